@@ -1,0 +1,1 @@
+"""Each module prints its figures beside a baseline: python -m benchmarks.NAME"""

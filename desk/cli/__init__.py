@@ -1,0 +1,1 @@
+"""One module per command: parse, call a job, render. Heavy imports stay inside the commands."""

@@ -1,0 +1,21 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DeskFolder = Annotated[Path, typer.Option("--desk", metavar="DIR", help="The folder with desk.toml.")]
+Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Write the table as CSV to standard output.")]
+Html = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a page with charts.")]
+Asset = Annotated[str | None, typer.Option("--asset", metavar="NAME", help="Only this asset.")]
+Date = Annotated[
+    str, typer.Option("--date", metavar="DAY", help="Delivery day: YYYY-MM-DD, yesterday, today or tomorrow.")
+]
+First = Annotated[str | None, typer.Option("--from", metavar="DAY", help="First delivery day.")]
+Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help="Last delivery day, included.")]
+TimeLimit = Annotated[
+    float | None, typer.Option("--time-limit", metavar="SECONDS", min=0.1, help="Longest time for one solve.")
+]
+HERE = Path()

@@ -1,0 +1,1 @@
+"""The mathematics of offering: arrays in, curves out."""
