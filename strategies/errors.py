@@ -12,3 +12,8 @@ class InfeasibleError(StrategyError):
 
 class TimeLimitError(StrategyError):
     """The time ran out before any feasible plan was found."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise InvalidInputError(message)

@@ -1,0 +1,1 @@
+"""Units and the plants they form: parameters, state and cost. Field names are desk.toml keys."""

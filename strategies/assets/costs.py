@@ -1,0 +1,35 @@
+"""What running a unit depends on, and what it costs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from strategies.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Inputs that change from interval to interval."""
+
+    availability_mw: Mapping[str, Floats] = field(default_factory=dict)  # by unit; absent means full
+    fuel_price: Floats | None = None  # per MWh of fuel
+    carbon_price: Floats | None = None  # per tonne
+
+    def __getitem__(self, intervals: slice) -> "Conditions":
+        return Conditions(
+            {name: mw[intervals] for name, mw in self.availability_mw.items()},
+            None if self.fuel_price is None else self.fuel_price[intervals],
+            None if self.carbon_price is None else self.carbon_price[intervals],
+        )
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Money per interval, in the shape of the output."""
+
+    production: Floats
+    start: Floats  # starts and stops
+    subsidy: Floats  # received
+
+    @property
+    def net(self) -> Floats:
+        return self.production + self.start - self.subsidy

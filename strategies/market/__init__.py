@@ -1,0 +1,1 @@
+"""Offer curves, imbalance schemes, regulation and the one definition of money."""

@@ -1,0 +1,82 @@
+"""Day-ahead offer curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strategies.arrays import Floats
+from strategies.errors import require
+from strategies.market.rules import MarketRules
+
+PRICE_NOISE = 1e-7
+_LOT_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class OfferCurve:
+    """At `prices[n]` or above, sell `mw[n]` in total. Negative MW buy. The first step is at the floor."""
+
+    prices: tuple[float, ...]
+    mw: tuple[float, ...]
+
+    def accepted_mw(self, price: ArrayLike) -> Floats:
+        step = np.searchsorted(self.prices, np.asarray(price) + PRICE_NOISE, side="right") - 1
+        return np.asarray(self.mw)[np.maximum(step, 0)]
+
+
+def accepted_mw(curves: "tuple[OfferCurve, ...]", prices: Floats) -> Floats:
+    """What a day's curves sell at `prices[..., interval]`."""
+    return np.stack([curve.accepted_mw(prices[..., k]) for k, curve in enumerate(curves)], axis=-1)
+
+
+def round_to_lot(mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf) -> Floats:
+    """The nearest lot that lies within `low` and `high`."""
+    lowest, highest = np.ceil(low / rules.lot_mw - _LOT_NOISE), np.floor(high / rules.lot_mw + _LOT_NOISE)
+    lots = np.minimum(np.maximum(np.rint(np.asarray(mw) / rules.lot_mw), lowest), highest)
+    return np.round(lots * rules.lot_mw, 9) + 0.0
+
+
+def conforming_curve(
+    prices: ArrayLike, mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf
+) -> OfferCurve:
+    """The curve that the exchange takes for these steps, given in rising order of price.
+
+    The first quantity extends down to the floor. Prices round down to the tick, so that a step is
+    still accepted at its own price. Over the point limit, the steps that matter least are dropped.
+    """
+    ticks = np.floor(np.asarray(prices, dtype=float) / rules.tick + _LOT_NOISE)
+    on_tick = np.round(ticks * rules.tick, 9).tolist()
+    on_lot = round_to_lot(mw, rules, low, high).tolist()
+    steps = [(rules.price_floor, on_lot[0])]
+    for price, quantity in zip(on_tick[1:], on_lot[1:], strict=True):
+        if price > rules.price_cap or quantity <= steps[-1][1]:
+            continue
+        if price <= steps[-1][0]:
+            steps[-1] = (steps[-1][0], quantity)
+        else:
+            steps.append((price + 0.0, quantity))
+    while len(steps) > rules.max_steps:
+        _drop_least_step(steps)
+    return OfferCurve(tuple(price for price, _ in steps), tuple(quantity for _, quantity in steps))
+
+
+def _drop_least_step(steps: list[tuple[float, float]]) -> None:
+    prices, mw = np.array(steps).T
+    area = np.diff(mw)[:-1] * np.diff(prices)[1:]
+    del steps[1 + int(np.argmin(area))]
+
+
+def check_curve(curve: OfferCurve, rules: MarketRules) -> None:
+    """Refuse a curve that the exchange would refuse."""
+    prices, mw = np.asarray(curve.prices, dtype=float), np.asarray(curve.mw, dtype=float)
+    require(len(prices) == len(mw) > 0, "A curve needs at least one step, each with a price and MW.")
+    require(np.isfinite(prices).all() and np.isfinite(mw).all(), "A step is not a finite number.")
+    require(prices[0] == rules.price_floor, f"The first step must be at the floor, {rules.price_floor:g}.")
+    require(prices[-1] <= rules.price_cap, f"Price {prices[-1]:g} is above the cap, {rules.price_cap:g}.")
+    require((np.diff(prices) > 0).all(), "Prices must rise from step to step.")
+    require((np.diff(mw) >= 0).all(), "The MW sold cannot fall as the price rises.")
+    require(len(mw) <= rules.max_steps, f"{len(mw)} steps are more than the limit of {rules.max_steps}.")
+    for values, size, name in ((prices, rules.tick, "tick"), (mw, rules.lot_mw, "lot")):
+        off = np.abs(values / size - np.rint(values / size))
+        require(off.max() < 1e-4, f"{values[off.argmax()]:g} is not a multiple of the {name}, {size:g}.")

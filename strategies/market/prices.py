@@ -1,0 +1,33 @@
+"""The prices that settle an interval."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.market.rules import ImbalanceScheme
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Arrays of one shape, with intervals on the last axis."""
+
+    day_ahead: Floats
+    balancing: Floats  # in the system's dominant direction
+    up: Floats  # for upward regulation
+    down: Floats
+    long: Floats  # for surplus, outside any band
+    short: Floats
+
+    @classmethod
+    def from_balancing(cls, day_ahead: Floats, balancing: Floats, scheme: ImbalanceScheme) -> "Prices":
+        """Mazzi (3.94) and (3.97)."""
+        day_ahead, balancing = np.broadcast_arrays(day_ahead, balancing)
+        if scheme == "single":
+            return cls(day_ahead, balancing, balancing, balancing, balancing, balancing)
+        long, short = np.minimum(day_ahead, balancing), np.maximum(day_ahead, balancing)
+        return cls(day_ahead, balancing, balancing, balancing, long, short)
+
+    def __getitem__(self, index: Any) -> "Prices":
+        return Prices(*(getattr(self, field.name)[index] for field in fields(self)))

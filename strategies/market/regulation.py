@@ -1,0 +1,41 @@
+"""Offers to the balancing market."""
+
+from dataclasses import dataclass
+
+from strategies.market.curves import PRICE_NOISE
+from strategies.market.rules import BalancingPricing
+
+Steps = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class RegulationOffer:
+    """Steps of (price, MW in total), with MW positive and rising.
+
+    `up` sells that much more at the price or above, so its prices rise. `down` buys that much back
+    at the price or below, so its prices fall.
+    """
+
+    up: Steps = ()
+    down: Steps = ()
+
+    def activation_mw(self, day_ahead_price: float, balancing_price: float) -> float:
+        """What the operator calls, up positive. It regulates up only above the day-ahead price."""
+        if balancing_price > day_ahead_price + PRICE_NOISE:
+            return max((mw for price, mw in self.up if price <= balancing_price + PRICE_NOISE), default=0.0)
+        if balancing_price < day_ahead_price - PRICE_NOISE:
+            called = (mw for price, mw in self.down if price >= balancing_price - PRICE_NOISE)
+            return 0.0 - max(called, default=0.0)
+        return 0.0
+
+    def revenue_per_hour(self, activation_mw: float, price: float, pricing: BalancingPricing) -> float:
+        """Mazzi (3.81) and (3.93). MW called beyond the offer earn the balancing `price`."""
+        if pricing == "uniform":
+            return activation_mw * price
+        paid, reached = 0.0, 0.0
+        for step_price, mw in self.up if activation_mw > 0 else self.down:
+            taken = min(mw, abs(activation_mw))
+            paid += step_price * (taken - reached)
+            reached = taken
+        paid += price * (abs(activation_mw) - reached)
+        return paid if activation_mw > 0 else -paid

@@ -1,0 +1,92 @@
+"""The day after the auction: plan, offer regulation, deliver. Nothing here sees the future."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.plant import Output, Plant, PlantState
+from strategies.market.regulation import RegulationOffer
+from strategies.market.rules import MarketRules
+from strategies.scenarios.tree import ScenarioTree
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatingProblem:
+    plant: Plant
+    rules: MarketRules
+    labels: tuple[str, ...]
+    sold_mw: Floats
+    tree: ScenarioTree  # one day-ahead branch: the published prices
+    conditions: Conditions = field(default_factory=Conditions)
+    policy: Mapping[str, Floats] = field(default_factory=dict)  # from the bid; empty for a manual curve
+    open_ended: bool = False
+    time_limit_seconds: float = 30.0
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The day so far: whole-day arrays, with NaN for what is not yet known."""
+
+    balancing_prices: Floats
+    available_mw: Output  # by wind or solar unit
+
+
+class Operator(Protocol):
+    """Runs one plant through one day. `state` is the state at the start of `interval`."""
+
+    def plan(self, interval: int, state: PlantState) -> Output:
+        """The best feasible output from `interval` to the end of the day, if no regulation is called."""
+
+    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
+        """Empty where the plant offers none."""
+
+    def deliver(
+        self,
+        interval: int,
+        state: PlantState,
+        observed: Observed,
+        offer: RegulationOffer,
+        activation_mw: float,
+    ) -> Mapping[str, float]:
+        """MW by unit. `observed` now includes this interval's wind and sun, but not its price."""
+
+
+@dataclass(frozen=True)
+class Delivery:
+    output: Output
+    activation_mw: Floats
+    offers: tuple[RegulationOffer, ...]
+
+
+def _known_before(values: Floats, interval: int) -> Floats:
+    return np.where(np.arange(len(values)) < interval, values, np.nan)
+
+
+def operate(
+    operator: Operator,
+    problem: OperatingProblem,
+    state: PlantState,
+    outcome: Observed,
+    lag_intervals: int = 0,
+) -> Delivery:
+    """Play a day through, one interval at a time. Prices and meters arrive `lag_intervals` late."""
+    count = len(problem.sold_mw)
+    output = {name: np.zeros(count) for name in problem.plant.units}
+    activation_mw, offers = np.zeros(count), []
+    for k in range(count):
+        prices = _known_before(outcome.balancing_prices, k - lag_intervals)
+        metered = {name: _known_before(mw, k - lag_intervals) for name, mw in outcome.available_mw.items()}
+        offer = operator.regulation_offer(k, state, Observed(prices, metered))
+        called = offer.activation_mw(problem.tree.day_ahead_prices[0, k], outcome.balancing_prices[k])
+        weather = {name: _known_before(mw, k + 1) for name, mw in outcome.available_mw.items()}
+        for name, mw in operator.deliver(k, state, Observed(prices, weather), offer, called).items():
+            output[name][k] = mw
+        step = {name: mw[k : k + 1] for name, mw in output.items()}
+        state = problem.plant.state_after(state, step, problem.rules.interval_hours)
+        activation_mw[k] = called
+        offers.append(offer)
+    return Delivery(output, activation_mw, tuple(offers))

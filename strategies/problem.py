@@ -1,0 +1,74 @@
+"""What a strategy is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.plant import Plant, PlantState
+from strategies.errors import require
+from strategies.expectation import Expectation
+from strategies.market.curves import OfferCurve
+from strategies.market.rules import MarketRules
+from strategies.scenarios.history import PriceHistory
+from strategies.scenarios.tree import ScenarioTree
+
+if TYPE_CHECKING:
+    from strategies.scenarios.quantiles import QuantileForecast
+
+
+@dataclass(frozen=True, kw_only=True)
+class BidSettings:
+    """Keys of an asset's table in desk.toml."""
+
+    time_limit_seconds: float = 30.0
+    risk_weight: float = 0.0  # the aim is (1 - weight) * mean + weight * CVaR
+    risk_level: float = 0.95  # CVaR is the mean of the worst 1 - level
+    long_penalty: float | None = None  # per MWh; both are estimated from history when unset
+    short_penalty: float | None = None
+    central_interval: float = 0.2  # under a single price, the share of the forecast that the offer stays in
+
+    def __post_init__(self) -> None:
+        require(self.time_limit_seconds > 0, "time_limit_seconds must be above zero.")
+        require(0 <= self.risk_weight <= 1, "risk_weight must lie between 0 and 1.")
+        require(0 < self.risk_level < 1, "risk_level must lie between 0 and 1, such as 0.95.")
+        require(0 <= self.central_interval <= 1, "central_interval must lie between 0 and 1.")
+        both = (self.long_penalty is None) == (self.short_penalty is None)
+        require(both, "Set both long_penalty and short_penalty, or neither.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BidProblem:
+    """A lone farm gets `forecasts` and `history`, and a `tree` only if one was supplied.
+
+    Any other plant gets a `tree`, with production scenarios if it has wind or solar units.
+    """
+
+    plant: Plant
+    rules: MarketRules
+    state: PlantState
+    labels: tuple[str, ...]  # one for each interval, for messages
+    settings: BidSettings = field(default_factory=BidSettings)
+    conditions: Conditions = field(default_factory=Conditions)
+    tree: ScenarioTree | None = None
+    history: PriceHistory | None = None
+    forecasts: Mapping[str, "QuantileForecast"] = field(default_factory=dict)  # by unit
+    point_forecasts: Mapping[str, Floats] = field(default_factory=dict)
+    correlation_hours: float = 7.0  # the range of the forecast errors' copula
+    open_ended: bool = False  # the plant runs on after the last interval; false for a supplied tree
+    seed: int = 0
+    workers: int = 1  # cores that the strategy may use
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bid:
+    curves: tuple[OfferCurve, ...]  # one for each interval
+    objective: float  # the model's expected profit, before rounding to lots
+    bound: float | None  # a proven upper limit on it
+    expected: Expectation  # for the curves as sent
+    reasons: tuple[str, ...] = ()  # why these quantities
+    assumptions: tuple[str, ...] = ()  # what stood in for missing data
+    active_probability: Floats | None = None  # [interval]; the chance of offering regulation
+    policy: Mapping[str, Floats] = field(default_factory=dict)  # stored, and handed to the operator
+    model_cvar: float | None = None  # the CVaR that goes with `objective`

@@ -1,0 +1,1 @@
+"""What may happen: trees, quantile forecasts, sampling and reduction."""

@@ -1,0 +1,37 @@
+"""Past days, laid on the delivery day's intervals by the local clock."""
+
+from dataclasses import dataclass
+
+from strategies.arrays import Floats
+from strategies.market.prices import Prices
+
+
+@dataclass(frozen=True)
+class PriceHistory:
+    """One row for each calendar day, oldest first; the last is the day before delivery.
+
+    What was not known is NaN: at bidding time, the last row's later balancing prices, for one.
+    """
+
+    prices: Prices  # [day, interval]
+    weekday: int  # of the delivery day; Monday is 0
+    price_forecast: Floats | None = None  # for the delivery day
+
+
+@dataclass(frozen=True)
+class ForecastHistory:
+    """Rows as in PriceHistory. Each forecast is the one known at its own day's gate closure."""
+
+    forecast_mw: Floats  # [day, interval]
+    production_mw: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioSettings:
+    """The `[scenarios]` table of desk.toml."""
+
+    day_ahead: int = 10
+    balancing: int = 6
+    production: int = 5
+    history_days: int = 60
+    seed: int = 0
