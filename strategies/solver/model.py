@@ -1,0 +1,127 @@
+"""Variables, constraints and an objective, held as arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, vstack
+
+from strategies.arrays import Floats
+from strategies.solver.expression import Constraint, Expression, Linear, as_expression, widened
+
+
+class Variables(Expression):
+    """Plain variables, which can be fixed, relaxed and hinted. Indexing keeps them so."""
+
+    def __init__(self, columns: NDArray[np.intp], width: int) -> None:
+        count = np.size(columns)
+        matrix = csr_array((np.ones(count), np.ravel(columns), np.arange(count + 1)), shape=(count, width))
+        super().__init__(matrix, np.zeros(np.shape(columns)))
+        self.columns = columns
+
+    def __getitem__(self, index: Any) -> "Variables":
+        return Variables(self.columns[index], self.matrix.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Where a constraint sits in its model, in the constraint's shape."""
+
+    positions: NDArray[np.intp]
+
+
+def _flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(np.asarray(values, dtype=float), shape).ravel()
+
+
+class Model:
+    def __init__(self) -> None:
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
+        self.integer = np.zeros(0, dtype=bool)
+        self.objective = as_expression(0.0)
+        self.maximizing = True
+        self.squares: list[tuple[NDArray[np.intp], Floats]] = []
+        self._constraints: list[Constraint] = []
+        self.row_count = 0
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.lower)
+
+    def variables(
+        self,
+        shape: int | tuple[int, ...] = (),
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        integer: bool = False,
+    ) -> Variables:
+        """Not negative, unless `lower` says so. The limits broadcast to the shape."""
+        columns = self.variable_count + np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        self.lower = np.concatenate([self.lower, _flat(lower, columns.shape)])
+        self.upper = np.concatenate([self.upper, _flat(upper, columns.shape)])
+        self.integer = np.concatenate([self.integer, np.full(columns.size, integer)])
+        return Variables(columns, self.variable_count)
+
+    def binaries(self, shape: int | tuple[int, ...] = ()) -> Variables:
+        return self.variables(shape, upper=1.0, integer=True)
+
+    def add(self, constraint: Constraint) -> Rows:
+        difference = constraint.difference
+        positions = self.row_count + np.arange(difference.size).reshape(difference.shape)
+        self._constraints.append(constraint)
+        self.row_count += difference.size
+        return Rows(positions)
+
+    def maximize(self, objective: Linear) -> None:
+        """The sum of the elements. Replaces any earlier objective, with its squares."""
+        self.objective, self.maximizing, self.squares = as_expression(objective).sum(), True, []
+
+    def minimize(self, objective: Linear) -> None:
+        self.maximize(objective)
+        self.maximizing = False
+
+    def add_squares(self, variables: Variables, weights: ArrayLike) -> None:
+        """Add `weights * variables ** 2` to the objective. It must stay convex, and needs no integers."""
+        self.squares.append((np.ravel(variables.columns), _flat(weights, variables.shape)))
+
+    def set_limits(self, variables: Variables, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower[variables.columns], self.upper[variables.columns] = lower, upper
+
+    def fix(self, variables: Variables, values: ArrayLike) -> None:
+        """Fixed integers count as numbers, so fixing them all leaves an LP. Fix a `copy` to undo it."""
+        wanted = np.where(self.integer[variables.columns], np.rint(values), values)
+        self.set_limits(variables, wanted, wanted)
+
+    def relax(self, variables: Variables | None = None) -> None:
+        """Let these integers, or all of them, take any value between their limits."""
+        self.integer[slice(None) if variables is None else variables.columns] = False
+
+    def integers(self) -> Variables:
+        return Variables(np.flatnonzero(self.integer), self.variable_count)
+
+    def copy(self) -> "Model":
+        """Cheap. Existing variables and rows stand for the same things in the copy."""
+        twin = Model()
+        twin.lower, twin.upper, twin.integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        twin.objective, twin.maximizing, twin.squares = self.objective, self.maximizing, [*self.squares]
+        twin._constraints, twin.row_count = [*self._constraints], self.row_count
+        return twin
+
+    def rows(self) -> tuple[csr_array, Floats, Floats]:
+        """The coefficients, and each row's lower and upper limit."""
+        parts = [widened(each.difference.matrix, self.variable_count) for each in self._constraints]
+        matrix = csr_array(vstack([csr_array((0, self.variable_count)), *parts], format="csr"))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        lower, upper = np.full(self.row_count, -np.inf), np.full(self.row_count, np.inf)
+        first = 0
+        for each in self._constraints:
+            constant = each.difference.constant.ravel()
+            for limits, limit in ((lower, each.lower), (upper, each.upper)):
+                if np.isfinite(limit):
+                    limits[first : first + constant.size] = limit - constant
+            first += constant.size
+        return matrix, lower, upper

@@ -1,0 +1,71 @@
+"""A model as MathOpt's message. Going through MathOpt's Python objects would cost seconds."""
+
+from typing import Any
+
+import numpy as np
+from ortools.math_opt import model_pb2
+
+from strategies.arrays import Floats
+from strategies.errors import InfeasibleError, require
+from strategies.solver.expression import widened
+from strategies.solver.model import Model
+
+_NEGLIGIBLE = 1e-9  # HiGHS refuses smaller coefficients in a constraint
+
+
+def fill(vector: Any, ids: Any, values: Floats) -> None:
+    vector.ids.extend(ids.tolist())
+    vector.values.extend(values.tolist())
+
+
+def dense(vector: Any, size: int) -> Floats:
+    values = np.zeros(size)
+    values[np.array(vector.ids, dtype=int)] = np.array(vector.values)
+    return values
+
+
+def free_integers(model: Model) -> Any:
+    return model.integer & (model.lower < model.upper)
+
+
+def model_proto(model: Model, infeasible: str) -> Any:
+    matrix, lower, upper = model.rows()
+    gains = widened(model.objective.matrix, model.variable_count).toarray().ravel()
+    finite = np.isfinite(matrix.data).all() and np.isfinite(gains).all()
+    limits = np.concatenate([lower, upper, model.lower, model.upper])
+    require(finite and not np.isnan(limits).any(), "A price, cost or limit is not a finite number.")
+    if (model.lower > model.upper).any():
+        raise InfeasibleError(infeasible)
+
+    proto = model_pb2.ModelProto()
+    for part, low, high in (
+        (proto.variables, model.lower, model.upper),
+        (proto.linear_constraints, lower, upper),
+    ):
+        part.ids.extend(range(len(low)))
+        part.lower_bounds.extend(low.tolist())
+        part.upper_bounds.extend(high.tolist())
+    proto.variables.integers.extend(free_integers(model).tolist())
+
+    entries, kept = proto.linear_constraint_matrix, np.abs(matrix.data) > _NEGLIGIBLE
+    entries.row_ids.extend(np.repeat(np.arange(model.row_count), np.diff(matrix.indptr))[kept].tolist())
+    entries.column_ids.extend(matrix.indices[kept].tolist())
+    entries.coefficients.extend(matrix.data[kept].tolist())
+
+    proto.objective.maximize = model.maximizing
+    proto.objective.offset = float(model.objective.constant)
+    fill(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
+    _add_squares(proto.objective.quadratic_coefficients, model)
+    return proto
+
+
+def _add_squares(entries: Any, model: Model) -> None:
+    weights = np.zeros(model.variable_count)
+    for columns, values in model.squares:
+        np.add.at(weights, columns, values)
+    convex = (weights <= 0).all() if model.maximizing else (weights >= 0).all()
+    require(convex, "A quadratic cost must be convex: its slope cannot be negative.")
+    squared = np.flatnonzero(weights).tolist()
+    entries.row_ids.extend(squared)
+    entries.column_ids.extend(squared)
+    entries.coefficients.extend(weights[squared].tolist())
