@@ -1,0 +1,1 @@
+"""Files in, tidy UTC series out."""

@@ -1,0 +1,36 @@
+"""What to read from a file, and what came of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from adapters.series import TidySeries
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadRequest:
+    series: tuple[tuple[str, str | None], ...]  # (name, column or pattern)
+
+    # What the desk knows, to check the file against.
+    market_timezone: str
+    currency: str | None = None
+    zone: str | None = None
+    capacity_mw: float | None = None
+    interval_minutes: int | None = None  # the market's; a hint only
+
+    # What the user says about the file. Each is named as its flag is.
+    timezone: str | None = None
+    unit: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    stamps: Literal["start", "end"] | None = None  # which end of its interval a time marks
+    minutes: int | None = None  # the length of a row's interval
+    time_column: str | None = None
+    where: tuple[str, ...] = ()  # COLUMN=VALUE; only rows that match are read
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    series: tuple[TidySeries, ...]
+    notes: tuple[str, ...]  # lines that say how the file was read
