@@ -1,18 +1,38 @@
 """A thermal unit (Mazzi, section 6.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions, Costs
+from strategies.errors import InvalidInputError, require
+
+MW_NOISE = 1e-6
+_IDLING_MW = 0.1
+_QUADRATIC_BLOCKS = 10
 
 
 @dataclass(frozen=True)
 class CostBlock:
     mw: float
     price: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticCost:
+    """Cost per hour of `constant + linear * mw + quadratic * mw ** 2`, Mazzi (6.8)."""
+
+    constant: float = 0.0
+    linear: float
+    quadratic: float
+
+    def per_hour(self, mw: float) -> float:
+        return self.constant + self.linear * mw + self.quadratic * mw**2
 
 
 @dataclass(frozen=True)
@@ -30,10 +50,11 @@ class ThermalUnit:
     min_mw: float = 0.0
     ramp_up_mw_per_hour: float | None = None
     ramp_down_mw_per_hour: float | None = None
-    start_up_mw: float | None = None
-    shut_down_mw: float | None = None
+    start_up_mw: float | None = None  # the most in the first interval of a run
+    shut_down_mw: float | None = None  # and in the last
     cost_at_min_per_hour: float = 0.0
     blocks: tuple[CostBlock, ...] = ()
+    cost_curve: QuadraticCost | None = None  # in place of the two above
     start_up_cost: float = 0.0
     shut_down_cost: float = 0.0
     min_up_hours: float = 0.0
@@ -43,6 +64,46 @@ class ThermalUnit:
     initial_mw: float = 0.0
     initial_hours_in_state: float | None = None
 
+    def __post_init__(self) -> None:
+        _check_numbers(self)
+        _check_limits(self)
+        _check_costs(self)
+
+    @cached_property
+    def cost_blocks(self) -> tuple[CostBlock, ...]:
+        """From minimum output to capacity. A quadratic curve is cut into equal chords, Mazzi (6.10)."""
+        span = self.capacity_mw - self.min_mw
+        if self.blocks or span == 0:
+            return self.blocks
+        if self.cost_curve is None:
+            return (CostBlock(span, 0.0),)
+        edges = np.linspace(self.min_mw, self.capacity_mw, _QUADRATIC_BLOCKS + 1).tolist()
+        cost = self.cost_curve.per_hour
+        return tuple(CostBlock(b - a, (cost(b) - cost(a)) / (b - a)) for a, b in pairwise(edges))
+
+    @property
+    def running_cost_per_hour(self) -> float:
+        """At minimum output, without the fuel and carbon series."""
+        return self.cost_curve.per_hour(self.min_mw) if self.cost_curve else self.cost_at_min_per_hour
+
+    @cached_property
+    def has_commitment(self) -> bool:
+        """Whether being on is more than a matter of output."""
+        costs = (self.running_cost_per_hour, self.start_up_cost, self.shut_down_cost)
+        limits = (self.min_mw, self.min_up_hours, self.min_down_hours, self.start_up_mw, self.shut_down_mw)
+        return any(costs) or any(limits)
+
+    @property
+    def lowest_mw(self) -> float:
+        """The least that is planned while on. A meter could not tell idling at zero from being off."""
+        if self.min_mw or not self.has_commitment:
+            return self.min_mw
+        return min(_IDLING_MW, self.capacity_mw)
+
+    def is_on(self, mw: ArrayLike) -> NDArray[np.bool_]:
+        """Above half the minimum, so that a meter's noise is no start."""
+        return np.asarray(mw) > max(self.min_mw / 2, MW_NOISE)
+
     def initial_state(self) -> ThermalState:
         hours = self.initial_hours_in_state
         return ThermalState(
@@ -51,16 +112,86 @@ class ThermalUnit:
 
     def state_after(self, state: ThermalState, output_mw: Floats, hours: float) -> ThermalState:
         for mw in output_mw.tolist():
-            same = (mw > 0) == (state.mw > 0)
+            same = bool(self.is_on(mw) == self.is_on(state.mw))
             state = ThermalState(mw, state.hours_in_state * same + hours)
         return state
 
-    def costs(self, state: ThermalState, output_mw: Floats, conditions: Conditions, hours: float) -> Costs:
-        on = output_mw > 0
-        per_hour, edge = on * self.cost_at_min_per_hour, self.min_mw
-        for block in self.blocks:
-            per_hour = per_hour + block.price * np.clip(output_mw - edge, 0, block.mw)
+    def fuel_cost_per_mwh(self, conditions: Conditions) -> Floats | float:
+        """Fuel and carbon, on all output."""
+        cost: Floats | float = 0.0
+        for key, series, prices in (
+            ("fuel_mwh_per_mwh", "fuel-price", conditions.fuel_price),
+            ("carbon_tonnes_per_mwh", "carbon-price", conditions.carbon_price),
+        ):
+            if rate := getattr(self, key):
+                if prices is None or not np.isfinite(prices).all():
+                    raise InvalidInputError(f"{key} is set, so every interval needs a {series}. Import it.")
+                cost = cost + rate * prices
+        return cost
+
+    def cost_per_hour(self, mw: Floats) -> Floats:
+        """Without fuel and carbon series. A trickle that does not count as on pays its share."""
+        share = np.maximum(mw, 0.0) / self.min_mw if self.min_mw else 0.0
+        cost, edge = np.where(self.is_on(mw), 1.0, share) * self.running_cost_per_hour, self.min_mw
+        for block in self.cost_blocks:
+            last = edge + block.mw >= self.capacity_mw - MW_NOISE  # a meter may read above capacity
+            cost = cost + block.price * np.clip(mw - edge, 0, np.inf if last else block.mw)
             edge += block.mw
-        change = np.diff(on.astype(int), prepend=int(state.mw > 0))
-        start = (change > 0) * self.start_up_cost + (change < 0) * self.shut_down_cost
-        return Costs(per_hour * hours, start, np.zeros_like(start))
+        return cost
+
+    def costs(self, state: ThermalState, output_mw: Floats, conditions: Conditions, hours: float) -> Costs:
+        fuel = self.fuel_cost_per_mwh(conditions) * np.maximum(output_mw, 0.0)
+        change = np.diff(self.is_on(output_mw).astype(int), prepend=int(self.is_on(state.mw)))
+        start = (change > 0) * float(self.start_up_cost) + (change < 0) * float(self.shut_down_cost)
+        return Costs((self.cost_per_hour(output_mw) + fuel) * hours, start, np.zeros_like(start))
+
+
+def _check_numbers(unit: ThermalUnit) -> None:
+    positive = ("capacity_mw", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "start_up_mw", "shut_down_mw")
+    for key in (field.name for field in fields(unit)):
+        value = getattr(unit, key)
+        if isinstance(value, int | float):
+            require(np.isfinite(value), f"{key} must be a finite number.")
+            require(value > 0 or key not in positive, f"{key} must be above zero.")
+            require(value >= 0 or key == "cost_at_min_per_hour", f"{key} cannot be negative.")
+
+
+def _check_limits(unit: ThermalUnit) -> None:
+    least, most = f"min_mw ({unit.min_mw:g})", f"capacity_mw ({unit.capacity_mw:g})"
+    require(unit.min_mw <= unit.capacity_mw, f"{least} is above {most}.")
+    for key, action in (("start_up_mw", "start"), ("shut_down_mw", "stop")):
+        if (mw := getattr(unit, key)) is not None:
+            require(
+                mw >= unit.lowest_mw, f"{key} ({mw:g}) is below {least}, so the unit could never {action}."
+            )
+            require(mw <= unit.capacity_mw, f"{key} ({mw:g}) is above {most}.")
+    require(
+        unit.initial_mw == 0 or unit.min_mw <= unit.initial_mw <= unit.capacity_mw,
+        f"initial_mw ({unit.initial_mw:g}) must be 0 or lie between {least} and {most}.",
+    )
+
+
+def _check_costs(unit: ThermalUnit) -> None:
+    if curve := unit.cost_curve:
+        alone = not unit.blocks and not unit.cost_at_min_per_hour
+        require(alone, "Give either cost_curve, or blocks with cost_at_min_per_hour, not both.")
+        require(np.isfinite(curve.per_hour(1.0)), "cost_curve must have finite numbers.")
+        require(curve.quadratic >= 0, "cost_curve: quadratic cannot be negative.")
+        return
+    if not unit.blocks and unit.fuel_mwh_per_mwh:
+        return
+    for number, block in enumerate(unit.blocks, 1):
+        sound = block.mw > 0 and np.isfinite(block.price)
+        require(sound, f"blocks: block {number} needs mw above zero and a finite price.")
+    for number, (lower, upper) in enumerate(pairwise(unit.blocks), 2):
+        require(
+            upper.price >= lower.price,
+            f"blocks: block {number} costs {upper.price:g}, less than the {lower.price:g} before it. "
+            "Prices cannot fall; merge the two at their average.",
+        )
+    total, span = sum(block.mw for block in unit.blocks), unit.capacity_mw - unit.min_mw
+    require(
+        abs(total - span) < MW_NOISE,
+        f"blocks add up to {total:g} MW, but capacity_mw less min_mw is {span:g} MW. "
+        + ("Make them equal." if unit.blocks else "Give blocks, cost_curve or fuel_mwh_per_mwh."),
+    )

@@ -1,0 +1,64 @@
+"""Up and down regulation curves: Mazzi (3.81) at a uniform price, (3.93) and (6.24) pay-as-bid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strategies.arrays import Floats
+from strategies.blocks.day_ahead import add_rising_with_price
+from strategies.market.curves import PRICE_NOISE
+from strategies.market.rules import MarketRules
+from strategies.scenarios.tree import ScenarioTree
+from strategies.solver import Expression, Model, Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Regulation:
+    mw: Variables  # [i, j, interval]; up is positive
+    direction: Floats  # [i, j, interval]; 1 where the system regulates up, -1 down, else 0
+    revenue: Expression  # [i, j]
+
+    @property
+    def up_mw(self) -> Expression:
+        return self.mw * (self.direction > 0)
+
+    @property
+    def down_mw(self) -> Expression:
+        """Positive."""
+        return -self.mw * (self.direction < 0)
+
+
+def regulation_direction(tree: ScenarioTree) -> Floats:
+    spread = tree.balancing_prices - tree.day_ahead_prices[:, None, :]
+    return np.sign(spread) * (np.abs(spread) > PRICE_NOISE)
+
+
+def add_regulation_curves(
+    model: Model, tree: ScenarioTree, rules: MarketRules, most_mw: ArrayLike
+) -> Regulation:
+    """`most_mw` limits either direction, and broadcasts to [i, j, interval]."""
+    prices, direction = tree.balancing_prices, regulation_direction(tree)
+    most = np.asarray(most_mw, dtype=float)
+    mw = model.variables(prices.shape, np.where(direction < 0, -most, 0), np.where(direction > 0, most, 0))
+    add_rising_with_price(model, mw, prices, axis=1)
+    per_hour = mw * prices
+    if rules.balancing == "pay-as-bid":
+        per_hour = per_hour - _forgone(mw, prices, direction)
+    return Regulation(mw, direction, per_hour.sum(axis=-1) * rules.interval_hours)
+
+
+def _forgone(mw: Expression, prices: Floats, direction: Floats) -> Expression:
+    """What the earlier steps lose by being paid their own price rather than the scenario's."""
+    order = np.argsort(prices, axis=1, kind="stable")
+    ranked, price, side = (
+        mw.take_along_axis(order, 1),
+        np.take_along_axis(prices, order, 1),
+        np.take_along_axis(direction, order, 1),
+    )
+    to_next = np.diff(price, axis=1, append=price[:, -1:]) * (side > 0)
+    to_previous = -np.diff(price, axis=1, prepend=price[:, :1]) * (side < 0)
+    earlier = np.triu(np.ones((prices.shape[1],) * 2), 1)
+    up = (ranked * to_next).transpose(0, 2, 1).dot(earlier)
+    down = (ranked * to_previous).transpose(0, 2, 1).dot(earlier.T)
+    return (up + down).transpose(0, 2, 1).take_along_axis(np.argsort(order, axis=1), 1)

@@ -1,0 +1,93 @@
+"""A thermal unit: Mazzi (6.6) and (6.13), with start-up and shut-down limits and minimum times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.thermal import ThermalState, ThermalUnit
+from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.solver import Expression, Model, Variables, concatenate
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalOutput:
+    mw: Expression  # [..., interval]
+    cost: Expression  # [...]
+    on: Variables | None  # [..., interval]; None for a unit that needs no binaries
+    limits: ThermalLimits
+
+
+def add_thermal_unit(
+    model: Model,
+    shape: tuple[int, ...],
+    name: str,
+    unit: ThermalUnit,
+    state: ThermalState,
+    conditions: Conditions,
+    hours: float,
+) -> ThermalOutput:
+    """`shape` is any scenario axes, then the intervals. These constraints alone can always be met."""
+    limits = thermal_limits(unit, state, conditions.availability_mw.get(name), shape[-1], hours)
+    widths = np.array([block.mw for block in unit.cost_blocks])
+    room = np.clip(limits.highest_mw[:, None] - unit.min_mw - (np.cumsum(widths) - widths), 0, widths)
+    blocks = model.variables((*shape, len(widths)), upper=room)
+    mw = blocks.sum(axis=-1)
+    cost = (blocks * [block.price for block in unit.cost_blocks]).sum(axis=-1) * hours
+    on = None
+    if unit.has_commitment:
+        on, starts, stops = _add_commitment(model, shape, limits)
+        mw = mw + on * unit.min_mw
+        model.add(blocks <= on[..., None] * room)
+        if limits.lowest_mw > unit.min_mw:
+            model.add(mw >= on * limits.lowest_mw)
+        _add_committed_ramps(model, mw, on - starts, starts, stops, limits)
+        cost += on * unit.running_cost_per_hour * hours
+        cost += starts * unit.start_up_cost + stops * unit.shut_down_cost
+    else:
+        _add_plain_ramps(model, mw, limits, unit.capacity_mw)
+    cost += mw * unit.fuel_cost_per_mwh(conditions) * hours
+    return ThermalOutput(mw, cost.sum(axis=-1), on, limits)
+
+
+def _change(values: Expression, initial: float) -> Expression:
+    return values - concatenate([np.full((*values.shape[:-1], 1), initial), values[..., :-1]])
+
+
+def _window(intervals: int, length: int) -> Floats:
+    """Sums each interval with those before it, `length` in all."""
+    return np.tri(intervals).T - np.tri(intervals, k=-length).T
+
+
+def _add_commitment(
+    model: Model, shape: tuple[int, ...], limits: ThermalLimits
+) -> tuple[Variables, Variables, Variables]:
+    """Minimum times after Rajan and Takriti (2005), which also make starts and stops whole numbers."""
+    on = model.variables(shape, limits.must_run, limits.highest_mw > 0, integer=True)
+    starts, stops = model.variables(shape, upper=1.0), model.variables(shape, upper=1.0)
+    model.add(_change(on, float(limits.initial_mw > 0)) == starts - stops)
+    model.add(starts.dot(_window(limits.intervals, limits.min_up_intervals)) <= on)
+    model.add(stops.dot(_window(limits.intervals, limits.min_down_intervals)) <= 1 - on)
+    return on, starts, stops
+
+
+def _add_committed_ramps(
+    model: Model,
+    mw: Expression,
+    stays_on: Expression,
+    starts: Variables,
+    stops: Variables,
+    limits: ThermalLimits,
+) -> None:
+    rise, lowest = _change(mw, limits.initial_mw), limits.lowest_mw
+    lowest_before = np.append(min(limits.initial_mw, lowest), np.full(limits.intervals - 1, lowest))
+    model.add(rise <= stays_on * limits.ramp_up_mw + starts * limits.start_up_mw - stops * lowest_before)
+    model.add(-rise <= stays_on * limits.ramp_down_mw + stops * limits.shut_down_mw - starts * lowest)
+
+
+def _add_plain_ramps(model: Model, mw: Expression, limits: ThermalLimits, capacity_mw: float) -> None:
+    rise = _change(mw, limits.initial_mw)
+    for change, limit in ((rise, limits.ramp_up_mw), (-rise, limits.ramp_down_mw)):
+        if limit.min() < capacity_mw:
+            model.add(change <= limit)
