@@ -1,12 +1,14 @@
 """Day-ahead offer curves."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
-from strategies.errors import require
+from strategies.errors import InvalidInputError, require
 from strategies.market.rules import MarketRules
 
 PRICE_NOISE = 1e-7
@@ -69,14 +71,15 @@ def _drop_least_step(steps: list[tuple[float, float]]) -> None:
 
 def check_curve(curve: OfferCurve, rules: MarketRules) -> None:
     """Refuse a curve that the exchange would refuse."""
-    prices, mw = np.asarray(curve.prices, dtype=float), np.asarray(curve.mw, dtype=float)
+    prices, mw = curve.prices, curve.mw
     require(len(prices) == len(mw) > 0, "A curve needs at least one step, each with a price and MW.")
-    require(np.isfinite(prices).all() and np.isfinite(mw).all(), "A step is not a finite number.")
+    require(all(map(math.isfinite, (*prices, *mw))), "A step is not a finite number.")
     require(prices[0] == rules.price_floor, f"The first step must be at the floor, {rules.price_floor:g}.")
     require(prices[-1] <= rules.price_cap, f"Price {prices[-1]:g} is above the cap, {rules.price_cap:g}.")
-    require((np.diff(prices) > 0).all(), "Prices must rise from step to step.")
-    require((np.diff(mw) >= 0).all(), "The MW sold cannot fall as the price rises.")
+    require(all(low < high for low, high in pairwise(prices)), "Prices must rise from step to step.")
+    require(all(low <= high for low, high in pairwise(mw)), "The MW sold cannot fall as the price rises.")
     require(len(mw) <= rules.max_steps, f"{len(mw)} steps are more than the limit of {rules.max_steps}.")
-    for values, size, name in ((prices, rules.tick, "tick"), (mw, rules.lot_mw, "lot")):
-        off = np.abs(values / size - np.rint(values / size))
-        require(off.max() < 1e-4, f"{values[off.argmax()]:g} is not a multiple of the {name}, {size:g}.")
+    for values, size, name in ((prices[1:], rules.tick, "tick"), (mw, rules.lot_mw, "lot")):
+        for value in values:
+            if abs(math.remainder(value, size)) > 1e-4 * size:
+                raise InvalidInputError(f"{value:g} is not a multiple of the {name}, {size:g}.")

@@ -1,0 +1,1 @@
+"""desk.toml: the market with its calendar, the assets and the settings."""

@@ -1,0 +1,109 @@
+"""The `[assets.NAME]` tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
+from desk.errors import DeskError
+from desk.plugins import find_strategy
+from strategies.assets.plant import Plant, Unit
+from strategies.assets.renewable import Renewable
+from strategies.assets.storage import Storage
+from strategies.assets.thermal import ThermalUnit
+from strategies.errors import InvalidInputError
+from strategies.market.rules import MarketRules
+from strategies.problem import BidSettings
+from strategies.registry import FARMS, STRATEGIES, default_strategy
+
+_UNITS: dict[str, type[Unit]] = {
+    "wind": Renewable,
+    "solar": Renewable,
+    "thermal": ThermalUnit,
+    "storage": Storage,
+}
+_FARM_ONLY = ("long_penalty", "short_penalty")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trading:
+    """The keys that every asset has, beside those of its units and of BidSettings."""
+
+    strategy: str | None = None
+    portfolio: str | None = None
+
+
+@dataclass(frozen=True)
+class _Connection:
+    grid_limit_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str
+    plant: Plant
+    settings: BidSettings
+    trading: Trading
+
+    @property
+    def is_farm(self) -> bool:
+        return self.plant.kind in FARMS
+
+    @property
+    def has_state(self) -> bool:
+        return len(self.plant.of_type(Renewable)) < len(self.plant.units)
+
+    def strategy_name(self, rules: MarketRules, asked: str | None = None) -> str:
+        name = asked or self.trading.strategy or default_strategy(self.plant.kind, rules)
+        if self.plant.kind not in find_strategy(name).kinds:
+            fitting = [known for known, strategy in STRATEGIES.items() if self.plant.kind in strategy.kinds]
+            raise DeskError(
+                f"Strategy '{name}' is not for a {self.plant.kind} asset. Choose from: {', '.join(fitting)}."
+            )
+        return name
+
+
+def _kind(table: Any, kinds: list[str], where: str) -> Any:
+    kind = as_table(table, where).get("kind")
+    if kind not in kinds:
+        problem = "kind is missing" if kind is None else f"unknown kind '{kind}'"
+        raise DeskError(f"{where}: {problem}. {suggestion(str(kind or ''), kinds)}")
+    return kind
+
+
+def _part(shape: Any, table: dict[str, Any], where: str) -> Any:
+    return parse_table(shape, {key: table[key] for key in keys_of(shape) if key in table}, where)
+
+
+def _parse_unit(table: Any, where: str) -> Unit:
+    return parse_table(_UNITS[_kind(table, list(_UNITS), where)], table, where)
+
+
+def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
+    where = f"{file} [assets.{name}]"
+    if not name.strip() or not name.isprintable():
+        raise DeskError(f"{file}: the asset name {name!r} is blank or has control characters.")
+    kind = _kind(table, [*_UNITS, "vpp"], where)
+    known = [
+        *keys_of(Trading),
+        *(key for key in keys_of(BidSettings) if kind in FARMS or key not in _FARM_ONLY),
+    ]
+    known += ["kind", "units"] if kind == "vpp" else keys_of(_UNITS[kind])
+    known += keys_of(_Connection) if kind in ("vpp", "storage") else []
+    refuse_unknown_keys(table, known, where)
+    if kind == "vpp":
+        tables = as_table(table.get("units", {}), f"{where} units")
+        units = {
+            unit: _parse_unit(keys, f"{file} [assets.{name}.units.{unit}]") for unit, keys in tables.items()
+        }
+    else:
+        units = {name: _part(_UNITS[kind], table, where)}
+    try:
+        plant = Plant(kind, units, _part(_Connection, table, where).grid_limit_mw)
+    except InvalidInputError as error:
+        raise DeskError(f"{where}: {error}") from None
+    asset = Asset(name, plant, _part(BidSettings, table, where), _part(Trading, table, where))
+    try:
+        asset.strategy_name(MarketRules())
+    except DeskError as error:
+        raise DeskError(f"{where}: {error}") from None
+    return asset

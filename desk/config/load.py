@@ -1,0 +1,73 @@
+"""desk.toml as a whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters.files.text import read_toml
+from desk.config.assets import Asset, parse_asset
+from desk.config.market import Market, parse_market
+from desk.config.parsing import as_table, parse_table, refuse_unknown_keys, suggestion
+from desk.errors import DeskError, UsageError
+from strategies.scenarios.history import ScenarioSettings
+
+FILE_NAME = "desk.toml"
+_TABLES = ("market", "assets", "scenarios", "database", "sources", "export", "automation", "alerts")
+
+
+@dataclass(frozen=True)
+class _Database:
+    url: str | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    market: Market
+    assets: dict[str, Asset]
+    scenarios: ScenarioSettings
+    database_url: str | None
+    sources: dict[str, dict[str, Any]]  # these two are parsed by the jobs that use them
+    export: dict[str, Any]
+    document: dict[str, Any]  # as read
+
+    def asset(self, name: str) -> Asset:
+        if name not in self.assets:
+            raise UsageError(f"{FILE_NAME} has no asset '{name}'. {suggestion(name, self.assets)}")
+        return self.assets[name]
+
+    def select(self, name: str | None) -> list[Asset]:
+        """The named asset, or all of them."""
+        if not self.assets:
+            raise DeskError(f"{FILE_NAME} has no assets. Add a table such as [assets.my-farm].")
+        return list(self.assets.values()) if name is None else [self.asset(name)]
+
+    def bidding_document(self, asset: str) -> dict[str, Any]:
+        """The part of desk.toml that one asset's bids depend on. `parse_config` reads it back."""
+        tables = {name: self.document[name] for name in ("market", "scenarios") if name in self.document}
+        return tables | {"assets": {asset: self.document["assets"][asset]}}
+
+
+def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
+    refuse_unknown_keys(document, _TABLES, file)
+    tables = {name: as_table(document.get(name, {}), f"{file} [{name}]") for name in _TABLES}
+    return Config(
+        market=parse_market(tables["market"], f"{file} [market]"),
+        assets={name: parse_asset(name, table, file) for name, table in tables["assets"].items()},
+        scenarios=parse_table(ScenarioSettings, tables["scenarios"], f"{file} [scenarios]"),
+        database_url=parse_table(_Database, tables["database"], f"{file} [database]").url,
+        sources={
+            name: as_table(keys, f"{file} [sources.{name}]") for name, keys in tables["sources"].items()
+        },
+        export=tables["export"],
+        document=document,
+    )
+
+
+def load_config(folder: Path) -> Config:
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise DeskError(
+            f"There is no {FILE_NAME} in {folder.resolve()}. "
+            "Go to a desk's folder, name it with --desk DIR, or make one with `desk init`."
+        )
+    return parse_config(read_toml(path), str(path))

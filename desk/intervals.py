@@ -1,0 +1,85 @@
+"""Runs of intervals, in seconds since 1970 UTC, and their local names."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+
+
+def utc(seconds: float) -> datetime:
+    return datetime.fromtimestamp(float(seconds), UTC)
+
+
+def days_between(first: date, last: date) -> list[date]:
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+
+
+@lru_cache(maxsize=16384)
+def local_moment(day: date, clock: time, timezone: str) -> int:
+    return int(datetime.combine(day, clock, ZoneInfo(timezone)).timestamp())
+
+
+@dataclass(frozen=True)
+class Grid:
+    start: int
+    count: int
+    minutes: int
+
+    @classmethod
+    def of_days(cls, first: date, last: date, minutes: int, timezone: str) -> "Grid":
+        start = local_moment(first, time(), timezone)
+        end = local_moment(last + timedelta(days=1), time(), timezone)
+        return cls(start, (end - start) // (60 * minutes), minutes)
+
+    @property
+    def seconds(self) -> int:
+        return 60 * self.minutes
+
+    @property
+    def hours(self) -> float:
+        return self.minutes / 60
+
+    @property
+    def end(self) -> int:
+        return self.start + self.count * self.seconds
+
+    @property
+    def starts(self) -> Ints:
+        return np.arange(self.start, self.end, self.seconds, dtype=np.int64)
+
+    def refined(self, minutes: int) -> "Grid":
+        return Grid(self.start, self.count * self.minutes // minutes, minutes)
+
+
+@lru_cache(maxsize=1024)
+def clock_minutes(grid: Grid, timezone: str) -> Ints:
+    """Each interval's start, in minutes after midnight on the local clock."""
+    zone = ZoneInfo(timezone)
+    local = (datetime.fromtimestamp(start, zone) for start in grid.starts.tolist())
+    return np.array([60 * moment.hour + moment.minute for moment in local])
+
+
+@lru_cache(maxsize=64)
+def clock_labels(grid: Grid, timezone: str) -> tuple[str, ...]:
+    """Such as "14:30". The repeated autumn hour is "02:00A", then "02:00B"."""
+    names = [f"{minute // 60:02}:{minute % 60:02}" for minute in clock_minutes(grid, timezone).tolist()]
+    if len(set(names)) == len(names):
+        return tuple(names)
+    return tuple(
+        name if names.count(name) == 1 else name + "AB"[name in names[:k]] for k, name in enumerate(names)
+    )
+
+
+def describe_intervals(chosen: NDArray[np.bool_], grid: Grid, timezone: str) -> str:
+    """Such as "03:00-05:00, 17:00-18:00"."""
+    if chosen.all():
+        return "the whole day"
+    names = (*clock_labels(grid, timezone), "24:00")
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    spans = [f"{names[first]}-{names[after]}" for first, after in edges]
+    return ", ".join(spans[:6]) + (f" and {len(spans) - 6} more" if len(spans) > 6 else "")

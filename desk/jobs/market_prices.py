@@ -1,0 +1,61 @@
+"""From whichever price series are stored to the prices that settle each interval."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from adapters.series import PRICE_SERIES
+from desk.intervals import Grid
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.market.prices import Prices
+from strategies.market.rules import ImbalanceScheme
+
+DAY_AHEAD = SeriesKey("day-ahead-price")
+
+
+def first_known(preferred: Floats, *others: Floats) -> Floats:
+    for other in others:
+        preferred = np.where(np.isnan(preferred), other, preferred)
+    return preferred
+
+
+def _farther(day_ahead: Floats, low: Floats, high: Floats) -> Floats:
+    """Of a pair of prices, the one of the system's dominant direction."""
+    gap = np.abs(high - day_ahead) - np.abs(low - day_ahead)
+    return np.where(np.isnan(gap), np.nan, np.where(gap >= 0, high, low))
+
+
+def prices_on(knowledge: Knowledge, grid: Grid, scheme: ImbalanceScheme) -> Prices:
+    """NaN where unknown. Published long and short prices are taken as they are, under any scheme."""
+    stored = {name.removesuffix("-price"): knowledge.values(SeriesKey(name), grid) for name in PRICE_SERIES}
+    day_ahead, up, down = stored["day-ahead"], stored["up"], stored["down"]
+    regulating = _farther(day_ahead, down, up)
+    balancing = first_known(
+        stored["imbalance"], regulating, _farther(day_ahead, stored["long"], stored["short"])
+    )
+    derived = Prices.from_balancing(day_ahead, balancing, scheme)
+    long, short = derived.long, derived.short
+    if scheme != "single":
+        long, short = (
+            first_known(np.minimum(day_ahead, down), long),
+            first_known(np.maximum(day_ahead, up), short),
+        )
+    return Prices(
+        day_ahead=day_ahead,
+        balancing=balancing,
+        up=first_known(up, balancing),
+        down=first_known(down, balancing),
+        long=first_known(stored["long"], long),
+        short=first_known(stored["short"], short),
+    )
+
+
+def coarsen(values: Floats, parts: int) -> Floats:
+    return values.reshape(-1, parts).mean(axis=1)
+
+
+def coarsen_prices(prices: Prices, parts: int) -> Prices:
+    if parts == 1:
+        return prices
+    return Prices(*(coarsen(getattr(prices, field.name), parts) for field in fields(prices)))

@@ -1,0 +1,46 @@
+"""Results and states as the JSON that is stored."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from strategies.assets.plant import Plant, PlantState
+from strategies.assets.storage import StorageState
+from strategies.assets.thermal import ThermalState
+
+_FOREVER_HOURS = 1e6
+
+
+def plain(value: Any) -> Any:
+    """Lists, numbers and text only, so that what is read back equals what was written."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def state_record(state: PlantState) -> dict[str, Any]:
+    thermal = {
+        name: {"mw": float(one.mw), "hours_in_state": float(min(one.hours_in_state, _FOREVER_HOURS))}
+        for name, one in state.thermal.items()
+    }
+    return {"thermal": thermal, "storage": {name: plain(asdict(one)) for name, one in state.storage.items()}}
+
+
+def state_from(record: dict[str, Any], plant: Plant) -> PlantState:
+    """A unit that was added since starts from its `initial_*` keys."""
+    initial, thermal, storage = plant.initial_state(), record["thermal"], record["storage"]
+    return PlantState(
+        {
+            name: ThermalState(**thermal[name]) if name in thermal else one
+            for name, one in initial.thermal.items()
+        },
+        {
+            name: StorageState(**storage[name]) if name in storage else one
+            for name, one in initial.storage.items()
+        },
+    )

@@ -1,0 +1,119 @@
+"""Connections and transactions, on SQLite or PostgreSQL."""
+
+import json
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+from sqlmodel import Session
+
+from desk.errors import DeskError
+from desk.store.schema import is_current, upgrade
+
+DEFAULT_FILE = "desk.db"
+LOCK_WAIT_SECONDS = 15.0
+_WRITE_LOCK = 0x6465736B
+
+
+class StoreError(DeskError):
+    """The database is locked, full, damaged or out of reach. Nothing was half written."""
+
+
+@dataclass(frozen=True)
+class Store:
+    engine: Engine
+
+    @property
+    def sqlite_path(self) -> Path | None:
+        return Path(str(self.engine.url.database)) if self.engine.name == "sqlite" else None
+
+    def reading(self) -> AbstractContextManager[Session]:
+        """A consistent snapshot."""
+        return self._transaction(write=False)
+
+    def writing(self) -> AbstractContextManager[Session]:
+        """All or nothing, one writer at a time. Keep it short: solve before, not inside."""
+        return self._transaction(write=True)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[Session]:
+        with self._explaining_errors(), Session(self.engine, expire_on_commit=False) as session:
+            run = session.connection().exec_driver_sql
+            if self.sqlite_path:
+                # A reader that turns writer fails at once if another wrote meanwhile, so lock first.
+                run("BEGIN IMMEDIATE" if write else "BEGIN")
+            elif write:
+                run(f"SET LOCAL lock_timeout = {round(1000 * LOCK_WAIT_SECONDS)}")
+                run(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
+            else:
+                run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+            yield session
+            session.commit()
+
+    @contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except IntegrityError:
+            raise
+        except DBAPIError as error:
+            name = self.sqlite_path or self.engine.url.render_as_string(hide_password=True)
+            cause = str(error.orig).splitlines()[0]
+            advice = " Another process is writing to it; try again." if "lock" in cause else ""
+            raise StoreError(f"Cannot use the database {name}: {cause}.{advice}") from error
+
+
+def _prepare_sqlite(connection: Any, _: object) -> None:
+    connection.isolation_level = None  # transactions start where Store says, and cover DDL too
+    connection.execute("PRAGMA foreign_keys = ON")
+
+
+def _create_engine(folder: Path, url: str | None) -> Engine:
+    try:
+        address = make_url(url or f"sqlite:///{DEFAULT_FILE}")
+    except (ArgumentError, ValueError):
+        raise DeskError("[database] url must look like postgresql://user@host/name.") from None
+    strict_json = partial(json.dumps, separators=(",", ":"), default=str, allow_nan=False)
+    if address.get_backend_name() == "sqlite" and address.database:
+        file = URL.create("sqlite", database=str((folder / address.database).resolve()))
+        engine = create_engine(file, connect_args={"timeout": LOCK_WAIT_SECONDS}, json_serializer=strict_json)
+        event.listen(engine, "connect", _prepare_sqlite)
+        return engine
+    if address.get_backend_name() not in ("postgresql", "postgres"):
+        raise DeskError("[database] url must be postgresql://user@host/name or sqlite:///FILE.")
+    if address.password or "password" in address.query:
+        raise DeskError("[database] url holds a password. Remove it, and set PGPASSWORD in the environment.")
+    try:
+        return create_engine(
+            address.set(drivername="postgresql+psycopg"),
+            connect_args={"connect_timeout": 10},
+            pool_pre_ping=True,
+            json_serializer=strict_json,
+        )
+    except ImportError:
+        raise DeskError('PostgreSQL needs an extra. In the checkout: pip install ".[postgres]"') from None
+
+
+def open_store(folder: Path, url: str | None = None) -> Store:
+    store = Store(_create_engine(folder, url))
+    try:
+        with store.reading() as session:
+            current = is_current(session.connection())
+        if not current:
+            with store.writing() as session:
+                upgrade(session.connection())
+        if store.sqlite_path:
+            with store._explaining_errors(), store.engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    except BaseException:
+        store.close()
+        raise
+    return store

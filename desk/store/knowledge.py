@@ -1,0 +1,126 @@
+"""Stored series in memory, seen as they stood at a moment. Jobs read nothing else, so none can look ahead."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from desk.intervals import Grid, Ints
+from strategies.arrays import Floats
+
+
+class SeriesKey(NamedTuple):
+    name: str
+    asset: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Every revision of one series, sorted by start, then time known, then import."""
+
+    starts: Ints
+    minutes: Ints
+    known_at: Floats
+    batches: Ints
+    values: Floats
+    quantiles: np.ndarray  # of bytes or None
+    longest_minutes: int
+
+    def __getitem__(self, index: Any) -> "Rows":
+        columns = (self.starts, self.minutes, self.known_at, self.batches, self.values, self.quantiles)
+        starts, minutes, known_at, batches, values, quantiles = (column[index] for column in columns)
+        return Rows(starts, minutes, known_at, batches, values, quantiles, self.longest_minutes)
+
+    def between(self, start: int, end: int) -> "Rows":
+        first, last = np.searchsorted(self.starts, (start - 60 * self.longest_minutes + 1, end))
+        near = self[first:last]
+        reaches = near.starts + 60 * near.minutes > start
+        return near if reaches.all() else near[reaches]
+
+    def in_force(self, grid: Grid) -> Ints:
+        """The newest row for each equal part of each interval, as [interval, part]; -1 where there is none.
+
+        Intervals are split as finely as the rows need, so that revisions may change resolution.
+        """
+        offsets, lengths = self.starts - grid.start, 60 * self.minutes
+        step = math.gcd(grid.seconds, int(np.gcd.reduce(offsets)), int(np.gcd.reduce(lengths)))
+        size = grid.count * grid.seconds // step
+        by_age = np.lexsort((self.batches, self.known_at))
+        first = np.clip(offsets[by_age] // step, 0, size)
+        counts = np.clip((offsets + lengths)[by_age] // step, 0, size) - first
+        parts = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        newest = np.full(size, -1)
+        np.maximum.at(newest, parts, np.repeat(np.arange(len(by_age)), counts))
+        return np.append(by_age, -1)[newest].reshape(grid.count, -1)
+
+    def mean_on(self, grid: Grid) -> Floats:
+        """NaN where any part of an interval is unknown."""
+        if not len(self.starts):
+            return np.full(grid.count, np.nan)
+        return np.append(self.values, np.nan)[self.in_force(grid)].mean(axis=1)
+
+
+_NO_INTS = np.zeros(0, dtype=np.int64)
+NO_ROWS = Rows(_NO_INTS, _NO_INTS, np.zeros(0), _NO_INTS, np.zeros(0), np.zeros(0, dtype=object), 1)
+
+
+class StoredTree(NamedTuple):
+    asset: str
+    start: int
+    known_at: float
+    content: bytes
+
+
+def pack_quantiles(percents: tuple[float, ...], mw: Floats) -> list[bytes]:
+    table = np.hstack([np.broadcast_to(percents, mw.shape), mw]).astype("<f8")
+    return [row.tobytes() for row in table]
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    series: Mapping[SeriesKey, Rows]
+    trees: tuple[StoredTree, ...] = ()  # oldest first
+    batch: int = 0  # the last import included
+    moment: float = math.inf
+    memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # for this moment only
+
+    def at(self, moment: float) -> "Knowledge":
+        """Less is known earlier; a later moment reveals nothing more."""
+        return self if moment >= self.moment else replace(self, moment=moment, memo={})
+
+    def between(self, start: int, end: int) -> "Knowledge":
+        series = {key: rows.between(start, end) for key, rows in self.series.items()}
+        trees = tuple(tree for tree in self.trees if start <= tree.start < end)
+        return replace(self, series=series, trees=trees, memo={})
+
+    def rows(self, key: SeriesKey, start: int, end: int) -> Rows:
+        if key not in self.series:
+            return NO_ROWS
+        rows = self.series[key].between(start, end)
+        return rows[rows.known_at <= self.moment]
+
+    def values(self, key: SeriesKey, grid: Grid) -> Floats:
+        return self.rows(key, grid.start, grid.end).mean_on(grid)
+
+    def known_at(self, key: SeriesKey, grid: Grid) -> Floats:
+        """When each interval's value became known; NaN where it is not known."""
+        rows = self.rows(key, grid.start, grid.end)
+        return np.append(rows.known_at, np.nan)[rows.in_force(grid)].max(axis=1)
+
+    def quantiles(self, key: SeriesKey, grid: Grid) -> tuple[Floats, Floats]:
+        """Levels in (0, 1), and MW as [interval, level]. Every interval must be known."""
+        rows = self.rows(key, grid.start, grid.end)
+        chosen = rows.in_force(grid)
+        tables = [np.frombuffer(packed, "<f8").reshape(2, -1) for packed in rows.quantiles[chosen.ravel()]]
+        percents = np.unique(np.concatenate([table[0] for table in tables]))
+        mw = np.array([np.interp(percents, table[0], table[1]) for table in tables])
+        return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)
+
+    def tree(self, asset: str, start: int) -> bytes | None:
+        """The asset's own newest tree for the day, or else the newest for all assets."""
+        known = [tree for tree in self.trees if tree.start == start and tree.known_at <= self.moment]
+        newest = {tree.asset: tree.content for tree in known}
+        return newest.get(asset) or newest.get("")

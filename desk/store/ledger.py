@@ -1,0 +1,62 @@
+"""The append-only ledger, and the settlements that write to it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+from sqlalchemy import insert
+from sqlmodel import Session, col, select
+
+from desk.store.entries import Entry
+from desk.store.tables import LedgerLine, Settlement
+
+
+def settlements(
+    session: Session, first: date = date.min, last: date = date.max, asset: str | None = None
+) -> list[Settlement]:
+    """The last version of each, by day and asset."""
+    query = select(Settlement).where(Settlement.day >= first, Settlement.day <= last)
+    query = query.order_by(col(Settlement.day), Settlement.asset, col(Settlement.version))
+    versions = session.exec(query if asset is None else query.where(Settlement.asset == asset))
+    return list({(one.day, one.asset): one for one in versions}.values())
+
+
+def ledger_lines(session: Session, first: date, last: date, asset: str | None = None) -> Sequence[LedgerLine]:
+    query = select(LedgerLine).where(LedgerLine.day >= first, LedgerLine.day <= last)
+    query = query.order_by(col(LedgerLine.day), LedgerLine.asset, col(LedgerLine.start), col(LedgerLine.id))
+    return session.exec(query if asset is None else query.where(LedgerLine.asset == asset)).all()
+
+
+def _corrections(booked: Sequence[LedgerLine], entries: Sequence[Entry]) -> list[Entry]:
+    """What must be added to `booked` for it to add up to `entries`."""
+    amounts: dict[tuple[int, int, str, str], int] = defaultdict(int)
+    energy: dict[tuple[int, int, str, str], float] = defaultdict(float)
+    for sign, lines in ((-1, booked), (1, entries)):
+        for line in lines:
+            key = (line.start, line.minutes, line.kind, line.basis)
+            amounts[key] += sign * line.amount
+            energy[key] += sign * line.mwh
+    return [
+        Entry(*key, amount, round(energy[key], 6))
+        for key, amount in amounts.items()
+        if amount or round(energy[key], 6)
+    ]
+
+
+def book(session: Session, settlement: Settlement, entries: Sequence[Entry]) -> tuple[Settlement, int]:
+    """Bring a day's ledger to `entries`. Returns the settlement in force and the number of lines added."""
+    day, asset = settlement.day, settlement.asset
+    last = next(iter(settlements(session, day, day, asset)), None)
+    lines = _corrections(ledger_lines(session, day, day, asset), entries) if last else entries
+    compared = ("offer_id", "account", "end_state")
+    if last and not lines and all(getattr(last, key) == getattr(settlement, key) for key in compared):
+        return last, 0
+    settlement.version = last.version + 1 if last else 1
+    session.add(settlement)
+    session.flush()
+    if lines:
+        rows = [
+            line._asdict() | {"settlement_id": settlement.id, "asset": asset, "day": day} for line in lines
+        ]
+        session.connection().execute(insert(LedgerLine), rows)
+    return settlement, len(lines)

@@ -1,0 +1,107 @@
+"""Day-ahead offers, dispatch plans and regulation offers. Each change is a new version."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from sqlmodel import Session, col, select
+
+from desk.intervals import Grid
+from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation
+from strategies.market.curves import OfferCurve
+from strategies.market.regulation import RegulationOffer
+
+
+def curves_of(offer: Offer) -> tuple[OfferCurve, ...]:
+    return tuple(OfferCurve(*zip(*steps, strict=True)) for steps in offer.steps)
+
+
+def steps_of(curves: Sequence[OfferCurve]) -> list[list[list[float]]]:
+    return [[[float(price), float(mw)] for price, mw in zip(c.prices, c.mw, strict=True)] for c in curves]
+
+
+def grid_of(offer: Offer) -> Grid:
+    return Grid(offer.start, len(offer.steps), offer.minutes)
+
+
+def offer_versions(session: Session, day: date, asset: str | None = None) -> Sequence[Offer]:
+    query = select(Offer).where(Offer.day == day).order_by(Offer.asset, col(Offer.version))
+    return session.exec(query if asset is None else query.where(Offer.asset == asset)).all()
+
+
+def is_waiting(session: Session, offer: Offer) -> bool:
+    """Held, and not approved."""
+    return offer.held is not None and session.get(Approval, offer.id) is None
+
+
+def offer_in_force(session: Session, day: date, asset: str) -> Offer | None:
+    """Live beats paper, then manual beats automatic, then newer beats older."""
+    released = [offer for offer in offer_versions(session, day, asset) if not is_waiting(session, offer)]
+    return max(released, key=lambda o: (not o.paper, o.origin == "manual", o.version), default=None)
+
+
+def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
+    days = select(Offer.day).where(Offer.asset == asset, Offer.day >= first, Offer.day <= last)
+    return sorted(session.exec(days.distinct()))
+
+
+def add_offer(session: Session, offer: Offer) -> Offer:
+    offer.version = len(offer_versions(session, offer.day, offer.asset)) + 1
+    session.add(offer)
+    if not offer.paper:
+        end = grid_of(offer).end
+        session.add(
+            Event(created_at=offer.created_at, kind="offer", asset=offer.asset, start=offer.start, end=end)
+        )
+    session.flush()
+    return offer
+
+
+def latest_dispatch(session: Session, day: date, asset: str) -> Dispatch | None:
+    versions = select(Dispatch).where(Dispatch.day == day, Dispatch.asset == asset)
+    return session.exec(versions.order_by(col(Dispatch.version).desc()).limit(1)).first()
+
+
+def save_dispatch(session: Session, dispatch: Dispatch) -> Dispatch:
+    """Returns the stored version, which is the last one if nothing changed."""
+    last = latest_dispatch(session, dispatch.day, dispatch.asset)
+    if last and (last.offer_id, last.plan) == (dispatch.offer_id, dispatch.plan):
+        return last
+    dispatch.version = last.version + 1 if last else 1
+    session.add(dispatch)
+    return dispatch
+
+
+def regulation_versions(
+    session: Session, start: int, end: int, asset: str | None = None
+) -> Sequence[Regulation]:
+    query = select(Regulation).where(Regulation.start >= start, Regulation.start < end)
+    query = query.order_by(Regulation.asset, col(Regulation.start), col(Regulation.version))
+    return session.exec(query if asset is None else query.where(Regulation.asset == asset)).all()
+
+
+def regulation_in_force(
+    session: Session, start: int, end: int, asset: str, paper: bool
+) -> dict[int, Regulation]:
+    """By interval start. Paper offers count only if `paper`, and only where there is no live one."""
+    versions = [one for one in regulation_versions(session, start, end, asset) if paper or not one.paper]
+    return {one.start: one for one in sorted(versions, key=lambda one: (not one.paper, one.version))}
+
+
+def regulation_offer_of(stored: Regulation) -> RegulationOffer:
+    up, down = (tuple((price, mw) for price, mw in steps) for steps in (stored.up, stored.down))
+    return RegulationOffer(up, down)
+
+
+def save_regulation(session: Session, new: Regulation) -> Regulation:
+    """Returns the stored version, which is the last one if nothing changed."""
+    versions = regulation_versions(session, new.start, new.start + 1, new.asset)
+    if versions and all(getattr(versions[-1], key) == getattr(new, key) for key in ("paper", "up", "down")):
+        return versions[-1]
+    new.version = len(versions) + 1
+    session.add(new)
+    if not new.paper:
+        end = new.start + 60 * new.minutes
+        session.add(
+            Event(created_at=new.created_at, kind="regulation", asset=new.asset, start=new.start, end=end)
+        )
+    return new

@@ -1,0 +1,51 @@
+"""Which format a database has, and bringing it up to date."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection, inspect
+
+from desk import __version__
+from desk.errors import DeskError
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+def revisions() -> list[str]:
+    """Read from the file names, since importing Alembic would slow every command."""
+    return sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def is_current(connection: Connection) -> bool:
+    tables = inspect(connection).get_table_names()
+    name = connection.engine.url.database
+    if "alembic_version" not in tables:
+        if tables and connection.engine.name == "sqlite":
+            raise DeskError(f"{name} is not a desk's database. It was left untouched.")
+        return False
+    found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    known = revisions()
+    if found not in known:
+        raise DeskError(
+            f"The database {name} has format {found}, from a newer release than this one ({__version__}, "
+            f"format {known[-1]}). It was left untouched. Upgrade desk to open it."
+        )
+    return bool(found == known[-1])
+
+
+def alembic_config(connection: Connection) -> "Config":
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    return config
+
+
+def upgrade(connection: Connection) -> None:
+    """Runs inside the caller's transaction, so a failed upgrade leaves the old format whole."""
+    from alembic import command
+
+    command.upgrade(alembic_config(connection), "head")

@@ -1,0 +1,116 @@
+"""Reading and writing series and imported trees."""
+
+from collections.abc import Collection
+from itertools import repeat
+
+import numpy as np
+from sqlalchemy import case, func
+from sqlalchemy import select as select_columns
+from sqlmodel import Session, col, select
+
+from desk.errors import DeskError
+from desk.store.knowledge import NO_ROWS, Knowledge, Rows, SeriesKey, StoredTree
+from desk.store.tables import Batch, Observation, Series, Tree
+
+EVER = 2**40  # later than any interval
+
+
+def check_currency(session: Session, currency: str) -> None:
+    stored = session.exec(select(Batch.currency).order_by(col(Batch.id).desc()).limit(1)).first()
+    if stored not in (None, currency):
+        raise DeskError(
+            f"This desk's prices and ledger are in {stored}, but desk.toml now says {currency}. "
+            "Restore the currency, or start a new desk for the other market."
+        )
+
+
+def last_batch(session: Session) -> int:
+    return session.exec(select(func.max(Batch.id))).one() or 0
+
+
+def find_series(session: Session, key: SeriesKey) -> Series | None:
+    named = select(Series).where(Series.name == key.name, Series.asset == key.asset, Series.unit == key.unit)
+    return session.exec(named).first()
+
+
+def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
+    """The first and last interval start of every series."""
+    extents = {}
+    for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
+        first, last = (
+            session.exec(select(edge(Observation.start)).where(Observation.series_id == series.id)).one()
+            for edge in (func.min, func.max)
+        )
+        extents[SeriesKey(series.name, series.asset, series.unit)] = (first, last)
+    return extents
+
+
+def load_rows(
+    session: Session,
+    series: Series | None,
+    start: int,
+    end: int,
+    batch: int = EVER,
+    quantiles_from: int = -EVER,
+) -> Rows:
+    if series is None:
+        return NO_ROWS
+    reach = 60 * series.longest_minutes
+    row = Observation.metadata.tables["observation"].c
+    packed = case((row.start > quantiles_from - reach, row.quantiles))
+    query = (
+        select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, packed)
+        .where(row.series_id == series.id, row.start > start - reach, row.start < end)
+        .order_by(row.start, row.known_at, row.batch_id)
+    )
+    found = session.connection().execute(query).all()
+    if not found:
+        return NO_ROWS
+    *numbers, quantiles = zip(*found, strict=True)
+    starts, minutes, known_at, batches, values = map(np.array, numbers)
+    rows = Rows(
+        starts, minutes, known_at, batches, values, np.array(quantiles, object), series.longest_minutes
+    )
+    return rows[rows.batches <= batch]
+
+
+def load_knowledge(
+    session: Session,
+    assets: Collection[str],
+    start: int,
+    end: int,
+    *,
+    batch: int | None = None,
+    quantiles_from: int = -EVER,
+) -> Knowledge:
+    """The market's series and those of `assets`. Before `quantiles_from`, only medians are loaded."""
+    batch = last_batch(session) if batch is None else batch
+    owners = ["", *assets]
+    series = {
+        SeriesKey(one.name, one.asset, one.unit): load_rows(session, one, start, end, batch, quantiles_from)
+        for one in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
+    }
+    trees = session.exec(
+        select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
+        .where(col(Tree.asset).in_(owners), Tree.batch_id <= batch)
+        .where(Tree.start >= max(start, quantiles_from), Tree.start < end)
+        .order_by(col(Tree.known_at), col(Tree.id))
+    )
+    held = {key: rows for key, rows in series.items() if len(rows.starts)}
+    return Knowledge(held, tuple(StoredTree(*tree) for tree in trees), batch)
+
+
+def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
+    series = find_series(session, key) or Series(**key._asdict(), longest_minutes=0)
+    series.longest_minutes = max(series.longest_minutes, int(rows.minutes.max()))
+    session.add(series)
+    session.flush()
+    connection = session.connection()
+    marks = ", ".join(["?" if connection.engine.name == "sqlite" else "%s"] * 7)
+    columns = (rows.starts, rows.known_at, rows.minutes, rows.values, rows.quantiles)
+    # The ORM takes ten times as long over this many rows.
+    connection.exec_driver_sql(
+        "INSERT INTO observation (series_id, batch_id, start, known_at, minutes, value, quantiles) "
+        f"VALUES ({marks})",
+        list(zip(repeat(series.id), repeat(batch), *(column.tolist() for column in columns), strict=False)),
+    )

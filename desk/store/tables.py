@@ -1,0 +1,173 @@
+"""The tables. Any change here needs a migration in migrations/versions."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import JSON, BigInteger, Double, Index, MetaData, UniqueConstraint
+from sqlmodel import Field, SQLModel
+
+
+class Table(SQLModel):
+    # SQLite can only drop a constraint that has a name.
+    metadata = MetaData(
+        naming_convention={
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "pk": "pk_%(table_name)s",
+        }
+    )
+
+
+class Batch(Table, table=True):
+    """One import. Ids rise in order of commit, so an id marks what the desk held at a time."""
+
+    id: int = Field(default=None, primary_key=True)
+    created_at: datetime
+    origin: str
+    currency: str
+
+
+class Series(Table, table=True):
+    __table_args__ = (UniqueConstraint("name", "asset", "unit"),)
+
+    id: int = Field(default=None, primary_key=True)
+    name: str
+    asset: str  # empty for the market's own series
+    unit: str  # empty for the asset as a whole
+    longest_minutes: int  # bounds the search for rows that reach into a range
+
+
+class Observation(Table, table=True):
+    """Times are seconds since 1970, since millions of rows pass to and from arrays."""
+
+    __table_args__ = ({"sqlite_with_rowid": False},)
+
+    series_id: int = Field(foreign_key="series.id", primary_key=True)
+    start: int = Field(primary_key=True, sa_type=BigInteger)
+    known_at: float = Field(primary_key=True, sa_type=Double)
+    batch_id: int = Field(foreign_key="batch.id", primary_key=True)
+    minutes: int
+    value: float = Field(sa_type=Double)  # the median, for quantiles
+    quantiles: bytes | None = None  # little-endian doubles: the percents, then their MW
+
+
+class Tree(Table, table=True):
+    """A vendor's scenario tree for one delivery day."""
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str  # empty for every asset
+    start: int = Field(sa_type=BigInteger, index=True)
+    known_at: float = Field(sa_type=Double)
+    batch_id: int = Field(foreign_key="batch.id")
+    content: bytes  # the JSON form, compressed with zlib
+
+
+class Offer(Table, table=True):
+    """One version of an asset's day-ahead curves."""
+
+    __table_args__ = (UniqueConstraint("day", "asset", "version"),)
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str
+    day: date
+    version: int = 0
+    created_at: datetime
+    known_at: datetime  # the cut-off for its inputs
+    paper: bool  # made after gate closure
+    origin: str = "automatic"  # or "fallback" or "manual"
+    held: str | None = None  # why it needs approval
+    strategy: str
+    start: int = Field(sa_type=BigInteger)
+    minutes: int
+    steps: list[list[list[float]]] = Field(sa_type=JSON)  # [interval][step] = [price, MW]
+    result: dict[str, Any] = Field(sa_type=JSON)  # the solver's figures and the expectation
+    inputs: dict[str, Any] = Field(sa_type=JSON)  # enough, with the series, to compute it again
+    tree: bytes | None = None  # as in Tree, where one was supplied
+
+
+class Approval(Table, table=True):
+    offer_id: int = Field(foreign_key="offer.id", primary_key=True)
+    created_at: datetime
+
+
+class Dispatch(Table, table=True):
+    """One version of a day's accepted volumes and operating plan."""
+
+    __table_args__ = (UniqueConstraint("day", "asset", "version"),)
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str
+    day: date
+    version: int = 0
+    created_at: datetime
+    offer_id: int = Field(foreign_key="offer.id")
+    plan: dict[str, Any] = Field(sa_type=JSON)
+
+
+class Regulation(Table, table=True):
+    """One version of the up and down curves for one interval."""
+
+    __table_args__ = (UniqueConstraint("start", "asset", "version"),)
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str
+    start: int = Field(sa_type=BigInteger)
+    minutes: int
+    version: int = 0
+    created_at: datetime
+    paper: bool
+    up: list[list[float]] = Field(sa_type=JSON)  # [price, MW in total]
+    down: list[list[float]] = Field(sa_type=JSON)
+
+
+class Settlement(Table, table=True):
+    """One version of a day's account. Its ledger lines are the change from the version before."""
+
+    __table_args__ = (UniqueConstraint("day", "asset", "version"),)
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str
+    day: date
+    version: int = 0
+    created_at: datetime
+    offer_id: int = Field(foreign_key="offer.id")
+    paper: bool
+    account: dict[str, Any] = Field(sa_type=JSON)
+    end_state: dict[str, Any] = Field(sa_type=JSON)
+
+
+class LedgerLine(Table, table=True):
+    __tablename__ = "ledger_line"
+    __table_args__ = (Index(None, "day", "asset"),)
+
+    id: int = Field(default=None, primary_key=True)
+    settlement_id: int = Field(foreign_key="settlement.id")
+    asset: str
+    day: date
+    start: int = Field(sa_type=BigInteger)
+    minutes: int
+    kind: str
+    amount: int = Field(sa_type=BigInteger)  # in minor units; positive is received
+    mwh: float = Field(sa_type=Double)
+    basis: str  # "inferred" or "simulated" where it does not rest on imported figures
+
+
+class Event(Table, table=True):
+    """Something new that may call for work, written in the same transaction as its cause."""
+
+    id: int = Field(default=None, primary_key=True)
+    created_at: datetime
+    kind: str  # a series name, "scenarios", "offer" or "regulation"
+    asset: str
+    start: int = Field(sa_type=BigInteger)
+    end: int = Field(sa_type=BigInteger)
+
+
+class BacktestDay(Table, table=True):
+    __tablename__ = "backtest_day"
+
+    run: str = Field(primary_key=True)  # a digest of the settings, strategy, data and release
+    day: date = Field(primary_key=True)
+    created_at: datetime
+    result: dict[str, Any] = Field(sa_type=JSON)
