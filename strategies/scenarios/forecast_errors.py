@@ -1,0 +1,82 @@
+"""What a farm's past forecast errors say about tomorrow's."""
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.errors import require
+from strategies.scenarios.copula import DEFAULT_CORRELATION_HOURS, even_levels
+from strategies.scenarios.history import ForecastHistory
+from strategies.scenarios.normal import normal_score
+from strategies.scenarios.quantiles import QuantileForecast
+
+LEVELS = np.arange(1, 20) / 20
+DAYS_FOR_QUANTILES = 7
+DAYS_FOR_CORRELATION = 14
+ASSUMED_ERROR = 0.15  # standard deviation at half load, as a share of capacity
+_ERRORS_PER_GROUP = 100
+_MOST_GROUPS = 8
+
+
+def quantiles_from_errors(
+    point_mw: Floats, history: ForecastHistory, capacity_mw: float
+) -> tuple[QuantileForecast, tuple[str, ...]]:
+    """The point forecast plus the errors of past forecasts of like size, and what had to be assumed.
+
+    A forecast of zero, such as a solar farm's night, stays zero.
+    """
+    require(np.isfinite(point_mw).all(), "The point forecast must be a finite number in every interval.")
+    point = np.clip(point_mw, 0, capacity_mw)
+    known = _known(history)
+    days = int(known.any(axis=1).sum())
+    assumptions: tuple[str, ...] = ()
+    if days >= DAYS_FOR_QUANTILES:
+        errors = _error_quantiles(point, history.forecast_mw[known], history.production_mw[known])
+    else:
+        deviation = 2 * ASSUMED_ERROR * np.sqrt(point * (capacity_mw - point))
+        errors = deviation[:, None] * normal_score(LEVELS)
+        assumptions = (
+            f"Forecast errors are assumed normal, {ASSUMED_ERROR:.0%} of capacity at half load: it takes "
+            f"{DAYS_FOR_QUANTILES} days of past forecasts and production to measure them, and the desk "
+            f"has {days}.",
+        )
+    mw = np.where(point[:, None] > 0, np.clip(point[:, None] + errors, 0, capacity_mw), 0.0)
+    return QuantileForecast(LEVELS, mw, capacity_mw), assumptions
+
+
+def correlation_hours(history: ForecastHistory, interval_hours: float) -> float:
+    """The range of (4.17) under which a day's errors add up to as wide a total as they did."""
+    known = _known(history)
+    if (known.sum(axis=1) > 1).sum() < DAYS_FOR_CORRELATION:
+        return DEFAULT_CORRELATION_HOURS
+    forecast = history.forecast_mw[known]
+    errors = history.production_mw[known] - forecast
+    if np.ptp(errors) < 1e-9:
+        return DEFAULT_CORRELATION_HOURS
+    ranked, scores = np.empty(len(errors)), np.zeros(known.shape)
+    for group in _groups(forecast):
+        ranked[group[np.argsort(errors[group], kind="stable")]] = normal_score(even_levels(len(group)))
+    scores[known] = ranked
+    variance = (scores.sum(axis=1) ** 2).sum() / ranked.var()
+    # Each pair of known intervals adds its correlation to the variance of the day's total.
+    lags = np.arange(known.shape[1])
+    together = np.einsum("dk,dl->kl", known.astype(float), known.astype(float))
+    pairs = np.bincount(np.abs(lags[:, None] - lags).ravel(), together.ravel())
+    ranges = np.geomspace(0.25, 48, 60)
+    return float(np.interp(variance, np.exp(-lags * interval_hours / ranges[:, None]) @ pairs, ranges))
+
+
+def _known(history: ForecastHistory) -> np.ndarray:
+    return (history.forecast_mw > 0) & np.isfinite(history.forecast_mw + history.production_mw)
+
+
+def _groups(forecast_mw: Floats) -> list[np.ndarray]:
+    """Positions of forecasts of like size, smallest first."""
+    count = min(max(len(forecast_mw) // _ERRORS_PER_GROUP, 1), _MOST_GROUPS)
+    return np.array_split(np.argsort(forecast_mw, kind="stable"), count)
+
+
+def _error_quantiles(point_mw: Floats, forecast_mw: Floats, production_mw: Floats) -> Floats:
+    groups, errors = _groups(forecast_mw), production_mw - forecast_mw
+    centers = [forecast_mw[group].mean() for group in groups]
+    table = np.array([np.interp(LEVELS, even_levels(len(g)), np.sort(errors[g])) for g in groups])
+    return np.column_stack([np.interp(point_mw, centers, column) for column in table.T])

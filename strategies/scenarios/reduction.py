@@ -1,0 +1,58 @@
+"""Few scenarios that stand for many: forward selection, Mazzi section 4.5."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Floats
+from strategies.errors import require
+
+
+def forward_selection(paths: Floats, weights: Floats, count: int) -> tuple[NDArray[np.intp], Floats]:
+    """The rows chosen by (4.21) and (4.22), and their probabilities (4.24).
+
+    Fewer than `count` come back where fewer paths differ.
+    """
+    require(count >= 1, "The number of scenarios must be at least 1.")
+    distances = _distances(paths)
+    chosen = [int(np.argmin(distances @ weights))]
+    nearest = distances[chosen[0]]
+    while len(chosen) < count and nearest @ weights > 0:
+        chosen.append(int(np.argmin(np.minimum(distances, nearest) @ weights)))
+        nearest = np.minimum(nearest, distances[chosen[-1]])
+    shares = np.bincount(distances[chosen].argmin(axis=0), weights, minlength=len(chosen))
+    return np.array(chosen), shares / shares.sum()
+
+
+def _distances(paths: Floats) -> Floats:
+    centered = paths - paths.mean(axis=0)
+    products = np.einsum("ik,jk->ij", centered, centered)
+    lengths = np.diag(products)
+    squares = lengths[:, None] + lengths - 2 * products
+    return np.sqrt(np.where(squares > 1e-12 * lengths.max() + 1e-18, squares, 0.0))
+
+
+def restore_spread(chosen: Floats, probabilities: Floats, paths: Floats, weights: Floats) -> Floats:
+    """Selection favors central paths. Move the chosen ones to the mean and the spread of all.
+
+    The mean is matched in each interval. The spread is the mean absolute deviation, which is what the
+    option to run or stop is worth, and has one factor for the day, so that the paths keep their shapes.
+    No value leaves the range of its interval.
+    """
+    mean, low, high = weights @ paths, paths.min(axis=0), paths.max(axis=0)
+    spread = float((weights @ np.abs(paths - mean)).sum())
+    for _ in range(8):  # clipping undoes a part of each round
+        deviations = chosen - probabilities @ chosen
+        present = float((probabilities @ np.abs(deviations)).sum())
+        factor = spread / present if present > 1e-9 * spread else 0.0
+        chosen = np.clip(mean + factor * deviations, low, high)
+    excess = probabilities @ chosen - mean
+    edge = np.where(excess > 0, low, high)
+    room = probabilities @ chosen - edge
+    share = np.divide(excess, room, out=np.zeros_like(room), where=np.abs(room) > 1e-12)
+    return np.clip(chosen + share * (edge - chosen), low, high)
+
+
+def reduce_paths(paths: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Probabilities and paths of at most `count` scenarios, with the mean and the spread of `paths`."""
+    rows, probabilities = forward_selection(paths, weights, count)
+    return probabilities, restore_spread(paths[rows], probabilities, paths, weights)
