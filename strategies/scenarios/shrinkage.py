@@ -1,6 +1,5 @@
 """How much of an average to believe."""
 
-import numpy as np
 
 from strategies.arrays import Floats
 

@@ -1,0 +1,1 @@
+"""Offers of a lone wind or solar farm: Mazzi, chapter 5."""

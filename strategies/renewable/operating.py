@@ -1,0 +1,57 @@
+"""A farm's day: it offers no regulation, and delivers what the weather gives unless the price is too low."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from strategies.assets.plant import Output, PlantState
+from strategies.market.regulation import RegulationOffer
+from strategies.operation import Observed, OperatingProblem
+from strategies.renewable.farm import Farm
+
+
+class FarmOperator:
+    def __init__(self, problem: OperatingProblem, *, may_curtail: bool) -> None:
+        intervals, self._problem = len(problem.sold_mw), problem
+        self._farm = Farm.of(
+            problem.plant, problem.rules, problem.conditions, intervals, may_curtail=may_curtail
+        )
+        # What a manual curve or the exchange's own figure sold at too low a price is still delivered.
+        wanted_mw = np.where(self._farm.runs_at(problem.tree.day_ahead_prices[0]), np.inf, problem.sold_mw)
+        self._ceiling_mw = np.clip(wanted_mw, 0, problem.plant.grid_limit_mw or np.inf)
+
+    def plan(self, interval: int, state: PlantState) -> Output:
+        farm, production = self._farm, self._problem.tree.production
+        ceiling_mw = np.minimum(self._ceiling_mw, farm.limit_mw)
+        if production is None:
+            mw = np.clip(self._problem.sold_mw, 0, ceiling_mw)
+        else:
+            available_mw = production.share(farm.name) * farm.unit.capacity_mw
+            mw = production.probabilities @ np.minimum(available_mw, ceiling_mw)
+        return {farm.name: mw[interval:]}
+
+    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
+        return RegulationOffer()
+
+    def deliver(
+        self,
+        interval: int,
+        state: PlantState,
+        observed: Observed,
+        offer: RegulationOffer,
+        activation_mw: float,
+    ) -> Mapping[str, float]:
+        name = self._farm.name
+        return {name: float(min(observed.available_mw[name][interval], self._ceiling_mw[interval]))}
+
+
+def _never_curtailing(problem: OperatingProblem) -> FarmOperator:
+    return FarmOperator(problem, may_curtail=False)
+
+
+def _curtailing(problem: OperatingProblem) -> FarmOperator:
+    return FarmOperator(problem, may_curtail=True)
+
+
+point_forecast = median = _never_curtailing
+newsvendor = single_price = band_dual = single_dual = _curtailing
