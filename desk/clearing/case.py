@@ -1,0 +1,98 @@
+"""A case: a network, scenarios, and the offers and loads of one or more intervals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from desk.clearing.network import Network
+from desk.clearing.tranches import Costs, Tranches, split_into_tranches
+from desk.config.parsing import suggestion
+from desk.errors import UsageError
+from strategies.arrays import Floats
+
+REALIZED = "realized"
+
+
+@dataclass(frozen=True, eq=False)
+class Participant:
+    """An offer or a load. Selling is positive. An interval axis of length 1 stands for every interval."""
+
+    name: str
+    node: int
+    costs: Costs  # [interval, step]
+    breaks_mw: Floats  # [interval, step - 1]: where one step ends and the next begins
+    min_mw: Floats  # [interval]
+    max_mw: Floats
+    real_time_min_mw: Floats  # [scenario, interval]
+    real_time_max_mw: Floats
+    is_load: bool = False
+
+    @property
+    def intervals(self) -> int:
+        by_scenario = (self.real_time_min_mw.T, self.real_time_max_mw.T)
+        return max(map(len, (*self.costs, self.breaks_mw, self.min_mw, self.max_mw, *by_scenario)))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A realized outcome, if there is one, is a last scenario of probability 0."""
+
+    name: str
+    network: Network
+    scenarios: tuple[str, ...]
+    probabilities: Floats
+    participants: tuple[Participant, ...]
+    interval_minutes: int = 60
+
+    @cached_property
+    def intervals(self) -> int:
+        return max(participant.intervals for participant in self.participants)
+
+    @property
+    def interval_hours(self) -> float:
+        return self.interval_minutes / 60
+
+    @property
+    def names(self) -> list[str]:
+        return [participant.name for participant in self.participants]
+
+    @property
+    def foreseen(self) -> int:
+        """The number of scenarios that the day-ahead market knows of."""
+        return int(np.count_nonzero(self.probabilities))
+
+    @cached_property
+    def tranches(self) -> Tranches:
+        return split_into_tranches(self)
+
+    def expected(self, values: Floats) -> Floats:
+        """The mean of [interval, scenario, ...] over the scenarios."""
+        return np.tensordot(values[:, : self.foreseen], self.probabilities[: self.foreseen], axes=(1, 0))
+
+    def participant(self, name: str) -> Participant:
+        if name not in self.names:
+            raise UsageError(f"{self.name} has no offer or load '{name}'. {suggestion(name, self.names)}")
+        return self.participants[self.names.index(name)]
+
+    def node(self, name: str) -> int:
+        if name not in self.network.nodes:
+            raise UsageError(f"{self.name} has no node '{name}'. {suggest_node(name, self.network.nodes)}")
+        return self.network.nodes.index(name)
+
+
+def suggest_node(name: str, nodes: tuple[str, ...]) -> str:
+    hint = suggestion(name, nodes)
+    return hint if len(hint) < 120 else f"The nodes are {', '.join(nodes[:5])} and {len(nodes) - 5} more."
+
+
+def load(name: str, node: int, mw: Floats, probabilities: Floats, value_of_lost_load: Floats | None) -> Participant:
+    """`mw` is [scenario, interval]. Day-ahead it is taken at its mean. It can be shed if that has a price."""
+    mean = probabilities @ mw
+
+    def least(demand: Floats) -> Floats:
+        return -demand if value_of_lost_load is None else np.maximum(-demand, 0)
+
+    price = np.zeros(1) if value_of_lost_load is None else value_of_lost_load
+    costs = Costs.freely_flexible(price[:, None])
+    return Participant(name, node, costs, np.empty((1, 0)), -mean, least(mean), -mw, least(mw), is_load=True)

@@ -1,0 +1,135 @@
+"""Clear a case under one market design, interval by interval."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from desk.clearing import models
+from desk.clearing.case import Case
+from desk.clearing.choices import DayAheadNetwork, Design
+from desk.clearing.infeasibility import DayAheadError, find_violations
+from desk.clearing.pricing import dearest_accepted, market_prices, two_stage_prices
+from desk.clearing.program import Indices
+from desk.clearing.quadratic import InfeasibleError
+from desk.clearing.result import Clearing
+from desk.clearing.tranches import Tranches
+from desk.clearing.zones import require_zones
+from desk.errors import UsageError
+
+Progress = Callable[[int, int], None]
+
+
+def clear(
+    case: Case,
+    design: Design = "stochastic",
+    network: DayAheadNetwork = "nodal",
+    *,
+    priced: bool = True,
+    progress: Progress | None = None,
+) -> Clearing:
+    """An infeasible real time is part of the result. A day-ahead market that cannot clear is an error."""
+    if design == "myopic" and network == "unconstrained":
+        raise UsageError(
+            "A myopic market cannot be unconstrained: it has no ground for over- or underbooking. "
+            "Use --network balanced, or --design stochastic."
+        )
+    if design == "wait-and-see" and network != "nodal":
+        raise UsageError("Wait-and-see has no day-ahead market, and real time is nodal. Leave out --network.")
+    if network == "zonal":
+        require_zones(case.network)
+    operator = _Operator(Clearing.blank(case, design, network), priced)
+    for interval in range(case.intervals):
+        operator.clear(interval)
+        if progress:
+            progress(interval + 1, case.intervals)
+    return operator.result
+
+
+class _Operator:
+    """Fills in a blank result."""
+
+    def __init__(self, result: Clearing, priced: bool) -> None:
+        self.result, self.case, self.priced = result, result.case, priced
+        self._suspects = np.zeros(len(result.case.network.lines), dtype=bool)
+
+    def clear(self, interval: int) -> None:
+        tranches, remaining = self.case.tranches.at(interval), np.arange(len(self.case.scenarios))
+        if self.result.design == "myopic":
+            self._clear_auction(interval, tranches)
+        elif self.result.design == "stochastic":
+            if not self._clear_both_stages(interval, tranches.in_scenarios(remaining[: self.case.foreseen])):
+                return
+            remaining = remaining[self.case.foreseen :]
+        self._clear_real_time(interval, tranches, remaining)
+
+    def _clear_auction(self, interval: int, tranches: Tranches) -> None:
+        model = models.auction(self.case.network, self.result.network, tranches)
+        try:
+            solution = model.solve(self._suspects)
+        except InfeasibleError:
+            raise self._day_ahead_error(interval, tranches) from None
+        schedule = solution.values[model.markets.columns]
+        self.result.scheduled[interval] = schedule[0]
+        if self.priced:
+            reference = dearest_accepted(self.case.network, tranches, schedule, tranches.min_mw)
+            self.result.day_ahead_prices[interval] = market_prices(model, solution, reference)[0]
+
+    def _clear_both_stages(self, interval: int, tranches: Tranches) -> bool:
+        # Weights near 1 keep the solver's tolerances meaningful with many scenarios.
+        weights = self.case.probabilities[: self.case.foreseen] * self.case.foreseen
+        parts = (self.case.network, self.result.network, tranches, weights)
+        model = models.two_stage(*parts)
+        try:
+            solution = model.solve(self._suspects)
+        except InfeasibleError:
+            try:
+                violations = find_violations(self.case, models.two_stage(*parts))
+            except InfeasibleError:
+                raise self._day_ahead_error(interval, tranches) from None
+            self.result.violations.update({(interval, index): cause for index, cause in violations.items()})
+            return False
+        assert model.day_ahead
+        self.result.scheduled[interval] = solution.values[model.day_ahead.columns[0]]
+        self.result.dispatched[interval, : len(weights)] = solution.values[model.markets.columns]
+        if self.priced:
+            day_ahead, real_time = two_stage_prices(model, solution, tranches, weights)
+            self.result.day_ahead_prices[interval] = day_ahead
+            self.result.prices[interval, : len(weights)] = real_time
+        return True
+
+    def _clear_real_time(self, interval: int, every: Tranches, scenarios: Indices) -> None:
+        if not len(scenarios):
+            return
+        tranches = every.in_scenarios(scenarios)
+        model = self._real_time_model(interval, tranches)
+        try:
+            solution = model.solve(self._suspects)
+        except InfeasibleError:
+            violations = find_violations(self.case, self._real_time_model(interval, tranches))
+            for index, cause in violations.items():
+                self.result.violations[interval, int(scenarios[index])] = cause
+            self._clear_real_time(interval, every, np.delete(scenarios, list(violations)))
+            return
+        output = solution.values[model.markets.columns]
+        self.result.dispatched[interval, scenarios] = output
+        if not self.priced:
+            return
+        if self.result.has_schedule and self.result.network != "unconstrained":
+            reference = self.result.day_ahead_prices[interval]
+        else:
+            premium = tranches.costs.up_premium if self.result.has_schedule else 0.0
+            reference = dearest_accepted(self.case.network, tranches, output, tranches.real_time_min_mw, premium)
+        self.result.prices[interval, scenarios] = market_prices(model, solution, reference)
+
+    def _real_time_model(self, interval: int, tranches: Tranches) -> models.Model:
+        if self.result.has_schedule:
+            return models.balancing(self.case.network, tranches, self.result.scheduled[interval])
+        return models.foresight(self.case.network, tranches)
+
+    def _day_ahead_error(self, interval: int, tranches: Tranches) -> DayAheadError:
+        cause = find_violations(self.case, models.auction(self.case.network, self.result.network, tranches))[0]
+        when = f" in interval {interval + 1}" if self.case.intervals > 1 else ""
+        return DayAheadError(
+            f"The day-ahead market of {self.case.name} cannot clear{when}: {cause}. "
+            "Add offers or capacity, or give the loads a value_of_lost_load."
+        )

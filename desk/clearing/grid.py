@@ -1,0 +1,100 @@
+"""The network's constraints on a set of markets: Bjørndal et al. (2016), table 1.
+
+A line's limit joins the program only once its flow reaches it, as a row of shift factors. Few lines
+ever bind, so the program stays far smaller than one with every angle and flow.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from desk.clearing.choices import DayAheadNetwork
+from desk.clearing.network import Network
+from desk.clearing.program import NOISE_MW, Indices, Program, Terms
+from desk.clearing.quadratic import Matrix
+from desk.clearing.tranches import Tranches
+from desk.clearing.zones import transfer_limits_mw, zone_of_nodes
+from strategies.arrays import Floats
+
+_NEW_LINES_PER_ROUND = 40
+_NEARLY_FULL = 0.9
+_IMBALANCE_PENALTY = 1e4  # against 1 for a MW of overload: lines take the blame wherever they can
+
+
+class GridRows:
+    """Balance and line rows for `columns[market, tranche]`."""
+
+    def __init__(
+        self, program: Program, network: Network, kind: DayAheadNetwork, tranches: Tranches, columns: Indices
+    ) -> None:
+        self.network, self.kind, self.columns = network, kind, columns
+        self._program, self._tranches = program, tranches
+        self._watched = np.zeros((len(columns), len(network.lines)), dtype=bool)
+        self._blocks: list[tuple[Indices, Indices, Floats]] = []
+        self._soft = False
+        self._imbalance: Indices
+        if kind != "unconstrained":
+            self._add_balance()
+
+    def _add_balance(self) -> None:
+        area = zone_of_nodes(self.network) if self.kind == "zonal" else self.network.island
+        self._balance = self._program.equations.add_rows(np.zeros((len(self.columns), area.max() + 1)))
+        self._add_injections(self._balance[:, area], np.arange(len(self.columns)), np.ones(len(area)))
+        if self.kind == "zonal":
+            zones = list(self.network.zones)
+            for (start, end), limit_mw in transfer_limits_mw(self.network).items():
+                transfer = self._program.add_variables(np.zeros(len(self.columns)), limit_mw)
+                self._program.equations.add(self._balance[:, zones.index(start)], transfer, -1.0)
+                self._program.equations.add(self._balance[:, zones.index(end)], transfer, 1.0)
+
+    def _add_injections(self, rows: Indices, markets: Indices, factors: Floats) -> None:
+        """`rows` and `factors` are [entry, node], and `markets` is [entry]."""
+        rows, factors = np.broadcast_arrays(rows, factors)
+        node = self._tranches.node
+        self._program.equations.add(rows[:, node], self.columns[markets], factors[:, node])
+        self._blocks.append((rows, markets, factors))
+
+    def watch(self, wanted: NDArray[np.bool_]) -> bool:
+        """Enforce the limits of `wanted[market, line]`. Tells whether any of them is new."""
+        markets, lines = np.nonzero(wanted & ~self._watched & np.isfinite(self.network.capacity_mw))
+        if self.kind != "nodal" or not len(lines):
+            return False
+        self._watched[markets, lines] = True
+        rows = self._program.equations.add_rows(-self.network.idle_flows_mw[lines])
+        capacity = self.network.capacity_mw[lines]
+        self._program.equations.add(rows, self._program.add_variables(-capacity, capacity), -1.0)
+        distinct, position = np.unique(lines, return_inverse=True)
+        self._add_injections(rows[:, None], markets, self.network.shift_factors(distinct)[position])
+        if self._soft:
+            self._program.soften(rows, 1.0)
+        return True
+
+    def watch_full_lines(self, values: Floats) -> bool:
+        """A line that is exactly full counts too, since it widens the range of valid prices."""
+        if self.kind != "nodal":
+            return False
+        flows, capacity = np.abs(self.flows_mw(values)), self.network.capacity_mw
+        excess = np.where(self._watched, -np.inf, flows - capacity).max(axis=0)
+        worst = np.zeros(len(capacity), dtype=bool)
+        worst[np.argsort(-excess)[:_NEW_LINES_PER_ROUND]] = True
+        return self.watch(worst & (excess > -NOISE_MW) & (flows >= _NEARLY_FULL * capacity - NOISE_MW))
+
+    def flows_mw(self, values: Floats) -> Floats:
+        return self.network.flows_mw(self._tranches.by_node(values[self.columns], len(self.network.nodes)))
+
+    def soften(self) -> None:
+        """Allow imbalance and overloads at a penalty. Call it before any line is watched."""
+        self._soft = True
+        self._imbalance = self._program.soften(self._balance, _IMBALANCE_PENALTY)
+
+    def shortfall_mw(self, values: Floats) -> Floats:
+        """[market, island or zone], once softened. Negative is power that has nowhere to go."""
+        return values[self._imbalance[0]] - values[self._imbalance[1]]
+
+    def price_map(self) -> Matrix:
+        """From the program's duals to the cost of one more MW of load, by [market * node]."""
+        nodes = len(self.network.nodes)
+        prices = Terms()
+        places = prices.add_rows(np.zeros((len(self.columns), nodes)))
+        for rows, markets, factors in self._blocks:
+            prices.add(places[markets], rows, factors)
+        return prices.matrix(len(self._program.equations.target))

@@ -1,0 +1,72 @@
+"""Why a market cannot clear: the least that would have to give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from desk.clearing.case import Case
+from desk.clearing.models import Model
+from desk.clearing.program import NOISE_MW
+from desk.errors import DeskError
+
+_BROKEN_LIMIT_PENALTY = 1e6  # above that of imbalance: an offer's limits give only if they contradict its schedule
+
+
+@dataclass(frozen=True)
+class Violation:
+    """MW by name."""
+
+    lines: dict[str, float]  # above capacity
+    shortfall: dict[str, float]  # by island or zone; negative is power that has nowhere to go
+    offers: dict[str, float]  # further from the schedule than they can move
+
+    def __str__(self) -> str:
+        causes = [f"line {name} is overloaded by {_mw(mw)}" for name, mw in self.lines.items()]
+        for area, mw in self.shortfall.items():
+            causes.append(f"{area} is short of {_mw(mw)}" if mw > 0 else f"{area} has {_mw(-mw)} too much")
+        causes += [f"{name} cannot move the last {_mw(mw)} from its schedule" for name, mw in self.offers.items()]
+        return "; ".join(causes[:6]) + (f"; and {len(causes) - 6} more" if len(causes) > 6 else "")
+
+
+class DayAheadError(DeskError):
+    """No day-ahead schedule meets the loads and the day-ahead network."""
+
+
+def _mw(value: float) -> str:
+    return f"{value:,.1f} MW" if value >= 1 else f"{value:.2g} MW"
+
+
+def find_violations(case: Case, model: Model) -> dict[int, Violation]:
+    """By market of `model`, which must be newly built and is used up."""
+    network, grid = case.network, model.markets
+    model.program.drop_costs()
+    grid.soften()
+    misses = model.program.soften(model.links.rows, _BROKEN_LIMIT_PENALTY) if model.links else None
+    values = model.solve().values
+
+    shortfall = grid.shortfall_mw(values)
+    if grid.kind == "zonal":
+        areas = [f"zone {name}" for name in network.zones]
+    else:
+        areas = [network.island_name(island) for island in range(network.islands)]
+    overload = np.zeros((len(grid.columns), len(network.lines)))
+    if grid.kind == "nodal":
+        # Flows mean nothing on an island that does not balance.
+        balanced = np.abs(shortfall[:, network.island[[line.start for line in network.lines]]]) <= NOISE_MW
+        overload = np.where(balanced, np.maximum(np.abs(grid.flows_mw(values)) - network.capacity_mw, 0), 0)
+    stuck = np.zeros(grid.columns.shape)
+    if model.links and misses is not None:
+        stuck[:, model.links.tranches] = values[misses].sum(axis=0)
+
+    violations = {}
+    names = ([line.name for line in network.lines], areas, case.names)
+    for market, amounts in enumerate(zip(overload, shortfall, case.tranches.by_owner(stuck), strict=True)):
+        causes = [
+            {name[index]: float(mw[index]) for index in np.flatnonzero(np.abs(mw) > NOISE_MW / 100)}
+            for name, mw in zip(names, amounts, strict=True)
+        ]
+        if any(causes):
+            violations[market] = Violation(*causes)
+    if not violations:
+        raise DeskError("The case is feasible only within rounding errors. Widen its tightest limits a little.")
+    return violations

@@ -1,0 +1,96 @@
+"""Nodes, lines and zones, and the lossless DC load flow of Bjørndal et al. (2016), equation 6."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from desk.clearing.program import Indices
+from desk.clearing.quadratic import Matrix
+from desk.errors import DeskError
+from strategies.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    start: int
+    end: int
+    reactance: float
+    capacity_mw: float = np.inf
+    shift_mw: float = 0.0  # what a phase shifter drives through the line when both ends have the same angle
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    nodes: tuple[str, ...]
+    lines: tuple[Line, ...] = ()
+    zones: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    transfers_mw: Mapping[tuple[str, str], float] = field(default_factory=dict)  # by (from, to)
+
+    @cached_property
+    def capacity_mw(self) -> Floats:
+        return np.array([line.capacity_mw for line in self.lines], dtype=float)
+
+    @cached_property
+    def island(self) -> Indices:
+        """Each node's island, numbered from 0."""
+        ends = abs(self._incidence)
+        return connected_components(ends.T @ ends, directed=False)[1].astype(np.intp)
+
+    @property
+    def islands(self) -> int:
+        return int(self.island.max()) + 1
+
+    def island_name(self, island: int) -> str:
+        if self.islands == 1:
+            return "the system"
+        names = [self.nodes[node] for node in np.flatnonzero(self.island == island)]
+        more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+        return f"the island of node{'s' * (len(names) > 1)} {', '.join(names[:4])}{more}"
+
+    def flows_mw(self, injection_mw: Floats) -> Floats:
+        """[case, line] from injections [case, node] that add up to zero on each island."""
+        if not self.lines:
+            return np.empty((len(injection_mw), 0))
+        shift = np.array([line.shift_mw for line in self.lines])
+        driving = (injection_mw - self._incidence.T @ shift)[:, self._unanchored]
+        return (self._flow_per_angle @ self._factors.solve(driving.T)).T + shift
+
+    def shift_factors(self, lines: Indices) -> Floats:
+        """[line, node]: the flow from one MW put in at the node and taken out at its island's first node."""
+        factors = np.zeros((len(lines), len(self.nodes)))
+        factors[:, self._unanchored] = self._factors.solve(self._flow_per_angle[lines].toarray().T).T
+        return np.where(np.abs(factors) < 1e-9, 0.0, factors)
+
+    @cached_property
+    def idle_flows_mw(self) -> Floats:
+        return self.flows_mw(np.zeros((1, len(self.nodes))))[0]
+
+    @cached_property
+    def _incidence(self) -> Matrix:
+        count = len(self.lines)
+        ends = np.array([node for line in self.lines for node in (line.start, line.end)], dtype=int)
+        entries = (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), ends))
+        return Matrix(entries, shape=(count, len(self.nodes)))
+
+    @cached_property
+    def _unanchored(self) -> Indices:
+        return np.delete(np.arange(len(self.nodes)), np.unique(self.island, return_index=True)[1])
+
+    @cached_property
+    def _flow_per_angle(self) -> Matrix:
+        susceptance = sparse.diags_array(np.array([1 / line.reactance for line in self.lines]))
+        return (susceptance @ self._incidence[:, self._unanchored]).tocsr()
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        try:
+            return splu((self._incidence[:, self._unanchored].T @ self._flow_per_angle).tocsc())
+        except RuntimeError:
+            negative = ", ".join(line.name for line in self.lines if line.reactance < 0)
+            raise DeskError(f"The reactances cancel out, so flows are undefined. Check {negative}.") from None

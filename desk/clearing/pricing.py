@@ -1,0 +1,70 @@
+"""Prices are the duals of the nodal balances. Where several sets of them are valid, a rule picks one.
+
+The rule takes the valid prices nearest, in least squares, to a reference. Day-ahead that is the dearest
+accepted offer. In real time it is the day-ahead price; where no day-ahead market balanced, it is again
+the dearest accepted offer, at what that offer asks for up-regulation.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from desk.clearing.models import Model
+from desk.clearing.network import Network
+from desk.clearing.program import NOISE_MW, Solution
+from desk.clearing.quadratic import Matrix
+from desk.clearing.ties import preferred_duals
+from desk.clearing.tranches import Tranches
+from strategies.arrays import Floats
+
+
+def dearest_accepted(
+    network: Network, tranches: Tranches, mw: Floats, min_mw: Floats, premium: Floats | float = 0.0
+) -> Floats:
+    """[market, node]: the highest marginal offer taken on the node's island, or the lowest if none is."""
+    asked = tranches.costs.price + tranches.costs.slope * mw + premium
+    accepted = mw > min_mw + NOISE_MW
+    on_offer = np.maximum(tranches.max_mw, tranches.real_time_max_mw.max(axis=0)) > mw + NOISE_MW
+    island = network.island[tranches.node]
+    highest = np.full((network.islands, len(mw)), -np.inf)
+    lowest = np.full((network.islands, len(mw)), np.inf)
+    np.maximum.at(highest, island, np.where(accepted, asked, -np.inf).T)
+    np.minimum.at(lowest, island, np.where(on_offer, asked, np.inf).T)
+    reference = np.where(np.isfinite(highest), highest, np.where(np.isfinite(lowest), lowest, 0.0))
+    return reference[network.island].T
+
+
+def market_prices(model: Model, solution: Solution, reference: Floats) -> Floats:
+    """[market, node] of markets that are cleared each on its own."""
+    prices = model.markets.price_map()
+    shape = (len(model.markets.columns), len(model.markets.network.nodes))
+    nothing = Matrix((0, prices.shape[1]))
+    duals = preferred_duals(solution, nothing, prices, np.broadcast_to(reference, shape).ravel())
+    return (prices @ duals).reshape(shape)
+
+
+def two_stage_prices(model: Model, solution: Solution, tranches: Tranches, weights: Floats) -> tuple[Floats, Floats]:
+    """Day-ahead [node] and real-time [scenario, node] prices.
+
+    One more MW of load day-ahead is also one more in every scenario, so the day-ahead price is the dual
+    of (10d) plus the expected real-time price: the net form of Bjørndal et al., footnote 1.
+    """
+    assert model.day_ahead
+    network, nodes = model.markets.network, len(model.markets.network.nodes)
+    weighted = model.markets.price_map()
+    each_scenario = sparse.kron(np.ones((len(weights), 1)), sparse.eye_array(nodes), format="csr")
+    day_ahead = Matrix((model.day_ahead.price_map() + each_scenario.T @ weighted) / weights.sum())
+    real_time = sparse.diags_array(np.repeat(1 / weights, nodes)) @ weighted
+    root = np.repeat(np.sqrt(weights), nodes)
+    scale = sparse.diags_array(root)
+    if model.day_ahead.kind == "unconstrained":
+        output = solution.values[model.markets.columns]
+        reference = dearest_accepted(network, tranches, output, tranches.real_time_min_mw, tranches.costs.up_premium)
+        duals = preferred_duals(solution, day_ahead[:0], Matrix(scale @ real_time), root * reference.ravel())
+    else:
+        schedule, total = solution.values[model.day_ahead.columns], np.sqrt(weights.sum())
+        reference = dearest_accepted(network, tranches, schedule, tranches.min_mw)[0]
+        wishes = sparse.block_array(
+            [[scale @ real_time, -scale @ each_scenario], [None, total * sparse.eye_array(nodes)]], format="csr"
+        )
+        duals = preferred_duals(solution, day_ahead, wishes, np.concatenate([0 * root, total * reference]))
+    return day_ahead @ duals, (real_time @ duals).reshape(len(weights), nodes)

@@ -1,0 +1,108 @@
+"""Convex quadratic programs, solved to the precision that telling a tie from a near tie needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from desk.errors import DeskError
+from strategies.arrays import Floats
+
+Matrix = sparse.csr_array
+
+_INTERIOR_TOLERANCE = 1e-10
+_REGULARIZATION = 1e-7
+_EXACT = 1e-11
+
+
+class InfeasibleError(Exception):
+    """No point meets the constraints."""
+
+
+class UnboundedError(Exception):
+    """The cost falls without end."""
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Minimize x'Hx/2 + cost'x. The first `equalities` rows of `matrix` equal `limit`; the rest stay below."""
+
+    hessian: Matrix
+    cost: Floats
+    matrix: Matrix
+    limit: Floats
+    equalities: int
+
+
+def solve_quadratic(problem: Quadratic) -> tuple[Floats, Floats]:
+    """The optimum, and the multipliers z with Hx + cost + matrix'z = 0."""
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _INTERIOR_TOLERANCE
+    inequalities = len(problem.limit) - problem.equalities
+    cones = [clarabel.ZeroConeT(problem.equalities), clarabel.NonnegativeConeT(inequalities)]
+    upper_half = sparse.triu(problem.hessian, format="csc")
+    found = clarabel.DefaultSolver(
+        upper_half, problem.cost, problem.matrix.tocsc(), problem.limit, cones, settings
+    ).solve()
+    status = str(found.status)
+    if status.endswith("PrimalInfeasible"):
+        raise InfeasibleError
+    if status.endswith("DualInfeasible"):
+        raise UnboundedError
+    point, multipliers = np.array(found.x), np.array(found.z)
+    exact = _polish(problem, point, multipliers, active=multipliers > np.array(found.s))
+    if exact is None and status != "Solved":
+        raise DeskError(
+            f"The quadratic solver stopped short of an optimum ({status}). "
+            "Look for prices, slopes or limits in the case that are far larger or smaller than the rest."
+        )
+    return exact or (point, multipliers)
+
+
+def _polish(
+    problem: Quadratic, point: Floats, multipliers: Floats, active: NDArray[np.bool_]
+) -> tuple[Floats, Floats] | None:
+    """An interior point only comes near its limits. Put it on them, if that proves to be optimal."""
+    equality = np.arange(len(active)) < problem.equalities
+    active = active | equality
+    for _ in range(12):
+        trial, duals, solved = _solve_on(problem, active, point, multipliers)
+        broken = ~active & (problem.matrix @ trial - problem.limit > 1e-9 * (1 + np.abs(problem.limit)))
+        needless = active & ~equality & (duals < -1e-9)
+        if not (broken.any() or needless.any()):
+            return (trial, duals) if solved else None
+        active = (active | broken) & ~needless
+    return None
+
+
+def _solve_on(
+    problem: Quadratic, active: NDArray[np.bool_], point: Floats, multipliers: Floats
+) -> tuple[Floats, Floats, bool]:
+    """The optimality conditions with the active rows as equations. They may be singular, so refine."""
+    rows, size = problem.matrix[active], len(point)
+    system = sparse.block_array([[problem.hessian, rows.T], [rows, None]], format="csc")
+    signs = np.concatenate([np.ones(size), -np.ones(rows.shape[0])])
+    factors = splu(
+        (system + sparse.diags_array(_REGULARIZATION * signs)).tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
+    target = np.concatenate([-problem.cost, problem.limit[active]])
+    guess = np.concatenate([point, multipliers[active]])
+    magnitude = abs(system)
+    for _ in range(20):
+        guess += factors.solve(target - system @ guess)
+        solved = bool((np.abs(target - system @ guess) <= _EXACT * (1 + magnitude @ np.abs(guess))).all())
+        if solved:
+            break
+    duals = np.zeros(len(active))
+    duals[active] = guess[size:]
+    return guess[:size], duals, solved

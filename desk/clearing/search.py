@@ -1,0 +1,104 @@
+"""The day-ahead offer that makes myopic clearing cheapest: Bjørndal et al. (2016), figures 10 and 11.
+
+The cost is not convex in the offer, so a scan finds the valleys and the deepest few are searched.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from desk.clearing.case import Case
+from desk.clearing.choices import DayAheadNetwork
+from desk.clearing.designs import Progress, clear
+from desk.clearing.infeasibility import DayAheadError
+from desk.clearing.variants import with_intervals, with_offer
+from desk.errors import DeskError, UsageError
+from strategies.arrays import Floats
+
+_LOTS_PER_MW = 10
+_SCAN_POINTS = 31
+_VALLEYS = 3
+_GOLDEN = 0.382
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    offer_mw: Floats
+    expected_cost: Floats  # NaN where a market cannot clear
+    flexibility_cost: Floats
+    best_mw: float
+
+
+def search_offer(
+    case: Case, name: str, network: DayAheadNetwork, progress: Progress | None = None
+) -> list[CostCurve]:
+    """One curve for each interval. Of equally cheap offers, the smallest is the best."""
+    with_offer(case, name, case.participant(name).min_mw)
+    curves: list[CostCurve] = []
+    rounds = _SCAN_POINTS + _VALLEYS
+
+    def report(done: int) -> None:
+        if progress:
+            progress(len(curves) * rounds + done, case.intervals * rounds)
+
+    for interval in range(case.intervals):
+        curve = _search_interval(with_intervals(case, [interval], case.interval_minutes), name, network, report)
+        if curve is None:
+            when = f" in interval {interval + 1}" if case.intervals > 1 else ""
+            raise DeskError(
+                f"No offer of '{name}' that was tried lets the myopic {network} market clear{when}. "
+                "Run with --design myopic to see why."
+            )
+        report(rounds)
+        curves.append(curve)
+    return curves
+
+
+def _search_interval(
+    case: Case, name: str, network: DayAheadNetwork, report: Callable[[int], None]
+) -> CostCurve | None:
+    lowest, highest = (float(mw[0]) for mw in (case.participant(name).min_mw, case.participant(name).max_mw))
+    if not np.isfinite(highest - lowest):
+        raise UsageError(f"'{name}' needs a finite min_mw and max_mw to search between.")
+    costs: dict[int, tuple[float, float]] = {}
+
+    def offer_mw(lots: int) -> float:
+        return min(max(lots / _LOTS_PER_MW, lowest), highest)
+
+    def rank(lots: int) -> tuple[float, int]:
+        if lots not in costs:
+            costs[lots] = (np.nan, np.nan)
+            with suppress(DayAheadError):
+                result = clear(with_offer(case, name, np.array([offer_mw(lots)])), "myopic", network, priced=False)
+                costs[lots] = (result.expected_cost, result.flexibility_cost)
+        # Rounding keeps the solver's noise from choosing among equal costs.
+        return (np.inf if np.isnan(costs[lots][0]) else float(f"{costs[lots][0]:.10g}")), lots
+
+    ends = np.floor(lowest * _LOTS_PER_MW), np.ceil(highest * _LOTS_PER_MW)
+    scan = np.unique(np.rint(np.linspace(*ends, _SCAN_POINTS)).astype(int)).tolist()
+    for done, lots in enumerate(scan, 1):
+        rank(lots)
+        report(done)
+    brackets = zip([scan[0], *scan[:-1]], scan, [*scan[1:], scan[-1]], strict=True)
+    valleys = [three for three in brackets if min(three, key=rank) == three[1] and rank(three[1])[0] < np.inf]
+    if not valleys:
+        return None
+    bottoms = [_descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]]
+    shown = sorted({*scan, *bottoms})
+    expected, flexibility = np.array([costs[lots] for lots in shown]).T
+    return CostCurve(np.array(list(map(offer_mw, shown))), expected, flexibility, offer_mw(min(bottoms, key=rank)))
+
+
+def _descend(rank: Callable[[int], tuple[float, int]], left: int, best: int, right: int) -> int:
+    """Golden-section search over whole lots."""
+    while max(best - left, right - best) > 1:
+        far = left if best - left > right - best else right
+        trial = best + round(_GOLDEN * (far - best))
+        if rank(trial) < rank(best):
+            left, right = (left, best) if trial < best else (best, right)
+            best = trial
+        else:
+            left, right = (trial, right) if trial < best else (left, trial)
+    return best
