@@ -73,13 +73,13 @@ class FarmModel:
         return self.outlook.paths.mw * self.running
 
     @cached_property
-    def _cost(self) -> Floats:
+    def cost(self) -> Floats:
         return self.farm.unit.costs(self.output_mw, self.rules.interval_hours).net.sum(axis=-1)
 
     def profit(self, offered_mw: Floats) -> Floats:
         """By scenario, for offers by [interval] or by [branch, interval]."""
         sold_mw = offered_mw[..., None, None, :] * self.running
-        return market_cash(self.rules, self.prices, sold_mw, self.output_mw).net.sum(axis=-1) - self._cost
+        return market_cash(self.rules, self.prices, sold_mw, self.output_mw).net.sum(axis=-1) - self.cost
 
     def mean(self, offered_mw: Floats) -> float:
         return float((self.profit(offered_mw) * self.outlook.probabilities).sum())
@@ -111,8 +111,8 @@ class FarmModel:
         day_ahead, balancing = rows(prices.day_ahead), rows(prices.balancing)
         return expectation_over(
             weights.ravel(),
-            profit=(cash.net.sum(axis=-1) - self._cost).ravel(),
-            cost=self._cost.ravel(),
+            profit=(cash.net.sum(axis=-1) - self.cost).ravel(),
+            cost=self.cost.ravel(),
             prices=Prices.from_balancing(day_ahead, balancing, "single"),  # only these two are read
             output_mw=rows(self.output_mw),
             imbalance_mw=rows(cash.imbalance_mw),

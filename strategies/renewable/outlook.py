@@ -19,7 +19,7 @@ from strategies.scenarios.tree import ScenarioTree
 ASSUMED_PRICE = 50.0
 _LEAST_PRICE_DAYS = 60
 _PRICE_DAYS_PER_PATH = 4
-_MOST_TREE_SCENARIOS = 8000
+_MOST_TREE_SCENARIOS = 900
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ def _from_tree(problem: BidProblem, farm: Farm, tree: ScenarioTree) -> Outlook:
         output = paths = Paths(tree.production.probabilities, mw)
     else:
         output = _forecast(problem, farm)
-        count = min(max(_MOST_TREE_SCENARIOS // tree.branch_probabilities.size, 10), 100) | 1
+        count = min(max(_MOST_TREE_SCENARIOS // tree.branch_probabilities.size, 9), 100) | 1
         paths = _equally_likely(output, _scores(problem, count, np.random.default_rng(problem.seed)))
     day_ahead = tree.day_ahead_prices[:, None]
     prices = Prices.from_balancing(day_ahead, tree.balancing_prices, problem.rules.imbalance)

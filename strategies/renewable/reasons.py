@@ -65,9 +65,8 @@ def _rule(model: FarmModel, on_tree: bool) -> list[str]:
         if share == 1 and level in (0, 1):
             return [f"With central_interval = 1, the offer is {'full capacity' if level else 'nothing'}."]
         if kept != level:
-            return [
-                f"Selling {'more' if level > kept else 'less'} would pay, but {limit}: its {kept:.0%} quantile."
-            ]
+            way = "more" if level > kept else "less"
+            return [f"Selling {way} would pay, but {limit}: its {kept:.0%} quantile."]
     if on_tree:
         return []
     if model.scheme in ("single", "dual") or rules.band == 0:
