@@ -1,14 +1,40 @@
 """The `desk` command."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from desk import __version__
+from desk.cli.backtest import backtest
+from desk.cli.balance import balance
+from desk.cli.bid import bid
+from desk.cli.demo import demo
+from desk.cli.dispatch import dispatch
+from desk.cli.frontier import frontier
+from desk.cli.import_file import import_file
+from desk.cli.init import init
+from desk.cli.offers import offers
+from desk.cli.report import report
+from desk.cli.scenarios import scenarios
+from desk.cli.series import series
+from desk.cli.settle import settle
 from desk.errors import USER_ERRORS, UsageError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(demo)
+app.command()(init)
+app.command("import")(import_file)
+app.command()(series)
+app.command()(scenarios)
+app.command()(bid)
+app.command()(frontier)
+app.command()(offers)
+app.command()(dispatch)
+app.command()(balance)
+app.command()(settle)
+app.command()(report)
+app.command()(backtest)
 
 
 def _show_version(asked: bool) -> None:
@@ -26,11 +52,20 @@ def desk(
     """A trading desk for electricity producers. Start with: desk demo"""
 
 
+def _fail(message: str, code: int = 1) -> NoReturn:
+    from desk.reports.terminal import warn
+
+    warn(f"Error: {message}")
+    sys.exit(code)
+
+
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a name that a legacy code page lacks must not stop a bid
     try:
         app(prog_name="desk")
     except USER_ERRORS as error:
-        from desk.reports.terminal import warn
-
-        warn(f"Error: {error}")
-        sys.exit(2 if isinstance(error, UsageError) else 1)
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))

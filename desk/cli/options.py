@@ -19,3 +19,9 @@ TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="SECONDS", min=0.1, help="Longest time for one solve.")
 ]
 HERE = Path()
+Strategy = Annotated[
+    str | None, typer.Option("--strategy", metavar="NAME", help="By default the asset and the market choose.")
+]
+Scenarios = Annotated[
+    Path | None, typer.Option("--scenarios", metavar="FILE", help="A scenario tree, as JSON or a table.")
+]

@@ -46,6 +46,10 @@ class Placed:
     is_new: bool
     in_force: Offer | None
 
+    @property
+    def is_in_force(self) -> bool:
+        return self.in_force is not None and self.in_force.id == self.offer.id
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
-from strategies.scenarios.quantiles import QuantileForecast
 
 from desk.config.assets import Asset
 from desk.config.load import Config
@@ -15,6 +13,8 @@ from desk.jobs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
+from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
+from strategies.scenarios.quantiles import QuantileForecast
 
 # Files of one issue arrive minutes apart. Beyond this, the point forecast is a newer issue.
 _SAME_ISSUE_SECONDS = 3600

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from strategies.scenarios.price_tree import price_tree
 
 from desk.config.assets import Asset
 from desk.config.load import Config
@@ -24,6 +23,7 @@ from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.operation import OperatingProblem, Operator
+from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 

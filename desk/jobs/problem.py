@@ -4,8 +4,6 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
-from strategies.scenarios.price_tree import price_tree
-from strategies.scenarios.production import production_scenarios
 
 from adapters.files.trees import TreeFile, tree_from_json
 from desk.config.assets import Asset
@@ -23,6 +21,8 @@ from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.market.curves import check_curve
 from strategies.problem import Bid, BidProblem
+from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 
@@ -32,9 +32,9 @@ def tree_for_day(content: bytes, day: DeliveryDay, name: str = "The scenario tre
     shape = (file.start.timestamp(), file.day_ahead_prices.shape[1], file.interval_minutes)
     if shape != (day.grid.start, day.grid.count, day.grid.minutes):
         raise DeskError(
-            f"{name} has {shape[1]} intervals of {shape[2]} minutes from {utc(shape[0]):%Y-%m-%dT%H:%MZ}, but "
-            f"{day.date} has {day.grid.count} of {day.grid.minutes} from {utc(day.grid.start):%Y-%m-%dT%H:%MZ}. "
-            "Check --date and interval_minutes."
+            f"{name} has {shape[1]} intervals of {shape[2]} minutes from {utc(shape[0]):%Y-%m-%dT%H:%MZ}, "
+            f"but {day.date} has {day.grid.count} of {day.grid.minutes} "
+            f"from {utc(day.grid.start):%Y-%m-%dT%H:%MZ}. Check --date and interval_minutes."
         )
     try:
         weights = file.production_probabilities

@@ -74,7 +74,7 @@ def state_at_start(
 def _output_on(
     desk: Desk, asset: Asset, day: date, offer: Offer | None, knowledge: Knowledge, state: PlantState
 ) -> tuple[dict[str, Floats], float]:
-    """Of the units that have a state, with NaN where neither meter nor plan tells; and the interval's hours."""
+    """Of units with a state, NaN where neither meter nor plan tells; and the interval's hours."""
     position = position_of(desk.config, offer) if offer else None
     grid = position.day.grid if position else desk.market.day(day).grid
     output = {unit: knowledge.values(unit_key("production", asset, unit), grid) for unit in asset.plant.units}

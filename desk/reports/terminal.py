@@ -5,8 +5,9 @@ import json
 import math
 import re
 import sys
+import textwrap
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,11 @@ class Table:
     decimals: int = 2
 
 
+def table_of(records: Sequence[Mapping[str, Any]]) -> Table:
+    """Flat JSON records as a table, for CSV."""
+    return Table(list(records[0]) if records else [], [list(record.values()) for record in records])
+
+
 def printable(text: str) -> str:
     return _CONTROL_CODES.sub("?", text)
 
@@ -43,6 +49,13 @@ def _console(stderr: bool = False) -> Console:
 
 def say(text: str = "", style: str = "") -> None:
     _console().print(Text(printable(text), style=style), soft_wrap=True)
+
+
+def say_wrapped(text: str, style: str = "") -> None:
+    """Prose, with a hanging indent."""
+    say(
+        textwrap.fill(text, min(_console().width, 100), subsequent_indent="  ", break_on_hyphens=False), style
+    )
 
 
 def warn(text: str) -> None:

@@ -1,0 +1,39 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records
+
+
+def balance(
+    at: Annotated[
+        str,
+        typer.Option("--at", metavar="TIME", help="Use what was known then. Local time, or with an offset."),
+    ] = "now",
+    asset: options.Asset = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Compute and store regulation offers for the next open interval.
+
+    Example: desk balance --at 2026-06-15T09:10
+    """
+    from desk.jobs import balance as job
+    from desk.jobs.timetable import parse_moment
+    from desk.reports import operation, terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk, terminal.progress("Offering") as progress:
+        moment = parse_moment(at, desk.market.timezone, desk.now())
+        outcomes = job.balance(desk, moment, asset=asset, progress=progress)
+    if json:
+        assets = [operation.regulation_record(one) for one in outcomes.done]
+        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+    elif csv:
+        terminal.print_csv(operation.regulation_csv(outcomes.done))
+    else:
+        for one in outcomes.done:
+            operation.print_regulation(desk.market, one)
+    exit_on_failures(outcomes.failures)

@@ -1,0 +1,45 @@
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records, parse_day
+
+
+def bid(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    strategy: options.Strategy = None,
+    scenarios: options.Scenarios = None,
+    time_limit: options.TimeLimit = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Compute and store the offer curves for a day.
+
+    After gate closure it uses only what was known at the gate, and is marked as a paper bid.
+
+    Example: desk bid --date tomorrow --asset north-shore
+    """
+    from desk.jobs import bid as job
+    from desk.reports import offers, terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        day = parse_day(desk, date)
+        with terminal.progress("Bidding") as progress:
+            outcomes = job.bid(
+                desk,
+                day,
+                asset=asset,
+                strategy=strategy,
+                scenarios=scenarios,
+                time_limit=time_limit,
+                progress=progress,
+            )
+    if json:
+        assets = [offers.offer_record(placed.offer, placed.is_in_force) for placed in outcomes.done]
+        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+    elif csv:
+        terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
+    else:
+        for placed in outcomes.done:
+            offers.print_placed(desk.market, placed)
+    exit_on_failures(outcomes.failures, "has no bid")

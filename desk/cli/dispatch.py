@@ -1,0 +1,30 @@
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records, parse_day
+
+
+def dispatch(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show the accepted volumes and the best feasible operating plan.
+
+    Example: desk dispatch --date tomorrow
+    """
+    from desk.jobs import dispatch as job
+    from desk.reports import operation, terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk, terminal.progress("Planning") as progress:
+        outcomes = job.dispatch(desk, parse_day(desk, date), asset=asset, progress=progress)
+    if json:
+        assets = [operation.dispatch_record(one) for one in outcomes.done]
+        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+    elif csv:
+        terminal.print_csv(operation.dispatch_csv(outcomes.done))
+    else:
+        for one in outcomes.done:
+            operation.print_dispatch(desk.market, one)
+    exit_on_failures(outcomes.failures)

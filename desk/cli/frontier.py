@@ -1,0 +1,54 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records, parse_day
+
+
+def frontier(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    strategy: options.Strategy = None,
+    weight: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--weight", min=0, max=1, help="A risk weight to try; repeat it. By default 0 to 1 by 0.25."
+        ),
+    ] = None,
+    scenarios: options.Scenarios = None,
+    time_limit: options.TimeLimit = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show expected profit against CVaR for several risk weights.
+
+    Example: desk frontier --date tomorrow --asset north-shore
+    """
+    from desk.jobs import frontier as job
+    from desk.reports import frontier as report
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk, terminal.progress("Solving") as progress:
+        outcomes = job.frontier(
+            desk,
+            parse_day(desk, date),
+            weight or (0.0, 0.25, 0.5, 0.75, 1.0),
+            asset=asset,
+            strategy=strategy,
+            scenarios=scenarios,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    records = [report.frontier_record(one) for one in outcomes.done]
+    if json:
+        terminal.print_json({"assets": records, **failure_records(outcomes.failures)})
+    elif csv:
+        points = [{"asset": one["asset"]} | point for one in records for point in one["points"]]
+        terminal.print_csv(terminal.table_of(points))
+    else:
+        for record in records:
+            report.print_frontier(record, desk.market.currency)
+    exit_on_failures(outcomes.failures, "has no frontier")

@@ -1,0 +1,55 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import parse_day
+from desk.errors import UsageError
+
+
+def offers(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    version: Annotated[
+        int | None, typer.Option("--version", metavar="N", help="Show this version, not the one in force.")
+    ] = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show the stored curves for a day, and their versions.
+
+    Example: desk offers --date tomorrow
+    """
+    from desk.reports import offers as report
+    from desk.reports import terminal
+    from desk.store.offers import is_waiting, offer_in_force, offer_versions
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk, desk.store.reading() as session:
+        day = parse_day(desk, date)
+        versions = offer_versions(session, day, asset)
+        if asset and not versions:
+            desk.config.asset(asset)
+        in_force = [
+            one for name in sorted({v.asset for v in versions}) if (one := offer_in_force(session, day, name))
+        ]
+        status = {one.id: "held" if is_waiting(session, one) else "" for one in versions}
+    status |= {one.id: "in force" for one in in_force}
+    shown = in_force if version is None else [one for one in versions if one.version == version]
+    if version is not None and not shown:
+        raise UsageError(f"There is no version {version} for {day}. List them with: desk offers --date {day}")
+    if json:
+        listed = versions if version is None else shown
+        terminal.print_json(
+            {"assets": [report.offer_record(one, status[one.id] == "in force") for one in listed]}
+        )
+    elif csv:
+        terminal.print_csv(report.steps_table(shown))
+    elif not versions:
+        terminal.say(f"No offers for {day}. Make them with: desk bid --date {day}")
+    else:
+        terminal.print_table(report.versions_table(desk.market, versions, status))
+        terminal.say()
+        for one in shown:
+            report.print_offer(desk.market, one)

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records, parse_day
+from desk.errors import UsageError
+
+
+def scenarios(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    save: Annotated[
+        Path | None,
+        typer.Option("--save", metavar="FILE", help="Write the tree as JSON, for bid --scenarios."),
+    ] = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show or save the scenario tree that a bid would use.
+
+    Example: desk scenarios --date tomorrow --asset peaker --save tree.json
+    """
+    from adapters.files.trees import write_tree
+    from desk.jobs.problem import as_tree_file
+    from desk.jobs.scenarios import scenario_trees
+    from desk.reports import scenarios as report
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        day = desk.market.day(parse_day(desk, date))
+        if save and len(desk.config.select(asset)) > 1:
+            raise UsageError(
+                f"--save writes one asset's tree. Name it with --asset: {', '.join(desk.config.assets)}."
+            )
+        outcomes = scenario_trees(desk, day.date, asset=asset)
+    if save and outcomes.done:
+        write_tree(save, as_tree_file(outcomes.done[0].tree, day))
+        terminal.warn(f"Saved {save}.")
+    if json:
+        assets = [report.tree_record(one, day) for one in outcomes.done]
+        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+    elif csv:
+        terminal.print_csv(report.trees_csv(outcomes.done, day))
+    else:
+        for one in outcomes.done:
+            report.print_tree(desk.config.asset(one.asset), one, day)
+    exit_on_failures(outcomes.failures, "has no tree")

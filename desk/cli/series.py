@@ -1,0 +1,39 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import parse_days
+
+
+def series(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Without it, list what is stored.")
+    ] = None,
+    asset: options.Asset = None,
+    first: options.First = None,
+    last: options.Last = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show a stored series, at its newest revision.
+
+    Example: desk series day-ahead-price --from yesterday --to today
+    """
+    from desk.jobs.series import series_values
+    from desk.reports import series as report
+    from desk.store.series import series_extents
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        start, end = parse_days(desk, first, last)
+        if name is None:
+            with desk.store.reading() as session:
+                extents = {
+                    key: span for key, span in series_extents(session).items() if asset in (None, key.asset)
+                }
+            report.show_extents(desk.market, extents, json=json, csv=csv)
+        else:
+            values = series_values(desk, name, asset=asset, first=start, last=end)
+            report.show_values(desk.market, name, values, json=json, csv=csv)

@@ -1,0 +1,54 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import exit_on_failures, failure_records, parse_days
+from desk.errors import UsageError
+
+
+def settle(
+    date: Annotated[str | None, typer.Option("--date", metavar="DAY", help="One delivery day.")] = None,
+    first: options.First = None,
+    last: options.Last = None,
+    asset: options.Asset = None,
+    lines: Annotated[bool, typer.Option("--lines", help="Show the ledger lines, corrections too.")] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Book delivered days into the ledger.
+
+    Settling again adds only corrections. A day with data missing stays pending, with exit code 1.
+
+    Example: desk settle --date yesterday
+    """
+    from desk.jobs import settle as job
+    from desk.reports import settlements, terminal
+    from desk.store.ledger import ledger_lines
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        start, end = parse_days(desk, date or first, date or last)
+        if start is None or end is None or (date and (first or last)):
+            raise UsageError("Give either --date, or both --from and --to.")
+        with terminal.progress("Settling") as progress:
+            outcomes = job.settle(desk, start, end, asset=asset, progress=progress)
+        with desk.store.reading() as session:
+            booked = (
+                settlements.line_records(desk.market, ledger_lines(session, start, end, asset))
+                if lines
+                else []
+            )
+    records = [settlements.settled_record(one) for one in outcomes.done]
+    if json:
+        ledger = {"lines": booked} if lines else {}
+        terminal.print_json({"assets": records, **ledger, **failure_records(outcomes.failures)})
+    elif csv:
+        terminal.print_csv(terminal.table_of(booked if lines else records))
+    else:
+        if booked:
+            terminal.print_table(settlements.lines_table(desk.market, booked))
+            terminal.say()
+        settlements.print_settled(desk.market, outcomes.done)
+    exit_on_failures(outcomes.failures)

@@ -1,0 +1,1 @@
+"""Replaying strategies over past days. It never touches offers or the ledger."""

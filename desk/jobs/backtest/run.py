@@ -1,0 +1,165 @@
+"""Cutting a back-test into stretches, running them, and storing each as it ends."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+from desk.errors import DeskError, UsageError
+from desk.intervals import days_between
+from desk.jobs.accounts import Account
+from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
+from desk.jobs.backtest.results import TrialResult
+from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
+from desk.jobs.backtest.workers import cluster, local_pool
+from desk.jobs.bid import usable_cores
+from desk.jobs.history import history_start
+from desk.jobs.outcomes import Progress, no_progress
+from desk.jobs.stored import knowledge_for
+from desk.store.backtests import store_days, stored_days
+from desk.store.knowledge import Knowledge
+from desk.workspace import Desk
+
+_STRETCH_SECONDS = 0.5  # long enough to be worth sending, short enough to lose little and to end evenly
+_LONGEST_STRETCH_DAYS = 45
+_WORTH_A_POOL_SECONDS = 4.0  # starting workers takes a second or two
+
+
+@dataclass(eq=False)
+class _Run:
+    trial: Trial
+    key: str
+    knowledge: Knowledge
+    results: dict[date, DayResult]
+    waiting: list[date]
+    running: int = 0
+    day_seconds: float | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        """Days that carry a state stay in order."""
+        return bool(self.waiting) and not (self.running and self.trial.asset.has_state)
+
+    def next_stretch(self) -> Stretch:
+        count = int(_STRETCH_SECONDS / self.day_seconds) if self.day_seconds else 1
+        count = min(max(count, 1), _LONGEST_STRETCH_DAYS)
+        days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
+        config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
+        known = self.knowledge.between(history_start(config, days[0]), config.market.day(days[-1]).grid.end)
+        self.running += 1
+        return Stretch(config, self.trial.asset.name, self.trial.strategy, days, known, before)
+
+    def result(self, days: list[date]) -> TrialResult:
+        found = {day: self.results[day] for day in days}
+        accounts = {day: Account(**one["account"]) for day, one in found.items() if "account" in one}
+        skipped = {day: one["skipped"] for day, one in found.items() if "skipped" in one}
+        return TrialResult(self.trial.asset.name, self.trial.strategy, self.trial.settings, accounts, skipped)
+
+
+@dataclass
+class _Backtest:
+    desk: Desk
+    runs: list[_Run]
+    total: int
+    progress: Progress
+    running: dict[Future[tuple[list[DayResult], float]], tuple[_Run, Stretch]] = field(default_factory=dict)
+
+    def finish(self, run: _Run, stretch: Stretch, results: list[DayResult], seconds: float) -> None:
+        by_day = dict(zip(stretch.days, results, strict=True))
+        with self.desk.store.writing() as session:
+            store_days(session, run.key, by_day, self.desk.now())
+        run.results |= by_day
+        run.running -= 1
+        if scored := sum("account" in result for result in results):
+            run.day_seconds = max(seconds / scored, 1e-4)
+        self.progress(sum(len(run.results) for run in self.runs), self.total)
+
+    def next_run(self) -> _Run | None:
+        """The one with most left to do, so that all end together."""
+        ready = [run for run in self.runs if run.is_ready]
+        return max(ready, key=lambda run: len(run.waiting) * (run.day_seconds or 1.0), default=None)
+
+    def work_here(self, until_worth_a_pool: bool) -> None:
+        began = time.perf_counter()
+        while run := self.next_run():
+            stretch = run.next_stretch()
+            self.finish(run, stretch, *timed_replay(stretch))
+            left = sum(len(one.waiting) * (one.day_seconds or run.day_seconds or 0) for one in self.runs)
+            divisible = (
+                sum(min(len(one.waiting), 1 if one.trial.asset.has_state else 2) for one in self.runs) > 1
+            )
+            # The first moments go on imports, and say little about the rest.
+            if (
+                until_worth_a_pool
+                and divisible
+                and left > _WORTH_A_POOL_SECONDS
+                and time.perf_counter() - began > 0.3
+            ):
+                return
+
+    def work_on(self, executor: Executor, slots: int) -> None:
+        while True:
+            while len(self.running) < 2 * slots and (run := self.next_run()):
+                stretch = run.next_stretch()
+                self.running[executor.submit(timed_replay, stretch)] = (run, stretch)
+            if not self.running:
+                return
+            for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+                self.finish(*self.running.pop(future), *future.result())
+
+
+def backtest(
+    desk: Desk,
+    first: date,
+    last: date,
+    strategies: Sequence[str] = (),
+    *,
+    asset: str | None = None,
+    sweeps: Sweeps | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> list[TrialResult]:
+    """Days already stored for the same settings, data and code are not computed again."""
+    if last < first:
+        raise UsageError(f"The last day, {last}, is before the first, {first}.")
+    days = days_between(first, last)
+    runs = _resume(desk, plan_trials(desk.config, asset, strategies, sweeps or {}, first, time_limit), days)
+    test = _Backtest(desk, runs, len(days) * len(runs), progress)
+    workers = workers or usable_cores()
+    if scheduler:
+        with cluster(scheduler) as (executor, slots):
+            test.work_on(executor, slots)
+    else:
+        test.work_here(until_worth_a_pool=workers > 1)
+    if test.next_run():
+        try:
+            with local_pool(workers) as executor:
+                test.work_on(executor, workers)
+        except BrokenExecutor:
+            raise DeskError(
+                "A worker process died. The finished days are stored: run the same command to go on. "
+                "In a script, call backtest under `if __name__ == '__main__':`, or with workers=1."
+            ) from None
+    return [run.result(days) for run in runs]
+
+
+def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
+    runs, loaded = [], {}
+    with desk.store.reading() as session:
+        for trial in trials:
+            name, market = trial.asset.name, trial.config.market
+            reach = (name, history_start(trial.config, days[0]), market.day(days[-1]).grid.end)
+            if reach not in loaded:
+                known = knowledge_for(session, trial.config, [name], days[0], days[-1])
+                # What was really sold and called belongs to the real bids, not to the replayed ones.
+                series = {
+                    key: rows for key, rows in known.series.items() if key.name not in ("sold", "activation")
+                }
+                loaded[reach] = replace(known, series=series)
+            key = fingerprint(trial, days[0], loaded[reach])
+            results = {day: result for day, result in stored_days(session, key).items() if day <= days[-1]}
+            runs.append(_Run(trial, key, loaded[reach], results, [day for day in days if day not in results]))
+    return runs

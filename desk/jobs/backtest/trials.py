@@ -1,0 +1,118 @@
+"""What a back-test compares: each asset, strategy and combination of swept settings."""
+
+import copy
+import hashlib
+import inspect
+import itertools
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import desk
+import strategies
+from desk.config.assets import Asset
+from desk.config.load import Config, parse_config
+from desk.errors import UsageError
+from desk.plugins import find_strategy
+from desk.store.knowledge import Knowledge
+from strategies.registry import STRATEGIES, baseline_strategy
+
+Sweeps = Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    config: Config  # with this asset alone, and the swept settings
+    asset: Asset
+    strategy: str
+    settings: dict[str, Any]  # those that are swept
+
+
+def parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """From "risk_weight=0,0.5". Values are TOML; anything else is text."""
+    key, _, listed = text.partition("=")
+    if not key.strip() or not listed.strip():
+        raise UsageError(
+            f"--sweep '{text}' must look like risk_weight=0,0.5 or scenarios.history_days=30,60."
+        )
+
+    def value(word: str) -> Any:
+        try:
+            return tomllib.loads(f"value = {word}")["value"]
+        except tomllib.TOMLDecodeError:
+            return word.strip()
+
+    return key.strip(), [value(word) for word in listed.split(",")]
+
+
+def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> Config:
+    document = copy.deepcopy(config.bidding_document(asset))
+    for key, value in settings.items():
+        *path, name = key.split(".")
+        table = document if path and path[0] in ("market", "scenarios") else document["assets"][asset]
+        for part in path:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise UsageError(f"--sweep {key}: '{part}' is not a table of desk.toml.")
+        table[name] = value
+    return parse_config(document, "--sweep")
+
+
+def plan_trials(
+    config: Config,
+    asset: str | None,
+    names: Sequence[str],
+    sweeps: Sweeps,
+    first: date,
+    time_limit: float | None,
+) -> list[Trial]:
+    """Each strategy runs on the assets that it fits. With none named: the baseline and the asset's own."""
+    if "strategy" in sweeps:
+        raise UsageError("To compare strategies, give --strategy several times.")
+    assets = config.select(asset)
+    for name in names:
+        if not any(one.plant.kind in find_strategy(name).kinds for one in assets):
+            assets[0].strategy_name(config.market.day(first).rules, name)  # raises, with the choices
+    fixed = {"time_limit_seconds": time_limit} if time_limit else {}
+    trials = []
+    for one in assets:
+        fitting = [name for name in names if one.plant.kind in find_strategy(name).kinds]
+        if names and not fitting:
+            continue
+        for values in itertools.product(*sweeps.values()):
+            settings = dict(zip(sweeps, values, strict=True))
+            varied = _with_settings(config, one.name, fixed | settings)
+            own = varied.asset(one.name).strategy_name(varied.market.day(first).rules)
+            for name in dict.fromkeys(fitting or [baseline_strategy(one.plant.kind), own]):
+                trials.append(Trial(varied, varied.asset(one.name), name, settings))
+    return trials
+
+
+@cache
+def _code_digest(strategy: str) -> bytes:
+    """Stored days must not outlive an upgrade, or an edit to one's own strategy."""
+    files = sorted(path for package in (desk, strategies) for path in Path(package.__path__[0]).rglob("*.py"))
+    if strategy not in STRATEGIES:
+        plugin = find_strategy(strategy)
+        sources = (
+            getattr(inspect.getmodule(part), "__file__", None) for part in (plugin.bid, plugin.operator)
+        )
+        files += [Path(source) for source in sources if source]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+def fingerprint(trial: Trial, first: date, knowledge: Knowledge) -> str:
+    """Equal for two runs only if they must give equal results. `knowledge` is what the run reads."""
+    digest = hashlib.sha256(_code_digest(trial.strategy))
+    described = [trial.config.document, trial.strategy, first]
+    digest.update(json.dumps(described, sort_keys=True, default=str).encode())
+    for key, rows in sorted(knowledge.series.items()):
+        # Rows are never changed, only added, so their number and newest import identify them.
+        digest.update(repr((key, len(rows.starts), int(rows.batches.max(initial=0)))).encode())
+    digest.update(repr(len(knowledge.trees)).encode())
+    return digest.hexdigest()

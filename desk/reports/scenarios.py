@@ -1,0 +1,65 @@
+"""Scenario trees, as the range of prices and production in each interval."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adapters.files.trees import tree_to_json
+from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.intervals import utc
+from desk.jobs.problem import as_tree_file
+from desk.jobs.scenarios import AssetTree
+from desk.reports.terminal import Table, print_table, say, say_wrapped, table_of
+from strategies.arrays import Floats, weighted_quantile
+from strategies.assets.renewable import Renewable
+from strategies.scenarios.tree import ScenarioTree
+
+
+def tree_record(one: AssetTree, day: DeliveryDay) -> dict[str, Any]:
+    tree = json.loads(tree_to_json(as_tree_file(one.tree, day)))
+    return {"asset": one.asset, "supplied": one.supplied, "assumptions": one.assumptions, "tree": tree}
+
+
+def _spread(name: str, weights: Floats, paths: Floats) -> dict[str, Floats]:
+    low, high = (
+        np.array([weighted_quantile(column, weights, level) for column in paths.T]) for level in (0.1, 0.9)
+    )
+    return {f"{name} P10": low, f"{name} mean": weights @ paths, f"{name} P90": high}
+
+
+def _price_columns(tree: ScenarioTree) -> dict[str, Floats]:
+    balancing = tree.balancing_prices.reshape(-1, tree.intervals)
+    day_ahead = _spread("Day-ahead", tree.day_ahead_probabilities, tree.day_ahead_prices)
+    return day_ahead | _spread("Balancing", tree.branch_probabilities.ravel(), balancing)
+
+
+def trees_csv(trees: Sequence[AssetTree], day: DeliveryDay) -> Table:
+    records = []
+    for one in trees:
+        columns = {
+            name.lower().replace("-", "_").replace(" ", "_"): values
+            for name, values in _price_columns(one.tree).items()
+        }
+        for k, start in enumerate(day.grid.starts.tolist()):
+            records.append(
+                {"asset": one.asset, "start": utc(start)} | {name: columns[name][k] for name in columns}
+            )
+    return table_of(records)
+
+
+def print_tree(asset: Asset, one: AssetTree, day: DeliveryDay) -> None:
+    tree, columns = one.tree, _price_columns(one.tree)
+    sizes = "{} day-ahead x {} balancing".format(*tree.balancing_probabilities.shape)
+    if tree.production and (farms := asset.plant.of_type(Renewable)):
+        mw = np.sum([tree.production.share(name) * farm.capacity_mw for name, farm in farms.items()], axis=0)
+        columns["Mean MW"] = tree.production.probabilities @ mw
+        sizes += f" x {len(mw)} production"
+    rows = [[label, *(float(values[k]) for values in columns.values())] for k, label in enumerate(day.labels)]
+    origin = "imported" if one.supplied else "from history"
+    print_table(Table(["Start", *columns], rows, f"{one.asset}, {day.date}: {sizes}, {origin}", decimals=1))
+    for assumption in one.assumptions:
+        say_wrapped(f"Note: {assumption}")
+    say()

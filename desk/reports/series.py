@@ -1,0 +1,64 @@
+"""Stored series."""
+
+from typing import Any
+
+from desk.config.market import Market
+from desk.jobs.series_keys import owner_name
+from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
+from desk.store.knowledge import SeriesKey
+
+_MOST_ROWS = 200
+
+
+def show_extents(market: Market, extents: dict[SeriesKey, tuple[int, int]], *, json: bool, csv: bool) -> None:
+    fields = ("series", "asset", "from", "to")
+    rows: list[list[Cell]] = [
+        [key.name, owner_name(key) or None, *(str(market.date_at(edge)) for edge in span)]
+        for key, span in extents.items()
+    ]
+    if json:
+        print_json({"series": [dict(zip(fields, row, strict=True)) for row in rows]})
+    elif csv:
+        print_csv(Table(fields, rows))
+    elif rows:
+        print_table(Table([field.capitalize() for field in fields], rows))
+    else:
+        say("Nothing is stored yet. See: desk import --help")
+
+
+def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json: bool, csv: bool) -> None:
+    percents = sorted({percent for value in values for percent in value.get("quantiles", ())}, key=float)
+    if json:
+        print_json({"values": values})
+    elif csv:
+        headers = ["start", "minutes", *([f"q{percent}" for percent in percents] or ["value"])]
+        rows = [
+            [f"{one['start']:%Y-%m-%dT%H:%M:%SZ}", one["minutes"], *_figures(one, percents)] for one in values
+        ]
+        print_csv(Table(headers, rows))
+    elif not values:
+        say(f"No {name} is stored for those days. `desk series` lists what there is.")
+    else:
+        _print_values(market, name, values, percents)
+
+
+def _figures(value: dict[str, Any], percents: list[str]) -> list[Cell]:
+    return [value["quantiles"].get(percent) for percent in percents] or [value["value"]]
+
+
+def _print_values(market: Market, name: str, values: list[dict[str, Any]], percents: list[str]) -> None:
+    shown = list(dict.fromkeys(percents[index] for index in (0, len(percents) // 2, -1))) if percents else []
+    rows: list[list[Cell]] = [
+        [
+            f"{market.local(one['start'].timestamp()):%Y-%m-%d %H:%M %Z}",
+            one["minutes"],
+            *_figures(one, shown),
+            f"{market.local(one['known_at'].timestamp()):%Y-%m-%d %H:%M}",
+        ]
+        for one in values[-_MOST_ROWS:]
+    ]
+    print_table(
+        Table(["Start", "Minutes", *([f"P{percent}" for percent in shown] or [name]), "Known at"], rows)
+    )
+    if len(values) > _MOST_ROWS:
+        say(f"The last {_MOST_ROWS} of {len(values):,} values. Use --from and --to, or --csv for all.")
