@@ -16,6 +16,7 @@ class PriceHistory:
     prices: Prices  # [day, interval]
     weekday: int  # of the delivery day; Monday is 0
     price_forecast: Floats | None = None  # for the delivery day
+    output_forecast_mw: Floats | None = None  # of the asset's farms, with a last row for the delivery day
 
 
 @dataclass(frozen=True)

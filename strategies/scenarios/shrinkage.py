@@ -1,6 +1,5 @@
 """How much of an average to believe."""
 
-
 from strategies.arrays import Floats
 
 
