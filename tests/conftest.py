@@ -9,6 +9,8 @@ from unittest import mock
 import pytest
 from hypothesis import settings
 
+from tests.postgres import database_table, postgres_table  # noqa: F401
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 
