@@ -1,0 +1,1 @@
+"""Order files. The desk writes them; it does not send them."""

@@ -1,0 +1,69 @@
+"""What goes into an order file, and the sum of a portfolio's curves."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+Steps = Sequence[Sequence[float]]  # [price, MW in total]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveLimits:
+    price_floor: float
+    price_cap: float
+    tick: float
+    max_points: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayAheadOrder:
+    """Selling is positive. Each curve's first step is at the price floor."""
+
+    portfolio: str
+    day: date
+    timezone: str
+    currency: str
+    paper: bool
+    starts: Sequence[int]  # seconds since 1970, UTC
+    minutes: int
+    curves: Sequence[Steps]
+    limits: CurveLimits
+
+
+def summed_curve(curves: Sequence[Steps], limits: CurveLimits) -> tuple[Steps, float]:
+    """The sum within the point limit, and the most MW by which it falls short of the exact sum.
+
+    Over the limit, the step with the least MW times price range is merged into the next, again and
+    again. So the curve never sells more than the assets offered.
+    """
+    prices = np.concatenate([[step[0] for step in curve] for curve in curves])
+    rises = np.concatenate([np.diff([step[1] for step in curve], prepend=0.0) for curve in curves])
+    all_ticks, place = np.unique(np.rint(prices / limits.tick), return_inverse=True)
+    exact_mw = np.round(np.cumsum(np.bincount(place, rises)), 7) + 0.0
+    rising = np.diff(exact_mw, prepend=-np.inf) != 0
+    ticks, mw = _thinned(all_ticks[rising], exact_mw[rising], limits)
+    shortfall_mw = (exact_mw - mw[np.searchsorted(ticks, all_ticks, side="right") - 1]).max()
+    steps = np.column_stack([np.round(ticks * limits.tick, 9) + 0.0, mw]).tolist()
+    return steps, round(float(shortfall_mw), 7)
+
+
+def _thinned(
+    ticks: NDArray[np.float64], mw: NDArray[np.float64], limits: CurveLimits
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    edges = np.append(ticks, round(limits.price_cap / limits.tick) + 1)
+    # A step takes two points, or one if it is a single tick wide.
+    while np.minimum(widths := edges[1:] - edges[:-1], 2).sum() > limits.max_points:
+        least = 1 + int(np.argmin((mw[1:-1] - mw[:-2]) * widths[1:-1]))
+        edges, mw = np.delete(edges, least), np.delete(mw, least)
+    return edges[:-1], mw
+
+
+def file_name_part(name: str) -> str:
+    """A user's name as part of a file name, on any system. A name that had to change gains a digest."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]
+    return name if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

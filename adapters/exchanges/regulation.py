@@ -1,0 +1,53 @@
+"""One interval's regulation offers, as CSV and JSON."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from adapters.exchanges.orders import Steps
+from adapters.exchanges.tables import Row, csv_bytes, status_of, utc_stamp
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssetRegulation:
+    asset: str
+    portfolio: str
+    minutes: int
+    up: Steps
+    down: Steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegulationOrder:
+    start: int  # seconds since 1970, UTC
+    currency: str
+    paper: bool
+    offers: Sequence[AssetRegulation]
+
+
+def regulation_csv(order: RegulationOrder) -> bytes:
+    rows: list[Row] = [
+        ("portfolio", "asset", "status", "start", "end", "direction", "currency", "price", "mw")
+    ]
+    for offer in order.offers:
+        interval = (utc_stamp(order.start), utc_stamp(order.start + 60 * offer.minutes))
+        owner = (offer.portfolio, offer.asset, status_of(order.paper))
+        for direction, steps in (("up", offer.up), ("down", offer.down)):
+            rows += [(*owner, *interval, direction, order.currency, price, mw) for price, mw in steps]
+    return csv_bytes(rows)
+
+
+def regulation_json(order: RegulationOrder) -> bytes:
+    offers = [
+        {
+            "portfolio": offer.portfolio,
+            "asset": offer.asset,
+            "start": utc_stamp(order.start),
+            "end": utc_stamp(order.start + 60 * offer.minutes),
+            "up": [{"price": price, "mw": mw} for price, mw in offer.up],
+            "down": [{"price": price, "mw": mw} for price, mw in offer.down],
+        }
+        for offer in order.offers
+    ]
+    document = {"status": status_of(order.paper), "currency": order.currency, "offers": offers}
+    return json.dumps(document, indent=2).encode() + b"\n"

@@ -1,0 +1,143 @@
+"""Elia's open data: Belgian imbalance prices, and wind and solar forecasts with P10 and P90."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from adapters.series import TidySeries
+from adapters.services.http import check_address
+from adapters.services.records import (
+    check_series,
+    expected_layout,
+    issued_the_day_before,
+    number,
+    require,
+    seconds_of,
+    tidy,
+)
+from adapters.services.source import Query, utc_text
+
+Record = dict[str, Any]
+
+_EVER = 2**40
+_NEW_IMBALANCE = seconds_of("2024-05-22T00:00+02:00")
+_NEW_SOLAR = seconds_of("2026-10-26T00:00+01:00")
+# (history, near real time, since, until)
+_IMBALANCE = (("ods047", None, 0, _NEW_IMBALANCE), ("ods134", "ods162", _NEW_IMBALANCE, _EVER))
+_WIND = (("ods031", "ods086", 0, _EVER),)
+_SOLAR = (("ods032", "ods087", 0, _NEW_SOLAR), ("ods209", "ods210", _NEW_SOLAR, _EVER))
+_RECENT_SECONDS = 7 * 86400
+_ISSUE_HOURS = {"dayahead11h": 11, "dayahead": 18}
+_PART = ("offshoreonshore", "region", "gridconnectiontype")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elia:
+    series: tuple[Literal["imbalance-price", "forecast", "quantiles", "production"], ...]
+    technology: Literal["solar", "onshore-wind", "offshore-wind"] | None = None
+    region: str | None = None
+    issue: Literal["dayahead11h", "dayahead", "mostrecent"] = "dayahead11h"
+    share: float = 1.0
+    base_url: str = "https://opendata.elia.be/api/explore/v2.1"
+
+    def __post_init__(self) -> None:
+        check_address(self.base_url, "base_url")
+        check_series(self.series)
+        require(self.share > 0, "share must be above zero.")
+        if self.series == ("imbalance-price",):
+            unused = self.technology or self.region or self.share != 1 or self.issue != "dayahead11h"
+            require(not unused, "technology, region, issue and share do not apply to imbalance-price.")
+        else:
+            require(self.technology, "technology is missing: solar, onshore-wind or offshore-wind.")
+
+    def fetch(self, query: Query) -> Iterator[TidySeries]:
+        with expected_layout("Elia"):
+            for start, end in query.spans(days=92):
+                piece = replace(query, start=start, end=end)
+                if "imbalance-price" in self.series:
+                    yield tidy("imbalance-price", self._imbalance_prices(piece), 15, "EUR")
+                if self.technology:
+                    yield from self._power(piece)
+
+    def _exports(self, query: Query, eras: Any, condition: str = "") -> Iterator[list[tuple[int, Record]]]:
+        """Near real time first, so that the history, which is validated, replaces it."""
+        for history, recent, since, until in eras:
+            for dataset, earliest in ((recent, query.now - _RECENT_SECONDS), (history, since)):
+                start, end = max(query.start, since, earliest), min(query.end, until)
+                if dataset is None or start >= end:
+                    continue
+                # Unlike /records, an export has no row limit.
+                url = f"{self.base_url.rstrip('/')}/catalog/datasets/{dataset}/exports/json"
+                where = f'datetime >= "{utc_text(start)}" and datetime < "{utc_text(end)}"{condition}'
+                rows = query.http.get(url, {"where": where, "timezone": "UTC"}, ban_seconds=3600).json()
+                require(isinstance(rows, list), f"Elia's export of {dataset} is not a list of records.")
+                stamped = ((seconds_of(row["datetime"]), row) for row in rows)
+                yield [(moment, row) for moment, row in stamped if start <= moment < end]
+
+    def _imbalance_prices(self, query: Query) -> dict[int, float]:
+        prices = {}
+        for rows in self._exports(query, _IMBALANCE):
+            for start, row in rows:
+                # The older set has a price for each side, equal under single pricing.
+                price = number(row["imbalanceprice" if start >= _NEW_IMBALANCE else "positiveimbalanceprice"])
+                if start < _NEW_IMBALANCE and abs(price - number(row["negativeimbalanceprice"])) > 0.005:
+                    require(
+                        False,
+                        f"Elia has two imbalance prices at {utc_text(start)}. Import that period as a file.",
+                    )
+                if np.isfinite(price):
+                    prices[start] = price
+        return prices
+
+    def _power(self, query: Query) -> Iterator[TidySeries]:
+        region = self.region or ("Belgium" if self.technology == "solar" else None)
+        condition = ' and region = "{}"'.format(region.replace('"', "")) if region else ""
+        exports = [
+            [(start, row) for start, row in rows if self._is_wanted(row, region)]
+            for rows in self._exports(query, _SOLAR if self.technology == "solar" else _WIND, condition)
+        ]
+        for name in self.series:
+            if name != "imbalance-price":
+                totals = {start: mw for rows in exports for start, mw in self._totals(name, rows).items()}
+                yield self._stamped(tidy(name, totals, 15), query.now)
+
+    def _is_wanted(self, row: Record, region: str | None) -> bool:
+        if region and row["region"] != region:
+            return False
+        if self.technology == "solar":
+            return bool(row.get("gridconnectiontype", "Total") == "Total")
+        return bool(f"{row['offshoreonshore'].lower()}-wind" == self.technology)
+
+    def _mw(self, name: str, row: Record) -> Any:
+        if name == "production":
+            column = next((key for key in ("measured_upscaled", "realtime") if key in row), "measured")
+            return number(row[column])
+        if name == "forecast":
+            return number(row[f"{self.issue}forecast"])
+        return np.sort(
+            [number(row[self.issue + end]) for end in ("confidence10", "forecast", "confidence90")]
+        )
+
+    def _totals(self, name: str, rows: list[tuple[int, Record]]) -> dict[int, Any]:
+        """Summed over regions and grids. An interval that lacks a part of its day's fleet is a gap."""
+        parts: dict[int, dict[tuple[Any, ...], Any]] = defaultdict(dict)
+        for start, row in rows:
+            if row.get("monitoredcapacity") != 0:
+                parts[start][tuple(row.get(key) for key in _PART)] = self._mw(name, row)
+        fleet: Counter[int] = Counter()
+        for start, found in parts.items():
+            fleet[start // 86400] = max(fleet[start // 86400], len(found))
+        whole = {start: found for start, found in parts.items() if len(found) == fleet[start // 86400]}
+        totals = {start: self.share * sum(found.values()) for start, found in whole.items()}
+        return {start: mw for start, mw in totals.items() if np.isfinite(mw).all()}
+
+    def _stamped(self, series: TidySeries, now: int) -> TidySeries:
+        if series.name == "production":
+            return series
+        series = replace(series, percents=(10.0, 50.0, 90.0) if series.name == "quantiles" else ())
+        if self.issue == "mostrecent":
+            return replace(series, issued=np.minimum(series.starts + 900, now))
+        return issued_the_day_before(series, _ISSUE_HOURS[self.issue], now)

@@ -1,0 +1,90 @@
+"""From a service's JSON records to tidy series."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.series import TidySeries
+
+
+def require(holds: object, message: str) -> None:
+    if not holds:
+        raise AdapterError(message)
+
+
+def check_series(series: Sequence[str]) -> None:
+    require(series, "series is empty. Name at least one.")
+    require(len(set(series)) == len(series), "series names one twice.")
+
+
+def check_area_total(series: Sequence[str], technologies: Sequence[str], share: float) -> None:
+    check_series(series)
+    require(share > 0, "share must be above zero.")
+    if "forecast" in series:
+        require(technologies, 'forecast needs technologies, such as ["offshore-wind"].')
+    else:
+        require(not technologies and share == 1, "technologies and share apply to forecast only.")
+
+
+@contextmanager
+def expected_layout(service: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        raise AdapterError(
+            f"The reply of {service} has no field {error}. Its layout may have changed."
+        ) from None
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+        raise AdapterError(
+            f"Cannot read the reply of {service}: {error}. Its layout may have changed."
+        ) from None
+
+
+def seconds_of(stamp: str) -> int:
+    """A time with no offset is UTC."""
+    moment = datetime.fromisoformat(stamp)
+    return int((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp())
+
+
+def number(value: Any) -> float:
+    """NaN for a null or a blank. Text may have a decimal comma."""
+    if value is None or value == "":
+        return math.nan
+    return float(value.replace(",", ".") if isinstance(value, str) else value)
+
+
+def tidy(name: str, values: Mapping[int, Any], minutes: int, currency: str | None = None) -> TidySeries:
+    """From values by interval start, in any order. Those that are not finite are gaps."""
+    starts = np.array(sorted(values), dtype=np.int64)
+    table = np.array([values[start] for start in starts.tolist()], dtype=float)
+    known = np.isfinite(table).all(axis=1) if table.ndim == 2 else np.isfinite(table)
+    return TidySeries(name, starts[known], np.full(known.sum(), minutes), table[known], currency=currency)
+
+
+def within(series: TidySeries, start: int, end: int) -> TidySeries:
+    kept = (series.starts + 60 * series.minutes > start) & (series.starts < end)
+    issued = None if series.issued is None else series.issued[kept]
+    return replace(
+        series,
+        starts=series.starts[kept],
+        minutes=series.minutes[kept],
+        values=series.values[kept],
+        issued=issued,
+    )
+
+
+def issued_the_day_before(series: TidySeries, hour: int, now: int) -> TidySeries:
+    """Stamp each row with `hour`, Central European time, on the day before its own; or `now` if earlier."""
+    clock = ZoneInfo("Europe/Brussels")
+    eves = (
+        datetime.fromtimestamp(start, clock).date() - timedelta(days=1) for start in series.starts.tolist()
+    )
+    issued = [min(now, int(datetime.combine(eve, time(hour), clock).timestamp())) for eve in eves]
+    return replace(series, issued=np.array(issued, dtype=np.int64))

@@ -1,0 +1,34 @@
+"""Tokens come from the environment, and stay out of logs and errors."""
+
+import logging
+import os
+from urllib.parse import quote, quote_plus
+
+from adapters.errors import AdapterError
+
+_spellings: set[str] = set()
+
+
+def secret(variable: str) -> str:
+    """The value of an environment variable, which `redact` hides from now on."""
+    value = os.environ.get(variable, "").strip()
+    if not value:
+        raise AdapterError(f"Set the environment variable {variable} to your token.")
+    if not (value.isascii() and value.isprintable()):
+        raise AdapterError(f"{variable} holds characters that a token cannot have. Copy the token again.")
+    _spellings.update((value, quote(value), quote(value, safe=""), quote_plus(value)))
+    # httpx logs each URL at INFO, and httpcore each reply's headers at DEBUG.
+    for name in ("httpx", "httpcore.http11", "httpcore.http2"):
+        logging.getLogger(name).addFilter(_redact_record)
+    return value
+
+
+def redact(text: str) -> str:
+    for spelling in sorted(_spellings, key=len, reverse=True):
+        text = text.replace(spelling, "***")
+    return text
+
+
+def _redact_record(record: logging.LogRecord) -> bool:
+    record.msg, record.args = redact(record.getMessage()), ()
+    return True

@@ -1,0 +1,51 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import parse_day
+
+
+def export(
+    date: options.Date = "tomorrow",
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="csv, xlsx or nordpool; with --regulation, csv or json. May be repeated.",
+        ),
+    ] = None,
+    regulation: Annotated[
+        bool, typer.Option("--regulation", help="Write the day's regulation offers instead.")
+    ] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Write the offers in force to the outbox. Nothing is sent.
+
+    Example: desk export --date tomorrow --format nordpool
+    """
+    from desk.jobs.export import export_orders, export_regulation_of_day
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        day = parse_day(desk, date)
+        exported = (export_regulation_of_day if regulation else export_orders)(desk, day, formats)
+    if json:
+        files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
+        left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
+        terminal.print_json({"files": files, "left_out": left_out, "warnings": exported.warnings})
+    else:
+        for file in exported.files:
+            terminal.say(f"{'Wrote' if file.changed else 'Unchanged:'} {file.path}")
+        if any(file.paper for file in exported.files):
+            terminal.say("Files under paper/ hold offers made after their gate. They are not for sending.")
+    for warning in exported.warnings:
+        terminal.warn(f"Warning: {warning}")
+    for asset, reason in exported.left_out.items():
+        terminal.warn(f"{asset} is left out: {reason}.")
+    if exported.left_out:
+        raise typer.Exit(1)
