@@ -12,7 +12,7 @@ from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.problem import as_tree_file
 from desk.jobs.scenarios import AssetTree
-from desk.reports.terminal import Table, print_table, say, say_wrapped, table_of
+from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 from strategies.arrays import Floats, weighted_quantile
 from strategies.assets.renewable import Renewable
 from strategies.scenarios.tree import ScenarioTree
@@ -57,7 +57,9 @@ def print_tree(asset: Asset, one: AssetTree, day: DeliveryDay) -> None:
         mw = np.sum([tree.production.share(name) * farm.capacity_mw for name, farm in farms.items()], axis=0)
         columns["Mean MW"] = tree.production.probabilities @ mw
         sizes += f" x {len(mw)} production"
-    rows = [[label, *(float(values[k]) for values in columns.values())] for k, label in enumerate(day.labels)]
+    rows: list[list[Cell]] = [
+        [label, *(float(values[k]) for values in columns.values())] for k, label in enumerate(day.labels)
+    ]
     origin = "imported" if one.supplied else "from history"
     print_table(Table(["Start", *columns], rows, f"{one.asset}, {day.date}: {sizes}, {origin}", decimals=1))
     for assumption in one.assumptions:

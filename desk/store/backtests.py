@@ -5,19 +5,25 @@ from datetime import date, datetime
 from typing import Any
 
 from sqlalchemy import insert
-from sqlmodel import Session, select
+from sqlmodel import Session, col, select
 
 from desk.store.tables import BacktestDay
 
 
 def stored_days(session: Session, run: str) -> dict[date, dict[str, Any]]:
-    return dict(session.exec(select(BacktestDay.day, BacktestDay.result).where(BacktestDay.run == run)).all())
+    return dict(
+        session.exec(
+            select(col(BacktestDay.day), col(BacktestDay.result)).where(BacktestDay.run == run)
+        ).all()
+    )
 
 
 def store_days(session: Session, run: str, results: Mapping[date, dict[str, Any]], now: datetime) -> None:
     """Skips days that another process running the same test has stored."""
     held = set(
-        session.exec(select(BacktestDay.day).where(BacktestDay.run == run, BacktestDay.day >= min(results)))
+        session.exec(
+            select(col(BacktestDay.day)).where(BacktestDay.run == run, BacktestDay.day >= min(results))
+        )
     )
     rows = [
         {"run": run, "day": day, "created_at": now, "result": results[day]} for day in results.keys() - held

@@ -40,7 +40,7 @@ def offer_in_force(session: Session, day: date, asset: str) -> Offer | None:
 
 
 def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
-    days = select(Offer.day).where(Offer.asset == asset, Offer.day >= first, Offer.day <= last)
+    days = select(col(Offer.day)).where(Offer.asset == asset, Offer.day >= first, Offer.day <= last)
     return sorted(session.exec(days.distinct()))
 
 

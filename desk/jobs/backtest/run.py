@@ -23,6 +23,7 @@ from desk.workspace import Desk
 
 _STRETCH_SECONDS = 0.5  # long enough to be worth sending, short enough to lose little and to end evenly
 _LONGEST_STRETCH_DAYS = 45
+_WARM_UP_SECONDS = 0.3  # the first moments go on imports, and say little about the rest
 _WORTH_A_POOL_SECONDS = 4.0  # starting workers takes a second or two
 
 
@@ -89,12 +90,11 @@ class _Backtest:
             divisible = (
                 sum(min(len(one.waiting), 1 if one.trial.asset.has_state else 2) for one in self.runs) > 1
             )
-            # The first moments go on imports, and say little about the rest.
             if (
                 until_worth_a_pool
                 and divisible
                 and left > _WORTH_A_POOL_SECONDS
-                and time.perf_counter() - began > 0.3
+                and time.perf_counter() - began > _WARM_UP_SECONDS
             ):
                 return
 
