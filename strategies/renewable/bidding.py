@@ -58,7 +58,7 @@ def _baseline(problem: BidProblem, model: FarmModel, mw: Floats, what: str) -> B
     mw = np.clip(mw, 0, model.farm.limit_mw)
     mean = float(model.mean_by_interval(mw).sum()) if problem.tree is None else model.mean(mw)
     offer = Optimum(model.farm.one_step_curves(mw), mean, None, model.cvar(mw))
-    return _bid(model, offer, (f"A baseline: {what}, at any price, with no curtailment.",))
+    return _bid(problem, model, offer, (f"A baseline: {what}, at any price, with no curtailment.",))
 
 
 def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
@@ -69,16 +69,17 @@ def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
         from strategies.renewable import linear  # loads OR-Tools
 
         best = linear.with_risk(model) if problem.tree is None else linear.on_tree(model, problem.tree)
-    return _bid(model, best, reasons_for(model, on_tree=problem.tree is not None))
+    return _bid(problem, model, best, reasons_for(model, on_tree=problem.tree is not None))
 
 
-def _bid(model: FarmModel, offer: Optimum, reasons: tuple[str, ...]) -> Bid:
+def _bid(problem: BidProblem, model: FarmModel, offer: Optimum, reasons: tuple[str, ...]) -> Bid:
+    expected = model.expectation(offer.curves)
     return Bid(
         curves=offer.curves,
         objective=offer.mean,
         bound=offer.bound,
         model_cvar=offer.cvar,
-        expected=model.expectation(offer.curves),
+        expected=model.with_exact_means(expected, offer.curves) if problem.tree is None else expected,
         reasons=reasons,
         assumptions=model.outlook.assumptions,
     )

@@ -9,7 +9,7 @@ from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant
 from strategies.assets.renewable import Renewable
 from strategies.errors import require
-from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
+from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve, round_to_lot
 from strategies.market.rules import MarketRules
 
 
@@ -29,9 +29,7 @@ class Farm:
         require(len(farms) == len(plant.units) == 1, "This strategy is for a lone wind or solar farm.")
         [(name, unit)] = farms.items()
         available_mw = conditions.availability_mw.get(name, np.full(intervals, np.inf))
-        return cls(
-            name, unit, rules, np.minimum(available_mw, plant.max_mw), may_curtail and unit.curtailable
-        )
+        return cls(name, unit, rules, np.fmin(available_mw, plant.max_mw), may_curtail and unit.curtailable)
 
     @property
     def lowest_price(self) -> float:
@@ -51,4 +49,13 @@ class Farm:
         return conforming_curve(prices, mw, self.rules, 0.0, self.limit_mw[interval])
 
     def one_step_curves(self, mw: Floats) -> tuple[OfferCurve, ...]:
-        return tuple(self.curve(k, [self.rules.price_floor], [each]) for k, each in enumerate(mw.tolist()))
+        """`curve` for a single quantity in each interval, but several times faster."""
+        lot, floor = self.rules.lot_mw, self.rules.price_floor
+        on_lot = round_to_lot(np.clip(mw, 0, np.floor(self.limit_mw / lot + 1e-6) * lot), self.rules).tolist()
+        price = self.lowest_price
+        if price <= floor:
+            return tuple(OfferCurve((floor,), (each,)) for each in on_lot)
+        nothing, reachable = OfferCurve((floor,), (0.0,)), price <= self.rules.price_cap
+        return tuple(
+            OfferCurve((floor, price), (0.0, each)) if each and reachable else nothing for each in on_lot
+        )

@@ -88,17 +88,37 @@ class FarmModel:
         profit, weights = self.profit(offered_mw).ravel(), self.outlook.probabilities.ravel()
         return conditional_value_at_risk(profit, weights, self.settings.risk_level)
 
+    @cached_property
+    def _while_running(self) -> tuple[Floats, Floats]:
+        """Without a tree: the chance that the farm runs, and the mean day-ahead price when it does."""
+        chance = self.running.mean(axis=(0, 1, 2))
+        return chance, (self.prices.day_ahead * self.running).mean(axis=(0, 1, 2)) / np.maximum(chance, 1e-12)
+
     def mean_by_interval(self, offered_mw: Floats) -> Floats:
         """Without a tree. Money is linear in prices, so their means give the mean free of sampling noise."""
-        chance = self.running.mean(axis=(0, 1, 2))
-        price = (self.prices.day_ahead * self.running).mean(axis=(0, 1, 2)) / np.maximum(chance, 1e-12)
-        balancing, penalties = price + self.penalties.spread, self.penalties
-        prices = Prices(
-            price, balancing, balancing, balancing, price - penalties.long, price + penalties.short
+        (chance, price), penalties, mw = self._while_running, self.penalties, self.outlook.paths.mw
+        balancing, long, short = price + penalties.spread, price - penalties.long, price + penalties.short
+        cash = market_cash(
+            self.rules, Prices(price, balancing, balancing, balancing, long, short), offered_mw, mw
         )
-        mw = self.outlook.paths.mw
-        cost = self.farm.unit.costs(mw, self.rules.interval_hours).net
-        return chance * (market_cash(self.rules, prices, offered_mw, mw).net - cost).mean(axis=0)
+        return chance * (cash.net - self.farm.unit.costs(mw, self.rules.interval_hours).net).mean(axis=0)
+
+    def with_exact_means(self, sampled: Expectation, curves: tuple[OfferCurve, ...]) -> Expectation:
+        """Without a tree: only the range and the imbalances need the sample."""
+        scheme, hours, (chance, price) = (
+            self.farm.rules.imbalance,
+            self.rules.interval_hours,
+            self._while_running,
+        )
+        market = self if scheme == self.scheme else replace(self, scheme=scheme)
+        output_mw = chance * self.outlook.paths.mw.mean(axis=0)
+        return replace(
+            sampled,
+            profit=float(market.mean_by_interval(np.array([curve.mw[-1] for curve in curves])).sum()),
+            market_value=float(price @ output_mw) * hours,
+            cost=float(self.farm.unit.costs(output_mw, hours).net.sum()),
+            output_mw=output_mw,
+        )
 
     def expectation(self, curves: tuple[OfferCurve, ...]) -> Expectation:
         """For the curves as sent, under the market's real scheme."""
@@ -113,7 +133,7 @@ class FarmModel:
             weights.ravel(),
             profit=(cash.net.sum(axis=-1) - self.cost).ravel(),
             cost=self.cost.ravel(),
-            prices=Prices.from_balancing(day_ahead, balancing, "single"),  # only these two are read
+            prices=Prices.from_balancing(day_ahead, balancing, "single"),  # it reads only these two
             output_mw=rows(self.output_mw),
             imbalance_mw=rows(cash.imbalance_mw),
             hours=rules.interval_hours,

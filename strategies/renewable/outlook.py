@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.errors import require
+from strategies.errors import InvalidInputError, require
 from strategies.market.prices import Prices
 from strategies.problem import BidProblem
 from strategies.renewable.distributions import Distribution, LimitedForecast, Paths
@@ -38,8 +38,8 @@ class Outlook:
 def outlook_of(problem: BidProblem, farm: Farm) -> Outlook:
     if problem.tree is not None:
         return _from_tree(problem, farm, problem.tree)
-    require(problem.history is not None, "A farm's bid needs a price history or a scenario tree.")
-    assert problem.history is not None
+    if problem.history is None:
+        raise InvalidInputError("A farm's bid needs a price history or a scenario tree.")
     return _from_history(problem, farm, problem.history)
 
 
