@@ -1,6 +1,7 @@
 """What a thermal unit may do in each interval, given its state and its availability."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -35,9 +36,28 @@ class ThermalLimits:
     def intervals(self) -> int:
         return len(self.highest_mw)
 
+    @cached_property
+    def reachable_mw(self) -> Floats:
+        """No plan is higher."""
+        reach, may_be_off = [self.initial_mw], self.initial_mw == 0
+        for k in range(self.intervals):
+            ramped = reach[-1] + self.ramp_up_mw[k] if reach[-1] else 0.0
+            reach.append(min(max(ramped, self.start_up_mw * may_be_off), self.highest_mw[k]))
+            may_be_off = self.least_path_mw[k] == 0
+        return np.array(reach[1:])
+
+    @cached_property
+    def ceiling_mw(self) -> Floats:
+        """From here the unit can still ramp down in time for every outage and derating to come."""
+        ceiling = self.highest_mw.copy()
+        for k in range(self.intervals - 1, 0, -1):
+            ramped = ceiling[k] + self.ramp_down_mw[k] if ceiling[k] else self.shut_down_mw[k]
+            ceiling[k - 1] = min(ceiling[k - 1], ramped)
+        return ceiling
+
 
 def intervals_in(duration_hours: float, interval_hours: float) -> int:
-    return max(ceil(duration_hours / interval_hours - 1e-9), 0)
+    return ceil(max(duration_hours, 0) / interval_hours - 1e-9)
 
 
 def usable_mw(unit: ThermalUnit, availability_mw: Floats | None, intervals: int) -> Floats:

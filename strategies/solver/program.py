@@ -1,0 +1,158 @@
+"""A linear program that is solved again and again with other limits and gains, each time from the last basis.
+
+MathOpt starts HiGHS afresh at every call, so this goes through HiGHS's own binding. A solve releases the
+interpreter lock.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from strategies.arrays import Floats
+from strategies.errors import StrategyError, TimeLimitError, require
+from strategies.solver.deadline import Deadline
+from strategies.solver.expression import Expression, widened
+from strategies.solver.model import Model
+from strategies.solver.quiet import standard_output_to_standard_error
+
+Indices = NDArray[np.intp]
+BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+
+_STATUS = highspy.HighsModelStatus
+_NOTHING_BETTER = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kObjectiveBound)
+_SECONDS_PER_ROW_AND_PIVOT = 2.2e-8
+_PIVOTS_TO_START = 30
+
+
+def gains_of(objective: Expression, columns: int) -> Floats:
+    return widened(objective.matrix, columns).toarray().ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """Maximize `gains @ x`, with `x` and `matrix @ x` within their limits."""
+
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    gains: Floats
+
+    @classmethod
+    def of(cls, model: Model) -> "Arrays":
+        """Without the objective's constant, and without integrality."""
+        matrix, lower, upper = model.rows()
+        gains = gains_of(model.objective, model.variable_count)
+        limits = np.concatenate([lower, upper, model.lower, model.upper])
+        finite = np.isfinite(matrix.data).all() and np.isfinite(gains).all() and not np.isnan(limits).any()
+        require(finite, "A price, cost or limit is not a finite number.")
+        return cls(matrix, lower, upper, model.lower.copy(), model.upper.copy(), gains)
+
+    def part(self, rows: Indices, columns: Indices) -> "Arrays":
+        limits = (self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns])
+        return Arrays(self.matrix[rows][:, columns], *limits, self.gains[columns])
+
+    def with_gains(self, gains: Floats) -> "Arrays":
+        return replace(self, gains=gains)
+
+
+def _load(arrays: Arrays) -> Any:
+    highs, matrix, columns = highspy.Highs(), arrays.matrix, len(arrays.gains)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.addVars(columns, arrays.lower, arrays.upper)
+    highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), -arrays.gains)
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    highs.addRows(len(starts), arrays.row_lower, arrays.row_upper, matrix.nnz, starts, indices, matrix.data)
+    return highs
+
+
+class Program:
+    def __init__(self, arrays: Arrays) -> None:
+        self._highs = _load(arrays)
+        self._rows = len(arrays.row_lower)
+        self.work_seconds = 0.0  # counted in pivots, so the same on every run and machine
+
+    def set_limits(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        limits = np.empty((2, len(columns)))
+        limits[0], limits[1] = lower, upper
+        self._highs.changeColsBounds(len(columns), columns, limits[0], limits[1])
+
+    def fix(self, columns: Indices, values: ArrayLike) -> None:
+        self.set_limits(columns, values, values)
+
+    def set_gains(self, columns: Indices, gains: ArrayLike) -> None:
+        self._highs.changeColsCost(len(columns), columns, np.zeros(len(columns)) - gains)
+
+    def solve(self, deadline: Deadline | None = None, *, above: float = -np.inf) -> float:
+        """The optimum, or minus infinity if no plan gets `above` the given value."""
+        status = self._run(deadline, above)
+        if status not in (_STATUS.kOptimal, *_NOTHING_BETTER):
+            self._highs.clearSolver()  # the basis has become ill-conditioned
+            status = self._run(deadline, -np.inf)
+        if status in _NOTHING_BETTER:
+            return -np.inf
+        if status != _STATUS.kOptimal:
+            raise StrategyError(f"The solver failed: {self._highs.modelStatusToString(status)}.")
+        value = -float(self._highs.getObjectiveValue())
+        return value if value > above else -np.inf
+
+    def _run(self, deadline: Deadline | None, above: float) -> Any:
+        highs, status = self._highs, _STATUS.kTimeLimit
+        if deadline is None or not deadline.passed:
+            remaining = np.inf if deadline is None else deadline.remaining_seconds
+            highs.setOptionValue("time_limit", highs.getRunTime() + remaining)
+            highs.setOptionValue("objective_bound", -above)
+            highs.run()
+            pivots = highs.getInfoValue("simplex_iteration_count")[1] + _PIVOTS_TO_START
+            self.work_seconds += pivots * self._rows * _SECONDS_PER_ROW_AND_PIVOT
+            status = highs.getModelStatus()
+        if status == _STATUS.kTimeLimit:
+            raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
+        return status
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def duals(self) -> Floats:
+        """How much the optimum rises with each row's limit."""
+        return -np.array(self._highs.getSolution().row_dual)
+
+    def basis(self) -> tuple[list[Any], list[Any]]:
+        """The status of each column and of each row."""
+        basis = self._highs.getBasis()
+        return basis.col_status, basis.row_status
+
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.valid, basis.alien = columns, rows, True, False
+        self._highs.setBasis(basis)
+
+
+def solve_mixed(
+    arrays: Arrays, integers: Indices, start: Floats | None, deadline: Deadline, *, nodes: int, gap: float
+) -> tuple[Floats | None, float]:
+    """Branch and bound for at most so many nodes. The best values found, if any, and a bound."""
+    if deadline.passed:
+        return None, np.inf
+    highs = _load(arrays)
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+    options: dict[str, float] = {"mip_max_nodes": nodes, "mip_rel_gap": gap}
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        # With a good plan in hand, these only take time from the proof.
+        heuristics = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+        options |= {f"mip_heuristic_run_{name}": False for name in heuristics} | {"mip_allow_restart": False}
+    for name, value in (options | {"time_limit": deadline.remaining_seconds}).items():
+        highs.setOptionValue(name, value)
+    with standard_output_to_standard_error():
+        highs.run()
+    solution, bound = highs.getSolution(), -float(highs.getInfo().mip_dual_bound)
+    if highs.getModelStatus() in _NOTHING_BETTER:
+        return None, -np.inf if start is None else np.inf
+    return (np.array(solution.col_value), bound) if solution.value_valid else (None, np.inf)

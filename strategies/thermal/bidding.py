@@ -1,0 +1,118 @@
+"""A thermal unit's three day-ahead strategies."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from strategies.assets.thermal import ThermalUnit
+from strategies.errors import InvalidInputError
+from strategies.expectation import Expectation
+from strategies.market.curves import OfferCurve
+from strategies.problem import Bid, BidProblem
+from strategies.solver import Deadline
+from strategies.thermal import reasons
+from strategies.thermal.curves import marginal_cost_curves, scenario_curves
+from strategies.thermal.day import Day, Plan
+from strategies.thermal.moves import Moves
+from strategies.thermal.risk import risk_averse_plan
+from strategies.thermal.search import Search
+from strategies.thermal.self_schedule import running_value
+from strategies.thermal.simulation import expectation
+
+_SEARCH_SHARE = 0.85  # of the time limit; the rest is for the curves and their expected profit
+_SEQUENTIAL_SHARE = 0.3
+_GRACE_SECONDS = 0.5
+
+
+def marginal_cost(problem: BidProblem) -> Bid:
+    """The baseline. It has no model, so its objective is its expected profit."""
+    day = bidding_day(problem)
+    curves = marginal_cost_curves(day)
+    expected, assumptions = _expected(problem, day, curves, problem.settings.time_limit_seconds)
+    return Bid(
+        curves=curves,
+        objective=expected.profit,
+        bound=None,
+        expected=expected,
+        reasons=reasons.for_marginal_cost(day, problem.labels),
+        assumptions=assumptions,
+    )
+
+
+def sequential(problem: BidProblem) -> Bid:
+    """Mazzi (6.16): the day-ahead market alone. Regulation is offered later with what is left."""
+    deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
+    alone = day.without_balancing()
+    plan, bound = _optimize(alone, deadline.remaining_seconds * _SEARCH_SHARE)
+    return _bid(problem, day, alone, plan, bound, deadline)
+
+
+def co_optimized(problem: BidProblem) -> Bid:
+    """Mazzi (6.21): both markets at once. The search starts from the sequential plan."""
+    deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
+    start, _ = _optimize(day.without_balancing(), deadline.remaining_seconds * _SEQUENTIAL_SHARE)
+    plan, bound = _optimize(day, deadline.remaining_seconds * _SEARCH_SHARE, [day.following(start.sold_mw)])
+    return _bid(problem, day, day, plan, bound, deadline)
+
+
+def bidding_day(problem: BidProblem) -> Day:
+    if problem.tree is None:
+        raise InvalidInputError("A thermal unit needs a scenario tree to bid.")
+    ((name, unit),) = problem.plant.of_type(ThermalUnit).items()
+    day = Day(
+        name=name,
+        unit=unit,
+        state=problem.state.thermal[name],
+        conditions=problem.conditions,
+        rules=problem.rules,
+        tree=problem.tree,
+        settings=problem.settings,
+        running_value=np.zeros(len(problem.tree.day_ahead_prices)),
+        reachable_only=problem.open_ended,
+    )
+    if not (problem.open_ended and unit.has_commitment):
+        return day
+    margins = problem.tree.day_ahead_prices - day.extra_cost_per_mwh
+    return replace(day, running_value=running_value(_moves(day), margins))
+
+
+def _moves(day: Day) -> Moves:
+    return Moves(day.unit, day.conditions.availability_mw.get(day.name), day.tree.intervals, day.hours)
+
+
+def _optimize(day: Day, seconds: float, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
+    """A plan, and a bound on the mean of any plan."""
+    deadline, neutral = Deadline(seconds), replace(day, settings=replace(day.settings, risk_weight=0.0))
+    if not day.settings.risk_weight:
+        search = Search(neutral, deadline, candidates)
+        search.run()
+        return search.plan, search.bound
+    search = Search(neutral, Deadline(seconds / 2), candidates)
+    search.run()
+    search.deadline = deadline
+    return risk_averse_plan(day, search, candidates), search.bound
+
+
+def _expected(
+    problem: BidProblem, day: Day, curves: tuple[OfferCurve, ...], seconds: float
+) -> tuple[Expectation, tuple[str, ...]]:
+    deadline = Deadline(seconds + _GRACE_SECONDS)
+    expected, share = expectation(day, _moves(day), curves, deadline, open_ended=problem.open_ended)
+    note = f"The time limit let the expected profit cover only {share:.0%} of the scenarios."
+    return expected, (note,) if share < 1 else ()
+
+
+def _bid(problem: BidProblem, day: Day, modeled: Day, plan: Plan, bound: float, deadline: Deadline) -> Bid:
+    curves = scenario_curves(day, _moves(day), plan.sold_mw, open_ended=problem.open_ended)
+    expected, assumptions = _expected(problem, day, curves, deadline.remaining_seconds)
+    worth = modeled.worth(plan)
+    return Bid(
+        curves=curves,
+        objective=modeled.mean(worth),
+        bound=max(bound, modeled.mean(worth)),
+        model_cvar=modeled.cvar(worth),
+        expected=expected,
+        reasons=reasons.for_plan(modeled, plan, problem.labels),
+        assumptions=assumptions,
+    )

@@ -1,0 +1,190 @@
+"""The bidding model without minimum times, as a minimum cut (Picard, 1976; Ishikawa, 2003).
+
+Each day-ahead quantity and each final output is a column of nodes, one for each rung, and the source
+side of the cut is true. A constraint is an implication, so an arc that is too dear to cut. Revenue and
+cost are arcs from the source or to the sink; starts and stops are finite arcs between the lowest rungs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+from ortools.graph.python.max_flow import SimpleMaxFlow
+
+from strategies.arrays import Floats
+from strategies.assets.thermal import MW_NOISE
+from strategies.errors import StrategyError
+from strategies.market.curves import PRICE_NOISE
+from strategies.thermal.day import Day, Plan
+from strategies.thermal.ladders import NOTHING, Ladders
+
+Nodes = NDArray[np.int32]
+_ALL_MONEY = 2**39  # capacities are whole numbers, and all money together is scaled to this
+_INSIST, _NEVER = 2 * _ALL_MONEY, 8 * _ALL_MONEY
+
+
+@dataclass(frozen=True, eq=False)
+class Incentives:
+    """Money added to the objective, [i, j, interval]. Starts and stops can only be made dearer."""
+
+    running: Floats
+    start: Floats
+    stop: Floats
+
+
+class Network:
+    """Nodes are [column, rung], with the rungs of all intervals in one row.
+
+    The first columns are the final outputs [i, j], and the last ones the day-ahead quantities [i].
+    """
+
+    def __init__(self, day: Day, ladders: Ladders) -> None:
+        self.day, self.ladders = day, ladders
+        self.seconds = 0.0  # of the slowest cut so far; a cut cannot be interrupted
+        self._shape = day.tree.balancing_probabilities.shape
+        self._branches = day.tree.balancing_probabilities.size
+        sizes = np.array([len(mw) for mw in ladders.mw])
+        self._first, self._usable = np.cumsum(sizes) - sizes, sizes > 0
+        self._interval = np.repeat(np.arange(len(sizes)), sizes)
+        self._mw = np.concatenate(ladders.mw)
+        self._lowest = self._first[self._usable]
+        self._step_mw = self._by_rung(self._mw)
+        columns = self._branches + self._shape[0]
+        self._nodes = np.arange(columns * len(self._mw), dtype=np.int32).reshape(columns, -1)
+        self._outputs = self._nodes[: self._branches]
+        self._fixed = self._fixed_nodes()
+        pairs = [(tail.ravel(), head.ravel()) for tail, head in self._implications()]
+        self._tails, self._heads = (
+            np.concatenate(ends).astype(np.int32) for ends in zip(*pairs, strict=True)
+        )
+
+    def _by_rung(self, totals: Floats) -> Floats:
+        """What each rung adds to the one below."""
+        steps = np.diff(totals, prepend=0.0)
+        steps[self._lowest] = totals[self._lowest]
+        return steps
+
+    def _fixed_nodes(self) -> NDArray[np.int8]:
+        """1 where a node must be true, -1 where it must be false."""
+        limits, fixed = self.day.limits, np.zeros(self._nodes.shape, dtype=np.int8)
+        for columns, (low, high) in (
+            (slice(self._branches), (limits.least_path_mw, limits.reachable_mw)),
+            (slice(self._branches, None), self.day.offer_range_mw),
+        ):
+            fixed[columns, (self._mw <= low[self._interval] + MW_NOISE) & (low[self._interval] > 0)] = 1
+            fixed[columns, self._mw > high[self._interval] + MW_NOISE] = -1
+        for rungs, _, size in self._ramps():
+            fixed[: self._branches, rungs[0][rungs[1] >= size]] = -1
+        return fixed
+
+    def _ramps(self) -> Iterator[tuple[NDArray[np.intp], int, int]]:
+        """Rungs above the rungs that they imply, and the first rung and the size of the other ladder."""
+        ladders = self.ladders
+        for k in range(1, len(ladders.mw)):
+            for here, there, implied in ((k, k - 1, ladders.before[k]), (k - 1, k, ladders.after[k - 1])):
+                news = np.flatnonzero(np.diff(implied, prepend=NOTHING))
+                yield (
+                    np.stack([self._first[here] + news, implied[news]]),
+                    self._first[there],
+                    len(ladders.mw[there]),
+                )
+
+    def _implications(self) -> Iterator[tuple[Nodes, Nodes]]:
+        higher = np.flatnonzero(np.diff(self._interval) == 0) + 1
+        yield self._nodes[:, higher], self._nodes[:, higher - 1]
+        for rungs, first, size in self._ramps():
+            rung, implied = rungs[:, rungs[1] < size]
+            yield self._outputs[:, rung], self._outputs[:, first + implied]
+        tree, sold = self.day.tree, self._branches + np.arange(self._shape[0])
+        yield from self._rising_with_price(sold[None], tree.day_ahead_prices[None])
+        # With the day-ahead quantity sorted in among the outputs, both regulation curves are monotone.
+        columns = np.column_stack([np.arange(self._branches).reshape(self._shape), sold])
+        prices = np.concatenate([tree.balancing_prices, tree.day_ahead_prices[:, None]], axis=1)
+        yield from self._rising_with_price(columns, prices)
+
+    def _rising_with_price(self, columns: NDArray[np.intp], prices: Floats) -> Iterator[tuple[Nodes, Nodes]]:
+        order = np.argsort(prices, axis=1, kind="stable")
+        tied = (np.diff(np.take_along_axis(prices, order, 1), axis=1) <= PRICE_NOISE)[..., self._interval]
+        ranked = np.take_along_axis(columns[..., None], order, 1)[..., self._interval]
+        nodes = self._nodes[ranked, np.arange(len(self._mw))]
+        yield nodes[:, :-1], nodes[:, 1:]
+        yield nodes[:, 1:][tied], nodes[:, :-1][tied]
+
+    def solve(
+        self, weights: Floats, incentives: Incentives | None = None, insist: NDArray[np.int8] | None = None
+    ) -> Plan | None:
+        """The best plan for these weights of the branches; None if the ladders allow no plan.
+
+        `insist` is 1 where an output [i, j, interval] should be on and -1 where off, if at all possible.
+        """
+        began = perf_counter()
+        gains, (tails, heads, costs) = self._gains(weights, incentives)
+        scale = _ALL_MONEY / max(np.abs(gains).sum() + costs.sum(), 1.0)
+        pull = np.rint(gains * scale).astype(np.int64)
+        if insist is not None:
+            pull[: self._branches, self._lowest] += self._on_lowest(insist).astype(np.int64) * _INSIST
+        pull = np.where(self._fixed, self._fixed.astype(np.int64) * _NEVER, pull).ravel()
+        true = self._source_side(pull, tails, heads, np.rint(costs * scale).astype(np.int64))
+        self.seconds = max(self.seconds, perf_counter() - began)
+        broken = (true[self._tails] & ~true[self._heads]).any()
+        true = true.reshape(self._nodes.shape)
+        if broken or (true & (self._fixed < 0)).any() or (~true & (self._fixed > 0)).any():
+            return None
+        mw = np.zeros((len(true), len(self._usable)))
+        if self._lowest.size:
+            mw[:, self._usable] = np.maximum.reduceat(true * self._mw, self._lowest, axis=1)
+        return Plan(mw[self._branches :], mw[: self._branches].reshape(*self._shape, -1))
+
+    def _on_lowest(self, values: NDArray) -> NDArray:
+        return values.reshape(self._branches, -1)[:, self._usable]
+
+    def _gains(
+        self, weights: Floats, incentives: Incentives | None
+    ) -> tuple[Floats, tuple[Nodes, Nodes, Floats]]:
+        """What each node adds when true, and the arcs that charge for a start or a stop."""
+        day, unit, branch = self.day, self.day.unit, weights[..., None]
+        regulation = day.regulation_gains(weights)
+        day_ahead = (day.tree.day_ahead_prices - day.rules.trade_fee_per_mwh) * branch.sum(axis=1) * day.hours
+        output = (regulation - branch * day.extra_cost_per_mwh * day.hours).reshape(self._branches, -1)
+        gains = np.vstack([output, day_ahead - regulation.sum(axis=1)])[:, self._interval] * self._step_mw
+        gains[: self._branches] -= (
+            weights.reshape(-1, 1) * self._by_rung(unit.cost_per_hour(self._mw)) * day.hours
+        )
+
+        running = np.zeros(regulation.shape)
+        start, stop = running + branch * unit.start_up_cost, running + branch * unit.shut_down_cost
+        if incentives:
+            running, start, stop = (
+                running + incentives.running,
+                start + incentives.start,
+                stop + incentives.stop,
+            )
+        running[..., -1] += weights * day.running_value[:, None]
+        running[..., 0] += stop[..., 0] if day.limits.initial_mw else -start[..., 0]
+        earlier, later = self._usable[:-1], self._usable[1:]
+        running[..., 1:] -= start[..., 1:] * ~earlier
+        running[..., :-1] -= stop[..., 1:] * ~later
+        gains[: self._branches, self._lowest] += self._on_lowest(running)
+
+        k = np.flatnonzero(earlier & later) + 1
+        now, before = self._outputs[:, self._first[k]].ravel(), self._outputs[:, self._first[k - 1]].ravel()
+        costs = np.concatenate([start[..., k].ravel(), stop[..., k].ravel()])
+        return gains, (np.concatenate([now, before]), np.concatenate([before, now]), costs)
+
+    def _source_side(
+        self, pull: NDArray[np.int64], tails: Nodes, heads: Nodes, costs: NDArray[np.int64]
+    ) -> NDArray[np.bool_]:
+        source, sink = pull.size, pull.size + 1
+        nodes, flow = self._nodes.ravel(), SimpleMaxFlow()
+        flow.add_arc_with_capacity(source, sink, 0)
+        flow.add_arcs_with_capacity(self._tails, self._heads, np.full(len(self._tails), 2**60))
+        flow.add_arcs_with_capacity(tails[costs > 0], heads[costs > 0], costs[costs > 0])
+        ends = np.where(pull > 0, source, nodes), np.where(pull > 0, nodes, sink)
+        flow.add_arcs_with_capacity(*(end.astype(np.int32) for end in ends), np.abs(pull))
+        if flow.solve(source, sink) != flow.OPTIMAL:
+            raise StrategyError("The minimum cut failed: the scenario tree is too large.")
+        true = np.zeros(pull.size + 2, dtype=bool)
+        true[flow.get_source_side_min_cut()] = True
+        return true[:-2]

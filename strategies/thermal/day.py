@@ -1,0 +1,140 @@
+"""The bidding model's data, and what a plan earns in it: Mazzi (6.21)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.thermal import ThermalState, ThermalUnit
+from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.blocks.regulation import regulation_direction
+from strategies.expectation import conditional_value_at_risk
+from strategies.market.rules import MarketRules
+from strategies.problem import BidSettings
+from strategies.scenarios.tree import ScenarioTree
+from strategies.thermal.levels import block_edges_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    sold_mw: Floats  # [i, interval]
+    output_mw: Floats  # [i, j, interval]; the difference is regulation
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Day:
+    name: str
+    unit: ThermalUnit
+    state: ThermalState
+    conditions: Conditions
+    rules: MarketRules
+    tree: ScenarioTree
+    settings: BidSettings
+    running_value: Floats  # [i]; what being on at the end is worth to the next day
+    reachable_only: bool = False  # offer nothing that the ramps rule out, even to buy it back
+
+    @cached_property
+    def limits(self) -> ThermalLimits:
+        availability = self.conditions.availability_mw.get(self.name)
+        return thermal_limits(self.unit, self.state, availability, self.tree.intervals, self.hours)
+
+    @property
+    def hours(self) -> float:
+        return self.rules.interval_hours
+
+    @property
+    def offer_range_mw(self) -> tuple[Floats, Floats]:
+        if self.reachable_only:
+            return self.limits.least_path_mw, self.limits.reachable_mw
+        return np.zeros(self.tree.intervals), self.limits.highest_mw
+
+    @cached_property
+    def extra_cost_per_mwh(self) -> Floats:
+        """[interval]: fuel, carbon and the production fee."""
+        cost = self.unit.fuel_cost_per_mwh(self.conditions) + self.rules.production_fee_per_mwh
+        return np.zeros(self.tree.intervals) + cost
+
+    @property
+    def columns(self) -> int:
+        """The size of the model: one for each branch and interval."""
+        return self.tree.balancing_prices.size
+
+    def without_balancing(self) -> "Day":
+        """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
+        probabilities, prices = self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
+        return replace(
+            self, tree=ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
+        )
+
+    def following(self, sold_mw: Floats) -> Plan:
+        """The plan that never regulates."""
+        sold_mw = np.broadcast_to(sold_mw, self.tree.day_ahead_prices.shape)
+        return Plan(sold_mw, np.broadcast_to(sold_mw[:, None], self.tree.balancing_prices.shape))
+
+    @cached_property
+    def _price_steps(self) -> tuple[NDArray[np.intp], Floats, Floats]:
+        """The balancing scenarios in order of price, and the step to the next one further out."""
+        order = np.argsort(self.tree.balancing_prices, axis=1, kind="stable")
+        prices = np.take_along_axis(self.tree.balancing_prices, order, 1)
+        side = np.take_along_axis(regulation_direction(self.tree), order, 1)
+        up = np.diff(prices, axis=1, append=prices[:, -1:]) * (side > 0)
+        down = -np.diff(prices, axis=1, prepend=prices[:, :1]) * (side < 0)
+        return order, up, down
+
+    def regulation_gains(self, weights: Floats) -> Floats:
+        """[i, j, interval]: what one more MW of regulation adds to the weighted revenue, Mazzi (6.24)."""
+        gains = weights[..., None] * self.tree.balancing_prices
+        if self.rules.balancing == "pay-as-bid":
+            order, up, down = self._price_steps
+            ranked = np.take_along_axis(weights[..., None], order, 1)
+            forgone = up * _sum_after(ranked) + down * _sum_before(ranked)
+            gains = gains - np.take_along_axis(forgone, np.argsort(order, axis=1), 1)
+        return gains * self.hours
+
+    def profits(self, plan: Plan) -> Floats:
+        """[i, j], in cash."""
+        regulation_mw = plan.output_mw - plan.sold_mw[:, None]
+        per_hour = regulation_mw * self.tree.balancing_prices
+        per_hour += ((self.tree.day_ahead_prices - self.rules.trade_fee_per_mwh) * plan.sold_mw)[:, None]
+        per_hour -= self.rules.production_fee_per_mwh * plan.output_mw
+        if self.rules.balancing == "pay-as-bid":
+            order, up, down = self._price_steps
+            ranked = np.take_along_axis(regulation_mw, order, 1)
+            forgone = _sum_before(ranked * up) + _sum_after(ranked * down)
+            per_hour -= np.take_along_axis(forgone, np.argsort(order, axis=1), 1)
+        costs = self.unit.costs(self.state, plan.output_mw, self.conditions, self.hours)
+        return (per_hour * self.hours - costs.net).sum(axis=-1)
+
+    def worth(self, plan: Plan) -> Floats:
+        """[i, j]: the cash, less what it costs the next day to begin in the worse state."""
+        value = self.running_value[:, None]
+        return self.profits(plan) + value * (plan.output_mw[..., -1] > 0) - np.maximum(value, 0)
+
+    def crude_bound(self) -> float:
+        """On the mean worth, with every quantity chosen alone."""
+        weights, (low, high) = self.tree.branch_probabilities, self.offer_range_mw
+        regulation = self.regulation_gains(weights)
+        prices = (self.tree.day_ahead_prices - self.rules.trade_fee_per_mwh) * self.hours
+        sale = prices * self.tree.day_ahead_probabilities[:, None] - regulation.sum(axis=1)
+        mw = np.array([0.0, self.unit.lowest_mw, *block_edges_mw(self.unit)])[:, None, None, None]
+        cost = (self.unit.cost_per_hour(mw) + self.extra_cost_per_mwh * mw) * self.hours
+        output = (regulation * mw - weights[..., None] * cost).max(axis=0)
+        return float(np.maximum(sale * low, sale * high).sum() + output.sum())
+
+    def mean(self, by_branch: Floats) -> float:
+        return float((by_branch * self.tree.branch_probabilities).sum())
+
+    def cvar(self, by_branch: Floats) -> float:
+        weights = self.tree.branch_probabilities.ravel()
+        return conditional_value_at_risk(by_branch.ravel(), weights, self.settings.risk_level)
+
+
+def _sum_before(values: Floats) -> Floats:
+    return np.cumsum(values, axis=1) - values
+
+
+def _sum_after(values: Floats) -> Floats:
+    return values.sum(axis=1, keepdims=True) - np.cumsum(values, axis=1)

@@ -1,0 +1,73 @@
+"""Each interval's output levels, and the ramps between them as implications.
+
+A rung says "output is at least this level". Rung 0 also says "on". A ramp says that a rung in one
+interval implies a lower rung in the next, or in the one before.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Floats
+from strategies.assets.thermal import MW_NOISE
+from strategies.thermal.day import Day
+from strategies.thermal.levels import distinct
+
+NOTHING = -1  # an implied rung past the top one cannot be met
+Rungs = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Ladders:
+    """Lists are [interval]."""
+
+    mw: list[Floats]
+    before: list[Rungs]  # for each rung, the rung that it implies in the interval before
+    after: list[Rungs]
+
+    def same_as(self, other: "Ladders") -> bool:
+        pairs = zip(self.before + self.after, other.before + other.after, strict=True)
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+
+def ladders(day: Day, levels: Floats, *, relaxed: bool) -> Ladders:
+    """Strict ladders allow only feasible plans. Relaxed ones bound every plan, off the levels too."""
+    limits = day.limits
+    mw = [_rungs_mw(day, levels, k) for k in range(limits.intervals)]
+    before, after = [np.full(len(mw[0]), NOTHING)], []
+    for k in range(1, limits.intervals):
+        start, stop = limits.start_up_mw, limits.shut_down_mw[k]
+        up, down = limits.ramp_up_mw[k], limits.ramp_down_mw[k]
+        was_on, stays_on = limits.least_path_mw[k - 1 : k + 1] > 0
+        before.append(_implied(mw[k], mw[k - 1], up, -np.inf if was_on else start, relaxed))
+        after.append(_implied(mw[k - 1], mw[k], down, -np.inf if stays_on else stop, relaxed))
+    return Ladders(mw, before, [*after, np.full(len(mw[-1]), NOTHING)])
+
+
+def _rungs_mw(day: Day, levels: Floats, k: int) -> Floats:
+    limits = day.limits
+    earlier = limits.least_path_mw[k - 1] if k else limits.initial_mw
+    low, high = max(limits.lowest_mw, earlier - limits.ramp_down_mw[k]), limits.highest_mw[k]
+    if high == 0:
+        return np.zeros(0)
+    marks = [limits.least_path_mw[k], limits.reachable_mw[k], limits.ceiling_mw[k]]
+    return distinct(np.clip([*levels, *marks], min(low, high), high))
+
+
+def _implied(upper: Floats, lower: Floats, ramp_mw: float, from_off_mw: float, relaxed: bool) -> Rungs:
+    """For each rung of `upper`, the lowest rung of `lower` that lies within a ramp of it.
+
+    Round all outputs to a neighboring level with one shared random threshold. That keeps the curves in
+    order and, since costs are linear between levels, the expected profit. The relaxed ramp admits every
+    pair of levels that can come of it, so its best plan is worth no less than any true plan.
+    """
+    fits = upper[:, None] <= lower + ramp_mw + MW_NOISE
+    if relaxed:
+        under, over = np.append(upper[:1], upper[:-1]), np.append(lower[1:], lower[-1:])
+        fits |= under[:, None] < lower + ramp_mw - MW_NOISE
+        fits |= upper[:, None] < over + ramp_mw - MW_NOISE
+    rung = (~fits).sum(axis=1)
+    # Implying nothing would also admit the jump from the lowest level, which may be more than a ramp.
+    jumps = (upper <= from_off_mw + MW_NOISE) & (relaxed | (rung == 0))
+    return np.where(jumps, NOTHING, rung)

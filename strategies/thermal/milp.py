@@ -1,0 +1,56 @@
+"""The printed model, Mazzi (6.21): the cut's check, and its successor where the cut leaves a gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.assets.thermal import MW_NOISE
+from strategies.blocks.day_ahead import add_day_ahead_curve
+from strategies.blocks.energy_balance import add_energy_balance, add_production_fee
+from strategies.blocks.objective import maximize
+from strategies.blocks.regulation import add_regulation_curves
+from strategies.blocks.thermal_unit import add_thermal_unit
+from strategies.solver import Expression, Model, Solution, Variables, solve
+from strategies.thermal.day import Day, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class PrintedModel:
+    model: Model
+    sold_mw: Expression
+    output_mw: Expression
+    on: Variables | None
+
+    def _plan(self, solution: Solution) -> Plan:
+        output = solution.value(self.output_mw)
+        on = output > MW_NOISE if self.on is None else solution.value(self.on) > 0.5
+        return Plan(solution.value(self.sold_mw), output * on)
+
+    def best_quantities(self, plan: Plan, seconds: float) -> Plan:
+        """An LP: on and off as in `plan`, with quantities free of any grid."""
+        fixed = self.model.copy()
+        if self.on is not None:
+            fixed.fix(self.on, plan.output_mw > 0)
+        return self._plan(solve(fixed, time_limit_seconds=seconds))
+
+    def best_plan(self, seconds: float, gap: float = 1e-6, start: Plan | None = None) -> tuple[Plan, float]:
+        """A plan, and a bound on the aim."""
+        hint = [(self.on, np.asarray(start.output_mw > 0))] if start and self.on is not None else []
+        solution = solve(self.model, time_limit_seconds=seconds, relative_gap=gap, hint=hint)
+        return self._plan(solution), solution.bound
+
+
+def printed_model(day: Day) -> PrintedModel:
+    model, tree, rules = Model(), day.tree, day.rules
+    offer = add_day_ahead_curve(model, tree, rules, *day.offer_range_mw)
+    regulation = add_regulation_curves(model, tree, rules, day.unit.capacity_mw)
+    output = add_thermal_unit(
+        model, tree.balancing_prices.shape, day.name, day.unit, day.state, day.conditions, day.hours
+    )
+    add_energy_balance(model, sold=offer.mw[:, None] + regulation.mw, produced=output.mw)
+    profit = offer.revenue[:, None] + regulation.revenue - output.cost
+    profit -= add_production_fee(model, output.mw, rules)
+    if output.on is not None:
+        profit += output.on[..., -1] * day.running_value[:, None] - np.maximum(day.running_value, 0)[:, None]
+    maximize(model, profit, tree.branch_probabilities, day.settings)
+    return PrintedModel(model, offer.mw, output.mw, output.on)

@@ -1,0 +1,81 @@
+"""What the operator believes about balancing prices, once the day-ahead prices are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.market.curves import PRICE_NOISE
+from strategies.market.rules import BalancingPricing
+
+DOWN, CALM, UP = range(3)  # the system's direction
+SIGNS = {DOWN: -1.0, UP: 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Calls:
+    """The scenarios of one direction, [scenario, day, interval], nearest to the day-ahead price first.
+
+    A premium is the distance from the day-ahead price, so both directions read alike.
+    """
+
+    premiums: Floats
+    probabilities: Floats  # given the direction; zero for padding
+    marginal_premiums: Floats  # what one more MW that is called here and further out really earns
+
+    @property
+    def mean_premium(self) -> Floats:
+        return (self.premiums * self.probabilities).sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    day_ahead_prices: Floats  # [day, interval]
+    chances: Floats  # [direction, day, interval]
+    persistence: Floats  # [day]; the chance that the direction is kept rather than drawn anew
+    calls: dict[int, Calls]
+    typical_premium: Floats  # [day]
+
+    def transitions(self, k: int) -> Floats:
+        """[direction before, direction now, day]."""
+        chances = self.chances[..., k]
+        kept = (self.persistence * (chances > 0))[:, None]
+        return kept * np.eye(3)[..., None] + (1 - kept) * chances
+
+
+def outlook(
+    day_ahead_prices: Floats, probabilities: Floats, spreads: Floats, pricing: BalancingPricing
+) -> Outlook:
+    """`probabilities` are [day, j], and `spreads` over the day-ahead price [day, j, interval]."""
+    direction = 1 + np.sign(spreads) * (np.abs(spreads) > PRICE_NOISE)
+    weights = np.stack([probabilities[..., None] * (direction == each) for each in (DOWN, CALM, UP)])
+    chances = weights.sum(axis=2)
+    kept = (probabilities[..., None] * (np.diff(direction, axis=-1) == 0)).sum(axis=(1, 2))
+    by_chance = (chances[..., 1:] * chances[..., :-1]).sum(axis=(0, 2))
+    persistence = (kept - by_chance) / np.maximum(spreads.shape[-1] - 1 - by_chance, 1e-6)
+    calls = {side: _calls(sign * spreads, weights[side], pricing) for side, sign in SIGNS.items()}
+    typical = (probabilities * np.abs(spreads).mean(axis=-1)).sum(axis=-1)
+    return Outlook(day_ahead_prices, chances, np.clip(persistence, 0, 1), calls, typical)
+
+
+def _calls(premiums: Floats, weights: Floats, pricing: BalancingPricing) -> Calls:
+    premiums, weights = np.where(weights > 0, premiums, 0.0).swapaxes(0, 1), weights.swapaxes(0, 1)
+    order = np.argsort(premiums, axis=0, kind="stable")[-max((weights > 0).sum(axis=0).max(), 1) :]
+    premiums, weights = np.take_along_axis(premiums, order, 0), np.take_along_axis(weights, order, 0)
+    weights = weights / np.maximum(weights.sum(axis=0), 1e-300)
+    return Calls(premiums, weights, premiums if pricing == "uniform" else _ironed(premiums, weights))
+
+
+def _ironed(premiums: Floats, weights: Floats) -> Floats:
+    """Pay-as-bid: the slopes of the concave hull of revenue against the chance of a call (Myerson, 1981).
+
+    A MW is best offered at the first premium whose slope covers its cost.
+    """
+    chance = np.concatenate([np.cumsum(weights[::-1], axis=0)[::-1], np.zeros_like(weights[:1])])
+    revenue = chance * np.concatenate([premiums, premiums[-1:]])
+    ironed = np.full(premiums.shape, -np.inf)
+    for j in range(len(premiums)):
+        slopes = (revenue[j] - revenue[j + 1 :]) / np.maximum(chance[j] - chance[j + 1 :], 1e-300)
+        flattest = np.minimum.accumulate(slopes[::-1], axis=0)[::-1]
+        ironed[j:] = np.where(weights[j] > 0, np.maximum(ironed[j:], flattest), ironed[j:])
+    return np.where(weights > 0, ironed, -1e9)

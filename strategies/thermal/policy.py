@@ -1,0 +1,158 @@
+"""How a unit is run after the auction: a stochastic dynamic program that never sees a future price.
+
+The state is the output, the wait until a start or stop, and the system's last direction. A schedule
+that can be delivered is delivered. Near a part that cannot, the unit takes the output that earns most,
+with deviation at expected dual prices under every scheme, so that it never bets on imbalance.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.market.rules import MarketRules
+from strategies.thermal.moves import Counts, Flags, Moves, States, Window
+from strategies.thermal.outlook import DOWN, SIGNS, UP, Outlook
+from strategies.thermal.self_schedule import values_at_end
+from strategies.thermal.values import BARRED, Options, Values, options, pick, tabled_states
+
+_UNREGULATED = 3  # the layer after the three directions: the day if no regulation is ever called
+_TIE_BREAK_PER_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    options: Options
+    option: Counts  # [day, case]; what runs if nothing is called
+    mw: Floats
+    best_unregulated: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Regulating:
+    """The options in one direction, against running as decided. Arrays are [option, day, case]."""
+
+    called_mw: Floats  # positive
+    moved_mw: Floats  # as `called_mw`, plus the deviation that a call would cure
+    gain: Floats  # before any premium; BARRED where the option is none
+
+
+class Policy:
+    def __init__(
+        self,
+        moves: Moves,
+        rules: MarketRules,
+        outlook: Outlook,
+        sold_mw: Floats,
+        extra_cost_per_mwh: Floats,
+        *,
+        open_ended: bool,
+    ) -> None:
+        """`sold_mw` is [day, interval]."""
+        self.moves, self.rules, self.outlook, self.sold_mw = moves, rules, outlook, sold_mw
+        self._extra_cost = extra_cost_per_mwh
+        self._deliverable = _deliverable(moves, sold_mw)
+        end = values_at_end(moves, outlook.day_ahead_prices - extra_cost_per_mwh, open_ended=open_ended)
+        self._after = {moves.intervals - 1: self._with_sold_level(end)}
+        self._common_mw = end.levels_mw
+
+    def decide(self, k: int, states: States) -> Decision:
+        choice, sold = (
+            options(self.moves, k, states, self._values_after(k), self._extra_cost[k]),
+            self.sold_mw[:, k, None],
+        )
+        deviation = choice.mw - sold
+        chances, calls = self.outlook.chances[..., k, None], self.outlook.calls
+        long, short = (chances[side] * calls[side].mean_premium[:, k, None] for side in (DOWN, UP))
+        earned = choice.worth[_UNREGULATED] + self._before_premium(k, deviation)
+        earned -= np.maximum(deviation * long, -deviation * short) * self.moves.hours
+        earned -= _TIE_BREAK_PER_MW * np.abs(deviation)
+        nearest = np.where(choice.worth[0] > BARRED / 2, np.abs(deviation), np.inf).argmin(axis=0)
+        option = np.where(self._follows(k, states, choice.window), nearest, earned.argmax(axis=0))
+        return Decision(choice, option, pick(choice.mw, option), earned.max(axis=0))
+
+    def regulating(self, k: int, decision: Decision, side: int) -> Regulating:
+        sign, sold, choice = SIGNS[side], self.sold_mw[:, k, None], decision.options
+        called = sign * (choice.mw - sold)
+        otherwise = pick(choice.worth[side], decision.option) + self._before_premium(k, decision.mw - sold)
+        price = self.outlook.day_ahead_prices[:, k, None] * self.moves.hours
+        gain = choice.worth[side] + sign * price * called - otherwise
+        moved = called + np.maximum(sign * (sold - decision.mw), 0)
+        return Regulating(called, moved, np.where(called > self.rules.lot_mw / 2, gain, BARRED))
+
+    def _before_premium(self, k: int, deviation_mw: Floats) -> Floats:
+        price, fee = self.outlook.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
+        return (price * deviation_mw - fee * np.abs(deviation_mw)) * self.moves.hours
+
+    def _follows(self, k: int, states: States, window: Window) -> Flags:
+        sold = self.sold_mw[:, k, None]
+        wait = np.minimum(self.moves.after(states, sold).wait, self._deliverable.shape[-1] - 1)
+        ahead = np.take_along_axis(self._deliverable[k], wait, 1)
+        return window.allows(sold) & (ahead >= _foresight(self.moves))
+
+    def _levels_mw(self, k: int, common_mw: Floats) -> Floats:
+        """The common levels, what was sold, and the ends of the range from which the next sale is in reach."""
+        sold, moves = self.sold_mw, self.moves
+        following = sold[:, min(k + 1, moves.intervals - 1)]
+        own = np.column_stack([sold[:, k], following - moves.up_mw, following + moves.down_mw])
+        return np.sort(np.hstack([common_mw, np.clip(own, moves.unit.lowest_mw, moves.unit.capacity_mw)]))
+
+    def _with_sold_level(self, end: Values) -> Values:
+        levels, (on_waits, off_waits) = (
+            self._levels_mw(self.moves.intervals - 1, end.levels_mw),
+            self.moves.waits,
+        )
+        rows = [
+            np.concatenate(
+                [
+                    row[:off_waits],
+                    *(np.interp(new, old, part) for part in np.split(row[off_waits:], on_waits)),
+                ]
+            )
+            for row, old, new in zip(end.table[0], end.levels_mw, levels, strict=True)
+        ]
+        return Values(levels, np.tile(rows, (_UNREGULATED + 1, 1, 1)))
+
+    def _values_after(self, k: int) -> Values:
+        for later in range(min(self._after), k, -1):
+            self._after[later - 1] = self._values_before(later)
+        return self._after[k]
+
+    def _values_before(self, k: int) -> Values:
+        levels, hours = self._levels_mw(k - 1, self._common_mw), self.moves.hours
+        decision = self.decide(k, tabled_states(self.moves, levels))
+        deviation = decision.mw - self.sold_mw[:, k, None]
+        worth = np.stack([pick(layer, decision.option) for layer in decision.options.worth[:_UNREGULATED]])
+        worth += self._before_premium(k, deviation)
+        for side, sign in SIGNS.items():
+            calls, offer = self.outlook.calls[side], self.regulating(k, decision, side)
+            worth[side] -= calls.mean_premium[:, k, None] * np.maximum(-sign * deviation, 0) * hours
+            for chance, premium in zip(
+                calls.probabilities[..., k], calls.marginal_premiums[..., k], strict=True
+            ):
+                if chance.any():
+                    best = (offer.gain + offer.moved_mw * (np.maximum(premium, 0) * hours)[:, None]).max(
+                        axis=0
+                    )
+                    worth[side] += chance[:, None] * np.maximum(best, 0)
+        expected = np.einsum("bnd,ndc->bdc", self.outlook.transitions(k), worth)
+        return Values(levels, np.concatenate([expected, decision.best_unregulated[None]]))
+
+
+def _foresight(moves: Moves) -> int:
+    """Intervals after which an output no longer restricts a later one, roughly."""
+    ramping = ceil(moves.unit.capacity_mw / min(moves.up_mw, moves.down_mw))
+    return min(max(*moves.waits, ramping), moves.intervals)
+
+
+def _deliverable(moves: Moves, sold_mw: Floats) -> Counts:
+    """[interval, day, wait]: for how many more intervals the schedule can be kept once it is kept here."""
+    waits = max(moves.waits)
+    ahead = np.full((moves.intervals, len(sold_mw), waits), moves.intervals)
+    for k in range(moves.intervals - 1, 0, -1):
+        mw, wait = np.broadcast_arrays(np.maximum(sold_mw[:, k - 1, None], 0), np.arange(waits))
+        states, sold = States(mw, wait), sold_mw[:, k, None]
+        later = np.take_along_axis(ahead[k], np.minimum(moves.after(states, sold).wait, waits - 1), 1)
+        ahead[k - 1] = np.where(moves.window(k, states).allows(sold), later + 1, 0)
+    return ahead

@@ -1,0 +1,76 @@
+"""A plan for `(1 - weight) * mean + weight * CVaR`.
+
+CVaR is a mean under probabilities that favor the worst branches, so cuts under such probabilities give
+plans along the frontier. The plans do not depend on the weight asked for, which only chooses among them.
+So a higher weight can neither lower CVaR nor raise the mean.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.thermal.day import Day, Plan
+from strategies.thermal.milp import printed_model
+from strategies.thermal.minimum_times import repaired
+from strategies.thermal.search import SMALL_COLUMNS, Search
+
+_TRIAL_WEIGHTS = (0.5, 0.2, 0.95, 0.05, 0.75, 0.35)
+_ROUNDS = 6
+_LP_COLUMNS = 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    plan: Plan
+    mean: float
+    cvar: float
+
+    @classmethod
+    def of(cls, day: Day, plan: Plan) -> "_Point":
+        worth = day.worth(plan)
+        return cls(plan, day.mean(worth), day.cvar(worth))
+
+
+def _best(points: list[_Point], weight: float) -> Plan:
+    """The trace of the mean settles ties at a weight of 1."""
+    return max(points, key=lambda point: (1 - weight + 1e-7) * point.mean + weight * point.cvar).plan
+
+
+def _tail_probabilities(day: Day, plan: Plan) -> Floats:
+    """Those under which the mean of this plan is its CVaR."""
+    probabilities = day.tree.branch_probabilities
+    order = np.argsort(day.worth(plan), axis=None, kind="stable")
+    reached = np.minimum(np.cumsum(probabilities.ravel()[order]) / (1 - day.settings.risk_level), 1)
+    return np.diff(reached, prepend=0.0)[np.argsort(order)].reshape(probabilities.shape)
+
+
+def _reweighted_plans(search: Search) -> Iterator[Plan]:
+    """Fictitious play: each cut answers the average of the tails met so far."""
+    day, network = search.day, search.strict
+    tails = dict.fromkeys(_TRIAL_WEIGHTS, _tail_probabilities(day, search.plan))
+    for number in range(_ROUNDS):
+        for weight, tail in tails.items():
+            if network is None or not search.has_time_for(network):
+                return
+            weights = (1 - weight) * search.weights + weight * tail
+            if plan := repaired(network, weights, network.solve(weights), search.deadline):
+                tails[weight] = tail + (_tail_probabilities(day, plan) - tail) / (number + 2)
+                yield plan
+
+
+def risk_averse_plan(day: Day, neutral: Search, candidates: Iterable[Plan] = ()) -> Plan:
+    """`neutral` has run on the same day without a risk weight."""
+    plans = [neutral.plan, day.following(day.limits.least_path_mw), *_reweighted_plans(neutral)]
+    points = [_Point.of(day, plan) for plan in plans]
+    if SMALL_COLUMNS < day.columns <= _LP_COLUMNS:
+        for weight in _TRIAL_WEIGHTS:
+            printed = printed_model(replace(day, settings=replace(day.settings, risk_weight=weight)))
+            points.append(_Point.of(day, neutral.with_best_quantities(printed, _best(points, weight))))
+    points += [_Point.of(day, plan) for plan in candidates]
+    weight = day.settings.risk_weight
+    if day.columns <= SMALL_COLUMNS:
+        printed = printed_model(replace(day, settings=replace(day.settings, risk_weight=min(weight, 0.9999))))
+        points.append(_Point.of(day, neutral.by_milp(printed, _best(points, weight), 1e-6)[0]))
+    return _best(points, weight)

@@ -1,0 +1,135 @@
+"""The plan with the highest expected profit: cuts first, then the LP and the MILP for what they leave."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.errors import TimeLimitError
+from strategies.solver import Deadline
+from strategies.thermal.cut import Network
+from strategies.thermal.day import Day, Plan
+from strategies.thermal.ladders import ladders
+from strategies.thermal.levels import coarse_levels, exact_levels, levels_to_ramp
+from strategies.thermal.milp import PrintedModel, printed_model
+from strategies.thermal.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
+
+SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
+_GOOD_GAP, _TOLERABLE_GAP = 0.005, 0.01
+_SHARE_OF_TURNOVER = 0.1  # a gap is a share of the profit, or of this much turnover if that is more
+_PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 30, 5
+_FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
+
+# Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
+_NODES_PER_SECOND, _LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 200_000, 3_000, 500
+_SOLVER_SHARE = 0.9
+
+
+class Search:
+    """Holds the best feasible plan so far and the lowest proven bound."""
+
+    def __init__(self, day: Day, deadline: Deadline, candidates: Iterable[Plan] = ()) -> None:
+        self.day, self.deadline, self.weights = day, deadline, day.tree.branch_probabilities
+        self.plan = day.following(day.limits.least_path_mw)
+        self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
+        self.strict: Network | None = None
+        self.on_grid = False  # whether the levels lose nothing
+        for plan in candidates:
+            self._consider(plan)
+
+    @cached_property
+    def printed(self) -> PrintedModel:
+        return printed_model(self.day)
+
+    def run(self) -> None:
+        small = self.day.columns <= SMALL_COLUMNS
+        for levels in self._grids():
+            self._cut(levels, pricing_rounds=0 if small else _PRICING_ROUNDS)
+            if self.on_grid or small or self._within(_GOOD_GAP):
+                break
+        if not self.on_grid and not self._within(1e-9):
+            self._consider(self.with_best_quantities(self.printed, self.plan))
+        if not self._within(1e-7 if small else _TOLERABLE_GAP):
+            plan, bound = self.by_milp(self.printed, self.plan, 1e-6 if small else _TOLERABLE_GAP)
+            self._consider(plan)
+            self.bound = min(self.bound, bound)
+        self.bound = max(self.bound, self.value)
+
+    def with_best_quantities(self, printed: PrintedModel, plan: Plan) -> Plan:
+        seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
+        if self.day.columns < seconds * _LP_COLUMNS_PER_SECOND:
+            with suppress(TimeLimitError):
+                return printed.best_quantities(plan, seconds)
+        return plan
+
+    def by_milp(self, printed: PrintedModel, start: Plan, gap: float) -> tuple[Plan, float]:
+        seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
+        if self.day.columns < seconds * _MILP_COLUMNS_PER_SECOND:
+            with suppress(TimeLimitError):
+                return printed.best_plan(seconds, gap, start)
+        return start, np.inf
+
+    def has_time_for(self, network: Network) -> bool:
+        return self.deadline.remaining_seconds > 1.5 * network.seconds
+
+    def _consider(self, plan: Plan | None) -> None:
+        if plan and (value := self.day.mean(self.day.worth(plan))) > self.value + 1e-9:
+            self.plan, self.value = plan, value
+
+    def _within(self, gap: float) -> bool:
+        day = self.day
+        turnover = np.abs(day.tree.day_ahead_prices).mean(axis=0).sum() * day.unit.capacity_mw * day.hours
+        return bool(self.bound - self.value <= gap * max(abs(self.value), _SHARE_OF_TURNOVER * turnover))
+
+    def _grids(self) -> Iterator[Floats]:
+        """Ever finer levels, as far as size and time allow."""
+        day, limits = self.day, self.day.limits
+        most = max(_MOST_NODES // day.columns, _FIRST_LEVELS)
+        first = max(_FIRST_LEVELS, levels_to_ramp(day.unit, day.hours))
+        marks = [limits.initial_mw, *limits.highest_mw]
+        exact = exact_levels(day.unit, day.hours, marks, min(max(first, _EXACT_LEVELS), most))
+        counts = sorted({min(first, most), min(2 * first, most)})
+        for levels in [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]:
+            if len(levels) * day.columns < self.deadline.remaining_seconds * _NODES_PER_SECOND:
+                yield levels
+
+    def _cut(self, levels: Floats, pricing_rounds: int) -> None:
+        day = self.day
+        strict, relaxed = (ladders(day, levels, relaxed=relax) for relax in (False, True))
+        self.on_grid = strict.same_as(relaxed)
+        self.strict = network = Network(day, strict)
+        plan = network.solve(self.weights)
+        self._consider(repaired(network, self.weights, plan, self.deadline))
+        bounding = network
+        if not self.on_grid:
+            if not self.has_time_for(network):
+                return
+            bounding = Network(day, relaxed)
+            plan = bounding.solve(self.weights)
+        assert plan is not None, "The relaxed ladders allow every feasible plan."
+        self.bound = min(self.bound, day.mean(day.worth(plan)))
+        if not keeps_minimum_times(plan, day.limits):
+            self._price_minimum_times(network, bounding, plan, pricing_rounds)
+
+    def _price_minimum_times(self, strict: Network, bounding: Network, plan: Plan, rounds: int) -> None:
+        """Lagrangian relaxation, by Polyak's subgradient steps. Any prices give a true bound."""
+        day, weights = self.day, self.weights[..., None]
+        over = excess(plan, day.limits)
+        prices, direction, bound, pace = np.zeros_like(over), np.zeros_like(over), self.bound, 1.0
+        for number in range(1, rounds + 1):
+            direction = np.where(prices > 0, over + 0.6 * direction, np.maximum(over, 0))
+            length = float((weights * direction**2).sum())
+            if self._within(_GOOD_GAP) or not self.has_time_for(bounding) or length == 0:
+                return
+            prices = np.maximum(prices + pace * (bound - self.value) / length * weights * direction, 0)
+            incentives = incentives_from(prices, day.limits)
+            plan = bounding.solve(self.weights, incentives) or plan
+            over = excess(plan, day.limits)
+            bound = day.mean(day.worth(plan)) - float((prices * over).sum())
+            pace *= 1.0 if bound < self.bound else 0.85
+            self.bound = min(self.bound, bound)
+            if number % _ROUNDS_PER_REPAIR == 0 and self.has_time_for(strict):
+                priced = plan if strict is bounding else strict.solve(self.weights, incentives)
+                self._consider(repaired(strict, self.weights, priced, self.deadline, incentives))

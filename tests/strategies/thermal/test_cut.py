@@ -1,0 +1,79 @@
+"""The fast path against the MILP, on invented units and trees."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from strategies.solver import Deadline
+from strategies.thermal import search
+from strategies.thermal.bidding import bidding_day
+from strategies.thermal.cut import Network
+from strategies.thermal.ladders import ladders
+from strategies.thermal.levels import coarse_levels
+from strategies.thermal.milp import printed_model
+from tests.strategies.thermal.invented import broken_in, random_problem
+
+seeds = st.integers(0, 10**6)
+
+
+def optimum(problem):
+    day = bidding_day(problem)
+    plan, bound = printed_model(day).best_plan(60, gap=0)
+    assert not broken_in(problem, plan.output_mw)
+    assert day.mean(day.worth(plan)) == pytest.approx(bound, abs=0.01)
+    return bound
+
+
+def without_the_milp(problem):
+    """As a large tree is searched, but with no gap good enough to stop at."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("SMALL_COLUMNS", "_MILP_COLUMNS_PER_SECOND", "_GOOD_GAP"):
+            patch.setattr(search, name, 0)
+        patch.setattr(search, "_PRICING_ROUNDS", 10)
+        found = search.Search(bidding_day(problem), Deadline(60))
+        found.run()
+    return found
+
+
+def assert_curves_rise(tree, plan):
+    prices = np.concatenate([tree.balancing_prices, tree.day_ahead_prices[:, None]], axis=1)
+    mw = np.concatenate([plan.output_mw, plan.sold_mw[:, None]], axis=1)
+    for price, quantity in ((prices, mw), (tree.day_ahead_prices[None], plan.sold_mw[None])):
+        dearer = price[:, :, None] >= price[:, None]
+        assert (quantity[:, :, None] >= quantity[:, None] - 1e-5)[dearer].all()
+
+
+@given(seeds)
+def test_one_cut_is_the_optimum_on_round_numbers(seed):
+    problem = random_problem(seed, round_numbers=True, minimum_times=False, outages=False)
+    unit = problem.plant.units["gas"]
+    unit = replace(unit, start_up_mw=unit.min_mw or None, shut_down_mw=unit.min_mw or None)
+    if not unit.min_mw:
+        unit = replace(unit, start_up_cost=0, shut_down_cost=0)
+    problem = replace(problem, plant=replace(problem.plant, units={"gas": unit}))
+    day = bidding_day(problem)
+    levels = np.arange(unit.min_mw, unit.capacity_mw + 1, 10)
+    plan = Network(day, ladders(day, levels, relaxed=False)).solve(day.tree.branch_probabilities)
+    assert day.mean(day.profits(plan)) == pytest.approx(optimum(problem), abs=0.01)
+
+
+@given(seeds, st.booleans())
+def test_the_fast_path_is_feasible_and_its_bound_is_true(seed, open_ended):
+    problem = replace(random_problem(seed), open_ended=open_ended)
+    found, best = without_the_milp(problem), optimum(problem)
+    assert found.value - 0.01 <= best <= found.bound + 0.01
+    assert not broken_in(problem, found.plan.output_mw)
+    assert_curves_rise(problem.tree, found.plan)
+
+
+@given(seeds)
+def test_even_the_coarsest_relaxed_levels_give_a_bound(seed):
+    problem = random_problem(seed, (2, 2, 6), round_numbers=False, minimum_times=False)
+    day, best = bidding_day(problem), optimum(problem)
+    relaxed = ladders(day, coarse_levels(day.unit, day.hours, 2), relaxed=True)
+    plan = Network(day, relaxed).solve(day.tree.branch_probabilities)
+    assert day.mean(day.worth(plan)) >= best - 0.01
+    assert day.crude_bound() >= best - 0.01
