@@ -1,7 +1,6 @@
 """The `[sources.NAME]` tables. An adapter is built in, or of the entry point group `desk.adapters`."""
 
 from dataclasses import dataclass, is_dataclass
-from datetime import UTC, datetime
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
@@ -12,9 +11,9 @@ from adapters.services.source import Adapter
 from desk.config.load import FILE_NAME, Config
 from desk.config.parsing import keys_of, parse_table, refuse_unknown_keys, suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError
-from desk.jobs.inbox_rules import Inbox
+from desk.jobs.inbox_rules import Inbox, daily_issue
 from desk.jobs.series_keys import find_owner, series_key
-from desk.jobs.timetable import DailyIssue, parse_issue
+from desk.jobs.timetable import DailyIssue
 
 _BUILT_IN = {
     "inbox": "desk.jobs.inbox_rules:Inbox",
@@ -79,21 +78,12 @@ def parse_source(config: Config, name: str) -> Source:
             every_minutes=shared.every_minutes or (1 if shape is Inbox else 15),
             asset=shared.asset,
             timeout_seconds=shared.timeout_seconds,
-            issue=_daily_issue(adapter, config),
+            issue=daily_issue(adapter, config) if isinstance(adapter, FileKeys) else None,
         )
         _check_against_the_desk(source, config)
     except USER_ERRORS as error:
         raise DeskError(f"{where}: {str(error).replace('--asset', 'asset')}") from None
     return source
-
-
-def _daily_issue(adapter: Any, config: Config) -> DailyIssue | None:
-    if not isinstance(adapter, FileKeys) or adapter.issued is None:
-        return None
-    issue = parse_issue(adapter.issued, config.market.timezone, datetime.now(UTC))
-    if not isinstance(issue, DailyIssue):
-        raise DeskError('issued must hold for every day, like "D-1 11:00".')
-    return issue
 
 
 def _check_against_the_desk(source: Source, config: Config) -> None:

@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from adapters.series import SERIES_NAMES
+from adapters.series import FORECAST_SERIES, SERIES_NAMES
 from adapters.services.file_keys import FileKeys
 from adapters.services.records import require
 from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.series_keys import series_key
-from desk.jobs.timetable import DailyIssue, parse_issue
+from desk.jobs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue
 
 SCENARIOS = "scenarios"
 _PARTS = re.compile(r"(\*|\?|\{[^{}]*\})")
@@ -61,6 +61,18 @@ class InboxRule(FileKeys):
         return (moment if stated[1].endswith("Z") else moment.replace(tzinfo=None)).isoformat()
 
 
+def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
+    if keys.issued is None:
+        return None
+    issue = parse_issue(keys.issued, config.market.timezone, datetime.now(UTC))
+    if not isinstance(issue, DailyIssue):
+        raise DeskError('issued must hold for every day, like "D-1 11:00".')
+    issued_series = (*FORECAST_SERIES, *ANNOUNCED_SERIES, SCENARIOS)
+    applies = any(name in issued_series for name, _ in keys.columns)
+    require(applies, f"issued applies only to {', '.join(issued_series)}.")
+    return issue
+
+
 def _expression(part: str, config: Config) -> str:
     if part == "{asset}":
         owners = list(config.assets)
@@ -88,11 +100,7 @@ class Inbox:
 
     def check(self, config: Config) -> None:
         for rule in self.rules:
-            issue = rule.issued and parse_issue(rule.issued, config.market.timezone, datetime.now(UTC))
-            require(
-                not issue or isinstance(issue, DailyIssue),
-                'issued must hold for every day, like "D-1 11:00".',
-            )
+            daily_issue(rule, config)
             for name, _ in rule.columns:
                 if name == SCENARIOS and rule.asset:
                     config.asset(rule.asset)

@@ -1,0 +1,1 @@
+from tests.adapters.services.loopback import loopback_server  # noqa: F401

@@ -1,0 +1,117 @@
+"""Documents made here are invented."""
+
+import pytest
+
+from adapters.errors import AdapterError
+from adapters.services.entsoe import Entsoe
+from adapters.services.source import utc_text
+from tests.adapters.services.loopback import at, query, values_of
+
+NO_DATA = "<Acknowledgement_MarketDocument><Reason><text>{}</text></Reason></Acknowledgement_MarketDocument>"
+
+
+@pytest.fixture
+def fetch(server, monkeypatch):
+    monkeypatch.setenv("ENTSOE_TOKEN", "invented-entsoe-token")
+
+    def run(asked, *series, area="DK1", **keys):
+        return list(Entsoe(series=series, area=area, base_url=server.url, **keys).fetch(asked))
+
+    return run
+
+
+def document(kind, series):
+    return f"<Document><type>{kind}</type>{''.join(series)}</Document>"
+
+
+def day(start, value, amount="price.amount", extra="", resolution="PT60M"):
+    return (
+        f"<TimeSeries>{extra}<curveType>A03</curveType><Period><timeInterval><start>{utc_text(start)}</start>"
+        f"<end>{utc_text(start + 86400)}</end></timeInterval><resolution>{resolution}</resolution>"
+        f"<Point><position>1</position><{amount}>{value}</{amount}></Point></Period></TimeSeries>"
+    )
+
+
+def test_long_ranges_are_split_and_paged_without_losing_an_hour(server, fetch):
+    def answer(request):
+        start, end = (at(request.query[key][:8] + "T00:00Z") for key in ("periodStart", "periodEnd"))
+        assert end - start <= 365 * 86400
+        days = range(start, end + 1, 86400)[int(request.query["offset"]) :][:100]  # one more than asked
+        return document("A44", (day(midnight, midnight // 86400) for midnight in days))
+
+    server.answer = answer
+    asked = query("2023-01-01T00:00Z", "2024-02-01T00:00Z")
+    prices = values_of(fetch(asked, "day-ahead-price"), "day-ahead-price")
+    assert prices == {hour: hour // 86400 for hour in range(asked.start, asked.end, 3600)}
+    sent = server.requests[0].query
+    assert sent["in_Domain"] == sent["out_Domain"] == "10YDK-1--------W"
+    assert sent["securityToken"] == "invented-entsoe-token"
+
+
+def test_the_second_auction_is_no_substitute(server, fetch):
+    tag = "classificationSequence_AttributeInstanceComponent.position"
+    server.replies(document("A44", [day(at("2026-07-01T00:00Z"), 5, extra=f"<{tag}>2</{tag}>")]))
+    assert fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price") == []
+
+
+def test_no_data_and_a_refusal_are_told_apart_by_their_text(server, fetch):
+    asked = query("2026-07-01T00:00Z", "2026-07-02T00:00Z")
+    server.replies((400, NO_DATA.format("No matching data found"), {}))
+    assert fetch(asked, "day-ahead-price") == []
+    server.replies((400, NO_DATA.format("Bad domain for invented-entsoe-token"), {}))
+    with pytest.raises(AdapterError, match=r"refused the request: Bad domain for \*\*\*"):
+        fetch(asked, "day-ahead-price")
+
+
+def test_up_and_down_prices_take_one_request(server, fetch):
+    start, tag = at("2026-07-01T00:00Z"), "flowDirection.direction"
+    sides = [
+        day(start, price, "activation_Price.amount", f"<{tag}>{side}</{tag}>")
+        for side, price in (("A01", 90), ("A02", 10))
+    ]
+    server.replies(document("A84", sides))
+    pieces = fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "up-price", "down-price")
+    assert [(one.name, one.values[0]) for one in pieces] == [("up-price", 90), ("down-price", 10)]
+    assert [request.query["businessType"] for request in server.requests] == ["A97"]
+
+
+def test_forecasts_are_summed_scaled_and_stamped_after_the_gate(server, fetch):
+    start, kind = at("2026-06-30T22:00Z"), "<MktPSRType><psrType>{}</psrType></MktPSRType>".format
+    parts = [(100, "B18", "PT60M"), (300, "B19", "PT15M"), (7, "B16", "PT15M")]
+    server.replies(
+        document("A69", (day(start, mw, "quantity", kind(code), step) for mw, code, step in parts))
+    )
+    asked = query("2026-06-30T22:00Z", "2026-07-01T22:00Z")
+    (forecast,) = fetch(asked, "forecast", technologies=("onshore-wind", "offshore-wind"), share=0.1)
+    assert forecast.values.tolist() == [40] * 96
+    assert set(forecast.issued) == {at("2026-06-30T18:00+02:00")}
+
+
+def test_a_missing_token_is_named_before_any_request(server, fetch, monkeypatch):
+    monkeypatch.delenv("ENTSOE_TOKEN")
+    with pytest.raises(AdapterError, match="ENTSOE_TOKEN"):
+        fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price")
+    assert not server.requests
+
+
+@pytest.mark.parametrize(
+    ("file", "series", "start", "end", "rows"),
+    [
+        ("a44_ES.xml", "day-ahead-price", "2025-09-28T22:00Z", "2025-10-02T22:00Z", 48 + 192),
+        ("a44_NL_hourly.xml", "day-ahead-price", "2024-09-01T22:00Z", "2024-09-02T22:00Z", 24),
+        ("a85_AT_2024-01-01_4days.zip", "imbalance-price", "2023-12-31T00:00Z", "2024-01-09T00:00Z", 384),
+        ("a69_NL.xml", "forecast", "2024-09-01T22:00Z", "2024-09-02T22:00Z", 96),
+        ("ack_no_data_a44.xml", "day-ahead-price", "2024-09-01T22:00Z", "2024-09-02T22:00Z", 0),
+        ("ack_no_data_a84.xml", "up-price", "2024-09-01T22:00Z", "2024-09-02T22:00Z", 0),
+    ],
+)
+def test_recorded_replies(server, fetch, shared, file, series, start, end, rows):
+    server.replies((shared / "replies/entsoe" / file).read_bytes())
+    keys = {"technologies": ("solar", "onshore-wind")} if series == "forecast" else {}
+    assert len(values_of(fetch(query(start, end), series, **keys), series)) == rows
+
+
+def test_recorded_refusal_of_a_token(server, fetch, shared):
+    server.replies((401, (shared / "replies/entsoe/error_unauthorized.html").read_bytes(), {}))
+    with pytest.raises(AdapterError, match="Unauthorized.*Check the token"):
+        fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price")

@@ -1,0 +1,75 @@
+"""Weather made here is invented."""
+
+import json
+
+import numpy as np
+import pytest
+
+from adapters.errors import AdapterError
+from adapters.services.open_meteo import OpenMeteo
+from adapters.services.power_models import SolarModel, WindModel
+from tests.adapters.services.loopback import at, query
+
+CURVE = ((3, 0), (13, 1), (25, 1))
+NOW = "2026-06-30T08:00Z"
+
+
+def ensemble(unit="m/s", **variables):
+    hours = len(next(iter(variables.values()))[0])
+    hourly = {"time": [f"2026-07-01T{hour:02}:00" for hour in range(hours)]}
+    for name, members in variables.items():
+        hourly |= {name + (f"_member{k:02}" if k else ""): member for k, member in enumerate(members)}
+    return {"utc_offset_seconds": 0, "hourly": hourly, "hourly_units": dict.fromkeys(hourly, unit)}
+
+
+def fetch(server, start="2026-07-01T00:00Z", end="2026-07-02T00:00Z", now=NOW, **keys):
+    adapter = OpenMeteo(latitude=55.5, longitude=7.8, base_url=server.url, **keys)
+    return list(adapter.fetch(query(start, end, now, capacity_mw=100)))
+
+
+def test_members_pass_the_power_curve_before_quantiles_are_taken(server, monkeypatch):
+    monkeypatch.setenv("INVENTED_KEY", "invented-weather-key")
+    server.replies(ensemble(wind_speed_100m=[[7, 9, 9], [13, 13, None], [30, 30, None]]))
+    quantiles, mean = fetch(server, wind=WindModel(power_curve=CURVE), token_env="INVENTED_KEY")
+    # The members give 50 MW, 100 MW and, in a storm, nothing. Only one reaches the second hour.
+    assert quantiles.values.tolist() == [pytest.approx(quantiles.percents)]
+    assert mean.values.tolist() == [pytest.approx(50)]
+    assert quantiles.issued.tolist() == [at(NOW)]
+    sent = server.requests[0].query
+    assert (sent["wind_speed_unit"], sent["apikey"], sent["end_date"]) == (
+        "ms",
+        "invented-weather-key",
+        "2026-07-02",
+    )
+
+
+def test_speeds_follow_the_stated_unit_and_the_hub_height(server):
+    server.replies(ensemble("km/h", wind_speed_10m=[[18, 18], [18, 18]]))
+    _, mean = fetch(server, wind=WindModel(power_curve=CURVE, height_m=10, hub_height_m=100))
+    assert mean.values[0] == pytest.approx(10 * (5 * 1.3895 - 3), abs=0.01)
+
+
+def test_sunshine_belongs_to_the_hour_before_its_time(server):
+    server.replies(ensemble(global_tilted_irradiance=[[999, 0, 800]] * 2, temperature_2m=[[20, 20, 20]] * 2))
+    _, mean = fetch(server, solar=SolarModel(tilt=30, losses=0.1, dc_ac_ratio=1.2))
+    assert mean.values.tolist() == pytest.approx([0, 80 * 0.92 * 0.9 * 1.2])
+    assert SolarModel(tilt=30, dc_ac_ratio=2).share(np.array(1000.0), np.array(0.0)) == 1
+
+
+def test_the_past_is_not_asked_for(server):
+    assert fetch(server, now="2026-07-05T00:00Z", wind=WindModel(power_curve=CURVE)) == []
+    assert not server.requests
+
+
+def test_recorded_reply(server, shared):
+    text = (shared / "replies/open-meteo/excerpt_ensemble.json").read_text()
+    span = {"start": "2020-01-01T00:00Z", "end": "2030-01-01T00:00Z", "now": "2020-01-01T00:00Z"}
+    server.replies(text)
+    with pytest.raises(AdapterError, match="has no wind_speed_100m"):
+        fetch(server, wind=WindModel(power_curve=CURVE), **span)
+    # The recording has temperatures only, so they stand in for speeds.
+    server.replies(text.replace("temperature_2m", "wind_speed_100m").replace(r"\u00b0C", "m/s"))
+    _, mean = fetch(server, wind=WindModel(power_curve=((-50, 0), (50, 1))), **span)
+    members = [values for name, values in json.loads(text)["hourly"].items() if name != "time"]
+    assert len(members) == 21
+    assert mean.values.tolist() == [pytest.approx(50 + np.mean(members))]
