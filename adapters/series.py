@@ -19,7 +19,8 @@ FORECAST_SERIES = ("forecast", "quantiles", "price-forecast")
 class TidySeries:
     """Values for intervals that are sorted and do not overlap. A missing value has no row.
 
-    Power is the interval's mean in MW, and prices are per MWh.
+    Power is the interval's mean in MW, and prices are per MWh. Where `issued` is given, an interval
+    may occur once for each issue time; the rows are then sorted by start and then by issue time.
     """
 
     name: str

@@ -1,17 +1,23 @@
 """From a file's bytes to tidy series."""
 
-import csv
-import fnmatch
-import re
-from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from adapters.errors import AdapterError
+from adapters.files import limits
+from adapters.files.archives import is_zip, unzip
+from adapters.files.checks import require_within_capacity
+from adapters.files.clocks import Clock
+from adapters.files.grid import Grid
+from adapters.files.names import columns_named
+from adapters.files.notes import describe
+from adapters.files.outline import NoTable, find_table
 from adapters.files.request import Reading, ReadRequest
-from adapters.files.text import decode, read_content
-from adapters.series import TidySeries
+from adapters.files.sheets import is_xml, read_sheets
+from adapters.files.table import Table
+from adapters.files.table_series import read_table
+from adapters.files.text import read_content
+from adapters.files.tidy import utc_text
+from adapters.files.zones import same_zone, zone_named
 
 
 def read_file(path: Path, request: ReadRequest) -> Reading:
@@ -19,22 +25,87 @@ def read_file(path: Path, request: ReadRequest) -> Reading:
 
 
 def read_bytes(content: bytes, name: str, request: ReadRequest) -> Reading:
-    header, *rows = [row for row in csv.reader(decode(content, name)[0].split("\n")) if row]
-    starts = np.array([int(datetime.fromisoformat(row[0]).timestamp()) for row in rows])
-    step = int(np.diff(starts).min()) // 60
-    found = []
-    for series, pattern in request.series:
-        columns = fnmatch.filter(header[1:], pattern or "*")
-        if not columns or (len(columns) > 1 and "*" not in (pattern or "")):
-            raise AdapterError(f"{name}: name the column of {series}, one of {', '.join(header[1:])}.")
-        places = [header.index(column) for column in columns]
-        values = np.array([[float(row[place] or "nan") for place in places] for row in rows])
-        kept = ~np.isnan(values).any(axis=1)
-        times, values, minutes, percents = starts[kept], values[kept], step, []
-        if series == "quantiles":
-            percents = [float(re.findall(r"\d+", column)[0]) for column in columns]
-        else:
-            minutes = step // len(columns)
-            times, values = (times[:, None] + np.arange(len(columns)) * minutes * 60).ravel(), values.ravel()
-        found.append(TidySeries(series, times, np.full(len(times), minutes), values, tuple(percents)))
-    return Reading(tuple(found), (f"{name}: {len(rows)} rows",))
+    limits.refuse_above(limits.FILE_BYTES, len(content), "bytes", name)
+    _require_valid(request)
+    if _is_entsoe(content, name):
+        return _read_entsoe(content, name, request)
+    return read_table(choose_table(read_sheets(content, name, request.encoding), name, request), request)
+
+
+def _require_valid(request: ReadRequest) -> None:
+    names = [name for name, _ in request.series]
+    if not names or len(set(names)) < len(names):
+        raise AdapterError("Name each series to read once, with --series.")
+    if request.minutes is not None and not 1 <= request.minutes <= 1440:
+        raise AdapterError("--minutes must be from 1 to 1440.")
+    if request.timezone:
+        Clock(request.timezone)
+
+
+def choose_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Table:
+    """The sheet that was asked for, or the only one with times and the named columns."""
+    if request.sheet is not None:
+        named = [grid for title, grid in sheets.items() if title.casefold() == request.sheet.casefold()]
+        if not named:
+            others = f"It has {', '.join(map(repr, sheets))}." if any(sheets) else "Leave out --sheet."
+            raise AdapterError(f"{name} has no sheet {request.sheet!r}. {others}")
+        return find_table(named[0])
+    tables, fault = {}, NoTable(f"{name} holds no table. It needs a column of times and a column of values.")
+    for title, grid in sheets.items():
+        try:
+            tables[title] = find_table(grid)
+        except NoTable as error:
+            fault = error
+        except AdapterError as error:
+            if len(sheets) == 1:
+                raise
+            raise AdapterError(f"Sheet {title!r} of {error} Or choose another sheet with --sheet.") from None
+    if not tables:
+        raise fault
+    wanted = [column for _, column in request.series if column and "*" not in column]
+    fitting = [
+        title for title, table in tables.items() if all(columns_named(table, column) for column in wanted)
+    ]
+    if len(fitting := fitting or list(tables)) > 1:
+        raise AdapterError(f"{name} has data in {', '.join(map(repr, fitting))}. Choose one with --sheet.")
+    return tables[fitting[0]]
+
+
+def _is_entsoe(content: bytes, name: str) -> bool:
+    if is_zip(content) and b"xl/workbook.xml" not in content:
+        return any(
+            is_xml(member) and b"_MarketDocument" in member[:1000] for member in unzip(content, name).values()
+        )
+    return is_xml(content) and b"<html" not in content[:1000].lower()
+
+
+def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
+    from adapters.files.entsoe_xml import parse_entsoe, select_series
+
+    curves = parse_entsoe(content, name).curves
+    zones = sorted({zone_named(curve.area) or curve.area for curve in curves})
+    if request.zone:
+        curves = tuple(curve for curve in curves if same_zone(curve.area, request.zone))
+        if zones and not curves:
+            raise AdapterError(
+                f"{name} is for {', '.join(zones)}, but the desk's zone is {request.zone}. Download that instead."
+            )
+    if request.minutes:
+        curves = tuple(curve for curve in curves if curve.step_seconds == request.minutes * 60)
+    notes, found = [f"File: ENTSO-E document for {request.zone or ', '.join(zones)}", "Time zone: UTC"], []
+    for series_name, label in request.series:
+        series = select_series(curves, series_name, label, name)
+        if series.currency and request.currency and series.currency != request.currency.upper():
+            raise AdapterError(
+                f"{name} is in {series.currency}, but the desk's currency is {request.currency}."
+            )
+        require_within_capacity(
+            series_name,
+            series.values[:, None],
+            request.capacity_mw,
+            lambda row, starts=series.starts: f"{name}, {utc_text(starts[row])}",  # type: ignore[misc]
+        )
+        unit = f"{series.currency}/MWh" if series.currency else "MW"
+        notes += describe(series, f"{label or ''} in {unit}".strip(), request.market_timezone)
+        found.append(series)
+    return Reading(tuple(found), tuple(notes))

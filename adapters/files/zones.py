@@ -59,7 +59,8 @@ def zone_named(name: str) -> str | None:
 
 
 def same_zone(one: str, other: str) -> bool:
-    return _key(zone_named(one) or one) == _key(zone_named(other) or other)
+    pair = {_key(zone_named(name) or name) for name in (one, other)}
+    return len(pair) == 1 or pair in ({"deatlu", "delu"}, {"deatlu", "at"})  # one zone until October 2018
 
 
 def zone_in_header(header: str) -> str | None:

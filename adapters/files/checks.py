@@ -1,0 +1,38 @@
+"""Values that can be read but cannot be right."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.files.tidy import Floats
+from adapters.series import ASSET_SERIES
+
+# Plants do run a little above their nameplate.
+MOST_OF_CAPACITY = 1.2
+
+
+def require_rising(values: Floats, percents: tuple[float, ...], place: Callable[[int], str]) -> None:
+    steps = np.diff(values, axis=1)
+    for row, column in np.argwhere(steps < -1e-9)[:1]:
+        advice = "Correct the forecast."
+        if (steps <= 0).all():
+            advice = "If these are chances of exceeding a value, head P90 as q10 and so on."
+        raise AdapterError(
+            f"{place(row)}: the quantiles cross: {percents[column]:g}% is {values[row, column]:g} MW, but "
+            f"{percents[column + 1]:g}% is {values[row, column + 1]:g} MW. {advice}"
+        )
+
+
+def require_within_capacity(
+    series: str, values: Floats, capacity_mw: float | None, place: Callable[[int], str]
+) -> None:
+    if capacity_mw is None or series not in ASSET_SERIES:
+        return
+    # A store that turns from charging to discharging is activated by twice its capacity.
+    most = capacity_mw * MOST_OF_CAPACITY * (2 if series == "activation" else 1)
+    for row, column in np.argwhere(np.abs(values) > most)[:1]:
+        raise AdapterError(
+            f"{place(row)}: {series} of {values[row, column]:,.10g} MW is far beyond the capacity of "
+            f"{capacity_mw:,g} MW. Check the value, the unit (--unit) and the asset."
+        )

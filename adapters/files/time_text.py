@@ -1,0 +1,83 @@
+"""The spellings of dates, times of day and ranges."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+# English, German, Nordic, Dutch, French, Spanish and Italian, by their first letters.
+_MONTHS = (
+    "jan|jän|ene|gen",
+    "feb|fév|fev",
+    "mar|mär|mrz|maa|mrt",
+    "apr|avr|abr",
+    "may|mai|maj|mei|mag",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aoû|ago",
+    "sep|set",
+    "oct|okt|ott",
+    "nov",
+    "dec|dez|des|déc|dic",
+)
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]{{0,7}}\.?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    rf"|\d\d?\.?[ /-]?{_MONTH}[ ,/-]{{0,2}}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}|\d{{8}}(?=[T _])"
+)
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? )?"
+# A and B tell the two autumn hours apart, as their order does.
+_CLOCK = r"\d\d?[AB]?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?(?: ?[AP]\.?M\.?| ?[AB]| Uhr)?|\d{4}(?:\d\d)?"
+_OFFSET = r"[-+]\d\d?(?::?\d\d)?"
+_ZONE = rf"Z|{_OFFSET}|(?:UTC|GMT) ?{_OFFSET}|[A-Z]{{3,4}}(?:/[A-Z]{{3,4}})?"
+_MARKED = rf"(?: ?\(?({_ZONE})\)?)?"
+_TO = r" ?(?:-|–|—|->|/|to|bis) ?"
+
+STAMP = re.compile(rf"{_WEEKDAY}({_DATE})(?:(?:T|_|,? +| - )({_CLOCK}){_MARKED})?", re.IGNORECASE)
+MONTH = re.compile(rf"(\d{{4}}[-/]\d\d|\d\d[-/]\d{{4}}|{_MONTH}[ -]+\d{{4}})()()", re.IGNORECASE)
+RANGE = re.compile(
+    rf"({_DATE})(?:[T ]+({_CLOCK}){_MARKED})?{_TO}(?:({_DATE})[T ]*)?({_CLOCK})?{_MARKED}(?<=[\w)])",
+    re.IGNORECASE,
+)
+CLOCK = re.compile(rf"({_CLOCK}){_MARKED}", re.IGNORECASE)
+CLOCK_RANGE = re.compile(rf"({_CLOCK})\s?{_TO}\s?({_CLOCK})", re.IGNORECASE)
+
+
+def is_dated(cell: str) -> bool:
+    """Whether the cell is written like a date, with or without a time or an end."""
+    cell = " ".join(cell.split())
+    return len(cell) < 90 and bool(STAMP.fullmatch(cell) or RANGE.fullmatch(cell) or MONTH.fullmatch(cell))
+
+
+def month_number(word: str) -> int:
+    return next(number for number, names in enumerate(_MONTHS, 1) if re.match(names, word, re.IGNORECASE))
+
+
+@lru_cache(maxsize=4096)
+def clock_seconds(text: str) -> int:
+    """Seconds since midnight, up to 24:00. Raises ValueError."""
+    parts = re.findall(r"\d\d" if re.fullmatch(r"\d{4,6}", text) else r"\d+", text)
+    hour, minute, second = (*map(int, parts[:3]), 0, 0)[:3]
+    if half := re.search(r"([AP])\.?M", text, re.IGNORECASE):
+        if not 1 <= hour <= 12:
+            raise ValueError(text)
+        hour = hour % 12 + 12 * (half[1].upper() == "P")
+    seconds = hour * 3600 + minute * 60 + second
+    if minute > 59 or second > 59 or seconds > 86400:
+        raise ValueError(text)
+    return seconds
+
+
+def date_from_number(cell: str) -> str | None:
+    """An Excel serial, a Unix time or digits such as 202401311500, as ISO text."""
+    if not re.fullmatch(r"[0-9]{5,14}([.,][0-9]+)?", cell):
+        return None
+    number = float(cell.replace(",", "."))
+    if re.fullmatch(r"(199|20\d)\d[01]\d[0-3]\d(\d\d){0,3}", cell):
+        return f"{cell[:4]}-{cell[4:6]}-{cell[6:8]} {cell[8:]}".strip()
+    if 29_221 <= number < 73_051:  # 1980 to 2099
+        moment = datetime(1899, 12, 30, tzinfo=UTC) + timedelta(minutes=round(number * 1440))
+        return moment.isoformat(" ")[: 10 if number.is_integer() else 16]
+    for per_second in (1, 1000):
+        if 6e8 <= number / per_second < 4e9:
+            return datetime.fromtimestamp(number // per_second, UTC).isoformat(" ")
+    return None

@@ -1,0 +1,71 @@
+"""Units and currencies as headers, titles and cells mention them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+CROWNS = ("DKK", "NOK", "SEK")
+_CODES = "eur|gbp|dkk|nok|sek|pln|chf|czk|huf|ron|bgn|usd"
+_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "USD", "zł": "PLN", "kr": "kr"}
+_HUNDREDTHS = {"ct": "EUR", "c": "EUR", "cent": "EUR", "cents": "EUR", "p": "GBP", "pence": "GBP"}
+_HUNDREDTHS |= {"øre": "kr", "öre": "kr", "ore": "kr"}
+_MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+
+_LETTER = r"[^\W\d_]"
+_CURRENCY = re.compile(rf"[€£$]|(?<!{_LETTER})(?:{_CODES}|euros?|zł|kr)(?!{_LETTER})")
+_HUNDREDTH = re.compile(rf"(?<!{_LETTER})(?:euro? ?)?({'|'.join(_HUNDREDTHS)})(?:€)?[ /_]+(?:per[ _])?[km]wh")
+# A bare W or Wh counts only in brackets or at the end.
+_WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|(?=wh?\s*(?:[)\]]|$)))w(h?)(/h)?(?!{_LETTER})")
+_FOREIGN = re.compile(
+    r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|^(%)$"
+    rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
+)
+_UNIT_ONLY = re.compile(
+    rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht])++"
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    currency: str | None = None  # a code, or "kr" for any of the crowns
+    hundredths: bool = False  # cents, pence or øre
+    mega: float | None = None  # the size of its watts, in MW
+    energy: bool = False  # watt-hours
+    foreign: str | None = None  # a unit that cannot be converted
+
+    def __bool__(self) -> bool:
+        return bool(self.currency or self.mega or self.foreign)
+
+    @property
+    def watts(self) -> str:
+        prefix = next(letter for letter, size in _MEGA.items() if size == (self.mega or 1))
+        return (prefix if prefix == "k" else prefix.upper()) + ("Wh" if self.energy else "W")
+
+
+def spaced(text: str) -> str:
+    """Lower case, with camelCase taken apart."""
+    text = re.sub(r"(?<=[a-z])(?<!(?<![a-z])k)(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return " ".join(text.casefold().split())
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT_ONLY.fullmatch(text.casefold()) and unit_in(text))
+
+
+def unit_in(text: str) -> Unit:
+    text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text))
+    text = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?$)", " ", text)
+    currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
+    code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else None
+    watts = list(_WATTS.finditer(text))[-1:]
+    return Unit(
+        currency=code or (_HUNDREDTHS[hundredth[1]] if hundredth else None),
+        hundredths=bool(hundredth),
+        mega=_MEGA[watts[0][1] or ""] if watts else None,
+        energy=bool(watts and watts[0][2] and not watts[0][3]),
+        foreign=next(filter(None, foreign.groups())) if foreign else None,
+    )
+
+
+def same_currency(stated: str, wanted: str) -> bool:
+    return stated == wanted.upper() or (stated == "kr" and wanted.upper() in CROWNS)
