@@ -56,7 +56,9 @@ def read_matpower(path: Path) -> MatpowerCase:
     if not base:
         raise AdapterError(f"{path} is not a MATPOWER case of version 2: it sets no number for mpc.baseMVA.")
     if changed := re.search(r"\bmpc\.(bus|gen|branch|gencost)\s*\([^=\n]*\)\s*=", text):
-        raise AdapterError(f"{path} computes mpc.{changed[1]} with code. Write it out with MATPOWER's savecase.")
+        raise AdapterError(
+            f"{path} computes mpc.{changed[1]} with code. Write it out with MATPOWER's savecase."
+        )
     if re.search(r"\bmpc\.dcline\s*=", text) and any(row[2] for row in _table(text, path, "dcline", 3)):
         raise AdapterError(f"{path} has DC lines in service, which are not supported. Remove mpc.dcline.")
 
@@ -128,7 +130,9 @@ def _generator(number: int, row: list[float], cost: list[float], where: str) -> 
     size = 2 * count if model == _PIECEWISE_LINEAR else count
     terms: NDArray[np.float64] = np.array(cost[4 : 4 + size])
     if model not in (_PIECEWISE_LINEAR, _POLYNOMIAL) or len(terms) != size:
-        raise AdapterError(f"{where}: its row of mpc.gencost must be of model 1 or 2, and hold all its terms.")
+        raise AdapterError(
+            f"{where}: its row of mpc.gencost must be of model 1 or 2, and hold all its terms."
+        )
     placed = (number, int(row[0]), row[9], row[8])
     if model == _POLYNOMIAL:
         *higher, quadratic, linear, _ = [0.0, 0.0, 0.0, *terms.tolist()]
@@ -137,7 +141,9 @@ def _generator(number: int, row: list[float], cost: list[float], where: str) -> 
         return Generator(*placed, (linear,), (), 2 * quadratic)
     mw, money = terms[0::2], terms[1::2]
     if count < 2 or (np.diff(mw) <= 0).any():
-        raise AdapterError(f"{where}: a piecewise linear cost needs two or more points, in rising order of MW.")
+        raise AdapterError(
+            f"{where}: a piecewise linear cost needs two or more points, in rising order of MW."
+        )
     prices = np.diff(money) / np.diff(mw)
     if (np.diff(prices) < -1e-9 * np.abs(prices).max()).any():
         raise AdapterError(f"{where}: its marginal cost falls as output rises. Make the cost convex.")

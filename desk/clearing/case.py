@@ -86,7 +86,9 @@ def suggest_node(name: str, nodes: tuple[str, ...]) -> str:
     return hint if len(hint) < 120 else f"The nodes are {', '.join(nodes[:5])} and {len(nodes) - 5} more."
 
 
-def load(name: str, node: int, mw: Floats, probabilities: Floats, value_of_lost_load: Floats | None) -> Participant:
+def load(
+    name: str, node: int, mw: Floats, probabilities: Floats, value_of_lost_load: Floats | None
+) -> Participant:
     """`mw` is [scenario, interval]. Day-ahead it is taken at its mean. It can be shed if that has a price."""
     mean = probabilities @ mw
 

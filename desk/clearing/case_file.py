@@ -16,7 +16,17 @@ from desk.errors import DeskError
 from desk.examples import data_folder
 from strategies.arrays import Floats
 
-_KEYS = ("nodes", "lines", "zones", "transfers", "scenarios", "loads", "offers", "interval_minutes", "matpower")
+_KEYS = (
+    "nodes",
+    "lines",
+    "zones",
+    "transfers",
+    "scenarios",
+    "loads",
+    "offers",
+    "interval_minutes",
+    "matpower",
+)
 
 
 def examples() -> dict[str, Path]:
@@ -48,7 +58,9 @@ def parse_case(document: dict[str, Any], path: Path = Path("case.toml")) -> Case
         base, participants = read_matpower_table(table, path.parent, probabilities)
     network = read_network(file, base)
     participants += [read_offer(entry, network.nodes) for entry in file.entries("offers", OFFER_KEYS)]
-    participants += [read_load(entry, network.nodes, probabilities) for entry in file.entries("loads", LOAD_KEYS)]
+    participants += [
+        read_load(entry, network.nodes, probabilities) for entry in file.entries("loads", LOAD_KEYS)
+    ]
     participants.sort(key=lambda one: one.is_load)
     file.require(any(not one.is_load for one in participants), "there are no offers. Add offers = [{ ... }].")
     refuse_repeats([one.name for one in participants], "offers or loads", file.where)
@@ -65,7 +77,10 @@ def _scenarios(file: Entry) -> tuple[tuple[str, ...], Floats]:
     refuse_repeats(names, "scenarios", file.where)
     probabilities = np.array([entry.number("probability") for entry in entries])
     for entry, probability in zip(entries, probabilities, strict=True):
-        entry.require(probability >= 1e-6, "probability must be at least 1e-6. For an unforeseen outcome, use --realized.")
+        entry.require(
+            probability >= 1e-6,
+            "probability must be at least 1e-6. For an unforeseen outcome, use --realized.",
+        )
     listed = ", ".join(f"{name} {share:g}" for name, share in zip(names[:8], probabilities, strict=False))
     file.require(
         abs(probabilities.sum() - 1) < 1e-5,

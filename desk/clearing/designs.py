@@ -118,7 +118,9 @@ class _Operator:
             reference = self.result.day_ahead_prices[interval]
         else:
             premium = tranches.costs.up_premium if self.result.has_schedule else 0.0
-            reference = dearest_accepted(self.case.network, tranches, output, tranches.real_time_min_mw, premium)
+            reference = dearest_accepted(
+                self.case.network, tranches, output, tranches.real_time_min_mw, premium
+            )
         self.result.prices[interval, scenarios] = market_prices(model, solution, reference)
 
     def _real_time_model(self, interval: int, tranches: Tranches) -> models.Model:
@@ -127,7 +129,9 @@ class _Operator:
         return models.foresight(self.case.network, tranches)
 
     def _day_ahead_error(self, interval: int, tranches: Tranches) -> DayAheadError:
-        cause = find_violations(self.case, models.auction(self.case.network, self.result.network, tranches))[0]
+        cause = find_violations(self.case, models.auction(self.case.network, self.result.network, tranches))[
+            0
+        ]
         when = f" in interval {interval + 1}" if self.case.intervals > 1 else ""
         return DayAheadError(
             f"The day-ahead market of {self.case.name} cannot clear{when}: {cause}. "

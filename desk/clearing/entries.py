@@ -56,7 +56,9 @@ class Entry:
         return self.as_name(self.get(key, default), key)
 
     def as_name(self, value: Any, what: str) -> str:
-        self.require(type(value) in (str, int) and value != "", f"{what} must be a name in quotes, not {value!r}.")
+        self.require(
+            type(value) in (str, int) and value != "", f"{what} must be a name in quotes, not {value!r}."
+        )
         return str(value)
 
     def number(self, key: str, default: float | None = None, unlimited: bool = False) -> float:

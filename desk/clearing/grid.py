@@ -40,9 +40,10 @@ class GridRows:
         self._balance = self._program.equations.add_rows(np.zeros((len(self.columns), area.max() + 1)))
         self._add_injections(self._balance[:, area], np.arange(len(self.columns)), np.ones(len(area)))
         if self.kind == "zonal":
-            zones = list(self.network.zones)
-            for (start, end), limit_mw in transfer_limits_mw(self.network).items():
-                transfer = self._program.add_variables(np.zeros(len(self.columns)), limit_mw)
+            zones, limits_mw = list(self.network.zones), transfer_limits_mw(self.network)
+            for start, end in (pair for pair in limits_mw if pair[0] < pair[1]):
+                backward = np.full(len(self.columns), -limits_mw[end, start])
+                transfer = self._program.add_variables(backward, limits_mw[start, end])
                 self._program.equations.add(self._balance[:, zones.index(start)], transfer, -1.0)
                 self._program.equations.add(self._balance[:, zones.index(end)], transfer, 1.0)
 

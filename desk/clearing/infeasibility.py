@@ -9,7 +9,9 @@ from desk.clearing.models import Model
 from desk.clearing.program import NOISE_MW
 from desk.errors import DeskError
 
-_BROKEN_LIMIT_PENALTY = 1e6  # above that of imbalance: an offer's limits give only if they contradict its schedule
+_BROKEN_LIMIT_PENALTY = (
+    1e6  # above that of imbalance: an offer's limits give only if they contradict its schedule
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,9 @@ class Violation:
         causes = [f"line {name} is overloaded by {_mw(mw)}" for name, mw in self.lines.items()]
         for area, mw in self.shortfall.items():
             causes.append(f"{area} is short of {_mw(mw)}" if mw > 0 else f"{area} has {_mw(-mw)} too much")
-        causes += [f"{name} cannot move the last {_mw(mw)} from its schedule" for name, mw in self.offers.items()]
+        causes += [
+            f"{name} cannot move the last {_mw(mw)} from its schedule" for name, mw in self.offers.items()
+        ]
         return "; ".join(causes[:6]) + (f"; and {len(causes) - 6} more" if len(causes) > 6 else "")
 
 
@@ -68,5 +72,7 @@ def find_violations(case: Case, model: Model) -> dict[int, Violation]:
         if any(causes):
             violations[market] = Violation(*causes)
     if not violations:
-        raise DeskError("The case is feasible only within rounding errors. Widen its tightest limits a little.")
+        raise DeskError(
+            "The case is feasible only within rounding errors. Widen its tightest limits a little."
+        )
     return violations

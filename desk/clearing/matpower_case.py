@@ -15,7 +15,9 @@ from desk.clearing.tranches import Costs
 from strategies.arrays import Floats
 
 
-def read_matpower_table(entry: Entry, folder: Path, probabilities: Floats) -> tuple[Network, list[Participant]]:
+def read_matpower_table(
+    entry: Entry, folder: Path, probabilities: Floats
+) -> tuple[Network, list[Participant]]:
     """The `[matpower]` table: the file, and what such a file cannot say."""
     entry.allow(("file", "load_factor", "value_of_lost_load", "up_premium", "down_discount"))
     source = read_matpower(folder / entry.text("file"))

@@ -104,7 +104,9 @@ def two_stage(network: Network, kind: DayAheadNetwork, tranches: Tranches, weigh
     return Model(program, real_time, GridRows(program, network, kind, tranches, schedule[None]), links)
 
 
-def _add_output(program: Program, tranches: Tranches, lower: Floats, upper: Floats, weight: Floats) -> Indices:
+def _add_output(
+    program: Program, tranches: Tranches, lower: Floats, upper: Floats, weight: Floats
+) -> Indices:
     return program.add_variables(lower, upper, weight * tranches.costs.price, weight * tranches.costs.slope)
 
 

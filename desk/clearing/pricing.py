@@ -42,7 +42,9 @@ def market_prices(model: Model, solution: Solution, reference: Floats) -> Floats
     return (prices @ duals).reshape(shape)
 
 
-def two_stage_prices(model: Model, solution: Solution, tranches: Tranches, weights: Floats) -> tuple[Floats, Floats]:
+def two_stage_prices(
+    model: Model, solution: Solution, tranches: Tranches, weights: Floats
+) -> tuple[Floats, Floats]:
     """Day-ahead [node] and real-time [scenario, node] prices.
 
     One more MW of load day-ahead is also one more in every scenario, so the day-ahead price is the dual
@@ -58,13 +60,16 @@ def two_stage_prices(model: Model, solution: Solution, tranches: Tranches, weigh
     scale = sparse.diags_array(root)
     if model.day_ahead.kind == "unconstrained":
         output = solution.values[model.markets.columns]
-        reference = dearest_accepted(network, tranches, output, tranches.real_time_min_mw, tranches.costs.up_premium)
+        reference = dearest_accepted(
+            network, tranches, output, tranches.real_time_min_mw, tranches.costs.up_premium
+        )
         duals = preferred_duals(solution, day_ahead[:0], Matrix(scale @ real_time), root * reference.ravel())
     else:
         schedule, total = solution.values[model.day_ahead.columns], np.sqrt(weights.sum())
         reference = dearest_accepted(network, tranches, schedule, tranches.min_mw)[0]
         wishes = sparse.block_array(
-            [[scale @ real_time, -scale @ each_scenario], [None, total * sparse.eye_array(nodes)]], format="csr"
+            [[scale @ real_time, -scale @ each_scenario], [None, total * sparse.eye_array(nodes)]],
+            format="csr",
         )
         duals = preferred_duals(solution, day_ahead, wishes, np.concatenate([0 * root, total * reference]))
     return day_ahead @ duals, (real_time @ duals).reshape(len(weights), nodes)

@@ -100,7 +100,12 @@ class Program:
 def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
     # Presolve gains nothing on these programs, and cannot tell infeasible from unbounded.
     found = linprog(
-        columns[2], A_eq=matrix, b_eq=target, bounds=columns[:2].T, method="highs-ds", options={"presolve": False}
+        columns[2],
+        A_eq=matrix,
+        b_eq=target,
+        bounds=columns[:2].T,
+        method="highs-ds",
+        options={"presolve": False},
     )
     if found.status == 2:
         raise InfeasibleError

@@ -1,6 +1,6 @@
 """Convex quadratic programs, solved to the precision that telling a tie from a near tie needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,9 @@ Matrix = sparse.csr_array
 
 _INTERIOR_TOLERANCE = 1e-10
 _REGULARIZATION = 1e-7
-_EXACT = 1e-11
+_EXACT = 1e-14
+_CLOSE_ENOUGH = 1e-10
+_POLISHING_ROUNDS = 25
 
 
 class InfeasibleError(Exception):
@@ -27,7 +29,7 @@ class UnboundedError(Exception):
 
 @dataclass(frozen=True)
 class Quadratic:
-    """Minimize x'Hx/2 + cost'x. The first `equalities` rows of `matrix` equal `limit`; the rest stay below."""
+    """Minimize x'Hx/2 + cost'x where matrix @ x <= limit, with equality in the first `equalities` rows."""
 
     hessian: Matrix
     cost: Floats
@@ -38,6 +40,15 @@ class Quadratic:
 
 def solve_quadratic(problem: Quadratic) -> tuple[Floats, Floats]:
     """The optimum, and the multipliers z with Hx + cost + matrix'z = 0."""
+    # Clarabel scales the matrix but not the limits, and can stall on thousands of MW.
+    sizes = np.abs(problem.limit[np.abs(problem.limit) > 1e-6])
+    unit = max(float(np.median(sizes)), 1.0) if len(sizes) else 1.0
+    scaled = replace(problem, hessian=problem.hessian * unit, limit=problem.limit / unit)
+    point, multipliers = _solve_scaled(scaled)
+    return point * unit, multipliers
+
+
+def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -72,12 +83,19 @@ def _polish(
     """An interior point only comes near its limits. Put it on them, if that proves to be optimal."""
     equality = np.arange(len(active)) < problem.equalities
     active = active | equality
-    for _ in range(12):
+    for _ in range(_POLISHING_ROUNDS):
         trial, duals, solved = _solve_on(problem, active, point, multipliers)
-        broken = ~active & (problem.matrix @ trial - problem.limit > 1e-9 * (1 + np.abs(problem.limit)))
-        needless = active & ~equality & (duals < -1e-9)
+        excess = problem.matrix @ trial - problem.limit
+        broken = ~active & (excess > _CLOSE_ENOUGH / 10 * (1 + np.abs(problem.limit)))
+        needless = active & ~equality & (duals < -_CLOSE_ENOUGH)
         if not (broken.any() or needless.any()):
             return (trial, duals) if solved else None
+        if broken.any() and not solved:
+            # The trial ran off along a direction without curvature: only the first limit in its way counts.
+            room = np.maximum(problem.limit - problem.matrix @ point, 0)[broken]
+            share = room / (room + excess[broken])
+            broken[broken] = share <= share.min() * 1.001
+            point = point + share.min() * (trial - point)
         active = (active | broken) & ~needless
     return None
 
@@ -98,11 +116,12 @@ def _solve_on(
     target = np.concatenate([-problem.cost, problem.limit[active]])
     guess = np.concatenate([point, multipliers[active]])
     magnitude = abs(system)
-    for _ in range(20):
+    error = np.inf
+    for _ in range(30):
         guess += factors.solve(target - system @ guess)
-        solved = bool((np.abs(target - system @ guess) <= _EXACT * (1 + magnitude @ np.abs(guess))).all())
-        if solved:
+        before, error = error, (np.abs(target - system @ guess) / (1 + magnitude @ np.abs(guess))).max()
+        if error < _EXACT or error > 0.99 * before:
             break
     duals = np.zeros(len(active))
     duals[active] = guess[size:]
-    return guess[:size], duals, solved
+    return guess[:size], duals, bool(error < _CLOSE_ENOUGH)

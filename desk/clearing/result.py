@@ -56,7 +56,9 @@ class Clearing:
     @cached_property
     def shed_mw(self) -> Floats:
         """[interval, scenario, participant]"""
-        return self.case.tranches.by_owner(np.where(self._is_load, self._above_minimum_mw, 0 * self.dispatched))
+        return self.case.tranches.by_owner(
+            np.where(self._is_load, self._above_minimum_mw, 0 * self.dispatched)
+        )
 
     @cached_property
     def flexibility_costs(self) -> Floats:

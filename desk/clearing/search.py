@@ -44,7 +44,9 @@ def search_offer(
             progress(len(curves) * rounds + done, case.intervals * rounds)
 
     for interval in range(case.intervals):
-        curve = _search_interval(with_intervals(case, [interval], case.interval_minutes), name, network, report)
+        curve = _search_interval(
+            with_intervals(case, [interval], case.interval_minutes), name, network, report
+        )
         if curve is None:
             when = f" in interval {interval + 1}" if case.intervals > 1 else ""
             raise DeskError(
@@ -71,7 +73,9 @@ def _search_interval(
         if lots not in costs:
             costs[lots] = (np.nan, np.nan)
             with suppress(DayAheadError):
-                result = clear(with_offer(case, name, np.array([offer_mw(lots)])), "myopic", network, priced=False)
+                result = clear(
+                    with_offer(case, name, np.array([offer_mw(lots)])), "myopic", network, priced=False
+                )
                 costs[lots] = (result.expected_cost, result.flexibility_cost)
         # Rounding keeps the solver's noise from choosing among equal costs.
         return (np.inf if np.isnan(costs[lots][0]) else float(f"{costs[lots][0]:.10g}")), lots
@@ -85,10 +89,14 @@ def _search_interval(
     valleys = [three for three in brackets if min(three, key=rank) == three[1] and rank(three[1])[0] < np.inf]
     if not valleys:
         return None
-    bottoms = [_descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]]
+    bottoms = [
+        _descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]
+    ]
     shown = sorted({*scan, *bottoms})
     expected, flexibility = np.array([costs[lots] for lots in shown]).T
-    return CostCurve(np.array(list(map(offer_mw, shown))), expected, flexibility, offer_mw(min(bottoms, key=rank)))
+    return CostCurve(
+        np.array(list(map(offer_mw, shown))), expected, flexibility, offer_mw(min(bottoms, key=rank))
+    )
 
 
 def _descend(rank: Callable[[int], tuple[float, int]], left: int, best: int, right: int) -> int:

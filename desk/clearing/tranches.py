@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Costs(NamedTuple):
-    """Bjørndal et al. (2016), section 2.2. The up and down terms are what deviating adds to the plain cost."""
+    """Bjørndal et al. (2016), section 2.2. The up and down terms are what deviating adds."""
 
     price: Floats
     slope: Floats
@@ -43,7 +43,7 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tranches:
-    """The last axis is the tranche. All but `owner` and `node` lead with the interval, until `at` picks one."""
+    """The last axis is the tranche. Costs and limits lead with the interval, until `at` picks one."""
 
     owner: Indices
     node: Indices

@@ -40,7 +40,7 @@ def with_outcome(case: Case, realized_mw: Mapping[str, Floats]) -> Case:
     missing = [one.name for one in case.participants if _is_uncertain(one) and one.name not in realized_mw]
     if missing:
         raise UsageError(
-            f"The outcome must give all that differs between the scenarios, and lacks {', '.join(missing[:8])}"
+            f"The outcome must give all that is uncertain, and lacks {', '.join(missing[:8])}"
             f"{', ...' * (len(missing) > 8)}. Add --realized {missing[0]}=MW."
         )
     return replace(

@@ -40,7 +40,9 @@ def transfer_limits_mw(network: Network) -> dict[tuple[str, str], float]:
 
 def require_zones(network: Network) -> None:
     if not network.zones:
-        raise DeskError('A zonal market needs zones in the case, such as zones = { north = ["1", "2"], ... }.')
+        raise DeskError(
+            'A zonal market needs zones in the case, such as zones = { north = ["1", "2"], ... }.'
+        )
     for name, nodes in network.zones.items():
         apart = [node for node in nodes if network.island[node] != network.island[nodes[0]]]
         if apart:

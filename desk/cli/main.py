@@ -9,8 +9,11 @@ from desk import __version__
 from desk.cli.backtest import backtest
 from desk.cli.balance import balance
 from desk.cli.bid import bid
+from desk.cli.clear import clear
 from desk.cli.demo import demo
 from desk.cli.dispatch import dispatch
+from desk.cli.export import export
+from desk.cli.fetch import fetch
 from desk.cli.frontier import frontier
 from desk.cli.import_file import import_file
 from desk.cli.init import init
@@ -25,16 +28,19 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions
 app.command()(demo)
 app.command()(init)
 app.command("import")(import_file)
+app.command()(fetch)
 app.command()(series)
 app.command()(scenarios)
 app.command()(bid)
 app.command()(frontier)
 app.command()(offers)
+app.command()(export)
 app.command()(dispatch)
 app.command()(balance)
 app.command()(settle)
 app.command()(report)
 app.command()(backtest)
+app.command()(clear)
 
 
 def _show_version(asked: bool) -> None:

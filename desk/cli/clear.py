@@ -1,0 +1,174 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from desk.clearing.choices import DayAheadNetwork, Design
+from desk.cli import options
+from desk.cli.common import parse_day
+from desk.errors import UsageError
+
+if TYPE_CHECKING:
+    from desk.clearing.case import Case
+    from desk.clearing.result import Clearing
+    from desk.jobs.placement import Placement
+
+
+def clear(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="CASE",
+            help="A TOML or MATPOWER file, or an example: "
+            "overbooking, single-node, two-node, three-node, day.",
+        ),
+    ],
+    design: Annotated[Design | None, typer.Option(help="The market design.  [default: stochastic]")] = None,
+    network: Annotated[
+        DayAheadNetwork | None, typer.Option(help="The day-ahead market's network.  [default: nodal]")
+    ] = None,
+    transfer: Annotated[
+        float | None, typer.Option(metavar="MW", min=0, help="Replace every limit between zones.")
+    ] = None,
+    offer: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=MW", help="Replace an offer's day-ahead maximum.")
+    ] = None,
+    realized: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MW", help="Also clear this outcome against the schedule."),
+    ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Show all designs side by side.")] = False,
+    search: Annotated[
+        str | None, typer.Option(metavar="OFFER", help="Find its size that makes myopic clearing cheapest.")
+    ] = None,
+    place: Annotated[
+        bool, typer.Option("--place", help="Add the desk's offers for --date at --node.")
+    ] = False,
+    save_tree: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the prices at --node for desk bid --scenarios.")
+    ] = None,
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="The desk's node in the case.")] = None,
+    date: Annotated[
+        str | None, typer.Option(metavar="DAY", help="The delivery day.  [default: tomorrow]")
+    ] = None,
+    asset: options.Asset = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Simulate the system operator's day-ahead and real-time markets.
+
+    Example: desk clear three-node --compare
+    """
+    from desk.clearing.case_file import read_case
+    from desk.clearing.overrides import with_overrides
+
+    given = {"design": design, "network": network, "realized": realized, "search": search, "json": json}
+    given |= {"place": place, "save-tree": save_tree, "node": node, "date": date, "asset": asset, "csv": csv}
+    flags = {flag for flag, value in (given | {"compare": compare}).items() if value not in (None, False)}
+    _refuse_idle_flags(flags)
+    if transfer is not None and network != "zonal" and not compare:
+        raise UsageError("--transfer only applies to --network zonal and to --compare.")
+    if search is not None and design not in (None, "myopic"):
+        raise UsageError("--search is for the myopic design. Leave out --design.")
+    if place and design == "wait-and-see":
+        raise UsageError("Wait-and-see has no day-ahead market to place offers in. Choose another --design.")
+
+    case = with_overrides(read_case(name), transfer, offer or [], realized or [])
+    if compare:
+        return _compare(case, json, csv)
+    if search is not None:
+        return _search(case, search, network or "nodal", json, csv)
+
+    def run(variant: "Case") -> "Clearing":
+        from desk.clearing import designs
+        from desk.reports.terminal import progress
+
+        with progress("Clearing") as report:
+            return designs.clear(variant, design or "stochastic", network or "nodal", progress=report)
+
+    if not (place or save_tree):
+        return _show(run(case), None, json, csv)
+
+    from desk.jobs import placement as job
+    from desk.reports.terminal import warn
+    from desk.workspace import open_desk
+
+    if node is None and len(case.network.nodes) > 1:
+        raise UsageError(f"Say where the desk is, such as --node {case.network.nodes[0]}.")
+    node = case.network.nodes[0 if node is None else case.node(node)]
+    with open_desk(folder) as desk:
+        day = desk.market.day(parse_day(desk, date or "tomorrow"))
+        placement = job.place(desk, case, node, day.date, run, asset) if place else None
+    clearing = placement.clearing if placement else run(job.fit_to_day(case, day))
+    if save_tree:
+        job.save_tree(save_tree, clearing, node, placement.day if placement else day)
+    _show(clearing, placement, json, csv)
+    if save_tree:
+        warn(f"Saved the prices at node {node}. Next: desk bid --date {day.date} --scenarios {save_tree}")
+    return None
+
+
+def _refuse_idle_flags(flags: set[str]) -> None:
+    one_clearing = ("realized", "place", "save-tree")
+    excluded = {
+        "compare": ("design", "network", "search", *one_clearing),
+        "search": one_clearing,
+        "json": ("csv",),
+    }
+    for flag, others in excluded.items():
+        for other in others:
+            if {flag, other} <= flags:
+                raise UsageError(f"--{flag} and --{other} do not go together. Leave one out.")
+    needed = {"node": ("place", "save-tree"), "date": ("place", "save-tree"), "asset": ("place",)}
+    for flag, users in needed.items():
+        if flag in flags and flags.isdisjoint(users):
+            raise UsageError(f"--{flag} only applies to --{' and --'.join(users)}.")
+
+
+def _show(clearing: "Clearing", placement: "Placement | None", json: bool, csv: bool) -> None:
+    from desk.reports import clearing_studies as studies
+    from desk.reports import terminal
+    from desk.reports.clearing import clearing_csv, print_clearing
+    from desk.reports.clearing_document import clearing_document
+
+    if json:
+        terminal.print_json(clearing_document(clearing, placement))
+    elif csv:
+        terminal.print_csv(studies.placement_csv(placement) if placement else clearing_csv(clearing))
+    elif placement:
+        studies.print_placement(placement)
+    else:
+        print_clearing(clearing)
+
+
+def _compare(case: "Case", json: bool, csv: bool) -> None:
+    from desk.clearing.comparison import compare
+    from desk.reports import clearing_studies as studies
+    from desk.reports import terminal
+    from desk.reports.clearing_document import comparison_document
+
+    with terminal.progress("Comparing") as progress:
+        document = comparison_document(compare(case, progress))
+    if json:
+        terminal.print_json(document)
+    elif csv:
+        terminal.print_csv(terminal.table_of(document["designs"]))
+    else:
+        studies.print_comparison(document)
+
+
+def _search(case: "Case", offer: str, network: DayAheadNetwork, json: bool, csv: bool) -> None:
+    from desk.clearing.search import search_offer
+    from desk.reports import clearing_studies as studies
+    from desk.reports import terminal
+    from desk.reports.clearing_document import search_document
+
+    with terminal.progress("Searching") as progress:
+        document = search_document(case, offer, network, search_offer(case, offer, network, progress))
+    if json:
+        terminal.print_json(document)
+    elif csv:
+        terminal.print_csv(studies.search_csv(document))
+    else:
+        studies.print_search(document)

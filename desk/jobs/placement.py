@@ -1,0 +1,177 @@
+"""The desk in a clearing case: its offers go in at a node, and the node's prices come out as a tree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from adapters.files.trees import write_tree
+from desk.clearing.case import Case
+from desk.clearing.infeasibility import DayAheadError
+from desk.clearing.result import Clearing
+from desk.clearing.variants import with_curves, with_intervals
+from desk.config.market import DeliveryDay
+from desk.errors import DeskError
+from desk.jobs.conditions import conditions_on
+from desk.jobs.forecasts import gather_forecasts
+from desk.jobs.position import Position
+from desk.jobs.problem import as_tree_file, sample_production, tree_for_day
+from desk.jobs.state import state_at_start
+from desk.jobs.stored import knowledge_for, position_of, required_offer
+from desk.store.knowledge import Knowledge
+from desk.store.offers import offer_in_force
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.arrays import Floats
+from strategies.assets.renewable import Renewable
+from strategies.market.cash import market_cash
+from strategies.market.prices import Prices
+from strategies.operation import OperatingProblem
+from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+
+
+@dataclass(frozen=True)
+class PlacedAsset:
+    """Money is for the whole day."""
+
+    offer: Offer
+    offered_mw: Floats  # [interval], at the highest price
+    accepted_mw: Floats
+    day_ahead_revenue: float
+    imbalance_revenue: float  # expected, where the plant cannot deliver just what was accepted
+    fees: float
+    production_cost: float
+
+    @property
+    def expected_profit(self) -> float:
+        return self.day_ahead_revenue + self.imbalance_revenue - self.fees - self.production_cost
+
+
+@dataclass(frozen=True)
+class Placement:
+    day: DeliveryDay
+    node: str
+    clearing: Clearing  # with the desk's offers
+    prices: Floats  # [interval], day-ahead at the node
+    prices_without: Floats  # NaN if the market cannot clear without the desk
+    assets: list[PlacedAsset]
+
+
+def fit_to_day(case: Case, day: DeliveryDay) -> Case:
+    """A single interval stands for the whole day, and a long interval for each of its parts."""
+    grid = day.grid
+    if case.intervals == 1:
+        return with_intervals(case, [0] * grid.count, grid.minutes)
+    if (
+        case.interval_minutes % grid.minutes
+        or case.intervals * case.interval_minutes != grid.count * grid.minutes
+    ):
+        raise DeskError(
+            f"{case.name} has {case.intervals} intervals of {case.interval_minutes} minutes, "
+            f"but {day.date} has {grid.count} of {grid.minutes}. "
+            "Give the case one interval, or a whole day of intervals that are no shorter than the desk's."
+        )
+    parts = case.interval_minutes // grid.minutes
+    return with_intervals(case, [interval // parts for interval in range(grid.count)], grid.minutes)
+
+
+def place(
+    desk: Desk, case: Case, node: str, day: date, clear: Callable[[Case], Clearing], asset: str | None = None
+) -> Placement:
+    """Clears the case with and without the offers in force on `day`. Nothing is stored."""
+    index, assets = case.node(node), desk.config.select(asset)
+    with desk.store.reading() as session:
+        offers = [offer for one in assets if (offer := offer_in_force(session, day, one.name))]
+        offers = offers or [required_offer(session, day, assets[0])]
+        knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
+    positions = [position_of(desk.config, offer) for offer in offers]
+    delivery = positions[0].day
+    if any(position.day.grid != delivery.grid for position in positions):
+        raise DeskError(f"The offers for {day} have intervals of different lengths. Place one, with --asset.")
+
+    without = placed = fit_to_day(case, delivery)
+    for position in reversed(positions):
+        placed = with_curves(placed, position.asset.name, index, position.curves)
+    clearing = clear(placed)
+    _require_prices(clearing, "The offers cannot be valued")
+    try:
+        prices_without = clear(without).day_ahead_prices[:, index]
+    except DayAheadError:
+        prices_without = np.full(delivery.grid.count, np.nan)
+    valued = [
+        _value(desk, offer, position, knowledge.at(offer.known_at.timestamp()), clearing, index)
+        for offer, position in zip(offers, positions, strict=True)
+    ]
+    return Placement(delivery, node, clearing, clearing.day_ahead_prices[:, index], prices_without, valued)
+
+
+def _value(
+    desk: Desk, offer: Offer, position: Position, knowledge: Knowledge, clearing: Clearing, node: int
+) -> PlacedAsset:
+    """An offer's prices are not its costs, so plan the plant on the sale, as `desk dispatch` does."""
+    asset, day = position.asset, position.day
+    accepted_mw = np.round(clearing.schedule_mw[:, clearing.case.names.index(asset.name)], 6) + 0.0
+    tree = replace(_price_tree(clearing, node), production=_production(position, knowledge))
+    problem = OperatingProblem(
+        plant=asset.plant,
+        rules=day.rules,
+        labels=day.labels,
+        sold_mw=accepted_mw,
+        tree=tree,
+        conditions=conditions_on(asset, day, day.grid, knowledge),
+        policy=position.policy,
+        open_ended=position.supplied_tree is None,
+        time_limit_seconds=asset.settings.time_limit_seconds,
+    )
+    state, _ = state_at_start(desk, asset, offer.day, knowledge.moment, offer.paper)
+    output = position.operator(problem).plan(0, state)
+    prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], day.rules.imbalance)
+    cash = market_cash(day.rules, prices, accepted_mw, np.sum(list(output.values()), axis=0))
+    return PlacedAsset(
+        offer,
+        offered_mw=np.array([curve.mw[-1] for curve in position.curves]),
+        accepted_mw=accepted_mw,
+        day_ahead_revenue=float(cash.day_ahead_revenue[0].sum()),
+        imbalance_revenue=float((tree.balancing_probabilities[0] @ cash.imbalance_revenue).sum()),
+        fees=float(cash.fees.sum()),
+        production_cost=float(asset.plant.costs(state, output, problem.conditions, day.grid.hours).net.sum()),
+    )
+
+
+def _production(position: Position, knowledge: Knowledge) -> ProductionScenarios | None:
+    config, asset, day = position.config, position.asset, position.day
+    supplied = tree_for_day(position.supplied_tree, day).production if position.supplied_tree else None
+    if supplied or not asset.plant.of_type(Renewable):
+        return supplied
+    forecasts = gather_forecasts(config, asset, day, knowledge)
+    if asset.is_farm:
+        shares = {name: one.mean_mw[None] / one.capacity_mw for name, one in forecasts.quantiles.items()}
+        return ProductionScenarios(np.ones(1), shares)
+    return sample_production(config, asset, day, forecasts)
+
+
+def save_tree(path: Path, clearing: Clearing, node: str, day: DeliveryDay) -> None:
+    """`clearing` is of a case that has been fitted to `day`."""
+    _require_prices(clearing, "No tree was saved")
+    write_tree(path, as_tree_file(_price_tree(clearing, clearing.case.node(node)), day))
+
+
+def _price_tree(clearing: Clearing, node: int) -> ScenarioTree:
+    """One day-ahead branch with the scenarios under it; with perfect foresight, a branch for each."""
+    weights = clearing.case.probabilities[: clearing.case.foreseen]
+    real_time = np.round(clearing.prices[:, : len(weights), node].T, 6) + 0.0
+    if not clearing.has_schedule:
+        return ScenarioTree(weights, real_time, np.ones((len(weights), 1)), real_time[:, None])
+    day_ahead = np.round(clearing.day_ahead_prices[:, node], 6) + 0.0
+    return ScenarioTree(np.ones(1), day_ahead[None], weights[None], real_time[None])
+
+
+def _require_prices(clearing: Clearing, consequence: str) -> None:
+    for (interval, scenario), cause in clearing.violations.items():
+        if scenario < clearing.case.foreseen:
+            raise DeskError(
+                f"{consequence}: scenario '{clearing.case.scenarios[scenario]}' has no prices in interval "
+                f"{interval + 1}, because {cause}. Add flexible offers or line capacity to the case."
+            )
