@@ -11,6 +11,7 @@ from strategies.renewable.model import FarmModel
 from strategies.renewable.optimum import Optimum, closed_form_optimum
 from strategies.renewable.outlook import outlook_of
 from strategies.renewable.reasons import reasons_for
+from strategies.scenarios.quantiles import QuantileForecast
 
 
 def point_forecast(problem: BidProblem) -> Bid:
@@ -19,12 +20,15 @@ def point_forecast(problem: BidProblem) -> Bid:
     name, paths = model.farm.name, model.outlook.paths
     if name in problem.point_forecasts:
         return _baseline(problem, model, problem.point_forecasts[name], "the point forecast")
-    return _baseline(problem, model, paths.probabilities @ paths.mw, "the mean of the forecast")
+    given = _given_forecast(problem, name)
+    mw = paths.probabilities @ paths.mw if given is None else given.mean_mw
+    return _baseline(problem, model, mw, "the mean of the forecast")
 
 
 def median(problem: BidProblem) -> Bid:
     model = _model(problem, problem.rules.imbalance, may_curtail=False)
-    return _baseline(problem, model, model.outlook.output.quantile(0.5), "the median of the forecast")
+    given = _given_forecast(problem, model.farm.name) or model.outlook.output
+    return _baseline(problem, model, given.quantile(0.5), "the median of the forecast")
 
 
 def newsvendor(problem: BidProblem) -> Bid:
@@ -51,6 +55,11 @@ def _model(problem: BidProblem, scheme: ImbalanceScheme, *, may_curtail: bool) -
     intervals = len(problem.labels)
     farm = Farm.of(problem.plant, problem.rules, problem.conditions, intervals, may_curtail=may_curtail)
     return FarmModel(farm, outlook_of(problem, farm), scheme, problem.settings)
+
+
+def _given_forecast(problem: BidProblem, name: str) -> QuantileForecast | None:
+    """Uncorrected, as a baseline takes it. None where a tree's production scenarios take its place."""
+    return None if problem.tree and problem.tree.production else problem.forecasts[name]
 
 
 def _baseline(problem: BidProblem, model: FarmModel, mw: Floats, what: str) -> Bid:

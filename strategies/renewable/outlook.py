@@ -10,6 +10,7 @@ from strategies.market.prices import Prices
 from strategies.problem import BidProblem
 from strategies.renewable.distributions import Distribution, LimitedForecast, Paths
 from strategies.renewable.farm import Farm
+from strategies.scenarios.calibration import median_level, recalibrated
 from strategies.scenarios.copula import correlated_scores, stratified_levels
 from strategies.scenarios.day_ahead import DayAheadPaths, day_ahead_paths, has_day_ahead_prices, price_level
 from strategies.scenarios.history import PriceHistory
@@ -32,6 +33,7 @@ class Outlook:
     output: Distribution
     mean_spreads: tuple[float, float, float]  # balancing, long and short price, less the day-ahead price
     measured: Spreads | None = None  # before shrinking, where the penalties come from history
+    median_level: float = 0.5  # of the forecast as given; another where that has run high or low
     assumptions: tuple[str, ...] = ()
 
 
@@ -83,11 +85,14 @@ def _from_tree(problem: BidProblem, farm: Farm, tree: ScenarioTree) -> Outlook:
 
 def _from_history(problem: BidProblem, farm: Farm, history: PriceHistory) -> Outlook:
     """One branch, since the offer does not follow the price. Each path meets a few price days of its own."""
-    day_ahead, random = _day_ahead(problem, history), np.random.default_rng([problem.seed, 3])
+    given, random = _forecast(problem, farm).forecast, np.random.default_rng([problem.seed, 3])
+    level = 0.5 if history.farm is None else median_level(history.farm, given.capacity_mw)
+    output = LimitedForecast(recalibrated(given, level), farm.limit_mw)
+    day_ahead = _day_ahead(problem, history, problem.point_forecasts.get(farm.name, given.mean_mw))
     spreads, measured, assumed = _spreads(problem, history, price_level(day_ahead.prices.mean(axis=0)))
     # Every price day counts equally, and meets each path's mirror image too: both steady the mean.
     days = len(day_ahead.prices) * -(-_LEAST_PRICE_DAYS // len(day_ahead.prices))
-    scores, output = _scores(problem, days, random), _forecast(problem, farm)
+    scores = _scores(problem, days, random)
     paths = _equally_likely(output, np.vstack([scores, -scores]))
 
     def drawn(count: int) -> np.ndarray:
@@ -107,13 +112,14 @@ def _from_history(problem: BidProblem, farm: Farm, history: PriceHistory) -> Out
             float(spreads.short.mean()),
         ),
         measured=measured,
+        median_level=level,
         assumptions=day_ahead.assumptions + assumed,
     )
 
 
-def _day_ahead(problem: BidProblem, history: PriceHistory) -> DayAheadPaths:
+def _day_ahead(problem: BidProblem, history: PriceHistory, farm_mw: Floats) -> DayAheadPaths:
     if has_day_ahead_prices(history):
-        return day_ahead_paths(history, problem.rules, problem.seed)
+        return day_ahead_paths(history, problem.rules, problem.seed, farm_mw)
     flat = replace(history, price_forecast=np.full(len(problem.labels), ASSUMED_PRICE))
     paths = day_ahead_paths(flat, problem.rules, problem.seed)
     assumption = (

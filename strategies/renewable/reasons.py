@@ -5,7 +5,7 @@ from strategies.renewable.model import FarmModel
 
 
 def reasons_for(model: FarmModel, *, on_tree: bool) -> tuple[str, ...]:
-    lines = [*(_tree(model) if on_tree else _penalties(model)), *_rule(model, on_tree)]
+    lines = [*(_tree(model) if on_tree else _penalties(model)), *_correction(model), *_rule(model, on_tree)]
     settings, farm = model.settings, model.farm
     if settings.risk_weight:
         lines.append(
@@ -50,6 +50,16 @@ def _penalties(model: FarmModel) -> list[str]:
         f"{expected}. Over {len(past.long)} past days, prices for imbalance lay {past.long_penalty:,.2f} "
         f"below and {past.short_penalty:,.2f} above the day-ahead price on average; "
         f"{1 - past.credibility:.0%} of that difference is put down to noise."
+    ]
+
+
+def _correction(model: FarmModel) -> list[str]:
+    level = model.outlook.median_level
+    if abs(level - 0.5) < 0.005:
+        return []
+    return [
+        f"The imported quantiles have lately run {'high' if level < 0.5 else 'low'}, so the forecast is "
+        f"corrected: their {level:.0%} quantile counts as its median."
     ]
 
 

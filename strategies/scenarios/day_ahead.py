@@ -34,7 +34,9 @@ def price_level(prices: Floats) -> float:
     return max(float(np.abs(prices).mean()), 1.0)
 
 
-def day_ahead_paths(history: PriceHistory, rules: MarketRules, seed: int) -> DayAheadPaths:
+def day_ahead_paths(
+    history: PriceHistory, rules: MarketRules, seed: int, farm_mw: Floats | None = None
+) -> DayAheadPaths:
     """One path for each past day. Their mean is the imported price forecast, where there is one."""
     require(
         has_day_ahead_prices(history),
@@ -42,7 +44,7 @@ def day_ahead_paths(history: PriceHistory, rules: MarketRules, seed: int) -> Day
         "(desk import FILE --series day-ahead-price), import a price forecast for the whole day, "
         "or supply a tree with --scenarios.",
     )
-    center, errors = forecast_and_errors(history, rules.interval_hours)
+    center, errors = forecast_and_errors(history, rules.interval_hours, farm_mw)
     if history.price_forecast is not None:
         center = np.where(np.isfinite(history.price_forecast), history.price_forecast, center)
     assumptions: tuple[str, ...] = ()

@@ -16,7 +16,7 @@ class PriceHistory:
     prices: Prices  # [day, interval]
     weekday: int  # of the delivery day; Monday is 0
     price_forecast: Floats | None = None  # for the delivery day
-    output_forecast_mw: Floats | None = None  # of the asset's farms, with a last row for the delivery day
+    farm: "ForecastHistory | None" = None  # for the bid of a lone farm
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class ForecastHistory:
 
     forecast_mw: Floats  # [day, interval]
     production_mw: Floats
+    median_mw: Floats | None = None  # of the imported quantiles, where the delivery day's are imported too
 
 
 @dataclass(frozen=True, kw_only=True)

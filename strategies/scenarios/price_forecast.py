@@ -15,8 +15,13 @@ _FADING_HOURS = 6.0
 _DAYS_FOR_WEATHER = 7
 
 
-def forecast_and_errors(history: PriceHistory, interval_hours: float) -> tuple[Floats, Floats]:
-    """The delivery day's forecast, and its errors on the past days that are at least half known."""
+def forecast_and_errors(
+    history: PriceHistory, interval_hours: float, farm_mw: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The delivery day's forecast, and its errors on the past days that are at least half known.
+
+    `farm_mw` is the delivery day's forecast of the farm in `history`.
+    """
     prices = history.prices.day_ahead
     known = np.isfinite(prices)
     if not known.any():
@@ -25,8 +30,8 @@ def forecast_and_errors(history: PriceHistory, interval_hours: float) -> tuple[F
     terms = _recent_departures(prices - usual[:-1], interval_hours)
     carried = _carried(terms[:-1][known], (prices - usual[:-1])[known], int(known.any(axis=1).sum()))
     forecasts = usual + terms @ carried
-    output_mw = history.output_forecast_mw
-    if output_mw is not None and np.isfinite(output_mw[:-1]).any():
+    if farm_mw is not None and history.farm is not None and np.isfinite(history.farm.forecast_mw).any():
+        output_mw = np.vstack([history.farm.forecast_mw, farm_mw])
         # Recent prices already reflect recent weather, so only what is new in it counts.
         departures = output_mw - _usual(output_mw[:-1], history.weekday)[0]
         news = np.nan_to_num(departures - _recent_departures(departures[:-1], interval_hours) @ carried)
