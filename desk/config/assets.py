@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from desk.config.automation import Safeguards
 from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
 from desk.errors import DeskError
 from desk.plugins import find_strategy
@@ -43,6 +44,7 @@ class Asset:
     plant: Plant
     settings: BidSettings
     trading: Trading
+    safeguards: Safeguards
 
     @property
     def is_farm(self) -> bool:
@@ -85,6 +87,7 @@ def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
     kind = _kind(table, [*_UNITS, "vpp"], where)
     known = [
         *keys_of(Trading),
+        *keys_of(Safeguards),
         *(key for key in keys_of(BidSettings) if kind in FARMS or key not in _FARM_ONLY),
     ]
     known += ["kind", "units"] if kind == "vpp" else keys_of(_UNITS[kind])
@@ -101,8 +104,9 @@ def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
         plant = Plant(kind, units, _part(_Connection, table, where).grid_limit_mw)
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
-    asset = Asset(name, plant, _part(BidSettings, table, where), _part(Trading, table, where))
+    asset = Asset(name, plant, *(_part(shape, table, where) for shape in (BidSettings, Trading, Safeguards)))
     try:
+        asset.safeguards.check_against(plant)
         asset.strategy_name(MarketRules())
     except DeskError as error:
         raise DeskError(f"{where}: {error}") from None

@@ -6,6 +6,7 @@ from typing import Any
 
 from adapters.files.text import read_toml
 from desk.config.assets import Asset, parse_asset
+from desk.config.automation import AlertSettings, AutomationSettings
 from desk.config.market import Market, parse_market
 from desk.config.parsing import as_table, parse_table, refuse_unknown_keys, suggestion
 from desk.errors import DeskError, UsageError
@@ -25,6 +26,8 @@ class Config:
     market: Market
     assets: dict[str, Asset]
     scenarios: ScenarioSettings
+    automation: AutomationSettings
+    alerts: AlertSettings
     database_url: str | None
     sources: dict[str, dict[str, Any]]  # these two are parsed by the jobs that use them
     export: dict[str, Any]
@@ -54,6 +57,8 @@ def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
         market=parse_market(tables["market"], f"{file} [market]"),
         assets={name: parse_asset(name, table, file) for name, table in tables["assets"].items()},
         scenarios=parse_table(ScenarioSettings, tables["scenarios"], f"{file} [scenarios]"),
+        automation=parse_table(AutomationSettings, tables["automation"], f"{file} [automation]"),
+        alerts=parse_table(AlertSettings, tables["alerts"], f"{file} [alerts]"),
         database_url=parse_table(_Database, tables["database"], f"{file} [database]").url,
         sources={
             name: as_table(keys, f"{file} [sources.{name}]") for name, keys in tables["sources"].items()

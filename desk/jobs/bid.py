@@ -13,6 +13,8 @@ from adapters.files.trees import read_tree
 from desk import __version__
 from desk.config.assets import Asset
 from desk.intervals import utc
+from desk.jobs.fallback import stale_forecast
+from desk.jobs.limits import reason_to_hold
 from desk.jobs.outcomes import Outcomes, Progress, no_progress
 from desk.jobs.problem import bid_problem, solve, tree_for_day
 from desk.jobs.records import plain, state_record
@@ -22,7 +24,8 @@ from desk.jobs.stored import knowledge_for
 from desk.jobs.trees import pack_tree
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
-from desk.store.offers import add_offer, offer_in_force, offer_versions, steps_of
+from desk.store.offers import add_offer, offer_in_force, steps_of
+from desk.store.standing import pauses, standing_of
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.problem import Bid, BidProblem
@@ -154,7 +157,7 @@ def compute_offer(desk: Desk, prepared: Prepared, strategy: str | None = None) -
 
 
 def place_offer(desk: Desk, offer: Offer, only_if_curves_changed: bool = False) -> Placed:
-    """Stores a new version, unless it would repeat the last one."""
+    """Stores a new version, unless it would repeat the last one. One that breaks a limit is held."""
 
     def essence(one: Offer) -> tuple[Any, ...]:
         expected = None if only_if_curves_changed else one.result.get("expected")
@@ -164,17 +167,44 @@ def place_offer(desk: Desk, offer: Offer, only_if_curves_changed: bool = False) 
         # Judged only now: a solve or a wait for the lock may have run past the gate.
         offer.created_at = desk.now()
         offer.paper = offer.created_at.timestamp() >= desk.market.day(offer.day).gate_closure
+        is_manual = offer.origin == "manual"
+        standing = standing_of(session, offer.day, offer.asset)
+        offer.held = None if offer.paper else reason_to_hold(session, desk.config, offer, standing)
         alike = [
             one
-            for one in offer_versions(session, offer.day, offer.asset)
-            if (one.paper, one.origin == "manual") == (offer.paper, offer.origin == "manual")
+            for one in standing.versions
+            if (one.paper, one.is_manual) == (offer.paper, is_manual) and not (is_manual and one.withdrawn)
         ]
-        is_new = not alike or essence(alike[-1]) != essence(offer)
-        if is_new:
-            add_offer(session, offer)
+        last = alike[-1] if alike else None
+        # A hold outlives its cause only as long as the limits still object.
+        if (
+            last
+            and (last.is_released or offer.held)
+            and essence(session.get_one(Offer, last.id)) == essence(offer)
+        ):
+            offer.id, offer.version, offer.held, is_new = last.id, last.version, last.held, False
         else:
-            offer.id, offer.version, offer.held = alike[-1].id, alike[-1].version, alike[-1].held
+            add_offer(session, offer)
+            is_new = True
         return Placed(offer, is_new, offer_in_force(session, offer.day, offer.asset))
+
+
+def bid_asset(
+    desk: Desk,
+    asset: Asset,
+    day: date,
+    knowledge: Knowledge,
+    *,
+    strategy: str | None = None,
+    tree: bytes | None = None,
+    time_limit: float | None = None,
+    only_if_curves_changed: bool = False,
+) -> Placed:
+    prepared = prepare(desk, asset, day, knowledge, tree, time_limit)
+    offer = compute_offer(desk, prepared, strategy)
+    if prepared.tree is None and (reason := stale_forecast(desk.config, asset, day, knowledge)):
+        offer.origin, offer.result = "fallback", offer.result | {"fallback": reason}
+    return place_offer(desk, offer, only_if_curves_changed)
 
 
 def bid(
@@ -187,15 +217,23 @@ def bid(
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Outcomes[Placed]:
-    """Bid for `day`. After its gate closure the bid uses what was known then, and is a paper bid."""
+    """Bid for `day`. After its gate closure the bid uses what was known then, and is a paper bid.
+
+    Before the gate, a paused asset is left out unless `asset` names it.
+    """
     assets = assets_for(desk, asset, strategy)
+    if asset is None and desk.now().timestamp() < desk.market.day(day).gate_closure:
+        with desk.store.reading() as session:
+            paused = pauses(session)
+        assets = [one for one in assets if one.name not in paused]
     tree = read_supplied_tree(desk, scenarios, day)
     knowledge = knowledge_for_bids(desk, assets, day)
     outcomes: Outcomes[Placed] = Outcomes()
     for done, one in enumerate(assets, 1):
         with outcomes.attempt(one.name, day):
-            offer = compute_offer(desk, prepare(desk, one, day, knowledge, tree, time_limit), strategy)
-            outcomes.done.append(place_offer(desk, offer))
+            outcomes.done.append(
+                bid_asset(desk, one, day, knowledge, strategy=strategy, tree=tree, time_limit=time_limit)
+            )
         progress(done, len(assets))
     return outcomes
 

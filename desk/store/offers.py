@@ -1,12 +1,13 @@
 """Day-ahead offers, dispatch plans and regulation offers. Each change is a new version."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 
 from sqlmodel import Session, col, select
 
 from desk.intervals import Grid
-from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation
+from desk.store.standing import standing_of
+from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal
 from strategies.market.curves import OfferCurve
 from strategies.market.regulation import RegulationOffer
 
@@ -29,14 +30,13 @@ def offer_versions(session: Session, day: date, asset: str | None = None) -> Seq
 
 
 def is_waiting(session: Session, offer: Offer) -> bool:
-    """Held, and not approved."""
-    return offer.held is not None and session.get(Approval, offer.id) is None
+    """Held, and neither approved nor withdrawn."""
+    return offer.held is not None and not any(session.get(row, offer.id) for row in (Approval, Withdrawal))
 
 
 def offer_in_force(session: Session, day: date, asset: str) -> Offer | None:
-    """Live beats paper, then manual beats automatic, then newer beats older."""
-    released = [offer for offer in offer_versions(session, day, asset) if not is_waiting(session, offer)]
-    return max(released, key=lambda o: (not o.paper, o.origin == "manual", o.version), default=None)
+    version = standing_of(session, day, asset).in_force
+    return session.get(Offer, version.id) if version else None
 
 
 def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
@@ -45,15 +45,17 @@ def offered_days(session: Session, asset: str, first: date, last: date) -> list[
 
 
 def add_offer(session: Session, offer: Offer) -> Offer:
-    offer.version = len(offer_versions(session, offer.day, offer.asset)) + 1
+    offer.version = len(standing_of(session, offer.day, offer.asset).versions) + 1
     session.add(offer)
-    if not offer.paper:
-        end = grid_of(offer).end
-        session.add(
-            Event(created_at=offer.created_at, kind="offer", asset=offer.asset, start=offer.start, end=end)
-        )
+    announce_offer(session, offer, offer.created_at)
     session.flush()
     return offer
+
+
+def announce_offer(session: Session, offer: Offer, now: datetime) -> None:
+    """The offer in force may have changed."""
+    end = grid_of(offer).end
+    session.add(Event(created_at=now, kind="offer", asset=offer.asset, start=offer.start, end=end))
 
 
 def latest_dispatch(session: Session, day: date, asset: str) -> Dispatch | None:

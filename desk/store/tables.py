@@ -91,6 +91,17 @@ class Approval(Table, table=True):
     created_at: datetime
 
 
+class Withdrawal(Table, table=True):
+    offer_id: int = Field(foreign_key="offer.id", primary_key=True)
+    created_at: datetime
+
+
+class Pause(Table, table=True):
+    asset: str = Field(primary_key=True)
+    created_at: datetime
+    reason: str
+
+
 class Dispatch(Table, table=True):
     """One version of a day's accepted volumes and operating plan."""
 
@@ -158,10 +169,44 @@ class Event(Table, table=True):
 
     id: int = Field(default=None, primary_key=True)
     created_at: datetime
-    kind: str  # a series name, "scenarios", "offer" or "regulation"
+    kind: str  # a series name, "scenarios", "offer", "regulation" or "rebid"
     asset: str
     start: int = Field(sa_type=BigInteger)
     end: int = Field(sa_type=BigInteger)
+
+
+class Task(Table, table=True):
+    """Work that `desk run` owes. It is removed only after it is done, so a kill at worst repeats it."""
+
+    kind: str = Field(primary_key=True)
+    subject: str = Field(primary_key=True)  # an asset or a source; empty for the whole desk
+    start: int = Field(primary_key=True, sa_type=BigInteger)  # of its day or interval; 0 for a poll
+    due_at: float = Field(sa_type=Double)
+    requests: int = 1  # rises with each new cause, which shows one that came while the task ran
+    failures: int = 0  # in a row
+    error: str | None = None
+    pending: bool = False  # only data is missing
+    succeeded_at: float | None = Field(default=None, sa_type=Double)
+
+
+class Schedule(Table, table=True):
+    """How far `desk run` has planned. There is one row."""
+
+    id: int = Field(default=1, primary_key=True)
+    first_run_at: float = Field(sa_type=Double)
+    last_run_at: float = Field(sa_type=Double)
+    day: date  # the last that has its tasks
+    interval: int = Field(sa_type=BigInteger)  # the start of the last whose regulation has them
+    settings: str  # a digest of desk.toml
+
+
+class Incident(Table, table=True):
+    """Something that went wrong once and leaves no other trace, such as a missed gate."""
+
+    key: str = Field(primary_key=True)
+    created_at: datetime
+    act_until: float = Field(sa_type=Double)  # after this, nothing can be done about it
+    message: str
 
 
 class BacktestDay(Table, table=True):

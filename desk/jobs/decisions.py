@@ -1,0 +1,95 @@
+"""What a trader decides: to pause or resume an asset, and to approve or withdraw an offer."""
+
+from datetime import date
+
+from sqlmodel import Session
+
+from desk.errors import DeskError, UsageError
+from desk.store.offers import announce_offer, offer_in_force
+from desk.store.series import EVER
+from desk.store.standing import standing_of
+from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
+from desk.workspace import Desk
+
+
+def only_asset(desk: Desk, asset: str | None) -> str:
+    """The named asset, or the desk's only one."""
+    assets = desk.config.select(asset)
+    if len(assets) > 1:
+        raise UsageError(f"Name the asset with --asset: {', '.join(one.name for one in assets)}.")
+    return assets[0].name
+
+
+def pause(desk: Desk, asset: str, reason: str = "") -> Pause:
+    """No new bids or regulation offers. What is in force stays in force, since it may have been sent."""
+    desk.config.asset(asset)
+    with desk.store.writing() as session:
+        paused = session.get(Pause, asset) or Pause(asset=asset, created_at=desk.now(), reason=reason)
+        paused.reason = reason or paused.reason
+        session.add(paused)
+        return paused
+
+
+def resume(desk: Desk, asset: str) -> bool:
+    """False if it was not paused."""
+    with desk.store.writing() as session:
+        if (paused := session.get(Pause, asset)) is None:
+            desk.config.asset(asset)
+            return False
+        session.delete(paused)
+        _ask_for_a_bid(session, desk, asset)
+        return True
+
+
+def approve(desk: Desk, day: date, asset: str, version: int | None = None) -> Offer:
+    """Puts a held version in force."""
+    with desk.store.writing() as session:
+        _require_open_gate(desk, day, "approved")
+        waiting = {one.version: one for one in standing_of(session, day, asset).waiting}
+        numbers = ", ".join(map(str, waiting))
+        if not waiting:
+            raise DeskError(f"No bid of {asset} for {day} waits for approval. See: desk offers --date {day}")
+        if version is None and len(waiting) > 1:
+            raise UsageError(f"Versions {numbers} are held. Name the one that you checked with --version.")
+        if version is not None and version not in waiting:
+            raise UsageError(f"Version {version} does not wait for approval. Choose from: {numbers}.")
+        offer = session.get_one(Offer, waiting[version or min(waiting)].id)
+        session.add(Approval(offer_id=offer.id, created_at=desk.now()))
+        announce_offer(session, offer, desk.now())
+        return offer
+
+
+def withdraw(desk: Desk, day: date, asset: str, version: int | None = None) -> tuple[list[int], Offer | None]:
+    """Withdraws one manual or held version, or all manual ones, or else all held ones.
+
+    Returns their numbers, and the offer that is now in force.
+    """
+    with desk.store.writing() as session:
+        _require_open_gate(desk, day, "withdrawn")
+        standing = standing_of(session, day, asset)
+        manual = [one for one in standing.versions if one.is_manual and not one.withdrawn]
+        chosen = manual or standing.waiting
+        if version is not None:
+            chosen = [one for one in {*manual, *standing.waiting} if one.version == version]
+        if not chosen:
+            which = "" if version is None else f" with version {version}"
+            raise DeskError(
+                f"{asset} has no manual curve or held bid{which} for {day}. See: desk offers --date {day}"
+            )
+        session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in chosen)
+        announce_offer(session, session.get_one(Offer, chosen[0].id), desk.now())
+        _ask_for_a_bid(session, desk, asset)
+        return [one.version for one in chosen], offer_in_force(session, day, asset)
+
+
+def _ask_for_a_bid(session: Session, desk: Desk, asset: str) -> None:
+    session.add(Event(created_at=desk.now(), kind="rebid", asset=asset, start=0, end=EVER))
+
+
+def _require_open_gate(desk: Desk, day: date, done: str) -> None:
+    gate = desk.market.day(day).gate_closure
+    if desk.now().timestamp() >= gate:
+        raise DeskError(
+            f"The gate for {day} closed at {desk.market.local(gate):%Y-%m-%d %H:%M}, so no bid can be {done}. "
+            "If the exchange traded something else, import its figures with --series sold."
+        )

@@ -1,0 +1,92 @@
+"""Which version of an offer counts, told without loading any curves; and which assets are paused."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import select as select_columns
+from sqlmodel import Session, select
+
+from desk.store.tables import Pause, Table
+
+
+class Version(NamedTuple):
+    id: int
+    version: int
+    paper: bool
+    origin: str
+    held: str | None
+    approved: bool
+    withdrawn: bool
+
+    @property
+    def is_manual(self) -> bool:
+        return self.origin == "manual"
+
+    @property
+    def is_released(self) -> bool:
+        return not self.withdrawn and (self.held is None or self.approved)
+
+    @property
+    def precedence(self) -> tuple[bool, bool, int]:
+        """Live beats paper, then manual beats automatic, then newer beats older."""
+        return not self.paper, self.is_manual, self.version
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One asset's versions for a day, oldest first."""
+
+    versions: tuple[Version, ...] = ()
+
+    @property
+    def in_force(self) -> Version | None:
+        released = (one for one in self.versions if one.is_released)
+        return max(released, key=lambda one: one.precedence, default=None)
+
+    @property
+    def live(self) -> Version | None:
+        """The version in force, unless it is a paper bid."""
+        in_force = self.in_force
+        return None if in_force is None or in_force.paper else in_force
+
+    @property
+    def waiting(self) -> list[Version]:
+        """The held versions that approval would put in force."""
+        in_force = self.in_force
+        held = (one for one in self.versions if not one.is_released and not one.withdrawn)
+        return [one for one in held if in_force is None or one.precedence > in_force.precedence]
+
+    def status(self, version: int) -> str:
+        one = self.versions[version - 1]
+        if one == self.in_force:
+            return "in force"
+        return "withdrawn" if one.withdrawn else "" if one.is_released else "held"
+
+
+def standings(session: Session, day: date, asset: str | None = None) -> dict[str, Standing]:
+    """By asset. One with no offer has an empty standing."""
+    offer, approval, withdrawal = (
+        Table.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
+    )
+    columns = (offer.c[name] for name in ("asset", "id", "version", "paper", "origin", "held"))
+    query = (
+        select_columns(*columns, approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
+        .select_from(offer.outerjoin(approval).outerjoin(withdrawal))
+        .where(offer.c.day == day, *([] if asset is None else [offer.c.asset == asset]))
+        .order_by(offer.c.version)
+    )
+    session.flush()
+    versions = defaultdict(list)
+    for name, *fields in session.connection().execute(query):
+        versions[name].append(Version(*fields))
+    return defaultdict(Standing, {name: Standing(tuple(found)) for name, found in versions.items()})
+
+
+def standing_of(session: Session, day: date, asset: str) -> Standing:
+    return standings(session, day, asset)[asset]
+
+
+def pauses(session: Session) -> dict[str, Pause]:
+    return {pause.asset: pause for pause in session.exec(select(Pause).order_by(Pause.asset))}
