@@ -1,0 +1,147 @@
+import os
+import signal
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from sqlmodel import select
+
+from desk.errors import DeskError
+from desk.intervals import days_between
+from desk.jobs.backtest import run
+from desk.jobs.backtest.comparison import bootstrap_interval
+from desk.jobs.bid import bid
+from desk.jobs.settle import settle
+from desk.store.tables import LedgerLine, Offer
+from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
+
+FIRST, LAST = DAY - timedelta(days=8), DAY + timedelta(days=3)
+
+
+def filled(folder, assets=FARM + UNIT):
+    desk = make_desk(folder, MARKET + SMALL_TREES + assets)
+    fill(desk)
+    return desk
+
+
+def figures(results):
+    return [(result.asset, result.label, result.accounts, result.skipped) for result in results]
+
+
+@pytest.fixture(scope="module")
+def on_one_core(tmp_path_factory):
+    with filled(tmp_path_factory.mktemp("one-core")) as desk:
+        results = run.backtest(desk, FIRST, LAST, workers=1)
+        with desk.store.reading() as session:
+            assert not session.exec(select(Offer)).all() and not session.exec(select(LedgerLine)).all()
+    assert [(one.label, len(one.accounts)) for one in results] == [
+        ("point-forecast", 12),
+        ("newsvendor", 12),
+        ("marginal-cost", 12),
+        ("co-optimized", 12),
+    ]
+    return figures(results)
+
+
+@pytest.mark.parametrize("asset", [FARM, UNIT, BATTERY], ids=["farm", "unit", "battery"])
+def test_a_backtest_earns_what_paper_bids_earn_by_hand(tmp_path, asset):
+    with filled(tmp_path, asset) as desk:
+        days = days_between(DAY, DAY + timedelta(days=1 if asset == FARM else 0))
+        result = run.backtest(desk, days[0], days[-1], workers=1)[-1]
+        for day in days:
+            only(bid(desk, day))
+            assert only(settle(desk, day)).account == result.accounts[day]
+
+
+def test_an_interrupted_run_resumes_and_repeats_no_day(tmp_path, on_one_core, monkeypatch):
+    replayed, replay = [], run.timed_replay
+
+    def counting(stretch):
+        replayed.extend((stretch.strategy, day) for day in stretch.days)
+        return replay(stretch)
+
+    def interrupt(done, total):
+        if done > 20:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(run, "timed_replay", counting)
+    with filled(tmp_path) as desk:
+        with pytest.raises(KeyboardInterrupt):
+            run.backtest(desk, FIRST, LAST, workers=1, progress=interrupt)
+        assert 20 < len(replayed) < 48
+        assert figures(run.backtest(desk, FIRST, LAST, workers=1)) == on_one_core
+        assert len(replayed) == len(set(replayed)) == 48
+
+
+def test_new_data_is_not_answered_from_stored_days(tmp_path):
+    with filled(tmp_path, FARM) as desk:
+        (before,) = run.backtest(desk, DAY, DAY, ["median"])
+        put(desk, "production", 0)
+        (after,) = run.backtest(desk, DAY, DAY, ["median"])
+    assert before.total("output_mwh") > after.total("output_mwh") == 0
+
+
+def test_an_outage_is_not_foreseen_but_is_obeyed(tmp_path):
+    with filled(tmp_path, UNIT.replace("1600", "0")) as desk:
+        (before,) = run.backtest(desk, DAY, DAY, ["co-optimized"])
+        put(desk, "availability", [120] * 12 + [0] * 12)
+        (after,) = run.backtest(desk, DAY, DAY, ["co-optimized"])
+    assert after.total("sold_mwh") == before.total("sold_mwh")
+    assert after.total("output_mwh") <= 12 * 120 and after.total("short_mwh") > 400
+
+
+def test_local_workers_give_identical_results(tmp_path, on_one_core, monkeypatch):
+    pools, pool = [], run.local_pool
+    monkeypatch.setattr(run, "local_pool", lambda workers: pools.append(workers) or pool(workers))
+    monkeypatch.setattr(run, "_WORTH_A_POOL_SECONDS", 0)
+    monkeypatch.setattr(run, "_WARM_UP_SECONDS", 0)
+    with filled(tmp_path) as desk:
+        assert figures(run.backtest(desk, FIRST, LAST, workers=2)) == on_one_core
+    assert pools == [2]
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_identical_results(tmp_path, on_one_core):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        filled(tmp_path) as desk,
+    ):
+        killed = []
+
+        def kill_a_busy_worker(done, total):
+            busy = [worker.name for worker in cluster.scheduler.workers.values() if worker.processing]
+            if busy and not killed:
+                killed.append(done)
+                os.kill(cluster.workers[busy[0]].pid, signal.SIGKILL)
+
+        results = run.backtest(
+            desk, FIRST, LAST, scheduler=cluster.scheduler_address, progress=kill_a_busy_worker
+        )
+    assert killed and killed[0] < 48
+    assert figures(results) == on_one_core
+
+
+def test_a_sweep_tries_each_combination(tmp_path):
+    with filled(tmp_path, FARM) as desk:
+        sweeps = {"marginal_cost": [0, 30], "market.trade_fee_per_mwh": [0, 1]}
+        results = run.backtest(desk, DAY, DAY, ["median"], sweeps=sweeps)
+        assert results[-1].label == "median marginal_cost=30 market.trade_fee_per_mwh=1"
+        assert [(one.total("production_cost") > 0, one.total("fees") > 0) for one in results] == [
+            (False, False),
+            (False, True),
+            (True, False),
+            (True, True),
+        ]
+        with pytest.raises(DeskError, match="Did you mean 'marginal_cost'"):
+            run.backtest(desk, DAY, DAY, sweeps={"marginal_cots": [1]})
+
+
+def test_the_interval_covers_the_truth_when_gains_persist_from_day_to_day():
+    random, covered = np.random.default_rng(1), 0
+    for _ in range(100):
+        noise = np.convolve(random.normal(size=302), np.ones(3), "valid")
+        low, high = bootstrap_interval(1 + noise)
+        covered += low <= 300 <= high
+    assert 86 <= covered <= 99  # drawing single days would cover about 74
+    assert bootstrap_interval(np.ones(5)) is None

@@ -1,0 +1,70 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import text
+
+from desk.errors import DeskError
+from desk.jobs.bid import bid
+from desk.jobs.settle import settle
+from desk.store.tables import Table
+from tests.desks import DAY, FARM, MARKET, fill, make_desk, put
+
+
+def test_the_migrations_give_the_tables_of_the_code(tmp_path, database_table):
+    with make_desk(tmp_path, MARKET + FARM + database_table) as desk, desk.store.reading() as session:
+        assert compare_metadata(MigrationContext.configure(session.connection()), Table.metadata) == []
+
+
+def test_the_database_itself_refuses_to_overwrite(tmp_path, database_table):
+    with make_desk(tmp_path, MARKET + FARM + database_table) as desk:
+        fill(desk)
+        bid(desk, DAY)
+        settle(desk, DAY)
+        for statement in (
+            "UPDATE ledger_line SET amount = 0",
+            "DELETE FROM ledger_line",
+            "UPDATE offer SET strategy = 'x'",
+            "DELETE FROM observation",
+        ):
+            with pytest.raises(Exception, match="append-only"), desk.store.writing() as session:
+                session.connection().execute(text(statement))
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("UPDATE alembic_version SET version_num = '9999'", "newer release"),
+        ("DROP TABLE alembic_version", "not a desk's database"),
+    ],
+)
+def test_a_database_that_is_not_ours_is_refused_untouched(tmp_path, statement, message):
+    make_desk(tmp_path).store.close()
+    with closing(sqlite3.connect(tmp_path / "desk.db", isolation_level=None)) as connection:
+        connection.execute(statement)
+        connection.execute("PRAGMA journal_mode = DELETE")
+    before = (tmp_path / "desk.db").read_bytes()
+    with pytest.raises(DeskError, match=message):
+        make_desk(tmp_path)
+    assert (tmp_path / "desk.db").read_bytes() == before
+
+
+def test_a_damaged_file_is_named(tmp_path):
+    (tmp_path / "desk.db").write_bytes(b"not a database " * 100)
+    with pytest.raises(DeskError, match="desk.db: file is not a database"):
+        make_desk(tmp_path)
+
+
+def test_a_password_in_the_url_is_refused_and_not_repeated(tmp_path):
+    with pytest.raises(DeskError, match="PGPASSWORD") as error:
+        make_desk(tmp_path, MARKET + '[database]\nurl = "postgresql://me:secret@127.0.0.1:1/desk"')
+    assert "secret" not in str(error.value)
+
+
+def test_the_currency_cannot_change_under_stored_prices(tmp_path):
+    with make_desk(tmp_path) as desk:
+        put(desk, "day-ahead-price", 40)
+    with pytest.raises(DeskError, match="are in EUR"):
+        make_desk(tmp_path, MARKET + 'currency = "DKK"\n' + FARM)
