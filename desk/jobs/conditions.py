@@ -11,6 +11,7 @@ from desk.jobs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
+from strategies.assets.renewable import Renewable
 from strategies.assets.thermal import ThermalUnit
 
 QUOTE_HOLDS_DAYS = 35
@@ -29,7 +30,7 @@ def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
 def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
     units = asset.plant.of_type(ThermalUnit)
     availability = {}
-    for name, unit in units.items():
+    for name, unit in (units | asset.plant.of_type(Renewable)).items():
         mw = knowledge.values(unit_key("availability", asset, name), grid)
         if (mw < unit.capacity_mw).any():
             availability[name] = np.maximum(np.fmin(mw, unit.capacity_mw), 0)

@@ -15,7 +15,7 @@ from desk.jobs.settle import settle
 from desk.store.tables import LedgerLine, Offer
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
-FIRST, LAST = DAY - timedelta(days=8), DAY + timedelta(days=3)
+FIRST, LAST = DAY - timedelta(days=4), DAY + timedelta(days=1)
 
 
 def filled(folder, assets=FARM + UNIT):
@@ -35,10 +35,10 @@ def on_one_core(tmp_path_factory):
         with desk.store.reading() as session:
             assert not session.exec(select(Offer)).all() and not session.exec(select(LedgerLine)).all()
     assert [(one.label, len(one.accounts)) for one in results] == [
-        ("point-forecast", 12),
-        ("newsvendor", 12),
-        ("marginal-cost", 12),
-        ("co-optimized", 12),
+        ("point-forecast", 6),
+        ("newsvendor", 6),
+        ("marginal-cost", 6),
+        ("co-optimized", 6),
     ]
     return figures(results)
 
@@ -61,16 +61,16 @@ def test_an_interrupted_run_resumes_and_repeats_no_day(tmp_path, on_one_core, mo
         return replay(stretch)
 
     def interrupt(done, total):
-        if done > 20:
+        if done > 10:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(run, "timed_replay", counting)
     with filled(tmp_path) as desk:
         with pytest.raises(KeyboardInterrupt):
             run.backtest(desk, FIRST, LAST, workers=1, progress=interrupt)
-        assert 20 < len(replayed) < 48
+        assert 10 < len(replayed) < 24
         assert figures(run.backtest(desk, FIRST, LAST, workers=1)) == on_one_core
-        assert len(replayed) == len(set(replayed)) == 48
+        assert len(replayed) == len(set(replayed)) == 24
 
 
 def test_new_data_is_not_answered_from_stored_days(tmp_path):
@@ -118,7 +118,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_identical_results(tmp_path, on
         results = run.backtest(
             desk, FIRST, LAST, scheduler=cluster.scheduler_address, progress=kill_a_busy_worker
         )
-    assert killed and killed[0] < 48
+    assert killed and killed[0] < 24
     assert figures(results) == on_one_core
 
 

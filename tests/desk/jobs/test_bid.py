@@ -100,7 +100,8 @@ def test_an_outage_caps_a_farms_offer(tmp_path):
     with make_desk(tmp_path) as desk:
         fill(desk)
         put(desk, "availability", 10, issued="D-2 08:00")
-        assert max(steps[-1][1] for steps in only(bid(desk, DAY)).offer.steps) == 10
+        assert 5 < max(steps[-1][1] for steps in only(bid(desk, DAY)).offer.steps) <= 10
+        assert {steps[-1][1] for steps in only(bid(desk, DAY, strategy="point-forecast")).offer.steps} == {10}
 
 
 @pytest.mark.parametrize("day", [date(2026, 3, 29), date(2026, 10, 25), date(2026, 10, 26)])
