@@ -31,6 +31,7 @@ def backtest(
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    html: options.Html = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -60,6 +61,11 @@ def backtest(
             scheduler=scheduler,
             progress=progress,
         )
+    if html:
+        from desk.reports.pages.backtest import backtest_page
+        from desk.reports.pages.page import write_page
+
+        write_page(html, backtest_page(results, desk.market.currency))
     if json:
         terminal.print_json(report.backtest_document(results))
     elif csv:

@@ -8,6 +8,7 @@ def bid(
     strategy: options.Strategy = None,
     scenarios: options.Scenarios = None,
     time_limit: options.TimeLimit = None,
+    steps: options.Steps = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -34,12 +35,11 @@ def bid(
                 time_limit=time_limit,
                 progress=progress,
             )
-    if json:
-        assets = [offers.offer_record(placed.offer, placed.is_in_force) for placed in outcomes.done]
-        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
-    elif csv:
-        terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
-    else:
-        for placed in outcomes.done:
-            offers.print_placed(desk.market, placed)
+        if json:
+            assets = [offers.offer_record(placed.offer, placed.is_in_force) for placed in outcomes.done]
+            terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+        elif csv:
+            terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
+        else:
+            offers.print_placed(desk, outcomes.done, steps)
     exit_on_failures(outcomes.failures, "has no bid")

@@ -13,6 +13,7 @@ def offers(
     version: Annotated[
         int | None, typer.Option("--version", metavar="N", help="Show this version, not the one in force.")
     ] = None,
+    steps: options.Steps = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -26,30 +27,35 @@ def offers(
     from desk.store.offers import is_waiting, offer_in_force, offer_versions
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, desk.store.reading() as session:
+    with open_desk(folder) as desk:
         day = parse_day(desk, date)
-        versions = offer_versions(session, day, asset)
+        with desk.store.reading() as session:
+            versions = offer_versions(session, day, asset)
+            names = sorted({one.asset for one in versions})
+            in_force = [one for name in names if (one := offer_in_force(session, day, name))]
+            status = {one.id: "held" if is_waiting(session, one) else "" for one in versions}
         if asset and not versions:
             desk.config.asset(asset)
-        in_force = [
-            one for name in sorted({v.asset for v in versions}) if (one := offer_in_force(session, day, name))
-        ]
-        status = {one.id: "held" if is_waiting(session, one) else "" for one in versions}
-    status |= {one.id: "in force" for one in in_force}
-    shown = in_force if version is None else [one for one in versions if one.version == version]
-    if version is not None and not shown:
-        raise UsageError(f"There is no version {version} for {day}. List them with: desk offers --date {day}")
-    if json:
-        listed = versions if version is None else shown
-        terminal.print_json(
-            {"assets": [report.offer_record(one, status[one.id] == "in force") for one in listed]}
-        )
-    elif csv:
-        terminal.print_csv(report.steps_table(shown))
-    elif not versions:
-        terminal.say(f"No offers for {day}. Make them with: desk bid --date {day}")
-    else:
-        terminal.print_table(report.versions_table(desk.market, versions, status))
-        terminal.say()
-        for one in shown:
-            report.print_offer(desk.market, one)
+        status |= {one.id: "in force" for one in in_force}
+        shown = in_force if version is None else [one for one in versions if one.version == version]
+        if version is not None and not shown:
+            raise UsageError(
+                f"There is no version {version} for {day}. List them with: desk offers --date {day}"
+            )
+        if json:
+            listed = versions if version is None else shown
+            terminal.print_json(
+                {"assets": [report.offer_record(one, status[one.id] == "in force") for one in listed]}
+            )
+        elif csv:
+            terminal.print_csv(report.steps_table(shown))
+        elif not versions:
+            terminal.say(f"No offers for {day}. Make them with: desk bid --date {day}")
+        else:
+            terminal.print_table(report.versions_table(desk.market, versions, status))
+            terminal.say()
+            if report.is_crowd(shown) and not steps:
+                terminal.say("--asset NAME draws one asset's curves, and --steps lists everyone's.")
+                return
+            for one in shown:
+                report.print_offer(desk, one, steps)

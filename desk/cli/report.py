@@ -11,26 +11,44 @@ def report(
     last: options.Last = None,
     by: Annotated[Literal["day", "month", "asset"], typer.Option("--by", help="One row for each.")] = "day",
     asset: options.Asset = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Also compute slow figures, such as a thermal unit's baseline.")
+    ] = False,
+    html: options.Html = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show expected against realized profit, and why they differ.
+    """Show expected against realized profit, why they differ, and a scorecard.
 
-    Example: desk report --from 2026-01-01 --by month
+    With --by asset, --csv writes the scorecard.
+
+    Example: desk report --from 2026-01-01 --by month --html report.html
     """
-    from desk.jobs.profit import profit_by, profit_total, settled_days
-    from desk.reports import profit, terminal
+    from desk.jobs.profit import by_book, profit_by, profit_total, settled_days
+    from desk.jobs.scorecard import scorecard_record, scorecards
+    from desk.reports import profit, scorecard, terminal
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk:
+    with open_desk(folder) as desk, terminal.progress("Scoring days") as progress:
         days = settled_days(desk, *parse_days(desk, first, last), asset)
-    rows = profit_by(days, by)
+        is_scored = html or json or not csv or by == "asset"
+        cards = scorecards(desk, days, full=full, progress=progress) if is_scored else []
+    records, currency = [scorecard_record(card) for card in cards], desk.market.currency
+    if html:
+        from desk.reports.pages.page import write_page
+        from desk.reports.pages.profit import profit_page
+
+        write_page(html, profit_page(cards, by, currency))
     if json:
-        terminal.print_json({"rows": rows, "total": profit_total(days)})
+        terminal.print_json({"rows": profit_by(days, by), "total": profit_total(days), "scorecards": records})
     elif csv:
-        terminal.print_csv(terminal.table_of(rows))
-    elif days:
-        terminal.print_table(profit.profit_table(rows, by, desk.market.currency))
-    else:
+        terminal.print_csv(
+            scorecard.scorecards_csv(records) if by == "asset" else terminal.table_of(profit_by(days, by))
+        )
+    elif not days:
         terminal.say("Nothing is settled for those days. See: desk settle --help")
+    else:
+        for book, own in by_book(days).items():
+            profit.print_book(book, own, by, currency)
+            scorecard.print_scorecards([one for one in records if one["book"] == book], currency)

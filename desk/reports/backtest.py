@@ -1,12 +1,13 @@
 """Back-tests: strategies side by side, and whether their differences are more than luck."""
 
 from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from typing import Any
 
 from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
 from desk.jobs.backtest.results import Difference, TrialResult, differences
+from desk.reports.charts import print_running_totals
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
 _TOTALS = (
@@ -19,9 +20,10 @@ _TOTALS = (
     "production_cost",
 )
 _MOST_SKIPPED = 20
+_MOST_DRAWN = 3
 
 
-def _verdict(difference: Difference) -> str:
+def verdict(difference: Difference) -> str:
     if difference.interval is None:
         return "too few days"
     low, high = difference.interval
@@ -51,7 +53,7 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
             "gain": one.gain,
             "low": round(one.interval[0], 2) if one.interval else None,
             "high": round(one.interval[1], 2) if one.interval else None,
-            "verdict": _verdict(one),
+            "verdict": verdict(one),
         }
         for one in differences(results)
     ]
@@ -68,34 +70,48 @@ def daily_table(results: list[TrialResult]) -> Table:
     )
 
 
+def results_table(results: list[TrialResult]) -> Table:
+    rows: list[list[Cell]] = [
+        [one.label, len(one.accounts), len(one.skipped), *map(one.total, _TOTALS[:2])] for one in results
+    ]
+    return Table(["Strategy", "Days", "Skipped", "Expected", "Realized"], rows)
+
+
+def differences_table(compared: list[Difference]) -> Table:
+    rows: list[list[Cell]] = [
+        [one.result.label, one.against.label, one.gain, *(one.interval or (None, None)), verdict(one)]
+        for one in compared
+    ]
+    return Table(["Strategy", "Against", "Gain", "Low", "High", "Verdict"], rows, decimals=0)
+
+
+def daily_gains(result: TrialResult, against: TrialResult) -> dict[date, float]:
+    days = sorted(result.accounts.keys() & against.accounts.keys())
+    return {day: result.accounts[day].realized_profit - against.accounts[day].realized_profit for day in days}
+
+
+def skipped_days(results: list[TrialResult]) -> list[tuple[tuple[date, str], list[str]]]:
+    """Each day and reason, with the strategies that it stopped."""
+    skipped: dict[tuple[date, str], list[str]] = defaultdict(list)
+    for result in results:
+        for day, reason in result.skipped.items():
+            skipped[day, reason].append(result.label)
+    return sorted(skipped.items())
+
+
 def print_backtest(results: list[TrialResult], currency: str) -> None:
     for asset in dict.fromkeys(result.asset for result in results):
         own = [result for result in results if result.asset == asset]
-        rows: list[list[Cell]] = [
-            [
-                one.label,
-                len(one.accounts),
-                len(one.skipped),
-                one.total("expected_profit"),
-                one.total("realized_profit"),
-            ]
-            for one in own
-        ]
-        print_table(
-            Table(["Strategy", "Days", "Skipped", "Expected", "Realized"], rows, f"{asset}, {currency}")
-        )
+        print_table(replace(results_table(own), title=f"{asset}, {currency}"))
         say()
         if compared := differences(own):
             _print_differences(compared)
+            _print_gains(own, currency)
         _print_skipped(own)
 
 
 def _print_differences(compared: list[Difference]) -> None:
-    rows: list[list[Cell]] = [
-        [one.result.label, one.against.label, one.gain, *(one.interval or (None, None)), _verdict(one)]
-        for one in compared
-    ]
-    print_table(Table(["Strategy", "Against", "Gain", "Low", "High", "Verdict"], rows, decimals=0))
+    print_table(differences_table(compared))
     say_wrapped(
         f"Gains are over days that both scored, with a {CONFIDENCE:.0%} block-bootstrap interval"
         + ("." if all(one.interval for one in compared) else f", which needs {FEWEST_DAYS} days.")
@@ -103,12 +119,18 @@ def _print_differences(compared: list[Difference]) -> None:
     say()
 
 
+def _print_gains(results: list[TrialResult], currency: str) -> None:
+    """Over the first strategy, of those that gained most."""
+    gains = {one.label: daily_gains(one, results[0]) for one in results[1:]}
+    best = sorted(gains, key=lambda label: -sum(gains[label].values()))[:_MOST_DRAWN]
+    title = f"Cumulative gain over {results[0].label}, {currency}"
+    title += f" (the best {len(best)})" * (len(best) < len(gains))
+    print_running_totals(title, {label: gains[label] for label in best})
+
+
 def _print_skipped(results: list[TrialResult]) -> None:
-    skipped: dict[tuple[date, str], list[str]] = defaultdict(list)
-    for result in results:
-        for day, reason in result.skipped.items():
-            skipped[day, reason].append(result.label)
-    for (day, reason), labels in sorted(skipped.items())[:_MOST_SKIPPED]:
+    skipped = skipped_days(results)
+    for (day, reason), labels in skipped[:_MOST_SKIPPED]:
         whose = "" if len(labels) == len(results) else f" ({', '.join(labels)})"
         say_wrapped(f"Skipped {day}{whose}: {reason}")
     if len(skipped) > _MOST_SKIPPED:

@@ -1,17 +1,24 @@
 """Day-ahead offers, for people and as JSON."""
 
-import itertools
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bid import Placed
+from desk.jobs.explain import farm_forecast
+from desk.reports.canvas import sparkline
+from desk.reports.charts import fan_of, print_fan
+from desk.reports.curves import curves_table, likely_mw, most_mw, print_curves
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
 from desk.store.tables import Offer
+from desk.workspace import Desk
 
 _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
+_MOST_DRAWN = 4
+_MOST_REMARKS = 8
 
 
 def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
@@ -75,31 +82,15 @@ def versions_table(market: Market, versions: Sequence[Offer], status: Mapping[in
     return Table(["Asset", "No.", "Made", "Strategy", "Kind", "Expected", "Status"], rows, decimals=0)
 
 
-def _in_words(steps: list[list[float]]) -> str:
-    if len(steps) == 1:
-        return f"{steps[0][1]:g} at any price"
-    return ", ".join([f"{steps[0][1]:g}", *(f"{mw:g}@{price:g}" for price, mw in steps[1:])])
+def print_heading(offer: Offer) -> None:
+    say_wrapped(
+        f"{offer.asset}, {offer.day}: {offer.strategy}, version {offer.version} ({_kind(offer)})", "bold"
+    )
 
 
-def _curves_table(market: Market, offer: Offer) -> Table:
-    labels = (*clock_labels(grid_of(offer), market.timezone), "24:00")
-    chances = offer.result.get("active_probability")
-    described = [
-        (_in_words(steps), *([f"{chances[k]:.0%}"] if chances else [])) for k, steps in enumerate(offer.steps)
-    ]
-    rows: list[list[Cell]] = []
-    for cells, group in itertools.groupby(range(len(described)), key=described.__getitem__):
-        run = list(group)
-        rows.append([f"{labels[run[0]]}-{labels[run[-1] + 1]}", *cells])
-    heading = f"MW sold at the floor, then MW@price from each price up ({market.currency}/MWh)"
-    return Table(["Interval", heading, *(["Active"] if chances else [])], rows)
-
-
-def print_offer(market: Market, offer: Offer) -> None:
-    say(f"{offer.asset}, {offer.day}: {offer.strategy}, version {offer.version} ({_kind(offer)})", "bold")
-    print_table(_curves_table(market, offer))
-    say()
-    result, currency = offer.result, market.currency
+def print_outlook(offer: Offer, currency: str) -> None:
+    """What the bid expected, and why."""
+    result = offer.result
     if expected := result.get("expected"):
         say_wrapped(
             f"Expected profit: {expected['profit']:z,.0f} {currency} "
@@ -119,13 +110,69 @@ def print_offer(market: Market, offer: Offer) -> None:
     say()
 
 
-def print_placed(market: Market, placed: Placed) -> None:
-    print_offer(market, placed.offer)
+def print_offer(desk: Desk, offer: Offer, steps: bool = False) -> None:
+    market = desk.market
+    print_heading(offer)
+    say()
+    if steps:
+        print_table(curves_table(market, offer))
+        say()
+    else:
+        if forecast := farm_forecast(desk, offer):
+            labels = clock_labels(grid_of(offer), market.timezone)
+            print_fan("Forecast and offer, MW", labels, fan_of(forecast), offered_mw=most_mw(offer))
+        print_curves(market, offer)
+    print_outlook(offer, market.currency)
+
+
+def is_crowd(offers: Sequence[Offer]) -> bool:
+    """Too many to draw one by one."""
+    return len(offers) > _MOST_DRAWN
+
+
+def print_summary(market: Market, offers: Sequence[Offer]) -> None:
+    """One line for each, and what was assumed for how many."""
+    rows: list[list[Cell]] = []
+    for offer in offers:
+        mw, expected = likely_mw(offer), offer.result.get("expected") or {}
+        shape = sparkline(mw, min(mw.min(), 0), most_mw(offer).max(), 12)
+        figures = (expected.get(key) for key in ("profit", "profit_p5", "profit_p95"))
+        rows.append([offer.asset, offer.version, shape, float(mw.sum()) * offer.minutes / 60, *figures])
+    title = f"Offers for {offers[0].day}, {market.currency}"
+    print_table(Table(["Asset", "No.", "Over the day", "MWh", "Expected", "P5", "P95"], rows, title, 0))
+    remarks: dict[str, list[str]] = defaultdict(list)
+    for offer in offers:
+        for assumption in offer.result.get("assumptions", ()):
+            remarks[assumption].append(offer.asset)
+    for assumption, assets in list(remarks.items())[:_MOST_REMARKS]:
+        others = f" and {len(assets) - 1} more" * (len(assets) > 1)
+        say_wrapped(f"Assumed for {assets[0]}{others}: {assumption}")
+    if len(remarks) > _MOST_REMARKS:
+        say(f"And {len(remarks) - _MOST_REMARKS} more assumptions; --json lists them all.")
+    for offer in offers:
+        if offer.held:
+            say_wrapped(f"{offer.asset} is held for approval: {offer.held}")
+    say("MWh are those sold at the expected prices. --asset NAME draws one asset's curves.")
+
+
+def _remarks(placed: Placed) -> list[str]:
     remarks = [] if placed.is_new else [f"Nothing changed, so version {placed.offer.version} stands."]
     if placed.offer.paper:
         remarks.append("The gate has closed: this is a paper bid, from what was known at the gate.")
     if placed.in_force and not placed.is_in_force:
         remarks.append(f"Version {placed.in_force.version} ({_kind(placed.in_force)}) stays in force.")
-    if remarks:
-        say_wrapped(" ".join(remarks))
-        say()
+    return remarks
+
+
+def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False) -> None:
+    offers = [placed.offer for placed in bids]
+    if is_crowd(offers) and not steps:
+        print_summary(desk.market, offers)
+        for remark, count in Counter(remark for placed in bids for remark in _remarks(placed)).items():
+            say_wrapped(f"{count} of {len(bids)}: {remark}")
+        return
+    for placed in bids:
+        print_offer(desk, placed.offer, steps)
+        if remarks := _remarks(placed):
+            say_wrapped(" ".join(remarks))
+            say()

@@ -1,9 +1,13 @@
-"""Expected against realized profit."""
+"""Expected against realized profit. Live and paper money are never added up for the reader."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from desk.reports.terminal import Cell, Table
+from desk.jobs.profit import Book, Grouping, SettledDay, daily, profit_by
+from desk.reports.charts import print_running_totals
+from desk.reports.terminal import Cell, Table, format_cell, print_table, say
 
+BOOKS: dict[Book, str] = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}
 _COLUMNS = {
     "expected_profit": "Expected",
     "realized_profit": "Realized",
@@ -11,13 +15,47 @@ _COLUMNS = {
     "volume_effect": "Volume effect",
     "imbalance_effect": "Imbalance effect",
 }
+_EXTREME_DAYS = 3
+
+
+def span(days: Sequence[SettledDay]) -> str:
+    return " to ".join(sorted({str(days[0].date), str(days[-1].date)}))
+
+
+def _columns(records: list[dict[str, Any]]) -> dict[str, str]:
+    return _COLUMNS | ({"unforecast": "Manual curves"} if any(one["unforecast"] for one in records) else {})
 
 
 def profit_table(records: list[dict[str, Any]], by: str, currency: str) -> Table:
-    columns = _COLUMNS | (
-        {"unforecast": "Manual curves"} if any(one["unforecast"] for one in records) else {}
-    )
+    columns = _columns(records)
     rows: list[list[Cell]] = [[one[by], *(one[field] for field in columns)] for one in records]
     if len(rows) > 1:
         rows.append(["Total", *(sum(one[field] for one in records) for field in columns)])
-    return Table([by.capitalize(), *columns.values()], rows, f"Expected against realized profit, {currency}")
+    headers, title = [by.capitalize(), *columns.values()], f"Expected against realized profit, {currency}"
+    # Cents give way where they would push the table past 80 columns.
+    width = sum(max(9, *map(len, map(format_cell, column))) + 2 for column in zip(*rows, strict=True)) - 2
+    return Table(headers, rows, title, decimals=2 if width <= 80 else 0)
+
+
+def extremes_table(days: Sequence[SettledDay], currency: str) -> Table:
+    records = sorted(profit_by(list(days), "day"), key=lambda one: -one["realized_profit"])
+    count, columns = min(_EXTREME_DAYS, len(records) // 2), _columns(records)
+    ranked = [("Best", one) for one in records[:count]] + [("Worst", one) for one in records[::-1][:count]]
+    rows: list[list[Cell]] = [[rank, one["day"], *(one[field] for field in columns)] for rank, one in ranked]
+    return Table(["", "Day", *columns.values()], rows, f"Best and worst days, {currency}", decimals=0)
+
+
+def print_cumulative(days: Sequence[SettledDay], currency: str) -> None:
+    series = {name: daily(days, f"{name}_profit") for name in ("realized", "expected")}
+    print_running_totals(f"Cumulative profit, {currency}", series)
+
+
+def print_book(book: Book, days: list[SettledDay], by: Grouping, currency: str) -> None:
+    say(f"{BOOKS[book]}, {span(days)}", "bold")
+    say()
+    print_table(profit_table(profit_by(days, by), by, currency))
+    say()
+    print_cumulative(days, currency)
+    if (extremes := extremes_table(days, currency)).rows:
+        print_table(extremes)
+        say()

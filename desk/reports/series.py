@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from desk.config.market import Market
 from desk.jobs.series_keys import owner_name
+from desk.reports.charts import FAN_PERCENTS, print_fan
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
 from desk.store.knowledge import SeriesKey
 
@@ -62,3 +65,22 @@ def _print_values(market: Market, name: str, values: list[dict[str, Any]], perce
     )
     if len(values) > _MOST_ROWS:
         say(f"The last {_MOST_ROWS} of {len(values):,} values. Use --from and --to, or --csv for all.")
+    if percents:
+        say()
+        _print_fan(market, values[-_MOST_ROWS:])
+
+
+def _print_fan(market: Market, values: list[dict[str, Any]]) -> None:
+    """Of the stored percents, those nearest to the usual ones."""
+    stored = sorted(map(float, values[-1]["quantiles"]))
+    percents = sorted({min(stored, key=lambda one: abs(one - usual)) for usual in FAN_PERCENTS})
+    if len(percents) % 2 == 0:
+        percents = [percents[0], 50.0, percents[-1]] if percents[0] < 50 < percents[-1] else percents[:1]
+    mw = [
+        np.interp(percents, [*map(float, one["quantiles"])], [*one["quantiles"].values()]) for one in values
+    ]
+    times = [market.local(one["start"].timestamp()) for one in values]
+    labels = [
+        f"{time:%H:%M}" if times[0].date() == times[-1].date() else f"{time:%m-%d %H:%M}" for time in times
+    ]
+    print_fan("Forecast, MW", labels, np.array(mw).T, percents)

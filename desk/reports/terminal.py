@@ -6,24 +6,25 @@ import math
 import re
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
 from adapters.spreadsheet_text import as_text
+from desk.reports.columns import lay_out
 
 Cell = str | int | float | None
 Progress = Callable[[int, int], None]
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_PIPED_UPDATES = 2.0
+_SECONDS_BETWEEN_SIGNS_OF_LIFE = 10.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     title: str = ""
     decimals: int = 2
+    figures: bool = False  # all columns but the first hold figures, even as text
+
+    @property
+    def numeric_columns(self) -> set[int]:
+        found = {k for row in self.rows for k, cell in enumerate(row) if isinstance(cell, int | float)}
+        return found.union(range(1, len(self.headers)) if self.figures else ())
 
 
 def table_of(records: Sequence[Mapping[str, Any]]) -> Table:
@@ -47,15 +54,21 @@ def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
+def line_width() -> int:
+    return min(_console().width, 100)
+
+
+def is_ascii_only() -> bool:
+    return _console().options.ascii_only
+
+
 def say(text: str = "", style: str = "") -> None:
     _console().print(Text(printable(text), style=style), soft_wrap=True)
 
 
 def say_wrapped(text: str, style: str = "") -> None:
     """Prose, with a hanging indent."""
-    say(
-        textwrap.fill(text, min(_console().width, 100), subsequent_indent="  ", break_on_hyphens=False), style
-    )
+    say(textwrap.fill(text, line_width(), subsequent_indent="  ", break_on_hyphens=False), style)
 
 
 def warn(text: str) -> None:
@@ -72,37 +85,27 @@ def format_cell(cell: Cell, decimals: int = 2) -> str:
 
 def print_table(table: Table) -> None:
     if table.title:
-        say(table.title, "bold")
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        say_wrapped(table.title, "bold")
     cells = [[format_cell(cell, table.decimals) for cell in row] for row in table.rows]
-    needed = 0
-    for index, header in enumerate(table.headers):
-        numeric = any(isinstance(row[index], int | float) for row in table.rows)
-        words = [word for text in (header, *(row[index] for row in cells)) for word in text.split()]
-        width = max(map(len, words), default=1)
-        needed += width + 2
-        drawn.add_column(Text(printable(header)), justify="right" if numeric else "left", min_width=width)
-    for row in cells:
-        drawn.add_row(*map(Text, row))
-    console = _console()
-    # A figure cut short is a wrong figure, so a table that cannot fit runs over the edge instead.
-    console.width = max(console.width, needed - 2)
-    console.print(drawn)
+    numeric = list(map(table.numeric_columns.__contains__, range(len(table.headers))))
+    head, width, body = lay_out(list(map(printable, table.headers)), cells, numeric, _console().width)
+    say("\n".join(head), "bold")
+    say("\n".join([("-" if is_ascii_only() else "─") * width, *body]))
 
 
 def print_csv(table: Table) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     for row in (table.headers, *table.rows):
-        writer.writerow([as_text(cell) if isinstance(cell, str) else _jsonable(cell) for cell in row])
+        writer.writerow([as_text(cell) if isinstance(cell, str) else jsonable(cell) for cell in row])
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _jsonable(item) for key, item in value.items()}
+        return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
+        return [jsonable(item) for item in value]
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
     if hasattr(value, "isoformat"):
@@ -111,7 +114,35 @@ def _jsonable(value: Any) -> Any:
 
 
 def print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(_jsonable(document), indent=2))
+    print(json.dumps(jsonable(document), indent=2))
+
+
+@contextmanager
+def _piped_progress(label: str) -> Iterator[Progress]:
+    """A thread writes the lines, so that one long solve is not silent either."""
+    count, ended, began = (0, 0), threading.Event(), time.monotonic()
+
+    def log(done: int, total: int) -> None:
+        nonlocal count
+        count = done, total
+
+    def watch() -> None:
+        shown, shown_at = None, began
+        while not ended.wait(_SECONDS_BETWEEN_PIPED_UPDATES):
+            if count != shown or time.monotonic() - shown_at >= _SECONDS_BETWEEN_SIGNS_OF_LIFE:
+                shown, shown_at = count, time.monotonic()
+                state = f"{shown[0]}/{shown[1]}" if shown[1] else "working"
+                warn(f"{label}: {state}, {shown_at - began:.0f} s")
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield log
+    finally:
+        ended.set()
+        watcher.join()
+    if count[0] == count[1] > 1:
+        warn(f"{label}: {count[0]}/{count[1]}")
 
 
 @contextmanager
@@ -119,15 +150,8 @@ def progress(label: str) -> Iterator[Progress]:
     """Yields `report(done, total)`. Draws a bar on a terminal, and plain lines when piped."""
     console = _console(stderr=True)
     if not console.is_terminal:
-        shown = time.monotonic()
-
-        def log(done: int, total: int) -> None:
-            nonlocal shown
-            if time.monotonic() - shown >= _SECONDS_BETWEEN_PIPED_UPDATES or done == total > 1:
-                shown = time.monotonic()
-                warn(f"{label}: {done}/{total}")
-
-        yield log
+        with _piped_progress(label) as log:
+            yield log
         return
 
     from rich import progress as bars

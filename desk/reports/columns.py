@@ -1,0 +1,51 @@
+"""Fitting a table's columns to the line. Nothing is cut short, since that would make a figure wrong."""
+
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from rich.cells import cell_len
+
+_GAP = "  "
+
+
+def _widest(texts: Sequence[str]) -> int:
+    return max(map(cell_len, texts), default=0)
+
+
+def _widths(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], room: int
+) -> list[int]:
+    """Headers wrap first, then the widest text. What cannot fit even so runs over the edge."""
+    columns = [[row[index] for row in rows] for index in range(len(headers))]
+    widths = [_widest([header, *cells]) for header, cells in zip(headers, columns, strict=True)]
+    for wrap_text in (False, True):
+        least = [
+            _widest(header.split() + (" ".join(cells).split() if wrap_text and not is_numeric else cells))
+            for header, cells, is_numeric in zip(headers, columns, numeric, strict=True)
+        ]
+        while sum(widths) > room and (loose := [k for k, width in enumerate(widths) if width > least[k]]):
+            widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def lay_out(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], line_width: int
+) -> tuple[list[str], int, list[str]]:
+    """The header's lines, the table's width and the rows' lines."""
+    gaps = len(_GAP) * (len(headers) - 1)
+    widths = _widths(headers, rows, numeric, line_width - gaps)
+
+    def wrapped(cell: str, width: int) -> list[str]:
+        if cell_len(cell) <= width and "\n" not in cell:
+            return [cell]
+        return textwrap.wrap(cell, width, break_long_words=False, break_on_hyphens=False)
+
+    def line(cells: Sequence[str]) -> str:
+        blanks = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
+        parts = zip(cells, blanks, numeric, strict=True)
+        return _GAP.join(blank + cell if right else cell + blank for cell, blank, right in parts).rstrip()
+
+    upward = zip_longest(*(parts[::-1] for parts in map(wrapped, headers, widths)), fillvalue="")
+    body = [line(cells) for row in rows for cells in zip_longest(*map(wrapped, row, widths), fillvalue="")]
+    return [line(cells) for cells in upward][::-1], sum(widths) + gaps, body

@@ -1,0 +1,84 @@
+"""What a page is made of, and writing it. Every text passes through the template's escaping."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from adapters.atomic import write_atomically
+from desk import __version__
+from desk.reports.terminal import Table, format_cell, jsonable, warn
+
+Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide"]
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    mark: Mark
+    x: Sequence[Any]
+    y: Sequence[Any]
+    low: Sequence[Any] = ()  # where a `range` starts, and the ends of the error bars of `points`
+    high: Sequence[Any] = ()
+    color: int | None = None  # a place in the palette; by default the trace's own
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    traces: Sequence[Trace]
+    x_type: Literal["date", "category", "linear"] = "date"
+    x_title: str = ""
+    stacked: bool = False
+    decimals: int = 0
+    note: str = ""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class View:
+    """One tab of a page."""
+
+    name: str
+    heading: str
+    figures: Sequence[Figure]
+    charts: Sequence[Chart]
+    tables: Sequence[Table]
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    views: Sequence[View]
+
+
+def _chart_data(chart: Chart) -> Any:
+    return jsonable(vars(chart) | {"traces": [vars(trace) for trace in chart.traces]})
+
+
+def write_page(path: Path, page: Page) -> None:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"cell": format_cell, "chart_data": _chart_data}
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    html = templates.get_template("page.html").render(page=page, plotly=plotly, release=__version__)
+    write_atomically(path, html.encode())
+    warn(f"Wrote {path}")

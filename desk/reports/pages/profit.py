@@ -1,0 +1,176 @@
+"""The page of `desk report`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import accumulate
+
+from desk.jobs.backtest.comparison import CONFIDENCE
+from desk.jobs.profit import Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.scorecard import Scorecard, scorecard_record
+from desk.reports import scorecard
+from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View
+from desk.reports.profit import extremes_table, profit_table, span
+from desk.reports.scorecard import Record, money, percent
+from desk.reports.terminal import format_cell
+
+_PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."
+_MOST_DAILY_BARS = 45
+
+
+def running_total(
+    name: str, amounts: Mapping[date, float], mark: Mark = "line", color: int | None = None
+) -> Trace:
+    return Trace(
+        name, mark, list(amounts), [round(one, 2) for one in accumulate(amounts.values())], color=color
+    )
+
+
+def profit_page(cards: Sequence[Scorecard], by: Grouping, currency: str) -> Page:
+    views, books = [], dict.fromkeys(card.book for card in cards)
+    for book in books:
+        own = [card for card in cards if card.book == book]
+        found = [_portfolio_view(own, by, currency)] if len(own) > 1 else []
+        found += [_asset_view(card, "month" if by == "asset" else by, currency) for card in own]
+        suffix, warnings = f" ({book})" * (len(books) > 1), [_PAPER] * (book == "paper")
+        views += [replace(view, name=view.name + suffix, warnings=warnings) for view in found]
+    return Page("Trading report", views or [View("", "Nothing is settled for those days.", [], [], [])])
+
+
+def _heading(name: str, card: Scorecard, days: Sequence[SettledDay], currency: str) -> str:
+    return f"{name}, {card.book}: {span(days)}, in {currency}"
+
+
+def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]:
+    realized, expected = daily(days, "realized_profit"), daily(days, "expected_profit")
+    totals = [running_total("Realized", realized), running_total("Expected", expected, "dashed")]
+    by: Grouping = "day" if len(realized) <= _MOST_DAILY_BARS else "month"
+    rows = profit_by(days, by)
+    effects = [
+        Trace(
+            name.title(), "bar", [row[by] for row in rows], [row[f"{name}_effect"] for row in rows], color=k
+        )
+        for k, name in enumerate(("price", "volume", "imbalance"), 2)
+    ]
+    return (
+        Chart("Cumulative profit", currency, totals),
+        Chart(
+            "Why realized differs from expected",
+            currency,
+            effects,
+            "date" if by == "day" else "category",
+            stacked=True,
+        ),
+    )
+
+
+def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> View:
+    days = sorted((day for card in cards for day in card.days), key=lambda day: day.date)
+    records, total = [scorecard_record(card) for card in cards], profit_total(days)
+    figures = [
+        Figure(
+            "Realized profit", money(total["realized_profit"]), f"{len(cards)} assets, {total['days']} days"
+        ),
+        Figure("Expected profit", money(total["expected_profit"]), "when the bids were made"),
+        Figure("Price effect", money(total["price_effect"]), "day-ahead prices differed"),
+        Figure("Volume effect", money(total["volume_effect"]), "output and its cost differed"),
+        Figure("Imbalance effect", money(total["imbalance_effect"]), "with regulation and fees"),
+    ]
+    names = [card.asset for card in cards]
+    bars = [
+        Trace(name.title(), "bar", names, [one[f"{name}_profit"] for one in records])
+        for name in ("realized", "expected")
+    ]
+    charts = [
+        *_profit_charts(days, currency),
+        Chart("Profit by asset", currency, bars, "category", wide=True),
+    ]
+    tables = [
+        scorecard.by_asset_table(records, currency),
+        extremes_table(days, currency),
+        profit_table(profit_by(days, by), by, currency),
+    ]
+    heading = _heading("All assets", cards[0], days, currency)
+    return View("All assets", heading, figures, charts, tables, scorecard.remarks(records))
+
+
+def _asset_figures(record: Record, currency: str) -> list[Figure]:
+    unknown = "add --full to compute it" if record["partial"] else "see the notes below"
+    interval = f"; {CONFIDENCE:.0%} interval {scorecard.gain_interval(record)}" * (
+        record["gain_low"] is not None
+    )
+    return [
+        Figure(
+            "Realized profit",
+            money(record["realized_profit"]),
+            f"{money(record['expected_profit'])} expected",
+        ),
+        Figure(
+            "Gain over the baseline",
+            scorecard.on_days(record, "gain_over_baseline", "baseline_days"),
+            record["baseline"] + interval if record["baseline_days"] else unknown,
+        ),
+        Figure(
+            "Short of perfect foresight",
+            scorecard.on_days(record, "distance_to_foresight", "foresight_days"),
+            f"which earns {money(record['foresight_profit'])}" if record["foresight_days"] else unknown,
+        ),
+        Figure(
+            f"Capture price, {currency}/MWh",
+            format_cell(record["capture_price"]),
+            f"{percent(record['capture_rate'])} of the mean price" * (record["capture_rate"] is not None),
+        ),
+        Figure(
+            f"Imbalance cost, {currency}/MWh",
+            format_cell(record["imbalance_cost_per_mwh"]),
+            f"{money(record['imbalance_cost'])} in all, on {money(record['output_mwh'])} MWh of output",
+        ),
+        Figure(
+            "Days inside P5 to P95",
+            percent(record["share_in_range"]),
+            f"{record['days_below_p5']} below, {record['days_above_p95']} above; 90% is the aim",
+        ),
+    ]
+
+
+def _daily_chart(days: Sequence[SettledDay], currency: str) -> Chart:
+    dates, accounts = [day.date for day in days], [day.account for day in days]
+    low, high = ([getattr(one, key) for one in accounts] for key in ("expected_p5", "expected_p95"))
+    inside = [day for day in days if not day.side_of_range]
+    outside = [day for day in days if day.side_of_range]
+    traces = [Trace("P5 to P95", "range", dates, high, low)]
+    for name, some, color in (("Realized", inside, 0), ("Realized, outside the range", outside, 3)):
+        if profits := daily(some, "realized_profit"):
+            traces.append(Trace(name, "points", list(profits), list(profits.values()), color=color))
+    return Chart("Each day against its expected range", currency, traces, wide=True)
+
+
+def _yardstick_chart(card: Scorecard, currency: str) -> Chart:
+    found = card.yardsticks
+    sides = (("Over the baseline", found.baseline, 2), ("Against perfect foresight", found.foresight, 7))
+    traces = [
+        running_total(name, card.gains_over(other), color=color) for name, other, color in sides if other
+    ]
+    title = "Cumulative gain" if len(traces) != 1 else f"Cumulative gain {traces[0].name.lower()}"
+    return Chart(title, currency, traces)
+
+
+def _calibration_chart(record: Record) -> Chart:
+    traces = [
+        Trace(one["unit"], "line", list(one["share_below"]), [100 * s for s in one["share_below"].values()])
+        for one in record["forecasts"]
+    ]
+    traces += [Trace("Perfect calibration", "guide", [0, 100], [0, 100])] * bool(traces)
+    losses = ", ".join(f"{one['pinball_loss_mw']:,.2f} MW for {one['unit']}" for one in record["forecasts"])
+    note = f"Above the diagonal, the forecast at the gate was too high. Pinball loss: {losses}."
+    unit = "% of intervals with output below the quantile"
+    return Chart("Forecast calibration", unit, traces, "linear", "Quantile, %", decimals=1, note=note)
+
+
+def _asset_view(card: Scorecard, by: Grouping, currency: str) -> View:
+    record, days = scorecard_record(card), card.days
+    charts = [*_profit_charts(days, currency), _daily_chart(days, currency)]
+    charts += [_yardstick_chart(card, currency), _calibration_chart(record)]
+    tables = [extremes_table(days, currency), profit_table(profit_by(days, by), by, currency)]
+    heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record, currency)
+    return View(card.asset, heading, figures, charts, tables, scorecard.remarks([record]))

@@ -1,0 +1,76 @@
+"use strict";
+
+const COLORS = ["#1b62a8", "#e08a1e", "#2a9d7c", "#c4473d", "#7d5bb5", "#8a6d4b", "#d36ba6", "#6b7785"];
+const GRAY = "#8793a1";
+
+// Plotly reads tags and placeholders in its labels, and a name must stay text.
+const asText = (value) =>
+  typeof value === "string" ? value.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`) : value;
+
+function plotted(trace, index, chart) {
+  const color = COLORS[(trace.color ?? index) % COLORS.length];
+  const number = `,.${chart.decimals}f`;
+  const base = { name: asText(trace.name), x: trace.x.map(asText), y: trace.y, yhoverformat: number };
+  const mode = trace.x.length > 1 ? "lines" : "markers";
+  const line = (style) => ({ ...base, mode, line: { color, width: 2, ...style }, marker: { color } });
+  const offsets = (ends) => ends.map((end, k) => (end === null ? null : Math.abs(end - trace.y[k])));
+  switch (trace.mark) {
+    case "line":
+      return line();
+    case "dashed":
+      return line({ dash: "dot" });
+    case "step":
+      return line({ shape: "hvh" });
+    case "guide":
+      return { ...line({ color: GRAY, width: 1, dash: "dash" }), hoverinfo: "skip" };
+    case "bar":
+      return { ...base, type: "bar", marker: { color } };
+    case "range":
+      return {
+        ...base, type: "bar", base: trace.low, y: offsets(trace.low), marker: { color: "#ccd8e4" },
+        customdata: trace.y, hovertemplate: `%{base:${number}} to %{customdata:${number}}`,
+      };
+    case "points":
+      return {
+        ...base, mode: "markers", marker: { color, size: trace.x.length > 60 ? 4 : 9 },
+        error_y: { visible: trace.low.length > 0, color, array: offsets(trace.high), arrayminus: offsets(trace.low) },
+      };
+  }
+}
+
+function draw(element) {
+  const chart = JSON.parse(element.nextElementSibling.textContent);
+  const axis = { gridcolor: "#edf0f4", zerolinecolor: "#b5bec9", automargin: true };
+  const layout = {
+    margin: { l: 8, r: 8, t: 28, b: 8 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
+    xaxis: { ...axis, type: chart.x_type, title: { text: asText(chart.x_title) }, showgrid: false, zeroline: false },
+    yaxis: { ...axis, rangemode: "tozero" },
+    showlegend: chart.traces.length > 1,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    barmode: chart.stacked ? "relative" : "group",
+    hovermode: "x unified",
+    hoverlabel: { namelength: -1 },
+  };
+  if (chart.x_type === "date") {
+    // Days are the smallest step, so that a short run gets no ticks at noon.
+    const times = chart.traces.flatMap((trace) => trace.x.map(Date.parse));
+    const day = 86400000;
+    const span = times.reduce((a, b) => Math.max(a, b), -Infinity) - times.reduce((a, b) => Math.min(a, b), Infinity);
+    Object.assign(layout.xaxis, { hoverformat: "%a %Y-%m-%d" }, span < 8 * day && { dtick: day, tickformat: "%b %d" });
+  }
+  const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+  Plotly.newPlot(element, chart.traces.map((trace, index) => plotted(trace, index, chart)), layout, config);
+}
+
+const views = [...document.querySelectorAll("main")];
+const tabs = [...document.querySelectorAll("nav button")];
+
+function show(chosen) {
+  views.forEach((view, index) => (view.hidden = index !== chosen));
+  tabs.forEach((tab, index) => tab.setAttribute("aria-pressed", index === chosen));
+  views[chosen]?.querySelectorAll(".chart").forEach(draw);
+}
+
+tabs.forEach((tab, index) => tab.addEventListener("click", () => show(index)));
+show(0);
