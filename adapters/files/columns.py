@@ -62,7 +62,8 @@ def select_columns(table: Table, free: list[int], request: ReadRequest) -> list[
             shared = other is not selection and other.columns == selection.columns
             if shared and name is None and not {series, other.series} <= set(_IMBALANCE_PRICES):
                 raise AdapterError(
-                    f"{table.name}: {listed(table, other.columns)} would be both {series} and {other.series}. "
+                    f"{table.name}: {listed(table, other.columns)} would be both "
+                    f"{series} and {other.series}. "
                     f"Name each column, as --series {series}=COLUMN."
                 )
     return selections
@@ -132,7 +133,7 @@ def _fitting(table: Table, free: list[int], series: str, request: ReadRequest) -
         and not _says(table, column, against)
     ]
     if marked := [column for column in candidates if _says(table, column, marks)]:
-        return marked
+        return [c for c in marked if table.samples[c] or unit_in(table.labels[c])] or marked
     if table.layout.holds and series not in table.layout.holds:
         return []
     kin = _IMBALANCE_PRICES if series in _IMBALANCE_PRICES else ()

@@ -32,16 +32,12 @@ def conversion_for(
     power = series in POWER_SERIES
     unit = _stated(table, column, free, power)
     flag = _flag(request, power) if series != "amount" else Unit()
-    if (
-        flag.mega
-        and unit.mega
-        and (flag.mega, flag.energy, flag.hundredths) != (unit.mega, unit.energy, unit.hundredths)
-    ):
-        if power or (unit.currency and unit.energy):
-            raise AdapterError(
-                f"{where} states its own unit, which is not {request.unit}. "
-                "Leave out --unit, or correct the file."
-            )
+    plain = unit.mega and (power or (unit.currency and unit.energy))
+    if flag and plain and flag.size != unit.size:
+        raise AdapterError(
+            f"{where} states its own unit, which is not {request.unit}. "
+            "Leave out --unit, or correct the file."
+        )
     title = Unit() if flag.mega or unit.mega else _in_titles(table, power)
     sized = next((stated for stated in (flag, unit, title) if stated.mega), unit)
     currency = unit.currency or flag.currency or (None if power else _in_titles(table, False, False).currency)
@@ -55,7 +51,7 @@ def conversion_for(
             raise AdapterError(f"{where} holds money, but {series} is power. Name another column.")
         return Conversion(sized.mega or 1, sized.watts, sized.energy, assumed=not sized.mega)
     _require_zone(table, column, series, request)
-    currency = _checked_currency(currency, where, request)
+    currency = _checked_currency(currency or table.layout.currency, where, request)
     if series in ("amount", "carbon-price"):
         return Conversion(1, f"{currency or 'money'}{'/t' * (series != 'amount')}", currency=currency)
     return _price(
@@ -105,12 +101,13 @@ def _stated(table: Table, column: int, free: list[int], power: bool) -> Unit:
     for other in beside:
         texts += sorted(cell for cell in set(table.cells(other)) if not is_missing(cell))
     units = {text: unit for text in texts if (unit := unit_in(text))}
-    sizes = {(unit.mega, unit.energy, unit.hundredths): text for text, unit in units.items() if unit.mega}
+    sizes = {unit.size: text for text, unit in units.items() if unit.mega}
     currencies = {unit.currency: text for text, unit in units.items() if unit.currency not in (None, "kr")}
     for mixed in (sizes, currencies):
         if len(mixed) > 1:
             raise AdapterError(
-                f"{table.name}, {table.labels[column]!r} has several units: {' and '.join(map(repr, mixed.values()))}. "
+                f"{table.name}, {table.labels[column]!r} has several units: "
+                f"{' and '.join(map(repr, mixed.values()))}. "
                 "Use one unit, or choose rows with --where."
             )
     sized = next((unit for unit in units.values() if unit.mega), Unit())
@@ -123,7 +120,7 @@ def _stated(table: Table, column: int, free: list[int], power: bool) -> Unit:
 
 
 def _without_sizes(text: str) -> str:
-    """ "Horns Rev, 160 MW" gives the size of a plant, and not the unit of its data."""
+    """In "North Bank, 160 MW" stands the size of a plant, and not the unit of its data."""
     return (
         ""
         if re.search(r"(?i)capacity|installed|rated|nenn", text)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date
+from itertools import pairwise
 
 from adapters.errors import AdapterError
 from adapters.files.time_text import MONTH, month_number
@@ -87,7 +88,7 @@ def _refuse_half_converted(days: dict[str, int], unclear: set[str], place: Calla
 
     def travel(reading: dict[str, int]) -> int:
         sequence = list(reading.values())
-        return sum(abs(later - earlier) for earlier, later in zip(sequence, sequence[1:], strict=False))
+        return sum(abs(later - earlier) for earlier, later in pairwise(sequence))
 
     if travel(days | swapped) < travel(days):
         text = next(text for text in converted if swapped[text] != days[text])

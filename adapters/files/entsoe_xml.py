@@ -117,9 +117,9 @@ def _curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
     fields = [*element, *root]
     area = next((field.text or "" for field in fields if field.tag.endswith("Domain.mRID")), "").strip()
     for field in element:
-        if re.match(r"(quantity|price)_Measure" if kind == "A69" else "price_Measure", field.tag):
-            if (field.text or "").strip() != ("MAW" if kind == "A69" else "MWH"):
-                raise ValueError(f"the unit {field.text} is unknown")
+        tag, unit = ("quantity_Measure", "MAW") if kind == "A69" else ("price_Measure", "MWH")
+        if field.tag.startswith(tag) and (field.text or "").strip() != unit:
+            raise ValueError(f"the unit {field.text} is unknown")
     curve_type = _text(element, "curveType") or "A01"
     if curve_type not in ("A01", "A02", "A03"):
         raise ValueError(f"the curve type {curve_type} is unknown")

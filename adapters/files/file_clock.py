@@ -66,10 +66,12 @@ def trusted_offsets(table: Table, stamps: Stamps, clock: Clock, request: ReadReq
         if one_abbreviation:
             raise AdapterError(
                 f"{table.place(row)}: {min(stamps.zones)} is out of season on that date. Give --timezone "
-                f"{clock.name} if the times follow the clock, or UTC+{stamps.offsets[row] // 3600} if they never shift."
+                f"{clock.name} if the times follow the clock, "
+                f"or UTC+{stamps.offsets[row] // 3600} if they never shift."
             )
         raise AdapterError(
-            f"{table.place(np.flatnonzero(~marked)[0])}: this time has no offset, and others have one that is "
+            f"{table.place(np.flatnonzero(~marked)[0])}: this time has no offset, "
+            f"and others have one that is "
             f"not that of {clock.name}. Say what it is in with --timezone."
         )
     return stamps.offsets

@@ -11,6 +11,7 @@ class Layout:
     timezone: str | None = None
     date_order: str | None = None
     zone: str | None = None
+    currency: str | None = None
     minutes: int | None = None
     header: tuple[str, ...] = ()  # for a file that has none
     whole_days: bool = False  # its period numbers always cover the day
@@ -44,8 +45,12 @@ LAYOUTS = (
         whole_days=True,
         holds=("day-ahead-price",),
     ),
-    Layout("Elexon", r"Settlement ?Period\t.*System ?(Sell|Buy) ?Price", "Europe/London", "dmy", "GB", 30),
-    Layout("Elia", r"Resolution ?code\t.*System ?imbalance\tAlpha", "Europe/Brussels", zone="BE"),
+    Layout(
+        "Elexon", r"Settlement ?Period\t.*System ?(Sell|Buy) ?Price", "Europe/London", "dmy", "GB", "GBP", 30
+    ),
+    Layout(
+        "Elia", r"Resolution ?code\t.*System ?imbalance\tAlpha", "Europe/Brussels", zone="BE", currency="EUR"
+    ),
 )
 
 

@@ -17,5 +17,6 @@ TREE_VALUES = 10_000_000
 def refuse_above(limit: int, amount: int, what: str, name: str) -> None:
     if amount > limit:
         raise AdapterError(
-            f"{name} is too large: {amount:,} {what}, and the limit is {limit:,}. Split it into smaller files."
+            f"{name} is too large: {amount:,} {what}, and the limit is {limit:,}. "
+            f"Split it into smaller files."
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from adapters.files.zones import zone_named
 _HEAD_ROWS = 150
 _SEARCHED_COLUMNS = 120
 _SUMMARY = re.compile(
-    r"\W*((sub|grand )?total[et]?|summ?[ea]?|gesamt\w*|i alt|average|avg|mean|mittel\w*|min(imum)?|max(imum)?)\b",
+    r"\W*((sub|grand )?total[et]?|summ?[ea]?|gesamt\w*|i alt"
+    r"|average|avg|mean|mittel\w*|min(imum)?|max(imum)?)\b",
     re.IGNORECASE,
 )
 
@@ -107,7 +109,7 @@ def _counts_up(figures: list[str]) -> bool:
 
 def _headers(rows: list[list[str]], width: int, anchor: int) -> tuple[tuple[str, ...], ...]:
     rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in rows]
-    for upper, lower in zip(rows, rows[1:], strict=False):
+    for upper, lower in pairwise(rows):
         for column in range(1, width):  # a group's name stands over its first column only
             if not upper[column] and lower[column] and anchor not in (column, column - 1):
                 upper[column] = upper[column - 1]

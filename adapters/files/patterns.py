@@ -64,7 +64,8 @@ def percent_columns(table: Table, free: list[int], pattern: str | None) -> dict[
     families = {re.sub(r"[\d\W_]+", "", _folded(table.headers[column][-1])) for column in found}
     if len(set(percents.values())) < max(len(found), 2) or len(families) > 1 or max(percents.values()) > 100:
         raise AdapterError(
-            f"{table.name}: quantiles need one set of two or more columns, each with its own percent from 0 to "
+            f"{table.name}: quantiles need one set of two or more columns, "
+            f"each with its own percent from 0 to "
             f'100, among {listed(table, list(found) or free)}. Give a pattern, as --series "quantiles=q*_mw".'
         )
     return {percents[column]: column for column in sorted(percents, key=lambda column: percents[column])}
@@ -81,7 +82,8 @@ def spread_columns(table: Table, free: list[int], pattern: str) -> list[int]:
     halves = numbers == [1, 2] and not re.search(r"\b(q|qh|quarter) ?\d", words(table.labels[columns[0]]))
     if not (complete or halves) or not all(_PART_OF_AN_HOUR.search(words(table.labels[c])) for c in columns):
         raise AdapterError(
-            f"{table.name}: {pattern!r} matches {listed(table, columns)}, which are not plainly the parts of an "
+            f"{table.name}: {pattern!r} matches {listed(table, columns)}, "
+            f"which are not plainly the parts of an "
             "hour, such as q1 to q4. Name one column."
         )
     return columns

@@ -36,13 +36,16 @@ def numbered_stamps(
     midnight = days.wall // DAY * DAY
     everywhere = np.ones(len(midnight), dtype=bool)
     bare = np.full(len(midnight), NO_OFFSET)
-    if "hour" in numbers and "minute" in numbers and not END.search(words(table.labels[counters["hour"]])):
-        if numbers["hour"].min() == 0 or numbers["hour"].max() < 24:
-            wall = midnight + numbers["hour"] * 3600 + numbers["minute"] * 60
-            return replace(days, wall=wall, offsets=bare), None, everywhere, ""
-    parts = next((numbers[k] for k in ("quarter", "period") if k in numbers and numbers[k].max() <= 4), None)
     if "hour" in numbers and "minute" in numbers:
-        parts = numbers["minute"] // 15 + (numbers["minute"].min() == 0)
+        hours = numbers["hour"]
+        if END.search(words(table.labels[counters["hour"]])) or (hours.min(), hours.max()) == (1, 24):
+            raise AdapterError(
+                f"{table.name}: hours from 1 to 24 with minutes can be read in two ways. "
+                "Give times of day instead."
+            )
+        wall = midnight + hours * 3600 + numbers["minute"] * 60
+        return replace(days, wall=wall, offsets=bare), None, everywhere, ""
+    parts = next((numbers[k] for k in ("quarter", "period") if k in numbers and numbers[k].max() <= 4), None)
     split_hours = "hour" in numbers and parts is not None
     kind = "hour" if split_hours else next(k for k in ("period", "quarter", "hour") if k in numbers)
     column, number = counters[kind], numbers[kind]
@@ -50,7 +53,7 @@ def numbered_stamps(
     first = _first_number(table, column, number, lengths, kind, request)
     index = number - first
     if split_hours and parts is not None:
-        if set(parts.tolist()) != {1, 2, 3, 4} or ("minute" in numbers and (numbers["minute"] % 15).any()):
+        if set(parts.tolist()) != {1, 2, 3, 4}:
             raise AdapterError(
                 f"{table.name}: the parts of an hour must be its four quarters. Give times instead."
             )

@@ -18,6 +18,7 @@ from adapters.files.table_series import read_table
 from adapters.files.text import read_content
 from adapters.files.tidy import utc_text
 from adapters.files.zones import same_zone, zone_named
+from adapters.series import TidySeries
 
 
 def read_file(path: Path, request: ReadRequest) -> Reading:
@@ -82,13 +83,16 @@ def _is_entsoe(content: bytes, name: str) -> bool:
 def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
     from adapters.files.entsoe_xml import parse_entsoe, select_series
 
+    if request.unit or request.where or request.stamps:
+        raise AdapterError(f"{name} states its own units and times. Leave out --unit, --where and --stamps.")
     curves = parse_entsoe(content, name).curves
     zones = sorted({zone_named(curve.area) or curve.area for curve in curves})
     if request.zone:
         curves = tuple(curve for curve in curves if same_zone(curve.area, request.zone))
         if zones and not curves:
             raise AdapterError(
-                f"{name} is for {', '.join(zones)}, but the desk's zone is {request.zone}. Download that instead."
+                f"{name} is for {', '.join(zones)}, but the desk's zone is {request.zone}. "
+                f"Download that instead."
             )
     if request.minutes:
         curves = tuple(curve for curve in curves if curve.step_seconds == request.minutes * 60)
@@ -99,13 +103,15 @@ def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
             raise AdapterError(
                 f"{name} is in {series.currency}, but the desk's currency is {request.currency}."
             )
-        require_within_capacity(
-            series_name,
-            series.values[:, None],
-            request.capacity_mw,
-            lambda row, starts=series.starts: f"{name}, {utc_text(starts[row])}",  # type: ignore[misc]
-        )
+        _require_plausible(series, name, request)
         unit = f"{series.currency}/MWh" if series.currency else "MW"
         notes += describe(series, f"{label or ''} in {unit}".strip(), request.market_timezone)
         found.append(series)
     return Reading(tuple(found), tuple(notes))
+
+
+def _require_plausible(series: TidySeries, name: str, request: ReadRequest) -> None:
+    def place(row: int) -> str:
+        return f"{name}, {utc_text(series.starts[row])}"
+
+    require_within_capacity(series.name, series.values[:, None], request.capacity_mw, place)

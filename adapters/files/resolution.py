@@ -24,8 +24,8 @@ def minutes_between(
     base = next(step for step in reversed(_STEPS) if not (wall % step).any())
     if not (steps == base).any():
         regular = len(steps) > 1 and len(set(steps.tolist())) == 1
-        if hint and base % hint == 0 and not regular and len(steps) < 24:
-            return np.full(len(starts), hint), True
+        if base == hint and not regular and len(steps) < 24:
+            return np.full(len(starts), base), True
         usual = int(np.median(steps)) if len(steps) else 0
         for odd in np.flatnonzero(wall % usual)[:1] if usual in _STEPS else ():
             raise AdapterError(
@@ -67,7 +67,7 @@ def calendar_minutes(starts: Integers, clock: Clock, whole_months: bool, may_be_
 
 
 def minutes_until(starts: Integers, begun: Stamps, ended: Stamps, clock: Clock) -> Integers:
-    """From stated ends. Exports label the interval before a clock change in every way, so its end is the change."""
+    """From stated ends. Exports label the moment of a clock change in many ways, and all are taken."""
     ends = ended.wall + (ended.wall % 60 == 59)
     ends += 60 * ((ends // 60 % 5 == 4) & ((ends - begun.wall) // 60 % 15 == 14))  # 00:00 - 00:59
     seconds = ends - begun.wall

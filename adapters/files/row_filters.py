@@ -66,7 +66,8 @@ def _one_zone(table: Table, column: int, zone: str | None) -> Table:
     wanted = {value for value in values if zone is None or same_zone(value, zone)}
     if not wanted:
         raise AdapterError(
-            f"{table.name} is for {_some(list(values))}, but the desk's zone is {zone}. Export {zone} instead."
+            f"{table.name} is for {_some(list(values))}, but the desk's zone is {zone}. "
+            f"Export {zone} instead."
         )
     if len(wanted) > 1 and zone is None:
         raise AdapterError(

@@ -98,7 +98,8 @@ def _series(
         line = f"{table.grid.row_word} {table.grid.lines[table.rows[rows[one]]]}"
         fault = f"the interval overlaps that of {line}, which lasts {minutes[one]} minutes"
         if same:
-            fault = f"{name} is {values[other, column]:.10g}, but {line} has {values[one, column]:.10g} for the same interval"
+            here, there = values[other, column], values[one, column]
+            fault = f"{name} is {here:.10g}, but {line} has {there:.10g} for the same interval"
         return f"{place(other)}: {fault}. {distinguishing_advice(table, rows[one], rows[other], free)}"
 
     require_rising(values, selection.percents, place)
@@ -124,7 +125,8 @@ def _require_known_unit(table: Table, selection: Selection, unit: Conversion, ti
     label = table.labels[selection.columns[0]]
     if unit.per_interval and timeline.minutes_assumed:
         raise AdapterError(
-            f"{table.name}: {label!r} is energy, and the rows are too few to show their length. Give --minutes."
+            f"{table.name}: {label!r} is energy, and the rows are too few to show their length. "
+            f"Give --minutes."
         )
     hourly = (timeline.minutes[timeline.exists] == 60).all() and (
         selection.percents or not selection.columns[1:]

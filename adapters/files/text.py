@@ -81,6 +81,7 @@ def _toml_fault(name: str, text: str, message: str) -> str:
         return f"{name} is not valid TOML: {message}."
     line = text.split("\n")[int(place[1]) - 1].strip()
     hints = {
+        "^```": "Remove the code fence.",
         "[“”„‘’]": 'Use straight quotes (").',
         "\u00a0": "Replace the no-break space with a plain one.",
         r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands mark.",

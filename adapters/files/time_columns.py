@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from adapters.errors import AdapterError
 from adapters.files.clocks import zone_mentioned
@@ -16,18 +17,24 @@ from adapters.files.time_text import (
     date_from_number,
     is_dated,
 )
+from adapters.files.units import unit_in
 
 START = re.compile(r"\b(start\w*|begin\w*|from|von|fra|från|van|ab|hb)\b")
 END = re.compile(r"\b(end|ends|ending|ended|ende|endtime|to|until|till?|bis|tot|slut|stop|he)\b")
 HOUR = re.compile(r"\b(hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit)\b")
 _DELIVERY = re.compile(r"\b(delivery|valid|target|mtu|period|interval|settlement|liefer\w*)\b")
 _ISSUE = re.compile(
-    r"\b(issue\w*|creat\w+|publi\w+|run|reference|init\w*|as ?of|vintage|updated?|generated|made|erstell\w*)\b"
+    r"\b(issue\w*|creat\w+|publi\w+|run|reference|init\w*|as ?of"
+    r"|vintage|updated?|generated|made|erstell\w*)\b"
 )
 _TIMING = re.compile(
     r"time|date|dat[ou]|zeit|stamp|\b(day|tag|tid|start|end|from|to|von|bis|utc|ts|dt|mtu)\b|period"
 )
-_FILLER = r"(?:(?:delivery|settlement|trading|local|of|day|the|no|nr|number|id|index|ending|end|beginning|start|utc|cet|cest)\b ?)*"
+_ABOUT_THE_FILE = re.compile(r"\b(modified|export\w*|download\w*|received|loaded|inserted)\b")
+_FILLER = (
+    r"(?:(?:delivery|settlement|trading|local|of|day|the|no|nr|number|id|index"
+    r"|ending|end|beginning|start|utc|cet|cest)\b ?)*"
+)
 _COUNTERS = {
     "year": "year|jahr|år|yyyy|año",
     "month": "month|monat|måned|mes",
@@ -62,7 +69,7 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
     dated += [
         c
         for c, header in enumerate(headers)
-        if (c == chosen or _TIMING.search(header) or (c == 0 and not dated and not table.headers[0]))
+        if (c == chosen or _heads_numbered_dates(header, c, bool(dated)))
         and table.mostly(c, date_from_number)
     ]
     counters = {kind: column for kind, column in counters.items() if column not in dated}
@@ -88,9 +95,24 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
         _choose_clocks(table, headers, clocks, found)
     else:
         found.counters = {kind: c for kind, c in counters.items() if kind in ("length", "offset")}
+        found.all -= {c for c in counters.values() if headers[c] in ("position", "min")}  # so, values
         if found.end is None and not END.search(headers[found.main]):
             found.end = next((c for c in clocks if END.search(headers[c])), None)
     return found
+
+
+def _heads_numbered_dates(header: str, column: int, has_written_dates: bool) -> bool:
+    """45,000 is a date in 2023 under Time, and an output under "Day-ahead kW"."""
+    if not header:
+        return column == 0 and not has_written_dates
+    timing = [bool(_TIMING.search(word) or _ISSUE.search(word)) for word in header.split()]
+    return all(timing) if has_written_dates else any(timing) and not unit_in(header)
+
+
+def _counts_within_days(table: Table, column: int) -> bool:
+    """Not so the quarter of the year, or an accounting period."""
+    cells = table.cells(column)
+    return len(cells) == 1 or 20 * sum(one != other for one, other in pairwise(cells)) >= len(cells)
 
 
 def _counters(table: Table, headers: list[str]) -> dict[str, int]:
@@ -100,6 +122,9 @@ def _counters(table: Table, headers: list[str]) -> dict[str, int]:
         for kind, names in _COUNTERS.items():
             if table.samples[column] and re.fullmatch(rf"{_FILLER}(?:{names})\b ?{_FILLER}", bare):
                 found.setdefault(kind, column)
+    for kind in ("period", "quarter"):
+        if kind in found and not _counts_within_days(table, found[kind]):
+            found[f"unused {kind}"] = found.pop(kind)
     if "minute" in found and found["minute"] == found.get("length"):
         del found["length" if "hour" in found else "minute"]
     return found
@@ -147,6 +172,7 @@ def _choose_main(
     starts = [c for c in dated if c not in ends] or ends
     for preferred in (
         lambda c: c == chosen,
+        lambda c: not _ABOUT_THE_FILE.search(headers[c]),
         lambda c: _has_times(table, c) and not _off_the_minute(table, c),
         lambda c: START.search(headers[c]),
         lambda c: _DELIVERY.search(headers[c]),

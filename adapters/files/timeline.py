@@ -68,9 +68,9 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
     for row in np.flatnonzero(exists & filled & (minutes <= 0))[:1]:
         raise AdapterError(f"{table.place(row)}: the interval does not end after it starts. Correct it.")
     meaning = meaning or ("the end of each interval" if marks_ends else "the start of each interval")
-    names = " and ".join(repr(table.labels[column]) for column in used)
+    names = ", ".join(repr(table.labels[column]) for column in used)
     notes = [
-        f"Time: {names}, {f'{stamps.order}, ' if stamps.order else ''}{meaning}",
+        f"Time: {names}; {f'{stamps.order}; ' if stamps.order else ''}{meaning}",
         f"Time zone: {clock.name}, {source}" if source else "Time zone: as the offset of each time says",
     ]
     if issued is not None and columns.issue is not None:

@@ -78,7 +78,8 @@ def _production(
         for path in by_unit.values():
             for interval in np.flatnonzero((path < 0) | (path > 1 + 1e-9))[:1]:
                 raise AdapterError(
-                    f"{name}: production scenario {number} has {path[interval]:g} in interval {interval + 1}. "
+                    f"{name}: production scenario {number} has {path[interval]:g} "
+                    f"in interval {interval + 1}. "
                     "Give production as a share of capacity, from 0 to 1."
                 )
     by_unit = {unit: np.array([scenario[unit] for scenario in shares]) for unit in shares[0]}

@@ -127,7 +127,8 @@ def _scenario_columns(
             key = ("production", int(match[1]), 0, match[2] or EVERY_UNIT)
         else:
             raise AdapterError(
-                f"{table.name}: {label!r} is not a scenario. Name the columns like day_ahead_1, balancing_1_2, "
+                f"{table.name}: {label!r} is not a scenario. "
+                f"Name the columns like day_ahead_1, balancing_1_2, "
                 "production_1 or production_1_UNIT, and remove others."
             )
         if places.setdefault(key, column) != column:

@@ -14,8 +14,9 @@ _MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _LETTER = r"[^\W\d_]"
 _CURRENCY = re.compile(rf"[€£$]|(?<!{_LETTER})(?:{_CODES}|euros?|zł|kr)(?!{_LETTER})")
 _HUNDREDTH = re.compile(rf"(?<!{_LETTER})(?:euro? ?)?({'|'.join(_HUNDREDTHS)})(?:€)?[ /_]+(?:per[ _])?[km]wh")
-# A bare W or Wh counts only in brackets or at the end.
-_WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|(?=wh?\s*(?:[)\]]|$)))w(h?)(/h)?(?!{_LETTER})")
+# A bare W counts only in brackets, alone, or as in power_w: "Park W" may lie to the west.
+_BARE = r"(?=wh)|(?<![^(\[])(?=w(?:[)\]]|$))|(?<=power[_ ])(?=w$)"
+_WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|{_BARE})w(h?)(/h)?(?!{_LETTER})")
 _FOREIGN = re.compile(
     r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|^(%)$"
     rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
@@ -37,6 +38,10 @@ class Unit:
         return bool(self.currency or self.mega or self.foreign)
 
     @property
+    def size(self) -> tuple[float | None, bool, bool]:
+        return self.mega, self.energy, self.hundredths
+
+    @property
     def watts(self) -> str:
         prefix = next(letter for letter, size in _MEGA.items() if size == (self.mega or 1))
         return (prefix if prefix == "k" else prefix.upper()) + ("Wh" if self.energy else "W")
@@ -55,6 +60,10 @@ def is_unit(text: str) -> bool:
 def unit_in(text: str) -> Unit:
     text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text))
     text = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?$)", " ", text)
+    text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
+    text = re.sub(
+        rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})", _joined, text
+    )
     currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
     code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else None
     watts = list(_WATTS.finditer(text))[-1:]
@@ -65,6 +74,11 @@ def unit_in(text: str) -> Unit:
         energy=bool(watts and watts[0][2] and not watts[0][3]),
         foreign=next(filter(None, foreign.groups())) if foreign else None,
     )
+
+
+def _joined(match: re.Match[str]) -> str:
+    """K Wh, MW h and kW hours as one word."""
+    return f"{match[1]}w{'h' if match[2] or match[3] else ''}" + (" " if not match[0][-1].isalpha() else "")
 
 
 def same_currency(stated: str, wanted: str) -> bool:

@@ -21,7 +21,8 @@ _ZONES = {
     "LV": ("10YLV-1001A00074", "Latvia"),
     "LT": ("10YLT-1001A0008Q", "Lithuania"),
     "DE-LU": (
-        "10Y1001A1001A82H 10Y1001A1001A83F 10YDE-VE-------2 10YDE-RWENET---I 10YDE-EON------1 10YDE-ENBW-----N",
+        "10Y1001A1001A82H 10Y1001A1001A83F "
+        "10YDE-VE-------2 10YDE-RWENET---I 10YDE-EON------1 10YDE-ENBW-----N",
         "DE|GER|Germany|Deutschland|Deutschland/Luxemburg|Germany/Luxembourg",
     ),
     "DE-AT-LU": ("10Y1001A1001A63L", ""),
