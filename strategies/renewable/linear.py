@@ -1,6 +1,7 @@
 """The same problems as linear programs, for a supplied tree or a risk weight: Mazzi (5.4)."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from strategies.blocks.energy_balance import add_energy_balance
 from strategies.blocks.objective import maximize
 from strategies.errors import TimeLimitError
 from strategies.market.curves import OfferCurve
+from strategies.problem import BidSettings
 from strategies.renewable.model import FarmModel
 from strategies.renewable.optimum import Optimum
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Deadline, Expression, Model, Solution, solve
 
 _TIE_BREAK = 1e-6  # per MW away from the closed form
+_MOST_RISK_WEIGHT = 0.9999  # so that of two offers with one CVaR, the one with the higher mean wins
 _CHORDS = 40
 
 
@@ -27,7 +30,7 @@ def on_tree(farm: FarmModel, tree: ScenarioTree) -> Optimum:
     low_mw, high_mw = (limit * running for limit in farm.limits_mw)
     offer = add_day_ahead_curve(model, tree, farm.rules, low_mw, high_mw)
     profit = offer.revenue[:, None, None] + _add_delivery(model, farm, offer.mw[:, None, None])
-    objective = maximize(model, profit, farm.outlook.probabilities, farm.settings)
+    objective = maximize(model, profit, farm.outlook.probabilities, _settings(farm))
     solution = _solve(model, farm, offer.mw, deadline)
     mw = solution.value(offer.mw)
     curves = tuple(_curve(farm, k, tree.day_ahead_prices[:, k], mw[:, k]) for k in range(tree.intervals))
@@ -48,14 +51,18 @@ def with_risk(farm: FarmModel) -> Optimum:
     sold = offered * farm.running
     margin = (farm.prices.day_ahead - rules.trade_fee_per_mwh) * rules.interval_hours
     profit = (sold * margin).sum(axis=-1) + _add_delivery(model, farm, sold)
-    objective = maximize(model, profit, farm.outlook.probabilities, farm.settings)
+    objective = maximize(model, profit, farm.outlook.probabilities, _settings(farm))
     mw_at, mean_at = _mean_profit_curve(farm)
     mean = _add_concave_curve(model, offered, mw_at, mean_at)
     sample_mean = (objective.profit * objective.probabilities).sum()
-    model.maximize(model.objective + (1 - farm.settings.risk_weight) * (mean - sample_mean))
+    model.maximize(model.objective + (1 - objective.settings.risk_weight) * (mean - sample_mean))
     mw = _solve(model, farm, offered, deadline).value(offered)
     reached = sum(float(np.interp(each, mw_at[:, k], mean_at[:, k])) for k, each in enumerate(mw))
     return Optimum(farm.farm.one_step_curves(mw), reached, float(mean_at.max(axis=0).sum()), farm.cvar(mw))
+
+
+def _settings(farm: FarmModel) -> BidSettings:
+    return replace(farm.settings, risk_weight=min(farm.settings.risk_weight, _MOST_RISK_WEIGHT))
 
 
 def _add_delivery(model: Model, farm: FarmModel, sold: Expression) -> Expression:
