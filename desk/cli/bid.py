@@ -20,7 +20,7 @@ def bid(
     Example: desk bid --date tomorrow --asset north-shore
     """
     from desk.jobs import bid as job
-    from desk.reports import offers, terminal
+    from desk.reports import notices, offers, terminal
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -37,9 +37,11 @@ def bid(
             )
         if json:
             assets = [offers.offer_record(placed.offer, placed.is_in_force) for placed in outcomes.done]
-            terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+            paused = notices.paused_assets(desk, asset)
+            terminal.print_json({"assets": assets, "paused": paused, **failure_records(outcomes.failures)})
         elif csv:
             terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
         else:
             offers.print_placed(desk, outcomes.done, steps)
+        notices.print_notices(desk, day, asset, aside=json or csv)
     exit_on_failures(outcomes.failures, "has no bid")

@@ -6,7 +6,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from desk import __version__
+from desk.cli.approve import approve, withdraw
 from desk.cli.backtest import backtest
+from desk.cli.backup import backup
 from desk.cli.balance import balance
 from desk.cli.bid import bid
 from desk.cli.clear import clear
@@ -18,10 +20,13 @@ from desk.cli.frontier import frontier
 from desk.cli.import_file import import_file
 from desk.cli.init import init
 from desk.cli.offers import offers
+from desk.cli.pause import pause, resume
 from desk.cli.report import report
+from desk.cli.run import run
 from desk.cli.scenarios import scenarios
 from desk.cli.series import series
 from desk.cli.settle import settle
+from desk.cli.status import status
 from desk.errors import USER_ERRORS, UsageError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -41,6 +46,13 @@ app.command()(settle)
 app.command()(report)
 app.command()(backtest)
 app.command()(clear)
+app.command()(run)
+app.command()(status)
+app.command()(pause)
+app.command()(resume)
+app.command()(approve)
+app.command()(withdraw)
+app.command()(backup)
 
 
 def _show_version(asked: bool) -> None:

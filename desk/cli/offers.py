@@ -22,31 +22,35 @@ def offers(
 
     Example: desk offers --date tomorrow
     """
+    from desk.reports import notices, terminal
     from desk.reports import offers as report
-    from desk.reports import terminal
-    from desk.store.offers import is_waiting, offer_in_force, offer_versions
+    from desk.store.offers import offer_versions
+    from desk.store.standing import standings
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
         with desk.store.reading() as session:
             versions = offer_versions(session, day, asset)
-            names = sorted({one.asset for one in versions})
-            in_force = [one for name in names if (one := offer_in_force(session, day, name))]
-            status = {one.id: "held" if is_waiting(session, one) else "" for one in versions}
+            standing = standings(session, day, asset)
         if asset and not versions:
             desk.config.asset(asset)
-        status |= {one.id: "in force" for one in in_force}
+        status = {one.id: standing[one.asset].status(one.version) for one in versions}
+        in_force = [one for one in versions if status[one.id] == "in force"]
         shown = in_force if version is None else [one for one in versions if one.version == version]
         if version is not None and not shown:
             raise UsageError(
                 f"There is no version {version} for {day}. List them with: desk offers --date {day}"
             )
+        notices.print_notices(desk, day, asset, aside=json or csv)
         if json:
             listed = versions if version is None else shown
-            terminal.print_json(
-                {"assets": [report.offer_record(one, status[one.id] == "in force") for one in listed]}
-            )
+            records = [
+                report.offer_record(one, status[one.id] == "in force")
+                | {"status": status[one.id] or "replaced"}
+                for one in listed
+            ]
+            terminal.print_json({"assets": records, "paused": notices.paused_assets(desk, asset)})
         elif csv:
             terminal.print_csv(report.steps_table(shown))
         elif not versions:

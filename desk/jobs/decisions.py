@@ -90,6 +90,6 @@ def _require_open_gate(desk: Desk, day: date, done: str) -> None:
     gate = desk.market.day(day).gate_closure
     if desk.now().timestamp() >= gate:
         raise DeskError(
-            f"The gate for {day} closed at {desk.market.local(gate):%Y-%m-%d %H:%M}, so no bid can be {done}. "
+            f"The gate for {day} closed at {desk.market.local(gate):%Y-%m-%d %H:%M}: no bid can be {done}. "
             "If the exchange traded something else, import its figures with --series sold."
         )

@@ -38,6 +38,7 @@ def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
         "paper": offer.paper,
         "in_force": in_force,
         "held": offer.held,
+        "fallback": result.get("fallback"),
         "created_at": offer.created_at,
         **{key: result.get(key) for key in ("objective", "bound", "solve_seconds")},
         "expected_profit": expected.get("profit"),
@@ -105,8 +106,10 @@ def print_outlook(offer: Offer, currency: str) -> None:
         say_wrapped(f"Why: {reason}")
     for assumption in result.get("assumptions", ()):
         say_wrapped(f"Assumed: {assumption}")
+    if fallback := result.get("fallback"):
+        say_wrapped(f"Fallback: {fallback}")
     if offer.held:
-        say_wrapped(f"Held for approval: {offer.held}")
+        say_wrapped(f"Over a limit: {offer.held}")
     say()
 
 
@@ -150,8 +153,10 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
     if len(remarks) > _MOST_REMARKS:
         say(f"And {len(remarks) - _MOST_REMARKS} more assumptions; --json lists them all.")
     for offer in offers:
+        if fallback := offer.result.get("fallback"):
+            say_wrapped(f"{offer.asset} has a fallback: {fallback}")
         if offer.held:
-            say_wrapped(f"{offer.asset} is held for approval: {offer.held}")
+            say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
     say("MWh are those sold at the expected prices. --asset NAME draws one asset's curves.")
 
 

@@ -1,0 +1,1 @@
+"""Unattended operation: events become tasks, tasks run when they are due, and trouble becomes alerts."""

@@ -1,0 +1,88 @@
+"""One runner to a desk. Both kinds of lock end with the process, however it ends."""
+
+import errno
+import sys
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine
+from sqlalchemy.exc import DBAPIError
+
+from desk.errors import DeskError
+from desk.store.database import Store, StoreError
+
+LOCK_FILE = ".desk-run.lock"
+_RUNNER_LOCK = 0x64_72_75_6E
+# So that the server frees the lock within about a minute when this host vanishes without a word.
+_KEEPALIVES = {"tcp_keepalives_idle": 30, "tcp_keepalives_interval": 10, "tcp_keepalives_count": 3}
+
+
+class AnotherRunnerError(DeskError):
+    def __init__(self) -> None:
+        super().__init__("Another `desk run` is working on this desk, so this one does nothing.")
+
+
+class FileLock:
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("ab")
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            self._file.close()
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise AnotherRunnerError from None
+            raise
+
+    def confirm(self) -> None:
+        """It cannot be lost."""
+
+    def release(self) -> None:
+        self._file.close()
+
+
+class AdvisoryLock:
+    """For runners on different hosts. It lasts as long as its connection."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._connection: Connection | None = None
+        self.confirm()
+
+    def confirm(self) -> None:
+        """Takes the lock again if the server has restarted, unless another runner was quicker."""
+        if self._connection:
+            try:
+                self._connection.exec_driver_sql("SELECT 1")
+                return
+            except DBAPIError:
+                self.release()
+        try:
+            self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            for setting, value in _KEEPALIVES.items():
+                self._connection.exec_driver_sql(f"SET {setting} = {value}")
+            taken = self._connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({_RUNNER_LOCK})").scalar()
+        except DBAPIError as error:
+            self.release()
+            raise StoreError(f"Cannot reach the database: {str(error.orig).splitlines()[0]}.") from error
+        if not taken:
+            self.release()
+            raise AnotherRunnerError
+
+    def release(self) -> None:
+        if self._connection:
+            self._connection.invalidate()  # back in the pool, it would keep the lock
+            self._connection.close()
+            self._connection = None
+
+
+def database_lock(store: Store, folder: Path) -> FileLock | AdvisoryLock | None:
+    """Beside the folder's own lock, for a database that other folders may name too."""
+    if (path := store.sqlite_path) is None:
+        return AdvisoryLock(store.engine)
+    return None if path.parent == folder.resolve() else FileLock(path.with_name(f".{path.name}{LOCK_FILE}"))

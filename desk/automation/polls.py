@@ -1,0 +1,48 @@
+"""Polling the sources."""
+
+from collections.abc import Iterator
+
+from desk.automation import timing
+from desk.automation.attempts import Attempt, Done, attempt
+from desk.jobs.fetch import fetch_source, polled_days
+from desk.jobs.fetch_sources import parse_source
+from desk.store.tables import Task
+from desk.store.tasks import find_task
+from desk.workspace import Desk
+
+_HEAD_START_SECONDS = 120  # of the last poll before the final bid
+_UNFINISHED_FILE_SECONDS = 10
+
+
+def poll(desk: Desk, source: str) -> Iterator[Attempt]:
+    """Once, if it is due."""
+    with desk.store.reading() as session:
+        task = find_task(session, timing.POLL, source, 0)
+    if task and task.due_at <= desk.now().timestamp() and source in desk.config.sources:
+        yield attempt(desk, task, _poll)
+
+
+def _poll(desk: Desk, task: Task) -> Done:
+    market, now = desk.market, desk.now().timestamp()
+    # After downtime, it reaches as far back as the first poll that was left out would have.
+    first, _ = polled_days(market.date_at(min(task.succeeded_at or now, now)))
+    fetched = fetch_source(desk, task.subject, first, timing.next_open_day(market, now))
+    counts = [
+        f"{count:,} {word} {stored.key.name}"
+        for stored in fetched.series
+        for count, word in ((stored.new, "new"), (stored.revised, "revised"))
+        if count
+    ]
+    remarks = [", ".join(counts[:6]) + (" and more." if len(counts) > 6 else ".")] if counts else []
+    remarks += [stored.remark for stored in fetched.series if stored.remark] + fetched.notes * bool(counts)
+    now = desk.now().timestamp()
+    again = now + _UNFINISHED_FILE_SECONDS if fetched.waiting else _next_poll(desk, task.subject, now)
+    return Done(" ".join(remarks), again)
+
+
+def _next_poll(desk: Desk, source: str, now: float) -> float:
+    """On round times, so that it keeps step with cron; and once more just before the final bid."""
+    period = 60 * parse_source(desk.config, source).every_minutes
+    regular = (now // period + 1) * period
+    extra = timing.final_bid_time(desk.config, timing.next_open_day(desk.market, now)) - _HEAD_START_SECONDS
+    return min(regular, extra) if now < extra else regular

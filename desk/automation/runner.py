@@ -1,0 +1,194 @@
+"""Doing what is due now. The scheduler and `desk run --once` call the same steps.
+
+There are separate lanes for gates, books, each source and alerts, so that none waits for another.
+All that they know is in the database, so the process may die between any two statements.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from desk.automation.alerts import Alerts, webhook_address
+from desk.automation.attempts import Attempt
+from desk.automation.books import keep_books
+from desk.automation.concerns import Concern, concerns
+from desk.automation.gates import serve_gates
+from desk.automation.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
+from desk.automation.log import explain, log
+from desk.automation.planning import plan
+from desk.automation.polls import poll
+from desk.config.automation import AlertSettings
+from desk.config.load import FILE_NAME, Config, load_config
+from desk.errors import DeskError
+from desk.jobs.export import check_export
+from desk.jobs.fetch import check_sources
+from desk.store.database import StoreError, open_store
+from desk.store.series import check_currency
+from desk.workspace import Desk, system_clock
+
+_PATIENCE_SECONDS = 5.0  # of a single pass, before it turns from slow work to the gates
+
+
+def checked_config(folder: Path, now: datetime) -> Config:
+    """Also the tables that other commands check only when they use them."""
+    config = load_config(folder)
+    config.select(None)
+    check_sources(config)
+    check_export(config, config.market.date_at(now.timestamp()))
+    return config
+
+
+class Runner:
+    """Holds the desk's lock until it is closed. Use it in a `with` statement."""
+
+    def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
+        if not (folder / FILE_NAME).is_file():
+            load_config(folder)  # which says how to mend that
+        self._folder, self._clock = folder, clock
+        self._folder_lock = FileLock(folder / LOCK_FILE)
+        self._database_lock: FileLock | AdvisoryLock | None = None
+        self._opening = threading.Lock()
+        self._desk: Desk | None = None
+        self._alerts, self._settings_seen = Alerts(folder), b""
+        self.stopping = threading.Event()
+        self.troubles: dict[str, Concern] = {}  # by lane: what the database cannot tell, or cannot hold
+        settings = AlertSettings()
+        try:
+            self._settings_seen = (folder / FILE_NAME).read_bytes()
+            self.config = checked_config(folder, clock())
+            settings = self.config.alerts
+            webhook_address(settings)
+            with suppress(StoreError):  # each lane tries again, and raises the alert
+                self._open()
+        except Exception as error:
+            if not isinstance(error, AnotherRunnerError):
+                trouble = Concern("start", f"desk run cannot start: {explain(error)}")
+                self._alerts.update([trouble], None, settings, clock().timestamp())
+            self.close()
+            raise
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._database_lock:
+            self._database_lock.release()
+        if self._desk:
+            self._desk.store.close()
+        self._folder_lock.release()
+
+    def _open(self) -> Desk:
+        with self._opening:
+            if self._desk is None:
+                store = open_store(self._folder, self.config.database_url)
+                try:
+                    with store.reading() as session:
+                        check_currency(session, self.config.market.currency)
+                    self._database_lock = database_lock(store, self._folder)
+                except BaseException:
+                    store.close()
+                    raise
+                self._desk = Desk(self._folder, self.config, store, self._clock)
+            elif self._database_lock:
+                self._database_lock.confirm()
+            return replace(self._desk, config=self.config)
+
+    def reload(self) -> None:
+        """Takes up an edit of desk.toml. After a bad one, the old settings stay."""
+        try:
+            content = (self._folder / FILE_NAME).read_bytes()
+            if content == self._settings_seen:
+                return
+            self._settings_seen = content
+            config = checked_config(self._folder, self._clock())
+            webhook_address(config.alerts)
+            fixed = [
+                (one.database_url, one.market.currency, one.market.timezone) for one in (config, self.config)
+            ]
+            if fixed[0] != fixed[1]:
+                raise DeskError("The database, the currency and the time zone cannot change while it runs.")
+        except Exception as error:
+            if isinstance(error, OSError):
+                self._settings_seen = b""  # whatever comes back is new
+            message = f"desk run keeps its old settings. {explain(error)}"
+            self.troubles["settings"] = Concern("settings", message)
+        else:
+            self.config = config
+            self.troubles.pop("settings", None)
+            log.info("Took up the new %s.", FILE_NAME)
+
+    def _lane(self, name: str, work: Callable[[Desk], Iterator[Attempt]]) -> list[Attempt]:
+        attempts: list[Attempt] = []
+        try:
+            if not self.stopping.is_set():
+                desk = self._open()
+                for attempt in work(desk):
+                    attempts.append(attempt)
+                    if self.stopping.is_set() or self._open().config is not desk.config:
+                        break
+            self.troubles.pop(name, None)
+        except Exception as error:
+            key = "database" if isinstance(error, StoreError | AnotherRunnerError) else name
+            self.troubles[name] = Concern(key, f"desk run cannot work, and keeps trying. {explain(error)}")
+        return attempts
+
+    def gates(self) -> list[Attempt]:
+        return self._lane("gates", serve_gates)
+
+    def books(self) -> list[Attempt]:
+        return self._lane("books", keep_books)
+
+    def poll(self, source: str) -> list[Attempt]:
+        return self._lane(f"poll of {source}", partial(poll, source=source))
+
+    def alert(self) -> list[Attempt]:
+        polled = {f"poll of {source}" for source in self.config.sources}
+        for lane in [lane for lane in list(self.troubles) if lane.startswith("poll") and lane not in polled]:
+            self.troubles.pop(lane, None)
+        troubles, found = list(self.troubles.values()), None
+        try:
+            found = concerns(self._open())
+        except Exception as error:
+            troubles.append(Concern("database", f"desk run cannot read its state. {explain(error)}"))
+        self._alerts.update(troubles, found, self.config.alerts, self._clock().timestamp())
+        return []
+
+    def run_once(self) -> list[Attempt]:
+        """Everything that is due: polls, gates, books, alerts."""
+        self.reload()
+        attempts = self._lane("gates", _only_plan)
+        if "gates" not in self.troubles:
+            attempts += self._beside_the_gates([partial(self.poll, name) for name in self.config.sources])
+            attempts += self.gates()
+            # A paper bid leads to a settlement, by way of an event.
+            while booked := self._beside_the_gates([self.books]):
+                attempts += booked + self.gates()
+        return attempts + self._beside_the_gates([self.alert])
+
+    def _beside_the_gates(self, lanes: Sequence[Callable[[], list[Attempt]]]) -> list[Attempt]:
+        attempts: list[Attempt] = []
+
+        def run(lane: Callable[[], list[Attempt]]) -> None:
+            attempts.extend(lane())
+
+        threads = [threading.Thread(target=run, args=(lane,), daemon=True) for lane in lanes]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join(_PATIENCE_SECONDS)
+            while thread.is_alive() and not self.stopping.is_set():
+                attempts.extend(self.gates())
+                thread.join(_PATIENCE_SECONDS)
+        return attempts
+
+
+def _only_plan(desk: Desk) -> Iterator[Attempt]:
+    plan(desk)
+    yield from ()

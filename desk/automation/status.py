@@ -1,0 +1,127 @@
+"""The state of a desk, as one document."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+from sqlmodel import Session, col, select
+
+from desk.automation import timing
+from desk.automation.alerts import Alerts
+from desk.automation.concerns import Concern, concerns, overdue_settlements
+from desk.automation.planning import regulating_assets
+from desk.config.load import Config
+from desk.intervals import days_between, utc
+from desk.jobs.balance import next_open_interval
+from desk.jobs.series_keys import owner_name
+from desk.store.knowledge import SeriesKey
+from desk.store.standing import pauses, standings
+from desk.store.tables import Batch, Observation, Offer, Schedule, Series, Settlement, Task
+from desk.store.tasks import tasks
+from desk.workspace import Desk
+
+Record = dict[str, Any]
+_RECENT_SECONDS = 3 * 86_400  # of a series' last intervals, which are searched for its last arrival
+
+
+def status(desk: Desk) -> Record:
+    config, market, now = desk.config, desk.market, desk.now().timestamp()
+    alerts = Alerts(desk.folder)
+    found = [*alerts.troubles, *concerns(desk)]
+    if alerts.undelivered and alerts.fault:
+        message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
+        found.append(Concern("webhook", message))
+    days = days_between(market.date_at(now) + timing.ONE_DAY, timing.next_open_day(market, now))
+    with desk.store.reading() as session:
+        owed, schedule = tasks(session), session.get(Schedule, 1)
+        return {
+            "time": utc(now),
+            "must_act": any(concern.must_act for concern in found),
+            "concerns": [asdict(concern) for concern in found],
+            "last_run": utc(schedule.last_run_at) if schedule else None,
+            "paused": [
+                {"asset": one.asset, "since": one.created_at, "reason": one.reason}
+                for one in pauses(session).values()
+            ],
+            "bids": [bid for day in days for bid in _bids(session, config, day)],
+            "data": _freshness(session),
+            "pending_settlements": _pending_settlements(session, config, owed, now),
+            "failures": [
+                {
+                    "task": timing.describe(market, task),
+                    "failures": task.failures,
+                    "reason": task.error,
+                    "retry": utc(max(task.due_at, now)),
+                }
+                for task in owed
+                if task.failures
+            ],
+            "next_runs": _next_runs(session, config, owed, now) if schedule else [],
+        }
+
+
+def _bids(session: Session, config: Config, day: date) -> list[Record]:
+    standing, paused, records = standings(session, day), pauses(session), []
+    for name in config.assets:
+        version = standing[name].in_force
+        result = session.exec(select(Offer.result).where(Offer.id == version.id)).one() if version else {}
+        records.append(
+            {
+                "asset": name,
+                "date": day,
+                "gate_closure": utc(config.market.day(day).gate_closure),
+                "version": version.version if version else None,
+                "origin": version.origin if version else None,
+                "paper": version.paper if version else None,
+                "expected_profit": (result.get("expected") or {}).get("profit"),
+                "held_versions": [one.version for one in standing[name].waiting],
+                "paused": name in paused,
+            }
+        )
+    return records
+
+
+def _freshness(session: Session) -> list[Record]:
+    records = []
+    for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
+        own = Observation.series_id == series.id
+        newest = select(Observation.start, Observation.minutes).where(own)
+        start, minutes = session.exec(newest.order_by(col(Observation.start).desc()).limit(1)).one()
+        recent = select(Observation.batch_id).where(own, Observation.start >= start - _RECENT_SECONDS)
+        batch = session.exec(recent.order_by(col(Observation.batch_id).desc()).limit(1)).one()
+        records.append(
+            {
+                "series": series.name,
+                "asset": owner_name(SeriesKey(series.name, series.asset, series.unit)) or None,
+                "until": utc(start + 60 * minutes),
+                "received": session.get_one(Batch, batch).created_at,
+            }
+        )
+    return records
+
+
+def _pending_settlements(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
+    """Delivered days with a bid and no settlement, whether or not `desk run` has tried them."""
+    market = config.market
+    settled = select(Settlement.id).where(Settlement.asset == Offer.asset, Settlement.day == Offer.day)
+    open_days = select(Offer.day, Offer.asset).where(Offer.day < market.date_at(now), ~settled.exists())
+    reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
+    overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
+    return [
+        {"asset": asset, "date": day, "reason": reasons.get(key), "overdue": key in overdue}
+        for day, asset in session.exec(open_days.distinct().order_by(col(Offer.day), Offer.asset)).all()
+        if (key := (market.day(day).grid.start, asset)) in reasons
+        or (asset in config.assets and standings(session, day, asset)[asset].in_force)
+    ]
+
+
+def _next_runs(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
+    """The next of each kind, and of each source."""
+    market, times = config.market, {}
+    for task in sorted(owed, key=lambda task: -task.due_at):
+        times[timing.describe(market, task) if task.kind == timing.POLL else task.kind] = task.due_at
+    lead = 60 * config.automation.regulation_lead_minutes
+    day, start = next_open_interval(market, now + lead)
+    if regulating_assets(session, config, day.date):
+        times.setdefault(timing.REGULATION, timing.balancing_gate(market, start) - lead)
+    return [{"task": name, "at": utc(max(at, now))} for name, at in sorted(times.items(), key=lambda x: x[1])]

@@ -1,0 +1,65 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import parse_day
+
+Version = Annotated[int | None, typer.Option("--version", metavar="N", help="As `desk offers` lists it.")]
+_NEXT = "`desk run` or `desk export` writes the order."
+
+
+def approve(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    version: Version = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Put a held bid in force.
+
+    Example: desk approve --asset north-shore --date tomorrow --version 3
+    """
+    from desk.jobs import decisions
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        offer = decisions.approve(desk, parse_day(desk, date), decisions.only_asset(desk, asset), version)
+    if json:
+        terminal.print_json({"asset": offer.asset, "date": offer.day, "in_force": offer.version})
+    else:
+        terminal.say_wrapped(f"{offer.asset}, {offer.day}: version {offer.version} is in force. {_NEXT}")
+
+
+def withdraw(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    version: Version = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Take back manual curves, or reject a held bid.
+
+    Without --version it takes back all of the day's manual curves, so that automatic bids count again. If
+    there are none, it rejects the held bids.
+
+    Example: desk withdraw --asset north-shore --date tomorrow
+    """
+    from desk.jobs import decisions
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        day, name = parse_day(desk, date), decisions.only_asset(desk, asset)
+        versions, offer = decisions.withdraw(desk, day, name, version)
+    if json:
+        in_force = offer.version if offer else None
+        terminal.print_json({"asset": name, "date": day, "withdrawn": versions, "in_force": in_force})
+        return
+    left = (
+        f"Version {offer.version} ({offer.origin}) is in force. {_NEXT}"
+        if offer
+        else "No bid is in force. An order that was sent stands until a new bid replaces it."
+    )
+    terminal.say_wrapped(f"{name}, {day}: withdrew version {', '.join(map(str, versions))}. {left}")

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+
+
+def backup(
+    target: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A new folder; by default under backups/.")
+    ] = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Copy a SQLite desk, even while it runs.
+
+    Example: desk backup /mnt/backups/monday
+    """
+    from desk.jobs import backup as job
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        copy, is_self_contained = job.backup(desk, target)
+    if json:
+        terminal.print_json({"folder": str(copy)})
+    else:
+        terminal.say(f"Copied desk.toml and the database to {copy}")
+    if not is_self_contained:
+        terminal.warn("The copy's [database] url still names the original file. Change it before use.")

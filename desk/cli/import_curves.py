@@ -1,0 +1,29 @@
+"""`desk import FILE --series curve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from desk.workspace import Desk
+
+
+def import_curves(
+    desk: "Desk", file: Path, asset: str | None, timezone: str | None, *, dry_run: bool, json: bool
+) -> None:
+    from desk.jobs.bid import place_offer
+    from desk.jobs.manual import read_manual_offer
+    from desk.reports import curves, notices, offers, terminal
+
+    offer = read_manual_offer(desk, file, asset, timezone)
+    placed = None if dry_run else place_offer(desk, offer)
+    if json:
+        record = offers.offer_record(offer, bool(placed and placed.is_in_force))
+        terminal.print_json({"assets": [record], "dry_run": dry_run})
+    elif placed is None:
+        terminal.print_table(curves.curves_table(desk.market, offer))
+        terminal.say(f"\nRead for {offer.asset}, {offer.day}. Nothing was stored.")
+    else:
+        offers.print_placed(desk, [placed], steps=True)
+        if placed.is_in_force and not offer.paper:
+            terminal.say_wrapped("These curves stay in force over automatic bids, until `desk withdraw`.")
+    notices.print_notices(desk, offer.day, offer.asset, aside=json)

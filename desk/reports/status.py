@@ -1,0 +1,75 @@
+"""`desk status` for people."""
+
+from datetime import datetime
+from typing import Any
+
+from desk.config.market import Market
+from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
+
+Record = dict[str, Any]
+_PENDING_SHOWN = 10
+
+
+def print_status(market: Market, status: Record) -> None:
+    def clock(moment: datetime) -> str:
+        return f"{market.local(moment.timestamp()):%Y-%m-%d %H:%M}"
+
+    worked = f"last worked at {clock(status['last_run'])}" if status["last_run"] else "has never run here"
+    say_wrapped(f"It is {clock(status['time'])} in {market.timezone}. desk run {worked}.")
+    for day, gate in dict.fromkeys((bid["date"], bid["gate_closure"]) for bid in status["bids"]):
+        is_open = status["time"] < gate
+        rows = [_bid_row(bid, is_open) for bid in status["bids"] if bid["date"] == day]
+        title = f"Bids for {day} (gate {'closes' if is_open else 'closed'} {clock(gate)})"
+        _section(Table(["Asset", "Version", f"Expected, {market.currency}", "Status"], rows, title, 0))
+    rows = [
+        [one["series"], one["asset"] or "", clock(one["until"]), clock(one["received"])]
+        for one in status["data"]
+    ]
+    _section(Table(["Series", "Asset", "Reaches", "Received"], rows, "Data"))
+    _section(
+        Table(["Task", "At"], [[one["task"], clock(one["at"])] for one in status["next_runs"]], "Next runs")
+    )
+    _lines(
+        "Paused",
+        [f"{one['asset']}, since {clock(one['since'])}. {one['reason']}" for one in status["paused"]],
+    )
+    pending = [
+        f"{one['asset']}, {one['date']}{' (overdue)' * one['overdue']}: {one['reason'] or 'not tried yet.'}"
+        for one in status["pending_settlements"]
+    ]
+    more = [f"{len(pending) - _PENDING_SHOWN} more: see --json."] if len(pending) > _PENDING_SHOWN else []
+    _lines("Pending settlements", pending[:_PENDING_SHOWN] + more)
+    failures = [
+        f"The {one['task']}, next try {clock(one['retry'])}: {one['reason']}" for one in status["failures"]
+    ]
+    _lines("Failures", failures)
+    _lines("For the record", [one["message"] for one in status["concerns"] if not one["must_act"]])
+    _lines("Someone must act", [one["message"] for one in status["concerns"] if one["must_act"]])
+    if not status["must_act"]:
+        say("\nNothing needs doing.")
+
+
+def _bid_row(bid: Record, is_open: bool) -> list[Cell]:
+    if bid["version"] is None:
+        words = ["no bid yet" if is_open else "no bid"]
+    else:
+        words = [
+            "paper" if bid["paper"] else "live",
+            *([] if bid["origin"] == "automatic" else [bid["origin"]]),
+        ]
+    words += [f"version {version} held" for version in bid["held_versions"][-1:]] + ["paused"] * bid["paused"]
+    return [bid["asset"], bid["version"], bid["expected_profit"], ", ".join(words)]
+
+
+def _section(table: Table) -> None:
+    if table.rows:
+        say()
+        print_table(table)
+
+
+def _lines(title: str, lines: list[str]) -> None:
+    if lines:
+        say()
+        say(title, "bold")
+        for line in lines:
+            say_wrapped(f"- {line}")
