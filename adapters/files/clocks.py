@@ -46,6 +46,8 @@ def zone_mentioned(text: str) -> str | None:
     if named := re.search(r"\b(Europe|America|Asia|Atlantic|Australia|Africa)/[A-Z][A-Za-z_]+", text):
         return named[0]
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
+    if re.search(r"\bUK TIME|TIME \(?UK\b", words):
+        return "Europe/London"
     local = [word for word in re.findall(r"[A-Z]+", words) if word in ABBREVIATIONS and word != "WEST"]
     fixed = re.search(r"(?:UTC|GMT)\b( ?[-+]\d\d?(:?\d\d)?)?", words)
     if local and (len(local) > 1 or not fixed):

@@ -132,28 +132,38 @@ def _fitting(table: Table, free: list[int], series: str, request: ReadRequest) -
         and _has_dimension(table, column, series)
         and not _says(table, column, against)
     ]
-    if marked := [column for column in candidates if _says(table, column, marks)]:
-        return [c for c in marked if table.samples[c] or unit_in(table.labels[c])] or marked
-    if table.layout.holds and series not in table.layout.holds:
+    unmarked = [column for column in candidates if _could_be(table, column, series)]
+    marked = [column for column in candidates if _says(table, column, marks)]
+    if not marked and table.layout.holds and series not in table.layout.holds:
         return []
-    kin = _IMBALANCE_PRICES if series in _IMBALANCE_PRICES else ()
-    if kin and (marked := [c for c in candidates if _says(table, c, _IMBALANCE)]):
+    if not marked and series in _IMBALANCE_PRICES:
         opposite = _SHORT if series == "long-price" else _LONG
-        return [column for column in marked if not _says(table, column, opposite)]
+        marked = [c for c in candidates if _says(table, c, _IMBALANCE) and not _says(table, c, opposite)]
+
+    def measured(column: int) -> bool:
+        return bool(unit_in(table.labels[column])) or _is_price(table, column)
+
+    # Beside "price", a bare "imbalance" may be a volume; beside "kWh", a bare "meter" may be its number.
+    if marked and not any(map(measured, marked)) and any(measured(c) for c in unmarked if c not in marked):
+        return []
+    return [column for column in marked if table.samples[column] or measured(column)] or marked or unmarked
+
+
+def _could_be(table: Table, column: int, series: str) -> bool:
+    """Whether nothing in the column's header points to another series."""
     rivals = [
-        rival_marks
-        for rival, (rival_marks, _) in _VOCABULARY.items()
+        marks
+        for rival, (marks, _) in _VOCABULARY.items()
         if (rival in POWER_SERIES) == (series in POWER_SERIES) and rival not in (series, "amount")
     ]
-    if series == "forecast":
-        rivals = [r"measured|meter\w*|actual", *rivals[1:]]  # a forecast's column may be headed Production
-    return [
-        column
-        for column in candidates
-        if not _says(table, column, "|".join([*rivals, _NEVER]))
-        and (table.samples[column] or unit_in(table.labels[column]))
+    if series == "forecast":  # its column may be headed Production
+        rivals = [r"measured|meter\w*|actual", *rivals[1:]]
+    used = table.samples[column] or unit_in(table.labels[column])
+    return (
+        bool(used)
+        and not _says(table, column, "|".join([*rivals, _NEVER]))
         and not _counts_rows(table, column)
-    ]
+    )
 
 
 def _counts_rows(table: Table, column: int) -> bool:

@@ -44,7 +44,8 @@ def conversion_for(
     if unit.foreign and not flag and not (series == "carbon-price" and unit.foreign in _TONNES):
         raise AdapterError(
             f"{where} is in a unit ({unit.foreign}) that cannot be converted. "
-            f"Give {series} in {'MW, kW, MWh or kWh' if power else 'a price per MWh or kWh'}."
+            f"Convert it to {'MW, kW, MWh or kWh' if power else 'money per MWh'}, "
+            f"or give the unit with --unit."
         )
     if power:
         if unit.currency:
@@ -67,7 +68,7 @@ def _price(unit: Unit, currency: str | None, label: str, where: str, request: Re
             f"{where} is in {unit.watts}, which is not plainly a price per MWh. "
             "Name another column, or give --unit, such as EUR/MWh or ct/kWh."
         )
-    money = f"{currency or request.currency or 'money'}{' hundredths' * unit.hundredths}"
+    money = f"{currency or request.currency or 'money'}{' cents' * unit.hundredths}"
     text = f"{money}/{unit.watts if unit.mega else 'MWh'}"
     return Conversion(
         (0.01 if unit.hundredths else 1) / (unit.mega or 1), text, currency=currency, assumed=not unit
@@ -129,11 +130,17 @@ def _without_sizes(text: str) -> str:
 
 
 def _in_titles(table: Table, power: bool, sized: bool = True) -> Unit:
-    units = {unit_in(_without_sizes(title)) for title in table.titles}
+    clauses = [clause for title in table.titles for clause in re.split(r"[,;] | and | und ", title)]
+    units = {unit_in(_without_sizes(clause)) for clause in clauses}
     units = {unit for unit in units if (unit.mega or not sized) and bool(unit.currency) != power}
-    if sized and len(units) > 1:
+    hinted = (
+        power
+        and not units
+        and any(unit_in(c).mega not in (None, 1) and not unit_in(c).currency for c in clauses)
+    )
+    if sized and (len(units) > 1 or hinted):
         raise AdapterError(
-            f"{table.name} mentions several units above its table. Say which applies with --unit."
+            f"{table.name} mentions units that may or may not be the column's. Say which applies with --unit."
         )
     return next(iter(units)) if len({unit.currency for unit in units}) == 1 else Unit()
 
@@ -153,10 +160,12 @@ def _require_zone(table: Table, column: int, series: str, request: ReadRequest) 
     # ENTSO-E names the area in a header with nothing under it.
     bare = (label for other, label in enumerate(table.labels) if "|" in label and not table.samples[other])
     titled = (re.fullmatch(r"(?i)(?:price |bidding )?(?:area|zone):? (\S+)", title) for title in table.titles)
+    coded = set(re.findall(r"\b(?:DK[12]|NO[1-5]|SE[1-4]|DE-LU)\b", " ".join(table.titles)))
     zones = (
         zone_in_header(table.labels[column]),
         *map(zone_in_header, bare),
         *(zone_named(match[1]) for match in titled if match),
+        coded.pop() if len(coded) == 1 else None,
         table.layout.zone,
     )
     zone = next(filter(None, zones), None)

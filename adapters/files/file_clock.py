@@ -9,6 +9,23 @@ from adapters.files.clocks import ABBREVIATIONS, NO_OFFSET, Clock, zone_mentione
 from adapters.files.request import ReadRequest
 from adapters.files.stamps import Stamps
 from adapters.files.table import Table
+from adapters.files.tidy import Integers
+
+# Windows names a zone by its winter offset and some cities; other abbreviations stand for several zones.
+_UNCLEAR = re.compile(
+    r"(UTC|GMT) ?[-+]\d[\d:]*(\) ?[A-Z][a-z]+| ?/ ?(UTC|GMT)? ?[-+]?\d)"
+    r"|(?<![A-Za-z])([ECMPA][SDP]T|AE[SD]T|IST|MSK|JST)(?![A-Za-z])"
+    r"|(?i:standard time|winter ?time|normalzeit|winterzeit|normaltid)"
+)
+
+
+def zone_of_column(table: Table, column: int) -> str | None:
+    """The zone that a column of names or offsets stands for, if it is one zone."""
+    marks = set(table.cells(column)) - {""}
+    named = {zone_mentioned(mark) or mark for mark in marks}
+    if len(named) > 1 and any("/" in mark for mark in marks):
+        raise AdapterError(f"{table.name} has rows in several time zones. Choose one with --where.")
+    return named.pop() if len(named) == 1 else None
 
 
 def choose_clock(
@@ -18,6 +35,13 @@ def choose_clock(
     in_cells = zone_mentioned(" ".join(sorted(stamps.zones & ABBREVIATIONS.keys() | _pairs(stamps))))
     label = " ".join(table.labels[column] for column in columns)
     in_header = zone_mentioned(label)
+    if unclear := _UNCLEAR.search(label if in_header else " ".join([label, *_undated_titles(table)])):
+        if not request.timezone and (stamps.offsets == NO_OFFSET).any():
+            raise AdapterError(
+                f"{table.name}: {unclear[0]!r} does not say which clock the times keep in summer. "
+                "Name it with --timezone, such as Europe/Berlin or UTC+1."
+            )
+        in_header = None
     if request.timezone and in_header and in_header.startswith("UTC") and (stamps.offsets == NO_OFFSET).any():
         if has_twin:  # the flag describes the column of local times
             return Clock(in_header), "as the header says"
@@ -42,18 +66,20 @@ def _pairs(stamps: Stamps) -> set[str]:
     return {zone for zone in stamps.zones if "/" in zone}
 
 
-def _in_titles(table: Table) -> str | None:
+def _undated_titles(table: Table) -> list[str]:
     # "Exported at 10:00 UTC" says nothing about the rows.
-    zones = {
-        zone_mentioned(title) for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)
-    }
+    return [title for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)]
+
+
+def _in_titles(table: Table) -> str | None:
+    zones = set(map(zone_mentioned, _undated_titles(table)))
     named = sorted(filter(None, zones))
     if len(named) > 1:
         raise AdapterError(f"{table.name} mentions {' and '.join(named)}. Say which it uses with --timezone.")
     return named[0] if named else None
 
 
-def trusted_offsets(table: Table, stamps: Stamps, clock: Clock, request: ReadRequest) -> np.ndarray:
+def trusted_offsets(table: Table, stamps: Stamps, clock: Clock, request: ReadRequest) -> Integers:
     """The offsets in the cells, unless they contradict the rows that have none or the season."""
     marked = stamps.offsets != NO_OFFSET
     one_abbreviation = len(stamps.zones) == 1 and stamps.zones <= ABBREVIATIONS.keys()

@@ -61,7 +61,7 @@ def _keyed_by_time(node: dict[str, Any]) -> bool:
 
 
 def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEPTH and len(value) < 200:
             flat |= _flat(value, f"{prefix}{key} ", depth + 1)

@@ -27,6 +27,8 @@ def describe(series: TidySeries, source: str, market_timezone: str, blank: int =
     ]
     if len(gaps) > _GAPS_SHOWN:
         lines[-1] += f", and {len(gaps) - _GAPS_SHOWN:,} more"
+    if series.name in ("production", "forecast") and series.values.max() <= 0 and series.values.min() < 0:
+        lines.append("  no value is above zero: check the sign, since output counts as positive")
     return lines
 
 

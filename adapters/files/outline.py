@@ -41,6 +41,8 @@ def find_table(grid: Grid) -> Table:
     )
     titles = (*grid.titles, *(" ".join(filter(None, row)) for row in head[:top]))
     rows, left_out = _data_rows(grid, filled[first:], anchor, dated, head[:first])
+    remarks = (grid.row(row) for row in left_out)  # "All values in kW" may stand below as well as above
+    titles += tuple(" ".join(filter(None, row)) for row in remarks if not any(map(is_number, row)))
     notes = (f"Left out: {_listed(grid, left_out)}",) if left_out else ()
     table = Table(grid, rows, headers, titles, layout, notes)
     if grid.fields is not None:
@@ -123,7 +125,7 @@ def _data_rows(
     shaped = shapes(grid.cells[:, anchor][rows].tolist())
     verdicts = {shape: dated(shape) for shape in set(shaped)}
     is_data = np.array([verdicts[shape] for shape in shaped])
-    last, left_out = int(np.flatnonzero(is_data)[-1]), []
+    last, left_out, unlabeled = int(np.flatnonzero(is_data)[-1]), [], 0
     for index in np.flatnonzero(~is_data).tolist():
         row = grid.row(rows[index])
         if row in above:
@@ -140,6 +142,9 @@ def _data_rows(
             )
         else:
             left_out.append(rows[index])
+            unlabeled += all(is_number(cell) for cell in row if cell)
+            if unlabeled > 1:  # one such row is a total
+                raise AdapterError(f"{grid.place(rows[index])} has values but no time. Correct or remove it.")
     return rows[is_data], left_out
 
 

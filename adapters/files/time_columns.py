@@ -20,7 +20,10 @@ from adapters.files.time_text import (
 from adapters.files.units import unit_in
 
 START = re.compile(r"\b(start\w*|begin\w*|from|von|fra|från|van|ab|hb)\b")
-END = re.compile(r"\b(end|ends|ending|ended|ende|endtime|to|until|till?|bis|tot|slut|stop|he)\b")
+END = re.compile(
+    r"\b((period|interval|hour)?end(s|ing|ed|e|time\w*|date\w*|zeit\w*|datum|utc)?"
+    r"|to|until|till?|bis|tot|slut\w*|eind\w*|fin|stop|he)\b"
+)
 HOUR = re.compile(r"\b(hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit)\b")
 _DELIVERY = re.compile(r"\b(delivery|valid|target|mtu|period|interval|settlement|liefer\w*)\b")
 _ISSUE = re.compile(
@@ -44,7 +47,7 @@ _COUNTERS = {
     "hour": "hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit",
     "period": "period[eo]?|sp|isp|ptu|pte|mtu|interval|position|slot|half hour|hh",
     "length": "minutes|duration(?: min\\w*)?|resolution(?: ?code| min\\w*)?|interval minutes|length",
-    "offset": "time ?zone|zeitzone|tz|offset",
+    "offset": "(?:time ?zone|zeitzone|tz|offset)(?: von| from)?",
 }
 
 
@@ -79,6 +82,8 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
     found = TimeColumns(counters=counters, all={*dated, *clocks, *counters.values()})
     split_date = {"year", "month", "day"} <= counters.keys()
     issues = [c for c in dated if _ISSUE.search(headers[c]) and c != chosen]
+    if not issues and any(_DELIVERY.search(headers[c]) for c in dated):
+        issues = [c for c in dated if re.match(r"forecast (date ?)?time", headers[c]) and c != chosen]
     if issues and (len(issues) < len(dated) or split_date):
         found.issue = min(issues, key=lambda c: ("issue" not in headers[c], not _is_absolute(table, c)))
         dated = [c for c in dated if c not in issues]

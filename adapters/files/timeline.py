@@ -6,7 +6,7 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.clocks import NO_OFFSET, Clock, localize, zone_mentioned
-from adapters.files.file_clock import choose_clock, trusted_offsets
+from adapters.files.file_clock import choose_clock, trusted_offsets, zone_of_column
 from adapters.files.names import words
 from adapters.files.periods import numbered_stamps
 from adapters.files.request import ReadRequest
@@ -67,6 +67,9 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
             _refuse_if_ends(table, used, stamps, moments[exists], minutes[exists], request)
     for row in np.flatnonzero(exists & filled & (minutes <= 0))[:1]:
         raise AdapterError(f"{table.place(row)}: the interval does not end after it starts. Correct it.")
+    if any(name not in _DAILY_SERIES for name, _ in request.series):
+        for row in np.flatnonzero(exists & filled & (minutes > 25 * 60))[:1]:
+            raise AdapterError(f"{table.place(row)}: the interval lasts more than a day. Correct its end.")
     meaning = meaning or ("the end of each interval" if marks_ends else "the start of each interval")
     names = ", ".join(repr(table.labels[column]) for column in used)
     notes = [
@@ -99,12 +102,8 @@ def _clock(
         apart = np.unique(other.wall - stamps.wall)
         if len(apart) > 2 or np.ptp(apart) > 3600 or np.abs(apart).max() > 14 * 3600:
             raise several_times(table, [columns.main, twin])
-    if "offset" in columns.counters:
-        named = {zone_mentioned(cell) for cell in set(table.cells(columns.counters["offset"])) if "/" in cell}
-        if len(named) > 1:
-            raise AdapterError(f"{table.name} has rows in several time zones. Choose one with --where.")
-        if named and (name := named.pop()):
-            return Clock(name), "as its column says"
+    if "offset" in columns.counters and (named := zone_of_column(table, columns.counters["offset"])):
+        return Clock(named), "as its column says"
     return choose_clock(table, used, stamps, request, bool(columns.twins))
 
 
@@ -188,6 +187,8 @@ def _lengths(
     if "length" in columns.counters and not request.minutes:
         return stated_minutes(table, columns.counters["length"]), False
     daily = all(name in _DAILY_SERIES for name, _ in request.series)
+    if stamps.timed and len(moments) == 1 and any(name not in COMMODITY_SERIES for name, _ in request.series):
+        daily = False  # one row at 00:00 may as well be the first hour
     dates_only = not (stamps.wall % DAY).any()
     if (request.minutes == 1440 or (daily and not request.minutes)) and not marks_ends:
         for calendar in (clock, market, Clock("UTC")):
@@ -234,7 +235,7 @@ def _refuse_if_ends(
     if len(moments) < 3 or START.search(words(" ".join(table.labels[column] for column in used))):
         return
     edges = np.array([moments.min(), moments.max()])
-    spans = [(stamps.wall.min(), stamps.wall.max()), Clock(request.market_timezone).wall(edges)]
+    spans = np.array([[stamps.wall.min(), stamps.wall.max()], Clock(request.market_timezone).wall(edges)])
     step = minutes[moments.argmin()] * 60
     if any(first % DAY == 0 for first, _ in spans):
         return

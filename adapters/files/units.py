@@ -20,6 +20,7 @@ _WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|{_BARE})w(h?)(/h)?(?!{_LETTER})"
 _FOREIGN = re.compile(
     r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|^(%)$"
     rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
+    rf"|(?<!{_LETTER})(k ?(?:{_CODES}|€)|teur)(?!{_LETTER})|[_ (\[](ct|cents?|pence|[øö]re)[)\]]?$"
 )
 _UNIT_ONLY = re.compile(
     rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht])++"
@@ -58,14 +59,22 @@ def is_unit(text: str) -> bool:
 
 
 def unit_in(text: str) -> Unit:
+    other_code = re.search(r"\b(?!PER|NET)[A-Z]{3}(?= ?/ ?[kM]Wh)", text)
     text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text))
-    text = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?$)", " ", text)
+    text = re.sub(r"(?<=[a-z]{3})(?=[kmg]w$)", " ", re.sub(r"([kmg]wh)(?![aeiouy/])", r" \1 ", text))
+    text = re.sub(r"([kmg]w)(?:el?|ac)\b", r"\1", text).replace(" )", ")")
     text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
     text = re.sub(
         rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})", _joined, text
     )
     currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
-    code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else None
+    code = (
+        _SYMBOLS.get(currency[-1], currency[-1].upper())
+        if currency
+        else other_code[0]
+        if other_code
+        else None
+    )
     watts = list(_WATTS.finditer(text))[-1:]
     return Unit(
         currency=code or (_HUNDREDTHS[hundredth[1]] if hundredth else None),

@@ -120,6 +120,8 @@ def test_another_code_page():
         (CLEAN.replace("2024-01-15 02:00", "2024-01-15 0x:00"), "line 4"),
         (CLEAN.replace("2024-01-15 02:00", "2024-02-30 02:00"), "line 4"),
         (f"{CLEAN}\ntime,volume\n2024-01-15 03:00,4", "second table"),
+        (f"{CLEAN}\n,4.5\n,5.5", "values but no time"),
+        ("from,to,price\n2024-01-14 01:00,2024-02-14 02:00,5", "more than a day"),
         ("<html><body>Sign in</body></html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (zipped(prices=CLEAN)[:-30], "damaged"),

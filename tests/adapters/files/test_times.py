@@ -279,3 +279,26 @@ def test_an_interval_occurs_once_for_each_issue_time():
     assert forecast.values.tolist() == [10, 11, 10, 11]
     assert forecast.issued.tolist() == [at("2024-01-14T10:00Z"), at("2024-01-14T11:00Z")] * 2
     assert forecast.minutes.tolist() == [60] * 4
+
+
+@pytest.mark.parametrize(
+    "header", ["time (EST)", "time (UTC+1/UTC+2)", "(UTC+01:00) Amsterdam", "Normalzeit"]
+)
+def test_a_clock_that_is_named_unclearly(header):
+    text = hourly(f"{header},price", 1, 2)
+    assert "--timezone" in refusal(text)
+    assert read(text, timezone="Europe/Helsinki").starts[0] == at("2024-01-15T00:00+02")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,hour,timezone,price\n2024-01-15,0,UTC,1\n2024-01-15,1,UTC,2",
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Preis\n15.01.2024;00:00;UTC;01:00;UTC;1",
+        "enddate,price\n2024-01-15T01:00Z,1\n2024-01-15T02:00Z,2",
+        hourly("Time (UK),price", 1, 2),
+        hourly("time,price", 1, 2) + "\nAll times are UTC",
+    ],
+)
+def test_what_a_file_says_about_its_times_is_heeded(text):
+    assert rows(read(text))[0] == (at("2024-01-15T00:00Z"), 60, 1)

@@ -208,3 +208,33 @@ def test_the_notes_say_how_it_was_read():
         "01:00 to 2024-01-15 02:00",
     ):
         assert fact in notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        hourly("time,output", 2000, 2000) + "\n\nAll values in kW",
+        hourly("Installed capacity 160 MW and values in kW\n\ntime,output", 2000, 2000),
+        hourly("Output (kWh) and prices (EUR/MWh)\n\ntime,output", 2000, 2000),
+        hourly("time,Leistung kWel", 2000, 2000),
+        hourly("time,prodkwhnet", 2000, 2000),
+    ],
+)
+def test_a_unit_is_found_wherever_it_stands(text):
+    assert read(text, "production").values.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "series", "cause"),
+    [
+        ("time,imbalance,price", "imbalance-price", "no column is plainly"),
+        ("time,meter,kwh", "production", "no column is plainly"),
+        ("Meter 1 kWh\n\ntime,output,id", "production", "--unit"),
+        ("time,price_ct,id", PRICE, "--unit"),
+        ("time,amount (kEUR),id", "amount", "cannot be converted"),
+        ("time,price (TRY/MWh),id", PRICE, "is in TRY"),
+        ("Day-ahead prices DK2\n\ntime,price,id", PRICE, "is for DK2"),
+    ],
+)
+def test_a_doubtful_hint_is_never_passed_over(header, series, cause):
+    assert cause in refusal(hourly(header, "1,2", "3,4"), series, currency="EUR", zone="DK1")
