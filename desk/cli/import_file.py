@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from desk.cli import options
+from desk.cli.import_curves import import_curves
 from desk.errors import UsageError
 
 
@@ -20,7 +21,7 @@ def import_file(
         typer.Option(
             "--series",
             metavar="NAME[=COLUMN]",
-            help="What to read; repeat it for more. `scenarios` stores a tree.",
+            help="What to read; repeat it for more. `scenarios` stores a tree, and `curve` a manual bid.",
         ),
     ],
     asset: Annotated[
@@ -83,6 +84,11 @@ def import_file(
         "encoding": encoding,
     }
     with open_desk(folder) as desk:
+        if any(name == "curve" for name, _ in wanted):
+            if wanted != [("curve", None)] or issued or any(value is not None for value in reading.values()):
+                raise UsageError("Curves are imported by --series curve alone, with --asset and --timezone.")
+            import_curves(desk, file, asset, timezone, dry_run=dry_run, json=json)
+            return
         if any(name == "scenarios" for name, _ in wanted):
             if wanted != [("scenarios", None)] or any(value is not None for value in reading.values()):
                 raise UsageError(
