@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from desk.clearing.case import Case
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.designs import Progress, clear
-from desk.clearing.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
+from desk.errors import DeskError
 
 _DESIGNS: tuple[tuple[Design, DayAheadNetwork], ...] = (
     ("wait-and-see", "nodal"),
@@ -22,7 +22,7 @@ _DESIGNS: tuple[tuple[Design, DayAheadNetwork], ...] = (
 
 @dataclass(frozen=True)
 class Compared:
-    clearing: Clearing  # blank where the day-ahead market cannot clear
+    clearing: Clearing  # blank where the design failed
     failure: str | None = None
 
 
@@ -38,6 +38,6 @@ def compare(case: Case, progress: Progress | None = None) -> list[Compared]:
     for design, network in designs:
         try:
             rows.append(Compared(clear(case, design, network, priced=False, progress=report)))
-        except DayAheadError as error:
+        except DeskError as error:
             rows.append(Compared(Clearing.blank(case, design, network), str(error)))
     return rows

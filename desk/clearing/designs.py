@@ -33,13 +33,14 @@ def clear(
             "A myopic market cannot be unconstrained: it has no ground for over- or underbooking. "
             "Use --network balanced, or --design stochastic."
         )
-    if design == "wait-and-see" and network != "nodal":
-        raise UsageError("Wait-and-see has no day-ahead market, and real time is nodal. Leave out --network.")
-    if network == "zonal":
+    if network == "zonal" and design != "wait-and-see":
         require_zones(case.network)
     operator = _Operator(Clearing.blank(case, design, network), priced)
     for interval in range(case.intervals):
-        operator.clear(interval)
+        if case.tranches.repeats(interval):
+            operator.repeat(interval)
+        else:
+            operator.clear(interval)
         if progress:
             progress(interval + 1, case.intervals)
     return operator.result
@@ -61,6 +62,14 @@ class _Operator:
                 return
             remaining = remaining[self.case.foreseen :]
         self._clear_real_time(interval, tranches, remaining)
+
+    def repeat(self, interval: int) -> None:
+        result = self.result
+        for values in (result.scheduled, result.dispatched, result.day_ahead_prices, result.prices):
+            values[interval] = values[interval - 1]
+        for scenario in range(len(self.case.scenarios)):
+            if cause := result.violations.get((interval - 1, scenario)):
+                result.violations[interval, scenario] = cause
 
     def _clear_auction(self, interval: int, tranches: Tranches) -> None:
         model = models.auction(self.case.network, self.result.network, tranches)

@@ -58,6 +58,11 @@ class Tranches:
         costs = Costs(*(values[interval] for values in self.costs))
         return Tranches(self.owner, self.node, costs, *(values[interval] for values in limits))
 
+    def repeats(self, interval: int) -> bool:
+        """Whether the interval is just like the one before it."""
+        every = (*self.costs, self.min_mw, self.max_mw, self.real_time_min_mw, self.real_time_max_mw)
+        return interval > 0 and all((values[interval] == values[interval - 1]).all() for values in every)
+
     def in_scenarios(self, scenarios: Indices) -> "Tranches":
         lower, upper = self.real_time_min_mw[scenarios], self.real_time_max_mw[scenarios]
         return replace(self, real_time_min_mw=lower, real_time_max_mw=upper)

@@ -60,8 +60,10 @@ def clear(
 
     Example: desk clear three-node --compare
     """
+    from desk.clearing import designs
     from desk.clearing.case_file import read_case
     from desk.clearing.overrides import with_overrides
+    from desk.reports.terminal import progress, warn
 
     given = {"design": design, "network": network, "realized": realized, "search": search, "json": json}
     given |= {"place": place, "save-tree": save_tree, "node": node, "date": date, "asset": asset, "csv": csv}
@@ -74,6 +76,9 @@ def clear(
     if place and design == "wait-and-see":
         raise UsageError("Wait-and-see has no day-ahead market to place offers in. Choose another --design.")
 
+    if design == "wait-and-see" and network not in (None, "nodal"):
+        warn("Wait-and-see has no day-ahead market, so it clears the same for every --network.")
+
     case = with_overrides(read_case(name), transfer, offer or [], realized or [])
     if compare:
         return _compare(case, json, csv)
@@ -81,9 +86,6 @@ def clear(
         return _search(case, search, network or "nodal", json, csv)
 
     def run(variant: "Case") -> "Clearing":
-        from desk.clearing import designs
-        from desk.reports.terminal import progress
-
         with progress("Clearing") as report:
             return designs.clear(variant, design or "stochastic", network or "nodal", progress=report)
 
@@ -91,7 +93,6 @@ def clear(
         return _show(run(case), None, json, csv)
 
     from desk.jobs import placement as job
-    from desk.reports.terminal import warn
     from desk.workspace import open_desk
 
     if node is None and len(case.network.nodes) > 1:

@@ -36,6 +36,8 @@ def print_clearing(clearing: Clearing) -> None:
     case, network = clearing.case, clearing.case.network
     say_wrapped(heading(clearing), "bold")
     print_violations(clearing)
+    if clearing.has_schedule and np.isnan(clearing.scheduled).any():
+        say("No day-ahead schedule serves every scenario.")
     if np.isfinite(clearing.expected_cost):
         cost, flexibility = format_cell(clearing.expected_cost), format_cell(clearing.flexibility_cost)
         say(f"Expected cost {cost}, of which flexibility {flexibility}.")

@@ -68,11 +68,12 @@ def _violations(clearing: Clearing, scenario: int) -> list[Document]:
 
 def _scenario(clearing: Clearing, index: int) -> Document:
     case, shed = clearing.case, clearing.shed_mw[:, index]
+    violations, cleared = _violations(clearing, index), not np.isnan(clearing.dispatched[:, index]).any()
     is_shed = (shed > 1e-6).any(axis=0)
     return {
         "probability": float(case.probabilities[index]),
-        "feasible": not np.isnan(clearing.dispatched[:, index]).any(),
-        "violations": _violations(clearing, index),
+        "feasible": False if violations else cleared or None,
+        "violations": violations,
         "cost": rounded(clearing.costs[:, index].sum()),
         "flexibility_cost": rounded(clearing.flexibility_costs[:, index].sum()),
         **_market(

@@ -18,7 +18,7 @@ def print_comparison(document: Document) -> None:
     for one in document["designs"]:
         cost, flexibility, relative = one["expected_cost"], one["flexibility_cost"], one["relative_cost"]
         share = f"{relative:.1%}".rjust(8) if one["feasible"] and relative is not None else "-".rjust(8)
-        total = cost if one["feasible"] else "infeasible"
+        total = cost if one["feasible"] else "see below"
         rows.append([one["design"], one["network"], cost - flexibility, flexibility, total, share])
     headers = ["Design", "Network", "Energy", "Flexibility", "Total", "Relative"]
     print_table(Table(headers, rows, f"{document['case']}: expected cost by market design"))
