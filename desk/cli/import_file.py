@@ -1,15 +1,11 @@
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
-from desk.cli import options
+from desk.cli import file_options, options
 from desk.cli.import_curves import import_curves
 from desk.errors import UsageError
-
-
-def _settles(flag: str, text: str, **more: Any) -> Any:
-    return typer.Option(flag, help=text, rich_help_panel="Where a file is ambiguous", **more)
 
 
 def import_file(
@@ -32,33 +28,16 @@ def import_file(
         str | None,
         typer.Option("--issued", metavar="TIME", help='When a forecast was issued: a time, or "D-1 11:00".'),
     ] = None,
-    timezone: Annotated[
-        str | None, _settles("--timezone", "Of times that have no offset.", metavar="TZ")
-    ] = None,
-    unit: Annotated[
-        str | None, _settles("--unit", "kW, MW, kWh or MWh; for a price, such as ct/kWh.", metavar="U")
-    ] = None,
-    date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, _settles("--date-order", "How to read 01/02/2024.")
-    ] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, _settles("--decimal", "The decimal mark.")] = None,
-    stamps: Annotated[
-        Literal["start", "end"] | None, _settles("--stamps", "Which end of its interval a time marks.")
-    ] = None,
-    minutes: Annotated[int | None, _settles("--minutes", "How long each row lasts.", metavar="N")] = None,
-    time_column: Annotated[
-        str | None, _settles("--time-column", "The column with the delivery time.", metavar="COLUMN")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        _settles("--where", "Read only these rows; repeat it for more.", metavar="COLUMN=VALUE"),
-    ] = None,
-    sheet: Annotated[
-        str | None, _settles("--sheet", "A workbook's sheet, or a key in JSON.", metavar="NAME")
-    ] = None,
-    encoding: Annotated[
-        str | None, _settles("--encoding", "A code page, such as cp1250.", metavar="NAME")
-    ] = None,
+    timezone: file_options.Timezone = None,
+    unit: file_options.Unit = None,
+    date_order: file_options.DateOrder = None,
+    decimal: file_options.Decimal = None,
+    stamps: file_options.Stamps = None,
+    minutes: file_options.Minutes = None,
+    time_column: file_options.TimeColumn = None,
+    where: file_options.Where = None,
+    sheet: file_options.Sheet = None,
+    encoding: file_options.Encoding = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and store nothing.")] = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,

@@ -14,6 +14,7 @@ from desk.cli.bid import bid
 from desk.cli.clear import clear
 from desk.cli.demo import demo
 from desk.cli.dispatch import dispatch
+from desk.cli.explain import explain
 from desk.cli.export import export
 from desk.cli.fetch import fetch
 from desk.cli.frontier import frontier
@@ -21,6 +22,7 @@ from desk.cli.import_file import import_file
 from desk.cli.init import init
 from desk.cli.offers import offers
 from desk.cli.pause import pause, resume
+from desk.cli.reconcile import reconcile
 from desk.cli.report import report
 from desk.cli.run import run
 from desk.cli.scenarios import scenarios
@@ -39,10 +41,12 @@ app.command()(scenarios)
 app.command()(bid)
 app.command()(frontier)
 app.command()(offers)
+app.command()(explain)
 app.command()(export)
 app.command()(dispatch)
 app.command()(balance)
 app.command()(settle)
+app.command()(reconcile)
 app.command()(report)
 app.command()(backtest)
 app.command()(clear)

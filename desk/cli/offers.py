@@ -1,7 +1,3 @@
-from typing import Annotated
-
-import typer
-
 from desk.cli import options
 from desk.cli.common import parse_day
 from desk.errors import UsageError
@@ -10,9 +6,7 @@ from desk.errors import UsageError
 def offers(
     date: options.Date = "tomorrow",
     asset: options.Asset = None,
-    version: Annotated[
-        int | None, typer.Option("--version", metavar="N", help="Show this version, not the one in force.")
-    ] = None,
+    version: options.Version = None,
     steps: options.Steps = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,

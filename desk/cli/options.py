@@ -8,6 +8,9 @@ import typer
 DeskFolder = Annotated[Path, typer.Option("--desk", metavar="DIR", help="The folder with desk.toml.")]
 Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the table as CSV to standard output.")]
+Version = Annotated[
+    int | None, typer.Option("--version", metavar="N", help="Show this version, not the one in force.")
+]
 Steps = Annotated[bool, typer.Option("--steps", help="List every step instead of drawing the curves.")]
 Html = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a page with charts.")]
 Asset = Annotated[str | None, typer.Option("--asset", metavar="NAME", help="Only this asset.")]

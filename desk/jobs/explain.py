@@ -21,8 +21,8 @@ from strategies.problem import BidProblem
 from strategies.registry import FARMS
 from strategies.scenarios.quantiles import QuantileForecast
 
-# A search keeps some of its time in hand, so one that the limit ended stops a little short of it.
-_SHARE_OF_THE_LIMIT = 0.7
+# A search leaves out stages that would not fit, so the limit can end it well before the time is up.
+_SHARE_OF_THE_LIMIT = 0.4
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,13 @@ def is_computed(offer: Offer) -> bool:
     return "state" in offer.inputs
 
 
+def stored_config(offer: Offer) -> Config:
+    return parse_config(offer.inputs["config"], "The settings stored with the bid")
+
+
 def _as_it_was(desk: Desk, offer: Offer) -> tuple[Config, Asset, Knowledge]:
     """Later imports lie beyond the offer's import number, even those that are stamped earlier."""
-    config = parse_config(offer.inputs["config"], "The settings stored with the bid")
+    config = stored_config(offer)
     with desk.store.reading() as session:
         known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
     return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())

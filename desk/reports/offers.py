@@ -157,7 +157,7 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
             say_wrapped(f"{offer.asset} has a fallback: {fallback}")
         if offer.held:
             say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
-    say("MWh are those sold at the expected prices. --asset NAME draws one asset's curves.")
+    say_wrapped("MWh are those sold at the expected prices. --asset NAME draws one asset's curves.")
 
 
 def _remarks(placed: Placed) -> list[str]:

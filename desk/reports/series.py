@@ -71,11 +71,10 @@ def _print_values(market: Market, name: str, values: list[dict[str, Any]], perce
 
 
 def _print_fan(market: Market, values: list[dict[str, Any]]) -> None:
-    """Of the stored percents, those nearest to the usual ones."""
-    stored = sorted(map(float, values[-1]["quantiles"]))
-    percents = sorted({min(stored, key=lambda one: abs(one - usual)) for usual in FAN_PERCENTS})
-    if len(percents) % 2 == 0:
-        percents = [percents[0], 50.0, percents[-1]] if percents[0] < 50 < percents[-1] else percents[:1]
+    """No wider than the stored percents reach."""
+    low, high = (pick(map(float, values[-1]["quantiles"])) for pick in (min, max))
+    inner = FAN_PERCENTS[1:-1] if low < FAN_PERCENTS[1] and high > FAN_PERCENTS[-2] else (50,)
+    percents = [max(low, FAN_PERCENTS[0]), *inner, min(high, FAN_PERCENTS[-1])] if low < 50 < high else [low]
     mw = [
         np.interp(percents, [*map(float, one["quantiles"])], [*one["quantiles"].values()]) for one in values
     ]

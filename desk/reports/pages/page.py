@@ -37,6 +37,7 @@ class Chart:
     decimals: int = 0
     note: str = ""
     wide: bool = False
+    from_zero: bool = True
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]
         Trace(
             name.title(), "bar", [row[by] for row in rows], [row[f"{name}_effect"] for row in rows], color=k
         )
-        for k, name in enumerate(("price", "volume", "imbalance"), 2)
+        for name, k in (("price", 0), ("volume", 1), ("imbalance", 4))
     ]
     return (
         Chart("Cumulative profit", currency, totals),

@@ -45,7 +45,7 @@ function draw(element) {
     margin: { l: 8, r: 8, t: 28, b: 8 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
     xaxis: { ...axis, type: chart.x_type, title: { text: asText(chart.x_title) }, showgrid: false, zeroline: false },
-    yaxis: { ...axis, rangemode: "tozero" },
+    yaxis: { ...axis, rangemode: chart.from_zero ? "tozero" : "normal" },
     showlegend: chart.traces.length > 1,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     barmode: chart.stacked ? "relative" : "group",
@@ -58,6 +58,9 @@ function draw(element) {
     const day = 86400000;
     const span = times.reduce((a, b) => Math.max(a, b), -Infinity) - times.reduce((a, b) => Math.min(a, b), Infinity);
     Object.assign(layout.xaxis, { hoverformat: "%a %Y-%m-%d" }, span < 8 * day && { dtick: day, tickformat: "%b %d" });
+  }
+  if (chart.x_type === "category") {
+    layout.xaxis.range = [-0.5, new Set(chart.traces.flatMap((trace) => trace.x)).size - 0.5];
   }
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
   Plotly.newPlot(element, chart.traces.map((trace, index) => plotted(trace, index, chart)), layout, config);

@@ -1,0 +1,40 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.common import parse_day
+
+
+def explain(
+    date: options.Date = "tomorrow",
+    asset: Annotated[
+        str | None, typer.Option("--asset", metavar="NAME", help="Needed where several assets bid that day.")
+    ] = None,
+    version: options.Version = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Show what a stored bid knew and assumed, and compute it again.
+
+    Later imports and edits of desk.toml play no part. It exits with 1 if the bid comes out differently.
+
+    Example: desk explain --date yesterday --asset north-shore
+    """
+    from desk.jobs.explain import find_offer, is_computed, recompute
+    from desk.reports import explain as report
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk, terminal.progress("Computing the bid again"):
+        offer, in_force = find_offer(desk, parse_day(desk, date), asset, version)
+        again = recompute(desk, offer) if is_computed(offer) else None
+    if json:
+        terminal.print_json(report.explanation_document(offer, in_force, again))
+    elif csv:
+        terminal.print_csv(report.intervals_table(offer, again))
+    else:
+        report.print_explanation(offer, in_force, again)
+    if again and not again.is_same:
+        raise typer.Exit(1)

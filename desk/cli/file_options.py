@@ -1,0 +1,35 @@
+"""Options that say how to read a file. Each is named as its field of ReadRequest is."""
+
+from typing import Annotated, Literal
+
+import typer
+
+Timezone = Annotated[
+    str | None, typer.Option("--timezone", help="Of times that have no offset.", metavar="TZ")
+]
+Unit = Annotated[
+    str | None,
+    typer.Option("--unit", help="kW, MW, kWh or MWh; for a price, such as ct/kWh.", metavar="U"),
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None, typer.Option("--date-order", help="How to read 01/02/2024.")
+]
+Decimal = Annotated[Literal["point", "comma"] | None, typer.Option("--decimal", help="The decimal mark.")]
+Stamps = Annotated[
+    Literal["start", "end"] | None,
+    typer.Option("--stamps", help="Which end of its interval a time marks."),
+]
+Minutes = Annotated[int | None, typer.Option("--minutes", help="How long each row lasts.", metavar="N")]
+TimeColumn = Annotated[
+    str | None, typer.Option("--time-column", help="The column with the delivery time.", metavar="COLUMN")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option("--where", help="Read only these rows; repeat it for more.", metavar="COLUMN=VALUE"),
+]
+Sheet = Annotated[
+    str | None, typer.Option("--sheet", help="A workbook's sheet, or a key in JSON.", metavar="NAME")
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", help="A code page, such as cp1250.", metavar="NAME")
+]

@@ -1,0 +1,138 @@
+"""The page of one `desk clear`, from its JSON document."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from desk.reports.clearing_document import Document
+from desk.reports.pages.clearing_studies import placement_view
+from desk.reports.pages.page import Chart, Figure, Page, Trace, View
+from desk.reports.terminal import Cell, Table, format_cell
+
+_DAY_AHEAD = "Day-ahead"
+_MOST_NAMES = 30  # on an axis; the tables have them all
+_MOST_TRACES = 8
+_RULES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
+_QUANTITIES = {
+    "dispatch": ("Dispatch", "MW"),
+    "prices": ("Nodal prices", "per MWh"),
+    "flows": ("Flows", "MW"),
+    "zone_prices": ("Zonal prices", "per MWh"),
+    "shed": ("Load shed", "MW"),
+}
+
+Markets = list[tuple[str, Document]]
+
+
+def _scenarios(document: Document) -> Markets:
+    """Of a clearing or a settlement."""
+    realized = [("Realized", document["realized"])] if "realized" in document else []
+    return [*document["scenarios"].items(), *realized]
+
+
+def clearing_page(document: Document) -> Page:
+    day_ahead = [(_DAY_AHEAD, document["day_ahead"])] if document["network"] else []
+    markets = day_ahead + _scenarios(document)
+    views = [placement_view(document["placement"])] if "placement" in document else []
+    views.append(_overview(document, markets))
+    if document["intervals"] > 1:
+        views += [_market_view(name, market, document["intervals"]) for name, market in markets]
+    return Page(f"Market clearing: {document['case']}", views)
+
+
+def _by_market(markets: Markets, quantity: str) -> Table:
+    """Means over the intervals. A scenario that cannot clear has none."""
+    names = dict.fromkeys(name for _, market in markets for name in market.get(quantity, ()))
+    absent = 0.0 if quantity == "shed" else np.nan
+    rows: list[list[Cell]] = [
+        [name, *(float(np.mean(market.get(quantity, {}).get(name, absent))) for _, market in markets)]
+        for name in names
+    ]
+    return Table(["", *(name for name, _ in markets)], rows, ", ".join(_QUANTITIES[quantity]))
+
+
+def _profits(settlement: Document, rule: str) -> Table:
+    outcomes = [("Expected", settlement["expected"]), *_scenarios(settlement)]
+    rows: list[list[Cell]] = [
+        [name, *(one["profit"][name] for _, one in outcomes)] for name in settlement["expected"]["profit"]
+    ]
+    rows.append(["Operator's surplus", *(one["operator_surplus"] for _, one in outcomes)])
+    rows.append(["Uplift", *(float(sum(one["uplift_per_interval"].values())) for _, one in outcomes)])
+    return Table(["", *(name for name, _ in outcomes)], rows, f"Profit: {_RULES[rule]}")
+
+
+def _largest(values: Sequence[Sequence[float]], count: int) -> list[int]:
+    sizes = [-np.abs(np.nan_to_num(row)).max() for row in values]
+    return sorted(np.argsort(sizes, kind="stable")[:count].tolist())
+
+
+def _bars(table: Table, title: str, unit: str) -> Chart:
+    values = np.array([row[1:] for row in table.rows], dtype=float).reshape(-1, len(table.headers) - 1)
+    shown = _largest(values.tolist(), _MOST_NAMES)
+    names = [table.rows[row][0] for row in shown]
+    traces = [
+        Trace(market, "bar", names, values[shown, column].tolist())
+        for column, market in enumerate(table.headers[1 : 1 + _MOST_TRACES])
+    ]
+    is_cut = len(shown) < len(values) or len(traces) < values.shape[1]
+    note = "The largest, in the first markets. The table below has them all." * is_cut
+    wide = len(names) * len(traces) > 40
+    return Chart(title, unit, traces if names else [], "category", decimals=2, note=note, wide=wide)
+
+
+def _violations(name: str, scenario: Document) -> list[str]:
+    intervals = ", ".join(str(one["interval"]) for one in scenario.get("violations", ()))
+    return [f"Scenario '{name}' is infeasible in real time, in interval {intervals}."] if intervals else []
+
+
+def _congested(market: Document) -> set[str]:
+    return {line for one in market["congested"] for line in ([one] if isinstance(one, str) else one)}
+
+
+def _overview(document: Document, markets: Markets) -> View:
+    congested = sorted(set().union(*(_congested(market) for _, market in markets)))
+    overbooking = float(np.mean(document["day_ahead"]["overbooking_mw"]))
+    figures = [
+        Figure(
+            "Expected cost", format_cell(document["expected_cost"]) if document["feasible"] else "infeasible"
+        ),
+        Figure("Of which flexibility", format_cell(document["flexibility_cost"]), "moving off the schedule"),
+        Figure("Overbooking, MW", format_cell(overbooking), "the schedule less the load"),
+        Figure("Congested lines", f"{len(congested)} of {len(document['lines'])}", ", ".join(congested[:6])),
+    ]
+    tables = {quantity: _by_market(markets, quantity) for quantity in _QUANTITIES}
+    rules = list(_RULES) if document["network"] else ["real_time"]
+    profits = [_profits(document["settlement"][rule], rule) for rule in rules]
+    charts = [_bars(tables[quantity], *_QUANTITIES[quantity]) for quantity in ("dispatch", "prices", "flows")]
+    offers = {name for _, market in markets for name in market["dispatch"]}
+    sellers = replace(profits[0], rows=[row for row in profits[0].rows[:-2] if row[0] in offers])
+    charts.append(_bars(sellers, "Profit of the offers", _RULES[rules[0]]))
+    costs = [
+        [name, f"{one['probability']:.1%}", one["cost"], one["flexibility_cost"]]
+        for name, one in _scenarios(document)
+    ]
+    outcomes = Table(["Scenario", "Probability", "Cost", "Flexibility"], costs, "Scenarios", figures=True)
+    heading = "Design: " + ", ".join(filter(None, (document["design"], document["network"])))
+    if document["intervals"] > 1:
+        heading += f". MW and prices are means over {document['intervals']} intervals; money is their total."
+    warnings = [warning for name, market in markets for warning in _violations(name, market)]
+    return View(
+        "Overview", heading, figures, charts, [outcomes, *tables.values(), *profits], warnings=warnings
+    )
+
+
+def _market_view(name: str, market: Document, intervals: int) -> View:
+    charts, numbers = [], list(range(1, intervals + 1))
+    for quantity, (title, unit) in _QUANTITIES.items():
+        series, stacked = list(market.get(quantity, {}).items()), quantity in ("dispatch", "shed")
+        shown = [
+            series[index] for index in _largest([values for _, values in series], _MOST_TRACES - stacked)
+        ]
+        note = f"The {len(shown)} largest of {len(series):,}." * (len(shown) < len(series))
+        if note and stacked:
+            shown.append(("Others", np.sum([one[1] for one in series if one not in shown], axis=0).tolist()))
+        traces = [Trace(label, "bar" if stacked else "step", numbers, values) for label, values in shown]
+        charts.append(Chart(title, unit, traces, "linear", "Interval", stacked, 2, note, wide=stacked))
+    heading = "The day-ahead market" if "probability" not in market else f"Real time in scenario {name}"
+    return View(name, heading, [], charts, [], warnings=_violations(name, market))
