@@ -47,7 +47,7 @@ def text_cells(rows: Iterable[Sequence[str]], name: str) -> tuple[NDArray[Any], 
         refuse_large(len(fields), width, name)
         padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in chunk]
         chunks.append(np.strings.strip(np.array(padded, dtype=TEXT)))
-    cells = np.zeros((len(fields), width), dtype=TEXT)
+    cells = np.zeros((len(fields), width), dtype=TEXT, order="F")  # read by column
     while chunks:
         part = chunks.pop()
         first = len(chunks) * _CHUNK_ROWS

@@ -72,7 +72,22 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def units_in(cells: Sequence[str]) -> set[str]:
     """The units typed beside the numbers."""
+    if not "".join(cells).encode().translate(None, b"0123456789.,-"):
+        return set()
     return {spelling.unit for spelling in map(_spelling, set(shapes(cells))) if spelling} - {""}
+
+
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
+    """A shortcut for the usual column: bare digits and blanks, with points that are plainly decimal."""
+    text = "\0".join(cells) + "\0"
+    if not text.isascii() or text.encode().translate(None, b"0123456789.-\0"):
+        return None
+    if "." in text and not re.search(r"\.(\d\d?|\d{4,})\0|\0-?0\.", text):
+        return None
+    try:
+        return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
+    except ValueError:
+        return None
 
 
 def parse_numbers(

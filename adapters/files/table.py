@@ -9,7 +9,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.grid import Grid
 from adapters.files.layouts import Layout
-from adapters.files.numbers import decimal_marks, is_missing, is_number, parse_numbers
+from adapters.files.numbers import decimal_marks, is_missing, is_number, parse_numbers, plain_numbers
 from adapters.files.tidy import Flags, Floats, Integers
 
 _SAMPLE = 60
@@ -44,11 +44,17 @@ class Table:
             samples.append([cell for cell in cells[picked].tolist() if not is_missing(cell)])
         return samples
 
+    @cached_property
+    def _span(self) -> slice | Integers:
+        """The rows as a slice where they are unbroken, which spares a copy of every column."""
+        first, last = int(self.rows[0]), int(self.rows[-1])
+        return slice(first, last + 1) if last - first + 1 == len(self.rows) else self.rows
+
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(cell)) for cell in self.samples[column]) > len(self.samples[column])
 
     def cells(self, column: int) -> list[str]:
-        return list(self.grid.cells[:, column][self.rows].tolist())
+        return list(self.grid.cells[self._span, column].tolist())
 
     def place(self, row: int | np.integer, column: int | None = None) -> str:
         return self.grid.place(self.rows[row]) + ("" if column is None else f", {self.labels[column]!r}")
@@ -69,7 +75,9 @@ class Table:
                 return "point"
             return marks.pop() if len(marks) == 1 else None
 
-        values = parse_numbers(written, lambda row: self.place(row, column), decimal, mark_elsewhere)
+        values = None if decimal == "comma" else plain_numbers(written)
+        if values is None:
+            values = parse_numbers(written, lambda row: self.place(row, column), decimal, mark_elsewhere)
         if self.grid.native is not None:
             native = np.flatnonzero(self.grid.native[self.rows, column])
             values[native] = [float(cells[row]) for row in native.tolist()]
