@@ -44,16 +44,28 @@ def sequential(problem: BidProblem) -> Bid:
     """Mazzi (6.16): the day-ahead market alone. Regulation is offered later with what is left."""
     deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
     alone = day.without_balancing()
-    plan, bound = _optimize(alone, deadline.remaining_seconds * _SEARCH_SHARE)
+    plan, bound = _optimize(alone, Deadline(deadline.remaining_seconds * _SEARCH_SHARE))
     return _bid(problem, day, alone, plan, bound, deadline)
 
 
 def co_optimized(problem: BidProblem) -> Bid:
-    """Mazzi (6.21): both markets at once. The search starts from the sequential plan."""
+    """Mazzi (6.21): both markets at once. The sequential plan is one of its candidates."""
     deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
-    start, _ = _optimize(day.without_balancing(), deadline.remaining_seconds * _SEQUENTIAL_SHARE)
-    plan, bound = _optimize(day, deadline.remaining_seconds * _SEARCH_SHARE, [day.following(start.sold_mw)])
-    return _bid(problem, day, day, plan, bound, deadline)
+    searching = Deadline(deadline.remaining_seconds * _SEARCH_SHARE)
+    alone, first = day.without_balancing(), Deadline(searching.seconds * _SEQUENTIAL_SHARE)
+    if day.settings.risk_weight:
+        plan, bound = _optimize(day, searching, [day.following(_optimize(alone, first)[0].sold_mw)])
+        return _bid(problem, day, day, plan, bound, deadline)
+    rival = Search(alone, first)
+    rival.cut()
+    search = Search(day, searching, [day.following(rival.plan.sold_mw)])
+    search.cut()
+    if rival.bound > search.value:
+        rival.deadline = Deadline(searching.remaining_seconds * _SEQUENTIAL_SHARE)
+        rival.close_gap()
+        search.consider(day.following(rival.plan.sold_mw))
+    search.close_gap()
+    return _bid(problem, day, day, search.plan, search.bound, deadline)
 
 
 def bidding_day(problem: BidProblem) -> Day:
@@ -81,14 +93,14 @@ def _moves(day: Day) -> Moves:
     return Moves(day.unit, day.conditions.availability_mw.get(day.name), day.tree.intervals, day.hours)
 
 
-def _optimize(day: Day, seconds: float, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
+def _optimize(day: Day, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
     """A plan, and a bound on the mean of any plan."""
-    deadline, neutral = Deadline(seconds), replace(day, settings=replace(day.settings, risk_weight=0.0))
     if not day.settings.risk_weight:
-        search = Search(neutral, deadline, candidates)
+        search = Search(day, deadline, candidates)
         search.run()
         return search.plan, search.bound
-    search = Search(neutral, Deadline(seconds / 2), candidates)
+    neutral = replace(day, settings=replace(day.settings, risk_weight=0.0))
+    search = Search(neutral, Deadline(deadline.remaining_seconds / 2))
     search.run()
     search.deadline = deadline
     return risk_averse_plan(day, search, candidates), search.bound

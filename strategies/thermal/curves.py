@@ -20,7 +20,7 @@ def break_even_price(day: Day) -> float:
 
 
 def _curve(day: Day, k: int, prices: Floats, mw: Floats) -> OfferCurve:
-    """Through the rising points (`prices`, `mw`). Between two, each MW comes in as near its cost as it can."""
+    """Through these rising points. Between two, each MW comes in as near its cost as it can."""
     rules, unit, edges = day.rules, day.unit, block_edges_mw(day.unit)
     tops = distinct([*mw, *edges[(edges > mw[0]) & (edges < mw[-1])]])
     point = np.minimum(np.searchsorted(mw, tops - MW_NOISE), len(mw) - 1)

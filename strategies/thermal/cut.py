@@ -21,8 +21,8 @@ from strategies.thermal.day import Day, Plan
 from strategies.thermal.ladders import NOTHING, Ladders
 
 Nodes = NDArray[np.int32]
-_ALL_MONEY = 2**39  # capacities are whole numbers, and all money together is scaled to this
-_INSIST, _NEVER = 2 * _ALL_MONEY, 8 * _ALL_MONEY
+_ALL_MONEY = 2**40  # capacities are whole numbers, and all money together is scaled to this
+_NEVER = 2 * _ALL_MONEY
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,19 +112,12 @@ class Network:
         yield nodes[:, :-1], nodes[:, 1:]
         yield nodes[:, 1:][tied], nodes[:, :-1][tied]
 
-    def solve(
-        self, weights: Floats, incentives: Incentives | None = None, insist: NDArray[np.int8] | None = None
-    ) -> Plan | None:
-        """The best plan for these weights of the branches; None if the ladders allow no plan.
-
-        `insist` is 1 where an output [i, j, interval] should be on and -1 where off, if at all possible.
-        """
+    def solve(self, weights: Floats, incentives: Incentives | None = None) -> Plan | None:
+        """The best plan for these weights of the branches; None if the ladders allow no plan."""
         began = perf_counter()
         gains, (tails, heads, costs) = self._gains(weights, incentives)
         scale = _ALL_MONEY / max(np.abs(gains).sum() + costs.sum(), 1.0)
         pull = np.rint(gains * scale).astype(np.int64)
-        if insist is not None:
-            pull[: self._branches, self._lowest] += self._on_lowest(insist).astype(np.int64) * _INSIST
         pull = np.where(self._fixed, self._fixed.astype(np.int64) * _NEVER, pull).ravel()
         true = self._source_side(pull, tails, heads, np.rint(costs * scale).astype(np.int64))
         self.seconds = max(self.seconds, perf_counter() - began)
@@ -136,9 +129,6 @@ class Network:
         if self._lowest.size:
             mw[:, self._usable] = np.maximum.reduceat(true * self._mw, self._lowest, axis=1)
         return Plan(mw[self._branches :], mw[: self._branches].reshape(*self._shape, -1))
-
-    def _on_lowest(self, values: NDArray) -> NDArray:
-        return values.reshape(self._branches, -1)[:, self._usable]
 
     def _gains(
         self, weights: Floats, incentives: Incentives | None
@@ -166,7 +156,7 @@ class Network:
         earlier, later = self._usable[:-1], self._usable[1:]
         running[..., 1:] -= start[..., 1:] * ~earlier
         running[..., :-1] -= stop[..., 1:] * ~later
-        gains[: self._branches, self._lowest] += self._on_lowest(running)
+        gains[: self._branches, self._lowest] += running.reshape(self._branches, -1)[:, self._usable]
 
         k = np.flatnonzero(earlier & later) + 1
         now, before = self._outputs[:, self._first[k]].ravel(), self._outputs[:, self._first[k - 1]].ravel()

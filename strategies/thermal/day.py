@@ -62,6 +62,12 @@ class Day:
         """The size of the model: one for each branch and interval."""
         return self.tree.balancing_prices.size
 
+    @cached_property
+    def turnover(self) -> float:
+        """A day at full output: a scale for money that stays above zero when profit does not."""
+        prices = np.abs(self.tree.day_ahead_prices).mean(axis=0)
+        return float(prices.sum() * self.unit.capacity_mw * self.hours)
+
     def without_balancing(self) -> "Day":
         """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
         probabilities, prices = self.tree.day_ahead_probabilities, self.tree.day_ahead_prices

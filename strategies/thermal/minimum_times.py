@@ -1,6 +1,5 @@
 """Minimum up and down times, which no cut can hold: a repair for the plan, and prices for the bound."""
 
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +10,18 @@ from strategies.solver import Deadline
 from strategies.thermal.cut import Incentives, Network
 from strategies.thermal.day import Plan
 
-_EVEN_HANDED_ROUNDS = 6
+_FIRST_FINE = 0.1  # of an hour's turnover
+_GROWTH, _MOST_ROUNDS = 3.0, 40
 
 
 def _trailing_sum(values: Floats, length: int) -> Floats:
     totals = np.cumsum(values, axis=-1)
     totals[..., length:] -= totals[..., :-length].copy()
     return totals
+
+
+def _leading_sum(values: NDArray, length: int) -> Floats:
+    return _trailing_sum(values[..., ::-1].astype(float), length)[..., ::-1]
 
 
 def excess(plan: Plan, limits: ThermalLimits) -> Floats:
@@ -38,50 +42,9 @@ def keeps_minimum_times(plan: Plan, limits: ThermalLimits) -> bool:
 
 def incentives_from(prices: Floats, limits: ThermalLimits) -> Incentives:
     """What charging `prices` on the excess does to the objective, apart from a constant."""
-    up, down = prices[..., ::-1]
-    start, stop = _trailing_sum(up, limits.min_up_intervals), _trailing_sum(down, limits.min_down_intervals)
-    return Incentives(prices[0] - prices[1], start[..., ::-1], stop[..., ::-1])
-
-
-@dataclass(frozen=True)
-class _Spell:
-    """A run or a pause that is too short."""
-
-    branch: tuple[int, int]
-    first: int
-    end: int
-    on: bool
-    needed: int
-
-
-def _first_short_spells(plan: Plan, limits: ThermalLimits) -> list[_Spell]:
-    on, broken, spells = plan.output_mw > 0, excess(plan, limits).max(axis=0) > 0, []
-    for i, j in zip(*np.nonzero(broken.any(axis=-1)), strict=True):
-        end = int(broken[i, j].argmax())
-        running = bool(on[i, j, end - 1])
-        others = np.flatnonzero(on[i, j, :end] != running)
-        needed = limits.min_up_intervals if running else limits.min_down_intervals
-        spells.append(_Spell((i, j), others[-1] + 1 if others.size else 0, end, running, needed))
-    return spells
-
-
-def _mend(
-    spell: _Spell, prices: Floats, limits: ThermalLimits, insist: NDArray[np.int8], only_off: bool
-) -> None:
-    """Stretch a spell of more than half its minimum over the best prices, and remove a shorter one."""
-    wishes, sign = insist[spell.branch], 1 if spell.on else -1
-    if only_off:
-        wishes[spell.first : spell.end if spell.on else spell.first + spell.needed] = -1
-        return
-    barred = (wishes == -sign) | (limits.reachable_mw == 0 if spell.on else limits.least_path_mw > 0)
-    firsts = range(max(spell.end - spell.needed, 0), spell.first + 1)
-    firsts_open = [first for first in firsts if not barred[first : first + spell.needed].any()]
-    wanted = 2 * (spell.end - spell.first) > spell.needed or (wishes[spell.first : spell.end] == sign).any()
-    if wanted and firsts_open:
-        first = max(firsts_open, key=lambda first: sign * prices[first : first + spell.needed].mean())
-        wishes[first : first + spell.needed] = sign
-    else:
-        wishes[spell.first : spell.end] = -sign
+    up, down = prices
+    start, stop = _leading_sum(up, limits.min_up_intervals), _leading_sum(down, limits.min_down_intervals)
+    return Incentives(up - down, start, stop)
 
 
 def repaired(
@@ -91,24 +54,23 @@ def repaired(
     deadline: Deadline,
     incentives: Incentives | None = None,
 ) -> Plan | None:
-    """Insist on a mend for each broken time and cut again, until none is left or the time is up.
+    """Make starts and stops ever dearer around each broken time, and cut again until none is left.
 
-    Mends can contradict each other. The last resort only ever switches off, which always ends well.
+    The cut itself then chooses whether to drop a short run or to join it to the next. None if the time ends.
     """
-    day, rounds = network.day, 0
-    insist = np.zeros(day.tree.balancing_prices.shape, dtype=np.int8)
-    while plan and (spells := _first_short_spells(plan, day.limits)):
+    day, limits = network.day, network.day.limits
+    fines = np.zeros(day.tree.balancing_prices.shape)
+    base = incentives or Incentives(fines, fines, fines)
+    first_fine = _FIRST_FINE * max(day.turnover / (limits.intervals * day.hours), 1.0)
+    for _ in range(_MOST_ROUNDS):
+        if plan is None or not (broken := excess(plan, limits) > 0).any():
+            return plan
         if deadline.remaining_seconds <= network.seconds:
-            return None
-        before, rounds = insist.copy(), rounds + 1
-        only_off = rounds > _EVEN_HANDED_ROUNDS
-        for spell in spells:
-            if only_off:
-                insist[spell.branch] = np.minimum(insist[spell.branch], 0)
-            _mend(spell, day.tree.balancing_prices[spell.branch], day.limits, insist, only_off)
-        if only_off and (insist == before).all():
-            if insist.max() <= 0:
-                return None
-            insist = np.minimum(insist, 0)
-        plan = network.solve(weights, incentives, insist)
-    return plan
+            break
+        spell = _leading_sum(broken[0], limits.min_up_intervals) + _leading_sum(
+            broken[1], limits.min_down_intervals
+        )
+        fines = np.where(spell > 0, np.maximum(_GROWTH * fines, first_fine), fines)
+        dearer = fines * np.maximum(weights, 0.01 / weights.size)[..., None]  # improbable branches too
+        plan = network.solve(weights, Incentives(base.running, base.start + dearer, base.stop + dearer))
+    return None

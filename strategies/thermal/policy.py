@@ -92,7 +92,7 @@ class Policy:
         return window.allows(sold) & (ahead >= _foresight(self.moves))
 
     def _levels_mw(self, k: int, common_mw: Floats) -> Floats:
-        """The common levels, what was sold, and the ends of the range from which the next sale is in reach."""
+        """The common levels, what was sold, and the edges from which the next sale is in reach."""
         sold, moves = self.sold_mw, self.moves
         following = sold[:, min(k + 1, moves.intervals - 1)]
         own = np.column_stack([sold[:, k], following - moves.up_mw, following + moves.down_mw])

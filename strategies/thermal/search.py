@@ -17,9 +17,9 @@ from strategies.thermal.milp import PrintedModel, printed_model
 from strategies.thermal.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
 
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
-_GOOD_GAP, _TOLERABLE_GAP = 0.005, 0.01
-_SHARE_OF_TURNOVER = 0.1  # a gap is a share of the profit, or of this much turnover if that is more
-_PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 30, 5
+# A gap is closed enough at this share of the profit, or at that share of turnover.
+_EXACT_GAP, _GOOD_GAP, _TOLERABLE_GAP = (1e-7, 1e-9), (0.005, 0.0004), (0.01, 0.002)
+_PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 5
 _FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
 
 # Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
@@ -37,25 +37,33 @@ class Search:
         self.strict: Network | None = None
         self.on_grid = False  # whether the levels lose nothing
         for plan in candidates:
-            self._consider(plan)
+            self.consider(plan)
 
     @cached_property
     def printed(self) -> PrintedModel:
         return printed_model(self.day)
 
     def run(self) -> None:
-        small = self.day.columns <= SMALL_COLUMNS
+        self.cut()
+        self.close_gap()
+
+    def cut(self) -> None:
         for levels in self._grids():
-            self._cut(levels, pricing_rounds=0 if small else _PRICING_ROUNDS)
-            if self.on_grid or small or self._within(_GOOD_GAP):
+            self._cut(levels, pricing_rounds=0 if self._small else _PRICING_ROUNDS)
+            if self.on_grid or self._small or self._within(_GOOD_GAP):
                 break
-        if not self.on_grid and not self._within(1e-9):
-            self._consider(self.with_best_quantities(self.printed, self.plan))
-        if not self._within(1e-7 if small else _TOLERABLE_GAP):
-            plan, bound = self.by_milp(self.printed, self.plan, 1e-6 if small else _TOLERABLE_GAP)
-            self._consider(plan)
+
+    def close_gap(self) -> None:
+        if not self.on_grid and not self._within(_EXACT_GAP):
+            self.consider(self.with_best_quantities(self.printed, self.plan))
+        if not self._within(gap := _EXACT_GAP if self._small else _TOLERABLE_GAP):
+            plan, bound = self.by_milp(self.printed, self.plan, gap[0])
+            self.consider(plan)
             self.bound = min(self.bound, bound)
-        self.bound = max(self.bound, self.value)
+
+    @property
+    def _small(self) -> bool:
+        return self.day.columns <= SMALL_COLUMNS
 
     def with_best_quantities(self, printed: PrintedModel, plan: Plan) -> Plan:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
@@ -74,14 +82,12 @@ class Search:
     def has_time_for(self, network: Network) -> bool:
         return self.deadline.remaining_seconds > 1.5 * network.seconds
 
-    def _consider(self, plan: Plan | None) -> None:
+    def consider(self, plan: Plan | None) -> None:
         if plan and (value := self.day.mean(self.day.worth(plan))) > self.value + 1e-9:
             self.plan, self.value = plan, value
 
-    def _within(self, gap: float) -> bool:
-        day = self.day
-        turnover = np.abs(day.tree.day_ahead_prices).mean(axis=0).sum() * day.unit.capacity_mw * day.hours
-        return bool(self.bound - self.value <= gap * max(abs(self.value), _SHARE_OF_TURNOVER * turnover))
+    def _within(self, gap: tuple[float, float]) -> bool:
+        return self.bound - self.value <= max(gap[0] * abs(self.value), gap[1] * self.day.turnover)
 
     def _grids(self) -> Iterator[Floats]:
         """Ever finer levels, as far as size and time allow."""
@@ -101,7 +107,7 @@ class Search:
         self.on_grid = strict.same_as(relaxed)
         self.strict = network = Network(day, strict)
         plan = network.solve(self.weights)
-        self._consider(repaired(network, self.weights, plan, self.deadline))
+        self.consider(repaired(network, self.weights, plan, self.deadline))
         bounding = network
         if not self.on_grid:
             if not self.has_time_for(network):
@@ -128,8 +134,8 @@ class Search:
             plan = bounding.solve(self.weights, incentives) or plan
             over = excess(plan, day.limits)
             bound = day.mean(day.worth(plan)) - float((prices * over).sum())
-            pace *= 1.0 if bound < self.bound else 0.85
+            pace *= 1.0 if bound < self.bound else 0.93
             self.bound = min(self.bound, bound)
             if number % _ROUNDS_PER_REPAIR == 0 and self.has_time_for(strict):
                 priced = plan if strict is bounding else strict.solve(self.weights, incentives)
-                self._consider(repaired(strict, self.weights, priced, self.deadline, incentives))
+                self.consider(repaired(strict, self.weights, priced, self.deadline, incentives))

@@ -1,4 +1,4 @@
-"""What curves are expected to bring: the operator plays them through price scenarios, interval by interval."""
+"""What curves are expected to bring: the operator plays them through, one interval at a time."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from strategies.expectation import Expectation, expectation_over
 from strategies.market.cash import market_cash
 from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.market.prices import Prices
+from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Deadline
 from strategies.thermal.day import Day
@@ -36,7 +37,7 @@ def _as_given(tree: ScenarioTree) -> _Trials:
 
 
 def _mixed(tree: ScenarioTree) -> _Trials:
-    """Days that the optimizer has not seen, with the tree's mean and covariance.
+    """Days that the optimizer has not seen, with the tree's mean and spread.
 
     Real prices follow no single branch. Each day blends two branches' departures from the mean, and
     meets another branch's balancing spreads than the operator expects.
@@ -51,6 +52,7 @@ def _mixed(tree: ScenarioTree) -> _Trials:
     mean, spreads = probabilities @ prices, tree.balancing_prices - prices[:, None]
     days = mean + _KEPT * (prices[own] - mean) + _BORROWED * sign[:, None] * (prices[other] - mean)
     weights = probabilities[own] / (2 * repeats)
+    days = restore_spread(days, weights, prices, probabilities)
     believed, actual = (
         ScenarioTree(weights, days, tree.balancing_probabilities[branch], days[:, None] + spreads[branch])
         for branch in (own, np.roll(own, 1))
