@@ -52,6 +52,7 @@ def clear(
         str | None, typer.Option(metavar="DAY", help="The delivery day.  [default: tomorrow]")
     ] = None,
     asset: options.Asset = None,
+    html: options.Html = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -81,16 +82,16 @@ def clear(
 
     case = with_overrides(read_case(name), transfer, offer or [], realized or [])
     if compare:
-        return _compare(case, json, csv)
+        return _compare(case, html, json, csv)
     if search is not None:
-        return _search(case, search, network or "nodal", json, csv)
+        return _search(case, search, network or "nodal", html, json, csv)
 
     def run(variant: "Case") -> "Clearing":
         with progress("Clearing") as report:
             return designs.clear(variant, design or "stochastic", network or "nodal", progress=report)
 
     if not (place or save_tree):
-        return _show(run(case), None, json, csv)
+        return _show(run(case), None, html, json, csv)
 
     from desk.jobs import placement as job
     from desk.workspace import open_desk
@@ -104,7 +105,7 @@ def clear(
     clearing = placement.clearing if placement else run(job.fit_to_day(case, day))
     if save_tree:
         job.save_tree(save_tree, clearing, node, placement.day if placement else day)
-    _show(clearing, placement, json, csv)
+    _show(clearing, placement, html, json, csv)
     if save_tree:
         warn(f"Saved the prices at node {node}. Next: desk bid --date {day.date} --scenarios {save_tree}")
     return None
@@ -127,12 +128,19 @@ def _refuse_idle_flags(flags: set[str]) -> None:
             raise UsageError(f"--{flag} only applies to --{' and --'.join(users)}.")
 
 
-def _show(clearing: "Clearing", placement: "Placement | None", json: bool, csv: bool) -> None:
+def _show(
+    clearing: "Clearing", placement: "Placement | None", html: Path | None, json: bool, csv: bool
+) -> None:
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
     from desk.reports.clearing import clearing_csv, print_clearing
     from desk.reports.clearing_document import clearing_document
 
+    if html:
+        from desk.reports.pages.clearing import clearing_page
+        from desk.reports.pages.page import write_page
+
+        write_page(html, clearing_page(clearing_document(clearing, placement)))
     if json:
         terminal.print_json(clearing_document(clearing, placement))
     elif csv:
@@ -143,7 +151,7 @@ def _show(clearing: "Clearing", placement: "Placement | None", json: bool, csv: 
         print_clearing(clearing)
 
 
-def _compare(case: "Case", json: bool, csv: bool) -> None:
+def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
     from desk.clearing.comparison import compare
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
@@ -151,6 +159,11 @@ def _compare(case: "Case", json: bool, csv: bool) -> None:
 
     with terminal.progress("Comparing") as progress:
         document = comparison_document(compare(case, progress))
+    if html:
+        from desk.reports.pages.clearing_studies import comparison_page
+        from desk.reports.pages.page import write_page
+
+        write_page(html, comparison_page(document))
     if json:
         terminal.print_json(document)
     elif csv:
@@ -159,7 +172,9 @@ def _compare(case: "Case", json: bool, csv: bool) -> None:
         studies.print_comparison(document)
 
 
-def _search(case: "Case", offer: str, network: DayAheadNetwork, json: bool, csv: bool) -> None:
+def _search(
+    case: "Case", offer: str, network: DayAheadNetwork, html: Path | None, json: bool, csv: bool
+) -> None:
     from desk.clearing.search import search_offer
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
@@ -167,6 +182,11 @@ def _search(case: "Case", offer: str, network: DayAheadNetwork, json: bool, csv:
 
     with terminal.progress("Searching") as progress:
         document = search_document(case, offer, network, search_offer(case, offer, network, progress))
+    if html:
+        from desk.reports.pages.clearing_studies import search_page
+        from desk.reports.pages.page import write_page
+
+        write_page(html, search_page(document))
     if json:
         terminal.print_json(document)
     elif csv:

@@ -29,23 +29,26 @@ def _widths(
     return widths
 
 
+def _wrapped(cell: str, width: int) -> list[str]:
+    if cell_len(cell) <= width and "\n" not in cell:
+        return [cell]
+    return textwrap.wrap(cell, max(width, 1), break_long_words=False, break_on_hyphens=False)
+
+
 def lay_out(
     headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], line_width: int
 ) -> tuple[list[str], int, list[str]]:
     """The header's lines, the table's width and the rows' lines."""
     gaps = len(_GAP) * (len(headers) - 1)
-    widths = _widths(headers, rows, numeric, line_width - gaps)
-
-    def wrapped(cell: str, width: int) -> list[str]:
-        if cell_len(cell) <= width and "\n" not in cell:
-            return [cell]
-        return textwrap.wrap(cell, width, break_long_words=False, break_on_hyphens=False)
+    limits = _widths(headers, rows, numeric, line_width - gaps)
+    head, *body = (list(map(_wrapped, row, limits)) for row in (headers, *rows))
+    widths = [_widest([part for cell in column for part in cell]) for column in zip(head, *body, strict=True)]
 
     def line(cells: Sequence[str]) -> str:
         blanks = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
         parts = zip(cells, blanks, numeric, strict=True)
         return _GAP.join(blank + cell if right else cell + blank for cell, blank, right in parts).rstrip()
 
-    upward = zip_longest(*(parts[::-1] for parts in map(wrapped, headers, widths)), fillvalue="")
-    body = [line(cells) for row in rows for cells in zip_longest(*map(wrapped, row, widths), fillvalue="")]
-    return [line(cells) for cells in upward][::-1], sum(widths) + gaps, body
+    upward = [line(cells) for cells in zip_longest(*(cell[::-1] for cell in head), fillvalue="")]
+    lines = [line(cells) for row in body for cells in zip_longest(*row, fillvalue="")]
+    return upward[::-1], sum(widths) + gaps, lines

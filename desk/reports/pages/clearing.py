@@ -109,7 +109,12 @@ def _overview(document: Document, markets: Markets) -> View:
     sellers = replace(profits[0], rows=[row for row in profits[0].rows[:-2] if row[0] in offers])
     charts.append(_bars(sellers, "Profit of the offers", _RULES[rules[0]]))
     costs = [
-        [name, f"{one['probability']:.1%}", one["cost"], one["flexibility_cost"]]
+        [
+            name,
+            f"{one['probability']:.1%}" if one["probability"] else None,
+            one["cost"],
+            one["flexibility_cost"],
+        ]
         for name, one in _scenarios(document)
     ]
     outcomes = Table(["Scenario", "Probability", "Cost", "Flexibility"], costs, "Scenarios", figures=True)

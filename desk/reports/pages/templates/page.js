@@ -49,6 +49,7 @@ function draw(element) {
     showlegend: chart.traces.length > 1,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     barmode: chart.stacked ? "relative" : "group",
+    bargap: chart.traces[0].x.length > 12 ? 0.2 : 0.5,
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
   };
