@@ -119,7 +119,9 @@ def overdue_settlements(session: Session, config: Config, owed: list[Task], now:
     }
     if not late:
         return []
-    offers = select(Offer.asset, Offer.day).where(~col(Offer.paper), Offer.day >= min(day for _, day in late))
+    offers = select(Offer.asset, col(Offer.day)).where(
+        ~col(Offer.paper), Offer.day >= min(day for _, day in late)
+    )
     live = {(asset, day) for asset, day in session.exec(offers.distinct())}
     return [task for key, task in late.items() if key in live]
 

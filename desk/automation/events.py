@@ -73,7 +73,7 @@ def _is_stuck(session: Session, asset: Asset, start: int) -> bool:
 def _bookkeeping(
     session: Session, config: Config, kind: str, assets: Collection[str], first: date, last: date, now: float
 ) -> Iterator[Request]:
-    offered = select(Offer.asset, Offer.day).where(Offer.day >= first, Offer.day <= last).distinct()
+    offered = select(Offer.asset, col(Offer.day)).where(Offer.day >= first, Offer.day <= last).distinct()
     for asset, day in session.exec(offered.where(col(Offer.asset).in_(assets))).all():
         delivery = config.market.day(day)
         yield timing.SETTLEMENT, asset, delivery.grid.start, max(now, delivery.grid.end)
@@ -86,7 +86,7 @@ def next_settlement(session: Session, config: Config, asset: Asset, day: date, n
     """For the first settled day after `day`, whose starting state follows from it."""
     if not asset.has_state:
         return []
-    later = select(Settlement.day).where(Settlement.asset == asset.name, Settlement.day > day)
+    later = select(col(Settlement.day)).where(Settlement.asset == asset.name, Settlement.day > day)
     later = later.where(Settlement.day <= day + timedelta(days=LOOKBACK_DAYS)).order_by(col(Settlement.day))
     found = session.exec(later.limit(1)).first()
     return [(timing.SETTLEMENT, asset.name, config.market.day(found).grid.start, now)] if found else []

@@ -81,8 +81,8 @@ class AdvisoryLock:
             self._connection = None
 
 
-def database_lock(store: Store, folder: Path) -> FileLock | AdvisoryLock | None:
-    """Beside the folder's own lock, for a database that other folders may name too."""
+def database_lock(store: Store) -> FileLock | AdvisoryLock:
+    """Beside the folder's own lock, since another folder may name the same database."""
     if (path := store.sqlite_path) is None:
         return AdvisoryLock(store.engine)
-    return None if path.parent == folder.resolve() else FileLock(path.with_name(f".{path.name}{LOCK_FILE}"))
+    return FileLock(path.with_name(f".{path.name}.lock"))

@@ -30,8 +30,6 @@ from desk.store.database import StoreError, open_store
 from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock
 
-_PATIENCE_SECONDS = 5.0  # of a single pass, before it turns from slow work to the gates
-
 
 def checked_config(folder: Path, now: datetime) -> Config:
     """Also the tables that other commands check only when they use them."""
@@ -91,7 +89,7 @@ class Runner:
                 try:
                     with store.reading() as session:
                         check_currency(session, self.config.market.currency)
-                    self._database_lock = database_lock(store, self._folder)
+                    self._database_lock = database_lock(store)
                 except BaseException:
                     store.close()
                     raise
@@ -160,19 +158,25 @@ class Runner:
         self._alerts.update(troubles, found, self.config.alerts, self._clock().timestamp())
         return []
 
-    def run_once(self) -> list[Attempt]:
-        """Everything that is due: polls, gates, books, alerts."""
+    def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
+        """Everything that is due: polls, gates, books, alerts.
+
+        While it waits for one of the others, it serves the gates every `patience_seconds`.
+        """
+        beside_the_gates = partial(self._beside_the_gates, patience_seconds)
         self.reload()
         attempts = self._lane("gates", _only_plan)
         if "gates" not in self.troubles:
-            attempts += self._beside_the_gates([partial(self.poll, name) for name in self.config.sources])
+            attempts += beside_the_gates([partial(self.poll, name) for name in self.config.sources])
             attempts += self.gates()
             # A paper bid leads to a settlement, by way of an event.
-            while booked := self._beside_the_gates([self.books]):
+            while booked := beside_the_gates([self.books]):
                 attempts += booked + self.gates()
-        return attempts + self._beside_the_gates([self.alert])
+        return attempts + beside_the_gates([self.alert])
 
-    def _beside_the_gates(self, lanes: Sequence[Callable[[], list[Attempt]]]) -> list[Attempt]:
+    def _beside_the_gates(
+        self, seconds: float, lanes: Sequence[Callable[[], list[Attempt]]]
+    ) -> list[Attempt]:
         attempts: list[Attempt] = []
 
         def run(lane: Callable[[], list[Attempt]]) -> None:
@@ -182,10 +186,10 @@ class Runner:
         for thread in threads:
             thread.start()
         for thread in threads:
-            thread.join(_PATIENCE_SECONDS)
-            while thread.is_alive() and not self.stopping.is_set():
+            thread.join(seconds)
+            while thread.is_alive():
                 attempts.extend(self.gates())
-                thread.join(_PATIENCE_SECONDS)
+                thread.join(seconds)
         return attempts
 
 

@@ -104,7 +104,7 @@ def _pending_settlements(session: Session, config: Config, owed: list[Task], now
     """Delivered days with a bid and no settlement, whether or not `desk run` has tried them."""
     market = config.market
     settled = select(Settlement.id).where(Settlement.asset == Offer.asset, Settlement.day == Offer.day)
-    open_days = select(Offer.day, Offer.asset).where(Offer.day < market.date_at(now), ~settled.exists())
+    open_days = select(col(Offer.day), Offer.asset).where(Offer.day < market.date_at(now), ~settled.exists())
     reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
     overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
     return [

@@ -1,0 +1,43 @@
+import pytest
+
+from desk.automation.log import log
+from tests.desk.automation.rig import Rig, Server
+from tests.desks import MARKET, SMALL_TREES
+
+# It offers its forecast, so that a test can tell which one a bid came from.
+PLAIN_FARM = '[assets.farm]\nkind = "wind"\ncapacity_mw = 100\nstrategy = "point-forecast"\n'
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch):
+    """No alert reaches the developer's own webhook, and no command leaves its log handler behind."""
+    monkeypatch.delenv("DESK_WEBHOOK_URL", raising=False)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+
+
+@pytest.fixture
+def make_rig(tmp_path):
+    rigs = []
+
+    def make(more="", assets=PLAIN_FARM):
+        rigs.append(Rig(tmp_path / f"desk-{len(rigs)}", MARKET + SMALL_TREES + assets + more))
+        return rigs[-1]
+
+    yield make
+    for rig in rigs:
+        rig.close()
+
+
+@pytest.fixture
+def server():
+    started = Server()
+    yield started
+    started.close()
+
+
+@pytest.fixture
+def webhook(server, monkeypatch):
+    monkeypatch.setenv("DESK_WEBHOOK_URL", f"{server.url}/hooks/s3cret")
+    return server
