@@ -63,7 +63,8 @@ def load_rows(
         .where(row.series_id == series.id, row.start > start - reach, row.start < end)
         .order_by(row.start, row.known_at, row.batch_id)
     )
-    found = session.connection().execute(query).all()
+    with session.connection().execute(query) as result:
+        found = result.cursor.fetchall()  # plain tuples: wrapping each in a Row doubles the time
     if not found:
         return NO_ROWS
     *numbers, quantiles = zip(*found, strict=True)
