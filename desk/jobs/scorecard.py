@@ -12,14 +12,16 @@ from desk.jobs.backtest.comparison import bootstrap_interval
 from desk.jobs.market_prices import DAY_AHEAD
 from desk.jobs.outcomes import Progress, no_progress
 from desk.jobs.profit import Book, SettledDay, by_book, daily, profit_total
-from desk.jobs.yardsticks import Yardsticks, look_back, replay_baseline
+from desk.jobs.yardsticks import Measure, Yardsticks, look_back, replay_baseline
 from desk.store.series import find_series, load_rows
+from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.registry import baseline_strategy
 
-# Beyond these counts of asset-days the yardsticks wait for `full`, so that a plain report stays quick.
-QUICK_FARM_DAYS = 1200
+# Beyond these limits the yardsticks wait for `full`, so that a plain report stays quick.
+QUICK_FARMS, QUICK_FARM_DAYS = 20, 1200
 QUICK_PLANT_DAYS = 100
+QUICK_SOLVE_SECONDS = 15.0  # what the plants' own bids took is the guide to what their baselines take
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,12 @@ class Scorecard:
 def scorecards(
     desk: Desk, days: Sequence[SettledDay], *, full: bool = False, progress: Progress = no_progress
 ) -> list[Scorecard]:
-    """One for each asset and book. The baseline of a thermal unit, storage or VPP needs `full`."""
+    """One for each asset and book. Without `full`, slow figures are left out."""
     groups: dict[tuple[Book, str], list[SettledDay]] = defaultdict(list)
     for book, own in by_book(days).items():
         for day in sorted(own, key=lambda day: (day.asset, day.date)):
             groups[book, day.asset].append(day)
-    assets = desk.config.assets
-    farm_days = sum(assets[day.asset].is_farm for day in days if day.asset in assets)
-    farm_work = [replay_baseline, look_back] if full or farm_days <= QUICK_FARM_DAYS else []
-    plant_work = [replay_baseline] * full + [look_back] * (full or len(days) - farm_days <= QUICK_PLANT_DAYS)
-    work = {name: farm_work if asset.is_farm else plant_work for name, asset in assets.items()}
+    assets, work = desk.config.assets, _work(desk, days, full)
     done, total = 0, sum(len(work.get(day.asset, ())) for day in days)
 
     def advance(count: int) -> None:
@@ -72,6 +70,23 @@ def scorecards(
             Scorecard(name, book, own, None if np.isnan(mean) else mean, baseline, found, is_partial)
         )
     return cards
+
+
+def _work(desk: Desk, days: Sequence[SettledDay], full: bool) -> dict[str, list[Measure]]:
+    """The yardsticks to compute, by asset."""
+    assets = desk.config.assets
+    farm_days = [day for day in days if day.asset in assets and assets[day.asset].is_farm]
+    plant_days = [day for day in days if day.asset in assets and not assets[day.asset].is_farm]
+    everything: list[Measure] = [replay_baseline, look_back]
+    few_farms = len({day.asset for day in farm_days}) <= QUICK_FARMS and len(farm_days) <= QUICK_FARM_DAYS
+    for_farms = everything if full or few_farms else []
+    for_plants = everything if full or len(plant_days) <= QUICK_PLANT_DAYS else []
+    if for_plants and not full:
+        with desk.store.reading() as session:
+            results = [session.get_one(Offer, day.offer_id).result for day in plant_days]
+        if sum(result.get("solve_seconds", QUICK_SOLVE_SECONDS) for result in results) > QUICK_SOLVE_SECONDS:
+            for_plants = [look_back]
+    return {name: for_farms if asset.is_farm else for_plants for name, asset in assets.items()}
 
 
 def _mean_prices(desk: Desk, days: Sequence[date]) -> dict[date, np.ndarray]:

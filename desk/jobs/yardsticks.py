@@ -35,6 +35,9 @@ class Yardsticks:
             self.notes.append(f"No {what} for {first}{more}: {reasons[first]}")
 
 
+Measure = Callable[[Desk, Asset, Sequence[SettledDay], Yardsticks, Advance], None]
+
+
 def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
     """A state carries over days in a row. A farm goes by month, so that past months stay stored."""
     if asset.has_state:

@@ -68,9 +68,7 @@ def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> 
     days = sorted((day for card in cards for day in card.days), key=lambda day: day.date)
     records, total = [scorecard_record(card) for card in cards], profit_total(days)
     figures = [
-        Figure(
-            "Realized profit", money(total["realized_profit"]), f"{len(cards)} assets, {total['days']} days"
-        ),
+        Figure("Realized profit", money(total["realized_profit"]), f"{len(cards)} assets"),
         Figure("Expected profit", money(total["expected_profit"]), "when the bids were made"),
         Figure("Price effect", money(total["price_effect"]), "day-ahead prices differed"),
         Figure("Volume effect", money(total["volume_effect"]), "output and its cost differed"),

@@ -1,0 +1,111 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from desk.jobs.bid import bid
+from desk.jobs.foresight import farm_ceiling
+from desk.jobs.foresight_model import plant_ceiling
+from desk.jobs.profit import settled_days
+from desk.jobs.scorecard import scorecard_record, scorecards
+from desk.jobs.settle import settle
+from strategies.assets.costs import Conditions
+from strategies.assets.renewable import Renewable
+from strategies.market.cash import market_cash
+from strategies.market.prices import Prices
+from strategies.market.rules import MarketRules
+from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
+
+SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}
+
+
+@given(
+    st.sampled_from(list(SCHEMES)),
+    st.booleans(),
+    st.integers(-60, 90),
+    st.integers(-60, 90),
+    st.integers(0, 10),
+)
+def test_a_farms_ceiling_is_the_best_of_a_fine_search(scheme, curtailable, day_ahead, balancing, tenths):
+    farm = Renewable(capacity_mw=1.0, curtailable=curtailable, marginal_cost=4, subsidy_per_mwh=9)
+    rules = MarketRules(imbalance=scheme, band=SCHEMES[scheme], imbalance_fee_per_mwh=1, trade_fee_per_mwh=2)
+    prices = Prices.from_balancing(np.array([float(day_ahead)]), np.array([float(balancing)]), scheme)
+    available = np.array([tenths / 10])
+    output = available * np.linspace(0 if curtailable else 1, 1, 201)[:, None]
+    best = (market_cash(rules, prices, np.linspace(0, 1, 601), output).net + 5 * output).max()
+    assert best - 1e-9 <= farm_ceiling(farm, rules, prices, available) <= best + 0.5
+
+
+def test_horns_rev_earns_the_published_ceiling(shared):
+    """On the 322 whole days from February 2017, with a perfect forecast and nothing at negative prices."""
+    import pandas as pd
+
+    table = pd.read_csv(shared / "data/dk1_2017/aligned_dk1_2017_hourly.csv", index_col=0, parse_dates=True)
+    table = table.tz_convert("Europe/Copenhagen").loc["2017-02-01":"2017-12-31"]
+    whole = (
+        table[["measured_mw", "forecast_mw"]].notna().all(axis=1).groupby(table.index.date).transform("all")
+    )
+    price, up, down, mw = (
+        table[whole][["da_eur_mwh", "up_eur_mwh", "down_eur_mwh", "measured_mw"]].to_numpy().T
+    )
+    prices = Prices(price, price, up, down, np.minimum(price, down), np.maximum(price, up))
+    farm = Renewable(capacity_mw=160, curtailable=True)
+    assert farm_ceiling(farm, MarketRules(), prices, mw) == pytest.approx(17_414_380, abs=1)
+
+
+def ceiling(desk, prices):
+    (asset,) = desk.config.assets.values()
+    state = asset.plant.initial_state()
+    return plant_ceiling(asset.plant, desk.market.day(DAY), prices, {}, Conditions(), (state, state), 30)
+
+
+def test_a_thermal_units_ceiling_is_the_best_of_all_schedules(tmp_path):
+    """Dynamic programming over the four outputs that its ramps and blocks make worth running."""
+    random = np.random.default_rng(1)
+    day_ahead = random.uniform(0, 90, 24)
+    balancing = day_ahead + random.normal(0, 15, 24)
+    cost, best = {0: 0, 40: 1600, 80: 3000, 120: 5200}, {0: 0.0}
+    for price, regulating in zip(day_ahead, balancing, strict=True):
+        before, best = best, {}
+        for last, mw in itertools.product(before, cost):
+            # It sells nothing and regulates up, or sells everything and buys the rest back.
+            revenue = max(mw * regulating, 120 * price - (120 - mw) * regulating)
+            if abs(mw - last) <= 40:
+                profit = before[last] + revenue - cost[mw] - 800 * (last == 0 < mw)
+                best[mw] = max(best.get(mw, -np.inf), profit)
+    with make_desk(tmp_path, MARKET + UNIT) as desk:
+        found = ceiling(desk, Prices.from_balancing(day_ahead, balancing, "dual"))
+    assert found == pytest.approx(max(best.values()), rel=1e-5)
+
+
+def test_storage_ends_as_full_as_it_really_did(tmp_path):
+    day_ahead = np.array([10.0] * 12 + [50.0] * 12)
+    with make_desk(tmp_path, MARKET + BATTERY) as desk:
+        found = ceiling(desk, Prices.from_balancing(day_ahead, day_ahead, "dual"))
+    assert found == pytest.approx(20 * 50 - 20 / 0.9 * 10)
+
+
+PLANT = """[assets.plant]
+kind = "vpp"
+time_limit_seconds = 2
+grid_limit_mw = 70
+units.wind = { kind = "wind", capacity_mw = 60, curtailable = true }
+units.engine = { kind = "thermal", capacity_mw = 20, blocks = [{ mw = 20, price = 45 }] }
+units.store = { kind = "storage", capacity_mwh = 20, charge_mw = 10, discharge_mw = 10, initial_mwh = 15 }
+"""
+
+
+@pytest.mark.parametrize("scheme", ["dual", "single-dual"])
+def test_a_virtual_power_plant_stays_under_its_ceiling(tmp_path, scheme):
+    market = MARKET.replace('"dual"', f'"{scheme}"') + f"band = {SCHEMES[scheme]}\nsettlement_minutes = 15\n"
+    with make_desk(tmp_path, market + SMALL_TREES + PLANT) as desk:
+        fill(desk)
+        put(desk, "forecast", 30, asset="plant/wind", issued="D-1 10:00")
+        put(desk, "production", np.random.default_rng(0).uniform(10, 50, 96), asset="plant/wind", minutes=15)
+        only(bid(desk, DAY, strategy="passive"))
+        only(settle(desk, DAY))
+        (card,) = map(scorecard_record, scorecards(desk, settled_days(desk)))
+    assert 0 < card["distance_to_foresight"] < card["realized_profit"]
+    assert [one["unit"] for one in card["forecasts"]] == ["wind"]
