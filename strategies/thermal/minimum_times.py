@@ -1,6 +1,5 @@
 """Minimum up and down times, which no cut can hold: a repair for the plan, and prices for the bound."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 

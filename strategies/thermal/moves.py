@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import change_limits_mw, intervals_in, thermal_limits, usable_mw
+from strategies.thermal.levels import block_edges_mw
 
 Counts = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -58,6 +59,12 @@ class Moves:
     def waits(self) -> tuple[int, int]:
         """How many values `wait` takes, on and off. Any wait past the day's end is as good as another."""
         return min(self._up_intervals, self.intervals + 1), min(self._down_intervals, self.intervals + 1)
+
+    @cached_property
+    def cost_points(self) -> tuple[Floats, Floats]:
+        """Outputs and their cost per hour, which is linear between them."""
+        mw = np.maximum(block_edges_mw(self.unit), self.unit.lowest_mw)
+        return mw, self.unit.cost_per_hour(mw)
 
     @cached_property
     def _may_start(self) -> list[bool]:

@@ -16,8 +16,9 @@ from strategies.thermal.milp import printed_model
 from strategies.thermal.minimum_times import repaired
 from strategies.thermal.search import SMALL_COLUMNS, Search
 
-_TRIAL_WEIGHTS = (0.5, 0.2, 0.95, 0.05, 0.75, 0.35)
-_ROUNDS = 6
+_CUTS, _FEWEST_CUTS, _CUT_COLUMNS = 36, 12, 400_000
+_TAIL_STEP = 0.1
+_LP_WEIGHTS = (0.2, 0.5, 0.8, 0.99)
 _LP_COLUMNS = 3_000
 
 
@@ -47,17 +48,17 @@ def _tail_probabilities(day: Day, plan: Plan) -> Floats:
 
 
 def _reweighted_plans(search: Search) -> Iterator[Plan]:
-    """Fictitious play: each cut answers the average of the tails met so far."""
+    """The weight rises from cut to cut, and each cut answers a running average of the tails met so far."""
     day, network = search.day, search.strict
-    tails = dict.fromkeys(_TRIAL_WEIGHTS, _tail_probabilities(day, search.plan))
-    for number in range(_ROUNDS):
-        for weight, tail in tails.items():
-            if network is None or not search.has_time_for(network):
-                return
-            weights = (1 - weight) * search.weights + weight * tail
-            if plan := repaired(network, weights, network.solve(weights), search.deadline):
-                tails[weight] = tail + (_tail_probabilities(day, plan) - tail) / (number + 2)
-                yield plan
+    tail = _tail_probabilities(day, search.plan)
+    cuts = min(max(_CUT_COLUMNS // day.columns, _FEWEST_CUTS), _CUTS)
+    for weight in np.linspace(0.05, 0.999, cuts):
+        if network is None or not search.has_time_for(network):
+            return
+        weights = (1 - weight) * search.weights + weight * tail
+        if plan := repaired(network, weights, network.solve(weights), search.deadline):
+            tail += _TAIL_STEP * _CUTS / cuts * (_tail_probabilities(day, plan) - tail)
+            yield plan
 
 
 def risk_averse_plan(day: Day, neutral: Search, candidates: Iterable[Plan] = ()) -> Plan:
@@ -65,7 +66,7 @@ def risk_averse_plan(day: Day, neutral: Search, candidates: Iterable[Plan] = ())
     plans = [neutral.plan, day.following(day.limits.least_path_mw), *_reweighted_plans(neutral)]
     points = [_Point.of(day, plan) for plan in plans]
     if SMALL_COLUMNS < day.columns <= _LP_COLUMNS:
-        for weight in _TRIAL_WEIGHTS:
+        for weight in _LP_WEIGHTS:
             printed = printed_model(replace(day, settings=replace(day.settings, risk_weight=weight)))
             points.append(_Point.of(day, neutral.with_best_quantities(printed, _best(points, weight))))
     points += [_Point.of(day, plan) for plan in candidates]

@@ -55,7 +55,7 @@ def options(moves: Moves, k: int, states: States, after: Values, extra_cost_per_
     count = levels.shape[1]
 
     def cost(mw: Floats) -> Floats:
-        return (unit.cost_per_hour(mw) + extra_cost_per_mwh * mw) * moves.hours
+        return (np.interp(mw, *moves.cost_points) + extra_cost_per_mwh * mw) * moves.hours
 
     table, row = after.table.reshape(layers, -1), np.arange(days)[:, None]
     first = row * cases + off_waits + np.minimum(moves.wait_after(states, True), on_waits - 1) * count
@@ -63,18 +63,19 @@ def options(moves: Moves, k: int, states: States, after: Values, extra_cost_per_
     def at_level(level: np.ndarray) -> Floats:
         return np.take(table, first + level, axis=1)
 
-    def between_levels(mw: Floats) -> Floats:
-        upper = np.minimum((levels.T[..., None] < mw - MW_NOISE).sum(axis=0), count - 1)
-        lower = np.maximum(upper - 1, 0)
-        share = np.clip(
-            (levels[row, upper] - mw) / np.maximum(levels[row, upper] - levels[row, lower], MW_NOISE), 0, 1
-        )
-        return (at_level(upper) * (1 - share) + at_level(lower) * share - cost(mw))[:, None]
-
+    ends = np.stack([window.low_mw, window.high_mw])
     grid, was_on = levels.T[..., None], states.mw > 0
+    upper = np.minimum((grid[:, None] < ends - MW_NOISE).sum(axis=0), count - 1)
+    lower = np.maximum(upper - 1, 0)
+    upper_mw = levels[row, upper]
+    share = np.minimum(
+        np.maximum(upper_mw - ends, 0) / np.maximum(upper_mw - levels[row, lower], MW_NOISE), 1
+    )
+    at_ends = at_level(upper) * (1 - share) + at_level(lower) * share - cost(ends)
+
     running = at_level(np.arange(count)[:, None, None]) - cost(grid)
-    np.copyto(running, between_levels(window.low_mw), where=grid < window.low_mw)
-    np.copyto(running, between_levels(window.high_mw), where=grid > window.high_mw)
+    np.copyto(running, at_ends[:, :1], where=grid < window.low_mw)
+    np.copyto(running, at_ends[:, 1:], where=grid > window.high_mw)
     running += np.where(window.may_run, -unit.start_up_cost * ~was_on, BARRED)
     resting = np.take(table, row * cases + np.minimum(moves.wait_after(states, False), off_waits - 1), axis=1)
     resting += np.where(window.may_rest, -unit.shut_down_cost * was_on, BARRED)

@@ -30,9 +30,10 @@ def optimum(problem):
 def without_the_milp(problem):
     """As a large tree is searched, but with no gap good enough to stop at."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("SMALL_COLUMNS", "_MILP_COLUMNS_PER_SECOND", "_GOOD_GAP"):
+        for name in ("SMALL_COLUMNS", "_MILP_COLUMNS_PER_SECOND"):
             patch.setattr(search, name, 0)
         patch.setattr(search, "_PRICING_ROUNDS", 10)
+        patch.setattr(search, "_GOOD_GAP", (0, 0))
         found = search.Search(bidding_day(problem), Deadline(60))
         found.run()
     return found

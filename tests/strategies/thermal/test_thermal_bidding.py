@@ -104,16 +104,19 @@ def test_a_quadratic_curve_is_offered_at_its_slope():
     ],
 )
 def test_every_key_changes_the_result(change):
-    unit, tree = replace(GAS, min_down_hours=1), tree_of([90, 90, 90, 5, 0, 0, 90, 90, 90, 0])
+    unit, tree = (
+        replace(GAS, min_down_hours=1),
+        tree_of([90, 90, 90, -40, -40, -40, 90, 90, 90, 90, -40, -40, -40]),
+    )
     changed = sequential(bid_problem(replace(unit, **change), tree))
     assert changed.objective != pytest.approx(sequential(bid_problem(unit, tree)).objective)
 
 
 def risky_problem():
     random = np.random.default_rng(3)
-    prices = 42 + random.normal(0, 5, (5, 1)) + random.normal(0, 12, (5, 6))
+    prices = 36 + random.normal(0, 14, (8, 6))
     tree = tree_of(prices.round(2), random.normal(0, 12, (3, 6)).round(2))
-    return bid_problem(GAS, tree, rules=MarketRules(balancing="pay-as-bid"))
+    return bid_problem(GAS, tree, ThermalState(120, 9), MarketRules(balancing="pay-as-bid"))
 
 
 def frontier(strategy, weights=(0, 0.3, 1)):
@@ -134,7 +137,7 @@ def test_more_risk_weight_trades_expected_profit_for_cvar(strategy, small_column
 
 
 def test_no_time_still_gives_a_feasible_bid_and_a_true_bound():
-    problem = replace(risky_problem(), state=bid_problem(GAS, tree_of([0]), ThermalState(120, 9)).state)
+    problem = risky_problem()
     hurried = co_optimized(replace(problem, settings=BidSettings(time_limit_seconds=1e-6)))
     assert hurried.objective <= co_optimized(problem).objective <= hurried.bound < np.inf
     assert not broken_in(problem, accepted_mw(hurried.curves, problem.tree.day_ahead_prices))
