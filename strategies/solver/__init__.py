@@ -8,7 +8,7 @@ solution = solve(model, time_limit_seconds=10)
 solution.value(mw), solution.objective, solution.bound, solution.dual(ramps)
 """
 
-from strategies.solver.deadline import Deadline
+from strategies.deadline import Deadline
 from strategies.solver.expression import Expression, Linear, as_expression, concatenate
 from strategies.solver.model import Model, Rows, Variables
 from strategies.solver.solution import Solution

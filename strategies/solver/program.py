@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from strategies.arrays import Floats
+from strategies.deadline import Deadline
 from strategies.errors import StrategyError, TimeLimitError, require
-from strategies.solver.deadline import Deadline
 from strategies.solver.expression import Expression, widened
 from strategies.solver.model import Model
 from strategies.solver.quiet import standard_output_to_standard_error
