@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
 from strategies.blocks.day_ahead import add_rising_with_price
-from strategies.market.curves import PRICE_NOISE
+from strategies.market.direction import regulation_direction
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, Variables
@@ -29,16 +29,12 @@ class Regulation:
         return -self.mw * (self.direction < 0)
 
 
-def regulation_direction(tree: ScenarioTree) -> Floats:
-    spread = tree.balancing_prices - tree.day_ahead_prices[:, None, :]
-    return np.sign(spread) * (np.abs(spread) > PRICE_NOISE)
-
-
 def add_regulation_curves(
     model: Model, tree: ScenarioTree, rules: MarketRules, most_mw: ArrayLike
 ) -> Regulation:
     """`most_mw` limits either direction, and broadcasts to [i, j, interval]."""
-    prices, direction = tree.balancing_prices, regulation_direction(tree)
+    prices = tree.balancing_prices
+    direction = regulation_direction(prices - tree.day_ahead_prices[:, None])
     most = np.asarray(most_mw, dtype=float)
     mw = model.variables(prices.shape, np.where(direction < 0, -most, 0), np.where(direction > 0, most, 0))
     add_rising_with_price(model, mw, prices, axis=1)

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2, solution_pb2
 from ortools.math_opt.core.python import solver
 
-from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, require
 from strategies.deadline import Deadline
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, require
 from strategies.solver.model import Model, Variables
 from strategies.solver.protos import dense, fill, free_integers, model_proto
 from strategies.solver.quiet import standard_output_to_standard_error

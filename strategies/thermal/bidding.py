@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.assets.thermal import ThermalUnit
+from strategies.deadline import Deadline
 from strategies.errors import InvalidInputError
 from strategies.expectation import Expectation
 from strategies.market.curves import OfferCurve
 from strategies.problem import Bid, BidProblem
-from strategies.solver import Deadline
 from strategies.thermal import reasons
 from strategies.thermal.curves import marginal_cost_curves, scenario_curves
 from strategies.thermal.day import Day, Plan
 from strategies.thermal.moves import Moves
-from strategies.thermal.risk import risk_averse_plan
+from strategies.thermal.risk import risk_averse_plan, with_risk_weight
 from strategies.thermal.search import Search
 from strategies.thermal.self_schedule import running_value
 from strategies.thermal.simulation import expectation
@@ -99,8 +99,7 @@ def _optimize(day: Day, deadline: Deadline, candidates: Sequence[Plan] = ()) -> 
         search = Search(day, deadline, candidates)
         search.run()
         return search.plan, search.bound
-    neutral = replace(day, settings=replace(day.settings, risk_weight=0.0))
-    search = Search(neutral, Deadline(deadline.remaining_seconds / 2))
+    search = Search(with_risk_weight(day, 0.0), Deadline(deadline.remaining_seconds / 2))
     search.run()
     search.deadline = deadline
     return risk_averse_plan(day, search, candidates), search.bound

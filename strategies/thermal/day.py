@@ -10,8 +10,8 @@ from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
-from strategies.blocks.regulation import regulation_direction
 from strategies.expectation import conditional_value_at_risk
+from strategies.market.direction import regulation_direction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.scenarios.tree import ScenarioTree
@@ -85,7 +85,7 @@ class Day:
         """The balancing scenarios in order of price, and the step to the next one further out."""
         order = np.argsort(self.tree.balancing_prices, axis=1, kind="stable")
         prices = np.take_along_axis(self.tree.balancing_prices, order, 1)
-        side = np.take_along_axis(regulation_direction(self.tree), order, 1)
+        side = regulation_direction(prices - self.tree.day_ahead_prices[:, None])
         up = np.diff(prices, axis=1, append=prices[:, -1:]) * (side > 0)
         down = -np.diff(prices, axis=1, prepend=prices[:, :1]) * (side < 0)
         return order, up, down

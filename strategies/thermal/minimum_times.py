@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.assets.thermal_limits import ThermalLimits
-from strategies.solver import Deadline
+from strategies.deadline import Deadline
 from strategies.thermal.cut import Incentives, Network
 from strategies.thermal.day import Plan
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.market.curves import PRICE_NOISE
+from strategies.market.direction import regulation_direction
 from strategies.market.rules import BalancingPricing
 
 DOWN, CALM, UP = range(3)  # the system's direction
@@ -47,7 +47,7 @@ def outlook(
     day_ahead_prices: Floats, probabilities: Floats, spreads: Floats, pricing: BalancingPricing
 ) -> Outlook:
     """`probabilities` are [day, j], and `spreads` over the day-ahead price [day, j, interval]."""
-    direction = 1 + np.sign(spreads) * (np.abs(spreads) > PRICE_NOISE)
+    direction = CALM + regulation_direction(spreads)
     weights = np.stack([probabilities[..., None] * (direction == each) for each in (DOWN, CALM, UP)])
     chances = weights.sum(axis=2)
     kept = (probabilities[..., None] * (np.diff(direction, axis=-1) == 0)).sum(axis=(1, 2))

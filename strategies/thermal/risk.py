@@ -12,7 +12,6 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.thermal.day import Day, Plan
-from strategies.thermal.milp import printed_model
 from strategies.thermal.minimum_times import repaired
 from strategies.thermal.search import SMALL_COLUMNS, Search
 
@@ -61,17 +60,21 @@ def _reweighted_plans(search: Search) -> Iterator[Plan]:
             yield plan
 
 
+def with_risk_weight(day: Day, weight: float) -> Day:
+    return replace(day, settings=replace(day.settings, risk_weight=weight))
+
+
 def risk_averse_plan(day: Day, neutral: Search, candidates: Iterable[Plan] = ()) -> Plan:
     """`neutral` has run on the same day without a risk weight."""
     plans = [neutral.plan, day.following(day.limits.least_path_mw), *_reweighted_plans(neutral)]
     points = [_Point.of(day, plan) for plan in plans]
     if SMALL_COLUMNS < day.columns <= _LP_COLUMNS:
         for weight in _LP_WEIGHTS:
-            printed = printed_model(replace(day, settings=replace(day.settings, risk_weight=weight)))
-            points.append(_Point.of(day, neutral.with_best_quantities(printed, _best(points, weight))))
+            weighted = with_risk_weight(day, weight)
+            points.append(_Point.of(day, neutral.with_best_quantities(weighted, _best(points, weight))))
     points += [_Point.of(day, plan) for plan in candidates]
     weight = day.settings.risk_weight
     if day.columns <= SMALL_COLUMNS:
-        printed = printed_model(replace(day, settings=replace(day.settings, risk_weight=min(weight, 0.9999))))
-        points.append(_Point.of(day, neutral.by_milp(printed, _best(points, weight), 1e-6)[0]))
+        weighted = with_risk_weight(day, min(weight, 0.9999))
+        points.append(_Point.of(day, neutral.by_milp(weighted, _best(points, weight), 1e-6)[0]))
     return _best(points, weight)

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
-from strategies.solver import Deadline
 from strategies.thermal.cut import Network
 from strategies.thermal.day import Day, Plan
 from strategies.thermal.ladders import ladders
 from strategies.thermal.levels import coarse_levels, exact_levels, levels_to_ramp
-from strategies.thermal.milp import PrintedModel, printed_model
 from strategies.thermal.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
+
+if TYPE_CHECKING:
+    from strategies.thermal.milp import PrintedModel
 
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
 # A gap is closed enough at this share of the profit, or at that share of turnover.
@@ -23,8 +25,14 @@ _PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 5
 _FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
 
 # Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
-_NODES_PER_SECOND, _LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 200_000, 3_000, 500
+_NODES_PER_SECOND, _LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 200_000, 3_000, 150
 _SOLVER_SHARE = 0.9
+
+
+def _printed_model(day: Day) -> "PrintedModel":
+    from strategies.thermal.milp import printed_model  # importing the solver takes longer than most cuts
+
+    return printed_model(day)
 
 
 class Search:
@@ -39,10 +47,6 @@ class Search:
         for plan in candidates:
             self.consider(plan)
 
-    @cached_property
-    def printed(self) -> PrintedModel:
-        return printed_model(self.day)
-
     def run(self) -> None:
         self.cut()
         self.close_gap()
@@ -55,9 +59,9 @@ class Search:
 
     def close_gap(self) -> None:
         if not self.on_grid and not self._within(_EXACT_GAP):
-            self.consider(self.with_best_quantities(self.printed, self.plan))
+            self.consider(self.with_best_quantities(self.day, self.plan))
         if not self._within(gap := _EXACT_GAP if self._small else _TOLERABLE_GAP):
-            plan, bound = self.by_milp(self.printed, self.plan, gap[0])
+            plan, bound = self.by_milp(self.day, self.plan, gap[0])
             self.consider(plan)
             self.bound = min(self.bound, bound)
 
@@ -65,18 +69,18 @@ class Search:
     def _small(self) -> bool:
         return self.day.columns <= SMALL_COLUMNS
 
-    def with_best_quantities(self, printed: PrintedModel, plan: Plan) -> Plan:
+    def with_best_quantities(self, day: Day, plan: Plan) -> Plan:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
-        if self.day.columns < seconds * _LP_COLUMNS_PER_SECOND:
+        if day.columns < seconds * _LP_COLUMNS_PER_SECOND:
             with suppress(TimeLimitError):
-                return printed.best_quantities(plan, seconds)
+                return _printed_model(day).best_quantities(plan, seconds)
         return plan
 
-    def by_milp(self, printed: PrintedModel, start: Plan, gap: float) -> tuple[Plan, float]:
+    def by_milp(self, day: Day, start: Plan, gap: float) -> tuple[Plan, float]:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
-        if self.day.columns < seconds * _MILP_COLUMNS_PER_SECOND:
+        if day.columns < seconds * _MILP_COLUMNS_PER_SECOND * (10 if self._small else 1):
             with suppress(TimeLimitError):
-                return printed.best_plan(seconds, gap, start)
+                return _printed_model(day).best_plan(seconds, gap, start)
         return start, np.inf
 
     def has_time_for(self, network: Network) -> bool:

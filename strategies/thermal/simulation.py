@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.deadline import Deadline
 from strategies.expectation import Expectation, expectation_over
 from strategies.market.cash import market_cash
 from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.market.prices import Prices
 from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
-from strategies.solver import Deadline
 from strategies.thermal.day import Day
 from strategies.thermal.moves import Moves
 from strategies.thermal.outlook import SIGNS, outlook

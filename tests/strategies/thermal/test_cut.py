@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from strategies.solver import Deadline
+from strategies.deadline import Deadline
 from strategies.thermal import search
 from strategies.thermal.bidding import bidding_day
 from strategies.thermal.cut import Network
