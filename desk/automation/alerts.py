@@ -9,7 +9,6 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -81,12 +80,14 @@ class Alerts:
         for key, concern in current.items():
             known = self._raised.get(key, {})
             is_known = known and now - known.pop("gone", now) < _FORGET_SECONDS
-            if is_known and not (concern.must_act and now - known["sent"] >= 3600 * settings.repeat_hours):
+            if is_known and not (
+                concern.can_be_mended and now - known["sent"] >= 3600 * settings.repeat_hours
+            ):
                 continue
             self._raised[key] = {"sent": now}
             log.log(logging.ERROR if concern.must_act else logging.WARNING, "ALERT %s", concern.message)
             if address:
-                alert = asdict(concern) | {"time": f"{utc(now):%Y-%m-%dT%H:%M:%SZ}"}
+                alert = concern.record() | {"time": f"{utc(now):%Y-%m-%dT%H:%M:%SZ}"}
                 self._queue = [*(one for one in self._queue if one["key"] != key), alert][-_LONGEST_QUEUE:]
         self._save()
         if self._queue and address and now >= self._retry_at:
@@ -122,7 +123,7 @@ class Alerts:
 
     def _save(self) -> None:
         state = {"raised": self._raised, "queue": self._queue, "fault": self.fault}
-        content = json.dumps(state | {"troubles": [asdict(one) for one in self.troubles]}).encode()
+        content = json.dumps(state | {"troubles": [one.record() for one in self.troubles]}).encode()
         if content != self._saved and (self._saved or self._raised):
             with suppress(AdapterError):  # a full disk has an alert of its own
                 write_atomically(self._folder / STATE_FILE, content)
@@ -137,5 +138,5 @@ def _post(address: str, document: dict[str, Any]) -> str | None:
             "POST", address, content=json.dumps(document), headers=headers, timeout=_TIMEOUT_SECONDS
         ) as reply:
             return None if reply.is_success else f"HTTP {reply.status_code}"
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
+    except Exception as error:  # a bad proxy setting, say, raises none of httpx's own errors
         return type(error).__name__

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from sqlmodel import Session, col, select
 
@@ -29,6 +30,10 @@ class Concern:
     key: str  # the same for as long as the matter lasts
     message: str
     must_act: bool = True
+    can_be_mended: bool = True  # if not, one alert is enough
+
+    def record(self) -> dict[str, Any]:
+        return {"key": self.key, "message": self.message, "must_act": self.must_act}
 
 
 def concerns(desk: Desk) -> list[Concern]:
@@ -39,7 +44,7 @@ def concerns(desk: Desk) -> list[Concern]:
             *_of_the_runner(session, config, now),
             *_of_bids(session, config, owed, now),
             *(
-                Concern(one.key, one.message, now < one.act_until)
+                Concern(one.key, one.message, now < one.act_until, can_be_mended=False)
                 for one in recent_incidents(session, desk.now())
             ),
             *_of_tasks(config, owed, now),

@@ -29,7 +29,7 @@ def plan(desk: Desk) -> None:
         known = session.get(Schedule, 1)
         if (
             known
-            and (known.day >= day and known.interval >= last_due and known.settings == settings)
+            and (known.day, known.interval, known.settings) == (day, last_due, settings)
             and abs(now - known.last_run_at) < _HEARTBEAT_SECONDS
             and not has_events(session)
         ):
@@ -38,20 +38,20 @@ def plan(desk: Desk) -> None:
         schedule = session.get(Schedule, 1) or Schedule(
             first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=last_closed, settings=""
         )
-        for new_day in days_between(schedule.day + timing.ONE_DAY, day):
+        for new_day in days_between(min(schedule.day + timing.ONE_DAY, day), day):
             delivery = config.market.day(new_day)
             request(session, timing.GATE_CHECK, "", delivery.grid.start, delivery.gate_closure)
-        if schedule.settings != settings:
+        if schedule.settings != settings or schedule.day > day:  # the second, after a clock that ran ahead
             _follow_settings(session, config, day, now)
-        if schedule.day < day or schedule.settings != settings:
+        if schedule.day != day or schedule.settings != settings:
             for asset in config.assets.values():
                 request(session, *bid_request(config, asset, day, now))
         if schedule.interval < last_closed:
             _note_missed_intervals(session, config, schedule.interval, last_closed, now)
-        if max(schedule.interval, last_closed) < last_due:
+        if last_due not in (last_closed, schedule.interval):
             for asset in regulating_assets(session, config, config.market.date_at(last_due)):
                 request(session, timing.REGULATION, asset.name, last_due, now)
-        schedule.day, schedule.interval = max(schedule.day, day), max(schedule.interval, last_due)
+        schedule.day, schedule.interval = day, last_due
         schedule.settings, schedule.last_run_at = settings, now
         session.add(schedule)
         follow_events(session, config, now)

@@ -1,6 +1,5 @@
 """The state of a desk, as one document."""
 
-from dataclasses import asdict
 from datetime import date
 from typing import Any
 
@@ -37,7 +36,7 @@ def status(desk: Desk) -> Record:
         return {
             "time": utc(now),
             "must_act": any(concern.must_act for concern in found),
-            "concerns": [asdict(concern) for concern in found],
+            "concerns": [concern.record() for concern in found],
             "last_run": utc(schedule.last_run_at) if schedule else None,
             "paused": [
                 {"asset": one.asset, "since": one.created_at, "reason": one.reason}

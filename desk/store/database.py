@@ -94,7 +94,8 @@ def _create_engine(folder: Path, url: str | None) -> Engine:
     try:
         return create_engine(
             address.set(drivername="postgresql+psycopg"),
-            connect_args={"connect_timeout": 10},
+            # A server that vanishes must raise an error within a minute, or nobody would be told.
+            connect_args={"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000},
             pool_pre_ping=True,
             json_serializer=strict_json,
         )

@@ -17,12 +17,23 @@ def isolated(monkeypatch):
     monkeypatch.setattr(log, "propagate", True)
 
 
+@pytest.fixture(scope="session")
+def prepared_database(tmp_path_factory):
+    rig = Rig(tmp_path_factory.mktemp("prepared"), MARKET + PLAIN_FARM)
+    rig.close()
+    return rig.folder / "desk.db"
+
+
 @pytest.fixture
-def make_rig(tmp_path):
+def make_rig(tmp_path, prepared_database):
     rigs = []
 
     def make(more="", assets=PLAIN_FARM):
-        rigs.append(Rig(tmp_path / f"desk-{len(rigs)}", MARKET + SMALL_TREES + assets + more))
+        text, database = (
+            MARKET + SMALL_TREES + assets + more,
+            None if "[database]" in more else prepared_database,
+        )
+        rigs.append(Rig(tmp_path / f"desk-{len(rigs)}", text, database))
         return rigs[-1]
 
     yield make

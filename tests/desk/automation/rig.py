@@ -1,6 +1,7 @@
 """A runner on a clock that the test sets, and a loopback server to stand in for webhooks and services."""
 
 import json
+import shutil
 import threading
 from datetime import datetime, time, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -21,10 +22,13 @@ def local(day, clock):
 class Rig:
     """It starts at 08:00 on the eve of DAY, with prices up to then."""
 
-    def __init__(self, folder, text):
+    def __init__(self, folder, text, prepared_database=None):
         self.folder, self.clock = folder, Clock(local(EVE, "08:00"))
+        if prepared_database:
+            folder.mkdir()
+            shutil.copy(prepared_database, folder)
         self.desk = make_desk(folder, text, self.clock)
-        for ago in range(6):
+        for ago in range(0 if prepared_database else 6):
             day = EVE - timedelta(days=ago)
             put(self.desk, "day-ahead-price", [30 + 2 * hour + 5 * (ago % 3) for hour in range(24)], day)
             if ago:

@@ -5,10 +5,10 @@ from benchmarks.unattended_days import LONG_OUTAGE, simulate
 
 def test_days_over_the_clock_change_with_faults_give_the_ledger_made_by_hand(tmp_path):
     faults = [
-        ("late forecast", "late auction"),
+        ("late auction",),
         ("no forecast", "bad file", LONG_OUTAGE),
         (),
-        ("revision", "night outage"),
+        ("late forecast", "revision", "night outage"),
     ]
     found = simulate(tmp_path, date(2025, 10, 24), faults)
     assert found.failed_tasks == []

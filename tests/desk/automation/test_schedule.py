@@ -85,7 +85,15 @@ def test_after_downtime_a_late_bid_is_paper_and_alerted(database_table, make_rig
     assert [alert.partition(":")[0] for alert in webhook.alerts] == [
         f"Missed the gate for {day}" for day in (DAY, NEXT)
     ]
-    assert "Missed the gate" in rig.must_act()
+    rig.run("21:00", DAY)
+    assert "Missed the gate" in rig.must_act() and len(webhook.alerts) == 2
+
+
+def test_a_clock_that_ran_ahead_does_not_stop_the_schedule(make_rig):
+    rig = make_rig("fallback = 5\n")
+    rig.run("09:00", DAY + timedelta(days=300))
+    rig.run("11:00")
+    assert rig.exported_mw() == {5}
 
 
 def test_a_first_run_does_not_blame_itself_for_the_past(make_rig):
