@@ -25,7 +25,7 @@ class Rig:
     def __init__(self, folder, text, prepared_database=None):
         self.folder, self.clock = folder, Clock(local(EVE, "08:00"))
         if prepared_database:
-            folder.mkdir()
+            folder.mkdir(exist_ok=True)
             shutil.copy(prepared_database, folder)
         self.desk = make_desk(folder, text, self.clock)
         for ago in range(0 if prepared_database else 6):
