@@ -70,11 +70,11 @@ def main() -> None:
         ["File", "1 year, s", "10 years, s (target 15)", "Ratio (at most 10)", "10 years, MB (target 1,000)"],
         rows,
     )
-    one, ten = (results[years][1]["bid"].seconds for years in (1, 10))
+    short, long = (results[years][1]["bid"].seconds for years in (1, 10))
     print_table(
         "A day's bid, best of three",
         ["1 year stored, s", "10 years stored, s", "Ratio (target 1)"],
-        [[one, ten, ten / one]],
+        [[short, long, long / short]],
     )
 
 
