@@ -61,7 +61,7 @@ class Spreads:
 def past_spreads(prices: Prices) -> Spreads | None:
     """The days that are at least half known, or None where there are too few."""
     spreads = np.stack([prices.balancing, prices.long, prices.short]) - prices.day_ahead
-    known = np.isfinite(spreads).all(axis=0)
+    known = np.isfinite(spreads.sum(axis=0))
     days = known.mean(axis=1) >= 0.5
     if days.sum() < DAYS_FOR_SPREADS:
         return None

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from strategies.expectation import conditional_value_at_risk
 from strategies.market.cash import market_cash
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.prices import Prices
@@ -95,3 +96,23 @@ def test_a_higher_risk_weight_trades_mean_for_cvar(scheme, tree):
     assert max(cost, gain) < 0.01 if tree and scheme == "single" else min(cost, gain) > 0.01
     assert means[1] == pytest.approx(means[0], rel=1e-4)
     assert [bid.bound for bid in bids] == pytest.approx([means[0]] * 4, abs=0.01)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 999))
+def test_the_risk_averse_offer_is_the_best_of_a_grid(seed):
+    random = np.random.default_rng(seed)
+    production = ProductionScenarios(random.dirichlet(np.ones(12)), {"farm": random.random((12, 2))})
+    balancing, chances = random.normal(5, 40, (1, 10, 2)), random.dirichlet(np.ones(10), 1)
+    tree = ScenarioTree(np.ones(1), np.full((1, 2), 5.0), chances, balancing, production)
+    bid = bid_of(farm_problem(settings={"risk_weight": 0.7, "risk_level": 0.9}, mean_mw=[0, 0], tree=tree))
+    prices = Prices.from_balancing(np.array(5.0), balancing[0, :, None], "dual")
+    weights = np.outer(chances, production.probabilities).ravel()
+
+    def aim(mw):
+        profit = market_cash(MarketRules(), prices, mw, 100 * production.share("farm")).net.sum(-1).ravel()
+        return 0.3 * weights @ profit + 0.7 * conditional_value_at_risk(profit, weights, 0.9)
+
+    best = max(aim(5.0 * np.array(step)) for step in np.ndindex(21, 21))
+    assert aim(top_mw(bid)) == pytest.approx(0.3 * bid.objective + 0.7 * bid.model_cvar, abs=4)
+    assert 0.3 * bid.objective + 0.7 * bid.model_cvar >= best - 1e-3
