@@ -135,7 +135,7 @@ def _generator(number: int, row: list[float], cost: list[float], where: str) -> 
         )
     placed = (number, int(row[0]), row[9], row[8])
     if model == _POLYNOMIAL:
-        *higher, quadratic, linear, _ = [0.0, 0.0, 0.0, *terms.tolist()]
+        *higher, quadratic, linear, _ = [0.0, 0.0, 0.0, *cost[4 : 4 + size]]
         if any(higher) or quadratic < 0:
             raise AdapterError(f"{where}: a polynomial cost must be convex, and of degree 2 at most.")
         return Generator(*placed, (linear,), (), 2 * quadratic)

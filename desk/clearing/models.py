@@ -15,6 +15,8 @@ from desk.clearing.tranches import Tranches
 from desk.errors import DeskError
 from strategies.arrays import Floats
 
+_SIZE_BAND = 1e4
+
 
 @dataclass(frozen=True)
 class Links:
@@ -145,6 +147,7 @@ def _prefer_pro_rata(program: Program, output: Indices, lower: Floats, upper: Fl
 
 
 def _scale(size_mw: Floats, weight: Floats) -> Floats:
-    """An unlimited offer counts as large as the largest other one in its market."""
-    largest = np.where(np.isfinite(size_mw), size_mw, 0.0).max(axis=-1, initial=1.0, keepdims=True)
-    return np.sqrt(weight * largest / np.clip(size_mw, 1e-6 * largest, largest))
+    """Sizes count only within a wide band around the typical one, so that the weights stay comparable."""
+    sizes = size_mw[np.isfinite(size_mw) & (size_mw > 0)]
+    typical = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 1.0
+    return np.sqrt(weight * typical / np.clip(size_mw, typical / _SIZE_BAND, typical * _SIZE_BAND))

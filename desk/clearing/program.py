@@ -99,7 +99,7 @@ class Program:
 
 def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
     # Presolve gains nothing on these programs, and cannot tell infeasible from unbounded.
-    found = linprog(
+    found = linprog(  # type: ignore[call-overload]  # the stubs lack sparse matrices
         columns[2],
         A_eq=matrix,
         b_eq=target,

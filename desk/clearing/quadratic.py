@@ -17,6 +17,7 @@ _REGULARIZATION = 1e-7
 _EXACT = 1e-14
 _CLOSE_ENOUGH = 1e-10
 _POLISHING_ROUNDS = 25
+_FAR = 1e3  # times the typical limit
 
 
 class InfeasibleError(Exception):
@@ -42,14 +43,29 @@ def solve_quadratic(problem: Quadratic) -> tuple[Floats, Floats]:
     """The optimum, and the multipliers z with Hx + cost + matrix'z = 0."""
     # Clarabel scales the matrix but not the limits, and can stall on thousands of MW.
     sizes = np.abs(problem.limit[np.abs(problem.limit) > 1e-6])
-    unit = max(float(np.median(sizes)), 1.0) if len(sizes) else 1.0
+    unit = max(float(np.quantile(sizes, 0.5, method="lower")), 1.0) if len(sizes) else 1.0
     scaled = replace(problem, hessian=problem.hessian * unit, limit=problem.limit / unit)
-    point, multipliers = _solve_scaled(scaled)
+    point, multipliers = _solve_without_far_limits(scaled) or _solve_scaled(scaled)
     return point * unit, multipliers
 
 
+def _solve_without_far_limits(problem: Quadratic) -> tuple[Floats, Floats] | None:
+    """A huge limit that stands for "unlimited" ruins the precision of the rest, and rarely binds."""
+    near = (problem.limit < _FAR) | (np.arange(len(problem.limit)) < problem.equalities)
+    if near.all():
+        return None
+    multipliers = np.zeros(len(near))
+    try:
+        point, multipliers[near] = _solve_scaled(
+            replace(problem, matrix=problem.matrix[near], limit=problem.limit[near])
+        )
+    except UnboundedError:
+        return None
+    return (point, multipliers) if (problem.matrix @ point <= problem.limit)[~near].all() else None
+
+
 def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
-    import clarabel
+    import clarabel  # type: ignore[import-untyped]
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False

@@ -99,7 +99,7 @@ class Clearing:
         injection = self.case.tranches.by_node(tranche_mw, len(network.nodes)).reshape(-1, len(network.nodes))
         by_island = np.zeros((network.islands, len(injection)))
         np.add.at(by_island, network.island, injection.T)
-        balanced = (np.abs(by_island) < _VISIBLE_MW).all(axis=0)
+        balanced = np.abs(by_island).max(axis=0) < _VISIBLE_MW
         flows = np.where(balanced[:, None], network.flows_mw(np.nan_to_num(injection)), np.nan)
         return flows.reshape(*tranche_mw.shape[:-1], len(network.lines))
 

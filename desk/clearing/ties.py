@@ -89,7 +89,7 @@ def _least_squares_step(
 
 def _without_pinned(kept: Matrix, movable: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """An equation with one movable entry left pins that entry. This settles most programs outright."""
-    pattern = (kept != 0).astype(float)
+    pattern = Matrix(((kept.data != 0) * 1.0, kept.indices, kept.indptr), shape=kept.shape)
     by_column = pattern.T
     while (pinned := movable & (by_column @ (pattern @ movable == 1) > 0)).any():
         movable = movable & ~pinned

@@ -110,7 +110,7 @@ def with_curves(case: Case, name: str, node: int, curves: Sequence[OfferCurve]) 
         for by_interval in ([curve.prices for curve in curves], [curve.mw for curve in curves])
     )
     lower, upper = np.minimum(totals_mw[:, 0], 0), totals_mw[:, -1]
-    real_time = (np.tile(limit, (len(case.scenarios), 1)) for limit in (lower, upper))
+    real_time = np.tile(lower, (len(case.scenarios), 1)), np.tile(upper, (len(case.scenarios), 1))
     costs = Costs.freely_flexible(prices).inflexible()
     offer = Participant(name, node, costs, totals_mw[:, :-1], lower, upper, *real_time)
     return replace(case, participants=(offer, *case.participants))

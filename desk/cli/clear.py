@@ -66,10 +66,10 @@ def clear(
     from desk.clearing.overrides import with_overrides
     from desk.reports.terminal import progress, warn
 
-    given = {"design": design, "network": network, "realized": realized, "search": search, "json": json}
-    given |= {"place": place, "save-tree": save_tree, "node": node, "date": date, "asset": asset, "csv": csv}
-    flags = {flag for flag, value in (given | {"compare": compare}).items() if value not in (None, False)}
-    _refuse_idle_flags(flags)
+    modes = {"compare": compare, "search": search, "place": place, "save-tree": save_tree}
+    details = {"design": design, "network": network, "node": node, "date": date, "asset": asset}
+    given = {**modes, **details, "realized": realized, "json": json, "csv": csv}
+    _refuse_idle_flags({flag for flag, value in given.items() if value not in (None, False)})
     if transfer is not None and network != "zonal" and not compare:
         raise UsageError("--transfer only applies to --network zonal and to --compare.")
     if search is not None and design not in (None, "myopic"):

@@ -121,7 +121,8 @@ def _print_stages(
 
 def _print_flows(clearing: Clearing) -> None:
     lines, scheduled, flows = clearing.case.network.lines, clearing.scheduled_flows_mw, clearing.flows_mw
-    full = clearing.congested(flows).any(axis=(0, 1)) | clearing.congested(scheduled).any(axis=0)
+    every_market = np.concatenate([scheduled[:, None], flows], axis=1)
+    full = clearing.congested(every_market).sum(axis=(0, 1)) > 0
     shown = np.flatnonzero(full | (len(lines) <= _ROWS))
     names = [lines[line].name + " *" * bool(full[line]) for line in shown]
     title = "Flows, MW (* congested in some market)" if full.any() else "Flows, MW"

@@ -9,8 +9,9 @@ from desk.clearing.designs import clear
 from desk.clearing.infeasibility import DayAheadError
 from desk.clearing.search import search_offer
 from desk.clearing.settlement import settle
-from desk.clearing.variants import with_offer, with_outcome
+from desk.clearing.variants import with_curves, with_offer, with_outcome
 from desk.errors import DeskError
+from strategies.market.curves import OfferCurve
 
 TWO = [{"name": "a", "probability": 0.5}, {"name": "b", "probability": 0.5}]
 
@@ -195,3 +196,11 @@ def test_the_search_is_as_good_as_trying_every_offer_in_each_interval():
     ]
     cheapest = np.argmin([case.expected(one.costs).sum(axis=1) for one in tried], axis=0) / 10
     assert [curve.best_mw for curve in search_offer(case, "g0", "nodal")] == approx(cheapest) == [0.7, 3.3]
+
+
+@pytest.mark.parametrize("design", ["stochastic", "myopic"])
+def test_a_placed_curve_may_buy_and_may_have_any_number_of_steps(design):
+    battery = OfferCurve((-500, 20, 60), (-10, 0, 8))
+    curves = [battery, battery, battery, OfferCurve((-500,), (-4,)), OfferCurve((-500,), (6,))]
+    case = with_curves(case_of([{"max_mw": 99, "price": [15, 30, 70, 70, 1]}], 40), "ours", 0, curves)
+    assert clear(case, design).schedule_mw[:, 0] == approx([-10, 0, 8, -4, 6])

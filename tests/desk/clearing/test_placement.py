@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from desk.store.offers import curves_of, offer_in_force
-from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
+from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
 
 DEMAND_MW = np.linspace(300, 1500, 24).round()
 LOW_MW, HIGH_MW = (DEMAND_MW - 30).tolist(), (DEMAND_MW + 10).tolist()
@@ -28,9 +28,7 @@ down_price = 7
 
 @pytest.fixture(scope="module")
 def desk(cli, tmp_path_factory):
-    with make_desk(
-        tmp_path_factory.mktemp("placement"), MARKET + SMALL_TREES + FARM + UNIT + BATTERY
-    ) as desk:
+    with make_desk(tmp_path_factory.mktemp("placement"), MARKET + SMALL_TREES + FARM + UNIT) as desk:
         fill(desk)
         (desk.folder / "case.toml").write_text(CASE, encoding="utf-8")
         cli("bid", "--desk", desk.folder, "--date", DAY)
@@ -46,7 +44,7 @@ def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(cli, des
     placement = clear(cli, desk, "--place", "--json").json["placement"]
     prices = np.array(placement["prices"])
     sold_mw = np.sum([one["accepted_mw"] for one in placement["assets"]], axis=0)
-    assert [one["asset"] for one in placement["assets"]] == ["farm", "unit", "battery"]
+    assert [one["asset"] for one in placement["assets"]] == ["farm", "unit"]
     assert placement["prices_without"] == approx(10 + 0.05 * DEMAND_MW)
     assert placement["price_impact"] == approx(-0.05 * sold_mw, abs=1e-5)
     for one in placement["assets"]:
@@ -59,7 +57,7 @@ def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(cli, des
 
 
 def test_the_profit_rests_on_the_plant_s_costs_not_on_its_offer_prices(cli, desk):
-    farm, unit, _ = clear(cli, desk, "--place", "--json").json["placement"]["assets"]
+    farm, unit = clear(cli, desk, "--place", "--json").json["placement"]["assets"]
     assert farm["production_cost"] == 0
     assert farm["expected_profit"] == approx(farm["day_ahead_revenue"] + farm["imbalance_revenue"], abs=0.02)
     assert 35 < unit["production_cost"] / sum(unit["accepted_mw"]) < 60

@@ -110,6 +110,19 @@ def test_a_price_lies_between_what_a_mw_less_saves_and_what_a_mw_more_costs(seed
     )
 
 
+@settings(max_examples=6)
+@given(seeds)
+def test_a_huge_limit_is_as_good_as_none(seed):
+    document = random_document(seed)
+    backstop = {"name": "backstop", "node": "n0", "price": 90}
+    huge, unlimited = (
+        clear(parse_case(document | {"offers": [*document["offers"], backstop | {"max_mw": mw}]}))
+        for mw in (1e9, np.inf)
+    )
+    assert huge.expected_cost == approx(unlimited.expected_cost)
+    assert huge.prices == approx(unlimited.prices, abs=NOISE)
+
+
 def cost_with_angles(document):
     """Problem (10), nodal, written out with voltage angles and every line limit."""
     costs, bounds, equal, below = [], [], [], []
