@@ -45,8 +45,8 @@ class MarketTerms:
             ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise DeskError(f"unknown timezone '{self.timezone}'. Use a name like Europe/Berlin.") from None
-        is_code = len(self.currency) == 3 and self.currency.isalpha() and self.currency.isupper()
-        require(is_code, f"currency '{self.currency}' is not a code like EUR.")
+        is_code = len(self.currency) == 3 and self.currency.isascii() and self.currency.isalpha()
+        require(is_code and self.currency.isupper(), f"currency '{self.currency}' is not a code like EUR.")
         has_band = self.imbalance in ("band-dual", "single-dual")
         require(self.band > 0 or not has_band, f"imbalance '{self.imbalance}' needs a band, such as 0.3.")
         require(has_band or self.band == 0, "band only applies to imbalance 'band-dual' and 'single-dual'.")

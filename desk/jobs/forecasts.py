@@ -14,6 +14,7 @@ from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
 from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
+from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.quantiles import QuantileForecast
 
 # Files of one issue arrive minutes apart. Beyond this, the point forecast is a newer issue.
@@ -24,6 +25,7 @@ _SAME_ISSUE_SECONDS = 3600
 class Forecasts:
     quantiles: dict[str, QuantileForecast] = field(default_factory=dict)
     points: dict[str, Floats] = field(default_factory=dict)
+    histories: dict[str, ForecastHistory] = field(default_factory=dict)
     correlation_hours: list[float] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
@@ -53,6 +55,7 @@ def gather_forecasts(
             forecast = QuantileForecast(levels, np.clip(mw, 0, farm.capacity_mw), farm.capacity_mw)
         else:
             forecast, assumed = quantiles_from_errors(found.points[unit], history, farm.capacity_mw)
+            history = replace(history, median_mw=None)  # these quantiles already follow the past errors
             found.assumptions += assumed
             if has_quantiles:
                 found.assumptions.append(
@@ -60,6 +63,6 @@ def gather_forecasts(
                 )
         if (ceiling < farm.capacity_mw).any():
             forecast = replace(forecast, mw=np.minimum(forecast.mw, ceiling[:, None]))
-        found.quantiles[unit] = forecast
+        found.quantiles[unit], found.histories[unit] = forecast, history
         found.correlation_hours.append(correlation_hours(history, day.grid.hours))
     return found

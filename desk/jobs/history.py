@@ -70,11 +70,12 @@ def forecast_history(
         own_gate = gates[np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)]
         return rows[rows.known_at <= own_gate].mean_on(window)
 
-    forecast = first_known(as_at_each_gate("forecast"), as_at_each_gate("quantiles"))[index]
+    median = as_at_each_gate("quantiles")[index]
+    forecast = first_known(as_at_each_gate("forecast")[index], median)
     production = knowledge.values(unit_key("production", asset, unit), window)[index]
     farm = asset.plant.of_type(Renewable)[unit]
     if farm.curtailable:
         # The farm may have been turned down then, and that is no error of the forecast.
         prices = price_history(config, day, knowledge).prices.day_ahead
         production = np.where(prices < farm.marginal_cost - farm.subsidy_per_mwh, np.nan, production)
-    return ForecastHistory(forecast, production)
+    return ForecastHistory(forecast, production, median)

@@ -113,7 +113,7 @@ def bid_problem(
         settings=asset.settings,
         conditions=conditions_on(asset, day, day.grid, knowledge),
         tree=tree,
-        history=price_history(config, day, knowledge),
+        history=replace(price_history(config, day, knowledge), farm=forecasts.histories.get(asset.name)),
         forecasts=forecasts.quantiles,
         point_forecasts=forecasts.points,
         correlation_hours=_correlation_hours(forecasts),
