@@ -9,7 +9,7 @@ from pytest import approx
 from desk.store.offers import curves_of, offer_in_force
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
 
-DEMAND_MW = np.linspace(300, 1500, 24).round()
+DEMAND_MW = np.repeat([300.0, 600, 900, 1200, 1350, 1500], 4)
 LOW_MW, HIGH_MW = (DEMAND_MW - 30).tolist(), (DEMAND_MW + 10).tolist()
 CASE = f"""
 nodes = ["hub"]
@@ -40,8 +40,12 @@ def clear(cli, desk, *arguments, case="case.toml", day=DAY, code=0):
     return cli("clear", desk.folder / case, *fixed, *arguments, code=code)
 
 
-def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(cli, desk):
-    placement = clear(cli, desk, "--place", "--json").json["placement"]
+@pytest.fixture(scope="module")
+def placement(cli, desk):
+    return clear(cli, desk, "--place", "--json").json["placement"]
+
+
+def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(desk, placement):
     prices = np.array(placement["prices"])
     sold_mw = np.sum([one["accepted_mw"] for one in placement["assets"]], axis=0)
     assert [one["asset"] for one in placement["assets"]] == ["farm", "unit"]
@@ -56,8 +60,8 @@ def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(cli, des
         assert np.any(one["accepted_mw"])
 
 
-def test_the_profit_rests_on_the_plant_s_costs_not_on_its_offer_prices(cli, desk):
-    farm, unit = clear(cli, desk, "--place", "--json").json["placement"]["assets"]
+def test_the_profit_rests_on_the_plant_s_costs_not_on_its_offer_prices(placement):
+    farm, unit = placement["assets"]
     assert farm["production_cost"] == 0
     assert farm["expected_profit"] == approx(farm["day_ahead_revenue"] + farm["imbalance_revenue"], abs=0.02)
     assert 35 < unit["production_cost"] / sum(unit["accepted_mw"]) < 60
@@ -100,5 +104,5 @@ def test_what_cannot_be_done_is_explained_and_writes_nothing(cli, desk, tmp_path
     assert "desk bid --date 2026-03-11" in clear(cli, desk, "--place", day="2026-03-11", code=1).err
     assert "but 2026-03-29 has 23 of 60" in clear(cli, desk, *save, day="2026-03-29", code=1).err
     (desk.folder / "tight.toml").write_text(CASE.replace("2000", "1505"), encoding="utf-8")
-    assert "'high' has no prices in interval 24" in clear(cli, desk, *save, case="tight.toml", code=1).err
+    assert "'high' has no prices in interval 21" in clear(cli, desk, *save, case="tight.toml", code=1).err
     assert not list(tmp_path.iterdir())

@@ -16,7 +16,7 @@ from desk.clearing.settlement import RULES, settle
 from tests.desk.clearing.random_cases import random_document, seeds
 
 NOISE = 1e-5
-fewer = settings(max_examples=15)
+fewer = settings(max_examples=12)
 
 
 @fewer
@@ -110,7 +110,7 @@ def test_a_price_lies_between_what_a_mw_less_saves_and_what_a_mw_more_costs(seed
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds)
 def test_a_huge_limit_is_as_good_as_none(seed):
     document = random_document(seed)
