@@ -1,9 +1,11 @@
 """The strategies of a wind or solar farm."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.errors import require
+from strategies.errors import TimeLimitError, require
 from strategies.market.rules import ImbalanceScheme
 from strategies.problem import Bid, BidProblem
 from strategies.renewable.farm import Farm
@@ -12,6 +14,8 @@ from strategies.renewable.optimum import Optimum, closed_form_optimum
 from strategies.renewable.outlook import outlook_of
 from strategies.renewable.reasons import reasons_for
 from strategies.scenarios.quantiles import QuantileForecast
+
+_OUT_OF_TIME = "The time limit ended the solve, so these are the closed form's offers, with no risk weight."
 
 
 def point_forecast(problem: BidProblem) -> Bid:
@@ -77,7 +81,12 @@ def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
     else:
         from strategies.renewable import linear  # loads OR-Tools
 
-        best = linear.with_risk(model) if problem.tree is None else linear.on_tree(model, problem.tree)
+        try:
+            best = linear.with_risk(model) if problem.tree is None else linear.on_tree(model, problem.tree)
+        except TimeLimitError:
+            # Any quantity is feasible for a farm, so it need not miss its gate.
+            best = replace(closed_form_optimum(model), bound=None)
+            return _bid(problem, model, best, (*reasons_for(model, on_tree=False), _OUT_OF_TIME))
     return _bid(problem, model, best, reasons_for(model, on_tree=problem.tree is not None))
 
 

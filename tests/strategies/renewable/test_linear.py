@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from strategies.errors import TimeLimitError
 from strategies.expectation import conditional_value_at_risk
 from strategies.market.cash import market_cash
 from strategies.market.curves import accepted_mw, check_curve
@@ -116,3 +117,15 @@ def test_the_risk_averse_offer_is_the_best_of_a_grid(seed):
     best = max(aim(5.0 * np.array(step)) for step in np.ndindex(21, 21))
     assert aim(top_mw(bid)) == pytest.approx(0.3 * bid.objective + 0.7 * bid.model_cvar, abs=4)
     assert 0.3 * bid.objective + 0.7 * bid.model_cvar >= best - 1e-3
+
+
+def test_out_of_time_a_farm_still_bids_and_says_how(monkeypatch):
+    def out_of_time(*_, **__):
+        raise TimeLimitError
+
+    problem = farm_problem(MarketRules(), settings={"risk_weight": 0.5}, tree=random_tree(1))
+    optimum = bid_of(replace(problem, settings=replace(problem.settings, risk_weight=0)))
+    monkeypatch.setattr("strategies.renewable.linear.solve", out_of_time)
+    bid = bid_of(problem)
+    assert bid.bound is None and "time limit" in bid.reasons[-1]
+    assert 0 < bid.objective <= optimum.objective + 1e-6
