@@ -1,7 +1,5 @@
 """The strategies of a wind or solar farm."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from strategies.arrays import Floats
@@ -69,9 +67,13 @@ def _given_forecast(problem: BidProblem, name: str) -> QuantileForecast | None:
 def _baseline(problem: BidProblem, model: FarmModel, mw: Floats, what: str) -> Bid:
     require(np.isfinite(mw).all(), f"The forecast of '{model.farm.name}' has a gap.")
     mw = np.clip(mw, 0, model.farm.limit_mw)
+    reason = f"A baseline: {what}, at any price, with no curtailment."
+    return _bid(problem, model, _unproven(problem, model, mw), (reason,))
+
+
+def _unproven(problem: BidProblem, model: FarmModel, mw: Floats) -> Optimum:
     mean = float(model.mean_by_interval(mw).sum()) if problem.tree is None else model.mean(mw)
-    offer = Optimum(model.farm.one_step_curves(mw), mean, None, model.cvar(mw))
-    return _bid(problem, model, offer, (f"A baseline: {what}, at any price, with no curtailment.",))
+    return Optimum(model.farm.one_step_curves(mw), mean, None, model.cvar(mw))
 
 
 def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
@@ -85,7 +87,7 @@ def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
             best = linear.with_risk(model) if problem.tree is None else linear.on_tree(model, problem.tree)
         except TimeLimitError:
             # Any quantity is feasible for a farm, so it need not miss its gate.
-            best = replace(closed_form_optimum(model), bound=None)
+            best = _unproven(problem, model, model.closed_form_mw)
             return _bid(problem, model, best, (*reasons_for(model, on_tree=False), _OUT_OF_TIME))
     return _bid(problem, model, best, reasons_for(model, on_tree=problem.tree is not None))
 
