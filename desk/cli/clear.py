@@ -134,13 +134,13 @@ def _show(
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
     from desk.reports.clearing import clearing_csv, print_clearing
-    from desk.reports.clearing_document import clearing_document
+    from desk.reports.clearing_document import clearing_document, describe_violations
 
     if html:
         from desk.reports.pages.clearing import clearing_page
         from desk.reports.pages.page import write_page
 
-        write_page(html, clearing_page(clearing_document(clearing, placement)))
+        write_page(html, clearing_page(clearing_document(clearing, placement), describe_violations(clearing)))
     if json:
         terminal.print_json(clearing_document(clearing, placement))
     elif csv:

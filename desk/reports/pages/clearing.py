@@ -13,6 +13,7 @@ from desk.reports.terminal import Cell, Table, format_cell
 _DAY_AHEAD = "Day-ahead"
 _MOST_NAMES = 30  # on an axis; the tables have them all
 _MOST_TRACES = 8
+_MOST_WARNINGS = 5
 _RULES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
 _QUANTITIES = {
     "dispatch": ("Dispatch", "MW"),
@@ -31,11 +32,13 @@ def _scenarios(document: Document) -> Markets:
     return [*document["scenarios"].items(), *realized]
 
 
-def clearing_page(document: Document) -> Page:
+def clearing_page(document: Document, violations: Sequence[str]) -> Page:
+    """`violations` say in words why real time is infeasible."""
     day_ahead = [(_DAY_AHEAD, document["day_ahead"])] if document["network"] else []
     markets = day_ahead + _scenarios(document)
     views = [placement_view(document["placement"])] if "placement" in document else []
-    views.append(_overview(document, markets))
+    more = [f"And {len(violations) - _MOST_WARNINGS} more."] * (len(violations) > _MOST_WARNINGS)
+    views.append(replace(_overview(document, markets), warnings=[*violations[:_MOST_WARNINGS], *more]))
     if document["intervals"] > 1:
         views += [_market_view(name, market, document["intervals"]) for name, market in markets]
     return Page(f"Market clearing: {document['case']}", views)
@@ -78,12 +81,9 @@ def _bars(table: Table, title: str, unit: str) -> Chart:
     is_cut = len(shown) < len(values) or len(traces) < values.shape[1]
     note = "The largest, in the first markets. The table below has them all." * is_cut
     wide = len(names) * len(traces) > 40
-    return Chart(title, unit, traces if names else [], "category", decimals=2, note=note, wide=wide)
-
-
-def _violations(name: str, scenario: Document) -> list[str]:
-    intervals = ", ".join(str(one["interval"]) for one in scenario.get("violations", ()))
-    return [f"Scenario '{name}' is infeasible in real time, in interval {intervals}."] if intervals else []
+    return Chart(
+        title, unit, [] if np.isnan(values).all() else traces, "category", decimals=2, note=note, wide=wide
+    )
 
 
 def _congested(market: Document) -> set[str]:
@@ -121,10 +121,8 @@ def _overview(document: Document, markets: Markets) -> View:
     heading = "Design: " + ", ".join(filter(None, (document["design"], document["network"])))
     if document["intervals"] > 1:
         heading += f". MW and prices are means over {document['intervals']} intervals; money is their total."
-    warnings = [warning for name, market in markets for warning in _violations(name, market)]
-    return View(
-        "Overview", heading, figures, charts, [outcomes, *tables.values(), *profits], warnings=warnings
-    )
+    settled = profits if any(one["feasible"] for _, one in _scenarios(document)) else []
+    return View("Overview", heading, figures, charts, [outcomes, *tables.values(), *settled])
 
 
 def _market_view(name: str, market: Document, intervals: int) -> View:
@@ -140,4 +138,4 @@ def _market_view(name: str, market: Document, intervals: int) -> View:
         traces = [Trace(label, "bar" if stacked else "step", numbers, values) for label, values in shown]
         charts.append(Chart(title, unit, traces, "linear", "Interval", stacked, 2, note, wide=stacked))
     heading = "The day-ahead market" if "probability" not in market else f"Real time in scenario {name}"
-    return View(name, heading, [], charts, [], warnings=_violations(name, market))
+    return View(name, heading, [], charts, [])

@@ -101,7 +101,10 @@ def test_the_clearing_pages(cli, visit, tmp_path, flags, title):
 @pytest.mark.parametrize(
     ("flags", "text"),
     [
-        ("--design myopic --network balanced --offer wind=7000", "is infeasible in real time"),
+        (
+            "--design myopic --network balanced --offer wind=7000",
+            "infeasible in real time: line 1-2 is overloaded",
+        ),
         ("--design myopic --realized wind=5", "<td>Realized</td>"),
         ("--search wind", "84,521.97"),
     ],
