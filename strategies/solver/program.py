@@ -26,6 +26,8 @@ _STATUS = highspy.HighsModelStatus
 _NOTHING_BETTER = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kObjectiveBound)
 _SECONDS_PER_ROW_AND_PIVOT = 2.2e-8
 _PIVOTS_TO_START = 30
+_SECONDS_PER_ROW_BY_INTERIOR_POINT = 1e-4
+_INTERIOR_POINT_FROM_ROWS = 6000
 
 
 def gains_of(objective: Expression, columns: int) -> Floats:
@@ -101,6 +103,19 @@ class Program:
             raise StrategyError(f"The solver failed: {self._highs.modelStatusToString(status)}.")
         value = -float(self._highs.getObjectiveValue())
         return value if value > above else -np.inf
+
+    def solve_afresh(self, deadline: Deadline) -> float:
+        """For a first solve, or after a change so large that the basis is no help."""
+        if self._rows < _INTERIOR_POINT_FROM_ROWS:
+            return self.solve(deadline)
+        self._highs.clearSolver()
+        self._highs.setOptionValue("solver", "ipx")
+        self.work_seconds += self._rows * _SECONDS_PER_ROW_BY_INTERIOR_POINT
+        try:
+            self._run(deadline, -np.inf)
+        finally:
+            self._highs.setOptionValue("solver", "simplex")
+        return self.solve(deadline)
 
     def _run(self, deadline: Deadline | None, above: float) -> Any:
         highs, status = self._highs, _STATUS.kTimeLimit

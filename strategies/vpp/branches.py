@@ -1,0 +1,85 @@
+"""Day-ahead branches as small programs of their own. Only the curve's order and CVaR tie them together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import bmat
+from scipy.sparse.csgraph import connected_components
+
+from strategies.arrays import Floats
+from strategies.errors import InfeasibleError
+from strategies.solver import Deadline
+from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
+from strategies.vpp.model import TreeModel
+
+_ACTIVE_ABOVE = 0.12  # of the relaxed mode, which is about the share of the plant's range that is offered
+
+
+@dataclass(eq=False)
+class Branch:
+    rows: Indices  # in the whole model
+    columns: Indices
+    modes: Indices  # among `columns`; empty where the strategy has no choice
+    arrays: Arrays
+    program: Program
+
+    def relax(self, deadline: Deadline) -> float:
+        """A bound on the branch's share of expected profit."""
+        if (value := self.program.solve_afresh(deadline)) == -np.inf:
+            raise InfeasibleError("No plan meets every limit.")
+        return value
+
+    def round_modes(self, deadline: Deadline) -> Floats:
+        """After `relax`. Where too much is active to be feasible, the weakest give way."""
+        strength, threshold = self.program.values()[self.modes], _ACTIVE_ABOVE
+        while True:
+            active = strength > threshold
+            self.program.fix(self.modes, active)
+            if self.program.solve_afresh(deadline) > -np.inf:
+                return active.astype(float)
+            if not active.any():
+                raise InfeasibleError("No plan meets every limit.")
+            threshold = float(np.quantile(strength[active], 0.25))
+
+    def value_with(self, modes: Floats, deadline: Deadline, above: float = -np.inf) -> float:
+        self.program.fix(self.modes, modes)
+        return self.program.solve(deadline, above=above)
+
+    def set_gains(self, gains: Floats) -> None:
+        """`gains` are for the whole model."""
+        self.arrays = self.arrays.with_gains(gains[self.columns])
+        self.program.set_gains(np.arange(len(self.columns)), self.arrays.gains)
+
+
+def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]:
+    """The branches, and the rows that link them."""
+    neutral, offered = tree_model.objective.risk_neutral, tree_model.offer.mw.columns
+    linking = np.diff(arrays.matrix[:, offered.ravel()].indptr) > 1
+    linking[neutral.row_count :] = True
+    own = np.flatnonzero(~linking)
+    matrix = arrays.matrix[own][:, : neutral.variable_count]
+    count, component = connected_components(bmat([[None, matrix], [matrix.T, None]]), directed=False)
+    owner = np.zeros(count, dtype=int)
+    owner[component[len(own) + offered]] = np.arange(len(offered))[:, None]
+    row_owner, column_owner = np.split(owner[component], [len(own)])
+
+    branches = []
+    for i in range(len(offered)):
+        rows, columns = own[row_owner == i], np.flatnonzero(column_owner == i)
+        modes = np.searchsorted(columns, [] if tree_model.active is None else tree_model.active.columns[i])
+        part = arrays.part(rows, columns)
+        branches.append(Branch(rows, columns, modes, part, Program(part)))
+    return branches, np.flatnonzero(linking)
+
+
+def join(branches: list[Branch], arrays: Arrays) -> Program:
+    """The whole program, starting from the branches' optima, so that only the links are left to mend."""
+    columns, rows = (
+        np.full(len(arrays.lower), AT_LOWER, object),
+        np.full(len(arrays.row_lower), BASIC, object),
+    )
+    for branch in branches:
+        columns[branch.columns], rows[branch.rows] = branch.program.basis()
+    program = Program(arrays)
+    program.start_from(list(columns), list(rows))
+    return program

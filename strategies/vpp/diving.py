@@ -1,0 +1,60 @@
+"""Whole numbers from a relaxation: round one interval's binaries, solve again, go on to the next."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.solver import Deadline, Expression, Solution, Variables
+from strategies.solver.program import Indices, Program
+
+WHOLE = 1e-6
+
+
+class Choices:
+    """Binaries, each with a quantity that is positive where the binary had better be 1."""
+
+    def __init__(self) -> None:
+        self.columns: Indices = np.zeros(0, dtype=np.intp)
+        self._intervals: Indices = np.zeros(0, dtype=np.intp)
+        self._leanings: list[Expression] = []
+
+    def add(self, binaries: Variables, *, leaning: Expression, intervals: Indices | None = None) -> None:
+        """`intervals` defaults to the position on the last axis."""
+        when = np.indices(binaries.shape)[-1] if intervals is None else intervals
+        self.columns = np.append(self.columns, binaries.columns)
+        self._intervals = np.append(self._intervals, when)
+        self._leanings.append(leaning)
+
+    def by_interval(self) -> Iterator[Indices]:
+        return (np.flatnonzero(self._intervals == k) for k in np.unique(self._intervals))
+
+    def rounded(self, values: Floats) -> Floats:
+        solution, relaxed = Solution(values, 0.0, np.inf, False), values[self.columns]
+        leaning = np.concatenate([solution.value(each).ravel() for each in self._leanings])
+        return np.where(np.abs(relaxed - np.rint(relaxed)) < WHOLE, np.rint(relaxed), leaning > 0)
+
+
+def dive(program: Program, choices: Choices, deadline: Deadline) -> bool:
+    """Fixes every binary of a solved program. False at a dead end."""
+    for group in choices.by_interval():
+        values, columns = program.values(), choices.columns[group]
+        wanted = choices.rounded(values)[group]
+        settled = np.abs(values[columns] - wanted) < WHOLE
+        program.fix(columns[settled], wanted[settled])
+        if not _fix_feasibly(program, columns[~settled], wanted[~settled], deadline):
+            return False
+    return True
+
+
+def _fix_feasibly(program: Program, columns: Indices, wanted: Floats, deadline: Deadline) -> bool:
+    """As wanted, but for those that must go the other way, which are found by halving."""
+    program.fix(columns, wanted)
+    if program.solve(deadline) > -np.inf:
+        return True
+    if len(columns) <= 1:
+        program.fix(columns, 1 - wanted)
+        return program.solve(deadline) > -np.inf
+    program.set_limits(columns, 0.0, 1.0)
+    halves = np.array_split(np.arange(len(columns)), 2)
+    return all(_fix_feasibly(program, columns[half], wanted[half], deadline) for half in halves)

@@ -1,0 +1,88 @@
+"""Why no plan exists: the intervals, and the MW that are missing there."""
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.blocks.grid_limit import add_grid_limit
+from strategies.errors import InfeasibleError
+from strategies.solver import Deadline, Expression, Model, solve
+from strategies.vpp.day import Day
+from strategies.vpp.model import Participation
+from strategies.vpp.units import Units, add_units
+
+_MW_NOISE = 1e-5
+
+
+def require_firm_output(day: Day, deadline: Deadline) -> None:
+    """A quick test, on a relaxation, that one output can be held in every production scenario."""
+    if len(day.weather.probabilities) > 1 and _missing_mw(day, deadline, relaxed=True).max() > _MW_NOISE:
+        raise InfeasibleError("The output cannot be held in every production scenario.")
+
+
+def explain_infeasible(day: Day, participation: Participation, deadline: Deadline) -> InfeasibleError:
+    limit_mw = day.problem.plant.grid_limit_mw
+    if limit_mw is not None and (excess := _excess_mw(day, limit_mw, deadline)).max() > _MW_NOISE:
+        return InfeasibleError(
+            f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}. It is over by: "
+            f"{_listed(day, excess)}. Set curtailable = true on its wind and solar units, loosen a "
+            "final_mwh, or raise the limit."
+        )
+    try:
+        missing = _missing_mw(day, deadline, relaxed=False)
+    except InfeasibleError:
+        missing = np.zeros(1)
+    if participation == "active" and missing.max() > _MW_NOISE:
+        return InfeasibleError(
+            "Strategy 'active' may not deviate, but the plant cannot make up for the swings of its wind "
+            f"and sun. Missing: {_listed(day, missing)}. Use active-passive, or add flexibility."
+        )
+    if participation == "passive" and day.limits_speculation:
+        return InfeasibleError(
+            "No plan keeps the imbalance within what central_interval allows under a single price. "
+            "Widen central_interval; 1 lifts the limit."
+        )
+    return InfeasibleError(
+        "No plan meets every limit without wasting energy in storage at a negative price. "
+        "Set curtailable = true on wind and solar units, or loosen a final_mwh."
+    )
+
+
+def _listed(day: Day, mw: Floats) -> str:
+    labels = day.problem.labels
+    return ", ".join(f"{max(mw[k], 0.01):.2f} MW at {labels[k]}" for k in np.flatnonzero(mw > _MW_NOISE))
+
+
+def _units_by_weather(model: Model, day: Day) -> Units:
+    problem, weather = day.problem, day.weather
+    shape, available = weather.total_mw.shape, weather.available_mw
+    units = add_units(
+        model, shape, problem.plant, problem.state, available, problem.conditions, problem.rules
+    )
+    day.fix_final_levels(model, units)
+    return units
+
+
+def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:
+    model.minimize(mw)
+    return solve(model, time_limit_seconds=max(deadline.remaining_seconds, 0.2), relative_gap=0.01).value(mw)
+
+
+def _missing_mw(day: Day, deadline: Deadline, *, relaxed: bool) -> Floats:
+    """How far apart the scenarios' outputs stay, at the least."""
+    model = Model()
+    units = _units_by_weather(model, day)
+    add_grid_limit(model, units.mw, day.problem.plant.grid_limit_mw)
+    lowest, highest = (model.variables(day.tree.intervals, lower=-np.inf) for _ in range(2))
+    model.add(units.mw >= lowest)
+    model.add(units.mw <= highest)
+    if relaxed:
+        model.relax()
+    return _least(model, highest - lowest, deadline)
+
+
+def _excess_mw(day: Day, limit_mw: float, deadline: Deadline) -> Floats:
+    model = Model()
+    units, excess = _units_by_weather(model, day), model.variables(day.tree.intervals)
+    model.add(units.mw <= limit_mw + excess)
+    model.add(units.mw >= -limit_mw - excess)
+    return _least(model, excess, deadline)

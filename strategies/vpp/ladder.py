@@ -1,0 +1,58 @@
+"""The prices at which regulation is offered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.market.curves import PRICE_NOISE
+from strategies.market.rules import MarketRules
+
+_DOUBLINGS = 9  # of the distance from the day-ahead price, out to the dearest price
+
+
+@dataclass(frozen=True)
+class Rung:
+    """Offer at `price` whatever the plant would gladly deliver at `worth`."""
+
+    price: float
+    worth: float
+    expected: bool  # some balancing scenario has this price
+
+
+def ladder(
+    side: int, day_ahead: float, balancing: Floats, probabilities: Floats, rules: MarketRules, dearest: float
+) -> list[Rung]:
+    """Going outward from the day-ahead price: up for `side` 1, down for -1.
+
+    At a uniform price it is best to ask one's cost. Pay-as-bid, each MW asks the scenario's price that
+    brings it the most: its margin times the chance of being called.
+    """
+    # With the sign turned, down regulation reads like up regulation.
+    base, prices = side * day_ahead, side * balancing
+    limit = rules.price_cap if side > 0 else -rules.price_floor
+
+    def on_tick(values: Floats) -> Floats:
+        rounded = np.round(np.floor(np.minimum(values, limit) / rules.tick + 1e-6) * rules.tick, 9)
+        return np.unique(rounded[rounded >= base - PRICE_NOISE])
+
+    called = (prices > base + PRICE_NOISE) & (probabilities > 0)
+    expected = on_tick(prices[called])
+    distances = np.append(rules.tick, (dearest - base) / 2.0 ** np.arange(_DOUBLINGS))
+    others = np.setdiff1d(on_tick(base + distances), expected)
+    worth = expected
+    if rules.balancing == "pay-as-bid" and expected.size:
+        chances = np.array([probabilities[called & (prices >= p - PRICE_NOISE)].sum() for p in expected])
+        worth, others = _break_even(expected, chances), others[others > expected[-1]]
+    rungs = [(p, w, True) for p, w in zip(expected, worth, strict=True)] + [(p, p, False) for p in others]
+    return [Rung(side * float(p) + 0.0, side * float(w), known) for p, w, known in sorted(rungs)]
+
+
+def _break_even(prices: Floats, chances: Floats) -> Floats:
+    """For each price, the highest cost at which it or a lower one is the best to ask."""
+    income, costs = prices * chances, prices.copy()
+    for n in range(len(prices) - 1):
+        lower, higher = slice(None, n + 1), slice(n + 1, None)
+        lost = np.maximum(chances[lower, None] - chances[higher], 1e-12)
+        costs[n] = ((income[lower, None] - income[higher]) / lost).min(axis=1).max()
+    return np.maximum(costs, prices[0] - 10 * np.abs(prices).max())

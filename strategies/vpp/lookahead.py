@@ -1,0 +1,139 @@
+"""Steps through a horizon. The present interval is decided exactly; later binaries stay relaxed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.plant import Output, PlantState
+from strategies.assets.renewable import Renewable
+from strategies.blocks.storage import add_one_direction
+from strategies.errors import InfeasibleError
+from strategies.operation import OperatingProblem
+from strategies.solver import Solution, concatenate, solve
+from strategies.solver.program import Arrays, Indices, Program
+from strategies.vpp.horizon import build_horizon
+
+_NOISE = 1e-6
+_PLAN_GAP = 1e-5
+
+
+@dataclass(frozen=True)
+class _Limit:
+    column: int
+    lower: float
+    upper: float
+
+
+class Lookahead:
+    """`interval` is the present one, counted from the start of the day."""
+
+    def __init__(
+        self, problem: OperatingProblem, first: int, state: PlantState, weather: Output, *, may_deviate: bool
+    ) -> None:
+        self._problem, self._first, self.interval = problem, first, first
+        self._horizon = horizon = build_horizon(problem, first, state, weather, may_deviate=may_deviate)
+        self._farms = problem.plant.of_type(Renewable)
+        self._arrays = Arrays.of(horizon.model)
+        self._program = Program(self._arrays)
+        units = horizon.units
+        self._unit_mw = concatenate([mw[None] for mw in units.unit_mw.values()], axis=0)
+        self._on = [unit.on.columns for unit in units.thermal.values() if unit.on is not None]
+        self._deviation = np.array([horizon.deviation.long_mw.columns, horizon.deviation.short_mw.columns])
+
+    @property
+    def _now(self) -> int:
+        return self.interval - self._first
+
+    def expect(self, weather: Output, now: Output | None = None) -> None:
+        """Set wind and sun from the present on. `now` stands in for the present interval."""
+        firm_mw = np.zeros(len(self._problem.sold_mw) - self.interval)
+        for name, farm in self._farms.items():
+            mw = np.append((now or weather)[name][self.interval], weather[name][self.interval + 1 :])
+            columns = self._horizon.units.farms[name].mw.columns[self._now :]
+            self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
+            firm_mw += mw * (not farm.curtailable)
+        if self._problem.plant.grid_limit_mw is not None:
+            self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, firm_mw)
+
+    def promise(self, firm: bool) -> None:
+        """A firm plant does not deviate by choice in the present interval."""
+        columns = self._deviation[:, self._now]
+        self._program.set_limits(columns, 0.0, 0.0 if firm else self._arrays.upper[columns])
+
+    def regulation_mw(self, price: float, least_mw: float, most_mw: float) -> float:
+        """What the plant would best deliver now, up positive, if regulation were paid this price."""
+        column = self._activate(price, least_mw, most_mw)
+        return float(self._decide()[column[0]])
+
+    def deliver(self, activation_mw: float) -> Mapping[str, float]:
+        """Decides the present interval for good, and moves on."""
+        self._activate(0.0, activation_mw, activation_mw)
+        values, now = self._decide(), self._now
+        decided = np.unique(self._unit_mw[:, now].matrix.indices)
+        decided = np.append(decided, [on[now] for on in self._on]).astype(np.intp)
+        self._program.fix(decided, values[decided])
+        self.interval += 1
+        return {name: float(mw[now]) for name, mw in self._output(values).items()}
+
+    def plan(self) -> Output:
+        """The whole horizon as it was built, with every binary whole."""
+        model, units = self._horizon.model.copy(), self._horizon.units
+        if self._problem.plant.grid_limit_mw is not None:
+            firm = [
+                units.farms[name].mw.columns for name, farm in self._farms.items() if not farm.curtailable
+            ]
+            model.set_limits(self._horizon.spilled_mw, 0.0, sum(model.upper[columns] for columns in firm))
+        for store in units.storage.values():
+            add_one_direction(model, store, np.ones(store.mw.shape, dtype=bool))
+        # Penalties can dwarf the costs, so the gap is tight.
+        solution = solve(model, time_limit_seconds=self._problem.time_limit_seconds, relative_gap=_PLAN_GAP)
+        return self._output(solution.values)
+
+    def _output(self, values: Floats) -> Output:
+        solution = Solution(values, 0.0, np.inf, False)
+        output = dict(zip(self._horizon.units.unit_mw, solution.value(self._unit_mw), strict=True))
+        firm = [name for name, farm in self._farms.items() if not farm.curtailable]
+        if (spilled := values[self._horizon.spilled_mw.columns]).any():
+            kept = 1 - spilled / np.maximum(sum(output[name] for name in firm), _NOISE)
+            output |= {name: output[name] * kept for name in firm}
+        return {name: np.where(np.abs(mw) < _NOISE, 0.0, mw) for name, mw in output.items()}
+
+    def _activate(self, price: float, least_mw: float, most_mw: float) -> Indices:
+        column = self._horizon.activation_mw.columns[self._now : self._now + 1]
+        self._program.set_limits(column, least_mw, most_mw)
+        self._program.set_gains(column, price * self._problem.rules.interval_hours)
+        return column
+
+    def _decide(self) -> Floats:
+        if (values := self._branch(-np.inf)[1]) is None:
+            raise InfeasibleError(
+                f"No output meets the units' limits at {self._problem.labels[self.interval]}."
+            )
+        return values
+
+    def _branch(self, best: float) -> tuple[float, Floats | None]:
+        """Depth-first branch and bound on what is not yet either-or in the present interval."""
+        if (value := self._program.solve()) <= best:
+            return best, None
+        values, found = self._program.values(), None
+        if not (alternatives := self._undecided(values)):
+            return value, values
+        for limit in alternatives:
+            column = np.array([limit.column])
+            self._program.set_limits(column, limit.lower, limit.upper)
+            best, better = self._branch(best)
+            self._program.set_limits(column, self._arrays.lower[column], self._arrays.upper[column])
+            found = found if better is None else better
+        return best, found
+
+    def _undecided(self, values: Floats) -> list[_Limit]:
+        for on in self._on:
+            if _NOISE < values[column := on[self._now]] < 1 - _NOISE:
+                return [_Limit(column, 1.0, 1.0), _Limit(column, 0.0, 0.0)]
+        for store in self._horizon.units.storage.values():
+            both = [store.charge_mw.columns[self._now], store.discharge_mw.columns[self._now]]
+            if values[both].min() > _NOISE:
+                return [_Limit(column, 0.0, 0.0) for column in both]
+        return []

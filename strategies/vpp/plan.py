@@ -1,0 +1,51 @@
+"""A solved tree model, in plain numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.plant import Output
+from strategies.solver import Solution
+from strategies.vpp.model import TreeModel
+
+_MW_NOISE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    aim: float
+    mean: float
+    cvar: float
+    profit: Floats  # [i, j, w]
+    sold_mw: Floats  # [i, interval]
+    active: Floats  # [i, interval]; 1 or 0
+    regulation_mw: Floats  # [i, j, interval]
+    regulation_revenue: Floats  # [i, j]
+    output_mw: Output  # [i, j, w, interval], by unit
+    level_mwh: Output  # likewise, by storage unit
+
+
+def read_plan(tree_model: TreeModel, solution: Solution) -> Plan:
+    objective, units, regulation = tree_model.objective, tree_model.units, tree_model.regulation
+    sold = solution.value(tree_model.offer.mw)
+    shape = (*objective.probabilities.shape, sold.shape[1])
+    active = np.full(sold.shape, float(regulation is not None))
+    if regulation and tree_model.deviation:
+        # Where the plan has no need to deviate, offering costs nothing.
+        active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < _MW_NOISE
+    return Plan(
+        aim=solution.objective,
+        mean=objective.mean(solution),
+        cvar=objective.cvar(solution),
+        profit=solution.value(objective.profit),
+        sold_mw=sold,
+        active=active,
+        regulation_mw=solution.value(regulation.mw) if regulation else np.zeros((*shape[:2], shape[3])),
+        regulation_revenue=solution.value(regulation.revenue) if regulation else np.zeros(shape[:2]),
+        output_mw={name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.unit_mw.items()},
+        level_mwh={
+            name: np.broadcast_to(solution.value(store.level_mwh), shape)
+            for name, store in units.storage.items()
+        },
+    )

@@ -1,0 +1,165 @@
+"""Solves a tree model: branches apart, then joined, then improved for as long as the work allowed lasts.
+
+Work is counted in pivots, not read from the clock, and branches never see each other's progress. So the
+result is the same on any number of cores, unless the deadline cuts in.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.errors import InfeasibleError, TimeLimitError
+from strategies.solver import Deadline, Solution
+from strategies.solver.program import Arrays, Indices, gains_of, solve_mixed
+from strategies.vpp.branches import Branch, join, split
+from strategies.vpp.diving import dive
+from strategies.vpp.model import TreeModel
+
+Result = TypeVar("Result")
+GAP = 1e-6
+
+
+class Search:
+    """Values are kept in money times the number of scenarios, which suits the solver's tolerances."""
+
+    def __init__(self, tree_model: TreeModel, pool: Executor, deadline: Deadline) -> None:
+        self.tree_model, self.deadline, self._pool = tree_model, deadline, pool
+        model, objective = tree_model.model, tree_model.objective
+        self._scale = objective.probabilities.size
+        arrays = Arrays.of(model)
+        self.arrays = arrays.with_gains(arrays.gains * self._scale)
+        mean = objective.risk_neutral.objective
+        self._mean_gains, self._constant = gains_of(mean, model.variable_count) * self._scale, mean.constant
+        self.branches, self._links = split(tree_model, arrays.with_gains(self._mean_gains))
+        self.integers = np.flatnonzero(model.integer)
+        self.mode_columns = np.array([branch.columns[branch.modes] for branch in self.branches])
+        self._averse = bool(objective.settings.risk_weight)
+        self._bound = np.inf  # on the mean
+        self.value, self.values, self._duals = -np.inf, np.zeros(0), np.zeros(0)
+        self.is_whole = False  # whether `values` has whole numbers for all binaries
+
+    def each_branch(self, task: Callable[[int, Branch], Result]) -> list[Result]:
+        return list(self._pool.map(task, range(len(self.branches)), self.branches))
+
+    @property
+    def work_seconds(self) -> float:
+        return self.whole.work_seconds + sum(branch.program.work_seconds for branch in self.branches)
+
+    @property
+    def bound(self) -> float:
+        """On expected profit. Before the branches are solved, it rests on the variables' limits alone."""
+        if np.isfinite(self._bound):
+            return float(self._bound / self._scale + self._constant)
+        gains = self._mean_gains
+        best = np.where(gains > 0, self.arrays.upper, np.where(gains < 0, self.arrays.lower, 0.0))
+        return float(gains @ best / self._scale + self._constant)
+
+    @property
+    def aim(self) -> float:
+        return self.value / self._scale + float(self.tree_model.model.objective.constant)
+
+    @property
+    def noise(self) -> float:
+        return GAP * max(abs(self.value), self._scale)
+
+    @property
+    def is_proven(self) -> bool:
+        return self.is_whole and not self._averse and self._bound - self.value <= self.noise
+
+    def solution(self) -> Solution | None:
+        if not self.is_whole:
+            return None
+        values = np.clip(self.values, self.arrays.lower, self.arrays.upper)
+        values[self.integers] = np.rint(values[self.integers])
+        return Solution(values, self.aim, np.inf, False)
+
+    def relax(self) -> None:
+        self._bound = sum(self.each_branch(lambda _, branch: branch.relax(self.deadline)))
+
+    def start(self) -> None:
+        """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed."""
+        modes = np.zeros(0)
+        if self.mode_columns.size:
+            modes = np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
+        self.whole = join(self.branches, self.arrays)
+        if not any(self.attempt(self.mode_columns.ravel(), choice) for choice in (modes, 0 * modes)):
+            raise InfeasibleError("No plan meets every limit.")
+        self.is_whole = not self.tree_model.choices.columns.size
+        if not self.mode_columns.size and not self._averse:
+            self._bound = self.value
+
+    def attempt(self, columns: Indices, values: Floats) -> bool:
+        """Fix these binaries, and keep the plan if it is better."""
+        self.whole.fix(columns, values)
+        value = self.whole.solve(
+            self.deadline, above=self.value + self.noise if self.values.size else -np.inf
+        )
+        if value > -np.inf:
+            self.value, self.values, self._duals = value, self.whole.values(), self.whole.duals()
+        return value > -np.inf
+
+    def price_links(self) -> None:
+        """Move the links into the branches' gains, at their duals in the best plan (Lagrangian relaxation).
+
+        No change within a branch can then gain more in the whole tree than it gains in the branch.
+        """
+        gains = self.arrays.gains - self._duals[self._links] @ self.arrays.matrix[self._links]
+        for branch in self.branches:
+            branch.set_gains(gains)
+
+    def make_whole(self) -> None:
+        """Round the binaries other than modes. At a dead end, branch and bound takes over."""
+        if self.is_whole:
+            return
+        modes = self.mode_columns.ravel()
+        self.whole.fix(modes, self.values[modes])
+        self.whole.solve(self.deadline)
+        rounded = dive(self.whole, self.tree_model.choices, self.deadline)
+        found = self.whole.values() if rounded else self._first_mixed_plan()
+        self.value, self.values = -np.inf, np.zeros(0)
+        if not self.attempt(self.integers, np.rint(found[self.integers])):
+            raise InfeasibleError("No plan meets every limit.")
+        self.is_whole = True
+
+    def _first_mixed_plan(self) -> Floats:
+        values, bound = solve_mixed(self.arrays, self.integers, None, self.deadline, nodes=10**6, gap=0.01)
+        if bound == -np.inf:
+            raise InfeasibleError("No plan meets every limit.")
+        if values is None:
+            raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
+        return values
+
+    def branch_and_bound_apart(self, nodes: int) -> None:
+        """Solve each branch with priced links. That tightens the bound and suggests better binaries."""
+        self.price_links()
+        is_integer, start = self.tree_model.model.integer, self.values
+
+        def solve(_: int, branch: Branch) -> tuple[Floats | None, float]:
+            integers, own = np.flatnonzero(is_integer[branch.columns]), start[branch.columns]
+            values, bound = solve_mixed(branch.arrays, integers, own, self.deadline, nodes=nodes, gap=GAP)
+            return values, max(bound - branch.arrays.gains @ own, 0.0)
+
+        results = self.each_branch(solve)
+        self._tighten(self.value + sum(room for _, room in results))
+        for branch, (values, room) in zip(self.branches, results, strict=True):
+            if values is not None and room > self.noise:
+                trial = self.values.copy()
+                trial[branch.columns] = values
+                self.attempt(self.integers, np.rint(trial[self.integers]))
+
+    def branch_and_bound(self, nodes: int) -> None:
+        values, bound = solve_mixed(
+            self.arrays, self.integers, self.values, self.deadline, nodes=nodes, gap=GAP
+        )
+        self._tighten(bound)
+        if values is not None:
+            with suppress(TimeLimitError):
+                self.attempt(self.integers, np.rint(values[self.integers]))
+
+    def _tighten(self, bound_on_aim: float) -> None:
+        if not self._averse:
+            self._bound = min(self._bound, bound_on_aim)
