@@ -80,13 +80,22 @@ def _work(desk: Desk, days: Sequence[SettledDay], full: bool) -> dict[str, list[
     everything: list[Measure] = [replay_baseline, look_back]
     few_farms = len({day.asset for day in farm_days}) <= QUICK_FARMS and len(farm_days) <= QUICK_FARM_DAYS
     for_farms = everything if full or few_farms else []
-    for_plants = everything if full or len(plant_days) <= QUICK_PLANT_DAYS else []
-    if for_plants and not full:
-        with desk.store.reading() as session:
-            results = [session.get_one(Offer, day.offer_id).result for day in plant_days]
-        if sum(result.get("solve_seconds", QUICK_SOLVE_SECONDS) for result in results) > QUICK_SOLVE_SECONDS:
-            for_plants = [look_back]
-    return {name: for_farms if asset.is_farm else for_plants for name, asset in assets.items()}
+    work = {name: for_farms if asset.is_farm else everything * full for name, asset in assets.items()}
+    if not full and len(plant_days) <= QUICK_PLANT_DAYS:
+        seconds, spent = _solve_seconds(desk, plant_days), 0.0
+        for name in sorted(seconds, key=seconds.__getitem__):
+            spent += seconds[name]
+            work[name] = everything if spent <= QUICK_SOLVE_SECONDS else [look_back]
+    return work
+
+
+def _solve_seconds(desk: Desk, days: Sequence[SettledDay]) -> dict[str, float]:
+    """By asset. A manual curve gives no guide, and counts as slow."""
+    seconds: dict[str, float] = defaultdict(float)
+    with desk.store.reading() as session:
+        for day in days:
+            seconds[day.asset] += session.get_one(Offer, day.offer_id).result.get("solve_seconds", np.inf)
+    return seconds
 
 
 def _mean_prices(desk: Desk, days: Sequence[date]) -> dict[date, np.ndarray]:

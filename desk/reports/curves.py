@@ -65,9 +65,12 @@ def _print_grid(title: str, labels: Sequence[str], mw: Floats) -> None:
 def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
     """Each column is one curve: the higher the price, the darker, as more is sold."""
     expected = (offer.result.get("expected") or {}).get("day_ahead_prices", [])
-    # A few far steps would squeeze all the others into one row.
+    # Far steps would squeeze the prices that are likely into one row.
     steps = [price for curve in offer.steps for price, _ in curve[1:]]
-    reach = [*np.quantile(steps, [0.05, 0.95], method="nearest"), *expected]
+    reach = np.quantile(steps, [0.05, 0.95], method="nearest")
+    if expected:
+        spread = max(np.ptp(expected), abs(np.mean(expected)) / 2, 10)
+        reach = np.append(reach.clip(min(expected) - spread, max(expected) + spread), expected)
     margin = max(np.ptp(reach) / 20, 1.0)
     canvas = Canvas(min(reach) - margin, max(reach) + margin)
     prices = np.broadcast_to(canvas.levels[:, None], (len(canvas.levels), len(labels)))
@@ -80,7 +83,7 @@ def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
             canvas.put(row, column, "-")
     legend = ["- buys"] if mw.min() < -1e-9 else []
     if most:
-        limits = "  ".join(f"{shade} {most * k / 4:.4g}" for k, shade in enumerate(_SHADES, 1))
+        limits = "  ".join(f"{shade} {most * k / 4:,.1f}" for k, shade in enumerate(_SHADES, 1))
         legend.append(f"sells up to {limits} MW")
     if expected:
         likely = per_column(np.array(expected), canvas.columns)
