@@ -63,14 +63,20 @@ class Arrays:
         return replace(self, gains=gains)
 
 
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise StrategyError("The solver refused part of the model.")
+
+
 def _load(arrays: Arrays) -> Any:
     highs, matrix, columns = highspy.Highs(), arrays.matrix, len(arrays.gains)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
-    highs.addVars(columns, arrays.lower, arrays.upper)
+    _check(highs.addVars(columns, arrays.lower, arrays.upper))
     highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), -arrays.gains)
     starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    highs.addRows(len(starts), arrays.row_lower, arrays.row_upper, matrix.nnz, starts, indices, matrix.data)
+    limits = (arrays.row_lower, arrays.row_upper)
+    _check(highs.addRows(len(starts), *limits, matrix.nnz, starts, indices, matrix.data))
     return highs
 
 
@@ -83,13 +89,13 @@ class Program:
     def set_limits(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
         limits = np.empty((2, len(columns)))
         limits[0], limits[1] = lower, upper
-        self._highs.changeColsBounds(len(columns), columns, limits[0], limits[1])
+        _check(self._highs.changeColsBounds(len(columns), columns, limits[0], limits[1]))
 
     def fix(self, columns: Indices, values: ArrayLike) -> None:
         self.set_limits(columns, values, values)
 
     def set_gains(self, columns: Indices, gains: ArrayLike) -> None:
-        self._highs.changeColsCost(len(columns), columns, np.zeros(len(columns)) - gains)
+        _check(self._highs.changeColsCost(len(columns), columns, np.zeros(len(columns)) - np.asarray(gains)))
 
     def solve(self, deadline: Deadline | None = None, *, above: float = -np.inf) -> float:
         """The optimum, or minus infinity if no plan gets `above` the given value."""

@@ -12,7 +12,7 @@ from strategies.vpp.day import Day
 from strategies.vpp.estimate import estimate, replay_seconds
 from strategies.vpp.model import Participation
 from strategies.vpp.plan import Plan
-from strategies.vpp.planning import Planner
+from strategies.vpp.planning import Outcome, Planner
 from strategies.vpp.policy import policy_of
 
 _GRACE_SECONDS = 0.8  # over the limit, rather than end without a plan or an estimate
@@ -38,10 +38,10 @@ def _bid(problem: BidProblem, participation: Participation) -> Bid:
     last_call, day = Deadline(seconds + _GRACE_SECONDS), Day.of(problem)
     with ThreadPoolExecutor(max(problem.workers, 1)) as pool:
         planner = Planner(day, pool, Deadline(seconds - replay_seconds(day)), last_call)
-        plan, bound = (
-            planner.active_passive() if participation == "active-passive" else planner.pure(participation)
-        )
+        both = participation == "active-passive"
+        outcome = planner.active_passive() if both else planner.pure(participation)
 
+    plan = outcome.plan
     curves = curves_of(day, plan, firm=participation == "active")
     speculative = problem.rules.imbalance == "single" and not day.limits_speculation
     policy = policy_of(day.tree.day_ahead_prices, plan.active, speculative=speculative)
@@ -49,10 +49,10 @@ def _bid(problem: BidProblem, participation: Participation) -> Bid:
     return Bid(
         curves=curves,
         objective=plan.mean,
-        bound=max(bound, plan.mean),
+        bound=max(outcome.bound, plan.mean),
         expected=expected,
         reasons=_reasons(day, plan, participation, played),
-        assumptions=_assumptions(day),
+        assumptions=_assumptions(day, outcome),
         active_probability=np.minimum(day.tree.day_ahead_probabilities @ plan.active, 1.0),
         policy=policy,
         model_cvar=plan.cvar,
@@ -78,8 +78,12 @@ def _reasons(day: Day, plan: Plan, participation: Participation, played: int) ->
     return tuple(reasons)
 
 
-def _assumptions(day: Day) -> tuple[str, ...]:
+def _assumptions(day: Day, outcome: Outcome) -> tuple[str, ...]:
     notes = []
+    if outcome.cut_short:
+        notes.append(
+            "The time ran out before the modes could be mixed, so this is a pure strategy's bid. Raise the time limit."
+        )
     for name, unit in day.problem.plant.of_type(Storage).items():
         if unit.final_mwh is None and unit.final_value_per_mwh is None:
             notes.append(

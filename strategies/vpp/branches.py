@@ -1,6 +1,6 @@
 """Day-ahead branches as small programs of their own. Only the curve's order and CVaR tie them together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import bmat
@@ -22,16 +22,18 @@ class Branch:
     modes: Indices  # among `columns`; empty where the strategy has no choice
     arrays: Arrays
     program: Program
+    relaxed_modes: Floats = field(init=False)
 
     def relax(self, deadline: Deadline) -> float:
         """A bound on the branch's share of expected profit."""
         if (value := self.program.solve_afresh(deadline)) == -np.inf:
             raise InfeasibleError("No plan meets every limit.")
+        self.relaxed_modes = self.program.values()[self.modes]
         return value
 
     def round_modes(self, deadline: Deadline) -> Floats:
         """After `relax`. Where too much is active to be feasible, the weakest give way."""
-        strength, threshold = self.program.values()[self.modes], _ACTIVE_ABOVE
+        strength, threshold = self.relaxed_modes, _ACTIVE_ABOVE
         while True:
             active = strength > threshold
             self.program.fix(self.modes, active)

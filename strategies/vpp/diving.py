@@ -26,8 +26,14 @@ class Choices:
         self._intervals = np.append(self._intervals, when)
         self._leanings.append(leaning)
 
-    def by_interval(self) -> Iterator[Indices]:
-        return (np.flatnonzero(self._intervals == k) for k in np.unique(self._intervals))
+    @property
+    def variable_count(self) -> int:
+        """Of the model, as far as these binaries and their leanings reach."""
+        return max([self.columns.max(initial=0) + 1, *(each.matrix.shape[1] for each in self._leanings)])
+
+    def by_interval(self, among: Indices) -> Iterator[Indices]:
+        held = np.isin(self.columns, among)
+        return (np.flatnonzero(held & (self._intervals == k)) for k in np.unique(self._intervals[held]))
 
     def rounded(self, values: Floats) -> Floats:
         solution, relaxed = Solution(values, 0.0, np.inf, False), values[self.columns]
@@ -35,11 +41,12 @@ class Choices:
         return np.where(np.abs(relaxed - np.rint(relaxed)) < WHOLE, np.rint(relaxed), leaning > 0)
 
 
-def dive(program: Program, choices: Choices, deadline: Deadline) -> bool:
-    """Fixes every binary of a solved program. False at a dead end."""
-    for group in choices.by_interval():
-        values, columns = program.values(), choices.columns[group]
-        wanted = choices.rounded(values)[group]
+def dive(program: Program, choices: Choices, held: Indices, deadline: Deadline) -> bool:
+    """Fixes every binary of a solved program, which holds the model's columns `held`. False at a dead end."""
+    everything = np.zeros(max(choices.variable_count, held[-1] + 1))
+    for group in choices.by_interval(held):
+        everything[held] = values = program.values()
+        columns, wanted = np.searchsorted(held, choices.columns[group]), choices.rounded(everything)[group]
         settled = np.abs(values[columns] - wanted) < WHOLE
         program.fix(columns[settled], wanted[settled])
         if not _fix_feasibly(program, columns[~settled], wanted[~settled], deadline):

@@ -20,7 +20,7 @@ from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.vpp.policy import is_speculative
 from strategies.vpp.units import Units, add_units
 
-_FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 40.0, 200.0, 1000.0  # penalties, times `dearest_price`
+_FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
 _RELUCTANCE_PER_MWH = 0.01  # so that the plant keeps to its schedule where deviating gains nothing
 
 
@@ -32,6 +32,7 @@ class Horizon:
     units: Units
     activation_mw: Variables  # fixed at zero
     deviation: Deviation  # by choice
+    missed_mw: Variables  # [long or short, interval]; against a promise
     spilled_mw: Variables  # by farms that are not curtailable, to keep within the grid limit
 
 
@@ -74,8 +75,7 @@ def build_horizon(
     add_energy_balance(
         model, sold=sold + activation + deviation.mw + missed[0] - missed[1], produced=produced
     )
-    # A miss that is certain now is worse than one that is only forecast.
-    strain = (missed * np.linspace(_PROMISE * 1.1, _PROMISE, count) + spilled * (_SPILL / 2)).sum()
+    strain = missed.sum() * _PROMISE + spilled.sum() * _SPILL
     if plant.grid_limit_mw is not None:
         excess = model.variables(count)
         add_grid_limit(model, produced - excess, plant.grid_limit_mw)
@@ -85,7 +85,7 @@ def build_horizon(
     penalty = (strain * hours + _off_final_mwh(model, problem, units) * _FINAL_LEVEL) * dearest_price(problem)
     reluctance = (deviation.long_mw + deviation.short_mw).sum() * (_RELUCTANCE_PER_MWH * hours)
     model.maximize(deviation.revenue - units.cost - penalty - reluctance)
-    return Horizon(model, units, activation, deviation, spilled)
+    return Horizon(model, units, activation, deviation, missed, spilled)
 
 
 def _off_final_mwh(model: Model, problem: OperatingProblem, units: Units) -> Expression:

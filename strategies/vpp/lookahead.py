@@ -59,6 +59,9 @@ class Lookahead:
 
     def promise(self, firm: bool) -> None:
         """A firm plant does not deviate by choice in the present interval."""
+        # A miss that is certain now is worse than one that is only forecast.
+        missed = self._horizon.missed_mw.columns[:, self._now]
+        self._program.set_gains(missed, 2 * self._arrays.gains[missed])
         columns = self._deviation[:, self._now]
         self._program.set_limits(columns, 0.0, 0.0 if firm else self._arrays.upper[columns])
 
@@ -71,8 +74,8 @@ class Lookahead:
         """Decides the present interval for good, and moves on."""
         self._activate(0.0, activation_mw, activation_mw)
         values, now = self._decide(), self._now
-        decided = np.unique(self._unit_mw[:, now].matrix.indices)
-        decided = np.append(decided, [on[now] for on in self._on]).astype(np.intp)
+        on = np.array([columns[now] for columns in self._on], dtype=np.intp)
+        decided = np.union1d(self._unit_mw[:, now].matrix.indices, on)
         self._program.fix(decided, values[decided])
         self.interval += 1
         return {name: float(mw[now]) for name, mw in self._output(values).items()}

@@ -34,10 +34,11 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> Plan:
     if regulation and tree_model.deviation:
         # Where the plan has no need to deviate, offering costs nothing.
         active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < _MW_NOISE
+    mean, cvar = objective.mean(solution), objective.cvar(solution)
     return Plan(
-        aim=solution.objective,
-        mean=objective.mean(solution),
-        cvar=objective.cvar(solution),
+        aim=mean + objective.settings.risk_weight * (cvar - mean),
+        mean=mean,
+        cvar=cvar,
         profit=solution.value(objective.profit),
         sold_mw=sold,
         active=active,

@@ -8,6 +8,7 @@ import numpy as np
 
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline
+from strategies.vpp.corridors import solve_in_corridors
 from strategies.vpp.day import Day
 from strategies.vpp.flipping import improve_modes
 from strategies.vpp.infeasibility import explain_infeasible, require_firm_output
@@ -21,55 +22,80 @@ _MOST_NODES = 100_000
 
 
 @dataclass(frozen=True)
+class Outcome:
+    plan: Plan
+    bound: float  # on expected profit
+    cut_short: bool = False  # the search of both modes ended without a plan, so this one is a pure strategy's
+
+
+@dataclass(frozen=True)
 class Planner:
     day: Day
     pool: Executor
     deadline: Deadline  # for improving on a plan
     last_call: Deadline  # for finding one at all
 
-    def pure(self, participation: Participation) -> tuple[Plan, float]:
-        """The best plan found, and a bound on expected profit."""
+    def pure(self, participation: Participation) -> Outcome:
         try:
             if participation == "active":
                 require_firm_output(self.day, self.last_call)
             search = self._relaxed(participation, self.last_call)
-            return self._finish(search), search.bound
+            return Outcome(self._finish(search), search.bound)
         except InfeasibleError as error:
             raise explain_infeasible(self.day, participation, self.last_call) from error
 
-    def active_passive(self) -> tuple[Plan, float]:
-        """Starts from both pure strategies, so that it cannot end below either."""
-        plans = [self.pure("passive")[0]]
+    def active_passive(self) -> Outcome:
+        """Weighs its plan against both pure strategies, so that it cannot end below either."""
+        rival, mixed = self.pure("passive").plan, None
         search = Search(build(self.day, "active-passive"), self.pool, self.deadline)
         with suppress(TimeLimitError):
             search.relax()
-            search.start()
+            if not (mixed := self._in_corridors(search)):
+                search.start()
         with suppress(TimeLimitError, InfeasibleError):
-            require_firm_output(self.day, self.deadline)
-            to_beat = max(plans[0].aim, solution.objective if (solution := search.solution()) else -np.inf)
-            if (active := self._relaxed("active", self.deadline)).bound > to_beat:
-                plans.append(self._finish(active))
+            rival = self._active_if_better(
+                rival, mixed.aim if mixed else search.aim if search.is_whole else -np.inf
+            )
         if search.values.size:
             with suppress(TimeLimitError):
-                self._improve(search, max(plans, key=lambda plan: plan.aim))
+                self._improve(search, rival)
         if solution := search.solution():
-            plans.insert(0, read_plan(search.tree_model, solution))
-        return max(plans, key=lambda plan: plan.aim), search.bound
+            mixed = read_plan(search.tree_model, solution)
+        return Outcome(mixed if mixed and mixed.aim >= rival.aim else rival, search.bound, mixed is None)
+
+    def _active_if_better(self, rival: Plan, aim_in_hand: float) -> Plan:
+        require_firm_output(self.day, self.deadline)
+        search = self._relaxed("active", self.deadline)
+        if search.bound <= max(rival.aim, aim_in_hand):
+            return rival
+        return max(rival, self._finish(search), key=lambda plan: plan.aim)
 
     def _relaxed(self, participation: Participation, deadline: Deadline) -> Search:
         search = Search(build(self.day, participation), self.pool, deadline)
         search.relax()
         return search
 
+    def _in_corridors(self, search: Search) -> Plan | None:
+        """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
+        rows, intervals = len(search.arrays.row_lower), self.day.tree.intervals
+        whole_seconds = 2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
+        if whole_seconds < max(self.day.problem.settings.time_limit_seconds / 2, 1):
+            return None
+        try:
+            return read_plan(search.tree_model, solve_in_corridors(self.day, search))
+        except InfeasibleError:
+            search.restart()
+            return None
+
     def _finish(self, search: Search) -> Plan:
+        if plan := self._in_corridors(search):
+            return plan
         search.start()
         search.make_whole()
         search.deadline = self.deadline
         with suppress(TimeLimitError):
             self._prove(search)
-        solution = search.solution()
-        assert solution is not None
-        return read_plan(search.tree_model, solution)
+        return read_plan(search.tree_model, search.tidied(search.values))
 
     def _improve(self, search: Search, rival: Plan) -> None:
         work_seconds = _WORK_SHARE * self.day.problem.settings.time_limit_seconds

@@ -71,14 +71,30 @@ class Search:
         return self.is_whole and not self._averse and self._bound - self.value <= self.noise
 
     def solution(self) -> Solution | None:
-        if not self.is_whole:
-            return None
-        values = np.clip(self.values, self.arrays.lower, self.arrays.upper)
+        return self.tidied(self.values) if self.is_whole else None
+
+    def tidied(self, values: Floats) -> Solution:
+        """Without the solver's noise. Read the money from the objective's expressions."""
+        values = np.clip(values, self.arrays.lower, self.arrays.upper)
         values[self.integers] = np.rint(values[self.integers])
-        return Solution(values, self.aim, np.inf, False)
+        return Solution(values, np.nan, np.inf, False)
+
+    def branch_values(self) -> Floats:
+        values = np.zeros(len(self.arrays.gains))
+        for branch in self.branches:
+            values[branch.columns] = branch.program.values()
+        return values
 
     def relax(self) -> None:
         self._bound = sum(self.each_branch(lambda _, branch: branch.relax(self.deadline)))
+
+    def restart(self) -> None:
+        """Undo all fixing in the branches."""
+        for branch in self.branches:
+            branch.program.set_limits(
+                np.arange(len(branch.columns)), branch.arrays.lower, branch.arrays.upper
+            )
+        self.relax()
 
     def start(self) -> None:
         """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed."""
@@ -118,7 +134,7 @@ class Search:
         modes = self.mode_columns.ravel()
         self.whole.fix(modes, self.values[modes])
         self.whole.solve(self.deadline)
-        rounded = dive(self.whole, self.tree_model.choices, self.deadline)
+        rounded = dive(self.whole, self.tree_model.choices, np.arange(len(self.values)), self.deadline)
         found = self.whole.values() if rounded else self._first_mixed_plan()
         self.value, self.values = -np.inf, np.zeros(0)
         if not self.attempt(self.integers, np.rint(found[self.integers])):

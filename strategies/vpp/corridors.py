@@ -1,0 +1,48 @@
+"""For trees too large to solve whole: each branch keeps to a corridor, so that the curve stays in order."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from strategies.arrays import Floats
+from strategies.errors import InfeasibleError
+from strategies.market.curves import PRICE_NOISE
+from strategies.solver import Solution
+from strategies.vpp.branches import Branch
+from strategies.vpp.day import Day
+from strategies.vpp.diving import dive
+from strategies.vpp.search import Search
+
+
+def solve_in_corridors(day: Day, search: Search) -> Solution:
+    """After `search.relax`. The corridors lie around what the branches would sell, put in order of price."""
+    tree_model, deadline, values = search.tree_model, search.deadline, search.branch_values()
+    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns])
+
+    def solve(i: int, branch: Branch) -> None:
+        offered = np.searchsorted(branch.columns, tree_model.offer.mw.columns[i])
+        branch.program.set_limits(offered, lower[i], upper[i])
+        branch.round_modes(deadline)
+        if not dive(branch.program, tree_model.choices, branch.columns, deadline):
+            raise InfeasibleError("No plan was found within the corridors.")
+        values[branch.columns] = branch.program.values()
+
+    search.each_branch(solve)
+    return search.tidied(values)
+
+
+def corridors_mw(day: Day, sold_mw: Floats) -> tuple[Floats, Floats]:
+    """Neighbors in price meet halfway. Branches with one price get one quantity."""
+    prices, weights = day.tree.day_ahead_prices, np.maximum(day.tree.day_ahead_probabilities, 1e-9)
+    lower, upper = np.empty_like(sold_mw), np.empty_like(sold_mw)
+    for k in range(prices.shape[1]):
+        order = np.argsort(prices[:, k], kind="stable")
+        step = np.cumsum(np.diff(prices[order, k], prepend=-np.inf) > PRICE_NOISE) - 1
+        weight = np.bincount(step, weights[order])
+        wanted = np.bincount(step, (weights * sold_mw[:, k])[order]) / weight
+        mw = np.clip(isotonic_regression(wanted, weights=weight).x, day.low_mw[k], day.high_mw[k])
+        edges = np.concatenate([[day.low_mw[k]], (mw[:-1] + mw[1:]) / 2, [day.high_mw[k]]])
+        alone = np.bincount(step) == 1
+        lower[order, k], upper[order, k] = (
+            np.where(alone, edge, mw)[step] for edge in (edges[:-1], edges[1:])
+        )
+    return lower, upper
