@@ -71,10 +71,11 @@ def main() -> None:
         folder = Path(scratch) / "demo-desk"
         session = _desk(folder.parent, "demo")
         session += "\n" + _desk(folder, "offers --asset north-shore").replace("$ ", "$ cd demo-desk && ", 1)
+        session, _, _ = session.partition("Expected imbalance")  # the reasons that follow are long
         (IMAGES / "demo.svg").write_text(_svg(session), encoding="utf-8")
         _desk(folder, "report --full --html report.html")
         with chromium() as browser:
-            page = browser.new_page(viewport={"width": 1240, "height": 1010}, device_scale_factor=0.75)
+            page = browser.new_page(viewport={"width": 1280, "height": 1030}, device_scale_factor=0.75)
             page.goto((folder / "report.html").as_uri())
             page.get_by_role("button", name="north-shore").click()
             page.screenshot(path=IMAGES / "report.png")

@@ -92,7 +92,7 @@ def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> 
     return View("All assets", heading, figures, charts, tables, scorecard.remarks(records))
 
 
-def _asset_figures(record: Record, currency: str) -> list[Figure]:
+def _asset_figures(record: Record) -> list[Figure]:
     unknown = "add --full to compute it" if record["partial"] else "see the notes below"
     interval = f"; {CONFIDENCE:.0%} interval {scorecard.gain_interval(record)}" * (
         record["gain_low"] is not None
@@ -114,12 +114,12 @@ def _asset_figures(record: Record, currency: str) -> list[Figure]:
             f"which earns {money(record['foresight_profit'])}" if record["foresight_days"] else unknown,
         ),
         Figure(
-            f"Capture price, {currency}/MWh",
+            "Capture price",
             format_cell(record["capture_price"]),
             f"{percent(record['capture_rate'])} of the mean price" * (record["capture_rate"] is not None),
         ),
         Figure(
-            f"Imbalance cost, {currency}/MWh",
+            "Imbalance cost per MWh",
             format_cell(record["imbalance_cost_per_mwh"]),
             f"{money(record['imbalance_cost'])} in all, on {money(record['output_mwh'])} MWh of output",
         ),
@@ -170,5 +170,5 @@ def _asset_view(card: Scorecard, by: Grouping, currency: str) -> View:
     charts = [*_profit_charts(days, currency), _daily_chart(days, currency)]
     charts += [_yardstick_chart(card, currency), _calibration_chart(record)]
     tables = [extremes_table(days, currency), profit_table(profit_by(days, by), by, currency)]
-    heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record, currency)
+    heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record)
     return View(card.asset, heading, figures, charts, tables, scorecard.remarks([record]))
