@@ -18,9 +18,8 @@ from strategies.thermal.moves import Moves
 from strategies.thermal.risk import risk_averse_plan, with_risk_weight
 from strategies.thermal.search import Search
 from strategies.thermal.self_schedule import running_value
-from strategies.thermal.simulation import expectation
+from strategies.thermal.simulation import expectation, likely_seconds
 
-_SEARCH_SHARE = 0.85  # of the time limit; the rest is for the curves and their expected profit
 _SEQUENTIAL_SHARE = 0.3
 _GRACE_SECONDS = 0.5
 
@@ -44,14 +43,14 @@ def sequential(problem: BidProblem) -> Bid:
     """Mazzi (6.16): the day-ahead market alone. Regulation is offered later with what is left."""
     deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
     alone = day.without_balancing()
-    plan, bound = _optimize(alone, Deadline(deadline.remaining_seconds * _SEARCH_SHARE))
+    plan, bound = _optimize(alone, _for_the_search(day, deadline))
     return _bid(problem, day, alone, plan, bound, deadline)
 
 
 def co_optimized(problem: BidProblem) -> Bid:
     """Mazzi (6.21): both markets at once. The sequential plan is one of its candidates."""
     deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
-    searching = Deadline(deadline.remaining_seconds * _SEARCH_SHARE)
+    searching = _for_the_search(day, deadline)
     alone, first = day.without_balancing(), Deadline(searching.seconds * _SEQUENTIAL_SHARE)
     if day.settings.risk_weight:
         plan, bound = _optimize(day, searching, [day.following(_optimize(alone, first)[0].sold_mw)])
@@ -91,6 +90,12 @@ def bidding_day(problem: BidProblem) -> Day:
 
 def _moves(day: Day) -> Moves:
     return Moves(day.unit, day.conditions.availability_mw.get(day.name), day.tree.intervals, day.hours)
+
+
+def _for_the_search(day: Day, deadline: Deadline) -> Deadline:
+    """A tenth to a half of the time is kept for the curves and their expected profit."""
+    seconds = deadline.remaining_seconds
+    return Deadline(seconds - min(max(likely_seconds(day, _moves(day)), 0.1 * seconds), 0.5 * seconds))
 
 
 def _optimize(day: Day, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:

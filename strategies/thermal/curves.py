@@ -9,8 +9,9 @@ from strategies.thermal.day import Day
 from strategies.thermal.levels import block_edges_mw, distinct
 from strategies.thermal.moves import Moves
 from strategies.thermal.self_schedule import self_schedule
+from strategies.thermal.values import cells
 
-_SHIFTS = 14
+_SHIFTS, _FEWEST_SHIFTS, _SHIFT_CELLS = 14, 5, 8_000_000
 
 
 def break_even_price(day: Day) -> float:
@@ -51,7 +52,8 @@ def scenario_curves(day: Day, moves: Moves, sold_mw: Floats, *, open_ended: bool
     Beyond them, the best output if the whole day were that much cheaper, or dearer, than any scenario.
     """
     rules, scenarios = day.rules, day.tree.day_ahead_prices
-    shifts = np.geomspace(1.0, 200.0, _SHIFTS - 1)
+    count = min(max(_SHIFT_CELLS // (moves.intervals * cells(moves)), _FEWEST_SHIFTS), _SHIFTS)
+    shifts = np.geomspace(1.0, 200.0, count - 1)
     shifts = np.append(shifts, max(rules.price_cap - rules.price_floor, 400.0))[:, None]
     beyond = np.vstack([scenarios.min(axis=0) - shifts[::-1], scenarios.max(axis=0) + shifts])
     margins = beyond - day.extra_cost_per_mwh - rules.trade_fee_per_mwh
@@ -61,5 +63,5 @@ def scenario_curves(day: Day, moves: Moves, sold_mw: Floats, *, open_ended: bool
     planned = np.maximum.accumulate(np.take_along_axis(sold_mw, order, 0), axis=0)
     cheaper = np.minimum.accumulate(np.minimum(cheaper, planned[0])[::-1], axis=0)[::-1]
     mw = np.maximum.accumulate(np.vstack([cheaper, planned, dearer]), axis=0)
-    prices = np.vstack([beyond[:_SHIFTS], np.take_along_axis(scenarios, order, 0), beyond[_SHIFTS:]])
+    prices = np.vstack([beyond[:count], np.take_along_axis(scenarios, order, 0), beyond[count:]])
     return tuple(_curve(day, k, prices[:, k], mw[:, k]) for k in range(mw.shape[1]))

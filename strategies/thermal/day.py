@@ -75,6 +75,13 @@ class Day:
             self, tree=ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
         )
 
+    def likeliest_branch(self) -> "Day":
+        i, tree = [int(self.tree.day_ahead_probabilities.argmax())], self.tree
+        part = ScenarioTree(
+            np.ones(1), tree.day_ahead_prices[i], tree.balancing_probabilities[i], tree.balancing_prices[i]
+        )
+        return replace(self, tree=part, running_value=self.running_value[i])
+
     def following(self, sold_mw: Floats) -> Plan:
         """The plan that never regulates."""
         sold_mw = np.broadcast_to(sold_mw, self.tree.day_ahead_prices.shape)

@@ -25,8 +25,10 @@ _PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 5
 _FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
 
 # Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
-_NODES_PER_SECOND, _LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 200_000, 3_000, 150
+_MOST_NODES_PER_SECOND, _FEWEST_NODES_PER_SECOND = 250_000, 20_000
+_LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 3_000, 150
 _SOLVER_SHARE = 0.9
+_FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, the plan is to shut down
 
 
 def _printed_model(day: Day) -> "PrintedModel":
@@ -102,8 +104,20 @@ class Search:
         exact = exact_levels(day.unit, day.hours, marks, min(max(first, _EXACT_LEVELS), most))
         counts = sorted({min(first, most), min(2 * first, most)})
         for levels in [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]:
-            if len(levels) * day.columns < self.deadline.remaining_seconds * _NODES_PER_SECOND:
+            if self._has_time_to_cut(levels):
                 yield levels
+
+    def _has_time_to_cut(self, levels: Floats) -> bool:
+        """Slow ramps make a cut many times slower, so in doubt one branch is tried first."""
+        nodes, seconds = len(levels) * self.day.columns, self.deadline.remaining_seconds
+        if self.strict is None:
+            seconds = max(seconds, _FIRST_CUT_SECONDS)
+        if not _FEWEST_NODES_PER_SECOND * seconds < nodes < _MOST_NODES_PER_SECOND * seconds:
+            return nodes < _MOST_NODES_PER_SECOND * seconds
+        part = self.day.likeliest_branch()
+        trial = Network(part, ladders(part, levels, relaxed=False))
+        trial.solve(part.tree.branch_probabilities)
+        return 1.5 * trial.seconds * len(self.weights) ** 1.3 < seconds
 
     def _cut(self, levels: Floats, pricing_rounds: int) -> None:
         day = self.day

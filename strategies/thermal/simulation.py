@@ -17,10 +17,11 @@ from strategies.thermal.moves import Moves
 from strategies.thermal.outlook import SIGNS, outlook
 from strategies.thermal.policy import Policy
 from strategies.thermal.regulation_offers import regulation_curves
-from strategies.thermal.values import operating_levels
+from strategies.thermal.values import cells
 
 _MIXED_DAYS = 24
 _KEPT, _BORROWED = 0.8, 0.6  # their squares add up to 1
+_CELLS_PER_SECOND = 6e6
 _CELLS_AT_ONCE = 60_000  # small enough to stay in the processor's cache
 
 
@@ -78,6 +79,12 @@ def _play(day: Day, policy: Policy, balancing_prices: Floats) -> tuple[Floats, F
     return output, activation, pay
 
 
+def likely_seconds(day: Day, moves: Moves) -> float:
+    """For the curves and their expected profit. Long minimum times make it large."""
+    days, paths = day.tree.balancing_probabilities.shape
+    return max(days, _MIXED_DAYS) * moves.intervals * cells(moves, paths) / _CELLS_PER_SECOND
+
+
 def expectation(
     day: Day, moves: Moves, curves: tuple[OfferCurve, ...], deadline: Deadline, *, open_ended: bool
 ) -> tuple[Expectation, float]:
@@ -85,10 +92,8 @@ def expectation(
     trials, rules = (_mixed if open_ended else _as_given)(day.tree), day.rules
     believed, actual = trials.believed, trials.actual
     sold = accepted_mw(curves, actual.day_ahead_prices)
-    levels = len(operating_levels(moves)) + 4
-    cases = max(moves.waits[0] * levels + moves.waits[1], actual.balancing_prices.shape[1])
     order = np.argsort(-actual.day_ahead_probabilities, kind="stable")
-    size, played = max(_CELLS_AT_ONCE // (cases * levels), 1), []
+    size, played = max(_CELLS_AT_ONCE // cells(moves, actual.balancing_prices.shape[1]), 1), []
     for first in range(0, len(order), size):
         days = order[first : first + size]
         prices = believed.day_ahead_prices[days]

@@ -19,6 +19,12 @@ def operating_levels(moves: Moves) -> Floats:
     return coarse_levels(moves.unit, moves.hours, _LEVELS) if exact is None else exact
 
 
+def cells(moves: Moves, cases: int = 1) -> int:
+    """The work for one day and interval: states, or at least `cases`, times the options of each."""
+    levels = len(operating_levels(moves)) + 4
+    return max(moves.waits[0] * levels + moves.waits[1], cases) * levels
+
+
 @dataclass(frozen=True, eq=False)
 class Values:
     """At the end of an interval. Layers hold different views of the future side by side."""
