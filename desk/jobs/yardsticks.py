@@ -50,7 +50,8 @@ def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
 def replay_baseline(
     desk: Desk, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
 ) -> None:
-    strategy, skipped = baseline_strategy(asset.plant.kind), {}
+    strategy = baseline_strategy(asset.plant.kind)
+    skipped: dict[date, str] = {}
     for run in _runs(asset, [day.date for day in days]):
         counted = 0
 
