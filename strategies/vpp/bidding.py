@@ -82,7 +82,7 @@ def _assumptions(day: Day, outcome: Outcome) -> tuple[str, ...]:
     notes = []
     if outcome.cut_short:
         notes.append(
-            "The time ran out before the modes could be mixed, so this is a pure strategy's bid. Raise the time limit."
+            "Time ran out before the modes were mixed, so this is a pure strategy. Raise the time limit."
         )
     for name, unit in day.problem.plant.of_type(Storage).items():
         if unit.final_mwh is None and unit.final_value_per_mwh is None:
