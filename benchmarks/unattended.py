@@ -4,7 +4,9 @@ import shutil
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -92,11 +94,14 @@ def kills(folder: Path) -> bool:
         ["Duplicate offers, settlements or ledger lines", found.duplicates, 0],
     ]
     measure.print_table("SIGKILL at random moments", ["", "Count", "Target"], rows)
+    for difference in found.differences[:5]:
+        print(difference)
     return found.kills.total() == 50 and not found.differences and not found.duplicates
 
 
 def days(folder: Path) -> bool:
-    found = simulate(folder, date(2025, 9, 28), sixty_days())
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as elsewhere:
+        found = simulate(folder, date(2025, 9, 28), sixty_days(), elsewhere)
     faults = {
         "Day-ahead gates missed while up": found.gates["missed while up"],
         "Balancing gates missed while up": found.balancing_gates["missed while up"],
@@ -120,6 +125,8 @@ def days(folder: Path) -> bool:
     marks = (2, 10, 20, 30, 40, 50, 60)
     memory: list[object] = ["Resident MB", *(round(found.memory_mb[day - 1]) for day in marks)]
     measure.print_table("Memory (target: flat)", ["Day", *map(str, marks)], [memory])
+    for failure in found.failed_tasks[:5]:
+        print(failure)
     return not any(faults.values())
 
 

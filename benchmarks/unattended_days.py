@@ -5,6 +5,7 @@ import gc
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -131,27 +132,44 @@ class _AlertsHeard(logging.Handler):
             self._alerts.append(record.getMessage())
 
 
-def simulate(folder: Path, first: date, faults_by_day: list[tuple[str, ...]], database: str = "") -> Findings:
+def simulate(
+    folder: Path, first: date, faults_by_day: list[tuple[str, ...]], elsewhere: Executor | None = None
+) -> Findings:
+    """The days by hand run afterwards, or meanwhile if they can run `elsewhere`."""
     unattended, by_hand, findings = folder / "unattended", folder / "by-hand", Findings()
-    for path, table in ((unattended, database), (by_hand, "")):
-        path.mkdir()
-        (path / "desk.toml").write_text(settings(TIMEZONE) + table, encoding="utf-8")
-    script = write_script(World(load_config(unattended).market), first, faults_by_day)
-    script.now, listener = _at(first, "08:00"), _AlertsHeard(findings.alerts)
-    with open_desk(unattended, clock=script.clock) as desk, open_desk(by_hand, clock=script.clock) as twin:
-        for one in (desk, twin):
-            script.world.import_history(one, first)
-        log.addHandler(listener)
-        try:
+    promised = elsewhere.submit(_ledger_by_hand, by_hand, first, faults_by_day) if elsewhere else None
+    desk, script = _new_desk(unattended, first, faults_by_day)
+    listener = _AlertsHeard(findings.alerts)
+    log.addHandler(listener)
+    try:
+        with desk:
             _run_unattended(desk, script, findings)
-        finally:
-            log.removeHandler(listener)
-        _run_by_hand(twin, script)
-        ledger, expected = net_ledger(desk), net_ledger(twin)
-        findings.ledger_entries = len(expected)
-        findings.ledger_differences = sum(ledger.get(key) != expected.get(key) for key in ledger | expected)
-        findings.duplicates = duplicates(desk)
+            ledger, findings.duplicates = net_ledger(desk), duplicates(desk)
+    finally:
+        log.removeHandler(listener)
+    expected = promised.result() if promised else _ledger_by_hand(by_hand, first, faults_by_day)
+    findings.ledger_entries = len(expected)
+    findings.ledger_differences = sum(ledger.get(key) != expected.get(key) for key in ledger | expected)
     return findings
+
+
+def _new_desk(folder: Path, first: date, faults_by_day: list[tuple[str, ...]]) -> tuple[Desk, Script]:
+    folder.mkdir()
+    (folder / "desk.toml").write_text(settings(TIMEZONE), encoding="utf-8")
+    script = write_script(World(load_config(folder).market), first, faults_by_day)
+    script.now = _at(first, "08:00")
+    desk = open_desk(folder, clock=script.clock)
+    script.world.import_history(desk, first)
+    return desk, script
+
+
+def _ledger_by_hand(
+    folder: Path, first: date, faults_by_day: list[tuple[str, ...]]
+) -> dict[tuple[str, int, str], int]:
+    desk, script = _new_desk(folder, first, faults_by_day)
+    with desk:
+        _run_by_hand(desk, script)
+        return net_ledger(desk)
 
 
 def _run_unattended(desk: Desk, script: Script, findings: Findings) -> None:

@@ -41,10 +41,10 @@ def early_morning_zone() -> str:
     return f"Etc/GMT{(datetime.now(UTC).hour - 3 + 12) % 24 - 12:+d}"
 
 
-def kill_and_restart(folder: Path, kills: int, seed: int = 0, database: str = "") -> Findings:
-    chance, findings = random.Random(seed), Findings()
+def kill_and_restart(folder: Path, kills: int) -> Findings:
+    chance, findings = random.Random(0), Findings()
     text = settings(early_morning_zone()) + "[automation]\nregulation = false\n"
-    with _prepare(folder / "killed", text + database) as desk, _prepare(folder / "twin", text) as twin:
+    with _prepare(folder / "killed", text) as desk, _prepare(folder / "twin", text) as twin:
         world, today = World(desk.market), desk.market.date_at(time.time())
         working_seconds = None  # of processor time, learned from a first round without a kill
         for number in range(1, 4 * kills + 2):
