@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import parse_day
+from desk.days import parse_day
 
 Version = Annotated[int | None, typer.Option("--version", metavar="N", help="As `desk offers` lists it.")]
 _NEXT = "`desk run` or `desk export` writes the order."

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records
+from desk.cli.common import exit_on_failures
 
 
 def balance(
@@ -23,14 +23,14 @@ def balance(
     from desk.jobs import balance as job
     from desk.jobs.timetable import parse_moment
     from desk.reports import operation, terminal
+    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Offering") as progress:
         moment = parse_moment(at, desk.market.timezone, desk.now())
         outcomes = job.balance(desk, moment, asset=asset, progress=progress)
     if json:
-        assets = [operation.regulation_record(one) for one in outcomes.done]
-        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+        terminal.print_json(assets_document(outcomes, operation.regulation_record))
     elif csv:
         terminal.print_csv(operation.regulation_csv(outcomes.done))
     else:

@@ -1,5 +1,6 @@
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records, parse_day
+from desk.cli.common import exit_on_failures
+from desk.days import parse_day
 
 
 def bid(
@@ -36,9 +37,7 @@ def bid(
                 progress=progress,
             )
         if json:
-            assets = [offers.offer_record(placed.offer, placed.is_in_force) for placed in outcomes.done]
-            paused = notices.paused_assets(desk, asset)
-            terminal.print_json({"assets": assets, "paused": paused, **failure_records(outcomes.failures)})
+            terminal.print_json(offers.bid_document(desk, outcomes, asset))
         elif csv:
             terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
         else:

@@ -5,7 +5,7 @@ import typer
 
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.cli import options
-from desk.cli.common import parse_day
+from desk.days import parse_day
 from desk.errors import UsageError
 
 if TYPE_CHECKING:

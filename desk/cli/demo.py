@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records
+from desk.cli.common import exit_on_failures
 
 
 def demo(
@@ -18,6 +18,7 @@ def demo(
     from desk.jobs.demo import create_demo, run_demo
     from desk.reports import demo as report
     from desk.reports import terminal
+    from desk.reports.documents import failure_records
     from desk.workspace import open_desk
 
     create_demo(folder)

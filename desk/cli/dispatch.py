@@ -1,5 +1,6 @@
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records, parse_day
+from desk.cli.common import exit_on_failures
+from desk.days import parse_day
 
 
 def dispatch(
@@ -15,13 +16,13 @@ def dispatch(
     """
     from desk.jobs import dispatch as job
     from desk.reports import operation, terminal
+    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Planning") as progress:
         outcomes = job.dispatch(desk, parse_day(desk, date), asset=asset, progress=progress)
     if json:
-        assets = [operation.dispatch_record(one) for one in outcomes.done]
-        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+        terminal.print_json(assets_document(outcomes, operation.dispatch_record))
     elif csv:
         terminal.print_csv(operation.dispatch_csv(outcomes.done))
     else:

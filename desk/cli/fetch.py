@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from desk.cli import options
-from desk.cli.common import parse_days
+from desk.days import parse_days
 from desk.errors import USER_ERRORS, DeskError, UsageError
 
 if TYPE_CHECKING:

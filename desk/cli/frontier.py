@@ -3,7 +3,8 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records, parse_day
+from desk.cli.common import exit_on_failures
+from desk.days import parse_day
 
 
 def frontier(
@@ -29,6 +30,7 @@ def frontier(
     from desk.jobs import frontier as job
     from desk.reports import frontier as report
     from desk.reports import terminal
+    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Solving") as progress:
@@ -44,7 +46,7 @@ def frontier(
         )
     records = [report.frontier_record(one) for one in outcomes.done]
     if json:
-        terminal.print_json({"assets": records, **failure_records(outcomes.failures)})
+        terminal.print_json(assets_document(outcomes, report.frontier_record))
     elif csv:
         points = [{"asset": one["asset"]} | point for one in records for point in one["points"]]
         terminal.print_csv(terminal.table_of(points))

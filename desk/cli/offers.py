@@ -1,5 +1,5 @@
 from desk.cli import options
-from desk.cli.common import parse_day
+from desk.days import parse_day
 from desk.errors import UsageError
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 import typer
 
 from desk.cli import file_options, options
-from desk.cli.common import parse_days
+from desk.days import parse_days
 
 
 def reconcile(

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 import typer
 
 from desk.cli import options
-from desk.cli.common import parse_days
+from desk.days import parse_days
 
 
 def report(
@@ -25,7 +25,7 @@ def report(
 
     Example: desk report --from 2026-01-01 --by month --html report.html
     """
-    from desk.jobs.profit import by_book, profit_by, profit_total, settled_days
+    from desk.jobs.profit import by_book, profit_by, settled_days
     from desk.jobs.scorecard import scorecard_record, scorecards
     from desk.reports import profit, scorecard, terminal
     from desk.workspace import open_desk
@@ -41,7 +41,7 @@ def report(
 
         write_page(html, profit_page(cards, by, currency))
     if json:
-        terminal.print_json({"rows": profit_by(days, by), "total": profit_total(days), "scorecards": records})
+        terminal.print_json(profit.report_document(days, cards, by))
     elif csv:
         terminal.print_csv(
             scorecard.scorecards_csv(records) if by == "asset" else terminal.table_of(profit_by(days, by))

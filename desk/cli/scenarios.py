@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records, parse_day
+from desk.cli.common import exit_on_failures
+from desk.days import parse_day
 from desk.errors import UsageError
 
 
@@ -28,6 +29,7 @@ def scenarios(
     from desk.jobs.scenarios import scenario_trees
     from desk.reports import scenarios as report
     from desk.reports import terminal
+    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -41,8 +43,7 @@ def scenarios(
         write_tree(save, as_tree_file(outcomes.done[0].tree, day))
         terminal.warn(f"Saved {save}.")
     if json:
-        assets = [report.tree_record(one, day) for one in outcomes.done]
-        terminal.print_json({"assets": assets, **failure_records(outcomes.failures)})
+        terminal.print_json(assets_document(outcomes, lambda one: report.tree_record(one, day)))
     elif csv:
         terminal.print_csv(report.trees_csv(outcomes.done, day))
     else:

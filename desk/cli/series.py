@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import parse_days
+from desk.days import parse_days
 
 
 def series(

@@ -3,7 +3,8 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, failure_records, parse_days
+from desk.cli.common import exit_on_failures
+from desk.days import parse_days
 from desk.errors import UsageError
 
 
@@ -25,6 +26,7 @@ def settle(
     """
     from desk.jobs import settle as job
     from desk.reports import settlements, terminal
+    from desk.reports.documents import assets_document
     from desk.store.ledger import ledger_lines
     from desk.workspace import open_desk
 
@@ -43,7 +45,7 @@ def settle(
     records = [settlements.settled_record(one) for one in outcomes.done]
     if json:
         ledger = {"lines": booked} if lines else {}
-        terminal.print_json({"assets": records, **ledger, **failure_records(outcomes.failures)})
+        terminal.print_json(assets_document(outcomes, settlements.settled_record) | ledger)
     elif csv:
         terminal.print_csv(terminal.table_of(booked if lines else records))
     else:

@@ -1,29 +1,35 @@
 """How a file was read, and what was stored."""
 
 from datetime import date
+from typing import Any
 
 from adapters.files.trees import TreeFile
 from desk.jobs.ingest import Imported
 from desk.jobs.series_keys import owner_name
-from desk.reports.terminal import Cell, Table, print_json, print_table, say, say_wrapped
+from desk.reports.terminal import Table, print_json, print_table, say, say_wrapped, table_of
+
+
+def import_document(imported: Imported, dry_run: bool) -> dict[str, Any]:
+    notes = [*imported.notes, *(f"{one.key.name}: {one.remark}" for one in imported.series if one.remark)]
+    series = [
+        {"series": one.key.name, "asset": owner_name(one.key) or None}
+        | {"new": one.new, "revised": one.revised, "unchanged": one.unchanged}
+        for one in imported.series
+    ]
+    return {"dry_run": dry_run, "notes": notes, "series": series}
 
 
 def show_import(imported: Imported, *, dry_run: bool, json: bool) -> None:
-    notes = [*imported.notes, *(f"{one.key.name}: {one.remark}" for one in imported.series if one.remark)]
-    rows: list[list[Cell]] = [
-        [one.key.name, owner_name(one.key) or None, one.new, one.revised, one.unchanged]
-        for one in imported.series
-    ]
-    fields = ("series", "asset", "new", "revised", "unchanged")
+    document = import_document(imported, dry_run)
     if json:
-        series = [dict(zip(fields, row, strict=True)) for row in rows]
-        print_json({"dry_run": dry_run, "notes": notes, "series": series})
+        print_json(document)
         return
-    for note in notes:
+    for note in document["notes"]:
         say_wrapped(note)
     say()
+    table = table_of(document["series"])
     title = "Dry run: nothing was stored" if dry_run else "Stored"
-    print_table(Table([field.capitalize() for field in fields], rows, title))
+    print_table(Table([header.capitalize() for header in table.headers], table.rows, title))
 
 
 def show_tree(day: date, tree: TreeFile, is_new: bool, *, dry_run: bool, json: bool) -> None:

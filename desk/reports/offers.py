@@ -8,9 +8,12 @@ from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bid import Placed
 from desk.jobs.explain import farm_forecast
+from desk.jobs.outcomes import Outcomes
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
 from desk.reports.curves import curves_table, likely_mw, most_mw, print_curves
+from desk.reports.documents import assets_document
+from desk.reports.notices import paused_assets
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
 from desk.store.tables import Offer
@@ -51,6 +54,11 @@ def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
         "minutes": offer.minutes,
         "offers": offers,
     }
+
+
+def bid_document(desk: Desk, outcomes: Outcomes[Placed], asset: str | None) -> dict[str, Any]:
+    document = assets_document(outcomes, lambda placed: offer_record(placed.offer, placed.is_in_force))
+    return document | {"paused": paused_assets(desk, asset)}
 
 
 def steps_table(offers: Sequence[Offer]) -> Table:

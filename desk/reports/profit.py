@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from desk.jobs.profit import Book, Grouping, SettledDay, daily, profit_by
+from desk.jobs.profit import Book, Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.scorecard import Scorecard, scorecard_record
 from desk.reports.charts import print_running_totals
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say
 
@@ -59,3 +60,8 @@ def print_book(book: Book, days: list[SettledDay], by: Grouping, currency: str) 
     if (extremes := extremes_table(days, currency)).rows:
         print_table(extremes)
         say()
+
+
+def report_document(days: list[SettledDay], cards: list[Scorecard], by: Grouping) -> dict[str, Any]:
+    records = [scorecard_record(card) for card in cards]
+    return {"rows": profit_by(days, by), "total": profit_total(days), "scorecards": records}

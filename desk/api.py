@@ -1,0 +1,148 @@
+"""The Python API. Each method does what the command of its name does, and returns its `--json` document."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from desk.days import parse_day, parse_days
+from desk.errors import USER_ERRORS
+from desk.jobs.backtest.run import backtest
+from desk.jobs.balance import balance
+from desk.jobs.bid import bid
+from desk.jobs.dispatch import dispatch
+from desk.jobs.ingest import import_file
+from desk.jobs.profit import Grouping, settled_days
+from desk.jobs.scorecard import scorecards
+from desk.jobs.series import series_values
+from desk.jobs.settle import settle
+from desk.jobs.timetable import parse_moment
+from desk.reports.backtest import backtest_document
+from desk.reports.documents import assets_document
+from desk.reports.imports import import_document
+from desk.reports.offers import bid_document
+from desk.reports.operation import dispatch_record, regulation_record
+from desk.reports.profit import report_document
+from desk.reports.settlements import settled_record
+from desk.reports.terminal import jsonable
+from desk.workspace import open_desk
+
+__all__ = ["USER_ERRORS", "Desk"]
+
+Day = date | str
+Document = dict[str, Any]
+
+
+class Desk:
+    """The desk in `folder`. Use it in a `with` statement, or call `close`."""
+
+    def __init__(self, folder: str | Path = ".") -> None:
+        self._desk = open_desk(folder)
+
+    def __enter__(self) -> "Desk":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._desk.store.close()
+
+    def import_file(
+        self,
+        file: str | Path,
+        series: Mapping[str, str | None],
+        *,
+        asset: str | None = None,
+        issued: datetime | str | None = None,
+        timezone: str | None = None,
+        unit: str | None = None,
+        dry_run: bool = False,
+    ) -> Document:
+        """`series` maps each name to its column, or to None where only one fits."""
+        imported = import_file(
+            self._desk,
+            Path(file),
+            list(series.items()),
+            asset=asset,
+            issued=None if issued is None else str(issued),
+            dry_run=dry_run,
+            timezone=timezone,
+            unit=unit,
+        )
+        return jsonable(import_document(imported, dry_run))
+
+    def series(
+        self, name: str, *, asset: str | None = None, first: Day | None = None, last: Day | None = None
+    ) -> Document:
+        start, end = self._days(first, last)
+        return jsonable({"values": series_values(self._desk, name, asset=asset, first=start, last=end)})
+
+    def bid(
+        self,
+        day: Day = "tomorrow",
+        *,
+        asset: str | None = None,
+        strategy: str | None = None,
+        scenarios: str | Path | None = None,
+        time_limit: float | None = None,
+    ) -> Document:
+        tree = None if scenarios is None else Path(scenarios)
+        outcomes = bid(
+            self._desk, self._day(day), asset=asset, strategy=strategy, scenarios=tree, time_limit=time_limit
+        )
+        return jsonable(bid_document(self._desk, outcomes, asset))
+
+    def dispatch(self, day: Day = "tomorrow", *, asset: str | None = None) -> Document:
+        return jsonable(assets_document(dispatch(self._desk, self._day(day), asset=asset), dispatch_record))
+
+    def balance(self, at: datetime | str = "now", *, asset: str | None = None) -> Document:
+        moment = parse_moment(str(at), self._desk.market.timezone, self._desk.now())
+        return jsonable(assets_document(balance(self._desk, moment, asset=asset), regulation_record))
+
+    def settle(self, first: Day, last: Day | None = None, *, asset: str | None = None) -> Document:
+        outcomes = settle(self._desk, self._day(first), self._days(first, last)[1], asset=asset)
+        return jsonable(assets_document(outcomes, settled_record))
+
+    def report(
+        self,
+        first: Day | None = None,
+        last: Day | None = None,
+        *,
+        by: Grouping = "day",
+        asset: str | None = None,
+    ) -> Document:
+        days = settled_days(self._desk, *self._days(first, last), asset)
+        return jsonable(report_document(days, scorecards(self._desk, days), by))
+
+    def backtest(
+        self,
+        first: Day,
+        last: Day,
+        strategies: Sequence[str] = (),
+        *,
+        asset: str | None = None,
+        sweeps: Mapping[str, Sequence[Any]] | None = None,
+        time_limit: float | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
+    ) -> Document:
+        """With several `workers`, call it under `if __name__ == "__main__":`, as for any process pool."""
+        results = backtest(
+            self._desk,
+            self._day(first),
+            self._day(last),
+            strategies,
+            asset=asset,
+            sweeps=sweeps,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return jsonable(backtest_document(results))
+
+    def _day(self, day: Day) -> date:
+        return parse_day(self._desk, str(day))
+
+    def _days(self, first: Day | None, last: Day | None) -> tuple[date | None, date | None]:
+        return parse_days(self._desk, *(None if day is None else str(day) for day in (first, last)))

@@ -1,0 +1,31 @@
+"""Delivery days as users name them."""
+
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+from desk.errors import UsageError
+
+if TYPE_CHECKING:
+    from desk.workspace import Desk
+
+_RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
+
+
+def parse_day(desk: "Desk", text: str) -> date:
+    """Relative days are the market's, whatever the host's time zone."""
+    if text.lower() in _RELATIVE_DAYS:
+        return desk.market.date_at(desk.now().timestamp()) + timedelta(days=_RELATIVE_DAYS[text.lower()])
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise UsageError(f"'{text}' is not a day. Write YYYY-MM-DD, yesterday, today or tomorrow.") from None
+    if not 1980 <= day.year < 2200:
+        raise UsageError(f"'{text}' is not between the years 1980 and 2199.")
+    return day
+
+
+def parse_days(desk: "Desk", first: str | None, last: str | None) -> tuple[date | None, date | None]:
+    start, end = (None if text is None else parse_day(desk, text) for text in (first, last))
+    if start and end and end < start:
+        raise UsageError(f"--to {end} is before --from {start}.")
+    return start, end

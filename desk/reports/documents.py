@@ -1,0 +1,20 @@
+"""The JSON documents of the day's jobs, shared by the commands and the Python API."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from desk.jobs.outcomes import Failure, Outcomes
+
+T = TypeVar("T")
+
+
+def failure_records(failures: Sequence[Failure]) -> dict[str, Any]:
+    def records(pending: bool) -> list[dict[str, Any]]:
+        chosen = (failure for failure in failures if failure.pending == pending)
+        return [{"asset": one.asset, "date": one.date, "reason": one.reason} for one in chosen]
+
+    return {"pending": records(True), "failed": records(False)}
+
+
+def assets_document(outcomes: Outcomes[T], record: Callable[[T], dict[str, Any]]) -> dict[str, Any]:
+    return {"assets": [record(one) for one in outcomes.done], **failure_records(outcomes.failures)}
