@@ -80,6 +80,10 @@ def _reasons(day: Day, plan: Plan, participation: Participation, played: int) ->
 
 def _assumptions(day: Day, outcome: Outcome) -> tuple[str, ...]:
     notes = []
+    if outcome.plan.in_corridors and day.problem.settings.risk_weight:
+        notes.append(
+            "The tree is too large to weigh risk in this time. Raise the time limit, or use fewer scenarios."
+        )
     if outcome.cut_short:
         notes.append(
             "Time ran out before the modes were mixed, so this is a pure strategy. Raise the time limit."

@@ -68,7 +68,7 @@ def _seconds_per_replay(day: Day) -> float:
 def replay_count(day: Day) -> int:
     leaves = int(np.count_nonzero(day.probabilities))
     affordable = _REPLAY_SHARE * day.problem.settings.time_limit_seconds / _seconds_per_replay(day)
-    return max(min(leaves, _FEWEST_REPLAYS + leaves // 15, _MOST_REPLAYS, int(affordable)), 1)
+    return max(min(leaves, _FEWEST_REPLAYS + leaves // 25, _MOST_REPLAYS, int(affordable)), 1)
 
 
 def replay_seconds(day: Day) -> float:

@@ -25,6 +25,8 @@ Participation = Literal["passive", "active", "active-passive"]
 
 # With no weight at all on the mean, the scenarios outside the tail would be planned at random.
 _MOST_RISK_WEIGHT = 1 - 1e-4
+# Where imbalance is free, this keeps the offer at the expected output. It adds up to under a cent a day.
+_TIE_BREAK_PER_MWH = 5e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,10 @@ def build(day: Day, participation: Participation) -> TreeModel:
         sold, profit = sold + regulation.mw[:, :, None], profit + regulation.revenue[:, :, None]
     if participation != "active":
         deviation = _add_deviation(model, choices, day, offer)
-        sold, profit = sold + deviation.mw, profit + deviation.revenue
+        tie_break = (deviation.long_mw + deviation.short_mw).sum(axis=-1) * (
+            _TIE_BREAK_PER_MWH * rules.interval_hours
+        )
+        sold, profit = sold + deviation.mw, profit + deviation.revenue - tie_break
     if regulation and deviation:
         active = add_mode(model, regulation, deviation, day.span_mw)
     add_energy_balance(model, sold=sold, produced=units.mw)

@@ -24,6 +24,7 @@ class Plan:
     regulation_revenue: Floats  # [i, j]
     output_mw: Output  # [i, j, w, interval], by unit
     level_mwh: Output  # likewise, by storage unit
+    in_corridors: bool = False  # found branch by branch, for the mean alone
 
 
 def read_plan(tree_model: TreeModel, solution: Solution) -> Plan:

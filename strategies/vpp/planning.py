@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from strategies.vpp.model import Participation, build
 from strategies.vpp.plan import Plan, read_plan
 from strategies.vpp.search import Search
 
-_WORK_SHARE = 0.6  # of the time limit, so that one core gets through it with time to spare
-_DAILY_PROOF_SHARE = 1 / 60  # a sampled tree is far less exact than what a proof would add
+# Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
+# less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
+_STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
 _MOST_NODES = 100_000
 
 
@@ -52,11 +53,12 @@ class Planner:
             search.relax()
             if not (mixed := self._in_corridors(search)):
                 search.start()
+                search.make_whole()
         with suppress(TimeLimitError, InfeasibleError):
             rival = self._active_if_better(
                 rival, mixed.aim if mixed else search.aim if search.is_whole else -np.inf
             )
-        if search.values.size:
+        if search.is_whole:
             with suppress(TimeLimitError):
                 self._improve(search, rival)
         if solution := search.solution():
@@ -79,10 +81,14 @@ class Planner:
         """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
         rows, intervals = len(search.arrays.row_lower), self.day.tree.intervals
         whole_seconds = 2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
-        if whole_seconds < max(self.day.problem.settings.time_limit_seconds / 2, 1):
+        problem = self.day.problem
+        daily = problem.open_ended and not problem.settings.risk_weight  # corridors know nothing of risk
+        if whole_seconds < max(problem.settings.time_limit_seconds * (0.05 if daily else 0.5), 1):
             return None
         try:
-            return read_plan(search.tree_model, solve_in_corridors(self.day, search))
+            return replace(
+                read_plan(search.tree_model, solve_in_corridors(self.day, search)), in_corridors=True
+            )
         except InfeasibleError:
             search.restart()
             return None
@@ -97,23 +103,24 @@ class Planner:
             self._prove(search)
         return read_plan(search.tree_model, search.tidied(search.values))
 
+    @property
+    def _work_seconds(self) -> float:
+        problem = self.day.problem
+        return (_DAILY_SHARE if problem.open_ended else _STUDY_SHARE) * problem.settings.time_limit_seconds
+
     def _improve(self, search: Search, rival: Plan) -> None:
-        work_seconds = _WORK_SHARE * self.day.problem.settings.time_limit_seconds
         if rival.aim > search.aim:
             search.attempt(search.mode_columns.ravel(), rival.active.ravel())
         if not search.is_proven:
-            share = 1.0 if search.is_whole else 0.5  # rounding is still to come
-            improve_modes(search, share * work_seconds)
-            if search.work_seconds < share * work_seconds / 3:
-                improve_modes(search, share * work_seconds, width=2)
-                improve_modes(search, share * work_seconds)
-        search.make_whole()
+            improve_modes(search, self._work_seconds)
+            if search.work_seconds < self._work_seconds / 3:
+                improve_modes(search, self._work_seconds, width=2)
+                improve_modes(search, self._work_seconds)
         self._prove(search)
 
     def _prove(self, search: Search) -> None:
         """Branch and bound, on the whole tree if it is small enough, or else on each branch."""
-        problem = self.day.problem
-        seconds = _WORK_SHARE * problem.settings.time_limit_seconds - search.work_seconds
+        problem, seconds = self.day.problem, self._work_seconds - search.work_seconds
         if problem.open_ended:
             seconds = min(seconds, _DAILY_PROOF_SHARE * problem.settings.time_limit_seconds)
         if search.is_proven or not search.integers.size:

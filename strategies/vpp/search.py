@@ -5,7 +5,7 @@ result is the same on any number of cores, unless the deadline cuts in.
 """
 
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from contextlib import suppress
 from typing import TypeVar
 
@@ -43,7 +43,9 @@ class Search:
         self.is_whole = False  # whether `values` has whole numbers for all binaries
 
     def each_branch(self, task: Callable[[int, Branch], Result]) -> list[Result]:
-        return list(self._pool.map(task, range(len(self.branches)), self.branches))
+        futures = [self._pool.submit(task, i, branch) for i, branch in enumerate(self.branches)]
+        wait(futures)  # also when one fails: no program may be touched while it is being solved
+        return [future.result() for future in futures]
 
     @property
     def work_seconds(self) -> float:
@@ -140,6 +142,9 @@ class Search:
         if not self.attempt(self.integers, np.rint(found[self.integers])):
             raise InfeasibleError("No plan meets every limit.")
         self.is_whole = True
+        for branch in self.branches:
+            own = self.tree_model.model.integer[branch.columns]
+            branch.program.fix(np.flatnonzero(own), np.rint(found[branch.columns][own]))
 
     def _first_mixed_plan(self) -> Floats:
         values, bound = solve_mixed(self.arrays, self.integers, None, self.deadline, nodes=10**6, gap=0.01)
