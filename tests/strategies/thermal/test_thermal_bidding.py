@@ -136,7 +136,8 @@ def test_more_risk_weight_trades_expected_profit_for_cvar(strategy, small_column
     assert bids[-1].model_cvar > bids[0].model_cvar + 10
 
 
-def test_no_time_still_gives_a_feasible_bid_and_a_true_bound():
+def test_no_time_still_gives_a_feasible_bid_and_a_true_bound(monkeypatch):
+    monkeypatch.setattr(search, "_FIRST_CUT_SECONDS", 0)
     problem = risky_problem()
     hurried = co_optimized(replace(problem, settings=BidSettings(time_limit_seconds=1e-6)))
     assert hurried.objective <= co_optimized(problem).objective <= hurried.bound < np.inf
