@@ -13,10 +13,13 @@ from strategies.vpp.diving import dive
 from strategies.vpp.search import Search
 
 
-def solve_in_corridors(day: Day, search: Search) -> Solution:
-    """After `search.relax`. The corridors lie around what the branches would sell, put in order of price."""
-    tree_model, deadline, values = search.tree_model, search.deadline, search.branch_values()
-    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns])
+def solve_in_corridors(day: Day, search: Search, around_mw: Floats | None = None) -> Solution:
+    """After `search.relax`. By default the corridors lie around what each branch would sell on its own."""
+    tree_model, deadline = search.tree_model, search.deadline
+    if around_mw is None and search.mode_columns.size:
+        search.each_branch(lambda _, branch: branch.round_modes(deadline))
+    values = search.branch_values()
+    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns] if around_mw is None else around_mw)
 
     def solve(i: int, branch: Branch) -> None:
         offered = np.searchsorted(branch.columns, tree_model.offer.mw.columns[i])

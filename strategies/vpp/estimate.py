@@ -99,7 +99,8 @@ def estimate(
                 values[leaf] = getattr(outcome, name)
     else:
         shortfalls = [settled.profit[leaf] - outcome.profit for leaf, outcome in played.items()]
-        settled = replace(settled, profit=settled.profit - np.average(shortfalls, weights=shares))
+        loss = max(float(np.average(shortfalls, weights=shares)), 0.0)  # a sample's gain is mostly luck
+        settled = replace(settled, profit=settled.profit - loss)
     return _expectation(day, settled), len(played)
 
 

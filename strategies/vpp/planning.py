@@ -19,6 +19,7 @@ from strategies.vpp.search import Search
 # Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
+_LARGE_TREE_ROWS = 80_000
 _MOST_NODES = 100_000
 
 
@@ -51,7 +52,7 @@ class Planner:
         search = Search(build(self.day, "active-passive"), self.pool, self.deadline)
         with suppress(TimeLimitError):
             search.relax()
-            if not (mixed := self._in_corridors(search)):
+            if not (mixed := self._in_corridors(search, rival)):
                 search.start()
                 search.make_whole()
         with suppress(TimeLimitError, InfeasibleError):
@@ -77,18 +78,22 @@ class Planner:
         search.relax()
         return search
 
-    def _in_corridors(self, search: Search) -> Plan | None:
+    def _in_corridors(self, search: Search, passive: Plan | None = None) -> Plan | None:
         """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
         rows, intervals = len(search.arrays.row_lower), self.day.tree.intervals
         whole_seconds = 2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
-        problem = self.day.problem
-        daily = problem.open_ended and not problem.settings.risk_weight  # corridors know nothing of risk
-        if whole_seconds < max(problem.settings.time_limit_seconds * (0.05 if daily else 0.5), 1):
+        problem, share = self.day.problem, 0.5
+        if not search.tree_model.deviation:
+            share = 1.0  # a plant that may not deviate often finds no room in them
+        elif problem.open_ended and not problem.settings.risk_weight:
+            share = 0.05
+        if whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
             return None
+        # In a long or wide tree, the branches' own wishes are dear to find and far out of order.
+        around_mw = passive.sold_mw if passive and rows > _LARGE_TREE_ROWS else None
         try:
-            return replace(
-                read_plan(search.tree_model, solve_in_corridors(self.day, search)), in_corridors=True
-            )
+            solution = solve_in_corridors(self.day, search, around_mw)
+            return replace(read_plan(search.tree_model, solution), in_corridors=True)
         except InfeasibleError:
             search.restart()
             return None
