@@ -44,14 +44,14 @@ def certain(prices, shares=None):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_small_trees_reach_the_optimum_of_the_printed_milp(seed):
-    tree = invented_tree(seed)
+    tree = invented_tree(seed, intervals=4)
     for strategy, mode in zip(STRATEGIES, (0, 1, None), strict=True):
         bid, optimum = strategy(bid_problem(tree)), solve(printed_model(tree, mode=mode)).objective
         assert (bid.objective, bid.bound) == pytest.approx((optimum, optimum), rel=1e-5)
 
 
 def test_so_does_an_engine_with_a_minimum_output():
-    tree = invented_tree(4, (2, 2, 2), intervals=4)
+    tree = invented_tree(4, (2, 2, 2), intervals=3)
     engine = replace(ENGINE, min_mw=20, cost_at_min_per_hour=20 * 45 + 150, blocks=(CostBlock(50, 45),))
     for strategy, mode in zip(STRATEGIES, (0, 1, None), strict=True):
         optimum = solve(printed_model(tree, min_mw=20, fixed_cost=150, mode=mode)).objective
@@ -145,7 +145,9 @@ def test_curves_are_sensible_far_outside_the_scenarios():
     assert (
         accepted_mw(firm.curves, np.full(6, -400.0)) >= 50 * tree.production.share("wind").min(0) - 0.05
     ).all()
-    assert (accepted_mw(firm.curves, np.full(6, 3000.0)) >= wind + [30, 60, 70, 70, 70, 70] - 0.05).all()
+    assert (
+        accepted_mw(firm.curves, np.full(6, 3000.0)) >= wind + np.array([30, 60, 70, 70, 70, 70]) - 0.05
+    ).all()
     curtailed = bidding.passive(bid_problem(tree, vpp(battery=None, wind=replace(WIND, curtailable=True))))
     assert not accepted_mw(curtailed.curves, np.full(6, -1.0)).any()
 

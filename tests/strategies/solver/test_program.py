@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from strategies.errors import StrategyError, TimeLimitError
+from strategies.solver import Deadline, Model
+from strategies.solver.program import Arrays, Program, solve_mixed
+
+
+def knapsack():
+    model = Model()
+    taken = model.binaries(3)
+    model.add((taken * [4, 3, 2]).sum() <= 6)
+    model.maximize(taken * [12, 6, 3])
+    return Arrays.of(model)
+
+
+def test_a_program_follows_changes_of_limits_and_gains():
+    program, first = Program(knapsack()), np.array([0])
+    assert program.solve() == pytest.approx(16) and program.duals() == pytest.approx([2])
+    program.fix(first, 0)
+    assert program.solve(above=10) == -np.inf and program.solve() == pytest.approx(9)
+    program.set_limits(first, 0, 1)
+    program.set_gains(first, 4)
+    assert program.solve() == pytest.approx(10) and program.values() == pytest.approx([0.25, 1, 1])
+    program.fix(np.arange(3), 1)
+    assert program.solve() == -np.inf
+
+
+def test_a_change_that_the_solver_refuses_is_an_error():
+    with pytest.raises(StrategyError, match="refused"):
+        Program(knapsack()).fix(np.array([1, 1]), 0)
+
+
+def test_a_passed_deadline_ends_a_solve():
+    with pytest.raises(TimeLimitError):
+        Program(knapsack()).solve(Deadline(0))
+
+
+def test_branch_and_bound():
+    values, bound = solve_mixed(knapsack(), np.arange(3), None, Deadline(60), nodes=100, gap=0)
+    assert values == pytest.approx([1, 0, 1]) and bound == pytest.approx(15)
