@@ -83,6 +83,8 @@ def write_script(world: World, first: date, faults_by_day: list[tuple[str, ...]]
         files[_at(tomorrow, "15:35" if "late meters" in faults else "00:35")] += world.meters(day)
         if "revision" in faults:
             files[_at(day, "16:35")] += world.meters(day - 2 * _DAY, revision=1)
+        if "quick revision" in faults:
+            files[_at(day, "16:35")] += world.meters(day - _DAY, revision=2)
         if "bad file" in faults:
             files[_at(day, "08:35")].append(File(f"meter_farm_{day}_cut.csv", "start,outp\n2", "unreadable"))
         if "night outage" in faults:

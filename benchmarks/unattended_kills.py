@@ -132,7 +132,7 @@ def _outstanding(desk: Desk) -> str | None:
     inbox = desk.folder / "inbox"
     if not [*inbox.glob("*.csv"), *inbox.glob("reading/*.csv")]:
         due.discard("poll")  # an empty poll is no work
-    return next((kind for kind in ("poll", "events", "export", "bid", "settlement") if kind in due), None)
+    return next((kind for kind in ("poll", "export", "bid", "settlement", "events") if kind in due), None)
 
 
 def _state(desk: Desk, day: date) -> dict[str, object]:

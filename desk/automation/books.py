@@ -8,7 +8,8 @@ from sqlmodel import Session, select
 
 from desk.automation import timing
 from desk.automation.attempts import Attempt, Done, attempt, only_result
-from desk.automation.events import next_settlement
+from desk.automation.events import bid_request, next_settlement
+from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.bid import bid
 from desk.jobs.dispatch import dispatch
@@ -67,14 +68,24 @@ def _settle(desk: Desk, task: Task) -> Done:
     if standing.in_force is None:
         return Done()
     settled = only_result(settle(desk, day, asset=task.subject))
-    asset = desk.config.assets[task.subject]
-    with desk.store.writing() as session:
-        # Told from the order of booking, not from this run, which may repeat one that was killed.
-        for later in next_settlement(session, desk.config, asset, day, desk.now().timestamp()):
-            next_day = desk.market.date_at(later[2])
-            if _last_booking(session, asset.name, next_day) < _last_booking(session, asset.name, day):
-                request(session, *later)
+    if (asset := desk.config.assets[task.subject]).has_state:
+        _pass_on_the_state(desk, asset, day, is_corrected=settled.version > 1)
     return Done(f"version {settled.version}, {settled.lines_added} lines" if settled.lines_added else "")
+
+
+def _pass_on_the_state(desk: Desk, asset: Asset, day: date, is_corrected: bool) -> None:
+    """To the next settled day, or else to the open bid.
+
+    It goes by what is booked, not by what this run changed, since it may repeat one that was killed.
+    """
+    config, now = desk.config, desk.now().timestamp()
+    with desk.store.writing() as session:
+        later = next_settlement(session, config, asset, day, now)
+        if not later and is_corrected:
+            request(session, *bid_request(config, asset, timing.next_open_day(desk.market, now), now))
+        for kind, name, start, due_at in later:
+            if _last_booking(session, name, desk.market.date_at(start)) < _last_booking(session, name, day):
+                request(session, kind, name, start, due_at)
 
 
 def _last_booking(session: Session, asset: str, day: date) -> int:
