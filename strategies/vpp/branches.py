@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import bmat
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from strategies.arrays import Floats
@@ -13,6 +14,7 @@ from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
 from strategies.vpp.model import TreeModel
 
 _ACTIVE_ABOVE = 0.12  # of the relaxed mode, which is about the share of the plant's range that is offered
+_FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interval active
 
 
 @dataclass(eq=False)
@@ -31,17 +33,25 @@ class Branch:
         self.relaxed_modes = self.program.values()[self.modes]
         return value
 
-    def round_modes(self, deadline: Deadline) -> Floats:
-        """After `relax`. Where too much is active to be feasible, the weakest give way."""
-        strength, threshold = self.relaxed_modes, _ACTIVE_ABOVE
-        while True:
-            active = strength > threshold
-            self.program.fix(self.modes, active)
-            if self.program.solve_afresh(deadline) > -np.inf:
-                return active.astype(float)
-            if not active.any():
-                raise InfeasibleError("No plan meets every limit.")
-            threshold = float(np.quantile(strength[active], 0.25))
+    def round_modes(self, deadline: Deadline, wanted: NDArray[np.bool_] | None = None) -> Floats:
+        """After `relax`. Intervals that cannot do without deviating stay passive."""
+        active = self.relaxed_modes > _ACTIVE_ABOVE if wanted is None else wanted
+        self.program.fix(self.modes, active)
+        value = self.program.solve_afresh(deadline)
+        if value == -np.inf and active.any():
+            active = self._firm_among(active, deadline)
+            value = self.value_with(active.astype(float), deadline)
+        if value == -np.inf:
+            raise InfeasibleError("No plan meets every limit.")
+        return active.astype(float)
+
+    def _firm_among(self, wanted: NDArray[np.bool_], deadline: Deadline) -> NDArray[np.bool_]:
+        self.program.set_limits(self.modes, 0.0, wanted)
+        self.program.set_gains(self.modes, _FIRMNESS * np.abs(self.arrays.gains).max())
+        feasible = self.program.solve_afresh(deadline) > -np.inf
+        firm = self.program.values()[self.modes] > 1 - 1e-9 if feasible else np.zeros_like(wanted)
+        self.program.set_gains(self.modes, 0.0)
+        return firm
 
     def value_with(self, modes: Floats, deadline: Deadline, above: float = -np.inf) -> float:
         self.program.fix(self.modes, modes)
@@ -60,7 +70,9 @@ def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]
     linking[neutral.row_count :] = True
     own = np.flatnonzero(~linking)
     matrix = arrays.matrix[own][:, : neutral.variable_count]
-    count, component = connected_components(bmat([[None, matrix], [matrix.T, None]]), directed=False)
+    row, column = matrix.nonzero()
+    graph = coo_array((np.ones(len(row)), (row, len(own) + column)), shape=(sum(matrix.shape),) * 2)
+    count, component = connected_components(graph, directed=False)
     owner = np.zeros(count, dtype=int)
     owner[component[len(own) + offered]] = np.arange(len(offered))[:, None]
     row_owner, column_owner = np.split(owner[component], [len(own)])

@@ -28,8 +28,7 @@ def _curve(day: Day, plan: Plan, k: int, firm: bool) -> OfferCurve:
     prices, mw = day.tree.day_ahead_prices[order, k].tolist(), plan.sold_mw[order, k].tolist()
     for price, target in _Edge(day, plan, int(order[0]), k, -1, firm).targets():
         if price > rules.price_floor and target < mw[0]:
-            prices[0] = min(price, prices[0])
-            prices, mw = [rules.price_floor, *prices], [target, *mw]
+            prices, mw = [price, price, *prices[1:]], [target, *mw]  # the first step extends to the floor
     for price, target in _Edge(day, plan, int(order[-1]), k, 1, firm).targets():
         prices, mw = [*prices, max(price, prices[-1] + rules.tick)], [*mw, target]
     return conforming_curve(prices, mw, rules, day.low_mw[k], day.high_mw[k])

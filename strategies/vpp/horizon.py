@@ -44,7 +44,8 @@ def dearest_price(problem: OperatingProblem) -> float:
             full_hour = (
                 unit.cost_per_hour(np.array(unit.capacity_mw)) + unit.start_up_cost + unit.shut_down_cost
             )
-            worth.append(full_hour / unit.capacity_mw + np.max(unit.fuel_cost_per_mwh(problem.conditions)))
+            fuel = np.max(unit.fuel_cost_per_mwh(problem.conditions))
+            worth.append(float(full_hour / unit.capacity_mw + fuel))
             worth += [block.price for block in unit.cost_blocks]
         elif isinstance(unit, Storage):
             worth += [unit.wear_cost_per_mwh, unit.final_value_per_mwh or 0.0]

@@ -54,7 +54,8 @@ def build(day: Day, participation: Participation) -> TreeModel:
     add_grid_limit(model, units.mw, plant.grid_limit_mw)
     day.fix_final_levels(model, units)
     _add_unit_choices(model, choices, day, units)
-    sold, profit = offer.mw[:, None, None], offer.revenue[:, None, None] - units.cost
+    sold: Expression = offer.mw[:, None, None]
+    profit = offer.revenue[:, None, None] - units.cost
 
     regulation = deviation = active = None
     if participation != "passive":

@@ -162,7 +162,7 @@ class Search:
         def solve(_: int, branch: Branch) -> tuple[Floats | None, float]:
             integers, own = np.flatnonzero(is_integer[branch.columns]), start[branch.columns]
             values, bound = solve_mixed(branch.arrays, integers, own, self.deadline, nodes=nodes, gap=GAP)
-            return values, max(bound - branch.arrays.gains @ own, 0.0)
+            return values, max(bound - float(branch.arrays.gains @ own), 0.0)
 
         results = self.each_branch(solve)
         self._tighten(self.value + sum(room for _, room in results))

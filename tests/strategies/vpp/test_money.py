@@ -54,7 +54,9 @@ def offer_through(prices, mw):
 )
 def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(scheme, pricing, mean_price):
     rules = MarketRules(interval_hours=0.5, imbalance=scheme, band=0.2, balancing=pricing, **FEES)
-    day = Day.of(bid_problem(invented_tree(3, (2, 3, 2), 3, mean_price), PLANT, rules))
+    # Near zero the model may share an interval between both directions, whose wear no meter would show.
+    plant = PLANT if mean_price else replace(PLANT, units={**PLANT.units, "battery": BATTERY})
+    day = Day.of(bid_problem(invented_tree(3, (2, 3, 2), 3, mean_price), plant, rules))
     with ThreadPoolExecutor(1) as pool:
         plan = Planner(day, pool, Deadline(60), Deadline(60)).active_passive().plan
     revenue, prices = np.zeros((2, 3)), day.tree.balancing_prices
