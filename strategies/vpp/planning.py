@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from strategies.assets.thermal import ThermalUnit
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline
 from strategies.vpp.corridors import solve_in_corridors
@@ -19,7 +20,8 @@ from strategies.vpp.search import Search
 # Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
-_LARGE_TREE_ROWS = 80_000
+_SMALL_TREE_ROWS = 6_000
+_LARGE_TREE_ROWS = 100_000
 _MOST_NODES = 100_000
 
 
@@ -52,6 +54,7 @@ class Planner:
         search = Search(build(self.day, "active-passive"), self.pool, self.deadline)
         with suppress(TimeLimitError):
             search.relax()
+            self._adopt_commitment(search, rival)
             if not (mixed := self._in_corridors(search, rival)):
                 search.start()
                 search.make_whole()
@@ -65,6 +68,13 @@ class Planner:
         if solution := search.solution():
             mixed = read_plan(search.tree_model, solution)
         return Outcome(mixed if mixed and mixed.aim >= rival.aim else rival, search.bound, mixed is None)
+
+    def _adopt_commitment(self, search: Search, passive: Plan) -> None:
+        """Beyond small trees, rounding it for every balancing scenario is slow and full of dead ends."""
+        for name, unit in self.day.problem.plant.of_type(ThermalUnit).items():
+            on = search.tree_model.units.thermal[name].on
+            if on is not None and len(search.arrays.row_lower) > _SMALL_TREE_ROWS:
+                search.restrict(on.columns.ravel(), unit.is_on(passive.output_mw[name]).ravel().astype(float))
 
     def _active_if_better(self, rival: Plan, aim_in_hand: float) -> Plan:
         require_firm_output(self.day, self.deadline)
@@ -90,7 +100,9 @@ class Planner:
         if whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
             return None
         # In a long or wide tree, the branches' own wishes are dear to find and far out of order.
-        around_mw = passive.sold_mw if passive and rows > _LARGE_TREE_ROWS else None
+        # An adopted commitment, too, suits the quantities that it was made for.
+        committed = any(unit.has_commitment for unit in problem.plant.of_type(ThermalUnit).values())
+        around_mw = passive.sold_mw if passive and (committed or rows > _LARGE_TREE_ROWS) else None
         try:
             solution = solve_in_corridors(self.day, search, around_mw)
             return replace(read_plan(search.tree_model, solution), in_corridors=True)

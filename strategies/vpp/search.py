@@ -37,7 +37,7 @@ class Search:
         self.branches, self._links = split(tree_model, arrays.with_gains(self._mean_gains))
         self.integers = np.flatnonzero(model.integer)
         self.mode_columns = np.array([branch.columns[branch.modes] for branch in self.branches])
-        self._averse = bool(objective.settings.risk_weight)
+        self._proves = not objective.settings.risk_weight  # a bound on another aim does not limit the mean
         self._bound = np.inf  # on the mean
         self.value, self.values, self._duals = -np.inf, np.zeros(0), np.zeros(0)
         self.is_whole = False  # whether `values` has whole numbers for all binaries
@@ -70,7 +70,7 @@ class Search:
 
     @property
     def is_proven(self) -> bool:
-        return self.is_whole and not self._averse and self._bound - self.value <= self.noise
+        return self.is_whole and self._proves and self._bound - self.value <= self.noise
 
     def solution(self) -> Solution | None:
         return self.tidied(self.values) if self.is_whole else None
@@ -96,7 +96,20 @@ class Search:
             branch.program.set_limits(
                 np.arange(len(branch.columns)), branch.arrays.lower, branch.arrays.upper
             )
-        self.relax()
+        self.each_branch(lambda _, branch: branch.relax(self.deadline))
+
+    def restrict(self, columns: Indices, values: Floats) -> None:
+        """After `relax`, fix some binaries for good. What is proven from here on is no bound any more."""
+        self._proves = False
+        self.arrays.lower[columns] = self.arrays.upper[columns] = values
+        for branch in self.branches:
+            own, lower, upper = (
+                np.flatnonzero(np.isin(branch.columns, columns)),
+                branch.arrays.lower,
+                branch.arrays.upper,
+            )
+            lower[own] = upper[own] = self.arrays.lower[branch.columns[own]]
+            branch.program.fix(own, lower[own])
 
     def start(self) -> None:
         """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed."""
@@ -107,7 +120,7 @@ class Search:
         if not any(self.attempt(self.mode_columns.ravel(), choice) for choice in (modes, 0 * modes)):
             raise InfeasibleError("No plan meets every limit.")
         self.is_whole = not self.tree_model.choices.columns.size
-        if not self.mode_columns.size and not self._averse:
+        if not self.mode_columns.size and self._proves:
             self._bound = self.value
 
     def attempt(self, columns: Indices, values: Floats) -> bool:
@@ -182,5 +195,5 @@ class Search:
                 self.attempt(self.integers, np.rint(values[self.integers]))
 
     def _tighten(self, bound_on_aim: float) -> None:
-        if not self._averse:
+        if self._proves:
             self._bound = min(self._bound, bound_on_aim)
