@@ -9,10 +9,10 @@ from desk.config.market import DeliveryDay, Market
 from desk.errors import DeskError
 from desk.jobs.market_prices import prices_on
 from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.position import complete_output
+from desk.jobs.projection import complete_output, known_calls
 from desk.jobs.records import plain
 from desk.jobs.state import state_at_start
-from desk.jobs.stored import knowledge_for, position_of, required_offer
+from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
 from desk.store.offers import save_regulation
 from desk.store.tables import Regulation
 from desk.workspace import Desk
@@ -49,13 +49,14 @@ def _balance_asset(desk: Desk, asset: Asset, day: DeliveryDay, start: int, momen
     with desk.store.reading() as session:
         offer = required_offer(session, day.date, asset)
         knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date).at(moment)
+        offered = regulation_offered(session, offer)
     position = position_of(desk.config, offer)
     grid, plant = position.day.grid, asset.plant
     interval = (start - grid.start) // grid.seconds
     operator = position.operator(position.operating_problem(knowledge))
     state, _ = state_at_start(desk, asset, day.date, moment, offer.paper)
     metered = position.metered(knowledge)
-    output = complete_output(position, operator, state, metered)
+    output = complete_output(position, operator, state, metered, known_calls(position, knowledge, offered))
     state = plant.state_after(state, {unit: mw[:interval] for unit, mw in output.items()}, grid.hours)
     past = np.where(np.arange(grid.count) < interval, 0, np.nan)
     observed = Observed(

@@ -27,13 +27,25 @@ def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
     return values
 
 
+def available_mw(
+    asset: Asset, name: str, unit: Renewable | ThermalUnit, grid: Grid, knowledge: Knowledge
+) -> Floats:
+    """Full capacity wherever nothing is said. A thermal unit holds one output, so its lowest part counts."""
+    rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
+    if not len(rows.starts):
+        return np.full(grid.count, unit.capacity_mw)
+    parts = np.clip(np.append(rows.values, unit.capacity_mw), 0, unit.capacity_mw)[rows.in_force(grid)]
+    lowest = parts.min(axis=1)
+    return lowest if isinstance(unit, ThermalUnit) else lowest + (parts - lowest[:, None]).mean(axis=1)
+
+
 def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
     units = asset.plant.of_type(ThermalUnit)
     availability = {}
     for name, unit in (units | asset.plant.of_type(Renewable)).items():
-        mw = knowledge.values(unit_key("availability", asset, name), grid)
+        mw = available_mw(asset, name, unit, grid, knowledge)
         if (mw < unit.capacity_mw).any():
-            availability[name] = np.maximum(np.fmin(mw, unit.capacity_mw), 0)
+            availability[name] = mw
 
     def price(series: str, needed: bool) -> Floats | None:
         if not needed:

@@ -7,11 +7,12 @@ import numpy as np
 
 from desk.jobs.accounts import Delivered
 from desk.jobs.conditions import conditions_on
-from desk.jobs.market_prices import coarsen, first_known, prices_on
+from desk.jobs.market_prices import coarsen, prices_on
 from desk.jobs.missing import require_known
 from desk.jobs.position import Position
+from desk.jobs.projection import activation_on
 from desk.jobs.series_keys import owner_name, unit_key
-from desk.store.knowledge import Knowledge, SeriesKey
+from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
@@ -50,17 +51,14 @@ def metered_delivery(
     grid = position.day.settlement_grid
     parts = grid.count // position.day.grid.count
     prices, meters = outcome_of(position, knowledge, position.asset.plant.units)
-    reported = knowledge.values(SeriesKey("activation", position.asset.name), grid)
-    inferred = [
-        offers[k // parts].activation_mw(prices.day_ahead[k], prices.balancing[k]) for k in range(grid.count)
-    ]
+    activation_mw, inferred = activation_on(position, knowledge, offers, grid)
     return Delivered(
         prices=prices,
         sold_mw=_sold_mw(position, knowledge, parts),
         output=meters,
-        activation_mw=first_known(reported, np.array(inferred)),
+        activation_mw=activation_mw,
         offers=offers,
-        inferred=np.isnan(reported),
+        inferred=inferred,
         simulated=False,
     )
 
@@ -71,8 +69,9 @@ class InformedOperator:
     def __init__(self, position: Position, knowledge: Knowledge) -> None:
         self._position, self._knowledge = position, knowledge
         grid, asset = position.day.grid, position.asset
-        self.problem = position.operating_problem(knowledge.at(grid.start), with_weather=not asset.is_farm)
-        self._has_outages = bool(conditions_on(asset, position.day, grid, knowledge).availability_mw)
+        self.problem = position.operating_problem(knowledge, grid.start, with_weather=not asset.is_farm)
+        keys = [unit_key("availability", asset, unit) for unit in asset.plant.units]
+        self._has_outages = any(len(knowledge.rows(key, grid.start, grid.end).starts) for key in keys)
         self._operators: dict[bytes, Operator] = {}
 
     def at(self, moment: float) -> Operator:

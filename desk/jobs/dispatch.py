@@ -6,10 +6,10 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.position import complete_output
+from desk.jobs.projection import complete_output, known_calls
 from desk.jobs.records import plain, state_record
 from desk.jobs.state import state_at_start
-from desk.jobs.stored import knowledge_for, position_of, required_offer
+from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
 from desk.store.offers import save_dispatch
 from desk.store.tables import Dispatch
 from desk.workspace import Desk
@@ -35,18 +35,21 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
     with desk.store.reading() as session:
         offer = required_offer(session, day, asset)
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now.timestamp())
+        offered = regulation_offered(session, offer)
     position = position_of(desk.config, offer)
     grid = position.day.grid
     problem = position.operating_problem(knowledge)
     state, assumptions = state_at_start(desk, asset, day, knowledge.moment, offer.paper)
     # A day that is over is shown as it would have been planned.
-    known = position.metered(knowledge if knowledge.moment < grid.end else knowledge.at(grid.start))
-    output = complete_output(position, position.operator(problem), state, known)
+    so_far = knowledge if knowledge.moment < grid.end else knowledge.at(grid.start)
+    calls = known_calls(position, so_far, offered)
+    output = complete_output(position, position.operator(problem), state, position.metered(so_far), calls)
+    called_mw = np.array([calls[k][1] if k in calls else 0.0 for k in range(grid.count)])
     output = {unit: np.nan_to_num(mw) for unit, mw in output.items()}
     output_mw = np.sum(list(output.values()), axis=0)
     tree, rules = problem.tree, problem.rules
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
-    cash = market_cash(rules, prices, problem.sold_mw, output_mw)
+    cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw)
     weights = tree.balancing_probabilities[0]
     plan = {
         "start": grid.start,

@@ -7,6 +7,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
+from desk.jobs.conditions import available_mw
 from desk.jobs.history import forecast_history
 from desk.jobs.missing import require_known
 from desk.jobs.series_keys import owner_name, unit_key
@@ -45,8 +46,7 @@ def gather_forecasts(
                 advice = f"Import `forecast` or `quantiles` issued by {moment}."
                 require_known(day, {f"a forecast of {owner_name(point_key)}": fuller}, advice)
             continue
-        available = knowledge.values(unit_key("availability", asset, unit), day.grid)
-        ceiling = np.maximum(np.fmin(available, farm.capacity_mw), 0)
+        ceiling = available_mw(asset, unit, farm, day.grid, knowledge)
         history = forecast_history(config, asset, unit, day, knowledge)
         if has_point:
             found.points[unit] = np.clip(knowledge.values(point_key, day.grid), 0, ceiling)

@@ -9,13 +9,15 @@ from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import Grid, Ints, clock_minutes, days_between
-from desk.jobs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.conditions import QUOTE_HOLDS_DAYS, available_mw
 from desk.jobs.market_prices import coarsen_prices, first_known, prices_on
 from desk.jobs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
 from strategies.scenarios.history import ForecastHistory, PriceHistory
+
+_HEADROOM = 1.5  # a lasting slight derating must not wipe out the whole record
 
 
 def history_start(config: Config, day: date) -> int:
@@ -74,8 +76,10 @@ def forecast_history(
     forecast = first_known(as_at_each_gate("forecast")[index], median)
     production = knowledge.values(unit_key("production", asset, unit), window)[index]
     farm = asset.plant.of_type(Renewable)[unit]
+    # Where the farm was held back, by an outage or by the price, the forecast made no error.
+    limit = available_mw(asset, unit, farm, window, knowledge)[index]
+    production = np.where((limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM), np.nan, production)
     if farm.curtailable:
-        # The farm may have been turned down then, and that is no error of the forecast.
         prices = price_history(config, day, knowledge).prices.day_ahead
         production = np.where(prices < farm.marginal_cost - farm.subsidy_per_mwh, np.nan, production)
     return ForecastHistory(forecast, production, median)

@@ -1,5 +1,6 @@
 """A day's position once the auction has cleared, and the operator that runs it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,14 +13,13 @@ from desk.config.market import DeliveryDay
 from desk.jobs.conditions import conditions_on
 from desk.jobs.forecasts import gather_forecasts
 from desk.jobs.history import price_history
-from desk.jobs.market_prices import DAY_AHEAD, first_known
+from desk.jobs.market_prices import DAY_AHEAD
 from desk.jobs.missing import require_known
 from desk.jobs.problem import sample_production, tree_for_day
 from desk.jobs.series_keys import unit_key
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.operation import OperatingProblem, Operator
@@ -66,15 +66,19 @@ class Position:
         keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}
         return {unit: knowledge.values(key, self.day.grid) for unit, key in keys.items()}
 
-    def operating_problem(self, knowledge: Knowledge, with_weather: bool = True) -> OperatingProblem:
-        prices = self.day_ahead_prices(knowledge)
+    def operating_problem(
+        self, knowledge: Knowledge, moment: float = math.inf, with_weather: bool = True
+    ) -> OperatingProblem:
+        """The auction's result is taken as last corrected, and all else as it was known at `moment`."""
+        prices, sold_mw = self.day_ahead_prices(knowledge), self.sold_mw(knowledge)
+        knowledge = knowledge.at(moment)
         weights, spreads = self._balancing_spreads(prices, knowledge)
         production = self._production(knowledge) if with_weather else None
         return OperatingProblem(
             plant=self.asset.plant,
             rules=self.day.rules,
             labels=self.day.labels,
-            sold_mw=self.sold_mw(knowledge),
+            sold_mw=sold_mw,
             tree=ScenarioTree(np.ones(1), prices[None], weights[None], (prices + spreads)[None], production),
             conditions=conditions_on(self.asset, self.day, self.day.grid, knowledge),
             policy=self.policy,
@@ -108,20 +112,3 @@ class Position:
             shares = {name: one.mean_mw[None] / one.capacity_mw for name, one in forecasts.quantiles.items()}
             return ProductionScenarios(np.ones(1), shares)
         return sample_production(self.config, self.asset, self.day, forecasts)
-
-
-def complete_output(
-    position: Position, operator: Operator, state: PlantState, known: Output
-) -> dict[str, Floats]:
-    """The whole day's output: `known` where it is not NaN, and the operating plan for the rest."""
-    plant, hours = position.asset.plant, position.day.grid.hours
-    output = dict(known)
-    steered = [name for name, unit in plant.units.items() if not isinstance(unit, Renewable)] or list(output)
-    unknown = np.any([np.isnan(output[name]) for name in steered], axis=0)
-    # Each gap is planned afresh, from where the meters left the plant.
-    for first, after in np.flatnonzero(np.diff(unknown, prepend=False, append=False)).reshape(-1, 2).tolist():
-        so_far = plant.state_after(state, {name: mw[:first] for name, mw in output.items()}, hours)
-        for name, planned in operator.plan(first, so_far).items():
-            gap = first_known(output[name][first:after], planned[: after - first])
-            output[name] = np.concatenate([output[name][:first], gap, output[name][after:]])
-    return output

@@ -4,8 +4,10 @@ from dataclasses import asdict, dataclass
 from datetime import date
 
 import numpy as np
+from sqlmodel import Session
 
 from desk.config.assets import Asset
+from desk.config.market import Market
 from desk.errors import DeskError
 from desk.jobs.accounts import Account, draw_up
 from desk.jobs.delivery import metered_delivery, simulated_delivery
@@ -13,15 +15,14 @@ from desk.jobs.outcomes import Outcomes, Progress, no_progress
 from desk.jobs.position import Position
 from desk.jobs.records import plain, state_record
 from desk.jobs.state import state_at_start
-from desk.jobs.stored import knowledge_for, position_of, required_offer
-from desk.store.knowledge import Knowledge
+from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
+from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import book
-from desk.store.offers import offered_days, regulation_in_force, regulation_offer_of
-from desk.store.series import last_batch
+from desk.store.offers import offered_days
+from desk.store.series import find_series, last_batch, load_rows
 from desk.store.tables import Settlement
 from desk.workspace import Desk
 from strategies.assets.renewable import Renewable
-from strategies.market.regulation import RegulationOffer
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,11 @@ def settle(
     asset: str | None = None,
     progress: Progress = no_progress,
 ) -> Outcomes[Settled]:
-    """Settle every day from `first` to `last` that has a bid. A day with data missing stays pending."""
+    """Settle every day from `first` to `last` that was traded. One with data missing stays pending."""
     last = last or first
     with desk.store.reading() as session:
         assets = desk.config.select(asset)
-        work = [(day, one) for one in assets for day in offered_days(session, one.name, first, last)]
+        work = [(day, one) for one in assets for day in _traded_days(session, desk.market, one, first, last)]
     if not work:
         span = f"{first}" if first == last else f"any day from {first} to {last}"
         raise DeskError(f"There is no bid to settle for {span}. Make one with: desk bid --date {first}")
@@ -58,6 +59,16 @@ def settle(
             outcomes.done.append(settled)
         progress(done, len(work))
     return outcomes
+
+
+def _traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
+    """Those with a bid, and those with sales but no bid, which must not pass in silence."""
+    start, end = market.day(first).grid.start, market.day(last).grid.end
+    sold = load_rows(session, find_series(session, SeriesKey("sold", asset.name)), start, end)
+    selling = {
+        market.date_at(one) for one in sold.starts[(sold.values != 0) & (sold.starts >= start)].tolist()
+    }
+    return selling.union(offered_days(session, asset.name, first, last))
 
 
 def _is_unmetered(position: Position, knowledge: Knowledge) -> bool:
@@ -72,17 +83,14 @@ def _settle_day(desk: Desk, asset: Asset, day: date) -> Settled | None:
         offer = required_offer(session, day, asset)
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day)
         position = position_of(desk.config, offer)
-        grid = position.day.grid
-        stored = regulation_in_force(session, grid.start, grid.end, asset.name, offer.paper)
-    state, _ = state_at_start(desk, asset, day, knowledge.moment, offer.paper)
-    if offer.paper and _is_unmetered(position, knowledge):
+        offered = regulation_offered(session, offer)
+    # The exchange's own figures mean that real money moved, however late the bid was stored.
+    paper = offer.paper and position.reported_sales(knowledge) is None
+    state, _ = state_at_start(desk, asset, day, knowledge.moment, paper)
+    if paper and _is_unmetered(position, knowledge):
         delivered, _ = simulated_delivery(position, knowledge, state)
     else:
-        starts = grid.starts.tolist()
-        offers = (
-            regulation_offer_of(stored[start]) if start in stored else RegulationOffer() for start in starts
-        )
-        delivered = metered_delivery(position, knowledge, tuple(offers))
+        delivered = metered_delivery(position, knowledge, offered)
     entries, account = draw_up(position, knowledge, state, delivered, offer.result.get("expected"))
     end_state = asset.plant.state_after(state, delivered.output, position.day.settlement_grid.hours)
     settlement = Settlement(
@@ -90,7 +98,8 @@ def _settle_day(desk: Desk, asset: Asset, day: date) -> Settled | None:
         day=day,
         created_at=desk.now(),
         offer_id=offer.id,
-        paper=offer.paper,
+        batch=knowledge.batch,
+        paper=paper,
         account=plain(asdict(account)),
         end_state=state_record(end_state),
     )
@@ -98,4 +107,4 @@ def _settle_day(desk: Desk, asset: Asset, day: date) -> Settled | None:
         if last_batch(session) != knowledge.batch:
             return None
         settlement, lines_added = book(session, settlement, entries)
-    return Settled(asset.name, day, account, offer.paper, settlement.version, lines_added)
+    return Settled(asset.name, day, account, paper, settlement.version, lines_added)

@@ -13,9 +13,17 @@ from desk.errors import DeskError
 from desk.jobs.history import history_start
 from desk.jobs.position import Position
 from desk.store.knowledge import Knowledge
-from desk.store.offers import curves_of, grid_of, offer_in_force, offer_versions
+from desk.store.offers import (
+    curves_of,
+    grid_of,
+    offer_in_force,
+    offer_versions,
+    regulation_in_force,
+    regulation_offer_of,
+)
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer
+from strategies.market.regulation import RegulationOffer
 
 
 def knowledge_for(
@@ -40,6 +48,16 @@ def position_of(config: Config, offer: Offer) -> Position:
     strategy = asset.strategy_name(day.rules, None if offer.origin == "manual" else offer.strategy)
     policy = {name: np.array(values, dtype=float) for name, values in offer.result.get("policy", {}).items()}
     return Position(config, asset, day, strategy, curves_of(offer), policy, offer.tree)
+
+
+def regulation_offered(session: Session, offer: Offer) -> tuple[RegulationOffer, ...]:
+    """For each of the offer's intervals; empty where none was made."""
+    grid = grid_of(offer)
+    stored = regulation_in_force(session, grid.start, grid.end, offer.asset, offer.paper)
+    starts = grid.starts.tolist()
+    return tuple(
+        regulation_offer_of(stored[start]) if start in stored else RegulationOffer() for start in starts
+    )
 
 
 def required_offer(session: Session, day: date, asset: Asset) -> Offer:

@@ -21,6 +21,15 @@ def settlements(
     return list({(one.day, one.asset): one for one in versions}.values())
 
 
+def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:
+    query = select(Settlement).where(
+        Settlement.asset == asset, Settlement.day >= first, Settlement.day <= last
+    )
+    return session.exec(
+        query.order_by(col(Settlement.day).desc(), col(Settlement.version).desc()).limit(1)
+    ).first()
+
+
 def ledger_lines(session: Session, first: date, last: date, asset: str | None = None) -> Sequence[LedgerLine]:
     query = select(LedgerLine).where(LedgerLine.day >= first, LedgerLine.day <= last)
     query = query.order_by(col(LedgerLine.day), LedgerLine.asset, col(LedgerLine.start), col(LedgerLine.id))
@@ -46,9 +55,9 @@ def _corrections(booked: Sequence[LedgerLine], entries: Sequence[Entry]) -> list
 def book(session: Session, settlement: Settlement, entries: Sequence[Entry]) -> tuple[Settlement, int]:
     """Bring a day's ledger to `entries`. Returns the settlement in force and the number of lines added."""
     day, asset = settlement.day, settlement.asset
-    last = next(iter(settlements(session, day, day, asset)), None)
+    last = last_settlement(session, asset, day, day)
     lines = _corrections(ledger_lines(session, day, day, asset), entries) if last else entries
-    compared = ("offer_id", "account", "end_state")
+    compared = ("offer_id", "paper", "account", "end_state")
     if last and not lines and all(getattr(last, key) == getattr(settlement, key) for key in compared):
         return last, 0
     settlement.version = last.version + 1 if last else 1

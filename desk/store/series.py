@@ -75,6 +75,17 @@ def load_rows(
     return rows[rows.batches <= batch]
 
 
+def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float) -> int:
+    """The first interval in which the series up to import `batch` differs from what was known at `moment`."""
+    if (series := find_series(session, key)) is None:
+        return EVER
+    differs = (col(Observation.batch_id) <= batch) != (col(Observation.known_at) <= min(moment, float(EVER)))
+    first = session.exec(
+        select(func.min(Observation.start)).where(Observation.series_id == series.id, differs)
+    ).one()
+    return EVER if first is None else first
+
+
 def load_knowledge(
     session: Session,
     assets: Collection[str],

@@ -143,6 +143,7 @@ class Settlement(Table, table=True):
     version: int = 0
     created_at: datetime
     offer_id: int = Field(foreign_key="offer.id")
+    batch: int  # the last import that it saw
     paper: bool
     account: dict[str, Any] = Field(sa_type=JSON)
     end_state: dict[str, Any] = Field(sa_type=JSON)

@@ -24,6 +24,8 @@ class ThermalOperator:
         self._moves = Moves(
             unit, problem.conditions.availability_mw.get(self._name), count, rules.interval_hours
         )
+        available_mw = problem.conditions.availability_mw.get(self._name, np.inf)
+        self._is_derated = (problem.sold_mw > available_mw) | (available_mw < unit.min_mw)
         self._policy = Policy(
             self._moves,
             rules,
@@ -47,7 +49,8 @@ class ThermalOperator:
         """Past prices add nothing: a step is only called in its own direction, and is priced for that."""
         decision = self._policy.decide(interval, self._states(state))
         up, down = (regulation_curves(self._policy, interval, decision, side).steps() for side in (UP, DOWN))
-        return RegulationOffer(up, down)
+        # What an outage has taken cannot be turned down; buying it back would only hide the shortfall.
+        return RegulationOffer(up, () if self._is_derated[interval] else down)
 
     def deliver(
         self,

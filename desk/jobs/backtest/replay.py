@@ -13,8 +13,9 @@ from desk.errors import USER_ERRORS
 from desk.jobs.accounts import draw_up
 from desk.jobs.delivery import InformedOperator, outcome_of, simulated_delivery
 from desk.jobs.market_prices import coarsen
-from desk.jobs.position import Position, complete_output
+from desk.jobs.position import Position
 from desk.jobs.problem import bid_problem, solve
+from desk.jobs.projection import complete_output
 from desk.jobs.records import plain, state_from, state_record
 from desk.store.knowledge import Knowledge
 from strategies.assets.plant import Output, PlantState
@@ -88,5 +89,5 @@ def _foreseen_at_next_gate(
     metered = day.grid.starts + day.grid.seconds + 60 * day.terms.publication_delay_minutes <= gate
     parts = day.settlement_grid.count // day.grid.count
     known = {unit: np.where(metered, coarsen(mw, parts), np.nan) for unit, mw in output.items()}
-    planned = complete_output(position, operator.at(gate), state, known)
+    planned = complete_output(position, operator.at(gate), state, known, calls={})
     return position.asset.plant.state_after(state, planned, day.grid.hours)

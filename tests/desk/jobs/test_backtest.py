@@ -145,3 +145,18 @@ def test_the_interval_covers_the_truth_when_gains_persist_from_day_to_day():
         covered += low <= 300 <= high
     assert 86 <= covered <= 99  # drawing single days would cover about 74
     assert bootstrap_interval(np.ones(5)) is None
+
+
+@pytest.mark.parametrize("news", ["outage called off", "price corrected"])
+def test_late_news_leaves_no_imbalance_that_never_happened(tmp_path, news):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + UNIT + "initial_mw = 120") as desk:
+        fill(desk, last=DAY - timedelta(days=1))
+        if news == "price corrected":
+            put(desk, "day-ahead-price", 8)
+        else:
+            put(desk, "availability", [120] * 8 + [0] * 16, issued="D-1 20:00")
+            put(desk, "availability", 120, issued="D 01:00")
+        for name in ("day-ahead-price", "imbalance-price"):
+            put(desk, name, 200)
+        (result,) = run.backtest(desk, DAY, DAY, ["marginal-cost"])
+    assert (result.total("output_mwh"), result.total("short_mwh")) == (24 * 120, 0)

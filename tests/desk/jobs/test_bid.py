@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.bid import bid
+from desk.jobs.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
 from desk.jobs.history import price_history
 from desk.jobs.stored import knowledge_for
 from desk.store.offers import offer_in_force
@@ -78,13 +78,31 @@ def test_a_new_version_only_when_something_changed_and_live_beats_paper(tmp_path
 
 
 def test_a_solve_that_runs_past_the_gate_is_not_live(tmp_path):
-    moments = iter([GATE - timedelta(seconds=1)])
-    with make_desk(tmp_path, clock=lambda: next(moments, GATE + timedelta(seconds=1))) as desk:
-        moments = iter([GATE - timedelta(hours=1)])
+    clock = Clock(GATE - timedelta(seconds=1))
+    with make_desk(tmp_path, clock=clock) as desk:
         put(desk, "forecast", 40)
-        moments = iter([GATE - timedelta(seconds=1)])
-        offer = only(bid(desk, DAY)).offer
-        assert offer.known_at < GATE and offer.paper
+        farm = desk.config.asset("farm")
+        offer = compute_offer(desk, prepare(desk, farm, DAY, knowledge_for_bids(desk, [farm], DAY)))
+        clock.now = GATE
+        assert offer.known_at < GATE and place_offer(desk, offer).offer.paper
+
+
+def test_a_past_outage_is_no_error_of_the_forecast(tmp_path):
+    with make_desk(tmp_path) as desk:
+        first, back = DAY - timedelta(days=25), DAY - timedelta(days=8)
+        put(desk, "forecast", 50, first, DAY, issued="D-1 11:00")
+        for name in ("production", "availability"):
+            put(desk, name, 0, first, back - timedelta(days=1))
+        put(desk, "production", 50, back, DAY)
+        assert only(bid(desk, DAY)).offer.steps[12][-1][1] == pytest.approx(50, abs=2)
+
+
+def test_an_outage_in_part_of_an_interval_counts(tmp_path):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + UNIT) as desk:
+        fill(desk)
+        put(desk, "availability", [np.nan] * 49 + [0] * 6 + [np.nan] * 41, minutes=15, issued="D-2 08:00")
+        most = [steps[-1][1] for steps in only(bid(desk, DAY)).offer.steps]
+    assert most[12:14] == [0, 0] and max(most) == 120
 
 
 def test_one_asset_failing_does_not_stop_the_others(tmp_path):

@@ -208,3 +208,12 @@ def test_the_next_open_interval(tmp_path, at, start):
     with make_desk(tmp_path) as desk:
         day, found = next_open_interval(desk.market, datetime.fromisoformat(f"{DAY}T{at}+01:00").timestamp())
         assert (f"{desk.market.local(found):%d %H:%M}", day.date.day) == (start, int(start[:2]))
+
+
+def test_sales_without_a_bid_are_named_and_then_booked_as_live(tmp_path):
+    with make_desk(tmp_path) as desk:
+        fill(desk)
+        put(desk, "sold", 30)
+        assert "no bid for 2026-03-10" in settle(desk, DAY - timedelta(days=3), NEXT_DAY).failures[0].reason
+        only(bid(desk, DAY))
+        assert not only(settle(desk, DAY)).paper

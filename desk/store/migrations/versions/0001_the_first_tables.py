@@ -122,6 +122,7 @@ def upgrade() -> None:
         sa.Column("version", sa.Integer(), nullable=False),
         sa.Column("created_at", sqlmodel.sql.sqltypes.UTCDateTime(), nullable=False),
         sa.Column("offer_id", sa.Integer(), nullable=False),
+        sa.Column("batch", sa.Integer(), nullable=False),
         sa.Column("paper", sa.Boolean(), nullable=False),
         sa.Column("account", sa.JSON(), nullable=False),
         sa.Column("end_state", sa.JSON(), nullable=False),
