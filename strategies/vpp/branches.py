@@ -13,7 +13,7 @@ from strategies.solver import Deadline
 from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
 from strategies.vpp.model import TreeModel
 
-_ACTIVE_ABOVE = 0.12  # of the relaxed mode, which is about the share of the plant's range that is offered
+_ACTIVE_ABOVE = 0.12  # the share of the plant's range that the relaxation offers as regulation
 _FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interval active
 
 
@@ -22,6 +22,8 @@ class Branch:
     rows: Indices  # in the whole model
     columns: Indices
     modes: Indices  # among `columns`; empty where the strategy has no choice
+    regulation: Indices  # [j, interval], likewise
+    span_mw: float
     arrays: Arrays
     program: Program
     relaxed_modes: Floats = field(init=False)
@@ -30,7 +32,8 @@ class Branch:
         """A bound on the branch's share of expected profit."""
         if (value := self.program.solve_afresh(deadline)) == -np.inf:
             raise InfeasibleError("No plan meets every limit.")
-        self.relaxed_modes = self.program.values()[self.modes]
+        # The least that the relaxed modes can be. Their own values are arbitrary above that.
+        self.relaxed_modes = np.abs(self.program.values()[self.regulation]).max(axis=0) / self.span_mw
         return value
 
     def round_modes(self, deadline: Deadline, wanted: NDArray[np.bool_] | None = None) -> Floats:
@@ -77,12 +80,23 @@ def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]
     owner[component[len(own) + offered]] = np.arange(len(offered))[:, None]
     row_owner, column_owner = np.split(owner[component], [len(own)])
 
-    branches = []
+    branches, regulation = [], tree_model.regulation
     for i in range(len(offered)):
         rows, columns = own[row_owner == i], np.flatnonzero(column_owner == i)
         modes = np.searchsorted(columns, [] if tree_model.active is None else tree_model.active.columns[i])
+        called = regulation.mw.columns[i] if regulation and modes.size else np.zeros((1, 0))
         part = arrays.part(rows, columns)
-        branches.append(Branch(rows, columns, modes, part, Program(part)))
+        branches.append(
+            Branch(
+                rows,
+                columns,
+                modes,
+                np.searchsorted(columns, called),
+                tree_model.span_mw,
+                part,
+                Program(part),
+            )
+        )
     return branches, np.flatnonzero(linking)
 
 

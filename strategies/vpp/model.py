@@ -41,6 +41,7 @@ class TreeModel:
     units: Units
     choices: Choices  # every other binary
     objective: Objective
+    span_mw: float
 
 
 def build(day: Day, participation: Participation) -> TreeModel:
@@ -73,7 +74,7 @@ def build(day: Day, participation: Participation) -> TreeModel:
 
     settings = replace(problem.settings, risk_weight=min(problem.settings.risk_weight, _MOST_RISK_WEIGHT))
     objective = maximize(model, profit, day.probabilities, settings)
-    return TreeModel(model, offer, regulation, deviation, active, units, choices, objective)
+    return TreeModel(model, offer, regulation, deviation, active, units, choices, objective, day.span_mw)
 
 
 def tree_prices(day: Day) -> Prices:
