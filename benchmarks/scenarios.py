@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measure import desk, print_table, real_data
 from benchmarks.real_desks import DK1, GERMANY, Commands, german_offshore, horns_rev
 from desk.intervals import days_between
-from desk.jobs.history import price_history
+from desk.jobs.inputs.history import price_history
 from desk.jobs.stored import knowledge_for
 from desk.workspace import open_desk
 from strategies.arrays import Floats

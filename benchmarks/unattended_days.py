@@ -17,9 +17,9 @@ from desk.automation.log import log
 from desk.automation.runner import Runner
 from desk.config.load import load_config
 from desk.intervals import days_between, local_moment, utc
-from desk.jobs.balance import balance
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.operating.balance import balance
+from desk.jobs.settling.settle import settle
 from desk.store.offers import offer_in_force, regulation_in_force
 from desk.workspace import Desk, open_desk
 

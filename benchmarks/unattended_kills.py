@@ -17,7 +17,7 @@ from sqlmodel import select
 from benchmarks.unattended_world import ASSETS, File, World, duplicates, net_ledger, settings
 from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
-from desk.jobs.bid import bid
+from desk.jobs.bidding.bid import bid
 from desk.store.offers import offer_in_force
 from desk.store.tables import Observation
 from desk.store.tasks import has_events, request, tasks

@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.measure import CASES, desk, print_table, real_data
 from benchmarks.real_desks import DK1
 from desk.cli.main import main as desk_main
-from desk.jobs.accounts import Account, Delivered, draw_up
+from desk.jobs.settling.accounts import Account, Delivered, draw_up
 from desk.store.entries import Entry
 
 STRATEGIES = ("active-passive", "active", "passive")

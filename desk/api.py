@@ -8,15 +8,15 @@ from typing import Any
 from desk.days import parse_day, parse_days
 from desk.errors import USER_ERRORS
 from desk.jobs.backtest.run import backtest
-from desk.jobs.balance import balance
-from desk.jobs.bid import bid
-from desk.jobs.dispatch import dispatch
-from desk.jobs.ingest import import_file
-from desk.jobs.profit import Grouping, settled_days
-from desk.jobs.scorecard import scorecards
-from desk.jobs.series import series_values
-from desk.jobs.settle import settle
-from desk.jobs.timetable import parse_moment
+from desk.jobs.bidding.bid import bid
+from desk.jobs.importing.ingest import import_file
+from desk.jobs.importing.series import series_values
+from desk.jobs.inputs.timetable import parse_moment
+from desk.jobs.operating.balance import balance
+from desk.jobs.operating.dispatch import dispatch
+from desk.jobs.review.profit import Grouping, settled_days
+from desk.jobs.review.scorecard import scorecards
+from desk.jobs.settling.settle import settle
 from desk.reports.backtest import backtest_document
 from desk.reports.documents import assets_document
 from desk.reports.imports import import_document

@@ -44,7 +44,9 @@ def test_the_commands_of_a_page_run(page, cli, request, tmp_path, monkeypatch):
                     case ["cd", folder] if Path(folder).is_dir():
                         monkeypatch.chdir(folder)
                     case ["desk", "demo", *folder] if len(folder) < 2:
-                        shutil.copytree(request.getfixturevalue("demo"), *folder or ["demo-desk"], dirs_exist_ok=True)
+                        shutil.copytree(
+                            request.getfixturevalue("demo"), *folder or ["demo-desk"], dirs_exist_ok=True
+                        )
                     case ["desk", *arguments, ">", file]:
                         Path(file).write_text(cli(*arguments).out, encoding="utf-8")
                     case ["desk", *arguments]:

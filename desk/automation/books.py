@@ -11,9 +11,9 @@ from desk.automation.attempts import Attempt, Done, attempt, only_result
 from desk.automation.events import bid_request, next_settlement
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
-from desk.jobs.bid import bid
-from desk.jobs.dispatch import dispatch
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.operating.dispatch import dispatch
+from desk.jobs.settling.settle import settle
 from desk.store.standing import Standing, standing_of
 from desk.store.tables import Settlement, Task
 from desk.store.tasks import request, tasks

@@ -11,9 +11,9 @@ from sqlmodel import Session, col, select
 
 from desk.automation import timing
 from desk.config.load import Config
-from desk.jobs.fetch import check_sources
-from desk.jobs.inbox import rejected_files
-from desk.jobs.inbox_rules import Inbox
+from desk.jobs.importing.fetch import check_sources
+from desk.jobs.importing.inbox import rejected_files
+from desk.jobs.importing.inbox_rules import Inbox
 from desk.store.standing import Standing, pauses, standings
 from desk.store.tables import Offer, Schedule, Task
 from desk.store.tasks import recent_incidents, tasks

@@ -9,8 +9,8 @@ from adapters.series import COMMODITY_SERIES, FORECAST_SERIES
 from desk.automation import timing
 from desk.config.assets import Asset
 from desk.config.load import Config
-from desk.jobs.conditions import QUOTE_HOLDS_DAYS
-from desk.jobs.state import LOOKBACK_DAYS
+from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.standing import standing_of
 from desk.store.tables import Offer, Settlement
 from desk.store.tasks import find_task, request, take_events

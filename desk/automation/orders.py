@@ -7,7 +7,7 @@ from desk.automation import timing
 from desk.automation.attempts import Done, report_incident
 from desk.automation.log import log
 from desk.errors import MissingDataError
-from desk.jobs.export import Exported, check_export, export_orders, export_regulation
+from desk.jobs.exporting.export import Exported, check_export, export_orders, export_regulation
 from desk.store.standing import pauses, standings
 from desk.store.tables import Schedule, Task
 from desk.store.tasks import record_incident, request

@@ -11,7 +11,7 @@ from desk.automation.events import bid_request, follow_events
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.balance import next_open_interval
+from desk.jobs.operating.balance import next_open_interval
 from desk.store.standing import pauses, standings
 from desk.store.tables import Schedule
 from desk.store.tasks import has_events, record_incident, request, tasks

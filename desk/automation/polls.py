@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from desk.automation import timing
 from desk.automation.attempts import Attempt, Done, attempt
-from desk.jobs.fetch import fetch_source, polled_days
-from desk.jobs.fetch_sources import parse_source
+from desk.jobs.importing.fetch import fetch_source, polled_days
+from desk.jobs.importing.fetch_sources import parse_source
 from desk.store.tables import Task
 from desk.store.tasks import find_task
 from desk.workspace import Desk

@@ -24,8 +24,8 @@ from desk.automation.polls import poll
 from desk.config.automation import AlertSettings
 from desk.config.load import FILE_NAME, Config, load_config
 from desk.errors import DeskError
-from desk.jobs.export import check_export
-from desk.jobs.fetch import check_sources
+from desk.jobs.exporting.export import check_export
+from desk.jobs.importing.fetch import check_sources
 from desk.store.database import StoreError, open_store
 from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock

@@ -11,8 +11,8 @@ from desk.automation.concerns import Concern, concerns, overdue_settlements
 from desk.automation.planning import regulating_assets
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.balance import next_open_interval
-from desk.jobs.series_keys import owner_name
+from desk.jobs.inputs.series_keys import owner_name
+from desk.jobs.operating.balance import next_open_interval
 from desk.store.knowledge import SeriesKey
 from desk.store.standing import pauses, standings
 from desk.store.tables import Batch, Observation, Offer, Schedule, Series, Settlement, Task

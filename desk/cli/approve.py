@@ -20,7 +20,7 @@ def approve(
 
     Example: desk approve --asset north-shore --date tomorrow --version 3
     """
-    from desk.jobs import decisions
+    from desk.jobs.bidding import decisions
     from desk.reports import terminal
     from desk.workspace import open_desk
 
@@ -46,7 +46,7 @@ def withdraw(
 
     Example: desk withdraw --asset north-shore --date tomorrow
     """
-    from desk.jobs import decisions
+    from desk.jobs.bidding import decisions
     from desk.reports import terminal
     from desk.workspace import open_desk
 

@@ -20,8 +20,8 @@ def balance(
 
     Example: desk balance --at 2026-06-15T09:10
     """
-    from desk.jobs import balance as job
-    from desk.jobs.timetable import parse_moment
+    from desk.jobs.inputs.timetable import parse_moment
+    from desk.jobs.operating import balance as job
     from desk.reports import operation, terminal
     from desk.reports.documents import assets_document
     from desk.workspace import open_desk

@@ -20,7 +20,7 @@ def bid(
 
     Example: desk bid --date tomorrow --asset north-shore
     """
-    from desk.jobs import bid as job
+    from desk.jobs.bidding import bid as job
     from desk.reports import notices, offers, terminal
     from desk.workspace import open_desk
 

@@ -14,7 +14,7 @@ def dispatch(
 
     Example: desk dispatch --date tomorrow
     """
-    from desk.jobs import dispatch as job
+    from desk.jobs.operating import dispatch as job
     from desk.reports import operation, terminal
     from desk.reports.documents import assets_document
     from desk.workspace import open_desk

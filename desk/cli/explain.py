@@ -22,7 +22,7 @@ def explain(
 
     Example: desk explain --date yesterday --asset north-shore
     """
-    from desk.jobs.explain import find_offer, is_computed, recompute
+    from desk.jobs.review.explain import find_offer, is_computed, recompute
     from desk.reports import explain as report
     from desk.reports import terminal
     from desk.workspace import open_desk

@@ -27,7 +27,7 @@ def export(
 
     Example: desk export --date tomorrow --format nordpool
     """
-    from desk.jobs.export import export_orders, export_regulation_of_day
+    from desk.jobs.exporting.export import export_orders, export_regulation_of_day
     from desk.reports import terminal
     from desk.workspace import open_desk
 

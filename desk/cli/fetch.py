@@ -8,7 +8,7 @@ from desk.days import parse_days
 from desk.errors import USER_ERRORS, DeskError, UsageError
 
 if TYPE_CHECKING:
-    from desk.jobs.fetch import Fetched
+    from desk.jobs.importing.fetch import Fetched
 
 _LONGEST_WAIT_SECONDS = 65.0  # enough for a limit of one request a minute
 
@@ -27,7 +27,7 @@ def fetch(
     Example: desk fetch --from 2026-01-01 --to 2026-03-31 --source prices
     """
     from desk.config.parsing import suggestion
-    from desk.jobs.fetch import Fetched, fetch_source, polled_days
+    from desk.jobs.importing.fetch import Fetched, fetch_source, polled_days
     from desk.reports import terminal
     from desk.workspace import open_desk
 
@@ -71,7 +71,7 @@ def fetch(
 
 
 def _counts(fetched: "Fetched") -> list[dict[str, Any]]:
-    from desk.jobs.series_keys import owner_name
+    from desk.jobs.inputs.series_keys import owner_name
 
     return [
         {"series": one.key.name, "asset": owner_name(one.key) or None}

@@ -27,7 +27,7 @@ def frontier(
 
     Example: desk frontier --date tomorrow --asset north-shore
     """
-    from desk.jobs import frontier as job
+    from desk.jobs.bidding import frontier as job
     from desk.reports import frontier as report
     from desk.reports import terminal
     from desk.reports.documents import assets_document

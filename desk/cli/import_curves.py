@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 def import_curves(
     desk: "Desk", file: Path, asset: str | None, timezone: str | None, *, dry_run: bool, json: bool
 ) -> None:
-    from desk.jobs.bid import place_offer
-    from desk.jobs.manual import read_manual_offer
+    from desk.jobs.bidding.bid import place_offer
+    from desk.jobs.bidding.manual import read_manual_offer
     from desk.reports import curves, notices, offers, terminal
 
     offer = read_manual_offer(desk, file, asset, timezone)

@@ -46,7 +46,7 @@ def import_file(
 
     Example: desk import prices.csv --series day-ahead-price=DK1
     """
-    from desk.jobs import ingest, trees
+    from desk.jobs.importing import ingest, trees
     from desk.reports import imports
     from desk.workspace import open_desk
 

@@ -18,7 +18,7 @@ def pause(
     Example: desk pause --asset north-shore --reason "cable repair"
     """
     from desk.automation.timing import next_open_day
-    from desk.jobs import decisions
+    from desk.jobs.bidding import decisions
     from desk.reports import terminal
     from desk.store.standing import standing_of
     from desk.workspace import open_desk
@@ -46,7 +46,7 @@ def resume(
 
     Example: desk resume --asset north-shore
     """
-    from desk.jobs import decisions
+    from desk.jobs.bidding import decisions
     from desk.reports import terminal
     from desk.workspace import open_desk
 

@@ -50,7 +50,7 @@ def reconcile(
 
     Example: desk reconcile statement.csv --kind imbalance=Amount --sign paid
     """
-    from desk.jobs import reconcile as job
+    from desk.jobs.settling import reconcile as job
     from desk.reports import reconcile as report
     from desk.reports import terminal
     from desk.workspace import open_desk

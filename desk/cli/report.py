@@ -25,8 +25,8 @@ def report(
 
     Example: desk report --from 2026-01-01 --by month --html report.html
     """
-    from desk.jobs.profit import by_book, profit_by, settled_days
-    from desk.jobs.scorecard import scorecard_record, scorecards
+    from desk.jobs.review.profit import by_book, profit_by, settled_days
+    from desk.jobs.review.scorecard import scorecard_record, scorecards
     from desk.reports import profit, scorecard, terminal
     from desk.workspace import open_desk
 

@@ -25,8 +25,8 @@ def scenarios(
     Example: desk scenarios --date tomorrow --asset peaker --save tree.json
     """
     from adapters.files.trees import write_tree
-    from desk.jobs.problem import as_tree_file
-    from desk.jobs.scenarios import scenario_trees
+    from desk.jobs.bidding.scenarios import scenario_trees
+    from desk.jobs.inputs.problem import as_tree_file
     from desk.reports import scenarios as report
     from desk.reports import terminal
     from desk.reports.documents import assets_document

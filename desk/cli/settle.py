@@ -24,7 +24,7 @@ def settle(
 
     Example: desk settle --date yesterday
     """
-    from desk.jobs import settle as job
+    from desk.jobs.settling import settle as job
     from desk.reports import settlements, terminal
     from desk.reports.documents import assets_document
     from desk.store.ledger import ledger_lines

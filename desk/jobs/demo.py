@@ -10,10 +10,10 @@ from desk.config.load import FILE_NAME
 from desk.errors import DeskError
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between, utc
-from desk.jobs.bid import Placed, bid
-from desk.jobs.ingest import import_file
+from desk.jobs.bidding.bid import Placed, bid
+from desk.jobs.importing.ingest import import_file
 from desk.jobs.outcomes import Failure, Progress, no_progress
-from desk.jobs.settle import settle
+from desk.jobs.settling.settle import settle
 from desk.jobs.synthetic import synthetic_day
 from desk.workspace import Desk
 from strategies.arrays import Floats

@@ -10,8 +10,8 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import DeskError
-from desk.jobs.history import history_start
-from desk.jobs.position import Position
+from desk.jobs.inputs.history import history_start
+from desk.jobs.operating.position import Position
 from desk.store.knowledge import Knowledge
 from desk.store.offers import (
     curves_of,
@@ -64,5 +64,5 @@ def required_offer(session: Session, day: date, asset: Asset) -> Offer:
     if offer := offer_in_force(session, day, asset.name):
         return offer
     if offer_versions(session, day, asset.name):
-        raise DeskError(f"The only bid for {day} is held for approval, so nothing was offered.")
+        raise DeskError(f"The only bid for {day} is held for approval or withdrawn, so nothing was offered.")
     raise DeskError(f"There is no bid for {day}. Make one with: desk bid --date {day}")

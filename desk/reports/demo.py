@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from desk.jobs.bid import Placed
+from desk.jobs.bidding.bid import Placed
 from desk.jobs.demo import TRADED_DAYS
-from desk.jobs.profit import profit_by, settled_days
+from desk.jobs.review.profit import profit_by, settled_days
 from desk.reports.offers import offer_record
 from desk.reports.profit import profit_table
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped

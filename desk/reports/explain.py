@@ -6,7 +6,7 @@ from typing import Any
 from desk import __version__
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.explain import Recomputed, stored_config
+from desk.jobs.review.explain import Recomputed, stored_config
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.curves import in_words, most_mw, print_curves
 from desk.reports.offers import offer_record, print_heading, print_outlook

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from desk.jobs.frontier import Frontier, model_cvar
+from desk.jobs.bidding.frontier import Frontier, model_cvar
 from desk.reports.canvas import Canvas, round_step, tick_labels
 from desk.reports.terminal import Table, print_table, say, say_wrapped
 

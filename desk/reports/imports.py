@@ -4,8 +4,8 @@ from datetime import date
 from typing import Any
 
 from adapters.files.trees import TreeFile
-from desk.jobs.ingest import Imported
-from desk.jobs.series_keys import owner_name
+from desk.jobs.importing.ingest import Imported
+from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.terminal import Table, print_json, print_table, say, say_wrapped, table_of
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from desk.jobs.profit import Book, Grouping, SettledDay, daily, profit_by, profit_total
-from desk.jobs.scorecard import Scorecard, scorecard_record
+from desk.jobs.review.profit import Book, Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.review.scorecard import Scorecard, scorecard_record
 from desk.reports.charts import print_running_totals
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say
 

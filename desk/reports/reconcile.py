@@ -4,7 +4,7 @@ from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
-from desk.jobs.reconcile import ENERGY, Reconciliation
+from desk.jobs.settling.reconcile import ENERGY, Reconciliation
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
 _MOST_ROWS = 60

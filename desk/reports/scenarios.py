@@ -10,8 +10,8 @@ from adapters.files.trees import tree_to_json
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.intervals import utc
-from desk.jobs.problem import as_tree_file
-from desk.jobs.scenarios import AssetTree
+from desk.jobs.bidding.scenarios import AssetTree
+from desk.jobs.inputs.problem import as_tree_file
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 from strategies.arrays import Floats, weighted_quantile
 from strategies.assets.renewable import Renewable

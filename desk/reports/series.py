@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from desk.config.market import Market
-from desk.jobs.series_keys import owner_name
+from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.charts import FAN_PERCENTS, print_fan
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
 from desk.store.knowledge import SeriesKey

@@ -6,7 +6,7 @@ from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
-from desk.jobs.settle import Settled
+from desk.jobs.settling.settle import Settled
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.tables import LedgerLine
 

@@ -8,14 +8,14 @@ from datetime import date, timedelta
 
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
-from desk.jobs.accounts import Account
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
-from desk.jobs.bid import usable_cores
-from desk.jobs.history import history_start
+from desk.jobs.bidding.bid import usable_cores
+from desk.jobs.inputs.history import history_start
 from desk.jobs.outcomes import Progress, no_progress
+from desk.jobs.settling.accounts import Account
 from desk.jobs.stored import knowledge_for
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge

@@ -6,8 +6,8 @@ from datetime import date
 from itertools import accumulate
 
 from desk.jobs.backtest.comparison import CONFIDENCE
-from desk.jobs.profit import Grouping, SettledDay, daily, profit_by, profit_total
-from desk.jobs.scorecard import Scorecard, scorecard_record
+from desk.jobs.review.profit import Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.review.scorecard import Scorecard, scorecard_record
 from desk.reports import scorecard
 from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View
 from desk.reports.profit import extremes_table, profit_table, span

@@ -8,7 +8,7 @@ import pytest
 
 from desk import workspace
 from desk.errors import DeskError
-from desk.jobs.fallback import fallback_offer
+from desk.jobs.bidding.fallback import fallback_offer
 from desk.store.ledger import settlements
 from tests.desk.automation.rig import EVE
 from tests.desks import BATTERY, DAY, MARKET, UNIT, make_desk, put

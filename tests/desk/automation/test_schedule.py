@@ -10,8 +10,8 @@ from desk.automation import gates
 from desk.automation.locks import AnotherRunnerError
 from desk.automation.runner import Runner
 from desk.errors import DeskError
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
 from desk.store.ledger import settlements
 from desk.store.offers import latest_dispatch, regulation_versions
 from strategies.registry import STRATEGIES

@@ -10,8 +10,8 @@ from desk.errors import DeskError
 from desk.intervals import days_between
 from desk.jobs.backtest import run
 from desk.jobs.backtest.comparison import bootstrap_interval
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
 from desk.store.tables import LedgerLine, Offer
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 

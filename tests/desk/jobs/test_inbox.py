@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from sqlmodel import select
 
-from desk.jobs import inbox as inbox_job
-from desk.jobs.fetch import check_sources, fetch_source
+from desk.jobs.importing import inbox as inbox_job
+from desk.jobs.importing.fetch import check_sources, fetch_source
 from desk.store.database import StoreError
 from desk.store.tables import Observation, Series, Tree
 from desk.workspace import open_desk

@@ -4,12 +4,12 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.balance import balance, next_open_interval
-from desk.jobs.bid import bid
-from desk.jobs.dispatch import dispatch
-from desk.jobs.profit import profit_total, settled_days
-from desk.jobs.settle import settle
-from desk.jobs.state import state_at_start
+from desk.jobs.bidding.bid import bid
+from desk.jobs.operating.balance import balance, next_open_interval
+from desk.jobs.operating.dispatch import dispatch
+from desk.jobs.operating.state import state_at_start
+from desk.jobs.review.profit import profit_total, settled_days
+from desk.jobs.settling.settle import settle
 from desk.store.ledger import ledger_lines
 from tests.desks import (
     BATTERY,

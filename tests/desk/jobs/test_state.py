@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from desk.intervals import days_between
-from desk.jobs.balance import balance
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
-from desk.jobs.state import state_at_start
+from desk.jobs.bidding.bid import bid
+from desk.jobs.operating.balance import balance
+from desk.jobs.operating.state import state_at_start
+from desk.jobs.settling.settle import settle
 from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 EMPTYING = [10, 10] + [0] * 22

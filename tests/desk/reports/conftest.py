@@ -2,8 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk
 
 

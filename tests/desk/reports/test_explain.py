@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from desk.jobs.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
-from desk.jobs.fallback import fallback_offer, unsolved_offer
+from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
+from desk.jobs.bidding.fallback import fallback_offer, unsolved_offer
 from strategies.market.curves import OfferCurve
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from desk.jobs.bid import bid
-from desk.jobs.foresight import farm_ceiling
-from desk.jobs.foresight_model import plant_ceiling
-from desk.jobs.profit import settled_days
-from desk.jobs.scorecard import scorecard_record, scorecards
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.review.foresight import farm_ceiling
+from desk.jobs.review.foresight_model import plant_ceiling
+from desk.jobs.review.profit import settled_days
+from desk.jobs.review.scorecard import scorecard_record, scorecards
+from desk.jobs.settling.settle import settle
 from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.market.cash import market_cash

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from benchmarks.pictures import chromium
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
 from tests.desks import DAY, FARM, MARKET, fill, make_desk
 
 NAMES = ("<script>", "=1+1", "[red]", "</script><b>%{y}&amp;")

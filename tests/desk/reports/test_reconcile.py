@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from desk.jobs.bid import bid
-from desk.jobs.matching import Amount, match
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.matching import Amount, match
+from desk.jobs.settling.settle import settle
 from tests.desks import DAY, make_desk, only, put
 
 MIDNIGHT = datetime(2026, 3, 9, 23, tzinfo=UTC)

@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from desk.jobs import scorecard
-from desk.jobs.bid import bid
-from desk.jobs.calibration import PERCENTS, forecast_scores
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.review import scorecard
+from desk.jobs.review.calibration import PERCENTS, forecast_scores
+from desk.jobs.settling.settle import settle
 from strategies.scenarios.quantiles import QuantileForecast
 from tests.desks import DAY, FARM, MARKET, fill, make_desk, only, put
 

@@ -7,8 +7,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy import text
 
 from desk.errors import DeskError
-from desk.jobs.bid import bid
-from desk.jobs.settle import settle
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
 from desk.store.tables import Table
 from tests.desks import DAY, FARM, MARKET, fill, make_desk, put
 

@@ -1,0 +1,1 @@
+"""Day-ahead offers: computed, manual or fallback, with their limits."""

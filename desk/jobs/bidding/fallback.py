@@ -1,0 +1,103 @@
+"""Bids without a fresh forecast: from an older one, or as the asset's `fallback` key says."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+
+from desk import __version__
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.errors import MissingDataError
+from desk.intervals import clock_minutes
+from desk.jobs.inputs.series_keys import owner_name, unit_key
+from desk.store.knowledge import Knowledge, SeriesKey
+from desk.store.offers import curves_of, grid_of, offer_in_force, steps_of
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.assets.renewable import Renewable
+from strategies.market.curves import OfferCurve, conforming_curve
+
+_PREVIOUS_DAYS = 7
+
+
+def _issued_at(knowledge: Knowledge, key: SeriesKey, day: DeliveryDay) -> float:
+    """When most of the day's forecast was issued; 0 if it has gaps."""
+    known_at = knowledge.known_at(key, day.grid)
+    if np.isnan(known_at).any():
+        return 0.0
+    # A value that does not change is not stored again, so a solar farm's nights look old.
+    producing = knowledge.values(key, day.grid) > 0
+    return float(np.median(known_at[producing]) if producing.any() else known_at.max())
+
+
+def stale_forecast(config: Config, asset: Asset, day: date, knowledge: Knowledge) -> str | None:
+    """Names the forecast that is too old for a live bid, if one is."""
+    delivery = config.market.day(day)
+    if knowledge.moment >= delivery.gate_closure:
+        return None
+    for unit in asset.plant.of_type(Renewable):
+        keys = [unit_key(name, asset, unit) for name in ("forecast", "quantiles")]
+        issued = max(_issued_at(knowledge, key, delivery) for key in keys)
+        if issued and knowledge.moment - issued > 3600 * config.automation.stale_forecast_hours:
+            return (
+                f"The newest forecast of {owner_name(keys[0])} was issued at "
+                f"{config.market.local(issued):%Y-%m-%d %H:%M}, more than "
+                f"{config.automation.stale_forecast_hours:g} hours before the bid."
+            )
+    return None
+
+
+def unsolved_offer(desk: Desk, asset: Asset, day: DeliveryDay, curves: Sequence[OfferCurve]) -> Offer:
+    """A manual offer with these curves. No model stands behind it, so it has no expected profit."""
+    return Offer(
+        asset=asset.name,
+        day=day.date,
+        created_at=desk.now(),
+        known_at=desk.now(),
+        paper=True,  # until it is stored before the gate
+        origin="manual",
+        strategy="manual",
+        start=day.grid.start,
+        minutes=day.grid.minutes,
+        steps=steps_of(curves),
+        result={},
+        inputs={"release": __version__, "config": desk.config.bidding_document(asset.name)},
+    )
+
+
+def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | None:
+    """What the asset's `fallback` key says to offer when no bid can be computed."""
+    fallback, delivery = asset.safeguards.fallback, desk.market.day(day)
+    if fallback is None:
+        return None
+    if isinstance(fallback, str):
+        earlier = _last_live_offer(desk, asset, day, cause)
+        curves, what = _on_the_same_clock(earlier, delivery), f"The curves of {earlier.day}"
+    else:
+        curves = [OfferCurve((delivery.rules.price_floor,), (fallback,))] * delivery.grid.count
+        what = f"{fallback:g} MW at any price"
+    rules, plant = delivery.rules, asset.plant
+    curves = [conforming_curve(one.prices, one.mw, rules, plant.min_mw, plant.max_mw) for one in curves]
+    offer = unsolved_offer(desk, asset, delivery, curves)
+    offer.origin, offer.strategy = "fallback", asset.strategy_name(rules)
+    offer.result = {"fallback": f"{what}, since no bid could be computed. {cause}"}
+    return offer
+
+
+def _last_live_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer:
+    with desk.store.reading() as session:
+        for ago in range(1, _PREVIOUS_DAYS + 1):
+            if (offer := offer_in_force(session, day - timedelta(days=ago), asset.name)) and not offer.paper:
+                return offer
+    raise MissingDataError(f"{cause} The fallback found no live bid in the {_PREVIOUS_DAYS} days before.")
+
+
+def _on_the_same_clock(offer: Offer, day: DeliveryDay) -> list[OfferCurve]:
+    """An hour that the earlier day skipped takes the curve before it."""
+    curves, timezone = curves_of(offer), day.terms.timezone
+    reached = clock_minutes(grid_of(offer), timezone)
+    order = np.argsort(reached, kind="stable")
+    found = np.searchsorted(reached[order], clock_minutes(day.grid, timezone), side="right") - 1
+    return [curves[index] for index in order[found]]

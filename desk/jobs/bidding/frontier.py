@@ -1,0 +1,63 @@
+"""Expected profit against CVaR, as the risk weight rises. Nothing is stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from desk.errors import DeskError
+from desk.jobs.bidding.bid import assets_for, knowledge_for_bids, prepare, read_supplied_tree
+from desk.jobs.inputs.problem import solve
+from desk.jobs.outcomes import Outcomes, Progress, no_progress
+from desk.workspace import Desk
+from strategies.problem import Bid
+
+_BASELINES = ("point-forecast", "median", "marginal-cost")
+
+
+@dataclass(frozen=True)
+class Frontier:
+    asset: str
+    strategy: str
+    risk_level: float
+    bids: dict[float, Bid]  # by risk weight
+
+
+def frontier(
+    desk: Desk,
+    day: date,
+    weights: Sequence[float],
+    *,
+    asset: str | None = None,
+    strategy: str | None = None,
+    scenarios: Path | None = None,
+    time_limit: float | None = None,
+    progress: Progress = no_progress,
+) -> Outcomes[Frontier]:
+    assets, weights = assets_for(desk, asset, strategy), sorted(set(weights))
+    tree, knowledge = read_supplied_tree(desk, scenarios, day), knowledge_for_bids(desk, assets, day)
+    outcomes: Outcomes[Frontier] = Outcomes()
+    for index, one in enumerate(assets):
+        with outcomes.attempt(one.name, day):
+            problem = prepare(desk, one, day, knowledge, tree, time_limit).problem
+            name = one.strategy_name(problem.rules, strategy)
+            if name in _BASELINES:
+                raise DeskError(f"'{name}' is a baseline and weighs no risk. Name another with --strategy.")
+            bids = {}
+            for weight in weights:
+                bids[weight] = solve(
+                    name, replace(problem, settings=replace(problem.settings, risk_weight=weight))
+                )
+                progress(index * len(weights) + len(bids), len(assets) * len(weights))
+            best = {weight: _best_for(weight, bids[weight], list(bids.values())) for weight in weights}
+            outcomes.done.append(Frontier(one.name, name, problem.settings.risk_level, best))
+    return outcomes
+
+
+def model_cvar(bid: Bid) -> float:
+    return bid.expected.cvar if bid.model_cvar is None else bid.model_cvar
+
+
+def _best_for(weight: float, own: Bid, bids: list[Bid]) -> Bid:
+    """Any weight's plan is feasible for the others, so a solve that stopped early may borrow one."""
+    return max([own, *bids], key=lambda bid: (1 - weight) * bid.objective + weight * model_cvar(bid))

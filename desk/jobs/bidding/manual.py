@@ -1,0 +1,79 @@
+"""A trader's own curves for a day. They stay in force over later automatic bids, until withdrawn."""
+
+from collections import defaultdict
+from pathlib import Path
+from zoneinfo import available_timezones
+
+import numpy as np
+
+from adapters.files.curve_table import CurveRow, read_curve_rows
+from adapters.spreadsheet_text import as_text
+from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.errors import DeskError, UsageError
+from desk.intervals import describe_intervals
+from desk.jobs.bidding.decisions import only_asset
+from desk.jobs.bidding.fallback import unsolved_offer
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.errors import InvalidInputError
+from strategies.market.curves import OfferCurve, check_curve
+
+
+def read_manual_offer(desk: Desk, path: Path, asset: str | None, timezone: str | None = None) -> Offer:
+    """Checked, and ready for `place_offer`. Nothing is rounded or filled in."""
+    owner = desk.config.asset(only_asset(desk, asset))
+    if timezone and timezone not in available_timezones():
+        raise UsageError(f"Unknown time zone '{timezone}'. Use a name like Europe/Berlin.")
+    rows = _own_rows(desk, owner, read_curve_rows(path, timezone or desk.market.file_timezone), path)
+    day = desk.market.day(desk.market.date_at(min(row.start for row in rows)))
+    grid, by_start = day.grid, defaultdict(list)
+    for row in rows:
+        if row.start >= grid.end:
+            raise DeskError(f"{row.place} is not on {day.date}. Give one delivery day in each file.")
+        if (row.start - grid.start) % grid.seconds:
+            raise DeskError(f"{row.place} does not start one of the day's {grid.minutes}-minute intervals.")
+        by_start[row.start].append(row)
+    if (missing := ~np.isin(grid.starts, list(by_start))).any():
+        raise DeskError(
+            f"{path.name} has no curve for {describe_intervals(missing, grid, day.terms.timezone)} on "
+            f"{day.date}. Give every {grid.minutes}-minute interval, with 0 MW where nothing is to be sold."
+        )
+    offer = unsolved_offer(
+        desk, owner, day, [_curve(by_start[start], owner, day) for start in sorted(by_start)]
+    )
+    offer.inputs["file"] = path.name
+    return offer
+
+
+def _own_rows(desk: Desk, asset: Asset, rows: list[CurveRow], path: Path) -> list[CurveRow]:
+    """A portfolio's order is the asset's own only if the asset is alone in it."""
+    portfolio = asset.trading.portfolio or asset.name
+    members = [one for one in desk.config.assets.values() if (one.trading.portfolio or one.name) == portfolio]
+    names = [asset.name, portfolio] if len(members) == 1 else [asset.name]
+    if own := [row for row in rows if row.owner in (None, *names, *map(as_text, names))]:
+        return own
+    others = ", ".join(sorted({str(row.owner) for row in rows})[:5])
+    advice = (
+        f" It has curves of {others}. Name the asset in that column, or remove the column." if rows else ""
+    )
+    raise DeskError(f"{path.name} has no curves of {asset.name}.{advice}")
+
+
+def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
+    floor, plant = day.terms.price_floor, asset.plant
+    for row in rows:
+        if not plant.min_mw <= row.mw <= plant.max_mw:
+            raise DeskError(
+                f"{row.place}: {row.mw:g} MW is not within {plant.min_mw:g} to {plant.max_mw:g} MW."
+            )
+    steps = sorted((floor if row.price is None else row.price, row.mw) for row in rows)
+    if steps[0][0] > floor and steps[0][1] >= 0:
+        steps.insert(0, (floor, 0.0))  # below its first price, it sells nothing
+    curve = OfferCurve(*zip(*steps, strict=True))
+    try:
+        check_curve(curve, day.rules)
+    except InvalidInputError as error:
+        label = day.labels[(rows[0].start - day.grid.start) // day.grid.seconds]
+        raise DeskError(f"{rows[0].place}, the curve for {label}: {error}") from None
+    return curve

@@ -1,0 +1,1 @@
+"""From stored offers to order files in the outbox."""

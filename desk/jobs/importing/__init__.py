@@ -1,0 +1,1 @@
+"""From files, the inbox and services into the store."""

@@ -1,0 +1,108 @@
+"""The keys of an inbox: rules from file names to what the files hold."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from adapters.series import FORECAST_SERIES, SERIES_NAMES
+from adapters.services.file_keys import FileKeys
+from adapters.services.records import require
+from desk.config.load import Config
+from desk.errors import DeskError
+from desk.jobs.inputs.series_keys import series_key
+from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue
+
+SCENARIOS = "scenarios"
+_PARTS = re.compile(r"(\*|\?|\{[^{}]*\})")
+_ISSUED = re.compile(r"\{issued:([^{}]+)\}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InboxRule(FileKeys):
+    pattern: str
+    asset: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        places = [part.partition(":")[0] for part in _PARTS.findall(self.pattern) if part.startswith("{")]
+        known = len(set(places)) == len(places) and set(places) <= {"{asset}", "{issued"}
+        require(known, f"pattern '{self.pattern}' may hold {{asset}} and {{issued:FORMAT}}, once each.")
+        require(not (self.asset and self.names_asset), "give either asset or {asset} in the pattern.")
+        if stated := _ISSUED.search(self.pattern):
+            codes = sorted(re.findall(r"%(.?)", stated[1]))
+            timed = codes in (sorted("YmdH"), sorted("YmdHM"), sorted("YmdHMS"))
+            require(timed, "{issued:FORMAT} needs %Y, %m, %d and %H, and may have %M and %S.")
+            require(not self.issued, "give either issued or {issued:FORMAT} in the pattern.")
+        if SCENARIOS in self.series:
+            alone = len(self.series) == 1 and set(self.options) <= {"timezone"}
+            require(alone, "a rule for scenarios takes no other series, and no reading key but timezone.")
+
+    @property
+    def names_asset(self) -> bool:
+        return "{asset}" in self.pattern
+
+    def match(self, name: str, config: Config) -> re.Match[str] | None:
+        expression = "".join(_expression(part, config) for part in _PARTS.split(self.pattern))
+        return re.fullmatch(expression, name, re.IGNORECASE | re.DOTALL)
+
+    def asset_of(self, match: re.Match[str]) -> str | None:
+        return match["asset"] if self.names_asset else self.asset
+
+    def issue_of(self, match: re.Match[str]) -> str | None:
+        """As `--issued` takes it. A format that ends in Z is UTC."""
+        if not (stated := _ISSUED.search(self.pattern)):
+            return self.issued
+        try:
+            moment = datetime.strptime(match["issued"], stated[1]).replace(tzinfo=UTC)
+        except ValueError:
+            raise DeskError(
+                f"'{match['issued']}' in the file's name is not a time like {stated[1]}."
+            ) from None
+        return (moment if stated[1].endswith("Z") else moment.replace(tzinfo=None)).isoformat()
+
+
+def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
+    if keys.issued is None:
+        return None
+    issue = parse_issue(keys.issued, config.market.timezone, datetime.now(UTC))
+    if not isinstance(issue, DailyIssue):
+        raise DeskError('issued must hold for every day, like "D-1 11:00".')
+    issued_series = (*FORECAST_SERIES, *ANNOUNCED_SERIES, SCENARIOS)
+    applies = any(name in issued_series for name, _ in keys.columns)
+    require(applies, f"issued applies only to {', '.join(issued_series)}.")
+    return issue
+
+
+def _expression(part: str, config: Config) -> str:
+    if part == "{asset}":
+        owners = list(config.assets)
+        for asset in (asset for asset in config.assets.values() if asset.plant.kind == "vpp"):
+            owners += [f"{asset.name}.{unit}" for unit in asset.plant.units]
+        # Longest first, and not within a word, so that farm-1 never takes the files of farm-10.
+        names = "|".join(re.escape(owner) for owner in sorted(owners, key=len, reverse=True))
+        return rf"(?<![^\W_])(?P<asset>(?-i:{names}))(?![^\W_])"
+    if stated := _ISSUED.fullmatch(part):
+        digits = re.sub("%(.)", lambda code: r"\d{4}" if code[1] == "Y" else r"\d\d", re.escape(stated[1]))
+        return f"(?P<issued>{digits})"
+    return {"*": ".*?", "?": "."}.get(part, re.escape(part))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inbox:
+    rules: tuple[InboxRule, ...]
+    folder: str = "inbox"
+    quiet_seconds: float = 10.0
+
+    def __post_init__(self) -> None:
+        require(self.rules, "rules is empty. Add a rule with a pattern and series.")
+        require(self.quiet_seconds >= 0, "quiet_seconds cannot be negative.")
+        require(self.folder.strip("./\\ "), 'folder must be one of its own, such as "inbox".')
+
+    def check(self, config: Config) -> None:
+        for rule in self.rules:
+            daily_issue(rule, config)
+            for name, _ in rule.columns:
+                if name == SCENARIOS and rule.asset:
+                    config.asset(rule.asset)
+                elif name != SCENARIOS and not (rule.names_asset and name in SERIES_NAMES):
+                    series_key(config, name, rule.asset)

@@ -1,0 +1,39 @@
+"""Looking at what is stored."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from desk.intervals import Grid, utc
+from desk.jobs.inputs.series_keys import series_key
+from desk.store.series import EVER, find_series, load_rows
+from desk.workspace import Desk
+
+
+def series_values(
+    desk: Desk, name: str, *, asset: str | None = None, first: date | None = None, last: date | None = None
+) -> list[dict[str, Any]]:
+    """The newest value of each interval. `quantiles` maps percent to MW, and then `value` is the median."""
+    key = series_key(desk.config, name, asset)
+    start = desk.market.day(first).grid.start if first else -EVER
+    end = desk.market.day(last).grid.end if last else EVER
+    with desk.store.reading() as session:
+        rows = load_rows(session, find_series(session, key), start, end).between(start, end)
+    if not len(rows.starts):
+        return []
+    start, end = int(rows.starts.min()), int((rows.starts + 60 * rows.minutes).max())
+    newest = rows.in_force(Grid(start, 1, (end - start) // 60)).ravel()
+    part = (end - start) // len(newest)
+    edges = np.flatnonzero(np.diff(newest, prepend=-2, append=-2)).tolist()
+    values = []
+    for begin, after in pairwise(edges):
+        if (row := newest[begin]) >= 0:
+            value = {"start": utc(start + begin * part), "minutes": (after - begin) * part // 60}
+            value |= {"value": float(rows.values[row]), "known_at": utc(rows.known_at[row])}
+            if packed := rows.quantiles[row]:
+                percents, mw = np.frombuffer(packed, "<f8").reshape(2, -1).tolist()
+                value["quantiles"] = {f"{percent:g}": one for percent, one in zip(percents, mw, strict=True)}
+            values.append(value)
+    return values

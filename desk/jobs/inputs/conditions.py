@@ -1,0 +1,63 @@
+"""Outages, fuel and carbon prices for a day."""
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.intervals import Grid
+from desk.jobs.inputs.market_prices import first_known
+from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.series_keys import unit_key
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.renewable import Renewable
+from strategies.assets.thermal import ThermalUnit
+
+QUOTE_HOLDS_DAYS = 35
+
+
+def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
+    """A quote holds until the next one, over weekends and up to a month."""
+    values = knowledge.values(key, grid)
+    if np.isnan(values).any():
+        rows = knowledge.rows(key, grid.start - 86_400 * QUOTE_HOLDS_DAYS, grid.end)
+        last = np.searchsorted(rows.starts, grid.starts, side="right") - 1
+        values = first_known(values, np.append(rows.values, np.nan)[last])
+    return values
+
+
+def available_mw(
+    asset: Asset, name: str, unit: Renewable | ThermalUnit, grid: Grid, knowledge: Knowledge
+) -> Floats:
+    """Full capacity wherever nothing is said. A thermal unit holds one output, so its lowest part counts."""
+    rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
+    if not len(rows.starts):
+        return np.full(grid.count, unit.capacity_mw)
+    parts = np.clip(np.append(rows.values, unit.capacity_mw), 0, unit.capacity_mw)[rows.in_force(grid)]
+    lowest = parts.min(axis=1)
+    return lowest if isinstance(unit, ThermalUnit) else lowest + (parts - lowest[:, None]).mean(axis=1)
+
+
+def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
+    units = asset.plant.of_type(ThermalUnit)
+    availability = {}
+    for name, unit in (units | asset.plant.of_type(Renewable)).items():
+        mw = available_mw(asset, name, unit, grid, knowledge)
+        if (mw < unit.capacity_mw).any():
+            availability[name] = mw
+
+    def price(series: str, needed: bool) -> Floats | None:
+        if not needed:
+            return None
+        values = first_known(
+            *(_quoted(knowledge, SeriesKey(series, owner), grid) for owner in (asset.name, ""))
+        )
+        require_known(day, {series: values}, f"Import it with: desk import FILE --series {series}")
+        return values
+
+    return Conditions(
+        availability,
+        price("fuel-price", any(unit.fuel_mwh_per_mwh for unit in units.values())),
+        price("carbon-price", any(unit.carbon_tonnes_per_mwh for unit in units.values())),
+    )

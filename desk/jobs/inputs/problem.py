@@ -1,0 +1,138 @@
+"""From what is known to the problem that a strategy solves. Live bids and back-tests both come here."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from adapters.files.trees import TreeFile, tree_from_json
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.errors import DeskError, MissingDataError
+from desk.intervals import utc
+from desk.jobs.inputs.conditions import conditions_on
+from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
+from desk.jobs.inputs.history import price_history
+from desk.plugins import find_strategy
+from desk.store.knowledge import Knowledge
+from strategies.assets.plant import PlantState
+from strategies.assets.renewable import Renewable
+from strategies.errors import InvalidInputError
+from strategies.market.curves import check_curve
+from strategies.problem import Bid, BidProblem
+from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.production import production_scenarios
+from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+
+
+def tree_for_day(content: bytes, day: DeliveryDay, name: str = "The scenario tree") -> ScenarioTree:
+    """`content` is a tree as it is stored."""
+    file = tree_from_json(zlib.decompress(content), name)
+    shape = (file.start.timestamp(), file.day_ahead_prices.shape[1], file.interval_minutes)
+    if shape != (day.grid.start, day.grid.count, day.grid.minutes):
+        raise DeskError(
+            f"{name} has {shape[1]} intervals of {shape[2]} minutes from {utc(shape[0]):%Y-%m-%dT%H:%MZ}, "
+            f"but {day.date} has {day.grid.count} of {day.grid.minutes} "
+            f"from {utc(day.grid.start):%Y-%m-%dT%H:%MZ}. Check --date and interval_minutes."
+        )
+    try:
+        weights = file.production_probabilities
+        return ScenarioTree(
+            file.day_ahead_probabilities,
+            file.day_ahead_prices,
+            file.balancing_probabilities,
+            file.balancing_prices,
+            None if weights is None else ProductionScenarios(weights, file.production),
+        )
+    except InvalidInputError as error:
+        raise DeskError(f"{name}: {error}") from None
+
+
+def as_tree_file(tree: ScenarioTree, day: DeliveryDay) -> TreeFile:
+    return TreeFile(
+        start=utc(day.grid.start),
+        interval_minutes=day.grid.minutes,
+        day_ahead_probabilities=tree.day_ahead_probabilities,
+        day_ahead_prices=tree.day_ahead_prices,
+        balancing_probabilities=tree.balancing_probabilities,
+        balancing_prices=tree.balancing_prices,
+        production_probabilities=tree.production.probabilities if tree.production else None,
+        production=dict(tree.production.per_unit) if tree.production else {},
+    )
+
+
+def _correlation_hours(forecasts: Forecasts) -> float:
+    return float(np.mean(forecasts.correlation_hours or [BidProblem.correlation_hours]))
+
+
+def sample_production(
+    config: Config, asset: Asset, day: DeliveryDay, forecasts: Forecasts
+) -> ProductionScenarios:
+    kinds = {name: farm.kind for name, farm in asset.plant.of_type(Renewable).items()}
+    count, seed = config.scenarios.production, config.scenarios.seed
+    return production_scenarios(
+        forecasts.quantiles, kinds, day.grid.hours, _correlation_hours(forecasts), count, seed
+    )
+
+
+def own_tree(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[ScenarioTree, tuple[str, ...]]:
+    """The tree of prices from the desk's history, and what it assumed."""
+    history = price_history(config, day, knowledge)
+    if history.price_forecast is None and np.isnan(history.prices.day_ahead).all():
+        raise MissingDataError(
+            f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
+            "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
+        )
+    return price_tree(history, day.rules, config.scenarios)
+
+
+def bid_problem(
+    config: Config,
+    asset: Asset,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    state: PlantState,
+    supplied_tree: bytes | None,
+) -> tuple[BidProblem, tuple[str, ...]]:
+    """The problem, and what was assumed in making it."""
+    tree = tree_for_day(supplied_tree, day) if supplied_tree else None
+    forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
+    assumptions = tuple(forecasts.assumptions)
+    if not asset.is_farm:
+        if tree is None:
+            tree, assumed = own_tree(config, day, knowledge)
+            assumptions += assumed
+        if forecasts.quantiles and tree.production is None:
+            tree = replace(tree, production=sample_production(config, asset, day, forecasts))
+    problem = BidProblem(
+        plant=asset.plant,
+        rules=day.rules,
+        state=state,
+        labels=day.labels,
+        settings=asset.settings,
+        conditions=conditions_on(asset, day, day.grid, knowledge),
+        tree=tree,
+        history=replace(price_history(config, day, knowledge), farm=forecasts.histories.get(asset.name)),
+        forecasts=forecasts.quantiles,
+        point_forecasts=forecasts.points,
+        correlation_hours=_correlation_hours(forecasts),
+        open_ended=supplied_tree is None,
+        seed=config.scenarios.seed,
+    )
+    return problem, assumptions
+
+
+def solve(strategy: str, problem: BidProblem) -> Bid:
+    """Whoever wrote the strategy, nothing leaves here that the exchange would refuse."""
+    bid = find_strategy(strategy).bid(problem)
+    if len(bid.curves) != len(problem.labels):
+        raise DeskError(
+            f"Strategy '{strategy}' gave {len(bid.curves)} curves for {len(problem.labels)} intervals."
+        )
+    for label, curve in zip(problem.labels, bid.curves, strict=True):
+        try:
+            check_curve(curve, problem.rules)
+        except InvalidInputError as error:
+            raise DeskError(f"Strategy '{strategy}' gave an invalid curve for {label}: {error}") from None
+    return bid

@@ -1,0 +1,1 @@
+"""After the auction: the plant's state, its plan and its regulation offers."""

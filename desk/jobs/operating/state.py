@@ -1,0 +1,137 @@
+"""The state in which a plant begins a day."""
+
+from contextlib import suppress
+from datetime import date, timedelta
+
+import numpy as np
+from sqlmodel import Session
+
+from desk.config.assets import Asset
+from desk.errors import MissingDataError
+from desk.intervals import days_between
+from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.operating.projection import complete_output, known_calls
+from desk.jobs.records import state_from
+from desk.jobs.stored import knowledge_for, position_of, regulation_offered
+from desk.store.knowledge import Knowledge, SeriesKey
+from desk.store.ledger import last_settlement
+from desk.store.offers import offer_in_force
+from desk.store.series import first_disagreement
+from desk.store.tables import Offer, Settlement
+from desk.workspace import Desk
+from strategies.arrays import Floats
+from strategies.assets.plant import PlantState
+from strategies.assets.renewable import Renewable
+from strategies.assets.storage import Storage
+from strategies.market.regulation import RegulationOffer
+
+# A state outlasts this many days with no meter value or plan. After that, the `initial_*` keys stand in.
+LOOKBACK_DAYS = 14
+_STORAGE_MEMORY_DAYS = 366  # a charge is the sum of all that went before
+
+
+def state_at_start(
+    desk: Desk, asset: Asset, day: date, moment: float, paper: bool
+) -> tuple[PlantState, tuple[str, ...]]:
+    """The state as it could be told at `moment`, and what was assumed.
+
+    It starts from the last settled day, and follows the meters from there. Where they have not come
+    yet it follows the operating plan. A live position never rests on a paper one.
+    """
+    plant = asset.plant
+    if not asset.has_state:
+        return plant.initial_state(), ()
+    first = day - timedelta(days=_STORAGE_MEMORY_DAYS if plant.of_type(Storage) else LOOKBACK_DAYS)
+    yesterday, recent = day - timedelta(days=1), day - timedelta(days=LOOKBACK_DAYS)
+    with desk.store.reading() as session:
+        settled = _sound_settlement(session, desk, asset, first, yesterday, moment, paper)
+        if settled and settled.day == yesterday:
+            return state_from(settled.end_state, plant), ()
+        first = settled.day + timedelta(days=1) if settled else first
+        found = (
+            offer_in_force(session, past, asset.name) for past in days_between(max(first, recent), yesterday)
+        )
+        offers = {
+            one.day: (one, regulation_offered(session, one))
+            for one in found
+            if one and (paper or not one.paper)
+        }
+        knowledge = knowledge_for(session, desk.config, [asset.name], first, yesterday).at(moment)
+    state, told_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
+    began_on = None
+    gaps: list[date] = []
+    for past in days_between(first, yesterday):
+        if told_on and (past - told_on).days >= LOOKBACK_DAYS:
+            state, told_on, gaps = None, None, []
+        output, hours = _output_on(
+            desk, asset, past, offers.get(past), knowledge, state or plant.initial_state()
+        )
+        unknown = np.isnan(list(output.values()))
+        if state is None and unknown.all():
+            continue
+        if state is None:
+            state, began_on = plant.initial_state(), past
+        told_on = told_on if unknown.all() else past
+        gaps += [past] if unknown.any() else []
+        state = plant.state_after(state, {name: _held(mw, name, state) for name, mw in output.items()}, hours)
+    if state is None:
+        return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
+    assumptions = [f"The state is followed from the initial_* keys on {began_on}."] if began_on else []
+    if gaps:
+        span = " to ".join(sorted({str(gaps[0]), str(gaps[-1])}))
+        assumptions.append(
+            f"Meter values and a plan are missing on {span}: the plant is taken to keep its state."
+        )
+    return state, tuple(assumptions)
+
+
+def _meters(asset: Asset) -> dict[str, SeriesKey]:
+    """Of the units that have a state."""
+    steered = (name for name, unit in asset.plant.units.items() if not isinstance(unit, Renewable))
+    return {name: unit_key("production", asset, name) for name in steered}
+
+
+def _sound_settlement(
+    session: Session, desk: Desk, asset: Asset, first: date, last: date, moment: float, paper: bool
+) -> Settlement | None:
+    """The latest that rests on exactly the meter values known at `moment`: none since, and none not yet."""
+    while (settled := last_settlement(session, asset.name, first, last)) is not None:
+        end, last = desk.market.day(settled.day).grid.end, settled.day - timedelta(days=1)
+        if end > moment or (settled.account["simulated"] and not paper):
+            continue
+        differs = min(
+            first_disagreement(session, key, settled.batch, moment) for key in _meters(asset).values()
+        )
+        if differs >= end:
+            return settled
+        last = min(last, desk.market.date_at(differs) - timedelta(days=1))
+    return None
+
+
+def _output_on(
+    desk: Desk,
+    asset: Asset,
+    day: date,
+    offered: tuple[Offer, tuple[RegulationOffer, ...]] | None,
+    knowledge: Knowledge,
+    state: PlantState,
+) -> tuple[dict[str, Floats], float]:
+    """Of units with a state, NaN where neither meter nor plan tells; and the interval's hours."""
+    position = position_of(desk.config, offered[0]) if offered else None
+    grid = position.day.grid if position else desk.market.day(day).grid
+    output = {name: knowledge.values(key, grid) for name, key in _meters(asset).items()}
+    if position and offered and np.isnan(list(output.values())).any():
+        with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
+            operator = position.operator(position.operating_problem(knowledge))
+            calls = known_calls(position, knowledge, offered[1])
+            planned = complete_output(position, operator, state, position.metered(knowledge), calls)
+            output = {name: planned[name] for name in output}
+    return output, grid.hours
+
+
+def _held(mw: Floats, unit: str, state: PlantState) -> Floats:
+    """In a gap, storage rests and a thermal unit stays at its last known output."""
+    if unit not in state.thermal:
+        return np.nan_to_num(mw)
+    last_known = np.maximum.accumulate(np.where(np.isnan(mw), -1, np.arange(len(mw))))
+    return np.append(mw, state.thermal[unit].mw)[last_known]

@@ -1,0 +1,93 @@
+"""A stored bid's problem, rebuilt from its own record, and solved again."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from datetime import date
+
+from desk.config.assets import Asset
+from desk.config.load import Config, parse_config
+from desk.errors import DeskError, UsageError
+from desk.jobs.bidding.bid import usable_cores
+from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.inputs.problem import bid_problem, solve
+from desk.jobs.records import state_from
+from desk.jobs.stored import knowledge_for
+from desk.store.knowledge import Knowledge
+from desk.store.offers import offer_in_force, offer_versions, steps_of
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.problem import BidProblem
+from strategies.registry import FARMS
+from strategies.scenarios.quantiles import QuantileForecast
+
+# A search leaves out stages that would not fit, so the limit can end it well before the time is up.
+_SHARE_OF_THE_LIMIT = 0.4
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    problem: BidProblem
+    steps: list[list[list[float]]]
+    expected_profit: float
+    differing: list[int]  # intervals
+    is_same: bool
+    is_time_limited: bool  # this solve or the stored one
+
+
+def find_offer(desk: Desk, day: date, asset: str | None, version: int | None) -> tuple[Offer, bool]:
+    """By default the version in force, or else the newest. Also says whether it is in force."""
+    with desk.store.reading() as session:
+        versions = offer_versions(session, day, asset)
+        if not versions:
+            whose = f" of {desk.config.asset(asset).name}" if asset else ""
+            raise DeskError(f"There is no bid{whose} for {day}. Make one with: desk bid --date {day}")
+        if len(names := dict.fromkeys(one.asset for one in versions)) > 1:
+            raise UsageError(f"Several assets bid for {day}. Name one with --asset: {', '.join(names)}.")
+        in_force = offer_in_force(session, day, versions[0].asset)
+    wanted = (in_force or versions[-1]).version if version is None else version
+    if not 1 <= wanted <= len(versions):
+        raise UsageError(f"There is no version {wanted} for {day}. List them with: desk offers --date {day}")
+    return versions[wanted - 1], in_force is not None and in_force.version == wanted
+
+
+def is_computed(offer: Offer) -> bool:
+    """False for a curve that no strategy made."""
+    return "state" in offer.inputs
+
+
+def stored_config(offer: Offer) -> Config:
+    return parse_config(offer.inputs["config"], "The settings stored with the bid")
+
+
+def _as_it_was(desk: Desk, offer: Offer) -> tuple[Config, Asset, Knowledge]:
+    """Later imports lie beyond the offer's import number, even those that are stamped earlier."""
+    config = stored_config(offer)
+    with desk.store.reading() as session:
+        known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
+    return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())
+
+
+def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
+    """The forecast that a lone farm's bid knew."""
+    if not is_computed(offer) or offer.inputs["config"]["assets"][offer.asset]["kind"] not in FARMS:
+        return None
+    config, asset, knowledge = _as_it_was(desk, offer)
+    forecasts = gather_forecasts(config, asset, config.market.day(offer.day), knowledge, required=False)
+    return forecasts.quantiles.get(asset.name)
+
+
+def recompute(desk: Desk, offer: Offer) -> Recomputed:
+    """Nothing is stored, and today's desk.toml plays no part."""
+    config, asset, knowledge = _as_it_was(desk, offer)
+    state, limit = state_from(offer.inputs["state"], asset.plant), offer.inputs["time_limit_seconds"]
+    problem, _ = bid_problem(config, asset, config.market.day(offer.day), knowledge, state, offer.tree)
+    settings = replace(problem.settings, time_limit_seconds=limit)
+    problem = replace(problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
+    began = time.perf_counter()
+    bid = solve(offer.strategy, problem)
+    seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])
+    steps, profit = steps_of(bid.curves), bid.expected.profit
+    differing = [k for k, (old, new) in enumerate(zip(offer.steps, steps, strict=True)) if old != new]
+    is_same = not differing and math.isclose(profit, offer.result["expected"]["profit"], abs_tol=0.005)
+    return Recomputed(problem, steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit)

@@ -1,0 +1,81 @@
+"""Settled profit against what was expected."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+from desk.jobs.settling.accounts import Account
+from desk.store.ledger import settlements
+from desk.workspace import Desk
+
+Grouping = Literal["day", "month", "asset"]
+Book = Literal["live", "paper"]
+_SUMMED = ("expected_profit", "realized_profit", "price_effect", "volume_effect", "imbalance_effect")
+
+
+@dataclass(frozen=True)
+class SettledDay:
+    asset: str
+    date: date
+    paper: bool
+    offer_id: int
+    account: Account
+    end_state: dict[str, Any]
+
+    @property
+    def side_of_range(self) -> int | None:
+        """-1 below the bid's P5, 1 above its P95, else 0. None for a curve without an expectation."""
+        low, realized, high = (
+            self.account.expected_p5,
+            self.account.realized_profit,
+            self.account.expected_p95,
+        )
+        return None if low is None or high is None else (realized > high) - (realized < low)
+
+
+def settled_days(
+    desk: Desk, first: date | None = None, last: date | None = None, asset: str | None = None
+) -> list[SettledDay]:
+    with desk.store.reading() as session:
+        found = settlements(session, first or date.min, last or date.max, asset)
+    if asset and not found:
+        desk.config.asset(asset)
+    return [
+        SettledDay(one.asset, one.day, one.paper, one.offer_id, Account(**one.account), one.end_state)
+        for one in found
+    ]
+
+
+def by_book(days: Sequence[SettledDay]) -> dict[Book, list[SettledDay]]:
+    """Live days, then paper days, on which no money changed hands. An empty book is left out."""
+    books: dict[Book, list[SettledDay]] = {"live": [], "paper": []}
+    for day in days:
+        books["paper" if day.paper else "live"].append(day)
+    return {book: own for book, own in books.items() if own}
+
+
+def daily(days: Sequence[SettledDay], field: str) -> dict[date, float]:
+    """A field of the accounts, summed over the assets."""
+    totals: dict[date, float] = defaultdict(float)
+    for day in days:
+        totals[day.date] += getattr(day.account, field) or 0.0
+    return {day: round(totals[day], 2) for day in sorted(totals)}
+
+
+def profit_total(days: list[SettledDay]) -> dict[str, Any]:
+    """Expected profit, the three effects and `unforecast` add up to realized profit. So do the two books."""
+    accounts = [day.account for day in days]
+    sums = {field: round(sum((getattr(one, field) or 0.0 for one in accounts), 0.0), 2) for field in _SUMMED}
+    manual = sum((one.realized_profit for one in accounts if one.expected_profit is None), 0.0)
+    paper = round(sum((day.account.realized_profit for day in days if day.paper), 0.0), 2)
+    books = {"live_profit": round(sums["realized_profit"] - paper, 2), "paper_profit": paper}
+    return {"days": len({day.date for day in days}), **sums, "unforecast": round(manual, 2), **books}
+
+
+def profit_by(days: list[SettledDay], by: Grouping) -> list[dict[str, Any]]:
+    groups = defaultdict(list)
+    for day in days:
+        groups[{"day": f"{day.date}", "month": f"{day.date:%Y-%m}", "asset": day.asset}[by]].append(day)
+    return [{by: name} | profit_total(groups[name]) for name in sorted(groups)]
