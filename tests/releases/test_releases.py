@@ -1,0 +1,55 @@
+"""What each release stored must open, whole, in this one."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from desk.jobs.exporting.export import check_export
+from desk.jobs.importing.fetch import check_sources
+from desk.workspace import open_desk
+from tests.desks import DAY
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/desk.db"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "desk")
+
+
+def row_counts(folder):
+    with closing(sqlite3.connect(folder / "desk.db")) as connection:
+        tables = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        return {
+            name: connection.execute(f'SELECT count(*) FROM "{name}"').fetchone()[0] for (name,) in tables
+        }
+
+
+def as_far_as(then, now):
+    """`now` without the fields that were added since `then`."""
+    if isinstance(then, dict):
+        return {key: as_far_as(value, now[key]) for key, value in then.items()}
+    return [as_far_as(*pair) for pair in zip(then, now, strict=True)] if isinstance(then, list) else now
+
+
+def test_it_opens_with_every_row_and_shows_what_it_showed(folder, cli):
+    before = row_counts(folder)
+    with open_desk(folder) as desk:
+        assert check_sources(desk.config)
+        check_export(desk.config, DAY)
+    assert before["ledger_line"] and before.items() <= row_counts(folder).items()
+    for record in json.loads((folder / "shown.json").read_text()):
+        shown = cli(*record["command"], "--desk", folder, "--json").json
+        assert as_far_as(record["shows"], shown) == record["shows"]
+
+
+def test_work_goes_on_from_it(folder, cli):
+    settled = cli("settle", "--date", DAY, "--desk", folder, "--json").json["assets"]
+    assert [one["lines_added"] for one in settled] == [0, 0, 0]
+    tree = ("--scenarios", folder / "scenarios.json")
+    assert cli("bid", "--date", DAY, "--asset", "unit", *tree, "--desk", folder, "--json").json["assets"]
+    assert cli("clear", folder / "case.toml", "--json").json["expected_cost"] > 0
