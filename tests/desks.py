@@ -6,8 +6,8 @@ import numpy as np
 
 from adapters.series import TidySeries
 from desk.intervals import Grid
-from desk.jobs.ingest import store_series
-from desk.jobs.timetable import parse_issue
+from desk.jobs.importing.ingest import store_series
+from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
 
 DAY = date(2026, 3, 10)
