@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.measure import CASES, desk, print_table, real_data
 
-SWEEP = "marginal_cost=0,1,2,3,4,5"
+SWEEP = "marginal_cost=0,1,2,3,4,5,6,7,8,9"
 
 
 def main() -> None:

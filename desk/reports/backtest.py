@@ -1,7 +1,7 @@
 """Back-tests: strategies side by side, and whether their differences are more than luck."""
 
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -40,7 +40,7 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
             "days": len(result.accounts),
             "skipped": [{"date": day, "reason": reason} for day, reason in result.skipped.items()],
             **{field: result.total(field) for field in _TOTALS},
-            "daily": [{"date": day} | asdict(account) for day, account in result.accounts.items()],
+            "daily": [{"date": day} | vars(account) for day, account in result.accounts.items()],
         }
         for result in results
     ]
@@ -63,7 +63,7 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
 def daily_table(results: list[TrialResult]) -> Table:
     return table_of(
         [
-            {"asset": result.asset, "strategy": result.label, "date": day} | asdict(account)
+            {"asset": result.asset, "strategy": result.label, "date": day} | vars(account)
             for result in results
             for day, account in result.accounts.items()
         ]

@@ -1,7 +1,7 @@
 """Bidding, operating and settling a run of days in memory. This is what a worker executes."""
 
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -70,7 +70,7 @@ def _replay_day(stretch: Stretch, asset: Asset, when: date, day_before: DayResul
     position = replace(position, curves=bid.curves, policy=bid.policy)
     delivered, operator = simulated_delivery(position, knowledge, state)
     _, account = draw_up(position, knowledge, state, delivered, vars(bid.expected))
-    result: DayResult = {"account": plain(asdict(account))}
+    result: DayResult = {"account": plain(vars(account))}
     if asset.has_state:
         end_state = plant.state_after(state, delivered.output, day.settlement_grid.hours)
         result["end_state"] = state_record(end_state)

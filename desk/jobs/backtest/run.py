@@ -21,8 +21,8 @@ from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
 from desk.workspace import Desk
 
-_STRETCH_SECONDS = 0.5  # long enough to be worth sending, short enough to lose little and to end evenly
-_LONGEST_STRETCH_DAYS = 45
+_STRETCH_SECONDS = 1.0  # long enough to be worth sending, short enough to lose little and to end evenly
+_LONGEST_STRETCH_DAYS = 90
 _WARM_UP_SECONDS = 0.3  # the first moments go on imports, and say little about the rest
 _WORTH_A_POOL_SECONDS = 4.0  # starting workers takes a second or two
 
