@@ -4,12 +4,22 @@ import re
 import shlex
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from tests.desks import LATER
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def ordinary_morning():
+    """The pages say "tomorrow", which must not be a clock-change day or past its gate on some runs."""
+    with mock.patch("desk.workspace.datetime", now=lambda zone: LATER):
+        yield
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,8 @@ _EXACT = 1e-14
 _CLOSE_ENOUGH = 1e-10
 _POLISHING_ROUNDS = 25
 _FAR = 1e3  # times the typical limit
+# Clarabel now and then stalls on a degenerate problem, and gets through on another path.
+_ATTEMPTS: tuple[dict[str, float], ...] = ({}, {"equilibrate_enable": False}, {"max_step_fraction": 0.8})
 
 
 class InfeasibleError(Exception):
@@ -65,6 +67,17 @@ def _solve_without_far_limits(problem: Quadratic) -> tuple[Floats, Floats] | Non
 
 
 def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
+    for changes in _ATTEMPTS:
+        status, optimum = _attempt(problem, changes)
+        if optimum:
+            return optimum
+    raise DeskError(
+        f"The quadratic solver stopped short of an optimum ({status}). "
+        "Look for prices, slopes or limits in the case that are far larger or smaller than the rest."
+    )
+
+
+def _attempt(problem: Quadratic, changes: dict[str, float]) -> tuple[str, tuple[Floats, Floats] | None]:
     import clarabel  # type: ignore[import-untyped]
 
     settings = clarabel.DefaultSettings()
@@ -72,6 +85,8 @@ def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _INTERIOR_TOLERANCE
+    for name, value in changes.items():
+        setattr(settings, name, value)
     inequalities = len(problem.limit) - problem.equalities
     cones = [clarabel.ZeroConeT(problem.equalities), clarabel.NonnegativeConeT(inequalities)]
     upper_half = sparse.triu(problem.hessian, format="csc")
@@ -85,12 +100,7 @@ def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
         raise UnboundedError
     point, multipliers = np.array(found.x), np.array(found.z)
     exact = _polish(problem, point, multipliers, active=multipliers > np.array(found.s))
-    if exact is None and status != "Solved":
-        raise DeskError(
-            f"The quadratic solver stopped short of an optimum ({status}). "
-            "Look for prices, slopes or limits in the case that are far larger or smaller than the rest."
-        )
-    return exact or (point, multipliers)
+    return status, exact or ((point, multipliers) if status == "Solved" else None)
 
 
 def _polish(
