@@ -1,14 +1,13 @@
 """Any tabular file as grids of text. The content tells the kind of file; its extension is not trusted."""
 
 import re
-from pathlib import Path
 
 from adapters.errors import AdapterError
 from adapters.files.archives import is_zip, unzip
 from adapters.files.delimited import read_delimited
 from adapters.files.grid import Grid
 from adapters.files.json_tables import read_json_tables
-from adapters.files.text import decode, read_content
+from adapters.files.text import decode
 from adapters.files.workbooks import read_parquet, read_workbook, refuse_large_sheets
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -42,14 +41,3 @@ def read_sheets(content: bytes, name: str, encoding: str | None = None) -> dict[
     if re.match(r'\s*(\{|\[\s*[\[{\]"])', text):
         return read_json_tables(text, name)
     return {"": read_delimited(text, name, used)}
-
-
-def read_rows(path: Path) -> list[list[str]]:
-    """The first sheet that is not empty, as trimmed text. Blank rows stay, so row 1 is at index 0."""
-    for grid in read_sheets(read_content(path), str(path)).values():
-        rows: list[list[str]] = grid.cells.tolist()
-        while rows and not any(rows[-1]):
-            rows.pop()
-        if rows:
-            return rows
-    raise AdapterError(f"{path} is empty. Export it again.")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
-from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
+from strategies.market.curves import PRICE_NOISE
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, Rows, Variables
@@ -42,13 +42,3 @@ def add_day_ahead_curve(
         traded = mw + 2 * bought
     revenue = (mw * prices - traded * rules.trade_fee_per_mwh).sum(axis=-1) * rules.interval_hours
     return DayAheadOffer(mw, revenue, add_rising_with_price(model, mw, prices, axis=0))
-
-
-def offer_curves(
-    prices: Floats, mw: Floats, rules: MarketRules, low_mw: ArrayLike, high_mw: ArrayLike
-) -> tuple[OfferCurve, ...]:
-    """A step at each scenario's price, from [i, interval] arrays. Flat outside the scenarios' range."""
-    order = np.argsort(prices, axis=0, kind="stable")
-    prices, mw = np.take_along_axis(prices, order, 0), np.take_along_axis(mw, order, 0)
-    low, high = (np.broadcast_to(limit, prices.shape[1]) for limit in (low_mw, high_mw))
-    return tuple(conforming_curve(prices[:, k], mw[:, k], rules, low[k], high[k]) for k in range(len(low)))

@@ -42,7 +42,6 @@ class Model:
         self.integer = np.zeros(0, dtype=bool)
         self.objective = as_expression(0.0)
         self.maximizing = True
-        self.squares: list[tuple[NDArray[np.intp], Floats]] = []
         self._constraints: list[Constraint] = []
         self.row_count = 0
 
@@ -76,16 +75,12 @@ class Model:
         return Rows(positions)
 
     def maximize(self, objective: Linear) -> None:
-        """The sum of the elements. Replaces any earlier objective, with its squares."""
-        self.objective, self.maximizing, self.squares = as_expression(objective).sum(), True, []
+        """The sum of the elements. Replaces any earlier objective."""
+        self.objective, self.maximizing = as_expression(objective).sum(), True
 
     def minimize(self, objective: Linear) -> None:
         self.maximize(objective)
         self.maximizing = False
-
-    def add_squares(self, variables: Variables, weights: ArrayLike) -> None:
-        """Add `weights * variables ** 2` to the objective. It must stay convex, and needs no integers."""
-        self.squares.append((np.ravel(variables.columns), _flat(weights, variables.shape)))
 
     def set_limits(self, variables: Variables, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[variables.columns], self.upper[variables.columns] = lower, upper
@@ -106,7 +101,7 @@ class Model:
         """Cheap. Existing variables and rows stand for the same things in the copy."""
         twin = Model()
         twin.lower, twin.upper, twin.integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
-        twin.objective, twin.maximizing, twin.squares = self.objective, self.maximizing, [*self.squares]
+        twin.objective, twin.maximizing = self.objective, self.maximizing
         twin._constraints, twin.row_count = [*self._constraints], self.row_count
         return twin
 

@@ -55,17 +55,4 @@ def model_proto(model: Model, infeasible: str) -> Any:
     proto.objective.maximize = model.maximizing
     proto.objective.offset = float(model.objective.constant)
     fill(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
-    _add_squares(proto.objective.quadratic_coefficients, model)
     return proto
-
-
-def _add_squares(entries: Any, model: Model) -> None:
-    weights = np.zeros(model.variable_count)
-    for columns, values in model.squares:
-        np.add.at(weights, columns, values)
-    convex = (weights <= 0).all() if model.maximizing else (weights >= 0).all()
-    require(convex, "A quadratic cost must be convex: its slope cannot be negative.")
-    squared = np.flatnonzero(weights).tolist()
-    entries.row_ids.extend(squared)
-    entries.column_ids.extend(squared)
-    entries.coefficients.extend(weights[squared].tolist())

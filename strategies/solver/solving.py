@@ -1,4 +1,4 @@
-"""The call to OR-Tools MathOpt: HiGHS for LPs and MILPs, PDLP for quadratic costs.
+"""The call to OR-Tools MathOpt, with HiGHS for LPs and MILPs.
 
 A solve releases the interpreter lock, so threads can solve several models at once.
 """
@@ -14,7 +14,7 @@ from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2,
 from ortools.math_opt.core.python import solver
 
 from strategies.deadline import Deadline
-from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, require
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError
 from strategies.solver.model import Model, Variables
 from strategies.solver.protos import dense, fill, free_integers, model_proto
 from strategies.solver.quiet import standard_output_to_standard_error
@@ -33,7 +33,6 @@ _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE,
     result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,
 )
-_QUADRATIC_TOLERANCE = 1e-10
 
 
 def solve(
@@ -55,14 +54,9 @@ def solve(
     if not model.variable_count:
         return _solve_constant(model, infeasible)
     mixed = bool(free_integers(model).any())
-    quadratic = len(proto.objective.quadratic_coefficients.coefficients) > 0
-    require(not (mixed and quadratic), "A model with quadratic costs cannot have integer variables.")
 
     parameters, guidance = parameters_pb2.SolveParametersProto(), _guidance(model, hint if mixed else ())
-    if quadratic:
-        criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
-        criteria.eps_optimal_absolute = criteria.eps_optimal_relative = _QUADRATIC_TOLERANCE
-    elif mixed:
+    if mixed:
         parameters.relative_gap_tolerance = relative_gap
     else:
         parameters.lp_algorithm = _ALGORITHMS[algorithm]
@@ -70,7 +64,7 @@ def solve(
         parameters.time_limit.FromTimedelta(timedelta(seconds=max(deadline.remaining_seconds, 1e-3)))
 
     with standard_output_to_standard_error() if mixed else nullcontext():
-        result = _call(proto, quadratic, parameters, guidance)
+        result = _call(proto, parameters, guidance)
     return _read(result, model, mixed, infeasible)
 
 
@@ -97,8 +91,8 @@ def _guidance(model: Model, hint: Hint) -> Any:
     return guidance
 
 
-def _call(proto: Any, quadratic: bool, parameters: Any, guidance: Any) -> Any:
-    kind = parameters_pb2.SOLVER_TYPE_PDLP if quadratic else parameters_pb2.SOLVER_TYPE_HIGHS
+def _call(proto: Any, parameters: Any, guidance: Any) -> Any:
+    kind = parameters_pb2.SOLVER_TYPE_HIGHS
     start, callbacks = parameters_pb2.SolverInitializerProto(), callback_pb2.CallbackRegistrationProto()
     try:
         return solver.solve(proto, kind, start, parameters, guidance, None, callbacks, None, None)

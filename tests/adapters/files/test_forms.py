@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from adapters.errors import AdapterError
 from adapters.files import limits
-from adapters.files.sheets import read_rows
 from adapters.files.text import read_json, read_toml
 from tests.adapters.files.reading import PRICE, at, hourly, read, reading, refusal, rows, workbook
 
@@ -177,8 +176,6 @@ def test_settings_as_windows_saves_them(tmp_path, encoding):
     assert read_toml(path) == {"name": "Rødsand"}
     path.write_bytes('{"name":\r\n"Rødsand"}'.encode(encoding))
     assert read_json(path) == {"name": "Rødsand"}
-    path.write_bytes("price;mw\r\n12,5;Rø\r\n\r\n".encode(encoding))
-    assert read_rows(path) == [["price", "mw"], ["12,5", "Rø"]]
 
 
 def test_faulty_settings_name_the_line_but_not_the_value(tmp_path):

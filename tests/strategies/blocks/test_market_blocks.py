@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from strategies.blocks.day_ahead import add_day_ahead_curve, offer_curves
+from strategies.blocks.day_ahead import add_day_ahead_curve
 from strategies.blocks.objective import maximize
 from strategies.blocks.regulation import add_regulation_curves
-from strategies.market.curves import accepted_mw
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
@@ -20,8 +19,7 @@ def test_a_curve_buys_and_sells_and_pays_the_fee_both_ways():
     model.maximize(offer.revenue)
     solution = solve(model)
     assert solution.value(offer.revenue) == pytest.approx([29 * 8, 9 * 5, 0, 0])
-    curves = offer_curves(tree.day_ahead_prices, solution.value(offer.mw), rules, -5, 8)
-    assert accepted_mw(curves, tree.day_ahead_prices).ravel().tolist() == [8, -5, 0, 0]
+    assert solution.value(offer.mw).ravel() == pytest.approx([8, -5, 0, 0])
 
 
 @pytest.mark.parametrize("pricing", ["uniform", "pay-as-bid"])

@@ -48,17 +48,6 @@ def test_merit_order_price_is_the_dual(algorithm, sign):
     assert (solution.objective, solution.dual(demand)) == pytest.approx((sign * 350, sign * 30))
 
 
-def test_quadratic_costs_meet_at_one_marginal_cost():
-    model = Model()
-    mw = model.variables(2)
-    demand = model.add(mw.sum() == 30)
-    model.minimize(10 * mw)
-    model.add_squares(mw, [1, 2])
-    solution = solve(model)
-    assert solution.value(mw) == pytest.approx([20, 10])
-    assert solution.dual(demand) == pytest.approx(50)
-
-
 def knapsack(items, limits):
     random = np.random.default_rng(1)
     worth, size = random.uniform(1, 2, items), random.uniform(1, 9, (limits, items))
