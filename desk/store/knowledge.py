@@ -34,6 +34,11 @@ class Rows:
         starts, minutes, known_at, batches, values, quantiles = (column[index] for column in columns)
         return Rows(starts, minutes, known_at, batches, values, quantiles, self.longest_minutes)
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first start and the last end."""
+        return int(self.starts.min()), int((self.starts + 60 * self.minutes).max())
+
     def between(self, start: int, end: int) -> "Rows":
         first, last = np.searchsorted(self.starts, (start - 60 * self.longest_minutes + 1, end))
         near = self[first:last]
@@ -56,6 +61,11 @@ class Rows:
         np.maximum.at(newest, parts, np.repeat(np.arange(len(by_age)), counts))
         return np.append(by_age, -1)[newest].reshape(grid.count, -1)
 
+    def in_force_over(self, start: int, end: int) -> tuple[Ints, int]:
+        """`in_force` for one unbroken stretch, and the seconds in each of its parts."""
+        newest = self.in_force(Grid(start, 1, (end - start) // 60)).ravel()
+        return newest, (end - start) // len(newest)
+
     def mean_on(self, grid: Grid) -> Floats:
         """NaN where any part of an interval is unknown."""
         if not len(self.starts):
@@ -77,6 +87,11 @@ class StoredTree(NamedTuple):
 def pack_quantiles(percents: tuple[float, ...], mw: Floats) -> list[bytes]:
     table = np.hstack([np.broadcast_to(percents, mw.shape), mw]).astype("<f8")
     return [row.tobytes() for row in table]
+
+
+def unpack_quantiles(packed: bytes) -> Floats:
+    """Two rows: the percents, and their MW."""
+    return np.frombuffer(packed, "<f8").reshape(2, -1)
 
 
 @dataclass(frozen=True)
@@ -114,7 +129,7 @@ class Knowledge:
         """Levels in (0, 1), and MW as [interval, level]. Every interval must be known."""
         rows = self.rows(key, grid.start, grid.end)
         chosen = rows.in_force(grid)
-        tables = [np.frombuffer(packed, "<f8").reshape(2, -1) for packed in rows.quantiles[chosen.ravel()]]
+        tables = [unpack_quantiles(packed) for packed in rows.quantiles[chosen.ravel()]]
         percents = np.unique(np.concatenate([table[0] for table in tables]))
         mw = np.array([np.interp(percents, table[0], table[1]) for table in tables])
         return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)

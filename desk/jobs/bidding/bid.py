@@ -117,7 +117,7 @@ def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any
                     "series": key.name,
                     "asset": owner_name(key),
                     "intervals": len(np.unique(rows.starts)),
-                    "until": int((rows.starts + 60 * rows.minutes).max()),
+                    "until": rows.span[1],
                     "known_at": float((for_the_day if len(for_the_day) else rows.known_at).max()),
                 }
             )

@@ -93,6 +93,6 @@ def store_series(
                 session.add(batch)
                 session.flush()
                 add_rows(session, key, rows, batch.id)
-                start, end = int(rows.starts.min()), int((rows.starts + 60 * rows.minutes).max())
+                start, end = rows.span
                 session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
     return results

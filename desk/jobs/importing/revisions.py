@@ -10,7 +10,6 @@ from sqlmodel import Session
 from adapters.series import FORECAST_SERIES, TidySeries
 from desk.config.market import Market
 from desk.errors import DeskError
-from desk.intervals import Grid
 from desk.jobs.inputs.timetable import (
     ANNOUNCED_SERIES,
     Issue,
@@ -47,7 +46,7 @@ def what_is_new(
     session: Session, market: Market, key: SeriesKey, series: TidySeries, issue: Issue | None, now: float
 ) -> tuple[Rows, Stored]:
     rows = _as_rows(series, now)
-    start, end = int(rows.starts.min()), int((rows.starts + 60 * rows.minutes).max())
+    start, end = rows.span
     held = load_rows(session, find_series(session, key), start, end, EVER)
     seen, repeated = _compare_with_newest(held, rows, start, end)
     issued = None
@@ -74,8 +73,7 @@ def _compare_with_newest(held: Rows, rows: Rows, start: int, end: int) -> tuple[
     """For each row: whether anything is stored in its interval, and whether that very row is in force."""
     if not len(held.starts):
         return np.zeros(len(rows.starts), bool), np.zeros(len(rows.starts), bool)
-    newest = held.in_force(Grid(start, 1, (end - start) // 60)).ravel()
-    part = (end - start) // len(newest)
+    newest, part = held.in_force_over(start, end)
     first = (rows.starts - start) // part
     last = np.ceil((rows.starts + 60 * rows.minutes - start) / part).astype(int) - 1
     filled = np.concatenate([[0], np.cumsum(newest >= 0)])

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from desk.intervals import Grid, utc
+from desk.intervals import utc
 from desk.jobs.inputs.series_keys import series_key
+from desk.store.knowledge import unpack_quantiles
 from desk.store.series import EVER, find_series, load_rows
 from desk.workspace import Desk
 
@@ -23,9 +24,8 @@ def series_values(
         rows = load_rows(session, find_series(session, key), start, end).between(start, end)
     if not len(rows.starts):
         return []
-    start, end = int(rows.starts.min()), int((rows.starts + 60 * rows.minutes).max())
-    newest = rows.in_force(Grid(start, 1, (end - start) // 60)).ravel()
-    part = (end - start) // len(newest)
+    start, end = rows.span
+    newest, part = rows.in_force_over(start, end)
     edges = np.flatnonzero(np.diff(newest, prepend=-2, append=-2)).tolist()
     values = []
     for begin, after in pairwise(edges):
@@ -33,7 +33,7 @@ def series_values(
             value = {"start": utc(start + begin * part), "minutes": (after - begin) * part // 60}
             value |= {"value": float(rows.values[row]), "known_at": utc(rows.known_at[row])}
             if packed := rows.quantiles[row]:
-                percents, mw = np.frombuffer(packed, "<f8").reshape(2, -1).tolist()
+                percents, mw = unpack_quantiles(packed).tolist()
                 value["quantiles"] = {f"{percent:g}": one for percent, one in zip(percents, mw, strict=True)}
             values.append(value)
     return values
