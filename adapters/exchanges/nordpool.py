@@ -7,7 +7,7 @@ from typing import Any
 
 from adapters.errors import AdapterError
 from adapters.exchanges.orders import CurveLimits, DayAheadOrder, Steps
-from adapters.exchanges.tables import utc_stamp
+from adapters.utc_text import utc_text
 
 CONTRACT_PATTERN = "{product}-{date:%Y%m%d}-{number:02}"
 _NORDIC = ("DK", "NO", "SE", "FI")
@@ -72,7 +72,7 @@ def contracts_from_auction(auction: Any, file: str, area: str, order: DayAheadOr
     for interval in intervals:
         if interval not in listed:
             raise AdapterError(
-                f"{file} lists no {order.minutes}-minute contract in {area} from {utc_stamp(interval[0])}. "
+                f"{file} lists no {order.minutes}-minute contract in {area} from {utc_text(interval[0])}. "
                 "Check the area, and save the auction again."
             )
     return [listed[interval] for interval in intervals]

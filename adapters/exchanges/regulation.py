@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adapters.exchanges.orders import Steps
-from adapters.exchanges.tables import Row, csv_bytes, status_of, utc_stamp
+from adapters.exchanges.tables import Row, csv_bytes, status_of
+from adapters.utc_text import utc_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ def regulation_csv(order: RegulationOrder) -> bytes:
         ("portfolio", "asset", "status", "start", "end", "direction", "currency", "price", "mw")
     ]
     for offer in order.offers:
-        interval = (utc_stamp(order.start), utc_stamp(order.start + 60 * offer.minutes))
+        interval = (utc_text(order.start), utc_text(order.start + 60 * offer.minutes))
         owner = (offer.portfolio, offer.asset, status_of(order.paper))
         for direction, steps in (("up", offer.up), ("down", offer.down)):
             rows += [(*owner, *interval, direction, order.currency, price, mw) for price, mw in steps]
@@ -42,8 +43,8 @@ def regulation_json(order: RegulationOrder) -> bytes:
         {
             "portfolio": offer.portfolio,
             "asset": offer.asset,
-            "start": utc_stamp(order.start),
-            "end": utc_stamp(order.start + 60 * offer.minutes),
+            "start": utc_text(order.start),
+            "end": utc_text(order.start + 60 * offer.minutes),
             "up": [{"price": price, "mw": mw} for price, mw in offer.up],
             "down": [{"price": price, "mw": mw} for price, mw in offer.down],
         }

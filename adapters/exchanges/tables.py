@@ -9,15 +9,12 @@ from zoneinfo import ZoneInfo
 
 from adapters.exchanges.orders import DayAheadOrder
 from adapters.spreadsheet_text import as_text
+from adapters.utc_text import utc_text
 
 Row = Sequence[str | float]
 
 _HEADERS = ("portfolio", "status", "start", "end", "local_start", "currency", "price", "mw")
 _NO_DATE = (1980, 1, 1, 0, 0, 0)
-
-
-def utc_stamp(seconds: int) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def status_of(paper: bool) -> str:
@@ -36,7 +33,7 @@ def _rows(order: DayAheadOrder) -> Iterator[Row]:
     yield _HEADERS
     for start, curve in zip(order.starts, order.curves, strict=True):
         local = datetime.fromtimestamp(start, ZoneInfo(order.timezone)).isoformat(timespec="minutes")
-        interval = (utc_stamp(start), utc_stamp(start + 60 * order.minutes), local)
+        interval = (utc_text(start), utc_text(start + 60 * order.minutes), local)
         for price, mw in curve:
             yield (order.portfolio, status_of(order.paper), *interval, order.currency, price, mw)
 

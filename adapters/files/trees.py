@@ -13,6 +13,7 @@ from adapters.errors import AdapterError
 from adapters.files.text import decode, parse_json, read_content
 from adapters.files.tidy import Floats
 from adapters.files.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
+from adapters.utc_text import utc_text
 
 __all__ = ["EVERY_UNIT", "TreeFile", "read_tree", "tree_from_json", "tree_to_json", "write_tree"]
 
@@ -105,7 +106,7 @@ def _shares(per_unit: Any, place: str, intervals: int) -> dict[str, Floats]:
 
 def tree_to_json(tree: TreeFile) -> bytes:
     document: dict[str, Any] = {
-        "start": tree.start.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "start": utc_text(tree.start.timestamp()),
         "interval_minutes": int(tree.interval_minutes),
         "day_ahead": [
             {"probability": probability, "prices": prices, "balancing": _without_padding(tree, index)}

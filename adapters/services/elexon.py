@@ -7,7 +7,8 @@ from typing import Literal
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import check_series, expected_layout, number, require, seconds_of, tidy, within
-from adapters.services.source import Query, utc_text
+from adapters.services.source import Query
+from adapters.utc_text import utc_text
 
 _COLUMNS = {
     "imbalance-price": "systemSellPrice",

@@ -18,7 +18,8 @@ from adapters.services.records import (
     seconds_of,
     tidy,
 )
-from adapters.services.source import Query, utc_text
+from adapters.services.source import Query
+from adapters.utc_text import utc_text
 
 Record = dict[str, Any]
 

@@ -19,7 +19,8 @@ from adapters.services.records import (
     tidy,
     within,
 )
-from adapters.services.source import Query, utc_text
+from adapters.services.source import Query
+from adapters.utc_text import utc_text
 
 _FORECAST_TYPES = {"solar": "Solar", "onshore-wind": "Onshore Wind", "offshore-wind": "Offshore Wind"}
 

@@ -14,7 +14,8 @@ from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import check_area_total, issued_the_day_before, require, tidy, within
 from adapters.services.secrets import redact, secret
-from adapters.services.source import Query, utc_text
+from adapters.services.source import Query
+from adapters.utc_text import utc_text
 
 _AREAS = {
     "AT": "10YAT-APG------L",

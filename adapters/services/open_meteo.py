@@ -12,7 +12,8 @@ from adapters.services.http import check_address
 from adapters.services.power_models import Floats, SolarModel, WindModel
 from adapters.services.records import expected_layout, require, seconds_of, within
 from adapters.services.secrets import secret
-from adapters.services.source import Query, utc_text
+from adapters.services.source import Query
+from adapters.utc_text import utc_text
 
 _PERCENTS = tuple(float(percent) for percent in range(5, 100, 5))
 _CUSTOMERS = "https://customer-ensemble-api.open-meteo.com"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
@@ -40,7 +40,3 @@ class Query:
 class Adapter(Protocol):
     def fetch(self, query: Query) -> Iterable[TidySeries]:
         """Each piece is stored as it is yielded. What is not published yet has no row."""
-
-
-def utc_text(seconds: int, form: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime(form)

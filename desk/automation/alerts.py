@@ -18,11 +18,11 @@ import httpx
 from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
 from adapters.services.secrets import secret
+from adapters.utc_text import utc_text
 from desk.automation.concerns import Concern
 from desk.automation.log import log
 from desk.config.automation import WEBHOOK_VARIABLE, AlertSettings
 from desk.errors import DeskError
-from desk.intervals import utc
 
 STATE_FILE = ".desk-alerts.json"
 _TIMEOUT_SECONDS = 10.0
@@ -87,7 +87,7 @@ class Alerts:
             self._raised[key] = {"sent": now}
             log.log(logging.ERROR if concern.must_act else logging.WARNING, "ALERT %s", concern.message)
             if address:
-                alert = concern.record() | {"time": f"{utc(now):%Y-%m-%dT%H:%M:%SZ}"}
+                alert = concern.record() | {"time": utc_text(now)}
                 self._queue = [*(one for one in self._queue if one["key"] != key), alert][-_LONGEST_QUEUE:]
         self._save()
         if self._queue and address and now >= self._retry_at:

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from adapters.atomic import write_atomically
+from adapters.utc_text import utc_text
 from desk.config.load import FILE_NAME
 from desk.errors import DeskError
 from desk.examples import data_folder
-from desk.intervals import Ints, days_between, utc
+from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import Placed, bid
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.outcomes import Failure, Progress, no_progress
@@ -37,7 +38,7 @@ def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:
     lines = [",".join(["start_utc", *columns])]
     for k, start in enumerate(starts.tolist()):
         cells = ("" if np.isnan(values[k]) else f"{values[k]:.2f}" for values in columns.values())
-        lines.append(",".join([f"{utc(start):%Y-%m-%dT%H:%M:%SZ}", *cells]))
+        lines.append(",".join([utc_text(start), *cells]))
     write_atomically(path, "\n".join([*lines, ""]).encode())
     return path
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bidding.bid import Placed
@@ -63,7 +64,7 @@ def bid_document(desk: Desk, outcomes: Outcomes[Placed], asset: str | None) -> d
 
 def steps_table(offers: Sequence[Offer]) -> Table:
     rows: list[list[Cell]] = [
-        [offer.asset, offer.version, f"{utc(start):%Y-%m-%dT%H:%M:%SZ}", offer.minutes, price, mw]
+        [offer.asset, offer.version, utc_text(start), offer.minutes, price, mw]
         for offer in offers
         for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
         for price, mw in steps

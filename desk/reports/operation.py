@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import Grid, clock_labels, utc
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
@@ -121,9 +122,7 @@ def _steps(offer: Regulation) -> list[list[Cell]]:
 
 def regulation_csv(offers: Sequence[Regulation]) -> Table:
     rows: list[list[Cell]] = [
-        [one.asset, f"{utc(one.start):%Y-%m-%dT%H:%M:%SZ}", one.minutes, *step]
-        for one in offers
-        for step in _steps(one)
+        [one.asset, utc_text(one.start), one.minutes, *step] for one in offers for step in _steps(one)
     ]
     return Table(["asset", "start", "minutes", "direction", "price", "mw"], rows)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.charts import FAN_PERCENTS, print_fan
@@ -36,7 +37,7 @@ def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json
     elif csv:
         headers = ["start", "minutes", *([f"q{percent}" for percent in percents] or ["value"])]
         rows = [
-            [f"{one['start']:%Y-%m-%dT%H:%M:%SZ}", one["minutes"], *_figures(one, percents)] for one in values
+            [utc_text(one["start"].timestamp()), one["minutes"], *_figures(one, percents)] for one in values
         ]
         print_csv(Table(headers, rows))
     elif not values:

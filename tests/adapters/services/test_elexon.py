@@ -4,7 +4,7 @@ import pytest
 
 from adapters.errors import AdapterError
 from adapters.services.elexon import Elexon
-from adapters.services.source import utc_text
+from adapters.utc_text import utc_text
 from tests.adapters.services.loopback import at, query, values_of
 
 

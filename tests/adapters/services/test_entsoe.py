@@ -4,7 +4,7 @@ import pytest
 
 from adapters.errors import AdapterError
 from adapters.services.entsoe import Entsoe
-from adapters.services.source import utc_text
+from adapters.utc_text import utc_text
 from tests.adapters.services.loopback import at, query, values_of
 
 NO_DATA = "<Acknowledgement_MarketDocument><Reason><text>{}</text></Reason></Acknowledgement_MarketDocument>"
