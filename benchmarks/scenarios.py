@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.measure import desk, print_table, real_data
 from benchmarks.real_desks import DK1, GERMANY, Commands, german_offshore, horns_rev
 from desk.intervals import days_between
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
-from desk.jobs.stored import knowledge_for
 from desk.workspace import open_desk
 from strategies.arrays import Floats
 from strategies.market.prices import Prices

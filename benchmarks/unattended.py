@@ -16,9 +16,9 @@ from benchmarks import measure
 from benchmarks.unattended_days import simulate, sixty_days
 from benchmarks.unattended_kills import early_morning_zone, kill_and_restart
 from desk.intervals import days_between
+from desk.jobs.demo.synthetic import PERCENTS, synthetic_day
 from desk.jobs.importing.ingest import store_series
 from desk.jobs.inputs.timetable import parse_issue
-from desk.jobs.synthetic import PERCENTS, synthetic_day
 from desk.workspace import open_desk
 
 _FARMS = 100

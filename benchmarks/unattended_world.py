@@ -11,8 +11,8 @@ from sqlmodel import col, select
 
 from desk.config.market import Market
 from desk.intervals import clock_minutes, days_between, utc
+from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
-from desk.jobs.synthetic import synthetic_day
 from desk.store.ledger import ledger_lines
 from desk.store.tables import Offer, Regulation, Settlement
 from desk.workspace import Desk

@@ -7,7 +7,7 @@ from typing import Literal, TypeVar
 from desk.automation.log import explain, log
 from desk.automation.timing import describe, retry_time
 from desk.errors import DeskError, MissingDataError
-from desk.jobs.outcomes import Outcomes
+from desk.outcomes import Outcomes
 from desk.store.database import StoreError
 from desk.store.tables import Task
 from desk.store.tasks import find_task, record_incident

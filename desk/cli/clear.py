@@ -11,7 +11,7 @@ from desk.errors import UsageError
 if TYPE_CHECKING:
     from desk.clearing.case import Case
     from desk.clearing.result import Clearing
-    from desk.jobs.placement import Placement
+    from desk.jobs.review.placement import Placement
 
 
 def clear(

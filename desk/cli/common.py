@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from desk.jobs.outcomes import Failure
+    from desk.outcomes import Failure
 
 
 def exit_on_failures(failures: Sequence["Failure"], waiting: str = "is pending") -> None:

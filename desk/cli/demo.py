@@ -15,7 +15,7 @@ def demo(
 
     Example: desk demo my-demo
     """
-    from desk.jobs.demo import create_demo, run_demo
+    from desk.jobs.demo.build import create_demo, run_demo
     from desk.reports import demo as report
     from desk.reports import terminal
     from desk.reports.documents import failure_records

@@ -19,7 +19,7 @@ from desk.clearing.zones import zone_prices
 from strategies.arrays import Floats
 
 if TYPE_CHECKING:
-    from desk.jobs.placement import Placement
+    from desk.jobs.review.placement import Placement
 
 Document = dict[str, Any]
 

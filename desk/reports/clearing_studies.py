@@ -8,7 +8,7 @@ from desk.reports.clearing_document import Document, rounded
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped, table_of
 
 if TYPE_CHECKING:
-    from desk.jobs.placement import Placement
+    from desk.jobs.review.placement import Placement
 
 _BAR_WIDTH = 30
 

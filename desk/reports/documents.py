@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from desk.jobs.outcomes import Failure, Outcomes
+from desk.outcomes import Failure, Outcomes
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bidding.bid import Placed
-from desk.jobs.outcomes import Outcomes
 from desk.jobs.review.explain import farm_forecast
+from desk.outcomes import Outcomes
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
 from desk.reports.curves import curves_table, likely_mw, most_mw, print_curves

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.blocks.day_ahead import add_day_ahead_curve
-from strategies.blocks.deviation import add_deviation
-from strategies.blocks.energy_balance import add_energy_balance
-from strategies.blocks.objective import maximize
+from strategies.constraints.day_ahead import add_day_ahead_curve
+from strategies.constraints.deviation import add_deviation
+from strategies.constraints.energy_balance import add_energy_balance
+from strategies.constraints.objective import maximize
 from strategies.errors import TimeLimitError
 from strategies.market.curves import OfferCurve
 from strategies.problem import BidSettings

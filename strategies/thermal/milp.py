@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.assets.thermal import MW_NOISE
-from strategies.blocks.day_ahead import add_day_ahead_curve
-from strategies.blocks.energy_balance import add_energy_balance, add_production_fee
-from strategies.blocks.objective import maximize
-from strategies.blocks.regulation import add_regulation_curves
-from strategies.blocks.thermal_unit import add_thermal_unit
+from strategies.constraints.day_ahead import add_day_ahead_curve
+from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
+from strategies.constraints.objective import maximize
+from strategies.constraints.regulation import add_regulation_curves
+from strategies.constraints.thermal_unit import add_thermal_unit
 from strategies.solver import Expression, Model, Solution, Variables, solve
 from strategies.thermal.day import Day, Plan
 

@@ -11,9 +11,9 @@ import numpy as np
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.blocks.deviation import Deviation, add_deviation
-from strategies.blocks.energy_balance import add_energy_balance
-from strategies.blocks.grid_limit import add_grid_limit
+from strategies.constraints.deviation import Deviation, add_deviation
+from strategies.constraints.energy_balance import add_energy_balance
+from strategies.constraints.grid_limit import add_grid_limit
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
 from strategies.solver import Expression, Model, Variables, as_expression

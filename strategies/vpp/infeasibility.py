@@ -3,7 +3,7 @@
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.blocks.grid_limit import add_grid_limit
+from strategies.constraints.grid_limit import add_grid_limit
 from strategies.errors import InfeasibleError
 from strategies.solver import Deadline, Expression, Model, solve
 from strategies.vpp.day import Day

@@ -8,7 +8,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
-from strategies.blocks.storage import add_one_direction
+from strategies.constraints.storage import add_one_direction
 from strategies.errors import InfeasibleError
 from strategies.operation import OperatingProblem
 from strategies.solver import Solution, concatenate, solve

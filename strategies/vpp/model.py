@@ -7,14 +7,14 @@ import numpy as np
 
 from strategies.arrays import Floats, weighted_quantile
 from strategies.assets.storage import Storage
-from strategies.blocks.day_ahead import DayAheadOffer, add_day_ahead_curve
-from strategies.blocks.deviation import Deviation, add_deviation, add_position_size, has_band
-from strategies.blocks.energy_balance import add_energy_balance
-from strategies.blocks.grid_limit import add_grid_limit
-from strategies.blocks.mode import add_mode
-from strategies.blocks.objective import Objective, maximize
-from strategies.blocks.regulation import Regulation, add_regulation_curves
-from strategies.blocks.storage import add_one_direction
+from strategies.constraints.day_ahead import DayAheadOffer, add_day_ahead_curve
+from strategies.constraints.deviation import Deviation, add_deviation, add_position_size, has_band
+from strategies.constraints.energy_balance import add_energy_balance
+from strategies.constraints.grid_limit import add_grid_limit
+from strategies.constraints.mode import add_mode
+from strategies.constraints.objective import Objective, maximize
+from strategies.constraints.regulation import Regulation, add_regulation_curves
+from strategies.constraints.storage import add_one_direction
 from strategies.market.prices import Prices
 from strategies.solver import Expression, Model, Variables
 from strategies.vpp.day import Day

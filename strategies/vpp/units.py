@@ -11,10 +11,10 @@ from strategies.assets.plant import Output, Plant, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.blocks.energy_balance import add_production_fee
-from strategies.blocks.renewable import RenewableOutput, add_renewable
-from strategies.blocks.storage import StorageOutput, add_storage
-from strategies.blocks.thermal_unit import ThermalOutput, add_thermal_unit
+from strategies.constraints.energy_balance import add_production_fee
+from strategies.constraints.renewable import RenewableOutput, add_renewable
+from strategies.constraints.storage import StorageOutput, add_storage
+from strategies.constraints.thermal_unit import ThermalOutput, add_thermal_unit
 from strategies.errors import InvalidInputError
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree

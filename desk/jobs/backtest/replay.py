@@ -10,14 +10,14 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import USER_ERRORS
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.market_prices import coarsen
 from desk.jobs.inputs.problem import bid_problem, solve
-from desk.jobs.operating.position import Position
 from desk.jobs.operating.projection import complete_output
-from desk.jobs.records import plain, state_from, state_record
 from desk.jobs.settling.accounts import draw_up
 from desk.jobs.settling.delivery import InformedOperator, outcome_of, simulated_delivery
 from desk.store.knowledge import Knowledge
+from desk.store.records import plain, state_from, state_record
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 

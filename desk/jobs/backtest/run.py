@@ -13,10 +13,10 @@ from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.bidding.bid import usable_cores
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import history_start
-from desk.jobs.outcomes import Progress, no_progress
 from desk.jobs.settling.accounts import Account
-from desk.jobs.stored import knowledge_for
+from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
 from desk.workspace import Desk

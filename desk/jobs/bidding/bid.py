@@ -15,16 +15,16 @@ from desk.config.assets import Asset
 from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.limits import reason_to_hold
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.importing.trees import pack_tree
 from desk.jobs.inputs.problem import bid_problem, solve, tree_for_day
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.records import plain, state_record
-from desk.jobs.stored import knowledge_for
+from desk.outcomes import Outcomes, Progress, no_progress
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from desk.store.offers import add_offer, offer_in_force, steps_of
+from desk.store.records import plain, state_record
 from desk.store.standing import pauses, standing_of
 from desk.store.tables import Offer
 from desk.workspace import Desk

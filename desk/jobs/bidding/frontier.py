@@ -8,7 +8,7 @@ from pathlib import Path
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import assets_for, knowledge_for_bids, prepare, read_supplied_tree
 from desk.jobs.inputs.problem import solve
-from desk.jobs.outcomes import Outcomes, Progress, no_progress
+from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Desk
 from strategies.problem import Bid
 

@@ -6,7 +6,7 @@ from datetime import date
 from desk.jobs.bidding.bid import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.problem import own_tree, sample_production, tree_for_day
-from desk.jobs.outcomes import Outcomes
+from desk.outcomes import Outcomes
 from desk.workspace import Desk
 from strategies.scenarios.tree import ScenarioTree
 

@@ -7,13 +7,13 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay, Market
 from desk.errors import DeskError
+from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered, required_offer
 from desk.jobs.inputs.market_prices import prices_on
 from desk.jobs.operating.projection import complete_output, known_calls
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.records import plain
-from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
+from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.offers import save_regulation
+from desk.store.records import plain
 from desk.store.tables import Regulation
 from desk.workspace import Desk
 from strategies.assets.renewable import Renewable

@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered, required_offer
 from desk.jobs.operating.projection import complete_output, known_calls
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.records import plain, state_record
-from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
+from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.offers import save_dispatch
+from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Desk
 from strategies.market.cash import market_cash

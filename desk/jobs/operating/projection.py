@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from desk.intervals import Grid
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.market_prices import first_known, prices_on
-from desk.jobs.operating.position import Position
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState

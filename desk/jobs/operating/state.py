@@ -9,13 +9,13 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.intervals import days_between
+from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered
 from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.operating.projection import complete_output, known_calls
-from desk.jobs.records import state_from
-from desk.jobs.stored import knowledge_for, position_of, regulation_offered
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import last_settlement
 from desk.store.offers import offer_in_force
+from desk.store.records import state_from
 from desk.store.series import first_disagreement
 from desk.store.tables import Offer, Settlement
 from desk.workspace import Desk

@@ -9,12 +9,12 @@ from desk.config.assets import Asset
 from desk.config.load import Config, parse_config
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.bid import usable_cores
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.problem import bid_problem, solve
-from desk.jobs.records import state_from
-from desk.jobs.stored import knowledge_for
 from desk.store.knowledge import Knowledge
 from desk.store.offers import offer_in_force, offer_versions, steps_of
+from desk.store.records import state_from
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.problem import BidProblem

@@ -6,13 +6,13 @@ ticks, and is paid by the ledger's own rules. So no bid that kept to those limit
 
 import numpy as np
 
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.operating.position import Position
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.records import state_from
 from desk.jobs.review.profit import SettledDay
 from desk.jobs.settling.delivery import outcome_of
 from desk.store.knowledge import Knowledge
+from desk.store.records import state_from
 from desk.workspace import Desk
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable

@@ -10,12 +10,12 @@ from strategies.assets.plant import Output, Plant, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.blocks.deviation import add_deviation, add_position_size, has_band
-from strategies.blocks.energy_balance import add_energy_balance, add_production_fee
-from strategies.blocks.grid_limit import add_grid_limit
-from strategies.blocks.renewable import add_renewable
-from strategies.blocks.storage import add_storage
-from strategies.blocks.thermal_unit import add_thermal_unit
+from strategies.constraints.deviation import add_deviation, add_position_size, has_band
+from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
+from strategies.constraints.grid_limit import add_grid_limit
+from strategies.constraints.renewable import add_renewable
+from strategies.constraints.storage import add_storage
+from strategies.constraints.thermal_unit import add_thermal_unit
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.solver import Expression, Model, as_expression, solve

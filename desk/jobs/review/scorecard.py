@@ -10,9 +10,9 @@ import numpy as np
 
 from desk.jobs.backtest.comparison import bootstrap_interval
 from desk.jobs.inputs.market_prices import DAY_AHEAD
-from desk.jobs.outcomes import Progress, no_progress
 from desk.jobs.review.profit import Book, SettledDay, by_book, daily, profit_total
 from desk.jobs.review.yardsticks import Measure, Yardsticks, look_back, replay_baseline
+from desk.outcomes import Progress, no_progress
 from desk.store.series import find_series, load_rows
 from desk.store.tables import Offer
 from desk.workspace import Desk

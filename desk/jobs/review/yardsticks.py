@@ -9,10 +9,10 @@ from itertools import groupby
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.backtest.run import backtest
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.review.calibration import Calibration, calibration_of, day_scores
 from desk.jobs.review.foresight import perfect_foresight
 from desk.jobs.review.profit import SettledDay
-from desk.jobs.stored import knowledge_for
 from desk.workspace import Desk
 from strategies.errors import StrategyError
 from strategies.registry import baseline_strategy

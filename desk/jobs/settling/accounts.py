@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.operating.position import Position
 from desk.store.entries import KINDS, Entry
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats

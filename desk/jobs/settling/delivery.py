@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import coarsen, prices_on
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
-from desk.jobs.operating.position import Position
 from desk.jobs.operating.projection import activation_on
 from desk.jobs.settling.accounts import Delivered
 from desk.store.knowledge import Knowledge

@@ -9,16 +9,16 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.market import Market
 from desk.errors import DeskError
-from desk.jobs.operating.position import Position
+from desk.jobs.book.position import Position
+from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered, required_offer
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.outcomes import Outcomes, Progress, no_progress
-from desk.jobs.records import plain, state_record
 from desk.jobs.settling.accounts import Account, draw_up
 from desk.jobs.settling.delivery import metered_delivery, simulated_delivery
-from desk.jobs.stored import knowledge_for, position_of, regulation_offered, required_offer
+from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import book
 from desk.store.offers import offered_days
+from desk.store.records import plain, state_record
 from desk.store.series import find_series, last_batch, load_rows
 from desk.store.tables import Settlement
 from desk.workspace import Desk

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
+from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
-from desk.jobs.stored import knowledge_for
 from desk.store.offers import offer_in_force
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 

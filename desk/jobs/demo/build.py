@@ -12,10 +12,10 @@ from desk.errors import DeskError
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import Placed, bid
+from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
-from desk.jobs.outcomes import Failure, Progress, no_progress
 from desk.jobs.settling.settle import settle
-from desk.jobs.synthetic import synthetic_day
+from desk.outcomes import Failure, Progress, no_progress
 from desk.workspace import Desk
 from strategies.arrays import Floats
 

@@ -10,8 +10,8 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import DeskError
+from desk.jobs.book.position import Position
 from desk.jobs.inputs.history import history_start
-from desk.jobs.operating.position import Position
 from desk.store.knowledge import Knowledge
 from desk.store.offers import (
     curves_of,

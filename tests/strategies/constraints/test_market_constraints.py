@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from strategies.blocks.day_ahead import add_day_ahead_curve
-from strategies.blocks.objective import maximize
-from strategies.blocks.regulation import add_regulation_curves
+from strategies.constraints.day_ahead import add_day_ahead_curve
+from strategies.constraints.objective import maximize
+from strategies.constraints.regulation import add_regulation_curves
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings

@@ -1,7 +1,7 @@
 """In each interval a plant either offers regulation or may deviate, Mazzi (7.32h) to (7.32j)."""
 
-from strategies.blocks.deviation import Deviation
-from strategies.blocks.regulation import Regulation
+from strategies.constraints.deviation import Deviation
+from strategies.constraints.regulation import Regulation
 from strategies.solver import Model, Variables
 
 

@@ -14,12 +14,12 @@ from desk.clearing.result import Clearing
 from desk.clearing.variants import with_curves, with_intervals
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
+from desk.jobs.book.position import Position
+from desk.jobs.book.stored import knowledge_for, position_of, required_offer
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.problem import as_tree_file, sample_production, tree_for_day
-from desk.jobs.operating.position import Position
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.stored import knowledge_for, position_of, required_offer
 from desk.store.knowledge import Knowledge
 from desk.store.offers import offer_in_force
 from desk.store.tables import Offer

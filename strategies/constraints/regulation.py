@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
-from strategies.blocks.day_ahead import add_rising_with_price
+from strategies.constraints.day_ahead import add_rising_with_price
 from strategies.market.direction import regulation_direction
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree

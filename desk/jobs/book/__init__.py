@@ -1,0 +1,1 @@
+"""Orders, the trades that they make, and the position that those add up to."""

@@ -1,0 +1,1 @@
+"""The demo desk and its invented data."""
