@@ -17,7 +17,7 @@ def backup(
 
     Example: desk backup /mnt/backups/monday
     """
-    from desk.jobs import backup as job
+    from desk.jobs.upkeep import backup as job
     from desk.reports import terminal
     from desk.workspace import open_desk
 

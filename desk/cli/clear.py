@@ -93,7 +93,7 @@ def clear(
     if not (place or save_tree):
         return _show(run(case), None, html, json, csv)
 
-    from desk.jobs import placement as job
+    from desk.jobs.review import placement as job
     from desk.workspace import open_desk
 
     if node is None and len(case.network.nodes) > 1:
