@@ -4,20 +4,20 @@ from pathlib import Path
 
 from adapters.errors import AdapterError
 from adapters.files import limits
-from adapters.files.archives import is_zip, unzip
-from adapters.files.checks import require_within_capacity
-from adapters.files.clocks import Clock
-from adapters.files.grid import Grid
-from adapters.files.names import columns_named
-from adapters.files.notes import describe
-from adapters.files.outline import NoTable, find_table
+from adapters.files.containers.archives import is_zip, unzip
+from adapters.files.containers.grid import Grid
+from adapters.files.containers.sheets import is_xml, read_sheets
+from adapters.files.containers.text import read_content
+from adapters.files.layout.names import columns_named
+from adapters.files.layout.outline import NoTable, find_table
+from adapters.files.layout.table import Table
 from adapters.files.request import Reading, ReadRequest
-from adapters.files.sheets import is_xml, read_sheets
-from adapters.files.table import Table
-from adapters.files.table_series import read_table
-from adapters.files.text import read_content
+from adapters.files.spelling.bidding_zones import same_zone, zone_named
 from adapters.files.tidy import utc_text
-from adapters.files.zones import same_zone, zone_named
+from adapters.files.time.clock import Clock
+from adapters.files.values.checks import require_within_capacity
+from adapters.files.values.notes import describe
+from adapters.files.values.series import read_table
 from adapters.series import TidySeries
 
 
@@ -81,7 +81,7 @@ def _is_entsoe(content: bytes, name: str) -> bool:
 
 
 def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
-    from adapters.files.entsoe_xml import parse_entsoe, select_series
+    from adapters.files.formats.entsoe_xml import parse_entsoe, select_series
 
     if request.unit or request.where or request.stamps:
         raise AdapterError(f"{name} states its own units and times. Leave out --unit, --where and --stamps.")

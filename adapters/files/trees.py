@@ -10,9 +10,9 @@ import numpy as np
 
 from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
-from adapters.files.text import decode, parse_json, read_content
+from adapters.files.containers.text import decode, parse_json, read_content
+from adapters.files.formats.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
 from adapters.files.tidy import Floats
-from adapters.files.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
 from adapters.utc_text import utc_text
 
 __all__ = ["EVERY_UNIT", "TreeFile", "read_tree", "tree_from_json", "tree_to_json", "write_tree"]
@@ -22,7 +22,7 @@ def read_tree(path: Path, market_timezone: str) -> TreeFile:
     content = read_content(path)
     if path.suffix.lower() == ".json" or content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"{":
         return tree_from_json(content, str(path))
-    from adapters.files.tree_table import tree_from_table
+    from adapters.files.formats.tree_table import tree_from_table
 
     return tree_from_table(content, str(path), market_timezone)
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
+from adapters.files.formats.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import check_area_total, issued_the_day_before, require, tidy, within

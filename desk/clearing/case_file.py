@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from adapters.files.text import read_toml
+from adapters.files.containers.text import read_toml
 from desk.clearing.case import Case, Participant
 from desk.clearing.entries import Entry, refuse_repeats
 from desk.clearing.matpower_case import read_matpower_table

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.files.matpower import Generator, MatpowerCase, read_matpower
+from adapters.files.formats.matpower import Generator, MatpowerCase, read_matpower
 from desk.clearing.case import Participant, load
 from desk.clearing.entries import Entry
 from desk.clearing.network import Line, Network

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.files.text import read_toml
+from adapters.files.containers.text import read_toml
 from desk.config.assets import Asset, parse_asset
 from desk.config.automation import AlertSettings, AutomationSettings
 from desk.config.market import Market, parse_market

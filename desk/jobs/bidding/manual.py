@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
-from adapters.files.curve_table import CurveRow, read_curve_rows
+from adapters.files.formats.curve_table import CurveRow, read_curve_rows
 from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay

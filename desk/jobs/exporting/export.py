@@ -10,7 +10,7 @@ from sqlmodel import Session
 from adapters.exchanges import nordpool
 from adapters.exchanges.orders import CurveLimits, DayAheadOrder, file_name_part, summed_curve
 from adapters.exchanges.tables import order_csv, order_xlsx
-from adapters.files.text import read_json
+from adapters.files.containers.text import read_json
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError, MissingDataError
 from desk.jobs.exporting.export_outbox import Exported, OrderFile, outbox_path, write_if_changed

@@ -1,7 +1,7 @@
 import pytest
 
 from adapters.errors import AdapterError
-from adapters.files.entsoe_xml import NoEntsoeData, parse_entsoe, select_series
+from adapters.files.formats.entsoe_xml import NoEntsoeData, parse_entsoe, select_series
 from tests.adapters.files.reading import PRICE, at, read, refusal, rows
 
 START = at("2024-01-15T00:00Z")

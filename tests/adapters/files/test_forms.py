@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from adapters.errors import AdapterError
 from adapters.files import limits
-from adapters.files.text import read_json, read_toml
+from adapters.files.containers.text import read_json, read_toml
 from tests.adapters.files.reading import PRICE, at, hourly, read, reading, refusal, rows, workbook
 
 CLEAN = hourly("time,price", 1.5, -2.25, 3)

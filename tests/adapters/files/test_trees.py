@@ -104,7 +104,7 @@ def test_the_size_limit(tmp_path, monkeypatch):
 
 def test_settings_and_trees_load_nothing_heavy():
     script = (
-        "import sys, adapters.files.text; assert 'numpy' not in sys.modules; "
+        "import sys, adapters.files.containers.text; assert 'numpy' not in sys.modules; "
         "import adapters.files.trees, adapters.files.reader; assert 'pandas' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.files.numbers import parse_numbers
+from adapters.files.spelling.numbers import parse_numbers
 from tests.adapters.files.reading import PRICE, at, hourly, read, reading, refusal, rows, workbook
 
 

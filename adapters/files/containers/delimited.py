@@ -1,0 +1,76 @@
+"""CSV and its relatives."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.files import limits
+from adapters.files.containers.grid import Grid, text_cells
+from adapters.files.spelling.numbers import is_number
+from adapters.files.spelling.times import is_dated
+
+# In a tie the earlier one wins, since a comma may be a decimal mark.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# A spreadsheet that did not split a line on opening saves it as one quoted field.
+_WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*')
+
+
+def read_delimited(text: str, name: str, encoding: str) -> Grid:
+    limits.refuse_above(limits.ROWS, text.count("\n"), "rows", name)
+    lines = text.split("\n")
+    sample = [line for line in lines[:300] if line.strip(" ,;\t")]
+    if sum(bool(_WRAPPED.fullmatch(line)) for line in sample) > 0.8 * len(sample):
+        lines = [_unwrapped(line) for line in lines]
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    separator = declared[1] if declared else _separator([line[:20_000] for line in lines[:120]])
+    numbers: list[int] = []
+    cells, fields = text_cells(_rows(lines, separator, name, numbers), name)
+    form = f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}"
+    return Grid(name, cells, np.array(numbers), fields=fields, writes_points=separator == ",", form=form)
+
+
+def _unwrapped(line: str) -> str:
+    match = _WRAPPED.fullmatch(line)
+    return match[1].replace('""', '"') if match else line
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that yields the most cells that are whole numbers or dates."""
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows += (row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row[1:])
+        cells = [cell.strip() for row in rows for cell in row[:30]]
+        return sum(is_number(cell) or is_dated(cell) for cell in cells), len(rows)
+
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    best = max(merits, key=lambda separator: merits[separator])
+    return best if merits[best][1] or not merit(" ")[0] else " "
+
+
+def _rows(lines: list[str], separator: str, name: str, numbers: list[int]) -> Iterator[list[str]]:
+    """Also appends each row's line number to `numbers`."""
+    last = 0
+    try:
+        reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+        for row in reader:
+            if reader.line_num > last + 1 and _swallows_rows(row, separator):
+                raise csv.Error("a quotation mark is never closed")
+            numbers.append(last + 1)
+            last = reader.line_num
+            yield row
+    except (csv.Error, ValueError) as error:
+        raise AdapterError(
+            f"{name}, line {last + 1}: {error}. The file is damaged: export it again."
+        ) from None
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    later_lines = (line for cell in row for line in cell.split("\n")[1:] if separator in line)
+    return any(is_dated(part.strip('" ')) for line in later_lines for part in line.split(separator))

@@ -1,0 +1,105 @@
+"""The tables in a JSON document: records, rows or columns, at any usual depth."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.files.containers.grid import Grid, refuse_large, typed_cells
+from adapters.files.containers.text import parse_json
+from adapters.files.spelling.times import is_dated
+
+_DEPTH = 5
+Rows = list[list[Any]]
+
+
+def read_json_tables(text: str, name: str) -> dict[str, Grid]:
+    """By the key under which each lies."""
+    lines = text.strip().split("\n")
+    one_per_line = len(lines) > 1 and all(line.rstrip().endswith("}") for line in lines[:2])
+    if one_per_line and lines[0].count("{") == lines[0].count("}"):
+        document = [
+            parse_json(line, f"{name}, record {n}") for n, line in enumerate(lines, 1) if line.strip()
+        ]
+    else:
+        document = parse_json(text, name)
+    grids = {}
+    for path, rows, titles in _tables(document, (), (), name):
+        cells, native = typed_cells(rows, name)
+        key = ".".join(path)
+        form = f"JSON, under {key!r}" if key else "JSON"
+        grids[key] = Grid(name, cells, np.arange(len(rows)), "record", None, native, titles, True, form)
+    return grids
+
+
+def _tables(
+    node: Any, path: tuple[str, ...], titles: tuple[str, ...], name: str
+) -> Iterator[tuple[tuple[str, ...], Rows, tuple[str, ...]]]:
+    if len(path) > _DEPTH or not node or not isinstance(node, list | dict):
+        return
+    if isinstance(node, list):
+        if all(isinstance(entry, dict) for entry in node):
+            yield path, _from_records(node, name), titles
+        elif all(isinstance(entry, list) for entry in node):
+            yield path, node, titles
+        return
+    if _keyed_by_time(node):
+        records = [{"time": key, **(v if isinstance(v, dict) else {"value": v})} for key, v in node.items()]
+        yield path, _from_records(records, name), titles
+        return
+    titles += tuple(f"{key}: {value}" for key, value in _flat(node).items() if isinstance(value, str))
+    if rows := _from_columns(node, name):
+        yield path, rows, titles
+    else:
+        for key, child in node.items():
+            yield from _tables(child, (*path, key), titles, name)
+
+
+def _keyed_by_time(node: dict[str, Any]) -> bool:
+    return all(is_dated(key) or (key.isdigit() and len(key) in (10, 13)) for key in node)
+
+
+def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, dict) and depth < _DEPTH and len(value) < 200:
+            flat |= _flat(value, f"{prefix}{key} ", depth + 1)
+        elif not isinstance(value, dict | list):
+            flat[prefix + key] = value
+    return flat
+
+
+def _from_records(records: list[dict[str, Any]], name: str) -> Rows:
+    flat = [_flat(record) for record in records]
+    keys = list(dict.fromkeys(key for record in flat for key in record))
+    refuse_large(len(flat), len(keys), name)
+    return [keys, *([record.get(key) for key in keys] for record in flat)]
+
+
+def _from_columns(node: dict[str, Any], name: str) -> Rows:
+    """Lists side by side, and the layouts that pandas writes."""
+    if all(isinstance(node.get(key), list) for key in ("columns", "data")):
+        if not all(isinstance(row, list) for row in node["data"]):
+            return []
+        index = node.get("index")
+        if not isinstance(index, list) or len(index) != len(node["data"]) or index[:1] == [0]:
+            return [node["columns"], *node["data"]]
+        return [
+            ["time", *node["columns"]],
+            *([at, *row] for at, row in zip(index, node["data"], strict=True)),
+        ]
+    if all(isinstance(column, dict) and column for column in node.values()):
+        keys = dict.fromkeys(key for column in node.values() for key in column)
+        refuse_large(len(keys), len(node), name)
+        if _keyed_by_time(keys):
+            return [["time", *node], *([key, *(column.get(key) for column in node.values())] for key in keys)]
+        if all(key.isdigit() for key in keys):
+            return [list(node), *([column.get(key) for column in node.values()] for key in keys)]
+    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    if len(lists) < 2 or any(isinstance(value[0], dict | list) for value in lists.values()):
+        return []
+    if len({len(value) for value in lists.values()}) > 1:
+        lengths = ", ".join(f"{key} has {len(value)}" for key, value in lists.items())
+        raise AdapterError(f"{name}: the lists differ in length ({lengths}). Write null for a missing value.")
+    return [list(lists), *map(list, zip(*lists.values(), strict=True))]

@@ -1,0 +1,43 @@
+"""Any tabular file as grids of text. The content tells the kind of file; its extension is not trusted."""
+
+import re
+
+from adapters.errors import AdapterError
+from adapters.files.containers.archives import is_zip, unzip
+from adapters.files.containers.delimited import read_delimited
+from adapters.files.containers.grid import Grid
+from adapters.files.containers.json_tables import read_json_tables
+from adapters.files.containers.text import decode
+from adapters.files.containers.workbooks import read_parquet, read_workbook, refuse_large_sheets
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def is_xml(content: bytes) -> bool:
+    return content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
+def read_sheets(content: bytes, name: str, encoding: str | None = None) -> dict[str, Grid]:
+    """The sheets of a workbook, the tables of a JSON document, or the one grid of another file."""
+    if is_zip(content):
+        members = unzip(content, name)
+        if "xl/workbook.xml" in members:
+            refuse_large_sheets(members, name)
+            del members
+            return read_workbook(content, name)
+        if len(members) != 1 or is_zip(content := next(iter(members.values()))):
+            raise AdapterError(
+                f"{name} is neither an xlsx workbook nor one zipped table. Unpack or convert it."
+            )
+    if content.startswith(_OLD_EXCEL):
+        return read_workbook(content, name)
+    if content.startswith(b"PAR1"):
+        return {"": read_parquet(content, name)}
+    text, used = decode(content, name, encoding)
+    if not text.strip():
+        raise AdapterError(f"{name} is empty. Export it again.")
+    if is_xml(content):
+        raise AdapterError(f"{name} is a web page or XML, not a table. Export it as CSV or xlsx.")
+    if re.match(r'\s*(\{|\[\s*[\[{\]"])', text):
+        return read_json_tables(text, name)
+    return {"": read_delimited(text, name, used)}

@@ -1,0 +1,1 @@
+"""Files that hold something other than a table of series: one module for each."""

@@ -1,0 +1,73 @@
+"""Offer curves from a table with a row per step."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.files.containers.grid import Grid
+from adapters.files.containers.sheets import read_sheets
+from adapters.files.containers.text import read_content
+from adapters.files.spelling.numbers import decimal_marks, parse_numbers
+
+
+@dataclass(frozen=True)
+class CurveRow:
+    place: str
+    owner: str | None  # the asset or portfolio, where the file says
+    start: int
+    price: float | None  # None for any price
+    mw: float
+
+
+def read_curve_rows(path: Path, timezone: str) -> list[CurveRow]:
+    """The columns are start, mw and, if wanted, price and asset or portfolio. Others are passed over."""
+    for grid in read_sheets(read_content(path), path.name).values():
+        headers = [cell.casefold() for cell in grid.row(0)] if len(grid.cells) else []
+        if "start" in headers and "mw" in headers:
+            return _rows(grid, headers, timezone)
+    raise AdapterError(f"{path.name} must begin with a row that names the columns start, price and mw.")
+
+
+def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
+    for header in headers:
+        # Passing over "price_eur" would turn a curve into an offer at any price.
+        if "price" in header and "price" not in headers:
+            raise AdapterError(f"{grid.name}: name the column of prices price, not {header!r}.")
+    filled = [index for index in range(1, len(grid.cells)) if any(grid.row(index))]
+    places = [grid.place(index) for index in filled]
+
+    def column(name: str) -> list[str]:
+        return [grid.row(index)[headers.index(name)] for index in filled] if name in headers else []
+
+    marks = decimal_marks(column("price") + column("mw"))
+    mark = "comma" if marks == {"comma"} else "point"
+
+    def numbers(name: str) -> list[float]:
+        values = parse_numbers(column(name), lambda row: f"{places[row]}, {name}", mark)
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            raise AdapterError(f"{places[row]}: {name} is missing.")
+        return list(values.tolist())
+
+    nothing = [None] * len(filled)
+    owners = column("asset") or column("portfolio") or nothing
+    starts = [_start(cell, place, timezone) for cell, place in zip(column("start"), places, strict=True)]
+    prices = numbers("price") if "price" in headers else nothing
+    return [CurveRow(*row) for row in zip(places, owners, starts, prices, numbers("mw"), strict=True)]
+
+
+def _start(cell: str, place: str, timezone: str) -> int:
+    try:
+        moment = datetime.fromisoformat(cell)
+        if not 1980 <= moment.year < 2200:
+            raise ValueError
+    except ValueError:
+        raise AdapterError(f"{place}: {cell!r} is not a time like 2026-06-14T11:00+02:00.") from None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=ZoneInfo(timezone))
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise AdapterError(f"{place}: the clock changes at {cell}. Add the offset, such as +01:00.")
+    return int(moment.timestamp())

@@ -1,0 +1,1 @@
+"""How numbers, units, times and zones are written in a cell."""

@@ -1,0 +1,1 @@
+"""From a table's columns of time to each row's interval in UTC."""

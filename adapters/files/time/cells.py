@@ -1,0 +1,85 @@
+"""Gathers each row's start, end and issue time from the cells that hold their parts."""
+
+import re
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.files.layout.table import Table
+from adapters.files.spelling.times import CLOCK, CLOCK_RANGE, date_from_number
+from adapters.files.tidy import Integers
+from adapters.files.time.columns import TimeColumns
+from adapters.files.time.periods import whole_numbers
+from adapters.files.time.stamps import Parts, split_ranges, split_stamps
+
+
+def dated_parts(table: Table, column: int, carry_down: bool = False) -> list[Parts]:
+    cells = table.cells(column)
+    if table.mostly(column, date_from_number):
+        cells = [date_from_number(cell) or cell for cell in cells]
+    for row in range(1, len(cells)) if carry_down else ():
+        cells[row] = cells[row] or cells[row - 1]
+    return split_stamps(cells, lambda row: table.place(row, column))
+
+
+def starts_and_ends(table: Table, columns: TimeColumns) -> list[list[Parts]]:
+    """The starts, and the ends where the file states them."""
+    main, counters = columns.main, columns.counters
+    if main is None:
+        year, month, day = (
+            whole_numbers(table, counters[part]).tolist() for part in ("year", "month", "day")
+        )
+        starts = [(f"{y:04}-{m}-{d}", "", "") for y, m, d in zip(year, month, day, strict=True)]
+    elif columns.is_range:
+        return list(split_ranges(table.cells(main), lambda row: table.place(row, main)))
+    else:
+        numbered = bool(counters.keys() & {"hour", "period", "quarter"})
+        starts = dated_parts(table, main, carry_down=numbered or columns.clock is not None)
+    ends = None
+    if columns.clock is not None and table.mostly(columns.clock, CLOCK_RANGE.fullmatch):
+        ranges = _matches(table, columns.clock, CLOCK_RANGE)
+        ends = [(day, clocks[1], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
+        starts = [(day, clocks[0], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
+    elif columns.clock is not None:
+        starts = _with_clocks(table, starts, columns.clock)
+    if columns.end is not None and table.mostly(columns.end, CLOCK.fullmatch):
+        ends = _with_clocks(table, starts, columns.end)
+    elif columns.end is not None and (columns.clock is None or columns.end_clock is not None):
+        ends = dated_parts(table, columns.end)
+    if columns.end_clock is not None:
+        ends = _with_clocks(table, ends or starts, columns.end_clock)
+    sides = [starts, ends] if ends else [starts]
+    if "offset" in counters and not any("/" in cell for cell in table.samples[counters["offset"]]):
+        marks = table.cells(counters["offset"])
+        return [
+            [(d, c, zone or mark) for (d, c, zone), mark in zip(side, marks, strict=True)] for side in sides
+        ]
+    return sides
+
+
+def _matches(table: Table, column: int, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:
+    cells, known = table.cells(column), {}
+    for cell in dict.fromkeys(cells):
+        if not (match := pattern.fullmatch(" ".join(cell.split()))):
+            raise AdapterError(
+                f"{table.place(cells.index(cell), column)}: {cell[:40]!r} is not a time of day."
+            )
+        known[cell] = match.groups("")
+    return [known[cell] for cell in cells]
+
+
+def _with_clocks(table: Table, days: list[Parts], column: int) -> list[Parts]:
+    clocks = _matches(table, column, CLOCK)
+    return [(day, clock, zone) for (day, _, _), (clock, zone) in zip(days, clocks, strict=True)]
+
+
+def stated_minutes(table: Table, column: int) -> Integers:
+    """From a column of lengths such as 15 or PT15M."""
+    cells, known = table.cells(column), {}
+    for cell in dict.fromkeys(cells):
+        match = re.fullmatch(r"(?i)(?:PT)?([0-9]{1,6}) ?(m|min|minutes|h|hour)?", cell)
+        if not match or (int(match[1]) < 5 and not match[2]):
+            place = table.place(cells.index(cell), column)
+            raise AdapterError(f"{place}: {cell[:40]!r} is not a length such as 15 or PT15M. Give --minutes.")
+        known[cell] = int(match[1]) * (60 if (match[2] or "").lower().startswith("h") else 1)
+    return np.array([known[cell] for cell in cells], dtype=np.int64)

@@ -1,0 +1,212 @@
+"""Which columns say when a row applies."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from adapters.errors import AdapterError
+from adapters.files.layout.names import column_named, words
+from adapters.files.layout.table import Table
+from adapters.files.spelling.time_zones import zone_mentioned
+from adapters.files.spelling.times import (
+    CLOCK,
+    CLOCK_RANGE,
+    RANGE,
+    STAMP,
+    clock_seconds,
+    date_from_number,
+    is_dated,
+)
+from adapters.files.spelling.units import unit_in
+
+START = re.compile(r"\b(start\w*|begin\w*|from|von|fra|från|van|ab|hb)\b")
+END = re.compile(
+    r"\b((period|interval|hour)?end(s|ing|ed|e|time\w*|date\w*|zeit\w*|datum|utc)?"
+    r"|to|until|till?|bis|tot|slut\w*|eind\w*|fin|stop|he)\b"
+)
+HOUR = re.compile(r"\b(hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit)\b")
+_DELIVERY = re.compile(r"\b(delivery|valid|target|mtu|period|interval|settlement|liefer\w*)\b")
+_ISSUE = re.compile(
+    r"\b(issue\w*|creat\w+|publi\w+|run|reference|init\w*|as ?of"
+    r"|vintage|updated?|generated|made|erstell\w*)\b"
+)
+_TIMING = re.compile(
+    r"time|date|dat[ou]|zeit|stamp|\b(day|tag|tid|start|end|from|to|von|bis|utc|ts|dt|mtu)\b|period"
+)
+_ABOUT_THE_FILE = re.compile(r"\b(modified|export\w*|download\w*|received|loaded|inserted)\b")
+_FILLER = (
+    r"(?:(?:delivery|settlement|trading|local|of|day|the|no|nr|number|id|index"
+    r"|ending|end|beginning|start|utc|cet|cest)\b ?)*"
+)
+_COUNTERS = {
+    "year": "year|jahr|år|yyyy|año",
+    "month": "month|monat|måned|mes",
+    "day": "day|tag|dag|dia|día",
+    "minute": "minutes?|min",
+    "quarter": "quarter|quarter hour|qh|viertelstunde",
+    "hour": "hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit",
+    "period": "period[eo]?|sp|isp|ptu|pte|mtu|interval|position|slot|half hour|hh",
+    "length": "minutes|duration(?: min\\w*)?|resolution(?: ?code| min\\w*)?|interval minutes|length",
+    "offset": "(?:time ?zone|zeitzone|tz|offset)(?: von| from)?",
+}
+
+
+@dataclass
+class TimeColumns:
+    main: int | None = None  # a date, a time or a range; None where year, month and day stand apart
+    is_range: bool = False
+    clock: int | None = None  # a time of day, or a range of them, beside a date
+    end: int | None = None  # a date and time, or a time of day
+    end_clock: int | None = None
+    issue: int | None = None
+    counters: dict[str, int] = field(default_factory=dict)  # year, hour, period and so on
+    twins: list[int] = field(default_factory=list)  # the same times on another clock
+    all: set[int] = field(default_factory=set)  # every column about time, used or not
+
+
+def find_time_columns(table: Table, named: str | None) -> TimeColumns:
+    headers = [words(label) for label in table.labels]
+    chosen = None if named is None else column_named(table, named, "--time-column")
+    counters = _counters(table, headers)
+    dated = [c for c in range(len(headers)) if table.mostly(c, is_dated)]
+    dated += [
+        c
+        for c, header in enumerate(headers)
+        if (c == chosen or _heads_numbered_dates(header, c, bool(dated)))
+        and table.mostly(c, date_from_number)
+    ]
+    counters = {kind: column for kind, column in counters.items() if column not in dated}
+    clocks = [c for c in range(len(headers)) if c not in dated and _holds_clocks(table, c, headers[c])]
+    counters = {kind: c for kind, c in counters.items() if c not in clocks or kind in ("length", "offset")}
+    clocks = [c for c in clocks if c not in counters.values()]
+    found = TimeColumns(counters=counters, all={*dated, *clocks, *counters.values()})
+    split_date = {"year", "month", "day"} <= counters.keys()
+    issues = [c for c in dated if _ISSUE.search(headers[c]) and c != chosen]
+    if not issues and any(_DELIVERY.search(headers[c]) for c in dated):
+        issues = [c for c in dated if re.match(r"forecast (date ?)?time", headers[c]) and c != chosen]
+    if issues and (len(issues) < len(dated) or split_date):
+        found.issue = min(issues, key=lambda c: ("issue" not in headers[c], not _is_absolute(table, c)))
+        dated = [c for c in dated if c not in issues]
+    clocks = [c for c in clocks if not _ISSUE.search(headers[c])]
+    if chosen is not None and chosen not in dated:
+        raise AdapterError(f"{table.name}: {table.labels[chosen]!r} holds no dates. Correct --time-column.")
+    if not dated and not split_date:
+        raise AdapterError(
+            f"{table.name} has no column that is plainly the time. Name it with --time-column."
+        )
+    if dated:
+        _choose_main(table, headers, dated, chosen, found)
+    if found.main is None or not (found.is_range or _has_times(table, found.main)):
+        _choose_clocks(table, headers, clocks, found)
+    else:
+        found.counters = {kind: c for kind, c in counters.items() if kind in ("length", "offset")}
+        found.all -= {c for c in counters.values() if headers[c] in ("position", "min")}  # so, values
+        if found.end is None and not END.search(headers[found.main]):
+            found.end = next((c for c in clocks if END.search(headers[c])), None)
+    return found
+
+
+def _heads_numbered_dates(header: str, column: int, has_written_dates: bool) -> bool:
+    """45,000 is a date in 2023 under Time, and an output under "Day-ahead kW"."""
+    if not header:
+        return column == 0 and not has_written_dates
+    timing = [bool(_TIMING.search(word) or _ISSUE.search(word)) for word in header.split()]
+    return all(timing) if has_written_dates else any(timing) and not unit_in(header)
+
+
+def _counts_within_days(table: Table, column: int) -> bool:
+    """Not so the quarter of the year, or an accounting period."""
+    cells = table.cells(column)
+    return len(cells) == 1 or 20 * sum(one != other for one, other in pairwise(cells)) >= len(cells)
+
+
+def _counters(table: Table, headers: list[str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for column, header in enumerate(headers):
+        bare = re.sub(r"( \d+)+$", "", header)  # "Hour (1-24)"
+        for kind, names in _COUNTERS.items():
+            if table.samples[column] and re.fullmatch(rf"{_FILLER}(?:{names})\b ?{_FILLER}", bare):
+                found.setdefault(kind, column)
+    for kind in ("period", "quarter"):
+        if kind in found and not _counts_within_days(table, found[kind]):
+            found[f"unused {kind}"] = found.pop(kind)
+    if "minute" in found and found["minute"] == found.get("length"):
+        del found["length" if "hour" in found else "minute"]
+    return found
+
+
+def _holds_clocks(table: Table, column: int, header: str) -> bool:
+    if table.mostly(column, CLOCK_RANGE.fullmatch):
+        return True
+    pattern = r"\d\d?[AB]?[:h]\d\d|\d\d? ?[AP]M" + (r"|\d\d\.\d\d$" if HOUR.search(header) else "")
+    return table.mostly(column, lambda cell: re.match(pattern, cell, re.IGNORECASE) and CLOCK.fullmatch(cell))
+
+
+def _stamps(table: Table, column: int) -> list[re.Match[str]]:
+    cells = (date_from_number(cell) or " ".join(cell.split()) for cell in table.samples[column])
+    return [match for cell in cells if (match := STAMP.fullmatch(cell) or RANGE.fullmatch(cell))]
+
+
+def _has_times(table: Table, column: int) -> bool:
+    return any(re.search(r"[1-9]", stamp[2] or "") for stamp in _stamps(table, column))
+
+
+def _is_absolute(table: Table, column: int) -> bool:
+    in_cells = all(stamp[3] for stamp in _stamps(table, column))
+    return in_cells or (zone_mentioned(table.labels[column]) or "").startswith("UTC")
+
+
+def _is_range(cell: str) -> bool:
+    """`15:00-16:00` is a range; `15:00-05:00` is a time with its offset."""
+    cell = " ".join(cell.split())
+    match = RANGE.fullmatch(cell)
+    if not match or not STAMP.fullmatch(cell):
+        return bool(match)
+    if not match[2] or not match[5] or re.search(r"\dT\d", cell):
+        return False
+    try:
+        return (clock_seconds(match[5]) - clock_seconds(match[2])) % 86_400 in (900, 1800, 3600)
+    except ValueError:
+        return False
+
+
+def _choose_main(
+    table: Table, headers: list[str], dated: list[int], chosen: int | None, found: TimeColumns
+) -> None:
+    ends = [c for c in dated if END.search(headers[c]) and not START.search(headers[c]) and c != chosen]
+    starts = [c for c in dated if c not in ends] or ends
+    for preferred in (
+        lambda c: c == chosen,
+        lambda c: not _ABOUT_THE_FILE.search(headers[c]),
+        lambda c: _has_times(table, c) and not _off_the_minute(table, c),
+        lambda c: START.search(headers[c]),
+        lambda c: _DELIVERY.search(headers[c]),
+    ):
+        starts = [column for column in starts if preferred(column)] or starts
+    found.main = main = min(starts, key=lambda column: not _is_absolute(table, column))
+    found.is_range = table.mostly(main, _is_range)
+    found.twins = [c for c in starts if c != main and table.samples[c] != table.samples[main]]
+    if found.twins and not _is_absolute(table, main):
+        raise several_times(table, starts)
+    if not found.is_range and main not in ends:
+        alike = (c for c in ends if _is_absolute(table, c) == _is_absolute(table, main))
+        found.end = next(alike, None)
+
+
+def _off_the_minute(table: Table, column: int) -> bool:
+    return any(re.search(r":\d\d:(?!00|59)", stamp[2] or "") for stamp in _stamps(table, column))
+
+
+def several_times(table: Table, columns: list[int]) -> AdapterError:
+    names = " or ".join(repr(table.labels[column]) for column in columns)
+    return AdapterError(f"{table.name}: the delivery time could be {names}. Name it with --time-column.")
+
+
+def _choose_clocks(table: Table, headers: list[str], clocks: list[int], found: TimeColumns) -> None:
+    ends = [c for c in clocks if END.search(headers[c]) and not START.search(headers[c])]
+    starts = [c for c in clocks if c not in ends] or ends
+    if len(starts) > 1:
+        names = " and ".join(repr(table.labels[column]) for column in starts)
+        raise AdapterError(f"{table.name}: {names} both hold times of day. Head them Start and End.")
+    found.clock = next(iter(starts), None)
+    found.end_clock = next((c for c in ends if c != found.clock), None)

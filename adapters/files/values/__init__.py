@@ -1,0 +1,1 @@
+"""From a table's other columns to checked series in the desk's units."""
