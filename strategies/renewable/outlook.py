@@ -12,7 +12,7 @@ from strategies.renewable.distributions import Distribution, LimitedForecast, Pa
 from strategies.renewable.farm import Farm
 from strategies.scenarios.calibration import median_level, recalibrated
 from strategies.scenarios.copula import correlated_scores, stratified_levels
-from strategies.scenarios.day_ahead import DayAheadPaths, day_ahead_paths, has_day_ahead_prices, price_level
+from strategies.scenarios.day_ahead import DayAheadPaths, day_ahead_paths, has_day_ahead_prices
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
 from strategies.scenarios.tree import ScenarioTree
@@ -89,7 +89,7 @@ def _from_history(problem: BidProblem, farm: Farm, history: PriceHistory) -> Out
     level = 0.5 if history.farm is None else median_level(history.farm, given.capacity_mw)
     output = LimitedForecast(recalibrated(given, level), farm.limit_mw)
     day_ahead = _day_ahead(problem, history, problem.point_forecasts.get(farm.name, given.mean_mw))
-    spreads, measured, assumed = _spreads(problem, history, price_level(day_ahead.prices.mean(axis=0)))
+    spreads, measured, assumed = _spreads(problem, history, day_ahead.prices.mean(axis=0))
     # Every price day counts equally, and meets each path's mirror image too: both steady the mean.
     days = len(day_ahead.prices) * -(-_LEAST_PRICE_DAYS // len(day_ahead.prices))
     scores = _scores(problem, days, random)
@@ -130,7 +130,7 @@ def _day_ahead(problem: BidProblem, history: PriceHistory, farm_mw: Floats) -> D
 
 
 def _spreads(
-    problem: BidProblem, history: PriceHistory, level: float
+    problem: BidProblem, history: PriceHistory, prices: Floats
 ) -> tuple[Spreads, Spreads | None, tuple[str, ...]]:
     """Those to use, those measured if the penalties come from them, and what was assumed."""
     past, long, short = (
@@ -141,7 +141,7 @@ def _spreads(
     if past is not None and long is None:
         return past.shrunk(), past, ()
     if past is None or min(past.long_penalty, past.short_penalty) == 0:
-        past = assumed_spreads(len(problem.labels), problem.rules.interval_hours, level, problem.seed)
+        past = assumed_spreads(prices, problem.rules.interval_hours, problem.seed)
     if long is None or short is None:
         return past, None, (spread_assumption(past),)
     require(

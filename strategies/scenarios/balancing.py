@@ -7,10 +7,34 @@ So the values come from all past intervals together, and past days supply only t
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.market.rules import MarketRules
+from strategies.scenarios.history import PriceHistory, ScenarioSettings
 from strategies.scenarios.shrinkage import credibility
-from strategies.scenarios.spreads import Spreads
+from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
+from strategies.scenarios.tree import ScenarioTree
 
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+def with_balancing(
+    probabilities: Floats,
+    day_ahead: Floats,
+    history: PriceHistory,
+    rules: MarketRules,
+    settings: ScenarioSettings,
+) -> tuple[ScenarioTree, tuple[str, ...]]:
+    """The tree that grows from these day-ahead branches, and what stood in for missing data."""
+    spreads = past_spreads(history.prices)
+    if spreads is None:
+        spreads = assumed_spreads(probabilities @ day_ahead, rules.interval_hours, settings.seed)
+    balancing = balancing_paths(day_ahead, spreads.shrunk(), settings.balancing, settings.seed)
+    tree = ScenarioTree(
+        probabilities,
+        day_ahead,
+        np.full(balancing.shape[:2], 1 / settings.balancing),
+        np.clip(balancing, rules.price_floor, rules.price_cap),
+    )
+    return tree, (spread_assumption(spreads),) if spreads.assumed else ()
 
 
 def balancing_paths(day_ahead: Floats, spreads: Spreads, count: int, seed: int) -> Floats:

@@ -6,11 +6,10 @@ import numpy as np
 
 from strategies.errors import require
 from strategies.market.rules import MarketRules
-from strategies.scenarios.balancing import balancing_paths
-from strategies.scenarios.day_ahead import DayAheadPaths, day_ahead_paths, price_level
+from strategies.scenarios.balancing import with_balancing
+from strategies.scenarios.day_ahead import DayAheadPaths, day_ahead_paths
 from strategies.scenarios.history import PriceHistory, ScenarioSettings
 from strategies.scenarios.reduction import reduce_paths
-from strategies.scenarios.spreads import assumed_spreads, past_spreads, spread_assumption
 from strategies.scenarios.tree import ScenarioTree
 
 _BEYOND_HISTORY = 0.3  # in asinh units: about a third further from the median than any past price
@@ -24,21 +23,10 @@ def price_tree(
         min(settings.day_ahead, settings.balancing) >= 1, "A tree needs at least 1 scenario of each kind."
     )
     paths = _stabilized_paths(history, rules, settings.seed)
-    count, intervals = paths.prices.shape
+    count = len(paths.prices)
     probabilities, day_ahead = reduce_paths(paths.prices, np.full(count, 1 / count), settings.day_ahead)
-    assumptions, spreads = paths.assumptions, past_spreads(history.prices)
-    if spreads is None:
-        level = price_level(probabilities @ day_ahead)
-        spreads = assumed_spreads(intervals, rules.interval_hours, level, settings.seed)
-        assumptions += (spread_assumption(spreads),)
-    balancing = balancing_paths(day_ahead, spreads.shrunk(), settings.balancing, settings.seed)
-    tree = ScenarioTree(
-        probabilities,
-        day_ahead,
-        np.full(balancing.shape[:2], 1 / settings.balancing),
-        np.clip(balancing, rules.price_floor, rules.price_cap),
-    )
-    return tree, assumptions
+    tree, assumed = with_balancing(probabilities, day_ahead, history, rules, settings)
+    return tree, paths.assumptions + assumed
 
 
 def _stabilized_paths(history: PriceHistory, rules: MarketRules, seed: int) -> DayAheadPaths:

@@ -72,8 +72,12 @@ def past_spreads(prices: Prices) -> Spreads | None:
     return Spreads(spreads[0][cells], spreads[1][cells], spreads[2][cells], prices.day_ahead[days][cells])
 
 
-def assumed_spreads(intervals: int, interval_hours: float, level: float, seed: int) -> Spreads:
-    """Invented days: up, down and no regulation a third of the time each, in runs of a few hours."""
+def assumed_spreads(prices: Floats, interval_hours: float, seed: int) -> Spreads:
+    """Invented days: up, down and no regulation a third of the time each, in runs of a few hours.
+
+    `prices` are the day's expected ones, which set the scale.
+    """
+    intervals, level = len(prices), max(float(np.abs(prices).mean()), 1.0)
     random = np.random.default_rng([seed, 1])
     half = correlated_scores(
         _ASSUMED_DAYS // 2, intervals, interval_hours, _ASSUMED_CORRELATION_HOURS, random
