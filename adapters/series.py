@@ -1,6 +1,8 @@
 """What every file reader and service adapter returns."""
 
+import re
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,52 @@ COMMODITY_SERIES = ("fuel-price", "carbon-price")
 ASSET_SERIES = ("forecast", "quantiles", "production", "sold", "activation", "availability")
 SERIES_NAMES = PRICE_SERIES + PRICE_FORECAST_SERIES + COMMODITY_SERIES + ASSET_SERIES
 FORECAST_SERIES = ("forecast", "quantiles", "price-forecast")
+REFERENCE_PRICE = "reference-price"  # of a support scheme; often one value a month or a year
+STATE_OF_CHARGE = "state-of-charge"
+
+
+class Kind(Enum):
+    """What a series measures, and so its unit."""
+
+    POWER = auto()  # MW
+    PRICE = auto()  # per MWh of electricity
+    CAPACITY_PRICE = auto()  # per MW and hour
+    COMMODITY = auto()  # per MWh of fuel, or per tonne
+    DRIVER = auto()  # MW where it is power or energy, per MWh where it is such a price, else as given
+    LEVEL = auto()  # MWh at a moment
+
+
+def kind_of(name: str) -> Kind | None:
+    """None for no series. Users invent auctions and drivers, so a name's ends tell its kind."""
+    if re.fullmatch(r"driver-\w[\w-]*", name):
+        return Kind.DRIVER
+    if name == STATE_OF_CHARGE:
+        return Kind.LEVEL
+    if name in COMMODITY_SERIES:
+        return Kind.COMMODITY
+    if name in ASSET_SERIES or name.endswith("-sold"):
+        return Kind.POWER
+    if name.endswith("-capacity-price"):
+        return Kind.CAPACITY_PRICE
+    return Kind.PRICE if name in PRICE_FORECAST_SERIES or name.endswith("-price") else None
+
+
+def is_driver(name: str) -> bool:
+    return kind_of(name) is Kind.DRIVER
+
+
+def is_forecast(name: str) -> bool:
+    """Whether each value needs an issue time."""
+    return name in FORECAST_SERIES or is_driver(name)
+
+
+def is_sold(name: str) -> bool:
+    """Whether it is an auction's reported result."""
+    return kind_of(name) is Kind.POWER and name.endswith("sold")
+
+
+def belongs_to_asset(name: str) -> bool:
+    return kind_of(name) in (Kind.POWER, Kind.LEVEL)
 
 
 @dataclass(frozen=True)
@@ -21,6 +69,7 @@ class TidySeries:
 
     Power is the interval's mean in MW, and prices are per MWh. Where `issued` is given, an interval
     may occur once for each issue time; the rows are then sorted by start and then by issue time.
+    A state of charge holds at its start, and its row lasts one minute.
     """
 
     name: str

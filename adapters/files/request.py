@@ -15,6 +15,7 @@ class ReadRequest:
     currency: str | None = None
     zone: str | None = None
     capacity_mw: float | None = None
+    capacity_mwh: float | None = None  # of the storage whose state of charge is read
     interval_minutes: int | None = None  # the market's; a hint only
 
     # What the user says about the file. Each is named as its flag is.
