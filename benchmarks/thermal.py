@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import CASES, desk, print_table
-from strategies.assets.costs import Conditions
+from strategies.assets.plant import Plant
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.errors import TimeLimitError
 from strategies.market.rules import MarketRules
-from strategies.problem import BidSettings
+from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
-from strategies.thermal.day import Day
+from strategies.thermal.bidding import bidding_day
+from strategies.thermal.day import UnitDay
 from strategies.thermal.milp import printed_model
 
 # The sequential and the co-optimized objective, and the target in seconds.
@@ -60,7 +61,7 @@ def large_tree() -> dict[str, Any]:
     return tree | {"day_ahead": [with_noise(branch) for branch in tree["day_ahead"] * 5]}
 
 
-def day_of(case: str) -> Day:
+def day_of(case: str) -> UnitDay:
     config = tomllib.loads((CASES / case / "desk.toml").read_text(encoding="utf-8"))
     (keys,), market, branches = config["assets"].values(), config["market"], tree_of(case)["day_ahead"]
     keys["blocks"] = tuple(CostBlock(**block) for block in keys["blocks"])
@@ -71,15 +72,11 @@ def day_of(case: str) -> Day:
         np.array([[each["probability"] for each in branch["balancing"]] for branch in branches]),
         np.array([[each["prices"] for each in branch["balancing"]] for branch in branches]),
     )
-    return Day(
-        name=case,
-        unit=unit,
-        state=unit.initial_state(),
-        conditions=Conditions(),
-        rules=MarketRules(interval_hours=market["interval_minutes"] / 60, balancing=market["balancing"]),
-        tree=tree,
-        settings=BidSettings(),
-        running_value=np.zeros(len(branches)),
+    plant = Plant("thermal", {case: unit})
+    rules = MarketRules(interval_hours=market["interval_minutes"] / 60, balancing=market["balancing"])
+    labels = tuple(map(str, range(tree.intervals)))
+    return bidding_day(
+        BidProblem(plant=plant, rules=rules, state=plant.initial_state(), labels=labels, tree=tree)
     )
 
 

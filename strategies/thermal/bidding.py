@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.assets.thermal import ThermalUnit
+from strategies.day import tree_of
 from strategies.deadline import Deadline
-from strategies.errors import InvalidInputError
 from strategies.expectation import Expectation
 from strategies.market.curves import OfferCurve
+from strategies.plan import Plan
 from strategies.problem import Bid, BidProblem
 from strategies.thermal import reasons
 from strategies.thermal.curves import marginal_cost_curves, scenario_curves
-from strategies.thermal.day import Day, Plan
+from strategies.thermal.day import UnitDay
 from strategies.thermal.moves import Moves
 from strategies.thermal.risk import risk_averse_plan, with_risk_weight
 from strategies.thermal.search import Search
 from strategies.thermal.self_schedule import running_value
-from strategies.thermal.simulation import expectation, likely_seconds
+from strategies.thermal.simulation import expected_of, likely_seconds
 
 _SEQUENTIAL_SHARE = 0.3
 _GRACE_SECONDS = 0.5
@@ -28,7 +28,7 @@ def marginal_cost(problem: BidProblem) -> Bid:
     """The baseline. It has no model, so its objective is its expected profit."""
     day = bidding_day(problem)
     curves = marginal_cost_curves(day)
-    expected, assumptions = _expected(problem, day, curves, problem.settings.time_limit_seconds)
+    expected, _, assumptions = _expected(day, curves, problem.settings.time_limit_seconds)
     return Bid(
         curves=curves,
         objective=expected.profit,
@@ -67,38 +67,26 @@ def co_optimized(problem: BidProblem) -> Bid:
     return _bid(problem, day, day, search.plan, search.bound, deadline)
 
 
-def bidding_day(problem: BidProblem) -> Day:
-    if problem.tree is None:
-        raise InvalidInputError("A thermal unit needs a scenario tree to bid.")
-    ((name, unit),) = problem.plant.of_type(ThermalUnit).items()
-    day = Day(
-        name=name,
-        unit=unit,
-        state=problem.state.thermal[name],
-        conditions=problem.conditions,
-        rules=problem.rules,
-        tree=problem.tree,
-        settings=problem.settings,
-        running_value=np.zeros(len(problem.tree.day_ahead_prices)),
-        reachable_only=problem.open_ended,
-    )
-    if not (problem.open_ended and unit.has_commitment):
+def bidding_day(problem: BidProblem) -> UnitDay:
+    tree = tree_of(problem)
+    day = UnitDay(problem, tree, np.zeros(len(tree.day_ahead_prices)))
+    if not (problem.open_ended and day.unit.has_commitment):
         return day
-    margins = problem.tree.day_ahead_prices - day.extra_cost_per_mwh
+    margins = tree.day_ahead_prices - day.extra_cost_per_mwh
     return replace(day, running_value=running_value(_moves(day), margins))
 
 
-def _moves(day: Day) -> Moves:
+def _moves(day: UnitDay) -> Moves:
     return Moves(day.unit, day.conditions.availability_mw.get(day.name), day.tree.intervals, day.hours)
 
 
-def _for_the_search(day: Day, deadline: Deadline) -> Deadline:
+def _for_the_search(day: UnitDay, deadline: Deadline) -> Deadline:
     """A tenth to a half of the time is kept for the curves and their expected profit."""
     seconds = deadline.remaining_seconds
     return Deadline(seconds - min(max(likely_seconds(day, _moves(day)), 0.1 * seconds), 0.5 * seconds))
 
 
-def _optimize(day: Day, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
+def _optimize(day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
     """A plan, and a bound on the mean of any plan."""
     if not day.settings.risk_weight:
         search = Search(day, deadline, candidates)
@@ -111,17 +99,19 @@ def _optimize(day: Day, deadline: Deadline, candidates: Sequence[Plan] = ()) -> 
 
 
 def _expected(
-    problem: BidProblem, day: Day, curves: tuple[OfferCurve, ...], seconds: float
-) -> tuple[Expectation, tuple[str, ...]]:
+    day: UnitDay, curves: tuple[OfferCurve, ...], seconds: float
+) -> tuple[Expectation, float | None, tuple[str, ...]]:
     deadline = Deadline(seconds + _GRACE_SECONDS)
-    expected, share = expectation(day, _moves(day), curves, deadline, open_ended=problem.open_ended)
+    expected, gain, share = expected_of(day, _moves(day), curves, deadline)
     note = f"The time limit let the expected profit cover only {share:.0%} of the scenarios."
-    return expected, (note,) if share < 1 else ()
+    return expected, gain, (note,) if share < 1 else ()
 
 
-def _bid(problem: BidProblem, day: Day, modeled: Day, plan: Plan, bound: float, deadline: Deadline) -> Bid:
+def _bid(
+    problem: BidProblem, day: UnitDay, modeled: UnitDay, plan: Plan, bound: float, deadline: Deadline
+) -> Bid:
     curves = scenario_curves(day, _moves(day), plan.sold_mw, open_ended=problem.open_ended)
-    expected, assumptions = _expected(problem, day, curves, deadline.remaining_seconds)
+    expected, _, assumptions = _expected(day, curves, deadline.remaining_seconds)
     worth = modeled.worth(plan)
     return Bid(
         curves=curves,

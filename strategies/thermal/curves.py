@@ -5,7 +5,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
-from strategies.thermal.day import Day
+from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import block_edges_mw, distinct
 from strategies.thermal.moves import Moves
 from strategies.thermal.self_schedule import self_schedule
@@ -14,13 +14,13 @@ from strategies.thermal.values import cells
 _SHIFTS, _FEWEST_SHIFTS, _SHIFT_CELLS = 14, 5, 8_000_000
 
 
-def break_even_price(day: Day) -> float:
+def break_even_price(day: UnitDay) -> float:
     """The lowest average cost, without fuel and carbon series: below it no output pays."""
     mw = np.maximum(block_edges_mw(day.unit), max(day.unit.lowest_mw, 1e-3))
     return float((day.unit.cost_per_hour(mw) / mw).min())
 
 
-def _curve(day: Day, k: int, prices: Floats, mw: Floats) -> OfferCurve:
+def _curve(day: UnitDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
     """Through these rising points. Between two, each MW comes in as near its cost as it can."""
     rules, unit, edges = day.rules, day.unit, block_edges_mw(day.unit)
     tops = distinct([*mw, *edges[(edges > mw[0]) & (edges < mw[-1])]])
@@ -39,14 +39,16 @@ def _curve(day: Day, k: int, prices: Floats, mw: Floats) -> OfferCurve:
     )
 
 
-def marginal_cost_curves(day: Day) -> tuple[OfferCurve, ...]:
+def marginal_cost_curves(day: UnitDay) -> tuple[OfferCurve, ...]:
     """Each block at its cost, and none below the break-even price, as far as the unit can get."""
     least, most = day.limits.least_path_mw, day.limits.reachable_mw
     prices = np.array([-np.inf, np.inf])
     return tuple(_curve(day, k, prices, np.array([least[k], most[k]])) for k in range(len(least)))
 
 
-def scenario_curves(day: Day, moves: Moves, sold_mw: Floats, *, open_ended: bool) -> tuple[OfferCurve, ...]:
+def scenario_curves(
+    day: UnitDay, moves: Moves, sold_mw: Floats, *, open_ended: bool
+) -> tuple[OfferCurve, ...]:
     """The plan's quantity at each scenario's price.
 
     Beyond them, the best output if the whole day were that much cheaper, or dearer, than any scenario.

@@ -17,7 +17,8 @@ from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE
 from strategies.errors import StrategyError
 from strategies.market.curves import PRICE_NOISE
-from strategies.thermal.day import Day, Plan
+from strategies.plan import Plan
+from strategies.thermal.day import UnitDay
 from strategies.thermal.ladders import NOTHING, Ladders
 
 Nodes = NDArray[np.int32]
@@ -40,7 +41,7 @@ class Network:
     The first columns are the final outputs [i, j], and the last ones the day-ahead quantities [i].
     """
 
-    def __init__(self, day: Day, ladders: Ladders) -> None:
+    def __init__(self, day: UnitDay, ladders: Ladders) -> None:
         self.day, self.ladders = day, ladders
         self.seconds = 0.0  # of the slowest cut so far; a cut cannot be interrupted
         self._shape = day.tree.balancing_probabilities.shape
@@ -128,7 +129,7 @@ class Network:
         mw = np.zeros((len(true), len(self._usable)))
         if self._lowest.size:
             mw[:, self._usable] = np.maximum.reduceat(true * self._mw, self._lowest, axis=1)
-        return Plan(mw[self._branches :], mw[: self._branches].reshape(*self._shape, -1))
+        return self.day.plan(mw[self._branches :], mw[: self._branches].reshape(*self._shape, -1))
 
     def _gains(
         self, weights: Floats, incentives: Incentives | None

@@ -7,34 +7,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
 from strategies.market.direction import regulation_direction
-from strategies.market.rules import MarketRules
-from strategies.problem import BidSettings
+from strategies.plan import Plan
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.levels import block_edges_mw
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    sold_mw: Floats  # [i, interval]
-    output_mw: Floats  # [i, j, interval]; the difference is regulation
+class UnitDay(Day):
+    """Its plans sell [i, interval] and produce [i, j, interval]; the difference is regulation."""
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Day:
-    name: str
-    unit: ThermalUnit
-    state: ThermalState
-    conditions: Conditions
-    rules: MarketRules
-    tree: ScenarioTree
-    settings: BidSettings
     running_value: Floats  # [i]; what being on at the end is worth to the next day
-    reachable_only: bool = False  # offer nothing that the ramps rule out, even to buy it back
+
+    @cached_property
+    def name(self) -> str:
+        (name,) = self.problem.plant.of_type(ThermalUnit)
+        return name
+
+    @cached_property
+    def unit(self) -> ThermalUnit:
+        return self.problem.plant.of_type(ThermalUnit)[self.name]
+
+    @property
+    def state(self) -> ThermalState:
+        return self.problem.state.thermal[self.name]
 
     @cached_property
     def limits(self) -> ThermalLimits:
@@ -42,12 +42,8 @@ class Day:
         return thermal_limits(self.unit, self.state, availability, self.tree.intervals, self.hours)
 
     @property
-    def hours(self) -> float:
-        return self.rules.interval_hours
-
-    @property
     def offer_range_mw(self) -> tuple[Floats, Floats]:
-        if self.reachable_only:
+        if self.problem.open_ended:  # offer nothing that the ramps rule out, even to buy it back
             return self.limits.least_path_mw, self.limits.reachable_mw
         return np.zeros(self.tree.intervals), self.limits.highest_mw
 
@@ -68,24 +64,24 @@ class Day:
         prices = np.abs(self.tree.day_ahead_prices).mean(axis=0)
         return float(prices.sum() * self.unit.capacity_mw * self.hours)
 
-    def without_balancing(self) -> "Day":
+    def without_balancing(self) -> "UnitDay":
         """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
         probabilities, prices = self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
         return replace(
             self, tree=ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
         )
 
-    def likeliest_branch(self) -> "Day":
-        i, tree = [int(self.tree.day_ahead_probabilities.argmax())], self.tree
-        part = ScenarioTree(
-            np.ones(1), tree.day_ahead_prices[i], tree.balancing_probabilities[i], tree.balancing_prices[i]
-        )
-        return replace(self, tree=part, running_value=self.running_value[i])
+    def likeliest_branch(self) -> "UnitDay":
+        i = int(self.tree.day_ahead_probabilities.argmax())
+        return replace(self, tree=self.branch(i), running_value=self.running_value[[i]])
+
+    def plan(self, sold_mw: Floats, output_mw: Floats) -> Plan:
+        return Plan(sold_mw, {self.name: output_mw})
 
     def following(self, sold_mw: Floats) -> Plan:
         """The plan that never regulates."""
         sold_mw = np.broadcast_to(sold_mw, self.tree.day_ahead_prices.shape)
-        return Plan(sold_mw, np.broadcast_to(sold_mw[:, None], self.tree.balancing_prices.shape))
+        return self.plan(sold_mw, np.broadcast_to(sold_mw[:, None], self.tree.balancing_prices.shape))
 
     @cached_property
     def _price_steps(self) -> tuple[NDArray[np.intp], Floats, Floats]:

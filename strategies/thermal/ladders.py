@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE
-from strategies.thermal.day import Day
+from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import distinct
 
 NOTHING = -1  # an implied rung past the top one cannot be met
@@ -31,7 +31,7 @@ class Ladders:
         return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
 
 
-def ladders(day: Day, levels: Floats, *, relaxed: bool) -> Ladders:
+def ladders(day: UnitDay, levels: Floats, *, relaxed: bool) -> Ladders:
     """Strict ladders allow only feasible plans. Relaxed ones bound every plan, off the levels too."""
     limits = day.limits
     mw = [_rungs_mw(day, levels, k) for k in range(limits.intervals)]
@@ -45,7 +45,7 @@ def ladders(day: Day, levels: Floats, *, relaxed: bool) -> Ladders:
     return Ladders(mw, before, [*after, np.full(len(mw[-1]), NOTHING)])
 
 
-def _rungs_mw(day: Day, levels: Floats, k: int) -> Floats:
+def _rungs_mw(day: UnitDay, levels: Floats, k: int) -> Floats:
     limits = day.limits
     earlier = limits.least_path_mw[k - 1] if k else limits.initial_mw
     low, high = max(limits.lowest_mw, earlier - limits.ramp_down_mw[k]), limits.highest_mw[k]

@@ -10,12 +10,14 @@ from strategies.constraints.energy_balance import add_energy_balance, add_produc
 from strategies.constraints.objective import maximize
 from strategies.constraints.regulation import add_regulation_curves
 from strategies.constraints.thermal_unit import add_thermal_unit
+from strategies.plan import Plan
 from strategies.solver import Expression, Model, Solution, Variables, solve
-from strategies.thermal.day import Day, Plan
+from strategies.thermal.day import UnitDay
 
 
 @dataclass(frozen=True, eq=False)
 class PrintedModel:
+    day: UnitDay
     model: Model
     sold_mw: Expression
     output_mw: Expression
@@ -24,7 +26,7 @@ class PrintedModel:
     def _plan(self, solution: Solution) -> Plan:
         output = solution.value(self.output_mw)
         on = output > MW_NOISE if self.on is None else solution.value(self.on) > 0.5
-        return Plan(solution.value(self.sold_mw), output * on)
+        return self.day.plan(solution.value(self.sold_mw), output * on)
 
     def best_quantities(self, plan: Plan, seconds: float) -> Plan:
         """An LP: on and off as in `plan`, with quantities free of any grid."""
@@ -40,7 +42,7 @@ class PrintedModel:
         return self._plan(solution), solution.bound
 
 
-def printed_model(day: Day) -> PrintedModel:
+def printed_model(day: UnitDay) -> PrintedModel:
     model, tree, rules = Model(), day.tree, day.rules
     offer = add_day_ahead_curve(model, tree, rules, *day.offer_range_mw)
     regulation = add_regulation_curves(model, tree, rules, day.unit.capacity_mw)
@@ -53,4 +55,4 @@ def printed_model(day: Day) -> PrintedModel:
     if output.on is not None:
         profit += output.on[..., -1] * day.running_value[:, None] - np.maximum(day.running_value, 0)[:, None]
     maximize(model, profit, tree.branch_probabilities, day.settings)
-    return PrintedModel(model, offer.mw, output.mw, output.on)
+    return PrintedModel(day, model, offer.mw, output.mw, output.on)

@@ -9,8 +9,8 @@ from strategies.assets.thermal import ThermalUnit
 from strategies.errors import require
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem
+from strategies.thermal.calls import DOWN, UP, call_odds
 from strategies.thermal.moves import Moves, States
-from strategies.thermal.outlook import DOWN, UP, outlook
 from strategies.thermal.policy import Policy
 from strategies.thermal.regulation_offers import regulation_curves
 
@@ -29,7 +29,7 @@ class ThermalOperator:
         self._policy = Policy(
             self._moves,
             rules,
-            outlook(tree.day_ahead_prices, tree.balancing_probabilities, spreads, rules.balancing),
+            call_odds(tree.day_ahead_prices, tree.balancing_probabilities, spreads, rules.balancing),
             np.asarray(problem.sold_mw, dtype=float)[None],
             np.zeros(count) + unit.fuel_cost_per_mwh(problem.conditions) + rules.production_fee_per_mwh,
             open_ended=problem.open_ended,

@@ -12,8 +12,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.market.rules import MarketRules
+from strategies.thermal.calls import DOWN, SIGNS, UP, CallOdds
 from strategies.thermal.moves import Counts, Flags, Moves, States, Window
-from strategies.thermal.outlook import DOWN, SIGNS, UP, Outlook
 from strategies.thermal.self_schedule import values_at_end
 from strategies.thermal.values import BARRED, Options, Values, options, pick, tabled_states
 
@@ -43,17 +43,17 @@ class Policy:
         self,
         moves: Moves,
         rules: MarketRules,
-        outlook: Outlook,
+        odds: CallOdds,
         sold_mw: Floats,
         extra_cost_per_mwh: Floats,
         *,
         open_ended: bool,
     ) -> None:
         """`sold_mw` is [day, interval]."""
-        self.moves, self.rules, self.outlook, self.sold_mw = moves, rules, outlook, sold_mw
+        self.moves, self.rules, self.odds, self.sold_mw = moves, rules, odds, sold_mw
         self._extra_cost = extra_cost_per_mwh
         self._deliverable = _deliverable(moves, sold_mw)
-        end = values_at_end(moves, outlook.day_ahead_prices - extra_cost_per_mwh, open_ended=open_ended)
+        end = values_at_end(moves, odds.day_ahead_prices - extra_cost_per_mwh, open_ended=open_ended)
         self._after = {moves.intervals - 1: self._with_sold_level(end)}
         self._common_mw = end.levels_mw
 
@@ -63,7 +63,7 @@ class Policy:
             self.sold_mw[:, k, None],
         )
         deviation = choice.mw - sold
-        chances, calls = self.outlook.chances[..., k, None], self.outlook.calls
+        chances, calls = self.odds.chances[..., k, None], self.odds.calls
         long, short = (chances[side] * calls[side].mean_premium[:, k, None] for side in (DOWN, UP))
         earned = choice.worth[_UNREGULATED] + self._before_premium(k, deviation)
         earned -= np.maximum(deviation * long, -deviation * short) * self.moves.hours
@@ -76,13 +76,13 @@ class Policy:
         sign, sold, choice = SIGNS[side], self.sold_mw[:, k, None], decision.options
         called = sign * (choice.mw - sold)
         otherwise = pick(choice.worth[side], decision.option) + self._before_premium(k, decision.mw - sold)
-        price = self.outlook.day_ahead_prices[:, k, None] * self.moves.hours
+        price = self.odds.day_ahead_prices[:, k, None] * self.moves.hours
         gain = choice.worth[side] + sign * price * called - otherwise
         moved = called + np.maximum(sign * (sold - decision.mw), 0)
         return Regulating(called, moved, np.where(called > self.rules.lot_mw / 2, gain, BARRED))
 
     def _before_premium(self, k: int, deviation_mw: Floats) -> Floats:
-        price, fee = self.outlook.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
+        price, fee = self.odds.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
         return (price * deviation_mw - fee * np.abs(deviation_mw)) * self.moves.hours
 
     def _follows(self, k: int, states: States, window: Window) -> Flags:
@@ -126,7 +126,7 @@ class Policy:
         worth = np.stack([pick(layer, decision.option) for layer in decision.options.worth[:_UNREGULATED]])
         worth += self._before_premium(k, deviation)
         for side, sign in SIGNS.items():
-            calls, offer = self.outlook.calls[side], self.regulating(k, decision, side)
+            calls, offer = self.odds.calls[side], self.regulating(k, decision, side)
             worth[side] -= calls.mean_premium[:, k, None] * np.maximum(-sign * deviation, 0) * hours
             for chance, premium in zip(
                 calls.probabilities[..., k], calls.marginal_premiums[..., k], strict=True
@@ -136,7 +136,7 @@ class Policy:
                         axis=0
                     )
                     worth[side] += chance[:, None] * np.maximum(best, 0)
-        expected = np.einsum("bnd,ndc->bdc", self.outlook.transitions(k), worth)
+        expected = np.einsum("bnd,ndc->bdc", self.odds.transitions(k), worth)
         return Values(levels, np.concatenate([expected, decision.best_unregulated[None]]))
 
 

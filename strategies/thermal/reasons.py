@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from strategies.plan import Plan
 from strategies.thermal.curves import break_even_price
-from strategies.thermal.day import Day, Plan
+from strategies.thermal.day import UnitDay
 
 
-def _break_even(day: Day) -> str:
+def _break_even(day: UnitDay) -> str:
     price = break_even_price(day) + day.extra_cost_per_mwh.mean() + day.rules.trade_fee_per_mwh
     expected = (day.tree.day_ahead_probabilities @ day.tree.day_ahead_prices).mean()
     return f"Running pays from {price:.2f} a MWh, before starts; the mean price expected is {expected:.2f}."
 
 
-def _restrictions(day: Day, labels: tuple[str, ...]) -> list[str]:
+def _restrictions(day: UnitDay, labels: tuple[str, ...]) -> list[str]:
     limits, lines = day.limits, []
     if (forced := np.flatnonzero(limits.least_path_mw)).size:
         lines.append(f"It cannot be off before {labels[forced[-1]]} has ended.")
@@ -23,12 +24,12 @@ def _restrictions(day: Day, labels: tuple[str, ...]) -> list[str]:
     return lines
 
 
-def for_marginal_cost(day: Day, labels: tuple[str, ...]) -> tuple[str, ...]:
+def for_marginal_cost(day: UnitDay, labels: tuple[str, ...]) -> tuple[str, ...]:
     method = "Each block is offered at its cost, with no regard for starts or later ramps."
     return (_break_even(day), method, *_restrictions(day, labels))
 
 
-def for_plan(day: Day, plan: Plan, labels: tuple[str, ...]) -> tuple[str, ...]:
+def for_plan(day: UnitDay, plan: Plan, labels: tuple[str, ...]) -> tuple[str, ...]:
     on = plan.output_mw > 0
     starts = day.mean((np.diff(on.astype(int), prepend=int(day.limits.initial_mw > 0)) > 0).sum(axis=-1))
     hours = day.mean(on.sum(axis=-1)) * day.hours

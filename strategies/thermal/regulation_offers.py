@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import Steps
-from strategies.thermal.outlook import SIGNS
+from strategies.thermal.calls import SIGNS
 from strategies.thermal.policy import Decision, Policy
 from strategies.thermal.values import BARRED
 
@@ -44,7 +44,7 @@ def regulation_curves(policy: Policy, k: int, decision: Decision, side: int) -> 
     costs = _costs_per_mwh(offer.moved_mw[outward] * rules.interval_hours, gain)
     premiums = costs if rules.balancing == "uniform" else _pay_as_bid(policy, k, side, costs)
 
-    day_ahead = sign * policy.outlook.day_ahead_prices[:, k, None]
+    day_ahead = sign * policy.odds.day_ahead_prices[:, k, None]
     ticks = np.ceil((day_ahead + premiums) / rules.tick - _NOISE)
     if rules.balancing == "pay-as-bid":  # a tick too far would miss the very scenario aimed at
         ticks = np.maximum(
@@ -85,8 +85,8 @@ def _costs_per_mwh(mwh: Floats, gain: Floats) -> Floats:
 
 def _pay_as_bid(policy: Policy, k: int, side: int, costs: Floats) -> Floats:
     """The premium that maximizes margin times chance. Beyond all scenarios, cost plus the usual spread."""
-    calls = policy.outlook.calls[side]
-    premiums = costs + policy.outlook.typical_premium[:, None]
+    calls = policy.odds.calls[side]
+    premiums = costs + policy.odds.typical_premium[:, None]
     for premium, marginal in zip(
         calls.premiums[::-1, :, k], calls.marginal_premiums[::-1, :, k], strict=True
     ):

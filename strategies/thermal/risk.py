@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.thermal.day import Day, Plan
+from strategies.plan import Plan
+from strategies.thermal.day import UnitDay
 from strategies.thermal.minimum_times import repaired
 from strategies.thermal.search import SMALL_COLUMNS, Search
 
@@ -28,7 +29,7 @@ class _Point:
     cvar: float
 
     @classmethod
-    def of(cls, day: Day, plan: Plan) -> "_Point":
+    def of(cls, day: UnitDay, plan: Plan) -> "_Point":
         worth = day.worth(plan)
         return cls(plan, day.mean(worth), day.cvar(worth))
 
@@ -38,7 +39,7 @@ def _best(points: list[_Point], weight: float) -> Plan:
     return max(points, key=lambda point: (1 - weight + 1e-7) * point.mean + weight * point.cvar).plan
 
 
-def _tail_probabilities(day: Day, plan: Plan) -> Floats:
+def _tail_probabilities(day: UnitDay, plan: Plan) -> Floats:
     """Those under which the mean of this plan is its CVaR."""
     probabilities = day.tree.branch_probabilities
     order = np.argsort(day.worth(plan), axis=None, kind="stable")
@@ -60,11 +61,11 @@ def _reweighted_plans(search: Search) -> Iterator[Plan]:
             yield plan
 
 
-def with_risk_weight(day: Day, weight: float) -> Day:
-    return replace(day, settings=replace(day.settings, risk_weight=weight))
+def with_risk_weight(day: UnitDay, weight: float) -> UnitDay:
+    return replace(day, problem=replace(day.problem, settings=replace(day.settings, risk_weight=weight)))
 
 
-def risk_averse_plan(day: Day, neutral: Search, candidates: Iterable[Plan] = ()) -> Plan:
+def risk_averse_plan(day: UnitDay, neutral: Search, candidates: Iterable[Plan] = ()) -> Plan:
     """`neutral` has run on the same day without a risk weight."""
     plans = [neutral.plan, day.following(day.limits.least_path_mw), *_reweighted_plans(neutral)]
     points = [_Point.of(day, plan) for plan in plans]

@@ -9,8 +9,9 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
+from strategies.plan import Plan
 from strategies.thermal.cut import Network
-from strategies.thermal.day import Day, Plan
+from strategies.thermal.day import UnitDay
 from strategies.thermal.ladders import ladders
 from strategies.thermal.levels import coarse_levels, exact_levels, levels_to_ramp
 from strategies.thermal.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
@@ -31,7 +32,7 @@ _SOLVER_SHARE = 0.9
 _FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, the plan is to shut down
 
 
-def _printed_model(day: Day) -> "PrintedModel":
+def _printed_model(day: UnitDay) -> "PrintedModel":
     from strategies.thermal.milp import printed_model  # importing the solver takes longer than most cuts
 
     return printed_model(day)
@@ -40,7 +41,7 @@ def _printed_model(day: Day) -> "PrintedModel":
 class Search:
     """Holds the best feasible plan so far and the lowest proven bound."""
 
-    def __init__(self, day: Day, deadline: Deadline, candidates: Iterable[Plan] = ()) -> None:
+    def __init__(self, day: UnitDay, deadline: Deadline, candidates: Iterable[Plan] = ()) -> None:
         self.day, self.deadline, self.weights = day, deadline, day.tree.branch_probabilities
         self.plan = day.following(day.limits.least_path_mw)
         self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
@@ -71,14 +72,14 @@ class Search:
     def _small(self) -> bool:
         return self.day.columns <= SMALL_COLUMNS
 
-    def with_best_quantities(self, day: Day, plan: Plan) -> Plan:
+    def with_best_quantities(self, day: UnitDay, plan: Plan) -> Plan:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
         if day.columns < seconds * _LP_COLUMNS_PER_SECOND:
             with suppress(TimeLimitError):
                 return _printed_model(day).best_quantities(plan, seconds)
         return plan
 
-    def by_milp(self, day: Day, start: Plan, gap: float) -> tuple[Plan, float]:
+    def by_milp(self, day: UnitDay, start: Plan, gap: float) -> tuple[Plan, float]:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
         if day.columns < seconds * _MILP_COLUMNS_PER_SECOND * (10 if self._small else 1):
             with suppress(TimeLimitError):

@@ -6,15 +6,16 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
-from strategies.expectation import Expectation, expectation_over
-from strategies.market.cash import market_cash
+from strategies.expectation import Expectation
 from strategies.market.curves import OfferCurve, accepted_mw
-from strategies.market.prices import Prices
+from strategies.outlook import Outlook, tree_outlook
+from strategies.plan import Plan
+from strategies.play_through import Settled, play_through, settle
 from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
-from strategies.thermal.day import Day
-from strategies.thermal.moves import Moves
-from strategies.thermal.outlook import SIGNS, outlook
+from strategies.thermal.calls import SIGNS, call_odds
+from strategies.thermal.day import UnitDay
+from strategies.thermal.moves import Counts, Moves
 from strategies.thermal.policy import Policy
 from strategies.thermal.regulation_offers import regulation_curves
 from strategies.thermal.values import cells
@@ -61,7 +62,7 @@ def _mixed(tree: ScenarioTree) -> _Trials:
     return _Trials(believed, actual)
 
 
-def _play(day: Day, policy: Policy, balancing_prices: Floats) -> tuple[Floats, Floats, Floats]:
+def _play(day: UnitDay, policy: Policy, balancing_prices: Floats) -> tuple[Floats, Floats, Floats]:
     """Output, activation and the pay for it, [day, j, interval]."""
     states = policy.moves.states(day.state, balancing_prices.shape[:2])
     output, activation, pay = np.zeros((3, *balancing_prices.shape))
@@ -69,7 +70,7 @@ def _play(day: Day, policy: Policy, balancing_prices: Floats) -> tuple[Floats, F
         decision, price = policy.decide(k, states), balancing_prices[..., k]
         for side, sign in SIGNS.items():
             curves = regulation_curves(policy, k, decision, side)
-            called = sign * curves.called_mw(policy.outlook.day_ahead_prices[:, k, None], price)
+            called = sign * curves.called_mw(policy.odds.day_ahead_prices[:, k, None], price)
             activation[..., k] += called.sum(axis=0)
             paid = price if day.rules.balancing == "uniform" else curves.prices
             pay[..., k] += (called * paid).sum(axis=0) * day.hours
@@ -79,48 +80,47 @@ def _play(day: Day, policy: Policy, balancing_prices: Floats) -> tuple[Floats, F
     return output, activation, pay
 
 
-def likely_seconds(day: Day, moves: Moves) -> float:
+def likely_seconds(day: UnitDay, moves: Moves) -> float:
     """For the curves and their expected profit. Long minimum times make it large."""
     days, paths = day.tree.balancing_probabilities.shape
     return max(days, _MIXED_DAYS) * moves.intervals * cells(moves, paths) / _CELLS_PER_SECOND
 
 
-def expectation(
-    day: Day, moves: Moves, curves: tuple[OfferCurve, ...], deadline: Deadline, *, open_ended: bool
-) -> tuple[Expectation, float]:
-    """With the share of the probability that there was time to play. A supplied tree is played as given."""
-    trials, rules = (_mixed if open_ended else _as_given)(day.tree), day.rules
-    believed, actual = trials.believed, trials.actual
-    sold = accepted_mw(curves, actual.day_ahead_prices)
+def expected_of(
+    day: UnitDay, moves: Moves, curves: tuple[OfferCurve, ...], deadline: Deadline
+) -> tuple[Expectation, float | None, float]:
+    """With the gain over the position held, and the share of the probability that there was time to play."""
+    trials, shares = (_mixed if day.problem.open_ended else _as_given)(day.tree), []
+
+    def play(sold_mw: Floats) -> Settled:
+        days, plan = _played_in_time(day, moves, trials, sold_mw, deadline)
+        every = tree_outlook(trials.actual, day.rules)
+        weights = every.probabilities[days]
+        shares.append(1.0 if len(days) == len(sold_mw) else float(weights.sum()))
+        return settle(day.problem, Outlook(weights / weights.sum(), every.prices[days]), plan)
+
+    sold = accepted_mw(curves, trials.actual.day_ahead_prices)
+    return *play_through(day.problem, sold, play), min(shares)
+
+
+def _played_in_time(
+    day: UnitDay, moves: Moves, trials: _Trials, sold_mw: Floats, deadline: Deadline
+) -> tuple[Counts, Plan]:
+    """The days that were played, likeliest first, and what came of them."""
+    believed, actual, rules = trials.believed, trials.actual, day.rules
     order = np.argsort(-actual.day_ahead_probabilities, kind="stable")
     size, played = max(_CELLS_AT_ONCE // cells(moves, actual.balancing_prices.shape[1]), 1), []
     for first in range(0, len(order), size):
         days = order[first : first + size]
         prices = believed.day_ahead_prices[days]
         spreads = believed.balancing_prices[days] - prices[:, None]
-        belief = outlook(prices, believed.balancing_probabilities[days], spreads, rules.balancing)
-        policy = Policy(moves, rules, belief, sold[days], day.extra_cost_per_mwh, open_ended=open_ended)
+        odds = call_odds(prices, believed.balancing_probabilities[days], spreads, rules.balancing)
+        policy = Policy(
+            moves, rules, odds, sold_mw[days], day.extra_cost_per_mwh, open_ended=day.problem.open_ended
+        )
         played.append(_play(day, policy, actual.balancing_prices[days]))
         if deadline.passed:
             break
     output, activation, pay = (np.concatenate(parts) for parts in zip(*played, strict=True))
     days = order[: len(output)]
-
-    settled = Prices.from_balancing(
-        actual.day_ahead_prices[days, None], actual.balancing_prices[days], rules.imbalance
-    )
-    cash = market_cash(rules, settled, sold[days, None], output, activation)
-    cost = day.unit.costs(day.state, output, day.conditions, day.hours).net.sum(axis=-1)
-    weights = actual.branch_probabilities[days]
-    every = np.unravel_index(np.arange(weights.size), weights.shape)
-    result = expectation_over(
-        weights[every] / weights.sum(),
-        profit=((cash.net + pay).sum(axis=-1) - cost)[every],
-        cost=cost[every],
-        prices=settled[every],
-        output_mw=output[every],
-        imbalance_mw=cash.imbalance_mw[every],
-        hours=day.hours,
-        risk_level=day.settings.risk_level,
-    )
-    return result, 1.0 if len(days) == len(order) else float(weights.sum())
+    return days, Plan(sold_mw[days], {day.name: output}, activation, pay.sum(axis=-1))

@@ -29,7 +29,7 @@ class Calls:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class CallOdds:
     day_ahead_prices: Floats  # [day, interval]
     chances: Floats  # [direction, day, interval]
     persistence: Floats  # [day]; the chance that the direction is kept rather than drawn anew
@@ -43,9 +43,9 @@ class Outlook:
         return kept * np.eye(3)[..., None] + (1 - kept) * chances
 
 
-def outlook(
+def call_odds(
     day_ahead_prices: Floats, probabilities: Floats, spreads: Floats, pricing: BalancingPricing
-) -> Outlook:
+) -> CallOdds:
     """`probabilities` are [day, j], and `spreads` over the day-ahead price [day, j, interval]."""
     direction = CALM + regulation_direction(spreads)
     weights = np.stack([probabilities[..., None] * (direction == each) for each in (DOWN, CALM, UP)])
@@ -55,7 +55,7 @@ def outlook(
     persistence = (kept - by_chance) / np.maximum(spreads.shape[-1] - 1 - by_chance, 1e-6)
     calls = {side: _calls(sign * spreads, weights[side], pricing) for side, sign in SIGNS.items()}
     typical = (probabilities * np.abs(spreads).mean(axis=-1)).sum(axis=-1)
-    return Outlook(day_ahead_prices, chances, np.clip(persistence, 0, 1), calls, typical)
+    return CallOdds(day_ahead_prices, chances, np.clip(persistence, 0, 1), calls, typical)
 
 
 def _calls(premiums: Floats, weights: Floats, pricing: BalancingPricing) -> Calls:

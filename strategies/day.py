@@ -1,0 +1,65 @@
+"""A day: a bid problem with the scenario tree that a model works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.errors import InvalidInputError
+from strategies.market.rules import MarketRules
+from strategies.operation import OperatingProblem
+from strategies.problem import BidProblem, BidSettings
+from strategies.scenarios.tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A family adds what follows from these for its own mathematics."""
+
+    problem: BidProblem
+    tree: ScenarioTree
+
+    @property
+    def rules(self) -> MarketRules:
+        return self.problem.rules
+
+    @property
+    def settings(self) -> BidSettings:
+        return self.problem.settings
+
+    @property
+    def conditions(self) -> Conditions:
+        return self.problem.conditions
+
+    @property
+    def hours(self) -> float:
+        return self.problem.rules.interval_hours
+
+    def branch(self, i: int) -> ScenarioTree:
+        """What is left of the tree once the auction has cleared at the prices of branch `i`."""
+        tree = self.tree
+        rows = (tree.day_ahead_prices[[i]], tree.balancing_probabilities[[i]], tree.balancing_prices[[i]])
+        return ScenarioTree(np.ones(1), *rows, tree.production)
+
+    def operating_problem(
+        self, i: int, sold_mw: Floats, policy: Mapping[str, Floats] | None = None
+    ) -> OperatingProblem:
+        problem = self.problem
+        return OperatingProblem(
+            plant=problem.plant,
+            rules=problem.rules,
+            labels=problem.labels,
+            sold_mw=sold_mw,
+            tree=self.branch(i),
+            conditions=problem.conditions,
+            policy=policy or {},
+            open_ended=problem.open_ended,
+        )
+
+
+def tree_of(problem: BidProblem) -> ScenarioTree:
+    if problem.tree is None:
+        raise InvalidInputError("This strategy needs a scenario tree to bid.")
+    return problem.tree

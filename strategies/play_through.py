@@ -1,0 +1,96 @@
+"""Expected profit for every family: play a position through an outlook, and settle it as the ledger does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats, weighted_quantile
+from strategies.expectation import Expectation, conditional_value_at_risk
+from strategies.market.cash import market_cash
+from strategies.operation import Observed, OperatingProblem, Operator, operate
+from strategies.outlook import Outlook
+from strategies.plan import Plan
+from strategies.problem import BidProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """A plan's money in each scenario of an outlook. Arrays broadcast to it; MW end in the intervals."""
+
+    outlook: Outlook
+    profit: Floats
+    cost: Floats
+    output_mw: Floats
+    imbalance_mw: Floats
+
+
+def play_through(
+    problem: BidProblem, sold_mw: Floats, play: Callable[[Floats], Settled]
+) -> tuple[Expectation, float | None]:
+    """What the position `sold_mw` is expected to bring and, in a later auction, its gain over the one held.
+
+    `play` runs the plant on a position of that shape, and settles the plan that comes of it.
+    """
+    return expectation(problem, play(sold_mw)), None
+
+
+def operated(problem: BidProblem, operator: Operator, operating: OperatingProblem, outcome: Observed) -> Plan:
+    """One scenario, as an operator that sees only the past runs it."""
+    delivery, rules = operate(operator, operating, problem.state, outcome), problem.rules
+    calls = zip(delivery.offers, delivery.activation_mw, outcome.balancing_prices, strict=True)
+    per_hour = sum(offer.revenue_per_hour(mw, price, rules.balancing) for offer, mw, price in calls)
+    return Plan(operating.sold_mw, delivery.output, delivery.activation_mw, per_hour * rules.interval_hours)
+
+
+def settle(problem: BidProblem, outlook: Outlook, plan: Plan) -> Settled:
+    rules, prices, axes = problem.rules, outlook.prices, outlook.probabilities.ndim
+    sold, output, regulation = (
+        _by_interval(mw, axes) for mw in (plan.sold_mw, plan.output_mw, plan.regulation_mw)
+    )
+    cash = market_cash(rules, prices, sold, output, regulation)
+    net = cash.net
+    costs = problem.plant.costs(problem.state, plan.output, problem.conditions, rules.interval_hours)
+    cost = _by_interval(costs.net, axes).sum(axis=-1)
+    profit = net.sum(axis=-1) + _by_scenario(plan.regulation_revenue, axes) - cost
+    return Settled(outlook, profit, cost, output, cash.imbalance_mw)
+
+
+def expectation(problem: BidProblem, settled: Settled) -> Expectation:
+    outlook, prices = settled.outlook, settled.outlook.prices
+    weights = outlook.probabilities.ravel()
+    profit = np.broadcast_to(settled.profit, outlook.probabilities.shape).ravel()
+
+    def total(per_hour: Floats) -> float:
+        return float(_mean(outlook, per_hour).sum()) * problem.rules.interval_hours
+
+    alignment = settled.imbalance_mw * np.sign(prices.balancing - prices.day_ahead)
+    return Expectation(
+        profit=float(weights @ profit),
+        profit_p5=weighted_quantile(profit, weights, 0.05),
+        profit_p95=weighted_quantile(profit, weights, 0.95),
+        cvar=conditional_value_at_risk(profit, weights, problem.settings.risk_level),
+        market_value=total(prices.day_ahead * settled.output_mw),
+        cost=float((outlook.probabilities * settled.cost).sum()),
+        long_mwh=total(np.maximum(settled.imbalance_mw, 0)),
+        short_mwh=total(np.maximum(-settled.imbalance_mw, 0)),
+        helping_mwh=total(np.maximum(alignment, 0)),
+        hurting_mwh=total(np.maximum(-alignment, 0)),
+        day_ahead_prices=_mean(outlook, prices.day_ahead),
+        output_mw=_mean(outlook, settled.output_mw),
+    )
+
+
+def _mean(outlook: Outlook, values: Floats) -> Floats:
+    """[interval]."""
+    weights, intervals = outlook.probabilities, values.shape[-1]
+    return weights.ravel() @ np.broadcast_to(values, (*weights.shape, intervals)).reshape(-1, intervals)
+
+
+def _by_scenario(values: Floats | float, axes: int) -> Floats:
+    return np.reshape(values, np.shape(values) + (1,) * (axes - np.ndim(values)))
+
+
+def _by_interval(values: Floats | float, axes: int) -> Floats:
+    *leading, intervals = np.shape(values) or (1,)
+    return np.reshape(values, (*leading, *(1,) * (axes - len(leading)), intervals))
