@@ -8,7 +8,7 @@ from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.jobs.inputs.conditions import available_mw
-from desk.jobs.inputs.history import forecast_history
+from desk.jobs.inputs.farm_history import forecast_history
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge

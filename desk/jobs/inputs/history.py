@@ -5,19 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import Grid, Ints, clock_minutes, days_between
-from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS, available_mw
-from desk.jobs.inputs.market_prices import coarsen_prices, first_known, prices_on
-from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.market_prices import coarsen_prices, prices_on
 from desk.store.knowledge import Knowledge, SeriesKey
-from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
-from strategies.scenarios.history import ForecastHistory, PriceHistory
-
-_HEADROOM = 1.5  # a lasting slight derating must not wipe out the whole record
+from strategies.scenarios.history import PriceHistory
 
 
 def history_start(config: Config, day: date) -> int:
@@ -36,7 +30,8 @@ def _same_clock(past: date, minutes: int, clock: bytes, timezone: str) -> Ints:
 
 
 @lru_cache(maxsize=8)
-def _window(day: date, grid: Grid, days: int, timezone: str) -> tuple[Grid, Ints]:
+def clock_window(day: date, grid: Grid, days: int, timezone: str) -> tuple[Grid, Ints]:
+    """The days before `day`, and as [day, interval] the place in them of each of `grid`'s clock times."""
     first, last = day - timedelta(days=days), day - timedelta(days=1)
     window = Grid.of_days(first, last, grid.minutes, timezone)
     clock = clock_minutes(grid, timezone).tobytes()
@@ -49,7 +44,7 @@ def _window(day: date, grid: Grid, days: int, timezone: str) -> tuple[Grid, Ints
 def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
     memo_key = ("prices", day, config.scenarios.history_days)
     if memo_key not in knowledge.memo:
-        window, index = _window(day.date, day.grid, config.scenarios.history_days, day.terms.timezone)
+        window, index = clock_window(day.date, day.grid, config.scenarios.history_days, day.terms.timezone)
         fine = window.refined(day.settlement_grid.minutes)
         prices = coarsen_prices(prices_on(knowledge, fine, day.terms.imbalance), fine.count // window.count)
         forecast = knowledge.values(SeriesKey("price-forecast"), day.grid)
@@ -57,29 +52,3 @@ def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pri
         knowledge.memo[memo_key] = PriceHistory(prices[index], day.date.weekday(), whole)
     history: PriceHistory = knowledge.memo[memo_key]
     return history
-
-
-def forecast_history(
-    config: Config, asset: Asset, unit: str, day: DeliveryDay, knowledge: Knowledge
-) -> ForecastHistory:
-    count = config.scenarios.history_days
-    window, index = _window(day.date, day.grid, count, day.terms.timezone)
-    past = [config.market.day(day.date - timedelta(days=ago)) for ago in range(count, 0, -1)]
-    midnights, gates = np.array([(one.grid.start, one.gate_closure) for one in past]).T
-
-    def as_at_each_gate(name: str) -> Floats:
-        rows = knowledge.rows(unit_key(name, asset, unit), window.start, window.end)
-        own_gate = gates[np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)]
-        return rows[rows.known_at <= own_gate].mean_on(window)
-
-    median = as_at_each_gate("quantiles")[index]
-    forecast = first_known(as_at_each_gate("forecast")[index], median)
-    production = knowledge.values(unit_key("production", asset, unit), window)[index]
-    farm = asset.plant.of_type(Renewable)[unit]
-    # Where the farm was held back, by an outage or by the price, the forecast made no error.
-    limit = available_mw(asset, unit, farm, window, knowledge)[index]
-    production = np.where((limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM), np.nan, production)
-    if farm.curtailable:
-        prices = price_history(config, day, knowledge).prices.day_ahead
-        production = np.where(prices < farm.marginal_cost - farm.subsidy_per_mwh, np.nan, production)
-    return ForecastHistory(forecast, production, median)

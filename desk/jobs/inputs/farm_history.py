@@ -1,0 +1,81 @@
+"""A farm's past forecasts beside what it could have produced."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay, Market
+from desk.intervals import Grid, Ints, local_moment
+from desk.jobs.inputs.conditions import available_mw
+from desk.jobs.inputs.history import clock_window
+from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
+from desk.jobs.inputs.series_keys import unit_key
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.assets.renewable import Renewable
+from strategies.scenarios.history import ForecastHistory
+
+# In a back-test, the real calls are kept under this name: they settle nothing, but explain the meter.
+REAL_ACTIVATION = "real-activation"
+_HEADROOM = 1.5  # a lasting slight derating must not wipe out the whole record
+_AT_THE_LIMIT = 0.01  # as a share of the grid limit
+
+
+def forecast_history(
+    config: Config, asset: Asset, unit: str, day: DeliveryDay, knowledge: Knowledge
+) -> ForecastHistory:
+    """Each forecast as it was known at its own day's gate of the auction that `day` is seen by."""
+    count = config.scenarios.history_days
+    window, index = clock_window(day.date, day.grid, count, day.terms.timezone)
+    midnights, gates = _past_gates(config.market, day, count)
+
+    def as_at_each_gate(name: str) -> Floats:
+        rows = knowledge.rows(unit_key(name, asset, unit), window.start, window.end)
+        own_gate = gates[np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)]
+        return rows[rows.known_at <= own_gate].mean_on(window)
+
+    median = as_at_each_gate("quantiles")
+    forecast = first_known(as_at_each_gate("forecast"), median)
+    production = knowledge.values(unit_key("production", asset, unit), window)
+    production = np.where(_held_back(asset, unit, window, knowledge, forecast), np.nan, production)
+    return ForecastHistory(forecast[index], production[index], median[index])
+
+
+def _past_gates(market: Market, day: DeliveryDay, count: int) -> tuple[Ints, Ints]:
+    """The start and the gate of each of the `count` days before."""
+    gate, back = market.local(day.gate_closure), [timedelta(days=ago) for ago in range(count, 0, -1)]
+    midnights = [market.day(day.date - ago).grid.start for ago in back]
+    gates = [local_moment(gate.date() - ago, gate.time(), market.timezone) for ago in back]
+    return np.array(midnights), np.array(gates)
+
+
+def _held_back(asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats) -> np.ndarray:
+    """Where something other than the weather set the output, so that the forecast made no error."""
+    farm = asset.plant.of_type(Renewable)[unit]
+    limit = available_mw(asset, unit, farm, window, knowledge)
+    held = (limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM)
+    if farm.curtailable or asset.is_farm:
+        for name in ("activation", REAL_ACTIVATION):
+            held |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
+    if farm.curtailable:
+        held |= knowledge.values(DAY_AHEAD, window) < farm.marginal_cost - farm.subsidy_per_mwh
+        held |= _at_the_grid_limit(asset, window, knowledge)
+    return held
+
+
+def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: Grid) -> np.ndarray:
+    """In any part of each interval. Calls are often listed only where there was one."""
+    rows = knowledge.rows(key, window.start, window.end)
+    if not len(rows.starts):
+        return np.zeros(window.count, bool)
+    return np.asarray(np.append(rows.values, 0.0)[rows.in_force(window)].any(axis=1))
+
+
+def _at_the_grid_limit(asset: Asset, window: Grid, knowledge: Knowledge) -> np.ndarray:
+    if asset.plant.grid_limit_mw is None:
+        return np.zeros(window.count, bool)
+    meters = [knowledge.values(unit_key("production", asset, unit), window) for unit in asset.plant.units]
+    at_limit = np.abs(np.sum(meters, axis=0) / asset.plant.grid_limit_mw - 1) <= _AT_THE_LIMIT
+    return np.asarray(at_limit)
