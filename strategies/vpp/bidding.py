@@ -7,13 +7,13 @@ import numpy as np
 from strategies.assets.storage import Storage
 from strategies.problem import Bid, BidProblem
 from strategies.solver import Deadline
-from strategies.vpp.curves import curves_of
 from strategies.vpp.day import Day
-from strategies.vpp.estimate import estimate, replay_seconds
-from strategies.vpp.model import Participation
-from strategies.vpp.plan import Plan
-from strategies.vpp.planning import Outcome, Planner
+from strategies.vpp.offering.curves import curves_of
+from strategies.vpp.offering.estimate import estimate, replay_seconds
+from strategies.vpp.offering.model import Participation
+from strategies.vpp.offering.plan import Plan
 from strategies.vpp.policy import policy_of
+from strategies.vpp.search.planning import Outcome, Planner
 
 _GRACE_SECONDS = 0.8  # over the limit, rather than end without a plan or an estimate
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strategies.operation import OperatingProblem, Operator
-from strategies.vpp.operator import PlantOperator
+from strategies.vpp.dispatch.operator import PlantOperator
 from strategies.vpp.policy import meant_active
 
 

@@ -52,7 +52,9 @@ def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
 
 
 def test_active_passive_with_the_work_of_ten_seconds(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("strategies.vpp.planning._STUDY_SHARE", 0.01)  # of 600 s, so that no clock cuts in
+    monkeypatch.setattr(
+        "strategies.vpp.search.planning._STUDY_SHARE", 0.01
+    )  # of 600 s, so that no clock cuts in
     (bid,) = cli("bid", *in_case(tmp_path, "vpp-300"), "--time-limit", 600, "--json").json["assets"]
     assert bid["objective"] >= 30_640 and 30_674.68 <= bid["bound"] < 31_000
     assert bid["expected_profit"] < bid["objective"]

@@ -9,13 +9,15 @@ import pytest
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.solver import Deadline, solve
-from strategies.vpp import bidding, estimate, operator
-from strategies.vpp.corridors import solve_in_corridors
+from strategies.vpp import bidding
 from strategies.vpp.day import Day
-from strategies.vpp.model import build
-from strategies.vpp.plan import read_plan
-from strategies.vpp.planning import Planner
-from strategies.vpp.search import Search
+from strategies.vpp.dispatch import operator
+from strategies.vpp.offering import estimate
+from strategies.vpp.offering.model import build
+from strategies.vpp.offering.plan import read_plan
+from strategies.vpp.search.corridors import solve_in_corridors
+from strategies.vpp.search.planning import Planner
+from strategies.vpp.search.tree import Search
 from tests.strategies.vpp.plants import (
     BATTERY,
     COMMITTED_ENGINE,

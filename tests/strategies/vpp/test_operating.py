@@ -11,7 +11,7 @@ from strategies.market.rules import MarketRules
 from strategies.operation import Observed, OperatingProblem, operate
 from strategies.scenarios.tree import ScenarioTree
 from strategies.vpp import operating
-from strategies.vpp.ladder import ladder
+from strategies.vpp.dispatch.ladder import ladder
 from strategies.vpp.policy import meant_active, policy_of
 from tests.strategies.thermal.invented import broken_limits
 from tests.strategies.vpp.plants import COMMITTED_ENGINE, ENGINE, invented_tree, lone_battery, vpp

@@ -13,7 +13,7 @@ from strategies.errors import InfeasibleError
 from strategies.operation import OperatingProblem
 from strategies.solver import Solution, concatenate, solve
 from strategies.solver.program import Arrays, Indices, Program
-from strategies.vpp.horizon import build_horizon
+from strategies.vpp.dispatch.horizon import build_horizon
 
 _NOISE = 1e-6
 _PLAN_GAP = 1e-5

@@ -11,7 +11,7 @@ from strategies.arrays import Floats
 from strategies.errors import InfeasibleError
 from strategies.solver import Deadline
 from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
-from strategies.vpp.model import TreeModel
+from strategies.vpp.offering.model import TreeModel
 
 _ACTIVE_ABOVE = 0.12  # the share of the plant's range that the relaxation offers as regulation
 _FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interval active

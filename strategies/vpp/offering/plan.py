@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.plant import Output
 from strategies.solver import Solution
-from strategies.vpp.model import TreeModel
+from strategies.vpp.offering.model import TreeModel
 
 _MW_NOISE = 1e-6
 

@@ -14,10 +14,10 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline, Solution
+from strategies.solver.diving import dive
 from strategies.solver.program import Arrays, Indices, gains_of, solve_mixed
-from strategies.vpp.branches import Branch, join, split
-from strategies.vpp.diving import dive
-from strategies.vpp.model import TreeModel
+from strategies.vpp.offering.model import TreeModel
+from strategies.vpp.search.branches import Branch, join, split
 
 Result = TypeVar("Result")
 GAP = 1e-6

@@ -9,13 +9,13 @@ import numpy as np
 from strategies.assets.thermal import ThermalUnit
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline
-from strategies.vpp.corridors import solve_in_corridors
 from strategies.vpp.day import Day
-from strategies.vpp.flipping import improve_modes
-from strategies.vpp.infeasibility import explain_infeasible, require_firm_output
-from strategies.vpp.model import Participation, build
-from strategies.vpp.plan import Plan, read_plan
-from strategies.vpp.search import Search
+from strategies.vpp.offering.infeasibility import explain_infeasible, require_firm_output
+from strategies.vpp.offering.model import Participation, build
+from strategies.vpp.offering.plan import Plan, read_plan
+from strategies.vpp.search.corridors import solve_in_corridors
+from strategies.vpp.search.flipping import improve_modes
+from strategies.vpp.search.tree import Search
 
 # Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.solver import Deadline, Expression, Solution, Variables
+from strategies.deadline import Deadline
+from strategies.solver.expression import Expression
+from strategies.solver.model import Variables
 from strategies.solver.program import Indices, Program
+from strategies.solver.solution import Solution
 
 WHOLE = 1e-6
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.vpp.branches import Branch
-from strategies.vpp.search import Search
+from strategies.vpp.search.branches import Branch
+from strategies.vpp.search.tree import Search
 
 _SCREENING_SHARE = 0.5  # of the work that is left; confirming takes the rest
 _NEARBY_INTERVALS = 4

@@ -17,8 +17,8 @@ from strategies.constraints.regulation import Regulation, add_regulation_curves
 from strategies.constraints.storage import add_one_direction
 from strategies.market.prices import Prices
 from strategies.solver import Expression, Model, Variables
+from strategies.solver.diving import Choices
 from strategies.vpp.day import Day
-from strategies.vpp.diving import Choices
 from strategies.vpp.units import Units, add_units
 
 Participation = Literal["passive", "active", "active-passive"]

@@ -9,10 +9,10 @@ from strategies.assets.plant import Output, PlantState
 from strategies.market.curves import round_to_lot
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem
-from strategies.vpp.horizon import dearest_price
-from strategies.vpp.ladder import Rung, ladder
-from strategies.vpp.lookahead import Lookahead
-from strategies.vpp.outlook import Forecaster, Outlook
+from strategies.vpp.dispatch.horizon import dearest_price
+from strategies.vpp.dispatch.ladder import Rung, ladder
+from strategies.vpp.dispatch.lookahead import Lookahead
+from strategies.vpp.dispatch.outlook import Forecaster, Outlook
 
 _MW_NOISE = 1e-6
 

@@ -12,7 +12,7 @@ from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import thermal_limits
 from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.vpp.day import Day
-from strategies.vpp.plan import Plan
+from strategies.vpp.offering.plan import Plan
 
 _LEAST_MARGIN = 0.1  # of the day's range of prices
 Move = tuple[float, float]  # beyond this price, the output changes by so many MW

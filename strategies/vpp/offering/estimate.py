@@ -18,10 +18,10 @@ from strategies.operation import Observed, OperatingProblem, operate
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Deadline
 from strategies.vpp.day import Day
-from strategies.vpp.ladder import Rung
-from strategies.vpp.model import Participation, tree_prices
-from strategies.vpp.operator import PlantOperator
-from strategies.vpp.plan import Plan
+from strategies.vpp.dispatch.ladder import Rung
+from strategies.vpp.dispatch.operator import PlantOperator
+from strategies.vpp.offering.model import Participation, tree_prices
+from strategies.vpp.offering.plan import Plan
 from strategies.vpp.policy import Policy, meant_active
 
 Leaf = tuple[int, int, int]

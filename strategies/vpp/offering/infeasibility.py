@@ -7,7 +7,7 @@ from strategies.constraints.grid_limit import add_grid_limit
 from strategies.errors import InfeasibleError
 from strategies.solver import Deadline, Expression, Model, solve
 from strategies.vpp.day import Day
-from strategies.vpp.model import Participation
+from strategies.vpp.offering.model import Participation
 from strategies.vpp.units import Units, add_units
 
 _MW_NOISE = 1e-5

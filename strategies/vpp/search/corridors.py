@@ -8,10 +8,10 @@ from strategies.arrays import Floats
 from strategies.errors import InfeasibleError
 from strategies.market.curves import PRICE_NOISE
 from strategies.solver import Solution
-from strategies.vpp.branches import Branch
+from strategies.solver.diving import dive
 from strategies.vpp.day import Day
-from strategies.vpp.diving import dive
-from strategies.vpp.search import Search
+from strategies.vpp.search.branches import Branch
+from strategies.vpp.search.tree import Search
 
 _SUREST_SHARE = 0.25  # of the intervals
 _CALM_MW = 1e-6

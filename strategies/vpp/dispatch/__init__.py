@@ -1,0 +1,1 @@
+"""Running a plant through the day: output and regulation offers, one interval at a time."""

@@ -1,0 +1,1 @@
+"""Solving the offering model within the time limit, with a bound."""
