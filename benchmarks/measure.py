@@ -20,16 +20,17 @@ class Run:
     seconds: float
     peak_mb: float  # of the largest process
     output: str
+    cpu_seconds: float
 
     @property
     def json(self) -> Any:
         return json.loads(self.output)
 
 
-def run(*command: object, folder: Path | None = None) -> Run:
+def run(*command: object, folder: Path | None = None, env: dict[str, str] | None = None) -> Run:
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=output, stderr=errors)
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, env=env, stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -38,7 +39,7 @@ def run(*command: object, folder: Path | None = None) -> Run:
         if process.returncode:
             raise RuntimeError(f"{command} failed:\n{errors.read().decode()}")
         per_mb = 2**20 if sys.platform == "darwin" else 2**10
-        return Run(seconds, usage.ru_maxrss / per_mb, output.read().decode())
+        return Run(seconds, usage.ru_maxrss / per_mb, output.read().decode(), usage.ru_utime + usage.ru_stime)
 
 
 def desk(*arguments: object, folder: Path | None = None) -> Run:

@@ -1,10 +1,11 @@
 """Desks on real market data, as the wind and scenario benchmarks and their tests set them up."""
 
 import csv
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from benchmarks.measure import CASES
+from benchmarks.measure import CASES, real_data
 
 DK1 = "dk1_2017/aligned_dk1_2017_hourly.csv"
 GERMANY = "de_2023/aligned_de_2023_hourly.csv"
@@ -64,3 +65,32 @@ def belgian_wind(folder: Path, file: Path) -> Commands:
         _import(file, "day-ahead-price=da_eur_mwh", "imbalance-price=imbalance_eur_mwh"),
         _import(file, "production=wind_measured_mw", "forecast=wind_da18h_forecast_mw", asset="wind"),
     ]
+
+
+def german_markets(folder: Path, case: str, keys: str = "", *, drivers: bool = False) -> Commands:
+    """One of the cases de-battery, de-gas, de-farms and de-plant, with `keys` added to each asset."""
+    text = (CASES / case / "desk.toml").read_text(encoding="utf-8")
+    text = re.sub(r"^\[assets\.\w+\]\n", lambda table: f"{table[0]}{keys}\n", text, flags=re.MULTILINE)
+    (folder / "desk.toml").write_text(text, encoding="utf-8")
+    prices, farms, zone, reserves = (
+        real_data(f"de_markets/{name}.csv") for name in ("prices", "farms", "zone", "reserves")
+    )
+    auctions = [f"{name}-price={name}_eur_mwh" for name in ("ida1", "ida2", "ida3") if name in keys]
+    commands = [_import(prices, "day-ahead-price=da_eur_mwh", "imbalance-price=imbalance_eur_mwh", *auctions)]
+    for farm in ("wind", "solar") if case in ("de-farms", "de-plant") else ():
+        owner = farm if case == "de-farms" else f"plant/{farm}"
+        commands.append(
+            _import(farms, f"forecast={farm}_forecast_mw", f"production={farm}_measured_mw", asset=owner)
+        )
+        if "ida3" in keys:
+            morning = _import(farms, f"forecast={farm}_morning_mw")
+            commands.append([*morning, "--asset", owner, "--issued", "D 08:00"])
+    if drivers:
+        columns = [f"driver-{name}={name}_da_mw" for name in ("onshore", "offshore", "solar", "load")]
+        commands.append([*_import(zone, *columns), "--issued", "D-1 11:00"])
+    products = [name for name in ("fcr", "afrr-up", "afrr-down") if name.split("-")[0] in keys]
+    if products:
+        commands.append(
+            _import(reserves, *(f"{one}-capacity-price={one.replace('-', '_')}" for one in products))
+        )
+    return commands

@@ -52,6 +52,10 @@ class Grid:
     def starts(self) -> Ints:
         return np.arange(self.start, self.end, self.seconds, dtype=np.int64)
 
+    def __getitem__(self, intervals: slice) -> "Grid":
+        first, after, _ = intervals.indices(self.count)
+        return Grid(self.start + first * self.seconds, after - first, self.minutes)
+
     def refined(self, minutes: int) -> "Grid":
         return Grid(self.start, self.count * self.minutes // minutes, minutes)
 

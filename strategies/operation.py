@@ -1,5 +1,6 @@
 """The day after the auction: plan, offer regulation, deliver. Nothing here sees the future."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -11,6 +12,7 @@ from strategies.assets.costs import Conditions
 from strategies.assets.plant import Output, Plant, PlantState
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
+from strategies.problem import BidSettings
 from strategies.scenarios.tree import ScenarioTree
 
 
@@ -19,12 +21,15 @@ class OperatingProblem:
     plant: Plant
     rules: MarketRules
     labels: tuple[str, ...]
-    sold_mw: Floats
+    sold_mw: Floats  # the whole position, from every market
     tree: ScenarioTree  # one day-ahead branch: the published prices
     conditions: Conditions = field(default_factory=Conditions)
     policy: Mapping[str, Floats] = field(default_factory=dict)  # from the bid; empty for a manual curve
     open_ended: bool = False
     time_limit_seconds: float = 30.0
+    settings: BidSettings = field(default_factory=BidSettings)
+    regulation_mw: float = math.inf  # the most that may be offered, either way
+    next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a strategy is given, and what it returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -9,6 +10,8 @@ from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant, PlantState
 from strategies.errors import require
 from strategies.expectation import Expectation
+from strategies.market.auction import DAY_AHEAD_AUCTION, Auction
+from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
 from strategies.market.rules import MarketRules
 from strategies.scenarios.history import PriceHistory
@@ -28,12 +31,14 @@ class BidSettings:
     long_penalty: float | None = None  # per MWh; both are estimated from history when unset
     short_penalty: float | None = None
     central_interval: float = 0.2  # under a single price, the share of the forecast that the offer stays in
+    price_impact: float = 0.0  # by how much each MW sold lowers an auction's price
 
     def __post_init__(self) -> None:
         require(self.time_limit_seconds > 0, "time_limit_seconds must be above zero.")
         require(0 <= self.risk_weight <= 1, "risk_weight must lie between 0 and 1.")
         require(0 < self.risk_level < 1, "risk_level must lie between 0 and 1, such as 0.95.")
         require(0 <= self.central_interval <= 1, "central_interval must lie between 0 and 1.")
+        require(self.price_impact >= 0, "price_impact cannot be negative.")
         both = (self.long_penalty is None) == (self.short_penalty is None)
         require(both, "Set both long_penalty and short_penalty, or neither.")
 
@@ -43,6 +48,7 @@ class BidProblem:
     """A lone farm gets `forecasts` and `history`, and a `tree` only if one was supplied.
 
     Any other plant gets a `tree`, with production scenarios if it has wind or solar units.
+    In a later auction, the problem is cut to its intervals, and the tree's day-ahead prices are its prices.
     """
 
     plant: Plant
@@ -59,10 +65,20 @@ class BidProblem:
     open_ended: bool = False  # the plant runs on after the last interval; false for a supplied tree
     seed: int = 0
     workers: int = 1  # cores that the strategy may use
+    auction: Auction = DAY_AHEAD_AUCTION
+    held_mw: Floats | float = 0.0  # [interval]; the net of what was sold before this auction
+    regulation_mw: float = math.inf  # the most that may be offered, either way
+    price_paths: Floats | None = None  # [path, interval], equally likely; none with a supplied tree
+    next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bid:
+    """The curves state the whole position wanted, and the desk subtracts `held_mw`. Blocks go as they are.
+
+    `objective` and `expected` count `held_mw` at the auction's mean price.
+    """
+
     curves: tuple[OfferCurve, ...]  # one for each interval
     objective: float  # the model's expected profit, before rounding to lots
     bound: float | None  # a proven upper limit on it
@@ -72,3 +88,5 @@ class Bid:
     active_probability: Floats | None = None  # [interval]; the chance of offering regulation
     policy: Mapping[str, Floats] = field(default_factory=dict)  # stored, and handed to the operator
     model_cvar: float | None = None  # the CVaR that goes with `objective`
+    blocks: tuple[Block, ...] = ()
+    expected_gain: float | None = None  # in a later auction: over keeping the position as it is

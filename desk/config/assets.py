@@ -1,6 +1,8 @@
 """The `[assets.NAME]` tables."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from desk.config.automation import Safeguards
@@ -11,7 +13,8 @@ from strategies.assets.plant import Plant, Unit
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.errors import InvalidInputError
+from strategies.errors import InvalidInputError, require
+from strategies.market.auction import DAY_AHEAD, Auction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.registry import FARMS, STRATEGIES, default_strategy
@@ -31,6 +34,13 @@ class Trading:
 
     strategy: str | None = None
     portfolio: str | None = None
+    markets: tuple[str, ...] = (DAY_AHEAD,)
+    regulation: bool | None = None  # by default as `[automation]` says
+    regulation_mw: float | None = None  # prequalified, each way
+
+    def __post_init__(self) -> None:
+        require(self.markets, f'markets is empty. Name at least one, such as "{DAY_AHEAD}".')
+        require((self.regulation_mw or 0) >= 0, "regulation_mw cannot be negative.")
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,15 @@ class Asset:
     settings: BidSettings
     trading: Trading
     safeguards: Safeguards
+    prequalified_mw: dict[str, float] = field(default_factory=dict)  # by capacity auction, each way
+
+    @property
+    def portfolio(self) -> str:
+        """An asset with none is its own."""
+        return self.trading.portfolio or self.name
+
+    def is_in(self, market: str) -> bool:
+        return market in self.trading.markets
 
     @property
     def is_farm(self) -> bool:
@@ -80,7 +99,32 @@ def _parse_unit(table: Any, where: str) -> Unit:
     return parse_table(_UNITS[_kind(table, list(_UNITS), where)], table, where)
 
 
-def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
+def _prequalified_mw(
+    table: dict[str, Any], trading: Trading, auctions: Mapping[str, Auction], where: str
+) -> dict[str, float]:
+    """Also checks `markets` against the timetable."""
+    found = {}
+    for name in trading.markets:
+        if name not in auctions:
+            raise DeskError(
+                f"{where}: markets names '{name}', which this zone's timetable lacks. "
+                f"{suggestion(name, auctions)} Describe another in [market.auctions.NAME]."
+            )
+        if auctions[name].is_capacity:
+            if table["kind"] in FARMS:
+                raise DeskError(f"{where}: a wind or solar farm cannot hold {name}. Take it out of markets.")
+            mw = table.get(_prequalified_key(name))
+            if isinstance(mw, bool) or not isinstance(mw, int | float) or not 0 <= mw < math.inf:
+                raise DeskError(f"{where}: set {_prequalified_key(name)} to the MW prequalified for {name}.")
+            found[name] = float(mw)
+    return found
+
+
+def _prequalified_key(market: str) -> str:
+    return f"{market.replace('-', '_')}_mw"
+
+
+def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[str, Auction]) -> Asset:
     where = f"{file} [assets.{name}]"
     if not name.strip() or not name.isprintable():
         raise DeskError(f"{file}: the asset name {name!r} is blank or has control characters.")
@@ -88,6 +132,7 @@ def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
     known = [
         *keys_of(Trading),
         *keys_of(Safeguards),
+        *(_prequalified_key(one.name) for one in auctions.values() if one.is_capacity),
         *(key for key in keys_of(BidSettings) if kind in FARMS or key not in _FARM_ONLY),
     ]
     known += ["kind", "units"] if kind == "vpp" else keys_of(_UNITS[kind])
@@ -104,7 +149,10 @@ def parse_asset(name: str, table: dict[str, Any], file: str) -> Asset:
         plant = Plant(kind, units, _part(_Connection, table, where).grid_limit_mw)
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
-    asset = Asset(name, plant, *(_part(shape, table, where) for shape in (BidSettings, Trading, Safeguards)))
+    settings, trading, safeguards = (_part(one, table, where) for one in (BidSettings, Trading, Safeguards))
+    asset = Asset(
+        name, plant, settings, trading, safeguards, _prequalified_mw(table, trading, auctions, where)
+    )
     try:
         asset.safeguards.check_against(plant)
         asset.strategy_name(MarketRules())

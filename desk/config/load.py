@@ -1,5 +1,6 @@
 """desk.toml as a whole."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,18 +45,33 @@ class Config:
             raise DeskError(f"{FILE_NAME} has no assets. Add a table such as [assets.my-farm].")
         return list(self.assets.values()) if name is None else [self.asset(name)]
 
+    def members(self, portfolio: str) -> list[Asset]:
+        return [asset for asset in self.assets.values() if asset.portfolio == portfolio]
+
+    def regulation_mw(self, asset: Asset) -> float:
+        """The most that the asset's keys let it offer, either way."""
+        keys = asset.trading
+        if asset.is_farm or not (self.automation.regulation if keys.regulation is None else keys.regulation):
+            return 0.0
+        return math.inf if keys.regulation_mw is None else keys.regulation_mw
+
     def bidding_document(self, asset: str) -> dict[str, Any]:
         """The part of desk.toml that one asset's bids depend on. `parse_config` reads it back."""
         tables = {name: self.document[name] for name in ("market", "scenarios") if name in self.document}
+        if not self.automation.regulation:
+            tables["automation"] = {"regulation": False}
         return tables | {"assets": {asset: self.document["assets"][asset]}}
 
 
 def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
     refuse_unknown_keys(document, _TABLES, file)
     tables = {name: as_table(document.get(name, {}), f"{file} [{name}]") for name in _TABLES}
+    market = parse_market(tables["market"], f"{file} [market]")
     return Config(
-        market=parse_market(tables["market"], f"{file} [market]"),
-        assets={name: parse_asset(name, table, file) for name, table in tables["assets"].items()},
+        market=market,
+        assets={
+            name: parse_asset(name, table, file, market.auctions) for name, table in tables["assets"].items()
+        },
         scenarios=parse_table(ScenarioSettings, tables["scenarios"], f"{file} [scenarios]"),
         automation=parse_table(AutomationSettings, tables["automation"], f"{file} [automation]"),
         alerts=parse_table(AlertSettings, tables["alerts"], f"{file} [alerts]"),

@@ -1,102 +1,56 @@
-"""The `[market]` table: a zone's dated rules, explicit keys over them, and the timetable."""
+"""The `[market]` table: a zone's dated rules, explicit keys over them, and the timetable of auctions."""
 
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any, Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
-from desk.config.parsing import as_table, keys_of, parse_table, suggestion
-from desk.config.zones import WALL_CLOCKS, ZONES, preset_on
-from desk.errors import DeskError
-from desk.intervals import Grid, clock_labels, local_moment
-from strategies.errors import require
-from strategies.market.rules import BalancingPricing, ImbalanceScheme, MarketRules
+from desk.config import currencies
+from desk.config.delivery_day import DeliveryDay
+from desk.config.parsing import as_table, parse_table, suggestion
+from desk.config.terms import MarketTerms
+from desk.config.zones import MIDNIGHT_DAYS, WALL_CLOCKS, ZONES, overlaid, preset_on
+from desk.errors import USER_ERRORS, DeskError, UsageError
+from desk.intervals import Grid, local_moment
+from strategies.market.auction import DAY_AHEAD, Auction
 
-_WHOLE_CURRENCIES = ("CLP", "ISK", "JPY", "KRW", "VND")
+__all__ = ["DeliveryDay", "Market", "parse_market"]
 
-
-@dataclass(frozen=True, kw_only=True)
-class MarketTerms:
-    """The keys of `[market]`, as they stand on one delivery day."""
-
-    zone: str | None = None
-    timezone: str
-    currency: str = "EUR"
-    interval_minutes: Literal[15, 30, 60] = 60
-    settlement_minutes: Literal[5, 15, 30, 60] | None = None
-    imbalance: ImbalanceScheme
-    band: float = 0.0
-    balancing: BalancingPricing = "uniform"
-    price_floor: float = MarketRules.price_floor
-    price_cap: float = MarketRules.price_cap
-    tick: float = MarketRules.tick
-    lot_mw: float = MarketRules.lot_mw
-    max_points: int = MarketRules.max_points
-    trade_fee_per_mwh: float = 0.0
-    imbalance_fee_per_mwh: float = 0.0
-    production_fee_per_mwh: float = 0.0
-    gate_closure: time = time(12, 0)  # on the day before delivery
-    results_time: time = time(12, 55)
-    balancing_gate_minutes: int = 45  # before the interval starts
-    publication_delay_minutes: int = 15  # of meter values and balancing prices, after the interval ends
-
-    def __post_init__(self) -> None:
-        try:
-            ZoneInfo(self.timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise DeskError(f"unknown timezone '{self.timezone}'. Use a name like Europe/Berlin.") from None
-        is_code = len(self.currency) == 3 and self.currency.isascii() and self.currency.isalpha()
-        require(is_code and self.currency.isupper(), f"currency '{self.currency}' is not a code like EUR.")
-        has_band = self.imbalance in ("band-dual", "single-dual")
-        require(self.band > 0 or not has_band, f"imbalance '{self.imbalance}' needs a band, such as 0.3.")
-        require(has_band or self.band == 0, "band only applies to imbalance 'band-dual' and 'single-dual'.")
-        local = self.gate_closure.tzinfo is None and self.results_time.tzinfo is None
-        require(local, "gate_closure and results_time are local times, without an offset.")
-        require(self.gate_closure < self.results_time, "results_time must come after gate_closure.")
-        delays = (self.balancing_gate_minutes, self.publication_delay_minutes)
-        require(min(delays) >= 0, "balancing_gate_minutes and publication_delay_minutes cannot be negative.")
-        self.rules(self.interval_minutes)
-
-    def rules(self, minutes: int) -> MarketRules:
-        shared = {key: getattr(self, key) for key in keys_of(MarketRules) if key != "interval_hours"}
-        return MarketRules(interval_hours=minutes / 60, **shared)
+_ONE_DAY = timedelta(days=1)
+# The ledger and the price series have these names already.
+_TAKEN = [
+    "balancing",
+    "continuous",
+    "imbalance",
+    "up",
+    "down",
+    "long",
+    "short",
+    "fuel",
+    "carbon",
+    "reference",
+    "fees",
+    "subsidy",
+    "total",
+]
 
 
-@dataclass(frozen=True)
-class DeliveryDay:
-    date: date
+class Era(NamedTuple):
+    since: date  # its first delivery day
     terms: MarketTerms
-    grid: Grid  # the bidding intervals
-
-    @property
-    def rules(self) -> MarketRules:
-        return self.terms.rules(self.grid.minutes)
-
-    @property
-    def settlement_grid(self) -> Grid:
-        return self.grid.refined(min(self.terms.settlement_minutes or 60, self.grid.minutes))
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return clock_labels(self.grid, self.terms.timezone)
-
-    @property
-    def gate_closure(self) -> int:
-        return local_moment(self.date - timedelta(days=1), self.terms.gate_closure, self.terms.timezone)
-
-    @property
-    def results_time(self) -> int:
-        return local_moment(self.date - timedelta(days=1), self.terms.results_time, self.terms.timezone)
+    auctions: dict[str, Auction]  # by gate
 
 
 @dataclass(frozen=True)
 class Market:
-    eras: tuple[tuple[date, MarketTerms], ...]  # each from its first delivery day, oldest first
-    _days: dict[date, DeliveryDay] = field(default_factory=dict, compare=False, repr=False)
+    eras: tuple[Era, ...]  # oldest first
+    caution: str | None = None  # about limits and fees that only stand in
+    obstacle: str | None = None  # why nothing can be bid or settled
+    _days: dict[tuple[date, str], DeliveryDay] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def timezone(self) -> str:
-        return self.eras[0][1].timezone
+        return self.eras[0].terms.timezone
 
     @property
     def file_timezone(self) -> str:
@@ -106,43 +60,138 @@ class Market:
 
     @property
     def zone(self) -> str | None:
-        return self.eras[0][1].zone
+        return self.eras[0].terms.zone
 
     @property
     def currency(self) -> str:
-        return self.eras[0][1].currency
+        return self.eras[0].terms.currency
 
     @property
     def minor_units(self) -> int:
-        """Cents to the euro, or their like."""
-        return 1 if self.currency in _WHOLE_CURRENCIES else 100
+        return currencies.minor_units(self.currency)
 
-    def day(self, day: date) -> DeliveryDay:
-        if day not in self._days:
-            terms = next(terms for since, terms in reversed(self.eras) if since <= day)
-            grid = Grid.of_days(day, day, terms.interval_minutes, terms.timezone)
-            self._days[day] = DeliveryDay(day, terms, grid)
-        return self._days[day]
+    @property
+    def auctions(self) -> dict[str, Auction]:
+        """All that the timetable has, as they stand last, by gate."""
+        return self.eras[-1].auctions
+
+    def auction(self, name: str) -> Auction:
+        if name not in self.auctions:
+            raise UsageError(f"This zone has no market '{name}'. {suggestion(name, self.auctions)}")
+        return self.auctions[name]
+
+    def timetable(self, day: date) -> list[DeliveryDay]:
+        """The day as each of its auctions sees it, by gate."""
+        return [self.day(day, name) for name in self._era(day).auctions]
+
+    def day(self, day: date, market: str = DAY_AHEAD) -> DeliveryDay:
+        if (day, market) not in self._days:
+            era = self._era(day)
+            if market not in era.auctions:
+                self.auction(market)
+                since = next(one.since for one in self.eras if market in one.auctions)
+                raise DeskError(f"There was no {market} for {day}. Its first delivery day is {since}.")
+            auction = era.auctions[market]
+            terms = era.terms.in_auction(auction)
+            whole = self.grid(day, day, terms.interval_minutes)
+            skipped = max(local_moment(day, time(auction.from_hour), terms.timezone) - whole.start, 0)
+            grid = whole[skipped // whole.seconds :] if auction.from_hour else whole
+            self._days[day, market] = DeliveryDay(day, terms, grid, auction)
+        return self._days[day, market]
+
+    def grid(self, first: date, last: date, minutes: int) -> Grid:
+        """Whole delivery days."""
+        start = self._end_of(first - _ONE_DAY)
+        return Grid(start, (self._end_of(last) - start) // (60 * minutes), minutes)
 
     def local(self, seconds: float) -> datetime:
         return datetime.fromtimestamp(seconds, ZoneInfo(self.timezone))
 
     def date_at(self, seconds: float) -> date:
-        return self.local(seconds).date()
+        """The delivery day that the moment lies in."""
+        day = self.local(seconds).date()
+        if self.eras[-1].terms.day_timezone is None:
+            return day
+        return day + _ONE_DAY * ((seconds >= self._end_of(day)) - (seconds < self._end_of(day - _ONE_DAY)))
+
+    def _era(self, day: date) -> Era:
+        return next(era for era in reversed(self.eras) if era.since <= day)
+
+    def _end_of(self, day: date) -> int:
+        return local_moment(day + _ONE_DAY, time(), self._era(day).terms.calendar)
 
 
 def parse_market(table: dict[str, Any], where: str) -> Market:
     zone = as_table(table, where).get("zone")
+    as_table(table.get("auctions", {}), f"{where} auctions")
     if zone is None:
-        eras = [(date.min, parse_table(MarketTerms, table, where))]
+        market = Market((_parse_era(date.min, table, where),))
     elif isinstance(zone, str) and zone in ZONES:
-        changes = sorted({since for since, _ in ZONES[zone]})
-        eras = [(day, parse_table(MarketTerms, preset_on(zone, day) | table, where)) for day in changes]
+        market = _from_preset(zone, table, where)
     else:
         raise DeskError(
             f"{where}: no preset for zone '{zone}'. {suggestion(str(zone), ZONES)} "
             "For another market, leave zone out and set timezone, interval_minutes and imbalance."
         )
-    if table.get("settlement_minutes", 0) > max(terms.interval_minutes for _, terms in eras):
+    if table.get("settlement_minutes", 0) > max(era.terms.interval_minutes for era in market.eras):
         raise DeskError(f"{where}: settlement_minutes cannot be longer than interval_minutes.")
-    return Market(tuple(eras))
+    return market
+
+
+def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
+    latest = preset_on(zone, date.max)
+    source, target = latest["currency"], table.get("currency", latest["currency"])
+    rate, changes = currencies.rate(source, target), {since for since, _ in ZONES[zone]}
+    own = {key: value for key, value in table.items() if key != "auctions"}
+    kept_until = parse_table(MarketTerms, _bare(latest, rate) | own, where).midnight_days_until
+    if kept_until:
+        changes.add(kept_until + _ONE_DAY)
+
+    def keys_on(day: date) -> dict[str, Any]:
+        preset = preset_on(zone, day)
+        preset |= MIDNIGHT_DAYS.get(zone, {}) if kept_until and day <= kept_until else {}
+        preset |= (
+            {"day_timezone": None} if table.get("timezone", preset["timezone"]) != preset["timezone"] else {}
+        )
+        # A key for one of the preset's auctions does not bring it forward to before it began.
+        later = latest.get("auctions", {}).keys() - preset.get("auctions", {}).keys()
+        rows = {name: row for name, row in table.get("auctions", {}).items() if name not in later}
+        return overlaid(currencies.converted(preset, rate or 1.0), own | {"auctions": rows})
+
+    eras = tuple(_parse_era(day, keys_on(day), where) for day in sorted(changes))
+    unset = [key for key in currencies.money_keys(latest) if key not in table and source != target]
+    if not unset:
+        return Market(eras)
+    fact = f"The limits and fees of the preset {zone} are in {source}, not {target}."
+    mend = f"Set {', '.join(unset)} in [market]."
+    if rate is None:
+        return Market(eras, obstacle=f"{fact} {mend}")
+    return Market(eras, caution=f"{fact} They stand in at a rough {rate:.3g} {target} to one. {mend}")
+
+
+def _bare(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:
+    return {
+        key: value for key, value in currencies.converted(preset, rate or 1.0).items() if key != "auctions"
+    }
+
+
+def _parse_era(since: date, keys: dict[str, Any], where: str) -> Era:
+    terms = parse_table(MarketTerms, {key: value for key, value in keys.items() if key != "auctions"}, where)
+    day_ahead = terms.day_ahead_auction()
+    rows = [_parse_auction(name, row, terms, where) for name, row in keys.get("auctions", {}).items()]
+    by_gate = sorted([day_ahead, *rows], key=lambda auction: auction.gate_minutes)
+    return Era(since, terms, {auction.name: auction for auction in by_gate})
+
+
+def _parse_auction(name: str, row: Any, terms: MarketTerms, where: str) -> Auction:
+    where = f"{where.removesuffix(']')}.auctions.{name}]"
+    if name == DAY_AHEAD:
+        raise DeskError(f"{where}: the day-ahead auction takes its keys from [market] itself.")
+    if name in _TAKEN or name.startswith("driver") or name.endswith(("-cost", "-up", "-down", "-capacity")):
+        raise DeskError(f"{where}: the name '{name}' has another meaning in the desk. Choose another.")
+    auction = parse_table(Auction, as_table(row, where) | {"name": name}, where)
+    try:
+        terms.in_auction(auction)
+    except USER_ERRORS as error:
+        raise DeskError(f"{where}: {error}") from None
+    return auction

@@ -6,6 +6,21 @@ from dataclasses import dataclass, field
 from strategies.arrays import Floats
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reserved:
+    """What one unit keeps back for the reserve capacity that was won. Arrays are [interval]."""
+
+    up_mw: Floats  # room around its output
+    down_mw: Floats
+    up_mwh: Floats  # in store, all through the interval
+    down_mwh: Floats  # free room in store
+    offered_up_mw: Floats  # the part that must be offered as regulation
+    offered_down_mw: Floats
+
+    def __getitem__(self, intervals: slice) -> "Reserved":
+        return Reserved(**{name: values[intervals] for name, values in vars(self).items()})
+
+
 @dataclass(frozen=True)
 class Conditions:
     """Inputs that change from interval to interval."""
@@ -13,12 +28,14 @@ class Conditions:
     availability_mw: Mapping[str, Floats] = field(default_factory=dict)  # by unit; absent means full
     fuel_price: Floats | None = None  # per MWh of fuel
     carbon_price: Floats | None = None  # per tonne
+    reserved: Mapping[str, Reserved] = field(default_factory=dict)  # by unit; absent means nothing
 
     def __getitem__(self, intervals: slice) -> "Conditions":
         return Conditions(
             {name: mw[intervals] for name, mw in self.availability_mw.items()},
             None if self.fuel_price is None else self.fuel_price[intervals],
             None if self.carbon_price is None else self.carbon_price[intervals],
+            {name: reserved[intervals] for name, reserved in self.reserved.items()},
         )
 
 

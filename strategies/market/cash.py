@@ -42,17 +42,24 @@ def market_cash(
     sold_mw: Floats,
     output_mw: Floats,
     activation_mw: Floats | float = 0.0,
+    *,
+    held_mw: Floats | float = 0.0,
+    impact: float = 0.0,
 ) -> MarketCash:
-    """Everything but the pay for regulation, which depends on the offer. Arrays broadcast."""
+    """Everything but the pay for regulation, which depends on the offer. Arrays broadcast.
+
+    `sold_mw` is the whole position. Of it, `held_mw` was sold earlier, and brings no revenue or fee here.
+    """
+    traded_mw = sold_mw - held_mw
     imbalance_mw = output_mw - sold_mw - activation_mw
     fees_per_hour = (
-        rules.trade_fee_per_mwh * np.abs(sold_mw)
+        rules.trade_fee_per_mwh * np.abs(traded_mw)
         + rules.imbalance_fee_per_mwh * np.abs(imbalance_mw)
         + rules.production_fee_per_mwh * np.maximum(output_mw, 0.0)
     )
     hours = rules.interval_hours
     return MarketCash(
-        day_ahead_revenue=prices.day_ahead * sold_mw * hours,
+        day_ahead_revenue=(prices.day_ahead - impact * traded_mw) * traded_mw * hours,
         imbalance_revenue=imbalance_revenue_per_hour(rules, prices, imbalance_mw, sold_mw) * hours,
         fees=fees_per_hour * hours,
         imbalance_mw=imbalance_mw,

@@ -22,14 +22,21 @@ class OfferCurve:
     prices: tuple[float, ...]
     mw: tuple[float, ...]
 
-    def accepted_mw(self, price: ArrayLike) -> Floats:
+    def accepted_mw(self, price: ArrayLike, impact: float = 0.0, held_mw: float = 0.0) -> Floats:
+        """`price` is the market's without this order. Each MW beyond `held_mw` lowers it by `impact`."""
+        if impact:
+            room = held_mw + (np.asarray(price)[..., None] + PRICE_NOISE - self.prices) / impact
+            return np.maximum(np.minimum(self.mw, room).max(axis=-1), self.mw[0])
         step = np.searchsorted(self.prices, np.asarray(price) + PRICE_NOISE, side="right") - 1
         return np.asarray(self.mw)[np.maximum(step, 0)]
 
 
-def accepted_mw(curves: "tuple[OfferCurve, ...]", prices: Floats) -> Floats:
+def accepted_mw(
+    curves: "tuple[OfferCurve, ...]", prices: Floats, impact: float = 0.0, held_mw: Floats | float = 0.0
+) -> Floats:
     """What a day's curves sell at `prices[..., interval]`."""
-    return np.stack([curve.accepted_mw(prices[..., k]) for k, curve in enumerate(curves)], axis=-1)
+    held = np.broadcast_to(held_mw, len(curves))
+    return np.stack([one.accepted_mw(prices[..., k], impact, held[k]) for k, one in enumerate(curves)], -1)
 
 
 def round_to_lot(mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf) -> Floats:

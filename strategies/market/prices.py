@@ -15,7 +15,7 @@ class Prices:
 
     day_ahead: Floats
     balancing: Floats  # in the system's dominant direction
-    up: Floats  # for upward regulation
+    up: Floats  # for upward regulation; NaN where no provider is known to be paid
     down: Floats
     long: Floats  # for surplus, outside any band
     short: Floats
@@ -28,6 +28,15 @@ class Prices:
             return cls(day_ahead, balancing, balancing, balancing, balancing, balancing)
         long, short = np.minimum(day_ahead, balancing), np.maximum(day_ahead, balancing)
         return cls(day_ahead, balancing, balancing, balancing, long, short)
+
+    @property
+    def regulating(self) -> Floats:
+        """What calls regulation: of the up and down prices, the one farther from the day-ahead price."""
+        upward = np.abs(self.up - self.day_ahead) >= np.abs(self.down - self.day_ahead)
+        up = np.where(np.isnan(self.up), np.nan, np.maximum(self.up, self.day_ahead))
+        down = np.where(np.isnan(self.down), np.nan, np.minimum(self.down, self.day_ahead))
+        either = np.where(upward, self.up, self.down)
+        return np.where(np.isnan(self.down), up, np.where(np.isnan(self.up), down, either))
 
     def __getitem__(self, index: Any) -> "Prices":
         return Prices(*(getattr(self, field.name)[index] for field in fields(self)))

@@ -1,6 +1,7 @@
 """The rules of a market on one delivery day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from strategies.errors import require
@@ -20,9 +21,15 @@ class MarketRules:
     imbalance: ImbalanceScheme = "dual"
     band: float = 0.0  # share of the position
     balancing: BalancingPricing = "uniform"
-    trade_fee_per_mwh: float = 0.0  # on day-ahead volume, sold or bought
+    trade_fee_per_mwh: float = 0.0  # on auction volume, sold or bought
     imbalance_fee_per_mwh: float = 0.0  # on imbalance, long or short
     production_fee_per_mwh: float = 0.0  # on energy fed into the grid
+    balancing_floor: float | None = None  # these three default to the auction's
+    balancing_cap: float | None = None
+    balancing_lot_mw: float | None = None
+    max_group_blocks: int = 24  # in one exclusive group
+    max_linked_groups: int = 3  # exclusive groups whose blocks have children, in one portfolio
+    max_linked_profiles: int = 24  # pairs in one such group
 
     def __post_init__(self) -> None:
         require(self.interval_hours > 0, "The interval must be longer than zero.")
@@ -32,6 +39,25 @@ class MarketRules:
         require(0 <= self.band < 1, "band is a share from 0 to below 1: 0.3 is 30%.")
         fees = (self.trade_fee_per_mwh, self.imbalance_fee_per_mwh, self.production_fee_per_mwh)
         require(min(fees) >= 0, "Fees cannot be negative.")
+        counts = (self.max_group_blocks, self.max_linked_groups, self.max_linked_profiles)
+        require(min(counts) >= 0, "Limits on the number of blocks cannot be negative.")
+        floor, cap, lot_mw = self._balancing_limits
+        require(floor < cap, "balancing_floor must be below balancing_cap.")
+        require(lot_mw > 0, "balancing_lot_mw must be above zero.")
+
+    @property
+    def _balancing_limits(self) -> tuple[float, float, float]:
+        return (
+            self.price_floor if self.balancing_floor is None else self.balancing_floor,
+            self.price_cap if self.balancing_cap is None else self.balancing_cap,
+            self.lot_mw if self.balancing_lot_mw is None else self.balancing_lot_mw,
+        )
+
+    @cached_property
+    def for_regulation(self) -> "MarketRules":
+        """With the balancing market's own floor, cap and lot."""
+        floor, cap, lot_mw = self._balancing_limits
+        return replace(self, price_floor=floor, price_cap=cap, lot_mw=lot_mw)
 
     @property
     def max_steps(self) -> int:

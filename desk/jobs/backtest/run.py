@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
+from desk.config.load import Config
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
@@ -47,7 +48,7 @@ class _Run:
         count = min(max(count, 1), _LONGEST_STRETCH_DAYS)
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
         config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
-        known = self.knowledge.between(history_start(config, days[0]), config.market.day(days[-1]).grid.end)
+        known = self.knowledge.between(history_start(config, days[0]), _end_of_reach(config, days[-1]))
         self.running += 1
         return Stretch(config, self.trial.asset.name, self.trial.strategy, days, known, before)
 
@@ -144,6 +145,10 @@ def backtest(
                 "In a script, call backtest under `if __name__ == '__main__':`, or with workers=1."
             ) from None
     return [run.result(days) for run in runs]
+
+
+def _end_of_reach(config: Config, last: date) -> int:
+    return config.market.day(last + timedelta(days=1)).grid.end
 
 
 def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:

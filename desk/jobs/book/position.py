@@ -15,7 +15,9 @@ from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD
 from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.price_forecasts import next_day_prices
 from desk.jobs.inputs.problem import sample_production, tree_for_day
+from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
 from desk.jobs.inputs.series_keys import unit_key
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -72,7 +74,9 @@ class Position:
         """The auction's result is taken as last corrected, and all else as it was known at `moment`."""
         prices, sold_mw = self.day_ahead_prices(knowledge), self.sold_mw(knowledge)
         knowledge = knowledge.at(moment)
-        weights, spreads = self._balancing_spreads(prices, knowledge)
+        regulation_mw, _ = regulation_limit(self.config, self.asset, self.day, knowledge)
+        runs_on = self.asset.has_state and self.supplied_tree is None
+        weights, spreads = self._balancing_spreads(prices, knowledge, regulation_mw > 0)
         production = self._production(knowledge) if with_weather else None
         return OperatingProblem(
             plant=self.asset.plant,
@@ -84,18 +88,24 @@ class Position:
             policy=self.policy,
             open_ended=self.supplied_tree is None,
             time_limit_seconds=self.asset.settings.time_limit_seconds,
+            settings=self.asset.settings,
+            regulation_mw=regulation_mw,
+            next_day_prices=next_day_prices(self.config, self.day, knowledge) if runs_on else None,
         )
 
     def operator(self, problem: OperatingProblem) -> Operator:
         return find_strategy(self.strategy).operator(problem)
 
-    def _balancing_spreads(self, prices: Floats, knowledge: Knowledge) -> tuple[Floats, Floats]:
+    def _balancing_spreads(
+        self, prices: Floats, knowledge: Knowledge, regulates: bool
+    ) -> tuple[Floats, Floats]:
         """Probabilities, and balancing less day-ahead prices, of the branch nearest to what was published."""
         tree = self._supplied
         if tree is None and self.asset.is_farm:
             return np.ones(1), np.zeros((1, len(prices)))  # a farm offers no regulation
         if tree is None:
             history = replace(price_history(self.config, self.day, knowledge), price_forecast=prices)
+            history = with_regulation_prices(history) if regulates else history
             tree, _ = price_tree(history, self.day.rules, replace(self.config.scenarios, day_ahead=1))
         nearest = int(((tree.day_ahead_prices - prices) ** 2).sum(axis=1).argmin())
         return tree.balancing_probabilities[nearest], tree.balancing_prices[nearest] - tree.day_ahead_prices[

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 from sqlmodel import Session
@@ -34,8 +34,11 @@ def knowledge_for(
     last: date,
     batch: int | None = None,
 ) -> Knowledge:
-    """All that jobs for the days `first` to `last` may read, up to import number `batch`."""
-    start, end = config.market.day(first).grid.start, config.market.day(last).grid.end
+    """All that jobs for the days `first` to `last` may read, up to import number `batch`.
+
+    It reaches into the next day, on which the value of the state at midnight depends.
+    """
+    start, end = config.market.day(first).grid.start, config.market.day(last + timedelta(days=1)).grid.end
     return load_knowledge(
         session, assets, history_start(config, first), end, batch=batch, quantiles_from=start
     )

@@ -46,7 +46,7 @@ def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pri
     if memo_key not in knowledge.memo:
         window, index = clock_window(day.date, day.grid, config.scenarios.history_days, day.terms.timezone)
         fine = window.refined(day.settlement_grid.minutes)
-        prices = coarsen_prices(prices_on(knowledge, fine, day.terms.imbalance), fine.count // window.count)
+        prices = coarsen_prices(prices_on(knowledge, fine, day.terms), fine.count // window.count)
         forecast = knowledge.values(SeriesKey("price-forecast"), day.grid)
         whole = None if np.isnan(forecast).any() else forecast
         knowledge.memo[memo_key] = PriceHistory(prices[index], day.date.weekday(), whole)

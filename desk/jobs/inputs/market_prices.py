@@ -5,11 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from adapters.series import PRICE_SERIES
+from desk.config.terms import MarketTerms
 from desk.intervals import Grid
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
-from strategies.market.rules import ImbalanceScheme
 
 DAY_AHEAD = SeriesKey("day-ahead-price")
 
@@ -26,10 +26,12 @@ def _farther(day_ahead: Floats, low: Floats, high: Floats) -> Floats:
     return np.where(np.isnan(gap), np.nan, np.where(gap >= 0, high, low))
 
 
-def prices_on(knowledge: Knowledge, grid: Grid, scheme: ImbalanceScheme) -> Prices:
+def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
     """NaN where unknown. Published long and short prices are taken as they are, under any scheme."""
     stored = {name.removesuffix("-price"): knowledge.values(SeriesKey(name), grid) for name in PRICE_SERIES}
     day_ahead, up, down = stored["day-ahead"], stored["up"], stored["down"]
+    scheme = terms.imbalance
+    paid = stored["imbalance"] if terms.regulation_at_imbalance_price else np.full(grid.count, np.nan)
     regulating = _farther(day_ahead, down, up)
     balancing = first_known(
         stored["imbalance"], regulating, _farther(day_ahead, stored["long"], stored["short"])
@@ -44,8 +46,8 @@ def prices_on(knowledge: Knowledge, grid: Grid, scheme: ImbalanceScheme) -> Pric
     return Prices(
         day_ahead=day_ahead,
         balancing=balancing,
-        up=first_known(up, balancing),
-        down=first_known(down, balancing),
+        up=first_known(up, paid),
+        down=first_known(down, paid),
         long=first_known(stored["long"], long),
         short=first_known(stored["short"], short),
     )

@@ -14,6 +14,8 @@ from desk.intervals import utc
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
 from desk.jobs.inputs.history import price_history
+from desk.jobs.inputs.price_forecasts import next_day_prices, price_outlook
+from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from strategies.assets.plant import PlantState
@@ -76,7 +78,9 @@ def sample_production(
     )
 
 
-def own_tree(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[ScenarioTree, tuple[str, ...]]:
+def own_tree(
+    config: Config, day: DeliveryDay, knowledge: Knowledge, regulates: bool = False
+) -> tuple[ScenarioTree, tuple[str, ...]]:
     """The tree of prices from the desk's history, and what it assumed."""
     history = price_history(config, day, knowledge)
     if history.price_forecast is None and np.isnan(history.prices.day_ahead).all():
@@ -84,7 +88,7 @@ def own_tree(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Sc
             f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
             "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
         )
-    return price_tree(history, day.rules, config.scenarios)
+    return price_tree(with_regulation_prices(history) if regulates else history, day.rules, config.scenarios)
 
 
 def bid_problem(
@@ -98,11 +102,12 @@ def bid_problem(
     """The problem, and what was assumed in making it."""
     tree = tree_for_day(supplied_tree, day) if supplied_tree else None
     forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
-    assumptions = tuple(forecasts.assumptions)
+    regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
+    assumptions, paths = (*forecasts.assumptions, *unpriced), None
     if not asset.is_farm:
         if tree is None:
-            tree, assumed = own_tree(config, day, knowledge)
-            assumptions += assumed
+            tree, assumed = own_tree(config, day, knowledge, regulation_mw > 0)
+            assumptions, paths = assumptions + assumed, price_outlook(config, day, knowledge).paths
         if forecasts.quantiles and tree.production is None:
             tree = replace(tree, production=sample_production(config, asset, day, forecasts))
     problem = BidProblem(
@@ -119,6 +124,10 @@ def bid_problem(
         correlation_hours=_correlation_hours(forecasts),
         open_ended=supplied_tree is None,
         seed=config.scenarios.seed,
+        auction=day.auction,
+        regulation_mw=regulation_mw,
+        price_paths=paths,
+        next_day_prices=None if paths is None else next_day_prices(config, day, knowledge),
     )
     return problem, assumptions
 

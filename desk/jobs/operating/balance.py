@@ -60,7 +60,7 @@ def _balance_asset(desk: Desk, asset: Asset, day: DeliveryDay, start: int, momen
     state = plant.state_after(state, {unit: mw[:interval] for unit, mw in output.items()}, grid.hours)
     past = np.where(np.arange(grid.count) < interval, 0, np.nan)
     observed = Observed(
-        prices_on(knowledge, grid, day.terms.imbalance).balancing + past,
+        prices_on(knowledge, grid, day.terms).balancing + past,
         {unit: metered[unit] + past for unit in plant.of_type(Renewable)},
     )
     curves = operator.regulation_offer(interval, state, observed)

@@ -21,10 +21,11 @@ def activation_on(
     position: Position, knowledge: Knowledge, offers: Sequence[RegulationOffer], grid: Grid
 ) -> tuple[Floats, np.ndarray]:
     """MW called, and where that is inferred from the offer and the balancing price, not imported."""
-    prices, parts = prices_on(knowledge, grid, position.day.terms.imbalance), grid.count // len(offers)
+    prices, parts = prices_on(knowledge, grid, position.day.terms), grid.count // len(offers)
     reported = knowledge.values(SeriesKey("activation", position.asset.name), grid)
+    called_at = prices.regulating
     inferred = [
-        offers[k // parts].activation_mw(prices.day_ahead[k], prices.balancing[k]) for k in range(grid.count)
+        offers[k // parts].activation_mw(prices.day_ahead[k], called_at[k]) for k in range(grid.count)
     ]
     return first_known(reported, np.array(inferred)), np.isnan(reported)
 

@@ -28,7 +28,7 @@ def outcome_of(
 ) -> tuple[Prices, Output]:
     """Prices and the meters of `units`, on the settlement grid. Names all that is missing at once."""
     day, grid = position.day, position.day.settlement_grid
-    prices = prices_on(knowledge, grid, day.terms.imbalance)
+    prices = prices_on(knowledge, grid, day.terms)
     keys = {unit: unit_key("production", position.asset, unit) for unit in units}
     meters = {unit: knowledge.values(key, grid) for unit, key in keys.items()}
     # Without a day-ahead price the others cannot be told apart from missing ones.
@@ -116,7 +116,7 @@ def simulated_delivery(
     operator = InformedOperator(position, knowledge)
     lag = -(-(day.terms.balancing_gate_minutes + day.terms.publication_delay_minutes) // day.grid.minutes)
     played = operate(
-        operator, operator.problem, state, Observed(coarsen(prices.balancing, parts), available), lag
+        operator, operator.problem, state, Observed(coarsen(prices.regulating, parts), available), lag
     )
     output = {unit: np.repeat(mw, parts) for unit, mw in played.output.items()}
     for unit, mw in available.items():

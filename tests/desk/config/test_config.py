@@ -66,7 +66,7 @@ def test_a_fault_is_named(text, message):
         ("DE-LU", date(2023, 3, 26), 23, 92, "single", -500),
         ("NL", date(2026, 5, 28), 96, 96, "single", -500),
         ("BE", date(2026, 5, 29), 96, 96, "single", -600),
-        ("GB", date(2021, 3, 28), 46, 46, "single", -500),
+        ("GB", date(2021, 3, 28), 23, 46, "single", -500),
     ],
 )
 def test_a_zone_has_the_rules_of_the_day(zone, day, intervals, settled, scheme, floor):

@@ -1,0 +1,30 @@
+"""Release 1.0.0, taken from this clone's history, to run beside today's code."""
+
+import atexit
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from benchmarks.measure import ROOT, Run, run
+
+RELEASE = "dc19994"
+
+
+@cache
+def released_source() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="desk-1.0.0-"))
+    atexit.register(shutil.rmtree, folder)
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", "desk", "strategies", "adapters"], cwd=folder)
+    return folder
+
+
+def released_desk(*arguments: object, folder: Path) -> Run:
+    """Give it a desk folder of its own: it cannot open a newer database."""
+    environment = os.environ | {"PYTHONPATH": str(released_source())}
+    return run(sys.executable, "-m", "desk", *arguments, folder=folder, env=environment)

@@ -1,0 +1,28 @@
+"""A preset's limits and fees, for a desk that keeps its books in another currency."""
+
+from typing import Any
+
+# Rough, and only ever a stand-in that the desk warns of: each exchange sets its own limits by currency.
+_PER_EURO = {"EUR": 1.0, "DKK": 7.46, "NOK": 11.5, "SEK": 11.0, "GBP": 0.85, "CHF": 0.95, "USD": 1.1}
+_LIMITS = ("price_floor", "price_cap", "balancing_floor", "balancing_cap")
+_FEES = ("trade_fee_per_mwh", "imbalance_fee_per_mwh", "production_fee_per_mwh")
+_WHOLE_CURRENCIES = ("CLP", "ISK", "JPY", "KRW", "VND")
+
+
+def minor_units(currency: str) -> int:
+    """Cents to the euro, or their like."""
+    return 1 if currency in _WHOLE_CURRENCIES else 100
+
+
+def rate(source: str, target: object) -> float | None:
+    return _PER_EURO[target] / _PER_EURO[source] if isinstance(target, str) and target in _PER_EURO else None
+
+
+def money_keys(preset: dict[str, Any]) -> list[str]:
+    return [key for key in (*_LIMITS, *_FEES) if preset.get(key)]
+
+
+def converted(preset: dict[str, Any], by: float) -> dict[str, Any]:
+    amounts = {key: round(preset[key] * by, 0 if key in _LIMITS else 2) for key in money_keys(preset)}
+    auctions = {name: converted(row, by) for name, row in preset.get("auctions", {}).items()}
+    return preset | amounts | ({"auctions": auctions} if auctions else {})

@@ -1,0 +1,101 @@
+"""An auction: one row of a zone's timetable. Field names are the keys of `[market.auctions.NAME]`."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from strategies.errors import InvalidInputError, require
+
+DAY_AHEAD = "day-ahead"
+_MOMENT = re.compile(r"D(?:-(\d))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product:
+    """What has a price of its own in an auction: its energy, or its capacity in one direction or both."""
+
+    name: str
+    price_series: str
+    sold_series: str  # the exchange's own result
+    up: bool = False
+    down: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auction:
+    name: str
+    product: Literal["energy", "capacity"] = "energy"
+    gate: str  # such as "D-1 15:00", on the market's clock
+    results: str
+    from_hour: int = 0  # of the delivery day; it covers the rest of that day
+    interval_minutes: Literal[15, 30, 60] | None = None  # this and the next five default to [market]
+    price_floor: float | None = None
+    price_cap: float | None = None
+    tick: float | None = None
+    lot_mw: float | None = None
+    trade_fee_per_mwh: float | None = None
+    pricing: Literal["uniform", "pay-as-bid"] = "uniform"
+    blocks: bool = True  # whether it takes block orders
+    # The rest are for capacity.
+    period_hours: int = 1  # by the wall clock
+    symmetric: bool = False
+    offered_as_energy: bool = False  # what is won must be offered as regulation
+    storage_mw_per_mw: float = 1.0  # what storage keeps for each MW won
+    storage_mwh_per_mw: float = 0.0
+
+    def __post_init__(self) -> None:
+        named = re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", self.name)
+        require(named, f"'{self.name}' is no name for an auction. Use lower-case letters, digits and dashes.")
+        require(0 <= self.from_hour < 24, "from_hour must lie between 0 and 23.")
+        require(self.gate_minutes <= self.results_minutes, "results must come after the gate.")
+        require(self.results_minutes <= 60 * self.from_hour, "results must come before delivery begins.")
+        require(self.period_hours in (1, 2, 3, 4, 6, 8, 12, 24), "period_hours must divide 24.")
+        require(self.storage_mw_per_mw >= 1, "storage_mw_per_mw must be at least 1.")
+        require(self.storage_mwh_per_mw >= 0, "storage_mwh_per_mw cannot be negative.")
+        require(self.is_capacity or self.pricing == "uniform", "Only capacity can be paid as bid.")
+        require(not (self.is_capacity and self.from_hour), "A capacity auction covers the whole day.")
+
+    @property
+    def is_capacity(self) -> bool:
+        return self.product == "capacity"
+
+    @property
+    def is_day_ahead(self) -> bool:
+        return self.name == DAY_AHEAD
+
+    @property
+    def gate_minutes(self) -> int:
+        """On the wall clock, from the delivery day's midnight: negative on the days before."""
+        return _minutes("gate", self.gate)
+
+    @property
+    def results_minutes(self) -> int:
+        return _minutes("results", self.results)
+
+    @cached_property
+    def products(self) -> tuple[Product, ...]:
+        if not self.is_capacity:
+            sold = "sold" if self.is_day_ahead else f"{self.name}-sold"
+            return (Product(name=self.name, price_series=f"{self.name}-price", sold_series=sold),)
+        sides = {"": (True, True)} if self.symmetric else {"-up": (True, False), "-down": (False, True)}
+        return tuple(
+            Product(
+                name=self.name + side,
+                price_series=f"{self.name}{side}-capacity-price",
+                sold_series=f"{self.name}{side}-sold",
+                up=up,
+                down=down,
+            )
+            for side, (up, down) in sides.items()
+        )
+
+
+def _minutes(key: str, moment: str) -> int:
+    if not (found := _MOMENT.fullmatch(moment.strip())):
+        raise InvalidInputError(f'{key} = "{moment}" is not a time such as "D-1 15:00" or "D 10:00".')
+    days, hour, minute = (int(part or 0) for part in found.groups())
+    return 60 * (hour - 24 * days) + minute
+
+
+DAY_AHEAD_AUCTION = Auction(name=DAY_AHEAD, gate="D-1 12:00", results="D-1 12:55")

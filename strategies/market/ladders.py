@@ -1,0 +1,39 @@
+"""Offers of reserve capacity, and what winning them obliges a plant to."""
+
+from dataclasses import dataclass
+
+from strategies.arrays import Floats
+from strategies.market.auction import Auction, Product
+from strategies.market.curves import PRICE_NOISE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ladder:
+    """For one product and period: at `prices[n]` per MW and hour or above, hold `mw[n]` in total."""
+
+    product: str
+    period: int  # counted from 0
+    prices: tuple[float, ...]  # rising
+    mw: tuple[float, ...]
+    costs: tuple[float, ...] = ()  # what each step gives up in later auctions, per MW and hour
+    chances: tuple[float, ...] = ()  # of winning each step
+
+    def won_mw(self, marginal_price: float) -> float:
+        steps = zip(self.prices, self.mw, strict=True)
+        return max((mw for price, mw in steps if price <= marginal_price + PRICE_NOISE), default=0.0)
+
+    def asked_price(self, mw: float) -> float:
+        """The mean over the first `mw`: what they earn as bid. MW beyond the ladder earn nothing."""
+        paid, reached = 0.0, 0.0
+        for price, total in zip(self.prices, self.mw, strict=True):
+            paid, reached = paid + price * (min(total, mw) - reached), min(total, mw)
+        return paid / mw if mw else 0.0
+
+
+@dataclass(frozen=True)
+class Obligation:
+    """Capacity that was won, and must be kept."""
+
+    auction: Auction
+    product: Product
+    mw: Floats  # [interval]
