@@ -1,1 +1,1 @@
-"""Order files. The desk writes them; it does not send them."""
+"""Orders on their way out: as files, through the Auction API, and to the practice exchange."""

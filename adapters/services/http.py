@@ -126,10 +126,10 @@ class Http:
                     raise AdapterError(f"{host} sent more than {self.max_bytes:,} bytes. Ask for fewer days.")
                 if time.monotonic() > deadline:  # httpx times each read, which a trickle never exceeds
                     raise httpx.ReadTimeout("too slow")
-        return Reply(host, response.status_code, bytes(content)), _retry_after(response.headers)
+        return Reply(host, response.status_code, bytes(content)), retry_after_seconds(response.headers)
 
 
-def _retry_after(headers: httpx.Headers) -> float | None:
+def retry_after_seconds(headers: httpx.Headers) -> float | None:
     stated = headers.get("Retry-After", "").strip()
     if re.fullmatch(r"[0-9]+(\.[0-9]+)?", stated):
         seconds = float(stated)

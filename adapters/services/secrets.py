@@ -16,6 +16,11 @@ def secret(variable: str) -> str:
         raise AdapterError(f"Set the environment variable {variable} to your token.")
     if not (value.isascii() and value.isprintable()):
         raise AdapterError(f"{variable} holds characters that a token cannot have. Copy the token again.")
+    return hide(value)
+
+
+def hide(value: str) -> str:
+    """Makes `redact` hide `value`, which is not empty, from now on."""
     _spellings.update((value, quote(value), quote(value, safe=""), quote_plus(value)))
     # httpx logs each URL at INFO, and httpcore each reply's headers at DEBUG.
     for name in ("httpx", "httpcore.http11", "httpcore.http2"):

@@ -17,7 +17,6 @@ from desk.automation.attempts import Attempt
 from desk.automation.books import keep_books
 from desk.automation.concerns import Concern, concerns
 from desk.automation.gates import serve_gates
-from desk.automation.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
 from desk.automation.polls import poll
@@ -27,6 +26,7 @@ from desk.errors import DeskError
 from desk.jobs.exporting.export import check_export
 from desk.jobs.importing.fetch import check_sources
 from desk.store.database import StoreError, open_store
+from desk.store.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock
 

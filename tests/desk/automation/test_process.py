@@ -10,8 +10,8 @@ from datetime import timedelta
 import pytest
 
 from benchmarks.unattended_kills import early_morning_zone, kill_and_restart
-from desk.automation.locks import AnotherRunnerError
 from desk.automation.runner import Runner
+from desk.store.locks import AnotherRunnerError
 from desk.workspace import open_desk
 from tests.desks import put
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from desk.automation import gates
-from desk.automation.locks import AnotherRunnerError
 from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
 from desk.store.ledger import settlements
+from desk.store.locks import AnotherRunnerError
 from desk.store.offers import latest_dispatch, regulation_versions
 from strategies.registry import STRATEGIES
 from tests.desk.automation.rig import EVE, local

@@ -1,4 +1,4 @@
-"""One runner to a desk. Both kinds of lock end with the process, however it ends."""
+"""One `desk run`, and one `desk submit`, to a desk. Each lock ends with its process, however that ends."""
 
 import errno
 import sys
@@ -11,18 +11,18 @@ from desk.errors import DeskError
 from desk.store.database import Store, StoreError
 
 LOCK_FILE = ".desk-run.lock"
-_RUNNER_LOCK = 0x64_72_75_6E
+_KEYS = {"run": 0x64_72_75_6E, "submit": 0x64_73_75_62}
 # So that the server frees the lock within about a minute when this host vanishes without a word.
 _KEEPALIVES = {"tcp_keepalives_idle": 30, "tcp_keepalives_interval": 10, "tcp_keepalives_count": 3}
 
 
 class AnotherRunnerError(DeskError):
-    def __init__(self) -> None:
-        super().__init__("Another `desk run` is working on this desk, so this one does nothing.")
+    def __init__(self, command: str) -> None:
+        super().__init__(f"Another `desk {command}` is working on this desk, so this one does nothing.")
 
 
 class FileLock:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, command: str = "run") -> None:
         self._file = path.open("ab")
         try:
             if sys.platform == "win32":
@@ -36,7 +36,7 @@ class FileLock:
         except OSError as error:
             self._file.close()
             if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise AnotherRunnerError from None
+                raise AnotherRunnerError(command) from None
             raise
 
     def confirm(self) -> None:
@@ -49,8 +49,8 @@ class FileLock:
 class AdvisoryLock:
     """For runners on different hosts. It lasts as long as its connection."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, command: str) -> None:
+        self._engine, self._command = engine, command
         self._connection: Connection | None = None
         self.confirm()
 
@@ -66,13 +66,14 @@ class AdvisoryLock:
             self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
             for setting, value in _KEEPALIVES.items():
                 self._connection.exec_driver_sql(f"SET {setting} = {value}")
-            taken = self._connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({_RUNNER_LOCK})").scalar()
+            take = f"SELECT pg_try_advisory_lock({_KEYS[self._command]})"
+            taken = self._connection.exec_driver_sql(take).scalar()
         except DBAPIError as error:
             self.release()
             raise StoreError(f"Cannot reach the database: {str(error.orig).splitlines()[0]}.") from error
         if not taken:
             self.release()
-            raise AnotherRunnerError
+            raise AnotherRunnerError(self._command)
 
     def release(self) -> None:
         if self._connection:
@@ -81,8 +82,9 @@ class AdvisoryLock:
             self._connection = None
 
 
-def database_lock(store: Store) -> FileLock | AdvisoryLock:
+def database_lock(store: Store, command: str = "run") -> FileLock | AdvisoryLock:
     """Beside the folder's own lock, since another folder may name the same database."""
     if (path := store.sqlite_path) is None:
-        return AdvisoryLock(store.engine)
-    return FileLock(path.with_name(f".{path.name}.lock"))
+        return AdvisoryLock(store.engine, command)
+    suffix = "" if command == "run" else f".{command}"
+    return FileLock(path.with_name(f".{path.name}{suffix}.lock"), command)
