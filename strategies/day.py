@@ -53,7 +53,7 @@ class Day:
             labels=problem.labels,
             sold_mw=sold_mw,
             tree=self.branch(i),
-            conditions=problem.conditions,
+            conditions=problem.conditions.at_prices(self.tree.day_ahead_prices[i]),
             policy=policy or {},
             open_ended=problem.open_ended,
         )

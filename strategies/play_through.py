@@ -50,8 +50,10 @@ def settle(problem: BidProblem, outlook: Outlook, plan: Plan) -> Settled:
     )
     cash = market_cash(rules, prices, sold, output, regulation)
     net = cash.net
-    costs = problem.plant.costs(problem.state, plan.output, problem.conditions, rules.interval_hours)
-    cost = _by_interval(costs.net, axes).sum(axis=-1)
+    conditions = problem.conditions.at_prices(prices.day_ahead)
+    by_unit = {name: _by_interval(mw, axes) for name, mw in plan.output.items()}
+    costs = problem.plant.costs(problem.state, by_unit, conditions, rules.interval_hours)
+    cost = costs.net.sum(axis=-1)
     profit = net.sum(axis=-1) + _by_scenario(plan.regulation_revenue, axes) - cost
     return Settled(outlook, profit, cost, output, cash.imbalance_mw)
 

@@ -14,6 +14,7 @@ from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.standing import standing_of
 from desk.store.tables import Offer, Settlement
 from desk.store.tasks import find_task, request, take_events
+from strategies.assets.renewable import Renewable
 
 _SHAPE_THE_DAYS_BID = (*FORECAST_SERIES, *COMMODITY_SERIES, "scenarios", "availability", "rebid")
 _SHAPE_THE_PLAN = ("day-ahead-price", "sold", "availability", "offer")
@@ -39,6 +40,10 @@ def follow_events(session: Session, config: Config, now: float) -> None:
         wanted.update(_bids(session, config, kind, assets, first, last, now))
         if kind not in _NO_PART_IN_SETTLEMENT:
             wanted.update(_bookkeeping(session, config, kind, {one.name for one in assets}, first, last, now))
+        if kind == "day-ahead-price":  # a run of negative prices reaches into the neighboring days
+            names = {one.name for one in assets if _has_negative_price_rule(one)}
+            for day in (first - timing.ONE_DAY, last + timing.ONE_DAY) if names else ():
+                wanted.update(_bookkeeping(session, config, kind, names, day, day, now))
         if kind == "production":
             for asset in assets:
                 wanted.update(next_settlement(session, config, asset, last, now))
@@ -46,6 +51,10 @@ def follow_events(session: Session, config: Config, now: float) -> None:
             wanted.add((timing.EXPORT, "", market.day(first).grid.start, now))
     for one in sorted(wanted):
         request(session, *one)
+
+
+def _has_negative_price_rule(asset: Asset) -> bool:
+    return any(farm.negative_price_hours for farm in asset.plant.of_type(Renewable).values())
 
 
 def bid_request(config: Config, asset: Asset, day: date, now: float) -> Request:

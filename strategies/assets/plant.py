@@ -65,6 +65,8 @@ class Plant:
             unit.costs(state.thermal[name], output[name], conditions, hours)
             if isinstance(unit, ThermalUnit)
             else unit.costs(output[name], hours)
+            if isinstance(unit, Storage)
+            else unit.costs(output[name], hours, conditions.support_of(name, unit))
             for name, unit in self.units.items()
         )
         return Costs(

@@ -10,12 +10,17 @@ from strategies.solver import Expression, Model, Variables
 @dataclass(frozen=True, eq=False)
 class RenewableOutput:
     mw: Variables  # [..., interval]
-    cost: Expression  # [...]; less the subsidy
+    cost: Expression  # [...]; less support
 
 
 def add_renewable(
-    model: Model, shape: tuple[int, ...], unit: Renewable, available_mw: Floats, hours: float
+    model: Model,
+    shape: tuple[int, ...],
+    unit: Renewable,
+    available_mw: Floats,
+    hours: float,
+    net_cost: Floats | float,
 ) -> RenewableOutput:
-    """`available_mw` broadcasts to `shape`: any scenario axes, then the intervals."""
+    """`available_mw` and `net_cost`, per MWh, broadcast to `shape`: scenario axes, then the intervals."""
     mw = model.variables(shape, 0.0 if unit.curtailable else available_mw, available_mw)
-    return RenewableOutput(mw, mw.sum(axis=-1) * ((unit.marginal_cost - unit.subsidy_per_mwh) * hours))
+    return RenewableOutput(mw, (mw * (net_cost * hours)).sum(axis=-1))

@@ -32,7 +32,7 @@ def with_balancing(
         probabilities,
         day_ahead,
         np.full(balancing.shape[:2], 1 / settings.balancing),
-        np.clip(balancing, rules.price_floor, rules.price_cap),
+        np.clip(balancing, rules.for_regulation.price_floor, rules.for_regulation.price_cap),
     )
     return tree, (spread_assumption(spreads),) if spreads.assumed else ()
 

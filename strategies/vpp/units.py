@@ -66,7 +66,7 @@ def add_units(
     """Mazzi (7.9) and (7.11), for any number of units."""
     hours, availability = rules.interval_hours, conditions.availability_mw
     farms = {
-        name: add_renewable(model, shape, unit, available_mw[name], hours)
+        name: add_renewable(model, shape, unit, available_mw[name], hours, unit.net_cost(name, conditions))
         for name, unit in plant.of_type(Renewable).items()
     }
     thermal = {

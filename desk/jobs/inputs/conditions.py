@@ -1,4 +1,4 @@
-"""Outages, fuel and carbon prices for a day."""
+"""Outages, fuel and carbon prices, and support for a day."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.support import support_on
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
@@ -60,4 +61,5 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowled
         availability,
         price("fuel-price", any(unit.fuel_mwh_per_mwh for unit in units.values())),
         price("carbon-price", any(unit.carbon_tonnes_per_mwh for unit in units.values())),
+        support=support_on(asset, day, grid, knowledge),
     )

@@ -60,7 +60,7 @@ def _held_back(asset: Asset, unit: str, window: Grid, knowledge: Knowledge, fore
         for name in ("activation", REAL_ACTIVATION):
             held |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
     if farm.curtailable:
-        held |= knowledge.values(DAY_AHEAD, window) < farm.marginal_cost - farm.subsidy_per_mwh
+        held |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from
         held |= _at_the_grid_limit(asset, window, knowledge)
     return held
 

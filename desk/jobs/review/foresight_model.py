@@ -53,7 +53,8 @@ def _add_units(
     held = np.arange(fine.count) * grid.count // fine.count
     mw, cost = as_expression(np.zeros(fine.count)), as_expression(0.0)
     for name, farm in plant.of_type(Renewable).items():
-        weather = add_renewable(model, (fine.count,), farm, np.maximum(available_mw[name], 0), fine.hours)
+        most_mw, net_cost = np.maximum(available_mw[name], 0), farm.net_cost(name, conditions)
+        weather = add_renewable(model, (fine.count,), farm, most_mw, fine.hours, net_cost)
         mw, cost = mw + weather.mw + np.minimum(available_mw[name], 0), cost + weather.cost
     for name, unit in plant.of_type(ThermalUnit).items():
         run = add_thermal_unit(model, (grid.count,), name, unit, start.thermal[name], conditions, grid.hours)

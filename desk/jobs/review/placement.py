@@ -19,6 +19,7 @@ from desk.jobs.book.stored import knowledge_for, position_of, required_offer
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.problem import as_tree_file, sample_production, tree_for_day
+from desk.jobs.inputs.support import support_on
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
 from desk.store.offers import offer_in_force
@@ -114,13 +115,16 @@ def _value(
     asset, day = position.asset, position.day
     accepted_mw = np.round(clearing.schedule_mw[:, clearing.case.names.index(asset.name)], 6) + 0.0
     tree = replace(_price_tree(clearing, node), production=_production(position, knowledge))
+    # Support follows the case's prices, even where the real ones have been published since.
+    support = support_on(asset, day, day.grid, knowledge.at(day.gate_closure))
+    conditions = replace(conditions_on(asset, day, day.grid, knowledge), support=support)
     problem = OperatingProblem(
         plant=asset.plant,
         rules=day.rules,
         labels=day.labels,
         sold_mw=accepted_mw,
         tree=tree,
-        conditions=conditions_on(asset, day, day.grid, knowledge),
+        conditions=conditions.at_prices(tree.day_ahead_prices[0]),
         policy=position.policy,
         open_ended=position.supplied_tree is None,
         time_limit_seconds=asset.settings.time_limit_seconds,

@@ -1,0 +1,89 @@
+"""What support schemes need to know: the day-ahead prices around a day, and the reference price."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.intervals import Grid
+from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
+from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.series_keys import unit_key
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.assets.renewable import Renewable
+from strategies.assets.support import LONGEST_RUN_HOURS, Support
+
+REFERENCE = "reference-price"
+RUN_REACH_SECONDS = 3600 * LONGEST_RUN_HOURS  # how far beyond a day prices can change its support
+ESTIMATE_DAYS = 30
+
+
+def support_on(
+    asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge
+) -> dict[str, Support | Floats]:
+    """By unit whose support follows prices: the money per MWh once they are published, and else the rule."""
+    found: dict[str, Support | Floats] = {}
+    for name, farm in asset.plant.of_type(Renewable).items():
+        if not farm.follows_prices:
+            continue
+        whole = Grid.of_days(day.date, day.date, grid.minutes, day.terms.calendar)
+        reach = RUN_REACH_SECONDS // grid.seconds
+        around = Grid(whole.start - RUN_REACH_SECONDS, whole.count + 2 * reach, grid.minutes)
+        before, prices, after = np.split(knowledge.values(DAY_AHEAD, around), [reach, -reach])
+        reference = _reference(asset, name, day, whole, knowledge) if farm.reference == REFERENCE else None
+        rule = Support(farm, grid.hours, farm.run_hours(day.date.year), before, reference=reference)
+        if grid == whole and np.isnan(prices).any():
+            found[name] = rule
+        else:
+            require_known(day, {DAY_AHEAD.name: prices}, f"The support of {name} follows it: import it.")
+            first = (grid.start - whole.start) // grid.seconds
+            found[name] = replace(rule, after=after).per_mwh(prices)[first : first + grid.count]
+    return found
+
+
+def estimated_references(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> list[str]:
+    """The units for which the desk's own estimate stands in for the reference price."""
+    return [
+        name
+        for name, farm in asset.plant.of_type(Renewable).items()
+        if farm.reference == REFERENCE and np.isnan(_imported(asset, name, day.grid, knowledge)).any()
+    ]
+
+
+def support_assumptions(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> tuple[str, ...]:
+    return tuple(
+        f"The reference price of {name} is not known yet, and is taken as "
+        f"{_estimate(asset, name, day, knowledge):,.2f}: its output's mean day-ahead price over "
+        f"{ESTIMATE_DAYS} days. To use your own estimate, import `{REFERENCE}` with --issued."
+        for name in estimated_references(asset, day, knowledge)
+    )
+
+
+def _imported(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floats:
+    keys = (unit_key(REFERENCE, asset, name), SeriesKey(REFERENCE, asset.name), SeriesKey(REFERENCE))
+    return first_known(*(knowledge.values(key, grid) for key in keys))
+
+
+def _reference(asset: Asset, name: str, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Floats:
+    values = _imported(asset, name, grid, knowledge)
+    if np.isnan(values).any():
+        values = np.where(np.isnan(values), _estimate(asset, name, day, knowledge), values)
+    advice = f"Import an estimate with: desk import FILE --series {REFERENCE} --issued TIME"
+    require_known(day, {f"{REFERENCE}, or past day-ahead prices to estimate it from,": values}, advice)
+    return values
+
+
+def _estimate(asset: Asset, name: str, day: DeliveryDay, knowledge: Knowledge) -> float:
+    """The farm stands in for its technology, whose market value the reference price usually is."""
+    midnight = Grid.of_days(day.date, day.date, 60, day.terms.calendar).start
+    past = Grid(midnight - 86_400 * ESTIMATE_DAYS, 24 * ESTIMATE_DAYS, 60)
+    prices = knowledge.values(DAY_AHEAD, past)
+    known = np.isfinite(prices)
+    if not known.any():
+        return np.nan
+    # The forecast comes first, since the meter lacks what was curtailed at the lowest prices.
+    series = (unit_key(each, asset, name) for each in ("forecast", "quantiles", "production"))
+    mw = np.fmax(first_known(*(knowledge.values(key, past) for key in series)), 0)[known]
+    return float(np.average(prices[known], weights=mw if mw.any() else None))
