@@ -47,6 +47,7 @@ class MarketTerms:
     max_group_blocks: int = MarketRules.max_group_blocks
     max_linked_groups: int = MarketRules.max_linked_groups
     max_linked_profiles: int = MarketRules.max_linked_profiles
+    max_block_mw: float = MarketRules.max_block_mw
     publication_delay_minutes: int = 15  # of meter values and balancing prices, after the interval ends
 
     def __post_init__(self) -> None:

@@ -30,6 +30,7 @@ class MarketRules:
     max_group_blocks: int = 24  # in one exclusive group
     max_linked_groups: int = 3  # exclusive groups whose blocks have children, in one portfolio
     max_linked_profiles: int = 24  # pairs in one such group
+    max_block_mw: float = 900.0  # in any interval of one block
 
     def __post_init__(self) -> None:
         require(self.interval_hours > 0, "The interval must be longer than zero.")
@@ -41,6 +42,7 @@ class MarketRules:
         require(min(fees) >= 0, "Fees cannot be negative.")
         counts = (self.max_group_blocks, self.max_linked_groups, self.max_linked_profiles)
         require(min(counts) >= 0, "Limits on the number of blocks cannot be negative.")
+        require(self.max_block_mw > 0, "max_block_mw must be above zero.")
         floor, cap, lot_mw = self._balancing_limits
         require(floor < cap, "balancing_floor must be below balancing_cap.")
         require(lot_mw > 0, "balancing_lot_mw must be above zero.")
