@@ -56,6 +56,9 @@ class Day:
             conditions=problem.conditions.at_prices(self.tree.day_ahead_prices[i]),
             policy=policy or {},
             open_ended=problem.open_ended,
+            settings=problem.settings,
+            regulation_mw=problem.regulation_mw,
+            next_day_prices=problem.next_day_prices,
         )
 
 

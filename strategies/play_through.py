@@ -8,6 +8,7 @@ import numpy as np
 from strategies.arrays import Floats, weighted_quantile
 from strategies.expectation import Expectation, conditional_value_at_risk
 from strategies.market.cash import market_cash
+from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.operation import Observed, OperatingProblem, Operator, operate
 from strategies.outlook import Outlook
 from strategies.plan import Plan
@@ -25,6 +26,11 @@ class Settled:
     imbalance_mw: Floats
 
 
+def sold_at(problem: BidProblem, curves: tuple[OfferCurve, ...], prices: Floats) -> Floats:
+    """The whole position after the auction. `prices` are the market's without these curves."""
+    return accepted_mw(curves, prices, problem.settings.price_impact, problem.held_mw)
+
+
 def play_through(
     problem: BidProblem, sold_mw: Floats, play: Callable[[Floats], Settled]
 ) -> tuple[Expectation, float | None]:
@@ -32,7 +38,11 @@ def play_through(
 
     `play` runs the plant on a position of that shape, and settles the plan that comes of it.
     """
-    return expectation(problem, play(sold_mw)), None
+    expected = expectation(problem, play(sold_mw))
+    if problem.auction.is_day_ahead:
+        return expected, None
+    kept = expectation(problem, play(np.broadcast_to(problem.held_mw, sold_mw.shape)))
+    return expected, expected.profit - kept.profit
 
 
 def operated(problem: BidProblem, operator: Operator, operating: OperatingProblem, outcome: Observed) -> Plan:
@@ -44,16 +54,17 @@ def operated(problem: BidProblem, operator: Operator, operating: OperatingProble
 
 
 def settle(problem: BidProblem, outlook: Outlook, plan: Plan) -> Settled:
+    """What is held counts at the auction's mean price. Fees and price impact fall on what is traded now."""
     rules, prices, axes = problem.rules, outlook.prices, outlook.probabilities.ndim
     sold, output, regulation = (
         _by_interval(mw, axes) for mw in (plan.sold_mw, plan.output_mw, plan.regulation_mw)
     )
-    cash = market_cash(rules, prices, sold, output, regulation)
-    net = cash.net
+    held, impact = problem.held_mw, problem.settings.price_impact
+    cash = market_cash(rules, prices, sold, output, regulation, held_mw=held, impact=impact)
+    net = cash.net + (held * _mean(outlook, prices.day_ahead) * rules.interval_hours if np.any(held) else 0.0)
     conditions = problem.conditions.at_prices(prices.day_ahead)
     by_unit = {name: _by_interval(mw, axes) for name, mw in plan.output.items()}
-    costs = problem.plant.costs(problem.state, by_unit, conditions, rules.interval_hours)
-    cost = costs.net.sum(axis=-1)
+    cost = problem.plant.costs(problem.state, by_unit, conditions, rules.interval_hours).net.sum(axis=-1)
     profit = net.sum(axis=-1) + _by_scenario(plan.regulation_revenue, axes) - cost
     return Settled(outlook, profit, cost, output, cash.imbalance_mw)
 

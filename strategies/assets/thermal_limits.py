@@ -1,13 +1,15 @@
 """What a thermal unit may do in each interval, given its state and its availability."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.assets.costs import Reserved
 from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
 from strategies.errors import require
 
@@ -18,6 +20,7 @@ class ThermalLimits:
 
     Some plan always meets these limits: where an outage comes too soon to be met in good order, the
     ramp, the shut-down limit and the minimum up time give way by just as much as they must.
+    Reserve that the unit cannot keep gives way too.
     """
 
     initial_mw: float  # zero when off
@@ -30,11 +33,16 @@ class ThermalLimits:
     shut_down_mw: Floats
     min_up_intervals: int  # at least 1
     min_down_intervals: int
-    least_path_mw: Floats  # the lowest output that meets every limit
+    floor_mw: Floats  # no plan is lower
+    least_path_mw: Floats  # a plan that meets every limit; it is the floor unless reserve forces a start
 
     @property
     def intervals(self) -> int:
         return len(self.highest_mw)
+
+    def first_mw(self, k: int) -> float:
+        """The most in interval `k` after one without output."""
+        return self.start_up_mw if self.lowest_mw else float(self.ramp_up_mw[k])
 
     @cached_property
     def reachable_mw(self) -> Floats:
@@ -42,8 +50,8 @@ class ThermalLimits:
         reach, may_be_off = [self.initial_mw], self.initial_mw == 0
         for k in range(self.intervals):
             ramped = reach[-1] + self.ramp_up_mw[k] if reach[-1] else 0.0
-            reach.append(min(max(ramped, self.start_up_mw * may_be_off), self.highest_mw[k]))
-            may_be_off = self.least_path_mw[k] == 0
+            reach.append(min(max(ramped, self.first_mw(k) * may_be_off), self.highest_mw[k]))
+            may_be_off = self.floor_mw[k] == 0
         return np.array(reach[1:])
 
     @cached_property
@@ -82,6 +90,18 @@ def change_limits_mw(unit: ThermalUnit, hours: float) -> tuple[float, float, flo
 
 
 def thermal_limits(
+    unit: ThermalUnit,
+    state: ThermalState,
+    availability_mw: Floats | None,
+    intervals: int,
+    hours: float,
+    reserved: Reserved | None = None,
+) -> ThermalLimits:
+    limits = _own_limits(unit, state, availability_mw, intervals, hours)
+    return limits if reserved is None else _keeping(limits, reserved)
+
+
+def _own_limits(
     unit: ThermalUnit, state: ThermalState, availability_mw: Floats | None, intervals: int, hours: float
 ) -> ThermalLimits:
     on = bool(unit.is_on(state.mw))
@@ -112,5 +132,63 @@ def thermal_limits(
         shut_down_mw=np.where(least > 0, stop, np.maximum(stop, before)),
         min_up_intervals=max(intervals_in(unit.min_up_hours, hours), 1),
         min_down_intervals=max(intervals_in(unit.min_down_hours, hours), 1),
+        floor_mw=least,
         least_path_mw=least,
     )
+
+
+def _keeping(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
+    """As much of the reserve as fits. Where no plan can keep it, the nearest interval's is given up."""
+    top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
+    runs = (top > 0) & (top >= limits.lowest_mw)
+    down = runs * np.minimum(reserved.down_mw, top - limits.lowest_mw)
+    up = runs * np.minimum(
+        reserved.up_mw, limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
+    )
+    while (held := np.flatnonzero(up + down > 0)).size:
+        narrow = _narrowed(limits, up, down)
+        broken = np.flatnonzero(narrow.least_path_mw > narrow.reachable_mw + MW_NOISE)
+        if not broken.size:
+            return narrow
+        nearest = held[np.abs(held - broken[0]).argmin()]
+        up[nearest] = down[nearest] = 0.0
+    return limits
+
+
+def _narrowed(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
+    """On, with room around the output, and with a ramp that takes a call on top of any planned change."""
+    lowest, highest = limits.lowest_mw, limits.highest_mw - up
+    floor = np.maximum(limits.floor_mw, (up + down > 0) * (lowest + down))
+    # The start-up limit leaves no room for a call, so the unit runs already.
+    early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
+    floor[:-1] = np.maximum(floor[:-1], early[1:] * lowest)
+    if early[0] and not limits.initial_mw:
+        highest[0] = min(highest[0], max(limits.start_up_mw - up[0], 0.0))
+    ramp_up, ramp_down = np.maximum(limits.ramp_up_mw - up, 0), np.maximum(limits.ramp_down_mw - down, 0)
+    narrow = replace(limits, highest_mw=highest, ramp_up_mw=ramp_up, ramp_down_mw=ramp_down)
+    floor = _raised(narrow, floor, whole_runs=False)
+    return replace(
+        narrow, must_run=floor > 0, floor_mw=floor, least_path_mw=_raised(narrow, floor, whole_runs=True)
+    )
+
+
+def _raised(limits: ThermalLimits, least_mw: Floats, *, whole_runs: bool) -> Floats:
+    """By what the ramps and the minimum down time force, and with `whole_runs` the minimum up time."""
+    path, before, lowest = [limits.initial_mw, *least_mw.tolist()], None, limits.lowest_mw
+    while path != before:
+        before = path.copy()
+        for k in range(limits.intervals):
+            if path[k] > limits.shut_down_mw[k] + MW_NOISE or (path[k] and path[k + 1]):
+                path[k + 1] = max(path[k + 1], round(path[k] - limits.ramp_down_mw[k], 9), lowest)
+        for k in range(limits.intervals - 1, 0, -1):
+            if path[k + 1] > limits.first_mw(k) + MW_NOISE or (path[k] and path[k + 1]):
+                path[k] = max(path[k], round(path[k + 1] - limits.ramp_up_mw[k], 9), lowest)
+        spells = [(on, len(list(spell))) for on, spell in groupby(path, bool)]
+        end = spells[0][1]
+        for on, length in spells[1:-1]:
+            end += length
+            if not on and length < limits.min_down_intervals:
+                path[end - length : end] = [lowest] * length
+            elif on and whole_runs and length < limits.min_up_intervals:
+                path[end] = lowest
+    return np.array(path[1:])

@@ -8,6 +8,7 @@ from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.assets.thermal_midnight import Midnight
 from strategies.solver import Expression, Model, Variables, concatenate
 
 
@@ -17,6 +18,8 @@ class ThermalOutput:
     cost: Expression  # [...]
     on: Variables | None  # [..., interval]; None for a unit that needs no binaries
     limits: ThermalLimits
+    starts: Variables | None = None
+    stops: Variables | None = None
 
 
 def add_thermal_unit(
@@ -29,13 +32,14 @@ def add_thermal_unit(
     hours: float,
 ) -> ThermalOutput:
     """`shape` is any scenario axes, then the intervals. These constraints alone can always be met."""
-    limits = thermal_limits(unit, state, conditions.availability_mw.get(name), shape[-1], hours)
+    availability, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
+    limits = thermal_limits(unit, state, availability, shape[-1], hours, reserved)
     widths = np.array([block.mw for block in unit.cost_blocks])
     room = np.clip(limits.highest_mw[:, None] - unit.min_mw - (np.cumsum(widths) - widths), 0, widths)
     blocks = model.variables((*shape, len(widths)), upper=room)
     mw = blocks.sum(axis=-1)
     cost = (blocks * [block.price for block in unit.cost_blocks]).sum(axis=-1) * hours
-    on = None
+    on = starts = stops = None
     if unit.has_commitment:
         on, starts, stops = _add_commitment(model, shape, limits)
         mw = mw + on * unit.min_mw
@@ -47,8 +51,32 @@ def add_thermal_unit(
         cost += starts * unit.start_up_cost + stops * unit.shut_down_cost
     else:
         _add_plain_ramps(model, mw, limits, unit.capacity_mw)
+    if reserved is not None:
+        model.add(mw >= limits.floor_mw)
     cost += mw * unit.fuel_cost_per_mwh(conditions) * hours
-    return ThermalOutput(mw, cost.sum(axis=-1), on, limits)
+    return ThermalOutput(mw, cost.sum(axis=-1), on, limits, starts, stops)
+
+
+def add_midnight(model: Model, output: ThermalOutput, midnight: Midnight) -> Expression:
+    """[...]: what the unit's last state is worth. `midnight` has one branch, or those of the first axis."""
+    last_mw = output.mw[..., -1]
+
+    def by_branch(values: Floats) -> Floats:
+        inner = (1,) * (last_mw.ndim - 1)
+        return values.reshape(-1, *inner, *values.shape[1:]) if last_mw.ndim else values[0]
+
+    levels, running = midnight.levels_mw, midnight.running
+    slopes = np.diff(running) / np.diff(levels) if len(levels) > 1 else np.zeros_like(running)
+    heights = running[:, : slopes.shape[1]] - slopes * levels[: slopes.shape[1]]
+    worth = model.variables(last_mw.shape, lower=-np.inf)
+    lines = last_mw[..., None] * by_branch(slopes)
+    if output.on is None or output.starts is None or output.stops is None:
+        model.add(worth[..., None] <= lines + by_branch(heights))
+        return worth
+    on = output.on[..., -1]
+    model.add(worth[..., None] <= lines + on[..., None] * by_branch(heights))
+    waits = output.starts * by_branch(midnight.start_costs) + output.stops * by_branch(midnight.stop_costs)
+    return worth + (1 - on) * by_branch(midnight.resting) - waits.sum(axis=-1)
 
 
 def _change(values: Expression, initial: float) -> Expression:

@@ -1,9 +1,6 @@
 """A thermal unit's three day-ahead strategies."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from strategies.day import tree_of
 from strategies.deadline import Deadline
@@ -14,10 +11,8 @@ from strategies.problem import Bid, BidProblem
 from strategies.thermal import reasons
 from strategies.thermal.curves import marginal_cost_curves, scenario_curves
 from strategies.thermal.day import UnitDay
-from strategies.thermal.moves import Moves
 from strategies.thermal.risk import risk_averse_plan, with_risk_weight
 from strategies.thermal.search import Search
-from strategies.thermal.self_schedule import running_value
 from strategies.thermal.simulation import expected_of, likely_seconds
 
 _SEQUENTIAL_SHARE = 0.3
@@ -28,12 +23,13 @@ def marginal_cost(problem: BidProblem) -> Bid:
     """The baseline. It has no model, so its objective is its expected profit."""
     day = bidding_day(problem)
     curves = marginal_cost_curves(day)
-    expected, _, assumptions = _expected(day, curves, problem.settings.time_limit_seconds)
+    expected, gain, assumptions = _expected(day, curves, problem.settings.time_limit_seconds)
     return Bid(
         curves=curves,
         objective=expected.profit,
         bound=None,
         expected=expected,
+        expected_gain=gain,
         reasons=reasons.for_marginal_cost(day, problem.labels),
         assumptions=assumptions,
     )
@@ -68,22 +64,13 @@ def co_optimized(problem: BidProblem) -> Bid:
 
 
 def bidding_day(problem: BidProblem) -> UnitDay:
-    tree = tree_of(problem)
-    day = UnitDay(problem, tree, np.zeros(len(tree.day_ahead_prices)))
-    if not (problem.open_ended and day.unit.has_commitment):
-        return day
-    margins = tree.day_ahead_prices - day.extra_cost_per_mwh
-    return replace(day, running_value=running_value(_moves(day), margins))
-
-
-def _moves(day: UnitDay) -> Moves:
-    return Moves(day.unit, day.conditions.availability_mw.get(day.name), day.tree.intervals, day.hours)
+    return UnitDay(problem, tree_of(problem))
 
 
 def _for_the_search(day: UnitDay, deadline: Deadline) -> Deadline:
     """A tenth to a half of the time is kept for the curves and their expected profit."""
     seconds = deadline.remaining_seconds
-    return Deadline(seconds - min(max(likely_seconds(day, _moves(day)), 0.1 * seconds), 0.5 * seconds))
+    return Deadline(seconds - min(max(likely_seconds(day, day.moves), 0.1 * seconds), 0.5 * seconds))
 
 
 def _optimize(day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
@@ -102,7 +89,7 @@ def _expected(
     day: UnitDay, curves: tuple[OfferCurve, ...], seconds: float
 ) -> tuple[Expectation, float | None, tuple[str, ...]]:
     deadline = Deadline(seconds + _GRACE_SECONDS)
-    expected, gain, share = expected_of(day, _moves(day), curves, deadline)
+    expected, gain, share = expected_of(day, day.moves, curves, deadline)
     note = f"The time limit let the expected profit cover only {share:.0%} of the scenarios."
     return expected, gain, (note,) if share < 1 else ()
 
@@ -110,8 +97,8 @@ def _expected(
 def _bid(
     problem: BidProblem, day: UnitDay, modeled: UnitDay, plan: Plan, bound: float, deadline: Deadline
 ) -> Bid:
-    curves = scenario_curves(day, _moves(day), plan.sold_mw, open_ended=problem.open_ended)
-    expected, _, assumptions = _expected(day, curves, deadline.remaining_seconds)
+    curves = scenario_curves(day, plan.sold_mw)
+    expected, gain, assumptions = _expected(day, curves, deadline.remaining_seconds)
     worth = modeled.worth(plan)
     return Bid(
         curves=curves,
@@ -119,6 +106,7 @@ def _bid(
         bound=max(bound, modeled.mean(worth)),
         model_cvar=modeled.cvar(worth),
         expected=expected,
+        expected_gain=gain,
         reasons=reasons.for_plan(modeled, plan, problem.labels),
         assumptions=assumptions,
     )

@@ -7,7 +7,6 @@ from strategies.assets.thermal import MW_NOISE
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
 from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import block_edges_mw, distinct
-from strategies.thermal.moves import Moves
 from strategies.thermal.self_schedule import self_schedule
 from strategies.thermal.values import cells
 
@@ -41,25 +40,23 @@ def _curve(day: UnitDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
 
 def marginal_cost_curves(day: UnitDay) -> tuple[OfferCurve, ...]:
     """Each block at its cost, and none below the break-even price, as far as the unit can get."""
-    least, most = day.limits.least_path_mw, day.limits.reachable_mw
+    least, most = day.limits.floor_mw, day.limits.reachable_mw
     prices = np.array([-np.inf, np.inf])
     return tuple(_curve(day, k, prices, np.array([least[k], most[k]])) for k in range(len(least)))
 
 
-def scenario_curves(
-    day: UnitDay, moves: Moves, sold_mw: Floats, *, open_ended: bool
-) -> tuple[OfferCurve, ...]:
+def scenario_curves(day: UnitDay, sold_mw: Floats) -> tuple[OfferCurve, ...]:
     """The plan's quantity at each scenario's price.
 
     Beyond them, the best output if the whole day were that much cheaper, or dearer, than any scenario.
     """
-    rules, scenarios = day.rules, day.tree.day_ahead_prices
+    rules, scenarios, moves = day.rules, day.tree.day_ahead_prices, day.moves
     count = min(max(_SHIFT_CELLS // (moves.intervals * cells(moves)), _FEWEST_SHIFTS), _SHIFTS)
     shifts = np.geomspace(1.0, 200.0, count - 1)
     shifts = np.append(shifts, max(rules.price_cap - rules.price_floor, 400.0))[:, None]
     beyond = np.vstack([scenarios.min(axis=0) - shifts[::-1], scenarios.max(axis=0) + shifts])
     margins = beyond - day.extra_cost_per_mwh - rules.trade_fee_per_mwh
-    cheaper, dearer = np.split(self_schedule(moves, margins, day.state, open_ended=open_ended), 2)
+    cheaper, dearer = np.split(self_schedule(moves, margins, day.state, day.values_at_midnight(beyond)), 2)
 
     order = np.argsort(scenarios, axis=0, kind="stable")
     planned = np.maximum.accumulate(np.take_along_axis(sold_mw, order, 0), axis=0)

@@ -71,7 +71,7 @@ class Network:
         """1 where a node must be true, -1 where it must be false."""
         limits, fixed = self.day.limits, np.zeros(self._nodes.shape, dtype=np.int8)
         for columns, (low, high) in (
-            (slice(self._branches), (limits.least_path_mw, limits.reachable_mw)),
+            (slice(self._branches), (limits.floor_mw, limits.reachable_mw)),
             (slice(self._branches, None), self.day.offer_range_mw),
         ):
             fixed[columns, (self._mw <= low[self._interval] + MW_NOISE) & (low[self._interval] > 0)] = 1
@@ -152,7 +152,9 @@ class Network:
                 start + incentives.start,
                 stop + incentives.stop,
             )
-        running[..., -1] += weights * day.running_value[:, None]
+        start = start + branch * day.midnight.start_costs[:, None]
+        stop = stop + branch * day.midnight.stop_costs[:, None]
+        gains[: self._branches, self._interval == len(self._usable) - 1] += self._midnight_gains(weights)
         running[..., 0] += stop[..., 0] if day.limits.initial_mw else -start[..., 0]
         earlier, later = self._usable[:-1], self._usable[1:]
         running[..., 1:] -= start[..., 1:] * ~earlier
@@ -163,6 +165,13 @@ class Network:
         now, before = self._outputs[:, self._first[k]].ravel(), self._outputs[:, self._first[k - 1]].ravel()
         costs = np.concatenate([start[..., k].ravel(), stop[..., k].ravel()])
         return gains, (np.concatenate([now, before]), np.concatenate([before, now]), costs)
+
+    def _midnight_gains(self, weights: Floats) -> Floats:
+        """[branch, rung] of the last interval."""
+        midnight, mw = self.day.midnight, self.ladders.mw[-1]
+        worth = midnight.running_at(np.tile(mw, (len(weights), 1)))
+        steps = np.diff(worth, prepend=midnight.resting[:, None])
+        return (weights[..., None] * steps[:, None]).reshape(self._branches, len(mw))
 
     def _source_side(
         self, pull: NDArray[np.int64], tails: Nodes, heads: Nodes, costs: NDArray[np.int64]

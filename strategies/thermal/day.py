@@ -9,19 +9,21 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.assets.thermal_midnight import Midnight
 from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
 from strategies.market.direction import regulation_direction
 from strategies.plan import Plan
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.levels import block_edges_mw
+from strategies.thermal.midnight import separated, values_at_midnight
+from strategies.thermal.moves import Moves, extra_cost_per_mwh
+from strategies.thermal.values import Values
 
 
 @dataclass(frozen=True, eq=False)
 class UnitDay(Day):
     """Its plans sell [i, interval] and produce [i, j, interval]; the difference is regulation."""
-
-    running_value: Floats  # [i]; what being on at the end is worth to the next day
 
     @cached_property
     def name(self) -> str:
@@ -38,20 +40,41 @@ class UnitDay(Day):
 
     @cached_property
     def limits(self) -> ThermalLimits:
-        availability = self.conditions.availability_mw.get(self.name)
-        return thermal_limits(self.unit, self.state, availability, self.tree.intervals, self.hours)
+        availability, reserved = (
+            self.conditions.availability_mw.get(self.name),
+            self.conditions.reserved.get(self.name),
+        )
+        return thermal_limits(self.unit, self.state, availability, self.tree.intervals, self.hours, reserved)
+
+    @cached_property
+    def moves(self) -> Moves:
+        return Moves.of(self.problem, self.name)
+
+    def values_at_midnight(self, prices: Floats) -> Values:
+        """With a row for each of today's `prices`."""
+        if self.problem.next_day_prices is None:
+            return values_at_midnight(self.problem, self.name, prices)
+        return self._values_by_forecast[np.zeros(len(prices), dtype=int)]
+
+    @cached_property
+    def _values_by_forecast(self) -> Values:
+        return values_at_midnight(self.problem, self.name, self.tree.day_ahead_prices[:1])
+
+    @cached_property
+    def midnight(self) -> Midnight:
+        if not self.problem.open_ended:
+            return Midnight.of_no_worth(*self.tree.day_ahead_prices.shape)
+        return separated(self.moves, self.values_at_midnight(self.tree.day_ahead_prices))
 
     @property
     def offer_range_mw(self) -> tuple[Floats, Floats]:
-        if self.problem.open_ended:  # offer nothing that the ramps rule out, even to buy it back
-            return self.limits.least_path_mw, self.limits.reachable_mw
+        if self.problem.open_ended or self.name in self.conditions.reserved:
+            return self.limits.floor_mw, self.limits.reachable_mw  # nothing that must be bought back
         return np.zeros(self.tree.intervals), self.limits.highest_mw
 
     @cached_property
     def extra_cost_per_mwh(self) -> Floats:
-        """[interval]: fuel, carbon and the production fee."""
-        cost = self.unit.fuel_cost_per_mwh(self.conditions) + self.rules.production_fee_per_mwh
-        return np.zeros(self.tree.intervals) + cost
+        return extra_cost_per_mwh(self.problem, self.name)
 
     @property
     def columns(self) -> int:
@@ -72,8 +95,7 @@ class UnitDay(Day):
         )
 
     def likeliest_branch(self) -> "UnitDay":
-        i = int(self.tree.day_ahead_probabilities.argmax())
-        return replace(self, tree=self.branch(i), running_value=self.running_value[[i]])
+        return replace(self, tree=self.branch(int(self.tree.day_ahead_probabilities.argmax())))
 
     def plan(self, sold_mw: Floats, output_mw: Floats) -> Plan:
         return Plan(sold_mw, {self.name: output_mw})
@@ -119,8 +141,7 @@ class UnitDay(Day):
 
     def worth(self, plan: Plan) -> Floats:
         """[i, j]: the cash, less what it costs the next day to begin in the worse state."""
-        value = self.running_value[:, None]
-        return self.profits(plan) + value * (plan.output_mw[..., -1] > 0) - np.maximum(value, 0)
+        return self.profits(plan) + self.midnight.worth(self.limits.initial_mw > 0, plan.output_mw)
 
     def crude_bound(self) -> float:
         """On the mean worth, with every quantity chosen alone."""

@@ -37,9 +37,9 @@ def ladders(day: UnitDay, levels: Floats, *, relaxed: bool) -> Ladders:
     mw = [_rungs_mw(day, levels, k) for k in range(limits.intervals)]
     before, after = [np.full(len(mw[0]), NOTHING)], []
     for k in range(1, limits.intervals):
-        start, stop = limits.start_up_mw, limits.shut_down_mw[k]
+        start, stop = limits.first_mw(k), limits.shut_down_mw[k]
         up, down = limits.ramp_up_mw[k], limits.ramp_down_mw[k]
-        was_on, stays_on = limits.least_path_mw[k - 1 : k + 1] > 0
+        was_on, stays_on = limits.floor_mw[k - 1 : k + 1] > 0
         before.append(_implied(mw[k], mw[k - 1], up, -np.inf if was_on else start, relaxed))
         after.append(_implied(mw[k - 1], mw[k], down, -np.inf if stays_on else stop, relaxed))
     return Ladders(mw, before, [*after, np.full(len(mw[-1]), NOTHING)])
@@ -47,11 +47,13 @@ def ladders(day: UnitDay, levels: Floats, *, relaxed: bool) -> Ladders:
 
 def _rungs_mw(day: UnitDay, levels: Floats, k: int) -> Floats:
     limits = day.limits
-    earlier = limits.least_path_mw[k - 1] if k else limits.initial_mw
+    earlier = limits.floor_mw[k - 1] if k else limits.initial_mw
     low, high = max(limits.lowest_mw, earlier - limits.ramp_down_mw[k]), limits.highest_mw[k]
     if high == 0:
         return np.zeros(0)
-    marks = [limits.least_path_mw[k], limits.reachable_mw[k], limits.ceiling_mw[k]]
+    marks = [limits.least_path_mw[k], limits.reachable_mw[k], limits.ceiling_mw[k], limits.floor_mw[k]]
+    if k == limits.intervals - 1 and day.problem.open_ended:
+        marks += day.midnight.levels_mw.tolist()
     return distinct(np.clip([*levels, *marks], min(low, high), high))
 
 

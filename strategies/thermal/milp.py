@@ -9,7 +9,7 @@ from strategies.constraints.day_ahead import add_day_ahead_curve
 from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
 from strategies.constraints.objective import maximize
 from strategies.constraints.regulation import add_regulation_curves
-from strategies.constraints.thermal_unit import add_thermal_unit
+from strategies.constraints.thermal_unit import add_midnight, add_thermal_unit
 from strategies.plan import Plan
 from strategies.solver import Expression, Model, Solution, Variables, solve
 from strategies.thermal.day import UnitDay
@@ -52,7 +52,7 @@ def printed_model(day: UnitDay) -> PrintedModel:
     add_energy_balance(model, sold=offer.mw[:, None] + regulation.mw, produced=output.mw)
     profit = offer.revenue[:, None] + regulation.revenue - output.cost
     profit -= add_production_fee(model, output.mw, rules)
-    if output.on is not None:
-        profit += output.on[..., -1] * day.running_value[:, None] - np.maximum(day.running_value, 0)[:, None]
+    if day.problem.open_ended:
+        profit += add_midnight(model, output, day.midnight)
     maximize(model, profit, tree.branch_probabilities, day.settings)
     return PrintedModel(day, model, offer.mw, output.mw, output.on)

@@ -7,12 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.assets.costs import Reserved
 from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import change_limits_mw, intervals_in, thermal_limits, usable_mw
+from strategies.operation import OperatingProblem
+from strategies.problem import BidProblem
 from strategies.thermal.levels import block_edges_mw
 
 Counts = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+_LONGEST_WAIT_HOURS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +46,53 @@ class Window:
         return np.where(rest, 0.0, running)
 
 
+@dataclass(frozen=True, eq=False)
+class _Room:
+    """What reserve asks of each interval, with what later intervals need of it."""
+
+    up_mw: Floats
+    down_mw: Floats
+    low_mw: Floats
+    high_mw: Floats
+    must_run: Flags
+
+
+def extra_cost_per_mwh(problem: BidProblem | OperatingProblem, name: str) -> Floats:
+    """[interval]: fuel, carbon and the production fee."""
+    fuel = problem.plant.of_type(ThermalUnit)[name].fuel_cost_per_mwh(problem.conditions)
+    return np.zeros(len(problem.labels)) + fuel + problem.rules.production_fee_per_mwh
+
+
 class Moves:
     """Every state has a move, and no move leads to a limit being broken that could have been kept."""
 
     def __init__(
-        self, unit: ThermalUnit, availability_mw: Floats | None, intervals: int, hours: float
+        self,
+        unit: ThermalUnit,
+        availability_mw: Floats | None,
+        intervals: int,
+        hours: float,
+        reserved: Reserved | None = None,
     ) -> None:
         self.unit, self.intervals, self.hours = unit, intervals, hours
         self.usable_mw = usable_mw(unit, availability_mw, intervals)
         self.up_mw, self.down_mw, self._start_mw, self._stop_mw = change_limits_mw(unit, hours)
         limits = thermal_limits(unit, ThermalState(0.0, np.inf), availability_mw, intervals, hours)
         self.ceiling_mw = limits.ceiling_mw
-        self._up_intervals, self._down_intervals = limits.min_up_intervals, limits.min_down_intervals
+        self.up_intervals, self.down_intervals = limits.min_up_intervals, limits.min_down_intervals
+        self._room = None if reserved is None else self._room_for(reserved)
+
+    @classmethod
+    def of(cls, problem: BidProblem | OperatingProblem, name: str) -> "Moves":
+        conditions, unit = problem.conditions, problem.plant.of_type(ThermalUnit)[name]
+        count, hours = len(problem.labels), problem.rules.interval_hours
+        return cls(unit, conditions.availability_mw.get(name), count, hours, conditions.reserved.get(name))
 
     @property
     def waits(self) -> tuple[int, int]:
-        """How many values `wait` takes, on and off. Any wait past the day's end is as good as another."""
-        return min(self._up_intervals, self.intervals + 1), min(self._down_intervals, self.intervals + 1)
+        """How many values `wait` takes, on and off. Past the next day's end, one is as good as another."""
+        longest = intervals_in(_LONGEST_WAIT_HOURS, self.hours) + 1
+        return min(self.up_intervals, longest), min(self.down_intervals, longest)
 
     @cached_property
     def cost_points(self) -> tuple[Floats, Floats]:
@@ -68,7 +102,7 @@ class Moves:
 
     @cached_property
     def _may_start(self) -> list[bool]:
-        return [bool(self.usable_mw[k : k + self._up_intervals].all()) for k in range(self.intervals)]
+        return [bool(self.usable_mw[k : k + self.up_intervals].all()) for k in range(self.intervals)]
 
     def states(self, state: ThermalState, shape: tuple[int, int] = (1, 1)) -> States:
         on = bool(self.unit.is_on(state.mw))
@@ -77,6 +111,33 @@ class Moves:
         return States(np.full(shape, float(mw)), np.full(shape, intervals_in(owed_hours, self.hours)))
 
     def window(self, k: int, states: States) -> Window:
+        """What a plan may do. It keeps the reserve, or comes as near to that as the unit can."""
+        able, room = self.physical_window(k, states), self._room
+        if room is None:
+            return able
+        on = states.mw > 0
+        low = np.maximum(room.low_mw[k], states.mw - max(self.down_mw - room.down_mw[k], 0))
+        high = np.where(on, states.mw + max(self.up_mw - room.up_mw[k], 0), self._start_mw - room.up_mw[k])
+        low = np.clip(low, able.low_mw, able.high_mw)
+        high = np.clip(np.minimum(high, room.high_mw[k]), low, able.high_mw)
+        needed = np.where(on, room.must_run[k : k + self.down_intervals].any(), room.must_run[k])
+        return Window(low, high, able.may_run, able.may_rest & ~(able.may_run & needed))
+
+    def _room_for(self, reserved: Reserved) -> _Room:
+        lowest, usable = self.unit.lowest_mw, self.usable_mw
+        span = np.maximum(usable - lowest, 0)
+        down = np.minimum(reserved.down_mw, span)
+        up = np.minimum(reserved.up_mw, span - down)
+        low, high, must_run = lowest + down, usable - up, up + down > 0
+        for k in range(self.intervals - 1, 0, -1):
+            if usable[k] and usable[k - 1]:
+                low[k - 1] = max(low[k - 1], low[k] - max(self.up_mw - up[k], 0))
+                high[k - 1] = min(high[k - 1], high[k] + max(self.down_mw - down[k], 0))
+                no_start = low[k] > self._start_mw + MW_NOISE or (up[k] > 0 and self._start_mw < usable[k])
+                must_run[k - 1] |= must_run[k] and no_start
+        return _Room(up, down, low, high, must_run if lowest else low > 0)
+
+    def physical_window(self, k: int, states: States) -> Window:
         on, free = states.mw > 0, states.wait == 0
         usable, ceiling = self.usable_mw[k], self.ceiling_mw[k]
         low = np.minimum(np.maximum(states.mw - self.down_mw, self.unit.lowest_mw), usable)
@@ -86,7 +147,7 @@ class Moves:
         return Window(low, np.maximum(high, low), may_run, may_rest)
 
     def wait_after(self, states: States, on: Flags | bool) -> Counts:
-        changed = np.where(on, self._up_intervals, self._down_intervals)
+        changed = np.where(on, self.up_intervals, self.down_intervals)
         return np.maximum(np.where((states.mw > 0) == on, states.wait, changed) - 1, 0)
 
     def after(self, states: States, mw: Floats) -> States:

@@ -10,6 +10,7 @@ from strategies.errors import require
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem
 from strategies.thermal.calls import DOWN, UP, call_odds
+from strategies.thermal.midnight import values_at_midnight
 from strategies.thermal.moves import Moves, States
 from strategies.thermal.policy import Policy
 from strategies.thermal.regulation_offers import regulation_curves
@@ -21,9 +22,7 @@ class ThermalOperator:
         require(np.isfinite(problem.sold_mw).all(), "The MW sold must be a number in every interval.")
         tree, rules, count = problem.tree, problem.rules, len(problem.sold_mw)
         spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
-        self._moves = Moves(
-            unit, problem.conditions.availability_mw.get(self._name), count, rules.interval_hours
-        )
+        self._moves = Moves.of(problem, self._name)
         available_mw = problem.conditions.availability_mw.get(self._name, np.inf)
         self._is_derated = (problem.sold_mw > available_mw) | (available_mw < unit.min_mw)
         self._policy = Policy(
@@ -32,7 +31,7 @@ class ThermalOperator:
             call_odds(tree.day_ahead_prices, tree.balancing_probabilities, spreads, rules.balancing),
             np.asarray(problem.sold_mw, dtype=float)[None],
             np.zeros(count) + unit.fuel_cost_per_mwh(problem.conditions) + rules.production_fee_per_mwh,
-            open_ended=problem.open_ended,
+            values_at_midnight(problem, self._name, tree.day_ahead_prices),
         )
 
     def _states(self, state: PlantState) -> States:

@@ -14,7 +14,6 @@ from strategies.arrays import Floats
 from strategies.market.rules import MarketRules
 from strategies.thermal.calls import DOWN, SIGNS, UP, CallOdds
 from strategies.thermal.moves import Counts, Flags, Moves, States, Window
-from strategies.thermal.self_schedule import values_at_end
 from strategies.thermal.values import BARRED, Options, Values, options, pick, tabled_states
 
 _UNREGULATED = 3  # the layer after the three directions: the day if no regulation is ever called
@@ -46,14 +45,12 @@ class Policy:
         odds: CallOdds,
         sold_mw: Floats,
         extra_cost_per_mwh: Floats,
-        *,
-        open_ended: bool,
+        end: Values,
     ) -> None:
         """`sold_mw` is [day, interval]."""
         self.moves, self.rules, self.odds, self.sold_mw = moves, rules, odds, sold_mw
         self._extra_cost = extra_cost_per_mwh
         self._deliverable = _deliverable(moves, sold_mw)
-        end = values_at_end(moves, odds.day_ahead_prices - extra_cost_per_mwh, open_ended=open_ended)
         self._after = {moves.intervals - 1: self._with_sold_level(end)}
         self._common_mw = end.levels_mw
 

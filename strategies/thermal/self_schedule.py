@@ -1,44 +1,42 @@
 """The best output for prices that are known in advance, for many days at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalState
-from strategies.thermal.moves import Moves
-from strategies.thermal.values import Values, nothing_after, operating_levels, options, pick, tabled_states
+from strategies.thermal.moves import Moves, States
+from strategies.thermal.values import Values, options, pick, tabled_states
+
+Charge = Callable[[int, Floats], Floats]  # a further cost per hour, by interval and output
 
 
-def _values(moves: Moves, margins: Floats, after: Values) -> list[Values]:
+def _earned(
+    moves: Moves, k: int, states: States, after: Values, margins: Floats, charge: Charge | None
+) -> tuple[Floats, Floats]:
+    """Each option's output, and what it earns from here on."""
+    choice = options(moves, k, states, after, 0.0)
+    per_hour = choice.mw * margins[:, k, None] - (charge(k, choice.mw) if charge else 0.0)
+    return choice.mw, choice.worth[0] + per_hour * moves.hours
+
+
+def values_ahead(moves: Moves, margins: Floats, end: Values, charge: Charge | None = None) -> list[Values]:
     """At the start of each interval, and at the end. `margins` are prices less fuel, [day, interval]."""
-    values, states = [after], tabled_states(moves, after.levels_mw)
+    values, states = [end], tabled_states(moves, end.levels_mw)
     for k in reversed(range(moves.intervals)):
-        choice = options(moves, k, states, values[0], 0.0)
-        earned = choice.worth + choice.mw * margins[:, k, None] * moves.hours
-        values.insert(0, Values(after.levels_mw, earned.max(axis=1)))
+        _, earned = _earned(moves, k, states, values[0], margins, charge)
+        values.insert(0, Values(end.levels_mw, earned.max(axis=0)[None]))
     return values
 
 
-def values_at_end(moves: Moves, margins: Floats, *, open_ended: bool) -> Values:
-    """If the unit runs on, the next day is taken to repeat these prices, with the last availability."""
-    end = nothing_after(moves, np.tile(operating_levels(moves), (len(margins), 1)))
-    if not open_ended:
-        return end
-    tomorrow = Moves(moves.unit, np.full(moves.intervals, moves.usable_mw[-1]), moves.intervals, moves.hours)
-    return _values(tomorrow, margins, end)[0]
-
-
-def running_value(moves: Moves, margins: Floats) -> Floats:
-    """[day]: how much better the next day begins at minimum output than off."""
-    table = values_at_end(moves, margins, open_ended=True).table[0]
-    return table[:, moves.waits[1]] - table[:, 0]
-
-
-def self_schedule(moves: Moves, margins: Floats, state: ThermalState, *, open_ended: bool) -> Floats:
-    values = _values(moves, margins, values_at_end(moves, margins, open_ended=open_ended))
+def self_schedule(
+    moves: Moves, margins: Floats, state: ThermalState, end: Values, charge: Charge | None = None
+) -> Floats:
+    values = values_ahead(moves, margins, end, charge)
     states, output = moves.states(state, (len(margins), 1)), []
     for k in range(moves.intervals):
-        choice = options(moves, k, states, values[k + 1], 0.0)
-        earned = choice.worth[0] + choice.mw * margins[:, k, None] * moves.hours
-        states = moves.after(states, pick(choice.mw, earned.argmax(axis=0)))
+        mw, earned = _earned(moves, k, states, values[k + 1], margins, charge)
+        states = moves.after(states, pick(mw, earned.argmax(axis=0)))
         output.append(states.mw)
     return np.hstack(output)

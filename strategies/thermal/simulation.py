@@ -116,7 +116,7 @@ def _played_in_time(
         spreads = believed.balancing_prices[days] - prices[:, None]
         odds = call_odds(prices, believed.balancing_probabilities[days], spreads, rules.balancing)
         policy = Policy(
-            moves, rules, odds, sold_mw[days], day.extra_cost_per_mwh, open_ended=day.problem.open_ended
+            moves, rules, odds, sold_mw[days], day.extra_cost_per_mwh, day.values_at_midnight(prices)
         )
         played.append(_play(day, policy, actual.balancing_prices[days]))
         if deadline.passed:

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE
 from strategies.thermal.levels import coarse_levels, exact_levels
-from strategies.thermal.moves import Moves, States, Window
+from strategies.thermal.moves import Counts, Moves, States, Window
 
 _LEVELS = 12
 BARRED = -1e15
@@ -32,6 +32,9 @@ class Values:
     levels_mw: Floats  # [day, level], rising
     table: Floats  # [layer, day, case], with the cases of `tabled_states`
 
+    def __getitem__(self, days: Counts) -> "Values":
+        return Values(self.levels_mw[days], self.table[:, days])
+
 
 def tabled_states(moves: Moves, levels_mw: Floats) -> States:
     """Off with each wait, then on with each wait and level."""
@@ -45,6 +48,16 @@ def nothing_after(moves: Moves, levels_mw: Floats) -> Values:
     return Values(levels_mw, np.zeros((1, *tabled_states(moves, levels_mw).mw.shape)))
 
 
+def worth_of(moves: Moves, values: Values, states: States) -> Floats:
+    """[day, case]: the first layer at these states."""
+    (on_waits, off_waits), worth = moves.waits, []
+    for row, levels, mw, wait in zip(values.table[0], values.levels_mw, states.mw, states.wait, strict=True):
+        running = np.array([np.interp(mw, levels, part) for part in np.split(row[off_waits:], on_waits)])
+        resting = row[np.minimum(wait, off_waits - 1)]
+        worth.append(np.where(mw > 0, pick(running, np.minimum(wait, on_waits - 1)), resting))
+    return np.array(worth)
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
     """Off, then the levels as far as the ramps reach, in rising order."""
@@ -54,8 +67,15 @@ class Options:
     worth: Floats  # [layer, option, day, case]: the rest of the day, less this interval's cost
 
 
-def options(moves: Moves, k: int, states: States, after: Values, extra_cost_per_mwh: float) -> Options:
-    unit, window = moves.unit, moves.window(k, states)
+def options(
+    moves: Moves,
+    k: int,
+    states: States,
+    after: Values,
+    extra_cost_per_mwh: float,
+    window: Window | None = None,
+) -> Options:
+    unit, window = moves.unit, window or moves.window(k, states)
     (on_waits, off_waits), (layers, days, cases) = moves.waits, after.table.shape
     levels = after.levels_mw
     count = levels.shape[1]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.assets.costs import Conditions
+from strategies.assets.costs import Conditions, Reserved
 from strategies.assets.plant import Plant, PlantState
 from strategies.assets.thermal import CostBlock, ThermalState, ThermalUnit
 from strategies.market.rules import MarketRules
@@ -58,6 +58,9 @@ def operating_problem(problem, sold_mw, branch=0):
         tree=known,
         conditions=problem.conditions,
         open_ended=problem.open_ended,
+        settings=problem.settings,
+        regulation_mw=problem.regulation_mw,
+        next_day_prices=problem.next_day_prices,
     )
 
 
@@ -116,6 +119,40 @@ def random_problem(seed, shape=(3, 3, 6), *, round_numbers=None, minimum_times=T
         availability["gas"] = unit.capacity_mw * random.choice([0, 0.6, 1, 1, 1, 1], count)
     conditions = Conditions(availability, fuel_price=random.uniform(5, 15, count))
     return bid_problem(unit, tree, ThermalState(mw, random.choice([0.5, 1, 9])), rules, conditions=conditions)
+
+
+def reserve_of(up_mw, down_mw, offered=1.0):
+    up, down = np.broadcast_arrays(np.asarray(up_mw, dtype=float), np.asarray(down_mw, dtype=float))
+    none = np.zeros(len(up))
+    return Reserved(
+        up_mw=up,
+        down_mw=down,
+        up_mwh=none,
+        down_mwh=none,
+        offered_up_mw=offered * up,
+        offered_down_mw=offered * down,
+    )
+
+
+def with_reserve(problem, seed, first=0):
+    """A few MW in some intervals from `first` on."""
+    count = problem.tree.intervals
+    mw = np.random.default_rng(seed).choice([0, 0, 0, 1, 2], (2, count)) * (np.arange(count) >= first)
+    return replace(problem, conditions=replace(problem.conditions, reserved={"gas": reserve_of(*mw)}))
+
+
+def short_of_reserve(problem, output_mw):
+    """The intervals in which a full call, either way, could not be met from this output."""
+    unit, reserved = problem.plant.units["gas"], problem.conditions.reserved["gas"]
+    state, hours, short = problem.state.thermal["gas"], problem.rules.interval_hours, []
+    for k in np.flatnonzero(reserved.up_mw + reserved.down_mw):
+        for call in (reserved.up_mw[k], -reserved.down_mw[k]):
+            called = np.append(output_mw[:k], output_mw[k] + call)
+            if min(called[k], output_mw[k]) < unit.lowest_mw - 1e-6 or broken_limits(
+                unit, state, called, hours
+            ):
+                short.append(int(k))
+    return short
 
 
 def broken_limits(unit, state, output_mw, hours, availability_mw=None):

@@ -14,7 +14,7 @@ from strategies.thermal.cut import Network
 from strategies.thermal.ladders import ladders
 from strategies.thermal.levels import coarse_levels
 from strategies.thermal.milp import printed_model
-from tests.strategies.thermal.invented import broken_in, random_problem
+from tests.strategies.thermal.invented import broken_in, random_problem, with_reserve
 
 seeds = st.integers(0, 10**6)
 
@@ -61,9 +61,10 @@ def test_one_cut_is_the_optimum_on_round_numbers(seed):
     assert day.mean(day.profits(plan)) == pytest.approx(optimum(problem), abs=0.01)
 
 
-@given(seeds, st.booleans())
-def test_the_fast_path_is_feasible_and_its_bound_is_true(seed, open_ended):
+@given(seeds, st.booleans(), st.booleans())
+def test_the_fast_path_is_feasible_and_its_bound_is_true(seed, open_ended, reserve):
     problem = replace(random_problem(seed), open_ended=open_ended)
+    problem = with_reserve(problem, seed) if reserve else problem
     found, best = without_the_milp(problem), optimum(problem)
     assert found.value - 0.01 <= best <= found.bound + 0.01
     assert not broken_in(problem, found.plan.output_mw)
