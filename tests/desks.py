@@ -56,8 +56,23 @@ def grid_of_days(desk, first, last=None, minutes=None):
     return Grid.of_days(first, last or first, minutes, desk.market.timezone)
 
 
-def put(desk, name, values, first=DAY, last=None, *, minutes=None, asset=None, issued=None, percents=()):
-    """Stores one value, or one for each interval, over whole days. NaN leaves a gap."""
+def put(
+    desk,
+    name,
+    values,
+    first=DAY,
+    last=None,
+    *,
+    minutes=None,
+    asset=None,
+    issued=None,
+    percents=(),
+    force=True,
+):
+    """Stores one value, or one for each interval, over whole days. NaN leaves a gap.
+
+    By default even meter values ahead of the clock are taken.
+    """
     grid = grid_of_days(desk, first, last, minutes)
     values = np.broadcast_to(
         np.asarray(values, float), (grid.count, len(percents)) if percents else grid.count
@@ -65,7 +80,7 @@ def put(desk, name, values, first=DAY, last=None, *, minutes=None, asset=None, i
     kept = ~np.isnan(values.reshape(grid.count, -1)).any(axis=1)
     series = TidySeries(name, grid.starts[kept], np.full(kept.sum(), grid.minutes), values[kept], percents)
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
-    return store_series(desk, [series], origin="test", asset=asset, issue=issue)[0]
+    return store_series(desk, [series], origin="test", asset=asset, issue=issue, force=force)[0]
 
 
 def fill(desk, first=DAY - timedelta(days=25), last=DAY + timedelta(days=3), seed=0):

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any, get_type_hints
 from adapters.files.request import ReadRequest
 from adapters.services.records import check_series
 
-_KNOWN_TO_THE_DESK = ("series", "market_timezone", "currency", "zone", "capacity_mw", "interval_minutes")
+_KNOWN_TO_THE_DESK = (
+    "series",
+    "market_timezone",
+    "currency",
+    "zone",
+    "capacity_mw",
+    "capacity_mwh",
+    "interval_minutes",
+)
 _OPTIONS = [option for option in fields(ReadRequest) if option.name not in _KNOWN_TO_THE_DESK]
 
 if TYPE_CHECKING:

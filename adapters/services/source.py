@@ -21,6 +21,7 @@ class Query:
     currency: str
     zone: str | None = None
     capacity_mw: float | None = None  # of the source's asset
+    capacity_mwh: float | None = None  # of the storage whose state of charge is asked for
     interval_minutes: int | None = None  # the market's
     file_timezone: str | None = None  # of files that state none, where it is not `timezone`
     http: Http = field(default_factory=Http)

@@ -40,6 +40,7 @@ class UrlFile(FileKeys):
             currency=query.currency,
             zone=query.zone,
             capacity_mw=query.capacity_mw,
+            capacity_mwh=query.capacity_mwh,
             interval_minutes=query.interval_minutes,
             **self.options,
         )

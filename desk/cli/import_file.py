@@ -28,6 +28,10 @@ def import_file(
         str | None,
         typer.Option("--issued", metavar="TIME", help='When a forecast was issued: a time, or "D-1 11:00".'),
     ] = None,
+    market: Annotated[
+        str | None,
+        typer.Option("--market", metavar="NAME", help="Whose `sold`, `price` or `curve`: ida1, afrr-up, ..."),
+    ] = None,
     timezone: file_options.Timezone = None,
     unit: file_options.Unit = None,
     date_order: file_options.DateOrder = None,
@@ -39,6 +43,7 @@ def import_file(
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and store nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Store values that look implausible too.")] = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -69,7 +74,11 @@ def import_file(
             import_curves(desk, file, asset, timezone, dry_run=dry_run, json=json)
             return
         if any(name == "scenarios" for name, _ in wanted):
-            if wanted != [("scenarios", None)] or any(value is not None for value in reading.values()):
+            if (
+                wanted != [("scenarios", None)]
+                or market
+                or any(value is not None for value in reading.values())
+            ):
                 raise UsageError(
                     "A tree is imported whole, by --series scenarios alone, "
                     "and takes only --asset, --issued and --timezone."
@@ -80,6 +89,15 @@ def import_file(
             imports.show_tree(*stored, dry_run=dry_run, json=json)
             return
         imported = ingest.import_file(
-            desk, file, wanted, asset=asset, issued=issued, dry_run=dry_run, timezone=timezone, **reading
+            desk,
+            file,
+            wanted,
+            asset=asset,
+            issued=issued,
+            market=market,
+            dry_run=dry_run,
+            force=force,
+            timezone=timezone,
+            **reading,
         )
     imports.show_import(imported, dry_run=dry_run, json=json)

@@ -126,12 +126,16 @@ class Knowledge:
         return np.append(rows.known_at, np.nan)[rows.in_force(grid)].max(axis=1)
 
     def quantiles(self, key: SeriesKey, grid: Grid) -> tuple[Floats, Floats]:
-        """Levels in (0, 1), and MW as [interval, level]. Every interval must be known."""
+        """Levels in (0, 1), and MW as [interval, level]; NaN where an interval is not known."""
         rows = self.rows(key, grid.start, grid.end)
         chosen = rows.in_force(grid)
-        tables = [unpack_quantiles(packed) for packed in rows.quantiles[chosen.ravel()]]
+        known = chosen.ravel() >= 0
+        if not known.any():
+            return np.array([0.5]), np.full((grid.count, 1), np.nan)
+        tables = [unpack_quantiles(packed) for packed in rows.quantiles[chosen.ravel()[known]]]
         percents = np.unique(np.concatenate([table[0] for table in tables]))
-        mw = np.array([np.interp(percents, table[0], table[1]) for table in tables])
+        mw = np.full((chosen.size, len(percents)), np.nan)
+        mw[known] = [np.interp(percents, table[0], table[1]) for table in tables]
         return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)
 
     def tree(self, asset: str, start: int) -> bytes | None:

@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 
 from adapters.errors import AdapterError
-from adapters.series import ASSET_SERIES, TidySeries
+from adapters.series import TidySeries
 from adapters.services.http import Http
 from adapters.services.secrets import redact
 from adapters.services.source import Adapter, Query
 from desk.errors import USER_ERRORS, UsageError
 from desk.jobs.importing.fetch_sources import Source, check_sources, parse_source
-from desk.jobs.importing.fetch_storing import Fetched, store_arrivals, totals
+from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.inbox import empty_inbox
 from desk.jobs.importing.inbox_rules import Inbox
-from desk.jobs.importing.revisions import Stored
-from desk.jobs.inputs.series_keys import capacity_mw, series_key
+from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, series_key
 from desk.workspace import Desk
 
 __all__ = ["Fetched", "Source", "check_sources", "fetch_source", "polled_days"]
@@ -56,7 +56,15 @@ def fetch_source(
     days = (last_day - first_day).days + 1
     for piece in _pieces(source.adapter, query):
         _check_size(desk, source, piece)
-        stored += store_arrivals(desk, [piece], name, source.asset, source.issue)
+        stored += store_series(
+            desk,
+            [piece],
+            origin=name,
+            asset=source.asset,
+            issue=source.issue,
+            unattended=True,
+            piecemeal=True,
+        )
         progress(min(max((int(piece.starts.max()) - query.start) // 86400, 0), days - 1), days)
     progress(days, days)
     found = {one.key.name for one in stored}
@@ -69,9 +77,9 @@ def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: dat
     market = desk.market
     names = source.series or (["production"] if source.asset else [])
     try:
-        capacities = [capacity_mw(desk.config, series_key(desk.config, name, source.asset)) for name in names]
+        keys = [series_key(desk.config, name, source.asset) for name in names]
     except UsageError:  # a virtual power plant as a whole has no one capacity
-        capacities = []
+        keys = []
     return Query(
         start=market.day(first_day).grid.start,
         end=market.day(last_day).grid.end,
@@ -79,7 +87,8 @@ def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: dat
         timezone=market.timezone,
         currency=market.currency,
         zone=market.zone,
-        capacity_mw=max(filter(None, capacities), default=None),
+        capacity_mw=max(filter(None, (capacity_mw(desk.config, key) for key in keys)), default=None),
+        capacity_mwh=max(filter(None, (capacity_mwh(desk.config, key) for key in keys)), default=None),
         interval_minutes=market.day(last_day).grid.minutes,
         file_timezone=market.file_timezone,
         http=http,
@@ -98,8 +107,6 @@ def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries]:
 
 
 def _check_size(desk: Desk, source: Source, piece: TidySeries) -> None:
-    if piece.name not in ASSET_SERIES:
-        return
     capacity = capacity_mw(desk.config, series_key(desk.config, piece.name, source.asset))
     if capacity and piece.values.max() > _PLAUSIBLE_OVERLOAD * capacity:
         advice = (

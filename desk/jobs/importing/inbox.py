@@ -14,13 +14,12 @@ from pathlib import Path
 from sqlalchemy.exc import SQLAlchemyError
 
 from adapters.atomic import write_atomically
-from adapters.series import FORECAST_SERIES, TidySeries
 from desk.errors import USER_ERRORS, DeskError
-from desk.jobs.importing.fetch_storing import Fetched, RejectedFile, store_arrivals, totals
+from desk.jobs.importing.fetched import Fetched, RejectedFile
 from desk.jobs.importing.inbox_rules import SCENARIOS, Inbox, InboxRule
 from desk.jobs.importing.ingest import read_request
-from desk.jobs.importing.revisions import Stored
-from desk.jobs.inputs.timetable import gate_closures, parse_issue
+from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.inputs.timetable import parse_issue
 from desk.store.database import StoreError
 from desk.store.knowledge import SeriesKey
 from desk.workspace import Desk
@@ -118,7 +117,7 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
         return
     before, reason = _fingerprint(path), None
     try:
-        result.series.extend(_import(desk, inbox, path, result.notes))
+        result.series.extend(_import(desk, inbox, path))
     except (StoreError, SQLAlchemyError):
         raise
     except USER_ERRORS as error:
@@ -136,7 +135,7 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
         result.rejected.append(RejectedFile(name, reason))
 
 
-def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
+def _import(desk: Desk, inbox: Inbox, path: Path) -> list[Stored]:
     from adapters.files.reader import read_file
 
     name = _own_name(path)
@@ -151,16 +150,8 @@ def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stor
     if rule.series == (SCENARIOS,):
         return [_import_tree(desk, rule, path, asset, issued)]
     series = read_file(path, read_request(desk, rule.columns, asset, **rule.options)).series
-    if not issued and any(_misses_its_gate(desk, one) for one in series):
-        notes.append(f"{name} came after its gate, with no issue time, so no day-ahead bid will use it.")
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
-    return store_arrivals(desk, series, name, asset, issue)
-
-
-def _misses_its_gate(desk: Desk, series: TidySeries) -> bool:
-    if series.name not in FORECAST_SERIES or series.issued is not None or not len(series.starts):
-        return False
-    return bool(gate_closures(desk.market, series.starts).max() <= desk.now().timestamp())
+    return store_series(desk, series, origin=name, asset=asset, issue=issue, unattended=True)
 
 
 def _import_tree(desk: Desk, rule: InboxRule, path: Path, asset: str | None, issued: str | None) -> Stored:

@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from adapters.series import FORECAST_SERIES, SERIES_NAMES
 from adapters.services.file_keys import FileKeys
 from adapters.services.records import require
 from desk.config.load import Config
 from desk.errors import DeskError
-from desk.jobs.inputs.series_keys import series_key
-from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue
+from desk.jobs.inputs.series_keys import check_series_name, series_key
+from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue, takes_issue_time
 
 SCENARIOS = "scenarios"
 _PARTS = re.compile(r"(\*|\?|\{[^{}]*\})")
@@ -67,9 +66,8 @@ def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
     issue = parse_issue(keys.issued, config.market.timezone, datetime.now(UTC))
     if not isinstance(issue, DailyIssue):
         raise DeskError('issued must hold for every day, like "D-1 11:00".')
-    issued_series = (*FORECAST_SERIES, *ANNOUNCED_SERIES, SCENARIOS)
-    applies = any(name in issued_series for name, _ in keys.columns)
-    require(applies, f"issued applies only to {', '.join(issued_series)}.")
+    applies = any(takes_issue_time(name) or name == SCENARIOS for name, _ in keys.columns)
+    require(applies, f"issued applies only to forecasts, drivers, scenarios, {', '.join(ANNOUNCED_SERIES)}.")
     return issue
 
 
@@ -104,5 +102,7 @@ class Inbox:
             for name, _ in rule.columns:
                 if name == SCENARIOS and rule.asset:
                     config.asset(rule.asset)
-                elif name != SCENARIOS and not (rule.names_asset and name in SERIES_NAMES):
+                elif name != SCENARIOS and rule.names_asset:
+                    check_series_name(config.market, name)
+                elif name != SCENARIOS:
                     series_key(config, name, rule.asset)

@@ -1,36 +1,48 @@
-"""Which imported values are new, which revise a stored one, and when each became known."""
+"""Which imported values are new, which revise a stored one, and when each became known.
 
-import math
-from dataclasses import dataclass
-from typing import Any
+A person's word on an issue time is taken. What arrives unattended comes again and again, so there a
+repeat adds nothing, and other values under an issue time already stored are known only from now on.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from sqlmodel import Session
 
-from adapters.series import FORECAST_SERIES, TidySeries
+from adapters.series import TidySeries, is_forecast
 from desk.config.market import Market
-from desk.errors import DeskError
-from desk.jobs.inputs.timetable import (
-    ANNOUNCED_SERIES,
-    Issue,
-    gate_closures,
-    issue_times,
-    publication_times,
-)
+from desk.intervals import Ints
+from desk.jobs.inputs.timetable import Issue, delivery_days, issue_times, publication_times, takes_issue_time
 from desk.store.knowledge import Rows, SeriesKey, pack_quantiles
-from desk.store.series import EVER, find_series, load_rows
+from strategies.arrays import Floats
+
+Mask = np.ndarray
 
 
 @dataclass(frozen=True)
-class Stored:
+class Comparison:
+    """Arriving rows against those that are stored. Each mask has one entry for each arriving row."""
+
     key: SeriesKey
-    new: int
-    revised: int
-    unchanged: int
-    remark: str = ""
+    rows: Rows  # with the time at which each became known
+    held: Rows
+    under: Ints  # the held row in force at each one's start; -1 where there is none
+    seen: Mask  # something is stored in its interval
+    in_force: Mask  # that very row is stored, and in force
+    repeated: Mask  # it tells nothing new
+    has_issue_time: bool
+
+    @property
+    def changed(self) -> Rows:
+        return self.rows[~self.repeated]
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """New, revised and unchanged."""
+        revised, unchanged = int((self.seen & ~self.repeated).sum()), int(self.repeated.sum())
+        return len(self.seen) - revised - unchanged, revised, unchanged
 
 
-def _as_rows(series: TidySeries, now: float) -> Rows:
+def as_rows(series: TidySeries, now: float) -> Rows:
     count = len(series.starts)
     values, packed = series.values, np.full(count, None, dtype=object)
     if series.percents:
@@ -42,73 +54,125 @@ def _as_rows(series: TidySeries, now: float) -> Rows:
     )
 
 
-def what_is_new(
-    session: Session, market: Market, key: SeriesKey, series: TidySeries, issue: Issue | None, now: float
-) -> tuple[Rows, Stored]:
-    rows = _as_rows(series, now)
-    start, end = rows.span
-    held = load_rows(session, find_series(session, key), start, end, EVER)
-    seen, repeated = _compare_with_newest(held, rows, start, end)
-    issued = None
-    if key.name in FORECAST_SERIES + ANNOUNCED_SERIES:
+def compare(
+    market: Market,
+    key: SeriesKey,
+    series: TidySeries,
+    held: Rows,
+    issue: Issue | None,
+    now: float,
+    unattended: bool,
+) -> Comparison:
+    rows = as_rows(series, now)
+    under, seen, in_force = beside_the_newest(held, rows)
+    issued, repeated = None, in_force
+    if takes_issue_time(key.name):
         issued = issue_times(market, issue, rows.starts) if issue else series.issued
-    remark = ""
     if issued is not None:
-        rows.known_at[:] = np.minimum(issued, now)
-        repeated = np.where(issued < now, _already_issued(held, rows), repeated)
-        repeated |= _superseded(rows, issued)
-    elif key.name in FORECAST_SERIES:
-        remark = _check_gate_is_open(market, rows[~repeated], key.name, now)
-    else:
-        published = publication_times(market, key.name, rows.starts, rows.minutes)
-        rows.known_at[:] = np.where(seen, now, np.minimum(published, now))
-        if key.name not in ANNOUNCED_SERIES and (early := int(((published > now + 3600) & ~repeated).sum())):
-            remark = f"{early:,} values cannot have been published yet. Check the dates and the time zone."
-    counts = (int(chosen.sum()) for chosen in (~seen & ~repeated, seen & ~repeated, repeated))
-    new, revised, unchanged = counts
-    return rows[~repeated], Stored(key, new, revised, unchanged, remark)
+        is_now, already = issued >= now, _already_issued(held, rows, issued, unattended)
+        if unattended:
+            is_now |= (_held_by(held, rows.starts, issued)[1] == issued) & ~already
+        rows.known_at[:] = np.where(is_now, now, issued)
+        repeated = np.where(is_now, in_force, already)
+        repeated |= _superseded(rows, issued, repeated & ~is_now)
+    elif not is_forecast(key.name):
+        rows.known_at[:] = first_known_at(market, key.name, rows, seen)
+    return Comparison(key, rows, held, under, seen, in_force, repeated, issued is not None)
 
 
-def _compare_with_newest(held: Rows, rows: Rows, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row: whether anything is stored in its interval, and whether that very row is in force."""
+def first_known_at(market: Market, name: str, rows: Rows, seen: Mask) -> Floats:
+    """Of rows stamped with their arrival: history is known by the timetable, and a revision on arrival."""
+    published = publication_times(market, name, rows.starts, rows.minutes)
+    return np.where(seen, rows.known_at, np.minimum(published, rows.known_at))
+
+
+def whole_issue(market: Market, found: Comparison) -> Rows:
+    """The changed rows of a forecast, and those that it confirms on the same days.
+
+    Beside a forecast of the other kind, the confirmed ones must be seen to be new too.
+    """
+    _, day = delivery_days(market, found.rows.starts)
+    is_later = found.rows.known_at > np.append(found.held.known_at, np.inf)[found.under]
+    confirmed = found.in_force & is_later & np.isin(day, day[~found.repeated])
+    confirmed &= np.append(np.diff(found.rows.starts) != 0, True)  # an interval's last issue
+    return found.rows[~found.repeated | confirmed]
+
+
+def beside_the_newest(held: Rows, rows: Rows) -> tuple[Ints, Mask, Mask]:
+    """For each row: the held one in force at its start, whether any is in its interval, and if it is that."""
     if not len(held.starts):
-        return np.zeros(len(rows.starts), bool), np.zeros(len(rows.starts), bool)
+        return (
+            np.full(len(rows.starts), -1),
+            np.zeros(len(rows.starts), bool),
+            np.zeros(len(rows.starts), bool),
+        )
+    start, end = rows.span
     newest, part = held.in_force_over(start, end)
     first = (rows.starts - start) // part
     last = np.ceil((rows.starts + 60 * rows.minutes - start) / part).astype(int) - 1
     filled = np.concatenate([[0], np.cumsum(newest >= 0)])
     changes = np.concatenate([[0], np.cumsum(newest[1:] != newest[:-1])])
-    rival = held[newest[first]]
-    same = (rival.starts == rows.starts) & (rival.minutes == rows.minutes) & (rival.values == rows.values)
-    same &= (rival.quantiles == rows.quantiles) & (newest[first] >= 0) & (changes[first] == changes[last])
-    return filled[last + 1] > filled[first], same
+    under = newest[first]
+    same = _alike(held[under], rows) & (under >= 0) & (changes[first] == changes[last])
+    return under, filled[last + 1] > filled[first], same
 
 
-def _already_issued(held: Rows, rows: Rows) -> np.ndarray:
-    def pairs(some: Rows) -> Any:
-        contents = zip(some.minutes.tolist(), some.values.tolist(), some.quantiles.tolist(), strict=True)
-        return zip(zip(some.starts.tolist(), some.known_at.tolist(), strict=True), contents, strict=True)
-
-    stored = dict(pairs(held))
-    return np.array([stored.get(when) == content for when, content in pairs(rows)], dtype=bool)
+def _alike(some: Rows, others: Rows) -> Mask:
+    same = (some.starts == others.starts) & (some.minutes == others.minutes) & (some.values == others.values)
+    return np.asarray(same & (some.quantiles == others.quantiles))
 
 
-def _superseded(rows: Rows, issued: np.ndarray) -> np.ndarray:
+def _held_by(held: Rows, starts: Ints, times: Floats) -> tuple[Ints, Floats]:
+    """The last held row with each start that was known by each time, and when; NaN where there is none."""
+    # Complex numbers sort by their real part and then by the other, as the rows do by start and time.
+    index = np.searchsorted(held.starts + 1j * held.known_at, starts + 1j * times, side="right") - 1
+    fits = np.append(held.starts, np.nan)[index] == starts
+    return index, np.where(fits, np.append(held.known_at, np.nan)[index], np.nan)
+
+
+def _already_issued(held: Rows, rows: Rows, issued: Floats, unattended: bool) -> Mask:
+    if not len(held.starts):
+        return np.zeros(len(issued), bool)
+    index, known_at = _held_by(held, rows.starts, issued)
+    alike, same_issue = _alike(held[index], rows), known_at == issued
+    if not unattended:
+        return np.asarray(alike & same_issue)
+    # A forecast that was first seen before its usual time is held under that earlier one.
+    already = alike & (same_issue | (np.diff(rows.starts) != 0).all())
+    # And a revision, under the time at which it came.
+    doubtful = np.flatnonzero(same_issue & ~alike)
+    while len(doubtful):
+        index[doubtful] += 1
+        doubtful = doubtful[np.append(held.starts, np.nan)[index[doubtful]] == rows.starts[doubtful]]
+        already[doubtful] |= _alike(held[index[doubtful]], rows[doubtful])
+    return np.asarray(already)
+
+
+def _superseded(rows: Rows, issued: Floats, passed_over: Mask) -> Mask:
     """Rows with a later issue for the same interval that becomes known at the same time."""
     order = np.lexsort((issued, rows.known_at, rows.starts))
-    superseded = np.zeros(len(order), bool)
+    order = order[~passed_over[order]]
+    superseded = np.zeros(len(issued), bool)
     superseded[order[:-1]] = (np.diff(rows.starts[order]) == 0) & (np.diff(rows.known_at[order]) == 0)
     return superseded
 
 
-def _check_gate_is_open(market: Market, rows: Rows, name: str, now: float) -> str:
-    closed = gate_closures(market, rows.starts) <= now if len(rows.starts) else np.zeros(0, bool)
-    if not closed.any():
-        return ""
-    if closed.all():
-        raise DeskError(
-            f"The gate has closed for every interval of this {name}, so the desk needs its issue time. "
-            'Add --issued "D-1 11:00", a time such as --issued 2026-06-14T11:00, or --issued now.'
-        )
-    share = math.ceil(100 * closed.mean())
-    return f"Stamped now, which is too late for the bids of {share}% of it. For past days, add --issued."
+def keeping_finer(found: Comparison) -> tuple[Comparison, Mask, Mask]:
+    """A row that is only the mean of finer stored ones leaves them be. Also: those, and the other coarse."""
+    rows, held, none = found.rows, found.held, np.zeros(len(found.seen), bool)
+    if not found.seen.any() or held.minutes.min() >= rows.minutes.max():
+        return found, none, none
+    start, end = rows.span
+    newest, part = held.in_force_over(start, end)
+    first, after = (rows.starts - start) // part, -((start - rows.starts - 60 * rows.minutes) // part)
+
+    def mean(values: np.ndarray) -> Floats:
+        sums = np.concatenate([[0], np.cumsum(np.append(values, 0)[newest])])
+        return np.asarray((sums[after] - sums[first]) / (after - first))
+
+    covered = mean(np.ones(len(held.starts)))
+    coarse = ~found.repeated & found.seen & (mean(held.minutes) < covered * rows.minutes - 1e-6)
+    # Published means are rounded, at most to a cent.
+    is_mean = coarse & (covered == 1) & (np.abs(mean(held.values) - rows.values) < 0.0051)
+    is_mean &= not takes_issue_time(found.key.name)
+    return replace(found, repeated=found.repeated | is_mean), is_mean, coarse & ~is_mean

@@ -7,11 +7,12 @@ from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import require_known
-from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.series_keys import most_mw, unit_key
 from desk.jobs.inputs.support import support_on
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
+from strategies.assets.plant import Unit
 from strategies.assets.renewable import Renewable
 from strategies.assets.thermal import ThermalUnit
 
@@ -28,24 +29,23 @@ def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
     return values
 
 
-def available_mw(
-    asset: Asset, name: str, unit: Renewable | ThermalUnit, grid: Grid, knowledge: Knowledge
-) -> Floats:
-    """Full capacity wherever nothing is said. A thermal unit holds one output, so its lowest part counts."""
+def available_mw(asset: Asset, name: str, unit: Unit, grid: Grid, knowledge: Knowledge) -> Floats:
+    """Full capacity wherever nothing is said. A steered unit holds one output, so its lowest part counts."""
     rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
+    most = most_mw(unit)
     if not len(rows.starts):
-        return np.full(grid.count, unit.capacity_mw)
-    parts = np.clip(np.append(rows.values, unit.capacity_mw), 0, unit.capacity_mw)[rows.in_force(grid)]
+        return np.full(grid.count, most)
+    parts = np.clip(np.append(rows.values, most), 0, most)[rows.in_force(grid)]
     lowest = parts.min(axis=1)
-    return lowest if isinstance(unit, ThermalUnit) else lowest + (parts - lowest[:, None]).mean(axis=1)
+    return lowest + (parts - lowest[:, None]).mean(axis=1) if isinstance(unit, Renewable) else lowest
 
 
 def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
     units = asset.plant.of_type(ThermalUnit)
     availability = {}
-    for name, unit in (units | asset.plant.of_type(Renewable)).items():
+    for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
-        if (mw < unit.capacity_mw).any():
+        if (mw < most_mw(unit)).any():
             availability[name] = mw
 
     def price(series: str, needed: bool) -> Floats | None:

@@ -1,4 +1,4 @@
-"""The production forecasts that a job may use."""
+"""The production forecasts that a job may use: in each interval, the newest of either kind."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
+from desk.intervals import describe_intervals
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.farm_history import forecast_history
 from desk.jobs.inputs.missing import require_known
@@ -18,8 +19,9 @@ from strategies.scenarios.forecast_errors import correlation_hours, quantiles_fr
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.quantiles import QuantileForecast
 
-# Files of one issue arrive minutes apart. Beyond this, the point forecast is a newer issue.
+# Files of one issue arrive minutes apart, and its point forecast lies within its quantiles.
 _SAME_ISSUE_SECONDS = 3600
+_SAME_ISSUE_SLACK = 0.02  # of capacity
 
 
 @dataclass
@@ -35,34 +37,62 @@ def gather_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool = True
 ) -> Forecasts:
     found = Forecasts()
-    for unit, farm in asset.plant.of_type(Renewable).items():
+    for unit in asset.plant.of_type(Renewable):
         point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
         point_time, quantile_time = (knowledge.known_at(key, day.grid) for key in (point_key, quantile_key))
-        has_point, has_quantiles = not np.isnan(point_time).any(), not np.isnan(quantile_time).any()
-        if not (has_point or has_quantiles):
-            if required:
-                fuller = min(point_time, quantile_time, key=lambda times: np.isnan(times).sum())
-                moment = f"{config.market.local(min(knowledge.moment, day.grid.end)):%Y-%m-%d %H:%M}"
-                advice = f"Import `forecast` or `quantiles` issued by {moment}."
-                require_known(day, {f"a forecast of {owner_name(point_key)}": fuller}, advice)
-            continue
-        ceiling = available_mw(asset, unit, farm, day.grid, knowledge)
-        history = forecast_history(config, asset, unit, day, knowledge)
-        if has_point:
-            found.points[unit] = np.clip(knowledge.values(point_key, day.grid), 0, ceiling)
-        if has_quantiles and not (has_point and point_time.min() > quantile_time.max() + _SAME_ISSUE_SECONDS):
-            levels, mw = knowledge.quantiles(quantile_key, day.grid)
-            forecast = QuantileForecast(levels, np.clip(mw, 0, farm.capacity_mw), farm.capacity_mw)
-        else:
-            forecast, assumed = quantiles_from_errors(found.points[unit], history, farm.capacity_mw)
-            history = replace(history, median_mw=None)  # these quantiles already follow the past errors
-            found.assumptions += assumed
-            if has_quantiles:
-                found.assumptions.append(
-                    f"The point forecast of {unit} is newer than its quantiles: used it."
-                )
-        if (ceiling < farm.capacity_mw).any():
-            forecast = replace(forecast, mw=np.minimum(forecast.mw, ceiling[:, None]))
-        found.quantiles[unit], found.histories[unit] = forecast, history
-        found.correlation_hours.append(correlation_hours(history, day.grid.hours))
+        either = np.fmax(point_time, quantile_time)
+        if not np.isnan(either).any():
+            lead = np.fmax(point_time, -np.inf) - np.fmax(quantile_time, -np.inf)
+            _add_farm(found, config, asset, unit, day, knowledge, lead)
+        elif required:
+            moment = f"{config.market.local(min(knowledge.moment, day.grid.end)):%Y-%m-%d %H:%M}"
+            advice = f"Import `forecast` or `quantiles` issued by {moment}."
+            require_known(day, {f"a forecast of {owner_name(point_key)}": either}, advice)
     return found
+
+
+def _add_farm(
+    found: Forecasts,
+    config: Config,
+    asset: Asset,
+    unit: str,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    lead: Floats,
+) -> None:
+    """`lead` is how much newer the point forecast is than the quantiles; infinite where one is missing."""
+    farm = asset.plant.of_type(Renewable)[unit]
+    capacity_mw, ceiling = farm.capacity_mw, available_mw(asset, unit, farm, day.grid, knowledge)
+    point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
+    point, (levels, mw) = knowledge.values(point_key, day.grid), knowledge.quantiles(quantile_key, day.grid)
+    outside = np.maximum(mw.min(axis=1) - point, point - mw.max(axis=1)) > _SAME_ISSUE_SLACK * capacity_mw
+    apart = (np.abs(lead) > _SAME_ISSUE_SECONDS) | outside
+    by_point, by_quantiles = apart & (lead > 0), apart & (lead < 0)
+    if not np.isnan(point).all():
+        newest = np.where(by_quantiles, knowledge.values(quantile_key, day.grid), point)
+        found.points[unit] = np.clip(newest, 0, ceiling)
+    history = forecast_history(config, asset, unit, day, knowledge)
+    forecast = QuantileForecast(levels, np.clip(np.nan_to_num(mw), 0, capacity_mw), capacity_mw)
+    if by_point.any():
+        from_errors, assumed = quantiles_from_errors(found.points[unit], history, capacity_mw)
+        forecast = from_errors if by_point.all() else _spliced(by_point, from_errors, forecast)
+        history = replace(history, median_mw=None)  # these quantiles already follow the past errors
+        found.assumptions += assumed
+    for newer, what in (
+        (by_point, f"The point forecast of {unit} is newer than its quantiles"),
+        (by_quantiles, f"The median of the quantiles of {unit} is newer than its point forecast"),
+    ):
+        if (overruled := newer & np.isfinite(lead)).any():
+            when = describe_intervals(overruled, day.grid, day.terms.timezone)
+            found.assumptions.append(f"{what}: used it for {when}.")
+    if (ceiling < capacity_mw).any():
+        forecast = replace(forecast, mw=np.minimum(forecast.mw, ceiling[:, None]))
+    found.quantiles[unit], found.histories[unit] = forecast, history
+    found.correlation_hours.append(correlation_hours(history, day.grid.hours))
+
+
+def _spliced(chosen: np.ndarray, first: QuantileForecast, second: QuantileForecast) -> QuantileForecast:
+    """`first` in the chosen intervals, and `second` in the others."""
+    levels = np.union1d(first.levels.round(9), second.levels.round(9))
+    mw = np.where(chosen, first.quantile(levels[:, None]), second.quantile(levels[:, None]))
+    return replace(first, levels=levels, mw=mw.T)

@@ -1,20 +1,24 @@
 """When each value became known."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from desk.config.market import Market
-from desk.errors import UsageError
+from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, STATE_OF_CHARGE, is_forecast
+from desk.config.market import DeliveryDay, Market
+from desk.errors import DeskError, UsageError
 from desk.intervals import Ints, days_between, local_moment
+from desk.jobs.inputs.series_keys import auction_of
 from strategies.arrays import Floats
+from strategies.market.auction import DAY_AHEAD
 
-_KNOWN_WITH_THE_AUCTION = ("day-ahead-price", "sold")
-# These are known when they take effect, unless the user says that they were announced earlier.
-ANNOUNCED_SERIES = ("availability", "fuel-price", "carbon-price")
+_KNOWN_AT_THEIR_START = ("availability", *COMMODITY_SERIES)
+# The user may say that these were announced before the timetable would make them known.
+ANNOUNCED_SERIES = (*_KNOWN_AT_THEIR_START, REFERENCE_PRICE)
 _RELATIVE = re.compile(r"D(?:-(\d{1,2}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
 
 
@@ -64,9 +68,24 @@ def delivery_days(market: Market, starts: Ints) -> tuple[list[date], Ints]:
     return days, np.searchsorted(midnights, starts, side="right") - 1
 
 
-def gate_closures(market: Market, starts: Ints) -> Floats:
+def takes_issue_time(name: str) -> bool:
+    return is_forecast(name) or name in ANNOUNCED_SERIES
+
+
+def auction_day(market: Market, day: date, name: str) -> DeliveryDay:
+    """Before an auction began, a series of its name is a forerunner's, and keeps its times and limits."""
+    try:
+        return market.day(day, name)
+    except DeskError:
+        whole, auction = market.day(day), market.auction(name)
+        return replace(whole, terms=whole.terms.in_auction(auction), auction=auction)
+
+
+def last_gates(market: Market, starts: Ints, auctions: Collection[str] = (DAY_AHEAD,)) -> Floats:
+    """For each start, when the last of these auctions closes for its day."""
     days, index = delivery_days(market, starts)
-    return np.array([market.day(day).gate_closure for day in days], dtype=float)[index]
+    gates = [max(auction_day(market, day, name).gate_closure for name in auctions) for day in days]
+    return np.array(gates, dtype=float)[index]
 
 
 def issue_times(market: Market, issue: Issue, starts: Ints) -> Floats:
@@ -79,9 +98,10 @@ def issue_times(market: Market, issue: Issue, starts: Ints) -> Floats:
 
 def publication_times(market: Market, name: str, starts: Ints, minutes: Ints) -> Floats:
     """When the market's timetable makes a price or a meter value known."""
-    if name in ANNOUNCED_SERIES:
+    if name in _KNOWN_AT_THEIR_START:
         return starts.astype(float)
-    days, index = delivery_days(market, starts)
-    if name in _KNOWN_WITH_THE_AUCTION:
-        return np.array([market.day(day).results_time for day in days], dtype=float)[index]
-    return starts + 60.0 * (minutes + market.day(days[0]).terms.publication_delay_minutes)
+    if auction := auction_of(market, name):
+        days, index = delivery_days(market, starts)
+        return np.array([auction_day(market, day, auction.name).results_time for day in days], float)[index]
+    delay = market.day(market.date_at(int(starts.min()))).terms.publication_delay_minutes
+    return starts + 60.0 * (minutes * (name != STATE_OF_CHARGE) + delay)

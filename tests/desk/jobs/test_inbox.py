@@ -145,12 +145,12 @@ def test_a_kill_before_any_move_loses_and_doubles_nothing(desk, monkeypatch, mov
 
 
 def test_a_locked_database_does_not_make_a_file_bad(desk, monkeypatch):
-    def locked(*_):
+    def locked(*_, **__):
         raise StoreError("locked")
 
     drop(desk, "latest.csv", forecast(1))
     with monkeypatch.context() as patch, pytest.raises(StoreError):
-        patch.setattr(inbox_job, "store_arrivals", locked)
+        patch.setattr(inbox_job, "store_series", locked)
         poll(desk)
     assert poll(desk).series[0].new == 2 and names(desk, "failed") == []
 

@@ -66,7 +66,7 @@ def test_a_forecast_before_its_gate_is_stamped_now_and_never_in_the_future(tmp_p
         assert first_known(desk, "forecast") == first_known(desk, "quantiles") == MORNING_BEFORE
         clock.now += timedelta(minutes=5)
         assert put(desk, "forecast", 50).unchanged == 24
-        assert "cannot have been published" in put(desk, "production", 0).remark
+        assert "cannot have been published" in put(desk, "day-ahead-price", 0).remark
 
 
 def test_an_import_is_all_or_nothing(desk):
