@@ -49,6 +49,7 @@ STRATEGIES = {
     ),
     **_family("thermal", ("thermal",), "marginal-cost", "sequential", "co-optimized"),
     **_family("vpp", ("vpp", "storage"), "passive", "active", "active-passive"),
+    **_family("profiles", ("thermal", "storage", "vpp"), "profiles"),
 }
 
 

@@ -1,0 +1,1 @@
+"""Whole schedules in an exclusive group of blocks: the auction runs the one that earns most."""

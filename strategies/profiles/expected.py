@@ -1,0 +1,57 @@
+"""What the profiles are expected to bring, settled as the ledger would."""
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.renewable import Renewable
+from strategies.day import tree_of
+from strategies.expectation import Expectation
+from strategies.outlook import tree_outlook
+from strategies.plan import Plan
+from strategies.play_through import Settled, play_through, settle
+from strategies.profiles.scheduler import Scheduler, Schedules
+from strategies.scenarios.tree import ScenarioTree
+
+
+def expected_of(
+    scheduler: Scheduler, taken: Schedules, paths: Floats, weights: Floats
+) -> tuple[Expectation, float | None]:
+    """With the gain over the position held. `taken` has the schedule that runs on each path."""
+    problem, farms = scheduler.problem, scheduler.farms
+    position = taken.sold_mw + farms.sold_mw(paths).sum(axis=0)
+
+    def play(sold_mw: Floats) -> Settled:
+        units = (taken if sold_mw is position else scheduler.nearest[[0] * len(paths)]).output
+        units_mw = sum(units.values(), np.zeros(paths.shape))
+        output = {name: mw[:, None, None] for name, mw in units.items()}
+        output |= _farms_output(scheduler, paths, sold_mw - units_mw, units_mw)
+        deviates = bool(farms.names) or not np.allclose(units_mw, sold_mw)
+        tree = with_spreads(tree_of(problem), paths, weights) if deviates else _calm(paths, weights)
+        outlook = tree_outlook(tree, problem.rules, farms.weather.probabilities)
+        return settle(problem, outlook, Plan(sold_mw, output))
+
+    return play_through(problem, position, play)
+
+
+def _farms_output(
+    scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_mw: Floats
+) -> dict[str, Floats]:
+    """[path, 1, weather, interval]. Below its price, a farm gives only what the position needs."""
+    farms, plant, output = scheduler.farms, scheduler.problem.plant, {}
+    wanted, room = wanted_mw[:, None], (scheduler.export_mw - units_mw)[:, None]
+    for name, price in zip(farms.names, farms.prices, strict=True):
+        runs = (paths[:, None] >= price) | (not plant.of_type(Renewable)[name].curtailable)
+        mw = np.clip(np.where(runs, room, np.minimum(room, wanted)), 0.0, farms.weather.available_mw[name])
+        output[name], wanted, room = mw[:, None], wanted - mw, room - mw
+    return output
+
+
+def _calm(paths: Floats, weights: Floats) -> ScenarioTree:
+    return ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
+
+
+def with_spreads(tree: ScenarioTree, paths: Floats, weights: Floats) -> ScenarioTree:
+    """Each path gets the balancing spreads of the tree's nearest branch."""
+    branch = np.abs(paths[:, None] - tree.day_ahead_prices).sum(axis=-1).argmin(axis=1)
+    spreads = (tree.balancing_prices - tree.day_ahead_prices[:, None])[branch]
+    return ScenarioTree(weights, paths, tree.balancing_probabilities[branch], paths[:, None] + spreads)

@@ -1,0 +1,82 @@
+"""A plant's wind and sun, which have no state and so go as curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats, weighted_quantile
+from strategies.assets.renewable import Renewable
+from strategies.day import tree_of
+from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
+from strategies.problem import BidProblem
+from strategies.profiles.trade import lots_below
+from strategies.vpp.units import Weather, weather_of
+
+_IMPACT_STEPS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Farms:
+    """Arrays are [farm, interval], cheapest farm first."""
+
+    problem: BidProblem
+    names: tuple[str, ...]
+    weather: Weather
+    prices: Floats  # from which each sells
+    mw: Floats  # its median forecast, as far as the grid takes it
+    spare_mw: Floats  # the rest
+
+    def sold_mw(self, prices: Floats) -> Floats:
+        """[farm, ..., interval]."""
+        axes = tuple(range(1, prices.ndim))
+        return np.expand_dims(self.mw, axes) * (prices + PRICE_NOISE >= np.expand_dims(self.prices, axes))
+
+    def curves(self, fixed_mw: Floats) -> tuple[OfferCurve, ...]:
+        """On top of `fixed_mw`. With price impact, each further MW also asks what it costs the others."""
+        rules, impact = self.problem.rules, self.problem.settings.price_impact
+        parts = _IMPACT_STEPS if impact else 1
+        held, curves = np.broadcast_to(self.problem.held_mw, fixed_mw.shape), []
+        for k, fixed in enumerate(fixed_mw):
+            order = np.argsort(self.prices[:, k], kind="stable")
+            steps, prices = (
+                np.repeat(self.mw[order, k] / parts, parts),
+                np.repeat(self.prices[order, k], parts),
+            )
+            mw = fixed + np.cumsum(steps)
+            prices = np.where(
+                prices > rules.price_floor, prices + impact * (mw - steps / 2 - held[k]), prices
+            )
+            curves.append(conforming_curve([rules.price_floor, *prices], [fixed, *mw], rules))
+        return tuple(curves)
+
+
+def farms_of(problem: BidProblem, paths: Floats, weights: Floats, room_mw: Floats) -> Farms:
+    """`room_mw` is what the grid limit leaves beside output that cannot be avoided."""
+    rules, weather = problem.rules, weather_of(problem.plant, tree_of(problem), problem.conditions)
+    farms = problem.plant.of_type(Renewable)
+    fees = rules.trade_fee_per_mwh + rules.production_fee_per_mwh
+    prices = {
+        name: farm.break_even(name, problem.conditions, paths, weights, rules.price_floor) + fees
+        if farm.curtailable
+        else np.full(len(room_mw), rules.price_floor)
+        for name, farm in farms.items()
+    }
+    names = sorted(farms, key=lambda name: prices[name].mean())
+    shape = (len(names), len(room_mw))
+    forecast = lots_below(
+        np.reshape([_median_mw(problem, name, weather) for name in names], shape), rules.lot_mw
+    )
+    before = np.cumsum(forecast, axis=0) - forecast
+    mw = np.clip(lots_below(room_mw, rules.lot_mw) - before, 0.0, forecast)
+    return Farms(
+        problem, tuple(names), weather, np.reshape([prices[name] for name in names], shape), mw, forecast - mw
+    )
+
+
+def _median_mw(problem: BidProblem, name: str, weather: Weather) -> Floats:
+    if name in problem.forecasts and problem.open_ended:
+        median = problem.forecasts[name].quantile(np.array([[0.5]]))[0]
+        return np.clip(median, 0.0, problem.conditions.availability_mw.get(name, np.inf))
+    return np.array(
+        [weighted_quantile(mw, weather.probabilities, 0.5) for mw in weather.available_mw[name].T]
+    )
