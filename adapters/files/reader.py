@@ -12,7 +12,8 @@ from adapters.files.layout.names import columns_named
 from adapters.files.layout.outline import NoTable, find_table
 from adapters.files.layout.table import Table
 from adapters.files.request import Reading, ReadRequest
-from adapters.files.spelling.bidding_zones import same_zone, zone_named
+from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
+from adapters.files.spelling.markets import market_of, markets_in
 from adapters.files.tidy import utc_text
 from adapters.files.time.clock import Clock
 from adapters.files.values.checks import require_within_capacity
@@ -67,9 +68,20 @@ def choose_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Ta
     fitting = [
         title for title, table in tables.items() if all(columns_named(table, column) for column in wanted)
     ]
-    if len(fitting := fitting or list(tables)) > 1:
+    fitting = fitting or list(tables)
+    for test in (_is_of_zone, _is_of_auction):
+        fitting = [title for title in fitting if test(title, request)] or fitting
+    if len(fitting) > 1:
         raise AdapterError(f"{name} has data in {', '.join(map(repr, fitting))}. Choose one with --sheet.")
     return tables[fitting[0]]
+
+
+def _is_of_zone(sheet: str, request: ReadRequest) -> bool:
+    return any(request.zone and same_zone(zone, request.zone) for zone in zones_in(sheet))
+
+
+def _is_of_auction(sheet: str, request: ReadRequest) -> bool:
+    return all(market_of(name) in markets_in(sheet) for name, _ in request.series)
 
 
 def _is_entsoe(content: bytes, name: str) -> bool:

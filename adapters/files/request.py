@@ -25,6 +25,7 @@ class ReadRequest:
     decimal: Literal["point", "comma"] | None = None
     stamps: Literal["start", "end"] | None = None  # which end of its interval a time marks
     minutes: int | None = None  # the length of a row's interval
+    meter: Literal["register", "interval"] | None = None  # whether production counts up
     time_column: str | None = None
     where: tuple[str, ...] = ()  # COLUMN=VALUE; only rows that match are read
     sheet: str | None = None

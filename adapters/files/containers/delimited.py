@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from adapters.files.spelling.times import is_dated
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # A spreadsheet that did not split a line on opening saves it as one quoted field.
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*')
+# Neither a spreadsheet's #N/A nor a column headed # begins a comment.
+_COMMENT = re.compile(r'^"?(#+(?![,;\t|"]|N/?[AV]\b|[A-Z/0]+[!?])|//|%+ |-- ) *', re.MULTILINE)
+_TITLES = 200
 
 
 def read_delimited(text: str, name: str, encoding: str) -> Grid:
@@ -27,11 +31,37 @@ def read_delimited(text: str, name: str, encoding: str) -> Grid:
         lines = [_unwrapped(line) for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
-    separator = declared[1] if declared else _separator([line[:20_000] for line in lines[:120]])
+    comments = _take_comments(lines) if _COMMENT.search(text) else {}
+    separator = (
+        declared[1] if declared else _separator([line[:20_000] for line in islice(filter(None, lines), 120)])
+    )
+    _restore_header(lines, comments, separator)
     numbers: list[int] = []
     cells, fields = text_cells(_rows(lines, separator, name, numbers), name)
     form = f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}"
-    return Grid(name, cells, np.array(numbers), fields=fields, writes_points=separator == ",", form=form)
+    titles = tuple(comment.strip('",;\t ')[:1000] for comment in islice(comments.values(), _TITLES))
+    return Grid(name, cells, np.array(numbers), "line", fields, None, titles, separator == ",", form)
+
+
+def _take_comments(lines: list[str]) -> dict[int, str]:
+    """Blanks the comment lines, and returns their text by index."""
+    comments = {at: line[mark.end() :] for at, line in enumerate(lines) if (mark := _COMMENT.match(line))}
+    for at in comments:
+        lines[at] = ""
+    return comments
+
+
+def _restore_header(lines: list[str], comments: dict[int, str], separator: str) -> None:
+    """The last comments before the data may be its header and its units."""
+    at = first = next((at for at, line in enumerate(lines) if line.strip()), 0)
+    cells = lines[first].split(separator)
+    if not any(is_number(cell.strip('" ')) for cell in cells[:120]):
+        return
+    while at - 1 in comments and len(comments[at - 1].split(separator)) == len(cells):
+        at -= 1
+        if first - at > 2 or any(is_dated(cell.strip('" ')) for cell in comments[at].split(separator)):
+            break
+        lines[at] = comments.pop(at)
 
 
 def _unwrapped(line: str) -> str:

@@ -1,6 +1,8 @@
 """The tables in a JSON document: records, rows or columns, at any usual depth."""
 
+import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid, refuse_large, typed_cells
 from adapters.files.containers.text import parse_json
 from adapters.files.spelling.times import is_dated
+from adapters.files.spelling.words import says
 
-_DEPTH = 5
+_DEPTH = 6
 Rows = list[list[Any]]
 
 
@@ -40,7 +43,9 @@ def _tables(
         return
     if isinstance(node, list):
         if all(isinstance(entry, dict) for entry in node):
-            yield path, _from_records(node, name), titles
+            inner = _inner_tables(node, path, name)
+            for place, records in inner.items() or [(path, node)]:
+                yield place, _from_records(records, name), titles
         elif all(isinstance(entry, list) for entry in node):
             yield path, node, titles
         return
@@ -56,8 +61,51 @@ def _tables(
             yield from _tables(child, (*path, key), titles, name)
 
 
+def _inner_tables(
+    entries: list[dict[str, Any]], path: tuple[str, ...], name: str
+) -> dict[tuple[str, ...], list[dict[str, Any]]]:
+    """The records that lie inside the entries, such as each area's prices, with what their entry says."""
+    found: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    if not any(isinstance(value, list | dict) for entry in entries[:50] for value in entry.values()):
+        return found
+    for entry in entries:
+        outer = _flat(entry)
+        for place, rows, _ in _tables(entry, path, (), name):
+            if not all(isinstance(cell, str) for cell in rows[0]) or _has_times(rows[0]):
+                rows = [["time", "value", *map(str, range(3, len(rows[0]) + 1))], *rows]
+            timed = any(map(_has_times, rows[1:3]))
+            if timed or not any(_is_figure(*pair) for pair in outer.items()):
+                shared = {key: value for key, value in outer.items() if _describes(key, value, timed)}
+                found.setdefault(place, []).extend(
+                    shared | dict(zip(rows[0], row, strict=False)) for row in rows[1:]
+                )
+                refuse_large(len(found[place]), len(shared) + len(rows[0]), name)
+        if not found and entry is entries[min(50, len(entries) - 1)]:
+            break
+    return found
+
+
+def _has_times(row: list[Any]) -> bool:
+    return any(is_dated(cell) if isinstance(cell, str) else _is_unix_time(str(cell)) for cell in row)
+
+
+def _is_unix_time(text: str) -> bool:
+    return text.isdigit() and len(text) in (10, 13)
+
+
+def _is_figure(key: str, value: Any) -> bool:
+    naming = r"id|no|number|revision|version|sequence|year|month|day"
+    return type(value) in (int, float) and not says(key, naming)
+
+
+def _describes(key: str, value: Any, timed: bool) -> bool:
+    """An entry's own figures and span are those of all its records together."""
+    spans = timed and _has_times([value]) and not says(key, r"issue\w*|creat\w+|publi\w+|updated?|trade\w*")
+    return not spans and not _is_figure(key, value) and not is_dated(key.rpartition(" ")[2])
+
+
 def _keyed_by_time(node: dict[str, Any]) -> bool:
-    return all(is_dated(key) or (key.isdigit() and len(key) in (10, 13)) for key in node)
+    return all(is_dated(key) or _is_unix_time(key) for key in node)
 
 
 def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
@@ -97,9 +145,33 @@ def _from_columns(node: dict[str, Any], name: str) -> Rows:
         if all(key.isdigit() for key in keys):
             return [list(node), *([column.get(key) for column in node.values()] for key in keys)]
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    if len(lists) == 1 and (rows := _from_start_and_step(node, lists)):
+        return rows
     if len(lists) < 2 or any(isinstance(value[0], dict | list) for value in lists.values()):
         return []
     if len({len(value) for value in lists.values()}) > 1:
         lengths = ", ".join(f"{key} has {len(value)}" for key, value in lists.items())
         raise AdapterError(f"{name}: the lists differ in length ({lengths}). Write null for a missing value.")
     return [list(lists), *map(list, zip(*lists.values(), strict=True))]
+
+
+def _from_start_and_step(node: dict[str, Any], lists: dict[str, list[Any]]) -> Rows:
+    """One list of values, beside the time of the first, with its offset, and a length such as PT15M."""
+    ((header, values),) = lists.items()
+    start = next((str(value) for key, value in node.items() if says(key, r"start\w*|from|begin")), "")
+    step = next((str(value) for key, value in node.items() if says(key, "resolution|minutes|step")), "")
+    length = re.fullmatch(r"(?:PT)?([1-9]\d{0,2}) ?(M|H|min)?", step)
+    if (
+        not length
+        or isinstance(values[0], dict | list)
+        or (not length[2] and length[1] not in ("15", "30", "60"))
+    ):
+        return []
+    minutes = int(length[1]) * (60 if length[2] == "H" else 1)
+    try:
+        first = datetime.fromisoformat(start)
+        times = [(first + timedelta(minutes=minutes * n)).isoformat() for n in range(len(values))]
+    except (ValueError, OverflowError):
+        return []
+    rows = [[time, minutes, value] for time, value in zip(times, values, strict=True)]
+    return [["start", "minutes", header], *rows] if first.tzinfo else []

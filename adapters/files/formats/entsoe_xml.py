@@ -7,7 +7,7 @@ solar = select_series(reply.curves, "forecast", "solar")
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from xml.etree.ElementTree import Element, ParseError
@@ -184,7 +184,9 @@ def select_series(
     """
     if series == "day-ahead-price":
         label = label or COUPLED_AUCTION  # sequence 2 is another auction, and no substitute
-    names = _CATEGORIES.values() if series == "imbalance-price" else (series,)
+    names: Collection[str] = _CATEGORIES.values() if series == "imbalance-price" else (series,)
+    if intraday := re.fullmatch(r"ida(\d)-price", series):
+        names, label = (series, "intraday-price"), f"sequence-{intraday[1]}"
     chosen = [c for c in curves if c.series in names and (label is None or c.label == label.lower())]
     if not chosen and series in ("long-price", "short-price"):
         chosen = [curve for curve in curves if curve.series == "imbalance-price"]

@@ -7,18 +7,10 @@ from collections.abc import Callable, Iterable
 
 from adapters.errors import AdapterError
 from adapters.files.layout.table import Table
-from adapters.files.spelling.units import spaced
+from adapters.files.spelling.words import key
 
-
-def words(text: str) -> str:
-    """Lower-case words between single spaces. A sign that stands alone is a word too."""
-    text = re.sub(r"^\+ ?|\(\+\)", " plus ", re.sub(r"^- ?|\(-\)", " minus ", spaced(text)))
-    return " ".join(re.findall(r"[^\W_]+", text))
-
-
-def key(text: str) -> str:
-    """What is left of a name when case, spaces and punctuation do not count."""
-    return words(unicodedata.normalize("NFC", text)).replace(" ", "")
+# Headers of columns whose numbers are names.
+NAMING = r"id|ean|no|nr|number|meter|version|plant|site|turbine|asset|anlage|zähler|zählpunkt"
 
 
 def columns_named(table: Table, name: str) -> list[int]:

@@ -1,7 +1,7 @@
 """What operators' exports leave unsaid. Everything else about them follows from the general rules."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -17,16 +17,22 @@ class Layout:
     whole_days: bool = False  # its period numbers always cover the day
     days_across: bool = False  # unfolded from a day per row
     holds: tuple[str, ...] = ()  # the series that columns named only by zone or unit can be
-    other_rows: dict[str, str] = field(default_factory=dict)  # column: pattern of rows to leave out
+    capacity_minutes: int | None = None  # the time for which a price per MW is paid, in rows so long
 
 
 _IMBALANCE = ("imbalance-price", "long-price", "short-price")
 LAYOUTS = (
+    Layout("ENTSO-E", r"(^|\t)(MTU|Imbalance settlement period)( \(|\t)", date_order="dmy"),
+    Layout("regelleistung.net", r"^DATE_FROM\tDATE_TO\t.*PRODUCT", "Europe/Berlin", "dmy"),
     Layout(
-        "ENTSO-E",
-        r"(^|\t)(MTU|Imbalance settlement period)( \(|\t)",
-        date_order="dmy",
-        other_rows={"Sequence": r".*\b[2-9]"},  # only sequence 1 is the coupled auction
+        "SMARD",
+        r"(Procurement price|Leistungspreis) \[€/MW\]",
+        "Europe/Berlin",
+        holds=("fcr-capacity-price",),
+        capacity_minutes=15,
+    ),
+    Layout(
+        "SMARD", r"(Procurement price|Leistungspreis) \(.\) \[€/MW\]", "Europe/Berlin", capacity_minutes=15
     ),
     Layout("Nord Pool", r"^Elspot Prices in", "Europe/Oslo", "dmy", holds=("day-ahead-price",)),
     Layout("Nord Pool", r"^Regulating prices in", "Europe/Oslo", "dmy", holds=("up-price", "down-price")),

@@ -8,6 +8,7 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid
+from adapters.files.layout.dates_apart import with_dates_in_rows
 from adapters.files.layout.operators import recognize
 from adapters.files.layout.table import Table
 from adapters.files.spelling.bidding_zones import zone_named
@@ -15,7 +16,7 @@ from adapters.files.spelling.numbers import is_missing, is_number
 from adapters.files.spelling.shapes import shapes
 from adapters.files.spelling.time_zones import zone_mentioned
 from adapters.files.spelling.times import CLOCK_RANGE, date_from_number, is_dated
-from adapters.files.spelling.units import is_unit
+from adapters.files.spelling.units import is_unit, unit_in
 from adapters.files.tidy import Integers
 
 _HEAD_ROWS = 150
@@ -32,6 +33,7 @@ class NoTable(AdapterError):
 
 
 def find_table(grid: Grid) -> Table:
+    grid = with_dates_in_rows(grid)
     filled = np.flatnonzero((grid.cells != "").any(axis=1))
     head = [grid.row(index) for index in filled[:_HEAD_ROWS]]
     anchor, first, dated = _first_data_row(head, grid)
@@ -94,6 +96,7 @@ def _header_top(head: list[list[str]], filled: Integers, first: int, anchor: int
         upper, lower = head[top - 1], head[top]
         named, below = [cell for cell in upper if cell], [cell for cell in lower if cell]
         units = all(is_unit(cell) or is_missing(cell) for at, cell in enumerate(lower) if at != anchor)
+        units |= not lower[anchor] and all(map(unit_in, below))  # such as "Price (EUR/MWh)"
         units &= not lower[anchor] or len(named) >= len(below)
         groups = not upper[anchor] or len(set(below)) < len(below) or len(named) >= max(len(below), 3)
         groups |= len(named) == len(below) and bool(zone_mentioned(lower[anchor])) and len(lower[anchor]) < 9

@@ -1,50 +1,61 @@
 """Which rows to read, in a file that lists several zones, meters or auctions one below the other."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import column_named, columns_named, words
+from adapters.files.layout.names import NAMING, column_named
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
-from adapters.files.spelling.bidding_zones import same_zone, zone_named
-
-_AREA = re.compile(
-    r"(price |bidding |delivery |market )?(area|zone)( code| name)?|pricearea|bzn|mba|map ?code"
+from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
+from adapters.files.spelling.markets import (
+    direction_in,
+    direction_of,
+    market_of,
+    markets_in,
+    only_other_markets,
 )
+from adapters.files.spelling.words import says
+from adapters.series import Kind, kind_of
+
+_AREA = (
+    r"\w*area|\w*zone|bzn|mba|map ?code|country|land|pays|pa[ií]s|region|gebiet|\w*område|iso\d?|domain"
+    r"|market|location|hub|eic"
+)
+_MARKET = r"market|markt|auction|auktion|product\w*|produkt\w*|reserves?|type|session|segment|series|name"
+_CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}  # ENTSO-E's codes
 
 
 def filter_rows(table: Table, request: ReadRequest) -> Table:
-    for condition in request.where:
+    """Keeps the rows that --where asks for, and those of the desk's zone and the series' auction."""
+    table, chosen = rows_where(table, request.where)
+    names = [name for name, _ in request.series]
+    for column in range(len(table.labels)):
+        if _lists_zones(table, column):
+            table = _one_zone(table, column, request, column in chosen)
+        elif column not in chosen:
+            for narrow in (_one_market, _one_direction, _one_sequence):
+                table = narrow(table, column, names)
+    return table
+
+
+def rows_where(table: Table, conditions: tuple[str, ...]) -> tuple[Table, set[int]]:
+    """The rows that match, and the columns that chose them."""
+    chosen = set()
+    for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
             raise AdapterError(f"--where {condition!r} needs the form COLUMN=VALUE.")
-        column = column_named(table, name.strip(), "--where")
+        chosen.add(column := column_named(table, name.strip(), "--where"))
         cells = table.cells(column)
         matching = {cell for cell in set(cells) if _plain(cell) == _plain(value)}
         if not matching:
             raise AdapterError(f"{table.name}: no row has {condition!r}. That column has {_some(cells)}.")
         table = _keep(table, column, matching)
-    for name, pattern in table.layout.other_rows.items():
-        for column in columns_named(table, name) if not _chosen(table, name, request) else ():
-            values = set(table.cells(column))
-            if not (wanted := {value for value in values if not re.fullmatch(pattern, value)}):
-                raise AdapterError(
-                    f"{table.name} has only {_some(list(values))}, which is not the coupled auction. "
-                    "To read it all the same, choose it with --where."
-                )
-            table = table if wanted == values else _keep(table, column, wanted)
-    for column, label in enumerate(table.labels):
-        if _AREA.fullmatch(words(label)) and table.mostly(
-            column, lambda cell: "|" in cell or zone_named(cell)
-        ):
-            table = _one_zone(table, column, request.zone)
-    return table
-
-
-def _chosen(table: Table, name: str, request: ReadRequest) -> bool:
-    return any(words(condition.partition("=")[0]) == words(name) for condition in request.where)
+    return table, chosen
 
 
 def _plain(text: str) -> str:
@@ -61,29 +72,110 @@ def _keep(table: Table, column: int, values: set[str]) -> Table:
     return table.only(kept, f"Rows: those where {table.labels[column]!r} is {_some(list(values))}")
 
 
-def _one_zone(table: Table, column: int, zone: str | None) -> Table:
-    values = set(table.cells(column)) - {""}
-    wanted = {value for value in values if zone is None or same_zone(value, zone)}
+def _narrow(table: Table, column: int, fits: Callable[[str], bool], wanted: str) -> Table:
+    values = set(table.cells(column))
+    if not (kept := set(filter(fits, values))):
+        raise AdapterError(
+            f"{table.name}: {table.labels[column]!r} has only {_some(list(values))}, which is not {wanted}. "
+            "To read it all the same, choose it with --where."
+        )
+    return table if kept == values else _keep(table, column, kept)
+
+
+def _titled(table: Table, column: int) -> Table:
+    """What every row says is true of the whole table, as a title is."""
+    return replace(table, topics=(*table.topics, *sorted(set(table.samples[column]))))
+
+
+def _zone_of(cell: str) -> str | None:
+    found = zones_in(cell)
+    return zone_named(cell) or (found.pop() if len(found) == 1 else None)
+
+
+def _lists_zones(table: Table, column: int) -> bool:
+    label = table.labels[column]
+    if says(label, "time ?zone|zeitzone") or table.holds_numbers(column):
+        return False
+    if says(label, _AREA):
+        return table.mostly(column, lambda cell: "|" in cell or _zone_of(cell))
+    return table.mostly(column, lambda cell: len(cell) > 2 and cell.isupper() and zone_named(cell))
+
+
+def _one_zone(table: Table, column: int, request: ReadRequest, chosen: bool) -> Table:
+    zone, values = request.zone, set(table.cells(column)) - {""}
+    wanted = {value for value in values if zone is None or same_zone(_zone_of(value) or value, zone)}
+    # Fuel is traded abroad, and a neighbor's wind moves the price at home.
+    abroad = all(kind_of(name) in (Kind.DRIVER, Kind.COMMODITY) for name, _ in request.series)
+    if abroad and (chosen or not wanted):
+        return table
     if not wanted:
         raise AdapterError(
             f"{table.name} is for {_some(list(values))}, but the desk's zone is {zone}. "
             f"Export {zone} instead."
         )
-    if len(wanted) > 1 and zone is None:
+    if zone is None and len({_zone_of(value) or value for value in wanted}) > 1:
         raise AdapterError(
             f"{table.name} has rows for {_some(list(values))}. Set zone in desk.toml, "
             f'or choose one with --where "{table.labels[column]}={min(wanted)}".'
         )
-    return table if wanted == values else _keep(table, column, wanted)
+    return _titled(table if wanted == values else _keep(table, column, wanted), column)
+
+
+def _one_market(table: Table, column: int, names: list[str]) -> Table:
+    label, auctioned = table.labels[column], [name for name in names if market_of(name)]
+    coded = says(label, "market agreement|contract type")
+
+    def named(cell: str) -> set[str]:
+        return markets_in(_CONTRACTS.get(cell, cell) if coded else cell)
+
+    if not auctioned or says(label, "comment|note|remark") or not any(map(named, table.samples[column])):
+        return table
+    if not says(label, _MARKET) and not table.mostly(column, named):
+        return table
+    own = {cell for cell in set(table.cells(column)) if named(cell)}
+    own = {cell for cell in own if not any(only_other_markets(named(cell), name) for name in auctioned)}
+    fits = own.__contains__ if own else lambda cell: not named(cell)
+    return _titled(_narrow(table, column, fits, " and ".join(auctioned)), column)
+
+
+def _one_direction(table: Table, column: int, names: list[str]) -> Table:
+    """Not where the columns are by direction: a column of directions then tells which one prevailed."""
+    ways = {direction_of(name) for name in names}
+    if ways == {None} or not says(table.labels[column], f"{_MARKET}|direction|richtung"):
+        return table
+    by_column = any(direction_in(label) and says(label, r"\w*pr[ie]+[cs]\w*") for label in table.labels)
+    if by_column or not table.mostly(column, direction_in):
+        return table
+    if len(ways) > 1:
+        raise AdapterError(
+            f"{table.name} lists the directions one below the other. Read one series at a time."
+        )
+    return _narrow(table, column, lambda cell: direction_in(cell) in ways, names[0])
+
+
+def _one_sequence(table: Table, column: int, names: list[str]) -> Table:
+    """ENTSO-E numbers a zone's auctions. Of the day-ahead ones, only the first is coupled."""
+    if not says(table.labels[column], "sequence") or any(kind_of(name) is not Kind.PRICE for name in names):
+        return table
+    cells = table.cells(column)
+    numbers = {cell: "".join(re.findall(r"\d", cell)) or "1" for cell in set(cells)}
+    if not set(numbers.values()) <= set("123") or (len(cells) == len(numbers) > 1 and not table.layout.name):
+        return table  # it counts the rows
+    intraday = re.fullmatch(r"ida(\d)-price", names[0])
+    wanted, what = (intraday[1], names[0]) if intraday else ("1", "the coupled auction")
+    return _narrow(table, column, lambda cell: numbers[cell] == wanted, what)
 
 
 def distinguishing_advice(table: Table, one: int, other: int, free: list[int]) -> str:
-    """How to choose between two rows for one interval."""
+    """How to choose between two rows for one interval. `free` are the columns that are not being read."""
     first, second = table.grid.row(table.rows[one]), table.grid.row(table.rows[other])
-    for column in free:
-        names_things = not table.holds_numbers(column) or re.search(
-            r"\b(id|ean|meter|version)$", words(table.labels[column])
-        )
-        if first[column] != second[column] and names_things:
-            return f'Choose rows with --where, such as --where "{table.labels[column]}={first[column][:40]}".'
+
+    def names_things(column: int) -> bool:
+        kinds = set(table.cells(column))
+        few = 2 * len(kinds) <= len(table.rows) and all(kind.isdigit() for kind in kinds)
+        return few or not table.holds_numbers(column) or says(table.labels[column], NAMING)
+
+    differing = [column for column in free if first[column] != second[column] and names_things(column)]
+    for column in sorted(differing, key=lambda column: len(set(table.cells(column))))[:1]:
+        return f'Choose rows with --where, such as --where "{table.labels[column]}={first[column][:40]}".'
     return "Remove the wrong one."

@@ -23,6 +23,7 @@ class Table:
     titles: tuple[str, ...]
     layout: Layout
     notes: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()  # the zone and the auction, where columns name them in every row
 
     @property
     def name(self) -> str:

@@ -42,3 +42,8 @@ def zone_mentioned(text: str) -> str | None:
     if local and (len(local) > 1 or not fixed):
         return ABBREVIATIONS[local[0]][1]
     return fixed[0].replace("GMT", "UTC").replace(" ", "") if fixed else None
+
+
+def is_local(header: str) -> bool:
+    """Whether a header says that its times are those of the clock on the wall."""
+    return bool(re.search(r"(?i)lo[ck]a+l|ortszeit|(?<![a-z])(loc|lt)(?![a-z])", header))

@@ -40,12 +40,50 @@ RANGE = re.compile(
 )
 CLOCK = re.compile(rf"({_CLOCK}){_MARKED}", re.IGNORECASE)
 CLOCK_RANGE = re.compile(rf"({_CLOCK})\s?{_TO}\s?({_CLOCK})", re.IGNORECASE)
+# A reserve product, such as POS_00_04.
+BLOCK = re.compile(r"[A-Z]{3,6}[_ ]([01]\d|2[0-3])[_-]([01]\d|2[0-4])", re.IGNORECASE)
+MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
+
+_TIME = r"\d\d?:\d\d(?::\d\d)?"
+_RESPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in (
+        (r"^'|\[\w+/\w+\]$", ""),  # a spreadsheet's mark for text; a zone's name after the offset
+        (r"(?<=\d)(st|nd|rd|th|er)\b( of\b)?| de(?= )", ""),
+        (r"^(\d{4})年(\d\d?)月(\d\d?)日 ?", r"\1-\2-\3 "),
+        (r"^(\d{4})\.? (\d\d?)\.? (\d\d?)\b\.?", r"\1-\2-\3"),
+        (r"^(\d\d?)\. (\d\d?)\. (\d{4})", r"\1.\2.\3"),
+        (r"^(\d\d?) (\d\d?) (\d{4})", r"\1/\2/\3"),
+        (rf"^(\d{{4}})[ /-]({_MONTH})[ /-](\d\d?)\b", r"\3 \2 \1"),
+        (rf"^({_MONTH})[/-](\d\d?)[/-](\d{{4}})", r"\2 \1 \3"),
+        (rf"^{_WEEKDAY}({_MONTH} \d\d?) ({_TIME}(?: [A-Z]{{3,4}})?) (\d{{4}})$", r"\1 \3 \2"),
+        (rf"^({_TIME}(?: ?[AP]M)?),? ({_DATE})$", r"\2 \1"),
+        (
+            rf"^({_DATE})(?:\.|[/:;@-]| [/@|] |,? (?:at|um|kl\.?|à|om|klo) |\. )(?={_TIME}| ?\d\d?[.h]\d\d$)",
+            r"\1 ",
+        ),
+    )
+]
+
+
+def respelled(cell: str) -> str:
+    """A date and time in a rarer spelling, in one that the patterns above know."""
+    cell = " ".join(cell.split())
+    if 8 <= len(cell) < 90 and re.search(r"\d\D+\d", cell) and not STAMP.fullmatch(cell):
+        for pattern, usual in _RESPELLINGS:
+            cell = pattern.sub(usual, cell)
+    return cell.strip()
 
 
 def is_dated(cell: str) -> bool:
     """Whether the cell is written like a date, with or without a time or an end."""
-    cell = " ".join(cell.split())
+    cell = respelled(cell)
     return len(cell) < 90 and bool(STAMP.fullmatch(cell) or RANGE.fullmatch(cell) or MONTH.fullmatch(cell))
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates in a line of text, but for those with a time of day."""
+    return re.findall(rf"(?i)(?<![\w.])({_DATE})(?!\d|[T ]+(?!00:00)\d\d?:\d\d)", text[:1000])
 
 
 def month_number(word: str) -> int:

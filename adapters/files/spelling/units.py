@@ -1,38 +1,42 @@
 """Units and currencies as headers, titles and cells mention them."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
-CROWNS = ("DKK", "NOK", "SEK")
-_CODES = "eur|gbp|dkk|nok|sek|pln|chf|czk|huf|ron|bgn|usd"
-_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "USD", "zł": "PLN", "kr": "kr"}
+from adapters.files.spelling.words import spaced
+
+# Signs that several currencies share.
+SHARED_SIGNS = {"kr": ("DKK", "NOK", "SEK", "ISK"), "$": ("USD", "AUD", "CAD", "NZD", "SGD", "MXN")}
+PERCENT = ("%", "pct", "percent")
+_CODES = "eur|gbp|dkk|nok|sek|pln|chf|czk|huf|ron|bgn|usd|aud|cad|nzd"
+_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "$", "zł": "PLN", "kr": "kr"}
 _HUNDREDTHS = {"ct": "EUR", "c": "EUR", "cent": "EUR", "cents": "EUR", "p": "GBP", "pence": "GBP"}
 _HUNDREDTHS |= {"øre": "kr", "öre": "kr", "ore": "kr"}
 _MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 
 _LETTER = r"[^\W\d_]"
-_CURRENCY = re.compile(rf"[€£$]|(?<!{_LETTER})(?:{_CODES}|euros?|zł|kr)(?!{_LETTER})")
+_CURRENCY = re.compile(rf"[€£$]|(?<!{_LETTER})(?:{_CODES}|euros?|zł|kr(?!\.\s?sand))(?!{_LETTER})")
 _HUNDREDTH = re.compile(rf"(?<!{_LETTER})(?:euro? ?)?({'|'.join(_HUNDREDTHS)})(?:€)?[ /_]+(?:per[ _])?[km]wh")
 # A bare W counts only in brackets, alone, or as in power_w: "Park W" may lie to the west.
 _BARE = r"(?=wh)|(?<![^(\[])(?=w(?:[)\]]|$))|(?<=power[_ ])(?=w$)"
 _WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|{_BARE})w(h?)(/h)?(?!{_LETTER})")
 _FOREIGN = re.compile(
-    r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|^(%)$"
+    r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|(?:^|(?<=[^\d\s])[ _]?)(%)$"
     rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
     rf"|(?<!{_LETTER})(k ?(?:{_CODES}|€)|teur)(?!{_LETTER})|[_ (\[](ct|cents?|pence|[øö]re)[)\]]?$"
 )
 _UNIT_ONLY = re.compile(
-    rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht])++"
+    rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht]|hour)++"
 )
 
 
 @dataclass(frozen=True)
 class Unit:
-    currency: str | None = None  # a code, or "kr" for any of the crowns
+    currency: str | None = None  # a code, or one of the shared signs
     hundredths: bool = False  # cents, pence or øre
     mega: float | None = None  # the size of its watts, in MW
     energy: bool = False  # watt-hours
+    hourly: bool = False  # its watts are followed by "per hour"
     foreign: str | None = None  # a unit that cannot be converted
 
     def __bool__(self) -> bool:
@@ -48,19 +52,15 @@ class Unit:
         return (prefix if prefix == "k" else prefix.upper()) + ("Wh" if self.energy else "W")
 
 
-def spaced(text: str) -> str:
-    """Lower case, with camelCase taken apart."""
-    text = re.sub(r"(?<=[a-z])(?<!(?<![a-z])k)(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
-    return " ".join(text.casefold().split())
-
-
 def is_unit(text: str) -> bool:
     return bool(_UNIT_ONLY.fullmatch(text.casefold()) and unit_in(text))
 
 
 def unit_in(text: str) -> Unit:
     other_code = re.search(r"\b(?!PER|NET)[A-Z]{3}(?= ?/ ?[kM]Wh)", text)
-    text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text))
+    text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text).replace("us$", "usd"))
+    text = re.sub(r"(?<=mw)\)? ?(?:/|per |_per_) ?h(?:our|r)?\b", "/h", text)
+    text = re.sub(r"(?<=/mwh), ?\w+/t(co2)?\b", "", text)  # a chart's axis for two kinds of price
     text = re.sub(r"(?<=[a-z]{3})(?=[kmg]w$)", " ", re.sub(r"([kmg]wh)(?![aeiouy/])", r" \1 ", text))
     text = re.sub(r"([kmg]w)(?:el?|ac)\b", r"\1", text).replace(" )", ")")
     text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
@@ -81,6 +81,7 @@ def unit_in(text: str) -> Unit:
         hundredths=bool(hundredth),
         mega=_MEGA[watts[0][1] or ""] if watts else None,
         energy=bool(watts and watts[0][2] and not watts[0][3]),
+        hourly=bool(watts and watts[0][3]),
         foreign=next(filter(None, foreign.groups())) if foreign else None,
     )
 
@@ -91,4 +92,4 @@ def _joined(match: re.Match[str]) -> str:
 
 
 def same_currency(stated: str, wanted: str) -> bool:
-    return stated == wanted.upper() or (stated == "kr" and wanted.upper() in CROWNS)
+    return stated == wanted.upper() or wanted.upper() in SHARED_SIGNS.get(stated, ())

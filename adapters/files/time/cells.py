@@ -6,9 +6,9 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.layout.table import Table
-from adapters.files.spelling.times import CLOCK, CLOCK_RANGE, date_from_number
+from adapters.files.spelling.times import CLOCK, MONTH_NAME, date_from_number, month_number
 from adapters.files.tidy import Integers
-from adapters.files.time.columns import TimeColumns
+from adapters.files.time.columns import TimeColumns, range_pattern
 from adapters.files.time.periods import whole_numbers
 from adapters.files.time.stamps import Parts, split_ranges, split_stamps
 
@@ -26,18 +26,18 @@ def starts_and_ends(table: Table, columns: TimeColumns) -> list[list[Parts]]:
     """The starts, and the ends where the file states them."""
     main, counters = columns.main, columns.counters
     if main is None:
-        year, month, day = (
-            whole_numbers(table, counters[part]).tolist() for part in ("year", "month", "day")
-        )
-        starts = [(f"{y:04}-{m}-{d}", "", "") for y, m, d in zip(year, month, day, strict=True)]
+        parts = [
+            _calendar_numbers(table, counters[part]) for part in ("year", "month", "day") if part in counters
+        ]
+        starts = [("-".join(f"{number:02}" for number in row), "", "") for row in zip(*parts, strict=True)]
     elif columns.is_range:
         return list(split_ranges(table.cells(main), lambda row: table.place(row, main)))
     else:
         numbered = bool(counters.keys() & {"hour", "period", "quarter"})
         starts = dated_parts(table, main, carry_down=numbered or columns.clock is not None)
     ends = None
-    if columns.clock is not None and table.mostly(columns.clock, CLOCK_RANGE.fullmatch):
-        ranges = _matches(table, columns.clock, CLOCK_RANGE)
+    if columns.clock is not None and (ranged := range_pattern(table, columns.clock)):
+        ranges = _matches(table, columns.clock, ranged)
         ends = [(day, clocks[1], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
         starts = [(day, clocks[0], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
     elif columns.clock is not None:
@@ -55,6 +55,13 @@ def starts_and_ends(table: Table, columns: TimeColumns) -> list[list[Parts]]:
             [(d, c, zone or mark) for (d, c, zone), mark in zip(side, marks, strict=True)] for side in sides
         ]
     return sides
+
+
+def _calendar_numbers(table: Table, column: int) -> list[int]:
+    cells = table.cells(column)
+    if all(map(MONTH_NAME.fullmatch, set(cells))):
+        return list(map(month_number, cells))
+    return list(whole_numbers(table, column).tolist())
 
 
 def _matches(table: Table, column: int, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import column_named, words
+from adapters.files.layout.names import column_named
 from adapters.files.layout.table import Table
-from adapters.files.spelling.time_zones import zone_mentioned
+from adapters.files.spelling.time_zones import is_local, zone_mentioned
 from adapters.files.spelling.times import (
+    BLOCK,
     CLOCK,
     CLOCK_RANGE,
     RANGE,
@@ -16,8 +17,10 @@ from adapters.files.spelling.times import (
     clock_seconds,
     date_from_number,
     is_dated,
+    respelled,
 )
 from adapters.files.spelling.units import unit_in
+from adapters.files.spelling.words import words
 
 START = re.compile(r"\b(start\w*|begin\w*|from|von|fra|från|van|ab|hb)\b")
 END = re.compile(
@@ -31,7 +34,7 @@ _ISSUE = re.compile(
     r"|vintage|updated?|generated|made|erstell\w*)\b"
 )
 _TIMING = re.compile(
-    r"time|date|dat[ou]|zeit|stamp|\b(day|tag|tid|start|end|from|to|von|bis|utc|ts|dt|mtu)\b|period"
+    r"time|date|dat[ou]|zeit|stamp|\b(day|tag|tid|start|end|from|to|von|bis|utc|ts|dt|mtu|unix|epoch)\b|period"
 )
 _ABOUT_THE_FILE = re.compile(r"\b(modified|export\w*|download\w*|received|loaded|inserted)\b")
 _FILLER = (
@@ -61,6 +64,7 @@ class TimeColumns:
     issue: int | None = None
     counters: dict[str, int] = field(default_factory=dict)  # year, hour, period and so on
     twins: list[int] = field(default_factory=list)  # the same times on another clock
+    others: list[int] = field(default_factory=list)  # the other columns of starts, twins or not
     all: set[int] = field(default_factory=set)  # every column about time, used or not
 
 
@@ -90,7 +94,7 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
     clocks = [c for c in clocks if not _ISSUE.search(headers[c])]
     if chosen is not None and chosen not in dated:
         raise AdapterError(f"{table.name}: {table.labels[chosen]!r} holds no dates. Correct --time-column.")
-    if not dated and not split_date:
+    if not dated and not split_date and ("year" not in counters or counters.keys() & {"day", "hour"}):
         raise AdapterError(
             f"{table.name} has no column that is plainly the time. Name it with --time-column."
         )
@@ -135,15 +139,27 @@ def _counters(table: Table, headers: list[str]) -> dict[str, int]:
     return found
 
 
+def range_pattern(table: Table, column: int) -> re.Pattern[str] | None:
+    """How the column writes ranges of clock times, if it does."""
+    return next((form for form in (CLOCK_RANGE, BLOCK) if table.mostly(column, form.fullmatch)), None)
+
+
 def _holds_clocks(table: Table, column: int, header: str) -> bool:
-    if table.mostly(column, CLOCK_RANGE.fullmatch):
+    if range_pattern(table, column):
         return True
-    pattern = r"\d\d?[AB]?[:h]\d\d|\d\d? ?[AP]M" + (r"|\d\d\.\d\d$" if HOUR.search(header) else "")
+    # 13.45 is a time only if all the others could be, since prices are written so too.
+    dotted = (
+        HOUR.search(header) and not unit_in(table.labels[column]) and not re.search("pri[cs]|preis", header)
+    )
+    dotted = dotted and all(
+        re.fullmatch(r"([01]?\d|2[0-4])[.:][0-5][059]", cell) for cell in table.samples[column]
+    )
+    pattern = r"\d\d?[AB]?[:h]\d\d|\d\d? ?[AP]M" + (r"|\d\d?\.\d\d$" if dotted else "")
     return table.mostly(column, lambda cell: re.match(pattern, cell, re.IGNORECASE) and CLOCK.fullmatch(cell))
 
 
 def _stamps(table: Table, column: int) -> list[re.Match[str]]:
-    cells = (date_from_number(cell) or " ".join(cell.split()) for cell in table.samples[column])
+    cells = (date_from_number(cell) or respelled(cell) for cell in table.samples[column])
     return [match for cell in cells if (match := STAMP.fullmatch(cell) or RANGE.fullmatch(cell))]
 
 
@@ -158,7 +174,7 @@ def _is_absolute(table: Table, column: int) -> bool:
 
 def _is_range(cell: str) -> bool:
     """`15:00-16:00` is a range; `15:00-05:00` is a time with its offset."""
-    cell = " ".join(cell.split())
+    cell = respelled(cell)
     match = RANGE.fullmatch(cell)
     if not match or not STAMP.fullmatch(cell):
         return bool(match)
@@ -175,6 +191,7 @@ def _choose_main(
 ) -> None:
     ends = [c for c in dated if END.search(headers[c]) and not START.search(headers[c]) and c != chosen]
     starts = [c for c in dated if c not in ends] or ends
+    timed = [c for c in starts if _has_times(table, c) and not _ABOUT_THE_FILE.search(headers[c])]
     for preferred in (
         lambda c: c == chosen,
         lambda c: not _ABOUT_THE_FILE.search(headers[c]),
@@ -183,14 +200,15 @@ def _choose_main(
         lambda c: _DELIVERY.search(headers[c]),
     ):
         starts = [column for column in starts if preferred(column)] or starts
-    found.main = main = min(starts, key=lambda column: not _is_absolute(table, column))
+    found.main = main = min(starts, key=lambda c: (not _is_absolute(table, c), is_local(table.labels[c])))
+    found.others = [column for column in timed if column != main]
     found.is_range = table.mostly(main, _is_range)
     found.twins = [c for c in starts if c != main and table.samples[c] != table.samples[main]]
-    if found.twins and not _is_absolute(table, main):
+    if not _is_absolute(table, main) and not all(is_local(table.labels[c]) for c in found.twins):
         raise several_times(table, starts)
     if not found.is_range and main not in ends:
         alike = (c for c in ends if _is_absolute(table, c) == _is_absolute(table, main))
-        found.end = next(alike, None)
+        found.end = min(alike, key=lambda c: is_local(headers[c]) != is_local(headers[main]), default=None)
 
 
 def _off_the_minute(table: Table, column: int) -> bool:

@@ -64,6 +64,8 @@ def _day(text: str, order: str) -> int | None:
         year, month, day = int(numbers[-1]), month_number(word[0]), int(numbers[0]) if numbers[1:] else 1
     elif MONTH.fullmatch(text):
         (month, year), day = map(int, sorted(numbers, key=len)), 1
+    elif len(text) == 4:
+        year, month, day = int(text), 1, 1
     elif len(numbers) == 1:
         year, month, day = int(text[:4]), int(text[4:6]), int(text[6:])
     else:

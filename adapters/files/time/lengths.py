@@ -58,12 +58,10 @@ def minutes_between(
     return minutes[position], False
 
 
-def calendar_minutes(starts: Integers, clock: Clock, whole_months: bool, may_be_months: bool) -> Integers:
-    """Each row lasts its local day, or its month where every row falls on a first."""
+def calendar_minutes(starts: Integers, clock: Clock, unit: str) -> Integers:
+    """Each row lasts its local day, month or year: D, M or Y."""
     days = (clock.wall(starts) // DAY).astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    monthly = whole_months or (may_be_months and (days == months).all() and len(np.unique(days)) > 1)
-    following = (months + 1).astype("datetime64[D]") if monthly else days + 1
+    following = (days.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]")
     return (clock.moments(following.astype(np.int64) * DAY)[0] - starts) // 60
 
 

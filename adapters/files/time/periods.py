@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import words
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
 from adapters.files.spelling.time_zones import NO_OFFSET
+from adapters.files.spelling.words import words
 from adapters.files.tidy import Flags, Integers
 from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.columns import END, START

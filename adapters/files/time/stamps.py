@@ -8,7 +8,7 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.spelling.time_zones import NO_OFFSET, offset_of
-from adapters.files.spelling.times import MONTH, RANGE, STAMP, clock_seconds
+from adapters.files.spelling.times import MONTH, RANGE, STAMP, clock_seconds, respelled
 from adapters.files.tidy import Integers
 from adapters.files.time.clock import DAY
 from adapters.files.time.dates import parse_dates
@@ -22,7 +22,7 @@ class Stamps:
     offsets: Integers  # seconds ahead of UTC, or NO_OFFSET
     zones: frozenset[str] = frozenset()  # the marks that the cells carry, such as Z or CEST
     order: str | None = None  # "day first" and so on, where the spelling left it open
-    whole_months: bool = False
+    calendar_unit: str = "D"  # M or Y where the cells name only months or years
     timed: bool = True  # some cell has a time of day
     has_24: bool = False  # some time is written 24:00
 
@@ -30,7 +30,7 @@ class Stamps:
 def split_stamps(cells: Sequence[str], place: Callable[[int], str]) -> list[Parts]:
     parts = []
     for row, cell in enumerate(cells):
-        match = STAMP.fullmatch(cell) or STAMP.fullmatch(" ".join(cell.split())) or MONTH.fullmatch(cell)
+        match = STAMP.fullmatch(cell) or STAMP.fullmatch(respelled(cell)) or MONTH.fullmatch(cell)
         if not match:
             raise AdapterError(f"{place(row)}: {cell[:60]!r} is not a time. Write it like 2024-01-31 15:00.")
         parts.append((match[1], match[2] or "", match[3] or ""))
@@ -41,7 +41,7 @@ def split_ranges(cells: Sequence[str], place: Callable[[int], str]) -> tuple[lis
     """The starts and the ends. An end with no date of its own gets the start's."""
     starts, ends = [], []
     for row, cell in enumerate(cells):
-        match = RANGE.fullmatch(cell) or RANGE.fullmatch(" ".join(cell.split()))
+        match = RANGE.fullmatch(cell) or RANGE.fullmatch(respelled(cell))
         if not match or not (match[4] or match[5]):
             raise AdapterError(
                 f"{place(row)}: {cell[:60]!r} is not a range like the other rows'. Correct it."
@@ -80,7 +80,11 @@ def read_stamps(
             offsets=np.array([offsets[zone] for _, _, zone in side], dtype=np.int64),
             zones=frozenset(zone.upper() for zone in offsets if zone),
             order=taken,
-            whole_months=all(MONTH.fullmatch(day) for day in days),
+            calendar_unit="Y"
+            if all(len(day) == 4 for day in days)
+            else "M"
+            if all(map(MONTH.fullmatch, days))
+            else "D",
             timed=any(clock for _, clock, _ in side),
             has_24=any(clocks[clock] == DAY for clock in {parts[1] for parts in side}),
         )

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import words
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
 from adapters.files.spelling.time_zones import NO_OFFSET, zone_mentioned
+from adapters.files.spelling.words import words
 from adapters.files.tidy import Flags, Integers
 from adapters.files.time.cells import dated_parts, starts_and_ends, stated_minutes
 from adapters.files.time.clock import DAY, Clock, localize
@@ -16,10 +16,15 @@ from adapters.files.time.columns import END, START, TimeColumns, several_times
 from adapters.files.time.lengths import calendar_minutes, minutes_between, minutes_until
 from adapters.files.time.periods import numbered_stamps
 from adapters.files.time.stamps import Stamps, read_stamps
+from adapters.files.time.twins import clock_by_twin
 from adapters.files.time.which_clock import choose_clock, trusted_offsets, zone_of_column
-from adapters.series import COMMODITY_SERIES, FORECAST_SERIES
+from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_driver, is_forecast
 
-_DAILY_SERIES = (*COMMODITY_SERIES, "availability", "amount")
+_QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE)
+
+
+def _may_last_days(request: ReadRequest) -> bool:
+    return all(name in (*_QUOTES, "availability", "amount") or is_driver(name) for name, _ in request.series)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,37 @@ class Timeline:
     issued: Integers | None
     minutes_assumed: bool  # the rows were too few to show their length
     notes: tuple[str, ...]
+    names_ends: bool = False  # the file gives the end of each interval
+
+
+def read_moments(table: Table, columns: TimeColumns, filled: Flags, request: ReadRequest) -> Timeline:
+    """For readings that hold at their time. Each gets its minute, and the last in a minute counts."""
+    if columns.is_range or columns.end is not None or columns.counters.keys() & {"hour", "period", "quarter"}:
+        timeline = read_timeline(table, columns, filled, replace(request, stamps=None))
+        at_end = request.stamps == "end"
+        if not request.stamps:
+            at_end = any(
+                END.search(words(label)) for c, label in enumerate(table.labels) if c not in columns.all
+            )
+        note = f"Readings: at the {'end' if at_end else 'start'} of each interval (--stamps)"
+        starts = timeline.starts + timeline.minutes * 60 * at_end
+        return replace(timeline, starts=starts, minutes=np.ones_like(starts), notes=(*timeline.notes, note))
+    used = _used_columns(columns, False)
+    order = request.date_order or table.layout.date_order
+    stamps = read_stamps(starts_and_ends(table, columns), table.place, order, True)[0]
+    if not stamps.timed:
+        raise AdapterError(f"{table.name} has dates but no times of day. A reading needs its time.")
+    clock, source = _clock(table, columns, used, stamps, request)
+    offsets = trusted_offsets(table, stamps, clock, request)
+    moments, exists = localize(stamps.wall, offsets, clock, filled, np.zeros_like(offsets), table.place)
+    _, minute = np.unique(moments // 60, return_inverse=True)
+    latest = np.zeros(len(moments), dtype=np.int64)
+    np.maximum.at(latest, minute[filled], moments[filled])
+    notes = _notes(
+        table, used, stamps, "the moment of each reading", clock, source * bool((offsets == NO_OFFSET).any())
+    )
+    exists &= ~filled | (moments == latest[minute])
+    return Timeline(moments // 60 * 60, np.ones_like(moments), exists, None, False, tuple(notes))
 
 
 def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: ReadRequest) -> Timeline:
@@ -68,18 +104,25 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
             _refuse_if_ends(table, used, stamps, moments[exists], minutes[exists], request)
     for row in np.flatnonzero(exists & filled & (minutes <= 0))[:1]:
         raise AdapterError(f"{table.place(row)}: the interval does not end after it starts. Correct it.")
-    if any(name not in _DAILY_SERIES for name, _ in request.series):
+    if not _may_last_days(request):
         for row in np.flatnonzero(exists & filled & (minutes > 25 * 60))[:1]:
             raise AdapterError(f"{table.place(row)}: the interval lasts more than a day. Correct its end.")
     meaning = meaning or ("the end of each interval" if marks_ends else "the start of each interval")
+    notes = _notes(table, used, stamps, meaning, clock, source)
+    if issued is not None and columns.issue is not None:
+        notes.append(f"Issue time: {table.labels[columns.issue]!r}")
+    starts = moments - minutes * 60 * marks_ends
+    return Timeline(starts, minutes, exists, issued, assumed, tuple(notes), marks_ends or bool(ends))
+
+
+def _notes(
+    table: Table, used: list[int], stamps: Stamps, meaning: str, clock: Clock, source: str
+) -> list[str]:
     names = ", ".join(repr(table.labels[column]) for column in used)
-    notes = [
+    return [
         f"Time: {names}; {f'{stamps.order}; ' if stamps.order else ''}{meaning}",
         f"Time zone: {clock.name}, {source}" if source else "Time zone: as the offset of each time says",
     ]
-    if issued is not None and columns.issue is not None:
-        notes.append(f"Issue time: {table.labels[columns.issue]!r}")
-    return Timeline(moments - minutes * 60 * marks_ends, minutes, exists, issued, assumed, tuple(notes))
 
 
 def _used_columns(columns: TimeColumns, numbered: bool) -> list[int]:
@@ -105,14 +148,15 @@ def _clock(
             raise several_times(table, [columns.main, twin])
     if "offset" in columns.counters and (named := zone_of_column(table, columns.counters["offset"])):
         return Clock(named), "as its column says"
-    return choose_clock(table, used, stamps, request, bool(columns.twins))
+    shown = clock_by_twin(table, columns, stamps, request)
+    return shown or choose_clock(table, used, stamps, request, bool(columns.twins))
 
 
 def _issue_times(
     table: Table, columns: TimeColumns, delivery: Stamps, clock: Clock, request: ReadRequest
 ) -> Integers | None:
     column = columns.issue
-    if column is None or not any(name in FORECAST_SERIES for name, _ in request.series):
+    if column is None or not any(is_forecast(name) for name, _ in request.series):
         return None
     parts = dated_parts(table, column, carry_down=True)
     if not any(time for _, time, _ in parts):
@@ -187,14 +231,15 @@ def _lengths(
         return minutes, False
     if "length" in columns.counters and not request.minutes:
         return stated_minutes(table, columns.counters["length"]), False
-    daily = all(name in _DAILY_SERIES for name, _ in request.series)
-    if stamps.timed and len(moments) == 1 and any(name not in COMMODITY_SERIES for name, _ in request.series):
+    daily = _may_last_days(request)
+    if stamps.timed and len(moments) == 1 and any(name not in _QUOTES for name, _ in request.series):
         daily = False  # one row at 00:00 may as well be the first hour
     dates_only = not (stamps.wall % DAY).any()
     if (request.minutes == 1440 or (daily and not request.minutes)) and not marks_ends:
         for calendar in (clock, market, Clock("UTC")):
             if not (calendar.wall(moments) % DAY).any():
-                return calendar_minutes(moments, calendar, stamps.whole_months, not request.minutes), False
+                unit = _calendar_unit(calendar.wall(moments), stamps, request)
+                return calendar_minutes(moments, calendar, unit), False
     if stated := request.minutes or table.layout.minutes:
         return np.full(len(moments), stated), False
     if dates_only and (len(moments) > 1 or not stamps.timed):
@@ -214,19 +259,41 @@ def _lengths(
     return minutes, assumed
 
 
+def _calendar_unit(wall: Integers, stamps: Stamps, request: ReadRequest) -> str:
+    """D, M or Y. Dates that are all firsts stand for months, and a reference price's New Years for years."""
+    if stamps.calendar_unit != "D" or request.minutes:
+        return stamps.calendar_unit
+    days = np.unique(wall // DAY).astype("datetime64[D]")
+    reference = all(name == REFERENCE_PRICE for name, _ in request.series)
+    if reference and len(days) > 1 and (days == days.astype("datetime64[Y]")).all():
+        return "Y"
+    return "M" if (reference or len(days) > 1) and (days == days.astype("datetime64[M]")).all() else "D"
+
+
 def _until_ends(table: Table, starts: Integers, begun: Stamps, ended: Stamps, clock: Clock) -> Integers:
     if not (begun.wall % DAY).any() and not (ended.wall % DAY).any():
         # Between dates, the last day is meant too, unless the next row begins on it.
-        if (ended.wall == begun.wall).any() or np.isin(ended.wall + DAY, begun.wall).any() > np.isin(
-            ended.wall, begun.wall
-        ).any():
+        if (
+            (ended.wall == begun.wall).any()
+            or np.isin(ended.wall + DAY, begun.wall).any() > np.isin(ended.wall, begun.wall).any()
+            or (not ended.timed and _on_firsts(begun.wall) and _on_firsts(ended.wall + DAY))
+        ):
             ended = replace(ended, wall=ended.wall + DAY)
-        elif not ended.timed and not np.isin(ended.wall, begun.wall).any():
+        elif (
+            not ended.timed
+            and not np.isin(ended.wall, begun.wall).any()
+            and not (_on_firsts(begun.wall) and _on_firsts(ended.wall))
+        ):
             raise AdapterError(
                 f"{table.name}: the end dates could be the last day or the day after. "
                 "Write them with a time, such as 2024-02-01 00:00."
             )
     return minutes_until(starts, begun, ended, clock)
+
+
+def _on_firsts(wall: Integers) -> bool:
+    days = (wall // DAY).astype("datetime64[D]")
+    return bool((days == days.astype("datetime64[M]")).all())
 
 
 def _refuse_if_ends(

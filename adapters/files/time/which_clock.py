@@ -7,7 +7,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
-from adapters.files.spelling.time_zones import ABBREVIATIONS, NO_OFFSET, zone_mentioned
+from adapters.files.spelling.time_zones import ABBREVIATIONS, NO_OFFSET, is_local, zone_mentioned
 from adapters.files.tidy import Integers
 from adapters.files.time.clock import Clock
 from adapters.files.time.stamps import Stamps
@@ -55,7 +55,10 @@ def choose_clock(
         (request.timezone, "from --timezone"),
         (in_cells, "as the times say"),
         (in_header, "as the header says"),
-        (_in_titles(table) if not request.timezone and not in_header else None, "as the title says"),
+        (
+            _in_titles(table, is_local(label)) if not request.timezone and not in_header else None,
+            "as the title says",
+        ),
         (table.layout.timezone, f"as {table.layout.name} writes"),
     ):
         if name:
@@ -72,8 +75,12 @@ def _undated_titles(table: Table) -> list[str]:
     return [title for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)]
 
 
-def _in_titles(table: Table) -> str | None:
-    zones = set(map(zone_mentioned, _undated_titles(table)))
+def _in_titles(table: Table, local: bool) -> str | None:
+    titles = _undated_titles(table)
+    zones = set(map(zone_mentioned, titles))
+    # "time in UTC, local_time in Europe/Berlin" speaks of two columns.
+    zones |= {zone_mentioned(part) for title in titles for part in re.split("[,;] ", title)} & {"UTC"}
+    zones -= {"UTC"} if local else set()
     named = sorted(filter(None, zones))
     if len(named) > 1:
         raise AdapterError(f"{table.name} mentions {' and '.join(named)}. Say which it uses with --timezone.")

@@ -6,10 +6,11 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.tidy import Floats
-from adapters.series import ASSET_SERIES
+from adapters.series import Kind, kind_of
 
 # Plants do run a little above their nameplate.
 MOST_OF_CAPACITY = 1.2
+_GAUGE_ERROR = 0.02
 
 
 def require_rising(values: Floats, percents: tuple[float, ...], place: Callable[[int], str]) -> None:
@@ -27,7 +28,7 @@ def require_rising(values: Floats, percents: tuple[float, ...], place: Callable[
 def require_within_capacity(
     series: str, values: Floats, capacity_mw: float | None, place: Callable[[int], str]
 ) -> None:
-    if capacity_mw is None or series not in ASSET_SERIES:
+    if capacity_mw is None or kind_of(series) is not Kind.POWER:
         return
     # A store that turns from charging to discharging is activated by twice its capacity.
     most = capacity_mw * MOST_OF_CAPACITY * (2 if series == "activation" else 1)
@@ -35,4 +36,18 @@ def require_within_capacity(
         raise AdapterError(
             f"{place(row)}: {series} of {values[row, column]:,.10g} MW is far beyond the capacity of "
             f"{capacity_mw:,g} MW. Check the value, the unit (--unit) and the asset."
+        )
+
+
+def require_within_storage(
+    series: str, values: Floats, capacity_mwh: float | None, place: Callable[[int], str]
+) -> None:
+    if kind_of(series) is not Kind.LEVEL:
+        return
+    size = np.inf if capacity_mwh is None else capacity_mwh
+    slack = _GAUGE_ERROR * (capacity_mwh or 0)
+    for row, column in np.argwhere((values < -slack) | (values > size + slack))[:1]:
+        raise AdapterError(
+            f"{place(row)}: a state of charge of {values[row, column]:,.10g} MWh is not from 0 to the "
+            f"capacity of {size:,g} MWh. Check the value, the unit (--unit MWh, kWh or %) and the asset."
         )

@@ -2,49 +2,32 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import columns_named, listed, no_such_column, words
+from adapters.files.layout.names import columns_named, listed, no_such_column
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
 from adapters.files.spelling.bidding_zones import same_zone, zone_in_header, zone_named
-from adapters.files.spelling.units import same_currency, unit_in
+from adapters.files.spelling.units import PERCENT, same_currency, unit_in
+from adapters.files.spelling.words import says
 from adapters.files.values.patterns import percent_columns, spread_columns
-from adapters.series import ASSET_SERIES
-
-POWER_SERIES = (*ASSET_SERIES, "imbalance")
-_FORECAST = r"forecast\w*|fc|fcst|predict\w+|prognos\w+|expected"
-_IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
-_LONG, _SHORT = (
-    r"long|surplus|positive imbalance|plus imbalance|system sell|ssp",
-    r"short|shortage|deficit|negative imbalance|minus imbalance|system buy|sbp",
+from adapters.files.values.vocabulary import (
+    IMBALANCE,
+    IMBALANCE_PRICES,
+    LONG,
+    PRICE,
+    SHORT,
+    is_known,
+    kind,
+    marks,
+    names_a_code,
+    points_elsewhere,
+    rules_out,
 )
-_QUANTILE = r"(q|p|quantile|percentile) ?\d+"
-# series: (words that mark its column, words that rule a column out)
-_VOCABULARY = {
-    "day-ahead-price": (r"day ?ahead|da|dam|spot\w*|elspot", rf"{_FORECAST}|intraday"),
-    "up-price": (r"up|upward", ""),
-    "down-price": (r"down|downward", ""),
-    "imbalance-price": (_IMBALANCE, _FORECAST),
-    "long-price": (_LONG, ""),
-    "short-price": (_SHORT, ""),
-    "price-forecast": (_FORECAST, ""),
-    "fuel-price": (r"fuel|gas|ttf|nbp|coal", ""),
-    "carbon-price": (r"carbon|co2|eua|ets", ""),
-    "forecast": (_FORECAST, _QUANTILE),
-    "production": (
-        r"produ[ck]\w+|measured|meter\w*|actual|generation|output|erzeugung|einspeisung|export",
-        rf"{_FORECAST}|{_QUANTILE}|consumption|import|capacity|load",
-    ),
-    "sold": (r"sold|sales|accepted|cleared|traded", ""),
-    "activation": (r"activat\w+", ""),
-    "availability": (r"availab\w+", ""),
-    "imbalance": (r"imbalance", ""),
-    "amount": (r"amount|total|cash|betrag", ""),
-}
-_IMBALANCE_PRICES = ("imbalance-price", "long-price", "short-price")
-_PRICE = r"price\w*|\w*preis\w*|\w*pris|prix|precio"
-_NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction|intraday"
+from adapters.series import SERIES_NAMES, Kind
+
+_PRICES = (Kind.PRICE, Kind.CAPACITY_PRICE, Kind.COMMODITY)
 
 
 @dataclass(frozen=True)
@@ -52,6 +35,7 @@ class Selection:
     series: str
     columns: list[int]  # several are quantiles, or the parts of a row's interval
     percents: tuple[float, ...] = ()
+    named: bool = False  # by the user
 
 
 def select_columns(table: Table, free: list[int], request: ReadRequest) -> list[Selection]:
@@ -60,7 +44,7 @@ def select_columns(table: Table, free: list[int], request: ReadRequest) -> list[
     for selection, (series, name) in zip(selections, request.series, strict=True):
         for other in selections:
             shared = other is not selection and other.columns == selection.columns
-            if shared and name is None and not {series, other.series} <= set(_IMBALANCE_PRICES):
+            if shared and name is None and not {series, other.series} <= set(IMBALANCE_PRICES):
                 raise AdapterError(
                     f"{table.name}: {listed(table, other.columns)} would be both "
                     f"{series} and {other.series}. "
@@ -73,8 +57,8 @@ def _select(table: Table, free: list[int], series: str, name: str | None, reques
     if series == "quantiles":
         by_percent = percent_columns(table, free, name)
         return Selection(series, list(by_percent.values()), tuple(by_percent))
-    if series not in _VOCABULARY:
-        raise AdapterError(f"There is no series {series!r}. Choose from quantiles, {', '.join(_VOCABULARY)}.")
+    if not is_known(series):
+        raise AdapterError(f"There is no series {series!r}. Choose from {', '.join(SERIES_NAMES)}.")
     if table.layout.days_across and (name is None or "*" in name):
         return Selection(series, [len(table.headers) - 1])
     if name is None:
@@ -87,114 +71,120 @@ def _select(table: Table, free: list[int], series: str, name: str | None, reques
         if not found:
             raise no_such_column(table, name, [column for column in free if table.headers[column]])
     found = _narrowed(table, found, series, request)
-    # Under a single price, the columns for long and short parties agree.
-    agreeing = series in _IMBALANCE_PRICES and all(table.cells(c) == table.cells(found[0]) for c in found[1:])
-    if len(found) == 1 or (found and agreeing):
-        return Selection(series, found[:1])
-    if not found:
-        numeric = [column for column in free if table.holds_numbers(column)]
-        raise AdapterError(
-            f"{table.name}: no column is plainly {series}. It has {listed(table, numeric)}. "
-            f"Name one, as --series {series}=COLUMN."
-        )
+    # Under a single price the columns for long and short parties agree, as do those for towns of one zone.
+    zones = {zone_in_header(table.labels[column]) for column in found}
+    alike = series in IMBALANCE_PRICES or (len(zones) == 1 and None not in zones)
+    if len(found) == 1 or (found and alike and all(table.cells(c) == table.cells(found[0]) for c in found)):
+        return Selection(series, found[:1], named=name is not None)
+    raise _no_single_column(table, found, free, series)
+
+
+def _no_single_column(table: Table, found: list[int], free: list[int], series: str) -> AdapterError:
+    shown = found or [column for column in free if table.holds_numbers(column)]
     advice = f"Name one, as --series {series}=COLUMN."
     if len({table.labels[column] for column in found}) == 1:
         advice = "Give them different headers."
-    elif series == "imbalance-price" and any(_says(table, column, _SHORT) for column in found):
+    elif series == "imbalance-price" and any(says(table.labels[column], SHORT) for column in shown):
         advice = "Where long and short prices differ, use --series long-price --series short-price."
-    raise AdapterError(f"{table.name}: several columns could be {series}: {listed(table, found)}. {advice}")
+    fault = f"several columns could be {series}:" if found else f"no column is plainly {series}. It has"
+    return AdapterError(f"{table.name}: {fault} {listed(table, shown)}. {advice}")
 
 
-def _says(table: Table, column: int, pattern: str) -> bool:
-    return bool(pattern and re.search(rf"\b({pattern})\b", words(table.labels[column])))
+def _is_price(label: str) -> bool:
+    return bool(unit_in(label).currency) or says(label, PRICE)
 
 
-def _is_price(table: Table, column: int) -> bool:
-    return bool(unit_in(table.labels[column]).currency) or _says(table, column, _PRICE)
+def _is_measured(label: str) -> bool:
+    return bool(unit_in(label)) or _is_price(label)
 
 
-def _has_dimension(table: Table, column: int, series: str) -> bool:
-    unit = unit_in(table.labels[column])
-    if series in POWER_SERIES:
-        return not _is_price(table, column) and not unit.foreign
+def _has_dimension(label: str, series: str) -> bool:
+    unit = unit_in(label)
+    if kind(series) is Kind.DRIVER:
+        return True
+    if kind(series) is Kind.LEVEL:
+        return not _is_price(label) and unit.foreign in (None, *PERCENT) and (unit.energy or not unit.mega)
+    if kind(series) is Kind.POWER:
+        return not _is_price(label) and not unit.foreign
     if series == "amount":
-        return not unit.mega and not _says(table, column, _PRICE)
-    money = _says(table, column, "income|cost|revenue|amount|volume") and not unit.mega
-    return not money and (_is_price(table, column) or not unit.mega)
+        return not unit.mega and not says(label, PRICE)
+    if kind(series) is Kind.PRICE and unit.currency and unit.mega and not unit.energy:
+        return says(label, PRICE) and not says(label, "capacity|procurement|leistungs\\w+")
+    money = says(label, "income|cost|revenue|(?<!price )amount|volume") and not unit.mega
+    return not money and (_is_price(label) or not unit.mega)
 
 
 def _fitting(table: Table, free: list[int], series: str, request: ReadRequest) -> list[int]:
-    marks, against = _VOCABULARY[series]
-    candidates = [
+    labels = table.labels
+    numeric = [
         column
         for column in free
         if (table.holds_numbers(column) or (table.headers[column] and not table.samples[column]))
-        and _has_dimension(table, column, series)
-        and not _says(table, column, against)
+        and _has_dimension(labels[column], series)
+        and not names_a_code(labels[column], bool(unit_in(labels[column])))
     ]
+    candidates = [column for column in numeric if not rules_out(labels[column], series)]
     unmarked = [column for column in candidates if _could_be(table, column, series)]
-    marked = [column for column in candidates if _says(table, column, marks)]
+    marked = [column for column in candidates if marks(labels[column], series)]
     if not marked and table.layout.holds and series not in table.layout.holds:
         return []
-    if not marked and series in _IMBALANCE_PRICES:
-        opposite = _SHORT if series == "long-price" else _LONG
-        marked = [c for c in candidates if _says(table, c, _IMBALANCE) and not _says(table, c, opposite)]
-
-    def measured(column: int) -> bool:
-        return bool(unit_in(table.labels[column])) or _is_price(table, column)
-
+    if not marked and series in IMBALANCE_PRICES:
+        opposite = SHORT if series == "long-price" else LONG
+        marked = [c for c in candidates if says(labels[c], IMBALANCE) and not says(labels[c], opposite)]
+    measured = [column for column in numeric if _is_measured(labels[column])]
     # Beside "price", a bare "imbalance" may be a volume; beside "kWh", a bare "meter" may be its number.
-    if marked and not any(map(measured, marked)) and any(measured(c) for c in unmarked if c not in marked):
+    if marked and not set(marked) & set(measured) and set(unmarked) & set(measured):
         return []
-    return [column for column in marked if table.samples[column] or measured(column)] or marked or unmarked
+    if kind(series) in _PRICES and any(table.samples[column] for column in measured):
+        # A file that calls its prices so does not keep one more under another name.
+        unmarked = [c for c in unmarked if c in measured or zone_in_header(labels[c])]
+    return [column for column in marked if table.samples[column] or column in measured] or marked or unmarked
 
 
 def _could_be(table: Table, column: int, series: str) -> bool:
-    """Whether nothing in the column's header points to another series."""
-    rivals = [
-        marks
-        for rival, (marks, _) in _VOCABULARY.items()
-        if (rival in POWER_SERIES) == (series in POWER_SERIES) and rival not in (series, "amount")
-    ]
-    if series == "forecast":  # its column may be headed Production
-        rivals = [r"measured|meter\w*|actual", *rivals[1:]]
-    used = table.samples[column] or unit_in(table.labels[column])
-    return (
-        bool(used)
-        and not _says(table, column, "|".join([*rivals, _NEVER]))
-        and not _counts_rows(table, column)
-    )
+    """Whether nothing about the column points to something else."""
+    label = table.labels[column]
+    unit = bool(unit_in(label))
+    if not (table.samples[column] or unit or _is_price(label)) or points_elsewhere(label, series, unit):
+        return False
+    if not table.headers[column]:
+        return not (any(table.headers) and table.samples[column][:3] in (["0", "1", "2"], ["1", "2", "3"]))
+    described = _is_measured(label) or says(label, "value|wert") or zone_in_header(label)
+    return bool(described) or kind(series) not in _PRICES or not _holds_codes(table.samples[column])
 
 
-def _counts_rows(table: Table, column: int) -> bool:
-    return (
-        not table.headers[column]
-        and any(table.headers)
-        and table.samples[column][:3] in (["0", "1", "2"], ["1", "2", "3"])
-    )
+def _holds_codes(cells: list[str]) -> bool:
+    """Whole numbers that are all small, all the same, or count up."""
+    if len(cells) < 3 or not all(re.fullmatch(r"-?[0-9]{1,18}", cell) for cell in cells):
+        return False
+    numbers = list(map(int, cells))
+    steps = {later - earlier for earlier, later in pairwise(numbers[:8])}
+    return max(map(abs, numbers)) < 10 or len(set(numbers)) == 1 or steps == {1}
 
 
 def _narrowed(table: Table, found: list[int], series: str, request: ReadRequest) -> list[int]:
     """Keeps those of the series' kind, the desk's zone and its currency, where there are such."""
 
-    def in_zone(column: int) -> bool:
-        zone = zone_in_header(table.labels[column])
+    def in_zone(label: str) -> bool:
+        zone = zone_in_header(label)
         return bool(zone and request.zone and zone == (zone_named(request.zone) or request.zone))
 
-    def near_zone(column: int) -> bool:
-        zone = zone_in_header(table.labels[column])
+    def near_zone(label: str) -> bool:
+        zone = zone_in_header(label)
         return bool(zone and request.zone and same_zone(zone, request.zone))
 
-    def in_currency(column: int) -> bool:
-        currency = unit_in(table.labels[column]).currency
+    def in_currency(label: str) -> bool:
+        currency = unit_in(label).currency
         return not (currency and request.currency) or same_currency(currency, request.currency)
 
     for test in (
-        lambda column: _says(table, column, _VOCABULARY[series][0]),
+        lambda label: marks(label, series),
         in_zone,
         near_zone,
         in_currency,
-        lambda column: series not in POWER_SERIES and series != "amount" and _is_price(table, column),
+        lambda label: kind(series) in _PRICES and _is_price(label),
+        lambda label: kind(series) is Kind.CAPACITY_PRICE and says(label, "marginal|grenz\\w+"),
+        lambda label: kind(series) is Kind.LEVEL and unit_in(label).energy,
     ):
-        found = [column for column in found if test(column)] or found
+        found = [column for column in found if test(table.labels[column])] or found
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from adapters.files.tidy import Integers
 from adapters.files.time.clock import Clock
-from adapters.series import TidySeries
+from adapters.series import STATE_OF_CHARGE, TidySeries
 
 _GAPS_SHOWN = 3
 
@@ -12,6 +12,14 @@ _GAPS_SHOWN = 3
 def describe(series: TidySeries, source: str, market_timezone: str, blank: int = 0) -> list[str]:
     """Times are on the market's clock."""
     clock = Clock(market_timezone)
+    if not len(series.starts):
+        return [f"{series.name}: {source}", f"  no values: the file marks all {blank:,} as missing"]
+    if series.name == STATE_OF_CHARGE:
+        return [
+            f"{series.name}: {source}",
+            f"  {len(series.starts):,} reading{'s' * (len(series.starts) != 1)}, the last of "
+            f"{series.values[-1]:,.7g} MWh at {clock.text(series.starts[-1])}",
+        ]
     reach = np.maximum.accumulate(series.starts + series.minutes * 60)
     gaps = np.flatnonzero(series.starts[1:] > reach[:-1])
     count = f"{len(series.starts):,} interval{'s' * (len(series.starts) != 1)}"
@@ -38,6 +46,8 @@ def _lengths(minutes: Integers) -> str:
         return "a day"
     if all(27 * 1440 <= length <= 32 * 1440 for length in distinct):
         return "a month"
+    if all(364 * 1440 <= length <= 367 * 1440 for length in distinct):
+        return "a year"
     if len(distinct) > 3:
         return f"{min(distinct)} to {max(distinct)} minutes"
     return f"{' and '.join(map(str, distinct))} minutes"

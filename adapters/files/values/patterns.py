@@ -4,8 +4,9 @@ import re
 import unicodedata
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import listed, no_such_column, words
+from adapters.files.layout.names import listed, no_such_column
 from adapters.files.layout.table import Table
+from adapters.files.spelling.words import words
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _QUANTILE = re.compile(

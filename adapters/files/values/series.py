@@ -6,19 +6,22 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.layout.day_rows import unfold_days
-from adapters.files.layout.names import words
 from adapters.files.layout.row_filters import distinguishing_advice, filter_rows
 from adapters.files.layout.table import Table
 from adapters.files.request import Reading, ReadRequest
+from adapters.files.spelling.words import words
 from adapters.files.tidy import Floats, distinct_rows
 from adapters.files.time.clock import Clock
 from adapters.files.time.columns import find_time_columns
-from adapters.files.time.timeline import Timeline, read_timeline
-from adapters.files.values.checks import require_rising, require_within_capacity
-from adapters.files.values.columns import POWER_SERIES, Selection, select_columns
+from adapters.files.time.timeline import Timeline, read_moments, read_timeline
+from adapters.files.values.checks import require_rising, require_within_capacity, require_within_storage
+from adapters.files.values.columns import Selection, select_columns
 from adapters.files.values.conversion import Conversion, conversion_for
 from adapters.files.values.notes import describe
-from adapters.series import FORECAST_SERIES, TidySeries
+from adapters.files.values.registers import energy_per_interval
+from adapters.files.values.subject import require_subject
+from adapters.files.values.vocabulary import kind
+from adapters.series import Kind, TidySeries, is_forecast
 
 
 def read_table(table: Table, request: ReadRequest) -> Reading:
@@ -26,12 +29,17 @@ def read_table(table: Table, request: ReadRequest) -> Reading:
     times = find_time_columns(table, request.time_column)
     free = [column for column in range(len(table.headers)) if column not in times.all]
     selections = select_columns(table, free, request)
+    for selection in selections:
+        require_subject(table, selection, request)
     numbers = [
         np.column_stack([table.numbers(column, request.decimal, free) for column in selection.columns])
         for selection in selections
     ]
     filled = ~np.all([np.isnan(values).all(axis=1) for values in numbers], axis=0)
-    timeline = read_timeline(table, times, filled, request)
+    levels = [kind(selection.series) is Kind.LEVEL for selection in selections]
+    if any(levels) and not all(levels):
+        raise AdapterError("A state of charge holds at a moment, unlike other series. Import it by itself.")
+    timeline = (read_moments if any(levels) else read_timeline)(table, times, filled, request)
     origin = f"{table.layout.name} export, " if table.layout.name else ""
     notes = [f"File: {origin}{table.grid.form}", *table.notes, *timeline.notes]
     if timeline.minutes_assumed:
@@ -41,6 +49,11 @@ def read_table(table: Table, request: ReadRequest) -> Reading:
         units = [
             conversion_for(table, column, free, selection.series, request) for column in selection.columns
         ]
+        if selection.series == "production" and not selection.columns[1:]:
+            values, told = energy_per_interval(
+                table, selection.columns[0], values, units[0], timeline, request
+            )
+            notes += told
         series, blank = _series(table, free, selection, values, units, timeline, request)
         found.append(series)
         notes += describe(series, _source(table, selection, units[0]), request.market_timezone, blank)
@@ -50,9 +63,9 @@ def read_table(table: Table, request: ReadRequest) -> Reading:
 def _source(table: Table, selection: Selection, unit: Conversion) -> str:
     first, *rest = (repr(table.labels[column]) for column in selection.columns)
     columns = f"{len(rest) + 1} columns, {first} to {rest[-1]}" if rest else first
-    how = (
-        " per interval, as mean MW" if unit.per_interval else " (assumed; see --unit)" if unit.assumed else ""
-    )
+    how = " (assumed; see --unit)" if unit.assumed else ""
+    if unit.per_interval:
+        how = " per interval, as " + ("a price per hour" if "/" in unit.text else "mean MW")
     return f"{columns} in {unit.text}{how}"
 
 
@@ -72,7 +85,10 @@ def _series(
         raise AdapterError(
             f"{table.name}: columns for the parts of an hour need hourly rows. Name one column."
         )
-    _require_known_unit(table, selection, units[0], timeline)
+    if kind(name) is Kind.CAPACITY_PRICE:
+        _require_known_span(table, selection, units[0], timeline)
+    else:
+        _require_known_unit(table, selection, units[0], timeline)
     hours = np.maximum(timeline.minutes, 1)[:, None] / parts / 60
     values = _scaled(values, units, hours)
     rows = np.repeat(np.arange(len(values)), parts)
@@ -82,12 +98,14 @@ def _series(
     known = timeline.exists[rows] & ~np.isnan(values).any(axis=1)
     blank = int((timeline.exists[rows] & ~known).sum())
     rows, starts, minutes, values = rows[known], starts[known], minutes[known], values[known]
+    if not len(rows) and kind(name) is Kind.CAPACITY_PRICE and table.layout.name and not selection.named:
+        return TidySeries(name, starts, minutes, values[:, 0]), blank  # the operator has published none
     if not len(rows):
         lacking = "no row with every quantile" if name == "quantiles" else "no values"
         raise AdapterError(
             f"{table.name}, {table.labels[selection.columns[0]]!r} has {lacking}. Name another column."
         )
-    issued = timeline.issued[rows] if timeline.issued is not None and name in FORECAST_SERIES else None
+    issued = timeline.issued[rows] if timeline.issued is not None and is_forecast(name) else None
 
     def place(row: int) -> str:
         return f"{table.place(rows[row])} ({market.text(starts[row])})"
@@ -100,10 +118,12 @@ def _series(
         if same:
             here, there = values[other, column], values[one, column]
             fault = f"{name} is {here:.10g}, but {line} has {there:.10g} for the same interval"
-        return f"{place(other)}: {fault}. {distinguishing_advice(table, rows[one], rows[other], free)}"
+        unread = [column for column in free if column not in selection.columns]
+        return f"{place(other)}: {fault}. {distinguishing_advice(table, rows[one], rows[other], unread)}"
 
     require_rising(values, selection.percents, place)
     require_within_capacity(name, values, request.capacity_mw, place)
+    require_within_storage(name, values, request.capacity_mwh, place)
     kept = distinct_rows(starts, minutes, values, issued, conflict)
     values = values[kept] if name == "quantiles" else values[kept, 0]
     issued = None if issued is None else issued[kept]
@@ -120,6 +140,18 @@ def _scaled(values: Floats, units: list[Conversion], hours: Floats) -> Floats:
     return values + 0.0  # no minus zero
 
 
+def _require_known_span(table: Table, selection: Selection, unit: Conversion, timeline: Timeline) -> None:
+    """In rows shorter than an hour, a price per MW may be that of the row, the hour or the block."""
+    lengths = set(timeline.minutes[timeline.exists].tolist())
+    stated = table.layout.capacity_minutes
+    known = lengths == {stated} if stated else min(lengths) >= 60 and not timeline.minutes_assumed
+    if unit.per_interval and unit.assumed and not known:
+        raise AdapterError(
+            f"{table.name}: {table.labels[selection.columns[0]]!r} is per MW, and does not say for how long. "
+            f"Give --unit {unit.text}/h if for an hour, or --unit {unit.text} if for each row's interval."
+        )
+
+
 def _require_known_unit(table: Table, selection: Selection, unit: Conversion, timeline: Timeline) -> None:
     """MW and MWh are the same number only in rows of an hour, and meters write either."""
     label = table.labels[selection.columns[0]]
@@ -131,7 +163,7 @@ def _require_known_unit(table: Table, selection: Selection, unit: Conversion, ti
     hourly = (timeline.minutes[timeline.exists] == 60).all() and (
         selection.percents or not selection.columns[1:]
     )
-    if selection.series not in POWER_SERIES or not unit.assumed or hourly:
+    if kind(selection.series) is not Kind.POWER or not unit.assumed or hourly:
         return
     metered = selection.series in ("production", "imbalance") and not re.search(
         "power|leistung", words(label)

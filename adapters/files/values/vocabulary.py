@@ -1,0 +1,119 @@
+"""The words by which a header points to a series, or away from it."""
+
+from adapters.files.spelling.markets import (
+    direction_in,
+    direction_of,
+    market_of,
+    markets_in,
+    only_other_markets,
+    product_of,
+)
+from adapters.files.spelling.words import says, words
+from adapters.series import Kind, is_sold, kind_of
+
+PRICE = r"price\w*|\w*preis\w*|\w*pris|prix|precio|prijs|prezzo"
+IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
+LONG = r"long|surplus|positive imbalance|plus imbalance|system sell|ssp"
+SHORT = r"short|shortage|deficit|negative imbalance|minus imbalance|system buy|sbp"
+IMBALANCE_PRICES = ("imbalance-price", "long-price", "short-price")
+_FORECAST = r"forecast\w*|fc|fcst|predict\w+|prognos\w+|expected"
+_MEASURED = r"measured|meter\w*|actual"
+_QUANTILE = r"(q|p|quantile|percentile) ?\d+"
+# series: (words that mark its column, words that rule a column out)
+_VOCABULARY = {
+    "day-ahead-price": (r"day ?ahead|da|dam|spot\w*|elspot", _FORECAST),
+    "up-price": (r"up|upward", ""),
+    "down-price": (r"down|downward", ""),
+    "imbalance-price": (IMBALANCE, _FORECAST),
+    "long-price": (LONG, ""),
+    "short-price": (SHORT, ""),
+    "price-forecast": (_FORECAST, ""),
+    "reference-price": (r"reference|market value|\w*marktwert\w*|correction|imrp", ""),
+    "fuel-price": (r"fuel|gas|ttf|nbp|coal", ""),
+    "carbon-price": (r"carbon|co2|eua|ets", ""),
+    "forecast": (_FORECAST, _QUANTILE),
+    "production": (
+        rf"produ[ck]\w+|{_MEASURED}|generation|output|erzeugung|einspeisung|export",
+        rf"{_FORECAST}|{_QUANTILE}|consumption|import|capacity|load",
+    ),
+    "sold": (r"sold|sales|accepted|cleared|traded|awarded", ""),
+    "activation": (r"activat\w+", ""),
+    "availability": (r"availab\w+", ""),
+    "state-of-charge": (
+        r"so ?[ce]|state of (charge|energy)|level|stored|lade(zu)?stand|füllstand",
+        rf"{_FORECAST}|so ?h|health|capacity|min\w*|max\w*|target",
+    ),
+    "imbalance": (r"imbalance", ""),
+    "amount": (r"amount|total|cash|betrag", ""),
+}
+_NOT_MARGINAL = r"average|avg|mean|mittel\w*|durchschnitt\w*|min|minimum|lowest"
+_NOT_CAPACITY = r"energy|activat\w+|arbeits\w+|purchased|procured|demand"
+_NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction"
+_CODE = (
+    r"id|ean|status|quality|flag|version|revision|state|code|sequence|seq|type|number|num|no|nr|count|rank"
+    r"|direction|condition|mode|category|class|indicator|zustand|kennzeichen|row|record|isp|ptu|week(day)?"
+)
+
+
+def kind(series: str) -> Kind | None:
+    """A statement's `imbalance` is power, and its `amount` is of no kind."""
+    return Kind.POWER if series == "imbalance" else kind_of(series)
+
+
+def is_known(series: str) -> bool:
+    return series in _VOCABULARY or kind_of(series) is not None
+
+
+def marks(label: str, series: str) -> bool:
+    if series in _VOCABULARY:
+        return says(label, _VOCABULARY[series][0])
+    if market_of(series):
+        named, way = markets_in(label), direction_of(series)
+        own = bool(named) and not only_other_markets(named, series)
+        return direction_in(label) == way and (own or not named) if way else own
+    name = product_of(series) or series.removeprefix("driver-")
+    return all(says(label, word) for word in words(name).split())
+
+
+def rules_out(label: str, series: str) -> bool:
+    way = direction_of(series) if product_of(series) else None
+    if only_other_markets(markets_in(label), series) or (way and direction_in(label) not in (way, None)):
+        return True
+    if series in _VOCABULARY:
+        return says(label, _VOCABULARY[series][1])
+    if kind(series) is Kind.CAPACITY_PRICE:
+        return says(label, f"{_NOT_MARGINAL}|{_FORECAST}") or (
+            says(label, _NOT_CAPACITY) and not says(label, "capacity price")
+        )
+    if kind(series) is Kind.DRIVER:
+        return says(label, _MEASURED) and not says(series, _MEASURED)
+    return says(label, f"{_FORECAST}|offered|demand" if is_sold(series) else _FORECAST)
+
+
+def names_a_code(label: str, has_unit: bool) -> bool:
+    """Whether the header is that of a state or a number in a list, whatever else it mentions."""
+    return not has_unit and says(label, f"({_CODE})( \\d+)*$") and not says(label, "state of")
+
+
+def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
+    """Whether a header that does not mark the series speaks of something else."""
+    if says(label, _NEVER) or (not has_unit and says(label, _CODE)):
+        return True
+    if kind(series) is Kind.DRIVER:
+        return False
+    if kind(series) is Kind.PRICE and markets_in(label) & {"intraday", "continuous", "ida1", "ida2", "ida3"}:
+        return True
+    physical = (Kind.POWER, Kind.LEVEL)
+    rivals = {
+        rival: pattern
+        for rival, (pattern, _) in _VOCABULARY.items()
+        if (kind(rival) in physical) == (kind(series) in physical)
+        and rival not in (series, "amount", "reference-price", "sold" if is_sold(series) else "")
+    }
+    if series == "forecast":  # its column may be headed Production
+        rivals["production"] = _MEASURED
+    if series == "reference-price":
+        del rivals["day-ahead-price"]
+    if market_of(series) not in (None, "day-ahead") and says(label, "epex spot"):
+        rivals.pop("day-ahead-price", None)
+    return says(label, "|".join(rivals.values()))
