@@ -11,7 +11,7 @@ from adapters.files.containers.text import read_content
 from adapters.files.layout.names import columns_named
 from adapters.files.layout.outline import NoTable, find_table
 from adapters.files.layout.table import Table
-from adapters.files.request import Reading, ReadRequest
+from adapters.files.request import Reading, ReadRequest, TradeReading
 from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
 from adapters.files.spelling.markets import market_of, markets_in
 from adapters.files.tidy import utc_text
@@ -27,31 +27,49 @@ def read_file(path: Path, request: ReadRequest) -> Reading:
 
 
 def read_bytes(content: bytes, name: str, request: ReadRequest) -> Reading:
-    limits.refuse_above(limits.FILE_BYTES, len(content), "bytes", name)
-    _require_valid(request)
-    if _is_entsoe(content, name):
-        return _read_entsoe(content, name, request)
-    return read_table(choose_table(read_sheets(content, name, request.encoding), name, request), request)
-
-
-def _require_valid(request: ReadRequest) -> None:
-    names = [name for name, _ in request.series]
+    _require_valid(content, name, request)
+    names = [series for series, _ in request.series]
     if not names or len(set(names)) < len(names):
         raise AdapterError("Name each series to read once, with --series.")
+    if _is_entsoe(content, name):
+        return _read_entsoe(content, name, request)
+    return read_table(choose_table(_sheets(content, name, request), name, request), request)
+
+
+def read_trades(path: Path, request: ReadRequest) -> TradeReading:
+    return read_trade_bytes(read_content(path), path.name, request)
+
+
+def read_trade_bytes(content: bytes, name: str, request: ReadRequest) -> TradeReading:
+    """The request's `series` does not count."""
+    from adapters.files.formats.trades.rows import trades_in
+
+    _require_valid(content, name, request)
+    return trades_in(_sheets(content, name, request), name, request)
+
+
+def _require_valid(content: bytes, name: str, request: ReadRequest) -> None:
+    limits.refuse_above(limits.FILE_BYTES, len(content), "bytes", name)
     if request.minutes is not None and not 1 <= request.minutes <= 1440:
         raise AdapterError("--minutes must be from 1 to 1440.")
     if request.timezone:
         Clock(request.timezone)
 
 
+def _sheets(content: bytes, name: str, request: ReadRequest) -> dict[str, Grid]:
+    """All of them, or the one that was asked for."""
+    sheets = read_sheets(content, name, request.encoding)
+    if request.sheet is None:
+        return sheets
+    for title, grid in sheets.items():
+        if title.casefold() == request.sheet.casefold():
+            return {title: grid}
+    others = f"It has {', '.join(map(repr, sheets))}." if any(sheets) else "Leave out --sheet."
+    raise AdapterError(f"{name} has no sheet {request.sheet!r}. {others}")
+
+
 def choose_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Table:
-    """The sheet that was asked for, or the only one with times and the named columns."""
-    if request.sheet is not None:
-        named = [grid for title, grid in sheets.items() if title.casefold() == request.sheet.casefold()]
-        if not named:
-            others = f"It has {', '.join(map(repr, sheets))}." if any(sheets) else "Leave out --sheet."
-            raise AdapterError(f"{name} has no sheet {request.sheet!r}. {others}")
-        return find_table(named[0])
+    """The only sheet with times and the named columns."""
     tables, fault = {}, NoTable(f"{name} holds no table. It needs a column of times and a column of values.")
     for title, grid in sheets.items():
         try:

@@ -36,3 +36,28 @@ class ReadRequest:
 class Reading:
     series: tuple[TidySeries, ...]
     notes: tuple[str, ...]  # lines that say how the file was read
+
+
+@dataclass(frozen=True)
+class TradeRow:
+    """A trade, or one leg of it, as a file gives it."""
+
+    place: str  # in the file
+    start: int  # seconds since 1970
+    end: int
+    mw: float  # selling is positive
+    price: float  # per MWh
+    id: str | None = None
+    traded_at: int | None = None
+    cancelled: bool = False
+    revision: int | None = None
+    market: str | None = None
+    asset: str | None = None
+    portfolio: str | None = None
+
+
+@dataclass(frozen=True)
+class TradeReading:
+    trades: tuple[TradeRow, ...]  # of each id, the newest revision
+    notes: tuple[str, ...]
+    cancelled_ids: tuple[str, ...] = ()  # from rows that give nothing else

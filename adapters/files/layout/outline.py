@@ -21,7 +21,7 @@ from adapters.files.tidy import Integers
 
 _HEAD_ROWS = 150
 _SEARCHED_COLUMNS = 120
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"\W*((sub|grand )?total[et]?|summ?[ea]?|gesamt\w*|i alt"
     r"|average|avg|mean|mittel\w*|min(imum)?|max(imum)?)\b",
     re.IGNORECASE,
@@ -46,11 +46,10 @@ def find_table(grid: Grid) -> Table:
     rows, left_out = _data_rows(grid, filled[first:], anchor, dated, head[:first])
     remarks = (grid.row(row) for row in left_out)  # "All values in kW" may stand below as well as above
     titles += tuple(" ".join(filter(None, row)) for row in remarks if not any(map(is_number, row)))
-    notes = (f"Left out: {_listed(grid, left_out)}",) if left_out else ()
-    table = Table(grid, rows, headers, titles, layout, notes)
+    table = Table(grid, rows, headers, titles, layout, left_out_note(grid, left_out))
     if grid.fields is not None:
         named = len(layout.header) or (max(grid.fields[filled[top:first]]) if top < first else 0)
-        _require_aligned(table, grid.fields[rows], int(named or grid.fields[rows[0]]))
+        require_aligned(table, grid.fields[rows], int(named or grid.fields[rows[0]]))
     return table
 
 
@@ -135,7 +134,7 @@ def _data_rows(
         if row in above:
             continue  # files joined end to end
         valued = any(map(is_number, row))
-        if _SUMMARY.match(next(filter(None, [row[anchor], *row]))):
+        if SUMMARY.match(next(filter(None, [row[anchor], *row]))):
             left_out.append(rows[index])
         elif not row[anchor] and (valued if index < last else _continues_a_day(row, anchor)):
             is_data[index] = True  # the date may stand on a day's first row only
@@ -158,14 +157,15 @@ def _continues_a_day(row: list[str], anchor: int) -> bool:
     return bool(timed) and any(row[anchor + 2 :])
 
 
-def _listed(grid: Grid, rows: list[int]) -> str:
+def left_out_note(grid: Grid, rows: list[int]) -> tuple[str, ...]:
     shown = [
         f"{grid.row_word} {grid.lines[row]} ({next(filter(None, grid.row(row)))[:20]})" for row in rows[:3]
     ]
-    return ", ".join(shown) + (f" and {len(rows) - 3} more" if rows[3:] else "")
+    more = f" and {len(rows) - 3} more" if rows[3:] else ""
+    return (f"Left out: {', '.join(shown)}{more}",) if rows else ()
 
 
-def _require_aligned(table: Table, fields: Integers, named: int) -> None:
+def require_aligned(table: Table, fields: Integers, named: int) -> None:
     """A line with too many or too few fields would put values under the wrong header."""
     needed = max((column + 1 for column in range(named) if _needs_a_field(table, column)), default=0)
     spills = (table.grid.cells[:, named:] != "").any(axis=1)[table.rows]

@@ -7,6 +7,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.layout.table import Table
 from adapters.files.spelling.times import CLOCK, MONTH_NAME, date_from_number, month_number
+from adapters.files.spelling.words import says
 from adapters.files.tidy import Integers
 from adapters.files.time.columns import TimeColumns, range_pattern
 from adapters.files.time.periods import whole_numbers
@@ -83,10 +84,15 @@ def _with_clocks(table: Table, days: list[Parts], column: int) -> list[Parts]:
 def stated_minutes(table: Table, column: int) -> Integers:
     """From a column of lengths such as 15 or PT15M."""
     cells, known = table.cells(column), {}
+    in_hours = "h" if says(table.labels[column], "h|hours") else ""
     for cell in dict.fromkeys(cells):
-        match = re.fullmatch(r"(?i)(?:PT)?([0-9]{1,6}) ?(m|min|minutes|h|hour)?", cell)
-        if not match or (int(match[1]) < 5 and not match[2]):
+        match = re.fullmatch(r"(?i)(?:PT)?([0-9]{1,6}(?:[.,][0-9]+)?) ?(m|mins?|minutes|h|hours?)?", cell)
+        unit = (match[2] or in_hours).lower() if match else ""
+        minutes = float(match[1].replace(",", ".")) * (60 if unit.startswith("h") else 1) if match else 0.0
+        if clock := re.fullmatch(r"([0-9][0-9]?):([0-5][0-9])(:00)?", cell):
+            minutes = 60 * int(clock[1]) + int(clock[2])
+        if minutes % 1 or minutes < (1 if unit else 5):
             place = table.place(cells.index(cell), column)
             raise AdapterError(f"{place}: {cell[:40]!r} is not a length such as 15 or PT15M. Give --minutes.")
-        known[cell] = int(match[1]) * (60 if (match[2] or "").lower().startswith("h") else 1)
+        known[cell] = int(minutes)
     return np.array([known[cell] for cell in cells], dtype=np.int64)

@@ -49,7 +49,8 @@ _COUNTERS = {
     "quarter": "quarter|quarter hour|qh|viertelstunde",
     "hour": "hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit",
     "period": "period[eo]?|sp|isp|ptu|pte|mtu|interval|position|slot|half hour|hh",
-    "length": "minutes|duration(?: min\\w*)?|resolution(?: ?code| min\\w*)?|interval minutes|length",
+    "length": "minutes|dauer|duration(?: in)?(?: min\\w*| h| hours)?"
+    "|resolution(?: ?code| min\\w*)?|interval minutes|length",
     "offset": "(?:time ?zone|zeitzone|tz|offset)(?: von| from)?",
 }
 
@@ -66,6 +67,19 @@ class TimeColumns:
     twins: list[int] = field(default_factory=list)  # the same times on another clock
     others: list[int] = field(default_factory=list)  # the other columns of starts, twins or not
     all: set[int] = field(default_factory=set)  # every column about time, used or not
+
+    @property
+    def numbered(self) -> bool:
+        """Whether rows are placed in their day by a number."""
+        return self.clock is None and bool(self.counters.keys() & {"hour", "period", "quarter"})
+
+    @property
+    def used(self) -> list[int]:
+        """Those that give the start."""
+        kinds = ["year", "month", "day"] * (self.main is None)
+        kinds += ["hour", "minute", "quarter", "period"] * self.numbered
+        found = [self.main, *map(self.counters.get, kinds), self.clock]
+        return [column for column in found if column is not None]
 
 
 def find_time_columns(table: Table, named: str | None) -> TimeColumns:
@@ -135,7 +149,8 @@ def _counters(table: Table, headers: list[str]) -> dict[str, int]:
         if kind in found and not _counts_within_days(table, found[kind]):
             found[f"unused {kind}"] = found.pop(kind)
     if "minute" in found and found["minute"] == found.get("length"):
-        del found["length" if "hour" in found else "minute"]
+        beside_hours = "hour" in found and table.holds_numbers(found["hour"])
+        del found["length" if beside_hours else "minute"]
     return found
 
 

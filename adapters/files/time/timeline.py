@@ -40,7 +40,7 @@ class Timeline:
 
 def read_moments(table: Table, columns: TimeColumns, filled: Flags, request: ReadRequest) -> Timeline:
     """For readings that hold at their time. Each gets its minute, and the last in a minute counts."""
-    if columns.is_range or columns.end is not None or columns.counters.keys() & {"hour", "period", "quarter"}:
+    if columns.is_range or columns.end is not None or columns.numbered:
         timeline = read_timeline(table, columns, filled, replace(request, stamps=None))
         at_end = request.stamps == "end"
         if not request.stamps:
@@ -50,19 +50,23 @@ def read_moments(table: Table, columns: TimeColumns, filled: Flags, request: Rea
         note = f"Readings: at the {'end' if at_end else 'start'} of each interval (--stamps)"
         starts = timeline.starts + timeline.minutes * 60 * at_end
         return replace(timeline, starts=starts, minutes=np.ones_like(starts), notes=(*timeline.notes, note))
-    used = _used_columns(columns, False)
     order = request.date_order or table.layout.date_order
     stamps = read_stamps(starts_and_ends(table, columns), table.place, order, True)[0]
     if not stamps.timed:
         raise AdapterError(f"{table.name} has dates but no times of day. A reading needs its time.")
-    clock, source = _clock(table, columns, used, stamps, request)
+    clock, source = file_clock(table, columns, stamps, request)
     offsets = trusted_offsets(table, stamps, clock, request)
     moments, exists = localize(stamps.wall, offsets, clock, filled, np.zeros_like(offsets), table.place)
     _, minute = np.unique(moments // 60, return_inverse=True)
     latest = np.zeros(len(moments), dtype=np.int64)
     np.maximum.at(latest, minute[filled], moments[filled])
-    notes = _notes(
-        table, used, stamps, "the moment of each reading", clock, source * bool((offsets == NO_OFFSET).any())
+    notes = time_notes(
+        table,
+        columns,
+        stamps,
+        "the moment of each reading",
+        clock,
+        source * bool((offsets == NO_OFFSET).any()),
     )
     exists &= ~filled | (moments == latest[minute])
     return Timeline(moments // 60 * 60, np.ones_like(moments), exists, None, False, tuple(notes))
@@ -70,14 +74,13 @@ def read_moments(table: Table, columns: TimeColumns, filled: Flags, request: Rea
 
 def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: ReadRequest) -> Timeline:
     """`filled` says which rows have a value."""
-    numbered = columns.clock is None and bool(columns.counters.keys() & {"hour", "period", "quarter"})
-    used = _used_columns(columns, numbered)
+    numbered, used = columns.numbered, columns.used
     sides = starts_and_ends(table, columns)
     within_days = numbered or len({clock for _, clock, _ in sides[0]}) > 1
     order = request.date_order or table.layout.date_order
     stamps, *ends = read_stamps(sides, table.place, order, within_days)
     del sides
-    clock, source = _clock(table, columns, used, stamps, request)
+    clock, source = file_clock(table, columns, stamps, request)
     issued = _issue_times(table, columns, stamps, clock, request)
     minutes, exists, meaning, marks_ends = None, np.ones(len(filled), dtype=bool), "", False
     if numbered:
@@ -108,37 +111,24 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
         for row in np.flatnonzero(exists & filled & (minutes > 25 * 60))[:1]:
             raise AdapterError(f"{table.place(row)}: the interval lasts more than a day. Correct its end.")
     meaning = meaning or ("the end of each interval" if marks_ends else "the start of each interval")
-    notes = _notes(table, used, stamps, meaning, clock, source)
+    notes = time_notes(table, columns, stamps, meaning, clock, source)
     if issued is not None and columns.issue is not None:
         notes.append(f"Issue time: {table.labels[columns.issue]!r}")
     starts = moments - minutes * 60 * marks_ends
     return Timeline(starts, minutes, exists, issued, assumed, tuple(notes), marks_ends or bool(ends))
 
 
-def _notes(
-    table: Table, used: list[int], stamps: Stamps, meaning: str, clock: Clock, source: str
+def time_notes(
+    table: Table, columns: TimeColumns, stamps: Stamps, meaning: str, clock: Clock, source: str
 ) -> list[str]:
-    names = ", ".join(repr(table.labels[column]) for column in used)
+    names = ", ".join(repr(table.labels[column]) for column in columns.used)
     return [
         f"Time: {names}; {f'{stamps.order}; ' if stamps.order else ''}{meaning}",
         f"Time zone: {clock.name}, {source}" if source else "Time zone: as the offset of each time says",
     ]
 
 
-def _used_columns(columns: TimeColumns, numbered: bool) -> list[int]:
-    kinds = ["year", "month", "day"] * (columns.main is None) + [
-        "hour",
-        "minute",
-        "quarter",
-        "period",
-    ] * numbered
-    found = [columns.main, *map(columns.counters.get, kinds), columns.clock]
-    return [column for column in found if column is not None]
-
-
-def _clock(
-    table: Table, columns: TimeColumns, used: list[int], stamps: Stamps, request: ReadRequest
-) -> tuple[Clock, str]:
+def file_clock(table: Table, columns: TimeColumns, stamps: Stamps, request: ReadRequest) -> tuple[Clock, str]:
     for twin in columns.twins:
         if columns.is_range or columns.main is None:
             break
@@ -149,7 +139,7 @@ def _clock(
     if "offset" in columns.counters and (named := zone_of_column(table, columns.counters["offset"])):
         return Clock(named), "as its column says"
     shown = clock_by_twin(table, columns, stamps, request)
-    return shown or choose_clock(table, used, stamps, request, bool(columns.twins))
+    return shown or choose_clock(table, columns.used, stamps, request, bool(columns.twins))
 
 
 def _issue_times(

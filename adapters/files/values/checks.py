@@ -28,10 +28,10 @@ def require_rising(values: Floats, percents: tuple[float, ...], place: Callable[
 def require_within_capacity(
     series: str, values: Floats, capacity_mw: float | None, place: Callable[[int], str]
 ) -> None:
-    if capacity_mw is None or kind_of(series) is not Kind.POWER:
+    if capacity_mw is None or (kind_of(series) is not Kind.POWER and series != "trades"):
         return
-    # A store that turns from charging to discharging is activated by twice its capacity.
-    most = capacity_mw * MOST_OF_CAPACITY * (2 if series == "activation" else 1)
+    # A store that turns from charging to discharging is activated, or trades, by twice its capacity.
+    most = capacity_mw * MOST_OF_CAPACITY * (2 if series in ("activation", "trades") else 1)
     for row, column in np.argwhere(np.abs(values) > most)[:1]:
         raise AdapterError(
             f"{place(row)}: {series} of {values[row, column]:,.10g} MW is far beyond the capacity of "

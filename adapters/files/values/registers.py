@@ -13,7 +13,8 @@ from adapters.files.values.conversion import Conversion
 
 _REGISTER = (
     r"[ck]umul\w+|accumul\w+|cum|counter|odometer|lifetime|running total|totali[sz]er"
-    r"|register (reading|value)|\w*zählerst[aä]nd\w*|zaehlerstand|(meter|teller|måler|tæller)stand\w*|mätarställning"
+    r"|register (reading|value)|\w*zählerst[aä]nd\w*|zaehlerstand"
+    r"|(meter|teller|måler|tæller)stand\w*|mätarställning"
 )
 _PERHAPS = r"register|readings?|total|index|stand|gesamt\w*|lectura|yield|today|tages\w+|[12] 8 0"
 _CHOICE = "Give --meter register if it counts up, or --meter interval if each value is its interval's own."

@@ -1,0 +1,1 @@
+"""Lists of trades, with their columns in any order."""
