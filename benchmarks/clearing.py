@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import clearing_cases as cases
 from benchmarks.measure import ROOT, desk, print_table, run
-from desk.clearing.case_file import read_case
+from desk.clearing.cases.case_file import read_case
 from desk.clearing.designs import clear
 
 PYPSA = ROOT / "build" / "pypsa"

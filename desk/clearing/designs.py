@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from desk.clearing import models
-from desk.clearing.case import Case
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.network import Indices
+from desk.clearing.cases.tranches import Tranches
+from desk.clearing.cases.zones import require_zones
 from desk.clearing.choices import DayAheadNetwork, Design
-from desk.clearing.infeasibility import DayAheadError, find_violations
-from desk.clearing.pricing import dearest_accepted, market_prices, two_stage_prices
-from desk.clearing.program import Indices
-from desk.clearing.quadratic import InfeasibleError
+from desk.clearing.models import markets
+from desk.clearing.models.infeasibility import DayAheadError, find_violations
+from desk.clearing.models.quadratic import InfeasibleError
+from desk.clearing.pricing.prices import dearest_accepted, market_prices, two_stage_prices
 from desk.clearing.result import Clearing
-from desk.clearing.tranches import Tranches
-from desk.clearing.zones import require_zones
 from desk.errors import UsageError
 
 Progress = Callable[[int, int], None]
@@ -72,7 +72,7 @@ class _Operator:
                 result.violations[interval, scenario] = cause
 
     def _clear_auction(self, interval: int, tranches: Tranches) -> None:
-        model = models.auction(self.case.network, self.result.network, tranches)
+        model = markets.auction(self.case.network, self.result.network, tranches)
         try:
             solution = model.solve(self._suspects)
         except InfeasibleError:
@@ -87,12 +87,12 @@ class _Operator:
         # Weights near 1 keep the solver's tolerances meaningful with many scenarios.
         weights = self.case.probabilities[: self.case.foreseen] * self.case.foreseen
         parts = (self.case.network, self.result.network, tranches, weights)
-        model = models.two_stage(*parts)
+        model = markets.two_stage(*parts)
         try:
             solution = model.solve(self._suspects)
         except InfeasibleError:
             try:
-                violations = find_violations(self.case, models.two_stage(*parts))
+                violations = find_violations(self.case, markets.two_stage(*parts))
             except InfeasibleError:
                 raise self._day_ahead_error(interval, tranches) from None
             self.result.violations.update({(interval, index): cause for index, cause in violations.items()})
@@ -132,13 +132,13 @@ class _Operator:
             )
         self.result.prices[interval, scenarios] = market_prices(model, solution, reference)
 
-    def _real_time_model(self, interval: int, tranches: Tranches) -> models.Model:
+    def _real_time_model(self, interval: int, tranches: Tranches) -> markets.Model:
         if self.result.has_schedule:
-            return models.balancing(self.case.network, tranches, self.result.scheduled[interval])
-        return models.foresight(self.case.network, tranches)
+            return markets.balancing(self.case.network, tranches, self.result.scheduled[interval])
+        return markets.foresight(self.case.network, tranches)
 
     def _day_ahead_error(self, interval: int, tranches: Tranches) -> DayAheadError:
-        cause = find_violations(self.case, models.auction(self.case.network, self.result.network, tranches))[
+        cause = find_violations(self.case, markets.auction(self.case.network, self.result.network, tranches))[
             0
         ]
         when = f" in interval {interval + 1}" if self.case.intervals > 1 else ""

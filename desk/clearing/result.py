@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from desk.clearing.case import Case
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.participants import Costs
 from desk.clearing.choices import DayAheadNetwork, Design
-from desk.clearing.infeasibility import Violation
-from desk.clearing.tranches import Costs
+from desk.clearing.models.infeasibility import Violation
 from strategies.arrays import Floats
 
 _VISIBLE_MW = 1e-5

@@ -9,7 +9,7 @@ from desk.days import parse_day
 from desk.errors import UsageError
 
 if TYPE_CHECKING:
-    from desk.clearing.case import Case
+    from desk.clearing.cases.case import Case
     from desk.clearing.result import Clearing
     from desk.jobs.review.placement import Placement
 
@@ -62,8 +62,8 @@ def clear(
     Example: desk clear three-node --compare
     """
     from desk.clearing import designs
-    from desk.clearing.case_file import read_case
-    from desk.clearing.overrides import with_overrides
+    from desk.clearing.cases.case_file import read_case
+    from desk.clearing.cases.overrides import with_overrides
     from desk.reports.terminal import progress, warn
 
     modes = {"compare": compare, "search": search, "place": place, "save-tree": save_tree}
@@ -152,7 +152,7 @@ def _show(
 
 
 def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
-    from desk.clearing.comparison import compare
+    from desk.clearing.studies.comparison import compare
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
     from desk.reports.clearing_document import comparison_document
@@ -175,7 +175,7 @@ def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
 def _search(
     case: "Case", offer: str, network: DayAheadNetwork, html: Path | None, json: bool, csv: bool
 ) -> None:
-    from desk.clearing.search import search_offer
+    from desk.clearing.studies.search import search_offer
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
     from desk.reports.clearing_document import search_document

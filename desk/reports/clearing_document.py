@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from desk.clearing.case import REALIZED, Case
-from desk.clearing.comparison import Compared
+from desk.clearing.cases.case import REALIZED, Case
+from desk.clearing.cases.zones import zone_prices
+from desk.clearing.pricing.settlement import RULES, Settlement, settle
 from desk.clearing.result import Clearing
-from desk.clearing.search import CostCurve
-from desk.clearing.settlement import RULES, Settlement, settle
-from desk.clearing.zones import zone_prices
+from desk.clearing.studies.comparison import Compared
+from desk.clearing.studies.search import CostCurve
 from strategies.arrays import Floats
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from adapters.files.trees import write_tree
-from desk.clearing.case import Case
-from desk.clearing.infeasibility import DayAheadError
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.variants import with_curves, with_intervals
+from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
-from desk.clearing.variants import with_curves, with_intervals
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
 from desk.jobs.book.position import Position

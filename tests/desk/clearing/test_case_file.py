@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from desk.clearing.case_file import read_case
+from desk.clearing.cases.case_file import read_case
 from desk.errors import DeskError
 from desk.examples import data_folder
 

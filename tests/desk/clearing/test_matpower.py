@@ -4,7 +4,7 @@ from pytest import approx
 
 from adapters.errors import AdapterError
 from benchmarks.clearing_cases import IEEE_118, write_wind
-from desk.clearing.case_file import read_case
+from desk.clearing.cases.case_file import read_case
 from desk.clearing.designs import clear
 
 INVENTED = """function mpc = invented

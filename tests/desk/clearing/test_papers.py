@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from desk.clearing.case_file import parse_case, read_case
+from desk.clearing.cases.case_file import parse_case, read_case
+from desk.clearing.cases.variants import with_transfer_limit
 from desk.clearing.designs import clear
-from desk.clearing.search import search_offer
-from desk.clearing.settlement import settle
-from desk.clearing.variants import with_transfer_limit
+from desk.clearing.pricing.settlement import settle
+from desk.clearing.studies.search import search_offer
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from pytest import approx
 from scipy.optimize import linprog
 
-from desk.clearing import program
-from desk.clearing.case_file import parse_case
+from desk.clearing.cases.case_file import parse_case
 from desk.clearing.designs import clear
-from desk.clearing.infeasibility import DayAheadError
-from desk.clearing.settlement import RULES, settle
+from desk.clearing.models import program
+from desk.clearing.models.infeasibility import DayAheadError
+from desk.clearing.pricing.settlement import RULES, settle
 from tests.desk.clearing.random_cases import random_document, seeds
 
 NOISE = 1e-5

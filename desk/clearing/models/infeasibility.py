@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desk.clearing.case import Case
-from desk.clearing.models import Model
-from desk.clearing.program import NOISE_MW
+from desk.clearing.cases.case import Case
+from desk.clearing.models.markets import Model
+from desk.clearing.models.program import NOISE_MW
 from desk.errors import DeskError
 
 _BROKEN_LIMIT_PENALTY = (

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from adapters.files.containers.text import read_toml
-from desk.clearing.case import Case, Participant
-from desk.clearing.entries import Entry, refuse_repeats
-from desk.clearing.matpower_case import read_matpower_table
-from desk.clearing.network_file import read_network
-from desk.clearing.offer_file import LOAD_KEYS, OFFER_KEYS, read_load, read_offer
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.entries import Entry, refuse_repeats
+from desk.clearing.cases.matpower_case import read_matpower_table
+from desk.clearing.cases.network_file import read_network
+from desk.clearing.cases.offer_file import LOAD_KEYS, OFFER_KEYS, read_load, read_offer
+from desk.clearing.cases.participants import Participant
 from desk.config.parsing import as_table
 from desk.errors import DeskError
 from desk.examples import data_folder

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from desk.clearing.network import Network
-from desk.clearing.program import Indices
+from desk.clearing.cases.network import Indices, Network
 from desk.errors import DeskError
 from strategies.arrays import Floats
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desk.clearing.case import Case
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.variants import with_intervals, with_offer
 from desk.clearing.choices import DayAheadNetwork
 from desk.clearing.designs import Progress, clear
-from desk.clearing.infeasibility import DayAheadError
-from desk.clearing.variants import with_intervals, with_offer
+from desk.clearing.models.infeasibility import DayAheadError
 from desk.errors import DeskError, UsageError
 from strategies.arrays import Floats
 

@@ -8,12 +8,12 @@ the dearest accepted offer, at what that offer asks for up-regulation.
 import numpy as np
 from scipy import sparse
 
-from desk.clearing.models import Model
-from desk.clearing.network import Network
-from desk.clearing.program import NOISE_MW, Solution
-from desk.clearing.quadratic import Matrix
-from desk.clearing.ties import preferred_duals
-from desk.clearing.tranches import Tranches
+from desk.clearing.cases.network import Network
+from desk.clearing.cases.tranches import Tranches
+from desk.clearing.models.markets import Model
+from desk.clearing.models.program import NOISE_MW, Solution
+from desk.clearing.models.quadratic import Matrix
+from desk.clearing.models.ties import preferred_duals
 from strategies.arrays import Floats
 
 

@@ -7,12 +7,12 @@ ever bind, so the program stays far smaller than one with every angle and flow.
 import numpy as np
 from numpy.typing import NDArray
 
+from desk.clearing.cases.network import Indices, Network
+from desk.clearing.cases.tranches import Tranches
+from desk.clearing.cases.zones import transfer_limits_mw, zone_of_nodes
 from desk.clearing.choices import DayAheadNetwork
-from desk.clearing.network import Network
-from desk.clearing.program import NOISE_MW, Indices, Program, Terms
-from desk.clearing.quadratic import Matrix
-from desk.clearing.tranches import Tranches
-from desk.clearing.zones import transfer_limits_mw, zone_of_nodes
+from desk.clearing.models.program import NOISE_MW, Program, Terms
+from desk.clearing.models.quadratic import Matrix
 from strategies.arrays import Floats
 
 _NEW_LINES_PER_ROUND = 40

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from desk.clearing.case import REALIZED, Case, Participant
-from desk.clearing.tranches import Costs
-from desk.clearing.zones import border_capacities_mw, require_zones
+from desk.clearing.cases.case import REALIZED, Case
+from desk.clearing.cases.participants import Costs, Participant
+from desk.clearing.cases.zones import border_capacities_mw, require_zones
 from desk.errors import DeskError, UsageError
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from desk.clearing.case import Participant, load
-from desk.clearing.entries import Entry
-from desk.clearing.network_file import node_of
-from desk.clearing.tranches import Costs
+from desk.clearing.cases.entries import Entry
+from desk.clearing.cases.network_file import node_of
+from desk.clearing.cases.participants import Costs, Participant, load
 from strategies.arrays import Floats
 
 _REGULATION = ("up_price", "down_price", "max_up_mw", "max_down_mw")

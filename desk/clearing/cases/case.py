@@ -5,33 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from desk.clearing.network import Network
-from desk.clearing.tranches import Costs, Tranches, split_into_tranches
+from desk.clearing.cases.network import Network
+from desk.clearing.cases.participants import Participant
+from desk.clearing.cases.tranches import Tranches, split_into_tranches
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
 from strategies.arrays import Floats
 
 REALIZED = "realized"
-
-
-@dataclass(frozen=True, eq=False)
-class Participant:
-    """An offer or a load. Selling is positive. An interval axis of length 1 stands for every interval."""
-
-    name: str
-    node: int
-    costs: Costs  # [interval, step]
-    breaks_mw: Floats  # [interval, step - 1]: where one step ends and the next begins
-    min_mw: Floats  # [interval]
-    max_mw: Floats
-    real_time_min_mw: Floats  # [scenario, interval]
-    real_time_max_mw: Floats
-    is_load: bool = False
-
-    @property
-    def intervals(self) -> int:
-        by_scenario = (self.real_time_min_mw.T, self.real_time_max_mw.T)
-        return max(map(len, (*self.costs, self.breaks_mw, self.min_mw, self.max_mw, *by_scenario)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +45,7 @@ class Case:
 
     @cached_property
     def tranches(self) -> Tranches:
-        return split_into_tranches(self)
+        return split_into_tranches(self.participants, len(self.scenarios), self.intervals)
 
     def expected(self, values: Floats) -> Floats:
         """The mean of [interval, scenario, ...] over the scenarios."""
@@ -84,17 +65,3 @@ class Case:
 def suggest_node(name: str, nodes: tuple[str, ...]) -> str:
     hint = suggestion(name, nodes)
     return hint if len(hint) < 120 else f"The nodes are {', '.join(nodes[:5])} and {len(nodes) - 5} more."
-
-
-def load(
-    name: str, node: int, mw: Floats, probabilities: Floats, value_of_lost_load: Floats | None
-) -> Participant:
-    """`mw` is [scenario, interval]. Day-ahead it is taken at its mean. It can be shed if that has a price."""
-    mean = probabilities @ mw
-
-    def least(demand: Floats) -> Floats:
-        return -demand if value_of_lost_load is None else np.maximum(-demand, 0)
-
-    price = np.zeros(1) if value_of_lost_load is None else value_of_lost_load
-    costs = Costs.freely_flexible(price[:, None])
-    return Participant(name, node, costs, np.empty((1, 0)), -mean, least(mean), -mw, least(mw), is_load=True)

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from desk.clearing.case import Case
+from desk.clearing.cases.case import Case
 from desk.clearing.result import Clearing
 from strategies.arrays import Floats
 

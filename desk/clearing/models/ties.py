@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from desk.clearing.program import NOISE_MW, Solution, Terms
-from desk.clearing.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
+from desk.clearing.models.program import NOISE_MW, Solution, Terms
+from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
 from strategies.arrays import Floats
 

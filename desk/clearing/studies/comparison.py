@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from desk.clearing.case import Case
+from desk.clearing.cases.case import Case
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.designs import Progress, clear
 from desk.clearing.result import Clearing

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from desk.clearing.cases.network import Indices, Network
+from desk.clearing.cases.tranches import Tranches
 from desk.clearing.choices import DayAheadNetwork
-from desk.clearing.grid import GridRows
-from desk.clearing.network import Network
-from desk.clearing.program import NOISE_MW, Indices, Program, Solution
-from desk.clearing.quadratic import UnboundedError
-from desk.clearing.ties import preferred_solution
-from desk.clearing.tranches import Tranches
+from desk.clearing.models.grid import GridRows
+from desk.clearing.models.program import NOISE_MW, Program, Solution
+from desk.clearing.models.quadratic import UnboundedError
+from desk.clearing.models.ties import preferred_solution
 from desk.errors import DeskError
 from strategies.arrays import Floats
 

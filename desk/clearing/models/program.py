@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from desk.clearing.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
+from desk.clearing.cases.network import Indices
+from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
 from strategies.arrays import Floats
 
-Indices = NDArray[np.intp]
 NOISE_MW = 1e-6
 
 

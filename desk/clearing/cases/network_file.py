@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from desk.clearing.case import suggest_node
-from desk.clearing.entries import Entry, refuse_repeats
-from desk.clearing.network import Line, Network
-from desk.clearing.zones import border_capacities_mw
+from desk.clearing.cases.case import suggest_node
+from desk.clearing.cases.entries import Entry, refuse_repeats
+from desk.clearing.cases.network import Line, Network
+from desk.clearing.cases.zones import border_capacities_mw
 from desk.config.parsing import as_table, suggestion
 from desk.errors import DeskError
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from desk.clearing.case import Case
-from desk.clearing.variants import with_offer, with_outcome, with_transfer_limit
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.variants import with_offer, with_outcome, with_transfer_limit
 from desk.errors import UsageError
 from strategies.arrays import Floats
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
-from desk.clearing.program import Indices
-from desk.clearing.quadratic import Matrix
 from desk.errors import DeskError
 from strategies.arrays import Floats
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,18 @@ class Network:
         return self.flows_mw(np.zeros((1, len(self.nodes))))[0]
 
     @cached_property
-    def _incidence(self) -> Matrix:
+    def _incidence(self) -> sparse.csr_array:
         count = len(self.lines)
         ends = np.array([node for line in self.lines for node in (line.start, line.end)], dtype=int)
         entries = (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), ends))
-        return Matrix(entries, shape=(count, len(self.nodes)))
+        return sparse.csr_array(entries, shape=(count, len(self.nodes)))
 
     @cached_property
     def _unanchored(self) -> Indices:
         return np.delete(np.arange(len(self.nodes)), np.unique(self.island, return_index=True)[1])
 
     @cached_property
-    def _flow_per_angle(self) -> Matrix:
+    def _flow_per_angle(self) -> sparse.csr_array:
         susceptance = sparse.diags_array(np.array([1 / line.reactance for line in self.lines]))
         return (susceptance @ self._incidence[:, self._unanchored]).tocsr()
 

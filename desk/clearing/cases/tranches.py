@@ -1,44 +1,13 @@
 """Every step of every offer and load as one column of plain arrays: the tranches of Zakeri et al. (2016)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from desk.clearing.program import Indices
+from desk.clearing.cases.network import Indices
+from desk.clearing.cases.participants import Costs, Participant
 from strategies.arrays import Floats
-
-if TYPE_CHECKING:
-    from desk.clearing.case import Case, Participant
-
-
-class Costs(NamedTuple):
-    """Bjørndal et al. (2016), section 2.2. The up and down terms are what deviating adds."""
-
-    price: Floats
-    slope: Floats
-    up_premium: Floats
-    up_extra_slope: Floats
-    down_discount: Floats
-    down_extra_slope: Floats
-    max_up_mw: Floats
-    max_down_mw: Floats
-
-    @classmethod
-    def freely_flexible(cls, price: Floats) -> "Costs":
-        nothing, unlimited = np.zeros((1, 1)), np.full((1, 1), np.inf)
-        return cls(price, nothing, nothing, nothing, nothing, nothing, unlimited, unlimited)
-
-    def inflexible(self) -> "Costs":
-        return self._replace(max_up_mw=np.zeros((1, 1)), max_down_mw=np.zeros((1, 1)))
-
-    def of_energy(self, mw: Floats) -> Floats:
-        return self.price * mw + self.slope * mw**2 / 2
-
-    def of_flexibility(self, deviation_mw: Floats) -> Floats:
-        up, down = np.maximum(deviation_mw, 0), np.maximum(-deviation_mw, 0)
-        going_up = self.up_premium * up + self.up_extra_slope * up**2 / 2
-        return going_up + self.down_discount * down + self.down_extra_slope * down**2 / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,24 +45,24 @@ class Tranches:
         return np.moveaxis(totals, 0, -1)
 
 
-def split_into_tranches(case: "Case") -> Tranches:
-    steps = [participant.breaks_mw.shape[1] + 1 for participant in case.participants]
+def split_into_tranches(participants: Sequence[Participant], scenarios: int, intervals: int) -> Tranches:
+    steps = [participant.breaks_mw.shape[1] + 1 for participant in participants]
     owner = np.repeat(np.arange(len(steps)), steps)
-    costs = np.empty((len(Costs._fields), case.intervals, len(owner)))
-    day_ahead = np.empty((2, case.intervals, len(owner)))
-    real_time = np.empty((2, len(case.scenarios), case.intervals, len(owner)))
-    for one, end, count in zip(case.participants, np.cumsum(steps), steps, strict=True):
+    costs = np.empty((len(Costs._fields), intervals, len(owner)))
+    day_ahead = np.empty((2, intervals, len(owner)))
+    real_time = np.empty((2, scenarios, intervals, len(owner)))
+    for one, end, count in zip(participants, np.cumsum(steps), steps, strict=True):
         columns = slice(end - count, end)
         for row, values in zip(costs, one.costs, strict=True):
             row[:, columns] = values
         limits = (one.min_mw, one.max_mw, one.real_time_min_mw, one.real_time_max_mw)
         for row, total_mw in zip((*day_ahead, *real_time), limits, strict=True):
             row[..., columns] = _by_step(one, total_mw)
-    node = np.array([participant.node for participant in case.participants])[owner]
+    node = np.array([participant.node for participant in participants])[owner]
     return Tranches(owner, node, Costs(*costs), *day_ahead, *real_time.transpose(0, 2, 1, 3))
 
 
-def _by_step(participant: "Participant", total_mw: Floats) -> Floats:
+def _by_step(participant: Participant, total_mw: Floats) -> Floats:
     """Each step's part of a total, counted from zero output so that selling nothing costs nothing."""
     if not participant.breaks_mw.size:
         return total_mw[..., None]

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from adapters.files.formats.matpower import Generator, MatpowerCase, read_matpower
-from desk.clearing.case import Participant, load
-from desk.clearing.entries import Entry
-from desk.clearing.network import Line, Network
-from desk.clearing.network_file import named_lines
-from desk.clearing.offer_file import value_of_lost_load
-from desk.clearing.tranches import Costs
+from desk.clearing.cases.entries import Entry
+from desk.clearing.cases.network import Line, Network
+from desk.clearing.cases.network_file import named_lines
+from desk.clearing.cases.offer_file import value_of_lost_load
+from desk.clearing.cases.participants import Costs, Participant, load
 from strategies.arrays import Floats
 
 

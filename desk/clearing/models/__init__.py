@@ -1,0 +1,1 @@
+"""The programs that clear a case, and their solving."""

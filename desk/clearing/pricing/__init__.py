@@ -1,0 +1,1 @@
+"""Prices from a solved program, and who pays whom."""

@@ -1,0 +1,1 @@
+"""Questions that clear a case many times."""
