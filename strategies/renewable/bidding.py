@@ -1,14 +1,17 @@
 """The strategies of a wind or solar farm."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.errors import TimeLimitError, require
 from strategies.market.rules import ImbalanceScheme
 from strategies.problem import Bid, BidProblem
+from strategies.renewable.curves import offer_at_any_price, offer_for
 from strategies.renewable.farm import Farm
 from strategies.renewable.model import FarmModel
-from strategies.renewable.optimum import Optimum, closed_form_optimum
+from strategies.renewable.optimum import Optimum, optimum_at
 from strategies.renewable.outlook import outlook_of
 from strategies.renewable.reasons import reasons_for
 from strategies.scenarios.quantiles import QuantileForecast
@@ -21,16 +24,16 @@ def point_forecast(problem: BidProblem) -> Bid:
     model = _model(problem, problem.rules.imbalance, may_curtail=False)
     name, paths = model.farm.name, model.outlook.paths
     if name in problem.point_forecasts:
-        return _baseline(problem, model, problem.point_forecasts[name], "the point forecast")
+        return _baseline(model, problem.point_forecasts[name], "the point forecast")
     given = _given_forecast(problem, name)
     mw = paths.probabilities @ paths.mw if given is None else given.mean_mw
-    return _baseline(problem, model, mw, "the mean of the forecast")
+    return _baseline(model, mw, "the mean of the forecast")
 
 
 def median(problem: BidProblem) -> Bid:
     model = _model(problem, problem.rules.imbalance, may_curtail=False)
     given = _given_forecast(problem, model.farm.name) or model.outlook.output
-    return _baseline(problem, model, given.quantile(0.5), "the median of the forecast")
+    return _baseline(model, given.quantile(0.5), "the median of the forecast")
 
 
 def newsvendor(problem: BidProblem) -> Bid:
@@ -54,9 +57,8 @@ def single_dual(problem: BidProblem) -> Bid:
 
 
 def _model(problem: BidProblem, scheme: ImbalanceScheme, *, may_curtail: bool) -> FarmModel:
-    intervals = len(problem.labels)
-    farm = Farm.of(problem.plant, problem.rules, problem.conditions, intervals, may_curtail=may_curtail)
-    return FarmModel(farm, outlook_of(problem, farm), scheme, problem.settings)
+    farm = Farm.of(problem, may_curtail=may_curtail)
+    return FarmModel(problem, farm, outlook_of(problem, farm), scheme)
 
 
 def _given_forecast(problem: BidProblem, name: str) -> QuantileForecast | None:
@@ -64,42 +66,44 @@ def _given_forecast(problem: BidProblem, name: str) -> QuantileForecast | None:
     return None if problem.tree and problem.tree.production else problem.forecasts[name]
 
 
-def _baseline(problem: BidProblem, model: FarmModel, mw: Floats, what: str) -> Bid:
+def _baseline(model: FarmModel, mw: Floats, what: str) -> Bid:
     require(np.isfinite(mw).all(), f"The forecast of '{model.farm.name}' has a gap.")
     mw = np.clip(mw, 0, model.farm.limit_mw)
     reason = f"A baseline: {what}, at any price, with no curtailment."
-    return _bid(problem, model, _unproven(problem, model, mw), (reason,))
-
-
-def _unproven(problem: BidProblem, model: FarmModel, mw: Floats) -> Optimum:
-    mean = float(model.mean_by_interval(mw).sum()) if problem.tree is None else model.mean(mw)
-    return Optimum(model.farm.one_step_curves(mw), mean, None, model.cvar(mw))
+    return _bid(model, optimum_at(model, mw, offer_at_any_price(model, mw)), (reason,))
 
 
 def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
-    model = _model(problem, scheme, may_curtail=True)
-    if problem.tree is None and not problem.settings.risk_weight:
-        best = closed_form_optimum(model)
+    model, tree = _model(problem, scheme, may_curtail=True), problem.tree
+    if tree is None and not problem.settings.risk_weight:
+        best = _closed_form(model)
+        best = replace(best, bound=best.mean if model.is_plain else None)
     else:
         from strategies.renewable import linear  # loads OR-Tools
 
         try:
-            best = linear.with_risk(model) if problem.tree is None else linear.on_tree(model, problem.tree)
+            best = linear.with_risk(model) if tree is None else linear.on_tree(model, tree)
         except TimeLimitError:
             # Any quantity is feasible for a farm, so it need not miss its gate.
-            best = _unproven(problem, model, model.closed_form_mw)
-            return _bid(problem, model, best, (*reasons_for(model, on_tree=False), _OUT_OF_TIME))
-    return _bid(problem, model, best, reasons_for(model, on_tree=problem.tree is not None))
+            return _bid(model, _closed_form(model), (*reasons_for(model, on_tree=False), _OUT_OF_TIME))
+    return _bid(model, best, reasons_for(model, on_tree=tree is not None))
 
 
-def _bid(problem: BidProblem, model: FarmModel, offer: Optimum, reasons: tuple[str, ...]) -> Bid:
-    expected = model.expectation(offer.curves)
+def _closed_form(model: FarmModel) -> Optimum:
+    return optimum_at(model, model.closed_form_mw, offer_for(model, model.closed_form_mw))
+
+
+def _bid(model: FarmModel, best: Optimum, reasons: tuple[str, ...]) -> Bid:
+    curves, curtailment = best.offer.curves, best.offer.curtailment
+    expected, gain = model.expectation(curves, curtailment)
     return Bid(
-        curves=offer.curves,
-        objective=offer.mean,
-        bound=offer.bound,
-        model_cvar=offer.cvar,
-        expected=model.with_exact_means(expected, offer.curves) if problem.tree is None else expected,
+        curves=curves,
+        objective=best.mean,
+        bound=best.bound,
+        model_cvar=best.cvar,
+        expected=expected,
+        expected_gain=gain,
         reasons=reasons,
         assumptions=model.outlook.assumptions,
+        policy=curtailment.policy if curtailment else {},
     )

@@ -5,19 +5,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from strategies.assets.plant import Output, PlantState
+from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem
+from strategies.renewable.curtailment import Curtailment
 from strategies.renewable.farm import Farm
 
 
 class FarmOperator:
     def __init__(self, problem: OperatingProblem, *, may_curtail: bool) -> None:
-        intervals, self._problem = len(problem.sold_mw), problem
-        self._farm = Farm.of(
-            problem.plant, problem.rules, problem.conditions, intervals, may_curtail=may_curtail
-        )
-        # What a manual curve or the exchange's own figure sold at too low a price is still delivered.
-        wanted_mw = np.where(self._farm.runs_at(problem.tree.day_ahead_prices[0]), np.inf, problem.sold_mw)
+        self._problem, self._farm = problem, Farm.of(problem, may_curtail=may_curtail)
+        prices = problem.tree.day_ahead_prices
+        held_back = prices[0] + PRICE_NOISE < self._farm.lowest_prices(prices, np.ones(1))
+        if self._farm.curtails and (curtailment := Curtailment.of(problem.policy)):
+            held_back |= curtailment.holds_back(problem.sold_mw, prices[0])
+        # Whatever was sold is delivered, at however low a price.
+        wanted_mw = np.where(held_back, problem.sold_mw, np.inf)
         self._ceiling_mw = np.clip(wanted_mw, 0, problem.plant.grid_limit_mw or np.inf)
 
     def plan(self, interval: int, state: PlantState) -> Output:

@@ -1,20 +1,23 @@
-"""A model's chosen offers, and what it makes of them before rounding."""
+"""A model's chosen offer, and what it makes of it before rounding."""
 
 from dataclasses import dataclass
 
-from strategies.market.curves import OfferCurve
+from strategies.arrays import Floats
+from strategies.renewable.curves import FarmOffer
 from strategies.renewable.model import FarmModel
 
 
 @dataclass(frozen=True)
 class Optimum:
-    curves: tuple[OfferCurve, ...]
+    offer: FarmOffer
     mean: float
-    bound: float | None
     cvar: float
+    bound: float | None = None
 
 
-def closed_form_optimum(model: FarmModel) -> Optimum:
-    mw = model.closed_form_mw
-    mean = float(model.mean_by_interval(mw).sum())
-    return Optimum(model.farm.one_step_curves(mw), mean, mean, model.cvar(mw))
+def optimum_at(model: FarmModel, mw: Floats, offer: FarmOffer) -> Optimum:
+    """For one quantity in each interval, and the offer made of it."""
+    if not model.is_plain:
+        return Optimum(offer, *model.judged(model.sold_by(offer.curves), offer.curtailment))
+    mean, cvar = model.judged(mw * model.running)
+    return Optimum(offer, mean if model.problem.tree else float(model.mean_by_interval(mw).sum()), cvar)

@@ -1,6 +1,8 @@
 """Why these quantities, in a few plain lines."""
 
+from strategies.arrays import Floats
 from strategies.renewable.closed_form import newsvendor_level
+from strategies.renewable.curves import price_limits
 from strategies.renewable.model import FarmModel
 
 
@@ -12,17 +14,41 @@ def reasons_for(model: FarmModel, *, on_tree: bool) -> tuple[str, ...]:
             f"With risk_weight {settings.risk_weight:g}, the offers then give up mean profit where that "
             f"raises the mean of the worst {100 * (1 - settings.risk_level):.3g}% of days."
         )
-    if farm.curtails:
+    if not (model.problem.auction.is_day_ahead or on_tree):
+        lines.append(_limits(model))
+    if settings.price_impact:
         lines.append(
-            f"Below {farm.lowest_price:,.2f} per MWh, its marginal cost less subsidy, the farm sells and "
-            "produces nothing."
+            f"Each MW traded moves the price against it by {settings.price_impact:g}, so it trades less."
         )
+    if farm.curtails:
+        lines.append(_curtailment(model))
     if model.scheme != farm.rules.imbalance:
         lines.append(
             f"This strategy plans for {model.scheme} imbalance prices. The market's scheme is "
             f"{farm.rules.imbalance}, and the expected profit follows the market."
         )
     return tuple(lines)
+
+
+def _span(prices: Floats) -> str:
+    low, high = prices.min(), prices.max()
+    return f"{low:,.2f}" if high - low < 0.005 else f"{low:,.2f} to {high:,.2f}"
+
+
+def _limits(model: FarmModel) -> str:
+    least, most = price_limits(model)
+    return (
+        f"It trades the difference from its position, but sells for no less than {_span(least)} and buys "
+        f"for no more than {_span(most)}: beyond that, imbalance is likely to be cheaper."
+    )
+
+
+def _curtailment(model: FarmModel) -> str:
+    if model.lowest_prices.min() > model.rules.price_cap:
+        return "At no price do revenue and support cover the marginal cost, so the farm sells nothing."
+    support = "expected support" if model.farm.unit.follows_prices else "subsidy"
+    does = "sells and produces nothing" if model.problem.auction.is_day_ahead else "buys back all and stops"
+    return f"Below {_span(model.lowest_prices)} per MWh, its marginal cost less {support}, the farm {does}."
 
 
 def _tree(model: FarmModel) -> list[str]:
@@ -49,7 +75,7 @@ def _penalties(model: FarmModel) -> list[str]:
     return [
         f"{expected}. Over {len(past.long)} past days, prices for imbalance lay {past.long_penalty:,.2f} "
         f"below and {past.short_penalty:,.2f} above the day-ahead price on average; "
-        f"{1 - past.credibility:.0%} of that difference is put down to noise."
+        f"{1 - past.credibility(model.farm.rules.imbalance):.0%} of that difference is put down to noise."
     ]
 
 
@@ -65,7 +91,11 @@ def _correction(model: FarmModel) -> list[str]:
 
 def _rule(model: FarmModel, on_tree: bool) -> list[str]:
     rules, share = model.rules, model.settings.central_interval
-    level = min(max(newsvendor_level(model.penalties, rules), 0.0), 1.0)
+    if (level := newsvendor_level(model.penalties, rules)) is None and not on_tree:
+        usual = "median" if model.outlook.usual_mw is None else "point forecast"
+        kept_in = f", within the central {share:.0%} of the forecast" if model.limits_speculation else ""
+        return [f"So no quantity earns more than another, and the farm aims for the {usual}{kept_in}."]
+    level = 0.5 if level is None else min(max(level, 0.0), 1.0)
     fees = ", fees included" if rules.trade_fee_per_mwh or rules.imbalance_fee_per_mwh else ""
     if model.scheme == "single":
         kept = min(max(level, (1 - share) / 2), (1 + share) / 2)

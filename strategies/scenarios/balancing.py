@@ -27,7 +27,7 @@ def with_balancing(
     spreads = past_spreads(history.prices)
     if spreads is None:
         spreads = assumed_spreads(probabilities @ day_ahead, rules.interval_hours, settings.seed)
-    balancing = balancing_paths(day_ahead, spreads.shrunk(), settings.balancing, settings.seed)
+    balancing = balancing_paths(day_ahead, spreads.shrunk(rules.imbalance), settings.balancing, settings.seed)
     tree = ScenarioTree(
         probabilities,
         day_ahead,

@@ -48,21 +48,49 @@ def correlation_hours(history: ForecastHistory, interval_hours: float) -> float:
     known = _known(history)
     if (known.sum(axis=1) > 1).sum() < DAYS_FOR_CORRELATION:
         return DEFAULT_CORRELATION_HOURS
-    forecast = history.forecast_mw[known]
-    errors = history.production_mw[known] - forecast
-    if np.ptp(errors) < 1e-9:
+    scores = error_scores(history)
+    if np.isnan(scores).all():
         return DEFAULT_CORRELATION_HOURS
-    ranked, scores = np.empty(len(errors)), np.zeros(known.shape)
-    for group in _groups(forecast):
-        ranked[group[np.argsort(errors[group], kind="stable")]] = normal_score(even_levels(len(group)))
-    scores[known] = ranked
-    variance = (scores.sum(axis=1) ** 2).sum() / ranked.var()
+    variance = (np.nansum(scores, axis=1) ** 2).sum() / np.nanvar(scores)
     # Each pair of known intervals adds its correlation to the variance of the day's total.
     lags = np.arange(known.shape[1])
     together = np.einsum("dk,dl->kl", known.astype(float), known.astype(float))
     pairs = np.bincount(np.abs(lags[:, None] - lags).ravel(), together.ravel())
     ranges = np.geomspace(0.25, 48, 60)
     return float(np.interp(variance, np.exp(-lags * interval_hours / ranges[:, None]) @ pairs, ranges))
+
+
+def at_measured_mean(
+    paths_mw: Floats, point_mw: Floats, history: ForecastHistory, limit_mw: Floats
+) -> Floats:
+    """Equally likely paths, moved to the mean that has followed forecasts of like size.
+
+    Quantiles say little of their tails, where outages and storms lie, and so get the mean wrong.
+    """
+    known = _known(history)
+    forecast = history.forecast_mw[known]
+    groups, errors = _groups(forecast), history.production_mw[known] - forecast
+    bias = np.interp(point_mw, *np.transpose([(forecast[g].mean(), errors[g].mean()) for g in groups]))
+    mean = paths_mw.mean(axis=0)
+    # A forecast at the limit was cut to it, and past errors do not apply.
+    wanted = np.where((point_mw > 0) & (point_mw < limit_mw), np.clip(point_mw + bias, 0, limit_mw), mean)
+    edge = np.where(wanted < mean, 0.0, limit_mw)
+    share = np.divide(wanted - mean, edge - mean, out=np.zeros(len(mean)), where=np.abs(edge - mean) > 1e-9)
+    return paths_mw + share * (edge - paths_mw)
+
+
+def error_scores(history: ForecastHistory) -> Floats:
+    """[day, interval]: each error's rank among forecasts of like size, as a normal score; or else NaN."""
+    known, scores = _known(history), np.full(history.forecast_mw.shape, np.nan)
+    forecast = history.forecast_mw[known]
+    errors = history.production_mw[known] - forecast
+    if not known.any() or np.ptp(errors) < 1e-9:
+        return scores
+    ranked = np.empty(len(errors))
+    for group in _groups(forecast):
+        ranked[group[np.argsort(errors[group], kind="stable")]] = normal_score(even_levels(len(group)))
+    scores[known] = ranked
+    return scores
 
 
 def _known(history: ForecastHistory) -> np.ndarray:

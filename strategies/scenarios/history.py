@@ -26,6 +26,7 @@ class ForecastHistory:
     forecast_mw: Floats  # [day, interval]
     production_mw: Floats
     median_mw: Floats | None = None  # of the imported quantiles, where the delivery day's are imported too
+    shape_cash: Floats | None = None  # what the output's shape inside each interval earned as imbalance
 
 
 @dataclass(frozen=True, kw_only=True)

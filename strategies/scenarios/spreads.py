@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
+from strategies.market.rules import ImbalanceScheme
 from strategies.scenarios.copula import correlated_scores
 from strategies.scenarios.shrinkage import credibility
 
@@ -15,6 +17,7 @@ _ASSUMED_DAYS = 60
 _ASSUMED_CORRELATION_HOURS = 3.0
 _IDLE_SCORE = 0.43  # a third of a standard normal lies within it
 _HALF_CENT = 0.005
+_SINGLE_PRICE_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,11 @@ class Spreads:
     long: Floats
     short: Floats
     day_ahead: Floats  # the price itself
-    assumed: bool = False
+    days_ago: NDArray[np.intp] | None = None  # of each row; none where they are invented
+
+    @property
+    def assumed(self) -> bool:
+        return self.days_ago is None
 
     @property
     def long_penalty(self) -> float:
@@ -37,15 +44,18 @@ class Spreads:
         """The same for a MWh of shortfall, (5.22)."""
         return float(np.maximum(self.short, 0).mean())
 
-    @property
-    def credibility(self) -> float:
-        """The share of the difference between the two penalties that is not noise."""
-        return credibility((np.maximum(self.short, 0) + np.minimum(self.long, 0)).mean(axis=1))
+    def credibility(self, scheme: ImbalanceScheme) -> float:
+        """The share of the difference between the two penalties that is not noise.
 
-    def shrunk(self) -> "Spreads":
+        Under a single price the least difference tips an offer all the way, so it takes more evidence.
+        """
+        daily = (np.maximum(self.short, 0) + np.minimum(self.long, 0)).mean(axis=1)
+        return credibility(daily, _SINGLE_PRICE_ERRORS if scheme == "single" else 1.0)
+
+    def shrunk(self, scheme: ImbalanceScheme) -> "Spreads":
         """With the penalties moved toward equal by as much as the evidence demands."""
         long, short = self.long_penalty, self.short_penalty
-        middle, half = (long + short) / 2, self.credibility * (short - long) / 2
+        middle, half = (long + short) / 2, self.credibility(scheme) * (short - long) / 2
         return self.scaled_to(middle - half, middle + half) if min(long, short) > 0 else self
 
     def scaled_to(self, long_penalty: float, short_penalty: float) -> "Spreads":
@@ -69,7 +79,10 @@ def past_spreads(prices: Prices) -> Spreads | None:
     # A gap repeats the interval before it, or the day's first known one.
     source = np.where(known, np.arange(known.shape[1]), known.argmax(axis=1)[:, None])
     cells = (np.arange(len(known))[:, None], np.maximum.accumulate(source, axis=1))
-    return Spreads(spreads[0][cells], spreads[1][cells], spreads[2][cells], prices.day_ahead[days][cells])
+    ago = len(days) - np.flatnonzero(days)
+    return Spreads(
+        spreads[0][cells], spreads[1][cells], spreads[2][cells], prices.day_ahead[days][cells], ago
+    )
 
 
 def assumed_spreads(prices: Floats, interval_hours: float, seed: int) -> Spreads:
@@ -84,7 +97,7 @@ def assumed_spreads(prices: Floats, interval_hours: float, seed: int) -> Spreads
     )
     scores = np.vstack([half, -half])
     spread = scores - np.clip(scores, -_IDLE_SCORE, _IDLE_SCORE)
-    days = Spreads(spread, np.minimum(spread, 0), np.maximum(spread, 0), np.full(spread.shape, level), True)
+    days = Spreads(spread, np.minimum(spread, 0), np.maximum(spread, 0), np.full(spread.shape, level))
     return days.scaled_to(ASSUMED_PENALTY * level, ASSUMED_PENALTY * level)
 
 

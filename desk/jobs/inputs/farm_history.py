@@ -10,7 +10,7 @@ from desk.config.market import DeliveryDay, Market
 from desk.intervals import Grid, Ints, local_moment
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.history import clock_window
-from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
+from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -40,7 +40,19 @@ def forecast_history(
     forecast = first_known(as_at_each_gate("forecast"), median)
     production = knowledge.values(unit_key("production", asset, unit), window)
     production = np.where(_held_back(asset, unit, window, knowledge, forecast), np.nan, production)
-    return ForecastHistory(forecast[index], production[index], median[index])
+    shape = _shape_cash(asset, day, window, knowledge) if asset.is_farm else None
+    shape = None if shape is None else np.where(np.isnan(production), np.nan, shape)[index]
+    return ForecastHistory(forecast[index], production[index], median[index], shape)
+
+
+def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowledge) -> Floats | None:
+    """An hourly sale is flat, but the sun rises within the hour, for the whole system at once."""
+    fine = window.refined(day.settlement_grid.minutes)
+    if fine == window or day.terms.imbalance != "single":
+        return None
+    meter = knowledge.values(unit_key("production", asset, asset.name), fine).reshape(window.count, -1)
+    prices = prices_on(knowledge, fine, day.terms).balancing.reshape(meter.shape)
+    return np.asarray((prices * (meter - meter.mean(axis=1, keepdims=True))).sum(axis=1) * fine.hours)
 
 
 def _past_gates(market: Market, day: DeliveryDay, count: int) -> tuple[Ints, Ints]:

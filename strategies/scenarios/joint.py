@@ -1,0 +1,75 @@
+"""Whole past days as scenarios, so that a farm is long when the system is and when the price falls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Floats
+from strategies.market.rules import MarketRules
+from strategies.scenarios.forecast_errors import error_scores
+from strategies.scenarios.history import ForecastHistory
+from strategies.scenarios.shrinkage import credibility
+from strategies.scenarios.spreads import Spreads
+
+LEAST_DAYS = 14
+
+
+@dataclass(frozen=True)
+class JointDays:
+    """One row for each past day."""
+
+    prices: Floats  # [day, interval]: the delivery day's forecast with that day's error
+    spread_rows: NDArray[np.intp]
+    scores: Floats  # of the farm's forecast error; NaN where it made none that was measured
+    shape_cash: Floats  # [interval]
+
+
+def joint_days(
+    paths: Floats, days_ago: NDArray[np.intp], spreads: Spreads, farm: ForecastHistory | None
+) -> JointDays | None:
+    """None with too few days that have all three. A path whose error is of no past day has `days_ago` 0."""
+    if farm is None or spreads.days_ago is None:
+        return None
+    scores = error_scores(farm)
+    measured = len(scores) - np.flatnonzero(np.isfinite(scores).any(axis=1))
+    chosen = np.isin(days_ago, np.intersect1d(measured, spreads.days_ago))
+    if len(np.unique(days_ago[chosen])) < LEAST_DAYS:
+        return None
+    ago, prices = days_ago[chosen], paths[chosen]
+    cash = np.zeros(scores.shape) if farm.shape_cash is None else farm.shape_cash
+    return JointDays(
+        prices + paths.mean(axis=0) - prices.mean(axis=0),
+        np.searchsorted(-spreads.days_ago, -ago),
+        scores[len(scores) - ago],
+        np.nansum(cash, axis=0) / np.maximum(np.isfinite(cash).sum(axis=0), 1),
+    )
+
+
+def with_farm_news(
+    paths: Floats, days_ago: NDArray[np.intp], past_mw: Floats, today_mw: Floats, rules: MarketRules
+) -> Floats:
+    """Prices fall when a farm expects much, since its neighbors do too.
+
+    The paths' errors are regressed on the farm's forecast. Each path then gives up what its own day's
+    forecast explains, and takes on the delivery day's. A price forecast that knew the weather leaves
+    nothing to explain.
+    """
+    mw = np.vstack([past_mw, today_mw])
+    known = np.isfinite(past_mw)
+    departures = np.nan_to_num(
+        mw - np.where(known, past_mw, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    )
+    chosen = np.isin(days_ago, len(past_mw) - 1 - np.flatnonzero(known[1:].any(axis=1)))
+    if len(np.unique(days_ago[chosen])) < LEAST_DAYS // 2:
+        return paths
+    # Recent prices already reflect recent weather, so yesterday's forecast counts the other way.
+    terms = np.stack([departures[1:], departures[:-1]], axis=-1)
+    past, errors = terms[len(terms) - 1 - days_ago[chosen]], paths[chosen] - paths[chosen].mean(axis=0)
+    center = past.mean(axis=0)
+    past = past - center
+    slopes = np.linalg.lstsq(past.reshape(-1, 2), errors.ravel(), rcond=1e-6)[0]
+    slopes *= credibility((past @ slopes * errors).sum(axis=1))
+    moved = paths + (terms[-1] - center) @ slopes
+    moved[chosen] -= past @ slopes
+    return np.clip(moved, rules.price_floor, rules.price_cap)
