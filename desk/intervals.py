@@ -68,6 +68,16 @@ def clock_minutes(grid: Grid, timezone: str) -> Ints:
     return np.array([60 * moment.hour + moment.minute for moment in local])
 
 
+def same_clock(grid: Grid, minutes: Ints, timezone: str) -> Ints:
+    """Which of a day's intervals holds each time of day.
+
+    Of an hour that the clock repeats it is the first, and for one that it skips, the interval before.
+    """
+    reached = np.maximum.accumulate(clock_minutes(grid, timezone))
+    begun = np.maximum(np.searchsorted(reached, minutes, side="right") - 1, 0)
+    return np.searchsorted(reached, reached[begun])
+
+
 @lru_cache(maxsize=64)
 def clock_labels(grid: Grid, timezone: str) -> tuple[str, ...]:
     """Such as "14:30". The repeated autumn hour is "02:00A", then "02:00B"."""

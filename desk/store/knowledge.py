@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ class Rows:
         columns = (self.starts, self.minutes, self.known_at, self.batches, self.values, self.quantiles)
         starts, minutes, known_at, batches, values, quantiles = (column[index] for column in columns)
         return Rows(starts, minutes, known_at, batches, values, quantiles, self.longest_minutes)
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what follows from these rows alone, whatever the moment."""
+        return {}
 
     @property
     def span(self) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from strategies.renewable.distributions import Distribution, LimitedForecast, Pa
 from strategies.renewable.farm import Farm
 from strategies.scenarios.calibration import median_level, recalibrated
 from strategies.scenarios.copula import correlated_scores, stratified_levels
-from strategies.scenarios.day_ahead import day_ahead_paths, has_day_ahead_prices
+from strategies.scenarios.day_ahead import has_day_ahead_prices, outlook_from
 from strategies.scenarios.forecast_errors import at_measured_mean
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.joint import JointDays, joint_days, with_farm_news
@@ -154,17 +154,15 @@ def _independent_days(
 def _price_paths(problem: BidProblem, history: PriceHistory) -> tuple[Floats, np.ndarray, tuple[str, ...]]:
     """With how many days ago each one's error was made, or 0, and what was assumed."""
     if has_day_ahead_prices(history):
-        paths = day_ahead_paths(history, problem.rules, problem.seed)
-        known = np.flatnonzero(np.isfinite(history.prices.day_ahead).mean(axis=1) >= 0.5)
-        ago = len(history.prices.day_ahead) - known
-        return paths.prices, np.zeros(len(paths.prices), int) if paths.assumptions else ago, paths.assumptions
+        outlook = outlook_from(history, problem.rules, problem.seed)
+        return outlook.paths, outlook.days_ago, outlook.assumptions
     flat = replace(history, price_forecast=np.full(len(problem.labels), ASSUMED_PRICE))
-    paths = day_ahead_paths(flat, problem.rules, problem.seed)
+    outlook = outlook_from(flat, problem.rules, problem.seed)
     assumption = (
         f"The desk has no past day-ahead prices, so the expected profit assumes {ASSUMED_PRICE:g} per MWh. "
         "Import the series day-ahead-price for a real estimate."
     )
-    return paths.prices, np.zeros(len(paths.prices), int), (assumption, *paths.assumptions)
+    return outlook.paths, outlook.days_ago, (assumption, *outlook.assumptions)
 
 
 def _spreads(

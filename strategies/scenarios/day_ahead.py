@@ -1,69 +1,104 @@
-"""Tomorrow's day-ahead prices: a forecast from the desk's history, plus that forecast's past errors."""
+"""Tomorrow's day-ahead prices: the desk's own forecast or a vendor's, with the errors of that forecast."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.errors import require
 from strategies.market.rules import MarketRules
-from strategies.scenarios.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
-from strategies.scenarios.history import PriceHistory
-from strategies.scenarios.price_forecast import forecast_and_errors
+from strategies.scenarios.forecast.calendar import Calendar
+from strategies.scenarios.forecast.days import within_hours
+from strategies.scenarios.forecast.differences import refined_forecasts
+from strategies.scenarios.forecast.hourly import hourly_forecasts
+from strategies.scenarios.forecast.paths import (
+    DAYS_FOR_ERRORS,
+    ERROR_DAYS,
+    Record,
+    assumed_outlook,
+    measured_outlook,
+    noted,
+    within_limits,
+)
+from strategies.scenarios.history import PriceHistory, PriceOutlook
 
-DAYS_FOR_ERRORS = 7
 ASSUMED_DEVIATION = 0.25  # of the price level
-_ASSUMED_PATHS = 60
-_VOLATILITY_HALF_LIFE_DAYS = 7.0
-
-
-@dataclass(frozen=True)
-class DayAheadPaths:
-    prices: Floats  # [path, interval], equally likely
-    assumptions: tuple[str, ...]
 
 
 def has_day_ahead_prices(history: PriceHistory) -> bool:
-    forecast = history.price_forecast
-    complete = forecast is not None and np.isfinite(forecast).all()
-    return bool(complete or np.isfinite(history.prices.day_ahead).any())
+    given = history.outlook is not None or _vendors(history) is not None
+    return given or bool(np.isfinite(history.prices.day_ahead).any())
 
 
-def price_level(prices: Floats) -> float:
-    """A scale for what must be assumed, which stays above zero when prices do not."""
-    return max(float(np.abs(prices).mean()), 1.0)
-
-
-def day_ahead_paths(
-    history: PriceHistory, rules: MarketRules, seed: int, farm_mw: Floats | None = None
-) -> DayAheadPaths:
-    """One path for each past day. Their mean is the imported price forecast, where there is one."""
+def outlook_from(history: PriceHistory, rules: MarketRules, seed: int) -> PriceOutlook:
+    """The history's own outlook. One that was put together by hand gets it from its rows alone."""
+    if history.outlook is not None:
+        return history.outlook
     require(
         has_day_ahead_prices(history),
         "There are no past day-ahead prices to build scenarios from. Import some "
         "(desk import FILE --series day-ahead-price), import a price forecast for the whole day, "
         "or supply a tree with --scenarios.",
     )
-    center, errors = forecast_and_errors(history, rules.interval_hours, farm_mw)
-    if history.price_forecast is not None:
-        center = np.where(np.isfinite(history.price_forecast), history.price_forecast, center)
-    assumptions: tuple[str, ...] = ()
-    if len(errors) < DAYS_FOR_ERRORS:
-        assumptions = (
+    prices = np.pad(history.prices.day_ahead, ((0, 1), (0, 0)), constant_values=np.nan)
+    calendar = Calendar.plain(history.weekday, len(prices))
+    record = own_record(prices, np.zeros((0, *prices.shape)), calendar)
+    return day_ahead_outlook(lambda: record, _vendors(history), None, rules, seed)
+
+
+def _vendors(history: PriceHistory) -> Floats | None:
+    forecast = history.price_forecast
+    return forecast if forecast is not None and np.isfinite(forecast).all() else None
+
+
+def own_record(prices: Floats, drivers: Floats, calendar: Calendar, days: int = ERROR_DAYS + 1) -> Record:
+    """For the last `days`, or those since the first known price."""
+    if not np.isfinite(prices).any():
+        return Record(prices[-1:], prices[-1:])
+    first = int(np.isfinite(prices).any(axis=1).argmax())
+    prices, drivers = prices[first:], drivers[:, first:]
+    days = min(days, len(prices) - 1)
+    return Record(hourly_forecasts(prices, drivers, calendar.terms(len(prices)), days), prices[-days:])
+
+
+def refined_record(hourly: Record, prices: Floats, drivers: Floats) -> Record:
+    """In parts of hours. `prices` is NaN on the days that were traded in longer intervals."""
+    parts, days = prices.shape[1] // 24, len(hourly.forecasts)
+    prices, drivers = prices[-days:], drivers[:, -days:]
+    forecasts, base = (one.repeat(parts, axis=1) for one in (hourly.forecasts, hourly.outcomes))
+    base[-1] = forecasts[-1]
+    shapes = refined_forecasts(prices, base, [], [*within_hours(drivers, parts)], days) - base
+    errors = within_hours(prices, parts) - shapes
+    known = np.flatnonzero(np.isfinite(errors).mean(axis=1) >= 0.5)
+    # An hourly day has no error within its hours, so it borrows one.
+    borrowed = errors[known[np.arange(days) % len(known)]] if len(known) else errors
+    errors = np.nan_to_num(np.where(np.isnan(errors), borrowed, errors))
+    shapes = np.nan_to_num(shapes)
+    return Record(forecasts + shapes, hourly.outcomes.repeat(parts, axis=1) + shapes + errors)
+
+
+def day_ahead_outlook(
+    own: Callable[[], Record], vendor: Floats | None, vendors: Record | None, rules: MarketRules, seed: int
+) -> PriceOutlook:
+    """`vendor` is a vendor's forecast of the day, and `vendors` how that vendor did before."""
+    if vendor is not None and vendors is not None and vendors.scored.sum() >= DAYS_FOR_ERRORS:
+        return within_limits(measured_outlook(vendor, vendors, rules, seed, keep_mean=True), rules)
+    record = own()
+    center = record.forecasts[-1] if vendor is None else vendor
+    if not record.is_enough:
+        days = int(record.scored.sum()) + bool(np.isfinite(record.forecasts).any())
+        outlook = noted(
+            assumed_outlook(center, ASSUMED_DEVIATION, rules, seed),
             f"Day-ahead prices are assumed to vary by {ASSUMED_DEVIATION:.0%} of their level: it takes "
-            f"{DAYS_FOR_ERRORS} days of past prices to measure that, and the desk has {len(errors)}.",
+            f"{DAYS_FOR_ERRORS} days of past prices to measure that, and the desk has {days}.",
         )
-        process = (len(center), rules.interval_hours, DEFAULT_CORRELATION_HOURS, np.random.default_rng(seed))
-        errors = ASSUMED_DEVIATION * price_level(center) * correlated_scores(_ASSUMED_PATHS, *process)
-    else:
-        errors = _at_recent_volatility(errors)
-    prices = center + errors - errors.mean(axis=0)
-    return DayAheadPaths(np.clip(prices, rules.price_floor, rules.price_cap), assumptions)
-
-
-def _at_recent_volatility(errors: Floats) -> Floats:
-    if not errors.any():
-        return errors
-    sizes = np.abs(errors).mean(axis=1)
-    recency = 0.5 ** (np.arange(len(errors))[::-1] / _VOLATILITY_HALF_LIFE_DAYS)
-    return errors * (np.average(sizes, weights=recency) / sizes.mean())
+        return within_limits(outlook, rules)
+    outlook = measured_outlook(center, record, rules, seed, keep_mean=vendor is not None)
+    if vendor is not None and vendors is not None:
+        outlook = noted(
+            outlook,
+            "The price-forecast is assumed to err as the desk's own forecast does: it takes "
+            f"{DAYS_FOR_ERRORS} days of it, issued before their gates, to measure its errors, "
+            f"and the desk has {vendors.scored.sum()}.",
+        )
+    return within_limits(outlook, rules)

@@ -2,8 +2,21 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
+
+
+@dataclass(frozen=True)
+class PriceOutlook:
+    """An auction's prices as they can be foreseen: a forecast, plus whole past days of its errors."""
+
+    median: Floats  # [interval]; a vendor's forecast is taken as it is
+    paths: Floats  # [path, interval], equally likely
+    days_ago: NDArray[np.int64]  # [path]: 1 for the errors of the day before delivery; 0 for invented ones
+    assumptions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -17,6 +30,7 @@ class PriceHistory:
     weekday: int  # of the delivery day; Monday is 0
     price_forecast: Floats | None = None  # for the delivery day
     farm: "ForecastHistory | None" = None  # for the bid of a lone farm
+    outlook: PriceOutlook | None = None  # of the auction that is bid in, from drivers and a longer past
 
 
 @dataclass(frozen=True)
@@ -38,3 +52,4 @@ class ScenarioSettings:
     production: int = 5
     history_days: int = 60
     seed: int = 0
+    holidays: str | None = None  # a country's code; by default the zone's, or else the time zone's

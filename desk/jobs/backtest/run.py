@@ -16,6 +16,7 @@ from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import history_start
+from desk.jobs.inputs.long_history import cut_for, with_long_history
 from desk.jobs.settling.accounts import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
@@ -48,7 +49,7 @@ class _Run:
         count = min(max(count, 1), _LONGEST_STRETCH_DAYS)
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
         config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
-        known = self.knowledge.between(history_start(config, days[0]), _end_of_reach(config, days[-1]))
+        known = cut_for(config, self.knowledge, days[0], _end_of_reach(config, days[-1]))
         self.running += 1
         return Stretch(config, self.trial.asset.name, self.trial.strategy, days, known, before)
 
@@ -159,6 +160,7 @@ def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
             reach = (name, history_start(trial.config, days[0]), market.day(days[-1]).grid.end)
             if reach not in loaded:
                 known = knowledge_for(session, trial.config, [name], days[0], days[-1])
+                known = with_long_history(session, trial.config, known, days[0])
                 # What was really sold and called belongs to the real bids, not to the replayed ones.
                 series = {
                     key: rows for key, rows in known.series.items() if key.name not in ("sold", "activation")

@@ -17,6 +17,7 @@ from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.importing.trees import pack_tree
+from desk.jobs.inputs.long_history import with_long_history
 from desk.jobs.inputs.problem import bid_problem, solve, tree_for_day
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.state import state_at_start
@@ -61,6 +62,7 @@ def usable_cores() -> int:
 def knowledge_for_bids(desk: Desk, assets: list[Asset], day: date) -> Knowledge:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name for asset in assets], day, day)
+        knowledge = with_long_history(session, desk.config, knowledge, day)
     return knowledge.at(min(desk.now().timestamp(), desk.market.day(day).gate_closure))
 
 

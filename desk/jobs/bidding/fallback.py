@@ -10,7 +10,7 @@ from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
-from desk.intervals import clock_minutes
+from desk.intervals import clock_minutes, same_clock
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.offers import curves_of, grid_of, offer_in_force, steps_of
@@ -95,9 +95,5 @@ def _last_live_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer:
 
 
 def _on_the_same_clock(offer: Offer, day: DeliveryDay) -> list[OfferCurve]:
-    """An hour that the earlier day skipped takes the curve before it."""
-    curves, timezone = curves_of(offer), day.terms.timezone
-    reached = clock_minutes(grid_of(offer), timezone)
-    order = np.argsort(reached, kind="stable")
-    found = np.searchsorted(reached[order], clock_minutes(day.grid, timezone), side="right") - 1
-    return [curves[index] for index in order[found]]
+    curves, timezone = curves_of(offer), day.terms.calendar
+    return [curves[k] for k in same_clock(grid_of(offer), clock_minutes(day.grid, timezone), timezone)]

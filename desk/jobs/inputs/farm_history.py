@@ -28,7 +28,7 @@ def forecast_history(
 ) -> ForecastHistory:
     """Each forecast as it was known at its own day's gate of the auction that `day` is seen by."""
     count = config.scenarios.history_days
-    window, index = clock_window(day.date, day.grid, count, day.terms.timezone)
+    window, index = clock_window(config.market, day, count)
     midnights, gates = _past_gates(config.market, day, count)
 
     def as_at_each_gate(name: str) -> Floats:

@@ -1,34 +1,171 @@
 """An auction's prices as they can be foreseen at a moment."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
-from desk.jobs.inputs.history import price_history
+from desk.config.market import DeliveryDay, Market
+from desk.errors import MissingDataError
+from desk.intervals import Grid, clock_minutes, days_between, describe_intervals, same_clock
+from desk.jobs.inputs.day_tables import day_table, places_of
+from desk.jobs.inputs.drivers import usable_drivers
+from desk.jobs.inputs.history import history_start, price_history
+from desk.jobs.inputs.holidays import calendar_until
+from desk.jobs.inputs.long_history import RECENT_DAYS, VENDOR
+from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.scenarios.day_ahead import day_ahead_paths
+from strategies.scenarios.day_ahead import day_ahead_outlook, own_record, refined_record
+from strategies.scenarios.forecast.days import coarsened, within_hours
+from strategies.scenarios.forecast.hourly import LONGEST_DAYS
+from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS, Record, noted, within_limits
+from strategies.scenarios.history import PriceHistory, PriceOutlook
+from strategies.scenarios.intraday import before_the_base, intraday_outlook, intraday_record
 
-
-@dataclass(frozen=True)
-class PriceOutlook:
-    paths: Floats  # [path, interval], equally likely
-    assumptions: tuple[str, ...]
+_FINEST_MINUTES = 15
 
 
 def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
-    paths = day_ahead_paths(price_history(config, day, knowledge), day.rules, config.scenarios.seed)
-    return PriceOutlook(paths.prices, paths.assumptions)
+    """Of any energy auction, also before an earlier one has cleared. Its own result is never looked at."""
+    key = ("outlook", day, config.scenarios)
+    if key not in knowledge.memo:
+        forecast = _day_ahead if day.auction.is_day_ahead else _later_auction
+        knowledge.memo[key] = forecast(config, day, knowledge)
+    outlook: PriceOutlook = knowledge.memo[key]
+    return outlook
+
+
+def history_with_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
+    """Without one where the desk has no prices to go by."""
+    history = price_history(config, day, knowledge)
+    try:
+        return replace(history, outlook=price_outlook(config, day, knowledge))
+    except MissingDataError:
+        return history
+
+
+def own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
+    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on drivers left out."""
+    market, minutes = config.market, day.grid.minutes
+    drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS)
+    record = own_record(
+        _past_prices(market, day, knowledge, LONGEST_DAYS, 60),
+        drivers.table(market, day, knowledge, LONGEST_DAYS, 60),
+        calendar_until(config, day.date, LONGEST_DAYS),
+    )
+    if minutes < 60:
+        days = len(record.forecasts)
+        prices = _past_prices(market, day, knowledge, days, minutes)
+        past = days_between(day.date - timedelta(days=days - 1), day.date)
+        prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
+        record = refined_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
+    return record.at(places_of(day)), drivers.notes
 
 
 def next_day_prices(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats | None:
-    """The following day's day-ahead prices, at the resolution of `day`: published, or else forecast."""
-    following = day.date + timedelta(days=1)
-    grid = config.market.grid(following, following, day.grid.minutes)
-    for name in ("day-ahead-price", "price-forecast"):
-        if not np.isnan(prices := knowledge.values(SeriesKey(name), grid)).any():
-            return prices
-    return None
+    """The following day's day-ahead prices, at the resolution of `day`: published, or else forecast.
+
+    Once the prices of `day` are published, this reads no further back than `history_start`.
+    """
+    market, following = config.market, day.date + timedelta(days=1)
+    grid = market.grid(following, following, day.grid.minutes)
+    given = first_known(*(knowledge.values(key, grid) for key in (DAY_AHEAD, VENDOR)))
+    if not np.isnan(given).any():
+        return given
+    if (key := ("next day", day.date, config.scenarios)) not in knowledge.memo:
+        knowledge.memo[key] = _next_hours(config, market.day(day.date), knowledge)
+    if (hours := knowledge.memo[key]) is None:
+        return None
+    return first_known(given, hours[clock_minutes(grid, market.day(following).terms.calendar) // 60])
+
+
+def _next_hours(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats | None:
+    """The forecast goes on from `day` as if that had come true."""
+    days, following = config.scenarios.history_days + 2, day.date + timedelta(days=1)
+    prices = day_table(config.market, knowledge, DAY_AHEAD.name, following, days, 60)
+    prices[-1] = np.nan
+    if np.isfinite(prices[:-2]).any(axis=1).sum() < DAYS_FOR_ERRORS:
+        return None
+    if np.isnan(prices[-2]).any():
+        expected = price_outlook(config, day, knowledge).paths.mean(axis=0)
+        prices[-2] = first_known(prices[-2], _on_the_clock(config.market, day, expected, 60))
+    calendar = calendar_until(config, following, days)
+    return np.asarray(own_record(prices, np.zeros((0, *prices.shape)), calendar, days=1).forecasts[-1])
+
+
+def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+    market, vendor, vendors, notes = config.market, knowledge.values(VENDOR, day.grid), None, []
+    if (gaps := np.isnan(vendor)).any():
+        if not len(knowledge.rows(DAY_AHEAD, history_start(config, day.date), day.grid.start).starts):
+            raise MissingDataError(
+                f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
+                "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
+            )
+        if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):
+            lacking = describe_intervals(gaps, day.grid, day.terms.timezone)
+            notes.append(f"The price-forecast lacks {lacking}, so the desk's own forecast is used.")
+    else:
+        days, minutes = RECENT_DAYS, day.grid.minutes
+        forecasts = day_table(market, knowledge, VENDOR.name, day.date, days, minutes, day)
+        vendors = Record(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(places_of(day))
+
+    def own() -> Record:
+        record, left_out = own_forecast(config, day, knowledge)
+        notes.extend(left_out if gaps.any() else ())
+        return record
+
+    outlook = day_ahead_outlook(
+        own, None if gaps.any() else vendor, vendors, day.rules, config.scenarios.seed
+    )
+    return noted(outlook, *notes)
+
+
+def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+    market, minutes, day_ahead = config.market, day.grid.minutes, config.market.day(day.date)
+    earlier = [day_ahead, *_cleared_between(market, day, knowledge)]
+    keys = [SeriesKey(one.auction.products[0].price_series) for one in earlier]
+    base = first_known(*(knowledge.values(key, day.grid) for key in reversed(keys)))
+    tables = [day_table(market, knowledge, key.name, day.date, RECENT_DAYS, minutes) for key in keys]
+    foreseen, unknown = None, np.isnan(base)
+    if unknown.any():
+        foreseen = price_outlook(config, day_ahead, knowledge)
+        tables[0][-1] = first_known(tables[0][-1], _on_the_clock(market, day_ahead, foreseen.median, minutes))
+        median, paths = (_moved(one, day_ahead.grid, day.grid) for one in (foreseen.median, foreseen.paths))
+        base, foreseen = first_known(base, median), replace(foreseen, median=median, paths=paths)
+    drivers = usable_drivers(market, day, knowledge, RECENT_DAYS)
+    now, then = (drivers.table(market, one, knowledge, RECENT_DAYS, minutes) for one in (day, earlier[-1]))
+    moves = [*now - then, *within_hours(then, 60 // minutes)]
+    record = intraday_record(_past_prices(market, day, knowledge, RECENT_DAYS, minutes), tables, moves)
+    outlook = intraday_outlook(day.market, base, record.at(places_of(day)), day.rules, config.scenarios.seed)
+    outlook = before_the_base(outlook, foreseen, unknown) if foreseen else noted(outlook, *drivers.notes)
+    return within_limits(outlook, day.rules)
+
+
+def _cleared_between(market: Market, day: DeliveryDay, knowledge: Knowledge) -> list[DeliveryDay]:
+    """The later energy auctions before that of `day` that have a result: one may have been cancelled."""
+    return [
+        one
+        for one in market.timetable(day.date)
+        if not (one.auction.is_capacity or one.auction.is_day_ahead)
+        and one.gate_closure < day.gate_closure
+        and np.isfinite(knowledge.values(SeriesKey(one.auction.products[0].price_series), day.grid)).any()
+    ]
+
+
+def _past_prices(market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int) -> Floats:
+    prices = day_table(market, knowledge, day.auction.products[0].price_series, day.date, days, minutes)
+    prices[-1] = np.nan
+    return prices
+
+
+def _on_the_clock(market: Market, day: DeliveryDay, values: Floats, minutes: int) -> Floats:
+    grid = market.grid(day.date, day.date, minutes)
+    return _moved(values, day.grid, grid)[same_clock(grid, np.arange(0, 1440, minutes), day.terms.calendar)]
+
+
+def _moved(values: Floats, source: Grid, target: Grid) -> Floats:
+    fine = values.repeat(source.minutes // _FINEST_MINUTES, axis=-1)
+    first, after = ((edge - source.start) // (60 * _FINEST_MINUTES) for edge in (target.start, target.end))
+    return coarsened(fine[..., first:after], target.minutes // _FINEST_MINUTES)

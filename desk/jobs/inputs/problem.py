@@ -9,12 +9,12 @@ from adapters.files.trees import TreeFile, tree_from_json
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
-from desk.errors import DeskError, MissingDataError
+from desk.errors import DeskError
 from desk.intervals import utc
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.price_forecasts import next_day_prices, price_outlook
+from desk.jobs.inputs.price_forecasts import history_with_outlook, next_day_prices, price_outlook
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
@@ -82,12 +82,7 @@ def own_tree(
     config: Config, day: DeliveryDay, knowledge: Knowledge, regulates: bool = False
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
     """The tree of prices from the desk's history, and what it assumed."""
-    history = price_history(config, day, knowledge)
-    if history.price_forecast is None and np.isnan(history.prices.day_ahead).all():
-        raise MissingDataError(
-            f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
-            "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
-        )
+    history = replace(price_history(config, day, knowledge), outlook=price_outlook(config, day, knowledge))
     return price_tree(with_regulation_prices(history) if regulates else history, day.rules, config.scenarios)
 
 
@@ -103,11 +98,13 @@ def bid_problem(
     tree = tree_for_day(supplied_tree, day) if supplied_tree else None
     forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
-    assumptions, paths = (*forecasts.assumptions, *unpriced), None
+    assumptions = (*forecasts.assumptions, *unpriced)
+    history = (history_with_outlook if tree is None else price_history)(config, day, knowledge)
+    paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:
         if tree is None:
             tree, assumed = own_tree(config, day, knowledge, regulation_mw > 0)
-            assumptions, paths = assumptions + assumed, price_outlook(config, day, knowledge).paths
+            assumptions += assumed
         if forecasts.quantiles and tree.production is None:
             tree = replace(tree, production=sample_production(config, asset, day, forecasts))
     problem = BidProblem(
@@ -118,7 +115,7 @@ def bid_problem(
         settings=asset.settings,
         conditions=conditions_on(asset, day, day.grid, knowledge),
         tree=tree,
-        history=replace(price_history(config, day, knowledge), farm=forecasts.histories.get(asset.name)),
+        history=replace(history, farm=forecasts.histories.get(asset.name)),
         forecasts=forecasts.quantiles,
         point_forecasts=forecasts.points,
         correlation_hours=_correlation_hours(forecasts),
@@ -127,7 +124,7 @@ def bid_problem(
         auction=day.auction,
         regulation_mw=regulation_mw,
         price_paths=paths,
-        next_day_prices=None if paths is None else next_day_prices(config, day, knowledge),
+        next_day_prices=None if paths is None or asset.is_farm else next_day_prices(config, day, knowledge),
     )
     return problem, assumptions
 

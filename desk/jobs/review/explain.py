@@ -11,6 +11,7 @@ from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.inputs.long_history import with_long_history
 from desk.jobs.inputs.problem import bid_problem, solve
 from desk.store.knowledge import Knowledge
 from desk.store.offers import offer_in_force, offer_versions, steps_of
@@ -65,6 +66,7 @@ def _as_it_was(desk: Desk, offer: Offer) -> tuple[Config, Asset, Knowledge]:
     config = stored_config(offer)
     with desk.store.reading() as session:
         known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
+        known = with_long_history(session, config, known, offer.day)
     return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())
 
 

@@ -1,0 +1,91 @@
+"""Years of a series as [day, interval] on a clock of 24 hours, quickly enough to ask for every day."""
+
+from datetime import date, time, timedelta
+
+import numpy as np
+
+from desk.config.market import DeliveryDay, Market
+from desk.intervals import Grid, Ints, clock_minutes, days_between, local_moment, same_clock
+from desk.store.knowledge import Knowledge, Rows, SeriesKey
+from strategies.arrays import Floats
+
+_DECIMALS = 9  # the last digit of a mean must not depend on which other rows were loaded
+
+
+def day_table(
+    market: Market,
+    knowledge: Knowledge,
+    name: str,
+    last: date,
+    days: int,
+    minutes: int,
+    as_at: DeliveryDay | None = None,
+    *,
+    or_later: bool = False,
+) -> Floats:
+    """The `days` up to `last`. With `as_at`, each is as it was known at its own gate of that auction.
+
+    What came after its gate is then left out, unless `or_later`.
+    """
+    table, first = np.full((days, 1440 // minutes), np.nan), last - timedelta(days=days - 1)
+    rows = knowledge.series.get(SeriesKey(name))
+    if rows is None or not len(rows.starts):
+        return table
+    view = (minutes, None if as_at is None else as_at.auction.gate_minutes, or_later)
+
+    def place(since: date, values: Floats) -> None:
+        offset = (since - first).days
+        start, end = max(offset, 0), min(offset + len(values), days)
+        if start < end:
+            table[start:end] = values[start - offset : end - offset]
+
+    # Days that no later row touches look the same at every moment, so they are laid out once.
+    key = (view, market.timezone, market.eras[-1].terms.calendar)
+    if key not in rows.memo:
+        since, until = market.date_at(rows.span[0]), market.date_at(rows.span[1] - 1)
+        rows.memo[key] = since, _laid_out(market, rows, since, until, *view)
+    place(*rows.memo[key])
+    unknown = rows.known_at > knowledge.moment
+    if unknown.any() and (since := max(market.date_at(rows.starts[unknown.argmax()]), first)) <= last:
+        span = market.grid(since, last, minutes)
+        known = knowledge.rows(SeriesKey(name), span.start, span.end)
+        place(since, _laid_out(market, known, since, last, *view))
+    return table
+
+
+def _laid_out(
+    market: Market, rows: Rows, first: date, last: date, minutes: int, gate: int | None, or_later: bool
+) -> Floats:
+    window, places = clock_places(market, first, last, minutes)
+    in_time = rows
+    if gate is not None:
+        before, clock = timedelta(days=gate // 1440), time(*divmod(gate % 1440, 60))
+        days = days_between(first, last)
+        gates = np.array([local_moment(day + before, clock, market.timezone) for day in days])
+        midnights = window.start + places[:, 0] * window.seconds
+        own_day = np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)
+        in_time = rows[rows.known_at <= gates[own_day]]
+    values = in_time.mean_on(window)
+    if or_later and len(in_time.starts) < len(rows.starts) and np.isnan(values).any():
+        values = np.where(np.isnan(values), rows.mean_on(window), values)
+    return values[places].round(_DECIMALS)
+
+
+def clock_places(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
+    """Whole days, and as [day, interval] the place in them of each time on a clock of 24 hours."""
+    window, times, days = (
+        market.grid(first, last, minutes),
+        np.arange(0, 1440, minutes),
+        days_between(first, last),
+    )
+    grids = [market.grid(day, day, minutes) for day in days]
+    places = np.tile(np.arange(len(times)), (len(days), 1))
+    for row, grid in enumerate(grids):
+        if grid.count != len(times):
+            places[row] = same_clock(grid, times, market.day(days[row]).terms.calendar)
+    return window, places + np.array([[(grid.start - window.start) // grid.seconds] for grid in grids])
+
+
+def places_of(day: DeliveryDay) -> Ints:
+    """Of the day's intervals on a clock of 24 hours."""
+    return clock_minutes(day.grid, day.terms.calendar) // day.grid.minutes

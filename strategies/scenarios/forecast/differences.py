@@ -1,0 +1,67 @@
+"""Prices from others of the same day: a later auction's from an earlier one's, quarter-hours from hours."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.scenarios.forecast.days import coarsened, fading_mean, ramps, within_hours
+from strategies.scenarios.forecast.ridge import out_of_sample
+
+# Half-lives in days: of the three means of past differences, and of a day's weight in the regression.
+_LATEST, _RECENT, _LASTING, _MEMORY = 1.0, 10.0, 40.0, 40.0
+_PENALTY = 20.0
+_ORDINARY = 2.0  # mean differences; a spike beyond this must not set the coefficients
+_PRIOR = (0.9, 0.5, 0.3)  # of the first three terms; they are all that a desk without history has
+
+
+def refined_forecasts(
+    prices: Floats, base: Floats, others: Sequence[Floats], drivers: Sequence[Floats], days: int
+) -> Floats:
+    """The last `days` of `prices`, each forecast from that day's `base` without its own outcome.
+
+    `others` are further prices of the same days, and `drivers` holds what has moved since `base` was set.
+    All are [day, interval] for whole days, with NaN where unknown.
+    """
+    parts = base.shape[1] // 24
+    differences = prices - base
+    known = np.isfinite(differences)
+    size = max(float(np.abs(differences[known]).mean()), 1e-6) if known.any() else 1.0
+
+    def unusual(values: Floats) -> Floats:
+        """The recent differences already hold the usual part of everything."""
+        values = values - fading_mean(np.where(known, values, np.nan), _RECENT)
+        return np.where(np.isnan(values), 0.0, values)
+
+    tamed = 3 * size * np.arcsinh(differences / (3 * size))
+    latest, recent, lasting = (fading_mean(tamed, memory) for memory in (_LATEST, _RECENT, _LASTING))
+    steps = within_hours(base, parts)
+    line = unusual(ramps(base, parts) - steps)
+    shape = within_hours(recent, parts)
+    slope = np.abs(np.gradient(coarsened(np.nan_to_num(base), parts), axis=1)).repeat(parts, axis=1)
+    steep = np.log((slope + size) / (fading_mean(slope, _RECENT) + size))
+    mean = np.nan_to_num(base).mean(axis=1, keepdims=True)
+    terms = [
+        *(shape, line, recent - shape, latest - recent, within_hours(latest - recent, parts)),
+        *(lasting - recent, within_hours(lasting - recent, parts), shape * steep, unusual(steps)),
+        unusual(3 * size * np.arcsinh((base - mean) / (10 * size))),
+        *(part for other in others for part in _split(unusual(other - base), parts)),
+        *(size * _standard(part) for driver in drivers for part in _split(unusual(driver), parts)),
+    ]
+    table = np.nan_to_num(np.stack(terms, axis=-1), copy=False) / size
+    prior = np.pad(_PRIOR, (0, len(terms) - len(_PRIOR)))
+    targets = np.nan_to_num(differences) / size - table @ prior
+    weights = known * 0.5 ** (np.arange(len(base))[::-1, None] / _MEMORY) / parts
+    weights /= np.maximum(np.abs(targets) / _ORDINARY, 1)
+    found = out_of_sample(table, targets[..., None], weights, _PENALTY, days)[..., 0]
+    return base[-days:] + size * (table[-days:] @ prior + found)
+
+
+def _split(values: Floats, parts: int) -> list[Floats]:
+    """Between hours and within them, where there is any."""
+    inner = within_hours(values, parts)
+    return [one for one in (values - inner, inner) if np.abs(one).max() > 1e-6]
+
+
+def _standard(values: Floats) -> Floats:
+    return values / float(np.sqrt((values[values.any(axis=1)] ** 2).mean()))
