@@ -13,7 +13,7 @@ from strategies.assets.storage import Storage
 from strategies.profiles.trade import Trade, lots_above, lots_below
 
 _IMPACT_PIECES = 8
-_NOISE = 1e-4  # MWh; above that of single precision
+_NOISE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,13 +175,17 @@ def _thresholds(
     drawn: Floats, slopes: Floats, least: Floats, most: Floats, bounds: _Bounds, final_mwh: Floats | float
 ) -> Floats:
     """[interval, piece, ..., row]: after the interval, energy up to this level beats the piece's price."""
-    levels = np.empty(np.broadcast_shapes(slopes.shape, least[:, None].shape))
+    precision: type = np.float32 if least.ndim > 2 else np.float64  # outcomes are valued, and never sent
+    levels = np.empty(np.broadcast_shapes(slopes.shape, least[:, None].shape), dtype=precision)
     levels[:] = final_mwh
+    drawn, least, most, low, high = (
+        one.astype(precision) for one in (drawn, least, most, bounds.low_mwh, bounds.high_mwh)
+    )
     lengths = np.diff(drawn, axis=1)
     for k in reversed(range(len(slopes))):
         known = levels[: k + 1]
-        np.maximum(known, bounds.low_mwh[k], out=known)
-        np.minimum(known, bounds.high_mwh[k], out=known)
+        np.maximum(known, low[k], out=known)
+        np.minimum(known, high[k], out=known)
         used = drawn[k, 0] + sum(
             length * (slope > slopes[:k]) for length, slope in zip(lengths[k], slopes[k], strict=True)
         )

@@ -25,6 +25,7 @@ class _Step:
 
     mw: Floats  # [level]
     reach: NDArray[np.intp]  # [before, option]: the levels that the ramps allow
+    rise_mw: Floats  # [before, option]
     strain: Floats  # [before]: the penalty where they allow none, and the nearest stands in
     stopping: Floats  # [before]: the cost of a stop
     starting: Floats  # [level]: of a start
@@ -66,6 +67,7 @@ class ThermalProgram:
         return _Step(
             mw,
             reach,
+            mw[reach] - before_mw[:, None],
             BREACH_PER_MW * excess.min(axis=1),
             np.where(before_mw > last_mw + MW_NOISE, np.inf, unit.shut_down_cost),
             np.where(mw > limits.first_mw(k) + MW_NOISE, np.inf, unit.start_up_cost),
@@ -78,27 +80,44 @@ class ThermalProgram:
         hours = np.where(changed.any(axis=-1), (changed.argmax(axis=-1) + 1) * self.hours, np.inf)
         return self._end_value(mw[..., -1], hours)
 
-    def best(self, trade: Trade) -> Floats:
+    def best(self, trade: Trade, spare_ramps_mw: Floats | None = None) -> Floats:
+        """`spare_ramps_mw`, [up or down, ..., row, interval], is what reserve takes of the ramps."""
         shape = np.broadcast_shapes(trade.prices.shape, np.shape(trade.low_mw), np.shape(trade.high_mw))
         mw, cost = (np.expand_dims(one, tuple(range(1, len(shape)))) for one in (self._mw, self._cost))
         breach = _breach_mw(mw, trade.low_mw, trade.high_mw)
         gains = (trade.earnings(mw) - cost - BREACH_PER_MW * breach).reshape(len(mw), -1, shape[-1])
         gains = np.moveaxis(gains, -1, 0)
         rows = max(_CELLS_AT_ONCE // (self._mw.size * self.limits.min_up_intervals), 1)
-        parts = (gains[..., first : first + rows].copy() for first in range(0, gains.shape[-1], rows))
-        return np.vstack([self._schedules(self._values(part)) for part in parts]).reshape(shape)
+        parts = []
+        for first in range(0, gains.shape[-1], rows):
+            part = slice(first, first + rows)
+            spare = None if spare_ramps_mw is None else spare_ramps_mw.reshape(2, -1, shape[-1])[:, part]
+            strains = [self._strain(k, spare) for k in range(shape[-1])]
+            parts.append(self._schedules(self._values(gains[..., part].copy(), strains), strains))
+        return np.vstack(parts).reshape(shape)
 
-    def _values(self, gains: Floats) -> list[tuple[Floats, Floats]]:
+    def _strain(self, k: int, spare_mw: Floats | None) -> Floats:
+        """[before, option, row], where the last two may be 1: the penalty for staying on."""
+        step, limits = self._steps[k], self.limits
+        if spare_mw is None:
+            return step.strain[:, None, None]
+        up, down = np.maximum([[limits.ramp_up_mw[k]], [limits.ramp_down_mw[k]]] - spare_mw[..., k], 0.0)
+        return BREACH_PER_MW * _breach_mw(step.rise_mw[..., None], -down, up)
+
+    def _values(self, gains: Floats, strains: list[Floats]) -> list[tuple[Floats, Floats]]:
         """From each interval on, by the state that it ends in: on [wait, level, row], and off [wait, row]."""
         ups, downs = self.limits.min_up_intervals, self.limits.min_down_intervals
         on_hours, off_hours = (np.linspace(count, 1.0, count) * self.hours for count in (ups, downs))
         on = self._end_value(*np.broadcast_arrays(self._steps[-1].mw, on_hours[:, None]))[..., None]
         off = self._end_value(np.zeros(downs), off_hours)[:, None]
         values = []
-        for step, gain in zip(self._steps[::-1], gains[::-1], strict=True):
+        for step, gain, strain in zip(self._steps[::-1], gains[::-1], strains[::-1], strict=True):
             running, resting = on + gain[1 : len(step.mw) + 1], off + gain[0]
             values.append((running, resting))
-            staying = running[: max(ups - 1, 1), step.reach].max(axis=2) - step.strain[:, None]
+            ramped = running[: max(ups - 1, 1), step.reach]
+            staying = (
+                (ramped - strain).max(axis=2) if strain.shape[1] > 1 else ramped.max(axis=2) - strain[:, 0]
+            )
             on, off = (
                 np.concatenate([staying[:1], staying[: ups - 1]]),
                 np.vstack([resting[:1], resting[:-1]]),
@@ -107,14 +126,15 @@ class ThermalProgram:
             np.maximum(off[0], (running[-1] - step.starting[:, None]).max(axis=0), out=off[0])
         return values[::-1]
 
-    def _schedules(self, values: list[tuple[Floats, Floats]]) -> Floats:
+    def _schedules(self, values: list[tuple[Floats, Floats]], strains: list[Floats]) -> Floats:
         rows = np.arange(values[0][1].shape[-1])
         on, level, wait = np.full(len(rows), self.limits.initial_mw > 0), 0 * rows, 0 * rows
         output = np.empty((len(rows), len(values)))
         for k, (step, (running, resting)) in enumerate(zip(self._steps, values, strict=True)):
             left, reach = np.maximum(wait - 1, 0), step.reach[level].T
-            ramped, started = running[left * on, reach, rows], running[-1] - step.starting[:, None]
-            stays = np.where(on, ramped.max(axis=0) - step.strain[level], resting[left * ~on, rows])
+            strain = strains[k][level, :, rows % strains[k].shape[-1]].T
+            ramped, started = running[left * on, reach, rows] - strain, running[-1] - step.starting[:, None]
+            stays = np.where(on, ramped.max(axis=0), resting[left * ~on, rows])
             changes = np.where(on, resting[-1] - step.stopping[level], started.max(axis=0))
             change = (wait == 0) & (changes > stays)
             level = np.where(on, reach[ramped.argmax(axis=0), rows], started.argmax(axis=0))

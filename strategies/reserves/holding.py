@@ -14,6 +14,7 @@ from strategies.assets.thermal_limits import change_limits_mw, thermal_limits
 from strategies.market.ladders import Obligation
 
 ACTIVATION_HOURS = 0.25  # a thermal unit holds no more than it can ramp in this time
+_SHARE_EACH_WAY = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,8 @@ def _free(
     if isinstance(unit, Storage):
         charge, discharge = unit.power_limits_mw(availability_mw, intervals)
         whole = np.full(intervals, float(unit.capacity_mwh))
-        # Beside other units each direction has its own half, so that winning less never asks more of a store.
-        each = whole if alone else whole / 2
+        # Beside other units each direction has its own part, so that winning less never asks more of a store.
+        each = whole if alone else whole * _SHARE_EACH_WAY
         return {"up_mw": discharge, "down_mw": charge, "up_mwh": each, "down_mwh": each, "shared": whole}
     limits = thermal_limits(unit, ThermalState(unit.capacity_mw, np.inf), availability_mw, intervals, hours)
     up, down, _, _ = change_limits_mw(unit, ACTIVATION_HOURS)

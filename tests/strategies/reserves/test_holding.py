@@ -5,18 +5,10 @@ from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import CostBlock, ThermalUnit
-from strategies.market.auction import Auction
 from strategies.market.ladders import Obligation
 from strategies.reserves.holding import reserved
+from tests.strategies.reserves.auctions import AFRR, FCR
 
-FCR = Auction(
-    name="fcr", product="capacity", gate="D-1 08:00", results="D-1 08:30", symmetric=True,
-    storage_mw_per_mw=1.25, storage_mwh_per_mw=0.415,
-)  # fmt: skip
-AFRR = Auction(
-    name="afrr", product="capacity", gate="D-1 09:00", results="D-1 09:30", offered_as_energy=True,
-    storage_mwh_per_mw=1.0,
-)  # fmt: skip
 BATTERY = Storage(capacity_mwh=20, charge_mw=10, discharge_mw=10)
 UNIT = ThermalUnit(capacity_mw=100, min_mw=40, blocks=(CostBlock(60, 50),), ramp_up_mw_per_hour=120)
 
@@ -52,6 +44,6 @@ def test_an_outage_takes_from_the_latest_auction_first():
 def test_a_thermal_unit_takes_what_the_battery_cannot_up_to_its_ramp():
     plant = Plant("vpp", {"gas": UNIT, "b": BATTERY})
     holding = reserved(plant, [won(AFRR, 0, 8, 25, 50)], Conditions(), 1.0)
-    assert holding.by_unit["b"].up_mw.tolist() == [8, 10, 10]
-    assert holding.by_unit["gas"].up_mw.tolist() == [0, 15, 30]
-    assert holding.missing_mw["afrr-up"].tolist() == [0, 0, 10]
+    assert holding.by_unit["b"].up_mw.tolist() == [8, 9, 9]
+    assert holding.by_unit["gas"].up_mw.tolist() == [0, 16, 30]
+    assert holding.missing_mw["afrr-up"].tolist() == [0, 0, 11]

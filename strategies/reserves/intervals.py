@@ -1,0 +1,48 @@
+"""One day at several resolutions: reserve periods, hours and quarter-hours."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.market.ladders import Obligation
+from strategies.problem import BidProblem
+
+
+def resampled(values: Floats, count: int, merge: Callable[..., Floats] = np.mean) -> Floats:
+    """The same stretch of time in `count` intervals, on the last axis."""
+    if count >= values.shape[-1]:
+        return np.repeat(values, count // values.shape[-1], axis=-1)
+    return merge(values.reshape(*values.shape[:-1], count, -1), axis=-1)
+
+
+def by_interval(by_period: Floats, edges_hours: Sequence[float], count: int) -> Floats:
+    starts = np.arange(count) * edges_hours[-1] / count
+    return by_period[..., np.searchsorted(edges_hours, starts + 1e-9) - 1]
+
+
+def on_intervals(obligations: Sequence[Obligation], count: int) -> list[Obligation]:
+    return [replace(one, mw=resampled(one.mw, count, np.max)) for one in obligations]
+
+
+def unreserved(problem: BidProblem, hours: float) -> BidProblem:
+    """On intervals of this length, as if no capacity had been won."""
+    ratio, conditions = problem.rules.interval_hours / hours, problem.conditions
+    count = round(len(problem.labels) * ratio)
+    fuel, carbon, next_day = (
+        None if prices is None else resampled(prices, round(len(prices) * ratio))
+        for prices in (conditions.fuel_price, conditions.carbon_price, problem.next_day_prices)
+    )
+    availability = {name: resampled(mw, count, np.min) for name, mw in conditions.availability_mw.items()}
+    return replace(
+        problem,
+        rules=replace(problem.rules, interval_hours=hours),
+        labels=tuple(problem.labels[int(k / ratio)] for k in range(count)),
+        conditions=Conditions(availability, fuel, carbon),
+        next_day_prices=next_day,
+        held_mw=0.0,
+        tree=None,
+        price_paths=None,
+    )

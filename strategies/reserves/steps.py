@@ -1,0 +1,101 @@
+"""From what each further MW gives up, to the ladders of one auction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.market.ladders import Ladder
+from strategies.profiles.trade import lots_above
+from strategies.reserves.marginal_prices import MarginalPrices
+from strategies.reserves.problem import CapacityMarket
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One product in one period, with what holding each amount gives up, per hour."""
+
+    product: int
+    period: int
+    mw: Floats  # rising, from 0
+    given_up: Floats
+
+
+def step_costs(mw: Floats, given_up: Floats) -> Floats:
+    """Per MW, rising. Where later MW are cheaper, as after a start, they share the cost of the earlier."""
+    costs = np.zeros(len(mw) - 1)
+    for first in range(len(costs)):
+        chords = (given_up[first + 1 :] - given_up[first]) / (mw[first + 1 :] - mw[first])
+        costs[first:] = np.maximum(costs[first:], np.minimum.accumulate(chords[::-1])[::-1])
+    return costs
+
+
+def ladders_of(
+    market: CapacityMarket,
+    slots: list[Slot],
+    forecasts: list[MarginalPrices],
+    allows: Callable[[Floats], bool],
+) -> tuple[Ladder, ...]:
+    """Steps go in by expected margin, as long as all of them could be kept together.
+
+    `allows` takes MW by [product, period].
+    """
+    steps = []
+    for slot in slots:
+        prices, costs, chances = _terms(market, slot, forecasts[slot.product], len(slot.mw))
+        margins = np.minimum.accumulate(
+            chances * (paid(market, forecasts[slot.product], slot.period, prices) - costs)
+        )
+        for n in np.flatnonzero(prices <= market.rules.price_cap):
+            steps.append((-margins[n], slot.mw[n], slot.mw[n + 1], slot.product, slot.period))
+    most = np.zeros((len(forecasts), len(market.edges_hours) - 1))
+    _admit(sorted(steps), most, allows)
+    ladders = (
+        _ladder(
+            market, slot, forecasts[slot.product], int((slot.mw <= most[slot.product, slot.period]).sum())
+        )
+        for slot in slots
+    )
+    return tuple(ladder for ladder in ladders if ladder.mw)
+
+
+def paid(market: CapacityMarket, forecast: MarginalPrices, period: int, prices: Floats) -> Floats:
+    """Per MW and hour, for steps that win."""
+    return prices if market.auction.pricing == "pay-as-bid" else forecast.mean_if_won(period, prices)
+
+
+def _admit(steps: list[tuple], most_mw: Floats, allows: Callable[[Floats], bool]) -> None:
+    """As if one at a time, in order. Most runs of steps fit as a whole, so it halves them."""
+    trial, fitting = most_mw.copy(), []
+    for step in steps:
+        _, below_mw, mw, *slot = step
+        if trial[tuple(slot)] == below_mw:
+            trial[tuple(slot)] = mw
+            fitting.append(step)
+    if fitting and allows(trial):
+        most_mw[:] = trial
+    elif len(fitting) > 1:
+        _admit(fitting[: len(fitting) // 2], most_mw, allows)
+        _admit(fitting[len(fitting) // 2 :], most_mw, allows)
+
+
+def _terms(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> tuple[Floats, ...]:
+    """The price, cost and chance of each step between the slot's first `amounts`."""
+    rules, costs = market.rules, step_costs(slot.mw[:amounts], slot.given_up[:amounts])
+    asks = forecast.best_asks(slot.period, costs) if market.auction.pricing == "pay-as-bid" else costs
+    prices = np.round(lots_above(np.maximum(asks, max(rules.price_floor, rules.tick)), rules.tick), 9)
+    return prices, np.minimum(costs, prices), forecast.chance(slot.period, prices)
+
+
+def _ladder(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> Ladder:
+    prices, costs, chances = _terms(market, slot, forecast, amounts)
+    last = (np.diff(prices, append=np.inf) > 0) & (prices <= market.rules.price_cap)
+    return Ladder(
+        product=market.auction.products[slot.product].name,
+        period=slot.period,
+        prices=tuple(prices[last].tolist()),
+        mw=tuple(slot.mw[1:amounts][last].tolist()),
+        costs=tuple(costs[last].tolist()),
+        chances=tuple(chances[last].round(4).tolist()),
+    )
