@@ -89,7 +89,8 @@ class Canvas:
         step = max(round(len(labels) / fitting), 1)
         return {k * self.columns // len(labels): labels[k] for k in range(0, len(labels), step)}
 
-    def show(self, title: str, labels: dict[int, str], legend: str = "") -> None:
+    def show(self, title: str, labels: dict[int, str], legend: str = "", under: Sequence[str] = ()) -> None:
+        """Lines `under` the chart line up with its columns."""
         axis, names = ["─"] * self.columns, ""
         for column, label in labels.items():
             start = min(column, self.columns - len(label))
@@ -100,7 +101,7 @@ class Canvas:
             for label, cells in zip(self._labels[::-1], self._cells[::-1], strict=True)
         ]
         indent = " " * (self._margin + 1)
-        lines += [f"{indent}└{''.join(axis)}", f"{indent} {names}"]
+        lines += [f"{indent}└{''.join(axis)}", *(f"{indent} {line}" for line in (names, *under))]
         wide = len(indent + legend) >= line_width()
         lines += textwrap.wrap(legend, line_width(), initial_indent="" if wide else f"{indent} ")
         say_wrapped(title, "bold")

@@ -12,7 +12,7 @@ from adapters.atomic import write_atomically
 from desk import __version__
 from desk.reports.terminal import Table, format_cell, jsonable, warn
 
-Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide"]
+Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide", "heat"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Trace:
     low: Sequence[Any] = ()  # where a `range` starts, and the ends of the error bars of `points`
     high: Sequence[Any] = ()
     color: int | None = None  # a place in the palette; by default the trace's own
+    hidden: bool = False  # until its name is clicked
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Chart:
     note: str = ""
     wide: bool = False
     from_zero: bool = True
+    linked: bool = False  # it shows and hides a trace together with the view's other linked charts
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ function plotted(trace, index, chart) {
   const color = COLORS[(trace.color ?? index) % COLORS.length];
   const number = `,.${chart.decimals}f`;
   const base = { name: asText(trace.name), x: trace.x.map(asText), y: trace.y, yhoverformat: number };
+  if (trace.hidden) base.visible = "legendonly";
   const mode = trace.x.length > 1 ? "lines" : "markers";
   const line = (style) => ({ ...base, mode, line: { color, width: 2, ...style }, marker: { color } });
   const offsets = (ends) => ends.map((end, k) => (end === null ? null : Math.abs(end - trace.y[k])));
@@ -29,6 +30,11 @@ function plotted(trace, index, chart) {
       return {
         ...base, type: "bar", base: trace.low, y: offsets(trace.low), marker: { color: "#ccd8e4" },
         customdata: trace.y, hovertemplate: `%{base:${number}} to %{customdata:${number}}`,
+      };
+    case "heat":
+      return {
+        type: "heatmap", x: base.x, y: [base.name], z: [trace.y], coloraxis: "coloraxis", ygap: 1,
+        hovertemplate: `%{y}<br>%{x}: %{z:${number}}<extra></extra>`,
       };
     case "points":
       return {
@@ -63,8 +69,26 @@ function draw(element) {
   if (chart.x_type === "category") {
     layout.xaxis.range = [-0.5, new Set(chart.traces.flatMap((trace) => trace.x)).size - 0.5];
   }
+  if (chart.traces[0].mark === "heat") {
+    element.style.height = `${70 + 17 * chart.traces.length}px`;
+    Object.assign(layout, { showlegend: false, hovermode: "closest" });
+    layout.yaxis = { type: "category", autorange: "reversed", automargin: true, showgrid: false, dtick: 1 };
+    layout.coloraxis = { cmid: 0, colorscale: [[0, COLORS[1]], [0.5, "#f3f5f8"], [1, COLORS[0]]] };
+  }
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
   Plotly.newPlot(element, chart.traces.map((trace, index) => plotted(trace, index, chart)), layout, config);
+  if (chart.linked) link(element);
+}
+
+function link(element) {
+  element.classList.add("linked");
+  element.removeAllListeners("plotly_restyle");
+  element.on("plotly_restyle", () => {
+    const visible = (one) => one.data.map((trace) => trace.visible ?? true);
+    for (const other of element.closest("main").querySelectorAll(".linked")) {
+      if (String(visible(other)) !== String(visible(element))) Plotly.restyle(other, { visible: visible(element) });
+    }
+  });
 }
 
 const views = [...document.querySelectorAll("main")];
