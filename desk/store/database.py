@@ -1,6 +1,8 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
 import json
+import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, OperationalError
 from sqlmodel import Session
 
 from desk.errors import DeskError
@@ -18,6 +20,7 @@ from desk.store.schema import is_current, upgrade
 DEFAULT_FILE = "desk.db"
 LOCK_WAIT_SECONDS = 15.0
 _WRITE_LOCK = 0x6465736B
+_WAL_MENDED = ((3, 44, 6), (3, 50, 7), (3, 51, 3))  # on two older branches, and from the last on
 
 
 class StoreError(DeskError):
@@ -33,7 +36,7 @@ class Store:
         return Path(str(self.engine.url.database)) if self.engine.name == "sqlite" else None
 
     def reading(self) -> AbstractContextManager[Session]:
-        """A consistent snapshot."""
+        """A consistent snapshot. Keep it short, and never write inside it: a writer may wait for it."""
         return self._transaction(write=False)
 
     def writing(self) -> AbstractContextManager[Session]:
@@ -74,6 +77,9 @@ class Store:
 def _prepare_sqlite(connection: Any, _: object) -> None:
     connection.isolation_level = None  # transactions start where Store says, and cover DDL too
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute(
+        "PRAGMA cache_spill = OFF"
+    )  # or a long import would shut readers out before its commit
 
 
 def _create_engine(folder: Path, url: str | None) -> Engine:
@@ -103,17 +109,40 @@ def _create_engine(folder: Path, url: str | None) -> Engine:
         raise DeskError('PostgreSQL needs an extra. In the checkout: pip install ".[postgres]"') from None
 
 
+def has_wal_race(version: tuple[int, ...]) -> bool:
+    """Whether a checkpoint beside another connection's write can lose commits (sqlite.org/wal.html)."""
+    mended = any(version[:2] == since[:2] and version >= since for since in _WAL_MENDED)
+    return not mended and version < _WAL_MENDED[-1]
+
+
+def _choose_journal(store: Store) -> None:
+    """WAL lets reads and a write run side by side. With the older journal, they wait for each other."""
+    mode = "DELETE" if has_wal_race(sqlite3.sqlite_version_info) else "WAL"
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            with store.engine.connect() as connection:
+                connection.exec_driver_sql(f"PRAGMA journal_mode = {mode}")
+            return
+        except OperationalError as error:
+            if "lock" not in str(error.orig) or time.monotonic() > deadline:
+                raise
+        # Leaving WAL needs the file alone, so let go of it for another process that tries the same.
+        store.close()
+        time.sleep(0.05)
+
+
 def open_store(folder: Path, url: str | None = None) -> Store:
     store = Store(_create_engine(folder, url))
     try:
         with store.reading() as session:
             current = is_current(session.connection())
+        if store.sqlite_path:
+            with store._explaining_errors():
+                _choose_journal(store)
         if not current:
             with store.writing() as session:
                 upgrade(session.connection())
-        if store.sqlite_path:
-            with store._explaining_errors(), store.engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
     except BaseException:
         store.close()
         raise

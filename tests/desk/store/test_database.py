@@ -9,6 +9,8 @@ from sqlalchemy import text
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
+from desk.store.database import has_wal_race
+from desk.store.series import last_batch
 from desk.store.tables import Table
 from tests.desks import DAY, FARM, MARKET, fill, make_desk, put
 
@@ -68,3 +70,19 @@ def test_the_currency_cannot_change_under_stored_prices(tmp_path):
         put(desk, "day-ahead-price", 40)
     with pytest.raises(DeskError, match="are in EUR"):
         make_desk(tmp_path, MARKET + 'currency = "DKK"\n' + FARM)
+
+
+def test_the_releases_of_sqlite_with_the_wal_race():
+    racy = [(3, 40, 1), (3, 44, 5), (3, 45, 0), (3, 49, 9), (3, 50, 6), (3, 51, 0), (3, 51, 2)]
+    mended = [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 52, 0), (4, 0, 0)]
+    assert [version for version in racy + mended if has_wal_race(version)] == racy
+
+
+def test_wal_is_left_on_a_release_with_the_race_and_nothing_is_lost(tmp_path, monkeypatch):
+    for day, (version, mode) in enumerate([((3, 51, 3), "wal"), ((3, 51, 2), "delete")], 1):
+        monkeypatch.setattr(sqlite3, "sqlite_version_info", version)
+        with make_desk(tmp_path) as desk:
+            put(desk, "day-ahead-price", 40, DAY.replace(day=day))
+            with desk.store.reading() as session:
+                assert session.connection().exec_driver_sql("PRAGMA journal_mode").scalar() == mode
+                assert last_batch(session) == day
