@@ -33,6 +33,23 @@ _SOLAR = (("ods032", "ods087", 0, _NEW_SOLAR), ("ods209", "ods210", _NEW_SOLAR, 
 _RECENT_SECONDS = 7 * 86400
 _ISSUE_HOURS = {"dayahead11h": 11, "dayahead": 18}
 _PART = ("offshoreonshore", "region", "gridconnectiontype")
+# The new solar sets spell provinces anew, and have no rows for Flanders or Wallonia.
+_FLEMISH = {
+    "Antwerp": "Antwerpen",
+    "East-Flanders": "OostVlaanderen",
+    "Flemish-Brabant": "VlaamsBrabant",
+    "Limburg": "Limburg",
+    "West-Flanders": "WestVlaanderen",
+}
+_WALLOON = {
+    "Hainaut": "Hainaut",
+    "Liège": "Liege",
+    "Luxembourg": "Luxembourg",
+    "Namur": "Namur",
+    "Walloon-Brabant": "BrabantWallon",
+}
+_NEW_NAMES = _FLEMISH | _WALLOON | {"Brussels": "Brussel"}
+_PROVINCES = {"Flanders": [*_FLEMISH.values()], "Wallonia": [*_WALLOON.values()]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,19 +111,32 @@ class Elia:
         return prices
 
     def _power(self, query: Query) -> Iterator[TidySeries]:
-        region = self.region or ("Belgium" if self.technology == "solar" else None)
-        condition = ' and region = "{}"'.format(region.replace('"', "")) if region else ""
-        exports = [
-            [(start, row) for start, row in rows if self._is_wanted(row, region)]
-            for rows in self._exports(query, _SOLAR if self.technology == "solar" else _WIND, condition)
-        ]
+        exports = []
+        for era in _SOLAR if self.technology == "solar" else _WIND:
+            regions = self._regions(is_new_solar=era[2] == _NEW_SOLAR)
+            named = " or ".join('region = "{}"'.format(region.replace('"', "")) for region in regions)
+            condition = f" and ({named})" if len(regions) > 1 else f" and {named}" * len(regions)
+            for rows in self._exports(query, [era], condition):
+                exports.append(
+                    ([(start, row) for start, row in rows if self._is_wanted(row, regions)], regions)
+                )
         for name in self.series:
             if name != "imbalance-price":
-                totals = {start: mw for rows in exports for start, mw in self._totals(name, rows).items()}
+                totals = {
+                    start: mw for export in exports for start, mw in self._totals(name, *export).items()
+                }
                 yield self._stamped(tidy(name, totals, 15), query.now)
 
-    def _is_wanted(self, row: Record, region: str | None) -> bool:
-        if region and row["region"] != region:
+    def _regions(self, is_new_solar: bool) -> list[str]:
+        """The names under which one set has the region, given in either spelling; none for all of wind."""
+        if self.technology != "solar":
+            return [self.region] if self.region else []
+        region = self.region or "Belgium"
+        old = next((old for old, new in _NEW_NAMES.items() if new == region), region)
+        return _PROVINCES.get(old, [_NEW_NAMES.get(old, old)]) if is_new_solar else [old]
+
+    def _is_wanted(self, row: Record, regions: list[str]) -> bool:
+        if regions and row["region"] not in regions:
             return False
         if self.technology == "solar":
             return bool(row.get("gridconnectiontype", "Total") == "Total")
@@ -122,7 +152,7 @@ class Elia:
             [number(row[self.issue + end]) for end in ("confidence10", "forecast", "confidence90")]
         )
 
-    def _totals(self, name: str, rows: list[tuple[int, Record]]) -> dict[int, Any]:
+    def _totals(self, name: str, rows: list[tuple[int, Record]], regions: list[str]) -> dict[int, Any]:
         """Summed over regions and grids. An interval that lacks a part of its day's fleet is a gap."""
         parts: dict[int, dict[tuple[Any, ...], Any]] = defaultdict(dict)
         for start, row in rows:
@@ -130,7 +160,7 @@ class Elia:
                 parts[start][tuple(row.get(key) for key in _PART)] = self._mw(name, row)
         fleet: Counter[int] = Counter()
         for start, found in parts.items():
-            fleet[start // 86400] = max(fleet[start // 86400], len(found))
+            fleet[start // 86400] = max(fleet[start // 86400], len(found), len(regions))
         whole = {start: found for start, found in parts.items() if len(found) == fleet[start // 86400]}
         totals = {start: self.share * sum(found.values()) for start, found in whole.items()}
         return {start: mw for start, mw in totals.items() if np.isfinite(mw).all()}

@@ -1,4 +1,4 @@
-"""Energinet's Energi Data Service: Danish prices and area forecasts."""
+"""Energinet's Energi Data Service: Danish energy and capacity prices, and area forecasts."""
 
 import json
 import math
@@ -10,6 +10,8 @@ from typing import Any, Literal
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import (
+    DRIVERS,
+    Technology,
     check_area_total,
     expected_layout,
     issued_the_day_before,
@@ -33,6 +35,7 @@ class _Dataset:
     columns: dict[str, str]  # by series; a price's column ends in its currency
     since: int = 0
     until: int = 2**40
+    has_areas: bool = True
 
 
 _QUARTER_HOUR_AUCTION = seconds_of("2025-09-30T22:00")
@@ -62,31 +65,61 @@ _PRICES = (
         },
         until=seconds_of("2025-03-06T00:00"),
     ),
+    *(
+        _Dataset(
+            name,
+            "TimeUTC",
+            60,
+            {f"{reserve}-up-capacity-price": "UpPrice", f"{reserve}-down-capacity-price": "DownPrice"},
+        )
+        for reserve, name in (("afrr", "AfrrReservesNordic"), ("mfrr", "MfrrCapacityMarket"))
+    ),
+    _Dataset("FcrDK1", "HourUTC", 60, {"fcr-capacity-price": "FCRdk_"}, has_areas=False),
 )
+Name = Literal[
+    "day-ahead-price",
+    "imbalance-price",
+    "up-price",
+    "down-price",
+    "fcr-capacity-price",
+    "afrr-up-capacity-price",
+    "afrr-down-capacity-price",
+    "mfrr-up-capacity-price",
+    "mfrr-down-capacity-price",
+    "forecast",
+    "driver-wind",
+    "driver-solar",
+    "driver-load",
+]
 _FORECASTS = _Dataset("Forecasts_5Min", "Minutes5UTC", 5, {"forecast": "ForecastDayAhead"})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Energinet:
-    series: tuple[Literal["day-ahead-price", "imbalance-price", "up-price", "down-price", "forecast"], ...]
+    series: tuple[Name, ...]
     area: str | None = None
-    technologies: tuple[Literal["solar", "onshore-wind", "offshore-wind"], ...] = ()
+    technologies: tuple[Technology, ...] = ()
     share: float = 1.0
     base_url: str = "https://api.energidataservice.dk"
 
     def __post_init__(self) -> None:
         check_address(self.base_url, "base_url")
         check_area_total(self.series, self.technologies, self.share)
+        require(
+            "driver-load" not in self.series,
+            'No load forecast is known at Energinet. Get driver-load from adapter = "entsoe".',
+        )
 
     def check(self, zone: str | None) -> None:
         require(self.area or zone, 'area is missing, and [market] has no zone. Set area = "DK1" or the like.')
+        in_dk1 = (self.area or zone) == "DK1"
+        require(in_dk1 or "fcr-capacity-price" not in self.series, "fcr-capacity-price is for DK1 only.")
 
     def fetch(self, query: Query) -> Iterator[TidySeries]:
         self.check(query.zone)
         with expected_layout("Energinet"):
             yield from self._prices(query)
-            if "forecast" in self.series:
-                yield self._forecast(query)
+            yield from self._forecasts(query)
 
     def _prices(self, query: Query) -> Iterator[TidySeries]:
         currency = "DKK" if query.currency == "DKK" else "EUR"
@@ -100,22 +133,28 @@ class Energinet:
                 prices = {seconds_of(row[dataset.time_column]): number(row[column]) for row in records}
                 if dataset.minutes == 60:  # these sets hold cents in single precision
                     prices = {start: round(price, 2) for start, price in prices.items()}
-                found = within(tidy(name, prices, dataset.minutes, currency), query.start, covered_from[name])
-                found = found if dataset.minutes == 15 else _ending_by(found, covered_from[name])
+                minutes = 15 if any(start % 3600 for start in prices) else dataset.minutes
+                found = within(tidy(name, prices, minutes, currency), query.start, covered_from[name])
+                found = found if minutes == 15 else _ending_by(found, covered_from[name])
                 if len(found.starts):
                     covered_from[name] = int(found.starts[0])
                     yield found
 
-    def _forecast(self, query: Query) -> TidySeries:
-        kinds = {_FORECAST_TYPES[technology] for technology in self.technologies}
+    def _forecasts(self, query: Query) -> Iterator[TidySeries]:
+        names = [name for name in self.series if name == "forecast" or name in DRIVERS]
         parts: dict[int, dict[str, float]] = defaultdict(dict)
-        for row in self._records(query, _FORECASTS, ["ForecastType", "ForecastDayAhead"]):
+        for row in self._records(query, _FORECASTS, ["ForecastType", "ForecastDayAhead"]) if names else ():
             parts[seconds_of(row["Minutes5UTC"])][row["ForecastType"]] = number(row["ForecastDayAhead"])
-        mw = {
-            start: self.share * sum(by.get(k, math.nan) for k in sorted(kinds)) for start, by in parts.items()
-        }
-        # It comes out near 18:00, after the auction.
-        return issued_the_day_before(within(tidy("forecast", mw, 5), query.start, query.end), 18, query.now)
+        for name in names:
+            kinds = sorted({_FORECAST_TYPES[kind] for kind in DRIVERS.get(name, self.technologies)})
+            mw = {start: sum(by.get(kind, math.nan) for kind in kinds) for start, by in parts.items()}
+            if name in DRIVERS:  # years of them are read for each price forecast, and no price is finer
+                thirds = {start: [mw.get(start + k, math.nan) for k in (0, 300, 600)] for start in mw}
+                found = tidy(name, {start: sum(thirds[start]) / 3 for start in mw if start % 900 == 0}, 15)
+            else:
+                found = tidy(name, {start: self.share * one for start, one in mw.items()}, 5)
+            # It comes out near 18:00, after the day-ahead auction.
+            yield issued_the_day_before(within(found, query.start, query.end), 18, query.now)
 
     def _records(self, query: Query, dataset: _Dataset, columns: list[str]) -> list[dict[str, Any]]:
         """All days in one call, since the service allows about one call a minute for each dataset."""
@@ -125,8 +164,8 @@ class Energinet:
             "start": utc_text(start, "%Y-%m-%dT%H:%M"),
             "end": utc_text(end, "%Y-%m-%dT%H:%M"),
             "timezone": "UTC",
-            "filter": json.dumps({"PriceArea": [area]}),
-            "columns": ",".join([dataset.time_column, "PriceArea", *columns]),
+            **({"filter": json.dumps({"PriceArea": [area]})} if dataset.has_areas else {}),
+            "columns": ",".join([dataset.time_column, *["PriceArea"] * dataset.has_areas, *columns]),
             "sort": f"{dataset.time_column} asc",
             "limit": 0,
         }
@@ -141,7 +180,7 @@ class Energinet:
             records += page
             if not page or len(records) >= reply.get("total", 0):
                 break
-        return [row for row in records if row["PriceArea"] == area]
+        return [row for row in records if not dataset.has_areas or row["PriceArea"] == area]
 
 
 def _ending_by(hourly: TidySeries, end: int) -> TidySeries:

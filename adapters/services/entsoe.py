@@ -6,13 +6,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from adapters.errors import AdapterError
 from adapters.files.formats.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
 from adapters.series import TidySeries
 from adapters.services.http import check_address
-from adapters.services.records import check_area_total, issued_the_day_before, require, tidy, within
+from adapters.services.records import (
+    DRIVERS,
+    Technology,
+    check_area_total,
+    issued_the_day_before,
+    require,
+    summed,
+    within,
+)
 from adapters.services.secrets import redact, secret
 from adapters.services.source import Query
 from adapters.utc_text import utc_text
@@ -38,18 +44,43 @@ _AREAS = {
     "SE3": "10Y1001A1001A46L",
     "SE4": "10Y1001A1001A47J",
 }
-_DOCUMENTS = {
-    "A44": ("day-ahead-price",),
-    "A85": ("imbalance-price", "long-price", "short-price"),
-    "A84": ("up-price", "down-price"),
-    "A69": ("forecast",),
+# Germany has one bidding zone, four control areas, and one more code for its imbalance price.
+_GERMAN_CONTROL_AREAS = {
+    "50Hertz": "10YDE-VE-------2",
+    "Amprion": "10YDE-RWENET---I",
+    "TenneT-DE": "10YDE-EON------1",
+    "TransnetBW": "10YDE-ENBW-----N",
 }
+_GERMANY = "10Y1001A1001A83F"
+_GERMAN_CODES = (_AREAS["DE-LU"], _GERMANY, *_GERMAN_CONTROL_AREAS.values())
+_RESERVES = {"afrr": "A96", "mfrr": "A97"}
+# One request each: the document, the number of the intraday auction, and the series that it gives.
+_REQUESTS = (
+    ("A44", None, ("day-ahead-price",)),
+    *(("A44", number, (f"ida{number}-price",)) for number in (1, 2, 3)),
+    ("A85", None, ("imbalance-price", "long-price", "short-price")),
+    ("A84", None, ("up-price", "down-price")),
+    ("A69", None, ("forecast", *DRIVERS)),
+    ("A65", None, ("driver-load",)),
+)
 _SERIES_A_PAGE = 100
 _LAST_OFFSET = 4800
 _BAN_SECONDS = 600
 
 Name = Literal[
-    "day-ahead-price", "imbalance-price", "long-price", "short-price", "up-price", "down-price", "forecast"
+    "day-ahead-price",
+    "ida1-price",
+    "ida2-price",
+    "ida3-price",
+    "imbalance-price",
+    "long-price",
+    "short-price",
+    "up-price",
+    "down-price",
+    "forecast",
+    "driver-wind",
+    "driver-solar",
+    "driver-load",
 ]
 
 
@@ -57,7 +88,10 @@ Name = Literal[
 class Entsoe:
     series: tuple[Name, ...]
     area: str | None = None
-    technologies: tuple[Literal["solar", "onshore-wind", "offshore-wind"], ...] = ()
+    control_area: str | None = None
+    imbalance_area: str | None = None
+    reserve: Literal["mfrr", "afrr"] = "mfrr"
+    technologies: tuple[Technology, ...] = ()
     share: float = 1.0
     token_env: str = "ENTSOE_TOKEN"
     base_url: str = "https://web-api.tp.entsoe.eu/api"
@@ -67,37 +101,46 @@ class Entsoe:
         check_area_total(self.series, self.technologies, self.share)
 
     def check(self, zone: str | None) -> None:
-        self._area_code(zone)
+        for document in ("A44", "A84", "A85"):
+            self._area_code(document, zone)
 
     def fetch(self, query: Query) -> Iterator[TidySeries]:
-        for document, offered in _DOCUMENTS.items():
+        for document, intraday, offered in _REQUESTS:
             names = [name for name in self.series if name in offered]
-            # The limit is a year, but only prices are paged, and a year of the others is slow.
-            for start, end in query.spans(days=364 if document == "A44" else 31) if names else ():
-                curves = self._curves(document, replace(query, start=start, end=end))
+            # Only prices are paged. Of forecasts, more than a calendar month is refused.
+            for start, end in query.spans(days=364 if document == "A44" else 28) if names else ():
+                curves = self._curves(document, intraday, replace(query, start=start, end=end))
                 for name in names:
                     with suppress(NoEntsoeData):
-                        found = (
-                            self._forecast(curves, query.now)
-                            if document == "A69"
-                            else select_series(curves, name)
-                        )
-                        yield within(found, start, end)
+                        yield within(self._series(name, curves, query.now), start, end)
 
-    def _area_code(self, zone: str | None) -> str:
-        area = self.area or zone or ""
-        known = area in _AREAS or re.fullmatch(r"\d\d[YZ][\w-]{13}", area)
-        require(known, f"set area to an EIC code of 16 characters, or to one of {', '.join(_AREAS)}.")
-        return _AREAS.get(area, area)
+    def _area_code(self, document: str, zone: str | None) -> str:
+        own = {"A84": ("control_area", self.control_area), "A85": ("imbalance_area", self.imbalance_area)}
+        key, area = own.get(document, ("", None))
+        if area:
+            return _code_of(area, key)
+        code = _code_of(self.area or zone or "", "area")
+        if code not in _GERMAN_CODES:
+            return code
+        control_area = code if code in _GERMAN_CONTROL_AREAS.values() else _GERMAN_CONTROL_AREAS["50Hertz"]
+        return {"A44": _AREAS["DE-LU"], "A85": _GERMANY, "A84": control_area}.get(document, code)
 
-    def _curves(self, document: str, query: Query) -> list[Curve]:
-        area = self._area_code(query.zone)
-        parameters = {
-            "A44": {"in_Domain": area, "out_Domain": area, "contract_MarketAgreement.type": "A01"},
-            "A85": {"controlArea_Domain": area},
-            "A84": {"controlArea_Domain": area, "processType": "A16", "businessType": "A97"},
-            "A69": {"in_Domain": area, "processType": "A01"},
-        }[document] | {
+    def _subject(self, document: str, intraday: int | None, area: str) -> dict[str, str]:
+        if document == "A44":
+            auction = {"classificationSequence_AttributeInstanceComponent.position": str(intraday)}
+            kind = {"contract_MarketAgreement.type": "A07" if intraday else "A01"}
+            return {"in_Domain": area, "out_Domain": area} | kind | (auction if intraday else {})
+        if document == "A84":
+            # Without the product, further series fill Germany's idle quarter-hours with zeros.
+            product = {"Standard_MarketProduct": "A01"} if area in _GERMAN_CODES else {}
+            reserve = {"processType": "A16", "businessType": _RESERVES[self.reserve]}
+            return {"controlArea_Domain": area} | reserve | product
+        if document == "A85":
+            return {"controlArea_Domain": area}
+        return {"outBiddingZone_Domain" if document == "A65" else "in_Domain": area, "processType": "A01"}
+
+    def _curves(self, document: str, intraday: int | None, query: Query) -> list[Curve]:
+        parameters = self._subject(document, intraday, self._area_code(document, query.zone)) | {
             "documentType": document,
             "periodStart": utc_text(query.start, "%Y%m%d%H%M"),
             "periodEnd": utc_text(query.end, "%Y%m%d%H%M"),
@@ -121,25 +164,21 @@ class Entsoe:
                 return curves
         raise AdapterError("ENTSO-E's pages do not end. Ask for fewer days.")
 
-    def _forecast(self, curves: list[Curve], now: int) -> TidySeries:
-        """The sum of the technologies, wherever all of them are known."""
-        parts = [
-            select_series(curves, "forecast", kind.removesuffix("-wind"))
-            for kind in sorted(set(self.technologies))
-        ]
-        step = int(np.gcd.reduce(np.concatenate([part.minutes for part in parts])))
-        by_start = [
-            {
-                start + 60 * offset: mw
-                for start, minutes, mw in zip(
-                    part.starts.tolist(), part.minutes.tolist(), part.values, strict=True
-                )
-                for offset in range(0, minutes, step)
-            }
-            for part in parts
-        ]
-        totals = {
-            start: self.share * sum(part.get(start, np.nan) for part in by_start) for start in by_start[0]
-        }
-        # Operators must publish by 18:00, so it cannot be counted on at the auction.
-        return issued_the_day_before(tidy("forecast", totals, step), 18, now)
+    def _series(self, name: str, curves: list[Curve], now: int) -> TidySeries:
+        if name == "driver-load":  # due two hours before the day-ahead gate
+            return issued_the_day_before(select_series(curves, name), 10, now)
+        if name != "forecast" and name not in DRIVERS:
+            return select_series(curves, name)
+        kinds = sorted({kind.removesuffix("-wind") for kind in DRIVERS.get(name, self.technologies)})
+        if name in DRIVERS:  # a zone may have no offshore wind
+            kinds = [kind for kind in kinds if any(curve.label == kind for curve in curves)] or kinds
+        parts = [select_series(curves, "forecast", kind) for kind in kinds]
+        # Operators must publish by 18:00, so it cannot be counted on at the day-ahead auction.
+        return issued_the_day_before(summed(name, parts, 1.0 if name in DRIVERS else self.share), 18, now)
+
+
+def _code_of(area: str, key: str) -> str:
+    codes = _AREAS | _GERMAN_CONTROL_AREAS
+    known = area in codes or re.fullmatch(r"\d\d[YZ][\w-]{13}", area)
+    require(known, f"set {key} to an EIC code of 16 characters, or to one of {', '.join(codes)}.")
+    return codes.get(area, area)

@@ -19,6 +19,12 @@ from adapters.services.secrets import redact
 _PASSING_FAULTS = (408, 429, 500, 502, 503, 504)
 _LONGEST_RETRY_AFTER_SECONDS = 86400.0
 _EXPLANATION = re.compile(r'<text>([^<]+)</text>|"(?:reason|message|title)"\s*:\s*"([^"]+)"')
+_QUOTA = re.compile(r"\b(minutely|hourly|daily)\b.*\b(?:limit|quota)", re.IGNORECASE)
+_ADVICE = {
+    401: "Check the token.",
+    403: "Check the token.",
+    404: "Check the address (url or base_url). The dataset may have been renamed or withdrawn.",
+}
 
 
 class ServiceUnavailableError(AdapterError):
@@ -84,7 +90,7 @@ class Http:
         accept: Collection[int] = (),
         ban_seconds: float = 60.0,
     ) -> Reply:
-        """A reply of 2xx, or of a status in `accept`. A 429 that names no wait means `ban_seconds`."""
+        """A reply of 2xx, or of a status in `accept`. A 429 that hints at no wait means `ban_seconds`."""
         host, attempt = redact(urlsplit(url).netloc.rpartition("@")[2]), 0
         while True:
             attempt += 1
@@ -104,7 +110,10 @@ class Http:
                     raise _refusal(reply)
                 limited = reply.status == 429
                 fault = f"is {'limiting requests' if limited else 'failing'} (HTTP {reply.status})"
-                wait = (ban_seconds if limited else wait) if retry_after is None else retry_after
+                if limited and reply.content.strip():
+                    fault += f": {reply.explanation.removesuffix('.')}"
+                wait = _quota_seconds(reply) or ban_seconds if limited else wait
+                wait = wait if retry_after is None else retry_after
             if attempt >= self.attempts or wait > self.longest_wait_seconds:
                 raise ServiceUnavailableError(f"{host} {fault}. Try again in {wait:.0f} s or later.", wait)
             self.sleep(wait)
@@ -141,8 +150,16 @@ def retry_after_seconds(headers: httpx.Headers) -> float | None:
     return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER_SECONDS)
 
 
+def _quota_seconds(reply: Reply) -> float | None:
+    """Until the quota that the reply names is full again. A day's is taken to end at midnight UTC."""
+    named = _QUOTA.search(reply.explanation)
+    if named is None:
+        return None
+    return {"min": 60.0, "hou": 3600.0}.get(named[1][:3].lower(), max(-time.time() % 86400, 3600) + 60)
+
+
 def _refusal(reply: Reply) -> AdapterError:
-    advice = "Check the token." if reply.status in (401, 403) else "Check the source's keys."
+    advice = _ADVICE.get(reply.status, "Check the source's keys.")
     return AdapterError(
         f"{reply.host} refused the request (HTTP {reply.status}): {reply.explanation} {advice}"
     )

@@ -5,13 +5,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.series import TidySeries
+
+Technology = Literal["solar", "onshore-wind", "offshore-wind"]
+DRIVERS: dict[str, tuple[Technology, ...]] = {
+    "driver-solar": ("solar",),
+    "driver-wind": ("offshore-wind", "onshore-wind"),
+}
 
 
 def require(holds: object, message: str) -> None:
@@ -66,6 +72,23 @@ def tidy(name: str, values: Mapping[int, Any], minutes: int, currency: str | Non
     table = np.array([values[start] for start in starts.tolist()], dtype=float)
     known = np.isfinite(table).all(axis=1) if table.ndim == 2 else np.isfinite(table)
     return TidySeries(name, starts[known], np.full(known.sum(), minutes), table[known], currency=currency)
+
+
+def summed(name: str, parts: Sequence[TidySeries], share: float = 1.0) -> TidySeries:
+    """At the finest of their resolutions, wherever all of them are known."""
+    step = int(np.gcd.reduce(np.concatenate([part.minutes for part in parts])))
+    by_start = [
+        {
+            start + 60 * offset: mw
+            for start, minutes, mw in zip(
+                part.starts.tolist(), part.minutes.tolist(), part.values, strict=True
+            )
+            for offset in range(0, minutes, step)
+        }
+        for part in parts
+    ]
+    totals = {start: share * sum(part.get(start, np.nan) for part in by_start) for start in by_start[0]}
+    return tidy(name, totals, step)
 
 
 def within(series: TidySeries, start: int, end: int) -> TidySeries:

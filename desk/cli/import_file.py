@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -42,6 +42,12 @@ def import_file(
     where: file_options.Where = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
+    meter: Annotated[
+        Literal["register", "interval"] | None,
+        typer.Option(
+            "--meter", help="Whether production is a register that counts up, or each interval's own."
+        ),
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and store nothing.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Store values that look implausible too.")] = False,
     folder: options.DeskFolder = options.HERE,
@@ -66,6 +72,7 @@ def import_file(
         "where": tuple(where) if where else None,
         "sheet": sheet,
         "encoding": encoding,
+        "meter": meter,
     }
     with open_desk(folder) as desk:
         if any(name == "curve" for name, _ in wanted):

@@ -1,4 +1,4 @@
-"""ENTSO-E market documents, as XML or zipped: A44, A69, A84, A85 and acknowledgements.
+"""ENTSO-E market documents, as XML or zipped: A44, A65, A69, A84, A85 and acknowledgements.
 
 reply = parse_entsoe(content)
 prices = select_series(reply.curves, "day-ahead-price")
@@ -25,6 +25,7 @@ from adapters.series import TidySeries
 COUPLED_AUCTION = "sequence-1"
 _AMOUNTS = {
     "A44": "price.amount",
+    "A65": "quantity",
     "A69": "quantity",
     "A84": "activation_Price.amount",
     "A85": "imbalance_Price.amount",
@@ -117,7 +118,7 @@ def _curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
     fields = [*element, *root]
     area = next((field.text or "" for field in fields if field.tag.endswith("Domain.mRID")), "").strip()
     for field in element:
-        tag, unit = ("quantity_Measure", "MAW") if kind == "A69" else ("price_Measure", "MWH")
+        tag, unit = ("quantity_Measure", "MAW") if kind in ("A65", "A69") else ("price_Measure", "MWH")
         if field.tag.startswith(tag) and (field.text or "").strip() != unit:
             raise ValueError(f"the unit {field.text} is unknown")
     curve_type = _text(element, "curveType") or "A01"
@@ -138,6 +139,8 @@ def _meaning(element: Element, kind: str) -> tuple[str, str]:
         sequence = _text(element, "classificationSequence_AttributeInstanceComponent.position") or "1"
         day_ahead = _text(element, "contract_MarketAgreement.type") in ("", "A01")
         return "day-ahead-price" if day_ahead else "intraday-price", f"sequence-{sequence}"
+    if kind == "A65":
+        return "driver-load", ""
     if kind == "A69":
         plant = _text(element, "MktPSRType/psrType")
         return "forecast", _PLANTS.get(plant, plant)

@@ -112,3 +112,22 @@ def test_recorded_replies(server, shared):
         region="Namur",
     )
     assert values_of(pieces, "quantiles") == {at("2024-10-28T18:15Z"): [0, 0, 0]}
+
+
+@pytest.mark.parametrize(
+    ("region", "before", "after"), [("East-Flanders", 7, 2), ("OostVlaanderen", 7, 2), ("Flanders", 40, 15)]
+)
+def test_a_solar_region_goes_on_under_its_new_names(server, region, before, after):
+    old, new, partial = "2026-10-25T12:00+01:00", "2026-10-26T12:00+01:00", "2026-10-27T12:00+01:00"
+    provinces = ("Antwerpen", "OostVlaanderen", "Limburg", "VlaamsBrabant", "WestVlaanderen", "Namur")
+    datasets = {
+        "ods032": [record(old, 7, region="East-Flanders"), record(old, 40, region="Flanders")],
+        "ods209": [record(new, mw, region=name) for mw, name in enumerate(provinces, 1)]
+        + [record(partial, 1, region="Limburg")],
+    }
+    server.answer = lambda request: [
+        row for row in datasets[request.path.split("/")[3]] if f'"{row["region"]}"' in request.query["where"]
+    ]
+    asked = query("2026-10-24T22:00Z", "2026-10-27T23:00Z")
+    pieces = fetch(server, asked, "forecast", technology="solar", region=region)
+    assert values_of(pieces, "forecast") == {at(old): before, at(new): after}

@@ -97,3 +97,33 @@ def test_the_recorded_forecast_is_stamped_after_the_gate(server, shared):
     (forecast,) = fetch(server, asked, "forecast", technologies=("onshore-wind", "offshore-wind"), share=0.5)
     assert (len(forecast.starts), forecast.values[-1]) == (288, (935 + 1631) / 2)
     assert set(forecast.issued) == {at("2025-02-20T18:00+01:00")}
+
+
+def test_recorded_drivers_keep_the_days_energy(server, shared):
+    reply = json.loads((shared / "replies/energinet/Forecasts_5Min_DK1.json").read_text())
+    server.replies(reply)
+    wind, solar = fetch(
+        server, query("2025-02-20T23:00Z", "2025-02-21T23:00Z"), "driver-wind", "driver-solar"
+    )
+    day = [row for row in reply["records"] if row["Minutes5DK"].startswith("2025-02-21")]
+    for driver, word in ((wind, "Wind"), (solar, "Solar")):
+        mwh = sum(row["ForecastDayAhead"] for row in day if word in row["ForecastType"]) / 12
+        assert (len(driver.starts), driver.values.sum() / 4) == (96, pytest.approx(mwh))
+    assert len(server.requests) == 1
+
+
+def test_capacity_prices_are_the_areas_own(server):
+    hour = "2026-07-01T00:00:00"
+    serve(
+        server,
+        AfrrReservesNordic=[
+            record(TimeUTC=hour, UpPriceEUR=9, DownPriceEUR=2),
+            record(TimeUTC=hour, PriceArea="FI"),
+        ],
+        MfrrCapacityMarket=[record(TimeUTC=hour, UpPriceEUR=0.540001)],
+        FcrDK1=[{"HourUTC": hour, "FCRdk_EUR": 14.5}],
+    )
+    names = [f"{product}-capacity-price" for product in ("afrr-up", "afrr-down", "mfrr-up", "fcr")]
+    pieces = fetch(server, query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), *names)
+    assert [(one.name, *one.values) for one in pieces] == list(zip(names, (9, 2, 0.54, 14.5), strict=True))
+    assert len(server.requests) == 3 and "PriceArea" not in str(server.requests[-1].query)

@@ -115,3 +115,62 @@ def test_recorded_refusal_of_a_token(server, fetch, shared):
     server.replies((401, (shared / "replies/entsoe/error_unauthorized.html").read_bytes(), {}))
     with pytest.raises(AdapterError, match="Unauthorized.*Check the token"):
         fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price")
+
+
+def test_forecasts_are_asked_for_in_pieces_that_fit_into_february(server, fetch):
+    server.replies(NO_DATA.format("No matching data found"))
+    fetch(query("2026-02-01T00:00Z", "2026-04-01T00:00Z"), "driver-solar")
+    spans = [(one.query["periodStart"][4:8], one.query["periodEnd"][4:8]) for one in server.requests]
+    assert spans == [("0201", "0301"), ("0301", "0329"), ("0329", "0401")]
+
+
+@pytest.mark.parametrize(
+    ("area", "control_area"), [("DE-LU", "10YDE-VE-------2"), ("10YDE-EON------1", "10YDE-EON------1")]
+)
+def test_each_german_document_has_its_own_area(server, fetch, area, control_area):
+    server.replies(NO_DATA.format("No matching data found"))
+    asked = query("2026-07-01T00:00Z", "2026-07-02T00:00Z")
+    fetch(asked, "day-ahead-price", "imbalance-price", "up-price", area=area, reserve="afrr")
+    prices, imbalance, balancing = (request.query for request in server.requests)
+    assert (prices["in_Domain"], imbalance["controlArea_Domain"]) == ("10Y1001A1001A82H", "10Y1001A1001A83F")
+    sent = [balancing[key] for key in ("controlArea_Domain", "Standard_MarketProduct", "businessType")]
+    assert sent == [control_area, "A01", "A96"]
+
+
+def test_idle_german_quarter_hours_are_gaps(server, fetch, shared):
+    server.replies((shared / "replies/entsoe/a84_DE_afrr.xml").read_bytes())
+    (up,) = fetch(query("2026-01-05T00:00Z", "2026-01-06T00:00Z"), "up-price", area="DE-LU", reserve="afrr")
+    assert 0 < len(up.values) < 96 and up.values.all()
+
+
+def test_each_intraday_auction_is_asked_for_by_its_number(server, fetch):
+    kind, tag = "contract_MarketAgreement.type", "classificationSequence_AttributeInstanceComponent.position"
+
+    def answer(request):
+        extra = f"<{kind}>{request.query[kind]}</{kind}><{tag}>{request.query.get(tag, 1)}</{tag}>"
+        return document("A44", [day(at("2026-07-01T00:00Z"), request.query.get(tag, 50), extra=extra)])
+
+    server.answer = answer
+    pieces = fetch(
+        query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price", "ida1-price", "ida3-price"
+    )
+    assert {one.name: one.values[0] for one in pieces} == {
+        "day-ahead-price": 50,
+        "ida1-price": 1,
+        "ida3-price": 3,
+    }
+
+
+def test_drivers_are_the_whole_zones_with_their_own_issue_times(server, fetch):
+    start, kind = at("2026-06-30T22:00Z"), "<MktPSRType><psrType>{}</psrType></MktPSRType>".format
+    plants = [day(start, mw, "quantity", kind(code)) for mw, code in ((300, "B19"), (7, "B16"))]
+    server.replies(document("A69", plants), document("A65", [day(start, 2500, "quantity")]))
+    asked = query("2026-06-30T22:00Z", "2026-07-01T22:00Z")
+    names = ("forecast", "driver-wind", "driver-solar", "driver-load")
+    pieces = fetch(asked, *names, technologies=("onshore-wind",), share=0.1)
+    assert [(one.name, one.values[0]) for one in pieces] == list(zip(names, (30, 300, 7, 2500), strict=True))
+    assert [one.issued[0] for one in pieces[2:]] == [
+        at("2026-06-30T18:00+02:00"),
+        at("2026-06-30T10:00+02:00"),
+    ]
+    assert server.requests[1].query["outBiddingZone_Domain"] == "10YDK-1--------W"

@@ -88,3 +88,19 @@ def test_tokens_stay_out_of_logs_and_errors(server, monkeypatch, caplog):
     assert server.requests[0].query["key"] == "invented/hush+1"
     assert "key=***" in caplog.text
     assert "hush" not in caplog.text + str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("quota", "least", "most"), [("Minutely", 60, 60), ("Hourly", 3600, 3600), ("Daily", 3660, 86460)]
+)
+def test_a_spent_quota_is_named_and_waited_for(server, quota, least, most):
+    server.replies((429, {"error": True, "reason": f"{quota} API request limit exceeded."}, {}))
+    with pytest.raises(ServiceUnavailableError, match=f"{quota} API request limit") as raised:
+        Http().get(server.url, ban_seconds=10)
+    assert least <= raised.value.retry_after <= most
+
+
+def test_not_found_points_to_the_address(server):
+    server.replies((404, "", {}))
+    with pytest.raises(AdapterError, match="Check the address.*dataset"):
+        Http().get(server.url)
