@@ -37,6 +37,10 @@ class Plant:
         return {name: unit for name, unit in self.units.items() if isinstance(unit, unit_type)}
 
     @property
+    def is_lone_storage(self) -> bool:
+        return len(self.units) == len(self.of_type(Storage)) == 1
+
+    @property
     def max_mw(self) -> float:
         total = sum(u.discharge_mw if isinstance(u, Storage) else u.capacity_mw for u in self.units.values())
         return min(total, self.grid_limit_mw or total)

@@ -11,6 +11,8 @@ from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, Rows, Variables
 
+_TANGENTS = 24  # on either side
+
 
 @dataclass(frozen=True, eq=False)
 class DayAheadOffer:
@@ -30,15 +32,48 @@ def add_rising_with_price(model: Model, mw: Expression, prices: Floats, axis: in
 
 
 def add_day_ahead_curve(
-    model: Model, tree: ScenarioTree, rules: MarketRules, low_mw: ArrayLike, high_mw: ArrayLike
+    model: Model,
+    tree: ScenarioTree,
+    rules: MarketRules,
+    low_mw: ArrayLike,
+    high_mw: ArrayLike,
+    *,
+    held_mw: Floats | float = 0.0,
+    impact: float = 0.0,
+    flat: bool = False,
 ) -> DayAheadOffer:
-    """The limits are numbers or [interval]."""
+    """The limits are numbers or [interval], and are those of the whole position.
+
+    `held_mw` counts at the mean price; the fee and the price `impact` fall on what is traded beyond it.
+    A `flat` curve has one quantity for all prices, so its `mw` is [1, interval].
+    """
     prices = tree.day_ahead_prices
-    mw = model.variables(prices.shape, low_mw, high_mw)
-    traded: Expression = mw
-    if rules.trade_fee_per_mwh and np.min(np.asarray(low_mw)) < 0:
-        bought = model.variables(prices.shape, upper=np.maximum(-np.asarray(low_mw), 0))
-        model.add(bought >= -mw)
-        traded = mw + 2 * bought
-    revenue = (mw * prices - traded * rules.trade_fee_per_mwh).sum(axis=-1) * rules.interval_hours
-    return DayAheadOffer(mw, revenue, add_rising_with_price(model, mw, prices, axis=0))
+    mw = model.variables(prices[:1].shape if flat else prices.shape, low_mw, high_mw)
+    room = (np.maximum(np.subtract(high_mw, held_mw), 0), np.maximum(np.subtract(held_mw, low_mw), 0))
+    traded = mw - held_mw
+    per_hour = traded * prices + held_mw * (tree.day_ahead_probabilities @ prices)
+    per_hour -= _add_trading_cost(model, traded, room, rules.trade_fee_per_mwh, impact)
+    revenue = per_hour.sum(axis=-1) * rules.interval_hours
+    return DayAheadOffer(mw, revenue, add_rising_with_price(model, mw, prices[: mw.shape[0]], axis=0))
+
+
+def _add_trading_cost(
+    model: Model, traded: Expression, room_mw: tuple[Floats, Floats], fee: float, impact: float
+) -> Expression:
+    """`fee * |traded| + impact * traded ** 2` per hour. `room_mw` is the most to sell, and to buy.
+
+    The square is made of tangents, so it is never too high, and a bound on profit stays a bound.
+    """
+    if not impact:
+        if not (fee and room_mw[1].any()):
+            return traded * fee
+        bought = model.variables(traded.shape, upper=room_mw[1])
+        model.add(bought >= -traded)
+        return (traded + 2 * bought) * fee
+    points = np.arange(_TANGENTS + 1) / _TANGENTS
+    widths = np.where(points % 1 == 0, 0.5, 1.0) / _TANGENTS
+    sides = [np.asarray(room)[..., None] for room in room_mw]
+    sold, bought = (model.variables((*traded.shape, len(points)), upper=room * widths) for room in sides)
+    model.add(traded == (sold - bought).sum(axis=-1))
+    slopes = [fee + 2 * impact * room * points for room in sides]
+    return (sold * slopes[0] + bought * slopes[1]).sum(axis=-1)

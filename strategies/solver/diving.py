@@ -47,14 +47,18 @@ class Choices:
 def dive(program: Program, choices: Choices, held: Indices, deadline: Deadline) -> bool:
     """Fixes every binary of a solved program, which holds the model's columns `held`. False at a dead end."""
     everything = np.zeros(max(choices.variable_count, held[-1] + 1))
+    stale = True
     for group in choices.by_interval(held):
-        everything[held] = values = program.values()
-        columns, wanted = np.searchsorted(held, choices.columns[group]), choices.rounded(everything)[group]
+        if stale:
+            everything[held] = values = program.values()
+            rounded = choices.rounded(everything)
+        columns, wanted = np.searchsorted(held, choices.columns[group]), rounded[group]
         settled = np.abs(values[columns] - wanted) < WHOLE
         program.fix(columns[settled], wanted[settled])
-        if not _fix_feasibly(program, columns[~settled], wanted[~settled], deadline):
+        stale = not settled.all()
+        if stale and not _fix_feasibly(program, columns[~settled], wanted[~settled], deadline):
             return False
-    return True
+    return program.solve(deadline) > -np.inf
 
 
 def _fix_feasibly(program: Program, columns: Indices, wanted: Floats, deadline: Deadline) -> bool:

@@ -94,6 +94,13 @@ class Model:
         """Let these integers, or all of them, take any value between their limits."""
         self.integer[slice(None) if variables is None else variables.columns] = False
 
+    def most(self, expression: Expression) -> Floats:
+        """No element can be higher, by the variables' limits alone."""
+        matrix = expression.matrix.copy()
+        matrix.eliminate_zeros()
+        matrix.data *= np.where(matrix.data > 0, self.upper[matrix.indices], self.lower[matrix.indices])
+        return np.asarray(matrix.sum(axis=1).reshape(expression.shape) + expression.constant)
+
     def integers(self) -> Variables:
         return Variables(np.flatnonzero(self.integer), self.variable_count)
 

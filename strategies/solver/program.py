@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
-from strategies.errors import StrategyError, TimeLimitError, require
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, require
 from strategies.solver.expression import Expression, widened
 from strategies.solver.model import Model
 from strategies.solver.quiet import standard_output_to_standard_error
@@ -61,6 +61,12 @@ class Arrays:
 
     def with_gains(self, gains: Floats) -> "Arrays":
         return replace(self, gains=gains)
+
+    def tidied(self, values: Floats, integers: Indices) -> Floats:
+        """Without the solver's noise."""
+        values = np.clip(values, self.lower, self.upper)
+        values[integers] = np.rint(values[integers])
+        return values
 
 
 def _check(status: Any) -> None:
@@ -177,3 +183,12 @@ def solve_mixed(
     if highs.getModelStatus() in _NOTHING_BETTER:
         return None, -np.inf if start is None else np.inf
     return (np.array(solution.col_value), bound) if solution.value_valid else (None, np.inf)
+
+
+def first_mixed_plan(arrays: Arrays, integers: Indices, deadline: Deadline) -> Floats:
+    values, bound = solve_mixed(arrays, integers, None, deadline, nodes=10**6, gap=0.01)
+    if bound == -np.inf:
+        raise InfeasibleError("No plan meets every limit.")
+    if values is None:
+        raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
+    return values

@@ -1,21 +1,24 @@
-"""The day-ahead bids of the three strategies."""
+"""The bids of the three strategies, in any energy auction."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from strategies.assets.storage import Storage
+from strategies.market.curves import OfferCurve
+from strategies.play_through import play_through, sold_at
 from strategies.problem import Bid, BidProblem
 from strategies.solver import Deadline
-from strategies.vpp.day import Day
-from strategies.vpp.offering.curves import curves_of
-from strategies.vpp.offering.estimate import estimate, replay_seconds
-from strategies.vpp.offering.model import Participation
-from strategies.vpp.offering.plan import Plan
-from strategies.vpp.policy import policy_of
+from strategies.vpp.day import PlantDay
+from strategies.vpp.offering.curves import curves_of, deliverable_curves
+from strategies.vpp.offering.estimate import Replays, replay_seconds, settle_followed
+from strategies.vpp.offering.model import build_schedules
+from strategies.vpp.policy import Participation, policy_of
 from strategies.vpp.search.planning import Outcome, Planner
+from strategies.vpp.search.whole import solve_whole
 
-_GRACE_SECONDS = 0.8  # over the limit, rather than end without a plan or an estimate
+_GRACE_SECONDS = 0.8  # over the limit, rather than end with a crude plan or estimate
 
 
 def passive(problem: BidProblem) -> Bid:
@@ -30,71 +33,112 @@ def active(problem: BidProblem) -> Bid:
 
 def active_passive(problem: BidProblem) -> Bid:
     """Chooses between the two in each interval, once the day-ahead prices are known: Mazzi (7.32)."""
-    return _bid(problem, "active-passive")
+    return _bid(problem, "active-passive" if problem.regulation_mw > 0 else "passive")
 
 
 def _bid(problem: BidProblem, participation: Participation) -> Bid:
     seconds = problem.settings.time_limit_seconds
-    last_call, day = Deadline(seconds + _GRACE_SECONDS), Day.of(problem)
+    last_call, day = Deadline(seconds + _GRACE_SECONDS), PlantDay.of(problem)
+    deadline, curves, fixed = Deadline(seconds - replay_seconds(day)), None, None
+    if day.is_lone_storage and problem.open_ended:
+        scheduled = day.on_price_paths() if day.final_mwh else day
+        fixed, bound = solve_whole(build_schedules(scheduled), Deadline(np.inf))  # a matter of milliseconds
+        curves = deliverable_curves(scheduled, fixed)
+        if not day.deviates_by_choice and (participation == "passive" or not problem.regulation_mw):
+            return _followed_bid(day.on_price_paths(), Outcome(fixed, bound), curves)
     with ThreadPoolExecutor(max(problem.workers, 1)) as pool:
-        planner = Planner(day, pool, Deadline(seconds - replay_seconds(day)), last_call)
-        both = participation == "active-passive"
-        outcome = planner.active_passive() if both else planner.pure(participation)
+        sold_mw = None if fixed is None else fixed.sold_mw[: len(day.tree.day_ahead_prices)]
+        outcome = Planner(day, pool, deadline, last_call, sold_mw).best(participation)
+    curves = curves or curves_of(day, outcome.plan, firm=participation == "active")
+    return _replayed_bid(day, outcome, curves, participation, last_call)
 
-    plan = outcome.plan
-    curves = curves_of(day, plan, firm=participation == "active")
-    speculative = problem.rules.imbalance == "single" and not day.limits_speculation
-    policy = policy_of(day.tree.day_ahead_prices, plan.active, speculative=speculative)
-    expected, played = estimate(day, plan, curves, policy, participation, last_call)
+
+def _followed_bid(day: PlantDay, outcome: Outcome, curves: tuple[OfferCurve, ...]) -> Bid:
+    sold_mw = sold_at(day.problem, curves, day.tree.day_ahead_prices)
+    expected, gain = play_through(day.problem, sold_mw, partial(settle_followed, day))
+    return Bid(
+        curves=curves,
+        objective=outcome.plan.mean,
+        bound=max(outcome.bound, outcome.plan.mean),
+        expected=expected,
+        expected_gain=gain,
+        reasons=_storage_reasons(day),
+        assumptions=_assumptions(day, outcome),
+        active_probability=np.zeros(day.tree.intervals),
+        policy=policy_of(expected.day_ahead_prices[None], np.zeros((1, len(curves))), speculative=False),
+        model_cvar=outcome.plan.cvar,
+    )
+
+
+def _replayed_bid(
+    day: PlantDay,
+    outcome: Outcome,
+    curves: tuple[OfferCurve, ...],
+    participation: Participation,
+    deadline: Deadline,
+) -> Bid:
+    plan, tree = outcome.plan, day.tree
+    policy = policy_of(tree.day_ahead_prices, plan.active, speculative=day.settings.central_interval == 1)
+    replays = Replays(day, plan, policy, participation, deadline)
+    sold_mw = sold_at(day.problem, curves, tree.day_ahead_prices)
+    expected, gain = play_through(day.problem, sold_mw, replays.settle)
+    active_probability = np.minimum(tree.day_ahead_probabilities @ plan.active, 1.0)
     return Bid(
         curves=curves,
         objective=plan.mean,
         bound=max(outcome.bound, plan.mean),
         expected=expected,
-        reasons=_reasons(day, plan, participation, played),
+        expected_gain=gain,
+        reasons=_storage_reasons(day) + _reasons(day, replays, float(active_probability.sum()) * day.hours),
         assumptions=_assumptions(day, outcome),
-        active_probability=np.minimum(day.tree.day_ahead_probabilities @ plan.active, 1.0),
+        active_probability=active_probability,
         policy=policy,
         model_cvar=plan.cvar,
     )
 
 
-def _reasons(day: Day, plan: Plan, participation: Participation, played: int) -> tuple[str, ...]:
+def _storage_reasons(day: PlantDay) -> tuple[str, ...]:
+    if not (day.is_lone_storage and day.problem.open_ended):
+        return ()
+    reasons = ["Whatever the prices, the volumes accepted fit the store."]
+    if day.final_mwh:
+        reasons.append("To end at final_mwh they must all be accepted, so they carry no price limit.")
+    if day.held_mw.any() and not next(iter(day.stores.values())).allows(day.held_mw):
+        reasons.append("The position held cannot be delivered. This order mends it.")
+    return tuple(reasons)
+
+
+def _reasons(day: PlantDay, replays: Replays, active_hours: float) -> tuple[str, ...]:
     reasons = []
-    if participation == "active-passive":
-        hours = (day.tree.day_ahead_probabilities @ plan.active).sum() * day.problem.rules.interval_hours
-        reasons.append(
-            f"The plant expects to offer regulation for {hours:.1f} hours; in the rest it may deviate."
-        )
-    if day.limits_speculation and participation != "active":
+    if replays.participation == "active-passive":
+        reasons.append(f"The plant expects to offer regulation for {active_hours:.1f} hours.")
+    if day.limits_speculation and day.weather.available_mw and replays.participation != "active":
         reasons.append(
             "Under a single price the plan deviates only as far as wind and sun stray from the central "
-            f"{day.problem.settings.central_interval:.0%} of their forecast. central_interval = 1 lifts this."
+            f"{day.settings.central_interval:.0%} of their forecast. central_interval = 1 lifts this."
         )
     reasons.append(
-        f"Expected profit allows for not seeing the future, as measured by operating {played} of the "
-        f"{np.count_nonzero(day.probabilities)} scenarios."
+        "Expected profit allows for not seeing the future, as measured by operating "
+        f"{len(replays.sample)} of the {replays.leaf_count} scenarios."
     )
     return tuple(reasons)
 
 
-def _assumptions(day: Day, outcome: Outcome) -> tuple[str, ...]:
-    notes = []
-    if outcome.plan.in_corridors and day.problem.settings.risk_weight:
+def _assumptions(day: PlantDay, outcome: Outcome) -> tuple[str, ...]:
+    notes = [outcome.note] if outcome.note else []
+    if outcome.plan.in_corridors and day.settings.risk_weight:
         notes.append(
             "The tree is too large to weigh risk in this time. Raise the time limit, or use fewer scenarios."
-        )
-    if outcome.cut_short:
-        notes.append(
-            "Time ran out before the modes were mixed, so this is a pure strategy. Raise the time limit."
         )
     for name, unit in day.problem.plant.of_type(Storage).items():
         if unit.final_mwh is None and unit.final_value_per_mwh is None:
             notes.append(
                 f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing."
             )
-        elif unit.final_mwh is not None and abs(day.final_mwh[name] - unit.final_mwh) > 1e-6:
-            notes.append(
-                f"'{name}' cannot reach its final_mwh on this day, and aims for {day.final_mwh[name]:g} MWh."
-            )
+        elif unit.final_mwh is not None:
+            nearest = day.stores[name].nearest_final(unit.final_mwh)
+            if abs(nearest - unit.final_mwh) > 1e-6:
+                notes.append(
+                    f"'{name}' cannot reach its final_mwh on this day, and aims for {nearest:g} MWh."
+                )
     return tuple(notes)

@@ -1,48 +1,66 @@
-"""A bid problem with what follows from it: the weather, the limits of the offer and the final levels."""
+"""A plant's day: the weather, the limits of its storage and of its offer, and the final levels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
+from strategies.assets.storage_limits import MWH_NOISE, StorageLimits
 from strategies.assets.thermal import ThermalUnit
-from strategies.assets.thermal_limits import usable_mw
-from strategies.errors import InfeasibleError, InvalidInputError
+from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.constraints.deviation import has_band
+from strategies.constraints.grid_limit import connection_mw
+from strategies.day import Day, tree_of
+from strategies.errors import InfeasibleError
+from strategies.outlook import Outlook, tree_outlook
 from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Model
-from strategies.vpp.units import Units, Weather, weather_of
+from strategies.vpp.units import Shapes, Units, Weather, add_units, limits_of_storage, weather_of
+
+_LONGEST_LOT_HOURS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
-    problem: BidProblem
-    tree: ScenarioTree
+class PlantDay(Day):
     weather: Weather
-    low_mw: Floats  # [interval]; the most that may be bought, negative
-    high_mw: Floats
+    stores: Mapping[str, StorageLimits]
     final_mwh: Mapping[str, float]  # by storage unit that has a final level
 
     @classmethod
-    def of(cls, problem: BidProblem) -> "Day":
-        if (tree := problem.tree) is None:
-            raise InvalidInputError("A virtual power plant or battery needs a scenario tree to bid.")
-        stores = problem.plant.of_type(Storage).items()
+    def of(cls, problem: BidProblem) -> "PlantDay":
+        tree, plant, conditions = tree_of(problem), problem.plant, problem.conditions
+        stores = limits_of_storage(
+            plant, problem.state, conditions, tree.intervals, problem.rules.interval_hours
+        )
         final_mwh = {
-            name: _reachable_mwh(problem, name, unit, unit.final_mwh)
-            for name, unit in stores
-            if unit.final_mwh is not None
+            name: _final_mwh(problem, name, store, wanted)
+            for name, store in stores.items()
+            if (wanted := store.unit.final_mwh) is not None
         }
-        weather = weather_of(problem.plant, tree, problem.conditions)
-        return cls(problem, tree, weather, *_offer_limits_mw(problem), final_mwh)
+        return cls(problem, tree, weather_of(plant, tree, conditions), stores, final_mwh)
 
-    @property
-    def probabilities(self) -> Floats:
+    def on_price_paths(self) -> "PlantDay":
+        """With a branch for every price path, where there are any. They share the first branch's spreads."""
+        tree, paths = self.tree, self.problem.price_paths
+        if paths is None:
+            return self
+        chances = np.tile(tree.balancing_probabilities[0], (len(paths), 1))
+        balancing = paths[:, None] + tree.balancing_prices[0] - tree.day_ahead_prices[0]
+        equal = np.full(len(paths), 1 / len(paths))
+        return replace(self, tree=ScenarioTree(equal, paths, chances, balancing, tree.production))
+
+    @cached_property
+    def outlook(self) -> Outlook:
         """[i, j, w]."""
-        return self.tree.branch_probabilities[:, :, None] * self.weather.probabilities
+        return tree_outlook(self.tree, self.rules, self.weather.probabilities)
+
+    @cached_property
+    def held_mw(self) -> Floats:
+        return np.zeros(self.tree.intervals) + self.problem.held_mw
 
     @property
     def span_mw(self) -> float:
@@ -50,44 +68,67 @@ class Day:
         return self.problem.plant.max_mw - self.problem.plant.min_mw
 
     @property
-    def limits_speculation(self) -> bool:
-        return self.problem.rules.imbalance == "single" and self.problem.settings.central_interval < 1
+    def is_lone_storage(self) -> bool:
+        return self.problem.plant.is_lone_storage
 
-    def fix_final_levels(self, model: Model, units: Units) -> None:
+    @property
+    def limits_speculation(self) -> bool:
+        return self.rules.imbalance == "single" and self.settings.central_interval < 1
+
+    @property
+    def deviates_by_choice(self) -> bool:
+        return self.settings.central_interval == 1 or has_band(self.rules)
+
+    @cached_property
+    def thermal(self) -> Mapping[str, ThermalLimits]:
+        available, reserved = self.conditions.availability_mw, self.conditions.reserved
+        states, count = self.problem.state.thermal, self.tree.intervals
+        return {
+            name: thermal_limits(
+                unit, states[name], available.get(name), count, self.hours, reserved.get(name)
+            )
+            for name, unit in self.problem.plant.of_type(ThermalUnit).items()
+        }
+
+    @cached_property
+    def connection_mw(self) -> tuple[Floats, Floats]:
+        return connection_mw(self.problem.plant, self.conditions, self.tree.intervals)
+
+    @cached_property
+    def offer_range_mw(self) -> tuple[Floats, Floats]:
+        """Mazzi (7.17) and (7.18), less what is unavailable or held in reserve."""
+        low, high = np.zeros((2, self.tree.intervals))
+        for name, farm in self.problem.plant.of_type(Renewable).items():
+            high += np.fmin(farm.capacity_mw, self.conditions.availability_mw.get(name, np.inf))
+        for name, limits in self.thermal.items():
+            high += limits.highest_mw
+            low += limits.floor_mw * (name in self.conditions.reserved)
+        for store in self.stores.values():
+            low, high = low + store.low_mw, high + store.high_mw
+        return np.clip(low, *self.connection_mw), np.clip(high, *self.connection_mw)
+
+    def add_units(self, model: Model, shapes: Shapes, prices: Floats) -> Units:
+        """With the final levels. `prices` decide on support, and broadcast to the farms' shape."""
+        problem, conditions = self.problem, self.conditions.at_prices(prices)
+        units = add_units(
+            model, shapes, problem, problem.state, conditions, self.weather.available_mw, self.stores
+        )
         for name, mwh in self.final_mwh.items():
             model.fix(units.storage[name].level_mwh[..., -1], mwh)
+        return units
 
 
-def _offer_limits_mw(problem: BidProblem) -> tuple[Floats, Floats]:
-    """Mazzi (7.17) and (7.18), less what is unavailable."""
-    plant, count, availability = problem.plant, len(problem.labels), problem.conditions.availability_mw
-    low, high = np.zeros(count), np.zeros(count)
-    for name, unit in plant.units.items():
-        if isinstance(unit, Renewable):
-            high += np.fmin(unit.capacity_mw, availability.get(name, np.inf))
-        elif isinstance(unit, ThermalUnit):
-            high += usable_mw(unit, availability.get(name), count)
-        else:
-            charge, discharge = unit.power_limits_mw(availability.get(name), count)
-            low, high = low - charge, high + discharge
-    return np.maximum(low, plant.min_mw), np.minimum(high, plant.max_mw)
-
-
-def _reachable_mwh(problem: BidProblem, name: str, unit: Storage, final_mwh: float) -> float:
+def _final_mwh(problem: BidProblem, name: str, store: StorageLimits, wanted: float) -> float:
     """A plant that runs on ends as near its final level as it can. A closed study must reach it."""
-    plant, start = problem.plant, min(max(problem.state.storage[name].mwh, 0.0), unit.capacity_mwh)
-    limits = unit.power_limits_mw(problem.conditions.availability_mw.get(name), len(problem.labels))
-    if plant.grid_limit_mw and len(plant.units) == 1:
-        limits = (np.minimum(limits[0], plant.grid_limit_mw), np.minimum(limits[1], plant.grid_limit_mw))
-    charge_mwh, discharge_mwh = (float(mw.sum()) * problem.rules.interval_hours for mw in limits)
-    least, most = (
-        start - discharge_mwh / unit.discharge_efficiency,
-        start + charge_mwh * unit.charge_efficiency,
-    )
-    nearest = min(max(final_mwh, least), most)
-    if abs(nearest - final_mwh) > 1e-6 and not problem.open_ended:
+    nearest = store.nearest_final(wanted)
+    if abs(nearest - wanted) > MWH_NOISE and not problem.open_ended:
         raise InfeasibleError(
-            f"Storage '{name}' cannot get from {start:g} MWh to its final_mwh of {final_mwh:g}: the "
-            f"nearest is {nearest:g} MWh. Change final_mwh, or use final_value_per_mwh."
+            f"Storage '{name}' cannot get from {store.initial_mwh:g} MWh to its final_mwh of {wanted:g}: "
+            f"the nearest is {nearest:g} MWh. Change final_mwh, or use final_value_per_mwh."
         )
+    if problem.plant.is_lone_storage and np.any(problem.held_mw):
+        # What an earlier auction's lots left over is not worth a trade.
+        reached = float(store.levels_mwh(np.zeros(len(problem.labels)) + problem.held_mw)[-1])
+        if abs(reached - nearest) <= problem.rules.lot_mw * _LONGEST_LOT_HOURS:
+            return store.nearest_final(reached)
     return nearest

@@ -1,13 +1,16 @@
 """What a bid hands on to the operator: where it meant to be active, and whether it may speculate."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.market.curves import PRICE_NOISE
+from strategies.operation import OperatingProblem
 
+Participation = Literal["passive", "active", "active-passive"]
 Policy = Mapping[str, Floats]
 
 
@@ -20,8 +23,8 @@ def policy_of(day_ahead_prices: Floats, active: Floats, *, speculative: bool) ->
     }
 
 
-def is_speculative(policy: Policy) -> bool:
-    return bool(np.any(policy.get("speculative", 0.0)))
+def is_speculative(problem: OperatingProblem) -> bool:
+    return problem.settings.central_interval == 1 or bool(np.any(problem.policy.get("speculative", 0.0)))
 
 
 def meant_active(policy: Policy, day_ahead_prices: Floats) -> NDArray[np.bool_]:

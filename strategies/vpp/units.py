@@ -1,7 +1,8 @@
 """All of a plant's units in one model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,18 @@ from strategies.assets.costs import Conditions
 from strategies.assets.plant import Output, Plant, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
+from strategies.assets.storage_limits import StorageLimits, storage_limits
 from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.energy_balance import add_production_fee
 from strategies.constraints.renewable import RenewableOutput, add_renewable
 from strategies.constraints.storage import StorageOutput, add_storage
-from strategies.constraints.thermal_unit import ThermalOutput, add_thermal_unit
+from strategies.constraints.thermal_unit import ThermalOutput, add_midnight, add_thermal_unit
 from strategies.errors import InvalidInputError
-from strategies.market.rules import MarketRules
+from strategies.operation import OperatingProblem
+from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, as_expression
+from strategies.thermal.midnight import midnight
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,31 @@ def weather_of(plant: Plant, tree: ScenarioTree, conditions: Conditions) -> Weat
     return Weather(tree.production.probabilities, available, np.sum(list(available.values()), axis=0))
 
 
+def limits_of_storage(
+    plant: Plant, state: PlantState, conditions: Conditions, intervals: int, hours: float
+) -> dict[str, StorageLimits]:
+    grid_mw = plant.grid_limit_mw if len(plant.units) == 1 else None
+    available, reserved = conditions.availability_mw, conditions.reserved
+    return {
+        name: storage_limits(
+            unit, state.storage[name], available.get(name), reserved.get(name), intervals, hours, grid_mw
+        )
+        for name, unit in plant.of_type(Storage).items()
+    }
+
+
+class Shapes(NamedTuple):
+    """The scenarios in which each kind of unit may act differently, then the intervals."""
+
+    farms: tuple[int, ...]
+    thermal: tuple[int, ...]
+    storage: tuple[int, ...]
+
+    @classmethod
+    def alike(cls, *shape: int) -> "Shapes":
+        return cls(shape, shape, shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     farms: Mapping[str, RenewableOutput]
@@ -56,29 +85,45 @@ class Units:
 
 def add_units(
     model: Model,
-    shape: tuple[int, ...],
-    plant: Plant,
+    shapes: Shapes,
+    problem: BidProblem | OperatingProblem,
     state: PlantState,
-    available_mw: Output,
     conditions: Conditions,
-    rules: MarketRules,
+    available_mw: Output,
+    stores: Mapping[str, StorageLimits],
 ) -> Units:
     """Mazzi (7.9) and (7.11), for any number of units."""
-    hours, availability = rules.interval_hours, conditions.availability_mw
+    plant, hours = problem.plant, problem.rules.interval_hours
     farms = {
-        name: add_renewable(model, shape, unit, available_mw[name], hours, unit.net_cost(name, conditions))
+        name: add_renewable(
+            model, shapes.farms, unit, available_mw[name], hours, unit.net_cost(name, conditions)
+        )
         for name, unit in plant.of_type(Renewable).items()
     }
     thermal = {
-        name: add_thermal_unit(model, shape, name, unit, state.thermal[name], conditions, hours)
+        name: add_thermal_unit(model, shapes.thermal, name, unit, state.thermal[name], conditions, hours)
         for name, unit in plant.of_type(ThermalUnit).items()
     }
-    storage = {
-        name: add_storage(model, shape, unit, state.storage[name], availability.get(name), hours)
-        for name, unit in plant.of_type(Storage).items()
-    }
+    storage = {name: add_storage(model, shapes.storage, limits) for name, limits in stores.items()}
     parts: dict[str, RenewableOutput | ThermalOutput | StorageOutput] = {**farms, **thermal, **storage}
     unit_mw: dict[str, Expression] = {name: parts[name].mw for name in plant.units}
     mw = sum(unit_mw.values(), as_expression(0.0))
-    fee = add_production_fee(model, mw, rules, may_consume=bool(storage))
+    fee = add_production_fee(model, mw, problem.rules, may_consume=bool(storage))
     return Units(farms, thermal, storage, unit_mw, mw, sum((part.cost for part in parts.values()), fee))
+
+
+def with_midnight(
+    model: Model, units: Units, problem: BidProblem | OperatingProblem, prices: Floats
+) -> Units:
+    """With the cost of what the thermal units' last state forces on the next day.
+
+    `prices` are [branch, interval] of the whole problem, of which the units may cover only the end.
+    """
+    cost = units.cost
+    for name, output in units.thermal.items() if problem.open_ended else ():
+        value, left = midnight(problem, name, prices), output.limits.intervals
+        value = replace(
+            value, start_costs=value.start_costs[:, -left:], stop_costs=value.stop_costs[:, -left:]
+        )
+        cost = cost - add_midnight(model, output, value)
+    return replace(units, cost=cost)

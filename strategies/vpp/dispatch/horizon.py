@@ -1,24 +1,26 @@
 """The model of the rest of the day, at expected weather and prices. It has a plan in any state.
 
 Limits that real weather can make impossible are soft. From the first to give way to the last: a final
-level, a promise not to deviate, the output of a farm that is not curtailable, and the grid limit.
+level, the position, the output of a farm that is not curtailable, and the grid limit.
 """
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
+from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.constraints.deviation import Deviation, add_deviation
+from strategies.constraints.deviation import Deviation, add_deviation, has_band
 from strategies.constraints.energy_balance import add_energy_balance
-from strategies.constraints.grid_limit import add_grid_limit
+from strategies.constraints.grid_limit import connection_mw
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.vpp.policy import is_speculative
-from strategies.vpp.units import Units, add_units
+from strategies.vpp.units import Shapes, Units, add_units, limits_of_storage, with_midnight
 
 _FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
 _RELUCTANCE_PER_MWH = 0.01  # so that the plant keeps to its schedule where deviating gains nothing
@@ -31,15 +33,16 @@ class Horizon:
     model: Model
     units: Units
     activation_mw: Variables  # fixed at zero
-    deviation: Deviation  # by choice
-    missed_mw: Variables  # [long or short, interval]; against a promise
+    deviation: Deviation  # by choice: within a free band, or on speculation
+    strayed_mw: Variables  # [long or short, interval]; wind and sun off their forecast, fixed at zero
+    missed_mw: Variables  # likewise; what the plant cannot help
     spilled_mw: Variables  # by farms that are not curtailable, to keep within the grid limit
 
 
 def dearest_price(problem: OperatingProblem) -> float:
     """Above anything that a MWh can be worth to the plant on this day."""
     tree, worth = problem.tree, [1.0]
-    for unit in problem.plant.units.values():
+    for name, unit in problem.plant.units.items():
         if isinstance(unit, ThermalUnit):
             full_hour = (
                 unit.cost_per_hour(np.array(unit.capacity_mw)) + unit.start_up_cost + unit.shut_down_cost
@@ -50,7 +53,7 @@ def dearest_price(problem: OperatingProblem) -> float:
         elif isinstance(unit, Storage):
             worth += [unit.wear_cost_per_mwh, unit.final_value_per_mwh or 0.0]
         else:
-            worth.append(unit.marginal_cost - unit.subsidy_per_mwh)
+            worth.append(float(np.abs(unit.net_cost(name, problem.conditions)).max()))
     return 3 * float(
         max(np.abs(each).max() for each in (tree.balancing_prices, tree.day_ahead_prices, worth))
     )
@@ -60,42 +63,65 @@ def build_horizon(
     problem: OperatingProblem, first: int, state: PlantState, available_mw: Output, *, may_deviate: bool
 ) -> Horizon:
     model, plant, rules, sold = Model(), problem.plant, problem.rules, problem.sold_mw[first:]
-    count, conditions = len(sold), problem.conditions[first:]
+    count, conditions, hours = len(sold), problem.conditions[first:], rules.interval_hours
     available = {name: mw[first:] for name, mw in available_mw.items()}
-    units = add_units(model, (count,), plant, state, available, conditions, rules)
-    activation = model.variables(count, upper=0.0)
-    most = np.inf if may_deviate else 0.0
-    prices = _expected_prices(problem)[first:]
+    stores = limits_of_storage(plant, state, conditions, count, hours)
+    units = add_units(model, Shapes.alike(count), problem, state, conditions, available, stores)
+    units = with_midnight(model, units, problem, problem.tree.day_ahead_prices)
+    prices, most = _expected_prices(problem)[first:], _free_mw(problem)[first:] if may_deviate else 0.0
     deviation = add_deviation(
         model, (count,), prices, rules, position_mw=np.abs(sold), most_long_mw=most, most_short_mw=most
     )
-
-    missed = model.variables((2, count))
-    spilled = model.variables(count, upper=0.0)
-    produced = units.mw - spilled
+    activation, spilled = model.variables(count, upper=0.0), model.variables(count, upper=0.0)
+    strayed, missed = model.variables((2, count), upper=0.0), model.variables((2, count))
+    produced, unplanned = units.mw - spilled, strayed + missed
     add_energy_balance(
-        model, sold=sold + activation + deviation.mw + missed[0] - missed[1], produced=produced
+        model, sold=sold + activation + deviation.mw + unplanned[0] - unplanned[1], produced=produced
     )
     strain = missed.sum() * _PROMISE + spilled.sum() * _SPILL
     if plant.grid_limit_mw is not None:
-        excess = model.variables(count)
-        add_grid_limit(model, produced - excess, plant.grid_limit_mw)
+        excess, (low, high) = model.variables((2, count)), connection_mw(plant, conditions, count)
+        model.add(produced - excess[0] <= high)
+        model.add(produced + excess[1] >= low)
         strain += excess.sum() * _GRID
 
-    hours = rules.interval_hours
-    penalty = (strain * hours + _off_final_mwh(model, problem, units) * _FINAL_LEVEL) * dearest_price(problem)
-    reluctance = (deviation.long_mw + deviation.short_mw).sum() * (_RELUCTANCE_PER_MWH * hours)
-    model.maximize(deviation.revenue - units.cost - penalty - reluctance)
-    return Horizon(model, units, activation, deviation, missed, spilled)
+    paid = np.array([prices.long, -prices.short]) - rules.imbalance_fee_per_mwh
+    per_hour = (missed * paid + strayed * _worth_of_straying(problem, paid, first)).sum()
+    per_hour -= (deviation.long_mw + deviation.short_mw).sum() * _RELUCTANCE_PER_MWH
+    per_hour -= strain * dearest_price(problem)
+    model.maximize(per_hour * hours + deviation.revenue - units.cost - _off_final_cost(model, problem, units))
+    return Horizon(model, units, activation, deviation, strayed, missed, spilled)
 
 
-def _off_final_mwh(model: Model, problem: OperatingProblem, units: Units) -> Expression:
-    total = as_expression(0.0)
+def _free_mw(problem: OperatingProblem) -> Floats:
+    """How far the plant may deviate by choice."""
+    if is_speculative(problem):
+        return np.full(len(problem.sold_mw), np.inf)
+    return np.abs(problem.sold_mw) * (problem.rules.band if has_band(problem.rules) else 0.0)
+
+
+def _worth_of_straying(problem: OperatingProblem, paid: Floats, first: int) -> Floats:
+    """A plant that runs on feeds a surplus in only where its farms would otherwise throw it away."""
+    worth = paid - _RELUCTANCE_PER_MWH
+    for name, farm in problem.plant.of_type(Renewable).items():
+        if problem.open_ended and farm.curtailable:
+            cost = farm.net_cost(name, problem.conditions[first:]) + problem.rules.production_fee_per_mwh
+            worth[0] = np.minimum(worth[0], cost + _RELUCTANCE_PER_MWH)
+    return worth
+
+
+def _off_final_cost(model: Model, problem: OperatingProblem, units: Units) -> Expression:
+    """Storage on its own could not offer regulation and be sure of its final level. So it asks what mending
+    that level tomorrow would cost at today's worst price."""
+    total, prices = as_expression(0.0), problem.tree.day_ahead_prices[0]
     for name, unit in problem.plant.of_type(Storage).items():
         if unit.final_mwh is not None:
-            off = model.variables(2)
+            off = model.variables(2)  # above, below
             model.add(units.storage[name].level_mwh[-1] == unit.final_mwh + off[0] - off[1])
-            total += off.sum() * unit.charge_efficiency
+            cost = np.full(2, _FINAL_LEVEL * dearest_price(problem) * unit.charge_efficiency)
+            if problem.plant.is_lone_storage and problem.open_ended:
+                cost = (np.maximum([-prices.min(), prices.max()], 0) + 1) / unit.charge_efficiency
+            total += (off * cost).sum()
     return total
 
 
@@ -104,6 +130,6 @@ def _expected_prices(problem: OperatingProblem) -> Prices:
     tree, scheme = problem.tree, problem.rules.imbalance
     prices = Prices.from_balancing(tree.day_ahead_prices[0], tree.balancing_prices[0], scheme)
     mean = Prices(*(tree.balancing_probabilities[0] @ getattr(prices, each.name) for each in fields(prices)))
-    if scheme == "single" and not is_speculative(problem.policy):
+    if scheme == "single" and not is_speculative(problem):
         return Prices.from_balancing(mean.day_ahead, mean.balancing, "dual")
     return mean

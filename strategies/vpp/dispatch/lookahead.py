@@ -1,7 +1,7 @@
 """Steps through a horizon. The present interval is decided exactly; later binaries stay relaxed."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +32,9 @@ class Lookahead:
     def __init__(
         self, problem: OperatingProblem, first: int, state: PlantState, weather: Output, *, may_deviate: bool
     ) -> None:
+        """`weather` is the day's forecast, from which the meters may later stray."""
         self._problem, self._first, self.interval = problem, first, first
+        self._forecast, self._may_deviate, self._firm = weather, may_deviate, False
         self._horizon = horizon = build_horizon(problem, first, state, weather, may_deviate=may_deviate)
         self._farms = problem.plant.of_type(Renewable)
         self._arrays = Arrays.of(horizon.model)
@@ -48,17 +50,27 @@ class Lookahead:
 
     def expect(self, weather: Output, now: Output | None = None) -> None:
         """Set wind and sun from the present on. `now` stands in for the present interval."""
-        firm_mw = np.zeros(len(self._problem.sold_mw) - self.interval)
+        firm_mw, surplus_mw = np.zeros((2, len(self._problem.sold_mw) - self.interval))
         for name, farm in self._farms.items():
             mw = np.append((now or weather)[name][self.interval], weather[name][self.interval + 1 :])
             columns = self._horizon.units.farms[name].mw.columns[self._now :]
             self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
             firm_mw += mw * (not farm.curtailable)
+            if farm.curtailable or not self._problem.open_ended:
+                surplus_mw += mw - self._forecast[name][self.interval :]
+        if self._farms and self._may_deviate:
+            # A closed study may leave a shortfall to the imbalance price too, as its model does.
+            most = np.maximum([surplus_mw, -surplus_mw * (not self._problem.open_ended)], 0.0)
+            most[:, 0] *= not self._firm
+            self._program.set_limits(
+                self._horizon.strayed_mw.columns[:, self._now :].ravel(), 0.0, most.ravel()
+            )
         if self._problem.plant.grid_limit_mw is not None:
             self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, firm_mw)
 
     def promise(self, firm: bool) -> None:
-        """A firm plant does not deviate by choice in the present interval."""
+        """A firm plant does not deviate by choice in the present interval. Call `expect` next."""
+        self._firm = firm
         # A miss that is certain now is worse than one that is only forecast.
         missed = self._horizon.missed_mw.columns[:, self._now]
         self._program.set_gains(missed, 2 * self._arrays.gains[missed])
@@ -70,7 +82,7 @@ class Lookahead:
         column = self._activate(price, least_mw, most_mw)
         return float(self._decide()[column[0]])
 
-    def deliver(self, activation_mw: float) -> Mapping[str, float]:
+    def deliver(self, activation_mw: float) -> dict[str, float]:
         """Decides the present interval for good, and moves on."""
         self._activate(0.0, activation_mw, activation_mw)
         values, now = self._decide(), self._now
@@ -88,11 +100,14 @@ class Lookahead:
                 units.farms[name].mw.columns for name, farm in self._farms.items() if not farm.curtailable
             ]
             model.set_limits(self._horizon.spilled_mw, 0.0, sum(model.upper[columns] for columns in firm))
-        for store in units.storage.values():
-            add_one_direction(model, store, np.ones(store.mw.shape, dtype=bool))
         # Penalties can dwarf the costs, so the gap is tight.
-        solution = solve(model, time_limit_seconds=self._problem.time_limit_seconds, relative_gap=_PLAN_GAP)
-        return self._output(solution.values)
+        best = partial(solve, time_limit_seconds=self._problem.time_limit_seconds, relative_gap=_PLAN_GAP)
+        values, stores = best(model).values, units.storage.values()
+        if any(store.does_both(values).any() for store in stores):
+            for store in stores:
+                add_one_direction(model, store, np.ones(store.mw.shape, dtype=bool))
+            values = best(model).values
+        return self._output(values)
 
     def _output(self, values: Floats) -> Output:
         solution = Solution(values, 0.0, np.inf, False)

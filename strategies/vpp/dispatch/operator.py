@@ -1,50 +1,64 @@
 """Runs a plant through a day, deciding each interval from a forecast of the rest."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strategies.assets.plant import Output, PlantState
+from strategies.assets.renewable import Renewable
+from strategies.constraints.deviation import has_band
 from strategies.market.curves import round_to_lot
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem
+from strategies.vpp.dispatch.following import followed_mw
 from strategies.vpp.dispatch.horizon import dearest_price
 from strategies.vpp.dispatch.ladder import Rung, ladder
 from strategies.vpp.dispatch.lookahead import Lookahead
-from strategies.vpp.dispatch.outlook import Forecaster, Outlook
+from strategies.vpp.dispatch.nowcast import Forecaster, Nowcast
+from strategies.vpp.dispatch.obligations import merged, obliged_steps, released
+from strategies.vpp.policy import Participation, is_speculative, meant_active
+from strategies.vpp.units import limits_of_storage
 
 _MW_NOISE = 1e-6
 
 
 class PlantOperator:
-    def __init__(self, problem: OperatingProblem, offering: NDArray[np.bool_], *, may_deviate: bool) -> None:
-        """`offering` marks the intervals in which to offer regulation if the plant can stand by it."""
-        self._problem, self._offering, self._may_deviate = problem, offering, may_deviate
-        self._forecaster, self._dearest = Forecaster(problem), dearest_price(problem)
+    def __init__(self, problem: OperatingProblem, participation: Participation) -> None:
+        self._problem, self._may_deviate, plant = problem, participation != "active", problem.plant
+        regulates = participation != "passive" and problem.regulation_mw > 0
+        # The intervals in which to offer regulation, if the plant can stand by it.
+        self._offering = np.full(len(problem.sold_mw), regulates)
+        if regulates and self._may_deviate:
+            self._offering = meant_active(problem.policy, problem.tree.day_ahead_prices[0])
+        has_choice = self._may_deviate and (is_speculative(problem) or has_band(problem.rules))
+        self._just_follows = plant.is_lone_storage and not has_choice
+        # Where nothing new comes to light, the first plan stays the best.
+        self._plans_once = not (plant.of_type(Renewable) or self._offering.any())
+        self._forecaster = Forecaster(problem)
         self._lookahead: Lookahead | None = None
-        self._state: PlantState | None = None  # the one that the lookahead has reached
+        self._planned: Output = {}  # from the next interval on
+        self._reached: tuple[int, PlantState] | None = None  # by the lookahead or the plan
+
+    @cached_property
+    def _dearest(self) -> float:
+        return dearest_price(self._problem)
 
     def plan(self, interval: int, state: PlantState) -> Output:
-        weather = self._forecaster.outlook({}).expected
-        return Lookahead(self._problem, interval, state, weather, may_deviate=self._may_deviate).plan()
+        if self._just_follows:
+            return _followed(self._problem, interval, state, 0.0)
+        return self._new_lookahead(self._problem, interval, state).plan()
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
-        if not self._offering[interval]:
-            return RegulationOffer()
-        outlook = self._forecaster.outlook(observed.available_mw)
-        lookahead = self._lookahead_at(interval, state, outlook)
-        lookahead.promise(firm=True)
-        most_up, most_down = self._room_mw(lookahead, outlook, 1), self._room_mw(lookahead, outlook, -1)
-        if self._may_deviate and min(most_up, most_down) < -_MW_NOISE:
-            return RegulationOffer()  # it could not keep even to its schedule in bad weather
-        lookahead.expect(outlook.expected)
-        (up, hope_up), (down, hope_down) = (
-            self._steps(lookahead, 1, most_up),
-            self._steps(lookahead, -1, most_down),
-        )
-        gives_up_nothing = not self._may_deviate or not outlook.expected
-        return RegulationOffer(up, down) if hope_up or hope_down or gives_up_nothing else RegulationOffer()
+        up, down = (obliged_steps(self._problem, interval, side) for side in (1, -1))
+        free = RegulationOffer()
+        if self._offering[interval]:
+            most_up, most_down = (
+                self._problem.regulation_mw - sum(mw for _, mw in one) for one in (up, down)
+            )
+            free = self._free_offer(interval, state, observed, most_up, most_down)
+        return RegulationOffer(merged(free.up, up, 1), merged(free.down, down, -1))
 
     def deliver(
         self,
@@ -54,42 +68,79 @@ class PlantOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        outlook = self._forecaster.outlook(observed.available_mw)
-        lookahead = self._lookahead_at(interval, state, outlook)
-        lookahead.promise(firm=bool(offer.up or offer.down or activation_mw))
-        lookahead.expect(outlook.expected)
-        output = lookahead.deliver(activation_mw)
+        problem = self._problem
+        self._resume_at(interval, state)
+        if activation_mw and (conditions := released(problem.conditions, interval, activation_mw)):
+            problem, self._lookahead = replace(problem, conditions=conditions), None
+        follows = self._just_follows and self._lookahead is None
+        if follows and activation_mw:
+            called = _followed(problem, interval, state, activation_mw)
+            output, self._planned = {name: float(mw[0]) for name, mw in called.items()}, {}
+        elif follows or (self._plans_once and not activation_mw):
+            planned = self._planned or self.plan(interval, state)
+            output = {name: float(mw[0]) for name, mw in planned.items()}
+            self._lookahead, self._planned = None, {name: mw[1:] for name, mw in planned.items()}
+        else:
+            lookahead = self._lookahead or self._new_lookahead(problem, interval, state)
+            lookahead.promise(firm=bool(offer.up or offer.down or activation_mw))
+            lookahead.expect(self._forecaster.nowcast(observed.available_mw).expected)
+            output = lookahead.deliver(activation_mw)
+            self._lookahead, self._planned = lookahead if problem is self._problem else None, {}
         step = {name: np.array([mw]) for name, mw in output.items()}
-        self._state = self._problem.plant.state_after(state, step, self._problem.rules.interval_hours)
+        self._reached = interval + 1, problem.plant.state_after(state, step, problem.rules.interval_hours)
         return output
 
     def rungs(self, interval: int, side: int) -> list[Rung]:
-        tree = self._problem.tree
+        tree, rules = self._problem.tree, self._problem.rules.for_regulation
         prices = (float(tree.day_ahead_prices[0, interval]), tree.balancing_prices[0, :, interval])
-        return ladder(side, *prices, tree.balancing_probabilities[0], self._problem.rules, self._dearest)
+        return ladder(side, *prices, tree.balancing_probabilities[0], rules, self._dearest)
 
-    def _lookahead_at(self, interval: int, state: PlantState, outlook: Outlook) -> Lookahead:
-        if self._lookahead is None or self._lookahead.interval != interval or self._state != state:
-            weather, self._state = outlook.expected, state
-            self._lookahead = Lookahead(
-                self._problem, interval, state, weather, may_deviate=self._may_deviate
-            )
-        return self._lookahead
+    def _resume_at(self, interval: int, state: PlantState) -> None:
+        if self._reached != (interval, state):
+            self._reached, self._lookahead, self._planned = (interval, state), None, {}
 
-    def _room_mw(self, lookahead: Lookahead, outlook: Outlook, side: int) -> float:
+    def _new_lookahead(self, problem: OperatingProblem, interval: int, state: PlantState) -> Lookahead:
+        forecast = self._forecaster.nowcast({}).expected
+        return Lookahead(problem, interval, state, forecast, may_deviate=self._may_deviate)
+
+    def _free_offer(
+        self, interval: int, state: PlantState, observed: Observed, most_up_mw: float, most_down_mw: float
+    ) -> RegulationOffer:
+        nowcast = self._forecaster.nowcast(observed.available_mw)
+        self._resume_at(interval, state)
+        self._lookahead = lookahead = self._lookahead or self._new_lookahead(self._problem, interval, state)
+        lookahead.promise(firm=True)
+        room_up, room_down = self._room_mw(lookahead, nowcast, 1), self._room_mw(lookahead, nowcast, -1)
+        if self._may_deviate and min(room_up, room_down) < -_MW_NOISE:
+            return RegulationOffer()  # it could not keep even to its schedule in bad weather
+        lookahead.expect(nowcast.expected)
+        up, hope_up = self._steps(lookahead, 1, min(room_up, most_up_mw))
+        down, hope_down = self._steps(lookahead, -1, min(room_down, most_down_mw))
+        gives_up_nothing = not self._may_deviate or not nowcast.expected
+        return RegulationOffer(up, down) if hope_up or hope_down or gives_up_nothing else RegulationOffer()
+
+    def _room_mw(self, lookahead: Lookahead, nowcast: Nowcast, side: int) -> float:
         """The most regulation on this side that the plant could deliver with the weather against it."""
-        lookahead.expect(outlook.expected, now=outlook.low if side > 0 else outlook.high)
+        lookahead.expect(nowcast.expected, now=nowcast.low if side > 0 else nowcast.high)
         span = self._problem.plant.max_mw - self._problem.plant.min_mw
         return side * lookahead.regulation_mw(side * self._dearest, -span, span)
 
     def _steps(self, lookahead: Lookahead, side: int, room_mw: float) -> tuple[Steps, bool]:
         """The steps, and whether any scenario would call them."""
-        rules, steps, reached, hope = self._problem.rules, [], 0.0, False
+        rules, steps, reached, hope = self._problem.rules.for_regulation, [], 0.0, False
         most = float(round_to_lot(room_mw, rules, high=room_mw))
         for rung in self.rungs(lookahead.interval, side) if most > 0 else ():
             if reached < most:
                 wanted = side * lookahead.regulation_mw(rung.worth, *sorted((0.0, side * most)))
-                if (mw := float(round_to_lot(wanted, rules))) > reached:
+                if (mw := float(round_to_lot(wanted, rules, high=wanted))) > reached:
                     steps.append((rung.price, reached := mw))
             hope |= rung.expected and reached > 0
         return tuple(steps), hope
+
+
+def _followed(problem: OperatingProblem, interval: int, state: PlantState, activation_mw: float) -> Output:
+    wanted = problem.sold_mw[interval:].astype(float)
+    wanted[0] += activation_mw
+    conditions, hours = problem.conditions[interval:], problem.rules.interval_hours
+    stores = limits_of_storage(problem.plant, state, conditions, len(wanted), hours)
+    return {name: followed_mw(limits, wanted) for name, limits in stores.items()}

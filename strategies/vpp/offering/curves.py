@@ -1,6 +1,6 @@
 """Offer curves from a plan, carried on beyond the scenarios' prices unit by unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,37 +9,72 @@ from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.assets.thermal_limits import thermal_limits
 from strategies.market.curves import OfferCurve, conforming_curve
-from strategies.vpp.day import Day
-from strategies.vpp.offering.plan import Plan
+from strategies.vpp.day import PlantDay
+from strategies.vpp.offering.lots import on_lots, range_on_lots
+from strategies.vpp.offering.plan import SolvedPlan
 
 _LEAST_MARGIN = 0.1  # of the day's range of prices
 Move = tuple[float, float]  # beyond this price, the output changes by so many MW
 
 
-def curves_of(day: Day, plan: Plan, *, firm: bool) -> tuple[OfferCurve, ...]:
+def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurve, ...]:
     """A `firm` plant may not deviate, so it counts on the worst weather, not on the mean."""
-    return tuple(_curve(day, plan, k, firm) for k in range(day.tree.intervals))
+    tree, curves = day.tree, []
+    sold_mw = plan.sold_mw + _rounding_of_storage_mw(day, plan)
+    odds = (tree.day_ahead_prices, tree.day_ahead_probabilities, day.rules.price_floor)
+    farms = day.problem.plant.of_type(Renewable).items()
+    costs = {name: farm.break_even(name, day.conditions, *odds) for name, farm in farms}
+    for k, prices in enumerate(tree.day_ahead_prices.T):
+        order = np.argsort(prices, kind="stable")
+        steps = list(zip(prices[order].tolist(), sold_mw[order, k].tolist(), strict=True))
+        for price, target in _Edge(day, plan, costs, int(order[0]), k, -1, firm).targets():
+            if price > day.rules.price_floor and target < steps[0][1] - day.rules.lot_mw:
+                steps[:1] = [(price, target), (price, steps[0][1])]  # the first step extends to the floor
+        for price, target in _Edge(day, plan, costs, int(order[-1]), k, 1, firm).targets():
+            if target > steps[-1][1] + day.rules.lot_mw:
+                steps.append((max(price, steps[-1][0] + day.rules.tick), target))
+        curves.append(_curve(day, k, *np.array(steps).T))
+    return tuple(curves)
 
 
-def _curve(day: Day, plan: Plan, k: int, firm: bool) -> OfferCurve:
-    rules, order = day.problem.rules, np.argsort(day.tree.day_ahead_prices[:, k], kind="stable")
-    prices, mw = day.tree.day_ahead_prices[order, k].tolist(), plan.sold_mw[order, k].tolist()
-    for price, target in _Edge(day, plan, int(order[0]), k, -1, firm).targets():
-        if price > rules.price_floor and target < mw[0]:
-            prices, mw = [price, price, *prices[1:]], [target, *mw]  # the first step extends to the floor
-    for price, target in _Edge(day, plan, int(order[-1]), k, 1, firm).targets():
-        prices, mw = [*prices, max(price, prices[-1] + rules.tick)], [*mw, target]
-    return conforming_curve(prices, mw, rules, day.low_mw[k], day.high_mw[k])
+def deliverable_curves(day: PlantDay, plan: SolvedPlan) -> tuple[OfferCurve, ...]:
+    """For storage on its own: whichever steps clear, their whole lots fit the store."""
+    ((name, limits),), prices, lot_mw = day.stores.items(), day.tree.day_ahead_prices, day.rules.lot_mw
+    if name in day.final_mwh:
+        least = most = on_lots(limits, plan.sold_mw[0], lot_mw, day.final_mwh[name], day.held_mw)
+    else:
+        extremes = plan.sold_mw.min(axis=0), plan.sold_mw.max(axis=0)
+        least, most = range_on_lots(limits, *extremes, lot_mw, day.held_mw)
+    order = np.argsort(prices[: 1 if least is most else None], axis=0, kind="stable")
+    mw = np.clip(np.take_along_axis(plan.sold_mw, order, 0), least, most)
+    mw[-1], mw[0] = most, least
+    return tuple(_curve(day, k, prices[order[:, k], k], mw[:, k]) for k in range(len(least)))
+
+
+def _curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
+    """`prices` are the market's without this order, so each step asks less by its own impact."""
+    asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - day.held_mw[k]))
+    return conforming_curve(asked, mw, day.rules, *(limit[k] for limit in day.offer_range_mw))
+
+
+def _rounding_of_storage_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
+    """What puts the storage units that keep to one schedule on whole lots. Wind and sun need no such care."""
+    change: Floats | float = 0.0
+    for name, limits in day.stores.items():
+        mw = plan.output[name].reshape(-1, day.tree.intervals)
+        if day.problem.open_ended and not day.weather.available_mw and (mw == mw[0]).all():
+            change = change + on_lots(limits, mw[0], day.rules.lot_mw, day.final_mwh.get(name)) - mw[0]
+    return change
 
 
 @dataclass(frozen=True)
 class _Edge:
     """One interval's cheapest branch (`side` -1) or dearest (1), and what its units would do beyond it."""
 
-    day: Day
-    plan: Plan
+    day: PlantDay
+    plan: SolvedPlan
+    break_even: Mapping[str, Floats]  # by farm
     branch: int
     k: int
     side: int
@@ -47,9 +82,9 @@ class _Edge:
 
     def targets(self) -> Iterator[tuple[float, float]]:
         """Price and total MW, going outward."""
-        total, moves = 0.0, list[Move]()
+        total, moves, impact = 0.0, list[Move](), self.day.settings.price_impact
         for name, unit in self.day.problem.plant.units.items():
-            mw = self._mean(self.plan.output_mw[name][..., self.k])
+            mw = self._mean(self.plan.output[name][..., self.k])
             if isinstance(unit, Renewable):
                 mw, own = self._farm(name, unit, mw)
             else:
@@ -59,12 +94,13 @@ class _Edge:
                     else self._store(name, unit, mw)
                 )
             total += mw
-            moves += [(self._beyond(price), change) for price, change in own if change * self.side > 1e-9]
+            moves += [move for move in own if move[1] * self.side > 1e-9]
         # The room that the plan keeps for regulation is worth little this far out.
-        moves.append((self._beyond(-self.side * np.inf), 0.0))
-        for price, change in sorted(moves, key=lambda move: self.side * move[0]):
+        moves.append((-self.side * np.inf, 0.0))
+        for price, change in sorted(moves, key=lambda move: self.side * self._beyond(move[0])):
             total += change
-            yield price, total
+            # A further MW must also make up for the price that it takes from the others.
+            yield self._beyond(price + 2 * impact * (total - self.day.held_mw[self.k])), total
 
     def _mean(self, values: Floats) -> float:
         weights = self.day.tree.balancing_probabilities[self.branch][:, None] * self.day.weather.probabilities
@@ -89,20 +125,17 @@ class _Edge:
         available = float(worst if self.firm else self.day.weather.probabilities @ scenarios)
         if not unit.curtailable:
             return available, []
-        mw, cost = min(mw, available), unit.marginal_cost - unit.subsidy_per_mwh + self._fees
+        mw, cost = min(mw, available), float(self.break_even[name][self.k]) + self._fees
         return mw, [(cost, available - mw if self.side > 0 else -mw)]
 
     def _thermal(self, name: str, unit: ThermalUnit, mw: float) -> list[Move]:
         problem, k, hours = self.day.problem, self.k, self.day.problem.rules.interval_hours
-        availability = problem.conditions.availability_mw.get(name)
-        limits = thermal_limits(unit, problem.state.thermal[name], availability, len(problem.labels), hours)
+        limits = self.day.thermal[name]
         extra = (
             float(np.broadcast_to(unit.fuel_cost_per_mwh(problem.conditions), limits.intervals)[k])
             + self._fees
         )
-        first = limits.initial_mw + limits.ramp_up_mw[0] if limits.initial_mw else limits.start_up_mw
-        highest = min(limits.highest_mw[k], first + limits.ramp_up_mw[1 : k + 1].sum())
-        goal = highest if self.side > 0 else limits.least_path_mw[k]
+        goal = limits.reachable_mw[k] if self.side > 0 else limits.least_path_mw[k]
         cycle_cost = unit.start_up_cost + unit.shut_down_cost
 
         def all_at_once(amount: float) -> float:
@@ -122,17 +155,21 @@ class _Edge:
         return moves
 
     def _store(self, name: str, unit: Storage, mw: float) -> list[Move]:
-        """It stops trading the wrong way outside the day's prices, and turns round far outside them."""
-        problem, k, hours = self.day.problem, self.k, self.day.problem.rules.interval_hours
-        limits = unit.power_limits_mw(problem.conditions.availability_mw.get(name), len(problem.labels))
-        level = self._mean(self.plan.level_mwh[name][..., k - 1]) if k else problem.state.storage[name].mwh
+        """It stops trading the wrong way outside the day's prices, and turns round far outside them.
+
+        That would break the rest of its day, so a plant that runs on does neither.
+        """
+        if self.day.problem.open_ended:
+            return []
+        limits, k, hours = self.day.stores[name], self.k, self.day.hours
+        level = self._mean(self.plan.level_mwh[name][..., k - 1]) if k else limits.initial_mwh
         prices, worth = self.day.tree.day_ahead_prices, unit.final_value_per_mwh
         known = [float(prices.min()), float(prices.max()), *([] if worth is None else [worth])]
         low, high = min(known), max(known)
         distance = max(high - low, abs(high), abs(low)) + unit.wear_cost_per_mwh + self._fees
         if self.side > 0:
-            most = min(limits[1][k], level * unit.discharge_efficiency / hours)
+            most = min(limits.high_mw[k], (level - limits.floor_mwh[k]) * unit.discharge_efficiency / hours)
             losses = unit.charge_efficiency * unit.discharge_efficiency
             return [(high, max(-mw, 0.0)), (high + distance / losses, most - max(mw, 0.0))]
-        most = min(limits[0][k], (unit.capacity_mwh - level) / unit.charge_efficiency / hours)
+        most = min(-limits.low_mw[k], (limits.ceiling_mwh[k] - level) / unit.charge_efficiency / hours)
         return [(low, -max(mw, 0.0)), (low - distance, -most - min(mw, 0.0))]

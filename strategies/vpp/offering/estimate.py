@@ -1,177 +1,141 @@
-"""What the curves as sent are expected to bring.
+"""What a position is expected to bring.
 
 The model lets each scenario see its whole day. So scenarios are played through the real operator, which
 sees only the past, and what that costs is taken off the model's profit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.plant import Output
-from strategies.expectation import Expectation, expectation_over
-from strategies.market.cash import market_cash
-from strategies.market.curves import PRICE_NOISE, OfferCurve, accepted_mw
-from strategies.market.prices import Prices
-from strategies.operation import Observed, OperatingProblem, operate
-from strategies.scenarios.tree import ScenarioTree
+from strategies.assets.costs import Reserved
+from strategies.market.curves import PRICE_NOISE
+from strategies.operation import Observed, OperatingProblem
+from strategies.plan import Plan
+from strategies.play_through import Settled, operated, settle
 from strategies.solver import Deadline
-from strategies.vpp.day import Day
+from strategies.vpp.day import PlantDay
+from strategies.vpp.dispatch.following import followed_mw
 from strategies.vpp.dispatch.ladder import Rung
 from strategies.vpp.dispatch.operator import PlantOperator
-from strategies.vpp.offering.model import Participation, tree_prices
-from strategies.vpp.offering.plan import Plan
-from strategies.vpp.policy import Policy, meant_active
+from strategies.vpp.offering.plan import SolvedPlan
+from strategies.vpp.policy import Participation, Policy
 
 Leaf = tuple[int, int, int]
 _REPLAY_SHARE = 0.08  # of the time limit
 _FEWEST_REPLAYS, _MOST_REPLAYS = 4, 24
 
 
-@dataclass(frozen=True)
-class Settled:
-    """[i, j, w], then intervals for the MW."""
-
-    profit: Floats
-    cost: Floats
-    output_mw: Floats
-    imbalance_mw: Floats
+def settle_followed(day: PlantDay, sold_mw: Floats) -> Settled:
+    """A storage unit on its own that follows its position has nothing to foresee."""
+    ((name, limits),) = day.stores.items()
+    output = sold_mw if limits.allows(sold_mw) else np.array([followed_mw(limits, mw) for mw in sold_mw])
+    return settle(day.problem, day.outlook, Plan(sold_mw, {name: output}))
 
 
-def _settle(
-    day: Day,
-    prices: Prices,
-    sold_mw: Floats,
-    output: Output,
-    activation_mw: Floats,
-    regulation_revenue: Floats,
-) -> Settled:
-    problem, total = day.problem, np.sum(list(output.values()), axis=0)
-    cash = market_cash(problem.rules, prices, sold_mw, total, activation_mw)
-    cost = problem.plant.costs(
-        problem.state, output, problem.conditions, problem.rules.interval_hours
-    ).net.sum(axis=-1)
-    return Settled(cash.net.sum(axis=-1) + regulation_revenue - cost, cost, total, cash.imbalance_mw)
-
-
-def settle_plan(day: Day, plan: Plan, sold_mw: Floats) -> Settled:
-    """The model's own plan, by the ledger's rules. `sold_mw` is [i, interval]."""
-    regulation = (plan.regulation_mw[:, :, None], plan.regulation_revenue[:, :, None])
-    return _settle(day, tree_prices(day), sold_mw[:, None, None], plan.output_mw, *regulation)
-
-
-def _seconds_per_replay(day: Day) -> float:
+def _seconds_per_replay(day: PlantDay) -> float:
     return 0.06 * (day.tree.intervals / 24) ** 1.6 * max(len(day.problem.plant.units) / 3, 1)
 
 
-def replay_count(day: Day) -> int:
-    leaves = int(np.count_nonzero(day.probabilities))
-    affordable = _REPLAY_SHARE * day.problem.settings.time_limit_seconds / _seconds_per_replay(day)
+def replay_count(day: PlantDay) -> int:
+    leaves = int(np.count_nonzero(day.outlook.probabilities))
+    affordable = _REPLAY_SHARE * day.settings.time_limit_seconds / _seconds_per_replay(day)
     return max(min(leaves, _FEWEST_REPLAYS + leaves // 25, _MOST_REPLAYS, int(affordable)), 1)
 
 
-def replay_seconds(day: Day) -> float:
-    return replay_count(day) * _seconds_per_replay(day)
+def replay_seconds(day: PlantDay) -> float:
+    """A later auction plays the position that is held too."""
+    return replay_count(day) * _seconds_per_replay(day) * (1 if day.problem.auction.is_day_ahead else 2)
 
 
-def estimate(
-    day: Day,
-    plan: Plan,
-    curves: tuple[OfferCurve, ...],
-    policy: Policy,
-    participation: Participation,
-    deadline: Deadline,
-) -> tuple[Expectation, int]:
-    """The expectation, and the number of scenarios that were played."""
-    sold = accepted_mw(curves, day.tree.day_ahead_prices)
-    settled, weights = settle_plan(day, plan, sold), day.probabilities
-    played: dict[Leaf, Settled] = {}
-    sample = _sample(day)
-    for leaf in sample:
-        if not played or not deadline.passed:
-            played[leaf] = replay(day, leaf, sold[leaf[0]], policy, participation)
+@dataclass
+class Replays:
+    """Every position is played on the same scenarios, so that luck cancels out of their difference."""
 
-    shares = np.array([sample[leaf] for leaf in played])
-    if len(played) == np.count_nonzero(weights):
-        for leaf, outcome in played.items():
-            for name, values in vars(settled).items():
-                values[leaf] = getattr(outcome, name)
-    else:
-        shortfalls = [settled.profit[leaf] - outcome.profit for leaf, outcome in played.items()]
-        loss = max(float(np.average(shortfalls, weights=shares)), 0.0)  # a sample's gain is mostly luck
-        settled = replace(settled, profit=settled.profit - loss)
-    return _expectation(day, settled), len(played)
+    day: PlantDay
+    plan: SolvedPlan
+    policy: Policy
+    participation: Participation
+    deadline: Deadline
+    sample: dict[Leaf, float] = field(init=False)  # those that are played, with their weights
+
+    def __post_init__(self) -> None:
+        weights = self.day.outlook.probabilities
+        # Without regulation no decision depends on the balancing price, so one play serves them all.
+        self._regulates = self.participation != "passive" and self.day.problem.regulation_mw > 0
+        self._weights = weights if self._regulates else weights.sum(axis=1, keepdims=True)
+        self.sample, self._is_first = _sample(self.day, self._weights), True
+
+    @property
+    def leaf_count(self) -> int:
+        return int(np.count_nonzero(self._weights))
+
+    def settle(self, sold_mw: Floats) -> Settled:
+        """`sold_mw` is [i, interval]."""
+        day, played = self.day, dict[Leaf, Settled]()
+        planned = settle(day.problem, day.outlook, replace(self.plan, sold_mw=sold_mw))
+        for leaf in self.sample:
+            if not (played and self._is_first and self.deadline.passed):
+                played[leaf] = settle(day.problem, day.outlook, self._replay(leaf, sold_mw[leaf[0]]))
+        self.sample, self._is_first = {leaf: self.sample[leaf] for leaf in played}, False
+        if len(played) == self.leaf_count:
+            return self._assembled(planned, played)
+        shortfalls = [self._mean_in(leaf, planned.profit - one.profit) for leaf, one in played.items()]
+        loss = float(np.average(shortfalls, weights=list(self.sample.values())))
+        if day.problem.auction.is_day_ahead:
+            loss = max(loss, 0.0)  # a sample's gain is mostly luck
+        return replace(planned, profit=planned.profit - loss)
+
+    def _scenarios(self, leaf: Leaf) -> tuple[int, slice, int]:
+        i, j, w = leaf
+        return i, slice(j, j + 1) if self._regulates else slice(None), w
+
+    def _mean_in(self, leaf: Leaf, money: Floats) -> float:
+        weights, where = self.day.outlook.probabilities, self._scenarios(leaf)
+        return float(np.average(np.broadcast_to(money, weights.shape)[where], weights=weights[where]))
+
+    def _assembled(self, planned: Settled, played: dict[Leaf, Settled]) -> Settled:
+        shape, parts = self.day.outlook.probabilities.shape, {}
+        for name in ("profit", "cost", "output_mw", "imbalance_mw"):
+            parts[name] = values = np.zeros(shape + getattr(planned, name).shape[3:])
+            for leaf, one in played.items():
+                where = self._scenarios(leaf)
+                values[where] = np.broadcast_to(getattr(one, name), values.shape)[where]
+        return Settled(planned.outlook, **parts)
+
+    def _replay(self, leaf: Leaf, sold_mw: Floats) -> Plan:
+        (i, j, w), day = leaf, self.day
+        operating, balancing = day.operating_problem(i, sold_mw, self.policy), day.tree.balancing_prices[i, j]
+        outcome = Observed(balancing, {name: mw[w] for name, mw in day.weather.available_mw.items()})
+        return operated(day.problem, _Replayer(operating, self.participation, balancing), operating, outcome)
 
 
-def _expectation(day: Day, settled: Settled) -> Expectation:
-    shape, problem = settled.output_mw.shape, day.problem
-
-    def flat(values: Floats) -> Floats:
-        return np.broadcast_to(values, shape).reshape(-1, shape[-1])
-
-    return expectation_over(
-        day.probabilities.ravel(),
-        profit=settled.profit.ravel(),
-        cost=settled.cost.ravel(),
-        prices=Prices(*map(flat, vars(tree_prices(day)).values())),
-        output_mw=flat(settled.output_mw),
-        imbalance_mw=flat(settled.imbalance_mw),
-        hours=problem.rules.interval_hours,
-        risk_level=problem.settings.risk_level,
-    )
-
-
-def _sample(day: Day) -> dict[Leaf, float]:
+def _sample(day: PlantDay, weights: Floats) -> dict[Leaf, float]:
     """Every scenario, or a Latin hypercube of them, with weights."""
-    count, tree, weights = replay_count(day), day.tree, day.probabilities
-    if count == np.count_nonzero(weights):
+    count = replay_count(day)
+    if count >= np.count_nonzero(weights):
         return {(i, j, w): float(weights[i, j, w]) for i, j, w in np.argwhere(weights).tolist()}
 
-    def pick(probabilities: Floats, level: float) -> int:
-        return int(np.searchsorted(np.cumsum(probabilities), level))
+    def pick(chances: Floats, level: float) -> int:
+        return int(np.searchsorted(np.cumsum(chances), level * chances.sum()))
 
     random, sample = np.random.default_rng(day.problem.seed), dict[Leaf, float]()
     for first, second, third in (np.array([random.permutation(count) for _ in range(3)]).T + 0.5) / count:
-        i = pick(tree.day_ahead_probabilities, first)
-        leaf = (i, pick(tree.balancing_probabilities[i], second), pick(day.weather.probabilities, third))
+        i = pick(weights.sum(axis=(1, 2)), first)
+        leaf = (i, pick(weights[i].sum(axis=1), second), pick(day.weather.probabilities, third))
         sample[leaf] = sample.get(leaf, 0.0) + 1 / count
     return sample
-
-
-def replay(day: Day, leaf: Leaf, sold_mw: Floats, policy: Policy, participation: Participation) -> Settled:
-    (i, j, w), problem, tree, rules = leaf, day.problem, day.tree, day.problem.rules
-    branch = (tree.day_ahead_prices[[i]], tree.balancing_probabilities[[i]], tree.balancing_prices[[i]])
-    operating = OperatingProblem(
-        plant=problem.plant,
-        rules=rules,
-        labels=problem.labels,
-        sold_mw=sold_mw,
-        tree=ScenarioTree(np.ones(1), *branch, tree.production),
-        conditions=problem.conditions,
-        policy=policy,
-        open_ended=problem.open_ended,
-    )
-    balancing = tree.balancing_prices[i, j]
-    outcome = Observed(balancing, {name: mw[w] for name, mw in day.weather.available_mw.items()})
-    delivery = operate(_Replayer(operating, participation, balancing), operating, problem.state, outcome)
-    called = zip(delivery.offers, delivery.activation_mw, balancing, strict=True)
-    revenue = np.sum([offer.revenue_per_hour(mw, price, rules.balancing) for offer, mw, price in called])
-    prices = tree_prices(day)[i, j, 0]
-    return _settle(
-        day, prices, sold_mw, delivery.output, delivery.activation_mw, revenue * rules.interval_hours
-    )
 
 
 class _Replayer(PlantOperator):
     """The same decisions, but it saves the work of the rungs that this scenario's price leaves idle."""
 
     def __init__(self, problem: OperatingProblem, participation: Participation, balancing: Floats) -> None:
-        offering = meant_active(problem.policy, problem.tree.day_ahead_prices[0]) | (
-            participation == "active"
-        )
+        # Energy from won reserve is sold at cost, and the model counts none.
+        kept = {name: _not_offered(one) for name, one in problem.conditions.reserved.items()}
         super().__init__(
-            problem, offering & (participation != "passive"), may_deviate=participation != "active"
+            replace(problem, conditions=replace(problem.conditions, reserved=kept)), participation
         )
         self._balancing, self._uniform = balancing, problem.rules.balancing == "uniform"
 
@@ -183,3 +147,7 @@ class _Replayer(PlantOperator):
             *[rung for rung in rungs if rung.expected][-1:],
         ]
         return [rung for rung in rungs if rung in needed]
+
+
+def _not_offered(reserved: Reserved) -> Reserved:
+    return replace(reserved, offered_up_mw=0 * reserved.up_mw, offered_down_mw=0 * reserved.down_mw)

@@ -6,24 +6,25 @@ from strategies.arrays import Floats
 from strategies.constraints.grid_limit import add_grid_limit
 from strategies.errors import InfeasibleError
 from strategies.solver import Deadline, Expression, Model, solve
-from strategies.vpp.day import Day
-from strategies.vpp.offering.model import Participation
-from strategies.vpp.units import Units, add_units
+from strategies.vpp.day import PlantDay
+from strategies.vpp.policy import Participation
+from strategies.vpp.units import Shapes, Units
 
 _MW_NOISE = 1e-5
 
 
-def require_firm_output(day: Day, deadline: Deadline) -> None:
+def require_firm_output(day: PlantDay, deadline: Deadline) -> None:
     """A quick test, on a relaxation, that one output can be held in every production scenario."""
     if len(day.weather.probabilities) > 1 and _missing_mw(day, deadline, relaxed=True).max() > _MW_NOISE:
         raise InfeasibleError("The output cannot be held in every production scenario.")
 
 
-def explain_infeasible(day: Day, participation: Participation, deadline: Deadline) -> InfeasibleError:
+def explain_infeasible(day: PlantDay, participation: Participation, deadline: Deadline) -> InfeasibleError:
     limit_mw = day.problem.plant.grid_limit_mw
-    if limit_mw is not None and (excess := _excess_mw(day, limit_mw, deadline)).max() > _MW_NOISE:
+    if limit_mw is not None and (excess := _excess_mw(day, deadline)).max() > _MW_NOISE:
+        less = ", less the reserve that it holds" if day.conditions.reserved else ""
         return InfeasibleError(
-            f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}. It is over by: "
+            f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}{less}. It is over by: "
             f"{_listed(day, excess)}. Set curtailable = true on its wind and solar units, loosen a "
             "final_mwh, or raise the limit."
         )
@@ -47,19 +48,13 @@ def explain_infeasible(day: Day, participation: Participation, deadline: Deadlin
     )
 
 
-def _listed(day: Day, mw: Floats) -> str:
+def _listed(day: PlantDay, mw: Floats) -> str:
     labels = day.problem.labels
     return ", ".join(f"{max(mw[k], 0.01):.2f} MW at {labels[k]}" for k in np.flatnonzero(mw > _MW_NOISE))
 
 
-def _units_by_weather(model: Model, day: Day) -> Units:
-    problem, weather = day.problem, day.weather
-    shape, available = weather.total_mw.shape, weather.available_mw
-    units = add_units(
-        model, shape, problem.plant, problem.state, available, problem.conditions, problem.rules
-    )
-    day.fix_final_levels(model, units)
-    return units
+def _units_by_weather(model: Model, day: PlantDay) -> Units:
+    return day.add_units(model, Shapes.alike(*day.weather.total_mw.shape), day.tree.day_ahead_prices[0])
 
 
 def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:
@@ -67,11 +62,11 @@ def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:
     return solve(model, time_limit_seconds=max(deadline.remaining_seconds, 0.2), relative_gap=0.01).value(mw)
 
 
-def _missing_mw(day: Day, deadline: Deadline, *, relaxed: bool) -> Floats:
+def _missing_mw(day: PlantDay, deadline: Deadline, *, relaxed: bool) -> Floats:
     """How far apart the scenarios' outputs stay, at the least."""
     model = Model()
     units = _units_by_weather(model, day)
-    add_grid_limit(model, units.mw, day.problem.plant.grid_limit_mw)
+    add_grid_limit(model, units.mw, *day.connection_mw)
     lowest, highest = (model.variables(day.tree.intervals, lower=-np.inf) for _ in range(2))
     model.add(units.mw >= lowest)
     model.add(units.mw <= highest)
@@ -80,9 +75,9 @@ def _missing_mw(day: Day, deadline: Deadline, *, relaxed: bool) -> Floats:
     return _least(model, highest - lowest, deadline)
 
 
-def _excess_mw(day: Day, limit_mw: float, deadline: Deadline) -> Floats:
+def _excess_mw(day: PlantDay, deadline: Deadline) -> Floats:
     model = Model()
     units, excess = _units_by_weather(model, day), model.variables(day.tree.intervals)
-    model.add(units.mw <= limit_mw + excess)
-    model.add(units.mw >= -limit_mw - excess)
+    model.add(units.mw <= excess + day.connection_mw[1])
+    model.add(units.mw >= -excess + day.connection_mw[0])
     return _least(model, excess, deadline)

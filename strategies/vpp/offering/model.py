@@ -1,12 +1,10 @@
-"""The offering model over the whole tree: Mazzi (7.15) passive, (7.23) active and (7.32) both."""
+"""The offering models. Each is a short list of constraint families over the scenario tree."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from strategies.arrays import Floats, weighted_quantile
-from strategies.assets.storage import Storage
 from strategies.constraints.day_ahead import DayAheadOffer, add_day_ahead_curve
 from strategies.constraints.deviation import Deviation, add_deviation, add_position_size, has_band
 from strategies.constraints.energy_balance import add_energy_balance
@@ -14,19 +12,18 @@ from strategies.constraints.grid_limit import add_grid_limit
 from strategies.constraints.mode import add_mode
 from strategies.constraints.objective import Objective, maximize
 from strategies.constraints.regulation import Regulation, add_regulation_curves
-from strategies.constraints.storage import add_one_direction
-from strategies.market.prices import Prices
+from strategies.constraints.storage import add_any_mix, add_one_direction
 from strategies.solver import Expression, Model, Variables
 from strategies.solver.diving import Choices
-from strategies.vpp.day import Day
-from strategies.vpp.units import Units, add_units
-
-Participation = Literal["passive", "active", "active-passive"]
+from strategies.vpp.day import PlantDay
+from strategies.vpp.policy import Participation
+from strategies.vpp.units import Shapes, Units, with_midnight
 
 # With no weight at all on the mean, the scenarios outside the tail would be planned at random.
 _MOST_RISK_WEIGHT = 1 - 1e-4
 # Where imbalance is free, this keeps the offer at the expected output. It adds up to under a cent a day.
 _TIE_BREAK_PER_MWH = 5e-6
+_RELUCTANCE_PER_MWH = 1e-3  # to change a position for nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,71 +38,114 @@ class TreeModel:
     units: Units
     choices: Choices  # every other binary
     objective: Objective
-    span_mw: float
+    span_mw: float  # the most regulation, either way
+
+    @property
+    def crude_bound(self) -> float:
+        """On expected profit, from the variables' limits alone."""
+        return float(self.model.most(self.objective.risk_neutral.objective))
 
 
-def build(day: Day, participation: Participation) -> TreeModel:
-    model, choices, problem, tree = Model(), Choices(), day.problem, day.tree
-    plant, rules = problem.plant, problem.rules
+def build(day: PlantDay, participation: Participation) -> TreeModel:
+    """Mazzi (7.15) passive, (7.23) active and (7.32) both: every unit answers every scenario."""
+    model, choices, tree = Model(), Choices(), day.tree
+    span_mw = 0.0 if participation == "passive" else min(day.span_mw, day.problem.regulation_mw)
     branches, outcomes, intervals = tree.balancing_prices.shape
-    shape = (branches, 1 if participation == "passive" else outcomes, len(day.weather.total_mw), intervals)
+    shapes = Shapes.alike(branches, outcomes if span_mw else 1, len(day.weather.total_mw), intervals)
 
-    offer = add_day_ahead_curve(model, tree, rules, day.low_mw, day.high_mw)
-    units = add_units(model, shape, plant, problem.state, day.weather.available_mw, problem.conditions, rules)
-    add_grid_limit(model, units.mw, plant.grid_limit_mw)
-    day.fix_final_levels(model, units)
-    _add_unit_choices(model, choices, day, units)
-    sold: Expression = offer.mw[:, None, None]
-    profit = offer.revenue[:, None, None] - units.cost
-
-    regulation = deviation = active = None
-    if participation != "passive":
-        regulation = add_regulation_curves(model, tree, rules, day.span_mw)
-        sold, profit = sold + regulation.mw[:, :, None], profit + regulation.revenue[:, :, None]
-    if participation != "active":
-        deviation = _add_deviation(model, choices, day, offer)
-        tie_break = (deviation.long_mw + deviation.short_mw).sum(axis=-1) * (
-            _TIE_BREAK_PER_MWH * rules.interval_hours
-        )
-        sold, profit = sold + deviation.mw, profit + deviation.revenue - tie_break
-    if regulation and deviation:
-        active = add_mode(model, regulation, deviation, day.span_mw)
-    add_energy_balance(model, sold=sold, produced=units.mw)
-
-    settings = replace(problem.settings, risk_weight=min(problem.settings.risk_weight, _MOST_RISK_WEIGHT))
-    objective = maximize(model, profit, day.probabilities, settings)
-    return TreeModel(model, offer, regulation, deviation, active, units, choices, objective, day.span_mw)
+    offer = _add_offer(model, day)
+    units = _add_plant(model, choices, day, shapes)
+    if not day.problem.open_ended:
+        _forbid_waste(model, choices, day, units)
+    regulation = add_regulation_curves(model, tree, day.rules, span_mw) if span_mw else None
+    deviation = None if participation == "active" else _add_deviation(model, choices, day, offer)
+    active = add_mode(model, regulation, deviation) if regulation and deviation else None
+    objective = _close(model, day, offer, units, regulation, deviation)
+    return TreeModel(model, offer, regulation, deviation, active, units, choices, objective, span_mw)
 
 
-def tree_prices(day: Day) -> Prices:
-    """[i, j, 1, interval]."""
-    day_ahead, balancing = day.tree.day_ahead_prices[:, None, None], day.tree.balancing_prices[:, :, None]
-    return Prices.from_balancing(day_ahead, balancing, day.problem.rules.imbalance)
+def build_schedules(day: PlantDay, *, flat: bool = False) -> TreeModel:
+    """No regulation, and no unit counts on what it cannot know: only wind and sun answer the weather.
+
+    Real prices mix branches, so storage keeps to one schedule. On its own and free of a final level, it may
+    follow prices as far as any mix allows. With `flat`, the whole plant keeps to one schedule.
+    """
+    model, choices, (branches, intervals) = Model(), Choices(), day.tree.day_ahead_prices.shape
+    follows_prices = day.is_lone_storage and not day.final_mwh and not flat
+    flat = flat or (len(day.stores) == len(day.problem.plant.units) and not follows_prices)
+    by_price = (1 if flat else branches, 1, 1, intervals)
+    by_weather = (by_price[0], 1, *day.weather.total_mw.shape)
+    shapes = Shapes(by_weather, by_price, by_price if follows_prices else (1, 1, 1, intervals))
+
+    offer = _add_offer(model, day, flat=flat)
+    units = _add_plant(model, choices, day, shapes)
+    _forbid_waste(model, choices, day, units)
+    for storage in units.storage.values() if follows_prices else ():
+        add_any_mix(model, storage, day.tree.day_ahead_prices)
+    deviation = None if day.is_lone_storage else _add_deviation(model, choices, day, offer)
+    objective = _close(model, day, offer, units, None, deviation)
+    return TreeModel(model, offer, None, deviation, None, units, choices, objective, 0.0)
 
 
-def _add_deviation(model: Model, choices: Choices, day: Day, offer: DayAheadOffer) -> Deviation:
-    rules = day.problem.rules
+def _add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOffer:
+    fee = day.rules.trade_fee_per_mwh + _RELUCTANCE_PER_MWH * day.held_mw.any()
+    rules, impact = replace(day.rules, trade_fee_per_mwh=fee), day.settings.price_impact
+    return add_day_ahead_curve(
+        model, day.tree, rules, *day.offer_range_mw, held_mw=day.held_mw, impact=impact, flat=flat
+    )
+
+
+def _add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) -> Units:
+    units = day.add_units(model, shapes, day.outlook.prices.day_ahead[:, :1])
+    prices, chances = day.tree.day_ahead_prices, day.tree.day_ahead_probabilities
+    units = with_midnight(
+        model, units, day.problem, prices if shapes.thermal[0] > 1 else (chances @ prices)[None]
+    )
+    add_grid_limit(model, units.mw, *day.connection_mw)
+    for output in units.thermal.values():
+        if output.on is not None:
+            choices.add(output.on, leaning=output.mw - output.limits.lowest_mw / 2)
+    return units
+
+
+def _forbid_waste(model: Model, choices: Choices, day: PlantDay, units: Units) -> None:
+    """Where a price is so low that it would pay to charge and discharge at once."""
+    tree, rules = day.tree, day.rules
+    lowest = np.minimum(tree.day_ahead_prices, tree.balancing_prices.min(axis=1))
+    pays = lowest < rules.trade_fee_per_mwh + rules.imbalance_fee_per_mwh + rules.production_fee_per_mwh
+    for storage in units.storage.values():
+        unit, shape = storage.limits.unit, storage.charge_mw.shape
+        where = np.broadcast_to(pays[:, None, None] if shape[0] > 1 else pays.any(axis=0), shape)
+        if where.any() and unit.charge_efficiency * unit.discharge_efficiency < 1:
+            discharging = add_one_direction(model, storage, where)
+            choices.add(discharging, leaning=storage.drawn_mw[where], intervals=np.nonzero(where)[-1])
+
+
+def _add_deviation(model: Model, choices: Choices, day: PlantDay, offer: DayAheadOffer) -> Deviation:
     position: Expression = offer.mw
-    if has_band(rules) and day.low_mw.min() < 0:
-        position, selling = add_position_size(model, offer.mw, day.low_mw, day.high_mw)
+    if has_band(day.rules) and day.offer_range_mw[0].min() < 0:
+        position, selling = add_position_size(model, offer.mw, *day.offer_range_mw)
         choices.add(selling, leaning=offer.mw)
     most_long, most_short = _most_deviation_mw(day)
     return add_deviation(
         model,
-        (len(day.probabilities), 1, *day.weather.total_mw.shape),
-        tree_prices(day),
-        rules,
+        (offer.mw.shape[0], 1, *day.weather.total_mw.shape),
+        day.outlook.prices,
+        day.rules,
         position_mw=position[:, None, None],
         most_long_mw=most_long,
         most_short_mw=most_short,
     )
 
 
-def _most_deviation_mw(day: Day) -> tuple[Floats | float, Floats | float]:
-    """Under a single price, only as far as wind and sun stray from the central interval of their forecast."""
-    if not day.limits_speculation:
+def _most_deviation_mw(day: PlantDay) -> tuple[Floats | float, Floats | float]:
+    """Unless the plant may choose to deviate, only as far as wind and sun stray from what it counts on.
+
+    Under a single price it counts on the central interval of their forecast, and otherwise on any scenario.
+    """
+    if not day.limits_speculation and (day.deviates_by_choice or not day.problem.open_ended):
         return day.span_mw, day.span_mw
-    total, half = day.weather.total_mw, day.problem.settings.central_interval / 2
+    total, half = day.weather.total_mw, day.settings.central_interval / 2 if day.limits_speculation else 0.5
     low, high = (
         np.array([weighted_quantile(mw, day.weather.probabilities, level) for mw in total.T])
         for level in (0.5 - half, 0.5 + half)
@@ -113,19 +153,22 @@ def _most_deviation_mw(day: Day) -> tuple[Floats | float, Floats | float]:
     return np.maximum(total - low, 0.0), np.maximum(high - total, 0.0)
 
 
-def _add_unit_choices(model: Model, choices: Choices, day: Day, units: Units) -> None:
-    for output in units.thermal.values():
-        if output.on is not None:
-            choices.add(output.on, leaning=output.mw - output.limits.lowest_mw / 2)
-    tree, rules = day.tree, day.problem.rules
-    lowest = np.minimum(tree.day_ahead_prices, tree.balancing_prices.min(axis=1))
-    fees = rules.trade_fee_per_mwh + rules.imbalance_fee_per_mwh + rules.production_fee_per_mwh
-    wasting_pays = np.broadcast_to((lowest < fees)[:, None, None], units.mw.shape)
-    for name, unit in day.problem.plant.of_type(Storage).items():
-        if wasting_pays.any() and unit.charge_efficiency * unit.discharge_efficiency < 1:
-            storage = units.storage[name]
-            discharging = add_one_direction(model, storage, wasting_pays)
-            drawn = (
-                storage.discharge_mw / unit.discharge_efficiency - storage.charge_mw * unit.charge_efficiency
-            )
-            choices.add(discharging, leaning=drawn[wasting_pays], intervals=np.nonzero(wasting_pays)[-1])
+def _close(
+    model: Model,
+    day: PlantDay,
+    offer: DayAheadOffer,
+    units: Units,
+    regulation: Regulation | None,
+    deviation: Deviation | None,
+) -> Objective:
+    """The energy balance and the aim."""
+    sold: Expression = offer.mw[:, None, None]
+    profit = offer.revenue[:, None, None] - units.cost
+    if regulation:
+        sold, profit = sold + regulation.mw[:, :, None], profit + regulation.revenue[:, :, None]
+    if deviation:
+        tie_break = (deviation.long_mw + deviation.short_mw).sum(axis=-1) * (_TIE_BREAK_PER_MWH * day.hours)
+        sold, profit = sold + deviation.mw, profit + deviation.revenue - tie_break
+    add_energy_balance(model, sold=sold, produced=units.mw)
+    settings = replace(day.settings, risk_weight=min(day.settings.risk_weight, _MOST_RISK_WEIGHT))
+    return maximize(model, profit, day.outlook.probabilities, settings)

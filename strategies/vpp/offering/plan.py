@@ -1,4 +1,4 @@
-"""A solved tree model, in plain numbers."""
+"""A solved model, in plain numbers."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.plant import Output
+from strategies.plan import Plan
 from strategies.solver import Solution
 from strategies.vpp.offering.model import TreeModel
 
@@ -13,39 +14,37 @@ _MW_NOISE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Plan:
+class SolvedPlan(Plan):
+    """`sold_mw` is [i, interval], `regulation_mw` [i, j, interval], and `output` [i, j, w, interval]."""
+
     aim: float
     mean: float
     cvar: float
     profit: Floats  # [i, j, w]
-    sold_mw: Floats  # [i, interval]
     active: Floats  # [i, interval]; 1 or 0
-    regulation_mw: Floats  # [i, j, interval]
-    regulation_revenue: Floats  # [i, j]
-    output_mw: Output  # [i, j, w, interval], by unit
-    level_mwh: Output  # likewise, by storage unit
+    level_mwh: Output  # like `output`, by storage unit
     in_corridors: bool = False  # found branch by branch, for the mean alone
 
 
-def read_plan(tree_model: TreeModel, solution: Solution) -> Plan:
+def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
     objective, units, regulation = tree_model.objective, tree_model.units, tree_model.regulation
-    sold = solution.value(tree_model.offer.mw)
-    shape = (*objective.probabilities.shape, sold.shape[1])
+    shape = (*objective.probabilities.shape, tree_model.offer.mw.shape[1])
+    sold = np.broadcast_to(solution.value(tree_model.offer.mw), (shape[0], shape[3]))
     active = np.full(sold.shape, float(regulation is not None))
     if regulation and tree_model.deviation:
         # Where the plan has no need to deviate, offering costs nothing.
         active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < _MW_NOISE
     mean, cvar = objective.mean(solution), objective.cvar(solution)
-    return Plan(
+    return SolvedPlan(
+        sold,
+        {name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.unit_mw.items()},
+        solution.value(regulation.mw) if regulation else np.zeros((*shape[:2], shape[3])),
+        solution.value(regulation.revenue) if regulation else np.zeros(shape[:2]),
         aim=mean + objective.settings.risk_weight * (cvar - mean),
         mean=mean,
         cvar=cvar,
         profit=solution.value(objective.profit),
-        sold_mw=sold,
         active=active,
-        regulation_mw=solution.value(regulation.mw) if regulation else np.zeros((*shape[:2], shape[3])),
-        regulation_revenue=solution.value(regulation.revenue) if regulation else np.zeros(shape[:2]),
-        output_mw={name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.unit_mw.items()},
         level_mwh={
             name: np.broadcast_to(solution.value(store.level_mwh), shape)
             for name, store in units.storage.items()

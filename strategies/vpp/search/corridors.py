@@ -9,7 +9,7 @@ from strategies.errors import InfeasibleError
 from strategies.market.curves import PRICE_NOISE
 from strategies.solver import Solution
 from strategies.solver.diving import dive
-from strategies.vpp.day import Day
+from strategies.vpp.day import PlantDay
 from strategies.vpp.search.branches import Branch
 from strategies.vpp.search.tree import Search
 
@@ -17,7 +17,7 @@ _SUREST_SHARE = 0.25  # of the intervals
 _CALM_MW = 1e-6
 
 
-def solve_in_corridors(day: Day, search: Search, around_mw: Floats | None = None) -> Solution:
+def solve_in_corridors(day: PlantDay, search: Search, around_mw: Floats | None = None) -> Solution:
     """After `search.relax`. By default the corridors lie around what each branch would sell on its own."""
     tree_model, deadline = search.tree_model, search.deadline
     if around_mw is None and search.mode_columns.size:
@@ -39,7 +39,7 @@ def solve_in_corridors(day: Day, search: Search, around_mw: Floats | None = None
     return search.tidied(values)
 
 
-def _surest_active(day: Day, search: Search, values: Floats) -> NDArray[np.bool_]:
+def _surest_active(day: PlantDay, search: Search, values: Floats) -> NDArray[np.bool_]:
     """[i, interval]: where regulation earns the most for each MW of weather that must be made up for.
 
     Around quantities that were not chosen with regulation in mind, only these are worth it.
@@ -53,17 +53,17 @@ def _surest_active(day: Day, search: Search, values: Floats) -> NDArray[np.bool_
     return (merit > np.quantile(merit, 1 - _SUREST_SHARE, axis=1, keepdims=True)) | (swing_mw < _CALM_MW)
 
 
-def corridors_mw(day: Day, sold_mw: Floats) -> tuple[Floats, Floats]:
+def corridors_mw(day: PlantDay, sold_mw: Floats) -> tuple[Floats, Floats]:
     """Neighbors in price meet halfway. Branches with one price get one quantity."""
     prices, weights = day.tree.day_ahead_prices, np.maximum(day.tree.day_ahead_probabilities, 1e-9)
-    lower, upper = np.empty_like(sold_mw), np.empty_like(sold_mw)
+    lower, upper, (low_mw, high_mw) = np.empty_like(sold_mw), np.empty_like(sold_mw), day.offer_range_mw
     for k in range(prices.shape[1]):
         order = np.argsort(prices[:, k], kind="stable")
         step = np.cumsum(np.diff(prices[order, k], prepend=-np.inf) > PRICE_NOISE) - 1
         weight = np.bincount(step, weights[order])
         wanted = np.bincount(step, (weights * sold_mw[:, k])[order]) / weight
-        mw = np.clip(isotonic_regression(wanted, weights=weight).x, day.low_mw[k], day.high_mw[k])
-        edges = np.concatenate([[day.low_mw[k]], (mw[:-1] + mw[1:]) / 2, [day.high_mw[k]]])
+        mw = np.clip(isotonic_regression(wanted, weights=weight).x, low_mw[k], high_mw[k])
+        edges = np.concatenate([[low_mw[k]], (mw[:-1] + mw[1:]) / 2, [high_mw[k]]])
         alone = np.bincount(step) == 1
         lower[order, k], upper[order, k] = (
             np.where(alone, edge, mw)[step] for edge in (edges[:-1], edges[1:])

@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalUnit
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline
-from strategies.vpp.day import Day
+from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.infeasibility import explain_infeasible, require_firm_output
-from strategies.vpp.offering.model import Participation, build
-from strategies.vpp.offering.plan import Plan, read_plan
+from strategies.vpp.offering.model import build, build_schedules
+from strategies.vpp.offering.plan import SolvedPlan, read_plan
+from strategies.vpp.policy import Participation
 from strategies.vpp.search.corridors import solve_in_corridors
 from strategies.vpp.search.flipping import improve_modes
 from strategies.vpp.search.tree import Search
+from strategies.vpp.search.whole import solve_whole
 
 # Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
@@ -23,26 +26,51 @@ _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
 _SMALL_TREE_ROWS = 6_000
 _LARGE_TREE_ROWS = 100_000
 _MOST_NODES = 100_000
+_CENT = 0.01
+_MORE_TIME = "Raise the time limit."
 
 
 @dataclass(frozen=True)
 class Outcome:
-    plan: Plan
+    plan: SolvedPlan
     bound: float  # on expected profit
-    cut_short: bool = False  # the search of both modes ended without a plan, so this one is a pure strategy's
+    note: str = ""  # where time ran out
 
 
 @dataclass(frozen=True)
 class Planner:
-    day: Day
+    day: PlantDay
     pool: Executor
     deadline: Deadline  # for improving on a plan
-    last_call: Deadline  # for finding one at all
+    last_call: Deadline  # for finding one that follows prices at all
+    sold_mw: Floats | None = None  # [i, interval], where the curves are already chosen
+
+    def best(self, participation: Participation) -> Outcome:
+        """There is always a plan: one schedule for all prices takes a small fraction of the time."""
+        try:
+            outcome = self.active_passive() if participation == "active-passive" else self.pure(participation)
+        except TimeLimitError:
+            return self._one_schedule(participation)
+        if self.deadline.passed and not outcome.note and outcome.bound - outcome.plan.mean > _CENT:
+            return replace(
+                outcome, note=f"Time ran out, so this is the best plan found by then. {_MORE_TIME}"
+            )
+        return outcome
+
+    def _one_schedule(self, participation: Participation) -> Outcome:
+        try:
+            plan, _ = solve_whole(build_schedules(self.day, flat=True), Deadline(np.inf), prove=False)
+        except InfeasibleError as error:
+            raise explain_infeasible(self.day, "passive", self.last_call) from error
+        note = f"Time ran out, so this is a simple plan: one schedule for all likely prices. {_MORE_TIME}"
+        return Outcome(plan, build(self.day, participation).crude_bound, note)
 
     def pure(self, participation: Participation) -> Outcome:
         try:
             if participation == "active":
                 require_firm_output(self.day, self.last_call)
+            elif self.day.problem.open_ended and self.sold_mw is None:
+                return Outcome(*solve_whole(build_schedules(self.day), self.last_call))
             search = self._relaxed(participation, self.last_call)
             return Outcome(self._finish(search), search.bound)
         except InfeasibleError as error:
@@ -53,7 +81,7 @@ class Planner:
         rival, mixed = self.pure("passive").plan, None
         search = Search(build(self.day, "active-passive"), self.pool, self.deadline)
         with suppress(TimeLimitError):
-            search.relax()
+            self._relax(search)
             self._adopt_commitment(search, rival)
             if not (mixed := self._in_corridors(search, rival)):
                 search.start()
@@ -67,16 +95,19 @@ class Planner:
                 self._improve(search, rival)
         if solution := search.solution():
             mixed = read_plan(search.tree_model, solution)
-        return Outcome(mixed if mixed and mixed.aim >= rival.aim else rival, search.bound, mixed is None)
+        note = f"Time ran out before the modes were mixed, so this is a pure strategy. {_MORE_TIME}"
+        return Outcome(
+            mixed if mixed and mixed.aim >= rival.aim else rival, search.bound, "" if mixed else note
+        )
 
-    def _adopt_commitment(self, search: Search, passive: Plan) -> None:
+    def _adopt_commitment(self, search: Search, passive: SolvedPlan) -> None:
         """Beyond small trees, rounding it for every balancing scenario is slow and full of dead ends."""
         for name, unit in self.day.problem.plant.of_type(ThermalUnit).items():
             on = search.tree_model.units.thermal[name].on
             if on is not None and len(search.arrays.row_lower) > _SMALL_TREE_ROWS:
-                search.restrict(on.columns.ravel(), unit.is_on(passive.output_mw[name]).ravel().astype(float))
+                search.restrict(on.columns.ravel(), unit.is_on(passive.output[name]).ravel().astype(float))
 
-    def _active_if_better(self, rival: Plan, aim_in_hand: float) -> Plan:
+    def _active_if_better(self, rival: SolvedPlan, aim_in_hand: float) -> SolvedPlan:
         require_firm_output(self.day, self.deadline)
         search = self._relaxed("active", self.deadline)
         if search.bound <= max(rival.aim, aim_in_hand):
@@ -85,10 +116,16 @@ class Planner:
 
     def _relaxed(self, participation: Participation, deadline: Deadline) -> Search:
         search = Search(build(self.day, participation), self.pool, deadline)
-        search.relax()
+        self._relax(search)
         return search
 
-    def _in_corridors(self, search: Search, passive: Plan | None = None) -> Plan | None:
+    def _relax(self, search: Search) -> None:
+        search.relax()
+        if self.sold_mw is not None:
+            offered = search.tree_model.offer.mw.columns
+            search.restrict(offered.ravel(), np.broadcast_to(self.sold_mw, offered.shape).ravel())
+
+    def _in_corridors(self, search: Search, passive: SolvedPlan | None = None) -> SolvedPlan | None:
         """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
         rows, intervals = len(search.arrays.row_lower), self.day.tree.intervals
         whole_seconds = 2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
@@ -97,7 +134,7 @@ class Planner:
             share = 1.0  # a plant that may not deviate often finds no room in them
         elif problem.open_ended and not problem.settings.risk_weight:
             share = 0.05
-        if whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
+        if self.sold_mw is not None or whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
             return None
         # In a long or wide tree, the branches' own wishes are dear to find and far out of order.
         # An adopted commitment, too, suits the quantities that it was made for.
@@ -110,7 +147,7 @@ class Planner:
             search.restart()
             return None
 
-    def _finish(self, search: Search) -> Plan:
+    def _finish(self, search: Search) -> SolvedPlan:
         if plan := self._in_corridors(search):
             return plan
         search.start()
@@ -125,7 +162,7 @@ class Planner:
         problem = self.day.problem
         return (_DAILY_SHARE if problem.open_ended else _STUDY_SHARE) * problem.settings.time_limit_seconds
 
-    def _improve(self, search: Search, rival: Plan) -> None:
+    def _improve(self, search: Search, rival: SolvedPlan) -> None:
         if rival.aim > search.aim:
             search.attempt(search.mode_columns.ravel(), rival.active.ravel())
         if not search.is_proven:

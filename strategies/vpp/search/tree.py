@@ -15,7 +15,7 @@ from strategies.arrays import Floats
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline, Solution
 from strategies.solver.diving import dive
-from strategies.solver.program import Arrays, Indices, gains_of, solve_mixed
+from strategies.solver.program import Arrays, Indices, first_mixed_plan, gains_of, solve_mixed
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.search.branches import Branch, join, split
 
@@ -53,12 +53,8 @@ class Search:
 
     @property
     def bound(self) -> float:
-        """On expected profit. Before the branches are solved, it rests on the variables' limits alone."""
-        if np.isfinite(self._bound):
-            return float(self._bound / self._scale + self._constant)
-        gains = self._mean_gains
-        best = np.where(gains > 0, self.arrays.upper, np.where(gains < 0, self.arrays.lower, 0.0))
-        return float(gains @ best / self._scale + self._constant)
+        """On expected profit."""
+        return min(float(self._bound / self._scale + self._constant), self.tree_model.crude_bound)
 
     @property
     def aim(self) -> float:
@@ -77,9 +73,7 @@ class Search:
 
     def tidied(self, values: Floats) -> Solution:
         """Without the solver's noise. Read the money from the objective's expressions."""
-        values = np.clip(values, self.arrays.lower, self.arrays.upper)
-        values[self.integers] = np.rint(values[self.integers])
-        return Solution(values, np.nan, np.inf, False)
+        return Solution(self.arrays.tidied(values, self.integers), np.nan, np.inf, False)
 
     def branch_values(self) -> Floats:
         values = np.zeros(len(self.arrays.gains))
@@ -99,7 +93,7 @@ class Search:
         self.each_branch(lambda _, branch: branch.relax(self.deadline))
 
     def restrict(self, columns: Indices, values: Floats) -> None:
-        """After `relax`, fix some binaries for good. What is proven from here on is no bound any more."""
+        """After `relax`, fix some variables for good. What is proven from here on is no bound any more."""
         self._proves = False
         self.arrays.lower[columns] = self.arrays.upper[columns] = values
         for branch in self.branches:
@@ -150,7 +144,9 @@ class Search:
         self.whole.fix(modes, self.values[modes])
         self.whole.solve(self.deadline)
         rounded = dive(self.whole, self.tree_model.choices, np.arange(len(self.values)), self.deadline)
-        found = self.whole.values() if rounded else self._first_mixed_plan()
+        found = (
+            self.whole.values() if rounded else first_mixed_plan(self.arrays, self.integers, self.deadline)
+        )
         self.value, self.values = -np.inf, np.zeros(0)
         if not self.attempt(self.integers, np.rint(found[self.integers])):
             raise InfeasibleError("No plan meets every limit.")
@@ -158,14 +154,6 @@ class Search:
         for branch in self.branches:
             own = self.tree_model.model.integer[branch.columns]
             branch.program.fix(np.flatnonzero(own), np.rint(found[branch.columns][own]))
-
-    def _first_mixed_plan(self) -> Floats:
-        values, bound = solve_mixed(self.arrays, self.integers, None, self.deadline, nodes=10**6, gap=0.01)
-        if bound == -np.inf:
-            raise InfeasibleError("No plan meets every limit.")
-        if values is None:
-            raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
-        return values
 
     def branch_and_bound_apart(self, nodes: int) -> None:
         """Solve each branch with priced links. That tightens the bound and suggests better binaries."""

@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from desk.jobs.bidding.bid import bid
-from desk.jobs.review.foresight import farm_ceiling
-from desk.jobs.review.foresight_model import plant_ceiling
 from desk.jobs.review.profit import settled_days
 from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
 from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
+from strategies.foresight.farm import farm_ceiling
+from strategies.foresight.hindsight import Hindsight
+from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
@@ -55,10 +56,12 @@ def test_horns_rev_earns_the_published_ceiling(shared):
     assert farm_ceiling(farm, MarketRules(), prices, mw) == pytest.approx(17_414_380, abs=1)
 
 
-def ceiling(desk, prices):
+def ceiling(desk, prices, **markets):
     (asset,) = desk.config.assets.values()
     state = asset.plant.initial_state()
-    return plant_ceiling(asset.plant, desk.market.day(DAY), prices, {}, Conditions(), (state, state), 30)
+    known = {"prices": prices, "available_mw": {}, "conditions": Conditions(), "sales": 24}
+    day = Hindsight(plant=asset.plant, rules=desk.market.day(DAY).rules, **known, **markets)
+    return plant_ceiling(day, state, state, 30)
 
 
 def test_a_thermal_units_ceiling_is_the_best_of_all_schedules(tmp_path):
@@ -76,7 +79,7 @@ def test_a_thermal_units_ceiling_is_the_best_of_all_schedules(tmp_path):
                 profit = before[last] + revenue - cost[mw] - 800 * (last == 0 < mw)
                 best[mw] = max(best.get(mw, -np.inf), profit)
     with make_desk(tmp_path, MARKET + UNIT) as desk:
-        found = ceiling(desk, Prices.from_balancing(day_ahead, balancing, "dual"))
+        found = ceiling(desk, Prices.from_balancing(day_ahead, balancing, "dual"), regulation_mw=np.inf)
     assert found == pytest.approx(max(best.values()), rel=1e-5)
 
 

@@ -8,9 +8,10 @@ import pytest
 
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
+from strategies.play_through import settle
 from strategies.solver import Deadline, solve
 from strategies.vpp import bidding
-from strategies.vpp.day import Day
+from strategies.vpp.day import PlantDay
 from strategies.vpp.dispatch import operator
 from strategies.vpp.offering import estimate
 from strategies.vpp.offering.model import build
@@ -58,7 +59,7 @@ def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(sche
     rules = MarketRules(interval_hours=0.5, imbalance=scheme, band=0.2, balancing=pricing, **FEES)
     # Near zero the model may share an interval between both directions, whose wear no meter would show.
     plant = PLANT if mean_price else replace(PLANT, units={**PLANT.units, "battery": BATTERY})
-    day = Day.of(bid_problem(invented_tree(3, (2, 3, 2), 3, mean_price), plant, rules))
+    day = PlantDay.of(bid_problem(invented_tree(3, (2, 3, 2), 3, mean_price), plant, rules))
     with ThreadPoolExecutor(1) as pool:
         plan = Planner(day, pool, Deadline(60), Deadline(60)).active_passive().plan
     revenue, prices = np.zeros((2, 3)), day.tree.balancing_prices
@@ -67,7 +68,7 @@ def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(sche
         called = offer.activation_mw(day.tree.day_ahead_prices[i, k], prices[i, j, k])
         revenue[i, j] += offer.revenue_per_hour(called, prices[i, j, k], pricing) / 2
 
-    settled = estimate.settle_plan(day, replace(plan, regulation_revenue=revenue), plan.sold_mw)
+    settled = settle(day.problem, day.outlook, replace(plan, regulation_revenue=revenue))
     assert settled.profit == pytest.approx(plan.profit, abs=5e-3)
     deviates = np.abs(settled.imbalance_mw).max(axis=(1, 2)) > 1e-5
     assert not (deviates & (np.abs(plan.regulation_mw).max(axis=1) > 1e-5)).any()
@@ -87,7 +88,7 @@ def test_corridors_keep_the_curve_in_order_and_come_near_the_optimum():
     tree = invented_tree(6, (4, 2, 2), 4)
     prices = tree.day_ahead_prices.copy()
     prices[1] = prices[0]
-    day = Day.of(bid_problem(replace(tree, day_ahead_prices=prices), vpp(engine=COMMITTED_ENGINE)))
+    day = PlantDay.of(bid_problem(replace(tree, day_ahead_prices=prices), vpp(engine=COMMITTED_ENGINE)))
     tree_model = build(day, "passive")
     with ThreadPoolExecutor(2) as pool:
         search = Search(tree_model, pool, Deadline(60))

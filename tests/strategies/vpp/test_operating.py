@@ -90,7 +90,7 @@ def test_an_interval_with_an_offer_has_no_deviation_and_a_passive_one_has_no_off
     offered = np.array([bool(offer.up or offer.down) for offer in played.offers])
     imbalance = sum(played.output.values()) - 40 - played.activation_mw
     assert played.activation_mw.any() and not offered[meant[0] == 0].any()
-    assert np.abs(imbalance[offered]).max() < 1e-6 < np.abs(imbalance[~offered]).max()
+    assert np.abs(imbalance[offered]).max() < 1e-6
 
 
 def test_a_full_battery_does_not_waste_energy_to_take_what_it_bought():
@@ -104,11 +104,11 @@ def test_a_full_battery_does_not_waste_energy_to_take_what_it_bought():
         ].tolist() == [0]
 
 
-def test_a_final_level_out_of_reach_is_approached():
+def test_the_final_level_gives_way_to_the_position():
     problem = day(prices_only([40, 40], [50, 50]), lone_battery(), 0)
     assert operating.passive(problem).plan(1, PlantState({}, {"battery": StorageState(0)}))[
         "battery"
-    ].tolist() == [-30]
+    ].tolist() == [0]
 
 
 @pytest.mark.parametrize(("pricing", "up"), [("uniform", ((46, 30),)), ("pay-as-bid", ((60, 30),))])

@@ -14,7 +14,7 @@ _LARGEST_ERROR = 3.0  # in standard deviations
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Nowcast:
     """Whole-day MW by wind or solar unit. All three are the meter value where that is known."""
 
     expected: Output
@@ -34,7 +34,7 @@ class Forecaster:
             most = np.fmin(farm.capacity_mw, problem.conditions.availability_mw.get(name, np.inf))
             self._farms[name] = (np.array([mean, scenarios.min(axis=0), scenarios.max(axis=0)]), spread, most)
 
-    def outlook(self, metered_mw: Output) -> Outlook:
+    def nowcast(self, metered_mw: Output) -> Nowcast:
         views = {}
         for name, (prior, spread, most) in self._farms.items():
             metered = metered_mw.get(name, np.full(len(spread), np.nan))
@@ -45,4 +45,4 @@ class Forecaster:
                 memory = np.exp(-np.abs(self._hours - self._hours[last]) / _MEMORY_HOURS)
                 paths = prior + error * memory * spread
             views[name] = np.where(known, np.maximum(metered, 0.0), np.clip(paths, 0.0, most))
-        return Outlook(*({name: view[row] for name, view in views.items()} for row in range(3)))
+        return Nowcast(*({name: view[row] for name, view in views.items()} for row in range(3)))

@@ -1,0 +1,41 @@
+"""A day as it came true, in the markets that an asset is in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.plant import Output, Plant
+from strategies.market.prices import Prices
+from strategies.market.rules import MarketRules
+
+
+@dataclass(frozen=True)
+class LaterAuction:
+    prices: Floats  # NaN where it does not reach, or had no result
+    trade_fee_per_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hindsight:
+    """Arrays are by settlement interval, as `rules` are."""
+
+    plant: Plant
+    rules: MarketRules
+    prices: Prices
+    available_mw: Output  # by wind or solar unit
+    conditions: Conditions
+    sales: int  # the number of intervals in the day-ahead auction
+    later: tuple[LaterAuction, ...] = ()  # by gate
+    regulation_mw: float = 0.0
+    speculates: bool = False
+
+    @property
+    def fair_prices(self) -> Prices:
+        """Imbalance is no market: unless the asset speculates, it never beats the day-ahead price."""
+        prices = self.prices
+        if self.speculates:
+            return prices
+        long, short = np.minimum(prices.long, prices.day_ahead), np.maximum(prices.short, prices.day_ahead)
+        return replace(prices, long=long, short=short)
