@@ -20,7 +20,7 @@ from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.bidding import bidding_day
 from strategies.thermal.day import UnitDay
-from strategies.thermal.milp import printed_model
+from strategies.thermal.model.milp import printed_model
 
 # The sequential and the co-optimized objective, and the target in seconds.
 REFERENCE = {

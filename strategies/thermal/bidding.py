@@ -1,76 +1,132 @@
-"""A thermal unit's three day-ahead strategies."""
+"""A thermal unit's three strategies by curves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from strategies.day import tree_of
 from strategies.deadline import Deadline
-from strategies.expectation import Expectation
 from strategies.market.curves import OfferCurve
 from strategies.plan import Plan
 from strategies.problem import Bid, BidProblem
 from strategies.thermal import reasons
 from strategies.thermal.curves import marginal_cost_curves, scenario_curves
 from strategies.thermal.day import UnitDay
-from strategies.thermal.risk import risk_averse_plan, with_risk_weight
-from strategies.thermal.search import Search
-from strategies.thermal.simulation import expected_of, likely_seconds
+from strategies.thermal.firm import Offered, firm_offer
+from strategies.thermal.model.risk import risk_averse_plan, with_risk_weight
+from strategies.thermal.model.search import Search
+from strategies.thermal.simulation import Simulation, likely_seconds
 
 _SEQUENTIAL_SHARE = 0.3
 _GRACE_SECONDS = 0.5
 
+Model = Callable[[UnitDay, Deadline], tuple[UnitDay, Plan, float]]  # the day as modeled, a plan and a bound
+
 
 def marginal_cost(problem: BidProblem) -> Bid:
     """The baseline. It has no model, so its objective is its expected profit."""
+    if not problem.auction.is_day_ahead:
+        return sequential(problem)
     day = bidding_day(problem)
-    curves = marginal_cost_curves(day)
-    expected, gain, assumptions = _expected(day, curves, problem.settings.time_limit_seconds)
-    return Bid(
-        curves=curves,
-        objective=expected.profit,
-        bound=None,
-        expected=expected,
-        expected_gain=gain,
-        reasons=reasons.for_marginal_cost(day, problem.labels),
-        assumptions=assumptions,
-    )
+    simulation = Simulation(day, Deadline(problem.settings.time_limit_seconds + _GRACE_SECONDS))
+    return _played(simulation, marginal_cost_curves(day), reasons.for_marginal_cost(day))
 
 
 def sequential(problem: BidProblem) -> Bid:
-    """Mazzi (6.16): the day-ahead market alone. Regulation is offered later with what is left."""
-    deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
-    alone = day.without_balancing()
-    plan, bound = _optimize(alone, _for_the_search(day, deadline))
-    return _bid(problem, day, alone, plan, bound, deadline)
+    """Mazzi (6.16): the auction alone. Regulation is offered later with what is left."""
+    return _bid(problem, _alone)
 
 
 def co_optimized(problem: BidProblem) -> Bid:
-    """Mazzi (6.21): both markets at once. The sequential plan is one of its candidates."""
-    deadline, day = Deadline(problem.settings.time_limit_seconds), bidding_day(problem)
-    searching = _for_the_search(day, deadline)
-    alone, first = day.without_balancing(), Deadline(searching.seconds * _SEQUENTIAL_SHARE)
-    if day.settings.risk_weight:
-        plan, bound = _optimize(day, searching, [day.following(_optimize(alone, first)[0].sold_mw)])
-        return _bid(problem, day, day, plan, bound, deadline)
-    rival = Search(alone, first)
-    rival.cut()
-    search = Search(day, searching, [day.following(rival.plan.sold_mw)])
-    search.cut()
-    if rival.bound > search.value:
-        rival.deadline = Deadline(searching.remaining_seconds * _SEQUENTIAL_SHARE)
-        rival.close_gap()
-        search.consider(day.following(rival.plan.sold_mw))
-    search.close_gap()
-    return _bid(problem, day, day, search.plan, search.bound, deadline)
+    """Mazzi (6.21): the auction and regulation at once. The sequential plan is one of its candidates."""
+    return _bid(problem, _with_regulation if problem.regulation_mw else _alone)
 
 
 def bidding_day(problem: BidProblem) -> UnitDay:
     return UnitDay(problem, tree_of(problem))
 
 
-def _for_the_search(day: UnitDay, deadline: Deadline) -> Deadline:
+def _bid(problem: BidProblem, model: Model) -> Bid:
+    seconds, day = problem.settings.time_limit_seconds, bidding_day(problem)
+    deadline, simulation = Deadline(seconds), Simulation(day, Deadline(seconds + _GRACE_SECONDS))
+    offer = _chosen(day, model, deadline, simulation)
+    modeled, worth = offer.modeled, offer.modeled.worth(offer.plan)
+    return replace(
+        _played(simulation, offer.curves, reasons.for_offer(offer)),
+        objective=modeled.mean(worth),
+        bound=max(offer.bound, modeled.mean(worth)),
+        model_cvar=modeled.cvar(worth),
+    )
+
+
+def _played(simulation: Simulation, curves: tuple[OfferCurve, ...], why: tuple[str, ...]) -> Bid:
+    expected, gain = simulation.expected(curves)
+    note = f"The time limit let the expected profit cover only {simulation.share:.0%} of the scenarios."
+    return Bid(
+        curves=curves,
+        objective=expected.profit,
+        bound=None,
+        expected=expected,
+        expected_gain=gain,
+        reasons=why,
+        assumptions=(note,) if simulation.share < 1 else (),
+    )
+
+
+def _chosen(day: UnitDay, model: Model, deadline: Deadline, simulation: Simulation) -> Offered:
+    """Curves clear one interval at a time, so those of the tree's model may sell what cannot be delivered."""
+    problem = day.problem
+    may_deviate = not problem.open_ended or problem.settings.central_interval == 1 or day.moves.is_unbound
+    if may_deviate or (problem.auction.is_day_ahead and problem.regulation_mw):
+        return _by_scenarios(day, model, deadline)
+    firm = firm_offer(day, deadline)
+    if not problem.auction.is_day_ahead:
+        return firm
+    free = _by_scenarios(day, model, deadline)
+    return free if _despite_deviation(firm.modeled, free, simulation) > firm.aim else firm
+
+
+def _despite_deviation(paths: UnitDay, offer: Offered, simulation: Simulation) -> float:
+    """The aim on every price path, if each MWh missed met the usual imbalance spread against the unit."""
+    day, sold_mw = simulation.day, simulation.sold_mw(offer.curves)
+    days, plan = simulation.played(sold_mw)
+    if len(days) < len(sold_mw):
+        return -np.inf
+    spread = day.mean(np.abs(day.tree.balancing_prices - day.tree.day_ahead_prices[:, None]).mean(axis=-1))
+    missed_mwh = np.abs(plan.output_mw - sold_mw[:, None]).sum(axis=-1) * day.hours
+    worth = paths.worth(plan) - missed_mwh * (spread + day.rules.imbalance_fee_per_mwh)
+    return paths.aim(worth)
+
+
+def _by_scenarios(day: UnitDay, model: Model, deadline: Deadline) -> Offered:
     """A tenth to a half of the time is kept for the curves and their expected profit."""
     seconds = deadline.remaining_seconds
-    return Deadline(seconds - min(max(likely_seconds(day, day.moves), 0.1 * seconds), 0.5 * seconds))
+    modeled, plan, bound = model(
+        day, Deadline(seconds - min(max(likely_seconds(day), 0.1 * seconds), 0.5 * seconds))
+    )
+    return Offered(scenario_curves(day, plan.sold_mw), modeled, plan, bound)
+
+
+def _alone(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, float]:
+    alone = day.without_balancing()
+    return alone, *_optimize(alone, deadline)
+
+
+def _with_regulation(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, float]:
+    alone, first = day.without_balancing(), Deadline(deadline.seconds * _SEQUENTIAL_SHARE)
+    if day.settings.risk_weight:
+        return day, *_optimize(day, deadline, [day.following(_optimize(alone, first)[0].sold_mw)])
+    rival = Search(alone, first)
+    rival.cut()
+    search = Search(day, deadline, [day.following(rival.plan.sold_mw)])
+    search.cut()
+    if rival.bound > search.value:
+        rival.deadline = Deadline(deadline.remaining_seconds * _SEQUENTIAL_SHARE)
+        rival.close_gap()
+        search.consider(day.following(rival.plan.sold_mw))
+    search.close_gap()
+    return day, search.plan, search.bound
 
 
 def _optimize(day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
@@ -83,30 +139,3 @@ def _optimize(day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = ())
     search.run()
     search.deadline = deadline
     return risk_averse_plan(day, search, candidates), search.bound
-
-
-def _expected(
-    day: UnitDay, curves: tuple[OfferCurve, ...], seconds: float
-) -> tuple[Expectation, float | None, tuple[str, ...]]:
-    deadline = Deadline(seconds + _GRACE_SECONDS)
-    expected, gain, share = expected_of(day, day.moves, curves, deadline)
-    note = f"The time limit let the expected profit cover only {share:.0%} of the scenarios."
-    return expected, gain, (note,) if share < 1 else ()
-
-
-def _bid(
-    problem: BidProblem, day: UnitDay, modeled: UnitDay, plan: Plan, bound: float, deadline: Deadline
-) -> Bid:
-    curves = scenario_curves(day, plan.sold_mw)
-    expected, gain, assumptions = _expected(day, curves, deadline.remaining_seconds)
-    worth = modeled.worth(plan)
-    return Bid(
-        curves=curves,
-        objective=modeled.mean(worth),
-        bound=max(bound, modeled.mean(worth)),
-        model_cvar=modeled.cvar(worth),
-        expected=expected,
-        expected_gain=gain,
-        reasons=reasons.for_plan(modeled, plan, problem.labels),
-        assumptions=assumptions,
-    )

@@ -5,10 +5,13 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
+from strategies.market.rules import MarketRules
 from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import block_edges_mw, distinct
+from strategies.thermal.model.corridor import Corridor, step_costs
+from strategies.thermal.model.ladders import impact_levels
 from strategies.thermal.self_schedule import self_schedule
-from strategies.thermal.values import cells
+from strategies.thermal.values import cells, on_levels
 
 _SHIFTS, _FEWEST_SHIFTS, _SHIFT_CELLS = 14, 5, 8_000_000
 
@@ -19,30 +22,55 @@ def break_even_price(day: UnitDay) -> float:
     return float((day.unit.cost_per_hour(mw) / mw).min())
 
 
-def _curve(day: UnitDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
-    """Through these rising points. Between two, each MW comes in as near its cost as it can."""
-    rules, unit, edges = day.rules, day.unit, block_edges_mw(day.unit)
-    tops = distinct([*mw, *edges[(edges > mw[0]) & (edges < mw[-1])]])
+def _on_next_tick(prices: Floats, rules: MarketRules) -> Floats:
+    return np.ceil(prices / rules.tick - 1e-6) * rules.tick
+
+
+def _conforming(day: UnitDay, k: int, step_prices: Floats, mw: Floats) -> OfferCurve:
+    """`mw[0]` is sold at any price. Lots stay within what the unit can run at, and the reserve leaves."""
+    rules, limits = day.rules, day.limits
+    low, high = max(limits.lowest_mw, limits.floor_mw[k]), limits.highest_mw[k]
+    lots = np.where(mw > MW_NOISE, round_to_lot(mw, rules, low, high), 0.0)
+    return conforming_curve(
+        np.maximum.accumulate(np.append(rules.price_floor, step_prices)), lots, rules, 0.0, high
+    )
+
+
+def _curve(day: UnitDay, k: int, prices: Floats, mw: Floats, impact: float) -> OfferCurve:
+    """Through these rising points. Between two, each MW comes in as near its cost as it can.
+
+    `prices` are those that clear, so they include the `impact` of this unit's own trade.
+    """
+    rules, unit, edges, held = day.rules, day.unit, block_edges_mw(day.unit), day.held_mw[k]
+    marks = np.array([*edges, max(held, unit.lowest_mw), *(impact_levels(day) if impact else ())])
+    tops = distinct([*mw, *marks[(marks > mw[0]) & (marks < mw[-1])]])
     point = np.minimum(np.searchsorted(mw, tops - MW_NOISE), len(mw) - 1)
     block_prices = np.array([-np.inf, *(block.price for block in unit.cost_blocks)])
     cost = block_prices[np.minimum(np.searchsorted(edges, tops - MW_NOISE), len(edges) - 1)]
-    cost = np.where(mw[point - 1] < MW_NOISE, np.maximum(cost, break_even_price(day)), cost)
-    cost = (
-        np.ceil((cost + day.extra_cost_per_mwh[k] + rules.trade_fee_per_mwh) / rules.tick - 1e-6) * rules.tick
-    )
-    steps = np.minimum(np.maximum(cost, prices[point - 1] + rules.tick), prices[point])
-    high = day.limits.highest_mw[k]
-    lots = np.where(tops > MW_NOISE, round_to_lot(tops, rules, unit.lowest_mw, high), 0.0)
-    return conforming_curve(
-        np.maximum.accumulate(np.append(rules.price_floor, steps[1:])), lots, rules, 0.0, high
-    )
+    cost = np.where(mw[point - 1] < MW_NOISE, np.maximum(cost, break_even_price(day)), cost)[1:]
+    traded = (tops[1:] + tops[:-1]) / 2 - held
+    cost = cost + day.extra_cost_per_mwh[k] + rules.trade_fee_per_mwh * np.sign(traded) + impact * traded
+    point = point[1:]
+    steps = np.minimum(np.maximum(_on_next_tick(cost, rules), prices[point - 1] + rules.tick), prices[point])
+    return _conforming(day, k, steps, tops)
 
 
 def marginal_cost_curves(day: UnitDay) -> tuple[OfferCurve, ...]:
     """Each block at its cost, and none below the break-even price, as far as the unit can get."""
     least, most = day.limits.floor_mw, day.limits.reachable_mw
     prices = np.array([-np.inf, np.inf])
-    return tuple(_curve(day, k, prices, np.array([least[k], most[k]])) for k in range(len(least)))
+    return tuple(_curve(day, k, prices, np.array([least[k], most[k]]), 0.0) for k in range(len(least)))
+
+
+def corridor_curves(day: UnitDay, corridor: Corridor) -> tuple[OfferCurve, ...]:
+    """The low edge at any price, and each step above it at its cost."""
+    curves = []
+    for k, mw in enumerate(corridor.mw):
+        # The price that the curve is asked for has already fallen by the impact of what it trades.
+        fallen = day.settings.price_impact * ((mw[1:] + mw[:-1]) / 2 - day.held_mw[k])
+        costs = np.diff(step_costs(day, k, mw)) / np.diff(mw) - fallen
+        curves.append(_conforming(day, k, _on_next_tick(costs, day.rules), mw))
+    return tuple(curves)
 
 
 def scenario_curves(day: UnitDay, sold_mw: Floats) -> tuple[OfferCurve, ...]:
@@ -55,12 +83,20 @@ def scenario_curves(day: UnitDay, sold_mw: Floats) -> tuple[OfferCurve, ...]:
     shifts = np.geomspace(1.0, 200.0, count - 1)
     shifts = np.append(shifts, max(rules.price_cap - rules.price_floor, 400.0))[:, None]
     beyond = np.vstack([scenarios.min(axis=0) - shifts[::-1], scenarios.max(axis=0) + shifts])
-    margins = beyond - day.extra_cost_per_mwh - rules.trade_fee_per_mwh
-    cheaper, dearer = np.split(self_schedule(moves, margins, day.state, day.values_at_midnight(beyond)), 2)
+    end, margins = day.values_at_midnight(beyond), beyond - day.extra_cost_per_mwh
+    if impact := day.settings.price_impact:
+        end = on_levels(
+            moves, end, np.tile(distinct([*end.levels_mw[0], *impact_levels(day)]), (len(beyond), 1))
+        )
+    cheaper, dearer = np.split(self_schedule(moves, margins, day.state, end, day.trading_cost), 2)
 
     order = np.argsort(scenarios, axis=0, kind="stable")
     planned = np.maximum.accumulate(np.take_along_axis(sold_mw, order, 0), axis=0)
     cheaper = np.minimum.accumulate(np.minimum(cheaper, planned[0])[::-1], axis=0)[::-1]
     mw = np.maximum.accumulate(np.vstack([cheaper, planned, dearer]), axis=0)
     prices = np.vstack([beyond[:count], np.take_along_axis(scenarios, order, 0), beyond[count:]])
-    return tuple(_curve(day, k, prices[:, k], mw[:, k]) for k in range(mw.shape[1]))
+    # A start can lower the price that clears. Where that breaks their order, the scenarios come first.
+    prices = prices - impact * (mw - day.held_mw)
+    prices[count:] = np.maximum.accumulate(prices[count:], axis=0)
+    prices = np.minimum.accumulate(prices[::-1], axis=0)[::-1]
+    return tuple(_curve(day, k, prices[:, k], mw[:, k], impact) for k in range(mw.shape[1]))

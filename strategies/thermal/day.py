@@ -67,10 +67,37 @@ class UnitDay(Day):
         return separated(self.moves, self.values_at_midnight(self.tree.day_ahead_prices))
 
     @property
+    def regulation_limit_mw(self) -> float:
+        """Zero where none binds: the balancing prices alone then decide whether there is regulation."""
+        most = self.problem.regulation_mw
+        return most if most < self.unit.capacity_mw else 0.0
+
+    @property
+    def sells_only_outputs(self) -> bool:
+        """Otherwise revenue is linear in the sale, and no sale under the minimum output is ever best."""
+        bends = self.regulation_limit_mw or self.settings.price_impact or self.held_mw.any()
+        return bool(self.problem.regulation_mw and bends)
+
+    @property
     def offer_range_mw(self) -> tuple[Floats, Floats]:
-        if self.problem.open_ended or self.name in self.conditions.reserved:
+        if self.problem.open_ended or self.sells_only_outputs or self.name in self.conditions.reserved:
             return self.limits.floor_mw, self.limits.reachable_mw  # nothing that must be bought back
         return np.zeros(self.tree.intervals), self.limits.highest_mw
+
+    @cached_property
+    def lowest_running_mw(self) -> Floats:
+        limits = self.limits
+        ramped = np.append(limits.initial_mw, limits.floor_mw[:-1]) - limits.ramp_down_mw
+        return np.minimum(np.maximum(ramped, limits.lowest_mw), limits.highest_mw)
+
+    @cached_property
+    def held_mw(self) -> Floats:
+        return np.zeros(self.tree.intervals) + self.problem.held_mw
+
+    def trading_cost(self, k: int | slice | NDArray[np.intp], sold_mw: Floats) -> Floats:
+        """Per hour: the fee and the fall in the price, both on what is traded beyond the position held."""
+        traded = sold_mw - self.held_mw[k]
+        return self.rules.trade_fee_per_mwh * np.abs(traded) + self.settings.price_impact * traded**2
 
     @cached_property
     def extra_cost_per_mwh(self) -> Floats:
@@ -87,12 +114,20 @@ class UnitDay(Day):
         prices = np.abs(self.tree.day_ahead_prices).mean(axis=0)
         return float(prices.sum() * self.unit.capacity_mw * self.hours)
 
+    @property
+    def price_paths(self) -> tuple[Floats, Floats]:
+        """Probabilities and prices: all the paths behind the tree, or else its branches."""
+        if (paths := self.problem.price_paths) is None:
+            return self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
+        return np.full(len(paths), 1 / len(paths)), paths
+
     def without_balancing(self) -> "UnitDay":
         """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
-        probabilities, prices = self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
-        return replace(
-            self, tree=ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
-        )
+        return self.on_paths(self.tree.day_ahead_probabilities, self.tree.day_ahead_prices)
+
+    def on_paths(self, probabilities: Floats, prices: Floats) -> "UnitDay":
+        tree = ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
+        return UnitDay(replace(self.problem, regulation_mw=0.0), tree)
 
     def likeliest_branch(self) -> "UnitDay":
         return replace(self, tree=self.branch(int(self.tree.day_ahead_probabilities.argmax())))
@@ -129,7 +164,11 @@ class UnitDay(Day):
         """[i, j], in cash."""
         regulation_mw = plan.output_mw - plan.sold_mw[:, None]
         per_hour = regulation_mw * self.tree.balancing_prices
-        per_hour += ((self.tree.day_ahead_prices - self.rules.trade_fee_per_mwh) * plan.sold_mw)[:, None]
+        prices = self.tree.day_ahead_prices
+        sale = prices * (plan.sold_mw - self.held_mw) + self.held_mw * (
+            self.tree.day_ahead_probabilities @ prices
+        )
+        per_hour += (sale - self.trading_cost(slice(None), plan.sold_mw))[:, None]
         per_hour -= self.rules.production_fee_per_mwh * plan.output_mw
         if self.rules.balancing == "pay-as-bid":
             order, up, down = self._price_steps
@@ -147,7 +186,7 @@ class UnitDay(Day):
         """On the mean worth, with every quantity chosen alone."""
         weights, (low, high) = self.tree.branch_probabilities, self.offer_range_mw
         regulation = self.regulation_gains(weights)
-        prices = (self.tree.day_ahead_prices - self.rules.trade_fee_per_mwh) * self.hours
+        prices = self.tree.day_ahead_prices * self.hours
         sale = prices * self.tree.day_ahead_probabilities[:, None] - regulation.sum(axis=1)
         mw = np.array([0.0, self.unit.lowest_mw, *block_edges_mw(self.unit)])[:, None, None, None]
         cost = (self.unit.cost_per_hour(mw) + self.extra_cost_per_mwh * mw) * self.hours
@@ -156,6 +195,11 @@ class UnitDay(Day):
 
     def mean(self, by_branch: Floats) -> float:
         return float((by_branch * self.tree.branch_probabilities).sum())
+
+    def aim(self, by_branch: Floats) -> float:
+        """The trace of the mean settles ties at a risk weight of 1."""
+        weight = self.settings.risk_weight
+        return (1 - weight + 1e-7) * self.mean(by_branch) + weight * self.cvar(by_branch)
 
     def cvar(self, by_branch: Floats) -> float:
         weights = self.tree.branch_probabilities.ravel()

@@ -30,6 +30,12 @@ def _a_ramp_away(levels: Floats, unit: ThermalUnit, hours: float) -> Floats:
     return distinct(np.clip(reached, unit.lowest_mw, unit.capacity_mw))
 
 
+def a_call_away(unit: ThermalUnit, hours: float, call_mw: float) -> Floats:
+    """The outputs from which a call of this size reaches a limit or a block's edge."""
+    reached = (_corners(unit, hours)[:, None] + [call_mw, -call_mw]).ravel()
+    return np.clip(reached, unit.lowest_mw, unit.capacity_mw)
+
+
 def exact_levels(unit: ThermalUnit, hours: float, also_mw: Iterable[float], most: int) -> Floats | None:
     """Every output that whole ramps lead to from a limit or a block's edge, unless there are too many.
 

@@ -20,7 +20,7 @@ def values_at_midnight(problem: BidProblem | OperatingProblem, name: str, prices
     levels = operating_levels(today)
     if not problem.open_ended:
         return nothing_after(today, np.tile(levels, (len(prices), 1)))
-    margins = _next_day_prices(problem, prices) - rules.trade_fee_per_mwh
+    margins = next_day_prices(problem, prices) - rules.trade_fee_per_mwh
     margins = margins - extra_cost_per_mwh(problem, name)[-1]
     days, count = margins.shape
     moves = Moves(today.unit, np.full(count, today.usable_mw[-1]), count, today.hours)
@@ -28,7 +28,7 @@ def values_at_midnight(problem: BidProblem | OperatingProblem, name: str, prices
     return first[np.arange(len(prices)) % days]
 
 
-def _next_day_prices(problem: BidProblem | OperatingProblem, prices: Floats) -> Floats:
+def next_day_prices(problem: BidProblem | OperatingProblem, prices: Floats) -> Floats:
     """Without a forecast, a whole day repeats itself, and the end of one is mirrored at midnight."""
     if problem.next_day_prices is not None:
         return problem.next_day_prices[None]

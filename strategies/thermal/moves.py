@@ -94,6 +94,12 @@ class Moves:
         longest = intervals_in(_LONGEST_WAIT_HOURS, self.hours) + 1
         return min(self.up_intervals, longest), min(self.down_intervals, longest)
 
+    @property
+    def is_unbound(self) -> bool:
+        """Whether any output can follow any other."""
+        changes = (self.up_mw, self.down_mw, self._start_mw, self._stop_mw)
+        return min(changes) >= self.unit.capacity_mw and self.up_intervals == self.down_intervals == 1
+
     @cached_property
     def cost_points(self) -> tuple[Floats, Floats]:
         """Outputs and their cost per hour, which is linear between them."""
@@ -145,6 +151,14 @@ class Moves:
         may_rest = ~on | (free & (states.mw <= self._stop_mw + MW_NOISE)) | (usable == 0)
         may_run = (on | (free & self._may_start[k])) & ~(may_rest & (low > ceiling + MW_NOISE)) & (usable > 0)
         return Window(low, np.maximum(high, low), may_run, may_rest)
+
+    def keeps(self, state: ThermalState, mw: Floats) -> Flags:
+        """[day]: whether the unit can deliver `mw`, [day, interval]."""
+        states, kept = self.states(state, (len(mw), 1)), np.ones(len(mw), dtype=bool)
+        for k in range(self.intervals):
+            kept &= self.window(k, states).allows(mw[:, k, None])[:, 0]
+            states = self.after(states, mw[:, k, None])
+        return kept
 
     def wait_after(self, states: States, on: Flags | bool) -> Counts:
         changed = np.where(on, self.up_intervals, self.down_intervals)

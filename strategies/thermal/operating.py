@@ -1,55 +1,96 @@
-"""Dispatch, regulation offers and delivery. The three strategies differ only in their day-ahead curves."""
+"""Dispatch, regulation offers and delivery. The three strategies differ only in their curves."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.thermal import MW_NOISE, ThermalUnit
 from strategies.errors import require
-from strategies.market.regulation import RegulationOffer
+from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem
-from strategies.thermal.calls import DOWN, UP, call_odds
+from strategies.thermal.dispatch.calls import DOWN, UP, call_odds
+from strategies.thermal.dispatch.policy import Policy
+from strategies.thermal.dispatch.regulation_offers import regulation_curves
+from strategies.thermal.dispatch.terms import Terms
 from strategies.thermal.midnight import values_at_midnight
 from strategies.thermal.moves import Moves, States
-from strategies.thermal.policy import Policy
-from strategies.thermal.regulation_offers import regulation_curves
 
 
 class ThermalOperator:
     def __init__(self, problem: OperatingProblem) -> None:
-        ((self._name, unit),) = problem.plant.of_type(ThermalUnit).items()
+        (self._name,) = problem.plant.of_type(ThermalUnit)
         require(np.isfinite(problem.sold_mw).all(), "The MW sold must be a number in every interval.")
-        tree, rules, count = problem.tree, problem.rules, len(problem.sold_mw)
+        self._problem, self._sold_mw = problem, np.asarray(problem.sold_mw, dtype=float)
+        self._moves, self._terms = Moves.of(problem, self._name), Terms.of(problem, self._name)
+        self._keeps: dict[tuple[int, float, int], bool] = {}  # by interval, output and wait
+
+    @cached_property
+    def _policy(self) -> Policy:
+        """Only regulation, or a position that cannot be delivered, needs it."""
+        problem, tree = self._problem, self._problem.tree
         spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
-        self._moves = Moves.of(problem, self._name)
-        available_mw = problem.conditions.availability_mw.get(self._name, np.inf)
-        self._is_derated = (problem.sold_mw > available_mw) | (available_mw < unit.min_mw)
-        self._policy = Policy(
-            self._moves,
-            rules,
-            call_odds(tree.day_ahead_prices, tree.balancing_probabilities, spreads, rules.balancing),
-            np.asarray(problem.sold_mw, dtype=float)[None],
-            np.zeros(count) + unit.fuel_cost_per_mwh(problem.conditions) + rules.production_fee_per_mwh,
-            values_at_midnight(problem, self._name, tree.day_ahead_prices),
+        odds = call_odds(
+            tree.day_ahead_prices, tree.balancing_probabilities, spreads, problem.rules.balancing
         )
+        end = values_at_midnight(problem, self._name, tree.day_ahead_prices)
+        return Policy(self._moves, self._terms, odds, self._sold_mw[None], end)
 
     def _states(self, state: PlantState) -> States:
         return self._moves.states(state.thermal[self._name])
 
+    def _decided_mw(self, k: int, states: States) -> float:
+        if self._can_keep(k, states):
+            return max(float(self._sold_mw[k]), 0.0)
+        return self._policy.decide(k, states).mw.item()
+
+    def _can_keep(self, interval: int, states: States) -> bool:
+        """Whether all the rest of the position can be delivered."""
+        way, kept = [], True
+        for k in range(interval, self._moves.intervals):
+            way.append((k, states.mw.item(), states.wait.item()))
+            sold = self._sold_mw[None, k, None]
+            if way[-1] in self._keeps or not self._moves.window(k, states).allows(sold).item():
+                kept = self._keeps.get(way[-1], False)
+                break
+            states = self._moves.after(states, sold)
+        self._keeps |= dict.fromkeys(way, kept)
+        return kept
+
     def plan(self, interval: int, state: PlantState) -> Output:
         states, output = self._states(state), []
         for k in range(interval, self._moves.intervals):
-            states = self._moves.after(states, self._policy.decide(k, states).mw)
+            states = self._moves.after(states, np.array([[self._decided_mw(k, states)]]))
             output.append(states.mw.item())
         return {self._name: np.array(output)}
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
         """Past prices add nothing: a step is only called in its own direction, and is priced for that."""
-        decision = self._policy.decide(interval, self._states(state))
-        up, down = (regulation_curves(self._policy, interval, decision, side).steps() for side in (UP, DOWN))
-        # What an outage has taken cannot be turned down; buying it back would only hide the shortfall.
-        return RegulationOffer(up, () if self._is_derated[interval] else down)
+        if not any(self._terms.most_mw(side, interval) for side in (UP, DOWN)):
+            return RegulationOffer()
+        states = self._states(state)
+        decision = self._policy.decide(interval, states)
+        up, down = (
+            self._with_owed(
+                regulation_curves(self._policy, interval, decision, side).steps(), interval, states, side
+            )
+            for side in (UP, DOWN)
+        )
+        return RegulationOffer(up, down if self._policy.may_turn_down(interval).item() else ())
+
+    def _with_owed(self, steps: Steps, k: int, states: States, side: int) -> Steps:
+        """Reserve that the steps leave out, as too dear or too many, is offered at the price limit."""
+        able, rules, sold = self._moves.physical_window(k, states), self._terms.rules, self._sold_mw[k]
+        room = able.high_mw.item() - sold if side == UP else sold - able.low_mw.item()
+        owed = min(self._terms.owed_mw[side][k], np.floor(room / rules.lot_mw + MW_NOISE) * rules.lot_mw)
+        if not able.may_run.item() or owed <= (steps[-1][1] if steps else 0.0) + MW_NOISE:
+            return steps
+        limit = rules.price_cap if side == UP else rules.price_floor
+        return (
+            *[step for step in steps[: rules.max_steps - 1] if step[0] != limit],
+            (limit, round(float(owed), 9)),
+        )
 
     def deliver(
         self,
@@ -59,11 +100,11 @@ class ThermalOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        decision = self._policy.decide(interval, self._states(state))
+        states = self._states(state)
         if not activation_mw:
-            return {self._name: decision.mw.item()}
-        wanted = self._policy.sold_mw[:, interval, None] + activation_mw
-        return {self._name: decision.options.window.nearest_mw(wanted).item()}
+            return {self._name: self._decided_mw(interval, states)}
+        wanted = self._sold_mw[None, interval, None] + activation_mw
+        return {self._name: self._moves.physical_window(interval, states).nearest_mw(wanted).item()}
 
 
 marginal_cost = sequential = co_optimized = ThermalOperator

@@ -48,6 +48,15 @@ def nothing_after(moves: Moves, levels_mw: Floats) -> Values:
     return Values(levels_mw, np.zeros((1, *tabled_states(moves, levels_mw).mw.shape)))
 
 
+def on_levels(moves: Moves, values: Values, levels_mw: Floats) -> Values:
+    """The first layer, interpolated to other levels."""
+    (on_waits, off_waits), rows = moves.waits, []
+    for row, old, new in zip(values.table[0], values.levels_mw, levels_mw, strict=True):
+        running = (np.interp(new, old, part) for part in row[off_waits:].reshape(on_waits, -1))
+        rows.append(np.concatenate([row[:off_waits], *running]))
+    return Values(levels_mw, np.array(rows)[None])
+
+
 def worth_of(moves: Moves, values: Values, states: States) -> Floats:
     """[day, case]: the first layer at these states."""
     (on_waits, off_waits), worth = moves.waits, []

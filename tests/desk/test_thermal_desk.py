@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from strategies.assets.thermal import CostBlock, ThermalUnit
-from strategies.thermal import search
+from strategies.thermal.model import search
 from tests.strategies.thermal.invented import broken_limits
 
 CASES = Path(__file__).resolve().parents[2] / "data" / "cases"

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies.deadline import Deadline
-from strategies.thermal import search
+from strategies.problem import BidSettings
 from strategies.thermal.bidding import bidding_day
-from strategies.thermal.cut import Network
-from strategies.thermal.ladders import ladders
 from strategies.thermal.levels import coarse_levels
-from strategies.thermal.milp import printed_model
+from strategies.thermal.model import search
+from strategies.thermal.model.cut import Network
+from strategies.thermal.model.ladders import ladders
+from strategies.thermal.model.milp import printed_model
 from tests.strategies.thermal.invented import broken_in, random_problem, with_reserve
 
 seeds = st.integers(0, 10**6)
@@ -69,6 +70,19 @@ def test_the_fast_path_is_feasible_and_its_bound_is_true(seed, open_ended, reser
     assert found.value - 0.01 <= best <= found.bound + 0.01
     assert not broken_in(problem, found.plan.output_mw)
     assert_curves_rise(problem.tree, found.plan)
+
+
+@settings(max_examples=20)
+@given(seeds, st.sampled_from([np.inf, 7, 25]), st.sampled_from([0, 0.2]))
+def test_a_regulation_limit_a_position_and_an_impact_keep_the_bound_true(seed, most_mw, impact):
+    problem = random_problem(seed, (2, 2, 4))
+    held = np.random.default_rng(seed).choice([0, 0.7, 1], 4) * problem.plant.max_mw
+    problem = replace(problem, regulation_mw=most_mw, held_mw=held, settings=BidSettings(price_impact=impact))
+    found, day = without_the_milp(problem), bidding_day(problem)
+    plan, bound = printed_model(day).best_plan(60, gap=0)
+    assert found.value - 0.01 <= bound and day.mean(day.worth(plan)) <= found.bound + 0.01
+    assert not broken_in(problem, found.plan.output_mw)
+    assert np.abs(found.plan.output_mw - found.plan.sold_mw[:, None]).max() <= most_mw + 1e-5
 
 
 @given(seeds)

@@ -13,8 +13,8 @@ from strategies.assets.thermal import CostBlock, QuadraticCost, ThermalState, Th
 from strategies.market.curves import OfferCurve, accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
-from strategies.thermal import risk, search
 from strategies.thermal.bidding import co_optimized, marginal_cost, sequential
+from strategies.thermal.model import risk, search
 from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, random_problem, tree_of
 
 seeds = st.integers(0, 10**6)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies.assets.costs import Conditions
@@ -110,6 +110,42 @@ def test_the_plan_for_a_schedule_that_breaks_the_ramps_matches_brute_force():
     paths = np.array(list(itertools.product([0.0, 40, 80, 120], repeat=5)))
     best = max(profit(mw) for mw in paths if not broken_in(problem, mw))
     assert profit(operator(problem, sold).plan(0, problem.state)["gas"]) == pytest.approx(best)
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_without_regulation_no_feasible_plan_deviates_less(seed):
+    random = np.random.default_rng(seed)
+    unit = replace(GAS, min_up_hours=random.integers(4), min_down_hours=random.integers(4))
+    sold, state = random.choice([0.0, 40, 80, 120], 5), ThermalState(random.choice([0, 80]), 1)
+    problem = bid_problem(unit, tree_of(random.uniform(-50, 300, 5), [[-30], [60]]), state, regulation_mw=0)
+    paths = np.array(list(itertools.product([0.0, 40, 80, 120], repeat=5)))
+    nearest = next(
+        mw for mw in paths[np.abs(paths - sold).sum(axis=1).argsort()] if not broken_in(problem, mw)
+    )
+    done = play(problem, sold, 0, 1)
+    assert not broken_in(problem, done.output["gas"])
+    assert np.abs(done.output["gas"] - sold).sum() == pytest.approx(np.abs(nearest - sold).sum())
+    assert set(done.offers) == {RegulationOffer()}
+
+
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([0, 4, 12.5]))
+def test_regulation_offers_keep_their_own_limits_and_lot(seed, most_mw):
+    problem = random_problem(seed, (1, 3, 6))
+    rules = replace(problem.rules, balancing_lot_mw=2.0, balancing_floor=-10, balancing_cap=70)
+    problem = replace(problem, rules=rules, regulation_mw=most_mw)
+    for offer in play(problem, any_schedule(problem, seed), 0, 0).offers:
+        assert all(
+            -10 <= price <= 70 and mw <= most_mw and mw % 2 == 0 for price, mw in offer.up + offer.down
+        )
+
+
+def test_regulation_is_offered_up_to_its_limit_and_beyond_the_auctions_cap():
+    rules = MarketRules(price_cap=45, balancing_cap=15_000)
+    problem = bid_problem(GAS, tree_of([40]), ThermalState(80, 9), rules, regulation_mw=15)
+    offer = operator(problem, [80]).regulation_offer(0, problem.state, NOTHING)
+    assert offer == RegulationOffer(up=((50, 15),), down=((30, 15),))
 
 
 def test_uniform_offers_are_at_marginal_cost_and_pay_as_bid_offers_above_it():

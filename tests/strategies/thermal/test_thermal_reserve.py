@@ -8,12 +8,17 @@ from hypothesis import strategies as st
 
 from strategies.assets.costs import Conditions
 from strategies.assets.thermal import ThermalState
-from strategies.thermal.bidding import bidding_day
+from strategies.market.curves import accepted_mw
+from strategies.market.regulation import RegulationOffer
+from strategies.operation import Observed, operate
+from strategies.thermal.bidding import bidding_day, co_optimized, marginal_cost
+from strategies.thermal.operating import ThermalOperator
 from strategies.thermal.self_schedule import self_schedule
 from tests.strategies.thermal.invented import (
     GAS,
     bid_problem,
     broken_in,
+    operating_problem,
     random_problem,
     reserve_of,
     short_of_reserve,
@@ -53,3 +58,39 @@ def test_reserve_starts_the_unit_in_time_and_gives_way_to_an_outage():
     assert limits.floor_mw.tolist() == [0, 40, 45, 75, 40, 0] and limits.highest_mw[3] == 110
     out = Conditions({"gas": np.array([120, 120, 0, 120, 120, 120.0])}, reserved=reserved)
     assert not bidding_day(replace(problem, conditions=out)).limits.least_path_mw.any()
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from([marginal_cost, co_optimized]), st.sampled_from([0, 1, np.inf]))
+def test_whatever_clears_leaves_room_and_the_operator_keeps_and_offers_it(seed, strategy, most_mw):
+    problem = replace(keepable(seed, (2, 2, 11)), open_ended=True, regulation_mw=most_mw)
+    unit, reserved, curves = (
+        problem.plant.units["gas"],
+        problem.conditions.reserved["gas"],
+        strategy(problem).curves,
+    )
+    sold = accepted_mw(curves, np.random.default_rng(seed).choice([-500, 30, 4000], 11))
+    day = operating_problem(problem, sold)
+    done = operate(ThermalOperator(day), day, problem.state, Observed(day.tree.day_ahead_prices[0], {}))
+    assert not short_of_reserve(problem, done.output["gas"])
+    for k in np.flatnonzero(reserved.up_mw + reserved.down_mw):
+        assert curves[k].mw[0] - reserved.down_mw[k] >= unit.lowest_mw - 1e-6
+        assert curves[k].mw[-1] + reserved.up_mw[k] <= unit.capacity_mw + 1e-6
+        for steps, owed in (
+            (done.offers[k].up, reserved.up_mw[k]),
+            (done.offers[k].down, reserved.down_mw[k]),
+        ):
+            offered = steps[-1][1] if steps else 0
+            assert offered <= max(owed, most_mw)
+            assert offered >= owed or abs(done.output["gas"][k] - sold[k]) > 1e-6
+
+
+def test_won_reserve_is_offered_at_cost_without_regulation_and_fcr_is_not():
+    conditions = Conditions(reserved={"gas": reserve_of([20], [10], offered=0.5)})
+    problem = bid_problem(GAS, tree_of([40]), ThermalState(80, 9), conditions=conditions, regulation_mw=0)
+    offer = ThermalOperator(operating_problem(problem, [80])).regulation_offer(0, problem.state, None)
+    assert offer == RegulationOffer(up=((50, 10),), down=((30, 5),))
+    dear = replace(problem, rules=replace(problem.rules, balancing_cap=45))
+    assert ThermalOperator(operating_problem(dear, [80])).regulation_offer(0, dear.state, None).up == (
+        (45, 10),
+    )

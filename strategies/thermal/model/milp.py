@@ -22,6 +22,7 @@ class PrintedModel:
     sold_mw: Expression
     output_mw: Expression
     on: Variables | None
+    sells: Variables | None
 
     def _plan(self, solution: Solution) -> Plan:
         output = solution.value(self.output_mw)
@@ -33,6 +34,8 @@ class PrintedModel:
         fixed = self.model.copy()
         if self.on is not None:
             fixed.fix(self.on, plan.output_mw > 0)
+        if self.sells is not None:
+            fixed.fix(self.sells, plan.sold_mw > MW_NOISE)
         return self._plan(solve(fixed, time_limit_seconds=seconds))
 
     def best_plan(self, seconds: float, gap: float = 1e-6, start: Plan | None = None) -> tuple[Plan, float]:
@@ -44,8 +47,13 @@ class PrintedModel:
 
 def printed_model(day: UnitDay) -> PrintedModel:
     model, tree, rules = Model(), day.tree, day.rules
-    offer = add_day_ahead_curve(model, tree, rules, *day.offer_range_mw)
-    regulation = add_regulation_curves(model, tree, rules, day.unit.capacity_mw)
+    offer = add_day_ahead_curve(
+        model, tree, rules, *day.offer_range_mw, held_mw=day.held_mw, impact=day.settings.price_impact
+    )
+    sells = (
+        _add_least_sale(model, offer.mw, day) if day.sells_only_outputs and day.unit.has_commitment else None
+    )
+    regulation = add_regulation_curves(model, tree, rules, day.regulation_limit_mw or day.unit.capacity_mw)
     output = add_thermal_unit(
         model, tree.balancing_prices.shape, day.name, day.unit, day.state, day.conditions, day.hours
     )
@@ -55,4 +63,11 @@ def printed_model(day: UnitDay) -> PrintedModel:
     if day.problem.open_ended:
         profit += add_midnight(model, output, day.midnight)
     maximize(model, profit, tree.branch_probabilities, day.settings)
-    return PrintedModel(day, model, offer.mw, output.mw, output.on)
+    return PrintedModel(day, model, offer.mw, output.mw, output.on, sells)
+
+
+def _add_least_sale(model: Model, sold_mw: Variables, day: UnitDay) -> Variables:
+    sells = model.binaries(sold_mw.shape)
+    model.add(sold_mw >= sells * day.lowest_running_mw)
+    model.add(sold_mw <= sells * day.limits.highest_mw)
+    return sells

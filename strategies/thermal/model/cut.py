@@ -19,7 +19,7 @@ from strategies.errors import StrategyError
 from strategies.market.curves import PRICE_NOISE
 from strategies.plan import Plan
 from strategies.thermal.day import UnitDay
-from strategies.thermal.ladders import NOTHING, Ladders
+from strategies.thermal.model.ladders import NOTHING, Ladders
 
 Nodes = NDArray[np.int32]
 _ALL_MONEY = 2**40  # capacities are whole numbers, and all money together is scaled to this
@@ -99,6 +99,12 @@ class Network:
             rung, implied = rungs[:, rungs[1] < size]
             yield self._outputs[:, rung], self._outputs[:, first + implied]
         tree, sold = self.day.tree, self._branches + np.arange(self._shape[0])
+        outputs, sales = self._outputs.reshape(*self._shape, -1), self._nodes[sold, None]
+        for first, implied in zip(self._first, self.ladders.called, strict=False):
+            news = np.flatnonzero(np.diff(implied, prepend=NOTHING))
+            for tails, heads in ((outputs, sales), (sales, outputs)):
+                tail, head = np.broadcast_arrays(tails[..., first + news], heads[..., first + implied[news]])
+                yield tail, head
         yield from self._rising_with_price(sold[None], tree.day_ahead_prices[None])
         # With the day-ahead quantity sorted in among the outputs, both regulation curves are monotone.
         columns = np.column_stack([np.arange(self._branches).reshape(self._shape), sold])
@@ -137,12 +143,15 @@ class Network:
         """What each node adds when true, and the arcs that charge for a start or a stop."""
         day, unit, branch = self.day, self.day.unit, weights[..., None]
         regulation = day.regulation_gains(weights)
-        day_ahead = (day.tree.day_ahead_prices - day.rules.trade_fee_per_mwh) * branch.sum(axis=1) * day.hours
+        day_ahead = day.tree.day_ahead_prices * branch.sum(axis=1) * day.hours
         output = (regulation - branch * day.extra_cost_per_mwh * day.hours).reshape(self._branches, -1)
         gains = np.vstack([output, day_ahead - regulation.sum(axis=1)])[:, self._interval] * self._step_mw
         gains[: self._branches] -= (
             weights.reshape(-1, 1) * self._by_rung(unit.cost_per_hour(self._mw)) * day.hours
         )
+
+        trading = day.trading_cost(self._interval, self._mw) - day.trading_cost(self._interval, 0 * self._mw)
+        gains[self._branches :] -= branch.sum(axis=1) * self._by_rung(trading) * day.hours
 
         running = np.zeros(regulation.shape)
         start, stop = running + branch * unit.start_up_cost, running + branch * unit.shut_down_cost

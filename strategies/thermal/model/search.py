@@ -10,14 +10,14 @@ from strategies.arrays import Floats
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
 from strategies.plan import Plan
-from strategies.thermal.cut import Network
 from strategies.thermal.day import UnitDay
-from strategies.thermal.ladders import ladders
-from strategies.thermal.levels import coarse_levels, exact_levels, levels_to_ramp
-from strategies.thermal.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
+from strategies.thermal.levels import a_call_away, coarse_levels, distinct, exact_levels, levels_to_ramp
+from strategies.thermal.model.cut import Network
+from strategies.thermal.model.ladders import impact_levels, impact_slack, ladders
+from strategies.thermal.model.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
 
 if TYPE_CHECKING:
-    from strategies.thermal.milp import PrintedModel
+    from strategies.thermal.model.milp import PrintedModel
 
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
 # A gap is closed enough at this share of the profit, or at that share of turnover.
@@ -33,7 +33,9 @@ _FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, the plan
 
 
 def _printed_model(day: UnitDay) -> "PrintedModel":
-    from strategies.thermal.milp import printed_model  # importing the solver takes longer than most cuts
+    from strategies.thermal.model.milp import (
+        printed_model,
+    )  # importing the solver takes longer than most cuts
 
     return printed_model(day)
 
@@ -47,6 +49,7 @@ class Search:
         self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
         self.strict: Network | None = None
         self.on_grid = False  # whether the levels lose nothing
+        self._slack = 0.0  # what a price impact adds to a bound from the levels
         for plan in candidates:
             self.consider(plan)
 
@@ -105,8 +108,11 @@ class Search:
         exact = exact_levels(day.unit, day.hours, marks, min(max(first, _EXACT_LEVELS), most))
         counts = sorted({min(first, most), min(2 * first, most)})
         for levels in [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]:
-            if self._has_time_to_cut(levels):
-                yield levels
+            finer = distinct(
+                [*levels, *impact_levels(day), *a_call_away(day.unit, day.hours, day.regulation_limit_mw)]
+            )
+            if self._has_time_to_cut(finer):
+                yield finer
 
     def _has_time_to_cut(self, levels: Floats) -> bool:
         """Slow ramps make a cut many times slower, so in doubt one branch is tried first."""
@@ -123,18 +129,20 @@ class Search:
     def _cut(self, levels: Floats, pricing_rounds: int) -> None:
         day = self.day
         strict, relaxed = (ladders(day, levels, relaxed=relax) for relax in (False, True))
-        self.on_grid = strict.same_as(relaxed)
+        same = strict.same_as(relaxed)
+        self._slack = impact_slack(day, strict.mw)
+        self.on_grid = same and not self._slack
         self.strict = network = Network(day, strict)
         plan = network.solve(self.weights)
         self.consider(repaired(network, self.weights, plan, self.deadline))
         bounding = network
-        if not self.on_grid:
+        if not same:
             if not self.has_time_for(network):
                 return
             bounding = Network(day, relaxed)
             plan = bounding.solve(self.weights)
         assert plan is not None, "The relaxed ladders allow every feasible plan."
-        self.bound = min(self.bound, day.mean(day.worth(plan)))
+        self.bound = min(self.bound, day.mean(day.worth(plan)) + self._slack)
         if not keeps_minimum_times(plan, day.limits):
             self._price_minimum_times(network, bounding, plan, pricing_rounds)
 
@@ -152,7 +160,7 @@ class Search:
             incentives = incentives_from(prices, day.limits)
             plan = bounding.solve(self.weights, incentives) or plan
             over = excess(plan, day.limits)
-            bound = day.mean(day.worth(plan)) - float((prices * over).sum())
+            bound = day.mean(day.worth(plan)) + self._slack - float((prices * over).sum())
             pace *= 1.0 if bound < self.bound else 0.93
             self.bound = min(self.bound, bound)
             if number % _ROUNDS_PER_REPAIR == 0 and self.has_time_for(strict):

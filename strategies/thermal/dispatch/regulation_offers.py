@@ -7,8 +7,8 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import Steps
-from strategies.thermal.calls import SIGNS
-from strategies.thermal.policy import Decision, Policy
+from strategies.thermal.dispatch.calls import SIGNS
+from strategies.thermal.dispatch.policy import Decision, Policy
 from strategies.thermal.values import BARRED
 
 _NOISE = 1e-6
@@ -63,7 +63,9 @@ def _deliverable_lots(policy: Policy, k: int, decision: Decision, sign: float, m
     lot, sold = policy.rules.lot_mw, policy.sold_mw[:, k, None]
     lots = np.zeros_like(mw)
     for rounded in (np.ceil(mw / lot - _NOISE) * lot, np.floor(mw / lot + _NOISE) * lot):
-        lots = np.where((rounded > 0) & decision.options.window.allows(sold + sign * rounded), rounded, lots)
+        lots = np.where(
+            (rounded > 0) & decision.offerable.window.allows(sold + sign * rounded), rounded, lots
+        )
     return np.round(lots, 9)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.plan import Plan
 from strategies.thermal.day import UnitDay
-from strategies.thermal.minimum_times import repaired
-from strategies.thermal.search import SMALL_COLUMNS, Search
+from strategies.thermal.model.minimum_times import repaired
+from strategies.thermal.model.search import SMALL_COLUMNS, Search
 
 _CUTS, _FEWEST_CUTS, _CUT_COLUMNS = 36, 12, 400_000
 _TAIL_STEP = 0.1
@@ -39,7 +39,7 @@ def _best(points: list[_Point], weight: float) -> Plan:
     return max(points, key=lambda point: (1 - weight + 1e-7) * point.mean + weight * point.cvar).plan
 
 
-def _tail_probabilities(day: UnitDay, plan: Plan) -> Floats:
+def tail_probabilities(day: UnitDay, plan: Plan) -> Floats:
     """Those under which the mean of this plan is its CVaR."""
     probabilities = day.tree.branch_probabilities
     order = np.argsort(day.worth(plan), axis=None, kind="stable")
@@ -50,14 +50,14 @@ def _tail_probabilities(day: UnitDay, plan: Plan) -> Floats:
 def _reweighted_plans(search: Search) -> Iterator[Plan]:
     """The weight rises from cut to cut, and each cut answers a running average of the tails met so far."""
     day, network = search.day, search.strict
-    tail = _tail_probabilities(day, search.plan)
+    tail = tail_probabilities(day, search.plan)
     cuts = min(max(_CUT_COLUMNS // day.columns, _FEWEST_CUTS), _CUTS)
     for weight in np.linspace(0.05, 0.999, cuts):
         if network is None or not search.has_time_for(network):
             return
         weights = (1 - weight) * search.weights + weight * tail
         if plan := repaired(network, weights, network.solve(weights), search.deadline):
-            tail += _TAIL_STEP * _CUTS / cuts * (_tail_probabilities(day, plan) - tail)
+            tail += _TAIL_STEP * _CUTS / cuts * (tail_probabilities(day, plan) - tail)
             yield plan
 
 

@@ -1,0 +1,1 @@
+"""How a unit is run once its position is known: output and regulation offers."""
