@@ -1,19 +1,22 @@
 """Balancing prices, given day-ahead prices.
 
 A handful of past days would give each interval a chance mean, which an optimizer takes for a sure gain.
-So the values come from all past intervals together, and past days supply only their order in time.
+So the values come from all past intervals with a like day-ahead price, and past days supply only their
+order in time. The price matters: a spread from a dear hour, laid on a cheap one, calls a unit that the
+real market would have left alone.
 """
 
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.market.rules import MarketRules
+from strategies.market.rules import ImbalanceScheme, MarketRules
 from strategies.scenarios.history import PriceHistory, ScenarioSettings
-from strategies.scenarios.shrinkage import credibility
+from strategies.scenarios.shrinkage import CLEAR_EVIDENCE, credibility
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
 from strategies.scenarios.tree import ScenarioTree
 
 _GOLDEN = (5**0.5 - 1) / 2
+_MOST_BANDS, _DAYS_PER_BAND = 8, 5
 
 
 def with_balancing(
@@ -24,10 +27,10 @@ def with_balancing(
     settings: ScenarioSettings,
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
     """The tree that grows from these day-ahead branches, and what stood in for missing data."""
-    spreads = past_spreads(history.prices)
+    spreads, scheme = past_spreads(history.prices), rules.imbalance
     if spreads is None:
         spreads = assumed_spreads(probabilities @ day_ahead, rules.interval_hours, settings.seed)
-    balancing = balancing_paths(day_ahead, spreads.shrunk(rules.imbalance), settings.balancing, settings.seed)
+    balancing = balancing_paths(day_ahead, spreads.shrunk(scheme), scheme, settings.balancing, settings.seed)
     tree = ScenarioTree(
         probabilities,
         day_ahead,
@@ -37,27 +40,42 @@ def with_balancing(
     return tree, (spread_assumption(spreads),) if spreads.assumed else ()
 
 
-def balancing_paths(day_ahead: Floats, spreads: Spreads, count: int, seed: int) -> Floats:
+def balancing_paths(
+    day_ahead: Floats, spreads: Spreads, scheme: ImbalanceScheme, count: int, seed: int
+) -> Floats:
     """[branch, scenario, interval]: `count` equally likely paths for each day-ahead path."""
+    edges, bands = _price_bands(spreads, scheme)
+    band = np.searchsorted(edges, day_ahead, side="right")
     if count == 1:
-        up, down = np.maximum(spreads.balancing, 0), np.maximum(-spreads.balancing, 0)
-        mean = up.mean() * _size_at(day_ahead, up, spreads) - down.mean() * _size_at(day_ahead, down, spreads)
-        return (day_ahead + mean)[:, None]
-    random = np.random.default_rng([seed, 2])
-    branches, intervals = day_ahead.shape
+        return (day_ahead + np.array([each.mean() for each in bands])[band])[:, None]
+    random, branches = np.random.default_rng([seed, 2]), len(day_ahead)
     # Shares of up, down and none are rounded to whole scenarios, differently from branch to branch.
     offsets = (random.random() + _GOLDEN * np.arange(branches)) % 1
-    pooled = np.sort(spreads.balancing, axis=None)
-    values = np.array([_representatives(pooled, count, offset) for offset in offsets])
+    table = np.array([[_representatives(each, count, offset) for each in bands] for offset in offsets])
+    values = table[np.arange(branches)[:, None], band].swapaxes(1, 2)
     days = len(spreads.balancing)
     by_mean = np.argsort(spreads.balancing.mean(axis=1), kind="stable")
     slices = (np.arange(count) + random.random((branches, count))) / count
     templates = spreads.balancing[by_mean[(slices * days).astype(int)]]
-    spread = np.empty((branches, count, intervals))
-    np.put_along_axis(spread, np.argsort(templates, axis=1, kind="stable"), values[..., None], axis=1)
-    up_size = _size_at(day_ahead, np.maximum(spreads.balancing, 0), spreads)
-    down_size = _size_at(day_ahead, np.maximum(-spreads.balancing, 0), spreads)
-    return day_ahead[:, None] + spread * np.where(spread > 0, up_size[:, None], down_size[:, None])
+    spread = np.empty(values.shape)
+    np.put_along_axis(spread, np.argsort(templates, axis=1, kind="stable"), values, axis=1)
+    return day_ahead[:, None] + spread
+
+
+def _price_bands(spreads: Spreads, scheme: ImbalanceScheme) -> tuple[Floats, list[Floats]]:
+    """The day-ahead prices between the bands, and each band's spreads in rising order."""
+    prices, values = spreads.day_ahead, spreads.balancing
+    count = min(len(prices) // _DAYS_PER_BAND, _MOST_BANDS)
+    edges = np.unique(np.quantile(prices, np.arange(1, count) / max(count, 1), method="higher"))
+    edges = edges[edges > prices.min()]
+    band = np.searchsorted(edges, prices, side="right")
+    bands = [np.sort(values[band == each]) for each in range(len(edges) + 1)]
+    if scheme == "single":  # where a band's chance mean would be a sure gain from imbalance
+        for each, own in enumerate(bands):
+            excess = ((values - values.mean()) * (band == each)).sum(axis=1)
+            noise = (1 - credibility(excess, CLEAR_EVIDENCE)) * excess.sum() / len(own)
+            bands[each] = own - np.abs(own) * np.clip(noise / max(np.abs(own).mean(), 1e-12), -1, 1)
+    return edges, bands
 
 
 def _representatives(pooled: Floats, count: int, offset: float) -> Floats:
@@ -74,18 +92,3 @@ def _representatives(pooled: Floats, count: int, offset: float) -> Floats:
 def _slice_sums(values: Floats, slices: int) -> Floats:
     totals = np.concatenate([[0.0], np.cumsum(values)])
     return np.diff(np.interp(np.linspace(0, len(values), slices + 1), np.arange(len(totals)), totals))
-
-
-def _size_at(day_ahead: Floats, sizes: Floats, spreads: Spreads) -> Floats:
-    """How much larger than their mean the spreads are at these prices: a shrunk line in the price's rank."""
-    past = np.sort(spreads.day_ahead, axis=None)
-    if sizes.mean() <= 0 or past[0] == past[-1]:
-        return np.ones(day_ahead.shape)
-
-    def rank(prices: Floats) -> Floats:
-        return (np.searchsorted(past, prices) + np.searchsorted(past, prices, side="right")) / len(past) - 1
-
-    ranks = rank(spreads.day_ahead)
-    daily = (ranks * (sizes / sizes.mean() - 1)).mean(axis=1)
-    slope = credibility(daily) * daily.mean() / (ranks**2).mean()
-    return 1 + np.clip(slope, -0.9, 0.9) * rank(day_ahead)

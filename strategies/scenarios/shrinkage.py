@@ -2,6 +2,8 @@
 
 from strategies.arrays import Floats
 
+CLEAR_EVIDENCE = 2.0  # standard errors, for a choice that is all or nothing
+
 
 def credibility(daily: Floats, standard_errors: float = 1.0) -> float:
     """The share, from 0 to 1, of the mean of `daily` that is signal rather than noise.

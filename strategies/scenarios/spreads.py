@@ -9,7 +9,7 @@ from strategies.arrays import Floats
 from strategies.market.prices import Prices
 from strategies.market.rules import ImbalanceScheme
 from strategies.scenarios.copula import correlated_scores
-from strategies.scenarios.shrinkage import credibility
+from strategies.scenarios.shrinkage import CLEAR_EVIDENCE, credibility
 
 DAYS_FOR_SPREADS = 3
 ASSUMED_PENALTY = 0.1  # of the price level, each way
@@ -17,7 +17,6 @@ _ASSUMED_DAYS = 60
 _ASSUMED_CORRELATION_HOURS = 3.0
 _IDLE_SCORE = 0.43  # a third of a standard normal lies within it
 _HALF_CENT = 0.005
-_SINGLE_PRICE_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Spreads:
         Under a single price the least difference tips an offer all the way, so it takes more evidence.
         """
         daily = (np.maximum(self.short, 0) + np.minimum(self.long, 0)).mean(axis=1)
-        return credibility(daily, _SINGLE_PRICE_ERRORS if scheme == "single" else 1.0)
+        return credibility(daily, CLEAR_EVIDENCE if scheme == "single" else 1.0)
 
     def shrunk(self, scheme: ImbalanceScheme) -> "Spreads":
         """With the penalties moved toward equal by as much as the evidence demands."""
