@@ -33,8 +33,7 @@ def on_tree(farm: FarmModel, tree: ScenarioTree) -> Optimum:
     if impact:  # the price that the sale leaves must still cover the cost
         high_mw = np.clip(farm.held_mw + (prices - farm.lowest_prices) / impact, 0, high_mw)
     low_mw, high_mw = np.minimum(low_mw, high_mw) * (running & ~cut), high_mw * running
-    trade = {} if farm.is_plain else {"held_mw": farm.held_mw, "impact": impact}
-    offer = add_day_ahead_curve(model, tree, farm.rules, low_mw, high_mw, **trade)
+    offer = add_day_ahead_curve(model, tree, farm.rules, low_mw, high_mw, held_mw=farm.held_mw, impact=impact)
     if impact:  # an order is matched at the price that it leaves
         add_rising_with_price(model, offer.mw * -impact + prices, prices, axis=0)
     sold = offer.mw[:, None, None]
