@@ -1,14 +1,18 @@
 """What the profiles are expected to bring, settled as the ledger would."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.assets.plant import Output
 from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.expectation import Expectation
 from strategies.outlook import tree_outlook
 from strategies.plan import Plan
 from strategies.play_through import Settled, play_through, settle
+from strategies.profiles.regulation import regulation_gains
 from strategies.profiles.scheduler import Scheduler, Schedules
 from strategies.scenarios.tree import ScenarioTree
 
@@ -24,18 +28,18 @@ def expected_of(
         units = (taken if sold_mw is position else scheduler.nearest[[0] * len(paths)]).output
         units_mw = sum(units.values(), np.zeros(paths.shape))
         output = {name: mw[:, None, None] for name, mw in units.items()}
-        output |= _farms_output(scheduler, paths, sold_mw - units_mw, units_mw)
-        deviates = bool(farms.names) or not np.allclose(units_mw, sold_mw)
-        tree = with_spreads(tree_of(problem), paths, weights) if deviates else _calm(paths, weights)
-        outlook = tree_outlook(tree, problem.rules, farms.weather.probabilities)
-        return settle(problem, outlook, Plan(sold_mw, output))
+        plan = Plan(sold_mw, {**output, **_farms_output(scheduler, paths, sold_mw - units_mw, units_mw)})
+        if problem.regulation_mw or farms.names or not np.allclose(units_mw, sold_mw):
+            tree = _with_spreads(tree_of(problem), paths, weights)
+        else:
+            tree = ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
+        settled = settle(problem, tree_outlook(tree, problem.rules, farms.weather.probabilities), plan)
+        return replace(settled, profit=settled.profit + regulation_gains(problem, tree, plan))
 
     return play_through(problem, position, play)
 
 
-def _farms_output(
-    scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_mw: Floats
-) -> dict[str, Floats]:
+def _farms_output(scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_mw: Floats) -> Output:
     """[path, 1, weather, interval]. Below its price, a farm gives only what the position needs."""
     farms, plant, output = scheduler.farms, scheduler.problem.plant, {}
     wanted, room = wanted_mw[:, None], (scheduler.export_mw - units_mw)[:, None]
@@ -46,12 +50,8 @@ def _farms_output(
     return output
 
 
-def _calm(paths: Floats, weights: Floats) -> ScenarioTree:
-    return ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
-
-
-def with_spreads(tree: ScenarioTree, paths: Floats, weights: Floats) -> ScenarioTree:
+def _with_spreads(tree: ScenarioTree, paths: Floats, weights: Floats) -> ScenarioTree:
     """Each path gets the balancing spreads of the tree's nearest branch."""
     branch = np.abs(paths[:, None] - tree.day_ahead_prices).sum(axis=-1).argmin(axis=1)
-    spreads = (tree.balancing_prices - tree.day_ahead_prices[:, None])[branch]
-    return ScenarioTree(weights, paths, tree.balancing_probabilities[branch], paths[:, None] + spreads)
+    balancing = paths[:, None] + (tree.balancing_prices - tree.day_ahead_prices[:, None])[branch]
+    return ScenarioTree(weights, paths, tree.balancing_probabilities[branch], balancing, tree.production)

@@ -14,7 +14,7 @@ from strategies.problem import BidProblem
 from strategies.profiles.levels import output_levels
 from strategies.profiles.storage import StorageProgram
 from strategies.profiles.thermal import EndValue, ThermalProgram
-from strategies.profiles.trade import Trade
+from strategies.profiles.trade import Trade, lots_above
 from strategies.thermal.midnight import values_at_midnight
 from strategies.thermal.moves import Moves
 
@@ -50,6 +50,13 @@ def thermal_program(
     unit, hours, state = plant.of_type(ThermalUnit)[name], rules.interval_hours, problem.state.thermal[name]
     availability, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
     limits = thermal_limits(unit, state, availability, count, hours, reserved)
+    # A minimum between two lots could otherwise never be sold, and the unit would never start.
+    least_mw = float(lots_above(limits.lowest_mw, rules.lot_mw))
+    limits = replace(
+        limits,
+        start_up_mw=max(limits.start_up_mw, least_mw),
+        shut_down_mw=np.maximum(limits.shut_down_mw, least_mw),
+    )
     marks = [*marks_mw, *([np.zeros(count) + problem.held_mw] if np.any(problem.held_mw) else [])]
     crowded = replace(plant, grid_limit_mw=None).max_mw > plant.max_mw
     levels = output_levels(

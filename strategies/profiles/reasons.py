@@ -3,6 +3,7 @@
 import numpy as np
 
 from strategies.profiles.choice import Choice
+from strategies.profiles.regulation import days_to_operate
 from strategies.profiles.scheduler import Scheduler
 from strategies.profiles.storage import StorageProgram
 
@@ -60,4 +61,6 @@ def assumed(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
             notes.append(f"'{name}' cannot reach its final_mwh on this day, and aims for {end_mwh:.1f} MWh.")
     if scheduler.farms.names:
         notes.append("Expected profit settles the errors of wind and sun as imbalance.")
+    if scheduler.problem.regulation_mw and not days_to_operate(scheduler.problem):
+        notes.append("Regulation is offered on the day, but expected profit does not count on it.")
     return tuple(notes)

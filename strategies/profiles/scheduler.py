@@ -10,6 +10,7 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Output
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
+from strategies.constraints.grid_limit import connection_mw
 from strategies.problem import BidProblem
 from strategies.profiles.farms import farms_of
 from strategies.profiles.programs import Program, storage_program, thermal_program, within_reserve
@@ -55,9 +56,7 @@ class Scheduler:
         self._least_mw = {name: np.zeros(count) for name in stores} | {
             name: lots_above(one.limits.least_path_mw, problem.rules.lot_mw) for name, one in thermal.items()
         }
-        grid, reserved = np.full(count, plant.grid_limit_mw or np.inf), problem.conditions.reserved.values()
-        self._low_mw = sum((one.down_mw for one in reserved), -grid)
-        self.export_mw = grid - sum(one.up_mw for one in reserved)
+        self._low_mw, self.export_mw = connection_mw(plant, problem.conditions, count)
         self.farms = farms_of(problem, paths, weights, self.export_mw - sum(self._least_mw.values()))
         self._high_mw = self.export_mw - self.farms.mw.sum(axis=0)
         self._first_store = next(iter(stores), None)

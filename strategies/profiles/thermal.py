@@ -17,6 +17,7 @@ from strategies.profiles.trade import Trade
 EndValue = Callable[[Floats, Floats], Floats]  # of the last output, and the hours in that state
 BREACH_PER_MW = 1e7  # limits that outages or lots make impossible give way, by as little as they must
 _CELLS_AT_ONCE = 3_000_000
+_FEW_OPTIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +115,7 @@ class ThermalProgram:
         for step, gain, strain in zip(self._steps[::-1], gains[::-1], strains[::-1], strict=True):
             running, resting = on + gain[1 : len(step.mw) + 1], off + gain[0]
             values.append((running, resting))
-            ramped = running[: max(ups - 1, 1), step.reach]
-            staying = (
-                (ramped - strain).max(axis=2) if strain.shape[1] > 1 else ramped.max(axis=2) - strain[:, 0]
-            )
+            staying = _best_in_reach(running[: max(ups - 1, 1)], step.reach, strain)
             on, off = (
                 np.concatenate([staying[:1], staying[: ups - 1]]),
                 np.vstack([resting[:1], resting[:-1]]),
@@ -146,3 +144,19 @@ class ThermalProgram:
 
 def _breach_mw(mw: Floats, low_mw: Floats | float, high_mw: Floats | float) -> Floats:
     return np.maximum(np.maximum(low_mw - mw, mw - high_mw) - MW_NOISE, 0.0)
+
+
+def _best_in_reach(values: Floats, reach: NDArray[np.intp], strain: Floats) -> Floats:
+    """From [wait, level, row] to [wait, before, row]."""
+    if strain.shape[1] > 1:
+        return (values[:, reach] - strain).max(axis=2)
+    if reach.shape[1] <= _FEW_OPTIONS:
+        return values[:, reach].max(axis=2) - strain[:, 0]
+    # Any range is covered by two runs whose length is a power of two.
+    first, end, best = reach[:, 0], reach[:, -1] + 1, np.empty((len(values), len(reach), values.shape[2]))
+    length = 1
+    while length <= reach.shape[1]:
+        fits = np.flatnonzero((end - first) // length == 1)
+        best[:, fits] = np.maximum(values[:, first[fits]], values[:, end[fits] - length])
+        values, length = np.maximum(values[:, :-length], values[:, length:]), 2 * length
+    return best - strain[:, 0]

@@ -43,14 +43,14 @@ def _reasons(problem: CapacityProblem, offer: Offer) -> tuple[str, ...]:
     if not offer.ladders:
         return ("The plant has no whole lot of capacity left that it is prequalified for and could keep.",)
     later = [one.auction.name for one in problem.later_capacity]
-    later += [problem.energy.auction.name, *(one.auction.name for one in problem.later_energy)]
+    later += [auction.name for auction in problem.energy_auctions]
     asks = (
         "Paid as bid, it asks the price with the best expected margin over that."
         if problem.market.auction.pricing == "pay-as-bid"
         else "Paid as cleared, it asks just that."
     )
     return (
-        f"A step's cost is what it gives up in {', '.join(later)}. {asks}",
+        f"A step's cost is what it gives up in {', '.join(later) or 'no other market'}. {asks}",
         "The ladders end where the plant could no longer keep all of them together.",
     )
 

@@ -78,6 +78,8 @@ class EnergyValue:
 
     def profit(self, obligations: Sequence[Obligation], rows: Sequence[int]) -> Floats:
         """[outcome, row], on these paths. The obligations' MW broadcast to [outcome, row, interval]."""
+        if not self._problem.energy_auctions:
+            return np.zeros(1)
         plant, count = self._finest.plant, self._count
         kept = reserved(
             plant, on_intervals(obligations, count), self._finest.conditions, self._finest_hours
@@ -149,4 +151,4 @@ def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats]]:
         whole = resampled(auctions[-1][1], round(day_hours / market.rules.interval_hours))
         own = market.price_paths[np.arange(len(whole)) % len(market.price_paths)]
         auctions.append((market.rules, np.hstack([whole[:, : whole.shape[1] - own.shape[1]], own])))
-    return auctions
+    return auctions if problem.in_day_ahead or not problem.later_energy else auctions[1:]

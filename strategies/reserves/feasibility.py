@@ -33,6 +33,7 @@ class Feasibility:
         self._start_may_move = any(
             one.auction.gate_minutes - _DAY_MINUTES > gate for one in problem.later_energy
         )
+        self._trades = bool(problem.energy_auctions)  # if not, no level can be changed and no unit run
         self._won = list(problem.won)
         self._allowance = self._shortfall(self._won) + _NOISE  # what an outage has broken already
 
@@ -65,6 +66,7 @@ class Feasibility:
         if self._start_may_move:
             starts += [0.0, unit.capacity_mwh] if final is None else [final - margin, final + margin]
         charge, discharge = unit.power_limits_mw(day.conditions.availability_mw.get(name), len(day.labels))
+        hours *= self._trades
         rise, fall = unit.charge_efficiency * hours, hours / unit.discharge_efficiency
         floor, room = (_at_edges(mwh + margin * (mwh > 0)) for mwh in (kept.up_mwh, kept.down_mwh))
         top = unit.capacity_mwh - room
@@ -78,6 +80,8 @@ class Feasibility:
 
     def _of_thermal(self, day: BidProblem, name: str, unit: ThermalUnit, kept: Reserved) -> float:
         states, held, total = [day.state.thermal[name]], kept.up_mw + kept.down_mw > 0, 0.0
+        if not self._trades:
+            return float(held.sum())
         if self._start_may_move:
             states += [
                 ThermalState(0.0, 0.0),

@@ -33,6 +33,11 @@ class CapacityProblem:
     won: tuple[Obligation, ...] = ()  # in earlier auctions, on the intervals of `energy`
     later_capacity: tuple[CapacityMarket, ...] = ()  # those that the asset is in, by gate
     later_energy: tuple[EnergyMarket, ...] = ()  # likewise, after the day-ahead auction
+    in_day_ahead: bool = True  # if not, `energy` only describes the plant
+
+    @property
+    def energy_auctions(self) -> tuple[Auction, ...]:
+        return (self.energy.auction,) * self.in_day_ahead + tuple(one.auction for one in self.later_energy)
 
 
 @dataclass(frozen=True, kw_only=True)

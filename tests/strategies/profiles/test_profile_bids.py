@@ -192,3 +192,10 @@ def test_a_battery_stores_the_sun_that_the_grid_cannot_take():
     bid = checked_bid(problem)
     assert cleared(problem, bid, np.full(24, 100.0)).sum() == pytest.approx(4 * 20 + 20 * 0.95, abs=0.3)
     assert bid.expected.short_mwh == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [replace(BATTERY, final_mwh=None, final_value_per_mwh=90), GAS])
+def test_regulation_adds_to_the_expected_profit_and_leaves_the_order_alone(unit):
+    without, with_it = (profiles(problem_of(unit, PATHS[:4], regulation_mw=mw)) for mw in (0.0, 5.0))
+    assert with_it.blocks == without.blocks
+    assert 0 < with_it.expected.profit - without.expected.profit < 24 * 5 * 150

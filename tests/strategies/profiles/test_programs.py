@@ -15,7 +15,8 @@ from strategies.problem import BidSettings
 from strategies.profiles.greedy import greedy
 from strategies.profiles.scheduler import Scheduler
 from strategies.solver import Model, solve
-from strategies.vpp.units import add_units
+from strategies.vpp.day import PlantDay
+from strategies.vpp.units import Shapes
 from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, levels_mwh, price_paths, problem_of
 
 
@@ -28,11 +29,9 @@ def by_program(problem):
 
 def by_milp(problem):
     model, prices, rules = Model(), problem.price_paths[0], problem.rules
-    units = add_units(model, prices.shape, problem.plant, problem.state, {}, problem.conditions, rules)
-    for name, store in units.storage.items():
+    units = PlantDay.of(problem).add_units(model, Shapes.alike(*prices.shape), prices)
+    for store in units.storage.values():
         add_one_direction(model, store, np.ones(prices.shape, dtype=bool))
-        if (final := problem.plant.units[name].final_mwh) is not None:
-            model.fix(store.level_mwh[-1], final)
     traded = model.variables(prices.shape)
     model.add(traded >= units.mw - problem.held_mw)
     model.add(traded >= problem.held_mw - units.mw)
@@ -121,3 +120,9 @@ def test_the_greedy_choice_is_near_the_exact_one(unit):
         chosen = greedy(gains, np.zeros(14), weights, BidSettings(), 3, np.zeros(14, dtype=bool), 0)
         exact = max(gains[list(rows)].max(axis=0).mean() for rows in combinations(range(14), 3))
         assert 0.975 * exact <= gains[chosen].max(axis=0).mean() <= exact + 1e-9
+
+
+def test_a_minimum_between_two_lots_does_not_keep_a_unit_off():
+    unit = ThermalUnit(capacity_mw=50, min_mw=20.25, ramp_up_mw_per_hour=10, blocks=(CostBlock(29.75, 10),))
+    mw, _ = by_program(problem_of(unit, np.full((1, 4), 90.0), rules=MarketRules()))
+    assert mw.tolist() == [20.3, 30.3, 40.3, 50]

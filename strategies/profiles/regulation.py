@@ -1,0 +1,75 @@
+"""What regulation adds to the schedules that are taken, as measured by operating a few of the days."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import Floats
+from strategies.day import Day
+from strategies.deadline import Deadline
+from strategies.operation import Observed
+from strategies.outlook import tree_outlook
+from strategies.plan import Plan
+from strategies.play_through import operated, settle
+from strategies.problem import BidProblem
+from strategies.profiles import operating
+from strategies.scenarios.tree import ScenarioTree
+
+_THERMAL_DAYS = 12
+_PLANT_INTERVALS, _FEWEST_DAYS = 300, 3  # of one unit, to operate in all
+
+
+def days_to_operate(problem: BidProblem) -> int:
+    """None where so few could be played in a moment that they would say nothing."""
+    if not problem.regulation_mw:
+        return 0
+    if problem.plant.kind == "thermal":
+        return _THERMAL_DAYS
+    days = min(_PLANT_INTERVALS // (len(problem.labels) * len(problem.plant.units)), _THERMAL_DAYS)
+    return days if days >= _FEWEST_DAYS else 0
+
+
+def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Floats | float:
+    """[path, j, 1]. Paths are ranked by price level, and each band takes the gains of its middle one."""
+    if not (count := days_to_operate(problem)):
+        return 0.0
+    order = np.argsort(tree.day_ahead_prices.mean(axis=1), kind="stable")
+    reached = np.cumsum(tree.day_ahead_probabilities[order])
+    rows = np.unique(np.searchsorted(reached, (np.arange(count) + 0.5) / count))
+    band = np.abs(np.argsort(order)[:, None] - rows).argmin(axis=1)
+    play = _of_thermal if problem.plant.kind == "thermal" else _of_plant
+    return play(Day(problem, tree), plan, order[rows])[band, :, None]
+
+
+def _of_thermal(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
+    from strategies.thermal.bidding import bidding_day
+    from strategies.thermal.simulation import Simulation
+
+    problem = replace(day.problem, price_paths=day.tree.day_ahead_prices[rows])
+    played = Simulation(bidding_day(problem), Deadline(np.inf)).settled(plan.sold_mw[rows])
+    output = {name: mw[rows, 0] for name, mw in plan.output.items()}
+    return played.profit - settle(problem, played.outlook, Plan(plan.sold_mw[rows], output)).profit
+
+
+def _of_plant(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
+    """Each day meets one balancing scenario, and one of the weather."""
+    from strategies.vpp.units import weather_of
+
+    problem, tree, gains = day.problem, day.tree, []
+    weather, rng = weather_of(problem.plant, tree, problem.conditions), np.random.default_rng(problem.seed)
+    for i in rows:
+        j, w = (
+            rng.choice(len(p), p=p / p.sum())
+            for p in (tree.balancing_probabilities[i], weather.probabilities)
+        )
+        balancing, setting = tree.balancing_prices[i, j], day.operating_problem(i, plan.sold_mw[i])
+        outcome = Observed(balancing, {name: mw[w] for name, mw in weather.available_mw.items()})
+        run = operated(problem, operating.profiles(setting), setting, outcome)
+        calm = Plan(plan.sold_mw[i], {name: mw[i, 0, w % mw.shape[2]] for name, mw in plan.output.items()})
+        met = ScenarioTree(np.ones(1), tree.day_ahead_prices[[i]], np.ones((1, 1)), balancing[None, None])
+        with_it, without = (
+            settle(problem, tree_outlook(met, problem.rules), one).profit for one in (run, calm)
+        )
+        gains.append((with_it - without).item())
+    return np.array(gains)[:, None]
