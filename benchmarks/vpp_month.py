@@ -19,7 +19,9 @@ import numpy as np
 from benchmarks.measure import CASES, desk, print_table, real_data
 from benchmarks.real_desks import DK1
 from desk.cli.main import main as desk_main
-from desk.jobs.settling.accounts import Account, Delivered, draw_up
+from desk.jobs.settling.account import Account
+from desk.jobs.settling.accounts import draw_up
+from desk.jobs.settling.delivery import Delivered
 from desk.store.entries import Entry
 
 STRATEGIES = ("active-passive", "active", "passive")
@@ -37,13 +39,13 @@ class Audit:
     offered_hours: int = 0
     missed_hours: int = 0  # regulation was offered, and the plant deviated all the same
 
-    def draw_up(self, *arguments: Any) -> tuple[list[Entry], Account]:
-        entries, account = draw_up(*arguments)
+    def draw_up(self, *arguments: Any) -> list[tuple[list[Entry], Account]]:
+        ((entries, account),) = draw_up(*arguments)
         starts = sorted({entry.start for entry in entries})
         for k, start in enumerate(starts):
-            self._check(arguments[3], k, [entry for entry in entries if entry.start == start])
+            self._check(arguments[0][0], k, [entry for entry in entries if entry.start == start])
         self.money_errors.append(abs(sum(entry.amount for entry in entries) / 100 - account.realized_profit))
-        return entries, account
+        return [(entries, account)]
 
     def _check(self, day: Delivered, k: int, lines: list[Entry]) -> None:
         wind, engine, battery = (day.output[unit][k] for unit in ("wind", "engine", "battery"))
@@ -54,7 +56,7 @@ class Audit:
         self.energy_errors_mwh.append(max(abs(wind + engine + battery - booked), ramp, *beyond))
         self.engine_mw = engine
 
-        prices, sold, called = day.prices[k], day.sold_mw[k], day.activation_mw[k]
+        prices, sold, called = day.prices[k], day.position.sold_mw()[k], day.activation_mw[k]
         imbalance = wind + engine + battery - sold - called
         money = sold * prices.day_ahead + called * (prices.up if called > 0 else prices.down) - 45 * engine
         money += imbalance * (prices.long if imbalance > 0 else prices.short)

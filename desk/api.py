@@ -14,6 +14,7 @@ from desk.jobs.importing.series import series_values
 from desk.jobs.inputs.timetable import parse_moment
 from desk.jobs.operating.balance import balance
 from desk.jobs.operating.dispatch import dispatch
+from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.profit import Grouping, settled_days
 from desk.jobs.review.scorecard import scorecards
 from desk.jobs.settling.settle import settle
@@ -22,6 +23,7 @@ from desk.reports.documents import assets_document
 from desk.reports.imports import import_document
 from desk.reports.offers import bid_document
 from desk.reports.operation import dispatch_record, regulation_record
+from desk.reports.position import position_document
 from desk.reports.profit import report_document
 from desk.reports.settlements import settled_record
 from desk.reports.terminal import jsonable
@@ -82,6 +84,8 @@ class Desk:
         self,
         day: Day = "tomorrow",
         *,
+        market: str = "day-ahead",
+        dry_run: bool = False,
         asset: str | None = None,
         strategy: str | None = None,
         scenarios: str | Path | None = None,
@@ -89,16 +93,30 @@ class Desk:
     ) -> Document:
         tree = None if scenarios is None else Path(scenarios)
         outcomes = bid(
-            self._desk, self._day(day), asset=asset, strategy=strategy, scenarios=tree, time_limit=time_limit
+            self._desk,
+            self._day(day),
+            market=market,
+            dry_run=dry_run,
+            asset=asset,
+            strategy=strategy,
+            scenarios=tree,
+            time_limit=time_limit,
         )
         return jsonable(bid_document(self._desk, outcomes, asset))
+
+    def position(self, day: Day = "today", *, asset: str | None = None) -> Document:
+        return jsonable(position_document(exposures(self._desk, self._day(day), asset=asset)))
 
     def dispatch(self, day: Day = "tomorrow", *, asset: str | None = None) -> Document:
         return jsonable(assets_document(dispatch(self._desk, self._day(day), asset=asset), dispatch_record))
 
-    def balance(self, at: datetime | str = "now", *, asset: str | None = None) -> Document:
+    def balance(
+        self, at: datetime | str = "now", *, asset: str | None = None, dry_run: bool = False
+    ) -> Document:
         moment = parse_moment(str(at), self._desk.market.timezone, self._desk.now())
-        return jsonable(assets_document(balance(self._desk, moment, asset=asset), regulation_record))
+        return jsonable(
+            assets_document(balance(self._desk, moment, asset=asset, dry_run=dry_run), regulation_record)
+        )
 
     def settle(self, first: Day, last: Day | None = None, *, asset: str | None = None) -> Document:
         outcomes = settle(self._desk, self._day(first), self._days(first, last)[1], asset=asset)
@@ -124,6 +142,7 @@ class Desk:
         asset: str | None = None,
         sweeps: Mapping[str, Sequence[Any]] | None = None,
         time_limit: float | None = None,
+        reject_blocks: float | None = None,
         workers: int = 1,
         scheduler: str | None = None,
     ) -> Document:
@@ -136,6 +155,7 @@ class Desk:
             asset=asset,
             sweeps=sweeps,
             time_limit=time_limit,
+            reject_blocks=reject_blocks,
             workers=workers,
             scheduler=scheduler,
         )

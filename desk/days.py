@@ -24,6 +24,11 @@ def parse_day(desk: "Desk", text: str) -> date:
     return day
 
 
+def day_flags(day: date, market: str) -> str:
+    """For a command that a message suggests."""
+    return f"--date {day}" + ("" if market == "day-ahead" else f" --market {market}")
+
+
 def parse_days(desk: "Desk", first: str | None, last: str | None) -> tuple[date | None, date | None]:
     start, end = (None if text is None else parse_day(desk, text) for text in (first, last))
     if start and end and end < start:

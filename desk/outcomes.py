@@ -29,6 +29,7 @@ class Failure:
 class Outcomes(Generic[T]):
     done: list[T] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @contextmanager
     def attempt(self, asset: str, day: date) -> Iterator[None]:

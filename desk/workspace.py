@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from desk.config.load import Config, load_config
+from sqlmodel import Session, select
+
+from desk.config.load import Config, load_config, parse_config, with_midnight_days
 from desk.config.market import Market
+from desk.config.zones import MIDNIGHT_DAYS
 from desk.store.database import Store, open_store
 from desk.store.series import check_currency
+from desk.store.tables import EarlierDays
 
 
 def system_clock() -> datetime:
@@ -33,6 +37,16 @@ class Desk:
         self.store.close()
 
 
+def with_stored_days(config: Config, session: Session) -> Config:
+    """Where a preset's calendar has changed, the days that release 1.0.0 stored keep theirs."""
+    if (
+        config.market.zone not in MIDNIGHT_DAYS
+        or (earlier := session.exec(select(EarlierDays)).first()) is None
+    ):
+        return config
+    return parse_config(with_midnight_days(config.document, earlier.last_day))
+
+
 def open_desk(folder: str | Path = ".", *, clock: Callable[[], datetime] = system_clock) -> Desk:
     """Read desk.toml, and create or upgrade the database. Use it in a `with` statement."""
     config = load_config(Path(folder))
@@ -40,6 +54,7 @@ def open_desk(folder: str | Path = ".", *, clock: Callable[[], datetime] = syste
     try:
         with store.reading() as session:
             check_currency(session, config.market.currency)
+            config = with_stored_days(config, session)
     except BaseException:
         store.close()
         raise

@@ -77,12 +77,16 @@ def operate(
     state: PlantState,
     outcome: Observed,
     lag_intervals: int = 0,
+    intervals: int | None = None,
 ) -> Delivery:
-    """Play a day through, one interval at a time. Prices and meters arrive `lag_intervals` late."""
+    """Play a day through, one interval at a time. Prices and meters arrive `lag_intervals` late.
+
+    After so many `intervals` it stops, and the output is NaN.
+    """
     count = len(problem.sold_mw)
-    output = {name: np.zeros(count) for name in problem.plant.units}
+    output = {name: np.full(count, np.nan) for name in problem.plant.units}
     activation_mw, offers = np.zeros(count), []
-    for k in range(count):
+    for k in range(count)[:intervals]:
         prices = _known_before(outcome.balancing_prices, k - lag_intervals)
         metered = {name: _known_before(mw, k - lag_intervals) for name, mw in outcome.available_mw.items()}
         offer = operator.regulation_offer(k, state, Observed(prices, metered))

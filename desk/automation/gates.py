@@ -9,8 +9,9 @@ from desk.automation.attempts import Attempt, Done, attempt, only_result, report
 from desk.automation.log import explain
 from desk.automation.planning import plan
 from desk.intervals import utc
-from desk.jobs.bidding.bid import Placed, bid_asset, knowledge_for_bids, place_offer
+from desk.jobs.bidding.bid import bid_asset, knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_offer
+from desk.jobs.bidding.placing import Placed, place_offer
 from desk.jobs.operating.balance import balance, next_open_interval
 from desk.store.database import StoreError
 from desk.store.knowledge import Knowledge

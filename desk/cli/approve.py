@@ -11,6 +11,7 @@ _NEXT = "`desk run` or `desk export` writes the order."
 
 def approve(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     version: Version = None,
     folder: options.DeskFolder = options.HERE,
@@ -25,7 +26,9 @@ def approve(
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
-        offer = decisions.approve(desk, parse_day(desk, date), decisions.only_asset(desk, asset), version)
+        offer = decisions.approve(
+            desk, parse_day(desk, date), decisions.only_asset(desk, asset), version, market
+        )
     if json:
         terminal.print_json({"asset": offer.asset, "date": offer.day, "in_force": offer.version})
     else:
@@ -34,6 +37,7 @@ def approve(
 
 def withdraw(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     version: Version = None,
     folder: options.DeskFolder = options.HERE,
@@ -52,7 +56,7 @@ def withdraw(
 
     with open_desk(folder) as desk:
         day, name = parse_day(desk, date), decisions.only_asset(desk, asset)
-        versions, offer = decisions.withdraw(desk, day, name, version)
+        versions, offer = decisions.withdraw(desk, day, name, version, market)
     if json:
         in_force = offer.version if offer else None
         terminal.print_json({"asset": name, "date": day, "withdrawn": versions, "in_force": in_force})

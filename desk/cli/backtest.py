@@ -24,6 +24,10 @@ def backtest(
         ),
     ] = None,
     time_limit: options.TimeLimit = None,
+    reject_blocks: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", min=0, max=1, help="Reject this share of the blocks in the money."),
+    ] = None,
     workers: Annotated[
         int | None,
         typer.Option("--workers", metavar="N", min=1, help="Local processes. By default one a core."),
@@ -57,10 +61,13 @@ def backtest(
             asset=asset,
             sweeps=dict(map(parse_sweep, sweep or ())),
             time_limit=time_limit,
+            reject_blocks=reject_blocks,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
         )
+    if desk.market.caution:
+        terminal.warn(desk.market.caution)
     if html:
         from desk.reports.pages.backtest import backtest_page
         from desk.reports.pages.page import write_page

@@ -12,6 +12,7 @@ def balance(
         typer.Option("--at", metavar="TIME", help="Use what was known then. Local time, or with an offset."),
     ] = "now",
     asset: options.Asset = None,
+    dry_run: options.DryRun = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -28,7 +29,7 @@ def balance(
 
     with open_desk(folder) as desk, terminal.progress("Offering") as progress:
         moment = parse_moment(at, desk.market.timezone, desk.now())
-        outcomes = job.balance(desk, moment, asset=asset, progress=progress)
+        outcomes = job.balance(desk, moment, asset=asset, dry_run=dry_run, progress=progress)
     if json:
         terminal.print_json(assets_document(outcomes, operation.regulation_record))
     elif csv:
@@ -36,4 +37,6 @@ def balance(
     else:
         for one in outcomes.done:
             operation.print_regulation(desk.market, one)
+    for note in outcomes.notes:
+        terminal.warn(note)
     exit_on_failures(outcomes.failures)

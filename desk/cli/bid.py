@@ -5,16 +5,18 @@ from desk.days import parse_day
 
 def bid(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     strategy: options.Strategy = None,
     scenarios: options.Scenarios = None,
     time_limit: options.TimeLimit = None,
     steps: options.Steps = False,
+    dry_run: options.DryRun = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Compute and store the offer curves for a day.
+    """Compute and store the order for an auction.
 
     After gate closure it uses only what was known at the gate, and is marked as a paper bid.
 
@@ -30,10 +32,12 @@ def bid(
             outcomes = job.bid(
                 desk,
                 day,
+                market=market,
                 asset=asset,
                 strategy=strategy,
                 scenarios=scenarios,
                 time_limit=time_limit,
+                dry_run=dry_run,
                 progress=progress,
             )
         if json:
@@ -42,5 +46,5 @@ def bid(
             terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
         else:
             offers.print_placed(desk, outcomes.done, steps)
-        notices.print_notices(desk, day, asset, aside=json or csv)
+        notices.print_notices(desk, day, market, asset, aside=json or csv)
     exit_on_failures(outcomes.failures, "has no bid")

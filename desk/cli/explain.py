@@ -8,6 +8,7 @@ from desk.days import parse_day
 
 def explain(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: Annotated[
         str | None, typer.Option("--asset", metavar="NAME", help="Needed where several assets bid that day.")
     ] = None,
@@ -28,7 +29,7 @@ def explain(
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Computing the bid again"):
-        offer, in_force = find_offer(desk, parse_day(desk, date), asset, version)
+        offer, in_force = find_offer(desk, parse_day(desk, date), asset, version, market)
         again = recompute(desk, offer) if is_computed(offer) else None
     if json:
         terminal.print_json(report.explanation_document(offer, in_force, again))

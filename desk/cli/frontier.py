@@ -9,6 +9,7 @@ from desk.days import parse_day
 
 def frontier(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     strategy: options.Strategy = None,
     weight: Annotated[
@@ -38,6 +39,7 @@ def frontier(
             desk,
             parse_day(desk, date),
             weight or (0.0, 0.25, 0.5, 0.75, 1.0),
+            market=market,
             asset=asset,
             strategy=strategy,
             scenarios=scenarios,

@@ -8,13 +8,20 @@ if TYPE_CHECKING:
 
 
 def import_curves(
-    desk: "Desk", file: Path, asset: str | None, timezone: str | None, *, dry_run: bool, json: bool
+    desk: "Desk",
+    file: Path,
+    asset: str | None,
+    timezone: str | None,
+    *,
+    market: str,
+    dry_run: bool,
+    json: bool,
 ) -> None:
-    from desk.jobs.bidding.bid import place_offer
     from desk.jobs.bidding.manual import read_manual_offer
+    from desk.jobs.bidding.placing import place_offer
     from desk.reports import curves, notices, offers, terminal
 
-    offer = read_manual_offer(desk, file, asset, timezone)
+    offer = read_manual_offer(desk, file, asset, timezone, market)
     placed = None if dry_run else place_offer(desk, offer)
     if json:
         record = offers.offer_record(offer, bool(placed and placed.is_in_force))
@@ -26,4 +33,4 @@ def import_curves(
         offers.print_placed(desk, [placed], steps=True)
         if placed.is_in_force and not offer.paper:
             terminal.say_wrapped("These curves stay in force over automatic bids, until `desk withdraw`.")
-    notices.print_notices(desk, offer.day, offer.asset, aside=json)
+    notices.print_notices(desk, offer.day, market, offer.asset, aside=json)

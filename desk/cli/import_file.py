@@ -78,7 +78,9 @@ def import_file(
         if any(name == "curve" for name, _ in wanted):
             if wanted != [("curve", None)] or issued or any(value is not None for value in reading.values()):
                 raise UsageError("Curves are imported by --series curve alone, with --asset and --timezone.")
-            import_curves(desk, file, asset, timezone, dry_run=dry_run, json=json)
+            import_curves(
+                desk, file, asset, timezone, market=market or "day-ahead", dry_run=dry_run, json=json
+            )
             return
         if any(name == "scenarios" for name, _ in wanted):
             if (

@@ -22,6 +22,7 @@ from desk.cli.import_file import import_file
 from desk.cli.init import init
 from desk.cli.offers import offers
 from desk.cli.pause import pause, resume
+from desk.cli.position import position
 from desk.cli.reconcile import reconcile
 from desk.cli.report import report
 from desk.cli.run import run
@@ -43,6 +44,7 @@ app.command()(frontier)
 app.command()(offers)
 app.command()(explain)
 app.command()(export)
+app.command()(position)
 app.command()(dispatch)
 app.command()(balance)
 app.command()(settle)

@@ -1,10 +1,11 @@
 from desk.cli import options
-from desk.days import parse_day
+from desk.days import day_flags, parse_day
 from desk.errors import UsageError
 
 
 def offers(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     version: options.Version = None,
     steps: options.Steps = False,
@@ -12,7 +13,7 @@ def offers(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show the stored curves for a day, and their versions.
+    """Show the stored orders for a day, and their versions.
 
     Example: desk offers --date tomorrow
     """
@@ -24,19 +25,18 @@ def offers(
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
+        flags = day_flags(day, desk.market.auction(market).name)
         with desk.store.reading() as session:
-            versions = offer_versions(session, day, asset)
-            standing = standings(session, day, asset)
+            versions = offer_versions(session, day, asset, market)
+            standing = standings(session, day, asset, market)
         if asset and not versions:
             desk.config.asset(asset)
         status = {one.id: standing[one.asset].status(one.version) for one in versions}
         in_force = [one for one in versions if status[one.id] == "in force"]
         shown = in_force if version is None else [one for one in versions if one.version == version]
         if version is not None and not shown:
-            raise UsageError(
-                f"There is no version {version} for {day}. List them with: desk offers --date {day}"
-            )
-        notices.print_notices(desk, day, asset, aside=json or csv)
+            raise UsageError(f"There is no version {version} for {day}. List them with: desk offers {flags}")
+        notices.print_notices(desk, day, market, asset, aside=json or csv)
         if json:
             listed = versions if version is None else shown
             records = [
@@ -48,7 +48,7 @@ def offers(
         elif csv:
             terminal.print_csv(report.steps_table(shown))
         elif not versions:
-            terminal.say(f"No offers for {day}. Make them with: desk bid --date {day}")
+            terminal.say(f"No offers for {day}. Make them with: desk bid {flags}")
         else:
             terminal.print_table(report.versions_table(desk.market, versions, status))
             terminal.say()

@@ -29,3 +29,10 @@ Strategy = Annotated[
 Scenarios = Annotated[
     Path | None, typer.Option("--scenarios", metavar="FILE", help="A scenario tree, as JSON or a table.")
 ]
+Market = Annotated[
+    str,
+    typer.Option(
+        "--market", metavar="NAME", help="The auction: day-ahead, ida1, ida2, ida3, fcr, afrr, mfrr."
+    ),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only look: nothing is stored.")]

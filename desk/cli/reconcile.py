@@ -14,8 +14,9 @@ def reconcile(
         typer.Option(
             "--kind",
             metavar="KIND[=COLUMN]",
-            help="What a column holds; repeat it for more: imbalance (the default), day-ahead, balancing, "
-            "fees, subsidy, total, or for energy imbalance-mwh, day-ahead-mwh, balancing-mwh.",
+            help="What a column holds; repeat it for more: imbalance (the default), a market such "
+            "as day-ahead or afrr, continuous, capacity, balancing, fees, subsidy or total. "
+            "For energy, add -mwh.",
         ),
     ] = None,
     asset: Annotated[

@@ -42,12 +42,13 @@ def settle(
                 if lines
                 else []
             )
-    records = [settlements.settled_record(one) for one in outcomes.done]
+    if desk.market.caution:
+        terminal.warn(desk.market.caution)
     if json:
         ledger = {"lines": booked} if lines else {}
         terminal.print_json(assets_document(outcomes, settlements.settled_record) | ledger)
     elif csv:
-        terminal.print_csv(terminal.table_of(booked if lines else records))
+        terminal.print_csv(terminal.table_of(booked) if lines else settlements.settled_csv(outcomes.done))
     else:
         if booked:
             terminal.print_table(settlements.lines_table(desk.market, booked))

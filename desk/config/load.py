@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,14 @@ class Config:
             raise DeskError(f"{FILE_NAME} has no assets. Add a table such as [assets.my-farm].")
         return list(self.assets.values()) if name is None else [self.asset(name)]
 
+    def trading_in(self, market: str, name: str | None) -> list[Asset]:
+        """The named asset, or all that are in the market."""
+        self.market.auction(market)
+        if assets := [asset for asset in self.select(name) if asset.is_in(market)]:
+            return assets
+        whose = f"{name} is not" if name else "No asset is"
+        raise DeskError(f'{whose} in {market}. Add "{market}" to the key markets in {FILE_NAME}.')
+
     def members(self, portfolio: str) -> list[Asset]:
         return [asset for asset in self.assets.values() if asset.portfolio == portfolio]
 
@@ -57,7 +66,9 @@ class Config:
 
     def bidding_document(self, asset: str) -> dict[str, Any]:
         """The part of desk.toml that one asset's bids depend on. `parse_config` reads it back."""
-        tables = {name: self.document[name] for name in ("market", "scenarios") if name in self.document}
+        tables: dict[str, Any] = {
+            name: self.document[name] for name in ("market", "scenarios") if name in self.document
+        }
         if not self.automation.regulation:
             tables["automation"] = {"regulation": False}
         return tables | {"assets": {asset: self.document["assets"][asset]}}
@@ -82,6 +93,10 @@ def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
         export=tables["export"],
         document=document,
     )
+
+
+def with_midnight_days(document: dict[str, Any], until: date) -> dict[str, Any]:
+    return document | {"market": {"midnight_days_until": until} | document["market"]}
 
 
 def load_config(folder: Path) -> Config:

@@ -75,6 +75,10 @@ class Market:
         """All that the timetable has, as they stand last, by gate."""
         return self.eras[-1].auctions
 
+    def require_limits(self) -> None:
+        if self.obstacle:
+            raise DeskError(self.obstacle)
+
     def auction(self, name: str) -> Auction:
         if name not in self.auctions:
             raise UsageError(f"This zone has no market '{name}'. {suggestion(name, self.auctions)}")

@@ -48,6 +48,7 @@ class MarketTerms:
     max_linked_groups: int = MarketRules.max_linked_groups
     max_linked_profiles: int = MarketRules.max_linked_profiles
     max_block_mw: float = MarketRules.max_block_mw
+    rejected_block_share: float = 0.0  # on paper, of the blocks in the money
     publication_delay_minutes: int = 15  # of meter values and balancing prices, after the interval ends
 
     def __post_init__(self) -> None:
@@ -66,6 +67,7 @@ class MarketTerms:
         require(self.gate_closure < self.results_time, "results_time must come after gate_closure.")
         delays = (self.balancing_gate_minutes, self.publication_delay_minutes)
         require(min(delays) >= 0, "balancing_gate_minutes and publication_delay_minutes cannot be negative.")
+        require(0 <= self.rejected_block_share <= 1, "rejected_block_share must lie between 0 and 1.")
         self.rules(self.interval_minutes)
 
     @property

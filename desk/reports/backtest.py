@@ -7,13 +7,17 @@ from typing import Any
 
 from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
 from desk.jobs.backtest.results import Difference, TrialResult, differences
+from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.charts import print_running_totals
+from desk.reports.settlements import account_remarks
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
 _TOTALS = (
     "expected_profit",
     "realized_profit",
     "day_ahead_revenue",
+    "intraday_revenue",
+    "capacity_revenue",
     "balancing_revenue",
     "imbalance_revenue",
     "fees",
@@ -40,6 +44,7 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
             "days": len(result.accounts),
             "skipped": [{"date": day, "reason": reason} for day, reason in result.skipped.items()],
             **{field: result.total(field) for field in _TOTALS},
+            "by_market": revenue_by_market(list(result.accounts.values())),
             "daily": [{"date": day} | vars(account) for day, account in result.accounts.items()],
         }
         for result in results
@@ -61,9 +66,10 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
 
 
 def daily_table(results: list[TrialResult]) -> Table:
+    markets = list(revenue_by_market([one for result in results for one in result.accounts.values()]))
     return table_of(
         [
-            {"asset": result.asset, "strategy": result.label, "date": day} | vars(account)
+            {"asset": result.asset, "strategy": result.label, "date": day} | account.flat(markets)
             for result in results
             for day, account in result.accounts.items()
         ]
@@ -104,10 +110,31 @@ def print_backtest(results: list[TrialResult], currency: str) -> None:
         own = [result for result in results if result.asset == asset]
         print_table(replace(results_table(own), title=f"{asset}, {currency}"))
         say()
+        _print_sources(own)
         if compared := differences(own):
             _print_differences(compared)
             _print_gains(own, currency)
         _print_skipped(own)
+
+
+def sources_table(results: list[TrialResult]) -> Table:
+    columns = [money_by_source(list(one.accounts.values())) for one in results]
+    names = dict.fromkeys(name for column in columns for name in column)
+    rows: list[list[Cell]] = [[name, *(column.get(name, 0.0) for column in columns)] for name in names]
+    return Table(["Source", *(one.label for one in results)], rows, decimals=0)
+
+
+def _print_sources(results: list[TrialResult]) -> None:
+    """Who pays the profit, and what was assumed in counting it."""
+    if not (scored := [one for one in results if one.accounts]):
+        return
+    if len(scored) <= _MOST_DRAWN:
+        print_table(sources_table(scored))
+    for remark in dict.fromkeys(
+        line for one in scored[-2:] for line in account_remarks(list(one.accounts.values()))
+    ):
+        say_wrapped(remark)
+    say()
 
 
 def _print_differences(compared: list[Difference]) -> None:

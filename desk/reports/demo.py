@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from desk.jobs.bidding.bid import Placed
+from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.build import TRADED_DAYS
 from desk.jobs.review.profit import profit_by, settled_days
 from desk.reports.offers import offer_record

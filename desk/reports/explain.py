@@ -6,7 +6,7 @@ from typing import Any
 from desk import __version__
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.review.explain import Recomputed, stored_config
+from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.curves import in_words, most_mw, print_curves
 from desk.reports.offers import offer_record, print_heading, print_outlook
@@ -117,7 +117,7 @@ def _print_inputs(market: Market, offer: Offer, again: Recomputed) -> None:
 
 
 def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
-    count, stored = len(offer.steps), offer.result["expected"]["profit"]
+    count, stored = len(offer.steps), stored_profit(offer)
     if again.is_same:
         say_wrapped(f"Computed again: the same curves in all {count} intervals, and the same profit.", "bold")
     else:
@@ -126,6 +126,8 @@ def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
             f"expected profit is {again.expected_profit:z,.2f}, against {stored:z,.2f} stored.",
             "bold",
         )
+    if not again.same_blocks_and_ladders:
+        say("Its capacity ladders differ." if offer.ladders else "Its blocks differ.")
     if again.differing:
         labels, shown = clock_labels(grid_of(offer), market.timezone), again.differing[:_MOST_DIFFERENCES]
         rows = [[labels[k], in_words(offer.steps[k]), in_words(again.steps[k])] for k in shown]
@@ -147,7 +149,8 @@ def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None) ->
     market = stored_config(offer).market
     print_heading(offer)
     made, gate = (
-        _clock(market, at) for at in (offer.created_at.timestamp(), market.day(offer.day).gate_closure)
+        _clock(market, at)
+        for at in (offer.created_at.timestamp(), market.day(offer.day, offer.market).gate_closure)
     )
     say_wrapped(f"Made at {made}, for the gate at {gate}. It is {'' if in_force else 'not '}in force.")
     say()

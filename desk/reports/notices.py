@@ -12,12 +12,12 @@ def paused_assets(desk: Desk, asset: str | None) -> list[str]:
         return [name for name in pauses(session) if asset in (None, name) and name in desk.config.assets]
 
 
-def print_notices(desk: Desk, day: date, asset: str | None, aside: bool = False) -> None:
+def print_notices(desk: Desk, day: date, market: str, asset: str | None, aside: bool = False) -> None:
     """`aside` keeps them out of JSON or CSV on standard output. After the gate they no longer matter."""
-    if desk.now().timestamp() >= desk.market.day(day).gate_closure:
+    if desk.now().timestamp() >= desk.market.day(day, market).gate_closure:
         return
     with desk.store.reading() as session:
-        paused, standing = pauses(session), standings(session, day, asset)
+        paused, standing = pauses(session), standings(session, day, asset, market)
     tell = warn if aside else say_wrapped
     for name in (name for name in desk.config.assets if asset in (None, name)):
         if pause := paused.get(name):

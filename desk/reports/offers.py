@@ -1,14 +1,15 @@
-"""Day-ahead offers, for people and as JSON."""
+"""Orders, for people and as JSON."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.bidding.bid import Placed
-from desk.jobs.review.explain import farm_forecast
+from desk.jobs.bidding.placing import Placed
+from desk.jobs.review.explain import farm_forecast, stored_config
 from desk.outcomes import Outcomes
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
@@ -16,9 +17,10 @@ from desk.reports.curves import curves_table, likely_mw, most_mw, print_curves
 from desk.reports.documents import assets_document
 from desk.reports.notices import paused_assets
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.offers import grid_of
+from desk.store.offers import grid_of, ladders_of
 from desk.store.tables import Offer
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 
 _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
 _MOST_DRAWN = 4
@@ -30,12 +32,14 @@ def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
     offers: list[dict[str, Any]] = [
         {"start": utc(start), "steps": [{"price": price, "mw": mw} for price, mw in steps]}
         for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
+        if steps
     ]
     for interval, chance in zip(offers, result.get("active_probability") or (), strict=False):
         interval["active_probability"] = chance
     return {
         "asset": offer.asset,
         "date": offer.day,
+        "market": offer.market,
         "version": offer.version,
         "strategy": offer.strategy,
         "origin": offer.origin,
@@ -49,12 +53,44 @@ def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
         "expected_p5": expected.get("profit_p5"),
         "expected_p95": expected.get("profit_p95"),
         "cvar": expected.get("cvar"),
+        "expected_gain": result.get("expected_gain"),
         "expected_imbalance": {key: expected.get(key) for key in _IMBALANCES},
         "reasons": result.get("reasons", []),
         "assumptions": result.get("assumptions", []),
         "minutes": offer.minutes,
         "offers": offers,
+        "blocks": block_records(offer),
+        "ladders": ladder_records(offer),
     }
+
+
+def block_records(offer: Offer) -> list[dict[str, Any]]:
+    starts = grid_of(offer).starts.tolist()
+    return [
+        {key: block[key] for key in ("name", "group", "parent", "price", "chance")}
+        | {
+            "periods": [
+                {"start": utc(start), "mw": mw} for start, mw in zip(starts, block["mw"], strict=True) if mw
+            ]
+        }
+        for block in offer.blocks
+    ]
+
+
+def ladder_records(offer: Offer) -> list[dict[str, Any]]:
+    periods = stored_config(offer).market.day(offer.day, offer.market).periods if offer.ladders else ()
+    return [
+        {
+            "product": ladder.product,
+            "start": utc(periods[ladder.period].start),
+            "minutes": periods[ladder.period].count * offer.minutes,
+            "steps": [
+                dict(zip(("price", "mw", "opportunity_cost", "chance"), step, strict=True))
+                for step in zip_longest(ladder.prices, ladder.mw, ladder.costs, ladder.chances)
+            ],
+        }
+        for ladder in ladders_of(offer)
+    ]
 
 
 def bid_document(desk: Desk, outcomes: Outcomes[Placed], asset: str | None) -> dict[str, Any]:
@@ -93,8 +129,10 @@ def versions_table(market: Market, versions: Sequence[Offer], status: Mapping[in
 
 
 def print_heading(offer: Offer) -> None:
+    market = "" if offer.market == DAY_AHEAD else f", {offer.market}"
     say_wrapped(
-        f"{offer.asset}, {offer.day}: {offer.strategy}, version {offer.version} ({_kind(offer)})", "bold"
+        f"{offer.asset}, {offer.day}{market}: {offer.strategy}, version {offer.version} ({_kind(offer)})",
+        "bold",
     )
 
 
@@ -111,6 +149,8 @@ def print_outlook(offer: Offer, currency: str) -> None:
         say_wrapped(f"Expected imbalance, MWh: {sizes}")
         bound = "" if result["bound"] is None else f", bound {result['bound']:z,.2f}"
         say_wrapped(f"Model: objective {result['objective']:z,.2f}{bound}, {result['solve_seconds']:.2f} s")
+    if (gain := result.get("expected_gain")) is not None:
+        say_wrapped(f"Expected gain from this auction: {gain:z,.0f} {currency}", "bold")
     for reason in result.get("reasons", ()):
         say_wrapped(f"Why: {reason}")
     for assumption in result.get("assumptions", ()):
@@ -170,6 +210,8 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
 
 
 def _remarks(placed: Placed) -> list[str]:
+    if not placed.offer.version:
+        return ["A trial: nothing was stored."]
     remarks = [] if placed.is_new else [f"Nothing changed, so version {placed.offer.version} stands."]
     if placed.offer.paper:
         remarks.append("The gate has closed: this is a paper bid, from what was known at the gate.")

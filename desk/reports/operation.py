@@ -40,15 +40,17 @@ def dispatch_record(dispatch: Dispatch) -> dict[str, Any]:
         "production_cost",
         "assumptions",
     )
+    by_market = plan.get("by_market", {"day-ahead": plan["day_ahead_revenue"]})
     deviation = round(sum(plan["deviation_revenue"]), 2)
     return {
         "asset": dispatch.asset,
         "date": dispatch.day,
         "version": dispatch.version,
         **{key: plan[key] for key in copied},
+        "by_market": by_market,
         "deviation_revenue": deviation,
         "planned_profit": round(
-            plan["day_ahead_revenue"] + deviation - plan["fees"] - plan["production_cost"], 2
+            sum(by_market.values()) + deviation - plan["fees"] - plan["production_cost"], 2
         ),
         "intervals": _intervals(plan),
     }
@@ -90,10 +92,11 @@ def print_dispatch(market: Market, dispatch: Dispatch) -> None:
     ]
     title = f"{dispatch.asset}, {dispatch.day}: plan {dispatch.version}" + " (paper)" * plan["paper"]
     print_table(Table(headers, rows, title))
-    source = "the exchange's figures" if plan["sold_is_reported"] else "the curves at the published prices"
+    markets = ", ".join(f"{name} {cash:z,.0f}" for name, cash in record["by_market"].items())
+    source = "the exchange's figures" if plan["sold_is_reported"] else "the orders at the published prices"
     say_wrapped(
         f"Planned profit before regulation: {record['planned_profit']:z,.0f} {market.currency} "
-        f"(day-ahead {plan['day_ahead_revenue']:z,.0f}, "
+        f"({markets}, "
         f"deviations {record['deviation_revenue']:z,.0f} at expected prices, "
         f"costs and fees {plan['production_cost'] + plan['fees']:z,.0f}). Volumes are {source}."
     )

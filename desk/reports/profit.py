@@ -5,8 +5,10 @@ from typing import Any
 
 from desk.jobs.review.profit import Book, Grouping, SettledDay, daily, profit_by, profit_total
 from desk.jobs.review.scorecard import Scorecard, scorecard_record
+from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.charts import print_running_totals
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say
+from desk.reports.settlements import account_remarks
+from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
 BOOKS: dict[Book, str] = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}
 _COLUMNS = {
@@ -24,7 +26,7 @@ def span(days: Sequence[SettledDay]) -> str:
 
 
 def _columns(records: list[dict[str, Any]]) -> dict[str, str]:
-    return _COLUMNS | ({"unforecast": "Manual curves"} if any(one["unforecast"] for one in records) else {})
+    return _COLUMNS | ({"unforecast": "No expectation"} if any(one["unforecast"] for one in records) else {})
 
 
 def profit_table(records: list[dict[str, Any]], by: str, currency: str) -> Table:
@@ -46,6 +48,11 @@ def extremes_table(days: Sequence[SettledDay], currency: str) -> Table:
     return Table(["", "Day", *columns.values()], rows, f"Best and worst days, {currency}", decimals=0)
 
 
+def sources_table(days: Sequence[SettledDay], currency: str) -> Table:
+    rows: list[list[Cell]] = [list(item) for item in money_by_source([day.account for day in days]).items()]
+    return Table(["Revenue by market, cost by kind", currency], rows)
+
+
 def print_cumulative(days: Sequence[SettledDay], currency: str) -> None:
     series = {name: daily(days, f"{name}_profit") for name in ("realized", "expected")}
     print_running_totals(f"Cumulative profit, {currency}", series)
@@ -56,6 +63,10 @@ def print_book(book: Book, days: list[SettledDay], by: Grouping, currency: str) 
     say()
     print_table(profit_table(profit_by(days, by), by, currency))
     say()
+    print_table(sources_table(days, currency))
+    for remark in account_remarks([day.account for day in days]):
+        say_wrapped(remark)
+    say()
     print_cumulative(days, currency)
     if (extremes := extremes_table(days, currency)).rows:
         print_table(extremes)
@@ -64,4 +75,9 @@ def print_book(book: Book, days: list[SettledDay], by: Grouping, currency: str) 
 
 def report_document(days: list[SettledDay], cards: list[Scorecard], by: Grouping) -> dict[str, Any]:
     records = [scorecard_record(card) for card in cards]
-    return {"rows": profit_by(days, by), "total": profit_total(days), "scorecards": records}
+    accounts = [day.account for day in days]
+    total = profit_total(days) | {
+        "by_market": revenue_by_market(accounts),
+        "by_source": money_by_source(accounts),
+    }
+    return {"rows": profit_by(days, by), "total": total, "scorecards": records}

@@ -4,7 +4,7 @@ from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
-from desk.jobs.settling.reconcile import ENERGY, Reconciliation
+from desk.jobs.settling.reconcile import Reconciliation, is_energy
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
 _MOST_ROWS = 60
@@ -75,7 +75,7 @@ def print_reconciliation(market: Market, result: Reconciliation) -> None:
 def _print_differences(market: Market, kind: str, differences: list[dict[str, Any]]) -> None:
     if not differences:
         return
-    unit, decimals = ("MWh", 3) if kind in ENERGY else (market.currency, 2)
+    unit, decimals = ("MWh", 3) if is_energy(kind) else (market.currency, 2)
     largest = sorted(differences, key=lambda one: -abs(one["difference"]))[:_MOST_ROWS]
     rows: list[list[Cell]] = [
         [

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-KINDS = ("day-ahead", "balancing", "imbalance", "fees", "production-cost", "start-cost", "subsidy")
+
+def capacity_kind(market: str) -> str:
+    """Energy that was traded has its market's name as its kind."""
+    return f"{market}-capacity"
 
 
 class Entry(NamedTuple):

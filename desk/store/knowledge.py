@@ -90,6 +90,17 @@ class StoredTree(NamedTuple):
     content: bytes
 
 
+class StoredTrade(NamedTuple):
+    asset: str
+    market: str
+    reference: str
+    start: int
+    minutes: int
+    mw: float
+    price: float
+    known_at: float
+
+
 def pack_quantiles(percents: tuple[float, ...], mw: Floats) -> list[bytes]:
     table = np.hstack([np.broadcast_to(percents, mw.shape), mw]).astype("<f8")
     return [row.tobytes() for row in table]
@@ -106,6 +117,7 @@ class Knowledge:
     trees: tuple[StoredTree, ...] = ()  # oldest first
     batch: int = 0  # the last import included
     moment: float = math.inf
+    trades: tuple[StoredTrade, ...] = ()
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # for this moment only
 
     def at(self, moment: float) -> "Knowledge":
@@ -143,6 +155,17 @@ class Knowledge:
         mw = np.full((chosen.size, len(percents)), np.nan)
         mw[known] = [np.interp(percents, table[0], table[1]) for table in tables]
         return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)
+
+    def trades_in(self, asset: str, market: str | None, grid: Grid) -> list[StoredTrade]:
+        """Those that reach into `grid`. None stands for every market."""
+        own = (one for one in self.trades if one.asset == asset and market in (None, one.market))
+        return [
+            one
+            for one in own
+            if one.known_at <= self.moment
+            and one.start < grid.end
+            and one.start + 60 * one.minutes > grid.start
+        ]
 
     def tree(self, asset: str, start: int) -> bytes | None:
         """The asset's own newest tree for the day, or else the newest for all assets."""

@@ -57,8 +57,15 @@ def book(session: Session, settlement: Settlement, entries: Sequence[Entry]) -> 
     day, asset = settlement.day, settlement.asset
     last = last_settlement(session, asset, day, day)
     lines = _corrections(ledger_lines(session, day, day, asset), entries) if last else entries
-    compared = ("offer_id", "paper", "account", "end_state")
-    if last and not lines and all(getattr(last, key) == getattr(settlement, key) for key in compared):
+    compared = ("offer_id", "paper", "end_state")
+    # An account of an earlier release lacks the fields that were added since.
+    is_same = last is not None and last.account.items() <= settlement.account.items()
+    if (
+        last
+        and is_same
+        and not lines
+        and all(getattr(last, key) == getattr(settlement, key) for key in compared)
+    ):
         return last, 0
     settlement.version = last.version + 1 if last else 1
     session.add(settlement)

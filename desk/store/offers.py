@@ -1,19 +1,35 @@
-"""Day-ahead offers, dispatch plans and regulation offers. Each change is a new version."""
+"""Orders, dispatch plans and regulation offers. Each change is a new version."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from typing import Any
 
 from sqlmodel import Session, col, select
 
 from desk.intervals import Grid
-from desk.store.standing import standing_of
+from desk.store.standing import standing_of, standings_by_market
 from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal
+from strategies.market.auction import DAY_AHEAD
+from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
+from strategies.market.ladders import Ladder
 from strategies.market.regulation import RegulationOffer
 
 
 def curves_of(offer: Offer) -> tuple[OfferCurve, ...]:
-    return tuple(OfferCurve(*zip(*steps, strict=True)) for steps in offer.steps)
+    return tuple(OfferCurve(*zip(*steps, strict=True)) for steps in offer.steps if steps)
+
+
+def blocks_of(offer: Offer) -> tuple[Block, ...]:
+    return tuple(Block(**_with_tuples(one)) for one in offer.blocks)
+
+
+def ladders_of(offer: Offer) -> tuple[Ladder, ...]:
+    return tuple(Ladder(**_with_tuples(one)) for one in offer.ladders)
+
+
+def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in record.items()}
 
 
 def steps_of(curves: Sequence[OfferCurve]) -> list[list[list[float]]]:
@@ -24,8 +40,12 @@ def grid_of(offer: Offer) -> Grid:
     return Grid(offer.start, len(offer.steps), offer.minutes)
 
 
-def offer_versions(session: Session, day: date, asset: str | None = None) -> Sequence[Offer]:
-    query = select(Offer).where(Offer.day == day).order_by(Offer.asset, col(Offer.version))
+def offer_versions(
+    session: Session, day: date, asset: str | None = None, market: str | None = DAY_AHEAD
+) -> Sequence[Offer]:
+    """None stands for every asset, or every market."""
+    query = select(Offer).where(Offer.day == day).order_by(Offer.asset, Offer.market, col(Offer.version))
+    query = query if market is None else query.where(Offer.market == market)
     return session.exec(query if asset is None else query.where(Offer.asset == asset)).all()
 
 
@@ -34,9 +54,15 @@ def is_waiting(session: Session, offer: Offer) -> bool:
     return offer.held is not None and not any(session.get(row, offer.id) for row in (Approval, Withdrawal))
 
 
-def offer_in_force(session: Session, day: date, asset: str) -> Offer | None:
-    version = standing_of(session, day, asset).in_force
+def offer_in_force(session: Session, day: date, asset: str, market: str = DAY_AHEAD) -> Offer | None:
+    version = standing_of(session, day, asset, market).in_force
     return session.get(Offer, version.id) if version else None
+
+
+def offers_in_force(session: Session, day: date, asset: str) -> list[Offer]:
+    """In every market."""
+    versions = (one.in_force for one in standings_by_market(session, day, asset).values())
+    return [session.get_one(Offer, version.id) for version in versions if version]
 
 
 def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
@@ -45,7 +71,7 @@ def offered_days(session: Session, asset: str, first: date, last: date) -> list[
 
 
 def add_offer(session: Session, offer: Offer) -> Offer:
-    offer.version = len(standing_of(session, offer.day, offer.asset).versions) + 1
+    offer.version = len(standing_of(session, offer.day, offer.asset, offer.market).versions) + 1
     session.add(offer)
     announce_offer(session, offer, offer.created_at)
     session.flush()
@@ -54,8 +80,10 @@ def add_offer(session: Session, offer: Offer) -> Offer:
 
 def announce_offer(session: Session, offer: Offer, now: datetime) -> None:
     """The offer in force may have changed."""
-    end = grid_of(offer).end
-    session.add(Event(created_at=now, kind="offer", asset=offer.asset, start=offer.start, end=end))
+    kind = "offer" if offer.market == DAY_AHEAD else f"offer:{offer.market}"
+    session.add(
+        Event(created_at=now, kind=kind, asset=offer.asset, start=offer.start, end=grid_of(offer).end)
+    )
 
 
 def latest_dispatch(session: Session, day: date, asset: str) -> Dispatch | None:

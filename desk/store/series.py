@@ -9,10 +9,11 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
 from desk.errors import DeskError
-from desk.store.knowledge import NO_ROWS, Knowledge, Rows, SeriesKey, StoredTree
-from desk.store.tables import Batch, Observation, Series, Tree
+from desk.store.knowledge import NO_ROWS, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
+from desk.store.tables import Batch, Observation, Series, Trade, Tree
 
 EVER = 2**40  # later than any interval
+LONGEST_TRADE_MINUTES = 32 * 1440
 
 
 def check_currency(session: Session, currency: str) -> None:
@@ -109,7 +110,22 @@ def load_knowledge(
         .order_by(col(Tree.known_at), col(Tree.id))
     )
     held = {key: rows for key, rows in series.items() if len(rows.starts)}
-    return Knowledge(held, tuple(StoredTree(*tree) for tree in trees), batch)
+    trades = load_trades(session, assets, max(start, quantiles_from), end, batch)
+    return Knowledge(held, tuple(StoredTree(*tree) for tree in trees), batch, trades=trades)
+
+
+def load_trades(
+    session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
+) -> tuple[StoredTrade, ...]:
+    """Those that reach into the span, oldest first."""
+    row = Trade.metadata.tables["trade"].c
+    query = (
+        select_columns(*(row[name] for name in StoredTrade._fields), row.batch_id)
+        .where(row.asset.in_(assets), row.start > start - 60 * LONGEST_TRADE_MINUTES, row.start < end)
+        .where(row.start + 60 * row.minutes > start)
+        .order_by(row.id)
+    )
+    return tuple(StoredTrade(*one[:-1]) for one in session.connection().execute(query) if one[-1] <= batch)
 
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:

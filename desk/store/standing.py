@@ -9,6 +9,7 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, select
 
 from desk.store.tables import Pause, Table
+from strategies.market.auction import DAY_AHEAD
 
 
 class Version(NamedTuple):
@@ -36,7 +37,7 @@ class Version(NamedTuple):
 
 @dataclass(frozen=True)
 class Standing:
-    """One asset's versions for a day, oldest first."""
+    """One asset's versions for a day in one market, oldest first."""
 
     versions: tuple[Version, ...] = ()
 
@@ -65,12 +66,22 @@ class Standing:
         return "withdrawn" if one.withdrawn else "" if one.is_released else "held"
 
 
-def standings(session: Session, day: date, asset: str | None = None) -> dict[str, Standing]:
+def standings(
+    session: Session, day: date, asset: str | None = None, market: str = DAY_AHEAD
+) -> dict[str, Standing]:
     """By asset. One with no offer has an empty standing."""
+    found = standings_by_market(session, day, asset)
+    return defaultdict(Standing, {name: one for (name, own), one in found.items() if own == market})
+
+
+def standings_by_market(
+    session: Session, day: date, asset: str | None = None
+) -> dict[tuple[str, str], Standing]:
+    """By asset and market."""
     offer, approval, withdrawal = (
         Table.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
     )
-    columns = (offer.c[name] for name in ("asset", "id", "version", "paper", "origin", "held"))
+    columns = (offer.c[name] for name in ("asset", "market", "id", "version", "paper", "origin", "held"))
     query = (
         select_columns(*columns, approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
         .select_from(offer.outerjoin(approval).outerjoin(withdrawal))
@@ -79,13 +90,13 @@ def standings(session: Session, day: date, asset: str | None = None) -> dict[str
     )
     session.flush()
     versions = defaultdict(list)
-    for name, *fields in session.connection().execute(query):
-        versions[name].append(Version(*fields))
-    return defaultdict(Standing, {name: Standing(tuple(found)) for name, found in versions.items()})
+    for name, market, *fields in session.connection().execute(query):
+        versions[name, market].append(Version(*fields))
+    return defaultdict(Standing, {key: Standing(tuple(found)) for key, found in versions.items()})
 
 
-def standing_of(session: Session, day: date, asset: str) -> Standing:
-    return standings(session, day, asset)[asset]
+def standing_of(session: Session, day: date, asset: str, market: str = DAY_AHEAD) -> Standing:
+    return standings(session, day, asset, market)[asset]
 
 
 def pauses(session: Session) -> dict[str, Pause]:

@@ -64,9 +64,9 @@ class Tree(Table, table=True):
 
 
 class Offer(Table, table=True):
-    """One version of an asset's day-ahead curves."""
+    """One version of an asset's order in one auction."""
 
-    __table_args__ = (UniqueConstraint("day", "asset", "version"),)
+    __table_args__ = (UniqueConstraint("day", "asset", "market", "version"),)
 
     id: int = Field(default=None, primary_key=True)
     asset: str
@@ -80,10 +80,64 @@ class Offer(Table, table=True):
     strategy: str
     start: int = Field(sa_type=BigInteger)
     minutes: int
-    steps: list[list[list[float]]] = Field(sa_type=JSON)  # [interval][step] = [price, MW]
+    steps: list[list[list[float]]] = Field(
+        sa_type=JSON
+    )  # [interval][step] = [price, MW]; no steps for capacity
     result: dict[str, Any] = Field(sa_type=JSON)  # the solver's figures and the expectation
     inputs: dict[str, Any] = Field(sa_type=JSON)  # enough, with the series, to compute it again
     tree: bytes | None = None  # as in Tree, where one was supplied
+    market: str = "day-ahead"
+    blocks: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # the fields of a Block
+    ladders: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # of a Ladder
+
+
+class Trade(Table, table=True):
+    """One that was made elsewhere, or reported with its price. A row with the opposite MW reverses it."""
+
+    __table_args__ = (Index(None, "asset", "start"),)
+    id: int = Field(default=None, primary_key=True)
+    batch_id: int = Field(foreign_key="batch.id")
+    asset: str
+    market: str  # "continuous", or an auction's product
+    reference: str
+    start: int = Field(sa_type=BigInteger)
+    minutes: int
+    mw: float = Field(sa_type=Double)
+    price: float = Field(sa_type=Double)
+    known_at: float = Field(sa_type=Double)
+
+
+class Submission(Table, table=True):
+    """One step in sending a portfolio's order. An intent is recorded before its call."""
+
+    __table_args__ = (Index(None, "day", "market"),)
+    id: int = Field(default=None, primary_key=True)
+    created_at: datetime
+    exchange: str  # its address
+    day: date
+    market: str
+    portfolio: str
+    step: str
+    detail: dict[str, Any] = Field(sa_type=JSON)
+
+
+class OperatorDocument(Table, table=True):
+    """mFRR bids that were written, or the operator's answer."""
+
+    __tablename__ = "operator_document"
+    id: int = Field(default=None, primary_key=True)
+    created_at: datetime
+    kind: str  # "bids", "acknowledgement" or "activation"
+    reference: str = Field(index=True)
+    start: int = Field(sa_type=BigInteger, index=True)
+    content: dict[str, Any] = Field(sa_type=JSON)
+
+
+class EarlierDays(Table, table=True):
+    """The last delivery day that release 1.0.0 stored, if it stored any."""
+
+    __tablename__ = "earlier_days"
+    last_day: date = Field(primary_key=True)
 
 
 class Approval(Table, table=True):
@@ -112,7 +166,7 @@ class Dispatch(Table, table=True):
     day: date
     version: int = 0
     created_at: datetime
-    offer_id: int = Field(foreign_key="offer.id")
+    offer_id: int | None = Field(foreign_key="offer.id")  # the day's first for energy
     plan: dict[str, Any] = Field(sa_type=JSON)
 
 
@@ -142,7 +196,7 @@ class Settlement(Table, table=True):
     day: date
     version: int = 0
     created_at: datetime
-    offer_id: int = Field(foreign_key="offer.id")
+    offer_id: int | None = Field(foreign_key="offer.id")  # the day's first for energy
     batch: int  # the last import that it saw
     paper: bool
     account: dict[str, Any] = Field(sa_type=JSON)

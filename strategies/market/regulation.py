@@ -28,6 +28,9 @@ class RegulationOffer:
             return 0.0 - max(called, default=0.0)
         return 0.0
 
+    def within(self, up_mw: float, down_mw: float) -> "RegulationOffer":
+        return RegulationOffer(_cut(self.up, float(up_mw)), _cut(self.down, float(down_mw)))
+
     def revenue_per_hour(self, activation_mw: float, price: float, pricing: BalancingPricing) -> float:
         """Mazzi (3.81) and (3.93). MW called beyond the offer earn the balancing `price`."""
         if pricing == "uniform":
@@ -39,3 +42,8 @@ class RegulationOffer:
             reached = taken
         paid += price * (abs(activation_mw) - reached)
         return paid if activation_mw > 0 else -paid
+
+
+def _cut(steps: Steps, most_mw: float) -> Steps:
+    kept = tuple(step for step in steps if step[1] < most_mw)
+    return kept if len(kept) == len(steps) or not most_mw else (*kept, (steps[len(kept)][0], most_mw))

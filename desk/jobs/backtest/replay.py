@@ -3,25 +3,30 @@
 import time
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.load import Config
-from desk.errors import USER_ERRORS
-from desk.jobs.book.position import Position
-from desk.jobs.inputs.market_prices import coarsen
-from desk.jobs.inputs.problem import bid_problem, solve
+from desk.config.market import DeliveryDay
+from desk.errors import USER_ERRORS, MissingDataError
+from desk.jobs.bidding.footing import footing_in
+from desk.jobs.bidding.making import make_order, prepare
+from desk.jobs.book.book import Book
+from desk.jobs.inputs.market_prices import resampled
+from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.settling.accounts import draw_up
-from desk.jobs.settling.delivery import InformedOperator, outcome_of, simulated_delivery
+from desk.jobs.settling.delivery import Delivered, outcome_of, simulated_delivery
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 
-# Stored as JSON: "account" or "skipped"; for a plant with a state, also "end_state" and "foreseen_state".
+# Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
+# by market, the end state as it could be told at the next day's gate.
 DayResult = dict[str, Any]
 
 
@@ -40,54 +45,76 @@ class Stretch:
 def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
     """The days' results, and the seconds that they took."""
     began = time.perf_counter()
-    asset, results, last = stretch.config.asset(stretch.asset), [], stretch.day_before or {}
+    results, last = [], stretch.day_before or {}
     for day in stretch.days:
         try:
-            last = _replay_day(stretch, asset, day, last)
+            last = replay_day(stretch, day, last)[0]
         except USER_ERRORS as error:
-            state = last.get("end_state")
-            last = {"skipped": str(error)} | ({"end_state": state, "foreseen_state": state} if state else {})
+            last = {"skipped": str(error)} | {key: last[key] for key in ("end_state",) if key in last}
         results.append(last)
     return results, time.perf_counter() - began
 
 
-def _replay_day(stretch: Stretch, asset: Asset, when: date, day_before: DayResult) -> DayResult:
-    config, knowledge, plant = stretch.config, stretch.knowledge, asset.plant
-    day = config.market.day(when)
-    state, foreseen = (
-        state_from(day_before[key], plant) if key in day_before else plant.initial_state()
-        for key in ("end_state", "foreseen_state")
+def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[DayResult, Delivered]:
+    config, knowledge = stretch.config, stretch.knowledge
+    asset = config.asset(stretch.asset)
+    plant, book = asset.plant, Book.empty(config, asset, when, stretch.strategy)
+    state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
+    if asset.has_state:  # no long solve for a day that cannot be scored
+        outcome_of(book, knowledge, plant.of_type(Renewable))
+    notes = []
+    for day in _auctions(config, asset, when):
+        foreseen = day_before.get("foreseen", {}).get(day.market)
+        try:
+            book = _with_bid(stretch, book, day, state_from(foreseen, plant) if foreseen else state)
+        except MissingDataError as error:
+            if day.auction.is_day_ahead:
+                raise
+            notes.append(f"No order was made in {day.market}: {error}")
+    delivered, operator = simulated_delivery(book, knowledge, state)
+    ((_, account),) = draw_up([delivered], knowledge)
+    result: DayResult = {"account": plain(vars(replace(account, notes=notes + account.notes)))}
+    if asset.has_state:
+        result["end_state"] = state_record(delivered.end_state)
+        result["foreseen"] = {
+            day.market: state_record(_foreseen_end(delivered, operator, day.gate_closure))
+            for day in _auctions(config, asset, when + timedelta(days=1))
+            if day.gate_closure < book.day.grid.end
+        }
+    return result, delivered
+
+
+def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
+    return [day for day in config.market.timetable(when) if asset.is_in(day.market)]
+
+
+def _with_bid(stretch: Stretch, book: Book, day: DeliveryDay, foreseen: PlantState) -> Book:
+    """The bid sees what was known at its gate. `foreseen` is the state at midnight, as told then."""
+    at_gate = stretch.knowledge.at(day.gate_closure)
+    projected = partial(_projected, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
+    footing = footing_in(book, day, at_gate, foreseen, projected)
+    order, _ = make_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)
+    return book.with_order(order)
+
+
+def _projected(book: Book, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
+    return _as_told_at(*simulated_delivery(book, knowledge, state, until=gate), gate)
+
+
+def _as_told_at(delivered: Delivered, operator: InformedOperator, moment: int) -> Output:
+    """The day's output by the meters that have come by then, and by the plan for the rest."""
+    book = delivered.book
+    grid, delay = book.day.grid, 60 * book.day.terms.publication_delay_minutes
+    metered = grid.starts + grid.seconds + delay <= moment
+    known = {
+        unit: np.where(metered, resampled(mw, delivered.grid, grid), np.nan)
+        for unit, mw in delivered.output.items()
+    }
+    return complete_output(book, operator.at(moment), delivered.state, known, calls={})
+
+
+def _foreseen_end(delivered: Delivered, operator: InformedOperator, gate: int) -> PlantState:
+    book = delivered.book
+    return book.asset.plant.state_after(
+        delivered.state, _as_told_at(delivered, operator, gate), book.day.grid.hours
     )
-    at_gate = knowledge.at(day.gate_closure)
-    tree = at_gate.tree(asset.name, day.grid.start)
-    problem, _ = bid_problem(config, asset, day, at_gate, foreseen, tree)
-    position = Position(config, asset, day, stretch.strategy, (), supplied_tree=tree)
-    if asset.has_state:
-        outcome_of(
-            position, knowledge, plant.of_type(Renewable)
-        )  # no long solve for a day that cannot be scored
-    bid = solve(stretch.strategy, problem)
-    position = replace(position, curves=bid.curves, policy=bid.policy)
-    delivered, operator = simulated_delivery(position, knowledge, state)
-    _, account = draw_up(position, knowledge, state, delivered, vars(bid.expected))
-    result: DayResult = {"account": plain(vars(account))}
-    if asset.has_state:
-        end_state = plant.state_after(state, delivered.output, day.settlement_grid.hours)
-        result["end_state"] = state_record(end_state)
-        result["foreseen_state"] = state_record(
-            _foreseen_at_next_gate(position, operator, state, delivered.output)
-        )
-    return result
-
-
-def _foreseen_at_next_gate(
-    position: Position, operator: InformedOperator, state: PlantState, output: Output
-) -> PlantState:
-    """Tomorrow's bid is made at noon, when the rest of today is only a plan."""
-    day = position.day
-    gate = position.config.market.day(day.date + timedelta(days=1)).gate_closure
-    metered = day.grid.starts + day.grid.seconds + 60 * day.terms.publication_delay_minutes <= gate
-    parts = day.settlement_grid.count // day.grid.count
-    known = {unit: np.where(metered, coarsen(mw, parts), np.nan) for unit, mw in output.items()}
-    planned = complete_output(position, operator.at(gate), state, known, calls={})
-    return position.asset.plant.state_after(state, planned, day.grid.hours)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from desk.jobs.backtest.comparison import bootstrap_interval
-from desk.jobs.settling.accounts import Account
+from desk.jobs.settling.account import Account
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
-from desk.config.load import Config
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
@@ -14,10 +13,10 @@ from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.bidding.bid import usable_cores
-from desk.jobs.book.stored import knowledge_for
+from desk.jobs.book.stored import knowledge_for, reach_end
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.long_history import cut_for, with_long_history
-from desk.jobs.settling.accounts import Account
+from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
@@ -49,7 +48,7 @@ class _Run:
         count = min(max(count, 1), _LONGEST_STRETCH_DAYS)
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
         config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
-        known = cut_for(config, self.knowledge, days[0], _end_of_reach(config, days[-1]))
+        known = cut_for(config, self.knowledge, days[0], reach_end(config, days[-1]))
         self.running += 1
         return Stretch(config, self.trial.asset.name, self.trial.strategy, days, known, before)
 
@@ -120,6 +119,7 @@ def backtest(
     asset: str | None = None,
     sweeps: Sweeps | None = None,
     time_limit: float | None = None,
+    reject_blocks: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
@@ -128,7 +128,8 @@ def backtest(
     if last < first:
         raise UsageError(f"The last day, {last}, is before the first, {first}.")
     days = days_between(first, last)
-    runs = _resume(desk, plan_trials(desk.config, asset, strategies, sweeps or {}, first, time_limit), days)
+    fixed = {"time_limit_seconds": time_limit, "market.rejected_block_share": reject_blocks}
+    runs = _resume(desk, plan_trials(desk.config, asset, strategies, sweeps or {}, first, fixed), days)
     test = _Backtest(desk, runs, len(days) * len(runs), progress)
     workers = workers or usable_cores()
     if scheduler:
@@ -148,10 +149,6 @@ def backtest(
     return [run.result(days) for run in runs]
 
 
-def _end_of_reach(config: Config, last: date) -> int:
-    return config.market.day(last + timedelta(days=1)).grid.end
-
-
 def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
     runs, loaded = [], {}
     with desk.store.reading() as session:
@@ -163,9 +160,11 @@ def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
                 known = with_long_history(session, trial.config, known, days[0])
                 # What was really sold and called belongs to the real bids, not to the replayed ones.
                 series = {
-                    key: rows for key, rows in known.series.items() if key.name not in ("sold", "activation")
+                    key: rows
+                    for key, rows in known.series.items()
+                    if not key.name.endswith(("sold", "activation"))
                 }
-                loaded[reach] = replace(known, series=series)
+                loaded[reach] = replace(known, series=series, trades=())
             key = fingerprint(trial, days[0], loaded[reach])
             results = {day: result for day, result in stored_days(session, key).items() if day <= days[-1]}
             runs.append(_Run(trial, key, loaded[reach], results, [day for day in days if day not in results]))

@@ -69,7 +69,7 @@ def plan_trials(
     names: Sequence[str],
     sweeps: Sweeps,
     first: date,
-    time_limit: float | None,
+    overrides: Mapping[str, Any],
 ) -> list[Trial]:
     """Each strategy runs on the assets that it fits. With none named: the baseline and the asset's own."""
     if "strategy" in sweeps:
@@ -78,7 +78,7 @@ def plan_trials(
     for name in names:
         if not any(one.plant.kind in find_strategy(name).kinds for one in assets):
             assets[0].strategy_name(config.market.day(first).rules, name)  # raises, with the choices
-    fixed = {"time_limit_seconds": time_limit} if time_limit else {}
+    fixed = {key: value for key, value in overrides.items() if value is not None}
     trials = []
     for one in assets:
         fitting = [name for name in names if one.plant.kind in find_strategy(name).kinds]

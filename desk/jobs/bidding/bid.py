@@ -1,109 +1,82 @@
-"""Computing and storing day-ahead offers."""
+"""Computing and storing orders."""
 
 import os
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adapters.files.trees import read_tree
-from desk import __version__
 from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.errors import UsageError
 from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
-from desk.jobs.bidding.limits import reason_to_hold
-from desk.jobs.book.stored import knowledge_for
+from desk.jobs.bidding.footing import footing_in, footing_record
+from desk.jobs.bidding.making import Prepared, make_order, prepare
+from desk.jobs.bidding.placing import Placed, offer_of, place_offer
+from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.importing.trees import pack_tree
 from desk.jobs.inputs.long_history import with_long_history
-from desk.jobs.inputs.problem import bid_problem, solve, tree_for_day
+from desk.jobs.inputs.problem import tree_for_day
 from desk.jobs.inputs.series_keys import owner_name
+from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
-from desk.store.offers import add_offer, offer_in_force, steps_of
-from desk.store.records import plain, state_record
-from desk.store.standing import pauses, standing_of
+from desk.store.records import plain
+from desk.store.standing import pauses
 from desk.store.tables import Offer
 from desk.workspace import Desk
-from strategies.problem import Bid, BidProblem
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """One asset's problem for a day, as it stands now or stood at gate closure."""
-
-    asset: Asset
-    day: date
-    problem: BidProblem
-    assumptions: tuple[str, ...]
-    knowledge: Knowledge
-    tree: bytes | None
-
-
-@dataclass(frozen=True)
-class Placed:
-    offer: Offer  # as computed, with the version under which it is stored
-    is_new: bool
-    in_force: Offer | None
-
-    @property
-    def is_in_force(self) -> bool:
-        return self.in_force is not None and self.in_force.id == self.offer.id
+from strategies.market.auction import DAY_AHEAD
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def knowledge_for_bids(desk: Desk, assets: list[Asset], day: date) -> Knowledge:
+def knowledge_for_bids(desk: Desk, assets: list[Asset], day: date, market: str = DAY_AHEAD) -> Knowledge:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name for asset in assets], day, day)
         knowledge = with_long_history(session, desk.config, knowledge, day)
-    return knowledge.at(min(desk.now().timestamp(), desk.market.day(day).gate_closure))
+    return knowledge.at(min(desk.now().timestamp(), desk.market.day(day, market).gate_closure))
 
 
-def read_supplied_tree(desk: Desk, path: Path | None, day: date) -> bytes | None:
+def read_supplied_tree(desk: Desk, path: Path | None, day: date, market: str = DAY_AHEAD) -> bytes | None:
     if path is None:
         return None
+    delivery = desk.market.day(day, market)
+    if delivery.auction.is_capacity:
+        raise UsageError(f"--scenarios is for energy auctions, and {market} sells capacity.")
     content = pack_tree(read_tree(path, desk.market.file_timezone))
-    tree_for_day(content, desk.market.day(day), path.name)
+    tree_for_day(content, delivery, path.name)
     return content
 
 
-def prepare(
+def prepare_now(
     desk: Desk,
     asset: Asset,
-    day: date,
+    day: DeliveryDay,
     knowledge: Knowledge,
     tree: bytes | None = None,
     time_limit: float | None = None,
 ) -> Prepared:
-    delivery = desk.market.day(day)
-    tree = tree or knowledge.tree(asset.name, delivery.grid.start)
-    paper = knowledge.moment >= delivery.gate_closure
-    state, assumed = state_at_start(desk, asset, day, knowledge.moment, paper)
-    problem, assumptions = bid_problem(desk.config, asset, delivery, knowledge, state, tree)
+    """From the desk's stored book."""
+    live = knowledge.moment < day.gate_closure
+    with desk.store.reading() as session:
+        book = book_of(session, desk.config, asset, day.date, knowledge, live=live)
+    state, assumed = state_at_start(desk, asset, day.date, knowledge.moment, not live)
+    footing = footing_in(book, day, knowledge, state, lambda book: projected_output(book, knowledge, state))
+    prepared = prepare(desk.config, asset, day, knowledge, footing, tree)
+    problem = prepared.problem
     settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)
     problem = replace(problem, settings=settings, workers=usable_cores())
-    return Prepared(asset, day, problem, assumed + assumptions, knowledge, tree)
-
-
-def result_record(bid: Bid, assumptions: tuple[str, ...], solve_seconds: float) -> dict[str, Any]:
-    record = {
-        "objective": bid.objective,
-        "bound": bid.bound,
-        "solve_seconds": round(solve_seconds, 4),
-        "expected": asdict(bid.expected),
-        "reasons": bid.reasons,
-        "assumptions": list(dict.fromkeys(assumptions + bid.assumptions)),
-        "active_probability": bid.active_probability,
-        "policy": dict(bid.policy),
-    }
-    return dict(plain(record))
+    return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
 
 
 def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any]]:
@@ -128,67 +101,28 @@ def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any
 
 def compute_offer(desk: Desk, prepared: Prepared, strategy: str | None = None) -> Offer:
     """Solves, and returns the offer without storing it."""
-    asset, problem, grid = prepared.asset, prepared.problem, desk.market.day(prepared.day).grid
-    name = asset.strategy_name(problem.rules, strategy)
+    asset, problem, day = prepared.asset, prepared.problem, prepared.day
     began = time.perf_counter()
-    bid = solve(name, problem)
-    result = result_record(bid, prepared.assumptions, time.perf_counter() - began)
-    inputs = {
-        "release": __version__,
-        "config": desk.config.bidding_document(asset.name),
+    order, told = make_order(prepared, asset.strategy_name(problem.rules, strategy))
+    offer = offer_of(desk, asset, order)
+    offer.known_at, offer.tree = utc(prepared.knowledge.moment), prepared.tree
+    offer.result = plain(
+        told
+        | {
+            "solve_seconds": round(time.perf_counter() - began, 4),
+            "expected": order.expected,
+            "expected_gain": order.expected_gain,
+            "assumptions": list(dict.fromkeys(prepared.assumptions + told["assumptions"])),
+            "policy": dict(order.policy),
+        }
+    )
+    offer.inputs |= footing_record(prepared.footing) | {
         "time_limit_seconds": problem.settings.time_limit_seconds,
         "seed": problem.seed,
         "batch": prepared.knowledge.batch,
-        "state": state_record(problem.state),
-        "series": _series_seen(prepared, grid.start, grid.end),
+        "series": _series_seen(prepared, day.grid.start, day.grid.end),
     }
-    return Offer(
-        asset=asset.name,
-        day=prepared.day,
-        created_at=desk.now(),
-        known_at=utc(prepared.knowledge.moment),
-        paper=True,  # until it is stored before the gate
-        strategy=name,
-        start=grid.start,
-        minutes=grid.minutes,
-        steps=steps_of(bid.curves),
-        result=result,
-        inputs=inputs,
-        tree=prepared.tree,
-    )
-
-
-def place_offer(desk: Desk, offer: Offer, only_if_curves_changed: bool = False) -> Placed:
-    """Stores a new version, unless it would repeat the last one. One that breaks a limit is held."""
-
-    def essence(one: Offer) -> tuple[Any, ...]:
-        expected = None if only_if_curves_changed else one.result.get("expected")
-        return one.strategy, one.origin, one.steps, expected
-
-    with desk.store.writing() as session:
-        # Judged only now: a solve or a wait for the lock may have run past the gate.
-        offer.created_at = desk.now()
-        offer.paper = offer.created_at.timestamp() >= desk.market.day(offer.day).gate_closure
-        is_manual = offer.origin == "manual"
-        standing = standing_of(session, offer.day, offer.asset)
-        offer.held = None if offer.paper else reason_to_hold(session, desk.config, offer, standing)
-        alike = [
-            one
-            for one in standing.versions
-            if (one.paper, one.is_manual) == (offer.paper, is_manual) and not (is_manual and one.withdrawn)
-        ]
-        last = alike[-1] if alike else None
-        # A hold outlives its cause only as long as the limits still object.
-        if (
-            last
-            and (last.is_released or offer.held)
-            and essence(session.get_one(Offer, last.id)) == essence(offer)
-        ):
-            offer.id, offer.version, offer.held, is_new = last.id, last.version, last.held, False
-        else:
-            add_offer(session, offer)
-            is_new = True
-        return Placed(offer, is_new, offer_in_force(session, offer.day, offer.asset))
+    return offer
 
 
 def bid_asset(
@@ -197,15 +131,21 @@ def bid_asset(
     day: date,
     knowledge: Knowledge,
     *,
+    market: str = DAY_AHEAD,
     strategy: str | None = None,
     tree: bytes | None = None,
     time_limit: float | None = None,
     only_if_curves_changed: bool = False,
+    dry_run: bool = False,
 ) -> Placed:
-    prepared = prepare(desk, asset, day, knowledge, tree, time_limit)
+    delivery = desk.market.day(day, market)
+    prepared = prepare_now(desk, asset, delivery, knowledge, tree, time_limit)
     offer = compute_offer(desk, prepared, strategy)
-    if prepared.tree is None and (reason := stale_forecast(desk.config, asset, day, knowledge)):
+    if prepared.tree is None and (reason := stale_forecast(desk.config, asset, delivery, knowledge)):
         offer.origin, offer.result = "fallback", offer.result | {"fallback": reason}
+    if dry_run:
+        offer.paper = desk.now().timestamp() >= delivery.gate_closure
+        return Placed(offer, is_new=True, in_force=None)
     return place_offer(desk, offer, only_if_curves_changed)
 
 
@@ -213,36 +153,39 @@ def bid(
     desk: Desk,
     day: date,
     *,
+    market: str = DAY_AHEAD,
     asset: str | None = None,
     strategy: str | None = None,
     scenarios: Path | None = None,
     time_limit: float | None = None,
+    dry_run: bool = False,
     progress: Progress = no_progress,
 ) -> Outcomes[Placed]:
-    """Bid for `day`. After its gate closure the bid uses what was known then, and is a paper bid.
+    """Bid for `day`. After the auction's gate the bid uses what was known then, and is a paper bid.
 
-    Before the gate, a paused asset is left out unless `asset` names it.
+    Before the gate, a paused asset is left out unless `asset` names it. A dry run stores nothing.
     """
-    assets = assets_for(desk, asset, strategy)
-    if asset is None and desk.now().timestamp() < desk.market.day(day).gate_closure:
+    gate, assets = desk.market.day(day, market).gate_closure, assets_for(desk, asset, strategy, market)
+    if asset is None and desk.now().timestamp() < gate:
         with desk.store.reading() as session:
             paused = pauses(session)
         assets = [one for one in assets if one.name not in paused]
-    tree = read_supplied_tree(desk, scenarios, day)
-    knowledge = knowledge_for_bids(desk, assets, day)
+    tree = read_supplied_tree(desk, scenarios, day, market)
+    knowledge = knowledge_for_bids(desk, assets, day, market)
+    place = partial(
+        bid_asset, market=market, strategy=strategy, tree=tree, time_limit=time_limit, dry_run=dry_run
+    )
     outcomes: Outcomes[Placed] = Outcomes()
     for done, one in enumerate(assets, 1):
         with outcomes.attempt(one.name, day):
-            outcomes.done.append(
-                bid_asset(desk, one, day, knowledge, strategy=strategy, tree=tree, time_limit=time_limit)
-            )
+            outcomes.done.append(place(desk, one, day, knowledge))
         progress(done, len(assets))
     return outcomes
 
 
-def assets_for(desk: Desk, asset: str | None, strategy: str | None) -> list[Asset]:
-    """A strategy named for a whole desk applies to the assets that it fits."""
-    assets = desk.config.select(asset)
+def assets_for(desk: Desk, asset: str | None, strategy: str | None, market: str = DAY_AHEAD) -> list[Asset]:
+    """Those in the market. A strategy named for a whole desk applies to the assets that it fits."""
+    assets = desk.config.trading_in(market, asset)
     if strategy is None:
         return assets
     kinds = find_strategy(strategy).kinds

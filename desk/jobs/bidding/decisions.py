@@ -4,12 +4,15 @@ from datetime import date
 
 from sqlmodel import Session
 
+from desk.days import day_flags
 from desk.errors import DeskError, UsageError
+from desk.jobs.bidding.placing import follow_with_manual_part
 from desk.store.offers import announce_offer, offer_in_force
 from desk.store.series import EVER
 from desk.store.standing import standing_of
 from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 
 
 def only_asset(desk: Desk, asset: str | None) -> str:
@@ -41,14 +44,16 @@ def resume(desk: Desk, asset: str) -> bool:
         return True
 
 
-def approve(desk: Desk, day: date, asset: str, version: int | None = None) -> Offer:
+def approve(desk: Desk, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD) -> Offer:
     """Puts a held version in force."""
     with desk.store.writing() as session:
-        _require_open_gate(desk, day, "approved")
-        waiting = {one.version: one for one in standing_of(session, day, asset).waiting}
+        _require_open_gate(desk, day, market, "approved")
+        waiting = {one.version: one for one in standing_of(session, day, asset, market).waiting}
         numbers = ", ".join(map(str, waiting))
         if not waiting:
-            raise DeskError(f"No bid of {asset} for {day} waits for approval. See: desk offers --date {day}")
+            raise DeskError(
+                f"No bid of {asset} for {day} waits for approval. See: desk offers {day_flags(day, market)}"
+            )
         if version is None and len(waiting) > 1:
             raise UsageError(f"Versions {numbers} are held. Name the one that you checked with --version.")
         if version is not None and version not in waiting:
@@ -56,17 +61,20 @@ def approve(desk: Desk, day: date, asset: str, version: int | None = None) -> Of
         offer = session.get_one(Offer, waiting[version or min(waiting)].id)
         session.add(Approval(offer_id=offer.id, created_at=desk.now()))
         announce_offer(session, offer, desk.now())
+        follow_with_manual_part(session, desk, offer)
         return offer
 
 
-def withdraw(desk: Desk, day: date, asset: str, version: int | None = None) -> tuple[list[int], Offer | None]:
+def withdraw(
+    desk: Desk, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
+) -> tuple[list[int], Offer | None]:
     """Withdraws one manual or held version, or all manual ones, or else all held ones.
 
     Returns their numbers, and the offer that is now in force.
     """
     with desk.store.writing() as session:
-        _require_open_gate(desk, day, "withdrawn")
-        standing = standing_of(session, day, asset)
+        _require_open_gate(desk, day, market, "withdrawn")
+        standing = standing_of(session, day, asset, market)
         manual = [one for one in standing.versions if one.is_manual and not one.withdrawn]
         chosen = manual or standing.waiting
         if version is not None:
@@ -74,22 +82,24 @@ def withdraw(desk: Desk, day: date, asset: str, version: int | None = None) -> t
         if not chosen:
             which = "" if version is None else f" with version {version}"
             raise DeskError(
-                f"{asset} has no manual curve or held bid{which} for {day}. See: desk offers --date {day}"
+                f"{asset} has no manual curve or held bid{which} for {day}. "
+                f"See: desk offers {day_flags(day, market)}"
             )
         session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in chosen)
         announce_offer(session, session.get_one(Offer, chosen[0].id), desk.now())
         _ask_for_a_bid(session, desk, asset)
-        return [one.version for one in chosen], offer_in_force(session, day, asset)
+        return [one.version for one in chosen], offer_in_force(session, day, asset, market)
 
 
 def _ask_for_a_bid(session: Session, desk: Desk, asset: str) -> None:
     session.add(Event(created_at=desk.now(), kind="rebid", asset=asset, start=0, end=EVER))
 
 
-def _require_open_gate(desk: Desk, day: date, done: str) -> None:
-    gate = desk.market.day(day).gate_closure
+def _require_open_gate(desk: Desk, day: date, market: str, done: str) -> None:
+    delivery = desk.market.day(day, market)
+    gate, sold = delivery.gate_closure, delivery.auction.products[0].sold_series
     if desk.now().timestamp() >= gate:
         raise DeskError(
             f"The gate for {day} closed at {desk.market.local(gate):%Y-%m-%d %H:%M}: no bid can be {done}. "
-            "If the exchange traded something else, import its figures with --series sold."
+            f"If the exchange traded something else, import its figures with --series {sold}."
         )

@@ -1,19 +1,19 @@
 """Bids without a fresh forecast: from an older one, or as the asset's `fallback` key says."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 
 import numpy as np
 
-from desk import __version__
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, same_clock
+from desk.jobs.bidding.placing import offer_of
+from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.offers import curves_of, grid_of, offer_in_force, steps_of
+from desk.store.offers import curves_of, grid_of, offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.assets.renewable import Renewable
@@ -32,9 +32,8 @@ def _issued_at(knowledge: Knowledge, key: SeriesKey, day: DeliveryDay) -> float:
     return float(np.median(known_at[producing]) if producing.any() else known_at.max())
 
 
-def stale_forecast(config: Config, asset: Asset, day: date, knowledge: Knowledge) -> str | None:
+def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledge: Knowledge) -> str | None:
     """Names the forecast that is too old for a live bid, if one is."""
-    delivery = config.market.day(day)
     if knowledge.moment >= delivery.gate_closure:
         return None
     for unit in asset.plant.of_type(Renewable):
@@ -49,26 +48,11 @@ def stale_forecast(config: Config, asset: Asset, day: date, knowledge: Knowledge
     return None
 
 
-def unsolved_offer(desk: Desk, asset: Asset, day: DeliveryDay, curves: Sequence[OfferCurve]) -> Offer:
-    """A manual offer with these curves. No model stands behind it, so it has no expected profit."""
-    return Offer(
-        asset=asset.name,
-        day=day.date,
-        created_at=desk.now(),
-        known_at=desk.now(),
-        paper=True,  # until it is stored before the gate
-        origin="manual",
-        strategy="manual",
-        start=day.grid.start,
-        minutes=day.grid.minutes,
-        steps=steps_of(curves),
-        result={},
-        inputs={"release": __version__, "config": desk.config.bidding_document(asset.name)},
-    )
-
-
 def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | None:
-    """What the asset's `fallback` key says to offer when no bid can be computed."""
+    """What the asset's `fallback` key says to offer day-ahead when no bid can be computed.
+
+    The other auctions need none: without an order, the position stays as it is.
+    """
     fallback, delivery = asset.safeguards.fallback, desk.market.day(day)
     if fallback is None:
         return None
@@ -80,7 +64,7 @@ def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | N
         what = f"{fallback:g} MW at any price"
     rules, plant = delivery.rules, asset.plant
     curves = [conforming_curve(one.prices, one.mw, rules, plant.min_mw, plant.max_mw) for one in curves]
-    offer = unsolved_offer(desk, asset, delivery, curves)
+    offer = offer_of(desk, asset, Order(delivery, tuple(curves)))
     offer.origin, offer.strategy = "fallback", asset.strategy_name(rules)
     offer.result = {"fallback": f"{what}, since no bid could be computed. {cause}"}
     return offer

@@ -6,10 +6,11 @@ from datetime import date
 from pathlib import Path
 
 from desk.errors import DeskError
-from desk.jobs.bidding.bid import assets_for, knowledge_for_bids, prepare, read_supplied_tree
-from desk.jobs.inputs.problem import solve
+from desk.jobs.bidding.bid import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
+from desk.jobs.bidding.making import solve
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 from strategies.problem import Bid
 
 _BASELINES = ("point-forecast", "median", "marginal-cost")
@@ -28,18 +29,25 @@ def frontier(
     day: date,
     weights: Sequence[float],
     *,
+    market: str = DAY_AHEAD,
     asset: str | None = None,
     strategy: str | None = None,
     scenarios: Path | None = None,
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Outcomes[Frontier]:
-    assets, weights = assets_for(desk, asset, strategy), sorted(set(weights))
-    tree, knowledge = read_supplied_tree(desk, scenarios, day), knowledge_for_bids(desk, assets, day)
+    delivery = desk.market.day(day, market)
+    if delivery.auction.is_capacity:
+        raise DeskError(f"A bid in {market} weighs no risk, so it has no frontier. Name an energy auction.")
+    assets, weights = assets_for(desk, asset, strategy, market), sorted(set(weights))
+    tree, knowledge = (
+        read_supplied_tree(desk, scenarios, day, market),
+        knowledge_for_bids(desk, assets, day, market),
+    )
     outcomes: Outcomes[Frontier] = Outcomes()
     for index, one in enumerate(assets):
         with outcomes.attempt(one.name, day):
-            problem = prepare(desk, one, day, knowledge, tree, time_limit).problem
+            problem = prepare_now(desk, one, delivery, knowledge, tree, time_limit).problem
             name = one.strategy_name(problem.rules, strategy)
             if name in _BASELINES:
                 raise DeskError(f"'{name}' is a baseline and weighs no risk. Name another with --strategy.")

@@ -13,36 +13,48 @@ from desk.config.market import DeliveryDay
 from desk.errors import DeskError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
-from desk.jobs.bidding.fallback import unsolved_offer
+from desk.jobs.bidding.placing import offer_of
+from desk.jobs.book.order import Order
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.errors import InvalidInputError
+from strategies.market.auction import DAY_AHEAD
 from strategies.market.curves import OfferCurve, check_curve
 
 
-def read_manual_offer(desk: Desk, path: Path, asset: str | None, timezone: str | None = None) -> Offer:
-    """Checked, and ready for `place_offer`. Nothing is rounded or filled in."""
-    owner = desk.config.asset(only_asset(desk, asset))
+def read_manual_offer(
+    desk: Desk, path: Path, asset: str | None, timezone: str | None = None, market: str = DAY_AHEAD
+) -> Offer:
+    """Checked, not rounded, and ready for `place_offer`. Intervals without a curve follow the bid."""
+    (owner,) = desk.config.trading_in(market, only_asset(desk, asset))
+    if desk.market.auction(market).is_capacity:
+        raise UsageError(f"{market} sells capacity, and takes no curves.")
     if timezone and timezone not in available_timezones():
         raise UsageError(f"Unknown time zone '{timezone}'. Use a name like Europe/Berlin.")
     rows = _own_rows(desk, owner, read_curve_rows(path, timezone or desk.market.file_timezone), path)
-    day = desk.market.day(desk.market.date_at(min(row.start for row in rows)))
+    day = desk.market.day(desk.market.date_at(min(row.start for row in rows)), market)
     grid, by_start = day.grid, defaultdict(list)
     for row in rows:
         if row.start >= grid.end:
             raise DeskError(f"{row.place} is not on {day.date}. Give one delivery day in each file.")
+        if row.start < grid.start:
+            raise DeskError(f"{row.place} is before {day.labels[0]}, where {market} begins.")
         if (row.start - grid.start) % grid.seconds:
             raise DeskError(f"{row.place} does not start one of the day's {grid.minutes}-minute intervals.")
         by_start[row.start].append(row)
-    if (missing := ~np.isin(grid.starts, list(by_start))).any():
-        raise DeskError(
-            f"{path.name} has no curve for {describe_intervals(missing, grid, day.terms.timezone)} on "
-            f"{day.date}. Give every {grid.minutes}-minute interval, with 0 MW where nothing is to be sold."
-        )
-    offer = unsolved_offer(
-        desk, owner, day, [_curve(by_start[start], owner, day) for start in sorted(by_start)]
-    )
+    nothing = OfferCurve((day.rules.price_floor,), (0.0,))
+    curves = [
+        _curve(by_start[start], owner, day) if start in by_start else nothing
+        for start in grid.starts.tolist()
+    ]
+    offer = offer_of(desk, owner, Order(day, tuple(curves)))
     offer.inputs["file"] = path.name
+    if not (given := np.isin(grid.starts, list(by_start))).all():
+        offer.inputs["own_intervals"] = np.flatnonzero(given).tolist()
+        rest = describe_intervals(~given, grid, day.terms.timezone)
+        offer.result = {
+            "assumptions": [f"{rest} follow the automatic bid, and offer nothing while there is none."]
+        }
     return offer
 
 
@@ -62,11 +74,11 @@ def _own_rows(desk: Desk, asset: Asset, rows: list[CurveRow], path: Path) -> lis
 
 def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
     floor, plant = day.terms.price_floor, asset.plant
+    span = plant.max_mw - plant.min_mw  # a later auction can turn a whole position round
+    low, high = (plant.min_mw, plant.max_mw) if day.auction.is_day_ahead else (-span, span)
     for row in rows:
-        if not plant.min_mw <= row.mw <= plant.max_mw:
-            raise DeskError(
-                f"{row.place}: {row.mw:g} MW is not within {plant.min_mw:g} to {plant.max_mw:g} MW."
-            )
+        if not low <= row.mw <= high:
+            raise DeskError(f"{row.place}: {row.mw:g} MW is not within {low:g} to {high:g} MW.")
     steps = sorted((floor if row.price is None else row.price, row.mw) for row in rows)
     if steps[0][0] > floor and steps[0][1] >= 0:
         steps.insert(0, (floor, 0.0))  # below its first price, it sells nothing

@@ -1,4 +1,4 @@
-"""What the jobs read from the store: knowledge for some days, and the position behind an offer."""
+"""What the jobs read from the store: knowledge for some days, and an asset's book."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,20 +10,29 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import DeskError
-from desk.jobs.book.position import Position
+from desk.jobs.book.book import Book, has_reported_trades
+from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.inputs.history import history_start
-from desk.store.knowledge import Knowledge
+from desk.jobs.inputs.support import RUN_REACH_SECONDS
+from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.offers import (
+    blocks_of,
     curves_of,
     grid_of,
-    offer_in_force,
+    ladders_of,
     offer_versions,
+    offers_in_force,
     regulation_in_force,
     regulation_offer_of,
 )
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer
-from strategies.market.regulation import RegulationOffer
+
+
+def reach_end(config: Config, last: date) -> int:
+    """The value of the state at midnight rests on the next day, and support on how a negative run goes on."""
+    end = config.market.day(last).grid.end
+    return max(config.market.day(last + timedelta(days=1)).grid.end, end + RUN_REACH_SECONDS)
 
 
 def knowledge_for(
@@ -34,38 +43,69 @@ def knowledge_for(
     last: date,
     batch: int | None = None,
 ) -> Knowledge:
-    """All that jobs for the days `first` to `last` may read, up to import number `batch`.
-
-    It reaches into the next day, on which the value of the state at midnight depends.
-    """
-    start, end = config.market.day(first).grid.start, config.market.day(last + timedelta(days=1)).grid.end
+    """All that jobs for the days `first` to `last` may read, up to import number `batch`."""
+    start, end = config.market.day(first).grid.start, reach_end(config, last)
     return load_knowledge(
         session, assets, history_start(config, first), end, batch=batch, quantiles_from=start
     )
 
 
-def position_of(config: Config, offer: Offer) -> Position:
-    asset = config.asset(offer.asset)
-    # The offer's own intervals stand, even if desk.toml has changed since.
-    day = replace(config.market.day(offer.day), grid=grid_of(offer))
-    strategy = asset.strategy_name(day.rules, None if offer.origin == "manual" else offer.strategy)
-    policy = {name: np.array(values, dtype=float) for name, values in offer.result.get("policy", {}).items()}
-    return Position(config, asset, day, strategy, curves_of(offer), policy, offer.tree)
-
-
-def regulation_offered(session: Session, offer: Offer) -> tuple[RegulationOffer, ...]:
-    """For each of the offer's intervals; empty where none was made."""
-    grid = grid_of(offer)
-    stored = regulation_in_force(session, grid.start, grid.end, offer.asset, offer.paper)
-    starts = grid.starts.tolist()
-    return tuple(
-        regulation_offer_of(stored[start]) if start in stored else RegulationOffer() for start in starts
+def order_of(config: Config, offer: Offer) -> Order:
+    if offer.market not in config.market.auctions:
+        raise DeskError(
+            f"{offer.asset} has an order in '{offer.market}' for {offer.day}, which the timetable no longer "
+            f"has. Restore [market.auctions.{offer.market}] in desk.toml."
+        )
+    result = offer.result
+    return Order(
+        config.market.day(offer.day, offer.market).on(grid_of(offer)),
+        curves_of(offer),
+        blocks_of(offer),
+        ladders_of(offer),
+        paper=offer.paper,
+        strategy=None if offer.origin == "manual" else offer.strategy,
+        policy={name: np.array(values, dtype=float) for name, values in result.get("policy", {}).items()},
+        supplied_tree=offer.tree,
+        expected=result.get("expected"),
+        expected_gain=result.get("expected_gain"),
+        offer_id=offer.id,
     )
 
 
-def required_offer(session: Session, day: date, asset: Asset) -> Offer:
-    if offer := offer_in_force(session, day, asset.name):
-        return offer
-    if offer_versions(session, day, asset.name):
+def book_of(
+    session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge, *, live: bool = False
+) -> Book:
+    """Real money never rests on a paper order, so a book with any real trade or live order has none.
+
+    A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book.
+    """
+    orders = [order_of(config, offer) for offer in offers_in_force(session, day, asset.name)]
+    orders.sort(key=lambda order: order.day.gate_closure)
+    live = live or any(not one.paper for one in orders) or has_reported_trades(config, asset, day, knowledge)
+    book = replace(Book.empty(config, asset, day), paper=not live)
+    for order in orders:
+        if not (live and order.paper) or _is_reported(order, asset, knowledge):
+            book = book.with_order(order)
+    grid = book.day.grid
+    stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
+    regulation = tuple(RegulationOrder(one.start, one.minutes, regulation_offer_of(one)) for one in stored)
+    return replace(book, regulation=regulation).fitted_to(knowledge)
+
+
+def _is_reported(order: Order, asset: Asset, knowledge: Knowledge) -> bool:
+    grid = order.day.grid
+    return any(
+        len(knowledge.rows(SeriesKey(product.sold_series, asset.name), grid.start, grid.end).starts)
+        or knowledge.trades_in(asset.name, product.name, grid)
+        for product in order.day.auction.products
+    )
+
+
+def traded_book(session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge) -> Book:
+    """Of a day with an order or a trade."""
+    book = book_of(session, config, asset, day, knowledge)
+    if book.orders or not book.paper:
+        return book
+    if offer_versions(session, day, asset.name, market=None):
         raise DeskError(f"The only bid for {day} is held for approval or withdrawn, so nothing was offered.")
     raise DeskError(f"There is no bid for {day}. Make one with: desk bid --date {day}")

@@ -11,7 +11,8 @@ from desk.config.load import FILE_NAME
 from desk.errors import DeskError
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between
-from desk.jobs.bidding.bid import Placed, bid
+from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.settling.settle import settle

@@ -1,5 +1,7 @@
 """From whichever price series are stored to the prices that settle each interval."""
 
+import math
+from collections.abc import Callable
 from dataclasses import fields
 
 import numpy as np
@@ -55,6 +57,23 @@ def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
 
 def coarsen(values: Floats, parts: int) -> Floats:
     return values.reshape(-1, parts).mean(axis=1)
+
+
+def resampled(
+    values: Floats, source: Grid, target: Grid, combine: Callable[..., Floats] = np.mean, outside: float = 0.0
+) -> Floats:
+    """Along the last axis. The grids may differ in length of interval and in extent."""
+    if source == target:
+        return values
+    step = math.gcd(source.seconds, target.seconds, source.start - target.start)
+    index = (np.arange(target.start, target.end, step) - source.start) // source.seconds
+    within = (index >= 0) & (index < source.count)
+    parts = np.where(within, values[..., np.clip(index, 0, source.count - 1)], outside)
+    return (
+        parts
+        if step == target.seconds
+        else combine(parts.reshape(*parts.shape[:-1], target.count, -1), axis=-1)
+    )
 
 
 def coarsen_prices(prices: Prices, parts: int) -> Prices:

@@ -16,13 +16,12 @@ from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
 from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.price_forecasts import history_with_outlook, next_day_prices, price_outlook
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
-from desk.plugins import find_strategy
+from desk.jobs.inputs.support import support_assumptions
 from desk.store.knowledge import Knowledge
 from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
-from strategies.market.curves import check_curve
-from strategies.problem import Bid, BidProblem
+from strategies.problem import BidProblem
 from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
@@ -98,7 +97,7 @@ def bid_problem(
     tree = tree_for_day(supplied_tree, day) if supplied_tree else None
     forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
-    assumptions = (*forecasts.assumptions, *unpriced)
+    assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
     history = (history_with_outlook if tree is None else price_history)(config, day, knowledge)
     paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:
@@ -127,18 +126,3 @@ def bid_problem(
         next_day_prices=None if paths is None or asset.is_farm else next_day_prices(config, day, knowledge),
     )
     return problem, assumptions
-
-
-def solve(strategy: str, problem: BidProblem) -> Bid:
-    """Whoever wrote the strategy, nothing leaves here that the exchange would refuse."""
-    bid = find_strategy(strategy).bid(problem)
-    if len(bid.curves) != len(problem.labels):
-        raise DeskError(
-            f"Strategy '{strategy}' gave {len(bid.curves)} curves for {len(problem.labels)} intervals."
-        )
-    for label, curve in zip(problem.labels, bid.curves, strict=True):
-        try:
-            check_curve(curve, problem.rules)
-        except InvalidInputError as error:
-            raise DeskError(f"Strategy '{strategy}' gave an invalid curve for {label}: {error}") from None
-    return bid

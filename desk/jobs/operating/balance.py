@@ -7,9 +7,12 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay, Market
 from desk.errors import DeskError
-from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered, required_offer
+from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.inputs.market_prices import prices_on
-from desk.jobs.operating.projection import complete_output, known_calls
+from desk.jobs.inputs.regulation import regulation_limit
+from desk.jobs.operating.activation import known_calls, most_regulation_mw
+from desk.jobs.operating.problem import operating_problem, operator_for
+from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.offers import save_regulation
@@ -29,9 +32,17 @@ def next_open_interval(market: Market, moment: float) -> tuple[DeliveryDay, int]
 
 
 def balance(
-    desk: Desk, at: datetime | None = None, *, asset: str | None = None, progress: Progress = no_progress
+    desk: Desk,
+    at: datetime | None = None,
+    *,
+    asset: str | None = None,
+    dry_run: bool = False,
+    progress: Progress = no_progress,
 ) -> Outcomes[Regulation]:
-    """From what was known `at`, by default now. An offer stored after its gate is a paper offer."""
+    """From what was known `at`, by default now. An offer stored after its gate is a paper offer.
+
+    An asset that has traded parts of the interval gets an offer for each part.
+    """
     assets = [one for one in desk.config.select(asset) if not one.is_farm]
     if not assets:
         raise DeskError("A wind or solar farm offers no regulation. Thermal, storage and vpp assets do.")
@@ -40,39 +51,55 @@ def balance(
     outcomes: Outcomes[Regulation] = Outcomes()
     for done, one in enumerate(assets, 1):
         with outcomes.attempt(one.name, day.date):
-            outcomes.done.append(_balance_asset(desk, one, day, start, moment))
+            offers, notes = _offers(desk, one, day, start, moment)
+            outcomes.done += offers if dry_run else _stored(desk, day, offers)
+            outcomes.notes += [f"{one.name}: {note}" for note in notes]
         progress(done, len(assets))
     return outcomes
 
 
-def _balance_asset(desk: Desk, asset: Asset, day: DeliveryDay, start: int, moment: float) -> Regulation:
+def _offers(
+    desk: Desk, asset: Asset, day: DeliveryDay, start: int, moment: float
+) -> tuple[list[Regulation], tuple[str, ...]]:
     with desk.store.reading() as session:
-        offer = required_offer(session, day.date, asset)
         knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date).at(moment)
-        offered = regulation_offered(session, offer)
-    position = position_of(desk.config, offer)
-    grid, plant = position.day.grid, asset.plant
-    interval = (start - grid.start) // grid.seconds
-    operator = position.operator(position.operating_problem(knowledge))
-    state, _ = state_at_start(desk, asset, day.date, moment, offer.paper)
-    metered = position.metered(knowledge)
-    output = complete_output(position, operator, state, metered, known_calls(position, knowledge, offered))
-    state = plant.state_after(state, {unit: mw[:interval] for unit, mw in output.items()}, grid.hours)
-    past = np.where(np.arange(grid.count) < interval, 0, np.nan)
+        book = traded_book(session, desk.config, asset, day.date, knowledge)
+    grid, plant, problem = book.day.grid, asset.plant, operating_problem(book, knowledge)
+    operator, metered = operator_for(book, problem), book.metered(knowledge)
+    midnight, _ = state_at_start(desk, asset, day.date, moment, book.paper)
+    output = complete_output(book, operator, midnight, metered, known_calls(book, knowledge))
+    most_up, most_down = most_regulation_mw(book.position(knowledge), grid, problem.regulation_mw)
+    first, offers = (start - grid.start) // grid.seconds, []
+    past = np.where(np.arange(grid.count) < first, 0, np.nan)
     observed = Observed(
-        prices_on(knowledge, grid, day.terms).balancing + past,
+        prices_on(knowledge, grid, day.terms).regulating + past,
         {unit: metered[unit] + past for unit in plant.of_type(Renewable)},
     )
-    curves = operator.regulation_offer(interval, state, observed)
-    with desk.store.writing() as session:
-        now = desk.now()
-        new = Regulation(
-            asset=asset.name,
-            start=start,
-            minutes=grid.minutes,
-            created_at=now,
-            paper=offer.paper or now.timestamp() >= start - 60 * day.terms.balancing_gate_minutes,
-            up=plain(curves.up),
-            down=plain(curves.down),
+    for k in range(first, first + max(day.grid.minutes // grid.minutes, 1)):
+        state = plant.state_after(midnight, {unit: mw[:k] for unit, mw in output.items()}, grid.hours)
+        curves = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
+        offers.append(
+            Regulation(
+                asset=asset.name,
+                start=int(grid.starts[k]),
+                minutes=grid.minutes,
+                created_at=desk.now(),
+                paper=book.paper or _is_closed(desk, day, start),
+                up=plain(curves.up),
+                down=plain(curves.down),
+            )
         )
-        return save_regulation(session, new)
+    if not desk.config.regulation_mw(asset):
+        return offers, ("Regulation is switched off in desk.toml.",)
+    return offers, regulation_limit(desk.config, asset, day, knowledge)[1]
+
+
+def _is_closed(desk: Desk, day: DeliveryDay, start: int) -> bool:
+    return desk.now().timestamp() >= start - 60 * day.terms.balancing_gate_minutes
+
+
+def _stored(desk: Desk, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
+    with desk.store.writing() as session:
+        for offer in offers:  # judged again: the wait for the lock may have run past the gate
+            offer.created_at, offer.paper = desk.now(), offer.paper or _is_closed(desk, day, offer.start)
+        return [save_regulation(session, offer) for offer in offers]

@@ -1,18 +1,22 @@
 """Accepted volumes and the operating plan."""
 
+from collections import defaultdict
 from datetime import date
 
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered, required_offer
-from desk.jobs.operating.projection import complete_output, known_calls
+from desk.jobs.book.stored import knowledge_for, traded_book
+from desk.jobs.operating.activation import known_calls
+from desk.jobs.operating.problem import operating_problem, operator_for
+from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.offers import save_dispatch
 from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 
@@ -33,36 +37,38 @@ def dispatch(
 def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
     now = desk.now()
     with desk.store.reading() as session:
-        offer = required_offer(session, day, asset)
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now.timestamp())
-        offered = regulation_offered(session, offer)
-    position = position_of(desk.config, offer)
-    grid = position.day.grid
-    problem = position.operating_problem(knowledge)
-    state, assumptions = state_at_start(desk, asset, day, knowledge.moment, offer.paper)
+        book = traded_book(session, desk.config, asset, day, knowledge)
+    grid, problem, position = book.day.grid, operating_problem(book, knowledge), book.position(knowledge)
+    state, assumptions = state_at_start(desk, asset, day, knowledge.moment, book.paper)
     # A day that is over is shown as it would have been planned.
     so_far = knowledge if knowledge.moment < grid.end else knowledge.at(grid.start)
-    calls = known_calls(position, so_far, offered)
-    output = complete_output(position, position.operator(problem), state, position.metered(so_far), calls)
+    calls = known_calls(book, knowledge) if so_far is knowledge else {}
+    output = complete_output(book, operator_for(book, problem), state, book.metered(so_far), calls)
     called_mw = np.array([calls[k][1] if k in calls else 0.0 for k in range(grid.count)])
     output = {unit: np.nan_to_num(mw) for unit, mw in output.items()}
     output_mw = np.sum(list(output.values()), axis=0)
     tree, rules = problem.tree, problem.rules
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
-    cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw)
+    cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
+    by_market: dict[str, float] = defaultdict(float)
+    for trades in position.trades:
+        by_market[trades.market] += float(trades.cash_per_hour.sum()) * position.grid.hours
+    trade_fees = sum(float(np.sum(one.fees_per_hour)) for one in position.trades) * position.grid.hours
     weights = tree.balancing_probabilities[0]
     plan = {
         "start": grid.start,
         "minutes": grid.minutes,
-        "paper": offer.paper,
-        "sold_is_reported": position.reported_sales(knowledge) is not None,
+        "paper": book.paper,
+        "sold_is_reported": position.is_reported,
         "prices": tree.day_ahead_prices[0],
         "sold_mw": problem.sold_mw,
         "output_mw": {unit: np.round(mw, 6) for unit, mw in output.items()},
         "deviation_mw": np.round(cash.imbalance_mw, 6),
         "deviation_revenue": np.round(weights @ cash.imbalance_revenue, 2),
-        "day_ahead_revenue": round(float(cash.day_ahead_revenue[0].sum()), 2),
-        "fees": round(float(cash.fees.sum()), 2),
+        "day_ahead_revenue": round(by_market[DAY_AHEAD], 2),
+        "by_market": {name: round(cash, 2) for name, cash in by_market.items()},
+        "fees": round(float(cash.fees.sum()) + trade_fees, 2),
         "production_cost": round(
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),
@@ -70,5 +76,6 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
         "assumptions": assumptions,
     }
     with desk.store.writing() as session:
-        new = Dispatch(asset=asset.name, day=day, created_at=now, offer_id=offer.id, plan=plain(plan))
+        offer_id = book.first_order.offer_id if book.first_order else None
+        new = Dispatch(asset=asset.name, day=day, created_at=now, offer_id=offer_id, plan=plain(plan))
         return save_dispatch(session, new)

@@ -1,46 +1,25 @@
 """A day's output where the meters do not tell it yet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from desk.intervals import Grid
-from desk.jobs.book.position import Position
-from desk.jobs.inputs.market_prices import first_known, prices_on
-from desk.store.knowledge import Knowledge, SeriesKey
+from desk.jobs.book.book import Book
+from desk.jobs.inputs.market_prices import first_known
+from desk.jobs.operating.activation import Calls, known_calls
+from desk.jobs.operating.problem import operating_problem, operator_for
+from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
-from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, Operator
-
-Calls = Mapping[int, tuple[RegulationOffer, float]]  # by interval: the offer, and the MW called
-
-
-def activation_on(
-    position: Position, knowledge: Knowledge, offers: Sequence[RegulationOffer], grid: Grid
-) -> tuple[Floats, np.ndarray]:
-    """MW called, and where that is inferred from the offer and the balancing price, not imported."""
-    prices, parts = prices_on(knowledge, grid, position.day.terms), grid.count // len(offers)
-    reported = knowledge.values(SeriesKey("activation", position.asset.name), grid)
-    called_at = prices.regulating
-    inferred = [
-        offers[k // parts].activation_mw(prices.day_ahead[k], called_at[k]) for k in range(grid.count)
-    ]
-    return first_known(reported, np.array(inferred)), np.isnan(reported)
-
-
-def known_calls(position: Position, knowledge: Knowledge, offers: Sequence[RegulationOffer]) -> Calls:
-    called, _ = activation_on(position, knowledge, offers, position.day.settlement_grid)
-    by_interval = called.reshape(len(offers), -1).mean(axis=1).tolist()
-    return {k: (offers[k], mw) for k, mw in enumerate(by_interval) if mw}
 
 
 def complete_output(
-    position: Position, operator: Operator, state: PlantState, known: Output, calls: Calls
+    book: Book, operator: Operator, state: PlantState, known: Output, calls: Calls
 ) -> dict[str, Floats]:
     """The whole day's output: `known` where it is not NaN, and the plan, with any calls, for the rest."""
-    plant, grid = position.asset.plant, position.day.grid
+    plant, grid = book.asset.plant, book.day.grid
     output, farms = {name: mw.copy() for name, mw in known.items()}, plant.of_type(Renewable)
     steered = [name for name in plant.units if name not in farms] or list(farms)
     unknown = np.any([np.isnan(output[name]) for name in steered], axis=0)
@@ -66,3 +45,9 @@ def complete_output(
             if np.isnan(output[name][k]):
                 output[name][k] = mw
     return output
+
+
+def projected_output(book: Book, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
+    """From the state at midnight: as metered so far, and then as planned."""
+    operator = operator_for(book, operating_problem(book, knowledge))
+    return complete_output(book, operator, state, book.metered(knowledge), known_calls(book, knowledge))

@@ -9,21 +9,20 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.intervals import days_between
-from desk.jobs.book.stored import knowledge_for, position_of, regulation_offered
+from desk.jobs.book.book import Book, has_reported_trades
+from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.inputs.series_keys import unit_key
-from desk.jobs.operating.projection import complete_output, known_calls
+from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import last_settlement
-from desk.store.offers import offer_in_force
 from desk.store.records import state_from
 from desk.store.series import first_disagreement
-from desk.store.tables import Offer, Settlement
+from desk.store.tables import Settlement
 from desk.workspace import Desk
 from strategies.arrays import Floats
 from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
-from strategies.market.regulation import RegulationOffer
 
 # A state outlasts this many days with no meter value or plan. After that, the `initial_*` keys stand in.
 LOOKBACK_DAYS = 14
@@ -48,15 +47,12 @@ def state_at_start(
         if settled and settled.day == yesterday:
             return state_from(settled.end_state, plant), ()
         first = settled.day + timedelta(days=1) if settled else first
-        found = (
-            offer_in_force(session, past, asset.name) for past in days_between(max(first, recent), yesterday)
-        )
-        offers = {
-            one.day: (one, regulation_offered(session, one))
-            for one in found
-            if one and (paper or not one.paper)
-        }
         knowledge = knowledge_for(session, desk.config, [asset.name], first, yesterday).at(moment)
+        books = {
+            past: book_of(session, desk.config, asset, past, knowledge, live=not paper)
+            for past in days_between(max(first, recent), yesterday)
+        }
+
     state, told_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
     began_on = None
     gaps: list[date] = []
@@ -64,7 +60,7 @@ def state_at_start(
         if told_on and (past - told_on).days >= LOOKBACK_DAYS:
             state, told_on, gaps = None, None, []
         output, hours = _output_on(
-            desk, asset, past, offers.get(past), knowledge, state or plant.initial_state()
+            books.get(past) or Book.empty(desk.config, asset, past), knowledge, state or plant.initial_state()
         )
         unknown = np.isnan(list(output.values()))
         if state is None and unknown.all():
@@ -108,23 +104,14 @@ def _sound_settlement(
     return None
 
 
-def _output_on(
-    desk: Desk,
-    asset: Asset,
-    day: date,
-    offered: tuple[Offer, tuple[RegulationOffer, ...]] | None,
-    knowledge: Knowledge,
-    state: PlantState,
-) -> tuple[dict[str, Floats], float]:
+def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[dict[str, Floats], float]:
     """Of units with a state, NaN where neither meter nor plan tells; and the interval's hours."""
-    position = position_of(desk.config, offered[0]) if offered else None
-    grid = position.day.grid if position else desk.market.day(day).grid
+    asset, grid = book.asset, book.day.grid
     output = {name: knowledge.values(key, grid) for name, key in _meters(asset).items()}
-    if position and offered and np.isnan(list(output.values())).any():
+    is_traded = book.orders or has_reported_trades(book.config, asset, book.day.date, knowledge)
+    if is_traded and np.isnan(list(output.values())).any():
         with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
-            operator = position.operator(position.operating_problem(knowledge))
-            calls = known_calls(position, knowledge, offered[1])
-            planned = complete_output(position, operator, state, position.metered(knowledge), calls)
+            planned = projected_output(book, knowledge, state)
             output = {name: planned[name] for name in output}
     return output, grid.hours
 

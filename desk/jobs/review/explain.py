@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from desk.config.assets import Asset
-from desk.config.load import Config, parse_config
+from desk.config.load import Config, parse_config, with_midnight_days
+from desk.config.zones import MIDNIGHT_DAYS
+from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.bid import usable_cores
+from desk.jobs.bidding.footing import footing_from
+from desk.jobs.bidding.making import make_order, prepare
+from desk.jobs.bidding.placing import offer_of
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.long_history import with_long_history
-from desk.jobs.inputs.problem import bid_problem, solve
 from desk.store.knowledge import Knowledge
-from desk.store.offers import offer_in_force, offer_versions, steps_of
-from desk.store.records import state_from
+from desk.store.offers import offer_in_force, offer_versions
 from desk.store.tables import Offer
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 from strategies.problem import BidProblem
 from strategies.registry import FARMS
 from strategies.scenarios.quantiles import QuantileForecast
@@ -34,21 +38,29 @@ class Recomputed:
     differing: list[int]  # intervals
     is_same: bool
     is_time_limited: bool  # this solve or the stored one
+    same_blocks_and_ladders: bool
 
 
-def find_offer(desk: Desk, day: date, asset: str | None, version: int | None) -> tuple[Offer, bool]:
+def find_offer(
+    desk: Desk, day: date, asset: str | None, version: int | None, market: str = DAY_AHEAD
+) -> tuple[Offer, bool]:
     """By default the version in force, or else the newest. Also says whether it is in force."""
+    desk.market.auction(market)
     with desk.store.reading() as session:
-        versions = offer_versions(session, day, asset)
+        versions = offer_versions(session, day, asset, market)
         if not versions:
             whose = f" of {desk.config.asset(asset).name}" if asset else ""
-            raise DeskError(f"There is no bid{whose} for {day}. Make one with: desk bid --date {day}")
+            raise DeskError(
+                f"There is no bid{whose} for {day}. Make one with: desk bid {day_flags(day, market)}"
+            )
         if len(names := dict.fromkeys(one.asset for one in versions)) > 1:
             raise UsageError(f"Several assets bid for {day}. Name one with --asset: {', '.join(names)}.")
-        in_force = offer_in_force(session, day, versions[0].asset)
+        in_force = offer_in_force(session, day, versions[0].asset, market)
     wanted = (in_force or versions[-1]).version if version is None else version
     if not 1 <= wanted <= len(versions):
-        raise UsageError(f"There is no version {wanted} for {day}. List them with: desk offers --date {day}")
+        raise UsageError(
+            f"There is no version {wanted} for {day}. List them with: desk offers {day_flags(day, market)}"
+        )
     return versions[wanted - 1], in_force is not None and in_force.version == wanted
 
 
@@ -58,7 +70,11 @@ def is_computed(offer: Offer) -> bool:
 
 
 def stored_config(offer: Offer) -> Config:
-    return parse_config(offer.inputs["config"], "The settings stored with the bid")
+    document = offer.inputs["config"]
+    if "held_mw" not in offer.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
+        kept = with_midnight_days(document, offer.day)  # release 1.0.0 had another calendar there
+        document = kept if parse_config(kept).market.day(offer.day).grid.start == offer.start else document
+    return parse_config(document, "The settings stored with the bid")
 
 
 def _as_it_was(desk: Desk, offer: Offer) -> tuple[Config, Asset, Knowledge]:
@@ -75,21 +91,36 @@ def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
     if not is_computed(offer) or offer.inputs["config"]["assets"][offer.asset]["kind"] not in FARMS:
         return None
     config, asset, knowledge = _as_it_was(desk, offer)
-    forecasts = gather_forecasts(config, asset, config.market.day(offer.day), knowledge, required=False)
+    forecasts = gather_forecasts(
+        config, asset, config.market.day(offer.day, offer.market), knowledge, required=False
+    )
     return forecasts.quantiles.get(asset.name)
 
 
 def recompute(desk: Desk, offer: Offer) -> Recomputed:
     """Nothing is stored, and today's desk.toml plays no part."""
     config, asset, knowledge = _as_it_was(desk, offer)
-    state, limit = state_from(offer.inputs["state"], asset.plant), offer.inputs["time_limit_seconds"]
-    problem, _ = bid_problem(config, asset, config.market.day(offer.day), knowledge, state, offer.tree)
-    settings = replace(problem.settings, time_limit_seconds=limit)
-    problem = replace(problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
+    footing, limit = footing_from(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
+    prepared = prepare(
+        config, asset, config.market.day(offer.day, offer.market), knowledge, footing, offer.tree
+    )
+    settings = replace(prepared.problem.settings, time_limit_seconds=limit)
+    problem = replace(prepared.problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
     began = time.perf_counter()
-    bid = solve(offer.strategy, problem)
+    order, _ = make_order(replace(prepared, problem=problem), offer.strategy)
     seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])
-    steps, profit = steps_of(bid.curves), bid.expected.profit
-    differing = [k for k, (old, new) in enumerate(zip(offer.steps, steps, strict=True)) if old != new]
-    is_same = not differing and math.isclose(profit, offer.result["expected"]["profit"], abs_tol=0.005)
-    return Recomputed(problem, steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit)
+    again = offer_of(replace(desk, config=config), asset, order)
+    profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0
+    differing = [k for k, (old, new) in enumerate(zip(offer.steps, again.steps, strict=True)) if old != new]
+    same_rest = (again.blocks, again.ladders) == (offer.blocks, offer.ladders)
+    is_same = same_rest and not differing and math.isclose(profit, stored_profit(offer), abs_tol=0.005)
+    return Recomputed(
+        problem, again.steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit, same_rest
+    )
+
+
+def stored_profit(offer: Offer) -> float:
+    """For capacity, the gain over trading energy alone."""
+    return float(
+        offer.result["expected"]["profit"] if offer.result["expected"] else offer.result["expected_gain"]
+    )

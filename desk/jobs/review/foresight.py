@@ -8,7 +8,7 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
-from desk.jobs.book.position import Position
+from desk.jobs.book.book import Book
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.profit import SettledDay
@@ -25,7 +25,7 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
     """Measured wind and sun count as available."""
     asset, day = desk.config.asset(settled.asset), desk.market.day(settled.date)
     farms = asset.plant.of_type(Renewable)
-    prices, available_mw = outcome_of(Position(desk.config, asset, day, "", ()), knowledge, farms)
+    prices, available_mw = outcome_of(Book.empty(desk.config, asset, day.date), knowledge, farms)
     hindsight = Hindsight(
         plant=asset.plant,
         rules=day.terms.rules(day.settlement_grid.minutes),

@@ -14,23 +14,22 @@ from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
-from desk.jobs.book.position import Position
-from desk.jobs.book.stored import knowledge_for, position_of, required_offer
+from desk.jobs.book.book import Book
+from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.inputs.forecasts import gather_forecasts
-from desk.jobs.inputs.problem import as_tree_file, sample_production, tree_for_day
+from desk.jobs.inputs.problem import as_tree_file
 from desk.jobs.inputs.support import support_on
+from desk.jobs.operating.problem import operator_for, production_scenarios
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
 from desk.store.offers import offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
-from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+from strategies.scenarios.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
@@ -85,16 +84,25 @@ def place(
     index, assets = case.node(node), desk.config.select(asset)
     with desk.store.reading() as session:
         offers = [offer for one in assets if (offer := offer_in_force(session, day, one.name))]
-        offers = offers or [required_offer(session, day, assets[0])]
+        if not offers:
+            raise DeskError(f"There is no bid for {day} in force. Make one with: desk bid --date {day}")
         knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
-    positions = [position_of(desk.config, offer) for offer in offers]
-    delivery = positions[0].day
-    if any(position.day.grid != delivery.grid for position in positions):
+    if with_blocks := [offer.asset for offer in offers if offer.blocks]:
+        raise DeskError(
+            f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
+            "Name another asset with --asset, or bid with another --strategy."
+        )
+    books = [
+        Book.empty(desk.config, desk.config.asset(one.asset), day).with_order(order_of(desk.config, one))
+        for one in offers
+    ]
+    delivery = books[0].day
+    if any(book.day.grid != delivery.grid for book in books):
         raise DeskError(f"The offers for {day} have intervals of different lengths. Place one, with --asset.")
 
     without = placed = fit_to_day(case, delivery)
-    for position in reversed(positions):
-        placed = with_curves(placed, position.asset.name, index, position.curves)
+    for book in reversed(books):
+        placed = with_curves(placed, book.asset.name, index, book.orders[0].curves)
     clearing = clear(placed)
     _require_prices(clearing, "The offers cannot be valued")
     try:
@@ -102,19 +110,19 @@ def place(
     except DayAheadError:
         prices_without = np.full(delivery.grid.count, np.nan)
     valued = [
-        _value(desk, offer, position, knowledge.at(offer.known_at.timestamp()), clearing, index)
-        for offer, position in zip(offers, positions, strict=True)
+        _value(desk, offer, book, knowledge.at(offer.known_at.timestamp()), clearing, index)
+        for offer, book in zip(offers, books, strict=True)
     ]
     return Placement(delivery, node, clearing, clearing.day_ahead_prices[:, index], prices_without, valued)
 
 
 def _value(
-    desk: Desk, offer: Offer, position: Position, knowledge: Knowledge, clearing: Clearing, node: int
+    desk: Desk, offer: Offer, book: Book, knowledge: Knowledge, clearing: Clearing, node: int
 ) -> PlacedAsset:
     """An offer's prices are not its costs, so plan the plant on the sale, as `desk dispatch` does."""
-    asset, day = position.asset, position.day
+    asset, day = book.asset, book.day
     accepted_mw = np.round(clearing.schedule_mw[:, clearing.case.names.index(asset.name)], 6) + 0.0
-    tree = replace(_price_tree(clearing, node), production=_production(position, knowledge))
+    tree = replace(_price_tree(clearing, node), production=production_scenarios(book, knowledge))
     # Support follows the case's prices, even where the real ones have been published since.
     support = support_on(asset, day, day.grid, knowledge.at(day.gate_closure))
     conditions = replace(conditions_on(asset, day, day.grid, knowledge), support=support)
@@ -125,35 +133,23 @@ def _value(
         sold_mw=accepted_mw,
         tree=tree,
         conditions=conditions.at_prices(tree.day_ahead_prices[0]),
-        policy=position.policy,
-        open_ended=position.supplied_tree is None,
+        policy=book.orders[0].policy,
+        open_ended=book.orders[0].supplied_tree is None,
         time_limit_seconds=asset.settings.time_limit_seconds,
     )
     state, _ = state_at_start(desk, asset, offer.day, knowledge.moment, offer.paper)
-    output = position.operator(problem).plan(0, state)
+    output = operator_for(book, problem).plan(0, state)
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], day.rules.imbalance)
     cash = market_cash(day.rules, prices, accepted_mw, np.sum(list(output.values()), axis=0))
     return PlacedAsset(
         offer,
-        offered_mw=np.array([curve.mw[-1] for curve in position.curves]),
+        offered_mw=np.array([curve.mw[-1] for curve in book.orders[0].curves]),
         accepted_mw=accepted_mw,
         day_ahead_revenue=float(cash.day_ahead_revenue[0].sum()),
         imbalance_revenue=float((tree.balancing_probabilities[0] @ cash.imbalance_revenue).sum()),
         fees=float(cash.fees.sum()),
         production_cost=float(asset.plant.costs(state, output, problem.conditions, day.grid.hours).net.sum()),
     )
-
-
-def _production(position: Position, knowledge: Knowledge) -> ProductionScenarios | None:
-    config, asset, day = position.config, position.asset, position.day
-    supplied = tree_for_day(position.supplied_tree, day).production if position.supplied_tree else None
-    if supplied or not asset.plant.of_type(Renewable):
-        return supplied
-    forecasts = gather_forecasts(config, asset, day, knowledge)
-    if asset.is_farm:
-        shares = {name: one.mean_mw[None] / one.capacity_mw for name, one in forecasts.quantiles.items()}
-        return ProductionScenarios(np.ones(1), shares)
-    return sample_production(config, asset, day, forecasts)
 
 
 def save_tree(path: Path, clearing: Clearing, node: str, day: DeliveryDay) -> None:

@@ -6,12 +6,22 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
-from desk.jobs.settling.accounts import Account
+from desk.jobs.settling.account import Account
 from desk.store.ledger import settlements
 from desk.workspace import Desk
 
 Grouping = Literal["day", "month", "asset"]
 Book = Literal["live", "paper"]
+_SOURCES = (
+    "day_ahead_revenue",
+    "intraday_revenue",
+    "capacity_revenue",
+    "balancing_revenue",
+    "imbalance_revenue",
+    "fees",
+    "production_cost",
+    "pooling_gain",
+)
 _SUMMED = ("expected_profit", "realized_profit", "price_effect", "volume_effect", "imbalance_effect")
 
 
@@ -20,7 +30,7 @@ class SettledDay:
     asset: str
     date: date
     paper: bool
-    offer_id: int
+    offer_id: int | None
     account: Account
     end_state: dict[str, Any]
 
@@ -71,7 +81,14 @@ def profit_total(days: list[SettledDay]) -> dict[str, Any]:
     manual = sum((one.realized_profit for one in accounts if one.expected_profit is None), 0.0)
     paper = round(sum((day.account.realized_profit for day in days if day.paper), 0.0), 2)
     books = {"live_profit": round(sums["realized_profit"] - paper, 2), "paper_profit": paper}
-    return {"days": len({day.date for day in days}), **sums, "unforecast": round(manual, 2), **books}
+    sources = {key: round(sum((getattr(one, key) for one in accounts), 0.0), 2) for key in _SOURCES}
+    return {
+        "days": len({day.date for day in days}),
+        **sums,
+        "unforecast": round(manual, 2),
+        **books,
+        **sources,
+    }
 
 
 def profit_by(days: list[SettledDay], by: Grouping) -> list[dict[str, Any]]:

@@ -94,7 +94,8 @@ def _solve_seconds(desk: Desk, days: Sequence[SettledDay]) -> dict[str, float]:
     seconds: dict[str, float] = defaultdict(float)
     with desk.store.reading() as session:
         for day in days:
-            seconds[day.asset] += session.get_one(Offer, day.offer_id).result.get("solve_seconds", np.inf)
+            result = session.get_one(Offer, day.offer_id).result if day.offer_id else {}
+            seconds[day.asset] += result.get("solve_seconds", np.inf)
     return seconds
 
 

@@ -1,163 +1,27 @@
-"""A day's money: ledger entries, their totals, and how they differ from what was expected."""
+"""From what a portfolio's assets delivered to their ledger entries and totals."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from desk.jobs.book.position import Position
+from desk.intervals import Grid, Ints, describe_intervals
+from desk.jobs.book.trades import Trades
 from desk.jobs.inputs.conditions import conditions_on
-from desk.store.entries import KINDS, Entry
+from desk.jobs.inputs.market_prices import coarsen_prices, resampled
+from desk.jobs.inputs.support import estimated_references
+from desk.jobs.operating.activation import activation_trades
+from desk.jobs.settling.account import Account
+from desk.jobs.settling.delivery import Delivered
+from desk.jobs.settling.netting import Imbalance, Share, minor, shares
+from desk.jobs.settling.versus import versus_expected
+from desk.store.entries import Entry, capacity_kind
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.plant import Output, PlantState
-from strategies.market.cash import market_cash
-from strategies.market.prices import Prices
-from strategies.market.regulation import RegulationOffer
-
-
-@dataclass(frozen=True, kw_only=True)
-class Delivered:
-    """What happened, on the settlement grid."""
-
-    prices: Prices
-    sold_mw: Floats
-    output: Output
-    activation_mw: Floats
-    offers: tuple[RegulationOffer, ...]  # on the bidding grid
-    inferred: np.ndarray  # where activation comes from the balancing price
-    simulated: bool  # output is the model's, not the meter's
-
-
-@dataclass(frozen=True, kw_only=True)
-class Account:
-    """Stored as JSON, so fields may be added, with defaults, but never renamed.
-
-    Realized profit is the three revenues less fees and production_cost.
-    """
-
-    intervals: int
-    day_ahead_revenue: float
-    balancing_revenue: float
-    imbalance_revenue: float
-    fees: float
-    production_cost: float  # with start_cost, and net of subsidy
-    start_cost: float
-    subsidy: float
-    realized_profit: float
-    expected_profit: float | None  # none for a manual curve
-    expected_p5: float | None
-    expected_p95: float | None
-    price_effect: float | None  # the three effects add up to realized less expected
-    volume_effect: float | None
-    imbalance_effect: float | None
-    output_mwh: float
-    sold_mwh: float
-    activated_mwh: float  # net
-    long_mwh: float
-    short_mwh: float
-    market_value: float  # of the output, at day-ahead prices
-    imbalance_cost: float  # against settling the same imbalance at day-ahead prices
-    activation_inferred: bool
-    simulated: bool
-
-
-def _minor(amounts: Floats, units: int) -> list[int]:
-    """Halves round away from zero, after the noise of binary fractions is taken off."""
-    scaled = np.round(amounts * units, 6)
-    minor: list[int] = np.trunc(scaled + np.copysign(0.5, scaled)).astype(np.int64).tolist()
-    return minor
-
-
-def _regulation_revenue(position: Position, delivered: Delivered) -> Floats:
-    grid, prices = position.day.settlement_grid, delivered.prices
-    parts = grid.count // position.day.grid.count
-    revenue = np.zeros(grid.count)
-    for k in np.flatnonzero(delivered.activation_mw):
-        mw = delivered.activation_mw[k]
-        price = prices.up[k] if mw > 0 else prices.down[k]
-        revenue[k] = delivered.offers[k // parts].revenue_per_hour(mw, price, position.day.terms.balancing)
-    return revenue * grid.hours
-
-
-def draw_up(
-    position: Position,
-    knowledge: Knowledge,
-    state: PlantState,
-    delivered: Delivered,
-    expected: Mapping[str, Any] | None,
-) -> tuple[list[Entry], Account]:
-    """`expected` is an Expectation's fields."""
-    day, grid, units = position.day, position.day.settlement_grid, position.config.market.minor_units
-    output_mw = np.sum(list(delivered.output.values()), axis=0)
-    prices, rules = delivered.prices, day.terms.rules(grid.minutes)
-    cash = market_cash(rules, prices, delivered.sold_mw, output_mw, delivered.activation_mw)
-    conditions = conditions_on(position.asset, day, grid, knowledge)
-    costs = position.asset.plant.costs(state, delivered.output, conditions, grid.hours)
-    nothing = np.zeros(grid.count)
-    flows = (
-        (cash.day_ahead_revenue, delivered.sold_mw),
-        (_regulation_revenue(position, delivered), delivered.activation_mw),
-        (cash.imbalance_revenue, cash.imbalance_mw),
-        (-cash.fees, nothing),
-        (-costs.production, output_mw * (costs.production != 0)),
-        (-costs.start, nothing),
-        (costs.subsidy, nothing),
-    )
-    entries, totals = [], {}
-    for kind, (money, mw) in zip(KINDS, flows, strict=True):
-        amounts, energy = _minor(money, units), np.round(mw * grid.hours, 6).tolist()
-        totals[kind] = sum(amounts)
-        inferred = delivered.inferred if kind == "balancing" else nothing
-        basis = "simulated" if delivered.simulated and kind != "day-ahead" else ""
-        entries += [
-            Entry(
-                grid.start + k * grid.seconds, grid.minutes, kind, "inferred" if inferred[k] else basis, *line
-            )
-            for k, line in enumerate(zip(amounts, energy, strict=True))
-            if any(line) or kind == "day-ahead"
-        ]
-
-    def rounded(value: float) -> float:
-        return round(value * units) / units
-
-    def mwh(mw: Floats) -> float:
-        return round(float(mw.sum()) * grid.hours, 6)
-
-    realized = sum(totals.values()) / units
-    cost = -(totals["production-cost"] + totals["start-cost"] + totals["subsidy"]) / units
-    market_value = float(prices.day_ahead @ output_mw) * grid.hours
-    versus: dict[str, Any] = dict.fromkeys(_COMPARED)
-    if expected:
-        figures = _compare(expected, output_mw, market_value, cost, day.grid.hours)
-        profit, p5, p95, price_effect, volume_effect = map(rounded, figures)
-        rest = rounded(realized - profit - price_effect - volume_effect)
-        versus = dict(zip(_COMPARED, (profit, p5, p95, price_effect, volume_effect, rest), strict=True))
-    return entries, Account(
-        intervals=grid.count,
-        day_ahead_revenue=totals["day-ahead"] / units,
-        balancing_revenue=totals["balancing"] / units,
-        imbalance_revenue=totals["imbalance"] / units,
-        fees=-totals["fees"] / units,
-        production_cost=cost,
-        start_cost=-totals["start-cost"] / units,
-        subsidy=totals["subsidy"] / units,
-        realized_profit=realized,
-        output_mwh=mwh(output_mw),
-        sold_mwh=mwh(delivered.sold_mw),
-        activated_mwh=mwh(delivered.activation_mw),
-        long_mwh=mwh(np.maximum(cash.imbalance_mw, 0)),
-        short_mwh=mwh(np.maximum(-cash.imbalance_mw, 0)),
-        market_value=rounded(market_value),
-        imbalance_cost=rounded(
-            prices.day_ahead @ cash.imbalance_mw * grid.hours - cash.imbalance_revenue.sum()
-        ),
-        activation_inferred=bool(delivered.activation_mw[delivered.inferred].any()),
-        simulated=delivered.simulated,
-        **versus,
-    )
-
+from strategies.assets.costs import Conditions
+from strategies.market.auction import DAY_AHEAD
+from strategies.reserves.holding import reserved
 
 _COMPARED = (
     "expected_profit",
@@ -169,17 +33,169 @@ _COMPARED = (
 )
 
 
-def _compare(
-    expected: Mapping[str, Any], output_mw: Floats, market_value: float, cost: float, hours: float
-) -> tuple[float, ...]:
-    """Expected profit with its range, then the price and volume effects.
+class _Flow(NamedTuple):
+    """One kind of money, in minor units for each interval of `grid`."""
 
-    The volume effect is the change in output at expected prices, less the change in cost. The price
-    effect is the rest of the change in the output's day-ahead value. What remains of the difference
-    in profit comes from imbalance, regulation and fees.
-    """
-    extra_mw = output_mw.reshape(len(expected["output_mw"]), -1).mean(axis=1) - expected["output_mw"]
-    extra_value = float(extra_mw @ expected["day_ahead_prices"]) * hours
-    price_effect = market_value - expected["market_value"] - extra_value
-    volume_effect = extra_value - (cost - expected["cost"])
-    return expected["profit"], expected["profit_p5"], expected["profit_p95"], price_effect, volume_effect
+    kind: str
+    grid: Grid
+    amounts: Ints
+    mw: Floats | float = 0.0
+    inferred: np.ndarray | bool = False
+
+
+def draw_up(portfolio: Sequence[Delivered], knowledge: Knowledge) -> list[tuple[list[Entry], Account]]:
+    """For each asset of one balancing group, on one day."""
+    book = portfolio[0].book
+    minutes, units = max(one.book.netting_minutes for one in portfolio), book.config.market.minor_units
+    grid, rules = book.day.grid.refined(minutes), book.day.terms.rules(minutes)
+    prices = coarsen_prices(portfolio[0].prices, portfolio[0].grid.count // grid.count)
+    imbalances = [
+        Imbalance(*(resampled(mw, one.grid, grid) for mw in (one.imbalance_mw, one.position.sold_mw())))
+        for one in portfolio
+    ]
+    drawn = []
+    for delivered, own, share in zip(
+        portfolio, imbalances, shares(rules, prices, imbalances, units), strict=True
+    ):
+        (alone,) = shares(rules, prices, [own], units) if len(portfolio) > 1 else (share,)
+        saved = (share.revenue - alone.revenue).sum() + (minor(alone.fee) - minor(share.fee)).sum()
+        drawn.append(_draw_up(delivered, knowledge, grid, own.mw, share, int(saved)))
+    return drawn
+
+
+def _draw_up(
+    delivered: Delivered, knowledge: Knowledge, netted: Grid, imbalance_mw: Floats, share: Share, saved: int
+) -> tuple[list[Entry], Account]:
+    book, position, grid, prices = delivered.book, delivered.position, delivered.grid, delivered.prices
+    units, output_mw = book.config.market.minor_units, delivered.output_mw
+    conditions = conditions_on(book.asset, book.day, grid, knowledge)
+    costs = book.asset.plant.costs(delivered.state, delivered.output, conditions, grid.hours)
+    called, unpriced = activation_trades(
+        book, prices, delivered.offers, delivered.activation_mw, delivered.inferred
+    )
+    unheld = _unheld_mw(delivered, conditions)
+    fees = sum(
+        one.fees_per_hour for one in position.trades
+    ) + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)
+    markets = _market_flows(delivered, unheld)
+    flows = [
+        *markets.values(),
+        _Flow(
+            "balancing", grid, minor(called.cash_per_hour * grid.hours * units), called.mw, called.inferred
+        ),
+        _Flow("imbalance", netted, share.revenue, imbalance_mw),
+        _Flow("fees", netted, -minor(resampled(fees, grid, netted) * netted.hours * units + share.fee)),
+        _Flow("production-cost", grid, minor(-costs.production * units), output_mw * (costs.production != 0)),
+        _Flow("start-cost", grid, minor(-costs.start * units)),
+        _Flow("subsidy", grid, minor(costs.subsidy * units)),
+    ]
+    totals = {flow.kind: int(flow.amounts.sum()) for flow in flows}
+    by_market = {name: totals[flow.kind] for name, flow in markets.items()}
+    capacity = sum(cash for name, cash in by_market.items() if markets[name].kind != name)
+    realized = sum(totals.values()) / units
+    cost = -(totals["production-cost"] + totals["start-cost"] + totals["subsidy"]) / units
+    at_day_ahead = float(resampled(prices.day_ahead, grid, netted) @ imbalance_mw) * netted.hours
+
+    def rounded(value: float) -> float:
+        return round(value * units) / units
+
+    def mwh(mw: Floats, on: Grid = grid) -> float:
+        return round(float(mw.sum()) * on.hours, 6)
+
+    compared: dict[str, Any] = dict.fromkeys(_COMPARED)
+    if versus := versus_expected(book, position, prices.day_ahead, output_mw, cost):
+        profit, p5, p95, price_effect, volume_effect = map(rounded, astuple(versus))
+        rest = rounded(realized - profit - price_effect - volume_effect)
+        compared = dict(zip(_COMPARED, (profit, p5, p95, price_effect, volume_effect, rest), strict=True))
+    traded = {flow.kind for flow in markets.values()}
+    entries = [
+        entry for flow in flows for entry in _entries(flow, delivered.simulated and flow.kind not in traded)
+    ]
+    return entries, Account(
+        intervals=netted.count,
+        day_ahead_revenue=by_market[DAY_AHEAD] / units,
+        intraday_revenue=(sum(by_market.values()) - by_market[DAY_AHEAD] - capacity) / units,
+        capacity_revenue=capacity / units,
+        by_market={name: cash / units for name, cash in by_market.items()},
+        balancing_revenue=totals["balancing"] / units,
+        imbalance_revenue=totals["imbalance"] / units,
+        fees=-totals["fees"] / units,
+        production_cost=cost,
+        start_cost=-totals["start-cost"] / units,
+        subsidy=totals["subsidy"] / units,
+        realized_profit=realized,
+        output_mwh=mwh(output_mw),
+        delivered_mwh=mwh(np.maximum(output_mw, 0)),
+        sold_mwh=mwh(position.sold_mw()),
+        activated_mwh=mwh(called.mw),
+        long_mwh=mwh(np.maximum(imbalance_mw, 0), netted),
+        short_mwh=mwh(np.maximum(-imbalance_mw, 0), netted),
+        market_value=rounded(float(prices.day_ahead @ output_mw) * grid.hours),
+        imbalance_cost=rounded(at_day_ahead - totals["imbalance"] / units),
+        pooling_gain=saved / units,
+        activation_inferred=bool(called.mw[delivered.inferred].any()),
+        acceptance_inferred=any(np.any(one.inferred) for one in position.trades),
+        support_estimated=bool(estimated_references(book.asset, book.day, knowledge)),
+        simulated=delivered.simulated,
+        notes=list(_notes(delivered, unheld, unpriced)),
+        **compared,
+    )
+
+
+def _unheld_mw(delivered: Delivered, conditions: Conditions) -> dict[str, Floats]:
+    """By product: the capacity that outages kept the plant from holding."""
+    grid = delivered.grid
+    if not (won := delivered.position.obligations(grid)):
+        return {}
+    missing = reserved(delivered.book.asset.plant, won, conditions, grid.hours).missing_mw
+    return {product: mw for product, mw in missing.items() if mw.any()}
+
+
+def _market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, _Flow]:
+    """By market. Capacity that was not held is not paid."""
+    grid, units = delivered.grid, delivered.book.config.market.minor_units
+    by_market: dict[str, list[Trades]] = {}
+    for trades in delivered.position.trades:
+        by_market.setdefault(trades.market, []).append(trades)
+    flows = (
+        {} if DAY_AHEAD in by_market else {DAY_AHEAD: _Flow(DAY_AHEAD, grid, np.zeros(grid.count, np.int64))}
+    )
+    for market, products in by_market.items():
+        cash, first = np.zeros(grid.count), products[0]
+        for one in products:
+            missing = unheld.get(one.product.name, 0.0) if one.product else 0.0
+            cash += one.cash_per_hour * (1 - missing / np.where(one.mw == 0, 1.0, one.mw))
+        kind, mw = (capacity_kind(market), 0.0) if first.is_capacity else (market, first.mw)
+        flows[market] = _Flow(kind, grid, minor(cash * grid.hours * units), mw, first.inferred)
+    return flows
+
+
+def _entries(flow: _Flow, simulated: bool) -> Iterator[Entry]:
+    """Every interval has a day-ahead line, so that the ledger shows which were settled."""
+    grid = flow.grid
+    energy = np.broadcast_to(np.round(flow.mw * grid.hours, 6), grid.count)
+    inferred, basis = np.broadcast_to(flow.inferred, grid.count), "simulated" if simulated else ""
+    for k in np.flatnonzero((flow.amounts != 0) | (energy != 0) | (flow.kind == DAY_AHEAD)).tolist():
+        line = int(flow.amounts[k]), float(energy[k])
+        yield Entry(
+            grid.start + k * grid.seconds,
+            grid.minutes,
+            flow.kind,
+            "inferred" if inferred[k] else basis,
+            *line,
+        )
+
+
+def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> Iterator[str]:
+    position, grid = delivered.position, delivered.grid
+    for order in position.unanswered:
+        series = " or ".join(product.price_series for product in order.day.auction.products)
+        yield f"There is no {series}, so {order.market} counts as cancelled. Import it if it was held."
+    for product, mw in unheld.items():
+        when = describe_intervals(mw > 0, grid, delivered.book.day.terms.timezone)
+        yield f"An outage broke the {product} obligation for {when}. What was not held is not paid."
+    if unpriced:
+        yield "Activation lacks an up-price or down-price, so it earns its offer or the day-ahead price."
+    owes_energy = any(one.auction.offered_as_energy for one in position.obligations(grid))
+    if owes_energy and delivered.inferred.all() and np.isnan(delivered.prices.regulating).all():
+        yield "Without activation data, the reserve is taken to move no energy and earn nothing for it."

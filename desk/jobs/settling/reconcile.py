@@ -8,20 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from adapters.errors import AdapterError
+from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
 from desk.intervals import local_moment
+from desk.jobs.book.trades import BALANCING, CONTINUOUS
 from desk.jobs.importing.ingest import read_request
 from desk.jobs.settling.matching import Amount, Span, match
+from desk.store.entries import capacity_kind
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.tables import LedgerLine
 from desk.workspace import Desk
 
-_MONEY: dict[str, tuple[str, ...]] = {
-    name: (name,) for name in ("imbalance", "day-ahead", "balancing", "fees", "subsidy")
-}
-_MONEY["total"] = ("imbalance", "day-ahead", "balancing", "fees")
-ENERGY = {f"{name}-mwh": (name,) for name in ("imbalance", "day-ahead", "balancing")}
 _ROUNDING_MWH = 0.0005
 
 
@@ -45,31 +43,50 @@ class Reconciliation:
         return all(span.status == "matches" for spans in self.spans.values() for span in spans)
 
 
+def is_energy(kind: str) -> bool:
+    return kind.endswith("-mwh")
+
+
+def _kinds(market: Market) -> dict[str, tuple[str, ...]]:
+    """What a statement's column can hold, and the kinds of ledger line that each adds up."""
+    auctions = market.auctions.values()
+    energy = ["imbalance", *(one.name for one in auctions if not one.is_capacity), CONTINUOUS, BALANCING]
+    capacity = {one.name: capacity_kind(one.name) for one in auctions if one.is_capacity}
+    return {
+        **{name: (name,) for name in (*energy, "fees", "subsidy", *capacity.values())},
+        **{name: (kind,) for name, kind in capacity.items()},
+        "capacity": tuple(capacity.values()),
+        "total": (*energy, *capacity.values(), "fees"),
+        **{f"{name}-mwh": (name,) for name in energy},
+    }
+
+
 def read_statement(
     desk: Desk, path: Path, kinds: Sequence[tuple[str, str | None]], **options: Any
 ) -> Statement:
     """`kinds` are pairs of a kind and its column. `options` are fields of ReadRequest."""
     from adapters.files.reader import read_file
 
+    known = _kinds(desk.market)
     for kind, column in kinds:
-        if kind not in _MONEY | ENERGY:
-            raise UsageError(f"Unknown kind '{kind}'. {suggestion(kind, _MONEY | ENERGY)}")
-        if column is None and sum((other in ENERGY) == (kind in ENERGY) for other, _ in kinds) > 1:
+        if kind not in known:
+            raise UsageError(f"Unknown kind '{kind}'. {suggestion(kind, known)}")
+        if column is None and sum(is_energy(other) == is_energy(kind) for other, _ in kinds) > 1:
             raise UsageError(f"Several kinds could share a column. Name each one's: --kind {kind}=COLUMN")
     if len(dict(kinds)) < len(kinds):
         raise UsageError("A kind is named twice. Give each --kind once.")
-    if options.get("unit") and not any(kind in ENERGY for kind, _ in kinds):
+    if options.get("unit") and not any(is_energy(kind) for kind, _ in kinds):
         raise UsageError("--unit is for energy, such as --kind imbalance-mwh.")
     request, amounts = read_request(desk, [], None, **options), {}
     notes: list[str] = []
     for kind, column in kinds:
-        name, unit = ("imbalance", request.unit) if kind in ENERGY else ("amount", None)
+        name, unit = ("imbalance", request.unit) if is_energy(kind) else ("amount", None)
         try:
             reading = read_file(path, replace(request, series=((name, column),), unit=unit))
         except AdapterError as error:
             raise AdapterError(str(error).replace(f"--series {name}", f"--kind {kind}")) from None
         (series,) = reading.series
-        values = series.values * (series.minutes / 60 if kind in ENERGY else 1)
+        values = series.values * (series.minutes / 60 if is_energy(kind) else 1)
         ends = series.starts + 60 * series.minutes
         amounts[kind] = list(map(Amount, series.starts.tolist(), ends.tolist(), values.tolist()))
         for note in reading.notes:
@@ -78,12 +95,12 @@ def read_statement(
     return Statement(amounts, notes)
 
 
-def _booked(lines: Sequence[LedgerLine], kind: str, minor_units: int) -> list[Amount]:
+def _booked(lines: Sequence[LedgerLine], kind: str, market: Market) -> list[Amount]:
     """One for each asset and settled interval, with its corrections; zero where it has no such line."""
     sums: dict[tuple[str, int, int], float] = defaultdict(float)
-    counted = (_MONEY | ENERGY)[kind]
+    counted, minor_units = _kinds(market)[kind], market.minor_units
     for line in lines:
-        value = line.mwh if kind in ENERGY else line.amount / minor_units
+        value = line.mwh if is_energy(kind) else line.amount / minor_units
         sums[line.asset, line.start, line.start + 60 * line.minutes] += value * (line.kind in counted)
     return [Amount(start, end, value) for (_, start, end), value in sums.items()]
 
@@ -126,8 +143,8 @@ def reconcile(
     units, spans, warnings = desk.market.minor_units, {}, []
 
     def compare(kind: str, stated: Sequence[Amount]) -> list[Span]:
-        rounding = _ROUNDING_MWH if kind in ENERGY else 0.5 / units
-        return match(_booked(lines, kind, units), stated, tolerance, rounding)
+        rounding = _ROUNDING_MWH if is_energy(kind) else 0.5 / units
+        return match(_booked(lines, kind, desk.market), stated, tolerance, rounding)
 
     def faults(found: Sequence[Span]) -> int:
         return sum(span.status == "differs" for span in found)

@@ -7,7 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
+from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, prepare_now
+from desk.jobs.bidding.placing import place_offer
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
 from desk.store.offers import offer_in_force
@@ -82,7 +83,9 @@ def test_a_solve_that_runs_past_the_gate_is_not_live(tmp_path):
     with make_desk(tmp_path, clock=clock) as desk:
         put(desk, "forecast", 40)
         farm = desk.config.asset("farm")
-        offer = compute_offer(desk, prepare(desk, farm, DAY, knowledge_for_bids(desk, [farm], DAY)))
+        offer = compute_offer(
+            desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
+        )
         clock.now = GATE
         assert offer.known_at < GATE and place_offer(desk, offer).offer.paper
 

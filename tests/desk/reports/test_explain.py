@@ -3,8 +3,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, place_offer, prepare
-from desk.jobs.bidding.fallback import fallback_offer, unsolved_offer
+from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, prepare_now
+from desk.jobs.bidding.fallback import fallback_offer
+from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.book.order import Order
 from strategies.market.curves import OfferCurve
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
@@ -50,7 +52,9 @@ def test_a_supplied_tree_is_kept_with_the_bid(cli, desk):
 @pytest.mark.parametrize("seconds", [0.01, 30.0])
 def test_a_bid_that_comes_out_differently_fails(cli, desk, seconds):
     farm = desk.config.asset("farm")
-    offer = compute_offer(desk, prepare(desk, farm, DAY, knowledge_for_bids(desk, [farm], DAY)))
+    offer = compute_offer(
+        desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
+    )
     offer.steps[7], offer.result["solve_seconds"] = [[-500.0, 1.5]], seconds
     place_offer(desk, offer)
     out = explain(cli, desk, code=1).out
@@ -64,7 +68,7 @@ def test_curves_that_no_model_made_are_shown_and_not_recomputed(cli, desk):
     asset, day = desk.config.asset("farm"), desk.market.day(DAY)
     place_offer(desk, fallback_offer(desk, asset, DAY, "The forecast never came."))
     assert "The forecast never came." in " ".join(explain(cli, desk).out.split())
-    place_offer(desk, unsolved_offer(desk, asset, day, [OfferCurve((-500, 10, 20), (0, 5, 9))] * 24))
+    place_offer(desk, offer_of(desk, asset, Order(day, (OfferCurve((-500, 10, 20), (0, 5, 9)),) * 24)))
     assert "A trader gave these curves" in explain(cli, desk).out
     assert explain(cli, desk, "--json").json["reproduced"] is None
     assert "5@10, 9@20" in explain(cli, desk, "--csv").out

@@ -1,0 +1,85 @@
+"""A capacity order: the problem that the timetable and the history make, and its ladders."""
+
+from typing import Any
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.errors import MissingDataError
+from desk.jobs.bidding.footing import Footing
+from desk.jobs.book.order import Order
+from desk.jobs.inputs.history import clock_window
+from desk.jobs.inputs.price_forecasts import price_outlook
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.market.auction import Product
+from strategies.problem import BidProblem
+from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
+
+
+def capacity_order(
+    config: Config,
+    asset: Asset,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    energy: BidProblem,
+    footing: Footing,
+    strategy: str,
+) -> tuple[Order, dict[str, Any]]:
+    from strategies.reserves.bidding import capacity_bid
+
+    timetable = config.market.timetable(day.date)
+    later = [
+        one
+        for one in timetable[[one.market for one in timetable].index(day.market) + 1 :]
+        if asset.is_in(one.market)
+    ]
+    market = _capacity_market(config, asset, day, knowledge)
+    if (
+        all(np.isnan(prices).all() for prices in market.past_prices.values())
+        and day.auction.pricing == "pay-as-bid"
+    ):
+        series = " and ".join(product.price_series for product in day.auction.products)
+        raise MissingDataError(f"{day.market} pays as bid, so its price needs a history. Import {series}.")
+    problem = CapacityProblem(
+        energy=energy,
+        market=market,
+        won=footing.won,
+        later_capacity=tuple(
+            _capacity_market(config, asset, one, knowledge) for one in later if one.auction.is_capacity
+        ),
+        later_energy=tuple(
+            EnergyMarket(
+                auction=one.auction, rules=one.rules, price_paths=price_outlook(config, one, knowledge).paths
+            )
+            for one in later
+            if not (one.auction.is_capacity or one.auction.is_day_ahead)
+        ),
+    )
+    bid = capacity_bid(problem)
+    order = Order(day, ladders=bid.ladders, strategy=strategy, expected_gain=bid.expected_gain)
+    return order, {
+        "expected_revenue": bid.expected_revenue,
+        "reasons": bid.reasons,
+        "assumptions": bid.assumptions,
+    }
+
+
+def _capacity_market(config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> CapacityMarket:
+    edges = [*(period.start for period in day.periods), day.grid.end]
+    return CapacityMarket(
+        auction=day.auction,
+        rules=day.rules,
+        edges_hours=tuple((edge - day.grid.start) / 3600 for edge in edges),
+        most_mw=asset.prequalified_mw[day.market],
+        past_prices={one.name: _past_prices(config, day, one, knowledge) for one in day.auction.products},
+    )
+
+
+def _past_prices(config: Config, day: DeliveryDay, product: Product, knowledge: Knowledge) -> Floats:
+    """[day, period], each at the time of day at which the delivery day's period begins."""
+    window, index = clock_window(config.market, day, config.scenarios.history_days)
+    firsts = [(period.start - day.grid.start) // day.grid.seconds for period in day.periods]
+    return knowledge.values(SeriesKey(product.price_series), window)[index[:, firsts]]

@@ -1,0 +1,119 @@
+"""Where an asset stands as it bids in an auction: its state, its position and what it must hold back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.intervals import Grid
+from desk.jobs.book.book import Book
+from desk.jobs.book.position import Position
+from desk.store.knowledge import Knowledge
+from desk.store.records import plain, state_from, state_record
+from strategies.arrays import Floats
+from strategies.assets.plant import Output, PlantState
+from strategies.assets.storage import Storage
+from strategies.market.ladders import Obligation
+
+
+@dataclass(frozen=True)
+class Footing:
+    """All that a bid takes from the book. It is stored with the bid, so that the bid can be made again."""
+
+    state: PlantState  # as the auction's first interval begins
+    held_mw: Floats | float = 0.0  # on the auction's intervals
+    held_cash: float = 0.0  # what that brought
+    won: tuple[Obligation, ...] = ()  # on `whole_day`
+    linked_groups: int | None = None  # the asset's share of its portfolio's
+    assumptions: tuple[str, ...] = field(default=(), compare=False)
+
+
+def whole_day(config: Config, day: DeliveryDay) -> Grid:
+    """In the intervals of the energy problem: a capacity bid looks at the day-ahead one."""
+    day_ahead = config.market.day(day.date).grid
+    return day_ahead if day.auction.is_capacity else day_ahead.refined(day.grid.minutes)
+
+
+def footing_in(
+    book: Book, day: DeliveryDay, knowledge: Knowledge, state: PlantState, projected: Callable[[Book], Output]
+) -> Footing:
+    """`state` is that at midnight. `projected` gives a book's output: as metered so far, then as planned."""
+    book, config, plant = book.before(day), book.config, book.asset.plant
+    position = book.position(knowledge, day.gate_closure)
+    footing = Footing(
+        state,
+        won=position.obligations(whole_day(config, day), at_worst=True),
+        linked_groups=_linked_groups(config, book.asset, day),
+        assumptions=_without_result(position),
+    )
+    if position.energy and not day.auction.is_capacity:
+        footing = replace(footing, held_mw=position.sold_mw(day.grid), held_cash=position.cash(day.grid))
+    elapsed = day.grid.start - book.day.grid.start
+    if not (book.asset.has_state and elapsed):
+        return footing
+    output = projected(book)
+    seconds = (book.day.grid.end - book.day.grid.start) // len(next(iter(output.values())))
+    morning = {unit: mw[: elapsed // seconds] for unit, mw in output.items()}
+    return replace(footing, state=plant.state_after(state, morning, seconds / 3600))
+
+
+def _linked_groups(config: Config, asset: Asset, day: DeliveryDay) -> int:
+    """The exchange counts them for a portfolio, so its storage shares them out."""
+    rivals = [
+        one.name
+        for one in config.members(asset.portfolio)
+        if one.name == asset.name
+        or (one.plant.of_type(Storage) and one.is_in(day.market) and one.trading.strategy == "profiles")
+    ]
+    each, rest = divmod(day.rules.max_linked_groups, len(rivals))
+    return each + (rivals.index(asset.name) < rest)
+
+
+def _without_result(position: Position) -> tuple[str, ...]:
+    notes = []
+    for order in position.unanswered:
+        auction = order.day.auction
+        taken = (
+            "all that was offered there is kept back"
+            if auction.is_capacity
+            else "it is taken to trade nothing"
+        )
+        series = " and ".join(product.price_series for product in auction.products)
+        notes.append(
+            f"{order.market} has no result, so {taken}. If it has one, import {series} and bid again."
+        )
+    return tuple(notes)
+
+
+def footing_record(footing: Footing) -> dict[str, Any]:
+    record = {
+        "state": state_record(footing.state),
+        "held_mw": footing.held_mw,
+        "held_cash": footing.held_cash,
+        "won": [
+            {"market": one.auction.name, "product": one.product.name, "mw": one.mw} for one in footing.won
+        ],
+        "linked_groups": footing.linked_groups,
+    }
+    return dict(plain(record))
+
+
+def footing_from(record: dict[str, Any], config: Config, asset: Asset) -> Footing:
+    """A bid of release 1.0.0 has only the state."""
+    won = []
+    for one in record.get("won", ()):
+        auction = config.market.auction(one["market"])
+        (product,) = (product for product in auction.products if product.name == one["product"])
+        won.append(Obligation(auction, product, np.array(one["mw"])))
+    held_mw = record.get("held_mw", 0.0)
+    return Footing(
+        state_from(record["state"], asset.plant),
+        np.array(held_mw) if isinstance(held_mw, list) else held_mw,
+        record.get("held_cash", 0.0),
+        tuple(won),
+        record.get("linked_groups"),
+    )

@@ -1,0 +1,127 @@
+"""An asset's orders for one day in every market, and the position that they lead to."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.intervals import Grid
+from desk.jobs.book.order import Order, RegulationOrder
+from desk.jobs.book.position import Position
+from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
+from desk.jobs.inputs.series_keys import unit_key
+from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.arrays import Floats
+from strategies.market.regulation import RegulationOffer
+
+
+@dataclass(frozen=True)
+class Book:
+    config: Config
+    asset: Asset
+    day: DeliveryDay  # whole, in the shortest intervals that were traded
+    orders: tuple[Order, ...] = ()  # in force, by gate
+    regulation: tuple[RegulationOrder, ...] = ()
+    paper: bool = True
+    default_strategy: str | None = None
+
+    @classmethod
+    def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "Book":
+        return cls(config, asset, config.market.day(day), default_strategy=strategy)
+
+    @property
+    def first_order(self) -> Order | None:
+        """For energy. Its strategy runs the plant."""
+        return next((order for order in self.orders if not order.day.auction.is_capacity), None)
+
+    @property
+    def strategy(self) -> str:
+        own = self.first_order.strategy if self.first_order else None
+        return self.asset.strategy_name(self.day.rules, own or self.default_strategy)
+
+    @property
+    def netting_minutes(self) -> int:
+        """Over which the operator nets imbalance."""
+        day_ahead = next((one.day for one in self.orders if one.day.auction.is_day_ahead), None)
+        return (day_ahead or self.config.market.day(self.day.date)).settlement_grid.minutes
+
+    def with_order(self, order: Order) -> "Book":
+        """An order's own intervals stand, even if desk.toml has changed since."""
+        book = replace(self, orders=(*self.orders, order))
+        if order.day.auction.is_day_ahead:
+            shortest = min(one.day.grid.minutes for one in book.orders if not one.day.auction.is_capacity)
+            return replace(book, day=self.day.on(order.day.grid)).refined(shortest)
+        return book if order.day.auction.is_capacity else book.refined(order.day.grid.minutes)
+
+    def refined(self, minutes: int) -> "Book":
+        minutes = math.gcd(minutes, self.day.grid.minutes)
+        return replace(self, day=self.day.on(self.day.grid.refined(minutes)))
+
+    def fitted_to(self, knowledge: Knowledge) -> "Book":
+        """With intervals as short as the reported trades need, down to the quarter-hour."""
+        grid, minutes = self.day.grid, self.day.grid.minutes
+        for row in knowledge.trades_in(self.asset.name, None, grid):
+            minutes = math.gcd(minutes, row.minutes, (row.start - grid.start) // 60)
+        for day in self.config.market.timetable(self.day.date):
+            key = SeriesKey(day.auction.products[0].sold_series, self.asset.name)
+            if key in knowledge.series and minutes > 15:
+                quarters = np.nan_to_num(knowledge.values(key, grid.refined(15)))
+                minutes = math.gcd(minutes, *(15 * np.flatnonzero(np.diff(quarters)) + 15).tolist())
+        return self.refined(minutes if minutes % 15 == 0 else 15)
+
+    def before(self, auction: DeliveryDay) -> "Book":
+        """Without the orders of this auction and the later ones."""
+        names = [day.market for day in self.config.market.timetable(self.day.date)]
+        later = names[names.index(auction.market) :]
+        return replace(self, orders=tuple(order for order in self.orders if order.market not in later))
+
+    def position(self, knowledge: Knowledge, moment: float = math.inf) -> Position:
+        """Of the auctions that had published by `moment`, as last corrected, and the trades by then."""
+        grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
+        trades, unanswered = [], []
+        for day in self.config.market.timetable(self.day.date):
+            order = orders.get(day.market)
+            day = order.day if order else day
+            found = [
+                auction_trades(self.config, self.asset, day, product, order, knowledge, grid)
+                for product in (day.auction.products if day.results_time <= moment else ())
+            ]
+            trades += [one for one in found if one]
+            unanswered += [order] if order and not any(found) else []
+        if rows := knowledge.at(moment).trades_in(self.asset.name, CONTINUOUS, grid):
+            arrays = listed_trades(rows, grid, self.day.terms.trade_fee_per_mwh)
+            trades.append(Trades(market=CONTINUOUS, reported=True, **arrays))
+        return Position(grid, tuple(trades), tuple(unanswered))
+
+    def changes(self, knowledge: Knowledge) -> list[float]:
+        """The moments within the day at which the position can change."""
+        grid = self.day.grid
+        moments = [float(day.results_time) for day in self.config.market.timetable(self.day.date)]
+        moments += [row.known_at for row in knowledge.trades_in(self.asset.name, CONTINUOUS, grid)]
+        return sorted({moment for moment in moments if moment > grid.start})
+
+    def regulation_offers(self, grid: Grid) -> tuple[RegulationOffer, ...]:
+        """For each interval; empty where none was made."""
+        offers = [RegulationOffer()] * grid.count
+        for order in self.regulation:
+            first = (order.start - grid.start) // grid.seconds
+            for k in range(first, min(first + max(order.minutes // grid.minutes, 1), grid.count)):
+                offers[k] = order.offer
+        return tuple(offers)
+
+    def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
+        keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}
+        return {unit: knowledge.values(key, self.day.grid) for unit, key in keys.items()}
+
+
+def has_reported_trades(config: Config, asset: Asset, day: date, knowledge: Knowledge) -> bool:
+    """The exchange's own figures mean that real money moved, however late a bid was stored."""
+    timetable = config.market.timetable(day)
+    grid = config.market.day(day).grid
+    keys = [SeriesKey(one.sold_series, asset.name) for row in timetable for one in row.auction.products]
+    sold = any(len(knowledge.rows(key, grid.start, grid.end).starts) for key in keys)
+    return sold or bool(knowledge.trades_in(asset.name, None, grid))

@@ -1,0 +1,120 @@
+"""What each portfolio has sold in each market, what it is expected to deliver, and what is open."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.market import DeliveryDay
+from desk.errors import MissingDataError
+from desk.intervals import Grid
+from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.book.trades import BALANCING
+from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
+from desk.jobs.operating.activation import activation_on
+from desk.jobs.operating.projection import projected_output
+from desk.jobs.operating.state import state_at_start
+from desk.outcomes import Outcomes
+from desk.workspace import Desk
+from strategies.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Of a portfolio. Arrays are MW on `grid`."""
+
+    portfolio: str
+    assets: tuple[str, ...]
+    paper: bool
+    grid: Grid
+    by_market: dict[str, Floats]  # energy sold
+    reserved: dict[str, Floats]  # capacity won, by product
+    expected_mw: Floats  # as metered so far, then as planned
+    unanswered: tuple[str, ...]  # markets with an order and no result
+    gates: tuple[DeliveryDay, ...]  # energy auctions of its assets that are still open
+
+    @property
+    def sold_mw(self) -> Floats:
+        return sum(self.by_market.values(), np.zeros(self.grid.count))
+
+    @property
+    def open_mw(self) -> Floats:
+        """Positive is long."""
+        return np.round(self.expected_mw - self.sold_mw, 6) + 0.0
+
+    def next_gate(self, start: int) -> DeliveryDay | None:
+        """The first auction in which the interval that begins then can still be traded."""
+        return next((day for day in self.gates if day.grid.start <= start), None)
+
+
+def exposures(desk: Desk, day: date, *, asset: str | None = None) -> Outcomes[Exposure]:
+    """A portfolio with an asset that cannot be told is left out, since its net would mislead."""
+    outcomes: Outcomes[Exposure] = Outcomes()
+    own: dict[tuple[str, bool], list[Exposure]] = defaultdict(list)
+    for one in desk.config.select(asset):
+        with outcomes.attempt(one.name, day):
+            exposure = _exposure_of(desk, one, day)
+            own[one.portfolio, exposure.paper].append(exposure)
+    failed = {desk.config.asset(one.asset).portfolio for one in outcomes.failures}
+    outcomes.done += [_summed(members) for (name, _), members in own.items() if name not in failed]
+    return outcomes
+
+
+def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
+    now = desk.now().timestamp()
+    with desk.store.reading() as session:
+        knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
+        book = book_of(session, desk.config, asset, day, knowledge)
+    book = replace(book, paper=book.paper and bool(book.orders))
+    book = book.refined(book.day.settlement_grid.minutes) if asset.is_farm else book
+    grid, fine = book.day.grid, book.day.settlement_grid
+    state, _ = state_at_start(desk, asset, day, now, book.paper)
+    is_cleared = not np.isnan(knowledge.values(DAY_AHEAD, grid)).any() or now >= book.day.results_time
+    position = book.position(knowledge, math.inf if is_cleared else now)
+    if is_cleared:
+        expected = np.sum(list(projected_output(book, knowledge, state).values()), axis=0)
+    elif (order := book.first_order) and order.expected:
+        expected = resampled(np.array(order.expected["output_mw"]), order.day.grid, grid)
+    else:
+        raise MissingDataError(f"Nothing is sold or bid for {day} yet. Bid with: desk bid --date {day}")
+    by_market = {one.market: one.mw for one in position.energy}
+    if is_cleared and (called := activation_on(book, knowledge)[0]).any():
+        by_market[BALANCING] = called
+    timetable = (one for one in desk.market.timetable(day) if asset.is_in(one.market))
+    return Exposure(
+        asset.portfolio,
+        (asset.name,),
+        book.paper,
+        grid,
+        {name: resampled(mw, fine, grid) for name, mw in by_market.items()},
+        {one.product.name: one.mw for one in position.obligations(grid)},
+        expected,
+        tuple(order.market for order in position.unanswered),
+        tuple(one for one in timetable if one.gate_closure > now and not one.auction.is_capacity),
+    )
+
+
+def _summed(members: list[Exposure]) -> Exposure:
+    grid = min((one.grid for one in members), key=lambda grid: grid.minutes)
+
+    def total(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+        sums: dict[str, Floats] = {}
+        for one, part in zip(members, parts, strict=True):
+            for name, mw in part.items():
+                sums[name] = np.round(sums.get(name, 0.0) + resampled(mw, one.grid, grid), 6) + 0.0
+        return sums
+
+    gates = {day.market: day for one in members for day in one.gates}
+    return replace(
+        members[0],
+        assets=tuple(name for one in members for name in one.assets),
+        grid=grid,
+        by_market=total([one.by_market for one in members]),
+        reserved=total([one.reserved for one in members]),
+        expected_mw=total([{"": one.expected_mw} for one in members])[""],
+        unanswered=tuple(dict.fromkeys(name for one in members for name in one.unanswered)),
+        gates=tuple(sorted(gates.values(), key=lambda day: day.gate_closure)),
+    )

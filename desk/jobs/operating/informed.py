@@ -1,0 +1,90 @@
+"""An operator for a day that is played afterwards, who must not foresee any of it."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from desk.jobs.book.book import Book
+from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.operating.activation import most_regulation_mw
+from desk.jobs.operating.problem import conditions_in, operating_problem, operator_for, policy_of
+from desk.store.knowledge import Knowledge
+from strategies.arrays import Floats
+from strategies.assets.plant import Output, PlantState
+from strategies.market.regulation import RegulationOffer
+from strategies.operation import Observed, OperatingProblem, Operator
+
+
+class _Informed(NamedTuple):
+    problem: OperatingProblem
+    operator: Operator
+
+
+class InformedOperator:
+    """Replaces the day's operator whenever an outage or a trade becomes known."""
+
+    def __init__(self, book: Book, knowledge: Knowledge) -> None:
+        self._book, self._knowledge = book, knowledge
+        grid, asset = book.day.grid, book.asset
+        self.problem = operating_problem(book, knowledge, grid.start, with_weather=not asset.is_farm)
+        outages = (
+            knowledge.rows(unit_key("availability", asset, unit), grid.start, grid.end)
+            for unit in asset.plant.units
+        )
+        news = {moment for rows in outages for moment in rows.known_at.tolist() if moment > grid.start}
+        self._news = sorted(news.union(book.changes(knowledge)))
+        self._after = {0: _Informed(self.problem, operator_for(book, self.problem))}
+        self._most_up, self._most_down = most_regulation_mw(
+            book.position(knowledge), grid, self.problem.regulation_mw
+        )
+
+    def at(self, moment: float) -> Operator:
+        return self._informed(bisect_right(self._news, moment)).operator
+
+    def _informed(self, count: int) -> _Informed:
+        """By the first `count` pieces of news."""
+        if count not in self._after:
+            book, moment, before = self._book, self._news[count - 1], self._informed(count - 1)
+            position = book.position(self._knowledge, moment)
+            problem = replace(
+                self.problem,
+                sold_mw=position.sold_mw(book.day.grid),
+                conditions=conditions_in(book, position, self._knowledge.at(moment)),
+                policy=policy_of(book, position),
+            )
+            is_same = _essence(problem) == _essence(before.problem)
+            self._after[count] = before if is_same else _Informed(problem, operator_for(book, problem))
+        return self._after[count]
+
+    def _start(self, interval: int) -> int:
+        return self._book.day.grid.start + interval * self._book.day.grid.seconds
+
+    def plan(self, interval: int, state: PlantState) -> Output:
+        return self.at(self._start(interval)).plan(interval, state)
+
+    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
+        up, down = self._most_up[interval], self._most_down[interval]
+        if not (up or down):
+            return RegulationOffer()
+        gate = self._start(interval) - 60 * self._book.day.terms.balancing_gate_minutes
+        return self.at(gate).regulation_offer(interval, state, observed).within(up, down)
+
+    def deliver(
+        self,
+        interval: int,
+        state: PlantState,
+        observed: Observed,
+        offer: RegulationOffer,
+        activation_mw: float,
+    ) -> Mapping[str, float]:
+        return self.at(self._start(interval)).deliver(interval, state, observed, offer, activation_mw)
+
+
+def _essence(problem: OperatingProblem) -> list[dict[str, bytes]]:
+    arrays: tuple[Mapping[str, Floats], ...] = (
+        {"": problem.sold_mw},
+        problem.conditions.availability_mw,
+        problem.policy,
+    )
+    return [{name: values.tobytes() for name, values in part.items()} for part in arrays]

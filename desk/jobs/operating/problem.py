@@ -1,0 +1,133 @@
+"""From a book to the problem that its operator solves. It sees the position, and never an order."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from desk.intervals import Grid
+from desk.jobs.book.book import Book
+from desk.jobs.book.position import Position
+from desk.jobs.inputs.conditions import conditions_on
+from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.inputs.history import price_history
+from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
+from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.price_forecasts import next_day_prices
+from desk.jobs.inputs.problem import sample_production, tree_for_day
+from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
+from desk.plugins import find_strategy
+from desk.store.knowledge import Knowledge
+from strategies.arrays import Floats
+from strategies.assets.costs import Conditions
+from strategies.assets.renewable import Renewable
+from strategies.operation import OperatingProblem, Operator
+from strategies.reserves.holding import reserved
+from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+
+
+def operator_for(book: Book, problem: OperatingProblem) -> Operator:
+    return find_strategy(book.strategy).operator(problem)
+
+
+def operating_problem(
+    book: Book, knowledge: Knowledge, moment: float = math.inf, with_weather: bool = True
+) -> OperatingProblem:
+    """Auction results are taken as last corrected, and all else as it was known at `moment`."""
+    config, asset, day = book.config, book.asset, book.day
+    prices = knowledge.values(DAY_AHEAD, day.grid)
+    require_known(day, {"day-ahead-price": prices}, "Import it once the auction has published.")
+    position, knowledge = book.position(knowledge, moment), knowledge.at(moment)
+    regulation_mw, _ = regulation_limit(config, asset, day, knowledge)
+    supplied = _supplied_tree(book)
+    weights, spreads = _balancing_spreads(book, supplied, prices, knowledge, regulation_mw > 0)
+    production = production_scenarios(book, knowledge) if with_weather else None
+    runs_on = asset.has_state and supplied is None
+    return OperatingProblem(
+        plant=asset.plant,
+        rules=day.rules,
+        labels=day.labels,
+        tree=ScenarioTree(np.ones(1), prices[None], weights[None], (prices + spreads)[None], production),
+        sold_mw=position.sold_mw(day.grid),
+        conditions=conditions_in(book, position, knowledge),
+        policy=policy_of(book, position),
+        open_ended=supplied is None,
+        time_limit_seconds=asset.settings.time_limit_seconds,
+        settings=asset.settings,
+        regulation_mw=regulation_mw,
+        next_day_prices=next_day_prices(config, day, knowledge) if runs_on else None,
+    )
+
+
+def conditions_in(book: Book, position: Position, knowledge: Knowledge) -> Conditions:
+    """With what each unit keeps back for the capacity that was won."""
+    grid = book.day.grid
+    conditions = conditions_on(book.asset, book.day, grid, knowledge)
+    if not (won := position.obligations(grid)):
+        return conditions
+    return replace(conditions, reserved=reserved(book.asset.plant, won, conditions, grid.hours).by_unit)
+
+
+def policy_of(book: Book, position: Position) -> dict[str, Floats]:
+    """For each interval, what the newest cleared bid that covers it handed on."""
+    grid, policy = book.day.grid, dict[str, Floats]()
+    cleared = {one.market for one in position.trades}
+    for order in book.orders:
+        for name, values in (
+            order.policy.items() if order.market in cleared or order is book.first_order else ()
+        ):
+            if values.shape[-1:] == (order.day.grid.count,):
+                values = resampled(values, order.day.grid, grid, outside=np.nan)
+                if name in policy and policy[name].shape == values.shape:
+                    values = np.where(np.isnan(values), policy[name], values)
+                elif name in policy and order.day.grid.start > grid.start:
+                    continue
+            policy[name] = values
+    return policy
+
+
+def _supplied_tree(book: Book) -> ScenarioTree | None:
+    """That of the day-ahead bid, on the book's intervals."""
+    order = book.first_order
+    if not (order and order.supplied_tree and order.day.auction.is_day_ahead):
+        return None
+    return _on(tree_for_day(order.supplied_tree, order.day), order.day.grid, book.day.grid)
+
+
+def _on(tree: ScenarioTree, own: Grid, grid: Grid) -> ScenarioTree:
+    production = tree.production and replace(
+        tree.production,
+        per_unit={name: resampled(one, own, grid) for name, one in tree.production.per_unit.items()},
+    )
+    day_ahead, balancing = (
+        resampled(one, own, grid) for one in (tree.day_ahead_prices, tree.balancing_prices)
+    )
+    return replace(tree, day_ahead_prices=day_ahead, balancing_prices=balancing, production=production)
+
+
+def _balancing_spreads(
+    book: Book, tree: ScenarioTree | None, prices: Floats, knowledge: Knowledge, regulates: bool
+) -> tuple[Floats, Floats]:
+    """Probabilities, and balancing less day-ahead prices, of the branch nearest to what was published."""
+    if tree is None and book.asset.is_farm:
+        return np.ones(1), np.zeros((1, len(prices)))  # a farm offers no regulation
+    if tree is None:
+        history = replace(price_history(book.config, book.day, knowledge), price_forecast=prices)
+        history = with_regulation_prices(history) if regulates else history
+        tree, _ = price_tree(history, book.day.rules, replace(book.config.scenarios, day_ahead=1))
+    nearest = int(((tree.day_ahead_prices - prices) ** 2).sum(axis=1).argmin())
+    spreads = tree.balancing_prices[nearest] - tree.day_ahead_prices[nearest]
+    return tree.balancing_probabilities[nearest], spreads
+
+
+def production_scenarios(book: Book, knowledge: Knowledge) -> ProductionScenarios | None:
+    if not book.asset.plant.of_type(Renewable):
+        return None
+    if (supplied := _supplied_tree(book)) and supplied.production:
+        return supplied.production
+    forecasts = gather_forecasts(book.config, book.asset, book.day, knowledge)
+    if book.asset.is_farm:
+        shares = {name: one.mean_mw[None] / one.capacity_mw for name, one in forecasts.quantiles.items()}
+        return ProductionScenarios(np.ones(1), shares)
+    return sample_production(book.config, book.asset, book.day, forecasts)

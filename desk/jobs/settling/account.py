@@ -1,0 +1,78 @@
+"""A day's totals for one asset."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from strategies.market.auction import DAY_AHEAD
+
+
+@dataclass(frozen=True, kw_only=True)
+class Account:
+    """Stored as JSON, so fields may be added, with defaults, but never renamed.
+
+    Realized profit is the five revenues less fees and production_cost.
+    """
+
+    intervals: int
+    day_ahead_revenue: float
+    balancing_revenue: float
+    imbalance_revenue: float
+    fees: float
+    production_cost: float  # with start_cost, and net of subsidy
+    start_cost: float
+    subsidy: float
+    realized_profit: float
+    expected_profit: float | None  # none for a manual curve, or a day without a bid
+    expected_p5: float | None
+    expected_p95: float | None
+    price_effect: float | None  # the three effects add up to realized less expected
+    volume_effect: float | None
+    imbalance_effect: float | None
+    output_mwh: float
+    sold_mwh: float  # net, in all energy markets
+    activated_mwh: float  # net
+    long_mwh: float
+    short_mwh: float
+    market_value: float  # of the output, at day-ahead prices
+    imbalance_cost: float  # against settling the same imbalance at day-ahead prices
+    activation_inferred: bool
+    simulated: bool
+    intraday_revenue: float = 0.0  # later auctions and continuous trades
+    capacity_revenue: float = 0.0
+    by_market: dict[str, float] = field(default_factory=dict)  # day-ahead, intraday and capacity revenue
+    delivered_mwh: float | None = None  # fed in, where output_mwh is net of charging
+    pooling_gain: float = 0.0  # over settling the asset's imbalance alone
+    acceptance_inferred: bool = False  # of blocks or capacity bids
+    support_estimated: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.by_market:
+            self.by_market[DAY_AHEAD] = self.day_ahead_revenue
+
+    def flat(self, markets: list[str]) -> dict[str, Any]:
+        """For a table."""
+        figures = {key: value for key, value in vars(self).items() if key not in ("by_market", "notes")}
+        return figures | {name: self.by_market.get(name, 0.0) for name in markets}
+
+
+def revenue_by_market(accounts: list[Account]) -> dict[str, float]:
+    names = dict.fromkeys(
+        name for one in sorted(accounts, key=lambda one: -len(one.by_market)) for name in one.by_market
+    )
+    return {name: round(sum(one.by_market.get(name, 0.0) for one in accounts), 2) for name in names}
+
+
+def money_by_source(accounts: list[Account]) -> dict[str, float]:
+    """Revenue by market, and cost by kind as negative amounts. They add up to realized profit."""
+    others = {
+        "balancing": [one.balancing_revenue for one in accounts],
+        "imbalance": [one.imbalance_revenue for one in accounts],
+        "subsidy": [one.subsidy for one in accounts],
+        "fees": [-one.fees for one in accounts],
+        "production-cost": [one.start_cost - one.subsidy - one.production_cost for one in accounts],
+        "start-cost": [-one.start_cost for one in accounts],
+    }
+    return revenue_by_market(accounts) | {
+        name: total for name, days in others.items() if (total := round(sum(days), 2))
+    }
