@@ -189,13 +189,13 @@ def test_the_state_follows_the_meters_then_the_plan(tmp_path):
         assert state_at_start(desk, unit, NEXT_DAY, gate, True)[0] == unit.plant.initial_state()
         only(bid(desk, DAY, asset="unit"))
         put(desk, "day-ahead-price", 90)
+        on_paper, live = (state_at_start(desk, unit, NEXT_DAY, gate, paper)[0] for paper in (True, False))
+        assert on_paper.thermal["unit"].mw > 0 == live.thermal["unit"].mw
         put(desk, "sold", [0] * 20 + [40, 80, 120, 120], asset="unit")
         put(desk, "production", 0, asset="unit")  # the evening's trip is not known at noon
         planned = state_at_start(desk, unit, NEXT_DAY, gate, True)[0].thermal["unit"]
         assert (planned.mw, planned.hours_in_state) == (120, 4)
-        assert (
-            state_at_start(desk, unit, NEXT_DAY, gate, False)[0].thermal["unit"].mw == 0
-        )  # paper is not live
+        assert state_at_start(desk, unit, NEXT_DAY, gate, False)[0].thermal["unit"] == planned  # sold is real
         assert state_at_start(desk, unit, NEXT_DAY, np.inf, True)[0].thermal["unit"].mw == 0
         put(desk, "production", [-10, 4] + [0] * 22, asset="battery")
         assert state_at_start(desk, battery, NEXT_DAY, np.inf, False)[0].storage["battery"].mwh == 20 + 9 - 4
@@ -210,10 +210,12 @@ def test_the_next_open_interval(tmp_path, at, start):
         assert (f"{desk.market.local(found):%d %H:%M}", day.date.day) == (start, int(start[:2]))
 
 
-def test_sales_without_a_bid_are_named_and_then_booked_as_live(tmp_path):
+def test_sales_without_a_bid_are_booked_as_live_with_no_expectation(tmp_path):
     with make_desk(tmp_path) as desk:
         fill(desk)
         put(desk, "sold", 30)
-        assert "no bid for 2026-03-10" in settle(desk, DAY - timedelta(days=3), NEXT_DAY).failures[0].reason
+        settled = only(settle(desk, DAY - timedelta(days=3), NEXT_DAY))
+        assert (settled.date, settled.paper, settled.account.sold_mwh) == (DAY, False, 720)
+        assert settled.account.expected_profit is settled.account.price_effect is None
         only(bid(desk, DAY))
         assert not only(settle(desk, DAY)).paper
