@@ -1,6 +1,6 @@
 """An outlook: the prices that a day may bring, and how likely they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,4 +23,8 @@ def tree_outlook(tree: ScenarioTree, rules: MarketRules, weather: Floats | None 
     prices = Prices.from_balancing(tree.day_ahead_prices[:, None], tree.balancing_prices, rules.imbalance)
     if weather is None:
         return Outlook(tree.branch_probabilities, prices)
-    return Outlook(tree.branch_probabilities[..., None] * weather, prices[:, :, np.newaxis])
+    prices = prices[:, :, np.newaxis]
+    if tree.production and tree.production.imbalance_shift is not None:
+        moved = prices.balancing + tree.production.imbalance_shift
+        prices = replace(prices, balancing=moved, long=moved, short=moved)
+    return Outlook(tree.branch_probabilities[..., None] * weather, prices)

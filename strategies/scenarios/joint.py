@@ -1,16 +1,19 @@
 """Whole past days as scenarios, so that a farm is long when the system is and when the price falls."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.scenarios.forecast_errors import error_scores
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.shrinkage import credibility
 from strategies.scenarios.spreads import Spreads
+from strategies.scenarios.tree import ProductionScenarios
 
 LEAST_DAYS = 14
 
@@ -68,8 +71,37 @@ def with_farm_news(
     past, errors = terms[len(terms) - 1 - days_ago[chosen]], paths[chosen] - paths[chosen].mean(axis=0)
     center = past.mean(axis=0)
     past = past - center
-    slopes = np.linalg.lstsq(past.reshape(-1, 2), errors.ravel(), rcond=1e-6)[0]
-    slopes *= credibility((past @ slopes * errors).sum(axis=1))
-    moved = paths + (terms[-1] - center) @ slopes
-    moved[chosen] -= past @ slopes
+    products, moments = np.einsum("dki,dkj->dij", past, past), np.einsum("dki,dk->di", past, errors)
+    slopes = np.linalg.pinv(products.sum(axis=0)) @ moments.sum(axis=0)
+    share = credibility(moments @ slopes)
+    # A day must not help to explain itself, or the paths would lie closer together than tomorrow will.
+    others = np.linalg.pinv(products.sum(axis=0) - products) @ (moments.sum(axis=0) - moments)[..., None]
+    explained = (past @ others)[..., 0]
+    moved = paths + share * (terms[-1] - center) @ slopes
+    moved[chosen] -= share * (explained - explained.mean(axis=0))
     return np.clip(moved, rules.price_floor, rules.price_cap)
+
+
+def with_imbalance_shift(
+    production: ProductionScenarios,
+    capacities_mw: Mapping[str, float],
+    farms: Mapping[str, ForecastHistory],
+    past: Prices,
+) -> ProductionScenarios:
+    """A tree's weather and prices branch apart, so each farm's error moves the imbalance price by a line."""
+    shift, spreads = 0.0, past.balancing - past.day_ahead
+    for name, farm in farms.items():
+        mw = production.share(name) * capacities_mw[name]
+        slope = _slope(spreads, np.where(farm.forecast_mw > 0, farm.production_mw - farm.forecast_mw, np.nan))
+        shift = shift + slope * (mw - production.probabilities @ mw)
+    return replace(production, imbalance_shift=np.asarray(shift)) if np.any(shift) else production
+
+
+def _slope(spreads: Floats, errors_mw: Floats) -> float:
+    known = np.isfinite(spreads + errors_mw)
+    days = known.any(axis=1)
+    if days.sum() < LEAST_DAYS:
+        return 0.0
+    errors_mw = np.where(known, errors_mw - errors_mw[known].mean(), 0.0)
+    daily = (errors_mw * np.nan_to_num(spreads)).sum(axis=1)[days]
+    return credibility(daily) * float(daily.sum() / max((errors_mw**2).sum(), 1e-9))

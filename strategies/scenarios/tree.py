@@ -23,6 +23,7 @@ def _require_distribution(probabilities: Floats, name: str) -> None:
 class ProductionScenarios:
     probabilities: Floats  # [scenario]
     per_unit: Mapping[str, Floats]  # share of capacity [scenario, interval], by unit name or EVERY_UNIT
+    imbalance_shift: Floats | None = None  # [scenario, interval]: how this weather moves a single price
 
     def __post_init__(self) -> None:
         _require_distribution(self.probabilities, "Production")
