@@ -49,3 +49,15 @@ def test_a_contract_for_difference_fixes_the_expected_and_the_realized_price(tmp
         assert account.output_mwh == 19 * 50 and account.subsidy == 19 * 50 * (25 - 40)
         assert account.realized_profit == 19 * 50 * 25
         assert 20 * 50 * 25 < account.expected_profit <= 24 * 50 * 25 + 0.01
+
+
+def test_a_reference_price_is_estimated_until_it_is_published(tmp_path):
+    with make_desk(tmp_path, MARKET + FARM + 'strike_price = 70\nreference = "reference-price"\n') as desk:
+        trade(desk, 40)
+        put(desk, "day-ahead-price", 40, YESTERDAY)
+        assert "reference price of farm is not known yet" in str(only(bid(desk, DAY)).offer.result)
+        account = only(settle(desk, DAY)).account
+        assert account.support_estimated and account.subsidy == 1200 * 30
+        put(desk, "reference-price", 52)
+        account = only(settle(desk, DAY)).account
+        assert not account.support_estimated and account.subsidy == 1200 * 18
