@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from strategies.market.rules import MarketRules
+from strategies.outlook import tree_outlook
 from strategies.renewable.bidding import single_price
 from strategies.scenarios.history import ForecastHistory
+from strategies.scenarios.joint import with_imbalance_shift
+from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 from tests.strategies.invented import farm_problem, history_of, top_mw
 
 SHAPE = (60, 6)
@@ -51,3 +54,12 @@ def test_expected_output_follows_the_measured_errors():
 @pytest.mark.parametrize(("lean", "mw"), [(1.5, 51), (-1.5, 51), (4, 47), (-4, 53)])
 def test_it_leaves_the_point_forecast_only_on_clear_evidence(lean, mw):
     assert top_mw(single_price(world(lean=lean))).tolist() == [mw] * 6
+
+
+def test_in_a_tree_the_weather_moves_the_imbalance_price_but_not_regulation():
+    history, prices = world().history, np.full((1, 6), 40.0)
+    weather = ProductionScenarios(np.full(2, 0.5), {"farm": np.repeat([[0.4], [0.6]], 6, axis=1)})
+    weather = with_imbalance_shift(weather, {"farm": 100}, {"farm": history.farm}, history.prices)
+    tree = ScenarioTree(np.ones(1), prices, np.ones((1, 1)), prices[:, None], weather)
+    seen = tree_outlook(tree, MarketRules(imbalance="single"), weather.probabilities).prices
+    assert seen.long[0, 0, :, 0] == pytest.approx([40 + 30, 40 - 30], abs=0.5) and (seen.up == 40).all()
