@@ -1,0 +1,77 @@
+"""A portfolio is a balancing group."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from desk.jobs.settling.netting import Imbalance, shares
+from desk.jobs.settling.settle import settle
+from strategies.market.prices import Prices
+from strategies.market.rules import MarketRules
+from tests.desk.book.orders import booked, order
+from tests.desks import DAY, FARM, MARKET, make_desk, only, put
+
+COAST = (
+    MARKET
+    + "imbalance_fee_per_mwh = 2\n"
+    + "".join(FARM.replace("farm", name) + 'portfolio = "coast"\n' for name in ("east", "west"))
+)
+
+
+def coast(folder, east, west=None):
+    desk = make_desk(folder, COAST)
+    put(desk, "day-ahead-price", 50)
+    put(desk, "imbalance-price", 80)
+    for name, metered in (("east", east), ("west", west)):
+        order(desk, "day-ahead", 10, asset=name)
+        if metered is not None:
+            put(desk, "production", metered, asset=name)
+    return desk
+
+
+def test_only_the_net_pays_and_those_who_cause_it_bear_it(tmp_path):
+    with coast(tmp_path, east=12, west=5) as desk:
+        east = only(settle(desk, DAY, asset="east")).account
+        assert booked(desk, "east") == {"day-ahead": 12_000, "imbalance": 48 * 50}
+        assert booked(desk, "west") == {"day-ahead": 12_000, "imbalance": -48 * 50 - 72 * 80, "fees": -72 * 2}
+        west = settle(desk, DAY).done[1]
+        assert (west.lines_added, east.pooling_gain, west.account.pooling_gain) == (0, 48 * 2, 48 * (30 + 2))
+
+
+def test_a_corrected_meter_corrects_the_neighbor_too(tmp_path):
+    with coast(tmp_path, east=12, west=8) as desk:
+        settle(desk, DAY)
+        assert booked(desk) == {"day-ahead": 24_000}
+        put(desk, "production", 10, asset="east")
+        settle(desk, DAY, asset="east")
+        assert booked(desk, "west") == {"day-ahead": 12_000, "imbalance": -48 * 80, "fees": -96}
+
+
+def test_nothing_is_booked_while_a_members_meter_is_missing(tmp_path):
+    with coast(tmp_path, east=12) as desk:
+        east, west = settle(desk, DAY).failures
+        assert east.pending and west.pending and "production of west" in east.reason
+        assert booked(desk) == {}
+
+
+@given(
+    st.lists(st.floats(-30, 30), min_size=2, max_size=6),
+    st.floats(-200, 300),
+    st.floats(-200, 300),
+    st.sampled_from(["single", "dual"]),
+)
+def test_shares_add_up_to_the_operators_bill_and_nobody_loses_by_pooling(mw, day_ahead, balancing, scheme):
+    rules = MarketRules(interval_hours=0.25, imbalance=scheme, imbalance_fee_per_mwh=1.15)
+    prices = Prices.from_balancing(np.array([day_ahead]), np.array([balancing]), scheme)
+
+    def bill_cents(net):
+        worse = min(day_ahead, balancing) if net > 0 else max(day_ahead, balancing)
+        return 25 * net * (balancing if scheme == "single" else worse), 25 * 1.15 * abs(net)
+
+    found = shares(rules, prices, [Imbalance(np.array([one]), np.array([10.0])) for one in mw], 100)
+    revenue, fee = bill_cents(sum(mw))
+    assert abs(sum(one.revenue[0] for one in found) - revenue) <= 0.5001
+    assert abs(sum(one.fee[0] for one in found) - fee) <= 0.5001
+    for share, own in zip(found, mw, strict=True):
+        assert share.fee[0] == round(share.fee[0])
+        assert share.revenue[0] - share.fee[0] >= bill_cents(own)[0] - bill_cents(own)[1] - 2.001
