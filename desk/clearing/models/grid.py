@@ -11,9 +11,10 @@ from desk.clearing.cases.network import Indices, Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.cases.zones import transfer_limits_mw, zone_of_nodes
 from desk.clearing.choices import DayAheadNetwork
-from desk.clearing.models.program import NOISE_MW, Program, Terms
+from desk.clearing.models.program import NOISE_MW, Program
 from desk.clearing.models.quadratic import Matrix
 from strategies.arrays import Floats
+from strategies.solver.model import Variables
 
 _NEW_LINES_PER_ROUND = 40
 _NEARLY_FULL = 0.9
@@ -21,15 +22,15 @@ _IMBALANCE_PENALTY = 1e4  # against 1 for a MW of overload: lines take the blame
 
 
 class GridRows:
-    """Balance and line rows for `columns[market, tranche]`."""
+    """Balance and line rows for `output[market, tranche]`."""
 
     def __init__(
-        self, program: Program, network: Network, kind: DayAheadNetwork, tranches: Tranches, columns: Indices
+        self, program: Program, network: Network, kind: DayAheadNetwork, tranches: Tranches, output: Variables
     ) -> None:
-        self.network, self.kind, self.columns = network, kind, columns
-        self._program, self._tranches = program, tranches
-        self._watched = np.zeros((len(columns), len(network.lines)), dtype=bool)
-        self._blocks: list[tuple[Indices, Indices, Floats]] = []
+        self.network, self.kind, self.columns = network, kind, output.columns
+        self._program, self._tranches, self._output = program, tranches, output
+        self._watched = np.zeros((len(self.columns), len(network.lines)), dtype=bool)
+        self._blocks: list[tuple[Indices, Indices, Floats]] = []  # rows, markets and factors by node
         self._soft = False
         self._imbalance: Indices
         if kind != "unconstrained":
@@ -37,22 +38,21 @@ class GridRows:
 
     def _add_balance(self) -> None:
         area = zone_of_nodes(self.network) if self.kind == "zonal" else self.network.island
-        self._balance = self._program.equations.add_rows(np.zeros((len(self.columns), area.max() + 1)))
-        self._add_injections(self._balance[:, area], np.arange(len(self.columns)), np.ones(len(area)))
+        markets, areas = np.arange(len(self.columns)), np.eye(area.max() + 1)
+        balance = self._output.dot(areas[area[self._tranches.node]])
         if self.kind == "zonal":
-            zones, limits_mw = list(self.network.zones), transfer_limits_mw(self.network)
+            zones, limits_mw = (
+                dict(zip(self.network.zones, areas, strict=True)),
+                transfer_limits_mw(self.network),
+            )
             for start, end in (pair for pair in limits_mw if pair[0] < pair[1]):
-                backward = np.full(len(self.columns), -limits_mw[end, start])
-                transfer = self._program.add_variables(backward, limits_mw[start, end])
-                self._program.equations.add(self._balance[:, zones.index(start)], transfer, -1.0)
-                self._program.equations.add(self._balance[:, zones.index(end)], transfer, 1.0)
-
-    def _add_injections(self, rows: Indices, markets: Indices, factors: Floats) -> None:
-        """`rows` and `factors` are [entry, node], and `markets` is [entry]."""
-        rows, factors = np.broadcast_arrays(rows, factors)
-        node = self._tranches.node
-        self._program.equations.add(rows[:, node], self.columns[markets], factors[:, node])
-        self._blocks.append((rows, markets, factors))
+                backward = np.full((len(markets), 1), -limits_mw[end, start])
+                balance += self._program.variables(backward, limits_mw[start, end]) * (
+                    zones[end] - zones[start]
+                )
+        rows = self._program.row_count + markets[:, None] * len(areas) + area
+        self._blocks.append((rows, markets, np.ones(len(area))))
+        self._balance = self._program.equate(balance)
 
     def watch(self, wanted: NDArray[np.bool_]) -> bool:
         """Enforce the limits of `wanted[market, line]`. Tells whether any of them is new."""
@@ -60,13 +60,14 @@ class GridRows:
         if self.kind != "nodal" or not len(lines):
             return False
         self._watched[markets, lines] = True
-        rows = self._program.equations.add_rows(-self.network.idle_flows_mw[lines])
-        capacity = self.network.capacity_mw[lines]
-        self._program.equations.add(rows, self._program.add_variables(-capacity, capacity), -1.0)
         distinct, position = np.unique(lines, return_inverse=True)
-        self._add_injections(rows[:, None], markets, self.network.shift_factors(distinct)[position])
+        factors, capacity = self.network.shift_factors(distinct)[position], self.network.capacity_mw[lines]
+        flows = (self._output[markets] * factors[:, self._tranches.node]).sum(axis=1)
+        self._blocks.append((self._program.row_count + np.arange(len(lines))[:, None], markets, factors))
+        within = self._program.variables(-capacity, capacity)
+        limits = self._program.equate(flows + self.network.idle_flows_mw[lines] - within)
         if self._soft:
-            self._program.soften(rows, 1.0)
+            self._program.soften(limits, 1.0)
         return True
 
     def watch_full_lines(self, values: Floats) -> bool:
@@ -94,8 +95,9 @@ class GridRows:
     def price_map(self) -> Matrix:
         """From the program's duals to the cost of one more MW of load, by [market * node]."""
         nodes = len(self.network.nodes)
-        prices = Terms()
-        places = prices.add_rows(np.zeros((len(self.columns), nodes)))
+        prices = Matrix((len(self.columns) * nodes, self._program.row_count))
         for rows, markets, factors in self._blocks:
-            prices.add(places[markets], rows, factors)
-        return prices.matrix(len(self._program.equations.target))
+            places = markets[:, None] * nodes + np.arange(nodes)
+            values, *where = (part.ravel() for part in np.broadcast_arrays(factors, places, rows))
+            prices = prices + Matrix((values, where), shape=prices.shape)
+        return prices

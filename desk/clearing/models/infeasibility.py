@@ -45,7 +45,7 @@ def find_violations(case: Case, model: Model) -> dict[int, Violation]:
     network, grid = case.network, model.markets
     model.program.drop_costs()
     grid.soften()
-    misses = model.program.soften(model.links.rows, _BROKEN_LIMIT_PENALTY) if model.links else None
+    misses = model.program.soften(model.links.equation, _BROKEN_LIMIT_PENALTY) if model.links else None
     values = model.solve().values
 
     shortfall = grid.shortfall_mw(values)

@@ -14,6 +14,7 @@ from desk.clearing.models.quadratic import UnboundedError
 from desk.clearing.models.ties import preferred_solution
 from desk.errors import DeskError
 from strategies.arrays import Floats
+from strategies.solver.model import Variables
 
 _SIZE_BAND = 1e4
 
@@ -22,7 +23,7 @@ _SIZE_BAND = 1e4
 class Links:
     """The rows that tie real-time output to the schedule."""
 
-    rows: Indices  # [scenario, linked tranche]
+    equation: int  # of [scenario, linked tranche]
     tranches: Indices
 
 
@@ -55,7 +56,7 @@ class Model:
                 ) from None
             if watch_full_lines(solution):
                 continue
-            solution = preferred_solution(solution, self.program.preferences)
+            solution = preferred_solution(solution, *self.program.rows(self.program.preferences))
             if not watch_full_lines(solution):
                 break
         if suspects is not None and self.markets.kind == "nodal":
@@ -75,7 +76,7 @@ def auction(network: Network, kind: DayAheadNetwork, tranches: Tranches) -> Mode
 def balancing(network: Network, tranches: Tranches, schedule_mw: Floats) -> Model:
     """Each scenario's real-time market against a given schedule (8); the thesis's (2.3)."""
     program, weight = Program(), np.ones((len(tranches.real_time_min_mw), 1))
-    schedule = program.add_variables(schedule_mw, schedule_mw)
+    schedule = program.variables(schedule_mw, schedule_mw)
     output = _add_output(program, tranches, tranches.real_time_min_mw, tranches.real_time_max_mw, weight)
     links = _add_deviations(program, tranches, schedule, output, weight)
     return Model(program, GridRows(program, network, "nodal", tranches, output), links=links)
@@ -98,7 +99,7 @@ def two_stage(network: Network, kind: DayAheadNetwork, tranches: Tranches, weigh
     """Both markets at once (10). Unconstrained, it is problem (5) of Zakeri et al."""
     program, weight = Program(), weights[:, None]
     lower, upper = tranches.real_time_min_mw, tranches.real_time_max_mw
-    schedule = program.add_variables(tranches.min_mw, tranches.max_mw)
+    schedule = program.variables(tranches.min_mw, tranches.max_mw)
     output = _add_output(program, tranches, lower, upper, weight)
     links = _add_deviations(program, tranches, schedule, output, weight)
     _prefer_pro_rata(program, output, lower, upper, weight)
@@ -108,42 +109,40 @@ def two_stage(network: Network, kind: DayAheadNetwork, tranches: Tranches, weigh
 
 def _add_output(
     program: Program, tranches: Tranches, lower: Floats, upper: Floats, weight: Floats
-) -> Indices:
-    return program.add_variables(lower, upper, weight * tranches.costs.price, weight * tranches.costs.slope)
+) -> Variables:
+    return program.variables(lower, upper, weight * tranches.costs.price, weight * tranches.costs.slope)
 
 
 def _add_deviations(
-    program: Program, tranches: Tranches, schedule: Indices, output: Indices, weight: Floats
+    program: Program, tranches: Tranches, schedule: Variables, output: Variables, weight: Floats
 ) -> Links:
     """Output = schedule + up - down, for the tranches whose deviations have a cost or a limit."""
     costs = tranches.costs
     extra = costs.up_premium + costs.up_extra_slope + costs.down_discount + costs.down_extra_slope
     linked = np.flatnonzero((extra > 0) | np.isfinite(costs.max_up_mw) | np.isfinite(costs.max_down_mw))
-    rows = program.equations.add_rows(np.zeros((len(output), len(linked))))
-    program.equations.add(rows, output[:, linked], 1.0)
-    program.equations.add(rows, schedule[linked], -1.0)
+    moves = output - schedule
+    unexplained = moves[:, linked]
     for sign, limit, cost, slope in (
         (-1.0, costs.max_up_mw, costs.up_premium, costs.up_extra_slope),
         (1.0, costs.max_down_mw, costs.down_discount, costs.down_extra_slope),
     ):
-        moved = program.add_variables(0.0, limit[linked], weight * cost[linked], weight * slope[linked])
-        program.equations.add(rows, moved, sign)
+        moved = program.variables(0.0, limit[linked], weight * cost[linked], weight * slope[linked])
+        unexplained += sign * moved
 
     widest = np.maximum(tranches.max_mw, tranches.real_time_max_mw) - np.minimum(
         tranches.min_mw, tranches.real_time_min_mw
     )
-    scale = _scale(widest, weight)
-    near_schedule = program.preferences.add_rows(np.zeros(output.shape))
-    program.preferences.add(near_schedule, output, scale)
-    program.preferences.add(near_schedule, schedule, -scale)
-    return Links(rows, linked)
+    program.preferences.append(_scale(widest, weight) * moves)
+    return Links(program.equate(unexplained), linked)
 
 
-def _prefer_pro_rata(program: Program, output: Indices, lower: Floats, upper: Floats, weight: Floats) -> None:
+def _prefer_pro_rata(
+    program: Program, output: Variables, lower: Floats, upper: Floats, weight: Floats
+) -> None:
     """The least sum of (output - lower)^2 / size gives tied offers equal shares of their sizes."""
-    scale = _scale(upper - lower, weight)
-    rows = program.preferences.add_rows(scale * np.where(np.isfinite(lower), lower, 0.0))
-    program.preferences.add(rows, output, scale)
+    program.preferences.append(
+        _scale(upper - lower, weight) * (output - np.where(np.isfinite(lower), lower, 0.0))
+    )
 
 
 def _scale(size_mw: Floats, weight: Floats) -> Floats:

@@ -1,7 +1,6 @@
-"""A linear or diagonal quadratic program with equations and bounds, built from whole arrays.
+"""A linear or diagonal quadratic program with equations and bounds, in the desk's own expressions.
 
-Pricing works on the matrix itself and line limits join between solves, so this stays a thin
-wrapper: HiGHS solves linear programs, and Clarabel quadratic ones.
+Pricing works on the matrix itself: HiGHS solves linear programs from it, and Clarabel quadratic ones.
 """
 
 from dataclasses import dataclass
@@ -16,29 +15,10 @@ from desk.clearing.cases.network import Indices
 from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
 from strategies.arrays import Floats
+from strategies.solver.expression import Constraint, Expression
+from strategies.solver.model import Model, Variables
 
 NOISE_MW = 1e-6
-
-
-class Terms:
-    """Sparse linear expressions, one to a row, each with a target value."""
-
-    def __init__(self) -> None:
-        self.target: Floats = np.empty(0)
-        self._entries: list[list[NDArray]] = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
-
-    def add_rows(self, target: ArrayLike) -> Indices:
-        values, first = np.asarray(target, dtype=float), len(self.target)
-        self.target = np.concatenate([self.target, values.ravel()])
-        return np.arange(first, len(self.target)).reshape(values.shape)
-
-    def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike) -> None:
-        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, factors)])
-
-    def matrix(self, width: int) -> Matrix:
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        used = factors != 0
-        return Matrix((factors[used], (rows[used], columns[used])), shape=(len(self.target), width))
 
 
 @dataclass(frozen=True)
@@ -58,37 +38,53 @@ class Solution:
 
 class Program:
     def __init__(self) -> None:
-        self.equations = Terms()
-        self.preferences = Terms()  # their sum of squared misses chooses among equally cheap solutions
-        self._columns = np.empty((4, 0))
+        self._model = Model()
+        self._equations: list[Expression] = []
+        self._costs = np.empty((2, 0))
+        self.preferences: list[Expression] = []  # their least sum of squares chooses among equal solutions
 
-    def add_variables(
+    def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, slope: ArrayLike = 0.0
-    ) -> Indices:
+    ) -> Variables:
         """Each costs `cost * x + slope * x^2 / 2`."""
-        parts, first = np.broadcast_arrays(lower, upper, cost, slope), self._columns.shape[1]
-        self._columns = np.hstack([self._columns, [part.ravel() for part in parts]])
-        return np.arange(first, self._columns.shape[1]).reshape(parts[0].shape)
+        lower, upper, cost, slope = np.broadcast_arrays(lower, upper, cost, slope)
+        self._costs = np.hstack([self._costs, [cost.ravel(), slope.ravel()]])
+        return self._model.variables(lower.shape, lower, upper)
+
+    @property
+    def row_count(self) -> int:
+        return sum(equation.size for equation in self._equations)
+
+    def equate(self, difference: Expression) -> int:
+        """Requires it to be zero. Returns the equation's number."""
+        self._equations.append(difference)
+        return len(self._equations) - 1
 
     def drop_costs(self) -> None:
-        self._columns[2:] = 0
+        self._costs[:] = 0
 
-    def soften(self, rows: Indices, penalty: float) -> Indices:
-        """Let the rows miss their targets. Returns the columns of the [shortfall, excess]."""
-        misses = self.add_variables(np.zeros((2, *rows.shape)), np.inf, penalty)
-        self.equations.add(rows, misses[0], 1.0)
-        self.equations.add(rows, misses[1], -1.0)
-        return misses
+    def soften(self, equation: int, penalty: float) -> Indices:
+        """Lets the equation miss. Returns the columns of the [shortfall, excess]."""
+        misses = self.variables(np.zeros((2, *self._equations[equation].shape)), np.inf, penalty)
+        self._equations[equation] += misses[0] - misses[1]
+        return misses.columns
+
+    def rows(self, differences: list[Expression]) -> tuple[Matrix, Floats]:
+        """The matrix and the targets that make these zero."""
+        model = self._model.copy()
+        for difference in differences:
+            model.add(Constraint(difference, 0.0, 0.0))
+        return model.rows()[:2]
 
     def solve(self) -> Solution:
-        lower, upper, cost, slope = self._columns
-        matrix = self.equations.matrix(len(lower))
+        lower, upper, cost, slope = columns = np.vstack([self._model.lower, self._model.upper, self._costs])
+        matrix, target = self.rows(self._equations)
         free = lower < upper
         values = np.where(free, 0.0, lower)
-        target = self.equations.target - matrix @ values
+        target = target - matrix @ values
         if free.any():
             solver = solve_curved if slope[free].any() else solve_linear
-            values[free], duals = solver(matrix[:, free], target, self._columns[:, free])
+            values[free], duals = solver(matrix[:, free], target, columns[:, free])
         elif (np.abs(target) > NOISE_MW).any():
             raise InfeasibleError
         else:

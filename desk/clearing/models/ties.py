@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from desk.clearing.models.program import NOISE_MW, Solution, Terms
+from desk.clearing.models.program import NOISE_MW, Solution
 from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
 from strategies.arrays import Floats
@@ -18,14 +18,13 @@ from strategies.arrays import Floats
 _NOISE_IN_COST = 1e-8
 
 
-def preferred_solution(solution: Solution, preferences: Terms) -> Solution:
+def preferred_solution(solution: Solution, wishes: Matrix, target: Floats) -> Solution:
     values, lower, upper = solution.values, solution.lower, solution.upper
     tied = np.abs(solution.reduced_costs) <= _NOISE_IN_COST * (1 + np.abs(solution.gradient))
-    wishes = preferences.matrix(len(values))
     unit = sparse.eye_array(len(values), format="csr")
     step = _least_squares_step(
         wishes,
-        miss=wishes @ values - preferences.target,
+        miss=wishes @ values - target,
         kept=solution.matrix,
         limited=sparse.vstack([-unit, unit], format="csr"),
         room=np.concatenate([values - lower, upper - values]),
