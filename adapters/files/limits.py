@@ -6,6 +6,16 @@ MEGABYTE = 1_000_000
 FILE_BYTES = 200 * MEGABYTE
 UNPACKED_BYTES = 500 * MEGABYTE  # workbooks, zip archives and Parquet
 SETTINGS_BYTES = 10 * MEGABYTE  # TOML
+# Parsing costs far more for these than their bytes suggest.
+KEY_PARTS = 16  # in one dotted key of TOML
+KEY_LENGTH = 200
+SETTINGS_TEXT = 20_000  # characters in one string
+SETTINGS_KEYS = 200_000
+SETTINGS_TABLES = 200_000
+SETTINGS_VALUES = 1_000_000  # and as many lines
+JSON_CONTAINERS = 6_000_000  # objects and lists
+JSON_TABLES = 1_000
+TITLES = 200  # further ones are not read
 XML_BYTES = 100 * MEGABYTE  # one document
 ARCHIVE_MEMBERS = 2_000
 ROWS = 2_000_000

@@ -20,7 +20,6 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*')
 # Neither a spreadsheet's #N/A nor a column headed # begins a comment.
 _COMMENT = re.compile(r'^"?(#+(?![,;\t|"]|N/?[AV]\b|[A-Z/0]+[!?])|//|%+ |-- ) *', re.MULTILINE)
-_TITLES = 200
 
 
 def read_delimited(text: str, name: str, encoding: str) -> Grid:
@@ -39,7 +38,7 @@ def read_delimited(text: str, name: str, encoding: str) -> Grid:
     numbers: list[int] = []
     cells, fields = text_cells(_rows(lines, separator, name, numbers), name)
     form = f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}"
-    titles = tuple(comment.strip('",;\t ')[:1000] for comment in islice(comments.values(), _TITLES))
+    titles = tuple(comment.strip('",;\t ')[:1000] for comment in islice(comments.values(), limits.TITLES))
     return Grid(name, cells, np.array(numbers), "line", fields, None, titles, separator == ",", form)
 
 

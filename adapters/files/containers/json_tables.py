@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from adapters.errors import AdapterError
+from adapters.files import limits
 from adapters.files.containers.grid import Grid, refuse_large, typed_cells
 from adapters.files.containers.text import parse_json
 from adapters.files.spelling.times import is_dated
@@ -19,9 +21,11 @@ Rows = list[list[Any]]
 
 def read_json_tables(text: str, name: str) -> dict[str, Grid]:
     """By the key under which each lies."""
+    limits.refuse_above(limits.CELLS, text.count("\n"), "lines", name)
     lines = text.strip().split("\n")
     one_per_line = len(lines) > 1 and all(line.rstrip().endswith("}") for line in lines[:2])
     if one_per_line and lines[0].count("{") == lines[0].count("}"):
+        limits.refuse_above(limits.ROWS, len(lines), "records", name)
         document = [
             parse_json(line, f"{name}, record {n}") for n, line in enumerate(lines, 1) if line.strip()
         ]
@@ -29,6 +33,7 @@ def read_json_tables(text: str, name: str) -> dict[str, Grid]:
         document = parse_json(text, name)
     grids = {}
     for path, rows, titles in _tables(document, (), (), name):
+        limits.refuse_above(limits.JSON_TABLES, len(grids) + 1, "tables", name)
         cells, native = typed_cells(rows, name)
         key = ".".join(path)
         form = f"JSON, under {key!r}" if key else "JSON"
@@ -53,7 +58,8 @@ def _tables(
         records = [{"time": key, **(v if isinstance(v, dict) else {"value": v})} for key, v in node.items()]
         yield path, _from_records(records, name), titles
         return
-    titles += tuple(f"{key}: {value}" for key, value in _flat(node).items() if isinstance(value, str))
+    said = (f"{key}: {value[:1000]}" for key, value in _flat(node).items() if isinstance(value, str))
+    titles = (*titles, *islice(said, limits.TITLES - len(titles)))
     if rows := _from_columns(node, name):
         yield path, rows, titles
     else:
@@ -76,10 +82,11 @@ def _inner_tables(
             timed = any(map(_has_times, rows[1:3]))
             if timed or not any(_is_figure(*pair) for pair in outer.items()):
                 shared = {key: value for key, value in outer.items() if _describes(key, value, timed)}
+                limits.refuse_above(limits.JSON_TABLES, len(found), "tables", name)
+                refuse_large(len(found.get(place, ())) + len(rows), len(shared) + len(rows[0]), name)
                 found.setdefault(place, []).extend(
                     shared | dict(zip(rows[0], row, strict=False)) for row in rows[1:]
                 )
-                refuse_large(len(found[place]), len(shared) + len(rows[0]), name)
         if not found and entry is entries[min(50, len(entries) - 1)]:
             break
     return found
@@ -112,7 +119,7 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str,
     flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEPTH and len(value) < 200:
-            flat |= _flat(value, f"{prefix}{key} ", depth + 1)
+            flat |= _flat(value, f"{prefix}{key[:200]} ", depth + 1)
         elif not isinstance(value, dict | list):
             flat[prefix + key] = value
     return flat

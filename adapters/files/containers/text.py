@@ -19,6 +19,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 CODE_PAGE = "Windows-1252"
+# Neither pattern ever backtracks, so each takes one pass.
+_TOML_TEXT = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"
+)
+_TOML_DOTTED = re.compile(r"(?<![\w-])[\w-]++(?:[ \t]*+\.[ \t]*+[\w-]++)++(?=[ \t]*+([=\]])?)")
 
 
 def read_content(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -49,7 +55,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         line = text.count("\n", 0, text.index("\0")) + 1
         raise AdapterError(f"{name}, line {line}: this is not text. The file is damaged or of another kind.")
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a"), used
 
 
@@ -67,6 +73,7 @@ def read_text(path: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = decode(read_content(path, limits.SETTINGS_BYTES), str(path))[0]
+    _refuse_slow_toml(text, str(path))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -75,11 +82,40 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise AdapterError(f"{path} is not valid TOML: a value is too long or nested too deeply.") from None
 
 
+def _refuse_slow_toml(text: str, name: str) -> None:
+    """The parser's time and memory grow with the square of a key's parts, and steeply with tables."""
+
+    def emptied(found: re.Match[str]) -> str:
+        if found[0].startswith("#"):
+            return ""
+        limits.refuse_above(limits.SETTINGS_TEXT, len(found[0]), "characters in one string", name)
+        return "s" + "\n" * found[0].count("\n")
+
+    limits.refuse_above(limits.SETTINGS_VALUES, text.count("\n"), "lines", name)
+    bare = _TOML_TEXT.sub(emptied, text)
+    limits.refuse_above(limits.SETTINGS_VALUES, bare.count(","), "values", name)
+    limits.refuse_above(limits.SETTINGS_KEYS, bare.count("="), "keys", name)
+    tables = bare.count("[") + bare.count("{")
+
+    def fault(found: re.Match[str], what: str) -> AdapterError:
+        line = bare.count("\n", 0, found.start()) + 1
+        return AdapterError(f"{name}, line {line}: {what}. Shorten it.")
+
+    if long := re.search(rf"(?<![\w-])[\w-]{{{limits.KEY_LENGTH + 1}}}", bare):
+        raise fault(long, f"a key or a number has more than {limits.KEY_LENGTH:,} characters")
+    for dotted in _TOML_DOTTED.finditer(bare):
+        dots = dotted[0].count(".")
+        if dots >= limits.KEY_PARTS:
+            raise fault(dotted, f"a key has {dots + 1:,} parts, and the limit is {limits.KEY_PARTS}")
+        tables += dots if dotted[1] else 0
+    limits.refuse_above(limits.SETTINGS_TABLES, tables, "tables and lists", name)
+
+
 def _toml_fault(name: str, text: str, message: str) -> str:
     place = re.search(r" \(at line (\d+), column \d+\)", message)
     if not place:
         return f"{name} is not valid TOML: {message}."
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip()[:1000]
     hints = {
         "^```": "Remove the code fence.",
         "[“”„‘’]": 'Use straight quotes (").',
@@ -109,6 +145,8 @@ def parse_json(text: str, name: str) -> Any:
                     raise AdapterError(f"{name} gives the key {key!r} twice in one object. Remove one.")
         return entries
 
+    limits.refuse_above(limits.JSON_CONTAINERS, text.count("[") + text.count("{"), "objects and lists", name)
+    limits.refuse_above(limits.CELLS, text.count(","), "values", name)
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:

@@ -67,7 +67,7 @@ def _naming_column(table: Table, kept: list[int]) -> int | None:
 
 
 def _transposed(table: Table, across: dict[int, str], header: str, minutes: int | None, naming: int) -> Table:
-    grid, block = table.grid, np.ix_(table.rows, list(across))
+    grid, block = table.grid, (table.rows[:, None], list(across))
     day = next(cell for cell in grid.row(table.rows[0]) if is_dated(cell))
     times = np.array([[day, label] for label in across.values()], dtype=TEXT)
     native = None if grid.native is None else np.hstack([np.zeros(times.shape, bool), grid.native[block].T])

@@ -18,6 +18,7 @@ from adapters.files.spelling.markets import (
     markets_in,
     only_other_markets,
 )
+from adapters.files.spelling.times import is_dated
 from adapters.files.spelling.words import says
 from adapters.series import Kind, kind_of
 
@@ -34,6 +35,10 @@ def filter_rows(table: Table, request: ReadRequest) -> Table:
     table, chosen = rows_where(table, request.where)
     names = [name for name, _ in request.series]
     for column in range(len(table.labels)):
+        if table.holds_numbers(column) and not says(table.labels[column], "sequence"):
+            continue
+        if all(map(is_dated, table.samples[column][:3])):
+            continue
         if _lists_zones(table, column):
             table = _one_zone(table, column, request, column in chosen)
         elif column not in chosen:
@@ -94,7 +99,7 @@ def _zone_of(cell: str) -> str | None:
 
 def _lists_zones(table: Table, column: int) -> bool:
     label = table.labels[column]
-    if says(label, "time ?zone|zeitzone") or table.holds_numbers(column):
+    if says(label, "time ?zone|zeitzone"):
         return False
     if says(label, _AREA):
         return table.mostly(column, lambda cell: "|" in cell or _zone_of(cell))

@@ -100,6 +100,8 @@ def localize(
     for (day, issue), rows in nights.items():
         nearby = np.flatnonzero((abs(wall // DAY - day) <= 1) & (issues == issue))
         second = _second_pass(wall, rows, nearby)
+        if second is None and len(same_day := nearby[wall[nearby] // DAY == day]) > 20:
+            second = _second_pass(wall, rows, same_day)  # the newest day may come first, its hours in order
         if second is None and filled[rows].any():
             count = int((wall[rows] == wall[rows[0]]).sum())
             fault = {1: "only once", 2: "in an order that does not show which is which"}.get(count)

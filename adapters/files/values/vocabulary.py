@@ -67,6 +67,8 @@ def is_known(series: str) -> bool:
 def marks(label: str, series: str) -> bool:
     if series in _VOCABULARY:
         return says(label, _VOCABULARY[series][0])
+    if is_sold(series) and not says(label, f"{_VOCABULARY['sold'][0]}|[km]wh?"):
+        return False  # a bare "ida1" is more likely its price
     if market_of(series):
         named, way = markets_in(label), direction_of(series)
         own = bool(named) and not only_other_markets(named, series)
@@ -97,10 +99,10 @@ def names_a_code(label: str, has_unit: bool) -> bool:
 
 def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
     """Whether a header that does not mark the series speaks of something else."""
+    if kind(series) is Kind.DRIVER:
+        return not has_unit and says(label, f"{_CODE}|index|unnamed")
     if says(label, _NEVER) or (not has_unit and says(label, _CODE)):
         return True
-    if kind(series) is Kind.DRIVER:
-        return False
     if kind(series) is Kind.PRICE and markets_in(label) & {"intraday", "continuous", "ida1", "ida2", "ida3"}:
         return True
     physical = (Kind.POWER, Kind.LEVEL)

@@ -51,7 +51,7 @@ def trades_in(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Trade
     notes = [f"File: {table.grid.form}", *table.notes]
     cancelled, ids = _cancelled(table, roles), _texts(table, roles.get("id"))
     prices = [column for column, label in enumerate(table.labels) if is_price(label)]
-    unpriced = (table.grid.cells[np.ix_(table.rows, prices)] == "").all(axis=1)
+    unpriced = (table.grid.cells[table.rows][:, prices] == "").all(axis=1)
     bare = cancelled & unpriced & np.array([bool(one) for one in ids])
     withdrawn = dict.fromkeys(str(ids[row]) for row in np.flatnonzero(bare))
     trades = _trades(table.only(~bare, ""), roles, request, notes) if not bare.all() else []
