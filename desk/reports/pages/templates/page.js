@@ -69,14 +69,17 @@ function draw(element) {
   if (chart.x_type === "category") {
     layout.xaxis.range = [-0.5, new Set(chart.traces.flatMap((trace) => trace.x)).size - 0.5];
   }
+  let traces = chart.traces.map((trace, index) => plotted(trace, index, chart));
   if (chart.traces[0].mark === "heat") {
+    // Each trace is one row of a single map.
+    traces = [{ ...traces[0], y: traces.flatMap((row) => row.y), z: traces.flatMap((row) => row.z) }];
     element.style.height = `${70 + 17 * chart.traces.length}px`;
     Object.assign(layout, { showlegend: false, hovermode: "closest" });
     layout.yaxis = { type: "category", autorange: "reversed", automargin: true, showgrid: false, dtick: 1 };
     layout.coloraxis = { cmid: 0, colorscale: [[0, COLORS[1]], [0.5, "#f3f5f8"], [1, COLORS[0]]] };
   }
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
-  Plotly.newPlot(element, chart.traces.map((trace, index) => plotted(trace, index, chart)), layout, config);
+  const config = { responsive: true, displaylogo: false, showTips: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+  Plotly.newPlot(element, traces, layout, config);
   if (chart.linked) link(element);
 }
 

@@ -1,0 +1,101 @@
+"""A capacity order's ladders: what each step asks, gives up and is likely to win."""
+
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from desk.config.market import Market
+from desk.intervals import clock_labels
+from desk.reports.canvas import glyphs
+from desk.reports.profiles import percent
+from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
+from desk.store.offers import grid_of, ladders_of
+from desk.store.tables import Offer
+from strategies.market.ladders import Ladder
+
+_SHADES = "░▒▓█"
+_BAR_COLUMNS = 10
+
+
+def period_labels(market: Market, offer: Offer) -> list[str]:
+    grid = grid_of(offer)
+    labels = (*clock_labels(grid, market.timezone), "24:00")
+    firsts = [
+        (one.start - grid.start) // (60 * grid.minutes) for one in market.day(offer.day, offer.market).periods
+    ]
+    return [
+        f"{labels[first]}-{labels[end]}" for first, end in zip(firsts, [*firsts[1:], grid.count], strict=True)
+    ]
+
+
+def steps_of(ladder: Ladder) -> list[tuple[float, float, float | None, float | None]]:
+    """MW in total, price, opportunity cost and chance. A trader's own ladder has neither of the last two."""
+    return list(zip_longest(ladder.mw, ladder.prices, ladder.costs, ladder.chances))
+
+
+def print_ladders(market: Market, offer: Offer, steps: bool = False) -> None:
+    ladders, periods = ladders_of(offer), period_labels(market, offer)
+    unit = f"{market.currency} per MW and hour"
+    if not ladders:
+        say("No capacity is offered.")
+    elif steps:
+        rows: list[list[Cell]] = [[one.product, periods[one.period], _in_words(one)] for one in ladders]
+        headers = ["Product", "Period", "MW@price (opportunity cost, chance)"]
+        print_table(Table(headers, rows, f"Capacity offered, {unit}"))
+    else:
+        most = max(one.mw[-1] for one in ladders)
+        rows = [
+            [
+                f"{one.product} {periods[one.period]}",
+                _bar(one, most),
+                f"{one.mw[-1]:,g}",
+                _span(one.prices, format_cell),
+                _span(one.costs, format_cell),
+                _span(one.chances, percent),
+            ]
+            for one in ladders
+        ]
+        headers = ["Product", "Ladder", "MW", "Price", "Gives up", "Chance"]
+        print_table(
+            Table(headers, rows, f"Capacity offered, from the first step to the last, {unit}", figures=True)
+        )
+        say_wrapped(glyphs(f"{_SHADES} the darker, the likelier to win. --steps lists every step."))
+    say()
+
+
+def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
+    rows: list[list[Cell]] = [
+        [
+            offer.asset,
+            offer.version,
+            max((one.mw[-1] for one in ladders_of(offer)), default=0.0),
+            offer.result.get("expected_revenue"),
+            offer.result.get("expected_gain"),
+            "over a limit" if offer.held else None,
+        ]
+        for offer in offers
+    ]
+    title = f"Capacity offered in {offers[0].market} for {offers[0].day}, {market.currency}"
+    print_table(
+        Table(["Asset", "No.", "Most MW", "Expected revenue", "Expected gain", "Held"], rows, title, 0)
+    )
+    say("--asset NAME draws one asset's ladders.")
+
+
+def _in_words(ladder: Ladder) -> str:
+    return "  ".join(
+        f"{mw:g}@{price:.2f}" + ("" if cost is None else f"({cost:.2f},{percent(chance)})")
+        for mw, price, cost, chance in steps_of(ladder)
+    )
+
+
+def _span(values: Sequence[float], written: Callable[[float], str]) -> str | None:
+    return "-".join(dict.fromkeys(written(value) for value in (*values[:1], *values[-1:]))) or None
+
+
+def _bar(ladder: Ladder, most_mw: float) -> str:
+    mw = (np.arange(_BAR_COLUMNS) + 0.5) * most_mw / _BAR_COLUMNS
+    chances = ladder.chances or [1.0] * len(ladder.mw)
+    shades = [*(_SHADES[min(int(4 * chance), 3)] for chance in chances), "·"]
+    return glyphs("".join(shades[step] for step in np.searchsorted(ladder.mw, mw)))
