@@ -56,7 +56,7 @@ def _curtailment(farm: FarmModel) -> Curtailment | None:
         return Curtailment(
             np.full(len(lowest), farm.rules.lot_mw), np.full(len(lowest), farm.rules.price_cap)
         )
-    margin = max(farm.penalties.long, 0.0) if impact else 0.0
+    margin = np.full(len(lowest), max(farm.penalties.long, 0.0) if impact else 0.0)
     if farm.limits_speculation:
         margin = np.maximum(margin, 2 * impact * (farm.limits_mw[0] - farm.held_mw))
     return Curtailment(farm.farm.limit_mw + farm.rules.lot_mw, lowest + margin)

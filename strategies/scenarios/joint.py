@@ -89,12 +89,12 @@ def with_imbalance_shift(
     past: Prices,
 ) -> ProductionScenarios:
     """A tree's weather and prices branch apart, so each farm's error moves the imbalance price by a line."""
-    shift, spreads = 0.0, past.balancing - past.day_ahead
+    shift, spreads = np.zeros(1), past.balancing - past.day_ahead
     for name, farm in farms.items():
         mw = production.share(name) * capacities_mw[name]
         slope = _slope(spreads, np.where(farm.forecast_mw > 0, farm.production_mw - farm.forecast_mw, np.nan))
         shift = shift + slope * (mw - production.probabilities @ mw)
-    return replace(production, imbalance_shift=np.asarray(shift)) if np.any(shift) else production
+    return replace(production, imbalance_shift=shift) if shift.any() else production
 
 
 def _slope(spreads: Floats, errors_mw: Floats) -> float:
