@@ -12,6 +12,7 @@ def bid(
     time_limit: options.TimeLimit = None,
     steps: options.Steps = False,
     dry_run: options.DryRun = False,
+    html: options.Html = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -46,5 +47,9 @@ def bid(
             terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
         else:
             offers.print_placed(desk, outcomes.done, steps)
+        if html and outcomes.done:
+            from desk.reports.pages.orders import write_orders
+
+            write_orders(html, desk.market, [placed.offer for placed in outcomes.done])
         notices.print_notices(desk, day, market, asset, aside=json or csv)
     exit_on_failures(outcomes.failures, "has no bid")

@@ -13,6 +13,7 @@ def explain(
         str | None, typer.Option("--asset", metavar="NAME", help="Needed where several assets bid that day.")
     ] = None,
     version: options.Version = None,
+    html: options.Html = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -23,7 +24,7 @@ def explain(
 
     Example: desk explain --date yesterday --asset north-shore
     """
-    from desk.jobs.review.explain import find_offer, is_computed, recompute
+    from desk.jobs.review.explain import find_offer, is_computed, recompute, stored_config
     from desk.reports import explain as report
     from desk.reports import terminal
     from desk.workspace import open_desk
@@ -37,5 +38,9 @@ def explain(
         terminal.print_csv(report.intervals_table(offer, again))
     else:
         report.print_explanation(offer, in_force, again)
+    if html:
+        from desk.reports.pages.orders import write_orders
+
+        write_orders(html, stored_config(offer).market, [offer])
     if again and not again.is_same:
         raise typer.Exit(1)

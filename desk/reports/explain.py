@@ -8,8 +8,8 @@ from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
-from desk.reports.curves import in_words, most_mw, print_curves
-from desk.reports.offers import offer_record, print_heading, print_outlook
+from desk.reports.curves import in_words, most_mw
+from desk.reports.offers import offer_record, print_heading, print_order, print_outlook
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
 from desk.store.tables import Offer
@@ -156,7 +156,7 @@ def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None) ->
     say()
     if again:
         _print_inputs(market, offer, again)
-    print_curves(market, offer)
+    print_order(market, offer, steps=bool(offer.ladders))
     print_outlook(offer, market.currency)
     if again:
         _print_verdict(market, offer, again)

@@ -13,9 +13,11 @@ from desk.jobs.review.explain import farm_forecast, stored_config
 from desk.outcomes import Outcomes
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
-from desk.reports.curves import curves_table, likely_mw, most_mw, print_curves
+from desk.reports.curves import curves_table, most_mw, print_curves
 from desk.reports.documents import assets_document
+from desk.reports.ladders import print_ladders, print_ladders_summary
 from desk.reports.notices import paused_assets
+from desk.reports.profiles import likeliest, print_profiles, print_schedule
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of, ladders_of
 from desk.store.tables import Offer
@@ -25,6 +27,7 @@ from strategies.market.auction import DAY_AHEAD
 _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
 _MOST_DRAWN = 4
 _MOST_REMARKS = 8
+_FEW_PROFILES, _MOST_PROFILES = 5, 24
 
 
 def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
@@ -162,18 +165,30 @@ def print_outlook(offer: Offer, currency: str) -> None:
     say()
 
 
-def print_offer(desk: Desk, offer: Offer, steps: bool = False) -> None:
-    market = desk.market
-    print_heading(offer)
-    say()
+def print_order(market: Market, offer: Offer, *, steps: bool = False, brief: bool = False) -> None:
+    """Its curves, profiles or ladders. `brief` is for an order that shares the screen with something else."""
+    if not any(offer.steps):
+        print_ladders(market, offer, steps)
+        return
     if steps:
         print_table(curves_table(market, offer))
         say()
-    else:
-        if forecast := farm_forecast(desk, offer):
-            labels = clock_labels(grid_of(offer), market.timezone)
-            print_fan("Forecast and offer, MW", labels, fan_of(forecast), offered_mw=most_mw(offer))
+    elif not brief:
+        print_schedule(market, offer)
+    if offer.blocks:
+        print_profiles(market, offer, None if steps else _FEW_PROFILES if brief else _MOST_PROFILES)
+    elif not steps:
         print_curves(market, offer)
+
+
+def print_offer(desk: Desk, offer: Offer, steps: bool = False, brief: bool = False) -> None:
+    market = desk.market
+    print_heading(offer)
+    say()
+    if not steps and (forecast := farm_forecast(desk, offer)):
+        labels = clock_labels(grid_of(offer), market.timezone)
+        print_fan("Forecast and offer, MW", labels, fan_of(forecast), offered_mw=most_mw(offer))
+    print_order(market, offer, steps=steps, brief=brief)
     print_outlook(offer, market.currency)
 
 
@@ -184,10 +199,13 @@ def is_crowd(offers: Sequence[Offer]) -> bool:
 
 def print_summary(market: Market, offers: Sequence[Offer]) -> None:
     """One line for each, and what was assumed for how many."""
+    if not any(offers[0].steps):
+        print_ladders_summary(market, offers)
+        return
     rows: list[list[Cell]] = []
     for offer in offers:
-        mw, expected = likely_mw(offer), offer.result.get("expected") or {}
-        shape = sparkline(mw, min(mw.min(), 0), most_mw(offer).max(), 12)
+        mw, expected = likeliest(offer).position_mw, offer.result.get("expected") or {}
+        shape = sparkline(mw, min(mw.min(), 0), max(mw.max(), most_mw(offer).max()), 12)
         figures = (expected.get(key) for key in ("profit", "profit_p5", "profit_p95"))
         rows.append([offer.asset, offer.version, shape, float(mw.sum()) * offer.minutes / 60, *figures])
     title = f"Offers for {offers[0].day}, {market.currency}"
@@ -206,7 +224,7 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
             say_wrapped(f"{offer.asset} has a fallback: {fallback}")
         if offer.held:
             say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
-    say_wrapped("MWh are those sold at the expected prices. --asset NAME draws one asset's curves.")
+    say_wrapped("MWh are those sold at the expected prices. --asset NAME draws one asset's order.")
 
 
 def _remarks(placed: Placed) -> list[str]:
@@ -228,7 +246,7 @@ def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False) -> Non
             say_wrapped(f"{count} of {len(bids)}: {remark}")
         return
     for placed in bids:
-        print_offer(desk, placed.offer, steps)
+        print_offer(desk, placed.offer, steps, brief=len(bids) > 1)
         if remarks := _remarks(placed):
             say_wrapped(" ".join(remarks))
             say()

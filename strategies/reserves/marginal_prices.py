@@ -11,6 +11,7 @@ _DAYS = 60
 _MEMORIES_DAYS = (1.5, 7.0)  # of the running means
 _PRIOR, _PRIOR_WEIGHT = np.array([0.4, 0.3, 0.0, 0.0]), 5.0  # of the regression
 _ASSUMED_DEVIATION, _ASSUMED_DAYS = 0.6, 40
+_DOUBT = 0.1  # taken off each chance, or a few past spikes would lure the ask up
 _SCALE = 0.25  # of the median price: far above it, errors are in proportion
 
 
@@ -30,7 +31,8 @@ class MarginalPrices:
     def best_asks(self, period: int, costs: Floats) -> Floats:
         """As bid: the prices at which the margin times the chance of winning is largest."""
         samples = self.pooled[period]
-        margins = (samples - costs[:, None]) * self.chance(period, samples)
+        chances = self.chance(period, samples)
+        margins = (samples - costs[:, None]) * np.maximum(chances - _DOUBT, chances / 100)
         # The peak is flat and the samples are few, so the ask is the middle of its top.
         near = margins >= 0.95 * margins.max(axis=1, keepdims=True)
         asks = near @ samples / np.maximum(near.sum(axis=1), 1)

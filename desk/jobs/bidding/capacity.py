@@ -47,6 +47,7 @@ def capacity_order(
         energy=energy,
         market=market,
         won=footing.won,
+        in_day_ahead=asset.is_in(energy.auction.name),
         later_capacity=tuple(
             _capacity_market(config, asset, one, knowledge) for one in later if one.auction.is_capacity
         ),

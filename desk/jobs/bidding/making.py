@@ -23,6 +23,7 @@ from strategies.errors import InvalidInputError
 from strategies.market.blocks import check_blocks
 from strategies.market.curves import OfferCurve, check_curve, conforming_curve
 from strategies.problem import Bid, BidProblem
+from strategies.profiles.advice import advice
 from strategies.reserves.holding import reserved
 
 
@@ -94,7 +95,10 @@ def make_order(prepared: Prepared, strategy: str) -> tuple[Order, dict[str, Any]
     return order, {
         "objective": bid.objective + earned,
         "bound": None if bid.bound is None else bid.bound + earned,
-        "reasons": bid.reasons,
+        "reasons": (
+            *bid.reasons,
+            *(() if bid.blocks or strategy == "profiles" else advice(prepared.problem)),
+        ),
         "assumptions": bid.assumptions,
         "active_probability": bid.active_probability,
     }
