@@ -1,6 +1,7 @@
 """The Python API. Each method does what the command of its name does, and returns its `--json` document."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,12 @@ from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.profit import Grouping, settled_days
 from desk.jobs.review.scorecard import scorecards
 from desk.jobs.settling.settle import settle
+from desk.jobs.upkeep.rename import rename
+from desk.jobs.upkeep.undo import undo
 from desk.reports.backtest import backtest_document
 from desk.reports.documents import assets_document
 from desk.reports.imports import import_document
+from desk.reports.mistakes import imports_document, renamed_document, undone_document
 from desk.reports.offers import bid_document
 from desk.reports.operation import dispatch_record, regulation_record
 from desk.reports.position import position_document
@@ -59,7 +63,9 @@ class Desk:
         issued: datetime | str | None = None,
         timezone: str | None = None,
         unit: str | None = None,
+        market: str | None = None,
         dry_run: bool = False,
+        force: bool = False,
     ) -> Document:
         """`series` maps each name to its column, or to None where only one fits."""
         imported = import_file(
@@ -68,11 +74,24 @@ class Desk:
             list(series.items()),
             asset=asset,
             issued=None if issued is None else str(issued),
+            market=market,
             dry_run=dry_run,
+            force=force,
             timezone=timezone,
             unit=unit,
         )
         return jsonable(import_document(imported, dry_run))
+
+    def imports(self) -> Document:
+        return jsonable(imports_document(self._desk))
+
+    def undo(self, id: int) -> Document:
+        return jsonable(undone_document(self._desk.market, undo(self._desk, id)))
+
+    def rename(self, old: str, new: str) -> Document:
+        renamed = rename(self._desk, old, new)
+        self._desk = replace(self._desk, config=renamed.config)
+        return jsonable(renamed_document(renamed))
 
     def series(
         self, name: str, *, asset: str | None = None, first: Day | None = None, last: Day | None = None

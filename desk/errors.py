@@ -16,4 +16,8 @@ class MissingDataError(DeskError):
     """The job can run once the named data has been imported."""
 
 
+class DeskWarning(UserWarning):
+    """The job goes on, but something is probably amiss. The command line prints it as a plain line."""
+
+
 USER_ERRORS = (DeskError, AdapterError, StrategyError)

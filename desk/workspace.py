@@ -1,5 +1,7 @@
 """An open desk: its folder, settings, database and clock."""
 
+import shlex
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,9 +12,13 @@ from sqlmodel import Session, select
 from desk.config.load import Config, load_config, parse_config, with_midnight_days
 from desk.config.market import Market
 from desk.config.zones import MIDNIGHT_DAYS
+from desk.errors import DeskWarning
 from desk.store.database import Store, open_store
+from desk.store.renaming import likely_renames
 from desk.store.series import check_currency
 from desk.store.tables import EarlierDays
+
+_MOST_WARNINGS = 3
 
 
 def system_clock() -> datetime:
@@ -47,13 +53,25 @@ def with_stored_days(config: Config, session: Session) -> Config:
     return parse_config(with_midnight_days(config.document, earlier.last_day))
 
 
-def open_desk(folder: str | Path = ".", *, clock: Callable[[], datetime] = system_clock) -> Desk:
+def open_desk(
+    folder: str | Path = ".", *, clock: Callable[[], datetime] = system_clock, notice_renames: bool = True
+) -> Desk:
     """Read desk.toml, and create or upgrade the database. Use it in a `with` statement."""
     config = load_config(Path(folder))
     store = open_store(Path(folder), config.database_url)
     try:
         with store.reading() as session:
             check_currency(session, config.market.currency)
+            kinds: dict[str, str] = {name: asset.plant.kind for name, asset in config.assets.items()}
+            renames = likely_renames(session, kinds) if notice_renames else []
+        for old, new in renames[:_MOST_WARNINGS]:
+            warnings.warn(
+                f"'{old}' has a history but is no longer in desk.toml. If '{new}' is the same asset, "
+                "it lacks that history, and a day can count twice. "
+                f"Mend it with: desk rename {shlex.join([old, new])}",
+                DeskWarning,
+                stacklevel=2,
+            )
             config = with_stored_days(config, session)
     except BaseException:
         store.close()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, make_dataclass
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 from adapters.files.request import ReadRequest
-from adapters.services.records import check_series
+from adapters.services.records import check_series, require
 
 _KNOWN_TO_THE_DESK = (
     "series",
@@ -39,6 +39,8 @@ class FileKeys(_ReadingOptions):
 
     def __post_init__(self) -> None:
         check_series([name for name, _ in self.columns])
+        is_list = any(name == "trades" for name, _ in self.columns)
+        require(not is_list or self.series == ("trades",), 'trades come by themselves: series = ["trades"].')
 
     @property
     def columns(self) -> tuple[tuple[str, str | None], ...]:

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from adapters.files.request import TradeReading
 from adapters.series import TidySeries
 from adapters.services.http import Http
 
@@ -39,5 +40,5 @@ class Query:
 
 
 class Adapter(Protocol):
-    def fetch(self, query: Query) -> Iterable[TidySeries]:
+    def fetch(self, query: Query) -> Iterable[TidySeries | TradeReading]:
         """Each piece is stored as it is yielded. What is not published yet has no row."""

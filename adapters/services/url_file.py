@@ -7,7 +7,7 @@ from datetime import date
 from urllib.parse import quote, urlsplit
 
 from adapters.errors import AdapterError
-from adapters.files.request import ReadRequest
+from adapters.files.request import ReadRequest, TradeReading
 from adapters.series import TidySeries
 from adapters.services.file_keys import FileKeys
 from adapters.services.http import check_address
@@ -30,9 +30,9 @@ class UrlFile(FileKeys):
         rest = _DATE.sub("", _VARIABLE.sub("", self.url))
         require("{" not in rest, "url may hold only {date}, {date:FORMAT} and ${VARIABLE} in braces.")
 
-    def fetch(self, query: Query) -> Iterator[TidySeries]:
+    def fetch(self, query: Query) -> Iterator[TidySeries | TradeReading]:
         """One file for each day if the URL has a date, where 404 means "not yet". Files are read whole."""
-        from adapters.files.reader import read_bytes
+        from adapters.files.reader import read_bytes, read_trade_bytes
 
         request = ReadRequest(
             series=self.columns,
@@ -52,7 +52,10 @@ class UrlFile(FileKeys):
                 continue
             name = urlsplit(address).path.rpartition("/")[2] or reply.host
             try:
-                yield from read_bytes(reply.content, name, request).series
+                if self.series == ("trades",):
+                    yield read_trade_bytes(reply.content, name, request)
+                else:
+                    yield from read_bytes(reply.content, name, request).series
             except AdapterError as error:
                 raise AdapterError(redact(str(error))) from None
 

@@ -1,7 +1,10 @@
 """The `desk` command."""
 
 import sys
-from typing import Annotated, NoReturn
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -20,6 +23,7 @@ from desk.cli.fetch import fetch
 from desk.cli.frontier import frontier
 from desk.cli.import_file import import_file
 from desk.cli.init import init
+from desk.cli.mistakes import imports, rename, undo
 from desk.cli.offers import offers
 from desk.cli.pause import pause, resume
 from desk.cli.position import position
@@ -30,7 +34,7 @@ from desk.cli.scenarios import scenarios
 from desk.cli.series import series
 from desk.cli.settle import settle
 from desk.cli.status import status
-from desk.errors import USER_ERRORS, UsageError
+from desk.errors import USER_ERRORS, DeskWarning, UsageError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command()(demo)
@@ -58,6 +62,9 @@ app.command()(pause)
 app.command()(resume)
 app.command()(approve)
 app.command()(withdraw)
+app.command()(imports)
+app.command()(undo)
+app.command()(rename)
 app.command()(backup)
 
 
@@ -83,12 +90,23 @@ def _fail(message: str, code: int = 1) -> NoReturn:
     sys.exit(code)
 
 
+def _show_warning(as_usual: Callable[..., None], message: Warning | str, *details: Any) -> None:
+    from desk.reports.terminal import warn
+
+    if isinstance(message, DeskWarning):
+        warn(f"Warning: {message}")
+    else:
+        as_usual(message, *details)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name that a legacy code page lacks must not stop a bid
     try:
-        app(prog_name="desk")
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, warnings.showwarning)
+            app(prog_name="desk")
     except USER_ERRORS as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except OSError as error:

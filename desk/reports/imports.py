@@ -16,7 +16,7 @@ def import_document(imported: Imported, dry_run: bool) -> dict[str, Any]:
         | {"new": one.new, "revised": one.revised, "unchanged": one.unchanged}
         for one in imported.series
     ]
-    return {"dry_run": dry_run, "notes": notes, "series": series}
+    return {"id": imported.id, "dry_run": dry_run, "notes": notes, "series": series}
 
 
 def show_import(imported: Imported, *, dry_run: bool, json: bool) -> None:
@@ -29,6 +29,7 @@ def show_import(imported: Imported, *, dry_run: bool, json: bool) -> None:
     say()
     table = table_of(document["series"])
     title = "Dry run: nothing was stored" if dry_run else "Stored"
+    title += f" as import {imported.id}" if imported.id else ""
     print_table(Table([header.capitalize() for header in table.headers], table.rows, title))
 
 

@@ -9,9 +9,9 @@ from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.charts import FAN_PERCENTS, print_fan
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
-from desk.store.knowledge import SeriesKey
+from desk.store.knowledge import TRADES, SeriesKey
 
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_CHARTED = 48, 200
 
 
 def show_extents(market: Market, extents: dict[SeriesKey, tuple[int, int]], *, json: bool, csv: bool) -> None:
@@ -34,6 +34,8 @@ def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json
     percents = sorted({percent for value in values for percent in value.get("quantiles", ())}, key=float)
     if json:
         print_json({"values": values})
+    elif name == TRADES and (csv or values):
+        _show_trades(market, values, csv)
     elif csv:
         headers = ["start", "minutes", *([f"q{percent}" for percent in percents] or ["value"])]
         rows = [
@@ -44,6 +46,37 @@ def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json
         say(f"No {name} is stored for those days. `desk series` lists what there is.")
     else:
         _print_values(market, name, values, percents)
+
+
+def _say_if_cut(shown: int, count: int) -> None:
+    if shown < count:
+        say(f"The last {shown} of {count:,} values. Use --from and --to, or --csv for all.")
+
+
+def _show_trades(market: Market, trades: list[dict[str, Any]], csv: bool) -> None:
+    """The CSV can be imported again."""
+
+    def start(moment: float) -> str:
+        return utc_text(moment) if csv else f"{market.local(moment):%Y-%m-%d %H:%M %Z}"
+
+    rows: list[list[Cell]] = [
+        [
+            start(one["start"].timestamp()),
+            one["minutes"],
+            "sell" if one["value"] > 0 else "buy",
+            abs(one["value"]),
+            one["price"],
+            one["market"],
+            one["id"],
+        ]
+        for one in (trades if csv else trades[-_MOST_ROWS:])
+    ]
+    headers = ["Start", "Minutes", "Side", "MW", "Price", "Market", "Id"]
+    if csv:
+        print_csv(Table([header.lower() for header in headers], rows))
+    else:
+        print_table(Table(headers, rows))
+        _say_if_cut(len(rows), len(trades))
 
 
 def _figures(value: dict[str, Any], percents: list[str]) -> list[Cell]:
@@ -59,16 +92,15 @@ def _print_values(market: Market, name: str, values: list[dict[str, Any]], perce
             *_figures(one, shown),
             f"{market.local(one['known_at'].timestamp()):%Y-%m-%d %H:%M}",
         ]
-        for one in values[-_MOST_ROWS:]
+        for one in values[-(_MOST_ROWS // 2 if percents else _MOST_ROWS) :]
     ]
     print_table(
         Table(["Start", "Minutes", *([f"P{percent}" for percent in shown] or [name]), "Known at"], rows)
     )
-    if len(values) > _MOST_ROWS:
-        say(f"The last {_MOST_ROWS} of {len(values):,} values. Use --from and --to, or --csv for all.")
+    _say_if_cut(len(rows), len(values))
     if percents:
         say()
-        _print_fan(market, values[-_MOST_ROWS:])
+        _print_fan(market, values[-_MOST_CHARTED:])
 
 
 def _print_fan(market: Market, values: list[dict[str, Any]]) -> None:

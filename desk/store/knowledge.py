@@ -11,6 +11,8 @@ import numpy as np
 from desk.intervals import Grid, Ints
 from strategies.arrays import Floats
 
+TRADES, SCENARIOS = "trades", "scenarios"  # imported like series, and kept in tables of their own
+
 
 class SeriesKey(NamedTuple):
     name: str
@@ -81,6 +83,13 @@ class Rows:
 
 _NO_INTS = np.zeros(0, dtype=np.int64)
 NO_ROWS = Rows(_NO_INTS, _NO_INTS, np.zeros(0), _NO_INTS, np.zeros(0), np.zeros(0, dtype=object), 1)
+
+
+def joined(first: Rows, second: Rows) -> Rows:
+    names = ("starts", "minutes", "known_at", "batches", "values", "quantiles")
+    columns = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
+    rows = Rows(**columns, longest_minutes=max(first.longest_minutes, second.longest_minutes))
+    return rows[np.lexsort((rows.batches, rows.known_at, rows.starts))]
 
 
 class StoredTree(NamedTuple):

@@ -2,13 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 
-from sqlalchemy import insert
+from sqlalchemy import func, insert
 from sqlmodel import Session, col, select
 
 from desk.store.entries import Entry
 from desk.store.tables import LedgerLine, Settlement
+
+
+def is_reversed(settlement: Settlement) -> bool:
+    """Such a version only takes the day's lines out again: the day is not settled."""
+    return not settlement.account
 
 
 def settlements(
@@ -18,7 +23,7 @@ def settlements(
     query = select(Settlement).where(Settlement.day >= first, Settlement.day <= last)
     query = query.order_by(col(Settlement.day), Settlement.asset, col(Settlement.version))
     versions = session.exec(query if asset is None else query.where(Settlement.asset == asset))
-    return list({(one.day, one.asset): one for one in versions}.values())
+    return [one for one in {(one.day, one.asset): one for one in versions}.values() if not is_reversed(one)]
 
 
 def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:
@@ -34,6 +39,11 @@ def ledger_lines(session: Session, first: date, last: date, asset: str | None = 
     query = select(LedgerLine).where(LedgerLine.day >= first, LedgerLine.day <= last)
     query = query.order_by(col(LedgerLine.day), LedgerLine.asset, col(LedgerLine.start), col(LedgerLine.id))
     return session.exec(query if asset is None else query.where(LedgerLine.asset == asset)).all()
+
+
+def booked_amount(session: Session, day: date, asset: str) -> int:
+    total = select(func.sum(LedgerLine.amount)).where(LedgerLine.day == day, LedgerLine.asset == asset)
+    return int(session.exec(total).one() or 0)
 
 
 def _corrections(booked: Sequence[LedgerLine], entries: Sequence[Entry]) -> list[Entry]:
@@ -76,3 +86,11 @@ def book(session: Session, settlement: Settlement, entries: Sequence[Entry]) -> 
         ]
         session.connection().execute(insert(LedgerLine), rows)
     return settlement, len(lines)
+
+
+def unbook(session: Session, day: date, asset: str, now: datetime, batch: int) -> int:
+    """Reverse all of a day's lines. Returns the number of lines added."""
+    if (last := last_settlement(session, asset, day, day)) is None:
+        return 0
+    kept = {"asset": asset, "day": day, "offer_id": last.offer_id, "paper": last.paper}
+    return book(session, Settlement(**kept, created_at=now, batch=batch, account={}, end_state={}), [])[1]

@@ -2,17 +2,19 @@
 
 from collections.abc import Collection
 from itertools import repeat
+from typing import Any
 
 import numpy as np
-from sqlalchemy import case, func
+from sqlalchemy import ColumnElement, and_, case, func
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
 from desk.errors import DeskError
-from desk.store.knowledge import NO_ROWS, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
-from desk.store.tables import Batch, Observation, Series, Trade, Tree
+from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
+from desk.store.tables import Batch, Observation, Series, Trade, Tree, Undo
 
 EVER = 2**40  # later than any interval
+_LAST_ID = 2**31 - 1
 LONGEST_TRADE_MINUTES = 32 * 1440
 
 
@@ -29,6 +31,12 @@ def last_batch(session: Session) -> int:
     return session.exec(select(func.max(Batch.id))).one() or 0
 
 
+def counts(column: Any, batch: int = EVER) -> ColumnElement[bool]:
+    """Whether a row of the batch in `column` was stored by `batch`, and had not been taken back by then."""
+    batch = min(batch, _LAST_ID)
+    return and_(column <= batch, column.not_in(select(Undo.undone_id).where(Undo.batch_id <= batch)))
+
+
 def find_series(session: Session, key: SeriesKey) -> Series | None:
     named = select(Series).where(Series.name == key.name, Series.asset == key.asset, Series.unit == key.unit)
     return session.exec(named).first()
@@ -38,11 +46,18 @@ def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
     """The first and last interval start of every series."""
     extents = {}
     for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
-        first, last = (
-            session.exec(select(edge(Observation.start)).where(Observation.series_id == series.id)).one()
-            for edge in (func.min, func.max)
+        starts = select(Observation.start).where(
+            Observation.series_id == series.id, counts(col(Observation.batch_id))
         )
-        extents[SeriesKey(series.name, series.asset, series.unit)] = (first, last)
+        orders = (col(Observation.start).asc(), col(Observation.start).desc())
+        first, last = (session.exec(starts.order_by(order).limit(1)).first() for order in orders)
+        if first is not None and last is not None:
+            extents[SeriesKey(series.name, series.asset, series.unit)] = (first, last)
+    traded = select(Trade.asset, func.min(Trade.start), func.max(Trade.start)).where(
+        counts(col(Trade.batch_id))
+    )
+    for asset, first, last in session.exec(traded.group_by(Trade.asset).order_by(Trade.asset)):
+        extents[SeriesKey(TRADES, asset)] = (first, last)
     return extents
 
 
@@ -62,6 +77,7 @@ def load_rows(
     query = (
         select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, packed)
         .where(row.series_id == series.id, row.start > start - reach, row.start < end)
+        .where(counts(row.batch_id, batch))
         .order_by(row.start, row.known_at, row.batch_id)
     )
     with session.connection().execute(query) as result:
@@ -70,17 +86,19 @@ def load_rows(
         return NO_ROWS
     *numbers, quantiles = zip(*found, strict=True)
     starts, minutes, known_at, batches, values = map(np.array, numbers)
-    rows = Rows(
+    return Rows(
         starts, minutes, known_at, batches, values, np.array(quantiles, object), series.longest_minutes
     )
-    return rows[rows.batches <= batch]
 
 
 def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float) -> int:
     """The first interval in which the series up to import `batch` differs from what was known at `moment`."""
     if (series := find_series(session, key)) is None:
         return EVER
-    differs = (col(Observation.batch_id) <= batch) != (col(Observation.known_at) <= min(moment, float(EVER)))
+    column = col(Observation.batch_id)
+    differs = counts(column, batch) != and_(
+        counts(column), col(Observation.known_at) <= min(moment, float(EVER))
+    )
     first = session.exec(
         select(func.min(Observation.start)).where(Observation.series_id == series.id, differs)
     ).one()
@@ -103,15 +121,23 @@ def load_knowledge(
         SeriesKey(one.name, one.asset, one.unit): load_rows(session, one, start, end, batch, quantiles_from)
         for one in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
     }
-    trees = session.exec(
-        select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
-        .where(col(Tree.asset).in_(owners), Tree.batch_id <= batch)
-        .where(Tree.start >= max(start, quantiles_from), Tree.start < end)
-        .order_by(col(Tree.known_at), col(Tree.id))
-    )
+    trees = load_trees(session, assets, max(start, quantiles_from), end, batch)
     held = {key: rows for key, rows in series.items() if len(rows.starts)}
     trades = load_trades(session, assets, max(start, quantiles_from), end, batch)
-    return Knowledge(held, tuple(StoredTree(*tree) for tree in trees), batch, trades=trades)
+    return Knowledge(held, trees, batch, trades=trades)
+
+
+def load_trees(
+    session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
+) -> tuple[StoredTree, ...]:
+    """Those of `assets` and those for every asset, oldest first."""
+    trees = session.exec(
+        select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
+        .where(col(Tree.asset).in_(["", *assets]), counts(col(Tree.batch_id), batch))
+        .where(Tree.start >= start, Tree.start < end)
+        .order_by(col(Tree.known_at), col(Tree.id))
+    )
+    return tuple(StoredTree(*tree) for tree in trees)
 
 
 def load_trades(
@@ -120,12 +146,12 @@ def load_trades(
     """Those that reach into the span, oldest first."""
     row = Trade.metadata.tables["trade"].c
     query = (
-        select_columns(*(row[name] for name in StoredTrade._fields), row.batch_id)
+        select_columns(*(row[name] for name in StoredTrade._fields))
         .where(row.asset.in_(assets), row.start > start - 60 * LONGEST_TRADE_MINUTES, row.start < end)
-        .where(row.start + 60 * row.minutes > start)
+        .where(row.start + 60 * row.minutes > start, counts(row.batch_id, batch))
         .order_by(row.id)
     )
-    return tuple(StoredTrade(*one[:-1]) for one in session.connection().execute(query) if one[-1] <= batch)
+    return tuple(StoredTrade(*one) for one in session.connection().execute(query))
 
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:

@@ -26,6 +26,22 @@ class Batch(Table, table=True):
     created_at: datetime
     origin: str
     currency: str
+    part_of: int | None = None  # the batch that began its import, where one takes several
+    repeats: list[dict[str, Any]] | None = Field(default=None, sa_type=JSON)  # see imports.Recorder
+
+
+class Undo(Table, table=True):
+    """A batch that was taken back. Its rows count only for what the desk held before `batch_id`."""
+
+    undone_id: int = Field(foreign_key="batch.id", primary_key=True)
+    batch_id: int = Field(foreign_key="batch.id")
+
+
+class Rename(Table, table=True):
+    id: int = Field(default=None, primary_key=True)
+    created_at: datetime
+    old: str
+    new: str
 
 
 class Series(Table, table=True):
@@ -105,6 +121,7 @@ class Trade(Table, table=True):
     mw: float = Field(sa_type=Double)
     price: float = Field(sa_type=Double)
     known_at: float = Field(sa_type=Double)
+    revision: int | None = Field(default=None, sa_type=BigInteger)  # the exchange's, where it gives one
 
 
 class Submission(Table, table=True):

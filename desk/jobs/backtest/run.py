@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
+from adapters.series import STATE_OF_CHARGE, is_sold
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
@@ -14,6 +15,7 @@ from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.book.stored import knowledge_for, reach_end
+from desk.jobs.inputs.farm_history import REAL_ACTIVATION
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.long_history import cut_for, with_long_history
 from desk.jobs.settling.account import Account
@@ -149,6 +151,16 @@ def backtest(
     return [run.result(days) for run in runs]
 
 
+def _for_replay(known: Knowledge) -> Knowledge:
+    """What was really sold, called and charged belongs to the real bids, not to the replayed ones."""
+    series = {
+        key._replace(name=REAL_ACTIVATION) if key.name == "activation" else key: rows
+        for key, rows in known.series.items()
+        if not is_sold(key.name) and key.name != STATE_OF_CHARGE
+    }
+    return replace(known, series=series, trades=())
+
+
 def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
     runs, loaded = [], {}
     with desk.store.reading() as session:
@@ -157,14 +169,7 @@ def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
             reach = (name, history_start(trial.config, days[0]), market.day(days[-1]).grid.end)
             if reach not in loaded:
                 known = knowledge_for(session, trial.config, [name], days[0], days[-1])
-                known = with_long_history(session, trial.config, known, days[0])
-                # What was really sold and called belongs to the real bids, not to the replayed ones.
-                series = {
-                    key: rows
-                    for key, rows in known.series.items()
-                    if not key.name.endswith(("sold", "activation"))
-                }
-                loaded[reach] = replace(known, series=series, trades=())
+                loaded[reach] = _for_replay(with_long_history(session, trial.config, known, days[0]))
             key = fingerprint(trial, days[0], loaded[reach])
             results = {day: result for day, result in stored_days(session, key).items() if day <= days[-1]}
             runs.append(_Run(trial, key, loaded[reach], results, [day for day in days if day not in results]))

@@ -112,7 +112,9 @@ def fingerprint(trial: Trial, first: date, knowledge: Knowledge) -> str:
     described = [trial.config.document, trial.strategy, first]
     digest.update(json.dumps(described, sort_keys=True, default=str).encode())
     for key, rows in sorted(knowledge.series.items()):
-        # Rows are never changed, only added, so their number and newest import identify them.
+        # Rows are never changed, only added or taken back for good.
+        # So their number and newest import identify them.
         digest.update(repr((key, len(rows.starts), int(rows.batches.max(initial=0)))).encode())
-    digest.update(repr(len(knowledge.trees)).encode())
+    for tree in knowledge.trees:
+        digest.update(repr(tree[:3]).encode() + tree.content)
     return digest.hexdigest()

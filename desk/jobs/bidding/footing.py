@@ -42,7 +42,7 @@ def footing_in(
     book: Book, day: DeliveryDay, knowledge: Knowledge, state: PlantState, projected: Callable[[Book], Output]
 ) -> Footing:
     """`state` is that at midnight. `projected` gives a book's output: as metered so far, then as planned."""
-    book, config, plant = book.before(day), book.config, book.asset.plant
+    book, config = book.before(day), book.config
     position = book.position(knowledge, day.gate_closure)
     footing = Footing(
         state,
@@ -56,9 +56,9 @@ def footing_in(
     if not (book.asset.has_state and elapsed):
         return footing
     output = projected(book)
-    seconds = (book.day.grid.end - book.day.grid.start) // len(next(iter(output.values())))
-    morning = {unit: mw[: elapsed // seconds] for unit, mw in output.items()}
-    return replace(footing, state=plant.state_after(state, morning, seconds / 3600))
+    parts = len(next(iter(output.values()))) // book.day.grid.count
+    course = book.course(book.day.grid.refined(book.day.grid.minutes // parts))
+    return replace(footing, state=course.state_after(state, output, elapsed // course.grid.seconds))
 
 
 def _linked_groups(config: Config, asset: Asset, day: DeliveryDay) -> int:

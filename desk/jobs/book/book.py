@@ -1,7 +1,7 @@
 """An asset's orders for one day in every market, and the position that they lead to."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -13,6 +13,7 @@ from desk.intervals import Grid
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Position
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
+from desk.jobs.inputs.charge import Course, Readings
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -28,6 +29,7 @@ class Book:
     regulation: tuple[RegulationOrder, ...] = ()
     paper: bool = True
     default_strategy: str | None = None
+    readings: Readings = field(default_factory=dict)  # of the state of charge
 
     @classmethod
     def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "Book":
@@ -112,6 +114,10 @@ class Book:
             for k in range(first, min(first + max(order.minutes // grid.minutes, 1), grid.count)):
                 offers[k] = order.offer
         return tuple(offers)
+
+    def course(self, grid: Grid | None = None) -> Course:
+        """What follows the plant's state through the day, on its own intervals or others."""
+        return Course(self.asset.plant, grid or self.day.grid, self.readings)
 
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
         keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}

@@ -12,6 +12,7 @@ from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.book.book import Book, has_reported_trades
 from desk.jobs.book.order import Order, RegulationOrder
+from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -89,7 +90,9 @@ def book_of(
     grid = book.day.grid
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
     regulation = tuple(RegulationOrder(one.start, one.minutes, regulation_offer_of(one)) for one in stored)
-    return replace(book, regulation=regulation).fitted_to(knowledge)
+    return replace(book, regulation=regulation, readings=readings_on(asset, grid, knowledge)).fitted_to(
+        knowledge
+    )
 
 
 def _is_reported(order: Order, asset: Asset, knowledge: Knowledge) -> bool:

@@ -1,9 +1,12 @@
 """Why accepted values will not have the effect that the user may expect."""
 
+import json
 import math
+import zlib
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
+from sqlmodel import Session
 
 from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_forecast, is_sold
 from desk.config.load import Config
@@ -12,6 +15,7 @@ from desk.jobs.importing.revisions import Comparison, Mask, beside_the_newest
 from desk.jobs.inputs.series_keys import auction_of, owner_name
 from desk.jobs.inputs.timetable import last_gates, publication_times
 from desk.store.knowledge import Rows, SeriesKey
+from desk.store.series import load_trees
 from strategies.market.auction import DAY_AHEAD
 
 Held = Callable[[SeriesKey], Rows]  # the stored rows of any series, over the import's span
@@ -61,6 +65,21 @@ def timing_remarks(config: Config, found: Comparison, now: float) -> Iterator[st
         published = publication_times(market, found.key.name, rows.starts, rows.minutes)
         if early := int((published > now + 3600).sum()):
             yield f"{early:,} values cannot have been published yet. Check the dates and the time zone."
+
+
+def tree_remarks(session: Session, config: Config, found: Comparison) -> Iterator[str]:
+    """A supplied tree has its own prices, and may have its own production."""
+    key, (start, end) = found.key, found.changed.span
+    if not is_forecast(key.name):
+        return
+    midnight = config.market.day(config.market.date_at(start)).grid.start
+    for tree in reversed(load_trees(session, [key.asset] if key.asset else config.assets, midnight, end)):
+        if not key.asset or json.loads(zlib.decompress(tree.content)).get("production"):
+            yield (
+                f"The scenario tree stored for {config.market.date_at(tree.start)} takes precedence in the "
+                "day-ahead bid. Import a newer tree, or take that one back with `desk undo`."
+            )
+            return
 
 
 def precedence_remarks(

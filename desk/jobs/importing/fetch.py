@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from adapters.errors import AdapterError
+from adapters.files.request import TradeReading
 from adapters.series import TidySeries
 from adapters.services.http import Http
 from adapters.services.secrets import redact
@@ -14,6 +16,7 @@ from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.inbox import empty_inbox
 from desk.jobs.importing.inbox_rules import Inbox
 from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, series_key
 from desk.workspace import Desk
 
@@ -55,16 +58,13 @@ def fetch_source(
     stored: list[Stored] = []
     days = (last_day - first_day).days + 1
     for piece in _pieces(source.adapter, query):
+        so_far = next((one.import_id for one in stored if one.import_id), None)
+        shared: dict[str, Any] = {"origin": name, "asset": source.asset, "part_of": so_far}
+        if isinstance(piece, TradeReading):
+            stored.append(store_trades(desk, piece, **shared))
+            continue
         _check_size(desk, source, piece)
-        stored += store_series(
-            desk,
-            [piece],
-            origin=name,
-            asset=source.asset,
-            issue=source.issue,
-            unattended=True,
-            piecemeal=True,
-        )
+        stored += store_series(desk, [piece], issue=source.issue, unattended=True, piecemeal=True, **shared)
         progress(min(max((int(piece.starts.max()) - query.start) // 86400, 0), days - 1), days)
     progress(days, days)
     found = {one.key.name for one in stored}
@@ -95,9 +95,11 @@ def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: dat
     )
 
 
-def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries]:
+def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries | TradeReading]:
     try:
-        yield from (piece for piece in adapter.fetch(query) if len(piece.starts))
+        yield from (
+            piece for piece in adapter.fetch(query) if isinstance(piece, TradeReading) or len(piece.starts)
+        )
     except USER_ERRORS:
         raise
     except Exception as error:  # a fault in one adapter, perhaps a third party's, must not stop the others

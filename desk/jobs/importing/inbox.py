@@ -16,12 +16,13 @@ from sqlalchemy.exc import SQLAlchemyError
 from adapters.atomic import write_atomically
 from desk.errors import USER_ERRORS, DeskError
 from desk.jobs.importing.fetched import Fetched, RejectedFile
-from desk.jobs.importing.inbox_rules import SCENARIOS, Inbox, InboxRule
+from desk.jobs.importing.inbox_rules import Inbox, InboxRule
 from desk.jobs.importing.ingest import read_request
 from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.timetable import parse_issue
 from desk.store.database import StoreError
-from desk.store.knowledge import SeriesKey
+from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
 from desk.workspace import Desk
 
 _DRAFT_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
@@ -136,7 +137,7 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
 
 
 def _import(desk: Desk, inbox: Inbox, path: Path) -> list[Stored]:
-    from adapters.files.reader import read_file
+    from adapters.files.reader import read_file, read_trades
 
     name = _own_name(path)
     for rule in inbox.rules:
@@ -149,7 +150,10 @@ def _import(desk: Desk, inbox: Inbox, path: Path) -> list[Stored]:
     asset, issued = rule.asset_of(match), rule.issue_of(match)
     if rule.series == (SCENARIOS,):
         return [_import_tree(desk, rule, path, asset, issued)]
-    series = read_file(path, read_request(desk, rule.columns, asset, **rule.options)).series
+    request = read_request(desk, rule.columns, asset, **rule.options)
+    if rule.series == (TRADES,):
+        return [store_trades(desk, read_trades(path, request), origin=name, asset=asset)]
+    series = read_file(path, request).series
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
     return store_series(desk, series, origin=name, asset=asset, issue=issue, unattended=True)
 

@@ -10,8 +10,8 @@ from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.inputs.series_keys import check_series_name, series_key
 from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue, takes_issue_time
+from desk.store.knowledge import SCENARIOS
 
-SCENARIOS = "scenarios"
 _PARTS = re.compile(r"(\*|\?|\{[^{}]*\})")
 _ISSUED = re.compile(r"\{issued:([^{}]+)\}")
 

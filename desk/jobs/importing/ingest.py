@@ -8,8 +8,10 @@ from typing import Any
 from adapters.files.request import ReadRequest
 from desk.errors import UsageError
 from desk.jobs.importing.storing import Stored, store_series
+from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, name_in_market, series_key
 from desk.jobs.inputs.timetable import parse_issue
+from desk.store.knowledge import TRADES
 from desk.workspace import Desk
 
 __all__ = ["Imported", "import_file", "read_request", "store_series"]
@@ -19,6 +21,10 @@ __all__ = ["Imported", "import_file", "read_request", "store_series"]
 class Imported:
     notes: tuple[str, ...]  # how the file was read
     series: list[Stored]
+
+    @property
+    def id(self) -> int | None:
+        return next((one.import_id for one in self.series if one.import_id), None)
 
 
 def read_request(
@@ -53,8 +59,16 @@ def import_file(
     force: bool = False,
     **options: Any,
 ) -> Imported:
-    from adapters.files.reader import read_file
+    from adapters.files.reader import read_file, read_trades
 
+    if any(name == TRADES for name, _ in series):
+        if list(series) != [(TRADES, None)] or issued:
+            raise UsageError("Trades are imported by --series trades alone, with no column and no --issued.")
+        listed = read_trades(path, read_request(desk, series, asset, **options))
+        one = store_trades(
+            desk, listed, origin=path.name, asset=asset, market=market, dry_run=dry_run, force=force
+        )
+        return Imported(listed.notes, [one])
     series = [(name_in_market(desk.market, name, market), column) for name, column in series]
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
     reading = read_file(path, read_request(desk, series, asset, **options))

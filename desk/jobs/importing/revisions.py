@@ -71,7 +71,7 @@ def compare(
     if issued is not None:
         is_now, already = issued >= now, _already_issued(held, rows, issued, unattended)
         if unattended:
-            is_now |= (_held_by(held, rows.starts, issued)[1] == issued) & ~already
+            is_now |= (held_by(held, rows.starts, issued)[1] == issued) & ~already
         rows.known_at[:] = np.where(is_now, now, issued)
         repeated = np.where(is_now, in_force, already)
         repeated |= _superseded(rows, issued, repeated & ~is_now)
@@ -122,7 +122,7 @@ def _alike(some: Rows, others: Rows) -> Mask:
     return np.asarray(same & (some.quantiles == others.quantiles))
 
 
-def _held_by(held: Rows, starts: Ints, times: Floats) -> tuple[Ints, Floats]:
+def held_by(held: Rows, starts: Ints, times: Floats) -> tuple[Ints, Floats]:
     """The last held row with each start that was known by each time, and when; NaN where there is none."""
     # Complex numbers sort by their real part and then by the other, as the rows do by start and time.
     index = np.searchsorted(held.starts + 1j * held.known_at, starts + 1j * times, side="right") - 1
@@ -133,7 +133,7 @@ def _held_by(held: Rows, starts: Ints, times: Floats) -> tuple[Ints, Floats]:
 def _already_issued(held: Rows, rows: Rows, issued: Floats, unattended: bool) -> Mask:
     if not len(held.starts):
         return np.zeros(len(issued), bool)
-    index, known_at = _held_by(held, rows.starts, issued)
+    index, known_at = held_by(held, rows.starts, issued)
     alike, same_issue = _alike(held[index], rows), known_at == issued
     if not unattended:
         return np.asarray(alike & same_issue)

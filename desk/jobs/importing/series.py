@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from desk.intervals import utc
+from desk.jobs.importing.trades import trade_values
 from desk.jobs.inputs.series_keys import series_key
-from desk.store.knowledge import unpack_quantiles
+from desk.store.knowledge import TRADES, unpack_quantiles
 from desk.store.series import EVER, find_series, load_rows
 from desk.workspace import Desk
 
@@ -20,6 +21,8 @@ def series_values(
     key = series_key(desk.config, name, asset)
     start = desk.market.day(first).grid.start if first else -EVER
     end = desk.market.day(last).grid.end if last else EVER
+    if name == TRADES:
+        return trade_values(desk, asset, start, end)
     with desk.store.reading() as session:
         rows = load_rows(session, find_series(session, key), start, end).between(start, end)
     if not len(rows.starts):

@@ -10,6 +10,7 @@ from adapters.files.trees import TreeFile, read_tree, tree_to_json
 from desk.errors import DeskError
 from desk.jobs.inputs.problem import tree_for_day
 from desk.jobs.inputs.timetable import issue_times, parse_issue
+from desk.store.series import counts
 from desk.store.tables import Batch, Event, Tree
 from desk.workspace import Desk
 
@@ -40,7 +41,10 @@ def import_tree(
         known_at = min(known_at, float(issue_times(market, issue, day.grid.starts)[0]))
     with desk.store.writing() as session:
         versions = select(Tree).where(
-            Tree.asset == owner, Tree.start == day.grid.start, Tree.known_at <= known_at
+            Tree.asset == owner,
+            Tree.start == day.grid.start,
+            Tree.known_at <= known_at,
+            counts(col(Tree.batch_id)),
         )
         last = session.exec(versions.order_by(col(Tree.known_at).desc(), col(Tree.id).desc())).first()
         is_new = last is None or last.content != content

@@ -14,6 +14,8 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Output, Plant, PlantState
 from strategies.assets.storage import Storage, StorageState
 
+Readings = Mapping[str, tuple[Ints, Floats]]  # by unit: rising times, and MWh
+
 
 @dataclass(frozen=True)
 class Course:
@@ -21,7 +23,7 @@ class Course:
 
     plant: Plant
     grid: Grid
-    readings: Mapping[str, tuple[Ints, Floats]]  # by unit: rising times, and MWh
+    readings: Readings
 
     def state_after(self, state: PlantState, output: Output, count: int | None = None) -> PlantState:
         """From `state` at the grid's start to the end of its first `count` intervals, by default all."""
@@ -41,21 +43,17 @@ class Course:
 
     @property
     def resets(self) -> set[int]:
-        """The intervals at whose start a reading first counts."""
+        """For each unit, the first interval that starts at or after its last reading."""
         grid = self.grid
-        return {
-            -((grid.start - time) // grid.seconds)
-            for times, _ in self.readings.values()
-            for time in times.tolist()
-        }
+        return {-((grid.start - int(times[-1])) // grid.seconds) for times, _ in self.readings.values()}
 
 
 def charge_keys(asset: Asset) -> dict[str, SeriesKey]:
     return {name: unit_key(STATE_OF_CHARGE, asset, name) for name in asset.plant.of_type(Storage)}
 
 
-def course_of(asset: Asset, grid: Grid, knowledge: Knowledge) -> Course:
-    """With the readings from the grid's start to its end, both included, each at its newest revision."""
+def readings_on(asset: Asset, grid: Grid, knowledge: Knowledge) -> Readings:
+    """From the grid's start to its end, both included, each at its newest revision."""
     readings = {}
     for name, key in charge_keys(asset).items():
         rows = knowledge.rows(key, grid.start, grid.end + 1)
@@ -64,4 +62,4 @@ def course_of(asset: Asset, grid: Grid, knowledge: Knowledge) -> Course:
         ]
         if len(rows.starts):
             readings[name] = (rows.starts, rows.values)
-    return Course(asset.plant, grid, readings)
+    return readings

@@ -13,6 +13,7 @@ from desk.errors import DeskError
 from desk.intervals import utc
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
+from desk.jobs.inputs.freshness import old_prices
 from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.price_forecasts import history_with_outlook, next_day_prices, price_outlook
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
@@ -98,6 +99,7 @@ def bid_problem(
     forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
+    assumptions += old_prices(asset, day, knowledge, own_tree=tree is None)
     history = (history_with_outlook if tree is None else price_history)(config, day, knowledge)
     paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:

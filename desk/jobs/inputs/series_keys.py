@@ -16,14 +16,13 @@ from desk.config.load import Config
 from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
-from desk.store.knowledge import SeriesKey
+from desk.store.knowledge import TRADES, SeriesKey
 from strategies.assets.plant import Unit
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
 from strategies.market.auction import Auction
 
-TRADES = "trades"
 _ANY_UNIT = (Renewable, ThermalUnit, Storage)
 _KEPT_FOR = {"production": _ANY_UNIT, "availability": _ANY_UNIT, STATE_OF_CHARGE: (Storage,)}
 

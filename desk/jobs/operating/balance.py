@@ -76,7 +76,7 @@ def _offers(
         {unit: metered[unit] + past for unit in plant.of_type(Renewable)},
     )
     for k in range(first, first + max(day.grid.minutes // grid.minutes, 1)):
-        state = plant.state_after(midnight, {unit: mw[:k] for unit, mw in output.items()}, grid.hours)
+        state = book.course().state_after(midnight, output, k)
         curves = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
         offers.append(
             Regulation(

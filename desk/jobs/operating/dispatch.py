@@ -1,6 +1,7 @@
 """Accepted volumes and the operating plan."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -43,6 +44,7 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
     state, assumptions = state_at_start(desk, asset, day, knowledge.moment, book.paper)
     # A day that is over is shown as it would have been planned.
     so_far = knowledge if knowledge.moment < grid.end else knowledge.at(grid.start)
+    book = book if so_far is knowledge else replace(book, readings={})
     calls = known_calls(book, knowledge) if so_far is knowledge else {}
     output = complete_output(book, operator_for(book, problem), state, book.metered(so_far), calls)
     called_mw = np.array([calls[k][1] if k in calls else 0.0 for k in range(grid.count)])

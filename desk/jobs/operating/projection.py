@@ -24,12 +24,14 @@ def complete_output(
     steered = [name for name in plant.units if name not in farms] or list(farms)
     unknown = np.any([np.isnan(output[name]) for name in steered], axis=0)
     plan: dict[str, Floats] = {}
+    course, resets = book.course(), book.course().resets
     for k in range(grid.count):
+        if not unknown[k] or k in resets:
+            plan = {}  # what follows is planned afresh, from where the meters or a reading left the plant
         if not unknown[k]:
-            plan = {}  # the next gap is planned afresh, from where the meters left the plant
             continue
         if not plan or k in calls:
-            so_far = plant.state_after(state, {name: mw[:k] for name, mw in output.items()}, grid.hours)
+            so_far = course.state_after(state, output, k)
         plan = plan or {
             name: np.append(np.full(k, np.nan), mw) for name, mw in operator.plan(k, so_far).items()
         }

@@ -1,6 +1,7 @@
 """The state in which a plant begins a day."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,10 +12,11 @@ from desk.errors import MissingDataError
 from desk.intervals import days_between
 from desk.jobs.book.book import Book, has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.inputs.charge import charge_keys, readings_on
 from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.ledger import last_settlement
+from desk.store.ledger import is_reversed, last_settlement
 from desk.store.records import state_from
 from desk.store.series import first_disagreement
 from desk.store.tables import Settlement
@@ -35,7 +37,8 @@ def state_at_start(
     """The state as it could be told at `moment`, and what was assumed.
 
     It starts from the last settled day, and follows the meters from there. Where they have not come
-    yet it follows the operating plan. A live position never rests on a paper one.
+    yet it follows the operating plan. A measured charge replaces the level from its time on. A live
+    position never rests on a paper one.
     """
     plant = asset.plant
     if not asset.has_state:
@@ -59,17 +62,21 @@ def state_at_start(
     for past in days_between(first, yesterday):
         if told_on and (past - told_on).days >= LOOKBACK_DAYS:
             state, told_on, gaps = None, None, []
-        output, hours = _output_on(
-            books.get(past) or Book.empty(desk.config, asset, past), knowledge, state or plant.initial_state()
-        )
+        book = books.get(past) or _unbid(desk, asset, past, knowledge)
+        output = _output_on(book, knowledge, state or plant.initial_state())
         unknown = np.isnan(list(output.values()))
-        if state is None and unknown.all():
+        is_told = bool(book.readings) or not unknown.all()
+        if state is None and not is_told:
             continue
         if state is None:
             state, began_on = plant.initial_state(), past
-        told_on = told_on if unknown.all() else past
+        if len(book.readings) == len(output):  # what went before no longer matters
+            unknown, began_on, gaps = unknown[:, min(book.course().resets) :], None, []
+        told_on = past if is_told else told_on
         gaps += [past] if unknown.any() else []
-        state = plant.state_after(state, {name: _held(mw, name, state) for name, mw in output.items()}, hours)
+        state = book.course().state_after(
+            state, {name: _held(mw, name, state) for name, mw in output.items()}
+        )
     if state is None:
         return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
     assumptions = [f"The state is followed from the initial_* keys on {began_on}."] if began_on else []
@@ -81,6 +88,11 @@ def state_at_start(
     return state, tuple(assumptions)
 
 
+def _unbid(desk: Desk, asset: Asset, day: date, knowledge: Knowledge) -> Book:
+    book = Book.empty(desk.config, asset, day)
+    return replace(book, readings=readings_on(asset, book.day.grid, knowledge))
+
+
 def _meters(asset: Asset) -> dict[str, SeriesKey]:
     """Of the units that have a state."""
     steered = (name for name, unit in asset.plant.units.items() if not isinstance(unit, Renewable))
@@ -90,22 +102,24 @@ def _meters(asset: Asset) -> dict[str, SeriesKey]:
 def _sound_settlement(
     session: Session, desk: Desk, asset: Asset, first: date, last: date, moment: float, paper: bool
 ) -> Settlement | None:
-    """The latest that rests on exactly the meter values known at `moment`: none since, and none not yet."""
+    """The latest that rests on exactly the measurements known at `moment`: none since, and none not yet."""
     while (settled := last_settlement(session, asset.name, first, last)) is not None:
         end, last = desk.market.day(settled.day).grid.end, settled.day - timedelta(days=1)
-        if end > moment or (settled.account["simulated"] and not paper):
+        if end > moment or is_reversed(settled) or (settled.account["simulated"] and not paper):
             continue
-        differs = min(
-            first_disagreement(session, key, settled.batch, moment) for key in _meters(asset).values()
-        )
+        # A reading at midnight belongs to the day that it ends.
+        keys = [(key, 0) for key in _meters(asset).values()] + [
+            (key, 1) for key in charge_keys(asset).values()
+        ]
+        differs = min(first_disagreement(session, key, settled.batch, moment) - lead for key, lead in keys)
         if differs >= end:
             return settled
         last = min(last, desk.market.date_at(differs) - timedelta(days=1))
     return None
 
 
-def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[dict[str, Floats], float]:
-    """Of units with a state, NaN where neither meter nor plan tells; and the interval's hours."""
+def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
+    """Of units with a state, NaN where neither meter nor plan tells."""
     asset, grid = book.asset, book.day.grid
     output = {name: knowledge.values(key, grid) for name, key in _meters(asset).items()}
     is_traded = book.orders or has_reported_trades(book.config, asset, book.day.date, knowledge)
@@ -113,7 +127,7 @@ def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[dic
         with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
             planned = projected_output(book, knowledge, state)
             output = {name: planned[name] for name in output}
-    return output, grid.hours
+    return output
 
 
 def _held(mw: Floats, unit: str, state: PlantState) -> Floats:

@@ -53,7 +53,7 @@ class Delivered:
 
     @property
     def end_state(self) -> PlantState:
-        return self.book.asset.plant.state_after(self.state, self.output, self.grid.hours)
+        return self.book.course(self.grid).state_after(self.state, self.output)
 
 
 def outcome_of(book: Book, knowledge: Knowledge, units: Mapping[str, object]) -> tuple[Prices, Output]:

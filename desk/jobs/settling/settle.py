@@ -52,7 +52,7 @@ def settle(
     last = last or first
     with desk.store.reading() as session:
         assets = desk.config.select(asset)
-        work = [(day, one) for one in assets for day in _traded_days(session, desk.market, one, first, last)]
+        work = [(day, one) for one in assets for day in traded_days(session, desk.market, one, first, last)]
     if not work:
         span = f"{first}" if first == last else f"any day from {first} to {last}"
         raise DeskError(f"There is no bid to settle for {span}. Make one with: desk bid --date {first}")
@@ -61,7 +61,7 @@ def settle(
     for done, (day, one) in enumerate(sorted(work, key=lambda item: item[0]), 1):
         with outcomes.attempt(one.name, day):
             while (day, one.name) not in booked:
-                booked |= {(day, settled.asset): settled for settled in _settle_day(desk, one, day)}
+                booked |= {(day, settled.asset): settled for settled in settle_day(desk, one, day)}
         progress(done, len(work))
     names = [one.name for one in assets]
     outcomes.done += sorted(
@@ -71,7 +71,7 @@ def settle(
     return outcomes
 
 
-def _traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
+def traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
     """Those with a bid, and those with trades but no bid."""
     start, end = market.day(first).grid.start, market.day(last).grid.end
     spans = [
@@ -108,7 +108,7 @@ def _delivered(desk: Desk, book: Book, knowledge: Knowledge) -> Delivered:
     return metered_delivery(book, knowledge, state)
 
 
-def _settle_day(desk: Desk, asset: Asset, day: date) -> list[Settled]:
+def settle_day(desk: Desk, asset: Asset, day: date) -> list[Settled]:
     """Nothing if an import came in meanwhile, since booking would then undo a newer settlement."""
     with desk.store.reading() as session:
         books, knowledge = _balancing_group(session, desk, asset, day)

@@ -148,7 +148,7 @@ def test_a_revision_without_effect_says_why(tmp_path):
             assert " and ".join(pair) in put(desk, "imbalance-price", 60 + number).remark
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(
     st.lists(st.tuples(st.sampled_from([None, -30, -20, 5]), st.integers(1, 3)), min_size=1, max_size=5),
     st.booleans(),

@@ -3,11 +3,17 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from adapters.series import TidySeries
 from desk.intervals import days_between
+from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
+from desk.jobs.importing.storing import store_series
 from desk.jobs.operating.balance import balance
+from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.settle import settle
+from desk.jobs.upkeep.undo import undo
+from desk.store.ledger import settlements
 from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 EMPTYING = [10, 10] + [0] * 22
@@ -66,3 +72,81 @@ def test_a_unit_that_is_out_offers_nothing_downward(tmp_path):
         assert only(balance(desk, at)).down
         put(desk, "availability", 0, issued="D-1 20:00")
         assert not only(balance(desk, at)).down
+
+
+PLANT = """[assets.battery]
+kind = "vpp"
+units.battery = { kind = "storage", capacity_mwh = 40, charge_mw = 10, discharge_mw = 10, initial_mwh = 20 }
+units.sun = { kind = "solar", capacity_mw = 5 }
+"""
+
+
+def measure(desk, day, clock, mwh):
+    start = np.array([int(datetime.fromisoformat(f"{day}T{clock}+01:00").timestamp())])
+    reading = TidySeries("state-of-charge", start, np.array([1]), np.array([float(mwh)]))
+    return store_series(desk, [reading], origin="test")[0].import_id
+
+
+@pytest.mark.parametrize("asset", [BATTERY, PLANT])
+def test_a_reading_replaces_the_level_from_its_time_on(tmp_path, asset):
+    with make_desk(tmp_path, MARKET + asset) as desk:
+        put(desk, "production", [0] * 22 + [4, 4], ago(1), asset="battery" + "/battery" * (asset == PLANT))
+        measure(desk, ago(1), "05:00", 1)
+        measure(desk, ago(1), "22:15", 30)
+        assert charge(desk) == 30 - 3 - 4
+        assert charge(desk, desk.market.day(DAY).gate_closure) == 1
+        measure(desk, DAY, "00:00", 12)
+        measure(desk, DAY, "00:01", 13)
+        assert charge(desk) == 12
+
+
+def test_a_reading_ends_a_settled_day_and_a_correction_or_an_undo_reaches_past_it(tmp_path, database_table):
+    def settled_charge():
+        with desk.store.reading() as session:
+            return settlements(session)[0].end_state["storage"]["battery"]["mwh"]
+
+    with make_desk(tmp_path, MARKET + BATTERY + database_table) as desk:
+        for name in ("day-ahead-price", "imbalance-price", "sold", "production"):
+            put(desk, name, 0.5, ago(1))
+        measure(desk, ago(1), "20:00", 10)
+        settle(desk, ago(1))
+        assert charge(desk) == settled_charge() == 8
+        wrong = measure(desk, DAY, "00:00", 33)
+        assert charge(desk) == 33
+        settle(desk, ago(1))
+        assert settled_charge() == 33
+        undo(desk, wrong)
+        assert charge(desk) == settled_charge() == 8
+
+
+def test_the_rest_of_the_day_goes_on_from_a_reading_but_a_back_test_does_not(tmp_path):
+    def afternoon_mwh():
+        return sum(only(dispatch(desk, DAY)).plan["output_mw"]["battery"][12:])
+
+    def replayed():
+        return backtest(desk, ago(2), ago(1), ["passive"], workers=1)[0].accounts
+
+    clock = Clock(datetime(2026, 3, 10, 9, 30, tzinfo=UTC))
+    with make_desk(tmp_path, MARKET + SMALL_TREES + BATTERY, clock) as desk:
+        fill(desk, last=DAY)
+        put(desk, "sold", [0] * 12 + [5] * 4 + [0] * 8)
+        put(desk, "availability", [np.nan] * 10 + [0, 0, 10, 10, 10, 10] + [0] * 8, issued="D-1 20:00")
+        put(desk, "production", [0] * 10 + [np.nan] * 14)
+        before = replayed()
+        assert afternoon_mwh() == pytest.approx(20)
+        measure(desk, ago(2), "08:00", 40)
+        measure(desk, DAY, "10:10", 7)
+        assert afternoon_mwh() == pytest.approx(7)
+        assert replayed() == before
+
+
+def test_a_bid_says_when_its_prices_are_old(tmp_path):
+    def old(day):
+        assumptions = only(bid(desk, day)).offer.result["assumptions"]
+        return [one.split(", ")[0] for one in assumptions if "days old" in one]
+
+    with make_desk(tmp_path, MARKET + SMALL_TREES + UNIT) as desk:
+        fill(desk, last=ago(1))
+        assert old(DAY) == []
+        assert old(ago(-5)) == ["The newest day-ahead-price is 5 days old"]
+        assert old(ago(-12))[1] == "The newest imbalance price is 12 days old"

@@ -24,6 +24,7 @@ def upgrade() -> None:
         sa.Column("mw", sa.Double(), nullable=False),
         sa.Column("price", sa.Double(), nullable=False),
         sa.Column("known_at", sa.Double(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=True),
         sa.ForeignKeyConstraint(["batch_id"], ["batch.id"], name=op.f("fk_trade_batch_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_trade")),
     )
@@ -54,7 +55,30 @@ def upgrade() -> None:
     for column in ("reference", "start"):
         op.create_index(op.f(f"ix_operator_document_{column}"), "operator_document", [column])
     _note_the_last_stored_day()
+    _record_mended_mistakes()
     _forbid_overwriting("trade", "submission", "operator_document")
+
+
+def _record_mended_mistakes() -> None:
+    op.add_column("batch", sa.Column("part_of", sa.Integer(), nullable=True))
+    op.add_column("batch", sa.Column("repeats", sa.JSON(), nullable=True))
+    op.create_table(
+        "undo",
+        sa.Column("undone_id", sa.Integer(), nullable=False),
+        sa.Column("batch_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["undone_id"], ["batch.id"], name=op.f("fk_undo_undone_id")),
+        sa.ForeignKeyConstraint(["batch_id"], ["batch.id"], name=op.f("fk_undo_batch_id")),
+        sa.PrimaryKeyConstraint("undone_id", name=op.f("pk_undo")),
+    )
+    op.create_table(
+        "rename",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("created_at", UTCDateTime(), nullable=False),
+        sa.Column("old", AutoString(), nullable=False),
+        sa.Column("new", AutoString(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_rename")),
+    )
+    _forbid_overwriting("undo", "rename")
 
 
 def _is_sqlite() -> bool:

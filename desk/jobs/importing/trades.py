@@ -1,0 +1,235 @@
+"""Storing trades that were made elsewhere. A change never edits a row: it adds one that reverses it."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlmodel import Session, col, select
+
+from adapters.files.request import TradeReading, TradeRow
+from desk.config.assets import Asset
+from desk.config.load import Config
+from desk.config.market import Market
+from desk.errors import DeskError, UsageError
+from desk.intervals import utc
+from desk.jobs.book.trades import CONTINUOUS
+from desk.jobs.importing.storing import Stored, spans_of
+from desk.jobs.inputs.series_keys import series_key
+from desk.store.imports import Recorder
+from desk.store.knowledge import TRADES
+from desk.store.series import EVER, counts
+from desk.store.tables import Batch, Event, Trade
+from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
+
+_NO_ID = "#"  # starts the reference of a trade that has none
+_DAY_AHEAD_WORDS = ("da", "spot", "sdac", "elspot")
+
+
+class Leg(NamedTuple):
+    market: str
+    start: int
+    minutes: int
+    price: float
+
+
+Legs = dict[Leg, float]  # MW; empty for a trade that is cancelled
+Identity = tuple[str, date]  # some exchanges number their trades anew each day
+
+
+def _legs(rows: Iterable[tuple[Leg, float]]) -> Legs:
+    net: Legs = defaultdict(float)
+    for leg, mw in rows:
+        net[leg] += mw
+    return {leg: round(mw, 9) for leg, mw in net.items() if round(mw, 9)}
+
+
+def _held_legs(rows: Iterable[Trade]) -> Legs:
+    return _legs((Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in rows)
+
+
+def trade_rows(session: Session, asset: str, start: int = -EVER, end: int = EVER) -> Sequence[Trade]:
+    query = select(Trade).where(Trade.asset == asset, Trade.start >= start, Trade.start < end)
+    return session.exec(query.where(counts(col(Trade.batch_id))).order_by(col(Trade.id))).all()
+
+
+def by_identity(market: Market, rows: Iterable[Trade]) -> dict[Identity, list[Trade]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row.reference, market.date_at(row.start)].append(row)
+    return found
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]", "", text).lower()
+
+
+def _market_of(market: Market, written: str | None, chosen: str | None) -> str:
+    """An auction's product, where one is named, so that its trades are not inferred a second time."""
+    products = [product.name for auction in market.auctions.values() for product in auction.products]
+    if chosen not in (None, CONTINUOUS, *products):
+        sides = " or ".join(product.name for product in market.auction(chosen).products)
+        raise UsageError(f"{chosen} has two directions. Use --market {sides}.")
+    words = _plain(written or "")
+    if "continuous" in words:
+        return CONTINUOUS
+    named = [name for name in products if _plain(name) in words] + [DAY_AHEAD] * (words in _DAY_AHEAD_WORDS)
+    return max(named, key=len, default=chosen or CONTINUOUS)
+
+
+def _own_rows(config: Config, asset: Asset, rows: Sequence[TradeRow]) -> list[TradeRow]:
+    """Where the file names several assets or portfolios, those of this one."""
+    own = {_plain(asset.name), _plain(asset.portfolio)}
+    others = {_plain(name) for one in config.assets.values() for name in (one.name, one.portfolio)} - own
+    for column in ("asset", "portfolio"):
+        named = {name for row in rows if (name := getattr(row, column))}
+        plain = set(map(_plain, named))
+        if plain & own:
+            rows = [row for row in rows if _plain(getattr(row, column) or asset.name) in own]
+        elif len(named) > 1 or plain & others:
+            raise DeskError(
+                f"These trades are those of {', '.join(sorted(named)[:5])}, not of {asset.name}. "
+                "Check --asset, or choose its rows with --where COLUMN=VALUE."
+            )
+    return list(rows)
+
+
+@dataclass
+class _Stated:
+    """One trade as the file has it."""
+
+    rows: list[tuple[Leg, TradeRow]] = field(default_factory=list)
+
+    def legs(self, cancelled: bool = False) -> Legs:
+        return _legs((leg, row.mw) for leg, row in self.rows if row.cancelled == cancelled)
+
+    @property
+    def revision(self) -> int | None:
+        return max((row.revision for _, row in self.rows if row.revision is not None), default=None)
+
+    def known_at(self, now: float) -> float:
+        """Without its time, all that is sure is that it was made before its delivery."""
+        return min(now, *(row.traded_at or row.start for _, row in self.rows))
+
+
+def _stated(market: Market, rows: Iterable[TradeRow], chosen: str | None) -> dict[Identity, _Stated]:
+    """Equal trades without an id are numbered, so that each counts once however often the file comes."""
+    stated: dict[Identity, _Stated] = defaultdict(_Stated)
+    alike: Counter[str] = Counter()
+    for row in sorted(rows, key=lambda row: row.cancelled):
+        leg = Leg(_market_of(market, row.market, chosen), row.start, (row.end - row.start) // 60, row.price)
+        content = "/".join(map(str, (*leg, round(row.mw, 9), row.traded_at or "")))
+        alike[content] += not row.id
+        reference = row.id or f"{_NO_ID}{content}/{alike[content]}"
+        stated[reference, market.date_at(row.start)].rows.append((leg, row))
+    return stated
+
+
+def _is_outdated(stated: _Stated, held: list[Trade]) -> bool:
+    """By its revision, or else because the trade stood like this before and has changed since."""
+    newest = max((row.revision for row in held if row.revision is not None), default=None)
+    if stated.revision is not None and newest is not None and stated.revision != newest:
+        return stated.revision < newest
+    now = _held_legs(held)
+    ever = {(Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in held}
+    returning = [(leg, mw) for leg, mw in stated.legs().items() if now.get(leg) != mw]
+    return bool(returning) and all({(leg, mw), (leg, -mw)} <= ever for leg, mw in returning)
+
+
+def _changes(stated: _Stated, held: list[Trade]) -> list[tuple[Leg, float]]:
+    """A trade that comes already cancelled is stored and reversed, so that an older file cannot revive it."""
+    before, wanted = _held_legs(held), stated.legs()
+    if not held and not wanted:
+        legs = stated.legs(cancelled=True)
+        return [(leg, sign * mw) for sign in (1, -1) for leg, mw in legs.items()]
+    reversals = [(leg, -mw) for leg, mw in before.items() if wanted.get(leg) != mw]
+    return reversals + [(leg, mw) for leg, mw in wanted.items() if before.get(leg) != mw]
+
+
+def _held_for(
+    session: Session, market: Market, asset: str, stated: dict[Identity, _Stated], cancelled: Sequence[str]
+) -> dict[Identity, list[Trade]]:
+    """Adds to `stated` the trades that are cancelled by their id alone: of each id, the latest."""
+    if cancelled:
+        held = by_identity(market, trade_rows(session, asset))
+        latest = {reference: (reference, day) for reference, day in sorted(held)}
+        stated |= {latest[one]: _Stated() for one in cancelled if one in latest and latest[one] not in stated}
+        return held
+    days = [day for _, day in stated]
+    grid = market.grid(min(days), max(days), 15) if days else None
+    return by_identity(market, trade_rows(session, asset, grid.start, grid.end) if grid else ())
+
+
+def store_trades(
+    desk: Desk,
+    reading: TradeReading,
+    *,
+    origin: str,
+    asset: str | None = None,
+    market: str | None = None,
+    dry_run: bool = False,
+    force: bool = False,
+    part_of: int | None = None,
+) -> Stored:
+    """All or nothing. `force` puts a trade back as it stood before a change."""
+    key = series_key(desk.config, TRADES, asset)
+    rows = _own_rows(desk.config, desk.config.asset(key.asset), reading.trades)
+    stated = _stated(desk.market, rows, market)
+    with (desk.store.reading if dry_run else desk.store.writing)() as session:
+        now, tally = desk.now(), Counter[str]()
+        held = _held_for(session, desk.market, key.asset, stated, reading.cancelled_ids)
+        added, repeated = [], []
+        for identity, one in stated.items():
+            before = held.get(identity, [])
+            changes = _changes(one, before)
+            if changes and not force and _is_outdated(one, before):
+                changes, tally["outdated"] = [], tally["outdated"] + 1
+            elif not changes:
+                repeated += [row.id for row in before]
+            tally["unchanged" if not changes else "revised" if before or not one.legs() else "new"] += 1
+            known_at = now.timestamp() if before else one.known_at(now.timestamp())
+            shared = {"asset": key.asset, "reference": identity[0], "revision": one.revision}
+            added += [Trade(**leg._asdict(), **shared, mw=mw, known_at=known_at) for leg, mw in changes]
+        recorder = Recorder(
+            session, Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
+        )
+        if added and not dry_run:
+            recorder.note_repeats(
+                key, spans_of(sorted(repeated), [number + 1 for number in sorted(repeated)])
+            )
+            add_trades(session, added, recorder.batch_id)
+            start, end = min(row.start for row in added), max(row.start + 60 * row.minutes for row in added)
+            session.add(Event(created_at=now, kind=TRADES, asset=key.asset, start=start, end=end))
+    unknown = set(reading.cancelled_ids) - {reference for reference, _ in stated}
+    remarks = [
+        (len(reading.trades) - len(rows), "rows are those of other assets, and were left out."),
+        (
+            tally["outdated"],
+            "trades are older than their stored change, which stands. --force puts them back.",
+        ),
+        (len(unknown), "cancelled ids are not among the stored trades."),
+    ]
+    remark = " ".join(f"{count:,} {text}" for count, text in remarks if count)
+    return Stored(key, tally["new"], tally["revised"], tally["unchanged"], remark, recorder.import_id)
+
+
+def add_trades(session: Session, rows: Iterable[Trade], batch: int) -> None:
+    session.add_all(Trade(**row.model_dump(exclude={"id", "batch_id"}), batch_id=batch) for row in rows)
+
+
+def trade_values(desk: Desk, asset: str | None, start: int, end: int) -> list[dict[str, Any]]:
+    """The trades that stand, by delivery. `value` is MW, and selling is positive."""
+    key = series_key(desk.config, TRADES, asset)
+    with desk.store.reading() as session:
+        held = by_identity(desk.market, trade_rows(session, key.asset, start, end))
+    values = [
+        {"start": utc(leg.start), "minutes": leg.minutes, "value": mw, "price": leg.price}
+        | {"market": leg.market, "id": None if reference.startswith(_NO_ID) else reference}
+        | {"known_at": utc(rows[-1].known_at)}
+        for (reference, _), rows in held.items()
+        for leg, mw in _held_legs(rows).items()
+    ]
+    return sorted(values, key=lambda one: (one["start"], one["known_at"]))

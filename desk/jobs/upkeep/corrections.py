@@ -1,0 +1,74 @@
+"""Bringing settled days in line with what is stored now."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import date
+
+from desk.jobs.settling.settle import settle_day, traded_days
+from desk.outcomes import Failure, Outcomes, Progress, no_progress
+from desk.store import ledger
+from desk.store.series import last_batch
+from desk.workspace import Desk
+
+
+@dataclass(frozen=True)
+class Correction:
+    asset: str
+    date: date
+    profit_before: float  # what the ledger added up to
+    profit: float | None  # none where the day can no longer be settled
+    lines_added: int
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Corrections:
+    days: list[Correction] = field(default_factory=list)  # those whose ledger changed
+    failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def lines_added(self) -> int:
+        return sum(one.lines_added for one in self.days)
+
+
+def settle_again(
+    desk: Desk, days: Collection[tuple[date, str]], progress: Progress = no_progress
+) -> Corrections:
+    """`days` are days and assets. One that now lacks data, or has no trade left, has its lines reversed."""
+    result = Corrections()
+    in_order = sorted({day for day, _ in days})
+    for done, day in enumerate(in_order, 1):
+        _settle_again(desk, day, [name for name in desk.config.assets if (day, name) in days], result)
+        progress(done, len(in_order))
+    return result
+
+
+def _settle_again(desk: Desk, day: date, names: list[str], result: Corrections) -> None:
+    with desk.store.reading() as session:
+        before = {
+            name: ledger.booked_amount(session, day, name) / desk.market.minor_units
+            for name in desk.config.assets
+        }
+        traded = [
+            name for name in names if traded_days(session, desk.market, desk.config.asset(name), day, day)
+        ]
+    outcomes: Outcomes[str] = Outcomes()
+    for name in traded:
+        with outcomes.attempt(name, day):
+            while name not in outcomes.done:
+                for one in settle_day(desk, desk.config.asset(name), day):
+                    outcomes.done.append(one.asset)
+                    if one.lines_added:
+                        profit = one.account.realized_profit
+                        result.days.append(
+                            Correction(one.asset, day, before[one.asset], profit, one.lines_added)
+                        )
+    failures = {one.asset: one for one in outcomes.failures}
+    for name in (name for name in names if name not in outcomes.done):
+        if name in failures and not failures[name].pending:
+            result.failures.append(failures[name])
+            continue
+        with desk.store.writing() as session:
+            lines_added = ledger.unbook(session, day, name, desk.now(), last_batch(session))
+        reason = failures[name].reason if name in failures else "There is no bid or trade left for it."
+        result.days.append(Correction(name, day, before[name], None, lines_added, reason))

@@ -1,0 +1,215 @@
+"""Undo and rename, judged against a twin on which the mistake never happened. Values are invented."""
+
+import itertools
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import assume, example, given, settings
+from hypothesis import strategies as st
+from sqlalchemy import text
+
+from adapters.series import TidySeries
+from desk.errors import DeskError, DeskWarning, UsageError
+from desk.jobs.backtest.run import backtest
+from desk.jobs.bidding.bid import bid
+from desk.jobs.importing.series import series_values
+from desk.jobs.importing.storing import store_series
+from desk.jobs.inputs.series_keys import series_key
+from desk.jobs.review.explain import recompute
+from desk.jobs.settling.settle import settle
+from desk.jobs.upkeep.rename import rename
+from desk.jobs.upkeep.undo import undo
+from desk.reports.mistakes import imports_document
+from desk.store.ledger import ledger_lines, settlements
+from desk.store.offers import offer_versions
+from desk.store.series import load_knowledge, series_extents
+from desk.workspace import open_desk
+from tests.desks import (
+    DAY,
+    FARM,
+    LATER,
+    MARKET,
+    SMALL_TREES,
+    UNIT,
+    Clock,
+    fill,
+    grid_of_days,
+    make_desk,
+    only,
+    put,
+)
+
+
+def booked(desk):
+    with desk.store.reading() as session:
+        lines = ledger_lines(session, DAY, DAY)
+        return (
+            sum(line.amount for line in lines) / 100,
+            len(lines),
+            [one.asset for one in settlements(session)],
+        )
+
+
+def first_offer(desk):
+    with desk.store.reading() as session:
+        return offer_versions(session, DAY)[0]
+
+
+def replay(desk, name, day, files, left_out=None):
+    """The ids of the imports. They come an hour apart, and a zero is a gap."""
+    starts, ids = grid_of_days(desk, day).starts[:3], []
+    for number, values in enumerate(files):
+        desk.now.now, given = LATER + timedelta(hours=number + 1), np.flatnonzero(values)
+        issued = np.full(len(given), starts[0] - 86_400) if name == "forecast" else None
+        mw = np.array(values, float)[given]
+        series = TidySeries(name, starts[given], np.full(len(given), 60), mw, issued=issued)
+        ids.append(None if number == left_out else store_series(desk, [series], origin="f")[0].import_id)
+    return ids
+
+
+def as_known_over_time(desk, name, day):
+    grid, key = grid_of_days(desk, day), series_key(desk.config, name, None)
+    with desk.store.reading() as session:
+        known = load_knowledge(session, ["farm"], grid.start, grid.end)
+    return [known.at(LATER.timestamp() + 3600 * hours).values(key, grid) for hours in range(5)]
+
+
+@pytest.fixture(scope="module")
+def unused_days(tmp_path_factory):
+    with make_desk(tmp_path_factory.mktemp("desk")) as desk:
+        yield ((desk, DAY - timedelta(days=ago)) for ago in itertools.count())
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(
+    st.sampled_from(["day-ahead-price", "fuel-price", "forecast"]),
+    st.lists(st.lists(st.integers(0, 2), min_size=3, max_size=3).filter(any), min_size=2, max_size=4),
+    st.integers(0, 1),
+)
+@example("day-ahead-price", [[1, 1, 0], [1, 2, 2]], 0)
+@example("forecast", [[1, 1, 1], [1, 1, 2], [2, 1, 2]], 0)
+def test_an_undo_leaves_what_would_be_known_without_that_import(unused_days, name, files, wrong):
+    (desk, day), (_, twin) = next(unused_days), next(unused_days)
+    ids = replay(desk, name, day, files)
+    assume(all(ids))  # a file that only repeats leaves no trace
+    replay(desk, name, twin, files, wrong)
+    undo(desk, ids[wrong])
+    np.testing.assert_array_equal(as_known_over_time(desk, name, day), as_known_over_time(desk, name, twin))
+
+
+def test_undoing_the_correction_too_leaves_nothing(tmp_path):
+    with make_desk(tmp_path) as desk:
+        ids = replay(desk, "day-ahead-price", DAY, [[1, 1, 1], [1, 2, 2]])
+        assert undo(desk, ids[0]).staying == {ids[1]: 1}
+        undo(desk, ids[1])
+        with desk.store.reading() as session:
+            assert series_values(desk, "day-ahead-price") == [] and series_extents(session) == {}
+        assert [(one["id"], one["undone"]) for one in imports_document(desk)["imports"]] == [
+            (1, True),
+            (2, True),
+        ]
+        with pytest.raises(DeskError, match="already"):
+            undo(desk, ids[0])
+        with pytest.raises(UsageError, match="no import 3"):
+            undo(desk, 3)
+
+
+def test_bids_and_back_tests_forget_it_but_explain_does_not(tmp_path, database_table):
+    def expected():
+        return only(bid(desk, DAY)).offer.result["expected"]["profit"]
+
+    def realized():
+        return backtest(desk, DAY, DAY, ["point-forecast"], workers=1)[0].accounts[DAY].realized_profit
+
+    with make_desk(tmp_path, MARKET + SMALL_TREES + FARM + database_table) as desk:
+        fill(desk)
+        right = realized()
+        wrong = put(desk, "forecast", 99, issued="D-1 11:00").import_id
+        mistaken = expected()
+        assert realized() != right
+        undo(desk, wrong)
+        assert realized() == right and expected() != mistaken
+        assert recompute(desk, first_offer(desk)).is_same
+        assert put(desk, "forecast", 99, issued="D-1 11:00").revised == 24 and expected() == mistaken
+
+
+def test_the_ledger_is_corrected_and_a_day_without_data_is_unsettled(tmp_path, database_table):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + FARM + database_table) as desk:
+        for name in ("day-ahead-price", "imbalance-price", "sold"):
+            put(desk, name, 50)
+        meter = put(desk, "production", 50).import_id
+        settle(desk, DAY)
+        wrong = put(desk, "production", 40).import_id
+        settle(desk, DAY)
+        lines = booked(desk)[1]
+        (day,) = undo(desk, wrong).corrections.days
+        assert (day.profit_before, day.profit) == (48_000, 60_000)
+        assert booked(desk) == (60_000, lines + 24, ["farm"])
+        undo(desk, meter)
+        assert booked(desk)[::2] == (0, []) and settle(desk, DAY).failures[0].pending
+        put(desk, "production", 50)
+        settle(desk, DAY)
+        assert booked(desk)[::2] == (60_000, ["farm"])
+
+
+SETTINGS = (
+    MARKET
+    + SMALL_TREES
+    + "# the unit by the river\n"
+    + UNIT
+    + 'portfolio = "unit"\ninitial_mw = 80\n[sources.s]\nadapter = "inbox"\n'
+    + 'rules = [{ pattern = "unit*", series = ["production"], asset = "unit" }]\n'
+)
+
+
+def trade_a_day(desk):
+    put(desk, "production", 120)
+    only(bid(desk, DAY))
+    return only(settle(desk, DAY))
+
+
+def test_a_rename_keeps_the_history_the_state_and_the_comments(tmp_path, database_table):
+    with make_desk(tmp_path, SETTINGS + database_table) as desk:
+        fill(desk)
+        profit = trade_a_day(desk).account.realized_profit
+        rename(desk, "unit", "Åby 2")
+    wanted = SETTINGS.replace("assets.unit", 'assets."Åby 2"').replace('asset = "unit"', 'asset = "Åby 2"')
+    assert (tmp_path / "desk.toml").read_text("utf-8") == wanted + database_table
+    with open_desk(tmp_path, clock=Clock()) as desk:
+        assert booked(desk)[::2] == (profit, ["Åby 2"]) and only(settle(desk, DAY)).lines_added == 0
+        assert recompute(desk, first_offer(desk)).is_same
+        with desk.store.reading() as session:
+            assert settlements(session)[0].end_state["thermal"]["Åby 2"]["mw"] == 120
+        with pytest.raises(Exception, match="append-only"), desk.store.writing() as session:
+            session.connection().execute(text("UPDATE ledger_line SET asset = 'x'"))
+
+
+def test_a_rename_in_the_settings_alone_is_noticed_and_mended(tmp_path, database_table):
+    settings = MARKET + SMALL_TREES + database_table
+    with make_desk(tmp_path, settings + UNIT) as desk:
+        fill(desk)
+        profit = trade_a_day(desk).account.realized_profit
+    with pytest.warns(DeskWarning, match="desk rename unit river"):
+        desk = make_desk(tmp_path, settings + FARM + UNIT.replace("assets.unit", "assets.river"))
+    with desk:
+        put(desk, "production", 120, asset="river")
+        bid(desk, DAY, asset="river")
+        settle(desk, DAY, asset="river")
+        assert booked(desk)[0] == 2 * profit
+        with pytest.raises(UsageError, match="not the same"):
+            rename(desk, "unit", "farm")
+        rename(desk, "unit", "river")
+        assert booked(desk)[::2] == (profit, ["river"])
+
+
+def test_the_commands(tmp_path, cli):
+    with make_desk(tmp_path, clock=Clock(datetime(2026, 3, 11, tzinfo=UTC))) as desk:
+        put(desk, "production", 5)
+    assert cli("undo", 1, "--desk", tmp_path).out.startswith(
+        "Took back import 1, test: production, 2026-03-10."
+    )
+    assert cli("rename", "farm", "west", "--desk", tmp_path, "--json").json["settings_changed"]
+    (listed,) = cli("imports", "--desk", tmp_path, "--json").json["imports"]
+    assert (listed["series"], listed["assets"], listed["undone"]) == (["production"], ["west"], True)
+    assert "1 undone" in cli("imports", "--desk", tmp_path).out
