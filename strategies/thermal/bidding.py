@@ -15,11 +15,12 @@ from strategies.thermal.curves import marginal_cost_curves, scenario_curves
 from strategies.thermal.day import UnitDay
 from strategies.thermal.firm import Offered, firm_offer
 from strategies.thermal.model.risk import risk_averse_plan, with_risk_weight
-from strategies.thermal.model.search import Search
+from strategies.thermal.model.search import Search, is_unfinished
 from strategies.thermal.simulation import Simulation, likely_seconds
 
 _SEQUENTIAL_SHARE = 0.3
 _GRACE_SECONDS = 0.5
+_OUT_OF_TIME = "The time limit ended the search, so this is the best plan found. Raise it for a better one."
 
 Model = Callable[[UnitDay, Deadline], tuple[UnitDay, Plan, float]]  # the day as modeled, a plan and a bound
 
@@ -52,8 +53,12 @@ def _bid(problem: BidProblem, model: Model) -> Bid:
     deadline, simulation = Deadline(seconds), Simulation(day, Deadline(seconds + _GRACE_SECONDS))
     offer = _chosen(day, model, deadline, simulation)
     modeled, worth = offer.modeled, offer.modeled.worth(offer.plan)
+    bid = _played(simulation, offer.curves, reasons.for_offer(offer))
+    is_searched = not (offer.is_firm or day.settings.risk_weight)
+    is_short = is_searched and is_unfinished(modeled, modeled.mean(worth), offer.bound)
     return replace(
-        _played(simulation, offer.curves, reasons.for_offer(offer)),
+        bid,
+        assumptions=(_OUT_OF_TIME,) * is_short + bid.assumptions,
         objective=modeled.mean(worth),
         bound=max(offer.bound, modeled.mean(worth)),
         model_cvar=modeled.cvar(worth),

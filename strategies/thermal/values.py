@@ -120,4 +120,4 @@ def options(
 
 def pick(values: Floats, option: np.ndarray) -> Floats:
     """From [option, day, case], one option for each day and case."""
-    return np.take_along_axis(values, option[None], 0)[0]
+    return values.take(option * option.size + np.arange(option.size).reshape(option.shape))

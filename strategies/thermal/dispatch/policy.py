@@ -132,14 +132,9 @@ class Policy:
         for side, sign in SIGNS.items():
             calls, offer = self.odds.calls[side], self.regulating(k, decision, side)
             worth[side] -= calls.mean_premium[:, k, None] * np.maximum(-sign * deviation, 0) * hours
-            for chance, premium in zip(
-                calls.probabilities[..., k], calls.marginal_premiums[..., k], strict=True
-            ):
-                if chance.any():
-                    best = (offer.gain + offer.moved_mw * (np.maximum(premium, 0) * hours)[:, None]).max(
-                        axis=0
-                    )
-                    worth[side] += chance[:, None] * np.maximum(best, 0)
+            premiums = np.maximum(calls.marginal_premiums[..., k], 0) * hours
+            best = (offer.gain + offer.moved_mw * premiums[:, None, :, None]).max(axis=1)
+            worth[side] += (calls.probabilities[..., k, None] * np.maximum(best, 0)).sum(axis=0)
         expected = np.einsum("bnd,ndc->bdc", self.odds.transitions(k), worth)
         return Values(levels, np.concatenate([expected, decision.best_unregulated[None]]))
 

@@ -26,7 +26,7 @@ class Curves:
         """By step, as RegulationOffer.activation_mw."""
         needed = self.sign * (balancing_price - day_ahead_price) > PRICE_NOISE
         reached = self.sign * (balancing_price - self.prices) >= -PRICE_NOISE
-        return np.diff(self.mw, axis=0, prepend=0.0) * (needed & reached)
+        return _rises(self.mw, 0.0) * (needed & reached)
 
     def steps(self) -> Steps:
         """Of the first day and case."""
@@ -34,6 +34,13 @@ class Curves:
         return tuple(
             dict(zip(self.prices[rises, 0, 0].tolist(), self.mw[rises, 0, 0].tolist(), strict=True)).items()
         )
+
+
+def _rises(values: Floats, before: float) -> Floats:
+    rises = values.copy()
+    rises[0] -= before
+    rises[1:] -= values[:-1]
+    return rises
 
 
 def regulation_curves(policy: Policy, k: int, decision: Decision, side: int) -> Curves:
@@ -72,14 +79,14 @@ def _deliverable_lots(policy: Policy, k: int, decision: Decision, sign: float, m
 def _costs_per_mwh(mwh: Floats, gain: Floats) -> Floats:
     """The premium from which an option, or one further out, beats all nearer ones and doing nothing."""
     beats = -gain / np.maximum(mwh, _NOISE)
+    rival_gain = np.where(gain > BARRED / 2, gain, -np.inf)
     for nearer in range(len(mwh) - 1):
         further = slice(nearer + 1, None)
         extra = mwh[further] - mwh[nearer]
-        slope = (gain[nearer] - gain[further]) / np.maximum(extra, _NOISE)
-        rival = (extra > _NOISE) & (gain[nearer] > BARRED / 2)
-        beats[further] = np.where(rival, np.maximum(beats[further], slope), beats[further])
+        slope = (rival_gain[nearer] - gain[further]) / np.maximum(extra, _NOISE)
+        np.maximum(beats[further], slope, out=beats[further], where=extra > _NOISE)
     # Of options that the ramps clipped to the same output, only the first has a say.
-    repeated = np.diff(mwh, axis=0, prepend=-1.0) <= _NOISE
+    repeated = _rises(mwh, -1.0) <= _NOISE
     repeated[1:] &= gain[:-1] > BARRED / 2
     beats = np.where(repeated | (gain <= BARRED / 2), -BARRED, np.maximum(beats, 0))
     return np.minimum.accumulate(beats[::-1], axis=0)[::-1]

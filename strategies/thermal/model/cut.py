@@ -7,6 +7,7 @@ cost are arcs from the source or to the sink; starts and stops are finite arcs b
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -19,7 +20,7 @@ from strategies.errors import StrategyError
 from strategies.market.curves import PRICE_NOISE
 from strategies.plan import Plan
 from strategies.thermal.day import UnitDay
-from strategies.thermal.model.ladders import NOTHING, Ladders
+from strategies.thermal.model.ladders import NOTHING, Ladders, Rungs
 
 Nodes = NDArray[np.int32]
 _ALL_MONEY = 2**40  # capacities are whole numbers, and all money together is scaled to this
@@ -46,7 +47,7 @@ class Network:
         self.seconds = 0.0  # of the slowest cut so far; a cut cannot be interrupted
         self._shape = day.tree.balancing_probabilities.shape
         self._branches = day.tree.balancing_probabilities.size
-        sizes = np.array([len(mw) for mw in ladders.mw])
+        self._sizes = sizes = np.array([len(mw) for mw in ladders.mw])
         self._first, self._usable = np.cumsum(sizes) - sizes, sizes > 0
         self._interval = np.repeat(np.arange(len(sizes)), sizes)
         self._mw = np.concatenate(ladders.mw)
@@ -61,7 +62,7 @@ class Network:
             np.concatenate(ends).astype(np.int32) for ends in zip(*pairs, strict=True)
         )
 
-    def _by_rung(self, totals: Floats) -> Floats:
+    def _by_rung(self, totals: np.ndarray) -> Floats:
         """What each rung adds to the one below."""
         steps = np.diff(totals, prepend=0.0)
         steps[self._lowest] = totals[self._lowest]
@@ -76,28 +77,31 @@ class Network:
         ):
             fixed[columns, (self._mw <= low[self._interval] + MW_NOISE) & (low[self._interval] > 0)] = 1
             fixed[columns, self._mw > high[self._interval] + MW_NOISE] = -1
-        for rungs, _, size in self._ramps():
-            fixed[: self._branches, rungs[0][rungs[1] >= size]] = -1
+        fixed[: self._branches, self._ramps[2]] = -1
         return fixed
 
-    def _ramps(self) -> Iterator[tuple[NDArray[np.intp], int, int]]:
-        """Rungs above the rungs that they imply, and the first rung and the size of the other ladder."""
-        ladders = self.ladders
-        for k in range(1, len(ladders.mw)):
-            for here, there, implied in ((k, k - 1, ladders.before[k]), (k - 1, k, ladders.after[k - 1])):
-                news = np.flatnonzero(np.diff(implied, prepend=NOTHING))
-                yield (
-                    np.stack([self._first[here] + news, implied[news]]),
-                    self._first[there],
-                    len(ladders.mw[there]),
-                )
+    @cached_property
+    def _ramps(self) -> tuple[Rungs, Rungs, Rungs]:
+        """Rungs, the rungs of a neighboring interval that they imply, and the rungs that nothing can meet."""
+        before, after, sizes = (
+            np.concatenate(self.ladders.before),
+            np.concatenate(self.ladders.after),
+            self._sizes,
+        )
+        tails, heads, barred = [], [], []
+        for implied, step in ((before, -1), (after, 1)):
+            news = np.flatnonzero(self._by_rung(implied - NOTHING))
+            there = self._interval[news] + step
+            met = implied[news] < sizes[there]
+            tails.append(news[met])
+            heads.append((self._first[there] + implied[news])[met])
+            barred.append(news[~met])
+        return np.concatenate(tails), np.concatenate(heads), np.concatenate(barred)
 
     def _implications(self) -> Iterator[tuple[Nodes, Nodes]]:
         higher = np.flatnonzero(np.diff(self._interval) == 0) + 1
         yield self._nodes[:, higher], self._nodes[:, higher - 1]
-        for rungs, first, size in self._ramps():
-            rung, implied = rungs[:, rungs[1] < size]
-            yield self._outputs[:, rung], self._outputs[:, first + implied]
+        yield self._outputs[:, self._ramps[0]], self._outputs[:, self._ramps[1]]
         tree, sold = self.day.tree, self._branches + np.arange(self._shape[0])
         outputs, sales = self._outputs.reshape(*self._shape, -1), self._nodes[sold, None]
         for first, implied in zip(self._first, self.ladders.called, strict=False):

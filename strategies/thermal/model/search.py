@@ -1,12 +1,13 @@
 """The plan with the highest expected profit: cuts first, then the LP and the MILP for what they leave."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.assets.thermal import MW_NOISE
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
 from strategies.plan import Plan
@@ -15,6 +16,7 @@ from strategies.thermal.levels import a_call_away, coarse_levels, distinct, exac
 from strategies.thermal.model.cut import Network
 from strategies.thermal.model.ladders import impact_levels, impact_slack, ladders
 from strategies.thermal.model.minimum_times import excess, incentives_from, keeps_minimum_times, repaired
+from strategies.thermal.self_schedule import self_schedule
 
 if TYPE_CHECKING:
     from strategies.thermal.model.milp import PrintedModel
@@ -22,14 +24,16 @@ if TYPE_CHECKING:
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
 # A gap is closed enough at this share of the profit, or at that share of turnover.
 _EXACT_GAP, _GOOD_GAP, _TOLERABLE_GAP = (1e-7, 1e-9), (0.005, 0.0004), (0.01, 0.002)
-_PRICING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 5
+_FINE_GAP = (0.003, 0.0002)  # for the first rounds of pricing, which gain the most
+_PRICING_ROUNDS, _TELLING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 3, 5
+_CUTS_TO_SPARE = 35
 _FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
 
 # Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
 _MOST_NODES_PER_SECOND, _FEWEST_NODES_PER_SECOND = 250_000, 20_000
 _LP_COLUMNS_PER_SECOND, _MILP_COLUMNS_PER_SECOND = 3_000, 150
 _SOLVER_SHARE = 0.9
-_FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, the plan is to shut down
+_FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, one schedule serves all branches
 
 
 def _printed_model(day: UnitDay) -> "PrintedModel":
@@ -40,12 +44,21 @@ def _printed_model(day: UnitDay) -> "PrintedModel":
     return printed_model(day)
 
 
+def _allowed_gap(day: UnitDay, value: float, gap: tuple[float, float]) -> float:
+    return max(gap[0] * abs(value), gap[1] * day.turnover)
+
+
+def is_unfinished(day: UnitDay, value: float, bound: float) -> bool:
+    """Only the time limit leaves a search this far from its bound."""
+    return bound - value > _allowed_gap(day, value, _TOLERABLE_GAP)
+
+
 class Search:
     """Holds the best feasible plan so far and the lowest proven bound."""
 
     def __init__(self, day: UnitDay, deadline: Deadline, candidates: Iterable[Plan] = ()) -> None:
         self.day, self.deadline, self.weights = day, deadline, day.tree.branch_probabilities
-        self.plan = day.following(day.limits.least_path_mw)
+        self.plan = self._idle = day.following(day.limits.least_path_mw)
         self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
         self.strict: Network | None = None
         self.on_grid = False  # whether the levels lose nothing
@@ -58,10 +71,23 @@ class Search:
         self.close_gap()
 
     def cut(self) -> None:
-        for levels in self._grids():
-            self._cut(levels, pricing_rounds=0 if self._small else _PRICING_ROUNDS)
-            if self.on_grid or self._small or self._within(_GOOD_GAP):
-                break
+        grids = self._grids()
+        for levels in grids:
+            if self._has_time_to_cut(levels):
+                self._cut(levels, finer_follows=levels is not grids[-1] and not self._small)
+                if self.on_grid or self._small or self._within(_GOOD_GAP):
+                    break
+        if self.plan is self._idle and not self._within(_GOOD_GAP):
+            self.consider(self._one_schedule())
+
+    def _one_schedule(self) -> Plan:
+        """The best for the mean prices. It needs no search, and stands in when there is no time for one."""
+        day = self.day
+        prices = (day.tree.day_ahead_probabilities @ day.tree.day_ahead_prices)[None]
+        margins, end = prices - day.extra_cost_per_mwh, day.values_at_midnight(prices)
+        mw = self_schedule(day.moves, margins, day.state, end, day.trading_cost)
+        fits = (mw >= day.limits.floor_mw - MW_NOISE) & (mw <= day.limits.reachable_mw + MW_NOISE)
+        return day.following(mw) if fits.all() else self._idle
 
     def close_gap(self) -> None:
         if not self.on_grid and not self._within(_EXACT_GAP):
@@ -97,22 +123,22 @@ class Search:
             self.plan, self.value = plan, value
 
     def _within(self, gap: tuple[float, float]) -> bool:
-        return self.bound - self.value <= max(gap[0] * abs(self.value), gap[1] * self.day.turnover)
+        return self.bound - self.value <= self._allowed(gap)
 
-    def _grids(self) -> Iterator[Floats]:
-        """Ever finer levels, as far as size and time allow."""
+    def _allowed(self, gap: tuple[float, float]) -> float:
+        return _allowed_gap(self.day, self.value, gap)
+
+    def _grids(self) -> list[Floats]:
+        """Ever finer levels, as far as size allows."""
         day, limits = self.day, self.day.limits
         most = max(_MOST_NODES // day.columns, _FIRST_LEVELS)
         first = max(_FIRST_LEVELS, levels_to_ramp(day.unit, day.hours))
         marks = [limits.initial_mw, *limits.highest_mw]
         exact = exact_levels(day.unit, day.hours, marks, min(max(first, _EXACT_LEVELS), most))
         counts = sorted({min(first, most), min(2 * first, most)})
-        for levels in [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]:
-            finer = distinct(
-                [*levels, *impact_levels(day), *a_call_away(day.unit, day.hours, day.regulation_limit_mw)]
-            )
-            if self._has_time_to_cut(finer):
-                yield finer
+        grids = [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]
+        bends = [*impact_levels(day), *a_call_away(day.unit, day.hours, day.regulation_limit_mw)]
+        return [distinct([*levels, *bends]) for levels in grids]
 
     def _has_time_to_cut(self, levels: Floats) -> bool:
         """Slow ramps make a cut many times slower, so in doubt one branch is tried first."""
@@ -126,35 +152,43 @@ class Search:
         trial.solve(part.tree.branch_probabilities)
         return 1.5 * trial.seconds * len(self.weights) ** 1.3 < seconds
 
-    def _cut(self, levels: Floats, pricing_rounds: int) -> None:
+    def _cut(self, levels: Floats, *, finer_follows: bool) -> None:
         day = self.day
         strict, relaxed = (ladders(day, levels, relaxed=relax) for relax in (False, True))
-        same = strict.same_as(relaxed)
         self._slack = impact_slack(day, strict.mw)
-        self.on_grid = same and not self._slack
+        self.on_grid = strict.same_as(relaxed) and not self._slack
         self.strict = network = Network(day, strict)
         plan = network.solve(self.weights)
-        self.consider(repaired(network, self.weights, plan, self.deadline))
-        bounding = network
-        if not same:
+        # With time to spare, the bound comes first: it tells whether these levels are worth a repair.
+        may_skip = finer_follows and self.deadline.remaining_seconds > _CUTS_TO_SPARE * network.seconds
+        if not may_skip:
+            self.consider(repaired(network, self.weights, plan, self.deadline))
+        bounding, best = network, plan
+        if not strict.same_as(relaxed):
             if not self.has_time_for(network):
                 return
             bounding = Network(day, relaxed)
-            plan = bounding.solve(self.weights)
-        assert plan is not None, "The relaxed ladders allow every feasible plan."
-        self.bound = min(self.bound, day.mean(day.worth(plan)) + self._slack)
-        if not keeps_minimum_times(plan, day.limits):
-            self._price_minimum_times(network, bounding, plan, pricing_rounds)
+            best = bounding.solve(self.weights)
+        assert best is not None, "The relaxed ladders allow every feasible plan."
+        self.bound = min(self.bound, day.mean(day.worth(best)) + self._slack)
+        if may_skip and plan:
+            too_coarse = self.bound - day.mean(day.worth(plan)) > self._allowed(_GOOD_GAP) / 2
+            if too_coarse and not self.on_grid and not keeps_minimum_times(plan, day.limits):
+                return
+            self.consider(repaired(network, self.weights, plan, self.deadline))
+        if not self._small and not keeps_minimum_times(best, day.limits):
+            self._price_minimum_times(network, bounding, best)
 
-    def _price_minimum_times(self, strict: Network, bounding: Network, plan: Plan, rounds: int) -> None:
+    def _price_minimum_times(self, strict: Network, bounding: Network, plan: Plan) -> None:
         """Lagrangian relaxation, by Polyak's subgradient steps. Any prices give a true bound."""
         day, weights = self.day, self.weights[..., None]
         over = excess(plan, day.limits)
         prices, direction, bound, pace = np.zeros_like(over), np.zeros_like(over), self.bound, 1.0
-        for number in range(1, rounds + 1):
+        for number in range(1, _PRICING_ROUNDS + 1):
             direction = np.where(prices > 0, over + 0.6 * direction, np.maximum(over, 0))
             length = float((weights * direction**2).sum())
-            if self._within(_GOOD_GAP) or not self.has_time_for(bounding) or length == 0:
+            enough = _GOOD_GAP if number > _TELLING_ROUNDS else _FINE_GAP
+            if self._within(enough) or not self.has_time_for(bounding) or length == 0:
                 return
             prices = np.maximum(prices + pace * (bound - self.value) / length * weights * direction, 0)
             incentives = incentives_from(prices, day.limits)

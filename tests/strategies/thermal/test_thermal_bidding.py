@@ -140,6 +140,8 @@ def test_no_time_still_gives_a_feasible_bid_and_a_true_bound(monkeypatch):
     monkeypatch.setattr(search, "_FIRST_CUT_SECONDS", 0)
     problem = risky_problem()
     hurried = co_optimized(replace(problem, settings=BidSettings(time_limit_seconds=1e-6)))
+    assert any("time limit ended" in note for note in hurried.assumptions)
+    assert accepted_mw(hurried.curves, problem.tree.day_ahead_prices)[:, 0].min() >= 80
     assert hurried.objective <= co_optimized(problem).objective <= hurried.bound < np.inf
     assert not broken_in(problem, accepted_mw(hurried.curves, problem.tree.day_ahead_prices))
 
