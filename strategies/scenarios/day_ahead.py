@@ -18,6 +18,7 @@ from strategies.scenarios.forecast.paths import (
     assumed_outlook,
     measured_outlook,
     noted,
+    shaped_outlook,
     within_limits,
 )
 from strategies.scenarios.history import PriceHistory, PriceOutlook
@@ -82,7 +83,7 @@ def day_ahead_outlook(
 ) -> PriceOutlook:
     """`vendor` is a vendor's forecast of the day, and `vendors` how that vendor did before."""
     if vendor is not None and vendors is not None and vendors.scored.sum() >= DAYS_FOR_ERRORS:
-        return within_limits(measured_outlook(vendor, vendors, rules, seed, keep_mean=True), rules)
+        return within_limits(measured_outlook(vendor, vendors, rules, seed), rules)
     record = own()
     center = record.forecasts[-1] if vendor is None else vendor
     if not record.is_enough:
@@ -93,8 +94,10 @@ def day_ahead_outlook(
             f"{DAYS_FOR_ERRORS} days of past prices to measure that, and the desk has {days}.",
         )
         return within_limits(outlook, rules)
-    outlook = measured_outlook(center, record, rules, seed, keep_mean=vendor is not None)
-    if vendor is not None and vendors is not None:
+    if vendor is None:
+        return within_limits(shaped_outlook(record, rules, seed), rules)
+    outlook = measured_outlook(vendor, record, rules, seed)
+    if vendors is not None:
         outlook = noted(
             outlook,
             "The price-forecast is assumed to err as the desk's own forecast does: it takes "

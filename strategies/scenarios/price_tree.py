@@ -23,7 +23,7 @@ def price_tree(
         branch = np.clip(given, rules.price_floor, rules.price_cap)[None]
         return with_balancing(np.ones(1), branch, history, rules, settings)
     outlook = outlook_from(history, rules, settings.seed)
-    count = len(outlook.paths)
-    probabilities, branches = reduce_paths(outlook.paths, np.full(count, 1 / count), settings.day_ahead)
+    weights = np.full(len(outlook.paths), 1 / len(outlook.paths))
+    probabilities, branches = reduce_paths(outlook.paths, weights, settings.day_ahead, by_level=True)
     tree, assumed = with_balancing(probabilities, branches, history, rules, settings)
     return tree, outlook.assumptions + assumed

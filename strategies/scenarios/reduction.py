@@ -31,20 +31,29 @@ def _distances(paths: Floats) -> Floats:
     return np.sqrt(np.where(squares > 1e-12 * lengths.max() + 1e-18, squares, 0.0))
 
 
-def restore_spread(chosen: Floats, probabilities: Floats, paths: Floats, weights: Floats) -> Floats:
+def restore_spread(
+    chosen: Floats, probabilities: Floats, paths: Floats, weights: Floats, *, by_level: bool = False
+) -> Floats:
     """Selection favors central paths. Move the chosen ones to the mean and the spread of all.
 
     The mean is matched in each interval. The spread is the mean absolute deviation, which is what the
     option to run or stop is worth, and has one factor for the day, so that the paths keep their shapes.
-    No value leaves the range of its interval.
+    With `by_level`, the day's level has one factor and its shape another: selection keeps the first, which
+    decides a start, better than the second, which storage lives on. No value leaves the range of its interval.
     """
     mean, low, high = weights @ paths, paths.min(axis=0), paths.max(axis=0)
-    spread = float((weights @ np.abs(paths - mean)).sum())
+
+    def parts(deviations: Floats) -> list[Floats]:
+        level = deviations.mean(axis=1, keepdims=True)
+        return [level, deviations - level] if by_level else [deviations]
+
+    spreads = [float((weights @ np.abs(part)).sum()) for part in parts(paths - mean)]
     for _ in range(8):  # clipping undoes a part of each round
-        deviations = chosen - probabilities @ chosen
-        present = float((probabilities @ np.abs(deviations)).sum())
-        factor = spread / present if present > 1e-9 * spread else 0.0
-        chosen = np.clip(mean + factor * deviations, low, high)
+        moved = mean + np.zeros_like(chosen)
+        for part, spread in zip(parts(chosen - probabilities @ chosen), spreads, strict=True):
+            present = float((probabilities @ np.abs(part)).sum())
+            moved += part * (spread / present if present > 1e-9 * spread else 0.0)
+        chosen = np.clip(moved, low, high)
     excess = probabilities @ chosen - mean
     edge = np.where(excess > 0, low, high)
     room = probabilities @ chosen - edge
@@ -52,7 +61,9 @@ def restore_spread(chosen: Floats, probabilities: Floats, paths: Floats, weights
     return np.clip(chosen + share * (edge - chosen), low, high)
 
 
-def reduce_paths(paths: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+def reduce_paths(
+    paths: Floats, weights: Floats, count: int, *, by_level: bool = False
+) -> tuple[Floats, Floats]:
     """Probabilities and paths of at most `count` scenarios, with the mean and the spread of `paths`."""
     rows, probabilities = forward_selection(paths, weights, count)
-    return probabilities, restore_spread(paths[rows], probabilities, paths, weights)
+    return probabilities, restore_spread(paths[rows], probabilities, paths, weights, by_level=by_level)

@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.scenarios.forecast.days import coarsened, fading_mean, ramps, within_hours
-from strategies.scenarios.forecast.ridge import out_of_sample
+from strategies.scenarios.forecast.ridge import by_interval
 
 # Half-lives in days: of the three means of past differences, and of a day's weight in the regression.
 _LATEST, _RECENT, _LASTING, _MEMORY = 1.0, 10.0, 40.0, 40.0
@@ -53,7 +53,7 @@ def refined_forecasts(
     targets = np.nan_to_num(differences) / size - table @ prior
     weights = known * 0.5 ** (np.arange(len(base))[::-1, None] / _MEMORY) / parts
     weights /= np.maximum(np.abs(targets) / _ORDINARY, 1)
-    found = out_of_sample(table, targets[..., None], weights, _PENALTY, days)[..., 0]
+    found = by_interval(table, targets, weights, _PENALTY, days)
     return base[-days:] + size * (table[-days:] @ prior + found)
 
 

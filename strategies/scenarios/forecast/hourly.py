@@ -1,4 +1,4 @@
-"""Hourly day-ahead prices: the mean of three ridge regressions on past prices, drivers and the calendar.
+"""Hourly day-ahead prices: a weighted mean of three ridge regressions on past prices, drivers and the calendar.
 
 Prices are on an asinh scale around their recent level (Uniejewski, Weron and Ziel, 2018), so that a spike
 carries little into tomorrow and years of other price levels still teach. Each regression corrects a plain
@@ -13,10 +13,12 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.scenarios.forecast.calendar import at_rest
 from strategies.scenarios.forecast.days import coarsened, daily_mean, filled, lagged, trailing_mean
-from strategies.scenarios.forecast.ridge import out_of_sample
+from strategies.scenarios.forecast.ridge import by_day, by_interval
 
 LONGEST_DAYS = 1456
 _SEASON_DAYS = 365
+_WEIGHT_WITHOUT_A_DRIVER = 0.1  # what it did that day would be put down to the other terms
+_SHARPNESS = 8  # a regression that lately erred 9% more than another counts half as much
 # A back-test asks for the same day once for each asset and strategy.
 _REMEMBERED: dict[bytes, Floats] = {}
 _MOST_REMEMBERED = 1600
@@ -37,39 +39,54 @@ class _Terms:
     """The last `days`, around each one's level of the `level_days` before."""
 
     def __init__(self, past: _Past, days: int, level_days: int) -> None:
-        prices, drivers = past.prices[-days - level_days :], past.drivers[:, -days - level_days :]
-        self.level, self.scale = trailing_mean(daily_mean(prices), level_days)[-days:], past.scale
-        self._prices, self._drivers, self._days = prices, drivers, days
-        self._driver_level = trailing_mean(daily_mean(drivers), level_days)[:, -days:]
-        self.calendar, self.weights = past.calendar[-days:], past.weights[-days:]
-        self.yesterday, self.two_back, self.week_back = (self._score(lagged(prices, k)) for k in (1, 2, 7))
-        self.week, self.month = self.mean_price(7), self.mean_price(28)
-        self.plain = 0.35 * self.yesterday + 0.55 * self.week
-        self.targets = self._score(prices) - self.plain
-        self.drivers = drivers[:, -days:] - self._driver_level
-        self.drivers_yesterday = lagged(drivers, 1)[:, -days:] - self._driver_level
-        self.drivers_week = self.mean_drivers(7)
-        self.one = np.ones_like(self.level)
+        reach = days + max(level_days, 28)
+        self._prices, self._drivers, self._days = past.prices[-reach:], past.drivers[:, -reach:], days
+        self._level, self._scale = trailing_mean(daily_mean(self._prices), level_days)[-days:], past.scale
+        self._driver_level = trailing_mean(daily_mean(self._drivers), level_days)[:, -days:]
+        self.calendar, self._weights = past.calendar[-days:], past.weights[-days:]
+        self.yesterday, self.week = self.prices_before(1), self.mean_prices(7)
+        self._plain = 0.35 * self.yesterday + 0.55 * self.week
+        self.targets = self._score(self._prices) - self._plain
+        self.one = np.ones_like(self._level)
 
-    def _score(self, prices: Floats) -> Floats:
-        return np.arcsinh((prices[-self._days :] - self.level) / self.scale)
+    def prices_before(self, days: int, hours: int = 1) -> Floats:
+        return self._score(lagged(coarsened(self._prices, hours), days))
 
-    def mean_price(self, days: int) -> Floats:
-        return self._score(trailing_mean(self._prices, days))
+    def mean_prices(self, days: int, hours: int = 1) -> Floats:
+        return self._score(trailing_mean(coarsened(self._prices, hours), days))
+
+    def drivers_before(self, days: int, hours: int = 1) -> Floats:
+        return lagged(coarsened(self._drivers, hours), days)[:, -self._days :] - self._driver_level
 
     def mean_drivers(self, days: int, hours: int = 1) -> Floats:
         return trailing_mean(coarsened(self._drivers, hours), days)[:, -self._days :] - self._driver_level
 
-    def own_hour(self) -> list[Floats]:
-        prices = [self.yesterday, self.two_back, self.week_back, self.week, self.month]
-        return [*prices, *self.drivers, *self.drivers_yesterday, *self.drivers_week]
-
     def fading(self, half_life: float) -> Floats:
-        return (self.weights * 0.5 ** (np.arange(len(self.weights))[::-1] / half_life))[:, None]
+        return self._weights * 0.5 ** (np.arange(len(self._weights))[::-1] / half_life)
 
-    def prices(self, corrections: Floats) -> Floats:
+    def corrected(self, corrections: Floats) -> Floats:
         days = len(corrections)
-        return self.level[-days:] + self.scale * np.sinh(self.plain[-days:] + corrections)
+        return self._level[-days:] + self._scale * np.sinh(self._plain[-days:] + corrections)
+
+    def _score(self, prices: Floats) -> Floats:
+        return np.arcsinh((prices[-self._days :] - self._level) / self._scale)
+
+
+class _HourTerms(_Terms):
+    """With what the two narrow models share."""
+
+    def __init__(self, past: _Past, days: int, level_days: int) -> None:
+        super().__init__(past, days, level_days)
+        self.drivers, self.drivers_yesterday = self.drivers_before(0), self.drivers_before(1)
+        self.drivers_week = self.mean_drivers(7)
+        prices = [
+            self.yesterday,
+            self.prices_before(2),
+            self.prices_before(7),
+            self.week,
+            self.mean_prices(28),
+        ]
+        self.own_hour = [*prices, *self.drivers, *self.drivers_yesterday, *self.drivers_week]
 
 
 def hourly_forecasts(prices: Floats, drivers: Floats, calendar: Floats, days: int) -> Floats:
@@ -89,15 +106,13 @@ def hourly_forecasts(prices: Floats, drivers: Floats, calendar: Floats, days: in
 
 
 def _combined(past: _Past, days: int) -> Floats:
-    recent = _Terms(past, 600, 21)
-    forecasts = [
-        _whole_day(_Terms(past, LONGEST_DAYS, 90), days),
-        _hour_by_hour(recent, days),
-        _all_hours_alike(recent, days),
-    ]
-    return np.average(
-        forecasts, axis=0, weights=[0.4, 0.25, 0.35] if len(past.drivers) else [0.45, 0.35, 0.2]
+    recent = _HourTerms(past, days=400, level_days=28)
+    lasting = _Terms(past, days=LONGEST_DAYS, level_days=180)
+    forecasts = np.array(
+        [_whole_day(lasting, days), _hour_by_hour(recent, days), _all_hours_alike(recent, days)]
     )
+    errors = np.abs(forecasts - past.prices[-days:]).mean(axis=2) @ past.weights[-days:] + 1e-9
+    return np.average(forecasts, axis=0, weights=(errors.min() / errors) ** _SHARPNESS)
 
 
 def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
@@ -106,12 +121,11 @@ def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
     prices = filled(prices)
     standard = np.zeros(drivers.shape)
     for row, driver in enumerate(drivers):
-        # What moved prices on a day without the driver would be put down to the other terms.
         known = np.isfinite(driver).mean(axis=1) >= 0.5
-        weights *= np.where(known, 1.0, 0.1)
+        weights *= np.where(known, 1.0, _WEIGHT_WITHOUT_A_DRIVER)
         driver = _with_usual_days(driver, known)
         standard[row] = 0.5 * (driver - driver[-1].mean()) / max(_swing(driver[known]), 1e-9)
-    scale = max(1.6 * _swing(prices[:-1]), 0.01 * float(np.abs(prices[-28:]).mean()), 0.01)
+    scale = max(1.4 * _swing(prices[:-1]), 0.01 * float(np.abs(prices[-28:]).mean()), 0.01)
     return _Past(prices, standard, calendar, weights, scale)
 
 
@@ -143,22 +157,23 @@ def _whole_day(terms: _Terms, days: int) -> Floats:
     """Each hour from all hours of the days before and of the drivers, over years."""
     angle = 2 * np.pi * np.arange(-len(terms.one), 0) / 365.25
     season = 0.5 * np.column_stack([np.sin(angle), np.cos(angle)])
-    drivers_before = coarsened(terms.drivers_yesterday, 3)
-    bent = [coarsened(terms.yesterday, 3), coarsened(terms.week, 3), *1.5 * coarsened(terms.drivers, 3)]
-    bent += [*0.7 * drivers_before, at_rest(terms.calendar), season]
+    drivers, before = terms.drivers_before(0), terms.drivers_before(1, 3)
+    bent = [coarsened(terms.yesterday, 3), coarsened(terms.week, 3), *1.5 * coarsened(drivers, 3)]
+    bent += [*0.7 * before, at_rest(terms.calendar), season]
+    if len(drivers) > 3:
+        drivers = 2**0.5 * coarsened(drivers, 2)  # the time to solve grows with the cube of the terms
     table = np.hstack(
         [
             *(terms.yesterday, 2 * terms.yesterday[:, -1:], terms.week),
-            *(coarsened(one, 3) for one in (terms.two_back, terms.week_back, terms.month)),
-            *(*terms.drivers, *drivers_before, *coarsened(terms.drivers_week, 3), *terms.mean_drivers(28, 3)),
-            *(2 * terms.calendar, 3 * terms.one, season, _bends(np.hstack(bent), 60, 3)),
+            *(terms.prices_before(2, 3), terms.prices_before(7, 3), terms.mean_prices(28, 3)),
+            *(*drivers, *before, *terms.mean_drivers(7, 6), *terms.mean_drivers(28, 6)),
+            *(2 * terms.calendar, 3 * terms.one, season, _bends(np.hstack(bent), 100, 3.0)),
         ]
     )
-    found = out_of_sample(table[:, None], terms.targets[:, None], terms.fading(500), 10, days)
-    return terms.prices(found[:, 0])
+    return terms.corrected(by_day(table, terms.targets, terms.fading(half_life=500), penalty=7.0, days=days))
 
 
-def _hour_by_hour(terms: _Terms, days: int) -> Floats:
+def _hour_by_hour(terms: _HourTerms, days: int) -> Floats:
     """Each hour from its own past, and from a few figures of the whole day."""
     yesterday = terms.yesterday
     daily = np.hstack(
@@ -168,20 +183,24 @@ def _hour_by_hour(terms: _Terms, days: int) -> Floats:
             *(terms.calendar, terms.one),
         ]
     )
-    own = np.stack([one.T for one in terms.own_hour()], axis=-1)
-    table = np.concatenate([own, np.broadcast_to(daily, (len(own), *daily.shape))], axis=-1)
-    targets = terms.targets.T[..., None, None]
-    found = out_of_sample(table[:, :, None], targets, terms.fading(200), 1.5, days)
-    return terms.prices(found[:, :, 0, 0].T)
+    table = np.empty((yesterday.shape[1], len(terms.own_hour) + daily.shape[1], len(daily)))
+    table[:, : len(terms.own_hour)], table[:, len(terms.own_hour) :] = (
+        np.transpose(terms.own_hour, (2, 0, 1)),
+        daily.T,
+    )
+    found = by_day(
+        table.swapaxes(1, 2), terms.targets.T[..., None], terms.fading(half_life=200), penalty=1.0, days=days
+    )
+    return terms.corrected(found[..., 0].T)
 
 
-def _all_hours_alike(terms: _Terms, days: int) -> Floats:
+def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
     """One model for all hours. It learns from a few days, and finds the bends of the merit order."""
     hours = np.linspace(0, 24, terms.targets.shape[1], endpoint=False)
     rest, fading, angle = at_rest(terms.calendar), np.exp(-hours / 5), hours * np.pi / 12
     working_hours = [1.0, np.maximum(1 - np.abs(hours - 8) / 4, 0), np.maximum(1 - np.abs(hours - 14) / 7, 0)]
     straight = [
-        *terms.own_hour(),
+        *terms.own_hour,
         *terms.mean_drivers(28),
         (terms.yesterday - terms.week)[:, -1:] * fading,
         *(terms.drivers_yesterday - terms.drivers_week)[..., -1:] * fading,
@@ -192,11 +211,11 @@ def _all_hours_alike(terms: _Terms, days: int) -> Floats:
     bent = [terms.yesterday, terms.week, daily_mean(terms.yesterday), *1.5 * terms.drivers, rest]
     bent += [*0.7 * terms.drivers_yesterday, *0.7 * terms.drivers_week, *0.7 * daily_mean(terms.drivers)]
     bent += [0.5 * np.sin(angle), 0.5 * np.cos(angle)]
-    kept = slice(-365, None)
+    kept = slice(-240, None)
 
     def stacked(columns: list[Floats]) -> Floats:
-        return np.stack([one[kept] for one in np.broadcast_arrays(*columns)], axis=-1)
+        return np.array([one[kept] for one in np.broadcast_arrays(*columns)]).transpose(1, 2, 0)
 
-    table = np.concatenate([stacked(straight), _bends(stacked(bent), 60, 3.5)], axis=-1)
-    weights = np.broadcast_to(terms.fading(120)[kept], table.shape[:2])
-    return terms.prices(out_of_sample(table, terms.targets[kept, :, None], weights, 5, days)[..., 0])
+    table = np.concatenate([stacked(straight), _bends(stacked(bent), 70, 3.5)], axis=-1)
+    weights = np.broadcast_to(terms.fading(half_life=120)[kept, None], table.shape[:2])
+    return terms.corrected(by_interval(table, terms.targets[kept], weights, penalty=3.0, days=days))

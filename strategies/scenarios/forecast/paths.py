@@ -13,7 +13,9 @@ ERROR_DAYS = 120
 DAYS_FOR_ERRORS = 7
 _FEWEST_PATHS = 30
 _ASSUMED_PATHS = 60
-_VOLATILITY_HALF_LIFE_DAYS = 7.0
+_SIZE_HALF_LIFE_DAYS, _SHAPE_HALF_LIFE_DAYS = 4.0, 14.0
+_LASTING_SHARE = 0.3  # of the errors' size, which does not follow the latest days
+_LEVELS = np.linspace(0.01, 0.99, 41)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Record:
     def scored(self) -> np.ndarray:
         """[day]: whether at least half of its errors are known."""
         return np.asarray(np.isfinite(self.outcomes - self.forecasts).mean(axis=1) >= 0.5)
+
+    @property
+    def scored_rows(self) -> np.ndarray:
+        return np.flatnonzero(self.scored)[-ERROR_DAYS:]
 
     @property
     def is_enough(self) -> bool:
@@ -48,19 +54,38 @@ def assumed_outlook(center: Floats, share: float, rules: MarketRules, seed: int)
     return PriceOutlook(center, center + errors - errors.mean(axis=0), np.zeros(_ASSUMED_PATHS, np.int64))
 
 
-def measured_outlook(
-    center: Floats, record: Record, rules: MarketRules, seed: int, *, keep_mean: bool = False
-) -> PriceOutlook:
-    """One path for each scored day. With `keep_mean`, `center` is their mean; otherwise their median."""
-    rows = np.flatnonzero(record.scored)[-ERROR_DAYS:]
-    errors = _at_recent_volatility(np.nan_to_num(record.outcomes - record.forecasts)[rows])
-    days_ago = len(record.forecasts) - 1 - rows
-    if (lacking := _FEWEST_PATHS - len(rows)) > 0:
-        # A bid on a handful of days would take their accidents for rules.
-        noise = _noise(lacking, len(center), rules, seed)
-        errors = np.vstack([errors, np.sqrt((errors**2).mean()) * noise])
-        days_ago = np.pad(days_ago, (0, lacking))
-    return PriceOutlook(center, center + errors - errors.mean(axis=0), days_ago)
+def measured_outlook(center: Floats, record: Record, rules: MarketRules, seed: int) -> PriceOutlook:
+    """One path for each scored day. Their mean is `center`."""
+    rows = record.scored_rows
+    errors, days_ago = _as_for_today(
+        np.nan_to_num(record.outcomes - record.forecasts)[rows], record, rules, seed
+    )
+    return PriceOutlook(center, center + errors, days_ago)
+
+
+def shaped_outlook(record: Record, rules: MarketRules, seed: int) -> PriceOutlook:
+    """The same around a median forecast, with paths that lean and bunch as prices have.
+
+    Errors are taken on an asinh scale, so that an ordinary day does not get a wild day's.
+    """
+    rows, center = record.scored_rows, record.forecasts[-1]
+    forecasts = np.where(np.isnan(record.forecasts), center, record.forecasts)[rows]
+    outcomes = np.where(np.isnan(record.outcomes[rows]), forecasts, record.outcomes[rows])
+    level = float(np.median(outcomes[-60:]))
+    scale = max(3 * float(np.abs(outcomes[-60:] - level).mean()), 0.01 * price_level(outcomes))
+    scores, today, actual = (np.arcsinh((one - level) / scale) for one in (forecasts, center, outcomes))
+    errors, days_ago = _as_for_today(actual - scores, record, rules, seed)
+    paths = level + scale * np.sinh(today + errors)
+    if len(rows) < _FEWEST_PATHS:
+        return PriceOutlook(center, paths, days_ago)
+    # Real prices gather, as at zero, where forecasts plus other days' errors would not. Move them there.
+    past = actual - scores - (actual - scores).mean(axis=0)
+    mixed = scores + np.array([np.roll(past, k * len(rows) // 5, axis=0) for k in range(1, 5)])
+    drawn = level + scale * np.sinh(_quantiles(mixed))
+    moves = _quantiles(outcomes) - drawn
+    moved = np.interp(paths, drawn, moves)
+    median = center + np.interp(center, drawn, moves) / 2  # the moves are noisy, and a median has only one
+    return PriceOutlook(median, paths + moved - moved.mean(), days_ago)
 
 
 def within_limits(outlook: PriceOutlook, rules: MarketRules) -> PriceOutlook:
@@ -79,9 +104,39 @@ def _noise(count: int, intervals: int, rules: MarketRules, seed: int) -> Floats:
     return correlated_scores(count, intervals, rules.interval_hours, DEFAULT_CORRELATION_HOURS, random)
 
 
-def _at_recent_volatility(errors: Floats) -> Floats:
-    if not errors.any():
-        return errors
-    sizes = np.abs(errors).mean(axis=1)
-    recency = 0.5 ** (np.arange(len(errors))[::-1] / _VOLATILITY_HALF_LIFE_DAYS)
-    return errors * (np.average(sizes, weights=recency) / sizes.mean())
+def _quantiles(values: Floats) -> Floats:
+    return np.sort(values, axis=None)[(_LEVELS * values.size).astype(int)]
+
+
+def _as_for_today(errors: Floats, record: Record, rules: MarketRules, seed: int) -> tuple[Floats, np.ndarray]:
+    """Past errors without their mean and at today's size, and how many days ago each was made."""
+    days_ago = len(record.forecasts) - 1 - record.scored_rows
+    factors = _volatility(np.abs(errors), rules.interval_hours)
+    if (lacking := _FEWEST_PATHS - len(errors)) > 0:
+        # A bid on a handful of days would take their accidents for rules.
+        sizes = np.sqrt(_smoothed((errors**2).mean(axis=0), rules.interval_hours))
+        errors = np.vstack([errors, sizes * _noise(lacking, errors.shape[1], rules, seed)])
+        days_ago = np.pad(days_ago, (0, lacking))
+    return factors * (errors - errors.mean(axis=0)), days_ago
+
+
+def _volatility(sizes: Floats, interval_hours: float) -> Floats:
+    """[interval]: how large errors have lately been, against all. Sunny noons come and go with the season."""
+    if not sizes.any():
+        return np.ones(sizes.shape[1])
+    ago, daily = np.arange(len(sizes))[::-1], sizes.mean(axis=1)
+    lately = np.average(daily, weights=0.5 ** (ago / _SIZE_HALF_LIFE_DAYS)) / daily.mean()
+    recent = np.average(sizes, axis=0, weights=0.5 ** (ago / _SHAPE_HALF_LIFE_DAYS))
+    recent, usual = (
+        _smoothed(one, interval_hours) + 1e-6 * daily.mean() for one in (recent, sizes.mean(axis=0))
+    )
+    return np.asarray(
+        (_LASTING_SHARE + (1 - _LASTING_SHARE) * lately) * recent / usual / (recent / usual).mean()
+    )
+
+
+def _smoothed(values: Floats, interval_hours: float) -> Floats:
+    """Over about two hours either way."""
+    hours = np.arange(len(values)) * interval_hours
+    weights = np.exp(-((hours[:, None] - hours) ** 2) / 8)
+    return np.asarray(weights @ values / weights.sum(axis=1))
