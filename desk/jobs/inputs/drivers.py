@@ -41,11 +41,8 @@ def usable_drivers(market: Market, day: DeliveryDay, knowledge: Knowledge, days:
         if missing.all() and not past_days:
             continue  # it begins later
         if missing.sum() * day.grid.hours > _LONGEST_GAP_HOURS:
-            moment = market.local(min(knowledge.moment, day.gate_closure))
             gaps = describe_intervals(missing, day.grid, day.terms.timezone)
-            notes.append(
-                f"The price forecast goes without {name}: at {moment:%Y-%m-%d %H:%M} it lacked {gaps}."
-            )
+            notes.append(f"The price forecast goes without {name}, which had not come for {gaps}.")
         elif past_days < DAYS_FOR_ERRORS:
             notes.append(
                 f"The price forecast goes without {name}: it takes {DAYS_FOR_ERRORS} past days to learn "

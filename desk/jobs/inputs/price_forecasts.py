@@ -46,22 +46,14 @@ def history_with_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge)
         return history
 
 
-def own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
-    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on drivers left out."""
-    market, minutes = config.market, day.grid.minutes
-    drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS)
-    record = own_record(
-        _past_prices(market, day, knowledge, LONGEST_DAYS, 60),
-        drivers.table(market, day, knowledge, LONGEST_DAYS, 60),
-        calendar_until(config, day.date, LONGEST_DAYS),
-    )
-    if minutes < 60:
-        days = len(record.forecasts)
-        prices = _past_prices(market, day, knowledge, days, minutes)
-        past = days_between(day.date - timedelta(days=days - 1), day.date)
-        prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
-        record = refined_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
-    return record.at(places_of(day)), drivers.notes
+def price_key(day: DeliveryDay) -> SeriesKey:
+    return SeriesKey(day.auction.products[0].price_series)
+
+
+def latest_prices(market: Market, day: DeliveryDay, knowledge: Knowledge) -> Floats:
+    """For each interval of a later auction, the price of the last one before it that has published."""
+    keys = [DAY_AHEAD, *map(price_key, _cleared_between(market, day, knowledge))]
+    return first_known(*(knowledge.values(key, day.grid) for key in reversed(keys)))
 
 
 def next_day_prices(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats | None:
@@ -112,7 +104,7 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
         vendors = Record(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(places_of(day))
 
     def own() -> Record:
-        record, left_out = own_forecast(config, day, knowledge)
+        record, left_out = _own_forecast(config, day, knowledge)
         notes.extend(left_out if gaps.any() else ())
         return record
 
@@ -122,12 +114,31 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
     return noted(outlook, *notes)
 
 
+def _own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
+    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on drivers left out."""
+    market, minutes = config.market, day.grid.minutes
+    drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS)
+    record = own_record(
+        _past_prices(market, day, knowledge, LONGEST_DAYS, 60),
+        drivers.table(market, day, knowledge, LONGEST_DAYS, 60),
+        calendar_until(config, day.date, LONGEST_DAYS),
+    )
+    if minutes < 60:
+        days = len(record.forecasts)
+        prices = _past_prices(market, day, knowledge, days, minutes)
+        past = days_between(day.date - timedelta(days=days - 1), day.date)
+        prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
+        record = refined_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
+    return record.at(places_of(day)), drivers.notes
+
+
 def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
     market, minutes, day_ahead = config.market, day.grid.minutes, config.market.day(day.date)
     earlier = [day_ahead, *_cleared_between(market, day, knowledge)]
-    keys = [SeriesKey(one.auction.products[0].price_series) for one in earlier]
-    base = first_known(*(knowledge.values(key, day.grid) for key in reversed(keys)))
-    tables = [day_table(market, knowledge, key.name, day.date, RECENT_DAYS, minutes) for key in keys]
+    tables = [
+        day_table(market, knowledge, price_key(one).name, day.date, RECENT_DAYS, minutes) for one in earlier
+    ]
+    base = latest_prices(market, day, knowledge)
     foreseen, unknown = None, np.isnan(base)
     if unknown.any():
         foreseen = price_outlook(config, day_ahead, knowledge)
@@ -150,12 +161,12 @@ def _cleared_between(market: Market, day: DeliveryDay, knowledge: Knowledge) -> 
         for one in market.timetable(day.date)
         if not (one.auction.is_capacity or one.auction.is_day_ahead)
         and one.gate_closure < day.gate_closure
-        and np.isfinite(knowledge.values(SeriesKey(one.auction.products[0].price_series), day.grid)).any()
+        and np.isfinite(knowledge.values(price_key(one), day.grid)).any()
     ]
 
 
 def _past_prices(market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int) -> Floats:
-    prices = day_table(market, knowledge, day.auction.products[0].price_series, day.date, days, minutes)
+    prices = day_table(market, knowledge, price_key(day).name, day.date, days, minutes)
     prices[-1] = np.nan
     return prices
 
