@@ -1,4 +1,4 @@
-"""The desk's own price trees on real days that played no part in choosing their constants."""
+"""The desk's own price trees on real days: what the reduction and the balancing paths make of them."""
 
 import tempfile
 import time
@@ -13,10 +13,11 @@ from benchmarks.real_desks import DK1, GERMANY, Commands, german_offshore, horns
 from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
+from desk.jobs.inputs.long_history import with_long_history
+from desk.jobs.inputs.problem import own_tree
 from desk.workspace import open_desk
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
-from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.scoring import covered, crps
 from strategies.scenarios.tree import ScenarioTree
 
@@ -33,12 +34,14 @@ def held_out_days(folder: Path, first: date, last: date) -> tuple[list[Day], flo
     with open_desk(folder) as opened:
         with opened.store.reading() as session:
             knowledge = knowledge_for(session, opened.config, [], first, last + one_day)
+            knowledge = with_long_history(session, opened.config, knowledge, first)
         for each in days_between(first, last):
             day, after = opened.market.day(each), opened.market.day(each + one_day)
             if day.grid.count == after.grid.count == 24:
-                history = price_history(opened.config, day, knowledge.at(day.gate_closure))
+                at_gate = knowledge.at(day.gate_closure)
+                history = price_history(opened.config, day, at_gate)
                 began = time.process_time()
-                tree, _ = price_tree(history, day.rules, opened.config.scenarios)
+                tree, _ = own_tree(opened.config, day, at_gate)
                 seconds += time.process_time() - began
                 days.append((tree, history.prices, price_history(opened.config, after, knowledge).prices[-1]))
     return days, seconds / len(days)

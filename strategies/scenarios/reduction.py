@@ -39,7 +39,8 @@ def restore_spread(
     The mean is matched in each interval. The spread is the mean absolute deviation, which is what the
     option to run or stop is worth, and has one factor for the day, so that the paths keep their shapes.
     With `by_level`, the day's level has one factor and its shape another: selection keeps the first, which
-    decides a start, better than the second, which storage lives on. No value leaves the range of its interval.
+    decides a start, better than the second, which storage lives on.
+    No value leaves the range of its interval.
     """
     mean, low, high = weights @ paths, paths.min(axis=0), paths.max(axis=0)
 

@@ -1,4 +1,4 @@
-"""Hourly day-ahead prices: a weighted mean of three ridge regressions on past prices, drivers and the calendar.
+"""Hourly day-ahead prices: three ridge regressions, averaged, on past prices, drivers and the calendar.
 
 Prices are on an asinh scale around their recent level (Uniejewski, Weron and Ziel, 2018), so that a spike
 carries little into tomorrow and years of other price levels still teach. Each regression corrects a plain
