@@ -14,12 +14,15 @@ WEBHOOK_VARIABLE = "DESK_WEBHOOK_URL"
 class AutomationSettings:
     final_bid_minutes: int = 60  # before gate closure
     stale_forecast_hours: float = 24.0
+    submit: bool = False  # send the orders to `[exchange]`
+    max_open_mw: float | None = None  # of a portfolio, in any interval still to come
     regulation: bool = True
     regulation_lead_minutes: int = 10  # before each balancing gate
     settlement_overdue_days: float = 3.0  # after the delivery day
 
     def __post_init__(self) -> None:
         require(0 < self.final_bid_minutes <= 720, "final_bid_minutes must lie between 1 and 720.")
+        require((self.max_open_mw or 0) >= 0, "max_open_mw cannot be negative.")
         for key in ("stale_forecast_hours", "regulation_lead_minutes", "settlement_overdue_days"):
             require(getattr(self, key) > 0, f"{key} must be above zero.")
 

@@ -15,6 +15,7 @@ from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
 from desk.jobs.operating.activation import activation_on
+from desk.jobs.operating.problem import unheld_mw
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes
@@ -95,6 +96,17 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
         tuple(order.market for order in position.unanswered),
         tuple(one for one in timetable if one.gate_closure > now and not one.auction.is_capacity),
     )
+
+
+def unheld_capacity(desk: Desk, asset: Asset, day: date) -> tuple[Grid, dict[str, Floats]]:
+    """By product: the MW that were won for real and that known outages keep the plant from holding."""
+    now = desk.now().timestamp()
+    with desk.store.reading() as session:
+        knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
+        book = book_of(session, desk.config, asset, day, knowledge, live=True)
+    capacity = replace(book, orders=tuple(one for one in book.orders if one.day.auction.is_capacity))
+    position = capacity.position(knowledge, now)
+    return position.grid, unheld_mw(capacity, position, knowledge)
 
 
 def _summed(members: list[Exposure]) -> Exposure:

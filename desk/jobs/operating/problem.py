@@ -69,6 +69,16 @@ def conditions_in(book: Book, position: Position, knowledge: Knowledge) -> Condi
     return replace(conditions, reserved=reserved(book.asset.plant, won, conditions, grid.hours).by_unit)
 
 
+def unheld_mw(book: Book, position: Position, knowledge: Knowledge) -> dict[str, Floats]:
+    """By product, on the position's grid: the capacity that outages keep the plant from holding."""
+    grid = position.grid
+    if not (won := position.obligations(grid)):
+        return {}
+    conditions = conditions_on(book.asset, book.day, grid, knowledge)
+    missing = reserved(book.asset.plant, won, conditions, grid.hours).missing_mw
+    return {product: mw for product, mw in missing.items() if mw.any()}
+
+
 def policy_of(book: Book, position: Position) -> dict[str, Floats]:
     """For each interval, what the newest cleared bid that covers it handed on."""
     grid, policy = book.day.grid, dict[str, Floats]()

@@ -12,6 +12,7 @@ from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import coarsen_prices, resampled
 from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
+from desk.jobs.operating.problem import unheld_mw
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
 from desk.jobs.settling.netting import Imbalance, Share, minor, shares
@@ -19,9 +20,7 @@ from desk.jobs.settling.versus import versus_expected
 from desk.store.entries import Entry, capacity_kind
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
 from strategies.market.auction import DAY_AHEAD
-from strategies.reserves.holding import reserved
 
 _COMPARED = (
     "expected_profit",
@@ -73,7 +72,7 @@ def _draw_up(
     called, unpriced = activation_trades(
         book, prices, delivered.offers, delivered.activation_mw, delivered.inferred
     )
-    unheld = _unheld_mw(delivered, conditions)
+    unheld = unheld_mw(book, position, knowledge)
     fees = sum(
         one.fees_per_hour for one in position.trades
     ) + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)
@@ -140,15 +139,6 @@ def _draw_up(
         notes=list(_notes(delivered, unheld, unpriced)),
         **compared,
     )
-
-
-def _unheld_mw(delivered: Delivered, conditions: Conditions) -> dict[str, Floats]:
-    """By product: the capacity that outages kept the plant from holding."""
-    grid = delivered.grid
-    if not (won := delivered.position.obligations(grid)):
-        return {}
-    missing = reserved(delivered.book.asset.plant, won, conditions, grid.hours).missing_mw
-    return {product: mw for product, mw in missing.items() if mw.any()}
 
 
 def _market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, _Flow]:

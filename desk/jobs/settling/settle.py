@@ -72,17 +72,20 @@ def settle(
 
 
 def traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
-    """Those with a bid, and those with trades but no bid."""
+    return days_with_trades(session, market, asset.name, first, last).union(
+        offered_days(session, asset.name, first, last)
+    )
+
+
+def days_with_trades(session: Session, market: Market, asset: str, first: date, last: date) -> set[date]:
+    """As the exchange or the user reported them, with or without a bid."""
     start, end = market.day(first).grid.start, market.day(last).grid.end
-    spans = [
-        (one.start, one.start + 60 * one.minutes) for one in load_trades(session, [asset.name], start, end)
-    ]
+    spans = [(one.start, one.start + 60 * one.minutes) for one in load_trades(session, [asset], start, end)]
     starts = {moment for begin, until in spans for moment in range(begin, until, 900)}
     for name in (one.sold_series for auction in market.auctions.values() for one in auction.products):
-        sold = load_rows(session, find_series(session, SeriesKey(name, asset.name)), start, end)
+        sold = load_rows(session, find_series(session, SeriesKey(name, asset)), start, end)
         starts.update(sold.starts[sold.values != 0].tolist())
-    days = {market.date_at(moment) for moment in starts if start <= moment < end}
-    return days.union(offered_days(session, asset.name, first, last))
+    return {market.date_at(moment) for moment in starts if start <= moment < end}
 
 
 def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> tuple[list[Book], Knowledge]:
