@@ -1,28 +1,37 @@
-"""The body of Nord Pool's `POST /curveorders`."""
+"""The bodies of Nord Pool's curve, block and linked-group orders."""
 
 import json
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import Any
 
 from adapters.errors import AdapterError
-from adapters.exchanges.orders import CurveLimits, DayAheadOrder, Steps
+from adapters.exchanges.orders import CurveLimits, EnergyOrder, Steps
+from adapters.services.records import seconds_of
 from adapters.utc_text import utc_text
 
+CURVES, BLOCKS, LINKED = KINDS = ("curveorders", "blockorders", "linkedegorders")  # the API's paths
 CONTRACT_PATTERN = "{product}-{date:%Y%m%d}-{number:02}"
+INTRADAY_AUCTIONS = ("ida1", "ida2", "ida3")  # settled in EUR only
+PLACEHOLDER = "UNSET"
 _NORDIC = ("DK", "NO", "SE", "FI")
 _CENTRAL = ("BE", "NL", "DE-LU")
 
 
 def usual_product(zone: str | None, minutes: int) -> str | None:
-    """Only the products whose names Nord Pool has published."""
+    """Only the day-ahead products whose names Nord Pool has published."""
     if zone in _CENTRAL:
         return {15: "CWE_QH_DA_1", 60: "CWE_H_DA_1"}.get(minutes)
     return "NOR_QH_DA_1" if zone and zone.startswith(_NORDIC) and minutes == 15 else None
 
 
-def auction_id(product: str, delivery_day: date) -> str:
-    return f"{product}-{delivery_day - timedelta(days=1):%Y%m%d}"
+def usual_area(zone: str | None) -> str | None:
+    """Germany goes by control area."""
+    return {"DE-LU": None, "GB": "UK"}.get(zone or "", zone)
+
+
+def auction_id(product: str, gate_day: date) -> str:
+    return f"{product}-{gate_day:%Y%m%d}"
 
 
 def curve_points(steps: Steps, limits: CurveLimits) -> list[dict[str, float]]:
@@ -33,6 +42,18 @@ def curve_points(steps: Steps, limits: CurveLimits) -> list[dict[str, float]]:
         for (first, mw), last in zip(steps, ends, strict=True)
         for price in ((first, last) if last > first else (first,))
     ]
+
+
+def has_published_ids(starts: Sequence[int]) -> bool:
+    """Only for the hours of an ordinary day. Elsewhere one number may name an hour or a quarter-hour."""
+    return len(starts) == 24 and starts[1] - starts[0] == 3600
+
+
+def contracts_without_auction(pattern: str | None, product: str, order: EnergyOrder) -> list[str]:
+    """An id is never guessed: where none is known, a placeholder gives the delivery time."""
+    if pattern or has_published_ids(order.starts):
+        return contracts_by_pattern(pattern or CONTRACT_PATTERN, product, order.day, len(order.starts))
+    return [f"{PLACEHOLDER}-{utc_text(start, '%Y%m%dT%H%MZ')}-PT{order.minutes}M" for start in order.starts]
 
 
 def contracts_by_pattern(pattern: str, product: str, day: date, count: int) -> list[str]:
@@ -46,16 +67,21 @@ def contracts_by_pattern(pattern: str, product: str, day: date, count: int) -> l
     return contracts
 
 
-def contracts_from_auction(auction: Any, file: str, area: str, order: DayAheadOrder) -> list[str]:
-    """From a saved reply of `GET /auctions/{auctionId}`, whose price limits must be the order's."""
+def listed_contracts(auction: Any, area: str) -> dict[tuple[int, int], str]:
+    """By start and end, since one auction mixes contracts of several lengths."""
+    return {
+        (seconds_of(contract["deliveryStart"]), seconds_of(contract["deliveryEnd"])): str(contract["id"])
+        for group in auction["contracts"]
+        if group["areaCode"] == area
+        for contract in group["contracts"]
+    }
+
+
+def contracts_from_auction(auction: Any, file: str, area: str, order: EnergyOrder) -> list[str]:
+    """From a reply of `GET /auctions/{auctionId}`, whose price limits must be the order's."""
     try:
         limits = {one["currencyCode"]: (one["minPrice"], one["maxPrice"]) for one in auction["currencies"]}
-        listed = {
-            (_seconds(contract["deliveryStart"]), _seconds(contract["deliveryEnd"])): str(contract["id"])
-            for group in auction["contracts"]
-            if group["areaCode"] == area
-            for contract in group["contracts"]
-        }
+        listed = listed_contracts(auction, area)
     except (KeyError, TypeError, ValueError) as error:
         raise AdapterError(
             f"{file} is not a reply of GET /auctions/ID: {error} is missing or wrong."
@@ -66,7 +92,7 @@ def contracts_from_auction(auction: Any, file: str, area: str, order: DayAheadOr
         floor, cap = limits[order.currency]
         raise AdapterError(
             f"{file}: the auction's prices run from {floor} to {cap}, unlike the bid's. "
-            "Set price_floor and price_cap under [market], and bid again."
+            "Set price_floor and price_cap under [market] or its auction, and bid again."
         )
     intervals = [(start, start + 60 * order.minutes) for start in order.starts]
     for interval in intervals:
@@ -78,21 +104,42 @@ def contracts_from_auction(auction: Any, file: str, area: str, order: DayAheadOr
     return [listed[interval] for interval in intervals]
 
 
-def _seconds(stamp: str) -> int:
-    moment = datetime.fromisoformat(stamp)
-    return int((moment if moment.tzinfo else datetime.fromisoformat(f"{stamp}Z")).timestamp())
+def entries_key(kind: str) -> str:
+    return "curves" if kind == CURVES else "blocks"
 
 
-def curve_order(order: DayAheadOrder, product: str, area: str, contracts: Sequence[str]) -> bytes:
-    body: dict[str, Any] = {
-        "auctionId": auction_id(product, order.day),
-        "portfolio": order.portfolio,
-        "areaCode": area,
+def order_entries(order: EnergyOrder, contracts: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    """The curves or blocks of each kind of order that is needed."""
+    entries: dict[str, list[dict[str, Any]]] = {
+        CURVES: [
+            {"contractId": contract, "curvePoints": curve_points(steps, order.limits)}
+            for contract, steps in zip(contracts, order.curves, strict=True)
+        ]
     }
+    groups = {block.name: block.group for block in order.blocks}
+    linked = {groups[block.parent] for block in order.blocks if block.parent} - {None}
+    for block in order.blocks:
+        group = groups[block.parent or block.name]  # a child carries its parent's
+        periods = zip(contracts, block.mw, strict=True)
+        entries.setdefault(LINKED if group in linked else BLOCKS, []).append(
+            {
+                "name": block.name,
+                "price": block.price,
+                "minimumAcceptanceRatio": 1,
+                "linkedTo": block.parent,
+                "exclusiveGroup": group,
+                "periods": [{"contractId": contract, "volume": -mw} for contract, mw in periods if mw],
+            }
+        )
+    return entries
+
+
+def order_bodies(order: EnergyOrder, auction: str, area: str, contracts: Sequence[str]) -> dict[str, bytes]:
+    """By kind."""
+    head = {"auctionId": auction, "portfolio": order.portfolio, "areaCode": area}
     if order.paper:
-        body["comment"] = "PAPER BID, made after gate closure. Do not send."
-    body["curves"] = [
-        {"contractId": contract, "curvePoints": curve_points(steps, order.limits)}
-        for contract, steps in zip(contracts, order.curves, strict=True)
-    ]
-    return json.dumps(body, indent=1).encode() + b"\n"
+        head["comment"] = "PAPER BID, made after gate closure. Do not send."
+    return {
+        kind: json.dumps(head | {entries_key(kind): entries}, indent=1).encode() + b"\n"
+        for kind, entries in order_entries(order, contracts).items()
+    }

@@ -21,25 +21,60 @@ class CurveLimits:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DayAheadOrder:
-    """Selling is positive. Each curve's first step is at the price floor."""
+class OrderBlock:
+    asset: str
+    name: str  # this and the next two are unique in the portfolio
+    group: str | None
+    parent: str | None
+    price: float
+    mw: Sequence[float]  # [interval]
 
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
     portfolio: str
-    day: date
     timezone: str
     currency: str
     paper: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyOrder(Order):
+    """Selling is positive. Each curve's first step is at the price floor."""
+
+    day: date
     starts: Sequence[int]  # seconds since 1970, UTC
     minutes: int
     curves: Sequence[Steps]
     limits: CurveLimits
+    blocks: Sequence[OrderBlock] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityBid:
+    asset: str
+    product: str
+    start: int
+    end: int
+    price: float  # per MW and hour
+    mw: float  # of this bid alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityOrder(Order):
+    bids: Sequence[CapacityBid]
+
+
+def block_name(asset: str, name: str) -> str:
+    """A block's or a group's name in a portfolio, where two assets may have chosen the same."""
+    return f"{asset}/{name}"
 
 
 def summed_curve(curves: Sequence[Steps], limits: CurveLimits) -> tuple[Steps, float]:
-    """The sum within the point limit, and the most MW by which it falls short of the exact sum.
+    """The sum within the point limit, and the most MW by which it differs from the exact sum.
 
-    Over the limit, the step with the least MW times price range is merged into the next, again and
-    again. So the curve never sells more than the assets offered.
+    Over the limit, the step with the least MW times price range takes the volume of its neighbour on the
+    side of zero, again and again. So the curve sells and buys no more than the assets offered.
     """
     prices = np.concatenate([[step[0] for step in curve] for curve in curves])
     rises = np.concatenate([np.diff([step[1] for step in curve], prepend=0.0) for curve in curves])
@@ -47,7 +82,7 @@ def summed_curve(curves: Sequence[Steps], limits: CurveLimits) -> tuple[Steps, f
     exact_mw = np.round(np.cumsum(np.bincount(place, rises)), 7) + 0.0
     rising = np.diff(exact_mw, prepend=-np.inf) != 0
     ticks, mw = _thinned(all_ticks[rising], exact_mw[rising], limits)
-    shortfall_mw = (exact_mw - mw[np.searchsorted(ticks, all_ticks, side="right") - 1]).max()
+    shortfall_mw = np.abs(exact_mw - mw[np.searchsorted(ticks, all_ticks, side="right") - 1]).max()
     steps = np.column_stack([np.round(ticks * limits.tick, 9) + 0.0, mw]).tolist()
     return steps, round(float(shortfall_mw), 7)
 
@@ -58,8 +93,11 @@ def _thinned(
     edges = np.append(ticks, round(limits.price_cap / limits.tick) + 1)
     # A step takes two points, or one if it is a single tick wide.
     while np.minimum(widths := edges[1:] - edges[:-1], 2).sum() > limits.max_points:
-        least = 1 + int(np.argmin((mw[1:-1] - mw[:-2]) * widths[1:-1]))
-        edges, mw = np.delete(edges, least), np.delete(mw, least)
+        sells = mw[1:-1] >= 0
+        neighbour = np.where(sells, mw[:-2], mw[2:])
+        crosses_zero = np.where(sells, neighbour < 0, neighbour > 0)
+        least = 1 + int(np.lexsort((np.abs(mw[1:-1] - neighbour) * widths[1:-1], crosses_zero))[0])
+        edges, mw = np.delete(edges, least + (not sells[least - 1])), np.delete(mw, least)
     return edges[:-1], mw
 
 

@@ -6,8 +6,7 @@ from datetime import date
 from desk.automation import timing
 from desk.automation.attempts import Done, report_incident
 from desk.automation.log import log
-from desk.errors import MissingDataError
-from desk.jobs.exporting.export import Exported, check_export, export_orders, export_regulation
+from desk.jobs.exporting.export import Exported, NothingToExportError, export_orders, export_regulation
 from desk.store.standing import pauses, standings
 from desk.store.tables import Schedule, Task
 from desk.store.tasks import record_incident, request
@@ -20,8 +19,8 @@ def _export_orders(desk: Desk, task: Task) -> Done:
         return _too_late(desk, task, day.grid.end)
     try:
         exported = export_orders(desk, day.date)
-    except MissingDataError:  # all is held or withdrawn
-        exported = Exported([], {}, [])
+    except NothingToExportError as error:  # all is held or withdrawn
+        exported = Exported([], {}, [], error.set_aside)
     for warning in exported.warnings:
         log.warning("%s", warning)
     _report_what_is_amiss(desk, day.date, exported)
@@ -70,12 +69,9 @@ def _report_what_is_amiss(desk: Desk, day: date, exported: Exported) -> None:
         if version := standing[asset].live:
             message = f"The order for {day} leaves out {asset}: {reason}."
             report_incident(desk, f"left out:{version.id}", message, gate)
-    outbox = desk.folder / check_export(desk.config).folder
-    written, suffixes = {one.path for one in exported.files}, {one.path.suffix for one in exported.files}
-    for path in sorted(set(outbox.glob(f"day-ahead-{day}-*")) - written):
-        if path.suffix in suffixes or not written:
-            message = f"{path.name} is no longer an order in force. Remove it, and cancel it if it was sent."
-            report_incident(desk, f"stale order:{path.name}", message)
+    for path in exported.set_aside:
+        message = f"{path.name} is no longer an order in force, and was set aside. Cancel it if it was sent."
+        report_incident(desk, f"stale order:{path.name}", message)
 
 
 def _check_gate(desk: Desk, task: Task) -> Done:

@@ -5,16 +5,20 @@ import typer
 
 from desk.cli import options
 from desk.days import parse_day
+from desk.errors import UsageError
+
+_MOST_LINES = 30
 
 
 def export(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     formats: Annotated[
         list[str] | None,
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="csv, xlsx or nordpool; with --regulation, csv or json. May be repeated.",
+            help="csv, xlsx or nordpool; with --regulation, csv, json or mfrr. May be repeated.",
         ),
     ] = None,
     regulation: Annotated[
@@ -23,7 +27,7 @@ def export(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Write the offers in force to the outbox. Nothing is sent.
+    """Write the offers in force to the outbox. To send them, use `desk submit`.
 
     Example: desk export --date tomorrow --format nordpool
     """
@@ -31,16 +35,27 @@ def export(
     from desk.reports import terminal
     from desk.workspace import open_desk
 
+    if regulation and market != "day-ahead":
+        raise UsageError("Give either --regulation or --market: regulation offers belong to no auction.")
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
-        exported = (export_regulation_of_day if regulation else export_orders)(desk, day, formats)
+        if regulation:
+            exported = export_regulation_of_day(desk, day, formats)
+        else:
+            exported = export_orders(desk, day, formats, market)
     if json:
         files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
         left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
         terminal.print_json({"files": files, "left_out": left_out, "warnings": exported.warnings})
     else:
-        for file in exported.files:
+        for file in exported.files[:_MOST_LINES]:
             terminal.say(f"{'Wrote' if file.changed else 'Unchanged:'} {file.path}")
+        if rest := exported.files[_MOST_LINES:]:
+            terminal.say(
+                f"And {len(rest)} more, {sum(file.changed for file in rest)} of them new or changed."
+            )
+        if not exported.files:
+            terminal.say("There was nothing new to write.")
         if any(file.paper for file in exported.files):
             terminal.say("Files under paper/ hold offers made after their gate. They are not for sending.")
     for warning in exported.warnings:

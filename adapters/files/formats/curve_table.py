@@ -1,4 +1,4 @@
-"""Offer curves from a table with a row per step."""
+"""Offer curves and blocks from a table with a row per step, or per period of a block."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -21,15 +21,25 @@ class CurveRow:
     start: int
     price: float | None  # None for any price
     mw: float
+    block: str | None = None  # this and the rest are for blocks
+    group: str | None = None
+    parent: str | None = None
+    end: int | None = None
 
 
 def read_curve_rows(path: Path, timezone: str) -> list[CurveRow]:
-    """The columns are start, mw and, if wanted, price and asset or portfolio. Others are passed over."""
+    """The columns are start, mw and, if wanted, price and asset or portfolio. Others are passed over.
+
+    Blocks have block, and may have group, parent and end. In a workbook they can have a sheet of their own.
+    """
+    tables: dict[bool, list[CurveRow]] = {}
     for grid in read_sheets(read_content(path), path.name).values():
         headers = [cell.casefold() for cell in grid.row(0)] if len(grid.cells) else []
-        if "start" in headers and "mw" in headers:
-            return _rows(grid, headers, timezone)
-    raise AdapterError(f"{path.name} must begin with a row that names the columns start, price and mw.")
+        if "start" in headers and "mw" in headers and ("block" in headers) not in tables:
+            tables["block" in headers] = _rows(grid, headers, timezone)
+    if not tables:
+        raise AdapterError(f"{path.name} must begin with a row that names the columns start, price and mw.")
+    return [row for rows in tables.values() for row in rows]
 
 
 def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
@@ -56,7 +66,18 @@ def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
     owners = column("asset") or column("portfolio") or nothing
     starts = [_start(cell, place, timezone) for cell, place in zip(column("start"), places, strict=True)]
     prices = numbers("price") if "price" in headers else nothing
-    return [CurveRow(*row) for row in zip(places, owners, starts, prices, numbers("mw"), strict=True)]
+    blocks, groups, parents, ends = (
+        [cell or None for cell in column(name)] or nothing for name in ("block", "group", "parent", "end")
+    )
+    for place, block, parent in zip(places, blocks, parents, strict=True):
+        if parent and not block:
+            raise AdapterError(f"{place}: a row with a parent needs its block's name.")
+    until = [
+        _start(cell, place, timezone) if block and cell else None
+        for cell, place, block in zip(ends, places, blocks, strict=True)
+    ]
+    columns = (places, owners, starts, prices, numbers("mw"), blocks, groups, parents, until)
+    return [CurveRow(*row) for row in zip(*columns, strict=True)]
 
 
 def _start(cell: str, place: str, timezone: str) -> int:

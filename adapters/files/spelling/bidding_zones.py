@@ -93,6 +93,10 @@ def zone_named(name: str) -> str | None:
     return _BY_KEY.get(_key(re.sub(rf"(?i)^\s*{_PREFIX}", "", name)))
 
 
+def eic_of(zone: str) -> str:
+    return _ZONES[zone][0].split()[0]
+
+
 def same_zone(one: str, other: str) -> bool:
     short, long = sorted((_key(zone_named(name) or name) for name in (one, other)), key=len)
     if short.upper() in _COUNTRIES:

@@ -1,4 +1,4 @@
-"""A trader's own curves for a day. They stay in force over later automatic bids, until withdrawn."""
+"""A trader's own curves and blocks for a day. They stay in force over automatic bids, until withdrawn."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -13,6 +13,7 @@ from desk.config.market import DeliveryDay
 from desk.errors import DeskError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
+from desk.jobs.bidding.manual_blocks import check_power, read_blocks
 from desk.jobs.bidding.placing import offer_of
 from desk.jobs.book.order import Order
 from desk.store.tables import Offer
@@ -41,15 +42,19 @@ def read_manual_offer(
             raise DeskError(f"{row.place} is before {day.labels[0]}, where {market} begins.")
         if (row.start - grid.start) % grid.seconds:
             raise DeskError(f"{row.place} does not start one of the day's {grid.minutes}-minute intervals.")
-        by_start[row.start].append(row)
+        if not row.block:
+            by_start[row.start].append(row)
     nothing = OfferCurve((day.rules.price_floor,), (0.0,))
     curves = [
         _curve(by_start[start], owner, day) if start in by_start else nothing
         for start in grid.starts.tolist()
     ]
-    offer = offer_of(desk, owner, Order(day, tuple(curves)))
+    if blocks := read_blocks([row for row in rows if row.block], owner, day, path.name):
+        check_power(blocks, curves, day, _power_limits(owner, day), path.name)
+    offer = offer_of(desk, owner, Order(day, tuple(curves), blocks))
     offer.inputs["file"] = path.name
-    if not (given := np.isin(grid.starts, list(by_start))).all():
+    # Beside an automatic bid, a trader's blocks would sell the same energy twice.
+    if not blocks and not (given := np.isin(grid.starts, list(by_start))).all():
         offer.inputs["own_intervals"] = np.flatnonzero(given).tolist()
         rest = describe_intervals(~given, grid, day.terms.timezone)
         offer.result = {
@@ -72,10 +77,14 @@ def _own_rows(desk: Desk, asset: Asset, rows: list[CurveRow], path: Path) -> lis
     raise DeskError(f"{path.name} has no curves of {asset.name}.{advice}")
 
 
-def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
-    floor, plant = day.terms.price_floor, asset.plant
+def _power_limits(asset: Asset, day: DeliveryDay) -> tuple[float, float]:
+    plant = asset.plant
     span = plant.max_mw - plant.min_mw  # a later auction can turn a whole position round
-    low, high = (plant.min_mw, plant.max_mw) if day.auction.is_day_ahead else (-span, span)
+    return (plant.min_mw, plant.max_mw) if day.auction.is_day_ahead else (-span, span)
+
+
+def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
+    floor, (low, high) = day.terms.price_floor, _power_limits(asset, day)
     for row in rows:
         if not low <= row.mw <= high:
             raise DeskError(f"{row.place}: {row.mw:g} MW is not within {low:g} to {high:g} MW.")

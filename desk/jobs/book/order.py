@@ -38,3 +38,4 @@ class RegulationOrder:
     start: int
     minutes: int
     offer: RegulationOffer
+    is_answered: bool = False  # by the operator, who then sends a document for each call

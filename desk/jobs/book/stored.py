@@ -26,6 +26,7 @@ from desk.store.offers import (
     regulation_in_force,
     regulation_offer_of,
 )
+from desk.store.operator_documents import answered_starts
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer
 
@@ -89,10 +90,13 @@ def book_of(
             book = book.with_order(order)
     grid = book.day.grid
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
-    regulation = tuple(RegulationOrder(one.start, one.minutes, regulation_offer_of(one)) for one in stored)
-    return replace(book, regulation=regulation, readings=readings_on(asset, grid, knowledge)).fitted_to(
-        knowledge
+    answered = answered_starts(session, grid.start, grid.end) if stored and live else set()
+    regulation = tuple(
+        RegulationOrder(one.start, one.minutes, regulation_offer_of(one), one.start in answered)
+        for one in stored
     )
+    book = replace(book, regulation=regulation, readings=readings_on(asset, grid, knowledge))
+    return book.fitted_to(knowledge)
 
 
 def _is_reported(order: Order, asset: Asset, knowledge: Knowledge) -> bool:

@@ -1,43 +1,25 @@
 """Order files from the offers in force."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from sqlmodel import Session
-
-from adapters.exchanges import nordpool
-from adapters.exchanges.orders import CurveLimits, DayAheadOrder, file_name_part, summed_curve
-from adapters.exchanges.tables import order_csv, order_xlsx
-from adapters.files.containers.text import read_json
+from adapters.exchanges.orders import file_name_part
 from desk.config.market import DeliveryDay
-from desk.errors import DeskError, MissingDataError
-from desk.jobs.exporting.export_outbox import Exported, OrderFile, outbox_path, write_if_changed
-from desk.jobs.exporting.export_regulation import export_regulation, export_regulation_of_day
-from desk.jobs.exporting.export_settings import (
-    PLACEHOLDER,
-    WHERE,
-    ExportSettings,
-    check_export,
-    known_formats,
-    nordpool_names,
-    portfolios,
-)
-from desk.store.offers import (
-    curves_of,
-    grid_of,
-    is_waiting,
-    offer_in_force,
-    offer_versions,
-)
-from desk.store.tables import Offer
+from desk.errors import USER_ERRORS, MissingDataError
+from desk.jobs.exporting.formats import SUFFIXES, nordpool_cautions, render, why_not_nordpool
+from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
+from desk.jobs.exporting.outbox import Exported, OrderFile, holds, outbox_path, set_aside, write_if_changed
+from desk.jobs.exporting.regulation import export_regulation, export_regulation_of_day
+from desk.jobs.exporting.settings import ExportSettings, check_export, known_formats
 from desk.workspace import Desk
-from strategies.errors import StrategyError
-from strategies.market.curves import check_curve
+from strategies.market.auction import DAY_AHEAD
 
 __all__ = [
     "Exported",
+    "NothingToExportError",
     "OrderFile",
     "check_export",
     "export_orders",
@@ -45,140 +27,106 @@ __all__ = [
     "export_regulation_of_day",
 ]
 
-_SUFFIXES = {"csv": ".csv", "xlsx": ".xlsx", "nordpool": ".nordpool.json"}
+_FORMAT_OF = {suffix: form for form, parts in SUFFIXES.items() for suffix in parts.values()}
 
 
-def export_orders(desk: Desk, day: date, formats: Sequence[str] | None = None) -> Exported:
-    """One file for each portfolio and format, by default those of `[export]`.
+class NothingToExportError(MissingDataError):
+    def __init__(self, message: str, set_aside: list[Path]) -> None:
+        super().__init__(message)
+        self.set_aside = set_aside
 
-    Raises MissingDataError if no asset has an offer in force.
+
+def export_orders(
+    desk: Desk, day: date, formats: Sequence[str] | None = None, market: str = DAY_AHEAD
+) -> Exported:
+    """Each portfolio's files, by default in the formats of `[export]`. Those no longer in force are moved.
+
+    Raises NothingToExportError if no asset has an offer in force.
     """
-    settings, delivery = check_export(desk.config), desk.market.day(day)
-    formats = known_formats(formats or settings.formats, list(_SUFFIXES), "day-ahead orders")
-    with desk.store.reading() as session:
-        offers, left_out, warnings = _offers_in_force(session, desk, delivery)
-    if not offers:
-        reasons = "; ".join(f"{asset}: {reason}" for asset, reason in list(left_out.items())[:3])
-        raise MissingDataError(
-            f"There is nothing to export for {day} ({reasons}). Bid with `desk bid --date {day}`."
-        )
-    outbox, drafts = desk.folder / settings.folder, []
-    for portfolio, members in _by_order(desk, offers):
-        order, thinned_mw = _summed_order(portfolio, members, delivery)
-        versions = {offer.asset: offer.version for offer in members}
-        for name in formats:
-            path = outbox_path(
-                outbox, f"day-ahead-{day}-{file_name_part(portfolio)}", _SUFFIXES[name], order.paper
-            )
-            file = OrderFile(path, name, portfolio, versions, order.paper, False, thinned_mw)
-            drafts.append((file, _render(desk, settings, order, name)))
+    settings, delivery = check_export(desk.config), desk.market.day(day, market)
+    desk.config.trading_in(market, None)  # refuses a market that no asset is in
+    formats, warnings = _formats(settings, delivery, formats)
+    in_force = orders_in_force(desk, delivery)
     # Nothing is written until every file could be made.
-    files = [replace(file, changed=write_if_changed(file.path, content)) for file, content in drafts]
-    warnings += _cautions(desk, settings, delivery, files) + _leftovers(outbox, day, formats, files)
-    return Exported(files, left_out, warnings)
-
-
-def _by_order(desk: Desk, offers: dict[str, Offer]) -> Iterator[tuple[str, list[Offer]]]:
-    """A paper bid is never summed with a live one."""
-    for portfolio, assets in portfolios(desk.config).items():
-        for paper in (False, True):
-            if members := [offers[name] for name in assets if name in offers and offers[name].paper == paper]:
-                yield portfolio, members
-
-
-def _cautions(
-    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, files: list[OrderFile]
-) -> list[str]:
-    cautions = [
-        f"{portfolio}: the summed curves were thinned to {delivery.terms.max_points} points. "
-        f"At some prices they sell up to {mw:g} MW less than the assets' own curves."
-        for portfolio, mw in {file.portfolio: file.thinned_mw for file in files if file.thinned_mw}.items()
+    drafts = [
+        draft
+        for order in in_force.orders
+        for form in formats
+        for draft in _drafts(desk, delivery, order, form)
     ]
-    is_late = desk.now().timestamp() >= delivery.gate_closure
-    if is_late and any(file.changed and not file.paper for file in files):
-        cautions.append(
-            f"The gate for {delivery.date} has closed: the exchange no longer takes these orders."
+    files = [replace(file, changed=write_if_changed(file.path, content)) for file, content in drafts]
+    stale = outbox_state(desk, delivery, in_force, {file.path for file in files}).stale
+    leftovers = [
+        f"{path} is not an order in force, and was moved to {set_aside(path).parent.name}/. "
+        "If it was sent, withdraw or replace it at the exchange."
+        for path in stale
+    ]
+    if not files:
+        raise NothingToExportError(" ".join([_nothing_to_export(delivery, in_force), *leftovers]), stale)
+    if desk.now().timestamp() >= delivery.gate_closure and any(f.changed and not f.paper for f in files):
+        warnings.append(f"The gate for {day} has closed: the exchange no longer takes these orders.")
+    warnings += nordpool_cautions(settings, delivery) if "nordpool" in formats else []
+    return Exported(files, in_force.left_out, [*in_force.warnings, *leftovers, *warnings], stale)
+
+
+def _formats(
+    settings: ExportSettings, delivery: DeliveryDay, asked: Sequence[str] | None
+) -> tuple[list[str], list[str]]:
+    """And warnings. `[export] formats` holds for all auctions, so one that does not suit is passed over."""
+    formats = known_formats(asked or settings.formats, list(SUFFIXES), f"{delivery.market} orders")
+    if asked or "nordpool" not in formats or not (reason := why_not_nordpool(delivery)):
+        return formats, []
+    others = [form for form in formats if form != "nordpool"]
+    return others or ["csv"], [] if delivery.auction.is_capacity else [reason]
+
+
+def _nothing_to_export(delivery: DeliveryDay, in_force: OrdersInForce) -> str:
+    day, market = delivery.date, delivery.market
+    reasons = "; ".join(f"{asset}: {reason}" for asset, reason in list(in_force.left_out.items())[:3])
+    flag = "" if delivery.auction.is_day_ahead else f" --market {market}"
+    return f"There is nothing to export for {day} ({reasons}). Bid with `desk bid --date {day}{flag}`."
+
+
+def _stem(delivery: DeliveryDay, portfolio: str) -> str:
+    return f"{delivery.market}-{delivery.date}-{file_name_part(portfolio)}"
+
+
+def _drafts(
+    desk: Desk, delivery: DeliveryDay, order: PortfolioOrder, form: str
+) -> list[tuple[OrderFile, bytes]]:
+    settings, portfolio, paper = check_export(desk.config), order.content.portfolio, order.content.paper
+    drafts = []
+    for suffix, content in render(desk, settings, delivery, order.content, form).items():
+        path = outbox_path(desk.folder / settings.folder, _stem(delivery, portfolio), suffix, paper)
+        drafts.append(
+            (OrderFile(path, form, portfolio, order.versions, paper, False, order.thinned_mw), content)
         )
-    for_nordpool = any(file.format == "nordpool" for file in files)
-    if for_nordpool and PLACEHOLDER in nordpool_names(desk.config, settings, delivery.grid.minutes):
-        cautions.append(f"The order says {PLACEHOLDER} and cannot be sent. Set product and area in {WHERE}.")
-    return cautions
+    return drafts
 
 
-def _offers_in_force(
-    session: Session, desk: Desk, delivery: DeliveryDay
-) -> tuple[dict[str, Offer], dict[str, str], list[str]]:
-    offers, left_out, warnings = {}, {}, []
-    for asset in desk.config.select(None):
-        offer = offer_in_force(session, delivery.date, asset.name)
-        versions = offer_versions(session, delivery.date, asset.name)
-        held = versions[-1] if versions and is_waiting(session, versions[-1]) else None
-        if offer is None:
-            left_out[asset.name] = "its bid is held for approval" if held else "it has no bid"
-        elif fault := _fault(offer, delivery):
-            left_out[asset.name] = f"its bid no longer fits [market]: {fault}"
-        else:
-            offers[asset.name] = offer
-            if held:
-                warnings.append(
-                    f"{asset.name}: version {held.version} is held, so version {offer.version} goes out."
-                )
-    return offers, left_out, warnings
+@dataclass(frozen=True)
+class OutboxState:
+    current: dict[Path, str]  # files that are part of an order in force, with their portfolio
+    stale: list[Path]
 
 
-def _fault(offer: Offer, delivery: DeliveryDay) -> str | None:
-    if grid_of(offer) != delivery.grid:
-        return "the intervals differ"
-    rules = delivery.rules
-    try:
-        for curve in set(curves_of(offer)):
-            check_curve(curve, rules)
-    except StrategyError as error:
-        return str(error).rstrip(".")
-    return None
+def outbox_state(
+    desk: Desk, delivery: DeliveryDay, in_force: OrdersInForce, passed_over: set[Path] | None = None
+) -> OutboxState:
+    """A format's files count only together: curves without their blocks are not the order."""
+    outbox = desk.folder / check_export(desk.config).folder
+    found = {path for path in outbox.glob(f"{_stem(delivery, '')}*") if _format_of(path)}
+    found -= passed_over or set()
+    current: dict[Path, str] = {}
+    for order in (one for one in in_force.orders if not one.content.paper):
+        stem = _stem(delivery, order.content.portfolio)
+        for form in {_format_of(path) for path in found if path.name.partition(".")[0] == stem}:
+            with suppress(*USER_ERRORS):  # what can no longer be made is not in force
+                drafts = _drafts(desk, delivery, order, form)
+                if all(holds(file.path, content) for file, content in drafts):
+                    current |= {file.path: order.content.portfolio for file, _ in drafts}
+    return OutboxState(current, sorted(found - current.keys()))
 
 
-def _summed_order(portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> tuple[DayAheadOrder, float]:
-    terms = delivery.terms
-    limits = CurveLimits(
-        price_floor=terms.price_floor, price_cap=terms.price_cap, tick=terms.tick, max_points=terms.max_points
-    )
-    sums = [summed_curve(curves, limits) for curves in zip(*(offer.steps for offer in offers), strict=True)]
-    order = DayAheadOrder(
-        portfolio=portfolio,
-        day=delivery.date,
-        timezone=terms.timezone,
-        currency=terms.currency,
-        paper=offers[0].paper,
-        starts=delivery.grid.starts.tolist(),
-        minutes=delivery.grid.minutes,
-        curves=[steps for steps, _ in sums],
-        limits=limits,
-    )
-    return order, max(shortfall_mw for _, shortfall_mw in sums)
-
-
-def _render(desk: Desk, settings: ExportSettings, order: DayAheadOrder, form: str) -> bytes:
-    if form != "nordpool":
-        return order_csv(order) if form == "csv" else order_xlsx(order)
-    product, area = nordpool_names(desk.config, settings, order.minutes)
-    if settings.auction_file:
-        auction = nordpool.auction_id(product, order.day)
-        path = desk.folder / settings.auction_file.replace("{auction}", auction)
-        if not path.is_file():
-            raise DeskError(
-                f"{path} is missing. Save the reply of Nord Pool's GET /auctions/{auction} there."
-            )
-        contracts = nordpool.contracts_from_auction(read_json(path), str(path), area, order)
-    else:
-        contracts = nordpool.contracts_by_pattern(
-            settings.contract_pattern, product, order.day, len(order.starts)
-        )
-    return nordpool.curve_order(order, product, area, contracts)
-
-
-def _leftovers(outbox: Path, day: date, formats: list[str], files: list[OrderFile]) -> list[str]:
-    """Such as the order of a portfolio that has been renamed, which would sell its assets twice."""
-    found = {path for name in formats for path in outbox.glob(f"day-ahead-{day}-*{_SUFFIXES[name]}")}
-    stale = sorted(found - {file.path for file in files})
-    return [f"{path} is not an order in force. Remove it, and withdraw it if it was sent." for path in stale]
+def _format_of(path: Path) -> str:
+    return _FORMAT_OF.get("".join(path.suffixes), "")

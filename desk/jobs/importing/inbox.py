@@ -118,7 +118,7 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
         return
     before, reason = _fingerprint(path), None
     try:
-        result.series.extend(_import(desk, inbox, path))
+        result.series.extend(_import(desk, inbox, path, result.notes))
     except (StoreError, SQLAlchemyError):
         raise
     except USER_ERRORS as error:
@@ -136,10 +136,15 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
         result.rejected.append(RejectedFile(name, reason))
 
 
-def _import(desk: Desk, inbox: Inbox, path: Path) -> list[Stored]:
+def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
+    from adapters.exchanges.mfrr.answers import is_answer
     from adapters.files.reader import read_file, read_trades
 
     name = _own_name(path)
+    if is_answer(path):
+        from desk.jobs.importing.operator_answers import import_answer
+
+        return import_answer(desk, path, name, notes)
     for rule in inbox.rules:
         if match := rule.match(name, desk.config):
             break

@@ -87,16 +87,19 @@ def _expression(part: str, config: Config) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Inbox:
-    rules: tuple[InboxRule, ...]
+    rules: tuple[InboxRule, ...] = ()
     folder: str = "inbox"
     quiet_seconds: float = 10.0
 
     def __post_init__(self) -> None:
-        require(self.rules, "rules is empty. Add a rule with a pattern and series.")
         require(self.quiet_seconds >= 0, "quiet_seconds cannot be negative.")
         require(self.folder.strip("./\\ "), 'folder must be one of its own, such as "inbox".')
 
     def check(self, config: Config) -> None:
+        # The operator's answers to mFRR bids need no rule.
+        require(
+            self.rules or "mfrr" in config.export, "rules is empty. Add a rule with a pattern and series."
+        )
         for rule in self.rules:
             daily_issue(rule, config)
             for name, _ in rule.columns:

@@ -35,6 +35,8 @@ def activation_on(book: Book, knowledge: Knowledge) -> tuple[Floats, np.ndarray]
         called = map(RegulationOffer.activation_mw, offers, prices.day_ahead, prices.regulating)
         up, down = most_regulation_mw(book.position(knowledge), grid, book.config.regulation_mw(book.asset))
         inferred = np.clip(list(called), -down, up) + 0.0
+    for order in (order for order in book.regulation if order.is_answered):
+        inferred[(grid.starts >= order.start) & (grid.starts < order.start + 60 * order.minutes)] = 0.0
     return first_known(reported, inferred), np.isnan(reported)
 
 

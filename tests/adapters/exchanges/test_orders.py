@@ -31,8 +31,10 @@ def test_a_sum_is_exact_or_says_how_far_it_falls_short(portfolio, max_points):
     prices, volumes = ([point[key] for point in points] for key in ("price", "volume"))
     assert (prices[0], prices[-1]) == (-0.2, 0.2) and len(points) <= max_points
     assert (np.diff(prices) > 0.009).all() and (np.diff(volumes) <= 0).all()
-    short = np.round(exact + np.interp(TICKS / 100, prices, volumes), 6)
-    assert (short.min(), short.max(), short[-1]) == (0, shortfall_mw, 0)
+    sent, exact = np.round(-np.interp(TICKS / 100, prices, volumes), 6), np.round(exact, 6)
+    assert np.round(np.abs(exact - sent), 6).max() == shortfall_mw and sent[-1] == exact[-1]
+    if max_points >= 8:  # room for both ends, and for the steps on either side of zero
+        assert (sent * exact >= 0).all() and (np.abs(sent) <= np.abs(exact)).all()
     fits = len(curve_points(summed_curve(portfolio, limits(999))[0], limits(999))) <= max_points
     assert (shortfall_mw == 0) == fits
 

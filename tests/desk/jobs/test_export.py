@@ -70,7 +70,8 @@ def rows(path):
 def test_interpolated_as_the_exchange_does_a_curve_gives_the_stored_volume_at_every_tick(
     make_desk, day, intervals, floor
 ):
-    desk, random = make_desk(), np.random.default_rng(6)
+    desk = make_desk('[export]\ncontract_pattern = "{product}-{date:%Y%m%d}-{number:02}"')
+    random = np.random.default_rng(6)
 
     def steps(_):
         ticks = np.unique([100 * floor + 1, 2999, 3000, 3001, *random.integers(-9000, 30000, 20), 400000])
@@ -215,6 +216,13 @@ def test_own_names_and_the_fields_of_nord_pools_example(make_desk, shared):
     keys = [(list(o), list(o["curves"][0]), list(o["curves"][0]["curvePoints"][0])) for o in (ours, theirs)]
     assert keys[0] == keys[1]
     assert (ours["areaCode"], ours["curves"][0]["contractId"]) == ("AMP", "P001")
+
+
+def test_the_id_of_a_quarter_hour_is_never_guessed(make_desk):
+    offer(desk := make_desk(), "a")
+    exported = export_orders(desk, DAY, ["nordpool"])
+    first = json.loads(exported.files[0].path.read_text())["curves"][0]
+    assert first["contractId"] == "UNSET-20260630T2200Z-PT15M" and "auction_file" in exported.warnings[0]
 
 
 def test_unknown_exchange_names_are_never_guessed(make_desk):

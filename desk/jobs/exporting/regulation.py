@@ -6,8 +6,9 @@ from datetime import date, datetime
 from adapters.exchanges.regulation import AssetRegulation, RegulationOrder, regulation_csv, regulation_json
 from desk.errors import MissingDataError
 from desk.intervals import utc
-from desk.jobs.exporting.export_outbox import Exported, OrderFile, outbox_path, write_if_changed
-from desk.jobs.exporting.export_settings import check_export, known_formats, portfolio_of
+from desk.jobs.exporting.mfrr import export_mfrr
+from desk.jobs.exporting.outbox import Exported, OrderFile, outbox_path, write_if_changed
+from desk.jobs.exporting.settings import check_export, known_formats
 from desk.store.offers import regulation_in_force, regulation_versions
 from desk.workspace import Desk
 
@@ -17,19 +18,20 @@ _WRITERS = {"csv": regulation_csv, "json": regulation_json}
 def export_regulation(desk: Desk, start: int | datetime, formats: Sequence[str] | None = None) -> Exported:
     """All assets' offers for the interval that begins at `start`. With no offer, there is no file."""
     settings = check_export(desk.config)
-    formats = known_formats(formats or settings.regulation_formats, list(_WRITERS), "regulation offers")
+    formats = known_formats(formats or settings.regulation_formats, [*_WRITERS, "mfrr"], "regulation offers")
     start = int(start.timestamp() if isinstance(start, datetime) else start)
     with desk.store.reading() as session:
         in_force = [
             regulation_in_force(session, start, start + 1, name, paper=True) for name in desk.config.assets
         ]
-    files = []
+    files: list[OrderFile] = []
+    warnings: list[str] = []
     for paper in (False, True):
         stored = [found[start] for found in in_force if found and found[start].paper == paper]
         offers = [
             AssetRegulation(
                 asset=one.asset,
-                portfolio=portfolio_of(desk.config.assets[one.asset]),
+                portfolio=desk.config.assets[one.asset].portfolio,
                 minutes=one.minutes,
                 up=one.up,
                 down=one.down,
@@ -38,6 +40,10 @@ def export_regulation(desk: Desk, start: int | datetime, formats: Sequence[str] 
         ]
         order = RegulationOrder(start=start, currency=desk.market.currency, paper=paper, offers=offers)
         for name in formats if offers else ():
+            if name == "mfrr":
+                documents, cautions = export_mfrr(desk, settings, stored)
+                files, warnings = files + documents, warnings + cautions
+                continue
             path = outbox_path(
                 desk.folder / settings.folder, f"regulation-{utc(start):%Y%m%dT%H%MZ}", f".{name}", paper
             )
@@ -45,7 +51,7 @@ def export_regulation(desk: Desk, start: int | datetime, formats: Sequence[str] 
             files.append(
                 OrderFile(path, name, None, {one.asset: one.version for one in stored}, paper, changed)
             )
-    return Exported(files, {}, [])
+    return Exported(files, {}, warnings)
 
 
 def export_regulation_of_day(desk: Desk, day: date, formats: Sequence[str] | None = None) -> Exported:
@@ -54,6 +60,6 @@ def export_regulation_of_day(desk: Desk, day: date, formats: Sequence[str] | Non
         starts = sorted({one.start for one in regulation_versions(session, grid.start, grid.end)})
     if not starts:
         raise MissingDataError(f"There are no regulation offers for {day}. Make them with `desk balance`.")
-    return Exported(
-        [file for start in starts for file in export_regulation(desk, start, formats).files], {}, []
-    )
+    parts = [export_regulation(desk, start, formats) for start in starts]
+    warnings = [warning for part in parts for warning in part.warnings]
+    return Exported([file for part in parts for file in part.files], {}, warnings[-3:])

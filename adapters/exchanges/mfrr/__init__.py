@@ -1,0 +1,1 @@
+"""Nordic mFRR energy bids and the operator's answers (IEC 62325-451)."""

@@ -1,0 +1,82 @@
+"""An order as the files of each format."""
+
+from adapters.exchanges import nordpool
+from adapters.exchanges.orders import CapacityOrder, EnergyOrder
+from adapters.exchanges.tables import BLOCKS_SHEET, ORDER_SHEET, csv_bytes, order_tables, xlsx_bytes
+from adapters.files.containers.text import read_json
+from desk.config.market import DeliveryDay
+from desk.errors import DeskError
+from desk.jobs.exporting.settings import WHERE, ExportSettings, nordpool_names
+from desk.workspace import Desk
+
+SUFFIXES = {  # by format, then by part
+    "csv": {ORDER_SHEET: ".csv", BLOCKS_SHEET: ".blocks.csv"},
+    "xlsx": {ORDER_SHEET: ".xlsx"},
+    "nordpool": {
+        nordpool.CURVES: ".nordpool.json",
+        nordpool.BLOCKS: ".blockorders.nordpool.json",
+        nordpool.LINKED: ".linkedegorders.nordpool.json",
+    },
+}
+
+
+def why_not_nordpool(delivery: DeliveryDay) -> str | None:
+    """Why the auction takes no order in Nord Pool's form."""
+    currency = delivery.terms.currency
+    if delivery.auction.is_capacity:
+        return (
+            f"{delivery.market} is the system operator's auction, not Nord Pool's. Export it as csv or xlsx."
+        )
+    if delivery.market in nordpool.INTRADAY_AUCTIONS and currency != "EUR":
+        return f"Nord Pool settles intraday auctions in EUR only, and this desk bids in {currency}."
+    return None
+
+
+def render(
+    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: EnergyOrder | CapacityOrder, form: str
+) -> dict[str, bytes]:
+    """The content of each file, by suffix."""
+    if form == "xlsx":
+        parts = {ORDER_SHEET: xlsx_bytes(order_tables(order))}
+    elif form == "csv":
+        parts = {sheet: csv_bytes(rows) for sheet, rows in order_tables(order).items()}
+    elif (reason := why_not_nordpool(delivery)) or isinstance(order, CapacityOrder):
+        raise DeskError(reason)
+    else:
+        parts = _nordpool_bodies(desk, settings, delivery, order)
+    return {SUFFIXES[form][part]: content for part, content in parts.items()}
+
+
+def _nordpool_bodies(
+    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: EnergyOrder
+) -> dict[str, bytes]:
+    product, area = nordpool_names(settings, delivery)
+    auction = nordpool.auction_id(product, desk.market.local(delivery.gate_closure).date())
+    if settings.auction_file:
+        path = desk.folder / settings.auction_file.replace("{auction}", auction)
+        if not path.is_file():
+            raise DeskError(
+                f"{path} is missing. Save the reply of Nord Pool's GET /auctions/{auction} there."
+            )
+        contracts = nordpool.contracts_from_auction(read_json(path), str(path), area, order)
+    else:
+        contracts = nordpool.contracts_without_auction(settings.contract_pattern, product, order)
+    return nordpool.order_bodies(order, auction, area, contracts)
+
+
+def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[str]:
+    if nordpool.PLACEHOLDER in nordpool_names(settings, delivery):
+        product = "product" if delivery.auction.is_day_ahead else f"products.{delivery.market}"
+        return [
+            f"The order says {nordpool.PLACEHOLDER} and cannot be sent. Set {product} and area in {WHERE}."
+        ]
+    if (
+        settings.auction_file
+        or settings.contract_pattern
+        or nordpool.has_published_ids(delivery.grid.starts.tolist())
+    ):
+        return []
+    return [
+        "Nord Pool has not published ids for these contracts, so the file names each by its time and the "
+        f"exchange will refuse it. Send with `desk submit`, or set auction_file in {WHERE}."
+    ]

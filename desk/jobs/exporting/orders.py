@@ -1,0 +1,183 @@
+"""Each portfolio's order in force for one auction, from its assets' offers."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sqlmodel import Session
+
+from adapters.exchanges.orders import (
+    CapacityBid,
+    CapacityOrder,
+    CurveLimits,
+    EnergyOrder,
+    OrderBlock,
+    block_name,
+    summed_curve,
+)
+from desk.config.market import DeliveryDay
+from desk.jobs.exporting.settings import portfolios
+from desk.store.offers import (
+    blocks_of,
+    curves_of,
+    grid_of,
+    is_waiting,
+    ladders_of,
+    offer_in_force,
+    offer_versions,
+)
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.errors import StrategyError
+from strategies.market.blocks import check_blocks, linked_groups
+from strategies.market.curves import check_curve
+
+
+@dataclass(frozen=True)
+class PortfolioOrder:
+    content: EnergyOrder | CapacityOrder
+    versions: dict[str, int]  # of the offers in it, by asset
+    thinned_mw: float = 0.0  # the most by which the point limit cut the summed curves
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.content).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class OrdersInForce:
+    members: dict[str, list[str]]  # the assets that are in the market, by portfolio
+    orders: list[PortfolioOrder] = field(default_factory=list)  # a paper bid is never summed with a live one
+    left_out: dict[str, str] = field(default_factory=dict)  # the reason, by asset
+    warnings: list[str] = field(default_factory=list)
+
+    def live(self, portfolio: str) -> PortfolioOrder | None:
+        own = (one for one in self.orders if one.content.portfolio == portfolio)
+        return next((one for one in own if not one.content.paper), None)
+
+    def missing(self, portfolio: str) -> dict[str, str]:
+        """Why each asset is not in the portfolio's live order."""
+        order = self.live(portfolio)
+        return {
+            asset: self.left_out.get(asset, "it has only a paper bid")
+            for asset in self.members.get(portfolio, [])
+            if order is None or asset not in order.versions
+        }
+
+
+def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
+    found = OrdersInForce(portfolios(desk.config, delivery.market))
+    with desk.store.reading() as session:
+        offers = {
+            portfolio: [offer for asset in assets if (offer := _sound_offer(session, asset, delivery, found))]
+            for portfolio, assets in found.members.items()
+        }
+    for portfolio, members in offers.items():
+        for paper in (False, True):
+            alike = [offer for offer in members if offer.paper == paper]
+            if kept := list(_within_counts(alike, delivery, found.left_out)):
+                found.orders.append(_order(portfolio, kept, delivery))
+    found.warnings.extend(
+        f"{order.content.portfolio}: the summed curves were thinned to {delivery.terms.max_points} points. "
+        f"At some prices they trade up to {order.thinned_mw:g} MW less than the assets' own curves."
+        for order in found.orders
+        if order.thinned_mw
+    )
+    return found
+
+
+def _sound_offer(session: Session, asset: str, delivery: DeliveryDay, found: OrdersInForce) -> Offer | None:
+    offer = offer_in_force(session, delivery.date, asset, delivery.market)
+    versions = offer_versions(session, delivery.date, asset, delivery.market)
+    held = versions[-1] if versions and is_waiting(session, versions[-1]) else None
+    if offer is None:
+        found.left_out[asset] = "its bid is held for approval" if held else "it has no bid"
+    elif fault := _fault(offer, delivery):
+        found.left_out[asset] = f"its bid no longer fits [market]: {fault}"
+        return None
+    elif held:
+        found.warnings.append(
+            f"{asset}: version {held.version} is held, so version {offer.version} goes out."
+        )
+    return offer
+
+
+def _fault(offer: Offer, delivery: DeliveryDay) -> str | None:
+    if grid_of(offer) != delivery.grid:
+        return "the intervals differ"
+    try:
+        for curve in set(curves_of(offer)) if not delivery.auction.is_capacity else ():
+            check_curve(curve, delivery.rules)
+        check_blocks(blocks_of(offer), delivery.rules, delivery.grid.count)
+    except StrategyError as error:
+        return str(error).rstrip(".")
+    return None
+
+
+def _within_counts(offers: list[Offer], delivery: DeliveryDay, left_out: dict[str, str]) -> Iterator[Offer]:
+    """The exchange counts linked groups by portfolio. Assets take their turn as desk.toml lists them."""
+    free = most = delivery.rules.max_linked_groups
+    for offer in offers:
+        if (count := len(linked_groups(blocks_of(offer)))) > free:
+            left_out[offer.asset] = (
+                f"its portfolio would have more linked groups than max_linked_groups, {most}. "
+                "Give it another portfolio, or a strategy that bids curves"
+            )
+        else:
+            free -= count
+            yield offer
+
+
+def _order(portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> PortfolioOrder:
+    terms, versions = delivery.terms, {offer.asset: offer.version for offer in offers}
+    head: dict[str, Any] = {"timezone": terms.timezone, "currency": terms.currency, "paper": offers[0].paper}
+    if delivery.auction.is_capacity:
+        bids = [bid for offer in offers for bid in _capacity_bids(offer, delivery)]
+        return PortfolioOrder(CapacityOrder(portfolio=portfolio, bids=bids, **head), versions)
+    limits = CurveLimits(
+        price_floor=terms.price_floor, price_cap=terms.price_cap, tick=terms.tick, max_points=terms.max_points
+    )
+    sums = [summed_curve(curves, limits) for curves in zip(*(offer.steps for offer in offers), strict=True)]
+    content = EnergyOrder(
+        portfolio=portfolio,
+        day=delivery.date,
+        starts=delivery.grid.starts.tolist(),
+        minutes=delivery.grid.minutes,
+        curves=[steps for steps, _ in sums],
+        limits=limits,
+        blocks=[block for offer in offers for block in _blocks(offer)],
+        **head,
+    )
+    return PortfolioOrder(content, versions, max(shortfall_mw for _, shortfall_mw in sums))
+
+
+def _blocks(offer: Offer) -> Iterator[OrderBlock]:
+    for block in blocks_of(offer):
+        group, parent = (name and block_name(offer.asset, name) for name in (block.group, block.parent))
+        yield OrderBlock(
+            asset=offer.asset,
+            name=block_name(offer.asset, block.name),
+            group=group,
+            parent=parent,
+            price=round(block.price, 9) + 0.0,
+            mw=[round(mw, 7) + 0.0 for mw in block.mw],
+        )
+
+
+def _capacity_bids(offer: Offer, delivery: DeliveryDay) -> Iterator[CapacityBid]:
+    """Never summed: each unit is prequalified by itself, and the auction takes bids, not curves."""
+    for ladder in ladders_of(offer):
+        period = delivery.periods[ladder.period]
+        for price, mw in zip(ladder.prices, np.diff(ladder.mw, prepend=0.0).round(7).tolist(), strict=True):
+            if mw > 0:
+                yield CapacityBid(
+                    asset=offer.asset,
+                    product=ladder.product,
+                    start=period.start,
+                    end=period.end,
+                    price=price,
+                    mw=mw,
+                )

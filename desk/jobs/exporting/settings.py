@@ -1,0 +1,126 @@
+"""The `[export]` table, and which assets share an order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Literal
+
+from adapters.exchanges.mfrr.bids import MfrrSettings, operator_of
+from adapters.exchanges.nordpool import (
+    CONTRACT_PATTERN,
+    PLACEHOLDER,
+    contracts_by_pattern,
+    usual_area,
+    usual_product,
+)
+from adapters.services.records import require
+from desk.config.load import FILE_NAME, Config
+from desk.config.market import DeliveryDay
+from desk.config.parsing import parse_table, refuse_unknown_keys, suggestion
+from desk.errors import DeskError, UsageError
+
+WHERE = f"{FILE_NAME} [export]"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportSettings:
+    folder: str = "outbox"
+    formats: tuple[Literal["csv", "xlsx", "nordpool"], ...] = ("csv",)
+    regulation_formats: tuple[Literal["csv", "json", "mfrr"], ...] = ("csv",)
+    area: str | None = None
+    product: str | None = None  # day-ahead
+    products: dict[str, str] = field(default_factory=dict)  # by market
+    contract_pattern: str | None = None
+    auction_file: str | None = None
+    mfrr: MfrrSettings | None = None
+
+    def __post_init__(self) -> None:
+        require(self.folder.strip(), "folder is blank.")
+        require(self.formats and self.regulation_formats, "formats and regulation_formats cannot be empty.")
+        if self.contract_pattern is not None:
+            contracts_by_pattern(self.contract_pattern, "product", date(2026, 1, 1), 2)
+        is_patterned = self.contract_pattern not in (None, CONTRACT_PATTERN)
+        require(not (self.auction_file and is_patterned), "give either auction_file or contract_pattern.")
+
+    def product_of(self, delivery: DeliveryDay) -> str | None:
+        usual = self.product or usual_product(delivery.terms.zone, delivery.grid.minutes)
+        return self.products.get(delivery.market, usual if delivery.auction.is_day_ahead else None)
+
+    def area_of(self, delivery: DeliveryDay) -> str | None:
+        return self.area or usual_area(delivery.terms.zone)
+
+
+def check_export(config: Config, today: date | None = None) -> ExportSettings:
+    """The settings. Given `today`, also checks that their formats could be addressed."""
+    settings = parse_table(ExportSettings, config.export, WHERE)
+    refuse_unknown_keys(settings.products, config.market.auctions, f"{WHERE} products")
+    portfolios(config)
+    if today and "nordpool" in settings.formats:
+        nordpool_names(settings, config.market.day(today))
+    if today and "mfrr" in settings.regulation_formats:
+        mfrr_settings(config, settings)
+    return settings
+
+
+def nordpool_names(settings: ExportSettings, delivery: DeliveryDay) -> tuple[str, str]:
+    """The product and the area. Day-ahead, placeholders stand in only if `formats` lacks Nord Pool."""
+    product, area = settings.product_of(delivery), settings.area_of(delivery)
+    examples = {'product = "NOR_QH_DA_1"': product, 'area = "DK1"': area}
+    if not (product and area) and "nordpool" in settings.formats and delivery.auction.is_day_ahead:
+        missing = " and ".join(example for example, value in examples.items() if not value)
+        raise DeskError(
+            f"{WHERE}: a Nord Pool order needs the exchange's names for this market, such as {missing}."
+        )
+    return product or PLACEHOLDER, area or PLACEHOLDER
+
+
+def mfrr_settings(config: Config, export: ExportSettings) -> MfrrSettings:
+    """With their zone filled in."""
+    if export.mfrr is None:
+        raise DeskError(
+            f"{FILE_NAME}: mFRR bids need [export.mfrr], with sender and resources. See docs/orders.md."
+        )
+    settings, where = (
+        replace(export.mfrr, zone=export.mfrr.zone or config.market.zone),
+        f"{FILE_NAME} [export.mfrr]",
+    )
+    operator_of(settings.zone)
+    refuse_unknown_keys(settings.resources, config.assets, f"{where} resources")
+    if config.market.currency != "EUR":
+        raise DeskError(f"mFRR bids are in EUR, and this desk bids in {config.market.currency}.")
+    is_typed = settings.schema == "7.4" and all(one.production_type for one in settings.resources.values())
+    if str(settings.zone).startswith("DK") and not is_typed:
+        raise DeskError(
+            f'{where}: Energinet needs schema = "7.4", and each resource\'s production_type, such as "B19".'
+        )
+    return settings
+
+
+def portfolios(config: Config, market: str | None = None) -> dict[str, list[str]]:
+    """Asset names by portfolio: all, or those that are in `market`."""
+    members: dict[str, list[str]] = {}
+    for asset in config.assets.values():
+        name = asset.portfolio
+        if not name.strip() or not name.isprintable():
+            raise DeskError(
+                f"{FILE_NAME} [assets.{asset.name}]: portfolio is blank or has control characters."
+            )
+        if twin := next(
+            (known for known in members if known != name and known.lower() == name.lower()), None
+        ):
+            raise DeskError(
+                f"{FILE_NAME}: the portfolios '{twin}' and '{name}' differ only in case. Rename one."
+            )
+        members.setdefault(name, []).append(asset.name)
+    in_market = {
+        name: [asset for asset in assets if market is None or config.assets[asset].is_in(market)]
+        for name, assets in members.items()
+    }
+    return {name: assets for name, assets in in_market.items() if assets}
+
+
+def known_formats(formats: Sequence[str], known: Sequence[str], what: str) -> list[str]:
+    for name in formats:
+        if name not in known:
+            raise UsageError(f"'{name}' is not a format for {what}. {suggestion(name, known)}")
+    return list(dict.fromkeys(formats))

@@ -1,0 +1,48 @@
+"""The mFRR bid documents that were written, and the operator's answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlmodel import Session, col, select
+
+from adapters.exchanges.mfrr.bids import EnergyBid
+from desk.store.tables import OperatorDocument
+
+# An acknowledgement's reference is that of its bids, and an activation's is its order.
+BIDS, ACKNOWLEDGEMENT, ACTIVATION = "bids", "acknowledgement", "activation"
+
+
+@dataclass(frozen=True)
+class BidDocument:
+    created_at: datetime
+    bids: list[EnergyBid]
+    accepted: bool | None  # None without an answer
+
+
+def documents_between(session: Session, kind: str, start: int, end: int) -> Sequence[OperatorDocument]:
+    query = select(OperatorDocument).where(OperatorDocument.start >= start, OperatorDocument.start < end)
+    return session.exec(query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))).all()
+
+
+def documents_about(session: Session, kind: str, reference: str) -> Sequence[OperatorDocument]:
+    query = select(OperatorDocument).where(OperatorDocument.reference == reference)
+    return session.exec(query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))).all()
+
+
+def bid_documents(session: Session, start: int, end: int | None = None) -> list[BidDocument]:
+    """Of the interval that begins at `start`, or of all that begin before `end`. Oldest first."""
+    end = start + 1 if end is None else end
+    answers = documents_between(session, ACKNOWLEDGEMENT, start, end)
+    accepted = {one.reference: one.content["accepted"] for one in answers}
+    return [
+        BidDocument(
+            one.created_at, [EnergyBid(**bid) for bid in one.content["bids"]], accepted.get(one.reference)
+        )
+        for one in documents_between(session, BIDS, start, end)
+    ]
+
+
+def answered_starts(session: Session, start: int, end: int) -> set[int]:
+    """Of the intervals whose bids the operator has accepted or rejected."""
+    return {one.start for one in documents_between(session, ACKNOWLEDGEMENT, start, end)}
