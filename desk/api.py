@@ -19,6 +19,7 @@ from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.profit import Grouping, settled_days
 from desk.jobs.review.scorecard import scorecards
 from desk.jobs.settling.settle import settle
+from desk.jobs.submitting.submit import Request, submit
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
 from desk.reports.backtest import backtest_document
@@ -30,6 +31,7 @@ from desk.reports.operation import dispatch_record, regulation_record
 from desk.reports.position import position_document
 from desk.reports.profit import report_document
 from desk.reports.settlements import settled_record
+from desk.reports.submissions import submissions_document
 from desk.reports.terminal import jsonable
 from desk.workspace import open_desk
 
@@ -125,6 +127,23 @@ class Desk:
 
     def position(self, day: Day = "today", *, asset: str | None = None) -> Document:
         return jsonable(position_document(exposures(self._desk, self._day(day), asset=asset)))
+
+    def submit(
+        self,
+        day: Day = "tomorrow",
+        *,
+        market: str = "day-ahead",
+        portfolio: str | None = None,
+        dry_run: bool = False,
+        cancel: bool = False,
+        overwrite: bool = False,
+        partial: bool = False,
+    ) -> Document:
+        """Look at each portfolio's `outcome`: an order that does not go raises no error."""
+        request = Request(
+            portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
+        )
+        return jsonable(submissions_document(submit(self._desk, self._day(day), market, request), dry_run))
 
     def dispatch(self, day: Day = "tomorrow", *, asset: str | None = None) -> Document:
         return jsonable(assets_document(dispatch(self._desk, self._day(day), asset=asset), dispatch_record))

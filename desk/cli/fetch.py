@@ -22,7 +22,7 @@ def fetch(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Get data from the sources in desk.toml, by default from four days ago to tomorrow.
+    """Get data from the sources and the exchange in desk.toml, by default from four days ago to tomorrow.
 
     Example: desk fetch --from 2026-01-01 --to 2026-03-31 --source prices
     """
@@ -33,7 +33,8 @@ def fetch(
 
     results: list[tuple[Fetched, str | None]] = []
     with open_desk(folder) as desk:
-        known = desk.config.sources
+        has_exchange = "exchange" in desk.config.document
+        known = [*desk.config.sources, *(["exchange"] if has_exchange else [])]
         if not known:
             raise DeskError(
                 "desk.toml has no sources. Add a table such as [sources.prices]: see docs/adapters.md."
@@ -47,6 +48,11 @@ def fetch(
         end = end or max(usual_end, start)
         for name in dict.fromkeys(source or known):
             try:
+                if has_exchange and name == "exchange":
+                    from desk.jobs.submitting.results import fetch_results
+
+                    results.append((fetch_results(desk, start, end), None))
+                    continue
                 with terminal.progress(name) as report:
                     fetched = fetch_source(
                         desk, name, start, end, longest_wait_seconds=_LONGEST_WAIT_SECONDS, progress=report

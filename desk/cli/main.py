@@ -27,6 +27,7 @@ from desk.cli.mistakes import imports, rename, undo
 from desk.cli.offers import offers
 from desk.cli.pause import pause, resume
 from desk.cli.position import position
+from desk.cli.practice import practice
 from desk.cli.reconcile import reconcile
 from desk.cli.report import report
 from desk.cli.run import run
@@ -34,6 +35,7 @@ from desk.cli.scenarios import scenarios
 from desk.cli.series import series
 from desk.cli.settle import settle
 from desk.cli.status import status
+from desk.cli.submit import submit
 from desk.errors import USER_ERRORS, DeskWarning, UsageError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -49,6 +51,8 @@ app.command()(offers)
 app.command()(explain)
 app.command()(export)
 app.command()(position)
+app.command()(submit)
+app.command()(practice)
 app.command()(dispatch)
 app.command()(balance)
 app.command()(settle)

@@ -15,7 +15,17 @@ from desk.errors import DeskError, UsageError
 from strategies.scenarios.history import ScenarioSettings
 
 FILE_NAME = "desk.toml"
-_TABLES = ("market", "assets", "scenarios", "database", "sources", "export", "automation", "alerts")
+_TABLES = (
+    "market",
+    "assets",
+    "scenarios",
+    "database",
+    "sources",
+    "export",
+    "exchange",
+    "automation",
+    "alerts",
+)
 
 
 @dataclass(frozen=True)
@@ -31,8 +41,9 @@ class Config:
     automation: AutomationSettings
     alerts: AlertSettings
     database_url: str | None
-    sources: dict[str, dict[str, Any]]  # these two are parsed by the jobs that use them
+    sources: dict[str, dict[str, Any]]  # these three are parsed by the jobs that use them
     export: dict[str, Any]
+    exchange: dict[str, Any]
     document: dict[str, Any]  # as read
 
     def asset(self, name: str) -> Asset:
@@ -91,6 +102,7 @@ def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
             name: as_table(keys, f"{file} [sources.{name}]") for name, keys in tables["sources"].items()
         },
         export=tables["export"],
+        exchange=tables["exchange"],
         document=document,
     )
 

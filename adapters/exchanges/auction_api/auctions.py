@@ -1,0 +1,124 @@
+"""Finding an auction, and checking an order against its own terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+from adapters.errors import AdapterError
+from adapters.exchanges.auction_api.connection import Connection, quoted
+from adapters.exchanges.nordpool import contracts_from_auction, listed_contracts
+from adapters.exchanges.orders import EnergyOrder
+from adapters.services.records import expected_layout, require, seconds_of
+from adapters.utc_text import utc_text
+
+SERVICE = "the exchange"
+_NEARBY_SECONDS = 3 * 3600
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What tells one auction from the others. Ids are never built: their form is not published."""
+
+    gate: int
+    area: str
+    starts: Sequence[int]
+    minutes: int
+    product: str | None = None  # settles a tie
+
+
+@dataclass(frozen=True)
+class ListedAuction:
+    id: str
+    state: str  # Open, Closed, ResultsPublished or Cancelled
+    reply: dict[str, Any]
+
+    @property
+    def path(self) -> str:
+        return f"/auctions/{quote(self.id, safe='')}"
+
+    @property
+    def portfolios(self) -> dict[str, dict[str, Any]]:
+        with expected_layout(SERVICE):
+            return {one["name"]: one for one in self.reply["portfolios"]}
+
+
+def read_auction(connection: Connection, auction_id: str) -> ListedAuction:
+    reply = connection.get(f"/auctions/{quote(auction_id, safe='')}")
+    with expected_layout(SERVICE):
+        return ListedAuction(auction_id, quoted(reply["state"]), reply)
+
+
+class NoAuctionError(AdapterError):
+    pass
+
+
+def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
+    window = {
+        "closeBiddingFrom": utc_text(wanted.gate - _NEARBY_SECONDS),
+        "closeBiddingTo": utc_text(wanted.gate + _NEARBY_SECONDS),
+    }
+    nearby = connection.get("/auctions", window)
+    with expected_layout(SERVICE):
+        gates = {str(one["id"]): seconds_of(one["closeForBidding"]) for one in nearby}
+        at_gate = [read_auction(connection, name) for name, gate in gates.items() if gate == wanted.gate]
+        fitting = [one for one in at_gate if _has_contracts(one, wanted)]
+    fitting = [one for one in fitting if one.state != "Cancelled"] or fitting
+    if len(fitting) > 1:
+        fitting = [one for one in fitting if one.id.startswith(f"{wanted.product}-")] or fitting
+    if len(fitting) > 1:
+        names = quoted(", ".join(one.id for one in fitting))
+        raise AdapterError(f"Several auctions fit: {names}. Name the product under [export].")
+    if not fitting:
+        others = quoted(", ".join(f"{name} at {utc_text(gate)}" for name, gate in gates.items()))
+        raise NoAuctionError(
+            f"The exchange lists no auction that closes at {utc_text(wanted.gate)} with "
+            f"{wanted.minutes}-minute contracts in {wanted.area}. "
+            + (f"It lists {others}. " if others else "It may not be open yet. ")
+            + "Check the gate under [market] and the area under [export]."
+        )
+    return fitting[0]
+
+
+def _has_contracts(auction: ListedAuction, wanted: Wanted) -> bool:
+    listed = listed_contracts(auction.reply, wanted.area)
+    return all((start, start + 60 * wanted.minutes) in listed for start in wanted.starts)
+
+
+def _own_portfolio(auction: ListedAuction, name: str) -> dict[str, Any]:
+    if name not in (known := auction.portfolios):
+        raise AdapterError(
+            f"The exchange has no portfolio '{name}' for this user, only: {quoted(', '.join(known))}. "
+            "Set the assets' portfolio key to the exchange's name."
+        )
+    return known[name]
+
+
+def check_order(auction: ListedAuction, order: EnergyOrder, area: str) -> list[str]:
+    """Refuses what the auction's own terms forbid. Returns the contract of each interval."""
+    portfolio, name = _own_portfolio(auction, order.portfolio), order.portfolio
+    with expected_layout(SERVICE):
+        require(portfolio["permission"] == "WRITE", f"This user may not trade in {name}. Ask the exchange.")
+        require(
+            portfolio["currency"] == order.currency,
+            f"{name} trades in {quoted(portfolio['currency'])} at the exchange, and the bid is in "
+            f"{order.currency}. Use a portfolio in the desk's currency.",
+        )
+        areas = {one["code"]: one for one in portfolio["areas"]}
+        require(
+            area in areas, f"{name} trades in {quoted(', '.join(areas))}, not {area}. Set area in [export]."
+        )
+        _check_volumes(order, areas[area])
+    return contracts_from_auction(auction.reply, quoted(auction.id), area, order)
+
+
+def _check_volumes(order: EnergyOrder, area: dict[str, Any]) -> None:
+    low, high = area.get("curveMinVolumeLimit"), area.get("curveMaxVolumeLimit")
+    volumes = [-mw for curve in order.curves for _, mw in curve]
+    for limit, sign, side in ((low, -1, "sell"), (high, 1, "buy")):
+        most = max(sign * volume for volume in volumes)
+        if limit is not None and most > abs(limit) + 1e-9:
+            raise AdapterError(
+                f"The curves of {order.portfolio} {side} up to {most:g} MW, and the exchange lets it {side} "
+                f"{abs(limit):g}. Bid less, or have the exchange raise the limit."
+            )

@@ -1,0 +1,216 @@
+"""Logging in and making one call. No secret follows a redirect, or leaves this machine in plain text."""
+
+import base64
+import ipaddress
+import json
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from adapters.errors import AdapterError
+from adapters.services.http import ServiceUnavailableError, check_address, retry_after_seconds
+from adapters.services.secrets import hide, redact
+
+_VARIABLES = ("NORDPOOL_USER", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT")
+_ATTEMPTS = 5
+_MAX_BYTES = 100_000_000
+
+
+class RefusedError(AdapterError):
+    """The exchange answered, and did not do it."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_private_address(url: str, key: str) -> None:
+    check_address(url, key)
+    parts = urlsplit(url)
+    if "@" in parts.netloc or parts.query or parts.fragment:
+        raise AdapterError(f"{key} takes a host and a path only. Secrets come from the environment.")
+    if parts.scheme != "https" and not is_loopback(url):
+        raise AdapterError(f"{key} must start with https://. Plain HTTP goes to loopback only.")
+
+
+@dataclass(frozen=True)
+class Login:
+    user: str = field(repr=False)
+    password: str = field(repr=False)
+    client: str = field(repr=False)  # id:secret
+
+    @classmethod
+    def from_environment(cls) -> "Login":
+        if missing := [name for name in _VARIABLES if not os.environ.get(name, "").strip()]:
+            raise AdapterError(f"Set {', '.join(missing)} in the environment, to log in to the exchange.")
+        user, password, client = (os.environ[name].strip("\r\n") for name in _VARIABLES)
+        if not all(value.isprintable() for value in (user, password, client)):
+            raise AdapterError(f"One of {', '.join(_VARIABLES)} holds a control character. Set it again.")
+        if not all(client.partition(":")):
+            raise AdapterError("NORDPOOL_CLIENT must be the client's id and secret, written id:secret.")
+        for value in (password, client, client.partition(":")[2]):
+            hide(value)
+        return cls(user, password, client)
+
+
+class Connection:
+    """Use it in a `with` statement. A wait above `longest_wait_seconds` is raised, not slept."""
+
+    def __init__(
+        self,
+        url: str,
+        token_url: str,
+        login: Login,
+        *,
+        timeout_seconds: float = 30.0,
+        longest_wait_seconds: float = 10.0,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        check_private_address(url, "url")
+        check_private_address(token_url, "token_url")
+        self.url, self._token_url, self._login = url.rstrip("/"), token_url, login
+        self._timeout, self._longest_wait, self._sleep = timeout_seconds, longest_wait_seconds, sleep
+        self._clients: dict[str, httpx.Client] = {}
+        self._token: str | None = None
+
+    def __enter__(self) -> "Connection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for client in self._clients.values():
+            client.close()
+
+    def get(self, path: str, query: Mapping[str, str] | None = None) -> Any:
+        return self._patiently(lambda: _json(self._call("GET", path, params=query), self.url))
+
+    def write(self, method: str, path: str, body: Mapping[str, Any]) -> Any:
+        """Never repeated: after ServiceUnavailableError, nobody knows whether the exchange has done it."""
+        content = self._call(method, path, json=body)
+        try:
+            return json.loads(content)
+        except (ValueError, RecursionError):
+            return None
+
+    def wait(self, error: ServiceUnavailableError, attempt: int) -> None:
+        """Before trying again, or raises `error` if the wait is too long."""
+        if error.retry_after > self._longest_wait:
+            raise error
+        self._sleep(max(error.retry_after, min(0.25 * 2**attempt, 4.0)))
+
+    def _patiently(self, ask: Callable[[], Any]) -> Any:
+        for attempt in range(_ATTEMPTS - 1):
+            try:
+                return ask()
+            except ServiceUnavailableError as error:
+                self.wait(error, attempt)
+        return ask()
+
+    def _call(self, method: str, path: str, **parts: Any) -> bytes:
+        for _ in range(_ATTEMPTS):
+            self._token = self._token or self._log_in()
+            status, content = self._send(method, self.url + path, f"Bearer {self._token}", **parts)
+            if status != 401:
+                break
+            self._token = None  # it has expired, and the call was not carried out
+        if status >= 300:
+            advice = " Check that this user may use the Auction API." if status in (401, 403) else ""
+            said = _explanation(content)
+            raise RefusedError(f"{_host(self.url)} refused it (HTTP {status}): {said}{advice}", status)
+        return content
+
+    def _log_in(self) -> str:
+        login = self._login
+        form = {"grant_type": "password", "scope": "auction_api"}
+        basic = hide(base64.b64encode(login.client.encode()).decode())
+        form |= {"username": login.user, "password": login.password}
+        status, content = self._send("POST", self._token_url, f"Basic {basic}", data=form)
+        # The reply is never quoted: it may repeat what was sent.
+        if status >= 300:
+            raise AdapterError(
+                f"{_host(self._token_url)} refused the login (HTTP {status}). "
+                f"Check {', '.join(_VARIABLES)}, and that they belong to this environment."
+            )
+        reply = _json(content, self._token_url)
+        token = reply.get("access_token") if isinstance(reply, dict) else None
+        if not (token and isinstance(token, str) and token.isascii() and token.isprintable()):
+            raise AdapterError(f"{_host(self._token_url)} sent no access token. Check token_url.")
+        return hide(token)
+
+    def _client(self, url: str) -> httpx.Client:
+        origin = "://".join(urlsplit(url)[:2])
+        if origin not in self._clients:
+            self._clients[origin] = httpx.Client(
+                timeout=self._timeout,
+                follow_redirects=False,
+                trust_env=not is_loopback(url),  # a proxy would carry plain text off this machine
+                verify=origin.startswith(
+                    "https"
+                ),  # certificates are slow to load, and HTTP has no use for them
+            )
+        return self._clients[origin]
+
+    def _send(self, method: str, url: str, authorization: str, **parts: Any) -> tuple[int, bytes]:
+        host, content, deadline = _host(url), bytearray(), time.monotonic() + self._timeout
+        try:
+            with self._client(url).stream(
+                method, url, headers={"Authorization": authorization}, **parts
+            ) as reply:
+                for chunk in reply.iter_bytes():
+                    content += chunk
+                    if len(content) > _MAX_BYTES or time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("endless")
+        except httpx.InvalidURL:
+            raise AdapterError(f"Cannot ask {host}. Check url and token_url.") from None
+        except httpx.TimeoutException:
+            # The call may still be on its way, so give it time before asking what became of it.
+            message = f"{host} did not reply within {self._timeout:g} s."
+            raise ServiceUnavailableError(message, min(self._timeout, 5.0)) from None
+        except httpx.HTTPError as error:
+            raise ServiceUnavailableError(f"{host} gave no reply ({redact(str(error))}).", 0) from None
+        status = reply.status_code
+        if 300 <= status < 400:
+            raise AdapterError(f"{host} redirects (HTTP {status}), and is not followed. Check the address.")
+        if status in (408, 429) or status >= 500:
+            wait = retry_after_seconds(reply.headers) or 0.0
+            fault = "limiting requests" if status == 429 else "failing"
+            later = f" Try again in {wait:.0f} s." if wait else ""
+            raise ServiceUnavailableError(f"{host} is {fault} (HTTP {status}).{later}", wait)
+        return status, bytes(content)
+
+
+def quoted(text: object) -> str:
+    """Another party's words on one short line, without secrets."""
+    words = "".join(letter if letter.isprintable() else " " for letter in redact(str(text)))
+    return " ".join(words.split())[:240].rstrip(".")
+
+
+def _host(url: str) -> str:
+    return urlsplit(url).netloc
+
+
+def _json(content: bytes, url: str) -> Any:
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError):
+        raise AdapterError(f"{_host(url)} did not reply with JSON. Check the address.") from None
+
+
+def _explanation(content: bytes) -> str:
+    try:
+        reply = json.loads(content)
+        return quoted(reply.get("Message") or reply["message"]) + "."
+    except (ValueError, RecursionError, AttributeError, KeyError):
+        return "it gave no reason."

@@ -1,0 +1,58 @@
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from desk.cli import options
+from desk.days import parse_day
+from desk.errors import UsageError
+
+
+def _share(name: str, what: str) -> Any:
+    return typer.Option(name, metavar="SHARE", min=0, max=1, help=f"The share of calls {what}.")
+
+
+def practice(
+    clear: Annotated[
+        Path | None, typer.Option("--clear", metavar="FILE", help="Clear one auction at this file's prices.")
+    ] = None,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Cancel one auction.")] = False,
+    date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The file's column of prices.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The file's time zone.")] = None,
+    drop: Annotated[float, _share("--drop", "whose reply is lost")] = 0.0,
+    expire: Annotated[float, _share("--expire", "whose token has expired")] = 0.0,
+    busy: Annotated[float, _share("--busy", "that get HTTP 429")] = 0.0,
+    fail: Annotated[float, _share("--fail", "that get HTTP 500, half of them though carried out")] = 0.0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides which calls meet a fault.")] = 0,
+    folder: options.DeskFolder = options.HERE,
+) -> None:
+    """Run a practice exchange on this machine, or clear or cancel an auction of the one that runs.
+
+    Example: desk practice --drop 0.1
+    """
+    from adapters.exchanges.practice.server import Faults
+    from desk.jobs.submitting.practice import end_auction, practice_port, practice_server, read_prices
+    from desk.reports import terminal
+    from desk.workspace import open_desk
+
+    if clear and cancel:
+        raise UsageError("Give either --clear or --cancel.")
+    with open_desk(folder) as desk:
+        if clear or cancel:
+            delivery = desk.market.day(parse_day(desk, date), market)
+            end_auction(
+                desk, delivery, read_prices(desk, delivery, clear, column, timezone) if clear else None
+            )
+            done = "has cleared" if clear else "is cancelled"
+            terminal.say(f"{market} for {delivery.date} {done}. Get the result with `desk fetch`.")
+            return
+        faults = Faults(drop=drop, expire=expire, busy=busy, fail=fail / 2, fail_after=fail / 2)
+        server = practice_server(desk, practice_port(desk), faults.plan(seed))
+    server.report = terminal.say
+    terminal.say(f"The practice exchange listens at {server.url}, and takes any login. Stop it with Ctrl+C.")
+    with suppress(KeyboardInterrupt):
+        server.serve_forever()
+    server.server_close()

@@ -1,0 +1,49 @@
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.days import parse_day
+
+
+def submit(
+    date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
+    portfolio: Annotated[
+        str | None, typer.Option("--portfolio", metavar="NAME", help="Only this portfolio.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would go, and send nothing.")] = False,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Withdraw the orders at the exchange.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an order that someone else made or changed.")
+    ] = False,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Send an order that lacks an asset, before the final bid.")
+    ] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Send the orders in force to the exchange, and read them back. It is safe to repeat.
+
+    Example: desk submit --date tomorrow --dry-run
+    """
+    from desk.jobs.submitting import submit as job
+    from desk.reports import submissions, terminal
+    from desk.workspace import open_desk
+
+    with open_desk(folder) as desk:
+        day = parse_day(desk, date)
+        request = job.Request(
+            portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
+        )
+        done = job.submit(desk, day, market, request)
+    if json:
+        terminal.print_json(submissions.submissions_document(done, dry_run))
+    else:
+        submissions.print_submissions(done, f"{market} for {day}", dry_run)
+    for warning in done.warnings:
+        terminal.warn(f"Warning: {warning}")
+    for one in (one for one in done.portfolios if not one.is_well):
+        terminal.warn(f"{one.portfolio}: {one.reason}")
+    if not all(one.is_well for one in done.portfolios):
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Orders to the exchange, and its results back."""

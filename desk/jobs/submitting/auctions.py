@@ -1,0 +1,28 @@
+"""From the desk's timetable to the exchange's auction."""
+
+from adapters.exchanges.auction_api.auctions import ListedAuction, Wanted, find_auction, read_auction
+from adapters.exchanges.auction_api.connection import Connection, RefusedError
+from desk.config.market import DeliveryDay
+from desk.errors import DeskError
+from desk.jobs.exporting.settings import WHERE, check_export
+from desk.workspace import Desk
+
+
+def wanted_auction(desk: Desk, delivery: DeliveryDay) -> Wanted:
+    export, grid = check_export(desk.config), delivery.grid
+    if (area := export.area_of(delivery)) is None:
+        raise DeskError(f'{WHERE}: name the exchange\'s area for this market, such as area = "DK1".')
+    return Wanted(
+        delivery.gate_closure, area, grid.starts.tolist(), grid.minutes, export.product_of(delivery)
+    )
+
+
+def locate(connection: Connection, wanted: Wanted, known_id: str | None) -> ListedAuction:
+    """One that has had an order keeps its id, even if its gate is moved."""
+    try:
+        if known_id:
+            return read_auction(connection, known_id)
+    except RefusedError as error:
+        if error.status not in (400, 404):
+            raise
+    return find_auction(connection, wanted)

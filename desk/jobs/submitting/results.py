@@ -1,0 +1,188 @@
+"""An auction's final prices and volumes, stored as its price series and each asset's reported result."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted
+from adapters.exchanges.auction_api.connection import Connection
+from adapters.exchanges.auction_api.results import Fill, final_fills, final_prices
+from adapters.exchanges.orders import block_name
+from adapters.series import TidySeries
+from desk.config.market import DeliveryDay
+from desk.intervals import days_between
+from desk.jobs.exporting.formats import why_not_nordpool
+from desk.jobs.exporting.settings import portfolios
+from desk.jobs.importing.fetched import Fetched
+from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.submitting.auctions import locate, wanted_auction
+from desk.jobs.submitting.journal import Journal, journals
+from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
+from desk.jobs.submitting.splitting import split_volume
+from desk.store.offers import curves_of, grid_of, offer_in_force, offer_versions
+from desk.store.tables import Offer
+from desk.workspace import Desk
+from strategies.arrays import Floats
+from strategies.market.curves import OfferCurve
+
+SOURCE = "exchange"
+_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
+
+
+@dataclass(frozen=True)
+class AuctionResult:
+    state: str  # final, cancelled, pending (ask again), or absent (the exchange has no such auction)
+    series: list[Stored] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def fetch_results(
+    desk: Desk, first: date, last: date, *, sleep: Callable[[float], None] = time.sleep
+) -> Fetched:
+    """Of every auction for these delivery days that an asset is in. Storing them twice adds nothing."""
+    settings, results = required_exchange(desk.config), []
+    due = [one for day in days_between(first, last) for one in desk.market.timetable(day)]
+    if due := [one for one in due if _may_have_results(desk, settings, one)]:
+        with settings.connect(sleep) as connection:
+            results = [_fetch(desk, settings, connection, one) for one in due]
+    series = totals(stored for one in results for stored in one.series)
+    return Fetched(SOURCE, series, [note for one in results for note in one.notes])
+
+
+def fetch_auction(
+    desk: Desk, delivery: DeliveryDay, *, sleep: Callable[[float], None] = time.sleep
+) -> AuctionResult:
+    settings = required_exchange(desk.config)
+    if not _may_have_results(desk, settings, delivery):
+        return AuctionResult("absent")
+    with settings.connect(sleep) as connection:
+        return _fetch(desk, settings, connection, delivery)
+
+
+def _may_have_results(desk: Desk, settings: ExchangeSettings, delivery: DeliveryDay) -> bool:
+    if why_not_nordpool(delivery):
+        return False
+    members = list(portfolios(desk.config, delivery.market))
+    if any(one.auction_id for one in journals(desk, settings.address, delivery, members).values()):
+        return True
+    # The test system's prices are not the market's: they come in only where the desk has traded there.
+    if (settings.environment == "test" and not settings.url) or not members:
+        return False
+    return 0 <= desk.now().timestamp() - delivery.gate_closure <= _KEPT_SECONDS
+
+
+def _fetch(
+    desk: Desk, settings: ExchangeSettings, connection: Connection, delivery: DeliveryDay
+) -> AuctionResult:
+    wanted, title = wanted_auction(desk, delivery), f"{delivery.market} for {delivery.date}"
+    sent = journals(desk, settings.address, delivery, list(portfolios(desk.config, delivery.market)))
+    known_id = next((one.auction_id for one in sent.values() if one.auction_id), None)
+    try:
+        auction = locate(connection, wanted, known_id)
+    except NoAuctionError:
+        return AuctionResult("absent", notes=[f"The exchange lists no {title}."] if known_id else [])
+    if auction.state == "Cancelled":
+        assets = [name for one in sent.values() if _is_live(desk, one) for name in _offers_sent(desk, one)]
+        sold = dict.fromkeys(assets, np.zeros(delivery.grid.count))
+        note = f"{title} was cancelled. The position stays as it was."
+        return AuctionResult("cancelled", _store(desk, delivery, sold, None), [note])
+    if (final := _final_results(connection, auction, wanted, delivery, sent)) is None:
+        is_due = desk.now().timestamp() >= delivery.gate_closure
+        return AuctionResult("pending", notes=[f"{title} has no final results yet."] if is_due else [])
+    prices, sold, notes = final[0], {}, []
+    for name, fills in final[1].items():
+        if fills or _is_live(desk, sent[name]):
+            own, remarks = _by_asset(desk, sent[name], fills, prices)
+            sold |= {asset: sold.get(asset, 0.0) + mw for asset, mw in own.items()}
+            notes += [f"{title}: {remark}" for remark in remarks]
+    return AuctionResult("final", _store(desk, delivery, sold, prices), notes)
+
+
+def _final_results(
+    connection: Connection,
+    auction: ListedAuction,
+    wanted: Wanted,
+    delivery: DeliveryDay,
+    sent: dict[str, Journal],
+) -> tuple[Floats, dict[str, list[Fill]]] | None:
+    if auction.state != "ResultsPublished":
+        return None
+    if (prices := final_prices(connection, auction, wanted, delivery.terms.currency)) is None:
+        return None
+    fills = {}
+    for name in (name for name in sent if name in auction.portfolios or sent[name].auction_id):
+        if (found := final_fills(connection, auction, wanted, name)) is None:
+            return None
+        fills[name] = found
+    return prices, fills
+
+
+def _is_live(desk: Desk, journal: Journal) -> bool:
+    """A portfolio that bids on paper gets no volumes: even zeros would make its day a real one."""
+    offers = _offers_sent(desk, journal).values()
+    return bool(journal.auction_id) or any(offer and not offer.paper for offer in offers)
+
+
+def _offers_sent(desk: Desk, journal: Journal) -> dict[str, Offer | None]:
+    """The portfolio's assets, each with the offer that went out. One that was left out has None."""
+    day, config, aims = journal.delivery, desk.config, journal.possible_aims
+    versions = aims[-1].versions if aims else {}
+    members = portfolios(config, day.market).get(journal.portfolio, [])
+    offers: dict[str, Offer | None] = {}
+    with desk.store.reading() as session:
+        for asset in dict.fromkeys([*members, *(name for name in versions if name in config.assets)]):
+            if versions:
+                stored = offer_versions(session, day.date, asset, day.market)
+                offer = next((one for one in stored if one.version == versions.get(asset)), None)
+            else:
+                offer = offer_in_force(session, day.date, asset, day.market)
+            offers[asset] = offer if offer and grid_of(offer) == day.grid else None
+    return offers
+
+
+def _by_asset(
+    desk: Desk, journal: Journal, fills: Sequence[Fill], prices: Floats
+) -> tuple[dict[str, Floats], list[str]]:
+    offers, rules, count = _offers_sent(desk, journal), journal.delivery.rules, len(prices)
+    sold, pooled, notes = {asset: np.zeros(count) for asset in offers}, np.zeros(count), []
+    for fill in fills:
+        owners = [asset for asset in offers if fill.block and fill.block.startswith(block_name(asset, ""))]
+        if owners:
+            sold[max(owners, key=len)] += fill.mw
+        else:
+            pooled += fill.mw
+    if journal.auction_id and any(
+        fill.order_id not in journal.order_kinds for fill in fills if fill.mw.any()
+    ):
+        notes.append(
+            f"{journal.portfolio} traded on an order that this desk has not confirmed. That is booked too."
+        )
+    if not offers:
+        return {}, [
+            f"{journal.portfolio} has traded, and has no asset to book it on."
+        ] if pooled.any() else []
+    idle = (OfferCurve((rules.price_floor,), (0.0,)),) * count
+    curves = {asset: curves_of(offer) for asset, offer in offers.items() if offer} or dict.fromkeys(
+        offers, idle
+    )
+    for k in range(count):
+        shares = split_volume(pooled[k], prices[k], [own[k] for own in curves.values()], rules.tick)
+        for asset, mw in zip(curves, shares, strict=True):
+            sold[asset][k] += mw
+    return sold, notes
+
+
+def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None) -> list[Stored]:
+    """Prices go last: with them alone, a trade would be inferred."""
+    (product,), grid, stored = delivery.auction.products, delivery.grid, []
+    parts: list[tuple[str | None, str, Floats]] = [
+        (asset, product.sold_series, mw) for asset, mw in sold.items()
+    ]
+    for asset, name, values in parts + ([] if prices is None else [(None, product.price_series, prices)]):
+        series = TidySeries(name, grid.starts, np.full(grid.count, grid.minutes), values.round(6) + 0.0)
+        stored += store_series(desk, [series], origin=SOURCE, asset=asset, force=True)
+    # The exchange has published them, whatever the timetable says.
+    return [replace(one, remark="") for one in stored]

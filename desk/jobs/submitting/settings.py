@@ -1,0 +1,74 @@
+"""The `[exchange]` table."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from adapters.services.records import require
+from desk.config.load import FILE_NAME, Config
+from desk.config.parsing import parse_table
+from desk.errors import DeskError
+
+if TYPE_CHECKING:
+    from adapters.exchanges.auction_api.connection import Connection
+
+WHERE = f"{FILE_NAME} [exchange]"
+_HOSTS = {"test": "test.nordpoolgroup.com", "production": "nordpoolgroup.com"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExchangeSettings:
+    name: Literal["nordpool"]
+    environment: Literal["test", "production"] = "test"
+    url: str | None = None
+    token_url: str | None = None
+    timeout_seconds: float = 30.0
+
+    def __post_init__(self) -> None:
+        # With one alone, Nord Pool's token would go to another host, or another's login to Nord Pool.
+        require((self.url is None) == (self.token_url is None), "give url and token_url together.")
+        require(self.timeout_seconds > 0, "timeout_seconds must be above zero.")
+        if self.url is not None and self.token_url is not None:
+            from adapters.exchanges.auction_api.connection import check_private_address
+
+            check_private_address(self.url, "url")
+            check_private_address(self.token_url, "token_url")
+
+    @property
+    def address(self) -> str:
+        return (self.url or f"https://auctions-api.{_HOSTS[self.environment]}/api/v1").rstrip("/")
+
+    @property
+    def label(self) -> str:
+        return self.address if self.url else f"Nord Pool's {self.environment} system"
+
+    def connect(self, sleep: Callable[[float], None] = time.sleep) -> "Connection":
+        from adapters.exchanges.auction_api.connection import Connection, Login
+
+        token_url = self.token_url or f"https://sts.{_HOSTS[self.environment]}/connect/token"
+        return Connection(
+            self.address,
+            token_url,
+            Login.from_environment(),
+            timeout_seconds=self.timeout_seconds,
+            sleep=sleep,
+        )
+
+
+def exchange_settings(config: Config) -> ExchangeSettings | None:
+    if "exchange" not in config.document:
+        return None
+    if "exchange" in config.sources:
+        raise DeskError(
+            f"{FILE_NAME}: rename [sources.exchange]. `desk fetch` gives that name to [exchange]."
+        )
+    return parse_table(ExchangeSettings, config.exchange, WHERE)
+
+
+def required_exchange(config: Config) -> ExchangeSettings:
+    if (settings := exchange_settings(config)) is None:
+        raise DeskError(
+            f'{FILE_NAME} has no [exchange]. Add it with name = "nordpool": see docs/going-live.md.'
+        )
+    return settings

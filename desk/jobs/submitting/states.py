@@ -1,0 +1,78 @@
+"""How far each portfolio's order has come, told from the desk's own records and without a call."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.exchanges.orders import file_name_part
+from desk.config.market import DeliveryDay
+from desk.jobs.exporting.export import outbox_state
+from desk.jobs.exporting.formats import why_not_nordpool
+from desk.jobs.exporting.orders import PortfolioOrder, orders_in_force
+from desk.jobs.submitting.journal import FAILED, Journal, journals
+from desk.jobs.submitting.settings import exchange_settings
+from desk.workspace import Desk
+
+
+@dataclass(frozen=True)
+class OrderState:
+    portfolio: str
+    stage: str  # none, computed, exported, sent, confirmed or cancelled: that of the order in force
+    versions: dict[str, int]  # by asset
+    missing: dict[str, str]  # why each asset is not in it
+    stale_files: list[Path]  # in the outbox, and not part of it
+    stale_at_exchange: bool  # the exchange may hold another order of this desk's
+    failure: str | None  # why the last try to send or withdraw it failed
+    is_sendable: bool  # there is an [exchange], and this auction is one of its own
+
+    @property
+    def state(self) -> str:
+        """One word. An order that is failed, stale or partial is never shown by its stage."""
+        if self.failure:
+            return "failed"
+        if self.stale_files or self.stale_at_exchange:
+            return "stale"
+        return "partial" if self.missing and self.stage not in ("none", "cancelled") else self.stage
+
+
+def order_states(desk: Desk, delivery: DeliveryDay) -> list[OrderState]:
+    """Also of a portfolio that is gone from desk.toml, while it has a file or an order left."""
+    in_force, exchange = orders_in_force(desk, delivery), exchange_settings(desk.config)
+    outbox, sendable = (
+        outbox_state(desk, delivery, in_force),
+        bool(exchange and not why_not_nordpool(delivery)),
+    )
+    sent = journals(desk, exchange.address, delivery, list(in_force.members)) if exchange else {}
+    stale: dict[str, list[Path]] = {name: [] for name in (*in_force.members, *sent)}
+    named = {file_name_part(name): name for name in stale}
+    for path in outbox.stale:
+        part = path.name.partition(".")[0].removeprefix(f"{delivery.market}-{delivery.date}-")
+        stale.setdefault(named.get(part, part), []).append(path)
+    states = []
+    for name, files in stale.items():
+        order = in_force.live(name)
+        stage, is_stale, failure = _at_exchange(sent.get(name), order)
+        stage = stage or (
+            "none" if order is None else "exported" if name in outbox.current.values() else "computed"
+        )
+        versions = order.versions if order else {}
+        states.append(
+            OrderState(name, stage, versions, in_force.missing(name), files, is_stale, failure, sendable)
+        )
+    return [one for one in states if one.portfolio in in_force.members or one.state in ("failed", "stale")]
+
+
+def _at_exchange(
+    journal: Journal | None, order: PortfolioOrder | None
+) -> tuple[str | None, bool, str | None]:
+    """The stage, if sending has begun; whether another order may be there; and the last failure."""
+    if journal is None or journal.aim is None:
+        return None, False, None
+    last, digest = journal.steps[-1], None if order is None or journal.is_withdrawn else order.digest
+    possible, is_current = {aim.digest for aim in journal.possible_aims}, journal.aim.digest == digest
+    failure = last.detail["reason"] if last.step == FAILED and is_current else None
+    stage = None
+    if journal.is_confirmed and is_current:
+        stage = "confirmed" if digest else "cancelled"
+    elif digest and digest in possible:
+        stage = "sent"
+    return stage, bool(possible - {None, digest}), failure

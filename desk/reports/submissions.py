@@ -1,0 +1,50 @@
+"""What `desk submit` did."""
+
+from dataclasses import asdict
+from typing import Any
+
+from adapters.exchanges.nordpool import CURVES
+from desk.jobs.submitting.submit import Submissions, Submitted
+from desk.reports import terminal
+
+_OUTCOMES = {"planned": "would be sent", "confirmed": "sent and confirmed"}
+
+
+def submissions_document(done: Submissions, dry_run: bool) -> dict[str, Any]:
+    portfolios = [asdict(one) for one in done.portfolios]
+    for call in (call for one in portfolios for call in one["calls"]):
+        call["count"] = len(call["entries"] if dry_run else call.pop("entries"))
+    return {
+        "exchange": done.exchange,
+        "dry_run": dry_run,
+        "portfolios": portfolios,
+        "warnings": done.warnings,
+    }
+
+
+def _call_text(call: dict[str, Any]) -> str:
+    entries, noun = call["entries"], "curves" if call["kind"] == CURVES else "blocks"
+    if not entries:
+        return f"cancel {noun}"
+    volumes = [-point["volume"] for one in entries for point in one.get("curvePoints") or one["periods"]]
+    return f"{call['action']} {len(entries)} {noun} of {min(volumes) + 0.0:g} to {max(volumes) + 0.0:g} MW"
+
+
+def _print_portfolio(one: Submitted) -> None:
+    versions = [f"{asset} v{version}" for asset, version in one.versions.items()]
+    held = f" ({', '.join(versions[:4])}{', ...' if len(versions) > 4 else ''})" if versions else ""
+    calls = "; ".join(dict.fromkeys(map(_call_text, one.calls)))
+    outcome = _OUTCOMES.get(one.outcome, one.outcome)
+    if one.outcome == "unchanged":
+        outcome = (
+            "the exchange holds it already" if one.versions else "the exchange holds no order of this desk"
+        )
+    terminal.say_wrapped(f"{one.portfolio}{held}: {outcome}{f': {calls}' if calls else ''}.")
+
+
+def print_submissions(done: Submissions, title: str, dry_run: bool) -> None:
+    terminal.say(f"{title}, at {done.exchange}", "bold")
+    for one in done.portfolios:
+        _print_portfolio(one)
+    if dry_run:
+        terminal.say("Nothing was sent. With --json, each curve and block is listed.")

@@ -1,0 +1,33 @@
+from contextlib import ExitStack
+
+import pytest
+
+from desk.jobs.submitting.practice import practice_server
+from tests.desk.jobs.sending.rig import CLIENT_SECRET, EARLY, PASSWORD, Rig, settings
+from tests.desks import Clock, make_desk
+
+
+@pytest.fixture
+def make_rig(tmp_path, monkeypatch):
+    """A second call changes desk.toml, and keeps the database and the exchange."""
+    login = {"USER": "trader", "PASSWORD": PASSWORD, "CLIENT": f"client:{CLIENT_SECRET}"}
+    for name, value in login.items():
+        monkeypatch.setenv(f"NORDPOOL_{name}", value)
+    with ExitStack() as stack:
+        servers = []
+
+        def make(text=None):
+            text = text or settings()
+            if not servers:
+                bare = stack.enter_context(make_desk(tmp_path, text, Clock(EARLY)))
+                servers.append(stack.enter_context(practice_server(bare)))
+            (server,) = servers
+            text += f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
+            return Rig(stack.enter_context(make_desk(tmp_path, text, Clock(EARLY))), server)
+
+        yield make
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig()
