@@ -1,0 +1,59 @@
+"""Profiles and ladders as `desk bid` and `desk explain` show them."""
+
+import re
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.desk.reports.test_pages import visit  # noqa: F401
+from tests.desks import BATTERY, DAY, SMALL_TREES, UNIT, fill, make_desk, put
+
+GERMANY = '[market]\nzone = "DE-LU"\ninterval_minutes = 60\n'
+KEYS = 'strategy = "profiles"\nfinal_mwh = 20\nmarkets = ["afrr", "day-ahead"]\nafrr_mw = 2\n'
+
+
+@pytest.fixture(scope="module")
+def run(cli, tmp_path_factory):
+    with make_desk(tmp_path_factory.mktemp("orders"), GERMANY + SMALL_TREES + UNIT + BATTERY + KEYS) as desk:
+        fill(desk, DAY - timedelta(days=12), DAY)
+        for way in ("up", "down"):
+            prices = np.random.default_rng(0).uniform(5, 30, 13 * 6).round(2).repeat(4)
+            put(desk, f"afrr-{way}-capacity-price", prices, DAY - timedelta(days=12), DAY)
+    return lambda command, asset, *more: cli(
+        command, "--date", DAY, "--asset", asset, "--desk", desk.folder, *more
+    )
+
+
+def test_every_profile_has_its_limits_and_chance_on_one_screen(run):
+    shown, (record,) = run("bid", "battery").out, run("bid", "battery", "--json").json["assets"]
+    assert len(shown.splitlines()) <= 62 and all(
+        word in shown for word in ("power in MW", "Level,", "price,")
+    )
+    assert len(record["blocks"]) == 48
+    for parent, child in zip(record["blocks"][::2], record["blocks"][1::2], strict=True):
+        line = next(line for line in shown.splitlines() if line.startswith(parent["name"][:3]))
+        assert f"{parent['price']:,.2f} / {child['price']:,.2f}" in line
+        assert int(re.findall(r"(\d+)%", line)[0]) == pytest.approx(100 * parent["chance"], abs=1)
+
+
+def test_explain_gives_each_steps_opportunity_cost_and_chance(run):
+    (record,) = run("bid", "battery", "--market", "afrr", "--json").json["assets"]
+    shown = run("explain", "battery", "--market", "afrr").out
+    steps = [step for ladder in record["ladders"] for step in ladder["steps"]]
+    assert len(steps) >= 12
+    assert all(f"{one['mw']:g}@{one['price']:.2f}({one['opportunity_cost']:.2f}," in shown for one in steps)
+
+
+def test_only_a_bid_by_curves_points_to_profiles(run):
+    assert "--strategy profiles" in " ".join(run("bid", "unit", "--strategy", "marginal-cost").out.split())
+    assert "--strategy profiles" not in " ".join(run("bid", "unit", "--strategy", "profiles").out.split())
+
+
+def test_the_page_adds_a_profile_to_power_and_level_at_once(run, visit, tmp_path):  # noqa: F811
+    run("bid", "battery", "--html", tmp_path / "bid.html")
+    with visit(tmp_path / "bid.html") as page:
+        shown = "[...document.querySelectorAll('.linked')].filter(one => one.data[5].visible === true).length"
+        assert page.evaluate(shown) == 0
+        page.locator(".linked").first.locator(".legendtoggle").nth(5).click()
+        page.wait_for_function(f"() => {shown} === 2")
