@@ -13,6 +13,7 @@ from desk.errors import DeskError
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
 from desk.store.tables import Batch, Observation, Series, Trade, Tree, Undo
 
+_ROW = np.dtype("i8, i8, f8, i8, f8, O")
 EVER = 2**40  # later than any interval
 _LAST_ID = 2**31 - 1
 LONGEST_TRADE_MINUTES = 32 * 1440
@@ -81,14 +82,11 @@ def load_rows(
         .order_by(row.start, row.known_at, row.batch_id)
     )
     with session.connection().execute(query) as result:
-        found = result.cursor.fetchall()  # plain tuples: wrapping each in a Row doubles the time
-    if not found:
+        found = np.fromiter(result.cursor, _ROW)  # a list of rows would take twice as long
+    if not len(found):
         return NO_ROWS
-    *numbers, quantiles = zip(*found, strict=True)
-    starts, minutes, known_at, batches, values = map(np.array, numbers)
-    return Rows(
-        starts, minutes, known_at, batches, values, np.array(quantiles, object), series.longest_minutes
-    )
+    starts, minutes, known_at, batches, values, quantiles = (found[name].copy() for name in _ROW.names or ())
+    return Rows(starts, minutes, known_at, batches, values, quantiles, series.longest_minutes)
 
 
 def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float) -> int:

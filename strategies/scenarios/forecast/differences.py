@@ -12,7 +12,8 @@ from strategies.scenarios.forecast.ridge import by_interval
 _LATEST, _RECENT, _LASTING, _MEMORY = 1.0, 10.0, 40.0, 40.0
 _PENALTY = 20.0
 _ORDINARY = 2.0  # mean differences; a spike beyond this must not set the coefficients
-_PRIOR = (0.9, 0.5, 0.3)  # of the first three terms; they are all that a desk without history has
+# Of the first three terms, which are all that a desk without history has: from hours, and from the same parts.
+_PRIOR_FROM_HOURS, _PRIOR = (0.9, 0.5, 0.3), (0.3, 0.0, 0.2)
 
 
 def refined_forecasts(
@@ -49,7 +50,9 @@ def refined_forecasts(
         *(size * _standard(part) for driver in drivers for part in _split(unusual(driver), parts)),
     ]
     table = np.nan_to_num(np.stack(terms, axis=-1), copy=False) / size
-    prior = np.pad(_PRIOR, (0, len(terms) - len(_PRIOR)))
+    prior = np.pad(
+        _PRIOR if np.nan_to_num(steps[-1]).round(6).any() else _PRIOR_FROM_HOURS, (0, len(terms) - 3)
+    )
     targets = np.nan_to_num(differences) / size - table @ prior
     weights = known * 0.5 ** (np.arange(len(base))[::-1, None] / _MEMORY) / parts
     weights /= np.maximum(np.abs(targets) / _ORDINARY, 1)
