@@ -16,6 +16,7 @@ from desk.jobs.inputs.timetable import parse_moment
 from desk.jobs.operating.balance import balance
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.exposure import exposures
+from desk.jobs.review.price_forecast import price_forecasts
 from desk.jobs.review.profit import Grouping, settled_days
 from desk.jobs.review.scorecard import scorecards
 from desk.jobs.settling.settle import settle
@@ -29,6 +30,7 @@ from desk.reports.mistakes import imports_document, renamed_document, undone_doc
 from desk.reports.offers import bid_document
 from desk.reports.operation import dispatch_record, regulation_record
 from desk.reports.position import position_document
+from desk.reports.price_forecast import forecast_document
 from desk.reports.profit import report_document
 from desk.reports.settlements import settled_record
 from desk.reports.submissions import submissions_document
@@ -100,6 +102,11 @@ class Desk:
     ) -> Document:
         start, end = self._days(first, last)
         return jsonable({"values": series_values(self._desk, name, asset=asset, first=start, last=end)})
+
+    def forecast(
+        self, first: Day | None = None, last: Day | None = None, *, market: str = "day-ahead"
+    ) -> Document:
+        return jsonable(forecast_document(price_forecasts(self._desk, *self._days(first, last), market)))
 
     def bid(
         self,

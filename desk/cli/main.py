@@ -20,6 +20,7 @@ from desk.cli.dispatch import dispatch
 from desk.cli.explain import explain
 from desk.cli.export import export
 from desk.cli.fetch import fetch
+from desk.cli.forecast import forecast
 from desk.cli.frontier import frontier
 from desk.cli.import_file import import_file
 from desk.cli.init import init
@@ -44,6 +45,7 @@ app.command()(init)
 app.command("import")(import_file)
 app.command()(fetch)
 app.command()(series)
+app.command()(forecast)
 app.command()(scenarios)
 app.command()(bid)
 app.command()(frontier)

@@ -41,14 +41,14 @@ def day_table(
 
     # Days that no later row touches look the same at every moment, so they are laid out once.
     key = (view, market.timezone, market.eras[-1].terms.calendar)
-    if key not in rows.memo:
-        since, until = market.date_at(rows.span[0]), market.date_at(rows.span[1] - 1)
+    since = max(market.date_at(rows.starts[0]), first)
+    if key not in rows.memo or since < rows.memo[key][0]:
+        until = max(market.date_at(rows.span[1] - 1), since)
         rows.memo[key] = since, _laid_out(market, rows, since, until, *view)
     place(*rows.memo[key])
     unknown = rows.known_at > knowledge.moment
     if unknown.any() and (since := max(market.date_at(rows.starts[unknown.argmax()]), first)) <= last:
-        span = market.grid(since, last, minutes)
-        known = knowledge.rows(SeriesKey(name), span.start, span.end)
+        known = knowledge.rows(SeriesKey(name), market.day(since).grid.start, market.day(last).grid.end)
         place(since, _laid_out(market, known, since, last, *view))
     return table
 
@@ -57,7 +57,7 @@ def _laid_out(
     market: Market, rows: Rows, first: date, last: date, minutes: int, gate: int | None, or_later: bool
 ) -> Floats:
     window, places = clock_places(market, first, last, minutes)
-    in_time = rows
+    in_time = rows = rows.between(window.start, window.end)
     if gate is not None:
         before, clock = timedelta(days=gate // 1440), time(*divmod(gate % 1440, 60))
         days = days_between(first, last)
@@ -73,17 +73,13 @@ def _laid_out(
 
 def clock_places(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
     """Whole days, and as [day, interval] the place in them of each time on a clock of 24 hours."""
-    window, times, days = (
-        market.grid(first, last, minutes),
-        np.arange(0, 1440, minutes),
-        days_between(first, last),
-    )
-    grids = [market.grid(day, day, minutes) for day in days]
+    window, times = market.grid(first, last, minutes), np.arange(0, 1440, minutes)
+    days = [market.day(day) for day in days_between(first, last)]
+    edges = (np.array([*(day.grid.start for day in days), window.end]) - window.start) // window.seconds
     places = np.tile(np.arange(len(times)), (len(days), 1))
-    for row, grid in enumerate(grids):
-        if grid.count != len(times):
-            places[row] = same_clock(grid, times, market.day(days[row]).terms.calendar)
-    return window, places + np.array([[(grid.start - window.start) // grid.seconds] for grid in grids])
+    for row in np.flatnonzero(np.diff(edges) != len(times)).tolist():
+        places[row] = same_clock(window[edges[row] : edges[row + 1]], times, days[row].terms.calendar)
+    return window, places + edges[:-1, None]
 
 
 def places_of(day: DeliveryDay) -> Ints:

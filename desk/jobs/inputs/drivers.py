@@ -32,11 +32,13 @@ class Drivers:
         return tables
 
 
-def usable_drivers(market: Market, day: DeliveryDay, knowledge: Knowledge, days: int) -> Drivers:
+def usable_drivers(
+    market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int
+) -> Drivers:
     names, notes = [], []
     for name in sorted(key.name for key in knowledge.series if is_driver(key.name)):
         missing = np.isnan(knowledge.values(SeriesKey(name), day.grid))
-        past = day_table(market, knowledge, name, day.date, days, 60, day, or_later=True)[:-1]
+        past = day_table(market, knowledge, name, day.date, days, minutes, day, or_later=True)[:-1]
         past_days = int((np.isfinite(past).mean(axis=1) >= 0.5).sum())
         if missing.all() and not past_days:
             continue  # it begins later

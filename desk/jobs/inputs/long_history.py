@@ -32,9 +32,11 @@ def with_long_history(session: Session, config: Config, knowledge: Knowledge, fi
 
 
 def cut_for(config: Config, knowledge: Knowledge, first: date, end: int) -> Knowledge:
-    """What the jobs of the days from `first` read, their price forecasts included."""
-    series = {key: rows.between(_start(config, key, first), end) for key, rows in knowledge.series.items()}
-    return replace(knowledge.between(history_start(config, first), end), series=series)
+    """What the jobs of the days from `first` read. Long series stay whole, with their days laid out."""
+    start = history_start(config, first)
+    whole = {key: rows for key, rows in knowledge.series.items() if _start(config, key, first) < start}
+    cut = knowledge.between(start, end)
+    return replace(cut, series={**cut.series, **whole})
 
 
 def _start(config: Config, key: SeriesKey, day: date) -> int:

@@ -117,7 +117,7 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
 def _own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
     """The desk's own of the day-ahead auction, whatever a vendor says, and notes on drivers left out."""
     market, minutes = config.market, day.grid.minutes
-    drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS)
+    drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS, 60)
     record = own_record(
         _past_prices(market, day, knowledge, LONGEST_DAYS, 60),
         drivers.table(market, day, knowledge, LONGEST_DAYS, 60),
@@ -145,7 +145,7 @@ def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
         tables[0][-1] = first_known(tables[0][-1], _on_the_clock(market, day_ahead, foreseen.median, minutes))
         median, paths = (_moved(one, day_ahead.grid, day.grid) for one in (foreseen.median, foreseen.paths))
         base, foreseen = first_known(base, median), replace(foreseen, median=median, paths=paths)
-    drivers = usable_drivers(market, day, knowledge, RECENT_DAYS)
+    drivers = usable_drivers(market, day, knowledge, RECENT_DAYS, minutes)
     now, then = (drivers.table(market, one, knowledge, RECENT_DAYS, minutes) for one in (day, earlier[-1]))
     moves = [*now - then, *within_hours(then, 60 // minutes)]
     record = intraday_record(_past_prices(market, day, knowledge, RECENT_DAYS, minutes), tables, moves)

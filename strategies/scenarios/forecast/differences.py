@@ -12,8 +12,8 @@ from strategies.scenarios.forecast.ridge import by_interval
 _LATEST, _RECENT, _LASTING, _MEMORY = 1.0, 10.0, 40.0, 40.0
 _PENALTY = 20.0
 _ORDINARY = 2.0  # mean differences; a spike beyond this must not set the coefficients
-# Of the first three terms, which are all that a desk without history has: from hours, and from the same parts.
-_PRIOR_FROM_HOURS, _PRIOR = (0.9, 0.5, 0.3), (0.3, 0.0, 0.2)
+# Of the first three terms, all that a desk without history has: from hours, and from the same intervals.
+_PRIOR_FROM_HOURS, _PRIOR = (0.9, 0.5, 0.3), (0.5, 0.1, 0.3)
 
 
 def refined_forecasts(
