@@ -11,6 +11,8 @@ from adapters.files.containers.text import decode
 from adapters.files.containers.workbooks import read_parquet, read_workbook, refuse_large_sheets
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# A comment, or the fence of a code block, may come along when JSON is copied.
+_JSON = re.compile(r'(?:\s*+(?:```|//).*+)*+\s*+(?=\{|\[\s*+[\[{\]"])')
 
 
 def is_xml(content: bytes) -> bool:
@@ -38,6 +40,7 @@ def read_sheets(content: bytes, name: str, encoding: str | None = None) -> dict[
         raise AdapterError(f"{name} is empty. Export it again.")
     if is_xml(content):
         raise AdapterError(f"{name} is a web page or XML, not a table. Export it as CSV or xlsx.")
-    if re.match(r'\s*(\{|\[\s*[\[{\]"])', text):
-        return read_json_tables(text, name)
+    if opening := _JSON.match(text):
+        body = "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
+        return read_json_tables(body, name)
     return {"": read_delimited(text, name, used)}

@@ -155,6 +155,14 @@ def _one_direction(table: Table, column: int, names: list[str]) -> Table:
         raise AdapterError(
             f"{table.name} lists the directions one below the other. Read one series at a time."
         )
+    cells = table.cells(column)
+    for cell in [cell for cell in dict.fromkeys(cells) if not direction_in(cell) and not markets_in(cell)][
+        :1
+    ]:
+        raise AdapterError(
+            f"{table.place(cells.index(cell), column)}: {cell[:40]!r} is neither up nor down. "
+            "Correct it, or choose rows with --where."
+        )
     return _narrow(table, column, lambda cell: direction_in(cell) in ways, names[0])
 
 

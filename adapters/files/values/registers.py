@@ -31,9 +31,8 @@ def energy_per_interval(
     rows = rows[np.argsort(timeline.starts[rows], kind="stable")]
     starts, readings = timeline.starts[rows], values[rows, 0]
     if not request.meter and not says(label, _REGISTER):
-        if _counts_up(
-            starts, readings, says(" ".join([label, *table.titles]), f"{_PERHAPS}|{_REGISTER}"), request
-        ):
+        hinted = says(label, _PERHAPS) or any(says(title, _REGISTER) for title in table.titles)
+        if _counts_up(starts, readings, hinted, request):
             raise AdapterError(f"{table.name}: {label!r} only rises, as a meter's register does. {_CHOICE}")
         return values, []
     if not unit.per_interval:

@@ -54,6 +54,7 @@ def test_directions_one_below_the_other_and_the_marginal_price():
     assert [rows(read(text, name)) for name in (UP, DOWN)] == [
         [(at("2025-06-01T00:00+02"), 240, v)] for v in (2, 4)
     ]
+    assert "line 4" in refusal(text + "\n2025-06-01;P0S_04_08;3;4", UP)
     assert "one series at a time" in refusal(text, f"{UP}=marginal price", f"{DOWN}=marginal price")
 
 

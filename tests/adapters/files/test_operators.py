@@ -109,3 +109,19 @@ def test_only_the_coupled_auction_is_the_day_ahead_price():
     assert read("\n".join(lines)).values.tolist() == [1]
     assert "not the coupled auction" in refusal("\n".join(lines[:2]))
     assert read("\n".join(lines), where=("Sequence=Sequence Sequence 2",)).values.tolist() == [2]
+
+
+def test_capacity_prices_agree_with_the_plain_text_of_their_files(shared):
+    def prices(path, product, zone):
+        return read_file(shared / "data" / path, request(f"{product}-capacity-price", zone=zone)).series[0]
+
+    path = "exports/regelleistung/afrr_capacity_2025.cut.csv"
+    with (shared / "data" / path).open(encoding="utf-8-sig") as file:
+        lines = [line for line in csv.DictReader(file, delimiter=";") if line["PRODUCT"].startswith("NEG")]
+    down = prices(path, "afrr-down", "DE-LU")
+    column = "GERMANY_MARGINAL_CAPACITY_PRICE_[(EUR/MW)/h]"
+    assert down.values.tolist() == [float(line[column].replace(",", ".")) for line in lines]
+    assert down.minutes[::6].tolist() == [240, 180, 240, 300]
+    exported = rows(prices("exports/energinet/mfrr_capacity_2024.cut.csv", "mfrr-up", "DK2"))
+    assert len(exported) == 48
+    assert set(exported) <= set(rows(prices("dk_markets/reserves.csv", "mfrr-up", "DK2")))

@@ -65,6 +65,8 @@ def test_columns_in_any_order(order):
         "Trade date,Trade time,Delivery day,Product,mw,price\n"
         "2025-02-10,16:00,2025-02-11,12:00-12:15,-5,61.42",
         "Datum;von;bis;Kauf/Verkauf;Menge;Preis\n11.02.2025;12:00;12:15;Kauf;5;61,42",
+        f"start,end,mw,price,phase\n{SPAN},-5,61.42,done\n{SPAN},3,60,Cancelled",
+        '```json\n// copied\n[{"start": "2025-02-11T11:00Z", "minutes":15,"mw": -5, "price": 61.42}]\n```\n',
         "date,quarter,mw,price\n2025-02-11,49,-5,61.42",
     ],
 )

@@ -20,6 +20,18 @@ from adapters.files.values.vocabulary import PRICE
 
 SIDES = dict.fromkeys(("sell", "s", "sold", "sale", "verkauf", "v", "salg", "sälj", "vente"), 1)
 SIDES |= dict.fromkeys(("buy", "b", "bought", "purchase", "kauf", "k", "køb", "köp", "achat"), -1)
+CANCELLED: tuple[str, ...] = (
+    "cancelled",
+    "canceled",
+    "cancel",
+    "canc",
+    "recalled",
+    "deleted",
+    "void",
+    "voided",
+    "reversed",
+)
+CANCELLED += ("storniert", "storno")
 _DEAL = r"(trade|deal|transaction|execution|exec|ticket|geschäfts?|handels?)"
 # For each role, the whole headers that name it, the plainest first.
 _ROLES = {
@@ -99,7 +111,14 @@ def find_roles(table: Table) -> dict[str, int]:
     sided = [column for column in sided if column not in found.values()]
     if sided and "side" not in found:
         found["side"] = only_column(table, sided, "side")
+    if not found.keys() & {"state", "cancelled"}:
+        stating = [c for c in range(len(table.labels)) if any(map(_is_cancelled, set(table.cells(c))))]
+        found |= {"state": only_column(table, stating, "state")} if stating else {}
     return found
+
+
+def _is_cancelled(cell: str) -> bool:
+    return cell.casefold() in CANCELLED
 
 
 def only_column(table: Table, columns: list[int], what: str) -> int:

@@ -1,5 +1,6 @@
 """From a table of trades to checked rows."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid
 from adapters.files.formats.trades.columns import (
+    CANCELLED,
     SIDES,
     figure_columns,
     find_roles,
@@ -32,12 +34,11 @@ from adapters.files.time.periods import whole_numbers
 from adapters.files.values.checks import require_within_capacity
 from adapters.files.values.conversion import Conversion, conversion_for
 
-_CANCELLED = "cancelled canceled cancel canc recalled deleted void voided reversed storniert storno"
 _STANDING = (
     "completed complete notcancelled disputed active acti executed filled done confirmed matched traded new "
     "ok valid settled booked amended modified ausgeführt aktiv"
 )
-_STATES = dict.fromkeys(_CANCELLED.split(), True) | dict.fromkeys(["", *_STANDING.split()], False)
+_STATES = dict.fromkeys(CANCELLED, True) | dict.fromkeys(["", *_STANDING.split()], False)
 _ANSWERS = _STATES | dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "wahr"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "nein", "falsch"), False)
 
@@ -100,7 +101,7 @@ def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: li
 
 def _texts(table: Table, column: int | None) -> list[str | None]:
     cells = [""] * len(table.rows) if column is None else table.cells(column)
-    return [None if is_missing(cell) else cell for cell in cells]
+    return [None if is_missing(cell) else unicodedata.normalize("NFC", cell) for cell in cells]
 
 
 def _revisions(table: Table, column: int | None) -> list[int | None]:
