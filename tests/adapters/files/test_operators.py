@@ -113,7 +113,9 @@ def test_only_the_coupled_auction_is_the_day_ahead_price():
 
 def test_capacity_prices_agree_with_the_plain_text_of_their_files(shared):
     def prices(path, product, zone):
-        return read_file(shared / "data" / path, request(f"{product}-capacity-price", zone=zone)).series[0]
+        return read_file(
+            shared / "data" / path, request(f"{product}-capacity-price", zone=zone, currency="EUR")
+        ).series[0]
 
     path = "exports/regelleistung/afrr_capacity_2025.cut.csv"
     with (shared / "data" / path).open(encoding="utf-8-sig") as file:
