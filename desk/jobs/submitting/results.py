@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
+from sqlmodel import col, select
 
 from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted
 from adapters.exchanges.auction_api.connection import Connection
@@ -23,7 +24,7 @@ from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
 from desk.jobs.submitting.splitting import split_volume
 from desk.store.offers import curves_of, grid_of, offer_in_force, offer_versions
-from desk.store.tables import Offer
+from desk.store.tables import Offer, Rename
 from desk.workspace import Desk
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve
@@ -143,15 +144,26 @@ def _offers_sent(desk: Desk, journal: Journal) -> dict[str, Offer | None]:
     return offers
 
 
+def _by_any_name(desk: Desk, assets: Sequence[str]) -> dict[str, str]:
+    """A block keeps the name that its asset had when it was sent."""
+    names = {asset: asset for asset in assets}
+    with desk.store.reading() as session:
+        for rename in session.exec(select(Rename).order_by(col(Rename.id).desc())):
+            if rename.new in names:
+                names.setdefault(rename.old, names[rename.new])
+    return names
+
+
 def _by_asset(
     desk: Desk, journal: Journal, fills: Sequence[Fill], prices: Floats
 ) -> tuple[dict[str, Floats], list[str]]:
     offers, rules, count = _offers_sent(desk, journal), journal.delivery.rules, len(prices)
     sold, pooled, notes = {asset: np.zeros(count) for asset in offers}, np.zeros(count), []
+    owners = _by_any_name(desk, list(offers))
     for fill in fills:
-        owners = [asset for asset in offers if fill.block and fill.block.startswith(block_name(asset, ""))]
-        if owners:
-            sold[max(owners, key=len)] += fill.mw
+        names = [name for name in owners if fill.block and fill.block.startswith(block_name(name, ""))]
+        if names:
+            sold[owners[max(names, key=len)]] += fill.mw
         else:
             pooled += fill.mw
     if journal.auction_id and any(

@@ -1,3 +1,4 @@
+import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -7,12 +8,20 @@ from tests.desk.jobs.sending.rig import CLIENT_SECRET, EARLY, PASSWORD, Rig, set
 from tests.desks import Clock, make_desk
 
 
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """Copying it is quicker than running the migrations."""
+    with make_desk(tmp_path_factory.mktemp("empty")) as desk:
+        return desk.store.sqlite_path
+
+
 @pytest.fixture
-def make_rig(tmp_path, monkeypatch):
+def make_rig(tmp_path, monkeypatch, empty_database):
     """A second call changes desk.toml, and keeps the database and the exchange."""
     login = {"USER": "trader", "PASSWORD": PASSWORD, "CLIENT": f"client:{CLIENT_SECRET}"}
     for name, value in login.items():
         monkeypatch.setenv(f"NORDPOOL_{name}", value)
+    shutil.copy(empty_database, tmp_path)
     with ExitStack() as stack:
         servers = []
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from adapters.exchanges.practice import routes
 from desk.api import Desk
 from desk.jobs.submitting.splitting import split_volume
+from desk.jobs.upkeep.rename import rename
 from strategies.market.curves import OfferCurve
-from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, stored
+from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings, stored
 
 PRICES = [10.0] * 4 + [90.0] * 4 + [35.0] * 88
 
@@ -27,6 +28,19 @@ def test_curves_are_split_and_blocks_go_to_their_own_asset(rig):
     assert stored(rig.desk, "sold", grid, "a").tolist() == [0] * 4 + [15] * 4 + [10] * 88
     assert stored(rig.desk, "sold", grid, "b").tolist() == [-11] * 4 + [10] * 4 + [0] * 88
     assert not any(one.new or one.revised for one in rig.fetch().series)
+
+
+def test_a_renamed_asset_keeps_its_blocks(make_rig):
+    rig = make_rig()
+    offer(rig.desk, "a")
+    offer(rig.desk, "b", [], blocks=pair())
+    rig.submit()
+    rig.server.exchange.clear(rig.auction(), PRICES)
+    rename(rig.desk, "b", "c")
+    make_rig(settings("ac")).fetch()
+    assert (
+        stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "c").tolist() == [-5] * 4 + [5] * 4 + [0] * 88
+    )
 
 
 def test_only_final_prices_are_booked(rig, monkeypatch):
