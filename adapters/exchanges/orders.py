@@ -76,6 +76,13 @@ def summed_curve(curves: Sequence[Steps], limits: CurveLimits) -> tuple[Steps, f
     Over the limit, the step with the least MW times price range takes the volume of its neighbour on the
     side of zero, again and again. So the curve sells and buys no more than the assets offered.
     """
+    first = curves[0]
+    if (
+        len(curves) == 1
+        and 2 * len(first) <= limits.max_points
+        and len({mw for _, mw in first}) == len(first)
+    ):
+        return [[price + 0.0, mw + 0.0] for price, mw in first], 0.0  # the usual case, and much quicker
     prices = np.concatenate([[step[0] for step in curve] for curve in curves])
     rises = np.concatenate([np.diff([step[1] for step in curve], prepend=0.0) for curve in curves])
     all_ticks, place = np.unique(np.rint(prices / limits.tick), return_inverse=True)

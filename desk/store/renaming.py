@@ -16,7 +16,7 @@ from desk.store.series import counts, find_series
 from desk.store.tables import BacktestDay, Observation, Offer, Pause, Series, Settlement, Table, Task, Trade
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
-_BY_ASSET = ("assets", "versions", "offers")
+_BY_ASSET = ("assets", "versions", "offers", "resources")
 _BY_UNIT = ("thermal", "storage", "output_mw", "per_unit")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
