@@ -31,7 +31,7 @@ def read_json_tables(text: str, name: str) -> dict[str, Grid]:
         ]
     else:
         document = parse_json(text, name)
-    grids = {}
+    grids: dict[str, Grid] = {}
     for path, rows, titles in _tables(document, (), (), name):
         limits.refuse_above(limits.JSON_TABLES, len(grids) + 1, "tables", name)
         cells, native = typed_cells(rows, name)

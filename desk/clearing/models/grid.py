@@ -99,5 +99,5 @@ class GridRows:
         for rows, markets, factors in self._blocks:
             places = markets[:, None] * nodes + np.arange(nodes)
             values, *where = (part.ravel() for part in np.broadcast_arrays(factors, places, rows))
-            prices = prices + Matrix((values, where), shape=prices.shape)
+            prices = Matrix(prices + Matrix((values, where), shape=prices.shape))
         return prices
