@@ -40,6 +40,7 @@ class Sending:
     calls: list[Call] = field(default_factory=list)  # those that were made, or would be
     warnings: list[str] = field(default_factory=list)
     _held: list[HeldOrder] = field(default_factory=list)
+    _cancelled_curves: list[HeldOrder] = field(default_factory=list)
     _seen_first: list[HeldOrder] | None = None
     _created: set[str] = field(default_factory=set)  # kinds, and next ids, for which a call was answered
     _changed: set[str] = field(default_factory=set)
@@ -92,15 +93,23 @@ class Sending:
         for call in calls:
             if refusal and call.kind == CURVES:
                 break
-            try:
-                self._call(call)
-                made += 1
-            except RefusedError as error:
-                self.journal.add(REFUSED, self.aim)
-                self.calls.pop()
-                refusal = error  # another call may yet free a name or a count that this one needs
+            error = self._refusal_of(call)
+            # An exchange may count a cancelled curve order as the portfolio's one, and want it changed.
+            if error and (call.kind, call.order) == (CURVES, None) and self._cancelled_curves:
+                error = self._refusal_of(call._replace(order=self._cancelled_curves[-1])) and error
+            # After a refusal, another call may yet free a name or a count that this one needs.
+            refusal, made = error or refusal, made + (error is None)
         if refusal and not made:
             raise refusal
+
+    def _refusal_of(self, call: Call) -> RefusedError | None:
+        try:
+            self._call(call)
+        except RefusedError as error:
+            self.journal.add(REFUSED, self.aim)
+            self.calls.pop()
+            return error
+        return None
 
     def _call(self, call: Call) -> None:
         entries, order_id = sorted(entries_of(call.entries)), call.order and call.order.id
@@ -119,6 +128,7 @@ class Sending:
     def _next_calls(self) -> list[Call]:
         orders, unlisted = self.book.read(self.journal.order_kinds)
         self._held = [one for one in orders if one.entries]
+        self._cancelled_curves = [one for one in orders if one.kind == CURVES and not one.entries]
         first = self._seen_first = self._held if self._seen_first is None else self._seen_first
         # The user's word covers what was there when it was given, and nothing that comes later.
         conflicts = [*self._conflicts([one for one in self._held if not (self.overwrite and one in first)])]

@@ -43,7 +43,9 @@ class ExchangeSettings:
     def label(self) -> str:
         return self.address if self.url else f"Nord Pool's {self.environment} system"
 
-    def connect(self, sleep: Callable[[float], None] = time.sleep) -> "Connection":
+    def connect(
+        self, sleep: Callable[[float], None] = time.sleep, longest_wait_seconds: float = 10.0
+    ) -> "Connection":
         from adapters.exchanges.auction_api.connection import Connection, Login
 
         token_url = self.token_url or f"https://sts.{_HOSTS[self.environment]}/connect/token"
@@ -52,6 +54,7 @@ class ExchangeSettings:
             token_url,
             Login.from_environment(),
             timeout_seconds=self.timeout_seconds,
+            longest_wait_seconds=longest_wait_seconds,
             sleep=sleep,
         )
 

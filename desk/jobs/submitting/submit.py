@@ -82,7 +82,8 @@ def submit(
     )
     if reason := why_not_nordpool(delivery):
         raise DeskError(reason)
-    with _alone(desk), settings.connect(sleep) as connection:
+    patience = 10.0 if request.unattended else 65.0  # the runner has other gates, and comes back
+    with _alone(desk), settings.connect(sleep, patience) as connection:
         in_force = orders_in_force(desk, delivery)
         books = journals(desk, settings.address, delivery, list(in_force.members))
         if not books:

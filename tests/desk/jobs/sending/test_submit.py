@@ -167,6 +167,22 @@ def test_an_exchange_that_keeps_omitted_blocks_ends_without_them(rig, monkeypatc
     assert [(one["name"], one["price"]) for one in rig.orders()["blockorders"].listed] == [("a/x", 41)]
 
 
+def test_an_exchange_that_wants_a_cancelled_curve_order_changed(rig, monkeypatch):
+    offer(rig.desk, "a")
+    rig.submit(partial=True)
+    rig.submit(cancel=True)
+    exchange = rig.server.exchange
+
+    def refuse(*_):
+        raise Refusal("There is an order already.")
+
+    monkeypatch.setattr(exchange, "post", refuse)
+    monkeypatch.setattr(
+        exchange, "patch", lambda kind, name, *rest: exchange._change(*exchange.find(kind, name), *rest)
+    )
+    assert rig.submit(partial=True).outcome == "confirmed" and rig.sold_at_cap() == 10
+
+
 def test_refused_blocks_leave_the_old_order_whole(rig):
     bid(rig)
     rig.submit()
