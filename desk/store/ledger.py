@@ -26,6 +26,14 @@ def settlements(
     return [one for one in {(one.day, one.asset): one for one in versions}.values() if not is_reversed(one)]
 
 
+def settled_span(session: Session, first: date, last: date, asset: str | None) -> tuple[date, date] | None:
+    """The first and the last of these days that were ever settled."""
+    query = select(func.min(Settlement.day), func.max(Settlement.day))
+    query = query.where(Settlement.day >= first, Settlement.day <= last)
+    earliest, latest = session.exec(query if asset is None else query.where(Settlement.asset == asset)).one()
+    return None if earliest is None else (earliest, latest)
+
+
 def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:
     query = select(Settlement).where(
         Settlement.asset == asset, Settlement.day >= first, Settlement.day <= last

@@ -15,7 +15,8 @@ from desk.jobs.importing.revisions import Comparison, Mask, beside_the_newest
 from desk.jobs.inputs.series_keys import auction_of, owner_name
 from desk.jobs.inputs.timetable import last_gates, publication_times
 from desk.store.knowledge import Rows, SeriesKey
-from desk.store.series import load_trees
+from desk.store.ledger import settled_span
+from desk.store.series import load_trades, load_trees
 from strategies.market.auction import DAY_AHEAD
 
 Held = Callable[[SeriesKey], Rows]  # the stored rows of any series, over the import's span
@@ -93,20 +94,46 @@ def precedence_remarks(
             return 0
         return int(np.all([beside_the_newest(held(one), rows)[1] for one in keys], axis=0).sum())
 
-    if key.name == "imbalance-price":
-        is_single = config.market.day(config.market.date_at(rows.starts[0])).terms.imbalance == "single"
-        for pair in [("long-price", "short-price"), *[("up-price", "down-price")] * (not is_single)]:
-            keys = [SeriesKey(name) for name in pair]
-            if count := covered(*keys) or (pair[0] == "long-price" and max(map(covered, keys))):
-                yield (
-                    f"{count:,} values do not settle imbalance, because the stored {' and '.join(pair)} "
-                    "take precedence. Import the correction as those series too."
-                )
-                break
+    scheme = config.market.day(config.market.date_at(rows.starts[0])).terms.imbalance
+    for names in _settling_instead(key.name, scheme == "single", is_revision=bool(found.counts[1])):
+        if count := covered(*map(SeriesKey, names)):
+            yield (
+                f"{count:,} values do not settle imbalance: the stored {' and '.join(names)} "
+                "must be corrected too, since that takes precedence."
+            )
+            break
     if key.name in (*COMMODITY_SERIES, REFERENCE_PRICE) and not key.asset:
         for own in (key._replace(asset=name) for name in config.assets):
             if covered(own):
                 yield f"{owner_name(own)} has its own, which takes precedence. Correct that with --asset."
-    auction = auction_of(config.market, key.name)
-    if auction and is_sold(key.name) and not config.assets[key.asset].is_in(auction.name):
+
+
+def _settling_instead(name: str, is_single: bool, is_revision: bool) -> list[tuple[str, ...]]:
+    """The sets of series that settle imbalance in place of this one, where they are stored."""
+    sides: list[tuple[str, ...]] = [("long-price", "short-price"), ("long-price",), ("short-price",)]
+    if name == "imbalance-price":
+        return sides if is_single else [*sides, ("up-price", "down-price")]
+    if name not in ("up-price", "down-price") or not is_revision:
+        return []  # new ones are there to pay regulation
+    return [*sides, ("imbalance-price",)] if is_single else [sides[2 if name == "up-price" else 1]]
+
+
+def result_remarks(session: Session, config: Config, found: Comparison) -> Iterator[str]:
+    key, auction = found.key, auction_of(config.market, found.key.name)
+    if auction is None or not is_sold(key.name):
+        return
+    if not config.assets[key.asset].is_in(auction.name):
         yield f"The markets of {key.asset} do not list {auction.name}, so the desk makes no bid there."
+    (product,) = (one.name for one in auction.products if one.sold_series == key.name)
+    if any(one.market == product for one in load_trades(session, [key.asset], *found.changed.span)):
+        yield f"The trades stored for {product} take precedence on their days. Correct those instead."
+
+
+def ledger_remarks(session: Session, config: Config, key: SeriesKey, start: int, end: int) -> Iterator[str]:
+    """An import books nothing by itself."""
+    if is_forecast(key.name):
+        return
+    first, last = config.market.date_at(start), config.market.date_at(end - 1)
+    if span := settled_span(session, first, last, key.asset or None):
+        days = f"--date {span[0]}" if span[0] == span[1] else f"--from {span[0]} --to {span[1]}"
+        yield f"It touches settled days. Book it with `desk settle {days}`, unless `desk run` is running."

@@ -159,6 +159,9 @@ class _Import:
             config, found, lambda one: self._held(one, *span), self.keys
         )
         self.remarks += effects.tree_remarks(self.session, config, found)
+        self.remarks += effects.result_remarks(self.session, config, found)
+        if not self.unattended:
+            self.remarks += effects.ledger_remarks(self.session, config, key, *found.changed.span)
         # Whole days of the file, since a revision may touch the quiet hours alone.
         days = found.rows.starts // 86_400
         judged = found.rows[np.isin(days, days[~found.repeated])]

@@ -13,6 +13,7 @@ from desk.errors import DeskError, UsageError
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.series_keys import name_in_market
+from desk.jobs.settling.settle import settle
 from tests import desks
 from tests.desks import BATTERY, DAY, FARM, LATER, MARKET, Clock, grid_of_days, make_desk
 
@@ -146,6 +147,11 @@ def test_a_revision_without_effect_says_why(tmp_path):
             for name in pair:
                 put(desk, name, 50)
             assert " and ".join(pair) in put(desk, "imbalance-price", 60 + number).remark
+        assert "short-price must be corrected" in put(desk, "up-price", 70).remark
+        for name in ("day-ahead-price", "sold", "production"):
+            assert put(desk, name, 50).remark == ""
+        settle(desk, DAY)
+        assert f"desk settle --date {DAY}" in put(desk, "production", 40).remark
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)
