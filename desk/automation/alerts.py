@@ -30,6 +30,7 @@ _FORGET_SECONDS = 1800  # a concern that comes and goes faster than this is one 
 _LONGEST_QUEUE = 500
 _LINES_OF_TEXT = 20
 _LONGEST_RETRY_SECONDS = 600
+_REFUSALS = ("HTTP 400", "HTTP 422")
 
 
 def webhook_address(settings: AlertSettings) -> str | None:
@@ -112,7 +113,10 @@ class Alerts:
         text = "\n".join([f"Desk {name}:", *lines[:_LINES_OF_TEXT], *more])
         # Chat services read <...> as mentions and links.
         text = text.replace("<", "‹").replace(">", "›")
-        self.fault = _post(address, {"text": text, "desk": name, "alerts": self._queue})
+        document = {"text": text, "desk": name, "alerts": self._queue}
+        self.fault = _post(address, document | _teams_card(text))
+        if self.fault in _REFUSALS:  # some chat services have another meaning for the card's fields
+            self.fault = _post(address, document)
         if self.fault is None:
             self._queue, self._failures = [], 0
             return
@@ -128,6 +132,16 @@ class Alerts:
             with suppress(AdapterError):  # a full disk has an alert of its own
                 write_atomically(self._folder / STATE_FILE, content)
                 self._saved = content
+
+
+def _teams_card(text: str) -> dict[str, Any]:
+    """Without this, a Teams workflow takes the message and shows nothing. A text run is never Markdown."""
+    lines = [
+        {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": line}]} for line in text.split("\n")
+    ]
+    card = {"type": "AdaptiveCard", "version": "1.2", "body": lines}
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+    return {"type": "message", "attachments": [attachment]}
 
 
 def _post(address: str, document: dict[str, Any]) -> str | None:

@@ -6,18 +6,21 @@ from datetime import date
 from sqlalchemy import func
 from sqlmodel import Session, select
 
-from desk.automation import timing
+from desk.automation import findings, timing
 from desk.automation.attempts import Attempt, Done, attempt, only_result
 from desk.automation.events import bid_request, next_settlement
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.operating.dispatch import dispatch
-from desk.jobs.settling.settle import settle
-from desk.store.standing import Standing, standing_of
+from desk.jobs.operating.exposure import exposures
+from desk.jobs.settling.settle import days_with_trades, settle
+from desk.store.standing import Standing, standing_of, standings_by_market
 from desk.store.tables import Settlement, Task
 from desk.store.tasks import request, tasks
 from desk.workspace import Desk
+
+_FIRST = {timing.POSITION_CHECK: 0, timing.DISPATCH: 1}
 
 
 def keep_books(desk: Desk) -> Iterator[Attempt]:
@@ -28,9 +31,9 @@ def keep_books(desk: Desk) -> Iterator[Attempt]:
         if not due:
             return
         task = min(
-            due, key=lambda one: (one.kind != timing.DISPATCH, one.start, one.kind != timing.PAPER_BID)
+            due, key=lambda one: (_FIRST.get(one.kind, len(_FIRST)), one.start, one.kind != timing.PAPER_BID)
         )
-        yield attempt(desk, task, _WORK[task.kind] if task.subject in desk.config.assets else _drop)
+        yield attempt(desk, task, _WORK[task.kind] if task.subject in ("", *desk.config.assets) else _drop)
 
 
 def _drop(desk: Desk, task: Task) -> Done:
@@ -43,9 +46,22 @@ def _standing(desk: Desk, task: Task) -> tuple[date, Standing]:
         return day, standing_of(session, day, task.subject)
 
 
+def _check_position(desk: Desk, task: Task) -> Done:
+    day = desk.market.day(desk.market.date_at(task.start))
+    if desk.now().timestamp() >= day.grid.end:
+        return Done()
+    found = list(findings.of_obligations(desk, day.date))
+    if desk.config.automation.max_open_mw is not None:
+        found += findings.of_open_positions(desk, day.date, exposures(desk, day.date).done)
+    findings.keep(desk, findings.position_prefix(day.date), found, day.grid.end)
+    return Done()
+
+
 def _dispatch(desk: Desk, task: Task) -> Done:
-    day, standing = _standing(desk, task)
-    if not standing.live or desk.now().timestamp() >= desk.market.day(day).grid.end:
+    day = desk.market.date_at(task.start)
+    with desk.store.reading() as session:
+        is_live = any(one.live for one in standings_by_market(session, day, task.subject).values())
+    if not is_live or desk.now().timestamp() >= desk.market.day(day).grid.end:
         return Done()
     return Done(f"version {only_result(dispatch(desk, day, asset=task.subject)).version}")
 
@@ -64,9 +80,11 @@ def _paper_bid(desk: Desk, task: Task) -> Done:
 
 
 def _settle(desk: Desk, task: Task) -> Done:
-    day, standing = _standing(desk, task)
-    if standing.in_force is None:
-        return Done()
+    day = desk.market.date_at(task.start)
+    with desk.store.reading() as session:
+        in_force = any(one.in_force for one in standings_by_market(session, day, task.subject).values())
+        if not (in_force or days_with_trades(session, desk.market, task.subject, day, day)):
+            return Done()
     settled = only_result(settle(desk, day, asset=task.subject))
     if (asset := desk.config.assets[task.subject]).has_state:
         _pass_on_the_state(desk, asset, day, is_corrected=settled.version > 1)
@@ -82,7 +100,9 @@ def _pass_on_the_state(desk: Desk, asset: Asset, day: date, is_corrected: bool) 
     with desk.store.writing() as session:
         later = next_settlement(session, config, asset, day, now)
         if not later and is_corrected:
-            request(session, *bid_request(config, asset, timing.next_open_day(desk.market, now), now))
+            for auction in timing.open_auctions(config, now):
+                if asset.is_in(auction.market):
+                    request(session, *bid_request(config, asset, auction, now))
         for kind, name, start, due_at in later:
             if _last_booking(session, name, desk.market.date_at(start)) < _last_booking(session, name, day):
                 request(session, kind, name, start, due_at)
@@ -94,6 +114,7 @@ def _last_booking(session: Session, asset: str, day: date) -> int:
 
 
 _WORK: dict[str, Callable[[Desk, Task], Done]] = {
+    timing.POSITION_CHECK: _check_position,
     timing.DISPATCH: _dispatch,
     timing.PAPER_BID: _paper_bid,
     timing.SETTLEMENT: _settle,

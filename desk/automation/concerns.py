@@ -4,13 +4,14 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 from sqlmodel import Session, col, select
 
 from desk.automation import timing
 from desk.config.load import Config
+from desk.config.market import DeliveryDay
+from desk.days import day_flags
 from desk.jobs.importing.fetch import check_sources
 from desk.jobs.importing.inbox import rejected_files
 from desk.jobs.importing.inbox_rules import Inbox
@@ -22,7 +23,6 @@ from desk.workspace import Desk
 SILENCE_SECONDS = 15 * 60
 _POLL_FAILURES = 3  # fewer are everyday hiccups
 _LATE_RESULTS_SECONDS = 3600
-_FINAL_BID_SECONDS = 300  # the runner's time to make the final bid, before its absence is a concern
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,14 @@ class Concern:
 def concerns(desk: Desk) -> list[Concern]:
     config, now = desk.config, desk.now().timestamp()
     with desk.store.reading() as session:
-        owed = [task for task in tasks(session) if task.error or task.kind == timing.BID]
+        owed = [task for task in tasks(session) if task.error or timing.step_of(task) == timing.BID]
         found = [
             *_of_the_runner(session, config, now),
-            *_of_bids(session, config, owed, now),
+            *(
+                one
+                for auction in timing.open_auctions(config, now)
+                for one in _of_bids(session, config, auction, owed, now)
+            ),
             *(
                 Concern(one.key, one.message, now < one.act_until, can_be_mended=False)
                 for one in recent_incidents(session, desk.now())
@@ -60,23 +64,25 @@ def _of_the_runner(session: Session, config: Config, now: float) -> Iterator[Con
         yield Concern("runner", f"desk run has done nothing since {since}. Start it again, or read its log.")
 
 
-def _of_bids(session: Session, config: Config, owed: list[Task], now: float) -> Iterator[Concern]:
-    market = config.market
-    day = timing.next_open_day(market, now)
-    delivery, final = market.day(day), timing.final_bid_time(config, day)
-    gate = f"The gate closes at {timing.clock_time(market, delivery.gate_closure)}."
-    bids = {
-        task.subject: task for task in owed if (task.kind, task.start) == (timing.BID, delivery.grid.start)
-    }
-    paused, standing = pauses(session), standings(session, day)
-    for name in config.assets:
+def _of_bids(
+    session: Session, config: Config, auction: DeliveryDay, owed: list[Task], now: float
+) -> Iterator[Concern]:
+    market, day, final = config.market, timing.named(auction), timing.final_bid_time(config, auction)
+    gate = f"The gate closes at {timing.clock_time(market, auction.gate_closure)}."
+    kind, _, start = timing.key(market, timing.BID, auction)
+    bids = {task.subject: task for task in owed if (task.kind, task.start) == (kind, start)}
+    paused, standing = pauses(session), standings(session, auction.date, market=auction.market)
+    overdue = timing.overdue_time(config, auction)
+    for name in (asset.name for asset in timing.assets_in(config, auction)):
         live, task = standing[name].live, bids.get(name)
         cause = f"{task.error} " if task and task.error else ""
-        grace = min(_FINAL_BID_SECONDS, (delivery.gate_closure - final) / 2) if task and not cause else 0
         if standing[name].waiting:
-            yield _hold(name, day, standing[name], gate)
-        elif live is None and name not in paused and now >= final + grace:
-            yield Concern(f"no bid:{name}:{day}", f"{name} has no bid for {day}. {cause}{gate}")
+            yield _hold(name, auction, standing[name], gate)
+        elif live is None and name not in paused and now >= (overdue if task and not cause else final):
+            mend = f"desk bid --asset {shlex.quote(name)} {day_flags(auction.date, auction.market)}"
+            yield Concern(
+                f"no bid:{name}:{day}", f"{name} has no bid for {day}. {cause}{gate} To bid: {mend}"
+            )
         if live and live.origin == "fallback" and now >= final:
             reason = session.get_one(Offer, live.id).result["fallback"]
             yield Concern(f"fallback:{name}:{day}", f"{name}'s bid for {day} is a fallback. {reason} {gate}")
@@ -85,10 +91,11 @@ def _of_bids(session: Session, config: Config, owed: list[Task], now: float) -> 
             yield Concern(f"not renewed:{name}:{day}", f"{message} {cause}{gate}")
 
 
-def _hold(asset: str, day: date, standing: Standing, gate: str) -> Concern:
+def _hold(asset: str, auction: DeliveryDay, standing: Standing, gate: str) -> Concern:
     held, live = standing.waiting[-1], standing.live
     meanwhile = f"Version {live.version} stays in force." if live else "Nothing is offered meanwhile."
-    command = f"desk approve --asset {shlex.quote(asset)} --date {day} --version {held.version}"
+    day, flags = timing.named(auction), day_flags(auction.date, auction.market)
+    command = f"desk approve --asset {shlex.quote(asset)} {flags} --version {held.version}"
     return Concern(
         f"held:{held.id}",
         f"Version {held.version} of {asset}'s bid for {day} is held. {held.held} {meanwhile} {gate} "
@@ -104,11 +111,13 @@ def _of_tasks(config: Config, owed: list[Task], now: float) -> Iterator[Concern]
             late = now >= market.day(market.date_at(task.start)).results_time + _LATE_RESULTS_SECONDS
             if not (task.kind == timing.REGULATION or (task.kind == timing.DISPATCH and late)):
                 continue
-        elif task.kind == timing.POLL and task.failures < _POLL_FAILURES:
+        elif timing.step_of(task) == timing.SUBMISSION:
+            continue  # the order has a concern of its own, once time is short
+        elif timing.step_of(task) in (timing.POLL, timing.RESULTS) and task.failures < _POLL_FAILURES:
             continue
         times = f" {task.failures} times" if task.failures > 1 else ""
         verb = "waits for data" if task.pending else f"has failed{times}"
-        key = f"failing:{task.kind}:{task.subject}"
+        key = f"failing:{timing.step_of(task)}:{task.subject}"
         found[key] = Concern(key, f"The {timing.describe(market, task)} {verb}: {task.error}")
     yield from found.values()
 

@@ -7,7 +7,7 @@ from functools import partial
 from desk.automation import orders, timing
 from desk.automation.attempts import Attempt, Done, attempt, only_result, report_incident
 from desk.automation.log import explain
-from desk.automation.planning import plan
+from desk.automation.planning import may_regulate, plan
 from desk.intervals import utc
 from desk.jobs.bidding.bid import bid_asset, knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_offer
@@ -31,24 +31,29 @@ def serve_gates(desk: Desk) -> Iterator[Attempt]:
     while True:
         plan(desk)
         with desk.store.reading() as session:
-            due = tasks(session, timing.AT_GATES, desk.now().timestamp())
+            due = tasks(session, timing.kinds(desk.market, timing.AT_GATES), desk.now().timestamp())
         if not due:
             return
         due.sort(key=partial(_urgency, desk))
         task = due[0]
-        if task.kind == timing.BID:
+        if timing.step_of(task) == timing.BID:
             yield from _bid_round(desk, due)
         elif task.kind == timing.REGULATION:
             yield attempt(_within_time(desk, task, due), task, _offer_regulation)
         else:
-            yield attempt(desk, task, orders.WORK[task.kind])
+            yield attempt(desk, task, orders.WORK[timing.step_of(task)])
 
 
 def _urgency(desk: Desk, task: Task) -> tuple[int, int, int, bool]:
     """Farms go before the plants that solve, which inherit the time that the farms leave."""
     asset = desk.config.assets.get(task.subject)
     solves = asset is not None and not asset.is_farm
-    return timing.gate_of(desk.market, task), timing.AT_GATES.index(task.kind), task.failures, solves
+    return (
+        timing.gate_of(desk.market, task),
+        timing.AT_GATES.index(timing.step_of(task)),
+        task.failures,
+        solves,
+    )
 
 
 def _within_time(desk: Desk, task: Task, due: list[Task]) -> Desk:
@@ -61,8 +66,10 @@ def _within_time(desk: Desk, task: Task, due: list[Task]) -> Desk:
         return desk
     gates = sorted(timing.gate_of(desk.market, one) for one in due if one.subject)
     shares = [(gate - now) / count for count, gate in enumerate(gates, 1) if gate > now]
-    regulates = config.automation.regulation and not all(one.is_farm for one in config.assets.values())
-    if task.kind == timing.BID and regulates:  # offers that fall due during the solve must not miss theirs
+    regulates = any(may_regulate(config, one) for one in config.assets.values())
+    if (
+        timing.step_of(task) == timing.BID and regulates
+    ):  # offers that fall due during the solve must not miss theirs
         _, start = next_open_interval(desk.market, now)
         lead = 60 * config.automation.regulation_lead_minutes
         shares.append(max(timing.balancing_gate(desk.market, start) - now, lead))
@@ -74,10 +81,10 @@ def _within_time(desk: Desk, task: Task, due: list[Task]) -> Desk:
 
 
 def _bid_round(desk: Desk, due: list[Task]) -> Iterator[Attempt]:
-    began, day = desk.now().timestamp(), desk.market.date_at(due[0].start)
-    bids = [task for task in due if (task.kind, task.start) == (timing.BID, due[0].start)][:_BIDS_IN_A_ROUND]
+    began, auction = desk.now().timestamp(), timing.auction_of(desk.market, due[0])
+    bids = [task for task in due if (task.kind, task.start) == (due[0].kind, due[0].start)][:_BIDS_IN_A_ROUND]
     assets = [desk.config.assets[task.subject] for task in bids if task.subject in desk.config.assets]
-    knowledge = knowledge_for_bids(desk, assets, day)
+    knowledge = knowledge_for_bids(desk, assets, auction.date, auction.market)
     for task in bids:
         yield attempt(_within_time(desk, task, due), task, partial(_bid, knowledge=knowledge))
         due = [other for other in due if other is not task]
@@ -91,18 +98,24 @@ def _is_trading(desk: Desk, task: Task) -> bool:
 
 
 def _bid(desk: Desk, task: Task, knowledge: Knowledge) -> Done:
-    day = desk.market.date_at(task.start)
-    if desk.now().timestamp() >= desk.market.day(day).gate_closure or not _is_trading(desk, task):
+    auction = timing.auction_of(desk.market, task)
+    if desk.now().timestamp() >= auction.gate_closure or not _is_trading(desk, task):
         return Done()  # the gate check tells of a miss
-    asset, final = desk.config.assets[task.subject], timing.final_bid_time(desk.config, day)
+    asset, day, final = (
+        desk.config.assets[task.subject],
+        auction.date,
+        timing.final_bid_time(desk.config, auction),
+    )
+    if not asset.is_in(auction.market):
+        return Done()
     try:
-        placed = bid_asset(desk, asset, day, knowledge, only_if_curves_changed=True)
+        placed = bid_asset(desk, asset, day, knowledge, market=auction.market, only_if_curves_changed=True)
     except StoreError:
         raise
     except Exception as error:
         with desk.store.reading() as session:
             has_bid = standing_of(session, day, asset.name).live is not None
-        is_time = desk.now().timestamp() >= final and not has_bid
+        is_time = desk.now().timestamp() >= final and not has_bid and auction.auction.is_day_ahead
         if is_time and (offer := fallback_offer(desk, asset, day, explain(error))):
             place_offer(desk, offer, only_if_curves_changed=True)
         raise  # the task stays, so that a real bid can still replace the fallback
@@ -119,7 +132,7 @@ def _remark(placed: Placed) -> str:
 
 def _offer_regulation(desk: Desk, task: Task) -> Done:
     now, gate = desk.now().timestamp(), timing.gate_of(desk.market, task)
-    if not (desk.config.automation.regulation and _is_trading(desk, task)):
+    if not (_is_trading(desk, task) and may_regulate(desk.config, desk.config.assets[task.subject])):
         return Done()
     if now < gate:
         if next_open_interval(desk.market, now)[1] != task.start:

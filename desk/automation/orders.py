@@ -1,11 +1,11 @@
 """Writing order files in time, and checking at the gate that nothing is missing."""
 
 from collections.abc import Callable
-from datetime import date
 
 from desk.automation import timing
 from desk.automation.attempts import Done, report_incident
 from desk.automation.log import log
+from desk.config.market import DeliveryDay
 from desk.jobs.exporting.export import Exported, NothingToExportError, export_orders, export_regulation
 from desk.store.standing import pauses, standings
 from desk.store.tables import Schedule, Task
@@ -14,16 +14,18 @@ from desk.workspace import Desk
 
 
 def _export_orders(desk: Desk, task: Task) -> Done:
-    day = desk.market.day(desk.market.date_at(task.start))
+    day = timing.auction_of(desk.market, task)
     if desk.now().timestamp() >= day.gate_closure:
         return _too_late(desk, task, day.grid.end)
+    if not timing.assets_in(desk.config, day):
+        return Done()
     try:
-        exported = export_orders(desk, day.date)
+        exported = export_orders(desk, day.date, market=day.market)
     except NothingToExportError as error:  # all is held or withdrawn
         exported = Exported([], {}, [], error.set_aside)
     for warning in exported.warnings:
         log.warning("%s", warning)
-    _report_what_is_amiss(desk, day.date, exported)
+    _report_what_is_amiss(desk, day, exported)
     if _has_changed(exported) and desk.now().timestamp() >= day.gate_closure:
         return _too_late(desk, task, day.grid.end)
     return _written(exported)
@@ -52,7 +54,10 @@ def _too_late(desk: Desk, task: Task, act_until: float) -> Done:
             return Done()  # the desk was run by hand then
     name = timing.describe(desk.market, task)
     cause = f" {task.error}" if task.error else ""
-    series = "sold" if task.kind == timing.EXPORT else "activation"
+    is_order = timing.step_of(task) == timing.EXPORT
+    series = (
+        timing.auction_of(desk.market, task).auction.products[0].sold_series if is_order else "activation"
+    )
     message = (
         f"Missed the gate: the {name} did not finish in time.{cause} The exchange may hold an older "
         f"offer than the desk, or none. Check, and import what was traded with --series {series}."
@@ -61,14 +66,15 @@ def _too_late(desk: Desk, task: Task, act_until: float) -> Done:
     return Done("missed its gate")
 
 
-def _report_what_is_amiss(desk: Desk, day: date, exported: Exported) -> None:
-    gate = desk.market.day(day).gate_closure
+def _report_what_is_amiss(desk: Desk, day: DeliveryDay, exported: Exported) -> None:
     with desk.store.reading() as session:
-        standing = standings(session, day)
+        standing = standings(session, day.date, market=day.market)
     for asset, reason in exported.left_out.items():
         if version := standing[asset].live:
-            message = f"The order for {day} leaves out {asset}: {reason}."
-            report_incident(desk, f"left out:{version.id}", message, gate)
+            message = f"The order for {timing.named(day)} leaves out {asset}: {reason}."
+            report_incident(desk, f"left out:{version.id}", message, day.gate_closure)
+        elif exported.files:
+            log.info("The order for %s is partial: it lacks %s, since %s.", timing.named(day), asset, reason)
     for path in exported.set_aside:
         message = f"{path.name} is no longer an order in force, and was set aside. Cancel it if it was sent."
         report_incident(desk, f"stale order:{path.name}", message)
@@ -76,19 +82,26 @@ def _report_what_is_amiss(desk: Desk, day: date, exported: Exported) -> None:
 
 def _check_gate(desk: Desk, task: Task) -> Done:
     """An asset that offered nothing is reported, and gets a paper bid to keep its record whole."""
-    day = desk.market.day(desk.market.date_at(task.start))
+    day = timing.auction_of(desk.market, task)
     if desk.now().timestamp() < day.gate_closure:
         return Done(again_at=day.gate_closure)  # the gate was moved
     with desk.store.writing() as session:
-        paused, standing = pauses(session), standings(session, day.date)
-        missed = [name for name in desk.config.assets if name not in paused and not standing[name].live]
+        paused, standing = pauses(session), standings(session, day.date, market=day.market)
+        names = [asset.name for asset in timing.assets_in(desk.config, day)]
+        missed = [name for name in names if name not in paused and not standing[name].live]
         for name in missed:
             versions = standing[name].versions
             cause = "its bid was not approved" if standing[name].waiting else "it had no bid"
-            message = f"Missed the gate for {day.date}: {name} offered nothing, since {cause} in time."
-            record_incident(session, f"missed gate:{name}:{day.date}", message, desk.now(), day.grid.end)
-            if not versions:
+            message = (
+                f"Missed the gate for {timing.named(day)}: {name} offered nothing, since {cause} in time."
+            )
+            record_incident(
+                session, f"missed gate:{name}:{timing.named(day)}", message, desk.now(), day.grid.end
+            )
+            if not versions and day.auction.is_day_ahead:
                 request(session, timing.PAPER_BID, name, task.start, day.gate_closure)
+        if desk.config.exchange:
+            request(session, *timing.key(desk.market, timing.RESULTS, day), day.results_time)
     return Done(f"nothing was offered for {', '.join(missed)}" if missed else "")
 
 

@@ -7,12 +7,13 @@ from datetime import date
 from sqlmodel import Session
 
 from desk.automation import timing
-from desk.automation.events import bid_request, follow_events
+from desk.automation.events import bid_request, follow_events, order_requests, position_requests
 from desk.config.assets import Asset
 from desk.config.load import Config
+from desk.config.market import DeliveryDay
 from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
-from desk.store.standing import pauses, standings
+from desk.store.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule
 from desk.store.tasks import has_events, record_incident, request, tasks
 from desk.workspace import Desk
@@ -24,6 +25,7 @@ def plan(desk: Desk) -> None:
     """Most calls find nothing new, and do not write."""
     config, now = desk.config, desk.now().timestamp()
     day, settings = timing.next_open_day(config.market, now), _digest(config)
+    auctions = timing.open_auctions(config, now)
     last_closed, last_due = _regulation_intervals(config, now)
     with desk.store.reading() as session:
         known = session.get(Schedule, 1)
@@ -31,6 +33,7 @@ def plan(desk: Desk) -> None:
             known
             and (known.day, known.interval, known.settings) == (day, last_due, settings)
             and abs(now - known.last_run_at) < _HEARTBEAT_SECONDS
+            and timing.open_auctions(config, known.last_run_at) == auctions
             and not has_events(session)
         ):
             return
@@ -38,14 +41,15 @@ def plan(desk: Desk) -> None:
         schedule = session.get(Schedule, 1) or Schedule(
             first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=last_closed, settings=""
         )
-        for new_day in days_between(min(schedule.day + timing.ONE_DAY, day), day):
-            delivery = config.market.day(new_day)
-            request(session, timing.GATE_CHECK, "", delivery.grid.start, delivery.gate_closure)
-        if schedule.settings != settings or schedule.day > day:  # the second, after a clock that ran ahead
-            _follow_settings(session, config, day, now)
-        if schedule.day != day or schedule.settings != settings:
-            for asset in config.assets.values():
-                request(session, *bid_request(config, asset, day, now))
+        is_edited = schedule.settings != settings or schedule.day > day  # or the clock had run ahead
+        if is_edited:
+            _follow_settings(session, config, auctions, now)
+        before = {
+            one.market: one.date for one in timing.open_auctions(config, min(schedule.last_run_at, now))
+        }
+        for auction in auctions:
+            if is_edited or before.get(auction.market) != auction.date:
+                _open(session, config, auction, before.get(auction.market, auction.date), now)
         if schedule.interval < last_closed:
             _note_missed_intervals(session, config, schedule.interval, last_closed, now)
         if last_due not in (last_closed, schedule.interval):
@@ -55,6 +59,16 @@ def plan(desk: Desk) -> None:
         schedule.settings, schedule.last_run_at = settings, now
         session.add(schedule)
         follow_events(session, config, now)
+
+
+def _open(session: Session, config: Config, auction: DeliveryDay, last_open: date, now: float) -> None:
+    """Also checks the gates that came and went after the one that was last open."""
+    market = config.market
+    for day in days_between(min(last_open + timing.ONE_DAY, auction.date), auction.date):
+        checked = market.day(day, auction.market)
+        request(session, *timing.key(market, timing.GATE_CHECK, checked), checked.gate_closure)
+    for asset in timing.assets_in(config, auction):
+        request(session, *bid_request(config, asset, auction, now))
 
 
 def _digest(config: Config) -> str:
@@ -70,15 +84,17 @@ def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
     return closed, start if is_due else closed
 
 
+def may_regulate(config: Config, asset: Asset) -> bool:
+    """Capacity that was won must be offered as energy, whatever `regulation` says."""
+    owes_energy = (config.market.auction(name).offered_as_energy for name in asset.prequalified_mw)
+    return config.regulation_mw(asset) > 0 or any(owes_energy)
+
+
 def regulating_assets(session: Session, config: Config, day: date) -> list[Asset]:
-    if not config.automation.regulation:
+    if not (able := [asset for asset in config.assets.values() if may_regulate(config, asset)]):
         return []
-    paused, standing = pauses(session), standings(session, day)
-    return [
-        asset
-        for name, asset in config.assets.items()
-        if not asset.is_farm and name not in paused and standing[name].live
-    ]
+    live = {name for (name, _), standing in standings_by_market(session, day).items() if standing.live}
+    return [asset for asset in able if asset.name in live - pauses(session).keys()]
 
 
 def _note_missed_intervals(session: Session, config: Config, planned: int, closed: int, now: float) -> None:
@@ -97,14 +113,19 @@ def _note_missed_intervals(session: Session, config: Config, planned: int, close
         record_incident(session, f"missed regulation:{missed[0]}", message, utc(now))
 
 
-def _follow_settings(session: Session, config: Config, day: date, now: float) -> None:
+def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDay], now: float) -> None:
     """An edit may have mended whatever failed, and may change the order files."""
     for task in tasks(session):
-        if task.kind == timing.POLL and task.subject not in config.sources:
+        is_gone = timing.step_and_market(task.kind)[1] not in config.market.auctions
+        if is_gone or (task.kind == timing.POLL and task.subject not in config.sources):
             session.delete(task)
         elif task.error:
             request(session, task.kind, task.subject, task.start, now)
     for source in config.sources:
         request(session, timing.POLL, source, 0, now)
-    if any(standing.live for standing in standings(session, day).values()):
-        request(session, timing.EXPORT, "", config.market.day(day).grid.start, now)
+    for auction in auctions:
+        if any(one.live for one in standings(session, auction.date, market=auction.market).values()):
+            for wanted in order_requests(config, auction, now):
+                request(session, *wanted)
+    for wanted in position_requests(config, date.min, date.max, now):
+        request(session, *wanted)

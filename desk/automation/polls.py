@@ -41,8 +41,8 @@ def _poll(desk: Desk, task: Task) -> Done:
 
 
 def _next_poll(desk: Desk, source: str, now: float) -> float:
-    """On round times, so that it keeps step with cron; and once more just before the final bid."""
+    """On round times, so that it keeps step with cron; and once more just before each final bid."""
     period = 60 * parse_source(desk.config, source).every_minutes
     regular = (now // period + 1) * period
-    extra = timing.final_bid_time(desk.config, timing.next_open_day(desk.market, now)) - _HEAD_START_SECONDS
-    return min(regular, extra) if now < extra else regular
+    finals = (timing.final_bid_time(desk.config, one) for one in timing.open_auctions(desk.config, now))
+    return min([regular, *(extra for final in finals if now < (extra := final - _HEAD_START_SECONDS))])

@@ -1,6 +1,6 @@
 """Doing what is due now. The scheduler and `desk run --once` call the same steps.
 
-There are separate lanes for gates, books, each source and alerts, so that none waits for another.
+Gates, the exchange, books, each source and alerts have a lane each, so that none waits for another.
 All that they know is in the database, so the process may die between any two statements.
 """
 
@@ -16,19 +16,21 @@ from desk.automation.alerts import Alerts, webhook_address
 from desk.automation.attempts import Attempt
 from desk.automation.books import keep_books
 from desk.automation.concerns import Concern, concerns
+from desk.automation.exchange import serve_exchange
 from desk.automation.gates import serve_gates
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
 from desk.automation.polls import poll
 from desk.config.automation import AlertSettings
-from desk.config.load import FILE_NAME, Config, load_config
+from desk.config.load import FILE_NAME, Config, load_config, parse_config, with_midnight_days
 from desk.errors import DeskError
 from desk.jobs.exporting.export import check_export
 from desk.jobs.importing.fetch import check_sources
+from desk.jobs.submitting.settings import exchange_settings, required_exchange
 from desk.store.database import StoreError, open_store
 from desk.store.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
-from desk.workspace import Desk, system_clock
+from desk.workspace import Desk, system_clock, with_stored_days
 
 
 def checked_config(folder: Path, now: datetime) -> Config:
@@ -37,6 +39,9 @@ def checked_config(folder: Path, now: datetime) -> Config:
     config.select(None)
     check_sources(config)
     check_export(config, config.market.date_at(now.timestamp()))
+    exchange_settings(config)
+    if config.automation.submit:
+        required_exchange(config)
     return config
 
 
@@ -89,6 +94,7 @@ class Runner:
                 try:
                     with store.reading() as session:
                         check_currency(session, self.config.market.currency)
+                        self.config = with_stored_days(self.config, session)
                     self._database_lock = database_lock(store)
                 except BaseException:
                     store.close()
@@ -107,6 +113,8 @@ class Runner:
             self._settings_seen = content
             config = checked_config(self._folder, self._clock())
             webhook_address(config.alerts)
+            if kept := self.config.market.eras[0].terms.midnight_days_until:
+                config = parse_config(with_midnight_days(config.document, kept))
             fixed = [
                 (one.database_url, one.market.currency, one.market.timezone) for one in (config, self.config)
             ]
@@ -140,6 +148,9 @@ class Runner:
     def gates(self) -> list[Attempt]:
         return self._lane("gates", serve_gates)
 
+    def exchange(self) -> list[Attempt]:
+        return self._lane("exchange", serve_exchange)
+
     def books(self) -> list[Attempt]:
         return self._lane("books", keep_books)
 
@@ -159,7 +170,7 @@ class Runner:
         return []
 
     def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
-        """Everything that is due: polls, gates, books, alerts.
+        """Everything that is due: polls, gates, the exchange, books, alerts.
 
         While it waits for one of the others, it serves the gates every `patience_seconds`.
         """
@@ -170,7 +181,7 @@ class Runner:
             attempts += beside_the_gates([partial(self.poll, name) for name in self.config.sources])
             attempts += self.gates()
             # A paper bid leads to a settlement, by way of an event.
-            while booked := beside_the_gates([self.books]):
+            while booked := beside_the_gates([self.exchange]) + beside_the_gates([self.books]):
                 attempts += booked + self.gates()
         return attempts + beside_the_gates([self.alert])
 

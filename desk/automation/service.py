@@ -7,15 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from desk.automation.log import log
 from desk.automation.runner import Runner
 
 # A deadline is a row in the database, so a tick that is late or lost costs nothing.
-_TICK_SECONDS = {"gates": 1, "books": 2, "settings": 2, "poll": 2, "alerts": 5}
+_TICK_SECONDS = {"gates": 1, "exchange": 2, "books": 2, "settings": 2, "poll": 2, "alerts": 5}
 _THREADS = 64  # made only as needed
 _GRACE_SECONDS = 20.0
 
@@ -52,15 +51,15 @@ def run_until_stopped(runner: Runner) -> None:
     from apscheduler.executors.pool import ThreadPoolExecutor
     from apscheduler.schedulers.background import BackgroundScheduler
 
-    zone = ZoneInfo(runner.config.market.timezone)
+    # In a zone with clock changes, a job that is added just before the autumn one starts an hour late.
     scheduler = BackgroundScheduler(
-        timezone=zone,
-        executors={"default": ThreadPoolExecutor(4), "polls": ThreadPoolExecutor(_THREADS)},
+        timezone=UTC,
+        executors={"default": ThreadPoolExecutor(5), "polls": ThreadPoolExecutor(_THREADS)},
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
 
     def every_tick(lane: str, work: Callable[..., object], **options: Any) -> None:
-        scheduler.add_job(work, "interval", seconds=_TICK_SECONDS[lane], timezone=zone, **options)
+        scheduler.add_job(work, "interval", seconds=_TICK_SECONDS[lane], timezone=UTC, **options)
 
     def follow_settings() -> None:
         runner.reload()
@@ -73,7 +72,8 @@ def run_until_stopped(runner: Runner) -> None:
 
     follow_settings()
     every_tick("settings", follow_settings)
-    every_tick("gates", runner.gates, next_run_time=datetime.now(zone))
+    every_tick("gates", runner.gates, next_run_time=datetime.now(UTC))
+    every_tick("exchange", runner.exchange)
     every_tick("books", runner.books)
     every_tick("alerts", runner.alert)
     scheduler.start()

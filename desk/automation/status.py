@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlmodel import Session, col, select
 
-from desk.automation import timing
+from desk.automation import findings, timing
 from desk.automation.alerts import Alerts
 from desk.automation.concerns import Concern, concerns, overdue_settlements
 from desk.automation.planning import regulating_assets
@@ -13,7 +13,10 @@ from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.balance import next_open_interval
+from desk.jobs.operating.exposure import exposures
+from desk.jobs.submitting.states import order_states
 from desk.store.knowledge import SeriesKey
+from desk.store.series import counts
 from desk.store.standing import pauses, standings
 from desk.store.tables import Batch, Observation, Offer, Schedule, Series, Settlement, Task
 from desk.store.tasks import tasks
@@ -26,7 +29,9 @@ _RECENT_SECONDS = 3 * 86_400  # of a series' last intervals, which are searched 
 def status(desk: Desk) -> Record:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     alerts = Alerts(desk.folder)
-    found = [*alerts.troubles, *concerns(desk)]
+    gates, positions, fresh = _looked_at_now(desk)
+    stored = [one for one in concerns(desk) if not one.key.startswith(tuple(fresh))]
+    found = [*alerts.troubles, *stored, *(one for own in fresh.values() for one in own)]
     if alerts.undelivered and alerts.fault:
         message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
         found.append(Concern("webhook", message))
@@ -42,6 +47,8 @@ def status(desk: Desk) -> Record:
                 {"asset": one.asset, "since": one.created_at, "reason": one.reason}
                 for one in pauses(session).values()
             ],
+            "gates": gates,
+            "positions": positions,
             "bids": [bid for day in days for bid in _bids(session, config, day)],
             "data": _freshness(session),
             "pending_settlements": _pending_settlements(session, config, owed, now),
@@ -59,9 +66,54 @@ def status(desk: Desk) -> Record:
         }
 
 
+def _looked_at_now(desk: Desk) -> tuple[list[Record], list[Record], dict[str, list[Concern]]]:
+    """The next gates with their orders, the open positions, and the concerns about both, by their prefix."""
+    config, now = desk.config, desk.now().timestamp()
+    gates, positions, found = [], [], {}
+    for auction in timing.open_auctions(config, now):
+        states = order_states(desk, auction)
+        found[findings.order_prefix(auction)] = list(findings.of_orders(desk, auction, states))
+        orders = [
+            {"portfolio": one.portfolio, "state": one.state, "versions": one.versions} for one in states
+        ]
+        gates.append(
+            {
+                "market": auction.market,
+                "date": auction.date,
+                "gate_closure": utc(auction.gate_closure),
+                "orders": orders,
+            }
+        )
+    # A position takes a plan for each asset. Where no later gate could close it, `desk position` shows it.
+    is_watched = config.automation.max_open_mw is not None or len(gates) > 1
+    today = desk.market.date_at(now)
+    for day in (today, today + timing.ONE_DAY):
+        held = (
+            [one for one in exposures(desk, day).done if one.by_market and not one.paper]
+            if is_watched
+            else []
+        )
+        found[findings.position_prefix(day)] = [
+            *findings.of_obligations(desk, day),
+            *findings.of_open_positions(desk, day, held),
+        ]
+        for one in held:
+            open_mw = one.open_mw[one.grid.starts + one.grid.seconds > now]
+            largest = float(open_mw[abs(open_mw).argmax()])
+            positions.append(
+                {
+                    "portfolio": one.portfolio,
+                    "date": day,
+                    "open_mwh": float(open_mw.sum()) * one.grid.hours,
+                    "largest_open_mw": largest,
+                }
+            )
+    return gates, positions, found
+
+
 def _bids(session: Session, config: Config, day: date) -> list[Record]:
     standing, paused, records = standings(session, day), pauses(session), []
-    for name in config.assets:
+    for name in (asset.name for asset in timing.assets_in(config, config.market.day(day))):
         version = standing[name].in_force
         result = session.exec(select(Offer.result).where(Offer.id == version.id)).one() if version else {}
         records.append(
@@ -83,9 +135,11 @@ def _bids(session: Session, config: Config, day: date) -> list[Record]:
 def _freshness(session: Session) -> list[Record]:
     records = []
     for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
-        own = Observation.series_id == series.id
+        own = (col(Observation.series_id) == series.id) & counts(Observation.batch_id)
         newest = select(Observation.start, Observation.minutes).where(own)
-        start, minutes = session.exec(newest.order_by(col(Observation.start).desc()).limit(1)).one()
+        if (last := session.exec(newest.order_by(col(Observation.start).desc()).limit(1)).first()) is None:
+            continue  # all its imports were undone
+        start, minutes = last
         recent = select(Observation.batch_id).where(own, Observation.start >= start - _RECENT_SECONDS)
         batch = session.exec(recent.order_by(col(Observation.batch_id).desc()).limit(1)).one()
         records.append(

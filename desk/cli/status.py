@@ -4,7 +4,7 @@ from desk.cli import options
 
 
 def status(folder: options.DeskFolder = options.HERE, json: options.Json = False) -> None:
-    """Show bids, data, failures and next runs.
+    """Show the next gates and their orders, open positions, data, failures and next runs.
 
     It exits with 1 when someone must act.
 

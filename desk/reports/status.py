@@ -1,6 +1,7 @@
 """`desk status` for people."""
 
-from datetime import datetime
+from collections import Counter
+from datetime import datetime, timedelta
 from typing import Any
 
 from desk.config.market import Market
@@ -16,6 +17,24 @@ def print_status(market: Market, status: Record) -> None:
 
     worked = f"last worked at {clock(status['last_run'])}" if status["last_run"] else "has never run here"
     say_wrapped(f"It is {clock(status['time'])} in {market.timezone}. desk run {worked}.")
+    gates: list[list[Cell]] = [
+        [
+            gate["market"],
+            str(gate["date"]),
+            clock(gate["gate_closure"]),
+            _time_left(gate["gate_closure"] - status["time"]),
+            _states(gate["orders"]),
+        ]
+        for gate in status["gates"]
+    ]
+    _section(Table(["Market", "Delivery", "Gate", "Left", "Orders"], gates, "Next gates"))
+    positions: list[list[Cell]] = [
+        [one["portfolio"], str(one["date"]), one["open_mwh"], one["largest_open_mw"]]
+        for one in sorted(status["positions"], key=lambda one: -abs(one["largest_open_mw"]))[:_PENDING_SHOWN]
+    ]
+    _section(
+        Table(["Portfolio", "Day", "MWh", "Largest MW"], positions, "Open positions, positive when long", 1)
+    )
     for day, gate in dict.fromkeys((bid["date"], bid["gate_closure"]) for bid in status["bids"]):
         is_open = status["time"] < gate
         rows = [_bid_row(bid, is_open) for bid in status["bids"] if bid["date"] == day]
@@ -47,6 +66,18 @@ def print_status(market: Market, status: Record) -> None:
     _lines("Someone must act", [one["message"] for one in status["concerns"] if one["must_act"]])
     if not status["must_act"]:
         say("\nNothing needs doing.")
+
+
+def _time_left(left: timedelta) -> str:
+    hours, minutes = divmod(int(left.total_seconds()) // 60, 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def _states(orders: list[Record]) -> str:
+    """By name while they are few."""
+    if len(orders) <= 3:
+        return ", ".join(f"{one['portfolio']}: {one['state']}" for one in orders)
+    return ", ".join(f"{count} {state}" for state, count in Counter(one["state"] for one in orders).items())
 
 
 def _bid_row(bid: Record, is_open: bool) -> list[Cell]:

@@ -105,6 +105,7 @@ def test_an_invented_auction_needs_only_its_row_in_the_timetable(tmp_path, cli):
         "start,amount\n" + "".join(f"{DAY}T{hour:02}:00,{600 * (hour >= 18)}\n" for hour in range(24))
     )
     cli("reconcile", statement, "--kind", "dusk=amount", "--desk", tmp_path)
+    assert "dusk-" in cli("export", "--date", DAY, "--market", "dusk", "--desk", tmp_path).out
     assert "dusk" in cli("report", "--desk", tmp_path).out
 
 

@@ -1,0 +1,77 @@
+"""The work that waits for the exchange: sending orders, checking that it holds them, and fetching results."""
+
+from collections.abc import Iterator
+
+from adapters.services.http import ServiceUnavailableError
+from desk.automation import findings, timing
+from desk.automation.attempts import Attempt, Done, attempt
+from desk.automation.log import log
+from desk.config.market import DeliveryDay
+from desk.jobs.submitting.results import fetch_auction
+from desk.jobs.submitting.settings import exchange_settings
+from desk.jobs.submitting.states import order_states
+from desk.jobs.submitting.submit import Request, submit
+from desk.store.tables import Task
+from desk.store.tasks import tasks
+from desk.workspace import Desk
+
+_LOOK_AGAIN_SECONDS = 120
+_GIVE_UP_SECONDS = 7 * 86_400
+
+
+def serve_exchange(desk: Desk) -> Iterator[Attempt]:
+    """Yields after each task, until none is due. Orders go before results, the nearest gate first."""
+    while True:
+        with desk.store.reading() as session:
+            due = tasks(session, timing.kinds(desk.market, timing.AT_THE_EXCHANGE), desk.now().timestamp())
+        if not due:
+            return
+        task = min(
+            due, key=lambda one: (timing.step_of(one) == timing.RESULTS, timing.gate_of(desk.market, one))
+        )
+        yield attempt(desk, task, _fetch if timing.step_of(task) == timing.RESULTS else _send_and_check)
+
+
+def _send_and_check(desk: Desk, task: Task) -> Done:
+    """Without `[automation] submit` it only checks, since a person sends."""
+    auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
+    if now >= auction.gate_closure or not (
+        exchange_settings(desk.config) and timing.assets_in(desk.config, auction)
+    ):
+        return Done()
+    states = order_states(desk, auction)
+    remark, outage = "", None
+    if desk.config.automation.submit and any(one.is_sendable and one.state != "none" for one in states):
+        remark, outage = _send(desk, auction)
+        states = order_states(desk, auction)
+    overdue = timing.overdue_time(desk.config, auction)
+    # Until the final bid there is time for the next try, or for the person who sends.
+    is_early = now < overdue and (outage or not desk.config.automation.submit)
+    found = [] if is_early else [one for one in findings.of_orders(desk, auction, states) if one.must_act]
+    findings.keep(desk, findings.order_prefix(auction), found, auction.gate_closure)
+    if outage:
+        raise outage
+    if now < overdue:
+        final = timing.final_bid_time(desk.config, auction)
+        return Done(remark, final if now < final else overdue)
+    # A refusal is not tried again unchanged: repeated wrong logins could lock the account.
+    return Done(remark, now + _LOOK_AGAIN_SECONDS if found and not desk.config.automation.submit else None)
+
+
+def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:
+    sent = submit(desk, auction.date, auction.market, Request(unattended=True))
+    for warning in sent.warnings:
+        log.warning("%s", warning)
+    news = [f"{one.portfolio} {one.outcome}" for one in sent.portfolios if one.outcome != "unchanged"]
+    away = next((one for one in sent.portfolios if one.outcome == "unavailable"), None)
+    return ", ".join(news), away and ServiceUnavailableError(away.reason, away.retry_after)
+
+
+def _fetch(desk: Desk, task: Task) -> Done:
+    auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
+    if not exchange_settings(desk.config) or now > auction.gate_closure + _GIVE_UP_SECONDS:
+        return Done()
+    result = fetch_auction(desk, auction)
+    if result.state == "pending":
+        return Done(again_at=now + max(60, (now - auction.results_time) / 4))
+    return Done("" if result.state == "absent" else " ".join([f"{result.state}.", *result.notes]))
