@@ -16,6 +16,7 @@ from desk.store.tasks import tasks
 from desk.workspace import Desk
 
 _LOOK_AGAIN_SECONDS = 120
+_LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
 _GIVE_UP_SECONDS = 7 * 86_400
 
 
@@ -51,11 +52,11 @@ def _send_and_check(desk: Desk, task: Task) -> Done:
     findings.keep(desk, findings.order_prefix(auction), found, auction.gate_closure)
     if outage:
         raise outage
-    if now < overdue:
-        final = timing.final_bid_time(desk.config, auction)
-        return Done(remark, final if now < final else overdue)
-    # A refusal is not tried again unchanged: repeated wrong logins could lock the account.
-    return Done(remark, now + _LOOK_AGAIN_SECONDS if found and not desk.config.automation.submit else None)
+    if found and now >= overdue and not desk.config.automation.submit:
+        return Done(again_at=now + _LOOK_AGAIN_SECONDS)
+    # A refusal is tried again only at these times: repeated wrong logins could lock the account.
+    looks = (timing.final_bid_time(desk.config, auction), overdue, auction.gate_closure - _LAST_LOOK_SECONDS)
+    return Done(remark, min((moment for moment in looks if moment > now), default=None))
 
 
 def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:

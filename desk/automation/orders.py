@@ -34,7 +34,10 @@ def _export_orders(desk: Desk, task: Task) -> Done:
 def _export_regulation(desk: Desk, task: Task) -> Done:
     if desk.now().timestamp() >= timing.gate_of(desk.market, task):
         return _too_late(desk, task, task.start)
-    return _written(export_regulation(desk, task.start))
+    exported = export_regulation(desk, task.start)
+    for warning in exported.warnings:
+        log.warning("%s", warning)
+    return _written(exported)
 
 
 def _has_changed(exported: Exported) -> bool:
@@ -75,7 +78,8 @@ def _report_what_is_amiss(desk: Desk, day: DeliveryDay, exported: Exported) -> N
             report_incident(desk, f"left out:{version.id}", message, day.gate_closure)
         elif exported.files:
             log.info("The order for %s is partial: it lacks %s, since %s.", timing.named(day), asset, reason)
-    for path in exported.set_aside:
+    renewed = {file.path.name.partition(".")[0] for file in exported.files}
+    for path in (one for one in exported.set_aside if one.name.partition(".")[0] not in renewed):
         message = f"{path.name} is no longer an order in force, and was set aside. Cancel it if it was sent."
         report_incident(desk, f"stale order:{path.name}", message)
 

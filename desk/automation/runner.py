@@ -12,6 +12,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from adapters.exchanges.auction_api.connection import Login
 from desk.automation.alerts import Alerts, webhook_address
 from desk.automation.attempts import Attempt
 from desk.automation.books import keep_books
@@ -42,6 +43,7 @@ def checked_config(folder: Path, now: datetime) -> Config:
     exchange_settings(config)
     if config.automation.submit:
         required_exchange(config)
+        Login.from_environment()
     return config
 
 

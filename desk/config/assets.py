@@ -7,8 +7,8 @@ from typing import Any
 
 from desk.config.automation import Safeguards
 from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
+from desk.config.plugins import find_strategy
 from desk.errors import DeskError
-from desk.plugins import find_strategy
 from strategies.assets.plant import Plant, Unit
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage

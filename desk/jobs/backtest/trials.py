@@ -17,8 +17,8 @@ import desk
 import strategies
 from desk.config.assets import Asset
 from desk.config.load import Config, parse_config
+from desk.config.plugins import find_strategy
 from desk.errors import UsageError
-from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from strategies.registry import STRATEGIES, baseline_strategy
 

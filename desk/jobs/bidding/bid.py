@@ -13,6 +13,7 @@ import numpy as np
 from adapters.files.trees import read_tree
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
+from desk.config.plugins import find_strategy
 from desk.errors import UsageError
 from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
@@ -27,7 +28,6 @@ from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
-from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain
 from desk.store.standing import pauses

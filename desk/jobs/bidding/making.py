@@ -11,13 +11,13 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
+from desk.config.plugins import find_strategy
 from desk.errors import DeskError
 from desk.jobs.bidding.capacity import capacity_order
 from desk.jobs.bidding.footing import Footing, whole_day
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.problem import bid_problem
-from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from strategies.errors import InvalidInputError
 from strategies.market.blocks import check_blocks

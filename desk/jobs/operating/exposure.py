@@ -11,16 +11,21 @@ from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import Grid
+from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trades import BALANCING
+from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
-from desk.jobs.operating.activation import activation_on
-from desk.jobs.operating.problem import unheld_mw
-from desk.jobs.operating.projection import projected_output
+from desk.jobs.operating.activation import activation_on, known_calls
+from desk.jobs.operating.problem import operating_problem, operator_for, unheld_mw
+from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes
+from desk.store.knowledge import Knowledge
 from desk.workspace import Desk
 from strategies.arrays import Floats
+from strategies.assets.plant import PlantState
+from strategies.scenarios.tree import ProductionScenarios
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
     is_cleared = not np.isnan(knowledge.values(DAY_AHEAD, grid)).any() or now >= book.day.results_time
     position = book.position(knowledge, math.inf if is_cleared else now)
     if is_cleared:
-        expected = np.sum(list(projected_output(book, knowledge, state).values()), axis=0)
+        expected = _expected_mw(book, knowledge, state)
     elif (order := book.first_order) and order.expected:
         expected = resampled(np.array(order.expected["output_mw"]), order.day.grid, grid)
     else:
@@ -96,6 +101,25 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
         tuple(order.market for order in position.unanswered),
         tuple(one for one in timetable if one.gate_closure > now and not one.auction.is_capacity),
     )
+
+
+def _expected_mw(book: Book, knowledge: Knowledge, state: PlantState) -> Floats:
+    """A lone farm is expected to deliver its point forecast, the figure that its trader sees."""
+    problem, name = operating_problem(book, knowledge), book.asset.name
+    forecasts = (
+        gather_forecasts(book.config, book.asset, book.day, knowledge, required=False)
+        if book.asset.is_farm
+        else None
+    )
+    if forecasts and name in forecasts.points:
+        share = forecasts.points[name][None] / forecasts.quantiles[name].capacity_mw
+        problem = replace(
+            problem, tree=replace(problem.tree, production=ProductionScenarios(np.ones(1), {name: share}))
+        )
+    output = complete_output(
+        book, operator_for(book, problem), state, book.metered(knowledge), known_calls(book, knowledge)
+    )
+    return np.sum(list(output.values()), axis=0)
 
 
 def unheld_capacity(desk: Desk, asset: Asset, day: date) -> tuple[Grid, dict[str, Floats]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from desk.config.plugins import find_strategy
 from desk.intervals import Grid
 from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
@@ -16,7 +17,6 @@ from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.price_forecasts import next_day_prices
 from desk.jobs.inputs.problem import sample_production, tree_for_day
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
-from desk.plugins import find_strategy
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions

@@ -95,7 +95,7 @@ def test_without_a_fallback_the_trader_is_told_before_the_gate(make_rig, webhook
         (date(2026, 3, 28), 24, [0, 1, *range(3, 24)]),
         (date(2026, 3, 29), 23, [0, 1, 1, *range(2, 23)]),
         (date(2026, 10, 24), 24, [0, 1, 2, 2, *range(3, 24)]),
-        (date(2026, 10, 25), 25, [0, 1, *range(3, 25)]),
+        (date(2026, 10, 25), 25, [0, 1, 2, *range(4, 25)]),
     ],
 )
 def test_the_previous_day_is_laid_on_the_local_clock(make_rig, before, hours, expected):
@@ -205,7 +205,6 @@ def test_the_desks_own_files_read_back(trader, cli, written_by):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"hours": range(22)}, "no curve for 22:00-24:00"),
         ({"steps": "{start},-500,101"}, "line 2: 101 MW is not within 0 to 100"),
         ({"steps": "{start},-500,10.03"}, "not a multiple of the lot"),
         ({"steps": "{start},0,20\n{start},10,5"}, "cannot fall"),

@@ -1,0 +1,83 @@
+"""The runner at the practice exchange, on loopback."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from desk.automation.runner import Runner
+from desk.errors import USER_ERRORS
+from desk.jobs.submitting.practice import end_auction, practice_server
+from desk.jobs.submitting.submit import submit
+from tests.desk.automation.rig import EVE
+from tests.desk.book.orders import booked
+from tests.desks import DAY, put
+
+EXPORT = '[export]\narea = "DK1"\n'
+
+
+@pytest.fixture
+def connect(make_rig, monkeypatch):
+    for name, value in {"USER": "trader", "PASSWORD": "s3cret", "CLIENT": "client:s3cret"}.items():
+        monkeypatch.setenv(f"NORDPOOL_{name}", value)
+    with ExitStack() as stack:
+
+        def make(automation=""):
+            rig = make_rig(EXPORT)
+            desk = replace(rig.desk, now=lambda: rig.clock())  # the clock of the rig below
+            server = stack.enter_context(practice_server(desk))
+            exchange = (
+                f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
+            )
+            rig = make_rig(f"{EXPORT}{exchange}[automation]\n{automation}\n")
+            gate = rig.desk.market.day(DAY).gate_closure
+            return rig, server.exchange.between(gate, gate)[0]
+
+        yield make
+
+
+def state(rig):
+    return rig.status()["gates"][0]["orders"][0]["state"]
+
+
+def test_it_sends_each_version_and_settles_on_the_exchanges_result(connect, webhook):
+    rig, auction = connect("submit = true")
+    for mw in (30, 20):
+        rig.forecast(mw)
+        rig.run()
+        assert state(rig) == "confirmed" and len(auction.live_orders("farm")) == 1
+    for clock in ("11:00", "11:06", "11:51", "12:01"):
+        rig.run(clock)
+    assert webhook.alerts == []
+    rig.set_clock("12:56")
+    end_auction(rig.desk, rig.desk.market.day(DAY), np.full(24, 50.0))
+    rig.run()
+    rig.set_clock("01:00", DAY.replace(day=11))
+    put(rig.desk, "imbalance-price", 50)
+    put(rig.desk, "production", 20)
+    rig.run()
+    assert booked(rig.desk) == {"day-ahead": 24 * 20 * 50}
+
+
+def test_without_submit_it_sends_nothing_and_alerts_in_time(connect, webhook):
+    rig, auction = connect()
+    rig.forecast(30)
+    for clock in ("09:00", "11:00"):
+        rig.run(clock)
+    assert (state(rig), auction.live_orders("farm"), webhook.alerts) == ("exported", [], [])
+    for clock in ("11:06", "11:09"):
+        rig.run(clock, EVE)
+    (alert,) = webhook.alerts
+    assert "does not hold the version in force" in alert and f"desk submit --date {DAY}" in alert
+    submit(rig.desk, DAY)
+    assert (state(rig), rig.must_act()) == ("confirmed", "")
+
+
+def test_it_does_not_start_to_submit_without_an_exchange(make_rig):
+    rig = make_rig()
+    rig.runner.close()
+    settings = rig.folder / "desk.toml"
+    settings.write_text(settings.read_text() + "[automation]\nsubmit = true\n")
+    with pytest.raises(USER_ERRORS, match=r"\[exchange\]"):
+        Runner(rig.folder, rig.clock)
