@@ -65,7 +65,7 @@ def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableErro
         log.warning("%s", warning)
     news = [f"{one.portfolio} {one.outcome}" for one in sent.portfolios if one.outcome != "unchanged"]
     away = next((one for one in sent.portfolios if one.outcome == "unavailable"), None)
-    return ", ".join(news), away and ServiceUnavailableError(away.reason, away.retry_after)
+    return ", ".join(news), ServiceUnavailableError(away.reason, away.retry_after) if away else None
 
 
 def _fetch(desk: Desk, task: Task) -> Done:

@@ -57,6 +57,8 @@ def activation_trades(
     cash, price = np.zeros(len(mw)), np.where(mw > 0, prices.up, prices.down)
     unpriced = np.isnan(price) & (mw != 0)
     for k in np.flatnonzero(mw).tolist():
-        paid = (prices.day_ahead[k], "pay-as-bid") if unpriced[k] else (price[k], book.day.terms.balancing)
-        cash[k] = offers[k].revenue_per_hour(mw[k], *paid)
+        if unpriced[k]:
+            cash[k] = offers[k].revenue_per_hour(mw[k], prices.day_ahead[k], "pay-as-bid")
+        else:
+            cash[k] = offers[k].revenue_per_hour(mw[k], price[k], book.day.terms.balancing)
     return Trades(market=BALANCING, mw=mw, cash_per_hour=cash, inferred=inferred), bool(unpriced.any())
