@@ -1,6 +1,6 @@
 """What a storage unit may do in each interval, given its level, its availability and the reserve it holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,11 +39,6 @@ class StorageLimits:
         level = self.levels_mwh(output_mw)
         margins = (output_mw - self.low_mw, self.high_mw - output_mw, level - self.floor_mwh)
         return bool(min(map(np.min, (*margins, self.ceiling_mwh - level))) >= -MWH_NOISE)
-
-    def held_to(self, output_mw: Floats) -> "StorageLimits":
-        """With no choice but this output, which must be allowed."""
-        final = float(self.levels_mwh(output_mw)[-1])
-        return replace(self, low_mw=output_mw, high_mw=output_mw, final_range_mwh=(final, final))
 
     @cached_property
     def most_charge_mw(self) -> Floats:

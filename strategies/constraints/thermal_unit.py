@@ -30,8 +30,12 @@ def add_thermal_unit(
     state: ThermalState,
     conditions: Conditions,
     hours: float,
+    commitment: tuple[int, ...] | None = None,
 ) -> ThermalOutput:
-    """`shape` is any scenario axes, then the intervals. These constraints alone can always be met."""
+    """`shape` is any scenario axes, then the intervals. These constraints alone can always be met.
+
+    `commitment` is a shape that broadcasts to it, for scenarios that must share their starts and stops.
+    """
     availability, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
     limits = thermal_limits(unit, state, availability, shape[-1], hours, reserved)
     widths = np.array([block.mw for block in unit.cost_blocks])
@@ -41,7 +45,7 @@ def add_thermal_unit(
     cost = (blocks * [block.price for block in unit.cost_blocks]).sum(axis=-1) * hours
     on = starts = stops = None
     if unit.has_commitment:
-        on, starts, stops = _add_commitment(model, shape, limits)
+        on, starts, stops = _add_commitment(model, commitment or shape, limits)
         mw = mw + on * unit.min_mw
         model.add(blocks <= on[..., None] * room)
         if limits.lowest_mw > unit.min_mw:
@@ -68,7 +72,7 @@ def add_midnight(model: Model, output: ThermalOutput, midnight: Midnight) -> Exp
     levels, running = midnight.levels_mw, midnight.running
     slopes = np.diff(running) / np.diff(levels) if len(levels) > 1 else np.zeros_like(running)
     heights = running[:, : slopes.shape[1]] - slopes * levels[: slopes.shape[1]]
-    worth = model.variables(last_mw.shape, lower=-np.inf)
+    worth = model.variables(last_mw.shape, -np.inf, 0.0)
     lines = last_mw[..., None] * by_branch(slopes)
     if output.on is None or output.starts is None or output.stops is None:
         model.add(worth[..., None] <= lines + by_branch(heights))
@@ -110,12 +114,13 @@ def _add_committed_ramps(
 ) -> None:
     rise, lowest = _change(mw, limits.initial_mw), limits.lowest_mw
     lowest_before = np.append(min(limits.initial_mw, lowest), np.full(limits.intervals - 1, lowest))
-    model.add(rise <= stays_on * limits.ramp_up_mw + starts * limits.start_up_mw - stops * lowest_before)
-    model.add(-rise <= stays_on * limits.ramp_down_mw + stops * limits.shut_down_mw - starts * lowest)
+    top = max(limits.highest_mw.max(), limits.initial_mw)  # a limit above it cannot bind
+    if min(limits.ramp_up_mw.min(), limits.start_up_mw) < top:
+        model.add(rise <= stays_on * limits.ramp_up_mw + starts * limits.start_up_mw - stops * lowest_before)
+    if min(limits.ramp_down_mw.min(), limits.shut_down_mw.min()) < top:
+        model.add(-rise <= stays_on * limits.ramp_down_mw + stops * limits.shut_down_mw - starts * lowest)
 
 
 def _add_plain_ramps(model: Model, mw: Expression, limits: ThermalLimits, capacity_mw: float) -> None:
-    rise = _change(mw, limits.initial_mw)
-    for change, limit in ((rise, limits.ramp_up_mw), (-rise, limits.ramp_down_mw)):
-        if limit.min() < capacity_mw:
-            model.add(change <= limit)
+    if min(limits.ramp_up_mw.min(), limits.ramp_down_mw.min()) < capacity_mw:
+        model.add(_change(mw, limits.initial_mw).between(-limits.ramp_down_mw, limits.ramp_up_mw))

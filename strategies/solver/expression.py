@@ -116,6 +116,10 @@ class Expression:
     def __ge__(self, other: "Linear") -> "Constraint":
         return Constraint(self - other, 0.0, np.inf)
 
+    def between(self, lower: ArrayLike, upper: ArrayLike) -> "Constraint":
+        """One row for both limits, which broadcast to this shape."""
+        return Constraint(self, lower, upper)
+
     def __eq__(self, other: "Linear") -> "Constraint":  # type: ignore[override]
         return Constraint(self - other, 0.0, 0.0)
 
@@ -126,8 +130,8 @@ Linear = Expression | ArrayLike
 @dataclass(frozen=True, eq=False)
 class Constraint:
     difference: Expression  # the left side less the right
-    lower: float
-    upper: float
+    lower: ArrayLike
+    upper: ArrayLike
 
     def __bool__(self) -> bool:
         raise TypeError("A constraint has no truth value. Add `a <= x` and `x <= b` one at a time.")

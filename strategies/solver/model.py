@@ -123,7 +123,7 @@ class Model:
         for each in self._constraints:
             constant = each.difference.constant.ravel()
             for limits, limit in ((lower, each.lower), (upper, each.upper)):
-                if np.isfinite(limit):
-                    limits[first : first + constant.size] = limit - constant
+                flat = _flat(limit, each.difference.shape)
+                limits[first : first + constant.size] = np.where(np.isinf(flat), flat, flat - constant)
             first += constant.size
         return matrix, lower, upper

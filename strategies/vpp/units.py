@@ -67,6 +67,7 @@ class Shapes(NamedTuple):
     farms: tuple[int, ...]
     thermal: tuple[int, ...]
     storage: tuple[int, ...]
+    commitment: tuple[int, ...] | None = None  # of the thermal units, where it differs
 
     @classmethod
     def alike(cls, *shape: int) -> "Shapes":
@@ -101,7 +102,9 @@ def add_units(
         for name, unit in plant.of_type(Renewable).items()
     }
     thermal = {
-        name: add_thermal_unit(model, shapes.thermal, name, unit, state.thermal[name], conditions, hours)
+        name: add_thermal_unit(
+            model, shapes.thermal, name, unit, state.thermal[name], conditions, hours, shapes.commitment
+        )
         for name, unit in plant.of_type(ThermalUnit).items()
     }
     storage = {name: add_storage(model, shapes.storage, limits) for name, limits in stores.items()}

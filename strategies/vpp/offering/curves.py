@@ -54,8 +54,11 @@ def deliverable_curves(day: PlantDay, plan: SolvedPlan) -> tuple[OfferCurve, ...
 
 def _curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
     """`prices` are the market's without this order, so each step asks less by its own impact."""
-    asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - day.held_mw[k]))
-    return conforming_curve(asked, mw, day.rules, *(limit[k] for limit in day.offer_range_mw))
+    held = float(day.held_mw[k])
+    asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - held))
+    # It is the change that must be whole lots.
+    change = conforming_curve(asked, mw - held, day.rules, *(limit[k] - held for limit in day.offer_range_mw))
+    return OfferCurve(change.prices, tuple(round(one + held, 9) for one in change.mw))
 
 
 def _rounding_of_storage_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:

@@ -53,14 +53,14 @@ def build(day: PlantDay, participation: Participation) -> TreeModel:
     branches, outcomes, intervals = tree.balancing_prices.shape
     shapes = Shapes.alike(branches, outcomes if span_mw else 1, len(day.weather.total_mw), intervals)
 
-    offer = _add_offer(model, day)
-    units = _add_plant(model, choices, day, shapes)
+    offer = add_offer(model, day)
+    units = add_plant(model, choices, day, shapes)
     if not day.problem.open_ended:
-        _forbid_waste(model, choices, day, units)
+        forbid_waste(model, choices, day, units)
     regulation = add_regulation_curves(model, tree, day.rules, span_mw) if span_mw else None
     deviation = None if participation == "active" else _add_deviation(model, choices, day, offer)
     active = add_mode(model, regulation, deviation) if regulation and deviation else None
-    objective = _close(model, day, offer, units, regulation, deviation)
+    objective = close(model, day, offer, units, regulation, deviation)
     return TreeModel(model, offer, regulation, deviation, active, units, choices, objective, span_mw)
 
 
@@ -77,17 +77,17 @@ def build_schedules(day: PlantDay, *, flat: bool = False) -> TreeModel:
     by_weather = (by_price[0], 1, *day.weather.total_mw.shape)
     shapes = Shapes(by_weather, by_price, by_price if follows_prices else (1, 1, 1, intervals))
 
-    offer = _add_offer(model, day, flat=flat)
-    units = _add_plant(model, choices, day, shapes)
-    _forbid_waste(model, choices, day, units)
+    offer = add_offer(model, day, flat=flat)
+    units = add_plant(model, choices, day, shapes)
+    forbid_waste(model, choices, day, units)
     for storage in units.storage.values() if follows_prices else ():
         add_any_mix(model, storage, day.tree.day_ahead_prices)
     deviation = None if day.is_lone_storage else _add_deviation(model, choices, day, offer)
-    objective = _close(model, day, offer, units, None, deviation)
+    objective = close(model, day, offer, units, None, deviation)
     return TreeModel(model, offer, None, deviation, None, units, choices, objective, 0.0)
 
 
-def _add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOffer:
+def add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOffer:
     fee = day.rules.trade_fee_per_mwh + _RELUCTANCE_PER_MWH * day.held_mw.any()
     rules, impact = replace(day.rules, trade_fee_per_mwh=fee), day.settings.price_impact
     return add_day_ahead_curve(
@@ -95,7 +95,7 @@ def _add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOf
     )
 
 
-def _add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) -> Units:
+def add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) -> Units:
     units = day.add_units(model, shapes, day.outlook.prices.day_ahead[:, :1])
     prices, chances = day.tree.day_ahead_prices, day.tree.day_ahead_probabilities
     units = with_midnight(
@@ -104,14 +104,17 @@ def _add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) ->
     add_grid_limit(model, units.mw, *day.connection_mw)
     for output in units.thermal.values():
         if output.on is not None:
-            choices.add(output.on, leaning=output.mw - output.limits.lowest_mw / 2)
+            mw = output.mw if shapes.commitment is None else output.mw[:, :1]
+            choices.add(output.on, leaning=mw - output.limits.lowest_mw / 2)
     return units
 
 
-def _forbid_waste(model: Model, choices: Choices, day: PlantDay, units: Units) -> None:
+def forbid_waste(model: Model, choices: Choices, day: PlantDay, units: Units) -> None:
     """Where a price is so low that it would pay to charge and discharge at once."""
     tree, rules = day.tree, day.rules
-    lowest = np.minimum(tree.day_ahead_prices, tree.balancing_prices.min(axis=1))
+    lowest = tree.day_ahead_prices
+    if not day.problem.open_ended:  # only then does storage answer the balancing price
+        lowest = np.minimum(lowest, tree.balancing_prices.min(axis=1))
     pays = lowest < rules.trade_fee_per_mwh + rules.imbalance_fee_per_mwh + rules.production_fee_per_mwh
     for storage in units.storage.values():
         unit, shape = storage.limits.unit, storage.charge_mw.shape
@@ -153,7 +156,7 @@ def _most_deviation_mw(day: PlantDay) -> tuple[Floats | float, Floats | float]:
     return np.maximum(total - low, 0.0), np.maximum(high - total, 0.0)
 
 
-def _close(
+def close(
     model: Model,
     day: PlantDay,
     offer: DayAheadOffer,

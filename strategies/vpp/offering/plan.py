@@ -34,6 +34,8 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
     if regulation and tree_model.deviation:
         # Where the plan has no need to deviate, offering costs nothing.
         active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < _MW_NOISE
+    elif tree_model.active is not None:
+        active = solution.value(tree_model.active)
     mean, cvar = objective.mean(solution), objective.cvar(solution)
     return SolvedPlan(
         sold,

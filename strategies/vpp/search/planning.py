@@ -14,6 +14,7 @@ from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.infeasibility import explain_infeasible, require_firm_output
 from strategies.vpp.offering.model import build, build_schedules
 from strategies.vpp.offering.plan import SolvedPlan, read_plan
+from strategies.vpp.offering.regulating import build_regulating, in_every_weather
 from strategies.vpp.policy import Participation
 from strategies.vpp.search.corridors import solve_in_corridors
 from strategies.vpp.search.flipping import improve_modes
@@ -24,7 +25,7 @@ from strategies.vpp.search.whole import solve_whole
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
 _SMALL_TREE_ROWS = 6_000
-_LARGE_TREE_ROWS = 100_000
+_LARGE_TREE_ROWS = 150_000  # in a day of 24 intervals
 _MOST_NODES = 100_000
 _CENT = 0.01
 _MORE_TIME = "Raise the time limit."
@@ -48,7 +49,11 @@ class Planner:
     def best(self, participation: Participation) -> Outcome:
         """There is always a plan: one schedule for all prices takes a small fraction of the time."""
         try:
-            outcome = self.active_passive() if participation == "active-passive" else self.pure(participation)
+            if participation != "passive" and self._plans_at_mean_weather:
+                outcome = self._regulating(participation)
+            else:
+                both = participation == "active-passive"
+                outcome = self.active_passive() if both else self.pure(participation)
         except TimeLimitError:
             return self._one_schedule(participation)
         if self.deadline.passed and not outcome.note and outcome.bound - outcome.plan.mean > _CENT:
@@ -56,6 +61,29 @@ class Planner:
                 outcome, note=f"Time ran out, so this is the best plan found by then. {_MORE_TIME}"
             )
         return outcome
+
+    @property
+    def _plans_at_mean_weather(self) -> bool:
+        return self.day.problem.open_ended and self.sold_mw is None and not self.day.deviates_by_choice
+
+    def _regulating(self, participation: Participation) -> Outcome:
+        day, always = self.day, participation == "active"
+        rival = None if always else self.pure("passive")
+        tree_model = build_regulating(day, always=always)
+        try:
+            if always:
+                require_firm_output(day, self.last_call)
+            plan, bound = solve_whole(tree_model, self.last_call if always else self.deadline)
+        except InfeasibleError as error:
+            raise explain_infeasible(day, participation, self.last_call) from error
+        except TimeLimitError:
+            if rival is None:
+                raise
+            note = f"Time ran out, so these curves keep no room for regulation. {_MORE_TIME}"
+            return Outcome(rival.plan, max(rival.bound, tree_model.crude_bound), note)
+        if rival is None or plan.aim >= rival.plan.aim:
+            return Outcome(in_every_weather(day, plan), max(bound, rival.bound if rival else bound))
+        return Outcome(rival.plan, max(bound, rival.bound))
 
     def _one_schedule(self, participation: Participation) -> Outcome:
         try:
@@ -139,7 +167,9 @@ class Planner:
         # In a long or wide tree, the branches' own wishes are dear to find and far out of order.
         # An adopted commitment, too, suits the quantities that it was made for.
         committed = any(unit.has_commitment for unit in problem.plant.of_type(ThermalUnit).values())
-        around_mw = passive.sold_mw if passive and (committed or rows > _LARGE_TREE_ROWS) else None
+        around_mw = (
+            passive.sold_mw if passive and (committed or rows * intervals / 24 > _LARGE_TREE_ROWS) else None
+        )
         try:
             solution = solve_in_corridors(self.day, search, around_mw)
             return replace(read_plan(search.tree_model, solution), in_corridors=True)

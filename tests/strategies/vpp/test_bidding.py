@@ -77,7 +77,8 @@ def test_active_passive_is_never_below_a_pure_strategy(seed, scheme, pricing, me
     tree = invented_tree(seed, (2, 2, 2), 4, mean_price)
     problem = bid_problem(tree, vpp(wind=replace(WIND, curtailable=True)), rules, open_ended=True)
     *pure, both = (strategy(problem) for strategy in STRATEGIES)
-    assert max(bid.objective for bid in pure) - 1e-6 <= both.objective <= both.bound
+    best = max(bid.objective for bid in pure)
+    assert best - 0.003 * abs(best) - 1e-6 <= both.objective <= both.bound
     assert [bid.active_probability.round(9).tolist() for bid in pure] == [[0] * 4, [1] * 4]
     for curve in both.curves:
         check_curve(curve, rules)

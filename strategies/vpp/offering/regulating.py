@@ -1,0 +1,88 @@
+"""Regulation on the desk's own tree, in a model a fifth the size of the thesis's.
+
+It plans at mean weather. Like the operator, it offers only where the plant keeps room for the worst and the
+best production scenario. Commitment is chosen before any call is known, and storage keeps to one schedule.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.renewable import Renewable
+from strategies.constraints.regulation import Regulation, add_regulation_curves
+from strategies.solver import Expression, Model, Variables, as_expression
+from strategies.solver.diving import Choices
+from strategies.vpp.day import PlantDay
+from strategies.vpp.offering.model import TreeModel, add_offer, add_plant, close, forbid_waste
+from strategies.vpp.offering.plan import SolvedPlan
+from strategies.vpp.units import Shapes, Units, Weather
+
+_MW_NOISE = 1e-6
+
+
+def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
+    """`always` is for a plant that must be active in every interval."""
+    model, choices, calm = Model(), Choices(), _at_mean_weather(day)
+    branches, outcomes, intervals = day.tree.balancing_prices.shape
+    by_call, span_mw = (branches, outcomes, 1, intervals), min(day.span_mw, day.problem.regulation_mw)
+    shapes = Shapes(by_call, by_call, (1, 1, 1, intervals), commitment=(branches, 1, 1, intervals))
+
+    offer = add_offer(model, calm)
+    units = add_plant(model, choices, calm, shapes)
+    forbid_waste(model, choices, calm, units)
+    regulation = add_regulation_curves(model, day.tree, day.rules, span_mw)
+    up, down = _largest_calls(day, regulation)
+    active = model.variables((branches, intervals), float(always), 1.0, integer=True)
+    steered_mw = sum(one.limits.highest_mw for one in units.thermal.values()) + _farms_mw(calm, True)[0]
+    model.add(up + down <= active * np.minimum(steered_mw, 2 * span_mw))
+    choices.add(active, leaning=up + down - _MW_NOISE)
+    _add_room_for_weather(model, day, units, offer.mw + up, offer.mw - down, active)
+    objective = close(model, calm, offer, units, regulation, None)
+    return TreeModel(model, offer, regulation, None, active, units, choices, objective, span_mw)
+
+
+def _at_mean_weather(day: PlantDay) -> PlantDay:
+    chances = day.weather.probabilities
+    available = {name: (chances @ mw)[None] for name, mw in day.weather.available_mw.items()}
+    weather = Weather(np.ones(1), available, (chances @ day.weather.total_mw)[None])
+    return replace(day, tree=replace(day.tree, production=None), weather=weather)
+
+
+def _farms_mw(day: PlantDay, curtailable: bool) -> Floats:
+    """[w, interval]."""
+    farms = day.problem.plant.of_type(Renewable).items()
+    chosen = (day.weather.available_mw[name] for name, farm in farms if farm.curtailable == curtailable)
+    return sum(chosen, np.zeros_like(day.weather.total_mw))
+
+
+def _largest_calls(day: PlantDay, regulation: Regulation) -> tuple[Expression, Expression]:
+    """Up and down, both positive, [i, interval]. Calls rise with the price, so these are at its extremes."""
+    prices = day.tree.balancing_prices
+    up = regulation.up_mw.take_along_axis(prices.argmax(axis=1, keepdims=True), 1)
+    down = regulation.down_mw.take_along_axis(prices.argmin(axis=1, keepdims=True), 1)
+    return up[:, 0], down[:, 0]
+
+
+def _add_room_for_weather(
+    model: Model, day: PlantDay, units: Units, most_mw: Expression, least_mw: Expression, active: Variables
+) -> None:
+    """Where the plant is active, it can deliver from `least_mw` to `most_mw` in every production scenario."""
+    highest = lowest = as_expression(0.0)
+    for output in units.thermal.values():
+        on = as_expression(1.0) if output.on is None else output.on[:, 0, 0]
+        highest += on * output.limits.highest_mw
+        lowest += on * np.maximum(output.limits.lowest_mw, output.limits.floor_mw)
+    for store in day.stores.values():
+        highest, lowest = highest + store.high_mw, lowest + store.low_mw
+    chances, total, firm = day.weather.probabilities, day.weather.total_mw, _farms_mw(day, False)
+    model.add(most_mw + active * (chances @ total - total.min(axis=0)) <= highest + chances @ total)
+    model.add(least_mw - active * (firm.max(axis=0) - chances @ firm) >= lowest + chances @ firm)
+
+
+def in_every_weather(day: PlantDay, plan: SolvedPlan) -> SolvedPlan:
+    """Each farm gives the same share of what is available as at mean weather."""
+    shape, output = (*day.outlook.probabilities.shape, day.tree.intervals), dict(plan.output)
+    for name, available in day.weather.available_mw.items():
+        output[name] = output[name] * available / np.maximum(day.weather.probabilities @ available, _MW_NOISE)
+    return replace(plan, output={name: np.broadcast_to(mw, shape) for name, mw in output.items()})
