@@ -74,7 +74,7 @@ def _check(status: Any) -> None:
         raise StrategyError("The solver refused part of the model.")
 
 
-def _load(arrays: Arrays) -> Any:
+def load(arrays: Arrays) -> Any:
     highs, matrix, columns = highspy.Highs(), arrays.matrix, len(arrays.gains)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
@@ -88,7 +88,7 @@ def _load(arrays: Arrays) -> Any:
 
 class Program:
     def __init__(self, arrays: Arrays) -> None:
-        self._highs = _load(arrays)
+        self._highs = load(arrays)
         self._rows = len(arrays.row_lower)
         self.work_seconds = 0.0  # counted in pivots, so the same on every run and machine
 
@@ -167,7 +167,7 @@ def solve_mixed(
     """Branch and bound for at most so many nodes. The best values found, if any, and a bound."""
     if deadline.passed:
         return None, np.inf
-    highs = _load(arrays)
+    highs = load(arrays)
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
     options: dict[str, float] = {"mip_max_nodes": nodes, "mip_rel_gap": gap}
     if start is not None:

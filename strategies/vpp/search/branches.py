@@ -10,9 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from strategies.arrays import Floats
 from strategies.errors import InfeasibleError
 from strategies.solver import Deadline
+from strategies.solver.first_order import approximate
 from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
 from strategies.vpp.offering.model import TreeModel
 
+_APPROXIMATE_FROM_ROWS, _TOLERANCE = 2000, 1e-4
 _ACTIVE_ABOVE = 0.12  # the share of the plant's range that the relaxation offers as regulation
 _FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interval active
 
@@ -26,19 +28,27 @@ class Branch:
     span_mw: float
     arrays: Arrays
     program: Program
-    relaxed_modes: Floats = field(init=False)
+    relaxed: Floats = field(init=False)  # the values of the relaxation
 
     def relax(self, deadline: Deadline) -> float:
         """A bound on the branch's share of expected profit."""
+        large = len(self.rows) > _APPROXIMATE_FROM_ROWS
+        if large and (found := approximate(self.arrays, deadline, _TOLERANCE)) and np.isfinite(found.bound):
+            self.relaxed = found.values
+            return found.bound
         if (value := self.program.solve_afresh(deadline)) == -np.inf:
             raise InfeasibleError("No plan meets every limit.")
-        # The least that the relaxed modes can be. Their own values are arbitrary above that.
-        self.relaxed_modes = np.abs(self.program.values()[self.regulation]).max(axis=0) / self.span_mw
+        self.relaxed = self.program.values()
         return value
 
-    def round_modes(self, deadline: Deadline, wanted: NDArray[np.bool_] | None = None) -> Floats:
-        """After `relax`. Intervals that cannot do without deviating stay passive."""
-        active = self.relaxed_modes > _ACTIVE_ABOVE if wanted is None else wanted
+    @property
+    def wanted_modes(self) -> NDArray[np.bool_]:
+        """From the relaxed regulation. The relaxed modes' own values are arbitrary above what that needs."""
+        return np.abs(self.relaxed[self.regulation]).max(axis=0) > _ACTIVE_ABOVE * self.span_mw
+
+    def round_modes(self, deadline: Deadline) -> Floats:
+        """After `relax`, solves the branch exactly. Intervals that must deviate stay passive."""
+        active = self.wanted_modes
         self.program.fix(self.modes, active)
         value = self.program.solve_afresh(deadline)
         if value == -np.inf and active.any():

@@ -1,7 +1,6 @@
 """For trees too large to solve whole: each branch keeps to a corridor, so that the curve stays in order."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
 from strategies.arrays import Floats
@@ -13,44 +12,22 @@ from strategies.vpp.day import PlantDay
 from strategies.vpp.search.branches import Branch
 from strategies.vpp.search.tree import Search
 
-_SUREST_SHARE = 0.25  # of the intervals
-_CALM_MW = 1e-6
 
-
-def solve_in_corridors(day: PlantDay, search: Search, around_mw: Floats | None = None) -> Solution:
-    """After `search.relax`. By default the corridors lie around what each branch would sell on its own."""
-    tree_model, deadline = search.tree_model, search.deadline
-    if around_mw is None and search.mode_columns.size:
-        search.each_branch(lambda _, branch: branch.round_modes(deadline))
-    values = search.branch_values()
-    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns] if around_mw is None else around_mw)
-
-    surest = None if around_mw is None else _surest_active(day, search, values)
+def solve_in_corridors(day: PlantDay, search: Search) -> Solution:
+    """After `search.relax`. The corridors lie around a rough solution of the whole tree."""
+    tree_model, deadline, values = search.tree_model, search.deadline, search.guide()
+    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns])
 
     def solve(i: int, branch: Branch) -> None:
         offered = np.searchsorted(branch.columns, tree_model.offer.mw.columns[i])
         branch.program.set_limits(offered, lower[i], upper[i])
-        branch.round_modes(deadline, None if surest is None else surest[i])
+        branch.round_modes(deadline)
         if not dive(branch.program, tree_model.choices, branch.columns, deadline):
             raise InfeasibleError("No plan was found within the corridors.")
         values[branch.columns] = branch.program.values()
 
     search.each_branch(solve)
     return search.tidied(values)
-
-
-def _surest_active(day: PlantDay, search: Search, values: Floats) -> NDArray[np.bool_]:
-    """[i, interval]: where regulation earns the most for each MW of weather that must be made up for.
-
-    Around quantities that were not chosen with regulation in mind, only these are worth it.
-    """
-    tree, weather, regulation = day.tree, day.weather, search.tree_model.regulation
-    assert regulation is not None
-    spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
-    earned = (values[regulation.mw.columns] * spreads * tree.balancing_probabilities[..., None]).sum(axis=1)
-    swing_mw = weather.probabilities @ np.abs(weather.total_mw - weather.probabilities @ weather.total_mw)
-    merit = earned / np.maximum(swing_mw, _CALM_MW)
-    return (merit > np.quantile(merit, 1 - _SUREST_SHARE, axis=1, keepdims=True)) | (swing_mw < _CALM_MW)
 
 
 def corridors_mw(day: PlantDay, sold_mw: Floats) -> tuple[Floats, Floats]:

@@ -25,7 +25,6 @@ from strategies.vpp.search.whole import solve_whole
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
 _SMALL_TREE_ROWS = 6_000
-_LARGE_TREE_ROWS = 150_000  # in a day of 24 intervals
 _MOST_NODES = 100_000
 _CENT = 0.01
 _MORE_TIME = "Raise the time limit."
@@ -111,7 +110,7 @@ class Planner:
         with suppress(TimeLimitError):
             self._relax(search)
             self._adopt_commitment(search, rival)
-            if not (mixed := self._in_corridors(search, rival)):
+            if not (mixed := self._in_corridors(search)):
                 search.start()
                 search.make_whole()
         with suppress(TimeLimitError, InfeasibleError):
@@ -153,25 +152,15 @@ class Planner:
             offered = search.tree_model.offer.mw.columns
             search.restrict(offered.ravel(), np.broadcast_to(self.sold_mw, offered.shape).ravel())
 
-    def _in_corridors(self, search: Search, passive: SolvedPlan | None = None) -> SolvedPlan | None:
+    def _in_corridors(self, search: Search) -> SolvedPlan | None:
         """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
-        rows, intervals = len(search.arrays.row_lower), self.day.tree.intervals
-        whole_seconds = 2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
-        problem, share = self.day.problem, 0.5
-        if not search.tree_model.deviation:
-            share = 1.0  # a plant that may not deviate often finds no room in them
-        elif problem.open_ended and not problem.settings.risk_weight:
-            share = 0.05
+        rows, intervals, problem = len(search.arrays.row_lower), self.day.tree.intervals, self.day.problem
+        whole_seconds = 3.2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
+        share = 0.05 if problem.open_ended and not problem.settings.risk_weight else 0.5
         if self.sold_mw is not None or whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
             return None
-        # In a long or wide tree, the branches' own wishes are dear to find and far out of order.
-        # An adopted commitment, too, suits the quantities that it was made for.
-        committed = any(unit.has_commitment for unit in problem.plant.of_type(ThermalUnit).values())
-        around_mw = (
-            passive.sold_mw if passive and (committed or rows * intervals / 24 > _LARGE_TREE_ROWS) else None
-        )
         try:
-            solution = solve_in_corridors(self.day, search, around_mw)
+            solution = solve_in_corridors(self.day, search)
             return replace(read_plan(search.tree_model, solution), in_corridors=True)
         except InfeasibleError:
             search.restart()

@@ -7,6 +7,7 @@ result is the same on any number of cores, unless the deadline cuts in.
 from collections.abc import Callable
 from concurrent.futures import Executor, wait
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -15,12 +16,14 @@ from strategies.arrays import Floats
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Deadline, Solution
 from strategies.solver.diving import dive
+from strategies.solver.first_order import approximate
 from strategies.solver.program import Arrays, Indices, first_mixed_plan, gains_of, solve_mixed
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.search.branches import Branch, join, split
 
 Result = TypeVar("Result")
 GAP = 1e-6
+_GUIDE_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-6
 
 
 class Search:
@@ -90,7 +93,6 @@ class Search:
             branch.program.set_limits(
                 np.arange(len(branch.columns)), branch.arrays.lower, branch.arrays.upper
             )
-        self.each_branch(lambda _, branch: branch.relax(self.deadline))
 
     def restrict(self, columns: Indices, values: Floats) -> None:
         """After `relax`, fix some variables for good. What is proven from here on is no bound any more."""
@@ -105,11 +107,23 @@ class Search:
             lower[own] = upper[own] = self.arrays.lower[branch.columns[own]]
             branch.program.fix(own, lower[own])
 
+    def guide(self) -> Floats:
+        """After `relax`: values near the best for the whole tree, or failing that for each branch alone."""
+        lower, upper, modes = self.arrays.lower.copy(), self.arrays.upper.copy(), self.mode_columns.ravel()
+        lower[modes] = upper[modes] = np.ravel([branch.wanted_modes for branch in self.branches])
+        # Without modes to round, this is the optimum itself, and worth more digits.
+        tolerance = _GUIDE_TOLERANCE if modes.size else _FINE_TOLERANCE
+        found = approximate(replace(self.arrays, lower=lower, upper=upper), self.deadline, tolerance)
+        if found is None:
+            self.each_branch(lambda _, branch: branch.round_modes(self.deadline))
+            return self.branch_values()
+        if not modes.size:
+            self._tighten(found.bound)
+        return found.values
+
     def start(self) -> None:
         """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed."""
-        modes = np.zeros(0)
-        if self.mode_columns.size:
-            modes = np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
+        modes = np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
         self.whole = join(self.branches, self.arrays)
         if not any(self.attempt(self.mode_columns.ravel(), choice) for choice in (modes, 0 * modes)):
             raise InfeasibleError("No plan meets every limit.")

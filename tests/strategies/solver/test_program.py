@@ -3,6 +3,7 @@ import pytest
 
 from strategies.errors import StrategyError, TimeLimitError
 from strategies.solver import Deadline, Model
+from strategies.solver.first_order import approximate, dual_bound
 from strategies.solver.program import Arrays, Program, solve_mixed
 
 
@@ -39,3 +40,15 @@ def test_a_passed_deadline_ends_a_solve():
 def test_branch_and_bound():
     values, bound = solve_mixed(knapsack(), np.arange(3), None, Deadline(60), nodes=100, gap=0)
     assert values == pytest.approx([1, 0, 1]) and bound == pytest.approx(15)
+
+
+def test_a_rough_solve_comes_near_the_optimum_and_its_bound_is_never_below():
+    random, model = np.random.default_rng(0), Model()
+    mw = model.variables(30, upper=5.0)
+    model.add(mw.dot(random.normal(size=(30, 20))).between(-3, random.uniform(1, 4, 20)))
+    model.maximize(mw * random.normal(size=30))
+    arrays = Arrays.of(model)
+    optimum, found = Program(arrays).solve(), approximate(arrays, Deadline(60), 1e-4)
+    assert optimum - 1e-9 <= found.bound <= 1.01 * optimum
+    assert arrays.gains @ found.values == pytest.approx(optimum, rel=0.01)
+    assert dual_bound(arrays, random.normal(size=20)) >= optimum

@@ -11,6 +11,7 @@ from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.rules import MarketRules
+from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem, BidSettings
 from strategies.scenarios.tree import EVERY_UNIT, ProductionScenarios, ScenarioTree
 
@@ -99,3 +100,36 @@ def bid_problem(tree, plant=None, rules=None, settings=None, **others):
         tree=tree,
         **others,
     )
+
+
+def certain(prices, shares=None):
+    prices = np.array([prices], dtype=float)
+    shares = None if shares is None else np.array(shares, dtype=float)
+    production = (
+        None
+        if shares is None
+        else ProductionScenarios(np.full(len(shares), 1 / len(shares)), {EVERY_UNIT: shares})
+    )
+    return ScenarioTree(np.ones(1), prices, np.ones((1, 1)), prices[None], production)
+
+
+def day(tree, plant, sold_mw, **others):
+    return OperatingProblem(
+        plant=plant,
+        rules=others.pop("rules", MarketRules()),
+        labels=tuple(map(str, range(tree.intervals))),
+        sold_mw=np.broadcast_to(np.array(sold_mw, dtype=float), tree.intervals),
+        tree=tree,
+        **others,
+    )
+
+
+def prices_only(day_ahead, *balancing):
+    chances = np.full((1, len(balancing)), 1 / len(balancing))
+    return ScenarioTree(
+        np.ones(1), np.array([day_ahead], dtype=float), chances, np.array([balancing], dtype=float)
+    )
+
+
+def levels_mwh(start, output_mw):
+    return start - np.cumsum(np.where(output_mw > 0, output_mw / 0.9, output_mw * 0.9))

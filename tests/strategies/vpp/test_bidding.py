@@ -14,7 +14,6 @@ from strategies.assets.thermal import CostBlock
 from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
-from strategies.scenarios.tree import EVERY_UNIT, ProductionScenarios, ScenarioTree
 from strategies.solver import solve
 from strategies.vpp import bidding
 from tests.strategies.vpp.plants import (
@@ -23,23 +22,13 @@ from tests.strategies.vpp.plants import (
     WIND,
     bid_problem,
     case_tree,
+    certain,
     invented_tree,
     lone_battery,
     vpp,
 )
 
 STRATEGIES = (bidding.passive, bidding.active, bidding.active_passive)
-
-
-def certain(prices, shares=None):
-    prices = np.array([prices], dtype=float)
-    shares = None if shares is None else np.array(shares, dtype=float)
-    production = (
-        None
-        if shares is None
-        else ProductionScenarios(np.full(len(shares), 1 / len(shares)), {EVERY_UNIT: shares})
-    )
-    return ScenarioTree(np.ones(1), prices, np.ones((1, 1)), prices[None], production)
 
 
 @pytest.mark.parametrize("seed", range(3))

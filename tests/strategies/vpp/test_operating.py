@@ -8,38 +8,24 @@ from hypothesis import strategies as st
 from strategies.assets.plant import PlantState
 from strategies.assets.storage import StorageState
 from strategies.market.rules import MarketRules
-from strategies.operation import Observed, OperatingProblem, operate
-from strategies.scenarios.tree import ScenarioTree
+from strategies.operation import Observed, operate
 from strategies.vpp import operating
 from strategies.vpp.dispatch.ladder import ladder
 from strategies.vpp.policy import meant_active, policy_of
 from tests.strategies.thermal.invented import broken_limits
-from tests.strategies.vpp.plants import COMMITTED_ENGINE, ENGINE, invented_tree, lone_battery, vpp
+from tests.strategies.vpp.plants import (
+    COMMITTED_ENGINE,
+    ENGINE,
+    day,
+    invented_tree,
+    levels_mwh,
+    lone_battery,
+    prices_only,
+    vpp,
+)
 
 OPERATORS = (operating.passive, operating.active, operating.active_passive)
 NOTHING_KNOWN = Observed(np.full(1, np.nan), {})
-
-
-def day(tree, plant, sold_mw, **others):
-    return OperatingProblem(
-        plant=plant,
-        rules=others.pop("rules", MarketRules()),
-        labels=tuple(map(str, range(tree.intervals))),
-        sold_mw=np.broadcast_to(np.array(sold_mw, dtype=float), tree.intervals),
-        tree=tree,
-        **others,
-    )
-
-
-def prices_only(day_ahead, *balancing):
-    chances = np.full((1, len(balancing)), 1 / len(balancing))
-    return ScenarioTree(
-        np.ones(1), np.array([day_ahead], dtype=float), chances, np.array([balancing], dtype=float)
-    )
-
-
-def levels_mwh(start, output_mw):
-    return start - np.cumsum(np.where(output_mw > 0, output_mw / 0.9, output_mw * 0.9))
 
 
 @settings(max_examples=20)
