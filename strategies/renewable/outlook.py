@@ -14,7 +14,7 @@ from strategies.renewable.farm import Farm
 from strategies.scenarios.calibration import median_level, recalibrated
 from strategies.scenarios.copula import correlated_scores, stratified_levels
 from strategies.scenarios.day_ahead import has_day_ahead_prices, outlook_from
-from strategies.scenarios.forecast_errors import at_measured_mean
+from strategies.scenarios.forecast_errors import with_past_errors
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.joint import JointDays, joint_days, with_farm_news
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
@@ -105,14 +105,17 @@ def _from_history(problem: BidProblem, farm: Farm, history: PriceHistory) -> Far
         price, rows, scores = _independent_days(problem, price_paths, len(spreads.long), random)
     else:
         price, rows, scores = _joint_days(problem, joint, random)
-    balancing, long, short = (price + each[rows] for each in (spreads.balancing, spreads.long, spreads.short))
+    drawn = spreads
+    if joint is not None and measured is not None and problem.rules.imbalance == "single":
+        drawn = measured.moved_to(spreads)
+    balancing, long, short = (price + each[rows] for each in (drawn.balancing, drawn.long, drawn.short))
     mean_balancing, mean_long, mean_short = (
         float(each.mean()) for each in (spreads.balancing, spreads.long, spreads.short)
     )
     paths = _equally_likely(output, scores)
     available_mw = paths.mw
     if joint is not None and history.farm is not None:
-        available_mw = at_measured_mean(paths.mw, point_mw, history.farm, farm.limit_mw)
+        available_mw = with_past_errors(paths.mw, point_mw, history.farm, joint.farm_rows, farm.limit_mw)
     return FarmOutlook(
         np.full(rows.shape, 1 / rows.size),
         Prices(price, balancing, balancing, balancing, long, short),

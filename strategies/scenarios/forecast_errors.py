@@ -60,23 +60,32 @@ def correlation_hours(history: ForecastHistory, interval_hours: float) -> float:
     return float(np.interp(variance, np.exp(-lags * interval_hours / ranges[:, None]) @ pairs, ranges))
 
 
-def at_measured_mean(
-    paths_mw: Floats, point_mw: Floats, history: ForecastHistory, limit_mw: Floats
+def with_past_errors(
+    sample_mw: Floats, point_mw: Floats, history: ForecastHistory, rows: np.ndarray, limit_mw: Floats
 ) -> Floats:
-    """Equally likely paths, moved to the mean that has followed forecasts of like size.
+    """[row, interval]: the forecast with these days' errors, each scaled from its own forecast's size.
 
-    Quantiles say little of their tails, where outages and storms lie, and so get the mean wrong.
+    Quantiles say little of their tails, where outages and storms lie. `sample_mw` is drawn from them, and
+    fills in where a day has no error, or the forecast is zero or cut to the limit.
     """
     known = _known(history)
-    forecast = history.forecast_mw[known]
-    groups, errors = _groups(forecast), history.production_mw[known] - forecast
-    bias = np.interp(point_mw, *np.transpose([(forecast[g].mean(), errors[g].mean()) for g in groups]))
-    mean = paths_mw.mean(axis=0)
-    # A forecast at the limit was cut to it, and past errors do not apply.
-    wanted = np.where((point_mw > 0) & (point_mw < limit_mw), np.clip(point_mw + bias, 0, limit_mw), mean)
+    forecast, errors = history.forecast_mw[known], (history.production_mw - history.forecast_mw)[known]
+    centers, means, sizes = np.transpose(
+        [(forecast[g].mean(), errors[g].mean(), errors[g].std() + 1e-9) for g in _groups(forecast)]
+    )
+    scores = np.full(known.shape, np.nan)
+    scores[known] = (errors - np.interp(forecast, centers, means)) / np.interp(forecast, centers, sizes)
+    size = np.interp(point_mw, centers, sizes)
+    if history.median_mw is not None:  # imported quantiles know the day, and the past knows the farm
+        size = (size + sample_mw.std(axis=0)) / 2
+    departures = np.where(np.isnan(scores[rows]), sample_mw - sample_mw.mean(axis=0), size * scores[rows])
+    wanted = np.clip(point_mw + np.interp(point_mw, centers, means), 0, limit_mw)
+    mw = np.clip(wanted + departures - departures.mean(axis=0), 0, limit_mw)
+    # Clipping moved the mean.
+    mean = mw.mean(axis=0)
     edge = np.where(wanted < mean, 0.0, limit_mw)
     share = np.divide(wanted - mean, edge - mean, out=np.zeros(len(mean)), where=np.abs(edge - mean) > 1e-9)
-    return paths_mw + share * (edge - paths_mw)
+    return np.where((point_mw > 0) & (point_mw < limit_mw), mw + share * (edge - mw), sample_mw)
 
 
 def error_scores(history: ForecastHistory) -> Floats:

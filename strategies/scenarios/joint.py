@@ -24,6 +24,7 @@ class JointDays:
 
     prices: Floats  # [day, interval]: the delivery day's forecast with that day's error
     spread_rows: NDArray[np.intp]
+    farm_rows: NDArray[np.intp]
     scores: Floats  # of the farm's forecast error; NaN where it made none that was measured
     shape_cash: Floats  # [interval]
 
@@ -44,6 +45,7 @@ def joint_days(
     return JointDays(
         prices + paths.mean(axis=0) - prices.mean(axis=0),
         np.searchsorted(-spreads.days_ago, -ago),
+        len(scores) - ago,
         scores[len(scores) - ago],
         np.nansum(cash, axis=0) / np.maximum(np.isfinite(cash).sum(axis=0), 1),
     )

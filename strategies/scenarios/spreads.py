@@ -57,6 +57,13 @@ class Spreads:
         middle, half = (long + short) / 2, self.credibility(scheme) * (short - long) / 2
         return self.scaled_to(middle - half, middle + half) if min(long, short) > 0 else self
 
+    def moved_to(self, other: "Spreads") -> "Spreads":
+        """A single price with the other's mean. Unlike scaling, this keeps what it moves together with."""
+        shift = other.balancing.mean() - self.balancing.mean()
+        return replace(
+            self, balancing=self.balancing + shift, long=self.long + shift, short=self.short + shift
+        )
+
     def scaled_to(self, long_penalty: float, short_penalty: float) -> "Spreads":
         """The same pattern of up, down and no regulation, with these penalties."""
         down = long_penalty / max(self.long_penalty, 1e-12)

@@ -23,6 +23,7 @@ from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.problem import BidProblem
+from strategies.scenarios.joint import with_imbalance_shift
 from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
@@ -107,7 +108,11 @@ def bid_problem(
             tree, assumed = own_tree(config, day, knowledge, regulation_mw > 0)
             assumptions += assumed
         if forecasts.quantiles and tree.production is None:
-            tree = replace(tree, production=sample_production(config, asset, day, forecasts))
+            production = sample_production(config, asset, day, forecasts)
+            if supplied_tree is None and day.rules.imbalance == "single":
+                capacities = {name: one.capacity_mw for name, one in forecasts.quantiles.items()}
+                production = with_imbalance_shift(production, capacities, forecasts.histories, history.prices)
+            tree = replace(tree, production=production)
     problem = BidProblem(
         plant=asset.plant,
         rules=day.rules,
