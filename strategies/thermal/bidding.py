@@ -20,6 +20,7 @@ from strategies.thermal.simulation import Simulation, likely_seconds
 
 _SEQUENTIAL_SHARE = 0.3
 _GRACE_SECONDS = 0.5
+_KEPT_PATHS = 48
 _OUT_OF_TIME = "The time limit ended the search, so this is the best plan found. Raise it for a better one."
 
 Model = Callable[[UnitDay, Deadline], tuple[UnitDay, Plan, float]]  # the day as modeled, a plan and a bound
@@ -54,11 +55,9 @@ def _bid(problem: BidProblem, model: Model) -> Bid:
     offer = _chosen(day, model, deadline, simulation)
     modeled, worth = offer.modeled, offer.modeled.worth(offer.plan)
     bid = _played(simulation, offer.curves, reasons.for_offer(offer))
-    is_searched = not (offer.is_firm or day.settings.risk_weight)
-    is_short = is_searched and is_unfinished(modeled, modeled.mean(worth), offer.bound)
     return replace(
         bid,
-        assumptions=(_OUT_OF_TIME,) * is_short + bid.assumptions,
+        assumptions=(_OUT_OF_TIME,) * offer.is_cut_short + bid.assumptions,
         objective=modeled.mean(worth),
         bound=max(offer.bound, modeled.mean(worth)),
         model_cvar=modeled.cvar(worth),
@@ -88,7 +87,7 @@ def _chosen(day: UnitDay, model: Model, deadline: Deadline, simulation: Simulati
     firm = firm_offer(day, deadline)
     if not problem.auction.is_day_ahead:
         return firm
-    free = _by_scenarios(day, model, deadline)
+    free = _by_scenarios(day, model if day.price_paths is None else _on_many_paths, deadline)
     return free if _despite_deviation(firm.modeled, free, simulation) > firm.aim else firm
 
 
@@ -110,12 +109,20 @@ def _by_scenarios(day: UnitDay, model: Model, deadline: Deadline) -> Offered:
     modeled, plan, bound = model(
         day, Deadline(seconds - min(max(likely_seconds(day), 0.1 * seconds), 0.5 * seconds))
     )
-    return Offered(scenario_curves(day, plan.sold_mw), modeled, plan, bound)
+    is_meant_to_close = model is not _on_many_paths and not day.settings.risk_weight
+    is_cut_short = is_meant_to_close and is_unfinished(modeled, modeled.mean(modeled.worth(plan)), bound)
+    return Offered(scenario_curves(modeled, plan.sold_mw), modeled, plan, bound, is_cut_short=is_cut_short)
 
 
 def _alone(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, float]:
     alone = day.without_balancing()
     return alone, *_optimize(alone, deadline)
+
+
+def _on_many_paths(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, float]:
+    """Curves that the unit can keep on more days than a tree has break its limits less often on others."""
+    paths = day.on_paths(*day.likely_prices(_KEPT_PATHS))
+    return paths, *_optimize(paths, deadline, quick=True)
 
 
 def _with_regulation(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, float]:
@@ -134,13 +141,15 @@ def _with_regulation(day: UnitDay, deadline: Deadline) -> tuple[UnitDay, Plan, f
     return day, search.plan, search.bound
 
 
-def _optimize(day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = ()) -> tuple[Plan, float]:
+def _optimize(
+    day: UnitDay, deadline: Deadline, candidates: Sequence[Plan] = (), *, quick: bool = False
+) -> tuple[Plan, float]:
     """A plan, and a bound on the mean of any plan."""
     if not day.settings.risk_weight:
-        search = Search(day, deadline, candidates)
+        search = Search(day, deadline, candidates, quick=quick)
         search.run()
         return search.plan, search.bound
-    search = Search(with_risk_weight(day, 0.0), Deadline(deadline.remaining_seconds / 2))
+    search = Search(with_risk_weight(day, 0.0), Deadline(deadline.remaining_seconds / 2), quick=quick)
     search.run()
     search.deadline = deadline
     return risk_averse_plan(day, search, candidates), search.bound

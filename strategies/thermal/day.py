@@ -14,6 +14,7 @@ from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
 from strategies.market.direction import regulation_direction
 from strategies.plan import Plan
+from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.levels import block_edges_mw
 from strategies.thermal.midnight import separated, values_at_midnight
@@ -115,11 +116,24 @@ class UnitDay(Day):
         return float(prices.sum() * self.unit.capacity_mw * self.hours)
 
     @property
-    def price_paths(self) -> tuple[Floats, Floats]:
-        """Probabilities and prices: all the paths behind the tree, or else its branches."""
-        if (paths := self.problem.price_paths) is None:
+    def price_paths(self) -> Floats | None:
+        """Those behind the tree. A tree of one branch was asked to follow the forecast alone."""
+        return self.problem.price_paths if len(self.tree.day_ahead_prices) > 1 else None
+
+    def likely_prices(self, most: int | None = None) -> tuple[Floats, Floats]:
+        """Probabilities and prices of the paths, or else of the branches.
+
+        Fewer paths are taken evenly by price level, and given the mean and the spread of them all.
+        """
+        if (paths := self.price_paths) is None:
             return self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
-        return np.full(len(paths), 1 / len(paths)), paths
+        every = np.full(len(paths), 1 / len(paths))
+        if most is None or most >= len(paths):
+            return every, paths
+        ranks, few = ((np.arange(most) + 0.5) * len(paths) / most).astype(int), np.full(most, 1 / most)
+        return few, restore_spread(
+            paths[np.argsort(paths.mean(axis=1), kind="stable")[ranks]], few, paths, every
+        )
 
     def without_balancing(self) -> "UnitDay":
         """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""

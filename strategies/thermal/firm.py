@@ -29,6 +29,7 @@ class Offered:
     plan: Plan
     bound: float
     is_firm: bool = False  # whatever clears can be delivered
+    is_cut_short: bool = False  # by the time limit
 
     @property
     def aim(self) -> float:
@@ -36,7 +37,7 @@ class Offered:
 
 
 def firm_offer(day: UnitDay, deadline: Deadline) -> Offered:
-    probabilities, prices = day.price_paths
+    probabilities, prices = day.likely_prices()
     tomorrow = next_day_prices(day.problem, (probabilities @ prices)[None])[0]
     modeled = replace(day, problem=replace(day.problem, next_day_prices=tomorrow)).on_paths(
         probabilities, prices
@@ -46,7 +47,9 @@ def firm_offer(day: UnitDay, deadline: Deadline) -> Offered:
 
     def offered(weights: Floats) -> Offered:
         curves = corridor_curves(modeled, corridors.best(weights))
-        return Offered(curves, modeled, modeled.following(sold_at(day.problem, curves, prices)), bound, True)
+        return Offered(
+            curves, modeled, modeled.following(sold_at(day.problem, curves, prices)), bound, is_firm=True
+        )
 
     offers, tail = [offered(probabilities)], probabilities
     # As in model/risk.py, the candidates do not depend on the weight asked for.

@@ -11,7 +11,6 @@ from strategies.market.curves import OfferCurve
 from strategies.outlook import Outlook, tree_outlook
 from strategies.plan import Plan
 from strategies.play_through import Settled, play_through, settle, sold_at
-from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.day import UnitDay
 from strategies.thermal.dispatch.calls import SIGNS, call_odds
@@ -35,6 +34,7 @@ class Simulation:
     def __init__(self, day: UnitDay, deadline: Deadline) -> None:
         self.day, self.deadline = day, deadline
         self.share = 1.0  # of the probability, that there was time to play
+        self._known: dict[bytes, tuple[Counts, Plan]] = {}
         self._regulates = day.problem.regulation_mw > 0
         self._believed, self._actual = _trials(day)
         terms = Terms.of(day.problem, day.name)
@@ -58,6 +58,11 @@ class Simulation:
 
     def played(self, sold_mw: Floats) -> tuple[Counts, Plan]:
         """The days that there was time for, and what came of them."""
+        if (key := sold_mw.tobytes()) not in self._known:
+            self._known[key] = self._played(sold_mw)
+        return self._known[key]
+
+    def _played(self, sold_mw: Floats) -> tuple[Counts, Plan]:
         day, balancing = self.day, self._actual.balancing_prices
         paths = balancing.shape[1] if self._regulates else 1
         output, activation, pay = np.zeros((3, len(sold_mw), paths, sold_mw.shape[1]))
@@ -110,25 +115,14 @@ def likely_seconds(day: UnitDay) -> float:
 
 def _trials(day: UnitDay) -> tuple[ScenarioTree, ScenarioTree]:
     """The operator's belief on each day to play, and what then comes."""
-    tree, prices = day.tree, day.problem.price_paths
-    if prices is None:
+    tree = day.tree
+    if day.price_paths is None:
         return tree, tree
-    if day.problem.regulation_mw > 0 and len(prices) > _REGULATED_DAYS:
-        prices = _evenly_by_level(prices)
-    weights, spreads = (
-        np.full(len(prices), 1 / len(prices)),
-        tree.balancing_prices - tree.day_ahead_prices[:, None],
-    )
+    weights, prices = day.likely_prices(_REGULATED_DAYS if day.problem.regulation_mw else None)
+    spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
     ranked = np.argsort(((prices[:, None] - tree.day_ahead_prices) ** 2).sum(axis=-1), axis=1)
     believed, actual = (
         ScenarioTree(weights, prices, tree.balancing_probabilities[near], prices[:, None] + spreads[near])
         for near in (ranked[:, 0], ranked[:, min(1, ranked.shape[1] - 1)])
     )
     return believed, actual
-
-
-def _evenly_by_level(prices: Floats) -> Floats:
-    """A few of the paths, with the mean and the spread of them all."""
-    picks = ((np.arange(_REGULATED_DAYS) + 0.5) * len(prices) / _REGULATED_DAYS).astype(int)
-    few = prices[np.argsort(prices.mean(axis=1), kind="stable")[picks]]
-    return restore_spread(few, np.full(len(few), 1 / len(few)), prices, np.full(len(prices), 1 / len(prices)))

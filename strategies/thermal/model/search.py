@@ -56,7 +56,11 @@ def is_unfinished(day: UnitDay, value: float, bound: float) -> bool:
 class Search:
     """Holds the best feasible plan so far and the lowest proven bound."""
 
-    def __init__(self, day: UnitDay, deadline: Deadline, candidates: Iterable[Plan] = ()) -> None:
+    def __init__(
+        self, day: UnitDay, deadline: Deadline, candidates: Iterable[Plan] = (), *, quick: bool = False
+    ) -> None:
+        """A `quick` search ends with its first feasible cut."""
+        self._quick = quick
         self.day, self.deadline, self.weights = day, deadline, day.tree.branch_probabilities
         self.plan = self._idle = day.following(day.limits.least_path_mw)
         self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
@@ -68,10 +72,11 @@ class Search:
 
     def run(self) -> None:
         self.cut()
-        self.close_gap()
+        if not self._quick:
+            self.close_gap()
 
     def cut(self) -> None:
-        grids = self._grids()
+        grids = self._grids()[: 1 if self._quick else None]
         for levels in grids:
             if self._has_time_to_cut(levels):
                 self._cut(levels, finer_follows=levels is not grids[-1] and not self._small)
@@ -176,7 +181,7 @@ class Search:
             if too_coarse and not self.on_grid and not keeps_minimum_times(plan, day.limits):
                 return
             self.consider(repaired(network, self.weights, plan, self.deadline))
-        if not self._small and not keeps_minimum_times(best, day.limits):
+        if not (self._small or self._quick) and not keeps_minimum_times(best, day.limits):
             self._price_minimum_times(network, bounding, best)
 
     def _price_minimum_times(self, strict: Network, bounding: Network, plan: Plan) -> None:
