@@ -1,42 +1,98 @@
-"""The three strategies of a virtual power plant on the example trees, beside the printed MILP."""
+"""Virtual power plants beside release 1.0.0: python -m benchmarks.vpp [cases] [plant] [printed]"""
 
 import shutil
+import sys
 import tempfile
+from collections.abc import Callable
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 from adapters.files.trees import tree_from_json
-from benchmarks.measure import CASES, desk, print_table
+from benchmarks.baseline import released_desk
+from benchmarks.measure import CASES, Run, desk, print_table, real_data
+from benchmarks.real_desks import german_markets
 from benchmarks.vpp_printed import printed_model
 from strategies.errors import TimeLimitError
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 from strategies.solver import solve
 
-PURE = (
-    ("vpp-300", "passive", 30_410.25),
-    ("vpp-300", "active", 29_613.79),
-    ("vpp-1000", "passive", 30_837.90),
-    ("vpp-1000", "active", 29_545.10),
-    ("vpp-15min", "passive", 30_242.90),
+CASES_AND_TARGETS = (
+    ("vpp-300", "passive", 30, 30_410.25),
+    ("vpp-300", "active", 30, 29_613.79),
+    ("vpp-1000", "passive", 30, 30_837.90),
+    ("vpp-1000", "active", 30, 29_545.10),
+    ("vpp-15min", "passive", 30, 30_242.90),
+    ("vpp-300", "active-passive", 3, 30_640.0),
+    ("vpp-1000", "active-passive", 15, 31_030.0),
+    ("vpp-15min", "active-passive", 30, 30_242.90),
 )
-MIXED = (
-    ("vpp-300", 10, 30_640.0),
-    ("vpp-300", 120, 30_665.0),
-    ("vpp-1000", 60, 31_030.0),
-    ("vpp-15min", 60, 30_242.90),
-)
+DAYS = [date(2024, 1, 17) + timedelta(days=37 * n) for n in range(10)]
+PROGRAMS: dict[str, Callable[..., Run]] = {"Now": desk, "1.0.0": released_desk}
+
+
+def figures(program: Callable[..., Run], folder: Path, *options: object) -> list[object]:
+    """Objective, gap to the bound, seconds of solving and peak MB."""
+    try:
+        run = program("bid", *options, "--json", folder=folder)
+    except RuntimeError as error:
+        if "time ran out" not in " ".join(str(error).split()):
+            raise
+        return ["no plan", "", "", ""]
+    (found,) = run.json["assets"]
+    gap = f"{1 - found['objective'] / found['bound']:.2%}"
+    return [found["objective"], gap, found["solve_seconds"], round(run.peak_mb)]
+
+
+def headers() -> list[str]:
+    return [f"{name}: {one}" for name in PROGRAMS for one in ("objective", "gap", "s", "MB")]
 
 
 def bid(folder: Path, strategy: str, seconds: float) -> dict[str, Any]:
     """`folder` holds desk.toml and scenarios.json."""
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(folder / "desk.toml", scratch)
-        options = ("--scenarios", folder / "scenarios.json", "--strategy", strategy, "--time-limit", seconds)
-        run = desk("bid", "--date", "2026-06-15", *options, "--json", folder=Path(scratch))
-    return dict(run.json["assets"][0], peak_mb=run.peak_mb)
+        run = desk("bid", *_options(folder, strategy, seconds), "--json", folder=Path(scratch))
+    return dict(run.json["assets"][0])
 
 
-def printed(case: str, seconds: float) -> float | str:
+def _options(folder: Path, strategy: str, seconds: float) -> tuple[object, ...]:
+    tree = ("--date", "2026-06-15", "--scenarios", folder / "scenarios.json")
+    return (*tree, "--strategy", strategy, "--time-limit", seconds)
+
+
+def cases(scratch: Path) -> None:
+    rows: list[list[object]] = []
+    for case, strategy, seconds, target in CASES_AND_TARGETS:
+        rows.append([case, strategy, seconds, target])
+        for program in PROGRAMS.values():
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            shutil.copy(CASES / case / "desk.toml", folder)
+            rows[-1] += figures(program, folder, *_options(CASES / case, strategy, seconds))
+    print_table("The thesis's plant, EUR", ["Case", "Strategy", "Limit, s", "Target", *headers()], rows)
+
+
+def plant(scratch: Path) -> None:
+    """For this timing only, the imbalance price stands in for the up and down prices.
+
+    Release 1.0.0 always values regulation, and takes its whole limit, so it bids on the first two days alone.
+    """
+    prices = [f"--series={side}-price=imbalance_eur_mwh" for side in ("up", "down")]
+    runs = (("Now", desk, False), ("Now, with regulation", desk, True), ("1.0.0", released_desk, False))
+    rows: list[list[object]] = []
+    for name, program, regulates in runs:
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        for command in german_markets(folder, "de-plant", "regulation = true" if regulates else ""):
+            program(*command, folder=folder)
+        if regulates:
+            program("import", real_data("de_markets/prices.csv"), *prices, folder=folder)
+        days = DAYS if program is desk else DAYS[:2]
+        rows += [[name, day, *figures(program, folder, "--date", day)] for day in days]
+    title = "de-plant, default strategy (target: within 2% in 30 s and 1,000 MB)"
+    print_table(title, ["Release", "Day", "Objective, EUR", "Gap", "Solve, s", "Peak MB"], rows)
+
+
+def _printed_objective(case: str, seconds: float) -> float | str:
     file = tree_from_json((CASES / case / "scenarios.json").read_bytes(), case)
     assert file.production_probabilities is not None
     tree = ScenarioTree(
@@ -52,33 +108,20 @@ def printed(case: str, seconds: float) -> float | str:
         return "no plan"
 
 
-def main() -> None:
-    rows: list[list[object]] = []
-    for case, strategy, reference in PURE:
-        found = bid(CASES / case, strategy, 120)
-        rows.append(
-            [case, strategy, found["objective"], reference, found["expected_profit"], found["solve_seconds"]]
-        )
-    headers = ["Case", "Strategy", "Objective", "Reference", "Expected profit", "Seconds"]
-    print_table("Pure strategies, EUR (target: the reference to 0.01%)", headers, rows)
+def printed(_: Path) -> None:
+    rows: list[list[object]] = [
+        [case, seconds, _printed_objective(case, seconds)]
+        for case, strategy, seconds, _target in CASES_AND_TARGETS
+        if strategy == "active-passive"
+    ]
+    print_table("The thesis's MILP in HiGHS", ["Case", "Limit, s", "Objective, EUR"], rows)
 
-    rows = []
-    for case, seconds, target in MIXED:
-        found = bid(CASES / case, "active-passive", seconds)
-        figures = [found[key] for key in ("bound", "expected_profit", "solve_seconds")]
-        rows.append(
-            [
-                case,
-                seconds,
-                found["objective"],
-                target,
-                *figures,
-                round(found["peak_mb"]),
-                printed(case, seconds),
-            ]
-        )
-    headers = ["Case", "Limit, s", "Objective", "Target", "Bound", "Expected profit", "Seconds", "Peak MB"]
-    print_table("Active-passive, EUR", [*headers, "Printed MILP in HiGHS, same limit"], rows)
+
+def main() -> None:
+    parts = {"cases": cases, "plant": plant, "printed": printed}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))
 
 
 if __name__ == "__main__":

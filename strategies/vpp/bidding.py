@@ -112,7 +112,12 @@ def _reasons(day: PlantDay, replays: Replays, active_hours: float) -> tuple[str,
     reasons = []
     if replays.participation == "active-passive":
         reasons.append(f"The plant expects to offer regulation for {active_hours:.1f} hours.")
-    if day.limits_speculation and day.weather.available_mw and replays.participation != "active":
+    may_stray = day.weather.available_mw and replays.participation != "active"
+    if may_stray and day.problem.open_ended and not day.deviates_by_choice:
+        reasons.append(
+            "Wind and sun are offered at their mean. Other units make up for a lull as far as they can."
+        )
+    elif may_stray and day.limits_speculation:
         reasons.append(
             "Under a single price the plan deviates only as far as wind and sun stray from the central "
             f"{day.settings.central_interval:.0%} of their forecast. central_interval = 1 lifts this."

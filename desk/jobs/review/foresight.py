@@ -1,14 +1,18 @@
 """The most that a day could have earned, had its output and all its prices been known beforehand.
 
 The trader may sell anything within the plant's limits in the markets that the asset is in, free of lots and
-ticks, and is paid by the ledger's own rules.
+ticks, and is paid by the ledger's own rules. Reserve capacity counts as it was won: its revenue is added, and
+its room is kept.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.jobs.book.book import Book
+from desk.jobs.book.stored import book_of
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.profit import SettledDay
@@ -16,9 +20,11 @@ from desk.jobs.settling.delivery import outcome_of
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.records import state_from
 from desk.workspace import Desk
+from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.foresight.farm import farm_ceiling
 from strategies.foresight.hindsight import Hindsight, LaterAuction
+from strategies.reserves.holding import reserved
 
 
 def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> float:
@@ -31,7 +37,7 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
         rules=day.terms.rules(day.settlement_grid.minutes),
         prices=prices,
         available_mw=available_mw,
-        conditions=conditions_on(asset, day, day.settlement_grid, knowledge),
+        conditions=_conditions(desk, asset, day, knowledge),
         sales=day.grid.count,
         later=_later_auctions(desk, asset, day, knowledge),
         regulation_mw=0.0 if asset.is_farm else desk.config.regulation_mw(asset),
@@ -46,7 +52,20 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
 
     start, _ = state_at_start(desk, asset, day.date, knowledge.moment, settled.paper)
     end = state_from(settled.end_state, asset.plant) if asset.has_state else start
-    return plant_ceiling(hindsight, start, end, asset.settings.time_limit_seconds)
+    ceiling = plant_ceiling(hindsight, start, end, asset.settings.time_limit_seconds)
+    return ceiling + settled.account.capacity_revenue
+
+
+def _conditions(desk: Desk, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:
+    """By settlement interval."""
+    grid = day.settlement_grid
+    conditions = conditions_on(asset, day, grid, knowledge)
+    if not any(one.is_capacity and asset.is_in(name) for name, one in desk.market.auctions.items()):
+        return conditions
+    with desk.store.reading() as session:
+        book = book_of(session, desk.config, asset, day.date, knowledge)
+    won = book.position(knowledge).obligations(grid)
+    return replace(conditions, reserved=reserved(asset.plant, won, conditions, grid.hours).by_unit)
 
 
 def _later_auctions(

@@ -30,10 +30,10 @@ def ladder(
     """
     # With the sign turned, down regulation reads like up regulation.
     base, prices = side * day_ahead, side * balancing
-    limits = sorted((side * rules.price_floor, side * rules.price_cap))
+    low, high = sorted((side * rules.price_floor, side * rules.price_cap))
 
     def on_tick(values: Floats) -> Floats:
-        rounded = np.round(np.floor(np.clip(values, *limits) / rules.tick + 1e-6) * rules.tick, 9)
+        rounded = np.round(np.floor(np.clip(values, low, high) / rules.tick + 1e-6) * rules.tick, 9)
         return np.unique(rounded[rounded >= base - PRICE_NOISE])
 
     called = (prices > base + PRICE_NOISE) & (probabilities > 0)

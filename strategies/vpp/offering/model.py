@@ -144,15 +144,19 @@ def _add_deviation(model: Model, choices: Choices, day: PlantDay, offer: DayAhea
 def _most_deviation_mw(day: PlantDay) -> tuple[Floats | float, Floats | float]:
     """Unless the plant may choose to deviate, only as far as wind and sun stray from what it counts on.
 
-    Under a single price it counts on the central interval of their forecast, and otherwise on any scenario.
+    A plant that runs on counts on their mean, as its operator will. Under a single price, a study counts on
+    the central interval of their forecast.
     """
-    if not day.limits_speculation and (day.deviates_by_choice or not day.problem.open_ended):
+    total, chances, half = day.weather.total_mw, day.weather.probabilities, day.settings.central_interval / 2
+    if day.problem.open_ended and not day.deviates_by_choice:
+        low = high = chances @ total
+    elif day.limits_speculation:
+        low, high = (
+            np.array([weighted_quantile(mw, chances, level) for mw in total.T])
+            for level in (0.5 - half, 0.5 + half)
+        )
+    else:
         return day.span_mw, day.span_mw
-    total, half = day.weather.total_mw, day.settings.central_interval / 2 if day.limits_speculation else 0.5
-    low, high = (
-        np.array([weighted_quantile(mw, day.weather.probabilities, level) for mw in total.T])
-        for level in (0.5 - half, 0.5 + half)
-    )
     return np.maximum(total - low, 0.0), np.maximum(high - total, 0.0)
 
 

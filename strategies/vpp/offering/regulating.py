@@ -19,6 +19,7 @@ from strategies.vpp.offering.plan import SolvedPlan
 from strategies.vpp.units import Shapes, Units, Weather
 
 _MW_NOISE = 1e-6
+_ROUNDED_TOGETHER = 8  # intervals; their modes hardly affect each other
 
 
 def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
@@ -36,7 +37,8 @@ def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
     active = model.variables((branches, intervals), float(always), 1.0, integer=True)
     steered_mw = sum(one.limits.highest_mw for one in units.thermal.values()) + _farms_mw(calm, True)[0]
     model.add(up + down <= active * np.minimum(steered_mw, 2 * span_mw))
-    choices.add(active, leaning=up + down - _MW_NOISE)
+    together = np.indices(active.shape)[-1] // _ROUNDED_TOGETHER * _ROUNDED_TOGETHER
+    choices.add(active, leaning=up + down - _MW_NOISE, intervals=together)
     _add_room_for_weather(model, day, units, offer.mw + up, offer.mw - down, active)
     objective = close(model, calm, offer, units, regulation, None)
     return TreeModel(model, offer, regulation, None, active, units, choices, objective, span_mw)

@@ -90,7 +90,13 @@ class Planner:
         except InfeasibleError as error:
             raise explain_infeasible(self.day, "passive", self.last_call) from error
         note = f"Time ran out, so this is a simple plan: one schedule for all likely prices. {_MORE_TIME}"
-        return Outcome(plan, build(self.day, participation).crude_bound, note)
+        if not self._plans_at_mean_weather:
+            unsolved = build(self.day, participation)
+        elif participation == "passive":
+            unsolved = build_schedules(self.day)
+        else:
+            unsolved = build_regulating(self.day, always=False)
+        return Outcome(plan, unsolved.crude_bound, note)
 
     def pure(self, participation: Participation) -> Outcome:
         try:

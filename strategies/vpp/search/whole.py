@@ -28,7 +28,7 @@ def solve_whole(tree_model: TreeModel, deadline: Deadline, *, prove: bool = True
         values = program.values()
     else:
         values = first_mixed_plan(arrays, integers, deadline)
-    gap = (bound - arrays.gains @ values) / max(abs(bound + mean.constant), 1.0)
+    gap = (bound - float(arrays.gains @ values)) / max(abs(bound + float(mean.constant)), 1.0)
     if prove and not objective.settings.risk_weight and gap > _GOOD_ENOUGH and model.row_count < _PROOF_ROWS:
         better, proven = solve_mixed(arrays, integers, values, deadline, nodes=_PROOF_NODES, gap=_GOOD_ENOUGH)
         values, bound = values if better is None else better, min(bound, proven)

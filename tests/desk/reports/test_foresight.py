@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from desk.jobs.settling.settle import settle
 from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.foresight.farm import farm_ceiling
-from strategies.foresight.hindsight import Hindsight
+from strategies.foresight.hindsight import Hindsight, LaterAuction
 from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
@@ -112,3 +113,25 @@ def test_a_virtual_power_plant_stays_under_its_ceiling(tmp_path, scheme):
         (card,) = map(scorecard_record, scorecards(desk, settled_days(desk)))
     assert 0 < card["distance_to_foresight"] < card["realized_profit"]
     assert [one["unit"] for one in card["forecasts"]] == ["wind"]
+
+
+def test_regulation_counts_only_where_it_is_on_and_priced_and_imbalance_only_on_speculation(tmp_path):
+    flat, spike = np.full(24, 30.0), np.where(np.arange(24) == 12, 130.0, 30.0)
+    prices = Prices.from_balancing(flat, spike, "single")
+    unpriced = replace(prices, up=np.full(24, np.nan), down=np.full(24, np.nan))
+    with make_desk(tmp_path, MARKET + BATTERY) as desk:
+        assert (
+            ceiling(desk, prices) == ceiling(desk, unpriced, regulation_mw=9.0) == pytest.approx(0, abs=0.01)
+        )
+        assert ceiling(desk, prices, regulation_mw=1.0) == pytest.approx(130 - 30, abs=0.01)
+        assert ceiling(desk, prices, speculates=True) > 1000
+
+
+def test_a_later_auction_counts_where_it_had_a_price(tmp_path):
+    prices = Prices.from_balancing(np.full(24, 30.0), np.full(24, 30.0), "dual")
+    afternoon = LaterAuction(np.array([np.nan] * 12 + [30.0] * 11 + [90.0]), 1.0)
+    with make_desk(tmp_path, MARKET + BATTERY) as desk:
+        (unit,) = next(iter(desk.config.assets.values())).plant.units.values()
+        found = ceiling(desk, prices, later=(afternoon,))
+    # It buys for the last hour day-ahead too, and sells that again.
+    assert (unit.discharge_mw + unit.charge_mw) * 55 < found < (unit.discharge_mw + unit.charge_mw) * 60
