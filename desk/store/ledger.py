@@ -100,5 +100,14 @@ def unbook(session: Session, day: date, asset: str, now: datetime, batch: int) -
     """Reverse all of a day's lines. Returns the number of lines added."""
     if (last := last_settlement(session, asset, day, day)) is None:
         return 0
-    kept = {"asset": asset, "day": day, "offer_id": last.offer_id, "paper": last.paper}
-    return book(session, Settlement(**kept, created_at=now, batch=batch, account={}, end_state={}), [])[1]
+    reversal = Settlement(
+        asset=asset,
+        day=day,
+        created_at=now,
+        offer_id=last.offer_id,
+        batch=batch,
+        paper=last.paper,
+        account={},
+        end_state={},
+    )
+    return book(session, reversal, [])[1]

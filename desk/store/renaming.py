@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from sqlalchemy import JSON, Connection, UniqueConstraint, func, or_
@@ -21,6 +21,7 @@ _BY_UNIT = ("thermal", "storage", "output_mw", "per_unit")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
 _DAYS_TO_NOTICE = 7
+_RECENT = timedelta(days=90)
 
 
 def renamed(value: Any, old: str, new: str, is_lone: bool, under: str = "") -> Any:
@@ -73,9 +74,9 @@ def likely_renames(session: Session, kinds: dict[str, str]) -> list[tuple[str, s
 
     `kinds` are those of desk.toml. After some days with no day settled twice, it is taken for a new asset.
     """
-    stored = set(session.exec(select(Series.asset).distinct())) | set(
-        session.exec(select(Offer.asset).distinct())
-    )
+    stored = set(session.exec(select(Series.asset).distinct()))
+    if newest := session.exec(select(func.max(Offer.day))).one():  # every command asks, so not of all years
+        stored |= set(session.exec(select(Offer.asset).where(Offer.day > newest - _RECENT).distinct()))
     if not (missing := stored - {"", *kinds}):
         return []
     offers = select(

@@ -82,15 +82,16 @@ def load_rows(
         .order_by(row.start, row.known_at, row.batch_id)
     )
     with session.connection().execute(query) as result:
-        found = np.fromiter(result.cursor, _ROW)  # a list of rows would take twice as long
+        cursor: Any = result.cursor
+        found = np.fromiter(cursor, _ROW)  # a list of rows would take twice as long
     if not len(found):
         return NO_ROWS
     starts, minutes, known_at, batches, values, quantiles = (found[name].copy() for name in _ROW.names or ())
     return Rows(starts, minutes, known_at, batches, values, quantiles, series.longest_minutes)
 
 
-def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float) -> int:
-    """The first interval in which the series up to import `batch` differs from what was known at `moment`."""
+def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float, since: int) -> int:
+    """From `since` on, the first interval in which the series up to `batch` is not as known at `moment`."""
     if (series := find_series(session, key)) is None:
         return EVER
     column = col(Observation.batch_id)
@@ -98,7 +99,9 @@ def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: flo
         counts(column), col(Observation.known_at) <= min(moment, float(EVER))
     )
     first = session.exec(
-        select(func.min(Observation.start)).where(Observation.series_id == series.id, differs)
+        select(func.min(Observation.start)).where(
+            Observation.series_id == series.id, Observation.start >= since, differs
+        )
     ).one()
     return EVER if first is None else first
 

@@ -65,10 +65,12 @@ def compare(
 ) -> Comparison:
     rows = as_rows(series, now)
     under, seen, in_force = beside_the_newest(held, rows)
-    issued, repeated = None, in_force
+    issued: np.ndarray | None = None
+    repeated = in_force
     if takes_issue_time(key.name):
         issued = issue_times(market, issue, rows.starts) if issue else series.issued
     if issued is not None:
+        issued = np.asarray(issued, dtype=float)
         is_now, already = issued >= now, _already_issued(held, rows, issued, unattended)
         if unattended:
             is_now |= (held_by(held, rows.starts, issued)[1] == issued) & ~already

@@ -70,7 +70,7 @@ def _plain(text: str) -> str:
 def _market_of(market: Market, written: str | None, chosen: str | None) -> str:
     """An auction's product, where one is named, so that its trades are not inferred a second time."""
     products = [product.name for auction in market.auctions.values() for product in auction.products]
-    if chosen not in (None, CONTINUOUS, *products):
+    if chosen is not None and chosen not in (CONTINUOUS, *products):
         sides = " or ".join(product.name for product in market.auction(chosen).products)
         raise UsageError(f"{chosen} has two directions. Use --market {sides}.")
     words = _plain(written or "")
@@ -163,6 +163,26 @@ def _held_for(
     return by_identity(market, trade_rows(session, asset, grid.start, grid.end) if grid else ())
 
 
+def _compared(
+    asset: str, stated: dict[Identity, _Stated], held: dict[Identity, list[Trade]], now: float, force: bool
+) -> tuple[list[Trade], list[int], Counter[str]]:
+    """The rows to add, the ids of the stored rows that the file repeats, and the trades by outcome."""
+    added, repeated, tally = [], [], Counter[str]()
+    for identity, one in stated.items():
+        before = held.get(identity, [])
+        changes = _changes(one, before)
+        if not changes:
+            repeated += [row.id for row in before]
+        elif not force and _is_outdated(one, before):
+            changes = []
+            tally["outdated"] += 1
+        tally["unchanged" if not changes else "revised" if before or not one.legs() else "new"] += 1
+        shared: dict[str, Any] = {"asset": asset, "reference": identity[0], "revision": one.revision}
+        shared["known_at"] = now if before else one.known_at(now)
+        added += [Trade(**leg._asdict(), **shared, mw=mw) for leg, mw in changes]
+    return added, sorted(repeated), tally
+
+
 def store_trades(
     desk: Desk,
     reading: TradeReading,
@@ -179,27 +199,13 @@ def store_trades(
     rows = _own_rows(desk.config, desk.config.asset(key.asset), reading.trades)
     stated = _stated(desk.market, rows, market)
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
-        now, tally = desk.now(), Counter[str]()
+        now = desk.now()
         held = _held_for(session, desk.market, key.asset, stated, reading.cancelled_ids)
-        added, repeated = [], []
-        for identity, one in stated.items():
-            before = held.get(identity, [])
-            changes = _changes(one, before)
-            if changes and not force and _is_outdated(one, before):
-                changes, tally["outdated"] = [], tally["outdated"] + 1
-            elif not changes:
-                repeated += [row.id for row in before]
-            tally["unchanged" if not changes else "revised" if before or not one.legs() else "new"] += 1
-            known_at = now.timestamp() if before else one.known_at(now.timestamp())
-            shared = {"asset": key.asset, "reference": identity[0], "revision": one.revision}
-            added += [Trade(**leg._asdict(), **shared, mw=mw, known_at=known_at) for leg, mw in changes]
-        recorder = Recorder(
-            session, Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
-        )
+        added, repeated, tally = _compared(key.asset, stated, held, now.timestamp(), force)
+        batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
+        recorder = Recorder(session, batch)
         if added and not dry_run:
-            recorder.note_repeats(
-                key, spans_of(sorted(repeated), [number + 1 for number in sorted(repeated)])
-            )
+            recorder.note_repeats(key, spans_of(repeated, [number + 1 for number in repeated]))
             add_trades(session, added, recorder.batch_id)
             start, end = min(row.start for row in added), max(row.start + 60 * row.minutes for row in added)
             session.add(Event(created_at=now, kind=TRADES, asset=key.asset, start=start, end=end))

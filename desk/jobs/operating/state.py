@@ -103,6 +103,7 @@ def _sound_settlement(
     session: Session, desk: Desk, asset: Asset, first: date, last: date, moment: float, paper: bool
 ) -> Settlement | None:
     """The latest that rests on exactly the measurements known at `moment`: none since, and none not yet."""
+    since = desk.market.day(first).grid.start
     while (settled := last_settlement(session, asset.name, first, last)) is not None:
         end, last = desk.market.day(settled.day).grid.end, settled.day - timedelta(days=1)
         if end > moment or is_reversed(settled) or (settled.account["simulated"] and not paper):
@@ -111,7 +112,9 @@ def _sound_settlement(
         keys = [(key, 0) for key in _meters(asset).values()] + [
             (key, 1) for key in charge_keys(asset).values()
         ]
-        differs = min(first_disagreement(session, key, settled.batch, moment) - lead for key, lead in keys)
+        differs = min(
+            first_disagreement(session, key, settled.batch, moment, since) - lead for key, lead in keys
+        )
         if differs >= end:
             return settled
         last = min(last, desk.market.date_at(differs) - timedelta(days=1))

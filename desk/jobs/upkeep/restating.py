@@ -5,7 +5,7 @@ revisions. Both are made good by rows that count as part of that later import.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from desk.jobs.importing.trades import add_trades, by_identity, trade_rows
 from desk.store.imports import Content, Recorder, import_of, repeated_spans
 from desk.store.knowledge import SCENARIOS, TRADES, Rows, SeriesKey, joined
 from desk.store.series import add_rows, find_series, load_rows
-from desk.store.tables import Batch
+from desk.store.tables import Batch, Trade
 
 _SAME_MOMENT_SECONDS = 1e-3
 
@@ -44,8 +44,13 @@ class Restatement:
         return sorted(later, key=lambda batch: (import_of(batch), batch.id))
 
     def _part_of(self, batch: Batch) -> int:
-        keys = {"created_at": batch.created_at, "origin": batch.origin, "currency": batch.currency}
-        return Recorder(self.session, Batch(**keys, part_of=import_of(batch))).batch_id
+        part = Batch(
+            created_at=batch.created_at,
+            origin=batch.origin,
+            currency=batch.currency,
+            part_of=import_of(batch),
+        )
+        return Recorder(self.session, part).batch_id
 
     def _trades(self, content: Content) -> None:
         """A later change was stored as its difference from these rows, so they pass to that import."""
@@ -59,7 +64,8 @@ class Restatement:
         ]
         for batch in self._later():
             spans = repeated_spans(batch, content.key)
-            kept, passed = [], []
+            kept: list[list[Trade]] = []
+            passed: list[list[Trade]] = []
             for trade in waiting:
                 is_changed = any(row.batch_id == batch.id for row in trade)
                 is_repeated = any(first <= row.id < after for row in trade for first, after in spans)
@@ -129,6 +135,6 @@ def _in_force(rows: Rows, among: np.ndarray) -> np.ndarray:
     return found
 
 
-def _within(rows: Rows, spans: Collection[Sequence[int]]) -> np.ndarray:
+def _within(rows: Rows, spans: list[list[int]]) -> np.ndarray:
     edges = np.array(sorted(spans), dtype=np.int64).ravel()
     return np.asarray(np.searchsorted(edges, rows.starts, side="right") % 2 == 1)

@@ -150,3 +150,18 @@ def test_a_bid_says_when_its_prices_are_old(tmp_path):
         assert old(DAY) == []
         assert old(ago(-5)) == ["The newest day-ahead-price is 5 days old"]
         assert old(ago(-12))[1] == "The newest imbalance price is 12 days old"
+
+
+def test_a_later_auction_starts_from_the_mornings_reading_and_heeds_an_outage(tmp_path):
+    keys = 'markets = ["day-ahead", "ida3"]\nstrategy = "passive"\n'
+    late = '[market.auctions.ida3]\ngate = "D 10:00"\nresults = "D 10:20"\nfrom_hour = 12\n'
+    clock = Clock(datetime(2026, 3, 10, 8, 55, tzinfo=UTC))
+    with make_desk(tmp_path, MARKET + late + SMALL_TREES + BATTERY + keys, clock) as desk:
+        fill(desk, last=DAY)
+        put(desk, "sold", 0)
+        put(desk, "availability", [0] * 12 + [10] * 6 + [3] * 6, issued="D-1 20:00")
+        measure(desk, DAY, "09:30", 35)
+        offer = only(bid(desk, DAY, market="ida3")).offer
+    assert offer.inputs["state"]["storage"]["battery"]["mwh"] == 35
+    largest = [max(abs(mw) for _, mw in steps) for steps in offer.steps]
+    assert max(largest[6:]) <= 3 < max(largest[:6])
