@@ -49,10 +49,8 @@ def has_published_ids(starts: Sequence[int]) -> bool:
     return len(starts) == 24 and starts[1] - starts[0] == 3600
 
 
-def contracts_without_auction(pattern: str | None, product: str, order: EnergyOrder) -> list[str]:
-    """An id is never guessed: where none is known, a placeholder gives the delivery time."""
-    if pattern or has_published_ids(order.starts):
-        return contracts_by_pattern(pattern or CONTRACT_PATTERN, product, order.day, len(order.starts))
+def unnamed_contracts(order: EnergyOrder) -> list[str]:
+    """Placeholders that give the delivery time."""
     return [f"{PLACEHOLDER}-{utc_text(start, '%Y%m%dT%H%MZ')}-PT{order.minutes}M" for start in order.starts]
 
 

@@ -5,6 +5,7 @@ from adapters.exchanges.orders import CapacityOrder, EnergyOrder
 from adapters.exchanges.tables import BLOCKS_SHEET, ORDER_SHEET, csv_bytes, order_tables, xlsx_bytes
 from adapters.files.containers.text import read_json
 from desk.config.market import DeliveryDay
+from desk.config.zones import preset_on
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, ExportSettings, nordpool_names
 from desk.workspace import Desk
@@ -59,9 +60,21 @@ def _nordpool_bodies(
                 f"{path} is missing. Save the reply of Nord Pool's GET /auctions/{auction} there."
             )
         contracts = nordpool.contracts_from_auction(read_json(path), str(path), area, order)
+    elif pattern := _contract_pattern(settings, delivery):
+        contracts = nordpool.contracts_by_pattern(pattern, product, order.day, len(order.starts))
     else:
-        contracts = nordpool.contracts_without_auction(settings.contract_pattern, product, order)
+        contracts = nordpool.unnamed_contracts(order)
     return nordpool.order_bodies(order, auction, area, contracts)
+
+
+def _contract_pattern(settings: ExportSettings, delivery: DeliveryDay) -> str | None:
+    """Plain numbers count the day-ahead auction's shortest contracts, so they would misname longer ones."""
+    zone, minutes = delivery.terms.zone, delivery.grid.minutes
+    shortest = preset_on(zone, delivery.date)["interval_minutes"] if zone else minutes
+    if "_QH_" in nordpool_names(settings, delivery)[0]:
+        shortest = 15
+    is_numbered = delivery.auction.is_day_ahead and minutes <= shortest
+    return settings.contract_pattern or (nordpool.CONTRACT_PATTERN if is_numbered else None)
 
 
 def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[str]:
@@ -70,13 +83,11 @@ def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[s
         return [
             f"The order says {nordpool.PLACEHOLDER} and cannot be sent. Set {product} and area in {WHERE}."
         ]
-    if (
-        settings.auction_file
-        or settings.contract_pattern
-        or nordpool.has_published_ids(delivery.grid.starts.tolist())
-    ):
+    if settings.auction_file or settings.contract_pattern:
         return []
-    return [
-        "Nord Pool has not published ids for these contracts, so the file names each by its time and the "
-        f"exchange will refuse it. Send with `desk submit`, or set auction_file in {WHERE}."
-    ]
+    mend = f"Send with `desk submit`, or set auction_file in {WHERE}: both match contracts by delivery time."
+    if _contract_pattern(settings, delivery) is None:
+        return [f"The ids of these contracts are not known, so the exchange will refuse the file. {mend}"]
+    if not nordpool.has_published_ids(delivery.grid.starts.tolist()):
+        return [f"The contracts are numbered by a pattern that Nord Pool has not confirmed for them. {mend}"]
+    return []

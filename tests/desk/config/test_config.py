@@ -23,7 +23,7 @@ def test_the_template_loads_with_its_examples_switched_on():
     template = (data_folder() / "template.toml").read_text()
     assert list(parse(template).assets) == ["my-farm"]
     switched_on = re.sub(r"^# (?=\[|\w+ = )", "", template, flags=re.MULTILINE)
-    assert list(parse(switched_on).assets) == ["my-farm", "my-gas-unit", "my-plant"]
+    assert list(parse(switched_on).assets) == ["my-farm", "my-gas-unit", "my-battery", "my-plant"]
 
 
 @pytest.mark.parametrize(

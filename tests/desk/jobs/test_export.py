@@ -218,11 +218,17 @@ def test_own_names_and_the_fields_of_nord_pools_example(make_desk, shared):
     assert (ours["areaCode"], ours["curves"][0]["contractId"]) == ("AMP", "P001")
 
 
-def test_the_id_of_a_quarter_hour_is_never_guessed(make_desk):
-    offer(desk := make_desk(), "a")
+@pytest.mark.parametrize(
+    ("minutes", "contract"), [(15, "NOR_QH_DA_1-20260701-01"), (60, "UNSET-20260630T2200Z-PT60M")]
+)
+def test_an_hour_never_gets_the_id_of_a_quarter_hour(make_desk, minutes, contract):
+    desk = make_desk(
+        '[export]\nproduct = "NOR_QH_DA_1"', market=f'zone = "DK1"\ninterval_minutes = {minutes}'
+    )
+    offer(desk, "a")
     exported = export_orders(desk, DAY, ["nordpool"])
     first = json.loads(exported.files[0].path.read_text())["curves"][0]
-    assert first["contractId"] == "UNSET-20260630T2200Z-PT15M" and "auction_file" in exported.warnings[0]
+    assert first["contractId"] == contract and "auction_file" in exported.warnings[0]
 
 
 def test_unknown_exchange_names_are_never_guessed(make_desk):
