@@ -5,6 +5,7 @@ which energy can be traded, the program keeps one number: the level up to which 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -175,8 +176,8 @@ def _thresholds(
     drawn: Floats, slopes: Floats, least: Floats, most: Floats, bounds: _Bounds, final_mwh: Floats | float
 ) -> Floats:
     """[interval, piece, ..., row]: after the interval, energy up to this level beats the piece's price."""
-    precision: type = np.float32 if least.ndim > 2 else np.float64  # outcomes are valued, and never sent
-    levels = np.empty(np.broadcast_shapes(slopes.shape, least[:, None].shape), dtype=precision)
+    precision: Any = np.float32 if least.ndim > 2 else np.float64  # outcomes are valued, and never sent
+    levels: Floats = np.empty(np.broadcast_shapes(slopes.shape, least[:, None].shape), dtype=precision)
     levels[:] = final_mwh
     drawn, least, most, low, high = (
         one.astype(precision) for one in (drawn, least, most, bounds.low_mwh, bounds.high_mwh)

@@ -71,7 +71,9 @@ def _energy(market: Market, offer: Offer) -> tuple[list[Chart], list[Table]]:
         )
     if not offer.blocks:
         return charts, [curves_table(market, offer)]
-    heat = [Trace(f"{one.name}, {percent(one.chance)}", "heat", labels, one.position_mw) for one in profiles]
+    heat = [
+        Trace(f"{one.name}, {percent(one.chance)}", "heat", labels, list(one.position_mw)) for one in profiles
+    ]
     charts.insert(0, Chart("Every profile, with its chance", "MW", heat, "category", decimals=1, wide=True))
     return charts, [_profiles_table(offer, profiles, prices)]
 
@@ -96,12 +98,16 @@ def _profiles_table(offer: Offer, profiles: list[Profile], prices: list[float] |
     return Table(headers, rows, "Profiles", decimals=1, figures=True)
 
 
+def _twice(values: Sequence[float]) -> list[float]:
+    return [value for value in values for _ in range(2)]
+
+
 def _capacity(market: Market, offer: Offer) -> tuple[list[Chart], list[Table]]:
     ladders, periods, charts = ladders_of(offer), period_labels(market, offer), []
     unit = f"{market.currency} per MW and hour"
     for product in dict.fromkeys(one.product for one in ladders):
         traces = [
-            Trace(periods[one.period], "line", np.repeat([0.0, *one.mw], 2)[1:-1], np.repeat(one.prices, 2))
+            Trace(periods[one.period], "line", _twice((0.0, *one.mw))[1:-1], _twice(one.prices))
             for one in ladders
             if one.product == product
         ]
