@@ -64,6 +64,7 @@ def open_desk(
             check_currency(session, config.market.currency)
             kinds: dict[str, str] = {name: asset.plant.kind for name, asset in config.assets.items()}
             renames = likely_renames(session, kinds) if notice_renames else []
+            config = with_stored_days(config, session)
         for old, new in renames[:_MOST_WARNINGS]:
             warnings.warn(
                 f"'{old}' has a history but is no longer in desk.toml. If '{new}' is the same asset, "
@@ -72,7 +73,6 @@ def open_desk(
                 DeskWarning,
                 stacklevel=2,
             )
-            config = with_stored_days(config, session)
     except BaseException:
         store.close()
         raise
