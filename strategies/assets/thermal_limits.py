@@ -141,7 +141,7 @@ def _keeping(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
     """As much of the reserve as fits. Where no plan can keep it, the nearest interval's is given up."""
     top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
     runs = (top > 0) & (top >= limits.lowest_mw)
-    down = runs * np.minimum(reserved.down_mw, top - limits.lowest_mw)
+    down = np.where(runs, np.minimum(reserved.down_mw, top - limits.lowest_mw), 0.0)
     up = runs * np.minimum(
         reserved.up_mw, limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
     )
