@@ -36,6 +36,7 @@ def backtest(
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     html: options.Html = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -78,6 +79,6 @@ def backtest(
     elif csv:
         terminal.print_csv(report.daily_table(results))
     else:
-        report.print_backtest(results, desk.market.currency)
+        report.print_backtest(results, desk.market.currency, everything)
     if not any(result.accounts for result in results):
         raise DeskError("No day could be scored. The reasons are listed with the skipped days.")

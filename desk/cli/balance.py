@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures
+from desk.cli.common import exit_on_failures, warn_of
 
 
 def balance(
@@ -13,6 +13,7 @@ def balance(
     ] = "now",
     asset: options.Asset = None,
     dry_run: options.DryRun = False,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -35,8 +36,6 @@ def balance(
     elif csv:
         terminal.print_csv(operation.regulation_csv(outcomes.done))
     else:
-        for one in outcomes.done:
-            operation.print_regulation(desk.market, one)
-    for note in outcomes.notes:
-        terminal.warn(note)
+        operation.print_regulation(desk.market, outcomes.done, everything)
+    warn_of(outcomes.notes)
     exit_on_failures(outcomes.failures)

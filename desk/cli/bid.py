@@ -13,6 +13,7 @@ def bid(
     steps: options.Steps = False,
     dry_run: options.DryRun = False,
     html: options.Html = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -46,7 +47,7 @@ def bid(
         elif csv:
             terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
         else:
-            offers.print_placed(desk, outcomes.done, steps)
+            offers.print_placed(desk, outcomes.done, steps, everything or steps)
         if html and outcomes.done:
             from desk.reports.pages.orders import write_orders
 

@@ -53,6 +53,7 @@ def clear(
     ] = None,
     asset: options.Asset = None,
     html: options.Html = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -84,14 +85,14 @@ def clear(
     if compare:
         return _compare(case, html, json, csv)
     if search is not None:
-        return _search(case, search, network or "nodal", html, json, csv)
+        return _search(case, search, network or "nodal", html, json, csv, everything)
 
     def run(variant: "Case") -> "Clearing":
         with progress("Clearing") as report:
             return designs.clear(variant, design or "stochastic", network or "nodal", progress=report)
 
     if not (place or save_tree):
-        return _show(run(case), None, html, json, csv)
+        return _show(run(case), None, html, json, csv, everything)
 
     from desk.jobs.review import placement as job
     from desk.workspace import open_desk
@@ -105,7 +106,7 @@ def clear(
     clearing = placement.clearing if placement else run(job.fit_to_day(case, day))
     if save_tree:
         job.save_tree(save_tree, clearing, node, placement.day if placement else day)
-    _show(clearing, placement, html, json, csv)
+    _show(clearing, placement, html, json, csv, everything)
     if save_tree:
         warn(f"Saved the prices at node {node}. Next: desk bid --date {day.date} --scenarios {save_tree}")
     return None
@@ -129,7 +130,12 @@ def _refuse_idle_flags(flags: set[str]) -> None:
 
 
 def _show(
-    clearing: "Clearing", placement: "Placement | None", html: Path | None, json: bool, csv: bool
+    clearing: "Clearing",
+    placement: "Placement | None",
+    html: Path | None,
+    json: bool,
+    csv: bool,
+    everything: bool,
 ) -> None:
     from desk.reports import clearing_studies as studies
     from desk.reports import terminal
@@ -146,9 +152,9 @@ def _show(
     elif csv:
         terminal.print_csv(studies.placement_csv(placement) if placement else clearing_csv(clearing))
     elif placement:
-        studies.print_placement(placement)
+        studies.print_placement(placement, everything)
     else:
-        print_clearing(clearing)
+        print_clearing(clearing, everything)
 
 
 def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
@@ -173,7 +179,13 @@ def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
 
 
 def _search(
-    case: "Case", offer: str, network: DayAheadNetwork, html: Path | None, json: bool, csv: bool
+    case: "Case",
+    offer: str,
+    network: DayAheadNetwork,
+    html: Path | None,
+    json: bool,
+    csv: bool,
+    everything: bool,
 ) -> None:
     from desk.clearing.studies.search import search_offer
     from desk.reports import clearing_studies as studies
@@ -192,4 +204,4 @@ def _search(
     elif csv:
         terminal.print_csv(studies.search_csv(document))
     else:
-        studies.print_search(document)
+        studies.print_search(document, everything)

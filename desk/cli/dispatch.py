@@ -6,6 +6,7 @@ from desk.days import parse_day
 def dispatch(
     date: options.Date = "tomorrow",
     asset: options.Asset = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -26,6 +27,5 @@ def dispatch(
     elif csv:
         terminal.print_csv(operation.dispatch_csv(outcomes.done))
     else:
-        for one in outcomes.done:
-            operation.print_dispatch(desk.market, one)
+        operation.print_dispatches(desk.market, outcomes.done, everything)
     exit_on_failures(outcomes.failures)

@@ -14,6 +14,7 @@ def explain(
     ] = None,
     version: options.Version = None,
     html: options.Html = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -37,7 +38,7 @@ def explain(
     elif csv:
         terminal.print_csv(report.intervals_table(offer, again))
     else:
-        report.print_explanation(offer, in_force, again)
+        report.print_explanation(offer, in_force, again, everything)
     if html:
         from desk.reports.pages.orders import write_orders
 

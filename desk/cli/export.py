@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
+from desk.cli.common import warn_of
 from desk.days import parse_day
 from desk.errors import UsageError
 
@@ -58,9 +59,7 @@ def export(
             terminal.say("There was nothing new to write.")
         if any(file.paper for file in exported.files):
             terminal.say("Files under paper/ hold offers made after their gate. They are not for sending.")
-    for warning in exported.warnings:
-        terminal.warn(f"Warning: {warning}")
-    for asset, reason in exported.left_out.items():
-        terminal.warn(f"{asset} is left out: {reason}.")
+    warn_of([f"Warning: {warning}" for warning in exported.warnings])
+    warn_of([f"{asset} is left out: {reason}." for asset, reason in exported.left_out.items()])
     if exported.left_out:
         raise typer.Exit(1)

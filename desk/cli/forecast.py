@@ -2,13 +2,12 @@ from desk.cli import options
 from desk.cli.common import exit_on_failures
 from desk.days import parse_days
 
-_MOST_FAILURES = 5
-
 
 def forecast(
     first: options.First = None,
     last: options.Last = None,
     market: options.Market = "day-ahead",
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -29,7 +28,5 @@ def forecast(
     elif csv:
         terminal.print_csv(report.forecast_csv(outcomes.done))
     elif outcomes.done:
-        report.print_forecast(outcomes.done)
-    if len(outcomes.failures) > _MOST_FAILURES:
-        terminal.warn(f"{len(outcomes.failures)} days have no forecast. The first {_MOST_FAILURES}:")
-    exit_on_failures(outcomes.failures[:_MOST_FAILURES], "has no forecast")
+        report.print_forecast(outcomes.done, everything)
+    exit_on_failures(outcomes.failures, "has no forecast")

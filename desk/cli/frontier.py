@@ -20,6 +20,7 @@ def frontier(
     ] = None,
     scenarios: options.Scenarios = None,
     time_limit: options.TimeLimit = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -53,6 +54,5 @@ def frontier(
         points = [{"asset": one["asset"]} | point for one in records for point in one["points"]]
         terminal.print_csv(terminal.table_of(points))
     else:
-        for record in records:
-            report.print_frontier(record, desk.market.currency)
+        report.print_frontiers(records, desk.market.currency, everything)
     exit_on_failures(outcomes.failures, "has no frontier")

@@ -9,6 +9,7 @@ def offers(
     asset: options.Asset = None,
     version: options.Version = None,
     steps: options.Steps = False,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -39,21 +40,10 @@ def offers(
         notices.print_notices(desk, day, market, asset, aside=json or csv)
         if json:
             listed = versions if version is None else shown
-            records = [
-                report.offer_record(one, status[one.id] == "in force")
-                | {"status": status[one.id] or "replaced"}
-                for one in listed
-            ]
-            terminal.print_json({"assets": records, "paused": notices.paused_assets(desk, asset)})
+            terminal.print_json(report.stored_document(desk, listed, status, asset))
         elif csv:
             terminal.print_csv(report.steps_table(shown))
         elif not versions:
             terminal.say(f"No offers for {day}. Make them with: desk bid {flags}")
         else:
-            terminal.print_table(report.versions_table(desk.market, versions, status))
-            terminal.say()
-            if report.is_crowd(shown) and not steps:
-                terminal.say("--asset NAME draws one asset's curves, and --steps lists everyone's.")
-                return
-            for one in shown:
-                report.print_offer(desk, one, steps)
+            report.print_stored(desk, versions, status, shown, steps=steps, everything=everything or steps)

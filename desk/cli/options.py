@@ -8,6 +8,7 @@ import typer
 DeskFolder = Annotated[Path, typer.Option("--desk", metavar="DIR", help="The folder with desk.toml.")]
 Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the table as CSV to standard output.")]
+All = Annotated[bool, typer.Option("--all", help="Print everything, even beyond one screen.")]
 Version = Annotated[
     int | None, typer.Option("--version", metavar="N", help="Show this version, not the one in force.")
 ]

@@ -6,6 +6,7 @@ from desk.days import parse_day
 def position(
     date: options.Date = "today",
     asset: options.Asset = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -26,5 +27,5 @@ def position(
     elif csv:
         terminal.print_csv(report.position_csv(outcomes.done))
     else:
-        report.print_positions(desk.market, outcomes.done)
+        report.print_positions(desk.market, outcomes.done, everything)
     exit_on_failures(outcomes.failures, "has no position")

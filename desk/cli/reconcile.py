@@ -41,6 +41,7 @@ def reconcile(
     where: file_options.Where = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -82,6 +83,6 @@ def reconcile(
     elif csv:
         terminal.print_csv(report.differences_csv(result))
     else:
-        report.print_reconciliation(desk.market, result)
+        report.print_reconciliation(desk.market, result, everything)
     if not result.matches:
         raise typer.Exit(1)

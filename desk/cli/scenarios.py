@@ -16,6 +16,7 @@ def scenarios(
         Path | None,
         typer.Option("--save", metavar="FILE", help="Write the tree as JSON, for bid --scenarios."),
     ] = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -47,6 +48,5 @@ def scenarios(
     elif csv:
         terminal.print_csv(report.trees_csv(outcomes.done, day))
     else:
-        for one in outcomes.done:
-            report.print_tree(desk.config.asset(one.asset), one, day)
+        report.print_trees(desk.config.assets, outcomes.done, day, everything)
     exit_on_failures(outcomes.failures, "has no tree")

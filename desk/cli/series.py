@@ -13,6 +13,7 @@ def series(
     asset: options.Asset = None,
     first: options.First = None,
     last: options.Last = None,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -33,7 +34,7 @@ def series(
                 extents = {
                     key: span for key, span in series_extents(session).items() if asset in (None, key.asset)
                 }
-            report.show_extents(desk.market, extents, json=json, csv=csv)
+            report.show_extents(desk.market, extents, everything=everything, json=json, csv=csv)
         else:
             values = series_values(desk, name, asset=asset, first=start, last=end)
-            report.show_values(desk.market, name, values, json=json, csv=csv)
+            report.show_values(desk.market, name, values, everything=everything, json=json, csv=csv)

@@ -14,6 +14,7 @@ def settle(
     last: options.Last = None,
     asset: options.Asset = None,
     lines: Annotated[bool, typer.Option("--lines", help="Show the ledger lines, corrections too.")] = False,
+    everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -53,5 +54,5 @@ def settle(
         if booked:
             terminal.print_table(settlements.lines_table(desk.market, booked))
             terminal.say()
-        settlements.print_settled(desk.market, outcomes.done)
+        settlements.print_settled(desk.market, outcomes.done, everything)
     exit_on_failures(outcomes.failures)

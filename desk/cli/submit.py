@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
+from desk.cli.common import warn_of
 from desk.days import parse_day
 
 
@@ -41,9 +42,7 @@ def submit(
         terminal.print_json(submissions.submissions_document(done, dry_run))
     else:
         submissions.print_submissions(done, f"{market} for {day}", dry_run)
-    for warning in done.warnings:
-        terminal.warn(f"Warning: {warning}")
-    for one in (one for one in done.portfolios if not one.is_well):
-        terminal.warn(f"{one.portfolio}: {one.reason}")
+    warn_of([f"Warning: {warning}" for warning in done.warnings])
+    warn_of([f"{one.portfolio}: {one.reason}" for one in done.portfolios if not one.is_well])
     if not all(one.is_well for one in done.portfolios):
         raise typer.Exit(1)

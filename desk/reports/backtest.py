@@ -3,13 +3,17 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
 from desk.jobs.backtest.results import Difference, TrialResult, differences
 from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.charts import print_running_totals
-from desk.reports.settlements import account_remarks
+from desk.reports.notices import some_names
+from desk.reports.screen import show
+from desk.reports.settlements import assumed_in
+from desk.reports.sources import compared_sources_table, sources_in_words
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
 _TOTALS = (
@@ -22,8 +26,9 @@ _TOTALS = (
     "imbalance_revenue",
     "fees",
     "production_cost",
+    "pooling_gain",
 )
-_MOST_SKIPPED = 20
+_FEW_SKIPPED = 3
 _MOST_DRAWN = 3
 
 
@@ -45,6 +50,7 @@ def backtest_document(results: list[TrialResult]) -> dict[str, Any]:
             "skipped": [{"date": day, "reason": reason} for day, reason in result.skipped.items()],
             **{field: result.total(field) for field in _TOTALS},
             "by_market": revenue_by_market(list(result.accounts.values())),
+            "by_source": money_by_source(list(result.accounts.values())),
             "daily": [{"date": day} | vars(account) for day, account in result.accounts.items()],
         }
         for result in results
@@ -105,34 +111,64 @@ def skipped_days(results: list[TrialResult]) -> list[tuple[tuple[date, str], lis
     return sorted(skipped.items())
 
 
-def print_backtest(results: list[TrialResult], currency: str) -> None:
-    for asset in dict.fromkeys(result.asset for result in results):
-        own = [result for result in results if result.asset == asset]
-        print_table(replace(results_table(own), title=f"{asset}, {currency}"))
-        say()
-        _print_sources(own)
-        if compared := differences(own):
-            _print_differences(compared)
-            _print_gains(own, currency)
-        _print_skipped(own)
+def print_backtest(results: list[TrialResult], currency: str, everything: bool) -> None:
+    assets: dict[str, list[TrialResult]] = defaultdict(list)
+    for result in results:
+        assets[result.asset].append(result)
+
+    def each(most_skipped: int | None, drawn: bool) -> None:
+        for asset, own in assets.items():
+            print_table(replace(results_table(own), title=f"{asset}, {currency}"))
+            say()
+            _print_sources(own)
+            if compared := differences(own):
+                _print_differences(compared)
+            if compared and drawn:
+                _print_gains(own, currency)
+            _print_skipped(own, most_skipped)
+
+    forms = [partial(each, None, True), partial(each, _FEW_SKIPPED, True), partial(each, _FEW_SKIPPED, False)]
+    forms += [partial(_print_summary, assets, currency, sourced) for sourced in (True, False)]
+    show(*forms, everything=everything)
 
 
-def sources_table(results: list[TrialResult]) -> Table:
-    columns = [money_by_source(list(one.accounts.values())) for one in results]
-    names = dict.fromkeys(name for column in columns for name in column)
-    rows: list[list[Cell]] = [[name, *(column.get(name, 0.0) for column in columns)] for name in names]
-    return Table(["Source", *(one.label for one in results)], rows, decimals=0)
+def _print_summary(assets: dict[str, list[TrialResult]], currency: str, sourced: bool) -> None:
+    rows: list[list[Cell]] = []
+    for asset, own in assets.items():
+        gains = {one.result.label: one for one in differences(own) if one.against is own[0]}
+        for one in own:
+            gain = gains.get(one.label)
+            compared: list[Cell] = [gain.gain, verdict(gain)] if gain else [None, None]
+            rows.append([asset, one.label, len(one.accounts), one.total("realized_profit"), *compared])
+    headers = ["Asset", "Strategy", "Days", "Realized", "Gain", "Verdict"]
+    print_table(Table(headers, rows, f"Gains over each asset's first strategy, {currency}", decimals=0))
+    say()
+    for own in assets.values() if sourced else ():
+        best = max(own, key=lambda one: one.total("realized_profit"))
+        if best.accounts:
+            say_wrapped(f"{best.asset}, {best.label}: {sources_in_words(list(best.accounts.values()))}.")
+    results = [one for own in assets.values() for one in own]
+    for remark in assumptions(results):
+        say_wrapped(remark)
+    _print_skipped(results, _FEW_SKIPPED)
+
+
+def sources_table(results: list[TrialResult], title: str = "") -> Table:
+    return compared_sources_table({one.label: list(one.accounts.values()) for one in results}, title)
+
+
+def assumptions(results: list[TrialResult]) -> list[str]:
+    """What was assumed in counting the money."""
+    return assumed_in([day for one in results for day in one.accounts.values()])
 
 
 def _print_sources(results: list[TrialResult]) -> None:
-    """Who pays the profit, and what was assumed in counting it."""
+    """Of many strategies, the first and those that earned most."""
     if not (scored := [one for one in results if one.accounts]):
         return
-    if len(scored) <= _MOST_DRAWN:
-        print_table(sources_table(scored))
-    for remark in dict.fromkeys(
-        line for one in scored[-2:] for line in account_remarks(list(one.accounts.values()))
-    ):
+    best = sorted(scored[1:], key=lambda one: -one.total("realized_profit"))[: _MOST_DRAWN - 1]
+    print_table(sources_table(scored if len(scored) <= _MOST_DRAWN else [scored[0], *best]))
+    for remark in assumptions(scored):
         say_wrapped(remark)
     say()
 
@@ -155,12 +191,12 @@ def _print_gains(results: list[TrialResult], currency: str) -> None:
     print_running_totals(title, {label: gains[label] for label in best})
 
 
-def _print_skipped(results: list[TrialResult]) -> None:
+def _print_skipped(results: list[TrialResult], most: int | None) -> None:
     skipped = skipped_days(results)
-    for (day, reason), labels in skipped[:_MOST_SKIPPED]:
-        whose = "" if len(labels) == len(results) else f" ({', '.join(labels)})"
+    for (day, reason), labels in skipped[:most]:
+        whose = "" if len(labels) == len(results) else f" ({some_names(list(dict.fromkeys(labels)), 3)})"
         say_wrapped(f"Skipped {day}{whose}: {reason}")
-    if len(skipped) > _MOST_SKIPPED:
-        say(f"And {len(skipped) - _MOST_SKIPPED:,} more; --json lists them all.")
+    if most and len(skipped) > most:
+        say(f"And {len(skipped) - most:,} more.")
     if skipped:
         say()

@@ -1,6 +1,7 @@
 """One clearing, on the terminal and as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from desk.clearing.cases.zones import zone_prices
 from desk.clearing.pricing.settlement import RULES, Rule, settle
 from desk.clearing.result import Clearing
 from desk.reports.clearing_document import describe_violations, rounded
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 from strategies.arrays import Floats
 
-_ROWS = 20
+_FEWER_ROWS = (20, 5)
 _SCENARIO_COLUMNS = 4
 _VIOLATIONS = 5
 _RULE_TITLES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
@@ -32,8 +34,22 @@ def print_violations(clearing: Clearing) -> None:
         say(f"And {len(causes) - _VIOLATIONS} more; --json lists them all.")
 
 
-def print_clearing(clearing: Clearing) -> None:
-    case, network = clearing.case, clearing.case.network
+def print_clearing(clearing: Clearing, everything: bool) -> None:
+    def form(rows: int | None, *parts: Callable[[Clearing, int | None], None]) -> None:
+        _print_totals(clearing)
+        for part in parts:
+            part(clearing, rows)
+
+    main = (_print_dispatch, _print_flows, _print_first_settlement)
+    whole = (_print_intervals, _print_dispatch, _print_zones, _print_flows, _print_settlements)
+    forms = [partial(form, rows, *parts) for parts in (whole, main) for rows in _FEWER_ROWS]
+    if clearing.case.intervals > 1:
+        forms.insert(len(_FEWER_ROWS), partial(form, _FEWER_ROWS[-1], _print_intervals, _print_dispatch))
+    show(partial(form, None, *whole), *forms, everything=everything)
+
+
+def _print_totals(clearing: Clearing) -> None:
+    case = clearing.case
     say_wrapped(heading(clearing), "bold")
     print_violations(clearing)
     if clearing.has_schedule and np.isnan(clearing.scheduled).any():
@@ -47,17 +63,36 @@ def print_clearing(clearing: Clearing) -> None:
         word = "overbooked" if overbooking_mw > 0 else "underbooked"
         say(f"The schedule is {word} by {abs(overbooking_mw):,.2f} MW{' on average' * (case.intervals > 1)}.")
     if case.intervals > 1:
+        say("Where no interval is named, MW and prices are means, and money is the total.")
+
+
+def _print_intervals(clearing: Clearing, _: int | None) -> None:
+    if clearing.case.intervals > 1:
         say()
         print_table(_interval_table(clearing))
-        say("\nBelow, MW and prices are means over the intervals, and money is their total.")
 
-    _print_stages(clearing, "Dispatch, MW", case.names, clearing.schedule_mw, clearing.dispatch_mw)
-    _print_stages(clearing, "Nodal prices", network.nodes, clearing.day_ahead_prices, clearing.prices)
-    by_zone = (zone_prices(network, prices) for prices in (clearing.day_ahead_prices, clearing.prices))
-    _print_stages(clearing, "Zonal prices", list(network.zones), *by_zone)
-    _print_flows(clearing)
+
+def _print_dispatch(clearing: Clearing, most: int | None) -> None:
+    case = clearing.case
+    _print_stages(clearing, "Dispatch, MW", case.names, clearing.schedule_mw, clearing.dispatch_mw, most)
+    _print_stages(
+        clearing, "Nodal prices", case.network.nodes, clearing.day_ahead_prices, clearing.prices, most
+    )
+
+
+def _print_zones(clearing: Clearing, most: int | None) -> None:
+    network = clearing.case.network
+    day_ahead, real_time = (zone_prices(network, one) for one in (clearing.day_ahead_prices, clearing.prices))
+    _print_stages(clearing, "Zonal prices", list(network.zones), day_ahead, real_time, most)
+
+
+def _print_settlements(clearing: Clearing, most: int | None) -> None:
     for rule in RULES if clearing.has_schedule else RULES[1:]:
-        _print_settlement(clearing, rule)
+        _print_settlement(clearing, rule, most)
+
+
+def _print_first_settlement(clearing: Clearing, most: int | None) -> None:
+    _print_settlement(clearing, RULES[0 if clearing.has_schedule else 1], most)
 
 
 def _interval_table(clearing: Clearing) -> Table:
@@ -96,7 +131,7 @@ def _scenario_columns(clearing: Clearing, values: Floats) -> list[tuple[str, Flo
 
 
 def _print_columns(
-    title: str, names: Sequence[str], columns: list[tuple[str, Floats]], always: int = 0
+    title: str, names: Sequence[str], columns: list[tuple[str, Floats]], most: int | None, always: int = 0
 ) -> None:
     """A long table keeps its largest rows, and its last `always` rows."""
     values = np.array([column for _, column in columns])
@@ -104,34 +139,39 @@ def _print_columns(
         return
     size = np.abs(np.nan_to_num(values)).max(axis=0)
     size[len(size) - always :] = np.inf
-    shown = np.sort(np.argsort(-size.round(6), kind="stable")[: _ROWS + always])
+    shown = np.sort(np.argsort(-size.round(6), kind="stable")[: (most or len(names)) + always])
     rows: list[list[Cell]] = [[names[row], *values[:, row].tolist()] for row in shown]
     say()
     print_table(Table(["", *(header for header, _ in columns)], rows, title))
     if len(shown) < len(names):
-        say(f"The {_ROWS} largest of {len(names) - always:,}; --csv and --json give all.")
+        say(f"The {most} largest of {len(names) - always:,}.")
 
 
 def _print_stages(
-    clearing: Clearing, title: str, names: Sequence[str], day_ahead: Floats, real_time: Floats
+    clearing: Clearing,
+    title: str,
+    names: Sequence[str],
+    day_ahead: Floats,
+    real_time: Floats,
+    most: int | None,
 ) -> None:
     columns = [("Day-ahead", day_ahead.mean(axis=0))] if clearing.has_schedule else []
-    _print_columns(title, names, columns + _scenario_columns(clearing, real_time.mean(axis=0)))
+    _print_columns(title, names, columns + _scenario_columns(clearing, real_time.mean(axis=0)), most)
 
 
-def _print_flows(clearing: Clearing) -> None:
+def _print_flows(clearing: Clearing, most: int | None) -> None:
     lines, scheduled, flows = clearing.case.network.lines, clearing.scheduled_flows_mw, clearing.flows_mw
     every_market = np.concatenate([scheduled[:, None], flows], axis=1)
     full = clearing.congested(every_market).sum(axis=(0, 1)) > 0
-    shown = np.flatnonzero(full | (len(lines) <= _ROWS))
+    shown = np.flatnonzero(full | (len(lines) <= (most or len(lines))))
     names = [lines[line].name + " *" * bool(full[line]) for line in shown]
     title = "Flows, MW (* congested in some market)" if full.any() else "Flows, MW"
-    _print_stages(clearing, title, names, scheduled[:, shown], flows[..., shown])
+    _print_stages(clearing, title, names, scheduled[:, shown], flows[..., shown], most)
     if lines and not full.any() and np.isfinite(flows).all():
         say("No line is congested.")
 
 
-def _print_settlement(clearing: Clearing, rule: Rule) -> None:
+def _print_settlement(clearing: Clearing, rule: Rule, most: int | None) -> None:
     case, settlement = clearing.case, settle(clearing, rule)
     totals = {
         "Operator's surplus": settlement.operator_surplus.sum(axis=0),
@@ -143,7 +183,7 @@ def _print_settlement(clearing: Clearing, rule: Rule) -> None:
     columns = _scenario_columns(clearing, money)
     if 1 < case.foreseen <= _SCENARIO_COLUMNS:
         columns.insert(0, ("Expected", case.expected(money[None])[0]))
-    _print_columns(f"Profit: {_RULE_TITLES[rule]}", [*case.names, *totals], columns, always=len(totals))
+    _print_columns(f"Profit: {_RULE_TITLES[rule]}", [*case.names, *totals], columns, most, always=len(totals))
     if case.foreseen > 1 and np.isfinite(long_run := settlement.uplift_long_run.sum()):
         say(f"Uplift in the long run, when losses are pooled: {format_cell(float(long_run))}.")
 

@@ -1,11 +1,22 @@
 """Several clearings at once: designs compared, the search for an offer, and the desk's offers placed."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 from desk.reports.clearing import heading, print_violations
 from desk.reports.clearing_document import Document, rounded
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped, table_of
+from desk.reports.screen import show
+from desk.reports.terminal import (
+    Cell,
+    Table,
+    format_cell,
+    interval_table,
+    print_table,
+    say,
+    say_wrapped,
+    table_of,
+)
 
 if TYPE_CHECKING:
     from desk.jobs.review.placement import Placement
@@ -37,7 +48,11 @@ def search_csv(document: Document) -> Table:
     )
 
 
-def print_search(document: Document) -> None:
+def print_search(document: Document, everything: bool) -> None:
+    show(partial(_print_search, document), everything=everything)
+
+
+def _print_search(document: Document) -> None:
     title = f"{document['case']}: myopic, {document['network']}, by the offer of {document['offer']}"
     intervals, cost = document["intervals"], format_cell(document["expected_cost"])
     if len(intervals) > 1:
@@ -82,7 +97,11 @@ def placement_csv(placement: "Placement") -> Table:
     )
 
 
-def print_placement(placement: "Placement") -> None:
+def print_placement(placement: "Placement", everything: bool) -> None:
+    show(*(partial(_print_placement, placement, hourly) for hourly in (False, True)), everything=everything)
+
+
+def _print_placement(placement: "Placement", hourly: bool) -> None:
     say_wrapped(heading(placement.clearing), "bold")
     print_violations(placement.clearing)
     columns = {
@@ -92,11 +111,9 @@ def print_placement(placement: "Placement") -> None:
         "Without the offers": placement.prices_without,
         "Impact": placement.prices - placement.prices_without,
     }
-    rows = list(zip(placement.day.labels, *map(rounded, columns.values()), strict=True))
+    title = f"The offers for {placement.day.date} at node {placement.node}"
     say()
-    print_table(
-        Table(["Time", *columns], rows, f"The offers for {placement.day.date} at node {placement.node}")
-    )
+    print_table(interval_table(placement.day.labels, columns, title, hourly=hourly))
     if math.isnan(placement.prices_without.sum()):
         say("Where no price is shown, the market cannot clear without the offers.")
     money: list[list[Cell]] = [

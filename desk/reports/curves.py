@@ -32,7 +32,7 @@ def _step_prices(offer: Offer) -> list[float]:
     return sorted({price for steps in offer.steps for price, _ in steps[1:]})
 
 
-def print_curves(market: Market, offer: Offer) -> None:
+def print_curves(market: Market, offer: Offer, brief: bool = False) -> None:
     """Exact where one quantity an interval says it all. Otherwise a map, and the likely quantities."""
     labels, prices = clock_labels(grid_of(offer), market.timezone), _step_prices(offer)
     unit = f"{market.currency}/MWh"
@@ -43,7 +43,8 @@ def print_curves(market: Market, offer: Offer) -> None:
     else:
         _print_map(offer, labels, unit)
         where = "expected price" if offer.result.get("expected") else "price cap"
-        _print_grid(f"MW sold at the {where}", labels, likely_mw(offer))
+        if not brief:
+            _print_grid(f"MW sold at the {where}", labels, likely_mw(offer))
         count = sum(map(len, offer.steps))
         say_wrapped(f"The curves have {count:,} steps. --steps, --csv and --json give them all.")
     say()

@@ -1,6 +1,7 @@
 """What a stored bid knew, and whether it comes out the same again."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from desk import __version__
@@ -10,9 +11,11 @@ from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.curves import in_words, most_mw
 from desk.reports.offers import offer_record, print_heading, print_order, print_outlook
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
 from desk.store.tables import Offer
+from strategies.problem import BidProblem
 
 _MOST_DIFFERENCES = 24
 
@@ -77,7 +80,7 @@ def _written(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _print_inputs(market: Market, offer: Offer, again: Recomputed) -> None:
+def _print_inputs(market: Market, offer: Offer, again: Recomputed, with_settings: bool) -> None:
     inputs, problem = offer.inputs, again.problem
     rows: list[list[Cell]] = [
         [
@@ -92,9 +95,10 @@ def _print_inputs(market: Market, offer: Offer, again: Recomputed) -> None:
         title = f"What it knew at {_clock(market, offer.known_at.timestamp())}"
         print_table(Table(["Series", "Asset", "Values", "Up to", "Known since"], rows, title))
         say()
-    say("Settings at the time", "bold")
-    for line in _settings(inputs["config"]):
-        say_wrapped(line)
+    if with_settings:
+        say("Settings at the time", "bold")
+        for line in _settings(inputs["config"]):
+            say_wrapped(line)
     say(f"Seed {inputs['seed']}, time limit {inputs['time_limit_seconds']:g} s, desk {inputs['release']}.")
     for name, unit in inputs["state"]["thermal"].items():
         state = f"at {unit['mw']:,.1f} MW" if unit["mw"] > 0 else "off"
@@ -111,6 +115,9 @@ def _print_inputs(market: Market, offer: Offer, again: Recomputed) -> None:
             f"{source}: {day_ahead} day-ahead scenarios, {balancing} balancing ones each{production}."
         )
     say()
+
+
+def _print_forecasts(offer: Offer, problem: BidProblem) -> None:
     for name, forecast in problem.forecasts.items():
         offered = most_mw(offer) if problem.plant.kind != "vpp" else None
         print_fan(f"Forecast of {name}, MW", problem.labels, fan_of(forecast), offered_mw=offered)
@@ -145,7 +152,14 @@ def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
         say_wrapped("The strategy's code, a library or the stored record has changed since.")
 
 
-def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None) -> None:
+def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None, everything: bool) -> None:
+    """What `desk offers` draws too gives way first."""
+    parts = ("order", "forecasts", "settings")
+    forms = (partial(_print_parts, offer, in_force, again, parts[k:]) for k in range(len(parts) + 1))
+    show(*forms, everything=everything)
+
+
+def _print_parts(offer: Offer, in_force: bool, again: Recomputed | None, parts: tuple[str, ...]) -> None:
     market = stored_config(offer).market
     print_heading(offer)
     made, gate = (
@@ -155,8 +169,11 @@ def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None) ->
     say_wrapped(f"Made at {made}, for the gate at {gate}. It is {'' if in_force else 'not '}in force.")
     say()
     if again:
-        _print_inputs(market, offer, again)
-    print_order(market, offer, steps=bool(offer.ladders))
+        _print_inputs(market, offer, again, "settings" in parts)
+    if again and "forecasts" in parts:
+        _print_forecasts(offer, again.problem)
+    if "order" in parts:
+        print_order(market, offer, steps=bool(offer.ladders))
     print_outlook(offer, market.currency)
     if again:
         _print_verdict(market, offer, again)

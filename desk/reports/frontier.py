@@ -1,6 +1,7 @@
 """Expected profit against CVaR."""
 
 import math
+from functools import partial
 from string import ascii_uppercase
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 
 from desk.jobs.bidding.frontier import Frontier, model_cvar
 from desk.reports.canvas import Canvas, round_step, tick_labels
+from desk.reports.screen import show
 from desk.reports.terminal import Table, print_table, say, say_wrapped
+
+_HEADERS = ["Risk weight", "Model mean", "Model CVaR", "Expected as sent", "CVaR as sent"]
 
 
 def frontier_record(frontier: Frontier) -> dict[str, Any]:
@@ -30,10 +34,19 @@ def frontier_record(frontier: Frontier) -> dict[str, Any]:
     }
 
 
-def print_frontier(record: dict[str, Any], currency: str) -> None:
-    headers = ["Risk weight", "Model mean", "Model CVaR", "Expected as sent", "CVaR as sent"]
+def print_frontiers(records: list[dict[str, Any]], currency: str, everything: bool) -> None:
+    def each() -> None:
+        for record in records:
+            _print_frontier(record, currency)
+
+    rows = [[one["asset"], *point.values()] for one in records for point in one["points"]]
+    summary = Table(["Asset", *_HEADERS], rows, f"Frontiers, {currency}; --asset NAME draws one")
+    show(each, partial(print_table, summary), everything=everything)
+
+
+def _print_frontier(record: dict[str, Any], currency: str) -> None:
     rows = [list(point.values()) for point in record["points"]]
-    print_table(Table(headers, rows, f"{record['asset']}: {record['strategy']}, {currency}"))
+    print_table(Table(_HEADERS, rows, f"{record['asset']}: {record['strategy']}, {currency}"))
     say()
     _print_chart(record["points"], currency)
     say_wrapped(

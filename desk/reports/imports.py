@@ -1,11 +1,13 @@
 """How a file was read, and what was stored."""
 
 from datetime import date
+from functools import partial
 from typing import Any
 
 from adapters.files.trees import TreeFile
 from desk.jobs.importing.ingest import Imported
 from desk.jobs.inputs.series_keys import owner_name
+from desk.reports.screen import SEE_JSON, show
 from desk.reports.terminal import Table, print_json, print_table, say, say_wrapped, table_of
 
 
@@ -23,13 +25,17 @@ def show_import(imported: Imported, *, dry_run: bool, json: bool) -> None:
     document = import_document(imported, dry_run)
     if json:
         print_json(document)
-        return
+    else:
+        show(partial(_print_import, document), rest=SEE_JSON)
+
+
+def _print_import(document: dict[str, Any]) -> None:
     for note in document["notes"]:
         say_wrapped(note)
     say()
     table = table_of(document["series"])
-    title = "Dry run: nothing was stored" if dry_run else "Stored"
-    title += f" as import {imported.id}" if imported.id else ""
+    title = "Dry run: nothing was stored" if document["dry_run"] else "Stored"
+    title += f" as import {document['id']}" if document["id"] else ""
     print_table(Table([header.capitalize() for header in table.headers], table.rows, title))
 
 

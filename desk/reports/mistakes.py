@@ -1,12 +1,15 @@
 """The list of imports, and what an undo or a rename did."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sqlmodel import col, select
 
 from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
+from desk.reports.notices import some_names
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say, say_wrapped
 from desk.store.imports import Import, list_imports
 from desk.store.tables import Rename
@@ -46,8 +49,7 @@ def imports_document(desk: Desk) -> dict[str, Any]:
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+    return some_names(names, _MOST_NAMES)
 
 
 def _days(record: dict[str, Any]) -> str:
@@ -67,12 +69,18 @@ def show_imports(desk: Desk, *, everything: bool, json: bool, csv: bool) -> None
     elif not records:
         say("Nothing is stored yet. See: desk import --help")
     else:
-        shown = records if everything else records[-_MOST_IMPORTS:]
-        print_table(_imports_table(desk.market, shown))
-        if len(shown) < len(records):
-            say(f"The last {len(shown)} of {len(records):,}. Use --all for the others.")
-        for one in document["renames"][-_MOST_NAMES:]:
-            say(f"{one['old']} has been {one['new']} since {desk.market.date_at(one['time'].timestamp())}.")
+        counts = [len(records)] if everything else [_MOST_IMPORTS, _MOST_IMPORTS // 2]
+        forms = (partial(_print_imports, desk.market, document, count) for count in counts)
+        show(*forms, everything=everything, rest="")
+
+
+def _print_imports(market: Market, document: dict[str, Any], count: int) -> None:
+    records = document["imports"]
+    print_table(_imports_table(market, records[-count:]))
+    if count < len(records):
+        say(f"The last {count} of {len(records):,}. Use --all for the others.")
+    for one in document["renames"][-_MOST_NAMES:]:
+        say(f"{one['old']} has been {one['new']} since {market.date_at(one['time'].timestamp())}.")
 
 
 def _imports_table(market: Market, records: list[dict[str, Any]]) -> Table:

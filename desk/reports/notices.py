@@ -1,10 +1,30 @@
-"""Pauses and holds, for whoever looks at a day's offers."""
+"""Pauses, holds and assumptions, for whoever looks at a day's offers or plans."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from desk.reports.terminal import say_wrapped, warn
 from desk.store.standing import pauses, standings
 from desk.workspace import Desk
+
+_MOST_REMARKS, _MOST_NAMES = 6, 10
+
+
+def some_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def print_assumptions(by_asset: Mapping[str, Sequence[str]]) -> None:
+    """Each once, with the assets for which it was made."""
+    remarks: dict[str, list[str]] = defaultdict(list)
+    for asset, assumptions in by_asset.items():
+        for assumption in assumptions:
+            remarks[assumption].append(asset)
+    for assumption, assets in list(remarks.items())[:_MOST_REMARKS]:
+        say_wrapped(f"Assumed for {some_names(assets, 1)}: {assumption}")
+    if len(remarks) > _MOST_REMARKS:
+        say_wrapped(f"And {len(remarks) - _MOST_REMARKS} more assumptions; --json lists them all.")
 
 
 def paused_assets(desk: Desk, asset: str | None) -> list[str]:
@@ -19,7 +39,17 @@ def print_notices(desk: Desk, day: date, market: str, asset: str | None, aside: 
     with desk.store.reading() as session:
         paused, standing = pauses(session), standings(session, day, asset, market)
     tell = warn if aside else say_wrapped
-    for name in (name for name in desk.config.assets if asset in (None, name)):
+    names = [name for name in desk.config.assets if asset in (None, name)]
+    resting, held = (
+        [name for name in names if name in paused],
+        [one for one in names if standing[one].waiting],
+    )
+    if len(resting) + len(held) > _MOST_REMARKS:
+        for state, some in (("Paused, until `desk resume`", resting), ("Held, until `desk approve`", held)):
+            if some:
+                tell(f"{state}: {some_names(some)}.")
+        return
+    for name in names:
         if pause := paused.get(name):
             reason = f" ({pause.reason})" if pause.reason else ""
             tell(f"{name} is paused{reason}. It bids only when --asset names it, until `desk resume`.")

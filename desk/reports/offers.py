@@ -1,7 +1,8 @@
 """Orders, for people and as JSON."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -16,8 +17,9 @@ from desk.reports.charts import fan_of, print_fan
 from desk.reports.curves import curves_table, most_mw, print_curves
 from desk.reports.documents import assets_document
 from desk.reports.ladders import print_ladders, print_ladders_summary
-from desk.reports.notices import paused_assets
+from desk.reports.notices import paused_assets, print_assumptions
 from desk.reports.profiles import likeliest, print_profiles, print_schedule
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of, ladders_of
 from desk.store.tables import Offer
@@ -25,8 +27,6 @@ from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 
 _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
-_MOST_DRAWN = 4
-_MOST_REMARKS = 8
 _FEW_PROFILES, _MOST_PROFILES = 5, 24
 
 
@@ -108,7 +108,44 @@ def steps_table(offers: Sequence[Offer]) -> Table:
         for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
         for price, mw in steps
     ]
-    return Table(["asset", "version", "start", "minutes", "price", "mw"], rows)
+    headers = ["asset", "version", "start", "minutes", "price", "mw"]
+    if not any(offer.blocks or offer.ladders for offer in offers):
+        return Table(headers, rows)
+    rows = [[*row, None, None, None, None] for row in rows]
+    for offer in offers:
+        rows += [
+            [
+                offer.asset,
+                offer.version,
+                period["start"],
+                offer.minutes,
+                block["price"],
+                period["mw"],
+                block["name"],
+                block["group"],
+                block["parent"],
+                None,
+            ]
+            for block in block_records(offer)
+            for period in block["periods"]
+        ]
+        rows += [
+            [
+                offer.asset,
+                offer.version,
+                ladder["start"],
+                ladder["minutes"],
+                step["price"],
+                step["mw"],
+                None,
+                None,
+                None,
+                ladder["product"],
+            ]
+            for ladder in ladder_records(offer)
+            for step in ladder["steps"]
+        ]
+    return Table([*headers, "block", "group", "parent", "product"], rows)
 
 
 def _kind(offer: Offer) -> str:
@@ -178,7 +215,7 @@ def print_order(market: Market, offer: Offer, *, steps: bool = False, brief: boo
     if offer.blocks:
         print_profiles(market, offer, None if steps else _FEW_PROFILES if brief else _MOST_PROFILES)
     elif not steps:
-        print_curves(market, offer)
+        print_curves(market, offer, brief)
 
 
 def print_offer(desk: Desk, offer: Offer, steps: bool = False, brief: bool = False) -> None:
@@ -192,39 +229,32 @@ def print_offer(desk: Desk, offer: Offer, steps: bool = False, brief: bool = Fal
     print_outlook(offer, market.currency)
 
 
-def is_crowd(offers: Sequence[Offer]) -> bool:
-    """Too many to draw one by one."""
-    return len(offers) > _MOST_DRAWN
-
-
 def print_summary(market: Market, offers: Sequence[Offer]) -> None:
     """One line for each, and what was assumed for how many."""
     if not any(offers[0].steps):
         print_ladders_summary(market, offers)
         return
     rows: list[list[Cell]] = []
+    is_later = offers[0].market != DAY_AHEAD
     for offer in offers:
         mw, expected = likeliest(offer).position_mw, offer.result.get("expected") or {}
         shape = sparkline(mw, min(mw.min(), 0), max(mw.max(), most_mw(offer).max()), 12)
         figures = (expected.get(key) for key in ("profit", "profit_p5", "profit_p95"))
-        rows.append([offer.asset, offer.version, shape, float(mw.sum()) * offer.minutes / 60, *figures])
-    title = f"Offers for {offers[0].day}, {market.currency}"
-    print_table(Table(["Asset", "No.", "Over the day", "MWh", "Expected", "P5", "P95"], rows, title, 0))
-    remarks: dict[str, list[str]] = defaultdict(list)
-    for offer in offers:
-        for assumption in offer.result.get("assumptions", ()):
-            remarks[assumption].append(offer.asset)
-    for assumption, assets in list(remarks.items())[:_MOST_REMARKS]:
-        others = f" and {len(assets) - 1} more" * (len(assets) > 1)
-        say_wrapped(f"Assumed for {assets[0]}{others}: {assumption}")
-    if len(remarks) > _MOST_REMARKS:
-        say(f"And {len(remarks) - _MOST_REMARKS} more assumptions; --json lists them all.")
+        gain = [offer.result.get("expected_gain")] * is_later
+        rows.append(
+            [offer.asset, offer.version, shape, float(mw.sum()) * offer.minutes / 60, *figures, *gain]
+        )
+    title = f"Offers{f' in {offers[0].market}' * is_later} for {offers[0].day}, {market.currency}"
+    headers = ["Asset", "No.", "Over the day", "MWh", "Expected", "P5", "P95", *["Gain"] * is_later]
+    print_table(Table(headers, rows, title, 0))
+    print_assumptions({offer.asset: offer.result.get("assumptions", ()) for offer in offers})
     for offer in offers:
         if fallback := offer.result.get("fallback"):
             say_wrapped(f"{offer.asset} has a fallback: {fallback}")
         if offer.held:
             say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
-    say_wrapped("MWh are those sold at the expected prices. --asset NAME draws one asset's order.")
+    one = " --asset NAME draws one asset's order." * (len(offers) > 1)
+    say_wrapped(f"MWh are those sold at the expected prices.{one}")
 
 
 def _remarks(placed: Placed) -> list[str]:
@@ -238,15 +268,54 @@ def _remarks(placed: Placed) -> list[str]:
     return remarks
 
 
-def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False) -> None:
-    offers = [placed.offer for placed in bids]
-    if is_crowd(offers) and not steps:
-        print_summary(desk.market, offers)
+def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False, everything: bool = False) -> None:
+    def each(brief: bool) -> None:
+        for placed in bids:
+            print_offer(desk, placed.offer, steps, brief)
+            if remarks := _remarks(placed):
+                say_wrapped(" ".join(remarks))
+                say()
+
+    def summary() -> None:
+        print_summary(desk.market, [placed.offer for placed in bids])
         for remark, count in Counter(remark for placed in bids for remark in _remarks(placed)).items():
             say_wrapped(f"{count} of {len(bids)}: {remark}")
-        return
-    for placed in bids:
-        print_offer(desk, placed.offer, steps, brief=len(bids) > 1)
-        if remarks := _remarks(placed):
-            say_wrapped(" ".join(remarks))
-            say()
+
+    show(partial(each, False), partial(each, True), summary, everything=everything)
+
+
+def print_stored(
+    desk: Desk,
+    versions: Sequence[Offer],
+    status: Mapping[int, str],
+    shown: Sequence[Offer],
+    *,
+    steps: bool,
+    everything: bool,
+) -> None:
+    """The list of `versions`, and the orders that are `shown`."""
+    newest = {one.asset: one for one in versions}
+    kept = {one.id for one in (*newest.values(), *shown)}
+    standing = [one for one in versions if one.id in kept]
+
+    def listed(some: Sequence[Offer], brief: bool | None) -> None:
+        print_table(versions_table(desk.market, some, status))
+        say()
+        if brief is not None:
+            for one in shown:
+                print_offer(desk, one, steps, brief)
+        elif len(shown) > 1:
+            say("--asset NAME draws one asset's order, and --steps lists everyone's.")
+
+    forms = [(versions, False), (standing, False), (standing, True), (versions, None), (standing, None)]
+    show(*(partial(listed, *form) for form in forms), everything=everything)
+
+
+def stored_document(
+    desk: Desk, versions: Sequence[Offer], status: Mapping[int, str], asset: str | None
+) -> dict[str, Any]:
+    records = [
+        offer_record(one, status[one.id] == "in force") | {"status": status[one.id] or "replaced"}
+        for one in versions
+    ]
+    return {"assets": records, "paused": paused_assets(desk, asset)}

@@ -1,12 +1,18 @@
 """Dispatch plans and regulation offers."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import Grid, clock_labels, utc
-from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.reports.canvas import sparkline
+from desk.reports.notices import print_assumptions
+from desk.reports.screen import show
+from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
 from desk.store.tables import Dispatch, Regulation
 
 
@@ -69,29 +75,44 @@ def dispatch_csv(dispatches: Sequence[Dispatch]) -> Table:
     return table_of(records)
 
 
-def print_dispatch(market: Market, dispatch: Dispatch) -> None:
+def print_dispatches(market: Market, dispatches: Sequence[Dispatch], everything: bool) -> None:
+    def plans(hourly: bool) -> None:
+        for one in dispatches:
+            _print_plan(market, one, hourly)
+
+    summary = partial(_print_plans_summary, market, dispatches)
+    show(partial(plans, False), partial(plans, True), summary, everything=everything)
+
+
+def _print_plans_summary(market: Market, dispatches: Sequence[Dispatch]) -> None:
+    rows: list[list[Cell]] = []
+    for one in dispatches:
+        plan, hours = one.plan, one.plan["minutes"] / 60
+        mw = np.sum(list(plan["output_mw"].values()), axis=0)
+        energy = (float(np.sum(part)) * hours for part in (plan["sold_mw"], mw, np.abs(plan["deviation_mw"])))
+        shape = sparkline(mw, min(mw.min(), 0), mw.max(), 24)
+        profit = float(dispatch_record(one)["planned_profit"])
+        rows.append([one.asset + " (paper)" * plan["paper"], shape, *energy, profit])
+    headers = ["Asset", "Output over the day", "Sold MWh", "Output MWh", "Deviation MWh", "Planned profit"]
+    print_table(Table(headers, rows, f"Plans for {dispatches[0].day}, {market.currency}", decimals=0))
+    print_assumptions({one.asset: one.plan["assumptions"] for one in dispatches})
+    say_wrapped("Profit is before regulation. Deviations count either way. --asset NAME lists one plan.")
+
+
+def _print_plan(market: Market, dispatch: Dispatch, hourly: bool) -> None:
     record, plan = dispatch_record(dispatch), dispatch.plan
-    units = list(plan["output_mw"]) if len(plan["output_mw"]) > 1 else []
-    rows: list[list[Cell]] = [
-        [
-            label,
-            *(one[key] for key in ("price", "sold_mw", "output_mw")),
-            *(one["units"][unit] for unit in units),
-            *(one[key] for key in ("deviation_mw", "deviation_revenue")),
-        ]
-        for label, one in zip(clock_labels(_grid(plan), market.timezone), record["intervals"], strict=True)
-    ]
-    headers = [
-        "Start",
-        "Price",
-        "Sold MW",
-        "Output MW",
-        *units,
-        "Deviation MW",
-        f"Deviation {market.currency}",
-    ]
+    units = plan["output_mw"]
+    columns = {
+        "Price": plan["prices"],
+        "Sold MW": plan["sold_mw"],
+        "Output MW": np.sum(list(units.values()), axis=0),
+        **(units if len(units) > 1 else {}),
+        "Deviation MW": plan["deviation_mw"],
+    }
+    if not hourly:
+        columns[f"Deviation {market.currency}"] = plan["deviation_revenue"]
     title = f"{dispatch.asset}, {dispatch.day}: plan {dispatch.version}" + " (paper)" * plan["paper"]
-    print_table(Table(headers, rows, title))
+    print_table(interval_table(clock_labels(_grid(plan), market.timezone), columns, title, hourly=hourly))
     markets = ", ".join(f"{name} {cash:z,.0f}" for name, cash in record["by_market"].items())
     source = "the exchange's figures" if plan["sold_is_reported"] else "the orders at the published prices"
     say_wrapped(
@@ -130,7 +151,32 @@ def regulation_csv(offers: Sequence[Regulation]) -> Table:
     return Table(["asset", "start", "minutes", "direction", "price", "mw"], rows)
 
 
-def print_regulation(market: Market, offer: Regulation) -> None:
+def print_regulation(market: Market, offers: Sequence[Regulation], everything: bool) -> None:
+    def each() -> None:
+        for one in offers:
+            _print_steps(market, one)
+
+    show(each, partial(_print_regulation_summary, market, offers), everything=everything)
+
+
+def _print_regulation_summary(market: Market, offers: Sequence[Regulation]) -> None:
+    def side(steps: Sequence[Sequence[float]]) -> list[Cell]:
+        return [float(max(mw for _, mw in steps)), float(steps[0][0])] if steps else [None, None]
+
+    rows: list[list[Cell]] = [
+        [
+            one.asset + " (paper)" * one.paper,
+            f"{market.local(one.start):%H:%M}",
+            *side(one.up),
+            *side(one.down),
+        ]
+        for one in offers
+    ]
+    headers = ["Asset", "Start", "Up MW", "First price", "Down MW", "First price"]
+    print_table(Table(headers, rows, f"Regulation offered, {market.currency}/MWh"))
+
+
+def _print_steps(market: Market, offer: Regulation) -> None:
     start, kind = market.local(offer.start), "paper" if offer.paper else "live"
     say(
         f"{offer.asset}, {start:%Y-%m-%d %H:%M %Z}, {offer.minutes} min: version {offer.version} ({kind})",

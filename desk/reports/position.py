@@ -1,6 +1,7 @@
 """A portfolio's position: sold, expected and open."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,10 +13,10 @@ from desk.jobs.operating.exposure import Exposure
 from desk.outcomes import Outcomes
 from desk.reports.canvas import Canvas, per_column
 from desk.reports.documents import failure_records
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
 _ROWS = 8
-_MOST_DRAWN = 2
 _OPEN_NOISE_MW = 0.05
 
 
@@ -57,18 +58,23 @@ def position_csv(exposures: Sequence[Exposure]) -> Table:
     return table_of(records)
 
 
-def print_positions(market: Market, exposures: Sequence[Exposure]) -> None:
-    if len(exposures) <= _MOST_DRAWN:
+def print_positions(market: Market, exposures: Sequence[Exposure], everything: bool) -> None:
+    def each() -> None:
         for one in exposures:
             _print_position(market, one)
-        return
+
+    show(each, partial(_print_summary, exposures), everything=everything)
+
+
+def _print_summary(exposures: Sequence[Exposure]) -> None:
+    """The most open first."""
     rows: list[list[Cell]] = [
         [
             one.portfolio + " (paper)" * one.paper,
             *(float(mw.sum()) * one.grid.hours for mw in (one.sold_mw, one.expected_mw, one.open_mw)),
             float(one.open_mw[np.abs(one.open_mw).argmax()]),
         ]
-        for one in exposures
+        for one in sorted(exposures, key=lambda one: -np.abs(one.open_mw).max())
     ]
     print_table(
         Table(["Portfolio", "Sold MWh", "Expected MWh", "Open MWh", "Largest open MW"], rows, decimals=1)

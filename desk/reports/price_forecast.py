@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from desk.jobs.review.price_forecast import DayForecast, joined, scores, share_i
 from desk.outcomes import Outcomes
 from desk.reports.canvas import Canvas, per_column
 from desk.reports.documents import failure_records
-from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.reports.screen import show
+from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
 
 _FIGURES = ("value", "p10", "p90", "price", "own", "vendor", "naive")
 _NAMES = {"own": "The desk's own", "vendor": "The vendor's", "naive": "Naive"}
 _MOST_DRAWN_DAYS = 3
-_MOST_PERIODS = 24
+_FEWER_PERIODS = (24, 12)
 _MOST_NOTES = 4
 
 
@@ -47,12 +49,17 @@ def forecast_csv(days: list[DayForecast]) -> Table:
     return table_of(_records(days))
 
 
-def print_forecast(days: list[DayForecast]) -> None:
+def print_forecast(days: list[DayForecast], everything: bool) -> None:
+    forms = (partial(_print_forecast, days, most) for most in (None, *_FEWER_PERIODS))
+    show(*forms, everything=everything)
+
+
+def _print_forecast(days: list[DayForecast], most_periods: int | None) -> None:
     _print_fan(days[-_MOST_DRAWN_DAYS:])
     if len(days) == 1:
-        _print_hours(days[0])
+        _print_day(days[0], hourly=most_periods is not None)
     else:
-        _print_periods(days)
+        _print_periods(days, most_periods or len(days))
     _print_scores(days)
     _print_notes(days)
 
@@ -79,31 +86,29 @@ def _print_fan(days: list[DayForecast]) -> None:
     canvas.show(title, canvas.spaced(labels), legend)
 
 
-def _print_hours(one: DayForecast) -> None:
-    parts, columns = 60 // one.day.grid.minutes, {"P10": one.p10, "Median": one.value, "P90": one.p90}
+def _print_day(one: DayForecast, hourly: bool) -> None:
+    columns = {"P10": one.p10, "Median": one.value, "P90": one.p90}
     if np.isfinite(one.price).any():
         columns["Price"] = one.price
-    hourly = np.column_stack([values.reshape(-1, parts).mean(axis=1) for values in columns.values()]).tolist()
-    rows = [[label, *figures] for label, figures in zip(one.day.labels[::parts], hourly, strict=True)]
-    title = "Means of each hour; --csv lists every interval" if parts > 1 else ""
-    print_table(Table(["Start", *columns], rows, title))
+    print_table(interval_table(one.day.labels, columns, str(one.day.date), hourly=hourly))
     say()
 
 
-def _print_periods(days: list[DayForecast]) -> None:
+def _print_periods(days: list[DayForecast], most: int) -> None:
     """By day, month or year: the finest that fits."""
     periods: dict[str, list[DayForecast]] = {}
     for length in (10, 7, 4):
         periods = defaultdict(list)
         for one in days:
             periods[one.day.date.isoformat()[:length]].append(one)
-        if len(periods) <= _MOST_PERIODS:
+        if len(periods) <= most:
             break
     rows: list[list[Cell]] = []
     for name, some in periods.items():
         value, price, inside = joined(some, "value"), joined(some, "price"), share_inside(some)
         scored = [] if inside is None else [np.nanmean(price), np.nanmean(abs(value - price)), 100 * inside]
-        rows.append([name, float(value.mean()), *(list(map(float, scored)) or [None] * 3)])
+        figures: list[Cell] = [float(figure) for figure in np.array(scored)]
+        rows.append([name, float(value.mean()), *(figures or [None] * 3)])
     print_table(Table(["Delivery", "Forecast", "Price", "Mean error", "% in P10-P90"], rows, decimals=1))
     say()
 

@@ -1,13 +1,26 @@
 """Expected against realized profit. Live and paper money are never added up for the reader."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from desk.jobs.review.profit import Book, Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.review.profit import (
+    Book,
+    Grouping,
+    SettledDay,
+    by_book,
+    daily,
+    grouped,
+    profit_by,
+    profit_total,
+)
 from desk.jobs.review.scorecard import Scorecard, scorecard_record
 from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.charts import print_running_totals
+from desk.reports.scorecard import print_calibration, print_scorecards
+from desk.reports.screen import show
 from desk.reports.settlements import account_remarks
+from desk.reports.sources import sources_table
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
 BOOKS: dict[Book, str] = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}
@@ -19,6 +32,7 @@ _COLUMNS = {
     "imbalance_effect": "Imbalance effect",
 }
 _EXTREME_DAYS = 3
+_PARTS = ("extremes", "calibration", "figures", "chart", "scorecard")  # in the order in which they give way
 
 
 def span(days: Sequence[SettledDay]) -> str:
@@ -48,36 +62,64 @@ def extremes_table(days: Sequence[SettledDay], currency: str) -> Table:
     return Table(["", "Day", *columns.values()], rows, f"Best and worst days, {currency}", decimals=0)
 
 
-def sources_table(days: Sequence[SettledDay], currency: str) -> Table:
-    rows: list[list[Cell]] = [list(item) for item in money_by_source([day.account for day in days]).items()]
-    return Table(["Revenue by market, cost by kind", currency], rows)
-
-
 def print_cumulative(days: Sequence[SettledDay], currency: str) -> None:
     series = {name: daily(days, f"{name}_profit") for name in ("realized", "expected")}
     print_running_totals(f"Cumulative profit, {currency}", series)
 
 
-def print_book(book: Book, days: list[SettledDay], by: Grouping, currency: str) -> None:
+def print_report(
+    days: list[SettledDay], cards: list[Scorecard], by: Grouping | None, currency: str, everything: bool
+) -> None:
+    """Without `by`, days become months before the chart or the scorecard gives way."""
+
+    def form(rows: Grouping, parts: Sequence[str]) -> None:
+        for book, own in by_book(days).items():
+            records = [scorecard_record(card) for card in cards if card.book == book]
+            _print_book(book, own, records, rows, parts, currency)
+
+    groupings: list[Grouping] = [by] if by else ["day", "month"]
+    forms = [partial(form, groupings[0], _PARTS[first:]) for first in range(3)]
+    forms += [
+        partial(form, rows, _PARTS[first:]) for first in range(3, len(_PARTS) + 1) for rows in groupings
+    ]
+    show(*forms, everything=everything)
+
+
+def _print_book(
+    book: Book,
+    days: list[SettledDay],
+    records: list[dict[str, Any]],
+    by: Grouping,
+    parts: Sequence[str],
+    currency: str,
+) -> None:
+    accounts = [day.account for day in days]
     say(f"{BOOKS[book]}, {span(days)}", "bold")
-    say()
     print_table(profit_table(profit_by(days, by), by, currency))
     say()
-    print_table(sources_table(days, currency))
-    for remark in account_remarks([day.account for day in days]):
+    print_table(sources_table(accounts, currency))
+    for remark in account_remarks(accounts):
         say_wrapped(remark)
     say()
-    print_cumulative(days, currency)
-    if (extremes := extremes_table(days, currency)).rows:
+    if "chart" in parts:
+        print_cumulative(days, currency)
+    if "extremes" in parts and (extremes := extremes_table(days, currency)).rows:
         print_table(extremes)
         say()
+    if "scorecard" in parts:
+        print_scorecards(records, currency, brief="figures" not in parts)
+    if "calibration" in parts:
+        print_calibration(records)
+
+
+def _sources(days: Sequence[SettledDay]) -> dict[str, Any]:
+    accounts = [day.account for day in days]
+    return {"by_market": revenue_by_market(accounts), "by_source": money_by_source(accounts)}
 
 
 def report_document(days: list[SettledDay], cards: list[Scorecard], by: Grouping) -> dict[str, Any]:
-    records = [scorecard_record(card) for card in cards]
-    accounts = [day.account for day in days]
-    total = profit_total(days) | {
-        "by_market": revenue_by_market(accounts),
-        "by_source": money_by_source(accounts),
+    return {
+        "rows": [{by: name} | profit_total(own) | _sources(own) for name, own in grouped(days, by).items()],
+        "total": profit_total(days) | _sources(days),
+        "scorecards": [scorecard_record(card) for card in cards],
     }
-    return {"rows": profit_by(days, by), "total": total, "scorecards": records}

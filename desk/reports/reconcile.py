@@ -1,13 +1,15 @@
 """Where the ledger and a statement part."""
 
+from functools import partial
 from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
 from desk.jobs.settling.reconcile import Reconciliation, is_energy
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
-_MOST_ROWS = 60
+_FEWER_ROWS = (40, 20, 10, 3, 0)
 _FIELDS = ("kind", "start", "minutes", "ledger", "statement", "difference", "status")
 
 
@@ -56,13 +58,18 @@ def differences_csv(result: Reconciliation) -> Table:
     return Table(_FIELDS, [[one[field] for field in _FIELDS] for one in _differences(result)])
 
 
-def print_reconciliation(market: Market, result: Reconciliation) -> None:
+def print_reconciliation(market: Market, result: Reconciliation, everything: bool) -> None:
+    forms = (partial(_print_largest, market, result, count) for count in (None, *_FEWER_ROWS))
+    show(*forms, everything=everything)
+
+
+def _print_largest(market: Market, result: Reconciliation, count: int | None) -> None:
     for note in result.notes:
         say_wrapped(note)
     say()
     differences = _differences(result)
     for kind in result.spans:
-        _print_differences(market, kind, [one for one in differences if one["kind"] == kind])
+        _print_differences(market, kind, [one for one in differences if one["kind"] == kind], count)
     whose = result.assets[0] if len(result.assets) == 1 else f"{len(result.assets)} assets"
     rows = [list(one.values()) for one in _totals(result)]
     headers = ["Kind", "Intervals", "Differing", "Ledger", "Statement", "Difference"]
@@ -72,11 +79,13 @@ def print_reconciliation(market: Market, result: Reconciliation) -> None:
     say("The statement agrees with the ledger." if result.matches else "The statement and the ledger differ.")
 
 
-def _print_differences(market: Market, kind: str, differences: list[dict[str, Any]]) -> None:
-    if not differences:
+def _print_differences(
+    market: Market, kind: str, differences: list[dict[str, Any]], count: int | None
+) -> None:
+    if not differences or count == 0:
         return
     unit, decimals = ("MWh", 3) if is_energy(kind) else (market.currency, 2)
-    largest = sorted(differences, key=lambda one: -abs(one["difference"]))[:_MOST_ROWS]
+    largest = sorted(differences, key=lambda one: -abs(one["difference"]))[:count]
     rows: list[list[Cell]] = [
         [
             f"{market.local(one['start'].timestamp()):%Y-%m-%d %H:%M %Z}",
@@ -88,5 +97,5 @@ def _print_differences(market: Market, kind: str, differences: list[dict[str, An
     headers = ["Start", "Minutes", "Ledger", "Statement", "Difference", "Missing in"]
     print_table(Table(headers, rows, f"{kind}, {unit}: the statement less the ledger", decimals))
     if len(rows) < len(differences):
-        say(f"The {len(rows)} largest of {format_cell(len(differences))}; --csv and --json list them all.")
+        say(f"The {len(rows)} largest of {format_cell(len(differences))}.")
     say()

@@ -1,7 +1,9 @@
 """Scenario trees, as the range of prices and production in each interval."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.bidding.scenarios import AssetTree
 from desk.jobs.inputs.problem import as_tree_file
-from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.reports.notices import print_assumptions
+from desk.reports.screen import show
+from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
 from strategies.arrays import Floats, weighted_quantile
 from strategies.assets.renewable import Renewable
 from strategies.scenarios.tree import ScenarioTree
@@ -50,18 +54,38 @@ def trees_csv(trees: Sequence[AssetTree], day: DeliveryDay) -> Table:
     return table_of(records)
 
 
-def print_tree(asset: Asset, one: AssetTree, day: DeliveryDay) -> None:
+def print_trees(
+    assets: Mapping[str, Asset], trees: Sequence[AssetTree], day: DeliveryDay, everything: bool
+) -> None:
+    def each(hourly: bool) -> None:
+        for one in trees:
+            _print_tree(assets[one.asset], one, day, hourly)
+
+    show(
+        partial(each, False), partial(each, True), partial(_print_summary, trees, day), everything=everything
+    )
+
+
+def _print_summary(trees: Sequence[AssetTree], day: DeliveryDay) -> None:
+    columns = [_price_columns(one.tree) for one in trees]
+    rows: list[list[Cell]] = [
+        [one.asset + " (imported)" * one.supplied, *(float(mw.mean()) for mw in own.values())]
+        for one, own in zip(trees, columns, strict=True)
+    ]
+    print_table(Table(["Asset", *columns[0]], rows, f"Trees for {day.date}, means of the day", 1))
+    print_assumptions({one.asset: one.assumptions for one in trees})
+    say("--asset NAME lists one asset's tree.")
+
+
+def _print_tree(asset: Asset, one: AssetTree, day: DeliveryDay, hourly: bool) -> None:
     tree, columns = one.tree, _price_columns(one.tree)
     sizes = "{} day-ahead x {} balancing".format(*tree.balancing_probabilities.shape)
     if tree.production and (farms := asset.plant.of_type(Renewable)):
         mw = np.sum([tree.production.share(name) * farm.capacity_mw for name, farm in farms.items()], axis=0)
         columns["Mean MW"] = tree.production.probabilities @ mw
         sizes += f" x {len(mw)} production"
-    rows: list[list[Cell]] = [
-        [label, *(float(values[k]) for values in columns.values())] for k, label in enumerate(day.labels)
-    ]
-    origin = "imported" if one.supplied else "from history"
-    print_table(Table(["Start", *columns], rows, f"{one.asset}, {day.date}: {sizes}, {origin}", decimals=1))
+    title = f"{one.asset}, {day.date}: {sizes}, {'imported' if one.supplied else 'from history'}"
+    print_table(replace(interval_table(day.labels, columns, title, hourly=hourly), decimals=1))
     for assumption in one.assumptions:
         say_wrapped(f"Note: {assumption}")
     say()

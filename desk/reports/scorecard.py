@@ -11,8 +11,8 @@ Record = dict[str, Any]
 _SIDE_BY_SIDE = 3
 _PERCENTS = (5, 25, 50, 75, 95)
 FORESIGHT = (
-    "Perfect foresight is the most that the day could have earned with its output and all its prices, "
-    "imbalance prices too, known beforehand."
+    "Perfect foresight is the most that the day could have earned in the asset's own markets, with its "
+    "output and their prices known beforehand. Reserve capacity counts as it was won."
 )
 
 
@@ -107,11 +107,16 @@ def remarks(records: Sequence[Record]) -> list[str]:
     return found
 
 
-def print_scorecards(records: Sequence[Record], currency: str) -> None:
-    print_table((side_by_side_table if len(records) <= _SIDE_BY_SIDE else by_asset_table)(records, currency))
+def print_scorecards(records: Sequence[Record], currency: str, brief: bool) -> None:
+    is_wide = brief or len(records) > _SIDE_BY_SIDE
+    print_table((by_asset_table if is_wide else side_by_side_table)(records, currency))
     for remark in remarks(records):
-        say_wrapped(remark)
+        if not (brief and remark == FORESIGHT):
+            say_wrapped(remark)
     say()
+
+
+def print_calibration(records: Sequence[Record]) -> None:
     if (calibration := calibration_table(records)).rows:
         print_table(calibration)
         say()

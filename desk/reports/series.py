@@ -1,5 +1,6 @@
 """Stored series."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.charts import FAN_PERCENTS, print_fan
+from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
 from desk.store.knowledge import TRADES, SeriesKey
 
 _MOST_ROWS, _MOST_CHARTED = 48, 200
 
 
-def show_extents(market: Market, extents: dict[SeriesKey, tuple[int, int]], *, json: bool, csv: bool) -> None:
+def show_extents(
+    market: Market, extents: dict[SeriesKey, tuple[int, int]], *, everything: bool, json: bool, csv: bool
+) -> None:
     fields = ("series", "asset", "from", "to")
     rows: list[list[Cell]] = [
         [key.name, owner_name(key) or None, *(str(market.date_at(edge)) for edge in span)]
@@ -25,17 +29,21 @@ def show_extents(market: Market, extents: dict[SeriesKey, tuple[int, int]], *, j
     elif csv:
         print_csv(Table(fields, rows))
     elif rows:
-        print_table(Table([field.capitalize() for field in fields], rows))
+        table = Table([field.capitalize() for field in fields], rows)
+        show(partial(print_table, table), everything=everything)
     else:
         say("Nothing is stored yet. See: desk import --help")
 
 
-def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json: bool, csv: bool) -> None:
+def show_values(
+    market: Market, name: str, values: list[dict[str, Any]], *, everything: bool, json: bool, csv: bool
+) -> None:
     percents = sorted({percent for value in values for percent in value.get("quantiles", ())}, key=float)
+    count = len(values) if everything or csv else _MOST_ROWS // 2 if percents else _MOST_ROWS
     if json:
         print_json({"values": values})
     elif name == TRADES and (csv or values):
-        _show_trades(market, values, csv)
+        _show_trades(market, values, count, csv)
     elif csv:
         headers = ["start", "minutes", *([f"q{percent}" for percent in percents] or ["value"])]
         rows = [
@@ -45,15 +53,15 @@ def show_values(market: Market, name: str, values: list[dict[str, Any]], *, json
     elif not values:
         say(f"No {name} is stored for those days. `desk series` lists what there is.")
     else:
-        _print_values(market, name, values, percents)
+        _print_values(market, name, values, count, percents)
 
 
 def _say_if_cut(shown: int, count: int) -> None:
     if shown < count:
-        say(f"The last {shown} of {count:,} values. Use --from and --to, or --csv for all.")
+        say(f"The last {shown} of {count:,} values. Use --from and --to, or --all or --csv for all.")
 
 
-def _show_trades(market: Market, trades: list[dict[str, Any]], csv: bool) -> None:
+def _show_trades(market: Market, trades: list[dict[str, Any]], count: int, csv: bool) -> None:
     """The CSV can be imported again."""
 
     def start(moment: float) -> str:
@@ -69,7 +77,7 @@ def _show_trades(market: Market, trades: list[dict[str, Any]], csv: bool) -> Non
             one["market"],
             one["id"],
         ]
-        for one in (trades if csv else trades[-_MOST_ROWS:])
+        for one in trades[-count:]
     ]
     headers = ["Start", "Minutes", "Side", "MW", "Price", "Market", "Id"]
     if csv:
@@ -83,7 +91,9 @@ def _figures(value: dict[str, Any], percents: list[str]) -> list[Cell]:
     return [value["quantiles"].get(percent) for percent in percents] or [value["value"]]
 
 
-def _print_values(market: Market, name: str, values: list[dict[str, Any]], percents: list[str]) -> None:
+def _print_values(
+    market: Market, name: str, values: list[dict[str, Any]], count: int, percents: list[str]
+) -> None:
     shown = list(dict.fromkeys(percents[index] for index in (0, len(percents) // 2, -1))) if percents else []
     rows: list[list[Cell]] = [
         [
@@ -92,7 +102,7 @@ def _print_values(market: Market, name: str, values: list[dict[str, Any]], perce
             *_figures(one, shown),
             f"{market.local(one['known_at'].timestamp()):%Y-%m-%d %H:%M}",
         ]
-        for one in values[-(_MOST_ROWS // 2 if percents else _MOST_ROWS) :]
+        for one in values[-count:]
     ]
     print_table(
         Table(["Start", "Minutes", *([f"P{percent}" for percent in shown] or [name]), "Known at"], rows)

@@ -1,18 +1,32 @@
 """Settled days and their ledger lines."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
 from desk.jobs.settling.account import Account, revenue_by_market
 from desk.jobs.settling.settle import Settled
+from desk.reports.screen import show
+from desk.reports.sources import pooling_gain, sources_in_words, sources_table
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 from desk.store.tables import LedgerLine
 
 _MOST_NOTES = 4
+_FIGURES: dict[str, Callable[[Account], float | None]] = {
+    "Day-ahead": lambda one: one.day_ahead_revenue,
+    "Intraday": lambda one: one.intraday_revenue,
+    "Capacity": lambda one: one.capacity_revenue,
+    "Balancing": lambda one: one.balancing_revenue,
+    "Imbalance": lambda one: one.imbalance_revenue,
+    "Costs": lambda one: -one.production_cost - one.fees,
+    "Realized": lambda one: one.realized_profit,
+    "Expected": lambda one: one.expected_profit,
+}
+_OPTIONAL = ("Intraday", "Capacity", "Balancing", "Costs")
 _FLAGS = {
     "activation_inferred": "Activation is inferred from the balancing price",
     "acceptance_inferred": "Acceptance of blocks or capacity bids is inferred from the prices",
@@ -68,39 +82,51 @@ def lines_table(market: Market, records: Sequence[dict[str, Any]]) -> Table:
     return Table(["Asset", "Start", "Kind", "MWh", market.currency, "Note"], rows)
 
 
-def print_settled(market: Market, settled: Sequence[Settled]) -> None:
-    for asset in dict.fromkeys(one.asset for one in settled):
-        days = [one for one in settled if one.asset == asset]
-        columns: dict[str, list[float | None]] = {
-            "Day-ahead": [one.account.day_ahead_revenue for one in days],
-            "Intraday": [one.account.intraday_revenue for one in days],
-            "Capacity": [one.account.capacity_revenue for one in days],
-            "Balancing": [one.account.balancing_revenue for one in days],
-            "Imbalance": [one.account.imbalance_revenue for one in days],
-            "Costs": [-one.account.production_cost - one.account.fees for one in days],
-            "Realized": [one.account.realized_profit for one in days],
-            "Expected": [one.account.expected_profit for one in days],
-        }
-        shown = {
-            name: cells
-            for name, cells in columns.items()
-            if any(cells) or name not in ("Intraday", "Capacity", "Balancing", "Costs")
-        }
-        rows: list[list[Cell]] = [
-            [str(one.date), *cells] for one, *cells in zip(days, *shown.values(), strict=True)
-        ]
-        print_table(
-            Table(["Day", *shown], rows, f"{asset}, {market.currency}", decimals=2 if len(shown) < 7 else 0)
-        )
-        print_by_market([one.account for one in days])
+def print_settled(market: Market, settled: Sequence[Settled], everything: bool) -> None:
+    def each(period: str, label: Callable[[Settled], str]) -> None:
+        for asset in dict.fromkeys(one.asset for one in settled):
+            days = [one for one in settled if one.asset == asset]
+            print_table(_money_table(days, period, label, f"{asset}, {market.currency}"))
+            say_wrapped(f"By source: {sources_in_words([one.account for one in days])}.")
+            for remark in _remarks(days):
+                say_wrapped(remark)
+            say()
+
+    show(
+        partial(each, "Day", lambda one: str(one.date)),
+        partial(each, "Month", lambda one: f"{one.date:%Y-%m}"),
+        partial(_print_by_asset, market, settled),
+        everything=everything,
+    )
+
+
+def _print_by_asset(market: Market, settled: Sequence[Settled]) -> None:
+    """Paper money is kept apart from real money."""
+    for paper in sorted({one.paper for one in settled}):
+        days = [one for one in settled if one.paper == paper]
+        span = " to ".join(sorted({str(days[0].date), str(days[-1].date)}))
+        title = f"{'Paper' if paper else 'Live'} days, {span}, {market.currency}"
+        print_table(_money_table(days, "Asset", lambda one: one.asset, title))
+        say()
+        print_table(sources_table([one.account for one in days], market.currency))
         for remark in _remarks(days):
             say_wrapped(remark)
         say()
 
 
-def print_by_market(accounts: list[Account]) -> None:
-    if len(revenue := revenue_by_market(accounts)) > 1:
-        say_wrapped("By market: " + ", ".join(f"{name} {cash:z,.0f}" for name, cash in revenue.items()) + ".")
+def _money_table(days: Sequence[Settled], period: str, label: Callable[[Settled], str], title: str) -> Table:
+    groups: dict[str, list[Account]] = defaultdict(list)
+    for one in days:
+        groups[label(one) + " (paper)" * (period == "Month" and one.paper)].append(one.account)
+
+    def totals(figure: Callable[[Account], float | None]) -> list[float | None]:
+        known = ([cash for cash in map(figure, own) if cash is not None] for own in groups.values())
+        return [float(sum(amounts)) if amounts else None for amounts in known]
+
+    columns = {name: totals(figure) for name, figure in _FIGURES.items()}
+    shown = {name: cells for name, cells in columns.items() if any(cells) or name not in _OPTIONAL}
+    rows: list[list[Cell]] = [list(row) for row in zip(groups, *shown.values(), strict=True)]
+    return Table([period, *shown], rows, title, decimals=2 if len(shown) < 7 and period == "Day" else 0)
 
 
 def _which(chosen: list[bool], remark: str) -> list[str]:
@@ -108,7 +134,7 @@ def _which(chosen: list[bool], remark: str) -> list[str]:
     return [f"{remark.removesuffix('.')}{share}."] if any(chosen) else []
 
 
-def account_remarks(accounts: Sequence[Account]) -> list[str]:
+def assumed_in(accounts: Sequence[Account]) -> list[str]:
     """What these days' money assumes."""
     remarks = [
         line
@@ -120,9 +146,13 @@ def account_remarks(accounts: Sequence[Account]) -> list[str]:
         remarks += _which([note in one.notes for one in accounts], note)
     if len(notes) > _MOST_NOTES:
         remarks.append(f"And {len(notes) - _MOST_NOTES} more remarks; --json lists them.")
-    if saved := round(sum(one.pooling_gain for one in accounts), 2):
-        remarks.append(f"Netting imbalance within the portfolio saved {saved:,.2f}.")
     return remarks
+
+
+def account_remarks(accounts: Sequence[Account]) -> list[str]:
+    saved = pooling_gain(accounts)
+    pooling = f"Pooling saved {saved:,.2f}, by netting imbalance within the portfolio."
+    return [pooling] * bool(saved) + assumed_in(accounts)
 
 
 def _remarks(days: Sequence[Settled]) -> list[str]:

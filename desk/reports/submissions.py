@@ -1,11 +1,14 @@
 """What `desk submit` did."""
 
+from collections import Counter
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from adapters.exchanges.nordpool import CURVES
 from desk.jobs.submitting.submit import Submissions, Submitted
 from desk.reports import terminal
+from desk.reports.screen import SEE_JSON, show
 
 _OUTCOMES = {"planned": "would be sent", "confirmed": "sent and confirmed"}
 
@@ -43,8 +46,17 @@ def _print_portfolio(one: Submitted) -> None:
 
 
 def print_submissions(done: Submissions, title: str, dry_run: bool) -> None:
+    forms = (partial(_print_outcomes, done, title, dry_run, counted) for counted in (False, True))
+    show(*forms, rest=SEE_JSON)
+
+
+def _print_outcomes(done: Submissions, title: str, dry_run: bool, counted: bool) -> None:
     terminal.say(f"{title}, at {done.exchange}", "bold")
-    for one in done.portfolios:
-        _print_portfolio(one)
+    if counted:
+        for outcome, count in Counter(one.outcome for one in done.portfolios).items():
+            terminal.say(f"{count} of {len(done.portfolios)} portfolios: {_OUTCOMES.get(outcome, outcome)}.")
+    else:
+        for one in done.portfolios:
+            _print_portfolio(one)
     if dry_run:
         terminal.say("Nothing was sent. With --json, each curve and block is listed.")

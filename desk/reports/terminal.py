@@ -10,7 +10,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from rich.console import Console
@@ -41,6 +43,45 @@ class Table:
         return found.union(range(1, len(self.headers)) if self.figures else ())
 
 
+class DraftFull(Exception):
+    """A draft has passed its length."""
+
+
+@dataclass
+class Draft:
+    """Output that is held back until it is known to fit."""
+
+    most_lines: int | None
+    most_rows: int | None = None  # of each table
+    lines: list[tuple[str, str]] = field(default_factory=list)  # with their style
+
+    def require_room(self, count: int) -> None:
+        if self.most_lines is not None and len(self.lines) + count > self.most_lines:
+            raise DraftFull
+
+
+_draft: ContextVar[Draft | None] = ContextVar("draft", default=None)
+
+
+@contextmanager
+def drafting(draft: Draft) -> Iterator[None]:
+    token = _draft.set(draft)
+    try:
+        yield
+    finally:
+        _draft.reset(token)
+
+
+def interval_table(labels: Sequence[str], columns: Mapping[str, Any], title: str, *, hourly: bool) -> Table:
+    """A row for each of a day's intervals, or for the mean of each hour."""
+    firsts = [k for k, label in enumerate(labels) if not (hourly and k) or label[3:5] == "00"]
+    rows: list[list[Cell]] = [
+        [labels[first], *(float(sum(values[first:after])) / (after - first) for values in columns.values())]
+        for first, after in pairwise([*firsts, len(labels)])
+    ]
+    return Table(["Start", *columns], rows, title + ", means of each hour" * (len(rows) < len(labels)))
+
+
 def table_of(records: Sequence[Mapping[str, Any]]) -> Table:
     """Flat JSON records as a table, for CSV."""
     return Table(list(records[0]) if records else [], [list(record.values()) for record in records])
@@ -63,7 +104,11 @@ def is_ascii_only() -> bool:
 
 
 def say(text: str = "", style: str = "") -> None:
-    _console().print(Text(printable(text), style=style), soft_wrap=True)
+    if draft := _draft.get():
+        draft.require_room(text.count("\n") + 1)
+        draft.lines += [(line, style) for line in text.split("\n")]
+    else:
+        _console().print(Text(printable(text), style=style), soft_wrap=True)
 
 
 def say_wrapped(text: str, style: str = "") -> None:
@@ -86,7 +131,14 @@ def format_cell(cell: Cell, decimals: int = 2) -> str:
 def print_table(table: Table) -> None:
     if table.title:
         say_wrapped(table.title, "bold")
-    cells = [[format_cell(cell, table.decimals) for cell in row] for row in table.rows]
+    rows, draft = table.rows, _draft.get()
+    if draft and draft.most_rows and len(rows) > draft.most_rows:
+        kept = draft.most_rows // 2
+        gap = [f"... {len(rows) - 2 * kept:,} more", *[""] * (len(table.headers) - 1)]
+        rows = [*rows[:kept], gap, *rows[-kept:]]
+    if draft:
+        draft.require_room(len(rows))
+    cells = [[format_cell(cell, table.decimals) for cell in row] for row in rows]
     numeric = list(map(table.numeric_columns.__contains__, range(len(table.headers))))
     head, width, body = lay_out(list(map(printable, table.headers)), cells, numeric, _console().width)
     say("\n".join(head), "bold")

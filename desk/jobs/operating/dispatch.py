@@ -3,16 +3,19 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.operating.activation import known_calls
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
+from desk.store.knowledge import Knowledge
 from desk.store.offers import save_dispatch
 from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
@@ -40,6 +43,16 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now.timestamp())
         book = traded_book(session, desk.config, asset, day, knowledge)
+    plan = plain(planned(desk, book, knowledge))
+    with desk.store.writing() as session:
+        offer_id = book.first_order.offer_id if book.first_order else None
+        return save_dispatch(
+            session, Dispatch(asset=asset.name, day=day, created_at=now, offer_id=offer_id, plan=plan)
+        )
+
+
+def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
+    asset, day = book.asset, book.day.date
     grid, problem, position = book.day.grid, operating_problem(book, knowledge), book.position(knowledge)
     state, assumptions = state_at_start(desk, asset, day, knowledge.moment, book.paper)
     # A day that is over is shown as it would have been planned.
@@ -58,7 +71,7 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
         by_market[trades.market] += float(trades.cash_per_hour.sum()) * position.grid.hours
     trade_fees = sum(float(np.sum(one.fees_per_hour)) for one in position.trades) * position.grid.hours
     weights = tree.balancing_probabilities[0]
-    plan = {
+    return {
         "start": grid.start,
         "minutes": grid.minutes,
         "paper": book.paper,
@@ -77,7 +90,3 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
         "state": state_record(state),
         "assumptions": assumptions,
     }
-    with desk.store.writing() as session:
-        offer_id = book.first_order.offer_id if book.first_order else None
-        new = Dispatch(asset=asset.name, day=day, created_at=now, offer_id=offer_id, plan=plain(plan))
-        return save_dispatch(session, new)

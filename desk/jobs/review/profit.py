@@ -91,8 +91,12 @@ def profit_total(days: list[SettledDay]) -> dict[str, Any]:
     }
 
 
-def profit_by(days: list[SettledDay], by: Grouping) -> list[dict[str, Any]]:
+def grouped(days: Sequence[SettledDay], by: Grouping) -> dict[str, list[SettledDay]]:
     groups = defaultdict(list)
     for day in days:
         groups[{"day": f"{day.date}", "month": f"{day.date:%Y-%m}", "asset": day.asset}[by]].append(day)
-    return [{by: name} | profit_total(groups[name]) for name in sorted(groups)]
+    return {name: groups[name] for name in sorted(groups)}
+
+
+def profit_by(days: list[SettledDay], by: Grouping) -> list[dict[str, Any]]:
+    return [{by: name} | profit_total(own) for name, own in grouped(days, by).items()]

@@ -71,6 +71,12 @@ def outcome_of(book: Book, knowledge: Knowledge, units: Mapping[str, object]) ->
     return prices, meters
 
 
+def is_simulated(book: Book, knowledge: Knowledge) -> bool:
+    """A paper day is played through, unless its steered units have meters."""
+    farms, meters = book.asset.plant.of_type(Renewable), book.metered(knowledge)
+    return book.paper and all(np.isnan(mw).all() for unit, mw in meters.items() if unit not in farms)
+
+
 def metered_delivery(book: Book, knowledge: Knowledge, state: PlantState) -> Delivered:
     prices, meters = outcome_of(book, knowledge, book.asset.plant.units)
     activation_mw, inferred = activation_on(book, knowledge)

@@ -14,7 +14,7 @@ from desk.jobs.book.stored import book_of, knowledge_for, traded_book
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.accounts import draw_up
-from desk.jobs.settling.delivery import Delivered, metered_delivery, simulated_delivery
+from desk.jobs.settling.delivery import Delivered, is_simulated, metered_delivery, simulated_delivery
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store import ledger
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -23,7 +23,6 @@ from desk.store.records import plain, state_record
 from desk.store.series import find_series, last_batch, load_rows, load_trades
 from desk.store.tables import Settlement
 from desk.workspace import Desk
-from strategies.assets.renewable import Renewable
 
 
 @dataclass(frozen=True)
@@ -104,9 +103,7 @@ def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> t
 
 def _delivered(desk: Desk, book: Book, knowledge: Knowledge) -> Delivered:
     state, _ = state_at_start(desk, book.asset, book.day.date, knowledge.moment, book.paper)
-    farms = book.asset.plant.of_type(Renewable)
-    unmetered = all(np.isnan(mw).all() for unit, mw in book.metered(knowledge).items() if unit not in farms)
-    if book.paper and unmetered:
+    if is_simulated(book, knowledge):
         return simulated_delivery(book, knowledge, state)[0]
     return metered_delivery(book, knowledge, state)
 

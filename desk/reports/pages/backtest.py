@@ -7,7 +7,7 @@ from desk.jobs.backtest.comparison import CONFIDENCE
 from desk.jobs.backtest.results import Difference, TrialResult, differences
 from desk.reports import backtest as report
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
-from desk.reports.pages.profit import running_total
+from desk.reports.pages.profit import running_total, sources_chart
 from desk.reports.scorecard import money
 from desk.reports.terminal import Table
 
@@ -61,6 +61,7 @@ def _view(results: list[TrialResult], currency: str) -> View:
     ]
     charts = _gain_charts(over_first, currency) if over_first else []
     charts.append(Chart("Cumulative realized profit", currency, totals))
+    charts.append(sources_chart({one.label: list(one.accounts.values()) for one in results}, currency))
     skipped = [
         [str(day), "all" if len(labels) == len(results) else ", ".join(labels), reason]
         for (day, reason), labels in report.skipped_days(results)
@@ -70,8 +71,11 @@ def _view(results: list[TrialResult], currency: str) -> View:
         replace(
             report.differences_table(compared), title=f"Differences, over days that both scored, {currency}"
         ),
+        report.sources_table(results, f"Revenue by market and cost by kind, {currency}"),
         Table(["Day", "Strategies", "Reason"], skipped, "Skipped days"),
     ]
     days = sorted({*first.accounts, *first.skipped})
     heading = f"{first.asset}: {days[0]} to {days[-1]}, in {currency}"
-    return View(first.asset, heading, _figures(first, over_first), charts, tables)
+    return View(
+        first.asset, heading, _figures(first, over_first), charts, tables, report.assumptions(results)
+    )

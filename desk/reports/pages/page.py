@@ -11,7 +11,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from adapters.atomic import write_atomically
 from desk import __version__
 from desk.reports.terminal import Table, format_cell, jsonable, warn
+from strategies.arrays import Floats
 
+INK, PALE = -1, -2  # colors outside the palette, for a total and for a background
 Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide", "heat"]
 
 
@@ -19,8 +21,8 @@ Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide", "hea
 class Trace:
     name: str
     mark: Mark
-    x: Sequence[Any]
-    y: Sequence[Any]
+    x: Sequence[Any] | Floats
+    y: Sequence[Any] | Floats
     low: Sequence[Any] = ()  # where a `range` starts, and the ends of the error bars of `points`
     high: Sequence[Any] = ()
     color: int | None = None  # a place in the palette; by default the trace's own
@@ -40,6 +42,7 @@ class Chart:
     wide: bool = False
     from_zero: bool = True
     linked: bool = False  # it shows and hides a trace together with the view's other linked charts
+    clock: bool = False  # its categories are a day's intervals, and it lines up with others like it
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class View:
     tables: Sequence[Table]
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    group: str = ""  # the row of tabs that it is in
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import accumulate
+from pathlib import Path
 
 from desk.jobs.backtest.comparison import CONFIDENCE
-from desk.jobs.review.profit import Grouping, SettledDay, daily, profit_by, profit_total
+from desk.jobs.review.day import asset_days
+from desk.jobs.review.profit import Grouping, SettledDay, daily, grouped, profit_by, profit_total
 from desk.jobs.review.scorecard import Scorecard, scorecard_record
+from desk.jobs.settling.account import Account, money_by_source
 from desk.reports import scorecard
-from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View
+from desk.reports.pages.day import PAPER, day_views
+from desk.reports.pages.page import INK, Chart, Figure, Mark, Page, Trace, View, write_page
 from desk.reports.profit import extremes_table, profit_table, span
 from desk.reports.scorecard import Record, money, percent
-from desk.reports.terminal import format_cell
+from desk.reports.settlements import account_remarks
+from desk.reports.sources import compared_sources_table, pooling_gain, sources_table
+from desk.reports.terminal import Table, format_cell
+from desk.workspace import Desk
 
-_PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."
-_MOST_DAILY_BARS = 45
+_MOST_DAILY_BARS, _MOST_COLUMNS = 45, 8
+_MOST_DAY_PAGES = 8  # where no day is asked for, since each asset's day is planned again
 
 
 def running_total(
@@ -26,14 +33,30 @@ def running_total(
     )
 
 
-def profit_page(cards: Sequence[Scorecard], by: Grouping, currency: str) -> Page:
+def write_report(
+    path: Path, desk: Desk, cards: Sequence[Scorecard], by: Grouping, day: date | None, asset: str | None
+) -> None:
+    """With a page for `day`, or else for the last settled day."""
+    days = [one for card in cards for one in card.days]
+    if day is None and days and len({card.asset for card in cards}) <= _MOST_DAY_PAGES:
+        day = max(one.date for one in days)
+    is_known = asset in (None, *desk.config.assets)  # a report also covers assets that have left desk.toml
+    views = day_views(desk.market, asset_days(desk, day, asset), days) if day and is_known else []
+    write_page(path, _page(cards, by, desk.market.currency, views))
+
+
+def _page(cards: Sequence[Scorecard], by: Grouping, currency: str, one_day: Sequence[View]) -> Page:
+    """A report of one day opens on that day's page."""
     views, books = [], dict.fromkeys(card.book for card in cards)
+    dates = {day.date for card in cards for day in card.days}
+    period = ("Scorecard" if len(dates) == 1 else f"{len(dates):,} days") * bool(one_day)
     for book in books:
         own = [card for card in cards if card.book == book]
         found = [_portfolio_view(own, by, currency)] if len(own) > 1 else []
         found += [_asset_view(card, "month" if by == "asset" else by, currency) for card in own]
-        suffix, warnings = f" ({book})" * (len(books) > 1), [_PAPER] * (book == "paper")
-        views += [replace(view, name=view.name + suffix, warnings=warnings) for view in found]
+        suffix, warnings = f" ({book})" * (len(books) > 1), [PAPER] * (book == "paper")
+        views += [replace(view, name=view.name + suffix, warnings=warnings, group=period) for view in found]
+    views = [*one_day, *views] if len(dates) <= 1 else [*views, *one_day]
     return Page("Trading report", views or [View("", "Nothing is settled for those days.", [], [], [])])
 
 
@@ -64,6 +87,37 @@ def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]
     )
 
 
+def sources_chart(groups: Mapping[str, Sequence[Account]], currency: str, dated: bool = False) -> Chart:
+    money = [money_by_source(list(accounts)) for accounts in groups.values()]
+    names = money_by_source([one for accounts in groups.values() for one in accounts])
+    traces = [Trace(name, "bar", list(groups), [one.get(name, 0.0) for one in money]) for name in names]
+    traces.append(Trace("profit", "points", list(groups), [sum(one.values()) for one in money], color=INK))
+    title = "Revenue by market and cost by kind"
+    return Chart(title, currency, traces, "date" if dated else "category", stacked=True, wide=True)
+
+
+def _accounts(days: Sequence[SettledDay]) -> list[Account]:
+    return [day.account for day in days]
+
+
+def _sources_over_time(days: Sequence[SettledDay], currency: str) -> Chart:
+    is_daily = len({day.date for day in days}) <= _MOST_DAILY_BARS
+    groups = grouped(days, "day" if is_daily else "month")
+    return sources_chart({name: _accounts(own) for name, own in groups.items()}, currency, is_daily)
+
+
+def _pooling(days: Sequence[SettledDay]) -> list[Figure]:
+    saved = pooling_gain(_accounts(days))
+    return [Figure("Pooling saved", money(saved), "against settling imbalance alone")] * bool(saved)
+
+
+def _sources_tables(cards: Sequence[Scorecard], currency: str) -> list[Table]:
+    accounts = {card.asset: _accounts(card.days) for card in cards}
+    whole = sources_table([one for own in accounts.values() for one in own], currency)
+    by_asset = [compared_sources_table(accounts, f"By asset, {currency}")] * (1 < len(cards) <= _MOST_COLUMNS)
+    return [replace(whole, title="Where the profit came from"), *by_asset]
+
+
 def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> View:
     days = sorted((day for card in cards for day in card.days), key=lambda day: day.date)
     records, total = [scorecard_record(card) for card in cards], profit_total(days)
@@ -73,6 +127,7 @@ def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> 
         Figure("Price effect", money(total["price_effect"]), "day-ahead prices differed"),
         Figure("Volume effect", money(total["volume_effect"]), "output and its cost differed"),
         Figure("Imbalance effect", money(total["imbalance_effect"]), "with regulation and fees"),
+        *_pooling(days),
     ]
     names = [card.asset for card in cards]
     bars = [
@@ -81,15 +136,24 @@ def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> 
     ]
     charts = [
         *_profit_charts(days, currency),
+        _sources_over_time(days, currency),
         Chart("Profit by asset", currency, bars, "category", wide=True),
     ]
     tables = [
+        *_sources_tables(cards, currency),
         scorecard.by_asset_table(records, currency),
         extremes_table(days, currency),
         profit_table(profit_by(days, by), by, currency),
     ]
     heading = _heading("All assets", cards[0], days, currency)
-    return View("All assets", heading, figures, charts, tables, scorecard.remarks(records))
+    return View(
+        "All assets",
+        heading,
+        figures,
+        charts,
+        tables,
+        account_remarks(_accounts(days)) + scorecard.remarks(records),
+    )
 
 
 def _asset_figures(record: Record) -> list[Figure]:
@@ -167,8 +231,17 @@ def _calibration_chart(record: Record) -> Chart:
 
 def _asset_view(card: Scorecard, by: Grouping, currency: str) -> View:
     record, days = scorecard_record(card), card.days
-    charts = [*_profit_charts(days, currency), _daily_chart(days, currency)]
+    charts = [
+        *_profit_charts(days, currency),
+        _sources_over_time(days, currency),
+        _daily_chart(days, currency),
+    ]
     charts += [_yardstick_chart(card, currency), _calibration_chart(record)]
-    tables = [extremes_table(days, currency), profit_table(profit_by(days, by), by, currency)]
-    heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record)
-    return View(card.asset, heading, figures, charts, tables, scorecard.remarks([record]))
+    tables = [
+        *_sources_tables([card], currency),
+        extremes_table(days, currency),
+        profit_table(profit_by(days, by), by, currency),
+    ]
+    heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record) + _pooling(days)
+    notes = account_remarks(_accounts(days)) + scorecard.remarks([record])
+    return View(card.asset, heading, figures, charts, tables, notes)

@@ -73,6 +73,18 @@ def test_the_report_hovers_zooms_and_switches(cli, traded, visit, tmp_path):
         page.wait_for_function("chart => chart.data[1].visible === 'legendonly'", arg=chart.element_handle())
 
 
+def test_a_days_page_opens_first_and_hovers(cli, traded, visit, tmp_path):
+    day = ("--date", DAY, "--asset", "unit", "--desk", traded)
+    cli("report", *day, "--html", tmp_path / "day.html")
+    (plan,) = cli("dispatch", *day, "--json").json["assets"]
+    with visit(tmp_path / "day.html") as page:
+        titles = " ".join(page.locator("main:visible h3").all_inner_texts())
+        assert all(title in titles for title in ("Prices", "Position by market", "Plan and meter"))
+        text = hover_text(page, "Plan and meter")
+        (interval,) = (one for k, one in enumerate(plan["intervals"]) if text.startswith(f"{k:02}:00"))
+        assert f"Plan : {interval['output_mw']:.2f}" in text and "Simulated" in text
+
+
 def test_the_back_test_page(cli, traded, visit, tmp_path):
     span = ("--from", DAY, "--to", DAY + timedelta(days=4), "--asset", "farm", "--desk", traded)
     (difference,) = cli("backtest", *span, "--html", tmp_path / "test.html", "--json").json["differences"]
@@ -125,7 +137,7 @@ def test_an_empty_report_and_a_page_that_cannot_be_written(cli, tmp_path):
 def test_names_stay_text_in_the_page(cli, hostile, visit, tmp_path):
     cli("report", "--desk", hostile, "--by", "asset", "--html", tmp_path / "report.html")
     with visit(tmp_path / "report.html") as page:
-        assert page.locator("nav button").all_inner_texts() == ["All assets", *sorted(NAMES)]
+        assert page.locator("nav button").all_inner_texts() == ["All assets", *sorted(NAMES) * 2]
         section = page.locator("main:visible section", has_text="Profit by asset")
         assert section.locator(".xtick text").all_text_contents() == sorted(NAMES)
         assert page.locator("main b").count() == 0

@@ -1,6 +1,8 @@
 "use strict";
 
-const COLORS = ["#1b62a8", "#e08a1e", "#2a9d7c", "#c4473d", "#7d5bb5", "#8a6d4b", "#d36ba6", "#6b7785"];
+const COLORS = ["#1b62a8", "#e08a1e", "#2a9d7c", "#c4473d", "#7d5bb5", "#8a6d4b", "#d36ba6", "#6b7785",
+  "#5fb4d9", "#a5b82e", "#1f5c4a", "#e8c35a", "#8c2f5d", "#b9a7e0"];
+const NEUTRALS = { "-1": "#1b2733", "-2": "#d5dee8" };
 const GRAY = "#8793a1";
 
 // Plotly reads tags and placeholders in its labels, and a name must stay text.
@@ -8,7 +10,7 @@ const asText = (value) =>
   typeof value === "string" ? value.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`) : value;
 
 function plotted(trace, index, chart) {
-  const color = COLORS[(trace.color ?? index) % COLORS.length];
+  const color = NEUTRALS[trace.color] ?? COLORS[(trace.color ?? index) % COLORS.length];
   const number = `,.${chart.decimals}f`;
   const base = { name: asText(trace.name), x: trace.x.map(asText), y: trace.y, yhoverformat: number };
   if (trace.hidden) base.visible = "legendonly";
@@ -68,6 +70,11 @@ function draw(element) {
   }
   if (chart.x_type === "category") {
     layout.xaxis.range = [-0.5, new Set(chart.traces.flatMap((trace) => trace.x)).size - 0.5];
+  }
+  if (chart.clock) {
+    const tickvals = chart.traces[0].x.filter((label) => label.slice(3, 5) === "00" && label.slice(0, 2) % 3 === 0);
+    Object.assign(layout.xaxis, { tickvals, showgrid: true });
+    Object.assign(layout, { showlegend: true, bargap: 0.1, margin: { ...layout.margin, l: 56 } });
   }
   let traces = chart.traces.map((trace, index) => plotted(trace, index, chart));
   if (chart.traces[0].mark === "heat") {

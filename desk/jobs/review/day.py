@@ -1,0 +1,133 @@
+"""One asset's day, interval by interval: prices, position, plan, meter and level."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.errors import MissingDataError
+from desk.intervals import Grid
+from desk.jobs.book.book import Book
+from desk.jobs.book.position import Position
+from desk.jobs.book.stored import knowledge_for, traded_book
+from desk.jobs.book.trades import BALANCING
+from desk.jobs.inputs.charge import Course
+from desk.jobs.inputs.market_prices import prices_on, resampled
+from desk.jobs.operating.activation import activation_on
+from desk.jobs.operating.dispatch import planned
+from desk.jobs.operating.state import state_at_start
+from desk.jobs.settling.delivery import is_simulated, simulated_delivery
+from desk.jobs.settling.settle import traded_days
+from desk.outcomes import Outcomes
+from desk.store.knowledge import Knowledge, SeriesKey
+from desk.workspace import Desk
+from strategies.arrays import Floats
+from strategies.assets.plant import Output, PlantState
+from strategies.assets.storage import Storage
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssetDay:
+    """Arrays are on `grid`, and NaN where unknown."""
+
+    asset: str
+    date: date
+    paper: bool
+    grid: Grid
+    prices: dict[str, Floats]  # of energy, by market
+    capacity_prices: dict[str, Floats]  # by product
+    by_market: dict[str, Floats]  # MW sold
+    reserved: dict[str, Floats]  # MW of capacity won, by product
+    plan: Output  # as `desk dispatch` gives it
+    output: Output  # metered, unless `simulated`
+    simulated: bool
+    planned_levels: dict[str, Floats]  # MWh by storage unit, at each of the grid's edges
+    levels: dict[str, Floats]
+
+
+def asset_days(desk: Desk, day: date, asset: str | None = None) -> Outcomes[AssetDay]:
+    """Of the assets that traded on `day`. Nothing is stored."""
+    with desk.store.reading() as session:
+        assets = [
+            one for one in desk.config.select(asset) if traded_days(session, desk.market, one, day, day)
+        ]
+    outcomes: Outcomes[AssetDay] = Outcomes()
+    for one in assets:
+        with outcomes.attempt(one.name, day):
+            outcomes.done.append(_asset_day(desk, one, day))
+    return outcomes
+
+
+def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
+    with desk.store.reading() as session:
+        knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(desk.now().timestamp())
+        book = traded_book(session, desk.config, asset, day, knowledge)
+    position, grid = book.position(knowledge), book.day.settlement_grid
+    state, _ = state_at_start(desk, asset, day, knowledge.moment, book.paper)
+    plan = {
+        unit: resampled(mw, book.day.grid, grid)
+        for unit, mw in planned(desk, book, knowledge)["output_mw"].items()
+    }
+    output, called_mw, simulated = _delivered(book, knowledge, state)
+    by_market = {one.market: one.mw for one in position.energy}
+    return AssetDay(
+        asset=asset.name,
+        date=day,
+        paper=book.paper,
+        grid=grid,
+        prices=_energy_prices(book, knowledge),
+        capacity_prices=_capacity_prices(position, knowledge),
+        by_market=by_market | ({BALANCING: called_mw} if called_mw.any() else {}),
+        reserved={one.product.name: one.mw for one in position.obligations(grid)},
+        plan=plan,
+        output=output,
+        simulated=simulated,
+        planned_levels=_levels(Course(asset.plant, grid, {}), state, plan),
+        levels=_levels(book.course(grid), state, output),
+    )
+
+
+def _delivered(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
+    """Output and activation as settlement takes them, as far as they are known, and whether simulated."""
+    if is_simulated(book, knowledge):
+        with suppress(MissingDataError):
+            played, _ = simulated_delivery(book, knowledge, state)
+            return played.output, played.activation_mw, played.simulated
+    fine = book.refined(book.day.settlement_grid.minutes)
+    return fine.metered(knowledge), activation_on(book, knowledge)[0], False
+
+
+def _energy_prices(book: Book, knowledge: Knowledge) -> dict[str, Floats]:
+    grid = book.day.settlement_grid
+    prices = {
+        day.market: knowledge.values(SeriesKey(day.auction.products[0].price_series), grid)
+        for day in book.config.market.timetable(book.day.date)
+        if not day.auction.is_capacity and (day.auction.is_day_ahead or book.asset.is_in(day.market))
+    }
+    settling = prices_on(knowledge, grid, book.day.terms)
+    if np.array_equal(settling.long, settling.short, equal_nan=True):
+        prices["imbalance"] = settling.long
+    else:
+        prices |= {"imbalance, long": settling.long, "imbalance, short": settling.short}
+    return {name: values for name, values in prices.items() if not np.isnan(values).all()}
+
+
+def _capacity_prices(position: Position, knowledge: Knowledge) -> dict[str, Floats]:
+    products = (one.product for one in position.trades if one.is_capacity and one.product)
+    return {one.name: knowledge.values(SeriesKey(one.price_series), position.grid) for one in products}
+
+
+def _levels(course: Course, state: PlantState, output: Output) -> dict[str, Floats]:
+    """Unknown from a gap in the meter until the next reading."""
+    grid, levels = course.grid, {}
+    edges = grid.start + grid.seconds * np.arange(grid.count + 1)
+    filled = {unit: np.nan_to_num(mw) for unit, mw in output.items()}
+    for unit in course.plant.of_type(Storage):
+        is_read = np.isin(edges, course.readings[unit][0] if unit in course.readings else ())
+        levels[unit], is_known = np.full(len(edges), np.nan), True
+        for count, has_gap in enumerate([False, *np.isnan(output[unit])]):
+            if is_known := is_read[count] or (is_known and not has_gap):
+                levels[unit][count] = course.state_after(state, filled, count).storage[unit].mwh
+    return levels

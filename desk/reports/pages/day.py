@@ -1,0 +1,125 @@
+"""A report's page for one day: prices, position by market, plan, meter and level."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from desk.config.market import Market
+from desk.intervals import clock_labels
+from desk.jobs.review.day import AssetDay
+from desk.jobs.review.profit import SettledDay
+from desk.jobs.settling.account import Account
+from desk.outcomes import Outcomes
+from desk.reports.pages.page import INK, PALE, Chart, Figure, Mark, Trace, View
+from desk.reports.scorecard import money
+from desk.reports.settlements import account_remarks
+from desk.reports.sources import sources_table
+from desk.reports.terminal import interval_table
+from strategies.arrays import Floats
+
+PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."
+_SIMULATED = " There is no meter, so output is simulated, as in a back-test."
+_PLAN_COLOR, _METER_COLOR = 1, 0
+
+
+def day_views(market: Market, days: Outcomes[AssetDay], settled: Sequence[SettledDay]) -> list[View]:
+    accounts = {(one.asset, one.date): one.account for one in settled}
+    done = sorted(days.done, key=lambda one: one.asset)
+    views = [_view(market, one, accounts.get((one.asset, one.date))) for one in done]
+    return views + [
+        View(one.asset, f"{one.asset}, {one.date}", [], [], [], warnings=[one.reason], group=str(one.date))
+        for one in days.failures
+    ]
+
+
+def _total(parts: Mapping[str, Floats], day: AssetDay) -> Floats:
+    return sum(parts.values(), np.zeros(day.grid.count))
+
+
+def _view(market: Market, day: AssetDay, account: Account | None) -> View:
+    labels, currency = clock_labels(day.grid, market.timezone), market.currency
+    measured = "Simulated" if day.simulated else "Meter"
+    columns = {f"{name} price": prices for name, prices in day.prices.items()}
+    columns |= {f"{name} MW": mw for name, mw in (day.by_market | day.reserved).items()}
+    columns |= {"Plan MW": _total(day.plan, day), f"{measured} MW": _total(day.output, day)}
+    columns |= {f"{unit} MWh at the end": mwh[1:] for unit, mwh in day.levels.items()}
+    tables = [interval_table(labels, columns, "Each interval", hourly=False)]
+    if account:
+        tables.insert(0, replace(sources_table([account], currency), title="The day's money"))
+    return View(
+        day.asset,
+        f"{day.asset}, {day.date}, in {currency}; times are those of {market.timezone}",
+        _figures(day, account, measured),
+        _charts(day, labels, currency, measured),
+        tables,
+        account_remarks([account]) if account else [],
+        [PAPER] * day.paper,
+        group=str(day.date),
+    )
+
+
+def _figures(day: AssetDay, account: Account | None, measured: str) -> list[Figure]:
+    def mwh(mw: Floats) -> str:
+        return "-" if np.isnan(mw).all() else f"{np.nansum(mw) * day.grid.hours:z,.1f}"
+
+    sold, output = _total(day.by_market, day), _total(day.output, day)
+    known, open_mw = int(np.isfinite(output).sum()), output - sold
+    expected = "not settled yet" if account is None else ""
+    if account and account.expected_profit is not None:
+        expected = f"{money(account.expected_profit)} expected"
+    return [
+        Figure("Realized profit", money(account.realized_profit if account else None), expected),
+        Figure("Sold, MWh", mwh(sold), f"net of {mwh(np.maximum(-sold, 0))} bought" * bool(sold.min() < 0)),
+        Figure("Plan, MWh", mwh(_total(day.plan, day)), "net output, before regulation"),
+        Figure(f"{measured}, MWh", mwh(output), f"{known} of {day.grid.count} intervals"),
+        Figure(
+            "Imbalance, MWh",
+            mwh(open_mw),
+            f"{mwh(np.maximum(open_mw, 0))} long, {mwh(np.maximum(-open_mw, 0))} short",
+        ),
+    ]
+
+
+def _charts(day: AssetDay, labels: Sequence[str], currency: str, measured: str) -> list[Chart]:
+    # A market keeps its color from chart to chart.
+    colors = {name: k for k, name in enumerate(day.prices | day.by_market)}
+
+    def traces(mark: Mark, series: Mapping[str, Floats], color: int | None = None) -> list[Trace]:
+        return [
+            Trace(name, mark, labels, values.round(3), color=colors.get(name) if color is None else color)
+            for name, values in series.items()
+            if not np.isnan(values).all()
+        ]
+
+    def chart(title: str, unit: str, drawn: list[Trace], note: str = "") -> Chart:
+        return Chart(
+            title, unit, drawn, "category", stacked=True, decimals=2, note=note, wide=True, clock=True
+        )
+
+    sold = traces("step", {"Position": _total(day.by_market, day)}, INK)
+    output = [
+        *traces("bar", {"Position": _total(day.by_market, day)}, PALE),
+        *traces("step", {"Plan": _total(day.plan, day)}, _PLAN_COLOR),
+        *traces("step", {measured: _total(day.output, day)}, _METER_COLOR),
+    ]
+    charts = [
+        chart("Prices", f"{currency}/MWh", traces("step", day.prices)[::-1]),
+        chart("Position by market", "MW, selling is positive", traces("bar", day.by_market) + sold),
+        chart(
+            "Plan and meter", "MW", output, "The plan is that of desk dispatch." + _SIMULATED * day.simulated
+        ),
+    ]
+    if len(day.plan) > 1:
+        charts.append(chart("Plan by unit", "MW", traces("bar", day.plan)))
+    for unit, mwh in day.levels.items():
+        level = traces("line", {"Plan": day.planned_levels[unit][1:]}, _PLAN_COLOR)
+        level += traces("line", {measured: mwh[1:]}, _METER_COLOR)
+        charts.append(
+            chart(f"Level of {unit}", f"MWh at the end of each interval, from {mwh[0]:,.1f}", level)
+        )
+    return [
+        *charts,
+        chart("Capacity held", "MW", traces("step", day.reserved)),
+        chart("Capacity prices", f"{currency} per MW and hour", traces("step", day.capacity_prices)),
+    ]
