@@ -77,7 +77,7 @@ def main() -> None:
         with chromium() as browser:
             page = browser.new_page(viewport={"width": 1280, "height": 1030}, device_scale_factor=0.75)
             page.goto((folder / "report.html").as_uri())
-            page.get_by_role("button", name="north-shore").click()
+            page.get_by_role("button", name="north-shore").first.click()
             page.screenshot(path=IMAGES / "report.png")
     print("Wrote docs/images/demo.svg and docs/images/report.png")
 
