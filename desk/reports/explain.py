@@ -10,7 +10,7 @@ from desk.intervals import clock_labels, utc
 from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.curves import in_words, most_mw
-from desk.reports.offers import offer_record, print_heading, print_order, print_outlook
+from desk.reports.offers import offer_record, print_heading, print_order, print_outlook, steps_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
@@ -43,6 +43,8 @@ def explanation_document(offer: Offer, in_force: bool, again: Recomputed | None)
 
 def intervals_table(offer: Offer, again: Recomputed | None) -> Table:
     """For CSV: what was foreseen for each interval, and the curve, stored and recomputed."""
+    if not any(offer.steps):
+        return steps_table([offer])
     columns: dict[str, Any] = {"start": list(map(utc, grid_of(offer).starts.tolist()))}
     if again:
         columns["expected_price"] = offer.result["expected"]["day_ahead_prices"]
@@ -100,13 +102,15 @@ def _print_inputs(market: Market, offer: Offer, again: Recomputed, with_settings
         for line in _settings(inputs["config"]):
             say_wrapped(line)
     say(f"Seed {inputs['seed']}, time limit {inputs['time_limit_seconds']:g} s, desk {inputs['release']}.")
+    later = market.day(offer.day, offer.market).grid.start > market.day(offer.day).grid.start
+    begins = f"begins at {problem.labels[0]}" if later else "begins the day"
     for name, unit in inputs["state"]["thermal"].items():
         state = f"at {unit['mw']:,.1f} MW" if unit["mw"] > 0 else "off"
         say_wrapped(
-            f"{name} begins the day {state}, {unit['hours_in_state']:g} hours after its last start or stop."
+            f"{name} {begins} {state}, {unit['hours_in_state']:g} hours after its last start or stop."
         )
     for name, storage in inputs["state"]["storage"].items():
-        say_wrapped(f"{name} begins the day with {storage['mwh']:,.1f} MWh.")
+        say_wrapped(f"{name} {begins} with {storage['mwh']:,.1f} MWh.")
     if tree := problem.tree:
         day_ahead, balancing = tree.balancing_probabilities.shape
         production = f", and {len(tree.production.probabilities)} of production" if tree.production else ""

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bidding.placing import Placed
@@ -27,6 +26,7 @@ from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 
 _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
+_STEP_COLUMNS = ("asset", "version", "start", "minutes", "price", "mw")
 _FEW_PROFILES, _MOST_PROFILES = 5, 24
 
 
@@ -101,51 +101,33 @@ def bid_document(desk: Desk, outcomes: Outcomes[Placed], asset: str | None) -> d
     return document | {"paused": paused_assets(desk, asset)}
 
 
-def steps_table(offers: Sequence[Offer]) -> Table:
-    rows: list[list[Cell]] = [
-        [offer.asset, offer.version, utc_text(start), offer.minutes, price, mw]
-        for offer in offers
+def step_records(offer: Offer) -> list[dict[str, Any]]:
+    """The whole order, flat: each step of a curve or a ladder, and each interval of a block."""
+    head = {"asset": offer.asset, "version": offer.version}
+    curves = [
+        head | {"start": utc(start), "minutes": offer.minutes, "price": price, "mw": mw}
         for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
         for price, mw in steps
     ]
-    headers = ["asset", "version", "start", "minutes", "price", "mw"]
-    if not any(offer.blocks or offer.ladders for offer in offers):
-        return Table(headers, rows)
-    rows = [[*row, None, None, None, None] for row in rows]
-    for offer in offers:
-        rows += [
-            [
-                offer.asset,
-                offer.version,
-                period["start"],
-                offer.minutes,
-                block["price"],
-                period["mw"],
-                block["name"],
-                block["group"],
-                block["parent"],
-                None,
-            ]
-            for block in block_records(offer)
-            for period in block["periods"]
-        ]
-        rows += [
-            [
-                offer.asset,
-                offer.version,
-                ladder["start"],
-                ladder["minutes"],
-                step["price"],
-                step["mw"],
-                None,
-                None,
-                None,
-                ladder["product"],
-            ]
-            for ladder in ladder_records(offer)
-            for step in ladder["steps"]
-        ]
-    return Table([*headers, "block", "group", "parent", "product"], rows)
+    blocks = [
+        head
+        | {"start": period["start"], "minutes": offer.minutes, "price": block["price"], "mw": period["mw"]}
+        | {"block": block["name"], "group": block["group"], "parent": block["parent"]}
+        for block in block_records(offer)
+        for period in block["periods"]
+    ]
+    ladders = [
+        head | {key: ladder[key] for key in ("start", "minutes", "product")} | step
+        for ladder in ladder_records(offer)
+        for step in ladder["steps"]
+    ]
+    return curves + blocks + ladders
+
+
+def steps_table(offers: Sequence[Offer]) -> Table:
+    records = [record for offer in offers for record in step_records(offer)]
+    headers = list(dict.fromkeys([*_STEP_COLUMNS, *(key for record in records for key in record)]))
+    return Table(headers, [[record.get(key) for key in headers] for record in records])
 
 
 def _kind(offer: Offer) -> str:

@@ -17,7 +17,7 @@ from desk.examples import data_folder
         ("overbooking --network unconstrained", "overbooked by 60.00 MW"),
         ("overbooking --compare", "11.25"),
         ("single-node --search I1", "The best offer is 20.0 MW, at an expected cost of 815.3"),
-        ("day --design wait-and-see", "Uplift, pooled"),
+        ("day --design wait-and-see --all", "Uplift, pooled"),
     ],
 )
 def test_the_text_fits_80_columns(cli, monkeypatch, arguments, shown):

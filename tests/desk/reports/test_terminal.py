@@ -60,7 +60,7 @@ def test_commands_draw_within_80_columns_and_have_csv(cli, traded, command, titl
 
 
 def test_an_ascii_stream_gets_ascii_charts(traded):
-    command = [sys.executable, "-m", "desk", "offers", "--date", str(DAY), "--desk", traded]
+    command = [sys.executable, "-m", "desk", "offers", "--date", str(DAY), "--all", "--desk", traded]
     ran = subprocess.run(
         command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
