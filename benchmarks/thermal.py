@@ -1,17 +1,19 @@
-"""The thermal cases through `desk bid`, beside the printed MILP: python -m benchmarks.thermal [SECONDS]"""
+"""The thermal cases through `desk bid`: python -m benchmarks.thermal [cases] [speed]"""
 
 import json
 import shutil
 import sys
 import tempfile
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import CASES, desk, print_table
+from benchmarks.baseline import released_desk
+from benchmarks.measure import CASES, Run, desk, print_table
 from strategies.assets.plant import Plant
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.errors import TimeLimitError
@@ -31,14 +33,16 @@ REFERENCE = {
 }
 
 
-def bid(case: str, strategy: str, tree: dict[str, Any] | None = None) -> dict[str, Any]:
+def bid(
+    case: str, strategy: str, tree: dict[str, Any] | None = None, program: Callable[..., Run] = desk
+) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(CASES / case, Path(scratch) / case))
         if tree:
             (folder / "scenarios.json").write_text(json.dumps(tree), encoding="utf-8")
         options = ("--date", "2026-06-15", "--scenarios", "scenarios.json", "--strategy", strategy, "--json")
-        run = desk("bid", *options, folder=folder)
-    return run.json["assets"][0] | {"peak_mb": run.peak_mb}
+        run = program("bid", *options, folder=folder)
+    return run.json["assets"][0] | {"peak_mb": run.peak_mb, "cpu_seconds": run.cpu_seconds}
 
 
 def tree_of(case: str) -> dict[str, Any]:
@@ -94,8 +98,19 @@ def cut_row(name: str, result: dict[str, Any], target: str) -> list[object]:
     return [name, "desk bid", *figures, round(result["peak_mb"]), target]
 
 
-def main() -> None:
-    seconds = float(sys.argv[1]) if sys.argv[1:] else 30.0
+def speed() -> None:
+    rows: list[list[object]] = []
+    for case in ("thermal-20gw", "thermal-15min", "ccgt-15min"):
+        for name, program in (("1.0.0", released_desk), ("Now", desk)):
+            result = bid(case, "co-optimized", program=program)
+            rows.append(
+                [case, name, *(result[key] for key in ("objective", "bound", "solve_seconds", "cpu_seconds"))]
+            )
+    headers = ["Case", "Release", "Objective", "Bound", "Solve, s", "Whole process, CPU-s"]
+    print_table("Co-optimized (target: half the time of 1.0.0, and a gap no wider)", headers, rows)
+
+
+def cases(seconds: float = 30.0) -> None:
     rows: list[list[object]] = []
     results = {}
     for case, (*objectives, target) in REFERENCE.items():
@@ -117,6 +132,14 @@ def main() -> None:
     ]
     headers = ["Case", "Method", "Objective", "Bound", "Seconds", "Peak MB", "Target"]
     print_table(f"Co-optimized, beside the printed MILP in HiGHS for {seconds:g} s", headers, rows)
+
+
+def main() -> None:
+    parts: dict[str, Callable[[], None]] = {"cases": cases, "speed": speed}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(parts)}.")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def main() -> None:
             rows.append(
                 [strategy, result["days"], expected, realized, f"{expected / realized - 1:+.1%}", run.seconds]
             )
-    title = f"A gas unit in DK1, {first} to {last}, in EUR (targets: within 10%, and 300 s for a year)"
+    title = f"A gas unit in DK1, {first} to {last}, in EUR (targets: within 5%, and 300 s for a year)"
     print_table(
         title, ["Strategy", "Days", "Expected", "Realized", "Expected over realized", "Seconds"], rows
     )

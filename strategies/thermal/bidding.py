@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.day import tree_of
 from strategies.deadline import Deadline
-from strategies.market.curves import OfferCurve
+from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.plan import Plan
 from strategies.problem import Bid, BidProblem
 from strategies.thermal import reasons
@@ -86,9 +86,23 @@ def _chosen(day: UnitDay, model: Model, deadline: Deadline, simulation: Simulati
         return _by_scenarios(day, model, deadline)
     firm = firm_offer(day, deadline)
     if not problem.auction.is_day_ahead:
-        return firm
+        return _unless_regulation_loses(firm, simulation) if problem.regulation_mw else firm
     free = _by_scenarios(day, model if day.price_paths is None else _on_many_paths, deadline)
     return free if _despite_deviation(firm.modeled, free, simulation) > firm.aim else firm
+
+
+def _unless_regulation_loses(offer: Offered, simulation: Simulation) -> Offered:
+    """Firm curves know nothing of regulation, for which an earlier bid may have left room on purpose."""
+    day = offer.modeled
+    held = day.following(day.held_mw)
+    if not day.moves.keeps(day.state, day.held_mw[None]).item():
+        return offer
+    tomorrow = [day.mean(day.worth(plan) - day.profits(plan)) for plan in (offer.plan, held)]
+    _, gain = simulation.expected(offer.curves)
+    if (gain or 0.0) + tomorrow[0] - tomorrow[1] >= 0:
+        return offer
+    curves = tuple(conforming_curve([day.rules.price_floor], [mw], day.rules) for mw in day.held_mw)
+    return replace(offer, curves=curves, plan=held)
 
 
 def _despite_deviation(paths: UnitDay, offer: Offered, simulation: Simulation) -> float:

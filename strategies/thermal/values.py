@@ -57,16 +57,6 @@ def on_levels(moves: Moves, values: Values, levels_mw: Floats) -> Values:
     return Values(levels_mw, np.array(rows)[None])
 
 
-def worth_of(moves: Moves, values: Values, states: States) -> Floats:
-    """[day, case]: the first layer at these states."""
-    (on_waits, off_waits), worth = moves.waits, []
-    for row, levels, mw, wait in zip(values.table[0], values.levels_mw, states.mw, states.wait, strict=True):
-        running = np.array([np.interp(mw, levels, part) for part in np.split(row[off_waits:], on_waits)])
-        resting = row[np.minimum(wait, off_waits - 1)]
-        worth.append(np.where(mw > 0, pick(running, np.minimum(wait, on_waits - 1)), resting))
-    return np.array(worth)
-
-
 @dataclass(frozen=True, eq=False)
 class Options:
     """Off, then the levels as far as the ramps reach, in rising order."""

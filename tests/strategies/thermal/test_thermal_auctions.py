@@ -97,6 +97,15 @@ def test_price_limits_lie_a_fee_either_side_of_cost_and_the_position_counts_at_t
     assert bid.objective == pytest.approx(bid.expected.profit) == 60 * (53 - 50) + bid.expected_gain
 
 
+def test_a_later_auction_does_not_sell_room_that_earns_more_as_regulation():
+    problem = bid_problem(
+        GAS, tree_of([52] * 3, [[0], [60]]), ThermalState(80, 9), next_day_prices=np.full(24, 52.0)
+    )
+    assert {curve.accepted_mw(52).item() for curve in co_optimized(later(problem, 80)).curves} == {120}
+    bid = co_optimized(later(problem, 80, regulation_mw=np.inf))
+    assert set(bid.curves) == {OfferCurve((-500,), (80,))} and bid.expected_gain == 0
+
+
 def test_without_regulation_the_balancing_prices_earn_nothing():
     calm = bid_problem(GAS, tree_of([[60] * 4, [20] * 4]), regulation_mw=0)
     wild = replace(calm, tree=tree_of([[60] * 4, [20] * 4], [[-200], [200]]))
