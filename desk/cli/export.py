@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -34,6 +33,7 @@ def export(
     """
     from desk.jobs.exporting.export import export_orders, export_regulation_of_day
     from desk.reports import terminal
+    from desk.reports.documents import export_document
     from desk.workspace import open_desk
 
     if regulation and market != "day-ahead":
@@ -45,9 +45,7 @@ def export(
         else:
             exported = export_orders(desk, day, formats, market)
     if json:
-        files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
-        left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
-        terminal.print_json({"files": files, "left_out": left_out, "warnings": exported.warnings})
+        terminal.print_json(export_document(exported))
     else:
         for file in exported.files[:_MOST_LINES]:
             terminal.say(f"{'Wrote' if file.changed else 'Unchanged:'} {file.path}")

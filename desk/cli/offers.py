@@ -20,19 +20,12 @@ def offers(
     """
     from desk.reports import notices, terminal
     from desk.reports import offers as report
-    from desk.store.offers import offer_versions
-    from desk.store.standing import standings
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
         flags = day_flags(day, desk.market.auction(market).name)
-        with desk.store.reading() as session:
-            versions = offer_versions(session, day, asset, market)
-            standing = standings(session, day, asset, market)
-        if asset and not versions:
-            desk.config.asset(asset)
-        status = {one.id: standing[one.asset].status(one.version) for one in versions}
+        versions, status = report.stored_versions(desk, day, market, asset)
         in_force = [one for one in versions if status[one.id] == "in force"]
         shown = in_force if version is None else [one for one in versions if one.version == version]
         if version is not None and not shown:

@@ -1,9 +1,13 @@
 """The JSON documents of the day's jobs, shared by the commands and the Python API."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from desk.outcomes import Failure, Outcomes
+
+if TYPE_CHECKING:
+    from desk.jobs.exporting.outbox import Exported
 
 T = TypeVar("T")
 
@@ -18,3 +22,9 @@ def failure_records(failures: Sequence[Failure]) -> dict[str, Any]:
 
 def assets_document(outcomes: Outcomes[T], record: Callable[[T], dict[str, Any]]) -> dict[str, Any]:
     return {"assets": [record(one) for one in outcomes.done], **failure_records(outcomes.failures)}
+
+
+def export_document(exported: "Exported") -> dict[str, Any]:
+    files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
+    left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
+    return {"files": files, "left_out": left_out, "warnings": exported.warnings}

@@ -158,7 +158,7 @@ def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
 
 def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None, everything: bool) -> None:
     """What `desk offers` draws too gives way first."""
-    parts = ("order", "forecasts", "settings")
+    parts = ("whole order", "order", "forecasts", "settings")
     forms = (partial(_print_parts, offer, in_force, again, parts[k:]) for k in range(len(parts) + 1))
     show(*forms, everything=everything)
 
@@ -177,7 +177,8 @@ def _print_parts(offer: Offer, in_force: bool, again: Recomputed | None, parts: 
     if again and "forecasts" in parts:
         _print_forecasts(offer, again.problem)
     if "order" in parts:
-        print_order(market, offer, steps=bool(offer.ladders))
+        is_whole = "whole order" in parts
+        print_order(market, offer, steps=bool(offer.ladders) and is_whole, brief=not is_whole)
     print_outlook(offer, market.currency)
     if again:
         _print_verdict(market, offer, again)

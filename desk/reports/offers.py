@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from datetime import date
 from functools import partial
 from itertools import zip_longest
 from typing import Any
@@ -20,7 +21,8 @@ from desk.reports.notices import paused_assets, print_assumptions
 from desk.reports.profiles import likeliest, print_profiles, print_schedule
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.offers import grid_of, ladders_of
+from desk.store.offers import grid_of, ladders_of, offer_versions
+from desk.store.standing import standings
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
@@ -291,6 +293,21 @@ def print_stored(
 
     forms = [(versions, False), (standing, False), (standing, True), (versions, None), (standing, None)]
     show(*(partial(listed, *form) for form in forms), everything=everything)
+
+
+def stored_versions(
+    desk: Desk, day: date, market: str, asset: str | None
+) -> tuple[Sequence[Offer], dict[int, str]]:
+    """And the status of each, by its id."""
+    desk.market.auction(market)
+    with desk.store.reading() as session:
+        versions, standing = (
+            offer_versions(session, day, asset, market),
+            standings(session, day, asset, market),
+        )
+    if asset and not versions:
+        desk.config.asset(asset)
+    return versions, {one.id: standing[one.asset].status(one.version) for one in versions}
 
 
 def stored_document(

@@ -1,0 +1,64 @@
+"""A pandas Series or DataFrame as a CSV file, so that it meets the same reader and the same checks."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from adapters.errors import AdapterError
+
+
+@contextmanager
+def as_file(source: Any) -> Iterator[Path]:
+    """A path stays as it is. Otherwise the file is named Series or DataFrame, and lasts for the block."""
+    if isinstance(source, str | os.PathLike):
+        yield Path(source)
+        return
+    import pandas as pd
+
+    if not isinstance(source, pd.Series | pd.DataFrame):
+        raise AdapterError(f"Give a file's path, a Series or a DataFrame, not a {type(source).__name__}.")
+    name = "Series" if isinstance(source, pd.Series) else "DataFrame"
+    if source.empty:
+        raise AdapterError(f"The {name} is empty.")
+    if isinstance(source, pd.Series):
+        source = source.to_frame("value" if source.name is None else source.name)
+    columns = _with_index(source)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / name
+        cells = pd.DataFrame({k: _text(column) for k, (_, column) in enumerate(columns)})
+        cells.to_csv(path, header=[header for header, _ in columns], index=False, encoding="utf-8")
+        try:
+            yield path
+        except AdapterError as error:
+            error.args = (str(error).replace(str(path), name),)
+            raise
+
+
+def _with_index(frame: Any) -> list[tuple[str, Any]]:
+    """Headers and columns. An index without a name holds the starts, unless it only counts rows."""
+    import pandas as pd
+
+    columns = [
+        (" ".join(map(str, header)) if isinstance(header, tuple) else str(header), column)
+        for header, column in frame.reset_index(drop=True).items()
+    ]
+    levels = {}
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if isinstance(level, pd.IntervalIndex):
+            levels |= {"start": level.left, "end": level.right}
+        elif isinstance(level, pd.PeriodIndex):
+            levels[level.name or "start"] = level.to_timestamp()
+        elif level.name is not None or not pd.api.types.is_numeric_dtype(level):
+            levels[level.name or ("start" if "start" not in levels else f"level {len(levels)}")] = level
+    headers = {header for header, _ in columns}
+    return [(str(name), pd.Series(level)) for name, level in levels.items() if name not in headers] + columns
+
+
+def _text(column: Any) -> Any:
+    text = column.astype(str).where(column.notna(), "")
+    if column.dtype.kind != "f":
+        return text
+    return text.str.replace(r"(\.\d{3})$", r"\g<1>0", regex=True)  # 1.234 could be a thousand and more

@@ -1,0 +1,51 @@
+"""Fetching on request: from the sources in desk.toml, and the results from the exchange."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from datetime import date
+
+from desk.config.parsing import suggestion
+from desk.errors import USER_ERRORS, DeskError, UsageError
+from desk.jobs.importing.fetch import Fetched, fetch_source, polled_days
+from desk.outcomes import Progress, no_progress
+from desk.workspace import Desk
+
+_LONGEST_WAIT_SECONDS = 65.0  # enough for a limit of one request a minute
+
+
+def fetch(
+    desk: Desk,
+    first: date | None,
+    last: date | None,
+    sources: Sequence[str] = (),
+    progress: Callable[[str], AbstractContextManager[Progress]] = lambda name: nullcontext(no_progress),
+) -> list[tuple[Fetched, str | None]]:
+    """What each source gave, and its error. One that fails does not stop the others."""
+    has_exchange = "exchange" in desk.config.document
+    known = [*desk.config.sources, *(["exchange"] if has_exchange else [])]
+    if not known:
+        raise DeskError(
+            "desk.toml has no sources. Add a table such as [sources.prices]: see docs/adapters.md."
+        )
+    for name in sources:
+        if name not in known:
+            raise UsageError(f"desk.toml has no source '{name}'. {suggestion(name, known)}")
+    usual_first, usual_last = polled_days(desk.market.date_at(desk.now().timestamp()))
+    first = first or min(usual_first, last or usual_last)
+    last = last or max(usual_last, first)
+    results: list[tuple[Fetched, str | None]] = []
+    for name in dict.fromkeys(sources or known):
+        try:
+            if has_exchange and name == "exchange":
+                from desk.jobs.submitting.results import fetch_results
+
+                fetched = fetch_results(desk, first, last)
+            else:
+                with progress(name) as report:
+                    fetched = fetch_source(
+                        desk, name, first, last, longest_wait_seconds=_LONGEST_WAIT_SECONDS, progress=report
+                    )
+            results.append((fetched, None))
+        except USER_ERRORS as error:
+            results.append((Fetched(name, []), str(error)))
+    return results
