@@ -54,7 +54,7 @@ def within_hours(values: Floats, parts: int) -> Floats:
 def ramps(values: Floats, parts: int) -> Floats:
     """`within_hours` of a line through the hours' means."""
     hourly = coarsened(values, parts)
-    rises, offsets = np.diff(hourly, prepend=hourly[..., :1], append=hourly[..., -1:]), np.arange(parts)
-    offsets = (offsets + 0.5) / parts - 0.5
+    rises = np.diff(hourly, prepend=hourly[..., :1], append=hourly[..., -1:])
+    offsets = (np.arange(parts) + 0.5) / parts - 0.5
     line = rises[..., :-1, None] * np.minimum(offsets, 0) + rises[..., 1:, None] * np.maximum(offsets, 0)
     return within_hours(line.reshape(values.shape), parts)

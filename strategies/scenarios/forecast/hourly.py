@@ -18,6 +18,8 @@ from strategies.scenarios.forecast.ridge import by_day, by_interval
 LONGEST_DAYS = 1456
 _SEASON_DAYS = 365
 _WEIGHT_WITHOUT_A_DRIVER = 0.1  # what it did that day would be put down to the other terms
+_BEYOND = 1.0  # in asinh units past all prices seen; a wild driver must not send the forecast to the cap
+_SPIKE = 4.0  # times the usual departure from the level
 _SHARPNESS = 8  # a regression that lately erred 9% more than another counts half as much
 # A back-test asks for the same day once for each asset and strategy.
 _REMEMBERED: dict[bytes, Floats] = {}
@@ -66,7 +68,9 @@ class _Terms:
 
     def corrected(self, corrections: Floats) -> Floats:
         days = len(corrections)
-        return self._level[-days:] + self._scale * np.sinh(self._plain[-days:] + corrections)
+        seen = self._plain + self.targets
+        scores = np.clip(self._plain[-days:] + corrections, seen.min() - _BEYOND, seen.max() + _BEYOND)
+        return np.asarray(self._level[-days:] + self._scale * np.sinh(scores))
 
     def _score(self, prices: Floats) -> Floats:
         return np.arcsinh((prices[-self._days :] - self._level) / self._scale)
@@ -118,7 +122,7 @@ def _combined(past: _Past, days: int) -> Floats:
 def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
     weights = (np.isfinite(prices).mean(axis=1) >= 0.5).astype(float)
     weights[0] = 0  # it has no yesterday
-    prices = filled(prices)
+    prices = _tamed(filled(prices))
     standard = np.zeros(drivers.shape)
     for row, driver in enumerate(drivers):
         known = np.isfinite(driver).mean(axis=1) >= 0.5
@@ -127,6 +131,16 @@ def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
         standard[row] = 0.5 * (driver - driver[-1].mean()) / max(_swing(driver[known]), 1e-9)
     scale = max(1.4 * _swing(prices[:-1]), 0.01 * float(np.abs(prices[-28:]).mean()), 0.01)
     return _Past(prices, standard, calendar, weights, scale)
+
+
+def _tamed(prices: Floats) -> Floats:
+    """Spikes are cut off: one would otherwise lift the means of weeks, and bend the regressions to itself."""
+    level = trailing_mean(np.median(prices, axis=1, keepdims=True), 14)
+    departures = np.abs(prices - level)
+    lately = trailing_mean(np.median(departures, axis=1, keepdims=True), 7)
+    usual, daily_peak = np.quantile(departures[-_SEASON_DAYS:], [0.75, 0.98])
+    reach = np.maximum(_SPIKE * np.maximum(lately, usual), np.maximum(1.25 * daily_peak, np.abs(level) / 2))
+    return np.clip(prices, level - reach, level + reach)
 
 
 def _with_usual_days(driver: Floats, known: np.ndarray) -> Floats:
@@ -198,7 +212,7 @@ def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
     """One model for all hours. It learns from a few days, and finds the bends of the merit order."""
     hours = np.linspace(0, 24, terms.targets.shape[1], endpoint=False)
     rest, fading, angle = at_rest(terms.calendar), np.exp(-hours / 5), hours * np.pi / 12
-    working_hours = [1.0, np.maximum(1 - np.abs(hours - 8) / 4, 0), np.maximum(1 - np.abs(hours - 14) / 7, 0)]
+    working_hours = np.maximum([1 + 0 * hours, 1 - np.abs(hours - 8) / 4, 1 - np.abs(hours - 14) / 7], 0)
     straight = [
         *terms.own_hour,
         *terms.mean_drivers(28),

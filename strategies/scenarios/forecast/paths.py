@@ -7,6 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.market.rules import MarketRules
 from strategies.scenarios.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
+from strategies.scenarios.forecast.days import daily_mean
 from strategies.scenarios.history import PriceOutlook
 
 ERROR_DAYS = 120
@@ -74,7 +75,7 @@ def shaped_outlook(record: Record, rules: MarketRules, seed: int) -> PriceOutloo
     level = float(np.median(outcomes[-60:]))
     scale = max(3 * float(np.abs(outcomes[-60:] - level).mean()), 0.01 * price_level(outcomes))
     scores, today, actual = (np.arcsinh((one - level) / scale) for one in (forecasts, center, outcomes))
-    errors, days_ago = _as_for_today(actual - scores, record, rules, seed)
+    errors, days_ago = _as_for_today(_in_todays_shape(actual - scores, scores, today), record, rules, seed)
     paths = level + scale * np.sinh(today + errors)
     if len(rows) < _FEWEST_PATHS:
         return PriceOutlook(center, paths, days_ago)
@@ -104,6 +105,16 @@ def _noise(count: int, intervals: int, rules: MarketRules, seed: int) -> Floats:
     return correlated_scores(count, intervals, rules.interval_hours, DEFAULT_CORRELATION_HOURS, random)
 
 
+def _in_todays_shape(errors: Floats, forecasts: Floats, today: Floats) -> Floats:
+    """A day that swung more than was forecast lends that to today's peaks and troughs."""
+
+    def shape(prices: Floats) -> Floats:
+        swings = prices - daily_mean(prices)
+        return swings / np.maximum(np.sqrt(daily_mean(swings**2)), 1e-9)
+
+    return errors + daily_mean(errors * shape(forecasts)) * (shape(today) - shape(forecasts))
+
+
 def _quantiles(values: Floats) -> Floats:
     return np.sort(values, axis=None)[(_LEVELS * values.size).astype(int)]
 
@@ -111,13 +122,15 @@ def _quantiles(values: Floats) -> Floats:
 def _as_for_today(errors: Floats, record: Record, rules: MarketRules, seed: int) -> tuple[Floats, np.ndarray]:
     """Past errors without their mean and at today's size, and how many days ago each was made."""
     days_ago = len(record.forecasts) - 1 - record.scored_rows
-    factors = _volatility(np.abs(errors), rules.interval_hours)
+    sizes = np.abs(daily_mean(errors)), np.abs(errors - daily_mean(errors))
+    of_level, of_shape = (_volatility(one, rules.interval_hours) for one in sizes)
     if (lacking := _FEWEST_PATHS - len(errors)) > 0:
         # A bid on a handful of days would take their accidents for rules.
-        sizes = np.sqrt(_smoothed((errors**2).mean(axis=0), rules.interval_hours))
-        errors = np.vstack([errors, sizes * _noise(lacking, errors.shape[1], rules, seed)])
+        usual = np.sqrt(_smoothed((errors**2).mean(axis=0), rules.interval_hours))
+        errors = np.vstack([errors, usual * _noise(lacking, errors.shape[1], rules, seed)])
         days_ago = np.pad(days_ago, (0, lacking))
-    return factors * (errors - errors.mean(axis=0)), days_ago
+    errors = errors - errors.mean(axis=0)
+    return of_level * daily_mean(errors) + of_shape * (errors - daily_mean(errors)), days_ago
 
 
 def _volatility(sizes: Floats, interval_hours: float) -> Floats:

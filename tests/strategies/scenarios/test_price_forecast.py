@@ -65,6 +65,25 @@ def test_a_driver_is_learned_from_a_week_and_better_from_more(days, most):
     assert told < most and untold > 12
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fault", ["spike", "wild driver", "constant driver", "new driver"])
+def test_one_bad_day_does_not_carry_the_forecast_away(fault):
+    random = np.random.default_rng(2)
+    load = 50 + 10 * random.normal(size=(91, 1)) + random.normal(size=(91, 24))
+    prices = np.vstack([load[:-1] + random.normal(0, 3, (90, 24)), np.full(24, np.nan)])
+    expected, within = load[-1].mean(), 6
+    if fault == "spike":
+        prices[-2, 17:20] = 3000
+    elif fault == "wild driver":
+        load[-1], within = 1000 * load[-1], 100
+    elif fault == "constant driver":
+        load[:], expected = 7, 50
+    else:
+        load[:-15] = np.nan
+    forecast = own_record(prices, load[None], Calendar.plain(2, 91)).forecasts[-1]
+    assert np.abs(forecast - expected).mean() < within
+
+
 def test_a_holiday_is_a_sunday_and_the_friday_after_it_a_quiet_day():
     ascension = np.arange(9) == 4  # of 25 May to 2 June 2025
     terms = Calendar(date(2025, 6, 1).weekday(), ascension, np.zeros(9, bool)).terms(4)
