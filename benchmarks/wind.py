@@ -2,36 +2,17 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
+from benchmarks.expectation import HEADERS, profit_row
 from benchmarks.measure import Run, desk, print_table, real_data
 from benchmarks.real_desks import DK1, GERMANY, german_offshore, horns_rev
 
 YEAR = ("--from", "2017-02-01", "--to", "2017-12-31")
-PROFIT_HEADERS = [
-    "Strategy",
-    "Days",
-    "Realized, EUR",
-    "Target",
-    "Expected, EUR",
-    "Under P5",
-    "Within",
-    "Over P95",
-]
 
 
 def backtest(folder: Path, period: tuple[str, ...], *strategies: str) -> Run:
     chosen = [word for name in strategies for word in ("--strategy", name)]
     return desk("backtest", *period, *chosen, "--json", folder=folder)
-
-
-def profit_row(result: dict[str, Any], target: str, note: str = "") -> list[object]:
-    days = result["daily"]
-    under = sum(day["realized_profit"] < day["expected_p5"] for day in days) / len(days)
-    over = sum(day["realized_profit"] > day["expected_p95"] for day in days) / len(days)
-    shares = [f"{share:.1%}" for share in (under, 1 - under - over, over)]
-    money = [f"{result['realized_profit']:,.0f}", target, f"{result['expected_profit']:,.0f}"]
-    return [f"`{result['strategy']}`{note}", result["days"], *money, *shares]
 
 
 def danish_year(folder: Path) -> None:
@@ -47,21 +28,20 @@ def danish_year(folder: Path) -> None:
     rows: list[list[object]] = [[name, run.seconds, round(run.peak_mb), target] for name, run, target in runs]
     print_table("Wind: whole-process times", ["Command", "Seconds", "Peak MB", "Target"], rows)
 
-    targets = {"point-forecast": "16,742,274", "median": "16,751,059", "newsvendor": "at least 16,880,000"}
-    rows = [profit_row(result, targets[result["strategy"]]) for result in year.json["results"]]
+    rows = [profit_row(result) for result in year.json["results"]]
     settings = folder / "desk.toml"
     settings.write_text(settings.read_text().replace("curtailable = true", "curtailable = false"))
     [result] = backtest(folder, YEAR, "newsvendor").json["results"]
-    rows.append(profit_row(result, "at least `point-forecast`", ", not curtailable"))
-    print_table("Wind: Horns Rev, February to December 2017, dual price", PROFIT_HEADERS, rows)
+    rows.append(profit_row(result | {"asset": "not curtailable"}))
+    print_table("Wind: Horns Rev, February to December 2017, dual price", HEADERS, rows)
 
 
 def german_half_year(folder: Path) -> None:
     for command in german_offshore(folder, real_data(GERMANY)):
         desk(*command, folder=folder)
     run = backtest(folder, ("--from", "2023-07-01", "--to", "2023-12-31"), "point-forecast", "single-price")
-    rows = [profit_row(result, "-") for result in run.json["results"]]
-    print_table("Wind: all German offshore, July to December 2023, single price", PROFIT_HEADERS, rows)
+    rows = [profit_row(result) for result in run.json["results"]]
+    print_table("Wind: all German offshore, July to December 2023, single price", HEADERS, rows)
     print("\nThe German forecast's issue time is unknown, and may be after gate closure.")
 
 
