@@ -23,7 +23,7 @@ def row(alone: dict[str, Any], both: dict[str, Any]) -> list[object]:
     before, after = ([day["realized_profit"] for day in one["daily"]] for one in (alone, both))
     gains = np.subtract(after, before)
     low, high = bootstrap_interval(gains) or (np.nan, np.nan)
-    mwh = [one["long_mwh"] + one["short_mwh"] for one in (alone, both)]
+    mwh = [sum(day["long_mwh"] + day["short_mwh"] for day in one["daily"]) for one in (alone, both)]
     figures = (f"{figure:,.0f}" for figure in (*mwh, sum(before), sum(after)))
     return [alone["asset"], len(gains), *figures, f"{gains.sum():,.0f} ({low:,.0f} to {high:,.0f})"]
 
