@@ -3,7 +3,9 @@ import typer
 from desk.cli import options
 
 
-def status(folder: options.DeskFolder = options.HERE, json: options.Json = False) -> None:
+def status(
+    folder: options.DeskFolder = options.HERE, everything: options.All = False, json: options.Json = False
+) -> None:
     """Show the next gates and their orders, open positions, data, failures and next runs.
 
     It exits with 1 when someone must act.
@@ -20,6 +22,6 @@ def status(folder: options.DeskFolder = options.HERE, json: options.Json = False
     if json:
         terminal.print_json(document)
     else:
-        print_status(desk.market, document)
+        print_status(desk.market, document, everything)
     if document["must_act"]:
         raise typer.Exit(1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from desk.reports.status import print_status
 from desk.store.offers import offer_in_force
 from desk.store.standing import standings_by_market
 from strategies.market.ladders import Ladder
@@ -118,3 +119,11 @@ def test_an_alert_carries_a_card_for_teams(make_rig, webhook):
     (attachment,) = post["attachments"]
     assert (post["type"], attachment["contentType"]) == ("message", "application/vnd.microsoft.card.adaptive")
     assert [line["inlines"][0]["text"] for line in attachment["content"]["body"]] == post["text"].split("\n")
+
+
+def test_status_fits_a_screen_with_many_assets_in_trouble(make_rig, capsys):
+    rig = make_rig(assets="".join(PLAIN_FARM.replace("farm", f"farm-{k}") for k in range(70)))
+    rig.set_clock("11:30")
+    print_status(rig.desk.market, rig.status())
+    shown = capsys.readouterr().out
+    assert len(shown.splitlines()) <= 61 and "30 min" in shown and "66 more" in shown
