@@ -35,6 +35,8 @@ class ThermalLimits:
     min_down_intervals: int
     floor_mw: Floats  # no plan is lower
     least_path_mw: Floats  # a plan that meets every limit; it is the floor unless reserve forces a start
+    kept_up_mw: Floats | float = 0.0  # the reserve that did not give way
+    kept_down_mw: Floats | float = 0.0
 
     @property
     def intervals(self) -> int:
@@ -142,14 +144,13 @@ def _keeping(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
     top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
     runs = (top > 0) & (top >= limits.lowest_mw)
     down = np.where(runs, np.minimum(reserved.down_mw, top - limits.lowest_mw), 0.0)
-    up = runs * np.minimum(
-        reserved.up_mw, limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
-    )
+    room = limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
+    up = np.where(runs, np.minimum(reserved.up_mw, room), 0.0)
     while (held := np.flatnonzero(up + down > 0)).size:
         narrow = _narrowed(limits, up, down)
         broken = np.flatnonzero(narrow.least_path_mw > narrow.reachable_mw + MW_NOISE)
         if not broken.size:
-            return narrow
+            return replace(narrow, kept_up_mw=up, kept_down_mw=down)
         nearest = held[np.abs(held - broken[0]).argmin()]
         up[nearest] = down[nearest] = 0.0
     return limits

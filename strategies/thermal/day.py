@@ -49,7 +49,7 @@ class UnitDay(Day):
 
     @cached_property
     def moves(self) -> Moves:
-        return Moves.of(self.problem, self.name)
+        return Moves.of(self.problem, self.name, self.state)
 
     def values_at_midnight(self, prices: Floats) -> Values:
         """With a row for each of today's `prices`."""

@@ -1,6 +1,6 @@
 """Where a unit can go in one interval from any state, for whole arrays of states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,10 +83,27 @@ class Moves:
         self._room = None if reserved is None else self._room_for(reserved)
 
     @classmethod
-    def of(cls, problem: BidProblem | OperatingProblem, name: str) -> "Moves":
+    def of(
+        cls,
+        problem: BidProblem | OperatingProblem,
+        name: str,
+        state: ThermalState | None = None,
+        first: int = 0,
+    ) -> "Moves":
+        """Given the `state` before interval `first`, it does not chase reserve that is out of reach."""
         conditions, unit = problem.conditions, problem.plant.of_type(ThermalUnit)[name]
-        count, hours = len(problem.labels), problem.rules.interval_hours
-        return cls(unit, conditions.availability_mw.get(name), count, hours, conditions.reserved.get(name))
+        count, hours, reserved = (
+            len(problem.labels),
+            problem.rules.interval_hours,
+            conditions.reserved.get(name),
+        )
+        if reserved and state and first < count:
+            available = conditions[first:].availability_mw.get(name)
+            limits = thermal_limits(unit, state, available, count - first, hours, reserved[first:])
+            up, down = reserved.up_mw.copy(), reserved.down_mw.copy()
+            up[first:], down[first:] = limits.kept_up_mw, limits.kept_down_mw
+            reserved = replace(reserved, up_mw=up, down_mw=down)
+        return cls(unit, conditions.availability_mw.get(name), count, hours, reserved)
 
     @property
     def waits(self) -> tuple[int, int]:

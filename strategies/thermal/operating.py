@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.thermal import MW_NOISE, ThermalUnit
+from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
 from strategies.errors import require
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem
@@ -23,8 +23,13 @@ class ThermalOperator:
         (self._name,) = problem.plant.of_type(ThermalUnit)
         require(np.isfinite(problem.sold_mw).all(), "The MW sold must be a number in every interval.")
         self._problem, self._sold_mw = problem, np.asarray(problem.sold_mw, dtype=float)
-        self._moves, self._terms = Moves.of(problem, self._name), Terms.of(problem, self._name)
+        self._terms = Terms.of(problem, self._name)
+        self._outset: tuple[ThermalState, int] | None = None  # the first state that it is shown, and when
         self._keeps: dict[tuple[int, float, int], bool] = {}  # by interval, output and wait
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return Moves.of(self._problem, self._name, *self._outset or ())
 
     @cached_property
     def _policy(self) -> Policy:
@@ -37,7 +42,8 @@ class ThermalOperator:
         end = values_at_midnight(problem, self._name, tree.day_ahead_prices)
         return Policy(self._moves, self._terms, odds, self._sold_mw[None], end)
 
-    def _states(self, state: PlantState) -> States:
+    def _states(self, interval: int, state: PlantState) -> States:
+        self._outset = self._outset or (state.thermal[self._name], interval)
         return self._moves.states(state.thermal[self._name])
 
     def _decided_mw(self, k: int, states: States) -> float:
@@ -59,7 +65,7 @@ class ThermalOperator:
         return kept
 
     def plan(self, interval: int, state: PlantState) -> Output:
-        states, output = self._states(state), []
+        states, output = self._states(interval, state), []
         for k in range(interval, self._moves.intervals):
             states = self._moves.after(states, np.array([[self._decided_mw(k, states)]]))
             output.append(states.mw.item())
@@ -69,7 +75,7 @@ class ThermalOperator:
         """Past prices add nothing: a step is only called in its own direction, and is priced for that."""
         if not any(self._terms.most_mw(side, interval) for side in (UP, DOWN)):
             return RegulationOffer()
-        states = self._states(state)
+        states = self._states(interval, state)
         decision = self._policy.decide(interval, states)
         up, down = (
             self._with_owed(
@@ -100,7 +106,7 @@ class ThermalOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        states = self._states(state)
+        states = self._states(interval, state)
         if not activation_mw:
             return {self._name: self._decided_mw(interval, states)}
         wanted = self._sold_mw[None, interval, None] + activation_mw

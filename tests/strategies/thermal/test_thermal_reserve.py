@@ -94,3 +94,9 @@ def test_won_reserve_is_offered_at_cost_without_regulation_and_fcr_is_not():
     assert ThermalOperator(operating_problem(dear, [80])).regulation_offer(0, dear.state, None).up == (
         (45, 10),
     )
+
+
+def test_the_operator_does_not_leave_its_position_for_reserve_that_is_out_of_reach():
+    conditions = Conditions(reserved={"gas": reserve_of([10, 0], [0, 0])})
+    problem = bid_problem(GAS, tree_of([0, 0]), ThermalState(0, 9), conditions=conditions, regulation_mw=0)
+    assert not ThermalOperator(operating_problem(problem, [0, 0])).plan(0, problem.state)["gas"].any()
