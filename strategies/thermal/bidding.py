@@ -57,7 +57,7 @@ def _bid(problem: BidProblem, model: Model) -> Bid:
     bid = _played(simulation, offer.curves, reasons.for_offer(offer))
     return replace(
         bid,
-        assumptions=(_OUT_OF_TIME,) * offer.is_cut_short + bid.assumptions,
+        assumptions=(_OUT_OF_TIME, *bid.assumptions) if offer.is_cut_short else bid.assumptions,
         objective=modeled.mean(worth),
         bound=max(offer.bound, modeled.mean(worth)),
         model_cvar=modeled.cvar(worth),
