@@ -80,11 +80,11 @@ def test_the_optimizers_correct_a_biased_forecast_and_the_baselines_do_not():
 
 
 def test_a_windy_day_expects_lower_prices_where_wind_has_lowered_them():
-    past = np.random.default_rng(1).uniform(0, 100, (60, 4))
+    past = np.random.default_rng(1).uniform(0, 100, (60, 24))
     history = history_of(
-        noisy_history().prices.day_ahead - 0.4 * (past - 50), farm=ForecastHistory(past, past)
+        noisy_history(24).prices.day_ahead - 0.4 * (past - 50), farm=ForecastHistory(past, past)
     )
-    calm, windy = (newsvendor(farm_problem(history=history, mean_mw=[mw] * 4)) for mw in (30, 70))
+    calm, windy = (newsvendor(farm_problem(history=history, mean_mw=[mw] * 24)) for mw in (30, 70))
     assert calm.expected.day_ahead_prices - windy.expected.day_ahead_prices == pytest.approx(16, abs=2.5)
 
 
