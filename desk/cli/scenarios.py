@@ -11,6 +11,7 @@ from desk.errors import UsageError
 
 def scenarios(
     date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
     asset: options.Asset = None,
     save: Annotated[
         Path | None,
@@ -34,12 +35,12 @@ def scenarios(
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
-        day = desk.market.day(parse_day(desk, date))
-        if save and len(desk.config.select(asset)) > 1:
+        day = desk.market.day(parse_day(desk, date), market)
+        if save and len(desk.config.trading_in(market, asset)) > 1:
             raise UsageError(
                 f"--save writes one asset's tree. Name it with --asset: {', '.join(desk.config.assets)}."
             )
-        outcomes = scenario_trees(desk, day.date, asset=asset)
+        outcomes = scenario_trees(desk, day.date, asset=asset, market=market)
     if save and outcomes.done:
         write_tree(save, as_tree_file(outcomes.done[0].tree, day))
         terminal.warn(f"Saved {save}.")

@@ -1,5 +1,6 @@
 """A preset's limits and fees, for a desk that keeps its books in another currency."""
 
+import math
 from typing import Any
 
 # Rough, and only ever a stand-in that the desk warns of: each exchange sets its own limits by currency.
@@ -16,6 +17,16 @@ def minor_units(currency: str) -> int:
 
 def rate(source: str, target: object) -> float | None:
     return _PER_EURO[target] / _PER_EURO[source] if isinstance(target, str) and target in _PER_EURO else None
+
+
+def implied_rate(preset: dict[str, Any], own: dict[str, Any]) -> float | None:
+    """For any other currency: from a limit that the user has set in it."""
+    rates = (
+        own[key] / preset[key]
+        for key in ("price_cap", "price_floor")
+        if isinstance(own.get(key), int | float)
+    )
+    return next((rate for rate in rates if 0 < rate < math.inf), None)
 
 
 def money_keys(preset: dict[str, Any]) -> list[str]:

@@ -46,6 +46,7 @@ class Market:
     eras: tuple[Era, ...]  # oldest first
     caution: str | None = None  # about limits and fees that only stand in
     obstacle: str | None = None  # why nothing can be bid or settled
+    auction_cautions: dict[str, str] = field(default_factory=dict, compare=False)  # about their own limits
     _days: dict[tuple[date, str], DeliveryDay] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -78,6 +79,9 @@ class Market:
     def require_limits(self) -> None:
         if self.obstacle:
             raise DeskError(self.obstacle)
+
+    def cautions(self, market: str) -> tuple[str, ...]:
+        return tuple(filter(None, (self.caution, self.auction_cautions.get(market))))
 
     def auction(self, name: str) -> Auction:
         if name not in self.auctions:
@@ -116,7 +120,9 @@ class Market:
         day = self.local(seconds).date()
         if self.eras[-1].terms.day_timezone is None:
             return day
-        return day + _ONE_DAY * ((seconds >= self._end_of(day)) - (seconds < self._end_of(day - _ONE_DAY)))
+        if seconds >= self._end_of(day):
+            return day + _ONE_DAY
+        return day - _ONE_DAY if seconds < self._end_of(day - _ONE_DAY) else day
 
     def _era(self, day: date) -> Era:
         return next(era for era in reversed(self.eras) if era.since <= day)
@@ -145,7 +151,8 @@ def parse_market(table: dict[str, Any], where: str) -> Market:
 def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
     latest = preset_on(zone, date.max)
     source, target = latest["currency"], table.get("currency", latest["currency"])
-    rate, changes = currencies.rate(source, target), {since for since, _ in ZONES[zone]}
+    rate = currencies.rate(source, target) or currencies.implied_rate(latest, table)
+    changes = {since for since, _ in ZONES[zone]}
     own = {key: value for key, value in table.items() if key != "auctions"}
     kept_until = parse_table(MarketTerms, _bare(latest, rate) | own, where).midnight_days_until
     if kept_until:
@@ -163,14 +170,26 @@ def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
         return overlaid(currencies.converted(preset, rate or 1.0), own | {"auctions": rows})
 
     eras = tuple(_parse_era(day, keys_on(day), where) for day in sorted(changes))
-    unset = [key for key in currencies.money_keys(latest) if key not in table and source != target]
-    if not unset:
+    if source == target:
         return Market(eras)
-    fact = f"The limits and fees of the preset {zone} are in {source}, not {target}."
-    mend = f"Set {', '.join(unset)} in [market]."
+
+    def objection(preset: dict[str, Any], given: dict[str, Any], name: str = "") -> str | None:
+        unset = ", ".join(key for key in currencies.money_keys(preset) if key not in given)
+        what, place = (
+            (f"limits of {name} in", f"market.auctions.{name}") if name else ("limits and fees of", "market")
+        )
+        stand_in = f"They stand in at a rough {rate:.3g} {target} to one. " if rate else ""
+        fact = f"The {what} the preset {zone} are in {source}, not {target}."
+        return f"{fact} {stand_in}Set {unset} in [{place}]." if unset else None
+
     if rate is None:
-        return Market(eras, obstacle=f"{fact} {mend}")
-    return Market(eras, caution=f"{fact} They stand in at a rough {rate:.3g} {target} to one. {mend}")
+        return Market(eras, obstacle=objection(latest, {}))
+    own_limits = {
+        name: text
+        for name, row in latest.get("auctions", {}).items()
+        if (text := objection(row, table.get("auctions", {}).get(name, {}), name))
+    }
+    return Market(eras, caution=objection(latest, table), auction_cautions=own_limits)
 
 
 def _bare(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:

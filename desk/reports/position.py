@@ -38,7 +38,13 @@ def _intervals(one: Exposure) -> list[dict[str, Any]]:
 
 def position_document(outcomes: Outcomes[Exposure]) -> dict[str, Any]:
     portfolios = [
-        {"portfolio": one.portfolio, "assets": one.assets, "paper": one.paper, "intervals": _intervals(one)}
+        {
+            "portfolio": one.portfolio,
+            "assets": one.assets,
+            "paper": one.paper,
+            "notes": one.remarks,
+            "intervals": _intervals(one),
+        }
         for one in outcomes.done
     ]
     return {"portfolios": portfolios, **failure_records(outcomes.failures)}
@@ -113,7 +119,7 @@ def _table(one: Exposure, labels: Sequence[str]) -> Table:
 
 
 def _remarks(market: Market, one: Exposure, labels: Sequence[str]) -> list[str]:
-    remarks = [f"The order in {name} has no result, and is not counted." for name in one.unanswered]
+    remarks = list(one.remarks)
     worst = int(np.abs(one.open_mw).argmax())
     if abs(mw := one.open_mw[worst]) < _OPEN_NOISE_MW:
         return [*remarks, "Nothing is open."]

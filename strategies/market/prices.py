@@ -32,11 +32,8 @@ class Prices:
     @property
     def regulating(self) -> Floats:
         """What calls regulation: of the up and down prices, the one farther from the day-ahead price."""
-        upward = np.abs(self.up - self.day_ahead) >= np.abs(self.down - self.day_ahead)
-        up = np.where(np.isnan(self.up), np.nan, np.maximum(self.up, self.day_ahead))
-        down = np.where(np.isnan(self.down), np.nan, np.minimum(self.down, self.day_ahead))
-        either = np.where(upward, self.up, self.down)
-        return np.where(np.isnan(self.down), up, np.where(np.isnan(self.up), down, either))
+        up, down = np.maximum(self.up, self.day_ahead), np.minimum(self.down, self.day_ahead)
+        return np.where(np.isnan(down) | (up - self.day_ahead >= self.day_ahead - down), up, down)
 
     def __getitem__(self, index: Any) -> "Prices":
         return Prices(*(getattr(self, field.name)[index] for field in fields(self)))

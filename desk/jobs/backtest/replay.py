@@ -27,6 +27,7 @@ from strategies.assets.renewable import Renewable
 
 # Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
 # by market, the end state as it could be told at the next day's gate.
+# An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
 
 
@@ -40,6 +41,7 @@ class Stretch:
     days: tuple[date, ...]
     knowledge: Knowledge
     day_before: DayResult | None = None
+    in_portfolio: bool = False
 
 
 def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
@@ -74,6 +76,10 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     delivered, operator = simulated_delivery(book, knowledge, state)
     ((_, account),) = draw_up([delivered], knowledge)
     result: DayResult = {"account": plain(vars(replace(account, notes=notes + account.notes)))}
+    if stretch.in_portfolio:
+        result["imbalance"] = plain(
+            list(vars(delivered.imbalance_on(config.market.day(when).settlement_grid)).values())
+        )
     if asset.has_state:
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {

@@ -24,7 +24,8 @@ class TrialResult:
         return " ".join([self.strategy, *(f"{key}={value}" for key, value in self.settings.items())])
 
     def total(self, field: str) -> float:
-        return round(sum((getattr(account, field) for account in self.accounts.values()), 0.0), 2)
+        """A day with no energy bid for all its hours has no expected profit, and adds nothing to that."""
+        return round(sum((getattr(account, field) or 0.0 for account in self.accounts.values()), 0.0), 2)
 
 
 @dataclass(frozen=True)

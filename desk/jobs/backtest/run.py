@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from adapters.series import STATE_OF_CHARGE, is_sold
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
+from desk.jobs.backtest.pooling import partners, pooled
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
@@ -28,6 +29,7 @@ _STRETCH_SECONDS = 1.0  # long enough to be worth sending, short enough to lose 
 _LONGEST_STRETCH_DAYS = 90
 _WARM_UP_SECONDS = 0.3  # the first moments go on imports, and say little about the rest
 _WORTH_A_POOL_SECONDS = 4.0  # starting workers takes a second or two
+_NOT_ALL_NETTED = "Imbalance is not netted with the assets of the portfolio that were not replayed."
 
 
 @dataclass(eq=False)
@@ -52,13 +54,9 @@ class _Run:
         config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
         known = cut_for(config, self.knowledge, days[0], reach_end(config, days[-1]))
         self.running += 1
-        return Stretch(config, self.trial.asset.name, self.trial.strategy, days, known, before)
-
-    def result(self, days: list[date]) -> TrialResult:
-        found = {day: self.results[day] for day in days}
-        accounts = {day: Account(**one["account"]) for day, one in found.items() if "account" in one}
-        skipped = {day: one["skipped"] for day, one in found.items() if "skipped" in one}
-        return TrialResult(self.trial.asset.name, self.trial.strategy, self.trial.settings, accounts, skipped)
+        return Stretch(
+            config, self.trial.asset.name, self.trial.strategy, days, known, before, self.trial.in_portfolio
+        )
 
 
 @dataclass
@@ -148,7 +146,31 @@ def backtest(
                 "A worker process died. The finished days are stored: run the same command to go on. "
                 "In a script, call backtest under `if __name__ == '__main__':`, or with workers=1."
             ) from None
-    return [run.result(days) for run in runs]
+    return _results(desk, runs, days)
+
+
+def _results(desk: Desk, runs: list[_Run], days: list[date]) -> list[TrialResult]:
+    trials, results = [run.trial for run in runs], []
+    by_portfolio: dict[tuple[int, ...], dict[date, dict[str, Account]]] = {}
+    for run, trial in zip(runs, trials, strict=True):
+        name, beside = trial.asset.name, partners(trial, trials)
+        if beside not in by_portfolio:
+            members = {trials[k].asset.name: runs[k].results for k in beside}
+            by_portfolio[beside] = {
+                day: pooled(
+                    trial.config.market, day, run.knowledge, {key: one[day] for key, one in members.items()}
+                )
+                for day in days
+            }
+        size = len(desk.config.members(trial.asset.portfolio))
+        accounts = {
+            day: replace(found[name], notes=found[name].notes + [_NOT_ALL_NETTED] * (len(found) < size))
+            for day, found in by_portfolio[beside].items()
+            if name in found
+        }
+        skipped = {day: run.results[day]["skipped"] for day in days if day not in accounts}
+        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped))
+    return results
 
 
 def _for_replay(known: Knowledge) -> Knowledge:

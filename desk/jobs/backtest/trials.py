@@ -31,6 +31,7 @@ class Trial:
     asset: Asset
     strategy: str
     settings: dict[str, Any]  # those that are swept
+    in_portfolio: bool = False  # with other assets
 
 
 def parse_sweep(text: str) -> tuple[str, list[Any]]:
@@ -84,12 +85,13 @@ def plan_trials(
         fitting = [name for name in names if one.plant.kind in find_strategy(name).kinds]
         if names and not fitting:
             continue
+        in_portfolio = len(config.members(one.portfolio)) > 1
         for values in itertools.product(*sweeps.values()):
             settings = dict(zip(sweeps, values, strict=True))
             varied = _with_settings(config, one.name, fixed | settings)
             own = varied.asset(one.name).strategy_name(varied.market.day(first).rules)
             for name in dict.fromkeys(fitting or [baseline_strategy(one.plant.kind), own]):
-                trials.append(Trial(varied, varied.asset(one.name), name, settings))
+                trials.append(Trial(varied, varied.asset(one.name), name, settings, in_portfolio))
     return trials
 
 
@@ -109,7 +111,7 @@ def _code_digest(strategy: str) -> bytes:
 def fingerprint(trial: Trial, first: date, knowledge: Knowledge) -> str:
     """Equal for two runs only if they must give equal results. `knowledge` is what the run reads."""
     digest = hashlib.sha256(_code_digest(trial.strategy))
-    described = [trial.config.document, trial.strategy, first]
+    described = [trial.config.document, trial.strategy, trial.in_portfolio, first]
     digest.update(json.dumps(described, sort_keys=True, default=str).encode())
     for key, rows in sorted(knowledge.series.items()):
         # Rows are never changed, only added or taken back for good.

@@ -20,6 +20,7 @@ from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.footing import footing_in, footing_record
 from desk.jobs.bidding.making import Prepared, make_order, prepare
 from desk.jobs.bidding.placing import Placed, offer_of, place_offer
+from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.importing.trees import pack_tree
 from desk.jobs.inputs.long_history import with_long_history
@@ -66,17 +67,27 @@ def prepare_now(
     tree: bytes | None = None,
     time_limit: float | None = None,
 ) -> Prepared:
-    """From the desk's stored book."""
+    """From the desk's stored book. A paper bid goes on from the paper bids before it."""
     live = knowledge.moment < day.gate_closure
     with desk.store.reading() as session:
-        book = book_of(session, desk.config, asset, day.date, knowledge, live=live)
+        book = book_of(session, desk.config, asset, day.date, knowledge, live=live, what_if=not live)
     state, assumed = state_at_start(desk, asset, day.date, knowledge.moment, not live)
     footing = footing_in(book, day, knowledge, state, lambda book: projected_output(book, knowledge, state))
     prepared = prepare(desk.config, asset, day, knowledge, footing, tree)
     problem = prepared.problem
     settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)
     problem = replace(problem, settings=settings, workers=usable_cores())
+    assumed += _outdated(book, day) if live else ()
     return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
+
+
+def _outdated(book: Book, day: DeliveryDay) -> tuple[str, ...]:
+    earlier = {day.market, *(order.market for order in book.before(day).orders)}
+    return tuple(
+        f"The order in {order.market} may not allow for this one. Bid there again before its gate."
+        for order in book.orders
+        if order.market not in earlier
+    )
 
 
 def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, same_clock
 from desk.jobs.bidding.placing import offer_of
+from desk.jobs.bidding.room import room_in
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -62,8 +63,14 @@ def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | N
     else:
         curves = [OfferCurve((delivery.rules.price_floor,), (fallback,))] * delivery.grid.count
         what = f"{fallback:g} MW at any price"
-    rules, plant = delivery.rules, asset.plant
-    curves = [conforming_curve(one.prices, one.mw, rules, plant.min_mw, plant.max_mw) for one in curves]
+    rules, room = delivery.rules, room_in(desk, asset, delivery)
+    if room.keeps_reserve and asset.plant.kind == "storage":  # any trade could use the energy that it owes
+        curves, what = [OfferCurve((rules.price_floor,), (0.0,))] * delivery.grid.count, "No trade"
+    what += ", within the reserve that is kept back" * room.keeps_reserve
+    curves = [
+        conforming_curve(one.prices, np.array(one.mw) - held, rules, low - held, high - held)
+        for one, held, low, high in zip(curves, room.held_mw, room.low_mw, room.high_mw, strict=True)
+    ]
     offer = offer_of(desk, asset, Order(delivery, tuple(curves)))
     offer.origin, offer.strategy = "fallback", asset.strategy_name(rules)
     offer.result = {"fallback": f"{what}, since no bid could be computed. {cause}"}

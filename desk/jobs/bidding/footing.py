@@ -11,7 +11,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.book.book import Book
-from desk.jobs.book.position import Position
+from desk.jobs.book.position import Gap
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
 from strategies.arrays import Floats
@@ -48,7 +48,7 @@ def footing_in(
         state,
         won=position.obligations(whole_day(config, day), at_worst=True),
         linked_groups=_linked_groups(config, book.asset, day),
-        assumptions=_without_result(position),
+        assumptions=book.remarks + tuple(_without_result(gap, day) for gap in position.gaps),
     )
     if position.energy and not day.auction.is_capacity:
         footing = replace(footing, held_mw=position.sold_mw(day.grid), held_cash=position.cash(day.grid))
@@ -62,31 +62,32 @@ def footing_in(
 
 
 def _linked_groups(config: Config, asset: Asset, day: DeliveryDay) -> int:
-    """The exchange counts them for a portfolio, so its storage shares them out."""
+    """The exchange counts them for a portfolio, so its storage shares them out.
+
+    An asset that bids profiles only on request comes after those whose key says so.
+    """
     rivals = [
-        one.name
+        one
         for one in config.members(asset.portfolio)
-        if one.name == asset.name
-        or (one.plant.of_type(Storage) and one.is_in(day.market) and one.trading.strategy == "profiles")
+        if one.name == asset.name or (one.plant.of_type(Storage) and one.is_in(day.market))
     ]
-    each, rest = divmod(day.rules.max_linked_groups, len(rivals))
-    return each + (rivals.index(asset.name) < rest)
+    names = [one.name for one in rivals if one.trading.strategy == "profiles"]
+    if asset.name not in names:
+        names += [one.name for one in rivals if one.name not in names]
+    each, rest = divmod(day.rules.max_linked_groups, len(names))
+    return each + (names.index(asset.name) < rest)
 
 
-def _without_result(position: Position) -> tuple[str, ...]:
-    notes = []
-    for order in position.unanswered:
-        auction = order.day.auction
-        taken = (
-            "all that was offered there is kept back"
-            if auction.is_capacity
-            else "it is taken to trade nothing"
-        )
-        series = " and ".join(product.price_series for product in auction.products)
-        notes.append(
-            f"{order.market} has no result, so {taken}. If it has one, import {series} and bid again."
-        )
-    return tuple(notes)
+def _without_result(gap: Gap, day: DeliveryDay) -> str:
+    own = gap.order.day
+    taken = (
+        f"all that was offered in {gap.product.name} is kept back"
+        if own.auction.is_capacity
+        else f"{own.market} is taken to trade nothing"
+    )
+    if own.results_time > day.gate_closure:
+        return f"{own.market} publishes after this gate, so {taken}."
+    return f"{gap.fact}, so {taken}. If it has a result, import that and bid again."
 
 
 def footing_record(footing: Footing) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def prepare(
         holding = reserved(asset.plant, footing.won, conditions, grid.hours)
         kept = {unit: one[-energy.grid.count :] for unit, one in holding.by_unit.items()}
         problem = replace(problem, conditions=replace(problem.conditions, reserved=kept))
-    caution = (config.market.caution,) if config.market.caution else ()
+    caution = config.market.cautions(day.market)
     return Prepared(
         config, asset, day, knowledge, footing, problem, caution + footing.assumptions + assumptions, tree
     )

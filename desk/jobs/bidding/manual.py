@@ -10,12 +10,13 @@ from adapters.files.formats.curve_table import CurveRow, read_curve_rows
 from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
-from desk.errors import DeskError, UsageError
+from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
 from desk.jobs.bidding.manual_blocks import check_power, read_blocks
 from desk.jobs.bidding.placing import offer_of
-from desk.jobs.book.order import Order
+from desk.jobs.bidding.room import room_in
+from desk.jobs.book.order import NOISE_MW, Order
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.errors import InvalidInputError
@@ -49,25 +50,38 @@ def read_manual_offer(
         _curve(by_start[start], owner, day) if start in by_start else nothing
         for start in grid.starts.tolist()
     ]
-    if blocks := read_blocks([row for row in rows if row.block], owner, day, path.name):
-        check_power(blocks, curves, day, _power_limits(owner, day), path.name)
-    offer = offer_of(desk, owner, Order(day, tuple(curves), blocks))
+    order = Order(day, tuple(curves), read_blocks([row for row in rows if row.block], owner, day, path.name))
+    check_power(order, _power_limits(owner, day), path.name)
+    offer = offer_of(desk, owner, order)
     offer.inputs["file"] = path.name
     # Beside an automatic bid, a trader's blocks would sell the same energy twice.
-    if not blocks and not (given := np.isin(grid.starts, list(by_start))).all():
+    given = np.isin(grid.starts, list(by_start)) | bool(order.blocks)
+    notes = _beyond_the_room(desk, owner, order, given)
+    if not given.all():
         offer.inputs["own_intervals"] = np.flatnonzero(given).tolist()
         rest = describe_intervals(~given, grid, day.terms.timezone)
-        offer.result = {
-            "assumptions": [f"{rest} follow the automatic bid, and offer nothing while there is none."]
-        }
+        notes.append(f"{rest} follow the automatic bid, and offer nothing while there is none.")
+    offer.result = {"assumptions": notes} if notes else {}
     return offer
+
+
+def _beyond_the_room(desk: Desk, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
+    """Only a warning: a trader may mean to mend it in a later market."""
+    try:
+        room = room_in(desk, asset, order.day)
+    except MissingDataError as error:
+        return [f"The order is not checked against the position. {error}"]
+    least, most = room.held_mw + order.ends_mw.T
+    if not (beyond := given & ((least < room.low_mw - NOISE_MW) | (most > room.high_mw + NOISE_MW))).any():
+        return []
+    when = describe_intervals(beyond, order.day.grid, order.day.terms.timezone)
+    beside = "the reserve that is kept back" if room.keeps_reserve else "what is sold already"
+    return [f"For {when}, the plant cannot deliver all that this order may trade, beside {beside}."]
 
 
 def _own_rows(desk: Desk, asset: Asset, rows: list[CurveRow], path: Path) -> list[CurveRow]:
     """A portfolio's order is the asset's own only if the asset is alone in it."""
-    portfolio = asset.trading.portfolio or asset.name
-    members = [one for one in desk.config.assets.values() if (one.trading.portfolio or one.name) == portfolio]
-    names = [asset.name, portfolio] if len(members) == 1 else [asset.name]
+    names = [asset.name, asset.portfolio] if len(desk.config.members(asset.portfolio)) == 1 else [asset.name]
     if own := [row for row in rows if row.owner in (None, *names, *map(as_text, names))]:
         return own
     others = ", ".join(sorted({str(row.owner) for row in rows})[:5])

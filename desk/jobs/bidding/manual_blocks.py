@@ -11,11 +11,9 @@ from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
+from desk.jobs.book.order import NOISE_MW, Order
 from strategies.errors import InvalidInputError
-from strategies.market.blocks import Block, alternatives, check_blocks
-from strategies.market.curves import OfferCurve
-
-_NOISE_MW = 1e-6
+from strategies.market.blocks import Block, check_blocks
 
 
 def read_blocks(rows: Sequence[CurveRow], asset: Asset, day: DeliveryDay, file: str) -> tuple[Block, ...]:
@@ -72,23 +70,12 @@ def _mw(rows: Sequence[CurveRow], day: DeliveryDay) -> tuple[float, ...]:
     return tuple(np.nan_to_num(mw).tolist())
 
 
-def check_power(
-    blocks: Sequence[Block],
-    curves: Sequence[OfferCurve],
-    day: DeliveryDay,
-    limits: tuple[float, float],
-    file: str,
-) -> None:
+def check_power(order: Order, limits: tuple[float, float], file: str) -> None:
     """Refuses an order of which the auction could take more than the plant can trade."""
-    for sign, end, limit in ((-1, 0, limits[0]), (1, -1, limits[1])):
-        most = sign * np.array([curve.mw[end] for curve in curves])
-        for group in alternatives(blocks):
-            most += np.max(
-                [sum(np.maximum(sign * np.array(one.mw), 0) for one in family) for family in group], axis=0
-            )
-        if most.max() > sign * limit + _NOISE_MW:
+    for sign, ends, limit in zip((-1, 1), order.ends_mw.T, limits, strict=True):
+        if (most := sign * ends).max() > sign * limit + NOISE_MW:
             raise DeskError(
                 f"{file}: its curves and blocks can come to {sign * most.max():g} MW at "
-                f"{day.labels[most.argmax()]}, and the limit is {limit:g}. "
+                f"{order.day.labels[most.argmax()]}, and the limit is {limit:g}. "
                 "Make them smaller, or put blocks that exclude each other in one group."
             )

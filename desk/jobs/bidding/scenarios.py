@@ -1,13 +1,15 @@
 """The tree that a bid would use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
+from desk.errors import UsageError
 from desk.jobs.bidding.bid import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
-from desk.jobs.inputs.problem import own_tree, sample_production, tree_for_day
+from desk.jobs.inputs.problem import full_tree, tree_for_day
 from desk.outcomes import Outcomes
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
 from strategies.scenarios.tree import ScenarioTree
 
 
@@ -19,22 +21,23 @@ class AssetTree:
     assumptions: tuple[str, ...]
 
 
-def scenario_trees(desk: Desk, day: date, *, asset: str | None = None) -> Outcomes[AssetTree]:
-    config, delivery, assets = desk.config, desk.market.day(day), desk.config.select(asset)
-    knowledge = knowledge_for_bids(desk, assets, day)
+def scenario_trees(
+    desk: Desk, day: date, *, asset: str | None = None, market: str = DAY_AHEAD
+) -> Outcomes[AssetTree]:
+    config, delivery = desk.config, desk.market.day(day, market)
+    if delivery.auction.is_capacity:
+        raise UsageError(f"{market} sells capacity, and has no tree of its own. Name an energy auction.")
+    assets = config.trading_in(market, asset)
+    knowledge = knowledge_for_bids(desk, assets, day, market)
     outcomes: Outcomes[AssetTree] = Outcomes()
     for one in assets:
         with outcomes.attempt(one.name, day):
-            supplied = knowledge.tree(one.name, delivery.grid.start)
-            tree, assumptions = (
-                (tree_for_day(supplied, delivery), ()) if supplied else own_tree(config, delivery, knowledge)
-            )
-            if (
-                tree.production is None
-                and (forecasts := gather_forecasts(config, one, delivery, knowledge)).quantiles
-            ):
-                tree = replace(tree, production=sample_production(config, one, delivery, forecasts))
-                assumptions += tuple(forecasts.assumptions)
+            content = knowledge.tree(one.name, delivery.grid.start) if delivery.auction.is_day_ahead else None
+            supplied = tree_for_day(content, delivery) if content else None
+            sampled = not (supplied and supplied.production)
+            forecasts = gather_forecasts(config, one, delivery, knowledge, required=sampled)
+            tree, assumptions = full_tree(config, one, delivery, knowledge, supplied, forecasts)
+            assumptions += tuple(forecasts.assumptions) if sampled else ()
             if one.is_farm and not supplied:
                 assumptions += (
                     "Unless this tree is supplied, a farm bids from its quantiles and past prices.",

@@ -11,7 +11,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.book.order import Order, RegulationOrder
-from desk.jobs.book.position import Position
+from desk.jobs.book.position import Position, gaps_of
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
 from desk.jobs.inputs.charge import Course, Readings
 from desk.jobs.inputs.series_keys import unit_key
@@ -30,6 +30,7 @@ class Book:
     paper: bool = True
     default_strategy: str | None = None
     readings: Readings = field(default_factory=dict)  # of the state of charge
+    left_out: tuple[str, ...] = ()  # markets whose paper order does not count, since the day is live
 
     @classmethod
     def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "Book":
@@ -44,6 +45,15 @@ class Book:
     def strategy(self) -> str:
         own = self.first_order.strategy if self.first_order else None
         return self.asset.strategy_name(self.day.rules, own or self.default_strategy)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        timetable = {day.market: day.auction for day in self.config.market.timetable(self.day.date)}
+        return tuple(
+            f"The paper order in {name} was never sent, so it is left out of this live day. If it did trade, "
+            f"import {' and '.join(product.sold_series for product in timetable[name].products)}."
+            for name in self.left_out
+        )
 
     @property
     def netting_minutes(self) -> int:
@@ -79,25 +89,35 @@ class Book:
         """Without the orders of this auction and the later ones."""
         names = [day.market for day in self.config.market.timetable(self.day.date)]
         later = names[names.index(auction.market) :]
-        return replace(self, orders=tuple(order for order in self.orders if order.market not in later))
+        return replace(
+            self,
+            orders=tuple(order for order in self.orders if order.market not in later),
+            left_out=tuple(name for name in self.left_out if name not in later),
+        )
 
     def position(self, knowledge: Knowledge, moment: float = math.inf) -> Position:
         """Of the auctions that had published by `moment`, as last corrected, and the trades by then."""
         grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
-        trades, unanswered = [], []
+        trades, gaps = [], []
         for day in self.config.market.timetable(self.day.date):
             order = orders.get(day.market)
             day = order.day if order else day
-            found = [
-                auction_trades(self.config, self.asset, day, product, order, knowledge, grid)
-                for product in (day.auction.products if day.results_time <= moment else ())
-            ]
-            trades += [one for one in found if one]
-            unanswered += [order] if order and not any(found) else []
+            results = {
+                product: auction_trades(self.config, self.asset, day, product, order, knowledge, grid)
+                if day.results_time <= moment
+                else None
+                for product in day.auction.products
+            }
+            counts = self.paper or not (order and order.paper)  # else only as far as it is reported
+            trades += [one for one in results.values() if one and (counts or one.reported)]
+            gaps += gaps_of(order, results) if order and counts else []
         if rows := knowledge.at(moment).trades_in(self.asset.name, CONTINUOUS, grid):
             arrays = listed_trades(rows, grid, self.day.terms.trade_fee_per_mwh)
             trades.append(Trades(market=CONTINUOUS, reported=True, **arrays))
-        return Position(grid, tuple(trades), tuple(unanswered))
+        return Position(grid, tuple(trades), tuple(gaps))
+
+    def not_counted(self, position: Position) -> tuple[str, ...]:
+        return self.remarks + tuple(f"{gap.fact}, so that order is not counted." for gap in position.gaps)
 
     def changes(self, knowledge: Knowledge) -> list[float]:
         """The moments within the day at which the position can change."""
@@ -122,6 +142,10 @@ class Book:
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
         keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}
         return {unit: knowledge.values(key, self.day.grid) for unit, key in keys.items()}
+
+
+def was_activated(asset: Asset, grid: Grid, knowledge: Knowledge) -> bool:
+    return bool(np.nan_to_num(knowledge.values(SeriesKey("activation", asset.name), grid)).any())
 
 
 def has_reported_trades(config: Config, asset: Asset, day: date, knowledge: Knowledge) -> bool:

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from desk.config.market import DeliveryDay
 from strategies.arrays import Floats
-from strategies.market.blocks import Block
+from strategies.market.blocks import Block, alternatives
 from strategies.market.curves import OfferCurve
 from strategies.market.ladders import Ladder
 from strategies.market.regulation import RegulationOffer
+
+NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class Order:
     @property
     def market(self) -> str:
         return self.day.market
+
+    @property
+    def ends_mw(self) -> Floats:
+        """[interval, end]: the least and the most that its curves and blocks can sell."""
+        ends = np.zeros((self.day.grid.count, 2))
+        if self.curves:
+            ends += [(curve.mw[0], curve.mw[-1]) for curve in self.curves]
+        for group in alternatives(self.blocks):
+            families = [np.array([block.mw for block in family]) for family in group]
+            ends[:, 0] += np.min([mw.clip(max=0).sum(axis=0) for mw in families], axis=0)
+            ends[:, 1] += np.max([mw.clip(min=0).sum(axis=0) for mw in families], axis=0)
+        return ends
 
 
 @dataclass(frozen=True)

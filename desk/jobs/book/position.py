@@ -4,19 +4,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desk.intervals import Grid
+from desk.intervals import Grid, describe_intervals
 from desk.jobs.book.order import Order
-from desk.jobs.book.trades import Trades, ladder_mw
+from desk.jobs.book.trades import Trades, most_won_mw
 from desk.jobs.inputs.market_prices import resampled
 from strategies.arrays import Floats
+from strategies.market.auction import Product
 from strategies.market.ladders import Obligation
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Where an order has no result: not yet, or because the auction was cancelled."""
+
+    order: Order
+    product: Product
+    intervals: np.ndarray  # of the order
+
+    @property
+    def fact(self) -> str:
+        day = self.order.day
+        when = describe_intervals(self.intervals, day.grid, day.terms.timezone)
+        return f"There is no {self.product.price_series}" + f" for {when}" * (not self.intervals.all())
+
+
+def gaps_of(order: Order, results: dict[Product, Trades | None]) -> list[Gap]:
+    """Reported awards list only what was won, so they answer for both directions."""
+    if any(one and one.reported for one in results.values()):
+        return []
+    gaps = []
+    for product, trades in results.items():
+        intervals = np.broadcast_to(trades.unpriced if trades else True, order.day.grid.count)
+        offered = most_won_mw(order, product) > 0 if order.day.auction.is_capacity else True
+        gaps += [Gap(order, product, intervals)] if (intervals & offered).any() else []
+    return gaps
 
 
 @dataclass(frozen=True)
 class Position:
     grid: Grid  # of its trades
     trades: tuple[Trades, ...] = ()
-    unanswered: tuple[Order, ...] = ()  # their auctions have no result: not yet, or they were cancelled
+    gaps: tuple[Gap, ...] = ()
 
     @property
     def energy(self) -> list[Trades]:
@@ -36,15 +64,14 @@ class Position:
         return float(resampled(total, self.grid, grid).sum()) * grid.hours
 
     def obligations(self, grid: Grid, *, at_worst: bool = False) -> tuple[Obligation, ...]:
-        """`at_worst`, all that was offered in an auction without a result counts as won."""
+        """`at_worst`, all that was offered and has no result counts as won."""
         won = [
             Obligation(one.auction, one.product, resampled(one.mw, self.grid, grid, np.max))
             for one in self.trades
             if one.is_capacity and one.auction and one.product
         ]
-        for order in self.unanswered if at_worst else ():
-            own, auction = order.day.grid, order.day.auction
-            for product in auction.products if auction.is_capacity else ():
-                mw = ladder_mw(order, product, np.full(own.count, np.inf))
-                won.append(Obligation(auction, product, resampled(mw, own, grid, np.max)))
+        for gap in self.gaps if at_worst else ():
+            if (day := gap.order.day).auction.is_capacity:
+                mw = most_won_mw(gap.order, gap.product) * gap.intervals
+                won.append(Obligation(day.auction, gap.product, resampled(mw, day.grid, grid, np.max)))
         return tuple(one for one in won if one.mw.any())

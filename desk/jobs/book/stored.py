@@ -10,7 +10,7 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import DeskError
-from desk.jobs.book.book import Book, has_reported_trades
+from desk.jobs.book.book import Book, has_reported_trades, was_activated
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
@@ -75,19 +75,31 @@ def order_of(config: Config, offer: Offer) -> Order:
 
 
 def book_of(
-    session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge, *, live: bool = False
+    session: Session,
+    config: Config,
+    asset: Asset,
+    day: date,
+    knowledge: Knowledge,
+    *,
+    live: bool = False,
+    what_if: bool = False,
 ) -> Book:
     """Real money never rests on a paper order, so a book with any real trade or live order has none.
 
-    A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book.
+    A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book,
+    and `what_if` for one in which paper orders count beside all that is real.
     """
     orders = [order_of(config, offer) for offer in offers_in_force(session, day, asset.name)]
     orders.sort(key=lambda order: order.day.gate_closure)
+    book = Book.empty(config, asset, day)
     live = live or any(not one.paper for one in orders) or has_reported_trades(config, asset, day, knowledge)
-    book = replace(Book.empty(config, asset, day), paper=not live)
+    live = live or (not orders and was_activated(asset, book.day.grid, knowledge))
+    book = replace(book, paper=what_if or not live)
     for order in orders:
-        if not (live and order.paper) or _is_reported(order, asset, knowledge):
+        if book.paper or not order.paper or _is_reported(order, asset, knowledge):
             book = book.with_order(order)
+        else:
+            book = replace(book, left_out=(*book.left_out, order.market))
     grid = book.day.grid
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
     answered = answered_starts(session, grid.start, grid.end) if stored and live else set()

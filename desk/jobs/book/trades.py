@@ -33,6 +33,7 @@ class Trades:
     fees_per_hour: Floats | float = 0.0
     reported: bool = False  # by the exchange, and so real money
     inferred: np.ndarray | bool = False  # where a price alone does not settle what was taken
+    unpriced: np.ndarray | bool = False  # on the order's own intervals: where it has no result
     auction: Auction | None = None
     product: Product | None = None
 
@@ -71,20 +72,22 @@ def auction_trades(
     fee = 0.0 if auction.is_capacity else day.terms.trade_fee_per_mwh
     if rows := knowledge.trades_in(asset.name, product.name, grid):
         arrays = listed_trades(rows, grid, fee)
+        if auction.is_capacity:  # some lists call downward capacity a purchase, and it is paid all the same
+            arrays |= {key: arrays[key] * np.sign(arrays["mw"]) for key in ("mw", "cash_per_hour")}
         return Trades(market=day.market, reported=True, auction=auction, product=product, **arrays)
     sold = knowledge.values(SeriesKey(product.sold_series, asset.name), covered)
     reported = not np.isnan(sold).all()
     if not reported and order is None:
         return None
-    prices = knowledge.values(SeriesKey(product.price_series), covered)
+    prices, own_prices = knowledge.values(SeriesKey(product.price_series), covered), np.zeros(1)
     if reported:
         mw = _reported_mw(day, product, sold)
     elif np.isnan(prices).all() and not auction.is_day_ahead:
         return None
     else:
         assert order is not None
-        mw = _inferred_mw(config, asset, order, product, resampled(prices, covered, order.day.grid))
-        mw = resampled(mw, order.day.grid, covered)
+        own_prices = resampled(prices, covered, order.day.grid)
+        mw = resampled(_inferred_mw(config, asset, order, product, own_prices), order.day.grid, covered)
     if auction.pricing == "pay-as-bid":
         prices = _asked_prices(day, product, order, mw, covered)
     elif order is not None and order.paper and not reported and not auction.is_capacity:
@@ -100,6 +103,7 @@ def auction_trades(
         fees_per_hour=fee * np.abs(mw),
         reported=reported,
         inferred=not reported and order is not None and bool(order.blocks or order.ladders),
+        unpriced=np.isnan(own_prices),
         auction=auction,
         product=product,
     )
@@ -149,6 +153,10 @@ def _rejected_families(config: Config, asset: Asset, order: Order) -> set[str]:
     return rejected
 
 
+def most_won_mw(order: Order, product: Product) -> Floats:
+    return ladder_mw(order, product, np.full(order.day.grid.count, np.inf))
+
+
 def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
     """What the order's ladders win at these marginal prices, on its own intervals."""
     grid, mw = order.day.grid, np.zeros(order.day.grid.count)
@@ -169,7 +177,7 @@ def _asked_prices(day: DeliveryDay, product: Product, order: Order | None, mw: F
         if ladder.product == product.name:
             period = day.periods[ladder.period]
             for k in np.flatnonzero((grid.starts >= period.start) & (grid.starts < period.end)):
-                prices[k] = ladder.asked_price(mw[k]) if mw[k] <= ladder.mw[-1] + 1e-6 else np.nan
+                prices[k] = ladder.asked_price(mw[k]) if mw[k] <= ladder.won_mw(np.inf) + 1e-6 else np.nan
     advice = (
         f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
     )

@@ -87,6 +87,27 @@ def own_tree(
     return price_tree(with_regulation_prices(history) if regulates else history, day.rules, config.scenarios)
 
 
+def full_tree(
+    config: Config,
+    asset: Asset,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    supplied: ScenarioTree | None,
+    forecasts: Forecasts,
+) -> tuple[ScenarioTree, tuple[str, ...]]:
+    """Supplied or the desk's own, with production scenarios where the asset needs some and it has none."""
+    regulates = regulation_limit(config, asset, day, knowledge)[0] > 0
+    tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates)
+    if not forecasts.quantiles or tree.production is not None:
+        return tree, assumed
+    production = sample_production(config, asset, day, forecasts)
+    if supplied is None and day.rules.imbalance == "single" and not asset.is_farm:
+        capacities = {name: one.capacity_mw for name, one in forecasts.quantiles.items()}
+        past = price_history(config, day, knowledge).prices
+        production = with_imbalance_shift(production, capacities, forecasts.histories, past)
+    return replace(tree, production=production), assumed
+
+
 def bid_problem(
     config: Config,
     asset: Asset,
@@ -104,15 +125,8 @@ def bid_problem(
     history = (history_with_outlook if tree is None else price_history)(config, day, knowledge)
     paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:
-        if tree is None:
-            tree, assumed = own_tree(config, day, knowledge, regulation_mw > 0)
-            assumptions += assumed
-        if forecasts.quantiles and tree.production is None:
-            production = sample_production(config, asset, day, forecasts)
-            if supplied_tree is None and day.rules.imbalance == "single":
-                capacities = {name: one.capacity_mw for name, one in forecasts.quantiles.items()}
-                production = with_imbalance_shift(production, capacities, forecasts.histories, history.prices)
-            tree = replace(tree, production=production)
+        tree, assumed = full_tree(config, asset, day, knowledge, tree, forecasts)
+        assumptions += assumed
     problem = BidProblem(
         plant=asset.plant,
         rules=day.rules,

@@ -88,5 +88,5 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),
         "state": state_record(state),
-        "assumptions": assumptions,
+        "assumptions": assumptions + book.not_counted(position),
     }

@@ -39,7 +39,7 @@ class Exposure:
     by_market: dict[str, Floats]  # energy sold
     reserved: dict[str, Floats]  # capacity won, by product
     expected_mw: Floats  # as metered so far, then as planned
-    unanswered: tuple[str, ...]  # markets with an order and no result
+    remarks: tuple[str, ...]  # on orders that are not counted
     gates: tuple[DeliveryDay, ...]  # energy auctions of its assets that are still open
 
     @property
@@ -84,6 +84,8 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
         expected = _expected_mw(book, knowledge, state)
     elif (order := book.first_order) and order.expected:
         expected = resampled(np.array(order.expected["output_mw"]), order.day.grid, grid)
+    elif position.trades or book.orders:  # capacity, or a trader's own curves: no plan can be made yet
+        expected = position.sold_mw(grid)
     else:
         raise MissingDataError(f"Nothing is sold or bid for {day} yet. Bid with: desk bid --date {day}")
     by_market = {one.market: one.mw for one in position.energy}
@@ -98,7 +100,7 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
         {name: resampled(mw, fine, grid) for name, mw in by_market.items()},
         {one.product.name: one.mw for one in position.obligations(grid)},
         expected,
-        tuple(order.market for order in position.unanswered),
+        book.not_counted(position),
         tuple(one for one in timetable if one.gate_closure > now and not one.auction.is_capacity),
     )
 
@@ -151,6 +153,6 @@ def _summed(members: list[Exposure]) -> Exposure:
         by_market=total([one.by_market for one in members]),
         reserved=total([one.reserved for one in members]),
         expected_mw=total([{"": one.expected_mw} for one in members])[""],
-        unanswered=tuple(dict.fromkeys(name for one in members for name in one.unanswered)),
+        remarks=tuple(dict.fromkeys(remark for one in members for remark in one.remarks)),
         gates=tuple(sorted(gates.values(), key=lambda day: day.gate_closure)),
     )

@@ -15,10 +15,10 @@ from desk.jobs.operating.activation import activation_trades
 from desk.jobs.operating.problem import unheld_mw
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
-from desk.jobs.settling.netting import Imbalance, Share, minor, shares
+from desk.jobs.settling.netting import Share, minor, pooling_gains, shares
 from desk.jobs.settling.versus import versus_expected
 from desk.store.entries import Entry, capacity_kind
-from desk.store.knowledge import Knowledge
+from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.auction import DAY_AHEAD
 
@@ -48,18 +48,10 @@ def draw_up(portfolio: Sequence[Delivered], knowledge: Knowledge) -> list[tuple[
     minutes, units = max(one.book.netting_minutes for one in portfolio), book.config.market.minor_units
     grid, rules = book.day.grid.refined(minutes), book.day.terms.rules(minutes)
     prices = coarsen_prices(portfolio[0].prices, portfolio[0].grid.count // grid.count)
-    imbalances = [
-        Imbalance(*(resampled(mw, one.grid, grid) for mw in (one.imbalance_mw, one.position.sold_mw())))
-        for one in portfolio
-    ]
-    drawn = []
-    for delivered, own, share in zip(
-        portfolio, imbalances, shares(rules, prices, imbalances, units), strict=True
-    ):
-        (alone,) = shares(rules, prices, [own], units) if len(portfolio) > 1 else (share,)
-        saved = (share.revenue - alone.revenue).sum() + (minor(alone.fee) - minor(share.fee)).sum()
-        drawn.append(_draw_up(delivered, knowledge, grid, own.mw, share, int(saved)))
-    return drawn
+    imbalances = [one.imbalance_on(grid) for one in portfolio]
+    gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
+    members = zip(portfolio, imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
+    return [_draw_up(one, knowledge, grid, own.mw, share, sum(gain)) for one, own, share, gain in members]
 
 
 def _draw_up(
@@ -136,7 +128,7 @@ def _draw_up(
         acceptance_inferred=any(np.any(one.inferred) for one in position.trades),
         support_estimated=bool(estimated_references(book.asset, book.day, knowledge)),
         simulated=delivered.simulated,
-        notes=list(_notes(delivered, unheld, unpriced)),
+        notes=[*_notes(delivered, unheld, unpriced), *_stand_in_price(delivered, knowledge)],
         **compared,
     )
 
@@ -178,9 +170,10 @@ def _entries(flow: _Flow, simulated: bool) -> Iterator[Entry]:
 
 def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> Iterator[str]:
     position, grid = delivered.position, delivered.grid
-    for order in position.unanswered:
-        series = " or ".join(product.price_series for product in order.day.auction.products)
-        yield f"There is no {series}, so {order.market} counts as cancelled. Import it if it was held."
+    yield from delivered.book.remarks
+    for gap in position.gaps:
+        where = " there" * (not gap.intervals.all())
+        yield f"{gap.fact}, so {gap.product.name} counts as cancelled{where}. Import it if it was held."
     for product, mw in unheld.items():
         when = describe_intervals(mw > 0, grid, delivered.book.day.terms.timezone)
         yield f"An outage broke the {product} obligation for {when}. What was not held is not paid."
@@ -189,3 +182,13 @@ def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> I
     owes_energy = any(one.auction.offered_as_energy for one in position.obligations(grid))
     if owes_energy and delivered.inferred.all() and np.isnan(delivered.prices.regulating).all():
         yield "Without activation data, the reserve is taken to move no energy and earn nothing for it."
+
+
+def _stand_in_price(delivered: Delivered, knowledge: Knowledge) -> Iterator[str]:
+    if delivered.book.day.terms.regulation_at_imbalance_price:
+        return
+    imbalance, long = (
+        knowledge.values(SeriesKey(f"{name}-price"), delivered.grid) for name in ("imbalance", "long")
+    )
+    if (np.isnan(imbalance) & np.isnan(long) & (np.abs(delivered.imbalance_mw) > 1e-6)).any():
+        yield "up-price and down-price only stand in for the price of imbalance. Import imbalance-price."

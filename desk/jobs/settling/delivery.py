@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import Book, was_activated
 from desk.jobs.book.position import Position
-from desk.jobs.inputs.market_prices import coarsen, prices_on
+from desk.jobs.inputs.market_prices import coarsen, prices_on, resampled
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.informed import InformedOperator
+from desk.jobs.settling.netting import Imbalance
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
@@ -51,6 +52,9 @@ class Delivered:
     def imbalance_mw(self) -> Floats:
         return self.output_mw - self.position.sold_mw() - self.activation_mw
 
+    def imbalance_on(self, grid: Grid) -> Imbalance:
+        return Imbalance(resampled(self.imbalance_mw, self.grid, grid), self.position.sold_mw(grid))
+
     @property
     def end_state(self) -> PlantState:
         return self.book.course(self.grid).state_after(self.state, self.output)
@@ -72,9 +76,10 @@ def outcome_of(book: Book, knowledge: Knowledge, units: Mapping[str, object]) ->
 
 
 def is_simulated(book: Book, knowledge: Knowledge) -> bool:
-    """A paper day is played through, unless its steered units have meters."""
+    """A paper day is played through, unless its steered units have meters or it was really called."""
     farms, meters = book.asset.plant.of_type(Renewable), book.metered(knowledge)
-    return book.paper and all(np.isnan(mw).all() for unit, mw in meters.items() if unit not in farms)
+    unmetered = all(np.isnan(mw).all() for unit, mw in meters.items() if unit not in farms)
+    return book.paper and unmetered and not was_activated(book.asset, book.day.grid, knowledge)
 
 
 def metered_delivery(book: Book, knowledge: Knowledge, state: PlantState) -> Delivered:

@@ -55,6 +55,19 @@ def shares(rules: MarketRules, prices: Prices, members: Sequence[Imbalance], uni
     return [Share(own, own_fee.astype(float)) for own, own_fee in zip(revenues, fees, strict=True)]
 
 
+def pooling_gains(
+    rules: MarketRules, prices: Prices, members: Sequence[Imbalance], units: int
+) -> list[tuple[int, int]]:
+    """For each member, in minor units: the revenue gained and the fee saved, over settling alone."""
+    gains = []
+    for own, share in zip(members, shares(rules, prices, members, units), strict=True):
+        (alone,) = shares(rules, prices, [own], units)
+        gains.append(
+            (int((share.revenue - alone.revenue).sum()), int((minor(alone.fee) - minor(share.fee)).sum()))
+        )
+    return gains
+
+
 def _neutral_price(rules: MarketRules, prices: Prices) -> Floats:
     """Under a single price, that price. Where long and short differ, the day-ahead price between them."""
     if rules.imbalance == "single-dual":

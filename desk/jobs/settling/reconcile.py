@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, time, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from adapters.errors import AdapterError
 from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
-from desk.intervals import local_moment
 from desk.jobs.book.trades import BALANCING, CONTINUOUS
 from desk.jobs.importing.ingest import read_request
 from desk.jobs.settling.matching import Amount, Span, match
@@ -118,7 +117,7 @@ def _period(
         raise DeskError("The statement has no figures.")
     first = first or market.date_at(min(one.start for one in stated))
     last = last or market.date_at(max(one.end for one in stated) - 1)
-    start, end = (local_moment(day, time(), market.timezone) for day in (first, last + timedelta(days=1)))
+    start, end = market.day(first).grid.start, market.day(last).grid.end
     if not any(start <= one.start < end for one in stated):
         raise UsageError("The statement has no figures for those days. Check --from and --to.")
     return first, last, start, end

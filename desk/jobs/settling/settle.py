@@ -81,7 +81,8 @@ def days_with_trades(session: Session, market: Market, asset: str, first: date, 
     start, end = market.day(first).grid.start, market.day(last).grid.end
     spans = [(one.start, one.start + 60 * one.minutes) for one in load_trades(session, [asset], start, end)]
     starts = {moment for begin, until in spans for moment in range(begin, until, 900)}
-    for name in (one.sold_series for auction in market.auctions.values() for one in auction.products):
+    results = [one.sold_series for auction in market.auctions.values() for one in auction.products]
+    for name in (*results, "activation"):
         sold = load_rows(session, find_series(session, SeriesKey(name, asset)), start, end)
         starts.update(sold.starts[sold.values != 0].tolist())
     return {market.date_at(moment) for moment in starts if start <= moment < end}

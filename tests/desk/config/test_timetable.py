@@ -78,6 +78,10 @@ def test_a_presets_money_never_passes_for_another_currency():
     assert "price_floor" in kronor.caution and "price_cap" not in kronor.caution
     with pytest.raises(DeskError, match="in EUR, not JPY. Set price_floor"):
         market('zone = "SE3"\ncurrency = "JPY"').require_limits()
+    zloty = market('zone = "DE-LU"\ncurrency = "PLN"\nprice_cap = 16000\nprice_floor = -2000')
+    zloty.require_limits()
+    assert zloty.day(DAY, "ida1").rules.price_cap == 4 * 9999
+    assert "[market.auctions.ida1]" in zloty.cautions("ida1")[-1]
 
 
 def test_the_british_day_runs_from_23():
