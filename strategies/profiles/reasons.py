@@ -35,7 +35,7 @@ def why(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
 
 def _fallback(scheduler: Scheduler, choice: Choice) -> str:
     mw, problem = choice.fallback.sold_mw[0], scheduler.problem
-    if np.abs(mw - scheduler.held_mw).max() < 0.6 * problem.rules.lot_mw:
+    if not scheduler.farms.names and np.abs(mw - scheduler.held_mw).max() < 0.6 * problem.rules.lot_mw:
         return f"If none is taken, {'the position stays as it is' if mw.any() else 'the plant rests'}."
     if not mw.any():
         return "If none is taken, the units with a state rest."

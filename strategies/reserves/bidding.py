@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from strategies.assets.renewable import Renewable
+from strategies.day import tree_of
 from strategies.deadline import Deadline
 from strategies.reserves.marginal_prices import FEWEST_DAYS
 from strategies.reserves.pricing import Offer, best_offer
@@ -68,6 +70,9 @@ def _assumptions(offer: Offer) -> tuple[str, ...]:
                 f"The spread of {product.price_series} is a guess: it takes {FEWEST_DAYS} days to measure, "
                 f"and the desk has {forecast.known_days}."
             )
+    energy = offer.problem.energy
+    if energy.plant.grid_limit_mw and energy.plant.of_type(Renewable) and not tree_of(energy).production:
+        notes.append("With no forecast yet, wind and sun claim the grid with half of their capacity.")
     if offer.problem.market.auction.offered_as_energy:
         notes.append("Activation earns nothing and moves no energy.")
     if offer.cut_short:

@@ -7,6 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.costs import Reserved
+from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
 from strategies.day import tree_of
@@ -48,8 +49,7 @@ class EnergyValue:
         self._count = round(len(energy.labels) * energy.rules.interval_hours / self._finest_hours)
         self._finest = unreserved(energy, self._finest_hours)
         self._last_paths = resampled(auctions[-1][1], self._count)
-        weather = weather_of(plant, tree_of(energy), energy.conditions)
-        self._farms_mw = resampled(weather.probabilities @ weather.total_mw, self._count)
+        self._farms_mw = resampled(_farms_mw(energy), self._count)
         self._stages: dict[str, list[_Stage]] = {}
         for name in plant.of_type(Storage):
             days = [(unreserved(energy, rules.interval_hours), rules, paths) for rules, paths in auctions]
@@ -128,6 +128,15 @@ class EnergyValue:
             end = program.end_value(mw)
         fees = stage.rules.production_fee_per_mwh * hours * np.maximum(mw, 0.0)
         return mw, end - (costs.net + fees).sum(axis=-1)
+
+
+def _farms_mw(energy: BidProblem) -> Floats:
+    """They only matter under a grid limit."""
+    tree, farms = tree_of(energy), energy.plant.of_type(Renewable).values()
+    if tree.production is None:
+        return np.full(tree.intervals, sum(farm.capacity_mw for farm in farms) / 2)
+    weather = weather_of(energy.plant, tree, energy.conditions)
+    return weather.probabilities @ weather.total_mw
 
 
 def _with_room(trade: Trade, program: ThermalProgram, kept: Reserved) -> Trade:

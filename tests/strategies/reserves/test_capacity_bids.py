@@ -5,6 +5,7 @@ import pytest
 
 from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant
+from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.auction import Auction
@@ -125,8 +126,9 @@ def test_later_auctions_raise_the_cost():
     assert mean_cost(capacity_bid(replace(alone, later_capacity=(market_of(AFRR, 40.0),)))) > cost + 30
 
 
-def test_a_plant_offers_what_its_units_hold_together():
-    plant = Plant("vpp", {"gas": replace(GAS, initial_mw=300), "battery": BATTERY})
+def test_a_plant_offers_what_its_units_hold_together_before_any_forecast():
+    wind = Renewable(capacity_mw=50)
+    plant = Plant("vpp", {"gas": replace(GAS, initial_mw=300), "battery": BATTERY, "wind": wind})
     bid = capacity_bid(CapacityProblem(energy=problem_of(plant, price_paths(4)), market=market_of(AFRR)))
     assert max(ladder.mw[-1] for ladder in bid.ladders) == 69  # a quarter-hour's ramp, and 45% of the store
 
