@@ -14,7 +14,8 @@ from strategies.profiles.scheduler import Scheduler, Schedules
 _FOLDS = 5
 _FEWEST_PATHS = 10  # for holding some back
 _MOST_CANDIDATES = 160
-_BLENDS, _KEPT, _BORROWED = 480, 0.8, 0.6  # the squares add up to 1
+_BLENDS, _FOLD_BLENDS = 1920, 320
+_KEPT, _BORROWED = 0.8, 0.6  # their squares add up to 1
 _SURPRISES, _SURPRISE_SIZE, _SURPRISE_WEIGHT = 12, 3.0, 1e-4
 
 
@@ -52,7 +53,8 @@ def choose(scheduler: Scheduler, paths: Floats, weights: Floats, *, sampled: boo
     for known in (fold >= 0, *(fold != each for each in held_back)):
         prices, shares = paths[known], weights[known] / weights[known].sum()
         if sampled:
-            prices, shares = _with_blends(scheduler.mean_prices, prices, shares, surprises, rng)
+            count = _FOLD_BLENDS if lessons else _BLENDS
+            prices, shares = _with_blends(scheduler.mean_prices, prices, shares, count, surprises, rng)
         rows = np.append(shared, len(shared) + np.flatnonzero(known[seeds]))
         lessons.append(_Lesson(prices, shares, pool[rows]))
     profiles, *rivals = group.chosen(lessons)
@@ -81,15 +83,13 @@ def _surprises(scheduler: Scheduler, paths: Floats, rng: np.random.Generator) ->
 
 
 def _with_blends(
-    mean: Floats, paths: Floats, weights: Floats, surprises: Floats, rng: np.random.Generator
+    mean: Floats, paths: Floats, weights: Floats, count: int, surprises: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Blends of two paths have the same mean and spread, and keep a choice from fitting single paths."""
-    own, other = rng.choice(len(paths), (2, _BLENDS), p=weights)
-    sign = rng.choice([-1.0, 1.0], (_BLENDS, 1))
+    own, other = rng.choice(len(paths), (2, count), p=weights)
+    sign = rng.choice([-1.0, 1.0], (count, 1))
     blends = mean + _KEPT * (paths[own] - mean) + _BORROWED * sign * (paths[other] - mean)
-    shares = np.concatenate(
-        [weights * len(paths), np.ones(_BLENDS), np.full(len(surprises), _SURPRISE_WEIGHT)]
-    )
+    shares = np.concatenate([weights * len(paths), np.ones(count), np.full(len(surprises), _SURPRISE_WEIGHT)])
     return np.vstack([paths, blends, surprises]), shares / shares.sum()
 
 

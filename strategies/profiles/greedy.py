@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.problem import BidSettings
 
+_LEAST_GAIN = 1e-8  # a day that weighs almost nothing can still earn a place
+
 
 def tail_weights(profit: Floats, weights: Floats, level: float) -> Floats:
     """Those under which the mean is the CVaR. Scenarios are on the last axis."""
@@ -47,10 +49,11 @@ def greedy(
     while len(chosen) < most:
         if is_pair[chosen].sum() >= most_pairs:
             open_rows &= ~is_pair
-        open_rows &= gains.max(axis=1) > 0.01
+        means = gains @ weights
+        open_rows &= means > _LEAST_GAIN
         if not open_rows.any():
             break
-        scores = aim(gains + fallback if settings.risk_weight else gains, weights, settings)
+        scores = aim(gains + fallback, weights, settings) if settings.risk_weight else means
         chosen.append(int(np.where(open_rows, scores, -np.inf).argmax()))
         added = gains[chosen[-1]].copy()
         fallback, better = fallback + added, np.flatnonzero(added)

@@ -18,7 +18,7 @@ from strategies.reserves.problem import CapacityProblem
 from strategies.reserves.steps import Slot, ladders_of
 
 _STORE_KNOTS, _THERMAL_KNOTS, _STEPS_PER_KNOT = 5, 3, 2
-_STORE_ROUNDS, _THERMAL_ROUNDS = 4, 2
+_STORE_ROUNDS, _THERMAL_ROUNDS = 3, 2
 _PATHS, _CELLS_PER_ROUND = (4, 40), 3e7
 
 
