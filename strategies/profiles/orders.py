@@ -50,7 +50,7 @@ def _pair(buy: Floats, sell: Floats, cost: float, rules: MarketRules) -> list[tu
 
     def linked(parent: Floats, child: Floats, extreme: float) -> list[tuple[Floats, float]]:
         beside_child = _limit(parent, cost - extreme * child.sum() * rules.interval_hours, rules)
-        if rules.price_floor < beside_child < rules.price_cap:
+        if (extreme - beside_child) * parent.sum() > 0:
             return [(parent, beside_child), (child, extreme)]
         beside_parent = _limit(child, cost - extreme * parent.sum() * rules.interval_hours, rules)
         return [(parent, extreme), (child, beside_parent)]

@@ -46,7 +46,11 @@ def _of_thermal(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
     from strategies.thermal.bidding import bidding_day
     from strategies.thermal.simulation import Simulation
 
-    problem = replace(day.problem, price_paths=day.tree.day_ahead_prices[rows])
+    tree, weights = day.tree, np.full(len(rows), 1 / len(rows))
+    arrays = (tree.day_ahead_prices, tree.balancing_probabilities, tree.balancing_prices)
+    problem = replace(
+        day.problem, tree=ScenarioTree(weights, *(one[rows] for one in arrays)), price_paths=None
+    )
     played = Simulation(bidding_day(problem), Deadline(np.inf)).settled(plan.sold_mw[rows])
     output = {name: mw[rows, 0] for name, mw in plan.output.items()}
     return played.profit - settle(problem, played.outlook, Plan(plan.sold_mw[rows], output)).profit

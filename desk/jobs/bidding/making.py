@@ -54,7 +54,8 @@ def prepare(
     energy = config.market.day(day.date) if day.auction.is_capacity else day
     if day.auction.is_day_ahead:
         tree = tree or knowledge.tree(asset.name, day.grid.start)
-    problem, assumptions = bid_problem(config, asset, energy, knowledge, footing.state, tree)
+    # Capacity gates come before most forecasts, and wind and sun hold no reserve.
+    problem, assumptions = bid_problem(config, asset, energy, knowledge, footing.state, tree, energy is day)
     problem = replace(problem, held_mw=footing.held_mw)
     if footing.linked_groups is not None and footing.linked_groups < problem.rules.max_linked_groups:
         problem = replace(problem, rules=replace(problem.rules, max_linked_groups=footing.linked_groups))

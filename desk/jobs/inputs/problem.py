@@ -98,7 +98,7 @@ def full_tree(
     """Supplied or the desk's own, with production scenarios where the asset needs some and it has none."""
     regulates = regulation_limit(config, asset, day, knowledge)[0] > 0
     tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates)
-    if not forecasts.quantiles or tree.production is not None:
+    if not 0 < len(forecasts.quantiles) == len(asset.plant.of_type(Renewable)) or tree.production:
         return tree, assumed
     production = sample_production(config, asset, day, forecasts)
     if supplied is None and day.rules.imbalance == "single" and not asset.is_farm:
@@ -115,10 +115,12 @@ def bid_problem(
     knowledge: Knowledge,
     state: PlantState,
     supplied_tree: bytes | None,
+    needs_forecasts: bool = True,
 ) -> tuple[BidProblem, tuple[str, ...]]:
     """The problem, and what was assumed in making it."""
     tree = tree_for_day(supplied_tree, day) if supplied_tree else None
-    forecasts = gather_forecasts(config, asset, day, knowledge, required=not (tree and tree.production))
+    required = needs_forecasts and not (tree and tree.production)
+    forecasts = gather_forecasts(config, asset, day, knowledge, required)
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
     assumptions += old_prices(asset, day, knowledge, own_tree=tree is None)

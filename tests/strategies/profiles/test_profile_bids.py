@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from strategies.assets.costs import Conditions, Reserved
@@ -55,6 +55,7 @@ def cash(problem, mw, prices):
     st.floats(-1e5, 1e5),
     st.lists(st.sampled_from([-500.0, -499.0, -60.0, 0.0, 95.0, 3999.0, 4000.0]), min_size=3, max_size=3),
 )
+@example([0, 1, -1], -450.0, [-500.0, -500.0, -499.0])
 def test_a_profile_is_taken_whole_where_it_pays_and_never_by_half(lots, cost, prices):
     mw, rules = np.array(lots) / 10, MarketRules()
     blocks = blocks_of("p", mw, cost, 0.5, rules)
