@@ -2,8 +2,11 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from desk.errors import DeskError, UsageError
+from desk.config.load import parse_config
+from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import Grid, same_clock
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid, knowledge_for_bids
@@ -11,6 +14,7 @@ from desk.jobs.inputs.holidays import calendar_until
 from desk.jobs.inputs.price_forecasts import next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
 from desk.reports.price_forecast import forecast_document, print_forecast
+from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from tests.desks import BATTERY, DAY, FARM, Clock, fill, grid_of_days, make_desk, only, put
 
 GERMANY = '[market]\nzone = "DE-LU"\n'
@@ -180,3 +184,56 @@ def test_the_command_shows_tomorrow_without_a_score_and_a_past_run_with_one(tmp_
     assert "2025-02-12" in (text := capsys.readouterr().out) and "Naive" not in text
     with pytest.raises(UsageError, match="sells capacity"):
         price_forecasts(desk, None, None, "afrr")
+
+
+def patchy(grid, known_at, random, share):
+    """Random prices with runs of gaps."""
+    kept = (random.random(grid.count // 6 + 1) >= share).repeat(6)[: grid.count]
+    starts, count = grid.starts[kept], int(kept.sum())
+    values, minutes = random.normal(60, 30, count), np.full(count, grid.minutes)
+    return Rows(
+        starts, minutes, known_at(starts), np.ones(count, int), values, np.full(count, None), grid.minutes
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    zone=st.sampled_from(["DE-LU", "GB"]),
+    day=st.sampled_from([date(2025, 3, 30), date(2025, 10, 2), date(2025, 10, 26), date(2025, 10, 27)]),
+    days=st.sampled_from([0, 1, 2, 8, 35]),
+    shares=st.lists(st.sampled_from([0, 0.1, 0.8, 1]), min_size=5, max_size=5),
+    early=st.booleans(),
+)
+def test_any_gaps_give_paths_within_the_limits_or_say_what_is_missing(zone, day, days, shares, early):
+    config, random = parse_config({"market": {"zone": zone}}), np.random.default_rng(days)
+    auctions = [one for one in config.market.timetable(day) if not one.auction.is_capacity]
+    grid, gate = config.market.grid(ago(days, day), day, 15), auctions[0].gate_closure
+    names = [
+        "price-forecast",
+        "driver-wind",
+        *(f"{one.market}-price" for one in (*auctions[:2], auctions[-1])),
+    ]
+    delays = [-1, -1, 1, 1, 1]  # of the delivery day's values, from the first gate
+    series = {
+        SeriesKey(name): patchy(
+            grid,
+            lambda starts, delay=delay: (starts >= auctions[0].grid.start) * (gate + delay),
+            random,
+            share,
+        )
+        for name, share, delay in zip(names, shares, delays, strict=True)
+    }
+    for one in auctions:
+        knowledge = Knowledge(series).at(gate if early else one.gate_closure)
+        try:
+            found = price_outlook(config, one, knowledge)
+        except MissingDataError:
+            assert not len(
+                knowledge.rows(SeriesKey("day-ahead-price"), grid.start, auctions[0].grid.start).starts
+            )
+            continue
+        assert found.paths.shape == (len(found.days_ago), one.grid.count) and np.isfinite(found.median).all()
+        assert one.rules.price_floor <= found.paths.min() and found.paths.max() <= one.rules.price_cap
+        following = next_day_prices(config, one, knowledge)
+        assert following is None or np.isfinite(following).all()

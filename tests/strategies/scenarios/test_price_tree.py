@@ -44,6 +44,8 @@ def test_the_tree_is_centered_on_a_price_forecast_and_as_wide_as_the_past():
     assert tree.day_ahead_probabilities @ tree.day_ahead_prices == pytest.approx(forecast)
     deviation = tree.day_ahead_probabilities @ np.abs(tree.day_ahead_prices - forecast)
     assert deviation.mean() == pytest.approx(8 * (2 / np.pi) ** 0.5, rel=0.15)
+    alone, _ = price_tree(noisy_history(24, price_forecast=forecast), RULES, replace(SETTINGS, day_ahead=1))
+    assert alone.day_ahead_prices.tolist() == [forecast.tolist()]
 
 
 def test_every_branch_and_interval_has_the_true_balancing_means():
