@@ -95,10 +95,13 @@ def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
 
 
 def _with_bid(stretch: Stretch, book: Book, day: DeliveryDay, foreseen: PlantState) -> Book:
-    """The bid sees what was known at its gate. `foreseen` is the state at midnight, as told then."""
+    """The bid sees what was known at its gate. `foreseen` is the state at midnight, as told then.
+
+    Its own earlier trades are those that will be settled, even where a price was corrected afterwards.
+    """
     at_gate = stretch.knowledge.at(day.gate_closure)
     projected = partial(_projected, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
-    footing = footing_in(book, day, at_gate, foreseen, projected)
+    footing = footing_in(book, day, stretch.knowledge, foreseen, projected)
     order, _ = make_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)
     return book.with_order(order)
 

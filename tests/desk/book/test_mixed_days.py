@@ -132,3 +132,12 @@ def test_a_british_statement_is_compared_from_23(tmp_path, cli):
     starts = ["2026-03-09T23:00", *(f"{day}T{hour:02}:00" for hour in range(23))]
     statement.write_text("start,amount\n" + "".join(f"{start},100\n" for start in starts))
     cli("reconcile", statement, "--kind", "day-ahead=amount", "--desk", tmp_path)
+
+
+def test_a_backtest_bids_on_from_the_trades_that_it_settles(tmp_path):
+    with make_desk(tmp_path, GERMANY + SMALL_TREES + ENGINE + 'markets = ["day-ahead", "ida1"]\n') as desk:
+        for name in ("day-ahead", "ida1", "imbalance"):
+            put(desk, f"{name}-price", [20] * 9 * 24 + [90 if name == "ida1" else 20] * 24, BEFORE, DAY)
+        put(desk, "day-ahead-price", 90)  # a correction, after every gate
+        account = backtest(desk, DAY, DAY, ["marginal-cost"], workers=1)[0].accounts[DAY]
+        assert (account.sold_mwh, account.short_mwh) == (50 * 24, 0)
