@@ -9,7 +9,7 @@ from strategies.arrays import Floats
 from strategies.deadline import Deadline
 from strategies.solver.program import Arrays, load
 
-_MOST_ITERATIONS = 20_000
+_TOLERANCE, _MOST_ITERATIONS = 1e-4, 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +18,12 @@ class Approximation:
     bound: float  # proven
 
 
-def approximate(arrays: Arrays, deadline: Deadline, tolerance: float) -> Approximation | None:
+def approximate(arrays: Arrays, deadline: Deadline) -> Approximation | None:
     """None if it does not converge, as where no plan exists."""
     if deadline.passed:
         return None
     highs = load(arrays)
-    options = {"solver": "hipdlp", "kkt_tolerance": tolerance, "pdlp_iteration_limit": _MOST_ITERATIONS}
+    options = {"solver": "hipdlp", "kkt_tolerance": _TOLERANCE, "pdlp_iteration_limit": _MOST_ITERATIONS}
     for name, value in (options | {"time_limit": deadline.remaining_seconds}).items():
         highs.setOptionValue(name, value)
     highs.run()

@@ -10,6 +10,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.costs import Reserved
+from strategies.assets.thermal import ThermalUnit
 from strategies.market.curves import PRICE_NOISE
 from strategies.operation import Observed, OperatingProblem
 from strategies.plan import Plan
@@ -45,8 +46,11 @@ def replay_count(day: PlantDay) -> int:
 
 
 def replay_seconds(day: PlantDay) -> float:
-    """A later auction plays the position that is held too."""
-    return replay_count(day) * _seconds_per_replay(day) * (1 if day.problem.auction.is_day_ahead else 2)
+    """A later auction plays the position that is held too. Regulation offers branch on each commitment."""
+    plays = replay_count(day) * (1 if day.problem.auction.is_day_ahead else 2)
+    committed = any(unit.has_commitment for unit in day.problem.plant.of_type(ThermalUnit).values())
+    seconds = plays * _seconds_per_replay(day) * (3 if committed and day.problem.regulation_mw else 1)
+    return min(seconds, day.settings.time_limit_seconds / 4)
 
 
 @dataclass

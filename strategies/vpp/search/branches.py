@@ -14,7 +14,7 @@ from strategies.solver.first_order import approximate
 from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
 from strategies.vpp.offering.model import TreeModel
 
-_APPROXIMATE_FROM_ROWS, _TOLERANCE = 2000, 1e-4
+_APPROXIMATE_FROM_ROWS = 3100
 _ACTIVE_ABOVE = 0.12  # the share of the plant's range that the relaxation offers as regulation
 _FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interval active
 
@@ -33,7 +33,7 @@ class Branch:
     def relax(self, deadline: Deadline) -> float:
         """A bound on the branch's share of expected profit."""
         large = len(self.rows) > _APPROXIMATE_FROM_ROWS
-        if large and (found := approximate(self.arrays, deadline, _TOLERANCE)) and np.isfinite(found.bound):
+        if large and (found := approximate(self.arrays, deadline)) and np.isfinite(found.bound):
             self.relaxed = found.values
             return found.bound
         if (value := self.program.solve_afresh(deadline)) == -np.inf:

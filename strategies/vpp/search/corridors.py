@@ -15,8 +15,11 @@ from strategies.vpp.search.tree import Search
 
 def solve_in_corridors(day: PlantDay, search: Search) -> Solution:
     """After `search.relax`. The corridors lie around a rough solution of the whole tree."""
-    tree_model, deadline, values = search.tree_model, search.deadline, search.guide()
-    lower, upper = corridors_mw(day, values[tree_model.offer.mw.columns])
+    tree_model, deadline = search.tree_model, search.deadline
+    if (around_mw := search.rough_offer_mw()) is None:  # then around what each branch would sell on its own
+        search.each_branch(lambda _, branch: branch.round_modes(deadline))
+        around_mw = search.branch_values()[tree_model.offer.mw.columns]
+    (lower, upper), values = corridors_mw(day, around_mw), np.zeros(len(search.arrays.gains))
 
     def solve(i: int, branch: Branch) -> None:
         offered = np.searchsorted(branch.columns, tree_model.offer.mw.columns[i])

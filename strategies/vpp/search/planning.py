@@ -24,7 +24,7 @@ from strategies.vpp.search.whole import solve_whole
 # Shares of the time limit, such that one core gets through the work with time to spare. A daily bid gets
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
-_SMALL_TREE_ROWS = 6_000
+_SMALL_TREE_ROWS, _LARGE_TREE_ROWS = 6_000, 25_000
 _MOST_NODES = 100_000
 _CENT = 0.01
 _MORE_TIME = "Raise the time limit."
@@ -47,6 +47,8 @@ class Planner:
 
     def best(self, participation: Participation) -> Outcome:
         """There is always a plan: one schedule for all prices takes a small fraction of the time."""
+        if self.sold_mw is not None and not self.day.deviates_by_choice:
+            participation = "active"  # storage on its own then has no deviation to give up
         try:
             if participation != "passive" and self._plans_at_mean_weather:
                 outcome = self._regulating(participation)
@@ -117,7 +119,7 @@ class Planner:
             self._relax(search)
             self._adopt_commitment(search, rival)
             if not (mixed := self._in_corridors(search)):
-                search.start()
+                self._start(search)
                 search.make_whole()
         with suppress(TimeLimitError, InfeasibleError):
             rival = self._active_if_better(
@@ -153,16 +155,22 @@ class Planner:
         return search
 
     def _relax(self, search: Search) -> None:
-        search.relax()
         if self.sold_mw is not None:
             offered = search.tree_model.offer.mw.columns
             search.restrict(offered.ravel(), np.broadcast_to(self.sold_mw, offered.shape).ravel())
+        search.relax()
+
+    def _start(self, search: Search) -> None:
+        large = len(search.arrays.row_lower) > _LARGE_TREE_ROWS and self.sold_mw is None
+        search.start(search.rough_offer_mw() if large else None)
 
     def _in_corridors(self, search: Search) -> SolvedPlan | None:
         """None where the whole tree can be solved in time, or must be because the corridors hold no plan."""
         rows, intervals, problem = len(search.arrays.row_lower), self.day.tree.intervals, self.day.problem
         whole_seconds = 3.2 * (rows / 40_000) ** 2.2 * max(intervals / 24, 1)
         share = 0.05 if problem.open_ended and not problem.settings.risk_weight else 0.5
+        if not search.tree_model.deviation:
+            share = 2.0  # a plant that may not deviate often finds no room in them
         if self.sold_mw is not None or whole_seconds < max(share * problem.settings.time_limit_seconds, 1):
             return None
         try:
@@ -175,7 +183,7 @@ class Planner:
     def _finish(self, search: Search) -> SolvedPlan:
         if plan := self._in_corridors(search):
             return plan
-        search.start()
+        self._start(search)
         search.make_whole()
         search.deadline = self.deadline
         with suppress(TimeLimitError):

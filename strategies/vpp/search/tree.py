@@ -23,7 +23,7 @@ from strategies.vpp.search.branches import Branch, join, split
 
 Result = TypeVar("Result")
 GAP = 1e-6
-_GUIDE_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-6
+_BOX_SHARE = 0.003  # of the offer's range, either way
 
 
 class Search:
@@ -95,7 +95,7 @@ class Search:
             )
 
     def restrict(self, columns: Indices, values: Floats) -> None:
-        """After `relax`, fix some variables for good. What is proven from here on is no bound any more."""
+        """Fix some variables for good. What is proven after `relax` is then no bound any more."""
         self._proves = False
         self.arrays.lower[columns] = self.arrays.upper[columns] = values
         for branch in self.branches:
@@ -107,29 +107,59 @@ class Search:
             lower[own] = upper[own] = self.arrays.lower[branch.columns[own]]
             branch.program.fix(own, lower[own])
 
-    def guide(self) -> Floats:
-        """After `relax`: values near the best for the whole tree, or failing that for each branch alone."""
+    def rough_offer_mw(self) -> Floats | None:
+        """After `relax`: [i, interval], near the best for the whole tree with the modes that are wanted."""
         lower, upper, modes = self.arrays.lower.copy(), self.arrays.upper.copy(), self.mode_columns.ravel()
         lower[modes] = upper[modes] = np.ravel([branch.wanted_modes for branch in self.branches])
-        # Without modes to round, this is the optimum itself, and worth more digits.
-        tolerance = _GUIDE_TOLERANCE if modes.size else _FINE_TOLERANCE
-        found = approximate(replace(self.arrays, lower=lower, upper=upper), self.deadline, tolerance)
-        if found is None:
-            self.each_branch(lambda _, branch: branch.round_modes(self.deadline))
-            return self.branch_values()
-        if not modes.size:
+        found = approximate(replace(self.arrays, lower=lower, upper=upper), self.deadline)
+        if found and not modes.size:
             self._tighten(found.bound)
-        return found.values
+        return found.values[self.tree_model.offer.mw.columns] if found else None
 
-    def start(self) -> None:
-        """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed."""
-        modes = np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
-        self.whole = join(self.branches, self.arrays)
+    def start(self, near_mw: Floats | None = None) -> None:
+        """After `relax`: choose modes and solve the whole tree, with the other binaries still relaxed.
+
+        Mending the links takes a pivot for every kink on the way, so it is quicker from `near_mw`.
+        """
+        offered, arrays = self.tree_model.offer.mw.columns, self.arrays
+        modes = None if near_mw is None else self._start_near(near_mw)
+        if modes is None:
+            self.restart()
+            modes = self._round_modes()
+            self.whole = join(self.branches, arrays)
+        self.whole.set_limits(offered.ravel(), arrays.lower[offered].ravel(), arrays.upper[offered].ravel())
         if not any(self.attempt(self.mode_columns.ravel(), choice) for choice in (modes, 0 * modes)):
             raise InfeasibleError("No plan meets every limit.")
         self.is_whole = not self.tree_model.choices.columns.size
         if not self.mode_columns.size and self._proves:
             self._bound = self.value
+
+    def _round_modes(self) -> Floats:
+        return np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
+
+    def _start_near(self, near_mw: Floats) -> Floats | None:
+        """Solves the tree with its offer in a narrow box. The modes, or None if a branch finds no plan."""
+        offered, lower, upper = (
+            self.tree_model.offer.mw.columns,
+            self.arrays.lower.copy(),
+            self.arrays.upper.copy(),
+        )
+        width = _BOX_SHARE * (upper[offered] - lower[offered])
+        box = np.clip([near_mw - width, near_mw + width], lower[offered], upper[offered])
+        lower[offered], upper[offered] = box
+        for branch in self.branches:
+            branch.program.set_limits(
+                np.arange(len(branch.columns)), lower[branch.columns], upper[branch.columns]
+            )
+        try:
+            modes = self._round_modes()
+        except InfeasibleError:
+            return None
+        lower[self.mode_columns.ravel()] = upper[self.mode_columns.ravel()] = modes
+        self.whole = join(self.branches, replace(self.arrays, lower=lower, upper=upper))
+        self.whole.solve(self.deadline)
+        self.restart()
+        return modes
 
     def attempt(self, columns: Indices, values: Floats) -> bool:
         """Fix these binaries, and keep the plan if it is better."""

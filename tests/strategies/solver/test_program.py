@@ -48,7 +48,7 @@ def test_a_rough_solve_comes_near_the_optimum_and_its_bound_is_never_below():
     model.add(mw.dot(random.normal(size=(30, 20))).between(-3, random.uniform(1, 4, 20)))
     model.maximize(mw * random.normal(size=30))
     arrays = Arrays.of(model)
-    optimum, found = Program(arrays).solve(), approximate(arrays, Deadline(60), 1e-4)
+    optimum, found = Program(arrays).solve(), approximate(arrays, Deadline(60))
     assert optimum - 1e-9 <= found.bound <= 1.01 * optimum
     assert arrays.gains @ found.values == pytest.approx(optimum, rel=0.01)
     assert dual_bound(arrays, random.normal(size=20)) >= optimum
