@@ -103,8 +103,14 @@ def _storage_reasons(day: PlantDay) -> tuple[str, ...]:
     reasons = ["Whatever the prices, the volumes accepted fit the store."]
     if day.final_mwh:
         reasons.append("To end at final_mwh they must all be accepted, so they carry no price limit.")
-    if day.held_mw.any() and not next(iter(day.stores.values())).allows(day.held_mw):
+    ((name, limits),) = day.stores.items()
+    reached = float(limits.levels_mwh(day.held_mw)[-1])
+    if day.held_mw.any() and not limits.allows(day.held_mw):
         reasons.append("The position held cannot be delivered. This order mends it.")
+    elif day.held_mw.any() and abs(reached - day.final_mwh.get(name, reached)) > 1e-6:
+        reasons.append(
+            f"The position held would end at {reached:.1f} MWh. This order mends that, even at a loss."
+        )
     return tuple(reasons)
 
 
