@@ -1,7 +1,7 @@
 """What an auction made of an order: as the exchange reports it, or inferred from the published price."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +40,11 @@ class Trades:
     @property
     def is_capacity(self) -> bool:
         return self.auction is not None and self.auction.is_capacity
+
+    def paid_per_hour(self, unheld_mw: Mapping[str, Floats]) -> Floats:
+        """Capacity that was not held is not paid."""
+        missing = unheld_mw.get(self.product.name, 0.0) if self.product else 0.0
+        return self.cash_per_hour * (1 - missing / np.where(self.mw == 0, 1.0, self.mw))
 
 
 def listed_trades(rows: Sequence[StoredTrade], grid: Grid, fee_per_mwh: float) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from desk.config.assets import Asset
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.operating.activation import known_calls
-from desk.jobs.operating.problem import operating_problem, operator_for
+from desk.jobs.operating.problem import broken_obligations, operating_problem, operator_for, unheld_mw
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
@@ -67,8 +67,9 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
     cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
     by_market: dict[str, float] = defaultdict(float)
+    unheld = unheld_mw(book, position, knowledge)
     for trades in position.trades:
-        by_market[trades.market] += float(trades.cash_per_hour.sum()) * position.grid.hours
+        by_market[trades.market] += float(trades.paid_per_hour(unheld).sum()) * position.grid.hours
     trade_fees = sum(float(np.sum(one.fees_per_hour)) for one in position.trades) * position.grid.hours
     weights = tree.balancing_probabilities[0]
     return {
@@ -88,5 +89,5 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),
         "state": state_record(state),
-        "assumptions": assumptions + book.not_counted(position),
+        "assumptions": assumptions + book.not_counted(position) + broken_obligations(book, unheld),
     }

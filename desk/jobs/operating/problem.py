@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from desk.config.plugins import find_strategy
-from desk.intervals import Grid
+from desk.intervals import Grid, describe_intervals
 from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
@@ -77,6 +77,15 @@ def unheld_mw(book: Book, position: Position, knowledge: Knowledge) -> dict[str,
     conditions = conditions_on(book.asset, book.day, grid, knowledge)
     missing = reserved(book.asset.plant, won, conditions, grid.hours).missing_mw
     return {product: mw for product, mw in missing.items() if mw.any()}
+
+
+def broken_obligations(book: Book, unheld: dict[str, Floats]) -> tuple[str, ...]:
+    grid, timezone = book.day.settlement_grid, book.day.terms.timezone
+    return tuple(
+        f"An outage broke the {product} obligation for {describe_intervals(mw > 0, grid, timezone)}. "
+        "What was not held is not paid."
+        for product, mw in unheld.items()
+    )
 
 
 def policy_of(book: Book, position: Position) -> dict[str, Floats]:

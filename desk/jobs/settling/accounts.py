@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from desk.intervals import Grid, Ints, describe_intervals
+from desk.intervals import Grid, Ints
 from desk.jobs.book.trades import Trades
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import coarsen_prices, resampled
 from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
-from desk.jobs.operating.problem import unheld_mw
+from desk.jobs.operating.problem import broken_obligations, unheld_mw
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
 from desk.jobs.settling.netting import Share, minor, pooling_gains, shares
@@ -134,7 +134,6 @@ def _draw_up(
 
 
 def _market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, _Flow]:
-    """By market. Capacity that was not held is not paid."""
     grid, units = delivered.grid, delivered.book.config.market.minor_units
     by_market: dict[str, list[Trades]] = {}
     for trades in delivered.position.trades:
@@ -143,10 +142,7 @@ def _market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, 
         {} if DAY_AHEAD in by_market else {DAY_AHEAD: _Flow(DAY_AHEAD, grid, np.zeros(grid.count, np.int64))}
     )
     for market, products in by_market.items():
-        cash, first = np.zeros(grid.count), products[0]
-        for one in products:
-            missing = unheld.get(one.product.name, 0.0) if one.product else 0.0
-            cash += one.cash_per_hour * (1 - missing / np.where(one.mw == 0, 1.0, one.mw))
+        cash, first = np.sum([one.paid_per_hour(unheld) for one in products], axis=0), products[0]
         kind, mw = (capacity_kind(market), 0.0) if first.is_capacity else (market, first.mw)
         flows[market] = _Flow(kind, grid, minor(cash * grid.hours * units), mw, first.inferred)
     return flows
@@ -174,9 +170,7 @@ def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> I
     for gap in position.gaps:
         where = " there" * (not gap.intervals.all())
         yield f"{gap.fact}, so {gap.product.name} counts as cancelled{where}. Import it if it was held."
-    for product, mw in unheld.items():
-        when = describe_intervals(mw > 0, grid, delivered.book.day.terms.timezone)
-        yield f"An outage broke the {product} obligation for {when}. What was not held is not paid."
+    yield from broken_obligations(delivered.book, unheld)
     if unpriced:
         yield "Activation lacks an up-price or down-price, so it earns its offer or the day-ahead price."
     owes_energy = any(one.auction.offered_as_energy for one in position.obligations(grid))

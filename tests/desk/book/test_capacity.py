@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle
 from strategies.market.ladders import Ladder
 from tests.desk.book.orders import GERMANY, booked, order
@@ -61,3 +62,4 @@ def test_capacity_that_an_outage_took_is_not_paid(tmp_path):
         account = only(settle(desk, DAY)).account
         assert booked(desk) == {"afrr-capacity": 46 * 3}
         assert "broke the afrr-up obligation for 02:00-03:00" in account.notes[0]
+        assert only(dispatch(desk, DAY)).plan["by_market"]["afrr"] == 46 * 3
