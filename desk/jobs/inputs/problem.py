@@ -23,7 +23,8 @@ from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.problem import BidProblem
-from strategies.scenarios.joint import with_imbalance_shift
+from strategies.scenarios.history import PriceHistory
+from strategies.scenarios.joint import with_farm_news, with_imbalance_shift
 from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
@@ -79,11 +80,27 @@ def sample_production(
     )
 
 
+def _knowing_the_weather(history: PriceHistory, day: DeliveryDay, forecasts: Forecasts) -> PriceHistory:
+    """A plant's farms move its price paths, as a lone farm's strategy moves its own."""
+    if history.outlook is None or history.price_forecast is not None:
+        return history
+    paths, days_ago = history.outlook.paths, history.outlook.days_ago
+    for name, past in forecasts.histories.items():
+        today_mw = forecasts.points.get(name, forecasts.quantiles[name].quantile(0.5))
+        paths = with_farm_news(paths, days_ago, past.forecast_mw, today_mw, day.rules)
+    return replace(history, outlook=replace(history.outlook, paths=paths))
+
+
 def own_tree(
-    config: Config, day: DeliveryDay, knowledge: Knowledge, regulates: bool = False
+    config: Config,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    regulates: bool = False,
+    forecasts: Forecasts | None = None,
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
     """The tree of prices from the desk's history, and what it assumed."""
     history = replace(price_history(config, day, knowledge), outlook=price_outlook(config, day, knowledge))
+    history = _knowing_the_weather(history, day, forecasts or Forecasts())
     return price_tree(with_regulation_prices(history) if regulates else history, day.rules, config.scenarios)
 
 
@@ -97,7 +114,7 @@ def full_tree(
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
     """Supplied or the desk's own, with production scenarios where the asset needs some and it has none."""
     regulates = regulation_limit(config, asset, day, knowledge)[0] > 0
-    tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates)
+    tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates, forecasts)
     if not 0 < len(forecasts.quantiles) == len(asset.plant.of_type(Renewable)) or tree.production:
         return tree, assumed
     production = sample_production(config, asset, day, forecasts)
@@ -125,6 +142,7 @@ def bid_problem(
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
     assumptions += old_prices(asset, day, knowledge, own_tree=tree is None)
     history = (history_with_outlook if tree is None else price_history)(config, day, knowledge)
+    history = history if asset.is_farm else _knowing_the_weather(history, day, forecasts)
     paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:
         tree, assumed = full_tree(config, asset, day, knowledge, tree, forecasts)
