@@ -84,7 +84,8 @@ def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
 
 
 def test_a_unit_off_any_grid_with_minimum_times_is_proven_within_one_percent(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(search, "_GOOD_GAP", (0.01, 0))  # going on would only narrow the gap
+    for name in ("_GOOD_GAP", "_FINE_GAP"):  # going on would only narrow the gap
+        monkeypatch.setattr(search, name, (0.01, 0))
     bid = bid_in_case(cli, tmp_path, "ccgt-15min", "co-optimized")
     assert bid["objective"] <= bid["bound"] <= 1.01 * bid["objective"]
     assert [max(step["mw"] for step in offer["steps"]) for offer in bid["offers"][:9]] == [0] * 8 + [187]
