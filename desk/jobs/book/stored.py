@@ -28,7 +28,7 @@ from desk.store.offers import (
 )
 from desk.store.operator_documents import answered_starts
 from desk.store.series import load_knowledge
-from desk.store.tables import Offer
+from desk.store.tables import Offer, Schedule
 
 
 def reach_end(config: Config, last: date) -> int:
@@ -84,7 +84,7 @@ def book_of(
     live: bool = False,
     what_if: bool = False,
 ) -> Book:
-    """Real money never rests on a paper order, so a book with any real trade or live order has none.
+    """Real money never rests on a paper order, so a live book has none.
 
     A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book,
     and `what_if` for one in which paper orders count beside all that is real.
@@ -92,7 +92,9 @@ def book_of(
     orders = [order_of(config, offer) for offer in offers_in_force(session, day, asset.name)]
     orders.sort(key=lambda order: order.day.gate_closure)
     book = Book.empty(config, asset, day)
-    live = live or any(not one.paper for one in orders) or has_reported_trades(config, asset, day, knowledge)
+    live = live or any(not one.paper for one in orders)
+    if not live and has_reported_trades(config, asset, day, knowledge):
+        live = not any(_is_rehearsal(session, order, asset, knowledge) for order in orders)
     live = live or (not orders and was_activated(asset, book.day.grid, knowledge))
     book = replace(book, paper=what_if or not live)
     for order in orders:
@@ -109,6 +111,17 @@ def book_of(
     )
     book = replace(book, regulation=regulation, readings=readings_on(asset, grid, knowledge))
     return book.fitted_to(knowledge)
+
+
+def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowledge) -> bool:
+    """A day that rests on a paper day-ahead bid stays on paper, with the trades that were added to it.
+
+    Under `desk run` such a bid only marks a missed gate, and the day's other trades are real.
+    """
+    if not order.day.auction.is_day_ahead or _is_reported(order, asset, knowledge):
+        return False
+    schedule = session.get(Schedule, 1)
+    return schedule is None or order.day.gate_closure <= schedule.first_run_at
 
 
 def _is_reported(order: Order, asset: Asset, knowledge: Knowledge) -> bool:

@@ -167,6 +167,8 @@ def _entries(flow: _Flow, simulated: bool) -> Iterator[Entry]:
 def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> Iterator[str]:
     position, grid = delivered.position, delivered.grid
     yield from delivered.book.remarks
+    if delivered.book.paper and position.is_reported:
+        yield "The imported trades count on paper, like the day-ahead bid. Import `sold` to make them live."
     for gap in position.gaps:
         where = " there" * (not gap.intervals.all())
         yield f"{gap.fact}, so {gap.product.name} counts as cancelled{where}. Import it if it was held."

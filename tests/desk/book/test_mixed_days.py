@@ -1,6 +1,6 @@
 """Days on which paper and real orders, results and gaps meet."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from desk.jobs.bidding.manual import read_manual_offer
 from desk.jobs.bidding.room import room_in
 from desk.jobs.bidding.scenarios import scenario_trees
 from desk.jobs.settling.settle import settle
+from desk.store.tables import Schedule
 from strategies.market.ladders import Ladder
 from strategies.market.prices import Prices
 from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
@@ -141,3 +142,20 @@ def test_a_backtest_bids_on_from_the_trades_that_it_settles(tmp_path):
         put(desk, "day-ahead-price", 90)  # a correction, after every gate
         account = backtest(desk, DAY, DAY, ["marginal-cost"], workers=1)[0].accounts[DAY]
         assert (account.sold_mwh, account.short_mwh) == (50 * 24, 0)
+
+
+@pytest.mark.parametrize("gate_was_missed", [False, True])
+def test_trades_join_a_paper_day_unless_its_gate_was_really_missed(tmp_path, cli, gate_was_missed):
+    with make_desk(tmp_path, GERMANY + FARM) as desk:
+        if gate_was_missed:
+            with desk.store.writing() as session:
+                session.add(Schedule(first_run_at=0, last_run_at=0, day=DAY, interval=0, settings=""))
+        order(desk, "day-ahead", 10, live=False)
+        for name in ("day-ahead-price", "imbalance-price", "production"):
+            put(desk, name, 10)
+        (file := tmp_path / "trades.csv").write_text(f"start,end,mw,price\n{DAY}T10:00,{DAY}T11:00,4,70\n")
+        cli("import", file, "--series", "trades", "--desk", tmp_path)
+        desk.now.now = datetime.now(UTC)
+        settled = only(settle(desk, DAY))
+        assert settled.paper != gate_was_missed
+        assert settled.account.by_market == {"day-ahead": 0 if gate_was_missed else 2400, "continuous": 280}
