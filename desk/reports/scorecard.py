@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from desk.jobs.backtest.comparison import CONFIDENCE
+from desk.jobs.review.profit import SOURCES
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped, table_of
 
 Record = dict[str, Any]
@@ -132,5 +133,6 @@ def scorecards_csv(records: Sequence[Record]) -> Table:
             prefix = "forecast" if index == 0 else f"forecast{index + 1}"
             row |= {f"{prefix}_{key}": one.get(key) for key in ("unit", "intervals", "pinball_loss_mw")}
             row |= {f"{prefix}_below_p{at}": one.get("share_below", {}).get(at) for at in _PERCENTS}
-        rows.append(row)
+        sources = {key: row.pop(key) for key in SOURCES}
+        rows.append(row | sources)  # last, so that the columns of 1.0.0 keep their places
     return table_of(rows)

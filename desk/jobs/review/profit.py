@@ -12,7 +12,7 @@ from desk.workspace import Desk
 
 Grouping = Literal["day", "month", "asset"]
 Book = Literal["live", "paper"]
-_SOURCES = (
+SOURCES = (
     "day_ahead_revenue",
     "intraday_revenue",
     "capacity_revenue",
@@ -81,7 +81,7 @@ def profit_total(days: list[SettledDay]) -> dict[str, Any]:
     manual = sum((one.realized_profit for one in accounts if one.expected_profit is None), 0.0)
     paper = round(sum((day.account.realized_profit for day in days if day.paper), 0.0), 2)
     books = {"live_profit": round(sums["realized_profit"] - paper, 2), "paper_profit": paper}
-    sources = {key: round(sum((getattr(one, key) for one in accounts), 0.0), 2) for key in _SOURCES}
+    sources = {key: round(sum((getattr(one, key) for one in accounts), 0.0), 2) for key in SOURCES}
     return {
         "days": len({day.date for day in days}),
         **sums,

@@ -1,0 +1,125 @@
+"""A program written against release 1.0.0 keeps working. surface.py recorded what it may rely on."""
+
+import json
+from datetime import timedelta
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from desk.jobs.bidding.bid import bid
+from desk.jobs.settling.settle import settle
+from strategies.registry import STRATEGIES
+from tests.desks import DAY, fill, make_desk, only
+from tests.releases import surface
+
+HERE = Path(__file__).parent
+THEN = json.loads((HERE / "1.0.0-surface.json").read_text(encoding="utf-8"))
+# The command now fills this default in itself. The session's plain `report` checks it.
+MOVED_DEFAULTS = {("report", "--by"): "default=day"}
+
+
+def lost_fields(then, now):
+    """Those that are gone, or that now hold another kind of value."""
+    return {
+        path: (kinds, now.get(path))
+        for path, kinds in then.items()
+        if path not in now or (kinds and set(now[path].split()) != set(kinds.split()))
+    }
+
+
+def accepts(then, now):
+    """Whether every call that fitted the signature `then` fits `now`."""
+
+    def parts(signature):
+        positional, _, keywords = f"{signature},".partition("*,")
+        return [side.replace(",", " ").split() for side in (positional, keywords)]
+
+    (ordered, keywords), (new_ordered, new_keywords) = parts(then), parts(now)
+    old, new = ordered + keywords, new_ordered + new_keywords
+    in_place = [one.rstrip("=") for one in ordered] == [
+        one.rstrip("=") for one in new_ordered[: len(ordered)]
+    ]
+    kept = all(one in new or f"{one}=" in new for one in old)
+    return in_place and kept and all(one in old or one.endswith("=") or one[0] == "*" for one in new)
+
+
+@pytest.mark.parametrize(
+    ("now", "fits"),
+    [
+        ("a, b=, d=, *, c=, e=", True),
+        ("a=, b=, c=", True),
+        ("b=, a=, *, c=", False),
+        ("a, b, *, c=", False),
+        ("a, *, b=, c=", False),
+        ("a, b=", False),
+        ("a, b=, *, c=, d", False),
+    ],
+)
+def test_the_check_of_signatures_can_fail(now, fits):
+    assert accepts("a, b=, *, c=", now) == fits
+
+
+def test_every_command_and_flag_takes_what_it_took():
+    now = surface.commands()
+    for command, flags in THEN["commands"].items():
+        for flag, described in flags.items():
+            then, words = set(described.split()), set(now[command][flag].split())
+            assert then - {"required", MOVED_DEFAULTS.get((command, flag))} <= words, (command, flag)
+        newly = [flag for flag, one in now[command].items() if "required" in one]
+        assert [flag for flag in newly if "required" not in flags.get(flag, "")] == [], command
+    ran = {command.split()[0] for commands in surface.SESSION.values() for command in commands}
+    assert ran | {"", "demo"} >= THEN["commands"].keys()
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    return surface.session(HERE / "1.0.0", tmp_path_factory.mktemp("surface"))
+
+
+@pytest.mark.parametrize("command", THEN["session"])
+def test_exit_codes_json_fields_and_csv_columns(session, command):
+    then, now = THEN["session"][command], session[command]
+    assert then["json"][""] == "dict"
+    assert (now["exit"], lost_fields(then["json"], now["json"])) == (then["exit"], {})
+    # New columns go last, so that a script that counts columns still finds its own.
+    assert f"{now.get('csv', '')},".startswith(f"{then['csv']}," if "csv" in then else "")
+
+
+def test_the_demos_json_fields(tmp_path):
+    with mock.patch("desk.jobs.demo.build.TRADED_DAYS", 1):
+        code, out = surface.run(f"demo '{tmp_path}' --json", max(surface.SESSION))
+    assert (code, lost_fields(THEN["demo"], surface.fields(json.loads(out)))) == (0, {})
+
+
+@pytest.mark.parametrize("name", THEN["python"])
+def test_a_documented_name_keeps_its_members_and_arguments(name):
+    now = surface.members(surface.named(name))
+    broken = {
+        member: (then, now.get(member, "gone"))
+        for member, then in THEN["python"][name].items()
+        if member not in now or (then is not None and not accepts(then, now[member] or ""))
+    }
+    assert broken == {}
+
+
+def test_strategies_and_the_fields_of_what_a_problem_holds():
+    assert all(set(kinds) <= set(STRATEGIES[name].kinds) for name, kinds in THEN["strategies"].items())
+    now = surface.held_objects(surface.strategy_classes(THEN["python"]))
+    lost = {name: set(fields) - set(now.get(name, ())) for name, fields in THEN["held"].items()}
+    assert {name: fields for name, fields in lost.items() if fields} == {}
+
+
+@pytest.mark.parametrize("page", THEN["examples"])
+def test_the_manuals_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "manual"}
+    for name, text in THEN["examples"][page]["files"].items():
+        Path(name).write_text(text, encoding="utf-8")
+    for code in THEN["examples"][page]["code"]:
+        exec(compile(code, page, "exec"), names)
+    if strategy := names.get("CAUTIOUS"):
+        with make_desk(tmp_path) as desk, mock.patch.dict(STRATEGIES, cautious=strategy):
+            fill(desk, DAY - timedelta(days=9), DAY)
+            assert only(bid(desk, DAY, strategy="cautious")).offer.result["reasons"][0].startswith("The 40%")
+            assert only(settle(desk, DAY)).account.sold_mwh > 0
