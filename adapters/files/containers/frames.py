@@ -45,7 +45,7 @@ def _with_index(frame: Any) -> list[tuple[str, Any]]:
         (" ".join(map(str, header)) if isinstance(header, tuple) else str(header), column)
         for header, column in frame.reset_index(drop=True).items()
     ]
-    levels = {}
+    levels: dict[Any, Any] = {}
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         if isinstance(level, pd.IntervalIndex):
             levels |= {"start": level.left, "end": level.right}
