@@ -19,7 +19,7 @@ def import_curves(
 ) -> None:
     from desk.jobs.bidding.manual import read_manual_offer
     from desk.jobs.bidding.placing import place_offer
-    from desk.reports import curves, notices, offers, terminal
+    from desk.reports import curves, notices, offers, screen, terminal
 
     offer = read_manual_offer(desk, file, asset, timezone, market)
     placed = None if dry_run else place_offer(desk, offer)
@@ -27,10 +27,11 @@ def import_curves(
         record = offers.offer_record(offer, bool(placed and placed.is_in_force))
         terminal.print_json({"assets": [record], "dry_run": dry_run})
     elif placed is None:
-        terminal.print_table(curves.curves_table(desk.market, offer))
+        table = curves.curves_table(desk.market, offer)
+        screen.show(lambda: terminal.print_table(table), rest=screen.SEE_JSON)
         terminal.say(f"\nRead for {offer.asset}, {offer.day}. Nothing was stored.")
     else:
-        offers.print_placed(desk, [placed], steps=True)
+        offers.print_placed(desk, [placed], steps=True, rest=screen.SEE_JSON)
         if placed.is_in_force and not offer.paper:
             terminal.say_wrapped("These curves stay in force over automatic bids, until `desk withdraw`.")
     notices.print_notices(desk, offer.day, market, offer.asset, aside=json)

@@ -19,7 +19,7 @@ from desk.reports.documents import assets_document
 from desk.reports.ladders import print_ladders, print_ladders_summary
 from desk.reports.notices import paused_assets, print_assumptions
 from desk.reports.profiles import likeliest, print_profiles, print_schedule
-from desk.reports.screen import show
+from desk.reports.screen import SEE_ALL, show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of, ladders_of, offer_versions
 from desk.store.standing import standings
@@ -252,7 +252,9 @@ def _remarks(placed: Placed) -> list[str]:
     return remarks
 
 
-def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False, everything: bool = False) -> None:
+def print_placed(
+    desk: Desk, bids: Sequence[Placed], steps: bool = False, everything: bool = False, rest: str = SEE_ALL
+) -> None:
     def each(brief: bool) -> None:
         for placed in bids:
             print_offer(desk, placed.offer, steps, brief)
@@ -265,7 +267,7 @@ def print_placed(desk: Desk, bids: Sequence[Placed], steps: bool = False, everyt
         for remark, count in Counter(remark for placed in bids for remark in _remarks(placed)).items():
             say_wrapped(f"{count} of {len(bids)}: {remark}")
 
-    show(partial(each, False), partial(each, True), summary, everything=everything)
+    show(partial(each, False), partial(each, True), summary, everything=everything, rest=rest)
 
 
 def print_stored(

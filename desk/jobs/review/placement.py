@@ -1,5 +1,6 @@
 """The desk in a clearing case: its offers go in at a node, and the node's prices come out as a tree."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,7 +14,7 @@ from desk.clearing.cases.variants import with_curves, with_intervals
 from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
 from desk.config.market import DeliveryDay
-from desk.errors import DeskError
+from desk.errors import DeskError, DeskWarning
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
@@ -87,11 +88,20 @@ def place(
         if not offers:
             raise DeskError(f"There is no bid for {day} in force. Make one with: desk bid --date {day}")
         knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
-    if with_blocks := [offer.asset for offer in offers if offer.blocks]:
+    with_blocks, offers = (
+        [one.asset for one in offers if one.blocks],
+        [one for one in offers if not one.blocks],
+    )
+    if not offers:
         raise DeskError(
             f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
             "Name another asset with --asset, or bid with another --strategy."
         )
+    if with_blocks:
+        reason = (
+            f"Left out: {', '.join(with_blocks)}. The clearing takes curves only, and no bid with blocks."
+        )
+        warnings.warn(reason, DeskWarning, stacklevel=2)
     books = [
         Book.empty(desk.config, desk.config.asset(one.asset), day).with_order(order_of(desk.config, one))
         for one in offers

@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 from desk.store.offers import curves_of, offer_in_force
+from strategies.market.blocks import Block
+from tests.desk.book.orders import order
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
 
 DEMAND_MW = np.repeat([300.0, 600, 900, 1200, 1350, 1500], 4)
@@ -106,3 +108,14 @@ def test_what_cannot_be_done_is_explained_and_writes_nothing(cli, desk, tmp_path
     (desk.folder / "tight.toml").write_text(CASE.replace("2000", "1505"), encoding="utf-8")
     assert "'high' has no prices in interval 21" in clear(cli, desk, *save, case="tight.toml", code=1).err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_bid_with_blocks_is_left_out_and_the_others_are_placed(cli, tmp_path):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + FARM + FARM.replace("farm", "other")) as desk:
+        fill(desk)
+        (desk.folder / "case.toml").write_text(CASE, encoding="utf-8")
+        order(desk, "day-ahead", 10, asset="farm")
+        order(desk, "day-ahead", asset="other", blocks=(Block(name="base", price=5, mw=(8,) * 24),))
+    placed = clear(cli, desk, "--place", "--csv")
+    assert "Left out: other" in placed.err and "other" not in placed.out and "farm" in placed.out
+    assert "has blocks" in clear(cli, desk, "--place", "--asset", "other", code=1).err
