@@ -1,4 +1,7 @@
-"""Only money that would be paid: python -m benchmarks.money [de-battery] [de-gas] [horns-rev]"""
+"""Only money that would be paid: python -m benchmarks.money [de-gas] [horns-rev]
+
+The battery's year is in benchmarks.battery.
+"""
 
 import sys
 import tempfile
@@ -23,27 +26,11 @@ from desk.workspace import open_desk
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.registry import default_strategy
 
-_BATTERY_FORESIGHT, _GAS_FORESIGHT = 682_493, 36_209_047
+_GAS_FORESIGHT = 36_209_047  # the year as one, computed independently
 
 
 def _total(days: list[dict[str, Any]], *keys: str) -> float:
     return float(sum(day[key] for day in days for key in keys))
-
-
-def battery(folder: Path) -> None:
-    for command in german_markets(folder, "de-battery"):
-        desk(*command, folder=folder)
-    options = ("--from", GERMAN_YEAR[0], "--to", GERMAN_YEAR[1], "--strategy=active-passive", "--workers=1")
-    days = desk("backtest", *options, "--json", folder=folder).json["results"][0]["daily"]
-    profit, missed = _total(days, "realized_profit"), _total(days, "long_mwh", "short_mwh")
-    rows: list[list[object]] = [
-        ["Days", len(days), ""],
-        ["Balancing revenue, EUR", _total(days, "balancing_revenue"), "0"],
-        ["Imbalance, % of discharge", 100 * missed / _total(days, "delivered_mwh"), "under 1"],
-        ["Realized, EUR", profit, ""],
-        ["Of perfect foresight, %", 100 * profit / _BATTERY_FORESIGHT, "85 to 100"],
-    ]
-    print_table("de-battery, 2024, `active-passive`", ["Figure", "Value", "Target"], rows)
 
 
 def least_deviation_mwh(unit: ThermalUnit, state: ThermalState, sold_mw: np.ndarray) -> float:
@@ -130,7 +117,7 @@ def wind(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"de-battery": battery, "de-gas": gas, "horns-rev": wind}
+    parts = {"de-gas": gas, "horns-rev": wind}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:
