@@ -11,15 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.baseline import released_desk
-from benchmarks.measure import CASES, Run, desk, print_table, real_data
+from benchmarks.measure import Run, desk, print_table, real_data
 from benchmarks.real_desks import Commands, german_markets
 
 # Of Lago et al. (2021). No setting was chosen on these days.
 TEST_PERIODS = {"DE": ("2016-01-04", "2017-12-31"), "NP": ("2016-12-27", "2018-12-24")}
 INTRADAY_PERIOD = ("2024-10-01", "2025-02-28")
-_BATTERY = (
-    "[assets" + (CASES / "de-battery" / "desk.toml").read_text(encoding="utf-8").partition("[assets")[2]
-)
+_FARM = '[assets.farm]\nkind = "wind"\ncapacity_mw = 100\n'
 
 
 @contextmanager
@@ -35,7 +33,7 @@ def open_benchmark(market: str, drivers: bool = True) -> Callable[[Path], Comman
     file = str(real_data(f"price_benchmark/{market}.csv"))
 
     def set_up(folder: Path) -> Commands:
-        text = f'[market]\ntimezone = "UTC"\nimbalance = "single"\n\n{_BATTERY}'
+        text = f'[market]\ntimezone = "UTC"\nimbalance = "single"\n\n{_FARM}'
         (folder / "desk.toml").write_text(text, encoding="utf-8")
         series = ["--series", "driver-one=exog1", "--series", "driver-two=exog2", "--issued", "D-1 11:00"]
         return [["import", file, "--series", "day-ahead-price=price"], ["import", file, *series]][
@@ -96,22 +94,29 @@ def intraday() -> None:
 
 
 def speed() -> None:
+    """A farm's solve takes no time, so its bid shows the most of the forecast."""
     last, days = date.fromisoformat(TEST_PERIODS["DE"][1]), 60
 
-    def bid(command: Callable[..., Run], folder: Path) -> float:
-        return min(command("bid", "--date", last, folder=folder).seconds for _ in range(3))
+    def bid(command: Callable[..., Run], folder: Path) -> Run:
+        lines = ["start,mw", *(f"{last}T{hour:02}:00Z,50" for hour in range(24))]
+        (folder / "farm.csv").write_text("\n".join(lines), encoding="utf-8")
+        command("import", "farm.csv", "--series", "forecast", "--issued", "D-1 11:00", folder=folder)
+        runs = [command("bid", "--date", last, folder=folder) for _ in range(3)]
+        return min(runs, key=lambda run: run.cpu_seconds)
 
     with desk_of(open_benchmark("DE")) as folder:
-        one, many = (forecast(folder, last - timedelta(days=more), last).seconds for more in (0, days))
+        one, many = (forecast(folder, last - timedelta(days=more), last) for more in (0, days))
         now = bid(desk, folder)
     with desk_of(open_benchmark("DE", drivers=False), released_desk) as folder:
         before = bid(released_desk, folder)
+    each = [(many.seconds - one.seconds) / days, (many.cpu_seconds - one.cpu_seconds) / days]
     rows: list[list[object]] = [
-        ["A day in a run of days", f"{(many - one) / days:.3f}"],
-        ["A battery's bid", now],
-        ["The same in 1.0.0", before],
+        ["A day in a run of days", *(f"{seconds:.3f}" for seconds in each)],
+        ["A farm's bid", now.seconds, now.cpu_seconds],
+        ["The same in 1.0.0", before.seconds, before.cpu_seconds],
     ]
-    print_table("Price forecast: time, with four years of hours and two drivers", ["Run", "Seconds"], rows)
+    title = "Price forecast: time, with four years of hours and two drivers"
+    print_table(title, ["Run", "Seconds", "CPU-seconds"], rows)
 
 
 PARTS = {part.__name__: part for part in (published, germany, intraday, speed)}
