@@ -14,6 +14,7 @@ from strategies.operation import OperatingProblem
 from strategies.solver import Solution, concatenate, solve
 from strategies.solver.program import Arrays, Indices, Program
 from strategies.vpp.dispatch.horizon import build_horizon
+from strategies.vpp.dispatch.nowcast import Nowcast
 
 _NOISE = 1e-6
 _PLAN_GAP = 1e-5
@@ -30,12 +31,20 @@ class Lookahead:
     """`interval` is the present one, counted from the start of the day."""
 
     def __init__(
-        self, problem: OperatingProblem, first: int, state: PlantState, weather: Output, *, may_deviate: bool
+        self,
+        problem: OperatingProblem,
+        first: int,
+        state: PlantState,
+        forecast: Nowcast,
+        *,
+        may_deviate: bool,
     ) -> None:
-        """`weather` is the day's forecast, from which the meters may later stray."""
+        """`forecast` is from before the day's first meter value."""
         self._problem, self._first, self.interval = problem, first, first
-        self._forecast, self._may_deviate, self._firm = weather, may_deviate, False
-        self._horizon = horizon = build_horizon(problem, first, state, weather, may_deviate=may_deviate)
+        self._forecast, self._may_deviate, self._firm = forecast, may_deviate, False
+        self._horizon = horizon = build_horizon(
+            problem, first, state, forecast.expected, may_deviate=may_deviate
+        )
         self._farms = problem.plant.of_type(Renewable)
         self._arrays = Arrays.of(horizon.model)
         self._program = Program(self._arrays)
@@ -50,23 +59,37 @@ class Lookahead:
 
     def expect(self, weather: Output, now: Output | None = None) -> None:
         """Set wind and sun from the present on. `now` stands in for the present interval."""
-        firm_mw, surplus_mw = np.zeros((2, len(self._problem.sold_mw) - self.interval))
+        firm_mw, ahead = np.zeros(len(self._problem.sold_mw) - self.interval), {}
         for name, farm in self._farms.items():
-            mw = np.append((now or weather)[name][self.interval], weather[name][self.interval + 1 :])
+            ahead[name] = mw = np.append(
+                (now or weather)[name][self.interval], weather[name][self.interval + 1 :]
+            )
             columns = self._horizon.units.farms[name].mw.columns[self._now :]
             self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
             firm_mw += mw * (not farm.curtailable)
-            if farm.curtailable or not self._problem.open_ended:
-                surplus_mw += mw - self._forecast[name][self.interval :]
         if self._farms and self._may_deviate:
-            # A closed study may leave a shortfall to the imbalance price too, as its model does.
-            most = np.maximum([surplus_mw, -surplus_mw * (not self._problem.open_ended)], 0.0)
-            most[:, 0] *= not self._firm
-            self._program.set_limits(
-                self._horizon.strayed_mw.columns[:, self._now :].ravel(), 0.0, most.ravel()
-            )
+            columns = self._horizon.strayed_mw.columns[:, self._now :]
+            self._program.set_limits(columns.ravel(), 0.0, self._strayed_mw(ahead).ravel())
         if self._problem.plant.grid_limit_mw is not None:
             self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, firm_mw)
+
+    def _strayed_mw(self, ahead: Output) -> Floats:
+        """[long or short, interval]: how much of the weather's error may be left to the imbalance price.
+
+        A plant that runs on leaves only a surplus that it would have to curtail. A study leaves either, and
+        under dual prices its bid may have counted on any scenario.
+        """
+        problem, forecast = self._problem, self._forecast
+        leans = not problem.open_ended and problem.rules.imbalance != "single"
+        low, high = (forecast.low, forecast.high) if leans else (forecast.expected, forecast.expected)
+        most = np.zeros((2, len(problem.sold_mw) - self.interval))
+        for name, mw in ahead.items():
+            if self._farms[name].curtailable or not problem.open_ended:
+                most[0] += mw - low[name][self.interval :]
+            if not problem.open_ended:
+                most[1] += high[name][self.interval :] - mw
+        most[:, 0] *= not self._firm
+        return np.maximum(most, 0.0)
 
     def promise(self, firm: bool) -> None:
         """A firm plant does not deviate by choice in the present interval. Call `expect` next."""

@@ -100,7 +100,7 @@ class PlantOperator:
             self._reached, self._lookahead, self._planned = (interval, state), None, {}
 
     def _new_lookahead(self, problem: OperatingProblem, interval: int, state: PlantState) -> Lookahead:
-        forecast = self._forecaster.nowcast({}).expected
+        forecast = self._forecaster.nowcast({})
         return Lookahead(problem, interval, state, forecast, may_deviate=self._may_deviate)
 
     def _free_offer(

@@ -118,6 +118,8 @@ class Replays:
 def _sample(day: PlantDay, weights: Floats) -> dict[Leaf, float]:
     """Every scenario, or a Latin hypercube of them, with weights."""
     count = replay_count(day)
+    if weights.shape[1] == 1:  # balancing prices add no noise, so fewer will do
+        count = min(count, _FEWEST_REPLAYS + int(np.count_nonzero(weights)) // 8)
     if count >= np.count_nonzero(weights):
         return {(i, j, w): float(weights[i, j, w]) for i, j, w in np.argwhere(weights).tolist()}
 
