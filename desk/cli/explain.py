@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from desk import __version__
 from desk.cli import options
 from desk.days import parse_day
 
@@ -21,7 +22,8 @@ def explain(
 ) -> None:
     """Show what a stored bid knew and assumed, and compute it again.
 
-    Later imports and edits of desk.toml play no part. It exits with 1 if the bid comes out differently.
+    Later imports and edits of desk.toml play no part. It exits with 1 if a bid of this release comes
+    out differently.
 
     Example: desk explain --date yesterday --asset north-shore
     """
@@ -43,5 +45,5 @@ def explain(
         from desk.reports.pages.orders import write_orders
 
         write_orders(html, stored_config(offer).market, [offer])
-    if again and not again.is_same:
+    if again and not again.is_same and offer.inputs["release"] == __version__:
         raise typer.Exit(1)

@@ -69,7 +69,7 @@ def test_every_value_survives_and_stays_protected(old_desk, cli):
             with pytest.raises(Exception, match="append-only"), desk.store.writing() as session:
                 session.connection().execute(text(f"UPDATE {table} SET version = version + 9"))
     engine.dispose()
-    shown = cli("explain", "--date", DAY, "--asset", "unit", "--desk", old_desk, "--json", code=None).json
+    shown = cli("explain", "--date", DAY, "--asset", "unit", "--desk", old_desk, "--json").json
     assert (shown["market"], shown["inputs"]["release"], len(shown["offers"])) == ("day-ahead", "1.0.0", 24)
 
 
