@@ -177,7 +177,7 @@ def test_the_command_shows_tomorrow_without_a_score_and_a_past_run_with_one(tmp_
     assert [one["date"] for one in document["pending"]] == [first] and len(document["values"]) == 12 * 24
     assert {"start", "minutes", "value", "p10", "p90"} <= document["values"][0].keys()
     assert [one["date"] for one in document["assumptions"]] == [ago(-days, first) for days in range(1, 7)]
-    print_forecast(run.done)
+    print_forecast(run.done, everything=False)
     assert "Naive" in (text := capsys.readouterr().out) and text.count("\n") <= 60
     desk = make_desk(tmp_path, GERMANY + BATTERY, Clock(datetime(2025, 2, 11, 9, tzinfo=UTC)))
     print_forecast(price_forecasts(desk, None, None, "day-ahead").done)
