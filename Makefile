@@ -8,6 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/desk demo demo-desk
 
 test: $(VENV)/.development
+	$(BIN)/python -m compileall -q desk strategies adapters
 	$(BIN)/python -m pytest -n 2
 
 lint: $(VENV)/.development
@@ -18,6 +19,7 @@ lint: $(VENV)/.development
 
 # All of them, or some: make bench ONLY="wind thermal"
 bench: $(VENV)/.development
+	$(BIN)/python -m compileall -q desk strategies adapters
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:

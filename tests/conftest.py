@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import sys
@@ -13,6 +14,7 @@ from tests.postgres import database_table, postgres_table  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command does
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -1,5 +1,7 @@
 """The `desk` command."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -105,7 +107,15 @@ def _show_warning(as_usual: Callable[..., None], message: Warning | str, *detail
         as_usual(message, *details)
 
 
+def _collect_seldom() -> None:
+    """Searching the libraries for garbage, as they load and again at exit, is much of a short run."""
+    gc.set_threshold(100_000)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name that a legacy code page lacks must not stop a bid
