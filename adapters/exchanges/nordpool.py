@@ -16,6 +16,14 @@ INTRADAY_AUCTIONS = ("ida1", "ida2", "ida3")  # settled in EUR only
 PLACEHOLDER = "UNSET"
 _NORDIC = ("DK", "NO", "SE", "FI")
 _CENTRAL = ("BE", "NL", "DE-LU")
+# The API's spelling of these is not published. Germany's control areas are also known by their EIC codes.
+_AREA_NAMES = {
+    "DE-LU": (
+        *("50Hz", "AMP", "TBW", "TTG", "GER", "DE", "DE-LU", "DE_LU"),
+        *("10YDE-VE-------2", "10YDE-RWENET---I", "10YDE-ENBW-----N", "10YDE-EON------1", "10Y1001A1001A82H"),
+    ),
+    "GB": ("UK", "GB"),
+}
 
 
 def usual_product(zone: str | None, minutes: int) -> str | None:
@@ -28,6 +36,11 @@ def usual_product(zone: str | None, minutes: int) -> str | None:
 def usual_area(zone: str | None) -> str | None:
     """Germany goes by control area."""
     return {"DE-LU": None, "GB": "UK"}.get(zone or "", zone)
+
+
+def possible_areas(zone: str | None) -> tuple[str, ...]:
+    """The codes that the exchange may have for the zone, or for a part of it."""
+    return _AREA_NAMES.get(zone, (zone,)) if zone else ()
 
 
 def auction_id(product: str, gate_day: date) -> str:
@@ -66,12 +79,12 @@ def contracts_by_pattern(pattern: str, product: str, day: date, count: int) -> l
 
 
 def listed_contracts(auction: Any, area: str) -> dict[tuple[int, int], str]:
-    """By start and end, since one auction mixes contracts of several lengths."""
+    """By start and end, since one auction mixes contracts of several lengths. They come by area, or flat."""
     return {
         (seconds_of(contract["deliveryStart"]), seconds_of(contract["deliveryEnd"])): str(contract["id"])
         for group in auction["contracts"]
-        if group["areaCode"] == area
-        for contract in group["contracts"]
+        if group.get("areaCode", area) == area
+        for contract in group.get("contracts", [group])
     }
 
 
@@ -80,7 +93,7 @@ def contracts_from_auction(auction: Any, file: str, area: str, order: EnergyOrde
     try:
         limits = {one["currencyCode"]: (one["minPrice"], one["maxPrice"]) for one in auction["currencies"]}
         listed = listed_contracts(auction, area)
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise AdapterError(
             f"{file} is not a reply of GET /auctions/ID: {error} is missing or wrong."
         ) from None

@@ -1,7 +1,7 @@
 """Finding an auction, and checking an order against its own terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
@@ -21,10 +21,14 @@ class Wanted:
     """What tells one auction from the others. Ids are never built: their form is not published."""
 
     gate: int
-    area: str
+    areas: Sequence[str]  # the codes that it may have, until `in_own_area` has chosen
     starts: Sequence[int]
     minutes: int
     product: str | None = None  # settles a tie
+
+    @property
+    def area(self) -> str:
+        return self.areas[0]
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,19 @@ class ListedAuction:
     def path(self) -> str:
         return f"/auctions/{quote(self.id, safe='')}"
 
+    def areas_among(self, codes: Sequence[str], portfolio: str | None = None) -> list[str]:
+        """The exchange's own codes for those in which this portfolio, or any, may trade."""
+        known = {code.casefold() for code in codes}
+        with expected_layout(SERVICE):
+            found = {
+                str(area["code"])
+                for name, one in self.portfolios.items()
+                if portfolio in (None, name)
+                for area in one["areas"]
+                if {str(area.get(key)).casefold() for key in ("code", "eicCode")} & known
+            }
+        return sorted(found)
+
     @property
     def portfolios(self) -> dict[str, dict[str, Any]]:
         with expected_layout(SERVICE):
@@ -46,7 +63,7 @@ class ListedAuction:
 def read_auction(connection: Connection, auction_id: str) -> ListedAuction:
     reply = connection.get(f"/auctions/{quote(auction_id, safe='')}")
     with expected_layout(SERVICE):
-        return ListedAuction(auction_id, quoted(reply["state"]), reply)
+        return ListedAuction(auction_id, str(reply["state"]), reply)
 
 
 class NoAuctionError(AdapterError):
@@ -63,6 +80,7 @@ def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
         gates = {str(one["id"]): seconds_of(one["closeForBidding"]) for one in nearby}
         at_gate = [read_auction(connection, name) for name, gate in gates.items() if gate == wanted.gate]
         fitting = [one for one in at_gate if _has_contracts(one, wanted)]
+    fitting = [one for one in fitting if one.areas_among(wanted.areas)] or fitting
     fitting = [one for one in fitting if one.state != "Cancelled"] or fitting
     if len(fitting) > 1:
         fitting = [one for one in fitting if one.id.startswith(f"{wanted.product}-")] or fitting
@@ -73,7 +91,7 @@ def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
         others = quoted(", ".join(f"{name} at {utc_text(gate)}" for name, gate in gates.items()))
         raise NoAuctionError(
             f"The exchange lists no auction that closes at {utc_text(wanted.gate)} with "
-            f"{wanted.minutes}-minute contracts in {wanted.area}. "
+            f"{wanted.minutes}-minute contracts in {' or '.join(wanted.areas[:4])}. "
             + (f"It lists {others}. " if others else "It may not be open yet. ")
             + "Check the gate under [market] and the area under [export]."
         )
@@ -81,8 +99,19 @@ def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
 
 
 def _has_contracts(auction: ListedAuction, wanted: Wanted) -> bool:
-    listed = listed_contracts(auction.reply, wanted.area)
-    return all((start, start + 60 * wanted.minutes) in listed for start in wanted.starts)
+    intervals = {(start, start + 60 * wanted.minutes) for start in wanted.starts}
+    areas = auction.areas_among(wanted.areas) or wanted.areas
+    return any(intervals <= listed_contracts(auction.reply, area).keys() for area in areas)
+
+
+def in_own_area(auction: ListedAuction, wanted: Wanted, portfolio: str | None = None) -> Wanted:
+    """With the one area of the zone that the portfolio trades in. For prices, any of them will do."""
+    found = auction.areas_among(wanted.areas, portfolio)
+    if portfolio and len(found) > 1:
+        raise AdapterError(
+            f"{portfolio} trades in {quoted(', '.join(found))}. Choose one: set area in [export]."
+        )
+    return replace(wanted, areas=(found or wanted.areas)[:1])
 
 
 def _own_portfolio(auction: ListedAuction, name: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import base64
 import ipaddress
 import json
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -85,6 +86,7 @@ class Connection:
         self._timeout, self._longest_wait, self._sleep = timeout_seconds, longest_wait_seconds, sleep
         self._clients: dict[str, httpx.Client] = {}
         self._token: str | None = None
+        self._expires_at = math.inf
 
     def __enter__(self) -> "Connection":
         return self
@@ -120,7 +122,8 @@ class Connection:
 
     def _call(self, method: str, path: str, **parts: Any) -> bytes:
         for _ in range(_ATTEMPTS):
-            self._token = self._token or self._log_in()
+            if self._token is None or time.monotonic() >= self._expires_at:
+                self._token = self._log_in()
             status, content = self._send(method, self.url + path, f"Bearer {self._token}", **parts)
             if status != 401:
                 break
@@ -147,6 +150,8 @@ class Connection:
         token = reply.get("access_token") if isinstance(reply, dict) else None
         if not (token and isinstance(token, str) and token.isascii() and token.isprintable()):
             raise AdapterError(f"{_host(self._token_url)} sent no access token. Check token_url.")
+        life = reply.get("expires_in")
+        self._expires_at = time.monotonic() + 0.9 * life if isinstance(life, int | float) else math.inf
         return hide(token)
 
     def _client(self, url: str) -> httpx.Client:

@@ -2,6 +2,7 @@
 
 from adapters.exchanges.auction_api.auctions import ListedAuction, Wanted, find_auction, read_auction
 from adapters.exchanges.auction_api.connection import Connection, RefusedError
+from adapters.exchanges.nordpool import possible_areas
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, check_export
@@ -10,10 +11,10 @@ from desk.workspace import Desk
 
 def wanted_auction(desk: Desk, delivery: DeliveryDay) -> Wanted:
     export, grid = check_export(desk.config), delivery.grid
-    if (area := export.area_of(delivery)) is None:
+    if not (areas := (export.area,) if export.area else possible_areas(delivery.terms.zone)):
         raise DeskError(f'{WHERE}: name the exchange\'s area for this market, such as area = "DK1".')
     return Wanted(
-        delivery.gate_closure, area, grid.starts.tolist(), grid.minutes, export.product_of(delivery)
+        delivery.gate_closure, areas, grid.starts.tolist(), grid.minutes, export.product_of(delivery)
     )
 
 

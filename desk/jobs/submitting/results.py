@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 from sqlmodel import col, select
 
-from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted
+from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted, in_own_area
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.results import Fill, final_fills, final_prices
 from adapters.exchanges.orders import block_name
@@ -111,11 +111,12 @@ def _final_results(
 ) -> tuple[Floats, dict[str, list[Fill]]] | None:
     if auction.state != "ResultsPublished":
         return None
-    if (prices := final_prices(connection, auction, wanted, delivery.terms.currency)) is None:
+    prices = final_prices(connection, auction, in_own_area(auction, wanted), delivery.terms.currency)
+    if prices is None:
         return None
     fills = {}
     for name in (name for name in sent if name in auction.portfolios or sent[name].auction_id):
-        if (found := final_fills(connection, auction, wanted, name)) is None:
+        if (found := final_fills(connection, auction, in_own_area(auction, wanted, name), name)) is None:
             return None
         fills[name] = found
     return prices, fills

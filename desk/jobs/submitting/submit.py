@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from adapters.exchanges.auction_api.auctions import ListedAuction, check_order
-from adapters.exchanges.auction_api.connection import Connection
+from adapters.exchanges.auction_api.auctions import ListedAuction, check_order, in_own_area
+from adapters.exchanges.auction_api.connection import Connection, quoted
 from adapters.exchanges.auction_api.held_orders import OrderBook
 from adapters.exchanges.nordpool import order_entries
 from adapters.exchanges.orders import EnergyOrder
@@ -218,15 +218,16 @@ class _Job:
             raise auction
         if order and auction.state == "Cancelled":
             raise DeskError("The exchange has cancelled this auction. The position stays as it was.")
-        entries = order_entries(order, check_order(auction, order, wanted.area)) if order else {}
-        book = OrderBook(self.connection, auction, journal.portfolio, wanted.area)
+        area = in_own_area(auction, wanted, journal.portfolio).area
+        entries = order_entries(order, check_order(auction, order, area)) if order else {}
+        book = OrderBook(self.connection, auction, journal.portfolio, area)
         return Sending(book, journal, aim, entries, self.request.overwrite, self._why_closed(auction))
 
     def _why_closed(self, auction: ListedAuction) -> str | None:
         gate = self.delivery.gate_closure
         if self.desk.now().timestamp() >= gate:
             return f"The gate closed at {self.desk.market.local(gate):%Y-%m-%d %H:%M}."
-        return None if auction.state == "Open" else f"The auction is not open, but {auction.state}."
+        return None if auction.state == "Open" else f"The auction is not open, but {quoted(auction.state)}."
 
 
 def _listed(missing: dict[str, str]) -> str:

@@ -5,16 +5,28 @@ from dataclasses import replace
 
 import pytest
 
+from adapters.exchanges.nordpool import listed_contracts
 from adapters.exchanges.practice import exchange as practice
 from adapters.exchanges.practice import routes
 from adapters.exchanges.practice.rules import Refusal
+from adapters.services import secrets
 from benchmarks.submissions import trial
 from desk.errors import DeskError
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.submitting.settings import exchange_settings
 from desk.store.locks import AnotherRunnerError, database_lock
 from desk.store.tasks import recent_incidents
-from tests.desk.jobs.sending.rig import CLIENT_SECRET, DAY, EARLY, PASSWORD, block, offer, pair, settings
+from tests.desk.jobs.sending.rig import (
+    CLIENT_SECRET,
+    DAY,
+    EARLY,
+    PASSWORD,
+    block,
+    offer,
+    pair,
+    settings,
+    stored,
+)
 from tests.desks import make_desk
 
 
@@ -301,3 +313,48 @@ def test_faults_and_kills_leave_the_version_in_force_and_the_twins_ledger(tmp_pa
     found = trial(tmp_path, days=1, submissions_each=2)
     assert found.kills and found.ledger_entries
     assert (found.wrong, found.duplicates, found.ledger_differences) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("area", [{"code": "TTG"}, {"code": "Tennet", "eicCode": "10YDE-EON------1"}])
+def test_a_german_order_goes_to_its_portfolios_control_area(make_rig, monkeypatch, area):
+    rig, portfolio = make_rig(settings(market='zone = "DE-LU"')), routes._portfolio
+    object.__setattr__(rig.auction().terms, "area", area["code"])
+    areas = [{"code": "FR"}, area, {"code": "AMP"}]
+    monkeypatch.setattr(routes, "_portfolio", lambda *asked: portfolio(*asked) | {"areas": areas})
+    bid(rig)
+    assert "set area in [export]" in rig.submit().reason and not rig.orders()
+    areas.pop()
+    assert rig.submit().outcome == "confirmed" and rig.sold_at_cap() == 10
+    rig.server.exchange.clear(rig.auction(), [35.0] * 96)
+    assert rig.fetch().state == "final"
+    assert set(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "a")) == {10}
+
+
+def test_flat_contracts_are_read_too():
+    hour = {"id": "H", "deliveryStart": "1970-01-01T00:00:00.000Z", "deliveryEnd": "1970-01-01T01:00:00.000Z"}
+    grouped = [
+        {"areaCode": "DK1", "contracts": [hour]},
+        {"areaCode": "DK2", "contracts": [hour | {"id": "X"}]},
+    ]
+    for contracts in ([hour], grouped):
+        assert listed_contracts({"contracts": contracts}, "DK1") == {(0, 3600): "H"}
+
+
+def test_a_password_that_occurs_in_a_reply_does_not_change_its_meaning(rig, monkeypatch):
+    monkeypatch.setattr(secrets, "_spellings", {"pen"})
+    bid(rig)
+    assert rig.submit().outcome == "confirmed"
+
+
+def test_a_token_is_renewed_when_its_time_is_up(rig, monkeypatch):
+    reply, logins = rig.server.reply, []
+
+    def short_lived(method, target, *rest):
+        status, body = reply(method, target, *rest)
+        if target == "/connect/token":
+            logins.append(body := body | {"expires_in": 0})
+        return status, body
+
+    monkeypatch.setattr(rig.server, "reply", short_lived)
+    bid(rig)
+    assert rig.submit(dry_run=True).outcome == "planned" and len(logins) > 1
