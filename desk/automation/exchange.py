@@ -17,7 +17,6 @@ from desk.workspace import Desk
 
 _LOOK_AGAIN_SECONDS = 120
 _LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
-_GIVE_UP_SECONDS = 7 * 86_400
 
 
 def serve_exchange(desk: Desk) -> Iterator[Attempt]:
@@ -70,7 +69,7 @@ def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableErro
 
 def _fetch(desk: Desk, task: Task) -> Done:
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
-    if not exchange_settings(desk.config) or now > auction.gate_closure + _GIVE_UP_SECONDS:
+    if not exchange_settings(desk.config) or now > auction.gate_closure + timing.RESULTS_KEPT_SECONDS:
         return Done()
     result = fetch_auction(desk, auction)
     if result.state == "pending":

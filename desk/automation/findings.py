@@ -53,6 +53,9 @@ def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) ->
         elif one.stale_files:
             message = f"{one.stale_files[0].name} in the outbox is no longer {order}."
             yield Concern(key, f"{message} {gate} Renew it with: desk export {flags}")
+        elif one.stage == "cancelled" and one.versions:
+            message = f"{order} was withdrawn, so the exchange does not hold the version in force."
+            yield Concern(key, f"{message} {gate} To send it: desk submit {flags}", must_act=False)
         elif one.state == "partial":
             asset, reason = next(iter(one.missing.items()))
             more = f", and {len(one.missing) - 1} more" if len(one.missing) > 1 else ""

@@ -4,7 +4,7 @@ import hashlib
 import json
 from datetime import date
 
-from sqlmodel import Session
+from sqlmodel import Session, col, select
 
 from desk.automation import timing
 from desk.automation.events import bid_request, follow_events, order_requests, position_requests
@@ -14,7 +14,7 @@ from desk.config.market import DeliveryDay
 from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
 from desk.store.standing import pauses, standings, standings_by_market
-from desk.store.tables import Schedule
+from desk.store.tables import Schedule, Submission
 from desk.store.tasks import has_events, record_incident, request, tasks
 from desk.workspace import Desk
 
@@ -42,6 +42,8 @@ def plan(desk: Desk) -> None:
             first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=last_closed, settings=""
         )
         is_edited = schedule.settings != settings or schedule.day > day  # or the clock had run ahead
+        if not schedule.settings:
+            _follow_earlier_orders(session, config, now)
         if is_edited:
             _follow_settings(session, config, auctions, now)
         before = {
@@ -69,6 +71,16 @@ def _open(session: Session, config: Config, auction: DeliveryDay, last_open: dat
         request(session, *timing.key(market, timing.GATE_CHECK, checked), checked.gate_closure)
     for asset in timing.assets_in(config, auction):
         request(session, *bid_request(config, asset, auction, now))
+
+
+def _follow_earlier_orders(session: Session, config: Config, now: float) -> None:
+    """The results of what was sent by hand before the first run, whose gates no check will see."""
+    market = config.market
+    recent = Submission.day >= market.date_at(now - timing.RESULTS_KEPT_SECONDS)
+    sent = set(session.exec(select(col(Submission.day), Submission.market).where(recent).distinct()))
+    for auction in (one for day in {day for day, _ in sent} for one in market.timetable(day)):
+        if (auction.date, auction.market) in sent and auction.gate_closure <= now:
+            request(session, *timing.key(market, timing.RESULTS, auction), auction.results_time)
 
 
 def _digest(config: Config) -> str:

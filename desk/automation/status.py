@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Any
 
+from sqlalchemy import Text, cast, func
 from sqlmodel import Session, col, select
 
 from desk.automation import findings, timing
@@ -156,8 +157,15 @@ def _freshness(session: Session) -> list[Record]:
 def _pending_settlements(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
     """Delivered days with a bid and no settlement, whether or not `desk run` has tried them."""
     market = config.market
-    settled = select(Settlement.id).where(Settlement.asset == Offer.asset, Settlement.day == Offer.day)
-    open_days = select(col(Offer.day), Offer.asset).where(Offer.day < market.date_at(now), ~settled.exists())
+    # The last version counts, and one with an empty account has reversed the day.
+    last = (
+        select(cast(Settlement.account, Text))
+        .where(Settlement.asset == Offer.asset, Settlement.day == Offer.day)
+        .order_by(col(Settlement.version).desc())
+        .limit(1)
+    )
+    is_open = func.coalesce(last.scalar_subquery(), "{}") == "{}"
+    open_days = select(col(Offer.day), Offer.asset).where(Offer.day < market.date_at(now), is_open)
     reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
     overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
     return [

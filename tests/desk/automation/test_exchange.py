@@ -8,8 +8,9 @@ import pytest
 
 from desk.automation.runner import Runner
 from desk.errors import USER_ERRORS
+from desk.jobs.bidding.bid import bid
 from desk.jobs.submitting.practice import end_auction, practice_server
-from desk.jobs.submitting.submit import submit
+from desk.jobs.submitting.submit import Request, submit
 from tests.desk.automation.rig import EVE
 from tests.desk.book.orders import booked
 from tests.desks import DAY, put
@@ -81,3 +82,24 @@ def test_it_does_not_start_to_submit_without_an_exchange(make_rig):
     settings.write_text(settings.read_text() + "[automation]\nsubmit = true\n")
     with pytest.raises(USER_ERRORS, match=r"\[exchange\]"):
         Runner(rig.folder, rig.clock)
+
+
+def test_its_first_run_fetches_the_results_of_an_order_sent_by_hand(connect):
+    rig, _ = connect()
+    rig.forecast(30)
+    bid(rig.desk, DAY)
+    submit(rig.desk, DAY)
+    rig.set_clock("14:00")
+    end_auction(rig.desk, rig.desk.market.day(DAY), np.full(24, 50.0))
+    assert (f"fetch of results for {DAY}", "final.") in [(one.task, one.remark) for one in rig.run()]
+
+
+def test_a_withdrawn_order_stays_withdrawn_and_status_says_so(connect):
+    rig, auction = connect("submit = true")
+    rig.forecast(30)
+    rig.run()
+    submit(rig.desk, DAY, request=Request(cancel=True))
+    rig.forecast(20)
+    rig.run("11:06")
+    assert not auction.live_orders("farm") and not rig.must_act()
+    assert any("was withdrawn" in one["message"] for one in rig.status()["concerns"])

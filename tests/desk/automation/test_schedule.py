@@ -11,7 +11,7 @@ from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
-from desk.store.ledger import settlements
+from desk.store.ledger import settlements, unbook
 from desk.store.locks import AnotherRunnerError
 from desk.store.offers import latest_dispatch, regulation_versions
 from strategies.registry import STRATEGIES
@@ -61,6 +61,9 @@ def test_a_day_from_forecast_to_ledger(database_table, make_rig):
     rig.run()
     assert [one.account["realized_profit"] for one in booked(rig)] == [24 * (55 * 50 + 30)]
     assert rig.status()["pending_settlements"] == []
+    with rig.desk.store.writing() as session:
+        unbook(session, DAY, "farm", rig.clock(), 0)
+    assert [one["date"] for one in rig.status()["pending_settlements"]] == [DAY]
 
 
 def test_a_bid_made_by_hand_is_exported(make_rig):
