@@ -124,6 +124,6 @@ class Model:
             constant = each.difference.constant.ravel()
             for limits, limit in ((lower, each.lower), (upper, each.upper)):
                 flat = _flat(limit, each.difference.shape)
-                limits[first : first + constant.size] = np.where(np.isinf(flat), flat, flat - constant)
+                limits[first : first + constant.size] = flat - np.where(np.isinf(flat), 0.0, constant)
             first += constant.size
         return matrix, lower, upper

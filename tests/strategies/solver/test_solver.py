@@ -102,3 +102,14 @@ def test_errors_are_the_strategies_own():
         solve(model)
     with pytest.raises(TypeError):
         model.add(0 <= x <= 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_limit_leaves_its_row_free():
+    model = Model()
+    x = model.variables(2)
+    model.add(x <= np.array([3.0, np.inf]))
+    model.add(x >= np.array([-np.inf, 1.0]))
+    _, lower, upper = model.rows()
+    assert lower.tolist() == [-np.inf, -np.inf, -np.inf, 1]
+    assert upper.tolist() == [3, np.inf, np.inf, np.inf]
