@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from sqlalchemy import Text, cast
 from sqlmodel import Session, col, select
+from sqlmodel.sql.expression import SelectOfScalar
 
 from adapters.exchanges.mfrr.bids import EnergyBid
 from desk.store.tables import OperatorDocument
 
 # An acknowledgement's reference is that of its bids, and an activation's is its order.
 BIDS, ACKNOWLEDGEMENT, ACTIVATION = "bids", "acknowledgement", "activation"
+# Notes on an activation: the import that stored it, by its number; and that it was taken back, by its id.
+IMPORTED, UNDONE = "import", "undone"
 
 
 @dataclass(frozen=True)
@@ -20,14 +24,19 @@ class BidDocument:
     accepted: bool | None  # None without an answer
 
 
+def _standing(kind: str) -> SelectOfScalar[OperatorDocument]:
+    undone = select(OperatorDocument.reference).where(OperatorDocument.kind == UNDONE).correlate(None)
+    query = select(OperatorDocument).where(cast(OperatorDocument.id, Text).not_in(undone))
+    return query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))
+
+
 def documents_between(session: Session, kind: str, start: int, end: int) -> Sequence[OperatorDocument]:
-    query = select(OperatorDocument).where(OperatorDocument.start >= start, OperatorDocument.start < end)
-    return session.exec(query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))).all()
+    query = _standing(kind).where(OperatorDocument.start >= start, OperatorDocument.start < end)
+    return session.exec(query).all()
 
 
 def documents_about(session: Session, kind: str, reference: str) -> Sequence[OperatorDocument]:
-    query = select(OperatorDocument).where(OperatorDocument.reference == reference)
-    return session.exec(query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))).all()
+    return session.exec(_standing(kind).where(OperatorDocument.reference == reference)).all()
 
 
 def bid_documents(session: Session, start: int, end: int | None = None) -> list[BidDocument]:

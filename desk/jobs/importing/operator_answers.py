@@ -1,7 +1,6 @@
 """The operator's answers to mFRR bids: a rejection becomes an incident, and an activation a trade."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,8 @@ from desk.store.operator_documents import (
     ACKNOWLEDGEMENT,
     ACTIVATION,
     BIDS,
+    IMPORTED,
+    UNDONE,
     bid_documents,
     documents_about,
     documents_between,
@@ -56,14 +57,15 @@ def _acknowledge(desk: Desk, answer: Acknowledgement, name: str) -> list[str]:
 
 def _record(
     session: Session, desk: Desk, kind: str, reference: str, start: int, content: dict[str, Any]
-) -> None:
-    if all(one.content != content for one in documents_about(session, kind, reference)):
-        session.add(
-            OperatorDocument(
-                created_at=desk.now(), kind=kind, reference=reference, start=start, content=content
-            )
+) -> int:
+    found = next((one for one in documents_about(session, kind, reference) if one.content == content), None)
+    if found is None:
+        found = OperatorDocument(
+            created_at=desk.now(), kind=kind, reference=reference, start=start, content=content
         )
+        session.add(found)
         session.flush()
+    return found.id
 
 
 def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
@@ -73,23 +75,61 @@ def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
         touched = [*calls, *(call for one in earlier for call in one.content["calls"])]
         if not touched:
             return []
-        first, last = min(call[1] for call in touched), max(call[2] for call in touched)
-        _record(
-            session, desk, ACTIVATION, order.order_id, first, {"revision": order.revision, "calls": calls}
-        )
-        documents = documents_between(session, ACTIVATION, first - _DAY_SECONDS, last)
-    quarters: dict[str, set[int]] = defaultdict(set)
-    for asset, start, end, _ in touched:
-        quarters[asset].update(range(start - start % QUARTER_SECONDS, end, QUARTER_SECONDS))
-    stored = []
-    for asset in (asset for asset in quarters if asset in desk.config.assets):
-        starts = np.array(sorted(quarters[asset]))
+        first, content = min(call[1] for call in touched), {"revision": order.revision, "calls": calls}
+        document = _record(session, desk, ACTIVATION, order.order_id, first, content)
+        documents = _activations_near(session, touched)
+    stored = _store_means(desk, documents, _quarters(touched), name)
+    if number := _import_of(stored):
+        with desk.store.writing() as session:
+            _record(session, desk, IMPORTED, str(number), first, {"document": document})
+    return stored
+
+
+def take_back_activation(desk: Desk, number: int) -> None:
+    """If the import was one, it counts no more: nor in the sums that later activations have stored."""
+    with desk.store.writing() as session:
+        calls = []
+        for link in documents_about(session, IMPORTED, str(number)):
+            undone = session.get_one(OperatorDocument, link.content["document"])
+            _record(session, desk, UNDONE, str(undone.id), undone.start, {})
+            calls += undone.content["calls"]
+        if not calls:
+            return
+        documents = _activations_near(session, calls)
+    shared = _quarters(calls) & _quarters(_calls_in_force(documents))
+    _store_means(desk, documents, shared, f"activations left by undo {number}")
+
+
+def _activations_near(session: Session, calls: Sequence[list[Any]]) -> Sequence[OperatorDocument]:
+    first, last = min(call[1] for call in calls), max(call[2] for call in calls)
+    return documents_between(session, ACTIVATION, first - _DAY_SECONDS, last + QUARTER_SECONDS)
+
+
+def _quarters(calls: Iterable[list[Any]]) -> set[tuple[str, int]]:
+    return {
+        (asset, quarter)
+        for asset, start, end, _ in calls
+        for quarter in range(start - start % QUARTER_SECONDS, end, QUARTER_SECONDS)
+    }
+
+
+def _import_of(stored: Sequence[Stored]) -> int | None:
+    return next((one.import_id for one in stored if one.import_id), None)
+
+
+def _store_means(
+    desk: Desk, documents: Sequence[OperatorDocument], quarters: set[tuple[str, int]], origin: str
+) -> list[Stored]:
+    """As one import. It is forced, since a call precedes its time."""
+    stored: list[Stored] = []
+    for asset in sorted({asset for asset, _ in quarters} & desk.config.assets.keys()):
+        starts = np.array(sorted(start for owner, start in quarters if owner == asset))
         series = TidySeries(
             "activation", starts, np.full(len(starts), 15), _mean_mw(documents, asset, starts)
         )
         stored += store_series(
-            desk, [series], origin=name, asset=asset, force=True
-        )  # a call precedes its time
+            desk, [series], origin=origin, asset=asset, force=True, part_of=_import_of(stored)
+        )
     return stored
 
 

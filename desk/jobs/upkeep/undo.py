@@ -7,6 +7,7 @@ from sqlmodel import Session
 
 from adapters.series import COMMODITY_SERIES, is_forecast
 from desk.errors import DeskError, UsageError
+from desk.jobs.importing.operator_answers import take_back_activation
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.upkeep.corrections import Corrections, settle_again
 from desk.jobs.upkeep.restating import Restatement
@@ -33,6 +34,7 @@ def undo(desk: Desk, number: int, progress: Progress = no_progress) -> Undone:
         found = _find(session, number)
         staying = {} if found.undone_at else _record(session, desk, found)
         days = _settled_days(session, desk, found)
+    take_back_activation(desk, found.id)
     corrections = settle_again(desk, days, progress)
     if found.undone_at and not corrections.lines_added:
         raise DeskError(f"Import {number} was taken back already. To have it again, import its file again.")

@@ -13,6 +13,7 @@ from desk.intervals import Grid
 from desk.jobs.exporting.export import export_regulation
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.settling.settle import settle
+from desk.jobs.upkeep.undo import undo
 from desk.store.offers import save_regulation
 from desk.store.tables import Regulation
 from desk.store.tasks import recent_incidents
@@ -151,6 +152,26 @@ def test_an_activation_settles_and_nothing_else_is_inferred(desk, shared):
     only(settle(desk, DAY, DAY))
     cents = sum(amount for (_, _, kind), amount in net_ledger(desk).items() if kind == "balancing")
     assert cents == 100 * 100 * 5 * 21 / 60  # 5 MW for 21 minutes at 100 EUR
+
+
+def test_an_activation_that_is_taken_back_counts_no_more(desk, shared):
+    def activate(order):
+        text = example(shared, "SVK_Activation_MarketDocument_Direct_Request").replace("2022-", "2026-")
+        return drop(desk, text.replace("<order_MarketDocument.mRID>", f"<order_MarketDocument.mRID>{order}"))
+
+    def mw():
+        return stored(desk, "activation", Grid(START + 900, 1, 15), "battery").item()
+
+    desk.now.now = datetime(2026, 2, 4, 13, 15, tzinfo=UTC)
+    first = activate("a").series[0].import_id
+    activate("b")
+    assert mw() == 20
+    undo(desk, first)
+    assert mw() == 10
+    activate("c")
+    assert mw() == 20
+    activate("a")
+    assert mw() == 30
 
 
 def test_an_activation_of_an_unknown_resource_is_set_aside(desk, shared):
