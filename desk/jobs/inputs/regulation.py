@@ -8,6 +8,7 @@ from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.store.knowledge import Knowledge, SeriesKey
+from strategies.market.curves import round_to_lot
 from strategies.scenarios.history import PriceHistory
 
 _ADVICE = "Import up-price and down-price to offer it, or set regulation = false."
@@ -17,7 +18,10 @@ def regulation_limit(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge
 ) -> tuple[float, tuple[str, ...]]:
     """The most MW that it may offer either way, and why that is none although its keys allow some."""
-    most_mw = config.regulation_mw(asset)
+    allowed_mw, rules = config.regulation_mw(asset), day.rules.for_regulation
+    most_mw = float(round_to_lot(allowed_mw, rules, high=allowed_mw))
+    if allowed_mw and not most_mw:
+        return 0.0, (f"No regulation is offered: regulation_mw is under a lot of {rules.lot_mw:g} MW.",)
 
     def is_stored(*names: str) -> bool:
         first = day.grid.start - 86_400 * config.scenarios.history_days

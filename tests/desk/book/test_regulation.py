@@ -68,6 +68,15 @@ def test_a_bid_without_a_regulation_price_says_what_to_import(tmp_path):
         assert only(balance(desk, datetime(2026, 3, 10, 4, tzinfo=UTC))).up == []
 
 
+@pytest.mark.parametrize(("allowed_mw", "mw"), [(0.9, 0), (2.5, 2)])
+def test_a_bid_counts_only_on_whole_lots_of_regulation(tmp_path, allowed_mw, mw):
+    with spiky(tmp_path, zone("DE-LU") + GAS + f"regulation_mw = {allowed_mw}\n", "up down") as desk:
+        result = only(bid(desk, DAY)).offer.result
+    with spiky(tmp_path / "whole", zone("DE-LU") + GAS + f"regulation_mw = {mw}\n", "up down") as desk:
+        assert result["objective"] == pytest.approx(only(bid(desk, DAY)).offer.result["objective"])
+    assert any("under a lot of 1 MW" in one for one in result["assumptions"]) == (not mw)
+
+
 @pytest.mark.parametrize(("names", "price"), [("imbalance up down", 500), ("imbalance", 50)])
 def test_imported_activation_settles_even_with_regulation_off(tmp_path, names, price):
     with spiky(tmp_path, zone("DE-LU") + GAS + "regulation = false\n", names) as desk:
