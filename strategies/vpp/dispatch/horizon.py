@@ -33,6 +33,7 @@ class Horizon:
     model: Model
     units: Units
     activation_mw: Variables  # fixed at zero
+    turning_mw: Variables  # likewise; what storage on its own discharges beyond its position for a call
     deviation: Deviation  # by choice: within a free band, or on speculation
     strayed_mw: Variables  # [long or short, interval]; wind and sun off their forecast, fixed at zero
     missed_mw: Variables  # likewise; what the plant cannot help
@@ -78,6 +79,11 @@ def build_horizon(
     add_energy_balance(
         model, sold=sold + activation + deviation.mw + unplanned[0] - unplanned[1], produced=produced
     )
+    turning = model.variables(count, upper=0.0)
+    if plant.is_lone_storage and problem.open_ended:
+        # Or it would count on making room for a later purchase by charging and discharging at once.
+        (store,) = units.storage.values()
+        model.add(store.discharge_mw <= np.maximum(sold, 0.0) + turning + deviation.long_mw + missed[0])
     strain = missed.sum() * _PROMISE + spilled.sum() * _SPILL
     if plant.grid_limit_mw is not None:
         excess, (low, high) = model.variables((2, count)), connection_mw(plant, conditions, count)
@@ -90,7 +96,7 @@ def build_horizon(
     per_hour -= (deviation.long_mw + deviation.short_mw).sum() * _RELUCTANCE_PER_MWH
     per_hour -= strain * dearest_price(problem)
     model.maximize(per_hour * hours + deviation.revenue - units.cost - _off_final_cost(model, problem, units))
-    return Horizon(model, units, activation, deviation, strayed, missed, spilled)
+    return Horizon(model, units, activation, turning, deviation, strayed, missed, spilled)
 
 
 def _free_mw(problem: OperatingProblem) -> Floats:

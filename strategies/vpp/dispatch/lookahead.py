@@ -142,7 +142,9 @@ class Lookahead:
         return {name: np.where(np.abs(mw) < _NOISE, 0.0, mw) for name, mw in output.items()}
 
     def _activate(self, price: float, least_mw: float, most_mw: float) -> Indices:
-        column = self._horizon.activation_mw.columns[self._now : self._now + 1]
+        now = slice(self._now, self._now + 1)
+        self._program.set_limits(self._horizon.turning_mw.columns[now], 0.0, max(most_mw, 0.0))
+        column = self._horizon.activation_mw.columns[now]
         self._program.set_limits(column, least_mw, most_mw)
         self._program.set_gains(column, price * self._problem.rules.interval_hours)
         return column

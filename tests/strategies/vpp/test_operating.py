@@ -125,3 +125,14 @@ def test_the_mode_is_that_of_the_step_taken():
         np.array([[30.0] * 3, [50.0] * 3]), np.array([[1.0] * 3, [0.0] * 3]), speculative=False
     )
     assert meant_active(policy, np.array([10.0, 49.0, 50.0])).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("operator", [operating.active, operating.active_passive])
+def test_a_battery_takes_no_down_regulation_that_fills_the_room_for_a_later_purchase(operator):
+    """40 MWh are free. The purchase needs 27, and the other 13 take 14.4 MW for an hour."""
+    plant, sold = lone_battery(final_mwh=None), [0, 0, 0, 0, -30]
+    balancing = [-200, 40, 40, 40, 40]
+    problem = day(prices_only([40] * 5, balancing), plant, sold, open_ended=True)
+    outcome = Observed(np.array(balancing, dtype=float), {})
+    played = operate(operator(problem), problem, plant.initial_state(), outcome)
+    assert played.output["battery"] == pytest.approx([-14.4, 0, 0, 0, -30])
