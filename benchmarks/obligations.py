@@ -30,10 +30,16 @@ def uncovered_by_battery(
 
 
 def uncovered_by_thermal(
-    keys: Mapping[str, float], start_mw: float, mw: np.ndarray, hours: float, awards: Awards
+    keys: Mapping[str, float],
+    start_mw: float,
+    output_mw: np.ndarray,
+    called_mw: np.ndarray,
+    hours: float,
+    awards: Awards,
 ) -> np.ndarray:
-    """By interval. The unit runs, with room both ways, and with ramp for a call beside its plan."""
-    up, down, rise = _won(awards, "up"), _won(awards, "down"), np.diff(mw, prepend=start_mw)
+    """By interval. Before any call the unit runs, with room both ways and with ramp beside its plan."""
+    up, down, mw = _won(awards, "up"), _won(awards, "down"), output_mw - called_mw
+    rise = mw - np.append(start_mw, output_mw[:-1])
     ramping = np.where(mw - rise > 0, rise, 0.0)  # a start has a limit of its own
     spare = [
         keys["capacity_mw"] - mw - up,

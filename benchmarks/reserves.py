@@ -50,7 +50,8 @@ def _checked(keys: dict[str, Any], day: Delivered) -> tuple[int, int]:
     if keys["kind"] == "storage":
         uncovered = uncovered_by_battery(keys, day.state.storage[name].mwh, mw, grid.hours, awards)
     else:
-        uncovered = uncovered_by_thermal(keys, day.state.thermal[name].mw, mw, grid.hours, awards)
+        called_mw = resampled(day.activation_mw, day.grid, grid)
+        uncovered = uncovered_by_thermal(keys, day.state.thermal[name].mw, mw, called_mw, grid.hours, awards)
     return sum(map(any, zip(*awards.values(), strict=True))), int(uncovered.sum())
 
 
