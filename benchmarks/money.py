@@ -20,7 +20,7 @@ from benchmarks.real_desks import DK1, german_markets, horns_rev
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, replay_day
 from desk.jobs.book.stored import knowledge_for, reach_end
-from desk.jobs.inputs.long_history import cut_for, with_long_history
+from desk.jobs.inputs.forecasting.long_history import cut_for, with_long_history
 from desk.jobs.settling.delivery import Delivered
 from desk.workspace import open_desk
 from strategies.assets.thermal import ThermalState, ThermalUnit

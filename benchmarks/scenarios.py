@@ -12,8 +12,8 @@ from benchmarks.measure import desk, print_table, real_data
 from benchmarks.real_desks import DK1, GERMANY, Commands, german_offshore, horns_rev
 from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for
+from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.long_history import with_long_history
 from desk.jobs.inputs.problem import own_tree
 from desk.workspace import open_desk
 from strategies.arrays import Floats

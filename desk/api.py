@@ -36,18 +36,18 @@ from desk.jobs.submitting.submit import Request, submit
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
 from desk.reports import frames
-from desk.reports.backtest import backtest_document
+from desk.reports.books.backtest import backtest_document
+from desk.reports.books.operation import dispatch_record, regulation_record
+from desk.reports.books.position import position_document
+from desk.reports.books.profit import report_document
+from desk.reports.books.reconcile import reconciliation_document
+from desk.reports.books.settlements import line_records, settled_record
+from desk.reports.data.imports import fetch_document, import_document, tree_document
+from desk.reports.data.mistakes import imports_document, renamed_document, undone_document
+from desk.reports.data.price_forecast import forecast_document
 from desk.reports.documents import assets_document, export_document
-from desk.reports.imports import fetch_document, import_document, tree_document
-from desk.reports.mistakes import imports_document, renamed_document, undone_document
-from desk.reports.offers import bid_document, offer_record, stored_document, stored_versions
-from desk.reports.operation import dispatch_record, regulation_record
-from desk.reports.position import position_document
-from desk.reports.price_forecast import forecast_document
-from desk.reports.profit import report_document
-from desk.reports.reconcile import reconciliation_document
-from desk.reports.settlements import line_records, settled_record
-from desk.reports.submissions import submissions_document
+from desk.reports.orders.offers import bid_document, offer_record, stored_document, stored_versions
+from desk.reports.orders.submissions import submissions_document
 from desk.reports.terminal import jsonable
 from desk.store.ledger import ledger_lines
 from desk.workspace import open_desk

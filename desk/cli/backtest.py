@@ -49,8 +49,8 @@ def backtest(
     """
     from desk.jobs.backtest import run
     from desk.jobs.backtest.trials import parse_sweep
-    from desk.reports import backtest as report
     from desk.reports import terminal
+    from desk.reports.books import backtest as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Back-test days") as progress:

@@ -24,7 +24,8 @@ def balance(
     """
     from desk.jobs.inputs.timetable import parse_moment
     from desk.jobs.operating import balance as job
-    from desk.reports import operation, terminal
+    from desk.reports import terminal
+    from desk.reports.books import operation
     from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 

@@ -25,7 +25,8 @@ def bid(
     Example: desk bid --date tomorrow --asset north-shore
     """
     from desk.jobs.bidding import bid as job
-    from desk.reports import notices, offers, terminal
+    from desk.reports import terminal
+    from desk.reports.orders import notices, offers
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:

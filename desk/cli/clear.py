@@ -137,10 +137,10 @@ def _show(
     csv: bool,
     everything: bool,
 ) -> None:
-    from desk.reports import clearing_studies as studies
     from desk.reports import terminal
-    from desk.reports.clearing import clearing_csv, print_clearing
-    from desk.reports.clearing_document import clearing_document, describe_violations
+    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings.document import clearing_document, describe_violations
+    from desk.reports.clearings.single import clearing_csv, print_clearing
 
     if html:
         from desk.reports.pages.clearing import clearing_page
@@ -159,9 +159,9 @@ def _show(
 
 def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
     from desk.clearing.studies.comparison import compare
-    from desk.reports import clearing_studies as studies
     from desk.reports import terminal
-    from desk.reports.clearing_document import comparison_document
+    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings.document import comparison_document
 
     with terminal.progress("Comparing") as progress:
         document = comparison_document(compare(case, progress))
@@ -188,9 +188,9 @@ def _search(
     everything: bool,
 ) -> None:
     from desk.clearing.studies.search import search_offer
-    from desk.reports import clearing_studies as studies
     from desk.reports import terminal
-    from desk.reports.clearing_document import search_document
+    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings.document import search_document
 
     with terminal.progress("Searching") as progress:
         document = search_document(case, offer, network, search_offer(case, offer, network, progress))

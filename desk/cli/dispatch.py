@@ -16,7 +16,8 @@ def dispatch(
     Example: desk dispatch --date tomorrow
     """
     from desk.jobs.operating import dispatch as job
-    from desk.reports import operation, terminal
+    from desk.reports import terminal
+    from desk.reports.books import operation
     from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 

@@ -28,8 +28,8 @@ def explain(
     Example: desk explain --date yesterday --asset north-shore
     """
     from desk.jobs.review.explain import find_offer, is_computed, recompute, stored_config
-    from desk.reports import explain as report
     from desk.reports import terminal
+    from desk.reports.orders import explain as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Computing the bid again"):

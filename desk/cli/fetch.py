@@ -21,7 +21,8 @@ def fetch(
     Example: desk fetch --from 2026-01-01 --to 2026-03-31 --source prices
     """
     from desk.jobs.submitting import fetching
-    from desk.reports import imports, terminal
+    from desk.reports import terminal
+    from desk.reports.data import imports
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:

@@ -17,8 +17,8 @@ def forecast(
     Without days it is tomorrow's. Example: desk forecast --from 2026-05-01 --to 2026-05-31
     """
     from desk.jobs.review.price_forecast import price_forecasts
-    from desk.reports import price_forecast as report
     from desk.reports import terminal
+    from desk.reports.data import price_forecast as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Forecasting") as progress:

@@ -30,9 +30,9 @@ def frontier(
     Example: desk frontier --date tomorrow --asset north-shore
     """
     from desk.jobs.bidding import frontier as job
-    from desk.reports import frontier as report
     from desk.reports import terminal
     from desk.reports.documents import assets_document
+    from desk.reports.orders import frontier as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Solving") as progress:

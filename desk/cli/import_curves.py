@@ -19,7 +19,8 @@ def import_curves(
 ) -> None:
     from desk.jobs.bidding.manual import read_manual_offer
     from desk.jobs.bidding.placing import place_offer
-    from desk.reports import curves, notices, offers, screen, terminal
+    from desk.reports import screen, terminal
+    from desk.reports.orders import curves, notices, offers
 
     offer = read_manual_offer(desk, file, asset, timezone, market)
     placed = None if dry_run else place_offer(desk, offer)

@@ -58,7 +58,7 @@ def import_file(
     Example: desk import prices.csv --series day-ahead-price=DK1
     """
     from desk.jobs.importing import ingest, trees
-    from desk.reports import imports
+    from desk.reports.data import imports
     from desk.workspace import open_desk
 
     wanted = [(name.strip(), column or None) for name, _, column in (one.partition("=") for one in series)]

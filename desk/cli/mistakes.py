@@ -15,7 +15,7 @@ def imports(
 
     Example: desk imports
     """
-    from desk.reports import mistakes
+    from desk.reports.data import mistakes
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -33,7 +33,8 @@ def undo(
     """
     from desk.cli.common import exit_on_failures
     from desk.jobs.upkeep import undo as job
-    from desk.reports import mistakes, terminal
+    from desk.reports import terminal
+    from desk.reports.data import mistakes
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Settling again") as report:
@@ -54,7 +55,7 @@ def rename(
     """
     from desk.cli.common import exit_on_failures
     from desk.jobs.upkeep import rename as job
-    from desk.reports import mistakes
+    from desk.reports.data import mistakes
     from desk.workspace import open_desk
 
     with open_desk(folder, notice_renames=False) as desk:

@@ -18,8 +18,9 @@ def offers(
 
     Example: desk offers --date tomorrow
     """
-    from desk.reports import notices, terminal
-    from desk.reports import offers as report
+    from desk.reports import terminal
+    from desk.reports.orders import notices
+    from desk.reports.orders import offers as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:

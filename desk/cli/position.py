@@ -16,8 +16,8 @@ def position(
     Example: desk position --date today
     """
     from desk.jobs.operating.exposure import exposures
-    from desk.reports import position as report
     from desk.reports import terminal
+    from desk.reports.books import position as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Planning"):

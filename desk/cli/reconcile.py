@@ -53,8 +53,8 @@ def reconcile(
     Example: desk reconcile statement.csv --kind imbalance=Amount --sign paid
     """
     from desk.jobs.settling import reconcile as job
-    from desk.reports import reconcile as report
     from desk.reports import terminal
+    from desk.reports.books import reconcile as report
     from desk.workspace import open_desk
 
     kinds = [(name.strip(), column or None) for name, _, column in (k.partition("=") for k in kind or ())]

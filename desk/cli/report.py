@@ -33,7 +33,8 @@ def report(
     """
     from desk.jobs.review.profit import profit_by, settled_days
     from desk.jobs.review.scorecard import scorecard_record, scorecards
-    from desk.reports import profit, scorecard, terminal
+    from desk.reports import terminal
+    from desk.reports.books import profit, scorecard
     from desk.workspace import open_desk
 
     if date and (first or last):

@@ -29,8 +29,8 @@ def scenarios(
     from adapters.files.trees import write_tree
     from desk.jobs.bidding.scenarios import scenario_trees
     from desk.jobs.inputs.problem import as_tree_file
-    from desk.reports import scenarios as report
     from desk.reports import terminal
+    from desk.reports.data import scenarios as report
     from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 

@@ -23,7 +23,7 @@ def series(
     Example: desk series day-ahead-price --from yesterday --to today
     """
     from desk.jobs.importing.series import series_values
-    from desk.reports import series as report
+    from desk.reports.data import series as report
     from desk.store.series import series_extents
     from desk.workspace import open_desk
 

@@ -26,7 +26,8 @@ def settle(
     Example: desk settle --date yesterday
     """
     from desk.jobs.settling import settle as job
-    from desk.reports import settlements, terminal
+    from desk.reports import terminal
+    from desk.reports.books import settlements
     from desk.reports.documents import assets_document
     from desk.store.ledger import ledger_lines
     from desk.workspace import open_desk

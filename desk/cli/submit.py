@@ -29,7 +29,8 @@ def submit(
     Example: desk submit --date tomorrow --dry-run
     """
     from desk.jobs.submitting import submit as job
-    from desk.reports import submissions, terminal
+    from desk.reports import terminal
+    from desk.reports.orders import submissions
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:

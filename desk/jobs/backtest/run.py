@@ -17,8 +17,8 @@ from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.book.stored import knowledge_for, reach_end
 from desk.jobs.inputs.farm_history import REAL_ACTIVATION
+from desk.jobs.inputs.forecasting.long_history import cut_for, with_long_history
 from desk.jobs.inputs.history import history_start
-from desk.jobs.inputs.long_history import cut_for, with_long_history
 from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days

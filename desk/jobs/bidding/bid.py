@@ -23,7 +23,7 @@ from desk.jobs.bidding.placing import Placed, offer_of, place_offer
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.importing.trees import pack_tree
-from desk.jobs.inputs.long_history import with_long_history
+from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.problem import tree_for_day
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.projection import projected_output

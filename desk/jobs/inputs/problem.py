@@ -12,10 +12,10 @@ from desk.config.market import DeliveryDay
 from desk.errors import DeskError
 from desk.intervals import utc
 from desk.jobs.inputs.conditions import conditions_on
+from desk.jobs.inputs.forecasting.freshness import old_prices
+from desk.jobs.inputs.forecasting.price_forecasts import history_with_outlook, next_day_prices, price_outlook
 from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
-from desk.jobs.inputs.freshness import old_prices
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.price_forecasts import history_with_outlook, next_day_prices, price_outlook
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
 from desk.jobs.inputs.support import support_assumptions
 from desk.store.knowledge import Knowledge

@@ -10,11 +10,11 @@ from desk.intervals import Grid, describe_intervals
 from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
+from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
 from desk.jobs.inputs.missing import require_known
-from desk.jobs.inputs.price_forecasts import next_day_prices
 from desk.jobs.inputs.problem import sample_production, tree_for_day
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
 from desk.store.knowledge import Knowledge

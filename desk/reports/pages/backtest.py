@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from desk.jobs.backtest.comparison import CONFIDENCE
 from desk.jobs.backtest.results import Difference, TrialResult, differences
-from desk.reports import backtest as report
+from desk.reports.books import backtest as report
+from desk.reports.books.scorecard import money
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.pages.profit import running_total, sources_chart
-from desk.reports.scorecard import money
 from desk.reports.terminal import Table
 
 _MOST_FIGURES = 5

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from desk.reports.clearing_document import Document
+from desk.reports.clearings.document import Document
 from desk.reports.pages.clearing_studies import placement_view
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.terminal import Cell, Table, format_cell

@@ -1,6 +1,6 @@
 """The pages of `desk clear --compare`, `--search` and `--place`, from their JSON documents."""
 
-from desk.reports.clearing_document import Document
+from desk.reports.clearings.document import Document
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.terminal import Cell, Table, format_cell
 

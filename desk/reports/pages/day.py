@@ -11,10 +11,10 @@ from desk.jobs.review.day import AssetDay
 from desk.jobs.review.profit import SettledDay
 from desk.jobs.settling.account import Account
 from desk.outcomes import Outcomes
+from desk.reports.books.scorecard import money
+from desk.reports.books.settlements import account_remarks
+from desk.reports.books.sources import sources_table
 from desk.reports.pages.page import INK, PALE, Chart, Figure, Mark, Trace, View
-from desk.reports.scorecard import money
-from desk.reports.settlements import account_remarks
-from desk.reports.sources import sources_table
 from desk.reports.terminal import interval_table
 from strategies.arrays import Floats
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from desk.config.market import Market
 from desk.intervals import clock_labels
-from desk.reports.curves import curves_table
-from desk.reports.ladders import period_labels, steps_of
+from desk.reports.books.scorecard import money
+from desk.reports.orders.curves import curves_table
+from desk.reports.orders.ladders import period_labels, steps_of
+from desk.reports.orders.profiles import Profile, levels_mwh, percent, profiles_of
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View, write_page
-from desk.reports.profiles import Profile, levels_mwh, percent, profiles_of
-from desk.reports.scorecard import money
 from desk.reports.terminal import Cell, Table
 from desk.store.offers import grid_of, ladders_of
 from desk.store.tables import Offer

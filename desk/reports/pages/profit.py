@@ -11,13 +11,13 @@ from desk.jobs.review.day import asset_days
 from desk.jobs.review.profit import Grouping, SettledDay, daily, grouped, profit_by, profit_total
 from desk.jobs.review.scorecard import Scorecard, scorecard_record
 from desk.jobs.settling.account import Account, money_by_source
-from desk.reports import scorecard
+from desk.reports.books import scorecard
+from desk.reports.books.profit import extremes_table, profit_table, span
+from desk.reports.books.scorecard import Record, money, percent
+from desk.reports.books.settlements import account_remarks
+from desk.reports.books.sources import compared_sources_table, pooling_gain, sources_table
 from desk.reports.pages.day import PAPER, day_views
 from desk.reports.pages.page import INK, Chart, Figure, Mark, Page, Trace, View, write_page
-from desk.reports.profit import extremes_table, profit_table, span
-from desk.reports.scorecard import Record, money, percent
-from desk.reports.settlements import account_remarks
-from desk.reports.sources import compared_sources_table, pooling_gain, sources_table
 from desk.reports.terminal import Table, format_cell
 from desk.workspace import Desk
 

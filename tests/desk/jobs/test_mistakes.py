@@ -20,7 +20,7 @@ from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
-from desk.reports.mistakes import imports_document
+from desk.reports.data.mistakes import imports_document
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.offers import offer_versions
 from desk.store.series import load_knowledge, series_extents

@@ -10,10 +10,10 @@ from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import Grid, same_clock
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid, knowledge_for_bids
-from desk.jobs.inputs.holidays import calendar_until
-from desk.jobs.inputs.price_forecasts import next_day_prices, price_outlook
+from desk.jobs.inputs.forecasting.holidays import calendar_until
+from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
-from desk.reports.price_forecast import forecast_document, print_forecast
+from desk.reports.data.price_forecast import forecast_document, print_forecast
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from tests.desks import BATTERY, DAY, FARM, Clock, fill, grid_of_days, make_desk, only, put
 

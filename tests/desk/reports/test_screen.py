@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.review.profit import settled_days
 from desk.jobs.settling.settle import Settled, settle
-from desk.reports.backtest import print_backtest
-from desk.reports.profit import print_report
+from desk.reports.books.backtest import print_backtest
+from desk.reports.books.profit import print_report
+from desk.reports.books.settlements import print_settled
 from desk.reports.screen import MOST_LINES, show
-from desk.reports.settlements import print_settled
 from desk.reports.terminal import Table, interval_table, print_table, say
 from desk.workspace import open_desk
 from tests.desk.book.orders import order

@@ -4,8 +4,8 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from desk.reports.clearing import heading, print_violations
-from desk.reports.clearing_document import Document, rounded
+from desk.reports.clearings.document import Document, rounded
+from desk.reports.clearings.single import heading, print_violations
 from desk.reports.screen import show
 from desk.reports.terminal import (
     Cell,

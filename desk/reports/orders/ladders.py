@@ -8,7 +8,7 @@ import numpy as np
 from desk.config.market import Market
 from desk.intervals import clock_labels
 from desk.reports.canvas import glyphs
-from desk.reports.profiles import percent
+from desk.reports.orders.profiles import percent
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 from desk.store.offers import grid_of, ladders_of
 from desk.store.tables import Offer

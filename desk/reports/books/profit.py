@@ -16,11 +16,11 @@ from desk.jobs.review.profit import (
 )
 from desk.jobs.review.scorecard import Scorecard, scorecard_record
 from desk.jobs.settling.account import money_by_source, revenue_by_market
+from desk.reports.books.scorecard import print_calibration, print_scorecards
+from desk.reports.books.settlements import account_remarks
+from desk.reports.books.sources import sources_table
 from desk.reports.charts import print_running_totals
-from desk.reports.scorecard import print_calibration, print_scorecards
 from desk.reports.screen import show
-from desk.reports.settlements import account_remarks
-from desk.reports.sources import sources_table
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 
 BOOKS: dict[Book, str] = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}

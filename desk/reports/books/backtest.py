@@ -9,11 +9,11 @@ from typing import Any
 from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
 from desk.jobs.backtest.results import Difference, TrialResult, differences
 from desk.jobs.settling.account import money_by_source, revenue_by_market
+from desk.reports.books.settlements import assumed_in
+from desk.reports.books.sources import compared_sources_table, sources_in_words
 from desk.reports.charts import print_running_totals
-from desk.reports.notices import some_names
+from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
-from desk.reports.settlements import assumed_in
-from desk.reports.sources import compared_sources_table, sources_in_words
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
 _TOTALS = (

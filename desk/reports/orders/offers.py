@@ -14,11 +14,11 @@ from desk.jobs.review.explain import farm_forecast, stored_config
 from desk.outcomes import Outcomes
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
-from desk.reports.curves import curves_table, most_mw, print_curves
 from desk.reports.documents import assets_document
-from desk.reports.ladders import print_ladders, print_ladders_summary
-from desk.reports.notices import paused_assets, print_assumptions
-from desk.reports.profiles import likeliest, print_profiles, print_schedule
+from desk.reports.orders.curves import curves_table, most_mw, print_curves
+from desk.reports.orders.ladders import print_ladders, print_ladders_summary
+from desk.reports.orders.notices import paused_assets, print_assumptions
+from desk.reports.orders.profiles import likeliest, print_profiles, print_schedule
 from desk.reports.screen import SEE_ALL, show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of, ladders_of, offer_versions

@@ -8,7 +8,7 @@ import numpy as np
 from desk.clearing.cases.zones import zone_prices
 from desk.clearing.pricing.settlement import RULES, Rule, settle
 from desk.clearing.result import Clearing
-from desk.reports.clearing_document import describe_violations, rounded
+from desk.reports.clearings.document import describe_violations, rounded
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 from strategies.arrays import Floats

@@ -10,7 +10,7 @@ from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import Grid, clock_labels, utc
 from desk.reports.canvas import sparkline
-from desk.reports.notices import print_assumptions
+from desk.reports.orders.notices import print_assumptions
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
 from desk.store.tables import Dispatch, Regulation

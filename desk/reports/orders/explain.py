@@ -9,8 +9,8 @@ from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
-from desk.reports.curves import in_words, most_mw
-from desk.reports.offers import offer_record, print_heading, print_order, print_outlook, steps_table
+from desk.reports.orders.curves import in_words, most_mw
+from desk.reports.orders.offers import offer_record, print_heading, print_order, print_outlook, steps_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.offers import grid_of
@@ -130,7 +130,12 @@ def _print_forecasts(offer: Offer, problem: BidProblem) -> None:
 def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
     count, stored = len(offer.steps), stored_profit(offer)
     if again.is_same:
-        say_wrapped(f"Computed again: the same curves in all {count} intervals, and the same profit.", "bold")
+        what = (
+            "ladders"
+            if offer.ladders
+            else f"curves{' and blocks' * bool(offer.blocks)} in all {count} intervals"
+        )
+        say_wrapped(f"Computed again: the same {what}, and the same profit.", "bold")
     else:
         say_wrapped(
             f"Computed again, it is not the same: {len(again.differing)} of {count} curves differ, and "

@@ -8,7 +8,7 @@ from sqlmodel import col, select
 
 from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
-from desk.reports.notices import some_names
+from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say, say_wrapped
 from desk.store.imports import Import, list_imports

@@ -8,7 +8,7 @@ from desk.config.market import Market
 from desk.intervals import clock_labels
 from desk.jobs.review.explain import is_computed, stored_config
 from desk.reports.canvas import Canvas, glyphs, per_column, sparkline
-from desk.reports.curves import likely_mw
+from desk.reports.orders.curves import likely_mw
 from desk.reports.terminal import Cell, Table, line_width, print_table, say, say_wrapped
 from desk.store.offers import blocks_of, grid_of
 from desk.store.tables import Offer

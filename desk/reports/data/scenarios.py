@@ -14,7 +14,7 @@ from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.bidding.scenarios import AssetTree
 from desk.jobs.inputs.problem import as_tree_file
-from desk.reports.notices import print_assumptions
+from desk.reports.orders.notices import print_assumptions
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
 from strategies.arrays import Floats, weighted_quantile

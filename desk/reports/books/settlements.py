@@ -10,8 +10,8 @@ from desk.config.market import Market
 from desk.intervals import utc
 from desk.jobs.settling.account import Account, revenue_by_market
 from desk.jobs.settling.settle import Settled
+from desk.reports.books.sources import pooling_gain, sources_in_words, sources_table
 from desk.reports.screen import show
-from desk.reports.sources import pooling_gain, sources_in_words, sources_table
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 from desk.store.tables import LedgerLine
 

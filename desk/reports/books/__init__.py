@@ -1,0 +1,1 @@
+"""After the auctions: positions, plans and money."""

@@ -1,0 +1,1 @@
+"""What goes in: imports, series, forecasts and trees."""

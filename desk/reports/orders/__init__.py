@@ -1,0 +1,1 @@
+"""Orders: what was bid and why, and what was sent."""
