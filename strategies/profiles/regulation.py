@@ -47,9 +47,9 @@ def _of_thermal(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
     from strategies.thermal.simulation import Simulation
 
     tree, weights = day.tree, np.full(len(rows), 1 / len(rows))
-    arrays = (tree.day_ahead_prices, tree.balancing_probabilities, tree.balancing_prices)
+    balancing = tree.balancing_probabilities[rows], tree.balancing_prices[rows]
     problem = replace(
-        day.problem, tree=ScenarioTree(weights, *(one[rows] for one in arrays)), price_paths=None
+        day.problem, tree=ScenarioTree(weights, tree.day_ahead_prices[rows], *balancing), price_paths=None
     )
     played = Simulation(bidding_day(problem), Deadline(np.inf)).settled(plan.sold_mw[rows])
     output = {name: mw[rows, 0] for name, mw in plan.output.items()}

@@ -8,7 +8,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay, Market
 from desk.intervals import Grid, Ints
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
-from desk.jobs.inputs.forecasting.day_tables import clock_places, places_of
+from desk.jobs.inputs.day_tables import clock_places, places_of
 from desk.jobs.inputs.market_prices import coarsen_prices, prices_on
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.scenarios.history import PriceHistory

@@ -7,7 +7,7 @@ import numpy as np
 from adapters.series import is_driver
 from desk.config.market import DeliveryDay, Market
 from desk.intervals import describe_intervals
-from desk.jobs.inputs.forecasting.day_tables import day_table
+from desk.jobs.inputs.day_tables import day_table
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS

@@ -9,7 +9,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay, Market
 from desk.errors import MissingDataError
 from desk.intervals import Grid, clock_minutes, days_between, describe_intervals, same_clock
-from desk.jobs.inputs.forecasting.day_tables import day_table, places_of
+from desk.jobs.inputs.day_tables import day_table, places_of
 from desk.jobs.inputs.forecasting.drivers import usable_drivers
 from desk.jobs.inputs.forecasting.holidays import calendar_until
 from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS, VENDOR
