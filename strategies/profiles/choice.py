@@ -49,7 +49,7 @@ def choose(scheduler: Scheduler, paths: Floats, weights: Floats, *, sampled: boo
 
     fold = rng.permutation(len(paths)) % _FOLDS
     held_back = range(_FOLDS) if sampled and len(paths) >= _FEWEST_PATHS else ()
-    lessons: list[tuple[Floats, Floats]] = []
+    lessons: list[_Lesson] = []
     for known in (fold >= 0, *(fold != each for each in held_back)):
         prices, shares = paths[known], weights[known] / weights[known].sum()
         if sampled:
