@@ -1,6 +1,8 @@
 import gc
 import io
 import json
+import os
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -14,7 +16,9 @@ from tests.postgres import database_table, postgres_table  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
-gc.set_threshold(100_000)  # as the command does
+# As the command does.
+gc.set_threshold(100_000)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -25,6 +29,23 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("needs the real market data in ../shared, which is not part of the project")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def migrated_once(tmp_path_factory):
+    """A new desk gets a copy of an empty database, which saves running the migrations for each."""
+    from desk.store.database import DEFAULT_FILE, open_store
+
+    empty = tmp_path_factory.mktemp("migrated")
+    open_store(empty).close()
+
+    def from_a_copy(folder, url=None):
+        if url is None and not (folder / DEFAULT_FILE).exists():
+            shutil.copy(empty / DEFAULT_FILE, folder)
+        return open_store(folder, url)
+
+    with mock.patch("desk.workspace.open_store", from_a_copy):
+        yield
 
 
 @dataclass

@@ -26,7 +26,8 @@ def ordinary_morning():
 def demo(cli, tmp_path_factory):
     """Made once, and copied wherever a page asks for it."""
     folder = tmp_path_factory.mktemp("docs") / "demo"
-    shown = cli("demo", folder).out
+    with mock.patch("desk.jobs.demo.build.TRADED_DAYS", 2):  # .ci/run makes the whole one
+        shown = cli("demo", folder).out
     assert all(word in shown for word in ("synthetic", "wind", "thermal", "vpp", "Realized"))
     return folder
 

@@ -105,7 +105,7 @@ def test_a_batterys_days_from_bid_to_ledger_carry_the_charge(cli, tmp_path):
 
     cli("bid", *here, "--date", "2026-03-12", "--strategy", "active")
     cli("dispatch", *here, "--date", "2026-03-12")
-    offer = cli("balance", *here, "--at", "2026-03-12T09:10", "--json").json["assets"][0]
+    offer = cli("balance", *here, "--at", "2026-03-12T22:10", "--json").json["assets"][0]
     assert offer["up"] or offer["down"], json.dumps(offer)
     days = cli("settle", *here, "--from", "2026-03-10", "--to", "2026-03-12", "--json").json["assets"]
     assert [day["intervals"] for day in days] == [24] * 3 and days[1]["realized_profit"] > 1500

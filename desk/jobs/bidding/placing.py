@@ -70,7 +70,9 @@ def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: b
     def essence(one: Offer) -> tuple[Any, ...]:
         blocks = [[block[key] for key in ("price", "mw", "group", "parent")] for block in one.blocks]
         ladders = [[ladder[key] for key in ("product", "period", "prices", "mw")] for ladder in one.ladders]
-        expected = None if only_if_curves_changed else one.result.get("expected")
+        # In whole cents, since the last digits of a sum can differ from one process to the next.
+        figures = {} if only_if_curves_changed else one.result.get("expected") or {}
+        expected = {key: round(value, 2) for key, value in figures.items() if isinstance(value, float)}
         return one.strategy, one.origin, one.steps, blocks, ladders, one.inputs.get("own_intervals"), expected
 
     # Judged only now: a solve or a wait for the lock may have run past the gate.

@@ -180,7 +180,7 @@ def test_the_command_shows_tomorrow_without_a_score_and_a_past_run_with_one(tmp_
     print_forecast(run.done, everything=False)
     assert "Naive" in (text := capsys.readouterr().out) and text.count("\n") <= 60
     desk = make_desk(tmp_path, GERMANY + BATTERY, Clock(datetime(2025, 2, 11, 9, tzinfo=UTC)))
-    print_forecast(price_forecasts(desk, None, None, "day-ahead").done)
+    print_forecast(price_forecasts(desk, None, None, "day-ahead").done, everything=False)
     assert "2025-02-12" in (text := capsys.readouterr().out) and "Naive" not in text
     with pytest.raises(UsageError, match="sells capacity"):
         price_forecasts(desk, None, None, "afrr")
