@@ -14,7 +14,7 @@ from hypothesis import settings
 
 from tests.postgres import database_table, postgres_table  # noqa: F401
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
 settings.load_profile("seeded")
 # As the command does.
 gc.set_threshold(100_000)

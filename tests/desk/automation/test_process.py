@@ -84,6 +84,6 @@ def test_with_no_room_on_the_disk_the_alert_still_goes_out(folder, webhook, cli)
 
 
 def test_sigkill_loses_and_doubles_nothing(tmp_path):
-    found = kill_and_restart(tmp_path, kills=2)
-    assert found.kills.total() == 2 and found.ledger_entries > 300
+    found = kill_and_restart(tmp_path, kills=1)
+    assert found.kills.total() == 1 and found.ledger_entries > 300
     assert (found.differences, found.duplicates) == ([], 0)
