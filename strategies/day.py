@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Day:
     @property
     def hours(self) -> float:
         return self.problem.rules.interval_hours
+
+    @cached_property
+    def held_mw(self) -> Floats:
+        return np.zeros(self.tree.intervals) + self.problem.held_mw
 
     def branch(self, i: int) -> ScenarioTree:
         """What is left of the tree once the auction has cleared at the prices of branch `i`."""

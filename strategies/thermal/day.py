@@ -91,10 +91,6 @@ class UnitDay(Day):
         ramped = np.append(limits.initial_mw, limits.floor_mw[:-1]) - limits.ramp_down_mw
         return np.minimum(np.maximum(ramped, limits.lowest_mw), limits.highest_mw)
 
-    @cached_property
-    def held_mw(self) -> Floats:
-        return np.zeros(self.tree.intervals) + self.problem.held_mw
-
     def trading_cost(self, k: int | slice | NDArray[np.intp], sold_mw: Floats) -> Floats:
         """Per hour: the fee and the fall in the price, both on what is traded beyond the position held."""
         traded = sold_mw - self.held_mw[k]

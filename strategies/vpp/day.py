@@ -58,10 +58,6 @@ class PlantDay(Day):
         """[i, j, w]."""
         return tree_outlook(self.tree, self.rules, self.weather.probabilities)
 
-    @cached_property
-    def held_mw(self) -> Floats:
-        return np.zeros(self.tree.intervals) + self.problem.held_mw
-
     @property
     def span_mw(self) -> float:
         """Mazzi (7.31)."""
