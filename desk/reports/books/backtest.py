@@ -8,6 +8,7 @@ from typing import Any
 
 from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
 from desk.jobs.backtest.results import Difference, TrialResult, differences
+from desk.jobs.review.profit import SOURCES
 from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.books.settlements import assumed_in
 from desk.reports.books.sources import compared_sources_table, sources_in_words
@@ -16,18 +17,7 @@ from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
 
-_TOTALS = (
-    "expected_profit",
-    "realized_profit",
-    "day_ahead_revenue",
-    "intraday_revenue",
-    "capacity_revenue",
-    "balancing_revenue",
-    "imbalance_revenue",
-    "fees",
-    "production_cost",
-    "pooling_gain",
-)
+_TOTALS = ("expected_profit", "realized_profit", *SOURCES)
 _FEW_SKIPPED = 3
 _MOST_DRAWN = 3
 
