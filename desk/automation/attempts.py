@@ -1,6 +1,6 @@
 """Running one task, and recording how it went."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -10,7 +10,7 @@ from desk.errors import DeskError, MissingDataError
 from desk.outcomes import Outcomes
 from desk.store.database import StoreError
 from desk.store.tables import Task
-from desk.store.tasks import find_task, record_incident
+from desk.store.tasks import find_task, record_incident, tasks
 from desk.workspace import Desk
 
 T = TypeVar("T")
@@ -27,6 +27,11 @@ class Attempt:
     task: str
     outcome: Literal["done", "pending", "failed"]
     remark: str
+
+
+def due_tasks(desk: Desk, kinds: Collection[str]) -> list[Task]:
+    with desk.store.reading() as session:
+        return tasks(session, kinds, desk.now().timestamp())
 
 
 def attempt(desk: Desk, task: Task, work: Callable[[Desk, Task], Done]) -> Attempt:

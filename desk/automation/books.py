@@ -7,7 +7,7 @@ from sqlalchemy import func
 from sqlmodel import Session, select
 
 from desk.automation import findings, timing
-from desk.automation.attempts import Attempt, Done, attempt, only_result
+from desk.automation.attempts import Attempt, Done, attempt, due_tasks, only_result
 from desk.automation.events import bid_request, next_settlement
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
@@ -17,7 +17,7 @@ from desk.jobs.operating.exposure import exposures
 from desk.jobs.settling.settle import days_with_trades, settle
 from desk.store.standing import Standing, standing_of, standings_by_market
 from desk.store.tables import Settlement, Task
-from desk.store.tasks import request, tasks
+from desk.store.tasks import request
 from desk.workspace import Desk
 
 _FIRST = {timing.POSITION_CHECK: 0, timing.DISPATCH: 1}
@@ -25,11 +25,7 @@ _FIRST = {timing.POSITION_CHECK: 0, timing.DISPATCH: 1}
 
 def keep_books(desk: Desk) -> Iterator[Attempt]:
     """Yields after each task, until none is due. Days go in order, since each starts where the last ended."""
-    while True:
-        with desk.store.reading() as session:
-            due = tasks(session, timing.BOOKKEEPING, desk.now().timestamp())
-        if not due:
-            return
+    while due := due_tasks(desk, timing.BOOKKEEPING):
         task = min(
             due, key=lambda one: (_FIRST.get(one.kind, len(_FIRST)), one.start, one.kind != timing.PAPER_BID)
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from adapters.services.http import ServiceUnavailableError
 from desk.automation import findings, timing
-from desk.automation.attempts import Attempt, Done, attempt
+from desk.automation.attempts import Attempt, Done, attempt, due_tasks
 from desk.automation.log import log
 from desk.config.market import DeliveryDay
 from desk.jobs.submitting.results import fetch_auction
@@ -12,7 +12,6 @@ from desk.jobs.submitting.settings import exchange_settings
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.tables import Task
-from desk.store.tasks import tasks
 from desk.workspace import Desk
 
 _LOOK_AGAIN_SECONDS = 120
@@ -21,11 +20,7 @@ _LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
 
 def serve_exchange(desk: Desk) -> Iterator[Attempt]:
     """Yields after each task, until none is due. Orders go before results, the nearest gate first."""
-    while True:
-        with desk.store.reading() as session:
-            due = tasks(session, timing.kinds(desk.market, timing.AT_THE_EXCHANGE), desk.now().timestamp())
-        if not due:
-            return
+    while due := due_tasks(desk, timing.kinds(desk.market, timing.AT_THE_EXCHANGE)):
         task = min(
             due, key=lambda one: (timing.step_of(one) == timing.RESULTS, timing.gate_of(desk.market, one))
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from desk.automation import orders, timing
-from desk.automation.attempts import Attempt, Done, attempt, only_result, report_incident
+from desk.automation.attempts import Attempt, Done, attempt, due_tasks, only_result, report_incident
 from desk.automation.log import explain
 from desk.automation.planning import may_regulate, plan
 from desk.intervals import utc
@@ -17,7 +17,6 @@ from desk.store.database import StoreError
 from desk.store.knowledge import Knowledge
 from desk.store.standing import pauses, standing_of
 from desk.store.tables import Task
-from desk.store.tasks import tasks
 from desk.workspace import Desk
 
 _SHORTEST_SOLVE_SECONDS = 0.1
@@ -30,8 +29,7 @@ def serve_gates(desk: Desk) -> Iterator[Attempt]:
     """Yields after each task, until none is due."""
     while True:
         plan(desk)
-        with desk.store.reading() as session:
-            due = tasks(session, timing.kinds(desk.market, timing.AT_GATES), desk.now().timestamp())
+        due = due_tasks(desk, timing.kinds(desk.market, timing.AT_GATES))
         if not due:
             return
         due.sort(key=partial(_urgency, desk))
