@@ -1,13 +1,12 @@
 """Expected against realized profit over a year: python -m benchmarks.expectation [PART...]"""
 
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import desk, print_table, real_data
+from benchmarks.measure import chosen_parts, desk, print_table, real_data
 from benchmarks.real_desks import DK1, Commands, german_markets, horns_rev
 from benchmarks.thermal_year import DESK, SERIES
 
@@ -54,9 +53,7 @@ def profit_row(result: dict[str, Any]) -> list[object]:
 
 
 def main() -> None:
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(PARTS)}.")
-    for name in sys.argv[1:] or PARTS:
+    for name in chosen_parts(PARTS):
         set_up, (first, last), strategies = PARTS[name]
         with tempfile.TemporaryDirectory() as scratch:
             for command in set_up(Path(scratch)):

@@ -3,13 +3,12 @@
 python -m benchmarks.intraday [battery] [trip] [commands]
 """
 
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.baseline import released_desk
-from benchmarks.measure import Run, desk, print_table, real_data
+from benchmarks.measure import Run, chosen_parts, desk, print_table, real_data
 from benchmarks.real_desks import DK1, german_markets, horns_rev
 
 ALL_AUCTIONS = 'markets = ["day-ahead", "ida1", "ida2", "ida3"]'
@@ -96,7 +95,7 @@ def commands(folder: Path) -> None:
 
 def main() -> None:
     parts = {"battery": battery, "trip": trip, "commands": commands}
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,13 @@ def real_data(name: str) -> Path:
         print(f"Skipped: needs {name}. Point DESK_SHARED at the folder that holds data/.")
         sys.exit(0)
     return path
+
+
+def chosen_parts(parts: Collection[str]) -> list[str]:
+    """Those named on the command line, or else all."""
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(parts)}.")
+    return sys.argv[1:] or list(parts)
 
 
 def print_table(title: str, headers: list[str], rows: list[list[object]]) -> None:

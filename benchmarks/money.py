@@ -3,7 +3,6 @@
 The battery's year is in benchmarks.battery.
 """
 
-import sys
 import tempfile
 from collections.abc import Iterator
 from datetime import date
@@ -15,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.baseline import released_desk
 from benchmarks.expectation import GERMAN_YEAR, HEADERS, profit_row
-from benchmarks.measure import desk, print_table, real_data
+from benchmarks.measure import chosen_parts, desk, print_table, real_data
 from benchmarks.real_desks import DK1, german_markets, horns_rev
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, replay_day
@@ -118,9 +117,7 @@ def wind(folder: Path) -> None:
 
 def main() -> None:
     parts = {"de-gas": gas, "horns-rev": wind}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))
 

@@ -1,6 +1,5 @@
 """Block orders on German prices: python -m benchmarks.profiles [battery gas intraday speed]"""
 
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.baseline import released_desk
-from benchmarks.measure import Run, desk, print_table
+from benchmarks.measure import Run, chosen_parts, desk, print_table
 from benchmarks.real_desks import german_markets
 
 YEAR, WINTER = ("2024-01-01", "2024-12-31"), ("2024-10-01", "2025-02-28")
@@ -109,5 +108,5 @@ def speed() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (battery, gas, intraday, speed)}
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         parts[name]()

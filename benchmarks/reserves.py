@@ -1,6 +1,5 @@
 """Reserve capacity on real prices: python -m benchmarks.reserves [winter spring thermal speed]"""
 
-import sys
 import tempfile
 import time
 import tomllib
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from benchmarks.measure import CASES, desk, print_table, real_data
+from benchmarks.measure import CASES, chosen_parts, desk, print_table, real_data
 from benchmarks.obligations import uncovered_by_battery, uncovered_by_thermal
 from benchmarks.profiles import WINTER, german_desk
 from desk.jobs.backtest import replay
@@ -138,5 +137,5 @@ def speed() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (winter, spring, thermal, speed)}
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         parts[name]()

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 import tempfile
 import tomllib
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.baseline import released_desk
-from benchmarks.measure import CASES, Run, desk, print_table
+from benchmarks.measure import CASES, Run, chosen_parts, desk, print_table
 from strategies.assets.plant import Plant
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.errors import TimeLimitError
@@ -136,9 +135,7 @@ def cases(seconds: float = 30.0) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {"cases": cases, "speed": speed}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"No part named {', '.join(sorted(unknown))}. Choose from: {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         parts[name]()
 
 

@@ -1,7 +1,6 @@
 """Virtual power plants beside release 1.0.0: python -m benchmarks.vpp [cases] [plant] [printed]"""
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -10,7 +9,7 @@ from typing import Any
 
 from adapters.files.trees import tree_from_json
 from benchmarks.baseline import released_desk
-from benchmarks.measure import CASES, Run, desk, print_table, real_data
+from benchmarks.measure import CASES, Run, chosen_parts, desk, print_table, real_data
 from benchmarks.real_desks import german_markets
 from benchmarks.vpp_printed import printed_model
 from strategies.errors import TimeLimitError
@@ -119,7 +118,7 @@ def printed(_: Path) -> None:
 
 def main() -> None:
     parts = {"cases": cases, "plant": plant, "printed": printed}
-    for name in sys.argv[1:] or parts:
+    for name in chosen_parts(parts):
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))
 
