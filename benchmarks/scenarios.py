@@ -18,7 +18,7 @@ from desk.jobs.inputs.problem import own_tree
 from desk.workspace import open_desk
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
-from strategies.scenarios.scoring import covered, crps
+from strategies.scenarios.statistics.scoring import covered, crps
 from strategies.scenarios.tree import ScenarioTree
 
 Day = tuple[ScenarioTree, Prices, Prices]  # the tree, the days before as known at the gate, the outcome

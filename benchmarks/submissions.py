@@ -34,7 +34,7 @@ from desk.jobs.submitting.practice import practice_server
 from desk.jobs.submitting.results import fetch_auction
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import submit
-from desk.store.offers import add_offer
+from desk.store.orders.offers import add_offer
 from desk.store.tables import Offer
 from desk.workspace import Desk, open_desk
 

@@ -20,7 +20,7 @@ from desk.intervals import days_between, local_moment, utc
 from desk.jobs.bidding.bid import bid
 from desk.jobs.operating.balance import balance
 from desk.jobs.settling.settle import settle
-from desk.store.offers import offer_in_force, regulation_in_force
+from desk.store.orders.offers import offer_in_force, regulation_in_force
 from desk.workspace import Desk, open_desk
 
 TIMEZONE = "Europe/Copenhagen"

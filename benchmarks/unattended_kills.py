@@ -18,7 +18,7 @@ from benchmarks.unattended_world import ASSETS, File, World, duplicates, net_led
 from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid
-from desk.store.offers import offer_in_force
+from desk.store.orders.offers import offer_in_force
 from desk.store.tables import Observation
 from desk.store.tasks import has_events, request, tasks
 from desk.workspace import Desk, open_desk

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Generic, TypeVar
 
 from desk.errors import USER_ERRORS, MissingDataError
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]  # done, total

@@ -13,7 +13,7 @@ from desk.config.load import Config, load_config, parse_config, with_midnight_da
 from desk.config.market import Market
 from desk.config.zones import MIDNIGHT_DAYS
 from desk.errors import DeskWarning
-from desk.store.database import Store, open_store
+from desk.store.connection.database import Store, open_store
 from desk.store.renaming import likely_renames
 from desk.store.series import check_currency
 from desk.store.tables import EarlierDays

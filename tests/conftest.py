@@ -34,7 +34,7 @@ def shared():
 @pytest.fixture(scope="session", autouse=True)
 def migrated_once(tmp_path_factory):
     """A new desk gets a copy of an empty database, which saves running the migrations for each."""
-    from desk.store.database import DEFAULT_FILE, open_store
+    from desk.store.connection.database import DEFAULT_FILE, open_store
 
     empty = tmp_path_factory.mktemp("migrated")
     open_store(empty).close()

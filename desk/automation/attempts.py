@@ -8,7 +8,7 @@ from desk.automation.log import explain, log
 from desk.automation.timing import describe, retry_time
 from desk.errors import DeskError, MissingDataError
 from desk.outcomes import Outcomes
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 from desk.store.tables import Task
 from desk.store.tasks import find_task, record_incident, tasks
 from desk.workspace import Desk

@@ -15,7 +15,7 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.settling.settle import days_with_trades, settle
-from desk.store.standing import Standing, standing_of, standings_by_market
+from desk.store.orders.standing import Standing, standing_of, standings_by_market
 from desk.store.tables import Settlement, Task
 from desk.store.tasks import request
 from desk.workspace import Desk

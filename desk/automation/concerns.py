@@ -15,7 +15,7 @@ from desk.days import day_flags
 from desk.jobs.importing.fetch import check_sources
 from desk.jobs.importing.inbox import rejected_files
 from desk.jobs.importing.inbox_rules import Inbox
-from desk.store.standing import Standing, pauses, standings
+from desk.store.orders.standing import Standing, pauses, standings
 from desk.store.tables import Offer, Schedule, Task
 from desk.store.tasks import recent_incidents, tasks
 from desk.workspace import Desk

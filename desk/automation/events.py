@@ -14,7 +14,7 @@ from desk.intervals import days_between
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.series_keys import TRADES, auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
-from desk.store.standing import standing_of
+from desk.store.orders.standing import standing_of
 from desk.store.tables import Offer, Settlement
 from desk.store.tasks import find_task, request, take_events
 from strategies.assets.renewable import Renewable

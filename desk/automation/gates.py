@@ -13,9 +13,9 @@ from desk.jobs.bidding.bid import bid_asset, knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_offer
 from desk.jobs.bidding.placing import Placed, place_offer
 from desk.jobs.operating.balance import balance, next_open_interval
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 from desk.store.knowledge import Knowledge
-from desk.store.standing import pauses, standing_of
+from desk.store.orders.standing import pauses, standing_of
 from desk.store.tables import Task
 from desk.workspace import Desk
 

@@ -7,7 +7,7 @@ from desk.automation.attempts import Done, report_incident
 from desk.automation.log import log
 from desk.config.market import DeliveryDay
 from desk.jobs.exporting.export import Exported, NothingToExportError, export_orders, export_regulation
-from desk.store.standing import pauses, standings
+from desk.store.orders.standing import pauses, standings
 from desk.store.tables import Schedule, Task
 from desk.store.tasks import record_incident, request
 from desk.workspace import Desk

@@ -13,7 +13,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
-from desk.store.standing import pauses, standings, standings_by_market
+from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission
 from desk.store.tasks import has_events, record_incident, request, tasks
 from desk.workspace import Desk

@@ -28,8 +28,8 @@ from desk.errors import DeskError
 from desk.jobs.exporting.export import check_export
 from desk.jobs.importing.fetch import check_sources
 from desk.jobs.submitting.settings import exchange_settings, required_exchange
-from desk.store.database import StoreError, open_store
-from desk.store.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
+from desk.store.connection.database import StoreError, open_store
+from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock, with_stored_days
 

@@ -17,8 +17,8 @@ from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.submitting.states import order_states
 from desk.store.knowledge import SeriesKey
+from desk.store.orders.standing import pauses, standings
 from desk.store.series import counts
-from desk.store.standing import pauses, standings
 from desk.store.tables import Batch, Observation, Offer, Schedule, Series, Settlement, Task
 from desk.store.tasks import tasks
 from desk.workspace import Desk

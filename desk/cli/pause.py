@@ -20,7 +20,7 @@ def pause(
     from desk.automation.timing import next_open_day
     from desk.jobs.bidding import decisions
     from desk.reports import terminal
-    from desk.store.standing import standing_of
+    from desk.store.orders.standing import standing_of
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:

@@ -12,12 +12,12 @@ from strategies.problem import BidProblem
 from strategies.renewable.distributions import Distribution, LimitedForecast, Paths
 from strategies.renewable.farm import Farm
 from strategies.scenarios.calibration import median_level, recalibrated
-from strategies.scenarios.copula import correlated_scores, stratified_levels
-from strategies.scenarios.day_ahead import has_day_ahead_prices, outlook_from
 from strategies.scenarios.forecast_errors import with_past_errors
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.joint import JointDays, joint_days, with_farm_news
+from strategies.scenarios.prices.day_ahead import has_day_ahead_prices, outlook_from
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
+from strategies.scenarios.statistics.copula import correlated_scores, stratified_levels
 from strategies.scenarios.tree import ScenarioTree
 
 ASSUMED_PRICE = 50.0

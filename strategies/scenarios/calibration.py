@@ -3,9 +3,9 @@
 import numpy as np
 
 from strategies.scenarios.history import ForecastHistory
-from strategies.scenarios.normal import normal_level, normal_score
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.shrinkage import credibility
+from strategies.scenarios.statistics.normal import normal_level, normal_score
+from strategies.scenarios.statistics.shrinkage import credibility
 
 _LEAST_LEVEL = 0.1  # beyond it lies a fault of the farm or the meter, not a bias of the forecast
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.errors import require
-from strategies.scenarios.copula import DEFAULT_CORRELATION_HOURS, even_levels
 from strategies.scenarios.history import ForecastHistory
-from strategies.scenarios.normal import normal_score
 from strategies.scenarios.quantiles import QuantileForecast
+from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, even_levels
+from strategies.scenarios.statistics.normal import normal_score
 
 LEVELS = np.arange(1, 20) / 20
 DAYS_FOR_QUANTILES = 7

@@ -11,8 +11,8 @@ from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.scenarios.forecast_errors import error_scores
 from strategies.scenarios.history import ForecastHistory
-from strategies.scenarios.shrinkage import credibility
 from strategies.scenarios.spreads import Spreads
+from strategies.scenarios.statistics.shrinkage import credibility
 from strategies.scenarios.tree import ProductionScenarios
 
 LEAST_DAYS = 14

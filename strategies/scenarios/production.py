@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from strategies.errors import require
-from strategies.scenarios.copula import correlated_scores, stratified_levels
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.reduction import forward_selection, restore_spread
+from strategies.scenarios.statistics.copula import correlated_scores, stratified_levels
+from strategies.scenarios.statistics.reduction import forward_selection, restore_spread
 from strategies.scenarios.tree import ProductionScenarios
 
 SAMPLES = 300  # as in Mazzi, section 6.5

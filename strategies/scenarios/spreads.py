@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
 from strategies.market.rules import ImbalanceScheme
-from strategies.scenarios.copula import correlated_scores
-from strategies.scenarios.shrinkage import CLEAR_EVIDENCE, credibility
+from strategies.scenarios.statistics.copula import correlated_scores
+from strategies.scenarios.statistics.shrinkage import CLEAR_EVIDENCE, credibility
 
 DAYS_FOR_SPREADS = 3
 ASSUMED_PENALTY = 0.1  # of the price level, each way

@@ -14,7 +14,7 @@ from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
 from strategies.market.direction import regulation_direction
 from strategies.plan import Plan
-from strategies.scenarios.reduction import restore_spread
+from strategies.scenarios.statistics.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.levels import block_edges_mw
 from strategies.thermal.midnight import separated, values_at_midnight

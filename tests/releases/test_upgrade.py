@@ -10,8 +10,8 @@ from alembic import command
 from sqlalchemy import MetaData, create_engine, select, text
 
 from desk.config.load import load_config
-from desk.store.database import Store, _create_engine
-from desk.store.schema import alembic_config
+from desk.store.connection.database import Store, _create_engine
+from desk.store.connection.schema import alembic_config
 from desk.workspace import open_desk
 from tests.desks import DAY
 

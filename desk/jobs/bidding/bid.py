@@ -30,8 +30,8 @@ from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
+from desk.store.orders.standing import pauses
 from desk.store.records import plain
-from desk.store.standing import pauses
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

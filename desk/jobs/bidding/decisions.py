@@ -7,9 +7,9 @@ from sqlmodel import Session
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.placing import follow_with_manual_part
-from desk.store.offers import announce_offer, offer_in_force
+from desk.store.orders.offers import announce_offer, offer_in_force
+from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
-from desk.store.standing import standing_of
 from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

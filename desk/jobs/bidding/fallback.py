@@ -14,7 +14,7 @@ from desk.jobs.bidding.room import room_in
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.offers import curves_of, grid_of, offer_in_force
+from desk.store.orders.offers import curves_of, grid_of, offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.assets.renewable import Renewable

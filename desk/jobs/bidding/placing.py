@@ -9,9 +9,9 @@ from desk import __version__
 from desk.config.assets import Asset
 from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.order import Order
-from desk.store.offers import add_offer, blocks_of, grid_of, offer_in_force, steps_of
+from desk.store.orders.offers import add_offer, blocks_of, grid_of, offer_in_force, steps_of
+from desk.store.orders.standing import Standing, standing_of
 from desk.store.records import plain
-from desk.store.standing import Standing, standing_of
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.blocks import families

@@ -16,7 +16,7 @@ from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.offers import (
+from desk.store.orders.offers import (
     blocks_of,
     curves_of,
     grid_of,
@@ -26,7 +26,7 @@ from desk.store.offers import (
     regulation_in_force,
     regulation_offer_of,
 )
-from desk.store.operator_documents import answered_starts
+from desk.store.orders.operator_documents import answered_starts
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer, Schedule
 

@@ -6,8 +6,8 @@ from scipy.special import ndtri
 from desk.config.market import DeliveryDay
 from desk.intervals import clock_minutes
 from strategies.arrays import Floats
-from strategies.scenarios.copula import correlated_scores
 from strategies.scenarios.fundamental import FundamentalMarket
+from strategies.scenarios.statistics.copula import correlated_scores
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 _WEATHER_PERIODS_HOURS = np.array([31.0, 77.0, 173.0])

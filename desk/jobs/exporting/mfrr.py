@@ -17,7 +17,7 @@ from desk.errors import DeskError
 from desk.intervals import utc
 from desk.jobs.exporting.outbox import OrderFile, outbox_path, set_aside, write_if_changed
 from desk.jobs.exporting.settings import WHERE, ExportSettings, mfrr_settings
-from desk.store.operator_documents import BIDS, BidDocument, bid_documents
+from desk.store.orders.operator_documents import BIDS, BidDocument, bid_documents
 from desk.store.tables import OperatorDocument, Regulation
 from desk.workspace import Desk
 from strategies.assets.thermal import ThermalUnit

@@ -20,7 +20,7 @@ from adapters.exchanges.orders import (
 )
 from desk.config.market import DeliveryDay
 from desk.jobs.exporting.settings import portfolios
-from desk.store.offers import (
+from desk.store.orders.offers import (
     blocks_of,
     curves_of,
     grid_of,

@@ -9,7 +9,7 @@ from desk.intervals import utc
 from desk.jobs.exporting.mfrr import export_mfrr
 from desk.jobs.exporting.outbox import Exported, OrderFile, outbox_path, write_if_changed
 from desk.jobs.exporting.settings import check_export, known_formats
-from desk.store.offers import regulation_in_force, regulation_versions
+from desk.store.orders.offers import regulation_in_force, regulation_versions
 from desk.workspace import Desk
 
 _WRITERS = {"csv": regulation_csv, "json": regulation_json}

@@ -21,7 +21,7 @@ from desk.jobs.importing.ingest import read_request
 from desk.jobs.importing.storing import Stored, store_series, totals
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.timetable import parse_issue
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
 from desk.workspace import Desk
 

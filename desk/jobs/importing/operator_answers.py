@@ -13,7 +13,7 @@ from adapters.series import TidySeries
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import check_export
 from desk.jobs.importing.storing import Stored, store_series
-from desk.store.operator_documents import (
+from desk.store.orders.operator_documents import (
     ACKNOWLEDGEMENT,
     ACTIVATION,
     BIDS,

@@ -25,7 +25,7 @@ from strategies.errors import InvalidInputError
 from strategies.problem import BidProblem
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.joint import with_farm_news, with_imbalance_shift
-from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.prices.price_tree import price_tree
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 

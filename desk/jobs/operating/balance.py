@@ -15,7 +15,7 @@ from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
-from desk.store.offers import save_regulation
+from desk.store.orders.offers import save_regulation
 from desk.store.records import plain
 from desk.store.tables import Regulation
 from desk.workspace import Desk

@@ -16,7 +16,7 @@ from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
-from desk.store.offers import save_dispatch
+from desk.store.orders.offers import save_dispatch
 from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Desk

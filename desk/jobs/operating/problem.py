@@ -23,7 +23,7 @@ from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.operation import OperatingProblem, Operator
 from strategies.reserves.holding import reserved
-from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.prices.price_tree import price_tree
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 

@@ -18,7 +18,7 @@ from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.store.knowledge import Knowledge
-from desk.store.offers import offer_in_force, offer_versions
+from desk.store.orders.offers import offer_in_force, offer_versions
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

@@ -23,7 +23,7 @@ from desk.jobs.inputs.support import support_on
 from desk.jobs.operating.problem import operator_for, production_scenarios
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
-from desk.store.offers import offer_in_force
+from desk.store.orders.offers import offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.arrays import Floats

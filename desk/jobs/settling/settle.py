@@ -18,7 +18,7 @@ from desk.jobs.settling.delivery import Delivered, is_simulated, metered_deliver
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store import ledger
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.offers import offered_days
+from desk.store.orders.offers import offered_days
 from desk.store.records import plain, state_record
 from desk.store.series import find_series, last_batch, load_rows, load_trades
 from desk.store.tables import Settlement

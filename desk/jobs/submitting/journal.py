@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from desk.config.market import DeliveryDay
-from desk.store.submissions import submissions
+from desk.store.orders.submissions import submissions
 from desk.store.tables import Submission
 from desk.workspace import Desk
 

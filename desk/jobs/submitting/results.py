@@ -23,7 +23,7 @@ from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
 from desk.jobs.submitting.splitting import split_volume
-from desk.store.offers import curves_of, grid_of, offer_in_force, offer_versions
+from desk.store.orders.offers import curves_of, grid_of, offer_in_force, offer_versions
 from desk.store.tables import Offer, Rename
 from desk.workspace import Desk
 from strategies.arrays import Floats

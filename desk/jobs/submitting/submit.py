@@ -22,9 +22,9 @@ from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import FAILED, Aim, Journal, journals
 from desk.jobs.submitting.sending import ConflictError, Sending
 from desk.jobs.submitting.settings import required_exchange
-from desk.store.database import StoreError
-from desk.store.locks import database_lock
-from desk.store.standing import pauses
+from desk.store.connection.database import StoreError
+from desk.store.connection.locks import database_lock
+from desk.store.orders.standing import pauses
 from desk.store.tasks import record_incident
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

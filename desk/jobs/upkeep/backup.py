@@ -7,7 +7,7 @@ from pathlib import Path
 from adapters.atomic import write_atomically
 from desk.config.load import FILE_NAME
 from desk.errors import DeskError
-from desk.store.backup import copy_database
+from desk.store.connection.backup import copy_database
 from desk.workspace import Desk
 
 

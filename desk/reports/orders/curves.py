@@ -9,7 +9,7 @@ from desk.config.market import Market
 from desk.intervals import clock_labels
 from desk.reports.canvas import Canvas, per_column
 from desk.reports.terminal import Cell, Table, format_cell, line_width, say, say_wrapped
-from desk.store.offers import curves_of, grid_of
+from desk.store.orders.offers import curves_of, grid_of
 from desk.store.tables import Offer
 from strategies.arrays import Floats
 from strategies.market.curves import accepted_mw

@@ -13,7 +13,7 @@ from desk.reports.orders.curves import in_words, most_mw
 from desk.reports.orders.offers import offer_record, print_heading, print_order, print_outlook, steps_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.offers import grid_of
+from desk.store.orders.offers import grid_of
 from desk.store.tables import Offer
 from strategies.problem import BidProblem
 

@@ -10,7 +10,7 @@ from desk.intervals import clock_labels
 from desk.reports.canvas import glyphs
 from desk.reports.orders.profiles import percent
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
-from desk.store.offers import grid_of, ladders_of
+from desk.store.orders.offers import grid_of, ladders_of
 from desk.store.tables import Offer
 from strategies.market.ladders import Ladder
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from desk.reports.terminal import say_wrapped, warn
-from desk.store.standing import pauses, standings
+from desk.store.orders.standing import pauses, standings
 from desk.workspace import Desk
 
 _MOST_REMARKS, _MOST_NAMES = 6, 10

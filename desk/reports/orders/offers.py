@@ -21,8 +21,8 @@ from desk.reports.orders.notices import paused_assets, print_assumptions
 from desk.reports.orders.profiles import likeliest, print_profiles, print_schedule
 from desk.reports.screen import SEE_ALL, show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.offers import grid_of, ladders_of, offer_versions
-from desk.store.standing import standings
+from desk.store.orders.offers import grid_of, ladders_of, offer_versions
+from desk.store.orders.standing import standings
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

@@ -10,7 +10,7 @@ from desk.jobs.review.explain import is_computed, stored_config
 from desk.reports.canvas import Canvas, glyphs, per_column, sparkline
 from desk.reports.orders.curves import likely_mw
 from desk.reports.terminal import Cell, Table, line_width, print_table, say, say_wrapped
-from desk.store.offers import blocks_of, grid_of
+from desk.store.orders.offers import blocks_of, grid_of
 from desk.store.tables import Offer
 from strategies.arrays import Floats
 from strategies.assets.storage import Storage

@@ -13,7 +13,7 @@ from desk.reports.orders.ladders import period_labels, steps_of
 from desk.reports.orders.profiles import Profile, levels_mwh, percent, profiles_of
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View, write_page
 from desk.reports.terminal import Cell, Table
-from desk.store.offers import grid_of, ladders_of
+from desk.store.orders.offers import grid_of, ladders_of
 from desk.store.tables import Offer
 
 _FIRST_SHOWN = 3

@@ -6,9 +6,9 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.market.rules import MarketRules
-from strategies.scenarios.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
 from strategies.scenarios.forecast.days import daily_mean
 from strategies.scenarios.history import PriceOutlook
+from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
 
 ERROR_DAYS = 120
 DAYS_FOR_ERRORS = 7

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from desk.automation.runner import Runner
 from desk.automation.status import status
-from desk.store.offers import offer_in_force, offer_versions
+from desk.store.orders.offers import offer_in_force, offer_versions
 from tests.desks import DAY, Clock, make_desk, put
 
 EVE = DAY - timedelta(days=1)

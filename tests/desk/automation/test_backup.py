@@ -1,5 +1,5 @@
+from desk.store.orders.standing import pauses
 from desk.store.series import series_extents
-from desk.store.standing import pauses
 from desk.store.tables import Pause
 from desk.workspace import open_desk
 from tests.desks import FARM, MARKET, make_desk, put

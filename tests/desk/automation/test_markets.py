@@ -3,8 +3,8 @@
 import numpy as np
 
 from desk.reports.status import print_status
-from desk.store.offers import offer_in_force
-from desk.store.standing import standings_by_market
+from desk.store.orders.offers import offer_in_force
+from desk.store.orders.standing import standings_by_market
 from strategies.market.ladders import Ladder
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desk.automation.rig import EVE

@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.unattended_kills import early_morning_zone, kill_and_restart
 from desk.automation.runner import Runner
-from desk.store.locks import AnotherRunnerError
+from desk.store.connection.locks import AnotherRunnerError
 from desk.workspace import open_desk
 from tests.desks import put
 

@@ -11,9 +11,9 @@ from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
+from desk.store.connection.locks import AnotherRunnerError
 from desk.store.ledger import settlements, unbook
-from desk.store.locks import AnotherRunnerError
-from desk.store.offers import latest_dispatch, regulation_versions
+from desk.store.orders.offers import latest_dispatch, regulation_versions
 from strategies.registry import STRATEGIES
 from tests.desk.automation.rig import EVE, local
 from tests.desks import DAY, UNIT, put

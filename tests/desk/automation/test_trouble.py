@@ -13,7 +13,7 @@ from desk.automation import books, polls
 from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.importing.fetch import Fetched
-from desk.store import database
+from desk.store.connection import database
 from tests.desks import DAY
 
 HELD = "max_offer_mw = 10\n"

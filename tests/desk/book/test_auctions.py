@@ -14,7 +14,7 @@ from desk.jobs.bidding.placing import place_offer
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
-from desk.store.offers import offer_in_force
+from desk.store.orders.offers import offer_in_force
 from strategies.market.blocks import Block
 from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
 from tests.desks import (

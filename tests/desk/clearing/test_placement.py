@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from desk.store.offers import curves_of, offer_in_force
+from desk.store.orders.offers import curves_of, offer_in_force
 from strategies.market.blocks import Block
 from tests.desk.book.orders import order
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk

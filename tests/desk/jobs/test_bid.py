@@ -11,7 +11,7 @@ from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, prepar
 from desk.jobs.bidding.placing import place_offer
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
-from desk.store.offers import offer_in_force
+from desk.store.orders.offers import offer_in_force
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 YESTERDAY = DAY - timedelta(days=1)

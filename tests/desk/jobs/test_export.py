@@ -12,7 +12,7 @@ from adapters.errors import AdapterError
 from desk.errors import DeskError, MissingDataError
 from desk.intervals import utc
 from desk.jobs.exporting.export import check_export, export_orders, export_regulation
-from desk.store.offers import add_offer, curves_of, save_regulation
+from desk.store.orders.offers import add_offer, curves_of, save_regulation
 from desk.store.tables import Approval, Offer, Regulation
 from desk.workspace import open_desk
 

@@ -11,7 +11,7 @@ from sqlmodel import select
 
 from desk.jobs.importing import inbox as inbox_job
 from desk.jobs.importing.fetch import check_sources, fetch_source
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 from desk.store.tables import Observation, Series, Tree
 from desk.workspace import open_desk
 

@@ -22,7 +22,7 @@ from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
 from desk.reports.data.mistakes import imports_document
 from desk.store.ledger import ledger_lines, settlements
-from desk.store.offers import offer_versions
+from desk.store.orders.offers import offer_versions
 from desk.store.series import load_knowledge, series_extents
 from desk.workspace import open_desk
 from tests.desks import (

@@ -8,7 +8,7 @@ import pytest
 from adapters.series import TidySeries
 from desk.jobs.importing.ingest import store_series
 from desk.jobs.review.day import asset_days
-from desk.store.offers import latest_dispatch
+from desk.store.orders.offers import latest_dispatch
 from strategies.market.ladders import Ladder
 from tests.desk.book.orders import GERMANY, order
 from tests.desks import BATTERY, DAY, make_desk, only, put

@@ -9,7 +9,7 @@ from sqlalchemy import text
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
-from desk.store.database import has_wal_race
+from desk.store.connection.database import has_wal_race
 from desk.store.series import last_batch
 from desk.store.tables import Table
 from tests.desks import DAY, FARM, MARKET, fill, make_desk, put

@@ -3,7 +3,7 @@
 import pytest
 
 from desk.automation.runner import Runner
-from desk.store.database import StoreError
+from desk.store.connection.database import StoreError
 from tests.desks import FARM, MARKET, Clock, make_desk
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from strategies.market.rules import MarketRules
-from strategies.scenarios.day_ahead import own_record
 from strategies.scenarios.forecast.calendar import Calendar
 from strategies.scenarios.forecast.paths import Record, measured_outlook, shaped_outlook
 from strategies.scenarios.forecast.ridge import by_day, by_interval
-from strategies.scenarios.reduction import reduce_paths
+from strategies.scenarios.prices.day_ahead import own_record
+from strategies.scenarios.statistics.reduction import reduce_paths
 
 RULES = MarketRules()
 

@@ -6,11 +6,11 @@ from scipy.special import ndtr, ndtri
 
 from strategies.errors import InvalidInputError
 from strategies.scenarios.calibration import median_level, recalibrated
-from strategies.scenarios.copula import correlated_scores, even_levels
 from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
 from strategies.scenarios.history import ForecastHistory
-from strategies.scenarios.normal import normal_level, normal_score
 from strategies.scenarios.quantiles import QuantileForecast
+from strategies.scenarios.statistics.copula import correlated_scores, even_levels
+from strategies.scenarios.statistics.normal import normal_level, normal_score
 from tests.strategies.invented import normal_forecast
 
 THREE = np.array([0.1, 0.5, 0.9])

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.reduction import forward_selection, reduce_paths
-from strategies.scenarios.scoring import covered, crps
+from strategies.scenarios.statistics.reduction import forward_selection, reduce_paths
+from strategies.scenarios.statistics.scoring import covered, crps
 from tests.strategies.invented import LEVELS, normal_forecast
 
 

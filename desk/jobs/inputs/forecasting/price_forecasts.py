@@ -17,12 +17,12 @@ from desk.jobs.inputs.history import history_start, price_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.scenarios.day_ahead import day_ahead_outlook, own_record, refined_record
 from strategies.scenarios.forecast.days import coarsened, within_hours
 from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS, Record, noted, within_limits
 from strategies.scenarios.history import PriceHistory, PriceOutlook
-from strategies.scenarios.intraday import before_the_base, intraday_outlook, intraday_record
+from strategies.scenarios.prices.day_ahead import day_ahead_outlook, own_record, refined_record
+from strategies.scenarios.prices.intraday import before_the_base, intraday_outlook, intraday_record
 
 _FINEST_MINUTES = 15
 

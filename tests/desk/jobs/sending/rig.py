@@ -9,7 +9,7 @@ from desk.jobs.submitting.results import fetch_auction
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.knowledge import SeriesKey
-from desk.store.offers import add_offer
+from desk.store.orders.offers import add_offer
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer
 from desk.workspace import Desk

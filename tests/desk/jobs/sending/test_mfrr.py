@@ -14,7 +14,7 @@ from desk.jobs.exporting.export import export_regulation
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
-from desk.store.offers import save_regulation
+from desk.store.orders.offers import save_regulation
 from desk.store.tables import Regulation
 from desk.store.tasks import recent_incidents
 from tests.desk.jobs.sending.rig import offer, stored

@@ -10,7 +10,7 @@ from desk.errors import DeskError, MissingDataError
 from desk.jobs.bidding.decisions import withdraw
 from desk.jobs.bidding.manual import read_manual_offer
 from desk.jobs.exporting.export import export_orders
-from desk.store.offers import blocks_of, curves_of
+from desk.store.orders.offers import blocks_of, curves_of
 from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings
 from tests.desks import BATTERY, Clock, make_desk
 

@@ -7,7 +7,7 @@ from typing import Any
 from sqlmodel import Session, col, select
 
 from desk.intervals import Grid
-from desk.store.standing import standing_of, standings_by_market
+from desk.store.orders.standing import standing_of, standings_by_market
 from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import Block

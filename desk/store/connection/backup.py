@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from desk.store.database import LOCK_WAIT_SECONDS, StoreError
+from desk.store.connection.database import LOCK_WAIT_SECONDS, StoreError
 
 
 def copy_database(source: Path, target: Path) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from strategies.errors import require
 from strategies.market.rules import MarketRules
-from strategies.scenarios.balancing import with_balancing
-from strategies.scenarios.day_ahead import outlook_from
 from strategies.scenarios.history import PriceHistory, ScenarioSettings
-from strategies.scenarios.reduction import reduce_paths
+from strategies.scenarios.prices.balancing import with_balancing
+from strategies.scenarios.prices.day_ahead import outlook_from
+from strategies.scenarios.statistics.reduction import reduce_paths
 from strategies.scenarios.tree import ScenarioTree
 
 

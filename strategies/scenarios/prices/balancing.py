@@ -11,8 +11,8 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.market.rules import ImbalanceScheme, MarketRules
 from strategies.scenarios.history import PriceHistory, ScenarioSettings
-from strategies.scenarios.shrinkage import CLEAR_EVIDENCE, credibility
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
+from strategies.scenarios.statistics.shrinkage import CLEAR_EVIDENCE, credibility
 from strategies.scenarios.tree import ScenarioTree
 
 _GOLDEN = (5**0.5 - 1) / 2

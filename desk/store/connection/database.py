@@ -15,7 +15,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, Operationa
 from sqlmodel import Session
 
 from desk.errors import DeskError
-from desk.store.schema import is_current, upgrade
+from desk.store.connection.schema import is_current, upgrade
 
 DEFAULT_FILE = "desk.db"
 LOCK_WAIT_SECONDS = 15.0

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from desk.errors import DeskError
-from desk.store.database import Store, StoreError
+from desk.store.connection.database import Store, StoreError
 
 LOCK_FILE = ".desk-run.lock"
 _KEYS = {"run": 0x64_72_75_6E, "submit": 0x64_73_75_62}

@@ -1,0 +1,1 @@
+"""Opening the database: transactions, its format, locks and copies."""

@@ -1,0 +1,1 @@
+"""Orders in their versions, and the record of those that were sent."""

@@ -1,0 +1,1 @@
+"""Sampling, reducing and scoring, whatever the scenarios are of."""
