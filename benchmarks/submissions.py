@@ -25,7 +25,7 @@ from adapters.exchanges.practice.server import Faults, PracticeServer
 from adapters.series import TidySeries
 from adapters.services.http import ServiceUnavailableError
 from benchmarks.measure import print_table
-from benchmarks.unattended_world import net_ledger
+from benchmarks.unattended.world import net_ledger
 from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.importing.ingest import store_series

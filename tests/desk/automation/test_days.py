@@ -1,6 +1,6 @@
 from datetime import date
 
-from benchmarks.unattended_days import LONG_OUTAGE, simulate
+from benchmarks.unattended.days import LONG_OUTAGE, simulate
 
 
 def test_days_over_the_clock_change_with_faults_give_the_ledger_made_by_hand(tmp_path):

@@ -9,7 +9,7 @@ from datetime import timedelta
 
 import pytest
 
-from benchmarks.unattended_kills import early_morning_zone, kill_and_restart
+from benchmarks.unattended.kills import early_morning_zone, kill_and_restart
 from desk.automation.runner import Runner
 from desk.store.connection.locks import AnotherRunnerError
 from desk.workspace import open_desk

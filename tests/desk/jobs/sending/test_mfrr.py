@@ -7,7 +7,7 @@ from lxml import etree
 
 from adapters.exchanges.mfrr.answers import read_answer
 from adapters.exchanges.mfrr.bids import whole_mw_steps
-from benchmarks.unattended_world import net_ledger
+from benchmarks.unattended.world import net_ledger
 from desk.errors import DeskError
 from desk.intervals import Grid
 from desk.jobs.exporting.export import export_regulation

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.unattended_world import ASSETS, File, World, duplicates, net_ledger, settings
+from benchmarks.unattended.world import ASSETS, File, World, duplicates, net_ledger, settings
 from desk.automation.log import log
 from desk.automation.runner import Runner
 from desk.config.load import load_config

@@ -13,8 +13,8 @@ import numpy as np
 
 from adapters.series import TidySeries
 from benchmarks import measure
-from benchmarks.unattended_days import simulate, sixty_days
-from benchmarks.unattended_kills import early_morning_zone, kill_and_restart
+from benchmarks.unattended.days import simulate, sixty_days
+from benchmarks.unattended.kills import early_morning_zone, kill_and_restart
 from desk.intervals import days_between
 from desk.jobs.demo.synthetic import PERCENTS, synthetic_day
 from desk.jobs.importing.ingest import store_series

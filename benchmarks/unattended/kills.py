@@ -14,7 +14,7 @@ import psutil
 from sqlalchemy import func
 from sqlmodel import select
 
-from benchmarks.unattended_world import ASSETS, File, World, duplicates, net_ledger, settings
+from benchmarks.unattended.world import ASSETS, File, World, duplicates, net_ledger, settings
 from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid

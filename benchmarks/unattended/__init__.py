@@ -1,0 +1,1 @@
+"""Trials of `desk run` on invented data."""
