@@ -12,34 +12,34 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from desk import __version__
-from desk.cli.approve import approve, withdraw
-from desk.cli.backtest import backtest
-from desk.cli.backup import backup
-from desk.cli.balance import balance
-from desk.cli.bid import bid
-from desk.cli.clear import clear
-from desk.cli.demo import demo
-from desk.cli.dispatch import dispatch
-from desk.cli.explain import explain
-from desk.cli.export import export
-from desk.cli.fetch import fetch
-from desk.cli.forecast import forecast
-from desk.cli.frontier import frontier
-from desk.cli.import_file import import_file
-from desk.cli.init import init
-from desk.cli.mistakes import imports, rename, undo
-from desk.cli.offers import offers
-from desk.cli.pause import pause, resume
-from desk.cli.position import position
-from desk.cli.practice import practice
-from desk.cli.reconcile import reconcile
-from desk.cli.report import report
-from desk.cli.run import run
-from desk.cli.scenarios import scenarios
-from desk.cli.series import series
-from desk.cli.settle import settle
-from desk.cli.status import status
-from desk.cli.submit import submit
+from desk.cli.books.balance import balance
+from desk.cli.books.dispatch import dispatch
+from desk.cli.books.position import position
+from desk.cli.books.reconcile import reconcile
+from desk.cli.books.report import report
+from desk.cli.books.settle import settle
+from desk.cli.data.fetch import fetch
+from desk.cli.data.forecast import forecast
+from desk.cli.data.import_file import import_file
+from desk.cli.data.scenarios import scenarios
+from desk.cli.data.series import series
+from desk.cli.orders.approve import approve, withdraw
+from desk.cli.orders.bid import bid
+from desk.cli.orders.explain import explain
+from desk.cli.orders.export import export
+from desk.cli.orders.frontier import frontier
+from desk.cli.orders.offers import offers
+from desk.cli.orders.practice import practice
+from desk.cli.orders.submit import submit
+from desk.cli.setup.demo import demo
+from desk.cli.setup.init import init
+from desk.cli.studies.backtest import backtest
+from desk.cli.studies.clear import clear
+from desk.cli.unattended.pause import pause, resume
+from desk.cli.unattended.run import run
+from desk.cli.unattended.status import status
+from desk.cli.upkeep.backup import backup
+from desk.cli.upkeep.mistakes import imports, rename, undo
 from desk.errors import USER_ERRORS, DeskWarning, UsageError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures
+from desk.cli.failures import exit_on_failures
 
 
 def demo(

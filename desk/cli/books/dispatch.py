@@ -1,5 +1,5 @@
 from desk.cli import options
-from desk.cli.common import exit_on_failures
+from desk.cli.failures import exit_on_failures
 from desk.days import parse_day
 
 

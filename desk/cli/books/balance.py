@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import exit_on_failures, warn_of
+from desk.cli.failures import exit_on_failures, warn_of
 
 
 def balance(

@@ -31,7 +31,7 @@ def undo(
 
     Example: desk undo 12
     """
-    from desk.cli.common import exit_on_failures
+    from desk.cli.failures import exit_on_failures
     from desk.jobs.upkeep import undo as job
     from desk.reports import terminal
     from desk.reports.data import mistakes
@@ -53,7 +53,7 @@ def rename(
 
     Example: desk rename west west-coast
     """
-    from desk.cli.common import exit_on_failures
+    from desk.cli.failures import exit_on_failures
     from desk.jobs.upkeep import rename as job
     from desk.reports.data import mistakes
     from desk.workspace import open_desk

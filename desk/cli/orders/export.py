@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.common import warn_of
+from desk.cli.failures import warn_of
 from desk.days import parse_day
 from desk.errors import UsageError
 

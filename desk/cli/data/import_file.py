@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from desk.cli import file_options, options
-from desk.cli.import_curves import import_curves
+from desk.cli.data.import_curves import import_curves
 from desk.errors import UsageError
 
 

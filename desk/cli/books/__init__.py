@@ -1,0 +1,1 @@
+"""Commands from the position to the profit."""

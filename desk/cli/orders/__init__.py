@@ -1,0 +1,1 @@
+"""Commands that make orders, and send them."""

@@ -1,0 +1,1 @@
+"""Commands that ask what if, and touch no order."""
