@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.profiles.greedy import aim, greedy, risk_weights
-from strategies.profiles.scheduler import Scheduler, Schedules
+from strategies.profiles.schedules.scheduler import Scheduler, Schedules
 
 _FOLDS = 5
 _FEWEST_PATHS = 10  # for holding some back

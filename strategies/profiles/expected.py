@@ -13,7 +13,7 @@ from strategies.outlook import tree_outlook
 from strategies.plan import Plan
 from strategies.play_through import Settled, play_through, settle
 from strategies.profiles.regulation import regulation_gains
-from strategies.profiles.scheduler import Scheduler, Schedules
+from strategies.profiles.schedules.scheduler import Scheduler, Schedules
 from strategies.scenarios.tree import ScenarioTree
 
 

@@ -9,7 +9,7 @@ from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
 from strategies.problem import BidProblem
-from strategies.profiles.trade import lots_below
+from strategies.profiles.schedules.trade import lots_below
 from strategies.vpp.units import Weather, weather_of
 
 _IMPACT_STEPS = 5

@@ -4,8 +4,8 @@ import numpy as np
 
 from strategies.profiles.choice import Choice
 from strategies.profiles.regulation import days_to_operate
-from strategies.profiles.scheduler import Scheduler
-from strategies.profiles.storage import StorageProgram
+from strategies.profiles.schedules.scheduler import Scheduler
+from strategies.profiles.schedules.storage import StorageProgram
 
 
 def why(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:

@@ -14,10 +14,10 @@ from strategies.day import tree_of
 from strategies.market.ladders import Obligation
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
-from strategies.profiles.programs import Program, storage_program, thermal_program, within_reserve
-from strategies.profiles.storage import StorageProgram
-from strategies.profiles.thermal import ThermalProgram
-from strategies.profiles.trade import Trade
+from strategies.profiles.schedules.programs import Program, storage_program, thermal_program, within_reserve
+from strategies.profiles.schedules.storage import StorageProgram
+from strategies.profiles.schedules.thermal import ThermalProgram
+from strategies.profiles.schedules.trade import Trade
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import on_intervals, resampled, unreserved
 from strategies.reserves.problem import CapacityProblem

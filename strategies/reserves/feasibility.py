@@ -11,7 +11,7 @@ from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import thermal_limits
 from strategies.market.ladders import Obligation
 from strategies.problem import BidProblem
-from strategies.profiles.trade import lots_below
+from strategies.profiles.schedules.trade import lots_below
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import on_intervals, unreserved
 from strategies.reserves.problem import CapacityProblem

@@ -8,7 +8,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
 from strategies.market.ladders import Ladder, Obligation
-from strategies.profiles.trade import lots_below
+from strategies.profiles.schedules.trade import lots_below
 from strategies.reserves.energy_value import EnergyValue
 from strategies.reserves.feasibility import Feasibility
 from strategies.reserves.holding import reserved

@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.market.ladders import Ladder
-from strategies.profiles.trade import lots_above
+from strategies.profiles.schedules.trade import lots_above
 from strategies.reserves.marginal_prices import MarginalPrices
 from strategies.reserves.problem import CapacityMarket
 

@@ -13,7 +13,7 @@ from strategies.constraints.storage import add_one_direction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.profiles.greedy import greedy
-from strategies.profiles.scheduler import Scheduler
+from strategies.profiles.schedules.scheduler import Scheduler
 from strategies.solver import Model, solve
 from strategies.vpp.day import PlantDay
 from strategies.vpp.units import Shapes

@@ -11,10 +11,10 @@ from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import thermal_limits
 from strategies.problem import BidProblem
-from strategies.profiles.levels import output_levels
-from strategies.profiles.storage import StorageProgram
-from strategies.profiles.thermal import EndValue, ThermalProgram
-from strategies.profiles.trade import Trade, lots_above
+from strategies.profiles.schedules.levels import output_levels
+from strategies.profiles.schedules.storage import StorageProgram
+from strategies.profiles.schedules.thermal import EndValue, ThermalProgram
+from strategies.profiles.schedules.trade import Trade, lots_above
 from strategies.thermal.midnight import values_at_midnight
 from strategies.thermal.moves import Moves
 

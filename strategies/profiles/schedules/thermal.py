@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.assets.thermal import MW_NOISE, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits
-from strategies.profiles.trade import Trade
+from strategies.profiles.schedules.trade import Trade
 
 EndValue = Callable[[Floats, Floats], Floats]  # of the last output, and the hours in that state
 BREACH_PER_MW = 1e7  # limits that outages or lots make impossible give way, by as little as they must

@@ -13,9 +13,9 @@ from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.grid_limit import connection_mw
 from strategies.problem import BidProblem
 from strategies.profiles.farms import farms_of
-from strategies.profiles.programs import Program, storage_program, thermal_program, within_reserve
-from strategies.profiles.storage import StorageProgram
-from strategies.profiles.trade import Trade, lots_above
+from strategies.profiles.schedules.programs import Program, storage_program, thermal_program, within_reserve
+from strategies.profiles.schedules.storage import StorageProgram
+from strategies.profiles.schedules.trade import Trade, lots_above
 
 _KEEPING_PER_MWH = 1e5  # above any price: a position changes only where it must
 

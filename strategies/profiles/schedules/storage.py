@@ -11,7 +11,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.storage import Storage
-from strategies.profiles.trade import Trade, lots_above, lots_below
+from strategies.profiles.schedules.trade import Trade, lots_above, lots_below
 
 _IMPACT_PIECES = 8
 _NOISE = 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits
-from strategies.profiles.trade import lots_above, lots_below
+from strategies.profiles.schedules.trade import lots_above, lots_below
 from strategies.thermal.levels import block_edges_mw
 
 _FINE_LEVELS = 13
