@@ -1,1 +1,1 @@
-"""Each module prints its figures beside a baseline: python -m benchmarks.NAME"""
+"""Each benchmark prints its figures beside a baseline: python -m benchmarks [NAME...]"""

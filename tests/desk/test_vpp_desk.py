@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import vpp_month
+from benchmarks.plants import vpp_month
 
 CASES = Path(__file__).resolve().parents[2] / "data" / "cases"
 BATTERY_DESK = """

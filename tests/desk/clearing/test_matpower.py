@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from adapters.errors import AdapterError
-from benchmarks.clearing_cases import IEEE_118, write_wind
+from benchmarks.system_operator.cases import IEEE_118, write_wind
 from desk.clearing.cases.case_file import read_case
 from desk.clearing.designs import clear
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.vpp_printed import printed_model
+from benchmarks.plants.vpp_printed import printed_model
 from strategies.assets.costs import Conditions
 from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable

@@ -1,4 +1,4 @@
-"""Block orders on German prices: python -m benchmarks.profiles [battery gas intraday speed]"""
+"""Block orders on German prices: python -m benchmarks.markets.profiles [battery gas intraday speed]"""
 
 import tempfile
 from collections.abc import Iterator

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.expectation import GERMAN_YEAR, HEADERS, profit_row
+from benchmarks.markets.expectation import GERMAN_YEAR, HEADERS, profit_row
 from benchmarks.measure import desk, print_table
 from benchmarks.real_desks import german_markets
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import CASES, print_table
-from benchmarks.vpp import bid
+from benchmarks.plants.vpp import bid
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.quantiles import QuantileForecast
 

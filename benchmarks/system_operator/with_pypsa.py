@@ -1,4 +1,4 @@
-"""PyPSA's side of benchmarks.clearing. It runs in PyPSA's own environment and shares no code with desk.
+"""PyPSA's side of the clearing benchmark. It runs in an environment of its own and shares no code with desk.
 
 Its argument is a JSON file: a MATPOWER file, and for each snapshot a load factor and the wind by bus.
 """

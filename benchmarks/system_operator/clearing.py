@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import clearing_cases as cases
 from benchmarks.measure import ROOT, desk, print_table, run
+from benchmarks.system_operator import cases
 from desk.clearing.cases.case_file import read_case
 from desk.clearing.designs import clear
 
@@ -33,7 +33,7 @@ def pypsa_python() -> Path:
 def run_pypsa(folder: Path, job: dict[str, Any], repeats: int) -> tuple[dict[str, Any], float]:
     path = folder / "job.json"
     path.write_text(json.dumps(job | {"network": str(cases.IEEE_118), "repeats": repeats}), encoding="utf-8")
-    seconds = run(pypsa_python(), Path(__file__).with_name("clearing_pypsa.py"), path).seconds
+    seconds = run(pypsa_python(), Path(__file__).with_name("with_pypsa.py"), path).seconds
     return json.loads(path.with_suffix(".answer").read_text(encoding="utf-8")), seconds
 
 

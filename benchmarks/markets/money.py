@@ -1,6 +1,6 @@
-"""Only money that would be paid: python -m benchmarks.money [de-gas] [horns-rev]
+"""Only money that would be paid: python -m benchmarks.markets.money [de-gas] [horns-rev]
 
-The battery's year is in benchmarks.battery.
+The battery's year is in benchmarks.plants.battery.
 """
 
 import tempfile
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.baseline import released_desk
-from benchmarks.expectation import GERMAN_YEAR, HEADERS, profit_row
+from benchmarks.markets.expectation import GERMAN_YEAR, HEADERS, profit_row
 from benchmarks.measure import chosen_parts, desk, print_table, real_data
 from benchmarks.real_desks import DK1, german_markets, horns_rev
 from desk.intervals import days_between

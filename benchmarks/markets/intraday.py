@@ -1,6 +1,6 @@
 """The four energy auctions on German data, and everyday commands beside release 1.0.0.
 
-python -m benchmarks.intraday [battery] [trip] [commands]
+python -m benchmarks.markets.intraday [battery] [trip] [commands]
 """
 
 import tempfile

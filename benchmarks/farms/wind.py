@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.expectation import HEADERS, profit_row
+from benchmarks.markets.expectation import HEADERS, profit_row
 from benchmarks.measure import Run, desk, print_table, real_data
 from benchmarks.real_desks import DK1, GERMANY, german_offshore, horns_rev
 

@@ -1,4 +1,4 @@
-"""Reserve capacity on real prices: python -m benchmarks.reserves [winter spring thermal speed]"""
+"""Reserve capacity on real prices: python -m benchmarks.markets.reserves [winter spring thermal speed]"""
 
 import tempfile
 import time
@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from benchmarks.markets.obligations import uncovered_by_battery, uncovered_by_thermal
+from benchmarks.markets.profiles import WINTER, german_desk
 from benchmarks.measure import CASES, chosen_parts, desk, print_table, real_data
-from benchmarks.obligations import uncovered_by_battery, uncovered_by_thermal
-from benchmarks.profiles import WINTER, german_desk
 from desk.jobs.backtest import replay
 from desk.jobs.backtest.run import backtest
 from desk.jobs.inputs.market_prices import resampled

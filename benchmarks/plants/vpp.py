@@ -1,4 +1,4 @@
-"""Virtual power plants beside release 1.0.0: python -m benchmarks.vpp [cases] [plant] [printed]"""
+"""Virtual power plants beside release 1.0.0: python -m benchmarks.plants.vpp [cases] [plant] [printed]"""
 
 import shutil
 import tempfile
@@ -10,8 +10,8 @@ from typing import Any
 from adapters.files.trees import tree_from_json
 from benchmarks.baseline import released_desk
 from benchmarks.measure import CASES, Run, chosen_parts, desk, print_table, real_data
+from benchmarks.plants.vpp_printed import printed_model
 from benchmarks.real_desks import german_markets
-from benchmarks.vpp_printed import printed_model
 from strategies.errors import TimeLimitError
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 from strategies.solver import solve

@@ -1,4 +1,4 @@
-"""Expected against realized profit over a year: python -m benchmarks.expectation [PART...]"""
+"""Expected against realized profit over a year: python -m benchmarks.markets.expectation [PART...]"""
 
 import tempfile
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.measure import chosen_parts, desk, print_table, real_data
+from benchmarks.plants.thermal_year import DESK, SERIES
 from benchmarks.real_desks import DK1, Commands, german_markets, horns_rev
-from benchmarks.thermal_year import DESK, SERIES
 
 HEADERS = [
     "Asset",

@@ -1,4 +1,4 @@
-"""The thermal cases through `desk bid`: python -m benchmarks.thermal [cases] [speed]"""
+"""The thermal cases through `desk bid`: python -m benchmarks.plants.thermal [cases] [speed]"""
 
 import json
 import shutil

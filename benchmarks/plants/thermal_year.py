@@ -1,4 +1,4 @@
-"""A gas unit through DK1's prices of 2017: python -m benchmarks.thermal_year [FROM TO]"""
+"""A gas unit through DK1's prices of 2017: python -m benchmarks.plants.thermal_year [FROM TO]"""
 
 import sys
 import tempfile

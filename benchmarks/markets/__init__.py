@@ -1,0 +1,1 @@
+"""What each market earns on real prices."""

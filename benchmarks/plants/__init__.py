@@ -1,0 +1,1 @@
+"""Thermal units, batteries and virtual power plants."""
