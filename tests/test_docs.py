@@ -11,7 +11,7 @@ import pytest
 from tests.desks import LATER
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -32,6 +32,10 @@ def demo(cli, tmp_path_factory):
     return folder
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def is_runnable(page):
     return any(
         language == "python" or (language == "sh" and re.search(r"^desk ", body, re.MULTILINE))
@@ -39,7 +43,7 @@ def is_runnable(page):
     )
 
 
-@pytest.mark.parametrize("page", list(filter(is_runnable, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(is_runnable, PAGES)), ids=name_of)
 def test_the_commands_of_a_page_run(page, cli, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "manual"}
@@ -64,7 +68,7 @@ def test_the_commands_of_a_page_run(page, cli, request, tmp_path, monkeypatch):
                         cli(*arguments)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = [target for target in re.findall(r"\]\(([^)#]+)", text) if "://" not in target]

@@ -78,7 +78,8 @@ def mfrr_settings(config: Config, export: ExportSettings) -> MfrrSettings:
     """With their zone filled in."""
     if export.mfrr is None:
         raise DeskError(
-            f"{FILE_NAME}: mFRR bids need [export.mfrr], with sender and resources. See docs/orders.md."
+            f"{FILE_NAME}: mFRR bids need [export.mfrr], with sender and resources. "
+            "See docs/reference/orders.md."
         )
     settings, where = (
         replace(export.mfrr, zone=export.mfrr.zone or config.market.zone),

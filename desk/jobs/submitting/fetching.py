@@ -25,7 +25,7 @@ def fetch(
     known = [*desk.config.sources, *(["exchange"] if has_exchange else [])]
     if not known:
         raise DeskError(
-            "desk.toml has no sources. Add a table such as [sources.prices]: see docs/adapters.md."
+            "desk.toml has no sources. Add a table such as [sources.prices]: see docs/reference/sources.md."
         )
     for name in sources:
         if name not in known:
