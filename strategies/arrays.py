@@ -1,7 +1,21 @@
+"""Array types, and small operations that every family needs."""
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+MW_NOISE = 1e-6
+_STEP_NOISE = 1e-6  # of a lot or a tick: so near a multiple, a value is on it
+
+
+def round_down(values: Floats | float, step: float) -> Floats:
+    """To a multiple of `step`, such as a lot or a tick."""
+    return np.floor(values / step + _STEP_NOISE) * step
+
+
+def round_up(values: Floats | float, step: float) -> Floats:
+    return np.ceil(values / step - _STEP_NOISE) * step
 
 
 def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:

@@ -27,3 +27,12 @@ def conditional_value_at_risk(profit: Floats, weights: Floats, level: float) -> 
     """The mean of the worst `1 - level` of outcomes."""
     threshold = weighted_quantile(profit, weights, 1 - level)
     return threshold - float(weights @ np.maximum(threshold - profit, 0)) / (1 - level)
+
+
+def tail_weights(profit: Floats, weights: Floats, level: float) -> Floats:
+    """Those under which the mean is the CVaR. Scenarios are on the last axis."""
+    order = np.argsort(profit, axis=-1, kind="stable")
+    reached = np.minimum(np.cumsum(weights[order], axis=-1) / (1 - level), 1.0)
+    tail = np.empty(profit.shape)
+    np.put_along_axis(tail, order, np.diff(reached, axis=-1, prepend=0.0), axis=-1)
+    return tail

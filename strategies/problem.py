@@ -42,6 +42,11 @@ class BidSettings:
         both = (self.long_penalty is None) == (self.short_penalty is None)
         require(both, "Set both long_penalty and short_penalty, or neither.")
 
+    @property
+    def speculates(self) -> bool:
+        """Whether the user lets a plant deviate wherever that is expected to pay."""
+        return self.central_interval == 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class BidProblem:

@@ -58,6 +58,22 @@ class Storage:
         """How fast the level falls, Mazzi (7.3)."""
         return output_mw * np.where(output_mw > 0, 1 / self.discharge_efficiency, self.charge_efficiency)
 
+    def output_mw(self, drawn_mw: Floats) -> Floats:
+        """The output at which the level falls this fast."""
+        return drawn_mw * np.where(drawn_mw > 0, self.discharge_efficiency, 1 / self.charge_efficiency)
+
+    def final_level_notes(self, name: str, end_mwh: float, tolerance_mwh: float) -> tuple[str, ...]:
+        """What a bid should own up to, if it plans to end the day at `end_mwh`."""
+        if self.final_mwh is None and self.final_value_per_mwh is None:
+            return (
+                f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing.",
+            )
+        if self.final_mwh is not None and abs(end_mwh - self.final_mwh) > tolerance_mwh:
+            return (
+                f"'{name}' cannot reach its final_mwh on this day, and aims for {round(end_mwh, 2):g} MWh.",
+            )
+        return ()
+
     def state_after(self, state: StorageState, output_mw: Floats, hours: float) -> StorageState:
         level = state.mwh
         for mwh in (self.drawn_mw(output_mw) * hours).tolist():

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Reserved
+from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.plant import Plant, PlantState
 from strategies.assets.storage import Storage, StorageState
 
 MWH_NOISE = 1e-6
@@ -47,6 +48,19 @@ class StorageLimits:
     @cached_property
     def most_discharge_mw(self) -> Floats:
         return np.maximum(self.high_mw, 0.0)
+
+
+def limits_of_storage(
+    plant: Plant, state: PlantState, conditions: Conditions, intervals: int, hours: float
+) -> dict[str, StorageLimits]:
+    grid_mw = plant.grid_limit_mw if len(plant.units) == 1 else None
+    available, reserved = conditions.availability_mw, conditions.reserved
+    return {
+        name: storage_limits(
+            unit, state.storage[name], available.get(name), reserved.get(name), intervals, hours, grid_mw
+        )
+        for name, unit in plant.of_type(Storage).items()
+    }
 
 
 def storage_limits(

@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.costs import Conditions, Costs
 from strategies.errors import InvalidInputError, require
 
-MW_NOISE = 1e-6
 _IDLING_MW = 0.1
 _QUADRATIC_BLOCKS = 10
 

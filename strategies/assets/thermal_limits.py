@@ -8,9 +8,9 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
-from strategies.assets.costs import Reserved
-from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
+from strategies.arrays import MW_NOISE, Floats
+from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.errors import require
 
 
@@ -89,6 +89,13 @@ def change_limits_mw(unit: ThermalUnit, hours: float) -> tuple[float, float, flo
     stop = unit.shut_down_mw or max(unit.lowest_mw, down)
     up, down, start, stop = (float(min(mw, unit.capacity_mw)) for mw in (up, down, start, stop))
     return up, down, start, stop
+
+
+def limits_of_thermal(
+    name: str, unit: ThermalUnit, state: ThermalState, conditions: Conditions, intervals: int, hours: float
+) -> ThermalLimits:
+    availability_mw, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
+    return thermal_limits(unit, state, availability_mw, intervals, hours, reserved)
 
 
 def thermal_limits(

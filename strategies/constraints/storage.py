@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.storage_limits import StorageLimits
 from strategies.solver import Expression, Model, Variables, concatenate
 
-_MW_NOISE = 1e-6
 _TIE_BREAK_PER_MWH = 2e-5  # so that a unit without losses or wear does not cycle for nothing
 
 
@@ -28,7 +27,7 @@ class StorageOutput:
 
     def does_both(self, values: Floats) -> NDArray[np.bool_]:
         """Where the model's `values` charge and discharge at once."""
-        return np.minimum(values[self.charge_mw.columns], values[self.discharge_mw.columns]) > _MW_NOISE
+        return np.minimum(values[self.charge_mw.columns], values[self.discharge_mw.columns]) > MW_NOISE
 
 
 def add_storage(model: Model, shape: tuple[int, ...], limits: StorageLimits) -> StorageOutput:

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
 from strategies.assets.thermal import ThermalState, ThermalUnit
-from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.assets.thermal_limits import ThermalLimits, limits_of_thermal
 from strategies.assets.thermal_midnight import Midnight
 from strategies.solver import Expression, Model, Variables, concatenate
 
@@ -36,8 +36,7 @@ def add_thermal_unit(
 
     `commitment` is a shape that broadcasts to it, for scenarios that must share their starts and stops.
     """
-    availability, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
-    limits = thermal_limits(unit, state, availability, shape[-1], hours, reserved)
+    limits = limits_of_thermal(name, unit, state, conditions, shape[-1], hours)
     widths = np.array([block.mw for block in unit.cost_blocks])
     room = np.clip(limits.highest_mw[:, None] - unit.min_mw - (np.cumsum(widths) - widths), 0, widths)
     blocks = model.variables((*shape, len(widths)), upper=room)
@@ -55,7 +54,7 @@ def add_thermal_unit(
         cost += starts * unit.start_up_cost + stops * unit.shut_down_cost
     else:
         _add_plain_ramps(model, mw, limits, unit.capacity_mw)
-    if reserved is not None:
+    if name in conditions.reserved:
         model.add(mw >= limits.floor_mw)
     cost += mw * unit.fuel_cost_per_mwh(conditions) * hours
     return ThermalOutput(mw, cost.sum(axis=-1), on, limits, starts, stops)

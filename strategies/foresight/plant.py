@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.assets.plant import PlantState
 from strategies.assets.renewable import Renewable
-from strategies.assets.storage_limits import StorageLimits
+from strategies.assets.storage_limits import StorageLimits, limits_of_storage
 from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.deviation import add_deviation, add_position_size, has_band
 from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
@@ -16,7 +16,6 @@ from strategies.constraints.storage import add_storage
 from strategies.constraints.thermal_unit import add_thermal_unit
 from strategies.foresight.hindsight import Hindsight
 from strategies.solver import Expression, Model, as_expression, solve
-from strategies.vpp.units import limits_of_storage
 
 
 def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit_seconds: float) -> float:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats, weighted_quantile
+from strategies.arrays import Floats, round_down, weighted_quantile
 from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
 from strategies.problem import BidProblem
-from strategies.profiles.schedules.trade import lots_below
-from strategies.vpp.units import Weather, weather_of
+from strategies.weather import Weather, weather_of
 
 _IMPACT_STEPS = 5
 
@@ -63,11 +62,11 @@ def farms_of(problem: BidProblem, paths: Floats, weights: Floats, room_mw: Float
     }
     names = sorted(farms, key=lambda name: prices[name].mean())
     shape = (len(names), len(room_mw))
-    forecast = lots_below(
+    forecast = round_down(
         np.reshape([_median_mw(problem, name, weather) for name in names], shape), rules.lot_mw
     )
     before = np.cumsum(forecast, axis=0) - forecast
-    mw = np.clip(lots_below(room_mw, rules.lot_mw) - before, 0.0, forecast)
+    mw = np.clip(round_down(room_mw, rules.lot_mw) - before, 0.0, forecast)
     return Farms(
         problem, tuple(names), weather, np.reshape([prices[name] for name in names], shape), mw, forecast - mw
     )

@@ -4,18 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.expectation import tail_weights
 from strategies.problem import BidSettings
 
 _LEAST_GAIN = 1e-8  # a day that weighs almost nothing can still earn a place
-
-
-def tail_weights(profit: Floats, weights: Floats, level: float) -> Floats:
-    """Those under which the mean is the CVaR. Scenarios are on the last axis."""
-    order = np.argsort(profit, axis=-1)
-    reached = np.minimum(np.cumsum(weights[order], axis=-1) / (1 - level), 1.0)
-    tail = np.empty(profit.shape)
-    np.put_along_axis(tail, order, np.diff(reached, axis=-1, prepend=0.0), axis=-1)
-    return tail
 
 
 def risk_weights(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:

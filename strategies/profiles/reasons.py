@@ -48,17 +48,11 @@ def _fallback(scheduler: Scheduler, choice: Choice) -> str:
 
 
 def assumed(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
-    notes = []
+    notes: list[str] = []
     for name, program in scheduler.programs.items():
-        if not isinstance(program, StorageProgram):
-            continue
-        unit, end_mwh = program.unit, program.end_mwh(choice.fallback.output[name]).item()
-        if unit.final_mwh is None and unit.final_value_per_mwh is None:
-            notes.append(
-                f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing."
-            )
-        elif unit.final_mwh is not None and abs(end_mwh - unit.final_mwh) > 2 * program.lot_mwh:
-            notes.append(f"'{name}' cannot reach its final_mwh on this day, and aims for {end_mwh:.1f} MWh.")
+        if isinstance(program, StorageProgram):
+            end_mwh = program.end_mwh(choice.fallback.output[name]).item()
+            notes += program.unit.final_level_notes(name, end_mwh, 2 * program.lot_mwh)
     if scheduler.farms.names:
         notes.append("Expected profit settles the errors of wind and sun as imbalance.")
     if scheduler.problem.regulation_mw and not days_to_operate(scheduler.problem):

@@ -15,6 +15,7 @@ from strategies.play_through import operated, settle
 from strategies.problem import BidProblem
 from strategies.profiles import operating
 from strategies.scenarios.tree import ScenarioTree
+from strategies.weather import weather_of
 
 _THERMAL_DAYS = 12
 _PLANT_INTERVALS, _FEWEST_DAYS = 300, 3  # of one unit, to operate in all
@@ -58,8 +59,6 @@ def _of_thermal(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
 
 def _of_plant(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
     """Each day meets one balancing scenario, and one of the weather."""
-    from strategies.vpp.units import weather_of
-
     problem, tree, gains = day.problem, day.tree, []
     weather, rng = weather_of(problem.plant, tree, problem.conditions), np.random.default_rng(problem.seed)
     for i in rows:

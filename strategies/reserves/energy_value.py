@@ -21,7 +21,7 @@ from strategies.profiles.schedules.trade import Trade
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import on_intervals, resampled, unreserved
 from strategies.reserves.problem import CapacityProblem
-from strategies.vpp.units import weather_of
+from strategies.weather import weather_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down
 from strategies.assets.costs import Reserved
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import thermal_limits
 from strategies.market.ladders import Obligation
 from strategies.problem import BidProblem
-from strategies.profiles.schedules.trade import lots_below
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import on_intervals, unreserved
 from strategies.reserves.problem import CapacityProblem
@@ -73,8 +72,8 @@ class Feasibility:
         if final is not None:
             final = min(max(final, max(starts) - fall * discharge.sum()), min(starts) + rise * charge.sum())
             floor[-1], top[-1] = max(floor[-1], final - margin), min(top[-1], final + margin)
-        highest = _reach(max(min(starts), 0.0), rise * lots_below(charge - kept.down_mw, self._lot_mw), top)
-        falls = fall * lots_below(discharge - kept.up_mw, self._lot_mw)
+        highest = _reach(max(min(starts), 0.0), rise * round_down(charge - kept.down_mw, self._lot_mw), top)
+        falls = fall * round_down(discharge - kept.up_mw, self._lot_mw)
         lowest = -_reach(-min(max(starts), unit.capacity_mwh), falls, -floor)
         return float(np.maximum([floor - highest, lowest - top], 0.0).sum())
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.costs import Conditions, Reserved
 from strategies.assets.plant import Plant
 from strategies.assets.storage import Storage
-from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
+from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import change_limits_mw, thermal_limits
 from strategies.market.ladders import Obligation
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down
 from strategies.deadline import Deadline
 from strategies.market.ladders import Ladder, Obligation
-from strategies.profiles.schedules.trade import lots_below
 from strategies.reserves.energy_value import EnergyValue
 from strategies.reserves.feasibility import Feasibility
 from strategies.reserves.holding import reserved
@@ -104,7 +103,7 @@ def _slots(offer: Offer, knots: int) -> list[Slot]:
     periods, lot = len(market.edges_hours) - 1, market.rules.lot_mw
     most_mw = min(market.most_mw, energy.plant.max_mw - energy.plant.min_mw)
     for n, obligation in enumerate(offer.obligations(np.full((len(offer.forecasts), periods), most_mw))):
-        for period, mw in enumerate(lots_below(_held(offer, [obligation])[0], lot)):
+        for period, mw in enumerate(round_down(_held(offer, [obligation])[0], lot)):
             amounts = np.unique(np.ceil(np.linspace(0, mw, knots + 1) / lot - 1e-6) * lot) + 0.0
             slots += [Slot(n, period, amounts, 0 * amounts)] if mw > 0 else []
     return slots
@@ -132,7 +131,7 @@ def _given_up(
     for other in later:
         wanted, marginal = other.awards(rows)
         room = np.stack(_held(other, other.obligations(wanted), obligations), axis=-2)
-        won = lots_below(room, other.problem.market.rules.lot_mw)
+        won = round_down(room, other.problem.market.rules.lot_mw)
         obligations += other.obligations(won)
         profit += other.revenue(won, marginal)
     profit += value.profit([*offer.problem.won, *obligations], rows)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_up
 from strategies.market.ladders import Ladder
-from strategies.profiles.schedules.trade import lots_above
 from strategies.reserves.marginal_prices import MarginalPrices
 from strategies.reserves.problem import CapacityMarket
 
@@ -84,7 +83,7 @@ def _terms(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts
     """The price, cost and chance of each step between the slot's first `amounts`."""
     rules, costs = market.rules, step_costs(slot.mw[:amounts], slot.given_up[:amounts])
     asks = forecast.best_asks(slot.period, costs) if market.auction.pricing == "pay-as-bid" else costs
-    prices = np.round(lots_above(np.maximum(asks, max(rules.price_floor, rules.tick)), rules.tick), 9)
+    prices = np.round(round_up(np.maximum(asks, max(rules.price_floor, rules.tick)), rules.tick), 9)
     return prices, np.minimum(costs, prices), forecast.chance(slot.period, prices)
 
 

@@ -81,7 +81,7 @@ def _played(simulation: Simulation, curves: tuple[OfferCurve, ...], why: tuple[s
 def _chosen(day: UnitDay, model: Model, deadline: Deadline, simulation: Simulation) -> Offered:
     """Curves clear one interval at a time, so those of the tree's model may sell what cannot be delivered."""
     problem = day.problem
-    may_deviate = not problem.open_ended or problem.settings.central_interval == 1 or day.moves.is_unbound
+    may_deviate = not problem.open_ended or problem.settings.speculates or day.moves.is_unbound
     if may_deviate or (problem.auction.is_day_ahead and problem.regulation_mw):
         return _by_scenarios(day, model, deadline)
     firm = firm_offer(day, deadline)

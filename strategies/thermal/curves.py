@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats, round_up
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
-from strategies.market.rules import MarketRules
 from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import block_edges_mw, distinct
 from strategies.thermal.model.corridor import Corridor, step_costs
@@ -20,10 +18,6 @@ def break_even_price(day: UnitDay) -> float:
     """The lowest average cost, without fuel and carbon series: below it no output pays."""
     mw = np.maximum(block_edges_mw(day.unit), max(day.unit.lowest_mw, 1e-3))
     return float((day.unit.cost_per_hour(mw) / mw).min())
-
-
-def _on_next_tick(prices: Floats, rules: MarketRules) -> Floats:
-    return np.ceil(prices / rules.tick - 1e-6) * rules.tick
 
 
 def _conforming(day: UnitDay, k: int, step_prices: Floats, mw: Floats) -> OfferCurve:
@@ -51,7 +45,7 @@ def _curve(day: UnitDay, k: int, prices: Floats, mw: Floats, impact: float) -> O
     traded = (tops[1:] + tops[:-1]) / 2 - held
     cost = cost + day.extra_cost_per_mwh[k] + rules.trade_fee_per_mwh * np.sign(traded) + impact * traded
     point = point[1:]
-    steps = np.minimum(np.maximum(_on_next_tick(cost, rules), prices[point - 1] + rules.tick), prices[point])
+    steps = np.minimum(np.maximum(round_up(cost, rules.tick), prices[point - 1] + rules.tick), prices[point])
     return _conforming(day, k, steps, tops)
 
 
@@ -69,7 +63,7 @@ def corridor_curves(day: UnitDay, corridor: Corridor) -> tuple[OfferCurve, ...]:
         # The price that the curve is asked for has already fallen by the impact of what it trades.
         fallen = day.settings.price_impact * ((mw[1:] + mw[:-1]) / 2 - day.held_mw[k])
         costs = np.diff(step_costs(day, k, mw)) / np.diff(mw) - fallen
-        curves.append(_conforming(day, k, _on_next_tick(costs, day.rules), mw))
+        curves.append(_conforming(day, k, round_up(costs, day.rules.tick), mw))
     return tuple(curves)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalState, ThermalUnit
-from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.assets.thermal_limits import ThermalLimits, limits_of_thermal
 from strategies.assets.thermal_midnight import Midnight
 from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
@@ -41,11 +41,9 @@ class UnitDay(Day):
 
     @cached_property
     def limits(self) -> ThermalLimits:
-        availability, reserved = (
-            self.conditions.availability_mw.get(self.name),
-            self.conditions.reserved.get(self.name),
+        return limits_of_thermal(
+            self.name, self.unit, self.state, self.conditions, self.tree.intervals, self.hours
         )
-        return thermal_limits(self.unit, self.state, availability, self.tree.intervals, self.hours, reserved)
 
     @cached_property
     def moves(self) -> Moves:

@@ -6,10 +6,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.costs import Reserved
-from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
-from strategies.assets.thermal_limits import change_limits_mw, intervals_in, thermal_limits, usable_mw
+from strategies.assets.thermal import ThermalState, ThermalUnit
+from strategies.assets.thermal_limits import (
+    change_limits_mw,
+    intervals_in,
+    limits_of_thermal,
+    thermal_limits,
+    usable_mw,
+)
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.thermal.levels import block_edges_mw
@@ -92,14 +98,10 @@ class Moves:
     ) -> "Moves":
         """Given the `state` before interval `first`, it does not chase reserve that is out of reach."""
         conditions, unit = problem.conditions, problem.plant.of_type(ThermalUnit)[name]
-        count, hours, reserved = (
-            len(problem.labels),
-            problem.rules.interval_hours,
-            conditions.reserved.get(name),
-        )
+        count, hours = len(problem.labels), problem.rules.interval_hours
+        reserved = conditions.reserved.get(name)
         if reserved and state and first < count:
-            available = conditions[first:].availability_mw.get(name)
-            limits = thermal_limits(unit, state, available, count - first, hours, reserved[first:])
+            limits = limits_of_thermal(name, unit, state, conditions[first:], count - first, hours)
             up, down = reserved.up_mw.copy(), reserved.down_mw.copy()
             up[first:], down[first:] = limits.kept_up_mw, limits.kept_down_mw
             reserved = replace(reserved, up_mw=up, down_mw=down)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from strategies.arrays import MW_NOISE, round_down
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.thermal import MW_NOISE, ThermalState, ThermalUnit
+from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.errors import require
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem
@@ -89,7 +90,7 @@ class ThermalOperator:
         """Reserve that the steps leave out, as too dear or too many, is offered at the price limit."""
         able, rules, sold = self._moves.physical_window(k, states), self._terms.rules, self._sold_mw[k]
         room = able.high_mw.item() - sold if side == UP else sold - able.low_mw.item()
-        owed = min(self._terms.owed_mw[side][k], np.floor(room / rules.lot_mw + MW_NOISE) * rules.lot_mw)
+        owed = min(self._terms.owed_mw[side][k], round_down(room, rules.lot_mw))
         if not able.may_run.item() or owed <= (steps[-1][1] if steps else 0.0) + MW_NOISE:
             return steps
         limit = rules.price_cap if side == UP else rules.price_floor

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
 from strategies.thermal.levels import coarse_levels, exact_levels
 from strategies.thermal.moves import Counts, Moves, States, Window
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from strategies.assets.storage import Storage
+from strategies.assets.storage_limits import MWH_NOISE
 from strategies.market.curves import OfferCurve
 from strategies.play_through import play_through, sold_at
 from strategies.problem import Bid, BidProblem
@@ -78,7 +78,7 @@ def _replayed_bid(
     deadline: Deadline,
 ) -> Bid:
     plan, tree = outcome.plan, day.tree
-    policy = policy_of(tree.day_ahead_prices, plan.active, speculative=day.settings.central_interval == 1)
+    policy = policy_of(tree.day_ahead_prices, plan.active, speculative=day.settings.speculates)
     replays = Replays(day, plan, policy, participation, deadline)
     sold_mw = sold_at(day.problem, curves, tree.day_ahead_prices)
     expected, gain = play_through(day.problem, sold_mw, replays.settle)
@@ -141,15 +141,8 @@ def _assumptions(day: PlantDay, outcome: Outcome) -> tuple[str, ...]:
         notes.append(
             "The tree is too large to weigh risk in this time. Raise the time limit, or use fewer scenarios."
         )
-    for name, unit in day.problem.plant.of_type(Storage).items():
-        if unit.final_mwh is None and unit.final_value_per_mwh is None:
-            notes.append(
-                f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing."
-            )
-        elif unit.final_mwh is not None:
-            nearest = day.stores[name].nearest_final(unit.final_mwh)
-            if abs(nearest - unit.final_mwh) > 1e-6:
-                notes.append(
-                    f"'{name}' cannot reach its final_mwh on this day, and aims for {nearest:g} MWh."
-                )
+    for name, limits in day.stores.items():
+        notes += limits.unit.final_level_notes(
+            name, limits.nearest_final(limits.unit.final_mwh or 0.0), MWH_NOISE
+        )
     return tuple(notes)

@@ -8,9 +8,9 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
-from strategies.assets.storage_limits import MWH_NOISE, StorageLimits
+from strategies.assets.storage_limits import MWH_NOISE, StorageLimits, limits_of_storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.assets.thermal_limits import ThermalLimits, thermal_limits
+from strategies.assets.thermal_limits import ThermalLimits, limits_of_thermal
 from strategies.constraints.deviation import has_band
 from strategies.constraints.grid_limit import connection_mw
 from strategies.day import Day, tree_of
@@ -19,7 +19,8 @@ from strategies.outlook import Outlook, tree_outlook
 from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Model
-from strategies.vpp.units import Shapes, Units, Weather, add_units, limits_of_storage, weather_of
+from strategies.vpp.units import Shapes, Units, add_units
+from strategies.weather import Weather, weather_of
 
 _LONGEST_LOT_HOURS = 1.0
 
@@ -69,20 +70,17 @@ class PlantDay(Day):
 
     @property
     def limits_speculation(self) -> bool:
-        return self.rules.imbalance == "single" and self.settings.central_interval < 1
+        return self.rules.imbalance == "single" and not self.settings.speculates
 
     @property
     def deviates_by_choice(self) -> bool:
-        return self.settings.central_interval == 1 or has_band(self.rules)
+        return self.settings.speculates or has_band(self.rules)
 
     @cached_property
     def thermal(self) -> Mapping[str, ThermalLimits]:
-        available, reserved = self.conditions.availability_mw, self.conditions.reserved
         states, count = self.problem.state.thermal, self.tree.intervals
         return {
-            name: thermal_limits(
-                unit, states[name], available.get(name), count, self.hours, reserved.get(name)
-            )
+            name: limits_of_thermal(name, unit, states[name], self.conditions, count, self.hours)
             for name, unit in self.problem.plant.of_type(ThermalUnit).items()
         }
 

@@ -24,7 +24,7 @@ def policy_of(day_ahead_prices: Floats, active: Floats, *, speculative: bool) ->
 
 
 def is_speculative(problem: OperatingProblem) -> bool:
-    return problem.settings.central_interval == 1 or bool(np.any(problem.policy.get("speculative", 0.0)))
+    return problem.settings.speculates or bool(np.any(problem.policy.get("speculative", 0.0)))
 
 
 def meant_active(policy: Policy, day_ahead_prices: Floats) -> NDArray[np.bool_]:

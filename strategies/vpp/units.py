@@ -4,61 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions
-from strategies.assets.plant import Output, Plant, PlantState
+from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.storage_limits import StorageLimits, storage_limits
+from strategies.assets.storage_limits import StorageLimits
 from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.energy_balance import add_production_fee
 from strategies.constraints.renewable import RenewableOutput, add_renewable
 from strategies.constraints.storage import StorageOutput, add_storage
 from strategies.constraints.thermal_unit import ThermalOutput, add_midnight, add_thermal_unit
-from strategies.errors import InvalidInputError
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
-from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, as_expression
 from strategies.thermal.midnight import midnight
-
-
-@dataclass(frozen=True, eq=False)
-class Weather:
-    probabilities: Floats  # [w]
-    available_mw: Output  # [w, interval], by wind or solar unit
-    total_mw: Floats  # [w, interval]
-
-
-def weather_of(plant: Plant, tree: ScenarioTree, conditions: Conditions) -> Weather:
-    """A plant without wind or sun has one scenario, with nothing in it."""
-    farms = plant.of_type(Renewable)
-    if not farms:
-        return Weather(np.ones(1), {}, np.zeros((1, tree.intervals)))
-    if tree.production is None:
-        raise InvalidInputError(f"Unit '{next(iter(farms))}' needs production scenarios; the tree has none.")
-    available = {
-        name: np.fmin(
-            tree.production.share(name) * farm.capacity_mw, conditions.availability_mw.get(name, np.inf)
-        )
-        for name, farm in farms.items()
-    }
-    return Weather(tree.production.probabilities, available, np.sum(list(available.values()), axis=0))
-
-
-def limits_of_storage(
-    plant: Plant, state: PlantState, conditions: Conditions, intervals: int, hours: float
-) -> dict[str, StorageLimits]:
-    grid_mw = plant.grid_limit_mw if len(plant.units) == 1 else None
-    available, reserved = conditions.availability_mw, conditions.reserved
-    return {
-        name: storage_limits(
-            unit, state.storage[name], available.get(name), reserved.get(name), intervals, hours, grid_mw
-        )
-        for name, unit in plant.of_type(Storage).items()
-    }
 
 
 class Shapes(NamedTuple):

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits
-from strategies.profiles.schedules.trade import lots_above, lots_below
 from strategies.thermal.levels import block_edges_mw
 
 _FINE_LEVELS = 13
@@ -27,13 +26,13 @@ def output_levels(
         return np.rint(mw / lot_mw).astype(int).tolist()
 
     count = limits.intervals
-    bottom = lots_above(np.maximum(limits.floor_mw, limits.lowest_mw), lot_mw)
-    low, high = lots(bottom), lots(np.maximum(lots_below(limits.highest_mw, lot_mw), bottom))
-    up, down = (lots(lots_below(ramp, lot_mw)) for ramp in (limits.ramp_up_mw, limits.ramp_down_mw))
+    bottom = round_up(np.maximum(limits.floor_mw, limits.lowest_mw), lot_mw)
+    low, high = lots(bottom), lots(np.maximum(round_down(limits.highest_mw, lot_mw), bottom))
+    up, down = (lots(round_down(ramp, lot_mw)) for ramp in (limits.ramp_up_mw, limits.ramp_down_mw))
     edges = [limits.start_up_mw, limits.shut_down_mw.min(), *block_edges_mw(unit)]
     edges += list(np.linspace(unit.lowest_mw, unit.capacity_mw, _FINE_LEVELS)) * fine
-    corners = lots(lots_below(np.array(edges), lot_mw))
-    marks = lots(np.array([lots_above(limits.least_path_mw, lot_mw), *marks_mw]).T)
+    corners = lots(round_down(np.array(edges), lot_mw))
+    marks = lots(np.array([round_up(limits.least_path_mw, lot_mw), *marks_mw]).T)
     ramps_across = (max(high) - min(low)) // max(min(np.median(up), np.median(down)), 1)
     most = len(corners) + len(marks_mw) + int(np.clip(3 * ramps_across, _FEWEST_RAMPED, _MOST_RAMPED))
 

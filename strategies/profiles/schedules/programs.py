@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_up
 from strategies.assets.costs import Reserved
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
-from strategies.assets.thermal_limits import thermal_limits
+from strategies.assets.thermal_limits import limits_of_thermal
 from strategies.problem import BidProblem
 from strategies.profiles.schedules.levels import output_levels
 from strategies.profiles.schedules.storage import StorageProgram
 from strategies.profiles.schedules.thermal import EndValue, ThermalProgram
-from strategies.profiles.schedules.trade import Trade, lots_above
+from strategies.profiles.schedules.trade import Trade
 from strategies.thermal.midnight import values_at_midnight
 from strategies.thermal.moves import Moves
 
@@ -48,10 +48,9 @@ def thermal_program(
     """`marks_mw` are outputs to choose from, beside those that the unit's own limits suggest."""
     plant, rules, conditions, count = problem.plant, problem.rules, problem.conditions, paths.shape[1]
     unit, hours, state = plant.of_type(ThermalUnit)[name], rules.interval_hours, problem.state.thermal[name]
-    availability, reserved = conditions.availability_mw.get(name), conditions.reserved.get(name)
-    limits = thermal_limits(unit, state, availability, count, hours, reserved)
+    limits = limits_of_thermal(name, unit, state, conditions, count, hours)
     # A minimum between two lots could otherwise never be sold, and the unit would never start.
-    least_mw = float(lots_above(limits.lowest_mw, rules.lot_mw))
+    least_mw = float(round_up(limits.lowest_mw, rules.lot_mw))
     limits = replace(
         limits,
         start_up_mw=max(limits.start_up_mw, least_mw),

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_up
 from strategies.assets.plant import Output
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
@@ -15,7 +15,7 @@ from strategies.problem import BidProblem
 from strategies.profiles.farms import farms_of
 from strategies.profiles.schedules.programs import Program, storage_program, thermal_program, within_reserve
 from strategies.profiles.schedules.storage import StorageProgram
-from strategies.profiles.schedules.trade import Trade, lots_above
+from strategies.profiles.schedules.trade import Trade
 
 _KEEPING_PER_MWH = 1e5  # above any price: a position changes only where it must
 
@@ -54,7 +54,7 @@ class Scheduler:
         stores = {name: storage_program(problem, name) for name in plant.of_type(Storage)}
         self.programs: dict[str, Program] = {**thermal, **stores}
         self._least_mw = {name: np.zeros(count) for name in stores} | {
-            name: lots_above(one.limits.least_path_mw, problem.rules.lot_mw) for name, one in thermal.items()
+            name: round_up(one.limits.least_path_mw, problem.rules.lot_mw) for name, one in thermal.items()
         }
         self._low_mw, self.export_mw = connection_mw(plant, problem.conditions, count)
         self.farms = farms_of(problem, paths, weights, self.export_mw - sum(self._least_mw.values()))

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.storage import Storage
-from strategies.profiles.schedules.trade import Trade, lots_above, lots_below
+from strategies.profiles.schedules.trade import Trade
 
 _IMPACT_PIECES = 8
 _NOISE = 1e-6
@@ -57,18 +57,13 @@ class StorageProgram:
         return np.moveaxis(self._output_mw(-np.diff(levels, axis=0)), 0, -1)
 
     def _output_mw(self, drawn_mwh: Floats) -> Floats:
-        unit = self.unit
-        return (
-            drawn_mwh
-            * np.where(drawn_mwh > 0, unit.discharge_efficiency, 1 / unit.charge_efficiency)
-            / self.hours
-        )
+        return self.unit.output_mw(drawn_mwh) / self.hours
 
     def _bounds(self, trade: Trade) -> "_Bounds":
         count = trade.prices.shape[-1]
         least, most = self.power_range_mw(count)
-        low = np.clip(lots_above(trade.low_mw, self.lot_mw), lots_above(least, self.lot_mw), 0.0)
-        high = np.clip(lots_below(trade.high_mw, self.lot_mw), 0.0, lots_below(most, self.lot_mw))
+        low = np.clip(round_up(trade.low_mw, self.lot_mw), round_up(least, self.lot_mw), 0.0)
+        high = np.clip(round_down(trade.high_mw, self.lot_mw), 0.0, round_down(most, self.lot_mw))
         floor, top = (
             np.zeros(count) + trade.low_mwh,
             np.minimum(trade.high_mwh, np.full(count, self.unit.capacity_mwh)),

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE, ThermalUnit
+from strategies.arrays import MW_NOISE, Floats
+from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits
 from strategies.profiles.schedules.trade import Trade
 

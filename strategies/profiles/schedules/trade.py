@@ -39,11 +39,3 @@ class Trade:
         if fee := self.rules.production_fee_per_mwh:
             per_hour -= fee * np.maximum(mw + self.others_mw, 0.0)
         return per_hour * self.rules.interval_hours
-
-
-def lots_below(mw: Floats | float, lot_mw: float) -> Floats:
-    return np.floor(mw / lot_mw + 1e-6) * lot_mw
-
-
-def lots_above(mw: Floats | float, lot_mw: float) -> Floats:
-    return np.ceil(mw / lot_mw - 1e-6) * lot_mw

@@ -11,8 +11,7 @@ from math import ceil
 
 import numpy as np
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
 from strategies.thermal.dispatch.calls import DOWN, SIGNS, UP, CallOdds
 from strategies.thermal.dispatch.terms import Terms
 from strategies.thermal.moves import Counts, Flags, Moves, States, Window

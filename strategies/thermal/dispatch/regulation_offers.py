@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down, round_up
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import Steps
 from strategies.thermal.dispatch.calls import SIGNS
@@ -49,17 +49,13 @@ def regulation_curves(policy: Policy, k: int, decision: Decision, side: int) -> 
     mw = _deliverable_lots(policy, k, decision, sign, offer.called_mw[outward])
     gain = np.where(mw > 0, offer.gain[outward], BARRED)
     costs = _costs_per_mwh(offer.moved_mw[outward] * rules.interval_hours, gain)
-    premiums = costs if rules.balancing == "uniform" else _pay_as_bid(policy, k, side, costs)
 
-    day_ahead = sign * policy.odds.day_ahead_prices[:, k, None]
-    ticks = np.ceil((day_ahead + premiums) / rules.tick - _NOISE)
+    day_ahead, tick = sign * policy.odds.day_ahead_prices[:, k, None], rules.tick
+    asked = round_up(day_ahead + costs, tick)
     if rules.balancing == "pay-as-bid":  # a tick too far would miss the very scenario aimed at
-        ticks = np.maximum(
-            np.floor((day_ahead + premiums) / rules.tick + _NOISE),
-            np.ceil((day_ahead + costs) / rules.tick - _NOISE),
-        )
-    ticks = np.maximum(ticks, np.floor(day_ahead / rules.tick + _NOISE) + 1)
-    prices = np.round(sign * np.maximum.accumulate(ticks, axis=0) * rules.tick, 9) + 0.0
+        asked = np.maximum(asked, round_down(day_ahead + _pay_as_bid(policy, k, side, costs), tick))
+    asked = np.maximum(asked, round_down(day_ahead, tick) + tick)
+    prices = np.round(sign * np.maximum.accumulate(asked, axis=0), 9) + 0.0
     offered = (gain > BARRED / 2) & (prices >= rules.price_floor) & (prices <= rules.price_cap)
     mw = np.maximum.accumulate(np.where(offered, mw, 0.0), axis=0)
     return Curves(sign, prices, _within_step_limit(prices, mw, rules.max_steps))
@@ -69,7 +65,7 @@ def _deliverable_lots(policy: Policy, k: int, decision: Decision, sign: float, m
     """The whole lots just under or just over, whichever leaves an output that is allowed; else zero."""
     lot, sold = policy.rules.lot_mw, policy.sold_mw[:, k, None]
     lots = np.zeros_like(mw)
-    for rounded in (np.ceil(mw / lot - _NOISE) * lot, np.floor(mw / lot + _NOISE) * lot):
+    for rounded in (round_up(mw, lot), round_down(mw, lot)):
         lots = np.where(
             (rounded > 0) & decision.offerable.window.allows(sold + sign * rounded), rounded, lots
         )

@@ -30,7 +30,7 @@ class Terms:
             extra_cost_per_mwh(problem, name),
             problem.regulation_mw,
             {DOWN: down, UP: up},
-            deviates_least=not is_study and problem.settings.central_interval < 1,
+            deviates_least=not (is_study or problem.settings.speculates),
         )
 
     def most_mw(self, side: int, k: int) -> float:

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
 from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import coarse_levels, exact_levels, levels_to_ramp
 from strategies.thermal.model.ladders import impact_levels, implied, rungs_mw

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
 from strategies.errors import StrategyError
 from strategies.market.curves import PRICE_NOISE
 from strategies.plan import Plan

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
 from strategies.thermal.day import UnitDay
 from strategies.thermal.levels import distinct
 

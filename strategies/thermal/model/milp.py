@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.assets.thermal import MW_NOISE
+from strategies.arrays import MW_NOISE
 from strategies.constraints.day_ahead import add_day_ahead_curve
 from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
 from strategies.constraints.objective import maximize

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.expectation import tail_weights
 from strategies.plan import Plan
 from strategies.thermal.day import UnitDay
 from strategies.thermal.model.minimum_times import repaired
@@ -41,10 +42,10 @@ def _best(points: list[_Point], weight: float) -> Plan:
 
 def tail_probabilities(day: UnitDay, plan: Plan) -> Floats:
     """Those under which the mean of this plan is its CVaR."""
-    probabilities = day.tree.branch_probabilities
-    order = np.argsort(day.worth(plan), axis=None, kind="stable")
-    reached = np.minimum(np.cumsum(probabilities.ravel()[order]) / (1 - day.settings.risk_level), 1)
-    return np.diff(reached, prepend=0.0)[np.argsort(order)].reshape(probabilities.shape)
+    weights = day.tree.branch_probabilities
+    return tail_weights(day.worth(plan).ravel(), weights.ravel(), day.settings.risk_level).reshape(
+        weights.shape
+    )
 
 
 def _reweighted_plans(search: Search) -> Iterator[Plan]:

@@ -18,10 +18,7 @@ def followed_mw(limits: StorageLimits, wanted_mw: Floats) -> Floats:
         fall = min(max(wanted[k], level - ceiling), level - floor)
         falls.append(min(max(fall, slowest[k]), fastest[k]))
         level -= falls[-1]
-    drawn_mw = np.array(falls) / limits.hours
-    return np.round(
-        drawn_mw * np.where(drawn_mw > 0, unit.discharge_efficiency, 1 / unit.charge_efficiency), 9
-    )
+    return np.round(unit.output_mw(np.array(falls) / limits.hours), 9)
 
 
 def _safe_levels_mwh(

@@ -12,6 +12,7 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
+from strategies.assets.storage_limits import limits_of_storage
 from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.deviation import Deviation, add_deviation, has_band
 from strategies.constraints.energy_balance import add_energy_balance
@@ -20,7 +21,7 @@ from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.vpp.policy import is_speculative
-from strategies.vpp.units import Shapes, Units, add_units, limits_of_storage, with_midnight
+from strategies.vpp.units import Shapes, Units, add_units, with_midnight
 
 _FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
 _RELUCTANCE_PER_MWH = 0.01  # so that the plant keeps to its schedule where deviating gains nothing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.rules import MarketRules
 
@@ -33,7 +33,7 @@ def ladder(
     low, high = sorted((side * rules.price_floor, side * rules.price_cap))
 
     def on_tick(values: Floats) -> Floats:
-        rounded = np.round(np.floor(np.clip(values, low, high) / rules.tick + 1e-6) * rules.tick, 9)
+        rounded = np.round(round_down(np.clip(values, low, high), rules.tick), 9)
         return np.unique(rounded[rounded >= base - PRICE_NOISE])
 
     called = (prices > base + PRICE_NOISE) & (probabilities > 0)

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.assets.plant import Output
 from strategies.assets.renewable import Renewable
 from strategies.operation import OperatingProblem
-from strategies.vpp.units import weather_of
+from strategies.weather import weather_of
 
 _MEMORY_HOURS = 7.0  # a forecast error fades to 1/e in this time, Mazzi section 4.4
 _LARGEST_ERROR = 3.0  # in standard deviations

@@ -5,6 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from strategies.arrays import round_up
 from strategies.assets.costs import Conditions
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
@@ -19,7 +20,7 @@ def obliged_steps(problem: OperatingProblem, interval: int, side: int) -> list[t
     for name, reserved in problem.conditions.reserved.items():
         if mw := float((reserved.offered_up_mw if side > 0 else reserved.offered_down_mw)[interval]):
             asked = max(side * _cost_per_mwh(problem, name, interval, side), side * day_ahead)
-            on_tick = round(side * float(np.ceil(asked / rules.tick - 1e-6)) * rules.tick, 9)
+            on_tick = round(side * float(round_up(asked, rules.tick)), 9)
             steps.append((min(max(on_tick, rules.price_floor), rules.price_cap) + 0.0, mw))
     return steps
 

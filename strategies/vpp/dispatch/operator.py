@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from strategies.arrays import MW_NOISE
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
+from strategies.assets.storage_limits import limits_of_storage
 from strategies.constraints.deviation import has_band
 from strategies.market.curves import round_to_lot
 from strategies.market.regulation import RegulationOffer, Steps
@@ -19,9 +21,6 @@ from strategies.vpp.dispatch.lookahead import Lookahead
 from strategies.vpp.dispatch.nowcast import Forecaster, Nowcast
 from strategies.vpp.dispatch.obligations import merged, obliged_steps, released
 from strategies.vpp.policy import Participation, is_speculative, meant_active
-from strategies.vpp.units import limits_of_storage
-
-_MW_NOISE = 1e-6
 
 
 class PlantOperator:
@@ -111,7 +110,7 @@ class PlantOperator:
         self._lookahead = lookahead = self._lookahead or self._new_lookahead(self._problem, interval, state)
         lookahead.promise(firm=True)
         room_up, room_down = self._room_mw(lookahead, nowcast, 1), self._room_mw(lookahead, nowcast, -1)
-        if self._may_deviate and min(room_up, room_down) < -_MW_NOISE:
+        if self._may_deviate and min(room_up, room_down) < -MW_NOISE:
             return RegulationOffer()  # it could not keep even to its schedule in bad weather
         lookahead.expect(nowcast.expected)
         up, hope_up = self._steps(lookahead, 1, min(room_up, most_up_mw))

@@ -10,18 +10,18 @@ from strategies.vpp.day import PlantDay
 from strategies.vpp.policy import Participation
 from strategies.vpp.units import Shapes, Units
 
-_MW_NOISE = 1e-5
+_NEGLIGIBLE_MW = 1e-5
 
 
 def require_firm_output(day: PlantDay, deadline: Deadline) -> None:
     """A quick test, on a relaxation, that one output can be held in every production scenario."""
-    if len(day.weather.probabilities) > 1 and _missing_mw(day, deadline, relaxed=True).max() > _MW_NOISE:
+    if len(day.weather.probabilities) > 1 and _missing_mw(day, deadline, relaxed=True).max() > _NEGLIGIBLE_MW:
         raise InfeasibleError("The output cannot be held in every production scenario.")
 
 
 def explain_infeasible(day: PlantDay, participation: Participation, deadline: Deadline) -> InfeasibleError:
     limit_mw = day.problem.plant.grid_limit_mw
-    if limit_mw is not None and (excess := _excess_mw(day, deadline)).max() > _MW_NOISE:
+    if limit_mw is not None and (excess := _excess_mw(day, deadline)).max() > _NEGLIGIBLE_MW:
         less = ", less the reserve that it holds" if day.conditions.reserved else ""
         return InfeasibleError(
             f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}{less}. It is over by: "
@@ -32,7 +32,7 @@ def explain_infeasible(day: PlantDay, participation: Participation, deadline: De
         missing = _missing_mw(day, deadline, relaxed=False)
     except InfeasibleError:
         missing = np.zeros(1)
-    if participation == "active" and missing.max() > _MW_NOISE:
+    if participation == "active" and missing.max() > _NEGLIGIBLE_MW:
         return InfeasibleError(
             "Strategy 'active' may not deviate, but the plant cannot make up for the swings of its wind "
             f"and sun. Missing: {_listed(day, missing)}. Use active-passive, or add flexibility."
@@ -50,7 +50,7 @@ def explain_infeasible(day: PlantDay, participation: Participation, deadline: De
 
 def _listed(day: PlantDay, mw: Floats) -> str:
     labels = day.problem.labels
-    return ", ".join(f"{max(mw[k], 0.01):.2f} MW at {labels[k]}" for k in np.flatnonzero(mw > _MW_NOISE))
+    return ", ".join(f"{max(mw[k], 0.01):.2f} MW at {labels[k]}" for k in np.flatnonzero(mw > _NEGLIGIBLE_MW))
 
 
 def _units_by_weather(model: Model, day: PlantDay) -> Units:

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.plant import Output
 from strategies.plan import Plan
 from strategies.solver import Solution
 from strategies.vpp.offering.model import TreeModel
-
-_MW_NOISE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,7 +31,7 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
     active = np.full(sold.shape, float(regulation is not None))
     if regulation and tree_model.deviation:
         # Where the plan has no need to deviate, offering costs nothing.
-        active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < _MW_NOISE
+        active *= np.abs(solution.value(tree_model.deviation.mw)).max(axis=(1, 2)) < MW_NOISE
     elif tree_model.active is not None:
         active = solution.value(tree_model.active)
     mean, cvar = objective.mean(solution), objective.cvar(solution)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.renewable import Renewable
 from strategies.constraints.regulation import Regulation, add_regulation_curves
 from strategies.solver import Expression, Model, Variables, as_expression
@@ -16,9 +16,9 @@ from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.model import TreeModel, add_offer, add_plant, close, forbid_waste
 from strategies.vpp.offering.plan import SolvedPlan
-from strategies.vpp.units import Shapes, Units, Weather
+from strategies.vpp.units import Shapes, Units
+from strategies.weather import Weather
 
-_MW_NOISE = 1e-6
 _ROUNDED_TOGETHER = 8  # intervals; their modes hardly affect each other
 
 
@@ -38,7 +38,7 @@ def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
     steered_mw = sum(one.limits.highest_mw for one in units.thermal.values()) + _farms_mw(calm, True)[0]
     model.add(up + down <= active * np.minimum(steered_mw, 2 * span_mw))
     together = np.indices(active.shape)[-1] // _ROUNDED_TOGETHER * _ROUNDED_TOGETHER
-    choices.add(active, leaning=up + down - _MW_NOISE, intervals=together)
+    choices.add(active, leaning=up + down - MW_NOISE, intervals=together)
     _add_room_for_weather(model, day, units, offer.mw + up, offer.mw - down, active)
     objective = close(model, calm, offer, units, regulation, None)
     return TreeModel(model, offer, regulation, None, active, units, choices, objective, span_mw)
@@ -86,5 +86,5 @@ def in_every_weather(day: PlantDay, plan: SolvedPlan) -> SolvedPlan:
     """Each farm gives the same share of what is available as at mean weather."""
     shape, output = (*day.outlook.probabilities.shape, day.tree.intervals), dict(plan.output)
     for name, available in day.weather.available_mw.items():
-        output[name] = output[name] * available / np.maximum(day.weather.probabilities @ available, _MW_NOISE)
+        output[name] = output[name] * available / np.maximum(day.weather.probabilities @ available, MW_NOISE)
     return replace(plan, output={name: np.broadcast_to(mw, shape) for name, mw in output.items()})
