@@ -7,8 +7,7 @@ from typing import Any
 
 from adapters.errors import AdapterError
 from adapters.exchanges.orders import CurveLimits, EnergyOrder, Steps
-from adapters.services.records import seconds_of
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 CURVES, BLOCKS, LINKED = KINDS = ("curveorders", "blockorders", "linkedegorders")  # the API's paths
 CONTRACT_PATTERN = "{product}-{date:%Y%m%d}-{number:02}"

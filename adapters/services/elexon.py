@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from adapters.errors import expected_layout, require
 from adapters.series import TidySeries
 from adapters.services.http import check_address
-from adapters.services.records import check_series, expected_layout, number, require, seconds_of, tidy, within
+from adapters.services.records import check_series, number, tidy, within
 from adapters.services.source import Query
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 _COLUMNS = {
     "imbalance-price": "systemSellPrice",

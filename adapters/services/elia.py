@@ -7,19 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from adapters.errors import expected_layout, require
 from adapters.series import TidySeries
 from adapters.services.http import check_address
-from adapters.services.records import (
-    check_series,
-    expected_layout,
-    issued_the_day_before,
-    number,
-    require,
-    seconds_of,
-    tidy,
-)
+from adapters.services.records import check_series, issued_the_day_before, number, tidy
 from adapters.services.source import Query
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 Record = dict[str, Any]
 

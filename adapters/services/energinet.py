@@ -7,22 +7,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from adapters.errors import expected_layout, require
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import (
     DRIVERS,
     Technology,
     check_area_total,
-    expected_layout,
     issued_the_day_before,
     number,
-    require,
-    seconds_of,
     tidy,
     within,
 )
 from adapters.services.source import Query
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 _FORECAST_TYPES = {"solar": "Solar", "onshore-wind": "Onshore Wind", "offshore-wind": "Offshore Wind"}
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.formats.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
 from adapters.series import TidySeries
 from adapters.services.http import check_address
@@ -15,7 +15,6 @@ from adapters.services.records import (
     Technology,
     check_area_total,
     issued_the_day_before,
-    require,
     summed,
     within,
 )

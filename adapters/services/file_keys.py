@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field, fields, make_dataclass
 from typing import TYPE_CHECKING, Any, get_type_hints
 
+from adapters.errors import require
 from adapters.files.request import ReadRequest
-from adapters.services.records import check_series, require
+from adapters.services.records import check_series
 
 _KNOWN_TO_THE_DESK = (
     "series",

@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from adapters.errors import expected_layout, require
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.power_models import Floats, SolarModel, WindModel
-from adapters.services.records import expected_layout, require, seconds_of, within
+from adapters.services.records import within
 from adapters.services.secrets import secret
 from adapters.services.source import Query
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 _PERCENTS = tuple(float(percent) for percent in range(5, 100, 5))
 _CUSTOMERS = "https://customer-ensemble-api.open-meteo.com"

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.services.records import require
+from adapters.errors import require
 
 Floats = NDArray[np.float64]
 

@@ -1,16 +1,15 @@
 """From a service's JSON records to tidy series."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import require
 from adapters.series import TidySeries
 
 Technology = Literal["solar", "onshore-wind", "offshore-wind"]
@@ -18,11 +17,6 @@ DRIVERS: dict[str, tuple[Technology, ...]] = {
     "driver-solar": ("solar",),
     "driver-wind": ("offshore-wind", "onshore-wind"),
 }
-
-
-def require(holds: object, message: str) -> None:
-    if not holds:
-        raise AdapterError(message)
 
 
 def check_series(series: Sequence[str]) -> None:
@@ -37,26 +31,6 @@ def check_area_total(series: Sequence[str], technologies: Sequence[str], share: 
         require(technologies, 'forecast needs technologies, such as ["offshore-wind"].')
     else:
         require(not technologies and share == 1, "technologies and share apply to forecast only.")
-
-
-@contextmanager
-def expected_layout(service: str) -> Iterator[None]:
-    try:
-        yield
-    except KeyError as error:
-        raise AdapterError(
-            f"The reply of {service} has no field {error}. Its layout may have changed."
-        ) from None
-    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
-        raise AdapterError(
-            f"Cannot read the reply of {service}: {error}. Its layout may have changed."
-        ) from None
-
-
-def seconds_of(stamp: str) -> int:
-    """A time with no offset is UTC."""
-    moment = datetime.fromisoformat(stamp)
-    return int((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp())
 
 
 def number(value: Any) -> float:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from datetime import date
 from urllib.parse import quote, urlsplit
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.request import ReadRequest, TradeReading
 from adapters.series import TidySeries
 from adapters.services.file_keys import FileKeys
 from adapters.services.http import check_address
-from adapters.services.records import require
 from adapters.services.secrets import redact, secret
 from adapters.services.source import Query
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, expected_layout, require
 from adapters.exchanges.auction_api.connection import Connection, quoted
 from adapters.exchanges.nordpool import contracts_from_auction, listed_contracts
 from adapters.exchanges.orders import EnergyOrder
-from adapters.services.records import expected_layout, require, seconds_of
-from adapters.utc_text import utc_text
+from adapters.utc_text import seconds_of, utc_text
 
 SERVICE = "the exchange"
 _NEARBY_SECONDS = 3 * 3600

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
+from adapters.errors import expected_layout
 from adapters.exchanges.auction_api.auctions import SERVICE, ListedAuction
 from adapters.exchanges.auction_api.connection import Connection, RefusedError, quoted
 from adapters.exchanges.nordpool import BLOCKS, CURVES, LINKED, entries_key
-from adapters.services.records import expected_layout
 
 Entries = frozenset[str]  # a digest of each curve or block
 

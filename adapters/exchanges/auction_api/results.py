@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from adapters.errors import expected_layout, require
 from adapters.exchanges.auction_api.auctions import SERVICE, ListedAuction, Wanted
 from adapters.exchanges.auction_api.connection import Connection, quoted
-from adapters.services.records import expected_layout, require, seconds_of
+from adapters.utc_text import seconds_of
 
 Floats = NDArray[np.float64]
 _SIGNS = {"Sell": 1.0, "Buy": -1.0}

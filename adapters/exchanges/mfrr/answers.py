@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.text import read_content
-from adapters.services.records import require, seconds_of
+from adapters.utc_text import seconds_of
 
 # Other services acknowledge with the same document, but for no bids (A37) and no mFRR (A47).
 _ANSWER = re.compile(

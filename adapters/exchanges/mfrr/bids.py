@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.exchanges.orders import Steps
 from adapters.files.spelling.bidding_zones import eic_of
-from adapters.services.records import require
 from adapters.utc_text import utc_text
 
 QUARTER_SECONDS = 900

@@ -6,7 +6,7 @@ from typing import Any
 from adapters.exchanges.nordpool import CURVES, KINDS
 from adapters.exchanges.practice.exchange import Auction, PracticeExchange, contract_times
 from adapters.exchanges.practice.rules import Json, Refusal, Terms, stamp
-from adapters.services.records import seconds_of
+from adapters.utc_text import seconds_of
 
 Query = Mapping[str, Sequence[str]]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
+from adapters.errors import require
 from adapters.exchanges.mfrr.bids import MfrrSettings, operator_of
 from adapters.exchanges.nordpool import (
     CONTRACT_PATTERN,
@@ -13,7 +14,6 @@ from adapters.exchanges.nordpool import (
     usual_area,
     usual_product,
 )
-from adapters.services.records import require
 from desk.config.load import FILE_NAME, Config
 from desk.config.market import DeliveryDay
 from desk.config.parsing import parse_table, refuse_unknown_keys, suggestion

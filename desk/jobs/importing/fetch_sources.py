@@ -5,8 +5,8 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
 
+from adapters.errors import require
 from adapters.services.file_keys import FileKeys
-from adapters.services.records import require
 from adapters.services.source import Adapter
 from desk.config.load import FILE_NAME, Config
 from desk.config.parsing import keys_of, parse_table, refuse_unknown_keys, suggestion

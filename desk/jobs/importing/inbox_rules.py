@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from adapters.errors import require
 from adapters.services.file_keys import FileKeys
-from adapters.services.records import require
 from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.inputs.series_keys import check_series_name, series_key

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from adapters.services.records import require
+from adapters.errors import require
 from desk.config.load import FILE_NAME, Config
 from desk.config.parsing import parse_table
 from desk.errors import DeskError
