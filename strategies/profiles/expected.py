@@ -53,5 +53,5 @@ def _farms_output(scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_
 def _with_spreads(tree: ScenarioTree, paths: Floats, weights: Floats) -> ScenarioTree:
     """Each path gets the balancing spreads of the tree's nearest branch."""
     branch = np.abs(paths[:, None] - tree.day_ahead_prices).sum(axis=-1).argmin(axis=1)
-    balancing = paths[:, None] + (tree.balancing_prices - tree.day_ahead_prices[:, None])[branch]
+    balancing = paths[:, None] + tree.spreads[branch]
     return ScenarioTree(weights, paths, tree.balancing_probabilities[branch], balancing, tree.production)

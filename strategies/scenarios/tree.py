@@ -60,3 +60,13 @@ class ScenarioTree:
     def branch_probabilities(self) -> Floats:
         """[i, j], unconditional."""
         return self.day_ahead_probabilities[:, None] * self.balancing_probabilities
+
+    @property
+    def mean_prices(self) -> Floats:
+        """[interval], of the day-ahead auction."""
+        return self.day_ahead_probabilities @ self.day_ahead_prices
+
+    @property
+    def spreads(self) -> Floats:
+        """[i, j, interval]: the balancing price less the day-ahead price."""
+        return self.balancing_prices - self.day_ahead_prices[:, None]
