@@ -47,6 +47,11 @@ class Rows:
         """The first start and the last end."""
         return int(self.starts.min()), int((self.starts + 60 * self.minutes).max())
 
+    def in_order(self) -> "Rows":
+        if (np.diff(self.starts) > 0).all():
+            return self
+        return self[np.lexsort((self.batches, self.known_at, self.starts))]
+
     def between(self, start: int, end: int) -> "Rows":
         first, last = np.searchsorted(self.starts, (start - 60 * self.longest_minutes + 1, end))
         near = self[first:last]
@@ -88,8 +93,7 @@ NO_ROWS = Rows(_NO_INTS, _NO_INTS, np.zeros(0), _NO_INTS, np.zeros(0), np.zeros(
 def joined(first: Rows, second: Rows) -> Rows:
     names = ("starts", "minutes", "known_at", "batches", "values", "quantiles")
     columns = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
-    rows = Rows(**columns, longest_minutes=max(first.longest_minutes, second.longest_minutes))
-    return rows[np.lexsort((rows.batches, rows.known_at, rows.starts))]
+    return Rows(**columns, longest_minutes=max(first.longest_minutes, second.longest_minutes)).in_order()
 
 
 class StoredTree(NamedTuple):

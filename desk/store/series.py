@@ -11,9 +11,19 @@ from sqlmodel import Session, col, select
 
 from desk.errors import DeskError
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
-from desk.store.tables import Batch, Observation, Series, Trade, Tree, Undo
+from desk.store.packs import BLOCK_SECONDS, packed, unpacked
+from desk.store.tables import Batch, Observation, Pack, Series, Trade, Tree, Undo
 
-_ROW = np.dtype("i8, i8, f8, i8, f8, O")
+_ROW = np.dtype(
+    [
+        ("starts", "i8"),
+        ("minutes", "i8"),
+        ("known_at", "f8"),
+        ("batches", "i8"),
+        ("values", "f8"),
+        ("quantiles", "O"),
+    ]
+)
 EVER = 2**40  # later than any interval
 _LAST_ID = 2**31 - 1
 LONGEST_TRADE_MINUTES = 32 * 1440
@@ -72,11 +82,25 @@ def load_rows(
 ) -> Rows:
     if series is None:
         return NO_ROWS
+    if series.asset:
+        return _observed(session, series, start, end, batch, quantiles_from)
+    first, pack = start - 60 * series.longest_minutes + 1, Pack.metadata.tables["pack"].c
+    blocks = pack.block.between(first // BLOCK_SECONDS, (end - 1) // BLOCK_SECONDS)
+    query = select_columns(pack.batch_id, pack.content).order_by(pack.block, pack.id)
+    query = query.where(pack.series_id == series.id, blocks, counts(pack.batch_id, batch))
+    packs = session.connection().execute(query).all()
+    rows = unpacked([one.batch_id for one in packs], [one.content for one in packs], series.longest_minutes)
+    return rows[slice(*np.searchsorted(rows.starts, (first, end)))]
+
+
+def _observed(
+    session: Session, series: Series, start: int, end: int, batch: int, quantiles_from: int
+) -> Rows:
     reach = 60 * series.longest_minutes
     row = Observation.metadata.tables["observation"].c
-    packed = case((row.start > quantiles_from - reach, row.quantiles))
+    quantiles = case((row.start > quantiles_from - reach, row.quantiles))
     query = (
-        select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, packed)
+        select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, quantiles)
         .where(row.series_id == series.id, row.start > start - reach, row.start < end)
         .where(counts(row.batch_id, batch))
         .order_by(row.start, row.known_at, row.batch_id)
@@ -84,10 +108,9 @@ def load_rows(
     with session.connection().execute(query) as result:
         cursor: Any = result.cursor
         found = np.fromiter(cursor, _ROW)  # a list of rows would take twice as long
-    if not len(found):
-        return NO_ROWS
-    starts, minutes, known_at, batches, values, quantiles = (found[name].copy() for name in _ROW.names or ())
-    return Rows(starts, minutes, known_at, batches, values, quantiles, series.longest_minutes)
+    return Rows(
+        **{name: found[name].copy() for name in _ROW.names or ()}, longest_minutes=series.longest_minutes
+    )
 
 
 def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: float, since: int) -> int:
@@ -169,3 +192,9 @@ def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
         f"VALUES ({marks})",
         list(zip(repeat(series.id), repeat(batch), *(column.tolist() for column in columns), strict=False)),
     )
+    if not key.asset:
+        session.add_all(
+            Pack(series_id=series.id, block=block, batch_id=batch, content=content)
+            for block, content in packed(rows)
+        )
+        session.flush()

@@ -68,6 +68,18 @@ class Observation(Table, table=True):
     quantiles: bytes | None = None  # little-endian doubles: the percents, then their MW
 
 
+class Pack(Table, table=True):
+    """One import's observations of a market series in one block of time. See packs.py."""
+
+    __table_args__ = (Index(None, "series_id", "block"),)
+
+    id: int = Field(default=None, primary_key=True)
+    series_id: int = Field(foreign_key="series.id")
+    block: int
+    batch_id: int = Field(foreign_key="batch.id")
+    content: bytes
+
+
 class Tree(Table, table=True):
     """A vendor's scenario tree for one delivery day."""
 
@@ -96,9 +108,8 @@ class Offer(Table, table=True):
     strategy: str
     start: int = Field(sa_type=BigInteger)
     minutes: int
-    steps: list[list[list[float]]] = Field(
-        sa_type=JSON
-    )  # [interval][step] = [price, MW]; no steps for capacity
+    # [interval][step] = [price, MW]; no steps for capacity
+    steps: list[list[list[float]]] = Field(sa_type=JSON)
     result: dict[str, Any] = Field(sa_type=JSON)  # the solver's figures and the expectation
     inputs: dict[str, Any] = Field(sa_type=JSON)  # enough, with the series, to compute it again
     tree: bytes | None = None  # as in Tree, where one was supplied

@@ -77,9 +77,8 @@ class Store:
 def _prepare_sqlite(connection: Any, _: object) -> None:
     connection.isolation_level = None  # transactions start where Store says, and cover DDL too
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute(
-        "PRAGMA cache_spill = OFF"
-    )  # or a long import would shut readers out before its commit
+    # Or a long import would shut readers out before its commit.
+    connection.execute("PRAGMA cache_spill = OFF")
 
 
 def _create_engine(folder: Path, url: str | None) -> Engine:

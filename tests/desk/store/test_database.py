@@ -30,6 +30,7 @@ def test_the_database_itself_refuses_to_overwrite(tmp_path, database_table):
             "DELETE FROM ledger_line",
             "UPDATE offer SET strategy = 'x'",
             "DELETE FROM observation",
+            "DELETE FROM pack",
         ):
             with pytest.raises(Exception, match="append-only"), desk.store.writing() as session:
                 session.connection().execute(text(statement))

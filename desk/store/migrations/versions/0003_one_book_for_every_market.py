@@ -6,6 +6,8 @@ import sqlalchemy as sa
 from alembic import op
 from sqlmodel.sql.sqltypes import AutoString, UTCDateTime
 
+from desk.store.migrations.append_only import forbid_overwriting
+
 revision = "0003"
 down_revision = "0002"
 
@@ -56,7 +58,7 @@ def upgrade() -> None:
         op.create_index(op.f(f"ix_operator_document_{column}"), "operator_document", [column])
     _note_the_last_stored_day()
     _record_mended_mistakes()
-    _forbid_overwriting("trade", "submission", "operator_document")
+    forbid_overwriting("trade", "submission", "operator_document")
 
 
 def _record_mended_mistakes() -> None:
@@ -78,7 +80,7 @@ def _record_mended_mistakes() -> None:
         sa.Column("new", AutoString(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_rename")),
     )
-    _forbid_overwriting("undo", "rename")
+    forbid_overwriting("undo", "rename")
 
 
 def _is_sqlite() -> bool:
@@ -104,7 +106,7 @@ def _widen_the_order_tables() -> None:
         op.execute("PRAGMA defer_foreign_keys = OFF")
         if broken := op.get_bind().exec_driver_sql("PRAGMA foreign_key_check").first():
             raise RuntimeError(f"A row of {broken[0]} points to a missing row of {broken[2]}.")
-        _forbid_overwriting("offer", "dispatch", "settlement")
+        forbid_overwriting("offer", "dispatch", "settlement")
 
 
 def _note_the_last_stored_day() -> None:
@@ -116,18 +118,3 @@ def _note_the_last_stored_day() -> None:
     starts = "SELECT max(start) FROM (SELECT start FROM offer UNION ALL SELECT start FROM tree) AS stored"
     if (start := op.get_bind().exec_driver_sql(starts).scalar()) is not None:
         op.bulk_insert(table, [{"last_day": datetime.fromtimestamp(start + 43_200, UTC).date()}])
-
-
-def _forbid_overwriting(*tables: str) -> None:
-    for table in tables:
-        if not _is_sqlite():
-            op.execute(
-                f"CREATE TRIGGER {table}_append_only BEFORE UPDATE OR DELETE ON {table} "
-                "FOR EACH ROW EXECUTE FUNCTION refuse_change()"
-            )
-            continue
-        for action in ("update", "delete"):
-            op.execute(
-                f"CREATE TRIGGER {table}_no_{action} BEFORE {action} ON {table} "
-                f"BEGIN SELECT RAISE(ABORT, '{table} is append-only'); END"
-            )
