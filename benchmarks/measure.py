@@ -28,7 +28,12 @@ class Run:
         return json.loads(self.output)
 
 
-def run(*command: object, folder: Path | None = None, env: dict[str, str] | None = None) -> Run:
+def run(
+    *command: object,
+    folder: Path | None = None,
+    env: dict[str, str] | None = None,
+    codes: Collection[int] = (0,),
+) -> Run:
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), cwd=folder, env=env, stdout=output, stderr=errors)
@@ -37,14 +42,14 @@ def run(*command: object, folder: Path | None = None, env: dict[str, str] | None
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
-        if process.returncode:
+        if process.returncode not in codes:
             raise RuntimeError(f"{command} failed:\n{errors.read().decode()}")
         per_mb = 2**20 if sys.platform == "darwin" else 2**10
         return Run(seconds, usage.ru_maxrss / per_mb, output.read().decode(), usage.ru_utime + usage.ru_stime)
 
 
-def desk(*arguments: object, folder: Path | None = None) -> Run:
-    return run(sys.executable, "-m", "desk", *arguments, folder=folder)
+def desk(*arguments: object, folder: Path | None = None, codes: Collection[int] = (0,)) -> Run:
+    return run(sys.executable, "-m", "desk", *arguments, folder=folder, codes=codes)
 
 
 def real_data(name: str) -> Path:

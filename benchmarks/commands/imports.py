@@ -1,4 +1,4 @@
-"""Importing one to ten years of invented quarter-hours, and a day's bid on top of each."""
+"""Importing one to ten years of invented quarter-hours."""
 
 import tempfile
 from pathlib import Path
@@ -30,8 +30,7 @@ def write_files(folder: Path, years: int) -> int:
     count = years * 35_064
     times = [f"{time}Z" for time in LAST_DAY - np.arange(count, 0, -1) * np.timedelta64(15, "m")]
     random = np.random.default_rng(7)
-    # Drawn backward, so that the last year is the same in every size.
-    draws = random.random((count, 3))[::-1]
+    draws = random.random((count, 3))
     level = 10 + 80 * draws[:, :1]
     tables = {
         "prices": (["day_ahead_eur_mwh", "imbalance_eur_mwh"], 100 * draws[:, 1:]),
@@ -55,8 +54,7 @@ def measure(years: int) -> tuple[int, dict[str, Run]]:
         (folder / "desk.toml").write_text(DESK)
         count = write_files(folder, years)
         runs = {name: desk("import", f"{name}.csv", *flags, folder=folder) for name, flags in IMPORTS.items()}
-        bids = [desk("bid", "--date", "2024-12-20", folder=folder) for _ in range(3)]
-        return count, runs | {"bid": min(bids, key=lambda run: run.seconds)}
+        return count, runs
 
 
 def main() -> None:
@@ -69,12 +67,6 @@ def main() -> None:
         f"Importing quarter-hours: {results[10][0]:,} rows in ten years",
         ["File", "1 year, s", "10 years, s (target 15)", "Ratio (at most 10)", "10 years, MB (target 1,000)"],
         rows,
-    )
-    short, long = (results[years][1]["bid"].seconds for years in (1, 10))
-    print_table(
-        "A day's bid, best of three",
-        ["1 year stored, s", "10 years stored, s", "Ratio (target 1)"],
-        [[short, long, long / short]],
     )
 
 

@@ -102,7 +102,7 @@ def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any
                 {
                     "series": key.name,
                     "asset": owner_name(key),
-                    "intervals": len(np.unique(rows.starts)),
+                    "intervals": int(np.count_nonzero(np.diff(rows.starts))) + 1,
                     "until": rows.span[1],
                     "known_at": float((for_the_day if len(for_the_day) else rows.known_at).max()),
                 }
