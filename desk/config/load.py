@@ -9,7 +9,8 @@ from typing import Any
 from adapters.files.containers.text import read_toml
 from desk.config.assets import Asset, parse_asset
 from desk.config.automation import AlertSettings, AutomationSettings
-from desk.config.market import Market, parse_market
+from desk.config.market import Market
+from desk.config.market_table import parse_market
 from desk.config.parsing import as_table, parse_table, refuse_unknown_keys, suggestion
 from desk.errors import DeskError, UsageError
 from strategies.scenarios.history import ScenarioSettings

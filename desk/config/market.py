@@ -1,44 +1,27 @@
-"""The `[market]` table: a zone's dated rules, explicit keys over them, and the timetable of auctions."""
+"""A market's terms and timetable on any delivery day."""
 
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from desk.config import currencies
 from desk.config.delivery_day import DeliveryDay
-from desk.config.parsing import as_table, parse_table, suggestion
+from desk.config.parsing import suggestion
 from desk.config.terms import MarketTerms
-from desk.config.zones import MIDNIGHT_DAYS, WALL_CLOCKS, ZONES, overlaid, preset_on
-from desk.errors import USER_ERRORS, DeskError, UsageError
+from desk.config.zones import WALL_CLOCKS, preset_on
+from desk.errors import DeskError, UsageError
 from desk.intervals import Grid, local_moment
 from strategies.market.auction import DAY_AHEAD, Auction
 
-__all__ = ["DeliveryDay", "Market", "parse_market"]
-
 _ONE_DAY = timedelta(days=1)
-# The ledger and the price series have these names already.
-_TAKEN = [
-    "balancing",
-    "continuous",
-    "imbalance",
-    "up",
-    "down",
-    "long",
-    "short",
-    "fuel",
-    "carbon",
-    "reference",
-    "fees",
-    "subsidy",
-    "total",
-]
 
 
 class Era(NamedTuple):
     since: date  # its first delivery day
     terms: MarketTerms
     auctions: dict[str, Auction]  # by gate
+    auction_terms: dict[str, MarketTerms]  # with each one's own limits
 
 
 @dataclass(frozen=True)
@@ -92,6 +75,11 @@ class Market:
         """The day as each of its auctions sees it, by gate."""
         return [self.day(day, name) for name in self._era(day).auctions]
 
+    def after(self, auction: DeliveryDay) -> list[DeliveryDay]:
+        """The later auctions for its day, by gate."""
+        timetable = self.timetable(auction.date)
+        return timetable[[one.market for one in timetable].index(auction.market) + 1 :]
+
     def day(self, day: date, market: str = DAY_AHEAD) -> DeliveryDay:
         if (day, market) not in self._days:
             era = self._era(day)
@@ -99,8 +87,7 @@ class Market:
                 self.auction(market)
                 since = next(one.since for one in self.eras if market in one.auctions)
                 raise DeskError(f"There was no {market} for {day}. Its first delivery day is {since}.")
-            auction = era.auctions[market]
-            terms = era.terms.in_auction(auction)
+            auction, terms = era.auctions[market], era.auction_terms[market]
             whole = self.grid(day, day, terms.interval_minutes)
             skipped = max(local_moment(day, time(auction.from_hour), terms.timezone) - whole.start, 0)
             grid = whole[skipped // whole.seconds :] if auction.from_hour else whole
@@ -129,92 +116,3 @@ class Market:
 
     def _end_of(self, day: date) -> int:
         return local_moment(day + _ONE_DAY, time(), self._era(day).terms.calendar)
-
-
-def parse_market(table: dict[str, Any], where: str) -> Market:
-    zone = as_table(table, where).get("zone")
-    as_table(table.get("auctions", {}), f"{where} auctions")
-    if zone is None:
-        market = Market((_parse_era(date.min, table, where),))
-    elif isinstance(zone, str) and zone in ZONES:
-        market = _from_preset(zone, table, where)
-    else:
-        raise DeskError(
-            f"{where}: no preset for zone '{zone}'. {suggestion(str(zone), ZONES)} "
-            "For another market, leave zone out and set timezone, interval_minutes and imbalance."
-        )
-    if table.get("settlement_minutes", 0) > max(era.terms.interval_minutes for era in market.eras):
-        raise DeskError(f"{where}: settlement_minutes cannot be longer than interval_minutes.")
-    return market
-
-
-def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
-    latest = preset_on(zone, date.max)
-    source, target = latest["currency"], table.get("currency", latest["currency"])
-    rate = currencies.rate(source, target) or currencies.implied_rate(latest, table)
-    changes = {since for since, _ in ZONES[zone]}
-    own = {key: value for key, value in table.items() if key != "auctions"}
-    kept_until = parse_table(MarketTerms, _bare(latest, rate) | own, where).midnight_days_until
-    if kept_until:
-        changes.add(kept_until + _ONE_DAY)
-
-    def keys_on(day: date) -> dict[str, Any]:
-        preset = preset_on(zone, day)
-        preset |= MIDNIGHT_DAYS.get(zone, {}) if kept_until and day <= kept_until else {}
-        preset |= (
-            {"day_timezone": None} if table.get("timezone", preset["timezone"]) != preset["timezone"] else {}
-        )
-        # A key for one of the preset's auctions does not bring it forward to before it began.
-        later = latest.get("auctions", {}).keys() - preset.get("auctions", {}).keys()
-        rows = {name: row for name, row in table.get("auctions", {}).items() if name not in later}
-        return overlaid(currencies.converted(preset, rate or 1.0), own | {"auctions": rows})
-
-    eras = tuple(_parse_era(day, keys_on(day), where) for day in sorted(changes))
-    if source == target:
-        return Market(eras)
-
-    def objection(preset: dict[str, Any], given: dict[str, Any], name: str = "") -> str | None:
-        unset = ", ".join(key for key in currencies.money_keys(preset) if key not in given)
-        what, place = (
-            (f"limits of {name} in", f"market.auctions.{name}") if name else ("limits and fees of", "market")
-        )
-        stand_in = f"They stand in at a rough {rate:.3g} {target} to one. " if rate else ""
-        fact = f"The {what} the preset {zone} are in {source}, not {target}."
-        return f"{fact} {stand_in}Set {unset} in [{place}]." if unset else None
-
-    if rate is None:
-        return Market(eras, obstacle=objection(latest, {}))
-    own_limits = {
-        name: text
-        for name, row in latest.get("auctions", {}).items()
-        if (text := objection(row, table.get("auctions", {}).get(name, {}), name))
-    }
-    return Market(eras, caution=objection(latest, table), auction_cautions=own_limits)
-
-
-def _bare(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:
-    return {
-        key: value for key, value in currencies.converted(preset, rate or 1.0).items() if key != "auctions"
-    }
-
-
-def _parse_era(since: date, keys: dict[str, Any], where: str) -> Era:
-    terms = parse_table(MarketTerms, {key: value for key, value in keys.items() if key != "auctions"}, where)
-    day_ahead = terms.day_ahead_auction()
-    rows = [_parse_auction(name, row, terms, where) for name, row in keys.get("auctions", {}).items()]
-    by_gate = sorted([day_ahead, *rows], key=lambda auction: auction.gate_minutes)
-    return Era(since, terms, {auction.name: auction for auction in by_gate})
-
-
-def _parse_auction(name: str, row: Any, terms: MarketTerms, where: str) -> Auction:
-    where = f"{where.removesuffix(']')}.auctions.{name}]"
-    if name == DAY_AHEAD:
-        raise DeskError(f"{where}: the day-ahead auction takes its keys from [market] itself.")
-    if name in _TAKEN or name.startswith("driver") or name.endswith(("-cost", "-up", "-down", "-capacity")):
-        raise DeskError(f"{where}: the name '{name}' has another meaning in the desk. Choose another.")
-    auction = parse_table(Auction, as_table(row, where) | {"name": name}, where)
-    try:
-        terms.in_auction(auction)
-    except USER_ERRORS as error:
-        raise DeskError(f"{where}: {error}") from None
-    return auction
