@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from desk.intervals import Grid
-from desk.jobs.book.book import Book, was_activated
+from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
+from desk.jobs.book.reported import was_activated
 from desk.jobs.inputs.market_prices import coarsen, prices_on, resampled
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key

@@ -2,30 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
-from typing import Any
 
-from adapters.errors import AdapterError
 from desk.config.market import Market
-from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
-from desk.jobs.book.trades import BALANCING, CONTINUOUS
-from desk.jobs.importing.ingest import read_request
 from desk.jobs.settling.matching import Amount, Span, match
-from desk.store.entries import capacity_kind
+from desk.jobs.settling.statement import (
+    Statement,
+    is_energy,
+    statement_kinds,
+)
+from desk.jobs.settling.statement import read_statement as read_statement
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.tables import LedgerLine
 from desk.workspace import Desk
 
 _ROUNDING_MWH = 0.0005
-
-
-@dataclass(frozen=True)
-class Statement:
-    amounts: dict[str, list[Amount]]  # by kind
-    notes: list[str]  # how the file was read
 
 
 @dataclass(frozen=True)
@@ -42,62 +35,10 @@ class Reconciliation:
         return all(span.status == "matches" for spans in self.spans.values() for span in spans)
 
 
-def is_energy(kind: str) -> bool:
-    return kind.endswith("-mwh")
-
-
-def _kinds(market: Market) -> dict[str, tuple[str, ...]]:
-    """What a statement's column can hold, and the kinds of ledger line that each adds up."""
-    auctions = market.auctions.values()
-    energy = ["imbalance", *(one.name for one in auctions if not one.is_capacity), CONTINUOUS, BALANCING]
-    capacity = {one.name: capacity_kind(one.name) for one in auctions if one.is_capacity}
-    return {
-        **{name: (name,) for name in (*energy, "fees", "subsidy", *capacity.values())},
-        **{name: (kind,) for name, kind in capacity.items()},
-        "capacity": tuple(capacity.values()),
-        "total": (*energy, *capacity.values(), "fees"),
-        **{f"{name}-mwh": (name,) for name in energy},
-    }
-
-
-def read_statement(
-    desk: Desk, path: Path, kinds: Sequence[tuple[str, str | None]], **options: Any
-) -> Statement:
-    """`kinds` are pairs of a kind and its column. `options` are fields of ReadRequest."""
-    from adapters.files.reader import read_file
-
-    known = _kinds(desk.market)
-    for kind, column in kinds:
-        if kind not in known:
-            raise UsageError(f"Unknown kind '{kind}'. {suggestion(kind, known)}")
-        if column is None and sum(is_energy(other) == is_energy(kind) for other, _ in kinds) > 1:
-            raise UsageError(f"Several kinds could share a column. Name each one's: --kind {kind}=COLUMN")
-    if len(dict(kinds)) < len(kinds):
-        raise UsageError("A kind is named twice. Give each --kind once.")
-    if options.get("unit") and not any(is_energy(kind) for kind, _ in kinds):
-        raise UsageError("--unit is for energy, such as --kind imbalance-mwh.")
-    request, amounts = read_request(desk, [], None, **options), {}
-    notes: list[str] = []
-    for kind, column in kinds:
-        name, unit = ("imbalance", request.unit) if is_energy(kind) else ("amount", None)
-        try:
-            reading = read_file(path, replace(request, series=((name, column),), unit=unit))
-        except AdapterError as error:
-            raise AdapterError(str(error).replace(f"--series {name}", f"--kind {kind}")) from None
-        (series,) = reading.series
-        values = series.values * (series.minutes / 60 if is_energy(kind) else 1)
-        ends = series.starts + 60 * series.minutes
-        amounts[kind] = list(map(Amount, series.starts.tolist(), ends.tolist(), values.tolist()))
-        for note in reading.notes:
-            if note.startswith((" ", f"{name}:")) or note not in notes:
-                notes.append(note.replace(name, kind, 1) if note.startswith(f"{name}:") else note)
-    return Statement(amounts, notes)
-
-
 def _booked(lines: Sequence[LedgerLine], kind: str, market: Market) -> list[Amount]:
     """One for each asset and settled interval, with its corrections; zero where it has no such line."""
     sums: dict[tuple[str, int, int], float] = defaultdict(float)
-    counted, minor_units = _kinds(market)[kind], market.minor_units
+    counted, minor_units = statement_kinds(market)[kind], market.minor_units
     for line in lines:
         value = line.mwh if is_energy(kind) else line.amount / minor_units
         sums[line.asset, line.start, line.start + 60 * line.minutes] += value * (line.kind in counted)
