@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.bidding.footing import footing_in
 from desk.jobs.bidding.making import make_order, prepare

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 from adapters.series import STATE_OF_CHARGE, is_sold
+from desk.cores import usable_cores
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.pooling import partners, pooled
@@ -14,7 +15,6 @@ from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
-from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.book.stored import knowledge_for, reach_end
 from desk.jobs.inputs.farm_history import REAL_ACTIVATION
 from desk.jobs.inputs.forecasting.long_history import cut_for, with_long_history

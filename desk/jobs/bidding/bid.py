@@ -1,8 +1,6 @@
 """Computing and storing orders."""
 
-import os
 import time
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,24 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from adapters.files.trees import read_tree
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
-from desk.config.plugins import find_strategy
-from desk.errors import UsageError
+from desk.cores import usable_cores as usable_cores
 from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
-from desk.jobs.bidding.footing import footing_in, footing_record
-from desk.jobs.bidding.making import Prepared, make_order, prepare
+from desk.jobs.bidding.footing import footing_record
+from desk.jobs.bidding.making import Prepared, make_order
 from desk.jobs.bidding.placing import Placed, offer_of, place_offer
-from desk.jobs.book.book import Book
-from desk.jobs.book.stored import book_of, knowledge_for
-from desk.jobs.importing.trees import pack_tree
-from desk.jobs.inputs.forecasting.long_history import with_long_history
-from desk.jobs.inputs.problem import tree_for_day
+from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.jobs.inputs.series_keys import owner_name
-from desk.jobs.operating.projection import projected_output
-from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import pauses
@@ -35,59 +24,6 @@ from desk.store.records import plain
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def knowledge_for_bids(desk: Desk, assets: list[Asset], day: date, market: str = DAY_AHEAD) -> Knowledge:
-    with desk.store.reading() as session:
-        knowledge = knowledge_for(session, desk.config, [asset.name for asset in assets], day, day)
-        knowledge = with_long_history(session, desk.config, knowledge, day)
-    return knowledge.at(min(desk.now().timestamp(), desk.market.day(day, market).gate_closure))
-
-
-def read_supplied_tree(desk: Desk, path: Path | None, day: date, market: str = DAY_AHEAD) -> bytes | None:
-    if path is None:
-        return None
-    delivery = desk.market.day(day, market)
-    if delivery.auction.is_capacity:
-        raise UsageError(f"--scenarios is for energy auctions, and {market} sells capacity.")
-    content = pack_tree(read_tree(path, desk.market.file_timezone))
-    tree_for_day(content, delivery, path.name)
-    return content
-
-
-def prepare_now(
-    desk: Desk,
-    asset: Asset,
-    day: DeliveryDay,
-    knowledge: Knowledge,
-    tree: bytes | None = None,
-    time_limit: float | None = None,
-) -> Prepared:
-    """From the desk's stored book. A paper bid goes on from the paper bids before it."""
-    live = knowledge.moment < day.gate_closure
-    with desk.store.reading() as session:
-        book = book_of(session, desk.config, asset, day.date, knowledge, live=live, what_if=not live)
-    state, assumed = state_at_start(desk, asset, day.date, knowledge.moment, not live)
-    footing = footing_in(book, day, knowledge, state, lambda book: projected_output(book, knowledge, state))
-    prepared = prepare(desk.config, asset, day, knowledge, footing, tree)
-    problem = prepared.problem
-    settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)
-    problem = replace(problem, settings=settings, workers=usable_cores())
-    assumed += _outdated(book, day) if live else ()
-    return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
-
-
-def _outdated(book: Book, day: DeliveryDay) -> tuple[str, ...]:
-    earlier = {day.market, *(order.market for order in book.before(day).orders)}
-    return tuple(
-        f"The order in {order.market} may not allow for this one. Bid there again before its gate."
-        for order in book.orders
-        if order.market not in earlier
-    )
 
 
 def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any]]:
@@ -192,12 +128,3 @@ def bid(
             outcomes.done.append(place(desk, one, day, knowledge))
         progress(done, len(assets))
     return outcomes
-
-
-def assets_for(desk: Desk, asset: str | None, strategy: str | None, market: str = DAY_AHEAD) -> list[Asset]:
-    """Those in the market. A strategy named for a whole desk applies to the assets that it fits."""
-    assets = desk.config.trading_in(market, asset)
-    if strategy is None:
-        return assets
-    kinds = find_strategy(strategy).kinds
-    return [one for one in assets if one.plant.kind in kinds] or assets

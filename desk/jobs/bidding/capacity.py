@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.jobs.bidding.footing import Footing
 from desk.jobs.book.order import Order
@@ -30,12 +30,7 @@ def capacity_order(
 ) -> tuple[Order, dict[str, Any]]:
     from strategies.reserves.bidding import capacity_bid
 
-    timetable = config.market.timetable(day.date)
-    later = [
-        one
-        for one in timetable[[one.market for one in timetable].index(day.market) + 1 :]
-        if asset.is_in(one.market)
-    ]
+    later = [one for one in config.market.after(day) if asset.is_in(one.market)]
     market = _capacity_market(config, asset, day, knowledge)
     if (
         all(np.isnan(prices).all() for prices in market.past_prices.values())

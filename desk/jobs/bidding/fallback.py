@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, same_clock
 from desk.jobs.bidding.placing import offer_of

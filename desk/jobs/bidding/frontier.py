@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from desk.errors import DeskError
-from desk.jobs.bidding.bid import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.jobs.bidding.making import solve
+from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.config.plugins import find_strategy
 from desk.errors import DeskError
 from desk.jobs.bidding.capacity import capacity_order

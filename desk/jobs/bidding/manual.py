@@ -9,7 +9,7 @@ import numpy as np
 from adapters.files.formats.curve_table import CurveRow, read_curve_rows
 from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset

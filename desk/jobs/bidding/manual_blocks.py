@@ -9,7 +9,7 @@ from adapters.exchanges.orders import block_name
 from adapters.files.formats.curve_table import CurveRow
 from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
 from desk.jobs.book.order import NOISE_MW, Order
 from strategies.errors import InvalidInputError

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.workspace import Desk
 from strategies.arrays import Floats

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from desk.errors import UsageError
-from desk.jobs.bidding.bid import knowledge_for_bids
+from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.problem import full_tree, tree_for_day
 from desk.outcomes import Outcomes

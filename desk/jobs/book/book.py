@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Position, gaps_of
@@ -87,8 +87,7 @@ class Book:
 
     def before(self, auction: DeliveryDay) -> "Book":
         """Without the orders of this auction and the later ones."""
-        names = [day.market for day in self.config.market.timetable(self.day.date)]
-        later = names[names.index(auction.market) :]
+        later = {day.market for day in (auction, *self.config.market.after(auction))}
         return replace(
             self,
             orders=tuple(order for order in self.orders if order.market not in later),
@@ -142,16 +141,3 @@ class Book:
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
         keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}
         return {unit: knowledge.values(key, self.day.grid) for unit, key in keys.items()}
-
-
-def was_activated(asset: Asset, grid: Grid, knowledge: Knowledge) -> bool:
-    return bool(np.nan_to_num(knowledge.values(SeriesKey("activation", asset.name), grid)).any())
-
-
-def has_reported_trades(config: Config, asset: Asset, day: date, knowledge: Knowledge) -> bool:
-    """The exchange's own figures mean that real money moved, however late a bid was stored."""
-    timetable = config.market.timetable(day)
-    grid = config.market.day(day).grid
-    keys = [SeriesKey(one.sold_series, asset.name) for row in timetable for one in row.auction.products]
-    sold = any(len(knowledge.rows(key, grid.start, grid.end).starts) for key in keys)
-    return sold or bool(knowledge.trades_in(asset.name, None, grid))

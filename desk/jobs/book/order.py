@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from strategies.arrays import Floats
 from strategies.market.blocks import Block, alternatives
 from strategies.market.curves import OfferCurve

@@ -10,12 +10,14 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.errors import DeskError
-from desk.jobs.book.book import Book, has_reported_trades, was_activated
+from desk.intervals import Grid
+from desk.jobs.book.book import Book
 from desk.jobs.book.order import Order, RegulationOrder
+from desk.jobs.book.reported import has_reported_trades, has_result, was_activated
 from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
-from desk.store.knowledge import Knowledge, SeriesKey
+from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
@@ -93,24 +95,27 @@ def book_of(
     orders.sort(key=lambda order: order.day.gate_closure)
     book = Book.empty(config, asset, day)
     live = live or any(not one.paper for one in orders)
-    if not live and has_reported_trades(config, asset, day, knowledge):
+    if not live and has_reported_trades(config.market, asset, day, knowledge):
         live = not any(_is_rehearsal(session, order, asset, knowledge) for order in orders)
     live = live or (not orders and was_activated(asset, book.day.grid, knowledge))
     book = replace(book, paper=what_if or not live)
     for order in orders:
-        if book.paper or not order.paper or _is_reported(order, asset, knowledge):
+        if book.paper or not order.paper or has_result(asset, order.day, knowledge):
             book = book.with_order(order)
         else:
             book = replace(book, left_out=(*book.left_out, order.market))
-    grid = book.day.grid
+    regulation = _regulation_orders(session, asset, book.day.grid, live)
+    book = replace(book, regulation=regulation, readings=readings_on(asset, book.day.grid, knowledge))
+    return book.fitted_to(knowledge)
+
+
+def _regulation_orders(session: Session, asset: Asset, grid: Grid, live: bool) -> tuple[RegulationOrder, ...]:
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
     answered = answered_starts(session, grid.start, grid.end) if stored and live else set()
-    regulation = tuple(
+    return tuple(
         RegulationOrder(one.start, one.minutes, regulation_offer_of(one), one.start in answered)
         for one in stored
     )
-    book = replace(book, regulation=regulation, readings=readings_on(asset, grid, knowledge))
-    return book.fitted_to(knowledge)
 
 
 def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowledge) -> bool:
@@ -118,19 +123,10 @@ def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowl
 
     Under `desk run` such a bid only marks a missed gate, and the day's other trades are real.
     """
-    if not order.day.auction.is_day_ahead or _is_reported(order, asset, knowledge):
+    if not order.day.auction.is_day_ahead or has_result(asset, order.day, knowledge):
         return False
     schedule = session.get(Schedule, 1)
     return schedule is None or order.day.gate_closure <= schedule.first_run_at
-
-
-def _is_reported(order: Order, asset: Asset, knowledge: Knowledge) -> bool:
-    grid = order.day.grid
-    return any(
-        len(knowledge.rows(SeriesKey(product.sold_series, asset.name), grid.start, grid.end).starts)
-        or knowledge.trades_in(asset.name, product.name, grid)
-        for product in order.day.auction.products
-    )
 
 
 def traded_book(session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge) -> Book:

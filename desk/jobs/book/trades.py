@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.market_prices import resampled

@@ -5,7 +5,8 @@ from datetime import datetime
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay, Market
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
 from desk.errors import DeskError
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.inputs.market_prices import prices_on

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import Grid
 from desk.jobs.book.book import Book

@@ -1,5 +1,6 @@
 """The state in which a plant begins a day."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,9 +9,11 @@ import numpy as np
 from sqlmodel import Session
 
 from desk.config.assets import Asset
+from desk.config.market import Market
 from desk.errors import MissingDataError
 from desk.intervals import days_between
-from desk.jobs.book.book import Book, has_reported_trades
+from desk.jobs.book.book import Book
+from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.inputs.charge import charge_keys, readings_on
 from desk.jobs.inputs.series_keys import unit_key
@@ -22,7 +25,7 @@ from desk.store.series import first_disagreement
 from desk.store.tables import Settlement
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.plant import PlantState
+from strategies.assets.plant import Plant, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
 
@@ -55,14 +58,25 @@ def state_at_start(
             past: book_of(session, desk.config, asset, past, knowledge, live=not paper)
             for past in days_between(max(first, recent), yesterday)
         }
+    if settled is None:
+        first = max(first, min([recent, *_first_measured_days(desk.market, asset, knowledge)]))
+    days = (
+        books.get(past) or _unbid(desk, asset, past, knowledge) for past in days_between(first, yesterday)
+    )
+    return _followed(plant, settled, days, knowledge)
 
+
+def _followed(
+    plant: Plant, settled: Settlement | None, days: Iterable[Book], knowledge: Knowledge
+) -> tuple[PlantState, tuple[str, ...]]:
+    """Through the days after the settled one."""
     state, told_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
     began_on = None
     gaps: list[date] = []
-    for past in days_between(first, yesterday):
+    for book in days:
+        past = book.day.date
         if told_on and (past - told_on).days >= LOOKBACK_DAYS:
             state, told_on, gaps = None, None, []
-        book = books.get(past) or _unbid(desk, asset, past, knowledge)
         output = _output_on(book, knowledge, state or plant.initial_state())
         unknown = np.isnan(list(output.values()))
         is_told = bool(book.readings) or not unknown.all()
@@ -79,13 +93,21 @@ def state_at_start(
         )
     if state is None:
         return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
-    assumptions = [f"The state is followed from the initial_* keys on {began_on}."] if began_on else []
+    return state, tuple(_assumed(began_on, gaps))
+
+
+def _assumed(began_on: date | None, gaps: list[date]) -> Iterator[str]:
+    if began_on:
+        yield f"The state is followed from the initial_* keys on {began_on}."
     if gaps:
         span = " to ".join(sorted({str(gaps[0]), str(gaps[-1])}))
-        assumptions.append(
-            f"Meter values and a plan are missing on {span}: the plant is taken to keep its state."
-        )
-    return state, tuple(assumptions)
+        yield f"Meter values and a plan are missing on {span}: the plant is taken to keep its state."
+
+
+def _first_measured_days(market: Market, asset: Asset, knowledge: Knowledge) -> Iterator[date]:
+    for key in (*_meters(asset).values(), *charge_keys(asset).values()):
+        if key in knowledge.series:
+            yield market.date_at(knowledge.series[key].starts[0] - 1)  # a reading at midnight ends a day
 
 
 def _unbid(desk: Desk, asset: Asset, day: date, knowledge: Knowledge) -> Book:
@@ -125,7 +147,7 @@ def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> dict[str,
     """Of units with a state, NaN where neither meter nor plan tells."""
     asset, grid = book.asset, book.day.grid
     output = {name: knowledge.values(key, grid) for name, key in _meters(asset).items()}
-    is_traded = book.orders or has_reported_trades(book.config, asset, book.day.date, knowledge)
+    is_traded = book.orders or has_reported_trades(book.config.market, asset, book.day.date, knowledge)
     if is_traded and np.isnan(list(output.values())).any():
         with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
             planned = projected_output(book, knowledge, state)
