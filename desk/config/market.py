@@ -5,13 +5,15 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from desk.config import currencies
 from desk.config.delivery_day import DeliveryDay
 from desk.config.parsing import suggestion
 from desk.config.terms import MarketTerms
 from desk.config.zones import WALL_CLOCKS, preset_on
 from desk.errors import DeskError, UsageError
-from desk.intervals import Grid, local_moment
+from desk.intervals import Grid, Ints, days_between, local_moment
 from strategies.market.auction import DAY_AHEAD, Auction
 
 _ONE_DAY = timedelta(days=1)
@@ -98,6 +100,16 @@ class Market:
         """Whole delivery days."""
         start = self._end_of(first - _ONE_DAY)
         return Grid(start, (self._end_of(last) - start) // (60 * minutes), minutes)
+
+    def midnights(self, first: date, last: date) -> Ints:
+        """When each of these delivery days begins, and then when the last one ends."""
+        return np.array([self._end_of(day) for day in days_between(first - _ONE_DAY, last)])
+
+    def daily_moments(self, first: date, last: date, minutes: int) -> Ints:
+        """For each of these days, the moment so many `minutes` on the wall clock from its midnight."""
+        shift, clock = timedelta(days=minutes // 1440), time(*divmod(minutes % 1440, 60))
+        days, timezone = days_between(first + shift, last + shift), self.timezone
+        return np.array([local_moment(day, clock, timezone) for day in days])
 
     def local(self, seconds: float) -> datetime:
         return datetime.fromtimestamp(seconds, ZoneInfo(self.timezone))

@@ -8,7 +8,8 @@ from typing import Literal
 from strategies.errors import InvalidInputError, require
 
 DAY_AHEAD = "day-ahead"
-_MOMENT = re.compile(r"D(?:-(\d))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
+_MOST_DAYS_AHEAD = 9
+_MOMENT = re.compile(r"D(?:-(\d{1,2}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +65,7 @@ class Auction:
     def is_day_ahead(self) -> bool:
         return self.name == DAY_AHEAD
 
-    @property
+    @cached_property
     def gate_minutes(self) -> int:
         """On the wall clock, from the delivery day's midnight: negative on the days before."""
         return _minutes("gate", self.gate)
@@ -91,11 +92,18 @@ class Auction:
         )
 
 
-def _minutes(key: str, moment: str) -> int:
+def minutes_from_midnight(moment: str) -> int | None:
+    """Of a time such as "D-1 15:00", on the wall clock. None for any other text."""
     if not (found := _MOMENT.fullmatch(moment.strip())):
-        raise InvalidInputError(f'{key} = "{moment}" is not a time such as "D-1 15:00" or "D 10:00".')
+        return None
     days, hour, minute = (int(part or 0) for part in found.groups())
     return 60 * (hour - 24 * days) + minute
+
+
+def _minutes(key: str, moment: str) -> int:
+    if (minutes := minutes_from_midnight(moment)) is None or minutes < -1440 * _MOST_DAYS_AHEAD:
+        raise InvalidInputError(f'{key} = "{moment}" is not a time such as "D-1 15:00" or "D 10:00".')
+    return minutes
 
 
 DAY_AHEAD_AUCTION = Auction(name=DAY_AHEAD, gate="D-1 12:00", results="D-1 12:55")

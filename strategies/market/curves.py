@@ -1,6 +1,7 @@
 """Day-ahead offer curves."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -35,6 +36,9 @@ def accepted_mw(
     curves: "tuple[OfferCurve, ...]", prices: Floats, impact: float = 0.0, held_mw: Floats | float = 0.0
 ) -> Floats:
     """What a day's curves sell at `prices[..., interval]`."""
+    if prices.ndim == 1 and not impact:  # every position is read so, and arrays would take ten times as long
+        steps = zip(curves, (prices + PRICE_NOISE).tolist(), strict=True)
+        return np.array([one.mw[max(bisect_right(one.prices, price) - 1, 0)] for one, price in steps], float)
     held = np.broadcast_to(held_mw, len(curves))
     return np.stack([one.accepted_mw(prices[..., k], impact, held[k]) for k, one in enumerate(curves)], -1)
 

@@ -1,11 +1,11 @@
 """Years of a series as [day, interval] on a clock of 24 hours, quickly enough to ask for every day."""
 
-from datetime import date, time, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
 from desk.config.market import DeliveryDay, Market
-from desk.intervals import Grid, Ints, clock_minutes, days_between, local_moment, same_clock
+from desk.intervals import Grid, Ints, clock_minutes, same_clock
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from strategies.arrays import Floats
 
@@ -59,27 +59,28 @@ def _laid_out(
     window, places = clock_places(market, first, last, minutes)
     in_time = rows = rows.between(window.start, window.end)
     if gate is not None:
-        before, clock = timedelta(days=gate // 1440), time(*divmod(gate % 1440, 60))
-        days = days_between(first, last)
-        gates = np.array([local_moment(day + before, clock, market.timezone) for day in days])
-        midnights = window.start + places[:, 0] * window.seconds
-        own_day = np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)
-        in_time = rows[rows.known_at <= gates[own_day]]
+        in_time = known_by_their_gates(market, rows, first, last, gate)
     values = in_time.mean_on(window)
     if or_later and len(in_time.starts) < len(rows.starts) and np.isnan(values).any():
         values = np.where(np.isnan(values), rows.mean_on(window), values)
     return values[places].round(_DECIMALS)
 
 
+def known_by_their_gates(market: Market, rows: Rows, first: date, last: date, gate_minutes: int) -> Rows:
+    """Of rows within these days, those that had come by the gate for their own day."""
+    own_day = np.searchsorted(market.midnights(first, last), rows.starts, side="right") - 1
+    return rows[rows.known_at <= market.daily_moments(first, last, gate_minutes)[np.maximum(own_day, 0)]]
+
+
 def clock_places(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
     """Whole days, and as [day, interval] the place in them of each time on a clock of 24 hours."""
     window, times = market.grid(first, last, minutes), np.arange(0, 1440, minutes)
-    days = [market.day(day) for day in days_between(first, last)]
-    edges = (np.array([*(day.grid.start for day in days), window.end]) - window.start) // window.seconds
-    places = np.tile(np.arange(len(times)), (len(days), 1))
+    edges = (market.midnights(first, last) - window.start) // window.seconds
+    places = edges[:-1, None] + np.arange(len(times))
     for row in np.flatnonzero(np.diff(edges) != len(times)).tolist():
-        places[row] = same_clock(window[edges[row] : edges[row + 1]], times, days[row].terms.calendar)
-    return window, places + edges[:-1, None]
+        calendar = market.day(first + timedelta(days=row)).terms.calendar
+        places[row] = edges[row] + same_clock(window[edges[row] : edges[row + 1]], times, calendar)
+    return window, places
 
 
 def places_of(day: DeliveryDay) -> Ints:

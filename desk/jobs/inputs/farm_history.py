@@ -6,9 +6,10 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.load import Config
-from desk.config.market import DeliveryDay, Market
-from desk.intervals import Grid, Ints, local_moment
+from desk.config.market import DeliveryDay
+from desk.intervals import Grid
 from desk.jobs.inputs.conditions import available_mw
+from desk.jobs.inputs.day_tables import known_by_their_gates
 from desk.jobs.inputs.history import clock_window
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
 from desk.jobs.inputs.series_keys import unit_key
@@ -29,12 +30,13 @@ def forecast_history(
     """Each forecast as it was known at its own day's gate of the auction that `day` is seen by."""
     count = config.scenarios.history_days
     window, index = clock_window(config.market, day, count)
-    midnights, gates = _past_gates(config.market, day, count)
+    first, last = day.date - timedelta(days=count), day.date - timedelta(days=1)
 
     def as_at_each_gate(name: str) -> Floats:
         rows = knowledge.rows(unit_key(name, asset, unit), window.start, window.end)
-        own_gate = gates[np.maximum(np.searchsorted(midnights, rows.starts, side="right") - 1, 0)]
-        return rows[rows.known_at <= own_gate].mean_on(window)
+        return known_by_their_gates(config.market, rows, first, last, day.auction.gate_minutes).mean_on(
+            window
+        )
 
     median = as_at_each_gate("quantiles")
     forecast = first_known(as_at_each_gate("forecast"), median)
@@ -53,14 +55,6 @@ def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowled
     meter = knowledge.values(unit_key("production", asset, asset.name), fine).reshape(window.count, -1)
     prices = prices_on(knowledge, fine, day.terms).balancing.reshape(meter.shape)
     return np.asarray((prices * (meter - meter.mean(axis=1, keepdims=True))).sum(axis=1) * fine.hours)
-
-
-def _past_gates(market: Market, day: DeliveryDay, count: int) -> tuple[Ints, Ints]:
-    """The start and the gate of each of the `count` days before."""
-    gate, back = market.local(day.gate_closure), [timedelta(days=ago) for ago in range(count, 0, -1)]
-    midnights = [market.day(day.date - ago).grid.start for ago in back]
-    gates = [local_moment(gate.date() - ago, gate.time(), market.timezone) for ago in back]
-    return np.array(midnights), np.array(gates)
 
 
 def _held_back(asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats) -> np.ndarray:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,23 +11,21 @@ import numpy as np
 from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, STATE_OF_CHARGE, is_forecast
 from desk.config.market import DeliveryDay, Market
 from desk.errors import DeskError, UsageError
-from desk.intervals import Ints, days_between, local_moment
+from desk.intervals import Ints, days_between
 from desk.jobs.inputs.series_keys import auction_of
 from strategies.arrays import Floats
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import DAY_AHEAD, minutes_from_midnight
 
 _KNOWN_AT_THEIR_START = ("availability", *COMMODITY_SERIES)
 # The user may say that these were announced before the timetable would make them known.
 ANNOUNCED_SERIES = (*_KNOWN_AT_THEIR_START, REFERENCE_PRICE)
-_RELATIVE = re.compile(r"D(?:-(\d{1,2}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class DailyIssue:
     """An issue time such as "D-1 11:00", on the market's clock."""
 
-    days_before: int
-    clock: time
+    minutes: int  # from the delivery day's midnight
 
 
 Issue = datetime | DailyIssue
@@ -53,9 +51,8 @@ def parse_moment(text: str, timezone: str, now: datetime) -> datetime:
 
 
 def parse_issue(text: str, timezone: str, now: datetime) -> Issue:
-    if relative := _RELATIVE.fullmatch(text.strip()):
-        days, hour, minute = (int(part or 0) for part in relative.groups())
-        return DailyIssue(days, time(hour, minute))
+    if (minutes := minutes_from_midnight(text)) is not None:
+        return DailyIssue(minutes)
     if not re.match(r"\s*(now|\d{4}-\d\d-\d\d[T ]\d)", text, re.IGNORECASE):
         raise UsageError(f"'{text}' is not an issue time. Write it like \"D-1 11:00\" or 2026-06-14T11:00.")
     return parse_moment(text, timezone, now)
@@ -64,8 +61,7 @@ def parse_issue(text: str, timezone: str, now: datetime) -> Issue:
 def delivery_days(market: Market, starts: Ints) -> tuple[list[date], Ints]:
     """The days that `starts` span, and for each start the index of its day."""
     days = days_between(market.date_at(int(starts.min())), market.date_at(int(starts.max())))
-    midnights = [market.day(day).grid.start for day in days]
-    return days, np.searchsorted(midnights, starts, side="right") - 1
+    return days, np.searchsorted(market.midnights(days[0], days[-1]), starts, side="right") - 1
 
 
 def takes_issue_time(name: str) -> bool:
@@ -92,8 +88,7 @@ def issue_times(market: Market, issue: Issue, starts: Ints) -> Floats:
     if isinstance(issue, datetime):
         return np.full(len(starts), issue.timestamp())
     days, index = delivery_days(market, starts)
-    before = timedelta(days=issue.days_before)
-    return np.array([local_moment(day - before, issue.clock, market.timezone) for day in days], float)[index]
+    return market.daily_moments(days[0], days[-1], issue.minutes).astype(float)[index]
 
 
 def publication_times(market: Market, name: str, starts: Ints, minutes: Ints) -> Floats:

@@ -49,15 +49,14 @@ def refined_forecasts(
         *(part for other in others for part in _split(unusual(other - base), parts)),
         *(size * _standard(part) for driver in drivers for part in _split(unusual(driver), parts)),
     ]
-    table = np.nan_to_num(np.stack(terms, axis=-1), copy=False) / size
-    prior = np.pad(
-        _PRIOR if np.nan_to_num(steps[-1]).round(6).any() else _PRIOR_FROM_HOURS, (0, len(terms) - 3)
-    )
-    targets = np.nan_to_num(differences) / size - table @ prior
+    table = np.nan_to_num(np.stack(terms), copy=False) / size
+    prior = _PRIOR if np.nan_to_num(steps[-1]).round(6).any() else _PRIOR_FROM_HOURS
+    by_prior = np.tensordot(prior, table[: len(prior)], 1)
+    targets = np.nan_to_num(differences) / size - by_prior
     weights = known * 0.5 ** (np.arange(len(base))[::-1, None] / _MEMORY) / parts
     weights /= np.maximum(np.abs(targets) / _ORDINARY, 1)
     found = by_interval(table, targets, weights, _PENALTY, days)
-    return base[-days:] + size * (table[-days:] @ prior + found)
+    return base[-days:] + size * (by_prior[-days:] + found)
 
 
 def _split(values: Floats, parts: int) -> list[Floats]:

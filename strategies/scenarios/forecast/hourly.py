@@ -5,7 +5,6 @@ carries little into tomorrow and years of other price levels still teach. Each r
 mean of yesterday and last week, which is what remains when there is little to learn from.
 """
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.scenarios.forecast.calendar import at_rest
 from strategies.scenarios.forecast.days import coarsened, daily_mean, filled, lagged, trailing_mean
+from strategies.scenarios.forecast.memory import remembered
 from strategies.scenarios.forecast.ridge import by_day, by_interval
 
 LONGEST_DAYS = 1456
@@ -21,9 +21,6 @@ _WEIGHT_WITHOUT_A_DRIVER = 0.1  # what it did that day would be put down to the 
 _BEYOND = 1.0  # in asinh units past all prices seen; a wild driver must not send the forecast to the cap
 _SPIKE = 4.0  # times the usual departure from the level
 _SHARPNESS = 8  # a regression that lately erred 9% more than another counts half as much
-# A back-test asks for the same day once for each asset and strategy.
-_REMEMBERED: dict[bytes, Floats] = {}
-_MOST_REMEMBERED = 1600
 
 
 @dataclass(frozen=True)
@@ -98,15 +95,9 @@ def hourly_forecasts(prices: Floats, drivers: Floats, calendar: Floats, days: in
 
     `prices` is [day, hour], with NaN where unknown, and `drivers` [driver, day, hour].
     """
-    digest = hashlib.sha256(repr((drivers.shape, days)).encode())
-    for values in (prices, drivers, calendar):
-        digest.update(np.ascontiguousarray(values).data)
-    key = digest.digest()
-    if (found := _REMEMBERED.get(key)) is None:
-        if len(_REMEMBERED) >= _MOST_REMEMBERED:
-            _REMEMBERED.clear()
-        found = _REMEMBERED[key] = _combined(_prepared(prices, drivers, calendar), days)
-    return found.copy()
+    return remembered(
+        lambda: _combined(_prepared(prices, drivers, calendar), days), prices, drivers, calendar, days
+    )
 
 
 def _combined(past: _Past, days: int) -> Floats:
@@ -154,17 +145,20 @@ def _swing(values: Floats) -> float:
     return float(np.abs(values - trailing_mean(daily_mean(values), 28)).mean())
 
 
-def _bends(inputs: Floats, count: int, size: float) -> Floats:
-    """Terms with a kink along fixed random directions: prices do not rise with load in a straight line."""
-    random = np.random.default_rng(0)
-    flat = inputs.reshape(-1, inputs.shape[-1])
-    centered, directions = flat - flat.mean(axis=0), random.standard_normal((flat.shape[1], count))
-    deviation = max(float(np.sqrt((centered**2).sum(axis=1).mean())), 1e-9)
-    along = centered @ (directions / deviation)
-    along += 0.8 * random.standard_normal(count)
-    np.abs(along, out=along)
-    along *= size / count**0.5
-    return along.reshape(*inputs.shape[:-1], count)
+def _bends(inputs: Floats, size: float, out: Floats) -> Floats:
+    """Terms with a kink along fixed random directions: prices do not rise with load in a straight line.
+
+    `inputs` is [input, case], and `out` [term, case].
+    """
+    random, count = np.random.default_rng(0), len(out)
+    centered, directions = (
+        inputs - inputs.mean(axis=1, keepdims=True),
+        random.standard_normal((len(inputs), count)),
+    )
+    deviation = max(float(np.sqrt((centered**2).sum(axis=0).mean())), 1e-9)
+    weights = np.vstack([directions / deviation, 0.8 * random.standard_normal(count)]) * (size / count**0.5)
+    np.matmul(weights.T, np.vstack([centered, np.ones(inputs.shape[1])]), out=out)
+    return np.abs(out, out=out)
 
 
 def _whole_day(terms: _Terms, days: int) -> Floats:
@@ -176,12 +170,13 @@ def _whole_day(terms: _Terms, days: int) -> Floats:
     bent += [*0.7 * before, at_rest(terms.calendar), season]
     if len(drivers) > 3:
         drivers = 2**0.5 * coarsened(drivers, 2)  # the time to solve grows with the cube of the terms
+    bends = _bends(np.hstack(bent).T, 3.0, np.empty((100, len(season)))).T
     table = np.hstack(
         [
             *(terms.yesterday, 2 * terms.yesterday[:, -1:], terms.week),
             *(terms.prices_before(2, 3), terms.prices_before(7, 3), terms.mean_prices(28, 3)),
             *(*drivers, *before, *terms.mean_drivers(7, 6), *terms.mean_drivers(28, 6)),
-            *(2 * terms.calendar, 3 * terms.one, season, _bends(np.hstack(bent), 100, 3.0)),
+            *(2 * terms.calendar, 3 * terms.one, season, bends),
         ]
     )
     return terms.corrected(by_day(table, terms.targets, terms.fading(half_life=500), penalty=7.0, days=days))
@@ -226,10 +221,11 @@ def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
     bent += [*0.7 * terms.drivers_yesterday, *0.7 * terms.drivers_week, *0.7 * daily_mean(terms.drivers)]
     bent += [0.5 * np.sin(angle), 0.5 * np.cos(angle)]
     kept = slice(-240, None)
-
-    def stacked(columns: list[Floats]) -> Floats:
-        return np.array([one[kept] for one in np.broadcast_arrays(*columns)]).transpose(1, 2, 0)
-
-    table = np.concatenate([stacked(straight), _bends(stacked(bent), 70, 3.5)], axis=-1)
-    weights = np.broadcast_to(terms.fading(half_life=120)[kept, None], table.shape[:2])
-    return terms.corrected(by_interval(table, terms.targets[kept], weights, penalty=3.0, days=days))
+    targets = terms.targets[kept]
+    # This table is the forecast's largest, so each term is written once, in one piece.
+    table, inputs = np.empty((len(straight) + 70, *targets.shape)), np.empty((len(bent), *targets.shape))
+    for row, column in (*zip(table, straight, strict=False), *zip(inputs, bent, strict=True)):
+        row[:] = column[kept] if column.ndim > 1 else column
+    _bends(inputs.reshape(len(bent), -1), 3.5, table[len(straight) :].reshape(-1, targets.size))
+    weights = np.broadcast_to(terms.fading(half_life=120)[kept, None], targets.shape)
+    return terms.corrected(by_interval(table, targets, weights, penalty=3.0, days=days))

@@ -13,7 +13,8 @@ def by_day(terms: Floats, targets: Floats, weights: Floats, penalty: float, days
     `terms` is [..., day, term] and `targets` [..., day, target]; leading axes are separate models.
     A day of no weight, such as the one to forecast, is simply predicted.
     """
-    products, moments = _normal_equations(terms, targets, weights)
+    roots = np.sqrt(weights)[:, None]
+    products, moments = _normal_equations((terms * roots).swapaxes(-1, -2), targets * roots)
     recent, outcomes = terms[..., -days:, :], targets[..., -days:, :]
     pulls = recent @ np.linalg.inv(products + penalty * np.eye(terms.shape[-1]))
     leverage = weights[-days:, None] * (pulls * recent).sum(axis=-1, keepdims=True)
@@ -21,30 +22,25 @@ def by_day(terms: Floats, targets: Floats, weights: Floats, penalty: float, days
 
 
 def by_interval(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
-    """The same for one model of all intervals: `terms` is [day, interval, term], the others [day, interval].
+    """The same for one model of all intervals: `terms` is [term, day, interval], the others [day, interval].
 
     Every tenth day is left out at once, which costs a fraction and errs a little on the wide side.
     """
-    width, first = terms.shape[-1], len(terms) - days
+    width, first, roots = len(terms), len(targets) - days, np.sqrt(weights)
 
     def equations(rows: slice) -> tuple[Floats, Floats]:
-        return _normal_equations(
-            terms[rows].reshape(-1, width), targets[rows].reshape(-1, 1), weights[rows].ravel()
-        )
+        weighted = (terms[:, rows] * roots[rows]).reshape(width, -1)
+        return _normal_equations(weighted, (targets[rows] * roots[rows]).reshape(-1, 1))
 
     folds = [slice(first + k, -1, _FOLDS) for k in range(min(_FOLDS, days - 1))]
     parts = [equations(rows) for rows in (*folds, slice(first), slice(0))]
     products, moments = (np.array(each) for each in zip(*parts, strict=True))
     products = products.sum(axis=0) - products + penalty * np.eye(width)
     coefficients = np.linalg.solve(products, moments.sum(axis=0) - moments)[..., 0]
-    found = np.empty(targets.shape)
-    for rows, own in zip(folds, coefficients, strict=False):
-        found[rows] = terms[rows] @ own
-    found[-1] = terms[-1] @ coefficients[-1]
-    return found[first:]
+    own = np.append(np.arange(days - 1) % _FOLDS, -1)  # the last day is left out of nothing
+    return np.asarray((coefficients[own, None] @ terms[:, first:].swapaxes(0, 1))[:, 0])
 
 
-def _normal_equations(terms: Floats, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    roots = np.sqrt(weights)[:, None]
-    weighted = (terms * roots).swapaxes(-1, -2)
-    return weighted @ weighted.swapaxes(-1, -2), weighted @ (targets * roots)
+def _normal_equations(terms: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """From [..., term, case] and [..., case, target], both weighted."""
+    return terms @ terms.swapaxes(-1, -2), terms @ targets

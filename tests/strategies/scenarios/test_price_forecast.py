@@ -5,6 +5,7 @@ import pytest
 
 from strategies.market.rules import MarketRules
 from strategies.scenarios.forecast.calendar import Calendar
+from strategies.scenarios.forecast.memory import remembered, replaying
 from strategies.scenarios.forecast.paths import Record, measured_outlook, shaped_outlook
 from strategies.scenarios.forecast.ridge import by_day, by_interval
 from strategies.scenarios.prices.day_ahead import own_record
@@ -43,7 +44,7 @@ def test_a_day_of_many_intervals_is_predicted_without_its_own_fold():
         random.random((30, 4)),
     )
     weights[-1] = 0
-    found = by_interval(terms, targets, weights, 0.7, 25)
+    found = by_interval(np.moveaxis(terms, -1, 0), targets, weights, 0.7, 25)
     for day in range(5, 30):
         others = weights.copy()
         others[[one for one in range(5, 29) if day < 29 and (one - day) % 10 == 0]] = 0
@@ -132,3 +133,16 @@ def test_the_reduced_paths_are_worth_as_much_to_storage_and_to_a_unit():
 
     for worth in (spread, lambda prices: np.maximum(prices.mean(axis=1) - 50, 0)):
         assert weights @ worth(few) == pytest.approx(worth(paths).mean(), rel=0.04)
+
+
+def test_only_a_replay_keeps_more_than_a_few_fits():
+    def fits_in_two_passes(days):
+        made = []
+        for day in [*days, *days]:
+            assert remembered(lambda day=day: made.append(day) or np.full(1, day), day) == day
+        return len(made)
+
+    with replaying():
+        assert fits_in_two_passes(range(400)) == 400
+    assert fits_in_two_passes(range(400, 403)) == 3
+    assert fits_in_two_passes(range(30)) == 60

@@ -18,9 +18,12 @@ def old_prices(
     """One sentence for each kind of price whose newest value is old. A supplied tree needs no history."""
     sentences = []
     for what, keys, days in _needed(asset, day, own_tree):
-        found = (knowledge.rows(key, 0, day.grid.end) for key in keys)
-        ends = [rows.span[1] for rows in found if len(rows.starts)]
-        if ends and (age := (day.grid.start - max(ends)) // 86_400) > days:
+        fresh = day.grid.start - 86_400 * (days + 1)
+        if any(len(knowledge.rows(key, fresh, day.grid.end).starts) for key in keys):
+            continue
+        found = (knowledge.rows(key, 0, fresh) for key in keys)
+        if ends := [rows.span[1] for rows in found if len(rows.starts)]:
+            age = (day.grid.start - max(ends)) // 86_400
             sentences.append(
                 f"The newest {what} is {age} days old, and this bid rests on it. Import newer ones."
             )
