@@ -33,9 +33,15 @@ class Rows:
     longest_minutes: int
 
     def __getitem__(self, index: Any) -> "Rows":
-        columns = (self.starts, self.minutes, self.known_at, self.batches, self.values, self.quantiles)
-        starts, minutes, known_at, batches, values, quantiles = (column[index] for column in columns)
-        return Rows(starts, minutes, known_at, batches, values, quantiles, self.longest_minutes)
+        return Rows(
+            self.starts[index],
+            self.minutes[index],
+            self.known_at[index],
+            self.batches[index],
+            self.values[index],
+            self.quantiles[index],
+            self.longest_minutes,
+        )
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
@@ -66,6 +72,12 @@ class Rows:
         offsets, lengths = self.starts - grid.start, 60 * self.minutes
         step = math.gcd(grid.seconds, int(np.gcd.reduce(offsets)), int(np.gcd.reduce(lengths)))
         size = grid.count * grid.seconds // step
+        if (offsets[1:] >= (offsets + lengths)[:-1]).all():  # nothing was revised
+            begins = step * np.arange(size)
+            latest = np.searchsorted(offsets, begins, side="right") - 1
+            return np.where(begins < np.append(offsets + lengths, 0)[latest], latest, -1).reshape(
+                grid.count, -1
+            )
         by_age = np.lexsort((self.batches, self.known_at))
         first = np.clip(offsets[by_age] // step, 0, size)
         counts = np.clip((offsets + lengths)[by_age] // step, 0, size) - first
@@ -146,7 +158,8 @@ class Knowledge:
         if key not in self.series:
             return NO_ROWS
         rows = self.series[key].between(start, end)
-        return rows[rows.known_at <= self.moment]
+        known = rows.known_at <= self.moment
+        return rows if known.all() else rows[known]
 
     def values(self, key: SeriesKey, grid: Grid) -> Floats:
         return self.rows(key, grid.start, grid.end).mean_on(grid)
