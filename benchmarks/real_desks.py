@@ -10,6 +10,7 @@ from benchmarks.measure import CASES, real_data
 DK1 = "dk1_2017/aligned_dk1_2017_hourly.csv"
 GERMANY = "de_2023/aligned_de_2023_hourly.csv"
 BELGIUM = "be_2023/aligned_be_2023_15min.csv"
+GERMAN_YEAR = ("2024-01-01", "2024-12-31")
 
 Commands = list[list[str]]
 

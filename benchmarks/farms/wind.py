@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.markets.expectation import HEADERS, profit_row
 from benchmarks.measure import Run, desk, print_table, real_data
+from benchmarks.profit import HEADERS, profit_row
 from benchmarks.real_desks import DK1, GERMANY, german_offshore, horns_rev
 
 YEAR = ("--from", "2017-02-01", "--to", "2017-12-31")

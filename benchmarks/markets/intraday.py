@@ -1,24 +1,17 @@
-"""The four energy auctions on German data, and everyday commands beside release 1.0.0.
-
-python -m benchmarks.markets.intraday [battery] [trip] [commands]
-"""
+"""The four energy auctions on German data: python -m benchmarks.markets.intraday [battery] [trip]"""
 
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.baseline import released_desk
-from benchmarks.measure import Run, chosen_parts, desk, print_table, real_data
-from benchmarks.real_desks import DK1, german_markets, horns_rev
-
-ALL_AUCTIONS = 'markets = ["day-ahead", "ida1", "ida2", "ida3"]'
-_REPEATS = 3
+from benchmarks.markets.profiles import FOUR_AUCTIONS, WINTER
+from benchmarks.measure import chosen_parts, desk, print_table
+from benchmarks.real_desks import german_markets
 
 
 def battery(folder: Path) -> None:
-    for command in german_markets(folder, "de-battery", ALL_AUCTIONS):
+    for command in german_markets(folder, "de-battery", FOUR_AUCTIONS):
         desk(*command, folder=folder)
-    days = ("--from", "2024-10-01", "--to", "2025-02-28")
+    days = ("--from", WINTER[0], "--to", WINTER[1])
     run = desk("backtest", *days, "--strategy", "active-passive", "--workers", 1, "--json", folder=folder)
     (result,) = run.json["results"]
     imbalance = sum(day["long_mwh"] + day["short_mwh"] for day in result["daily"])
@@ -62,39 +55,8 @@ def trip(folder: Path) -> None:
     print_table(f"de-gas trips at 08:00 on {day}", headers, rows)
 
 
-def commands(folder: Path) -> None:
-    """The least of a few runs, each after the one before has stored its result."""
-    day = ("--date", "2017-06-15")
-    everyday = [
-        ("--help",),
-        ("bid", *day),
-        ("offers", *day),
-        ("export", *day),
-        ("dispatch", *day),
-        ("settle", *day),
-        ("report",),
-        ("status",),
-    ]
-    month = ("backtest", "--from", "2017-06-01", "--to", "2017-06-30", "--workers", "1")
-    programs: dict[str, Callable[..., Run]] = {"1.0.0": released_desk, "Now": desk}
-    seconds: dict[str, list[float]] = {}
-    for name, program in programs.items():
-        (own := folder / name).mkdir()
-        imports = sum(program(*command, folder=own).seconds for command in horns_rev(own, real_data(DK1)))
-        seconds.setdefault("import, a year", []).append(imports)
-        for command in everyday:
-            least = min(program(*command, folder=own).seconds for _ in range(_REPEATS))
-            seconds.setdefault(command[0], []).append(least)
-        seconds.setdefault("backtest, a month", []).append(program(*month, folder=own).seconds)
-    print_table(
-        "Horns Rev, whole process, seconds",
-        ["Command", *programs],
-        [[name, *times] for name, times in seconds.items()],
-    )
-
-
 def main() -> None:
-    parts = {"battery": battery, "trip": trip, "commands": commands}
+    parts = {"battery": battery, "trip": trip}
     for name in chosen_parts(parts):
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

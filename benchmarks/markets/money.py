@@ -13,9 +13,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.baseline import released_desk
-from benchmarks.markets.expectation import GERMAN_YEAR, HEADERS, profit_row
+from benchmarks.markets.profiles import FORESIGHT
 from benchmarks.measure import chosen_parts, desk, print_table, real_data
-from benchmarks.real_desks import DK1, german_markets, horns_rev
+from benchmarks.profit import HEADERS, profit_row
+from benchmarks.real_desks import DK1, GERMAN_YEAR, german_markets, horns_rev
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, replay_day
 from desk.jobs.book.stored import knowledge_for, reach_end
@@ -24,8 +25,6 @@ from desk.jobs.settling.delivery import Delivered
 from desk.workspace import open_desk
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.registry import default_strategy
-
-_GAS_FORESIGHT = 36_209_047  # the year as one, computed independently
 
 
 def _total(days: list[dict[str, Any]], *keys: str) -> float:
@@ -94,7 +93,7 @@ def gas(folder: Path) -> None:
         ],
         ["Imbalance, % of output", 100 * missed / _total(days, "output_mwh"), ""],
         ["Cost of that imbalance, EUR", _total(days, "imbalance_cost"), ""],
-        ["Of perfect foresight, %", 100 * profit / _GAS_FORESIGHT, "at most 100"],
+        ["Of perfect foresight, %", 100 * profit / FORESIGHT["de-gas"], "at most 100"],
     ]
     print_table("de-gas, 2024, `co-optimized`", ["Figure", "Value", "Target"], rows)
     result = {"asset": "gas", "strategy": "co-optimized", "days": len(days), "daily": days}

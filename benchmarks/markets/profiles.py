@@ -8,10 +8,11 @@ from typing import Any
 
 from benchmarks.baseline import released_desk
 from benchmarks.measure import Run, chosen_parts, desk, print_table
-from benchmarks.real_desks import german_markets
+from benchmarks.real_desks import GERMAN_YEAR, german_markets
 
-YEAR, WINTER = ("2024-01-01", "2024-12-31"), ("2024-10-01", "2025-02-28")
+WINTER = ("2024-10-01", "2025-02-28")
 FOUR_AUCTIONS = 'markets = ["day-ahead", "ida1", "ida2", "ida3"]'
+# Computed independently: for the battery day by day, and for the gas unit over the year as one.
 FORESIGHT = {"de-battery": 682_493, "de-gas": 36_209_047}
 _HEADERS = [
     "Run",
@@ -59,7 +60,7 @@ def battery() -> None:
     for drivers, counts in ((False, (1, 3, 8, 24)), (True, (24,))):
         with german_desk("de-battery", drivers=drivers) as folder:
             for count in counts:
-                run = backtest(folder, YEAR, "profiles", f"--sweep=market.max_linked_profiles={count}")
+                run = backtest(folder, GERMAN_YEAR, "profiles", f"--sweep=market.max_linked_profiles={count}")
                 rows.append(_row(f"{count} profiles" + ", drivers" * drivers, run, FORESIGHT["de-battery"]))
     print_table("de-battery, 2024, EUR (targets: 660,000; 667,000 with drivers; 0.2 s)", _HEADERS, rows)
 
@@ -67,7 +68,7 @@ def battery() -> None:
 def gas() -> None:
     with german_desk("de-gas") as folder:
         rows = [
-            _row(name, backtest(folder, YEAR, name), FORESIGHT["de-gas"])
+            _row(name, backtest(folder, GERMAN_YEAR, name), FORESIGHT["de-gas"])
             for name in ("profiles", "sequential")
         ]
     print_table("de-gas, 2024, EUR (targets: 35,300,000; 0.2 s)", _HEADERS, rows)

@@ -3,11 +3,10 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.markets.expectation import GERMAN_YEAR, HEADERS, profit_row
+from benchmarks.markets.profiles import FORESIGHT
 from benchmarks.measure import desk, print_table
-from benchmarks.real_desks import german_markets
-
-PERFECT_FORESIGHT = 682_493  # day by day, computed independently
+from benchmarks.profit import HEADERS, profit_row
+from benchmarks.real_desks import GERMAN_YEAR, german_markets
 
 
 def main() -> None:
@@ -20,7 +19,11 @@ def main() -> None:
     imbalance = sum(day["long_mwh"] + day["short_mwh"] for day in result["daily"])
     discharged = sum(day["delivered_mwh"] for day in result["daily"])
     rows: list[list[object]] = [
-        ["Share of perfect foresight, %", 100 * result["realized_profit"] / PERFECT_FORESIGHT, "85 to 100"],
+        [
+            "Share of perfect foresight, %",
+            100 * result["realized_profit"] / FORESIGHT["de-battery"],
+            "85 to 100",
+        ],
         ["Balancing revenue, EUR", result["balancing_revenue"], "0"],
         ["Imbalance, % of discharge", 100 * imbalance / discharged, "under 1"],
         ["CPU-seconds a day", run.cpu_seconds / result["days"], ""],

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import desk, print_table, real_data
+from benchmarks.profit import HEADERS, profit_row
 
 # An invented unit. At full output it costs 30 a MWh, and the year's mean price was 30.08.
 DESK = """
@@ -43,14 +44,9 @@ def main() -> None:
             options = ("--from", first, "--to", last, "--strategy", strategy, "--json")
             run = desk("backtest", *options, folder=folder)
             (result,) = run.json["results"]
-            expected, realized = float(result["expected_profit"]), float(result["realized_profit"])
-            rows.append(
-                [strategy, result["days"], expected, realized, f"{expected / realized - 1:+.1%}", run.seconds]
-            )
-    title = f"A gas unit in DK1, {first} to {last}, in EUR (targets: within 5%, and 300 s for a year)"
-    print_table(
-        title, ["Strategy", "Days", "Expected", "Realized", "Expected over realized", "Seconds"], rows
-    )
+            rows.append([*profit_row(result), run.seconds])
+    title = f"A gas unit in DK1, {first} to {last} (targets: an excess within 5%, and 300 s for a year)"
+    print_table(title, [*HEADERS, "Seconds"], rows)
 
 
 if __name__ == "__main__":

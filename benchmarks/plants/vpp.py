@@ -14,7 +14,7 @@ from benchmarks.plants.vpp_printed import printed_model
 from benchmarks.real_desks import german_markets
 from strategies.errors import TimeLimitError
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
-from strategies.solver import solve
+from strategies.solver.solving import solve
 
 CASES_AND_TARGETS = (
     ("vpp-300", "passive", 30, 30_410.25),

@@ -8,7 +8,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.scenarios.tree import ScenarioTree
-from strategies.solver import Expression, Model, concatenate
+from strategies.solver.expression import Expression, concatenate
+from strategies.solver.model import Model
 
 
 def printed_model(
