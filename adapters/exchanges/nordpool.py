@@ -1,7 +1,7 @@
 """The bodies of Nord Pool's curve, block and linked-group orders."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -27,6 +27,8 @@ _AREA_NAMES = {
 
 def usual_product(zone: str | None, minutes: int) -> str | None:
     """Only the day-ahead products whose names Nord Pool has published."""
+    if zone == "GB":
+        return "N2EX_DA_2" if minutes == 60 else None
     if zone in _CENTRAL:
         return {15: "CWE_QH_DA_1", 60: "CWE_H_DA_1"}.get(minutes)
     return "NOR_QH_DA_1" if zone and zone.startswith(_NORDIC) and minutes == 15 else None
@@ -77,13 +79,18 @@ def contracts_by_pattern(pattern: str, product: str, day: date, count: int) -> l
     return contracts
 
 
+def delivery_of(record: Mapping[str, Any]) -> tuple[int, int]:
+    """The start and end of a contract, or of a price or trade for one."""
+    return seconds_of(record["deliveryStart"]), seconds_of(record["deliveryEnd"])
+
+
 def listed_contracts(auction: Any, area: str) -> dict[tuple[int, int], str]:
     """By start and end, since one auction mixes contracts of several lengths. They come by area, or flat."""
     return {
-        (seconds_of(contract["deliveryStart"]), seconds_of(contract["deliveryEnd"])): str(contract["id"])
-        for group in auction["contracts"]
+        delivery_of(contract): str(contract["id"])
+        for group in auction.get("contracts") or []
         if group.get("areaCode", area) == area
-        for contract in group.get("contracts", [group])
+        for contract in ([group] if "deliveryStart" in group else group.get("contracts") or [])
     }
 
 

@@ -1,28 +1,36 @@
 """Elia's open data: Belgian imbalance prices, and wind and solar forecasts with P10 and P90."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from datetime import date
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from adapters.errors import expected_layout, require
+from adapters.errors import AdapterError, expected_layout, require
 from adapters.series import TidySeries
 from adapters.services.http import check_address
-from adapters.services.records import check_series, issued_the_day_before, number, tidy
+from adapters.services.records import central_european_date, check_series, issued_the_day_before, number, tidy
 from adapters.services.source import Query
 from adapters.utc_text import seconds_of, utc_text
 
 Record = dict[str, Any]
 
-_EVER = 2**40
 _NEW_IMBALANCE = seconds_of("2024-05-22T00:00+02:00")
 _NEW_SOLAR = seconds_of("2026-10-26T00:00+01:00")
-# (history, near real time, since, until)
-_IMBALANCE = (("ods047", None, 0, _NEW_IMBALANCE), ("ods134", "ods162", _NEW_IMBALANCE, _EVER))
-_WIND = (("ods031", "ods086", 0, _EVER),)
-_SOLAR = (("ods032", "ods087", 0, _NEW_SOLAR), ("ods209", "ods210", _NEW_SOLAR, _EVER))
+
+
+class _Era(NamedTuple):
+    history: str  # the names of datasets
+    near_real_time: str | None
+    since: int = 0
+    until: int = 2**40
+
+
+_IMBALANCE = (_Era("ods047", None, until=_NEW_IMBALANCE), _Era("ods134", "ods162", _NEW_IMBALANCE))
+_WIND = (_Era("ods031", "ods086"),)
+_SOLAR = (_Era("ods032", "ods087", until=_NEW_SOLAR), _Era("ods209", "ods210", _NEW_SOLAR))
 _RECENT_SECONDS = 7 * 86400
 _ISSUE_HOURS = {"dayahead11h": 11, "dayahead": 18}
 _PART = ("offshoreonshore", "region", "gridconnectiontype")
@@ -73,7 +81,9 @@ class Elia:
                 if self.technology:
                     yield from self._power(piece)
 
-    def _exports(self, query: Query, eras: Any, condition: str = "") -> Iterator[list[tuple[int, Record]]]:
+    def _exports(
+        self, query: Query, eras: Sequence[_Era], condition: str = ""
+    ) -> Iterator[list[tuple[int, Record]]]:
         """Near real time first, so that the history, which is validated, replaces it."""
         for history, recent, since, until in eras:
             for dataset, earliest in ((recent, query.now - _RECENT_SECONDS), (history, since)):
@@ -89,24 +99,17 @@ class Elia:
                 yield [(moment, row) for moment, row in stamped if start <= moment < end]
 
     def _imbalance_prices(self, query: Query) -> dict[int, float]:
-        prices = {}
-        for rows in self._exports(query, _IMBALANCE):
-            for start, row in rows:
-                # The older set has a price for each side, equal under single pricing.
-                price = number(row["imbalanceprice" if start >= _NEW_IMBALANCE else "positiveimbalanceprice"])
-                if start < _NEW_IMBALANCE and abs(price - number(row["negativeimbalanceprice"])) > 0.005:
-                    require(
-                        False,
-                        f"Elia has two imbalance prices at {utc_text(start)}. Import that period as a file.",
-                    )
-                if np.isfinite(price):
-                    prices[start] = price
-        return prices
+        prices = (
+            (start, _imbalance_price(start, row))
+            for rows in self._exports(query, _IMBALANCE)
+            for start, row in rows
+        )
+        return {start: price for start, price in prices if np.isfinite(price)}
 
     def _power(self, query: Query) -> Iterator[TidySeries]:
         exports = []
         for era in _SOLAR if self.technology == "solar" else _WIND:
-            regions = self._regions(is_new_solar=era[2] == _NEW_SOLAR)
+            regions = self._regions(is_new_solar=era.since == _NEW_SOLAR)
             named = " or ".join('region = "{}"'.format(region.replace('"', "")) for region in regions)
             condition = f" and ({named})" if len(regions) > 1 else f" and {named}" * len(regions)
             for rows in self._exports(query, [era], condition):
@@ -151,10 +154,11 @@ class Elia:
         for start, row in rows:
             if row.get("monitoredcapacity") != 0:
                 parts[start][tuple(row.get(key) for key in _PART)] = self._mw(name, row)
-        fleet: Counter[int] = Counter()
+        fleet: Counter[date] = Counter()
+        days = {start: central_european_date(start) for start in parts}
         for start, found in parts.items():
-            fleet[start // 86400] = max(fleet[start // 86400], len(found), len(regions))
-        whole = {start: found for start, found in parts.items() if len(found) == fleet[start // 86400]}
+            fleet[days[start]] = max(fleet[days[start]], len(found), len(regions))
+        whole = {start: found for start, found in parts.items() if len(found) == fleet[days[start]]}
         totals = {start: self.share * sum(found.values()) for start, found in whole.items()}
         return {start: mw for start, mw in totals.items() if np.isfinite(mw).all()}
 
@@ -165,3 +169,15 @@ class Elia:
         if self.issue == "mostrecent":
             return replace(series, issued=np.minimum(series.starts + 900, now))
         return issued_the_day_before(series, _ISSUE_HOURS[self.issue], now)
+
+
+def _imbalance_price(start: int, row: Record) -> float:
+    if start >= _NEW_IMBALANCE:
+        return number(row["imbalanceprice"])
+    # The older set has a price for each side, equal under single pricing.
+    long, short = number(row["positiveimbalanceprice"]), number(row["negativeimbalanceprice"])
+    if abs(long - short) > 0.005:
+        raise AdapterError(
+            f"Elia has two imbalance prices at {utc_text(start)}. Import that period as a file."
+        )
+    return long

@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from adapters.errors import AdapterError, require
+from adapters.errors import AdapterError
 from adapters.files.formats.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
+from adapters.files.spelling.bidding_zones import eic_of
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import (
@@ -22,27 +23,6 @@ from adapters.services.secrets import redact, secret
 from adapters.services.source import Query
 from adapters.utc_text import utc_text
 
-_AREAS = {
-    "AT": "10YAT-APG------L",
-    "BE": "10YBE----------2",
-    "DE-LU": "10Y1001A1001A82H",
-    "DK1": "10YDK-1--------W",
-    "DK2": "10YDK-2--------M",
-    "ES": "10YES-REE------0",
-    "FI": "10YFI-1--------U",
-    "FR": "10YFR-RTE------C",
-    "IT-North": "10Y1001A1001A73I",
-    "NL": "10YNL----------L",
-    "NO1": "10YNO-1--------2",
-    "NO2": "10YNO-2--------T",
-    "NO3": "10YNO-3--------J",
-    "NO4": "10YNO-4--------9",
-    "NO5": "10Y1001A1001A48H",
-    "SE1": "10Y1001A1001A44P",
-    "SE2": "10Y1001A1001A45N",
-    "SE3": "10Y1001A1001A46L",
-    "SE4": "10Y1001A1001A47J",
-}
 # Germany has one bidding zone, four control areas, and one more code for its imbalance price.
 _GERMAN_CONTROL_AREAS = {
     "50Hertz": "10YDE-VE-------2",
@@ -51,7 +31,7 @@ _GERMAN_CONTROL_AREAS = {
     "TransnetBW": "10YDE-ENBW-----N",
 }
 _GERMANY = "10Y1001A1001A83F"
-_GERMAN_CODES = (_AREAS["DE-LU"], _GERMANY, *_GERMAN_CONTROL_AREAS.values())
+_GERMAN_CODES = (eic_of("DE-LU"), _GERMANY, *_GERMAN_CONTROL_AREAS.values())
 _RESERVES = {"afrr": "A96", "mfrr": "A97"}
 # One request each: the document, the number of the intraday auction, and the series that it gives.
 _REQUESTS = (
@@ -122,7 +102,7 @@ class Entsoe:
         if code not in _GERMAN_CODES:
             return code
         control_area = code if code in _GERMAN_CONTROL_AREAS.values() else _GERMAN_CONTROL_AREAS["50Hertz"]
-        return {"A44": _AREAS["DE-LU"], "A85": _GERMANY, "A84": control_area}.get(document, code)
+        return {"A44": eic_of("DE-LU"), "A85": _GERMANY, "A84": control_area}.get(document, code)
 
     def _subject(self, document: str, intraday: int | None, area: str) -> dict[str, str]:
         if document == "A44":
@@ -177,7 +157,12 @@ class Entsoe:
 
 
 def _code_of(area: str, key: str) -> str:
-    codes = _AREAS | _GERMAN_CONTROL_AREAS
-    known = area in codes or re.fullmatch(r"\d\d[YZ][\w-]{13}", area)
-    require(known, f"set {key} to an EIC code of 16 characters, or to one of {', '.join(codes)}.")
-    return codes.get(area, area)
+    if re.fullmatch(r"\d\d[YZ][\w-]{13}", area):
+        return area
+    try:
+        return _GERMAN_CONTROL_AREAS.get(area) or eic_of(area)
+    except LookupError:
+        names = ", ".join(_GERMAN_CONTROL_AREAS)
+        raise AdapterError(
+            f"set {key} to an EIC code of 16 characters, to a bidding zone such as DK1, or to one of {names}."
+        ) from None

@@ -1,12 +1,10 @@
 """GET with a time-out, a size limit and a few retries."""
 
-import json
 import re
 import ssl
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from email.utils import mktime_tz, parsedate_tz
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
@@ -14,11 +12,10 @@ from urllib.parse import urlsplit
 import httpx
 
 from adapters.errors import AdapterError
+from adapters.services.replies import Reply, read_reply
 from adapters.services.secrets import redact
 
 _PASSING_FAULTS = (408, 429, 500, 502, 503, 504)
-_LONGEST_RETRY_AFTER_SECONDS = 86400.0
-_EXPLANATION = re.compile(r'<text>([^<]+)</text>|"(?:reason|message|title)"\s*:\s*"([^"]+)"')
 _QUOTA = re.compile(r"\b(minutely|hourly|daily)\b.*\b(?:limit|quota)", re.IGNORECASE)
 _ADVICE = {
     401: "Check the token.",
@@ -35,27 +32,6 @@ class ServiceUnavailableError(AdapterError):
         self.retry_after = retry_after
 
 
-@dataclass(frozen=True)
-class Reply:
-    host: str
-    status: int
-    content: bytes
-
-    def json(self) -> Any:
-        try:
-            return json.loads(self.content)
-        except (ValueError, RecursionError):
-            raise AdapterError(f"{self.host} did not reply with JSON: {self.explanation}") from None
-
-    @property
-    def explanation(self) -> str:
-        """The service's own words, on one line."""
-        text = redact(self.content[:65536].decode(errors="replace"))
-        stated = _EXPLANATION.search(text)
-        words = (stated[1] or stated[2]) if stated else re.sub(r"<[^<>]*>", " ", text)
-        return " ".join(words.split())[:240].rstrip(".") + "." if words.strip() else "(empty reply)."
-
-
 def check_address(url: str, key: str) -> None:
     try:
         parts = urlsplit(url)
@@ -69,7 +45,7 @@ def check_address(url: str, key: str) -> None:
 
 
 @cache
-def _certificates() -> ssl.SSLContext:
+def certificates() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
@@ -96,7 +72,7 @@ class Http:
             attempt += 1
             wait = 2.0 ** (attempt - 1)
             try:
-                reply, retry_after = self._get_once(host, url, parameters, headers)
+                reply = self._get_once(host, url, parameters, headers)
             except httpx.TimeoutException:
                 fault = f"did not reply within {self.timeout_seconds:g} s"
             except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
@@ -106,48 +82,36 @@ class Http:
             else:
                 if 200 <= reply.status < 300 or reply.status in accept:
                     return reply
-                if reply.status not in _PASSING_FAULTS:
-                    raise _refusal(reply)
-                limited = reply.status == 429
-                fault = f"is {'limiting requests' if limited else 'failing'} (HTTP {reply.status})"
-                if limited and reply.content.strip():
-                    fault += f": {reply.explanation.removesuffix('.')}"
-                wait = _quota_seconds(reply) or ban_seconds if limited else wait
-                wait = wait if retry_after is None else retry_after
+                fault, wait = _passing_fault(reply, wait, ban_seconds)
             if attempt >= self.attempts or wait > self.longest_wait_seconds:
                 raise ServiceUnavailableError(f"{host} {fault}. Try again in {wait:.0f} s or later.", wait)
             self.sleep(wait)
 
     def _get_once(
         self, host: str, url: str, parameters: Mapping[str, Any] | None, headers: Mapping[str, str] | None
-    ) -> tuple[Reply, float | None]:
+    ) -> Reply:
         deadline = time.monotonic() + self.timeout_seconds
         with (
             httpx.Client(
-                timeout=self.timeout_seconds, follow_redirects=True, verify=_certificates()
+                timeout=self.timeout_seconds, follow_redirects=True, verify=certificates()
             ) as client,
             client.stream("GET", url, params=parameters, headers=headers) as response,
         ):
-            content = bytearray()
-            for chunk in response.iter_bytes():
-                content += chunk
-                if len(content) > self.max_bytes:
-                    raise AdapterError(f"{host} sent more than {self.max_bytes:,} bytes. Ask for fewer days.")
-                if time.monotonic() > deadline:  # httpx times each read, which a trickle never exceeds
-                    raise httpx.ReadTimeout("too slow")
-        return Reply(host, response.status_code, bytes(content)), retry_after_seconds(response.headers)
+            return read_reply(host, response, deadline, self.max_bytes)
 
 
-def retry_after_seconds(headers: httpx.Headers) -> float | None:
-    stated = headers.get("Retry-After", "").strip()
-    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", stated):
-        seconds = float(stated)
-    elif until := parsedate_tz(stated):
-        sent = parsedate_tz(headers.get("Date", ""))
-        seconds = mktime_tz(until) - (mktime_tz(sent) if sent else time.time())
-    else:
-        return None
-    return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER_SECONDS)
+def _passing_fault(reply: Reply, wait: float, ban_seconds: float) -> tuple[str, float]:
+    """What is wrong, and the seconds to wait. A refusal that waiting will not mend is raised."""
+    if reply.status not in _PASSING_FAULTS:
+        advice = _ADVICE.get(reply.status, "Check the source's keys.")
+        raise AdapterError(
+            f"{reply.host} refused the request (HTTP {reply.status}): {reply.explanation} {advice}"
+        )
+    fault = f"is failing (HTTP {reply.status})"
+    if reply.status == 429:
+        reason = f": {reply.explanation.removesuffix('.')}" if reply.content.strip() else ""
+        fault, wait = f"is limiting requests (HTTP 429){reason}", _quota_seconds(reply) or ban_seconds
+    return fault, wait if reply.retry_after is None else reply.retry_after
 
 
 def _quota_seconds(reply: Reply) -> float | None:
@@ -156,10 +120,3 @@ def _quota_seconds(reply: Reply) -> float | None:
     if named is None:
         return None
     return {"min": 60.0, "hou": 3600.0}.get(named[1][:3].lower(), max(-time.time() % 86400, 3600) + 60)
-
-
-def _refusal(reply: Reply) -> AdapterError:
-    advice = _ADVICE.get(reply.status, "Check the source's keys.")
-    return AdapterError(
-        f"{reply.host} refused the request (HTTP {reply.status}): {reply.explanation} {advice}"
-    )

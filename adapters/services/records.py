@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from adapters.errors import require
 from adapters.series import TidySeries
+
+_CENTRAL_EUROPE = ZoneInfo("Europe/Brussels")
 
 Technology = Literal["solar", "onshore-wind", "offshore-wind"]
 DRIVERS: dict[str, tuple[Technology, ...]] = {
@@ -77,11 +79,12 @@ def within(series: TidySeries, start: int, end: int) -> TidySeries:
     )
 
 
+def central_european_date(seconds: int) -> date:
+    return datetime.fromtimestamp(seconds, _CENTRAL_EUROPE).date()
+
+
 def issued_the_day_before(series: TidySeries, hour: int, now: int) -> TidySeries:
     """Stamp each row with `hour`, Central European time, on the day before its own; or `now` if earlier."""
-    clock = ZoneInfo("Europe/Brussels")
-    eves = (
-        datetime.fromtimestamp(start, clock).date() - timedelta(days=1) for start in series.starts.tolist()
-    )
-    issued = [min(now, int(datetime.combine(eve, time(hour), clock).timestamp())) for eve in eves]
+    eves = (central_european_date(start) - timedelta(days=1) for start in series.starts.tolist())
+    issued = [min(now, int(datetime.combine(eve, time(hour), _CENTRAL_EUROPE).timestamp())) for eve in eves]
     return replace(series, issued=np.array(issued, dtype=np.int64))

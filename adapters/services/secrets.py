@@ -21,17 +21,32 @@ def secret(variable: str) -> str:
 
 def hide(value: str) -> str:
     """Makes `redact` hide `value`, which is not empty, from now on."""
-    _spellings.update((value, quote(value), quote(value, safe=""), quote_plus(value)))
+    _spellings.update(_spellings_of(value))
     # httpx logs each URL at INFO, and httpcore each reply's headers at DEBUG.
     for name in ("httpx", "httpcore.http11", "httpcore.http2"):
         logging.getLogger(name).addFilter(_redact_record)
     return value
 
 
+def forget(value: str) -> None:
+    """For a token that is held no longer. A runner would otherwise keep one for each login."""
+    _spellings.difference_update(_spellings_of(value))
+
+
+def _spellings_of(value: str) -> set[str]:
+    return {value, quote(value), quote(value, safe=""), quote_plus(value)}
+
+
 def redact(text: str) -> str:
     for spelling in sorted(_spellings, key=len, reverse=True):
         text = text.replace(spelling, "***")
     return text
+
+
+def quoted(text: object) -> str:
+    """Another party's words on one short line, without secrets or control characters."""
+    words = "".join(letter if letter.isprintable() else " " for letter in redact(str(text)))
+    return " ".join(words.split())[:240].rstrip(".")
 
 
 def _redact_record(record: logging.LogRecord) -> bool:

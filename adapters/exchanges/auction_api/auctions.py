@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 from urllib.parse import quote
 
 from adapters.errors import AdapterError, expected_layout, require
-from adapters.exchanges.auction_api.connection import Connection, quoted
+from adapters.exchanges.auction_api.connection import NOT_THERE, Connection
 from adapters.exchanges.nordpool import contracts_from_auction, listed_contracts
 from adapters.exchanges.orders import EnergyOrder
+from adapters.services.secrets import quoted
 from adapters.utc_text import seconds_of, utc_text
 
 SERVICE = "the exchange"
@@ -48,21 +50,27 @@ class ListedAuction:
                 str(area["code"])
                 for name, one in self.portfolios.items()
                 if portfolio in (None, name)
-                for area in one["areas"]
+                for area in one.get("areas", [])
                 if {str(area.get(key)).casefold() for key in ("code", "eicCode")} & known
             }
         return sorted(found)
 
-    @property
+    def is_for(self, record: dict[str, Any], portfolio: str, area: str) -> bool:
+        """Whether an order or a trade is this portfolio's in this area. It may be named by its id."""
+        names = (portfolio, self.portfolios.get(portfolio, {}).get("id"))
+        return record["portfolio"] in names and record["areaCode"] == area
+
+    @cached_property
     def portfolios(self) -> dict[str, dict[str, Any]]:
         with expected_layout(SERVICE):
-            return {one["name"]: one for one in self.reply["portfolios"]}
+            return {one["name"]: one for one in self.reply.get("portfolios", [])}
 
 
-def read_auction(connection: Connection, auction_id: str) -> ListedAuction:
-    reply = connection.get(f"/auctions/{quote(auction_id, safe='')}")
+def read_auction(connection: Connection, auction_id: str) -> ListedAuction | None:
+    """None if there is no such auction for this user."""
+    reply = connection.get_if_there(f"/auctions/{quote(auction_id, safe='')}", (*NOT_THERE, 403))
     with expected_layout(SERVICE):
-        return ListedAuction(auction_id, str(reply["state"]), reply)
+        return ListedAuction(auction_id, str(reply["state"]), reply) if reply else None
 
 
 class NoAuctionError(AdapterError):
@@ -74,11 +82,11 @@ def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
         "closeBiddingFrom": utc_text(wanted.gate - _NEARBY_SECONDS),
         "closeBiddingTo": utc_text(wanted.gate + _NEARBY_SECONDS),
     }
-    nearby = connection.get("/auctions", window)
+    nearby = connection.get("/auctions", window) or []
     with expected_layout(SERVICE):
         gates = {str(one["id"]): seconds_of(one["closeForBidding"]) for one in nearby}
         at_gate = [read_auction(connection, name) for name, gate in gates.items() if gate == wanted.gate]
-        fitting = [one for one in at_gate if _has_contracts(one, wanted)]
+        fitting = [one for one in at_gate if one and _has_contracts(one, wanted)]
     fitting = [one for one in fitting if one.areas_among(wanted.areas)] or fitting
     fitting = [one for one in fitting if one.state != "Cancelled"] or fitting
     if len(fitting) > 1:
@@ -126,13 +134,14 @@ def check_order(auction: ListedAuction, order: EnergyOrder, area: str) -> list[s
     """Refuses what the auction's own terms forbid. Returns the contract of each interval."""
     portfolio, name = _own_portfolio(auction, order.portfolio), order.portfolio
     with expected_layout(SERVICE):
-        require(portfolio["permission"] == "WRITE", f"This user may not trade in {name}. Ask the exchange.")
+        may_trade = portfolio.get("permission", "WRITE").upper() == "WRITE"
+        require(may_trade, f"This user may not trade in {name}. Ask the exchange.")
         require(
             portfolio["currency"] == order.currency,
             f"{name} trades in {quoted(portfolio['currency'])} at the exchange, and the bid is in "
             f"{order.currency}. Use a portfolio in the desk's currency.",
         )
-        areas = {one["code"]: one for one in portfolio["areas"]}
+        areas = {one["code"]: one for one in portfolio.get("areas", [])}
         require(
             area in areas, f"{name} trades in {quoted(', '.join(areas))}, not {area}. Set area in [export]."
         )
@@ -142,6 +151,8 @@ def check_order(auction: ListedAuction, order: EnergyOrder, area: str) -> list[s
 
 def _check_volumes(order: EnergyOrder, area: dict[str, Any]) -> None:
     low, high = area.get("curveMinVolumeLimit"), area.get("curveMaxVolumeLimit")
+    if not (low or high):
+        return  # the fields cannot be null, so two zeros may mean no limits: the exchange will say
     volumes = [-mw for curve in order.curves for _, mw in curve]
     for limit, sign, side in ((low, -1, "sell"), (high, 1, "buy")):
         most = max(sign * volume for volume in volumes)

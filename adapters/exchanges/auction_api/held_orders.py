@@ -3,14 +3,15 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
 from adapters.errors import expected_layout
 from adapters.exchanges.auction_api.auctions import SERVICE, ListedAuction
-from adapters.exchanges.auction_api.connection import Connection, RefusedError, quoted
+from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.nordpool import BLOCKS, CURVES, LINKED, entries_key
+from adapters.services.secrets import quoted
 
 Entries = frozenset[str]  # a digest of each curve or block
 
@@ -22,10 +23,11 @@ class HeldOrder:
     comment: str
     modifier: str
     entries: Entries  # none once it is cancelled
+    is_listed: bool = field(compare=False)  # or else it is known by its id alone
 
 
 def entries_of(listed: Iterable[Mapping[str, Any]]) -> Entries:
-    """Blind to order, to the spelling of numbers and to the fields that the exchange adds."""
+    """Blind to order, to the spelling of numbers, and to fields and idle periods that the exchange adds."""
     texts = (json.dumps(_curve(one) if "curvePoints" in one else _block(one)) for one in listed)
     return frozenset(hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts)
 
@@ -40,25 +42,28 @@ def _curve(curve: Mapping[str, Any]) -> list[Any]:
 
 
 def _block(block: Mapping[str, Any]) -> list[Any]:
-    periods = sorted((one["contractId"], _number(one["volume"])) for one in block["periods"])
+    periods = sorted((one["contractId"], _number(one["volume"])) for one in block["periods"] if one["volume"])
     ties = [block.get(key) or None for key in ("linkedTo", "exclusiveGroup", "isSpreadBlock")]
     return [block["name"], _number(block["price"]), _number(block["minimumAcceptanceRatio"]), ties, periods]
 
 
-def _held(order: Mapping[str, Any], known: Mapping[str, str]) -> HeldOrder:
-    order_id = str(order["orderId"])
-    if order.get("curves") is not None or "blocks" not in order:
-        kind, listed = CURVES, order.get("curves") or []
+def _held(order: Mapping[str, Any], known: Mapping[str, str], is_listed: bool = True) -> HeldOrder:
+    order_id, blocks = str(order["orderId"]), order.get("blocks")
+    if order.get("curves") or blocks is None:
+        kind, listed = CURVES, [curve for curve in order.get("curves", []) if curve.get("curvePoints")]
     else:
-        listed = [block for block in order["blocks"] or [] if block.get("state") != "Cancelled"]
+        listed = [block for block in blocks if block.get("state") != "Cancelled"]
         is_linked = any(block.get("linkedTo") and block.get("exclusiveGroup") for block in listed)
         kind = LINKED if is_linked else BLOCKS
     return HeldOrder(
         id=order_id,
         kind=known.get(order_id, kind),
-        comment=str(order.get("comment") or ""),
-        modifier=quoted(order.get("modifier") or "someone"),
+        comment=str(order.get("comment", "")),
+        modifier=quoted(
+            next((one["modifier"] for one in (order, *listed) if one.get("modifier")), "someone")
+        ),
         entries=entries_of([] if order.get("state") == "Cancelled" else listed),
+        is_listed=is_listed,
     )
 
 
@@ -71,32 +76,28 @@ class OrderBook:
     portfolio: str
     area: str
 
-    def read(self, known: Mapping[str, str]) -> tuple[list[HeldOrder], set[str]]:
-        """The orders, and the ids of those that the exchange's list leaves out.
+    def read(self, known: Mapping[str, str]) -> list[HeldOrder]:
+        """`known` gives the kind of each order that was sent before, by id.
 
-        `known` gives the kind of each order that was sent before, by id. Where linked groups are listed is
-        not published, so every list in the reply is read, and a known order in none is asked for by its id.
+        Where linked groups are listed is not published, so every list in the reply is read, and a known
+        order in none is asked for by its id.
         """
         query = {"portfolios": self.portfolio, "areas": self.area}
-        reply = self.connection.get(f"{self.auction.path}/orders", query)
+        reply = self.connection.get(f"{self.auction.path}/orders", query) or {}
         with expected_layout(SERVICE):
-            others = [one for key, one in reply.items() if key != "curveOrders" and isinstance(one, list)]
             orders = {
                 str(order["orderId"]): _held(order, known)
-                for listed in (reply["curveOrders"] or [], *others)
+                for listed in reply.values()
+                if isinstance(listed, list)
                 for order in listed
-                if (order["portfolio"], order["areaCode"]) == (self.portfolio, self.area)
+                if self.auction.is_for(order, self.portfolio, self.area)
             }
             unlisted = [one for name in known if name not in orders and (one := self._by_id(name, known))]
-        return [*orders.values(), *unlisted], {one.id for one in unlisted if one.entries}
+        return [*orders.values(), *unlisted]
 
     def _by_id(self, order_id: str, known: Mapping[str, str]) -> HeldOrder | None:
-        try:
-            return _held(self.connection.get(f"/{known[order_id]}/{quote(order_id, safe='')}"), known)
-        except RefusedError as error:
-            if error.status not in (400, 404, 410):
-                raise
-            return None
+        order = self.connection.get_if_there(f"/{known[order_id]}/{quote(order_id, safe='')}")
+        return _held(order, known, is_listed=False) if order else None
 
     def post(self, kind: str, listed: list[dict[str, Any]], comment: str) -> str | None:
         """The new order's id, if the reply gives it."""

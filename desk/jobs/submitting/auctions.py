@@ -1,7 +1,7 @@
 """From the desk's timetable to the exchange's auction."""
 
 from adapters.exchanges.auction_api.auctions import ListedAuction, Wanted, find_auction, read_auction
-from adapters.exchanges.auction_api.connection import Connection, RefusedError
+from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.nordpool import possible_areas
 from desk.config.market import DeliveryDay
 from desk.errors import DeskError
@@ -20,10 +20,4 @@ def wanted_auction(desk: Desk, delivery: DeliveryDay) -> Wanted:
 
 def locate(connection: Connection, wanted: Wanted, known_id: str | None) -> ListedAuction:
     """One that has had an order keeps its id, even if its gate is moved."""
-    try:
-        if known_id:
-            return read_auction(connection, known_id)
-    except RefusedError as error:
-        if error.status not in (400, 404):
-            raise
-    return find_auction(connection, wanted)
+    return (read_auction(connection, known_id) if known_id else None) or find_auction(connection, wanted)

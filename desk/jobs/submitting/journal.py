@@ -1,6 +1,7 @@
 """What the desk has sent for one portfolio in one auction, and so what the exchange may hold.
 
 The steps are `intent` before each call, `created` or `refused` after one, and last `confirmed` or `failed`.
+`doubted` says that the exchange may hold an order of linked groups which the desk cannot see.
 """
 
 import uuid
@@ -15,6 +16,7 @@ from desk.store.tables import Submission
 from desk.workspace import Desk
 
 INTENT, CREATED, REFUSED, CONFIRMED, FAILED = "intent", "created", "refused", "confirmed", "failed"
+DOUBTED = "doubted"
 MARK = "producer-desk"
 
 Entries = frozenset[str]
@@ -107,6 +109,10 @@ class Journal:
             if one.step in (INTENT, CREATED) and (one.step == CREATED or not one.detail["id"]):
                 count[one.detail["kind"]] += 1 if one.step == INTENT else -1
         return count
+
+    @property
+    def is_doubted(self) -> bool:
+        return any(one.step == DOUBTED for one in self._recent)
 
     def explains(self, kind: str, entries: Entries) -> bool:
         """Whether the desk's own calls can have left these. An exchange may keep what a change omits."""

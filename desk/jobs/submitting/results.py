@@ -11,8 +11,9 @@ from sqlmodel import col, select
 from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted, in_own_area
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.results import Fill, final_fills, final_prices
+from adapters.exchanges.nordpool import CURVES
 from adapters.exchanges.orders import block_name
-from adapters.series import TidySeries
+from adapters.services.records import tidy
 from desk.config.market import DeliveryDay
 from desk.intervals import days_between
 from desk.jobs.exporting.formats import why_not_nordpool
@@ -28,6 +29,7 @@ from desk.store.tables import Offer, Rename
 from desk.workspace import Desk
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve
+from strategies.market.rules import MarketRules
 
 SOURCE = "exchange"
 _KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
@@ -87,14 +89,16 @@ def _fetch(
         return AuctionResult("absent", notes=[f"The exchange lists no {title}."] if known_id else [])
     if auction.state == "Cancelled":
         assets = [name for one in sent.values() if _is_live(desk, one) for name in _offers_sent(desk, one)]
-        sold = dict.fromkeys(assets, np.zeros(delivery.grid.count))
+        nothing = dict.fromkeys(assets, np.zeros(delivery.grid.count))
         note = f"{title} was cancelled. The position stays as it was."
-        return AuctionResult("cancelled", _store(desk, delivery, sold, None), [note])
+        return AuctionResult("cancelled", _store(desk, delivery, nothing, None), [note])
     if (final := _final_results(connection, auction, wanted, delivery, sent)) is None:
         is_due = desk.now().timestamp() >= delivery.gate_closure
         return AuctionResult("pending", notes=[f"{title} has no final results yet."] if is_due else [])
-    prices, sold, notes = final[0], {}, []
-    for name, fills in final[1].items():
+    prices, all_fills = final
+    sold: dict[str, Floats] = {}
+    notes = [f"{title} ended without a price in some intervals."] if np.isnan(prices).any() else []
+    for name, fills in all_fills.items():
         if fills or _is_live(desk, sent[name]):
             own, remarks = _by_asset(desk, sent[name], fills, prices)
             sold |= {asset: sold.get(asset, 0.0) + mw for asset, mw in own.items()}
@@ -118,6 +122,8 @@ def _final_results(
     for name in (name for name in sent if name in auction.portfolios or sent[name].auction_id):
         if (found := final_fills(connection, auction, in_own_area(auction, wanted, name), name)) is None:
             return None
+        if any(fill.mw[np.isnan(prices)].any() for fill in found):
+            return None  # what has traded will get a price
         fills[name] = found
     return prices, fills
 
@@ -158,34 +164,41 @@ def _by_any_name(desk: Desk, assets: Sequence[str]) -> dict[str, str]:
 def _by_asset(
     desk: Desk, journal: Journal, fills: Sequence[Fill], prices: Floats
 ) -> tuple[dict[str, Floats], list[str]]:
-    offers, rules, count = _offers_sent(desk, journal), journal.delivery.rules, len(prices)
-    sold, pooled, notes = {asset: np.zeros(count) for asset in offers}, np.zeros(count), []
+    """Each asset's volumes, and notes."""
+    offers, notes = _offers_sent(desk, journal), []
+    sold, pooled = {asset: np.zeros(len(prices)) for asset in offers}, np.zeros(len(prices))
     owners = _by_any_name(desk, list(offers))
     for fill in fills:
-        names = [name for name in owners if fill.block and fill.block.startswith(block_name(name, ""))]
-        if names:
+        if names := [name for name in owners if fill.block and fill.block.startswith(block_name(name, ""))]:
             sold[owners[max(names, key=len)]] += fill.mw
         else:
             pooled += fill.mw
-    if journal.auction_id and any(
-        fill.order_id not in journal.order_kinds for fill in fills if fill.mw.any()
-    ):
+    own_orders = journal.order_kinds
+    traded = {fill.order_id for fill in fills if fill.order_id and fill.mw.any()}
+    if journal.auction_id and traded - own_orders.keys():
         notes.append(
             f"{journal.portfolio} traded on an order that this desk has not confirmed. That is booked too."
         )
     if not offers:
-        return {}, [
-            f"{journal.portfolio} has traded, and has no asset to book it on."
-        ] if pooled.any() else []
-    idle = (OfferCurve((rules.price_floor,), (0.0,)),) * count
-    curves = {asset: curves_of(offer) for asset, offer in offers.items() if offer} or dict.fromkeys(
-        offers, idle
-    )
-    for k in range(count):
-        shares = split_volume(pooled[k], prices[k], [own[k] for own in curves.values()], rules.tick)
-        for asset, mw in zip(curves, shares, strict=True):
-            sold[asset][k] += mw
+        notes = [f"{journal.portfolio} has traded, and has no asset to book it on."] if pooled.any() else []
+    # Curves that net to nothing trade with each other only if they were in the auction.
+    elif pooled.any() or CURVES in own_orders.values():
+        for asset, mw in _curve_shares(offers, pooled, prices, journal.delivery.rules).items():
+            sold[asset] += mw
     return sold, notes
+
+
+def _curve_shares(
+    offers: dict[str, Offer | None], total_mw: Floats, prices: Floats, rules: MarketRules
+) -> dict[str, Floats]:
+    """Among the assets whose offers went out, or else evenly."""
+    idle = (OfferCurve((rules.price_floor,), (0.0,)),) * len(prices)
+    curves = {asset: curves_of(offer) for asset, offer in offers.items() if offer}
+    curves = curves or dict.fromkeys(offers, idle)
+    shares = np.zeros((len(curves), len(prices)))
+    for k in np.flatnonzero(~np.isnan(prices)).tolist():
+        shares[:, k] = split_volume(total_mw[k], prices[k], [own[k] for own in curves.values()], rules.tick)
+    return dict(zip(curves, shares, strict=True))
 
 
 def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None) -> list[Stored]:
@@ -195,7 +208,8 @@ def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: F
         (asset, product.sold_series, mw) for asset, mw in sold.items()
     ]
     for asset, name, values in parts + ([] if prices is None else [(None, product.price_series, prices)]):
-        series = TidySeries(name, grid.starts, np.full(grid.count, grid.minutes), values.round(6) + 0.0)
-        stored += store_series(desk, [series], origin=SOURCE, asset=asset, force=True)
+        series = tidy(name, dict(zip(grid.starts.tolist(), values.round(6) + 0.0, strict=True)), grid.minutes)
+        if len(series.starts):
+            stored += store_series(desk, [series], origin=SOURCE, asset=asset, force=True)
     # The exchange has published them, whatever the timetable says.
     return [replace(one, remark="") for one in stored]

@@ -14,7 +14,8 @@ def split_volume(total_mw: float, price: float, curves: Sequence[OfferCurve], ti
     """Each asset gets what its own curve trades at `price`, and a share of any difference.
 
     A difference goes to the steps nearest to the price, which the auction took in part or which were thinned
-    away. What no curve has room for goes by the size of each curve.
+    away. At a price limit the auction cuts what was offered at any price, so those volumes shrink in
+    proportion. What is still left goes by the size of each curve.
     """
     mw = np.array([float(curve.accepted_mw(price)) for curve in curves])
     sign = 1.0 if total_mw > mw.sum() else -1.0
@@ -24,6 +25,8 @@ def split_volume(total_mw: float, price: float, curves: Sequence[OfferCurve], ti
             break
         room = np.maximum(sign * (np.array([float(one.accepted_mw(other_price)) for one in curves]) - mw), 0)
         mw += sign * room * min(gap / room.sum(), 1.0) if room.any() else 0.0
+    if (uncut := np.maximum(-sign * mw, 0)).any():
+        mw += sign * uncut * min(max(sign * (total_mw - mw.sum()), 0) / uncut.sum(), 1.0)
     sizes = np.array([np.abs(curve.mw).max() for curve in curves])
     sizes = sizes if sizes.any() else np.ones(len(curves))
     watts = np.rint(_MICRO * (mw + (total_mw - mw.sum()) * sizes / sizes.sum()))

@@ -8,11 +8,12 @@ from datetime import date
 from typing import Any
 
 from adapters.exchanges.auction_api.auctions import ListedAuction, check_order, in_own_area
-from adapters.exchanges.auction_api.connection import Connection, quoted
+from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.held_orders import OrderBook
 from adapters.exchanges.nordpool import order_entries
 from adapters.exchanges.orders import EnergyOrder
 from adapters.services.http import ServiceUnavailableError
+from adapters.services.secrets import quoted
 from desk.config.market import DeliveryDay
 from desk.config.parsing import suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError

@@ -131,3 +131,12 @@ def test_a_solar_region_goes_on_under_its_new_names(server, region, before, afte
     asked = query("2026-10-24T22:00Z", "2026-10-27T23:00Z")
     pieces = fetch(server, asked, "forecast", technology="solar", region=region)
     assert values_of(pieces, "forecast") == {at(old): before, at(new): after}
+
+
+def test_a_part_that_joins_at_midnight_leaves_the_day_before_whole(server):
+    before, after = "2026-06-30T23:45+02:00", "2026-07-01T00:00+02:00"
+    parts = [(before, "Flanders"), (after, "Flanders"), (after, "Wallonia")]
+    serve(server, ods031=[record(time, 10, region=name, offshoreonshore="Onshore") for time, name in parts])
+    asked = query("2026-06-29T22:00Z", "2026-07-01T22:00Z")
+    pieces = fetch(server, asked, "forecast", technology="onshore-wind")
+    assert values_of(pieces, "forecast") == {at(before): 10, at(after): 20}

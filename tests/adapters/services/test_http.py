@@ -1,4 +1,5 @@
 import gzip
+import json
 import logging
 import threading
 
@@ -6,7 +7,8 @@ import pytest
 
 from adapters.errors import AdapterError
 from adapters.services.http import Http, ServiceUnavailableError
-from adapters.services.secrets import secret
+from adapters.services.replies import Reply
+from adapters.services.secrets import hide, secret
 
 
 def test_passing_faults_are_retried_with_backoff(server):
@@ -104,3 +106,20 @@ def test_not_found_points_to_the_address(server):
     server.replies((404, "", {}))
     with pytest.raises(AdapterError, match="Check the address.*dataset"):
         Http().get(server.url)
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ({"Message": 'No "North" here'}, 'No "North" here.'),
+        ({"title": "Invalid", "status": 400, "errors": {"price": ["Too high."]}}, "Invalid Too high."),
+        ({"fault": {"text": "Closed"}}, "Closed."),
+        ("\x1b[2JClosed", "[2JClosed."),
+        ({"message": 'Bad key q"\u00e4&'}, "Bad key ***."),
+    ],
+)
+def test_the_reason_is_found_in_any_error_body_and_is_safe_to_print(body, said):
+    hide('q"\u00e4&')
+    assert (
+        Reply("host", 400, (body if isinstance(body, str) else json.dumps(body)).encode()).explanation == said
+    )

@@ -97,6 +97,24 @@ def test_a_step_that_is_taken_in_part_falls_on_its_own_asset():
     assert split_volume(24, 29.995, curves, 0.01).tolist() == [20, 1, 3]
 
 
+@pytest.mark.parametrize(
+    ("total", "price", "first", "other"), [(6, -500, 10, (0, 20)), (-6, 4000, -10, (-20, 0))]
+)
+def test_a_cut_at_a_price_limit_falls_on_those_who_offered_there(total, price, first, other):
+    curves = [OfferCurve((-500,), (first,)), OfferCurve((-500, 50), other), OfferCurve((-500,), (first / 2,))]
+    assert split_volume(total, price, curves, 0.01).tolist() == [total * 2 / 3, 0, total / 3]
+
+
+def test_assets_do_not_trade_with_each_other_on_an_order_that_was_withdrawn(rig):
+    offer(rig.desk, "a")
+    offer(rig.desk, "b", [], at_floor=-10)
+    rig.submit()
+    rig.submit(cancel=True)
+    rig.server.exchange.clear(rig.auction(), PRICES)
+    rig.fetch()
+    assert not any(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, name).any() for name in "ab")
+
+
 STEPS = st.lists(st.integers(-300, 300), min_size=3, max_size=3).map(lambda mw: tuple(np.sort(mw) / 10))
 
 

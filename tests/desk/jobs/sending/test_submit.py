@@ -102,22 +102,6 @@ def test_a_call_that_arrives_after_the_desk_has_asked_about_it(rig, monkeypatch)
     assert rig.submit(partial=True).outcome == "confirmed" and len(rig.auction().orders) == 1
 
 
-def test_linked_groups_that_the_exchange_does_not_list(rig, monkeypatch):
-    part = routes._part
-
-    def without_linked(*asked):
-        found = part(*asked)
-        return found | {"blockLists": [one for one in found["blockLists"] if len(one["blocks"]) == 1]}
-
-    monkeypatch.setattr(routes, "_part", without_linked)
-    bid(rig)
-    assert [rig.submit().outcome for _ in range(2)] == ["confirmed", "unchanged"]
-    rig.submit(cancel=True)
-    monkeypatch.setattr(practice, "check_blocks", lambda *_: None)
-    rig.stage("POST", "drop")
-    assert "it may hold two" in rig.submit().reason
-
-
 def test_an_exchange_that_stays_down_is_not_taken_for_one_that_has_the_order(rig):
     bid(rig)
     rig.stage("POST", "fail", 99)
@@ -358,3 +342,27 @@ def test_a_token_is_renewed_when_its_time_is_up(rig, monkeypatch):
     monkeypatch.setattr(rig.server, "reply", short_lived)
     bid(rig)
     assert rig.submit(dry_run=True).outcome == "planned" and len(logins) > 1
+
+
+def test_a_long_run_does_not_pile_up_old_tokens(rig):
+    bid(rig)
+    rig.submit(dry_run=True)
+    known = set(secrets._spellings)
+    rig.stage("GET", "expire")
+    rig.submit(dry_run=True)
+    assert secrets._spellings == known
+
+
+def test_sending_on_postgresql(make_rig, postgres_table):
+    rig = make_rig(settings() + postgres_table)
+    bid(rig)
+    rig.stage("POST", "drop")
+    assert [rig.submit().outcome for _ in range(2)] == ["confirmed", "unchanged"]
+    assert len(rig.auction().orders) == 3 and rig.state() == "confirmed"
+    lock = database_lock(rig.desk.store, "submit")
+    with pytest.raises(AnotherRunnerError):
+        rig.submit(cancel=True)
+    lock.release()
+    rig.server.exchange.clear(rig.auction(), [35.0] * 96)
+    assert rig.fetch().state == "final" and rig.desk.store.sqlite_path is None
+    assert set(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "a")) == {10}
