@@ -8,12 +8,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down, round_up
 from strategies.errors import InvalidInputError, require
 from strategies.market.rules import MarketRules
 
 PRICE_NOISE = 1e-7
-_LOT_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,9 @@ def accepted_mw(
 
 def round_to_lot(mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf) -> Floats:
     """The nearest lot that lies within `low` and `high`."""
-    lowest, highest = np.ceil(low / rules.lot_mw - _LOT_NOISE), np.floor(high / rules.lot_mw + _LOT_NOISE)
-    lots = np.minimum(np.maximum(np.rint(np.asarray(mw) / rules.lot_mw), lowest), highest)
-    return np.round(lots * rules.lot_mw, 9) + 0.0
+    lot = rules.lot_mw
+    nearest = np.rint(np.asarray(mw) / lot) * lot
+    return np.round(np.minimum(np.maximum(nearest, round_up(low, lot)), round_down(high, lot)), 9) + 0.0
 
 
 def conforming_curve(
@@ -58,8 +57,7 @@ def conforming_curve(
     The first quantity extends down to the floor. Prices round down to the tick, so that a step is
     still accepted at its own price. Over the point limit, the steps that matter least are dropped.
     """
-    ticks = np.floor(np.asarray(prices, dtype=float) / rules.tick + _LOT_NOISE)
-    on_tick = np.round(ticks * rules.tick, 9).tolist()
+    on_tick = np.round(round_down(np.asarray(prices, dtype=float), rules.tick), 9).tolist()
     on_lot = round_to_lot(mw, rules, low, high).tolist()
     steps = [(rules.price_floor, on_lot[0])]
     for price, quantity in zip(on_tick[1:], on_lot[1:], strict=True):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
-from strategies.market.curves import PRICE_NOISE
+from strategies.market.steps import paid_as_bid, reached_mw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,15 +19,11 @@ class Ladder:
     chances: tuple[float, ...] = ()  # of winning each step
 
     def won_mw(self, marginal_price: float) -> float:
-        steps = zip(self.prices, self.mw, strict=True)
-        return max((mw for price, mw in steps if price <= marginal_price + PRICE_NOISE), default=0.0)
+        return reached_mw(zip(self.prices, self.mw, strict=True), marginal_price)
 
     def asked_price(self, mw: float) -> float:
         """The mean over the first `mw`: what they earn as bid. MW beyond the ladder earn nothing."""
-        paid, reached = 0.0, 0.0
-        for price, total in zip(self.prices, self.mw, strict=True):
-            paid, reached = paid + price * (min(total, mw) - reached), min(total, mw)
-        return paid / mw if mw else 0.0
+        return paid_as_bid(zip(self.prices, self.mw, strict=True), mw) / mw if mw else 0.0
 
 
 @dataclass(frozen=True)

@@ -37,3 +37,8 @@ class Prices:
 
     def __getitem__(self, index: Any) -> "Prices":
         return Prices(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def price_level(prices: Floats) -> float:
+    """A scale for what must be assumed, which stays above zero when prices do not."""
+    return max(float(np.abs(prices).mean()), 1.0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.rules import BalancingPricing
+from strategies.market.steps import paid_as_bid, reached_mw
 
 Steps = tuple[tuple[float, float], ...]
 
@@ -22,10 +23,9 @@ class RegulationOffer:
     def activation_mw(self, day_ahead_price: float, balancing_price: float) -> float:
         """What the operator calls, up positive. It regulates up only above the day-ahead price."""
         if balancing_price > day_ahead_price + PRICE_NOISE:
-            return max((mw for price, mw in self.up if price <= balancing_price + PRICE_NOISE), default=0.0)
+            return reached_mw(self.up, balancing_price)
         if balancing_price < day_ahead_price - PRICE_NOISE:
-            called = (mw for price, mw in self.down if price >= balancing_price - PRICE_NOISE)
-            return 0.0 - max(called, default=0.0)
+            return 0.0 - reached_mw(((-price, mw) for price, mw in self.down), -balancing_price)
         return 0.0
 
     def within(self, up_mw: float, down_mw: float) -> "RegulationOffer":
@@ -35,12 +35,7 @@ class RegulationOffer:
         """Mazzi (3.81) and (3.93). MW called beyond the offer earn the balancing `price`."""
         if pricing == "uniform":
             return activation_mw * price
-        paid, reached = 0.0, 0.0
-        for step_price, mw in self.up if activation_mw > 0 else self.down:
-            taken = min(mw, abs(activation_mw))
-            paid += step_price * (taken - reached)
-            reached = taken
-        paid += price * (abs(activation_mw) - reached)
+        paid = paid_as_bid(self.up if activation_mw > 0 else self.down, abs(activation_mw), beyond=price)
         return paid if activation_mw > 0 else -paid
 
 

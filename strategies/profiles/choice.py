@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.profiles.greedy import aim, greedy, risk_weights
 from strategies.profiles.schedules.scheduler import Scheduler, Schedules
 
@@ -123,7 +123,7 @@ class _Group:
 
     def _is_pair(self, schedules: Schedules) -> NDArray[np.bool_]:
         change = schedules.sold_mw - self.fallback.sold_mw
-        return (change.max(axis=1) > 1e-6) & (change.min(axis=1) < -1e-6)
+        return (change.max(axis=1) > MW_NOISE) & (change.min(axis=1) < -MW_NOISE)
 
     def _gains(self, schedules: Schedules, prices: Floats) -> Floats:
         """[schedule, row], with the fallback's nothing first."""

@@ -1,10 +1,8 @@
 """A schedule as blocks: its difference from the fallback, offered at what that costs."""
 
-import math
-
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down, round_up
 from strategies.market.blocks import Block
 from strategies.market.rules import MarketRules
 
@@ -35,10 +33,10 @@ def blocks_of(name: str, mw: Floats, cost: float, chance: float, rules: MarketRu
 
 def _limit(mw: Floats, cost: float, rules: MarketRules) -> float:
     """Rounded so that the block never runs at a loss. One that pays at any price asks the floor or cap."""
-    ticks = cost / (mw.sum() * rules.interval_hours) / rules.tick
+    price = cost / (mw.sum() * rules.interval_hours)
     if mw.sum() > 0:
-        return max(round(math.ceil(ticks - 1e-6) * rules.tick, 9), rules.price_floor)
-    return min(round(math.floor(ticks + 1e-6) * rules.tick, 9), rules.price_cap)
+        return max(round(float(round_up(price, rules.tick)), 9) + 0.0, rules.price_floor)
+    return min(round(float(round_down(price, rules.tick)), 9) + 0.0, rules.price_cap)
 
 
 def _pair(buy: Floats, sell: Floats, cost: float, rules: MarketRules) -> list[tuple[Floats, float]]:

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.market.curves import PRICE_NOISE
-
-_MW_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -27,4 +25,4 @@ class Curtailment:
         return dict(vars(self))
 
     def holds_back(self, sold_mw: Floats, prices: Floats) -> np.ndarray:
-        return (sold_mw < self.full_mw - _MW_NOISE) & (prices + PRICE_NOISE < self.free_from)
+        return (sold_mw < self.full_mw - MW_NOISE) & (prices + PRICE_NOISE < self.free_from)

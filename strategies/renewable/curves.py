@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_down
 from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve, round_to_lot
 from strategies.renewable.closed_form import trading_cost
 from strategies.renewable.curtailment import Curtailment
@@ -47,7 +47,7 @@ def offer_for(model: FarmModel, mw: Floats) -> FarmOffer:
     # After a later auction the operator knows only the day-ahead price, which then says nothing.
     free_from = prices[-2] + model.settings.price_impact * full_mw
     free_from = free_from if model.problem.auction.is_day_ahead else np.full(len(full_mw), np.inf)
-    full_mw = np.floor(full_mw / rules.lot_mw + 1e-6) * rules.lot_mw
+    full_mw = round_down(full_mw, rules.lot_mw)
     return FarmOffer(curves, Curtailment(full_mw, np.minimum(free_from, 2 * abs(rules.price_cap))))
 
 
@@ -82,8 +82,7 @@ def offer_on_branches(
 
 
 def _on_lot(model: FarmModel, mw: Floats) -> Floats:
-    lot = model.rules.lot_mw
-    return round_to_lot(np.clip(mw, 0, np.floor(model.farm.limit_mw / lot + 1e-6) * lot), model.rules)
+    return round_to_lot(np.clip(mw, 0, round_down(model.farm.limit_mw, model.rules.lot_mw)), model.rules)
 
 
 def _one_step(price: float, mw: float, floor: float, cap: float) -> OfferCurve:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, round_up
 from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.errors import require
@@ -38,4 +38,4 @@ class Farm:
             return np.full(len(self.limit_mw), -np.inf)
         rules = self.rules
         prices = self.unit.break_even(self.name, self.conditions, paths, weights, rules.price_floor)
-        return np.round(np.ceil(prices / rules.tick - 1e-6) * rules.tick, 9) + 0.0
+        return np.round(round_up(prices, rules.tick), 9) + 0.0

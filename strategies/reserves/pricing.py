@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Floats, round_down
+from strategies.arrays import Floats, round_down, round_up
 from strategies.deadline import Deadline
 from strategies.market.ladders import Ladder, Obligation
 from strategies.reserves.energy_value import EnergyValue
@@ -104,7 +104,7 @@ def _slots(offer: Offer, knots: int) -> list[Slot]:
     most_mw = min(market.most_mw, energy.plant.max_mw - energy.plant.min_mw)
     for n, obligation in enumerate(offer.obligations(np.full((len(offer.forecasts), periods), most_mw))):
         for period, mw in enumerate(round_down(_held(offer, [obligation])[0], lot)):
-            amounts = np.unique(np.ceil(np.linspace(0, mw, knots + 1) / lot - 1e-6) * lot) + 0.0
+            amounts = np.unique(round_up(np.linspace(0, mw, knots + 1), lot)) + 0.0
             slots += [Slot(n, period, amounts, 0 * amounts)] if mw > 0 else []
     return slots
 
@@ -149,5 +149,5 @@ def _priced(slot: Slot, rounds: list[Floats], lot_mw: float, *, lumpy: bool) -> 
         return replace(slot, given_up=np.max(list(high), axis=0))
     given_up = np.hstack(rounds[1:] or rounds).mean(axis=1)
     mw = np.linspace(0, slot.mw[-1], _STEPS_PER_KNOT * (len(slot.mw) - 1) + 1)
-    mw = np.unique(np.ceil(mw / lot_mw - 1e-6) * lot_mw) + 0.0
+    mw = np.unique(round_up(mw, lot_mw)) + 0.0
     return replace(slot, mw=mw, given_up=np.interp(mw, slot.mw, given_up))

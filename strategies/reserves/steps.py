@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats, round_up
+from strategies.hull import concave_slopes
 from strategies.market.ladders import Ladder
 from strategies.reserves.marginal_prices import MarginalPrices
 from strategies.reserves.problem import CapacityMarket
@@ -23,11 +24,7 @@ class Slot:
 
 def step_costs(mw: Floats, given_up: Floats) -> Floats:
     """Per MW, rising. Where later MW are cheaper, as after a start, they share the cost of the earlier."""
-    costs = np.zeros(len(mw) - 1)
-    for first in range(len(costs)):
-        chords = (given_up[first + 1 :] - given_up[first]) / (mw[first + 1 :] - mw[first])
-        costs[first:] = np.maximum(costs[first:], np.minimum.accumulate(chords[::-1])[::-1])
-    return costs
+    return np.maximum(0.0 - concave_slopes(mw, -given_up), 0.0)
 
 
 def ladders_of(

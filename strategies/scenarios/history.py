@@ -1,12 +1,18 @@
 """Past days, laid on the delivery day's intervals by the local clock."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
+from strategies.scenarios.statistics.copula import even_levels
+from strategies.scenarios.statistics.normal import normal_score
+
+_ERRORS_PER_GROUP = 100
+_MOST_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,12 @@ class PriceHistory:
     farm: "ForecastHistory | None" = None  # for the bid of a lone farm
     outlook: PriceOutlook | None = None  # of the auction that is bid in, from drivers and a longer past
 
+    @property
+    def whole_forecast(self) -> Floats | None:
+        """`price_forecast`, unless it has a gap."""
+        given = self.price_forecast
+        return given if given is not None and np.isfinite(given).all() else None
+
 
 @dataclass(frozen=True)
 class ForecastHistory:
@@ -41,6 +53,35 @@ class ForecastHistory:
     production_mw: Floats
     median_mw: Floats | None = None  # of the imported quantiles, where the delivery day's are imported too
     shape_cash: Floats | None = None  # what the output's shape inside each interval earned as imbalance
+
+    @cached_property
+    def known(self) -> NDArray[np.bool_]:
+        """[day, interval]: where there is an error to measure."""
+        return (self.forecast_mw > 0) & np.isfinite(self.forecast_mw + self.production_mw)
+
+    @cached_property
+    def errors_mw(self) -> Floats:
+        """The `known` ones, in a row."""
+        return (self.production_mw - self.forecast_mw)[self.known]
+
+    @cached_property
+    def groups(self) -> list[NDArray[np.intp]]:
+        """Places in `errors_mw` that had forecasts of like size, smallest first."""
+        count = min(max(len(self.errors_mw) // _ERRORS_PER_GROUP, 1), _MOST_GROUPS)
+        return np.array_split(np.argsort(self.forecast_mw[self.known], kind="stable"), count)
+
+    @cached_property
+    def error_scores(self) -> Floats:
+        """[day, interval]: each error's rank in its group, as a normal score; or else NaN."""
+        errors, scores = self.errors_mw, np.full(self.forecast_mw.shape, np.nan)
+        if len(errors) and np.ptp(errors) >= 1e-9:
+            ranked = np.empty(len(errors))
+            for group in self.groups:
+                ranked[group[np.argsort(errors[group], kind="stable")]] = normal_score(
+                    even_levels(len(group))
+                )
+            scores[self.known] = ranked
+        return scores
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from strategies.scenarios.forecast_errors import error_scores
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.spreads import Spreads
 from strategies.scenarios.statistics.shrinkage import credibility
@@ -35,7 +34,7 @@ def joint_days(
     """None with too few days that have all three. A path whose error is of no past day has `days_ago` 0."""
     if farm is None or spreads.days_ago is None:
         return None
-    scores = error_scores(farm)
+    scores = farm.error_scores
     measured = len(scores) - np.flatnonzero(np.isfinite(scores).any(axis=1))
     chosen = np.isin(days_ago, np.intersect1d(measured, spreads.days_ago))
     if len(np.unique(days_ago[chosen])) < LEAST_DAYS:

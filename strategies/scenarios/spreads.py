@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
-from strategies.market.prices import Prices
+from strategies.market.prices import Prices, price_level
 from strategies.market.rules import ImbalanceScheme
 from strategies.scenarios.statistics.copula import correlated_scores
 from strategies.scenarios.statistics.shrinkage import CLEAR_EVIDENCE, credibility
@@ -96,7 +96,7 @@ def assumed_spreads(prices: Floats, interval_hours: float, seed: int) -> Spreads
 
     `prices` are the day's expected ones, which set the scale.
     """
-    intervals, level = len(prices), max(float(np.abs(prices).mean()), 1.0)
+    intervals, level = len(prices), price_level(prices)
     random = np.random.default_rng([seed, 1])
     half = correlated_scores(
         _ASSUMED_DAYS // 2, intervals, interval_hours, _ASSUMED_CORRELATION_HOURS, random

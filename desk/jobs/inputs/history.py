@@ -9,8 +9,8 @@ from desk.config.market import DeliveryDay, Market
 from desk.intervals import Grid, Ints
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.day_tables import clock_places, places_of
-from desk.jobs.inputs.market_prices import coarsen_prices, prices_on
-from desk.store.knowledge import Knowledge, SeriesKey
+from desk.jobs.inputs.market_prices import VENDOR, coarsen_prices, prices_on
+from desk.store.knowledge import Knowledge
 from strategies.scenarios.history import PriceHistory
 
 
@@ -33,7 +33,7 @@ def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pri
         window, index = clock_window(config.market, day, config.scenarios.history_days)
         fine = window.refined(day.settlement_grid.minutes)
         prices = coarsen_prices(prices_on(knowledge, fine, day.terms), fine.count // window.count)
-        forecast = knowledge.values(SeriesKey("price-forecast"), day.grid)
+        forecast = knowledge.values(VENDOR, day.grid)
         whole = forecast if day.auction.is_day_ahead and not np.isnan(forecast).any() else None
         knowledge.memo[memo_key] = PriceHistory(prices[index], day.date.weekday(), whole)
     history: PriceHistory = knowledge.memo[memo_key]

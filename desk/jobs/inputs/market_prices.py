@@ -14,6 +14,7 @@ from strategies.arrays import Floats
 from strategies.market.prices import Prices
 
 DAY_AHEAD = SeriesKey("day-ahead-price")
+VENDOR = SeriesKey("price-forecast")
 
 
 def first_known(preferred: Floats, *others: Floats) -> Floats:

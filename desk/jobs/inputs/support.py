@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from adapters.series import REFERENCE_PRICE
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.intervals import Grid
@@ -15,7 +16,6 @@ from strategies.arrays import Floats
 from strategies.assets.renewable import Renewable
 from strategies.assets.support import LONGEST_RUN_HOURS, Support
 
-REFERENCE = "reference-price"
 RUN_REACH_SECONDS = 3600 * LONGEST_RUN_HOURS  # how far beyond a day prices can change its support
 ESTIMATE_DAYS = 30
 
@@ -32,7 +32,9 @@ def support_on(
         reach = RUN_REACH_SECONDS // grid.seconds
         around = Grid(whole.start - RUN_REACH_SECONDS, whole.count + 2 * reach, grid.minutes)
         before, prices, after = np.split(knowledge.values(DAY_AHEAD, around), [reach, -reach])
-        reference = _reference(asset, name, day, whole, knowledge) if farm.reference == REFERENCE else None
+        reference = (
+            _reference(asset, name, day, whole, knowledge) if farm.reference == REFERENCE_PRICE else None
+        )
         rule = Support(farm, grid.hours, farm.run_hours(day.date.year), before, reference=reference)
         if grid == whole and np.isnan(prices).any():
             found[name] = rule
@@ -48,7 +50,7 @@ def estimated_references(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -
     return [
         name
         for name, farm in asset.plant.of_type(Renewable).items()
-        if farm.reference == REFERENCE and np.isnan(_imported(asset, name, day.grid, knowledge)).any()
+        if farm.reference == REFERENCE_PRICE and np.isnan(_imported(asset, name, day.grid, knowledge)).any()
     ]
 
 
@@ -56,13 +58,17 @@ def support_assumptions(asset: Asset, day: DeliveryDay, knowledge: Knowledge) ->
     return tuple(
         f"The reference price of {name} is not known yet, and is taken as "
         f"{_estimate(asset, name, day, knowledge):,.2f}: its output's mean day-ahead price over "
-        f"{ESTIMATE_DAYS} days. To use your own estimate, import `{REFERENCE}` with --issued."
+        f"{ESTIMATE_DAYS} days. To use your own estimate, import `{REFERENCE_PRICE}` with --issued."
         for name in estimated_references(asset, day, knowledge)
     )
 
 
 def _imported(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floats:
-    keys = (unit_key(REFERENCE, asset, name), SeriesKey(REFERENCE, asset.name), SeriesKey(REFERENCE))
+    keys = (
+        unit_key(REFERENCE_PRICE, asset, name),
+        SeriesKey(REFERENCE_PRICE, asset.name),
+        SeriesKey(REFERENCE_PRICE),
+    )
     return first_known(*(knowledge.values(key, grid) for key in keys))
 
 
@@ -70,8 +76,8 @@ def _reference(asset: Asset, name: str, day: DeliveryDay, grid: Grid, knowledge:
     values = _imported(asset, name, grid, knowledge)
     if np.isnan(values).any():
         values = np.where(np.isnan(values), _estimate(asset, name, day, knowledge), values)
-    advice = f"Import an estimate with: desk import FILE --series {REFERENCE} --issued TIME"
-    require_known(day, {f"{REFERENCE}, or past day-ahead prices to estimate it from,": values}, advice)
+    advice = f"Import an estimate with: desk import FILE --series {REFERENCE_PRICE} --issued TIME"
+    require_known(day, {f"{REFERENCE_PRICE}, or past day-ahead prices to estimate it from,": values}, advice)
     return values
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.storage import Storage
+from strategies.hull import concave_slopes
 from strategies.profiles.schedules.trade import Trade
 
 _IMPACT_PIECES = 8
@@ -89,7 +90,7 @@ class StorageProgram:
         mw = np.sort(np.clip(np.broadcast_arrays(*corners, trade.prices)[:-1], least, most), axis=0)
         money = trade.earnings(mw) - self.unit.wear_cost_per_mwh * self.hours * np.maximum(mw, 0.0)
         drawn = self.unit.drawn_mw(mw) * self.hours
-        return drawn, _concave_slopes(drawn, money)
+        return drawn, concave_slopes(drawn, money)  # far below zero, losses pay and the money is not concave
 
     def _levels(self, trade: Trade, bounds: "_Bounds", final_mwh: Floats | float | None) -> Floats:
         """[interval + 1, ..., row], from the start."""
@@ -152,19 +153,6 @@ class _Bounds:
     high_mw: Floats
     low_mwh: Floats
     high_mwh: Floats
-
-
-def _concave_slopes(drawn: Floats, money: Floats) -> Floats:
-    """Those of the upper hull. Far below zero, losses pay, and the money is not concave by itself."""
-    slopes = np.full(drawn[1:].shape, np.inf)
-    for first in range(len(slopes)):
-        length = drawn[first + 1 :] - drawn[first]
-        chords = np.where(
-            length > 1e-9, (money[first + 1 :] - money[first]) / np.maximum(length, 1e-9), -np.inf
-        )
-        steepest = np.maximum.accumulate(chords[::-1], axis=0)[::-1]
-        slopes[first:] = np.minimum(slopes[first:], np.where(length > 1e-9, steepest, np.inf))
-    return slopes
 
 
 def _thresholds(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.market.prices import price_level
 from strategies.market.rules import MarketRules
 from strategies.scenarios.forecast.days import daily_mean
 from strategies.scenarios.history import PriceOutlook
@@ -42,11 +43,6 @@ class Record:
 
     def at(self, intervals: np.ndarray) -> "Record":
         return Record(self.forecasts[:, intervals], self.outcomes[:, intervals])
-
-
-def price_level(prices: Floats) -> float:
-    """A scale for what must be assumed, which stays above zero when prices do not."""
-    return max(float(np.abs(prices).mean()), 1.0)
 
 
 def assumed_outlook(center: Floats, share: float, rules: MarketRules, seed: int) -> PriceOutlook:

@@ -27,7 +27,7 @@ ASSUMED_DEVIATION = 0.25  # of the price level
 
 
 def has_day_ahead_prices(history: PriceHistory) -> bool:
-    given = history.outlook is not None or _vendors(history) is not None
+    given = history.outlook is not None or history.whole_forecast is not None
     return given or bool(np.isfinite(history.prices.day_ahead).any())
 
 
@@ -44,12 +44,7 @@ def outlook_from(history: PriceHistory, rules: MarketRules, seed: int) -> PriceO
     prices = np.pad(history.prices.day_ahead, ((0, 1), (0, 0)), constant_values=np.nan)
     calendar = Calendar.plain(history.weekday, len(prices))
     record = own_record(prices, np.zeros((0, *prices.shape)), calendar)
-    return day_ahead_outlook(lambda: record, _vendors(history), None, rules, seed)
-
-
-def _vendors(history: PriceHistory) -> Floats | None:
-    forecast = history.price_forecast
-    return forecast if forecast is not None and np.isfinite(forecast).all() else None
+    return day_ahead_outlook(lambda: record, history.whole_forecast, None, rules, seed)
 
 
 def own_record(prices: Floats, drivers: Floats, calendar: Calendar, days: int = ERROR_DAYS + 1) -> Record:

@@ -18,8 +18,7 @@ def price_tree(
     require(
         min(settings.day_ahead, settings.balancing) >= 1, "A tree needs at least 1 scenario of each kind."
     )
-    given = history.price_forecast
-    if settings.day_ahead == 1 and given is not None and np.isfinite(given).all():
+    if settings.day_ahead == 1 and (given := history.whole_forecast) is not None:
         branch = np.clip(given, rules.price_floor, rules.price_cap)[None]
         return with_balancing(np.ones(1), branch, history, rules, settings)
     outlook = outlook_from(history, rules, settings.seed)

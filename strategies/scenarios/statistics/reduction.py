@@ -55,11 +55,14 @@ def restore_spread(
             present = float((probabilities @ np.abs(part)).sum())
             moved += part * (spread / present if present > 1e-9 * spread else 0.0)
         chosen = np.clip(moved, low, high)
-    excess = probabilities @ chosen - mean
-    edge = np.where(excess > 0, low, high)
-    room = probabilities @ chosen - edge
-    share = np.divide(excess, room, out=np.zeros_like(room), where=np.abs(room) > 1e-12)
-    return np.clip(chosen + share * (edge - chosen), low, high)
+    return with_mean(chosen, probabilities @ chosen, mean, low, high)
+
+
+def with_mean(paths: Floats, mean: Floats, wanted: Floats, low: Floats | float, high: Floats) -> Floats:
+    """Paths with this `mean`, drawn toward `low` or `high` until they have the `wanted` one."""
+    edge = np.where(mean > wanted, low, high)
+    share = np.divide(mean - wanted, mean - edge, out=np.zeros(len(mean)), where=np.abs(mean - edge) > 1e-12)
+    return np.clip(paths + share * (edge - paths), low, high)
 
 
 def reduce_paths(

@@ -8,14 +8,13 @@ from sqlmodel import Session, select
 from adapters.series import is_driver
 from desk.config.load import Config
 from desk.jobs.inputs.history import history_start
-from desk.jobs.inputs.market_prices import DAY_AHEAD
+from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.series import load_rows
 from desk.store.tables import Series
 from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import ERROR_DAYS
 
-VENDOR = SeriesKey("price-forecast")
 RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first errors need days before them
 
 

@@ -8,23 +8,21 @@ import numpy as np
 from desk.config.load import Config
 from desk.config.market import DeliveryDay, Market
 from desk.errors import MissingDataError
-from desk.intervals import Grid, clock_minutes, days_between, describe_intervals, same_clock
+from desk.intervals import clock_minutes, days_between, describe_intervals, same_clock
 from desk.jobs.inputs.day_tables import day_table, places_of
 from desk.jobs.inputs.forecasting.drivers import usable_drivers
 from desk.jobs.inputs.forecasting.holidays import calendar_until
-from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS, VENDOR
+from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS
 from desk.jobs.inputs.history import history_start, price_history
-from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
+from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known, resampled
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.scenarios.forecast.days import coarsened, within_hours
+from strategies.scenarios.forecast.days import within_hours
 from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS, Record, noted, within_limits
 from strategies.scenarios.history import PriceHistory, PriceOutlook
 from strategies.scenarios.prices.day_ahead import day_ahead_outlook, own_record, refined_record
 from strategies.scenarios.prices.intraday import before_the_base, intraday_outlook, intraday_record
-
-_FINEST_MINUTES = 15
 
 
 def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
@@ -143,7 +141,9 @@ def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
     if unknown.any():
         foreseen = price_outlook(config, day_ahead, knowledge)
         tables[0][-1] = first_known(tables[0][-1], _on_the_clock(market, day_ahead, foreseen.median, minutes))
-        median, paths = (_moved(one, day_ahead.grid, day.grid) for one in (foreseen.median, foreseen.paths))
+        median, paths = (
+            resampled(one, day_ahead.grid, day.grid) for one in (foreseen.median, foreseen.paths)
+        )
         base, foreseen = first_known(base, median), replace(foreseen, median=median, paths=paths)
     drivers = usable_drivers(market, day, knowledge, RECENT_DAYS, minutes)
     now, then = (drivers.table(market, one, knowledge, RECENT_DAYS, minutes) for one in (day, earlier[-1]))
@@ -173,10 +173,6 @@ def _past_prices(market: Market, day: DeliveryDay, knowledge: Knowledge, days: i
 
 def _on_the_clock(market: Market, day: DeliveryDay, values: Floats, minutes: int) -> Floats:
     grid = market.grid(day.date, day.date, minutes)
-    return _moved(values, day.grid, grid)[same_clock(grid, np.arange(0, 1440, minutes), day.terms.calendar)]
-
-
-def _moved(values: Floats, source: Grid, target: Grid) -> Floats:
-    fine = values.repeat(source.minutes // _FINEST_MINUTES, axis=-1)
-    first, after = ((edge - source.start) // (60 * _FINEST_MINUTES) for edge in (target.start, target.end))
-    return coarsened(fine[..., first:after], target.minutes // _FINEST_MINUTES)
+    return resampled(values, day.grid, grid)[
+        same_clock(grid, np.arange(0, 1440, minutes), day.terms.calendar)
+    ]
