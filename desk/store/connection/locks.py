@@ -2,10 +2,11 @@
 
 import errno
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from desk.errors import DeskError
 from desk.store.connection.database import Store, StoreError
@@ -77,6 +78,9 @@ class AdvisoryLock:
 
     def release(self) -> None:
         if self._connection:
+            # The server ends a closed session in its own time, and the next taker may be quicker.
+            with suppress(SQLAlchemyError):
+                self._connection.exec_driver_sql("SELECT pg_advisory_unlock_all()")
             self._connection.invalidate()  # back in the pool, it would keep the lock
             self._connection.close()
             self._connection = None

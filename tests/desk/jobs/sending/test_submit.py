@@ -353,7 +353,7 @@ def test_a_long_run_does_not_pile_up_old_tokens(rig):
     assert secrets._spellings == known
 
 
-def test_sending_on_postgresql(make_rig, postgres_table):
+def test_sending_on_postgresql(make_rig, postgres_table, monkeypatch):
     rig = make_rig(settings() + postgres_table)
     bid(rig)
     rig.stage("POST", "drop")
@@ -362,7 +362,15 @@ def test_sending_on_postgresql(make_rig, postgres_table):
     lock = database_lock(rig.desk.store, "submit")
     with pytest.raises(AnotherRunnerError):
         rig.submit(cancel=True)
-    lock.release()
+    with (
+        monkeypatch.context() as slow_to_end
+    ):  # a session that outlives its closing frees the lock all the same
+        session = lock._connection
+        for name in ("invalidate", "close"):
+            slow_to_end.setattr(session, name, lambda: None)
+        lock.release()
+        assert rig.submit().outcome == "unchanged"
+    session.close()
     rig.server.exchange.clear(rig.auction(), [35.0] * 96)
     assert rig.fetch().state == "final" and rig.desk.store.sqlite_path is None
     assert set(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "a")) == {10}
