@@ -33,3 +33,8 @@ Sheet = Annotated[
 Encoding = Annotated[
     str | None, typer.Option("--encoding", help="A code page, such as cp1250.", metavar="NAME")
 ]
+
+
+def with_columns(texts: list[str]) -> list[tuple[str, str | None]]:
+    """From NAME or NAME=COLUMN."""
+    return [(name.strip(), column or None) for name, _, column in (one.partition("=") for one in texts)]

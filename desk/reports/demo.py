@@ -6,7 +6,7 @@ from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.build import TRADED_DAYS
 from desk.jobs.review.profit import profit_by, settled_days
 from desk.reports.books.profit import profit_table
-from desk.reports.orders.offers import offer_record
+from desk.reports.orders.records import offer_record
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.workspace import Desk
 

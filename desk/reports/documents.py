@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from desk.outcomes import Failure, Outcomes
@@ -28,3 +29,8 @@ def export_document(exported: "Exported") -> dict[str, Any]:
     files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
     left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
     return {"files": files, "left_out": left_out, "warnings": exported.warnings}
+
+
+def backup_document(folder: Path, is_self_contained: bool) -> dict[str, Any]:
+    warning = "The copy's [database] url still names the original file. Change it before use."
+    return {"folder": str(folder), "warnings": [] if is_self_contained else [warning]}

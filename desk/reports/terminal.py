@@ -42,6 +42,10 @@ class Table:
         found = {k for row in self.rows for k, cell in enumerate(row) if isinstance(cell, int | float)}
         return found.union(range(1, len(self.headers)) if self.figures else ())
 
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.headers, row, strict=True)) for row in self.rows]
+
 
 class DraftFull(Exception):
     """A draft has passed its length."""

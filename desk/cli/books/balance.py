@@ -26,14 +26,13 @@ def balance(
     from desk.jobs.operating import balance as job
     from desk.reports import terminal
     from desk.reports.books import operation
-    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Offering") as progress:
         moment = parse_moment(at, desk.market.timezone, desk.now())
         outcomes = job.balance(desk, moment, asset=asset, dry_run=dry_run, progress=progress)
     if json:
-        terminal.print_json(assets_document(outcomes, operation.regulation_record))
+        terminal.print_json(operation.regulation_document(outcomes))
     elif csv:
         terminal.print_csv(operation.regulation_csv(outcomes.done))
     else:

@@ -57,12 +57,11 @@ def reconcile(
     from desk.reports.books import reconcile as report
     from desk.workspace import open_desk
 
-    kinds = [(name.strip(), column or None) for name, _, column in (k.partition("=") for k in kind or ())]
     with open_desk(folder) as desk, terminal.progress("Reconciling"):
         statement = job.read_statement(
             desk,
             file,
-            kinds or [("imbalance", None)],
+            file_options.with_columns(kind or ["imbalance"]),
             timezone=timezone,
             unit=unit,
             date_order=date_order,

@@ -29,7 +29,6 @@ def settle(
     from desk.reports import terminal
     from desk.reports.books import settlements
     from desk.reports.documents import assets_document
-    from desk.store.ledger import ledger_lines
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -38,12 +37,7 @@ def settle(
             raise UsageError("Give either --date, or both --from and --to.")
         with terminal.progress("Settling") as progress:
             outcomes = job.settle(desk, start, end, asset=asset, progress=progress)
-        with desk.store.reading() as session:
-            booked = (
-                settlements.line_records(desk.market, ledger_lines(session, start, end, asset))
-                if lines
-                else []
-            )
+        booked = settlements.line_records(desk, start, end, asset) if lines else []
     if desk.market.caution:
         terminal.warn(desk.market.caution)
     if json:

@@ -20,13 +20,12 @@ def import_curves(
     from desk.jobs.bidding.manual import read_manual_offer
     from desk.jobs.bidding.placing import place_offer
     from desk.reports import screen, terminal
-    from desk.reports.orders import curves, notices, offers
+    from desk.reports.orders import curves, notices, offers, records
 
     offer = read_manual_offer(desk, file, asset, timezone, market)
     placed = None if dry_run else place_offer(desk, offer)
     if json:
-        record = offers.offer_record(offer, bool(placed and placed.is_in_force))
-        terminal.print_json({"assets": [record], "dry_run": dry_run})
+        terminal.print_json(records.manual_document(offer, placed))
     elif placed is None:
         table = curves.curves_table(desk.market, offer)
         screen.show(lambda: terminal.print_table(table), rest=screen.SEE_JSON)

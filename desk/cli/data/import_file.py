@@ -5,7 +5,6 @@ import typer
 
 from desk.cli import file_options, options
 from desk.cli.data.import_curves import import_curves
-from desk.errors import UsageError
 
 
 def import_file(
@@ -58,10 +57,11 @@ def import_file(
     Example: desk import prices.csv --series day-ahead-price=DK1
     """
     from desk.jobs.importing import ingest, trees
+    from desk.jobs.importing.kinds import file_kind
     from desk.reports.data import imports
     from desk.workspace import open_desk
 
-    wanted = [(name.strip(), column or None) for name, _, column in (one.partition("=") for one in series)]
+    wanted = file_options.with_columns(series)
     reading: dict[str, Any] = {
         "unit": unit,
         "date_order": date_order,
@@ -74,39 +74,15 @@ def import_file(
         "encoding": encoding,
         "meter": meter,
     }
+    kind = file_kind(wanted, issued=issued, market=market, reading=reading)
+    common: dict[str, Any] = {"asset": asset, "issued": issued, "timezone": timezone, "dry_run": dry_run}
     with open_desk(folder) as desk:
-        if any(name == "curve" for name, _ in wanted):
-            if wanted != [("curve", None)] or issued or any(value is not None for value in reading.values()):
-                raise UsageError("Curves are imported by --series curve alone, with --asset and --timezone.")
+        if kind == "curve":
             import_curves(
                 desk, file, asset, timezone, market=market or "day-ahead", dry_run=dry_run, json=json
             )
-            return
-        if any(name == "scenarios" for name, _ in wanted):
-            if (
-                wanted != [("scenarios", None)]
-                or market
-                or any(value is not None for value in reading.values())
-            ):
-                raise UsageError(
-                    "A tree is imported whole, by --series scenarios alone, "
-                    "and takes only --asset, --issued and --timezone."
-                )
-            stored = trees.import_tree(
-                desk, file, asset=asset, issued=issued, timezone=timezone, dry_run=dry_run
-            )
-            imports.show_tree(*stored, dry_run=dry_run, json=json)
-            return
-        imported = ingest.import_file(
-            desk,
-            file,
-            wanted,
-            asset=asset,
-            issued=issued,
-            market=market,
-            dry_run=dry_run,
-            force=force,
-            timezone=timezone,
-            **reading,
-        )
-    imports.show_import(imported, dry_run=dry_run, json=json)
+        elif kind == "scenarios":
+            imports.show_tree(*trees.import_tree(desk, file, **common), dry_run=dry_run, json=json)
+        else:
+            imported = ingest.import_file(desk, file, wanted, market=market, force=force, **common, **reading)
+            imports.show_import(imported, dry_run=dry_run, json=json)

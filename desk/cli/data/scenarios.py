@@ -31,7 +31,6 @@ def scenarios(
     from desk.jobs.inputs.problem import as_tree_file
     from desk.reports import terminal
     from desk.reports.data import scenarios as report
-    from desk.reports.documents import assets_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -45,7 +44,7 @@ def scenarios(
         write_tree(save, as_tree_file(outcomes.done[0].tree, day))
         terminal.warn(f"Saved {save}.")
     if json:
-        terminal.print_json(assets_document(outcomes, lambda one: report.tree_record(one, day)))
+        terminal.print_json(report.trees_document(outcomes, day))
     elif csv:
         terminal.print_csv(report.trees_csv(outcomes.done, day))
     else:

@@ -24,17 +24,14 @@ def series(
     """
     from desk.jobs.importing.series import series_values
     from desk.reports.data import series as report
-    from desk.store.series import series_extents
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         start, end = parse_days(desk, first, last)
         if name is None:
-            with desk.store.reading() as session:
-                extents = {
-                    key: span for key, span in series_extents(session).items() if asset in (None, key.asset)
-                }
-            report.show_extents(desk.market, extents, everything=everything, json=json, csv=csv)
+            report.show_extents(
+                report.extents_document(desk, asset), everything=everything, json=json, csv=csv
+            )
         else:
             values = series_values(desk, name, asset=asset, first=start, last=end)
             report.show_values(desk.market, name, values, everything=everything, json=json, csv=csv)

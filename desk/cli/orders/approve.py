@@ -23,6 +23,7 @@ def approve(
     """
     from desk.jobs.bidding import decisions
     from desk.reports import terminal
+    from desk.reports.orders.decisions import approval_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -30,7 +31,7 @@ def approve(
             desk, parse_day(desk, date), decisions.only_asset(desk, asset), version, market
         )
     if json:
-        terminal.print_json({"asset": offer.asset, "date": offer.day, "in_force": offer.version})
+        terminal.print_json(approval_document(offer))
     else:
         terminal.say_wrapped(f"{offer.asset}, {offer.day}: version {offer.version} is in force. {_NEXT}")
 
@@ -52,14 +53,14 @@ def withdraw(
     """
     from desk.jobs.bidding import decisions
     from desk.reports import terminal
+    from desk.reports.orders.decisions import withdrawal_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day, name = parse_day(desk, date), decisions.only_asset(desk, asset)
         versions, offer = decisions.withdraw(desk, day, name, version, market)
     if json:
-        in_force = offer.version if offer else None
-        terminal.print_json({"asset": name, "date": day, "withdrawn": versions, "in_force": in_force})
+        terminal.print_json(withdrawal_document(name, day, versions, offer))
         return
     left = (
         f"Version {offer.version} ({offer.origin}) is in force. {_NEXT}"

@@ -26,7 +26,7 @@ def bid(
     """
     from desk.jobs.bidding import bid as job
     from desk.reports import terminal
-    from desk.reports.orders import notices, offers
+    from desk.reports.orders import notices, offers, records
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
@@ -44,9 +44,9 @@ def bid(
                 progress=progress,
             )
         if json:
-            terminal.print_json(offers.bid_document(desk, outcomes, asset))
+            terminal.print_json(records.bid_document(desk, outcomes, asset))
         elif csv:
-            terminal.print_csv(offers.steps_table([placed.offer for placed in outcomes.done]))
+            terminal.print_csv(records.steps_table([placed.offer for placed in outcomes.done]))
         else:
             offers.print_placed(desk, outcomes.done, steps, everything or steps)
         if html and outcomes.done:

@@ -27,14 +27,13 @@ def explain(
 
     Example: desk explain --date yesterday --asset north-shore
     """
-    from desk.jobs.review.explain import find_offer, is_computed, recompute, stored_config
+    from desk.jobs.review import explain as job
     from desk.reports import terminal
     from desk.reports.orders import explain as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, terminal.progress("Computing the bid again"):
-        offer, in_force = find_offer(desk, parse_day(desk, date), asset, version, market)
-        again = recompute(desk, offer) if is_computed(offer) else None
+        offer, in_force, again = job.explain(desk, parse_day(desk, date), asset, version, market)
     if json:
         terminal.print_json(report.explanation_document(offer, in_force, again))
     elif csv:
@@ -44,6 +43,6 @@ def explain(
     if html:
         from desk.reports.pages.orders import write_orders
 
-        write_orders(html, stored_config(offer).market, [offer])
+        write_orders(html, job.stored_config(offer).market, [offer])
     if again and not again.is_same and offer.inputs["release"] == __version__:
         raise typer.Exit(1)

@@ -39,7 +39,7 @@ def frontier(
         outcomes = job.frontier(
             desk,
             parse_day(desk, date),
-            weight or (0.0, 0.25, 0.5, 0.75, 1.0),
+            weight or report.WEIGHTS,
             market=market,
             asset=asset,
             strategy=strategy,

@@ -1,6 +1,5 @@
 from desk.cli import options
 from desk.days import day_flags, parse_day
-from desk.errors import UsageError
 
 
 def offers(
@@ -18,26 +17,22 @@ def offers(
 
     Example: desk offers --date tomorrow
     """
+    from desk.jobs.review.versions import stored_versions
     from desk.reports import terminal
-    from desk.reports.orders import notices
+    from desk.reports.orders import notices, records
     from desk.reports.orders import offers as report
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
-        flags = day_flags(day, desk.market.auction(market).name)
-        versions, status = report.stored_versions(desk, day, market, asset)
-        in_force = [one for one in versions if status[one.id] == "in force"]
-        shown = in_force if version is None else [one for one in versions if one.version == version]
-        if version is not None and not shown:
-            raise UsageError(f"There is no version {version} for {day}. List them with: desk offers {flags}")
+        versions = stored_versions(desk, day, market, asset, version)
+        shown = [one.offer for one in versions if one.is_in_force or version is not None]
         notices.print_notices(desk, day, market, asset, aside=json or csv)
         if json:
-            listed = versions if version is None else shown
-            terminal.print_json(report.stored_document(desk, listed, status, asset))
+            terminal.print_json(records.stored_document(desk, versions, asset))
         elif csv:
-            terminal.print_csv(report.steps_table(shown))
+            terminal.print_csv(records.steps_table(shown))
         elif not versions:
-            terminal.say(f"No offers for {day}. Make them with: desk bid {flags}")
+            terminal.say(f"No offers for {day}. Make them with: desk bid {day_flags(day, market)}")
         else:
-            report.print_stored(desk, versions, status, shown, steps=steps, everything=everything or steps)
+            report.print_stored(desk, versions, shown, steps=steps, everything=everything or steps)

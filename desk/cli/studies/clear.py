@@ -5,13 +5,14 @@ import typer
 
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.cli import options
-from desk.days import parse_day
 from desk.errors import UsageError
 
 if TYPE_CHECKING:
     from desk.clearing.cases.case import Case
     from desk.clearing.result import Clearing
-    from desk.jobs.review.placement import Placement
+    from desk.jobs.simulating.placement import Placement
+    from desk.jobs.simulating.request import Request
+    from desk.outcomes import Progress
 
 
 def clear(
@@ -62,71 +63,48 @@ def clear(
 
     Example: desk clear three-node --compare
     """
-    from desk.clearing import designs
-    from desk.clearing.cases.case_file import read_case
-    from desk.clearing.cases.overrides import with_overrides
+    from desk.jobs.simulating.request import Request
     from desk.reports.terminal import progress, warn
 
-    modes = {"compare": compare, "search": search, "place": place, "save-tree": save_tree}
-    details = {"design": design, "network": network, "node": node, "date": date, "asset": asset}
-    given = {**modes, **details, "realized": realized, "json": json, "csv": csv}
-    _refuse_idle_flags({flag for flag, value in given.items() if value not in (None, False)})
-    if transfer is not None and network != "zonal" and not compare:
-        raise UsageError("--transfer only applies to --network zonal and to --compare.")
-    if search is not None and design not in (None, "myopic"):
-        raise UsageError("--search is for the myopic design. Leave out --design.")
-    if place and design == "wait-and-see":
-        raise UsageError("Wait-and-see has no day-ahead market to place offers in. Choose another --design.")
-
-    if design == "wait-and-see" and network not in (None, "nodal"):
-        warn("Wait-and-see has no day-ahead market, so it clears the same for every --network.")
-
-    case = with_overrides(read_case(name), transfer, offer or [], realized or [])
+    request = Request(
+        design=design,
+        network=network,
+        transfer=transfer,
+        offer=offer or (),
+        realized=realized or (),
+        compare=compare,
+        search=search,
+        place=place,
+        save_tree=save_tree,
+        node=node,
+        date=date,
+        asset=asset,
+    )
+    if json and csv:
+        raise UsageError("--json and --csv do not go together. Leave one out.")
+    case = request.read(name)
     if compare:
-        return _compare(case, html, json, csv)
-    if search is not None:
-        return _search(case, search, network or "nodal", html, json, csv, everything)
-
-    def run(variant: "Case") -> "Clearing":
+        _compare(case, html, json, csv)
+    elif search is not None:
+        _search(case, search, request.day_ahead_network, html, json, csv, everything)
+    else:
         with progress("Clearing") as report:
-            return designs.clear(variant, design or "stochastic", network or "nodal", progress=report)
+            cleared = _clear(case, request, folder, report)
+        _show(*cleared, html, json, csv, everything)
+    if save_tree:
+        warn(f"Saved the prices. Next: desk bid --date {date or 'tomorrow'} --scenarios {save_tree}")
 
-    if not (place or save_tree):
-        return _show(run(case), None, html, json, csv, everything)
 
-    from desk.jobs.review import placement as job
+def _clear(
+    case: "Case", request: "Request", folder: Path, progress: "Progress"
+) -> "tuple[Clearing, Placement | None]":
+    if not request.needs_desk:
+        return request.clear(case, progress), None
+    from desk.jobs.simulating.placement import clear_with_desk
     from desk.workspace import open_desk
 
-    if node is None and len(case.network.nodes) > 1:
-        raise UsageError(f"Say where the desk is, such as --node {case.network.nodes[0]}.")
-    node = case.network.nodes[0 if node is None else case.node(node)]
     with open_desk(folder) as desk:
-        day = desk.market.day(parse_day(desk, date or "tomorrow"))
-        placement = job.place(desk, case, node, day.date, run, asset) if place else None
-    clearing = placement.clearing if placement else run(job.fit_to_day(case, day))
-    if save_tree:
-        job.save_tree(save_tree, clearing, node, placement.day if placement else day)
-    _show(clearing, placement, html, json, csv, everything)
-    if save_tree:
-        warn(f"Saved the prices at node {node}. Next: desk bid --date {day.date} --scenarios {save_tree}")
-    return None
-
-
-def _refuse_idle_flags(flags: set[str]) -> None:
-    one_clearing = ("realized", "place", "save-tree")
-    excluded = {
-        "compare": ("design", "network", "search", *one_clearing),
-        "search": one_clearing,
-        "json": ("csv",),
-    }
-    for flag, others in excluded.items():
-        for other in others:
-            if {flag, other} <= flags:
-                raise UsageError(f"--{flag} and --{other} do not go together. Leave one out.")
-    needed = {"node": ("place", "save-tree"), "date": ("place", "save-tree"), "asset": ("place",)}
-    for flag, users in needed.items():
-        if flag in flags and flags.isdisjoint(users):
-            raise UsageError(f"--{flag} only applies to --{' and --'.join(users)}.")
+        return clear_with_desk(desk, case, request, progress)
 
 
 def _show(
@@ -138,7 +116,7 @@ def _show(
     everything: bool,
 ) -> None:
     from desk.reports import terminal
-    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings import studies
     from desk.reports.clearings.document import clearing_document, describe_violations
     from desk.reports.clearings.single import clearing_csv, print_clearing
 
@@ -150,7 +128,9 @@ def _show(
     if json:
         terminal.print_json(clearing_document(clearing, placement))
     elif csv:
-        terminal.print_csv(studies.placement_csv(placement) if placement else clearing_csv(clearing))
+        terminal.print_csv(
+            terminal.table_of(studies.placement_records(placement)) if placement else clearing_csv(clearing)
+        )
     elif placement:
         studies.print_placement(placement, everything)
     else:
@@ -160,7 +140,7 @@ def _show(
 def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
     from desk.clearing.studies.comparison import compare
     from desk.reports import terminal
-    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings import studies
     from desk.reports.clearings.document import comparison_document
 
     with terminal.progress("Comparing") as progress:
@@ -189,7 +169,7 @@ def _search(
 ) -> None:
     from desk.clearing.studies.search import search_offer
     from desk.reports import terminal
-    from desk.reports.clearings import studies as studies
+    from desk.reports.clearings import studies
     from desk.reports.clearings.document import search_document
 
     with terminal.progress("Searching") as progress:

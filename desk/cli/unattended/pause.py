@@ -20,6 +20,7 @@ def pause(
     from desk.automation.timing import next_open_day
     from desk.jobs.bidding import decisions
     from desk.reports import terminal
+    from desk.reports.orders.decisions import pause_document
     from desk.store.orders.standing import standing_of
     from desk.workspace import open_desk
 
@@ -29,7 +30,7 @@ def pause(
         with desk.store.reading() as session:
             live = standing_of(session, day, paused.asset).live
     if json:
-        terminal.print_json({"asset": paused.asset, "since": paused.created_at, "reason": paused.reason})
+        terminal.print_json(pause_document(paused))
         return
     terminal.say_wrapped(f"{paused.asset} is paused: no new bids or regulation offers until `desk resume`.")
     if live:

@@ -19,13 +19,14 @@ def backup(
     """
     from desk.jobs.upkeep import backup as job
     from desk.reports import terminal
+    from desk.reports.documents import backup_document
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
-        copy, is_self_contained = job.backup(desk, target)
+        document = backup_document(*job.backup(desk, target))
     if json:
-        terminal.print_json({"folder": str(copy)})
+        terminal.print_json(document)
     else:
-        terminal.say(f"Copied desk.toml and the database to {copy}")
-    if not is_self_contained:
-        terminal.warn("The copy's [database] url still names the original file. Change it before use.")
+        terminal.say(f"Copied desk.toml and the database to {document['folder']}")
+    for warning in document["warnings"]:
+        terminal.warn(warning)

@@ -17,8 +17,8 @@ from desk.jobs.bidding.placing import offer_of
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
-from desk.store.orders.offers import offer_in_force, offer_versions
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
@@ -41,27 +41,19 @@ class Recomputed:
     same_blocks_and_ladders: bool
 
 
-def find_offer(
+def explain(
     desk: Desk, day: date, asset: str | None, version: int | None, market: str = DAY_AHEAD
-) -> tuple[Offer, bool]:
-    """By default the version in force, or else the newest. Also says whether it is in force."""
-    desk.market.auction(market)
-    with desk.store.reading() as session:
-        versions = offer_versions(session, day, asset, market)
-        if not versions:
-            whose = f" of {desk.config.asset(asset).name}" if asset else ""
-            raise DeskError(
-                f"There is no bid{whose} for {day}. Make one with: desk bid {day_flags(day, market)}"
-            )
-        if len(names := dict.fromkeys(one.asset for one in versions)) > 1:
-            raise UsageError(f"Several assets bid for {day}. Name one with --asset: {', '.join(names)}.")
-        in_force = offer_in_force(session, day, versions[0].asset, market)
-    wanted = (in_force or versions[-1]).version if version is None else version
-    if not 1 <= wanted <= len(versions):
-        raise UsageError(
-            f"There is no version {wanted} for {day}. List them with: desk offers {day_flags(day, market)}"
-        )
-    return versions[wanted - 1], in_force is not None and in_force.version == wanted
+) -> tuple[Offer, bool, Recomputed | None]:
+    """By default the version in force, or else the newest; whether it is in force; and the bid made again."""
+    versions = stored_versions(desk, day, market, asset, version)
+    if not versions:
+        whose = f" of {asset}" if asset else ""
+        raise DeskError(f"There is no bid{whose} for {day}. Make one with: desk bid {day_flags(day, market)}")
+    if len(names := dict.fromkeys(one.offer.asset for one in versions)) > 1:
+        raise UsageError(f"Several assets bid for {day}. Name one with --asset: {', '.join(names)}.")
+    chosen = next((one for one in versions if one.is_in_force), versions[-1])
+    offer = chosen.offer
+    return offer, chosen.is_in_force, recompute(desk, offer) if is_computed(offer) else None
 
 
 def is_computed(offer: Offer) -> bool:

@@ -9,7 +9,9 @@ import numpy as np
 from adapters.utc_text import utc_text
 from desk.config.market import Market
 from desk.intervals import Grid, clock_labels, utc
+from desk.outcomes import Outcomes
 from desk.reports.canvas import sparkline
+from desk.reports.documents import assets_document
 from desk.reports.orders.notices import print_assumptions
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
@@ -126,7 +128,11 @@ def _print_plan(market: Market, dispatch: Dispatch, hourly: bool) -> None:
     say()
 
 
-def regulation_record(offer: Regulation) -> dict[str, Any]:
+def regulation_document(outcomes: Outcomes[Regulation]) -> dict[str, Any]:
+    return assets_document(outcomes, _regulation_record) | {"warnings": outcomes.notes}
+
+
+def _regulation_record(offer: Regulation) -> dict[str, Any]:
     return {
         "asset": offer.asset,
         "start": utc(offer.start),

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,8 @@ from desk.jobs.settling.settle import Settled
 from desk.reports.books.sources import pooling_gain, sources_in_words, sources_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
-from desk.store.tables import LedgerLine
+from desk.store.ledger import ledger_lines
+from desk.workspace import Desk
 
 _MOST_NOTES = 4
 _FIGURES: dict[str, Callable[[Account], float | None]] = {
@@ -48,7 +50,9 @@ def settled_csv(settled: Sequence[Settled]) -> Table:
     return table_of([head | one.account.flat(markets) for head, one in zip(heads, settled, strict=True)])
 
 
-def line_records(market: Market, lines: Sequence[LedgerLine]) -> list[dict[str, Any]]:
+def line_records(desk: Desk, first: date, last: date, asset: str | None) -> list[dict[str, Any]]:
+    with desk.store.reading() as session:
+        lines = ledger_lines(session, first, last, asset)
     first_settlement: dict[tuple[Any, ...], int] = {}
     for line in sorted(lines, key=lambda line: line.id):
         first_settlement.setdefault((line.asset, line.day), line.settlement_id)
@@ -59,7 +63,7 @@ def line_records(market: Market, lines: Sequence[LedgerLine]) -> list[dict[str, 
             "minutes": line.minutes,
             "kind": line.kind,
             "mwh": line.mwh,
-            "amount": line.amount / market.minor_units,
+            "amount": line.amount / desk.market.minor_units,
             "basis": line.basis,
             "correction": line.settlement_id != first_settlement[line.asset, line.day],
         }

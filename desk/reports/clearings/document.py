@@ -19,7 +19,7 @@ from desk.clearing.studies.search import CostCurve
 from strategies.arrays import Floats
 
 if TYPE_CHECKING:
-    from desk.jobs.review.placement import Placement
+    from desk.jobs.simulating.placement import Placement
 
 Document = dict[str, Any]
 

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
+from desk.intervals import utc
 from desk.reports.clearings.document import Document, rounded
 from desk.reports.clearings.single import heading, print_violations
 from desk.reports.screen import show
@@ -19,7 +20,7 @@ from desk.reports.terminal import (
 )
 
 if TYPE_CHECKING:
-    from desk.jobs.review.placement import Placement
+    from desk.jobs.simulating.placement import Placement
 
 _BAR_WIDTH = 30
 
@@ -77,24 +78,21 @@ def _print_search(document: Document) -> None:
     say(f"The best offer is {intervals[0]['best_mw']:,.1f} MW, at an expected cost of {cost}.")
 
 
-def placement_csv(placement: "Placement") -> Table:
-    prices = rounded(placement.prices), rounded(placement.prices_without)
-    impact = rounded(placement.prices - placement.prices_without)
-    rows = [
-        [one.offer.asset, *cells]
+def placement_records(placement: "Placement") -> list[Document]:
+    day = placement.day
+    prices = {
+        "price": placement.prices,
+        "price_without": placement.prices_without,
+        "price_impact": placement.prices - placement.prices_without,
+    }
+    return [
+        {"asset": one.offer.asset, "time": day.labels[k]}
+        | {"offered_mw": rounded(one.offered_mw[k]), "accepted_mw": rounded(one.accepted_mw[k])}
+        | {name: rounded(values[k]) for name, values in prices.items()}
+        | {"start": utc(start)}
         for one in placement.assets
-        for cells in zip(
-            placement.day.labels,
-            rounded(one.offered_mw),
-            rounded(one.accepted_mw),
-            *prices,
-            impact,
-            strict=True,
-        )
+        for k, start in enumerate(day.grid.starts.tolist())
     ]
-    return Table(
-        ["asset", "time", "offered_mw", "accepted_mw", "price", "price_without", "price_impact"], rows
-    )
 
 
 def print_placement(placement: "Placement", everything: bool) -> None:

@@ -1,19 +1,21 @@
 """Scenario trees, as the range of prices and production in each interval."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from adapters.files.trees import tree_to_json
+from adapters.files.trees import EVERY_UNIT, tree_to_json
 from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.bidding.scenarios import AssetTree
 from desk.jobs.inputs.problem import as_tree_file
+from desk.outcomes import Outcomes
+from desk.reports.documents import assets_document
 from desk.reports.orders.notices import print_assumptions
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
@@ -21,10 +23,43 @@ from strategies.arrays import Floats, weighted_quantile
 from strategies.assets.renewable import Renewable
 from strategies.scenarios.tree import ScenarioTree
 
+PATH_FIELDS = ("scenario", "probability", "value")
 
-def tree_record(one: AssetTree, day: DeliveryDay) -> dict[str, Any]:
-    tree = json.loads(tree_to_json(as_tree_file(one.tree, day)))
-    return {"asset": one.asset, "supplied": one.supplied, "assumptions": one.assumptions, "tree": tree}
+
+def trees_document(outcomes: Outcomes[AssetTree], day: DeliveryDay) -> dict[str, Any]:
+    def record(one: AssetTree) -> dict[str, Any]:
+        tree = json.loads(tree_to_json(as_tree_file(one.tree, day)))
+        return {"asset": one.asset, "supplied": one.supplied, "assumptions": one.assumptions, "tree": tree}
+
+    return assets_document(outcomes, record)
+
+
+def _paths(tree: ScenarioTree) -> Iterator[tuple[str, float, Floats]]:
+    """Named as the columns of a scenario table are. A balancing path's probability is within its branch."""
+    for i, prices in enumerate(tree.day_ahead_prices):
+        yield f"day_ahead_{i + 1}", tree.day_ahead_probabilities[i], prices
+        for j in np.flatnonzero(tree.balancing_probabilities[i]):
+            yield (
+                f"balancing_{i + 1}_{j + 1}",
+                tree.balancing_probabilities[i, j],
+                tree.balancing_prices[i, j],
+            )
+    if production := tree.production:
+        for unit, shares in production.per_unit.items():
+            suffix = "" if unit == EVERY_UNIT else f"_{unit}"
+            for k, path in enumerate(shares):
+                yield f"production_{k + 1}{suffix}", production.probabilities[k], path
+
+
+def path_records(trees: Sequence[AssetTree], day: DeliveryDay) -> list[dict[str, Any]]:
+    """One for each scenario and interval."""
+    starts = list(map(utc, day.grid.starts.tolist()))
+    return [
+        {"asset": one.asset, "start": start} | dict(zip(PATH_FIELDS, (name, probability, value), strict=True))
+        for one in trees
+        for name, probability, path in _paths(one.tree)
+        for start, value in zip(starts, path.tolist(), strict=True)
+    ]
 
 
 def _spread(name: str, weights: Floats, paths: Floats) -> dict[str, Floats]:

@@ -11,25 +11,43 @@ from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.charts import FAN_PERCENTS, print_fan
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say
-from desk.store.knowledge import TRADES, SeriesKey
+from desk.store.knowledge import TRADES
+from desk.store.series import series_extents
+from desk.workspace import Desk
 
+_EXTENT = ("series", "asset", "from", "to")
 _MOST_ROWS, _MOST_CHARTED = 48, 200
 
 
-def show_extents(
-    market: Market, extents: dict[SeriesKey, tuple[int, int]], *, everything: bool, json: bool, csv: bool
-) -> None:
-    fields = ("series", "asset", "from", "to")
-    rows: list[list[Cell]] = [
-        [key.name, owner_name(key) or None, *(str(market.date_at(edge)) for edge in span)]
+def extents_document(desk: Desk, asset: str | None) -> dict[str, Any]:
+    """A plant's series include those of its units."""
+    with desk.store.reading() as session:
+        extents = series_extents(session)
+    day_of = desk.market.date_at
+    records = [
+        dict(
+            zip(
+                _EXTENT,
+                (key.name, owner_name(key) or None, *(str(day_of(edge)) for edge in span)),
+                strict=True,
+            )
+        )
         for key, span in extents.items()
+        if asset in (None, key.asset, owner_name(key))
     ]
+    if asset and not records:
+        desk.config.asset(asset.partition("/")[0])
+    return {"series": records}
+
+
+def show_extents(document: dict[str, Any], *, everything: bool, json: bool, csv: bool) -> None:
+    rows = [list(one.values()) for one in document["series"]]
     if json:
-        print_json({"series": [dict(zip(fields, row, strict=True)) for row in rows]})
+        print_json(document)
     elif csv:
-        print_csv(Table(fields, rows))
+        print_csv(Table(_EXTENT, rows))
     elif rows:
-        table = Table([field.capitalize() for field in fields], rows)
+        table = Table([field.capitalize() for field in _EXTENT], rows)
         show(partial(print_table, table), everything=everything)
     else:
         say("Nothing is stored yet. See: desk import --help")

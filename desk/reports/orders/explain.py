@@ -10,7 +10,8 @@ from desk.intervals import clock_labels, utc
 from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.orders.curves import in_words, most_mw
-from desk.reports.orders.offers import offer_record, print_heading, print_order, print_outlook, steps_table
+from desk.reports.orders.offers import print_heading, print_order, print_outlook
+from desk.reports.orders.records import offer_record, steps_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.store.orders.offers import grid_of

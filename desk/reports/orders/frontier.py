@@ -12,6 +12,7 @@ from desk.reports.canvas import Canvas, round_step, tick_labels
 from desk.reports.screen import show
 from desk.reports.terminal import Table, print_table, say, say_wrapped
 
+WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _HEADERS = ["Risk weight", "Model mean", "Model CVaR", "Expected as sent", "CVaR as sent"]
 
 

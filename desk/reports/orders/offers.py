@@ -1,151 +1,45 @@
-"""Orders, for people and as JSON."""
+"""Orders in the terminal."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from datetime import date
+from collections.abc import Sequence
 from functools import partial
-from itertools import zip_longest
-from typing import Any
 
 from desk.config.market import Market
-from desk.intervals import clock_labels, utc
+from desk.intervals import clock_labels
 from desk.jobs.bidding.placing import Placed
-from desk.jobs.review.explain import farm_forecast, stored_config
-from desk.outcomes import Outcomes
+from desk.jobs.review.explain import farm_forecast
+from desk.jobs.review.versions import Version
 from desk.reports.canvas import sparkline
 from desk.reports.charts import fan_of, print_fan
-from desk.reports.documents import assets_document
 from desk.reports.orders.curves import curves_table, most_mw, print_curves
 from desk.reports.orders.ladders import print_ladders, print_ladders_summary
-from desk.reports.orders.notices import paused_assets, print_assumptions
+from desk.reports.orders.notices import print_assumptions
 from desk.reports.orders.profiles import likeliest, print_profiles, print_schedule
+from desk.reports.orders.records import IMBALANCES
 from desk.reports.screen import SEE_ALL, show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.orders.offers import grid_of, ladders_of, offer_versions
-from desk.store.orders.standing import standings
+from desk.store.orders.offers import grid_of
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 
-_IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
-_STEP_COLUMNS = ("asset", "version", "start", "minutes", "price", "mw")
 _FEW_PROFILES, _MOST_PROFILES = 5, 24
-
-
-def offer_record(offer: Offer, in_force: bool) -> dict[str, Any]:
-    result, expected = offer.result, offer.result.get("expected") or {}
-    offers: list[dict[str, Any]] = [
-        {"start": utc(start), "steps": [{"price": price, "mw": mw} for price, mw in steps]}
-        for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
-        if steps
-    ]
-    for interval, chance in zip(offers, result.get("active_probability") or (), strict=False):
-        interval["active_probability"] = chance
-    return {
-        "asset": offer.asset,
-        "date": offer.day,
-        "market": offer.market,
-        "version": offer.version,
-        "strategy": offer.strategy,
-        "origin": offer.origin,
-        "paper": offer.paper,
-        "in_force": in_force,
-        "held": offer.held,
-        "fallback": result.get("fallback"),
-        "created_at": offer.created_at,
-        **{key: result.get(key) for key in ("objective", "bound", "solve_seconds")},
-        "expected_profit": expected.get("profit"),
-        "expected_p5": expected.get("profit_p5"),
-        "expected_p95": expected.get("profit_p95"),
-        "cvar": expected.get("cvar"),
-        "expected_gain": result.get("expected_gain"),
-        "expected_imbalance": {key: expected.get(key) for key in _IMBALANCES},
-        "reasons": result.get("reasons", []),
-        "assumptions": result.get("assumptions", []),
-        "minutes": offer.minutes,
-        "offers": offers,
-        "blocks": block_records(offer),
-        "ladders": ladder_records(offer),
-    }
-
-
-def block_records(offer: Offer) -> list[dict[str, Any]]:
-    starts = grid_of(offer).starts.tolist()
-    return [
-        {key: block[key] for key in ("name", "group", "parent", "price", "chance")}
-        | {
-            "periods": [
-                {"start": utc(start), "mw": mw} for start, mw in zip(starts, block["mw"], strict=True) if mw
-            ]
-        }
-        for block in offer.blocks
-    ]
-
-
-def ladder_records(offer: Offer) -> list[dict[str, Any]]:
-    periods = stored_config(offer).market.day(offer.day, offer.market).periods if offer.ladders else ()
-    return [
-        {
-            "product": ladder.product,
-            "start": utc(periods[ladder.period].start),
-            "minutes": periods[ladder.period].count * offer.minutes,
-            "steps": [
-                dict(zip(("price", "mw", "opportunity_cost", "chance"), step, strict=True))
-                for step in zip_longest(ladder.prices, ladder.mw, ladder.costs, ladder.chances)
-            ],
-        }
-        for ladder in ladders_of(offer)
-    ]
-
-
-def bid_document(desk: Desk, outcomes: Outcomes[Placed], asset: str | None) -> dict[str, Any]:
-    document = assets_document(outcomes, lambda placed: offer_record(placed.offer, placed.is_in_force))
-    return document | {"paused": paused_assets(desk, asset)}
-
-
-def step_records(offer: Offer) -> list[dict[str, Any]]:
-    """The whole order, flat: each step of a curve or a ladder, and each interval of a block."""
-    head = {"asset": offer.asset, "version": offer.version}
-    curves = [
-        head | {"start": utc(start), "minutes": offer.minutes, "price": price, "mw": mw}
-        for start, steps in zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
-        for price, mw in steps
-    ]
-    blocks = [
-        head
-        | {"start": period["start"], "minutes": offer.minutes, "price": block["price"], "mw": period["mw"]}
-        | {"block": block["name"], "group": block["group"], "parent": block["parent"]}
-        for block in block_records(offer)
-        for period in block["periods"]
-    ]
-    ladders = [
-        head | {key: ladder[key] for key in ("start", "minutes", "product")} | step
-        for ladder in ladder_records(offer)
-        for step in ladder["steps"]
-    ]
-    return curves + blocks + ladders
-
-
-def steps_table(offers: Sequence[Offer]) -> Table:
-    records = [record for offer in offers for record in step_records(offer)]
-    headers = list(dict.fromkeys([*_STEP_COLUMNS, *(key for record in records for key in record)]))
-    return Table(headers, [[record.get(key) for key in headers] for record in records])
 
 
 def _kind(offer: Offer) -> str:
     return ("paper" if offer.paper else "live") + ("" if offer.origin == "automatic" else f", {offer.origin}")
 
 
-def versions_table(market: Market, versions: Sequence[Offer], status: Mapping[int, str]) -> Table:
+def _versions_table(market: Market, versions: Sequence[Version]) -> Table:
     rows: list[list[Cell]] = [
         [
-            one.asset,
-            one.version,
-            f"{market.local(one.created_at.timestamp()):%Y-%m-%d %H:%M}",
-            one.strategy,
-            _kind(one),
-            (one.result.get("expected") or {}).get("profit"),
-            status[one.id],
+            one.offer.asset,
+            one.offer.version,
+            f"{market.local(one.offer.created_at.timestamp()):%Y-%m-%d %H:%M}",
+            one.offer.strategy,
+            _kind(one.offer),
+            (one.offer.result.get("expected") or {}).get("profit"),
+            one.status,
         ]
         for one in versions
     ]
@@ -169,7 +63,7 @@ def print_outlook(offer: Offer, currency: str) -> None:
             f"(P5 {expected['profit_p5']:z,.0f} to P95 {expected['profit_p95']:z,.0f})",
             "bold",
         )
-        sizes = ", ".join(f"{key.removesuffix('_mwh')} {expected[key]:,.1f}" for key in _IMBALANCES)
+        sizes = ", ".join(f"{key.removesuffix('_mwh')} {expected[key]:,.1f}" for key in IMBALANCES)
         say_wrapped(f"Expected imbalance, MWh: {sizes}")
         bound = "" if result["bound"] is None else f", bound {result['bound']:z,.2f}"
         say_wrapped(f"Model: objective {result['objective']:z,.2f}{bound}, {result['solve_seconds']:.2f} s")
@@ -271,21 +165,15 @@ def print_placed(
 
 
 def print_stored(
-    desk: Desk,
-    versions: Sequence[Offer],
-    status: Mapping[int, str],
-    shown: Sequence[Offer],
-    *,
-    steps: bool,
-    everything: bool,
+    desk: Desk, versions: Sequence[Version], shown: Sequence[Offer], *, steps: bool, everything: bool
 ) -> None:
     """The list of `versions`, and the orders that are `shown`."""
-    newest = {one.asset: one for one in versions}
+    newest = {one.offer.asset: one.offer for one in versions}
     kept = {one.id for one in (*newest.values(), *shown)}
-    standing = [one for one in versions if one.id in kept]
+    standing = [one for one in versions if one.offer.id in kept]
 
-    def listed(some: Sequence[Offer], brief: bool | None) -> None:
-        print_table(versions_table(desk.market, some, status))
+    def listed(some: Sequence[Version], brief: bool | None) -> None:
+        print_table(_versions_table(desk.market, some))
         say()
         if brief is not None:
             for one in shown:
@@ -295,28 +183,3 @@ def print_stored(
 
     forms = [(versions, False), (standing, False), (standing, True), (versions, None), (standing, None)]
     show(*(partial(listed, *form) for form in forms), everything=everything)
-
-
-def stored_versions(
-    desk: Desk, day: date, market: str, asset: str | None
-) -> tuple[Sequence[Offer], dict[int, str]]:
-    """And the status of each, by its id."""
-    desk.market.auction(market)
-    with desk.store.reading() as session:
-        versions, standing = (
-            offer_versions(session, day, asset, market),
-            standings(session, day, asset, market),
-        )
-    if asset and not versions:
-        desk.config.asset(asset)
-    return versions, {one.id: standing[one.asset].status(one.version) for one in versions}
-
-
-def stored_document(
-    desk: Desk, versions: Sequence[Offer], status: Mapping[int, str], asset: str | None
-) -> dict[str, Any]:
-    records = [
-        offer_record(one, status[one.id] == "in force") | {"status": status[one.id] or "replaced"}
-        for one in versions
-    ]
-    return {"assets": records, "paused": paused_assets(desk, asset)}

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from desk.clearing.cases.variants import with_curves, with_intervals
 from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
 from desk.config.market import DeliveryDay
-from desk.errors import DeskError, DeskWarning
+from desk.days import parse_day
+from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
@@ -22,6 +24,8 @@ from desk.jobs.inputs.problem import as_tree_file
 from desk.jobs.inputs.support import support_on
 from desk.jobs.operating.problem import operator_for, production_scenarios
 from desk.jobs.operating.state import state_at_start
+from desk.jobs.simulating.request import Request
+from desk.outcomes import Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import offer_in_force
 from desk.store.tables import Offer
@@ -60,6 +64,23 @@ class Placement:
     assets: list[PlacedAsset]
 
 
+def clear_with_desk(
+    desk: Desk, case: Case, request: Request, progress: Progress = no_progress
+) -> tuple[Clearing, Placement | None]:
+    """Clears the case on a day of the desk, to place its offers or to save a tree."""
+    nodes = case.network.nodes
+    if request.node is None and len(nodes) > 1:
+        raise UsageError(f"Say where the desk is, such as --node {nodes[0]}.")
+    node = nodes[0 if request.node is None else case.node(request.node)]
+    day = desk.market.day(parse_day(desk, request.date or "tomorrow"))
+    clear = partial(request.clear, progress=progress)
+    placement = place(desk, case, node, day.date, clear, request.asset) if request.place else None
+    clearing = placement.clearing if placement else clear(fit_to_day(case, day))
+    if request.save_tree:
+        save_tree(request.save_tree, clearing, node, placement.day if placement else day)
+    return clearing, placement
+
+
 def fit_to_day(case: Case, day: DeliveryDay) -> Case:
     """A single interval stands for the whole day, and a long interval for each of its parts."""
     grid = day.grid
@@ -88,20 +109,7 @@ def place(
         if not offers:
             raise DeskError(f"There is no bid for {day} in force. Make one with: desk bid --date {day}")
         knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
-    with_blocks, offers = (
-        [one.asset for one in offers if one.blocks],
-        [one for one in offers if not one.blocks],
-    )
-    if not offers:
-        raise DeskError(
-            f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
-            "Name another asset with --asset, or bid with another --strategy."
-        )
-    if with_blocks:
-        reason = (
-            f"Left out: {', '.join(with_blocks)}. The clearing takes curves only, and no bid with blocks."
-        )
-        warnings.warn(reason, DeskWarning, stacklevel=2)
+    offers = _without_blocks(offers)
     books = [
         Book.empty(desk.config, desk.config.asset(one.asset), day).with_order(order_of(desk.config, one))
         for one in offers
@@ -124,6 +132,21 @@ def place(
         for offer, book in zip(offers, books, strict=True)
     ]
     return Placement(delivery, node, clearing, clearing.day_ahead_prices[:, index], prices_without, valued)
+
+
+def _without_blocks(offers: list[Offer]) -> list[Offer]:
+    with_blocks = [one.asset for one in offers if one.blocks]
+    if len(with_blocks) == len(offers):
+        raise DeskError(
+            f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
+            "Name another asset with --asset, or bid with another --strategy."
+        )
+    if with_blocks:
+        reason = (
+            f"Left out: {', '.join(with_blocks)}. The clearing takes curves only, and no bid with blocks."
+        )
+        warnings.warn(reason, DeskWarning, stacklevel=2)
+    return [one for one in offers if not one.blocks]
 
 
 def _value(

@@ -1,0 +1,91 @@
+"""From Python's values to what the jobs take."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from adapters.files.containers.frames import as_file
+from desk.errors import UsageError
+from desk.reports.data.scenarios import PATH_FIELDS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | Path | pd.Series | pd.DataFrame"
+Names = Mapping[str, str | None] | Iterable[str] | str
+
+_READING = (
+    "date_order",
+    "decimal",
+    "stamps",
+    "minutes",
+    "time_column",
+    "where",
+    "sheet",
+    "encoding",
+    "meter",
+)
+
+
+def several(names: Iterable[str] | str) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def with_columns(names: Names) -> list[tuple[str, str | None]]:
+    """A name without a column takes the one that fits."""
+    if isinstance(names, Mapping):
+        return [(name, None if column is None else str(column)) for name, column in names.items()]
+    return [(name, None) for name in several(names)]
+
+
+def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
+    """The flags of `desk import` that say how to read a file."""
+    for name in options.keys() - set(_READING):
+        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(_READING)}.")
+    if where := options.get("where"):
+        options["where"] = tuple(several(where))
+    return {name: value for name, value in (options | {"unit": unit}).items() if value is not None}
+
+
+def seconds(time_limit: float | None) -> float | None:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise UsageError(f"time_limit is a number of seconds above 0, not {time_limit}.")
+    return None if time_limit is None else float(time_limit)
+
+
+def share(what: str, value: float) -> float:
+    if not 0 <= value <= 1:
+        raise UsageError(f"{what} is from 0 to 1, not {value}.")
+    return float(value)
+
+
+def zone_name(timezone: Any) -> str | None:
+    """Also of a `tzinfo`, such as an index's."""
+    return None if timezone is None else str(timezone)
+
+
+@contextmanager
+def tree_file(source: "Source | None") -> Iterator[Path | None]:
+    if source is None:
+        yield None
+    else:
+        with as_file(scenario_table(source)) as path:
+            yield path
+
+
+def scenario_table(source: Source) -> Source:
+    """What `scenarios` gave, with a column for each scenario and a row of probabilities. Else as it is."""
+    frame: Any = source
+    if not set(PATH_FIELDS) <= set(getattr(frame, "columns", ())):
+        return source
+    frame = frame if "start" in frame else frame.rename_axis("start").reset_index()
+    chances = frame.groupby("scenario")["probability"]
+    if frame.duplicated(["start", "scenario"]).any() or (chances.nunique() > 1).any():
+        raise UsageError(
+            "A tree has one value an interval and one probability for each scenario. Give one asset's."
+        )
+    table = frame.pivot(index="start", columns="scenario", values="value").rename(index=str)
+    table.loc["probability"] = chances.first()
+    return table

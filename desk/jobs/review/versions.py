@@ -1,0 +1,38 @@
+"""The stored versions of a day's orders."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from desk.days import day_flags
+from desk.errors import UsageError
+from desk.store.orders.offers import offer_versions
+from desk.store.orders.standing import standings
+from desk.store.tables import Offer
+from desk.workspace import Desk
+
+
+@dataclass(frozen=True)
+class Version:
+    offer: Offer
+    status: str  # empty for one that was replaced
+
+    @property
+    def is_in_force(self) -> bool:
+        return self.status == "in force"
+
+
+def stored_versions(
+    desk: Desk, day: date, market: str, asset: str | None, number: int | None = None
+) -> list[Version]:
+    """All, or each asset's version of that number."""
+    desk.market.auction(market)
+    with desk.store.reading() as session:
+        offers, standing = offer_versions(session, day, asset, market), standings(session, day, asset, market)
+    if asset and not offers:
+        desk.config.asset(asset)
+    chosen = [one for one in offers if number in (None, one.version)]
+    if number is not None and not chosen:
+        raise UsageError(
+            f"There is no version {number} for {day}. List them with: desk offers {day_flags(day, market)}"
+        )
+    return [Version(one, standing[one.asset].status(one.version)) for one in chosen]

@@ -1,0 +1,1 @@
+"""Simulating the system operator's markets, with or without the desk in them."""
