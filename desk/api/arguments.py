@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from adapters.files.containers.frames import as_file
 from desk.errors import UsageError
 from desk.reports.data.scenarios import PATH_FIELDS
+from desk.store.knowledge import TRADES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | Path | pd.Series | pd.DataFrame"
 Names = Mapping[str, str | None] | Iterable[str] | str
 
-_READING = (
+READING = (
     "date_order",
     "decimal",
     "stamps",
@@ -42,8 +43,8 @@ def with_columns(names: Names) -> list[tuple[str, str | None]]:
 
 def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
     """The flags of `desk import` that say how to read a file."""
-    for name in options.keys() - set(_READING):
-        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(_READING)}.")
+    for name in options.keys() - set(READING):
+        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(READING)}.")
     if where := options.get("where"):
         options["where"] = tuple(several(where))
     return {name: value for name, value in (options | {"unit": unit}).items() if value is not None}
@@ -71,15 +72,21 @@ def tree_file(source: "Source | None") -> Iterator[Path | None]:
     if source is None:
         yield None
     else:
-        with as_file(scenario_table(source)) as path:
+        with as_file(importable(source, "scenarios")) as path:
             yield path
 
 
-def scenario_table(source: Source) -> Source:
-    """What `scenarios` gave, with a column for each scenario and a row of probabilities. Else as it is."""
+def importable(source: Source, name: str) -> Source:
+    """A table that the API gave, in the form that an import of `name` reads. Anything else as it is."""
     frame: Any = source
-    if not set(PATH_FIELDS) <= set(getattr(frame, "columns", ())):
-        return source
+    columns = set(getattr(frame, "columns", ()))
+    if name == TRADES and {"value", "known_at"} <= columns:
+        return frame.rename(columns={"value": "mw"}).drop(columns="known_at")
+    return _scenario_table(frame) if name == "scenarios" and set(PATH_FIELDS) <= columns else source
+
+
+def _scenario_table(frame: Any) -> Any:
+    """A column for each scenario, and a row of probabilities."""
     frame = frame if "start" in frame else frame.rename_axis("start").reset_index()
     chances = frame.groupby("scenario")["probability"]
     if frame.duplicated(["start", "scenario"]).any() or (chances.nunique() > 1).any():

@@ -8,8 +8,8 @@ from adapters.files.containers.frames import as_file
 from desk.api.arguments import (
     Names,
     Source,
+    importable,
     reading_options,
-    scenario_table,
     several,
     with_columns,
     zone_name,
@@ -53,7 +53,7 @@ class Data(Opened):
         kind = file_kind(wanted, issued=issue, market=market, reading=options)
         result = self._result(f"import {kind}", as_frame)
         common: dict[str, Any] = {"asset": asset, "issued": issue, "timezone": zone, "dry_run": dry_run}
-        with as_file(scenario_table(file) if kind == "scenarios" else file) as path:
+        with as_file(importable(file, wanted[0][0])) as path:
             if kind == "curve":
                 offer = read_manual_offer(desk, path, asset, zone, market or "day-ahead")
                 return result(manual_document(offer, None if dry_run else place_offer(desk, offer)))

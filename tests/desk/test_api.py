@@ -1,10 +1,16 @@
+import inspect
 import sys
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from unittest import mock
 
 import pytest
+import typer
 
 from desk.api import USER_ERRORS, Desk
-from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
+from desk.api.arguments import READING
+from desk.cli.main import app
+from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk
 
 PLUGIN = """
 from dataclasses import replace
@@ -44,6 +50,17 @@ def test_each_method_returns_what_its_command_prints(desk, cli, tmp_path):
         for asset in document["assets"]:
             del asset["solve_seconds"], asset["created_at"]
     assert bids[0] == bids[1] and len(bids[0]["assets"]) == 2
+    farm = ("--date", DAY, "--asset", "farm")
+    assert desk.offers(DAY, version=1) == command("offers", "--date", DAY, "--version", 1)
+    assert desk.explain(DAY, asset="farm") == command("explain", *farm)
+    assert desk.scenarios(DAY, asset="farm") == command("scenarios", *farm)
+    assert desk.frontier(DAY, asset="farm", weights=[1]) == command("frontier", *farm, "--weight", 1)
+    assert desk.series(asset="farm") == command("series", "--asset", "farm")
+    assert desk.clear("three-node", design="myopic", offer={"wind": 100}) == command(
+        "clear", "three-node", "--design", "myopic", "--offer", "wind=100"
+    )
+    assert desk.pause("unit", reason="repair") == command("pause", "--asset", "unit")
+    assert [desk.resume("unit")["was_paused"] for _ in range(2)] == [True, False]
     assert desk.dispatch(DAY) == command("dispatch", "--date", DAY)
     assert desk.balance(f"{DAY} 09:00") == command("balance", "--at", f"{DAY} 09:00")
     desk.settle(DAY)
@@ -54,6 +71,49 @@ def test_each_method_returns_what_its_command_prints(desk, cli, tmp_path):
     )
     with pytest.raises(USER_ERRORS, match="before"):
         desk.settle(DAY, DAY - timedelta(days=1))
+
+
+def test_every_command_has_a_method_and_every_flag_an_argument():
+    """But for those that make a desk or keep a process running."""
+    names = {
+        "import": "import_file",
+        "date": "day",
+        "source": "sources",
+        "weight": "weights",
+        "kind": "kinds",
+    }
+    names |= {"number": "id", "target": "folder"}
+    exceptions = {
+        "backtest": {"strategy", "sweep"},  # strategies, sweeps
+        "clear": {"name"},  # case
+        "practice": {"drop", "expire", "busy", "fail", "seed"},  # of the server
+        "report": {"day"},
+        "settle": {"day"},
+        "scenarios": {"save"},
+    }
+    for name, command in typer.main.get_command(app).commands.items():
+        if name not in ("demo", "init", "run"):
+            taken = set(inspect.signature(getattr(Desk, names.get(name, name))).parameters)
+            taken |= {"folder", "json", "csv", "html", "everything", "steps", *READING * ("reading" in taken)}
+            flags = {names.get(flag.name, flag.name) for flag in command.params}
+            assert flags - taken == exceptions.get(name, set()), name
+
+
+def test_a_held_bid_is_approved_and_a_manual_curve_withdrawn(tmp_path):
+    clock = Clock(datetime(2026, 3, 9, 10, tzinfo=UTC))
+    with make_desk(tmp_path, MARKET + SMALL_TREES + FARM + "max_offer_mw = 10\n", clock) as opened:
+        fill(opened, DAY - timedelta(days=3), DAY)
+    with mock.patch("desk.workspace.datetime", now=lambda zone: clock.now), Desk(tmp_path) as desk:
+        steps = desk.bid(as_frame=True)
+        assert not steps["in_force"].any()
+        assert desk.approve() == {"asset": "farm", "date": str(DAY), "in_force": 1}
+        desk.import_file(steps.assign(mw=0.0), "curve")
+        assert desk.withdraw(as_frame=True)[["withdrawn", "in_force"]].to_numpy().tolist() == [[[2], 1]]
+        with Desk(desk.backup()["folder"]) as copy:
+            assert copy.offers() == desk.offers()
+        for wrong in (partial(desk.bid, time_limit=-1), partial(desk.frontier, weights=[2]), desk.practice):
+            with pytest.raises(USER_ERRORS):
+                wrong()
 
 
 @pytest.mark.parametrize("mw", [12.0, 12.34])

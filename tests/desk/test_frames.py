@@ -45,6 +45,18 @@ def desk(tmp_path):
         (PRICES.rename("price").rename_axis("time").reset_index(), {}),
         (PRICES.shift(1, freq="h").rename_axis("time"), {"stamps": "end"}),
         (PRICES.set_axis(pd.IntervalIndex.from_arrays(HOURS, HOURS + pd.Timedelta("1h"))), {}),
+        (
+            pd.DataFrame(
+                {
+                    "when": pd.IntervalIndex.from_arrays(HOURS, HOURS + pd.Timedelta("1h")),
+                    "price": PRICES.array,
+                }
+            ),
+            {},
+        ),
+        (PRICES.set_axis(HOURS.as_unit("s")).sample(frac=1, random_state=0), {}),
+        (PRICES.set_axis(HOURS.as_unit("ns")).tz_localize(None), {"timezone": HOURS.tz}),
+        (PRICES.rename("price").reset_index().convert_dtypes(dtype_backend="pyarrow"), {}),
         ((PRICES / 10).to_frame("price (ct/kWh)"), {}),
         (pd.concat({"a": PRICES, "b": -PRICES}, names=["run", "start"]), {"where": "run=a"}),
     ],
@@ -74,6 +86,20 @@ def test_what_a_file_may_not_hold_a_frame_may_not(empty, source, name, words):
     assert empty.imports(as_frame=True).empty
 
 
+@pytest.mark.parametrize(
+    ("index", "minutes"),
+    [
+        (pd.date_range("2026-10-24", periods=2, tz=ZONE), [1440, 1500]),
+        (pd.period_range("2026-03-29", periods=2), [1380, 1440]),
+        (pd.PeriodIndex(["2026-01-05 00:00", "2026-01-05 01:00"], freq="15min"), [15, 15]),
+        (pd.date_range("2026-01-05", periods=1, freq="15min", tz=ZONE), [15]),
+    ],
+)
+def test_an_index_that_knows_its_length_is_believed(empty, index, minutes):
+    empty.import_file(pd.Series(30.0, index), "day-ahead-price")
+    assert empty.series("day-ahead-price", as_frame=True)["minutes"].tolist() == minutes
+
+
 def test_gaps_quantiles_and_trades(empty):
     fan = pd.DataFrame({"q10": 10.0, "q50": 20.0, "q90": 35.0}, HOURS)
     empty.import_file(fan, {"quantiles": "q*"}, issued="D-1 10:00")
@@ -83,6 +109,17 @@ def test_gaps_quantiles_and_trades(empty):
     trades = pd.DataFrame({"minutes": 60, "side": ["sell", "buy"], "mw": 1.125, "price": 40.5}, HOURS[2:4])
     empty.import_file(trades, "trades")
     assert empty.series("trades", as_frame=True)["value"].to_dict() == {HOURS[2]: 1.125, HOURS[3]: -1.125}
+    for name in ("quantiles", "day-ahead-price", "trades"):
+        stored = empty.series(name, as_frame=True)
+        assert empty.import_file(stored, name, as_frame=True)["unchanged"].tolist() == [len(stored)]
+    for day in (
+        AUTUMN,
+        HOURS[0].tz_convert("UTC"),
+        pd.Timestamp(AUTUMN),
+        np.datetime64(f"{AUTUMN}T05", "ns"),
+    ):
+        assert len(empty.series("day-ahead-price", first=day, last=day)["values"]) == 24
+    assert empty.series("sold", as_frame=True)["value"].sum() == 0
 
 
 def test_an_order_with_blocks_can_be_edited_and_imported(desk, tmp_path):
@@ -107,12 +144,35 @@ def test_a_tree_and_a_statement_as_frames(desk):
     statement = lines.loc[lines["kind"] == "imbalance", "amount"].copy()
     assert desk.reconcile(statement)["matches"]
     statement.iloc[5] += 7
-    assert desk.reconcile(statement, as_frame=True)["difference"].to_dict() == {statement.index[5]: 7}
+    with pytest.warns(UserWarning, match="paper bids"):
+        assert desk.reconcile(statement, as_frame=True)["difference"].to_dict() == {statement.index[5]: 7}
+
+
+def test_the_table_of_a_tree_goes_back_in_with_its_probabilities(desk):
+    (own,), table = desk.scenarios(DAY)["assets"], desk.scenarios(DAY, as_frame=True)
+    assert len({one["probability"] for one in own["tree"]["day_ahead"]}) > 1
+    desk.import_file(table, "scenarios", issued="D-1 10:00")
+    again = desk.scenarios(DAY, as_frame=True)
+    pd.testing.assert_frame_equal(again, table)
+    assert desk.scenarios(DAY)["assets"][0]["supplied"]
+    dearer = table.assign(
+        value=table["value"].where(table["scenario"].str.startswith("prod"), table["value"] + 10)
+    )
+    profits = [desk.bid(DAY, scenarios=one, as_frame="assets")["objective"].item() for one in (table, dearer)]
+    assert profits[1] > profits[0]
+    with pytest.raises(USER_ERRORS, match="one asset's"):
+        desk.bid(DAY, scenarios=pd.concat([table, dearer]))
 
 
 def test_every_table_has_the_documents_rows_on_the_markets_clock(desk):
     calls = {
         "bid": lambda **how: desk.bid(DAY, **how),
+        "scenarios": lambda **how: desk.scenarios(DAY, **how),
+        "frontier": lambda **how: desk.frontier(DAY, weights=np.array([0, 1]), **how),
+        "explain": lambda **how: desk.explain(DAY, **how),
+        "clear place": lambda **how: desk.clear("single-node", place=True, day=DAY, **how),
+        "clear compare": lambda **how: desk.clear("single-node", compare=True, **how),
+        "series list": desk.series,
         "forecast": lambda **how: desk.forecast(DAY, DAY, **how),
         "position": lambda **how: desk.position(DAY, **how),
         "dispatch": lambda **how: desk.dispatch(DAY, **how),
@@ -126,7 +186,8 @@ def test_every_table_has_the_documents_rows_on_the_markets_clock(desk):
     }
     frames = {(name, table): call(as_frame=table) for name, call in calls.items() for table in TABLES[name]}
     for (name, table), frame in frames.items():
-        if TABLES[name][table].index in ("start", "date", "day", "month", "time"):
+        assert set(TABLES[name][table].columns.split()) <= set(frame), (name, table)
+        if TABLES[name][table].index in ("start", "date", "day", "month", "time", "gate_closure"):
             assert str(frame.index.tz) == ZONE, (name, table)
     midnight, account = pd.Timestamp(DAY, tz=ZONE), desk.settle(DAY)["assets"][0]
     assert frames["position", "intervals"]["by_market.day-ahead"].sum() == pytest.approx(account["sold_mwh"])

@@ -42,19 +42,37 @@ def _with_index(frame: Any) -> list[tuple[str, Any]]:
     import pandas as pd
 
     columns = [
-        (" ".join(map(str, header)) if isinstance(header, tuple) else str(header), column)
+        part
         for header, column in frame.reset_index(drop=True).items()
+        for part in _spelled_out(
+            " ".join(map(str, header)) if isinstance(header, tuple) else str(header), column
+        )
     ]
-    levels: dict[Any, Any] = {}
+    levels: dict[str, Any] = {}
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
-        if isinstance(level, pd.IntervalIndex):
-            levels |= {"start": level.left, "end": level.right}
-        elif isinstance(level, pd.PeriodIndex):
-            levels[level.name or "start"] = level.to_timestamp()
-        elif level.name is not None or not pd.api.types.is_numeric_dtype(level):
-            levels[level.name or ("start" if "start" not in levels else f"level {len(levels)}")] = level
+        if level.name is not None or not pd.api.types.is_numeric_dtype(level):
+            name = level.name or ("start" if "start" not in levels else f"level {len(levels)}")
+            step = getattr(level, "freq", None) if len(columns) == 1 else None  # else a column may say
+            levels.update(_spelled_out(str(name), level, step))
     headers = {header for header, _ in columns}
-    return [(str(name), pd.Series(level)) for name, level in levels.items() if name not in headers] + columns
+    return [level for level in levels.items() if level[0] not in headers] + columns
+
+
+def _spelled_out(header: str, values: Any, step: Any = None) -> list[tuple[str, Any]]:
+    """Times come with their length, where pandas knows it and the rows might not show it."""
+    import pandas as pd
+
+    if isinstance(values.dtype, pd.IntervalDtype):
+        return [("start", pd.Series(values.array.left)), ("end", pd.Series(values.array.right))]
+    if is_period := isinstance(values.dtype, pd.PeriodDtype):
+        values, step = values.array.to_timestamp(), values.dtype.freq
+    column = pd.Series(values)
+    if step == pd.offsets.Day() and (column == column.dt.normalize()).all():
+        ends = column + pd.DateOffset(days=1)
+        return [("start", column.map(pd.Timestamp.isoformat)), ("end", ends.map(pd.Timestamp.isoformat))]
+    if isinstance(step, pd.offsets.Minute | pd.offsets.Hour) and (is_period or len(column) == 1):
+        return [(header, column), ("minutes", pd.Series([abs(step.nanos) // 60_000_000_000] * len(column)))]
+    return [(header, column)]
 
 
 def _text(column: Any) -> Any:

@@ -69,12 +69,13 @@ def stored_config(offer: Offer) -> Config:
     return parse_config(document, "The settings stored with the bid")
 
 
-def _as_it_was(desk: Desk, offer: Offer) -> tuple[Config, Asset, Knowledge]:
+def _as_it_was(desk: Desk, offer: Offer, *, with_prices: bool) -> tuple[Config, Asset, Knowledge]:
     """Later imports lie beyond the offer's import number, even those that are stamped earlier."""
     config = stored_config(offer)
     with desk.store.reading() as session:
         known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
-        known = with_long_history(session, config, known, offer.day)
+        if with_prices:
+            known = with_long_history(session, config, known, offer.day)
     return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())
 
 
@@ -82,7 +83,7 @@ def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
     """The forecast that a lone farm's bid knew."""
     if not is_computed(offer) or offer.inputs["config"]["assets"][offer.asset]["kind"] not in FARMS:
         return None
-    config, asset, knowledge = _as_it_was(desk, offer)
+    config, asset, knowledge = _as_it_was(desk, offer, with_prices=False)
     forecasts = gather_forecasts(
         config, asset, config.market.day(offer.day, offer.market), knowledge, required=False
     )
@@ -91,7 +92,7 @@ def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
 
 def recompute(desk: Desk, offer: Offer) -> Recomputed:
     """Nothing is stored, and today's desk.toml plays no part."""
-    config, asset, knowledge = _as_it_was(desk, offer)
+    config, asset, knowledge = _as_it_was(desk, offer, with_prices=True)
     footing, limit = footing_from(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
     prepared = prepare(
         config, asset, config.market.day(offer.day, offer.market), knowledge, footing, offer.tree
