@@ -1,7 +1,6 @@
 """Orders: making them, deciding on them, and sending them."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
 
 from adapters.files.containers.frames import as_file
 from desk.api.arguments import Source, seconds, several, share, tree_file, zone_name
@@ -194,6 +193,9 @@ class Orders(Opened):
                 "Give either clear or cancel. The exchange itself is started by `desk practice`."
             )
         delivery = self._desk.market.day(self._day(day), market)
-        with nullcontext() if cancel else as_file(clear) as path:
-            prices = path and read_prices(self._desk, delivery, path, column, zone_name(timezone))
-        end_auction(self._desk, delivery, prices)
+        if cancel:
+            return end_auction(self._desk, delivery, None)
+        with as_file(clear) as path:
+            return end_auction(
+                self._desk, delivery, read_prices(self._desk, delivery, path, column, zone_name(timezone))
+            )

@@ -16,7 +16,7 @@ from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
 from desk.config.market import DeliveryDay
 from desk.days import parse_day
-from desk.errors import DeskError, DeskWarning, UsageError
+from desk.errors import DeskError, DeskWarning
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
@@ -68,10 +68,7 @@ def clear_with_desk(
     desk: Desk, case: Case, request: Request, progress: Progress = no_progress
 ) -> tuple[Clearing, Placement | None]:
     """Clears the case on a day of the desk, to place its offers or to save a tree."""
-    nodes = case.network.nodes
-    if request.node is None and len(nodes) > 1:
-        raise UsageError(f"Say where the desk is, such as --node {nodes[0]}.")
-    node = nodes[0 if request.node is None else case.node(request.node)]
+    node = request.node_in(case)
     day = desk.market.day(parse_day(desk, request.date or "tomorrow"))
     clear = partial(request.clear, progress=progress)
     placement = place(desk, case, node, day.date, clear, request.asset) if request.place else None

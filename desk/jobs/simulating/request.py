@@ -75,7 +75,16 @@ class Request:
         return self.place or self.save_tree is not None
 
     def read(self, case: str | Path) -> Case:
-        return with_overrides(read_case(case), self.transfer, self.offer, self.realized)
+        read = with_overrides(read_case(case), self.transfer, self.offer, self.realized)
+        if self.needs_desk:
+            self.node_in(read)  # refused before a desk is opened
+        return read
+
+    def node_in(self, case: Case) -> str:
+        nodes = case.network.nodes
+        if self.node is None and len(nodes) > 1:
+            raise UsageError(f"Say where the desk is, such as --node {nodes[0]}.")
+        return nodes[0 if self.node is None else case.node(self.node)]
 
     def clear(self, case: Case, progress: "Progress | None" = None) -> Clearing:
         return designs.clear(case, self.design or "stochastic", self.day_ahead_network, progress=progress)
