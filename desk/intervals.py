@@ -16,7 +16,7 @@ def utc(seconds: float) -> datetime:
 
 
 def days_between(first: date, last: date) -> list[date]:
-    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+    return list(map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)))
 
 
 @lru_cache(maxsize=16384)

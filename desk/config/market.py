@@ -103,6 +103,8 @@ class Market:
 
     def midnights(self, first: date, last: date) -> Ints:
         """When each of these delivery days begins, and then when the last one ends."""
+        if all(era.terms.calendar == self.timezone for era in self.eras):
+            return self.daily_moments(first, last + _ONE_DAY, 0)
         return np.array([self._end_of(day) for day in days_between(first - _ONE_DAY, last)])
 
     def daily_moments(self, first: date, last: date, minutes: int) -> Ints:
