@@ -7,7 +7,7 @@ from sqlmodel import Session
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.placing import follow_with_manual_part
-from desk.store.orders.offers import announce_offer, offer_in_force
+from desk.store.orders.offers import announce_offer, offer_in_force, offer_versions
 from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
 from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
@@ -89,6 +89,22 @@ def withdraw(
         announce_offer(session, session.get_one(Offer, chosen[0].id), desk.now())
         _ask_for_a_bid(session, desk, asset)
         return [one.version for one in chosen], offer_in_force(session, day, asset, market)
+
+
+def withdraw_import(session: Session, desk: Desk, asset: str, day: date, number: int) -> None:
+    """The manual versions that came of one file. An earlier file's are then in force again."""
+    versions = offer_versions(session, day, asset, market=None)
+    own = [
+        one for one in versions if one.inputs.get("import") == number and not session.get(Withdrawal, one.id)
+    ]
+    if not own:
+        return
+    if not all(one.paper for one in own):
+        _require_open_gate(desk, day, own[0].market, "withdrawn")
+    session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in own)
+    announce_offer(session, own[0], desk.now())
+    _ask_for_a_bid(session, desk, asset)
+    follow_with_manual_part(session, desk, own[0])
 
 
 def _ask_for_a_bid(session: Session, desk: Desk, asset: str) -> None:

@@ -9,10 +9,12 @@ from desk import __version__
 from desk.config.assets import Asset
 from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.order import Order
+from desk.store.imports import CURVE, Recorder, Statement
+from desk.store.knowledge import SeriesKey
 from desk.store.orders.offers import add_offer, blocks_of, grid_of, offer_in_force, steps_of
 from desk.store.orders.standing import Standing, standing_of
 from desk.store.records import plain
-from desk.store.tables import Offer
+from desk.store.tables import Batch, Offer
 from desk.workspace import Desk
 from strategies.market.blocks import families
 
@@ -97,8 +99,17 @@ def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: b
     ):
         offer.id, offer.version, offer.held = last.id, last.version, last.held
         return False
+    if "file" in offer.inputs and "import" not in offer.inputs:
+        offer.inputs["import"] = _list_as_import(session, desk, offer)
     add_offer(session, offer)
     return True
+
+
+def _list_as_import(session: Session, desk: Desk, offer: Offer) -> int:
+    batch = Batch(created_at=offer.created_at, origin=offer.inputs["file"], currency=desk.market.currency)
+    recorder = Recorder(session, batch)
+    recorder.note(Statement(SeriesKey(CURVE, offer.asset), offer.start, grid_of(offer).end))
+    return recorder.batch_id
 
 
 def _fill_in(session: Session, manual: Offer, standing: Standing) -> None:

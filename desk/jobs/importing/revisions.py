@@ -5,6 +5,8 @@ repeat adds nothing, and other values under an issue time already stored are kno
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from adapters.series import TidySeries, is_forecast
 from desk.config.market import Market
 from desk.intervals import Ints
 from desk.jobs.inputs.timetable import Issue, delivery_days, issue_times, publication_times, takes_issue_time
+from desk.store.imports import Statement
 from desk.store.knowledge import Rows, SeriesKey, pack_quantiles
 from strategies.arrays import Floats
 
@@ -29,7 +32,11 @@ class Comparison:
     seen: Mask  # something is stored in its interval
     in_force: Mask  # that very row is stored, and in force
     repeated: Mask  # it tells nothing new
-    has_issue_time: bool
+    issued: Floats | None  # where it was given
+
+    @property
+    def has_issue_time(self) -> bool:
+        return self.issued is not None
 
     @property
     def changed(self) -> Rows:
@@ -54,38 +61,29 @@ def as_rows(series: TidySeries, now: float) -> Rows:
     )
 
 
+def stated_issues(market: Market, series: TidySeries, issue: Issue | None) -> Floats | None:
+    issued = issue_times(market, issue, series.starts) if issue else series.issued
+    return np.asarray(issued, dtype=float) if issued is not None and takes_issue_time(series.name) else None
+
+
 def compare(
-    market: Market,
-    key: SeriesKey,
-    series: TidySeries,
-    held: Rows,
-    issue: Issue | None,
-    now: float,
-    unattended: bool,
+    market: Market, key: SeriesKey, rows: Rows, held: Rows, issued: Floats | None, unattended: bool
 ) -> Comparison:
-    rows = as_rows(series, now)
+    """`rows` are stamped with their arrival."""
     under, seen, in_force = beside_the_newest(held, rows)
-    issued: np.ndarray | None = None
-    repeated = in_force
-    if takes_issue_time(key.name):
-        issued = issue_times(market, issue, rows.starts) if issue else series.issued
+    known_at, repeated = rows.known_at, in_force
     if issued is not None:
-        issued = np.asarray(issued, dtype=float)
-        is_now, already = issued >= now, _already_issued(held, rows, issued, unattended)
+        is_now, already = issued >= rows.known_at, _already_issued(held, rows, issued, unattended)
         if unattended:
             is_now |= (held_by(held, rows.starts, issued)[1] == issued) & ~already
-        rows.known_at[:] = np.where(is_now, now, issued)
+        known_at = np.where(is_now, rows.known_at, issued)
         repeated = np.where(is_now, in_force, already)
-        repeated |= _superseded(rows, issued, repeated & ~is_now)
+        repeated |= _superseded(rows.starts, known_at, issued, repeated & ~is_now)
     elif not is_forecast(key.name):
-        rows.known_at[:] = first_known_at(market, key.name, rows, seen)
-    return Comparison(key, rows, held, under, seen, in_force, repeated, issued is not None)
-
-
-def first_known_at(market: Market, name: str, rows: Rows, seen: Mask) -> Floats:
-    """Of rows stamped with their arrival: history is known by the timetable, and a revision on arrival."""
-    published = publication_times(market, name, rows.starts, rows.minutes)
-    return np.where(seen, rows.known_at, np.minimum(published, rows.known_at))
+        # History is known by the timetable, and a revision on arrival.
+        published = publication_times(market, key.name, rows.starts, rows.minutes)
+        known_at = np.where(seen, known_at, np.minimum(published, known_at))
+    return Comparison(key, replace(rows, known_at=known_at), held, under, seen, in_force, repeated, issued)
 
 
 def whole_issue(market: Market, found: Comparison) -> Rows:
@@ -136,7 +134,7 @@ def _already_issued(held: Rows, rows: Rows, issued: Floats, unattended: bool) ->
     if not len(held.starts):
         return np.zeros(len(issued), bool)
     index, known_at = held_by(held, rows.starts, issued)
-    alike, same_issue = _alike(held[index], rows), known_at == issued
+    alike, same_issue = _alike(held[index], rows) & ~np.isnan(known_at), known_at == issued
     if not unattended:
         return np.asarray(alike & same_issue)
     # A forecast that was first seen before its usual time is held under that earlier one.
@@ -150,12 +148,12 @@ def _already_issued(held: Rows, rows: Rows, issued: Floats, unattended: bool) ->
     return np.asarray(already)
 
 
-def _superseded(rows: Rows, issued: Floats, passed_over: Mask) -> Mask:
+def _superseded(starts: Ints, known_at: Floats, issued: Floats, passed_over: Mask) -> Mask:
     """Rows with a later issue for the same interval that becomes known at the same time."""
-    order = np.lexsort((issued, rows.known_at, rows.starts))
+    order = np.lexsort((issued, known_at, starts))
     order = order[~passed_over[order]]
     superseded = np.zeros(len(issued), bool)
-    superseded[order[:-1]] = (np.diff(rows.starts[order]) == 0) & (np.diff(rows.known_at[order]) == 0)
+    superseded[order[:-1]] = (np.diff(starts[order]) == 0) & (np.diff(known_at[order]) == 0)
     return superseded
 
 
@@ -178,3 +176,39 @@ def keeping_finer(found: Comparison) -> tuple[Comparison, Mask, Mask]:
     is_mean = coarse & (covered == 1) & (np.abs(mean(held.values) - rows.values) < 0.0051)
     is_mean &= not takes_issue_time(found.key.name)
     return replace(found, repeated=found.repeated | is_mean), is_mean, coarse & ~is_mean
+
+
+def statement_of(found: Comparison, is_mean: Mask, now: float, unattended: bool) -> tuple[Statement, int]:
+    """And the last batch that holds a value which it repeats."""
+    rows, held = found.rows, found.held
+    issued = np.full(len(rows.starts), np.nan) if found.issued is None else found.issued
+    issued = np.where(issued < now, issued, np.nan)
+    reissued, sources = np.zeros(len(issued), bool), found.under
+    if len(held.starts) and found.has_issue_time:
+        by_then, known_at = held_by(held, rows.starts, np.nan_to_num(issued))
+        reissued = found.repeated & ~np.isnan(known_at) & _alike(held[by_then], rows)
+        sources = np.where(reissued, by_then, sources)
+    deferred = ~found.repeated & (rows.known_at > issued)
+    in_force = deferred | (found.repeated & found.in_force & ~reissued)
+    means = rows[is_mean]
+    statement = Statement(
+        found.key,
+        *rows.span,
+        spans=_spans_by_issue(rows[in_force], issued[in_force]),
+        reissued=_spans_by_issue(rows[reissued], issued[reissued]),
+        means=list(zip(means.starts.tolist(), means.minutes.tolist(), means.values.tolist(), strict=True)),
+        has_issue_time=found.has_issue_time,
+        unattended=unattended,
+    )
+    return statement, int(np.append(held.batches, 0)[sources[found.repeated]].max(initial=0))
+
+
+def _spans_by_issue(rows: Rows, issued: Floats) -> list[list[Any]]:
+    issued = np.nan_to_num(issued)
+    order = np.lexsort((rows.starts, issued))
+    starts, ends, issued = rows.starts[order], (rows.starts + 60 * rows.minutes)[order], issued[order]
+    breaks = np.flatnonzero((starts[1:] != ends[:-1]) | (issued[1:] != issued[:-1])) + 1
+    edges = pairwise([0, *breaks, len(starts)]) if len(starts) else ()
+    return [
+        [int(starts[first]), int(ends[after - 1]), float(issued[first]) or None] for first, after in edges
+    ]

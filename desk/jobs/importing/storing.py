@@ -1,27 +1,38 @@
 """Storing series: all or nothing, and nothing twice. Files, the inbox and the sources all come here."""
 
+import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sqlmodel import Session
 
 from adapters.series import TidySeries
 from desk.errors import DeskError
 from desk.jobs.importing import effects, plausibility
 from desk.jobs.importing.plausibility import Doubt
-from desk.jobs.importing.revisions import Comparison, compare, keeping_finer, whole_issue
+from desk.jobs.importing.revisions import (
+    Comparison,
+    as_rows,
+    compare,
+    keeping_finer,
+    stated_issues,
+    statement_of,
+    whole_issue,
+)
 from desk.jobs.inputs.series_keys import capacity_mw, series_key
 from desk.jobs.inputs.timetable import Issue
-from desk.store.imports import Recorder
+from desk.store.imports import Recorder, Statement
 from desk.store.knowledge import NO_ROWS, TRADES, Rows, SeriesKey
 from desk.store.series import add_rows, find_series, load_rows
 from desk.store.tables import Batch, Event
 from desk.workspace import Desk
 
+_JUST_NOW = timedelta(minutes=10)  # `--issued now` does not make a file another one
 _OTHER_KIND = {"forecast": "quantiles", "quantiles": "forecast"}
 
 
@@ -32,7 +43,7 @@ class Stored:
     revised: int
     unchanged: int
     remark: str = ""
-    import_id: int | None = None  # as `desk undo` takes it; none where nothing was stored
+    import_id: int | None = None  # as `desk undo` takes it; none for a copy of an earlier import
 
 
 def totals(parts: Iterable[Stored]) -> list[Stored]:
@@ -67,39 +78,57 @@ def store_series(
     `part_of` is the import that these series continue.
     """
     keyed = [(series_key(desk.config, one.name, asset), one) for one in series]
-    for _, one in keyed:
-        if one.currency not in (None, desk.market.currency):
-            raise DeskError(
-                f"{origin}: {one.name} is in {one.currency}, and the desk in {desk.market.currency}."
-            )
-        if one.name == TRADES:
-            raise DeskError(f"{origin}: trades are a list, and are imported by themselves.")
-        if not np.isfinite(one.values).all():
-            raise DeskError(f"{origin}: {one.name} has a value that is not a finite number.")
+    for one in series:
+        _check(desk, one, origin)
+    daily_or_past = None if isinstance(issue, datetime) and issue >= desk.now() - _JUST_NOW else issue
+    digest = digest_of(daily_or_past, [(key, *vars(one).values()) for key, one in keyed])
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()
         batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
         recorder, keys = Recorder(session, batch), [key for key, _ in keyed]
-        work, results = _Import(desk, session, now, keys, issue, force, unattended, piecemeal), []
-        for key, one in keyed:
-            rows, repeats, stored = work.examine(key, one)
-            results.append(stored)
-            recorder.note_repeats(key, spans_of(repeats.starts, repeats.starts + 60 * repeats.minutes))
-            if len(rows.starts) and not dry_run:
-                add_rows(session, key, rows, recorder.batch_id)
-                start, end = rows.span
-                session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
-    return [replace(stored, import_id=recorder.import_id) for stored in results]
+        work = _Import(desk, session, now, keys, issue, force, unattended, piecemeal)
+        examined = [work.examine(key, one) for key, one in keyed]
+        if not dry_run:
+            _record(recorder, examined, digest)
+    return [replace(one.stored, import_id=recorder.import_id) for one in examined]
 
 
-def spans_of(starts: ArrayLike, ends: ArrayLike) -> list[list[int]]:
-    """Sorted intervals, joined where they touch."""
-    starts, ends = np.asarray(starts), np.asarray(ends)
-    if not len(starts):
-        return []
-    breaks = np.flatnonzero(starts[1:] > ends[:-1])
-    spans: list[list[int]] = np.column_stack([starts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]]).tolist()
-    return spans
+def digest_of(*parts: object) -> str:
+    def plain(value: object) -> object:
+        return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else repr(value)
+
+    return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:20]
+
+
+def _check(desk: Desk, series: TidySeries, origin: str) -> None:
+    if series.currency not in (None, desk.market.currency):
+        raise DeskError(
+            f"{origin}: {series.name} is in {series.currency}, and the desk in {desk.market.currency}."
+        )
+    if series.name == TRADES:
+        raise DeskError(f"{origin}: trades are a list, and are imported by themselves.")
+    if not np.isfinite(series.values).all():
+        raise DeskError(f"{origin}: {series.name} has a value that is not a finite number.")
+
+
+class _Examined(NamedTuple):
+    stored: Stored
+    rows: Rows = NO_ROWS  # to add
+    statement: Statement | None = None
+    repeats_batch: int = 0  # the last that holds one of its values already
+
+
+def _record(recorder: Recorder, examined: Sequence[_Examined], digest: str) -> None:
+    session, now = recorder.session, recorder.batch.created_at
+    for one in examined:
+        if one.statement:
+            recorder.note(replace(one.statement, digest=digest))
+    for one in (one for one in examined if len(one.rows.starts)):
+        key, (start, end) = one.stored.key, one.rows.span
+        add_rows(session, key, one.rows, recorder.batch_id)
+        session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
+    if not recorder.import_id and (since := max((one.repeats_batch for one in examined), default=0)):
+        recorder.keep_unless_a_copy(digest, since)
 
 
 @dataclass
@@ -114,15 +143,15 @@ class _Import:
     piecemeal: bool
     remarks: list[str] = field(default_factory=list)  # on the series in hand
 
-    def examine(self, key: SeriesKey, series: TidySeries) -> tuple[Rows, Rows, Stored]:
-        """The rows to add, and those that are in force already."""
+    def examine(self, key: SeriesKey, series: TidySeries) -> _Examined:
         market, now = self.desk.market, self.now.timestamp()
         self.remarks = [] if len(series.starts) else ["It has no values."]
         series = self._plausible_part(series)
         if not len(series.starts):
-            return NO_ROWS, NO_ROWS, Stored(key, 0, 0, 0, " ".join(self.remarks))
-        span = int(series.starts.min()), int((series.starts + 60 * series.minutes).max())
-        found = compare(market, key, series, self._held(key, *span), self.issue, now, self.unattended)
+            return _Examined(Stored(key, 0, 0, 0, " ".join(self.remarks)))
+        arriving, issued = as_rows(series, now), stated_issues(market, series, self.issue)
+        span = arriving.span
+        found = compare(market, key, arriving, self._held(key, *span), issued, self.unattended)
         found, is_mean, replacing = keeping_finer(found)
         self.remarks += effects.coarseness_remarks(is_mean & (not self.unattended), replacing)
         rows = NO_ROWS
@@ -131,11 +160,8 @@ class _Import:
             rival = key._replace(name=_OTHER_KIND.get(key.name, ""))
             has_rival = rival.name and len(self._held(rival, *span).starts)
             rows = whole_issue(market, found) if has_rival else found.changed
-        return (
-            rows,
-            found.rows[found.in_force & found.repeated],
-            Stored(key, *found.counts, " ".join(self.remarks)),
-        )
+        stored = Stored(key, *found.counts, " ".join(self.remarks))
+        return _Examined(stored, rows, *statement_of(found, is_mean, now, self.unattended))
 
     def _held(self, key: SeriesKey, start: int, end: int) -> Rows:
         return load_rows(self.session, find_series(self.session, key), start, end).between(start, end)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from sqlmodel import Session, col, select
@@ -16,10 +17,10 @@ from desk.config.market import Market
 from desk.errors import DeskError, UsageError
 from desk.intervals import utc
 from desk.jobs.book.trades import CONTINUOUS
-from desk.jobs.importing.storing import Stored, spans_of
+from desk.jobs.importing.storing import Stored, digest_of
 from desk.jobs.inputs.series_keys import series_key
-from desk.store.imports import Recorder
-from desk.store.knowledge import TRADES
+from desk.store.imports import Recorder, Statement
+from desk.store.knowledge import TRADES, SeriesKey
 from desk.store.series import EVER, counts
 from desk.store.tables import Batch, Event, Trade
 from desk.workspace import Desk
@@ -47,7 +48,7 @@ def _legs(rows: Iterable[tuple[Leg, float]]) -> Legs:
     return {leg: round(mw, 9) for leg, mw in net.items() if round(mw, 9)}
 
 
-def _held_legs(rows: Iterable[Trade]) -> Legs:
+def held_legs(rows: Iterable[Trade]) -> Legs:
     return _legs((Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in rows)
 
 
@@ -133,7 +134,7 @@ def _is_outdated(stated: _Stated, held: list[Trade]) -> bool:
     newest = max((row.revision for row in held if row.revision is not None), default=None)
     if stated.revision is not None and newest is not None and stated.revision != newest:
         return stated.revision < newest
-    now = _held_legs(held)
+    now = held_legs(held)
     ever = {(Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in held}
     returning = [(leg, mw) for leg, mw in stated.legs().items() if now.get(leg) != mw]
     return bool(returning) and all({(leg, mw), (leg, -mw)} <= ever for leg, mw in returning)
@@ -141,10 +142,14 @@ def _is_outdated(stated: _Stated, held: list[Trade]) -> bool:
 
 def _changes(stated: _Stated, held: list[Trade]) -> list[tuple[Leg, float]]:
     """A trade that comes already cancelled is stored and reversed, so that an older file cannot revive it."""
-    before, wanted = _held_legs(held), stated.legs()
+    before, wanted = held_legs(held), stated.legs()
     if not held and not wanted:
         legs = stated.legs(cancelled=True)
         return [(leg, sign * mw) for sign in (1, -1) for leg, mw in legs.items()]
+    return difference(before, wanted)
+
+
+def difference(before: Legs, wanted: Legs) -> list[tuple[Leg, float]]:
     reversals = [(leg, -mw) for leg, mw in before.items() if wanted.get(leg) != mw]
     return reversals + [(leg, mw) for leg, mw in wanted.items() if before.get(leg) != mw]
 
@@ -165,14 +170,14 @@ def _held_for(
 
 def _compared(
     asset: str, stated: dict[Identity, _Stated], held: dict[Identity, list[Trade]], now: float, force: bool
-) -> tuple[list[Trade], list[int], Counter[str]]:
-    """The rows to add, the ids of the stored rows that the file repeats, and the trades by outcome."""
+) -> tuple[list[Trade], list[Trade], Counter[str]]:
+    """The rows to add, the stored rows that the file repeats, and the trades by outcome."""
     added, repeated, tally = [], [], Counter[str]()
     for identity, one in stated.items():
         before = held.get(identity, [])
         changes = _changes(one, before)
         if not changes:
-            repeated += [row.id for row in before]
+            repeated += before
         elif not force and _is_outdated(one, before):
             changes = []
             tally["outdated"] += 1
@@ -180,7 +185,7 @@ def _compared(
         shared: dict[str, Any] = {"asset": asset, "reference": identity[0], "revision": one.revision}
         shared["known_at"] = now if before else one.known_at(now)
         added += [Trade(**leg._asdict(), **shared, mw=mw) for leg, mw in changes]
-    return added, sorted(repeated), tally
+    return added, repeated, tally
 
 
 def store_trades(
@@ -204,11 +209,8 @@ def store_trades(
         added, repeated, tally = _compared(key.asset, stated, held, now.timestamp(), force)
         batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
         recorder = Recorder(session, batch)
-        if added and not dry_run:
-            recorder.note_repeats(key, spans_of(repeated, [number + 1 for number in repeated]))
-            add_trades(session, added, recorder.batch_id)
-            start, end = min(row.start for row in added), max(row.start + 60 * row.minutes for row in added)
-            session.add(Event(created_at=now, kind=TRADES, asset=key.asset, start=start, end=end))
+        if (added or repeated) and not dry_run:
+            _record(recorder, key, added, repeated, digest_of(key, rows, reading.cancelled_ids, market))
     unknown = set(reading.cancelled_ids) - {reference for reference, _ in stated}
     remarks = [
         (len(reading.trades) - len(rows), "rows are those of other assets, and were left out."),
@@ -220,6 +222,27 @@ def store_trades(
     ]
     remark = " ".join(f"{count:,} {text}" for count, text in remarks if count)
     return Stored(key, tally["new"], tally["revised"], tally["unchanged"], remark, recorder.import_id)
+
+
+def _span(rows: Sequence[Trade]) -> tuple[int, int]:
+    return min(row.start for row in rows), max(row.start + 60 * row.minutes for row in rows)
+
+
+def id_spans(rows: Iterable[Trade]) -> list[list[int]]:
+    runs = groupby(enumerate(sorted(row.id for row in rows)), lambda one: one[1] - one[0])
+    return [[run[0][1], run[-1][1] + 1] for run in (list(run) for _, run in runs)]
+
+
+def _record(
+    recorder: Recorder, key: SeriesKey, added: list[Trade], repeated: list[Trade], digest: str
+) -> None:
+    recorder.note(Statement(key, *_span(added + repeated), id_spans(repeated), digest=digest))
+    if not added:
+        recorder.keep_unless_a_copy(digest, max(row.batch_id for row in repeated))
+        return
+    add_trades(recorder.session, added, recorder.batch_id)
+    (start, end), now = _span(added), recorder.batch.created_at
+    recorder.session.add(Event(created_at=now, kind=TRADES, asset=key.asset, start=start, end=end))
 
 
 def add_trades(session: Session, rows: Iterable[Trade], batch: int) -> None:
@@ -236,6 +259,6 @@ def trade_values(desk: Desk, asset: str | None, start: int, end: int) -> list[di
         | {"market": leg.market, "id": None if reference.startswith(_NO_ID) else reference}
         | {"known_at": utc(rows[-1].known_at)}
         for (reference, _), rows in held.items()
-        for leg, mw in _held_legs(rows).items()
+        for leg, mw in held_legs(rows).items()
     ]
     return sorted(values, key=lambda one: (one["start"], one["known_at"]))

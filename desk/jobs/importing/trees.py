@@ -4,13 +4,13 @@ import zlib
 from datetime import date
 from pathlib import Path
 
-from sqlmodel import col, select
-
 from adapters.files.trees import TreeFile, read_tree, tree_to_json
 from desk.errors import DeskError
 from desk.jobs.inputs.problem import tree_for_day
 from desk.jobs.inputs.timetable import issue_times, parse_issue
-from desk.store.series import counts
+from desk.store.imports import Recorder
+from desk.store.knowledge import SCENARIOS
+from desk.store.series import load_trees
 from desk.store.tables import Batch, Event, Tree
 from desk.workspace import Desk
 
@@ -39,22 +39,18 @@ def import_tree(
     if issued:
         issue = parse_issue(issued, market.timezone, now)
         known_at = min(known_at, float(issue_times(market, issue, day.grid.starts)[0]))
-    with desk.store.writing() as session:
-        versions = select(Tree).where(
-            Tree.asset == owner,
-            Tree.start == day.grid.start,
-            Tree.known_at <= known_at,
-            counts(col(Tree.batch_id)),
-        )
-        last = session.exec(versions.order_by(col(Tree.known_at).desc(), col(Tree.id).desc())).first()
-        is_new = last is None or last.content != content
+    start = day.grid.start
+    with (desk.store.reading if dry_run else desk.store.writing)() as session:
+        held = load_trees(session, [owner], start, start + 1)
+        last = next((one for one in reversed(held) if one.asset == owner and one.known_at <= known_at), None)
+        # Under another issue time it is another statement, which must outlive an undo of the first.
+        is_new = last is None or last.content != content or last.known_at < known_at < now.timestamp()
         if is_new and not issued and known_at >= day.gate_closure:
             raise DeskError(f'The gate for {day.date} has closed. Give the issue time: --issued "D-1 11:00".')
         if is_new and not dry_run:
-            batch = Batch(created_at=now, origin=path.name, currency=market.currency)
-            session.add(batch)
-            session.flush()
-            start = day.grid.start
-            session.add(Tree(asset=owner, start=start, known_at=known_at, batch_id=batch.id, content=content))
-            session.add(Event(created_at=now, kind="scenarios", asset=owner, start=start, end=day.grid.end))
+            batch = Recorder(
+                session, Batch(created_at=now, origin=path.name, currency=market.currency)
+            ).batch_id
+            session.add(Tree(asset=owner, start=start, known_at=known_at, batch_id=batch, content=content))
+            session.add(Event(created_at=now, kind=SCENARIOS, asset=owner, start=start, end=day.grid.end))
     return day.date, tree, is_new

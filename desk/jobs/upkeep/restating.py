@@ -1,140 +1,137 @@
-"""What later imports would have stored, had an import that is taken back never happened.
+"""What later imports would have stored of a series, had an import that is taken back never happened.
 
 A later import did not store the values that it merely repeated, and its corrections were stamped as
-revisions. Both are made good by rows that count as part of that later import.
+revisions. So it is compared again, with what is left, and the rows that it lacks are added to it.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sqlmodel import Session
 
-from adapters.series import is_forecast
+from adapters.series import TidySeries
 from desk.config.market import Market
-from desk.jobs.importing.revisions import beside_the_newest, first_known_at, held_by
-from desk.jobs.importing.trades import add_trades, by_identity, trade_rows
-from desk.store.imports import Content, Recorder, import_of, repeated_spans
-from desk.store.knowledge import SCENARIOS, TRADES, Rows, SeriesKey, joined
+from desk.jobs.importing.revisions import Mask, as_rows, beside_the_newest, compare, held_by, keeping_finer
+from desk.store.imports import Content, Recorder, Statement, import_of, statements
+from desk.store.knowledge import NO_ROWS, Rows, joined
 from desk.store.series import add_rows, find_series, load_rows
-from desk.store.tables import Batch, Trade
+from desk.store.tables import Batch
 
 _SAME_MOMENT_SECONDS = 1e-3
 
 
 @dataclass
-class Restatement:
-    """Use it before the undo is recorded."""
+class Aftermath:
+    """An import that is about to be taken back, and those that came after it."""
 
     session: Session
     market: Market
-    number: int  # of the import that is taken back
+    number: int
     batches: Sequence[Batch]  # that stand, from that import on
-    staying: dict[int, int] = field(default_factory=lambda: defaultdict(int))  # values, by later import
+    staying: Counter[int] = field(default_factory=Counter)  # its values, by a later import that has them too
+    replaced: list[int] = field(default_factory=list)  # batches of later imports, which are stored anew
 
-    def restate(self, content: Content) -> None:
-        if content.key.name == TRADES:
-            self._trades(content)
-        elif content.key.name != SCENARIOS:
-            self._series(content)
+    @property
+    def own(self) -> list[int]:
+        return [batch.id for batch in self.batches if import_of(batch) == self.number]
 
-    def _later(self) -> list[Batch]:
+    @property
+    def later(self) -> list[Batch]:
         later = (batch for batch in self.batches if import_of(batch) > self.number)
         return sorted(later, key=lambda batch: (import_of(batch), batch.id))
 
-    def _part_of(self, batch: Batch) -> int:
-        part = Batch(
-            created_at=batch.created_at,
-            origin=batch.origin,
-            currency=batch.currency,
-            part_of=import_of(batch),
-        )
-        return Recorder(self.session, part).batch_id
+    def new_part(self, batch: Batch) -> Recorder:
+        """A batch that counts as part of the same import."""
+        shared = batch.model_dump(include={"created_at", "origin", "currency"})
+        return Recorder(self.session, Batch(**shared, part_of=import_of(batch)))
 
-    def _trades(self, content: Content) -> None:
-        """A later change was stored as its difference from these rows, so they pass to that import."""
-        start, end = (
-            self.market.day(self.market.date_at(edge)).grid for edge in (content.start, content.end)
-        )
-        rows = trade_rows(self.session, content.key.asset, start.start, end.end)
-        own = {batch.id for batch in self.batches if import_of(batch) == self.number}
-        waiting = [
-            one for one in by_identity(self.market, rows).values() if own & {row.batch_id for row in one}
-        ]
-        for batch in self._later():
-            spans = repeated_spans(batch, content.key)
-            kept: list[list[Trade]] = []
-            passed: list[list[Trade]] = []
-            for trade in waiting:
-                is_changed = any(row.batch_id == batch.id for row in trade)
-                is_repeated = any(first <= row.id < after for row in trade for first, after in spans)
-                (passed if is_changed or is_repeated else kept).append(trade)
-                if is_repeated:
-                    self.staying[import_of(batch)] += 1
-            if passed:
-                gone = (row for trade in passed for row in trade if row.batch_id in own)
-                add_trades(self.session, gone, self._part_of(batch))
-            waiting = kept
 
-    def _series(self, content: Content) -> None:
-        key, _, start, end = content
-        held = load_rows(self.session, find_series(self.session, key), start, end).between(start, end)
-        imports = {batch.id: import_of(batch) for batch in self.batches}
-        times = {batch.id: batch.created_at.timestamp() for batch in self.batches}
-        numbers = _lookup(lambda batch: imports.get(batch, 0), held)
-        arrived = (
-            np.abs(_lookup(lambda batch: times.get(batch, 0), held) - held.known_at) < _SAME_MOMENT_SECONDS
-        )
-        stored, restated = set(held.batches.tolist()), held[:0]
-        for batch in self._later():
-            spans = [span for span in repeated_spans(batch, key) if span[0] < end and span[1] > start]
-            if not spans and batch.id not in stored:
-                continue
-            before = numbers < import_of(batch)
-            earlier = joined(held[before & (numbers != self.number)], restated)
-            repeated = _in_force(held, before) & (numbers == self.number) & _within(held, spans)
-            if repeated.any():
-                repeated[repeated] = ~beside_the_newest(earlier, held[repeated])[2]
-            corrected = (held.batches == batch.id) & arrived & (not is_forecast(key.name))
-            chosen = repeated | corrected
-            if not chosen.any():
-                continue
-            rows = self._stamped(key, held[chosen], arrived[chosen], times[batch.id], earlier)
-            needed = repeated[chosen] | (rows.known_at < held.known_at[chosen] - _SAME_MOMENT_SECONDS)
-            # A new batch wins a tie in time, which must not turn the order of two imports round.
-            needed &= (
-                held_by(held[numbers > import_of(batch)], rows.starts, rows.known_at)[1] != rows.known_at
+def restate_series(aftermath: Aftermath, content: Content) -> None:
+    session, (key, _, start, end) = aftermath.session, content
+    if (series := find_series(session, key)) is None:
+        return
+    reach = 60 * series.longest_minutes  # a later row may be longer than the import's own
+    held = load_rows(session, series, start - reach, end + reach)
+    imports = {batch.id: import_of(batch) for batch in aftermath.batches}
+    stored, restated = set(held.batches.tolist()), NO_ROWS
+    for batch in aftermath.later:
+        said, number = statements(batch).get(key), import_of(batch)
+        if batch.id not in stored and not (said and said.start < end and said.end > start):
+            continue
+        near = held.between(*((said.start, said.end) if said and said.end else (start, end)))
+        numbers = _imports_of(near, imports)
+        rows = _overtaken(near[near.batches == batch.id], restated)
+        if said or not batch.part_of:  # the others were made by an earlier undo
+            earlier = joined(near[(numbers < number) & (numbers != aftermath.number)], restated)
+            again = _stored_again(
+                aftermath.market, batch, said or Statement(key), near[numbers <= number], earlier
             )
-            if needed.any():
-                number = self._part_of(batch)
-                add_rows(self.session, key, rows[needed], number)
-                restated = joined(restated, replace(rows, batches=np.full(len(needed), number))[needed])
-            if count := int((needed & repeated[chosen]).sum()):
-                self.staying[import_of(batch)] += count
-
-    def _stamped(self, key: SeriesKey, rows: Rows, arrived: np.ndarray, time: float, earlier: Rows) -> Rows:
-        """A stated issue time stands. A row that was stamped with its arrival now arrives at `time`."""
-        known_at = np.where(arrived, time, rows.known_at)
-        if not is_forecast(key.name):
-            seen = beside_the_newest(earlier, rows)[1]
-            known_at = first_known_at(self.market, key.name, replace(rows, known_at=known_at), seen)
-        return replace(rows, known_at=known_at)
+            again = again.between(start, end)
+            again = again[~_among(again, joined(near[numbers == number], rows))]
+            aftermath.staying[number] += int(np.isin(again.batches, aftermath.own).sum())
+            rows = joined(rows, again)
+        if len(rows.starts):
+            part = aftermath.new_part(batch).batch_id
+            add_rows(session, key, rows, part)
+            restated = joined(restated, replace(rows, batches=np.full(len(rows.starts), part)))
 
 
-def _lookup(value_of: Callable[[int], float], rows: Rows) -> np.ndarray:
+def _imports_of(rows: Rows, imports: dict[int, int]) -> np.ndarray:
     batches, index = np.unique(rows.batches, return_inverse=True)
-    return np.array([value_of(batch) for batch in batches.tolist()])[index]
+    return np.array([imports.get(batch, 0) for batch in batches.tolist()], dtype=int)[index]
 
 
-def _in_force(rows: Rows, among: np.ndarray) -> np.ndarray:
-    found = np.zeros(len(among), bool)
-    if among.any():
-        newest, _ = rows[among].in_force_over(*rows[among].span)
-        found[np.flatnonzero(among)[newest[newest >= 0]]] = True
-    return found
+def _among(rows: Rows, others: Rows) -> Mask:
+    return np.asarray(held_by(others, rows.starts, rows.known_at)[1] == rows.known_at)
 
 
-def _within(rows: Rows, spans: list[list[int]]) -> np.ndarray:
-    edges = np.array(sorted(spans), dtype=np.int64).ravel()
-    return np.asarray(np.searchsorted(edges, rows.starts, side="right") % 2 == 1)
+def _overtaken(rows: Rows, restated: Rows) -> Rows:
+    """A new batch wins a tie in time, which must not turn the order of two imports round."""
+    tied = np.zeros(len(rows.starts), bool)
+    for moment in np.intersect1d(rows.known_at, restated.known_at):
+        chosen = rows.known_at == moment
+        tied[chosen] = beside_the_newest(restated[restated.known_at == moment], rows[chosen])[1]
+    return rows[tied]
+
+
+def _stored_again(market: Market, batch: Batch, said: Statement, held: Rows, earlier: Rows) -> Rows:
+    """What the batch would have stored after `earlier`. `held` is what there was once it had come."""
+    rows = _as_said(batch, said, held)
+    if not len(rows.starts):
+        return NO_ROWS
+    arrived = replace(rows, known_at=np.full(len(rows.starts), _arrival(batch, held)))
+    issued = rows.known_at if said.has_issue_time else None
+    return keeping_finer(compare(market, said.key, arrived, earlier, issued, said.unattended))[0].changed
+
+
+def _arrival(batch: Batch, held: Rows) -> float:
+    """Exactly as its rows have it."""
+    time = batch.created_at.timestamp()
+    return float(next(iter(held.known_at[np.abs(held.known_at - time) < _SAME_MOMENT_SECONDS]), time))
+
+
+def _as_said(batch: Batch, said: Statement, held: Rows) -> Rows:
+    """The rows of an import that depend on what was stored before it, stamped with their issue times."""
+    arrival = _arrival(batch, held)
+    in_force = _wholly_in_force(held)
+    issued = np.where((in_force.batches == batch.id) & (in_force.known_at == arrival), arrival, np.nan)
+    for start, end, *issue in said.spans:
+        issued[slice(*np.searchsorted(in_force.starts, (start, end)))] = next(iter(issue), None) or arrival
+    rows = replace(in_force, known_at=issued)[~np.isnan(issued)]
+    for start, end, time in said.reissued:
+        by_then = held.between(start, end)
+        by_then = _wholly_in_force(by_then[by_then.known_at <= time])
+        rows = joined(rows, replace(by_then, known_at=np.full(len(by_then.starts), time)))
+    if said.means:
+        starts, minutes, values = map(np.array, zip(*said.means, strict=True))
+        rows = joined(rows, as_rows(TidySeries(said.key.name, starts, minutes, values), arrival))
+    return rows
+
+
+def _wholly_in_force(rows: Rows) -> Rows:
+    if not len(rows.starts):
+        return rows
+    under, _, is_that = beside_the_newest(rows, rows)
+    return rows[np.unique(under[is_that])]

@@ -1,22 +1,29 @@
 """Taking an import back, by a record: nothing is deleted, and the ledger gets correcting lines."""
 
+import math
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 from sqlmodel import Session
 
-from adapters.series import COMMODITY_SERIES, is_forecast
+from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_forecast
+from desk.config.assets import Asset
 from desk.errors import DeskError, UsageError
+from desk.jobs.bidding.decisions import withdraw_import
 from desk.jobs.importing.operator_answers import take_back_activation
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.support import ESTIMATE_DAYS, RUN_REACH_SECONDS
+from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.jobs.upkeep.corrections import Corrections, settle_again
-from desk.jobs.upkeep.restating import Restatement
+from desk.jobs.upkeep.restating import Aftermath, restate_series
+from desk.jobs.upkeep.restating_trades import restate_trades
 from desk.outcomes import Progress, no_progress
-from desk.store.imports import Import, Recorder, batches_of, batches_since, list_imports
-from desk.store.knowledge import SCENARIOS
+from desk.store.imports import CURVE, Import, Recorder, batches_of, batches_since, list_imports
+from desk.store.knowledge import SCENARIOS, TRADES
 from desk.store.ledger import settlements
 from desk.store.tables import Batch, Event, Undo
 from desk.workspace import Desk
+from strategies.assets.renewable import Renewable
 
 _LARGEST_ID = 2**31 - 1
 
@@ -49,36 +56,45 @@ def _find(session: Session, number: int) -> Import:
 
 
 def _record(session: Session, desk: Desk, found: Import) -> dict[int, int]:
-    now, batches = desk.now(), batches_of(session, found.id)
-    restatement = Restatement(session, desk.market, found.id, batches_since(session, found.id))
+    now, aftermath = desk.now(), Aftermath(session, desk.market, found.id, batches_since(session, found.id))
     for content in found.contents:
-        restatement.restate(content)
-        key = content.key
-        session.add(
-            Event(created_at=now, kind=key.name, asset=key.asset, start=content.start, end=content.end)
-        )
+        key, _, start, end = content
+        if key.name == CURVE:
+            withdraw_import(session, desk, key.asset, desk.market.date_at(start), found.id)
+        elif content.values:
+            (restate_trades if key.name == TRADES else restate_series)(aftermath, content)
+            session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
     # It has a batch of its own, so that a bid which names an earlier one still sees the import.
     record = Recorder(
         session, Batch(created_at=now, origin=f"undo {found.id}", currency=desk.market.currency)
     )
-    session.add_all(Undo(undone_id=batch, batch_id=record.batch_id) for batch in batches)
-    return dict(restatement.staying)
+    session.add_all(
+        Undo(undone_id=one, batch_id=record.batch_id) for one in aftermath.own + aftermath.replaced
+    )
+    return dict(+aftermath.staying)
 
 
 def _settled_days(session: Session, desk: Desk, found: Import) -> set[tuple[date, str]]:
     """Those that the import may have had a part in, by day and asset."""
     days, market = set(), desk.market
     for key, _, start, end in found.contents:
-        if is_forecast(key.name) or key.name == SCENARIOS:
-            continue
-        # A reading at midnight ends the day before, and a day's end is the next one's start.
-        after = timedelta(days=QUOTE_HOLDS_DAYS if key.name in COMMODITY_SERIES else 1)
-        settled = settlements(session, market.date_at(start - 1), market.date_at(end - 1) + after)
-        owner = desk.config.assets.get(key.asset)
-        touched = {
-            one.name
-            for one in desk.config.assets.values()
-            if not key.asset or (owner and one.portfolio == owner.portfolio)
-        }
-        days |= {(one.day, one.asset) for one in settled if one.asset in touched}
-    return days
+        # A run of negative prices, or a reading at midnight, bears on the day before.
+        first, last = market.date_at(start - RUN_REACH_SECONDS), market.date_at(end - 1)
+        for one in settlements(session, first, asset=key.asset or None):
+            asset = desk.config.assets.get(one.asset)
+            if asset and (one.day - last).days <= _days_of_effect(key.name, asset, one.paper):
+                days.add((one.day, asset.portfolio))
+    members = {(day, one.name) for day, portfolio in days for one in desk.config.members(portfolio)}
+    settled = settlements(session, min(days)[0], max(days)[0]) if days else []
+    return members & {(one.day, one.asset) for one in settled}
+
+
+def _days_of_effect(name: str, asset: Asset, paper: bool) -> float:
+    """For how many days after its own a series can change a settlement."""
+    if paper and asset.has_state:
+        return math.inf  # such a day may be played through, from the state that the one before left
+    if any(farm.reference == REFERENCE_PRICE for farm in asset.plant.of_type(Renewable).values()):
+        return ESTIMATE_DAYS
+    if is_forecast(name) or name == SCENARIOS:
+        return -math.inf
+    return max(1, LOOKBACK_DAYS * asset.has_state, QUOTE_HOLDS_DAYS * (name in COMMODITY_SERIES))

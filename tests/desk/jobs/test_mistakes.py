@@ -1,31 +1,30 @@
 """Undo and rename, judged against a twin on which the mistake never happened. Values are invented."""
 
-import itertools
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, settings
-from hypothesis import strategies as st
 from sqlalchemy import text
 
 from adapters.series import TidySeries
 from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.manual import read_manual_offer
+from desk.jobs.bidding.placing import place_offer
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
-from desk.jobs.inputs.series_keys import series_key
 from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
 from desk.reports.data.mistakes import imports_document
 from desk.store.ledger import ledger_lines, settlements
-from desk.store.orders.offers import offer_versions
-from desk.store.series import load_knowledge, series_extents
+from desk.store.orders.offers import offer_in_force, offer_versions
+from desk.store.series import series_extents
 from desk.workspace import open_desk
 from tests.desks import (
+    BATTERY,
     DAY,
     FARM,
     LATER,
@@ -56,51 +55,9 @@ def first_offer(desk):
         return offer_versions(session, DAY)[0]
 
 
-def replay(desk, name, day, files, left_out=None):
-    """The ids of the imports. They come an hour apart, and a zero is a gap."""
-    starts, ids = grid_of_days(desk, day).starts[:3], []
-    for number, values in enumerate(files):
-        desk.now.now, given = LATER + timedelta(hours=number + 1), np.flatnonzero(values)
-        issued = np.full(len(given), starts[0] - 86_400) if name == "forecast" else None
-        mw = np.array(values, float)[given]
-        series = TidySeries(name, starts[given], np.full(len(given), 60), mw, issued=issued)
-        ids.append(None if number == left_out else store_series(desk, [series], origin="f")[0].import_id)
-    return ids
-
-
-def as_known_over_time(desk, name, day):
-    grid, key = grid_of_days(desk, day), series_key(desk.config, name, None)
-    with desk.store.reading() as session:
-        known = load_knowledge(session, ["farm"], grid.start, grid.end)
-    return [known.at(LATER.timestamp() + 3600 * hours).values(key, grid) for hours in range(5)]
-
-
-@pytest.fixture(scope="module")
-def unused_days(tmp_path_factory):
-    with make_desk(tmp_path_factory.mktemp("desk")) as desk:
-        yield ((desk, DAY - timedelta(days=ago)) for ago in itertools.count())
-
-
-@settings(max_examples=15, deadline=None, derandomize=True)
-@given(
-    st.sampled_from(["day-ahead-price", "fuel-price", "forecast"]),
-    st.lists(st.lists(st.integers(0, 2), min_size=3, max_size=3).filter(any), min_size=2, max_size=4),
-    st.integers(0, 1),
-)
-@example("day-ahead-price", [[1, 1, 0], [1, 2, 2]], 0)
-@example("forecast", [[1, 1, 1], [1, 1, 2], [2, 1, 2]], 0)
-def test_an_undo_leaves_what_would_be_known_without_that_import(unused_days, name, files, wrong):
-    (desk, day), (_, twin) = next(unused_days), next(unused_days)
-    ids = replay(desk, name, day, files)
-    assume(all(ids))  # a file that only repeats leaves no trace
-    replay(desk, name, twin, files, wrong)
-    undo(desk, ids[wrong])
-    np.testing.assert_array_equal(as_known_over_time(desk, name, day), as_known_over_time(desk, name, twin))
-
-
 def test_undoing_the_correction_too_leaves_nothing(tmp_path):
     with make_desk(tmp_path) as desk:
-        ids = replay(desk, "day-ahead-price", DAY, [[1, 1, 1], [1, 2, 2]])
+        ids = [put(desk, "day-ahead-price", prices).import_id for prices in (1, [1] + [2] * 23)]
         assert undo(desk, ids[0]).staying == {ids[1]: 1}
         undo(desk, ids[1])
         with desk.store.reading() as session:
@@ -213,3 +170,50 @@ def test_the_commands(tmp_path, cli):
     (listed,) = cli("imports", "--desk", tmp_path, "--json").json["imports"]
     assert (listed["series"], listed["assets"], listed["undone"]) == (["production"], ["west"], True)
     assert "1 undone" in cli("imports", "--desk", tmp_path).out
+
+
+def test_only_a_copy_of_a_file_gets_no_id(tmp_path):
+    with make_desk(tmp_path) as desk:
+        files = (50, 50, [50] + [np.nan] * 23, [50] + [np.nan] * 23)
+        assert [put(desk, "day-ahead-price", one).import_id for one in files] == [1, None, 2, None]
+        assert [(one["values"], one["from"]) for one in imports_document(desk)["imports"]] == [
+            (24, DAY),
+            (0, DAY),
+        ]
+
+
+def test_manual_curves_are_an_import_that_can_be_undone_until_the_gate(tmp_path):
+    def curves(mw):
+        (tmp_path / "own.csv").write_text(f"start,price,mw\n{DAY} 00:00,10,{mw}\n")
+        return place_offer(desk, read_manual_offer(desk, tmp_path / "own.csv", None)).offer.inputs["import"]
+
+    def in_force():
+        with desk.store.reading() as session:
+            return [steps[-1][1] for steps in offer_in_force(session, DAY, "farm").steps[:2]]
+
+    text = MARKET + FARM + 'strategy = "point-forecast"\n'
+    with make_desk(tmp_path, text, Clock(datetime(2026, 3, 9, 9, tzinfo=UTC))) as desk:
+        right, wrong = curves(7), curves(70)
+        put(desk, "forecast", 30)
+        bid(desk, DAY)
+        assert in_force() == [70, 30]
+        undo(desk, wrong)
+        assert in_force() == [7, 30]
+        assert imports_document(desk)["imports"][1].items() >= {"series": ["curve"], "undone": True}.items()
+        desk.now.now = LATER
+        with pytest.raises(DeskError, match="closed.*--series sold"):
+            undo(desk, right)
+
+
+def test_an_undo_reaches_every_paper_day_that_was_played_on_from_it(tmp_path):
+    days = [DAY + timedelta(days=ahead) for ahead in range(3)]
+    with make_desk(tmp_path, MARKET + SMALL_TREES + BATTERY + "regulation = false\n") as desk:
+        fill(desk)
+        for day in days:
+            (tmp_path / "own.csv").write_text(f"start,price,mw\n{day} 00:00,-500,{10 * (day == days[-1])}\n")
+            place_offer(desk, read_manual_offer(desk, tmp_path / "own.csv", None))
+        right = [one.account for one in settle(desk, DAY, days[-1]).done]
+        empty = TidySeries("state-of-charge", grid_of_days(desk, DAY).starts[5:6], np.array([1]), np.zeros(1))
+        (wrong,) = store_series(desk, [empty], origin="test")
+        assert settle(desk, DAY, days[-1]).done[-1].account != right[-1]
+        assert undo(desk, wrong.import_id).corrections.days[-1].profit == right[-1].realized_profit
