@@ -1,5 +1,6 @@
 """Order files from the offers in force."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -52,7 +53,7 @@ def export_orders(
         draft
         for order in in_force.orders
         for form in formats
-        for draft in _drafts(desk, delivery, order, form)
+        for draft in _drafts(desk, settings, delivery, order, form)
     ]
     files = [replace(file, changed=write_if_changed(file.path, content)) for file, content in drafts]
     stale = outbox_state(desk, delivery, in_force, {file.path for file in files}).stale
@@ -92,9 +93,9 @@ def _stem(delivery: DeliveryDay, portfolio: str) -> str:
 
 
 def _drafts(
-    desk: Desk, delivery: DeliveryDay, order: PortfolioOrder, form: str
+    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: PortfolioOrder, form: str
 ) -> list[tuple[OrderFile, bytes]]:
-    settings, portfolio, paper = check_export(desk.config), order.content.portfolio, order.content.paper
+    portfolio, paper = order.content.portfolio, order.content.paper
     drafts = []
     for suffix, content in render(desk, settings, delivery, order.content, form).items():
         path = outbox_path(desk.folder / settings.folder, _stem(delivery, portfolio), suffix, paper)
@@ -114,18 +115,26 @@ def outbox_state(
     desk: Desk, delivery: DeliveryDay, in_force: OrdersInForce, passed_over: set[Path] | None = None
 ) -> OutboxState:
     """A format's files count only together: curves without their blocks are not the order."""
-    outbox = desk.folder / check_export(desk.config).folder
+    settings = check_export(desk.config)
+    outbox = desk.folder / settings.folder
     found = {path for path in outbox.glob(f"{_stem(delivery, '')}*") if _format_of(path)}
     found -= passed_over or set()
+    formats: dict[str, set[str]] = defaultdict(set)  # by stem
+    for path in found:
+        formats[path.name.partition(".")[0]].add(_format_of(path))
     current: dict[Path, str] = {}
     for order in (one for one in in_force.orders if not one.content.paper):
-        stem = _stem(delivery, order.content.portfolio)
-        for form in {_format_of(path) for path in found if path.name.partition(".")[0] == stem}:
+        for form in formats[_stem(delivery, order.content.portfolio)]:
             with suppress(*USER_ERRORS):  # what can no longer be made is not in force
-                drafts = _drafts(desk, delivery, order, form)
+                drafts = _drafts(desk, settings, delivery, order, form)
                 if all(holds(file.path, content) for file, content in drafts):
                     current |= {file.path: order.content.portfolio for file, _ in drafts}
     return OutboxState(current, sorted(found - current.keys()))
+
+
+def portfolio_in_name(delivery: DeliveryDay, path: Path) -> str:
+    """As `file_name_part` wrote it."""
+    return path.name.partition(".")[0].removeprefix(_stem(delivery, ""))
 
 
 def _format_of(path: Path) -> str:

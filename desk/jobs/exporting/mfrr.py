@@ -93,13 +93,10 @@ def _next_document(
             at = f"{desk.market.local(start):%Y-%m-%d %H:%M}"
             return None, False, [f"The gate for {at} has closed, so its mFRR bids were not written."]
         gone = held | ({bid.id: bid for bid in documents[-1].bids} if is_expired else {})
-        content = list(
-            ({name: bid._replace(mw=0) for name, bid in gone.items()} | {b.id: b for b in bids}).values()
-        )
-        name, path = (
-            stable_id(len(documents), content, now),
-            stem.with_name(f"{stem.name}-{len(documents) + 1}.xml"),
-        )
+        cancelled = {name: bid._replace(mw=0) for name, bid in gone.items()}
+        content = list((cancelled | {bid.id: bid for bid in bids}).values())
+        name = stable_id(len(documents), content, now)
+        path = stem.with_name(f"{stem.name}-{len(documents) + 1}.xml")
         record = {"bids": [bid._asdict() for bid in content]}
         session.add(OperatorDocument(created_at=now, kind=BIDS, reference=name, start=start, content=record))
         session.flush()

@@ -8,8 +8,9 @@ from desk.errors import MissingDataError
 from desk.intervals import utc
 from desk.jobs.exporting.mfrr import export_mfrr
 from desk.jobs.exporting.outbox import Exported, OrderFile, outbox_path, write_if_changed
-from desk.jobs.exporting.settings import check_export, known_formats
+from desk.jobs.exporting.settings import ExportSettings, check_export, known_formats
 from desk.store.orders.offers import regulation_in_force, regulation_versions
+from desk.store.tables import Regulation
 from desk.workspace import Desk
 
 _WRITERS = {"csv": regulation_csv, "json": regulation_json}
@@ -28,30 +29,33 @@ def export_regulation(desk: Desk, start: int | datetime, formats: Sequence[str] 
     warnings: list[str] = []
     for paper in (False, True):
         stored = [found[start] for found in in_force if found and found[start].paper == paper]
-        offers = [
-            AssetRegulation(
-                asset=one.asset,
-                portfolio=desk.config.assets[one.asset].portfolio,
-                minutes=one.minutes,
-                up=one.up,
-                down=one.down,
-            )
-            for one in stored
-        ]
-        order = RegulationOrder(start=start, currency=desk.market.currency, paper=paper, offers=offers)
-        for name in formats if offers else ():
-            if name == "mfrr":
+        for form in formats if stored else ():
+            if form == "mfrr":
                 documents, cautions = export_mfrr(desk, settings, stored)
                 files, warnings = files + documents, warnings + cautions
-                continue
-            path = outbox_path(
-                desk.folder / settings.folder, f"regulation-{utc(start):%Y%m%dT%H%MZ}", f".{name}", paper
-            )
-            changed = write_if_changed(path, _WRITERS[name](order))
-            files.append(
-                OrderFile(path, name, None, {one.asset: one.version for one in stored}, paper, changed)
-            )
+            else:
+                files.append(_write(desk, settings, stored, form))
     return Exported(files, {}, warnings)
+
+
+def _write(desk: Desk, settings: ExportSettings, stored: Sequence[Regulation], form: str) -> OrderFile:
+    """One interval's offers, all live or all paper."""
+    start, paper, assets = stored[0].start, stored[0].paper, desk.config.assets
+    offers = [
+        AssetRegulation(
+            asset=one.asset,
+            portfolio=assets[one.asset].portfolio,
+            minutes=one.minutes,
+            up=one.up,
+            down=one.down,
+        )
+        for one in stored
+    ]
+    order = RegulationOrder(start=start, currency=desk.market.currency, paper=paper, offers=offers)
+    stem = f"regulation-{utc(start):%Y%m%dT%H%MZ}"
+    path = outbox_path(desk.folder / settings.folder, stem, f".{form}", paper)
+    changed = write_if_changed(path, _WRITERS[form](order))
+    return OrderFile(path, form, None, {one.asset: one.version for one in stored}, paper, changed)
 
 
 def export_regulation_of_day(desk: Desk, day: date, formats: Sequence[str] | None = None) -> Exported:

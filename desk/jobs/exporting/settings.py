@@ -81,10 +81,8 @@ def mfrr_settings(config: Config, export: ExportSettings) -> MfrrSettings:
             f"{FILE_NAME}: mFRR bids need [export.mfrr], with sender and resources. "
             "See docs/reference/orders.md."
         )
-    settings, where = (
-        replace(export.mfrr, zone=export.mfrr.zone or config.market.zone),
-        f"{FILE_NAME} [export.mfrr]",
-    )
+    settings = replace(export.mfrr, zone=export.mfrr.zone or config.market.zone)
+    where = f"{FILE_NAME} [export.mfrr]"
     operator_of(settings.zone)
     refuse_unknown_keys(settings.resources, config.assets, f"{where} resources")
     if config.market.currency != "EUR":
@@ -100,15 +98,14 @@ def mfrr_settings(config: Config, export: ExportSettings) -> MfrrSettings:
 def portfolios(config: Config, market: str | None = None) -> dict[str, list[str]]:
     """Asset names by portfolio: all, or those that are in `market`."""
     members: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
     for asset in config.assets.values():
         name = asset.portfolio
         if not name.strip() or not name.isprintable():
             raise DeskError(
                 f"{FILE_NAME} [assets.{asset.name}]: portfolio is blank or has control characters."
             )
-        if twin := next(
-            (known for known in members if known != name and known.lower() == name.lower()), None
-        ):
+        if (twin := spellings.setdefault(name.lower(), name)) != name:
             raise DeskError(
                 f"{FILE_NAME}: the portfolios '{twin}' and '{name}' differ only in case. Rename one."
             )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from adapters.exchanges.orders import file_name_part
 from desk.config.market import DeliveryDay
-from desk.jobs.exporting.export import outbox_state
+from desk.jobs.exporting.export import outbox_state, portfolio_in_name
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.orders import PortfolioOrder, orders_in_force
 from desk.jobs.submitting.journal import FAILED, Journal, journals
@@ -37,15 +37,13 @@ class OrderState:
 def order_states(desk: Desk, delivery: DeliveryDay) -> list[OrderState]:
     """Also of a portfolio that is gone from desk.toml, while it has a file or an order left."""
     in_force, exchange = orders_in_force(desk, delivery), exchange_settings(desk.config)
-    outbox, sendable = (
-        outbox_state(desk, delivery, in_force),
-        bool(exchange and not why_not_nordpool(delivery)),
-    )
+    outbox = outbox_state(desk, delivery, in_force)
+    sendable = bool(exchange and not why_not_nordpool(delivery))
     sent = journals(desk, exchange.address, delivery, list(in_force.members)) if exchange else {}
     stale: dict[str, list[Path]] = {name: [] for name in (*in_force.members, *sent)}
     named = {file_name_part(name): name for name in stale}
     for path in outbox.stale:
-        part = path.name.partition(".")[0].removeprefix(f"{delivery.market}-{delivery.date}-")
+        part = portfolio_in_name(delivery, path)
         stale.setdefault(named.get(part, part), []).append(path)
     states = []
     for name, files in stale.items():

@@ -76,11 +76,8 @@ def submit(
     sleep: Callable[[float], None] = time.sleep,
 ) -> Submissions:
     """It is safe to repeat, and one portfolio's trouble stops no other."""
-    request, settings, delivery = (
-        request or Request(),
-        required_exchange(desk.config),
-        desk.market.day(day, market),
-    )
+    request, settings = request or Request(), required_exchange(desk.config)
+    delivery = desk.market.day(day, market)
     if reason := why_not_nordpool(delivery):
         raise DeskError(reason)
     patience = 10.0 if request.unattended else 65.0  # the runner has other gates, and comes back
@@ -145,6 +142,8 @@ class _Job:
 
     def _awaited(self, missing: dict[str, str]) -> dict[str, str]:
         """No bid is to be expected of a paused asset."""
+        if not missing:
+            return {}
         with self.desk.store.reading() as session:
             paused = pauses(session)
         return {asset: reason for asset, reason in missing.items() if asset not in paused}
@@ -196,10 +195,8 @@ class _Job:
         return result
 
     def _fail(self, journal: Journal, aim: Aim, result: Submitted, error: Exception) -> None:
-        result.outcome, result.reason = (
-            "conflict" if isinstance(error, ConflictError) else "failed",
-            str(error),
-        )
+        result.outcome = "conflict" if isinstance(error, ConflictError) else "failed"
+        result.reason = str(error)
         if isinstance(error, ServiceUnavailableError):
             result.outcome, result.retry_after = "unavailable", error.retry_after
             result.reason += " It is safe to submit again."
