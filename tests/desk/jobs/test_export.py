@@ -231,6 +231,12 @@ def test_an_hour_never_gets_the_id_of_a_quarter_hour(make_desk, minutes, contrac
     assert first["contractId"] == contract and "auction_file" in exported.warnings[0]
 
 
+def test_a_british_order_names_the_hourly_auction(make_desk):
+    offer(desk := make_desk(market='zone = "GB"'), "a")
+    order = json.loads(export_orders(desk, DAY, ["nordpool"]).files[0].path.read_text())
+    assert (order["auctionId"], order["areaCode"], len(order["curves"])) == ("N2EX_DA_2-20260630", "UK", 24)
+
+
 def test_unknown_exchange_names_are_never_guessed(make_desk):
     desk = make_desk(market='zone = "DE-LU"')
     offer(desk, "a")
