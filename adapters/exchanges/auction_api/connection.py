@@ -89,7 +89,7 @@ class Connection:
         check_private_address(url, "url")
         check_private_address(token_url, "token_url")
         self.url, self._token_url, self._login = url.rstrip("/"), token_url, login
-        self._timeout, self._longest_wait, self._sleep = timeout_seconds, longest_wait_seconds, sleep
+        self._timeout, self._longest_wait, self.sleep = timeout_seconds, longest_wait_seconds, sleep
         self._clients: dict[str, httpx.Client] = {}
         self._token: str | None = None
         self._expires_at = math.inf
@@ -127,7 +127,7 @@ class Connection:
         """Before trying again, or raises `error` if the wait is too long."""
         if error.retry_after > self._longest_wait:
             raise error
-        self._sleep(max(error.retry_after, min(0.25 * 2**attempt, 4.0)))
+        self.sleep(max(error.retry_after, min(0.25 * 2**attempt, 4.0)))
 
     def _patiently(self, ask: Callable[[], Reply]) -> Reply:
         for attempt in range(_ATTEMPTS - 1):

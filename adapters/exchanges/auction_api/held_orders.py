@@ -53,7 +53,7 @@ def _held(order: Mapping[str, Any], known: Mapping[str, str], is_listed: bool = 
         kind, listed = CURVES, [curve for curve in order.get("curves", []) if curve.get("curvePoints")]
     else:
         listed = [block for block in blocks if block.get("state") != "Cancelled"]
-        is_linked = any(block.get("linkedTo") and block.get("exclusiveGroup") for block in listed)
+        is_linked = any(block.get("linkedTo") and block.get("exclusiveGroup") for block in blocks)
         kind = LINKED if is_linked else BLOCKS
     return HeldOrder(
         id=order_id,

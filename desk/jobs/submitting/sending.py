@@ -49,7 +49,7 @@ class Sending:
     calls: list[Call] = field(default_factory=list)  # those that were made, or would be
     warnings: list[str] = field(default_factory=list)
     _held: list[HeldOrder] = field(default_factory=list)
-    _cancelled_curves: list[HeldOrder] = field(default_factory=list)
+    _cancelled: dict[str, HeldOrder] = field(default_factory=dict)  # by kind
     _seen_first: list[HeldOrder] | None = None
     _created_kinds: set[str] = field(default_factory=set)  # both by calls that were answered
     _changed_ids: set[str] = field(default_factory=set)
@@ -101,7 +101,7 @@ class Sending:
         except ConflictError:
             if not self.calls:
                 raise
-        self.book.connection.wait(ServiceUnavailableError("", 1.0), 0)  # a read may lag behind a write
+        self.book.connection.sleep(1.0)  # a read may lag behind a write
         return self._next_calls()
 
     def _confirm(self) -> None:
@@ -123,9 +123,9 @@ class Sending:
             if refusal and call.kind == CURVES:
                 break
             error = self._refusal_of(call)
-            # An exchange may count a cancelled curve order as the portfolio's one, and want it changed.
-            if error and (call.kind, call.order) == (CURVES, None) and self._cancelled_curves:
-                error = self._refusal_of(call._replace(order=self._cancelled_curves[-1])) and error
+            # A cancelled order may still count as the portfolio's one, or keep its blocks' names.
+            if error and call.order is None and call.kind in self._cancelled:
+                error = self._refusal_of(call._replace(order=self._cancelled[call.kind])) and error
             # After a refusal, another call may yet free a name or a count that this one needs.
             refusal, made = error or refusal, made + (error is None)
         if refusal and not made:
@@ -160,7 +160,9 @@ class Sending:
     def _next_calls(self) -> list[Call]:
         orders = self.book.read(self.journal.order_kinds)
         self._held = [one for one in orders if one.entries]
-        self._cancelled_curves = [one for one in orders if one.kind == CURVES and not one.entries]
+        self._cancelled = {
+            one.kind: one for one in orders if not one.entries and (one.kind == CURVES or self._is_own(one))
+        }
         if self._may_hold_unseen(LINKED) or (
             self.journal.is_doubted and not (self.overwrite or self._lists_own(LINKED))
         ):

@@ -163,9 +163,9 @@ def test_an_exchange_that_keeps_omitted_blocks_ends_without_them(rig, monkeypatc
     assert [(one["name"], one["price"]) for one in rig.orders()["blockorders"].listed] == [("a/x", 41)]
 
 
-def test_an_exchange_that_wants_a_cancelled_curve_order_changed(rig, monkeypatch):
-    offer(rig.desk, "a")
-    rig.submit(partial=True)
+def test_an_exchange_that_wants_a_cancelled_order_changed(rig, monkeypatch):
+    bid(rig)
+    rig.submit()
     rig.submit(cancel=True)
     exchange = rig.server.exchange
 
@@ -176,7 +176,7 @@ def test_an_exchange_that_wants_a_cancelled_curve_order_changed(rig, monkeypatch
     monkeypatch.setattr(
         exchange, "patch", lambda kind, name, *rest: exchange._change(*exchange.find(kind, name), *rest)
     )
-    assert rig.submit(partial=True).outcome == "confirmed" and rig.sold_at_cap() == 10
+    assert rig.submit().outcome == "confirmed" and rig.sold_at_cap() == 10 and len(rig.orders()) == 3
 
 
 def test_refused_blocks_leave_the_old_order_whole(rig):
