@@ -1,14 +1,34 @@
 """What `desk demo` shows."""
 
+import shlex
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.build import TRADED_DAYS
-from desk.jobs.review.profit import profit_by, settled_days
-from desk.reports.books.profit import profit_table
+from desk.jobs.review.day import AssetDay, asset_days
+from desk.jobs.review.profit import SettledDay, profit_by, settled_days
+from desk.reports.books.profit import profit_table, span
+from desk.reports.books.sources import sources_table
+from desk.reports.canvas import glyphs, sparkline
+from desk.reports.orders.profiles import power_strip
 from desk.reports.orders.records import offer_record
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 from desk.workspace import Desk
+from strategies.market.auction import DAY_AHEAD
+
+NEXT_COMMANDS = {
+    "desk offers --asset quay": "tomorrow's block orders",
+    "desk offers --asset quay --market fcr": "its bids for reserve capacity",
+    "desk position --asset quay --date yesterday": "what it traded in each auction",
+    "desk offers --asset north-shore": "the wind farm's offer, and why",
+    "desk status": "the morning screen",
+    "desk report --asset quay --html report.html": "the week, with charts",
+}
+_BATTERY = "quay"
+_COLUMNS = 48
 
 
 def demo_document(desk: Desk, bids: list[Placed]) -> dict[str, Any]:
@@ -21,12 +41,56 @@ def demo_document(desk: Desk, bids: list[Placed]) -> dict[str, Any]:
 
 
 def print_demo(desk: Desk, bids: list[Placed]) -> None:
-    currency = desk.market.currency
+    currency, days = desk.market.currency, settled_days(desk)
     say_wrapped(
-        f"A demo desk is in {desk.folder}. All its prices, forecasts and meter values are synthetic. "
-        f"It bid for the last {TRADED_DAYS} days on paper, and settled them."
+        f"A demo desk is in {desk.folder}. All its prices, forecasts and meter values are synthetic, "
+        f"so its profits say nothing of a real market. It traded the last {TRADED_DAYS} days on paper: "
+        "each bid used only what was known at its gate, and no money changed hands."
     )
     say()
+    _print_battery(desk, [day for day in days if day.asset == _BATTERY])
+    print_table(replace(profit_table(profit_by(days, "asset"), "asset", currency), decimals=0))
+    say()
+    print_table(_bids_table(desk, bids))
+    say()
+    say(f"Next, after cd {shlex.quote(str(desk.folder))}:", "bold")
+    for command, purpose in NEXT_COMMANDS.items():
+        say(f"  {command:{max(map(len, NEXT_COMMANDS))}}  {purpose}")
+
+
+def _print_battery(desk: Desk, days: list[SettledDay]) -> None:
+    if not days:
+        return
+    currency = desk.market.currency
+    for day in asset_days(desk, days[-1].date, _BATTERY).done:
+        print_table(_day_table(day, currency))
+        say(glyphs("░▒▓█ more and more MW sold or held   - bought   · nothing"))
+        say()
+    accounts = [day.account for day in days]
+    print_table(replace(sources_table(accounts, currency), title=f"What it earned, {span(days)}", decimals=0))
+    say("A battery's production-cost is its wear.")
+    say()
+
+
+def _day_table(day: AssetDay, currency: str) -> Table:
+    """A strip of the day for each market, in the order of the gates."""
+    prices, levels = day.prices[DAY_AHEAD], day.levels[_BATTERY][1:]
+    traded = {f"{name}, held": mw for name, mw in day.reserved.items()} | day.by_market
+    most = max(float(np.abs(mw).max()) for mw in traded.values())
+    strips = [
+        ("Price", sparkline(prices, prices.min(), prices.max(), _COLUMNS), prices, f"{currency}/MWh"),
+        *((name, power_strip(mw, most, _COLUMNS), mw, "MW") for name, mw in traded.items()),
+        ("Level", sparkline(levels, 0.0, levels.max(), _COLUMNS), levels, "MWh"),
+    ]
+    rows: list[list[Cell]] = [
+        [name, strip, f"{values.min():z,.0f} to {values.max():z,.0f} {unit}"]
+        for name, strip, values, unit in strips
+    ]
+    clock = "".join(f"{hour:02}:00".ljust(_COLUMNS // 4) for hour in range(0, 24, 6))
+    return Table(["", clock, "Range"], rows, f"The battery {_BATTERY} in every market, on {day.date}")
+
+
+def _bids_table(desk: Desk, bids: list[Placed]) -> Table:
     rows: list[list[Cell]] = [
         [
             placed.offer.asset,
@@ -37,11 +101,4 @@ def print_demo(desk: Desk, bids: list[Placed]) -> None:
         for placed in bids
     ]
     headers = ["Asset", "Kind", "Strategy", "Expected", "P5", "P95"]
-    print_table(Table(headers, rows, f"Tomorrow's bids, {currency}", decimals=0))
-    say()
-    print_table(profit_table(profit_by(settled_days(desk), "asset"), "asset", currency))
-    say()
-    say(f"Next, in {desk.folder}:")
-    say("  desk offers --asset north-shore    tomorrow's curves, and why")
-    say("  desk dispatch --date today         the operating plans")
-    say("  desk report --html report.html     the report, with charts")
+    return Table(headers, rows, f"Tomorrow's day-ahead bids, {desk.market.currency}", decimals=0)

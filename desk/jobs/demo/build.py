@@ -1,5 +1,7 @@
 """A sample desk with a week of trading behind it."""
 
+import hashlib
+import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -8,31 +10,48 @@ import numpy as np
 from adapters.atomic import write_atomically
 from adapters.utc_text import utc_text
 from desk.config.load import FILE_NAME
-from desk.errors import DeskError
+from desk.errors import DeskError, DeskWarning
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
+from desk.jobs.inputs.series_keys import owner_name, unit_key
+from desk.jobs.review.day import asset_days
 from desk.jobs.settling.settle import settle
-from desk.outcomes import Failure, Progress, no_progress
+from desk.outcomes import Failure, Outcomes, Progress, no_progress
 from desk.workspace import Desk
 from strategies.arrays import Floats
+from strategies.market.auction import DAY_AHEAD
 
 TRADED_DAYS = 7
 _HISTORY_DAYS = 60
 _FARMS = {"north-shore": 160, "harbor/wind": 50}
+_SHA256_OF_RELEASE_1_0_0 = "9c20a8f260abb8146fb725ca157d9ccba4cb73b7c65e5905b476a9ebcc9a0cf5"  # its desk.toml
 
 
 def create_demo(folder: Path) -> None:
     """A folder that holds the demo already is brought up to date. No other desk is touched."""
     sample, path = (data_folder() / "demo" / FILE_NAME).read_bytes(), folder / FILE_NAME
-    if path.is_file() and path.read_bytes() == sample:
+    found = path.read_bytes() if path.is_file() else b""
+    if found == sample:
         return
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if hashlib.sha256(found.replace(b"\r\n", b"\n")).hexdigest() == _SHA256_OF_RELEASE_1_0_0:
+        _set_aside(folder)
+    elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise DeskError(f"{folder} is in use, and not by an unchanged demo. Name a new folder: desk demo DIR")
     write_atomically(path, sample)
+
+
+def _set_aside(folder: Path) -> None:
+    """The earlier demo has other assets and prices, so it cannot be brought up to date."""
+    contents, aside = list(folder.iterdir()), folder / "release-1.0.0"
+    aside.mkdir(exist_ok=True)
+    for path in contents:
+        if path != aside:
+            path.rename(aside / path.name)
+    warnings.warn(f"The demo of release 1.0.0 is now in {aside}.", DeskWarning, stacklevel=3)
 
 
 def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:
@@ -44,37 +63,73 @@ def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:
     return path
 
 
+def _published(desk: Desk, days: list[date], market: str) -> Ints:
+    """The starts of the intervals that the market's results cover by now."""
+    auctions, now = [desk.market.day(day, market) for day in days], desk.now().timestamp()
+    return np.concatenate([one.grid.starts for one in auctions if one.results_time <= now])
+
+
 def _import_synthetic_data(desk: Desk, today: date) -> None:
-    span = days_between(today - timedelta(days=_HISTORY_DAYS), today + timedelta(days=2))
-    days, now = [desk.market.day(day) for day in span], desk.now().timestamp()
-    made = [synthetic_day(day) for day in days]
+    """Only what a desk could know by now."""
+    days = days_between(today - timedelta(days=_HISTORY_DAYS), today + timedelta(days=2))
+    made = [synthetic_day(desk.market.day(day)) for day in days]
     values = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
-    starts = np.concatenate([day.grid.starts for day in days])
-    values["day_ahead"][np.concatenate([[day.results_time > now] * day.grid.count for day in days])] = np.nan
+    grid = desk.market.grid(days[0], days[-1], desk.market.day(today).grid.minutes)
     for name in ("imbalance", "production"):
-        values[name][starts + days[0].grid.seconds > now] = np.nan
-    prices = {f"{name}_eur_mwh": values.pop(name) for name in ("day_ahead", "imbalance")}
-    path = _write_table(desk.folder / "synthetic-prices.csv", starts, prices)
-    import_file(
-        desk, path, [("day-ahead-price", "day_ahead_eur_mwh"), ("imbalance-price", "imbalance_eur_mwh")]
-    )
+        values[name][grid.starts + grid.seconds > desk.now().timestamp()] = np.nan
+    prices = {"imbalance-price": values.pop("imbalance")}
+    for market, auction in desk.market.auctions.items():
+        known = np.isin(grid.starts, _published(desk, days, market))
+        price = values.pop(market.replace("-", "_"))
+        prices[auction.products[0].price_series] = np.where(known, price, np.nan)
+    path = _write_table(desk.folder / "synthetic-prices.csv", grid.starts, prices)
+    import_file(desk, path, [(name, name) for name in prices])
     for owner, capacity in _FARMS.items():
         columns = {f"{name}_mw": share * capacity for name, share in values.items()}
-        path = _write_table(desk.folder / f"synthetic-{owner.replace('/', '-')}.csv", starts, columns)
+        path = _write_table(desk.folder / f"synthetic-{owner.replace('/', '-')}.csv", grid.starts, columns)
         wanted = [("production", "production_mw"), ("forecast", "forecast_mw"), ("quantiles", "q*_mw")]
         import_file(desk, path, wanted, asset=owner, issued="D-1 09:00")
 
 
+def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
+    """In each auction up to the day-ahead one, and in the later ones whose gates have closed."""
+    last_gate = max(desk.market.day(day).gate_closure, desk.now().timestamp())
+    bids: Outcomes[Placed] = Outcomes()
+    for auction in desk.market.timetable(day):
+        is_traded = any(asset.is_in(auction.market) for asset in desk.config.assets.values())
+        if is_traded and auction.gate_closure <= last_gate:
+            placed = bid(desk, day, market=auction.market)
+            bids.done += placed.done
+            bids.failures += placed.failures
+    return bids
+
+
+def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
+    """An earlier run bid before the gate, and such a day settles only on meter values."""
+    asset = desk.config.asset(name)
+    for planned in asset_days(desk, day, name).done:
+        for unit, mw in planned.plan.items():
+            if (owner := owner_name(unit_key("production", asset, unit))) not in _FARMS:
+                path = _write_table(desk.folder / "synthetic-meter.csv", planned.grid.starts, {"mw": mw})
+                import_file(desk, path, [("production", "mw")], asset=owner)
+
+
+def _settle(desk: Desk, day: date, bids: list[Placed]) -> list[Failure]:
+    for name in sorted({one.offer.asset for one in bids if one.in_force and not one.in_force.paper}):
+        _meter_as_planned(desk, day, name)
+    return settle(desk, day).failures
+
+
 def run_demo(desk: Desk, progress: Progress = no_progress) -> tuple[list[Placed], list[Failure]]:
-    """Trades the last week on paper, then bids for today and tomorrow. Returns tomorrow's bids."""
+    """Trades the last week on paper, then bids for today and tomorrow. Returns tomorrow's day-ahead bids."""
     today = desk.market.date_at(desk.now().timestamp())
     _import_synthetic_data(desk, today)
     days = days_between(today - timedelta(days=TRADED_DAYS), today + timedelta(days=1))
     failures = []
     for done, day in enumerate(days, 1):
-        bids = bid(desk, day)
+        bids = _bid_in_turn(desk, day)
         failures += bids.failures
         if day < today and bids.done:
-            failures += settle(desk, day).failures
+            failures += _settle(desk, day, bids.done)
         progress(done, len(days))
-    return bids.done, failures
+    return [one for one in bids.done if one.offer.market == DAY_AHEAD], failures

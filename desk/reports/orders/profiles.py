@@ -97,7 +97,13 @@ def print_profiles(market: Market, offer: Offer, most_listed: int | None) -> Non
     columns = 48 if line_width() >= 96 else 24
     labels = clock_labels(grid_of(offer), market.timezone)
     rows: list[list[Cell]] = [
-        [one.name, _strip(one.position_mw, most, columns), one.limits or None, one.cost, percent(one.chance)]
+        [
+            one.name,
+            power_strip(one.position_mw, most, columns),
+            one.limits or None,
+            one.cost,
+            percent(one.chance),
+        ]
         for one in (*shown, fallback)
     ]
     headers = ["Profile", labels[0].ljust(columns - 5, ".") + "24:00", "Limit", "Cost", "Chance"]
@@ -112,7 +118,7 @@ def print_profiles(market: Market, offer: Offer, most_listed: int | None) -> Non
     say()
 
 
-def _strip(mw: Floats, most: float, columns: int) -> str:
+def power_strip(mw: Floats, most: float, columns: int) -> str:
     return glyphs(
         "".join(
             _SHADES[min(int(4 * value / most - 1e-9), 3)] if value > 1e-9 else "-" if value < -1e-9 else "·"
