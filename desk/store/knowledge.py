@@ -1,10 +1,10 @@
 """Stored series in memory, seen as they stood at a moment. Jobs read nothing else, so none can look ahead."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from desk.intervals import Grid, Ints
 from strategies.arrays import Floats
 
 TRADES, SCENARIOS = "trades", "scenarios"  # imported like series, and kept in tables of their own
+T = TypeVar("T")
 
 
 class SeriesKey(NamedTuple):
@@ -148,6 +149,13 @@ class Knowledge:
     def at(self, moment: float) -> "Knowledge":
         """Less is known earlier; a later moment reveals nothing more."""
         return self if moment >= self.moment else replace(self, moment=moment, memo={})
+
+    def once(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        """`key` names all that the result depends on, beside what is known at this moment."""
+        if key not in self.memo:
+            self.memo[key] = work_out()
+        found: T = self.memo[key]
+        return found
 
     def between(self, start: int, end: int) -> "Knowledge":
         series = {key: rows.between(start, end) for key, rows in self.series.items()}

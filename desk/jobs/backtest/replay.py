@@ -1,7 +1,7 @@
 """Bidding, operating and settling a run of days in memory. This is what a worker executes."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import partial
 from typing import Any
@@ -43,6 +43,12 @@ class Stretch:
     knowledge: Knowledge
     day_before: DayResult | None = None
     in_portfolio: bool = False
+    # Stretches that share this work out each gate's forecasts once.
+    at_gates: dict[int, Knowledge] = field(default_factory=dict)
+
+
+def timed_replays(stretches: list[Stretch]) -> list[tuple[list[DayResult], float]]:
+    return [timed_replay(stretch) for stretch in stretches]
 
 
 def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
@@ -101,7 +107,7 @@ def _with_bid(stretch: Stretch, book: Book, day: DeliveryDay, foreseen: PlantSta
 
     Its own earlier trades are those that will be settled, even where a price was corrected afterwards.
     """
-    at_gate = stretch.knowledge.at(day.gate_closure)
+    at_gate = stretch.at_gates.setdefault(day.gate_closure, stretch.knowledge.at(day.gate_closure))
     projected = partial(_projected, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
     footing = footing_in(book, day, stretch.knowledge, foreseen, projected)
     order, _ = make_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)

@@ -1,17 +1,19 @@
 """Cutting a back-test into stretches, running them, and storing each as it ends."""
 
 import time
+from bisect import bisect_right
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from itertools import accumulate
 
 from adapters.series import STATE_OF_CHARGE, is_sold
 from desk.cores import usable_cores
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.pooling import partners, pooled
-from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay
+from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay, timed_replays
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
@@ -47,16 +49,37 @@ class _Run:
         """Days that carry a state stay in order."""
         return bool(self.waiting) and not (self.running and self.trial.asset.has_state)
 
-    def next_stretch(self) -> Stretch:
-        count = int(_STRETCH_SECONDS / self.day_seconds) if self.day_seconds else 1
-        count = min(max(count, 1), _LONGEST_STRETCH_DAYS)
+    def can_join(self, other: "_Run") -> bool:
+        """A run with a state goes alone, since its days cannot be spread over cores in any other way."""
+        if self.trial.asset.has_state or self.knowledge is not other.knowledge:
+            return self is other
+        return bool(self.trial.config.document["market"] == other.trial.config.document["market"])
+
+    def take(self, last: date, known: Knowledge, at_gates: dict[int, Knowledge]) -> Stretch:
+        count, trial = bisect_right(self.waiting, last), self.trial
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
-        config, before = self.trial.config, self.results.get(days[0] - timedelta(days=1))
-        known = cut_for(config, self.knowledge, days[0], reach_end(config, days[-1]))
+        before = self.results.get(days[0] - timedelta(days=1))
         self.running += 1
         return Stretch(
-            config, self.trial.asset.name, self.trial.strategy, days, known, before, self.trial.in_portfolio
+            trial.config, trial.asset.name, trial.strategy, days, known, before, trial.in_portfolio, at_gates
         )
+
+
+_Batch = dict[_Run, Stretch]
+
+
+def _next_batch(kin: list[_Run]) -> _Batch:
+    """The same days for several runs, which share their forecasts. Those behind catch up with the others."""
+    first = min(run.waiting[0] for run in kin)
+    behind = [run for run in kin if run.waiting[0] == first]
+    seconds = list(accumulate(run.day_seconds or _STRETCH_SECONDS for run in behind))
+    size = max(bisect_right(seconds, _STRETCH_SECONDS), 1)
+    count = min(max(int(_STRETCH_SECONDS / seconds[size - 1]), 1), _LONGEST_STRETCH_DAYS)
+    ahead = (run.waiting[0] - timedelta(days=1) for run in kin if run.waiting[0] > first)
+    last, config = min([behind[0].waiting[:count][-1], *ahead]), behind[0].trial.config
+    known = cut_for(config, behind[0].knowledge, first, reach_end(config, last))
+    at_gates: dict[int, Knowledge] = {}
+    return {run: run.take(last, known, at_gates) for run in behind[:size]}
 
 
 @dataclass
@@ -65,7 +88,7 @@ class _Backtest:
     runs: list[_Run]
     total: int
     progress: Progress
-    running: dict[Future[tuple[list[DayResult], float]], tuple[_Run, Stretch]] = field(default_factory=dict)
+    running: dict[Future[list[tuple[list[DayResult], float]]], _Batch] = field(default_factory=dict)
 
     def finish(self, run: _Run, stretch: Stretch, results: list[DayResult], seconds: float) -> None:
         by_day = dict(zip(stretch.days, results, strict=True))
@@ -82,11 +105,14 @@ class _Backtest:
         ready = [run for run in self.runs if run.is_ready]
         return max(ready, key=lambda run: len(run.waiting) * (run.day_seconds or 1.0), default=None)
 
+    def next_batch(self, run: _Run) -> _Batch:
+        return _next_batch([one for one in self.runs if one.is_ready and one.can_join(run)])
+
     def work_here(self, until_worth_a_pool: bool) -> None:
         began = time.perf_counter()
         while run := self.next_run():
-            stretch = run.next_stretch()
-            self.finish(run, stretch, *timed_replay(stretch))
+            for one, stretch in self.next_batch(run).items():
+                self.finish(one, stretch, *timed_replay(stretch))
             left = sum(len(one.waiting) * (one.day_seconds or run.day_seconds or 0) for one in self.runs)
             divisible = (
                 sum(min(len(one.waiting), 1 if one.trial.asset.has_state else 2) for one in self.runs) > 1
@@ -102,12 +128,15 @@ class _Backtest:
     def work_on(self, executor: Executor, slots: int) -> None:
         while True:
             while len(self.running) < 2 * slots and (run := self.next_run()):
-                stretch = run.next_stretch()
-                self.running[executor.submit(timed_replay, stretch)] = (run, stretch)
+                batch = self.next_batch(run)
+                self.running[executor.submit(timed_replays, list(batch.values()))] = batch
             if not self.running:
                 return
             for future in wait(self.running, return_when=FIRST_COMPLETED).done:
-                self.finish(*self.running.pop(future), *future.result())
+                for (run, stretch), done in zip(
+                    self.running.pop(future).items(), future.result(), strict=True
+                ):
+                    self.finish(run, stretch, *done)
 
 
 def backtest(

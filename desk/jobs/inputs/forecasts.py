@@ -36,6 +36,13 @@ class Forecasts:
 def gather_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool = True
 ) -> Forecasts:
+    key = ("forecasts", asset.name, repr(asset.plant), day, config.scenarios.history_days, required)
+    return knowledge.once(key, lambda: _gathered(config, asset, day, knowledge, required))
+
+
+def _gathered(
+    config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool
+) -> Forecasts:
     found = Forecasts()
     for unit in asset.plant.of_type(Renewable):
         point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))

@@ -28,13 +28,14 @@ def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[Grid, Int
 
 
 def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
-    memo_key = ("prices", day, config.scenarios.history_days)
-    if memo_key not in knowledge.memo:
-        window, index = clock_window(config.market, day, config.scenarios.history_days)
-        fine = window.refined(day.settlement_grid.minutes)
-        prices = coarsen_prices(prices_on(knowledge, fine, day.terms), fine.count // window.count)
-        forecast = knowledge.values(VENDOR, day.grid)
-        whole = forecast if day.auction.is_day_ahead and not np.isnan(forecast).any() else None
-        knowledge.memo[memo_key] = PriceHistory(prices[index], day.date.weekday(), whole)
-    history: PriceHistory = knowledge.memo[memo_key]
-    return history
+    key = ("prices", day, config.scenarios.history_days)
+    return knowledge.once(key, lambda: _price_history(config, day, knowledge))
+
+
+def _price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
+    window, index = clock_window(config.market, day, config.scenarios.history_days)
+    fine = window.refined(day.settlement_grid.minutes)
+    prices = coarsen_prices(prices_on(knowledge, fine, day.terms), fine.count // window.count)
+    forecast = knowledge.values(VENDOR, day.grid)
+    whole = forecast if day.auction.is_day_ahead and not np.isnan(forecast).any() else None
+    return PriceHistory(prices[index], day.date.weekday(), whole)

@@ -160,3 +160,18 @@ def test_late_news_leaves_no_imbalance_that_never_happened(tmp_path, news):
             put(desk, name, 200)
         (result,) = run.backtest(desk, DAY, DAY, ["marginal-cost"])
     assert (result.total("output_mwh"), result.total("short_mwh")) == (24 * 120, 0)
+
+
+def test_runs_that_share_their_forecasts_earn_what_each_earns_alone(tmp_path, monkeypatch):
+    sizes, next_batch = [], run._next_batch
+    monkeypatch.setattr(run, "_STRETCH_SECONDS", 1e6)
+    monkeypatch.setattr(run, "_next_batch", lambda kin: sizes.append(len(batch := next_batch(kin))) or batch)
+    sweeps, days = {"marginal_cost": [0, 45], "scenarios.history_days": [10, 20]}, (DAY, LAST)
+    with filled(tmp_path / "together", FARM) as desk:
+        together = run.backtest(desk, *days, ["newsvendor"], sweeps=sweeps, workers=1)
+    assert sizes[-1] == 4 and len({one.accounts[LAST].expected_profit for one in together}) == 4
+    monkeypatch.setattr(run._Run, "can_join", lambda one, other: one is other)
+    with filled(tmp_path / "alone", FARM) as desk:
+        assert figures(run.backtest(desk, *days, ["newsvendor"], sweeps=sweeps, workers=1)) == figures(
+            together
+        )

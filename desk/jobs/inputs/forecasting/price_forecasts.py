@@ -27,12 +27,8 @@ from strategies.scenarios.prices.intraday import before_the_base, intraday_outlo
 
 def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
     """Of any energy auction, also before an earlier one has cleared. Its own result is never looked at."""
-    key = ("outlook", day, config.scenarios)
-    if key not in knowledge.memo:
-        forecast = _day_ahead if day.auction.is_day_ahead else _later_auction
-        knowledge.memo[key] = forecast(config, day, knowledge)
-    outlook: PriceOutlook = knowledge.memo[key]
-    return outlook
+    forecast = _day_ahead if day.auction.is_day_ahead else _later_auction
+    return knowledge.once(("outlook", day, config.scenarios), lambda: forecast(config, day, knowledge))
 
 
 def history_with_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
@@ -64,9 +60,8 @@ def next_day_prices(config: Config, day: DeliveryDay, knowledge: Knowledge) -> F
     given = first_known(*(knowledge.values(key, grid) for key in (DAY_AHEAD, VENDOR)))
     if not np.isnan(given).any():
         return given
-    if (key := ("next day", day.date, config.scenarios)) not in knowledge.memo:
-        knowledge.memo[key] = _next_hours(config, market.day(day.date), knowledge)
-    if (hours := knowledge.memo[key]) is None:
+    key = ("next day", day.date, config.scenarios)
+    if (hours := knowledge.once(key, lambda: _next_hours(config, market.day(day.date), knowledge))) is None:
         return None
     return first_known(given, hours[clock_minutes(grid, market.day(following).terms.calendar) // 60])
 
