@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 MW_NOISE = 1e-6
 _STEP_NOISE = 1e-6  # of a lot or a tick: so near a multiple, a value is on it

@@ -9,9 +9,17 @@ class InvalidInputError(StrategyError):
 class InfeasibleError(StrategyError):
     """The data is sound, but no plan meets every limit."""
 
+    def __init__(self, message: str = "No plan meets every limit.") -> None:
+        super().__init__(message)
+
 
 class TimeLimitError(StrategyError):
     """The time ran out before any feasible plan was found."""
+
+    def __init__(
+        self, message: str = "The time ran out before any plan was found. Raise the time limit."
+    ) -> None:
+        super().__init__(message)
 
 
 def require(condition: object, message: str) -> None:

@@ -19,7 +19,7 @@ def by_arrays() -> None:
     model.add(mw[:, 1:] - mw[:, :-1] <= 40)
     model.add(mw.sum(axis=1) <= 6000)
     model.maximize(mw * PRICES)
-    model_proto(model, "")
+    model_proto(model)
 
 
 def one_at_a_time() -> None:

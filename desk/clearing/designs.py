@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from desk.clearing.cases.case import Case
-from desk.clearing.cases.network import Indices
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.cases.zones import require_zones
 from desk.clearing.choices import DayAheadNetwork, Design
@@ -15,6 +14,7 @@ from desk.clearing.models.quadratic import InfeasibleError
 from desk.clearing.pricing.prices import dearest_accepted, market_prices, two_stage_prices
 from desk.clearing.result import Clearing
 from desk.errors import UsageError
+from strategies.arrays import Indices
 
 Progress = Callable[[int, int], None]
 

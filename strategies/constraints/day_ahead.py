@@ -9,7 +9,7 @@ from strategies.arrays import Floats
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
-from strategies.solver import Expression, Model, Rows, Variables
+from strategies.solver import Expression, Model, Variables
 
 _TANGENTS = 24  # on either side
 
@@ -18,17 +18,16 @@ _TANGENTS = 24  # on either side
 class DayAheadOffer:
     mw: Variables  # [i, interval]; negative buys
     revenue: Expression  # [i], less the trade fee
-    order: Rows  # [i - 1, interval]: in order of price, each quantity less the one before is not negative
 
 
-def add_rising_with_price(model: Model, mw: Expression, prices: Floats, axis: int) -> Rows:
+def add_rising_with_price(model: Model, mw: Expression, prices: Floats, axis: int) -> None:
     """Along `axis`, a higher price takes no less, and an equal price takes the same."""
     order = np.argsort(prices, axis=axis, kind="stable")
     lower, upper = (np.delete(order, end, axis=axis) for end in (-1, 0))
     rise = mw.take_along_axis(upper, axis) - mw.take_along_axis(lower, axis)
     tied = np.diff(np.take_along_axis(prices, order, axis), axis=axis) <= PRICE_NOISE
     model.add(rise[tied] <= 0)
-    return model.add(rise >= 0)
+    model.add(rise >= 0)
 
 
 def add_day_ahead_curve(
@@ -54,7 +53,8 @@ def add_day_ahead_curve(
     per_hour = traded * prices + held_mw * (tree.day_ahead_probabilities @ prices)
     per_hour -= _add_trading_cost(model, traded, room, rules.trade_fee_per_mwh, impact)
     revenue = per_hour.sum(axis=-1) * rules.interval_hours
-    return DayAheadOffer(mw, revenue, add_rising_with_price(model, mw, prices[: mw.shape[0]], axis=0))
+    add_rising_with_price(model, mw, prices[: mw.shape[0]], axis=0)
+    return DayAheadOffer(mw, revenue)
 
 
 def _add_trading_cost(

@@ -1,12 +1,12 @@
 """What is sold is produced, Mazzi (6.21b)."""
 
 from strategies.market.rules import MarketRules
-from strategies.solver import Expression, Linear, Model, Rows, as_expression
+from strategies.solver import Expression, Linear, Model, as_expression
 
 
-def add_energy_balance(model: Model, *, sold: Linear, produced: Linear) -> Rows:
+def add_energy_balance(model: Model, *, sold: Linear, produced: Linear) -> None:
     """The two broadcast. Count any imbalance as sold."""
-    return model.add(as_expression(produced) == sold)
+    model.add(as_expression(produced) == sold)
 
 
 def add_production_fee(

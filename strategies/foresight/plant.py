@@ -14,6 +14,7 @@ from strategies.constraints.grid_limit import add_grid_limit, connection_mw
 from strategies.constraints.renewable import add_renewable
 from strategies.constraints.storage import add_storage
 from strategies.constraints.thermal_unit import add_thermal_unit
+from strategies.errors import InfeasibleError
 from strategies.foresight.hindsight import Hindsight
 from strategies.solver import Expression, Model, as_expression, solve
 
@@ -26,8 +27,10 @@ def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit
     add_grid_limit(model, output_mw, *connection_mw(day.plant, day.conditions, count))
     sold_mw, revenue = _add_auctions(model, day, stores)
     model.maximize(revenue + _add_balancing(model, day, sold_mw, output_mw) - cost)
-    infeasible = "No plan within the plant's limits ends the day as the meters did."
-    return solve(model, time_limit_seconds=time_limit_seconds, infeasible=infeasible).bound
+    try:
+        return solve(model, time_limit_seconds=time_limit_seconds).bound
+    except InfeasibleError:
+        raise InfeasibleError("No plan within the plant's limits ends the day as the meters did.") from None
 
 
 def _add_units(

@@ -10,6 +10,7 @@ from strategies.constraints.day_ahead import add_day_ahead_curve, add_rising_wit
 from strategies.constraints.deviation import add_deviation
 from strategies.constraints.energy_balance import add_energy_balance
 from strategies.constraints.objective import maximize
+from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
 from strategies.problem import BidSettings
 from strategies.renewable.curtailment import Curtailment
@@ -17,7 +18,7 @@ from strategies.renewable.curves import offer_for, offer_on_branches
 from strategies.renewable.model import FarmModel
 from strategies.renewable.optimum import Optimum, optimum_at
 from strategies.scenarios.tree import ScenarioTree
-from strategies.solver import Deadline, Expression, Model, Solution, as_expression, solve
+from strategies.solver import Expression, Model, Solution, as_expression, solve
 
 _TIE_BREAK = 1e-6  # per MW away from the closed form
 _MOST_RISK_WEIGHT = 0.9999  # so that of two offers with one CVaR, the one with the higher mean wins

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
 from strategies.solver.expression import Expression
 from strategies.solver.model import Variables
-from strategies.solver.program import Indices, Program
+from strategies.solver.program import Program
 from strategies.solver.solution import Solution
 
 WHOLE = 1e-6
@@ -39,7 +39,7 @@ class Choices:
         return (np.flatnonzero(held & (self._intervals == k)) for k in np.unique(self._intervals[held]))
 
     def rounded(self, values: Floats) -> Floats:
-        solution, relaxed = Solution(values, 0.0, np.inf, False), values[self.columns]
+        solution, relaxed = Solution(values), values[self.columns]
         leaning = np.concatenate([solution.value(each).ravel() for each in self._leanings])
         return np.where(np.abs(relaxed - np.rint(relaxed)) < WHOLE, np.rint(relaxed), leaning > 0)
 

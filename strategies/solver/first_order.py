@@ -7,7 +7,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
-from strategies.solver.program import Arrays, load
+from strategies.solver.arrays import Arrays
+from strategies.solver.program import load
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-4, 12_000
 

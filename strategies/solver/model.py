@@ -1,6 +1,5 @@
 """Variables, constraints and an objective, held as arrays."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from strategies.solver.expression import Constraint, Expression, Linear, as_expr
 
 
 class Variables(Expression):
-    """Plain variables, which can be fixed, relaxed and hinted. Indexing keeps them so."""
+    """Plain variables, which can be fixed and hinted. Indexing keeps them so."""
 
     def __init__(self, columns: NDArray[np.intp], width: int) -> None:
         count = np.size(columns)
@@ -22,13 +21,6 @@ class Variables(Expression):
 
     def __getitem__(self, index: Any) -> "Variables":
         return Variables(self.columns[index], self.matrix.shape[1])
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Where a constraint sits in its model, in the constraint's shape."""
-
-    positions: NDArray[np.intp]
 
 
 def _flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
@@ -41,7 +33,6 @@ class Model:
         self.upper: Floats = np.zeros(0)
         self.integer = np.zeros(0, dtype=bool)
         self.objective = as_expression(0.0)
-        self.maximizing = True
         self._constraints: list[Constraint] = []
         self.row_count = 0
 
@@ -67,20 +58,13 @@ class Model:
     def binaries(self, shape: int | tuple[int, ...] = ()) -> Variables:
         return self.variables(shape, upper=1.0, integer=True)
 
-    def add(self, constraint: Constraint) -> Rows:
-        difference = constraint.difference
-        positions = self.row_count + np.arange(difference.size).reshape(difference.shape)
+    def add(self, constraint: Constraint) -> None:
         self._constraints.append(constraint)
-        self.row_count += difference.size
-        return Rows(positions)
+        self.row_count += constraint.difference.size
 
     def maximize(self, objective: Linear) -> None:
         """The sum of the elements. Replaces any earlier objective."""
-        self.objective, self.maximizing = as_expression(objective).sum(), True
-
-    def minimize(self, objective: Linear) -> None:
-        self.maximize(objective)
-        self.maximizing = False
+        self.objective = as_expression(objective).sum()
 
     def set_limits(self, variables: Variables, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[variables.columns], self.upper[variables.columns] = lower, upper
@@ -90,9 +74,9 @@ class Model:
         wanted = np.where(self.integer[variables.columns], np.rint(values), values)
         self.set_limits(variables, wanted, wanted)
 
-    def relax(self, variables: Variables | None = None) -> None:
-        """Let these integers, or all of them, take any value between their limits."""
-        self.integer[slice(None) if variables is None else variables.columns] = False
+    def relax(self) -> None:
+        """Let the integers take any value between their limits."""
+        self.integer[:] = False
 
     def most(self, expression: Expression) -> Floats:
         """No element can be higher, by the variables' limits alone."""
@@ -101,14 +85,11 @@ class Model:
         matrix.data *= np.where(matrix.data > 0, self.upper[matrix.indices], self.lower[matrix.indices])
         return np.asarray(matrix.sum(axis=1).reshape(expression.shape) + expression.constant)
 
-    def integers(self) -> Variables:
-        return Variables(np.flatnonzero(self.integer), self.variable_count)
-
     def copy(self) -> "Model":
         """Cheap. Existing variables and rows stand for the same things in the copy."""
         twin = Model()
         twin.lower, twin.upper, twin.integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
-        twin.objective, twin.maximizing = self.objective, self.maximizing
+        twin.objective = self.objective
         twin._constraints, twin.row_count = [*self._constraints], self.row_count
         return twin
 

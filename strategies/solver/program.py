@@ -4,22 +4,18 @@ MathOpt starts HiGHS afresh at every call, so this goes through HiGHS's own bind
 interpreter lock.
 """
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
-from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, require
-from strategies.solver.expression import Expression, widened
-from strategies.solver.model import Model
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError
+from strategies.solver.arrays import Arrays
 from strategies.solver.quiet import standard_output_to_standard_error
 
-Indices = NDArray[np.intp]
 BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
 _STATUS = highspy.HighsModelStatus
@@ -28,45 +24,6 @@ _SECONDS_PER_ROW_AND_PIVOT = 2.2e-8
 _PIVOTS_TO_START = 30
 _SECONDS_PER_ROW_BY_INTERIOR_POINT = 1e-4
 _INTERIOR_POINT_FROM_ROWS = 6000
-
-
-def gains_of(objective: Expression, columns: int) -> Floats:
-    return widened(objective.matrix, columns).toarray().ravel()
-
-
-@dataclass(frozen=True, eq=False)
-class Arrays:
-    """Maximize `gains @ x`, with `x` and `matrix @ x` within their limits."""
-
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    gains: Floats
-
-    @classmethod
-    def of(cls, model: Model) -> "Arrays":
-        """Without the objective's constant, and without integrality."""
-        matrix, lower, upper = model.rows()
-        gains = gains_of(model.objective, model.variable_count)
-        limits = np.concatenate([lower, upper, model.lower, model.upper])
-        finite = np.isfinite(matrix.data).all() and np.isfinite(gains).all() and not np.isnan(limits).any()
-        require(finite, "A price, cost or limit is not a finite number.")
-        return cls(matrix, lower, upper, model.lower.copy(), model.upper.copy(), gains)
-
-    def part(self, rows: Indices, columns: Indices) -> "Arrays":
-        limits = (self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns])
-        return Arrays(self.matrix[rows][:, columns], *limits, self.gains[columns])
-
-    def with_gains(self, gains: Floats) -> "Arrays":
-        return replace(self, gains=gains)
-
-    def tidied(self, values: Floats, integers: Indices) -> Floats:
-        """Without the solver's noise."""
-        values = np.clip(values, self.lower, self.upper)
-        values[integers] = np.rint(values[integers])
-        return values
 
 
 def _check(status: Any) -> None:
@@ -140,7 +97,7 @@ class Program:
             self.work_seconds += pivots * self._rows * _SECONDS_PER_ROW_AND_PIVOT
             status = highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
-            raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
+            raise TimeLimitError
         return status
 
     def values(self) -> Floats:
@@ -188,7 +145,7 @@ def solve_mixed(
 def first_mixed_plan(arrays: Arrays, integers: Indices, deadline: Deadline) -> Floats:
     values, bound = solve_mixed(arrays, integers, None, deadline, nodes=10**6, gap=0.01)
     if bound == -np.inf:
-        raise InfeasibleError("No plan meets every limit.")
+        raise InfeasibleError
     if values is None:
-        raise TimeLimitError("The time ran out before any plan was found. Raise the time limit.")
+        raise TimeLimitError
     return values

@@ -6,8 +6,7 @@ import numpy as np
 from ortools.math_opt import model_pb2
 
 from strategies.arrays import Floats
-from strategies.errors import InfeasibleError, require
-from strategies.solver.expression import widened
+from strategies.solver.arrays import Arrays
 from strategies.solver.model import Model
 
 _NEGLIGIBLE = 1e-9  # HiGHS refuses smaller coefficients in a constraint
@@ -28,19 +27,12 @@ def free_integers(model: Model) -> Any:
     return model.integer & (model.lower < model.upper)
 
 
-def model_proto(model: Model, infeasible: str) -> Any:
-    matrix, lower, upper = model.rows()
-    gains = widened(model.objective.matrix, model.variable_count).toarray().ravel()
-    finite = np.isfinite(matrix.data).all() and np.isfinite(gains).all()
-    limits = np.concatenate([lower, upper, model.lower, model.upper])
-    require(finite and not np.isnan(limits).any(), "A price, cost or limit is not a finite number.")
-    if (model.lower > model.upper).any():
-        raise InfeasibleError(infeasible)
-
-    proto = model_pb2.ModelProto()
+def model_proto(model: Model) -> Any:
+    arrays, proto = Arrays.of(model), model_pb2.ModelProto()
+    matrix, gains = arrays.matrix, arrays.gains
     for part, low, high in (
-        (proto.variables, model.lower, model.upper),
-        (proto.linear_constraints, lower, upper),
+        (proto.variables, arrays.lower, arrays.upper),
+        (proto.linear_constraints, arrays.row_lower, arrays.row_upper),
     ):
         part.ids.extend(range(len(low)))
         part.lower_bounds.extend(low.tolist())
@@ -52,7 +44,7 @@ def model_proto(model: Model, infeasible: str) -> Any:
     entries.column_ids.extend(matrix.indices[kept].tolist())
     entries.coefficients.extend(matrix.data[kept].tolist())
 
-    proto.objective.maximize = model.maximizing
+    proto.objective.maximize = True
     proto.objective.offset = float(model.objective.constant)
     fill(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
     return proto

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from strategies.assets.storage_limits import MWH_NOISE
+from strategies.deadline import Deadline
 from strategies.market.curves import OfferCurve
 from strategies.play_through import play_through, sold_at
 from strategies.problem import Bid, BidProblem
-from strategies.solver import Deadline
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.curves import curves_of, deliverable_curves
 from strategies.vpp.offering.estimate import Replays, replay_seconds, settle_followed

@@ -5,15 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from desk.errors import DeskError
-from strategies.arrays import Floats
-
-Indices = NDArray[np.intp]
+from strategies.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

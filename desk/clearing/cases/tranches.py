@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desk.clearing.cases.network import Indices
 from desk.clearing.cases.participants import Costs, Participant
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

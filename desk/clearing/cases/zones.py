@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from desk.clearing.cases.network import Indices, Network
+from desk.clearing.cases.network import Network
 from desk.errors import DeskError
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 
 
 def zone_of_nodes(network: Network) -> Indices:

@@ -7,13 +7,13 @@ ever bind, so the program stays far smaller than one with every angle and flow.
 import numpy as np
 from numpy.typing import NDArray
 
-from desk.clearing.cases.network import Indices, Network
+from desk.clearing.cases.network import Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.cases.zones import transfer_limits_mw, zone_of_nodes
 from desk.clearing.choices import DayAheadNetwork
 from desk.clearing.models.program import NOISE_MW, Program
 from desk.clearing.models.quadratic import Matrix
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.solver.model import Variables
 
 _NEW_LINES_PER_ROUND = 40

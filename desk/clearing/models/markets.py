@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from desk.clearing.cases.network import Indices, Network
+from desk.clearing.cases.network import Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.choices import DayAheadNetwork
 from desk.clearing.models.grid import GridRows
@@ -13,7 +13,7 @@ from desk.clearing.models.program import NOISE_MW, Program, Solution
 from desk.clearing.models.quadratic import UnboundedError
 from desk.clearing.models.ties import preferred_solution
 from desk.errors import DeskError
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.solver.model import Variables
 
 _SIZE_BAND = 1e4

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from desk.clearing.cases.network import Indices
 from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.solver.expression import Constraint, Expression
 from strategies.solver.model import Model, Variables
 

@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
 from strategies.constraints.storage import add_one_direction
 from strategies.errors import InfeasibleError
 from strategies.operation import OperatingProblem
 from strategies.solver import Solution, concatenate, solve
-from strategies.solver.program import Arrays, Indices, Program
+from strategies.solver.arrays import Arrays
+from strategies.solver.program import Program
 from strategies.vpp.dispatch.horizon import build_horizon
 from strategies.vpp.dispatch.nowcast import Nowcast
 
@@ -133,7 +134,7 @@ class Lookahead:
         return self._output(values)
 
     def _output(self, values: Floats) -> Output:
-        solution = Solution(values, 0.0, np.inf, False)
+        solution = Solution(values)
         output = dict(zip(self._horizon.units.unit_mw, solution.value(self._unit_mw), strict=True))
         firm = [name for name, farm in self._farms.items() if not farm.curtailable]
         if (spilled := values[self._horizon.spilled_mw.columns]).any():

@@ -11,11 +11,11 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.costs import Reserved
 from strategies.assets.thermal import ThermalUnit
+from strategies.deadline import Deadline
 from strategies.market.curves import PRICE_NOISE
 from strategies.operation import Observed, OperatingProblem
 from strategies.plan import Plan
 from strategies.play_through import Settled, operated, settle
-from strategies.solver import Deadline
 from strategies.vpp.day import PlantDay
 from strategies.vpp.dispatch.following import followed_mw
 from strategies.vpp.dispatch.ladder import Rung

@@ -4,8 +4,9 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.constraints.grid_limit import add_grid_limit
+from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
-from strategies.solver import Deadline, Expression, Model, solve
+from strategies.solver import Expression, Model, solve
 from strategies.vpp.day import PlantDay
 from strategies.vpp.policy import Participation
 from strategies.vpp.units import Shapes, Units
@@ -58,7 +59,7 @@ def _units_by_weather(model: Model, day: PlantDay) -> Units:
 
 
 def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:
-    model.minimize(mw)
+    model.maximize(-mw)
     return solve(model, time_limit_seconds=max(deadline.remaining_seconds, 0.2), relative_gap=0.01).value(mw)
 
 

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
+from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
-from strategies.solver import Deadline
+from strategies.solver.arrays import Arrays
 from strategies.solver.first_order import approximate
-from strategies.solver.program import AT_LOWER, BASIC, Arrays, Indices, Program
+from strategies.solver.program import AT_LOWER, BASIC, Program
 from strategies.vpp.offering.model import TreeModel
 
 _APPROXIMATE_FROM_ROWS = 3100
@@ -37,7 +38,7 @@ class Branch:
             self.relaxed = found.values
             return found.bound
         if (value := self.program.solve_afresh(deadline)) == -np.inf:
-            raise InfeasibleError("No plan meets every limit.")
+            raise InfeasibleError
         self.relaxed = self.program.values()
         return value
 
@@ -55,7 +56,7 @@ class Branch:
             active = self._firm_among(active, deadline)
             value = self.value_with(active.astype(float), deadline)
         if value == -np.inf:
-            raise InfeasibleError("No plan meets every limit.")
+            raise InfeasibleError
         return active.astype(float)
 
     def _firm_among(self, wanted: NDArray[np.bool_], deadline: Deadline) -> NDArray[np.bool_]:

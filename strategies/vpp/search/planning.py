@@ -8,8 +8,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalUnit
+from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, TimeLimitError
-from strategies.solver import Deadline
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.infeasibility import explain_infeasible, require_firm_output
 from strategies.vpp.offering.model import build, build_schedules

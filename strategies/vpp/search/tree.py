@@ -12,12 +12,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
+from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, TimeLimitError
-from strategies.solver import Deadline, Solution
+from strategies.solver import Solution
+from strategies.solver.arrays import Arrays, gains_of
 from strategies.solver.diving import dive
 from strategies.solver.first_order import approximate
-from strategies.solver.program import Arrays, Indices, first_mixed_plan, gains_of, solve_mixed
+from strategies.solver.program import first_mixed_plan, solve_mixed
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.search.branches import Branch, join, split
 
@@ -76,7 +78,7 @@ class Search:
 
     def tidied(self, values: Floats) -> Solution:
         """Without the solver's noise. Read the money from the objective's expressions."""
-        return Solution(self.arrays.tidied(values, self.integers), np.nan, np.inf, False)
+        return Solution(self.arrays.tidied(values, self.integers))
 
     def branch_values(self) -> Floats:
         values = np.zeros(len(self.arrays.gains))
@@ -129,7 +131,7 @@ class Search:
             self.whole = join(self.branches, arrays)
         self.whole.set_limits(offered.ravel(), arrays.lower[offered].ravel(), arrays.upper[offered].ravel())
         if not any(self.attempt(self.mode_columns.ravel(), choice) for choice in (modes, 0 * modes)):
-            raise InfeasibleError("No plan meets every limit.")
+            raise InfeasibleError
         self.is_whole = not self.tree_model.choices.columns.size
         if not self.mode_columns.size and self._proves:
             self._bound = self.value
@@ -193,7 +195,7 @@ class Search:
         )
         self.value, self.values = -np.inf, np.zeros(0)
         if not self.attempt(self.integers, np.rint(found[self.integers])):
-            raise InfeasibleError("No plan meets every limit.")
+            raise InfeasibleError
         self.is_whole = True
         for branch in self.branches:
             own = self.tree_model.model.integer[branch.columns]

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
-from strategies.solver import Deadline, Solution
+from strategies.solver import Solution
+from strategies.solver.arrays import Arrays, gains_of
 from strategies.solver.diving import dive
-from strategies.solver.program import Arrays, Program, first_mixed_plan, gains_of, solve_mixed
+from strategies.solver.program import Program, first_mixed_plan, solve_mixed
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.offering.plan import SolvedPlan, read_plan
 
@@ -20,7 +22,7 @@ def solve_whole(tree_model: TreeModel, deadline: Deadline, *, prove: bool = True
     columns, integers = np.arange(model.variable_count), np.flatnonzero(model.integer)
     program = Program(arrays.with_gains(gains_of(mean, len(columns))))
     if (bound := program.solve(deadline)) == -np.inf:
-        raise InfeasibleError("No plan meets every limit.")
+        raise InfeasibleError
     if objective.settings.risk_weight:
         program.set_gains(columns, arrays.gains)
         program.solve(deadline)
@@ -32,5 +34,5 @@ def solve_whole(tree_model: TreeModel, deadline: Deadline, *, prove: bool = True
     if prove and not objective.settings.risk_weight and gap > _GOOD_ENOUGH and model.row_count < _PROOF_ROWS:
         better, proven = solve_mixed(arrays, integers, values, deadline, nodes=_PROOF_NODES, gap=_GOOD_ENOUGH)
         values, bound = values if better is None else better, min(bound, proven)
-    solution = Solution(arrays.tidied(values, integers), np.nan, np.inf, False)
+    solution = Solution(arrays.tidied(values, integers))
     return read_plan(tree_model, solution), bound + float(mean.constant)

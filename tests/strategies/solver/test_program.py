@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from strategies.deadline import Deadline
 from strategies.errors import StrategyError, TimeLimitError
-from strategies.solver import Deadline, Model
+from strategies.solver import Model
+from strategies.solver.arrays import Arrays
 from strategies.solver.first_order import approximate, dual_bound
-from strategies.solver.program import Arrays, Program, solve_mixed
+from strategies.solver.program import Program, solve_mixed
 
 
 def knapsack():

@@ -25,27 +25,25 @@ WEIGHTS = np.arange(12.0).reshape(4, 3) % 5
 def test_expressions_follow_numpy(formula):
     model = Model()
     x, y = model.variables((3, 4)), model.variables(4)
-    point = Solution(np.random.default_rng(0).normal(size=16), 0, 0, True)
+    point = Solution(np.random.default_rng(0).normal(size=16))
     assert point.value(formula(x, y)) == pytest.approx(formula(point.value(x), point.value(y)))
 
 
 def test_concatenate_mixes_numbers_and_variables():
     x = Model().variables((2, 2))
     joined = concatenate([np.full((2, 1), 9.0), x])
-    assert Solution(np.arange(4.0), 0, 0, True).value(joined).tolist() == [[9, 0, 1], [9, 2, 3]]
+    assert Solution(np.arange(4.0)).value(joined).tolist() == [[9, 0, 1], [9, 2, 3]]
 
 
-@pytest.mark.parametrize("algorithm", ["automatic", "dual-simplex", "primal-simplex", "interior-point"])
-@pytest.mark.parametrize("sign", [1, -1])
-def test_merit_order_price_is_the_dual(algorithm, sign):
+def test_a_linear_program_follows_the_merit_order_and_is_its_own_bound():
     model = Model()
     mw = model.variables(3, upper=[10, 10, np.inf])
-    demand = model.add(mw.sum() == 15)
+    model.add(mw.sum() == 15)
     model.add(mw <= np.inf)
-    (model.minimize if sign > 0 else model.maximize)(sign * np.array([20, 30, 40]) * mw)
-    solution = solve(model, algorithm=algorithm)
+    model.maximize(-np.array([20, 30, 40]) * mw)
+    solution = solve(model)
     assert solution.value(mw) == pytest.approx([10, 5, 0])
-    assert (solution.objective, solution.dual(demand)) == pytest.approx((sign * 350, sign * 30))
+    assert (solution.objective, solution.bound) == pytest.approx((-350, -350))
 
 
 def knapsack(items, limits):
@@ -63,20 +61,19 @@ def test_integers_match_brute_force_and_can_be_fixed_or_relaxed(capfd):
     choices = np.array(list(itertools.product([0, 1], repeat=10)))
     best = (choices @ worth)[(choices @ size.T <= 20).all(axis=1)].max()
     solution = solve(model)
-    assert solution.objective == pytest.approx(best) and solution.duals is None
+    assert solution.objective == pytest.approx(best)
     fixed, relaxed = model.copy(), model.copy()
     fixed.fix(taken, solution.value(taken))
     relaxed.relax()
-    assert solve(fixed).duals is not None
+    assert (solve(fixed).objective, solve(fixed).bound) == pytest.approx((best, best))
     assert solve(relaxed).objective > best + 1e-3
-    assert solve(model, hint=solution).objective == pytest.approx(best)
+    assert solve(model, hint=[(taken, solution.value(taken))]).objective == pytest.approx(best)
     assert capfd.readouterr().out == ""
 
 
 def test_a_time_limit_returns_a_feasible_plan_and_a_bound():
     model, taken, worth, size = knapsack(300, 30)
     solution = solve(model, time_limit_seconds=0.3, hint=[(taken, np.arange(300) < 50)])
-    assert not solution.optimal
     assert worth[:50].sum() - 1e-9 <= solution.objective < solution.bound
     assert (size @ solution.value(taken) <= 600 + 1e-6).all()
 
@@ -95,8 +92,8 @@ def test_errors_are_the_strategies_own():
     with pytest.raises(StrategyError):
         solve(model)
     model.add(x.sum() <= -1)
-    with pytest.raises(InfeasibleError, match="Too tight"):
-        solve(model, infeasible="Too tight")
+    with pytest.raises(InfeasibleError, match="No plan meets"):
+        solve(model)
     model.maximize(x * np.nan)
     with pytest.raises(InvalidInputError, match="finite"):
         solve(model)

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from strategies.deadline import Deadline
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.play_through import settle
-from strategies.solver import Deadline, solve
+from strategies.solver import solve
 from strategies.vpp import bidding
 from strategies.vpp.day import PlantDay
 from strategies.vpp.dispatch import operator
