@@ -138,9 +138,8 @@ class _Operator:
         return markets.foresight(self.case.network, tranches)
 
     def _day_ahead_error(self, interval: int, tranches: Tranches) -> DayAheadError:
-        cause = find_violations(self.case, markets.auction(self.case.network, self.result.network, tranches))[
-            0
-        ]
+        auction = markets.auction(self.case.network, self.result.network, tranches)
+        cause = find_violations(self.case, auction)[0]
         when = f" in interval {interval + 1}" if self.case.intervals > 1 else ""
         return DayAheadError(
             f"The day-ahead market of {self.case.name} cannot clear{when}: {cause}. "

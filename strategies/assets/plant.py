@@ -51,6 +51,11 @@ class Plant:
         total = sum(unit.charge_mw for unit in self.of_type(Storage).values())
         return 0.0 - min(total, self.grid_limit_mw or total)
 
+    @property
+    def span_mw(self) -> float:
+        """From the most it can buy to the most it can sell, Mazzi (7.31)."""
+        return self.max_mw - self.min_mw
+
     def initial_state(self) -> PlantState:
         return PlantState(
             {name: unit.initial_state() for name, unit in self.of_type(ThermalUnit).items()},
@@ -65,14 +70,14 @@ class Plant:
         )
 
     def costs(self, state: PlantState, output: Output, conditions: Conditions, hours: float) -> Costs:
-        first, *others = (
-            unit.costs(state.thermal[name], output[name], conditions, hours)
-            if isinstance(unit, ThermalUnit)
-            else unit.costs(output[name], hours)
-            if isinstance(unit, Storage)
-            else unit.costs(output[name], hours, conditions.support_of(name, unit))
-            for name, unit in self.units.items()
-        )
+        def of_unit(name: str, unit: Unit) -> Costs:
+            if isinstance(unit, ThermalUnit):
+                return unit.costs(state.thermal[name], output[name], conditions, hours)
+            if isinstance(unit, Storage):
+                return unit.costs(output[name], hours)
+            return unit.costs(output[name], hours, conditions.support_of(name, unit))
+
+        first, *others = (of_unit(name, unit) for name, unit in self.units.items())
         return Costs(
             sum((part.production for part in others), first.production),
             sum((part.start for part in others), first.start),

@@ -27,6 +27,10 @@ class Renewable(SupportScheme):
         """Below this day-ahead price the farm may have been curtailed."""
         return self.marginal_cost - (self.subsidy_per_mwh if self.negative_price_hours is None else 0.0)
 
+    def usable_mw(self, name: str, conditions: Conditions) -> Floats:
+        """The capacity that is in service."""
+        return np.fmin(self.capacity_mw, conditions.availability_mw.get(name, np.inf))
+
     def net_cost(self, name: str, conditions: Conditions) -> Floats | float:
         """Per MWh, less support."""
         return self.marginal_cost - conditions.support_of(name, self)

@@ -109,6 +109,14 @@ class ThermalUnit:
             self.initial_mw, max(self.min_up_hours, self.min_down_hours) if hours is None else hours
         )
 
+    def running_mw(self, state: ThermalState) -> float:
+        """Where a plan starts from: zero when off, and never above capacity, whatever the meter read."""
+        return float(min(state.mw, self.capacity_mw)) if self.is_on(state.mw) else 0.0
+
+    def owed_hours(self, state: ThermalState) -> float:
+        """Of the minimum up or down time; negative once that is served."""
+        return (self.min_up_hours if self.is_on(state.mw) else self.min_down_hours) - state.hours_in_state
+
     def state_after(self, state: ThermalState, output_mw: Floats, hours: float) -> ThermalState:
         for mw in output_mw.tolist():
             same = bool(self.is_on(mw) == self.is_on(state.mw))

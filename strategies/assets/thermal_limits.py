@@ -113,13 +113,11 @@ def thermal_limits(
 def _own_limits(
     unit: ThermalUnit, state: ThermalState, availability_mw: Floats | None, intervals: int, hours: float
 ) -> ThermalLimits:
-    on = bool(unit.is_on(state.mw))
-    initial = min(state.mw, unit.capacity_mw) if on else 0.0
+    on, initial = bool(unit.is_on(state.mw)), unit.running_mw(state)
     highest = usable_mw(unit, availability_mw, intervals)
     up, down, start, stop = change_limits_mw(unit, hours)
 
-    owed_hours = (unit.min_up_hours if on else unit.min_down_hours) - state.hours_in_state
-    held = np.arange(intervals) < intervals_in(owed_hours, hours)
+    held = np.arange(intervals) < intervals_in(unit.owed_hours(state), hours)
     must_run = held & on & np.logical_and.accumulate(highest > 0)
     highest = np.where(held & (not on), 0.0, highest)
 
@@ -182,21 +180,30 @@ def _narrowed(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
 
 def _raised(limits: ThermalLimits, least_mw: Floats, *, whole_runs: bool) -> Floats:
     """By what the ramps and the minimum down time force, and with `whole_runs` the minimum up time."""
-    path, before, lowest = [limits.initial_mw, *least_mw.tolist()], None, limits.lowest_mw
+    path, before = [limits.initial_mw, *least_mw.tolist()], None
     while path != before:
         before = path.copy()
-        for k in range(limits.intervals):
-            if path[k] > limits.shut_down_mw[k] + MW_NOISE or (path[k] and path[k + 1]):
-                path[k + 1] = max(path[k + 1], round(path[k] - limits.ramp_down_mw[k], 9), lowest)
-        for k in range(limits.intervals - 1, 0, -1):
-            if path[k + 1] > limits.first_mw(k) + MW_NOISE or (path[k] and path[k + 1]):
-                path[k] = max(path[k], round(path[k + 1] - limits.ramp_up_mw[k], 9), lowest)
-        spells = [(on, len(list(spell))) for on, spell in groupby(path, bool)]
-        end = spells[0][1]
-        for on, length in spells[1:-1]:
-            end += length
-            if not on and length < limits.min_down_intervals:
-                path[end - length : end] = [lowest] * length
-            elif on and whole_runs and length < limits.min_up_intervals:
-                path[end] = lowest
+        _raise_by_ramps(path, limits)
+        _raise_by_minimum_times(path, limits, whole_runs)
     return np.array(path[1:])
+
+
+def _raise_by_ramps(path: list[float], limits: ThermalLimits) -> None:
+    """`path` begins with the initial output."""
+    for k in range(limits.intervals):
+        if path[k] > limits.shut_down_mw[k] + MW_NOISE or (path[k] and path[k + 1]):
+            path[k + 1] = max(path[k + 1], round(path[k] - limits.ramp_down_mw[k], 9), limits.lowest_mw)
+    for k in range(limits.intervals - 1, 0, -1):
+        if path[k + 1] > limits.first_mw(k) + MW_NOISE or (path[k] and path[k + 1]):
+            path[k] = max(path[k], round(path[k + 1] - limits.ramp_up_mw[k], 9), limits.lowest_mw)
+
+
+def _raise_by_minimum_times(path: list[float], limits: ThermalLimits, whole_runs: bool) -> None:
+    spells = [(on, len(list(spell))) for on, spell in groupby(path, bool)]
+    end = spells[0][1]
+    for on, length in spells[1:-1]:
+        end += length
+        if not on and length < limits.min_down_intervals:
+            path[end - length : end] = [limits.lowest_mw] * length
+        elif on and whole_runs and length < limits.min_up_intervals:
+            path[end] = limits.lowest_mw

@@ -50,7 +50,7 @@ def add_day_ahead_curve(
     mw = model.variables(prices[:1].shape if flat else prices.shape, low_mw, high_mw)
     room = (np.maximum(np.subtract(high_mw, held_mw), 0), np.maximum(np.subtract(held_mw, low_mw), 0))
     traded = mw - held_mw
-    per_hour = traded * prices + held_mw * (tree.day_ahead_probabilities @ prices)
+    per_hour = traded * prices + held_mw * tree.mean_prices
     per_hour -= _add_trading_cost(model, traded, room, rules.trade_fee_per_mwh, impact)
     revenue = per_hour.sum(axis=-1) * rules.interval_hours
     add_rising_with_price(model, mw, prices[: mw.shape[0]], axis=0)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from strategies.arrays import Floats
 from strategies.constraints.day_ahead import add_rising_with_price
 from strategies.market.direction import regulation_direction
+from strategies.market.pay_as_bid import price_steps
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, Variables
@@ -34,27 +35,20 @@ def add_regulation_curves(
 ) -> Regulation:
     """`most_mw` limits either direction, and broadcasts to [i, j, interval]."""
     prices = tree.balancing_prices
-    direction = regulation_direction(prices - tree.day_ahead_prices[:, None])
+    direction = regulation_direction(tree.spreads)
     most = np.asarray(most_mw, dtype=float)
     mw = model.variables(prices.shape, np.where(direction < 0, -most, 0), np.where(direction > 0, most, 0))
     add_rising_with_price(model, mw, prices, axis=1)
     per_hour = mw * prices
     if rules.balancing == "pay-as-bid":
-        per_hour = per_hour - _forgone(mw, prices, direction)
+        per_hour = per_hour - _forgone(mw, tree)
     return Regulation(mw, direction, per_hour.sum(axis=-1) * rules.interval_hours)
 
 
-def _forgone(mw: Expression, prices: Floats, direction: Floats) -> Expression:
+def _forgone(mw: Expression, tree: ScenarioTree) -> Expression:
     """What the earlier steps lose by being paid their own price rather than the scenario's."""
-    order = np.argsort(prices, axis=1, kind="stable")
-    ranked, price, side = (
-        mw.take_along_axis(order, 1),
-        np.take_along_axis(prices, order, 1),
-        np.take_along_axis(direction, order, 1),
-    )
-    to_next = np.diff(price, axis=1, append=price[:, -1:]) * (side > 0)
-    to_previous = -np.diff(price, axis=1, prepend=price[:, :1]) * (side < 0)
-    earlier = np.triu(np.ones((prices.shape[1],) * 2), 1)
+    order, to_next, to_previous = price_steps(tree.day_ahead_prices, tree.balancing_prices)
+    ranked, earlier = mw.take_along_axis(order, 1), np.triu(np.ones((mw.shape[1],) * 2), 1)
     up = (ranked * to_next).transpose(0, 2, 1).dot(earlier)
     down = (ranked * to_previous).transpose(0, 2, 1).dot(earlier.T)
     return (up + down).transpose(0, 2, 1).take_along_axis(np.argsort(order, axis=1), 1)

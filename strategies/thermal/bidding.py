@@ -111,7 +111,7 @@ def _despite_deviation(paths: UnitDay, offer: Offered, simulation: Simulation) -
     days, plan = simulation.played(sold_mw)
     if len(days) < len(sold_mw):
         return -np.inf
-    spread = day.mean(np.abs(day.tree.balancing_prices - day.tree.day_ahead_prices[:, None]).mean(axis=-1))
+    spread = day.mean(np.abs(day.tree.spreads).mean(axis=-1))
     missed_mwh = np.abs(plan.output_mw - sold_mw[:, None]).sum(axis=-1) * day.hours
     worth = paths.worth(plan) - missed_mwh * (spread + day.rules.imbalance_fee_per_mwh)
     return paths.aim(worth)

@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits, limits_of_thermal
 from strategies.assets.thermal_midnight import Midnight
 from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
-from strategies.market.direction import regulation_direction
+from strategies.market.pay_as_bid import PriceSteps, price_steps
 from strategies.plan import Plan
 from strategies.scenarios.statistics.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
@@ -89,7 +88,7 @@ class UnitDay(Day):
         ramped = np.append(limits.initial_mw, limits.floor_mw[:-1]) - limits.ramp_down_mw
         return np.minimum(np.maximum(ramped, limits.lowest_mw), limits.highest_mw)
 
-    def trading_cost(self, k: int | slice | NDArray[np.intp], sold_mw: Floats) -> Floats:
+    def trading_cost(self, k: int | slice | Indices, sold_mw: Floats) -> Floats:
         """Per hour: the fee and the fall in the price, both on what is traded beyond the position held."""
         traded = sold_mw - self.held_mw[k]
         return self.rules.trade_fee_per_mwh * np.abs(traded) + self.settings.price_impact * traded**2
@@ -149,14 +148,8 @@ class UnitDay(Day):
         return self.plan(sold_mw, np.broadcast_to(sold_mw[:, None], self.tree.balancing_prices.shape))
 
     @cached_property
-    def _price_steps(self) -> tuple[NDArray[np.intp], Floats, Floats]:
-        """The balancing scenarios in order of price, and the step to the next one further out."""
-        order = np.argsort(self.tree.balancing_prices, axis=1, kind="stable")
-        prices = np.take_along_axis(self.tree.balancing_prices, order, 1)
-        side = regulation_direction(prices - self.tree.day_ahead_prices[:, None])
-        up = np.diff(prices, axis=1, append=prices[:, -1:]) * (side > 0)
-        down = -np.diff(prices, axis=1, prepend=prices[:, :1]) * (side < 0)
-        return order, up, down
+    def _price_steps(self) -> PriceSteps:
+        return price_steps(self.tree.day_ahead_prices, self.tree.balancing_prices)
 
     def regulation_gains(self, weights: Floats) -> Floats:
         """[i, j, interval]: what one more MW of regulation adds to the weighted revenue, Mazzi (6.24)."""
@@ -172,9 +165,8 @@ class UnitDay(Day):
         """[i, j], in cash."""
         regulation_mw = plan.output_mw - plan.sold_mw[:, None]
         per_hour = regulation_mw * self.tree.balancing_prices
-        prices = self.tree.day_ahead_prices
-        sale = prices * (plan.sold_mw - self.held_mw) + self.held_mw * (
-            self.tree.day_ahead_probabilities @ prices
+        sale = (
+            self.tree.day_ahead_prices * (plan.sold_mw - self.held_mw) + self.held_mw * self.tree.mean_prices
         )
         per_hour += (sale - self.trading_cost(slice(None), plan.sold_mw))[:, None]
         per_hour -= self.rules.production_fee_per_mwh * plan.output_mw
@@ -205,13 +197,16 @@ class UnitDay(Day):
         return float((by_branch * self.tree.branch_probabilities).sum())
 
     def aim(self, by_branch: Floats) -> float:
-        """The trace of the mean settles ties at a risk weight of 1."""
-        weight = self.settings.risk_weight
-        return (1 - weight + 1e-7) * self.mean(by_branch) + weight * self.cvar(by_branch)
+        return risk_weighted(self.mean(by_branch), self.cvar(by_branch), self.settings.risk_weight)
 
     def cvar(self, by_branch: Floats) -> float:
         weights = self.tree.branch_probabilities.ravel()
         return conditional_value_at_risk(by_branch.ravel(), weights, self.settings.risk_level)
+
+
+def risk_weighted(mean: float, cvar: float, weight: float) -> float:
+    """The trace of the mean settles ties at a weight of 1."""
+    return (1 - weight + 1e-7) * mean + weight * cvar
 
 
 def _sum_before(values: Floats) -> Floats:

@@ -130,10 +130,8 @@ class Moves:
         return [bool(self.usable_mw[k : k + self.up_intervals].all()) for k in range(self.intervals)]
 
     def states(self, state: ThermalState, shape: tuple[int, int] = (1, 1)) -> States:
-        on = bool(self.unit.is_on(state.mw))
-        owed_hours = (self.unit.min_up_hours if on else self.unit.min_down_hours) - state.hours_in_state
-        mw = min(state.mw, self.unit.capacity_mw) if on else 0.0
-        return States(np.full(shape, float(mw)), np.full(shape, intervals_in(owed_hours, self.hours)))
+        wait = intervals_in(self.unit.owed_hours(state), self.hours)
+        return States(np.full(shape, self.unit.running_mw(state)), np.full(shape, wait))
 
     def window(self, k: int, states: States) -> Window:
         """What a plan may do. It keeps the reserve, or comes as near to that as the unit can."""

@@ -36,9 +36,8 @@ class ThermalOperator:
     def _policy(self) -> Policy:
         """Only regulation, or a position that cannot be delivered, needs it."""
         problem, tree = self._problem, self._problem.tree
-        spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
         odds = call_odds(
-            tree.day_ahead_prices, tree.balancing_probabilities, spreads, problem.rules.balancing
+            tree.day_ahead_prices, tree.balancing_probabilities, tree.spreads, problem.rules.balancing
         )
         end = values_at_midnight(problem, self._name, tree.day_ahead_prices)
         return Policy(self._moves, self._terms, odds, self._sold_mw[None], end)

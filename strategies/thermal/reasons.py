@@ -10,7 +10,7 @@ from strategies.thermal.firm import Offered
 
 def _break_even(day: UnitDay) -> str:
     price = break_even_price(day) + day.extra_cost_per_mwh.mean() + day.rules.trade_fee_per_mwh
-    expected = (day.tree.day_ahead_probabilities @ day.tree.day_ahead_prices).mean()
+    expected = day.tree.mean_prices.mean()
     return f"Running pays from {price:.2f} a MWh, before starts; the mean price expected is {expected:.2f}."
 
 

@@ -119,10 +119,11 @@ def _trials(day: UnitDay) -> tuple[ScenarioTree, ScenarioTree]:
     if day.price_paths is None:
         return tree, tree
     weights, prices = day.likely_prices(_REGULATED_DAYS if day.problem.regulation_mw else None)
-    spreads = tree.balancing_prices - tree.day_ahead_prices[:, None]
     ranked = np.argsort(((prices[:, None] - tree.day_ahead_prices) ** 2).sum(axis=-1), axis=1)
     believed, actual = (
-        ScenarioTree(weights, prices, tree.balancing_probabilities[near], prices[:, None] + spreads[near])
+        ScenarioTree(
+            weights, prices, tree.balancing_probabilities[near], prices[:, None] + tree.spreads[near]
+        )
         for near in (ranked[:, 0], ranked[:, min(1, ranked.shape[1] - 1)])
     )
     return believed, actual

@@ -89,12 +89,7 @@ def options(
 
     ends = np.stack([window.low_mw, window.high_mw])
     grid, was_on = levels.T[..., None], states.mw > 0
-    upper = np.minimum((grid[:, None] < ends - MW_NOISE).sum(axis=0), count - 1)
-    lower = np.maximum(upper - 1, 0)
-    upper_mw = levels[row, upper]
-    share = np.minimum(
-        np.maximum(upper_mw - ends, 0) / np.maximum(upper_mw - levels[row, lower], MW_NOISE), 1
-    )
+    lower, upper, share = _between(levels, ends)
     at_ends = at_level(upper) * (1 - share) + at_level(lower) * share - cost(ends)
 
     running = at_level(np.arange(count)[:, None, None]) - cost(grid)
@@ -105,6 +100,15 @@ def options(
     resting += np.where(window.may_rest, -unit.shut_down_cost * was_on, BARRED)
     mw = np.concatenate([np.zeros((1, *was_on.shape)), np.clip(grid, window.low_mw, window.high_mw)])
     return Options(window, mw, np.concatenate([resting[:, None], running], axis=1))
+
+
+def _between(levels_mw: Floats, mw: Floats) -> tuple[Counts, Counts, Floats]:
+    """For `mw`, [any, day, case]: the level below it, the level above, and the share of the one below."""
+    row, grid = np.arange(len(levels_mw))[:, None], levels_mw.T[:, None, :, None]
+    upper = np.minimum((grid < mw - MW_NOISE).sum(axis=0), len(grid) - 1)
+    lower, upper_mw = np.maximum(upper - 1, 0), levels_mw[row, upper]
+    share = np.maximum(upper_mw - mw, 0) / np.maximum(upper_mw - levels_mw[row, lower], MW_NOISE)
+    return lower, upper, np.minimum(share, 1)
 
 
 def pick(values: Floats, option: np.ndarray) -> Floats:

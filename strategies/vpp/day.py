@@ -60,9 +60,8 @@ class PlantDay(Day):
         return tree_outlook(self.tree, self.rules, self.weather.probabilities)
 
     @property
-    def span_mw(self) -> float:
-        """Mazzi (7.31)."""
-        return self.problem.plant.max_mw - self.problem.plant.min_mw
+    def most_regulation_mw(self) -> float:
+        return min(self.problem.plant.span_mw, self.problem.regulation_mw)
 
     @property
     def is_lone_storage(self) -> bool:
@@ -93,7 +92,7 @@ class PlantDay(Day):
         """Mazzi (7.17) and (7.18), less what is unavailable or held in reserve."""
         low, high = np.zeros((2, self.tree.intervals))
         for name, farm in self.problem.plant.of_type(Renewable).items():
-            high += np.fmin(farm.capacity_mw, self.conditions.availability_mw.get(name, np.inf))
+            high += farm.usable_mw(name, self.conditions)
         for name, limits in self.thermal.items():
             high += limits.highest_mw
             low += limits.floor_mw * (name in self.conditions.reserved)

@@ -11,9 +11,9 @@ from desk.clearing.cases.network import Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.cases.zones import transfer_limits_mw, zone_of_nodes
 from desk.clearing.choices import DayAheadNetwork
-from desk.clearing.models.program import NOISE_MW, Program
+from desk.clearing.models.program import Program
 from desk.clearing.models.quadratic import Matrix
-from strategies.arrays import Floats, Indices
+from strategies.arrays import MW_NOISE, Floats, Indices
 from strategies.solver.model import Variables
 
 _NEW_LINES_PER_ROUND = 40
@@ -78,7 +78,7 @@ class GridRows:
         excess = np.where(self._watched, -np.inf, flows - capacity).max(axis=0)
         worst = np.zeros(len(capacity), dtype=bool)
         worst[np.argsort(-excess)[:_NEW_LINES_PER_ROUND]] = True
-        return self.watch(worst & (excess > -NOISE_MW) & (flows >= _NEARLY_FULL * capacity - NOISE_MW))
+        return self.watch(worst & (excess > -MW_NOISE) & (flows >= _NEARLY_FULL * capacity - MW_NOISE))
 
     def flows_mw(self, values: Floats) -> Floats:
         return self.network.flows_mw(self._tranches.by_node(values[self.columns], len(self.network.nodes)))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from desk.clearing.cases.case import Case
+from desk.clearing.models.grid import GridRows
 from desk.clearing.models.markets import Model
-from desk.clearing.models.program import NOISE_MW
 from desk.errors import DeskError
+from strategies.arrays import MW_NOISE, Floats
 
-_BROKEN_LIMIT_PENALTY = (
-    1e6  # above that of imbalance: an offer's limits give only if they contradict its schedule
-)
+# Above that of imbalance: an offer's limits give only if they contradict its schedule.
+_BROKEN_LIMIT_PENALTY = 1e6
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,16 @@ def find_violations(case: Case, model: Model) -> dict[int, Violation]:
     values = model.solve().values
 
     shortfall = grid.shortfall_mw(values)
-    if grid.kind == "zonal":
-        areas = [f"zone {name}" for name in network.zones]
-    else:
-        areas = [network.island_name(island) for island in range(network.islands)]
-    overload = np.zeros((len(grid.columns), len(network.lines)))
-    if grid.kind == "nodal":
-        # Flows mean nothing on an island that does not balance.
-        balanced = np.abs(shortfall[:, network.island[[line.start for line in network.lines]]]) <= NOISE_MW
-        overload = np.where(balanced, np.maximum(np.abs(grid.flows_mw(values)) - network.capacity_mw, 0), 0)
+    overload = _overload_mw(grid, values, shortfall)
     stuck = np.zeros(grid.columns.shape)
     if model.links and misses is not None:
         stuck[:, model.links.tranches] = values[misses].sum(axis=0)
 
     violations = {}
-    names = ([line.name for line in network.lines], areas, case.names)
+    names = ([line.name for line in network.lines], _area_names(grid), case.names)
     for market, amounts in enumerate(zip(overload, shortfall, case.tranches.by_owner(stuck), strict=True)):
         causes = [
-            {name[index]: float(mw[index]) for index in np.flatnonzero(np.abs(mw) > NOISE_MW / 100)}
+            {name[index]: float(mw[index]) for index in np.flatnonzero(np.abs(mw) > MW_NOISE / 100)}
             for name, mw in zip(names, amounts, strict=True)
         ]
         if any(causes):
@@ -76,3 +68,18 @@ def find_violations(case: Case, model: Model) -> dict[int, Violation]:
             "The case is feasible only within rounding errors. Widen its tightest limits a little."
         )
     return violations
+
+
+def _area_names(grid: GridRows) -> list[str]:
+    if grid.kind == "zonal":
+        return [f"zone {name}" for name in grid.network.zones]
+    return [grid.network.island_name(island) for island in range(grid.network.islands)]
+
+
+def _overload_mw(grid: GridRows, values: Floats, shortfall_mw: Floats) -> Floats:
+    """[market, line]. Flows mean nothing on an island that does not balance."""
+    network = grid.network
+    if grid.kind != "nodal":
+        return np.zeros((len(grid.columns), len(network.lines)))
+    balanced = np.abs(shortfall_mw[:, network.island[[line.start for line in network.lines]]]) <= MW_NOISE
+    return np.where(balanced, np.maximum(np.abs(grid.flows_mw(values)) - network.capacity_mw, 0), 0)

@@ -9,11 +9,11 @@ from desk.clearing.cases.network import Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.choices import DayAheadNetwork
 from desk.clearing.models.grid import GridRows
-from desk.clearing.models.program import NOISE_MW, Program, Solution
+from desk.clearing.models.program import Program, Solution
 from desk.clearing.models.quadratic import UnboundedError
 from desk.clearing.models.ties import preferred_solution
 from desk.errors import DeskError
-from strategies.arrays import Floats, Indices
+from strategies.arrays import MW_NOISE, Floats, Indices
 from strategies.solver.model import Variables
 
 _SIZE_BAND = 1e4
@@ -61,7 +61,7 @@ class Model:
                 break
         if suspects is not None and self.markets.kind == "nodal":
             flows = np.abs(self.markets.flows_mw(solution.values))
-            suspects[:] = (flows > self.markets.network.capacity_mw - NOISE_MW).any(axis=0)
+            suspects[:] = (flows > self.markets.network.capacity_mw - MW_NOISE).any(axis=0)
         return solution
 
 

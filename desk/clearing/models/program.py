@@ -13,11 +13,9 @@ from scipy.optimize import linprog
 
 from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
-from strategies.arrays import Floats, Indices
-from strategies.solver.expression import Constraint, Expression
+from strategies.arrays import MW_NOISE, Floats, Indices
+from strategies.solver.expression import Expression
 from strategies.solver.model import Model, Variables
-
-NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Program:
         """The matrix and the targets that make these zero."""
         model = self._model.copy()
         for difference in differences:
-            model.add(Constraint(difference, 0.0, 0.0))
+            model.add(difference == 0)
         return model.rows()[:2]
 
     def solve(self) -> Solution:
@@ -84,7 +82,7 @@ class Program:
         if free.any():
             solver = solve_curved if slope[free].any() else solve_linear
             values[free], duals = solver(matrix[:, free], target, columns[:, free])
-        elif (np.abs(target) > NOISE_MW).any():
+        elif (np.abs(target) > MW_NOISE).any():
             raise InfeasibleError
         else:
             duals = np.zeros(len(target))

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from desk.clearing.models.program import NOISE_MW, Solution
+from desk.clearing.models.program import Solution
 from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
 from desk.errors import DeskError
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 
 _NOISE_IN_COST = 1e-8
 
@@ -38,8 +38,8 @@ def preferred_duals(solution: Solution, derived: Matrix, wishes: Matrix, target:
 
     Naming the derived values keeps `wishes` sparse where many of its rows rest on the same long sum.
     """
-    can_rise = solution.upper - solution.values > NOISE_MW
-    can_fall = solution.values - solution.lower > NOISE_MW
+    can_rise = solution.upper - solution.values > MW_NOISE
+    can_fall = solution.values - solution.lower > MW_NOISE
     at_lower, at_upper = can_rise & ~can_fall, can_fall & ~can_rise
     extra = derived.shape[0]
     columns = sparse.hstack([solution.matrix.T, Matrix((len(can_rise), extra))], format="csr")

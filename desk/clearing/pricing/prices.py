@@ -11,10 +11,10 @@ from scipy import sparse
 from desk.clearing.cases.network import Network
 from desk.clearing.cases.tranches import Tranches
 from desk.clearing.models.markets import Model
-from desk.clearing.models.program import NOISE_MW, Solution
+from desk.clearing.models.program import Solution
 from desk.clearing.models.quadratic import Matrix
 from desk.clearing.models.ties import preferred_duals
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 
 
 def dearest_accepted(
@@ -22,8 +22,8 @@ def dearest_accepted(
 ) -> Floats:
     """[market, node]: the highest marginal offer taken on the node's island, or the lowest if none is."""
     asked = tranches.costs.price + tranches.costs.slope * mw + premium
-    accepted = mw > min_mw + NOISE_MW
-    on_offer = np.maximum(tranches.max_mw, tranches.real_time_max_mw.max(axis=0)) > mw + NOISE_MW
+    accepted = mw > min_mw + MW_NOISE
+    on_offer = np.maximum(tranches.max_mw, tranches.real_time_max_mw.max(axis=0)) > mw + MW_NOISE
     island = network.island[tranches.node]
     highest = np.full((network.islands, len(mw)), -np.inf)
     lowest = np.full((network.islands, len(mw)), np.inf)

@@ -22,6 +22,8 @@ _SCAN_POINTS = 31
 _VALLEYS = 3
 _GOLDEN = 0.382
 
+Rank = Callable[[int], tuple[float, int]]  # from lots to a cost, with the lots to settle ties
+
 
 @dataclass(frozen=True)
 class CostCurve:
@@ -35,7 +37,7 @@ def search_offer(
     case: Case, name: str, network: DayAheadNetwork, progress: Progress | None = None
 ) -> list[CostCurve]:
     """One curve for each interval. Of equally cheap offers, the smallest is the best."""
-    with_offer(case, name, case.participant(name).min_mw)
+    with_offer(case, name, case.participant(name).min_mw)  # refuses a load
     curves: list[CostCurve] = []
     rounds = _SCAN_POINTS + _VALLEYS
 
@@ -85,13 +87,8 @@ def _search_interval(
     for done, lots in enumerate(scan, 1):
         rank(lots)
         report(done)
-    brackets = zip([scan[0], *scan[:-1]], scan, [*scan[1:], scan[-1]], strict=True)
-    valleys = [three for three in brackets if min(three, key=rank) == three[1] and rank(three[1])[0] < np.inf]
-    if not valleys:
+    if not (bottoms := _bottoms(rank, scan)):
         return None
-    bottoms = [
-        _descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]
-    ]
     shown = sorted({*scan, *bottoms})
     expected, flexibility = np.array([costs[lots] for lots in shown]).T
     return CostCurve(
@@ -99,7 +96,14 @@ def _search_interval(
     )
 
 
-def _descend(rank: Callable[[int], tuple[float, int]], left: int, best: int, right: int) -> int:
+def _bottoms(rank: Rank, scan: list[int]) -> list[int]:
+    """Of the deepest valleys that the scan found."""
+    brackets = zip([scan[0], *scan[:-1]], scan, [*scan[1:], scan[-1]], strict=True)
+    valleys = [three for three in brackets if min(three, key=rank) == three[1] and rank(three[1])[0] < np.inf]
+    return [_descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]]
+
+
+def _descend(rank: Rank, left: int, best: int, right: int) -> int:
     """Golden-section search over whole lots."""
     while max(best - left, right - best) > 1:
         far = left if best - left > right - best else right

@@ -6,6 +6,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.market.direction import regulation_direction
+from strategies.market.pay_as_bid import marginal_revenues
 from strategies.market.rules import BalancingPricing
 
 DOWN, CALM, UP = range(3)  # the system's direction
@@ -63,19 +64,6 @@ def _calls(premiums: Floats, weights: Floats, pricing: BalancingPricing) -> Call
     order = np.argsort(premiums, axis=0, kind="stable")[-max((weights > 0).sum(axis=0).max(), 1) :]
     premiums, weights = np.take_along_axis(premiums, order, 0), np.take_along_axis(weights, order, 0)
     weights = weights / np.maximum(weights.sum(axis=0), 1e-300)
-    return Calls(premiums, weights, premiums if pricing == "uniform" else _ironed(premiums, weights))
-
-
-def _ironed(premiums: Floats, weights: Floats) -> Floats:
-    """Pay-as-bid: the slopes of the concave hull of revenue against the chance of a call (Myerson, 1981).
-
-    A MW is best offered at the first premium whose slope covers its cost.
-    """
-    chance = np.concatenate([np.cumsum(weights[::-1], axis=0)[::-1], np.zeros_like(weights[:1])])
-    revenue = chance * np.concatenate([premiums, premiums[-1:]])
-    ironed = np.full(premiums.shape, -np.inf)
-    for j in range(len(premiums)):
-        slopes = (revenue[j] - revenue[j + 1 :]) / np.maximum(chance[j] - chance[j + 1 :], 1e-300)
-        flattest = np.minimum.accumulate(slopes[::-1], axis=0)[::-1]
-        ironed[j:] = np.where(weights[j] > 0, np.maximum(ironed[j:], flattest), ironed[j:])
-    return np.where(weights > 0, ironed, -1e9)
+    return Calls(
+        premiums, weights, premiums if pricing == "uniform" else marginal_revenues(premiums, weights)
+    )

@@ -58,9 +58,8 @@ class Policy:
         long, short = (chances[side] * calls[side].mean_premium[:, k, None] for side in (DOWN, UP))
         earned = choice.worth[_UNREGULATED] + self._before_premium(k, deviation)
         earned -= np.maximum(deviation * long, -deviation * short) * hours
-        earned -= (_DEVIATION_PER_MWH * hours if self.terms.deviates_least else _TIE_BREAK_PER_MW) * np.abs(
-            deviation
-        )
+        reluctance = _DEVIATION_PER_MWH * hours if self.terms.deviates_least else _TIE_BREAK_PER_MW
+        earned -= reluctance * np.abs(deviation)
         nearest = np.where(choice.worth[0] > BARRED / 2, np.abs(deviation), np.inf).argmin(axis=0)
         option = np.where(self._follows(k, states, choice.window), nearest, earned.argmax(axis=0))
         return Decision(

@@ -82,12 +82,20 @@ class Corridors:
     def _switches(self, k: int) -> tuple[float, float]:
         """What a start and a stop cost."""
         unit, midnight = self.day.unit, self.day.midnight
-        return unit.start_up_cost + midnight.start_costs[0, k], unit.shut_down_cost + midnight.stop_costs[
-            0, k
-        ]
+        start, stop = midnight.start_costs[0, k], midnight.stop_costs[0, k]
+        return unit.start_up_cost + start, unit.shut_down_cost + stop
 
     def _starting(self, k: int) -> int:
         return int((self.mw[k] <= self.limits.first_mw(k) + MW_NOISE).sum())
+
+    def _staying(self, k: int, low: int, high: int, relaxed: bool) -> tuple[int, int]:
+        """The first rung and the end of those in reach of a corridor before, or of the initial output."""
+        if k:
+            ends, firsts = self._reach(k, relaxed)
+            return firsts[high], ends[low]
+        limits, mw = self.limits, self.mw[0]
+        first = (mw < limits.initial_mw - limits.ramp_down_mw[0] - MW_NOISE).sum()
+        return int(first), int((mw <= limits.initial_mw + limits.ramp_up_mw[0] + MW_NOISE).sum())
 
     def _before(self, k: int, now: _Worth, relaxed: bool) -> _Worth:
         # best[wait, first, end] is the best corridor among the rungs from `first` to before `end`.
@@ -106,13 +114,8 @@ class Corridors:
         limits, chosen, worths = self.limits, [], []
         on, wait, low, high, top_mw = limits.initial_mw > 0, 0, 0, 0, limits.initial_mw
         for k, table in enumerate(tables):
-            (start, stop), first, end = self._switches(k), 0, len(self.mw[k]) if on else self._starting(k)
-            if on and k:
-                ends, firsts = self._reach(k, relaxed)
-                first, end = firsts[high], ends[low]
-            elif on:
-                first = int((self.mw[0] < top_mw - limits.ramp_down_mw[0] - MW_NOISE).sum())
-                end = int((self.mw[0] <= top_mw + limits.ramp_up_mw[0] + MW_NOISE).sum())
+            start, stop = self._switches(k)
+            first, end = self._staying(k, low, high, relaxed) if on else (0, self._starting(k))
             waits = (max(wait - 1, 0), self._off_waits - 1) if on else (self._on_waits - 1, max(wait - 1, 0))
             running = table.running[waits[0], first:, :end] - start * (not on)
             run = running.max(initial=-np.inf) if on or not wait else -np.inf

@@ -82,16 +82,12 @@ class Network:
     @cached_property
     def _ramps(self) -> tuple[Rungs, Rungs, Rungs]:
         """Rungs, the rungs of a neighboring interval that they imply, and the rungs that nothing can meet."""
-        before, after, sizes = (
-            np.concatenate(self.ladders.before),
-            np.concatenate(self.ladders.after),
-            self._sizes,
-        )
+        before, after = np.concatenate(self.ladders.before), np.concatenate(self.ladders.after)
         tails, heads, barred = [], [], []
         for implied, step in ((before, -1), (after, 1)):
             news = np.flatnonzero(self._by_rung(implied - NOTHING))
             there = self._interval[news] + step
-            met = implied[news] < sizes[there]
+            met = implied[news] < self._sizes[there]
             tails.append(news[met])
             heads.append((self._first[there] + implied[news])[met])
             barred.append(news[~met])
@@ -125,7 +121,8 @@ class Network:
     def solve(self, weights: Floats, incentives: Incentives | None = None) -> Plan | None:
         """The best plan for these weights of the branches; None if the ladders allow no plan."""
         began = perf_counter()
-        gains, (tails, heads, costs) = self._gains(weights, incentives)
+        gains, (running, (tails, heads, costs)) = self._gains(weights), self._switching(weights, incentives)
+        gains[: self._branches, self._lowest] += running
         scale = _ALL_MONEY / max(np.abs(gains).sum() + costs.sum(), 1.0)
         pull = np.rint(gains * scale).astype(np.int64)
         pull = np.where(self._fixed, self._fixed.astype(np.int64) * _NEVER, pull).ravel()
@@ -140,43 +137,42 @@ class Network:
             mw[:, self._usable] = np.maximum.reduceat(true * self._mw, self._lowest, axis=1)
         return self.day.plan(mw[self._branches :], mw[: self._branches].reshape(*self._shape, -1))
 
-    def _gains(
-        self, weights: Floats, incentives: Incentives | None
-    ) -> tuple[Floats, tuple[Nodes, Nodes, Floats]]:
-        """What each node adds when true, and the arcs that charge for a start or a stop."""
-        day, unit, branch = self.day, self.day.unit, weights[..., None]
+    def _gains(self, weights: Floats) -> Floats:
+        """What each node adds when true, but for starts and stops."""
+        day, branch = self.day, weights[..., None]
         regulation = day.regulation_gains(weights)
         day_ahead = day.tree.day_ahead_prices * branch.sum(axis=1) * day.hours
         output = (regulation - branch * day.extra_cost_per_mwh * day.hours).reshape(self._branches, -1)
         gains = np.vstack([output, day_ahead - regulation.sum(axis=1)])[:, self._interval] * self._step_mw
-        gains[: self._branches] -= (
-            weights.reshape(-1, 1) * self._by_rung(unit.cost_per_hour(self._mw)) * day.hours
-        )
-
+        outputs, sales = gains[: self._branches], gains[self._branches :]
+        outputs -= weights.reshape(-1, 1) * self._by_rung(day.unit.cost_per_hour(self._mw)) * day.hours
+        outputs[:, self._interval == len(self._usable) - 1] += self._midnight_gains(weights)
         trading = day.trading_cost(self._interval, self._mw) - day.trading_cost(self._interval, 0 * self._mw)
-        gains[self._branches :] -= branch.sum(axis=1) * self._by_rung(trading) * day.hours
+        sales -= branch.sum(axis=1) * self._by_rung(trading) * day.hours
+        return gains
 
-        running = np.zeros(regulation.shape)
-        start, stop = running + branch * unit.start_up_cost, running + branch * unit.shut_down_cost
-        if incentives:
-            running, start, stop = (
-                running + incentives.running,
-                start + incentives.start,
-                stop + incentives.stop,
-            )
-        start = start + branch * day.midnight.start_costs[:, None]
-        stop = stop + branch * day.midnight.stop_costs[:, None]
-        gains[: self._branches, self._interval == len(self._usable) - 1] += self._midnight_gains(weights)
+    def _switching(
+        self, weights: Floats, incentives: Incentives | None
+    ) -> tuple[Floats, tuple[Nodes, Nodes, Floats]]:
+        """What starts and stops add to the lowest rungs, and the arcs that charge for the rest of them.
+
+        Next to the first state or to an outage, the neighbor is known, so no arc is needed.
+        """
+        day, branch, running = self.day, weights[..., None], np.zeros(self.day.tree.balancing_prices.shape)
+        extra = incentives or Incentives(running, running, running)
+        start = branch * day.unit.start_up_cost + extra.start + branch * day.midnight.start_costs[:, None]
+        stop = branch * day.unit.shut_down_cost + extra.stop + branch * day.midnight.stop_costs[:, None]
+        running = running + extra.running
         running[..., 0] += stop[..., 0] if day.limits.initial_mw else -start[..., 0]
         earlier, later = self._usable[:-1], self._usable[1:]
         running[..., 1:] -= start[..., 1:] * ~earlier
         running[..., :-1] -= stop[..., 1:] * ~later
-        gains[: self._branches, self._lowest] += running.reshape(self._branches, -1)[:, self._usable]
 
         k = np.flatnonzero(earlier & later) + 1
         now, before = self._outputs[:, self._first[k]].ravel(), self._outputs[:, self._first[k - 1]].ravel()
         costs = np.concatenate([start[..., k].ravel(), stop[..., k].ravel()])
-        return gains, (np.concatenate([now, before]), np.concatenate([before, now]), costs)
+        arcs = np.concatenate([now, before]), np.concatenate([before, now]), costs
+        return running.reshape(self._branches, -1)[:, self._usable], arcs
 
     def _midnight_gains(self, weights: Floats) -> Floats:
         """[branch, rung] of the last interval."""

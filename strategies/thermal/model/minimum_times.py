@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.assets.thermal_limits import ThermalLimits
 from strategies.deadline import Deadline
-from strategies.thermal.day import Plan
+from strategies.plan import Plan
 from strategies.thermal.model.cut import Incentives, Network
 
 _FIRST_FINE = 0.1  # of an hour's turnover

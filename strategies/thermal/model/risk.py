@@ -13,7 +13,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.expectation import tail_weights
 from strategies.plan import Plan
-from strategies.thermal.day import UnitDay
+from strategies.thermal.day import UnitDay, risk_weighted
 from strategies.thermal.model.minimum_times import repaired
 from strategies.thermal.model.search import SMALL_COLUMNS, Search
 
@@ -36,8 +36,7 @@ class _Point:
 
 
 def _best(points: list[_Point], weight: float) -> Plan:
-    """The trace of the mean settles ties at a weight of 1."""
-    return max(points, key=lambda point: (1 - weight + 1e-7) * point.mean + weight * point.cvar).plan
+    return max(points, key=lambda point: risk_weighted(point.mean, point.cvar, weight)).plan
 
 
 def tail_probabilities(day: UnitDay, plan: Plan) -> Floats:

@@ -36,9 +36,8 @@ _FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, one sche
 
 
 def _printed_model(day: UnitDay) -> "PrintedModel":
-    from strategies.thermal.model.milp import (
-        printed_model,
-    )  # importing the solver takes longer than most cuts
+    """Importing the solver takes longer than most cuts."""
+    from strategies.thermal.model.milp import printed_model
 
     return printed_model(day)
 
@@ -87,7 +86,7 @@ class Search:
     def _one_schedule(self) -> Plan:
         """The best for the mean prices. It needs no search, and stands in when there is no time for one."""
         day = self.day
-        prices = (day.tree.day_ahead_probabilities @ day.tree.day_ahead_prices)[None]
+        prices = day.tree.mean_prices[None]
         margins, end = prices - day.extra_cost_per_mwh, day.values_at_midnight(prices)
         mw = self_schedule(day.moves, margins, day.state, end, day.trading_cost)
         fits = (mw >= day.limits.floor_mw - MW_NOISE) & (mw <= day.limits.reachable_mw + MW_NOISE)

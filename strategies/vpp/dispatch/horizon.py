@@ -80,17 +80,10 @@ def build_horizon(
     add_energy_balance(
         model, sold=sold + activation + deviation.mw + unplanned[0] - unplanned[1], produced=produced
     )
-    turning = model.variables(count, upper=0.0)
-    if plant.is_lone_storage and problem.open_ended:
-        # Or it would count on making room for a later purchase by charging and discharging at once.
-        (store,) = units.storage.values()
-        model.add(store.discharge_mw <= np.maximum(sold, 0.0) + turning + deviation.long_mw + missed[0])
+    turning = _add_turning(model, problem, units, sold, deviation.long_mw + missed[0])
     strain = missed.sum() * _PROMISE + spilled.sum() * _SPILL
     if plant.grid_limit_mw is not None:
-        excess, (low, high) = model.variables((2, count)), connection_mw(plant, conditions, count)
-        model.add(produced - excess[0] <= high)
-        model.add(produced + excess[1] >= low)
-        strain += excess.sum() * _GRID
+        strain += _add_grid_excess(model, produced, *connection_mw(plant, conditions, count)).sum() * _GRID
 
     paid = np.array([prices.long, -prices.short]) - rules.imbalance_fee_per_mwh
     per_hour = (missed * paid + strayed * _worth_of_straying(problem, paid, first)).sum()
@@ -98,6 +91,27 @@ def build_horizon(
     per_hour -= strain * dearest_price(problem)
     model.maximize(per_hour * hours + deviation.revenue - units.cost - _off_final_cost(model, problem, units))
     return Horizon(model, units, activation, turning, deviation, strayed, missed, spilled)
+
+
+def _add_turning(
+    model: Model, problem: OperatingProblem, units: Units, sold_mw: Floats, long_mw: Expression
+) -> Variables:
+    """Storage on its own discharges only what it sells, is called for or is long.
+
+    Or it would count on making room for a later purchase by charging and discharging at once.
+    """
+    turning = model.variables(len(sold_mw), upper=0.0)
+    if problem.plant.is_lone_storage and problem.open_ended:
+        (store,) = units.storage.values()
+        model.add(store.discharge_mw <= np.maximum(sold_mw, 0.0) + turning + long_mw)
+    return turning
+
+
+def _add_grid_excess(model: Model, produced: Expression, low_mw: Floats, high_mw: Floats) -> Variables:
+    excess = model.variables((2, *produced.shape))
+    model.add(produced - excess[0] <= high_mw)
+    model.add(produced + excess[1] >= low_mw)
+    return excess
 
 
 def _free_mw(problem: OperatingProblem) -> Floats:

@@ -6,9 +6,11 @@ import numpy as np
 
 from strategies.arrays import Floats, round_down
 from strategies.market.curves import PRICE_NOISE
+from strategies.market.pay_as_bid import marginal_revenues
 from strategies.market.rules import MarketRules
 
 _DOUBLINGS = 9  # of the distance from the day-ahead price, out to the dearest price
+_FARTHEST = 10  # times the largest price: a worth beyond that would only strain the solver
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,8 @@ def ladder(
     worth = expected
     if rules.balancing == "pay-as-bid" and expected.size:
         chances = np.array([probabilities[called & (prices >= p - PRICE_NOISE)].sum() for p in expected])
-        worth, others = _break_even(expected, chances), others[others > expected[-1]]
+        worth = marginal_revenues(expected, -np.diff(chances, append=0.0))
+        worth = np.maximum(worth, expected[0] - _FARTHEST * np.abs(expected).max())
+        others = others[others > expected[-1]]
     rungs = [(p, w, True) for p, w in zip(expected, worth, strict=True)] + [(p, p, False) for p in others]
     return [Rung(side * float(p) + 0.0, side * float(w), known) for p, w, known in sorted(rungs)]
-
-
-def _break_even(prices: Floats, chances: Floats) -> Floats:
-    """For each price, the highest cost at which it or a lower one is the best to ask."""
-    income, costs = prices * chances, prices.copy()
-    for n in range(len(prices) - 1):
-        lower, higher = slice(None, n + 1), slice(n + 1, None)
-        lost = np.maximum(chances[lower, None] - chances[higher], 1e-12)
-        costs[n] = ((income[lower, None] - income[higher]) / lost).min(axis=1).max()
-    return np.maximum(costs, prices[0] - 10 * np.abs(prices).max())

@@ -47,6 +47,7 @@ class Lookahead:
             problem, first, state, forecast.expected, may_deviate=may_deviate
         )
         self._farms = problem.plant.of_type(Renewable)
+        self._unsteered = [name for name, farm in self._farms.items() if not farm.curtailable]
         self._arrays = Arrays.of(horizon.model)
         self._program = Program(self._arrays)
         units = horizon.units
@@ -60,19 +61,19 @@ class Lookahead:
 
     def expect(self, weather: Output, now: Output | None = None) -> None:
         """Set wind and sun from the present on. `now` stands in for the present interval."""
-        firm_mw, ahead = np.zeros(len(self._problem.sold_mw) - self.interval), {}
+        unsteered_mw, ahead = np.zeros(len(self._problem.sold_mw) - self.interval), {}
         for name, farm in self._farms.items():
             ahead[name] = mw = np.append(
                 (now or weather)[name][self.interval], weather[name][self.interval + 1 :]
             )
             columns = self._horizon.units.farms[name].mw.columns[self._now :]
             self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
-            firm_mw += mw * (not farm.curtailable)
+            unsteered_mw += mw * (not farm.curtailable)
         if self._farms and self._may_deviate:
             columns = self._horizon.strayed_mw.columns[:, self._now :]
             self._program.set_limits(columns.ravel(), 0.0, self._strayed_mw(ahead).ravel())
         if self._problem.plant.grid_limit_mw is not None:
-            self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, firm_mw)
+            self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, unsteered_mw)
 
     def _strayed_mw(self, ahead: Output) -> Floats:
         """[long or short, interval]: how much of the weather's error may be left to the imbalance price.
@@ -120,10 +121,8 @@ class Lookahead:
         """The whole horizon as it was built, with every binary whole."""
         model, units = self._horizon.model.copy(), self._horizon.units
         if self._problem.plant.grid_limit_mw is not None:
-            firm = [
-                units.farms[name].mw.columns for name, farm in self._farms.items() if not farm.curtailable
-            ]
-            model.set_limits(self._horizon.spilled_mw, 0.0, sum(model.upper[columns] for columns in firm))
+            most_mw = sum(model.upper[units.farms[name].mw.columns] for name in self._unsteered)
+            model.set_limits(self._horizon.spilled_mw, 0.0, most_mw)
         # Penalties can dwarf the costs, so the gap is tight.
         best = partial(solve, time_limit_seconds=self._problem.time_limit_seconds, relative_gap=_PLAN_GAP)
         values, stores = best(model).values, units.storage.values()
@@ -136,10 +135,9 @@ class Lookahead:
     def _output(self, values: Floats) -> Output:
         solution = Solution(values)
         output = dict(zip(self._horizon.units.unit_mw, solution.value(self._unit_mw), strict=True))
-        firm = [name for name, farm in self._farms.items() if not farm.curtailable]
         if (spilled := values[self._horizon.spilled_mw.columns]).any():
-            kept = 1 - spilled / np.maximum(sum(output[name] for name in firm), _NOISE)
-            output |= {name: output[name] * kept for name in firm}
+            kept = 1 - spilled / np.maximum(sum(output[name] for name in self._unsteered), _NOISE)
+            output |= {name: output[name] * kept for name in self._unsteered}
         return {name: np.where(np.abs(mw) < _NOISE, 0.0, mw) for name, mw in output.items()}
 
     def _activate(self, price: float, least_mw: float, most_mw: float) -> Indices:

@@ -31,7 +31,7 @@ class Forecaster:
             scenarios = weather.available_mw[name]
             mean = weather.probabilities @ scenarios
             spread = np.sqrt(weather.probabilities @ (scenarios - mean) ** 2)
-            most = np.fmin(farm.capacity_mw, problem.conditions.availability_mw.get(name, np.inf))
+            most = farm.usable_mw(name, problem.conditions)
             self._farms[name] = (np.array([mean, scenarios.min(axis=0), scenarios.max(axis=0)]), spread, most)
 
     def nowcast(self, metered_mw: Output) -> Nowcast:

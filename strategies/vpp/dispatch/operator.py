@@ -121,7 +121,7 @@ class PlantOperator:
     def _room_mw(self, lookahead: Lookahead, nowcast: Nowcast, side: int) -> float:
         """The most regulation on this side that the plant could deliver with the weather against it."""
         lookahead.expect(nowcast.expected, now=nowcast.low if side > 0 else nowcast.high)
-        span = self._problem.plant.max_mw - self._problem.plant.min_mw
+        span = self._problem.plant.span_mw
         return side * lookahead.regulation_mw(side * self._dearest, -span, span)
 
     def _steps(self, lookahead: Lookahead, side: int, room_mw: float) -> tuple[Steps, bool]:

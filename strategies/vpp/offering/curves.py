@@ -90,12 +90,10 @@ class _Edge:
             mw = self._mean(self.plan.output[name][..., self.k])
             if isinstance(unit, Renewable):
                 mw, own = self._farm(name, unit, mw)
+            elif isinstance(unit, ThermalUnit):
+                own = self._thermal(name, unit, mw)
             else:
-                own = (
-                    self._thermal(name, unit, mw)
-                    if isinstance(unit, ThermalUnit)
-                    else self._store(name, unit, mw)
-                )
+                own = self._store(name, unit, mw)
             total += mw
             moves += [move for move in own if move[1] * self.side > 1e-9]
         # The room that the plan keeps for regulation is worth little this far out.
@@ -115,12 +113,12 @@ class _Edge:
         edge = prices[self.branch, self.k]
         if (price - edge) * self.side > 0:
             return price
-        margin = max(np.ptp(prices[:, self.k]), _LEAST_MARGIN * np.ptp(prices), self.day.problem.rules.tick)
+        margin = max(np.ptp(prices[:, self.k]), _LEAST_MARGIN * np.ptp(prices), self.day.rules.tick)
         return float(edge + self.side * margin)
 
     @property
     def _fees(self) -> float:
-        return self.day.problem.rules.trade_fee_per_mwh + self.day.problem.rules.production_fee_per_mwh
+        return self.day.rules.trade_fee_per_mwh + self.day.rules.production_fee_per_mwh
 
     def _farm(self, name: str, unit: Renewable, mw: float) -> tuple[float, list[Move]]:
         scenarios = self.day.weather.available_mw[name][:, self.k]
@@ -132,7 +130,7 @@ class _Edge:
         return mw, [(cost, available - mw if self.side > 0 else -mw)]
 
     def _thermal(self, name: str, unit: ThermalUnit, mw: float) -> list[Move]:
-        problem, k, hours = self.day.problem, self.k, self.day.problem.rules.interval_hours
+        problem, k, hours = self.day.problem, self.k, self.day.hours
         limits = self.day.thermal[name]
         extra = (
             float(np.broadcast_to(unit.fuel_cost_per_mwh(problem.conditions), limits.intervals)[k])

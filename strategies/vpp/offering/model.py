@@ -49,7 +49,7 @@ class TreeModel:
 def build(day: PlantDay, participation: Participation) -> TreeModel:
     """Mazzi (7.15) passive, (7.23) active and (7.32) both: every unit answers every scenario."""
     model, choices, tree = Model(), Choices(), day.tree
-    span_mw = 0.0 if participation == "passive" else min(day.span_mw, day.problem.regulation_mw)
+    span_mw = 0.0 if participation == "passive" else day.most_regulation_mw
     branches, outcomes, intervals = tree.balancing_prices.shape
     shapes = Shapes.alike(branches, outcomes if span_mw else 1, len(day.weather.total_mw), intervals)
 
@@ -97,10 +97,8 @@ def add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOff
 
 def add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) -> Units:
     units = day.add_units(model, shapes, day.outlook.prices.day_ahead[:, :1])
-    prices, chances = day.tree.day_ahead_prices, day.tree.day_ahead_probabilities
-    units = with_midnight(
-        model, units, day.problem, prices if shapes.thermal[0] > 1 else (chances @ prices)[None]
-    )
+    prices = day.tree.day_ahead_prices if shapes.thermal[0] > 1 else day.tree.mean_prices[None]
+    units = with_midnight(model, units, day.problem, prices)
     add_grid_limit(model, units.mw, *day.connection_mw)
     for output in units.thermal.values():
         if output.on is not None:
@@ -156,7 +154,7 @@ def _most_deviation_mw(day: PlantDay) -> tuple[Floats | float, Floats | float]:
             for level in (0.5 - half, 0.5 + half)
         )
     else:
-        return day.span_mw, day.span_mw
+        return day.problem.plant.span_mw, day.problem.plant.span_mw
     return np.maximum(total - low, 0.0), np.maximum(high - total, 0.0)
 
 

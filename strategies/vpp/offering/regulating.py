@@ -26,7 +26,7 @@ def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
     """`always` is for a plant that must be active in every interval."""
     model, choices, calm = Model(), Choices(), _at_mean_weather(day)
     branches, outcomes, intervals = day.tree.balancing_prices.shape
-    by_call, span_mw = (branches, outcomes, 1, intervals), min(day.span_mw, day.problem.regulation_mw)
+    by_call, span_mw = (branches, outcomes, 1, intervals), day.most_regulation_mw
     shapes = Shapes(by_call, by_call, (1, 1, 1, intervals), commitment=(branches, 1, 1, intervals))
 
     offer = add_offer(model, calm)

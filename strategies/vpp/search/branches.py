@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from strategies.arrays import Floats, Indices
@@ -83,32 +83,26 @@ def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]
     linking = np.diff(arrays.matrix[:, offered.ravel()].indptr) > 1
     linking[neutral.row_count :] = True
     own = np.flatnonzero(~linking)
-    matrix = arrays.matrix[own][:, : neutral.variable_count]
-    row, column = matrix.nonzero()
-    graph = coo_array((np.ones(len(row)), (row, len(own) + column)), shape=(sum(matrix.shape),) * 2)
-    count, component = connected_components(graph, directed=False)
-    owner = np.zeros(count, dtype=int)
-    owner[component[len(own) + offered]] = np.arange(len(offered))[:, None]
-    row_owner, column_owner = np.split(owner[component], [len(own)])
+    row_owner, column_owner = _owners(arrays.matrix[own][:, : neutral.variable_count], offered)
 
     branches, regulation = [], tree_model.regulation
     for i in range(len(offered)):
         rows, columns = own[row_owner == i], np.flatnonzero(column_owner == i)
         modes = np.searchsorted(columns, [] if tree_model.active is None else tree_model.active.columns[i])
         called = regulation.mw.columns[i] if regulation and modes.size else np.zeros((1, 0))
-        part = arrays.part(rows, columns)
-        branches.append(
-            Branch(
-                rows,
-                columns,
-                modes,
-                np.searchsorted(columns, called),
-                tree_model.span_mw,
-                part,
-                Program(part),
-            )
-        )
+        part, own_calls = arrays.part(rows, columns), np.searchsorted(columns, called)
+        branches.append(Branch(rows, columns, modes, own_calls, tree_model.span_mw, part, Program(part)))
     return branches, np.flatnonzero(linking)
+
+
+def _owners(matrix: csr_array, offered: Indices) -> list[Indices]:
+    """The branch of each row, and of each column: that of the offer which they are connected to."""
+    (row, column), rows = matrix.nonzero(), matrix.shape[0]
+    graph = coo_array((np.ones(len(row)), (row, rows + column)), shape=(sum(matrix.shape),) * 2)
+    count, component = connected_components(graph, directed=False)
+    owner = np.zeros(count, dtype=int)
+    owner[component[rows + offered]] = np.arange(len(offered))[:, None]
+    return np.split(owner[component], [rows])
 
 
 def join(branches: list[Branch], arrays: Arrays) -> Program:

@@ -101,11 +101,8 @@ class Search:
         self._proves = False
         self.arrays.lower[columns] = self.arrays.upper[columns] = values
         for branch in self.branches:
-            own, lower, upper = (
-                np.flatnonzero(np.isin(branch.columns, columns)),
-                branch.arrays.lower,
-                branch.arrays.upper,
-            )
+            own = np.flatnonzero(np.isin(branch.columns, columns))
+            lower, upper = branch.arrays.lower, branch.arrays.upper
             lower[own] = upper[own] = self.arrays.lower[branch.columns[own]]
             branch.program.fix(own, lower[own])
 
@@ -141,11 +138,8 @@ class Search:
 
     def _start_near(self, near_mw: Floats) -> Floats | None:
         """Solves the tree with its offer in a narrow box. The modes, or None if a branch finds no plan."""
-        offered, lower, upper = (
-            self.tree_model.offer.mw.columns,
-            self.arrays.lower.copy(),
-            self.arrays.upper.copy(),
-        )
+        offered = self.tree_model.offer.mw.columns
+        lower, upper = self.arrays.lower.copy(), self.arrays.upper.copy()
         width = _BOX_SHARE * (upper[offered] - lower[offered])
         box = np.clip([near_mw - width, near_mw + width], lower[offered], upper[offered])
         lower[offered], upper[offered] = box
