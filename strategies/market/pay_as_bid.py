@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from strategies.arrays import Floats, Indices
+from strategies.hull import concave_slopes
 from strategies.market.direction import regulation_direction
+
+_NEVER = -1e9  # covers no cost
 
 
 class PriceSteps(NamedTuple):
@@ -36,9 +39,5 @@ def marginal_revenues(prices: Floats, weights: Floats) -> Floats:
     """
     chance = np.concatenate([np.cumsum(weights[::-1], axis=0)[::-1], np.zeros_like(weights[:1])])
     revenue = chance * np.concatenate([prices, prices[-1:]])
-    hull = np.full(prices.shape, -np.inf)
-    for j in range(len(prices)):
-        slopes = (revenue[j] - revenue[j + 1 :]) / np.maximum(chance[j] - chance[j + 1 :], 1e-300)
-        flattest = np.minimum.accumulate(slopes[::-1], axis=0)[::-1]
-        hull[j:] = np.where(weights[j] > 0, np.maximum(hull[j:], flattest), hull[j:])
-    return np.where(weights > 0, hull, -1e9)
+    slopes = concave_slopes(chance[::-1], revenue[::-1])[::-1]
+    return np.where((weights > 0) & np.isfinite(slopes), slopes, _NEVER)

@@ -4,6 +4,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.thermal_midnight import Midnight
+from strategies.hull import concave_slopes
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.thermal.moves import Moves, extra_cost_per_mwh
@@ -55,9 +56,5 @@ def separated(moves: Moves, values: Values) -> Midnight:
 
 def _concave(mw: Floats, values: Floats) -> Floats:
     """The least concave function above each row."""
-    hull = values.copy()
-    for left in range(len(mw) - 2):
-        run = mw[left + 1 :] - mw[left]
-        slopes = (hull[:, left + 1 :] - hull[:, left, None]) / run
-        hull[:, left + 1] = hull[:, left] + slopes.max(axis=1) * run[0]
-    return hull
+    rises = concave_slopes(*np.broadcast_arrays(mw[:, None], values.T)).T * np.diff(mw)
+    return np.cumsum(np.hstack([values[:, :1], rises]), axis=1)
