@@ -62,12 +62,11 @@ def open_desk(
     try:
         with store.reading() as session:
             check_currency(session, config.market.currency)
-            kinds: dict[str, str] = {name: asset.plant.kind for name, asset in config.assets.items()}
-            renames = likely_renames(session, kinds) if notice_renames else []
+            renames = likely_renames(session, config.document.get("assets", {})) if notice_renames else []
             config = with_stored_days(config, session)
         for old, new in renames[:_MOST_WARNINGS]:
             warnings.warn(
-                f"'{old}' has a history but is no longer in desk.toml. If '{new}' is the same asset, "
+                f"'{old}' has a history but is no longer in desk.toml. If '{new}' is the same, "
                 "it lacks that history, and a day can count twice. "
                 f"Mend it with: desk rename {shlex.join([old, new])}",
                 DeskWarning,

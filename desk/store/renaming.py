@@ -1,10 +1,13 @@
-"""Giving an asset's stored history another name. Nothing but the name changes, and a record says so."""
+"""Giving an asset's or a unit's history another name. Nothing else changes, and a record says so."""
 
 import json
+import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import groupby
 from typing import Any
 
 from sqlalchemy import JSON, Connection, UniqueConstraint, func, or_
@@ -17,27 +20,50 @@ from desk.store.tables import BacktestDay, Observation, Offer, Pause, Series, Se
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
 _BY_ASSET = ("assets", "versions", "offers", "resources")
-_BY_UNIT = ("thermal", "storage", "output_mw", "per_unit")
+_BY_UNIT = ("thermal", "storage", "output_mw", "per_unit", "units")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
 _DAYS_TO_NOTICE = 7
+_MOST_TURNS = 5
+_ROWS_AT_ONCE = 200
 _RECENT = timedelta(days=90)
 
 
-def renamed(value: Any, old: str, new: str, is_lone: bool, under: str = "") -> Any:
-    """A JSON value or TOML document. `under` is the key that it lies under."""
-    if isinstance(value, dict):
-        by_name = under in _BY_ASSET or (is_lone and under in _BY_UNIT)
-        return {
-            new if by_name and key == old else key: renamed(item, old, new, is_lone, "" if by_name else key)
-            for key, item in value.items()
-        }
-    if isinstance(value, list):
-        return [renamed(item, old, new, is_lone, under) for item in value]
-    if isinstance(value, str) and under in _NAMING:
-        is_unit = not is_lone and value.startswith((f"{old}/", f"{old}."))
-        return new + value.removeprefix(old) if value == old or is_unit else value
-    return value
+@dataclass(frozen=True)
+class NewNames:
+    """By old name. `units` are those of these assets."""
+
+    assets: Mapping[str, str]
+    units: Mapping[str, str]
+    is_lone: bool = False
+
+    def within(self, value: Any, under: str = "") -> Any:
+        """A JSON value or TOML document, renamed. `under` is the key that it lies under."""
+        if isinstance(value, list):
+            return [self.within(item, under) for item in value]
+        if isinstance(value, str):
+            return self._owner(value) if under in _NAMING else value
+        if not isinstance(value, dict):
+            return value
+        if under in _BY_ASSET:
+            return {
+                self.assets.get(key, key): self.within(item) if key in self.assets else item
+                for key, item in value.items()
+            }
+        if under in _BY_UNIT:
+            return {self.units.get(key, key): item for key, item in value.items()}
+        result = {key: self.within(item, key) for key, item in value.items()}
+        if {"name", "asset", "unit"} <= value.keys() and value["asset"] in self.assets:  # a SeriesKey
+            result["unit"] = self.units.get(value["unit"], value["unit"])
+        return result
+
+    def _owner(self, name: str) -> str:
+        """An asset, or PLANT/UNIT."""
+        for mark in () if self.is_lone else re.finditer("[/.]", name):
+            if (asset := name[: mark.start()]) in self.assets:
+                unit = name[mark.end() :]
+                return self.assets[asset] + mark[0] + self.units.get(unit, unit)
+        return self.assets.get(name, name)
 
 
 def _owning_tables() -> list[SqlTable]:
@@ -49,13 +75,28 @@ def has_history(session: Session, asset: str) -> bool:
     return any(session.exec(query).first() for query in found)
 
 
-def stored_kind(session: Session, asset: str) -> str | None:
-    """As its last computed bid had it."""
+def stored_units(session: Session, asset: str) -> set[str]:
+    """Those with a series of their own."""
+    return set(session.exec(select(Series.unit).where(Series.asset == asset, Series.unit != "").distinct()))
+
+
+def stored_keys(session: Session, asset: str) -> dict[str, Any]:
+    """Its table of desk.toml, as its last bid had it."""
     recent = select(Offer.inputs).where(Offer.asset == asset).order_by(col(Offer.id).desc()).limit(10)
-    kinds = (
-        inputs["config"]["assets"][asset]["kind"] for inputs in session.exec(recent) if "config" in inputs
+    return next(
+        (inputs["config"]["assets"][asset] for inputs in session.exec(recent) if "config" in inputs), {}
     )
-    return next(kinds, None)
+
+
+def traded_side_by_side(session: Session, one: str, other: str) -> bool:
+    """Two names of one asset follow each other, and two assets take turns every day."""
+    for table in (Offer, Settlement):
+        names = session.exec(
+            select(table.asset).where(col(table.asset).in_([one, other])).order_by(col(table.id))
+        )
+        if sum(1 for _ in groupby(names)) > _MOST_TURNS:
+            return True
+    return False
 
 
 def settled_by_both(session: Session, one: str, other: str) -> list[date]:
@@ -69,7 +110,29 @@ def share_trades(session: Session, one: str, other: str) -> bool:
     return session.connection().execute(first.intersect(second)).first() is not None
 
 
-def likely_renames(session: Session, kinds: dict[str, str]) -> list[tuple[str, str]]:
+def likely_renames(session: Session, tables: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Old and new names, as `desk rename` takes them. `tables` are the assets of desk.toml."""
+    pairs = _renamed_assets(session, {name: keys["kind"] for name, keys in tables.items()})
+    for name, keys in tables.items():
+        pairs += _renamed_units(session, name, keys["units"]) if "units" in keys else []
+    return pairs
+
+
+def _renamed_units(session: Session, asset: str, units: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Pairs of a stored unit that the plant lacks, and one of its kind that is new since the last bid."""
+    stored = stored_units(session, asset)
+    if not (missing := stored - units.keys()):
+        return []
+    before = stored_keys(session, asset).get("units") or {name: {} for name in stored}
+    return [
+        (f"{asset}/{old}", f"{asset}/{new}")
+        for old in sorted(missing & before.keys())
+        for new in units
+        if new not in before and before[old].get("kind") in (None, units[new]["kind"])
+    ]
+
+
+def _renamed_assets(session: Session, kinds: dict[str, str]) -> list[tuple[str, str]]:
     """Pairs of a stored asset that desk.toml lacks, and one of its kind that began only after it ended.
 
     `kinds` are those of desk.toml. After some days with no day settled twice, it is taken for a new asset.
@@ -85,7 +148,7 @@ def likely_renames(session: Session, kinds: dict[str, str]) -> list[tuple[str, s
     spans = {asset: figures for asset, *figures in session.exec(offers.group_by(Offer.asset))}
     pairs = []
     for old in sorted(missing):
-        kind, last = stored_kind(session, old), spans.get(old, (0, 0, 0))[1]
+        kind, last = stored_keys(session, old).get("kind"), spans.get(old, (0, 0, 0))[1]
         for new in (name for name in kinds if kind in (None, kinds[name])):
             first, _, days = spans.get(new, (last + 1, 0, 0))
             is_recent = days < _DAYS_TO_NOTICE and (last or new not in stored)
@@ -115,25 +178,33 @@ def _unguarded(connection: Connection) -> Iterator[None]:
         connection.exec_driver_sql(statement)
 
 
-def rename_history(session: Session, old: str, new: str, is_lone: bool) -> None:
-    """What is already stored under `new` stays, as the later versions."""
-    connection = session.connection()
+def rename_history(session: Session, names: NewNames) -> None:
+    """Of one asset or unit. What is already stored under the new name stays, as the later versions."""
+    connection, ((old, new),) = session.connection(), names.assets.items()
     with _unguarded(connection):
-        _merge_series(session, old, new)
-        if session.get(Pause, new):
-            session.exec(delete(Pause).where(col(Pause.asset) == old))
-        session.exec(delete(Task).where(col(Task.subject) == old, col(Task.start) != 0))
+        _rename_series(session, old, names)
         for table in Table.metadata.sorted_tables:
             if table.name != BacktestDay.__tablename__:  # only a cache, and keyed by the settings
-                _rename_within(connection, table, old, new, is_lone)
-        for table in _owning_tables():
-            _make_room(connection, table, old, new)
-            connection.execute(table.update().where(table.c.asset == old).values(asset=new))
+                _rename_within(connection, table, old, names)
+        if old != new:
+            _rename_owner(session, old, new)
 
 
-def _merge_series(session: Session, old: str, new: str) -> None:
-    for series in session.exec(select(Series).where(Series.asset == old)).all():
-        if twin := find_series(session, SeriesKey(series.name, new, series.unit)):
+def _rename_owner(session: Session, old: str, new: str) -> None:
+    if session.get(Pause, new):
+        session.exec(delete(Pause).where(col(Pause.asset) == old))
+    session.exec(delete(Task).where(col(Task.subject) == old, col(Task.start) != 0))
+    for table in _owning_tables():
+        _make_room(session.connection(), table, old, new)
+        session.connection().execute(table.update().where(table.c.asset == old).values(asset=new))
+
+
+def _rename_series(session: Session, asset: str, names: NewNames) -> None:
+    for series in session.exec(select(Series).where(Series.asset == asset)).all():
+        key = SeriesKey(series.name, names.assets[asset], names.units.get(series.unit, series.unit))
+        if (twin := find_series(session, key)) is None:
+            series.asset, series.unit = key.asset, key.unit
+        elif twin is not series:
             twin.longest_minutes = max(twin.longest_minutes, series.longest_minutes)
             session.exec(
                 update(Observation).where(col(Observation.series_id) == series.id).values(series_id=twin.id)
@@ -156,21 +227,27 @@ def _make_room(connection: Connection, table: SqlTable, old: str, new: str) -> N
             connection.execute(table.update().where(table.c.id == number).values(version=version + shift))
 
 
-def _rename_within(connection: Connection, table: SqlTable, old: str, new: str, is_lone: bool) -> None:
-    packed = _PACKED_TREES.get(table.name) if is_lone else None
+def _rename_within(connection: Connection, table: SqlTable, asset: str, names: NewNames) -> None:
+    packed = _PACKED_TREES.get(table.name) if names.units else None
     columns = [
         one for one in table.c if (isinstance(one.type, JSON) and one.name != "steps") or one.name == packed
     ]
     if not columns:
         return
-    chosen = [or_(table.c.asset == old, table.c.asset == "")] if "asset" in table.c else []
-    for number in connection.execute(select(table.c.id).where(*chosen)).scalars().all():
-        row = connection.execute(select(*columns).where(table.c.id == number)).one()
-        changes = {}
-        for column, value in zip(columns, row, strict=True):
-            is_tree = column.name == packed and value is not None
-            before = json.loads(zlib.decompress(value)) if is_tree else value
-            if (after := renamed(before, old, new, is_lone)) != before:
-                changes[column.name] = zlib.compress(json.dumps(after).encode(), 1) if is_tree else after
-        if changes:
-            connection.execute(table.update().where(table.c.id == number).values(changes))
+    chosen = [or_(table.c.asset == asset, table.c.asset == "")] if "asset" in table.c else []
+    ids = connection.execute(select(table.c.id).where(*chosen)).scalars().all()
+    for first in range(0, len(ids), _ROWS_AT_ONCE):
+        some = select(table.c.id, *columns).where(table.c.id.in_(ids[first : first + _ROWS_AT_ONCE]))
+        for number, *values in connection.execute(some).all():
+            pairs = zip((one.name for one in columns), values, strict=True)
+            changes = {name: new for name, value in pairs if (new := _cell(value, names)) != value}
+            if changes:
+                connection.execute(table.update().where(table.c.id == number).values(changes))
+
+
+def _cell(value: Any, names: NewNames) -> Any:
+    if not isinstance(value, bytes):
+        return names.within(value)
+    tree = json.loads(zlib.decompress(value))
+    after = names.within(tree)
+    return value if after == tree else zlib.compress(json.dumps(after).encode(), 1)

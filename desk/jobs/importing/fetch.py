@@ -59,12 +59,17 @@ def fetch_source(
     days = (last_day - first_day).days + 1
     for piece in _pieces(source.adapter, query):
         so_far = next((one.import_id for one in stored if one.import_id), None)
-        shared: dict[str, Any] = {"origin": name, "asset": source.asset, "part_of": so_far}
+        shared: dict[str, Any] = {
+            "origin": name,
+            "asset": source.asset,
+            "part_of": so_far,
+            "unattended": True,
+        }
         if isinstance(piece, TradeReading):
             stored.append(store_trades(desk, piece, **shared))
             continue
         _check_size(desk, source, piece)
-        stored += store_series(desk, [piece], issue=source.issue, unattended=True, piecemeal=True, **shared)
+        stored += store_series(desk, [piece], issue=source.issue, piecemeal=True, **shared)
         progress(min(max((int(piece.starts.max()) - query.start) // 86400, 0), days - 1), days)
     progress(days, days)
     found = {one.key.name for one in stored}

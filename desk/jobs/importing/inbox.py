@@ -157,7 +157,7 @@ def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stor
         return [_import_tree(desk, rule, path, asset, issued)]
     request = read_request(desk, rule.columns, asset, **rule.options)
     if rule.series == (TRADES,):
-        return [store_trades(desk, read_trades(path, request), origin=name, asset=asset)]
+        return [store_trades(desk, read_trades(path, request), origin=name, asset=asset, unattended=True)]
     series = read_file(path, request).series
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
     return store_series(desk, series, origin=name, asset=asset, issue=issue, unattended=True)

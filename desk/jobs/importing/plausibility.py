@@ -16,9 +16,12 @@ from adapters.series import (
     kind_of,
 )
 from desk.config.market import DeliveryDay, Market
+from desk.errors import DeskError
+from desk.intervals import Ints
 from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.inputs.timetable import auction_day, delivery_days
 from desk.store.knowledge import Rows, SeriesKey
+from strategies.arrays import Floats
 from strategies.market.auction import DAY_AHEAD
 
 _BALANCING_PRICES = PRICE_SERIES[1:]
@@ -34,6 +37,7 @@ _BALANCING_OVER_CAP = 4.0  # stands in where the balancing market's limits are n
 
 HISTORY_SECONDS = 60 * 86_400
 _DAYS_OF_HISTORY = 5
+_DAYS_TO_SEE_A_CALM = 21
 _UNUSUAL = 4.0  # times below the lowest daily peak, or above the highest
 _WRONG_UNIT = 200.0  # times off the usual daily peak; a wrong prefix is a thousand
 _LEAST_HOURS = 12  # for a judgement by capacity alone
@@ -45,6 +49,15 @@ class Doubt:
     advice: str
     grave: bool = False  # the whole import is refused
     rows: np.ndarray | None = None  # those at fault, where the others can be stored without them
+
+    def remark(self, name: str, force: bool) -> str:
+        """Raises if it is grave."""
+        if self.grave and not force:
+            raise DeskError(
+                f"{name}: {self.fact} Nothing was stored. {self.advice} "
+                "If the values are right, import them with --force."
+            )
+        return f"{self.fact} {self.advice}"
 
 
 def without(series: TidySeries, left_out: np.ndarray) -> TidySeries:
@@ -135,7 +148,8 @@ def off_the_record(name: str, rows: Rows, records: Iterable[Rows], capacity_mw: 
         if len(peaks) < _DAYS_OF_HISTORY or not (usual := float(np.median(peaks))):
             continue
         lowest = float(peaks[peaks > 0].min())
-        if lowest / _UNUSUAL <= peak <= peaks.max() * _UNUSUAL or (hours < _LEAST_HOURS and not peak):
+        least = lowest / _UNUSUAL / (2 if len(peaks) < _DAYS_TO_SEE_A_CALM else 1)
+        if least <= peak <= peaks.max() * _UNUSUAL or (hours < _LEAST_HOURS and not peak):
             return None
         wrong_unit = peak > 0 and not 1 / _WRONG_UNIT < peak / usual < _WRONG_UNIT
         if not wrong_unit and (name == "production" or hours < _LEAST_HOURS):
@@ -147,4 +161,13 @@ def off_the_record(name: str, rows: Rows, records: Iterable[Rows], capacity_mw: 
         return Doubt(fact, advice, wrong_unit and is_forecast(name) and hours >= _LEAST_HOURS)
     if is_forecast(name) and capacity_mw and hours >= _LEAST_HOURS and 0 < peak <= capacity_mw / 1000:
         return Doubt(f"Its highest value is {peak:.3g} MW, of a capacity of {capacity_mw:g} MW.", advice)
+    return None
+
+
+def traded_beyond_the_limits(market: Market, starts: Ints, prices: Floats) -> Doubt | None:
+    """No energy market has wider limits than the balancing one."""
+    order = np.argsort(starts)
+    as_prices = TidySeries("imbalance-price", starts[order], np.ones_like(starts), prices[order])
+    if doubt := beyond_the_limits(market, as_prices):
+        return replace(doubt, advice="Check the column of prices and its unit.")
     return None

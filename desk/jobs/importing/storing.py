@@ -25,7 +25,7 @@ from desk.jobs.importing.revisions import (
     whole_issue,
 )
 from desk.jobs.inputs.series_keys import capacity_mw, series_key
-from desk.jobs.inputs.timetable import Issue
+from desk.jobs.inputs.timetable import Issue, delivery_days
 from desk.store.imports import Recorder, Statement
 from desk.store.knowledge import NO_ROWS, TRADES, Rows, SeriesKey
 from desk.store.series import add_rows, find_series, load_rows
@@ -174,7 +174,7 @@ class _Import:
             if doubt.rows is not None and not self.force and (self.piecemeal or not doubt.grave):
                 series = plausibility.without(series, doubt.rows)
                 doubt = Doubt(f"{doubt.fact} They were left out.", doubt.advice)
-            self._voice(series.name, doubt)
+            self.remarks.append(doubt.remark(series.name, self.force))
         return series
 
     def _weigh(self, found: Comparison, span: tuple[int, int]) -> None:
@@ -189,7 +189,7 @@ class _Import:
         if not self.unattended:
             self.remarks += effects.ledger_remarks(self.session, config, key, *found.changed.span)
         # Whole days of the file, since a revision may touch the quiet hours alone.
-        days = found.rows.starts // 86_400
+        _, days = delivery_days(self.desk.market, found.rows.starts)
         judged = found.rows[np.isin(days, days[~found.repeated])]
         start = judged.span[0]
         past = (
@@ -197,12 +197,4 @@ class _Import:
             for one in plausibility.yardsticks(key)
         )
         if doubt := plausibility.off_the_record(key.name, judged, past, capacity_mw(config, key)):
-            self._voice(key.name, doubt)
-
-    def _voice(self, name: str, doubt: Doubt) -> None:
-        if doubt.grave and not self.force:
-            raise DeskError(
-                f"{name}: {doubt.fact} Nothing was stored. {doubt.advice} "
-                "If the values are right, import them with --force."
-            )
-        self.remarks.append(f"{doubt.fact} {doubt.advice}")
+            self.remarks.append(doubt.remark(key.name, self.force))

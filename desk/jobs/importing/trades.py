@@ -8,6 +8,7 @@ from datetime import date
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlmodel import Session, col, select
 
 from adapters.files.request import TradeReading, TradeRow
@@ -17,6 +18,8 @@ from desk.config.market import Market
 from desk.errors import DeskError, UsageError
 from desk.intervals import utc
 from desk.jobs.book.trades import CONTINUOUS
+from desk.jobs.importing.effects import ledger_remarks
+from desk.jobs.importing.plausibility import traded_beyond_the_limits
 from desk.jobs.importing.storing import Stored, digest_of
 from desk.jobs.inputs.series_keys import series_key
 from desk.store.imports import Recorder, Statement
@@ -197,12 +200,13 @@ def store_trades(
     market: str | None = None,
     dry_run: bool = False,
     force: bool = False,
+    unattended: bool = False,
     part_of: int | None = None,
 ) -> Stored:
-    """All or nothing. `force` puts a trade back as it stood before a change."""
+    """All or nothing. `force` puts a trade back as it stood before a change, and takes any price."""
     key = series_key(desk.config, TRADES, asset)
     rows = _own_rows(desk.config, desk.config.asset(key.asset), reading.trades)
-    stated = _stated(desk.market, rows, market)
+    stated, remarks = _stated(desk.market, rows, market), _price_remarks(desk.market, rows, force)
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()
         held = _held_for(session, desk.market, key.asset, stated, reading.cancelled_ids)
@@ -211,8 +215,10 @@ def store_trades(
         recorder = Recorder(session, batch)
         if (added or repeated) and not dry_run:
             _record(recorder, key, added, repeated, digest_of(key, rows, reading.cancelled_ids, market))
+        if added and not unattended:
+            remarks += ledger_remarks(session, desk.config, key, *_span(added))
     unknown = set(reading.cancelled_ids) - {reference for reference, _ in stated}
-    remarks = [
+    counted = [
         (len(reading.trades) - len(rows), "rows are those of other assets, and were left out."),
         (
             tally["outdated"],
@@ -220,8 +226,16 @@ def store_trades(
         ),
         (len(unknown), "cancelled ids are not among the stored trades."),
     ]
-    remark = " ".join(f"{count:,} {text}" for count, text in remarks if count)
+    remark = " ".join([*(f"{count:,} {text}" for count, text in counted if count), *remarks])
     return Stored(key, tally["new"], tally["revised"], tally["unchanged"], remark, recorder.import_id)
+
+
+def _price_remarks(market: Market, rows: Sequence[TradeRow], force: bool) -> list[str]:
+    if not (standing := [row for row in rows if not row.cancelled]):
+        return []
+    starts, prices = np.array([row.start for row in standing]), np.array([row.price for row in standing])
+    doubt = traded_beyond_the_limits(market, starts, prices)
+    return [doubt.remark(TRADES, force)] if doubt else []
 
 
 def _span(rows: Sequence[Trade]) -> tuple[int, int]:

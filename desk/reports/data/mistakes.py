@@ -135,7 +135,7 @@ def show_renamed(renamed: "Renamed", *, json: bool) -> None:
         return
     where = "in desk.toml and in all that is stored" if renamed.settings_changed else "in all that is stored"
     say_wrapped(f"{renamed.old} is now {renamed.new}, {where}.")
-    if renamed.config.asset(renamed.new).trading.portfolio is None:
+    if (asset := renamed.config.assets.get(renamed.new)) and asset.trading.portfolio is None:
         say_wrapped(
             f"Its orders now name the portfolio {renamed.new}. If the exchange knows it as {renamed.old}, "
             f'set portfolio = "{renamed.old}" for it.'

@@ -170,3 +170,10 @@ def test_storing_anything_a_second_time_adds_nothing(tmp_path_factory, arrivals,
                 clock.now += timedelta(minutes=1)
                 (stored,) = store_series(desk, [series], origin="test", unattended=unattended)
             assert (stored.new, stored.revised, stored.unchanged) == (0, 0, 3)
+
+
+def test_a_rolling_file_is_judged_by_the_days_that_it_changes(tmp_path):
+    with make_desk(tmp_path) as desk:
+        put(desk, "forecast", 50, ago(10), ago(1), issued="D-1 09:00")
+        with pytest.raises(DeskError, match="far off the record"):
+            put(desk, "forecast", [50] * 24 + [0.05] * 24, ago(1), DAY, issued="D-1 09:00")

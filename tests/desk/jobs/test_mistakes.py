@@ -1,5 +1,10 @@
 """Undo and rename, judged against a twin on which the mistake never happened. Values are invented."""
 
+import itertools
+import math
+import tomllib
+from contextlib import nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,6 +12,7 @@ import pytest
 from sqlalchemy import text
 
 from adapters.series import TidySeries
+from desk.config.load import parse_config
 from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
@@ -14,6 +20,7 @@ from desk.jobs.bidding.manual import read_manual_offer
 from desk.jobs.bidding.placing import place_offer
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
+from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
@@ -217,3 +224,58 @@ def test_an_undo_reaches_every_paper_day_that_was_played_on_from_it(tmp_path):
         (wrong,) = store_series(desk, [empty], origin="test")
         assert settle(desk, DAY, days[-1]).done[-1].account != right[-1]
         assert undo(desk, wrong.import_id).corrections.days[-1].profit == right[-1].realized_profit
+
+
+PLANT = (
+    '[assets.site]\nkind = "vpp"\n'
+    + BATTERY.replace("assets.", "assets.site.units.")
+    + '[sources.s]\nadapter = "inbox"\n'
+    + 'rules = [{ pattern = "*", series = ["production"], asset = "site/battery" }]\n'
+    + BATTERY
+)
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_renamed_unit_keeps_its_charge(tmp_path, by_hand):
+    def level(desk):
+        return state_at_start(desk, desk.config.asset("site"), DAY + timedelta(days=1), math.inf, False)[
+            0
+        ].storage
+
+    wanted = PLANT.replace("units.battery", 'units."cell 1"').replace("site/battery", "site/cell 1")
+    with make_desk(tmp_path, MARKET + PLANT) as desk:
+        for name in ("day-ahead-price", "imbalance-price", "sold", "production"):
+            put(desk, name, 0.5, asset="site")
+        settle(desk, DAY, asset="site")
+        before = level(desk)["battery"]
+    (tmp_path / "desk.toml").chmod(0o600)
+    with pytest.warns(DeskWarning, match="rename site/battery 'site/cell 1'") if by_hand else nullcontext():
+        desk = make_desk(tmp_path, MARKET + (wanted if by_hand else PLANT))
+    with desk:
+        desk = replace(desk, config=rename(desk, "site/battery", "site/cell 1").config)
+        assert (
+            level(desk) == {"cell 1": before}
+            and before != desk.config.asset("site").plant.initial_state().storage["cell 1"]
+        )
+        assert len(series_values(desk, "production", asset="site/cell 1")) == 24
+    assert (tmp_path / "desk.toml").read_text() == MARKET + wanted
+    assert (tmp_path / "desk.toml").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_rename_never_joins_or_parts_two_assets(tmp_path):
+    def farm(name, keys=""):
+        return FARM.replace("farm", name) + 'strategy = "point-forecast"\n' + keys
+
+    others = farm("west", 'portfolio = "east"\n') + farm("north", 'portfolio = "coast"\n') + farm("south")
+    with make_desk(tmp_path, MARKET + farm("east") + others) as desk:
+        for old, new in (("east", "dawn"), ("south", "coast")):
+            with pytest.raises(DeskError, match="nets its imbalance"):
+                rename(desk, old, new)
+        with pytest.raises(DeskError, match="differ only in case"):
+            rename(desk, "south", "Coast")
+        for mw, name in itertools.product((1, 2, 3), ("east", "west")):
+            put(desk, "forecast", mw, asset=name, issued="D-1 09:00")
+            bid(desk, DAY, asset=name)
+        retired = replace(desk, config=parse_config(tomllib.loads(MARKET + others)))
+        with pytest.raises(UsageError, match="side by side"):
+            rename(retired, "east", "west")

@@ -95,6 +95,9 @@ def test_only_the_assets_own_rows_count_each_in_its_market(desk):
     assert "other assets" in load(desk, *rows, columns="id,mw,asset,market").remark
     shown = series_values(desk, "trades", asset="battery")
     assert [(one["id"], one["market"]) for one in shown] == [("a", "ida1"), ("b", "continuous")]
+    (desk.folder / "wild.csv").write_text(listing(["z,1,completed"]).replace(",100,", ",100000,"))
+    with pytest.raises(DeskError, match="far beyond the limits"):
+        import_file(desk, desk.folder / "wild.csv", [("trades", None)], asset="battery")
     with pytest.raises(DeskError, match="those of farm"):
         load(desk, rows[2], columns="id,mw,asset,market")
 
@@ -111,3 +114,4 @@ def test_from_the_inbox_to_the_ledger(desk):
     put(desk, "production", 0, asset="battery")
     assert drop("a,4,completed", "b,1,completed") == 5 * (100 - 60)
     assert drop("a,4,cancelled") == 1 * (100 - 60)
+    assert f"desk settle --date {DAY}" in load(desk, "c,1,completed").remark
