@@ -18,7 +18,7 @@ from desk.jobs.bidding.placing import Placed
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.inputs.series_keys import owner_name, unit_key
-from desk.jobs.review.day import asset_days
+from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle
 from desk.outcomes import Failure, Outcomes, Progress, no_progress
 from desk.workspace import Desk
@@ -106,11 +106,11 @@ def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
 
 def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
     """An earlier run bid before the gate, and such a day settles only on meter values."""
-    asset = desk.config.asset(name)
-    for planned in asset_days(desk, day, name).done:
-        for unit, mw in planned.plan.items():
+    asset, starts = desk.config.asset(name), desk.market.day(day).grid.starts
+    for planned in dispatch(desk, day, asset=name).done:
+        for unit, mw in planned.plan["output_mw"].items():
             if (owner := owner_name(unit_key("production", asset, unit))) not in _FARMS:
-                path = _write_table(desk.folder / "synthetic-meter.csv", planned.grid.starts, {"mw": mw})
+                path = _write_table(desk.folder / "synthetic-meter.csv", starts, {"mw": np.array(mw)})
                 import_file(desk, path, [("production", "mw")], asset=owner)
 
 
