@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from sqlalchemy import func, insert
+from sqlalchemy import Text, cast, func, insert
+from sqlalchemy.orm import aliased
 from sqlmodel import Session, col, select
 
 from desk.store.entries import Entry
-from desk.store.tables import LedgerLine, Settlement
+from desk.store.tables import LedgerLine, Offer, Settlement
 
 
 def is_reversed(settlement: Settlement) -> bool:
@@ -32,6 +33,19 @@ def settled_span(session: Session, first: date, last: date, asset: str | None) -
     query = query.where(Settlement.day >= first, Settlement.day <= last)
     earliest, latest = session.exec(query if asset is None else query.where(Settlement.asset == asset)).one()
     return None if earliest is None else (earliest, latest)
+
+
+def unsettled_days(session: Session, before: date) -> list[tuple[date, str]]:
+    """Each day and asset with an offer and no settlement in force. It reads little but the indexes."""
+    booked = select(col(Settlement.day), Settlement.asset)
+    offered = select(col(Offer.day), Offer.asset).where(Offer.day < before)
+    never = session.connection().execute(offered.except_(booked))
+    later = aliased(Settlement)
+    newer = select(later.id).where(later.day == Settlement.day, later.asset == Settlement.asset)
+    corrected = booked.where(Settlement.day < before, Settlement.version > 1)
+    last = corrected.where(~newer.where(later.version > Settlement.version).exists())
+    taken_back = session.exec(last.where(cast(Settlement.account, Text) == "{}"))
+    return sorted((day, asset) for day, asset in [*never, *taken_back])
 
 
 def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:

@@ -1,11 +1,12 @@
 """Reading and writing series and imported trees."""
 
 from collections.abc import Collection
+from functools import cache
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, and_, case, func
+from sqlalchemy import ColumnElement, Select, and_, bindparam, case, func
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
@@ -44,7 +45,10 @@ def last_batch(session: Session) -> int:
 
 def counts(column: Any, batch: int = EVER) -> ColumnElement[bool]:
     """Whether a row of the batch in `column` was stored by `batch`, and had not been taken back by then."""
-    batch = min(batch, _LAST_ID)
+    return _counts(column, min(batch, _LAST_ID))
+
+
+def _counts(column: Any, batch: Any) -> ColumnElement[bool]:
     return and_(column <= batch, column.not_in(select(Undo.undone_id).where(Undo.batch_id <= batch)))
 
 
@@ -72,6 +76,24 @@ def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
     return extents
 
 
+class Arrival(NamedTuple):
+    until: int  # the end of the last interval
+    batch: int  # the newest import among the days up to there
+
+
+def last_arrival(session: Session, series: Series, before: int = EVER) -> Arrival | None:
+    """Of the intervals that start before `before`. None where there are none, or all were taken back."""
+    own = (Observation.series_id == series.id, Observation.start < before, counts(col(Observation.batch_id)))
+    newest = (
+        select(Observation.start, Observation.minutes).where(*own).order_by(col(Observation.start).desc())
+    )
+    if (last := session.exec(newest.limit(1)).first()) is None:
+        return None
+    start, minutes = last
+    recent = select(func.max(Observation.batch_id)).where(*own, Observation.start >= start - 3 * 86_400)
+    return Arrival(start + 60 * minutes, session.exec(recent).one())
+
+
 def load_rows(
     session: Session,
     series: Series | None,
@@ -84,28 +106,48 @@ def load_rows(
         return NO_ROWS
     if series.asset:
         return _observed(session, series, start, end, batch, quantiles_from)
-    first, pack = start - 60 * series.longest_minutes + 1, Pack.metadata.tables["pack"].c
-    blocks = pack.block.between(first // BLOCK_SECONDS, (end - 1) // BLOCK_SECONDS)
-    query = select_columns(pack.batch_id, pack.content).order_by(pack.block, pack.id)
-    query = query.where(pack.series_id == series.id, blocks, counts(pack.batch_id, batch))
-    packs = session.connection().execute(query).all()
+    first = start - 60 * series.longest_minutes + 1
+    blocks = {"first": first // BLOCK_SECONDS, "last": (end - 1) // BLOCK_SECONDS}
+    values = {"series": series.id, "batch": min(batch, _LAST_ID), **blocks}
+    packs = session.connection().execute(_packs_query(), values).all()
     rows = unpacked([one.batch_id for one in packs], [one.content for one in packs], series.longest_minutes)
     return rows[slice(*np.searchsorted(rows.starts, (first, end)))]
+
+
+@cache  # building a query takes longer than running it
+def _packs_query() -> Select[Any]:
+    pack = Pack.metadata.tables["pack"].c
+    return (
+        select_columns(pack.batch_id, pack.content)
+        .where(
+            pack.series_id == bindparam("series"), pack.block.between(bindparam("first"), bindparam("last"))
+        )
+        .where(_counts(pack.batch_id, bindparam("batch")))
+        .order_by(pack.block, pack.id)
+    )
+
+
+@cache
+def _observations_query() -> Select[Any]:
+    row = Observation.metadata.tables["observation"].c
+    quantiles = case((row.start > bindparam("quantiles_after"), row.quantiles))
+    return (
+        select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, quantiles)
+        .where(
+            row.series_id == bindparam("series"), row.start > bindparam("after"), row.start < bindparam("end")
+        )
+        .where(_counts(row.batch_id, bindparam("batch")))
+        .order_by(row.start, row.known_at, row.batch_id)
+    )
 
 
 def _observed(
     session: Session, series: Series, start: int, end: int, batch: int, quantiles_from: int
 ) -> Rows:
     reach = 60 * series.longest_minutes
-    row = Observation.metadata.tables["observation"].c
-    quantiles = case((row.start > quantiles_from - reach, row.quantiles))
-    query = (
-        select_columns(row.start, row.minutes, row.known_at, row.batch_id, row.value, quantiles)
-        .where(row.series_id == series.id, row.start > start - reach, row.start < end)
-        .where(counts(row.batch_id, batch))
-        .order_by(row.start, row.known_at, row.batch_id)
-    )
-    with session.connection().execute(query) as result:
+    span = {"after": start - reach, "end": end, "quantiles_after": quantiles_from - reach}
+    values = {"series": series.id, "batch": min(batch, _LAST_ID), **span}
+    with session.connection().execute(_observations_query(), values) as result:
         cursor: Any = result.cursor
         found = np.fromiter(cursor, _ROW)  # a list of rows would take twice as long
     return Rows(

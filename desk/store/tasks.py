@@ -17,6 +17,11 @@ def tasks(session: Session, kinds: Collection[str] | None = None, due_by: float 
     return list(session.exec(query if due_by is None else query.where(Task.due_at <= due_by)))
 
 
+def waiting_tasks(session: Session) -> Sequence[Task]:
+    """Those that lack data."""
+    return session.exec(select(Task).where(col(Task.pending))).all()
+
+
 def find_task(session: Session, kind: str, subject: str, start: int) -> Task | None:
     return session.get(Task, {"kind": kind, "subject": subject, "start": start})
 

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
+from sqlalchemy import Select, bindparam
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, select
 
@@ -74,23 +76,27 @@ def standings(
     return defaultdict(Standing, {name: one for (name, own), one in found.items() if own == market})
 
 
-def standings_by_market(
-    session: Session, day: date, asset: str | None = None
-) -> dict[tuple[str, str], Standing]:
-    """By asset and market."""
+@cache  # building a query takes longer than running it
+def _versions_query(of_one_asset: bool) -> Select[Any]:
     offer, approval, withdrawal = (
         Table.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
     )
     columns = (offer.c[name] for name in ("asset", "market", "id", "version", "paper", "origin", "held"))
-    query = (
+    return (
         select_columns(*columns, approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
         .select_from(offer.outerjoin(approval).outerjoin(withdrawal))
-        .where(offer.c.day == day, *([] if asset is None else [offer.c.asset == asset]))
+        .where(offer.c.day == bindparam("day"), *[offer.c.asset == bindparam("asset")] * of_one_asset)
         .order_by(offer.c.version)
     )
+
+
+def standings_by_market(
+    session: Session, day: date, asset: str | None = None
+) -> dict[tuple[str, str], Standing]:
+    """By asset and market."""
     session.flush()
-    versions = defaultdict(list)
-    for name, market, *fields in session.connection().execute(query):
+    query, versions = _versions_query(asset is not None), defaultdict(list)
+    for name, market, *fields in session.connection().execute(query, {"day": day, "asset": asset}):
         versions[name, market].append(Version(*fields))
     return defaultdict(Standing, {key: Standing(tuple(found)) for key, found in versions.items()})
 
