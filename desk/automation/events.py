@@ -1,6 +1,7 @@
 """From what has happened to the tasks that it calls for."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from sqlmodel import Session, col, select
@@ -16,8 +17,9 @@ from desk.jobs.inputs.series_keys import TRADES, auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.orders.standing import standing_of
 from desk.store.tables import Offer, Settlement
-from desk.store.tasks import find_task, request, take_events
+from desk.store.tasks import request, take_events, waiting_tasks
 from strategies.assets.renewable import Renewable
+from strategies.market.auction import Auction
 
 _SHAPE_THE_DAYS_BID = (*COMMODITY_SERIES, "scenarios", "availability", "rebid")
 _SHAPE_THE_PLAN = ("availability", STATE_OF_CHARGE, "offer")
@@ -27,56 +29,52 @@ _UNBID_DAYS = 31  # so far back, trades without a bid are settled unasked
 Request = tuple[str, str, int, float]  # kind, subject, start, due time
 
 
+@dataclass(frozen=True)
+class _News:
+    """An event, in days."""
+
+    kind: str  # a series, "offer", "scenarios" or "rebid"
+    owner: str  # empty for the market's
+    first: date
+    last: date
+    auction: Auction | None  # that the offer is for, or that the series is the result of
+
+    @property
+    def is_result(self) -> bool:
+        return self.kind == TRADES or (self.auction is not None and self.kind != "offer")
+
+    def moves_position_of(self, asset: Asset) -> bool:
+        """The day-ahead price also stands behind every plan."""
+        is_in = self.auction is None or self.auction.is_day_ahead or asset.is_in(self.auction.name)
+        return self.is_result and (self.owner == asset.name or (not self.owner and is_in))
+
+
 def follow_events(session: Session, config: Config, now: float) -> None:
     """The events go and their tasks come in the caller's one transaction."""
-    market, wanted = config.market, set()
-    spans = set()
-    for kind, owner, start, end in take_events(session):
-        if kind == "regulation":
-            wanted.add((timing.REGULATION_EXPORT, "", start, now))
-        elif kind == "rebid":
-            spans.add((kind, owner, date.min, date.max))
-        else:
-            holds = timedelta(days=QUOTE_HOLDS_DAYS if kind in COMMODITY_SERIES else 0)
-            first = market.date_at(start - (kind == STATE_OF_CHARGE))  # a reading at midnight ends a day
-            spans.add((kind, owner, first, market.date_at(end - 1) + holds))
-    auctions = timing.open_auctions(config, now)
-    for event, owner, first, last in spans:
-        kind, offered_in = timing.step_and_market(event)
-        assets = [asset for asset in config.assets.values() if owner in ("", asset.name)]
-        wanted.update(_bids(session, config, auctions, kind, assets, first, last, now))
-        if _is_result(config, kind) or not kind.endswith(("-price", "offer")):
-            wanted.update(position_requests(config, first, last, now))
-        if kind not in _NO_PART_IN_SETTLEMENT and not is_forecast(kind):
-            # An asset's share of imbalance depends on the rest of its portfolio.
-            portfolios = {one.portfolio for one in assets}
-            names = {name for name, one in config.assets.items() if one.portfolio in portfolios}
-            wanted.update(_bookkeeping(session, config, kind, names, first, last, now))
-        if kind == TRADES or is_sold(kind):
-            days = days_between(max(first, market.date_at(now) - _UNBID_DAYS * timing.ONE_DAY), last)
-            grids = (market.day(day).grid for day in days)
-            wanted.update((timing.SETTLEMENT, owner, grid.start, max(now, grid.end)) for grid in grids)
-        if kind == "day-ahead-price":  # a run of negative prices reaches into the neighboring days
-            names = {one.name for one in assets if _has_negative_price_rule(one)}
-            for day in (first - timing.ONE_DAY, last + timing.ONE_DAY) if names else ():
-                wanted.update(_bookkeeping(session, config, kind, names, day, day, now))
-        if kind in ("production", STATE_OF_CHARGE):
-            for asset in assets:
-                wanted.update(next_settlement(session, config, asset, last, now))
-        if kind == "offer" and offered_in in market.auctions:
-            versions = standing_of(session, first, owner, offered_in).versions
-            if any(not one.paper for one in versions):
-                wanted.update(order_requests(config, market.day(first, offered_in), now))
+    events = take_events(session)
+    wanted = {
+        (timing.REGULATION_EXPORT, "", start, now) for kind, _, start, _ in events if kind == "regulation"
+    }
+    for news in {_news(config, *event) for event in events if event[0] != "regulation"}:
+        assets = [asset for asset in config.assets.values() if news.owner in ("", asset.name)]
+        wanted.update(
+            _bids(session, config, news, assets, now),
+            _orders(session, config, news, now),
+            _plans(session, config, news, assets, now),
+            _settlements(session, config, news, assets, now),
+        )
     for one in sorted(wanted):
         request(session, *one)
 
 
-def _has_negative_price_rule(asset: Asset) -> bool:
-    return any(farm.negative_price_hours for farm in asset.plant.of_type(Renewable).values())
-
-
-def _is_result(config: Config, kind: str) -> bool:
-    return kind == TRADES or auction_of(config.market, kind) is not None
+def _news(config: Config, event: str, owner: str, start: int, end: int) -> _News:
+    market, (kind, offered_in) = config.market, timing.step_and_market(event)
+    if kind == "rebid":
+        return _News(kind, owner, date.min, date.max, None)
+    first = market.date_at(start - (kind == STATE_OF_CHARGE))  # a reading at midnight ends a day
+    last = market.date_at(end - 1) + timedelta(days=QUOTE_HOLDS_DAYS if kind in COMMODITY_SERIES else 0)
+    auction = market.auctions.get(offered_in) if kind == "offer" else auction_of(market, kind)
+    return _News(kind, owner, first, last, auction)
 
 
 def bid_request(config: Config, asset: Asset, auction: DeliveryDay, now: float) -> Request:
@@ -85,7 +83,8 @@ def bid_request(config: Config, asset: Asset, auction: DeliveryDay, now: float) 
 
 
 def order_requests(config: Config, auction: DeliveryDay, now: float) -> list[Request]:
-    steps = [timing.EXPORT, timing.SUBMISSION] if config.exchange else [timing.EXPORT]
+    is_sent = config.exchange and not auction.auction.is_capacity
+    steps = [timing.EXPORT, timing.SUBMISSION] if is_sent else [timing.EXPORT]
     return [(*timing.key(config.market, step, auction), now) for step in steps]
 
 
@@ -101,40 +100,80 @@ def position_requests(config: Config, first: date, last: date, now: float) -> li
 
 
 def _bids(
-    session: Session,
-    config: Config,
-    auctions: list[DeliveryDay],
-    kind: str,
-    assets: list[Asset],
-    first: date,
-    last: date,
-    now: float,
+    session: Session, config: Config, news: _News, assets: list[Asset], now: float
 ) -> Iterator[Request]:
-    """Meter values and balancing prices come all day long. The final bid takes them in."""
-    for auction in auctions:
-        matters = (kind in _SHAPE_THE_DAYS_BID or is_forecast(kind)) and first <= auction.date <= last
-        matters |= _is_result(config, kind) and last >= auction.date - timing.ONE_DAY
+    """Meter values, balancing prices and others' auctions come all day long. The final bid takes them in."""
+    is_input = news.kind in _SHAPE_THE_DAYS_BID or is_forecast(news.kind)
+    stuck = {(task.kind, task.subject, task.start) for task in waiting_tasks(session)}
+    for auction in timing.open_auctions(config, now):
         for asset in (one for one in assets if one.is_in(auction.market)):
+            carries_over = asset.has_state or news.kind == "day-ahead-price"
+            matters = is_input and news.first <= auction.date <= news.last
+            matters |= (
+                news.moves_position_of(asset) and news.last >= auction.date - carries_over * timing.ONE_DAY
+            )
             wanted = bid_request(config, asset, auction, now)
-            if matters or (kind != "offer" and _is_stuck(session, wanted)):
+            if matters or (news.kind != "offer" and wanted[:3] in stuck):
                 yield wanted
 
 
-def _is_stuck(session: Session, wanted: Request) -> bool:
-    task = find_task(session, *wanted[:3])
-    return task is not None and task.pending
+def _orders(session: Session, config: Config, news: _News, now: float) -> list[Request]:
+    if news.kind != "offer" or news.auction is None:
+        return []
+    if all(one.paper for one in standing_of(session, news.first, news.owner, news.auction.name).versions):
+        return []
+    return order_requests(config, config.market.day(news.first, news.auction.name), now)
 
 
-def _bookkeeping(
-    session: Session, config: Config, kind: str, assets: Collection[str], first: date, last: date, now: float
+def _plans(
+    session: Session, config: Config, news: _News, assets: list[Asset], now: float
 ) -> Iterator[Request]:
+    """Operating plans, and the check of positions and obligations."""
+    market, is_limited = config.market, config.automation.max_open_mw is not None
+    is_capacity = news.kind == TRADES or (news.is_result and news.auction and news.auction.is_capacity)
+    is_quantity = news.is_result or not news.kind.endswith(("-price", "offer"))
+    if news.kind == "availability" or is_capacity or (is_limited and is_quantity):
+        yield from position_requests(config, news.first, news.last, now)
+    names = [one.name for one in assets if news.kind in _SHAPE_THE_PLAN or news.moves_position_of(one)]
+    for name, day in _offered_days(session, names, max(news.first, market.date_at(now)), news.last):
+        delivery = market.day(day)
+        due = delivery.gate_closure if news.kind in ("day-ahead-price", "sold") else delivery.results_time
+        if news.kind == "offer" and news.auction:  # it changes no plan before it has a result
+            due = max(due, market.day(day, news.auction.name).results_time)
+        yield timing.DISPATCH, name, delivery.grid.start, max(now, due)
+
+
+def _settlements(
+    session: Session, config: Config, news: _News, assets: list[Asset], now: float
+) -> Iterator[Request]:
+    if news.kind in _NO_PART_IN_SETTLEMENT or is_forecast(news.kind):
+        return
+    # An asset's share of imbalance depends on the rest of its portfolio.
+    portfolios = {one.portfolio for one in assets}
+    names = [name for name, one in config.assets.items() if one.portfolio in portfolios]
+    days = _offered_days(session, names, news.first, news.last)
+    if news.kind == TRADES or is_sold(news.kind):
+        earliest = config.market.date_at(now) - _UNBID_DAYS * timing.ONE_DAY
+        days += [(news.owner, day) for day in days_between(max(news.first, earliest), news.last)]
+    if news.kind == "day-ahead-price":  # a run of negative prices reaches into the neighboring days
+        names = [one.name for one in assets if _has_negative_price_rule(one)]
+        days += _offered_days(session, names, news.first - timing.ONE_DAY, news.last + timing.ONE_DAY)
+    for name, day in days:
+        grid = config.market.day(day).grid
+        yield timing.SETTLEMENT, name, grid.start, max(now, grid.end)
+    for asset in assets if news.kind in ("production", STATE_OF_CHARGE) else ():
+        yield from next_settlement(session, config, asset, news.last, now)
+
+
+def _offered_days(session: Session, assets: list[str], first: date, last: date) -> list[tuple[str, date]]:
+    if not assets or last < first:
+        return []
     offered = select(Offer.asset, col(Offer.day)).where(Offer.day >= first, Offer.day <= last).distinct()
-    for asset, day in session.exec(offered.where(col(Offer.asset).in_(assets))).all():
-        delivery = config.market.day(day)
-        yield timing.SETTLEMENT, asset, delivery.grid.start, max(now, delivery.grid.end)
-        if (kind in _SHAPE_THE_PLAN or _is_result(config, kind)) and now < delivery.grid.end:
-            due = delivery.gate_closure if kind in ("day-ahead-price", "sold") else delivery.results_time
-            yield timing.DISPATCH, asset, delivery.grid.start, max(now, due)
+    return list(session.exec(offered.where(col(Offer.asset).in_(assets))))
+
+
+def _has_negative_price_rule(asset: Asset) -> bool:
+    return any(farm.negative_price_hours for farm in asset.plant.of_type(Renewable).values())
 
 
 def next_settlement(session: Session, config: Config, asset: Asset, day: date, now: float) -> list[Request]:

@@ -7,6 +7,8 @@ from datetime import date
 from sqlmodel import Session, col, select
 
 from desk.automation import timing
+from desk.automation.alerting.causes import DOWNTIME
+from desk.automation.alerting.concern import Concern, store
 from desk.automation.events import bid_request, follow_events, order_requests, position_requests
 from desk.config.assets import Asset
 from desk.config.load import Config
@@ -15,7 +17,7 @@ from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission
-from desk.store.tasks import has_events, record_incident, request, tasks
+from desk.store.tasks import has_events, request, tasks
 from desk.workspace import Desk
 
 _HEARTBEAT_SECONDS = 60
@@ -122,7 +124,7 @@ def _note_missed_intervals(session: Session, config: Config, planned: int, close
         span = " to ".join(timing.clock_time(market, start) for start in sorted({missed[0], missed[-1]}))
         gates = "a balancing gate" if len(missed) == 1 else f"{len(missed)} balancing gates"
         message = f"Missed {gates}: desk run made no regulation offers for {span}, since it was not working."
-        record_incident(session, f"missed regulation:{missed[0]}", message, utc(now))
+        store(session, utc(now), Concern(f"missed regulation:{missed[0]}", message, because=DOWNTIME))
 
 
 def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDay], now: float) -> None:

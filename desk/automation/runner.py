@@ -13,15 +13,20 @@ from functools import partial
 from pathlib import Path
 
 from adapters.exchanges.auction_api.connection import Login
-from desk.automation.alerts import Alerts, webhook_address
-from desk.automation.attempts import Attempt
-from desk.automation.books import keep_books
-from desk.automation.concerns import Concern, concerns
-from desk.automation.exchange import serve_exchange
-from desk.automation.gates import serve_gates
+from desk.automation import timing
+from desk.automation.alerting.alerts import Alerts
+from desk.automation.alerting.causes import Cause
+from desk.automation.alerting.concern import Concern, Kind
+from desk.automation.alerting.concerns import concerns
+from desk.automation.alerting.webhook import webhook_address
+from desk.automation.heap import release_freed_memory
+from desk.automation.lanes.attempts import Attempt, due_tasks
+from desk.automation.lanes.books import keep_books
+from desk.automation.lanes.exchange import serve_exchange
+from desk.automation.lanes.gates import serve_gates
+from desk.automation.lanes.polls import poll
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
-from desk.automation.polls import poll
 from desk.config.automation import AlertSettings
 from desk.config.load import FILE_NAME, Config, load_config, parse_config, with_midnight_days
 from desk.errors import DeskError
@@ -32,6 +37,8 @@ from desk.store.connection.database import StoreError, open_store
 from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock, with_stored_days
+
+_CATCH_UP_SECONDS = 60
 
 
 def checked_config(folder: Path, now: datetime) -> Config:
@@ -59,6 +66,8 @@ class Runner:
         self._opening = threading.Lock()
         self._desk: Desk | None = None
         self._alerts, self._settings_seen = Alerts(folder), b""
+        self._behind_since: float | None = None
+        self._parsed_on = clock().date()
         self.stopping = threading.Event()
         self.troubles: dict[str, Concern] = {}  # by lane: what the database cannot tell, or cannot hold
         settings = AlertSettings()
@@ -71,7 +80,8 @@ class Runner:
                 self._open()
         except Exception as error:
             if not isinstance(error, AnotherRunnerError):
-                trouble = Concern("start", f"desk run cannot start: {explain(error)}")
+                message = f"desk run cannot start: {explain(error)}"
+                trouble = Concern("start", message, kind=Kind.STOPPAGE, because=Cause(message))
                 self._alerts.update([trouble], None, settings, clock().timestamp())
             self.close()
             raise
@@ -108,6 +118,10 @@ class Runner:
 
     def reload(self) -> None:
         """Takes up an edit of desk.toml. After a bad one, the old settings stay."""
+        if (
+            today := self._clock().date()
+        ) != self._parsed_on:  # a market remembers every day that it laid out
+            self.config, self._parsed_on = parse_config(self.config.document), today
         try:
             content = (self._folder / FILE_NAME).read_bytes()
             if content == self._settings_seen:
@@ -126,7 +140,7 @@ class Runner:
             if isinstance(error, OSError):
                 self._settings_seen = b""  # whatever comes back is new
             message = f"desk run keeps its old settings. {explain(error)}"
-            self.troubles["settings"] = Concern("settings", message)
+            self.troubles["settings"] = Concern("settings", message, because=Cause(message))
         else:
             self.config = config
             self.troubles.pop("settings", None)
@@ -144,7 +158,10 @@ class Runner:
             self.troubles.pop(name, None)
         except Exception as error:
             key = "database" if isinstance(error, StoreError | AnotherRunnerError) else name
-            self.troubles[name] = Concern(key, f"desk run cannot work, and keeps trying. {explain(error)}")
+            message = f"desk run cannot work, and keeps trying. {explain(error)}"
+            self.troubles[name] = Concern(key, message, kind=Kind.STOPPAGE)
+        if attempts:
+            release_freed_memory()
         return attempts
 
     def gates(self) -> list[Attempt]:
@@ -165,11 +182,24 @@ class Runner:
             self.troubles.pop(lane, None)
         troubles, found = list(self.troubles.values()), None
         try:
-            found = concerns(self._open())
+            desk = self._open()
+            found = None if self._is_catching_up(desk) else concerns(desk)
         except Exception as error:
-            troubles.append(Concern("database", f"desk run cannot read its state. {explain(error)}"))
+            message = f"desk run cannot read its state. {explain(error)}"
+            troubles.append(Concern("database", message, kind=Kind.STOPPAGE))
         self._alerts.update(troubles, found, self.config.alerts, self._clock().timestamp())
         return []
+
+    def _is_catching_up(self, desk: Desk) -> bool:
+        """After downtime, alerts wait a little, to learn what was missed and what data still lacks."""
+        now = desk.now().timestamp()
+        steps = (timing.POLL, timing.GATE_CHECK, timing.SUBMISSION)
+        due = due_tasks(desk, timing.kinds(desk.market, steps))
+        if not any(now - task.due_at > _CATCH_UP_SECONDS for task in due):
+            self._behind_since = None
+            return False
+        self._behind_since = self._behind_since or now
+        return now - self._behind_since < _CATCH_UP_SECONDS
 
     def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
         """Everything that is due: polls, gates, the exchange, books, alerts.

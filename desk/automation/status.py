@@ -3,13 +3,15 @@
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Text, cast, func
-from sqlmodel import Session, col, select
+from sqlmodel import Session, select
 
-from desk.automation import findings, timing
-from desk.automation.alerts import Alerts
-from desk.automation.concerns import Concern, concerns, overdue_settlements
+from desk.automation import timing
+from desk.automation.alerting import findings
+from desk.automation.alerting.alerts import Alerts
+from desk.automation.alerting.concern import Concern, by_cause
+from desk.automation.alerting.concerns import concerns, overdue_settlements
 from desk.automation.planning import regulating_assets
+from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.inputs.series_keys import owner_name
@@ -17,32 +19,38 @@ from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.submitting.states import order_states
 from desk.store.knowledge import SeriesKey
+from desk.store.ledger import unsettled_days
 from desk.store.orders.standing import pauses, standings
-from desk.store.series import counts
-from desk.store.tables import Batch, Observation, Offer, Schedule, Series, Settlement, Task
+from desk.store.series import last_arrival
+from desk.store.tables import Batch, Offer, Schedule, Series, Task
 from desk.store.tasks import tasks
 from desk.workspace import Desk
 
 Record = dict[str, Any]
-_RECENT_SECONDS = 3 * 86_400  # of a series' last intervals, which are searched for its last arrival
+Findings = dict[str, list[Concern]]  # by the prefix of the stored ones that they replace
 
 
 def status(desk: Desk) -> Record:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     alerts = Alerts(desk.folder)
-    gates, positions, fresh = _looked_at_now(desk)
+    fresh: Findings = {}
+    gates, today = _gates(desk, fresh), market.date_at(now)
+    positions = [one for day in (today, today + timing.ONE_DAY) for one in _positions(desk, day, fresh)]
     stored = [one for one in concerns(desk) if not one.key.startswith(tuple(fresh))]
     found = [*alerts.troubles, *stored, *(one for own in fresh.values() for one in own)]
     if alerts.undelivered and alerts.fault:
         message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
+        message += f" Check the address in {config.alerts.webhook_variable or WEBHOOK_VARIABLE}."
         found.append(Concern("webhook", message))
-    days = days_between(market.date_at(now) + timing.ONE_DAY, timing.next_open_day(market, now))
+    days = days_between(today + timing.ONE_DAY, timing.next_open_day(market, now))
     with desk.store.reading() as session:
         owed, schedule = tasks(session), session.get(Schedule, 1)
         return {
             "time": utc(now),
             "must_act": any(concern.must_act for concern in found),
-            "concerns": [concern.record() for concern in found],
+            "concerns": [
+                one.record() | {"cause": one.cause.name} for group in by_cause(found) for one in group
+            ],
             "last_run": utc(schedule.last_run_at) if schedule else None,
             "paused": [
                 {"asset": one.asset, "since": one.created_at, "reason": one.reason}
@@ -67,49 +75,42 @@ def status(desk: Desk) -> Record:
         }
 
 
-def _looked_at_now(desk: Desk) -> tuple[list[Record], list[Record], dict[str, list[Concern]]]:
-    """The next gates with their orders, the open positions, and the concerns about both, by their prefix."""
-    config, now = desk.config, desk.now().timestamp()
-    gates, positions, found = [], [], {}
-    for auction in timing.open_auctions(config, now):
+def _gates(desk: Desk, found: Findings) -> list[Record]:
+    gates = []
+    for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
         states = order_states(desk, auction)
         found[findings.order_prefix(auction)] = list(findings.of_orders(desk, auction, states))
+        whole = (one.portfolio for one in states if not one.missing)
+        found |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
         orders = [
             {"portfolio": one.portfolio, "state": one.state, "versions": one.versions} for one in states
         ]
+        closure = utc(auction.gate_closure)
         gates.append(
-            {
-                "market": auction.market,
-                "date": auction.date,
-                "gate_closure": utc(auction.gate_closure),
-                "orders": orders,
-            }
+            {"market": auction.market, "date": auction.date, "gate_closure": closure, "orders": orders}
         )
+    return gates
+
+
+def _positions(desk: Desk, day: date, found: Findings) -> list[Record]:
+    config, now = desk.config, desk.now().timestamp()
     # A position takes a plan for each asset. Where no later gate could close it, `desk position` shows it.
-    is_watched = config.automation.max_open_mw is not None or len(gates) > 1
-    today = desk.market.date_at(now)
-    for day in (today, today + timing.ONE_DAY):
-        held = (
-            [one for one in exposures(desk, day).done if one.by_market and not one.paper]
-            if is_watched
-            else []
-        )
-        found[findings.position_prefix(day)] = [
-            *findings.of_obligations(desk, day),
-            *findings.of_open_positions(desk, day, held),
-        ]
-        for one in held:
-            open_mw = one.open_mw[one.grid.starts + one.grid.seconds > now]
-            largest = float(open_mw[abs(open_mw).argmax()])
-            positions.append(
-                {
-                    "portfolio": one.portfolio,
-                    "date": day,
-                    "open_mwh": float(open_mw.sum()) * one.grid.hours,
-                    "largest_open_mw": largest,
-                }
-            )
-    return gates, positions, found
+    is_watched = config.automation.max_open_mw is not None or len(timing.open_auctions(config, now)) > 1
+    held = [one for one in exposures(desk, day).done if one.by_market and not one.paper] if is_watched else []
+    found[findings.position_prefix(day)] = [
+        *findings.of_obligations(desk, day),
+        *findings.of_open_positions(desk, day, held),
+    ]
+    return [
+        {
+            "portfolio": one.portfolio,
+            "date": day,
+            "open_mwh": float(open_mw.sum()) * one.grid.hours,
+            "largest_open_mw": float(open_mw[abs(open_mw).argmax()]),
+        }
+        for one in held
+        for open_mw in [one.open_mw[one.grid.starts + one.grid.seconds > now]]
+    ]
 
 
 def _bids(session: Session, config: Config, day: date) -> list[Record]:
@@ -136,19 +137,14 @@ def _bids(session: Session, config: Config, day: date) -> list[Record]:
 def _freshness(session: Session) -> list[Record]:
     records = []
     for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
-        own = (col(Observation.series_id) == series.id) & counts(Observation.batch_id)
-        newest = select(Observation.start, Observation.minutes).where(own)
-        if (last := session.exec(newest.order_by(col(Observation.start).desc()).limit(1)).first()) is None:
-            continue  # all its imports were undone
-        start, minutes = last
-        recent = select(Observation.batch_id).where(own, Observation.start >= start - _RECENT_SECONDS)
-        batch = session.exec(recent.order_by(col(Observation.batch_id).desc()).limit(1)).one()
+        if (last := last_arrival(session, series)) is None:
+            continue
         records.append(
             {
                 "series": series.name,
                 "asset": owner_name(SeriesKey(series.name, series.asset, series.unit)) or None,
-                "until": utc(start + 60 * minutes),
-                "received": session.get_one(Batch, batch).created_at,
+                "until": utc(last.until),
+                "received": session.get_one(Batch, last.batch).created_at,
             }
         )
     return records
@@ -157,20 +153,11 @@ def _freshness(session: Session) -> list[Record]:
 def _pending_settlements(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
     """Delivered days with a bid and no settlement, whether or not `desk run` has tried them."""
     market = config.market
-    # The last version counts, and one with an empty account has reversed the day.
-    last = (
-        select(cast(Settlement.account, Text))
-        .where(Settlement.asset == Offer.asset, Settlement.day == Offer.day)
-        .order_by(col(Settlement.version).desc())
-        .limit(1)
-    )
-    is_open = func.coalesce(last.scalar_subquery(), "{}") == "{}"
-    open_days = select(col(Offer.day), Offer.asset).where(Offer.day < market.date_at(now), is_open)
     reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
     overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
     return [
         {"asset": asset, "date": day, "reason": reasons.get(key), "overdue": key in overdue}
-        for day, asset in session.exec(open_days.distinct().order_by(col(Offer.day), Offer.asset)).all()
+        for day, asset in unsettled_days(session, market.date_at(now))
         if (key := (market.day(day).grid.start, asset)) in reasons
         or (asset in config.assets and standings(session, day, asset)[asset].in_force)
     ]

@@ -23,7 +23,7 @@ SETTLEMENT = "settlement"
 POLL = "poll"
 
 # Each in the order in which they run, where nothing else decides.
-AT_GATES = (EXPORT, REGULATION, REGULATION_EXPORT, BID, GATE_CHECK)
+AT_GATES = (EXPORT, REGULATION, REGULATION_EXPORT, GATE_CHECK, BID)
 AT_THE_EXCHANGE = (SUBMISSION, RESULTS)
 BOOKKEEPING = (POSITION_CHECK, DISPATCH, PAPER_BID, SETTLEMENT)
 
@@ -143,6 +143,10 @@ def retry_time(config: Config, task: Task, now: float) -> float:
 
 def clock_time(market: Market, moment: float) -> str:
     return f"{market.local(moment):%Y-%m-%d %H:%M}"
+
+
+def gate_notice(market: Market, auction: DeliveryDay) -> str:
+    return f"The gate closes at {clock_time(market, auction.gate_closure)}."
 
 
 def named(auction: DeliveryDay) -> str:

@@ -30,14 +30,14 @@ class AutomationSettings:
 @dataclass(frozen=True, kw_only=True)
 class AlertSettings:
     webhook_variable: str | None = None  # once named, it must be set
-    repeat_hours: float = 6.0
+    repeat_hours: float | None = None  # by default a cause is told once
 
     def __post_init__(self) -> None:
         require(
             self.webhook_variable is None or self.webhook_variable.isidentifier(),
             "webhook_variable names the environment variable that holds the address, not the address itself.",
         )
-        require(self.repeat_hours > 0, "repeat_hours must be above zero.")
+        require(self.repeat_hours is None or self.repeat_hours > 0, "repeat_hours must be above zero.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -52,12 +53,14 @@ def empty_inbox(
     return result
 
 
-def rejected_files(desk: Desk, inbox: Inbox) -> list[RejectedFile]:
-    """Those that still lie in `failed`."""
-    failed, found = desk.folder / inbox.folder / "failed", []
+def rejected_files(desk: Desk, inbox: Inbox) -> dict[RejectedFile, float]:
+    """Those that still lie in `failed`, and when each last arrived."""
+    failed, found = desk.folder / inbox.folder / "failed", {}
     for reason in sorted(failed.glob(f"*{_REASON}")):
         if (path := reason.with_name(reason.name.removesuffix(_REASON))).exists():
-            found.append(RejectedFile(_own_name(path), reason.read_text("utf-8", "replace").strip()))
+            file = RejectedFile(_own_name(path), reason.read_text("utf-8", "replace").strip())
+            stamp = path.name.partition("-")[0] if _ARRIVAL.match(path.name) else "1970-01-01T00:00"
+            found[file] = datetime.fromisoformat(f"{stamp}Z").timestamp()
     return found
 
 

@@ -1,5 +1,8 @@
+from functools import partial
+
 import pytest
 
+from desk import workspace
 from desk.automation.log import log
 from tests.desk.automation.rig import Rig, Server
 from tests.desks import MARKET, SMALL_TREES
@@ -39,6 +42,25 @@ def make_rig(tmp_path, prepared_database):
     yield make
     for rig in rigs:
         rig.close()
+
+
+@pytest.fixture
+def trader(make_rig, cli, monkeypatch):
+    """A rig whose `cli` runs commands on its desk and its clock."""
+
+    def make(*more, **assets):
+        rig = make_rig(*more, **assets)
+        monkeypatch.setattr(workspace, "open_desk", partial(workspace.open_desk, clock=rig.clock))
+        monkeypatch.chdir(rig.folder)
+
+        def run(*arguments, code=0):
+            outcome = cli(*arguments, code=code)
+            return outcome.json if "--json" in arguments else " ".join((outcome.out + outcome.err).split())
+
+        rig.cli = run
+        return rig
+
+    return make
 
 
 @pytest.fixture

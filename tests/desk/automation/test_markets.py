@@ -126,4 +126,4 @@ def test_status_fits_a_screen_with_many_assets_in_trouble(make_rig, capsys):
     rig.set_clock("11:30")
     print_status(rig.desk.market, rig.status())
     shown = capsys.readouterr().out
-    assert len(shown.splitlines()) <= 61 and "30 min" in shown and "66 more" in shown
+    assert len(shown.splitlines()) <= 61 and "30 min" in shown and "same cause is behind 68 more" in shown

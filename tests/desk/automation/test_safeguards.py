@@ -1,12 +1,10 @@
 """Fallbacks, holds, manual curves and pauses, through the commands that a trader uses."""
 
 from datetime import date, timedelta
-from functools import partial
 
 import numpy as np
 import pytest
 
-from desk import workspace
 from desk.errors import DeskError
 from desk.jobs.bidding.fallback import fallback_offer
 from desk.store.ledger import settlements
@@ -14,25 +12,6 @@ from tests.desk.automation.rig import EVE
 from tests.desks import BATTERY, DAY, MARKET, UNIT, make_desk, put
 
 NEXT = DAY + timedelta(days=1)
-
-
-@pytest.fixture
-def trader(make_rig, cli, monkeypatch):
-    """A rig whose `cli` runs commands on its desk and its clock."""
-
-    def make(*more, **assets):
-        rig = make_rig(*more, **assets)
-        monkeypatch.setattr(workspace, "open_desk", partial(workspace.open_desk, clock=rig.clock))
-        monkeypatch.chdir(rig.folder)
-
-        def run(*arguments, code=0):
-            outcome = cli(*arguments, code=code)
-            return outcome.json if "--json" in arguments else " ".join((outcome.out + outcome.err).split())
-
-        rig.cli = run
-        return rig
-
-    return make
 
 
 def write_curves(rig, steps="{start},-500,10", header="start,price,mw", hours=range(24)):

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from desk.automation import gates
+from desk.automation.lanes import gates
 from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
@@ -85,11 +85,12 @@ def test_after_downtime_a_late_bid_is_paper_and_alerted(database_table, make_rig
     rig.run("14:00", DAY)
     assert [rig.in_force(day).paper for day in (DAY, NEXT, NEXT + timedelta(days=1))] == [True, True, False]
     assert [path.name for path in (rig.folder / "outbox").iterdir()] == ["day-ahead-2026-03-12-farm.csv"]
-    assert [alert.partition(":")[0] for alert in webhook.alerts] == [
+    (alert,) = webhook.alerts
+    assert [line.partition(":")[0] for line in alert.splitlines()] == [
         f"Missed the gate for {day}" for day in (DAY, NEXT)
     ]
     rig.run("21:00", DAY)
-    assert "Missed the gate" in rig.must_act() and len(webhook.alerts) == 2
+    assert "Missed the gate" in rig.must_act() and len(webhook.alerts) == 1
 
 
 def test_a_clock_that_ran_ahead_does_not_stop_the_schedule(make_rig):

@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import event
 
 from adapters.services.http import Http
-from desk.automation import books, polls
+from desk.automation.lanes import books, polls
 from desk.automation.runner import Runner
 from desk.errors import DeskError
 from desk.jobs.importing.fetch import Fetched

@@ -4,13 +4,15 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
+from desk.automation.alerting.causes import DOWNTIME, Cause, Tracer
+from desk.automation.alerting.concern import Concern, store
 from desk.automation.log import explain, log
 from desk.automation.timing import describe, retry_time
 from desk.errors import DeskError, MissingDataError
 from desk.outcomes import Outcomes
 from desk.store.connection.database import StoreError
-from desk.store.tables import Task
-from desk.store.tasks import find_task, record_incident, tasks
+from desk.store.tables import Schedule, Task
+from desk.store.tasks import find_task, tasks
 from desk.workspace import Desk
 
 T = TypeVar("T")
@@ -87,6 +89,20 @@ def only_result(outcomes: Outcomes[T]) -> T:
     return outcomes.done[0]
 
 
-def report_incident(desk: Desk, key: str, message: str, act_until: float = 0.0) -> None:
+def report(desk: Desk, concern: Concern, act_until: float = 0.0) -> None:
     with desk.store.writing() as session:
-        record_incident(session, key, message, desk.now(), act_until)
+        store(session, desk.now(), concern, act_until)
+
+
+def why_late(desk: Desk, task: Task) -> Cause:
+    """For a task whose gate has closed."""
+    if not task.error:
+        return DOWNTIME
+    with desk.store.reading() as session:
+        return Tracer(desk, session).of_task(task)
+
+
+def was_run_by_hand(desk: Desk, gate: int) -> bool:
+    """The runner answers for no gate before its first run."""
+    with desk.store.reading() as session:
+        return gate <= session.get_one(Schedule, 1).first_run_at

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from desk.automation import timing
-from desk.automation.attempts import Attempt, Done, attempt
+from desk.automation.lanes.attempts import Attempt, Done, attempt
 from desk.jobs.importing.fetch import fetch_source, polled_days
 from desk.jobs.importing.fetch_sources import parse_source
 from desk.store.tables import Task

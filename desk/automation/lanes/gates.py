@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from desk.automation import orders, timing
-from desk.automation.attempts import Attempt, Done, attempt, due_tasks, only_result, report_incident
+from desk.automation import timing
+from desk.automation.alerting.concern import Concern
+from desk.automation.lanes import orders
+from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, only_result, report, why_late
 from desk.automation.log import explain
 from desk.automation.planning import may_regulate, plan
 from desk.intervals import utc
@@ -65,9 +67,8 @@ def _within_time(desk: Desk, task: Task, due: list[Task]) -> Desk:
     gates = sorted(timing.gate_of(desk.market, one) for one in due if one.subject)
     shares = [(gate - now) / count for count, gate in enumerate(gates, 1) if gate > now]
     regulates = any(may_regulate(config, one) for one in config.assets.values())
-    if (
-        timing.step_of(task) == timing.BID and regulates
-    ):  # offers that fall due during the solve must not miss theirs
+    if timing.step_of(task) == timing.BID and regulates:
+        # Offers that fall due during the solve must not miss theirs.
         _, start = next_open_interval(desk.market, now)
         lead = 60 * config.automation.regulation_lead_minutes
         shares.append(max(timing.balancing_gate(desk.market, start) - now, lead))
@@ -141,5 +142,6 @@ def _offer_regulation(desk: Desk, task: Task) -> Done:
     cause = task.error or "There was no time left."
     message = f"Missed the balancing gate: no {timing.describe(desk.market, task)}. {cause}"
     # One a day, since the cause usually lasts and has an alert of its own.
-    report_incident(desk, f"missed regulation:{task.subject}:{desk.market.date_at(task.start)}", message)
+    key = f"missed regulation:{task.subject}:{desk.market.date_at(task.start)}"
+    report(desk, Concern(key, message, because=why_late(desk, task)))
     return Done("missed its gate")

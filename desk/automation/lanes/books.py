@@ -6,9 +6,10 @@ from datetime import date
 from sqlalchemy import func
 from sqlmodel import Session, select
 
-from desk.automation import findings, timing
-from desk.automation.attempts import Attempt, Done, attempt, due_tasks, only_result
+from desk.automation import timing
+from desk.automation.alerting import findings
 from desk.automation.events import bid_request, next_settlement
+from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, only_result
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from adapters.services.http import ServiceUnavailableError
-from desk.automation import findings, timing
-from desk.automation.attempts import Attempt, Done, attempt, due_tasks
+from desk.automation import timing
+from desk.automation.alerting import findings
+from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
 from desk.automation.log import log
 from desk.config.market import DeliveryDay
 from desk.jobs.submitting.results import fetch_auction
@@ -30,10 +31,10 @@ def serve_exchange(desk: Desk) -> Iterator[Attempt]:
 def _send_and_check(desk: Desk, task: Task) -> Done:
     """Without `[automation] submit` it only checks, since a person sends."""
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
-    if now >= auction.gate_closure or not (
-        exchange_settings(desk.config) and timing.assets_in(desk.config, auction)
-    ):
+    if not (exchange_settings(desk.config) and timing.assets_in(desk.config, auction)):
         return Done()
+    if now >= auction.gate_closure:
+        return _check_after_the_gate(desk, task, auction)
     states = order_states(desk, auction)
     remark, outage = "", None
     if desk.config.automation.submit and any(one.is_sendable and one.state != "none" for one in states):
@@ -50,7 +51,19 @@ def _send_and_check(desk: Desk, task: Task) -> Done:
         return Done(again_at=now + _LOOK_AGAIN_SECONDS)
     # A refusal is tried again only at these times: repeated wrong logins could lock the account.
     looks = (timing.final_bid_time(desk.config, auction), overdue, auction.gate_closure - _LAST_LOOK_SECONDS)
-    return Done(remark, min((moment for moment in looks if moment > now), default=None))
+    last = auction.gate_closure if found else None
+    return Done(remark, min((moment for moment in looks if moment > now), default=last))
+
+
+def _check_after_the_gate(desk: Desk, task: Task, auction: DeliveryDay) -> Done:
+    if was_run_by_hand(desk, auction.gate_closure):
+        return Done()
+    was_watched = (task.succeeded_at or 0) >= timing.overdue_time(desk.config, auction)
+    missed = list(findings.of_unsent_orders(desk, auction, order_states(desk, auction), was_watched))
+    for concern in missed:
+        report(desk, concern, auction.grid.end)
+    findings.keep(desk, findings.order_prefix(auction), [], auction.gate_closure)
+    return Done("missed its gate" if missed else "")
 
 
 def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:

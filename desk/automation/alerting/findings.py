@@ -7,14 +7,14 @@ import numpy as np
 from sqlmodel import col, delete
 
 from desk.automation import timing
-from desk.automation.concerns import Concern
+from desk.automation.alerting.causes import DOWNTIME, Cause, Tracer
+from desk.automation.alerting.concern import Concern, Kind, store
 from desk.config.market import DeliveryDay
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
 from desk.jobs.operating.exposure import Exposure, unheld_capacity
 from desk.jobs.submitting.states import OrderState
 from desk.store.tables import Incident
-from desk.store.tasks import record_incident
 from desk.workspace import Desk
 
 
@@ -31,28 +31,28 @@ def keep(desk: Desk, prefix: str, found: Sequence[Concern], act_until: float) ->
     with desk.store.writing() as session:
         session.exec(delete(Incident).where(col(Incident.key).startswith(prefix, autoescape=True)))
         for concern in (one for one in found if one.must_act):
-            record_incident(session, concern.key, concern.message, desk.now(), act_until)
+            store(session, desk.now(), concern, act_until)
 
 
 def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Concern]:
     """At most one for each portfolio, with the command that mends it."""
     is_due = desk.now().timestamp() >= timing.overdue_time(desk.config, auction)
-    flags = day_flags(auction.date, auction.market)
-    gate = f"The gate closes at {timing.clock_time(desk.market, auction.gate_closure)}."
+    flags, gate = day_flags(auction.date, auction.market), timing.gate_notice(desk.market, auction)
     for one in states:
-        key, order = (
-            order_prefix(auction) + one.portfolio,
-            f"{one.portfolio}'s order for {timing.named(auction)}",
-        )
-        is_unsent = one.is_sendable and one.stage in ("computed", "exported", "sent")
+        key, order = order_prefix(auction) + one.portfolio, _order_of(one, auction)
         if one.failure:
-            yield Concern(key, f"Sending {order} failed. {one.failure} {gate} Then: desk submit {flags}")
-        elif one.stale_at_exchange or (is_unsent and is_due):
-            message = f"The exchange does not hold the version in force of {order}."
-            yield Concern(key, f"{message} {gate} Send it with: desk submit {flags}")
+            message = f"Sending {order} failed. {one.failure} {gate} To try again: desk submit {flags}"
+            yield Concern(key, message, because=_why_unsent(desk, auction, one))
+        elif one.stale_at_exchange or (_is_unsent(one) and is_due):
+            message = f"The exchange does not hold the version in force of {order}. {gate}"
+            yield Concern(
+                key, f"{message} Send it with: desk submit {flags}", because=_why_unsent(desk, auction, one)
+            )
         elif one.stale_files:
-            message = f"{one.stale_files[0].name} in the outbox is no longer {order}."
-            yield Concern(key, f"{message} {gate} Renew it with: desk export {flags}")
+            message = f"{one.stale_files[0].name} in the outbox is no longer {order}. {gate}"
+            yield Concern(
+                key, f"{message} Renew it with: desk export {flags}", because=Cause(f"stale {flags}")
+            )
         elif one.stage == "cancelled" and one.versions:
             message = f"{order} was withdrawn, so the exchange does not hold the version in force."
             yield Concern(key, f"{message} {gate} To send it: desk submit {flags}", must_act=False)
@@ -62,6 +62,38 @@ def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) ->
             message = f"{order} is partial: it lacks {asset} ({reason}){more}."
             # From the final bid on, the asset's own concern calls for action.
             yield Concern(key, f"{message} Complete it with: desk bid {flags}", must_act=False)
+
+
+def of_unsent_orders(
+    desk: Desk, auction: DeliveryDay, states: Sequence[OrderState], was_watched: bool
+) -> Iterator[Concern]:
+    """After the gate."""
+    for one in (one for one in states if one.failure or one.stale_at_exchange or _is_unsent(one)):
+        held = (
+            "an earlier version, whose result is booked" if one.stale_at_exchange else "none from this desk"
+        )
+        yield Concern(
+            f"missed order:{one.portfolio}:{timing.named(auction)}",
+            f"Missed the gate: {_order_of(one, auction)} was not confirmed in time. "
+            f"The exchange may hold {held}. See what is open with: desk position --date {auction.date}",
+            kind=Kind.TRACE,
+            because=_why_unsent(desk, auction, one) if was_watched or one.failure else DOWNTIME,
+        )
+
+
+def _order_of(state: OrderState, auction: DeliveryDay) -> str:
+    return f"{state.portfolio}'s order for {timing.named(auction)}"
+
+
+def _is_unsent(state: OrderState) -> bool:
+    return state.is_sendable and state.stage in ("computed", "exported", "sent")
+
+
+def _why_unsent(desk: Desk, auction: DeliveryDay, state: OrderState) -> Cause:
+    if not state.failure:
+        return Cause(f"not sent for {timing.named(auction)}", str(state.versions))
+    with desk.store.reading() as session:
+        return Tracer(desk, session).of_exchange(state.failure)
 
 
 def of_open_positions(desk: Desk, day: date, exposures: Sequence[Exposure]) -> Iterator[Concern]:
@@ -106,4 +138,5 @@ def of_obligations(desk: Desk, day: date) -> Iterator[Concern]:
                 f"{position_prefix(day)}obligation:{asset.name}",
                 f"An outage keeps {asset.name} from holding {', and '.join(broken)} on {day}. "
                 "Tell the system operator at once. What is not held is not paid.",
+                because=Cause(f"outage of {asset.name}"),
             )

@@ -1,0 +1,1 @@
+"""What is wrong, what causes it, and telling someone once."""

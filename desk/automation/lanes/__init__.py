@@ -1,0 +1,1 @@
+"""The work of `desk run`, in lanes that never wait for each other."""
