@@ -1,19 +1,19 @@
-"""Unattended operation: python -m benchmarks.unattended [farms] [kills] [days]"""
+"""Unattended operation: python -m benchmarks.unattended [farms] [kills] [postgres] [year]"""
 
+import os
 import shutil
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
 from adapters.series import TidySeries
 from benchmarks import measure
-from benchmarks.unattended.days import simulate, sixty_days
+from benchmarks.unattended.days import VERDICTS, simulate
+from benchmarks.unattended.faults import rounds
 from benchmarks.unattended.kills import early_morning_zone, kill_and_restart
 from desk.intervals import days_between
 from desk.jobs.demo.synthetic import PERCENTS, synthetic_day
@@ -22,6 +22,7 @@ from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
 
 _FARMS = 100
+_FIRST_DAY = date(2024, 9, 28)  # so that the unit runs on both days on which the clocks change
 
 
 def _fleet(folder: Path) -> None:
@@ -99,41 +100,52 @@ def kills(folder: Path) -> bool:
     return found.kills.total() == 50 and not found.differences and not found.duplicates
 
 
-def days(folder: Path) -> bool:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as elsewhere:
-        found = simulate(folder, date(2025, 9, 28), sixty_days(), elsewhere)
-    faults = {
-        "Day-ahead gates missed while up": found.gates["missed while up"],
-        "Balancing gates missed while up": found.balancing_gates["missed while up"],
-        "Late bids passed off as live": found.late_bids_passed_as_live,
-        "Duplicate offers, settlements or ledger lines": found.duplicates,
-        f"Ledger entries unlike those by hand, of {found.ledger_entries:,}": found.ledger_differences,
-        "Failed tasks": len(found.failed_tasks),
-    }
-    counts = {
-        "Day-ahead gates met": found.gates["met"],
-        "Day-ahead gates missed while down": found.gates["missed while down"],
-        "Balancing gates met": found.balancing_gates["met"],
-        "Balancing gates missed while down": found.balancing_gates["missed while down"],
-        "Restarts": found.restarts,
-        "Alerts": len(found.alerts),
-    }
-    rows: list[list[object]] = [[name, count, 0] for name, count in faults.items()]
-    rows += [[name, count, ""] for name, count in counts.items()]
-    title = "Sixty days over the autumn clock change: a wind farm, a thermal unit and a VPP"
-    measure.print_table(title, ["Gates count once for each asset", "Count", "Target"], rows)
-    marks = (2, 10, 20, 30, 40, 50, 60)
-    memory: list[object] = ["Resident MB", *(round(found.memory_mb[day - 1]) for day in marks)]
-    measure.print_table("Memory (target: flat)", ["Day", *map(str, marks)], [memory])
-    for failure in found.failed_tasks[:5]:
-        print(failure)
-    return not any(faults.values())
+def _days(folder: Path, count: int, database: str | None = None) -> bool:
+    def progress(done: int, total: int) -> None:
+        print(f"\rDay {done} of {total}", end="", file=sys.stderr, flush=True)
+
+    found = simulate(folder, _FIRST_DAY, count, rounds(_FIRST_DAY, count), database, progress)
+    title = f"{count} days in every market, on {'PostgreSQL' if database else 'SQLite'}"
+    measure.print_table(
+        title, ["Must be none", "Count"], [[name, len(one)] for name, one in found.wrongs.items()]
+    )
+    markets = dict.fromkeys(market for market, _ in found.gates)
+    gates = [[market, *(found.gates[market, verdict] for verdict in VERDICTS)] for market in markets]
+    measure.print_table("Gates, once for each portfolio", ["Market", *VERDICTS], gates)
+    counts = {f"Faults: {name}": number for name, number in found.faults.items()}
+    counts |= {f"Orders at the exchange: {kind}": number for kind, number in found.orders.items()}
+    counts |= {f"Ledger entries: {kind}": number for kind, number in found.ledger.items()}
+    counts |= {"Restarts": found.restarts, "Alerts": found.alerts, "CPU seconds": round(found.cpu_seconds)}
+    measure.print_table("What happened", ["", "Count"], [list(row) for row in counts.items()])
+    memory, marks = found.memory_mb, [2, *range(30, count, 30), count]
+    growth = max(memory[29:]) / memory[29] - 1
+    row: list[object] = ["Resident MB", *(memory[day - 1] for day in marks), f"{growth:.1%}"]
+    measure.print_table(
+        "The runner's memory", ["Day", *map(str, marks), "Most over day 30 (target: 5%)"], [row]
+    )
+    for name, wrongs in found.wrongs.items():
+        print("".join(f"{name}: {one}\n" for one in wrongs[:10]), end="")
+    return growth <= 0.05 and not any(found.wrongs.values())
+
+
+def year(folder: Path) -> bool:
+    return _days(folder, 365)
+
+
+def postgres(folder: Path) -> bool:
+    from tests.postgres import VARIABLE, fresh_database
+
+    if not os.environ.get(VARIABLE):
+        print(f"Skipped: needs a PostgreSQL server. Set {VARIABLE}.")
+        return True
+    with fresh_database() as url:
+        return _days(folder, 60, url)
 
 
 def main() -> int:
-    parts = {"farms": farms, "kills": kills, "days": days}
+    parts = {"farms": farms, "kills": kills, "postgres": postgres, "year": year}
     sound = []
-    for name in sys.argv[1:] or parts:
+    for name in measure.chosen_parts(parts):
         with tempfile.TemporaryDirectory() as folder:
             sound.append(parts[name](Path(folder)))
     return not all(sound)

@@ -1,255 +1,191 @@
-"""Days of `desk run` on a controlled clock, with faults injected; then the same days by hand."""
+"""Days of `desk run` on a controlled clock, with faults injected, against the same days by hand."""
 
-import csv
-import gc
-import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import re
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime
+from multiprocessing import get_context
 from pathlib import Path
 
-import psutil
+from sqlmodel import col, select
 
-from benchmarks.unattended.world import ASSETS, File, World, duplicates, net_ledger, settings
-from desk.automation.log import log
-from desk.automation.runner import Runner
-from desk.config.load import load_config
-from desk.intervals import days_between, local_moment, utc
-from desk.jobs.bidding.bid import bid
-from desk.jobs.operating.balance import balance
-from desk.jobs.settling.settle import settle
-from desk.store.orders.offers import offer_in_force, regulation_in_force
-from desk.workspace import Desk, open_desk
+from benchmarks.unattended import faults
+from benchmarks.unattended.by_hand import Record, run_by_hand
+from benchmarks.unattended.faults import DESK, EXCHANGE, SERVICE, Plan
+from benchmarks.unattended.process import RunnerProcess, runner_process
+from benchmarks.unattended.stage import Service, Stage, staged
+from benchmarks.unattended.world import File, duplicates, net_ledger
+from desk.config.market import DeliveryDay
+from desk.intervals import utc
+from desk.jobs.submitting.states import order_states
+from desk.outcomes import Progress, no_progress
+from desk.store.orders.offers import regulation_in_force
+from desk.store.tables import Offer
 
-TIMEZONE = "Europe/Copenhagen"
-_DAY = timedelta(days=1)
-_TICK_SECONDS = 1800  # at five and at thirty-five past; the first is ten minutes before a balancing gate
-_PATIENCE_SECONDS = 600.0  # the controlled clock stands still while a lane works
-FAULTS = (
-    "late forecast",
-    "revision",
-    "night outage",
-    "no forecast",
-    "late meters",
-    "late auction",
-    "bad file",
-)
-LONG_OUTAGE, OUTAGE_AT_FINAL_BID = "outage over a gate", "outage at the final bid"
-
-
-@dataclass
-class Script:
-    """What arrives when, and when the process is down."""
-
-    world: World
-    days: list[date]
-    files: dict[int, list[File]] = field(default_factory=lambda: defaultdict(list))
-    outages: list[tuple[int, int]] = field(default_factory=list)
-    now: int = 0
-
-    def clock(self) -> datetime:
-        return utc(self.now)
-
-    def ticks(self) -> Iterator[tuple[bool, list[File]]]:
-        """Sets the clock. Yields whether the process is up, and if so the files that wait for it."""
-        waiting: list[File] = []
-        for now in range(_at(self.days[0], "08:05"), _at(self.days[-1] + _DAY, "01:00"), _TICK_SECONDS):
-            self.now = now
-            waiting += self.files.get(self.now, [])
-            if any(start <= self.now < end for start, end in self.outages):
-                yield False, []
-            else:
-                yield True, waiting
-                waiting = []
-
-
-def _at(day: date, clock: str) -> int:
-    return local_moment(day, time.fromisoformat(clock), TIMEZONE)
-
-
-def write_script(world: World, first: date, faults_by_day: list[tuple[str, ...]]) -> Script:
-    script = Script(world, days_between(first, first + (len(faults_by_day) - 1) * _DAY))
-    for day, faults in zip(script.days, faults_by_day, strict=True):
-        files, tomorrow = script.files, day + _DAY
-        if "no forecast" not in faults:
-            arrival = _at(day, "11:35" if "late forecast" in faults else "09:05")
-            files[arrival] += world.forecasts(tomorrow, tomorrow + _DAY, arrival - 300)
-        files[_at(day, "17:35" if "late auction" in faults else "13:05")].append(
-            world.auction(tomorrow, tomorrow)
-        )
-        files[_at(tomorrow, "00:35")].append(world.imbalance(day, day))
-        files[_at(tomorrow, "15:35" if "late meters" in faults else "00:35")] += world.meters(day)
-        if "revision" in faults:
-            files[_at(day, "16:35")] += world.meters(day - 2 * _DAY, revision=1)
-        if "quick revision" in faults:
-            files[_at(day, "16:35")] += world.meters(day - _DAY, revision=2)
-        if "bad file" in faults:
-            files[_at(day, "08:35")].append(File(f"meter_farm_{day}_cut.csv", "start,outp\n2", "unreadable"))
-        if "night outage" in faults:
-            script.outages.append((_at(day, "03:20"), _at(day, "06:50")))
-        if OUTAGE_AT_FINAL_BID in faults:
-            script.outages.append((_at(day, "08:50"), _at(day, "11:20")))
-        if LONG_OUTAGE in faults:
-            script.outages.append((_at(day, "11:50"), _at(tomorrow, "12:20")))
-    return script
-
-
-def sixty_days() -> list[tuple[str, ...]]:
-    faults = [(FAULTS[day % len(FAULTS)],) if day > 2 and day < 58 else () for day in range(60)]
-    for day, outage in {
-        13: LONG_OUTAGE,
-        20: OUTAGE_AT_FINAL_BID,
-        41: LONG_OUTAGE,
-        47: OUTAGE_AT_FINAL_BID,
-    }.items():
-        faults[day] += (outage,)
-    return faults
+VERDICTS = MET, MISSED_UP, MISSED_DOWN = "met", "missed while up", "missed while down"
+_ALERT_SECONDS = 3600  # after a fault's end, within which its alert may come
+_BAD_EDIT = "\n[automation\n"
 
 
 @dataclass
 class Findings:
-    gates: Counter[str] = field(
-        default_factory=Counter
-    )  # by "met", "missed while up" and "missed while down"
-    balancing_gates: Counter[str] = field(default_factory=Counter)
-    late_bids_passed_as_live: int = 0
-    duplicates: int = 0
-    ledger_entries: int = 0
-    ledger_differences: int = 0
+    gates: Counter[tuple[str, str]] = field(default_factory=Counter)  # by market and verdict
+    orders: Counter[str] = field(default_factory=Counter)  # at the exchange's gates, by kind
+    ledger: Counter[str] = field(default_factory=Counter)  # entries, by kind
+    faults: Counter[str] = field(default_factory=Counter)
     restarts: int = 0
-    alerts: list[str] = field(default_factory=list)
-    failed_tasks: list[str] = field(default_factory=list)
-    memory_mb: list[float] = field(default_factory=list)  # at each noon
-
-
-class _AlertsHeard(logging.Handler):
-    def __init__(self, alerts: list[str]) -> None:
-        super().__init__()
-        self._alerts = alerts
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage().startswith("ALERT"):
-            self._alerts.append(record.getMessage())
+    alerts: int = 0
+    memory_mb: list[float] = field(default_factory=list)  # the most of each day
+    cpu_seconds: float = 0.0
+    wrongs: dict[str, list[str]] = field(default_factory=dict)  # by check; empty where it passes
 
 
 def simulate(
-    folder: Path, first: date, faults_by_day: list[tuple[str, ...]], elsewhere: Executor | None = None
+    folder: Path,
+    first: date,
+    days: int,
+    plan: Plan,
+    database: str | None = None,
+    progress: Progress = no_progress,
 ) -> Findings:
-    """The days by hand run afterwards, or meanwhile if they can run `elsewhere`."""
-    unattended, by_hand, findings = folder / "unattended", folder / "by-hand", Findings()
-    promised = elsewhere.submit(_ledger_by_hand, by_hand, first, faults_by_day) if elsewhere else None
-    desk, script = _new_desk(unattended, first, faults_by_day)
-    listener = _AlertsHeard(findings.alerts)
-    log.addHandler(listener)
-    try:
-        with desk:
-            _run_unattended(desk, script, findings)
-            ledger, findings.duplicates = net_ledger(desk), duplicates(desk)
-    finally:
-        log.removeHandler(listener)
-    expected = promised.result() if promised else _ledger_by_hand(by_hand, first, faults_by_day)
-    findings.ledger_entries = len(expected)
-    findings.ledger_differences = sum(ledger.get(key) != expected.get(key) for key in ledger | expected)
-    return findings
+    """The twin runs meanwhile in another process, and always on SQLite."""
+    with (
+        ProcessPoolExecutor(1, mp_context=get_context("spawn")) as elsewhere,
+        staged(folder / "unattended", first, days, plan, database) as stage,
+        Service() as webhook,
+        runner_process(stage.desk.folder, webhook.url) as runner,
+    ):
+        by_hand = elsewhere.submit(run_by_hand, folder / "by-hand", first, days, plan)
+        trial, begun = _Trial(stage, runner), 0
+        for files in stage.ticks():
+            trial.tick(files)
+            if len(trial.found.memory_mb) > begun:
+                progress(begun := begun + 1, days + 1)
+        trial.judge_alerts([alert for post in webhook.posts for alert in post["alerts"]])
+        trial.judge_books(by_hand.result())
+        return trial.found
 
 
-def _new_desk(folder: Path, first: date, faults_by_day: list[tuple[str, ...]]) -> tuple[Desk, Script]:
-    folder.mkdir()
-    (folder / "desk.toml").write_text(settings(TIMEZONE), encoding="utf-8")
-    script = write_script(World(load_config(folder).market), first, faults_by_day)
-    script.now = _at(first, "08:00")
-    desk = open_desk(folder, clock=script.clock)
-    script.world.import_history(desk, first)
-    return desk, script
+class _Trial:
+    def __init__(self, stage: Stage, runner: RunnerProcess) -> None:
+        self.stage, self.runner, self.found, self.record = stage, runner, Findings(), Record()
+        self._missed: list[str] = []
+        self._failures: list[str] = []
+        self._doubled: list[str] = []
+        self.found.wrongs = {
+            "Gates missed while up": self._missed,
+            "Failed tasks that no fault explains": self._failures,
+            "Duplicate orders at the exchange": self._doubled,
+        }
+        self.found.faults.update(one.name for _, one in stage.plan if one != faults.UNIT_IN_SERVICE)
+        self._is_running = False
 
+    def tick(self, files: list[File]) -> None:
+        stage, found = self.stage, self.found
+        for file in files:
+            file.drop(stage.desk.folder)
+        self._make_mistakes()
+        day = (stage.today - stage.days[0]).days
+        is_stopped = not stage.is_up(DESK) and day not in faults.DAYS_WITHOUT_RESTART
+        if self._is_running and (is_stopped or stage.has(faults.RESTART)):
+            self.runner.stop()
+            self._is_running, found.restarts = False, found.restarts + 1
+        if stage.is_up(DESK):
+            self._is_running = True
+            self._failures += [one for one in self.runner.run_once(stage.now) if not self._is_explained(one)]
+        found.memory_mb += [0.0] * (day + 1 - len(found.memory_mb))
+        found.memory_mb[day] = max(found.memory_mb[day], self.runner.memory_mb)
+        found.cpu_seconds = self.runner.cpu_seconds
+        self.record.note_orders(stage)
+        for auction in stage.closing():
+            self._judge_gate(auction)
+        if stage.is_regulating():
+            self._judge_balancing_gate(stage.now + 35 * 60)
 
-def _ledger_by_hand(
-    folder: Path, first: date, faults_by_day: list[tuple[str, ...]]
-) -> dict[tuple[str, int, str], int]:
-    desk, script = _new_desk(folder, first, faults_by_day)
-    with desk:
-        _run_by_hand(desk, script)
-        return net_ledger(desk)
+    def _make_mistakes(self) -> None:
+        """And mends them when their time is over."""
+        stage, folder = self.stage, self.stage.desk.folder
+        if not stage.has(faults.BAD_FILE):
+            for path in folder.glob("inbox/failed/*_cut.csv*"):
+                path.unlink()
+        elif stage.desk.market.local(stage.now).hour in (5, 17):
+            File(f"meter_farm_{stage.today}_cut.csv", "start,outp\n2", "").drop(folder)
+        text = (folder / "desk.toml").read_text(encoding="utf-8")
+        if text.endswith(_BAD_EDIT) != stage.has(faults.BAD_EDIT):
+            edited = text + _BAD_EDIT if stage.has(faults.BAD_EDIT) else text.removesuffix(_BAD_EDIT)
+            (folder / "desk.toml").write_text(edited, encoding="utf-8")
 
+    def _is_explained(self, failure: str) -> bool:
+        is_out = not (self.stage.is_up(SERVICE) and self.stage.is_up(EXCHANGE))
+        return (is_out and "HTTP 503" in failure) or (
+            self.stage.has(faults.BAD_EDIT) and "old settings" in failure
+        )
 
-def _run_unattended(desk: Desk, script: Script, findings: Findings) -> None:
-    runner, was_up_for = None, set()
-    for is_up, files in script.ticks():
-        local = desk.market.local(script.now)
-        if runner and (not is_up or (local.weekday(), local.hour, local.minute) == (6, 14, 5)):
-            runner.close()
-            runner, findings.restarts = None, findings.restarts + 1
-        if is_up:
-            for file in files:
-                file.drop(desk.folder)
-            runner = runner or Runner(desk.folder, script.clock)
-            attempts = runner.run_once(_PATIENCE_SECONDS)
-            findings.failed_tasks += [
-                f"{one.task}: {one.remark}" for one in attempts if one.outcome == "failed"
-            ]
-            findings.failed_tasks += [trouble.message for trouble in runner.troubles.values()]
-            was_up_for.add(local.date() + (1 + (local.hour >= 12)) * _DAY)
-        if local.minute == 5:
-            _judge_balancing_gate(desk, script.now + 55 * 60, is_up, findings)
-        if (local.hour, local.minute) == (11, 35):  # the last tick before the gate
-            day = local.date() + _DAY
-            missed = "missed while up" if day in was_up_for else "missed while down"
-            findings.gates.update("met" if _is_exported(desk, day, asset) else missed for asset in ASSETS)
-            gc.collect()
-            findings.memory_mb.append(psutil.Process().memory_info().rss / 2**20)
-    if runner:
-        runner.close()
-    with desk.store.reading() as session:
-        for day in (day + _DAY for day in script.days):
-            for offer in filter(None, (offer_in_force(session, day, asset) for asset in ASSETS)):
-                is_late = offer.created_at.timestamp() >= desk.market.day(day).gate_closure
-                has_file = (desk.folder / "outbox" / f"day-ahead-{day}-{offer.asset}.csv").exists()
-                findings.late_bids_passed_as_live += is_late and (has_file or not offer.paper)
+    def _count(self, market: str, what: str, is_met: bool, is_up: bool) -> None:
+        verdict = MET if is_met else MISSED_UP if is_up else MISSED_DOWN
+        self.found.gates[market, verdict] += 1
+        self._missed += [f"{market} {what}"] * (verdict == MISSED_UP)
 
+    def _judge_gate(self, auction: DeliveryDay) -> None:
+        """Each portfolio's whole order in force is in the outbox, or confirmed by the exchange."""
+        stage, is_sent = self.stage, not auction.auction.is_capacity
+        held = [(portfolio, kind) for portfolio, kind, _ in stage.orders_held(auction)] if is_sent else []
+        self.found.orders.update(kind for _, kind in held)
+        self._doubled += [f"{auction.market} {auction.date}"] * (len(held) - len(set(held)))
+        is_up = stage.is_up(DESK) and (stage.is_up(EXCHANGE) or not is_sent)
+        for one in order_states(stage.desk, auction):
+            if one.portfolio == "unit" and not stage.has(faults.UNIT_IN_SERVICE):
+                continue
+            is_met = one.state == ("confirmed" if is_sent else "exported")
+            self._count(auction.market, f"{auction.date} {one.portfolio}: {one.state}", is_met, is_up)
 
-def _is_exported(desk: Desk, day: date, asset: str) -> bool:
-    """The order file holds the live offer in force, step for step."""
-    path = desk.folder / "outbox" / f"day-ahead-{day}-{asset}.csv"
-    with desk.store.reading() as session:
-        offer = offer_in_force(session, day, asset)
-    if offer is None or offer.paper or not path.exists():
-        return False
-    rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
-    steps = [step for curve in offer.steps for step in curve]
-    return [[float(row["price"]), float(row["mw"])] for row in rows] == steps
+    def _judge_balancing_gate(self, start: int) -> None:
+        desk = self.stage.desk
+        with desk.store.reading() as session:
+            has_offer = bool(regulation_in_force(session, start, start + 1, "unit", paper=False))
+        has_file = (desk.folder / "outbox" / f"regulation-{utc(start):%Y%m%dT%H%MZ}.csv").exists()
+        self._count("regulation", f"{utc(start)}", has_offer and has_file, self.stage.is_up(DESK))
 
+    def judge_alerts(self, alerts: list[dict[str, str]]) -> None:
+        """An alert belongs to the fault in whose time it comes and whose words it has."""
+        spans = [span for span in self.stage.spans if span[2].alert]
+        raised: dict[object, list[str]] = {span: [] for span in [*spans, None]}
+        for alert in alerts:
+            sent, message = datetime.fromisoformat(alert["time"]).timestamp(), alert["message"]
+            timely = (span for span in spans if span[0] <= sent <= span[1] + _ALERT_SECONDS)
+            cause = next((span for span in timely if re.search(span[2].alert or "", message)), None)
+            raised[cause].append(f"{alert['time']} {message}")
+        self.found.alerts = len(alerts)
+        self.found.wrongs |= {
+            "Further alerts for one fault": [alert for span in spans for alert in raised[span][1:]],
+            "Alerts without a fault": raised[None],
+            "Faults that need a person and raised no alert": [
+                f"{utc(span[0])} {span[2].name}" for span in spans if not raised[span]
+            ],
+        }
 
-def _judge_balancing_gate(desk: Desk, start: int, is_up: bool, findings: Findings) -> None:
-    has_file = (desk.folder / "outbox" / f"regulation-{utc(start):%Y%m%dT%H%MZ}.csv").exists()
-    with desk.store.reading() as session:
-        for asset in ("unit", "plant"):
-            if (offer := offer_in_force(session, desk.market.date_at(start), asset)) and not offer.paper:
-                is_met = has_file and regulation_in_force(session, start, start + 1, asset, paper=False)
-                findings.balancing_gates[
-                    "met" if is_met else f"missed while {'up' if is_up else 'down'}"
-                ] += 1
-
-
-def _run_by_hand(desk: Desk, script: Script) -> None:
-    """A trader who is away when the process is down, and knows nothing of events or tasks."""
-    bid_for: set[date] = set()
-    for is_up, files in script.ticks():
-        if not is_up:
-            continue
-        local = desk.market.local(script.now)
-        today, kinds = local.date(), {file.series for file in files}
-        for file in (file for file in files if file.series != "unreadable"):
-            file.import_by_hand(desk)
-        if (local.hour >= 11 and today not in bid_for) or (local.hour == 11 and "forecast" in kinds):
-            bid(desk, today + _DAY)
-            bid_for.add(today)
-        if local.minute == 5:
-            with desk.store.reading() as session:
-                offer = offer_in_force(session, desk.market.date_at(script.now + 55 * 60), "unit")
-            if offer and not offer.paper:
-                balance(desk)
-        if "production" in kinds and today > script.days[1]:
-            settle(desk, today - 3 * _DAY, today - _DAY)
-    settle(desk, script.days[0], script.days[-1])
+    def judge_books(self, by_hand: Record) -> None:
+        desk, orders = self.stage.desk, self.record.orders
+        ledger, expected = net_ledger(desk), by_hand.ledger
+        with desk.store.reading() as session:
+            live = session.exec(
+                select(Offer.market, col(Offer.day), Offer.created_at).where(~col(Offer.paper))
+            ).all()
+        self.found.ledger.update(kind for _, _, kind in expected)
+        self.found.wrongs |= {
+            "Late bids passed off as live": [
+                f"{market} {day}"
+                for market, day, made in live
+                if made.timestamp() >= desk.market.day(day, market).gate_closure
+            ],
+            "Duplicate offers, settlements or ledger lines": ["a duplicate"] * duplicates(desk),
+            "Auctions whose orders differ from those by hand": [
+                name for name in orders if orders[name] != by_hand.orders[name]
+            ],
+            "Ledger entries unlike those by hand": [
+                f"{utc(key[1])} {key[0]} {key[2]}: {ledger.get(key)} against {expected.get(key)}"
+                for key in sorted(ledger | expected, key=lambda key: key[1])
+                if ledger.get(key) != expected.get(key)
+            ],
+        }

@@ -14,7 +14,7 @@ import psutil
 from sqlalchemy import func
 from sqlmodel import select
 
-from benchmarks.unattended.world import ASSETS, File, World, duplicates, net_ledger, settings
+from benchmarks.unattended.world import File, World, day_ahead_settings, duplicates, net_ledger
 from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid
@@ -43,9 +43,9 @@ def early_morning_zone() -> str:
 
 def kill_and_restart(folder: Path, kills: int) -> Findings:
     chance, findings = random.Random(0), Findings()
-    text = settings(early_morning_zone()) + "[automation]\nregulation = false\n"
+    text = day_ahead_settings(early_morning_zone())
     with _prepare(folder / "killed", text) as desk, _prepare(folder / "twin", text) as twin:
-        world, today = World(desk.market), desk.market.date_at(time.time())
+        world, today = World(desk.config), desk.market.date_at(time.time())
         working_seconds = None  # of processor time, learned from a first round without a kill
         for number in range(1, 4 * kills + 2):
             files = world.forecasts(today + _DAY, today + _DAY, time.time() - 1)
@@ -74,7 +74,7 @@ def _prepare(folder: Path, text: str) -> Desk:
     folder.mkdir()
     (folder / "desk.toml").write_text(text, encoding="utf-8")
     desk = open_desk(folder)
-    world, today = World(desk.market), desk.market.date_at(time.time())
+    world, today = World(desk.config), desk.market.date_at(time.time())
     world.import_history(desk, today)
     for day in days_between(today - _TRADED_DAYS * _DAY, today - _DAY):
         moment = desk.market.day(day).gate_closure - 3600
@@ -137,7 +137,10 @@ def _outstanding(desk: Desk) -> str | None:
 
 def _state(desk: Desk, day: date) -> dict[str, object]:
     with desk.store.reading() as session:
-        offers = [offer.steps if (offer := offer_in_force(session, day, asset)) else None for asset in ASSETS]
+        offers = [
+            offer.steps if (offer := offer_in_force(session, day, asset)) else None
+            for asset in desk.config.assets
+        ]
         values = session.exec(select(func.count()).select_from(Observation)).one()
     if None in offers:
         raise RuntimeError(f"A bid for {day} is missing in {desk.folder}.")

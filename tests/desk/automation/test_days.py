@@ -1,15 +1,20 @@
+from dataclasses import replace
 from datetime import date
 
-from benchmarks.unattended.days import LONG_OUTAGE, simulate
+from benchmarks.unattended import faults
+from benchmarks.unattended.days import MET, MISSED_DOWN, simulate
 
 
-def test_days_over_the_clock_change_with_faults_give_the_ledger_made_by_hand(tmp_path):
-    faults = [("late auction",), ("no forecast", "bad file", LONG_OUTAGE), ("quick revision",)]
-    found = simulate(tmp_path, date(2025, 10, 25), faults)
-    assert found.failed_tasks == []
-    assert found.gates == {"met": 6, "missed while down": 3}
-    assert found.balancing_gates["missed while up"] == 0 < found.balancing_gates["met"]
-    assert found.late_bids_passed_as_live == found.duplicates == found.ledger_differences == 0
-    assert found.ledger_entries > 300 and found.restarts == 1
-    for words in ("is a fallback", "was set aside", "Missed the gate for 2025-10-28", "balancing gates"):
-        assert any(words in alert for alert in found.alerts), words
+def test_a_day_in_every_market_with_faults_and_a_clock_change_equals_the_day_by_hand(tmp_path):
+    eve, day = date(2024, 10, 26), date(2024, 10, 27)
+    plan = [
+        (eve, replace(faults.UNIT_IN_SERVICE, end="+1 04:00")),
+        (eve, replace(faults.EXCHANGE_OUTAGE, start="12:50", end="15:10")),
+        (day, replace(faults.NIGHT_OUTAGE, start="00:00", end="01:00")),
+        (day, replace(faults.BAD_FILE, end="18:00")),
+    ]
+    found = simulate(tmp_path, eve, 2, plan)
+    assert not any(found.wrongs.values()), found.wrongs
+    assert len({market for market, verdict in found.gates if verdict == MET}) == 8
+    assert found.gates["regulation", MISSED_DOWN] == found.restarts == 1 and found.alerts == 3
+    assert found.ledger.total() > 200 and len(found.orders) > 1
