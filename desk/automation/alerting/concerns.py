@@ -17,6 +17,7 @@ from desk.store.tasks import has_events, recent_incidents, tasks
 from desk.workspace import Desk
 
 SILENCE_SECONDS = 15 * 60
+_FETCHES = (timing.POLL, timing.RESULTS)
 _POLL_FAILURES = 3  # fewer are everyday hiccups
 _LATE_RESULTS_SECONDS = 3600
 _RETRY_SECONDS = 60  # within which a task that has fallen due is tried
@@ -34,7 +35,7 @@ def concerns(desk: Desk) -> list[Concern]:
     now = desk.now().timestamp()
     with desk.store.reading() as session:
         tracer = Tracer(desk, session)
-        return [
+        found = [
             *_of_the_runner(session, desk.config, now),
             *(
                 one
@@ -42,10 +43,11 @@ def concerns(desk: Desk) -> list[Concern]:
                 for one in _of_bids(tracer, auction, now)
             ),
             *(stored(one, now) for one in recent_incidents(session, desk.now())),
-            *_of_tasks(tracer, now),
+            *_of_tasks(tracer, [one for one in tracer.troubled if _is_worth_telling(desk.config, one, now)]),
             *_of_settlements(tracer, now),
             *_of_inboxes(tracer),
         ]
+        return [*_of_services(tracer, {one.cause for one in found}), *found]
 
 
 def _of_the_runner(session: Session, config: Config, now: float) -> Iterator[Concern]:
@@ -121,15 +123,22 @@ def _is_worth_telling(config: Config, task: Task, now: float) -> bool:
     if task.pending:
         is_late = now >= market.day(market.date_at(task.start)).results_time + _LATE_RESULTS_SECONDS
         return step == timing.REGULATION or (step == timing.DISPATCH and is_late)
-    if step in (timing.POLL, timing.RESULTS):
-        return task.failures >= _POLL_FAILURES
-    return step != timing.SUBMISSION  # the order has a concern of its own, once time is short
+    return step not in (*_FETCHES, timing.SUBMISSION)  # an order has a concern of its own, once time is short
 
 
-def _of_tasks(tracer: Tracer, now: float) -> Iterator[Concern]:
+def _of_services(tracer: Tracer, causes: set[Cause]) -> Iterator[Concern]:
+    """From the first failure on, where it is the cause of another concern."""
+    failing = (task for task in tracer.troubled if timing.step_of(task) in _FETCHES)
+    return _of_tasks(
+        tracer,
+        [task for task in failing if task.failures >= _POLL_FAILURES or tracer.of_task(task) in causes],
+    )
+
+
+def _of_tasks(tracer: Tracer, troubled: list[Task]) -> Iterator[Concern]:
     """One for each kind, subject and cause, since one cause usually fails many days alike."""
-    config, found = tracer.desk.config, {}
-    for task in (task for task in tracer.troubled if _is_worth_telling(config, task, now)):
+    config, now, found = tracer.desk.config, tracer.desk.now().timestamp(), {}
+    for task in troubled:
         times = f" {task.failures} times" if task.failures > 1 else ""
         verb = "waits for data" if task.pending else f"has failed{times}"
         message = (
@@ -145,7 +154,7 @@ def _of_tasks(tracer: Tracer, now: float) -> Iterator[Concern]:
 def _advice(config: Config, task: Task, now: float) -> str:
     """A failing service gets no second alert for the gates that it endangers, so this one names them."""
     step, market = timing.step_and_market(task.kind)
-    if step in (timing.POLL, timing.RESULTS):
+    if step in _FETCHES:
         gates = (
             timing.clock_time(config.market, one.gate_closure) for one in timing.open_auctions(config, now)
         )
