@@ -15,10 +15,9 @@ from strategies.vpp.offering.curves import curves_of, deliverable_curves
 from strategies.vpp.offering.estimate import Replays, replay_seconds, settle_followed
 from strategies.vpp.offering.model import build_schedules
 from strategies.vpp.policy import Participation, policy_of
+from strategies.vpp.search.deadlines import Deadlines
 from strategies.vpp.search.planning import Outcome, Planner
 from strategies.vpp.search.whole import solve_whole
-
-_GRACE_SECONDS = 0.8  # over the limit, rather than end with a crude plan or estimate
 
 
 def passive(problem: BidProblem) -> Bid:
@@ -37,9 +36,8 @@ def active_passive(problem: BidProblem) -> Bid:
 
 
 def _bid(problem: BidProblem, participation: Participation) -> Bid:
-    seconds = problem.settings.time_limit_seconds
-    last_call, day = Deadline(seconds + _GRACE_SECONDS), PlantDay.of(problem)
-    deadline, curves, fixed = Deadline(seconds - replay_seconds(day)), None, None
+    day, curves, fixed = PlantDay.of(problem), None, None
+    deadlines = Deadlines.within(problem.settings.time_limit_seconds, replay_seconds(day))
     if day.is_lone_storage and problem.open_ended:
         scheduled = day.on_price_paths() if day.final_mwh else day
         fixed, bound = solve_whole(build_schedules(scheduled), Deadline(np.inf))  # a matter of milliseconds
@@ -48,9 +46,9 @@ def _bid(problem: BidProblem, participation: Participation) -> Bid:
             return _followed_bid(day.on_price_paths(), Outcome(fixed, bound), curves)
     with ThreadPoolExecutor(max(problem.workers, 1)) as pool:
         sold_mw = None if fixed is None else fixed.sold_mw[: len(day.tree.day_ahead_prices)]
-        outcome = Planner(day, pool, deadline, last_call, sold_mw).best(participation)
+        outcome = Planner(day, pool, deadlines, sold_mw).best(participation)
     curves = curves or curves_of(day, outcome.plan, firm=participation == "active")
-    return _replayed_bid(day, outcome, curves, participation, last_call)
+    return _replayed_bid(day, outcome, curves, participation, deadlines.for_estimate())
 
 
 def _followed_bid(day: PlantDay, outcome: Outcome, curves: tuple[OfferCurve, ...]) -> Bid:

@@ -144,7 +144,8 @@ class _Edge:
             return average + extra + self.side * cycle_cost / (amount * hours)
 
         if self.side > 0 and unit.has_commitment and mw < unit.lowest_mw:
-            return [(all_at_once(goal), goal - mw)] if goal else []
+            can_run = goal > 0 and unit.lowest_mw <= self.day.connection_mw[1][k]
+            return [(all_at_once(goal), goal - mw)] if can_run else []
         moves, edge = [], unit.min_mw
         for block in unit.cost_blocks:
             before, after = np.clip([mw, goal], edge, edge + block.mw)

@@ -17,6 +17,7 @@ from strategies.vpp.offering.plan import SolvedPlan, read_plan
 from strategies.vpp.offering.regulating import build_regulating, in_every_weather
 from strategies.vpp.policy import Participation
 from strategies.vpp.search.corridors import solve_in_corridors
+from strategies.vpp.search.deadlines import Deadlines
 from strategies.vpp.search.flipping import improve_modes
 from strategies.vpp.search.tree import Search
 from strategies.vpp.search.whole import solve_whole
@@ -41,8 +42,7 @@ class Outcome:
 class Planner:
     day: PlantDay
     pool: Executor
-    deadline: Deadline  # for improving on a plan
-    last_call: Deadline  # for finding one that follows prices at all
+    deadlines: Deadlines
     sold_mw: Floats | None = None  # [i, interval], where the curves are already chosen
 
     def best(self, participation: Participation) -> Outcome:
@@ -57,7 +57,7 @@ class Planner:
                 outcome = self.active_passive() if both else self.pure(participation)
         except TimeLimitError:
             return self._one_schedule(participation)
-        if self.deadline.passed and not outcome.note and outcome.bound - outcome.plan.mean > _CENT:
+        if self.deadlines.improving.passed and not outcome.note and outcome.bound - outcome.plan.mean > _CENT:
             return replace(
                 outcome, note=f"Time ran out, so this is the best plan found by then. {_MORE_TIME}"
             )
@@ -73,10 +73,12 @@ class Planner:
         tree_model = build_regulating(day, always=always)
         try:
             if always:
-                require_firm_output(day, self.last_call)
-            plan, bound = solve_whole(tree_model, self.last_call if always else self.deadline)
+                require_firm_output(day, self.deadlines.last_call)
+            plan, bound = solve_whole(
+                tree_model, self.deadlines.last_call if always else self.deadlines.regulating
+            )
         except InfeasibleError as error:
-            raise explain_infeasible(day, participation, self.last_call) from error
+            raise explain_infeasible(day, participation, self.deadlines.last_call) from error
         except TimeLimitError:
             if rival is None:
                 raise
@@ -90,7 +92,7 @@ class Planner:
         try:
             plan, _ = solve_whole(build_schedules(self.day, flat=True), Deadline(np.inf), prove=False)
         except InfeasibleError as error:
-            raise explain_infeasible(self.day, "passive", self.last_call) from error
+            raise explain_infeasible(self.day, "passive", self.deadlines.last_call) from error
         note = f"Time ran out, so this is a simple plan: one schedule for all likely prices. {_MORE_TIME}"
         if not self._plans_at_mean_weather:
             unsolved = build(self.day, participation)
@@ -103,18 +105,18 @@ class Planner:
     def pure(self, participation: Participation) -> Outcome:
         try:
             if participation == "active":
-                require_firm_output(self.day, self.last_call)
+                require_firm_output(self.day, self.deadlines.last_call)
             elif self.day.problem.open_ended and self.sold_mw is None:
-                return Outcome(*solve_whole(build_schedules(self.day), self.last_call))
-            search = self._relaxed(participation, self.last_call)
+                return Outcome(*solve_whole(build_schedules(self.day), self.deadlines.last_call))
+            search = self._relaxed(participation, self.deadlines.last_call)
             return Outcome(self._finish(search), search.bound)
         except InfeasibleError as error:
-            raise explain_infeasible(self.day, participation, self.last_call) from error
+            raise explain_infeasible(self.day, participation, self.deadlines.last_call) from error
 
     def active_passive(self) -> Outcome:
         """Weighs its plan against both pure strategies, so that it cannot end below either."""
         rival, mixed = self.pure("passive").plan, None
-        search = Search(build(self.day, "active-passive"), self.pool, self.deadline)
+        search = Search(build(self.day, "active-passive"), self.pool, self.deadlines.regulating)
         with suppress(TimeLimitError):
             self._relax(search)
             self._adopt_commitment(search, rival)
@@ -126,6 +128,7 @@ class Planner:
                 rival, mixed.aim if mixed else search.aim if search.is_whole else -np.inf
             )
         if search.is_whole:
+            search.deadline = self.deadlines.improving
             with suppress(TimeLimitError):
                 self._improve(search, rival)
         if solution := search.solution():
@@ -143,8 +146,8 @@ class Planner:
                 search.restrict(on.columns.ravel(), unit.is_on(passive.output[name]).ravel().astype(float))
 
     def _active_if_better(self, rival: SolvedPlan, aim_in_hand: float) -> SolvedPlan:
-        require_firm_output(self.day, self.deadline)
-        search = self._relaxed("active", self.deadline)
+        require_firm_output(self.day, self.deadlines.improving)
+        search = self._relaxed("active", self.deadlines.improving)
         if search.bound <= max(rival.aim, aim_in_hand):
             return rival
         return max(rival, self._finish(search), key=lambda plan: plan.aim)
@@ -185,7 +188,7 @@ class Planner:
             return plan
         self._start(search)
         search.make_whole()
-        search.deadline = self.deadline
+        search.deadline = self.deadlines.improving
         with suppress(TimeLimitError):
             self._prove(search)
         return read_plan(search.tree_model, search.tidied(search.values))

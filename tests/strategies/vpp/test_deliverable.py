@@ -16,6 +16,7 @@ from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.vpp import bidding, operating
+from strategies.vpp.search import deadlines
 from tests.strategies.vpp.plants import (
     COMMITTED_ENGINE,
     ENGINE,
@@ -168,12 +169,26 @@ def test_a_unit_in_a_plant_does_not_start_into_a_cheap_next_day():
         assert bidding.passive(problem).curves[-1].accepted_mw(80) == sold_mw
 
 
+@pytest.mark.parametrize(("limit_mw", "at_the_cap_mw"), [(15, 0), (25, 25)])
+def test_no_price_sells_a_unit_whose_minimum_is_above_the_grid_limit(limit_mw, at_the_cap_mw):
+    plant = vpp(limit_mw, wind=None, battery=None, engine=COMMITTED_ENGINE)
+    bid = bidding.passive(running(certain([10, 10, 10]), plant))
+    assert extremes_mw(bid)[1].tolist() == [at_the_cap_mw] * 3
+
+
+@pytest.mark.parametrize("seconds", [0.1, 3, 30])
+def test_only_a_first_plan_may_use_the_time_that_loading_and_the_estimate_need(seconds):
+    ends = deadlines.Deadlines.within(seconds, estimate_seconds=seconds / 4)
+    assert 0 < ends.improving.seconds == pytest.approx(ends.due.seconds - seconds / 4)
+    assert ends.improving.seconds < ends.regulating.seconds <= ends.due.seconds < seconds
+
+
 @pytest.mark.parametrize("strategy", [bidding.passive, bidding.active_passive])
 @pytest.mark.parametrize("open_ended", [False, True])
 def test_there_is_a_bid_when_time_runs_out(strategy, open_ended, monkeypatch):
     problem = bid_problem(invented_tree(0), vpp(engine=COMMITTED_ENGINE), open_ended=open_ended)
     best = strategy(problem)
-    monkeypatch.setattr(bidding, "_GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(deadlines, "_GRACE_SECONDS", 0.0)
     bid = strategy(replace(problem, settings=replace(problem.settings, time_limit_seconds=1e-9)))
     assert 0.7 * best.objective < bid.objective <= best.objective <= bid.bound < np.inf
     assert "Time ran out" in bid.assumptions[0] and len(bid.curves) == 6

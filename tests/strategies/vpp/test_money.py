@@ -18,6 +18,7 @@ from strategies.vpp.offering import estimate
 from strategies.vpp.offering.model import build
 from strategies.vpp.offering.plan import read_plan
 from strategies.vpp.search.corridors import solve_in_corridors
+from strategies.vpp.search.deadlines import Deadlines
 from strategies.vpp.search.planning import Planner
 from strategies.vpp.search.tree import Search
 from tests.strategies.vpp.plants import (
@@ -62,7 +63,7 @@ def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(sche
     plant = PLANT if mean_price else replace(PLANT, units={**PLANT.units, "battery": BATTERY})
     day = PlantDay.of(bid_problem(invented_tree(3, (2, 3, 2), 3, mean_price), plant, rules))
     with ThreadPoolExecutor(1) as pool:
-        plan = Planner(day, pool, Deadline(60), Deadline(60)).active_passive().plan
+        plan = Planner(day, pool, Deadlines.within(60)).active_passive().plan
     revenue, prices = np.zeros((2, 3)), day.tree.balancing_prices
     for i, j, k in np.ndindex(prices.shape):
         offer = offer_through(prices[i, :, k], plan.regulation_mw[i, :, k])
