@@ -9,7 +9,7 @@ import pytest
 
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.thermal.model import search
-from tests.strategies.thermal.invented import broken_limits
+from tests.strategies.checks import broken_limits
 
 CASES = Path(__file__).resolve().parents[2] / "data" / "cases"
 DESK = """

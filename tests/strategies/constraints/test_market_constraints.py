@@ -10,7 +10,7 @@ from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.solver import Model, solve
-from tests.strategies.thermal.invented import tree_of
+from tests.strategies.problems import tree_of
 
 
 def test_a_curve_buys_and_sells_and_pays_the_fee_both_ways():

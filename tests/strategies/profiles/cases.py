@@ -8,8 +8,9 @@ from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.blocks import accepted_blocks
 from strategies.market.curves import accepted_mw
 from strategies.market.rules import MarketRules
-from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
+from tests.strategies.checks import broken_limits
+from tests.strategies.problems import problem_on
 
 BATTERY = Storage(
     capacity_mwh=20,
@@ -44,19 +45,10 @@ def price_paths(count, intervals=24, seed=0, spread=20.0):
 def problem_of(plant, paths, *, production=None, rules=None, **fields):
     plant = plant if isinstance(plant, Plant) else Plant(plant.kind, {"unit": plant})
     mean = paths.mean(axis=0)[None]
-    return BidProblem(
-        **{
-            "plant": plant,
-            "rules": rules or MarketRules(interval_hours=24 / paths.shape[1]),
-            "state": plant.initial_state(),
-            "labels": tuple(map(str, range(paths.shape[1]))),
-            "tree": ScenarioTree(
-                np.ones(1), mean, np.full((1, 2), 0.5), mean + np.array([[[-30], [30]]]), production
-            ),
-            "price_paths": paths,
-            "regulation_mw": 0.0,
-        }
-        | fields
+    tree = ScenarioTree(np.ones(1), mean, np.full((1, 2), 0.5), mean + np.array([[[-30], [30]]]), production)
+    rules = rules or MarketRules(interval_hours=24 / paths.shape[1])
+    return problem_on(
+        plant, rules=rules, **{"tree": tree, "price_paths": paths, "regulation_mw": 0.0} | fields
     )
 
 
@@ -75,22 +67,5 @@ def outcomes(bid, prices):
     ]
 
 
-def levels_mwh(unit, mw, hours):
-    drawn = np.maximum(mw, 0) / unit.discharge_efficiency + np.minimum(mw, 0) * unit.charge_efficiency
-    return unit.initial_mwh - np.append(0, np.cumsum(drawn)) * hours
-
-
 def check_thermal(unit, mw, hours):
-    path = np.append(unit.initial_mw, mw)
-    on = path > 0
-    assert ((path >= unit.min_mw - 1e-6) | ~on).all() and path.max() <= unit.capacity_mw + 1e-6
-    up, down = (hours * (ramp or np.inf) for ramp in (unit.ramp_up_mw_per_hour, unit.ramp_down_mw_per_hour))
-    age = unit.initial_state().hours_in_state
-    for k, rise in enumerate(np.diff(path)):
-        if on[k] == on[k + 1]:
-            assert -down - 1e-6 <= rise <= up + 1e-6
-        elif on[k]:
-            assert age >= unit.min_up_hours and -rise <= (unit.shut_down_mw or max(unit.min_mw, down)) + 1e-6
-        else:
-            assert age >= unit.min_down_hours and rise <= (unit.start_up_mw or max(unit.min_mw, up)) + 1e-6
-        age = hours + age * (on[k] == on[k + 1])
+    assert broken_limits(unit, unit.initial_state(), mw, hours) == []

@@ -16,12 +16,12 @@ from strategies.problem import BidSettings
 from strategies.profiles.bidding import profiles
 from strategies.profiles.orders import blocks_of
 from strategies.scenarios.tree import ProductionScenarios
+from tests.strategies.checks import levels_mwh
 from tests.strategies.profiles.cases import (
     BATTERY,
     GAS,
     check_thermal,
     cleared,
-    levels_mwh,
     outcomes,
     price_paths,
     problem_of,

@@ -17,7 +17,8 @@ from strategies.profiles.schedules.scheduler import Scheduler
 from strategies.solver import Model, solve
 from strategies.vpp.day import PlantDay
 from strategies.vpp.units import Shapes
-from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, levels_mwh, price_paths, problem_of
+from tests.strategies.checks import levels_mwh
+from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, price_paths, problem_of
 
 
 def by_program(problem):

@@ -16,15 +16,8 @@ from strategies.reserves.bidding import capacity_bid
 from strategies.reserves.holding import reserved
 from strategies.reserves.marginal_prices import forecast
 from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
-from tests.strategies.profiles.cases import (
-    BATTERY,
-    GAS,
-    check_thermal,
-    levels_mwh,
-    outcomes,
-    price_paths,
-    problem_of,
-)
+from tests.strategies.checks import levels_mwh
+from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, outcomes, price_paths, problem_of
 from tests.strategies.reserves.auctions import AFRR, FCR
 
 CLEARED = replace(AFRR, pricing="uniform")

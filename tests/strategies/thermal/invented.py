@@ -1,16 +1,17 @@
-"""Invented units and trees, and a check of a plan's limits that shares no code with the product."""
+"""Invented units and problems for the thermal strategies."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant, PlantState
 from strategies.assets.thermal import CostBlock, ThermalState, ThermalUnit
+from strategies.day import Day
 from strategies.market.rules import MarketRules
-from strategies.operation import OperatingProblem
-from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
+from tests.strategies.checks import broken_limits
+from tests.strategies.problems import problem_on, reserve_of
 
 GAS = ThermalUnit(
     min_mw=40,
@@ -24,44 +25,14 @@ GAS = ThermalUnit(
 )
 
 
-def tree_of(day_ahead, spreads=((0.0,),)):
-    """Equally likely branches, each with the same spreads [j, interval]."""
-    day_ahead, spreads = np.atleast_2d(day_ahead).astype(float), np.asarray(spreads, dtype=float)
-    i, j = len(day_ahead), len(spreads)
-    return ScenarioTree(np.full(i, 1 / i), day_ahead, np.full((i, j), 1 / j), day_ahead[:, None] + spreads)
-
-
 def bid_problem(unit, tree, state=None, rules=None, **others):
-    return BidProblem(
-        plant=Plant("thermal", {"gas": unit}),
-        rules=rules or MarketRules(),
-        state=PlantState({"gas": state or unit.initial_state()}, {}),
-        labels=tuple(f"{k:02}:00" for k in range(tree.intervals)),
-        tree=tree,
-        **others,
+    return problem_on(
+        Plant("thermal", {"gas": unit}), tree, rules, state and PlantState({"gas": state}, {}), **others
     )
 
 
 def operating_problem(problem, sold_mw, branch=0):
-    tree, rows = problem.tree, slice(branch, branch + 1)
-    known = ScenarioTree(
-        np.ones(1),
-        tree.day_ahead_prices[rows],
-        tree.balancing_probabilities[rows],
-        tree.balancing_prices[rows],
-    )
-    return OperatingProblem(
-        plant=problem.plant,
-        rules=problem.rules,
-        labels=problem.labels,
-        sold_mw=np.asarray(sold_mw, dtype=float),
-        tree=known,
-        conditions=problem.conditions,
-        open_ended=problem.open_ended,
-        settings=problem.settings,
-        regulation_mw=problem.regulation_mw,
-        next_day_prices=problem.next_day_prices,
-    )
+    return Day(problem, problem.tree).operating_problem(branch, np.asarray(sold_mw, dtype=float))
 
 
 def random_unit(random, *, round_numbers, minimum_times):
@@ -121,19 +92,6 @@ def random_problem(seed, shape=(3, 3, 6), *, round_numbers=None, minimum_times=T
     return bid_problem(unit, tree, ThermalState(mw, random.choice([0.5, 1, 9])), rules, conditions=conditions)
 
 
-def reserve_of(up_mw, down_mw, offered=1.0):
-    up, down = np.broadcast_arrays(np.asarray(up_mw, dtype=float), np.asarray(down_mw, dtype=float))
-    none = np.zeros(len(up))
-    return Reserved(
-        up_mw=up,
-        down_mw=down,
-        up_mwh=none,
-        down_mwh=none,
-        offered_up_mw=offered * up,
-        offered_down_mw=offered * down,
-    )
-
-
 def with_reserve(problem, seed, first=0):
     """A few MW in some intervals from `first` on."""
     count = problem.tree.intervals
@@ -153,33 +111,6 @@ def short_of_reserve(problem, output_mw):
             ):
                 short.append(int(k))
     return short
-
-
-def broken_limits(unit, state, output_mw, hours, availability_mw=None):
-    """An outage excuses a fall or a stop only if the unit had been coming down as fast as it could."""
-    up = (unit.ramp_up_mw_per_hour or np.inf) * hours
-    down = (unit.ramp_down_mw_per_hour or np.inf) * hours
-    least, slack = unit.lowest_mw, 1e-5
-    start, stop = unit.start_up_mw or max(least, up), unit.shut_down_mw or max(least, down)
-    available = np.full(len(output_mw), unit.capacity_mw) if availability_mw is None else availability_mw
-    before, since, broken = min(state.mw, unit.capacity_mw), state.hours_in_state, []
-    falling = first_run = before > 0
-    for k, mw in enumerate(output_mw):
-        on, was_on, out = mw > 1e-6, before > 1e-6, available[k] < max(least - slack, slack)
-        forced = falling and (out or mw >= available[k] - slack)
-        checks = {
-            "range": mw >= -slack and (not on or least - slack <= mw <= available[k] + slack),
-            "ramp up": not (on and was_on) or mw <= max(before + up, least) + slack,
-            "ramp down": not (on and was_on) or mw >= before - down - slack or forced,
-            "start-up": not on or was_on or mw <= start + slack,
-            "shut-down": on or not was_on or before <= stop + slack or forced,
-            "minimum up": on or not was_on or since >= unit.min_up_hours - slack or (out and first_run),
-            "minimum down": not on or was_on or since >= unit.min_down_hours - slack,
-        }
-        broken += [f"{name} in interval {k}" for name, kept in checks.items() if not kept]
-        falling, first_run = falling and mw <= max(before - down, least) + slack, first_run and on
-        before, since = mw, hours + since * (on == was_on)
-    return broken
 
 
 def broken_in(problem, output_mw):

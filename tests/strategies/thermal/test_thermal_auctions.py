@@ -15,13 +15,13 @@ from strategies.market.curves import OfferCurve, accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.thermal.bidding import co_optimized, marginal_cost, sequential
+from tests.strategies.problems import tree_of
 from tests.strategies.thermal.invented import (
     GAS,
     bid_problem,
     broken_in,
     random_problem,
     short_of_reserve,
-    tree_of,
     with_reserve,
 )
 

@@ -15,7 +15,8 @@ from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.thermal.bidding import co_optimized, marginal_cost, sequential
 from strategies.thermal.model import risk, search
-from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, random_problem, tree_of
+from tests.strategies.problems import tree_of
+from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, random_problem
 
 seeds = st.integers(0, 10**6)
 

@@ -17,15 +17,9 @@ from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.thermal import bidding, operating
-from tests.strategies.thermal.invented import (
-    GAS,
-    bid_problem,
-    broken_in,
-    broken_limits,
-    operating_problem,
-    random_problem,
-    tree_of,
-)
+from tests.strategies.checks import broken_limits
+from tests.strategies.problems import tree_of
+from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, operating_problem, random_problem
 
 seeds = st.integers(0, 10**6)
 NOTHING = Observed(np.zeros(0), {})

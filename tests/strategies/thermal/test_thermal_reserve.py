@@ -14,15 +14,14 @@ from strategies.operation import Observed, operate
 from strategies.thermal.bidding import bidding_day, co_optimized, marginal_cost
 from strategies.thermal.operating import ThermalOperator
 from strategies.thermal.self_schedule import self_schedule
+from tests.strategies.problems import reserve_of, tree_of
 from tests.strategies.thermal.invented import (
     GAS,
     bid_problem,
     broken_in,
     operating_problem,
     random_problem,
-    reserve_of,
     short_of_reserve,
-    tree_of,
     with_reserve,
 )
 

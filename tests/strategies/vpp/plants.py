@@ -12,8 +12,10 @@ from strategies.assets.storage import Storage
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem
-from strategies.problem import BidProblem, BidSettings
+from strategies.problem import BidSettings
 from strategies.scenarios.tree import EVERY_UNIT, ProductionScenarios, ScenarioTree
+from tests.strategies.checks import levels_mwh
+from tests.strategies.problems import problem_on, tree_of
 
 CASES = Path(__file__).resolve().parents[3] / "data" / "cases"
 WIND = Renewable(capacity_mw=50)
@@ -90,16 +92,7 @@ def invented_tree(seed, shape=(3, 2, 2), intervals=6, mean_price=45.0):
 
 
 def bid_problem(tree, plant=None, rules=None, settings=None, **others):
-    plant = plant or vpp()
-    return BidProblem(
-        plant=plant,
-        rules=rules or MarketRules(),
-        state=others.pop("state", plant.initial_state()),
-        labels=tuple(f"{k:02}:00" for k in range(tree.intervals)),
-        settings=BidSettings(**(settings or {})),
-        tree=tree,
-        **others,
-    )
+    return problem_on(plant or vpp(), tree, rules, settings=BidSettings(**(settings or {})), **others)
 
 
 def certain(prices, shares=None):
@@ -125,11 +118,8 @@ def day(tree, plant, sold_mw, **others):
 
 
 def prices_only(day_ahead, *balancing):
-    chances = np.full((1, len(balancing)), 1 / len(balancing))
-    return ScenarioTree(
-        np.ones(1), np.array([day_ahead], dtype=float), chances, np.array([balancing], dtype=float)
-    )
+    return tree_of(day_ahead, np.subtract(balancing, day_ahead))
 
 
-def levels_mwh(start, output_mw):
-    return start - np.cumsum(np.where(output_mw > 0, output_mw / 0.9, output_mw * 0.9))
+def battery_levels_mwh(start_mwh, output_mw):
+    return levels_mwh(replace(BATTERY, initial_mwh=start_mwh), output_mw)[1:]

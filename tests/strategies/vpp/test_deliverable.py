@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.costs import Conditions
 from strategies.assets.plant import Plant
 from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.auction import Auction
@@ -17,15 +17,16 @@ from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.vpp import bidding, operating
 from strategies.vpp.search import deadlines
+from tests.strategies.problems import reserve_of
 from tests.strategies.vpp.plants import (
     COMMITTED_ENGINE,
     ENGINE,
     WIND,
+    battery_levels_mwh,
     bid_problem,
     certain,
     day,
     invented_tree,
-    levels_mwh,
     lone_battery,
     prices_only,
     vpp,
@@ -45,8 +46,7 @@ def extremes_mw(bid):
 
 def reserve(count, first=0, up=0.0, down=0.0, mwh_per_mw=1.0):
     up, down = (np.where(np.arange(count) >= first, mw, 0.0) for mw in (up, down))
-    stored = {"up_mwh": up * mwh_per_mw, "down_mwh": down * mwh_per_mw}
-    return Reserved(up_mw=up, down_mw=down, offered_up_mw=up, offered_down_mw=down, **stored)
+    return reserve_of(up, down, mwh_per_mw=mwh_per_mw)
 
 
 @settings(max_examples=25)
@@ -69,7 +69,7 @@ def test_a_batterys_lots_fit_its_store_and_its_reserve_whatever_clears(
     for curve in bid.curves:
         check_curve(curve, rules)
     for mw in extremes_mw(bid):
-        level = levels_mwh(40, mw)
+        level = battery_levels_mwh(40, mw)
         assert np.abs(level - 40).max() <= 40 + 1e-6 and np.abs(mw).max() <= 30
         assert np.abs(level[2:] - 40).max() <= 40 - reserve_mw + 1e-6
         assert np.abs(mw[3:]).max() <= 30 - reserve_mw
@@ -257,7 +257,8 @@ def test_a_plants_curves_leave_room_for_reserve_in_its_units_and_its_connection(
         output = operating.passive(operating_day).plan(0, plant.initial_state())
         assert (output["engine"][2:] >= 25 - 1e-6).all() and (output["engine"][2:] <= 60 + 1e-6).all()
         assert (
-            levels_mwh(40, output["battery"]).min() >= 20 - 1e-6 and output["battery"][1:].max() <= 10 + 1e-6
+            battery_levels_mwh(40, output["battery"]).min() >= 20 - 1e-6
+            and output["battery"][1:].max() <= 10 + 1e-6
         )
 
 

@@ -12,13 +12,13 @@ from strategies.operation import Observed, operate
 from strategies.vpp import operating
 from strategies.vpp.dispatch.ladder import ladder
 from strategies.vpp.policy import meant_active, policy_of
-from tests.strategies.thermal.invented import broken_limits
+from tests.strategies.checks import broken_limits
 from tests.strategies.vpp.plants import (
     COMMITTED_ENGINE,
     ENGINE,
+    battery_levels_mwh,
     day,
     invented_tree,
-    levels_mwh,
     lone_battery,
     prices_only,
     vpp,
@@ -47,7 +47,7 @@ def test_every_physical_limit_holds_whatever_was_sold_and_whatever_the_weather(
     delivered = operate(operator(problem), problem, state, outcome, lag_intervals=1).output
     for output in (delivered, operator(problem).plan(0, state)):
         assert not broken_limits(engine, state.thermal["engine"], output["engine"], 1.0)
-        assert np.abs(levels_mwh(level, output["battery"]) - 40).max() <= 40 + 1e-5
+        assert np.abs(battery_levels_mwh(level, output["battery"]) - 40).max() <= 40 + 1e-5
         assert np.abs(output["battery"]).max() <= 30 + 1e-6
         assert np.abs(sum(output.values())).max() <= 45 + 1e-5
     assert (delivered["wind"] <= wind + 1e-6).all()
