@@ -15,6 +15,7 @@ from desk.config.load import Config
 from desk.config.market import DeliveryDay
 from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
+from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission
 from desk.store.tasks import has_events, request, tasks
@@ -78,7 +79,7 @@ def _open(session: Session, config: Config, auction: DeliveryDay, last_open: dat
 def _follow_earlier_orders(session: Session, config: Config, now: float) -> None:
     """The results of what was sent by hand before the first run, whose gates no check will see."""
     market = config.market
-    recent = Submission.day >= market.date_at(now - timing.RESULTS_KEPT_SECONDS)
+    recent = Submission.day >= market.date_at(now - RESULTS_KEPT_SECONDS)
     sent = set(session.exec(select(col(Submission.day), Submission.market).where(recent).distinct()))
     for auction in (one for day in {day for day, _ in sent} for one in market.timetable(day)):
         if (auction.date, auction.market) in sent and auction.gate_closure <= now:

@@ -16,7 +16,7 @@ from desk.store.tables import Offer, Schedule, Task
 from desk.store.tasks import has_events, recent_incidents, tasks
 from desk.workspace import Desk
 
-SILENCE_SECONDS = 15 * 60
+_SILENCE_SECONDS = 15 * 60
 _FETCHES = (timing.POLL, timing.RESULTS)
 _POLL_FAILURES = 3  # fewer are everyday hiccups
 _LATE_RESULTS_SECONDS = 3600
@@ -52,7 +52,7 @@ def concerns(desk: Desk) -> list[Concern]:
 
 def _of_the_runner(session: Session, config: Config, now: float) -> Iterator[Concern]:
     schedule = session.get(Schedule, 1)
-    if schedule and now - schedule.last_run_at > SILENCE_SECONDS:
+    if schedule and now - schedule.last_run_at > _SILENCE_SECONDS:
         since = timing.clock_time(config.market, schedule.last_run_at)
         message = f"desk run has done nothing since {since}. Read its log, and start it again: desk run"
         yield Concern("runner", message, kind=Kind.STOPPAGE, because=DOWNTIME)

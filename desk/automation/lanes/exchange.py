@@ -8,7 +8,7 @@ from desk.automation.alerting import findings
 from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
 from desk.automation.log import log
 from desk.config.market import DeliveryDay
-from desk.jobs.submitting.results import fetch_auction
+from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS, fetch_auction
 from desk.jobs.submitting.settings import exchange_settings
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
@@ -77,7 +77,7 @@ def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableErro
 
 def _fetch(desk: Desk, task: Task) -> Done:
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
-    if not exchange_settings(desk.config) or now > auction.gate_closure + timing.RESULTS_KEPT_SECONDS:
+    if not exchange_settings(desk.config) or now > auction.gate_closure + RESULTS_KEPT_SECONDS:
         return Done()
     result = fetch_auction(desk, auction)
     if result.state == "pending":

@@ -32,7 +32,7 @@ from strategies.market.curves import OfferCurve
 from strategies.market.rules import MarketRules
 
 SOURCE = "exchange"
-_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
+RESULTS_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _may_have_results(desk: Desk, settings: ExchangeSettings, delivery: Delivery
     # The test system's prices are not the market's: they come in only where the desk has traded there.
     if (settings.environment == "test" and not settings.url) or not members:
         return False
-    return 0 <= desk.now().timestamp() - delivery.gate_closure <= _KEPT_SECONDS
+    return 0 <= desk.now().timestamp() - delivery.gate_closure <= RESULTS_KEPT_SECONDS
 
 
 def _fetch(
