@@ -45,8 +45,10 @@ def accepted_mw(
 def round_to_lot(mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf) -> Floats:
     """The nearest lot that lies within `low` and `high`."""
     lot = rules.lot_mw
-    nearest = np.rint(np.asarray(mw) / lot) * lot
-    return np.round(np.minimum(np.maximum(nearest, round_up(low, lot)), round_down(high, lot)), 9) + 0.0
+    within: Floats = np.minimum(
+        np.maximum(np.rint(np.asarray(mw) / lot) * lot, round_up(low, lot)), round_down(high, lot)
+    )
+    return np.round(within, 9) + 0.0
 
 
 def conforming_curve(
