@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from strategies.arrays import Floats, round_down, round_up
+from strategies.arrays import MW_NOISE, Floats, round_down, round_up
 from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import ThermalLimits
 from strategies.thermal.levels import block_edges_mw
@@ -26,7 +26,8 @@ def output_levels(
         return np.rint(mw / lot_mw).astype(int).tolist()
 
     count = limits.intervals
-    bottom = round_up(np.maximum(limits.floor_mw, limits.lowest_mw), lot_mw)
+    least_mw = np.maximum(limits.floor_mw, limits.lowest_mw)
+    bottom = round_up(least_mw, lot_mw)
     low, high = lots(bottom), lots(np.maximum(round_down(limits.highest_mw, lot_mw), bottom))
     up, down = (lots(round_down(ramp, lot_mw)) for ramp in (limits.ramp_up_mw, limits.ramp_down_mw))
     edges = [limits.start_up_mw, limits.shut_down_mw.min(), *block_edges_mw(unit)]
@@ -46,5 +47,9 @@ def output_levels(
         forward.append(levels_at(k, forward[-1], up[k], down[k]))
     for k in range(count - 1, 0, -1):
         backward.append(levels_at(k - 1, backward[-1], down[k], up[k]))
-    both = zip(forward[1:], backward[::-1], strict=True)
-    return [np.round(np.array(sorted({*ahead, *behind})) * lot_mw, 9) for ahead, behind in both]
+    # Where the unit can run, but at no whole lot, it makes a little more than it sells.
+    fits_no_lot = (least_mw <= limits.highest_mw + MW_NOISE) & (bottom > limits.highest_mw + MW_NOISE)
+    return [
+        least_mw[[k]] if fits_no_lot[k] else np.round(np.array(sorted({*ahead, *behind})) * lot_mw, 9)
+        for k, (ahead, behind) in enumerate(zip(forward[1:], backward[::-1], strict=True))
+    ]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats, round_up
+from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.plant import Output
 from strategies.assets.storage import Storage
 from strategies.assets.thermal import ThermalUnit
@@ -118,7 +118,8 @@ class Scheduler:
 
     def _priced(self, output: Output) -> Schedules:
         problem, hours = self.problem, self.problem.rules.interval_hours
-        sold = sum(output.values(), np.zeros((1, len(self.held_mw))))
+        in_lots = (np.round(round_down(mw, problem.rules.lot_mw), 9) for mw in output.values())
+        sold = sum(in_lots, np.zeros((1, len(self.held_mw))))
         cost = np.zeros(len(sold))
         for name, program in self.programs.items():
             if isinstance(program, StorageProgram):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from strategies.assets.costs import Conditions, Reserved
 from strategies.assets.plant import Plant
 from strategies.assets.renewable import Renewable
+from strategies.assets.thermal import ThermalUnit
 from strategies.market.auction import Auction
 from strategies.market.blocks import accepted_blocks, check_blocks, families
 from strategies.market.curves import accepted_mw, check_curve
@@ -200,3 +201,13 @@ def test_regulation_adds_to_the_expected_profit_and_leaves_the_order_alone(unit)
     without, with_it = (profiles(problem_of(unit, PATHS[:4], regulation_mw=mw)) for mw in (0.0, 5.0))
     assert with_it.blocks == without.blocks
     assert 0 < with_it.expected.profit - without.expected.profit < 24 * 5 * 150
+
+
+@pytest.mark.parametrize("mw", [40.05, 4.35])
+def test_an_engine_that_is_on_or_off_between_two_lots_sells_the_lot_below(mw):
+    engine = ThermalUnit(capacity_mw=mw, min_mw=mw, cost_at_min_per_hour=20 * mw, start_up_cost=100)
+    problem = problem_of(engine, np.full((1, 24), 50.0))
+    bid = checked_bid(problem)
+    assert cleared(problem, bid, np.full(24, 50.0)) == pytest.approx(mw - 0.05)
+    assert not np.any(cleared(problem, bid, np.full(24, 20.0)))
+    assert bid.expected.profit == pytest.approx(24 * (30 * mw - 0.05 * 15) - 100)  # its surplus gets 35
