@@ -1,6 +1,6 @@
 """The farm in a problem, and the prices at which it runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,9 +33,10 @@ class Farm:
         return cls(name, unit, problem.rules, conditions, limit_mw, may_curtail and unit.curtailable)
 
     def lowest_prices(self, paths: Floats, weights: Floats) -> Floats:
-        """[interval]: the first price on the tick that covers the marginal cost less support."""
+        """[interval]: the first price on the tick that covers the marginal cost and fee, less support."""
         if not self.curtails:
             return np.full(len(self.limit_mw), -np.inf)
         rules = self.rules
-        prices = self.unit.break_even(self.name, self.conditions, paths, weights, rules.price_floor)
+        unit = replace(self.unit, marginal_cost=self.unit.marginal_cost + rules.production_fee_per_mwh)
+        prices = unit.break_even(self.name, self.conditions, paths, weights, rules.price_floor)
         return np.round(round_up(prices, rules.tick), 9) + 0.0

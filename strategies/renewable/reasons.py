@@ -48,7 +48,8 @@ def _curtailment(model: FarmModel) -> str:
         return "At no price do revenue and support cover the marginal cost, so the farm sells nothing."
     support = "expected support" if model.farm.unit.follows_prices else "subsidy"
     does = "sells and produces nothing" if model.problem.auction.is_day_ahead else "buys back all and stops"
-    return f"Below {_span(model.lowest_prices)} per MWh, its marginal cost less {support}, the farm {does}."
+    cost = "marginal cost and production fee" if model.rules.production_fee_per_mwh else "marginal cost"
+    return f"Below {_span(model.lowest_prices)} per MWh, its {cost} less {support}, the farm {does}."
 
 
 def _tree(model: FarmModel) -> list[str]:

@@ -41,7 +41,8 @@ def forecast_history(
     median = as_at_each_gate("quantiles")
     forecast = first_known(as_at_each_gate("forecast"), median)
     production = knowledge.values(unit_key("production", asset, unit), window)
-    production = np.where(_held_back(asset, unit, window, knowledge, forecast), np.nan, production)
+    held = _held_back(asset, unit, window, knowledge, forecast, day.terms.production_fee_per_mwh)
+    production = np.where(held, np.nan, production)
     shape = _shape_cash(asset, day, window, knowledge) if asset.is_farm else None
     shape = None if shape is None else np.where(np.isnan(production), np.nan, shape)[index]
     return ForecastHistory(forecast[index], production[index], median[index], shape)
@@ -57,7 +58,9 @@ def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowled
     return np.asarray((prices * (meter - meter.mean(axis=1, keepdims=True))).sum(axis=1) * fine.hours)
 
 
-def _held_back(asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats) -> np.ndarray:
+def _held_back(
+    asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats, fee_per_mwh: float
+) -> np.ndarray:
     """Where something other than the weather set the output, so that the forecast made no error."""
     farm = asset.plant.of_type(Renewable)[unit]
     limit = available_mw(asset, unit, farm, window, knowledge)
@@ -66,7 +69,7 @@ def _held_back(asset: Asset, unit: str, window: Grid, knowledge: Knowledge, fore
         for name in ("activation", REAL_ACTIVATION):
             held |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
     if farm.curtailable:
-        held |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from
+        held |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from + fee_per_mwh
         held |= _at_the_grid_limit(asset, window, knowledge)
     return held
 

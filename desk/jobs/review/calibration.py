@@ -51,7 +51,10 @@ def day_scores(config: Config, settled: SettledDay, knowledge: Knowledge) -> dic
         is_night = (forecast.quantile(1.0) <= 0) & (measured_mw <= 0)
         counts = ~np.isnan(measured_mw) & ~is_night
         if farm.curtailable and not settled.paper:
-            counts &= knowledge.values(DAY_AHEAD, day.grid) >= farm.always_runs_from
+            counts &= (
+                knowledge.values(DAY_AHEAD, day.grid)
+                >= farm.always_runs_from + day.terms.production_fee_per_mwh
+            )
         scores[unit] = forecast_scores(forecast, np.nan_to_num(measured_mw))[..., counts]
     return scores
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strategies.assets.costs import Conditions
+from strategies.day import Day
 from strategies.errors import InvalidInputError
 from strategies.market.cash import market_cash
 from strategies.market.curves import accepted_mw, check_curve
@@ -93,7 +94,7 @@ def test_the_expectation_matches_days_drawn_from_the_same_world():
     problem = farm_problem(rules, {"curtailable": True, "marginal_cost": 30}, mean_mw=[50] * 24)
     bid, prices = newsvendor(problem), noisy_history(24, days=3000, seed=5).prices
     available = 50 + 12 * correlated_scores(3000, 24, 1.0, 7.0, np.random.default_rng(6))
-    output = available * (prices.day_ahead >= 30)
+    output = available * (prices.day_ahead >= 33)
     cash = market_cash(rules, prices, accepted_mw(bid.curves, prices.day_ahead), output)
     profit, expected = (cash.net - 30 * output).sum(axis=1), bid.expected
     assert expected.profit == pytest.approx(profit.mean(), rel=0.1)
@@ -163,3 +164,16 @@ def test_a_farm_curtails_only_what_is_unsold_at_too_low_a_price(name, output, pl
 def test_the_strategies_load_neither_or_tools_nor_scipy():
     code = "import sys, strategies.renewable.bidding; sys.exit(bool({'ortools', 'scipy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_farm_stands_still_where_the_price_would_not_cover_the_production_fee():
+    rules, unit = MarketRules(production_fee_per_mwh=1.6), {"curtailable": True}
+    problem = farm_problem(rules, unit=unit, settings={"long_penalty": 1, "short_penalty": 1})
+    bid = newsvendor(problem)
+    assert (bid.curves[1].prices, bid.curves[1].mw) == ((-500, 1.6), (0, 45))
+    prices = np.array([[1.0, 1.59, 1.6, 30.0]])
+    day = Day(problem, ScenarioTree(np.ones(1), prices, np.ones((1, 1)), prices[None]))
+    operating = day.operating_problem(0, accepted_mw(bid.curves, prices[0]), bid.policy)
+    operator, weather = STRATEGIES["newsvendor"].operator(operating), {"farm": np.full(4, 50.0)}
+    output = operate(operator, operating, problem.state, Observed(prices[0], weather)).output
+    assert output["farm"].tolist() == [0, 0, 50, 50]
