@@ -7,7 +7,7 @@ import numpy as np
 from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.deadline import Deadline
-from strategies.reserves.marginal_prices import FEWEST_DAYS
+from strategies.reserves.marginal_prices import FEWEST_DAYS, FRESH_DAYS
 from strategies.reserves.pricing import Offer, best_offer
 from strategies.reserves.problem import CapacityBid, CapacityProblem
 from strategies.reserves.steps import paid
@@ -69,6 +69,11 @@ def _assumptions(offer: Offer) -> tuple[str, ...]:
             notes.append(
                 f"The spread of {product.price_series} is a guess: it takes {FEWEST_DAYS} days to measure, "
                 f"and the desk has {forecast.known_days}."
+            )
+        if forecast.age_days > FRESH_DAYS:
+            notes.append(
+                f"The newest {product.price_series} is {forecast.age_days} days old, "
+                "and this bid rests on it. Import newer ones."
             )
     energy = offer.problem.energy
     if energy.plant.grid_limit_mw and energy.plant.of_type(Renewable) and not tree_of(energy).production:

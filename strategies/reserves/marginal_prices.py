@@ -7,6 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 
 FEWEST_DAYS = 8
+FRESH_DAYS = 2
 _DAYS = 60
 _MEMORIES_DAYS = (1.5, 7.0)  # of the running means
 _PRIOR, _PRIOR_WEIGHT = np.array([0.4, 0.3, 0.0, 0.0]), 5.0  # of the regression
@@ -22,6 +23,7 @@ class MarginalPrices:
     days: Floats  # [sample, period]: with the errors of one past day each, newest first
     pooled: Floats  # [period, sample], rising: with the errors of every period
     known_days: int
+    age_days: int  # without any price, up to the delivery day
 
     def chance(self, period: int, prices: Floats) -> Floats:
         """That the marginal price reaches these."""
@@ -59,7 +61,7 @@ def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
     days, pooled = (
         np.maximum(scale * np.sinh(one), 0.0) for one in (center + days, center[:, None] + pooled)
     )
-    return MarginalPrices(days, pooled, known_days)
+    return MarginalPrices(days, pooled, known_days, int(known.any(axis=1)[::-1].argmax()))
 
 
 def _regression(scores: Floats) -> tuple[Floats, Floats]:

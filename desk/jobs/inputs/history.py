@@ -14,10 +14,13 @@ from desk.store.knowledge import Knowledge
 from strategies.scenarios.history import PriceHistory
 
 
+def days_read(config: Config) -> int:
+    """How many days a job reads back."""
+    return max(config.scenarios.history_days, QUOTE_HOLDS_DAYS)
+
+
 def history_start(config: Config, day: date) -> int:
-    """How far back a job for `day` reads."""
-    days = max(config.scenarios.history_days, QUOTE_HOLDS_DAYS)
-    return config.market.day(day - timedelta(days=days)).grid.start
+    return config.market.day(day - timedelta(days=days_read(config))).grid.start
 
 
 def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[Grid, Ints]:

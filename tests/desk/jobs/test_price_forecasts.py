@@ -237,3 +237,18 @@ def test_any_gaps_give_paths_within_the_limits_or_say_what_is_missing(zone, day,
         assert one.rules.price_floor <= found.paths.min() and found.paths.max() <= one.rules.price_cap
         following = next_day_prices(config, one, knowledge)
         assert following is None or np.isfinite(following).all()
+
+
+def test_scraps_of_hours_are_no_history_and_hours_that_never_came_are_named():
+    config, day = parse_config({"market": {"zone": "DE-LU"}}), date(2025, 10, 20)
+    grid = config.market.grid(ago(9, day), ago(1, day), 15)
+    rows = patchy(grid, np.zeros_like, np.random.default_rng(0), share=0)
+
+    def outlook_from(kept):
+        known = Knowledge({SeriesKey("day-ahead-price"): rows[kept]})
+        return price_outlook(config, config.market.day(day), known)
+
+    with pytest.raises(MissingDataError, match="day-ahead prices of the 60 days"):
+        outlook_from(slice(None, None, 2))
+    (note,) = outlook_from(np.arange(grid.count) % 96 < 72).assumptions
+    assert "no past day-ahead-price for 18:00-24:00" in note

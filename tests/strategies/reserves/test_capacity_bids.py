@@ -147,3 +147,11 @@ def test_the_marginal_price_forecast_does_with_what_there_is(known_days):
     prices = forecast(past, 7.0, 0)
     expected = [0, 10, 50] if known_days else [7, 7, 7]
     assert np.median(prices.pooled, axis=1) == pytest.approx(expected, rel=0.15, abs=0.3)
+
+
+@pytest.mark.parametrize(("missing_days", "said"), [(2, False), (3, True)])
+def test_a_bid_says_when_the_capacity_prices_stopped_coming(missing_days, said):
+    market = market_of(FCR, edges=(0, 24))
+    market.past_prices["fcr"][-missing_days:] = np.nan
+    bid = capacity_bid(CapacityProblem(energy=problem_of(BATTERY, np.full((1, 24), 50.0)), market=market))
+    assert any("newest fcr-capacity-price is 3 days old" in note for note in bid.assumptions) == said

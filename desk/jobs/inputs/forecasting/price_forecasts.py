@@ -13,7 +13,7 @@ from desk.jobs.inputs.day_tables import day_table, places_of
 from desk.jobs.inputs.forecasting.drivers import usable_drivers
 from desk.jobs.inputs.forecasting.holidays import calendar_until
 from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS
-from desk.jobs.inputs.history import history_start, price_history
+from desk.jobs.inputs.history import days_read, price_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known, resampled
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -81,48 +81,44 @@ def _next_hours(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Float
 
 
 def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
-    market, vendor, vendors, notes = config.market, knowledge.values(VENDOR, day.grid), None, []
-    if (gaps := np.isnan(vendor)).any():
-        if not len(knowledge.rows(DAY_AHEAD, history_start(config, day.date), day.grid.start).starts):
-            raise MissingDataError(
-                f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
-                "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
-            )
-        if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):
-            lacking = describe_intervals(gaps, day.grid, day.terms.timezone)
-            notes.append(f"The price-forecast lacks {lacking}, so the desk's own forecast is used.")
-    else:
+    market, rules, seed = config.market, day.rules, config.scenarios.seed
+    vendor = knowledge.values(VENDOR, day.grid)
+    if not (gaps := np.isnan(vendor)).any():
         days, minutes = RECENT_DAYS, day.grid.minutes
         forecasts = day_table(market, knowledge, VENDOR.name, day.date, days, minutes, day)
         vendors = Record(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(places_of(day))
-
-    def own() -> Record:
-        record, left_out = _own_forecast(config, day, knowledge)
-        notes.extend(left_out if gaps.any() else ())
-        return record
-
-    outlook = day_ahead_outlook(
-        own, None if gaps.any() else vendor, vendors, day.rules, config.scenarios.seed
-    )
-    return noted(outlook, *notes)
+        return day_ahead_outlook(
+            lambda: _own_forecast(config, day, knowledge)[0], vendor, vendors, rules, seed
+        )
+    if np.isnan(_past_prices(market, day, knowledge, days_read(config) + 1, 60)).all():
+        raise MissingDataError(
+            f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
+            "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
+        )
+    record, notes = _own_forecast(config, day, knowledge)
+    if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):
+        lacking = describe_intervals(gaps, day.grid, day.terms.timezone)
+        notes = (f"The price-forecast lacks {lacking}, so the desk's own forecast is used.", *notes)
+    return noted(day_ahead_outlook(lambda: record, None, None, rules, seed), *notes)
 
 
 def _own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
-    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on drivers left out."""
+    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on what it lacks."""
     market, minutes = config.market, day.grid.minutes
     drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS, 60)
-    record = own_record(
-        _past_prices(market, day, knowledge, LONGEST_DAYS, 60),
-        drivers.table(market, day, knowledge, LONGEST_DAYS, 60),
-        calendar_until(config, day.date, LONGEST_DAYS),
-    )
+    hourly = _past_prices(market, day, knowledge, LONGEST_DAYS, 60)
+    calendar, notes = calendar_until(config, day.date, LONGEST_DAYS), drivers.notes
+    record = own_record(hourly, drivers.table(market, day, knowledge, LONGEST_DAYS, 60), calendar)
+    if (never := np.isnan(hourly[:, places_of(day) * minutes // 60]).all(axis=0)).any():
+        when = describe_intervals(np.asarray(never), day.grid, day.terms.timezone)
+        notes += (f"The desk has no past day-ahead-price for {when}, so the other hours' mean stands in.",)
     if minutes < 60:
         days = len(record.forecasts)
         prices = _past_prices(market, day, knowledge, days, minutes)
         past = days_between(day.date - timedelta(days=days - 1), day.date)
         prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
         record = refined_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
-    return record.at(places_of(day)), drivers.notes
+    return record.at(places_of(day)), notes
 
 
 def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
