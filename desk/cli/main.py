@@ -7,9 +7,11 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from desk import __version__
 from desk.cli.books.balance import balance
@@ -42,39 +44,37 @@ from desk.cli.upkeep.backup import backup
 from desk.cli.upkeep.mistakes import imports, rename, undo
 from desk.errors import USER_ERRORS, DeskWarning, UsageError
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-app.command()(demo)
-app.command()(init)
-app.command("import")(import_file)
-app.command()(fetch)
-app.command()(series)
-app.command()(forecast)
-app.command()(scenarios)
-app.command()(bid)
-app.command()(frontier)
-app.command()(offers)
-app.command()(explain)
-app.command()(export)
-app.command()(position)
-app.command()(submit)
-app.command()(practice)
-app.command()(dispatch)
-app.command()(balance)
-app.command()(settle)
-app.command()(reconcile)
-app.command()(report)
-app.command()(backtest)
-app.command()(clear)
-app.command()(run)
-app.command()(status)
-app.command()(pause)
-app.command()(resume)
-app.command()(approve)
-app.command()(withdraw)
-app.command()(imports)
-app.command()(undo)
-app.command()(rename)
-app.command()(backup)
+_GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Starting": (demo, init),
+    "Data": (import_file, fetch, series, forecast, scenarios),
+    "Orders": (bid, frontier, offers, explain, approve, withdraw, export, submit, practice),
+    "Delivery and money": (position, dispatch, balance, settle, reconcile, report),
+    "Studies": (backtest, clear),
+    "Unattended": (run, status, pause, resume),
+    "Mistakes and copies": (imports, undo, rename, backup),
+}
+
+
+def _name(command: Callable[..., None]) -> str:
+    return "import" if command is import_file else command.__name__
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _GROUPS.items():
+            names = map(_name, commands)
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].get_short_help_str(80)) for name in names]
+                )
+
+
+app = typer.Typer(
+    cls=_GroupedHelp, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for _command in chain(*_GROUPS.values()):
+    app.command(_name(_command))(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -15,6 +15,12 @@ Version = Annotated[
 Steps = Annotated[bool, typer.Option("--steps", help="List every step instead of drawing the curves.")]
 Html = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a page with charts.")]
 Asset = Annotated[str | None, typer.Option("--asset", metavar="NAME", help="Only this asset.")]
+OneAsset = Annotated[
+    str | None, typer.Option("--asset", metavar="NAME", help="Needed where there are several.")
+]
+Owner = Annotated[
+    str | None, typer.Option("--asset", metavar="NAME", help="Whose series; PLANT/UNIT for a unit of a vpp.")
+]
 Date = Annotated[
     str, typer.Option("--date", metavar="DAY", help="Delivery day: YYYY-MM-DD, yesterday, today or tomorrow.")
 ]
@@ -35,5 +41,8 @@ Market = Annotated[
     typer.Option(
         "--market", metavar="NAME", help="The auction: day-ahead, ida1, ida2, ida3, fcr, afrr, mfrr."
     ),
+]
+EnergyMarket = Annotated[
+    str, typer.Option("--market", metavar="NAME", help="The auction: day-ahead, ida1, ida2, ida3.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only look: nothing is stored.")]

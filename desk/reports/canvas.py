@@ -9,6 +9,7 @@ import numpy as np
 from desk.reports.terminal import is_ascii_only, line_width, say, say_wrapped
 from strategies.arrays import Floats
 
+SHADES = "░▒▓█"
 _ASCII = str.maketrans("░▒▓█─│┤└┬╭╮╰╯·▁▂▃▄▅▆▇", ".:+#-|+++++++._.,-=+*")
 _MOST_COLUMNS = 72
 _SPARKS = "▁▂▃▄▅▆▇█"
@@ -17,6 +18,11 @@ _SPARKS = "▁▂▃▄▅▆▇█"
 def glyphs(text: str) -> str:
     """In the characters that standard output can take."""
     return text.translate(_ASCII) if is_ascii_only() else text
+
+
+def shade(share: float) -> str:
+    """The darker, the nearer to 1."""
+    return SHADES[min(max(int(4 * share - 1e-9), 0), 3)]
 
 
 def per_column(values: Floats, columns: int) -> Floats:

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-_GAP = "  "
+_GAP = 2
 
 
 def _widest(texts: Sequence[str]) -> int:
@@ -24,6 +24,8 @@ def _widths(
             _widest(header.split() + (" ".join(cells).split() if wrap_text and not is_numeric else cells))
             for header, cells, is_numeric in zip(headers, columns, numeric, strict=True)
         ]
+        if room <= 0:
+            widths = least
         while sum(widths) > room and (loose := [k for k, width in enumerate(widths) if width > least[k]]):
             widths[max(loose, key=widths.__getitem__)] -= 1
     return widths
@@ -35,19 +37,38 @@ def _wrapped(cell: str, width: int) -> list[str]:
     return textwrap.wrap(cell, max(width, 1), break_long_words=False, break_on_hyphens=False)
 
 
+def fitting_parts(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], line_width: int
+) -> list[list[int]]:
+    """The columns of each part of a table. Only figures are parted, and each part repeats their names."""
+    least, parts = _widths(headers, rows, numeric, 0), [[0]]
+    if not all(numeric[1:]) or least[0] > line_width // 2:
+        return [list(range(len(headers)))]
+    for column in range(1, len(headers)):
+        if len(parts[-1]) > 1 and sum(least[k] + 1 for k in parts[-1]) + least[column] > line_width:
+            parts.append([0])
+        parts[-1].append(column)
+    return parts
+
+
 def lay_out(
     headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], line_width: int
 ) -> tuple[list[str], int, list[str]]:
     """The header's lines, the table's width and the rows' lines."""
-    gaps = len(_GAP) * (len(headers) - 1)
-    limits = _widths(headers, rows, numeric, line_width - gaps)
+    for gap in (_GAP, 1):
+        gaps = gap * (len(headers) - 1)
+        limits = _widths(headers, rows, numeric, line_width - gaps)
+        if sum(limits) + gaps <= line_width:
+            break
     head, *body = (list(map(_wrapped, row, limits)) for row in (headers, *rows))
     widths = [_widest([part for cell in column for part in cell]) for column in zip(head, *body, strict=True)]
 
     def line(cells: Sequence[str]) -> str:
         blanks = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
         parts = zip(cells, blanks, numeric, strict=True)
-        return _GAP.join(blank + cell if right else cell + blank for cell, blank, right in parts).rstrip()
+        return (
+            (" " * gap).join(blank + cell if right else cell + blank for cell, blank, right in parts).rstrip()
+        )
 
     upward = [line(cells) for cells in zip_longest(*(cell[::-1] for cell in head), fillvalue="")]
     lines = [line(cells) for row in body for cells in zip_longest(*row, fillvalue="")]

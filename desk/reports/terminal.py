@@ -1,4 +1,4 @@
-"""Text, tables, JSON and progress. Users' text is never read as markup or control codes."""
+"""Text, tables, CSV and JSON. Users' text is never read as markup or control codes."""
 
 import csv
 import json
@@ -6,12 +6,11 @@ import math
 import re
 import sys
 import textwrap
-import threading
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import pairwise
 from typing import Any
 
@@ -19,14 +18,11 @@ from rich.console import Console
 from rich.text import Text
 
 from adapters.spreadsheet_text import as_text
-from desk.reports.columns import lay_out
+from desk.reports.columns import fitting_parts, lay_out
 
 Cell = str | int | float | None
-Progress = Callable[[int, int], None]
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_SECONDS_BETWEEN_PIPED_UPDATES = 2.0
-_SECONDS_BETWEEN_SIGNS_OF_LIFE = 10.0
 
 
 @dataclass(frozen=True)
@@ -86,6 +82,10 @@ def interval_table(labels: Sequence[str], columns: Mapping[str, Any], title: str
     return Table(["Start", *columns], rows, title + ", means of each hour" * (len(rows) < len(labels)))
 
 
+def day_span(first: date, last: date) -> str:
+    return str(first) if first == last else f"{first} to {last}"
+
+
 def table_of(records: Sequence[Mapping[str, Any]]) -> Table:
     """Flat JSON records as a table, for CSV."""
     return Table(list(records[0]) if records else [], [list(record.values()) for record in records])
@@ -95,16 +95,16 @@ def printable(text: str) -> str:
     return _CONTROL_CODES.sub("?", text)
 
 
-def _console(stderr: bool = False) -> Console:
+def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def line_width() -> int:
-    return min(_console().width, 100)
+    return min(console().width, 100)
 
 
 def is_ascii_only() -> bool:
-    return _console().options.ascii_only
+    return console().options.ascii_only
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -112,7 +112,7 @@ def say(text: str = "", style: str = "") -> None:
         draft.require_room(text.count("\n") + 1)
         draft.lines += [(line, style) for line in text.split("\n")]
     else:
-        _console().print(Text(printable(text), style=style), soft_wrap=True)
+        console().print(Text(printable(text), style=style), soft_wrap=True)
 
 
 def say_wrapped(text: str, style: str = "") -> None:
@@ -121,7 +121,7 @@ def say_wrapped(text: str, style: str = "") -> None:
 
 
 def warn(text: str) -> None:
-    _console(stderr=True).print(Text(printable(text)), soft_wrap=True)
+    console(stderr=True).print(Text(printable(text)), soft_wrap=True)
 
 
 def format_cell(cell: Cell, decimals: int = 2) -> str:
@@ -144,9 +144,12 @@ def print_table(table: Table) -> None:
         draft.require_room(len(rows))
     cells = [[format_cell(cell, table.decimals) for cell in row] for row in rows]
     numeric = list(map(table.numeric_columns.__contains__, range(len(table.headers))))
-    head, width, body = lay_out(list(map(printable, table.headers)), cells, numeric, _console().width)
-    say("\n".join(head), "bold")
-    say("\n".join([("-" if is_ascii_only() else "─") * width, *body]))
+    headers, room = list(map(printable, table.headers)), console().width
+    for number, part in enumerate(fitting_parts(headers, cells, numeric, room)):
+        own_headers, *own_cells = ([row[k] for k in part] for row in (headers, *cells))
+        head, width, body = lay_out(own_headers, own_cells, [numeric[k] for k in part], room)
+        say("\n" * bool(number) + "\n".join(head), "bold")
+        say("\n".join([("-" if is_ascii_only() else "─") * width, *body]))
 
 
 def print_csv(table: Table) -> None:
@@ -171,55 +174,3 @@ def jsonable(value: Any) -> Any:
 
 def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(jsonable(document), indent=2))
-
-
-@contextmanager
-def _piped_progress(label: str) -> Iterator[Progress]:
-    """A thread writes the lines, so that one long solve is not silent either."""
-    count, ended, began = (0, 0), threading.Event(), time.monotonic()
-
-    def log(done: int, total: int) -> None:
-        nonlocal count
-        count = done, total
-
-    def watch() -> None:
-        shown, shown_at = None, began
-        while not ended.wait(_SECONDS_BETWEEN_PIPED_UPDATES):
-            if count != shown or time.monotonic() - shown_at >= _SECONDS_BETWEEN_SIGNS_OF_LIFE:
-                shown, shown_at = count, time.monotonic()
-                state = f"{shown[0]}/{shown[1]}" if shown[1] else "working"
-                warn(f"{label}: {state}, {shown_at - began:.0f} s")
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield log
-    finally:
-        ended.set()
-        watcher.join()
-    if count[0] == count[1] > 1:
-        warn(f"{label}: {count[0]}/{count[1]}")
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Progress]:
-    """Yields `report(done, total)`. Draws a bar on a terminal, and plain lines when piped."""
-    console = _console(stderr=True)
-    if not console.is_terminal:
-        with _piped_progress(label) as log:
-            yield log
-        return
-
-    from rich import progress as bars
-
-    columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn())
-    with bars.Progress(
-        *columns,
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-    ) as bar:
-        task = bar.add_task(printable(label), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -26,9 +26,10 @@ def balance(
     from desk.jobs.operating import balance as job
     from desk.reports import terminal
     from desk.reports.books import operation
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Offering") as progress:
+    with open_desk(folder) as desk, showing_progress("Offering") as progress:
         moment = parse_moment(at, desk.market.timezone, desk.now())
         outcomes = job.balance(desk, moment, asset=asset, dry_run=dry_run, progress=progress)
     if json:

@@ -19,9 +19,10 @@ def dispatch(
     from desk.reports import terminal
     from desk.reports.books import operation
     from desk.reports.documents import assets_document
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Planning") as progress:
+    with open_desk(folder) as desk, showing_progress("Planning") as progress:
         outcomes = job.dispatch(desk, parse_day(desk, date), asset=asset, progress=progress)
     if json:
         terminal.print_json(assets_document(outcomes, operation.dispatch_record))

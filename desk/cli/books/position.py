@@ -11,16 +11,17 @@ def position(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show what is sold in each market, what is expected, and what is open.
+    """Show what is sold in each market, expected, and still open.
 
     Example: desk position --date today
     """
     from desk.jobs.operating.exposure import exposures
     from desk.reports import terminal
     from desk.reports.books import position as report
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Planning"):
+    with open_desk(folder) as desk, showing_progress("Planning"):
         outcomes = exposures(desk, parse_day(desk, date), asset=asset)
     if json:
         terminal.print_json(report.position_document(outcomes))

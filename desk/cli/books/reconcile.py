@@ -55,9 +55,10 @@ def reconcile(
     from desk.jobs.settling import reconcile as job
     from desk.reports import terminal
     from desk.reports.books import reconcile as report
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Reconciling"):
+    with open_desk(folder) as desk, showing_progress("Reconciling"):
         statement = job.read_statement(
             desk,
             file,

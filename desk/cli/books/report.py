@@ -25,8 +25,9 @@ def report(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show expected against realized profit, why they differ, and a scorecard.
+    """Show where profit came from, and how it compares.
 
+    It has expected against realized profit, revenue by market, cost by kind and a scorecard.
     With --by asset, --csv writes the scorecard. --html has a page for --date, or else for the last day.
 
     Example: desk report --from 2026-01-01 --by month --html report.html
@@ -35,11 +36,12 @@ def report(
     from desk.jobs.review.scorecard import scorecard_record, scorecards
     from desk.reports import terminal
     from desk.reports.books import profit, scorecard
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     if date and (first or last):
         raise UsageError("Give either --date, or --from and --to.")
-    with open_desk(folder) as desk, terminal.progress("Scoring days") as progress:
+    with open_desk(folder) as desk, showing_progress("Scoring days") as progress:
         start, end = parse_days(desk, date or first, date or last)
         days = settled_days(desk, start, end, asset)
         is_scored = html or json or not csv or by == "asset"

@@ -29,13 +29,14 @@ def settle(
     from desk.reports import terminal
     from desk.reports.books import settlements
     from desk.reports.documents import assets_document
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         start, end = parse_days(desk, date or first, date or last)
         if start is None or end is None or (date and (first or last)):
             raise UsageError("Give either --date, or both --from and --to.")
-        with terminal.progress("Settling") as progress:
+        with showing_progress("Settling") as progress:
             outcomes = job.settle(desk, start, end, asset=asset, progress=progress)
         booked = settlements.line_records(desk, start, end, asset) if lines else []
     if desk.market.caution:

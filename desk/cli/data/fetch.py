@@ -16,17 +16,20 @@ def fetch(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Get data from the sources and the exchange in desk.toml, by default from four days ago to tomorrow.
+    """Get data from the sources and the exchange in desk.toml.
+
+    By default it asks for the days from four days ago to tomorrow.
 
     Example: desk fetch --from 2026-01-01 --to 2026-03-31 --source prices
     """
     from desk.jobs.submitting import fetching
     from desk.reports import terminal
     from desk.reports.data import imports
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
-        results = fetching.fetch(desk, *parse_days(desk, first, last), source or (), terminal.progress)
+        results = fetching.fetch(desk, *parse_days(desk, first, last), source or (), showing_progress)
     document = imports.fetch_document(results)
     if json:
         terminal.print_json(document)

@@ -16,13 +16,11 @@ def import_file(
         typer.Option(
             "--series",
             metavar="NAME[=COLUMN]",
-            help="What to read; repeat it for more. `scenarios` stores a tree, and `curve` a manual bid.",
+            help="What to read; repeat it for more. `trades` stores trades, `scenarios` a tree, "
+            "and `curve` a manual bid.",
         ),
     ],
-    asset: Annotated[
-        str | None,
-        typer.Option("--asset", metavar="NAME", help="Whose series; PLANT/UNIT for a unit of a vpp."),
-    ] = None,
+    asset: options.Owner = None,
     issued: Annotated[
         str | None,
         typer.Option("--issued", metavar="TIME", help='When a forecast was issued: a time, or "D-1 11:00".'),
@@ -52,7 +50,7 @@ def import_file(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Store prices, forecasts or meter values from a file.
+    """Store prices, forecasts, meter values or trades from a file.
 
     Example: desk import prices.csv --series day-ahead-price=DK1
     """

@@ -11,7 +11,7 @@ from desk.errors import UsageError
 
 def scenarios(
     date: options.Date = "tomorrow",
-    market: options.Market = "day-ahead",
+    market: options.EnergyMarket = "day-ahead",
     asset: options.Asset = None,
     save: Annotated[
         Path | None,

@@ -10,7 +10,7 @@ def series(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="Without it, list what is stored.")
     ] = None,
-    asset: options.Asset = None,
+    asset: options.Owner = None,
     first: options.First = None,
     last: options.Last = None,
     everything: options.All = False,
@@ -18,7 +18,7 @@ def series(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show a stored series, at its newest revision.
+    """Show the newest values of a series, or list what is stored.
 
     Example: desk series day-ahead-price --from yesterday --to today
     """

@@ -12,7 +12,7 @@ _NEXT = "`desk run` or `desk export` writes the order."
 def approve(
     date: options.Date = "tomorrow",
     market: options.Market = "day-ahead",
-    asset: options.Asset = None,
+    asset: options.OneAsset = None,
     version: Version = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
@@ -39,7 +39,7 @@ def approve(
 def withdraw(
     date: options.Date = "tomorrow",
     market: options.Market = "day-ahead",
-    asset: options.Asset = None,
+    asset: options.OneAsset = None,
     version: Version = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,

@@ -27,11 +27,12 @@ def bid(
     from desk.jobs.bidding import bid as job
     from desk.reports import terminal
     from desk.reports.orders import notices, offers, records
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
-        with terminal.progress("Bidding") as progress:
+        with showing_progress("Bidding") as progress:
             outcomes = job.bid(
                 desk,
                 day,

@@ -1,5 +1,3 @@
-from typing import Annotated
-
 import typer
 
 from desk import __version__
@@ -10,9 +8,7 @@ from desk.days import parse_day
 def explain(
     date: options.Date = "tomorrow",
     market: options.Market = "day-ahead",
-    asset: Annotated[
-        str | None, typer.Option("--asset", metavar="NAME", help="Needed where several assets bid that day.")
-    ] = None,
+    asset: options.OneAsset = None,
     version: options.Version = None,
     html: options.Html = None,
     everything: options.All = False,
@@ -20,7 +16,7 @@ def explain(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show what a stored bid knew and assumed, and compute it again.
+    """Show what a stored bid knew, and compute it again.
 
     Later imports and edits of desk.toml play no part. It exits with 1 if a bid of this release comes
     out differently.
@@ -30,9 +26,10 @@ def explain(
     from desk.jobs.review import explain as job
     from desk.reports import terminal
     from desk.reports.orders import explain as report
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Computing the bid again"):
+    with open_desk(folder) as desk, showing_progress("Computing the bid again"):
         offer, in_force, again = job.explain(desk, parse_day(desk, date), asset, version, market)
     if json:
         terminal.print_json(report.explanation_document(offer, in_force, again))

@@ -27,7 +27,9 @@ def export(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Write the offers in force to the outbox. To send them, use `desk submit`.
+    """Write the orders in force to the outbox.
+
+    To send them, use `desk submit`.
 
     Example: desk export --date tomorrow --format nordpool
     """

@@ -9,13 +9,17 @@ from desk.days import parse_day
 
 def frontier(
     date: options.Date = "tomorrow",
-    market: options.Market = "day-ahead",
+    market: options.EnergyMarket = "day-ahead",
     asset: options.Asset = None,
     strategy: options.Strategy = None,
     weight: Annotated[
         list[float] | None,
         typer.Option(
-            "--weight", min=0, max=1, help="A risk weight to try; repeat it. By default 0 to 1 by 0.25."
+            "--weight",
+            metavar="SHARE",
+            min=0,
+            max=1,
+            help="A risk weight to try; repeat it. By default 0 to 1 by 0.25.",
         ),
     ] = None,
     scenarios: options.Scenarios = None,
@@ -33,9 +37,10 @@ def frontier(
     from desk.reports import terminal
     from desk.reports.documents import assets_document
     from desk.reports.orders import frontier as report
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Solving") as progress:
+    with open_desk(folder) as desk, showing_progress("Solving") as progress:
         outcomes = job.frontier(
             desk,
             parse_day(desk, date),

@@ -19,7 +19,7 @@ def practice(
     ] = None,
     cancel: Annotated[bool, typer.Option("--cancel", help="Cancel one auction.")] = False,
     date: options.Date = "tomorrow",
-    market: options.Market = "day-ahead",
+    market: options.EnergyMarket = "day-ahead",
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The file's column of prices.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The file's time zone.")] = None,
     drop: Annotated[float, _share("--drop", "whose reply is lost")] = 0.0,
@@ -29,7 +29,9 @@ def practice(
     seed: Annotated[int, typer.Option(metavar="N", help="Decides which calls meet a fault.")] = 0,
     folder: options.DeskFolder = options.HERE,
 ) -> None:
-    """Run a practice exchange on this machine, or clear or cancel an auction of the one that runs.
+    """Run a practice exchange on this machine.
+
+    With --clear or --cancel it ends an auction of the one that runs.
 
     Example: desk practice --drop 0.1
     """

@@ -24,7 +24,9 @@ def submit(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Send the orders in force to the exchange, and read them back. It is safe to repeat.
+    """Send the orders in force to the exchange.
+
+    It reads them back, is safe to repeat, and exits with 1 if an order did not go.
 
     Example: desk submit --date tomorrow --dry-run
     """

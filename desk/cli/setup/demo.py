@@ -11,7 +11,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new folder.")] = Path("demo-desk"),
     json: options.Json = False,
 ) -> None:
-    """Make a sample desk on synthetic data, then bid, settle and report.
+    """Make a sample desk on synthetic data, and trade a week on it.
 
     Example: desk demo my-demo
     """
@@ -19,11 +19,12 @@ def demo(
     from desk.reports import demo as report
     from desk.reports import terminal
     from desk.reports.documents import failure_records
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     create_demo(folder)
     with open_desk(folder) as desk:
-        with terminal.progress("Trading a synthetic week") as progress:
+        with showing_progress("Trading a synthetic week") as progress:
             bids, failures = run_demo(desk, progress)
         if json:
             terminal.print_json(report.demo_document(desk, bids) | failure_records(failures))

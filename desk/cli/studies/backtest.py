@@ -51,9 +51,10 @@ def backtest(
     from desk.jobs.backtest.trials import parse_sweep
     from desk.reports import terminal
     from desk.reports.books import backtest as report
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Back-test days") as progress:
+    with open_desk(folder) as desk, showing_progress("Back-test days") as progress:
         results = run.backtest(
             desk,
             parse_day(desk, first),

@@ -59,12 +59,13 @@ def clear(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Simulate the system operator's day-ahead and real-time markets.
+    """Simulate a system operator's day-ahead and real-time markets.
 
     Example: desk clear three-node --compare
     """
     from desk.jobs.simulating.request import Request
-    from desk.reports.terminal import progress, warn
+    from desk.reports.progress import showing_progress
+    from desk.reports.terminal import warn
 
     request = Request(
         design=design,
@@ -88,7 +89,7 @@ def clear(
     elif search is not None:
         _search(case, search, request.day_ahead_network, html, json, csv, everything)
     else:
-        with progress("Clearing") as report:
+        with showing_progress("Clearing") as report:
             cleared = _clear(case, request, folder, report)
         _show(*cleared, html, json, csv, everything)
     if save_tree:
@@ -142,8 +143,9 @@ def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
     from desk.reports import terminal
     from desk.reports.clearings import studies
     from desk.reports.clearings.document import comparison_document
+    from desk.reports.progress import showing_progress
 
-    with terminal.progress("Comparing") as progress:
+    with showing_progress("Comparing") as progress:
         document = comparison_document(compare(case, progress))
     if html:
         from desk.reports.pages.clearing_studies import comparison_page
@@ -171,8 +173,9 @@ def _search(
     from desk.reports import terminal
     from desk.reports.clearings import studies
     from desk.reports.clearings.document import search_document
+    from desk.reports.progress import showing_progress
 
-    with terminal.progress("Searching") as progress:
+    with showing_progress("Searching") as progress:
         document = search_document(case, offer, network, search_offer(case, offer, network, progress))
     if html:
         from desk.reports.pages.clearing_studies import search_page

@@ -6,7 +6,7 @@ from desk.cli import options
 
 
 def pause(
-    asset: options.Asset = None,
+    asset: options.OneAsset = None,
     reason: Annotated[str, typer.Option("--reason", metavar="TEXT", help="Shown in desk status.")] = "",
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
@@ -41,7 +41,7 @@ def pause(
 
 
 def resume(
-    asset: options.Asset = None, folder: options.DeskFolder = options.HERE, json: options.Json = False
+    asset: options.OneAsset = None, folder: options.DeskFolder = options.HERE, json: options.Json = False
 ) -> None:
     """End an asset's pause.
 

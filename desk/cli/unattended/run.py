@@ -12,7 +12,7 @@ def run(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Poll, bid, export, dispatch and settle, unattended.
+    """Fetch, bid, export, submit, dispatch and settle, unattended.
 
     It runs until SIGTERM or Ctrl+C, and logs to standard error.
 

@@ -6,8 +6,9 @@ from desk.cli import options
 def status(
     folder: options.DeskFolder = options.HERE, everything: options.All = False, json: options.Json = False
 ) -> None:
-    """Show the next gates and their orders, open positions, data, failures and next runs.
+    """Show the next gates, their orders, and what needs mending.
 
+    It has the open positions, the age of the data and the next runs too.
     It exits with 1 when someone must act.
 
     Example: desk status

@@ -11,7 +11,7 @@ def imports(
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """List what was imported and fetched, with the ids that `desk undo` takes.
+    """List imports and fetches, with the ids that `desk undo` takes.
 
     Example: desk imports
     """
@@ -33,19 +33,19 @@ def undo(
     """
     from desk.cli.failures import exit_on_failures
     from desk.jobs.upkeep import undo as job
-    from desk.reports import terminal
     from desk.reports.data import mistakes
+    from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
-    with open_desk(folder) as desk, terminal.progress("Settling again") as report:
+    with open_desk(folder) as desk, showing_progress("Settling again") as report:
         undone = job.undo(desk, number, report)
     mistakes.show_undone(desk.market, undone, json=json)
     exit_on_failures(undone.corrections.failures)
 
 
 def rename(
-    old: Annotated[str, typer.Argument(metavar="OLD")],
-    new: Annotated[str, typer.Argument(metavar="NEW")],
+    old: Annotated[str, typer.Argument(metavar="OLD", help="The name that the history has.")],
+    new: Annotated[str, typer.Argument(metavar="NEW", help="The name from now on.")],
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 from desk.config.assets import Asset
 from desk.config.load import Config, parse_config, with_midnight_days
@@ -105,11 +106,17 @@ def recompute(desk: Desk, offer: Offer) -> Recomputed:
     again = offer_of(replace(desk, config=config), asset, order)
     profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0
     differing = [k for k, (old, new) in enumerate(zip(offer.steps, again.steps, strict=True)) if old != new]
-    same_rest = (again.blocks, again.ladders) == (offer.blocks, offer.ladders)
+    same_rest = _as_sent(again) == _as_sent(offer)
     is_same = same_rest and not differing and math.isclose(profit, stored_profit(offer), abs_tol=0.005)
     return Recomputed(
         problem, again.steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit, same_rest
     )
+
+
+def _as_sent(offer: Offer) -> list[dict[str, Any]]:
+    """Blocks and ladders without their estimates, whose last digits differ between machines."""
+    estimates = ("chance", "chances", "costs")
+    return [{key: one[key] for key in one if key not in estimates} for one in (*offer.blocks, *offer.ladders)]
 
 
 def stored_profit(offer: Offer) -> float:

@@ -5,6 +5,7 @@ ticks, and is paid by the ledger's own rules. Reserve capacity counts as it was 
 its room is kept.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of
+from desk.jobs.book.trades import CONTINUOUS
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.profit import SettledDay
@@ -24,7 +26,10 @@ from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.foresight.farm import farm_ceiling
 from strategies.foresight.hindsight import Hindsight, LaterAuction
+from strategies.market.auction import DAY_AHEAD
 from strategies.reserves.holding import reserved
+
+_NOISE_MWH = 0.001
 
 
 def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> float:
@@ -54,6 +59,24 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
     end = state_from(settled.end_state, asset.plant) if asset.has_state else start
     ceiling = plant_ceiling(hindsight, start, end, asset.settings.time_limit_seconds)
     return ceiling + settled.account.capacity_revenue
+
+
+def beyond_foresight(desk: Desk, settled: SettledDay) -> list[str]:
+    """What a day had that perfect foresight leaves out, and that can make it earn more."""
+    asset, account = desk.config.asset(settled.asset), settled.account
+    energy = {name for name, one in desk.market.auctions.items() if not one.is_capacity} | {CONTINUOUS}
+    found = [
+        f"{name} trades"
+        for name, cash in account.by_market.items()
+        if cash and name in energy and name != DAY_AHEAD and not asset.is_in(name)
+    ]
+    if account.long_mwh + account.short_mwh > _NOISE_MWH and asset.settings.central_interval != 1:
+        found.append("luck with imbalance prices")
+    if account.balancing_revenue and (asset.is_farm or desk.config.regulation_mw(asset) < math.inf):
+        found.append("calls beyond the regulation that it offers")
+    if account.pooling_gain > 0:
+        found.append("pooling")
+    return found or ["meter values or trades beyond the limits in desk.toml"]
 
 
 def _conditions(desk: Desk, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:

@@ -11,7 +11,7 @@ from desk.errors import MissingDataError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.review.calibration import Calibration, calibration_of, day_scores
-from desk.jobs.review.foresight import perfect_foresight
+from desk.jobs.review.foresight import beyond_foresight, perfect_foresight
 from desk.jobs.review.profit import SettledDay
 from desk.workspace import Desk
 from strategies.errors import StrategyError
@@ -86,3 +86,18 @@ def look_back(
         advance(1)
     found.calibration = calibration_of(scores)
     found.note_gaps("perfect foresight", skipped)
+    found.notes += _beaten(desk, days, found.foresight)
+
+
+def _beaten(desk: Desk, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
+    """Each ledger line is rounded, so a cent an interval is no gain."""
+    excess = {day.date: day.account.realized_profit - foresight.get(day.date, math.inf) for day in days}
+    above = [day for day in days if excess[day.date] > day.account.intervals / desk.market.minor_units]
+    if not above:
+        return []
+    when = f"{above[0].date}" if len(above) == 1 else f"{len(above):,} days"
+    causes = dict.fromkeys(cause for day in above for cause in beyond_foresight(desk, day))
+    return [
+        f"On {when} it earned {sum(excess[day.date] for day in above):,.0f} more than perfect foresight, "
+        f"which does not count {' or '.join(causes)}."
+    ]

@@ -149,7 +149,10 @@ def sources_table(results: list[TrialResult], title: str = "") -> Table:
 
 def assumptions(results: list[TrialResult]) -> list[str]:
     """What was assumed in counting the money."""
-    return assumed_in([day for one in results for day in one.accounts.values()])
+    return assumed_in(
+        [day for one in results for day in one.accounts.values()],
+        "days" if len(results) == 1 else "replayed days",
+    )
 
 
 def _print_sources(results: list[TrialResult]) -> None:

@@ -78,12 +78,18 @@ def dispatch_csv(dispatches: Sequence[Dispatch]) -> Table:
 
 
 def print_dispatches(market: Market, dispatches: Sequence[Dispatch], everything: bool) -> None:
-    def plans(hourly: bool) -> None:
+    def plans(hourly: bool, by_unit: bool = True) -> None:
         for one in dispatches:
-            _print_plan(market, one, hourly)
+            _print_plan(market, one, hourly, by_unit)
 
     summary = partial(_print_plans_summary, market, dispatches)
-    show(partial(plans, False), partial(plans, True), summary, everything=everything)
+    show(
+        partial(plans, False),
+        partial(plans, True),
+        partial(plans, True, False),
+        summary,
+        everything=everything,
+    )
 
 
 def _print_plans_summary(market: Market, dispatches: Sequence[Dispatch]) -> None:
@@ -101,14 +107,14 @@ def _print_plans_summary(market: Market, dispatches: Sequence[Dispatch]) -> None
     say_wrapped("Profit is before regulation. Deviations count either way. --asset NAME lists one plan.")
 
 
-def _print_plan(market: Market, dispatch: Dispatch, hourly: bool) -> None:
+def _print_plan(market: Market, dispatch: Dispatch, hourly: bool, by_unit: bool) -> None:
     record, plan = dispatch_record(dispatch), dispatch.plan
     units = plan["output_mw"]
     columns = {
         "Price": plan["prices"],
         "Sold MW": plan["sold_mw"],
         "Output MW": np.sum(list(units.values()), axis=0),
-        **(units if len(units) > 1 else {}),
+        **(units if by_unit and len(units) > 1 else {}),
         "Deviation MW": plan["deviation_mw"],
     }
     if not hourly:
@@ -184,10 +190,8 @@ def _print_regulation_summary(market: Market, offers: Sequence[Regulation]) -> N
 
 def _print_steps(market: Market, offer: Regulation) -> None:
     start, kind = market.local(offer.start), "paper" if offer.paper else "live"
-    say(
-        f"{offer.asset}, {start:%Y-%m-%d %H:%M %Z}, {offer.minutes} min: version {offer.version} ({kind})",
-        "bold",
-    )
+    version = f"version {offer.version}" if offer.version else "not stored"
+    say(f"{offer.asset}, {start:%Y-%m-%d %H:%M %Z}, {offer.minutes} min: {version} ({kind})", "bold")
     if steps := _steps(offer):
         print_table(Table(["Direction", f"{market.currency}/MWh", "MW in total"], steps))
         say("Up is sold at the price or above; down is bought back at the price or below.")

@@ -21,7 +21,7 @@ from desk.reports.books.settlements import account_remarks
 from desk.reports.books.sources import sources_table
 from desk.reports.charts import print_running_totals
 from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
+from desk.reports.terminal import Cell, Table, day_span, format_cell, print_table, say, say_wrapped
 
 BOOKS: dict[Book, str] = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}
 _COLUMNS = {
@@ -36,7 +36,7 @@ _PARTS = ("extremes", "calibration", "figures", "chart", "scorecard")  # in the 
 
 
 def span(days: Sequence[SettledDay]) -> str:
-    return " to ".join(sorted({str(days[0].date), str(days[-1].date)}))
+    return day_span(days[0].date, days[-1].date)
 
 
 def _columns(records: list[dict[str, Any]]) -> dict[str, str]:
@@ -98,7 +98,7 @@ def _print_book(
     print_table(profit_table(profit_by(days, by), by, currency))
     say()
     print_table(sources_table(accounts, currency))
-    for remark in account_remarks(accounts):
+    for remark in account_remarks(days):
         say_wrapped(remark)
     say()
     if "chart" in parts:

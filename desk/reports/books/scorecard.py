@@ -9,7 +9,7 @@ from desk.reports.terminal import Cell, Table, format_cell, print_table, say, sa
 
 Record = dict[str, Any]
 
-_SIDE_BY_SIDE = 3
+_SIDE_BY_SIDE, _BRIEF_NOTES = 3, 2
 _PERCENTS = (5, 25, 50, 75, 95)
 FORESIGHT = (
     "Perfect foresight is the most that the day could have earned in the asset's own markets, with its "
@@ -41,7 +41,7 @@ def _rows(currency: str) -> dict[str, Callable[[Record], str]]:
     return {
         "Days": lambda one: f"{one['days']:,}",
         f"Realized profit, {currency}": lambda one: money(one["realized_profit"]),
-        "Output, MWh": lambda one: money(one["output_mwh"]),
+        "Net output, MWh": lambda one: money(one["output_mwh"]),
         f"Capture price, {currency}/MWh": lambda one: format_cell(one["capture_price"]),
         "  of the mean price": lambda one: percent(one["capture_rate"]),
         f"Imbalance cost, {currency}": lambda one: money(one["imbalance_cost"]),
@@ -99,8 +99,10 @@ def calibration_table(records: Sequence[Record]) -> Table:
     return Table(headers, rows, "Forecasts at the gate: how often output stayed below", figures=True)
 
 
-def remarks(records: Sequence[Record]) -> list[str]:
+def remarks(records: Sequence[Record], most: int | None = None) -> list[str]:
     found = [f"{one['asset']}: {note}" for one in records for note in one["notes"]]
+    if most and len(found) > most:
+        found[most:] = [f"And {len(found) - most:,} more notes."]
     if any(one["foresight_days"] for one in records):
         found.append(FORESIGHT)
     if any(one["partial"] for one in records):
@@ -111,7 +113,7 @@ def remarks(records: Sequence[Record]) -> list[str]:
 def print_scorecards(records: Sequence[Record], currency: str, brief: bool) -> None:
     is_wide = brief or len(records) > _SIDE_BY_SIDE
     print_table((by_asset_table if is_wide else side_by_side_table)(records, currency))
-    for remark in remarks(records):
+    for remark in remarks(records, _BRIEF_NOTES if brief else None):
         if not (brief and remark == FORESIGHT):
             say_wrapped(remark)
     say()

@@ -9,11 +9,12 @@ from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
+from desk.jobs.review.profit import SettledDay
 from desk.jobs.settling.account import Account, revenue_by_market
 from desk.jobs.settling.settle import Settled
 from desk.reports.books.sources import pooling_gain, sources_in_words, sources_table
 from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.reports.terminal import Cell, Table, day_span, print_table, say, say_wrapped, table_of
 from desk.store.ledger import ledger_lines
 from desk.workspace import Desk
 
@@ -24,11 +25,12 @@ _FIGURES: dict[str, Callable[[Account], float | None]] = {
     "Capacity": lambda one: one.capacity_revenue,
     "Balancing": lambda one: one.balancing_revenue,
     "Imbalance": lambda one: one.imbalance_revenue,
-    "Costs": lambda one: -one.production_cost - one.fees,
+    "Subsidy": lambda one: one.subsidy,
+    "Costs": lambda one: -one.production_cost - one.subsidy - one.fees,
     "Realized": lambda one: one.realized_profit,
     "Expected": lambda one: one.expected_profit,
 }
-_OPTIONAL = ("Intraday", "Capacity", "Balancing", "Costs")
+_OPTIONAL = ("Intraday", "Capacity", "Balancing", "Subsidy", "Costs")
 _FLAGS = {
     "activation_inferred": "Activation is inferred from the balancing price",
     "acceptance_inferred": "Acceptance of blocks or capacity bids is inferred from the prices",
@@ -96,19 +98,17 @@ def print_settled(market: Market, settled: Sequence[Settled], everything: bool) 
                 say_wrapped(remark)
             say()
 
-    show(
-        partial(each, "Day", lambda one: str(one.date)),
-        partial(each, "Month", lambda one: f"{one.date:%Y-%m}"),
-        partial(_print_by_asset, market, settled),
-        everything=everything,
-    )
+    forms = [partial(each, "Day", lambda one: str(one.date))]
+    if len({(one.date.year, one.date.month) for one in settled}) > 1:
+        forms.append(partial(each, "Month", lambda one: f"{one.date:%Y-%m}"))
+    show(*forms, partial(_print_by_asset, market, settled), everything=everything)
 
 
 def _print_by_asset(market: Market, settled: Sequence[Settled]) -> None:
     """Paper money is kept apart from real money."""
     for paper in sorted({one.paper for one in settled}):
         days = [one for one in settled if one.paper == paper]
-        span = " to ".join(sorted({str(days[0].date), str(days[-1].date)}))
+        span = day_span(min(one.date for one in days), max(one.date for one in days))
         title = f"{'Paper' if paper else 'Live'} days, {span}, {market.currency}"
         print_table(_money_table(days, "Asset", lambda one: one.asset, title))
         say()
@@ -133,38 +133,48 @@ def _money_table(days: Sequence[Settled], period: str, label: Callable[[Settled]
     return Table([period, *shown], rows, title, decimals=2 if len(shown) < 7 and period == "Day" else 0)
 
 
-def _which(chosen: list[bool], remark: str) -> list[str]:
-    share = "" if all(chosen) else f" ({sum(chosen)} of {len(chosen)} days)"
+def _which(chosen: list[bool], remark: str, counted: str) -> list[str]:
+    share = "" if all(chosen) else f" ({sum(chosen)} of {len(chosen)} {counted})"
     return [f"{remark.removesuffix('.')}{share}."] if any(chosen) else []
 
 
-def assumed_in(accounts: Sequence[Account]) -> list[str]:
-    """What these days' money assumes."""
+def assumed_in(accounts: Sequence[Account], counted: str = "days") -> list[str]:
+    """What these days' money assumes. `counted` is what one account stands for."""
     remarks = [
         line
         for flag, text in _FLAGS.items()
-        for line in _which([getattr(one, flag) for one in accounts], text)
+        for line in _which([getattr(one, flag) for one in accounts], text, counted)
     ]
     notes = Counter(note for one in accounts for note in one.notes)
     for note, _ in notes.most_common(_MOST_NOTES):
-        remarks += _which([note in one.notes for one in accounts], note)
+        remarks += _which([note in one.notes for one in accounts], note, counted)
     if len(notes) > _MOST_NOTES:
-        remarks.append(f"And {len(notes) - _MOST_NOTES} more remarks; --json lists them.")
+        remarks.append(
+            f"And {len(notes) - _MOST_NOTES} more remarks; --json of settle or backtest lists them."
+        )
     return remarks
 
 
-def account_remarks(accounts: Sequence[Account]) -> list[str]:
+def _counted(days: Sequence[Settled | SettledDay]) -> str:
+    return "asset-days" if len({one.asset for one in days}) > 1 else "days"
+
+
+def account_remarks(days: Sequence[Settled | SettledDay]) -> list[str]:
+    accounts = [one.account for one in days]
     saved = pooling_gain(accounts)
     pooling = f"Pooling saved {saved:,.2f}, by netting imbalance within the portfolio."
-    return [pooling] * bool(saved) + assumed_in(accounts)
+    return [pooling] * bool(saved) + assumed_in(accounts, _counted(days))
 
 
 def _remarks(days: Sequence[Settled]) -> list[str]:
-    corrections = sum(one.lines_added for one in days if one.version > 1)
+    which, corrections = (
+        partial(_which, counted=_counted(days)),
+        sum(one.lines_added for one in days if one.version > 1),
+    )
     return [
-        *_which([one.paper for one in days], "Paper bid: no money changed hands"),
-        *_which([one.account.simulated for one in days], "Output is simulated, as in a back-test"),
-        *account_remarks([one.account for one in days]),
-        *_which([not one.lines_added for one in days], "Settled before, and nothing changed"),
+        *which([one.paper for one in days], "Paper bid: no money changed hands"),
+        *which([one.account.simulated for one in days], "Output is simulated, as in a back-test"),
+        *account_remarks(days),
+        *which([not one.lines_added for one in days], "Settled before, and nothing changed"),
         *([f"Added {corrections:,} correcting lines."] if corrections else []),
     ]

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 
+PLACED_MONEY = ("day_ahead_revenue", "imbalance_revenue", "fees", "production_cost", "expected_profit")
+
 
 def rounded(values: Floats | float) -> Any:
     """Plain numbers, without the solver's noise."""
@@ -150,7 +152,6 @@ def clearing_document(clearing: Clearing, placement: "Placement | None" = None) 
 
 
 def _placement(placement: "Placement") -> Document:
-    money = ("day_ahead_revenue", "imbalance_revenue", "fees", "production_cost", "expected_profit")
     return {
         "date": placement.day.date,
         "node": placement.node,
@@ -163,7 +164,7 @@ def _placement(placement: "Placement") -> Document:
                 "version": one.offer.version,
                 "offered_mw": rounded(one.offered_mw),
                 "accepted_mw": rounded(one.accepted_mw),
-                **{key: round(getattr(one, key), 2) for key in money},
+                **{key: round(getattr(one, key), 2) for key in PLACED_MONEY},
             }
             for one in placement.assets
         ],

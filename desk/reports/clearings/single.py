@@ -16,7 +16,7 @@ from strategies.arrays import Floats
 _FEWER_ROWS = (20, 5)
 _SCENARIO_COLUMNS = 4
 _VIOLATIONS = 5
-_RULE_TITLES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
+RULE_TITLES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
 
 
 def heading(clearing: Clearing) -> str:
@@ -183,7 +183,7 @@ def _print_settlement(clearing: Clearing, rule: Rule, most: int | None) -> None:
     columns = _scenario_columns(clearing, money)
     if 1 < case.foreseen <= _SCENARIO_COLUMNS:
         columns.insert(0, ("Expected", case.expected(money[None])[0]))
-    _print_columns(f"Profit: {_RULE_TITLES[rule]}", [*case.names, *totals], columns, most, always=len(totals))
+    _print_columns(f"Profit: {RULE_TITLES[rule]}", [*case.names, *totals], columns, most, always=len(totals))
     if case.foreseen > 1 and np.isfinite(long_run := settlement.uplift_long_run.sum()):
         say(f"Uplift in the long run, when losses are pooled: {format_cell(float(long_run))}.")
 

@@ -10,7 +10,7 @@ from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
 from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, print_csv, print_json, print_table, say, say_wrapped
+from desk.reports.terminal import Cell, Table, day_span, print_csv, print_json, print_table, say, say_wrapped
 from desk.store.imports import Import, list_imports
 from desk.store.tables import Rename
 from desk.workspace import Desk
@@ -53,7 +53,7 @@ def _some(names: list[str]) -> str:
 
 
 def _days(record: dict[str, Any]) -> str:
-    return " to ".join(dict.fromkeys([str(record["from"]), str(record["to"])]))
+    return day_span(record["from"], record["to"])
 
 
 def show_imports(desk: Desk, *, everything: bool, json: bool, csv: bool) -> None:

@@ -13,7 +13,16 @@ from desk.outcomes import Outcomes
 from desk.reports.canvas import Canvas, per_column
 from desk.reports.documents import failure_records
 from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, interval_table, print_table, say, say_wrapped, table_of
+from desk.reports.terminal import (
+    Cell,
+    Table,
+    day_span,
+    interval_table,
+    print_table,
+    say,
+    say_wrapped,
+    table_of,
+)
 
 _FIGURES = ("value", "p10", "p90", "price", "own", "vendor", "naive")
 _NAMES = {"own": "The desk's own", "vendor": "The vendor's", "naive": "Naive"}
@@ -65,8 +74,7 @@ def _print_forecast(days: list[DayForecast], most_periods: int | None) -> None:
 
 
 def _span(days: list[DayForecast]) -> str:
-    first, last = days[0].day.date, days[-1].day.date
-    return str(first) if first == last else f"{first} to {last}"
+    return day_span(days[0].day.date, days[-1].day.date)
 
 
 def _print_fan(days: list[DayForecast]) -> None:

@@ -7,14 +7,12 @@ import numpy as np
 
 from desk.config.market import Market
 from desk.intervals import clock_labels
-from desk.reports.canvas import Canvas, per_column
+from desk.reports.canvas import SHADES, Canvas, per_column, shade
 from desk.reports.terminal import Cell, Table, format_cell, line_width, say, say_wrapped
 from desk.store.orders.offers import curves_of, grid_of
 from desk.store.tables import Offer
 from strategies.arrays import Floats
 from strategies.market.curves import accepted_mw
-
-_SHADES = "░▒▓█"
 
 
 def likely_mw(offer: Offer) -> Floats:
@@ -79,12 +77,12 @@ def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
     most = max(float(most_mw(offer).max()), 0.0)
     for (row, column), value in np.ndenumerate(mw):
         if value > 1e-9:
-            canvas.put(row, column, _SHADES[min(int(4 * value / most - 1e-9), 3)])
+            canvas.put(row, column, shade(value / most))
         elif value < -1e-9:
             canvas.put(row, column, "-")
     legend = ["- buys"] if mw.min() < -1e-9 else []
     if most:
-        limits = "  ".join(f"{shade} {most * k / 4:,.1f}" for k, shade in enumerate(_SHADES, 1))
+        limits = "  ".join(f"{glyph} {most * k / 4:,.1f}" for k, glyph in enumerate(SHADES, 1))
         legend.append(f"sells up to {limits} MW")
     if expected:
         likely = per_column(np.array(expected), canvas.columns)

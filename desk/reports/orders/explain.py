@@ -10,7 +10,7 @@ from desk.intervals import clock_labels, utc
 from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.orders.curves import in_words, most_mw
-from desk.reports.orders.offers import print_heading, print_order, print_outlook
+from desk.reports.orders.offers import heading, print_order, print_outlook
 from desk.reports.orders.records import offer_record, steps_table
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
@@ -138,9 +138,10 @@ def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
         )
         say_wrapped(f"Computed again: the same {what}, and the same profit.", "bold")
     else:
+        curves = f"{len(again.differing)} of {count} curves differ, and " * any(offer.steps)
         say_wrapped(
-            f"Computed again, it is not the same: {len(again.differing)} of {count} curves differ, and "
-            f"expected profit is {again.expected_profit:z,.2f}, against {stored:z,.2f} stored.",
+            f"Computed again, it is not the same: {curves}expected {'profit' if curves else 'gain'} "
+            f"is {again.expected_profit:z,.2f}, against {stored:z,.2f} stored.",
             "bold",
         )
     if not again.same_blocks_and_ladders:
@@ -171,7 +172,7 @@ def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None, ev
 
 def _print_parts(offer: Offer, in_force: bool, again: Recomputed | None, parts: tuple[str, ...]) -> None:
     market = stored_config(offer).market
-    print_heading(offer)
+    say_wrapped(heading(offer), "bold")
     made, gate = (
         _clock(market, at)
         for at in (offer.created_at.timestamp(), market.day(offer.day, offer.market).gate_closure)

@@ -7,14 +7,13 @@ import numpy as np
 
 from desk.config.market import Market
 from desk.intervals import clock_labels
-from desk.reports.canvas import glyphs
+from desk.reports.canvas import SHADES, glyphs, shade
 from desk.reports.orders.profiles import percent
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 from desk.store.orders.offers import grid_of, ladders_of
 from desk.store.tables import Offer
 from strategies.market.ladders import Ladder
 
-_SHADES = "░▒▓█"
 _BAR_COLUMNS = 10
 
 
@@ -60,7 +59,7 @@ def print_ladders(market: Market, offer: Offer, steps: bool = False) -> None:
         print_table(
             Table(headers, rows, f"Capacity offered, from the first step to the last, {unit}", figures=True)
         )
-        say_wrapped(glyphs(f"{_SHADES} the darker, the likelier to win. --steps lists every step."))
+        say_wrapped(glyphs(f"{SHADES} the darker, the likelier to win. --steps lists every step."))
     say()
 
 
@@ -68,7 +67,7 @@ def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
     rows: list[list[Cell]] = [
         [
             offer.asset,
-            offer.version,
+            offer.version or None,
             max((one.mw[-1] for one in ladders_of(offer)), default=0.0),
             offer.result.get("expected_revenue"),
             offer.result.get("expected_gain"),
@@ -97,5 +96,5 @@ def _span(values: Sequence[float], written: Callable[[float], str]) -> str | Non
 def _bar(ladder: Ladder, most_mw: float) -> str:
     mw = (np.arange(_BAR_COLUMNS) + 0.5) * most_mw / _BAR_COLUMNS
     chances = ladder.chances or [1.0] * len(ladder.mw)
-    shades = [*(_SHADES[min(int(4 * chance), 3)] for chance in chances), "·"]
+    shades = [*map(shade, chances), "·"]
     return glyphs("".join(shades[step] for step in np.searchsorted(ladder.mw, mw)))

@@ -38,7 +38,7 @@ def _versions_table(market: Market, versions: Sequence[Version]) -> Table:
             f"{market.local(one.offer.created_at.timestamp()):%Y-%m-%d %H:%M}",
             one.offer.strategy,
             _kind(one.offer),
-            (one.offer.result.get("expected") or {}).get("profit"),
+            (one.offer.result.get("expected") or {}).get("profit", one.offer.result.get("expected_gain")),
             one.status,
         ]
         for one in versions
@@ -46,12 +46,10 @@ def _versions_table(market: Market, versions: Sequence[Version]) -> Table:
     return Table(["Asset", "No.", "Made", "Strategy", "Kind", "Expected", "Status"], rows, decimals=0)
 
 
-def print_heading(offer: Offer) -> None:
+def heading(offer: Offer) -> str:
     market = "" if offer.market == DAY_AHEAD else f", {offer.market}"
-    say_wrapped(
-        f"{offer.asset}, {offer.day}{market}: {offer.strategy}, version {offer.version} ({_kind(offer)})",
-        "bold",
-    )
+    version = f"version {offer.version}" if offer.version else "not stored"
+    return f"{offer.asset}, {offer.day}{market}: {offer.strategy}, {version} ({_kind(offer)})"
 
 
 def print_outlook(offer: Offer, currency: str) -> None:
@@ -98,7 +96,7 @@ def print_order(market: Market, offer: Offer, *, steps: bool = False, brief: boo
 
 def print_offer(desk: Desk, offer: Offer, steps: bool = False, brief: bool = False) -> None:
     market = desk.market
-    print_heading(offer)
+    say_wrapped(heading(offer), "bold")
     say()
     if not steps and (forecast := farm_forecast(desk, offer)):
         labels = clock_labels(grid_of(offer), market.timezone)
@@ -120,7 +118,7 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
         figures = (expected.get(key) for key in ("profit", "profit_p5", "profit_p95"))
         gain = [offer.result.get("expected_gain")] * is_later
         rows.append(
-            [offer.asset, offer.version, shape, float(mw.sum()) * offer.minutes / 60, *figures, *gain]
+            [offer.asset, offer.version or None, shape, float(mw.sum()) * offer.minutes / 60, *figures, *gain]
         )
     title = f"Offers{f' in {offers[0].market}' * is_later} for {offers[0].day}, {market.currency}"
     headers = ["Asset", "No.", "Over the day", "MWh", "Expected", "P5", "P95", *["Gain"] * is_later]

@@ -7,7 +7,7 @@ import numpy as np
 from desk.config.market import Market
 from desk.intervals import clock_labels
 from desk.jobs.review.explain import is_computed, stored_config
-from desk.reports.canvas import Canvas, glyphs, per_column, sparkline
+from desk.reports.canvas import SHADES, Canvas, glyphs, per_column, shade, sparkline
 from desk.reports.orders.curves import likely_mw
 from desk.reports.terminal import Cell, Table, line_width, print_table, say, say_wrapped
 from desk.store.orders.offers import blocks_of, grid_of
@@ -15,8 +15,6 @@ from desk.store.tables import Offer
 from strategies.arrays import Floats
 from strategies.assets.storage import Storage
 from strategies.market.blocks import Family, families
-
-_SHADES = "░▒▓█"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +106,7 @@ def print_profiles(market: Market, offer: Offer, most_listed: int | None) -> Non
     ]
     headers = ["Profile", labels[0].ljust(columns - 5, ".") + "24:00", "Limit", "Cost", "Chance"]
     print_table(Table(headers, rows, decimals=0, figures=True))
-    legend = f"{_SHADES} sells up to {most:,.1f} MW"
+    legend = f"{SHADES} sells up to {most:,.1f} MW"
     legend += ", - buys" * any(one.position_mw.min() < 0 for one in profiles)
     legend += f". Limits are in {market.currency}/MWh"
     if any(len(one.blocks) > 1 for one in profiles):
@@ -121,7 +119,7 @@ def print_profiles(market: Market, offer: Offer, most_listed: int | None) -> Non
 def power_strip(mw: Floats, most: float, columns: int) -> str:
     return glyphs(
         "".join(
-            _SHADES[min(int(4 * value / most - 1e-9), 3)] if value > 1e-9 else "-" if value < -1e-9 else "·"
+            shade(value / most) if value > 1e-9 else "-" if value < -1e-9 else "·"
             for value in per_column(mw, columns)
         )
     )

@@ -1,7 +1,6 @@
 """Orders as JSON, and flat for CSV."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any
 
 from desk.intervals import utc
@@ -10,6 +9,7 @@ from desk.jobs.review.explain import stored_config
 from desk.jobs.review.versions import Version
 from desk.outcomes import Outcomes
 from desk.reports.documents import assets_document
+from desk.reports.orders.ladders import steps_of
 from desk.reports.orders.notices import paused_assets
 from desk.reports.terminal import Table
 from desk.store.orders.offers import grid_of, ladders_of
@@ -78,8 +78,8 @@ def ladder_records(offer: Offer) -> list[dict[str, Any]]:
             "start": utc(periods[ladder.period].start),
             "minutes": periods[ladder.period].count * offer.minutes,
             "steps": [
-                dict(zip(("price", "mw", "opportunity_cost", "chance"), step, strict=True))
-                for step in zip_longest(ladder.prices, ladder.mw, ladder.costs, ladder.chances)
+                {"price": price, "mw": mw, "opportunity_cost": cost, "chance": chance}
+                for mw, price, cost, chance in steps_of(ladder)
             ],
         }
         for ladder in ladders_of(offer)

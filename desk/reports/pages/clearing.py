@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from desk.reports.clearings.document import Document
+from desk.reports.clearings.single import RULE_TITLES
 from desk.reports.pages.clearing_studies import placement_view
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.terminal import Cell, Table, format_cell
@@ -14,7 +15,6 @@ _DAY_AHEAD = "Day-ahead"
 _MOST_NAMES = 30  # on an axis; the tables have them all
 _MOST_TRACES = 8
 _MOST_WARNINGS = 5
-_RULES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
 _QUANTITIES = {
     "dispatch": ("Dispatch", "MW"),
     "prices": ("Nodal prices", "per MWh"),
@@ -62,7 +62,7 @@ def _profits(settlement: Document, rule: str) -> Table:
     ]
     rows.append(["Operator's surplus", *(one["operator_surplus"] for _, one in outcomes)])
     rows.append(["Uplift", *(float(sum(one["uplift_per_interval"].values())) for _, one in outcomes)])
-    return Table(["", *(name for name, _ in outcomes)], rows, f"Profit: {_RULES[rule]}")
+    return Table(["", *(name for name, _ in outcomes)], rows, f"Profit: {RULE_TITLES[rule]}")
 
 
 def _largest(values: Sequence[Sequence[float]], count: int) -> list[int]:
@@ -102,12 +102,12 @@ def _overview(document: Document, markets: Markets) -> View:
         Figure("Congested lines", f"{len(congested)} of {len(document['lines'])}", ", ".join(congested[:6])),
     ]
     tables = {quantity: _by_market(markets, quantity) for quantity in _QUANTITIES}
-    rules = list(_RULES) if document["network"] else ["real_time"]
+    rules = list(RULE_TITLES) if document["network"] else ["real_time"]
     profits = [_profits(document["settlement"][rule], rule) for rule in rules]
     charts = [_bars(tables[quantity], *_QUANTITIES[quantity]) for quantity in ("dispatch", "prices", "flows")]
     offers = {name for _, market in markets for name in market["dispatch"]}
     sellers = replace(profits[0], rows=[row for row in profits[0].rows[:-2] if row[0] in offers])
-    charts.append(_bars(sellers, "Profit of the offers", _RULES[rules[0]]))
+    charts.append(_bars(sellers, "Profit of the offers", RULE_TITLES[rules[0]]))
     costs = [
         [
             name,

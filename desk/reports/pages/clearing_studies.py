@@ -1,7 +1,7 @@
 """The pages of `desk clear --compare`, `--search` and `--place`, from their JSON documents."""
 
-from desk.reports.clearings.document import Document
-from desk.reports.pages.page import Chart, Figure, Page, Trace, View
+from desk.reports.clearings.document import PLACED_MONEY, Document
+from desk.reports.pages.page import INK, Chart, Figure, Page, Trace, View
 from desk.reports.terminal import Cell, Table, format_cell
 
 
@@ -72,15 +72,16 @@ def placement_view(placement: Document) -> View:
     assets, numbers = placement["assets"], list(range(1, len(placement["prices"]) + 1))
     prices = [
         Trace("With the offers", "step", numbers, placement["prices"]),
-        Trace("Without", "step", numbers, placement["prices_without"]),
+        Trace("Without", "step", numbers, placement["prices_without"], dashed=True),
     ]
     accepted = [Trace(one["asset"], "bar", numbers, one["accepted_mw"]) for one in assets]
+    offered = [sum(mw) for mw in zip(*(one["offered_mw"] for one in assets), strict=True)]
+    accepted.append(Trace("Offered", "step", numbers, offered, color=INK, dashed=True))
     charts = [
         Chart("Day-ahead price", "per MWh", prices, "linear", "Interval", decimals=2),
         Chart("Accepted", "MW", accepted, "linear", "Interval", stacked=True, decimals=1),
     ]
-    money = ("day_ahead_revenue", "imbalance_revenue", "fees", "production_cost", "expected_profit")
-    rows = [[one["asset"], *(one[key] for key in money)] for one in assets]
+    rows = [[one["asset"], *(one[key] for key in PLACED_MONEY)] for one in assets]
     headers = [
         "Asset",
         "Day-ahead revenue",

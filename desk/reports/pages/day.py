@@ -14,19 +14,20 @@ from desk.outcomes import Outcomes
 from desk.reports.books.scorecard import money
 from desk.reports.books.settlements import account_remarks
 from desk.reports.books.sources import sources_table
-from desk.reports.pages.page import INK, PALE, Chart, Figure, Mark, Trace, View
+from desk.reports.pages.page import INK, PALE, Chart, Figure, Mark, Trace, View, clock_chart, color_of
 from desk.reports.terminal import interval_table
 from strategies.arrays import Floats
 
 PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."
 _SIMULATED = " There is no meter, so output is simulated, as in a back-test."
 _PLAN_COLOR, _METER_COLOR = 1, 0
+_DASHED = ("Plan", "imbalance, short")
 
 
 def day_views(market: Market, days: Outcomes[AssetDay], settled: Sequence[SettledDay]) -> list[View]:
-    accounts = {(one.asset, one.date): one.account for one in settled}
+    by_day = {(one.asset, one.date): one for one in settled}
     done = sorted(days.done, key=lambda one: one.asset)
-    views = [_view(market, one, accounts.get((one.asset, one.date))) for one in done]
+    views = [_view(market, one, by_day.get((one.asset, one.date))) for one in done]
     return views + [
         View(one.asset, f"{one.asset}, {one.date}", [], [], [], warnings=[one.reason], group=str(one.date))
         for one in days.failures
@@ -37,11 +38,13 @@ def _total(parts: Mapping[str, Floats], day: AssetDay) -> Floats:
     return sum(parts.values(), np.zeros(day.grid.count))
 
 
-def _view(market: Market, day: AssetDay, account: Account | None) -> View:
+def _view(market: Market, day: AssetDay, settled: SettledDay | None) -> View:
+    account = settled.account if settled else None
     labels, currency = clock_labels(day.grid, market.timezone), market.currency
     measured = "Simulated" if day.simulated else "Meter"
     columns = {f"{name} price": prices for name, prices in day.prices.items()}
-    columns |= {f"{name} MW": mw for name, mw in (day.by_market | day.reserved).items()}
+    columns |= {f"{name} MW": mw for name, mw in day.by_market.items()}
+    columns |= {f"{name} MW held": mw for name, mw in day.reserved.items()}
     columns |= {"Plan MW": _total(day.plan, day), f"{measured} MW": _total(day.output, day)}
     columns |= {f"{unit} MWh at the end": mwh[1:] for unit, mwh in day.levels.items()}
     tables = [interval_table(labels, columns, "Each interval", hourly=False)]
@@ -53,7 +56,7 @@ def _view(market: Market, day: AssetDay, account: Account | None) -> View:
         _figures(day, account, measured),
         _charts(day, labels, currency, measured),
         tables,
-        account_remarks([account]) if account else [],
+        account_remarks([settled]) if settled else [],
         [PAPER] * day.paper,
         group=str(day.date),
     )
@@ -82,44 +85,43 @@ def _figures(day: AssetDay, account: Account | None, measured: str) -> list[Figu
 
 
 def _charts(day: AssetDay, labels: Sequence[str], currency: str, measured: str) -> list[Chart]:
-    # A market keeps its color from chart to chart.
-    colors = {name: k for k, name in enumerate(day.prices | day.by_market)}
-
     def traces(mark: Mark, series: Mapping[str, Floats], color: int | None = None) -> list[Trace]:
         return [
-            Trace(name, mark, labels, values.round(3), color=colors.get(name) if color is None else color)
+            Trace(
+                name,
+                mark,
+                labels,
+                values.round(3),
+                color=color_of(name.partition(",")[0]) if color is None else color,
+                dashed=name in _DASHED,
+            )
             for name, values in series.items()
             if not np.isnan(values).all()
         ]
 
-    def chart(title: str, unit: str, drawn: list[Trace], note: str = "") -> Chart:
-        return Chart(
-            title, unit, drawn, "category", stacked=True, decimals=2, note=note, wide=True, clock=True
-        )
+    def against_plan(mark: Mark, measures: Floats, plan: Floats) -> list[Trace]:
+        return traces(mark, {measured: measures}, _METER_COLOR) + traces(mark, {"Plan": plan}, _PLAN_COLOR)
 
-    sold = traces("step", {"Position": _total(day.by_market, day)}, INK)
-    output = [
-        *traces("bar", {"Position": _total(day.by_market, day)}, PALE),
-        *traces("step", {"Plan": _total(day.plan, day)}, _PLAN_COLOR),
-        *traces("step", {measured: _total(day.output, day)}, _METER_COLOR),
-    ]
+    sold = {"Position": _total(day.by_market, day)}
+    position = traces("bar", day.by_market) + traces("step", sold, INK)
+    output = traces("bar", sold, PALE) + against_plan("step", _total(day.output, day), _total(day.plan, day))
     charts = [
-        chart("Prices", f"{currency}/MWh", traces("step", day.prices)[::-1]),
-        chart("Position by market", "MW, selling is positive", traces("bar", day.by_market) + sold),
-        chart(
+        clock_chart("Prices", f"{currency}/MWh", traces("step", day.prices)[::-1]),
+        clock_chart("Position by market", "MW, selling is positive", position, stacked=True),
+        clock_chart(
             "Plan and meter", "MW", output, "The plan is that of desk dispatch." + _SIMULATED * day.simulated
         ),
     ]
     if len(day.plan) > 1:
-        charts.append(chart("Plan by unit", "MW", traces("bar", day.plan)))
+        charts.append(clock_chart("Plan by unit", "MW", traces("bar", day.plan), stacked=True))
     for unit, mwh in day.levels.items():
-        level = traces("line", {"Plan": day.planned_levels[unit][1:]}, _PLAN_COLOR)
-        level += traces("line", {measured: mwh[1:]}, _METER_COLOR)
+        level = against_plan("line", mwh[1:], day.planned_levels[unit][1:])
         charts.append(
-            chart(f"Level of {unit}", f"MWh at the end of each interval, from {mwh[0]:,.1f}", level)
+            clock_chart(f"Level of {unit}", f"MWh at the end of each interval, from {mwh[0]:,.1f}", level)
         )
+    held = {name: -mw if name.endswith("-down") else mw for name, mw in day.reserved.items()}
     return [
         *charts,
-        chart("Capacity held", "MW", traces("step", day.reserved)),
-        chart("Capacity prices", f"{currency} per MW and hour", traces("step", day.capacity_prices)),
+        clock_chart("Capacity held", "MW, downward below zero", traces("bar", held), stacked=True),
+        clock_chart("Capacity prices", f"{currency} per MW and hour", traces("step", day.capacity_prices)),
     ]

@@ -1,6 +1,7 @@
 """The page of `desk bid` and `desk explain`: profiles side by side, or a capacity order's ladders."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ from desk.intervals import clock_labels
 from desk.reports.books.scorecard import money
 from desk.reports.orders.curves import curves_table
 from desk.reports.orders.ladders import period_labels, steps_of
+from desk.reports.orders.offers import heading
 from desk.reports.orders.profiles import Profile, levels_mwh, percent, profiles_of
-from desk.reports.pages.page import Chart, Figure, Page, Trace, View, write_page
+from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View, clock_chart, color_of, write_page
 from desk.reports.terminal import Cell, Table
 from desk.store.orders.offers import grid_of, ladders_of
 from desk.store.tables import Offer
@@ -36,45 +38,57 @@ def _view(market: Market, offer: Offer) -> View:
             Figure("Profiles", str(len(profiles)), f"chance that none is taken: {percent(fallback.chance)}")
         )
     charts, tables = (_energy if any(offer.steps) else _capacity)(market, offer)
-    heading = f"{offer.asset}, {offer.day}, {offer.market}: {offer.strategy}, version {offer.version}"
-    heading += f", in {market.currency}"
     notes = [*result.get("reasons", ()), *(f"Assumed: {one}" for one in result.get("assumptions", ()))]
-    return View(offer.asset, heading, figures, charts, tables, notes, [offer.held] if offer.held else [])
+    return View(
+        offer.asset,
+        f"{heading(offer)}, in {market.currency}",
+        figures,
+        charts,
+        tables,
+        notes,
+        [offer.held] if offer.held else [],
+    )
 
 
 def _energy(market: Market, offer: Offer) -> tuple[list[Chart], list[Table]]:
     labels, profiles = clock_labels(grid_of(offer), market.timezone), profiles_of(offer)
     prices = (offer.result.get("expected") or {}).get("day_ahead_prices")
     positions = np.array([one.position_mw for one in profiles])
+    names = (
+        [one.name for one in profiles]
+        if offer.blocks
+        else [f"At the {'expected price' if prices else 'price cap'}"]
+    )
 
-    def compared(title: str, unit: str, rows: np.ndarray, note: str = "") -> Chart:
-        traces = [
-            Trace(
-                one.name if offer.blocks else "curves",
-                "step",
-                labels,
-                row.round(3),
-                hidden=number >= _FIRST_SHOWN,
-            )
-            for number, (one, row) in enumerate(zip(profiles, rows, strict=True))
+    def compared(mark: Mark, rows: np.ndarray) -> list[Trace]:
+        return [
+            Trace(name, mark, labels, row.round(3), hidden=number >= _FIRST_SHOWN)
+            for number, (name, row) in enumerate(zip(names, rows, strict=True))
         ]
-        return Chart(title, unit, traces, "category", decimals=1, note=note, wide=True, linked=True)
 
-    hint = "Click a name to add or remove a profile." if offer.blocks else "At the expected prices."
-    charts = [compared("Power", "MW", positions, hint)]
-    if (levels := levels_mwh(offer, positions)) is not None:
-        charts.append(compared("Level", "MWh, at the end of each interval", levels))
-    if prices:
-        trace = Trace("expected", "step", labels, prices, color=7)
-        charts.append(
-            Chart("Expected price", f"{market.currency}/MWh", [trace], "category", decimals=2, wide=True)
-        )
+    power, linked = compared("step", positions), bool(offer.blocks)
     if not offer.blocks:
-        return charts, [curves_table(market, offer)]
+        held = np.array(offer.inputs.get("held_mw", 0.0))
+        least, most = (held + [steps[end][1] for steps in offer.steps] for end in (0, -1))
+        power = [
+            Trace("From the price floor to the cap", "range", labels, most, least.tolist()),
+            replace(power[0], color=0),
+        ]
+    hint = "Click a name to add or remove a profile." * linked
+    charts = [clock_chart("Position after this auction", "MW", power, hint, linked=linked)]
+    if (levels := levels_mwh(offer, positions)) is not None:
+        charts.append(
+            clock_chart("Level", "MWh, at the end of each interval", compared("line", levels), linked=linked)
+        )
+    if prices:
+        trace = Trace(offer.market, "step", labels, prices, color=color_of(offer.market))
+        charts.append(clock_chart("Expected price", f"{market.currency}/MWh", [trace]))
+    if not offer.blocks:
+        return charts, [replace(curves_table(market, offer), title="Curves")]
     heat = [
         Trace(f"{one.name}, {percent(one.chance)}", "heat", labels, list(one.position_mw)) for one in profiles
     ]
-    charts.insert(0, Chart("Every profile, with its chance", "MW", heat, "category", decimals=1, wide=True))
+    charts.insert(0, clock_chart("Every profile, with its chance", "MW, selling is positive", heat))
     return charts, [_profiles_table(offer, profiles, prices)]
 
 

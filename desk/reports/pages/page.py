@@ -14,7 +14,11 @@ from desk.reports.terminal import Table, format_cell, jsonable, warn
 from strategies.arrays import Floats
 
 INK, PALE = -1, -2  # colors outside the palette, for a total and for a background
-Mark = Literal["line", "dashed", "step", "bar", "range", "points", "guide", "heat"]
+_SOURCES = (
+    *("day-ahead", "ida1", "ida2", "imbalance", "ida3", "production-cost", "continuous", "fees"),
+    *("fcr", "afrr", "mfrr", "subsidy", "balancing", "start-cost"),
+)
+Mark = Literal["line", "step", "bar", "range", "points", "guide", "heat"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Trace:
     low: Sequence[Any] = ()  # where a `range` starts, and the ends of the error bars of `points`
     high: Sequence[Any] = ()
     color: int | None = None  # a place in the palette; by default the trace's own
+    dashed: bool = False  # a line under it stays in sight
     hidden: bool = False  # until its name is clicked
 
 
@@ -70,6 +75,15 @@ class View:
 class Page:
     title: str
     views: Sequence[View]
+
+
+def color_of(source: str) -> int | None:
+    """A market or a kind of cost keeps its color on every page."""
+    return _SOURCES.index(source) if source in _SOURCES else None
+
+
+def clock_chart(title: str, unit: str, traces: Sequence[Trace], note: str = "", **more: Any) -> Chart:
+    return Chart(title, unit, traces, "category", decimals=2, note=note, wide=True, clock=True, **more)
 
 
 def _chart_data(chart: Chart) -> Any:

@@ -17,7 +17,7 @@ from desk.reports.books.scorecard import Record, money, percent
 from desk.reports.books.settlements import account_remarks
 from desk.reports.books.sources import compared_sources_table, pooling_gain, sources_table
 from desk.reports.pages.day import PAPER, day_views
-from desk.reports.pages.page import INK, Chart, Figure, Mark, Page, Trace, View, write_page
+from desk.reports.pages.page import INK, Chart, Figure, Page, Trace, View, color_of, write_page
 from desk.reports.terminal import Table, format_cell
 from desk.workspace import Desk
 
@@ -26,11 +26,10 @@ _MOST_DAY_PAGES = 8  # where no day is asked for, since each asset's day is plan
 
 
 def running_total(
-    name: str, amounts: Mapping[date, float], mark: Mark = "line", color: int | None = None
+    name: str, amounts: Mapping[date, float], color: int | None = None, dashed: bool = False
 ) -> Trace:
-    return Trace(
-        name, mark, list(amounts), [round(one, 2) for one in accumulate(amounts.values())], color=color
-    )
+    totals = [round(one, 2) for one in accumulate(amounts.values())]
+    return Trace(name, "line", list(amounts), totals, color=color, dashed=dashed)
 
 
 def write_report(
@@ -66,7 +65,7 @@ def _heading(name: str, card: Scorecard, days: Sequence[SettledDay], currency: s
 
 def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]:
     realized, expected = daily(days, "realized_profit"), daily(days, "expected_profit")
-    totals = [running_total("Realized", realized), running_total("Expected", expected, "dashed")]
+    totals = [running_total("Realized", realized), running_total("Expected", expected, dashed=True)]
     by: Grouping = "day" if len(realized) <= _MOST_DAILY_BARS else "month"
     rows = profit_by(days, by)
     effects = [
@@ -76,7 +75,7 @@ def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]
         for name, k in (("price", 0), ("volume", 1), ("imbalance", 4))
     ]
     return (
-        Chart("Cumulative profit", currency, totals),
+        Chart("Cumulative profit", currency, totals if len(realized) > 1 else []),
         Chart(
             "Why realized differs from expected",
             currency,
@@ -90,7 +89,10 @@ def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]
 def sources_chart(groups: Mapping[str, Sequence[Account]], currency: str, dated: bool = False) -> Chart:
     money = [money_by_source(list(accounts)) for accounts in groups.values()]
     names = money_by_source([one for accounts in groups.values() for one in accounts])
-    traces = [Trace(name, "bar", list(groups), [one.get(name, 0.0) for one in money]) for name in names]
+    traces = [
+        Trace(name, "bar", list(groups), [one.get(name, 0.0) for one in money], color=color_of(name))
+        for name in names
+    ]
     traces.append(Trace("profit", "points", list(groups), [sum(one.values()) for one in money], color=INK))
     title = "Revenue by market and cost by kind"
     return Chart(title, currency, traces, "date" if dated else "category", stacked=True, wide=True)
@@ -152,8 +154,23 @@ def _portfolio_view(cards: Sequence[Scorecard], by: Grouping, currency: str) -> 
         figures,
         charts,
         tables,
-        account_remarks(_accounts(days)) + scorecard.remarks(records),
+        account_remarks(days) + scorecard.remarks(records),
     )
+
+
+def _output_figures(record: Record) -> list[Figure]:
+    if record["capture_price"] is None:  # as for storage
+        return [
+            Figure(
+                "Imbalance cost", money(record["imbalance_cost"]), f"on {money(record['imbalance_mwh'])} MWh"
+            )
+        ]
+    rate = f"{percent(record['capture_rate'])} of the mean price" * (record["capture_rate"] is not None)
+    total = f"{money(record['imbalance_cost'])} in all, on {money(record['output_mwh'])} MWh of output"
+    return [
+        Figure("Capture price", format_cell(record["capture_price"]), rate),
+        Figure("Imbalance cost per MWh", format_cell(record["imbalance_cost_per_mwh"]), total),
+    ]
 
 
 def _asset_figures(record: Record) -> list[Figure]:
@@ -177,16 +194,7 @@ def _asset_figures(record: Record) -> list[Figure]:
             scorecard.on_days(record, "distance_to_foresight", "foresight_days"),
             f"which earns {money(record['foresight_profit'])}" if record["foresight_days"] else unknown,
         ),
-        Figure(
-            "Capture price",
-            format_cell(record["capture_price"]),
-            f"{percent(record['capture_rate'])} of the mean price" * (record["capture_rate"] is not None),
-        ),
-        Figure(
-            "Imbalance cost per MWh",
-            format_cell(record["imbalance_cost_per_mwh"]),
-            f"{money(record['imbalance_cost'])} in all, on {money(record['output_mwh'])} MWh of output",
-        ),
+        *_output_figures(record),
         Figure(
             "Days inside P5 to P95",
             percent(record["share_in_range"]),
@@ -210,11 +218,9 @@ def _daily_chart(days: Sequence[SettledDay], currency: str) -> Chart:
 def _yardstick_chart(card: Scorecard, currency: str) -> Chart:
     found = card.yardsticks
     sides = (("Over the baseline", found.baseline, 2), ("Against perfect foresight", found.foresight, 7))
-    traces = [
-        running_total(name, card.gains_over(other), color=color) for name, other, color in sides if other
-    ]
+    traces = [running_total(name, card.gains_over(other), color) for name, other, color in sides if other]
     title = "Cumulative gain" if len(traces) != 1 else f"Cumulative gain {traces[0].name.lower()}"
-    return Chart(title, currency, traces)
+    return Chart(title, currency, traces if len(card.days) > 1 else [])
 
 
 def _calibration_chart(record: Record) -> Chart:
@@ -243,5 +249,5 @@ def _asset_view(card: Scorecard, by: Grouping, currency: str) -> View:
         profit_table(profit_by(days, by), by, currency),
     ]
     heading, figures = _heading(card.asset, card, days, currency), _asset_figures(record) + _pooling(days)
-    notes = account_remarks(_accounts(days)) + scorecard.remarks([record])
+    notes = account_remarks(days) + scorecard.remarks([record])
     return View(card.asset, heading, figures, charts, tables, notes)

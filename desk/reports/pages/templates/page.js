@@ -3,6 +3,7 @@
 const COLORS = ["#1b62a8", "#e08a1e", "#2a9d7c", "#c4473d", "#7d5bb5", "#8a6d4b", "#d36ba6", "#6b7785",
   "#5fb4d9", "#a5b82e", "#1f5c4a", "#e8c35a", "#8c2f5d", "#b9a7e0"];
 const NEUTRALS = { "-1": "#1b2733", "-2": "#d5dee8" };
+const DAY = 86400000;
 const GRAY = "#8793a1";
 
 // Plotly reads tags and placeholders in its labels, and a name must stay text.
@@ -15,22 +16,22 @@ function plotted(trace, index, chart) {
   const base = { name: asText(trace.name), x: trace.x.map(asText), y: trace.y, yhoverformat: number };
   if (trace.hidden) base.visible = "legendonly";
   const mode = trace.x.length > 1 ? "lines" : "markers";
-  const line = (style) => ({ ...base, mode, line: { color, width: 2, ...style }, marker: { color } });
+  const dash = trace.dashed ? "4px,3px" : "solid";
+  const line = (style) => ({ ...base, mode, line: { color, width: 2, dash, ...style }, marker: { color } });
+  const bar = { ...base, type: "bar", ...(chart.x_type === "date" && { width: 0.6 * DAY }) };
   const offsets = (ends) => ends.map((end, k) => (end === null ? null : Math.abs(end - trace.y[k])));
   switch (trace.mark) {
     case "line":
       return line();
-    case "dashed":
-      return line({ dash: "dot" });
     case "step":
       return line({ shape: "hvh" });
     case "guide":
       return { ...line({ color: GRAY, width: 1, dash: "dash" }), hoverinfo: "skip" };
     case "bar":
-      return { ...base, type: "bar", marker: { color } };
+      return { ...bar, marker: { color } };
     case "range":
       return {
-        ...base, type: "bar", base: trace.low, y: offsets(trace.low), marker: { color: "#ccd8e4" },
+        ...bar, base: trace.low, y: offsets(trace.low), marker: { color: "#ccd8e4" },
         customdata: trace.y, hovertemplate: `%{base:${number}} to %{customdata:${number}}`,
       };
     case "heat":
@@ -48,7 +49,7 @@ function plotted(trace, index, chart) {
 
 function draw(element) {
   const chart = JSON.parse(element.nextElementSibling.textContent);
-  const axis = { gridcolor: "#edf0f4", zerolinecolor: "#b5bec9", automargin: true };
+  const axis = { gridcolor: "#edf0f4", zerolinecolor: "#b5bec9", automargin: true, ticklabelstandoff: 5 };
   const layout = {
     margin: { l: 8, r: 8, t: 28, b: 8 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
@@ -64,16 +65,20 @@ function draw(element) {
   if (chart.x_type === "date") {
     // Days are the smallest step, so that a short run gets no ticks at noon.
     const times = chart.traces.flatMap((trace) => trace.x.map(Date.parse));
-    const day = 86400000;
-    const span = times.reduce((a, b) => Math.max(a, b), -Infinity) - times.reduce((a, b) => Math.min(a, b), Infinity);
-    Object.assign(layout.xaxis, { hoverformat: "%a %Y-%m-%d" }, span < 8 * day && { dtick: day, tickformat: "%b %d" });
+    const [first, last] = [Math.min, Math.max].map((pick) => times.reduce((a, b) => pick(a, b)));
+    const range = [first - DAY / 2, last + DAY / 2].map((time) => new Date(time).toISOString().slice(0, 19));
+    const short = last - first < 8 * DAY && { dtick: DAY, tickformat: "%b %d" };
+    Object.assign(layout.xaxis, { hoverformat: "%a %Y-%m-%d", range }, short);
   }
   if (chart.x_type === "category") {
     layout.xaxis.range = [-0.5, new Set(chart.traces.flatMap((trace) => trace.x)).size - 0.5];
   }
   if (chart.clock) {
-    const tickvals = chart.traces[0].x.filter((label) => label.slice(3, 5) === "00" && label.slice(0, 2) % 3 === 0);
-    Object.assign(layout.xaxis, { tickvals, showgrid: true });
+    // An interval begins at the left edge of its bar.
+    const labels = chart.traces[0].x;
+    const ticktext = labels.filter((label) => label.slice(3, 5) === "00" && label.slice(0, 2) % 3 === 0);
+    const tickvals = ticktext.map((label) => labels.indexOf(label) - 0.499);
+    Object.assign(layout.xaxis, { tickvals, ticktext, showgrid: true });
     Object.assign(layout, { showlegend: true, bargap: 0.1, margin: { ...layout.margin, l: 56 } });
   }
   let traces = chart.traces.map((trace, index) => plotted(trace, index, chart));
@@ -82,6 +87,7 @@ function draw(element) {
     traces = [{ ...traces[0], y: traces.flatMap((row) => row.y), z: traces.flatMap((row) => row.z) }];
     element.style.height = `${70 + 17 * chart.traces.length}px`;
     Object.assign(layout, { showlegend: false, hovermode: "closest" });
+    layout.xaxis.showgrid = false;
     layout.yaxis = { type: "category", autorange: "reversed", automargin: true, showgrid: false, dtick: 1 };
     layout.coloraxis = { cmid: 0, colorscale: [[0, COLORS[1]], [0.5, "#f3f5f8"], [1, COLORS[0]]] };
   }
