@@ -36,6 +36,7 @@ class Table:
     @property
     def numeric_columns(self) -> set[int]:
         found = {k for row in self.rows for k, cell in enumerate(row) if isinstance(cell, int | float)}
+        found |= {k for k, column in enumerate(zip(*self.rows, strict=True)) if set(column) == {None}}
         return found.union(range(1, len(self.headers)) if self.figures else ())
 
     @property

@@ -10,6 +10,7 @@ from desk.clearing.cases.participants import Participant
 from desk.clearing.cases.tranches import Tranches, split_into_tranches
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
+from desk.wording import first_few
 from strategies.arrays import Floats
 
 REALIZED = "realized"
@@ -64,4 +65,4 @@ class Case:
 
 def suggest_node(name: str, nodes: tuple[str, ...]) -> str:
     hint = suggestion(name, nodes)
-    return hint if len(hint) < 120 else f"The nodes are {', '.join(nodes[:5])} and {len(nodes) - 5} more."
+    return hint if len(hint) < 120 else f"The nodes are {first_few(nodes, 5)}."

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from desk.errors import DeskError
+from desk.wording import first_few
 from strategies.arrays import Floats, Indices
 
 
@@ -48,8 +49,7 @@ class Network:
         if self.islands == 1:
             return "the system"
         names = [self.nodes[node] for node in np.flatnonzero(self.island == island)]
-        more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-        return f"the island of node{'s' * (len(names) > 1)} {', '.join(names[:4])}{more}"
+        return f"the island of node{'s' * (len(names) > 1)} {first_few(names, 4)}"
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """[case, line] from injections [case, node] that add up to zero on each island."""

@@ -7,6 +7,7 @@ from desk.cli import options
 from desk.cli.failures import exit_on_failures
 from desk.days import parse_day
 from desk.errors import UsageError
+from desk.wording import first_few
 
 
 def scenarios(
@@ -37,7 +38,7 @@ def scenarios(
         day = desk.market.day(parse_day(desk, date), market)
         if save and len(desk.config.trading_in(market, asset)) > 1:
             raise UsageError(
-                f"--save writes one asset's tree. Name it with --asset: {', '.join(desk.config.assets)}."
+                f"--save writes one asset's tree. Name it with --asset: {first_few(desk.config.assets)}."
             )
         outcomes = scenario_trees(desk, day.date, asset=asset, market=market)
     if save and outcomes.done:

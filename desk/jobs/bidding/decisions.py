@@ -11,6 +11,7 @@ from desk.store.orders.offers import announce_offer, offer_in_force, offer_versi
 from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
 from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
+from desk.wording import first_few
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 
@@ -19,7 +20,7 @@ def only_asset(desk: Desk, asset: str | None) -> str:
     """The named asset, or the desk's only one."""
     assets = desk.config.select(asset)
     if len(assets) > 1:
-        raise UsageError(f"Name the asset with --asset: {', '.join(one.name for one in assets)}.")
+        raise UsageError(f"Name the asset with --asset: {first_few(one.name for one in assets)}.")
     return assets[0].name
 
 

@@ -17,6 +17,7 @@ from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
 from desk.store.knowledge import TRADES, SeriesKey
+from desk.wording import first_few
 from strategies.assets.plant import Unit
 from strategies.assets.renewable import Renewable
 from strategies.assets.storage import Storage
@@ -100,7 +101,7 @@ def series_key(config: Config, name: str, owner: str | None) -> SeriesKey:
             return SeriesKey(name, asset.name, unit or "")
         return SeriesKey(name, asset.name if asset and name in COMMODITY_SERIES else "")
     if owner is None and len(config.select(None)) > 1:
-        raise UsageError(f"'{name}' belongs to an asset. Name it with --asset: {', '.join(config.assets)}.")
+        raise UsageError(f"'{name}' belongs to an asset. Name it with --asset: {first_few(config.assets)}.")
     asset, unit = find_owner(config, owner or next(iter(config.assets)))
     if _is_traded(name):
         if unit:

@@ -21,6 +21,7 @@ from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
 from desk.store.tables import Offer
+from desk.wording import first_few
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import BidProblem
@@ -51,7 +52,7 @@ def explain(
         whose = f" of {asset}" if asset else ""
         raise DeskError(f"There is no bid{whose} for {day}. Make one with: desk bid {day_flags(day, market)}")
     if len(names := dict.fromkeys(one.offer.asset for one in versions)) > 1:
-        raise UsageError(f"Several assets bid for {day}. Name one with --asset: {', '.join(names)}.")
+        raise UsageError(f"Several assets bid for {day}. Name one with --asset: {first_few(names)}.")
     chosen = next((one for one in versions if one.is_in_force), versions[-1])
     offer = chosen.offer
     return offer, chosen.is_in_force, recompute(desk, offer) if is_computed(offer) else None

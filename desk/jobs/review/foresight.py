@@ -45,7 +45,7 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
         conditions=_conditions(desk, asset, day, knowledge),
         sales=day.grid.count,
         later=_later_auctions(desk, asset, day, knowledge),
-        regulation_mw=0.0 if asset.is_farm else desk.config.regulation_mw(asset),
+        regulation_mw=desk.config.regulation_mw(asset),
         speculates=asset.settings.central_interval == 1,
     )
     if asset.is_farm and not hindsight.later:
@@ -72,7 +72,7 @@ def beyond_foresight(desk: Desk, settled: SettledDay) -> list[str]:
     ]
     if account.long_mwh + account.short_mwh > _NOISE_MWH and asset.settings.central_interval != 1:
         found.append("luck with imbalance prices")
-    if account.balancing_revenue and (asset.is_farm or desk.config.regulation_mw(asset) < math.inf):
+    if account.balancing_revenue and desk.config.regulation_mw(asset) < math.inf:
         found.append("calls beyond the regulation that it offers")
     if account.pooling_gain > 0:
         found.append("pooling")

@@ -13,9 +13,9 @@ from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.reports.books.settlements import assumed_in
 from desk.reports.books.sources import compared_sources_table, sources_in_words
 from desk.reports.charts import print_running_totals
-from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.wording import first_few
 
 _TOTALS = ("expected_profit", "realized_profit", *SOURCES)
 _FEW_SKIPPED = 3
@@ -187,7 +187,7 @@ def _print_gains(results: list[TrialResult], currency: str) -> None:
 def _print_skipped(results: list[TrialResult], most: int | None) -> None:
     skipped = skipped_days(results)
     for (day, reason), labels in skipped[:most]:
-        whose = "" if len(labels) == len(results) else f" ({some_names(list(dict.fromkeys(labels)), 3)})"
+        whose = "" if len(labels) == len(results) else f" ({first_few(list(dict.fromkeys(labels)), 3)})"
         say_wrapped(f"Skipped {day}{whose}: {reason}")
     if most and len(skipped) > most:
         say(f"And {len(skipped) - most:,} more.")

@@ -15,6 +15,7 @@ from desk.reports.canvas import Canvas, per_column
 from desk.reports.documents import failure_records
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped, table_of
+from desk.wording import first_few
 
 _ROWS = 8
 _OPEN_NOISE_MW = 0.05
@@ -90,7 +91,7 @@ def _print_summary(exposures: Sequence[Exposure]) -> None:
 
 def _print_position(market: Market, one: Exposure) -> None:
     labels = clock_labels(one.grid, market.timezone)
-    members = f" ({', '.join(one.assets)})" if one.assets != (one.portfolio,) else ""
+    members = f" ({first_few(one.assets, 4)})" if one.assets != (one.portfolio,) else ""
     both = np.array([one.sold_mw, one.expected_mw])
     canvas = Canvas(min(both.min(), 0), max(both.max(), 1), rows=8)
     sold, expected = per_column(both, canvas.columns)

@@ -8,11 +8,11 @@ from sqlmodel import col, select
 
 from desk.config.market import Market
 from desk.jobs.inputs.series_keys import owner_name
-from desk.reports.orders.notices import some_names
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, day_span, print_csv, print_json, print_table, say, say_wrapped
 from desk.store.imports import Import, list_imports
 from desk.store.tables import Rename
+from desk.wording import first_few
 from desk.workspace import Desk
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def imports_document(desk: Desk) -> dict[str, Any]:
 
 
 def _some(names: list[str]) -> str:
-    return some_names(names, _MOST_NAMES)
+    return first_few(names, _MOST_NAMES)
 
 
 def _days(record: dict[str, Any]) -> str:
@@ -160,6 +160,7 @@ def _print_corrections(corrections: "Corrections") -> None:
         say(f"The last {_MOST_DAYS} of {len(days):,}. See all with --json.")
     if pending := [one for one in days if one.profit is None]:
         say_wrapped(
-            f"Days with no profit now are no longer settled. {pending[0].reason} Then run `desk settle`."
+            f"Days with no profit now are no longer settled. {pending[0].reason} "
+            "Once that is mended, run `desk settle`."
         )
     say()

@@ -6,13 +6,10 @@ from datetime import date
 
 from desk.reports.terminal import say_wrapped, warn
 from desk.store.orders.standing import pauses, standings
+from desk.wording import first_few
 from desk.workspace import Desk
 
-_MOST_REMARKS, _MOST_NAMES = 6, 10
-
-
-def some_names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+_MOST_REMARKS = 6
 
 
 def print_assumptions(by_asset: Mapping[str, Sequence[str]]) -> None:
@@ -22,7 +19,7 @@ def print_assumptions(by_asset: Mapping[str, Sequence[str]]) -> None:
         for assumption in assumptions:
             remarks[assumption].append(asset)
     for assumption, assets in list(remarks.items())[:_MOST_REMARKS]:
-        say_wrapped(f"Assumed for {some_names(assets, 1)}: {assumption}")
+        say_wrapped(f"Assumed for {first_few(assets, 1)}: {assumption}")
     if len(remarks) > _MOST_REMARKS:
         say_wrapped(f"And {len(remarks) - _MOST_REMARKS} more assumptions; --json lists them all.")
 
@@ -47,7 +44,7 @@ def print_notices(desk: Desk, day: date, market: str, asset: str | None, aside: 
     if len(resting) + len(held) > _MOST_REMARKS:
         for state, some in (("Paused, until `desk resume`", resting), ("Held, until `desk approve`", held)):
             if some:
-                tell(f"{state}: {some_names(some)}.")
+                tell(f"{state}: {first_few(some)}.")
         return
     for name in names:
         if pause := paused.get(name):

@@ -9,6 +9,7 @@ from adapters.exchanges.nordpool import CURVES
 from desk.jobs.submitting.submit import Submissions, Submitted
 from desk.reports import terminal
 from desk.reports.screen import SEE_JSON, show
+from desk.wording import first_few
 
 _OUTCOMES = {"planned": "would be sent", "confirmed": "sent and confirmed"}
 
@@ -35,7 +36,7 @@ def _call_text(call: dict[str, Any]) -> str:
 
 def _print_portfolio(one: Submitted) -> None:
     versions = [f"{asset} v{version}" for asset, version in one.versions.items()]
-    held = f" ({', '.join(versions[:4])}{', ...' if len(versions) > 4 else ''})" if versions else ""
+    held = f" ({first_few(versions, 4)})" if versions else ""
     calls = "; ".join(dict.fromkeys(map(_call_text, one.calls)))
     outcome = _OUTCOMES.get(one.outcome, one.outcome)
     if one.outcome == "unchanged":

@@ -56,7 +56,7 @@ def _view(market: Market, day: AssetDay, settled: SettledDay | None) -> View:
         _figures(day, account, measured),
         _charts(day, labels, currency, measured),
         tables,
-        account_remarks([settled]) if settled else [],
+        day.notes + (account_remarks([settled]) if settled else []),
         [PAPER] * day.paper,
         group=str(day.date),
     )

@@ -27,6 +27,8 @@ def test_help_loads_nothing_heavy(cli):
     code = "import sys, desk.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pandas", "sqlalchemy", "pydantic", "ortools", "httpx"} & set(loaded)
+    listed = cli("--help").out
+    assert "..." not in listed.partition("Starting")[2] and len(listed.splitlines()) <= 60
     assert cli("--version").out == f"desk {__version__}\n"
 
 

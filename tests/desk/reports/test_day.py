@@ -11,7 +11,7 @@ from desk.jobs.review.day import asset_days
 from desk.store.orders.offers import latest_dispatch
 from strategies.market.ladders import Ladder
 from tests.desk.book.orders import GERMANY, order
-from tests.desks import BATTERY, DAY, make_desk, only, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
 
 EVERYWHERE = GERMANY + BATTERY + 'markets = ["fcr", "day-ahead", "ida1"]\nfcr_mw = 4\n'
 
@@ -63,3 +63,12 @@ def test_a_day_that_cannot_be_told_says_why(tmp_path, cli):
         order(desk, "day-ahead", 1)
     cli("report", "--date", DAY, "--desk", tmp_path, "--html", tmp_path / "day.html")
     assert "day-ahead-price" in (tmp_path / "day.html").read_text(encoding="utf-8").split("<footer>")[0]
+
+
+def test_a_day_of_trades_without_a_forecast_lacks_only_its_plan(tmp_path):
+    with make_desk(tmp_path, MARKET + FARM) as desk:
+        for name, value in {"day-ahead-price": 50, "sold": 40, "production": 44}.items():
+            put(desk, name, value)
+        one = only(asset_days(desk, DAY))
+    assert (one.by_market["day-ahead"][0], one.output["farm"][0]) == (40, 44)
+    assert np.isnan(one.plan["farm"]).all() and "Missing a forecast" in one.notes[0]

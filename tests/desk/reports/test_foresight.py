@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from desk.jobs.bidding.bid import bid
+from desk.jobs.importing.ingest import import_file
 from desk.jobs.review.profit import settled_days
 from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
@@ -18,7 +19,7 @@ from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}
 
@@ -135,3 +136,30 @@ def test_a_later_auction_counts_where_it_had_a_price(tmp_path):
         found = ceiling(desk, prices, later=(afternoon,))
     # It buys for the last hour day-ahead too, and sells that again.
     assert (unit.discharge_mw + unit.charge_mw) * 55 < found < (unit.discharge_mw + unit.charge_mw) * 60
+
+
+@pytest.mark.parametrize(
+    ("imbalance_price", "traded_mw", "excess", "cause"),
+    [
+        (50, 0, None, None),
+        (80, 0, 24 * 4 * 30, "luck with imbalance prices"),
+        (50, 4, 4 * 100, "continuous trades"),
+    ],
+)
+def test_a_day_that_beats_perfect_foresight_says_why(tmp_path, imbalance_price, traded_mw, excess, cause):
+    with make_desk(tmp_path, MARKET.replace("dual", "single") + FARM) as desk:
+        for name, value in {
+            "day-ahead-price": 50,
+            "imbalance-price": imbalance_price,
+            "sold": 40,
+            "production": 44,
+        }.items():
+            put(desk, name, value)
+        if traded_mw:
+            (tmp_path / "trades.csv").write_text(f"start,minutes,mw,price\n{DAY}T12:00Z,60,{traded_mw},150\n")
+            import_file(desk, tmp_path / "trades.csv", [("trades", None)])
+        only(settle(desk, DAY))
+        (card,) = map(scorecard_record, scorecards(desk, settled_days(desk)))
+    notes = [note for note in card["notes"] if "more than perfect foresight" in note]
+    assert card["distance_to_foresight"] == -(excess or 0)
+    assert [f"{excess:,} more" in note and cause in note for note in notes] == [True] * bool(excess)

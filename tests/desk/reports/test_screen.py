@@ -102,6 +102,23 @@ def test_whatever_is_printed_fits_and_keeps_its_end(rows, lines):
     assert (text == whole) == (rows + lines + 2 <= MOST_LINES) == ("Shortened" not in text)
 
 
+@given(st.integers(1, 40), st.integers(0, 9))
+def test_a_table_of_figures_fits_the_line_and_loses_none(columns, digits):
+    figures = [10**digits + k for k in range(columns)]
+    text = printed(
+        partial(print_table, Table(["Start", *(f"unit-{k}" for k in range(columns))], [["00:00", *figures]]))
+    )
+    assert max(map(len, text.splitlines())) <= 80
+    assert re.findall(r"(?<= )[\d,]+", text) == [f"{one:,}" for one in figures]
+
+
+def test_a_subsidy_is_no_cost(year):
+    market, day, _ = year
+    account = replace(day.account, subsidy=900.0, production_cost=-900.0, start_cost=0.0, fees=5.0)
+    text = printed(partial(print_settled, market, [Settled("farm", DAY, account, False, 1, 1)], False))
+    assert re.search(r"Subsidy +Costs", text) and re.search(r" 900(.00)? +-5\b", text)
+
+
 def test_the_repeated_autumn_hour_has_two_means():
     labels = [
         f"{hour}:{minute}{twin}" for hour, twin in (("02", "A"), ("02", "B")) for minute in ("00", "30")

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from desk.reports import progress, terminal
+from desk.reports import progress
 from desk.reports.canvas import Canvas, per_column
 from desk.reports.charts import print_fan, print_running_totals
 from desk.reports.columns import lay_out
@@ -157,7 +157,7 @@ def test_a_table_never_loses_a_character(rows, width):
 def test_one_long_step_shows_progress_when_piped(monkeypatch):
     seen, lines = threading.Event(), []
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_PIPED_UPDATES", 0.01)
-    monkeypatch.setattr(terminal, "warn", lambda text: (lines.append(text), seen.set()))
+    monkeypatch.setattr(progress, "warn", lambda text: (lines.append(text), seen.set()))
     with progress.showing_progress("Solving"):
         assert seen.wait(30)
     assert lines[0].startswith("Solving: working")

@@ -1,0 +1,9 @@
+"""Keeping a message short."""
+
+from collections.abc import Iterable
+
+
+def first_few(names: Iterable[str], most: int = 10) -> str:
+    """Such as "a, b and 3 more"."""
+    listed = list(names)
+    return ", ".join(listed[:most]) + f" and {len(listed) - most} more" * (len(listed) > most)
