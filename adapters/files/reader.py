@@ -14,7 +14,7 @@ from adapters.files.layout.table import Table
 from adapters.files.request import Reading, ReadRequest, TradeReading
 from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
 from adapters.files.spelling.markets import market_of, markets_in
-from adapters.files.tidy import utc_text
+from adapters.files.tidy import utc_minute
 from adapters.files.time.clock import Clock
 from adapters.files.values.checks import require_within_capacity
 from adapters.files.values.notes import describe
@@ -142,6 +142,6 @@ def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
 
 def _require_plausible(series: TidySeries, name: str, request: ReadRequest) -> None:
     def place(row: int) -> str:
-        return f"{name}, {utc_text(series.starts[row])}"
+        return f"{name}, {utc_minute(series.starts[row])}"
 
     require_within_capacity(series.name, series.values[:, None], request.capacity_mw, place)

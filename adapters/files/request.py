@@ -5,6 +5,8 @@ from typing import Literal
 
 from adapters.series import TidySeries
 
+LONGEST_TRADE_MINUTES = 32 * 1440
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadRequest:

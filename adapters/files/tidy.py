@@ -1,20 +1,20 @@
 """Puts rows in order, and finds those that contradict each other."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adapters.errors import AdapterError
+from adapters.utc_text import utc_text
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 
-def utc_text(seconds: int | np.integer) -> str:
-    return datetime.fromtimestamp(int(seconds), UTC).strftime("%Y-%m-%d %H:%M UTC")
+def utc_minute(seconds: int | np.integer) -> str:
+    return utc_text(int(seconds), "%Y-%m-%d %H:%M UTC")
 
 
 def distinct_rows(

@@ -53,7 +53,7 @@ def tree_from_json(content: bytes, name: str) -> TreeFile:
 def _start(text: Any, name: str) -> datetime:
     try:
         start = datetime.fromisoformat(text.strip())
-        if start.tzinfo:
+        if start.tzinfo and 1970 < start.year < 2200:
             return start.astimezone(UTC)
     except (AttributeError, ValueError, OverflowError):
         pass

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Select, and_, bindparam, case, func
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
+from adapters.files.request import LONGEST_TRADE_MINUTES
 from desk.errors import DeskError
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
 from desk.store.packs import BLOCK_SECONDS, packed, unpacked
@@ -27,7 +28,6 @@ _ROW = np.dtype(
 )
 EVER = 2**40  # later than any interval
 _LAST_ID = 2**31 - 1
-LONGEST_TRADE_MINUTES = 32 * 1440
 
 
 def check_currency(session: Session, currency: str) -> None:

@@ -55,6 +55,10 @@ def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
 
     marks = decimal_marks(column("price") + column("mw"))
     mark = "comma" if marks == {"comma"} else "point"
+    for cell in [cell for cell in column("price") + column("mw") if "," in cell and not marks][:1]:
+        raise AdapterError(
+            f"{grid.name}: the comma in {cell!r} could set off decimals or thousands. Write a decimal point."
+        )
 
     def numbers(name: str) -> list[float]:
         values = parse_numbers(column(name), lambda row: f"{places[row]}, {name}", mark)

@@ -19,7 +19,7 @@ from adapters.errors import AdapterError
 from adapters.files import limits
 from adapters.files.containers.archives import is_zip, unzip
 from adapters.files.containers.text import decode
-from adapters.files.tidy import Floats, Integers, distinct_rows, utc_text
+from adapters.files.tidy import Floats, Integers, distinct_rows, utc_minute
 from adapters.series import TidySeries
 
 COUPLED_AUCTION = "sequence-1"
@@ -208,7 +208,7 @@ def select_series(
         raise NoEntsoeData(f"{name} has no amounts for {series}.")
 
     def conflict(one: int, other: int) -> str:
-        fault = f"{name} has both {values[one]:g} and {values[other]:g} for {utc_text(starts[other])}."
+        fault = f"{name} has both {values[one]:g} and {values[other]:g} for {utc_minute(starts[other])}."
         if chosen[source[one]].series != chosen[source[other]].series:
             return f"{fault} Long and short prices differ: ask for long-price and short-price."
         if minutes[one] != minutes[other]:

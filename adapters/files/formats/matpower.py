@@ -51,11 +51,11 @@ class MatpowerCase:
 
 
 def read_matpower(path: Path) -> MatpowerCase:
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", read_text(path)))
+    text = re.sub(r"\.\.\..*\n?", " ", re.sub(r"[%#].*", "", read_text(path)))
     base = re.search(r"\bmpc\.baseMVA\s*=\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)\s*[;\n]", text)
     if not base:
         raise AdapterError(f"{path} is not a MATPOWER case of version 2: it sets no number for mpc.baseMVA.")
-    if changed := re.search(r"\bmpc\.(bus|gen|branch|gencost)\s*\([^=\n]*\)\s*=", text):
+    if changed := re.search(r"\bmpc\.(bus|gen|branch|gencost)\s*\([^=\n]{0,200}\)\s*=", text):
         raise AdapterError(
             f"{path} computes mpc.{changed[1]} with code. Write it out with MATPOWER's savecase."
         )

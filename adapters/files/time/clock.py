@@ -12,6 +12,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.spelling.time_zones import NO_OFFSET, offset_of
 from adapters.files.tidy import Flags, Integers
+from adapters.utc_text import utc_text
 
 DAY = 86_400
 
@@ -133,4 +134,4 @@ def _second_pass(wall: Integers, rows: list[int], nearby: Integers) -> list[int]
 
 
 def _reading(wall: int | np.integer) -> str:
-    return datetime.fromtimestamp(int(wall), UTC).strftime("%Y-%m-%d %H:%M")
+    return utc_text(int(wall), "%Y-%m-%d %H:%M")

@@ -10,7 +10,7 @@ from adapters.errors import AdapterError
 from adapters.files.spelling.time_zones import NO_OFFSET, offset_of
 from adapters.files.spelling.times import MONTH, RANGE, STAMP, clock_seconds, respelled
 from adapters.files.tidy import Integers
-from adapters.files.time.clock import DAY
+from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.dates import parse_dates
 
 Parts = tuple[str, str, str]  # date, time of day, zone; the last two may be empty
@@ -25,6 +25,15 @@ class Stamps:
     calendar_unit: str = "D"  # M or Y where the cells name only months or years
     timed: bool = True  # some cell has a time of day
     has_24: bool = False  # some time is written 24:00
+
+    @property
+    def date_order(self) -> str | None:
+        """As --date-order names it, for the file's other columns."""
+        return {"day first": "dmy", "month first": "mdy"}.get(self.order or "")
+
+    def latest_moments(self, clock: Clock) -> Integers:
+        """Of two autumn hours the later, so that nothing is known too soon."""
+        return np.where(self.offsets == NO_OFFSET, clock.moments(self.wall)[1], self.wall - self.offsets)
 
 
 def split_stamps(cells: Sequence[str], place: Callable[[int], str]) -> list[Parts]:
@@ -74,17 +83,14 @@ def read_stamps(
     days, taken = parse_dates((parts[0] for side in sides for parts in side), place_of, order, within_days)
     clocks = each_distinct(1, clock_seconds, 0, "a time of day. Correct it")
     offsets = each_distinct(2, offset_of, NO_OFFSET, "a known time zone. Write an offset such as +01:00")
+    months_or_days = "M" if all(map(MONTH.fullmatch, days)) else "D"
     return [
         Stamps(
             wall=np.array([days[day] * DAY + clocks[clock] for day, clock, _ in side], dtype=np.int64),
             offsets=np.array([offsets[zone] for _, _, zone in side], dtype=np.int64),
             zones=frozenset(zone.upper() for zone in offsets if zone),
             order=taken,
-            calendar_unit="Y"
-            if all(len(day) == 4 for day in days)
-            else "M"
-            if all(map(MONTH.fullmatch, days))
-            else "D",
+            calendar_unit="Y" if all(len(day) == 4 for day in days) else months_or_days,
             timed=any(clock for _, clock, _ in side),
             has_24=any(clocks[clock] == DAY for clock in {parts[1] for parts in side}),
         )

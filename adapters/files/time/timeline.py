@@ -151,7 +151,7 @@ def _issue_times(
     parts = dated_parts(table, column, carry_down=True)
     if not any(time for _, time, _ in parts):
         return None  # a date alone does not say whether the gate had closed
-    order = request.date_order or {"day first": "dmy", "month first": "mdy"}.get(delivery.order or "")
+    order = request.date_order or delivery.date_order
     (stamps,) = read_stamps([parts], lambda row: table.place(row, column), order, False)
     if named := zone_mentioned(table.labels[column]):
         clock = Clock(named)
@@ -162,8 +162,7 @@ def _issue_times(
             f"{table.name}: the times in {table.labels[column]!r} have no offset, unlike the delivery times. "
             "Say what they are in with --timezone."
         )
-    # Of two autumn hours take the later, so that nothing is known too soon.
-    return np.where(stamps.offsets == NO_OFFSET, clock.moments(stamps.wall)[1], stamps.wall - stamps.offsets)
+    return stamps.latest_moments(clock)
 
 
 def _marks_ends(table: Table, used: list[int], stamps: Stamps, has_ends: bool, request: ReadRequest) -> bool:

@@ -124,6 +124,15 @@ def test_revisions_cancellations_and_repeats():
     assert reading("start,end,mw,price\n").trades == ()
 
 
+def test_a_cancellation_leaves_the_same_id_of_another_day():
+    rows = [
+        "id,state,start,end,mw,price",
+        f"1,cancelled,{SPAN.replace('-11', '-10')},4,60",
+        f"1,,{SPAN},-5,61.42",
+    ]
+    assert trades("\n".join(rows)) == BOUGHT
+
+
 def test_a_trade_across_the_clock_change():
     text = "start,end,mw,price\n2024-10-27 00:00,2024-10-27 04:00,1,50"
     assert trades(text) == [(at("2024-10-27T00:00+02"), at("2024-10-27T04:00+01"), 1, 50)]

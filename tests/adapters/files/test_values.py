@@ -3,6 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from adapters.errors import AdapterError
+from adapters.files.formats.curve_table import read_curve_rows
 from adapters.files.spelling.numbers import parse_numbers
 from tests.adapters.files.reading import PRICE, at, hourly, read, reading, refusal, rows, workbook
 
@@ -238,3 +240,11 @@ def test_a_unit_is_found_wherever_it_stands(text):
 )
 def test_a_doubtful_hint_is_never_passed_over(header, series, cause):
     assert cause in refusal(hourly(header, "1,2", "3,4"), series, currency="EUR", zone="DK1")
+
+
+def test_a_curves_comma_is_never_guessed(tmp_path):
+    (path := tmp_path / "curve.csv").write_text("start;price;mw\n2026-03-10 00:00;1,500;7\n")
+    with pytest.raises(AdapterError, match="decimals or thousands"):
+        read_curve_rows(path, "UTC")
+    path.write_text("start;price;mw\n2026-03-10 00:00;1,500;7,5\n")
+    assert read_curve_rows(path, "UTC")[0].price == 1.5

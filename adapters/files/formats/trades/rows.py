@@ -29,7 +29,7 @@ from adapters.files.spelling.numbers import is_missing
 from adapters.files.spelling.units import unit_in
 from adapters.files.spelling.words import key, says
 from adapters.files.tidy import Flags, Floats, Integers
-from adapters.files.time.clock import Clock
+from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.periods import whole_numbers
 from adapters.files.values.checks import require_within_capacity
 from adapters.files.values.conversion import Conversion, conversion_for
@@ -56,7 +56,10 @@ def trades_in(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Trade
     bare = cancelled & unpriced & np.array([bool(one) for one in ids])
     withdrawn = dict.fromkeys(str(ids[row]) for row in np.flatnonzero(bare))
     trades = _trades(table.only(~bare, ""), roles, request, notes) if not bare.all() else []
-    trades = _newest([replace(trade, cancelled=True) if trade.id in withdrawn else trade for trade in trades])
+    trades = _newest(
+        [replace(trade, cancelled=True) if trade.id in withdrawn else trade for trade in trades],
+        Clock(request.market_timezone),
+    )
     alone = tuple(sorted(withdrawn.keys() - {trade.id for trade in trades}))
     return TradeReading(tuple(trades), (*notes, *_summary(trades, len(alone), request)), alone)
 
@@ -201,11 +204,12 @@ def _signed_mw(
     return np.asarray(mw.round(9) + 0.0)
 
 
-def _newest(trades: list[TradeRow]) -> list[TradeRow]:
+def _newest(trades: list[TradeRow], clock: Clock) -> list[TradeRow]:
     """Of each id the last revision, each leg once. Equal rows without an id are so many trades."""
     by_id = defaultdict(list)
+    days = clock.wall(np.array([trade.start for trade in trades], dtype=np.int64)) // DAY
     for row, trade in enumerate(trades):
-        by_id[trade.id or row].append(trade)
+        by_id[trade.id or row, days[row]].append(trade)  # some exchanges number their trades anew each day
     kept = []
     for rows in by_id.values():
         last = max(trade.revision or 0 for trade in rows)

@@ -7,7 +7,7 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.formats.trades.columns import only_columns
 from adapters.files.layout.table import Table
-from adapters.files.request import ReadRequest
+from adapters.files.request import LONGEST_TRADE_MINUTES, ReadRequest
 from adapters.files.spelling.numbers import is_missing
 from adapters.files.spelling.time_zones import NO_OFFSET, zone_mentioned
 from adapters.files.spelling.times import date_from_number, is_dated
@@ -20,8 +20,6 @@ from adapters.files.time.periods import numbered_stamps
 from adapters.files.time.stamps import Stamps, read_stamps
 from adapters.files.time.timeline import file_clock, time_notes
 from adapters.files.time.which_clock import trusted_offsets
-
-_LONGEST_MINUTES = 32 * 1440
 
 
 def deliveries(table: Table, request: ReadRequest) -> tuple[Integers, Integers, Stamps, Clock, list[str]]:
@@ -39,7 +37,7 @@ def deliveries(table: Table, request: ReadRequest) -> tuple[Integers, Integers, 
     starts = _moments(table, stamps, clock)
     if minutes is None:
         minutes = _minutes(table, columns, starts, [stamps, *ends], clock, request)
-    for row in np.flatnonzero((minutes <= 0) | (minutes > _LONGEST_MINUTES) | (starts % 60 > 0))[:1]:
+    for row in np.flatnonzero((minutes <= 0) | (minutes > LONGEST_TRADE_MINUTES) | (starts % 60 > 0))[:1]:
         raise AdapterError(
             f"{table.place(row)}: a delivery starts on a whole minute, "
             "and ends after it within a month. Correct it."
@@ -108,13 +106,9 @@ def trade_times(
     given = np.array([not is_missing(cell) for cell in table.cells(main)])
     known = only_columns(table.only(given, ""), used)
     sides = starts_and_ends(known, TimeColumns(main=0, clock=1 if used[1:] else None))
-    order = request.date_order or {"day first": "dmy", "month first": "mdy"}.get(delivery.order or "")
+    order = request.date_order or delivery.date_order
     stamps = read_stamps(sides, known.place, order, False)[0]
-    clock = Clock(zone_mentioned(" ".join(known.labels)) or clock.name)
-    # Of two autumn hours take the later, so that nothing is known too soon.
-    moments = np.where(
-        stamps.offsets == NO_OFFSET, clock.moments(stamps.wall)[1], stamps.wall - stamps.offsets
-    )
+    moments = stamps.latest_moments(Clock(zone_mentioned(" ".join(known.labels)) or clock.name))
     for row, moment in zip(np.flatnonzero(given), moments.tolist(), strict=True) if stamps.timed else ():
         times[row] = moment
     return times
