@@ -8,6 +8,7 @@ from typing import Any
 from desk.config.automation import Safeguards
 from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
 from desk.config.plugins import find_strategy
+from desk.config.terms import MOST_AUCTIONS
 from desk.errors import DeskError
 from strategies.assets.plant import Plant, Unit
 from strategies.assets.renewable import Renewable
@@ -40,6 +41,7 @@ class Trading:
 
     def __post_init__(self) -> None:
         require(self.markets, f'markets is empty. Name at least one, such as "{DAY_AHEAD}".')
+        require(len(self.markets) <= MOST_AUCTIONS, "markets is too long. Name each market once.")
         require((self.regulation_mw or 0) >= 0, "regulation_mw cannot be negative.")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from desk.config import currencies
 from desk.config.market import Era, Market
 from desk.config.parsing import as_table, parse_table, suggestion
-from desk.config.terms import MarketTerms
+from desk.config.terms import MOST_AUCTIONS, MarketTerms
 from desk.config.zones import MIDNIGHT_DAYS, ZONES, overlaid, preset_on
 from desk.errors import USER_ERRORS, DeskError
 from strategies.market.auction import DAY_AHEAD, Auction
@@ -31,7 +31,8 @@ _TAKEN = [
 
 def parse_market(table: dict[str, Any], where: str) -> Market:
     zone = as_table(table, where).get("zone")
-    as_table(table.get("auctions", {}), f"{where} auctions")
+    if len(as_table(table.get("auctions", {}), f"{where} auctions")) > MOST_AUCTIONS:
+        raise DeskError(f"{where} has more than {MOST_AUCTIONS} auctions. Keep those that you trade in.")
     if zone is None:
         market = Market((_parse_era(date.min, table, where),))
     elif isinstance(zone, str) and zone in ZONES:

@@ -11,6 +11,7 @@ from strategies.errors import require
 from strategies.market.auction import DAY_AHEAD, Auction
 from strategies.market.rules import BalancingPricing, ImbalanceScheme, MarketRules
 
+MOST_AUCTIONS = 200
 _USUAL_BALANCING_LIMIT = 15000.0  # of the European platforms
 _AUCTIONS_OWN = ("interval_minutes", "price_floor", "price_cap", "tick", "lot_mw", "trade_fee_per_mwh")
 
@@ -67,6 +68,11 @@ class MarketTerms:
         require(self.gate_closure < self.results_time, "results_time must come after gate_closure.")
         delays = (self.balancing_gate_minutes, self.publication_delay_minutes)
         require(min(delays) >= 0, "balancing_gate_minutes and publication_delay_minutes cannot be negative.")
+        within = max(delays) <= 366 * 1440
+        require(within, "balancing_gate_minutes and publication_delay_minutes cannot be more than a year.")
+        require(
+            (self.midnight_days_until or date.min).year < 2200, "midnight_days_until must be before 2200."
+        )
         require(0 <= self.rejected_block_share <= 1, "rejected_block_share must lie between 0 and 1.")
         self.rules(self.interval_minutes)
 

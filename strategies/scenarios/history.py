@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.errors import require
 from strategies.market.prices import Prices
 from strategies.scenarios.statistics.copula import even_levels
 from strategies.scenarios.statistics.normal import normal_score
@@ -94,3 +95,8 @@ class ScenarioSettings:
     history_days: int = 60
     seed: int = 0
     holidays: str | None = None  # a country's code; by default the zone's, or else the time zone's
+
+    def __post_init__(self) -> None:
+        for key in ("day_ahead", "balancing", "production"):
+            require(getattr(self, key) <= 10_000, f"{key} cannot be more than 10000 scenarios.")
+        require(0 <= self.history_days <= 3660, "history_days must lie between 0 and 3660.")

@@ -52,6 +52,10 @@ def parse_case(document: dict[str, Any], path: Path = Path("case.toml")) -> Case
     file = Entry(document, path.name)
     file.allow(_KEYS)
     file.axes.scenarios, probabilities = _scenarios(file)
+    file.axes.participants = sum(
+        len(one) for one in map(document.get, ("offers", "loads")) if isinstance(one, list)
+    )
+    file.axes.refuse_large(file.where)
     base, participants = None, list[Participant]()
     if "matpower" in file:
         where = f"{file.where} [matpower]"

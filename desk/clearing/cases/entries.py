@@ -1,5 +1,6 @@
 """The tables of a case file, with errors that name the entry and the key."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,7 @@ from desk.errors import DeskError
 from strategies.arrays import Floats
 
 _LARGEST = 1e9
+_MOST_VALUES = 10_000_000
 
 
 @dataclass
@@ -20,6 +22,16 @@ class Axes:
     scenarios: tuple[str, ...] = ()
     intervals: int = 0
     set_by: str = ""
+    participants: int = 0
+
+    def refuse_large(self, where: str) -> None:
+        """A small file can multiply into more than the memory holds."""
+        sizes = (self.participants, len(self.scenarios), max(self.intervals, 1))
+        if math.prod(sizes) > _MOST_VALUES:
+            raise DeskError(
+                f"{where}: offers and loads times scenarios times intervals ({' x '.join(map(str, sizes))}) "
+                f"is above the limit of {_MOST_VALUES:,}. Use fewer, or split the case."
+            )
 
 
 @dataclass(frozen=True)
@@ -88,6 +100,7 @@ class Entry:
         self.require(len(value) > 0, f"{what} is an empty list. Give a number, or one for each interval.")
         if not self.axes.intervals:
             self.axes.intervals, self.axes.set_by = len(value), f"{self.where}: {what}"
+            self.axes.refuse_large(self.where)
         self.require(
             len(value) == self.axes.intervals,
             f"{what} has {len(value)} values, but {self.axes.set_by} has {self.axes.intervals}. "

@@ -12,7 +12,7 @@ from desk.jobs.inputs.series_keys import check_series_name, series_key
 from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue, takes_issue_time
 from desk.store.knowledge import SCENARIOS
 
-_PARTS = re.compile(r"(\*|\?|\{[^{}]*\})")
+_PARTS = re.compile(r"(\?|\{[^{}]*\})")
 _ISSUED = re.compile(r"\{issued:([^{}]+)\}")
 
 
@@ -30,7 +30,10 @@ class InboxRule(FileKeys):
         if stated := _ISSUED.search(self.pattern):
             codes = sorted(re.findall(r"%(.?)", stated[1]))
             timed = codes in (sorted("YmdH"), sorted("YmdHM"), sorted("YmdHMS"))
-            require(timed, "{issued:FORMAT} needs %Y, %m, %d and %H, and may have %M and %S.")
+            require(
+                timed and "*" not in stated[1],
+                "{issued:FORMAT} needs %Y, %m, %d and %H, and may have %M and %S.",
+            )
             require(not self.issued, "give either issued or {issued:FORMAT} in the pattern.")
         if SCENARIOS in self.series:
             alone = len(self.series) == 1 and set(self.options) <= {"timezone"}
@@ -41,7 +44,14 @@ class InboxRule(FileKeys):
         return "{asset}" in self.pattern
 
     def match(self, name: str, config: Config) -> re.Match[str] | None:
-        expression = "".join(_expression(part, config) for part in _PARTS.split(self.pattern))
+        first, *rest = (
+            "".join(_expression(part, config) for part in _PARTS.split(piece))
+            for piece in self.pattern.split("*")
+        )
+        # A piece between two stars keeps its first place, or many stars would take for ever to fail.
+        expression = first + "".join(
+            [*(f"(?>.*?{piece})" for piece in rest[:-1]), *(f".*?{one}" for one in rest[-1:])]
+        )
         return re.fullmatch(expression, name, re.IGNORECASE | re.DOTALL)
 
     def asset_of(self, match: re.Match[str]) -> str | None:
@@ -82,7 +92,7 @@ def _expression(part: str, config: Config) -> str:
     if stated := _ISSUED.fullmatch(part):
         digits = re.sub("%(.)", lambda code: r"\d{4}" if code[1] == "Y" else r"\d\d", re.escape(stated[1]))
         return f"(?P<issued>{digits})"
-    return {"*": ".*?", "?": "."}.get(part, re.escape(part))
+    return "." if part == "?" else re.escape(part)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,8 @@ _AHEAD_SECONDS = {"activation": 3600}
 _CLOCK_SECONDS = 120
 _SLIPPED_DATE_SECONDS = 2 * 86_400
 
+_MOST_YEARS = 40
+
 _FAR_BEYOND = 2.0
 _FAR_BEYOND_A_GUESS = 10.0  # where the limits are no zone's own
 _BALANCING_OVER_CAP = 4.0  # stands in where the balancing market's limits are not known
@@ -82,6 +84,14 @@ def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | N
     advice = "Check the dates, their order (--date-order) and the time zone (--timezone)."
     slipped = series.values[series.starts > now + _SLIPPED_DATE_SECONDS].any()
     return Doubt(fact, advice, series.name in _METERED and bool(future.all() or slipped), future)
+
+
+def spread_over_decades(market: Market, series: TidySeries) -> Doubt | None:
+    """One slipped year is enough, and every read would then walk through all the time between."""
+    first, last = series.starts.min(), series.starts.max()
+    if last - first <= _MOST_YEARS * 366 * 86_400:
+        return None
+    return Doubt(f"It runs from {_when(market, first)} to {_when(market, last)}.", "Check the years.", True)
 
 
 def _limits(day: DeliveryDay, name: str) -> tuple[float, float]:

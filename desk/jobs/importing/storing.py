@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlmodel import Session
 
-from adapters.series import TidySeries
+from adapters.series import TidySeries, is_forecast
 from desk.errors import DeskError
 from desk.jobs.importing import effects, plausibility
 from desk.jobs.importing.plausibility import Doubt
@@ -24,12 +24,13 @@ from desk.jobs.importing.revisions import (
     statement_of,
     whole_issue,
 )
-from desk.jobs.inputs.series_keys import capacity_mw, series_key
+from desk.jobs.inputs.series_keys import capacity_mw, owner_name, series_key
 from desk.jobs.inputs.timetable import Issue, delivery_days
 from desk.store.imports import Recorder, Statement
 from desk.store.knowledge import NO_ROWS, TRADES, Rows, SeriesKey
 from desk.store.series import add_rows, find_series, load_rows
 from desk.store.tables import Batch, Event
+from desk.store.tasks import record_incident
 from desk.workspace import Desk
 
 _JUST_NOW = timedelta(minutes=10)  # `--issued now` does not make a file another one
@@ -168,7 +169,8 @@ class _Import:
 
     def _plausible_part(self, series: TidySeries) -> TidySeries:
         market, now = self.desk.market, self.now.timestamp()
-        for check in (partial(plausibility.from_the_future, now=now), plausibility.beyond_the_limits):
+        from_the_future = partial(plausibility.from_the_future, now=now)
+        for check in (from_the_future, plausibility.spread_over_decades, plausibility.beyond_the_limits):
             if not len(series.starts) or not (doubt := check(market, series)):
                 continue
             if doubt.rows is not None and not self.force and (self.piecemeal or not doubt.grave):
@@ -188,13 +190,24 @@ class _Import:
         self.remarks += effects.result_remarks(self.session, config, found)
         if not self.unattended:
             self.remarks += effects.ledger_remarks(self.session, config, key, *found.changed.span)
+        self._judge_the_size(found)
+
+    def _judge_the_size(self, found: Comparison) -> None:
         # Whole days of the file, since a revision may touch the quiet hours alone.
-        _, days = delivery_days(self.desk.market, found.rows.starts)
+        key, (_, days) = found.key, delivery_days(self.desk.market, found.rows.starts)
         judged = found.rows[np.isin(days, days[~found.repeated])]
-        start = judged.span[0]
+        start, end = judged.span
         past = (
             self._held(one, start - plausibility.HISTORY_SECONDS, start)
             for one in plausibility.yardsticks(key)
         )
-        if doubt := plausibility.off_the_record(key.name, judged, past, capacity_mw(config, key)):
-            self.remarks.append(doubt.remark(key.name, self.force))
+        if not (
+            doubt := plausibility.off_the_record(key.name, judged, past, capacity_mw(self.desk.config, key))
+        ):
+            return
+        self.remarks.append(remark := doubt.remark(key.name, self.force))
+        if self.unattended and key.asset and is_forecast(key.name) and end > self.now.timestamp():
+            # Nobody reads the remark, and a bid will rest on it.
+            what = f"The {key.name} of {owner_name(key)} for {self.desk.market.date_at(end - 1)}"
+            message = f"{what} was stored. {remark} If it is wrong, see `desk imports` and `desk undo`."
+            record_incident(self.session, f"doubt:{what}", message, self.now)

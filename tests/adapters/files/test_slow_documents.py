@@ -8,6 +8,8 @@ import pytest
 from adapters.errors import AdapterError
 from adapters.files import limits
 from adapters.files.containers.text import decode, read_toml
+from desk.clearing.cases.case_file import parse_case
+from desk.errors import DeskError
 from tests.adapters.files.reading import refusal
 
 SLOW = {
@@ -48,3 +50,10 @@ def test_json_built_to_be_slow(monkeypatch):
     assert "1,001 tables" in refusal(json.dumps([{f"k{n}": [{"a": 1}] for n in range(2000)}]))
     monkeypatch.setattr(limits, "JSON_CONTAINERS", 10)
     assert "objects and lists" in refusal(json.dumps([[]] * 10))
+
+
+def test_a_case_that_multiplies_out():
+    scenarios = [{"name": str(number), "probability": 0.001} for number in range(1000)]
+    offers = [{"name": str(number), "node": "n", "price": 1, "max_mw": [1] * 1000} for number in range(11)]
+    with pytest.raises(DeskError, match="11 x 1000 x 1000"):
+        parse_case({"nodes": ["n"], "scenarios": scenarios, "offers": offers})

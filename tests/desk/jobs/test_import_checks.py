@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 
 from adapters.series import TidySeries
 from desk.errors import DeskError, UsageError
+from desk.jobs.importing.inbox_rules import InboxRule
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.series_keys import name_in_market
 from desk.jobs.settling.settle import settle
+from desk.store.tasks import recent_incidents
 from tests import desks
 from tests.desks import BATTERY, DAY, FARM, LATER, MARKET, Clock, grid_of_days, make_desk
 
@@ -177,3 +179,27 @@ def test_a_rolling_file_is_judged_by_the_days_that_it_changes(tmp_path):
         put(desk, "forecast", 50, ago(10), ago(1), issued="D-1 09:00")
         with pytest.raises(DeskError, match="far off the record"):
             put(desk, "forecast", [50] * 24 + [0.05] * 24, ago(1), DAY, issued="D-1 09:00")
+
+
+def test_a_doubtful_forecast_that_nobody_saw_arrive_is_an_incident(tmp_path):
+    with make_desk(tmp_path, clock=Clock(NOON - timedelta(days=1, hours=3))) as desk:
+        put(desk, "forecast", 50, ago(10), ago(1), issued="D-1 09:00")
+        for mw in (40, 0.5, 0.6):
+            series = TidySeries("forecast", grid_of_days(desk, DAY).starts, np.full(24, 60), np.full(24, mw))
+            store_series(desk, [series], origin="vendor", unattended=True)
+        with desk.store.reading() as session:
+            (incident,) = recent_incidents(session, desk.now())
+        assert "highest value is 0.5," in incident.message
+
+
+def test_a_slipped_year_is_stopped(tmp_path):
+    with make_desk(tmp_path) as desk, pytest.raises(DeskError, match="Check the years"):
+        starts = np.array([3600, int(NOON.timestamp())])
+        store_series(desk, [TidySeries("fuel-price", starts, np.full(2, 60), np.ones(2))], origin="test")
+
+
+def test_a_pattern_of_many_stars_does_not_try_every_split(tmp_path):
+    with make_desk(tmp_path) as desk:
+        rule = InboxRule(pattern="*a" * 30 + "-{asset}*.cs?", series=("forecast",))
+        assert rule.match("a" * 200, desk.config) is None
+        assert rule.match("a" * 200 + "-farm.1.csv", desk.config)["asset"] == "farm"
