@@ -14,7 +14,7 @@ from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.problem import own_tree
+from desk.jobs.inputs.trees import own_tree
 from desk.workspace import open_desk
 from strategies.arrays import Floats
 from strategies.market.prices import Prices

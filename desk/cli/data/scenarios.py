@@ -29,7 +29,7 @@ def scenarios(
     """
     from adapters.files.trees import write_tree
     from desk.jobs.bidding.scenarios import scenario_trees
-    from desk.jobs.inputs.problem import as_tree_file
+    from desk.jobs.inputs.trees import as_tree_file
     from desk.reports import terminal
     from desk.reports.data import scenarios as report
     from desk.workspace import open_desk

@@ -6,7 +6,7 @@ from datetime import date
 from desk.errors import UsageError
 from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
-from desk.jobs.inputs.problem import full_tree, tree_for_day
+from desk.jobs.inputs.trees import full_tree, tree_for_day
 from desk.outcomes import Outcomes
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD

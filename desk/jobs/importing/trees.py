@@ -6,8 +6,8 @@ from pathlib import Path
 
 from adapters.files.trees import TreeFile, read_tree, tree_to_json
 from desk.errors import DeskError
-from desk.jobs.inputs.problem import tree_for_day
 from desk.jobs.inputs.timetable import issue_times, parse_issue
+from desk.jobs.inputs.trees import tree_for_day
 from desk.store.imports import Recorder
 from desk.store.knowledge import SCENARIOS
 from desk.store.series import load_trees

@@ -18,6 +18,7 @@ from strategies.assets.renewable import Renewable
 from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.quantiles import QuantileForecast
+from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS
 
 # Files of one issue arrive minutes apart, and its point forecast lies within its quantiles.
 _SAME_ISSUE_SECONDS = 3600
@@ -29,7 +30,7 @@ class Forecasts:
     quantiles: dict[str, QuantileForecast] = field(default_factory=dict)
     points: dict[str, Floats] = field(default_factory=dict)
     histories: dict[str, ForecastHistory] = field(default_factory=dict)
-    correlation_hours: list[float] = field(default_factory=list)
+    correlation_hours: float = DEFAULT_CORRELATION_HOURS  # the mean over the farms
     assumptions: list[str] = field(default_factory=list)
 
 
@@ -55,6 +56,8 @@ def _gathered(
             moment = f"{config.market.local(min(knowledge.moment, day.grid.end)):%Y-%m-%d %H:%M}"
             advice = f"Import `forecast` or `quantiles` issued by {moment}."
             require_known(day, {f"a forecast of {owner_name(point_key)}": either}, advice)
+    if ranges := [correlation_hours(history, day.grid.hours) for history in found.histories.values()]:
+        found.correlation_hours = float(np.mean(ranges))
     return found
 
 
@@ -95,7 +98,6 @@ def _add_farm(
     if (ceiling < capacity_mw).any():
         forecast = replace(forecast, mw=np.minimum(forecast.mw, ceiling[:, None]))
     found.quantiles[unit], found.histories[unit] = forecast, history
-    found.correlation_hours.append(correlation_hours(history, day.grid.hours))
 
 
 def _spliced(chosen: np.ndarray, first: QuantileForecast, second: QuantileForecast) -> QuantileForecast:

@@ -12,6 +12,7 @@ from desk.intervals import Grid
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
+from strategies.scenarios.forecast.days import coarsened
 
 DAY_AHEAD = SeriesKey("day-ahead-price")
 VENDOR = SeriesKey("price-forecast")
@@ -56,10 +57,6 @@ def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
     )
 
 
-def coarsen(values: Floats, parts: int) -> Floats:
-    return values.reshape(-1, parts).mean(axis=1)
-
-
 def resampled(
     values: Floats, source: Grid, target: Grid, combine: Callable[..., Floats] = np.mean, outside: float = 0.0
 ) -> Floats:
@@ -80,4 +77,4 @@ def resampled(
 def coarsen_prices(prices: Prices, parts: int) -> Prices:
     if parts == 1:
         return prices
-    return Prices(*(coarsen(getattr(prices, field.name), parts) for field in fields(prices)))
+    return Prices(*(coarsened(getattr(prices, field.name), parts) for field in fields(prices)))

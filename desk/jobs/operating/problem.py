@@ -15,8 +15,8 @@ from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
 from desk.jobs.inputs.missing import require_known
-from desk.jobs.inputs.problem import sample_production, tree_for_day
 from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
+from desk.jobs.inputs.trees import sample_production, tree_for_day
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.costs import Conditions

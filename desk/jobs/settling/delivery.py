@@ -10,7 +10,7 @@ from desk.intervals import Grid
 from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
-from desk.jobs.inputs.market_prices import coarsen, prices_on, resampled
+from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.operating.activation import activation_on
@@ -23,6 +23,7 @@ from strategies.assets.renewable import Renewable
 from strategies.market.prices import Prices
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, operate
+from strategies.scenarios.forecast.days import coarsened
 
 _BALANCING = "imbalance prices (imbalance-price, up-price and down-price, or long-price and short-price)"
 
@@ -110,10 +111,10 @@ def simulated_delivery(
     book = _as_fine_as_the_weather(book, meters)
     day = book.day
     parts = day.settlement_grid.count // day.grid.count
-    available = {unit: coarsen(mw, parts) for unit, mw in meters.items()}
+    available = {unit: coarsened(mw, parts) for unit, mw in meters.items()}
     operator = InformedOperator(book, knowledge)
     lag = -(-(day.terms.balancing_gate_minutes + day.terms.publication_delay_minutes) // day.grid.minutes)
-    outcome = Observed(coarsen(prices.regulating, parts), available)
+    outcome = Observed(coarsened(prices.regulating, parts), available)
     count = int(np.count_nonzero(day.grid.starts + day.grid.seconds <= until))
     played = operate(operator, operator.problem, state, outcome, lag, count)
     output = {unit: np.repeat(mw, parts) for unit, mw in played.output.items()}

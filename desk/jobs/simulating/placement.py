@@ -20,8 +20,8 @@ from desk.errors import DeskError, DeskWarning
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.inputs.problem import as_tree_file
 from desk.jobs.inputs.support import support_on
+from desk.jobs.inputs.trees import as_tree_file
 from desk.jobs.operating.problem import operator_for, production_scenarios
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.simulating.request import Request

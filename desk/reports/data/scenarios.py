@@ -13,7 +13,7 @@ from desk.config.assets import Asset
 from desk.config.market import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.bidding.scenarios import AssetTree
-from desk.jobs.inputs.problem import as_tree_file
+from desk.jobs.inputs.trees import as_tree_file
 from desk.outcomes import Outcomes
 from desk.reports.documents import assets_document
 from desk.reports.orders.notices import print_assumptions

@@ -13,14 +13,14 @@ from desk.jobs.inputs.day_tables import day_table, places_of
 from desk.jobs.inputs.forecasting.drivers import usable_drivers
 from desk.jobs.inputs.forecasting.holidays import calendar_until
 from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS
-from desk.jobs.inputs.history import days_read, price_history
+from desk.jobs.inputs.history import days_read
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known, resampled
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.scenarios.forecast.days import within_hours
 from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS, Record, noted, within_limits
-from strategies.scenarios.history import PriceHistory, PriceOutlook
+from strategies.scenarios.history import PriceOutlook
 from strategies.scenarios.prices.day_ahead import day_ahead_outlook, own_record, refined_record
 from strategies.scenarios.prices.intraday import before_the_base, intraday_outlook, intraday_record
 
@@ -29,15 +29,6 @@ def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pri
     """Of any energy auction, also before an earlier one has cleared. Its own result is never looked at."""
     forecast = _day_ahead if day.auction.is_day_ahead else _later_auction
     return knowledge.once(("outlook", day, config.scenarios), lambda: forecast(config, day, knowledge))
-
-
-def history_with_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
-    """Without one where the desk has no prices to go by."""
-    history = price_history(config, day, knowledge)
-    try:
-        return replace(history, outlook=price_outlook(config, day, knowledge))
-    except MissingDataError:
-        return history
 
 
 def price_key(day: DeliveryDay) -> SeriesKey:
