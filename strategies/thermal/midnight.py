@@ -15,7 +15,8 @@ from strategies.thermal.values import Values, nothing_after, operating_levels
 def values_at_midnight(problem: BidProblem | OperatingProblem, name: str, prices: Floats) -> Values:
     """For the dynamic program: by output and time in state, with a row for each of today's `prices`.
 
-    The next day keeps the last availability and fuel price. A closed horizon is worth nothing.
+    The next day keeps the grid limit, and the last availability and fuel price.
+    A closed horizon is worth nothing.
     """
     today, rules = Moves.of(problem, name), problem.rules
     levels = operating_levels(today)
@@ -24,7 +25,8 @@ def values_at_midnight(problem: BidProblem | OperatingProblem, name: str, prices
     margins = next_day_prices(problem, prices) - rules.trade_fee_per_mwh
     margins = margins - extra_cost_per_mwh(problem, name)[-1]
     days, count = margins.shape
-    moves = Moves(today.unit, np.full(count, today.usable_mw[-1]), count, today.hours)
+    usable_mw = min(today.usable_mw[-1], problem.plant.max_mw)
+    moves = Moves(today.unit, np.full(count, usable_mw), count, today.hours)
     first = values_ahead(moves, margins, nothing_after(moves, np.tile(levels, (days, 1))))[0]
     return first[np.arange(len(prices)) % days]
 

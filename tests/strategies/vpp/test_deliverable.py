@@ -176,6 +176,11 @@ def test_no_price_sells_a_unit_whose_minimum_is_above_the_grid_limit(limit_mw, a
     assert extremes_mw(bid)[1].tolist() == [at_the_cap_mw] * 3
 
 
+def test_midnight_charges_nothing_for_a_start_that_the_grid_would_not_let_pay():
+    plant = vpp(15, wind=None, battery=None, engine=COMMITTED_ENGINE)
+    assert bidding.passive(running(certain([200, 200, 200]), plant)).objective == pytest.approx(0)
+
+
 @pytest.mark.parametrize("seconds", [0.1, 3, 30])
 def test_only_a_first_plan_may_use_the_time_that_loading_and_the_estimate_need(seconds):
     ends = deadlines.Deadlines.within(seconds, estimate_seconds=seconds / 4)
