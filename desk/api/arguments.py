@@ -1,7 +1,7 @@
 """From Python's values to what the jobs take."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,6 +10,7 @@ from adapters.files.containers.frames import as_file
 from desk.errors import UsageError
 from desk.reports.data.scenarios import PATH_FIELDS
 from desk.store.knowledge import TRADES
+from strategies.market.auction import DAY_AHEAD
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,17 @@ READING = (
     "encoding",
     "meter",
 )
+_CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "stamps": ("start", "end"),
+    "meter": ("register", "interval"),
+}
+
+
+def choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise UsageError(f"{name} is one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def several(names: Iterable[str] | str) -> list[str]:
@@ -45,6 +57,9 @@ def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
     """The flags of `desk import` that say how to read a file."""
     for name in options.keys() - set(READING):
         raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(READING)}.")
+    for name in _CHOICES:
+        if options.get(name) is not None:
+            choice(name, options[name], _CHOICES[name])
     if where := options.get("where"):
         options["where"] = tuple(several(where))
     return {name: value for name, value in (options | {"unit": unit}).items() if value is not None}
@@ -74,6 +89,17 @@ def tree_file(source: "Source | None") -> Iterator[Path | None]:
     else:
         with as_file(importable(source, "scenarios")) as path:
             yield path
+
+
+def market_of_order(source: Source, market: str | None) -> str:
+    """The table of an order names its auction, and is not taken for another's."""
+    frame: Any = source
+    named = set(frame["market"].dropna()) if "market" in getattr(frame, "columns", ()) else set()
+    if len(named := named | ({market} if market else set())) > 1:
+        raise UsageError(
+            f"An order is for one market, not for {' and '.join(sorted(named))}. Mend its column."
+        )
+    return named.pop() if named else DAY_AHEAD
 
 
 def importable(source: Source, name: str) -> Source:

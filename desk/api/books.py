@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any, get_args
 
 from adapters.files.containers.frames import as_file
-from desk.api.arguments import Names, Source, reading_options, with_columns, zone_name
+from desk.api.arguments import Names, Source, choice, reading_options, with_columns, zone_name
 from desk.api.opened import Day, Opened, Result, Table
 from desk.errors import UsageError
 from desk.jobs.inputs.timetable import parse_moment
@@ -81,8 +81,9 @@ class Books(Opened):
     ) -> Result:
         """Compares the ledger with a statement. `matches` says whether they agree."""
         result, (start, end) = self._result("reconcile", as_frame), self._days(first, last)
-        if sign not in ("received", "paid"):
-            raise UsageError(f"sign is 'received' or 'paid', not {sign!r}.")
+        choice("sign", sign, ("received", "paid"))
+        if tolerance is not None and not tolerance >= 0:
+            raise UsageError(f"tolerance is an amount from 0 up, not {tolerance}.")
         options = reading_options(unit=unit, **reading)
         with as_file(file) as path:
             statement = read_statement(
@@ -110,8 +111,7 @@ class Books(Opened):
         as_frame: Table = False,
     ) -> Result:
         """Expected against realized profit, and a scorecard for each asset."""
-        if by not in get_args(Grouping):
-            raise UsageError(f"by is 'day', 'month' or 'asset', not {by!r}.")
+        choice("by", by, get_args(Grouping))
         result = self._result(f"report by {by}", as_frame)
         days = settled_days(self._desk, *self._days(first, last), asset)
         cards = [] if as_frame in (True, "rows") else scorecards(self._desk, days, full=full)

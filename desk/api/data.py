@@ -9,6 +9,7 @@ from desk.api.arguments import (
     Names,
     Source,
     importable,
+    market_of_order,
     reading_options,
     several,
     with_columns,
@@ -55,7 +56,7 @@ class Data(Opened):
         common: dict[str, Any] = {"asset": asset, "issued": issue, "timezone": zone, "dry_run": dry_run}
         with as_file(importable(file, wanted[0][0])) as path:
             if kind == "curve":
-                offer = read_manual_offer(desk, path, asset, zone, market or "day-ahead")
+                offer = read_manual_offer(desk, path, asset, zone, market_of_order(file, market))
                 return result(manual_document(offer, None if dry_run else place_offer(desk, offer)))
             if kind == "scenarios":
                 return result(tree_document(*import_tree(desk, path, **common), dry_run))

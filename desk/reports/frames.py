@@ -18,7 +18,8 @@ _INHERITED = {
 }
 _ZERO_IF_ABSENT = ("by_market.", "by_source.", "reserved_mw.")
 # Lists of records, which are tables of their own even when empty.
-_NESTED = ("offers", "blocks", "ladders", "daily", "skipped", "forecasts", "calls", "rejected", "points")
+_NESTED = ("offers", "blocks", "ladders", "daily", "skipped", "forecasts", "calls", "rejected", "differences")
+_WHOLE = ("versions", "config")  # their keys are names, and would make a column each
 _DAYS = ("date", "day", "month", "from", "to", "best_day", "worst_day")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 _MOST_CAVEATS = 5
@@ -135,7 +136,7 @@ def _flat(record: Record, prefix: str = "") -> Record:
     """Lists of records are tables of their own."""
     flat: Record = {}
     for key, value in record.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key not in _WHOLE:
             flat |= _flat(value, "q" if key == "quantiles" else f"{prefix}{key}.")
         elif not (
             isinstance(value, list) and (key in _NESTED or any(isinstance(one, dict) for one in value))

@@ -130,6 +130,10 @@ def test_an_order_with_blocks_can_be_edited_and_imported(desk, tmp_path):
     assert steps["kind"].value_counts().to_dict() == {"curve": 24, "block": 2}
     (offer,) = desk.import_file(steps.assign(mw=steps["mw"] / 2), "curve")["assets"]
     assert {one["steps"][0]["mw"] for one in offer["offers"]} == {10}
+    with pytest.raises(USER_ERRORS, match="not for day-ahead and ida1"):
+        desk.import_file(steps.assign(market="ida1"), "curve", market="day-ahead")
+    with pytest.raises(USER_ERRORS, match="ida1"):
+        desk.import_file(steps.assign(market="ida1"), "curve")
     assert [period["mw"] for period in offer["blocks"][0]["periods"]] == [4, 4]
 
 
@@ -214,6 +218,8 @@ def test_a_frame_hides_no_failure_and_a_wrong_table_stores_nothing(desk):
     with pytest.raises(USER_ERRORS, match="'steps', 'assets'"):
         desk.bid(DAY, as_frame="curves")
     assert desk.offers(DAY)["assets"] == []
+    with pytest.raises(USER_ERRORS, match="'start', 'end'"):
+        desk.import_file(PRICES, "day-ahead-price", stamps="right")
     with pytest.warns(UserWarning, match="lacks farm"):
         assert str(desk.bid(DAY + timedelta(days=30), as_frame=True).index.tz) == ZONE
 
