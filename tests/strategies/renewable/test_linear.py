@@ -57,14 +57,15 @@ def test_settling_a_bid_on_each_scenario_of_its_tree_gives_its_objective(scheme,
         MarketRules(imbalance=scheme, band=0.2, lot_mw=1e-5, interval_hours=0.5, **FEES),
         random_tree(seed),
     )
-    problem = farm_problem(rules, CURTAILABLE, {"central_interval": 1}, tree=tree, forecasts={}, history=None)
+    unit = CURTAILABLE | {"marginal_cost": 32.7}  # with the production fee, it is tied with a price
+    problem = farm_problem(rules, unit, {"central_interval": 1}, tree=tree, forecasts={}, history=None)
     bid, mean = bid_of(problem), 0.0
     for i, j, w in np.ndindex(3, 3, 4):
         prices = Prices.from_balancing(tree.day_ahead_prices[i], tree.balancing_prices[i, j], scheme)
         output = 100 * tree.production.share("farm")[w] * (prices.day_ahead >= 33)
         cash = market_cash(rules, prices, accepted_mw(bid.curves, prices.day_ahead), output)
         chance = tree.branch_probabilities[i, j] * tree.production.probabilities[w]
-        mean += chance * (cash.net - 33 * 0.5 * output).sum()
+        mean += chance * (cash.net - 32.7 * 0.5 * output).sum()
     assert [bid.objective, bid.expected.profit, bid.bound] == pytest.approx([mean] * 3, abs=0.01)
     assert mean >= STRATEGIES["median"].bid(problem).expected.profit - 0.01
     for curve in bid.curves:
