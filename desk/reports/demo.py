@@ -24,7 +24,7 @@ NEXT_COMMANDS = {
     "desk offers --asset quay --market fcr": "its bids for reserve capacity",
     "desk position --asset quay --date yesterday": "what it traded in each auction",
     "desk offers --asset north-shore": "the wind farm's offer, and why",
-    "desk status": "the morning screen",
+    "desk dispatch --asset peaker --date today": "the gas unit's operating plan",
     "desk report --asset quay --html report.html": "the week, with charts",
 }
 _BATTERY = "quay"
