@@ -18,6 +18,7 @@ from tests.strategies.invented import farm_problem, noisy_history, top_mw
 SCHEMES = ["single", "dual", "band-dual", "single-dual"]
 FEES = {"trade_fee_per_mwh": 0.2, "imbalance_fee_per_mwh": 0.5, "production_fee_per_mwh": 0.3}
 CURTAILABLE = {"curtailable": True, "marginal_cost": 33.0}
+WITH_FEE = CURTAILABLE | {"marginal_cost": 32.7}  # 33 with the production fee
 
 
 def bid_of(problem):
@@ -57,8 +58,7 @@ def test_settling_a_bid_on_each_scenario_of_its_tree_gives_its_objective(scheme,
         MarketRules(imbalance=scheme, band=0.2, lot_mw=1e-5, interval_hours=0.5, **FEES),
         random_tree(seed),
     )
-    unit = CURTAILABLE | {"marginal_cost": 32.7}  # with the production fee, it is tied with a price
-    problem = farm_problem(rules, unit, {"central_interval": 1}, tree=tree, forecasts={}, history=None)
+    problem = farm_problem(rules, WITH_FEE, {"central_interval": 1}, tree=tree, forecasts={}, history=None)
     bid, mean = bid_of(problem), 0.0
     for i, j, w in np.ndindex(3, 3, 4):
         prices = Prices.from_balancing(tree.day_ahead_prices[i], tree.balancing_prices[i, j], scheme)
@@ -86,7 +86,7 @@ def test_the_curve_follows_the_branches_and_is_sensible_beyond_them():
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("tree", [None, random_tree(3)], ids=["history", "tree"])
 def test_a_higher_risk_weight_trades_mean_for_cvar(scheme, tree):
-    problem = farm_problem(MarketRules(imbalance=scheme, band=0.2, **FEES), CURTAILABLE, tree=tree)
+    problem = farm_problem(MarketRules(imbalance=scheme, band=0.2, **FEES), WITH_FEE, tree=tree)
     bids = [
         bid_of(replace(problem, settings=replace(problem.settings, risk_weight=weight, risk_level=0.8)))
         for weight in (0, 1e-3, 0.4, 1)
