@@ -78,12 +78,12 @@ def _day_table(day: AssetDay, currency: str) -> Table:
     traded = {f"{name}, held": mw for name, mw in day.reserved.items()} | day.by_market
     most = max(float(np.abs(mw).max()) for mw in traded.values())
     strips = [
-        ("Price", sparkline(prices, prices.min(), prices.max(), _COLUMNS), prices, f"{currency}/MWh"),
-        *((name, power_strip(mw, most, _COLUMNS), mw, "MW") for name, mw in traded.items()),
-        ("Level", sparkline(levels, 0.0, levels.max(), _COLUMNS), levels, "MWh"),
+        ("Price", sparkline(prices, prices.min(), prices.max(), _COLUMNS), prices.round(), f"{currency}/MWh"),
+        *((name, power_strip(mw, most, _COLUMNS), mw.round(1), "MW") for name, mw in traded.items()),
+        ("Level", sparkline(levels, 0.0, levels.max(), _COLUMNS), levels.round(), "MWh"),
     ]
     rows: list[list[Cell]] = [
-        [name, strip, f"{values.min():z,.0f} to {values.max():z,.0f} {unit}"]
+        [name, strip, f"{values.min():zg} to {values.max():zg} {unit}"]
         for name, strip, values, unit in strips
     ]
     clock = "".join(f"{hour:02}:00".ljust(_COLUMNS // 4) for hour in range(0, 24, 6))

@@ -1,6 +1,8 @@
 """Synthetic prices and wind for the demo. A day's values depend on its date alone."""
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -24,7 +26,7 @@ _INTRADAY_NEWS = {"ida1": 9.0, "ida2": 6.0, "ida3": 9.0}  # the deviation from t
 _FCR_MEDIAN = 10.0  # per MW and hour: near what a battery gives up for it, as where many compete
 
 
-def _along(points: dict[float, float] | dict[int, float], at: Floats) -> Floats:
+def _along(points: Mapping[Any, float], at: Floats) -> Floats:
     return np.interp(at, list(points), list(points.values()))
 
 
