@@ -41,7 +41,7 @@ class AssetDay:
     by_market: dict[str, Floats]  # MW sold
     reserved: dict[str, Floats]  # MW of capacity won, by product
     plan: Output  # as `desk dispatch` gives it
-    notes: list[str]
+    why_no_plan: str | None
     output: Output  # metered, unless `simulated`
     simulated: bool
     planned_levels: dict[str, Floats]  # MWh by storage unit, at each of the grid's edges
@@ -67,7 +67,7 @@ def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
         book = traded_book(session, desk.config, asset, day, knowledge)
     position, grid = book.position(knowledge), book.day.settlement_grid
     state, _ = state_at_start(desk, asset, day, knowledge.moment, book.paper)
-    plan, notes = _plan(desk, book, knowledge)
+    plan, why_no_plan = _plan(desk, book, knowledge)
     output, called_mw, simulated = _delivered(book, knowledge, state)
     by_market = {one.market: one.mw for one in position.energy}
     return AssetDay(
@@ -80,7 +80,7 @@ def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
         by_market=by_market | ({BALANCING: called_mw} if called_mw.any() else {}),
         reserved={one.product.name: one.mw for one in position.obligations(grid)},
         plan=plan,
-        notes=notes,
+        why_no_plan=why_no_plan,
         output=output,
         simulated=simulated,
         planned_levels=_levels(Course(asset.plant, grid, {}), state, plan),
@@ -88,14 +88,14 @@ def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
     )
 
 
-def _plan(desk: Desk, book: Book, knowledge: Knowledge) -> tuple[Output, list[str]]:
+def _plan(desk: Desk, book: Book, knowledge: Knowledge) -> tuple[Output, str | None]:
     """A day that was traded without a forecast has none, and is still worth seeing."""
     grid = book.day.settlement_grid
     try:
         output_mw = planned(desk, book, knowledge)["output_mw"]
     except MissingDataError as error:
-        return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, [f"No plan: {error}"]
-    return {unit: resampled(mw, book.day.grid, grid) for unit, mw in output_mw.items()}, []
+        return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, f"No plan: {error}"
+    return {unit: resampled(mw, book.day.grid, grid) for unit, mw in output_mw.items()}, None
 
 
 def _delivered(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:

@@ -19,6 +19,7 @@ from desk.reports.terminal import interval_table
 from strategies.arrays import Floats
 
 PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."
+_PLANNED = "The plan is that of desk dispatch."
 _SIMULATED = " There is no meter, so output is simulated, as in a back-test."
 _PLAN_COLOR, _METER_COLOR = 1, 0
 _DASHED = ("Plan", "imbalance, short")
@@ -56,7 +57,7 @@ def _view(market: Market, day: AssetDay, settled: SettledDay | None) -> View:
         _figures(day, account, measured),
         _charts(day, labels, currency, measured),
         tables,
-        day.notes + (account_remarks([settled]) if settled else []),
+        account_remarks([settled]) if settled else [],
         [PAPER] * day.paper,
         group=str(day.date),
     )
@@ -109,7 +110,7 @@ def _charts(day: AssetDay, labels: Sequence[str], currency: str, measured: str) 
         clock_chart("Prices", f"{currency}/MWh", traces("step", day.prices)[::-1]),
         clock_chart("Position by market", "MW, selling is positive", position, stacked=True),
         clock_chart(
-            "Plan and meter", "MW", output, "The plan is that of desk dispatch." + _SIMULATED * day.simulated
+            "Plan and meter", "MW", output, (day.why_no_plan or _PLANNED) + _SIMULATED * day.simulated
         ),
     ]
     if len(day.plan) > 1:

@@ -63,6 +63,11 @@ def _heading(name: str, card: Scorecard, days: Sequence[SettledDay], currency: s
     return f"{name}, {card.book}: {span(days)}, in {currency}"
 
 
+def _has_expectation(days: Sequence[SettledDay]) -> bool:
+    """Manual curves and imported trades have none."""
+    return any(day.account.expected_profit is not None for day in days)
+
+
 def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]:
     realized, expected = daily(days, "realized_profit"), daily(days, "expected_profit")
     totals = [running_total("Realized", realized), running_total("Expected", expected, dashed=True)]
@@ -74,6 +79,8 @@ def _profit_charts(days: list[SettledDay], currency: str) -> tuple[Chart, Chart]
         )
         for name, k in (("price", 0), ("volume", 1), ("imbalance", 4))
     ]
+    if not _has_expectation(days):
+        totals, effects = totals[:1], []
     return (
         Chart("Cumulative profit", currency, totals if len(realized) > 1 else []),
         Chart(
@@ -182,7 +189,8 @@ def _asset_figures(record: Record) -> list[Figure]:
         Figure(
             "Realized profit",
             money(record["realized_profit"]),
-            f"{money(record['expected_profit'])} expected",
+            f"{money(record['expected_profit'])} expected"
+            + f", {money(record['unforecast'])} had no expectation" * bool(record["unforecast"]),
         ),
         Figure(
             "Gain over the baseline",
@@ -212,7 +220,9 @@ def _daily_chart(days: Sequence[SettledDay], currency: str) -> Chart:
     for name, some, color in (("Realized", inside, 0), ("Realized, outside the range", outside, 3)):
         if profits := daily(some, "realized_profit"):
             traces.append(Trace(name, "points", list(profits), list(profits.values()), color=color))
-    return Chart("Each day against its expected range", currency, traces, wide=True)
+    return Chart(
+        "Each day against its expected range", currency, traces if _has_expectation(days) else [], wide=True
+    )
 
 
 def _yardstick_chart(card: Scorecard, currency: str) -> Chart:

@@ -71,4 +71,4 @@ def test_a_day_of_trades_without_a_forecast_lacks_only_its_plan(tmp_path):
             put(desk, name, value)
         one = only(asset_days(desk, DAY))
     assert (one.by_market["day-ahead"][0], one.output["farm"][0]) == (40, 44)
-    assert np.isnan(one.plan["farm"]).all() and "Missing a forecast" in one.notes[0]
+    assert np.isnan(one.plan["farm"]).all() and "Missing a forecast" in one.why_no_plan
