@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
-from sqlmodel import Session
+from sqlmodel import Session, col, select
 
 from desk.config.assets import Asset
 from desk.config.load import Config
@@ -18,6 +18,7 @@ from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
 from desk.store.knowledge import Knowledge
+from desk.store.ledger import is_reversed
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
@@ -30,7 +31,7 @@ from desk.store.orders.offers import (
 )
 from desk.store.orders.operator_documents import answered_starts
 from desk.store.series import load_knowledge
-from desk.store.tables import Offer, Schedule
+from desk.store.tables import Offer, Schedule, Settlement
 
 
 def reach_end(config: Config, last: date) -> int:
@@ -126,7 +127,19 @@ def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowl
     if not order.day.auction.is_day_ahead or has_result(asset, order.day, knowledge):
         return False
     schedule = session.get(Schedule, 1)
-    return schedule is None or order.day.gate_closure <= schedule.first_run_at
+    is_by_hand = schedule is None or order.day.gate_closure <= schedule.first_run_at
+    return is_by_hand and not _was_booked_before(session, session.get_one(Offer, order.offer_id))
+
+
+def _was_booked_before(session: Session, offer: Offer) -> bool:
+    """As real money and with no bid. A bid made after that is only a look."""
+    earlier = select(Settlement).where(
+        Settlement.day == offer.day,
+        Settlement.asset == offer.asset,
+        Settlement.created_at <= offer.created_at,
+    )
+    last = session.exec(earlier.order_by(col(Settlement.version).desc())).first()
+    return last is not None and not (last.paper or last.offer_id or is_reversed(last))
 
 
 def traded_book(session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge) -> Book:

@@ -4,13 +4,14 @@ import pytest
 from sqlmodel import func, select
 
 from desk.errors import DeskError
+from desk.jobs.bidding.bid import bid
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.importing.series import series_values
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
 from desk.store.tables import Event, Trade
-from tests.desks import BATTERY, DAY, FARM, make_desk, only, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
 
 INBOX = '[sources.drop]\nadapter = "inbox"\nquiet_seconds = 0\n'
 INBOX += 'rules = [{pattern = "{asset}*", series = ["trades"]}]\n'
@@ -115,3 +116,15 @@ def test_from_the_inbox_to_the_ledger(desk):
     assert drop("a,4,completed", "b,1,completed") == 5 * (100 - 60)
     assert drop("a,4,cancelled") == 1 * (100 - 60)
     assert f"desk settle --date {DAY}" in load(desk, "c,1,completed").remark
+
+
+def test_a_later_trial_bid_leaves_a_day_of_real_trades_as_it_was_booked(tmp_path):
+    with make_desk(tmp_path, MARKET + FARM + 'strategy = "point-forecast"\n') as desk:
+        for name in ("day-ahead-price", "imbalance-price", "forecast", "production"):
+            put(desk, name, 60, issued="D-1 09:00")
+        (tmp_path / "trades.csv").write_text(listing(["a,4,completed"]))
+        import_file(desk, tmp_path / "trades.csv", [("trades", None)])
+        assert not only(settle(desk, DAY)).paper
+        assert only(bid(desk, DAY)).offer.paper
+        again = only(settle(desk, DAY))
+        assert (again.paper, again.lines_added) == (False, 0)
