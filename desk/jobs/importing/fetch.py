@@ -15,7 +15,7 @@ from desk.jobs.importing.fetch_sources import Source, check_sources, parse_sourc
 from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.inbox import empty_inbox
 from desk.jobs.importing.inbox_rules import Inbox
-from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, series_key
 from desk.workspace import Desk
@@ -58,11 +58,10 @@ def fetch_source(
     stored: list[Stored] = []
     days = (last_day - first_day).days + 1
     for piece in _pieces(source.adapter, query):
-        so_far = next((one.import_id for one in stored if one.import_id), None)
         shared: dict[str, Any] = {
             "origin": name,
             "asset": source.asset,
-            "part_of": so_far,
+            "part_of": import_id_of(stored),
             "unattended": True,
         }
         if isinstance(piece, TradeReading):

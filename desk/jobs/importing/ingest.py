@@ -7,7 +7,7 @@ from typing import Any
 
 from adapters.files.request import ReadRequest
 from desk.errors import UsageError
-from desk.jobs.importing.storing import Stored, store_series
+from desk.jobs.importing.storing import Stored, import_id_of, store_series
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, name_in_market, series_key
 from desk.jobs.inputs.timetable import parse_issue
@@ -24,7 +24,7 @@ class Imported:
 
     @property
     def id(self) -> int | None:
-        return next((one.import_id for one in self.series if one.import_id), None)
+        return import_id_of(self.series)
 
 
 def read_request(

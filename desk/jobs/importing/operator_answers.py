@@ -12,7 +12,7 @@ from adapters.exchanges.mfrr.bids import QUARTER_SECONDS
 from adapters.series import TidySeries
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import check_export
-from desk.jobs.importing.storing import Stored, store_series
+from desk.jobs.importing.storing import Stored, import_id_of, store_series
 from desk.store.orders.operator_documents import (
     ACKNOWLEDGEMENT,
     ACTIVATION,
@@ -79,7 +79,7 @@ def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
         document = _record(session, desk, ACTIVATION, order.order_id, first, content)
         documents = _activations_near(session, touched)
     stored = _store_means(desk, documents, _quarters(touched), name)
-    if number := _import_of(stored):
+    if number := import_id_of(stored):
         with desk.store.writing() as session:
             _record(session, desk, IMPORTED, str(number), first, {"document": document})
     return stored
@@ -113,10 +113,6 @@ def _quarters(calls: Iterable[list[Any]]) -> set[tuple[str, int]]:
     }
 
 
-def _import_of(stored: Sequence[Stored]) -> int | None:
-    return next((one.import_id for one in stored if one.import_id), None)
-
-
 def _store_means(
     desk: Desk, documents: Sequence[OperatorDocument], quarters: set[tuple[str, int]], origin: str
 ) -> list[Stored]:
@@ -128,7 +124,7 @@ def _store_means(
             "activation", starts, np.full(len(starts), 15), _mean_mw(documents, asset, starts)
         )
         stored += store_series(
-            desk, [series], origin=origin, asset=asset, force=True, part_of=_import_of(stored)
+            desk, [series], origin=origin, asset=asset, force=True, part_of=import_id_of(stored)
         )
     return stored
 

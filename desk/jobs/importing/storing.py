@@ -47,6 +47,10 @@ class Stored:
     import_id: int | None = None  # as `desk undo` takes it; none for a copy of an earlier import
 
 
+def import_id_of(parts: Iterable[Stored]) -> int | None:
+    return next((one.import_id for one in parts if one.import_id), None)
+
+
 def totals(parts: Iterable[Stored]) -> list[Stored]:
     """One entry for each series."""
     sums: dict[SeriesKey, Stored] = {}
