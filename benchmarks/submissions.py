@@ -26,9 +26,9 @@ from adapters.series import TidySeries
 from adapters.services.http import ServiceUnavailableError
 from benchmarks.measure import print_table
 from benchmarks.unattended.world import net_ledger
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import utc
-from desk.jobs.importing.ingest import store_series
+from desk.jobs.importing.storing import store_series
 from desk.jobs.settling.settle import settle
 from desk.jobs.submitting.practice import practice_server
 from desk.jobs.submitting.results import fetch_auction

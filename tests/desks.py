@@ -6,7 +6,7 @@ import numpy as np
 
 from adapters.series import TidySeries
 from desk.intervals import Grid
-from desk.jobs.importing.ingest import store_series
+from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
 

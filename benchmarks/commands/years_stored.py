@@ -16,7 +16,7 @@ from adapters.series import TidySeries
 from benchmarks.measure import desk, print_table
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid
-from desk.jobs.importing.ingest import store_series
+from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.timetable import parse_issue
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle

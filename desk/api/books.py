@@ -13,8 +13,9 @@ from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.profit import Grouping, settled_days
 from desk.jobs.review.scorecard import scorecards
-from desk.jobs.settling.reconcile import read_statement, reconcile
+from desk.jobs.settling.reconcile import reconcile
 from desk.jobs.settling.settle import settle
+from desk.jobs.settling.statement import read_statement
 from desk.reports.books.operation import dispatch_record, regulation_document
 from desk.reports.books.position import position_document
 from desk.reports.books.profit import report_document

@@ -19,12 +19,12 @@ from desk.api.opened import Day, Opened, Result, Table
 from desk.jobs.bidding.manual import read_manual_offer
 from desk.jobs.bidding.placing import place_offer
 from desk.jobs.bidding.scenarios import scenario_trees
+from desk.jobs.fetching import fetch
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.importing.kinds import file_kind
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.trees import import_tree
 from desk.jobs.review.price_forecast import price_forecasts
-from desk.jobs.submitting.fetching import fetch
 from desk.reports.data.imports import fetch_document, import_document, tree_document
 from desk.reports.data.price_forecast import forecast_document
 from desk.reports.data.scenarios import path_records, trees_document

@@ -9,7 +9,8 @@ from desk.errors import UsageError
 from desk.jobs.bidding import decisions
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.frontier import frontier
-from desk.jobs.exporting.export import export_orders, export_regulation_of_day
+from desk.jobs.exporting.export import export_orders
+from desk.jobs.exporting.regulation import export_regulation_of_day
 from desk.jobs.review.explain import explain
 from desk.jobs.review.versions import stored_versions
 from desk.jobs.submitting.submit import Request, submit

@@ -11,8 +11,8 @@ from desk.automation.alerting.causes import DOWNTIME
 from desk.automation.alerting.concern import Concern, store
 from desk.automation.events import bid_request, follow_events, order_requests, position_requests
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay, Market
+from desk.config.market import Market
 from desk.store.tables import Task
 from strategies.market.auction import DAY_AHEAD
 

@@ -8,8 +8,8 @@ from sqlmodel import Session, col, select
 from desk.automation import timing
 from desk.automation.alerting.causes import DOWNTIME, Cause, Tracer, of_rejection
 from desk.automation.alerting.concern import Concern, Kind, stored
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.days import day_flags
 from desk.store.orders.standing import Standing, pauses, standings
 from desk.store.tables import Offer, Schedule, Task

@@ -9,7 +9,7 @@ from sqlmodel import col, delete
 from desk.automation import timing
 from desk.automation.alerting.causes import DOWNTIME, Cause, Tracer
 from desk.automation.alerting.concern import Concern, Kind, store
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
 from desk.jobs.operating.exposure import Exposure, unheld_capacity

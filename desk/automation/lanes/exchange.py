@@ -7,7 +7,7 @@ from desk.automation import timing
 from desk.automation.alerting import findings
 from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
 from desk.automation.log import log
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS, fetch_auction
 from desk.jobs.submitting.settings import exchange_settings
 from desk.jobs.submitting.states import order_states

@@ -11,9 +11,10 @@ from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, on
 from desk.automation.log import explain
 from desk.automation.planning import may_regulate, plan
 from desk.intervals import utc
-from desk.jobs.bidding.bid import bid_asset, knowledge_for_bids
+from desk.jobs.bidding.bid import bid_asset
 from desk.jobs.bidding.fallback import fallback_offer
 from desk.jobs.bidding.placing import Placed, place_offer
+from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.operating.balance import balance, next_open_interval
 from desk.store.connection.database import StoreError
 from desk.store.knowledge import Knowledge

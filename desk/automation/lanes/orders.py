@@ -8,8 +8,10 @@ from desk.automation.alerting.concern import Concern, store
 from desk.automation.alerting.concerns import why_no_bid
 from desk.automation.lanes.attempts import Done, report, was_run_by_hand, why_late
 from desk.automation.log import log
-from desk.config.market import DeliveryDay
-from desk.jobs.exporting.export import Exported, NothingToExportError, export_orders, export_regulation
+from desk.config.delivery_day import DeliveryDay
+from desk.jobs.exporting.export import NothingToExportError, export_orders
+from desk.jobs.exporting.outbox import Exported
+from desk.jobs.exporting.regulation import export_regulation
 from desk.store.orders.standing import Standing, pauses, standings
 from desk.store.tables import Task
 from desk.store.tasks import find_task, request

@@ -33,7 +33,8 @@ def export(
 
     Example: desk export --date tomorrow --format nordpool
     """
-    from desk.jobs.exporting.export import export_orders, export_regulation_of_day
+    from desk.jobs.exporting.export import export_orders
+    from desk.jobs.exporting.regulation import export_regulation_of_day
     from desk.reports import terminal
     from desk.reports.documents import export_document
     from desk.workspace import open_desk

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.cores import usable_cores as usable_cores
 from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.footing import footing_record

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtri
 
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import clock_minutes
 from strategies.arrays import Floats
 from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, correlated_scores

@@ -8,25 +8,14 @@ from datetime import date
 from pathlib import Path
 
 from adapters.exchanges.orders import file_name_part
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.exporting.formats import SUFFIXES, nordpool_cautions, render, why_not_nordpool
 from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
 from desk.jobs.exporting.outbox import Exported, OrderFile, holds, outbox_path, set_aside, write_if_changed
-from desk.jobs.exporting.regulation import export_regulation, export_regulation_of_day
 from desk.jobs.exporting.settings import ExportSettings, check_export, known_formats
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
-
-__all__ = [
-    "Exported",
-    "NothingToExportError",
-    "OrderFile",
-    "check_export",
-    "export_orders",
-    "export_regulation",
-    "export_regulation_of_day",
-]
 
 _FORMAT_OF = {suffix: form for form, parts in SUFFIXES.items() for suffix in parts.values()}
 

@@ -4,7 +4,7 @@ from adapters.exchanges import nordpool
 from adapters.exchanges.orders import CapacityOrder, EnergyOrder
 from adapters.exchanges.tables import BLOCKS_SHEET, ORDER_SHEET, csv_bytes, order_tables, xlsx_bytes
 from adapters.files.containers.text import read_json
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.config.zones import preset_on
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, ExportSettings, nordpool_names

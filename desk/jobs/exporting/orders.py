@@ -18,7 +18,7 @@ from adapters.exchanges.orders import (
     block_name,
     summed_curve,
 )
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.exporting.settings import portfolios
 from desk.store.orders.offers import (
     blocks_of,

@@ -14,8 +14,8 @@ from adapters.exchanges.nordpool import (
     usual_area,
     usual_product,
 )
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import FILE_NAME, Config
-from desk.config.market import DeliveryDay
 from desk.config.parsing import parse_table, refuse_unknown_keys, suggestion
 from desk.errors import DeskError, UsageError
 

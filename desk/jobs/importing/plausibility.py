@@ -15,7 +15,8 @@ from adapters.series import (
     is_forecast,
     kind_of,
 )
-from desk.config.market import DeliveryDay, Market
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
 from desk.errors import DeskError
 from desk.intervals import Ints
 from desk.jobs.inputs.series_keys import auction_of

@@ -4,7 +4,8 @@ import zlib
 from datetime import date
 from pathlib import Path
 
-from adapters.files.trees import TreeFile, read_tree, tree_to_json
+from adapters.files.formats.tree_file import TreeFile
+from adapters.files.trees import read_tree, tree_to_json
 from desk.errors import DeskError
 from desk.jobs.inputs.timetable import issue_times, parse_issue
 from desk.jobs.inputs.trees import tree_for_day

@@ -3,7 +3,7 @@
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import require_known

@@ -4,7 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from desk.config.market import DeliveryDay, Market
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
 from desk.intervals import Grid, Ints, clock_minutes, same_clock
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from strategies.arrays import Floats

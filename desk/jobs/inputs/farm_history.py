@@ -5,8 +5,8 @@ from datetime import timedelta
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.day_tables import known_by_their_gates

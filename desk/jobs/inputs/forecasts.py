@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import describe_intervals
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.farm_history import forecast_history

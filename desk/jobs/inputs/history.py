@@ -4,8 +4,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay, Market
+from desk.config.market import Market
 from desk.intervals import Grid, Ints
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.day_tables import clock_places, places_of

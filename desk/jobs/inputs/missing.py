@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import describe_intervals
 from strategies.arrays import Floats

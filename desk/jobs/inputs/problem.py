@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import MissingDataError
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasting.freshness import old_prices

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.market.curves import round_to_lot
 from strategies.scenarios.history import PriceHistory

@@ -6,7 +6,7 @@ import numpy as np
 
 from adapters.series import REFERENCE_PRICE
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
 from desk.jobs.inputs.missing import require_known

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, STATE_OF_CHARGE, is_forecast
-from desk.config.market import DeliveryDay, Market
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
 from desk.errors import DeskError, UsageError
 from desk.intervals import Ints, days_between
 from desk.jobs.inputs.series_keys import auction_of

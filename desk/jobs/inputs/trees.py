@@ -3,10 +3,11 @@
 import zlib
 from dataclasses import replace
 
-from adapters.files.trees import TreeFile, tree_from_json
+from adapters.files.formats.tree_file import TreeFile
+from adapters.files.trees import tree_from_json
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import DeskError
 from desk.intervals import utc
 from desk.jobs.inputs.forecasting.price_forecasts import price_outlook

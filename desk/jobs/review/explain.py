@@ -9,9 +9,9 @@ from typing import Any
 from desk.config.assets import Asset
 from desk.config.load import Config, parse_config, with_midnight_days
 from desk.config.zones import MIDNIGHT_DAYS
+from desk.cores import usable_cores
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
-from desk.jobs.bidding.bid import usable_cores
 from desk.jobs.bidding.footing import footing_from
 from desk.jobs.bidding.making import make_order, prepare
 from desk.jobs.bidding.placing import offer_of

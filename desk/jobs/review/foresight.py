@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of
 from desk.jobs.book.trades import CONTINUOUS

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.errors import UsageError
 from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for

@@ -8,12 +8,7 @@ from datetime import date
 from desk.config.market import Market
 from desk.errors import DeskError, UsageError
 from desk.jobs.settling.matching import Amount, Span, match
-from desk.jobs.settling.statement import (
-    Statement,
-    is_energy,
-    statement_kinds,
-)
-from desk.jobs.settling.statement import read_statement as read_statement
+from desk.jobs.settling.statement import Statement, is_energy, statement_kinds
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.tables import LedgerLine
 from desk.workspace import Desk

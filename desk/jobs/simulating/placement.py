@@ -14,7 +14,7 @@ from desk.clearing.cases.case import Case
 from desk.clearing.cases.variants import with_curves, with_intervals
 from desk.clearing.models.infeasibility import DayAheadError
 from desk.clearing.result import Clearing
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.days import parse_day
 from desk.errors import DeskError, DeskWarning
 from desk.jobs.book.book import Book

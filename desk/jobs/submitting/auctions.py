@@ -3,7 +3,7 @@
 from adapters.exchanges.auction_api.auctions import ListedAuction, Wanted, find_auction, read_auction
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.nordpool import possible_areas
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, check_export
 from desk.workspace import Desk

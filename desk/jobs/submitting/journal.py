@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.store.orders.submissions import submissions
 from desk.store.tables import Submission
 from desk.workspace import Desk

@@ -12,7 +12,7 @@ from adapters.exchanges.auction_api.auctions import find_auction
 from adapters.exchanges.practice.exchange import PracticeExchange
 from adapters.exchanges.practice.rules import Terms
 from adapters.exchanges.practice.server import API_PATH, TOKEN_PATH, FaultPlan, PracticeServer
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
 from desk.intervals import days_between, describe_intervals
 from desk.jobs.exporting.formats import why_not_nordpool

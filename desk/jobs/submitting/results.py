@@ -14,7 +14,7 @@ from adapters.exchanges.auction_api.results import Fill, final_fills, final_pric
 from adapters.exchanges.nordpool import CURVES
 from adapters.exchanges.orders import block_name
 from adapters.services.records import tidy
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import days_between
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.exchanges.orders import file_name_part
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.exporting.export import outbox_state, portfolio_in_name
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.orders import PortfolioOrder, orders_in_force

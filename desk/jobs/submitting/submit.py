@@ -14,7 +14,7 @@ from adapters.exchanges.nordpool import order_entries
 from adapters.exchanges.orders import EnergyOrder
 from adapters.services.http import ServiceUnavailableError
 from adapters.services.secrets import quoted
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.config.parsing import suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError
 from desk.jobs.exporting.formats import why_not_nordpool

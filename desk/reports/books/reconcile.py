@@ -5,7 +5,8 @@ from typing import Any
 
 from desk.config.market import Market
 from desk.intervals import utc
-from desk.jobs.settling.reconcile import Reconciliation, is_energy
+from desk.jobs.settling.reconcile import Reconciliation
+from desk.jobs.settling.statement import is_energy
 from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 

@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from adapters.files.trees import TreeFile
+from adapters.files.formats.tree_file import TreeFile
 from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.ingest import Imported
 from desk.jobs.importing.storing import Stored

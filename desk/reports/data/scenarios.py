@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from adapters.files.trees import EVERY_UNIT, tree_to_json
+from adapters.files.formats.tree_file import EVERY_UNIT
+from adapters.files.trees import tree_to_json
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.bidding.scenarios import AssetTree
 from desk.jobs.inputs.trees import as_tree_file

@@ -12,7 +12,7 @@ from adapters.services.http import Http
 from desk.automation.lanes import books, polls
 from desk.automation.runner import Runner
 from desk.errors import DeskError
-from desk.jobs.importing.fetch import Fetched
+from desk.jobs.importing.fetched import Fetched
 from desk.store.connection import database
 from tests.desks import DAY
 

@@ -7,8 +7,9 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, prepare_now
+from desk.jobs.bidding.bid import bid, compute_offer
 from desk.jobs.bidding.placing import place_offer
+from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
 from desk.store.orders.offers import offer_in_force

@@ -11,7 +11,9 @@ import pytest
 from adapters.errors import AdapterError
 from desk.errors import DeskError, MissingDataError
 from desk.intervals import utc
-from desk.jobs.exporting.export import check_export, export_orders, export_regulation
+from desk.jobs.exporting.export import export_orders
+from desk.jobs.exporting.regulation import export_regulation
+from desk.jobs.exporting.settings import check_export
 from desk.store.orders.offers import add_offer, curves_of, save_regulation
 from desk.store.tables import Approval, Offer, Regulation
 from desk.workspace import open_desk

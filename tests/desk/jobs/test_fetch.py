@@ -10,7 +10,8 @@ from adapters.errors import AdapterError
 from adapters.services.http import ServiceUnavailableError
 from desk.config.load import load_config
 from desk.errors import DeskError
-from desk.jobs.importing.fetch import check_sources, fetch_source
+from desk.jobs.importing.fetch import fetch_source
+from desk.jobs.importing.fetch_sources import check_sources
 from desk.store.tables import Event, Observation
 from desk.workspace import open_desk
 from tests.adapters.services.loopback import at, loopback_server  # noqa: F401

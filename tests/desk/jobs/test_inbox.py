@@ -10,7 +10,8 @@ import pytest
 from sqlmodel import select
 
 from desk.jobs.importing import inbox as inbox_job
-from desk.jobs.importing.fetch import check_sources, fetch_source
+from desk.jobs.importing.fetch import fetch_source
+from desk.jobs.importing.fetch_sources import check_sources
 from desk.store.connection.database import StoreError
 from desk.store.tables import Observation, Series, Tree
 from desk.workspace import open_desk

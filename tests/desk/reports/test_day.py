@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adapters.series import TidySeries
-from desk.jobs.importing.ingest import store_series
+from desk.jobs.importing.storing import store_series
 from desk.jobs.review.day import asset_days
 from desk.store.orders.offers import latest_dispatch
 from strategies.market.ladders import Ladder

@@ -3,9 +3,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer, knowledge_for_bids, prepare_now
+from desk.jobs.bidding.bid import bid, compute_offer
 from desk.jobs.bidding.fallback import fallback_offer
 from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
 from desk.jobs.book.order import Order
 from strategies.market.curves import OfferCurve
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.series import is_driver
-from desk.config.market import DeliveryDay, Market
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
 from desk.intervals import describe_intervals
 from desk.jobs.inputs.day_tables import day_table
 from desk.store.knowledge import Knowledge, SeriesKey

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from adapters.series import COMMODITY_SERIES, PRICE_SERIES
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.assets.thermal import ThermalUnit
 

@@ -5,8 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay, Market
+from desk.config.market import Market
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, days_between, describe_intervals, same_clock
 from desk.jobs.inputs.day_tables import day_table, places_of

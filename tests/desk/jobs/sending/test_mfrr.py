@@ -10,7 +10,7 @@ from adapters.exchanges.mfrr.bids import whole_mw_steps
 from benchmarks.unattended.world import net_ledger
 from desk.errors import DeskError
 from desk.intervals import Grid
-from desk.jobs.exporting.export import export_regulation
+from desk.jobs.exporting.regulation import export_regulation
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo

@@ -9,7 +9,8 @@ from desk.config.load import parse_config
 from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import Grid, same_clock
 from desk.jobs.backtest.run import backtest
-from desk.jobs.bidding.bid import bid, knowledge_for_bids
+from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.inputs.forecasting.holidays import calendar_until
 from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
