@@ -24,7 +24,7 @@ NO_FORECAST = Fault("no forecast for two days", "00:00", "+2 00:00", alert="fall
 NO_METERS = Fault("no meters for three days", "00:00", "+3 00:00", alert="overdue.*production of")
 BAD_FILE = Fault("bad file, dropped three times", "05:00", "+1 13:00", alert="was set aside")
 BAD_EDIT = Fault("bad edit of desk.toml", "17:00", "20:00", alert="keeps its old settings")
-LATE_AUCTION = Fault("late day-ahead results", "12:00", "17:00", alert="day-ahead-price")
+LATE_AUCTION = Fault("late day-ahead results", "12:00", "14:40", alert="day-ahead-price")
 NIGHT_OUTAGE = Fault("desk down at night", "02:00", "06:00", DESK, "Missed")
 OUTAGE_AT_FINAL_BID = Fault("desk down at the final bid", "10:50", "12:20", DESK, "Missed")
 LONG_OUTAGE = Fault("desk down for a day", "11:50", "+1 12:20", DESK, "Missed the gate")
@@ -34,7 +34,7 @@ EXCHANGE_OUTAGE = Fault("exchange down over two gates", "10:50", "17:00", EXCHAN
 Plan = list[tuple[date, Fault]]
 
 # No fault. At other times the unit is paused, which takes a third off the trial's time.
-UNIT_IN_SERVICE = Fault("unit in service", "06:00", "+7 06:00")
+UNIT_IN_SERVICE = Fault("unit in service", "06:00", "+6 12:10")
 
 # By day of a round. The bad file comes while the service is down, and restarts come within other faults.
 _ROUND = {

@@ -173,7 +173,8 @@ class Stage:
         hours = range(moment(self.days[0], "07:25"), moment(self.days[-1], "+1 11:00"), 3600)
         # aFRR and mFRR leave little time between the results before them and their gates.
         extra = (moment(day, clock) for day in self.days for clock in ("08:45", "09:45"))
-        return sorted([*filter(is_needed, hours), *(at for at in extra if is_in(busy, at))])
+        late = (end + 300 for _, end, one in self.spans if one == faults.LATE_AUCTION)
+        return sorted([*filter(is_needed, hours), *(at for at in extra if is_in(busy, at)), *late])
 
     def ticks(self) -> Iterator[list[File]]:
         """Sets the clock and lets things happen. Yields the files that arrive."""

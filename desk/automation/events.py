@@ -58,7 +58,8 @@ def follow_events(session: Session, config: Config, now: float) -> None:
     for news in {_news(config, *event) for event in events if event[0] != "regulation"}:
         assets = [asset for asset in config.assets.values() if news.owner in ("", asset.name)]
         wanted.update(
-            _bids(session, config, news, assets, now),
+            _bids(config, news, assets, now),
+            _waiting_for_data(session, news, now),
             _orders(session, config, news, now),
             _plans(session, config, news, assets, now),
             _settlements(session, config, news, assets, now),
@@ -99,22 +100,24 @@ def position_requests(config: Config, first: date, last: date, now: float) -> li
     return [(timing.POSITION_CHECK, "", config.market.day(day).grid.start, now) for day in days]
 
 
-def _bids(
-    session: Session, config: Config, news: _News, assets: list[Asset], now: float
-) -> Iterator[Request]:
+def _bids(config: Config, news: _News, assets: list[Asset], now: float) -> Iterator[Request]:
     """Meter values, balancing prices and others' auctions come all day long. The final bid takes them in."""
     is_input = news.kind in _SHAPE_THE_DAYS_BID or is_forecast(news.kind)
-    stuck = {(task.kind, task.subject, task.start) for task in waiting_tasks(session)}
     for auction in timing.open_auctions(config, now):
         for asset in (one for one in assets if one.is_in(auction.market)):
             carries_over = asset.has_state or news.kind == "day-ahead-price"
-            matters = is_input and news.first <= auction.date <= news.last
-            matters |= (
+            is_moved = (
                 news.moves_position_of(asset) and news.last >= auction.date - carries_over * timing.ONE_DAY
             )
-            wanted = bid_request(config, asset, auction, now)
-            if matters or (news.kind != "offer" and wanted[:3] in stuck):
-                yield wanted
+            if is_moved or (is_input and news.first <= auction.date <= news.last):
+                yield bid_request(config, asset, auction, now)
+
+
+def _waiting_for_data(session: Session, news: _News, now: float) -> Iterator[Request]:
+    """Work with a gate cannot wait for its next try."""
+    for task in waiting_tasks(session) if news.kind != "offer" else ():
+        if timing.step_of(task) in (timing.BID, timing.REGULATION) and news.owner in ("", task.subject):
+            yield task.kind, task.subject, task.start, now
 
 
 def _orders(session: Session, config: Config, news: _News, now: float) -> list[Request]:

@@ -19,7 +19,7 @@ from desk.automation.alerting.causes import Cause
 from desk.automation.alerting.concern import Concern, Kind
 from desk.automation.alerting.concerns import concerns
 from desk.automation.alerting.webhook import webhook_address
-from desk.automation.heap import release_freed_memory
+from desk.automation.heap import release_freed_memory, share_one_heap
 from desk.automation.lanes.attempts import Attempt, due_tasks
 from desk.automation.lanes.books import keep_books
 from desk.automation.lanes.exchange import serve_exchange
@@ -60,6 +60,7 @@ class Runner:
     def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
         if not (folder / FILE_NAME).is_file():
             load_config(folder)  # which says how to mend that
+        share_one_heap()
         self._folder, self._clock = folder, clock
         self._folder_lock = FileLock(folder / LOCK_FILE)
         self._database_lock: FileLock | AdvisoryLock | None = None

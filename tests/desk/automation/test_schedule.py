@@ -190,6 +190,16 @@ def test_regulation_goes_out_before_each_gate_and_misses_are_told(database_table
     assert "Missed 3 balancing gates" in alert and "01:00 to 2026-03-10 03:00" in alert
 
 
+def test_regulation_that_lacks_the_auctions_result_goes_out_as_soon_as_that_comes(make_rig):
+    rig = make_rig(assets=UNIT)
+    rig.run("11:30")
+    rig.run("23:05")
+    assert not list(rig.folder.glob("outbox/regulation*"))
+    put(rig.desk, "day-ahead-price", 45)
+    rig.run()
+    assert list(rig.folder.glob("outbox/regulation*"))
+
+
 def test_the_nearest_gate_goes_first(make_rig):
     rig = make_rig(assets=UNIT)
     rig.run("11:30")
