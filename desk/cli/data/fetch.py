@@ -22,7 +22,7 @@ def fetch(
 
     Example: desk fetch --from 2026-01-01 --to 2026-03-31 --source prices
     """
-    from desk.jobs.submitting import fetching
+    from desk.jobs import fetching
     from desk.reports import terminal
     from desk.reports.data import imports
     from desk.reports.progress import showing_progress
