@@ -16,7 +16,6 @@ from desk.errors import DeskError, UsageError
 from strategies.scenarios.history import ScenarioSettings
 
 FILE_NAME = "desk.toml"
-_MOST_ASSETS = 5000
 _TABLES = (
     "market",
     "assets",
@@ -90,8 +89,6 @@ class Config:
 def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
     refuse_unknown_keys(document, _TABLES, file)
     tables = {name: as_table(document.get(name, {}), f"{file} [{name}]") for name in _TABLES}
-    if len(tables["assets"]) > _MOST_ASSETS:
-        raise DeskError(f"{file} has more than {_MOST_ASSETS:,} assets. Make some the units of one vpp.")
     market = parse_market(tables["market"], f"{file} [market]")
     return Config(
         market=market,

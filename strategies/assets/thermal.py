@@ -166,9 +166,6 @@ def _check_numbers(unit: ThermalUnit) -> None:
 def _check_limits(unit: ThermalUnit) -> None:
     least, most = f"min_mw ({unit.min_mw:g})", f"capacity_mw ({unit.capacity_mw:g})"
     require(unit.min_mw <= unit.capacity_mw, f"{least} is above {most}.")
-    for key in ("min_up_hours", "min_down_hours"):
-        require(getattr(unit, key) <= 8784, f"{key} cannot be more than a year, 8784.")
-    require(len(unit.blocks) <= 1000, "blocks has more than 1000 entries. Merge those of like price.")
     for key, action in (("start_up_mw", "start"), ("shut_down_mw", "stop")):
         if (mw := getattr(unit, key)) is not None:
             require(

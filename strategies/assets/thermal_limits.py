@@ -13,6 +13,8 @@ from strategies.assets.costs import Conditions, Reserved
 from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.errors import require
 
+_LONGEST_WAIT_HOURS = 48  # past the next day's end, one minimum time is as good as another
+
 
 @dataclass(frozen=True, kw_only=True)
 class ThermalLimits:
@@ -126,6 +128,7 @@ def _own_limits(
         may_stop = path[-1] <= stop + MW_NOISE and not must_run[k]
         path.append(0.0 if may_stop else min(max(path[-1] - down, unit.lowest_mw), highest[k]))
     before, least = np.array(path[:-1]), np.array(path[1:])
+    longest = intervals_in(_LONGEST_WAIT_HOURS, hours) + 1
     return ThermalLimits(
         initial_mw=initial,
         lowest_mw=unit.lowest_mw,
@@ -137,8 +140,8 @@ def _own_limits(
         ),
         start_up_mw=start,
         shut_down_mw=np.where(least > 0, stop, np.maximum(stop, before)),
-        min_up_intervals=max(intervals_in(unit.min_up_hours, hours), 1),
-        min_down_intervals=max(intervals_in(unit.min_down_hours, hours), 1),
+        min_up_intervals=min(max(intervals_in(unit.min_up_hours, hours), 1), longest),
+        min_down_intervals=min(max(intervals_in(unit.min_down_hours, hours), 1), longest),
         floor_mw=least,
         least_path_mw=least,
     )

@@ -85,6 +85,9 @@ class ForecastHistory:
         return scores
 
 
+_MOST = {"day_ahead": 10_000, "balancing": 10_000, "production": 1000, "history_days": 3660}
+
+
 @dataclass(frozen=True, kw_only=True)
 class ScenarioSettings:
     """The `[scenarios]` table of desk.toml."""
@@ -97,6 +100,7 @@ class ScenarioSettings:
     holidays: str | None = None  # a country's code; by default the zone's, or else the time zone's
 
     def __post_init__(self) -> None:
-        for key in ("day_ahead", "balancing", "production"):
-            require(getattr(self, key) <= 10_000, f"{key} cannot be more than 10000 scenarios.")
-        require(0 <= self.history_days <= 3660, "history_days must lie between 0 and 3660.")
+        require(self.history_days >= 0, "history_days cannot be negative.")
+        # Not refused, since a row of nines has always been a way to ask for all that there is.
+        for key, most in _MOST.items():
+            object.__setattr__(self, key, min(getattr(self, key), most))

@@ -7,8 +7,10 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.thermal import ThermalUnit
 from strategies.assets.thermal_limits import change_limits_mw
+from strategies.errors import require
 
 _DIGITS = 7
+_MOST_BLOCKS = 1000
 
 
 def distinct(mw: Iterable[float] | Floats) -> Floats:
@@ -20,6 +22,8 @@ def block_edges_mw(unit: ThermalUnit) -> Floats:
 
 
 def _corners(unit: ThermalUnit, hours: float) -> Floats:
+    advice = "too many to search in time. Merge those of like price."
+    require(len(unit.blocks) <= _MOST_BLOCKS, f"blocks has more than {_MOST_BLOCKS} entries, {advice}")
     _, _, start, stop = change_limits_mw(unit, hours)
     return distinct(np.clip([*block_edges_mw(unit), start, stop], unit.lowest_mw, unit.capacity_mw))
 

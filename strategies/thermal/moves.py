@@ -22,7 +22,6 @@ from strategies.thermal.levels import block_edges_mw
 
 Counts = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-_LONGEST_WAIT_HOURS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +108,8 @@ class Moves:
 
     @property
     def waits(self) -> tuple[int, int]:
-        """How many values `wait` takes, on and off. Past the next day's end, one is as good as another."""
-        longest = intervals_in(_LONGEST_WAIT_HOURS, self.hours) + 1
-        return min(self.up_intervals, longest), min(self.down_intervals, longest)
+        """How many values `wait` takes, on and off."""
+        return self.up_intervals, self.down_intervals
 
     @property
     def is_unbound(self) -> bool:

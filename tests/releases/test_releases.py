@@ -59,3 +59,26 @@ def test_work_goes_on_from_it(folder, cli):
     tree = ("--scenarios", folder / "scenarios.json")
     assert cli("bid", "--date", DAY, "--asset", "unit", *tree, "--desk", folder, "--json").json["assets"]
     assert cli("clear", folder / "case.toml", "--json").json["expected_cost"] > 0
+
+
+@pytest.mark.parametrize("strategy", ["co-optimized", "profiles"])
+def test_rows_of_nines_that_release_1_0_0_took_still_bid(tmp_path, cli, strategy):
+    """Beyond all that is stored and the next day's end, a larger number changes nothing."""
+
+    def offered(days, hours):
+        folder = shutil.copytree(RELEASES[0], tmp_path / str(hours))
+        text = (folder / "desk.toml").read_text().replace("history_days = 8", f"history_days = {days}")
+        (folder / "desk.toml").write_text(text.replace("min_up_hours = 2", f"min_up_hours = {hours}"))
+        bid = ("bid", "--date", DAY, "--asset", "unit", "--strategy", strategy, "--desk", folder)
+        (found,) = cli(*bid, "--json").json["assets"]
+        return found["offers"], found["blocks"]
+
+    assert offered(999_999, 99_999) == offered(60, 49)
+
+
+def test_a_desk_with_too_many_cost_blocks_opens_and_its_bid_says_why_not(tmp_path, cli):
+    folder = shutil.copytree(RELEASES[0], tmp_path / "desk")
+    text, steps = (folder / "desk.toml").read_text(), "{ mw = 0.04, price = 35 }, " * 1000
+    (folder / "desk.toml").write_text(text.replace("{ mw = 40, price = 35 }, ", steps))
+    assert cli("offers", "--date", DAY, "--desk", folder, "--json").json["assets"]
+    assert "Merge those" in cli("bid", "--date", DAY, "--asset", "unit", "--desk", folder, code=1).err

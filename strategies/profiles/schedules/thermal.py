@@ -109,6 +109,7 @@ class ThermalProgram:
         """From each interval on, by the state that it ends in: on [wait, level, row], and off [wait, row]."""
         ups, downs = self.limits.min_up_intervals, self.limits.min_down_intervals
         on_hours, off_hours = (np.linspace(count, 1.0, count) * self.hours for count in (ups, downs))
+        on_hours[0] = off_hours[0] = np.inf  # no wait is left, however long the minimum
         on = self._end_value(*np.broadcast_arrays(self._steps[-1].mw, on_hours[:, None]))[..., None]
         off = self._end_value(np.zeros(downs), off_hours)[:, None]
         values = []

@@ -49,15 +49,12 @@ def test_the_template_loads_with_its_examples_switched_on():
         ('[market]\nzone = "dk1"', "Did you mean 'DK1'"),
         ('[market]\nimbalance = "dual"', "timezone is missing"),
         ("market = 3", "must be a table"),
-        (MARKET + "[scenarios]\nbalancing = 1000000000", "balancing cannot be more"),
-        (MARKET + "[scenarios]\nhistory_days = 100000", "history_days must lie between"),
+        (MARKET + "[scenarios]\nhistory_days = -1", "cannot be negative"),
         (MARKET + "balancing_gate_minutes = 1000000000000000", "more than a year"),
         (MARKET + "midnight_days_until = 9999-12-31", "before 2200"),
-        (MARKET + UNIT + "min_down_hours = 1e9", "more than a year"),
         pytest.param(
             MARKET + "".join(f"auctions.a{n} = 1\n" for n in range(201)), "200 auctions", id="auctions"
         ),
-        pytest.param(MARKET + "".join(f"[assets.a{n}]\n" for n in range(5001)), "5,000 assets", id="assets"),
     ],
 )
 def test_a_fault_is_named(text, message):
