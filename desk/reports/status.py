@@ -98,7 +98,7 @@ def _print_next_runs(market: Market, status: Record, room: _Room) -> None:
 def _print_work(market: Market, status: Record, room: _Room) -> None:
     clock = partial(_clock, market)
     paused = [
-        f"{one['asset']}, since {clock(one['since'])}. {one['reason']} "
+        f"{one['asset']}, since {clock(one['since'])}{one['reason'] and ': '}{one['reason'].rstrip('.')}. "
         f"To go on: desk resume --asset {shlex.quote(one['asset'])}"
         for one in status["paused"]
     ]

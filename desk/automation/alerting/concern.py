@@ -1,6 +1,6 @@
 """Something that is wrong, and its record in the store where nothing else would show it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -46,7 +46,8 @@ class Concern:
 
 def by_cause(concerns: Iterable[Concern]) -> list[list[Concern]]:
     """Within each, the most telling first: one of every sort of matter before a second of any."""
-    groups, seen = defaultdict(list), defaultdict(int)
+    groups = defaultdict(list)
+    seen: Counter[tuple[str, str]] = Counter()
     for one in sorted(concerns, key=lambda one: (not one.must_act, one.kind)):
         seen[sort := (one.cause.name, one.key.partition(":")[0])] += 1
         groups[one.cause.name].append((not one.must_act, seen[sort], one))

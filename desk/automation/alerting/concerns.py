@@ -76,7 +76,8 @@ def _of_bids(tracer: Tracer, auction: DeliveryDay, now: float) -> Iterator[Conce
     gate, flags = timing.gate_notice(config.market, auction), day_flags(auction.date, auction.market)
     for name in (asset.name for asset in timing.assets_in(config, auction)):
         live, task = standing[name].live, bids.get(name)
-        mend = f"{gate} To bid: desk bid --asset {shlex.quote(name)} {flags}"
+        command = f"desk bid --asset {shlex.quote(name)} {flags}"
+        mend = f"{gate} Mend that, and bid with: {command}"
         if standing[name].waiting:
             yield _hold(name, auction, standing[name], gate)
         elif live is None and name not in paused and now >= final:
@@ -84,7 +85,9 @@ def _of_bids(tracer: Tracer, auction: DeliveryDay, now: float) -> Iterator[Conce
             if task and task.error:
                 yield _of_task(tracer, task, key, f"{fact} {task.error} {mend}", Kind.CALL)
             elif now >= overdue or not task:
-                yield Concern(key, f"{fact} {mend}", because=why_no_bid(name, auction, standing[name]))
+                yield Concern(
+                    key, f"{fact} {gate} To bid: {command}", because=why_no_bid(name, auction, standing[name])
+                )
         if live and live.origin == "fallback" and now >= final:
             reason = session.get_one(Offer, live.id).result["fallback"]
             cause = tracer.of_task(task) if task and task.error else tracer.of_missing_data(reason, start)
@@ -187,7 +190,8 @@ def overdue_settlements(session: Session, config: Config, owed: list[Task], now:
 
 def _of_settlements(tracer: Tracer, now: float) -> Iterator[Concern]:
     """One for each asset and unbroken run of days. A gap that is never filled must not hide the next."""
-    config, runs, open_runs = tracer.desk.config, [], {}
+    config, runs = tracer.desk.config, []
+    open_runs: dict[tuple[str, int], list[Task]] = {}  # by asset and end
     for task in overdue_settlements(tracer.session, config, tracer.troubled, now):
         if not (run := open_runs.pop((task.subject, task.start), [])):
             runs.append(run)

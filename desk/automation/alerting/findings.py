@@ -1,5 +1,6 @@
 """Concerns that take work to find. The runner looks when something changes, and `desk status` each time."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -61,7 +62,8 @@ def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) ->
             more = f", and {len(one.missing) - 1} more" if len(one.missing) > 1 else ""
             message = f"{order} is partial: it lacks {asset} ({reason}){more}."
             # From the final bid on, the asset's own concern calls for action.
-            yield Concern(key, f"{message} Complete it with: desk bid {flags}", must_act=False)
+            command = f"desk bid {flags}" + f" --asset {shlex.quote(asset)}" * (not more)
+            yield Concern(key, f"{message} Complete it with: {command}", must_act=False)
 
 
 def of_unsent_orders(

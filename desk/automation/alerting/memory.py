@@ -10,7 +10,7 @@ _FLICKER_SECONDS = 1800  # a fault that is back sooner than this had not been me
 _LONGEST_SECONDS = 31 * 86_400
 
 
-def _marks(concern: Concern) -> dict[str, float]:
+def _marks(concern: Concern) -> dict[str, int]:
     """Those by which it is recognized, each with how long it counts after it was last seen."""
     name, since = concern.cause
     seconds = 0 if concern.kind == Kind.CALL else _FLICKER_SECONDS
