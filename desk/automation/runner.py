@@ -4,6 +4,7 @@ Gates, the exchange, books, each source and alerts have a lane each, so that non
 All that they know is in the database, so the process may die between any two statements.
 """
 
+import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -119,10 +120,7 @@ class Runner:
 
     def reload(self) -> None:
         """Takes up an edit of desk.toml. After a bad one, the old settings stay."""
-        if (
-            today := self._clock().date()
-        ) != self._parsed_on:  # a market remembers every day that it laid out
-            self.config, self._parsed_on = parse_config(self.config.document), today
+        self._forget_past_days()
         try:
             content = (self._folder / FILE_NAME).read_bytes()
             if content == self._settings_seen:
@@ -146,6 +144,12 @@ class Runner:
             self.config = config
             self.troubles.pop("settings", None)
             log.info("Took up the new %s.", FILE_NAME)
+
+    def _forget_past_days(self) -> None:
+        """A market remembers every day that it has laid out, so each day gets a new one."""
+        if (today := self._clock().date()) != self._parsed_on:
+            self.config, self._parsed_on = parse_config(self.config.document), today
+            gc.collect()  # by itself, Python lets old cycles grow to a quarter of all objects
 
     def _lane(self, name: str, work: Callable[[Desk], Iterator[Attempt]]) -> list[Attempt]:
         attempts: list[Attempt] = []

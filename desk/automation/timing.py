@@ -1,5 +1,6 @@
 """The kinds of task, and when each is due. Times are seconds since 1970."""
 
+import math
 from collections.abc import Iterable
 from datetime import date, timedelta
 
@@ -31,6 +32,7 @@ BOOKKEEPING = (POSITION_CHECK, DISPATCH, PAPER_BID, SETTLEMENT)
 ONE_DAY = timedelta(days=1)
 _FIRST_RETRY_SECONDS = 30
 _LONGEST_RETRY_SECONDS = 3600
+_SHORTEST_FETCH_SECONDS = 60
 _PENDING_RETRY_SECONDS = 6 * 3600  # arriving data wakes it long before
 _FINAL_BID_SECONDS = 300  # the runner's time to make the final bid, before its absence is a concern
 
@@ -127,11 +129,19 @@ def gate_of(market: Market, task: Task) -> int:
     return auction_of(market, task).gate_closure
 
 
+def before_the_next_gate(config: Config, now: float, wait: float) -> float:
+    """When to ask again for what a bid may need: after `wait`, but more often as the next gate nears."""
+    left = min((one.gate_closure - now for one in open_auctions(config, now)), default=math.inf)
+    return now + min(wait, max(left / 4, _SHORTEST_FETCH_SECONDS))
+
+
 def retry_time(config: Config, task: Task, now: float) -> float:
     """Waits double, but before a gate there is always room for several more attempts."""
     wait: float = min(_FIRST_RETRY_SECONDS * 2 ** min(task.failures - 1, 20), _LONGEST_RETRY_SECONDS)
     if task.pending:
         wait = _PENDING_RETRY_SECONDS
+    if step_of(task) in (POLL, RESULTS):
+        return before_the_next_gate(config, now, wait)
     if step_of(task) not in (*AT_GATES, SUBMISSION):
         return now + wait
     gate = gate_of(config.market, task)

@@ -81,5 +81,6 @@ def _fetch(desk: Desk, task: Task) -> Done:
         return Done()
     result = fetch_auction(desk, auction)
     if result.state == "pending":
-        return Done(again_at=now + max(60, (now - auction.results_time) / 4))
+        wait = max(60, (now - auction.results_time) / 4)
+        return Done(again_at=timing.before_the_next_gate(desk.config, now, wait))
     return Done("" if result.state == "absent" else " ".join([f"{result.state}.", *result.notes]))

@@ -94,6 +94,28 @@ def test_its_first_run_fetches_the_results_of_an_order_sent_by_hand(connect):
     assert (f"fetch of results for {DAY}", "final.") in [(one.task, one.remark) for one in rig.run()]
 
 
+def test_late_results_are_asked_for_more_often_as_the_next_gate_nears(connect):
+    rig, _ = connect("submit = true")
+    rig.forecast(30)
+    rig.run()
+    rig.run("11:40", DAY)
+    end_auction(rig.desk, rig.desk.market.day(DAY), np.full(24, 50.0))
+    assert (f"fetch of results for {DAY}", "final.") in [
+        (one.task, one.remark) for one in rig.run("11:45", DAY)
+    ]
+
+
+def test_an_order_that_the_runner_could_not_send_before_it_went_down_is_told(connect, webhook):
+    rig, auction = connect("submit = true")
+    rig.forecast(30)
+    rig.runner.gates()
+    rig.run("12:30")
+    (alert,) = webhook.alerts
+    assert (
+        "was not confirmed in time" in alert and alert in rig.must_act() and not auction.live_orders("farm")
+    )
+
+
 def test_a_withdrawn_order_stays_withdrawn_and_status_says_so(connect):
     rig, auction = connect("submit = true")
     rig.forecast(30)
