@@ -52,6 +52,10 @@ def record_incident(session: Session, key: str, message: str, now: datetime, act
         session.add(Incident(key=key, created_at=now, act_until=act_until, message=message))
 
 
+def forget_incident(session: Session, key: str) -> None:
+    session.exec(delete(Incident).where(col(Incident.key) == key))
+
+
 def recent_incidents(session: Session, now: datetime) -> Sequence[Incident]:
     """Those of the last day, and those that still call for action."""
     recent = col(Incident.created_at) > now - timedelta(days=1)

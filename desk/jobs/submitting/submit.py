@@ -26,7 +26,7 @@ from desk.jobs.submitting.settings import required_exchange
 from desk.store.connection.database import StoreError
 from desk.store.connection.locks import database_lock
 from desk.store.orders.standing import pauses
-from desk.store.tasks import record_incident
+from desk.store.tasks import forget_incident, record_incident
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 
@@ -130,6 +130,9 @@ class _Job:
         self._send(journal, Aim(order.digest, order.versions), order.content, result)
         if result.is_well and self._awaited(missing):
             self._report_partial(result)
+        elif result.is_well and not request.dry_run:
+            with self.desk.store.writing() as session:
+                forget_incident(session, self._partial_key(name))
         return result
 
     def _nothing_to_send(self, journal: Journal, missing: dict[str, str]) -> str:
@@ -171,9 +174,13 @@ class _Job:
         message = f"{order} {went} without an asset ({_listed(result.missing)})."
         self.warnings.append(message)
         if not self.request.dry_run:
-            key = f"partial order:{day.market}:{day.date}:{result.portfolio}"
+            key = self._partial_key(result.portfolio)
             with self.desk.store.writing() as session:
+                forget_incident(session, key)  # it may have lacked other assets
                 record_incident(session, key, message, self.desk.now(), day.gate_closure)
+
+    def _partial_key(self, portfolio: str) -> str:
+        return f"partial order:{self.delivery.market}:{self.delivery.date}:{portfolio}"
 
     def _send(self, journal: Journal, aim: Aim, order: EnergyOrder | None, result: Submitted) -> Submitted:
         sending = None

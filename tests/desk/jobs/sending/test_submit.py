@@ -203,6 +203,16 @@ def test_paper_held_and_partial_orders(make_rig):
     assert "gate closed" in rig.at(gate).submit().reason and rig.sold_at_cap() == 10
 
 
+def test_the_record_of_a_partial_order_follows_what_was_sent_last(make_rig):
+    rig, records = make_rig(settings("abc")), []
+    for asset in "abc":
+        offer(rig.desk, asset)
+        rig.submit(partial=True)
+        with rig.desk.store.reading() as session:
+            records.append([one.message.count("no bid") for one in recent_incidents(session, EARLY)])
+    assert records == [[2], [1], []]
+
+
 def test_an_order_that_lacks_an_asset_never_replaces_one_that_has_it(rig):
     bid(rig)
     rig.submit()
