@@ -90,6 +90,8 @@ def _offers(
                 down=plain(curves.down),
             )
         )
+    if not problem.regulation_mw and any(one.up or one.down for one in offers):
+        return offers, ("It offers only the reserve capacity that it has won.",)
     if not desk.config.regulation_mw(asset):
         return offers, ("Regulation is switched off in desk.toml.",)
     return offers, regulation_limit(desk.config, asset, day, knowledge)[1]

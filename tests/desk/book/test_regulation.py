@@ -68,6 +68,19 @@ def test_a_bid_without_a_regulation_price_says_what_to_import(tmp_path):
         assert only(balance(desk, datetime(2026, 3, 10, 4, tzinfo=UTC))).up == []
 
 
+def test_an_offer_that_reserve_obliges_is_not_called_none(tmp_path):
+    with spiky(
+        tmp_path, zone("DK1") + GAS + 'markets = ["mfrr", "day-ahead"]\nmfrr_mw = 2\n', "imbalance"
+    ) as desk:
+        order(desk, "day-ahead")
+        put(desk, "mfrr-up-sold", 2)
+        put(desk, "mfrr-up-capacity-price", 5)
+        outcomes = balance(desk, datetime(2026, 3, 10, 4, tzinfo=UTC), dry_run=True)
+        assert only(outcomes).up[-1][1] == 2
+        (note,) = outcomes.notes
+        assert "only the reserve capacity that it has won" in note
+
+
 @pytest.mark.parametrize(("allowed_mw", "mw"), [(0.9, 0), (2.5, 2)])
 def test_a_bid_counts_only_on_whole_lots_of_regulation(tmp_path, allowed_mw, mw):
     with spiky(tmp_path, zone("DE-LU") + GAS + f"regulation_mw = {allowed_mw}\n", "up down") as desk:
