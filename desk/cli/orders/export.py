@@ -37,12 +37,14 @@ def export(
     from desk.jobs.exporting.regulation import export_regulation_of_day
     from desk.reports import terminal
     from desk.reports.documents import export_document
+    from desk.reports.orders import notices
     from desk.workspace import open_desk
 
     if regulation and market != "day-ahead":
         raise UsageError("Give either --regulation or --market: regulation offers belong to no auction.")
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
+        notices.warn_of_todays_gate(desk, day, market)
         if regulation:
             exported = export_regulation_of_day(desk, day, formats)
         else:

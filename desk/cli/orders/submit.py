@@ -32,11 +32,12 @@ def submit(
     """
     from desk.jobs.submitting import submit as job
     from desk.reports import terminal
-    from desk.reports.orders import submissions
+    from desk.reports.orders import notices, submissions
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk:
         day = parse_day(desk, date)
+        notices.warn_of_todays_gate(desk, day, market)
         request = job.Request(
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )

@@ -29,8 +29,21 @@ def paused_assets(desk: Desk, asset: str | None) -> list[str]:
         return [name for name in pauses(session) if asset in (None, name) and name in desk.config.assets]
 
 
+def warn_of_todays_gate(desk: Desk, day: date, market: str) -> None:
+    """The day is tomorrow by default, which passes over an auction that closes on its delivery day."""
+    now = desk.now().timestamp()
+    today = desk.market.date_at(now)
+    for auction in desk.market.timetable(today) if (day - today).days == 1 else ():
+        if auction.market == market and now < auction.gate_closure:
+            gate = desk.market.local(auction.gate_closure)
+            warn(
+                f"This is {market} for tomorrow. Today's closes at {gate:%H:%M}: for that, add --date today."
+            )
+
+
 def print_notices(desk: Desk, day: date, market: str, asset: str | None, aside: bool = False) -> None:
     """`aside` keeps them out of JSON or CSV on standard output. After the gate they no longer matter."""
+    warn_of_todays_gate(desk, day, market)
     if desk.now().timestamp() >= desk.market.day(day, market).gate_closure:
         return
     with desk.store.reading() as session:

@@ -1,13 +1,17 @@
 """Profiles and ladders as `desk bid` and `desk explain` show them."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, time, timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
+from desk import workspace
+from desk.workspace import open_desk
 from tests.desk.reports.test_pages import visit  # noqa: F401
-from tests.desks import BATTERY, DAY, SMALL_TREES, UNIT, fill, make_desk, put
+from tests.desks import BATTERY, DAY, SMALL_TREES, UNIT, Clock, fill, make_desk, put
 
 GERMANY = '[market]\nzone = "DE-LU"\ninterval_minutes = 60\n'
 KEYS = 'strategy = "profiles"\nfinal_mwh = 20\nmarkets = ["afrr", "day-ahead"]\nafrr_mw = 2\n'
@@ -43,6 +47,19 @@ def test_explain_gives_each_steps_opportunity_cost_and_chance(run):
     steps = [step for ladder in record["ladders"] for step in ladder["steps"]]
     assert len(steps) >= 12
     assert all(f"{one['mw']:g}@{one['price']:.2f}({one['opportunity_cost']:.2f}," in shown for one in steps)
+
+
+@pytest.mark.parametrize("command", ["bid", "offers", "export", "submit"])
+def test_a_command_for_tomorrow_points_to_todays_open_gate(cli, tmp_path, monkeypatch, command):
+    make_desk(tmp_path, GERMANY + UNIT + 'markets = ["day-ahead", "ida3"]\n').store.close()
+
+    def warns(hour, *flags):
+        clock = Clock(datetime.combine(DAY, time(hour), ZoneInfo("Europe/Berlin")))
+        monkeypatch.setattr(workspace, "open_desk", partial(open_desk, clock=clock))
+        return "closes at 10:00" in cli(command, "--desk", tmp_path, *flags, code=None).err
+
+    assert warns(9, "--market", "ida3")
+    assert not any([warns(10, "--market", "ida3"), warns(9, "--market", "ida3", "--date", "today"), warns(9)])
 
 
 def test_only_a_bid_by_curves_points_to_profiles(run):
