@@ -172,6 +172,11 @@ class Knowledge:
     def values(self, key: SeriesKey, grid: Grid) -> Floats:
         return self.rows(key, grid.start, grid.end).mean_on(grid)
 
+    def parts(self, key: SeriesKey, grid: Grid) -> Floats:
+        """[interval, part], as finely as it is stored: for a series that may cover an interval in part."""
+        rows = self.rows(key, grid.start, grid.end)
+        return np.append(rows.values, np.nan)[rows.in_force(grid)]
+
     def known_at(self, key: SeriesKey, grid: Grid) -> Floats:
         """When each interval's value became known; NaN where it is not known."""
         rows = self.rows(key, grid.start, grid.end)

@@ -27,6 +27,14 @@ def settlements(
     return [one for one in {(one.day, one.asset): one for one in versions}.values() if not is_reversed(one)]
 
 
+def settled_without_a_bid(session: Session, first: date, last: date) -> list[tuple[date, str]]:
+    """Each day and asset whose settlement in force rests on no order for energy."""
+    query = select(col(Settlement.day), Settlement.asset).where(col(Settlement.offer_id).is_(None))
+    found = session.exec(query.where(Settlement.day >= first, Settlement.day <= last).distinct()).all()
+    latest = (last_settlement(session, asset, day, day) for day, asset in sorted(found))
+    return [(one.day, one.asset) for one in latest if one and one.offer_id is None and not is_reversed(one)]
+
+
 def settled_span(session: Session, first: date, last: date, asset: str | None) -> tuple[date, date] | None:
     """The first and the last of these days that were ever settled."""
     query = select(func.min(Settlement.day), func.max(Settlement.day))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from strategies.assets.plant import Plant, PlantState
-from strategies.assets.storage import StorageState
+from strategies.assets.storage import Storage, StorageState
 from strategies.assets.thermal import ThermalState
 
 _FOREVER_HOURS = 1e6
@@ -32,15 +32,12 @@ def state_record(state: PlantState) -> dict[str, Any]:
 
 
 def state_from(record: dict[str, Any], plant: Plant) -> PlantState:
-    """A unit that was added since starts from its `initial_*` keys."""
+    """A unit that was added since starts from its `initial_*` keys. A store that shrank is at most full."""
     initial, thermal, storage = plant.initial_state(), record["thermal"], record["storage"]
-    return PlantState(
-        {
-            name: ThermalState(**thermal[name]) if name in thermal else one
-            for name, one in initial.thermal.items()
-        },
-        {
-            name: StorageState(**storage[name]) if name in storage else one
-            for name, one in initial.storage.items()
-        },
-    )
+    units = {name: ThermalState(**thermal[name]) for name in initial.thermal if name in thermal}
+    levels = {
+        name: StorageState(min(storage[name]["mwh"], unit.capacity_mwh))
+        for name, unit in plant.of_type(Storage).items()
+        if name in storage
+    }
+    return PlantState({**initial.thermal, **units}, {**initial.storage, **levels})

@@ -15,7 +15,8 @@ from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.exposure import exposures
-from desk.jobs.settling.settle import days_with_trades, settle
+from desk.jobs.settling.days import has_traded
+from desk.jobs.settling.settle import settle
 from desk.store.orders.standing import Standing, standing_of, standings_by_market
 from desk.store.tables import Settlement, Task
 from desk.store.tasks import request
@@ -79,8 +80,7 @@ def _paper_bid(desk: Desk, task: Task) -> Done:
 def _settle(desk: Desk, task: Task) -> Done:
     day = desk.market.date_at(task.start)
     with desk.store.reading() as session:
-        in_force = any(one.in_force for one in standings_by_market(session, day, task.subject).values())
-        if not (in_force or days_with_trades(session, desk.market, task.subject, day, day)):
+        if not has_traded(session, desk.market, task.subject, day):
             return Done()
     settled = only_result(settle(desk, day, asset=task.subject))
     if (asset := desk.config.assets[task.subject]).has_state:

@@ -23,6 +23,7 @@ def explain(
 
     Example: desk explain --date yesterday --asset north-shore
     """
+    from desk.jobs.book.stored import stored_config
     from desk.jobs.review import explain as job
     from desk.reports import terminal
     from desk.reports.orders import explain as report
@@ -40,6 +41,6 @@ def explain(
     if html:
         from desk.reports.pages.orders import write_orders
 
-        write_orders(html, job.stored_config(offer).market, [offer])
+        write_orders(html, stored_config(offer).market, [offer])
     if again and not again.is_same and offer.inputs["release"] == __version__:
         raise typer.Exit(1)

@@ -62,7 +62,7 @@ class Book:
         return (day_ahead or self.config.market.day(self.day.date)).settlement_grid.minutes
 
     def with_order(self, order: Order) -> "Book":
-        """An order's own intervals stand, even if desk.toml has changed since."""
+        """The day takes the intervals of the day-ahead order, or any shorter ones."""
         book = replace(self, orders=(*self.orders, order))
         if order.day.auction.is_day_ahead:
             shortest = min(one.day.grid.minutes for one in book.orders if not one.day.auction.is_capacity)

@@ -4,10 +4,13 @@ from datetime import date
 
 import numpy as np
 
+from adapters.series import is_sold
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
+from desk.errors import DeskError
 from desk.intervals import Grid
+from desk.jobs.book.trades import CONTINUOUS
 from desk.store.knowledge import Knowledge, SeriesKey
 
 
@@ -27,4 +30,23 @@ def has_reported_trades(market: Market, asset: Asset, day: date, knowledge: Know
 
 
 def was_activated(asset: Asset, grid: Grid, knowledge: Knowledge) -> bool:
-    return bool(np.nan_to_num(knowledge.values(SeriesKey("activation", asset.name), grid)).any())
+    return bool(np.nan_to_num(knowledge.parts(SeriesKey("activation", asset.name), grid)).any())
+
+
+def require_known_markets(market: Market, asset: Asset, day: date, knowledge: Knowledge) -> None:
+    """The position walks the timetable, so it would pass over money from any other auction."""
+    grid = market.day(day).grid
+    products = [product for auction in market.timetable(day) for product in auction.auction.products]
+    reported = {one.market for one in knowledge.trades_in(asset.name, None, grid)} | {
+        key.name
+        for key in knowledge.series
+        if key.asset == asset.name and is_sold(key.name) and np.nan_to_num(knowledge.parts(key, grid)).any()
+    }
+    known = {CONTINUOUS, *(one.name for one in products), *(one.sold_series for one in products)}
+    if unknown := sorted(reported - known):
+        name = unknown[0].removesuffix("-sold").removesuffix("-up").removesuffix("-down")
+        restore = f", or restore [market.auctions.{name}] in desk.toml" * (name not in market.auctions)
+        raise DeskError(
+            f"{asset.name} has a result in '{name}', which the timetable of {day} lacks. "
+            f"Take that import back with `desk undo` and import it as continuous trades{restore}."
+        )

@@ -8,7 +8,9 @@ import numpy as np
 from sqlmodel import Session, col, select
 
 from desk.config.assets import Asset
-from desk.config.load import Config
+from desk.config.delivery_day import DeliveryDay
+from desk.config.load import Config, parse_config, with_midnight_days
+from desk.config.zones import MIDNIGHT_DAYS
 from desk.errors import DeskError
 from desk.intervals import Grid
 from desk.jobs.book.book import Book
@@ -55,6 +57,23 @@ def knowledge_for(
     )
 
 
+def stored_config(offer: Offer) -> Config:
+    document = offer.inputs["config"]
+    if "held_mw" not in offer.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
+        kept = with_midnight_days(document, offer.day)  # release 1.0.0 had another calendar there
+        document = kept if parse_config(kept).market.day(offer.day).grid.start == offer.start else document
+    return parse_config(document, "The settings stored with the bid")
+
+
+def day_of(config: Config, offer: Offer) -> DeliveryDay:
+    """An order keeps its intervals and periods, even if desk.toml has changed since."""
+    day = config.market.day(offer.day, offer.market).on(grid_of(offer))
+    if not offer.ladders or offer.inputs["config"]["market"] == config.document["market"]:
+        return day
+    hours = stored_config(offer).market.auction(offer.market).period_hours
+    return replace(day, auction=replace(day.auction, period_hours=hours))
+
+
 def order_of(config: Config, offer: Offer) -> Order:
     if offer.market not in config.market.auctions:
         raise DeskError(
@@ -63,7 +82,7 @@ def order_of(config: Config, offer: Offer) -> Order:
         )
     result = offer.result
     return Order(
-        config.market.day(offer.day, offer.market).on(grid_of(offer)),
+        day_of(config, offer),
         curves_of(offer),
         blocks_of(offer),
         ladders_of(offer),

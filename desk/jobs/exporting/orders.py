@@ -19,6 +19,8 @@ from adapters.exchanges.orders import (
     summed_curve,
 )
 from desk.config.delivery_day import DeliveryDay
+from desk.config.load import Config
+from desk.jobs.book.stored import day_of
 from desk.jobs.exporting.settings import portfolios
 from desk.store.orders.offers import (
     blocks_of,
@@ -72,7 +74,11 @@ def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
     found = OrdersInForce(portfolios(desk.config, delivery.market))
     with desk.store.reading() as session:
         offers = {
-            portfolio: [offer for asset in assets if (offer := _sound_offer(session, asset, delivery, found))]
+            portfolio: [
+                offer
+                for asset in assets
+                if (offer := _sound_offer(session, desk.config, asset, delivery, found))
+            ]
             for portfolio, assets in found.members.items()
         }
     for portfolio, members in offers.items():
@@ -89,13 +95,15 @@ def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
     return found
 
 
-def _sound_offer(session: Session, asset: str, delivery: DeliveryDay, found: OrdersInForce) -> Offer | None:
+def _sound_offer(
+    session: Session, config: Config, asset: str, delivery: DeliveryDay, found: OrdersInForce
+) -> Offer | None:
     offer = offer_in_force(session, delivery.date, asset, delivery.market)
     versions = offer_versions(session, delivery.date, asset, delivery.market)
     held = versions[-1] if versions and is_waiting(session, versions[-1]) else None
     if offer is None:
         found.left_out[asset] = "its bid is held for approval" if held else "it has no bid"
-    elif fault := _fault(offer, delivery):
+    elif fault := _fault(config, offer, delivery):
         found.left_out[asset] = f"its bid no longer fits [market]: {fault}"
         return None
     elif held:
@@ -105,9 +113,11 @@ def _sound_offer(session: Session, asset: str, delivery: DeliveryDay, found: Ord
     return offer
 
 
-def _fault(offer: Offer, delivery: DeliveryDay) -> str | None:
+def _fault(config: Config, offer: Offer, delivery: DeliveryDay) -> str | None:
     if grid_of(offer) != delivery.grid:
         return "the intervals differ"
+    if day_of(config, offer).auction != delivery.auction:
+        return "the periods differ"
     try:
         for curve in set(curves_of(offer)) if not delivery.auction.is_capacity else ():
             check_curve(curve, delivery.rules)

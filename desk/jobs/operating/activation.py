@@ -28,7 +28,7 @@ def most_regulation_mw(position: Position, grid: Grid, most_mw: float) -> tuple[
 def activation_on(book: Book, knowledge: Knowledge) -> tuple[Floats, np.ndarray]:
     """MW called on the settlement grid, and where that is inferred."""
     grid = book.day.settlement_grid
-    reported = knowledge.values(SeriesKey("activation", book.asset.name), grid)
+    reported = knowledge.parts(SeriesKey("activation", book.asset.name), grid)
     inferred = np.zeros(grid.count)
     if book.regulation:
         prices, offers = prices_on(knowledge, grid, book.day.terms), book.regulation_offers(grid)
@@ -37,7 +37,9 @@ def activation_on(book: Book, knowledge: Knowledge) -> tuple[Floats, np.ndarray]
         inferred = np.clip(list(called), -down, up) + 0.0
     for order in (order for order in book.regulation if order.is_answered):
         inferred[(grid.starts >= order.start) & (grid.starts < order.start + 60 * order.minutes)] = 0.0
-    return first_known(reported, inferred), np.isnan(reported)
+    unreported = np.isnan(reported)
+    is_inferred = np.where(inferred == 0, unreported.all(axis=1), unreported.any(axis=1))
+    return first_known(reported, inferred[:, None]).mean(axis=1), is_inferred
 
 
 def known_calls(book: Book, knowledge: Knowledge) -> Calls:

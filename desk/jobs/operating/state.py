@@ -11,11 +11,12 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.market import Market
 from desk.errors import MissingDataError
-from desk.intervals import days_between
+from desk.intervals import Grid, days_between
 from desk.jobs.book.book import Book
 from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.inputs.charge import charge_keys, readings_on
+from desk.jobs.inputs.market_prices import first_known, resampled
 from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -77,7 +78,8 @@ def _followed(
         past = book.day.date
         if told_on and (past - told_on).days >= LOOKBACK_DAYS:
             state, told_on, gaps = None, None, []
-        output = _output_on(book, knowledge, state or plant.initial_state())
+        grid, output = _output_on(book, knowledge, state or plant.initial_state())
+        course = book.course(grid)
         unknown = np.isnan(list(output.values()))
         is_told = bool(book.readings) or not unknown.all()
         if state is None and not is_told:
@@ -85,12 +87,10 @@ def _followed(
         if state is None:
             state, began_on = plant.initial_state(), past
         if len(book.readings) == len(output):  # what went before no longer matters
-            unknown, began_on, gaps = unknown[:, min(book.course().resets) :], None, []
+            unknown, began_on, gaps = unknown[:, min(course.resets) :], None, []
         told_on = past if is_told else told_on
         gaps += [past] if unknown.any() else []
-        state = book.course().state_after(
-            state, {name: _held(mw, name, state) for name, mw in output.items()}
-        )
+        state = course.state_after(state, {name: _held(mw, name, state) for name, mw in output.items()})
     if state is None:
         return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
     return state, tuple(_assumed(began_on, gaps))
@@ -128,7 +128,7 @@ def _sound_settlement(
     since = desk.market.day(first).grid.start
     while (settled := last_settlement(session, asset.name, first, last)) is not None:
         end, last = desk.market.day(settled.day).grid.end, settled.day - timedelta(days=1)
-        if end > moment or is_reversed(settled) or (settled.account["simulated"] and not paper):
+        if end > moment or is_reversed(settled) or (settled.paper and not paper):
             continue
         # A reading at midnight belongs to the day that it ends.
         keys = [(key, 0) for key in _meters(asset).values()] + [
@@ -143,16 +143,23 @@ def _sound_settlement(
     return None
 
 
-def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
-    """Of units with a state, NaN where neither meter nor plan tells."""
-    asset, grid = book.asset, book.day.grid
-    output = {name: knowledge.values(key, grid) for name, key in _meters(asset).items()}
+def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Grid, dict[str, Floats]]:
+    """Of units with a state, NaN where neither meter nor plan tells.
+
+    Meters count as finely as settlement reads them, since a mean hides losses and stops.
+    """
+    asset, grid, fine = book.asset, book.day.grid, book.day.settlement_grid
+    meters = {name: knowledge.values(key, fine) for name, key in _meters(asset).items()}
+    output = {name: resampled(mw, fine, grid) for name, mw in meters.items()}
+    varies = any((np.ptp(mw.reshape(grid.count, -1), axis=1) > 0).any() for mw in meters.values())
     is_traded = book.orders or has_reported_trades(book.config.market, asset, book.day.date, knowledge)
     if is_traded and np.isnan(list(output.values())).any():
         with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
             planned = projected_output(book, knowledge, state)
             output = {name: planned[name] for name in output}
-    return output
+    if not varies:
+        return grid, output
+    return fine, {name: first_known(meters[name], resampled(mw, grid, fine)) for name, mw in output.items()}
 
 
 def _held(mw: Floats, unit: str, state: PlantState) -> Floats:

@@ -18,8 +18,8 @@ from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.dispatch import planned
 from desk.jobs.operating.state import state_at_start
+from desk.jobs.settling.days import traded_days
 from desk.jobs.settling.delivery import is_simulated, simulated_delivery
-from desk.jobs.settling.settle import traded_days
 from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.workspace import Desk

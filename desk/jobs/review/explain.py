@@ -7,15 +7,14 @@ from datetime import date
 from typing import Any
 
 from desk.config.assets import Asset
-from desk.config.load import Config, parse_config, with_midnight_days
-from desk.config.zones import MIDNIGHT_DAYS
+from desk.config.load import Config
 from desk.cores import usable_cores
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.footing import footing_from
 from desk.jobs.bidding.making import make_order, prepare
 from desk.jobs.bidding.placing import offer_of
-from desk.jobs.book.stored import knowledge_for
+from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.review.versions import stored_versions
@@ -61,14 +60,6 @@ def explain(
 def is_computed(offer: Offer) -> bool:
     """False for a curve that no strategy made."""
     return "state" in offer.inputs
-
-
-def stored_config(offer: Offer) -> Config:
-    document = offer.inputs["config"]
-    if "held_mw" not in offer.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
-        kept = with_midnight_days(document, offer.day)  # release 1.0.0 had another calendar there
-        document = kept if parse_config(kept).market.day(offer.day).grid.start == offer.start else document
-    return parse_config(document, "The settings stored with the bid")
 
 
 def _as_it_was(desk: Desk, offer: Offer, *, with_prices: bool) -> tuple[Config, Asset, Knowledge]:

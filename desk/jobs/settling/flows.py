@@ -64,7 +64,8 @@ def market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, F
     for market, products in by_market.items():
         cash, first = np.sum([one.paid_per_hour(unheld) for one in products], axis=0), products[0]
         kind, mw = (capacity_kind(market), 0.0) if first.is_capacity else (market, first.mw)
-        flows[market] = Flow(kind, grid, minor(cash * grid.hours * units), mw, first.inferred)
+        inferred = any(np.any(one.inferred) for one in products)
+        flows[market] = Flow(kind, grid, minor(cash * grid.hours * units), mw, inferred)
     return flows
 
 

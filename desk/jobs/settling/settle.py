@@ -1,27 +1,28 @@
 """Settling delivered days into the ledger, a portfolio at a time."""
 
+import warnings
 from dataclasses import asdict, dataclass
 from datetime import date
 
-import numpy as np
 from sqlmodel import Session
 
 from desk.config.assets import Asset
-from desk.config.market import Market
-from desk.errors import USER_ERRORS, DeskError
+from desk.errors import USER_ERRORS, DeskError, DeskWarning
 from desk.jobs.book.book import Book
+from desk.jobs.book.reported import require_known_markets
 from desk.jobs.book.stored import book_of, knowledge_for, traded_book
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.accounts import draw_up
+from desk.jobs.settling.days import has_output, is_left_over, traded_days
 from desk.jobs.settling.delivery import Delivered, is_simulated, metered_delivery, simulated_delivery
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store import ledger
-from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.orders.offers import offered_days
+from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_record
-from desk.store.series import find_series, last_batch, load_rows, load_trades
+from desk.store.series import last_batch
 from desk.store.tables import Settlement
+from desk.wording import first_few
 from desk.workspace import Desk
 
 
@@ -52,7 +53,8 @@ def settle(
     with desk.store.reading() as session:
         assets = desk.config.select(asset)
         work = [(day, one) for one in assets for day in traded_days(session, desk.market, one, first, last)]
-    if not work:
+    has_reversed = _reverse_left_overs(desk, assets, first, last)
+    if not (work or has_reversed):
         span = f"{first}" if first == last else f"any day from {first} to {last}"
         raise DeskError(f"There is no bid to settle for {span}. Make one with: desk bid --date {first}")
     outcomes: Outcomes[Settled] = Outcomes()
@@ -70,22 +72,30 @@ def settle(
     return outcomes
 
 
-def traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
-    return days_with_trades(session, market, asset.name, first, last).union(
-        offered_days(session, asset.name, first, last)
+def _reverse_left_overs(desk: Desk, assets: list[Asset], first: date, last: date) -> bool:
+    """In the portfolios of `assets`. False if there are none."""
+    portfolios = {one.portfolio for one in assets}
+    members = {name: one for name, one in desk.config.assets.items() if one.portfolio in portfolios}
+    with desk.store.reading() as session:
+        unbid, batch = ledger.settled_without_a_bid(session, first, last), last_batch(session)
+        found = [
+            (day, name)
+            for day, name in unbid
+            if name in members and is_left_over(session, desk.config, members[name], day)
+        ]
+    if not found:
+        return False
+    with desk.store.writing() as session:
+        is_current = last_batch(session) == batch
+        for day, name in found if is_current else ():
+            ledger.unbook(session, day, name, desk.now(), batch)
+    if not is_current:  # an import came in meanwhile
+        return _reverse_left_overs(desk, assets, first, last)
+    which = first_few((f"{name} on {day}" for day, name in found), 3)
+    warnings.warn(
+        f"Nothing is left to settle for {which}, so the lines are reversed.", DeskWarning, stacklevel=2
     )
-
-
-def days_with_trades(session: Session, market: Market, asset: str, first: date, last: date) -> set[date]:
-    """As the exchange or the user reported them, with or without a bid."""
-    start, end = market.day(first).grid.start, market.day(last).grid.end
-    spans = [(one.start, one.start + 60 * one.minutes) for one in load_trades(session, [asset], start, end)]
-    starts = {moment for begin, until in spans for moment in range(begin, until, 900)}
-    results = [one.sold_series for auction in market.auctions.values() for one in auction.products]
-    for name in (*results, "activation"):
-        sold = load_rows(session, find_series(session, SeriesKey(name, asset)), start, end)
-        starts.update(sold.starts[sold.values != 0].tolist())
-    return {market.date_at(moment) for moment in starts if start <= moment < end}
+    return True
 
 
 def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> tuple[list[Book], Knowledge]:
@@ -97,12 +107,13 @@ def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> t
         book = own if member is asset else book_of(session, desk.config, member, day, knowledge)
         if book.orders or not book.paper:
             books += [book] if book.paper == own.paper else []
-        elif not own.paper and np.nan_to_num(list(book.metered(knowledge).values())).any():
+        elif not own.paper and has_output(book, knowledge):
             books.append(book_of(session, desk.config, member, day, knowledge, live=True))
     return books, knowledge
 
 
 def _delivered(desk: Desk, book: Book, knowledge: Knowledge) -> Delivered:
+    require_known_markets(book.config.market, book.asset, book.day.date, knowledge)
     state, _ = state_at_start(desk, book.asset, book.day.date, knowledge.moment, book.paper)
     if is_simulated(book, knowledge):
         return simulated_delivery(book, knowledge, state)[0]

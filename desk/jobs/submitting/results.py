@@ -19,7 +19,7 @@ from desk.intervals import days_between
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios
 from desk.jobs.importing.fetched import Fetched
-from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
 from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
@@ -210,6 +210,8 @@ def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: F
     for asset, name, values in parts + ([] if prices is None else [(None, product.price_series, prices)]):
         series = tidy(name, dict(zip(grid.starts.tolist(), values.round(6) + 0.0, strict=True)), grid.minutes)
         if len(series.starts):
-            stored += store_series(desk, [series], origin=SOURCE, asset=asset, force=True)
+            stored += store_series(
+                desk, [series], origin=SOURCE, asset=asset, force=True, part_of=import_id_of(stored)
+            )
     # The exchange has published them, whatever the timetable says.
     return [replace(one, remark="") for one in stored]

@@ -4,7 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 
-from desk.jobs.settling.settle import settle_day, traded_days
+from desk.jobs.settling.days import has_traded
+from desk.jobs.settling.settle import settle_day
 from desk.outcomes import Failure, Outcomes, Progress, no_progress
 from desk.store import ledger
 from desk.store.series import last_batch
@@ -49,9 +50,7 @@ def _settle_again(desk: Desk, day: date, names: list[str], result: Corrections) 
             name: ledger.booked_amount(session, day, name) / desk.market.minor_units
             for name in desk.config.assets
         }
-        traded = [
-            name for name in names if traded_days(session, desk.market, desk.config.asset(name), day, day)
-        ]
+        traded = [name for name in names if has_traded(session, desk.market, name, day)]
     outcomes: Outcomes[str] = Outcomes()
     for name in traded:
         with outcomes.attempt(name, day):

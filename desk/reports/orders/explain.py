@@ -7,7 +7,8 @@ from typing import Any
 from desk import __version__
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.review.explain import Recomputed, stored_config, stored_profit
+from desk.jobs.book.stored import stored_config
+from desk.jobs.review.explain import Recomputed, stored_profit
 from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
 from desk.reports.orders.curves import in_words, most_mw
 from desk.reports.orders.offers import heading, print_order, print_outlook

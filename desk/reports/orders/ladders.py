@@ -7,6 +7,7 @@ import numpy as np
 
 from desk.config.market import Market
 from desk.intervals import clock_labels
+from desk.jobs.book.stored import stored_config
 from desk.reports.canvas import SHADES, glyphs, shade
 from desk.reports.orders.profiles import percent
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
@@ -20,9 +21,8 @@ _BAR_COLUMNS = 10
 def period_labels(market: Market, offer: Offer) -> list[str]:
     grid = grid_of(offer)
     labels = (*clock_labels(grid, market.timezone), "24:00")
-    firsts = [
-        (one.start - grid.start) // (60 * grid.minutes) for one in market.day(offer.day, offer.market).periods
-    ]
+    periods = stored_config(offer).market.day(offer.day, offer.market).periods
+    firsts = [(one.start - grid.start) // grid.seconds for one in periods]
     return [
         f"{labels[first]}-{labels[end]}" for first, end in zip(firsts, [*firsts[1:], grid.count], strict=True)
     ]

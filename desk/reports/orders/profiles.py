@@ -6,7 +6,8 @@ import numpy as np
 
 from desk.config.market import Market
 from desk.intervals import clock_labels
-from desk.jobs.review.explain import is_computed, stored_config
+from desk.jobs.book.stored import stored_config
+from desk.jobs.review.explain import is_computed
 from desk.reports.canvas import SHADES, Canvas, glyphs, per_column, shade, sparkline
 from desk.reports.orders.curves import likely_mw
 from desk.reports.terminal import Cell, Table, line_width, print_table, say, say_wrapped

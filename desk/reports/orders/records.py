@@ -5,7 +5,7 @@ from typing import Any
 
 from desk.intervals import utc
 from desk.jobs.bidding.placing import Placed
-from desk.jobs.review.explain import stored_config
+from desk.jobs.book.stored import stored_config
 from desk.jobs.review.versions import Version
 from desk.outcomes import Outcomes
 from desk.reports.documents import assets_document

@@ -14,6 +14,7 @@ from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
 from desk.store.ledger import settlements
+from tests.desk.book.orders import order
 from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 EMPTYING = [10, 10] + [0] * 22
@@ -165,3 +166,38 @@ def test_a_later_auction_starts_from_the_mornings_reading_and_heeds_an_outage(tm
     assert offer.inputs["state"]["storage"]["battery"]["mwh"] == 35
     largest = [max(abs(mw) for _, mw in steps) for steps in offer.steps]
     assert max(largest[6:]) <= 3 < max(largest[:6])
+
+
+@pytest.mark.parametrize(
+    ("asset", "last_hour"), [(BATTERY, [10, -10, 10, -10]), (UNIT, [40, 40, 0, 0])], ids=["battery", "unit"]
+)
+def test_the_state_is_the_same_whether_or_not_yesterday_is_settled(tmp_path, asset, last_hour):
+    with make_desk(tmp_path, MARKET + "settlement_minutes = 15\n" + asset) as desk:
+        (own,) = desk.config.assets.values()
+        for name in ("day-ahead-price", "imbalance-price", "sold"):
+            put(desk, name, 1, ago(1))
+        put(desk, "production", [0] * 92 + last_hour, ago(1), minutes=15)
+        followed, _ = state_at_start(desk, own, DAY, np.inf, False)
+        only(settle(desk, ago(1)))
+        assert followed == state_at_start(desk, own, DAY, np.inf, False)[0]
+
+
+def test_a_live_level_does_not_come_from_a_paper_day_through_a_metered_one(tmp_path):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + BATTERY) as desk:
+        fill(desk, ago(9), ago(1))
+        order(desk, "day-ahead", EMPTYING, day=ago(2), live=False)
+        order(desk, "day-ahead", 0, day=ago(1), live=False)
+        put(desk, "production", 0, ago(1))
+        settle(desk, ago(2), ago(1))
+        live, _ = state_at_start(desk, desk.config.asset("battery"), DAY, np.inf, False)
+        assert (charge(desk), live.storage["battery"].mwh) == (0, 20)
+
+
+def test_a_settled_level_fits_a_battery_that_has_shrunk_since(tmp_path):
+    with make_desk(tmp_path, MARKET + SMALL_TREES + BATTERY.replace("= 20", "= 40")) as desk:
+        fill(desk, ago(9), ago(1))
+        order(desk, "day-ahead", 0, day=ago(1))
+        put(desk, "production", 0, ago(1))
+        only(settle(desk, ago(1)))
+    with make_desk(tmp_path, MARKET + SMALL_TREES + BATTERY.replace("= 40", "= 25")) as desk:
+        assert charge(desk) == 25

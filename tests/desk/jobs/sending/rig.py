@@ -38,7 +38,8 @@ def offer(desk, asset, steps=((30, 10),), market="day-ahead", at_floor=0, day=DA
     delivery = desk.market.day(day, market)
     curves = [[(delivery.rules.price_floor, at_floor), *steps]] * delivery.grid.count
     keys = {"paper": False, "steps": curves, "strategy": "manual", "origin": "manual"} | keys
-    keys |= {"start": delivery.grid.start, "minutes": delivery.grid.minutes, "result": {}, "inputs": {}}
+    keys |= {"start": delivery.grid.start, "minutes": delivery.grid.minutes, "result": {}}
+    keys["inputs"] = {"config": desk.config.bidding_document(asset)}
     with desk.store.writing() as session:
         return add_offer(
             session, Offer(asset=asset, day=day, market=market, created_at=EARLY, known_at=EARLY, **keys)

@@ -22,7 +22,8 @@ def test_curves_are_split_and_blocks_go_to_their_own_asset(rig):
     offer(rig.desk, "a", [(0, 99)])  # never sent
     assert rig.fetch().state == "pending"
     rig.server.exchange.clear(rig.auction(), PRICES)
-    assert rig.fetch().state == "final"
+    fetched = rig.fetch()
+    assert fetched.state == "final" and len({one.import_id for one in fetched.series}) == 1
     grid = rig.desk.market.day(DAY).grid
     assert stored(rig.desk, "day-ahead-price", grid).tolist() == PRICES
     assert stored(rig.desk, "sold", grid, "a").tolist() == [0] * 4 + [15] * 4 + [10] * 88
