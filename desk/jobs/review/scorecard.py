@@ -33,6 +33,7 @@ class Scorecard:
     baseline_strategy: str | None
     yardsticks: Yardsticks
     is_partial: bool  # slow figures were left out
+    is_storage: bool
 
     def gains_over(self, other: Mapping[date, float]) -> dict[date, float]:
         """On the days that `other` has."""
@@ -66,9 +67,9 @@ def scorecards(
         mean = float(np.concatenate([prices[day.date] for day in own]).mean())
         baseline = baseline_strategy(asset.plant.kind) if asset else None
         is_partial = asset is not None and len(work[name]) < 2
-        cards.append(
-            Scorecard(name, book, own, None if np.isnan(mean) else mean, baseline, found, is_partial)
-        )
+        is_storage = asset is not None and asset.plant.is_lone_storage
+        price = None if np.isnan(mean) else mean
+        cards.append(Scorecard(name, book, own, price, baseline, found, is_partial, is_storage))
     return cards
 
 
@@ -123,8 +124,8 @@ def scorecard_record(card: Scorecard) -> dict[str, Any]:
     output, value, cost = (
         sum(getattr(one, key) for one in accounts) for key in ("output_mwh", "market_value", "imbalance_cost")
     )
-    # Storage gives back less than it takes, so it has no price per MWh produced.
-    capture, realized = _ratio(value, output, 4), daily(card.days, "realized_profit")
+    produced = None if card.is_storage else output  # storage's is only a fall in its level
+    capture, realized = _ratio(value, produced, 4), daily(card.days, "realized_profit")
     best, worst = (pick(realized, key=realized.__getitem__) for pick in (max, min))
     sides = [day.side_of_range for day in card.days if day.side_of_range is not None]
     gains = card.gains_over(found.baseline)
@@ -143,7 +144,7 @@ def scorecard_record(card: Scorecard) -> dict[str, Any]:
         "capture_rate": _ratio(capture, card.mean_price, 4),
         "imbalance_mwh": round(sum(one.long_mwh + one.short_mwh for one in accounts), 3),
         "imbalance_cost": round(cost, 2),
-        "imbalance_cost_per_mwh": _ratio(cost, output, 4),
+        "imbalance_cost_per_mwh": _ratio(cost, produced, 4),
         "baseline": card.baseline_strategy,
         "baseline_days": len(gains),
         "baseline_profit": _sum(found.baseline),

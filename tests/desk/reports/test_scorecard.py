@@ -11,7 +11,8 @@ from desk.jobs.review import scorecard
 from desk.jobs.review.calibration import PERCENTS, forecast_scores
 from desk.jobs.settling.settle import settle
 from strategies.scenarios.quantiles import QuantileForecast
-from tests.desks import DAY, FARM, MARKET, fill, make_desk, only, put
+from tests.desk.book.orders import order
+from tests.desks import BATTERY, DAY, FARM, MARKET, fill, make_desk, only, put
 
 
 def cards(cli, folder, *flags):
@@ -107,3 +108,15 @@ def test_a_removed_asset_keeps_its_ledger_figures(cli, tmp_path):
     (tmp_path / "desk.toml").write_text(MARKET + FARM.replace("farm", "other"))
     assert cards(cli, tmp_path)["farm", "paper"]["realized_profit"] == realized
     assert "no longer in desk.toml" in cli("report", "--desk", tmp_path).out
+
+
+def test_a_battery_that_ends_emptier_has_no_capture_price(cli, tmp_path):
+    mw = [-5] + [0] * 21 + [3, 3]
+    with make_desk(tmp_path, MARKET + BATTERY) as desk:
+        order(desk, "day-ahead", mw)
+        for name, values in {"day-ahead-price": range(24), "imbalance-price": 50, "production": mw}.items():
+            put(desk, name, values)
+        only(settle(desk, DAY))
+    card = cards(cli, tmp_path)["battery", "live"]
+    assert card["output_mwh"] == 1
+    assert card["capture_price"] is card["capture_rate"] is card["imbalance_cost_per_mwh"] is None
