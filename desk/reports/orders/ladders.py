@@ -33,7 +33,7 @@ def steps_of(ladder: Ladder) -> list[tuple[float, float, float | None, float | N
     return list(zip_longest(ladder.mw, ladder.prices, ladder.costs, ladder.chances))
 
 
-def print_ladders(market: Market, offer: Offer, steps: bool = False) -> None:
+def print_ladders(market: Market, offer: Offer, steps: bool = False, brief: bool = False) -> None:
     ladders, periods = ladders_of(offer), period_labels(market, offer)
     unit = f"{market.currency} per MW and hour"
     if not ladders:
@@ -42,6 +42,9 @@ def print_ladders(market: Market, offer: Offer, steps: bool = False) -> None:
         rows: list[list[Cell]] = [[one.product, periods[one.period], _in_words(one)] for one in ladders]
         headers = ["Product", "Period", "MW@price (opportunity cost, chance)"]
         print_table(Table(headers, rows, f"Capacity offered, {unit}"))
+    elif brief:
+        print_table(_side_by_side(ladders, periods, f"Capacity offered, first step to last, {unit}"))
+        say("--steps lists every step.")
     else:
         most = max(one.mw[-1] for one in ladders)
         rows = [
@@ -63,6 +66,25 @@ def print_ladders(market: Market, offer: Offer, steps: bool = False) -> None:
     say()
 
 
+def _side_by_side(ladders: Sequence[Ladder], periods: Sequence[str], title: str) -> Table:
+    """A row for each period, since an hourly auction of two products has 48 ladders."""
+    products = list(dict.fromkeys(one.product for one in ladders))
+    cells: dict[tuple[int, str], list[Cell]] = {
+        (one.period, one.product): [
+            f"{one.mw[-1]:,g}",
+            _span(one.prices, format_cell),
+            _span(one.chances, percent),
+        ]
+        for one in ladders
+    }
+    rows: list[list[Cell]] = [
+        [periods[period], *(cell for name in products for cell in cells.get((period, name), [None] * 3))]
+        for period in sorted({one.period for one in ladders})
+    ]
+    headers = [header for name in products for header in (f"{name} MW", "Price", "Chance")]
+    return Table(["Period", *headers], rows, title, figures=True)
+
+
 def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
     rows: list[list[Cell]] = [
         [
@@ -79,7 +101,6 @@ def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
     print_table(
         Table(["Asset", "No.", "Most MW", "Expected revenue", "Expected gain", "Held"], rows, title, 0)
     )
-    say("--asset NAME draws one asset's ladders.")
 
 
 def _in_words(ladder: Ladder) -> str:

@@ -81,7 +81,7 @@ def print_outlook(offer: Offer, currency: str) -> None:
 def print_order(market: Market, offer: Offer, *, steps: bool = False, brief: bool = False) -> None:
     """Its curves, profiles or ladders. `brief` is for an order that shares the screen with something else."""
     if not any(offer.steps):
-        print_ladders(market, offer, steps)
+        print_ladders(market, offer, steps, brief)
         return
     if steps:
         print_table(curves_table(market, offer))
@@ -107,9 +107,20 @@ def print_offer(desk: Desk, offer: Offer, steps: bool = False, brief: bool = Fal
 
 def print_summary(market: Market, offers: Sequence[Offer]) -> None:
     """One line for each, and what was assumed for how many."""
-    if not any(offers[0].steps):
-        print_ladders_summary(market, offers)
-        return
+    is_capacity = not any(offers[0].steps)
+    (print_ladders_summary if is_capacity else _print_energy_summary)(market, offers)
+    print_assumptions({offer.asset: offer.result.get("assumptions", ()) for offer in offers})
+    for offer in offers:
+        if fallback := offer.result.get("fallback"):
+            say_wrapped(f"{offer.asset} has a fallback: {fallback}")
+        if offer.held:
+            say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
+    notes = ["MWh are those sold at the expected prices."] * (not is_capacity)
+    notes += ["--asset NAME draws one asset's order."] * (len(offers) > 1)
+    say_wrapped(" ".join(notes))
+
+
+def _print_energy_summary(market: Market, offers: Sequence[Offer]) -> None:
     rows: list[list[Cell]] = []
     is_later = offers[0].market != DAY_AHEAD
     for offer in offers:
@@ -123,14 +134,6 @@ def print_summary(market: Market, offers: Sequence[Offer]) -> None:
     title = f"Offers{f' in {offers[0].market}' * is_later} for {offers[0].day}, {market.currency}"
     headers = ["Asset", "No.", "Over the day", "MWh", "Expected", "P5", "P95", *["Gain"] * is_later]
     print_table(Table(headers, rows, title, 0))
-    print_assumptions({offer.asset: offer.result.get("assumptions", ()) for offer in offers})
-    for offer in offers:
-        if fallback := offer.result.get("fallback"):
-            say_wrapped(f"{offer.asset} has a fallback: {fallback}")
-        if offer.held:
-            say_wrapped(f"{offer.asset} is over a limit: {offer.held}")
-    one = " --asset NAME draws one asset's order." * (len(offers) > 1)
-    say_wrapped(f"MWh are those sold at the expected prices.{one}")
 
 
 def _remarks(placed: Placed) -> list[str]:

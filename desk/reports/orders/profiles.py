@@ -92,7 +92,7 @@ def print_schedule(market: Market, offer: Offer) -> None:
 def print_profiles(market: Market, offer: Offer, most_listed: int | None) -> None:
     *profiles, fallback = profiles_of(offer)
     shown = profiles[:most_listed]
-    most = max(float(np.abs(one.position_mw).max()) for one in (*profiles, fallback))
+    most = max(float(one.position_mw.max(initial=0.0)) for one in (*profiles, fallback))
     columns = 48 if line_width() >= 96 else 24
     labels = clock_labels(grid_of(offer), market.timezone)
     rows: list[list[Cell]] = [

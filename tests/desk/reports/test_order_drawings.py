@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 
 from desk import workspace
+from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.book.order import Order
 from desk.workspace import open_desk
+from strategies.market.ladders import Ladder
 from tests.desk.reports.test_pages import visit  # noqa: F401
 from tests.desks import BATTERY, DAY, SMALL_TREES, UNIT, Clock, fill, make_desk, put
 
@@ -39,6 +42,29 @@ def test_every_profile_has_its_limits_and_chance_on_one_screen(run):
         line = next(line for line in shown.splitlines() if line.startswith(parent["name"][:3]))
         assert f"{parent['price']:,.2f} / {child['price']:,.2f}" in line
         assert int(re.findall(r"(\d+)%", line)[0]) == pytest.approx(100 * parent["chance"], abs=1)
+
+
+def test_the_legend_gives_the_most_that_a_profile_sells(cli, tmp_path):
+    keys = BATTERY.replace("discharge_mw = 10", "discharge_mw = 4") + 'strategy = "profiles"\n'
+    with make_desk(tmp_path, GERMANY + SMALL_TREES + keys) as desk:
+        fill(desk, DAY - timedelta(days=9), DAY)
+    assert "sells up to 4.0 MW" in cli("bid", "--date", DAY, "--desk", tmp_path).out
+
+
+def test_the_ladders_of_an_hourly_auction_fit_one_screen(cli, tmp_path):
+    ladders = [
+        Ladder(product=product, period=hour, prices=(hour + extra,), mw=(2,))
+        for product, extra in (("afrr-up", 100.0), ("afrr-down", 200.0))
+        for hour in range(24)
+    ]
+    with make_desk(tmp_path, '[market]\nzone = "DK1"\n' + BATTERY + KEYS) as desk:
+        order = Order(desk.market.day(DAY, "afrr"), (), ladders=tuple(ladders))
+        offer = offer_of(desk, desk.config.assets["battery"], order)
+        offer.result = offer.result | {"assumptions": ["Little history."] * 6}
+        place_offer(desk, offer)
+    shown = cli("offers", "--date", DAY, "--market", "afrr", "--desk", tmp_path).out
+    assert len(shown.splitlines()) <= 62 and "Assumed: Little history." in shown
+    assert all(f" {one.prices[0]:.2f}" in shown for one in ladders)
 
 
 def test_explain_gives_each_steps_opportunity_cost_and_chance(run):
