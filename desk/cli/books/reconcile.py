@@ -53,13 +53,14 @@ def reconcile(
     Example: desk reconcile statement.csv --kind imbalance=Amount --sign paid
     """
     from desk.jobs.settling import reconcile as job
+    from desk.jobs.settling.statement import read_statement
     from desk.reports import terminal
     from desk.reports.books import reconcile as report
     from desk.reports.progress import showing_progress
     from desk.workspace import open_desk
 
     with open_desk(folder) as desk, showing_progress("Reconciling"):
-        statement = job.read_statement(
+        statement = read_statement(
             desk,
             file,
             file_options.with_columns(kind or ["imbalance"]),
