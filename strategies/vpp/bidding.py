@@ -129,6 +129,8 @@ def _reasons(day: PlantDay, replays: Replays, active_hours: float) -> tuple[str,
     reasons.append(
         "Expected profit allows for not seeing the future, as measured by operating "
         f"{len(replays.sample)} of the {replays.leaf_count} scenarios."
+        if replays.sample
+        else "Time ran out before a scenario was operated, so expected profit assumes a foreseen day."
     )
     return tuple(reasons)
 

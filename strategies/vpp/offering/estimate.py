@@ -4,6 +4,7 @@ The model lets each scenario see its whole day. So scenarios are played through 
 sees only the past, and what that costs is taken off the model's profit.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from strategies.arrays import Floats
 from strategies.assets.costs import Reserved
 from strategies.assets.thermal import ThermalUnit
 from strategies.deadline import Deadline
+from strategies.errors import TimeLimitError
 from strategies.market.curves import PRICE_NOISE
 from strategies.operation import Observed, OperatingProblem
 from strategies.plan import Plan
@@ -79,10 +81,13 @@ class Replays:
         """`sold_mw` is [i, interval]."""
         day, played = self.day, dict[Leaf, Settled]()
         planned = settle(day.problem, day.outlook, replace(self.plan, sold_mw=sold_mw))
-        for leaf in self.sample:
-            if not (played and self._is_first and self.deadline.passed):
-                played[leaf] = settle(day.problem, day.outlook, self._replay(leaf, sold_mw[leaf[0]]))
+        with suppress(TimeLimitError):  # an estimate must not cost the bid
+            for leaf in self.sample:
+                if not (played and self._is_first and self.deadline.passed):
+                    played[leaf] = settle(day.problem, day.outlook, self._replay(leaf, sold_mw[leaf[0]]))
         self.sample, self._is_first = {leaf: self.sample[leaf] for leaf in played}, False
+        if not played:
+            return planned
         if len(played) == self.leaf_count:
             return self._assembled(planned, played)
         shortfalls = [self._mean_in(leaf, planned.profit - one.profit) for leaf, one in played.items()]
@@ -111,6 +116,7 @@ class Replays:
     def _replay(self, leaf: Leaf, sold_mw: Floats) -> Plan:
         (i, j, w), day = leaf, self.day
         operating, balancing = day.operating_problem(i, sold_mw, self.policy), day.tree.balancing_prices[i, j]
+        operating = replace(operating, time_limit_seconds=day.settings.time_limit_seconds)
         outcome = Observed(balancing, {name: mw[w] for name, mw in day.weather.available_mw.items()})
         return operated(day.problem, _Replayer(operating, self.participation, balancing), operating, outcome)
 

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from strategies.deadline import Deadline
+from strategies.errors import TimeLimitError
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.play_through import settle
 from strategies.solver import solve
 from strategies.vpp import bidding
 from strategies.vpp.day import PlantDay
-from strategies.vpp.dispatch import operator
+from strategies.vpp.dispatch import lookahead, operator
 from strategies.vpp.offering import estimate
 from strategies.vpp.offering.model import build
 from strategies.vpp.offering.plan import read_plan
@@ -102,3 +103,18 @@ def test_corridors_keep_the_curve_in_order_and_come_near_the_optimum():
     ).all()
     optimum = solve(tree_model.model).objective
     assert 0.95 * optimum < read_plan(tree_model, solution).mean <= optimum + 1e-6 <= search.bound + 1e-3
+
+
+def test_replays_keep_to_the_bids_time_limit_and_a_bid_outlasts_them(monkeypatch):
+    limits = []
+
+    def out_of_time(model, *, time_limit_seconds, **_):
+        limits.append(time_limit_seconds)
+        raise TimeLimitError("No plan in time.")
+
+    monkeypatch.setattr(lookahead, "solve", out_of_time)
+    plant = vpp(wind=None, engine=COMMITTED_ENGINE)
+    tree = replace(invented_tree(1, (2, 1, 1), 4), production=None)
+    bid = bidding.passive(bid_problem(tree, plant, settings={"time_limit_seconds": 7}))
+    assert limits == [7] and "Time ran out" in bid.reasons[-1]
+    assert bid.expected.profit == pytest.approx(bid.objective, rel=0.01)
