@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from desk.wording import first_few
+
 Ints = NDArray[np.int64]
 
 
@@ -95,5 +97,4 @@ def describe_intervals(chosen: NDArray[np.bool_], grid: Grid, timezone: str) -> 
         return "the whole day"
     names = (*clock_labels(grid, timezone), "24:00")
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    spans = [f"{names[first]}-{names[after]}" for first, after in edges]
-    return ", ".join(spans[:6]) + (f" and {len(spans) - 6} more" if len(spans) > 6 else "")
+    return first_few((f"{names[first]}-{names[after]}" for first, after in edges), 6)

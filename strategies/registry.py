@@ -11,6 +11,8 @@ from strategies.operation import OperatingProblem, Operator
 from strategies.problem import Bid, BidProblem
 
 FARMS: tuple[Kind, ...] = ("wind", "solar")
+PROFILES = "profiles"  # the one that bids blocks
+WITHOUT_RISK = ("point-forecast", "median", "marginal-cost")  # fixed rules, which no risk weight moves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ STRATEGIES = {
     ),
     **_family("thermal", ("thermal",), "marginal-cost", "sequential", "co-optimized"),
     **_family("vpp", ("vpp", "storage"), "passive", "active", "active-passive"),
-    **_family("profiles", ("thermal", "storage", "vpp"), "profiles"),
+    **_family("profiles", ("thermal", "storage", "vpp"), PROFILES),
 }
 
 

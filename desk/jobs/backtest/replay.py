@@ -85,9 +85,8 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     ((_, account),) = draw_up([delivered], knowledge)
     result: DayResult = {"account": plain(vars(replace(account, notes=notes + account.notes)))}
     if stretch.in_portfolio:
-        result["imbalance"] = plain(
-            list(vars(delivered.imbalance_on(config.market.day(when).settlement_grid)).values())
-        )
+        imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
+        result["imbalance"] = plain([imbalance.mw, imbalance.sold_mw])
     if asset.has_state:
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {

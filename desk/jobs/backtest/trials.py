@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import inspect
 import itertools
 import json
 import tomllib
@@ -17,9 +16,11 @@ import desk
 import strategies
 from desk.config.assets import Asset
 from desk.config.load import Config, parse_config
-from desk.config.plugins import find_strategy
+from desk.config.plugins import find_strategy, source_files
 from desk.errors import UsageError
+from desk.jobs.bidding.footing import linked_groups_of
 from desk.store.knowledge import Knowledge
+from strategies.assets.storage import Storage
 from strategies.registry import STRATEGIES, baseline_strategy
 
 Sweeps = Mapping[str, Sequence[Any]]
@@ -64,6 +65,16 @@ def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> C
     return parse_config(document, "--sweep")
 
 
+def _with_its_share(config: Config, members: Sequence[Asset]) -> Config:
+    """The one asset of `config` is replayed alone, but has no more linked groups than beside `members`."""
+    ((name, asset),), most = config.assets.items(), config.market.eras[-1].terms.max_linked_groups
+    if not asset.plant.of_type(Storage):
+        return config
+    members = [asset if one.name == name else one for one in members]
+    share = min(linked_groups_of(asset, members, market, most) for market in asset.trading.markets)
+    return config if share == most else _with_settings(config, name, {"market.max_linked_groups": share})
+
+
 def plan_trials(
     config: Config,
     asset: str | None,
@@ -85,13 +96,13 @@ def plan_trials(
         fitting = [name for name in names if one.plant.kind in find_strategy(name).kinds]
         if names and not fitting:
             continue
-        in_portfolio = len(config.members(one.portfolio)) > 1
+        members = config.members(one.portfolio)
         for values in itertools.product(*sweeps.values()):
             settings = dict(zip(sweeps, values, strict=True))
-            varied = _with_settings(config, one.name, fixed | settings)
+            varied = _with_its_share(_with_settings(config, one.name, fixed | settings), members)
             own = varied.asset(one.name).strategy_name(varied.market.day(first).rules)
             for name in dict.fromkeys(fitting or [baseline_strategy(one.plant.kind), own]):
-                trials.append(Trial(varied, varied.asset(one.name), name, settings, in_portfolio))
+                trials.append(Trial(varied, varied.asset(one.name), name, settings, len(members) > 1))
     return trials
 
 
@@ -99,12 +110,7 @@ def plan_trials(
 def _code_digest(strategy: str) -> bytes:
     """Stored days must not outlive an upgrade, or an edit to one's own strategy."""
     files = sorted(path for package in (desk, strategies) for path in Path(package.__path__[0]).rglob("*.py"))
-    if strategy not in STRATEGIES:
-        plugin = find_strategy(strategy)
-        sources = (
-            getattr(inspect.getmodule(part), "__file__", None) for part in (plugin.bid, plugin.operator)
-        )
-        files += [Path(source) for source in sources if source]
+    files += [] if strategy in STRATEGIES else source_files(strategy)
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 

@@ -1,6 +1,6 @@
 """Where an asset stands as it bids in an auction: its state, its position and what it must hold back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.storage import Storage
 from strategies.market.ladders import Obligation
+from strategies.registry import PROFILES
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,11 @@ def footing_in(
 ) -> Footing:
     """`state` is that at midnight. `projected` gives a book's output: as metered so far, then as planned."""
     book, config = book.before(day), book.config
-    position = book.position(knowledge, day.gate_closure)
+    position, members = book.position(knowledge, day.gate_closure), config.members(book.asset.portfolio)
     footing = Footing(
         state,
         won=position.obligations(whole_day(config, day), at_worst=True),
-        linked_groups=_linked_groups(config, book.asset, day),
+        linked_groups=linked_groups_of(book.asset, members, day.market, day.rules.max_linked_groups),
         assumptions=book.remarks + tuple(_without_result(gap, day) for gap in position.gaps),
     )
     if position.energy and not day.auction.is_capacity:
@@ -61,20 +62,18 @@ def footing_in(
     return replace(footing, state=course.state_after(state, output, elapsed // course.grid.seconds))
 
 
-def _linked_groups(config: Config, asset: Asset, day: DeliveryDay) -> int:
+def linked_groups_of(asset: Asset, members: Sequence[Asset], market: str, most: int) -> int:
     """The exchange counts them for a portfolio, so its storage shares them out.
 
     An asset that bids profiles only on request comes after those whose key says so.
     """
     rivals = [
-        one
-        for one in config.members(asset.portfolio)
-        if one.name == asset.name or (one.plant.of_type(Storage) and one.is_in(day.market))
+        one for one in members if one.name == asset.name or (one.plant.of_type(Storage) and one.is_in(market))
     ]
-    names = [one.name for one in rivals if one.trading.strategy == "profiles"]
+    names = [one.name for one in rivals if one.trading.strategy == PROFILES]
     if asset.name not in names:
         names += [one.name for one in rivals if one.name not in names]
-    each, rest = divmod(day.rules.max_linked_groups, len(names))
+    each, rest = divmod(most, len(names))
     return each + (names.index(asset.name) < rest)
 
 

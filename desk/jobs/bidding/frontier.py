@@ -12,8 +12,7 @@ from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import Bid
-
-_BASELINES = ("point-forecast", "median", "marginal-cost")
+from strategies.registry import WITHOUT_RISK
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def frontier(
         with outcomes.attempt(one.name, day):
             problem = prepare_now(desk, one, delivery, knowledge, tree, time_limit).problem
             name = one.strategy_name(problem.rules, strategy)
-            if name in _BASELINES:
+            if name in WITHOUT_RISK:
                 raise DeskError(f"'{name}' is a baseline and weighs no risk. Name another with --strategy.")
             bids = {}
             for weight in weights:

@@ -5,9 +5,9 @@ from sqlmodel import Session
 
 from desk.config.load import Config
 from desk.intervals import clock_labels
+from desk.jobs.book.acceptance import most_won_mw
 from desk.jobs.book.order import NOISE_MW
 from desk.jobs.book.stored import order_of
-from desk.jobs.book.trades import most_won_mw
 from desk.store.orders.offers import grid_of
 from desk.store.orders.standing import Standing
 from desk.store.tables import Offer

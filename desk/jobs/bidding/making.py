@@ -24,6 +24,7 @@ from strategies.market.blocks import check_blocks
 from strategies.market.curves import OfferCurve, check_curve, conforming_curve
 from strategies.problem import Bid, BidProblem
 from strategies.profiles.advice import advice
+from strategies.registry import PROFILES
 from strategies.reserves.holding import reserved
 
 
@@ -98,7 +99,7 @@ def make_order(prepared: Prepared, strategy: str) -> tuple[Order, dict[str, Any]
         "bound": None if bid.bound is None else bid.bound + earned,
         "reasons": (
             *bid.reasons,
-            *(() if bid.blocks or strategy == "profiles" else advice(prepared.problem)),
+            *(() if bid.blocks or strategy == PROFILES else advice(prepared.problem)),
         ),
         "assumptions": bid.assumptions,
         "active_probability": bid.active_probability,

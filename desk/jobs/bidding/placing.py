@@ -69,14 +69,6 @@ def follow_with_manual_part(session: Session, desk: Desk, automatic: Offer) -> N
 
 
 def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: bool) -> bool:
-    def essence(one: Offer) -> tuple[Any, ...]:
-        blocks = [[block[key] for key in ("price", "mw", "group", "parent")] for block in one.blocks]
-        ladders = [[ladder[key] for key in ("product", "period", "prices", "mw")] for ladder in one.ladders]
-        # In whole cents, since the last digits of a sum can differ from one process to the next.
-        figures = {} if only_if_curves_changed else one.result.get("expected") or {}
-        expected = {key: round(value, 2) for key, value in figures.items() if isinstance(value, float)}
-        return one.strategy, one.origin, one.steps, blocks, ladders, one.inputs.get("own_intervals"), expected
-
     # Judged only now: a solve or a wait for the lock may have run past the gate.
     offer.created_at = desk.now()
     offer.paper = offer.created_at.timestamp() >= desk.market.day(offer.day, offer.market).gate_closure
@@ -92,17 +84,25 @@ def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: b
     ]
     last = alike[-1] if alike else None
     # A hold outlives its cause only as long as the limits still object.
-    if (
-        last
-        and (last.is_released or offer.held)
-        and essence(session.get_one(Offer, last.id)) == essence(offer)
-    ):
-        offer.id, offer.version, offer.held = last.id, last.version, last.held
-        return False
+    if last and (last.is_released or offer.held):
+        stored = session.get_one(Offer, last.id)
+        if _essence(stored, only_if_curves_changed) == _essence(offer, only_if_curves_changed):
+            offer.id, offer.version, offer.held = last.id, last.version, last.held
+            return False
     if "file" in offer.inputs and "import" not in offer.inputs:
         offer.inputs["import"] = _list_as_import(session, desk, offer)
     add_offer(session, offer)
     return True
+
+
+def _essence(one: Offer, only_curves: bool) -> tuple[Any, ...]:
+    """What makes a version differ from the last."""
+    blocks = [[block[key] for key in ("price", "mw", "group", "parent")] for block in one.blocks]
+    ladders = [[ladder[key] for key in ("product", "period", "prices", "mw")] for ladder in one.ladders]
+    # In whole cents, since the last digits of a sum can differ from one process to the next.
+    figures = {} if only_curves else one.result.get("expected") or {}
+    expected = {key: round(value, 2) for key, value in figures.items() if isinstance(value, float)}
+    return one.strategy, one.origin, one.steps, blocks, ladders, one.inputs.get("own_intervals"), expected
 
 
 def _list_as_import(session: Session, desk: Desk, offer: Offer) -> int:

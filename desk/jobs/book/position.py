@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from desk.intervals import Grid, describe_intervals
+from desk.jobs.book.acceptance import most_won_mw
 from desk.jobs.book.order import Order
-from desk.jobs.book.trades import Trades, most_won_mw
+from desk.jobs.book.trades import Trades
 from desk.jobs.inputs.market_prices import resampled
 from strategies.arrays import Floats
 from strategies.market.auction import Product

@@ -1,6 +1,5 @@
 """What an auction made of an order: as the exchange reports it, or inferred from the published price."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +10,13 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import Grid
+from desk.jobs.book.acceptance import asked_prices, inferred_mw
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.inputs.missing import require_known
 from desk.store.knowledge import Knowledge, SeriesKey, StoredTrade
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
-from strategies.market.blocks import accepted_blocks
-from strategies.market.curves import accepted_mw
 
 CONTINUOUS, BALANCING = "continuous", "balancing"
 
@@ -73,30 +71,24 @@ def auction_trades(
     grid: Grid,
 ) -> Trades | None:
     """None where there is no result. The exchange's own figures win over those that the order implies."""
-    auction, covered = day.auction, day.grid.refined(min(grid.minutes, day.grid.minutes))
-    fee = 0.0 if auction.is_capacity else day.terms.trade_fee_per_mwh
     if rows := knowledge.trades_in(asset.name, product.name, grid):
-        arrays = listed_trades(rows, grid, fee)
-        if auction.is_capacity:  # some lists call downward capacity a purchase, and it is paid all the same
-            arrays |= {key: arrays[key] * np.sign(arrays["mw"]) for key in ("mw", "cash_per_hour")}
-        return Trades(market=day.market, reported=True, auction=auction, product=product, **arrays)
+        return _as_listed(rows, day, product, grid)
+    auction, covered = day.auction, day.grid.refined(min(grid.minutes, day.grid.minutes))
     sold = knowledge.values(SeriesKey(product.sold_series, asset.name), covered)
+    prices, unpriced = knowledge.values(SeriesKey(product.price_series), covered), np.zeros(1, bool)
     reported = not np.isnan(sold).all()
-    if not reported and order is None:
-        return None
-    prices, own_prices = knowledge.values(SeriesKey(product.price_series), covered), np.zeros(1)
     if reported:
         mw = _reported_mw(day, product, sold)
-    elif np.isnan(prices).all() and not auction.is_day_ahead:
+    elif order is None or (np.isnan(prices).all() and not auction.is_day_ahead):
         return None
     else:
-        assert order is not None
         own_prices = resampled(prices, covered, order.day.grid)
-        mw = resampled(_inferred_mw(config, asset, order, product, own_prices), order.day.grid, covered)
+        mw = resampled(inferred_mw(config, asset, order, product, own_prices), order.day.grid, covered)
+        unpriced = np.isnan(own_prices)
+        if order.paper and not auction.is_capacity:  # a published price already has a real order in it
+            prices = prices - asset.settings.price_impact * mw
     if auction.pricing == "pay-as-bid":
-        prices = _asked_prices(day, product, order, mw, covered)
-    elif order is not None and order.paper and not reported and not auction.is_capacity:
-        prices = prices - asset.settings.price_impact * mw  # a published price already has a real order in it
+        prices = asked_prices(day, product, order, mw, covered)
     if not auction.is_day_ahead:
         prices = np.where(mw == 0, 0.0, prices)
     require_known(day, {product.price_series: prices}, "Import it once the auction has published.")
@@ -105,13 +97,24 @@ def auction_trades(
         market=day.market,
         mw=mw,
         cash_per_hour=prices * mw,
-        fees_per_hour=fee * np.abs(mw),
+        fees_per_hour=_fee_per_mwh(day) * np.abs(mw),
         reported=reported,
         inferred=not reported and order is not None and bool(order.blocks or order.ladders),
-        unpriced=np.isnan(own_prices),
+        unpriced=unpriced,
         auction=auction,
         product=product,
     )
+
+
+def _fee_per_mwh(day: DeliveryDay) -> float:
+    return 0.0 if day.auction.is_capacity else day.terms.trade_fee_per_mwh
+
+
+def _as_listed(rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, grid: Grid) -> Trades:
+    arrays = listed_trades(rows, grid, _fee_per_mwh(day))
+    if day.auction.is_capacity:  # some lists call downward capacity a purchase, and it is paid all the same
+        arrays |= {key: arrays[key] * np.sign(arrays["mw"]) for key in ("mw", "cash_per_hour")}
+    return Trades(market=day.market, reported=True, auction=day.auction, product=product, **arrays)
 
 
 def _reported_mw(day: DeliveryDay, product: Product, sold: Floats) -> Floats:
@@ -121,70 +124,3 @@ def _reported_mw(day: DeliveryDay, product: Product, sold: Floats) -> Floats:
         day, {product.sold_series: sold}, "Import the exchange's figure for each interval, zeros too."
     )
     return sold
-
-
-def _inferred_mw(config: Config, asset: Asset, order: Order, product: Product, prices: Floats) -> Floats:
-    """On the order's own intervals. One without a price has no trade."""
-    day, missing = order.day, np.isnan(prices)
-    if day.auction.is_capacity:
-        return ladder_mw(order, product, prices)
-    impact = asset.settings.price_impact if order.paper else 0.0
-    prices = np.nan_to_num(prices)
-    mw = accepted_mw(order.curves, prices, impact) if order.curves else np.zeros(day.grid.count)
-    unpriced = [block.name for block in order.blocks if np.array(block.mw)[missing].any()]
-    taken = accepted_blocks(order.blocks, prices - impact * mw, day.grid.hours, impact, unpriced)
-    rejected = _rejected_families(config, asset, order)
-    for block in taken:
-        if block.name not in rejected:
-            mw = mw + block.mw
-    return np.where(missing, 0.0, np.round(mw, 9))
-
-
-def _rejected_families(config: Config, asset: Asset, order: Order) -> set[str]:
-    """The auction may reject a block in the money. On paper a share is, and no other takes its place."""
-    share = order.day.terms.rejected_block_share
-    if not (order.paper and share):
-        return set()
-    whose = zlib.crc32(f"{asset.name} {order.market}".encode())
-    random = np.random.default_rng([config.scenarios.seed, order.day.date.toordinal(), whose])
-    draws: dict[str, float] = {}
-    rejected = {
-        block.name
-        for block in order.blocks
-        if block.parent is None and draws.setdefault(block.group or block.name, random.random()) < share
-    }
-    while orphans := {one.name for one in order.blocks if one.parent in rejected} - rejected:
-        rejected |= orphans
-    return rejected
-
-
-def most_won_mw(order: Order, product: Product) -> Floats:
-    return ladder_mw(order, product, np.full(order.day.grid.count, np.inf))
-
-
-def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
-    """What the order's ladders win at these marginal prices, on its own intervals."""
-    grid, mw = order.day.grid, np.zeros(order.day.grid.count)
-    for ladder in order.ladders:
-        if ladder.product == product.name:
-            period = order.day.periods[ladder.period]
-            first = (period.start - grid.start) // grid.seconds
-            mw[first : first + period.count] = ladder.won_mw(
-                float(prices[first : first + period.count].min())
-            )
-    return mw
-
-
-def _asked_prices(day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: Grid) -> Floats:
-    """As bid, an award earns its own price, never the marginal one."""
-    prices = np.where(mw == 0, 0.0, np.nan)
-    for ladder in order.ladders if order else ():
-        if ladder.product == product.name:
-            period = day.periods[ladder.period]
-            for k in np.flatnonzero((grid.starts >= period.start) & (grid.starts < period.end)):
-                prices[k] = ladder.asked_price(mw[k]) if mw[k] <= ladder.won_mw(np.inf) + 1e-6 else np.nan
-    advice = (
-        f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
-    )
-    require_known(day, {f"a bid for the {product.name} that was won": prices}, advice)
-    return prices

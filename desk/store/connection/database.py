@@ -48,7 +48,7 @@ class Store:
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[Session]:
-        with self._explaining_errors(), Session(self.engine, expire_on_commit=False) as session:
+        with self.explaining_errors(), Session(self.engine, expire_on_commit=False) as session:
             run = session.connection().exec_driver_sql
             if self.sqlite_path:
                 # A reader that turns writer fails at once if another wrote meanwhile, so lock first.
@@ -62,7 +62,7 @@ class Store:
             session.commit()
 
     @contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
+    def explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except IntegrityError:
@@ -137,7 +137,7 @@ def open_store(folder: Path, url: str | None = None) -> Store:
         with store.reading() as session:
             current = is_current(session.connection())
         if store.sqlite_path:
-            with store._explaining_errors():
+            with store.explaining_errors():
                 _choose_journal(store)
         if not current:
             with store.writing() as session:

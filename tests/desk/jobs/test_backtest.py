@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from datetime import timedelta
 
 import numpy as np
@@ -8,7 +9,7 @@ from sqlmodel import select
 
 from desk.errors import DeskError
 from desk.intervals import days_between
-from desk.jobs.backtest import run
+from desk.jobs.backtest import run, trials
 from desk.jobs.backtest.comparison import bootstrap_interval
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
@@ -175,3 +176,45 @@ def test_runs_that_share_their_forecasts_earn_what_each_earns_alone(tmp_path, mo
         assert figures(run.backtest(desk, *days, ["newsvendor"], sweeps=sweeps, workers=1)) == figures(
             together
         )
+
+
+def test_batteries_share_their_portfolios_linked_groups_as_they_do_by_hand(tmp_path):
+    keys = 'portfolio = "coast"\nstrategy = "profiles"\n'
+    batteries = "".join(BATTERY.replace("battery", name) + keys for name in ("east", "west"))
+    with make_desk(tmp_path, MARKET + "max_linked_groups = 1\n" + SMALL_TREES + batteries) as desk:
+        fill(desk, DAY - timedelta(days=9), DAY)
+        assert [bool(one.offer.blocks) for one in bid(desk, DAY).done] == [True, False]
+        replayed = run.backtest(desk, DAY, DAY, ["profiles"], workers=1)
+        assert [one.accounts[DAY] for one in replayed] == [one.account for one in settle(desk, DAY).done]
+
+
+WRAPPER = """
+from dataclasses import replace
+from functools import partial
+from strategies.registry import STRATEGIES
+from wrapper.sizes import MW
+
+BASE = STRATEGIES["point-forecast"]
+def flat(problem, mw):
+    return BASE.bid(replace(problem, point_forecasts={"farm": 0 * problem.point_forecasts["farm"] + mw}))
+STRATEGY = replace(BASE, bid=partial(flat, mw=MW))
+"""
+
+
+def test_an_edit_anywhere_in_ones_own_strategy_is_not_answered_from_stored_days(tmp_path, monkeypatch):
+    files = {
+        "wrapper/__init__.py": WRAPPER,
+        "wrapper-1.dist-info/METADATA": "Name: wrapper\nVersion: 1\n",
+        "wrapper-1.dist-info/entry_points.txt": "[desk.strategies]\nwrapped = wrapper:STRATEGY\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    with filled(tmp_path / "desk", FARM) as desk:
+        for mw in (5, 12):
+            (tmp_path / "wrapper/sizes.py").write_text(f"MW = {mw}\n")
+            trials._code_digest.cache_clear()  # as in a new process
+            (result,) = run.backtest(desk, DAY, DAY, ["wrapped"], workers=1)
+            del sys.modules["wrapper"], sys.modules["wrapper.sizes"]
+            assert result.total("sold_mwh") == 24 * mw

@@ -85,7 +85,7 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
     if np.isnan(_past_prices(market, day, knowledge, days_read(config) + 1, 60)).all():
         raise MissingDataError(
             f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
-            "Import `day-ahead-price` or `price-forecast`, or supply a tree with --scenarios FILE."
+            "Import `day-ahead-price` or `price-forecast`. An energy bid can take --scenarios FILE instead."
         )
     record, notes = _own_forecast(config, day, knowledge)
     if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):

@@ -1,0 +1,83 @@
+"""What an auction takes of an order at given prices, and what it pays as bid."""
+
+import zlib
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
+from desk.config.load import Config
+from desk.intervals import Grid
+from desk.jobs.book.order import Order
+from desk.jobs.inputs.missing import require_known
+from strategies.arrays import Floats
+from strategies.market.auction import Product
+from strategies.market.blocks import accepted_blocks
+from strategies.market.curves import accepted_mw
+
+
+def inferred_mw(config: Config, asset: Asset, order: Order, product: Product, prices: Floats) -> Floats:
+    """On the order's own intervals. One without a price has no trade."""
+    day, missing = order.day, np.isnan(prices)
+    if day.auction.is_capacity:
+        return ladder_mw(order, product, prices)
+    impact = asset.settings.price_impact if order.paper else 0.0
+    prices = np.nan_to_num(prices)
+    mw = accepted_mw(order.curves, prices, impact) if order.curves else np.zeros(day.grid.count)
+    unpriced = [block.name for block in order.blocks if np.array(block.mw)[missing].any()]
+    taken = accepted_blocks(order.blocks, prices - impact * mw, day.grid.hours, impact, unpriced)
+    rejected = _rejected_families(config, asset, order)
+    for block in taken:
+        if block.name not in rejected:
+            mw = mw + block.mw
+    return np.where(missing, 0.0, np.round(mw, 9))
+
+
+def _rejected_families(config: Config, asset: Asset, order: Order) -> set[str]:
+    """The auction may reject a block in the money. On paper a share is, and no other takes its place."""
+    share = order.day.terms.rejected_block_share
+    if not (order.paper and share):
+        return set()
+    whose = zlib.crc32(f"{asset.name} {order.market}".encode())
+    random = np.random.default_rng([config.scenarios.seed, order.day.date.toordinal(), whose])
+    draws: dict[str, float] = {}
+    rejected = {
+        block.name
+        for block in order.blocks
+        if block.parent is None and draws.setdefault(block.group or block.name, random.random()) < share
+    }
+    while orphans := {one.name for one in order.blocks if one.parent in rejected} - rejected:
+        rejected |= orphans
+    return rejected
+
+
+def most_won_mw(order: Order, product: Product) -> Floats:
+    return ladder_mw(order, product, np.full(order.day.grid.count, np.inf))
+
+
+def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
+    """What the order's ladders win at these marginal prices, on its own intervals."""
+    grid, mw = order.day.grid, np.zeros(order.day.grid.count)
+    for ladder in order.ladders:
+        if ladder.product == product.name:
+            period = order.day.periods[ladder.period]
+            first = (period.start - grid.start) // grid.seconds
+            mw[first : first + period.count] = ladder.won_mw(
+                float(prices[first : first + period.count].min())
+            )
+    return mw
+
+
+def asked_prices(day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: Grid) -> Floats:
+    """As bid, an award earns its own price, never the marginal one."""
+    prices = np.where(mw == 0, 0.0, np.nan)
+    for ladder in order.ladders if order else ():
+        if ladder.product == product.name:
+            period = day.periods[ladder.period]
+            for k in np.flatnonzero((grid.starts >= period.start) & (grid.starts < period.end)):
+                prices[k] = ladder.asked_price(mw[k]) if mw[k] <= ladder.won_mw(np.inf) + 1e-6 else np.nan
+    advice = (
+        f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
+    )
+    require_known(day, {f"a bid for the {product.name} that was won": prices}, advice)
+    return prices
