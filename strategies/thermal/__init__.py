@@ -1,1 +1,1 @@
-"""A thermal unit's day-ahead offer (Mazzi, chapter 6) and its operation through the day."""
+"""A thermal unit's offers (Mazzi, chapter 6) and its operation through the day."""

@@ -1,1 +1,1 @@
-"""Day-ahead offers: computed, manual or fallback, with their limits."""
+"""Orders for any auction: computed, manual or fallback, with their limits."""
