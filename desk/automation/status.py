@@ -17,9 +17,10 @@ from desk.intervals import days_between, utc
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.operating.exposure import exposures
+from desk.jobs.settling.days import has_traded, traded_days
 from desk.jobs.submitting.states import order_states
 from desk.store.knowledge import SeriesKey
-from desk.store.ledger import unsettled_days
+from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import last_arrival
 from desk.store.tables import Batch, Offer, Schedule, Series, Task
@@ -28,6 +29,7 @@ from desk.workspace import Desk
 
 Record = dict[str, Any]
 Findings = dict[str, list[Concern]]  # by the prefix of the stored ones that they replace
+_UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 
 
 def status(desk: Desk) -> Record:
@@ -37,7 +39,12 @@ def status(desk: Desk) -> Record:
     gates, today = _gates(desk, fresh), market.date_at(now)
     positions = [one for day in (today, today + timing.ONE_DAY) for one in _positions(desk, day, fresh)]
     stored = [one for one in concerns(desk) if not one.key.startswith(tuple(fresh))]
-    found = [*alerts.troubles, *stored, *(one for own in fresh.values() for one in own)]
+    found = [
+        *alerts.troubles,
+        *stored,
+        *(one for own in fresh.values() for one in own),
+        *_by_hand(desk, today),
+    ]
     if alerts.undelivered and alerts.fault:
         message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
         message += f" Check the address in {config.alerts.webhook_variable or WEBHOOK_VARIABLE}."
@@ -90,6 +97,16 @@ def _gates(desk: Desk, found: Findings) -> list[Record]:
             {"market": auction.market, "date": auction.date, "gate_closure": closure, "orders": orders}
         )
     return gates
+
+
+def _by_hand(desk: Desk, today: date) -> list[Concern]:
+    """Of the gates for today and tomorrow that closed before `desk run` first worked, if it ever has."""
+    with desk.store.reading() as session:
+        schedule = session.get(Schedule, 1)
+    until = schedule.first_run_at if schedule else desk.now().timestamp()
+    auctions = (one for day in (today, today + timing.ONE_DAY) for one in desk.market.timetable(day))
+    closed = (one for one in auctions if one.gate_closure <= until and timing.assets_in(desk.config, one))
+    return [concern for auction in closed for concern in findings.of_closed_auction(desk, auction)]
 
 
 def _positions(desk: Desk, day: date, found: Findings) -> list[Record]:
@@ -151,15 +168,22 @@ def _freshness(session: Session) -> list[Record]:
 
 
 def _pending_settlements(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
-    """Delivered days with a bid and no settlement, whether or not `desk run` has tried them."""
-    market = config.market
+    """Delivered days with an order or a trade and no settlement, whether or not `desk run` has tried them."""
+    market, today = config.market, config.market.date_at(now)
+    recent = today - _UNBID_DAYS * timing.ONE_DAY, today - timing.ONE_DAY
+    traded = {
+        (day, one.name)
+        for one in config.assets.values()
+        for day in traded_days(session, market, one, *recent)
+    }
+    unbooked = traded - {(one.day, one.asset) for one in settlements(session, *recent)}
     reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
     overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
     return [
         {"asset": asset, "date": day, "reason": reasons.get(key), "overdue": key in overdue}
-        for day, asset in unsettled_days(session, market.date_at(now))
+        for day, asset in sorted(unbooked.union(unsettled_days(session, today)))
         if (key := (market.day(day).grid.start, asset)) in reasons
-        or (asset in config.assets and standings(session, day, asset)[asset].in_force)
+        or (asset in config.assets and has_traded(session, market, asset, day))
     ]
 
 

@@ -14,7 +14,7 @@ from desk.reports.screen import show
 from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
 
 Record = dict[str, Any]
-_COMMAND = re.compile(r"(?<=:) (?=desk [a-z]+(?: --.*)?$)")
+_COMMAND = re.compile(r"(?<=:) (?=desk [a-z]+(?: FILE)?(?: --.*)?$)")
 
 
 @dataclass(frozen=True)
@@ -102,11 +102,17 @@ def _print_work(market: Market, status: Record, room: _Room) -> None:
         f"To go on: desk resume --asset {shlex.quote(one['asset'])}"
         for one in status["paused"]
     ]
+    owed = status["pending_settlements"]
     pending = [
-        f"{one['asset']}, {one['date']}{' (overdue)' * one['overdue']}: "
-        + (one["reason"] or f"not tried yet. To settle it: desk settle --date {one['date']}")
-        for one in status["pending_settlements"]
+        f"{one['asset']}, {one['date']}{' (overdue)' * one['overdue']}: {one['reason']}"
+        for one in owed
+        if one["reason"]
     ]
+    if days := [one["date"] for one in owed if not one["reason"]]:
+        span = f"--from {min(days)} --to {max(days)}"
+        pending.insert(
+            0, f"{len(days):,} not settled. To settle, or to see what is missing: desk settle {span}"
+        )
     failures = [
         f"The {one['task']}, next try {clock(one['retry'])}: {one['reason']}" for one in status["failures"]
     ]

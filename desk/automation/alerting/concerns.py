@@ -19,7 +19,7 @@ from desk.workspace import Desk
 _SILENCE_SECONDS = 15 * 60
 _FETCHES = (timing.POLL, timing.RESULTS)
 _POLL_FAILURES = 3  # fewer are everyday hiccups
-_LATE_RESULTS_SECONDS = 3600
+LATE_RESULTS_SECONDS = 3600
 _RETRY_SECONDS = 60  # within which a task that has fallen due is tried
 _COMMANDS = {
     timing.BID: "bid",
@@ -124,7 +124,7 @@ def _hold(asset: str, auction: DeliveryDay, standing: Standing, gate: str) -> Co
 def _is_worth_telling(config: Config, task: Task, now: float) -> bool:
     market, step = config.market, timing.step_of(task)
     if task.pending:
-        is_late = now >= market.day(market.date_at(task.start)).results_time + _LATE_RESULTS_SECONDS
+        is_late = now >= market.day(market.date_at(task.start)).results_time + LATE_RESULTS_SECONDS
         return step == timing.REGULATION or (step == timing.DISPATCH and is_late)
     return step not in (*_FETCHES, timing.SUBMISSION)  # an order has a concern of its own, once time is short
 

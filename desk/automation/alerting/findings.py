@@ -10,11 +10,15 @@ from sqlmodel import col, delete
 from desk.automation import timing
 from desk.automation.alerting.causes import DOWNTIME, Cause, Tracer
 from desk.automation.alerting.concern import Concern, Kind, store
+from desk.automation.alerting.concerns import LATE_RESULTS_SECONDS
 from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
 from desk.jobs.operating.exposure import Exposure, unheld_capacity
-from desk.jobs.submitting.states import OrderState
+from desk.jobs.submitting.states import OrderState, order_states
+from desk.store.knowledge import SeriesKey
+from desk.store.orders.standing import standings
+from desk.store.series import find_series, load_rows
 from desk.store.tables import Incident
 from desk.workspace import Desk
 
@@ -50,7 +54,7 @@ def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) ->
                 key, f"{message} Send it with: desk submit {flags}", because=_why_unsent(desk, auction, one)
             )
         elif one.stale_files:
-            message = f"{one.stale_files[0].name} in the outbox is no longer {order}. {gate}"
+            message = f"The outbox no longer holds {order}. {gate}"
             yield Concern(
                 key, f"{message} Renew it with: desk export {flags}", because=Cause(f"stale {flags}")
             )
@@ -80,6 +84,39 @@ def of_unsent_orders(
             f"The exchange may hold {held}. See what is open with: desk position --date {auction.date}",
             kind=Kind.TRACE,
             because=_why_unsent(desk, auction, one) if was_watched or one.failure else DOWNTIME,
+        )
+
+
+def of_closed_auction(desk: Desk, auction: DeliveryDay) -> Iterator[Concern]:
+    """Where no runner has watched its gate: an order that never left, or a result that has not come."""
+    now, flags = desk.now().timestamp(), day_flags(auction.date, auction.market)
+    product = auction.auction.products[0]
+    with desk.store.reading() as session:
+        live = [
+            name for name, one in standings(session, auction.date, market=auction.market).items() if one.live
+        ]
+
+        def has_come(name: str, asset: str = "") -> bool:
+            series = find_series(session, SeriesKey(name, asset))
+            return bool(len(load_rows(session, series, auction.grid.start, auction.grid.end).starts))
+
+        is_reported = all(has_come(product.sold_series, asset) for asset in live)
+        is_late = bool(live) and now >= auction.results_time + LATE_RESULTS_SECONDS
+        lacks_price = is_late and auction.auction.is_day_ahead and not has_come(product.price_series)
+    fetch = "desk fetch --source exchange" if desk.config.exchange else None
+    for one in () if is_reported else order_states(desk, auction):
+        if one.failure or one.stale_at_exchange or one.stale_files or _is_unsent(one):
+            mend = fetch if fetch and one.is_sendable else f"desk import FILE --series {product.sold_series}"
+            yield Concern(
+                f"missed order:{one.portfolio}:{timing.named(auction)}",
+                f"The gate has closed, and the version in force of {_order_of(one, auction)} did not "
+                f"leave the desk. It would be booked all the same, so get what was really traded: {mend}",
+                because=Cause(f"not sent {flags}"),
+            )
+    if lacks_price:
+        mend = fetch or f"desk import FILE --series {product.price_series}"
+        yield Concern(
+            f"no result:{auction.date}", f"The result for {auction.date} has not come. Get it with: {mend}"
         )
 
 

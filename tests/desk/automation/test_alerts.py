@@ -167,6 +167,29 @@ def test_gates_missed_while_the_database_was_locked_are_no_second_alert(make_rig
     assert len(webhook.alerts) == 1 and "Missed the gate" in rig.must_act()
 
 
+def test_by_hand_an_outdated_order_and_a_late_result_are_shown_after_the_gate(trader):
+    rig = trader()
+    for mw, commands in ((40, ("bid", "export")), (30, ("bid",))):
+        rig.forecast(mw)
+        for command in commands:
+            rig.cli(command)
+    rig.set_clock("12:30")
+    assert "did not leave the desk" in rig.must_act() and "has not come" not in rig.must_act()
+    rig.set_clock("14:00")
+    put(rig.desk, "sold", 40)
+    assert (
+        rig.must_act().endswith("desk import FILE --series day-ahead-price") and "leave" not in rig.must_act()
+    )
+    put(rig.desk, "day-ahead-price", 50)
+    assert not rig.must_act()
+
+
+def test_a_day_with_trades_and_no_bid_is_a_pending_settlement(make_rig):
+    rig = make_rig()
+    put(rig.desk, "sold", 5, EVE - timedelta(days=1))
+    assert [one["date"] for one in rig.status()["pending_settlements"]] == [EVE - timedelta(days=1)]
+
+
 def commands_in(rig, capsys):
     print_status(rig.desk.market, rig.status(), everything=True)
     lines = capsys.readouterr().out.splitlines()
