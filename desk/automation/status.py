@@ -10,6 +10,7 @@ from desk.automation.alerting import findings
 from desk.automation.alerting.alerts import Alerts
 from desk.automation.alerting.concern import Concern, by_cause
 from desk.automation.alerting.concerns import concerns, overdue_settlements
+from desk.automation.alerting.outdated import of_outdated_bids, outdated_bids
 from desk.automation.planning import regulating_assets
 from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.load import Config
@@ -86,11 +87,21 @@ def _gates(desk: Desk, found: Findings) -> list[Record]:
     gates = []
     for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
         states = order_states(desk, auction)
-        found[findings.order_prefix(auction)] = list(findings.of_orders(desk, auction, states))
+        with desk.store.reading() as session:
+            outdated = {} if session.get(Schedule, 1) else outdated_bids(session, desk.config, auction)
+        found[findings.order_prefix(auction)] = [
+            *findings.of_orders(desk, auction, states),
+            *of_outdated_bids(auction, outdated),
+        ]
         whole = (one.portfolio for one in states if not one.missing)
         found |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
         orders = [
-            {"portfolio": one.portfolio, "state": one.state, "versions": one.versions} for one in states
+            {
+                "portfolio": one.portfolio,
+                "state": "stale" if outdated.keys() & one.versions and not one.failure else one.state,
+                "versions": one.versions,
+            }
+            for one in states
         ]
         closure = utc(auction.gate_closure)
         gates.append(

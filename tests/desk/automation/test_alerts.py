@@ -184,6 +184,26 @@ def test_by_hand_an_outdated_order_and_a_late_result_are_shown_after_the_gate(tr
     assert not rig.must_act()
 
 
+def test_by_hand_a_bid_is_stale_while_its_forecast_is_not_the_one_that_counts(trader):
+    def shown():
+        status = rig.status()
+        return status["gates"][0]["orders"][0]["state"], [one["message"] for one in status["concerns"]]
+
+    rig = trader()
+    rig.forecast(40)
+    rig.cli("bid")
+    assert shown() == ("computed", [])
+    rig.forecast(30)
+    state, (message,) = shown()
+    assert state == "stale" and "forecast has changed" in message
+    rig.cli(*message.partition("with: desk ")[2].split())
+    assert shown() == ("computed", [])
+    rig.cli("undo", rig.cli("imports", "--json")["imports"][-1]["id"])
+    assert shown()[0] == "stale"
+    rig.cli("bid")
+    assert shown() == ("computed", [])
+
+
 def test_a_day_with_trades_and_no_bid_is_a_pending_settlement(make_rig):
     rig = make_rig()
     put(rig.desk, "sold", 5, EVE - timedelta(days=1))
