@@ -17,7 +17,7 @@ from benchmarks.unattended.faults import rounds
 from benchmarks.unattended.kills import early_morning_zone, kill_and_restart
 from desk.intervals import days_between
 from desk.jobs.demo.synthetic import PERCENTS, synthetic_day
-from desk.jobs.importing.ingest import store_series
+from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
 

@@ -10,7 +10,7 @@ from benchmarks.unattended.faults import DESK, EXCHANGE, SERVICE, UNIT_IN_SERVIC
 from benchmarks.unattended.stage import DAY, Stage, staged
 from benchmarks.unattended.world import File, net_ledger
 from desk.config.assets import Asset
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.jobs.bidding.bid import bid
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.operating.balance import balance

@@ -16,7 +16,7 @@ from benchmarks.unattended.faults import DESK, EXCHANGE, SERVICE, Plan
 from benchmarks.unattended.process import RunnerProcess, runner_process
 from benchmarks.unattended.stage import Service, Stage, staged
 from benchmarks.unattended.world import File, duplicates, net_ledger
-from desk.config.market import DeliveryDay
+from desk.config.delivery_day import DeliveryDay
 from desk.intervals import utc
 from desk.jobs.submitting.states import order_states
 from desk.outcomes import Progress, no_progress

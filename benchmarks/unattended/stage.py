@@ -18,8 +18,8 @@ from adapters.exchanges.practice.server import PracticeServer
 from benchmarks.unattended import faults
 from benchmarks.unattended.faults import UNIT_IN_SERVICE, Fault, Plan
 from benchmarks.unattended.world import File, World, all_market_settings
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import load_config
-from desk.config.market import DeliveryDay
 from desk.intervals import days_between, local_moment, utc
 from desk.jobs.bidding.decisions import pause, resume
 from desk.jobs.submitting.practice import practice_server

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from sqlmodel import col, select
 
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import clock_minutes, days_between, utc
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file

@@ -9,12 +9,13 @@ from sqlmodel import Session, col, select
 from adapters.series import COMMODITY_SERIES, STATE_OF_CHARGE, is_forecast, is_sold
 from desk.automation import timing
 from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.config.market import DeliveryDay
 from desk.intervals import days_between
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
-from desk.jobs.inputs.series_keys import TRADES, auction_of
+from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
+from desk.store.knowledge import TRADES
 from desk.store.orders.standing import standing_of
 from desk.store.tables import Offer, Settlement
 from desk.store.tasks import request, take_events, waiting_tasks

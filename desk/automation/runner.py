@@ -31,8 +31,8 @@ from desk.automation.planning import plan
 from desk.config.automation import AlertSettings
 from desk.config.load import FILE_NAME, Config, load_config, parse_config, with_midnight_days
 from desk.errors import DeskError
-from desk.jobs.exporting.export import check_export
-from desk.jobs.importing.fetch import check_sources
+from desk.jobs.exporting.settings import check_export
+from desk.jobs.importing.fetch_sources import check_sources
 from desk.jobs.submitting.settings import exchange_settings, required_exchange
 from desk.store.connection.database import StoreError, open_store
 from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
