@@ -1,3 +1,3 @@
 """A trading desk for electricity producers."""
 
-__version__ = "1.1.0.dev0"
+__version__ = "1.1.0"

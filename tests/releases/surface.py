@@ -3,6 +3,8 @@
 To record a release, run this file with the release's checkout first on the path:
 
     PYTHONPATH=CHECKOUT python -P tests/releases/surface.py CHECKOUT > tests/releases/VERSION-surface.json
+
+It needs the release's desk in this folder, and a session for it below.
 """
 
 import dataclasses
@@ -10,21 +12,25 @@ import importlib
 import inspect
 import io
 import json
+import os
 import re
 import shlex
 import shutil
 import sys
 import tempfile
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from datetime import datetime
 from pathlib import Path
 from typing import get_args
 from unittest import mock
+from urllib.parse import urlsplit
 
 from typer.main import get_command
 
+from desk import __version__
 from desk.cli.main import app, main
 
+HERE = Path(__file__).resolve().parent
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 IMPORT = re.compile(r"^from ((?:desk|strategies|adapters)\S+) import (.+)", re.MULTILINE)
 STABLE = re.compile(r"^\| (`.+`) \| (`.+) \|$", re.MULTILINE)
@@ -39,8 +45,10 @@ FILES = {
         f"2026-03-0{day}T{hour:02}:00+01:00,{90 + hour},{day}\n" for day in range(2, 9) for hour in range(24)
     ),
 }
-# Run in turn on a copy of the desk of release 1.0.0. A command that takes --csv is run with that too.
-SESSION = {
+# Run in turn on a copy of the release's desk. A command that takes --csv is run with that too.
+# A later release's session has only what is new.
+SESSIONS = {}
+SESSIONS["1.0.0"] = {
     "2026-03-09T09:30Z": [
         "init new",
         "status",
@@ -85,6 +93,32 @@ SESSION = {
         f"clear day --design myopic --place --node south {DAY} --asset farm",
     ],
 }
+SESSIONS["1.1.0"] = {
+    "2026-03-09T06:40Z": [f"bid {DAY} --market fcr --dry-run", f"export {DAY} --market fcr"],
+    "2026-03-09T09:40Z": [
+        f"bid {DAY} --asset unit --dry-run",
+        f"submit {DAY} --dry-run",
+        f"submit {DAY}",
+        f"submit {DAY} --cancel",
+    ],
+    "2026-03-10T08:20Z": [
+        f"position {DAY}",
+        "status",
+        "balance --asset unit --dry-run",
+        f"bid {DAY} --asset battery --market ida3 --strategy passive",
+        f"explain {DAY} --asset battery --market ida3",
+    ],
+    "2026-12-02T09:00Z": [
+        f"forecast {SPAN}",
+        f"settle {DAY}",
+        f"report {DAY} --asset battery",
+        "import prices.csv --series day-ahead-price",
+        "imports",
+        "undo 9",
+        "rename farm hill",
+    ],
+}
+DEMO_MOMENT = "2026-03-20T09:00Z"
 
 
 def commands():
@@ -133,13 +167,33 @@ def fields(value, path="", found=None):
     return found
 
 
+@contextmanager
+def practice_exchange(moment):
+    """For a desk that sends orders."""
+    settings = Path("desk.toml")
+    if "[exchange]" not in (text := settings.read_text()):
+        yield
+        return
+    from desk.jobs.submitting.practice import practice_server
+    from desk.workspace import open_desk
+
+    login = {"NORDPOOL_USER": "trader", "NORDPOOL_PASSWORD": "practice", "NORDPOOL_CLIENT": "a:practice"}
+    with (
+        mock.patch.dict(os.environ, login),
+        open_desk(clock=lambda: datetime.fromisoformat(moment)) as desk,
+        practice_server(desk) as server,
+    ):
+        settings.write_text(re.sub(r"(?<=127\.0\.0\.1:)\d+", str(urlsplit(server.url).port), text))
+        yield
+
+
 def session(release, scratch):
-    flags, results = commands(), {}
-    with chdir(shutil.copytree(release, scratch / "desk")):
+    flags, results, moments = commands(), {}, SESSIONS[release]
+    with chdir(shutil.copytree(HERE / release, scratch / "desk")), practice_exchange(min(moments)):
         for name, text in FILES.items():
             Path(name).write_text(text)
         Path("inbox").mkdir()
-        for moment, lines in SESSION.items():
+        for moment, lines in moments.items():
             for command in lines:
                 code, out = run(f"{command} --json", moment)
                 result = {"exit": code, "json": fields(json.loads(out or "null"))}
@@ -208,7 +262,7 @@ def held_objects(roots):
 def manual(checkout):
     """The names that the manual imports or lists as stable, and its Python examples with their files."""
     names, examples = set(), {}
-    for page in sorted((checkout / "docs").glob("*.md")):
+    for page in sorted((checkout / "docs").rglob("*.md")):
         text = page.read_text(encoding="utf-8")
         blocks = BLOCK.findall(text)
         code = [body for language, _, body in blocks if language == "python"]
@@ -231,8 +285,8 @@ def record(checkout):
     names, examples = manual(checkout)
     python = {name: members(named(name)) for name in names}
     with tempfile.TemporaryDirectory() as scratch:
-        results = session(Path(__file__).resolve().parent / "1.0.0", Path(scratch))
-        demo = fields(json.loads(run(f"demo {scratch}/demo --json", max(SESSION))[1]))
+        results = session(__version__, Path(scratch))
+        demo = fields(json.loads(run(f"demo {scratch}/demo --json", DEMO_MOMENT)[1]))
     return {
         "commands": commands(),
         "session": results,

@@ -48,12 +48,10 @@ def test_it_opens_with_every_row_and_shows_what_it_showed(folder, cli):
 
 
 def test_work_goes_on_from_it(folder, cli):
-    settings = folder / "desk.toml"  # the Danish preset was corrected, which would add lines
-    settings.write_text(
-        settings.read_text().replace(
-            "[market]", "[market]\nimbalance_fee_per_mwh = 0\nregulation_at_imbalance_price = true"
-        )
-    )
+    if "release 1.0.0" in (text := (folder / "desk.toml").read_text()):
+        # The Danish preset was corrected since, which would add lines.
+        as_then = "[market]\nimbalance_fee_per_mwh = 0\nregulation_at_imbalance_price = true"
+        (folder / "desk.toml").write_text(text.replace("[market]", as_then))
     settled = cli("settle", "--date", DAY, "--desk", folder, "--json").json["assets"]
     assert [one["lines_added"] for one in settled] == [0, 0, 0]
     tree = ("--scenarios", folder / "scenarios.json")

@@ -1,4 +1,4 @@
-"""A program written against release 1.0.0 keeps working. surface.py recorded what it may rely on."""
+"""A program written against any release keeps working. surface.py recorded what it may rely on."""
 
 import json
 from datetime import timedelta
@@ -13,10 +13,18 @@ from strategies.registry import STRATEGIES
 from tests.desks import DAY, fill, make_desk, only
 from tests.releases import surface
 
-HERE = Path(__file__).parent
-THEN = json.loads((HERE / "1.0.0-surface.json").read_text(encoding="utf-8"))
+RELEASES = {
+    release: json.loads((surface.HERE / f"{release}-surface.json").read_text(encoding="utf-8"))
+    for release in surface.SESSIONS
+}
 # The command now fills this default in itself. The session's plain `report` checks it.
 MOVED_DEFAULTS = {("report", "--by"): "default=day"}
+
+
+def each(part):
+    """Every release, with each of its entries in that part of its record."""
+    pairs = [(release, name) for release, record in RELEASES.items() for name in record[part]]
+    return pytest.mark.parametrize(("release", "name"), pairs)
 
 
 def lost_fields(then, now):
@@ -60,26 +68,27 @@ def test_the_check_of_signatures_can_fail(now, fits):
     assert accepts("a, b=, *, c=", now) == fits
 
 
-def test_every_command_and_flag_takes_what_it_took():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_command_and_flag_takes_what_it_took(release):
     now = surface.commands()
-    for command, flags in THEN["commands"].items():
+    for command, flags in RELEASES[release]["commands"].items():
         for flag, described in flags.items():
             then, words = set(described.split()), set(now[command][flag].split())
             assert then - {"required", MOVED_DEFAULTS.get((command, flag))} <= words, (command, flag)
         newly = [flag for flag, one in now[command].items() if "required" in one]
         assert [flag for flag in newly if "required" not in flags.get(flag, "")] == [], command
-    ran = {command.split()[0] for commands in surface.SESSION.values() for command in commands}
-    assert ran | {"", "demo"} >= THEN["commands"].keys()
+    ran = {name.split()[1] for record in RELEASES.values() for name in record["session"]}
+    assert ran | {"", "demo", "practice"} >= RELEASES[release]["commands"].keys()  # practice has no --json
 
 
 @pytest.fixture(scope="module")
-def session(tmp_path_factory):
-    return surface.session(HERE / "1.0.0", tmp_path_factory.mktemp("surface"))
+def sessions(tmp_path_factory):
+    return {release: surface.session(release, tmp_path_factory.mktemp("surface")) for release in RELEASES}
 
 
-@pytest.mark.parametrize("command", THEN["session"])
-def test_exit_codes_json_fields_and_csv_columns(session, command):
-    then, now = THEN["session"][command], session[command]
+@each("session")
+def test_exit_codes_json_fields_and_csv_columns(sessions, release, name):
+    then, now = RELEASES[release]["session"][name], sessions[release][name]
     assert then["json"][""] == "dict"
     assert (now["exit"], lost_fields(then["json"], now["json"])) == (then["exit"], {})
     # New columns go last, so that a script that counts columns still finds its own.
@@ -88,36 +97,39 @@ def test_exit_codes_json_fields_and_csv_columns(session, command):
 
 def test_the_demos_json_fields(tmp_path):
     with mock.patch("desk.jobs.demo.build.TRADED_DAYS", 1):
-        code, out = surface.run(f"demo '{tmp_path}' --json", max(surface.SESSION))
-    assert (code, lost_fields(THEN["demo"], surface.fields(json.loads(out)))) == (0, {})
+        code, out = surface.run(f"demo '{tmp_path}' --json", surface.DEMO_MOMENT)
+    for record in RELEASES.values():
+        assert (code, lost_fields(record["demo"], surface.fields(json.loads(out)))) == (0, {})
 
 
-@pytest.mark.parametrize("name", THEN["python"])
-def test_a_documented_name_keeps_its_members_and_arguments(name):
+@each("python")
+def test_a_documented_name_keeps_its_members_and_arguments(release, name):
     now = surface.members(surface.named(name))
     broken = {
         member: (then, now.get(member, "gone"))
-        for member, then in THEN["python"][name].items()
+        for member, then in RELEASES[release]["python"][name].items()
         if member not in now or (then is not None and not accepts(then, now[member] or ""))
     }
     assert broken == {}
 
 
-def test_strategies_and_the_fields_of_what_a_problem_holds():
-    assert all(set(kinds) <= set(STRATEGIES[name].kinds) for name, kinds in THEN["strategies"].items())
-    now = surface.held_objects(surface.strategy_classes(THEN["python"]))
-    lost = {name: set(fields) - set(now.get(name, ())) for name, fields in THEN["held"].items()}
+@pytest.mark.parametrize("release", RELEASES)
+def test_strategies_and_the_fields_of_what_a_problem_holds(release):
+    then = RELEASES[release]
+    assert all(set(kinds) <= set(STRATEGIES[name].kinds) for name, kinds in then["strategies"].items())
+    now = surface.held_objects(surface.strategy_classes(then["python"]))
+    lost = {name: set(fields) - set(now.get(name, ())) for name, fields in then["held"].items()}
     assert {name: fields for name, fields in lost.items() if fields} == {}
 
 
-@pytest.mark.parametrize("page", THEN["examples"])
-def test_the_manuals_python_examples_run(page, tmp_path, monkeypatch):
+@each("examples")
+def test_the_manuals_python_examples_run(release, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "manual"}
-    for name, text in THEN["examples"][page]["files"].items():
-        Path(name).write_text(text, encoding="utf-8")
-    for code in THEN["examples"][page]["code"]:
-        exec(compile(code, page, "exec"), names)
+    names, example = {"__name__": "manual"}, RELEASES[release]["examples"][name]
+    for file, text in example["files"].items():
+        Path(file).write_text(text, encoding="utf-8")
+    for code in example["code"]:
+        exec(compile(code, name, "exec"), names)
     if strategy := names.get("CAUTIOUS"):
         with make_desk(tmp_path) as desk, mock.patch.dict(STRATEGIES, cautious=strategy):
             fill(desk, DAY - timedelta(days=9), DAY)
