@@ -47,14 +47,12 @@ def test_single_days(cli, farm, day, intervals, money):
     assert [settled[key] for key in keys] == pytest.approx(money, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("strategy", "profit"), [("point-forecast", POINT_FORECAST_PROFIT), ("median", 16_751_058.91)]
-)
-def test_the_baselines_over_the_year(cli, farm, strategy, profit):
-    [result] = year(cli, farm, "--strategy", strategy)
-    assert result["days"] == 322
-    assert [day["date"][5:] for day in result["skipped"]] == SKIPPED.split()
-    assert result["realized_profit"] == pytest.approx(profit, abs=5)
+def test_the_baselines_over_the_year(cli, farm):
+    results = year(cli, farm, "--strategy", "point-forecast", "--strategy", "median")
+    for result, profit in zip(results, (POINT_FORECAST_PROFIT, 16_751_058.91), strict=True):
+        assert result["days"] == 322
+        assert [day["date"][5:] for day in result["skipped"]] == SKIPPED.split()
+        assert result["realized_profit"] == pytest.approx(profit, abs=5)
 
 
 def test_newsvendor_over_the_year(cli, farm):
