@@ -61,7 +61,7 @@ def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
     days, pooled = (
         np.maximum(scale * np.sinh(one), 0.0) for one in (center + days, center[:, None] + pooled)
     )
-    return MarginalPrices(days, pooled, known_days, int(known.any(axis=1)[::-1].argmax()))
+    return MarginalPrices(days, pooled, known_days, int(known[::-1].any(axis=1).argmax()))
 
 
 def _regression(scores: Floats) -> tuple[Floats, Floats]:

@@ -203,7 +203,8 @@ def _curve_shares(
 
 def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None) -> list[Stored]:
     """Prices go last: with them alone, a trade would be inferred."""
-    (product,), grid, stored = delivery.auction.products, delivery.grid, []
+    (product,), grid = delivery.auction.products, delivery.grid
+    stored: list[Stored] = []
     parts: list[tuple[str | None, str, Floats]] = [
         (asset, product.sold_series, mw) for asset, mw in sold.items()
     ]
