@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-long lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/desk demo demo-desk
@@ -10,6 +10,9 @@ demo: $(VENV)/.product
 test: $(VENV)/.development
 	$(BIN)/python -m compileall -q desk strategies adapters
 	$(BIN)/python -m pytest -n 2
+
+test-long: $(VENV)/.development
+	$(BIN)/python -m pytest -n 2 -m long
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -83,6 +83,7 @@ def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
     assert (bid["expected_profit"] > objective) == (strategy == "sequential")
 
 
+@pytest.mark.long
 def test_a_unit_off_any_grid_with_minimum_times_is_proven_within_one_percent(cli, tmp_path, monkeypatch):
     for name in ("_GOOD_GAP", "_FINE_GAP"):  # going on would only narrow the gap
         monkeypatch.setattr(search, name, (0.01, 0))

@@ -51,6 +51,7 @@ def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
     assert 0.95 * objective < bid["expected_profit"] < objective
 
 
+@pytest.mark.long
 def test_active_passive_with_the_work_of_ten_seconds(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "strategies.vpp.search.planning._STUDY_SHARE", 0.01
@@ -111,6 +112,7 @@ def test_a_batterys_days_from_bid_to_ledger_carry_the_charge(cli, tmp_path):
     assert [day["intervals"] for day in days] == [24] * 3 and days[1]["realized_profit"] > 1500
 
 
+@pytest.mark.long
 def test_energy_and_money_balance_in_every_interval_of_a_real_backtest(shared):
     _, days, skipped, *_, energy_mwh, money, _ = vpp_month.audited("passive", "2017-06-01", "2017-06-02")
     assert (days, skipped) == (2, 0) and float(energy_mwh) < 1e-4 and float(money) < 0.03

@@ -47,6 +47,7 @@ def test_single_days(cli, farm, day, intervals, money):
     assert [settled[key] for key in keys] == pytest.approx(money, abs=0.1)
 
 
+@pytest.mark.long
 def test_the_baselines_over_the_year(cli, farm):
     results = year(cli, farm, "--strategy", "point-forecast", "--strategy", "median")
     for result, profit in zip(results, (POINT_FORECAST_PROFIT, 16_751_058.91), strict=True):
@@ -55,6 +56,7 @@ def test_the_baselines_over_the_year(cli, farm):
         assert result["realized_profit"] == pytest.approx(profit, abs=5)
 
 
+@pytest.mark.long
 def test_newsvendor_over_the_year(cli, farm):
     curtailable, plain = year(cli, farm, "--strategy", "newsvendor", "--sweep", "curtailable=true,false")
     assert curtailable["realized_profit"] >= 16_880_000

@@ -83,6 +83,7 @@ def test_with_no_room_on_the_disk_the_alert_still_goes_out(folder, webhook, cli)
     assert [task["remark"].split()[0] for task in document["tasks"][:2]] == ["version", "wrote"]
 
 
+@pytest.mark.long
 def test_sigkill_loses_and_doubles_nothing(tmp_path):
     found = kill_and_restart(tmp_path, kills=1)
     assert found.kills.total() == 1 and found.ledger_entries > 300

@@ -73,6 +73,7 @@ def test_compare_is_table_3(cli):
     assert [round(100 * row["relative_cost"], 1) for row in rows[:5]] == [100, 114.9, 117.4, 124.4, 127.4]
 
 
+@pytest.mark.long
 def test_the_best_wind_offers_of_figures_10_and_11():
     case = read_case("three-node")
     (nodal,), (balanced,) = (search_offer(case, "wind", network) for network in ("nodal", "balanced"))

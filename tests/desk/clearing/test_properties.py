@@ -4,6 +4,7 @@ import copy
 from unittest import mock
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from pytest import approx
 from scipy.optimize import linprog
@@ -70,6 +71,7 @@ def test_with_linear_costs_setpoints_are_quantiles(seed):
         assert below * (up + down) - NOISE <= up <= at_most * (up + down) + NOISE
 
 
+@pytest.mark.long
 @fewer
 @given(seeds)
 def test_results_depend_on_neither_the_solver_nor_the_order_of_the_file(seed):

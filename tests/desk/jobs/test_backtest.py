@@ -91,6 +91,7 @@ def test_an_outage_is_not_foreseen_but_is_obeyed(tmp_path):
     assert after.total("output_mwh") <= 12 * 120 and after.total("short_mwh") > 400
 
 
+@pytest.mark.long
 def test_local_workers_give_identical_results(tmp_path, on_one_core, monkeypatch):
     pools, pool = [], run.local_pool
     monkeypatch.setattr(run, "local_pool", lambda workers: pools.append(workers) or pool(workers))
@@ -101,6 +102,7 @@ def test_local_workers_give_identical_results(tmp_path, on_one_core, monkeypatch
     assert pools == [2]
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker_gives_identical_results(tmp_path, on_one_core):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

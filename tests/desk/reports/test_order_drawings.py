@@ -93,6 +93,7 @@ def test_only_a_bid_by_curves_points_to_profiles(run):
     assert "--strategy profiles" not in " ".join(run("bid", "unit", "--strategy", "profiles").out.split())
 
 
+@pytest.mark.long
 def test_the_page_adds_a_profile_to_power_and_level_at_once(run, visit, tmp_path):  # noqa: F811
     run("bid", "battery", "--html", tmp_path / "bid.html")
     with visit(tmp_path / "bid.html") as page:

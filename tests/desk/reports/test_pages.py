@@ -55,6 +55,7 @@ def hover_text(page, title):
     return chart.locator(".hoverlayer .legend").text_content()
 
 
+@pytest.mark.long
 def test_the_report_hovers_zooms_and_switches(cli, traded, visit, tmp_path):
     document = cli("report", "--desk", traded, "--html", tmp_path / "report.html", "--json").json
     live, paper, _ = document["scorecards"]
@@ -85,6 +86,7 @@ def test_a_days_page_opens_first_and_hovers(cli, traded, visit, tmp_path):
         assert f"Plan : {interval['output_mw']:.2f}" in text and "Simulated" in text
 
 
+@pytest.mark.long
 def test_the_back_test_page(cli, traded, visit, tmp_path):
     span = ("--from", DAY, "--to", DAY + timedelta(days=4), "--asset", "farm", "--desk", traded)
     (difference,) = cli("backtest", *span, "--html", tmp_path / "test.html", "--json").json["differences"]
@@ -93,6 +95,7 @@ def test_the_back_test_page(cli, traded, visit, tmp_path):
         assert "2026-03-14" in page.locator("section", has_text="Skipped days").inner_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "title"),
     [

@@ -54,6 +54,7 @@ def test_the_result_does_not_depend_on_the_number_of_cores():
     assert one.expected.profit == three.expected.profit
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 1000),
