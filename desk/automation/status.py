@@ -36,15 +36,17 @@ _UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 def status(desk: Desk) -> Record:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     alerts = Alerts(desk.folder)
+    with desk.store.reading() as session:
+        schedule = session.get(Schedule, 1)
     fresh: Findings = {}
-    gates, today = _gates(desk, fresh), market.date_at(now)
+    gates, today = _gates(desk, schedule, fresh), market.date_at(now)
     positions = [one for day in (today, today + timing.ONE_DAY) for one in _positions(desk, day, fresh)]
     stored = [one for one in concerns(desk) if not one.key.startswith(tuple(fresh))]
     found = [
         *alerts.troubles,
         *stored,
         *(one for own in fresh.values() for one in own),
-        *_by_hand(desk, today),
+        *_by_hand(desk, schedule, today),
     ]
     if alerts.undelivered and alerts.fault:
         message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
@@ -52,7 +54,7 @@ def status(desk: Desk) -> Record:
         found.append(Concern("webhook", message))
     days = days_between(today + timing.ONE_DAY, timing.next_open_day(market, now))
     with desk.store.reading() as session:
-        owed, schedule = tasks(session), session.get(Schedule, 1)
+        owed = tasks(session)
         return {
             "time": utc(now),
             "must_act": any(concern.must_act for concern in found),
@@ -83,12 +85,14 @@ def status(desk: Desk) -> Record:
         }
 
 
-def _gates(desk: Desk, found: Findings) -> list[Record]:
+def _gates(desk: Desk, schedule: Schedule | None, found: Findings) -> list[Record]:
     gates = []
     for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
         states = order_states(desk, auction)
-        with desk.store.reading() as session:
-            outdated = {} if session.get(Schedule, 1) else outdated_bids(session, desk.config, auction)
+        outdated: dict[str, str] = {}
+        if schedule is None:
+            with desk.store.reading() as session:
+                outdated = outdated_bids(session, desk.config, auction)
         found[findings.order_prefix(auction)] = [
             *findings.of_orders(desk, auction, states),
             *of_outdated_bids(auction, outdated),
@@ -110,10 +114,8 @@ def _gates(desk: Desk, found: Findings) -> list[Record]:
     return gates
 
 
-def _by_hand(desk: Desk, today: date) -> list[Concern]:
+def _by_hand(desk: Desk, schedule: Schedule | None, today: date) -> list[Concern]:
     """Of the gates for today and tomorrow that closed before `desk run` first worked, if it ever has."""
-    with desk.store.reading() as session:
-        schedule = session.get(Schedule, 1)
     until = schedule.first_run_at if schedule else desk.now().timestamp()
     auctions = (one for day in (today, today + timing.ONE_DAY) for one in desk.market.timetable(day))
     closed = (one for one in auctions if one.gate_closure <= until and timing.assets_in(desk.config, one))
