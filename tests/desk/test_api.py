@@ -86,7 +86,7 @@ def test_every_command_has_a_method_and_every_flag_an_argument():
     exceptions = {
         "backtest": {"strategy", "sweep"},  # strategies, sweeps
         "clear": {"name"},  # case
-        "practice": {"drop", "expire", "busy", "fail", "seed"},  # of the server
+        "practice": {"drop", "expire", "busy", "fail", "seed", "routes", "pairs", "zeros"},  # of the server
         "report": {"day"},
         "settle": {"day"},
         "scenarios": {"save"},

@@ -1,1 +1,4 @@
-"""A stand-in for the Auction API on loopback. Its status codes and texts are invented."""
+"""A stand-in for Nord Pool's Auction API on loopback, written from Nord Pool's texts and not from our client.
+
+Its status codes and error texts are invented.
+"""

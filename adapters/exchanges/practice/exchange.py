@@ -1,28 +1,42 @@
-"""Auctions and orders, kept in memory."""
+"""The practice exchange's auctions, orders and trades, kept in memory."""
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import UTC, datetime
 
-from adapters.exchanges.nordpool import CURVES, LINKED, entries_key
 from adapters.exchanges.practice.clearing import accepted_blocks, curve_volume
-from adapters.exchanges.practice.rules import Json, Terms, check_blocks, check_curves, demand, stamp
+from adapters.exchanges.practice.rules import (
+    CURVE_ROUTE,
+    Json,
+    Reading,
+    Terms,
+    check_blocks,
+    check_curves,
+    demand,
+    resolution_seconds,
+)
 
 Timetable = Callable[[int, int], Iterable[Terms]]  # the auctions with a gate from one moment to another
+COMPANY = "Practice"
+_COMMENT_LENGTH = 255
 
 
 @dataclass
 class Order:
+    """A portfolio's curves, or a list of its blocks, under one order id."""
+
     id: str
-    kind: str
+    kind: str  # the route that it came by
     portfolio: str
-    listed: list[Json] = field(default_factory=list)  # empty once it is cancelled
+    listed: list[Json] = field(default_factory=list)  # its curves or blocks; none once it is cancelled
     versions: list[Json] = field(default_factory=list)  # as the API shows them, oldest first
 
 
 @dataclass
 class Auction:
+    """An auction's terms, its orders and its result."""
+
     terms: Terms
     orders: list[Order] = field(default_factory=list)
     prices: dict[str, float] | None = None  # by contract
@@ -33,17 +47,24 @@ class Auction:
 
 
 class PracticeExchange:
-    def __init__(self, timetable: Timetable, now: Callable[[], float]) -> None:
+    """Takes, changes and clears orders, under one reading of Nord Pool's rules."""
+
+    def __init__(
+        self, timetable: Timetable, now: Callable[[], float], reading: Reading | None = None
+    ) -> None:
         self._timetable, self._now = timetable, now
+        self.reading = reading or Reading()
         self.auctions: dict[str, Auction] = {}
+        self.restricted_seconds: dict[str, int] = {}  # the one contract length that a portfolio may trade
 
     def auction(self, auction_id: str) -> Auction:
         demand(auction_id in self.auctions, "Unknown auction.", 404)
         return self.auctions[auction_id]
 
     def between(self, first: int, last: int) -> list[Auction]:
+        """The auctions whose gate lies from `first` to `last`."""
         demand(last - first <= 366 * 86400, "Ask for a year at most.")
-        return [self.auctions.setdefault(one.id, Auction(one)) for one in self._timetable(first, last)]
+        return [self.auctions.setdefault(terms.id, Auction(terms)) for terms in self._timetable(first, last)]
 
     def state(self, auction: Auction) -> str:
         if auction.cancelled or auction.prices is not None:
@@ -51,11 +72,11 @@ class PracticeExchange:
         return "Open" if self._now() < auction.terms.gate else "Closed"
 
     def clear(self, auction: Auction, prices: Sequence[float]) -> None:
-        """Closes it, even before its gate, and publishes `prices[interval]`."""
+        """Closes the auction, even before its gate, at a price for each of its shortest contracts."""
         terms = auction.terms
         demand(not auction.cancelled, "The auction is cancelled.")
         demand(len(prices) == len(terms.starts), f"The auction needs {len(terms.starts)} prices.")
-        demand(all(terms.price_floor <= one <= terms.price_cap for one in prices), "A price is off limits.")
+        demand(all(terms.price_floor <= p <= terms.price_cap for p in prices), "A price is off limits.")
         auction.prices = {}
         for name, (start, end) in terms.contracts.items():
             inside = [price for at, price in zip(terms.starts, prices, strict=True) if start <= at < end]
@@ -66,11 +87,12 @@ class PracticeExchange:
         auction.cancelled = True
 
     def post(self, kind: str, body: Json, user: str) -> Json:
+        """Takes a new order on the route `kind`, and returns it as the API shows it."""
         demand(body["auctionId"] in self.auctions, "Unknown auction.")
         auction = self.auctions[body["auctionId"]]
         demand(body["portfolio"] in auction.terms.portfolios, "Unknown portfolio.")
         demand(body["areaCode"] == auction.terms.area, "Unknown area.")
-        demand(body[entries_key(kind)], "The order is empty.")
+        demand(_entries(kind, body), "The order is empty.")
         order = Order(str(uuid.uuid4()), kind, body["portfolio"])
         self._change(auction, order, body, user)
         auction.orders.append(order)
@@ -83,48 +105,57 @@ class PracticeExchange:
         return found[0]
 
     def patch(self, kind: str, order_id: str, body: Json, user: str) -> None:
+        """Replaces an order's curves or blocks. An empty list cancels it."""
         auction, order = self.find(kind, order_id)
         demand(order.listed, "The order is cancelled.")
         self._change(auction, order, body, user)
 
     def _change(self, auction: Auction, order: Order, body: Json, user: str) -> None:
         demand(self.state(auction) == "Open", "The auction is not open.")
-        terms, listed = auction.terms, list(body[entries_key(order.kind)])
-        others = [one for one in auction.live_orders(order.portfolio) if one is not order]
-        if order.kind == CURVES:
-            demand(all(one.kind != CURVES for one in others), "The portfolio has a curve order already.")
-            check_curves(listed, terms)
+        demand(len(body.get("comment") or "") <= _COMMENT_LENGTH, "The comment is too long.")
+        version = _header(auction, order) | {"comment": body.get("comment")}
+        version |= {"modified": stamp(self._now()), "modifier": user}
+        if entries := _entries(order.kind, body):
+            version["resolutionSeconds"] = seconds = resolution_seconds(entries, auction.terms)
+            allowed = self.restricted_seconds.get(order.portfolio, seconds)
+            demand(seconds == allowed, f"The portfolio is restricted to {allowed // 60}-minute contracts.")
+            self._check(auction, order, entries)
+        state, shown = "Accepted" if entries else "Cancelled", entries or order.listed
+        if order.kind == CURVE_ROUTE:
+            version |= {"state": state, "curves": shown}
         else:
-            blocks = [block for one in others if one.kind != CURVES for block in one.listed]
-            check_blocks(listed, order.kind == LINKED, blocks, terms)
-        state = {"state": "Accepted" if listed else "Cancelled"}
-        shown = listed or order.listed
-        content = (
-            state | {"curves": shown} if order.kind == CURVES else {"blocks": [b | state for b in shown]}
-        )
-        order.listed = listed
-        order.versions.append(
-            _header(auction, order)
-            | {"comment": body.get("comment"), "version": len(order.versions) + 1}
-            | {"modified": stamp(self._now()), "modifier": user, "companyName": "Practice"}
-            | content
-        )
+            version["blocks"] = [block | {"state": state, "modifier": user} for block in shown]
+        order.listed = entries
+        order.versions.append(version)
+
+    def _check(self, auction: Auction, order: Order, entries: list[Json]) -> None:
+        siblings = [live for live in auction.live_orders(order.portfolio) if live is not order]
+        block_lists = [sibling.listed for sibling in siblings if sibling.kind != CURVE_ROUTE]
+        if order.kind == CURVE_ROUTE:
+            demand(len(block_lists) == len(siblings), "The portfolio has a curve order already.")
+            check_curves(entries, auction.terms)
+        else:
+            check_blocks(entries, order.kind, block_lists, auction.terms, self.reading)
 
     def trades(self, auction: Auction, portfolio: str) -> Iterator[Json]:
+        """One record for the curve order and for each accepted block, once the auction has cleared."""
         if (prices := auction.prices) is None:
             return
         for order in auction.live_orders(portfolio):
-            if order.kind == CURVES:
-                volumes = {
-                    one["contractId"]: curve_volume(one, prices[one["contractId"]], auction.terms.lot_mw)
-                    for one in order.listed
-                }
-                yield _result(auction, order, prices, volumes, {"orderResultType": "Curve", "name": None})
+            if order.kind == CURVE_ROUTE:
+                curves = {curve["contractId"]: curve for curve in order.listed}
+                volumes = {name: curve_volume(curve, prices[name]) for name, curve in curves.items()}
+                yield _result(auction, order, prices, volumes, {"orderType": "Curve"})
                 continue
             for block in accepted_blocks(order.listed, prices, auction.terms):
-                volumes = {one["contractId"]: one["volume"] for one in block["periods"]}
-                names = {key: block.get(key) for key in ("name", "exclusiveGroup", "linkedTo")}
-                yield _result(auction, order, prices, volumes, {"orderResultType": "Block"} | names)
+                volumes = {period["contractId"]: period["volume"] for period in block["periods"]}
+                labels = {key: block.get(key) for key in ("name", "exclusiveGroup", "linkedTo")}
+                yield _result(auction, order, prices, volumes, {"orderType": "Block"} | labels)
+
+
+def stamp(seconds: float) -> str:
+    """A moment as the API writes it."""
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.000Z"
 
 
 def contract_times(terms: Terms, name: str) -> Json:
@@ -132,21 +163,25 @@ def contract_times(terms: Terms, name: str) -> Json:
     return {"deliveryStart": stamp(start), "deliveryEnd": stamp(end)}
 
 
-def _header(auction: Auction, order: Order) -> dict[str, Any]:
+def _entries(kind: str, body: Json) -> list[Json]:
+    return list(body["curves" if kind == CURVE_ROUTE else "blocks"])
+
+
+def _header(auction: Auction, order: Order) -> Json:
     terms = auction.terms
     owner = {"portfolio": order.portfolio, "areaCode": terms.area, "currencyCode": terms.currency}
-    return {"orderId": order.id, "auctionId": terms.id} | owner
+    return {"orderId": order.id, "auctionId": terms.id, "companyName": COMPANY} | owner
 
 
 def _result(
-    auction: Auction, order: Order, prices: dict[str, float], volumes: dict[str, float], names: Json
+    auction: Auction, order: Order, prices: dict[str, float], volumes: dict[str, float], labels: Json
 ) -> Json:
     trades = [
-        {"tradeId": str(uuid.uuid5(uuid.UUID(order.id), f"{names['name']} {name}")), "contractId": name}
+        {"tradeId": str(uuid.uuid5(uuid.UUID(order.id), f"{labels.get('name')} {name}")), "contractId": name}
         | contract_times(auction.terms, name)
         | {"volume": abs(volume), "price": prices[name], "side": "Buy" if volume > 0 else "Sell"}
         | {"status": "Final"}
         for name, volume in volumes.items()
         if volume
     ]
-    return _header(auction, order) | names | {"trades": trades}
+    return _header(auction, order) | labels | {"trades": trades}

@@ -1,40 +1,46 @@
 """The API's paths and the layout of its replies."""
 
+import uuid
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
-from adapters.exchanges.nordpool import CURVES, KINDS
-from adapters.exchanges.practice.exchange import Auction, PracticeExchange, contract_times
-from adapters.exchanges.practice.rules import Json, Refusal, Terms, stamp
-from adapters.utc_text import seconds_of
+from adapters.exchanges.practice.exchange import COMPANY, Auction, PracticeExchange, contract_times, stamp
+from adapters.exchanges.practice.rules import CURVE_ROUTE, Json, Refusal, Terms
 
 Query = Mapping[str, Sequence[str]]
 
 
 def answer(exchange: PracticeExchange, call: Sequence[str], query: Query, body: Json, user: str) -> Any:
-    """`call` is the method and the parts of the path. Those under `practice` are not Nord Pool's."""
+    """The reply to `call`: a method and the parts of a path. Paths under `practice` are not Nord Pool's."""
+    routes = exchange.reading.open_routes
     match call:
         case ["GET", "auctions"]:
-            first, last = (seconds_of(query[key][0]) for key in ("closeBiddingFrom", "closeBiddingTo"))
-            return [_auction(exchange, one) for one in exchange.between(first, last)]
+            first, last = (_seconds(query[key][0]) for key in ("closeBiddingFrom", "closeBiddingTo"))
+            return [_auction(exchange, auction) for auction in exchange.between(first, last)]
         case ["GET", "auctions", name]:
             found = _auction(exchange, auction := exchange.auction(name))
             return found | {"contracts": [{"areaCode": auction.terms.area, "contracts": found["contracts"]}]}
         case ["GET", "auctions", name, "orders" | "trades" | "prices" as part]:
-            return _part(exchange, exchange.auction(name), part, query)
-        case ["POST", kind] if kind in KINDS:
+            return _auction_part(exchange, exchange.auction(name), part, query)
+        case ["POST", kind] if kind in routes:
             return exchange.post(kind, body, user)
-        case ["PATCH", kind, order_id]:
+        case ["PATCH", kind, order_id] if kind in routes:
             return exchange.patch(kind, order_id, body, user)
-        case ["GET", kind, order_id]:
+        case ["GET", kind, order_id] if kind in routes:
             return exchange.find(kind, order_id)[1].versions[-1]
-        case ["GET", kind, order_id, "versions"]:
+        case ["GET", kind, order_id, "versions"] if kind in routes:
             return exchange.find(kind, order_id)[1].versions
         case ["POST", "practice", name, "clear"]:
             return exchange.clear(exchange.auction(name), body["prices"])
         case ["POST", "practice", name, "cancel"]:
             return exchange.cancel(exchange.auction(name))
     raise Refusal("Unknown path.", 404)
+
+
+def _seconds(text: str) -> int:
+    moment = datetime.fromisoformat(text)
+    return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
 
 
 def _auction(exchange: PracticeExchange, auction: Auction) -> Json:
@@ -49,18 +55,21 @@ def _auction(exchange: PracticeExchange, auction: Auction) -> Json:
         "currencies": [
             {"currencyCode": terms.currency, "minPrice": terms.price_floor, "maxPrice": terms.price_cap}
         ],
-        "portfolios": [_portfolio(terms, name) for name in terms.portfolios],
+        "portfolios": [
+            _portfolio(terms, name, exchange.restricted_seconds.get(name)) for name in terms.portfolios
+        ],
         "contracts": [{"id": name} | contract_times(terms, name) for name in terms.contracts],
     }
 
 
-def _portfolio(terms: Terms, name: str) -> Json:
+def _portfolio(terms: Terms, name: str, restricted_seconds: int | None) -> Json:
     limits = {"curveMinVolumeLimit": -terms.max_curve_mw, "curveMaxVolumeLimit": terms.max_curve_mw}
-    area = {"code": terms.area, "name": terms.area, **limits}
-    return {"id": name, "name": name, "currency": terms.currency, "permission": "WRITE", "areas": [area]}
+    area = {"code": terms.area, "name": terms.area, "auctionTradingResolution": restricted_seconds} | limits
+    names = {"id": str(uuid.uuid5(uuid.NAMESPACE_OID, name)), "name": name, "companyName": COMPANY}
+    return names | {"currency": terms.currency, "permission": "WRITE", "areas": [area]}
 
 
-def _part(exchange: PracticeExchange, auction: Auction, part: str, query: Query) -> Any:
+def _auction_part(exchange: PracticeExchange, auction: Auction, part: str, query: Query) -> Any:
     terms = auction.terms
     if part == "prices":
         return {"auction": terms.id, "contracts": [_price(auction, name) for name in terms.contracts]}
@@ -70,8 +79,8 @@ def _part(exchange: PracticeExchange, auction: Auction, part: str, query: Query)
         return [result for name in portfolios for result in exchange.trades(auction, name)]
     orders = [order for order in auction.orders if order.portfolio in portfolios]
     return {
-        "curveOrders": [order.versions[-1] for order in orders if order.kind == CURVES],
-        "blockLists": [order.versions[-1] for order in orders if order.kind != CURVES],
+        "curveOrders": [order.versions[-1] for order in orders if order.kind == CURVE_ROUTE],
+        "blockLists": [order.versions[-1] for order in orders if order.kind != CURVE_ROUTE],
     }
 
 

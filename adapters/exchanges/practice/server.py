@@ -36,6 +36,7 @@ class Faults:
     fail_after: float = 0.0  # HTTP 500, though the call is carried out
 
     def plan(self, seed: int) -> FaultPlan:
+        """Draws a fault, or none, for each call."""
         shares, chance = vars(self), random.Random(seed)
         if sum(shares.values()) > 1:
             raise AdapterError("The shares of the faults add up to more than 1.")
@@ -44,7 +45,7 @@ class Faults:
 
 
 class PracticeServer(ThreadingHTTPServer):
-    """It takes any user and password. In a `with` statement it serves from a thread."""
+    """The HTTP server, which takes any user and password. In a `with` statement it serves from a thread."""
 
     daemon_threads = True
 
@@ -75,7 +76,7 @@ class PracticeServer(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
     def reply(self, method: str, target: str, authorization: str, content: bytes) -> tuple[int, Any] | None:
-        """The status and the body; None to hang up."""
+        """The status and body that answer a call, or None to hang up."""
         path = urlsplit(target).path
         is_staged = self.faults and not path.startswith(f"{API_PATH}/practice/")
         fault = self.faults(method, path) if self.faults and is_staged else None
@@ -89,8 +90,10 @@ class PracticeServer(ThreadingHTTPServer):
             reply = 200, self._carry_out(method, target, authorization, content)
             demand(fault != "fail_after", "A staged fault.", 500)
         except Refusal as refusal:
-            reply = refusal.status, {"Message": str(refusal)}
-        except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+            # Nord Pool's client reads `Message` from a 400; its schema has ProblemDetails for the rest.
+            problem = {"status": refusal.status, "detail": str(refusal)}
+            reply = refusal.status, {"Message": str(refusal)} if refusal.status == 400 else problem
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
             reply = 400, {"Message": f"Malformed request ({type(error).__name__}: {error})."}
         if fault or (method != "GET" and path != TOKEN_PATH):
             self.report(f"{method} {path}: {reply[0]}" + (f" (staged: {fault})" if fault else ""))
@@ -144,4 +147,4 @@ class _Handler(BaseHTTPRequestHandler):
     do_GET = do_POST = do_PATCH = _serve
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The server reports what matters itself."""
+        """Logs nothing: `PracticeServer.report` tells of writes and faults."""

@@ -1,6 +1,8 @@
+"""`desk practice`: run the practice exchange, or end one of its auctions."""
+
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -27,6 +29,15 @@ def practice(
     busy: Annotated[float, _share("--busy", "that get HTTP 429")] = 0.0,
     fail: Annotated[float, _share("--fail", "that get HTTP 500, half of them though carried out")] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="Decides which calls meet a fault.")] = 0,
+    routes: Annotated[
+        Literal["old", "new", "both"], typer.Option(help="The API's routes that take exclusive groups.")
+    ] = "both",
+    pairs: Annotated[
+        int, typer.Option(metavar="24|12|3", help="Linked pairs: 24 or 12 in a group, or 3 in a portfolio.")
+    ] = 12,
+    zeros: Annotated[
+        bool, typer.Option("--zeros/--no-zeros", help="Take periods of 0 MW in a block.")
+    ] = True,
     folder: options.DeskFolder = options.HERE,
 ) -> None:
     """Run a practice exchange on this machine.
@@ -35,6 +46,7 @@ def practice(
 
     Example: desk practice --drop 0.1
     """
+    from adapters.exchanges.practice.rules import Reading
     from adapters.exchanges.practice.server import Faults
     from desk.jobs.submitting.practice import end_auction, practice_port, practice_server, read_prices
     from desk.reports import terminal
@@ -52,7 +64,7 @@ def practice(
             terminal.say(f"{market} for {delivery.date} {done}. Get the result with `desk fetch`.")
             return
         faults = Faults(drop=drop, expire=expire, busy=busy, fail=fail / 2, fail_after=fail / 2)
-        server = practice_server(desk, practice_port(desk), faults.plan(seed))
+        server = practice_server(desk, practice_port(desk), faults.plan(seed), Reading(routes, pairs, zeros))
     server.report = terminal.say
     terminal.say(f"The practice exchange listens at {server.url}, and takes any login. Stop it with Ctrl+C.")
     with suppress(KeyboardInterrupt):

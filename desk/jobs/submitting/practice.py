@@ -10,7 +10,7 @@ import numpy as np
 
 from adapters.exchanges.auction_api.auctions import find_auction
 from adapters.exchanges.practice.exchange import PracticeExchange
-from adapters.exchanges.practice.rules import Terms
+from adapters.exchanges.practice.rules import Reading, Terms
 from adapters.exchanges.practice.server import API_PATH, TOKEN_PATH, FaultPlan, PracticeServer
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
@@ -24,18 +24,19 @@ from desk.store.knowledge import Rows
 from desk.workspace import Desk
 from strategies.arrays import Floats
 
-_LIMITS = ("price_floor", "price_cap", "tick", "lot_mw", "max_points", "max_block_mw")
-_COUNTS = ("max_group_blocks", "max_linked_groups", "max_linked_profiles")
 
-
-def practice_server(desk: Desk, port: int = 0, faults: FaultPlan | None = None) -> PracticeServer:
-    """Not yet serving. Port 0 takes a free one."""
-    wanted_auction(desk, desk.market.day(desk.market.date_at(desk.now().timestamp())))
-    exchange = PracticeExchange(partial(_auctions, desk), lambda: desk.now().timestamp())
+def practice_server(
+    desk: Desk, port: int = 0, faults: FaultPlan | None = None, reading: Reading | None = None
+) -> PracticeServer:
+    """A practice exchange that is not yet serving. Port 0 takes a free one."""
+    today = desk.market.day(desk.market.date_at(desk.now().timestamp()))
+    wanted_auction(desk, today)  # raises now, not at the first call, if the desk names no area
+    exchange = PracticeExchange(partial(_auctions, desk), lambda: desk.now().timestamp(), reading)
     return PracticeServer(exchange, port, faults)
 
 
 def _auctions(desk: Desk, first: int, last: int) -> Iterator[Terms]:
+    """The desk's energy auctions with a gate from `first` to `last`, and their price limits."""
     market = desk.market
     for day in days_between(market.date_at(first), market.date_at(last) + timedelta(days=10)):
         for delivery in market.timetable(day):
@@ -48,12 +49,14 @@ def _auctions(desk: Desk, first: int, last: int) -> Iterator[Terms]:
                     area=wanted_auction(desk, delivery).area,
                     portfolios=list(portfolios(desk.config)),
                     currency=market.currency,
-                    **{key: getattr(delivery.rules, key) for key in _LIMITS + _COUNTS},
+                    price_floor=delivery.rules.price_floor,
+                    price_cap=delivery.rules.price_cap,
+                    is_day_ahead=delivery.auction.is_day_ahead,
                 )
 
 
 def practice_port(desk: Desk) -> int:
-    """That of `[exchange]`, which must point at the practice exchange."""
+    """The port in `[exchange]`, which must point at the practice exchange."""
     settings = exchange_settings(desk.config)
     port = urlsplit(settings.address).port if settings else None
     addresses = [f"http://127.0.0.1:{port or 8765}{path}" for path in (API_PATH, TOKEN_PATH)]
@@ -68,6 +71,7 @@ def practice_port(desk: Desk) -> int:
 def read_prices(
     desk: Desk, delivery: DeliveryDay, path: Path, column: str | None, timezone: str | None
 ) -> Floats:
+    """A file's price for each interval of the auction, rounded to the tick."""
     from adapters.files.reader import read_file
 
     request = read_request(

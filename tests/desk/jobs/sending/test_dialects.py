@@ -149,7 +149,7 @@ def test_an_hourly_desk_takes_the_mean_where_only_quarter_hours_have_prices(make
     offer(rig.desk, "a")
     assert rig.submit(partial=True).outcome == "confirmed"
     rig.server.exchange.clear(rig.auction(), [20, 30, 40, 51] * 24)
-    speak(rig, lambda one: one | {"contracts": one["contracts"][24:]} if "auction" in one else one)
+    speak(rig, lambda one: one | {"contracts": one["contracts"][72:]} if "auction" in one else one)
     assert rig.fetch().state == "final"
     grid = rig.desk.market.day(DAY).grid
     assert stored(rig.desk, "day-ahead-price", grid).tolist() == [35.25] * 24

@@ -52,7 +52,7 @@ def test_only_final_prices_are_booked(rig, monkeypatch):
 
     def preliminary(auction, contract):
         found = final(auction, contract)
-        if contract.endswith("-99"):
+        if contract.endswith("-75_QH"):
             found["areas"][0]["prices"][0]["status"] = "PreliminaryResults"
         return found
 

@@ -179,10 +179,10 @@ def test_an_exchange_that_wants_a_cancelled_order_changed(rig, monkeypatch):
     assert rig.submit().outcome == "confirmed" and rig.sold_at_cap() == 10 and len(rig.orders()) == 3
 
 
-def test_refused_blocks_leave_the_old_order_whole(rig):
+def test_refused_blocks_leave_the_old_order_whole(rig, monkeypatch):
     bid(rig)
     rig.submit()
-    object.__setattr__(rig.auction().terms, "max_block_mw", 8)
+    monkeypatch.setattr("adapters.exchanges.practice.rules.BLOCK_MW", 8)
     offer(rig.desk, "a", [(30, 1)], blocks=[block("big", 40, 9)])
     assert "beyond the limit of 8 MW" in rig.submit().reason and rig.sold_at_cap() == 10
 
