@@ -45,6 +45,8 @@ class MarketTerms:
     balancing_cap: float | None = None
     balancing_lot_mw: float | None = None
     regulation_at_imbalance_price: bool = True  # whether providers are paid that price
+    max_portfolio_blocks: int = MarketRules.max_portfolio_blocks
+    max_groups: int = MarketRules.max_groups
     max_group_blocks: int = MarketRules.max_group_blocks
     max_linked_groups: int = MarketRules.max_linked_groups
     max_linked_profiles: int = MarketRules.max_linked_profiles

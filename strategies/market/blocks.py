@@ -1,17 +1,22 @@
 """Block orders: one limit price for a volume in each of several intervals."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.errors import require
+from strategies.errors import InvalidInputError, require
 from strategies.market.rules import MarketRules
 
+MAX_FAMILY_BLOCKS, MAX_FAMILY_LEVELS, MAX_LEVEL_BLOCKS = 13, 7, 6  # Nord Pool's limits on linked blocks
 _MONEY_NOISE = 1e-6
+
+
+class TooManyBlocksError(InvalidInputError):
+    """Each block is sound, but together they pass a limit on their number."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +32,11 @@ class Block:
 
     def surplus(self, prices: Floats, hours: float) -> float:
         return float((prices - self.price) @ self.mw) * hours
+
+    @property
+    def has_idle_periods(self) -> bool:
+        """Whether its volume is zero somewhere between its first and its last interval."""
+        return bool((np.diff(np.flatnonzero(self.mw)) > 1).any())
 
 
 Family = list[Block]  # a block without a parent, and then its descendants
@@ -56,11 +66,6 @@ def alternatives(blocks: Sequence[Block]) -> list[list[Family]]:
     return list(groups.values())
 
 
-def linked_groups(blocks: Sequence[Block]) -> set[str]:
-    """The exclusive groups that count against `max_linked_groups`."""
-    return {family[0].group for family in families(blocks) if family[0].group and len(family) > 1}
-
-
 def check_blocks(blocks: Sequence[Block], rules: MarketRules, intervals: int) -> None:
     """Refuse what the exchange would refuse."""
     names: set[str] = set()
@@ -75,10 +80,10 @@ def check_blocks(blocks: Sequence[Block], rules: MarketRules, intervals: int) ->
         require(known, f"Block '{block.name}' has no parent '{block.parent}'.")
     for block in blocks:
         require(block.name in rooted, f"The parents of block '{block.name}' run in a circle.")
-    for group in alternatives(blocks):
-        _check_group(group, rules)
-    count, most = len(linked_groups(blocks)), rules.max_linked_groups
-    require(count <= most, f"{count} groups have linked blocks, and max_linked_groups is {most}.")
+    for family in families(blocks):
+        _check_ties(family)
+    if excess := exceeded_limit(blocks, rules):
+        raise TooManyBlocksError(excess)
 
 
 def _check_block(block: Block, rules: MarketRules, intervals: int) -> None:
@@ -103,23 +108,51 @@ def _check_block(block: Block, rules: MarketRules, intervals: int) -> None:
     )
 
 
-def _check_group(group: Sequence[Family], rules: MarketRules) -> None:
-    name = group[0][0].group
-    for parent, *descendants in group:
-        for block in descendants:
-            require(block.group in (None, name), f"Block '{block.name}' is not in its parent's group.")
-        require(
-            name is None or len(descendants) <= 1,
-            f"Block '{parent.name}' is in a group, so it may have one child and no grandchild.",
-        )
-    if name is not None:
-        pairs = sum(len(family) > 1 for family in group)
-        for count, what, key in (
-            (len(group), "blocks", "max_group_blocks"),
-            (pairs, "linked pairs", "max_linked_profiles"),
-        ):
-            most = getattr(rules, key)
-            require(count <= most, f"Group '{name}' has {count} {what}, and {key} is {most}.")
+def _check_ties(family: Family) -> None:
+    parent, *descendants = family
+    for block in descendants:
+        require(block.group in (None, parent.group), f"Block '{block.name}' is not in its parent's group.")
+    require(
+        parent.group is None or len(descendants) <= 1,
+        f"Block '{parent.name}' is in a group, so it may have one child and no grandchild.",
+    )
+
+
+def exceeded_limit(blocks: Sequence[Block], rules: MarketRules) -> str | None:
+    """The first limit on the number of blocks that these pass, in words. They may be a whole portfolio's."""
+    groups = [group for group in alternatives(blocks) if group[0][0].group]
+    pairs = [sum(len(family) > 1 for family in group) for group in groups]
+    counts = []
+    for group, linked in zip(groups, pairs, strict=True):
+        name = f"Group '{group[0][0].group}' has"
+        counts += [
+            (name, len(group), "blocks", "max_group_blocks", rules.max_group_blocks),
+            (name, linked, "linked pairs", "max_linked_profiles", rules.max_linked_profiles),
+            (name, len(group) + linked, "blocks with children", "its limit", rules.group_size),
+        ]
+    for family in (family for family in families(blocks) if len(family) > 2):
+        name, levels = f"The family of '{family[0].name}' has", _level_sizes(family)
+        counts += [
+            (name, len(family), "blocks", "the limit", MAX_FAMILY_BLOCKS),
+            (name, len(levels), "levels", "the limit", MAX_FAMILY_LEVELS),
+            (name, max(levels), "blocks on a level", "the limit", MAX_LEVEL_BLOCKS),
+        ]
+    counts += [
+        ("There are", len(blocks), "blocks", "max_portfolio_blocks", rules.max_portfolio_blocks),
+        ("There are", len(groups), "exclusive groups", "max_groups", rules.max_groups),
+        ("There are", sum(map(bool, pairs)), "linked groups", "max_linked_groups", rules.max_linked_groups),
+    ]
+    for subject, count, what, key, most in counts:
+        if count > most:
+            return f"{subject} {count} {what}, and {key} is {most}."
+    return None
+
+
+def _level_sizes(family: Family) -> list[int]:
+    level: dict[str | None, int] = {None: 0}
+    for block in family:
+        level[block.name] = level[block.parent] + 1
+    return list(Counter(level[block.name] for block in family).values())
 
 
 def accepted_blocks(
@@ -132,9 +165,11 @@ def accepted_blocks(
     """
     children = _children([block for block in blocks if block.name not in rejected])
 
-    def best_with(block: Block) -> tuple[float, Family]:
-        surplus, members = block.surplus(prices - impact * np.array(block.mw), hours), [block]
-        for gain, branch in map(best_with, children[block.name]):
+    def best_with(block: Block, ancestors_mw: Floats | float = 0.0) -> tuple[float, Family]:
+        mw = np.array(block.mw)
+        # A child also lowers the price that its ancestors get: (a + b)^2 = a^2 + b (2a + b).
+        surplus, members = block.surplus(prices - impact * (mw + 2 * ancestors_mw), hours), [block]
+        for gain, branch in (best_with(child, ancestors_mw + mw) for child in children[block.name]):
             if gain >= -_MONEY_NOISE:
                 surplus, members = surplus + gain, members + branch
         return surplus, members

@@ -27,9 +27,11 @@ class MarketRules:
     balancing_floor: float | None = None  # these three default to the auction's
     balancing_cap: float | None = None
     balancing_lot_mw: float | None = None
-    max_group_blocks: int = 24  # in one exclusive group
+    max_portfolio_blocks: int = 100  # with those in groups
+    max_groups: int = 10  # exclusive groups in one portfolio
+    max_group_blocks: int = 24  # in one exclusive group; see `group_size` for children
     max_linked_groups: int = 3  # exclusive groups whose blocks have children, in one portfolio
-    max_linked_profiles: int = 24  # pairs in one such group
+    max_linked_profiles: int = 12  # pairs in one such group
     max_block_mw: float = 900.0  # in any interval of one block
 
     def __post_init__(self) -> None:
@@ -40,7 +42,8 @@ class MarketRules:
         require(0 <= self.band < 1, "band is a share from 0 to below 1: 0.3 is 30%.")
         fees = (self.trade_fee_per_mwh, self.imbalance_fee_per_mwh, self.production_fee_per_mwh)
         require(min(fees) >= 0, "Fees cannot be negative.")
-        counts = (self.max_group_blocks, self.max_linked_groups, self.max_linked_profiles)
+        counts = [self.max_group_blocks, self.max_linked_groups, self.max_linked_profiles]
+        counts += (self.max_portfolio_blocks, self.max_groups)
         require(min(counts) >= 0, "Limits on the number of blocks cannot be negative.")
         require(self.max_block_mw > 0, "max_block_mw must be above zero.")
         floor, cap, lot_mw = self._balancing_limits
@@ -60,6 +63,14 @@ class MarketRules:
         """With the balancing market's own floor, cap and lot."""
         floor, cap, lot_mw = self._balancing_limits
         return replace(self, price_floor=floor, price_cap=cap, lot_mw=lot_mw)
+
+    @property
+    def group_size(self) -> int:
+        """The most blocks in one exclusive group, children included.
+
+        Children count towards `max_group_blocks`, unless `max_linked_profiles` allows more pairs than that.
+        """
+        return max(self.max_group_blocks, 2 * min(self.max_linked_profiles, self.max_group_blocks))
 
     @property
     def max_steps(self) -> int:

@@ -8,7 +8,7 @@ from strategies.problem import Bid, BidProblem
 from strategies.profiles import reasons
 from strategies.profiles.choice import Choice, choose
 from strategies.profiles.expected import expected_of
-from strategies.profiles.orders import blocks_of
+from strategies.profiles.orders import GROUP, blocks_of
 from strategies.profiles.schedules.scheduler import Scheduler
 
 
@@ -43,6 +43,7 @@ def _blocks(scheduler: Scheduler, choice: Choice) -> tuple[Block, ...]:
     )
     spoiled = changes @ by_curves * problem.settings.price_impact * problem.rules.interval_hours
     costs = choice.profiles.cost - fallback.cost + spoiled
+    group = GROUP if choice.is_grouped else None
     for number, (mw, cost, chance) in enumerate(zip(changes, costs, choice.chances, strict=True), 1):
-        blocks += blocks_of(f"p{number:02}", mw, float(cost), round(float(chance), 4), problem.rules)
+        blocks += blocks_of(f"p{number:02}", mw, float(cost), round(float(chance), 4), problem.rules, group)
     return tuple(blocks)

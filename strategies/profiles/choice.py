@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.profiles.greedy import aim, greedy, risk_weights
+from strategies.market.blocks import MAX_FAMILY_LEVELS
+from strategies.profiles.greedy import ProfileLimits, aim, greedy, risk_weights
+from strategies.profiles.orders import block_counts
 from strategies.profiles.schedules.scheduler import Scheduler, Schedules
 
 _FOLDS = 5
@@ -27,6 +29,7 @@ class Choice:
     taken: Schedules  # for each path; of a group that was chosen without it, where paths are samples
     objective: float  # the mean worth of the group over the fallback's, on the paths that chose it
     with_foresight: float  # the same, if each path got its own best schedule
+    is_grouped: bool  # or else there is at most one profile, outside any exclusive group
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ def choose(scheduler: Scheduler, paths: Floats, weights: Floats, *, sampled: boo
     surprises = _surprises(scheduler, paths, rng) if sampled else paths[:0]
     pool = scheduler.best(np.vstack([scheduler.mean_prices, surprises, paths[seeds]]))
     shared = np.arange(1 + len(surprises))
-    group = _Group(scheduler, _fallback(scheduler, pool, paths, weights))
+    group = _Group(scheduler, _fallback(scheduler, pool, paths, weights), pool[:1])
 
     fold = rng.permutation(len(paths)) % _FOLDS
     held_back = range(_FOLDS) if sampled and len(paths) >= _FEWEST_PATHS else ()
@@ -71,7 +74,9 @@ def choose(scheduler: Scheduler, paths: Floats, weights: Floats, *, sampled: boo
     objective, foresight = (
         float(weights @ group.best_gains(one, paths)) for one in (profiles, profiles + pool)
     )
-    return Choice(group.fallback, profiles[order], chances[order], taken, objective, foresight)
+    return Choice(
+        group.fallback, profiles[order], chances[order], taken, objective, foresight, group.is_grouped
+    )
 
 
 def _surprises(scheduler: Scheduler, paths: Floats, rng: np.random.Generator) -> Floats:
@@ -94,36 +99,47 @@ def _with_blends(
 
 
 def _fallback(scheduler: Scheduler, pool: Schedules, paths: Floats, weights: Floats) -> Schedules:
-    """The position as it is, unless the likeliest schedule could not be reached from it by a block."""
+    """The position as it is, or the best fixed schedule where no block can lead to the likeliest one.
+
+    A run that is only too large for a block is never fixed, since it would be sold at any price.
+    """
     problem, nearest = scheduler.problem, scheduler.nearest
     # Left to its other units, a change in a plant's wind would be made up for at any cost.
     rebalances = bool(scheduler.farms.names) and not problem.auction.is_day_ahead
-    group, likeliest = _Group(scheduler, nearest), pool[:1]
-    if group.most and group.may_offer(likeliest).all() and not rebalances:
+    group = _Group(scheduler, nearest, likeliest := pool[:1])
+    if group.limits.profiles and (group.is_large or group.may_offer(likeliest).all()) and not rebalances:
         return nearest
     options = nearest + pool
     return options[[int(aim(scheduler.worth(options, paths), weights, problem.settings).argmax())]]
 
 
 class _Group:
-    """The exclusive group on top of one fallback."""
+    """The exclusive group on top of one fallback.
 
-    def __init__(self, scheduler: Scheduler, fallback: Schedules) -> None:
+    A block in a group may have one child. Where the `likeliest` schedule is too large for that, or the
+    portfolio has no group left, a single profile goes outside any group, as a chain of linked blocks.
+    """
+
+    def __init__(self, scheduler: Scheduler, fallback: Schedules, likeliest: Schedules) -> None:
         problem, self._scheduler, self.fallback = scheduler.problem, scheduler, fallback
         rules, self._settings = problem.rules, problem.settings
-        self._most_pairs = rules.max_linked_profiles if rules.max_linked_groups else 0
-        needs_pairs = bool(problem.state.storage)
-        allowed = problem.auction.blocks and (self._most_pairs or not needs_pairs)
-        self.most = rules.max_group_blocks if allowed else 0
+        pairs = rules.max_linked_profiles if rules.max_linked_groups else 0
+        blocks = min(rules.group_size, rules.max_portfolio_blocks)
+        self.limits = ProfileLimits(rules.max_group_blocks, pairs, blocks, 2 if pairs else 1)
+        self.is_large = np.abs(likeliest.sold_mw - fallback.sold_mw).max() > rules.max_block_mw + MW_NOISE
+        fits = not self.is_large or bool(self.may_offer(likeliest).all())
+        self.is_grouped = fits and rules.max_groups > 0
+        lacks_pairs = bool(problem.state.storage) and not pairs and not self.is_large
+        if lacks_pairs or not (problem.auction.blocks and blocks):
+            self.limits = self.limits._replace(profiles=0)
+        elif not self.is_grouped:
+            self.limits = ProfileLimits(1, 1, rules.max_portfolio_blocks, MAX_FAMILY_LEVELS)
 
     def may_offer(self, schedules: Schedules) -> NDArray[np.bool_]:
-        largest = np.abs(schedules.sold_mw - self.fallback.sold_mw).max(axis=1)
-        fits = largest <= self._scheduler.problem.rules.max_block_mw
-        return fits & (~self._is_pair(schedules) | (self._most_pairs > 0))
+        return self._sizes(schedules) <= min(self.limits.chain, self.limits.blocks)
 
-    def _is_pair(self, schedules: Schedules) -> NDArray[np.bool_]:
-        change = schedules.sold_mw - self.fallback.sold_mw
-        return (change.max(axis=1) > MW_NOISE) & (change.min(axis=1) < -MW_NOISE)
+    def _sizes(self, schedules: Schedules) -> NDArray[np.intp]:
+        return block_counts(schedules.sold_mw - self.fallback.sold_mw, self._scheduler.problem.rules)
 
     def _gains(self, schedules: Schedules, prices: Floats) -> Floats:
         """[schedule, row], with the fallback's nothing first."""
@@ -165,8 +181,8 @@ class _Group:
     def _greedy(self, candidates: Schedules, lesson: _Lesson) -> Schedules:
         candidates = candidates[np.flatnonzero(self.may_offer(candidates))]
         gains, fallback = self._gains(candidates, lesson.prices)[1:], self._fallback_profit(lesson)
-        limits = (self.most, self._is_pair(candidates), self._most_pairs)
-        return candidates[greedy(gains, fallback, lesson.weights, self._settings, *limits)]
+        sizes = self._sizes(candidates)
+        return candidates[greedy(gains, fallback, lesson.weights, self._settings, self.limits, sizes)]
 
     def _winning_means(self, profiles: Schedules, lesson: _Lesson) -> Floats:
         weights = risk_weights(self._profit(profiles, lesson), lesson.weights, self._settings)

@@ -1,5 +1,7 @@
 """Which few of many schedules to offer, when the auction will run the best of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,15 @@ from strategies.expectation import tail_weights
 from strategies.problem import BidSettings
 
 _LEAST_GAIN = 1e-8  # a day that weighs almost nothing can still earn a place
+
+
+class ProfileLimits(NamedTuple):
+    """What the exchange's limits on blocks leave for one asset's profiles."""
+
+    profiles: int
+    linked: int  # profiles of more than one block
+    blocks: int  # in all
+    chain: int  # blocks in one profile
 
 
 def risk_weights(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:
@@ -28,19 +39,19 @@ def greedy(
     fallback: Floats,
     weights: Floats,
     settings: BidSettings,
-    most: int,
-    is_pair: NDArray[np.bool_],
-    most_pairs: int,
+    limits: ProfileLimits,
+    sizes: NDArray[np.intp],
 ) -> list[int]:
-    """Rows of `gains`, [schedule, scenario], which are over the `fallback`'s profit.
+    """Rows of `gains`, [schedule, scenario], which are over the `fallback`'s profit and take `sizes` blocks.
 
     Each is the one that adds most to the aim. The mean is submodular, so this is near the best choice.
     """
     chosen: list[int] = []
     gains, open_rows = np.maximum(gains, 0.0), np.ones(len(gains), dtype=bool)
-    while len(chosen) < most:
-        if is_pair[chosen].sum() >= most_pairs:
-            open_rows &= ~is_pair
+    while len(chosen) < limits.profiles:
+        if (sizes[chosen] > 1).sum() >= limits.linked:
+            open_rows &= sizes <= 1
+        open_rows &= sizes <= limits.blocks - sizes[chosen].sum()
         means = gains @ weights
         open_rows &= means > _LEAST_GAIN
         if not open_rows.any():

@@ -1,8 +1,9 @@
 """A schedule as blocks: its difference from the fallback, offered at what that costs."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from strategies.arrays import Floats, round_down, round_up
+from strategies.arrays import MW_NOISE, Floats, round_down, round_up
 from strategies.market.blocks import Block
 from strategies.market.rules import MarketRules
 
@@ -10,25 +11,64 @@ GROUP = "profiles"
 _NEAR_FLOOR = 0.75
 
 
-def blocks_of(name: str, mw: Floats, cost: float, chance: float, rules: MarketRules) -> tuple[Block, ...]:
-    """One block, or a parent and its child. Together they are in the money where `mw` earns its `cost`.
+def block_counts(mw: Floats, rules: MarketRules) -> NDArray[np.intp]:
+    """How many blocks each row of `mw` takes: a block either buys or sells, and at most `max_block_mw`."""
+    peaks = np.stack([mw.max(axis=-1), -mw.min(axis=-1)])
+    return np.asarray(np.ceil(np.maximum(peaks - MW_NOISE, 0.0) / _largest_mw(rules)).sum(axis=0), np.intp)
 
-    Empty where no price within the limits would pay, or the exchange takes no block so large.
+
+def blocks_of(
+    name: str, mw: Floats, cost: float, chance: float, rules: MarketRules, group: str | None = GROUP
+) -> tuple[Block, ...]:
+    """A chain of linked blocks that is in the money where `mw` earns its `cost`. Most chains are one block.
+
+    Empty where no price within the limits would pay.
     """
     mw = np.round(mw, 9) + 0.0
-    if not mw.any() or np.abs(mw).max() > rules.max_block_mw:
+    if not mw.any():
         return ()
     buy, sell = np.minimum(mw, 0.0) + 0.0, np.maximum(mw, 0.0)
-    halves = _pair(buy, sell, cost, rules) if buy.any() and sell.any() else [(mw, _limit(mw, cost, rules))]
-    if not all(rules.price_floor <= price <= rules.price_cap for _, price in halves):
+    if buy.any() and sell.any():
+        halves = _pair(buy, sell, cost, rules)
+        chain = [(layer, price) for half, price in halves for layer in _layers(half, rules)]
+    else:
+        chain = _one_sided(mw, cost, rules)
+    if not all(rules.price_floor <= price <= rules.price_cap for _, price in chain):
         return ()
-    names = (
-        [name] if len(halves) == 1 else [name + ("-sell" if half.max() > 0 else "-buy") for half, _ in halves]
-    )
-    return tuple(
-        Block(name=own, price=price, mw=tuple(half.tolist()), group=GROUP, parent=parent, chance=chance)
-        for own, parent, (half, price) in zip(names, (None, names[0]), halves, strict=False)
-    )
+    blocks: list[Block] = []
+    for layer, price in chain:
+        own = name if len(chain) == 1 else name + ("-sell" if layer.max() > 0 else "-buy")
+        own += str(len(blocks) + 1) if any(block.name == own for block in blocks) else ""
+        parent = blocks[-1].name if blocks else None
+        blocks.append(
+            Block(name=own, price=price, mw=tuple(layer.tolist()), group=group, parent=parent, chance=chance)
+        )
+    return tuple(blocks)
+
+
+def _largest_mw(rules: MarketRules) -> float:
+    return max(float(round_down(rules.max_block_mw, rules.lot_mw)), rules.lot_mw)
+
+
+def _layers(mw: Floats, rules: MarketRules) -> list[Floats]:
+    """Volumes of one sign, cut into layers of at most `max_block_mw`, the lowest first."""
+    size = _largest_mw(rules)
+    return [
+        np.round(np.sign(mw) * np.clip(np.abs(mw) - level * size, 0.0, size), 9) + 0.0
+        for level in range(int(block_counts(mw, rules)))
+    ]
+
+
+def _one_sided(mw: Floats, cost: float, rules: MarketRules) -> list[tuple[Floats, float]]:
+    """The layers of a sale or a purchase, with their limits.
+
+    The upper layers are in the money at any price, so they run whenever the lowest does, and its limit
+    makes up the whole cost. Should the auction reject them all the same, the run is only capped.
+    """
+    lowest, *upper = _layers(mw, rules) or [mw]
+    extreme = rules.price_floor if mw.sum() > 0 else rules.price_cap
+    rest = cost - extreme * (mw - lowest).sum() * rules.interval_hours
+    return [(lowest, _limit(lowest, rest, rules)), *((layer, extreme) for layer in upper)]
 
 
 def _limit(mw: Floats, cost: float, rules: MarketRules) -> float:

@@ -18,9 +18,8 @@ from desk.config.assets import Asset
 from desk.config.load import Config, parse_config
 from desk.config.plugins import find_strategy, source_files
 from desk.errors import UsageError
-from desk.jobs.bidding.footing import linked_groups_of
+from desk.jobs.bidding.footing import share_of_block_limits
 from desk.store.knowledge import Knowledge
-from strategies.assets.storage import Storage
 from strategies.registry import STRATEGIES, baseline_strategy
 
 Sweeps = Mapping[str, Sequence[Any]]
@@ -66,13 +65,15 @@ def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> C
 
 
 def _with_its_share(config: Config, members: Sequence[Asset]) -> Config:
-    """The one asset of `config` is replayed alone, but has no more linked groups than beside `members`."""
-    ((name, asset),), most = config.assets.items(), config.market.eras[-1].terms.max_linked_groups
-    if not asset.plant.of_type(Storage):
+    """The one asset of `config` is replayed alone, but may send no more blocks than beside `members`."""
+    ((name, asset),), rules = config.assets.items(), config.market.eras[-1].terms.rules(60)
+    if not asset.has_state:
         return config
-    members = [asset if one.name == name else one for one in members]
-    share = min(linked_groups_of(asset, members, market, most) for market in asset.trading.markets)
-    return config if share == most else _with_settings(config, name, {"market.max_linked_groups": share})
+    members = [asset if member.name == name else member for member in members]
+    shares = [share_of_block_limits(asset, members, market, rules) for market in asset.trading.markets]
+    least = {key: min(share[key] for share in shares) for key in shares[0]}
+    lowered = {f"market.{key}": share for key, share in least.items() if share < getattr(rules, key)}
+    return _with_settings(config, name, lowered) if lowered else config
 
 
 def plan_trials(

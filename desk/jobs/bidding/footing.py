@@ -1,6 +1,6 @@
 """Where an asset stands as it bids in an auction: its state, its position and what it must hold back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,10 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.storage import Storage
 from strategies.market.ladders import Obligation
+from strategies.market.rules import MarketRules
 from strategies.registry import PROFILES
+
+_SHARED_LIMITS = ("portfolio_blocks", "groups", "linked_groups")  # the keys of [market], after "max_"
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Footing:
     held_mw: Floats | float = 0.0  # on the auction's intervals
     held_cash: float = 0.0  # what that brought
     won: tuple[Obligation, ...] = ()  # on `whole_day`
-    linked_groups: int | None = None  # the asset's share of its portfolio's
+    block_limits: Mapping[str, int] = field(default_factory=dict)  # see `share_of_block_limits`
     assumptions: tuple[str, ...] = field(default=(), compare=False)
 
 
@@ -48,7 +51,7 @@ def footing_in(
     footing = Footing(
         state,
         won=position.obligations(whole_day(config, day), at_worst=True),
-        linked_groups=linked_groups_of(book.asset, members, day.market, day.rules.max_linked_groups),
+        block_limits=share_of_block_limits(book.asset, members, day.market, day.rules),
         assumptions=book.remarks + tuple(_without_result(gap, day) for gap in position.gaps),
     )
     if position.energy and not day.auction.is_capacity:
@@ -62,19 +65,44 @@ def footing_in(
     return replace(footing, state=course.state_after(state, output, elapsed // course.grid.seconds))
 
 
-def linked_groups_of(asset: Asset, members: Sequence[Asset], market: str, most: int) -> int:
-    """The exchange counts them for a portfolio, so its storage shares them out.
+def share_of_block_limits(
+    asset: Asset, members: Sequence[Asset], market: str, rules: MarketRules
+) -> dict[str, int]:
+    """The asset's share of the limits that the exchange sets for a whole portfolio, by key of `[market]`.
 
-    An asset that bids profiles only on request comes after those whose key says so.
+    Shares are even. What does not divide goes first to assets whose strategy key says profiles, and among
+    those to the ones that need linked blocks.
     """
+
+    def bids_profiles(member: Asset) -> bool:
+        return member.trading.strategy == PROFILES
+
+    def needs_links(member: Asset) -> bool:
+        return bool(member.plant.of_type(Storage)) or member.plant.max_mw > rules.max_block_mw
+
+    def share(limit: int, rivals: Sequence[Asset]) -> int:
+        names = [rival.name for rival in rivals]
+        whole, rest = divmod(limit, len(names))
+        return whole + (names.index(asset.name) < rest)
+
     rivals = [
-        one for one in members if one.name == asset.name or (one.plant.of_type(Storage) and one.is_in(market))
+        member
+        for member in members
+        if member.name == asset.name
+        or (member.has_state and member.is_in(market) and (bids_profiles(member) or not bids_profiles(asset)))
     ]
-    names = [one.name for one in rivals if one.trading.strategy == PROFILES]
-    if asset.name not in names:
-        names += [one.name for one in rivals if one.name not in names]
-    each, rest = divmod(most, len(names))
-    return each + (names.index(asset.name) < rest)
+    rivals.sort(key=lambda member: (not bids_profiles(member), not needs_links(member)))
+    # Storage that gets no linked group sends no blocks.
+    senders = [
+        member
+        for place, member in enumerate(rivals)
+        if member.name == asset.name or place < rules.max_linked_groups or not member.plant.of_type(Storage)
+    ]
+    return {
+        "max_portfolio_blocks": share(rules.max_portfolio_blocks, senders),
+        "max_groups": share(rules.max_groups, senders),
+        "max_linked_groups": share(rules.max_linked_groups, rivals),
+    }
 
 
 def _without_result(gap: Gap, day: DeliveryDay) -> str:
@@ -97,8 +125,7 @@ def footing_record(footing: Footing) -> dict[str, Any]:
         "won": [
             {"market": one.auction.name, "product": one.product.name, "mw": one.mw} for one in footing.won
         ],
-        "linked_groups": footing.linked_groups,
-    }
+    } | {key.removeprefix("max_"): share for key, share in footing.block_limits.items()}
     return dict(plain(record))
 
 
@@ -115,5 +142,5 @@ def footing_from(record: dict[str, Any], config: Config, asset: Asset) -> Footin
         np.array(held_mw) if isinstance(held_mw, list) else held_mw,
         record.get("held_cash", 0.0),
         tuple(won),
-        record.get("linked_groups"),
+        {f"max_{key}": record[key] for key in _SHARED_LIMITS if record.get(key) is not None},
     )

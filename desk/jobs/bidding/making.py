@@ -22,6 +22,7 @@ from desk.store.knowledge import Knowledge
 from strategies.errors import InvalidInputError
 from strategies.market.blocks import check_blocks
 from strategies.market.curves import OfferCurve, check_curve, conforming_curve
+from strategies.market.rules import MarketRules
 from strategies.problem import Bid, BidProblem
 from strategies.profiles.advice import advice
 from strategies.registry import PROFILES
@@ -57,9 +58,10 @@ def prepare(
         tree = tree or knowledge.tree(asset.name, day.grid.start)
     # Capacity gates come before most forecasts, and wind and sun hold no reserve.
     problem, assumptions = bid_problem(config, asset, energy, knowledge, footing.state, tree, energy is day)
-    problem = replace(problem, held_mw=footing.held_mw)
-    if footing.linked_groups is not None and footing.linked_groups < problem.rules.max_linked_groups:
-        problem = replace(problem, rules=replace(problem.rules, max_linked_groups=footing.linked_groups))
+    shares: dict[str, Any] = {
+        key: min(share, getattr(problem.rules, key)) for key, share in footing.block_limits.items()
+    }
+    problem = replace(problem, held_mw=footing.held_mw, rules=replace(problem.rules, **shares))
     if footing.won:
         grid = whole_day(config, day)
         conditions = conditions_on(asset, energy.on(grid), grid, knowledge)
@@ -79,7 +81,7 @@ def make_order(prepared: Prepared, strategy: str) -> tuple[Order, dict[str, Any]
         return capacity_order(
             prepared.config, prepared.asset, day, prepared.knowledge, prepared.problem, footing, strategy
         )
-    bid = solve(strategy, prepared.problem)
+    bid = solve(strategy, prepared.problem, day.rules)
     held_mw = np.broadcast_to(footing.held_mw, day.grid.count)
     earned = footing.held_cash - float(held_mw @ bid.expected.day_ahead_prices) * day.grid.hours
     expected = asdict(bid.expected)
@@ -111,8 +113,11 @@ def _less(curve: OfferCurve, held_mw: float, day: DeliveryDay) -> OfferCurve:
     return conforming_curve(curve.prices, np.array(curve.mw) - held_mw, day.rules) if held_mw else curve
 
 
-def solve(strategy: str, problem: BidProblem) -> Bid:
-    """Whoever wrote the strategy, nothing leaves here that the exchange would refuse."""
+def solve(strategy: str, problem: BidProblem, market_rules: MarketRules | None = None) -> Bid:
+    """The strategy's bid, checked against the auction's limits.
+
+    With `market_rules`, blocks may pass the asset's share of them: the portfolio's order is checked later.
+    """
     bid, count = find_strategy(strategy).bid(problem), len(problem.labels)
     if len(bid.curves) != count:
         raise DeskError(f"Strategy '{strategy}' gave {len(bid.curves)} curves for {count} intervals.")
@@ -125,7 +130,7 @@ def solve(strategy: str, problem: BidProblem) -> Bid:
         except InvalidInputError as error:
             raise DeskError(f"Strategy '{strategy}' gave an invalid curve for {label}: {error}") from None
     try:
-        check_blocks(bid.blocks, problem.rules, count)
+        check_blocks(bid.blocks, market_rules or problem.rules, count)
     except InvalidInputError as error:
         raise DeskError(f"Strategy '{strategy}' gave invalid blocks: {error}") from None
     return bid

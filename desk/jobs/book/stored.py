@@ -62,6 +62,8 @@ def stored_config(offer: Offer) -> Config:
     if "held_mw" not in offer.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
         kept = with_midnight_days(document, offer.day)  # release 1.0.0 had another calendar there
         document = kept if parse_config(kept).market.day(offer.day).grid.start == offer.start else document
+    if "linked_groups" in offer.inputs and "groups" not in offer.inputs:  # release 1.1.0 had another default
+        document = document | {"market": {"max_linked_profiles": 24} | document["market"]}
     return parse_config(document, "The settings stored with the bid")
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,7 +34,7 @@ from desk.store.orders.offers import (
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.errors import StrategyError
-from strategies.market.blocks import check_blocks, linked_groups
+from strategies.market.blocks import Block, TooManyBlocksError, check_blocks, exceeded_limit
 from strategies.market.curves import check_curve
 
 
@@ -55,6 +55,10 @@ class OrdersInForce:
     orders: list[PortfolioOrder] = field(default_factory=list)  # a paper bid is never summed with a live one
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by asset
     warnings: list[str] = field(default_factory=list)
+    offers: dict[str, Offer] = field(
+        default_factory=dict
+    )  # by asset: the sound ones, even if too many blocks
+    too_many_blocks: dict[str, str] = field(default_factory=dict)  # the part of `left_out` with that reason
 
     def live(self, portfolio: str) -> PortfolioOrder | None:
         own = (one for one in self.orders if one.content.portfolio == portfolio)
@@ -82,9 +86,10 @@ def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
             for portfolio, assets in found.members.items()
         }
     for portfolio, members in offers.items():
+        found.offers.update({offer.asset: offer for offer in members})
         for paper in (False, True):
             alike = [offer for offer in members if offer.paper == paper]
-            if kept := list(_within_counts(alike, delivery, found.left_out)):
+            if kept := list(_within_counts(alike, delivery, found)):
                 found.orders.append(_order(portfolio, kept, delivery))
     found.warnings.extend(
         f"{order.content.portfolio}: the summed curves were thinned to {delivery.terms.max_points} points. "
@@ -122,23 +127,39 @@ def _fault(config: Config, offer: Offer, delivery: DeliveryDay) -> str | None:
         for curve in set(curves_of(offer)) if not delivery.auction.is_capacity else ():
             check_curve(curve, delivery.rules)
         check_blocks(blocks_of(offer), delivery.rules, delivery.grid.count)
+    except TooManyBlocksError:
+        return None  # they are counted with the portfolio's
     except StrategyError as error:
         return str(error).rstrip(".")
     return None
 
 
-def _within_counts(offers: list[Offer], delivery: DeliveryDay, left_out: dict[str, str]) -> Iterator[Offer]:
-    """The exchange counts linked groups by portfolio. Assets take their turn as desk.toml lists them."""
-    free = most = delivery.rules.max_linked_groups
+def _within_counts(offers: list[Offer], delivery: DeliveryDay, found: OrdersInForce) -> Iterator[Offer]:
+    """The offers whose blocks fit the portfolio's limits. Assets take their turn as desk.toml lists them."""
+    blocks: list[Block] = []
     for offer in offers:
-        if (count := len(linked_groups(blocks_of(offer)))) > free:
-            left_out[offer.asset] = (
-                f"its portfolio would have more linked groups than max_linked_groups, {most}. "
-                "Give it another portfolio, or a strategy that bids curves"
+        own = portfolio_blocks(offer)
+        if own and (excess := exceeded_limit(blocks + own, delivery.rules)):
+            found.left_out[offer.asset] = found.too_many_blocks[offer.asset] = (
+                f"its portfolio would have too many blocks. {excess} Bid again with fewer, or give it "
+                "another portfolio"
             )
         else:
-            free -= count
+            blocks += own
             yield offer
+
+
+def portfolio_blocks(offer: Offer) -> list[Block]:
+    """An offer's blocks, under names that are unique in the portfolio."""
+    return [
+        replace(
+            block,
+            name=block_name(offer.asset, block.name),
+            group=block.group and block_name(offer.asset, block.group),
+            parent=block.parent and block_name(offer.asset, block.parent),
+        )
+        for block in blocks_of(offer)
+    ]
 
 
 def _order(portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> PortfolioOrder:
@@ -165,13 +186,12 @@ def _order(portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> Portfo
 
 
 def _blocks(offer: Offer) -> Iterator[OrderBlock]:
-    for block in blocks_of(offer):
-        group, parent = (name and block_name(offer.asset, name) for name in (block.group, block.parent))
+    for block in portfolio_blocks(offer):
         yield OrderBlock(
             asset=offer.asset,
-            name=block_name(offer.asset, block.name),
-            group=group,
-            parent=parent,
+            name=block.name,
+            group=block.group,
+            parent=block.parent,
             price=round(block.price, 9) + 0.0,
             mw=[round(mw, 7) + 0.0 for mw in block.mw],
         )

@@ -74,7 +74,7 @@ def test_a_profile_is_taken_whole_where_it_pays_and_never_by_half(lots, cost, pr
 def test_every_outcome_of_a_battery_can_be_delivered(start_mwh):
     unit, availability = replace(BATTERY, initial_mwh=start_mwh), np.where(np.arange(24) // 6 == 1, 3.0, 10.0)
     bid = checked_bid(problem_of(unit, PATHS, conditions=Conditions({"unit": availability})))
-    assert [len(family) for family in families(bid.blocks)] == [2] * 24
+    assert [len(family) for family in families(bid.blocks)] == [2] * 12
     assert accepted_mw(bid.curves, MEAN).any() == (start_mwh != 10)
     for mw in outcomes(bid, MEAN):
         levels = levels_mwh(unit, mw, 1.0)
@@ -125,7 +125,7 @@ def test_more_profiles_earn_more_and_none_leaves_one_fixed_schedule():
         checked_bid(problem_of(BATTERY, PATHS, rules=MarketRules(**limits)))
         for limits in ({"max_linked_groups": 0}, {"max_linked_profiles": 3}, {"max_group_blocks": 8}, {})
     ]
-    assert [len(bid.blocks) for bid in bids] == [0, 6, 16, 48]
+    assert [len(bid.blocks) for bid in bids] == [0, 6, 16, 24]
     assert accepted_mw(bids[0].curves, MEAN).any()
     assert np.diff([bid.expected.profit for bid in bids]).min() > 0
 

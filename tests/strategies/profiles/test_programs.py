@@ -12,7 +12,7 @@ from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.constraints.storage import add_one_direction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
-from strategies.profiles.greedy import greedy
+from strategies.profiles.greedy import ProfileLimits, greedy
 from strategies.profiles.schedules.scheduler import Scheduler
 from strategies.solver import Model, solve
 from strategies.vpp.day import PlantDay
@@ -118,7 +118,9 @@ def test_the_greedy_choice_is_near_the_exact_one(unit):
         paths, weights = price_paths(14, seed=seed), np.full(14, 1 / 14)
         scheduler = Scheduler(problem_of(unit, paths), paths, weights)
         gains = np.maximum(scheduler.worth(scheduler.best(paths), paths), 0)
-        chosen = greedy(gains, np.zeros(14), weights, BidSettings(), 3, np.zeros(14, dtype=bool), 0)
+        chosen = greedy(
+            gains, np.zeros(14), weights, BidSettings(), ProfileLimits(3, 0, 3, 1), np.ones(14, int)
+        )
         exact = max(gains[list(rows)].max(axis=0).mean() for rows in combinations(range(14), 3))
         assert 0.975 * exact <= gains[chosen].max(axis=0).mean() <= exact + 1e-9
 
