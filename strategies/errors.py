@@ -13,6 +13,13 @@ class InfeasibleError(StrategyError):
         super().__init__(message)
 
 
+class UnboundedError(StrategyError):
+    """The objective can improve without end."""
+
+    def __init__(self, message: str = "The objective has no limit: some quantity lacks a capacity.") -> None:
+        super().__init__(message)
+
+
 class TimeLimitError(StrategyError):
     """The time ran out before any feasible plan was found."""
 

@@ -20,7 +20,7 @@ from benchmarks.real_desks import DK1, GERMAN_YEAR, german_markets, horns_rev
 from desk.intervals import days_between
 from desk.jobs.backtest.replay import DayResult, Stretch, replay_day
 from desk.jobs.book.stored import knowledge_for, reach_end
-from desk.jobs.inputs.forecasting.long_history import cut_for, with_long_history
+from desk.jobs.inputs.history import knowledge_window, with_long_history
 from desk.jobs.settling.delivery import Delivered
 from desk.workspace import open_desk
 from strategies.assets.thermal import ThermalState, ThermalUnit
@@ -66,7 +66,7 @@ def _replayed(folder: Path) -> Iterator[tuple[dict[str, Any], Delivered]]:
     strategy = default_strategy("thermal", config.market.day(days[0]).rules)
     for day in days:
         stretch = Stretch(
-            config, "gas", strategy, (day,), cut_for(config, known, day, reach_end(config, day))
+            config, "gas", strategy, (day,), knowledge_window(config, known, day, reach_end(config, day))
         )
         last, delivered = replay_day(stretch, day, last)
         yield last["account"], delivered

@@ -8,7 +8,7 @@ from ortools.math_opt.python import mathopt
 
 from benchmarks.measure import print_table
 from strategies.solver.model import Model
-from strategies.solver.protos import model_proto
+from strategies.solver.solving import model_proto
 
 PRICES = np.random.default_rng(0).uniform(-20, 80, (1000, 100))
 

@@ -9,16 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import desk, print_table, real_data
+from benchmarks.prices.scoring import covered, crps
 from benchmarks.real_desks import DK1, GERMANY, Commands, german_offshore, horns_rev
 from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for
-from desk.jobs.inputs.forecasting.long_history import with_long_history
-from desk.jobs.inputs.history import price_history
+from desk.jobs.inputs.history import price_history, with_long_history
 from desk.jobs.inputs.trees import own_tree
 from desk.workspace import open_desk
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
-from strategies.scenarios.statistics.scoring import covered, crps
 from strategies.scenarios.tree import ScenarioTree
 
 Day = tuple[ScenarioTree, Prices, Prices]  # the tree, the days before as known at the gate, the outcome

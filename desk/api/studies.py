@@ -66,8 +66,8 @@ class Studies(Opened):
         as_frame: Table = False,
     ) -> Result:
         """Simulates the system operator's markets on a case file, or on the example of that name."""
-        from desk.clearing.studies import comparison
-        from desk.clearing.studies.search import search_offer
+        from desk.clearing.studies import compare as compare_designs
+        from desk.clearing.studies import search_offer
         from desk.jobs.simulating.placement import clear_with_desk
         from desk.jobs.simulating.request import Request
         from desk.reports.clearings.document import clearing_document, comparison_document, search_document
@@ -90,7 +90,7 @@ class Studies(Opened):
         )
         read, grid = request.read(case), request.day_ahead_network
         if compare:
-            return self._result("clear compare", as_frame)(comparison_document(comparison.compare(read)))
+            return self._result("clear compare", as_frame)(comparison_document(compare_designs(read)))
         if search is not None:
             result = self._result("clear search", as_frame)
             document = search_document(read, search, grid, search_offer(read, search, grid))

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from desk.clearing.cases.case import Case
-from desk.clearing.cases.tranches import Tranches
-from desk.clearing.cases.zones import require_zones
+from desk.clearing.cases.network import require_zones
+from desk.clearing.cases.participants import Tranches
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.models import markets
 from desk.clearing.models.infeasibility import DayAheadError, find_violations
-from desk.clearing.models.quadratic import InfeasibleError
-from desk.clearing.pricing.prices import dearest_accepted, market_prices, two_stage_prices
+from desk.clearing.pricing import dearest_accepted, market_prices, two_stage_prices
 from desk.clearing.result import Clearing
 from desk.errors import UsageError
 from strategies.arrays import Indices
+from strategies.errors import InfeasibleError
 
 Progress = Callable[[int, int], None]
 
@@ -132,7 +132,7 @@ class _Operator:
             )
         self.result.prices[interval, scenarios] = market_prices(model, solution, reference)
 
-    def _real_time_model(self, interval: int, tranches: Tranches) -> markets.Model:
+    def _real_time_model(self, interval: int, tranches: Tranches) -> markets.MarketModel:
         if self.result.has_schedule:
             return markets.balancing(self.case.network, tranches, self.result.scheduled[interval])
         return markets.foresight(self.case.network, tranches)

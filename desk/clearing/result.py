@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from desk.clearing.cases.case import Case
-from desk.clearing.cases.participants import Costs
+from desk.clearing.cases.participants import OfferCosts
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.models.infeasibility import Violation
 from strategies.arrays import Floats
@@ -104,8 +104,8 @@ class Clearing:
         return flows.reshape(*tranche_mw.shape[:-1], len(network.lines))
 
     @property
-    def _costs(self) -> Costs:
-        return Costs(*(values[:, None] for values in self.case.tranches.costs))
+    def _costs(self) -> OfferCosts:
+        return OfferCosts(*(values[:, None] for values in self.case.tranches.costs))
 
     @property
     def _is_load(self) -> NDArray[np.bool_]:

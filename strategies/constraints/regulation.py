@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
 from strategies.constraints.day_ahead import add_rising_with_price
-from strategies.market.direction import regulation_direction
-from strategies.market.pay_as_bid import price_steps
+from strategies.market.regulation import price_steps, regulation_direction
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Expression, Model, Variables

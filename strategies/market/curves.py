@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -94,3 +95,16 @@ def check_curve(curve: OfferCurve, rules: MarketRules) -> None:
         for value in values:
             if abs(math.remainder(value, size)) > 1e-4 * size:
                 raise InvalidInputError(f"{value:g} is not a multiple of the {name}, {size:g}.")
+
+
+def reached_mw(steps: Iterable[tuple[float, float]], price: float) -> float:
+    """Of the steps that ask no more than `price`."""
+    return max((mw for asked, mw in steps if asked <= price + PRICE_NOISE), default=0.0)
+
+
+def paid_as_bid(steps: Iterable[tuple[float, float]], mw: float, beyond: float = 0.0) -> float:
+    """Per hour, for the first `mw`. Those past the last step get the price `beyond`."""
+    paid, reached = 0.0, 0.0
+    for price, total in steps:
+        paid, reached = paid + price * (min(total, mw) - reached), min(total, mw)
+    return paid + beyond * (mw - reached)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
-from strategies.market.steps import paid_as_bid, reached_mw
+from strategies.market.curves import paid_as_bid, reached_mw
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ladder:
+class CapacityBidCurve:
     """For one product and period: at `prices[n]` per MW and hour or above, hold `mw[n]` in total."""
 
     product: str

@@ -1,12 +1,17 @@
 """Offers to the balancing market."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from strategies.market.curves import PRICE_NOISE
+import numpy as np
+
+from strategies.arrays import Floats, Indices
+from strategies.hull import concave_slopes
+from strategies.market.curves import PRICE_NOISE, paid_as_bid, reached_mw
 from strategies.market.rules import BalancingPricing
-from strategies.market.steps import paid_as_bid, reached_mw
 
 Steps = tuple[tuple[float, float], ...]
+_NEVER = -1e9  # covers no cost
 
 
 @dataclass(frozen=True)
@@ -42,3 +47,40 @@ class RegulationOffer:
 def _cut(steps: Steps, most_mw: float) -> Steps:
     kept = tuple(step for step in steps if step[1] < most_mw)
     return kept if len(kept) == len(steps) or not most_mw else (*kept, (steps[len(kept)][0], most_mw))
+
+
+def regulation_direction(spreads: Floats) -> Floats:
+    """1 for up, -1 for down and 0 for neither, from the balancing price less the day-ahead price."""
+    return np.sign(spreads) * (np.abs(spreads) > PRICE_NOISE)
+
+
+class PriceSteps(NamedTuple):
+    """[i, j, interval], with the balancing scenarios in order of price.
+
+    A MW that is called in one scenario forgoes that step in every scenario further out, Mazzi (6.24).
+    """
+
+    order: Indices
+    up: Floats  # to the next price, where the system regulates up
+    down: Floats  # to the one before, where it regulates down
+
+
+def price_steps(day_ahead_prices: Floats, balancing_prices: Floats) -> PriceSteps:
+    order = np.argsort(balancing_prices, axis=1, kind="stable")
+    prices = np.take_along_axis(balancing_prices, order, 1)
+    side = regulation_direction(prices - day_ahead_prices[:, None])
+    up = np.diff(prices, axis=1, append=prices[:, -1:]) * (side > 0)
+    down = -np.diff(prices, axis=1, prepend=prices[:, :1]) * (side < 0)
+    return PriceSteps(order, up, down)
+
+
+def marginal_revenues(prices: Floats, weights: Floats) -> Floats:
+    """The slopes of the concave hull of revenue against the chance of a call (Myerson, 1981).
+
+    `prices` rise along the first axis, and `weights` are their probabilities. A MW is best offered at the
+    first price whose slope covers its cost.
+    """
+    chance = np.concatenate([np.cumsum(weights[::-1], axis=0)[::-1], np.zeros_like(weights[:1])])
+    revenue = chance * np.concatenate([prices, prices[-1:]])
+    slopes = concave_slopes(chance[::-1], revenue[::-1])[::-1]
+    return np.where((weights > 0) & np.isfinite(slopes), slopes, _NEVER)

@@ -11,13 +11,12 @@ from strategies.outlook import Outlook, tree_outlook
 from strategies.problem import BidProblem
 from strategies.renewable.distributions import Distribution, LimitedForecast, Paths
 from strategies.renewable.farm import Farm
-from strategies.scenarios.calibration import median_level, recalibrated
-from strategies.scenarios.forecast_errors import with_past_errors
+from strategies.scenarios.forecast.auctions import has_day_ahead_prices, outlook_from
 from strategies.scenarios.history import PriceHistory
-from strategies.scenarios.joint import JointDays, joint_days, with_farm_news
-from strategies.scenarios.prices.day_ahead import has_day_ahead_prices, outlook_from
+from strategies.scenarios.joint import JointDays, condition_on_farm_forecast, joint_days
+from strategies.scenarios.production import median_level, recalibrated, with_past_errors
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
-from strategies.scenarios.statistics.copula import correlated_scores, stratified_levels
+from strategies.scenarios.statistics import correlated_scores, stratified_levels
 from strategies.scenarios.tree import ScenarioTree
 
 ASSUMED_PRICE = 50.0
@@ -98,7 +97,9 @@ def _from_history(problem: BidProblem, farm: Farm, history: PriceHistory) -> Far
     point_mw = problem.point_forecasts.get(farm.name, given.quantile(0.5))
     price_paths, days, assumptions = _price_paths(problem, history)
     if history.farm is not None and history.price_forecast is None:
-        price_paths = with_farm_news(price_paths, days, history.farm.forecast_mw, point_mw, problem.rules)
+        price_paths = condition_on_farm_forecast(
+            price_paths, days, history.farm.forecast_mw, point_mw, problem.rules
+        )
     spreads, measured, assumed = _spreads(problem, history, price_paths.mean(axis=0))
     joint = None if measured is None else joint_days(price_paths, days, spreads, history.farm)
     if joint is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_down, round_up
 from strategies.deadline import Deadline
-from strategies.market.ladders import Ladder, Obligation
+from strategies.market.ladders import CapacityBidCurve, Obligation
 from strategies.reserves.energy_value import EnergyValue
 from strategies.reserves.feasibility import Feasibility
 from strategies.reserves.holding import reserved
@@ -27,7 +27,7 @@ class Offer:
 
     problem: CapacityProblem
     forecasts: list[MarginalPrices]  # by product
-    ladders: tuple[Ladder, ...] = ()
+    ladders: tuple[CapacityBidCurve, ...] = ()
     cut_short: bool = False
 
     def obligations(self, mw: Floats) -> list[Obligation]:
@@ -47,7 +47,7 @@ class Offer:
             mw[at] = [ladder.won_mw(price) for price in marginal[at]]
         return mw, marginal
 
-    def product_of(self, ladder: Ladder) -> int:
+    def product_of(self, ladder: CapacityBidCurve) -> int:
         return [product.name for product in self.problem.market.auction.products].index(ladder.product)
 
     def revenue(self, mw: Floats, marginal: Floats) -> Floats:

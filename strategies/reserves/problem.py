@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from strategies.arrays import Floats
 from strategies.market.auction import Auction
-from strategies.market.ladders import Ladder, Obligation
+from strategies.market.ladders import CapacityBidCurve, Obligation
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 
@@ -42,7 +42,7 @@ class CapacityProblem:
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityBid:
-    ladders: tuple[Ladder, ...]
+    ladders: tuple[CapacityBidCurve, ...]
     expected_revenue: float
     expected_gain: float  # the revenue, less what is given up in later auctions
     reasons: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_up
 from strategies.hull import concave_slopes
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from strategies.reserves.marginal_prices import MarginalPrices
 from strategies.reserves.problem import CapacityMarket
 
@@ -32,7 +32,7 @@ def ladders_of(
     slots: list[Slot],
     forecasts: list[MarginalPrices],
     allows: Callable[[Floats], bool],
-) -> tuple[Ladder, ...]:
+) -> tuple[CapacityBidCurve, ...]:
     """Steps go in by expected margin, as long as all of them could be kept together.
 
     `allows` takes MW by [product, period].
@@ -84,10 +84,10 @@ def _terms(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts
     return prices, np.minimum(costs, prices), forecast.chance(slot.period, prices)
 
 
-def _ladder(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> Ladder:
+def _ladder(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> CapacityBidCurve:
     prices, costs, chances = _terms(market, slot, forecast, amounts)
     last = (np.diff(prices, append=np.inf) > 0) & (prices <= market.rules.price_cap)
-    return Ladder(
+    return CapacityBidCurve(
         product=market.auction.products[slot.product].name,
         period=slot.period,
         prices=tuple(prices[last].tolist()),

@@ -7,9 +7,8 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.errors import require
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
-from strategies.scenarios.statistics.normal import normal_level
-from strategies.scenarios.statistics.reduction import forward_selection
+from strategies.scenarios.reduction import forward_selection
+from strategies.scenarios.statistics import DEFAULT_CORRELATION_HOURS, correlated_scores, normal_level
 from strategies.scenarios.tree import ScenarioTree
 
 # fmt: off

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.errors import require
 from strategies.market.prices import Prices
-from strategies.scenarios.statistics.copula import even_levels
-from strategies.scenarios.statistics.normal import normal_score
+from strategies.scenarios.statistics import even_levels, normal_score
 
 _ERRORS_PER_GROUP = 100
 _MOST_GROUPS = 8

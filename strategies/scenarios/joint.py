@@ -11,7 +11,7 @@ from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.spreads import Spreads
-from strategies.scenarios.statistics.shrinkage import credibility
+from strategies.scenarios.statistics import credibility
 from strategies.scenarios.tree import ProductionScenarios
 
 LEAST_DAYS = 14
@@ -50,7 +50,7 @@ def joint_days(
     )
 
 
-def with_farm_news(
+def condition_on_farm_forecast(
     paths: Floats, days_ago: NDArray[np.intp], past_mw: Floats, today_mw: Floats, rules: MarketRules
 ) -> Floats:
     """Prices fall when a farm expects much, since its neighbors do too.

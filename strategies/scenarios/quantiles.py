@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
 from strategies.errors import require
-from strategies.scenarios.statistics.normal import normal_score
+from strategies.scenarios.statistics import normal_score
 
 _LOWER_KNOTS = np.array([0.001, 0.005, 0.0125, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
 _KNOTS = np.concatenate([_LOWER_KNOTS, [0.5], 1 - _LOWER_KNOTS[::-1]])

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from strategies.arrays import Floats
 from strategies.market.prices import Prices, price_level
 from strategies.market.rules import ImbalanceScheme
-from strategies.scenarios.statistics.copula import correlated_scores
-from strategies.scenarios.statistics.shrinkage import CLEAR_EVIDENCE, credibility
+from strategies.scenarios.statistics import CLEAR_EVIDENCE, correlated_scores, credibility
 
 DAYS_FOR_SPREADS = 3
 ASSUMED_PENALTY = 0.1  # of the price level, each way

@@ -8,9 +8,8 @@ solution = solve(model, time_limit_seconds=10)
 solution.value(mw), solution.objective, solution.bound
 """
 
-from strategies.solver.expression import Expression, Linear, as_expression, concatenate
+from strategies.solver.expression import Expression, Linear, Solution, as_expression, concatenate
 from strategies.solver.model import Model, Variables
-from strategies.solver.solution import Solution
 from strategies.solver.solving import solve
 
 __all__ = [

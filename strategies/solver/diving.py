@@ -6,10 +6,9 @@ import numpy as np
 
 from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
-from strategies.solver.expression import Expression
+from strategies.solver.expression import Expression, Solution
 from strategies.solver.model import Variables
 from strategies.solver.program import Program
-from strategies.solver.solution import Solution
 
 WHOLE = 1e-6
 

@@ -154,3 +154,15 @@ def concatenate(parts: Sequence[Linear], axis: int = -1) -> Expression:
     )
     positions = [part._positions() + offset for part, offset in zip(expressions, offsets, strict=True)]
     return stacked._take(np.concatenate(positions, axis=axis))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats  # of every variable
+    objective: float = np.nan
+    bound: float = np.inf  # no plan is better; infinite if none was proven
+
+    def value(self, linear: Linear) -> Floats:
+        expression = as_expression(linear)
+        varying = expression.matrix @ self.values[: expression.matrix.shape[1]]
+        return np.asarray(varying.reshape(expression.shape) + expression.constant)

@@ -4,6 +4,7 @@ MathOpt starts HiGHS afresh at every call, so this goes through HiGHS's own bind
 interpreter lock.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -12,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
-from strategies.errors import InfeasibleError, StrategyError, TimeLimitError
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, UnboundedError
 from strategies.solver.arrays import Arrays
-from strategies.solver.quiet import standard_output_to_standard_error
+from strategies.solver.solving import standard_output_to_standard_error
 
 BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
@@ -24,6 +25,7 @@ _SECONDS_PER_ROW_AND_PIVOT = 2.2e-8
 _PIVOTS_TO_START = 30
 _SECONDS_PER_ROW_BY_INTERIOR_POINT = 1e-4
 _INTERIOR_POINT_FROM_ROWS = 6000
+_TOLERANCE, _MOST_ITERATIONS = 1e-4, 12_000
 
 
 def _check(status: Any) -> None:
@@ -44,8 +46,10 @@ def load(arrays: Arrays) -> Any:
 
 
 class Program:
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, arrays: Arrays, *, presolve: bool = True) -> None:
         self._highs = load(arrays)
+        if not presolve:
+            self._highs.setOptionValue("presolve", "off")
         self._rows = len(arrays.row_lower)
         self.work_seconds = 0.0  # counted in pivots, so the same on every run and machine
 
@@ -68,6 +72,8 @@ class Program:
             status = self._run(deadline, -np.inf)
         if status in _NOTHING_BETTER:
             return -np.inf
+        if status == _STATUS.kUnbounded:
+            raise UnboundedError
         if status != _STATUS.kOptimal:
             raise StrategyError(f"The solver failed: {self._highs.modelStatusToString(status)}.")
         value = -float(self._highs.getObjectiveValue())
@@ -149,3 +155,37 @@ def first_mixed_plan(arrays: Arrays, integers: Indices, deadline: Deadline) -> F
     if values is None:
         raise TimeLimitError
     return values
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    values: Floats  # they break the limits a little, so they guide a plan and are none
+    bound: float  # proven
+
+
+def approximate(arrays: Arrays, deadline: Deadline) -> Approximation | None:
+    """None if it does not converge, as where no plan exists."""
+    if deadline.passed:
+        return None
+    highs = load(arrays)
+    options = {"solver": "hipdlp", "kkt_tolerance": _TOLERANCE, "pdlp_iteration_limit": _MOST_ITERATIONS}
+    for name, value in (options | {"time_limit": deadline.remaining_seconds}).items():
+        highs.setOptionValue(name, value)
+    highs.run()
+    solution = highs.getSolution()
+    stopped = highs.getModelStatus() not in (
+        highspy.HighsModelStatus.kOptimal,
+        highspy.HighsModelStatus.kUnknown,
+    )
+    if stopped or not solution.value_valid:
+        return None
+    return Approximation(np.array(solution.col_value), dual_bound(arrays, -np.array(solution.row_dual)))
+
+
+def dual_bound(arrays: Arrays, duals: Floats) -> float:
+    """Weak duality: any prices on the rows give a bound, however rough they are."""
+    limits = np.where(duals > 0, arrays.row_upper, arrays.row_lower)
+    duals = np.where(np.isfinite(limits), duals, 0.0)
+    reduced = arrays.gains - duals @ arrays.matrix
+    best = np.where(reduced > 0, arrays.upper, np.where(reduced < 0, arrays.lower, 0.0))
+    return float(duals @ np.where(np.isfinite(limits), limits, 0.0) + reduced @ best)

@@ -3,23 +3,33 @@
 A solve releases the interpreter lock, so threads can solve several models at once.
 """
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2, solution_pb2
+from ortools.math_opt import (
+    callback_pb2,
+    model_parameters_pb2,
+    model_pb2,
+    parameters_pb2,
+    result_pb2,
+    solution_pb2,
+)
 from ortools.math_opt.core.python import solver
 
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
-from strategies.errors import InfeasibleError, StrategyError, TimeLimitError
+from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, UnboundedError
+from strategies.solver.arrays import Arrays
+from strategies.solver.expression import Solution
 from strategies.solver.model import Model, Variables
-from strategies.solver.protos import dense, fill, free_integers, model_proto
-from strategies.solver.quiet import standard_output_to_standard_error
-from strategies.solver.solution import Solution
 
 Hint = Sequence[tuple[Variables, ArrayLike]]
 
@@ -27,6 +37,10 @@ _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE,
     result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,
 )
+_NEGLIGIBLE = 1e-9  # HiGHS refuses smaller coefficients in a constraint
+_STDOUT = 1
+_lock = threading.Lock()
+_saved: list[int] = []  # the real standard output, once for each solve in progress
 
 
 def solve(
@@ -94,7 +108,7 @@ def _read(result: Any, model: Model, mixed: bool) -> Solution:
     if ending.reason in _INFEASIBLE:
         raise InfeasibleError
     if ending.reason == result_pb2.TERMINATION_REASON_UNBOUNDED:
-        raise StrategyError("The objective has no limit: some quantity lacks a capacity.")
+        raise UnboundedError
     feasible = solution_pb2.SOLUTION_STATUS_FEASIBLE
     best = next((s for s in result.solutions if s.primal_solution.feasibility_status == feasible), None)
     if best is None:
@@ -109,3 +123,65 @@ def _read(result: Any, model: Model, mixed: bool) -> Solution:
         return Solution(values, objective, max(ending.objective_bounds.dual_bound, objective))
     is_optimal = ending.reason == result_pb2.TERMINATION_REASON_OPTIMAL
     return Solution(values, objective, objective if is_optimal else np.inf)
+
+
+def fill(vector: Any, ids: Any, values: Floats) -> None:
+    vector.ids.extend(ids.tolist())
+    vector.values.extend(values.tolist())
+
+
+def dense(vector: Any, size: int) -> Floats:
+    values = np.zeros(size)
+    values[np.array(vector.ids, dtype=int)] = np.array(vector.values)
+    return values
+
+
+def free_integers(model: Model) -> Any:
+    return model.integer & (model.lower < model.upper)
+
+
+def model_proto(model: Model) -> Any:
+    arrays, proto = Arrays.of(model), model_pb2.ModelProto()
+    matrix, gains = arrays.matrix, arrays.gains
+    for part, low, high in (
+        (proto.variables, arrays.lower, arrays.upper),
+        (proto.linear_constraints, arrays.row_lower, arrays.row_upper),
+    ):
+        part.ids.extend(range(len(low)))
+        part.lower_bounds.extend(low.tolist())
+        part.upper_bounds.extend(high.tolist())
+    proto.variables.integers.extend(free_integers(model).tolist())
+
+    entries, kept = proto.linear_constraint_matrix, np.abs(matrix.data) > _NEGLIGIBLE
+    entries.row_ids.extend(np.repeat(np.arange(model.row_count), np.diff(matrix.indptr))[kept].tolist())
+    entries.column_ids.extend(matrix.indices[kept].tolist())
+    entries.coefficients.extend(matrix.data[kept].tolist())
+
+    proto.objective.maximize = True
+    proto.objective.offset = float(model.objective.constant)
+    fill(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
+    return proto
+
+
+def _flush_c_streams() -> None:
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+
+
+@contextmanager
+def standard_output_to_standard_error() -> Iterator[None]:
+    """Diverts rather than discards, since another thread may have something to say meanwhile."""
+    if sys.__stdout__ is None or sys.__stderr__ is None:
+        yield
+        return
+    with _lock:
+        _saved.append(_saved[0] if _saved else os.dup(_STDOUT))
+        os.dup2(2, _STDOUT)
+    try:
+        yield
+    finally:
+        with _lock:
+            original = _saved.pop()
+            if not _saved:
+                _flush_c_streams()
+                os.dup2(original, _STDOUT)
+                os.close(original)

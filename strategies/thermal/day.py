@@ -11,9 +11,9 @@ from strategies.assets.thermal_limits import ThermalLimits, limits_of_thermal
 from strategies.assets.thermal_midnight import Midnight
 from strategies.day import Day
 from strategies.expectation import conditional_value_at_risk
-from strategies.market.pay_as_bid import PriceSteps, price_steps
+from strategies.market.regulation import PriceSteps, price_steps
 from strategies.plan import Plan
-from strategies.scenarios.statistics.reduction import restore_spread
+from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
 from strategies.thermal.levels import block_edges_mw
 from strategies.thermal.midnight import separated, values_at_midnight

@@ -9,7 +9,7 @@ from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem, BidSettings
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.statistics.normal import normal_score
+from strategies.scenarios.statistics import normal_score
 
 LEVELS = np.arange(1, 20) / 20
 

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from desk.clearing.cases.network import Network
-from desk.clearing.cases.participants import Participant
-from desk.clearing.cases.tranches import Tranches, split_into_tranches
+from desk.clearing.cases.network import PowerNetwork
+from desk.clearing.cases.participants import Participant, Tranches, split_into_tranches
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
 from desk.wording import first_few
@@ -21,7 +20,7 @@ class Case:
     """A realized outcome, if there is one, is a last scenario of probability 0."""
 
     name: str
-    network: Network
+    network: PowerNetwork
     scenarios: tuple[str, ...]
     probabilities: Floats
     participants: tuple[Participant, ...]

@@ -35,7 +35,7 @@ class Axes:
 
 
 @dataclass(frozen=True)
-class Entry:
+class CaseTable:
     table: dict[str, Any]
     where: str
     axes: Axes = field(default_factory=Axes)
@@ -54,13 +54,13 @@ class Entry:
         self.require(key in self.table or default is not None, f"{key} is missing.")
         return self.table.get(key, default)
 
-    def entries(self, key: str, keys: Sequence[str]) -> Iterator["Entry"]:
+    def entries(self, key: str, keys: Sequence[str]) -> Iterator["CaseTable"]:
         tables = self.table.get(key, [])
         self.require(isinstance(tables, list), f"{key} must be a list of tables, like {key} = [{{ ... }}].")
         for number, table in enumerate(tables, 1):
             name = as_table(table, f"{self.where}: entry {number} of {key}").get("name")
             label = f"'{name}'" if isinstance(name, str) else number
-            entry = Entry(table, f"{self.where}, {key.removesuffix('s')} {label}", self.axes)
+            entry = CaseTable(table, f"{self.where}, {key.removesuffix('s')} {label}", self.axes)
             entry.allow(keys)
             yield entry
 

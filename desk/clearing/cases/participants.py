@@ -1,14 +1,15 @@
 """Offers and loads, and what they cost."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 
 
-class Costs(NamedTuple):
+class OfferCosts(NamedTuple):
     """Bjørndal et al. (2016), section 2.2. The up and down terms are what deviating adds."""
 
     price: Floats
@@ -21,11 +22,11 @@ class Costs(NamedTuple):
     max_down_mw: Floats
 
     @classmethod
-    def freely_flexible(cls, price: Floats) -> "Costs":
+    def freely_flexible(cls, price: Floats) -> "OfferCosts":
         nothing, unlimited = np.zeros((1, 1)), np.full((1, 1), np.inf)
         return cls(price, nothing, nothing, nothing, nothing, nothing, unlimited, unlimited)
 
-    def inflexible(self) -> "Costs":
+    def inflexible(self) -> "OfferCosts":
         return self._replace(max_up_mw=np.zeros((1, 1)), max_down_mw=np.zeros((1, 1)))
 
     def of_energy(self, mw: Floats) -> Floats:
@@ -43,7 +44,7 @@ class Participant:
 
     name: str
     node: int
-    costs: Costs  # [interval, step]
+    costs: OfferCosts  # [interval, step]
     breaks_mw: Floats  # [interval, step - 1]: where one step ends and the next begins
     min_mw: Floats  # [interval]
     max_mw: Floats
@@ -67,5 +68,66 @@ def load(
         return -demand if value_of_lost_load is None else np.maximum(-demand, 0)
 
     price = np.zeros(1) if value_of_lost_load is None else value_of_lost_load
-    costs = Costs.freely_flexible(price[:, None])
+    costs = OfferCosts.freely_flexible(price[:, None])
     return Participant(name, node, costs, np.empty((1, 0)), -mean, least(mean), -mw, least(mw), is_load=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Tranches:
+    """The last axis is the tranche. Costs and limits lead with the interval, until `at` picks one."""
+
+    owner: Indices
+    node: Indices
+    costs: OfferCosts
+    min_mw: Floats
+    max_mw: Floats
+    real_time_min_mw: Floats  # [interval, scenario, tranche]
+    real_time_max_mw: Floats
+
+    def at(self, interval: int) -> "Tranches":
+        limits = (self.min_mw, self.max_mw, self.real_time_min_mw, self.real_time_max_mw)
+        costs = OfferCosts(*(values[interval] for values in self.costs))
+        return Tranches(self.owner, self.node, costs, *(values[interval] for values in limits))
+
+    def repeats(self, interval: int) -> bool:
+        """Whether the interval is just like the one before it."""
+        every = (*self.costs, self.min_mw, self.max_mw, self.real_time_min_mw, self.real_time_max_mw)
+        return interval > 0 and all((values[interval] == values[interval - 1]).all() for values in every)
+
+    def in_scenarios(self, scenarios: Indices) -> "Tranches":
+        lower, upper = self.real_time_min_mw[scenarios], self.real_time_max_mw[scenarios]
+        return replace(self, real_time_min_mw=lower, real_time_max_mw=upper)
+
+    def by_owner(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.owner, prepend=-1)), axis=-1)
+
+    def by_node(self, values: Floats, nodes: int) -> Floats:
+        totals = np.zeros((nodes, *values.shape[:-1]))
+        np.add.at(totals, self.node, np.moveaxis(values, -1, 0))
+        return np.moveaxis(totals, 0, -1)
+
+
+def split_into_tranches(participants: Sequence[Participant], scenarios: int, intervals: int) -> Tranches:
+    steps = [participant.breaks_mw.shape[1] + 1 for participant in participants]
+    owner = np.repeat(np.arange(len(steps)), steps)
+    costs = np.empty((len(OfferCosts._fields), intervals, len(owner)))
+    day_ahead = np.empty((2, intervals, len(owner)))
+    real_time = np.empty((2, scenarios, intervals, len(owner)))
+    for one, end, count in zip(participants, np.cumsum(steps), steps, strict=True):
+        columns = slice(end - count, end)
+        for row, values in zip(costs, one.costs, strict=True):
+            row[:, columns] = values
+        limits = (one.min_mw, one.max_mw, one.real_time_min_mw, one.real_time_max_mw)
+        for row, total_mw in zip((*day_ahead, *real_time), limits, strict=True):
+            row[..., columns] = _by_step(one, total_mw)
+    node = np.array([participant.node for participant in participants])[owner]
+    return Tranches(owner, node, OfferCosts(*costs), *day_ahead, *real_time.transpose(0, 2, 1, 3))
+
+
+def _by_step(participant: Participant, total_mw: Floats) -> Floats:
+    """Each step's part of a total, counted from zero output so that selling nothing costs nothing."""
+    if not participant.breaks_mw.size:
+        return total_mw[..., None]
+    edges = np.pad(participant.breaks_mw, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    begin, end = edges[:, :-1], edges[:, 1:]
+    return np.clip(total_mw[..., None], begin, end) - np.clip(0.0, begin, end)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from desk.clearing.cases.case import REALIZED, Case
-from desk.clearing.cases.participants import Costs, Participant
-from desk.clearing.cases.zones import border_capacities_mw, require_zones
+from desk.clearing.cases.network import border_capacities_mw, require_zones
+from desk.clearing.cases.participants import OfferCosts, Participant
 from desk.errors import DeskError, UsageError
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve
@@ -88,7 +88,7 @@ def with_intervals(case: Case, intervals: Sequence[int], minutes: int) -> Case:
     participants = tuple(
         replace(
             one,
-            costs=Costs(*map(pick, one.costs)),
+            costs=OfferCosts(*map(pick, one.costs)),
             breaks_mw=pick(one.breaks_mw),
             min_mw=pick(one.min_mw),
             max_mw=pick(one.max_mw),
@@ -111,6 +111,34 @@ def with_curves(case: Case, name: str, node: int, curves: Sequence[OfferCurve]) 
     )
     lower, upper = np.minimum(totals_mw[:, 0], 0), totals_mw[:, -1]
     real_time = np.tile(lower, (len(case.scenarios), 1)), np.tile(upper, (len(case.scenarios), 1))
-    costs = Costs.freely_flexible(prices).inflexible()
+    costs = OfferCosts.freely_flexible(prices).inflexible()
     offer = Participant(name, node, costs, totals_mw[:, :-1], lower, upper, *real_time)
     return replace(case, participants=(offer, *case.participants))
+
+
+def with_overrides(
+    case: Case, transfer_mw: float | None, offers: Sequence[str], realized: Sequence[str]
+) -> Case:
+    if transfer_mw is not None:
+        if np.isnan(transfer_mw):
+            raise UsageError("--transfer must be a number of MW.")
+        case = with_transfer_limit(case, transfer_mw)
+    for name, mw in _assignments("--offer", offers).items():
+        case = with_offer(case, name, mw)
+    return with_outcome(case, _assignments("--realized", realized)) if realized else case
+
+
+def _assignments(flag: str, texts: Sequence[str]) -> dict[str, Floats]:
+    assigned = {}
+    for text in texts:
+        name, _, values = text.rpartition("=")
+        try:
+            mw = np.array([float(value) for value in values.split(",")])
+        except ValueError:
+            mw = np.array([np.nan])
+        if not name or not (np.abs(mw) <= 1e9).all():
+            raise UsageError(f"{flag} '{text}' is not like wind=150, or wind=150,170,... for each interval.")
+        if name in assigned:
+            raise UsageError(f"{flag} gives '{name}' twice. Keep one.")
+        assigned[name] = mw
+    return assigned

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from desk.clearing.cases.case import Case
-from desk.clearing.models.grid import GridRows
-from desk.clearing.models.markets import Model
+from desk.clearing.models.markets import MarketModel, NetworkConstraints
 from desk.errors import DeskError
 from strategies.arrays import MW_NOISE, Floats
 
@@ -40,7 +39,7 @@ def _mw(value: float) -> str:
     return f"{value:,.1f} MW" if value >= 1 else f"{value:.2g} MW"
 
 
-def find_violations(case: Case, model: Model) -> dict[int, Violation]:
+def find_violations(case: Case, model: MarketModel) -> dict[int, Violation]:
     """By market of `model`, which must be newly built and is used up."""
     network, grid = case.network, model.markets
     model.program.drop_costs()
@@ -70,13 +69,13 @@ def find_violations(case: Case, model: Model) -> dict[int, Violation]:
     return violations
 
 
-def _area_names(grid: GridRows) -> list[str]:
+def _area_names(grid: NetworkConstraints) -> list[str]:
     if grid.kind == "zonal":
         return [f"zone {name}" for name in grid.network.zones]
     return [grid.network.island_name(island) for island in range(grid.network.islands)]
 
 
-def _overload_mw(grid: GridRows, values: Floats, shortfall_mw: Floats) -> Floats:
+def _overload_mw(grid: NetworkConstraints, values: Floats, shortfall_mw: Floats) -> Floats:
     """[market, line]. Flows mean nothing on an island that does not balance."""
     network = grid.network
     if grid.kind != "nodal":

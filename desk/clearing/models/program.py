@@ -3,23 +3,28 @@
 Pricing works on the matrix itself: HiGHS solves linear programs from it, and Clarabel quadratic ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.optimize import linprog
 
-from desk.clearing.models.quadratic import InfeasibleError, Matrix, Quadratic, UnboundedError, solve_quadratic
+from desk.clearing.models.quadratic import Matrix, Quadratic, solve_quadratic
 from desk.errors import DeskError
 from strategies.arrays import MW_NOISE, Floats, Indices
+from strategies.errors import InfeasibleError, StrategyError, UnboundedError
+from strategies.solver.arrays import Arrays
 from strategies.solver.expression import Expression
 from strategies.solver.model import Model, Variables
+from strategies.solver.program import Program
+
+_SCALING_ADVICE = "Look for prices or limits in the case that are far larger or smaller than the rest."
+_NOISE_IN_COST = 1e-8
 
 
 @dataclass(frozen=True)
-class Solution:
+class Optimum:
     matrix: Matrix
     lower: Floats
     upper: Floats
@@ -33,7 +38,7 @@ class Solution:
         return self.gradient - self.matrix.T @ self.duals
 
 
-class Program:
+class ClearingProgram:
     def __init__(self) -> None:
         self._model = Model()
         self._equations: list[Expression] = []
@@ -73,7 +78,7 @@ class Program:
             model.add(difference == 0)
         return model.rows()[:2]
 
-    def solve(self) -> Solution:
+    def solve(self) -> Optimum:
         lower, upper, cost, slope = columns = np.vstack([self._model.lower, self._model.upper, self._costs])
         matrix, target = self.rows(self._equations)
         free = lower < upper
@@ -87,29 +92,22 @@ class Program:
         else:
             duals = np.zeros(len(target))
         values = np.clip(values, lower, upper)
-        return Solution(matrix, lower, upper, slope > 0, cost + slope * values, values, duals)
+        return Optimum(matrix, lower, upper, slope > 0, cost + slope * values, values, duals)
 
 
 def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    lower, upper, cost, _ = columns
     # Presolve gains nothing on these programs, and cannot tell infeasible from unbounded.
-    found = linprog(  # type: ignore[call-overload]  # the stubs lack sparse matrices
-        columns[2],
-        A_eq=matrix,
-        b_eq=target,
-        bounds=columns[:2].T,
-        method="highs-ds",
-        options={"presolve": False},
-    )
-    if found.status == 2:
+    program = Program(Arrays(matrix, target, target, lower, upper, gains=-cost), presolve=False)
+    try:
+        feasible = program.solve() > -np.inf
+    except UnboundedError:
+        raise
+    except StrategyError as error:
+        raise DeskError(f"{error} {_SCALING_ADVICE}") from None
+    if not feasible:
         raise InfeasibleError
-    if found.status == 3:
-        raise UnboundedError
-    if found.status != 0:
-        raise DeskError(
-            f"The linear solver stopped short of an optimum ({found.message}). "
-            "Look for prices or limits in the case that are far larger or smaller than the rest."
-        )
-    return found.x, found.eqlin.marginals
+    return program.values(), -program.duals()
 
 
 def solve_curved(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
@@ -121,3 +119,77 @@ def solve_curved(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Float
     hessian = sparse.diags_array(slope, format="csr")
     values, multipliers = solve_quadratic(Quadratic(hessian, cost, rows, limit, len(target)))
     return values, -multipliers[: len(target)]
+
+
+def preferred_solution(solution: Optimum, wishes: Matrix, target: Floats) -> Optimum:
+    values, lower, upper = solution.values, solution.lower, solution.upper
+    tied = np.abs(solution.reduced_costs) <= _NOISE_IN_COST * (1 + np.abs(solution.gradient))
+    unit = sparse.eye_array(len(values), format="csr")
+    step = _least_squares_step(
+        wishes,
+        miss=wishes @ values - target,
+        kept=solution.matrix,
+        limited=sparse.vstack([-unit, unit], format="csr"),
+        room=np.concatenate([values - lower, upper - values]),
+        movable=tied & ~solution.curved & (lower < upper),
+    )
+    return replace(solution, values=np.clip(values + step, lower, upper))
+
+
+def preferred_duals(solution: Optimum, derived: Matrix, wishes: Matrix, target: Floats) -> Floats:
+    """The valid duals y for which `wishes @ [y, derived @ y]` is nearest to `target`.
+
+    Naming the derived values keeps `wishes` sparse where many of its rows rest on the same long sum.
+    """
+    can_rise = solution.upper - solution.values > MW_NOISE
+    can_fall = solution.values - solution.lower > MW_NOISE
+    at_lower, at_upper = can_rise & ~can_fall, can_fall & ~can_rise
+    extra = derived.shape[0]
+    columns = sparse.hstack([solution.matrix.T, Matrix((len(can_rise), extra))], format="csr")
+    definitions = sparse.hstack([derived, -sparse.eye_array(extra)], format="csr")
+    start = np.concatenate([solution.duals, derived @ solution.duals])
+    reduced = solution.reduced_costs
+    step = _least_squares_step(
+        wishes,
+        miss=wishes @ start - target,
+        kept=sparse.vstack([columns[can_rise & can_fall], definitions], format="csr"),
+        limited=sparse.vstack([columns[at_lower], -columns[at_upper]], format="csr"),
+        room=np.maximum(np.concatenate([reduced[at_lower], -reduced[at_upper]]), 0),
+        movable=np.ones(len(start), dtype=bool),
+    )
+    return (start + step)[: len(solution.duals)]
+
+
+def _least_squares_step(
+    wishes: Matrix, miss: Floats, kept: Matrix, limited: Matrix, room: Floats, movable: NDArray[np.bool_]
+) -> Floats:
+    """Minimize |miss + wishes @ step| where kept @ step = 0 and limited @ step <= room."""
+    step = np.zeros(len(movable))
+    movable = _without_pinned(kept, movable)
+    wishes = wishes[:, movable]
+    if not wishes.nnz:
+        return step
+    kept, limited = kept[:, movable], limited[:, movable]
+    kept = kept[np.diff(kept.indptr) > 0]
+    matters = (np.diff(limited.indptr) > 0) & np.isfinite(room)
+    problem = Quadratic(
+        hessian=(wishes.T @ wishes).tocsr(),
+        cost=wishes.T @ miss,
+        matrix=sparse.vstack([kept, limited[matters]], format="csr"),
+        limit=np.concatenate([np.zeros(kept.shape[0]), room[matters]]),
+        equalities=kept.shape[0],
+    )
+    try:
+        step[movable], _ = solve_quadratic(problem)
+    except (InfeasibleError, UnboundedError):
+        raise DeskError(f"Rounding errors defeat the rule for ties. {_SCALING_ADVICE}") from None
+    return step
+
+
+def _without_pinned(kept: Matrix, movable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """An equation with one movable entry left pins that entry. This settles most programs outright."""
+    pattern = Matrix(((kept.data != 0) * 1.0, kept.indices, kept.indptr), shape=kept.shape)
+    by_column = pattern.T
+    while (pinned := movable & (by_column @ (pattern @ movable == 1) > 0)).any():
+        movable = movable & ~pinned
+    return movable

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from desk.errors import DeskError
 from strategies.arrays import Floats
+from strategies.errors import InfeasibleError, UnboundedError
 
 Matrix = sparse.csr_array
 
@@ -20,14 +21,6 @@ _POLISHING_ROUNDS = 25
 _FAR = 1e3  # times the typical limit
 # Clarabel now and then stalls on a degenerate problem, and gets through on another path.
 _ATTEMPTS: tuple[dict[str, float], ...] = ({}, {"equilibrate_enable": False}, {"max_step_fraction": 0.8})
-
-
-class InfeasibleError(Exception):
-    """No point meets the constraints."""
-
-
-class UnboundedError(Exception):
-    """The cost falls without end."""
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ def _show(
 
 
 def _compare(case: "Case", html: Path | None, json: bool, csv: bool) -> None:
-    from desk.clearing.studies.comparison import compare
+    from desk.clearing.studies import compare
     from desk.reports import terminal
     from desk.reports.clearings import studies
     from desk.reports.clearings.document import comparison_document
@@ -169,7 +169,7 @@ def _search(
     csv: bool,
     everything: bool,
 ) -> None:
-    from desk.clearing.studies.search import search_offer
+    from desk.clearing.studies import search_offer
     from desk.reports import terminal
     from desk.reports.clearings import studies
     from desk.reports.clearings.document import search_document

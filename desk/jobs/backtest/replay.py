@@ -24,7 +24,7 @@ from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
 from strategies.assets.plant import Output, PlantState
 from strategies.assets.renewable import Renewable
-from strategies.scenarios.forecast.memory import replaying
+from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
 # by market, the end state as it could be told at the next day's gate.
@@ -57,7 +57,7 @@ def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
     results, last = [], stretch.day_before or {}
     for day in stretch.days:
         try:
-            with replaying():
+            with backtest_cache():
                 last = replay_day(stretch, day, last)[0]
         except USER_ERRORS as error:
             last = {"skipped": str(error)} | {key: last[key] for key in ("end_state",) if key in last}

@@ -18,9 +18,8 @@ from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.book.stored import knowledge_for, reach_end
-from desk.jobs.inputs.farm_history import REAL_ACTIVATION
-from desk.jobs.inputs.forecasting.long_history import cut_for, with_long_history
-from desk.jobs.inputs.history import history_start
+from desk.jobs.inputs.forecasts import REAL_ACTIVATION
+from desk.jobs.inputs.history import history_start, knowledge_window, with_long_history
 from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
@@ -77,7 +76,7 @@ def _next_batch(kin: list[_Run]) -> _Batch:
     count = min(max(int(_STRETCH_SECONDS / seconds[size - 1]), 1), _LONGEST_STRETCH_DAYS)
     ahead = (run.waiting[0] - timedelta(days=1) for run in kin if run.waiting[0] > first)
     last, config = min([behind[0].waiting[:count][-1], *ahead]), behind[0].trial.config
-    known = cut_for(config, behind[0].knowledge, first, reach_end(config, last))
+    known = knowledge_window(config, behind[0].knowledge, first, reach_end(config, last))
     at_gates: dict[int, Knowledge] = {}
     return {run: run.take(last, known, at_gates) for run in behind[:size]}
 

@@ -10,8 +10,8 @@ from desk.config.load import Config
 from desk.errors import MissingDataError
 from desk.jobs.bidding.footing import Footing
 from desk.jobs.book.order import Order
-from desk.jobs.inputs.forecasting.price_forecasts import price_outlook
 from desk.jobs.inputs.history import clock_window
+from desk.jobs.inputs.price_forecasts import price_outlook
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.auction import Product

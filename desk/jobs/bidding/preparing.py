@@ -15,7 +15,7 @@ from desk.jobs.bidding.making import Prepared, prepare
 from desk.jobs.book.book import Book
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.importing.trees import pack_tree
-from desk.jobs.inputs.forecasting.long_history import with_long_history
+from desk.jobs.inputs.history import with_long_history
 from desk.jobs.inputs.trees import tree_for_day
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start

@@ -10,7 +10,7 @@ from desk.config.delivery_day import DeliveryDay
 from strategies.arrays import Floats
 from strategies.market.blocks import Block, alternatives
 from strategies.market.curves import OfferCurve
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from strategies.market.regulation import RegulationOffer
 
 NOISE_MW = 1e-6
@@ -21,7 +21,7 @@ class Order:
     day: DeliveryDay  # as its auction sees it
     curves: tuple[OfferCurve, ...] = ()  # as sent: in a later auction, the change in the position
     blocks: tuple[Block, ...] = ()
-    ladders: tuple[Ladder, ...] = ()
+    ladders: tuple[CapacityBidCurve, ...] = ()
     paper: bool = True
     strategy: str | None = None  # none for a trader's own
     policy: Mapping[str, Floats] = field(default_factory=dict)

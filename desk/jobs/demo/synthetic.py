@@ -10,7 +10,7 @@ from scipy.special import expit, ndtri
 from desk.config.delivery_day import DeliveryDay
 from desk.intervals import clock_minutes
 from strategies.arrays import Floats
-from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
+from strategies.scenarios.statistics import DEFAULT_CORRELATION_HOURS, correlated_scores
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 _WEATHER_PERIODS_HOURS = np.array([31.0, 77.0, 173.0])

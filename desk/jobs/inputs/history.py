@@ -1,18 +1,104 @@
 """The days before a delivery day, laid on its intervals by the local clock."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+from sqlmodel import Session, select
 
+from adapters.series import is_driver
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.intervals import Grid, Ints
+from desk.intervals import Grid, Ints, clock_minutes, same_clock
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
-from desk.jobs.inputs.day_tables import clock_places, places_of
-from desk.jobs.inputs.market_prices import VENDOR, coarsen_prices, prices_on
-from desk.store.knowledge import Knowledge
+from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, coarsen_prices, prices_on
+from desk.store.knowledge import Knowledge, Rows, SeriesKey
+from desk.store.series import load_rows
+from desk.store.tables import Series
+from strategies.arrays import Floats
+from strategies.scenarios.forecast.hourly import LONGEST_DAYS
+from strategies.scenarios.forecast.paths import ERROR_DAYS
 from strategies.scenarios.history import PriceHistory
+
+_DECIMALS = 9  # the last digit of a mean must not depend on which other rows were loaded
+RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first errors need days before them
+
+
+def day_table(
+    market: Market,
+    knowledge: Knowledge,
+    name: str,
+    last: date,
+    days: int,
+    minutes: int,
+    as_at: DeliveryDay | None = None,
+    *,
+    or_later: bool = False,
+) -> Floats:
+    """The `days` up to `last`. With `as_at`, each is as it was known at its own gate of that auction.
+
+    What came after its gate is then left out, unless `or_later`.
+    """
+    table, first = np.full((days, 1440 // minutes), np.nan), last - timedelta(days=days - 1)
+    rows = knowledge.series.get(SeriesKey(name))
+    if rows is None or not len(rows.starts):
+        return table
+    view = (minutes, None if as_at is None else as_at.auction.gate_minutes, or_later)
+
+    def place(since: date, values: Floats) -> None:
+        offset = (since - first).days
+        start, end = max(offset, 0), min(offset + len(values), days)
+        if start < end:
+            table[start:end] = values[start - offset : end - offset]
+
+    # Days that no later row touches look the same at every moment, so they are laid out once.
+    key = (view, market.timezone, market.eras[-1].terms.calendar)
+    since = max(market.date_at(rows.starts[0]), first)
+    if key not in rows.memo or since < rows.memo[key][0]:
+        until = max(market.date_at(rows.span[1] - 1), since)
+        rows.memo[key] = since, _laid_out(market, rows, since, until, *view)
+    place(*rows.memo[key])
+    unknown = rows.known_at > knowledge.moment
+    if unknown.any() and (since := max(market.date_at(rows.starts[unknown.argmax()]), first)) <= last:
+        known = knowledge.rows(SeriesKey(name), market.day(since).grid.start, market.day(last).grid.end)
+        place(since, _laid_out(market, known, since, last, *view))
+    return table
+
+
+def _laid_out(
+    market: Market, rows: Rows, first: date, last: date, minutes: int, gate: int | None, or_later: bool
+) -> Floats:
+    window, places = clock_table(market, first, last, minutes)
+    in_time = rows = rows.between(window.start, window.end)
+    if gate is not None:
+        in_time = known_by_their_gates(market, rows, first, last, gate)
+    values = in_time.mean_on(window)
+    if or_later and len(in_time.starts) < len(rows.starts) and np.isnan(values).any():
+        values = np.where(np.isnan(values), rows.mean_on(window), values)
+    return values[places].round(_DECIMALS)
+
+
+def known_by_their_gates(market: Market, rows: Rows, first: date, last: date, gate_minutes: int) -> Rows:
+    """Of rows within these days, those that had come by the gate for their own day."""
+    own_day = np.searchsorted(market.midnights(first, last), rows.starts, side="right") - 1
+    return rows[rows.known_at <= market.daily_moments(first, last, gate_minutes)[np.maximum(own_day, 0)]]
+
+
+def clock_table(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
+    """Whole days, and as [day, interval] the place in them of each time on a clock of 24 hours."""
+    window, times = market.grid(first, last, minutes), np.arange(0, 1440, minutes)
+    edges = (market.midnights(first, last) - window.start) // window.seconds
+    places = edges[:-1, None] + np.arange(len(times))
+    for row in np.flatnonzero(np.diff(edges) != len(times)).tolist():
+        calendar = market.day(first + timedelta(days=row)).terms.calendar
+        places[row] = edges[row] + same_clock(window[edges[row] : edges[row + 1]], times, calendar)
+    return window, places
+
+
+def clock_positions(day: DeliveryDay) -> Ints:
+    """Of the day's intervals on a clock of 24 hours."""
+    return clock_minutes(day.grid, day.terms.calendar) // day.grid.minutes
 
 
 def days_read(config: Config) -> int:
@@ -27,8 +113,8 @@ def history_start(config: Config, day: date) -> int:
 def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[Grid, Ints]:
     """The days before `day`, and as [day, interval] the place in them of each of its clock times."""
     first, last = day.date - timedelta(days=days), day.date - timedelta(days=1)
-    window, places = clock_places(market, first, last, day.grid.minutes)
-    return window, places[:, places_of(day)]
+    window, places = clock_table(market, first, last, day.grid.minutes)
+    return window, places[:, clock_positions(day)]
 
 
 def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
@@ -43,3 +129,31 @@ def _price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
     forecast = knowledge.values(VENDOR, day.grid)
     whole = forecast if day.auction.is_day_ahead and not np.isnan(forecast).any() else None
     return PriceHistory(prices[index], day.date.weekday(), whole)
+
+
+def with_long_history(session: Session, config: Config, knowledge: Knowledge, first: date) -> Knowledge:
+    """Adds what forecasts from `first` on read. Every job that bids, or repeats a bid, must call it."""
+    series, usual = dict(knowledge.series), history_start(config, first)
+    for stored in session.exec(select(Series).where(Series.asset == "")).all():
+        key = SeriesKey(stored.name)
+        if (start := _start(config, key, first)) < usual:
+            end = series[key].span[1] if key in series else usual
+            if len((rows := load_rows(session, stored, start, end, knowledge.batch)).starts):
+                series[key] = rows
+    return replace(knowledge, series=series, memo={})
+
+
+def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int) -> Knowledge:
+    """What the jobs of the days from `first` read. Long series stay whole, with their days laid out."""
+    start = history_start(config, first)
+    whole = {key: rows for key, rows in knowledge.series.items() if _start(config, key, first) < start}
+    cut = knowledge.between(start, end)
+    return replace(cut, series={**cut.series, **whole})
+
+
+def _start(config: Config, key: SeriesKey, day: date) -> int:
+    market = config.market
+    auctions = [one.products[0].price_series for one in market.auctions.values() if not one.is_capacity]
+    is_long = key == DAY_AHEAD or is_driver(key.name)
+    days = LONGEST_DAYS if is_long else RECENT_DAYS if key == VENDOR or key.name in auctions else 0
+    return min(history_start(config, day), market.grid(day - timedelta(days=days), day, 60).start)

@@ -1,21 +1,30 @@
 """From whichever price series are stored to the prices that settle each interval."""
 
 import math
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, replace
 
 import numpy as np
 
-from adapters.series import PRICE_SERIES
+from adapters.series import COMMODITY_SERIES, PRICE_SERIES
+from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
+from desk.config.load import Config
 from desk.config.terms import MarketTerms
 from desk.intervals import Grid
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
+from strategies.assets.thermal import ThermalUnit
+from strategies.market.curves import round_to_lot
 from strategies.market.prices import Prices
 from strategies.scenarios.forecast.days import coarsened
+from strategies.scenarios.history import PriceHistory
 
 DAY_AHEAD = SeriesKey("day-ahead-price")
 VENDOR = SeriesKey("price-forecast")
+_ADVICE = "Import up-price and down-price to offer it, or set regulation = false."
+# Days from a series' last value to delivery. Imbalance prices come late, and quotes pause over holidays.
+_AUCTION_DAYS, _BALANCING_DAYS, _QUOTE_DAYS = 2, 10, 7
 
 
 def first_known(preferred: Floats, *others: Floats) -> Floats:
@@ -78,3 +87,67 @@ def coarsen_prices(prices: Prices, parts: int) -> Prices:
     if parts == 1:
         return prices
     return Prices(*(coarsened(getattr(prices, field.name), parts) for field in fields(prices)))
+
+
+def regulation_limit(
+    config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge
+) -> tuple[float, tuple[str, ...]]:
+    """The most MW that it may offer either way, and why that is none although its keys allow some."""
+    allowed_mw, rules = config.regulation_mw(asset), day.rules.for_regulation
+    most_mw = float(round_to_lot(allowed_mw, rules, high=allowed_mw))
+    if allowed_mw and not most_mw:
+        return 0.0, (f"No regulation is offered: regulation_mw is under a lot of {rules.lot_mw:g} MW.",)
+
+    def is_stored(*names: str) -> bool:
+        first = day.grid.start - 86_400 * config.scenarios.history_days
+        return any(len(knowledge.rows(SeriesKey(name), first, day.grid.end).starts) for name in names)
+
+    if not most_mw or is_stored("up-price", "down-price"):
+        return most_mw, ()
+    if not day.terms.regulation_at_imbalance_price:
+        cause = f"in {day.terms.zone or 'this market'} its providers are not paid the imbalance price"
+    elif is_stored("long-price", "short-price") and not is_stored("imbalance-price"):
+        cause = "its providers are not paid the long or the short price"
+    else:
+        return most_mw, ()
+    return 0.0, (f"No regulation is offered: {cause}. {_ADVICE}",)
+
+
+def with_regulation_prices(history: PriceHistory) -> PriceHistory:
+    """For a tree that values regulation: its balancing prices are those that providers were paid."""
+    prices = history.prices
+    paid = prices.regulating
+    if np.array_equal(paid, prices.balancing, equal_nan=True):
+        return history
+    long, short = np.minimum(prices.day_ahead, paid), np.maximum(prices.day_ahead, paid)
+    return replace(history, prices=replace(prices, balancing=paid, long=long, short=short))
+
+
+def stale_price_warnings(
+    asset: Asset, day: DeliveryDay, knowledge: Knowledge, own_tree: bool = True
+) -> tuple[str, ...]:
+    """One sentence for each kind of price whose newest value is old. A supplied tree needs no history."""
+    sentences = []
+    for what, keys, days in _needed(asset, day, own_tree):
+        fresh = day.grid.start - 86_400 * (days + 1)
+        if any(len(knowledge.rows(key, fresh, day.grid.end).starts) for key in keys):
+            continue
+        found = (knowledge.rows(key, 0, fresh) for key in keys)
+        if ends := [rows.span[1] for rows in found if len(rows.starts)]:
+            age = (day.grid.start - max(ends)) // 86_400
+            sentences.append(
+                f"The newest {what} is {age} days old, and this bid rests on it. Import newer ones."
+            )
+    return tuple(sentences)
+
+
+def _needed(asset: Asset, day: DeliveryDay, own_tree: bool) -> Iterator[tuple[str, Sequence[SeriesKey], int]]:
+    if own_tree:
+        for name in dict.fromkeys(["day-ahead-price", *(one.price_series for one in day.auction.products)]):
+            yield name, [SeriesKey(name)], _AUCTION_DAYS
+        yield "imbalance price", [SeriesKey(name) for name in PRICE_SERIES[1:]], _BALANCING_DAYS
+    units = asset.plant.of_type(ThermalUnit).values()
+    burnt = (any(one.fuel_mwh_per_mwh for one in units), any(one.carbon_tonnes_per_mwh for one in units))
+    for name, is_needed in zip(COMMODITY_SERIES, burnt, strict=True):
+        if is_needed:
+            yield name, [SeriesKey(name, asset.name), SeriesKey(name)], _QUOTE_DAYS

@@ -7,13 +7,12 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import MissingDataError
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.inputs.forecasting.freshness import old_prices
-from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices, price_outlook
 from desk.jobs.inputs.forecasts import Forecasts, gather_forecasts
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.regulation import regulation_limit
+from desk.jobs.inputs.market_prices import regulation_limit, stale_price_warnings
+from desk.jobs.inputs.price_forecasts import next_day_prices, price_outlook
 from desk.jobs.inputs.support import support_assumptions
-from desk.jobs.inputs.trees import foreseen_prices, full_tree, tree_for_day
+from desk.jobs.inputs.trees import full_tree, history_with_outlook, tree_for_day
 from desk.store.knowledge import Knowledge
 from strategies.assets.plant import PlantState
 from strategies.problem import BidProblem
@@ -35,7 +34,7 @@ def bid_problem(
     forecasts = gather_forecasts(config, asset, day, knowledge, required)
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
-    assumptions += old_prices(asset, day, knowledge, own_tree=tree is None)
+    assumptions += stale_price_warnings(asset, day, knowledge, own_tree=tree is None)
     history = (
         price_history(config, day, knowledge) if tree else _prices(config, asset, day, knowledge, forecasts)
     )
@@ -70,7 +69,7 @@ def _prices(
 ) -> PriceHistory:
     """A lone farm can bid with no prices to go by, and then gets no outlook."""
     if not asset.is_farm:
-        return foreseen_prices(config, day, knowledge, forecasts)
+        return history_with_outlook(config, day, knowledge, forecasts)
     history = price_history(config, day, knowledge)
     try:
         return replace(history, outlook=price_outlook(config, day, knowledge))

@@ -10,16 +10,16 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import DeskError
 from desk.intervals import utc
-from desk.jobs.inputs.forecasting.price_forecasts import price_outlook
 from desk.jobs.inputs.forecasts import Forecasts
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
+from desk.jobs.inputs.market_prices import regulation_limit, with_regulation_prices
+from desk.jobs.inputs.price_forecasts import price_outlook
 from desk.store.knowledge import Knowledge
 from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.scenarios.history import PriceHistory
-from strategies.scenarios.joint import with_farm_news, with_imbalance_shift
-from strategies.scenarios.prices.price_tree import price_tree
+from strategies.scenarios.joint import condition_on_farm_forecast, with_imbalance_shift
+from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
@@ -70,7 +70,7 @@ def sample_production(
     )
 
 
-def foreseen_prices(
+def history_with_outlook(
     config: Config, day: DeliveryDay, knowledge: Knowledge, forecasts: Forecasts
 ) -> PriceHistory:
     """With their outlook. A plant's farms move its price paths, as a lone farm's strategy moves its own."""
@@ -78,7 +78,7 @@ def foreseen_prices(
     paths = outlook.paths
     for name, past in forecasts.histories.items() if history.price_forecast is None else ():
         today_mw = forecasts.points.get(name, forecasts.quantiles[name].quantile(0.5))
-        paths = with_farm_news(paths, outlook.days_ago, past.forecast_mw, today_mw, day.rules)
+        paths = condition_on_farm_forecast(paths, outlook.days_ago, past.forecast_mw, today_mw, day.rules)
     return replace(history, outlook=replace(outlook, paths=paths))
 
 
@@ -90,7 +90,7 @@ def own_tree(
     forecasts: Forecasts | None = None,
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
     """The tree of prices from the desk's history, and what it assumed."""
-    history = foreseen_prices(config, day, knowledge, forecasts or Forecasts())
+    history = history_with_outlook(config, day, knowledge, forecasts or Forecasts())
     return price_tree(with_regulation_prices(history) if regulates else history, day.rules, config.scenarios)
 
 

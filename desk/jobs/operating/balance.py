@@ -9,8 +9,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError
 from desk.jobs.book.stored import knowledge_for, traded_book
-from desk.jobs.inputs.market_prices import prices_on
-from desk.jobs.inputs.regulation import regulation_limit
+from desk.jobs.inputs.market_prices import prices_on, regulation_limit
 from desk.jobs.operating.activation import known_calls, most_regulation_mw
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output

@@ -10,12 +10,11 @@ from desk.intervals import Grid, describe_intervals
 from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import price_history
-from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
+from desk.jobs.inputs.market_prices import DAY_AHEAD, regulation_limit, resampled, with_regulation_prices
 from desk.jobs.inputs.missing import require_known
-from desk.jobs.inputs.regulation import regulation_limit, with_regulation_prices
+from desk.jobs.inputs.price_forecasts import next_day_prices
 from desk.jobs.inputs.trees import sample_production, tree_for_day
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
@@ -23,7 +22,7 @@ from strategies.assets.costs import Conditions
 from strategies.assets.renewable import Renewable
 from strategies.operation import OperatingProblem, Operator
 from strategies.reserves.holding import reserved
-from strategies.scenarios.prices.price_tree import price_tree
+from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 

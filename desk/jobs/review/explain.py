@@ -15,8 +15,8 @@ from desk.jobs.bidding.footing import footing_from
 from desk.jobs.bidding.making import make_order, prepare
 from desk.jobs.bidding.placing import offer_of
 from desk.jobs.book.stored import knowledge_for, stored_config
-from desk.jobs.inputs.forecasting.long_history import with_long_history
 from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.inputs.history import with_long_history
 from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
 from desk.store.tables import Offer

@@ -10,10 +10,9 @@ from desk.config.load import Config
 from desk.errors import UsageError
 from desk.intervals import days_between
 from desk.jobs.book.stored import knowledge_for
-from desk.jobs.inputs.forecasting.long_history import with_long_history
-from desk.jobs.inputs.forecasting.price_forecasts import latest_prices, price_key, price_outlook
-from desk.jobs.inputs.history import price_history
+from desk.jobs.inputs.history import price_history, with_long_history
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known
+from desk.jobs.inputs.price_forecasts import latest_prices, price_key, price_outlook
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.workspace import Desk

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, get_args
 from desk.clearing import designs
 from desk.clearing.cases.case import Case
 from desk.clearing.cases.case_file import read_case
-from desk.clearing.cases.overrides import with_overrides
+from desk.clearing.cases.variants import with_overrides
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.result import Clearing
 from desk.errors import DeskWarning, UsageError

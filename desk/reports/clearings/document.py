@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desk.clearing.cases.case import REALIZED, Case
-from desk.clearing.cases.zones import zone_prices
-from desk.clearing.pricing.settlement import RULES, Settlement, settle
+from desk.clearing.cases.network import zone_prices
+from desk.clearing.pricing import RULES, MarketSettlement, settle
 from desk.clearing.result import Clearing
-from desk.clearing.studies.comparison import Compared
-from desk.clearing.studies.search import CostCurve
+from desk.clearing.studies import Compared, CostCurve
 from strategies.arrays import Floats
 
 if TYPE_CHECKING:
@@ -90,7 +89,7 @@ def _by_scenario(case: Case, records: list[Document]) -> Document:
     return {"scenarios": foreseen} | ({REALIZED: records[-1]} if len(records) > case.foreseen else {})
 
 
-def _settlement(settlement: Settlement) -> Document:
+def _settlement(settlement: MarketSettlement) -> Document:
     case = settlement.case
     offers = [index for index, one in enumerate(case.participants) if not one.is_load]
     offer_names = [case.names[index] for index in offers]

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from desk.clearing.cases.zones import zone_prices
-from desk.clearing.pricing.settlement import RULES, Rule, settle
+from desk.clearing.cases.network import zone_prices
+from desk.clearing.pricing import RULES, Rule, settle
 from desk.clearing.result import Clearing
 from desk.reports.clearings.document import describe_violations, rounded
 from desk.reports.screen import show

@@ -13,7 +13,7 @@ from desk.reports.orders.profiles import percent
 from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
 from desk.store.orders.offers import grid_of, ladders_of
 from desk.store.tables import Offer
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 
 _BAR_COLUMNS = 10
 
@@ -28,7 +28,7 @@ def period_labels(market: Market, offer: Offer) -> list[str]:
     ]
 
 
-def steps_of(ladder: Ladder) -> list[tuple[float, float, float | None, float | None]]:
+def steps_of(ladder: CapacityBidCurve) -> list[tuple[float, float, float | None, float | None]]:
     """MW in total, price, opportunity cost and chance. A trader's own ladder has neither of the last two."""
     return list(zip_longest(ladder.mw, ladder.prices, ladder.costs, ladder.chances))
 
@@ -66,7 +66,7 @@ def print_ladders(market: Market, offer: Offer, steps: bool = False, brief: bool
     say()
 
 
-def _side_by_side(ladders: Sequence[Ladder], periods: Sequence[str], title: str) -> Table:
+def _side_by_side(ladders: Sequence[CapacityBidCurve], periods: Sequence[str], title: str) -> Table:
     """A row for each period, since an hourly auction of two products has 48 ladders."""
     products = list(dict.fromkeys(one.product for one in ladders))
     cells: dict[tuple[int, str], list[Cell]] = {
@@ -103,7 +103,7 @@ def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
     )
 
 
-def _in_words(ladder: Ladder) -> str:
+def _in_words(ladder: CapacityBidCurve) -> str:
     return "  ".join(
         f"{mw:g}@{price:.2f}" + ("" if cost is None else f"({cost:.2f},{percent(chance)})")
         for mw, price, cost, chance in steps_of(ladder)
@@ -114,7 +114,7 @@ def _span(values: Sequence[float], written: Callable[[float], str]) -> str | Non
     return "-".join(dict.fromkeys(written(value) for value in (*values[:1], *values[-1:]))) or None
 
 
-def _bar(ladder: Ladder, most_mw: float) -> str:
+def _bar(ladder: CapacityBidCurve, most_mw: float) -> str:
     mw = (np.arange(_BAR_COLUMNS) + 0.5) * most_mw / _BAR_COLUMNS
     chances = ladder.chances or [1.0] * len(ladder.mw)
     shades = [*map(shade, chances), "·"]

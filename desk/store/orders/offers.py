@@ -12,7 +12,7 @@ from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, With
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from strategies.market.regulation import RegulationOffer
 
 
@@ -24,8 +24,8 @@ def blocks_of(offer: Offer) -> tuple[Block, ...]:
     return tuple(Block(**_with_tuples(one)) for one in offer.blocks)
 
 
-def ladders_of(offer: Offer) -> tuple[Ladder, ...]:
-    return tuple(Ladder(**_with_tuples(one)) for one in offer.ladders)
+def ladders_of(offer: Offer) -> tuple[CapacityBidCurve, ...]:
+    return tuple(CapacityBidCurve(**_with_tuples(one)) for one in offer.ladders)
 
 
 def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:

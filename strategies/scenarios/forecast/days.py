@@ -1,8 +1,44 @@
 """Looking back over days, and moving between resolutions."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+
+_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Of days in a row."""
+
+    weekday: int  # of the last
+    holidays: NDArray[np.bool_]  # [day], with one more for the day after the last
+    year_end: NDArray[np.bool_]  # the same, from Christmas Eve to New Year
+
+    @classmethod
+    def plain(cls, weekday: int, days: int) -> "Calendar":
+        return cls(weekday, np.zeros(days + 1, bool), np.zeros(days + 1, bool))
+
+    def terms(self, days: int) -> Floats:
+        """[day, term] for the last `days`: the weekday, with a holiday as a Sunday, and four more."""
+        weekdays = (self.weekday + np.arange(2 - len(self.holidays), 2)) % 7
+        lost = self.holidays & (weekdays < _SATURDAY)
+
+        def before(count: int) -> NDArray[np.bool_]:
+            return np.append(np.zeros(count, bool), lost)[: len(lost)]
+
+        bridge = before(1) & (weekdays == _FRIDAY) | np.roll(lost, -1) & (weekdays == _MONDAY)
+        quiet = bridge | self.year_end & (weekdays < _SATURDAY)
+        kinds = np.eye(7)[np.where(self.holidays, _SUNDAY, weekdays)]
+        return np.column_stack([kinds, lost, before(1), before(7), quiet])[-days - 1 : -1]
+
+
+def rest_day_weight(terms: Floats) -> Floats:
+    """[day, 1]: from 0 on a working day to 1 on a Sunday."""
+    return np.minimum(terms[:, [_SUNDAY]] + 0.6 * terms[:, [_SATURDAY]] + 0.4 * terms[:, [-1]], 1.0)
 
 
 def lagged(values: Floats, days: int) -> Floats:
@@ -17,14 +53,14 @@ def trailing_mean(values: Floats, days: int) -> Floats:
     return lagged(totals / np.minimum(np.arange(1, values.shape[-2] + 1), days)[:, None], 1)
 
 
-def fading_mean(values: Floats, half_life: float) -> Floats:
+def exponential_mean(values: Floats, half_life: float) -> Floats:
     """For each day, a mean of what is known of the days before, the latest counting most; else zero."""
     known, growth = np.isfinite(values), 2 ** (np.arange(len(values))[:, None] / half_life)
     totals, weights = (np.cumsum(growth * one, axis=0) for one in (np.where(known, values, 0.0), known))
     return np.vstack([np.zeros(values.shape[1]), totals[:-1] / np.maximum(weights[:-1], 1)])
 
 
-def filled(values: Floats) -> Floats:
+def forward_fill(values: Floats) -> Floats:
     """A gap takes the last day that had the interval, or the first to have it, or the mean of all."""
     known = np.isfinite(values)
     if known.all():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.scenarios.forecast.days import coarsened, fading_mean, ramps, within_hours
-from strategies.scenarios.forecast.ridge import by_interval
+from strategies.scenarios.forecast.days import coarsened, exponential_mean, ramps, within_hours
+from strategies.scenarios.forecast.ridge import k_fold_ridge
 
 # Half-lives in days: of the three means of past differences, and of a day's weight in the regression.
 _LATEST, _RECENT, _LASTING, _MEMORY = 1.0, 10.0, 40.0, 40.0
@@ -31,16 +31,16 @@ def refined_forecasts(
 
     def unusual(values: Floats) -> Floats:
         """The recent differences already hold the usual part of everything."""
-        values = values - fading_mean(np.where(known, values, np.nan), _RECENT)
+        values = values - exponential_mean(np.where(known, values, np.nan), _RECENT)
         return np.where(np.isnan(values), 0.0, values)
 
     tamed = 3 * size * np.arcsinh(differences / (3 * size))
-    latest, recent, lasting = (fading_mean(tamed, memory) for memory in (_LATEST, _RECENT, _LASTING))
+    latest, recent, lasting = (exponential_mean(tamed, memory) for memory in (_LATEST, _RECENT, _LASTING))
     steps = within_hours(base, parts)
     line = unusual(ramps(base, parts) - steps)
     shape = within_hours(recent, parts)
     slope = np.abs(np.gradient(coarsened(np.nan_to_num(base), parts), axis=1)).repeat(parts, axis=1)
-    steep = np.log((slope + size) / (fading_mean(slope, _RECENT) + size))
+    steep = np.log((slope + size) / (exponential_mean(slope, _RECENT) + size))
     mean = np.nan_to_num(base).mean(axis=1, keepdims=True)
     terms = [
         *(shape, line, recent - shape, latest - recent, within_hours(latest - recent, parts)),
@@ -55,7 +55,7 @@ def refined_forecasts(
     targets = np.nan_to_num(differences) / size - by_prior
     weights = known * 0.5 ** (np.arange(len(base))[::-1, None] / _MEMORY) / parts
     weights /= np.maximum(np.abs(targets) / _ORDINARY, 1)
-    found = by_interval(table, targets, weights, _PENALTY, days)
+    found = k_fold_ridge(table, targets, weights, _PENALTY, days)
     return base[-days:] + size * (by_prior[-days:] + found)
 
 

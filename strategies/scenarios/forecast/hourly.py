@@ -10,10 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.scenarios.forecast.calendar import at_rest
-from strategies.scenarios.forecast.days import coarsened, daily_mean, filled, lagged, trailing_mean
-from strategies.scenarios.forecast.memory import remembered
-from strategies.scenarios.forecast.ridge import by_day, by_interval
+from strategies.scenarios.forecast.days import (
+    coarsened,
+    daily_mean,
+    forward_fill,
+    lagged,
+    rest_day_weight,
+    trailing_mean,
+)
+from strategies.scenarios.forecast.ridge import cached_fit, k_fold_ridge, leave_one_out_ridge
 
 LONGEST_DAYS = 1456
 _SEASON_DAYS = 365
@@ -95,7 +100,7 @@ def hourly_forecasts(prices: Floats, drivers: Floats, calendar: Floats, days: in
 
     `prices` is [day, hour], with NaN where unknown, and `drivers` [driver, day, hour].
     """
-    return remembered(
+    return cached_fit(
         lambda: _combined(_prepared(prices, drivers, calendar), days), prices, drivers, calendar, days
     )
 
@@ -113,7 +118,7 @@ def _combined(past: _Past, days: int) -> Floats:
 def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
     weights = (np.isfinite(prices).mean(axis=1) >= 0.5).astype(float)
     weights[0] = 0  # it has no yesterday
-    prices = _tamed(filled(prices))
+    prices = _tamed(forward_fill(prices))
     standard = np.zeros(drivers.shape)
     for row, driver in enumerate(drivers):
         known = np.isfinite(driver).mean(axis=1) >= 0.5
@@ -136,8 +141,8 @@ def _tamed(prices: Floats) -> Floats:
 
 def _with_usual_days(driver: Floats, known: np.ndarray) -> Floats:
     if not known.all():
-        driver = np.where(known[:, None], driver, filled(driver[known]).mean(axis=0))
-    return filled(driver)
+        driver = np.where(known[:, None], driver, forward_fill(driver[known]).mean(axis=0))
+    return forward_fill(driver)
 
 
 def _swing(values: Floats) -> float:
@@ -167,7 +172,7 @@ def _whole_day(terms: _Terms, days: int) -> Floats:
     season = 0.5 * np.column_stack([np.sin(angle), np.cos(angle)])
     drivers, before = terms.drivers_before(0), terms.drivers_before(1, 3)
     bent = [coarsened(terms.yesterday, 3), coarsened(terms.week, 3), *1.5 * coarsened(drivers, 3)]
-    bent += [*0.7 * before, at_rest(terms.calendar), season]
+    bent += [*0.7 * before, rest_day_weight(terms.calendar), season]
     if len(drivers) > 3:
         drivers = 2**0.5 * coarsened(drivers, 2)  # the time to solve grows with the cube of the terms
     bends = _bends(np.hstack(bent).T, 3.0, np.empty((100, len(season)))).T
@@ -179,7 +184,9 @@ def _whole_day(terms: _Terms, days: int) -> Floats:
             *(2 * terms.calendar, 3 * terms.one, season, bends),
         ]
     )
-    return terms.corrected(by_day(table, terms.targets, terms.fading(half_life=500), penalty=7.0, days=days))
+    return terms.corrected(
+        leave_one_out_ridge(table, terms.targets, terms.fading(half_life=500), penalty=7.0, days=days)
+    )
 
 
 def _hour_by_hour(terms: _HourTerms, days: int) -> Floats:
@@ -197,7 +204,7 @@ def _hour_by_hour(terms: _HourTerms, days: int) -> Floats:
         np.transpose(terms.own_hour, (2, 0, 1)),
         daily.T,
     )
-    found = by_day(
+    found = leave_one_out_ridge(
         table.swapaxes(1, 2), terms.targets.T[..., None], terms.fading(half_life=200), penalty=1.0, days=days
     )
     return terms.corrected(found[..., 0].T)
@@ -206,7 +213,7 @@ def _hour_by_hour(terms: _HourTerms, days: int) -> Floats:
 def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
     """One model for all hours. It learns from a few days, and finds the bends of the merit order."""
     hours = np.linspace(0, 24, terms.targets.shape[1], endpoint=False)
-    rest, fading, angle = at_rest(terms.calendar), np.exp(-hours / 5), hours * np.pi / 12
+    rest, fading, angle = rest_day_weight(terms.calendar), np.exp(-hours / 5), hours * np.pi / 12
     working_hours = np.maximum([1 + 0 * hours, 1 - np.abs(hours - 8) / 4, 1 - np.abs(hours - 14) / 7], 0)
     straight = [
         *terms.own_hour,
@@ -228,4 +235,4 @@ def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
         row[:] = column[kept] if column.ndim > 1 else column
     _bends(inputs.reshape(len(bent), -1), 3.5, table[len(straight) :].reshape(-1, targets.size))
     weights = np.broadcast_to(terms.fading(half_life=120)[kept, None], targets.shape)
-    return terms.corrected(by_interval(table, targets, weights, penalty=3.0, days=days))
+    return terms.corrected(k_fold_ridge(table, targets, weights, penalty=3.0, days=days))

@@ -9,7 +9,7 @@ from strategies.market.prices import price_level
 from strategies.market.rules import MarketRules
 from strategies.scenarios.forecast.days import daily_mean
 from strategies.scenarios.history import PriceOutlook
-from strategies.scenarios.statistics.copula import DEFAULT_CORRELATION_HOURS, correlated_scores
+from strategies.scenarios.statistics import DEFAULT_CORRELATION_HOURS, correlated_scores
 
 ERROR_DAYS = 120
 DAYS_FOR_ERRORS = 7
@@ -21,7 +21,7 @@ _LEVELS = np.linspace(0.01, 0.99, 41)
 
 
 @dataclass(frozen=True)
-class Record:
+class ForecastRecord:
     """A forecast beside what came of it, for days in a row. NaN where unknown."""
 
     forecasts: Floats  # [day, interval]; the last is the delivery day's
@@ -41,8 +41,8 @@ class Record:
         """The first day of a history has nothing to be forecast from."""
         return int(self.scored.sum()) >= DAYS_FOR_ERRORS - 1
 
-    def at(self, intervals: np.ndarray) -> "Record":
-        return Record(self.forecasts[:, intervals], self.outcomes[:, intervals])
+    def at(self, intervals: np.ndarray) -> "ForecastRecord":
+        return ForecastRecord(self.forecasts[:, intervals], self.outcomes[:, intervals])
 
 
 def assumed_outlook(center: Floats, share: float, rules: MarketRules, seed: int) -> PriceOutlook:
@@ -51,7 +51,7 @@ def assumed_outlook(center: Floats, share: float, rules: MarketRules, seed: int)
     return PriceOutlook(center, center + errors - errors.mean(axis=0), np.zeros(_ASSUMED_PATHS, np.int64))
 
 
-def measured_outlook(center: Floats, record: Record, rules: MarketRules, seed: int) -> PriceOutlook:
+def measured_outlook(center: Floats, record: ForecastRecord, rules: MarketRules, seed: int) -> PriceOutlook:
     """One path for each scored day. Their mean is `center`."""
     rows = record.scored_rows
     errors, days_ago = _as_for_today(
@@ -60,7 +60,7 @@ def measured_outlook(center: Floats, record: Record, rules: MarketRules, seed: i
     return PriceOutlook(center, center + errors, days_ago)
 
 
-def shaped_outlook(record: Record, rules: MarketRules, seed: int) -> PriceOutlook:
+def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> PriceOutlook:
     """The same around a median forecast, with paths that lean and bunch as prices have.
 
     Errors are taken on an asinh scale, so that an ordinary day does not get a wild day's.
@@ -92,7 +92,7 @@ def within_limits(outlook: PriceOutlook, rules: MarketRules) -> PriceOutlook:
     return replace(outlook, median=median, paths=paths)
 
 
-def noted(outlook: PriceOutlook, *assumptions: str) -> PriceOutlook:
+def with_assumptions(outlook: PriceOutlook, *assumptions: str) -> PriceOutlook:
     return replace(outlook, assumptions=(*assumptions, *outlook.assumptions))
 
 
@@ -115,7 +115,9 @@ def _quantiles(values: Floats) -> Floats:
     return np.sort(values, axis=None)[(_LEVELS * values.size).astype(int)]
 
 
-def _as_for_today(errors: Floats, record: Record, rules: MarketRules, seed: int) -> tuple[Floats, np.ndarray]:
+def _as_for_today(
+    errors: Floats, record: ForecastRecord, rules: MarketRules, seed: int
+) -> tuple[Floats, np.ndarray]:
     """Past errors without their mean and at today's size, and how many days ago each was made."""
     days_ago = len(record.forecasts) - 1 - record.scored_rows
     sizes = np.abs(daily_mean(errors)), np.abs(errors - daily_mean(errors))

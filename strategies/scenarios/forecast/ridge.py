@@ -1,13 +1,22 @@
 """Ridge regression that also tells what it would have said of each recent day without that day."""
 
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from strategies.arrays import Floats
 
 _FOLDS = 10  # not 7, so that no fold takes away a whole weekday
+_FITS: OrderedDict[bytes, Floats] = OrderedDict()
+_MOST = ContextVar("most_fits", default=8)  # a process that runs for months must not grow
+_MOST_IN_REPLAYS = 1600  # about 40 MB
 
 
-def by_day(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
+def leave_one_out_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
     """Predictions for the last `days`, each from all other days: leave-one-out, in closed form.
 
     `terms` is [..., day, term] and `targets` [..., day, target]; leading axes are separate models.
@@ -21,7 +30,7 @@ def by_day(terms: Floats, targets: Floats, weights: Floats, penalty: float, days
     return np.asarray(outcomes - (outcomes - pulls @ moments) / (1 - leverage))
 
 
-def by_interval(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
+def k_fold_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
     """The same for one model of all intervals: `terms` is [term, day, interval], the others [day, interval].
 
     Every tenth day is left out at once, which costs a fraction and errs a little on the wide side.
@@ -44,3 +53,26 @@ def by_interval(terms: Floats, targets: Floats, weights: Floats, penalty: float,
 def _normal_equations(terms: Floats, targets: Floats) -> tuple[Floats, Floats]:
     """From [..., term, case] and [..., case, target], both weighted."""
     return terms @ terms.swapaxes(-1, -2), terms @ targets
+
+
+@contextmanager
+def backtest_cache() -> Iterator[None]:
+    """Keeps years of fits: a back-test asks for each day again with every asset and strategy."""
+    token = _MOST.set(_MOST_IN_REPLAYS)
+    try:
+        yield
+    finally:
+        _MOST.reset(token)
+
+
+def cached_fit(fit: Callable[[], Floats], *inputs: Floats | int) -> Floats:
+    """`inputs` are all that `fit` depends on."""
+    digest = hashlib.sha256(repr([np.shape(values) for values in inputs]).encode())
+    for values in inputs:
+        digest.update(np.ascontiguousarray(values).data)
+    if (found := _FITS.pop(digest.digest(), None)) is None:
+        found = fit()
+    _FITS[digest.digest()] = found
+    while len(_FITS) > _MOST.get():
+        _FITS.popitem(last=False)
+    return found.copy()

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.market.direction import regulation_direction
-from strategies.market.pay_as_bid import marginal_revenues
+from strategies.market.regulation import marginal_revenues, regulation_direction
 from strategies.market.rules import BalancingPricing
 
 DOWN, CALM, UP = range(3)  # the system's direction

@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_down
 from strategies.market.curves import PRICE_NOISE
-from strategies.market.pay_as_bid import marginal_revenues
+from strategies.market.regulation import marginal_revenues
 from strategies.market.rules import MarketRules
 
 _DOUBLINGS = 9  # of the distance from the day-ahead price, out to the dearest price

@@ -11,8 +11,7 @@ from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
 from strategies.solver.arrays import Arrays
-from strategies.solver.first_order import approximate
-from strategies.solver.program import AT_LOWER, BASIC, Program
+from strategies.solver.program import AT_LOWER, BASIC, Program, approximate
 from strategies.vpp.offering.model import TreeModel
 
 _APPROXIMATE_FROM_ROWS = 3100

@@ -18,8 +18,7 @@ from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.solver import Solution
 from strategies.solver.arrays import Arrays, gains_of
 from strategies.solver.diving import dive
-from strategies.solver.first_order import approximate
-from strategies.solver.program import first_mixed_plan, solve_mixed
+from strategies.solver.program import approximate, first_mixed_plan, solve_mixed
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.search.branches import Branch, join, split
 

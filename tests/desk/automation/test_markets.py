@@ -5,7 +5,7 @@ import numpy as np
 from desk.reports.status import print_status
 from desk.store.orders.offers import offer_in_force
 from desk.store.orders.standing import standings_by_market
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desk.automation.rig import EVE
 from tests.desk.book.orders import booked, order
@@ -85,7 +85,7 @@ def test_an_open_position_alerts_once_with_its_next_gate_and_ends_when_closed(ma
 
 def test_an_outage_that_breaks_an_obligation_alerts_at_once(make_rig, webhook):
     rig = make_rig(TIMETABLE, BATTERY + 'markets = ["spin"]\nspin_mw = 6\nregulation = false\n')
-    order(rig.desk, "spin", ladders=(Ladder(product="spin", period=18, prices=(1,), mw=(6,)),))
+    order(rig.desk, "spin", ladders=(CapacityBidCurve(product="spin", period=18, prices=(1,), mw=(6,)),))
     rig.set_clock("09:31")
     put(rig.desk, "spin-capacity-price", 20)
     rig.run()

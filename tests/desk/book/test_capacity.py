@@ -7,12 +7,12 @@ import pytest
 
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from tests.desk.book.orders import GERMANY, booked, order
 from tests.desks import BATTERY, DAY, make_desk, only, put
 
 RESERVES = GERMANY + BATTERY + 'markets = ["fcr", "afrr", "day-ahead"]\nfcr_mw = 8\nafrr_mw = 8\n'
-UP = Ladder(product="afrr-up", period=0, prices=(5, 12, 30), mw=(2, 5, 8))
+UP = CapacityBidCurve(product="afrr-up", period=0, prices=(5, 12, 30), mw=(2, 5, 8))
 
 
 def resting(folder, day=DAY):
@@ -25,7 +25,9 @@ def resting(folder, day=DAY):
 @pytest.mark.parametrize(("day", "hours"), [(DAY, 4), (date(2026, 3, 29), 3), (date(2026, 10, 25), 5)])
 def test_as_bid_earns_its_own_price_and_as_cleared_the_marginal_one(tmp_path, day, hours):
     with resting(tmp_path, day) as desk:
-        order(desk, "fcr", day=day, ladders=(Ladder(product="fcr", period=0, prices=(1,), mw=(2,)),))
+        order(
+            desk, "fcr", day=day, ladders=(CapacityBidCurve(product="fcr", period=0, prices=(1,), mw=(2,)),)
+        )
         order(desk, "afrr", day=day, ladders=(UP,))
         for name in ("fcr", "afrr-up"):
             put(desk, f"{name}-capacity-price", 20, day)

@@ -13,7 +13,7 @@ from desk.jobs.bidding.room import room_in
 from desk.jobs.bidding.scenarios import scenario_trees
 from desk.jobs.settling.settle import settle
 from desk.store.tables import Schedule
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from strategies.market.prices import Prices
 from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
 from tests.desk.book.test_auctions import BEFORE, ENGINE, flat_day
@@ -21,7 +21,7 @@ from tests.desk.book.test_capacity import UP, resting
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 POINT = 'strategy = "point-forecast"\n'
-DOWN = Ladder(product="afrr-down", period=1, prices=(5,), mw=(4,))
+DOWN = CapacityBidCurve(product="afrr-down", period=1, prices=(5,), mw=(4,))
 
 
 def test_a_paper_bid_goes_on_from_the_last_one_and_books_nothing_on_a_live_day(tmp_path):

@@ -9,7 +9,7 @@ from desk.errors import DeskWarning
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from tests.desk.book.orders import GERMANY, booked, order
 from tests.desk.book.test_auctions import ENGINE, flat_day
 from tests.desk.book.test_capacity import RESERVES, resting
@@ -66,7 +66,9 @@ def test_a_capacity_bid_keeps_the_periods_that_it_was_made_for(tmp_path, before,
         pass
     with make_desk(tmp_path, f"{RESERVES}[market.auctions.afrr]\nperiod_hours = {before}\n") as desk:
         order(
-            desk, "afrr", ladders=(Ladder(product="afrr-up", period=24 // before - 1, prices=(5,), mw=(2,)),)
+            desk,
+            "afrr",
+            ladders=(CapacityBidCurve(product="afrr-up", period=24 // before - 1, prices=(5,), mw=(2,)),),
         )
         put(desk, "afrr-up-capacity-price", [1] * 20 + [9] * 4)
     with make_desk(tmp_path, f"{RESERVES}[market.auctions.afrr]\nperiod_hours = {after}\n") as desk:

@@ -8,8 +8,8 @@ from desk.clearing.cases.case_file import parse_case, read_case
 from desk.clearing.cases.variants import with_curves, with_offer, with_outcome
 from desk.clearing.designs import clear
 from desk.clearing.models.infeasibility import DayAheadError
-from desk.clearing.pricing.settlement import settle
-from desk.clearing.studies.search import search_offer
+from desk.clearing.pricing import settle
+from desk.clearing.studies import search_offer
 from desk.errors import DeskError
 from strategies.market.curves import OfferCurve
 

@@ -7,8 +7,8 @@ from pytest import approx
 from desk.clearing.cases.case_file import parse_case, read_case
 from desk.clearing.cases.variants import with_transfer_limit
 from desk.clearing.designs import clear
-from desk.clearing.pricing.settlement import settle
-from desk.clearing.studies.search import search_offer
+from desk.clearing.pricing import settle
+from desk.clearing.studies import search_offer
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from desk.clearing.cases.case_file import parse_case
 from desk.clearing.designs import clear
 from desk.clearing.models import program
 from desk.clearing.models.infeasibility import DayAheadError
-from desk.clearing.pricing.settlement import RULES, settle
+from desk.clearing.pricing import RULES, settle
 from tests.desk.clearing.random_cases import random_document, seeds
 
 NOISE = 1e-5

@@ -9,7 +9,7 @@ from adapters.series import TidySeries
 from desk.jobs.importing.storing import store_series
 from desk.jobs.review.day import asset_days
 from desk.store.orders.offers import latest_dispatch
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from tests.desk.book.orders import GERMANY, order
 from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
 
@@ -18,7 +18,7 @@ EVERYWHERE = GERMANY + BATTERY + 'markets = ["fcr", "day-ahead", "ida1"]\nfcr_mw
 
 def trade(folder, day, quarters):
     desk = make_desk(folder, EVERYWHERE)
-    order(desk, "fcr", day=day, ladders=(Ladder(product="fcr", period=0, prices=(1,), mw=(2,)),))
+    order(desk, "fcr", day=day, ladders=(CapacityBidCurve(product="fcr", period=0, prices=(1,), mw=(2,)),))
     order(desk, "day-ahead", 0.5, day=day)
     order(desk, "ida1", [-0.4, 0, 0, 0] * (quarters // 4), day=day)
     for name, price in {"fcr-capacity": 9, "day-ahead": 50, "ida1": 40, "imbalance": 70}.items():

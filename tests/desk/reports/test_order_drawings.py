@@ -12,7 +12,7 @@ from desk import workspace
 from desk.jobs.bidding.placing import offer_of, place_offer
 from desk.jobs.book.order import Order
 from desk.workspace import open_desk
-from strategies.market.ladders import Ladder
+from strategies.market.ladders import CapacityBidCurve
 from tests.desk.reports.test_pages import visit  # noqa: F401
 from tests.desks import BATTERY, DAY, SMALL_TREES, UNIT, Clock, fill, make_desk, put
 
@@ -53,7 +53,7 @@ def test_the_legend_gives_the_most_that_a_profile_sells(cli, tmp_path):
 
 def test_the_ladders_of_an_hourly_auction_fit_one_screen(cli, tmp_path):
     ladders = [
-        Ladder(product=product, period=hour, prices=(hour + extra,), mw=(2,))
+        CapacityBidCurve(product=product, period=hour, prices=(hour + extra,), mw=(2,))
         for product, extra in (("afrr-up", 100.0), ("afrr-down", 200.0))
         for hour in range(24)
     ]

@@ -13,7 +13,7 @@ from strategies.renewable import bidding
 from strategies.renewable.closed_form import Penalties, best_offer_mw
 from strategies.renewable.distributions import Paths
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.statistics.copula import even_levels
+from strategies.scenarios.statistics import even_levels
 from tests.strategies.invented import farm_problem, top_mw
 
 BEST_OFFERS = {  # for means of 0.2, 0.5 and 0.8

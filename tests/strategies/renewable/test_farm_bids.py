@@ -17,7 +17,7 @@ from strategies.operation import Observed, OperatingProblem, operate
 from strategies.registry import STRATEGIES
 from strategies.renewable.bidding import median, newsvendor, point_forecast, single_price
 from strategies.scenarios.history import ForecastHistory
-from strategies.scenarios.statistics.copula import correlated_scores
+from strategies.scenarios.statistics import correlated_scores
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 from tests.strategies.invented import farm_problem, history_of, noisy_history, top_mw
 

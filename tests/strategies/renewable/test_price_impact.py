@@ -6,7 +6,7 @@ import pytest
 from strategies.market.curves import accepted_mw
 from strategies.market.rules import MarketRules
 from strategies.registry import STRATEGIES, default_strategy
-from strategies.scenarios.statistics.copula import even_levels
+from strategies.scenarios.statistics import even_levels
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 from tests.strategies.invented import farm_problem, normal_forecast
 

@@ -3,7 +3,7 @@ import pytest
 
 from strategies.market.rules import MarketRules
 from strategies.scenarios.history import ScenarioSettings
-from strategies.scenarios.prices.balancing import with_balancing
+from strategies.scenarios.price_tree import with_balancing
 from tests.strategies.invented import history_of, noisy_history
 
 BRANCHES = np.tile(np.linspace(22, 58, 24), (10, 1))

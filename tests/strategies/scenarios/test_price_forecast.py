@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from strategies.market.rules import MarketRules
-from strategies.scenarios.forecast.calendar import Calendar
-from strategies.scenarios.forecast.memory import remembered, replaying
-from strategies.scenarios.forecast.paths import Record, measured_outlook, shaped_outlook
-from strategies.scenarios.forecast.ridge import by_day, by_interval
-from strategies.scenarios.prices.day_ahead import own_record
-from strategies.scenarios.statistics.reduction import reduce_paths
+from strategies.scenarios.forecast.auctions import hourly_record
+from strategies.scenarios.forecast.days import Calendar
+from strategies.scenarios.forecast.paths import ForecastRecord, measured_outlook, shaped_outlook
+from strategies.scenarios.forecast.ridge import backtest_cache, cached_fit, k_fold_ridge, leave_one_out_ridge
+from strategies.scenarios.reduction import reduce_paths
 
 RULES = MarketRules()
 
@@ -29,7 +28,7 @@ def test_the_closed_form_equals_fitting_again_without_each_day():
         random.random(20),
     )
     weights[-1] = 0
-    found = by_day(terms, targets, weights, 0.7, 6)
+    found = leave_one_out_ridge(terms, targets, weights, 0.7, 6)
     for model, day in np.ndindex(2, 6):
         others = np.where(np.arange(20) == 14 + day, 0, weights)
         expected = terms[model, 14 + day] @ refitted(terms[model], targets[model, :, 0], others, 0.7)
@@ -44,7 +43,7 @@ def test_a_day_of_many_intervals_is_predicted_without_its_own_fold():
         random.random((30, 4)),
     )
     weights[-1] = 0
-    found = by_interval(np.moveaxis(terms, -1, 0), targets, weights, 0.7, 25)
+    found = k_fold_ridge(np.moveaxis(terms, -1, 0), targets, weights, 0.7, 25)
     for day in range(5, 30):
         others = weights.copy()
         others[[one for one in range(5, 29) if day < 29 and (one - day) % 10 == 0]] = 0
@@ -60,7 +59,7 @@ def test_a_driver_is_learned_from_a_week_and_better_from_more(days, most):
     truth = 90 + 15 * np.sin(np.arange(24) / 4) - 1.5 * wind
     prices = np.vstack([truth[:-1] + random.normal(0, 2, (days, 24)), np.full(24, np.nan)])
     told, untold = (
-        np.abs(own_record(prices, drivers, Calendar.plain(2, days + 1)).forecasts[-1] - truth[-1]).mean()
+        np.abs(hourly_record(prices, drivers, Calendar.plain(2, days + 1)).forecasts[-1] - truth[-1]).mean()
         for drivers in (wind[None], wind[None][:0])
     )
     assert told < most and untold > 12
@@ -81,7 +80,7 @@ def test_one_bad_day_does_not_carry_the_forecast_away(fault):
         load[:], expected = 7, 50
     else:
         load[:-15] = np.nan
-    forecast = own_record(prices, load[None], Calendar.plain(2, 91)).forecasts[-1]
+    forecast = hourly_record(prices, load[None], Calendar.plain(2, 91)).forecasts[-1]
     assert np.abs(forecast - expected).mean() < within
 
 
@@ -94,7 +93,7 @@ def test_a_holiday_is_a_sunday_and_the_friday_after_it_a_quiet_day():
 
 def record_of(errors, forecasts=50.0):
     forecasts = forecasts + np.zeros((len(errors) + 1, errors.shape[1]))
-    return Record(forecasts, forecasts + np.vstack([errors, np.full(errors.shape[1], np.nan)]))
+    return ForecastRecord(forecasts, forecasts + np.vstack([errors, np.full(errors.shape[1], np.nan)]))
 
 
 def test_each_path_is_the_error_of_the_day_that_it_names():
@@ -139,10 +138,10 @@ def test_only_a_replay_keeps_more_than_a_few_fits():
     def fits_in_two_passes(days):
         made = []
         for day in [*days, *days]:
-            assert remembered(lambda day=day: made.append(day) or np.full(1, day), day) == day
+            assert cached_fit(lambda day=day: made.append(day) or np.full(1, day), day) == day
         return len(made)
 
-    with replaying():
+    with backtest_cache():
         assert fits_in_two_passes(range(400)) == 400
     assert fits_in_two_passes(range(400, 403)) == 3
     assert fits_in_two_passes(range(30)) == 60

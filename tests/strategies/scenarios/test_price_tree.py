@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 from strategies.errors import InvalidInputError
 from strategies.market.rules import MarketRules
 from strategies.scenarios.history import ScenarioSettings
-from strategies.scenarios.prices.price_tree import price_tree
-from strategies.scenarios.statistics.copula import correlated_scores
-from strategies.scenarios.statistics.shrinkage import credibility
+from strategies.scenarios.price_tree import price_tree
+from strategies.scenarios.statistics import correlated_scores, credibility
 from tests.strategies.invented import history_of, noisy_history
 
 RULES, SETTINGS = MarketRules(), ScenarioSettings()

@@ -5,12 +5,15 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 from strategies.errors import InvalidInputError
-from strategies.scenarios.calibration import median_level, recalibrated
-from strategies.scenarios.forecast_errors import correlation_hours, quantiles_from_errors
 from strategies.scenarios.history import ForecastHistory
+from strategies.scenarios.production import (
+    correlation_hours,
+    median_level,
+    quantiles_from_errors,
+    recalibrated,
+)
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.statistics.copula import correlated_scores, even_levels
-from strategies.scenarios.statistics.normal import normal_level, normal_score
+from strategies.scenarios.statistics import correlated_scores, even_levels, normal_level, normal_score
 from tests.strategies.invented import normal_forecast
 
 THREE = np.array([0.1, 0.5, 0.9])

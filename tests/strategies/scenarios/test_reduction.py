@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.prices.scoring import covered, crps
 from strategies.scenarios.production import production_scenarios
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.scenarios.statistics.reduction import forward_selection, reduce_paths
-from strategies.scenarios.statistics.scoring import covered, crps
+from strategies.scenarios.reduction import forward_selection, reduce_paths
 from tests.strategies.invented import LEVELS, normal_forecast
 
 

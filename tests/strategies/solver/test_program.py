@@ -5,8 +5,7 @@ from strategies.deadline import Deadline
 from strategies.errors import StrategyError, TimeLimitError
 from strategies.solver import Model
 from strategies.solver.arrays import Arrays
-from strategies.solver.first_order import approximate, dual_bound
-from strategies.solver.program import Program, solve_mixed
+from strategies.solver.program import Program, approximate, dual_bound, solve_mixed
 
 
 def knapsack():

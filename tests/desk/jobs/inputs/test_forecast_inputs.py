@@ -5,8 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.inputs.farm_history import forecast_history
-from desk.jobs.inputs.forecasts import gather_forecasts
+from desk.jobs.inputs.forecasts import forecast_history, gather_forecasts
 from desk.store.series import EVER, load_knowledge
 from tests.desks import DAY, FARM, MARKET, Clock, make_desk, put
 

@@ -11,8 +11,7 @@ from desk.intervals import Grid, same_clock
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.preparing import knowledge_for_bids
-from desk.jobs.inputs.forecasting.holidays import calendar_until
-from desk.jobs.inputs.forecasting.price_forecasts import next_day_prices, price_outlook
+from desk.jobs.inputs.price_forecasts import calendar_until, next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
 from desk.reports.data.price_forecast import forecast_document, print_forecast
 from desk.store.knowledge import Knowledge, Rows, SeriesKey

@@ -1,22 +1,36 @@
-"""Balancing prices, given day-ahead prices.
-
-A handful of past days would give each interval a chance mean, which an optimizer takes for a sure gain.
-So the values come from all past intervals with a like day-ahead price, and past days supply only their
-order in time. The price matters: a spread from a dear hour, laid on a cheap one, calls a unit that the
-real market would have left alone.
-"""
+"""The tree of an auction's prices and of balancing prices that a desk builds from its own history."""
 
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.errors import require
 from strategies.market.rules import ImbalanceScheme, MarketRules
+from strategies.scenarios.forecast.auctions import outlook_from
 from strategies.scenarios.history import PriceHistory, ScenarioSettings
+from strategies.scenarios.reduction import reduce_paths
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
-from strategies.scenarios.statistics.shrinkage import CLEAR_EVIDENCE, credibility
+from strategies.scenarios.statistics import CLEAR_EVIDENCE, credibility
 from strategies.scenarios.tree import ScenarioTree
 
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_BANDS, _DAYS_PER_BAND = 8, 5
+
+
+def price_tree(
+    history: PriceHistory, rules: MarketRules, settings: ScenarioSettings
+) -> tuple[ScenarioTree, tuple[str, ...]]:
+    """The tree, and what stood in for missing data. It has at most one day-ahead branch per path."""
+    require(
+        min(settings.day_ahead, settings.balancing) >= 1, "A tree needs at least 1 scenario of each kind."
+    )
+    if settings.day_ahead == 1 and (given := history.whole_forecast) is not None:
+        branch = np.clip(given, rules.price_floor, rules.price_cap)[None]
+        return with_balancing(np.ones(1), branch, history, rules, settings)
+    outlook = outlook_from(history, rules, settings.seed)
+    weights = np.full(len(outlook.paths), 1 / len(outlook.paths))
+    probabilities, branches = reduce_paths(outlook.paths, weights, settings.day_ahead, by_level=True)
+    tree, assumed = with_balancing(probabilities, branches, history, rules, settings)
+    return tree, outlook.assumptions + assumed
 
 
 def with_balancing(

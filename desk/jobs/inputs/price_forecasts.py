@@ -1,29 +1,41 @@
 """An auction's prices as they can be foreseen at a moment."""
 
-from dataclasses import replace
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cache
+from importlib.resources import files
 
 import numpy as np
 
+from adapters.series import is_driver
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.errors import MissingDataError
+from desk.errors import DeskError, MissingDataError
 from desk.intervals import clock_minutes, days_between, describe_intervals, same_clock
-from desk.jobs.inputs.day_tables import day_table, places_of
-from desk.jobs.inputs.forecasting.drivers import usable_drivers
-from desk.jobs.inputs.forecasting.holidays import calendar_until
-from desk.jobs.inputs.forecasting.long_history import RECENT_DAYS
-from desk.jobs.inputs.history import days_read
+from desk.jobs.inputs.history import RECENT_DAYS, clock_positions, day_table, days_read
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known, resampled
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.scenarios.forecast.days import within_hours
+from strategies.scenarios.forecast.auctions import (
+    day_ahead_outlook,
+    hourly_record,
+    intraday_outlook,
+    intraday_record,
+    subhourly_record,
+    with_base_uncertainty,
+)
+from strategies.scenarios.forecast.days import Calendar, within_hours
 from strategies.scenarios.forecast.hourly import LONGEST_DAYS
-from strategies.scenarios.forecast.paths import DAYS_FOR_ERRORS, Record, noted, within_limits
+from strategies.scenarios.forecast.paths import (
+    DAYS_FOR_ERRORS,
+    ForecastRecord,
+    with_assumptions,
+    within_limits,
+)
 from strategies.scenarios.history import PriceOutlook
-from strategies.scenarios.prices.day_ahead import day_ahead_outlook, own_record, refined_record
-from strategies.scenarios.prices.intraday import before_the_base, intraday_outlook, intraday_record
+
+_LONGEST_GAP_HOURS = 3  # a line is drawn across so much; many sources lose the hour that the clock repeats
 
 
 def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
@@ -69,7 +81,7 @@ def _next_hours(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Float
         expected = price_outlook(config, day, knowledge).paths.mean(axis=0)
         prices[-2] = first_known(prices[-2], _on_the_clock(config.market, day, expected, 60))
     calendar = calendar_until(config, following, days)
-    return np.asarray(own_record(prices, np.zeros((0, *prices.shape)), calendar, days=1).forecasts[-1])
+    return np.asarray(hourly_record(prices, np.zeros((0, *prices.shape)), calendar, days=1).forecasts[-1])
 
 
 def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
@@ -78,7 +90,9 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
     if not (gaps := np.isnan(vendor)).any():
         days, minutes = RECENT_DAYS, day.grid.minutes
         forecasts = day_table(market, knowledge, VENDOR.name, day.date, days, minutes, day)
-        vendors = Record(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(places_of(day))
+        vendors = ForecastRecord(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(
+            clock_positions(day)
+        )
         return day_ahead_outlook(
             lambda: _own_forecast(config, day, knowledge)[0], vendor, vendors, rules, seed
         )
@@ -91,17 +105,19 @@ def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceO
     if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):
         lacking = describe_intervals(gaps, day.grid, day.terms.timezone)
         notes = (f"The price-forecast lacks {lacking}, so the desk's own forecast is used.", *notes)
-    return noted(day_ahead_outlook(lambda: record, None, None, rules, seed), *notes)
+    return with_assumptions(day_ahead_outlook(lambda: record, None, None, rules, seed), *notes)
 
 
-def _own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tuple[Record, tuple[str, ...]]:
+def _own_forecast(
+    config: Config, day: DeliveryDay, knowledge: Knowledge
+) -> tuple[ForecastRecord, tuple[str, ...]]:
     """The desk's own of the day-ahead auction, whatever a vendor says, and notes on what it lacks."""
     market, minutes = config.market, day.grid.minutes
     drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS, 60)
     hourly = _past_prices(market, day, knowledge, LONGEST_DAYS, 60)
     calendar, notes = calendar_until(config, day.date, LONGEST_DAYS), drivers.notes
-    record = own_record(hourly, drivers.table(market, day, knowledge, LONGEST_DAYS, 60), calendar)
-    if (never := np.isnan(hourly[:, places_of(day) * minutes // 60]).all(axis=0)).any():
+    record = hourly_record(hourly, drivers.table(market, day, knowledge, LONGEST_DAYS, 60), calendar)
+    if (never := np.isnan(hourly[:, clock_positions(day) * minutes // 60]).all(axis=0)).any():
         when = describe_intervals(np.asarray(never), day.grid, day.terms.timezone)
         notes += (f"The desk has no past day-ahead-price for {when}, so the other hours' mean stands in.",)
     if minutes < 60:
@@ -109,8 +125,8 @@ def _own_forecast(config: Config, day: DeliveryDay, knowledge: Knowledge) -> tup
         prices = _past_prices(market, day, knowledge, days, minutes)
         past = days_between(day.date - timedelta(days=days - 1), day.date)
         prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
-        record = refined_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
-    return record.at(places_of(day)), notes
+        record = subhourly_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
+    return record.at(clock_positions(day)), notes
 
 
 def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
@@ -132,8 +148,14 @@ def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
     now, then = (drivers.table(market, one, knowledge, RECENT_DAYS, minutes) for one in (day, earlier[-1]))
     moves = [*now - then, *within_hours(then, 60 // minutes)]
     record = intraday_record(_past_prices(market, day, knowledge, RECENT_DAYS, minutes), tables, moves)
-    outlook = intraday_outlook(day.market, base, record.at(places_of(day)), day.rules, config.scenarios.seed)
-    outlook = before_the_base(outlook, foreseen, unknown) if foreseen else noted(outlook, *drivers.notes)
+    outlook = intraday_outlook(
+        day.market, base, record.at(clock_positions(day)), day.rules, config.scenarios.seed
+    )
+    outlook = (
+        with_base_uncertainty(outlook, foreseen, unknown)
+        if foreseen
+        else with_assumptions(outlook, *drivers.notes)
+    )
     return within_limits(outlook, day.rules)
 
 
@@ -159,3 +181,84 @@ def _on_the_clock(market: Market, day: DeliveryDay, values: Floats, minutes: int
     return resampled(values, day.grid, grid)[
         same_clock(grid, np.arange(0, 1440, minutes), day.terms.calendar)
     ]
+
+
+@dataclass(frozen=True)
+class Drivers:
+    names: tuple[str, ...]
+    notes: tuple[str, ...]  # on those left out
+
+    def table(
+        self, market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int
+    ) -> Floats:
+        """[driver, day, interval], each day as at its gate. History that was stored later still teaches."""
+        tables = np.empty((len(self.names), days, 1440 // minutes))
+        for table, name in zip(tables, self.names, strict=True):
+            table[:] = day_table(market, knowledge, name, day.date, days, minutes, day, or_later=True)
+            if (known := np.flatnonzero(np.isfinite(table[-1]))).size:
+                table[-1] = np.interp(np.arange(table.shape[1]), known, table[-1, known])
+        return tables
+
+
+def usable_drivers(
+    market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int
+) -> Drivers:
+    names, notes = [], []
+    for name in sorted(key.name for key in knowledge.series if is_driver(key.name)):
+        missing = np.isnan(knowledge.values(SeriesKey(name), day.grid))
+        past = day_table(market, knowledge, name, day.date, days, minutes, day, or_later=True)[:-1]
+        past_days = int((np.isfinite(past).mean(axis=1) >= 0.5).sum())
+        if missing.all() and not past_days:
+            continue  # it begins later
+        if missing.sum() * day.grid.hours > _LONGEST_GAP_HOURS:
+            gaps = describe_intervals(missing, day.grid, day.terms.timezone)
+            notes.append(f"The price forecast goes without {name}, which had not come for {gaps}.")
+        elif past_days < DAYS_FOR_ERRORS:
+            notes.append(
+                f"The price forecast goes without {name}: it takes {DAYS_FOR_ERRORS} past days to learn "
+                f"its effect, and the desk has {past_days}."
+            )
+        else:
+            names.append(name)
+    return Drivers(tuple(names), tuple(notes))
+
+
+def calendar_until(config: Config, last: date, days: int) -> Calendar:
+    first = last - timedelta(days=days - 1)
+    market, years = config.market, range(first.year, last.year + 2)
+    country = config.scenarios.holidays
+    if country is None:
+        country = market.zone[:2] if market.zone else _country_of(market.timezone)
+    skipped = (first - date(first.year, 1, 1)).days
+    holidays, year_end = np.hstack([_year(country, year) for year in years])[:, skipped : skipped + days + 1]
+    return Calendar(last.weekday(), holidays, year_end)
+
+
+@cache
+def _country_of(timezone: str) -> str:
+    lines = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8").splitlines()
+    country = next((line[:2] for line in lines if line.split("\t")[2:3] == [timezone]), "")
+    import holidays
+
+    return country if hasattr(holidays, country) else ""
+
+
+@cache
+def _year(country: str, year: int) -> np.ndarray:
+    """For each day, whether it is a holiday, and whether it lies between Christmas Eve and New Year."""
+    first = date(year, 1, 1)
+    flags = np.zeros((2, (date(year + 1, 1, 1) - first).days), bool)
+    flags[1, 0] = flags[1, -8:] = True
+    if country:
+        import holidays
+
+        code, _, region = country.upper().partition("-")
+        try:
+            found = holidays.country_holidays(code, subdiv=region or None, years=year)
+        except NotImplementedError:
+            raise DeskError(
+                f"[scenarios] holidays: there are none for '{country}'. "
+                'Give a country\'s code, such as "FR" or "DE-BY", or "" for no holidays.'
+            ) from None
+        flags[0, [(day - first).days for day in found if day.year == year]] = True
+    return flags

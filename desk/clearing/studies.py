@@ -1,7 +1,4 @@
-"""The day-ahead offer that makes myopic clearing cheapest: Bjørndal et al. (2016), figures 10 and 11.
-
-The cost is not convex in the offer, so a scan finds the valleys and the deepest few are searched.
-"""
+"""Every design on one case, as in table 3 of Bjørndal et al. (2016)."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,18 +8,52 @@ import numpy as np
 
 from desk.clearing.cases.case import Case
 from desk.clearing.cases.variants import with_intervals, with_offer
-from desk.clearing.choices import DayAheadNetwork
+from desk.clearing.choices import DayAheadNetwork, Design
 from desk.clearing.designs import Progress, clear
 from desk.clearing.models.infeasibility import DayAheadError
+from desk.clearing.result import Clearing
 from desk.errors import DeskError, UsageError
 from strategies.arrays import Floats
 
+_DESIGNS: tuple[tuple[Design, DayAheadNetwork], ...] = (
+    ("wait-and-see", "nodal"),
+    ("stochastic", "unconstrained"),
+    ("stochastic", "balanced"),
+    ("stochastic", "zonal"),
+    ("stochastic", "nodal"),
+    ("myopic", "balanced"),
+    ("myopic", "zonal"),
+    ("myopic", "nodal"),
+)
 _LOTS_PER_MW = 10
 _SCAN_POINTS = 31
 _VALLEYS = 3
 _GOLDEN = 0.382
 
 Rank = Callable[[int], tuple[float, int]]  # from lots to a cost, with the lots to settle ties
+
+
+@dataclass(frozen=True)
+class Compared:
+    clearing: Clearing  # blank where the design failed
+    failure: str | None = None
+
+
+def compare(case: Case, progress: Progress | None = None) -> list[Compared]:
+    """Wait-and-see comes first. The results have no prices."""
+    designs = [(design, network) for design, network in _DESIGNS if network != "zonal" or case.network.zones]
+    rows: list[Compared] = []
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress(len(rows) * total + done, len(designs) * total)
+
+    for design, network in designs:
+        try:
+            rows.append(Compared(clear(case, design, network, priced=False, progress=report)))
+        except DeskError as error:
+            rows.append(Compared(Clearing.blank(case, design, network), str(error)))
+    return rows
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,29 @@
 """Tomorrow's day-ahead prices: the desk's own forecast or a vendor's, with the errors of that forecast."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.errors import require
 from strategies.market.rules import MarketRules
-from strategies.scenarios.forecast.calendar import Calendar
-from strategies.scenarios.forecast.days import within_hours
+from strategies.scenarios.forecast.days import Calendar, within_hours
 from strategies.scenarios.forecast.differences import refined_forecasts
 from strategies.scenarios.forecast.hourly import hourly_forecasts
 from strategies.scenarios.forecast.paths import (
     DAYS_FOR_ERRORS,
     ERROR_DAYS,
-    Record,
+    ForecastRecord,
     assumed_outlook,
     measured_outlook,
-    noted,
     shaped_outlook,
+    with_assumptions,
     within_limits,
 )
 from strategies.scenarios.history import PriceHistory, PriceOutlook
 
-ASSUMED_DEVIATION = 0.25  # of the price level
+_DAY_AHEAD_DEVIATION = 0.25  # of the price level
+_INTRADAY_DEVIATION = 0.1  # of the price level
 
 
 def has_day_ahead_prices(history: PriceHistory) -> bool:
@@ -43,21 +43,25 @@ def outlook_from(history: PriceHistory, rules: MarketRules, seed: int) -> PriceO
     )
     prices = np.pad(history.prices.day_ahead, ((0, 1), (0, 0)), constant_values=np.nan)
     calendar = Calendar.plain(history.weekday, len(prices))
-    record = own_record(prices, np.zeros((0, *prices.shape)), calendar)
+    record = hourly_record(prices, np.zeros((0, *prices.shape)), calendar)
     return day_ahead_outlook(lambda: record, history.whole_forecast, None, rules, seed)
 
 
-def own_record(prices: Floats, drivers: Floats, calendar: Calendar, days: int = ERROR_DAYS + 1) -> Record:
+def hourly_record(
+    prices: Floats, drivers: Floats, calendar: Calendar, days: int = ERROR_DAYS + 1
+) -> ForecastRecord:
     """For the last `days`, or those since the first known price."""
     if not np.isfinite(prices).any():
-        return Record(prices[-1:], prices[-1:])
+        return ForecastRecord(prices[-1:], prices[-1:])
     first = int(np.isfinite(prices).any(axis=1).argmax())
     prices, drivers = prices[first:], drivers[:, first:]
     days = min(days, len(prices) - 1)
-    return Record(hourly_forecasts(prices, drivers, calendar.terms(len(prices)), days), prices[-days:])
+    return ForecastRecord(
+        hourly_forecasts(prices, drivers, calendar.terms(len(prices)), days), prices[-days:]
+    )
 
 
-def refined_record(hourly: Record, prices: Floats, drivers: Floats) -> Record:
+def subhourly_record(hourly: ForecastRecord, prices: Floats, drivers: Floats) -> ForecastRecord:
     """In parts of hours. `prices` is NaN on the days that were traded in longer intervals."""
     parts, days = prices.shape[1] // 24, len(hourly.forecasts)
     prices, drivers = prices[-days:], drivers[:, -days:]
@@ -70,11 +74,15 @@ def refined_record(hourly: Record, prices: Floats, drivers: Floats) -> Record:
     borrowed = errors[known[np.arange(days) % len(known)]] if len(known) else errors
     errors = np.nan_to_num(np.where(np.isnan(errors), borrowed, errors))
     shapes = np.nan_to_num(shapes)
-    return Record(forecasts + shapes, hourly.outcomes.repeat(parts, axis=1) + shapes + errors)
+    return ForecastRecord(forecasts + shapes, hourly.outcomes.repeat(parts, axis=1) + shapes + errors)
 
 
 def day_ahead_outlook(
-    own: Callable[[], Record], vendor: Floats | None, vendors: Record | None, rules: MarketRules, seed: int
+    own: Callable[[], ForecastRecord],
+    vendor: Floats | None,
+    vendors: ForecastRecord | None,
+    rules: MarketRules,
+    seed: int,
 ) -> PriceOutlook:
     """`vendor` is a vendor's forecast of the day, and `vendors` how that vendor did before."""
     if vendor is not None and vendors is not None and vendors.scored.sum() >= DAYS_FOR_ERRORS:
@@ -83,9 +91,9 @@ def day_ahead_outlook(
     center = record.forecasts[-1] if vendor is None else vendor
     if not record.is_enough:
         days = int(record.scored.sum()) + bool(np.isfinite(record.forecasts).any())
-        outlook = noted(
-            assumed_outlook(center, ASSUMED_DEVIATION, rules, seed),
-            f"Day-ahead prices are assumed to vary by {ASSUMED_DEVIATION:.0%} of their level: it takes "
+        outlook = with_assumptions(
+            assumed_outlook(center, _DAY_AHEAD_DEVIATION, rules, seed),
+            f"Day-ahead prices are assumed to vary by {_DAY_AHEAD_DEVIATION:.0%} of their level: it takes "
             f"{DAYS_FOR_ERRORS} days of past prices to measure that, and the desk has {days}.",
         )
         return within_limits(outlook, rules)
@@ -93,10 +101,43 @@ def day_ahead_outlook(
         return within_limits(shaped_outlook(record, rules, seed), rules)
     outlook = measured_outlook(vendor, record, rules, seed)
     if vendors is not None:
-        outlook = noted(
+        outlook = with_assumptions(
             outlook,
             "The price-forecast is assumed to err as the desk's own forecast does: it takes "
             f"{DAYS_FOR_ERRORS} days of it, issued before their gates, to measure its errors, "
             f"and the desk has {vendors.scored.sum()}.",
         )
     return within_limits(outlook, rules)
+
+
+def intraday_record(prices: Floats, earlier: Sequence[Floats], drivers: Sequence[Floats]) -> ForecastRecord:
+    """Of the differences from the latest of the `earlier` auctions that has a price."""
+    base = earlier[0]
+    for later in earlier[1:]:
+        base = np.where(np.isnan(later), base, later)
+    days = min(ERROR_DAYS + 1, len(prices))
+    forecasts = refined_forecasts(prices, base, earlier[:-1], drivers, days)
+    return ForecastRecord(forecasts - base[-days:], (prices - base)[-days:])
+
+
+def intraday_outlook(
+    name: str, base: Floats, record: ForecastRecord, rules: MarketRules, seed: int
+) -> PriceOutlook:
+    center = base + record.forecasts[-1]
+    if (days := int(record.scored.sum())) >= DAYS_FOR_ERRORS:
+        return measured_outlook(center, record, rules, seed)
+    return with_assumptions(
+        assumed_outlook(center, _INTRADAY_DEVIATION, rules, seed + 1),
+        f"The prices of {name} are assumed to lie within about {_INTRADAY_DEVIATION:.0%} of the earlier "
+        f"auction's: it takes {DAYS_FOR_ERRORS} days of {name}-price to measure that, "
+        f"and the desk has {days}.",
+    )
+
+
+def with_base_uncertainty(later: PriceOutlook, base: PriceOutlook, unknown: np.ndarray) -> PriceOutlook:
+    """Where the earlier prices are `unknown` too, each of their paths meets the difference of its own day."""
+    rows = {ago: row for row, ago in enumerate(later.days_ago.tolist()) if ago}
+    chosen = [rows.get(ago, path % len(later.paths)) for path, ago in enumerate(base.days_ago.tolist())]
+    differences = later.paths[chosen] + (later.paths.mean(axis=0) - later.paths[chosen].mean(axis=0))
+    paths = differences + np.where(unknown, base.paths - base.median, 0.0)
+    return PriceOutlook(later.median, paths, base.days_ago, base.assumptions + later.assumptions)

@@ -5,20 +5,27 @@ accepted offer. In real time it is the day-ahead price; where no day-ahead marke
 the dearest accepted offer, at what that offer asks for up-regulation.
 """
 
+from dataclasses import dataclass
+from typing import Literal, get_args
+
 import numpy as np
 from scipy import sparse
 
-from desk.clearing.cases.network import Network
-from desk.clearing.cases.tranches import Tranches
-from desk.clearing.models.markets import Model
-from desk.clearing.models.program import Solution
+from desk.clearing.cases.case import Case
+from desk.clearing.cases.network import PowerNetwork
+from desk.clearing.cases.participants import Tranches
+from desk.clearing.models.markets import MarketModel
+from desk.clearing.models.program import Optimum, preferred_duals
 from desk.clearing.models.quadratic import Matrix
-from desk.clearing.models.ties import preferred_duals
+from desk.clearing.result import Clearing
 from strategies.arrays import MW_NOISE, Floats
+
+Rule = Literal["two_settlement", "real_time"]
+RULES: tuple[Rule, ...] = get_args(Rule)
 
 
 def dearest_accepted(
-    network: Network, tranches: Tranches, mw: Floats, min_mw: Floats, premium: Floats | float = 0.0
+    network: PowerNetwork, tranches: Tranches, mw: Floats, min_mw: Floats, premium: Floats | float = 0.0
 ) -> Floats:
     """[market, node]: the highest marginal offer taken on the node's island, or the lowest if none is."""
     asked = tranches.costs.price + tranches.costs.slope * mw + premium
@@ -33,7 +40,7 @@ def dearest_accepted(
     return reference[network.island].T
 
 
-def market_prices(model: Model, solution: Solution, reference: Floats) -> Floats:
+def market_prices(model: MarketModel, solution: Optimum, reference: Floats) -> Floats:
     """[market, node] of markets that are cleared each on its own."""
     prices = model.markets.price_map()
     shape = (len(model.markets.columns), len(model.markets.network.nodes))
@@ -43,7 +50,7 @@ def market_prices(model: Model, solution: Solution, reference: Floats) -> Floats
 
 
 def two_stage_prices(
-    model: Model, solution: Solution, tranches: Tranches, weights: Floats
+    model: MarketModel, solution: Optimum, tranches: Tranches, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Day-ahead [node] and real-time [scenario, node] prices.
 
@@ -73,3 +80,46 @@ def two_stage_prices(
         )
         duals = preferred_duals(solution, day_ahead, wishes, np.concatenate([0 * root, total * reference]))
     return day_ahead @ duals, (real_time @ duals).reshape(len(weights), nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketSettlement:
+    case: Case
+    revenue: Floats  # [interval, scenario, participant]; what a load pays is negative
+    profit: Floats
+
+    @property
+    def operator_surplus(self) -> Floats:
+        """[interval, scenario]"""
+        return -self.revenue.sum(axis=-1)
+
+    @property
+    def uplift_per_interval(self) -> Floats:
+        """[interval, scenario, participant]: every interval's loss is made good."""
+        return self._losses(self.profit)
+
+    @property
+    def uplift_pooled(self) -> Floats:
+        """[1, scenario, participant]: only the loss over all of the case's intervals is made good."""
+        return self._losses(self.profit.sum(axis=0, keepdims=True))
+
+    @property
+    def uplift_long_run(self) -> Floats:
+        """[participant]: the limit, per run of the case, of pooling ever more independent runs."""
+        return self._losses(self.case.expected(self.profit).sum(axis=0))
+
+    def _losses(self, profit: Floats) -> Floats:
+        return np.maximum(-profit, 0) * np.array([not one.is_load for one in self.case.participants])
+
+
+def settle(clearing: Clearing, rule: Rule) -> MarketSettlement:
+    """`two_settlement` pays the schedule at the day-ahead price and deviations at the real-time price."""
+    case = clearing.case
+    node = [participant.node for participant in case.participants]
+    real_time_price = clearing.prices[..., node]
+    per_hour = real_time_price * clearing.dispatch_mw
+    if rule == "two_settlement" and clearing.has_schedule:
+        spread = clearing.day_ahead_prices[:, None, node] - real_time_price
+        per_hour = per_hour + spread * clearing.schedule_mw[:, None]
+    revenue = per_hour * case.interval_hours
+    return MarketSettlement(case, revenue, revenue - clearing.costs)

@@ -1,1 +1,0 @@
-"""Prices from a solved program, and who pays whom."""

@@ -1,1 +1,0 @@
-"""Questions that clear a case many times."""

@@ -1,1 +1,0 @@
-"""The price forecast, and what it reads."""

@@ -1,1 +1,0 @@
-"""The prices of each market as scenarios, and the tree that they form."""

@@ -1,1 +1,0 @@
-"""Sampling, reducing and scoring, whatever the scenarios are of."""
