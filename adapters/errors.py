@@ -1,4 +1,4 @@
-"""The one error that adapters raise, and two ways to raise it."""
+"""The errors that adapters raise."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +8,18 @@ class AdapterError(Exception):
     """A file or a service could not be read or written. The message names the cause and the remedy."""
 
 
+class ServiceUnavailableError(AdapterError):
+    """The service at `host` is down, slow or limiting requests. Ask again in `retry_after` seconds."""
+
+    def __init__(self, message: str, retry_after: float = 0.0, *, host: str) -> None:
+        super().__init__(message)
+        self.retry_after, self.host = retry_after, host
+
+
+class TurnedAwayError(ServiceUnavailableError):
+    """The service was busy or out of reach, so it has certainly not carried out the call."""
+
+
 def require(holds: object, message: str) -> None:
     if not holds:
         raise AdapterError(message)
@@ -15,6 +27,7 @@ def require(holds: object, message: str) -> None:
 
 @contextmanager
 def expected_layout(service: str) -> Iterator[None]:
+    """Turns the errors of reading a reply whose layout is not the expected one into an AdapterError."""
     try:
         yield
     except KeyError as error:

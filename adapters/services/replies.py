@@ -59,7 +59,7 @@ def read_reply(host: str, response: httpx.Response, deadline: float, max_bytes: 
         content += chunk
         if len(content) > max_bytes:
             raise AdapterError(f"{host} sent more than {max_bytes:,} bytes. Ask for fewer days.")
-        if time.monotonic() > deadline:  # httpx times each read, which a trickle never exceeds
+        if time.monotonic() > deadline:  # httpx times each read alone
             raise httpx.ReadTimeout("too slow")
     return Reply(host, response.status_code, bytes(content), _retry_after_seconds(response.headers))
 

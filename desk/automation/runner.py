@@ -6,7 +6,8 @@ All that they know is in the database, so the process may die between any two st
 
 import gc
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -19,6 +20,7 @@ from desk.automation.alerting.alerts import Alerts
 from desk.automation.alerting.causes import Cause
 from desk.automation.alerting.concern import Concern, Kind
 from desk.automation.alerting.concerns import concerns
+from desk.automation.alerting.findings import of_stalled_orders
 from desk.automation.alerting.webhook import webhook_address
 from desk.automation.heap import release_freed_memory, share_one_heap
 from desk.automation.lanes.attempts import Attempt, due_tasks
@@ -40,6 +42,10 @@ from desk.store.series import check_currency
 from desk.workspace import Desk, system_clock, with_stored_days
 
 _CATCH_UP_SECONDS = 60
+_URGENT_SECONDS = 300  # this near a gate, no alert waits
+_STUCK_SECONDS = 15 * 60
+
+Lane = Callable[[], list[Attempt]]
 
 
 def checked_config(folder: Path, now: datetime) -> Config:
@@ -69,6 +75,7 @@ class Runner:
         self._desk: Desk | None = None
         self._alerts, self._settings_seen = Alerts(folder), b""
         self._behind_since: float | None = None
+        self._busy_since: dict[str, float] = {}  # by lane: when its task began, on the monotonic clock
         self._parsed_on = clock().date()
         self.stopping = threading.Event()
         self.troubles: dict[str, Concern] = {}  # by lane: what the database cannot tell, or cannot hold
@@ -155,8 +162,10 @@ class Runner:
         attempts: list[Attempt] = []
         try:
             if not self.stopping.is_set():
+                self._busy_since[name] = time.monotonic()
                 desk = self._open()
                 for attempt in work(desk):
+                    self._busy_since[name] = time.monotonic()
                     attempts.append(attempt)
                     if self.stopping.is_set() or self._open().config is not desk.config:
                         break
@@ -165,6 +174,7 @@ class Runner:
             key = "database" if isinstance(error, StoreError | AnotherRunnerError) else name
             message = f"desk run cannot work, and keeps trying. {explain(error)}"
             self.troubles[name] = Concern(key, message, kind=Kind.STOPPAGE)
+        self._busy_since.pop(name, None)
         if attempts:
             release_freed_memory()
         return attempts
@@ -173,7 +183,10 @@ class Runner:
         return self._lane("gates", serve_gates)
 
     def exchange(self) -> list[Attempt]:
-        return self._lane("exchange", serve_exchange)
+        return self._lane("exchange", partial(serve_exchange, step=timing.SUBMISSION))
+
+    def results(self) -> list[Attempt]:
+        return self._lane("results", partial(serve_exchange, step=timing.RESULTS))
 
     def books(self) -> list[Attempt]:
         return self._lane("books", keep_books)
@@ -186,9 +199,13 @@ class Runner:
         for lane in [lane for lane in list(self.troubles) if lane.startswith("poll") and lane not in polled]:
             self.troubles.pop(lane, None)
         troubles, found = list(self.troubles.values()), None
+        for name, since in list(self._busy_since.items()):
+            if name != "gates" and time.monotonic() - since > _STUCK_SECONDS:  # the gates have a heartbeat
+                message = f"A task of desk run ({name}) has hung for 15 minutes. Restart it."
+                troubles.append(Concern(f"stuck:{name}", message, kind=Kind.FAULT))
         try:
             desk = self._open()
-            found = None if self._is_catching_up(desk) else concerns(desk)
+            found = None if self._is_catching_up(desk) else [*concerns(desk), *of_stalled_orders(desk)]
         except Exception as error:
             message = f"desk run cannot read its state. {explain(error)}"
             troubles.append(Concern("database", message, kind=Kind.STOPPAGE))
@@ -204,40 +221,56 @@ class Runner:
             self._behind_since = None
             return False
         self._behind_since = self._behind_since or now
-        return now - self._behind_since < _CATCH_UP_SECONDS
+        gates = (auction.gate_closure for auction in timing.open_auctions(desk.config, now))
+        return now - self._behind_since < _CATCH_UP_SECONDS and all(
+            gate > now + _URGENT_SECONDS for gate in gates
+        )
 
     def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
-        """Everything that is due: polls, gates, the exchange, books, alerts.
+        """Runs all that is due, in order: polls, gates, the exchange, books, alerts.
 
-        While it waits for one of the others, it serves the gates every `patience_seconds`.
+        While a step takes long, the gates, submissions and alerts get a turn every `patience_seconds`.
         """
-        beside_the_gates = partial(self._beside_the_gates, patience_seconds)
-        self.reload()
-        attempts = self._lane("gates", _only_plan)
-        if "gates" not in self.troubles:
-            attempts += beside_the_gates([partial(self.poll, name) for name in self.config.sources])
-            attempts += self.gates()
-            # A paper bid leads to a settlement, by way of an event.
-            while booked := beside_the_gates([self.exchange]) + beside_the_gates([self.books]):
-                attempts += booked + self.gates()
-        return attempts + beside_the_gates([self.alert])
-
-    def _beside_the_gates(
-        self, seconds: float, lanes: Sequence[Callable[[], list[Attempt]]]
-    ) -> list[Attempt]:
         attempts: list[Attempt] = []
+        threads: dict[Lane, threading.Thread] = {}
 
-        def run(lane: Callable[[], list[Attempt]]) -> None:
-            attempts.extend(lane())
+        def start(lane: Lane) -> None:
+            if lane not in threads or not threads[lane].is_alive():
+                threads[lane] = threading.Thread(target=lambda: attempts.extend(lane()), daemon=True)
+                threads[lane].start()
 
-        threads = [threading.Thread(target=run, args=(lane,), daemon=True) for lane in lanes]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join(seconds)
-            while thread.is_alive():
+        def wait_for(lane: Lane, *beside: Lane) -> None:
+            threads[lane].join(patience_seconds)
+            while threads[lane].is_alive():
                 attempts.extend(self.gates())
-                thread.join(seconds)
+                for other in beside:
+                    if other != lane:
+                        start(other)
+                threads[lane].join(patience_seconds)
+
+        def run(*lanes: Lane) -> None:
+            for lane in lanes:
+                start(lane)
+            for lane in lanes:
+                wait_for(lane, self.exchange, self.alert)
+
+        self.reload()
+        self._lane("gates", _only_plan)
+        if "gates" not in self.troubles:
+            run(*(partial(self.poll, name) for name in self.config.sources))
+            while True:  # one task may lead to the next: a paper bid to a settlement, say
+                attempts.extend(self.gates())
+                count = len(attempts)
+                for lane in (self.exchange, self.results, self.books):
+                    run(lane)
+                if len(attempts) == count:
+                    break
+        if self.exchange in threads:
+            wait_for(self.exchange, self.alert)
+        if self.alert in threads:  # it may have begun before the last task ended
+            wait_for(self.alert)
+        start(self.alert)
+        wait_for(self.alert)
         return attempts
 
 

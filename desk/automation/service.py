@@ -54,7 +54,7 @@ def run_until_stopped(runner: Runner) -> None:
     # In a zone with clock changes, a job that is added just before the autumn one starts an hour late.
     scheduler = BackgroundScheduler(
         timezone=UTC,
-        executors={"default": ThreadPoolExecutor(5), "polls": ThreadPoolExecutor(_THREADS)},
+        executors={"default": ThreadPoolExecutor(6), "polls": ThreadPoolExecutor(_THREADS)},
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
 
@@ -74,6 +74,7 @@ def run_until_stopped(runner: Runner) -> None:
     every_tick("settings", follow_settings)
     every_tick("gates", runner.gates, next_run_time=datetime.now(UTC))
     every_tick("exchange", runner.exchange)
+    every_tick("exchange", runner.results)
     every_tick("books", runner.books)
     every_tick("alerts", runner.alert)
     scheduler.start()

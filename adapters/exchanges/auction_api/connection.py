@@ -1,4 +1,4 @@
-"""Logging in and making one call. No secret follows a redirect, or leaves this machine in plain text."""
+"""A session with the Auction API. No secret follows a redirect, or leaves this machine in plain text."""
 
 import base64
 import ipaddress
@@ -13,27 +13,24 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from adapters.errors import AdapterError
-from adapters.services.http import ServiceUnavailableError, certificates, check_address
-from adapters.services.replies import Reply, read_reply
-from adapters.services.secrets import forget, hide, redact
+from adapters.errors import AdapterError, ServiceUnavailableError
+from adapters.services import http
+from adapters.services.replies import Reply
+from adapters.services.secrets import forget, hide
 
 _VARIABLES = ("NORDPOOL_USER", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT")
 _ATTEMPTS = 5
 NOT_THERE = (400, 404, 410)  # which of them the exchange uses is not published
 _MAX_BYTES = 100_000_000
+_SHORTEST_TIMEOUT_SECONDS = 5.0
 
 
 class RefusedError(AdapterError):
-    """The exchange answered, and did not do it."""
+    """The exchange answered, and did not carry out the call."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
         self.status = status
-
-
-class TurnedAwayError(ServiceUnavailableError):
-    """The exchange was busy or out of reach, and has not done it."""
 
 
 def _is_loopback(url: str) -> bool:
@@ -45,7 +42,8 @@ def _is_loopback(url: str) -> bool:
 
 
 def check_private_address(url: str, key: str) -> None:
-    check_address(url, key)
+    """Refuses an address to which secrets cannot safely be sent."""
+    http.check_address(url, key)
     parts = urlsplit(url)
     if "@" in parts.netloc or parts.query or parts.fragment:
         raise AdapterError(f"{key} takes a host and a path only. Secrets come from the environment.")
@@ -55,6 +53,8 @@ def check_private_address(url: str, key: str) -> None:
 
 @dataclass(frozen=True)
 class Login:
+    """The credentials for OAuth's password grant."""
+
     user: str = field(repr=False)
     password: str = field(repr=False)
     client: str = field(repr=False)  # id:secret
@@ -74,7 +74,10 @@ class Login:
 
 
 class Connection:
-    """Use it in a `with` statement. A wait above `longest_wait_seconds` is raised, not slept."""
+    """A logged-in session, for a `with` statement. A wait above `longest_wait_seconds` is raised, not slept.
+
+    Near a gate no call or wait gets over a quarter of `seconds_to_gate`, so that a hang is told in time.
+    """
 
     def __init__(
         self,
@@ -84,12 +87,21 @@ class Connection:
         *,
         timeout_seconds: float = 30.0,
         longest_wait_seconds: float = 10.0,
+        seconds_to_gate: float = math.inf,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         check_private_address(url, "url")
         check_private_address(token_url, "token_url")
         self.url, self._token_url, self._login = url.rstrip("/"), token_url, login
-        self._timeout, self._longest_wait, self.sleep = timeout_seconds, longest_wait_seconds, sleep
+        share = max(seconds_to_gate / 4, _SHORTEST_TIMEOUT_SECONDS) if seconds_to_gate > 0 else math.inf
+        self._timeout, self.sleep = min(timeout_seconds, share), sleep
+        self._retries = http.Retries(
+            attempts=_ATTEMPTS,
+            first_wait_seconds=0.25,
+            longest_wait_seconds=min(longest_wait_seconds, share),
+            patience_seconds=min(http.PATIENCE_SECONDS, 2 * share),
+            sleep=sleep,
+        )
         self._clients: dict[str, httpx.Client] = {}
         self._token: str | None = None
         self._expires_at = math.inf
@@ -103,8 +115,8 @@ class Connection:
         self._drop_token()
 
     def get(self, path: str, query: Mapping[str, str] | None = None) -> Any:
-        """A field that is null is left out, as the exchange itself may do. None for "no content"."""
-        reply = self._patiently(lambda: self._call("GET", path, params=query))
+        """The reply's JSON without its null fields, which the exchange may omit too. None for HTTP 204."""
+        reply = self._retries.read(lambda: self._call("GET", path, params=query))
         return None if reply.status == 204 else _json(reply)
 
     def get_if_there(self, path: str, absent: Collection[int] = NOT_THERE) -> Any:
@@ -116,26 +128,16 @@ class Connection:
             return None
 
     def write(self, method: str, path: str, body: Mapping[str, Any]) -> Any:
-        """Never repeated: after ServiceUnavailableError, nobody knows whether the exchange has done it."""
-        reply = self._call(method, path, json=body)
+        """One write, never repeated: after a lost reply, only a read can tell whether it was carried out."""
+        reply = self._retries.once(lambda: self._call(method, path, json=body))
         try:
             return _json(reply)
         except AdapterError:
             return None
 
     def wait(self, error: ServiceUnavailableError, attempt: int) -> None:
-        """Before trying again, or raises `error` if the wait is too long."""
-        if error.retry_after > self._longest_wait:
-            raise error
-        self.sleep(max(error.retry_after, min(0.25 * 2**attempt, 4.0)))
-
-    def _patiently(self, ask: Callable[[], Reply]) -> Reply:
-        for attempt in range(_ATTEMPTS - 1):
-            try:
-                return ask()
-            except ServiceUnavailableError as error:
-                self.wait(error, attempt)
-        return ask()
+        """Sleeps before the next attempt, or raises `error` if that would take too long."""
+        self._retries.wait(error, attempt)
 
     def _call(self, method: str, path: str, **parts: Any) -> Reply:
         for _ in range(_ATTEMPTS):
@@ -145,7 +147,7 @@ class Connection:
             reply = self._send(method, self.url + path, f"Bearer {self._token}", **parts)
             if reply.status != 401:
                 break
-            self._expires_at = -math.inf  # and the call was not carried out
+            self._expires_at = -math.inf  # the token has expired, and the call was not carried out
         if (status := reply.status) >= 300:
             advice = " Check that this user may use the Auction API." if status in (401, 403) else ""
             raise RefusedError(
@@ -180,45 +182,29 @@ class Connection:
 
     def _client(self, url: str) -> httpx.Client:
         scheme, host = urlsplit(url)[:2]
-        if (origin := f"{scheme}://{host}") not in self._clients:
+        if (origin := f"{scheme}://{host}") not in self._clients or self._clients[origin].is_closed:
             self._clients[origin] = httpx.Client(
-                timeout=self._timeout,
                 follow_redirects=False,
                 trust_env=not _is_loopback(url),  # a proxy would carry plain text off this machine
                 # Certificates are slow to load, and plain HTTP has no use for them.
-                verify=certificates() if scheme == "https" else False,
+                verify=http.certificates() if scheme == "https" else False,
             )
         return self._clients[origin]
 
     def _send(self, method: str, url: str, authorization: str, **parts: Any) -> Reply:
-        host, deadline = urlsplit(url).netloc, time.monotonic() + self._timeout
         headers = {"Authorization": authorization, "Accept": "application/json"}
+        client = self._client(url)
         try:
-            with self._client(url).stream(method, url, headers=headers, **parts) as response:
-                reply = read_reply(host, response, deadline, _MAX_BYTES)
-        except httpx.InvalidURL:
-            raise AdapterError(f"Cannot ask {host}. Check url and token_url.") from None
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
-            raise TurnedAwayError(f"{host} cannot be reached ({redact(str(error))}).", 0) from None
-        except httpx.TimeoutException:
-            # The call may still be on its way, so give it time before asking what became of it.
-            message = f"{host} did not reply within {self._timeout:g} s."
-            raise ServiceUnavailableError(message, min(self._timeout, 5.0)) from None
-        except httpx.HTTPError as error:
-            raise ServiceUnavailableError(f"{host} gave no reply ({redact(str(error))}).", 0) from None
-        _check_status(reply)
+            reply = http.send(client, method, url, self._timeout, _MAX_BYTES, headers=headers, **parts)
+        except http.NoReplyError as error:
+            error.retry_after = min(self._timeout, 5.0)  # let it arrive before asking what became of it
+            raise
+        if 300 <= reply.status < 400:
+            raise AdapterError(
+                f"{reply.host} redirects (HTTP {reply.status}), and is not followed. Check the address."
+            )
+        http.check_available(reply)
         return reply
-
-
-def _check_status(reply: Reply) -> None:
-    host, status, wait = reply.host, reply.status, reply.retry_after or 0.0
-    later = f" Try again in {wait:.0f} s." if wait else ""
-    if 300 <= status < 400:
-        raise AdapterError(f"{host} redirects (HTTP {status}), and is not followed. Check the address.")
-    if status == 429:
-        raise TurnedAwayError(f"{host} is limiting requests (HTTP 429).{later}", wait)
-    if status == 408 or status >= 500:
-        raise ServiceUnavailableError(f"{host} is failing (HTTP {status}).{later}", wait)
 
 
 def _json(reply: Reply) -> Any:

@@ -86,13 +86,14 @@ class Tracer:
             return self.of_missing_data(error, task.start)
         return Cause(_masked(error, task.subject), self._last_success(step, task.subject))
 
-    def of_exchange(self, error: str) -> Cause:
+    def of_exchange(self, error: str, is_outage: bool = False) -> Cause:
         confirmed = (
             select(Submission.id).where(Submission.step == CONFIRMED).order_by(col(Submission.id).desc())
         )
         fetched = select(Batch.id).where(Batch.origin == SOURCE).order_by(col(Batch.id).desc())
         since = [self.session.exec(query.limit(1)).first() for query in (confirmed, fetched)]
-        return Cause("the exchange is out of reach" if _out_of_reach(error) else _masked(error), str(since))
+        is_outage = is_outage or bool(_out_of_reach(error))
+        return Cause("the exchange is out of reach" if is_outage else _masked(error), str(since))
 
     def of_missing_data(self, error: str, start: int) -> Cause:
         """The failing source or the bad file that should have brought it; or else the gap in the series."""

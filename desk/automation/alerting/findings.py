@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -20,7 +21,10 @@ from desk.store.knowledge import SeriesKey
 from desk.store.orders.standing import standings
 from desk.store.series import find_series, load_rows
 from desk.store.tables import Incident
+from desk.store.tasks import tasks
 from desk.workspace import Desk
+
+_STALL_SECONDS = 30
 
 
 def order_prefix(auction: DeliveryDay) -> str:
@@ -68,6 +72,29 @@ def of_orders(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) ->
             # From the final bid on, the asset's own concern calls for action.
             command = f"desk bid {flags}" + f" --asset {shlex.quote(asset)}" * (not more)
             yield Concern(key, f"{message} Complete it with: {command}", must_act=False)
+
+
+def of_stalled_orders(desk: Desk) -> Iterator[Concern]:
+    """Orders whose submission has been running, or waiting for its turn, for too long before their gate.
+
+    The submission itself reports only when it ends, which a slow exchange can put off beyond the gate.
+    """
+    now = desk.now().timestamp()
+    with desk.store.reading() as session:
+        due = tasks(session, timing.kinds(desk.market, [timing.SUBMISSION]), now)
+        if not (due and desk.config.automation.submit):
+            return
+        cause = Tracer(desk, session).of_exchange("", is_outage=True)
+    for task in due:
+        auction = timing.auction_of(desk.market, task)
+        stalled_at = task.due_at + min(_STALL_SECONDS, max((auction.gate_closure - task.due_at) / 4, 5))
+        if max(stalled_at, timing.overdue_time(desk.config, auction)) <= now < auction.gate_closure:
+            unsent = [
+                state for state in order_states(desk, auction) if _is_unsent(state) and not state.failure
+            ]
+            for concern in of_orders(desk, auction, unsent):
+                message = f"Sending has not finished after {now - task.due_at:.0f} s. {concern.message}"
+                yield replace(concern, message=message, because=cause)
 
 
 def of_unsent_orders(
@@ -132,7 +159,7 @@ def _why_unsent(desk: Desk, auction: DeliveryDay, state: OrderState) -> Cause:
     if not state.failure:
         return Cause(f"not sent for {timing.named(auction)}", str(state.versions))
     with desk.store.reading() as session:
-        return Tracer(desk, session).of_exchange(state.failure)
+        return Tracer(desk, session).of_exchange(state.failure, state.is_outage)
 
 
 def of_open_positions(desk: Desk, day: date, exposures: Sequence[Exposure]) -> Iterator[Concern]:

@@ -8,13 +8,15 @@ from urllib.parse import urlsplit
 
 import httpx
 
+from adapters.services.http import send
 from adapters.services.secrets import secret
 from desk.config.automation import WEBHOOK_VARIABLE, AlertSettings
 from desk.errors import DeskError
 
 _TIMEOUT_SECONDS = 10.0
 _LINES_OF_TEXT = 20
-_REFUSALS = ("HTTP 400", "HTTP 422")
+_MAX_REPLY_BYTES = 10_000_000
+_REFUSALS = (400, 422)
 
 
 def webhook_address(settings: AlertSettings) -> str | None:
@@ -31,16 +33,20 @@ def webhook_address(settings: AlertSettings) -> str | None:
 
 
 def deliver(address: str, desk_name: str, alerts: list[dict[str, Any]]) -> str | None:
-    """All in one message. Returns the fault, if there is one."""
+    """Posts the alerts as one message. Returns any fault, in words that cannot give away the address."""
     lines = [alert["message"] for alert in sorted(alerts, key=lambda alert: not alert["must_act"])]
     more = [f"{len(lines) - _LINES_OF_TEXT} more: see desk status."] if len(lines) > _LINES_OF_TEXT else []
     text = "\n".join([f"Desk {desk_name}:", *lines[:_LINES_OF_TEXT], *more])
     # Chat services read <...> as mentions and links.
     text = text.replace("<", "‹").replace(">", "›")
     document = {"text": text, "desk": desk_name, "alerts": alerts}
-    fault = _post(address, document | _teams_card(text))
-    # Some chat services have another meaning for the card's fields.
-    return _post(address, document) if fault in _REFUSALS else fault
+    try:
+        status = _post(address, document | _teams_card(text))
+        if status in _REFUSALS:  # some chat services have another meaning for the card's fields
+            status = _post(address, document)
+    except Exception as error:  # a bad proxy setting, say, raises none of httpx's own errors
+        return type(error.__context__ or error).__name__
+    return None if 200 <= status < 300 else f"HTTP {status}"
 
 
 def _teams_card(text: str) -> dict[str, Any]:
@@ -53,13 +59,7 @@ def _teams_card(text: str) -> dict[str, Any]:
     return {"type": "message", "attachments": [attachment]}
 
 
-def _post(address: str, document: dict[str, Any]) -> str | None:
-    """The fault, in words that cannot give away the address."""
-    headers = {"Content-Type": "application/json"}
-    try:
-        with httpx.stream(
-            "POST", address, content=json.dumps(document), headers=headers, timeout=_TIMEOUT_SECONDS
-        ) as reply:
-            return None if reply.is_success else f"HTTP {reply.status_code}"
-    except Exception as error:  # a bad proxy setting, say, raises none of httpx's own errors
-        return type(error).__name__
+def _post(address: str, document: dict[str, Any]) -> int:
+    parts = {"content": json.dumps(document), "headers": {"Content-Type": "application/json"}}
+    with httpx.Client() as client:
+        return send(client, "POST", address, _TIMEOUT_SECONDS, _MAX_REPLY_BYTES, **parts).status

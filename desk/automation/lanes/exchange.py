@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from adapters.services.http import ServiceUnavailableError
+from adapters.errors import ServiceUnavailableError
 from desk.automation import timing
 from desk.automation.alerting import findings
 from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
@@ -19,13 +19,11 @@ _LOOK_AGAIN_SECONDS = 120
 _LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
 
 
-def serve_exchange(desk: Desk) -> Iterator[Attempt]:
-    """Yields after each task, until none is due. Orders go before results, the nearest gate first."""
-    while due := due_tasks(desk, timing.kinds(desk.market, timing.AT_THE_EXCHANGE)):
-        task = min(
-            due, key=lambda one: (timing.step_of(one) == timing.RESULTS, timing.gate_of(desk.market, one))
-        )
-        yield attempt(desk, task, _fetch if timing.step_of(task) == timing.RESULTS else _send_and_check)
+def serve_exchange(desk: Desk, step: str) -> Iterator[Attempt]:
+    """Runs the submissions or the fetches of results that are due, nearest gate first."""
+    while due := due_tasks(desk, timing.kinds(desk.market, [step])):
+        task = min(due, key=lambda task: timing.gate_of(desk.market, task))
+        yield attempt(desk, task, _fetch if step == timing.RESULTS else _send_and_check)
 
 
 def _send_and_check(desk: Desk, task: Task) -> Done:
@@ -72,7 +70,8 @@ def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableErro
         log.warning("%s", warning)
     news = [f"{one.portfolio} {one.outcome}" for one in sent.portfolios if one.outcome != "unchanged"]
     away = next((one for one in sent.portfolios if one.outcome == "unavailable"), None)
-    return ", ".join(news), ServiceUnavailableError(away.reason, away.retry_after) if away else None
+    outage = ServiceUnavailableError(away.reason, away.retry_after, host=sent.exchange) if away else None
+    return ", ".join(news), outage
 
 
 def _fetch(desk: Desk, task: Task) -> Done:

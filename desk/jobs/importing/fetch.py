@@ -44,7 +44,7 @@ def fetch_source(
     """Store what the source has for these delivery days. An inbox is emptied whatever the days.
 
     What arrived before a failure stays stored. A wait above `longest_wait_seconds` is not slept
-    but raised, as adapters.services.http.ServiceUnavailableError with `retry_after`.
+    but raised, as adapters.errors.ServiceUnavailableError with `retry_after`.
     """
     source = parse_source(desk.config, name)
     if first_day > last_day:

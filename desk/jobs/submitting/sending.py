@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from adapters.exchanges.auction_api.connection import RefusedError, TurnedAwayError
+from adapters.errors import ServiceUnavailableError, TurnedAwayError
+from adapters.exchanges.auction_api.connection import RefusedError
 from adapters.exchanges.auction_api.held_orders import HeldOrder, OrderBook, entries_of
 from adapters.exchanges.nordpool import CURVES, KINDS, LINKED
-from adapters.services.http import ServiceUnavailableError
 from desk.errors import DeskError
 from desk.jobs.submitting.journal import CONFIRMED, CREATED, DOUBTED, INTENT, MARK, REFUSED, Aim, Journal
 

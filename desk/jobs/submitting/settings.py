@@ -1,5 +1,6 @@
 """The `[exchange]` table."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,7 +45,10 @@ class ExchangeSettings:
         return self.address if self.url else f"Nord Pool's {self.environment} system"
 
     def connect(
-        self, sleep: Callable[[float], None] = time.sleep, longest_wait_seconds: float = 10.0
+        self,
+        sleep: Callable[[float], None] = time.sleep,
+        longest_wait_seconds: float = 10.0,
+        seconds_to_gate: float = math.inf,
     ) -> "Connection":
         from adapters.exchanges.auction_api.connection import Connection, Login
 
@@ -55,6 +59,7 @@ class ExchangeSettings:
             Login.from_environment(),
             timeout_seconds=self.timeout_seconds,
             longest_wait_seconds=longest_wait_seconds,
+            seconds_to_gate=seconds_to_gate,
             sleep=sleep,
         )
 

@@ -23,6 +23,7 @@ class OrderState:
     stale_at_exchange: bool  # the exchange may hold another order of this desk's
     failure: str | None  # why the last try to send or withdraw it failed
     is_sendable: bool  # there is an [exchange], and this auction is one of its own
+    is_outage: bool = False  # the failure is that the exchange was out of reach
 
     @property
     def state(self) -> str:
@@ -53,8 +54,11 @@ def order_states(desk: Desk, delivery: DeliveryDay) -> list[OrderState]:
             "none" if order is None else "exported" if name in outbox.current.values() else "computed"
         )
         versions = order.versions if order else {}
+        is_outage = bool(failure and sent[name].steps[-1].detail.get("is_outage"))
         states.append(
-            OrderState(name, stage, versions, in_force.missing(name), files, is_stale, failure, sendable)
+            OrderState(
+                name, stage, versions, in_force.missing(name), files, is_stale, failure, sendable, is_outage
+            )
         )
     return [one for one in states if one.portfolio in in_force.members or one.state in ("failed", "stale")]
 

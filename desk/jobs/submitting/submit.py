@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from adapters.errors import ServiceUnavailableError
 from adapters.exchanges.auction_api.auctions import ListedAuction, check_order, in_own_area
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.held_orders import OrderBook
 from adapters.exchanges.nordpool import order_entries
 from adapters.exchanges.orders import EnergyOrder
-from adapters.services.http import ServiceUnavailableError
 from adapters.services.secrets import quoted
 from desk.config.delivery_day import DeliveryDay
 from desk.config.parsing import suggestion
@@ -81,7 +81,8 @@ def submit(
     if reason := why_not_nordpool(delivery):
         raise DeskError(reason)
     patience = 10.0 if request.unattended else 65.0  # the runner has other gates, and comes back
-    with _alone(desk), settings.connect(sleep, patience) as connection:
+    seconds_to_gate = delivery.gate_closure - desk.now().timestamp()
+    with _alone(desk), settings.connect(sleep, patience, seconds_to_gate) as connection:
         in_force = orders_in_force(desk, delivery)
         books = journals(desk, settings.address, delivery, list(in_force.members))
         if not books:
@@ -210,7 +211,7 @@ class _Job:
             if journal.is_confirmed and journal.aim == aim:
                 return  # only a second look has failed
         if not self.request.dry_run:
-            journal.add(FAILED, aim, reason=result.reason)
+            journal.add(FAILED, aim, reason=result.reason, is_outage=result.outcome == "unavailable")
 
     def _prepare(self, journal: Journal, aim: Aim, order: EnergyOrder | None) -> Sending:
         wanted = wanted_auction(self.desk, self.delivery)

@@ -5,8 +5,8 @@ import threading
 
 import pytest
 
-from adapters.errors import AdapterError
-from adapters.services.http import Http, ServiceUnavailableError
+from adapters.errors import AdapterError, ServiceUnavailableError
+from adapters.services.http import Http
 from adapters.services.replies import Reply
 from adapters.services.secrets import hide, secret
 

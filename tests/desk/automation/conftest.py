@@ -1,14 +1,18 @@
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 from desk import workspace
 from desk.automation.log import log
+from desk.jobs.submitting.practice import practice_server
 from tests.desk.automation.rig import Rig, Server
-from tests.desks import MARKET, SMALL_TREES
+from tests.desks import DAY, MARKET, SMALL_TREES
 
 # It offers its forecast, so that a test can tell which one a bid came from.
 PLAIN_FARM = '[assets.farm]\nkind = "wind"\ncapacity_mw = 100\nstrategy = "point-forecast"\n'
+EXPORT = '[export]\narea = "DK1"\n'
 
 
 @pytest.fixture(autouse=True)
@@ -74,3 +78,23 @@ def server():
 def webhook(server, monkeypatch):
     monkeypatch.setenv("DESK_WEBHOOK_URL", f"{server.url}/hooks/s3cret")
     return server
+
+
+@pytest.fixture
+def connect(make_rig, monkeypatch):
+    """A rig with a practice exchange, and that exchange's day-ahead auction for DAY."""
+    for name, value in {"USER": "trader", "PASSWORD": "s3cret", "CLIENT": "client:s3cret"}.items():
+        monkeypatch.setenv(f"NORDPOOL_{name}", value)
+    with ExitStack() as stack:
+
+        def make(automation="", exchange="", assets=PLAIN_FARM):
+            rig = make_rig(EXPORT, assets)
+            desk = replace(rig.desk, now=lambda: rig.clock())  # the clock of the rig below
+            server = stack.enter_context(practice_server(desk))
+            table = f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
+            rig = make_rig(f"{EXPORT}{table}{exchange}\n[automation]\n{automation}\n", assets)
+            rig.server = server
+            gate = rig.desk.market.day(DAY).gate_closure
+            return rig, server.exchange.between(gate, gate)[0]
+
+        yield make

@@ -1,41 +1,16 @@
 """The runner at the practice exchange, on loopback."""
 
-from contextlib import ExitStack
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from desk.automation.runner import Runner
 from desk.errors import USER_ERRORS
 from desk.jobs.bidding.bid import bid
-from desk.jobs.submitting.practice import end_auction, practice_server
+from desk.jobs.submitting.practice import end_auction
 from desk.jobs.submitting.submit import Request, submit
 from tests.desk.automation.rig import EVE
 from tests.desk.book.orders import booked
 from tests.desks import DAY, put
-
-EXPORT = '[export]\narea = "DK1"\n'
-
-
-@pytest.fixture
-def connect(make_rig, monkeypatch):
-    for name, value in {"USER": "trader", "PASSWORD": "s3cret", "CLIENT": "client:s3cret"}.items():
-        monkeypatch.setenv(f"NORDPOOL_{name}", value)
-    with ExitStack() as stack:
-
-        def make(automation=""):
-            rig = make_rig(EXPORT)
-            desk = replace(rig.desk, now=lambda: rig.clock())  # the clock of the rig below
-            server = stack.enter_context(practice_server(desk))
-            exchange = (
-                f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
-            )
-            rig = make_rig(f"{EXPORT}{exchange}[automation]\n{automation}\n")
-            gate = rig.desk.market.day(DAY).gate_closure
-            return rig, server.exchange.between(gate, gate)[0]
-
-        yield make
 
 
 def state(rig):
