@@ -3,7 +3,7 @@
 import socket
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import timedelta
 
 import pytest
@@ -53,7 +53,7 @@ def hang(rig, is_hit):
             return None
         return reply(method, target, *rest)
 
-    rig.server.reply = hanging
+    rig.server.reply, rig.server.lock = hanging, nullcontext()  # other calls go on meanwhile
     return over, calls
 
 
@@ -172,3 +172,4 @@ def test_a_hanging_fetch_of_results_holds_up_no_order(connect):
         rig.forecast(20, DAY + timedelta(days=1))
         rig.runner.gates(), rig.runner.exchange()
         assert rig.status()["gates"][0]["orders"][0]["state"] == "confirmed"
+        assert "results" in rig.runner._busy_since
