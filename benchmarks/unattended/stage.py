@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from adapters.exchanges.practice.exchange import Auction
+from adapters.exchanges.practice.exchange import PracticeAuction
 from adapters.exchanges.practice.server import PracticeServer
 from benchmarks.unattended import faults
 from benchmarks.unattended.faults import UNIT_IN_SERVICE, Fault, Plan
@@ -146,7 +146,7 @@ class Stage:
         """The auctions whose gate comes before the next tick."""
         return [one for one in self.auctions() if self.now < one.gate_closure <= self.next_tick]
 
-    def at_the_exchange(self, auction: DeliveryDay) -> Auction:
+    def at_the_exchange(self, auction: DeliveryDay) -> PracticeAuction:
         (listed,) = self.exchange.exchange.between(auction.gate_closure, auction.gate_closure)
         return listed
 

@@ -69,12 +69,12 @@ class Studies(Opened):
         from desk.clearing.studies import compare as compare_designs
         from desk.clearing.studies import search_offer
         from desk.jobs.simulating.placement import clear_with_desk
-        from desk.jobs.simulating.request import Request
+        from desk.jobs.simulating.request import ClearingRequest
         from desk.reports.clearings.document import clearing_document, comparison_document, search_document
         from desk.reports.clearings.single import clearing_csv
         from desk.reports.clearings.studies import placement_records, search_csv
 
-        request = Request(
+        request = ClearingRequest(
             design=design,
             network=network,
             transfer=transfer,

@@ -1,14 +1,16 @@
-"""A ledger line before it is booked. Apart from the tables, so that back-test workers need no database."""
+"""Ledger lines before they are booked: apart from the tables, so back-test workers need no database."""
 
 from typing import NamedTuple
 
 
 def capacity_kind(market: str) -> str:
-    """Energy that was traded has its market's name as its kind."""
+    """The ledger's kind for a market's capacity payments. Traded energy has the market's bare name."""
     return f"{market}-capacity"
 
 
 class Entry(NamedTuple):
+    """The money and energy of one kind in one interval."""
+
     start: int
     minutes: int
     kind: str

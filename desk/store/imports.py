@@ -11,14 +11,14 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
 from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
-from desk.store.series import counts
+from desk.store.series import in_effect
 from desk.store.tables import Batch, Table, Undo
 
 CURVE = "curve"  # imported like a series, and kept as an offer
 
 
 class Content(NamedTuple):
-    """What one import holds of one series."""
+    """How many values one import stored for one series, and over what span."""
 
     key: SeriesKey
     values: int
@@ -28,6 +28,8 @@ class Content(NamedTuple):
 
 @dataclass(frozen=True)
 class Import:
+    """One imported file or fetch, as `desk imports` lists it."""
+
     id: int
     origin: str
     time: datetime
@@ -36,18 +38,18 @@ class Import:
 
 
 @dataclass(frozen=True)
-class Statement:
-    """What an import said of one series, beyond the rows that it stored.
+class ImportNote:
+    """What an import contained for one series, beyond the rows that it stored.
 
-    A value is stored once, so this is needed when the import that stored it is taken back. Each span runs
-    up to its second number, not included, and a span of time has a third: the issue time, or None.
+    An import does not store values that are stored already. If the earlier import is undone, this note lets
+    the later one be replayed. A span is [first, end), and a span of time also has its issue time, or None.
     """
 
     key: SeriesKey
     start: int = 0
     end: int = 0
     spans: Sequence[Sequence[Any]] = ()  # what was in force after it; for trades, the ids of their rows
-    reissued: Sequence[Sequence[Any]] = ()  # what was held already by the issue time
+    reissued: Sequence[Sequence[Any]] = ()  # what was stored already by the issue time
     means: Sequence[Sequence[float]] = ()  # start, minutes and value, where finer rows stayed in force
     has_issue_time: bool = False
     unattended: bool = False
@@ -56,7 +58,7 @@ class Statement:
 
 @dataclass
 class Recorder:
-    """Stores an import's batch when its id is first asked for."""
+    """An import's batch, which is stored only once its id is asked for."""
 
     session: Session
     batch: Batch
@@ -71,43 +73,47 @@ class Recorder:
     def import_id(self) -> int | None:
         return None if self.batch.id is None else import_of(self.batch)
 
-    def note(self, statement: Statement) -> None:
-        said = {name: value for name, value in vars(statement).items() if value and name != "key"}
-        self.batch.repeats = [*(self.batch.repeats or []), statement.key._asdict() | said]
+    def note(self, note: ImportNote) -> None:
+        """Adds a note to the batch, leaving out its empty fields."""
+        fields = {name: value for name, value in vars(note).items() if value and name != "key"}
+        self.batch.repeats = [*(self.batch.repeats or []), note.key._asdict() | fields]
 
     def keep_unless_a_copy(self, digest: str, since: int) -> None:
-        """Of an import that only repeats what is stored, the last of it by the batch `since`."""
-        copies = select(Batch.id).where(Batch.id >= since, counts(col(Batch.id)))
+        """Stores the batch of an import with no new values, unless one from `since` on has this digest."""
+        copies = select(Batch.id).where(Batch.id >= since, in_effect(col(Batch.id)))
         if not self.session.exec(copies.where(cast(col(Batch.repeats), Text).contains(digest))).first():
             self.session.add(self.batch)
             self.session.flush()
 
 
 def import_of(batch: Batch) -> int:
+    """The id of the import that a batch belongs to."""
     return batch.part_of or batch.id
 
 
-def statements(batch: Batch) -> dict[SeriesKey, Statement]:
+def import_notes(batch: Batch) -> dict[SeriesKey, ImportNote]:
+    """A batch's notes, by series."""
     found = {}
-    for said in map(dict, batch.repeats or ()):
-        key = SeriesKey(*map(said.pop, SeriesKey._fields))
-        found[key] = Statement(key, **said)
+    for note in map(dict, batch.repeats or ()):
+        key = SeriesKey(*map(note.pop, SeriesKey._fields))
+        found[key] = ImportNote(key, **note)
     return found
 
 
 def batches_of(session: Session, number: int) -> list[int]:
+    """The ids of an import's batches."""
     parts = select(Batch.id).where(Batch.id >= number, func.coalesce(Batch.part_of, Batch.id) == number)
     return list(session.exec(parts))
 
 
 def batches_since(session: Session, number: int) -> Sequence[Batch]:
-    """Those that were not taken back."""
-    standing = select(Batch).where(Batch.id >= number, counts(col(Batch.id)))
-    return session.exec(standing.order_by(col(Batch.id))).all()
+    """The batches from this id on that were not undone, oldest first."""
+    query = select(Batch).where(Batch.id >= number, in_effect(col(Batch.id)))
+    return session.exec(query.order_by(col(Batch.id))).all()
 
 
 def _content_queries() -> list[tuple[Select[Any], Any]]:
-    """Each gives a batch, the parts of a key, and a Content's figures. With it, its column of batches."""
+    """For series, trades and trees: a query for each batch's contents, and its column of batch ids."""
     rows, series, trades, trees = (
         Table.metadata.tables[name].c for name in ("observation", "series", "trade", "tree")
     )
@@ -128,7 +134,7 @@ def _content_queries() -> list[tuple[Select[Any], Any]]:
 
 
 def _contents(session: Session, only: Collection[int] | None) -> dict[int, list[Content]]:
-    """By batch."""
+    """What each batch stored, by batch id."""
     contents = defaultdict(list)
     for query, column in _content_queries():
         found = session.connection().execute(query if only is None else query.where(column.in_(only)))
@@ -137,7 +143,8 @@ def _contents(session: Session, only: Collection[int] | None) -> dict[int, list[
     return contents
 
 
-def _summed(contents: Iterable[Content]) -> tuple[Content, ...]:
+def _merge_contents(contents: Iterable[Content]) -> tuple[Content, ...]:
+    """The contents of several batches, merged into one for each series."""
     sums: dict[SeriesKey, Content] = {}
     for key, values, start, end in contents:
         so_far = sums.get(key, Content(key, 0, start, end))
@@ -146,7 +153,7 @@ def _summed(contents: Iterable[Content]) -> tuple[Content, ...]:
 
 
 def list_imports(session: Session, only: Collection[int] | None = None) -> list[Import]:
-    """Oldest first. `only` limits it to some batches."""
+    """The imports, oldest first. `only` limits them to some batch ids."""
     chosen = [] if only is None else [col(Batch.id).in_(only)]
     heads = select(col(Batch.id), col(Batch.part_of), Batch.origin, col(Batch.created_at)).where(*chosen)
     batches = {row[0]: row for row in session.exec(heads.order_by(col(Batch.id)))}
@@ -155,13 +162,17 @@ def list_imports(session: Session, only: Collection[int] | None = None) -> list[
         parts[part_of or batch].append(batch)
     undos = select(col(Undo.undone_id), col(Batch.created_at)).where(Undo.batch_id == Batch.id)
     undone, contents, imports = dict(session.exec(undos).all()), _contents(session, only), []
-    for number, own in parts.items():
+    for number, batch_ids in parts.items():
         # An undo of another import may have replaced a batch, but never the last.
-        undone_at = undone.get(own[-1])
-        held = [one for batch in own if undone.get(batch) == undone_at for one in contents[batch]]
-        if not held:
-            said = (one for batch in own for one in statements(session.get_one(Batch, batch)).values())
-            held = [Content(one.key, 0, one.start, one.end) for one in said]
-        if held:
-            imports.append(Import(number, *batches[number][2:], _summed(held), undone_at))
+        undone_at = undone.get(batch_ids[-1])
+        stored = [
+            content for batch in batch_ids if undone.get(batch) == undone_at for content in contents[batch]
+        ]
+        if not stored:
+            notes = (
+                note for batch in batch_ids for note in import_notes(session.get_one(Batch, batch)).values()
+            )
+            stored = [Content(note.key, 0, note.start, note.end) for note in notes]
+        if stored:
+            imports.append(Import(number, *batches[number][2:], _merge_contents(stored), undone_at))
     return imports

@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 
 class SeriesKey(NamedTuple):
+    """Which series: its name, and its asset and unit. The market's own series have neither."""
+
     name: str
     asset: str = ""
     unit: str = ""
@@ -46,7 +48,7 @@ class Rows:
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
-        """For what follows from these rows alone, whatever the moment."""
+        """A cache for results that depend on these rows alone, and not on the moment."""
         return {}
 
     @property
@@ -55,6 +57,7 @@ class Rows:
         return int(self.starts.min()), int((self.starts + 60 * self.minutes).max())
 
     def in_order(self) -> "Rows":
+        """The rows sorted by start, then time known, then import."""
         if (np.diff(self.starts) > 0).all():
             return self
         return self[np.lexsort((self.batches, self.known_at, self.starts))]
@@ -88,12 +91,12 @@ class Rows:
         return np.append(by_age, -1)[newest].reshape(grid.count, -1)
 
     def in_force_over(self, start: int, end: int) -> tuple[Ints, int]:
-        """`in_force` for one unbroken stretch, and the seconds in each of its parts."""
+        """`in_force` for the span as one interval, and the length of its parts in seconds."""
         newest = self.in_force(Grid(start, 1, (end - start) // 60)).ravel()
         return newest, (end - start) // len(newest)
 
     def mean_on(self, grid: Grid) -> Floats:
-        """NaN where any part of an interval is unknown."""
+        """Each interval's mean of the values in force; NaN where any part of it is unknown."""
         if not len(self.starts):
             return np.full(grid.count, np.nan)
         return np.append(self.values, np.nan)[self.in_force(grid)].mean(axis=1)
@@ -104,12 +107,15 @@ NO_ROWS = Rows(_NO_INTS, _NO_INTS, np.zeros(0), _NO_INTS, np.zeros(0), np.zeros(
 
 
 def joined(first: Rows, second: Rows) -> Rows:
+    """The rows of both, sorted."""
     names = ("starts", "minutes", "known_at", "batches", "values", "quantiles")
     columns = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
     return Rows(**columns, longest_minutes=max(first.longest_minutes, second.longest_minutes)).in_order()
 
 
 class StoredTree(NamedTuple):
+    """An imported scenario tree for the day that begins at `start`, still compressed."""
+
     asset: str
     start: int
     known_at: float
@@ -117,6 +123,8 @@ class StoredTree(NamedTuple):
 
 
 class StoredTrade(NamedTuple):
+    """An imported trade in one interval. Selling is positive."""
+
     asset: str
     market: str
     reference: str
@@ -128,6 +136,7 @@ class StoredTrade(NamedTuple):
 
 
 def pack_quantiles(percents: tuple[float, ...], mw: Floats) -> list[bytes]:
+    """Each interval's percents and MW, as the bytes that `Observation.quantiles` stores."""
     table = np.hstack([np.broadcast_to(percents, mw.shape), mw]).astype("<f8")
     return [row.tobytes() for row in table]
 
@@ -139,6 +148,8 @@ def unpack_quantiles(packed: bytes) -> Floats:
 
 @dataclass(frozen=True)
 class Knowledge:
+    """The series, trees and trades that were known at `moment`."""
+
     series: Mapping[SeriesKey, Rows]
     trees: tuple[StoredTree, ...] = ()  # oldest first
     batch: int = 0  # the last import included
@@ -147,11 +158,11 @@ class Knowledge:
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # for this moment only
 
     def at(self, moment: float) -> "Knowledge":
-        """Less is known earlier; a later moment reveals nothing more."""
+        """What was known at an earlier moment. A later moment reveals nothing more."""
         return self if moment >= self.moment else replace(self, moment=moment, memo={})
 
     def once(self, key: Hashable, work_out: Callable[[], T]) -> T:
-        """`key` names all that the result depends on, beside what is known at this moment."""
+        """The cached result of `work_out`. `key` must name all its inputs other than this knowledge."""
         if key not in self.memo:
             self.memo[key] = work_out()
         found: T = self.memo[key]
@@ -170,10 +181,11 @@ class Knowledge:
         return rows if known.all() else rows[known]
 
     def values(self, key: SeriesKey, grid: Grid) -> Floats:
+        """Each interval's mean; NaN where any part of it is unknown."""
         return self.rows(key, grid.start, grid.end).mean_on(grid)
 
     def parts(self, key: SeriesKey, grid: Grid) -> Floats:
-        """[interval, part], as finely as it is stored: for a series that may cover an interval in part."""
+        """The values as [interval, part], as finely as stored: a series may cover an interval in part."""
         rows = self.rows(key, grid.start, grid.end)
         return np.append(rows.values, np.nan)[rows.in_force(grid)]
 
@@ -196,14 +208,14 @@ class Knowledge:
         return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)
 
     def trades_in(self, asset: str, market: str | None, grid: Grid) -> list[StoredTrade]:
-        """Those that reach into `grid`. None stands for every market."""
-        own = (one for one in self.trades if one.asset == asset and market in (None, one.market))
+        """The asset's known trades that overlap `grid`, in one market or, given None, in all."""
+        own = (trade for trade in self.trades if trade.asset == asset and market in (None, trade.market))
         return [
-            one
-            for one in own
-            if one.known_at <= self.moment
-            and one.start < grid.end
-            and one.start + 60 * one.minutes > grid.start
+            trade
+            for trade in own
+            if trade.known_at <= self.moment
+            and trade.start < grid.end
+            and trade.start + 60 * trade.minutes > grid.start
         ]
 
     def tree(self, asset: str, start: int) -> bytes | None:

@@ -13,18 +13,19 @@ from desk.store.tables import LedgerLine, Offer, Settlement
 
 
 def is_reversed(settlement: Settlement) -> bool:
-    """Such a version only takes the day's lines out again: the day is not settled."""
+    """Whether this version only reverses the day's lines, which leaves the day unsettled."""
     return not settlement.account
 
 
 def settlements(
     session: Session, first: date = date.min, last: date = date.max, asset: str | None = None
 ) -> list[Settlement]:
-    """The last version of each, by day and asset."""
+    """The settlement in force for each day and asset, in that order."""
     query = select(Settlement).where(Settlement.day >= first, Settlement.day <= last)
     query = query.order_by(col(Settlement.day), Settlement.asset, col(Settlement.version))
     versions = session.exec(query if asset is None else query.where(Settlement.asset == asset))
-    return [one for one in {(one.day, one.asset): one for one in versions}.values() if not is_reversed(one)]
+    latest = {(row.day, row.asset): row for row in versions}
+    return [row for row in latest.values() if not is_reversed(row)]
 
 
 def settled_without_a_bid(session: Session, first: date, last: date) -> list[tuple[date, str]]:
@@ -32,7 +33,7 @@ def settled_without_a_bid(session: Session, first: date, last: date) -> list[tup
     query = select(col(Settlement.day), Settlement.asset).where(col(Settlement.offer_id).is_(None))
     found = session.exec(query.where(Settlement.day >= first, Settlement.day <= last).distinct()).all()
     latest = (last_settlement(session, asset, day, day) for day, asset in sorted(found))
-    return [(one.day, one.asset) for one in latest if one and one.offer_id is None and not is_reversed(one)]
+    return [(row.day, row.asset) for row in latest if row and row.offer_id is None and not is_reversed(row)]
 
 
 def settled_span(session: Session, first: date, last: date, asset: str | None) -> tuple[date, date] | None:
@@ -57,6 +58,7 @@ def unsettled_days(session: Session, before: date) -> list[tuple[date, str]]:
 
 
 def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:
+    """The asset's newest version on the latest of these days that has one. It may be a reversal."""
     query = select(Settlement).where(
         Settlement.asset == asset, Settlement.day >= first, Settlement.day <= last
     )
@@ -72,6 +74,7 @@ def ledger_lines(session: Session, first: date, last: date, asset: str | None = 
 
 
 def booked_amount(session: Session, day: date, asset: str) -> int:
+    """The sum of an asset's ledger lines for a day, in minor units."""
     total = select(func.sum(LedgerLine.amount)).where(LedgerLine.day == day, LedgerLine.asset == asset)
     return int(session.exec(total).one() or 0)
 

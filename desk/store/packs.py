@@ -1,6 +1,7 @@
-"""An index of the market's series: each import's rows once more, as the bytes of an array.
+"""A cache of the market's series: a second copy of each import's rows, as the bytes of an array.
 
-Every job reads these series, and a price forecast reads years of them. Row by row, that takes most of a bid.
+A price forecast reads years of these series, which row by row would take most of a bid's time. The cache is
+append-only and written with the rows, by `series.add_rows`, so it is never stale.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ _RECORD = np.dtype([("starts", "<i8"), ("minutes", "<i8"), ("known_at", "<f8"), 
 
 
 def packed(rows: Rows) -> Iterator[tuple[int, bytes]]:
-    """Each block's number and content."""
+    """The rows as packs: the number and the bytes of each block of time that has any."""
     records, blocks = np.empty(len(rows.starts), _RECORD), rows.starts // BLOCK_SECONDS
     for name in _RECORD.names or ():
         records[name] = getattr(rows, name)
@@ -23,10 +24,13 @@ def packed(rows: Rows) -> Iterator[tuple[int, bytes]]:
 
 
 def unpacked(batches: Sequence[int], contents: Sequence[bytes], longest_minutes: int) -> Rows:
+    """The rows in these packs, sorted. `batches` has each pack's batch id."""
     records = np.frombuffer(b"".join(contents), _RECORD)
     return Rows(
         **{name: records[name].copy() for name in _RECORD.names or ()},
-        batches=np.repeat(np.array(batches, np.int64), [len(one) // _RECORD.itemsize for one in contents]),
+        batches=np.repeat(
+            np.array(batches, np.int64), [len(content) // _RECORD.itemsize for content in contents]
+        ),
         quantiles=np.empty(len(records), object),
         longest_minutes=longest_minutes,
     ).in_order()

@@ -1,4 +1,4 @@
-"""Giving an asset's or a unit's history another name. Nothing else changes, and a record says so."""
+"""Renaming an asset or a unit throughout the database, and noticing a rename made only in desk.toml."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from sqlalchemy import Table as SqlTable
 from sqlmodel import Session, col, delete, select, update
 
 from desk.store.knowledge import SeriesKey
-from desk.store.series import counts, find_series
+from desk.store.series import find_series, in_effect
 from desk.store.tables import BacktestDay, Observation, Offer, Pause, Series, Settlement, Table, Task, Trade
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
@@ -24,25 +24,25 @@ _BY_UNIT = ("thermal", "storage", "output_mw", "per_unit", "units")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
 _DAYS_TO_NOTICE = 7
-_MOST_TURNS = 5
+_MOST_ALTERNATIONS = 5
 _ROWS_AT_ONCE = 200
 _RECENT = timedelta(days=90)
 
 
 @dataclass(frozen=True)
 class NewNames:
-    """By old name. `units` are those of these assets."""
+    """The new names of assets and of their units, by old name."""
 
     assets: Mapping[str, str]
     units: Mapping[str, str]
-    is_lone: bool = False
+    is_lone: bool = False  # the asset is a single unit, not a plant
 
     def within(self, value: Any, under: str = "") -> Any:
         """A JSON value or TOML document, renamed. `under` is the key that it lies under."""
         if isinstance(value, list):
             return [self.within(item, under) for item in value]
         if isinstance(value, str):
-            return self._owner(value) if under in _NAMING else value
+            return self._rename_owner_path(value) if under in _NAMING else value
         if not isinstance(value, dict):
             return value
         if under in _BY_ASSET:
@@ -57,68 +57,73 @@ class NewNames:
             result["unit"] = self.units.get(value["unit"], value["unit"])
         return result
 
-    def _owner(self, name: str) -> str:
-        """An asset, or PLANT/UNIT."""
-        for mark in () if self.is_lone else re.finditer("[/.]", name):
+    def _rename_owner_path(self, name: str) -> str:
+        """An asset's name or PLANT/UNIT, renamed."""
+        if self.is_lone:
+            return self.assets.get(name, name)
+        for mark in re.finditer("[/.]", name):
             if (asset := name[: mark.start()]) in self.assets:
                 unit = name[mark.end() :]
                 return self.assets[asset] + mark[0] + self.units.get(unit, unit)
         return self.assets.get(name, name)
 
 
-def _owning_tables() -> list[SqlTable]:
+def _tables_with_assets() -> list[SqlTable]:
     return [table for table in Table.metadata.sorted_tables if "asset" in table.c]
 
 
 def has_history(session: Session, asset: str) -> bool:
-    found = (select(table.c.asset).where(table.c.asset == asset).limit(1) for table in _owning_tables())
+    """Whether any table has a row for this asset."""
+    found = (select(table.c.asset).where(table.c.asset == asset).limit(1) for table in _tables_with_assets())
     return any(session.exec(query).first() for query in found)
 
 
 def stored_units(session: Session, asset: str) -> set[str]:
-    """Those with a series of their own."""
+    """The asset's units that have a stored series."""
     return set(session.exec(select(Series.unit).where(Series.asset == asset, Series.unit != "").distinct()))
 
 
 def stored_keys(session: Session, asset: str) -> dict[str, Any]:
-    """Its table of desk.toml, as its last bid had it."""
+    """The asset's table of desk.toml, as its last bid recorded it."""
     recent = select(Offer.inputs).where(Offer.asset == asset).order_by(col(Offer.id).desc()).limit(10)
     return next(
         (inputs["config"]["assets"][asset] for inputs in session.exec(recent) if "config" in inputs), {}
     )
 
 
-def traded_side_by_side(session: Session, one: str, other: str) -> bool:
-    """Two names of one asset follow each other, and two assets take turns every day."""
+def traded_side_by_side(session: Session, old: str, new: str) -> bool:
+    """Whether the two names' orders or settlements alternate, as those of two different assets do."""
     for table in (Offer, Settlement):
         names = session.exec(
-            select(table.asset).where(col(table.asset).in_([one, other])).order_by(col(table.id))
+            select(table.asset).where(col(table.asset).in_([old, new])).order_by(col(table.id))
         )
-        if sum(1 for _ in groupby(names)) > _MOST_TURNS:
+        if sum(1 for _ in groupby(names)) > _MOST_ALTERNATIONS:
             return True
     return False
 
 
-def settled_by_both(session: Session, one: str, other: str) -> list[date]:
-    days = [select(col(Settlement.day)).where(Settlement.asset == name) for name in (one, other)]
+def settled_by_both(session: Session, old: str, new: str) -> list[date]:
+    """The days that were settled under both names."""
+    days = [select(col(Settlement.day)).where(Settlement.asset == name) for name in (old, new)]
     return sorted(session.connection().execute(days[0].intersect(days[1])).scalars())
 
 
-def share_trades(session: Session, one: str, other: str) -> bool:
-    standing = select(Trade.reference, Trade.start).where(counts(col(Trade.batch_id)))
-    first, second = (standing.where(Trade.asset == name) for name in (one, other))
+def share_trades(session: Session, old: str, new: str) -> bool:
+    """Whether a trade is stored under both names."""
+    trades = select(Trade.reference, Trade.start).where(in_effect(col(Trade.batch_id)))
+    first, second = (trades.where(Trade.asset == name) for name in (old, new))
     return session.connection().execute(first.intersect(second)).first() is not None
 
 
 def likely_renames(session: Session, tables: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Old and new names, as `desk rename` takes them. `tables` are the assets of desk.toml."""
-    pairs = _renamed_assets(session, {name: keys["kind"] for name, keys in tables.items()})
+    """Pairs of old and new names that seem to need `desk rename`. `tables` are desk.toml's assets."""
+    pairs = _likely_asset_renames(session, {name: keys["kind"] for name, keys in tables.items()})
     for name, keys in tables.items():
-        pairs += _renamed_units(session, name, keys["units"]) if "units" in keys else []
+        pairs += _likely_unit_renames(session, name, keys["units"]) if "units" in keys else []
     return pairs
 
 
-def _renamed_units(session: Session, asset: str, units: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _likely_unit_renames(session: Session, asset: str, units: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Pairs of a stored unit that the plant lacks, and one of its kind that is new since the last bid."""
     stored = stored_units(session, asset)
     if not (missing := stored - units.keys()):
@@ -132,7 +137,7 @@ def _renamed_units(session: Session, asset: str, units: Mapping[str, Any]) -> li
     ]
 
 
-def _renamed_assets(session: Session, kinds: dict[str, str]) -> list[tuple[str, str]]:
+def _likely_asset_renames(session: Session, kinds: dict[str, str]) -> list[tuple[str, str]]:
     """Pairs of a stored asset that desk.toml lacks, and one of its kind that began only after it ended.
 
     `kinds` are those of desk.toml. After some days with no day settled twice, it is taken for a new asset.
@@ -158,7 +163,7 @@ def _renamed_assets(session: Session, kinds: dict[str, str]) -> list[tuple[str, 
 
 
 @contextmanager
-def _unguarded(connection: Connection) -> Iterator[None]:
+def _without_append_only_triggers(connection: Connection) -> Iterator[None]:
     """Lifts the append-only triggers within the transaction. No other connection sees them gone."""
     if connection.engine.name == "sqlite":
         triggers = connection.exec_driver_sql(
@@ -179,45 +184,49 @@ def _unguarded(connection: Connection) -> Iterator[None]:
 
 
 def rename_history(session: Session, names: NewNames) -> None:
-    """Of one asset or unit. What is already stored under the new name stays, as the later versions."""
+    """Renames one asset or unit in every table. Rows already under the new name become later versions."""
     connection, ((old, new),) = session.connection(), names.assets.items()
-    with _unguarded(connection):
+    with _without_append_only_triggers(connection):
         _rename_series(session, old, names)
         for table in Table.metadata.sorted_tables:
             if table.name != BacktestDay.__tablename__:  # only a cache, and keyed by the settings
-                _rename_within(connection, table, old, names)
+                _rename_in_json(connection, table, old, names)
         if old != new:
             _rename_owner(session, old, new)
 
 
 def _rename_owner(session: Session, old: str, new: str) -> None:
+    """Moves the rows of asset `old` to `new`, and drops its pending tasks."""
     if session.get(Pause, new):
         session.exec(delete(Pause).where(col(Pause.asset) == old))
     session.exec(delete(Task).where(col(Task.subject) == old, col(Task.start) != 0))
-    for table in _owning_tables():
-        _make_room(session.connection(), table, old, new)
+    for table in _tables_with_assets():
+        _shift_versions(session.connection(), table, old, new)
         session.connection().execute(table.update().where(table.c.asset == old).values(asset=new))
 
 
 def _rename_series(session: Session, asset: str, names: NewNames) -> None:
+    """Renames an asset's series, merging each into one that already has the new name."""
     for series in session.exec(select(Series).where(Series.asset == asset)).all():
         key = SeriesKey(series.name, names.assets[asset], names.units.get(series.unit, series.unit))
-        if (twin := find_series(session, key)) is None:
+        if (existing := find_series(session, key)) is None:
             series.asset, series.unit = key.asset, key.unit
-        elif twin is not series:
-            twin.longest_minutes = max(twin.longest_minutes, series.longest_minutes)
+        elif existing is not series:
+            existing.longest_minutes = max(existing.longest_minutes, series.longest_minutes)
             session.exec(
-                update(Observation).where(col(Observation.series_id) == series.id).values(series_id=twin.id)
+                update(Observation)
+                .where(col(Observation.series_id) == series.id)
+                .values(series_id=existing.id)
             )
             session.delete(series)
     session.flush()
 
 
-def _make_room(connection: Connection, table: SqlTable, old: str, new: str) -> None:
+def _shift_versions(connection: Connection, table: SqlTable, old: str, new: str) -> None:
     """Moves the versions under the new name up, past those of the old."""
     if "version" not in table.c:
         return
-    unique = next(one for one in table.constraints if isinstance(one, UniqueConstraint))
+    unique = next(rule for rule in table.constraints if isinstance(rule, UniqueConstraint))
     subject = [column for column in unique.columns if column.name not in ("asset", "version")]
     lasts = select(func.max(table.c.version), *subject).where(table.c.asset == old).group_by(*subject)
     taken = {tuple(key): version for version, *key in connection.execute(lasts)}
@@ -227,10 +236,13 @@ def _make_room(connection: Connection, table: SqlTable, old: str, new: str) -> N
             connection.execute(table.update().where(table.c.id == number).values(version=version + shift))
 
 
-def _rename_within(connection: Connection, table: SqlTable, asset: str, names: NewNames) -> None:
+def _rename_in_json(connection: Connection, table: SqlTable, asset: str, names: NewNames) -> None:
+    """Renames inside a table's JSON columns and compressed scenario trees."""
     packed = _PACKED_TREES.get(table.name) if names.units else None
     columns = [
-        one for one in table.c if (isinstance(one.type, JSON) and one.name != "steps") or one.name == packed
+        column
+        for column in table.c
+        if (isinstance(column.type, JSON) and column.name != "steps") or column.name == packed
     ]
     if not columns:
         return
@@ -239,13 +251,13 @@ def _rename_within(connection: Connection, table: SqlTable, asset: str, names: N
     for first in range(0, len(ids), _ROWS_AT_ONCE):
         some = select(table.c.id, *columns).where(table.c.id.in_(ids[first : first + _ROWS_AT_ONCE]))
         for number, *values in connection.execute(some).all():
-            pairs = zip((one.name for one in columns), values, strict=True)
-            changes = {name: new for name, value in pairs if (new := _cell(value, names)) != value}
+            pairs = zip((column.name for column in columns), values, strict=True)
+            changes = {name: new for name, value in pairs if (new := _rename_in_cell(value, names)) != value}
             if changes:
                 connection.execute(table.update().where(table.c.id == number).values(changes))
 
 
-def _cell(value: Any, names: NewNames) -> Any:
+def _rename_in_cell(value: Any, names: NewNames) -> Any:
     if not isinstance(value, bytes):
         return names.within(value)
     tree = json.loads(zlib.decompress(value))

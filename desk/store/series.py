@@ -31,6 +31,7 @@ _LAST_ID = 2**31 - 1
 
 
 def check_currency(session: Session, currency: str) -> None:
+    """Refuses a currency other than that of the stored data."""
     stored = session.exec(select(Batch.currency).order_by(col(Batch.id).desc()).limit(1)).first()
     if stored not in (None, currency):
         raise DeskError(
@@ -43,12 +44,12 @@ def last_batch(session: Session) -> int:
     return session.exec(select(func.max(Batch.id))).one() or 0
 
 
-def counts(column: Any, batch: int = EVER) -> ColumnElement[bool]:
-    """Whether a row of the batch in `column` was stored by `batch`, and had not been taken back by then."""
-    return _counts(column, min(batch, _LAST_ID))
+def in_effect(column: Any, batch: int = EVER) -> ColumnElement[bool]:
+    """SQL: the batch in `column` was stored, and not undone, as of the batch `batch`."""
+    return _in_effect(column, min(batch, _LAST_ID))
 
 
-def _counts(column: Any, batch: Any) -> ColumnElement[bool]:
+def _in_effect(column: Any, batch: Any) -> ColumnElement[bool]:
     return and_(column <= batch, column.not_in(select(Undo.undone_id).where(Undo.batch_id <= batch)))
 
 
@@ -62,14 +63,14 @@ def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
     extents = {}
     for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
         starts = select(Observation.start).where(
-            Observation.series_id == series.id, counts(col(Observation.batch_id))
+            Observation.series_id == series.id, in_effect(col(Observation.batch_id))
         )
         orders = (col(Observation.start).asc(), col(Observation.start).desc())
         first, last = (session.exec(starts.order_by(order).limit(1)).first() for order in orders)
         if first is not None and last is not None:
             extents[SeriesKey(series.name, series.asset, series.unit)] = (first, last)
     traded = select(Trade.asset, func.min(Trade.start), func.max(Trade.start)).where(
-        counts(col(Trade.batch_id))
+        in_effect(col(Trade.batch_id))
     )
     for asset, first, last in session.exec(traded.group_by(Trade.asset).order_by(Trade.asset)):
         extents[SeriesKey(TRADES, asset)] = (first, last)
@@ -77,13 +78,19 @@ def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
 
 
 class Arrival(NamedTuple):
+    """How far a series reaches, and which import last added to its end."""
+
     until: int  # the end of the last interval
     batch: int  # the newest import among the days up to there
 
 
 def last_arrival(session: Session, series: Series, before: int = EVER) -> Arrival | None:
-    """Of the intervals that start before `before`. None where there are none, or all were taken back."""
-    own = (Observation.series_id == series.id, Observation.start < before, counts(col(Observation.batch_id)))
+    """The end of the series, among intervals that start before `before`; None if it has none."""
+    own = (
+        Observation.series_id == series.id,
+        Observation.start < before,
+        in_effect(col(Observation.batch_id)),
+    )
     newest = (
         select(Observation.start, Observation.minutes).where(*own).order_by(col(Observation.start).desc())
     )
@@ -102,15 +109,18 @@ def load_rows(
     batch: int = EVER,
     quantiles_from: int = -EVER,
 ) -> Rows:
+    """Every revision near the span, as of `batch`. The market's series are read from their cache."""
     if series is None:
         return NO_ROWS
     if series.asset:
-        return _observed(session, series, start, end, batch, quantiles_from)
+        return _load_observations(session, series, start, end, batch, quantiles_from)
     first = start - 60 * series.longest_minutes + 1
     blocks = {"first": first // BLOCK_SECONDS, "last": (end - 1) // BLOCK_SECONDS}
     values = {"series": series.id, "batch": min(batch, _LAST_ID), **blocks}
     packs = session.connection().execute(_packs_query(), values).all()
-    rows = unpacked([one.batch_id for one in packs], [one.content for one in packs], series.longest_minutes)
+    rows = unpacked(
+        [pack.batch_id for pack in packs], [pack.content for pack in packs], series.longest_minutes
+    )
     return rows[slice(*np.searchsorted(rows.starts, (first, end)))]
 
 
@@ -122,7 +132,7 @@ def _packs_query() -> Select[Any]:
         .where(
             pack.series_id == bindparam("series"), pack.block.between(bindparam("first"), bindparam("last"))
         )
-        .where(_counts(pack.batch_id, bindparam("batch")))
+        .where(_in_effect(pack.batch_id, bindparam("batch")))
         .order_by(pack.block, pack.id)
     )
 
@@ -136,12 +146,12 @@ def _observations_query() -> Select[Any]:
         .where(
             row.series_id == bindparam("series"), row.start > bindparam("after"), row.start < bindparam("end")
         )
-        .where(_counts(row.batch_id, bindparam("batch")))
+        .where(_in_effect(row.batch_id, bindparam("batch")))
         .order_by(row.start, row.known_at, row.batch_id)
     )
 
 
-def _observed(
+def _load_observations(
     session: Session, series: Series, start: int, end: int, batch: int, quantiles_from: int
 ) -> Rows:
     reach = 60 * series.longest_minutes
@@ -160,8 +170,8 @@ def first_disagreement(session: Session, key: SeriesKey, batch: int, moment: flo
     if (series := find_series(session, key)) is None:
         return EVER
     column = col(Observation.batch_id)
-    differs = counts(column, batch) != and_(
-        counts(column), col(Observation.known_at) <= min(moment, float(EVER))
+    differs = in_effect(column, batch) != and_(
+        in_effect(column), col(Observation.known_at) <= min(moment, float(EVER))
     )
     first = session.exec(
         select(func.min(Observation.start)).where(
@@ -184,22 +194,24 @@ def load_knowledge(
     batch = last_batch(session) if batch is None else batch
     owners = ["", *assets]
     series = {
-        SeriesKey(one.name, one.asset, one.unit): load_rows(session, one, start, end, batch, quantiles_from)
-        for one in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
+        SeriesKey(stored.name, stored.asset, stored.unit): load_rows(
+            session, stored, start, end, batch, quantiles_from
+        )
+        for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
     }
     trees = load_trees(session, assets, max(start, quantiles_from), end, batch)
-    held = {key: rows for key, rows in series.items() if len(rows.starts)}
+    with_rows = {key: rows for key, rows in series.items() if len(rows.starts)}
     trades = load_trades(session, assets, max(start, quantiles_from), end, batch)
-    return Knowledge(held, trees, batch, trades=trades)
+    return Knowledge(with_rows, trees, batch, trades=trades)
 
 
 def load_trees(
     session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
 ) -> tuple[StoredTree, ...]:
-    """Those of `assets` and those for every asset, oldest first."""
+    """The scenario trees of `assets` and those for every asset, oldest first."""
     trees = session.exec(
         select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
-        .where(col(Tree.asset).in_(["", *assets]), counts(col(Tree.batch_id), batch))
+        .where(col(Tree.asset).in_(["", *assets]), in_effect(col(Tree.batch_id), batch))
         .where(Tree.start >= start, Tree.start < end)
         .order_by(col(Tree.known_at), col(Tree.id))
     )
@@ -209,18 +221,19 @@ def load_trees(
 def load_trades(
     session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
 ) -> tuple[StoredTrade, ...]:
-    """Those that reach into the span, oldest first."""
+    """The assets' trades that overlap the span, oldest first."""
     row = Trade.metadata.tables["trade"].c
     query = (
         select_columns(*(row[name] for name in StoredTrade._fields))
         .where(row.asset.in_(assets), row.start > start - 60 * LONGEST_TRADE_MINUTES, row.start < end)
-        .where(row.start + 60 * row.minutes > start, counts(row.batch_id, batch))
+        .where(row.start + 60 * row.minutes > start, in_effect(row.batch_id, batch))
         .order_by(row.id)
     )
-    return tuple(StoredTrade(*one) for one in session.connection().execute(query))
+    return tuple(StoredTrade(*trade) for trade in session.connection().execute(query))
 
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
+    """Stores rows of a series under a batch, and adds those of a market series to its cache."""
     series = find_series(session, key) or Series(**key._asdict(), longest_minutes=0)
     series.longest_minutes = max(series.longest_minutes, int(rows.minutes.max()))
     session.add(series)

@@ -8,6 +8,8 @@ from sqlmodel import Field, SQLModel
 
 
 class Table(SQLModel):
+    """The base of every table."""
+
     # SQLite can only drop a constraint that has a name.
     metadata = MetaData(
         naming_convention={
@@ -20,24 +22,26 @@ class Table(SQLModel):
 
 
 class Batch(Table, table=True):
-    """One import. Ids rise in order of commit, so an id marks what the desk held at a time."""
+    """One import, or part of one. Ids rise in order of commit, so an id marks a state of the data."""
 
     id: int = Field(default=None, primary_key=True)
     created_at: datetime
     origin: str
     currency: str
     part_of: int | None = None  # the batch that began its import, where one takes several
-    repeats: list[dict[str, Any]] | None = Field(default=None, sa_type=JSON)  # see imports.Recorder
+    repeats: list[dict[str, Any]] | None = Field(default=None, sa_type=JSON)  # see imports.ImportNote
 
 
 class Undo(Table, table=True):
-    """A batch that was taken back. Its rows count only for what the desk held before `batch_id`."""
+    """A batch that was undone. Its rows are seen only in states of the data before `batch_id`."""
 
     undone_id: int = Field(foreign_key="batch.id", primary_key=True)
     batch_id: int = Field(foreign_key="batch.id")
 
 
 class Rename(Table, table=True):
+    """A record of one `desk rename`."""
+
     id: int = Field(default=None, primary_key=True)
     created_at: datetime
     old: str
@@ -45,6 +49,8 @@ class Rename(Table, table=True):
 
 
 class Series(Table, table=True):
+    """The name and owner of a time series."""
+
     __table_args__ = (UniqueConstraint("name", "asset", "unit"),)
 
     id: int = Field(default=None, primary_key=True)
@@ -55,7 +61,7 @@ class Series(Table, table=True):
 
 
 class Observation(Table, table=True):
-    """Times are seconds since 1970, since millions of rows pass to and from arrays."""
+    """One revision of a series' value in one interval. Times are Unix seconds, to suit arrays."""
 
     __table_args__ = ({"sqlite_with_rowid": False},)
 
@@ -69,7 +75,7 @@ class Observation(Table, table=True):
 
 
 class Pack(Table, table=True):
-    """One import's observations of a market series in one block of time. See packs.py."""
+    """A cached copy of one import's rows of a market series in one block of time. See packs.py."""
 
     __table_args__ = (Index(None, "series_id", "block"),)
 
@@ -119,7 +125,7 @@ class Offer(Table, table=True):
 
 
 class Trade(Table, table=True):
-    """One that was made elsewhere, or reported with its price. A row with the opposite MW reverses it."""
+    """A trade made elsewhere, or reported with its price. A row with the opposite MW reverses it."""
 
     __table_args__ = (Index(None, "asset", "start"),)
     id: int = Field(default=None, primary_key=True)
@@ -169,16 +175,22 @@ class EarlierDays(Table, table=True):
 
 
 class Approval(Table, table=True):
+    """A user's approval of an order version that broke a limit."""
+
     offer_id: int = Field(foreign_key="offer.id", primary_key=True)
     created_at: datetime
 
 
 class Withdrawal(Table, table=True):
+    """An order version that was taken out of force."""
+
     offer_id: int = Field(foreign_key="offer.id", primary_key=True)
     created_at: datetime
 
 
 class Pause(Table, table=True):
+    """An asset whose automatic trading is paused."""
+
     asset: str = Field(primary_key=True)
     created_at: datetime
     reason: str
@@ -232,6 +244,8 @@ class Settlement(Table, table=True):
 
 
 class LedgerLine(Table, table=True):
+    """An amount booked for one asset, interval and kind."""
+
     __tablename__ = "ledger_line"
     __table_args__ = (Index(None, "day", "asset"),)
 
@@ -293,6 +307,8 @@ class Incident(Table, table=True):
 
 
 class BacktestDay(Table, table=True):
+    """The cached result of one day of a back-test."""
+
     __tablename__ = "backtest_day"
 
     run: str = Field(primary_key=True)  # a digest of the settings, strategy, data and release

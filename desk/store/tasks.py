@@ -18,7 +18,7 @@ def tasks(session: Session, kinds: Collection[str] | None = None, due_by: float 
 
 
 def waiting_tasks(session: Session) -> Sequence[Task]:
-    """Those that lack data."""
+    """The tasks that wait for data."""
     return session.exec(select(Task).where(col(Task.pending))).all()
 
 
@@ -27,7 +27,7 @@ def find_task(session: Session, kind: str, subject: str, start: int) -> Task | N
 
 
 def request(session: Session, kind: str, subject: str, start: int, due_at: float) -> None:
-    """Asking twice makes one task, due at the earlier time."""
+    """Queues a task. Asking twice makes one task, due at the earlier time."""
     if task := find_task(session, kind, subject, start):
         task.due_at, task.requests = min(task.due_at, due_at), task.requests + 1
     else:
@@ -39,14 +39,14 @@ def has_events(session: Session) -> bool:
 
 
 def take_events(session: Session) -> Sequence[tuple[str, str, int, int]]:
-    """Kind, asset, start and end. They are gone once this writing transaction commits."""
+    """Removes all events, and returns each distinct kind, asset, start and end."""
     events = session.exec(select(Event.kind, Event.asset, Event.start, Event.end).distinct()).all()
     session.exec(delete(Event))
     return events
 
 
 def record_incident(session: Session, key: str, message: str, now: datetime, act_until: float = 0.0) -> None:
-    """The first one under a key stands."""
+    """Records an incident unless its key has one already, and forgets old ones."""
     session.exec(delete(Incident).where(col(Incident.created_at) < now - _INCIDENTS_KEPT))
     if session.get(Incident, key) is None:
         session.add(Incident(key=key, created_at=now, act_until=act_until, message=message))
@@ -57,7 +57,7 @@ def forget_incident(session: Session, key: str) -> None:
 
 
 def recent_incidents(session: Session, now: datetime) -> Sequence[Incident]:
-    """Those of the last day, and those that still call for action."""
+    """The incidents of the last day, and those that still call for action."""
     recent = col(Incident.created_at) > now - timedelta(days=1)
     query = select(Incident).where(recent | (col(Incident.act_until) > now.timestamp()))
     return session.exec(query.order_by(col(Incident.created_at), Incident.key)).all()

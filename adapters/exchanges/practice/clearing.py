@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from adapters.exchanges.practice.rules import LOT_MW, Json, Terms
+from adapters.exchanges.practice.rules import LOT_MW, AuctionTerms, Json
 
 _NOISE = 1e-7
 
@@ -15,7 +15,7 @@ def curve_volume(curve: Json, price: float) -> float:
     return round(round(float(np.interp(price, prices, volumes)) / LOT_MW) * LOT_MW, 6)
 
 
-def accepted_blocks(blocks: Sequence[Json], prices: Mapping[str, float], terms: Terms) -> list[Json]:
+def accepted_blocks(blocks: Sequence[Json], prices: Mapping[str, float], terms: AuctionTerms) -> list[Json]:
     """The blocks of one order that together have the most surplus, each taken whole.
 
     A child needs its parent, and may make up for the parent's loss. An exclusive group has at most one
@@ -41,7 +41,7 @@ def accepted_blocks(blocks: Sequence[Json], prices: Mapping[str, float], terms: 
     return [block for _, members in winners.values() for block in members]
 
 
-def _surplus(block: Json, prices: Mapping[str, float], terms: Terms) -> float:
+def _surplus(block: Json, prices: Mapping[str, float], terms: AuctionTerms) -> float:
     surplus = 0.0
     for period in block["periods"]:
         start, end = terms.contracts[period["contractId"]]

@@ -8,22 +8,24 @@ from datetime import UTC, datetime
 from adapters.exchanges.practice.clearing import accepted_blocks, curve_volume
 from adapters.exchanges.practice.rules import (
     CURVE_ROUTE,
+    AuctionTerms,
     Json,
     Reading,
-    Terms,
     check_blocks,
     check_curves,
     demand,
     resolution_seconds,
 )
 
-Timetable = Callable[[int, int], Iterable[Terms]]  # the auctions with a gate from one moment to another
+Timetable = Callable[
+    [int, int], Iterable[AuctionTerms]
+]  # the auctions with a gate from one moment to another
 COMPANY = "Practice"
 _COMMENT_LENGTH = 255
 
 
 @dataclass
-class Order:
+class PracticeOrder:
     """A portfolio's curves, or a list of its blocks, under one order id."""
 
     id: str
@@ -34,15 +36,15 @@ class Order:
 
 
 @dataclass
-class Auction:
+class PracticeAuction:
     """An auction's terms, its orders and its result."""
 
-    terms: Terms
-    orders: list[Order] = field(default_factory=list)
+    terms: AuctionTerms
+    orders: list[PracticeOrder] = field(default_factory=list)
     prices: dict[str, float] | None = None  # by contract
     cancelled: bool = False
 
-    def live_orders(self, portfolio: str) -> list[Order]:
+    def live_orders(self, portfolio: str) -> list[PracticeOrder]:
         return [order for order in self.orders if order.listed and order.portfolio == portfolio]
 
 
@@ -54,24 +56,27 @@ class PracticeExchange:
     ) -> None:
         self._timetable, self._now = timetable, now
         self.reading = reading or Reading()
-        self.auctions: dict[str, Auction] = {}
+        self.auctions: dict[str, PracticeAuction] = {}
         self.restricted_seconds: dict[str, int] = {}  # the one contract length that a portfolio may trade
 
-    def auction(self, auction_id: str) -> Auction:
+    def auction(self, auction_id: str) -> PracticeAuction:
         demand(auction_id in self.auctions, "Unknown auction.", 404)
         return self.auctions[auction_id]
 
-    def between(self, first: int, last: int) -> list[Auction]:
+    def between(self, first: int, last: int) -> list[PracticeAuction]:
         """The auctions whose gate lies from `first` to `last`."""
         demand(last - first <= 366 * 86400, "Ask for a year at most.")
-        return [self.auctions.setdefault(terms.id, Auction(terms)) for terms in self._timetable(first, last)]
+        return [
+            self.auctions.setdefault(terms.id, PracticeAuction(terms))
+            for terms in self._timetable(first, last)
+        ]
 
-    def state(self, auction: Auction) -> str:
+    def state(self, auction: PracticeAuction) -> str:
         if auction.cancelled or auction.prices is not None:
             return "Cancelled" if auction.cancelled else "ResultsPublished"
         return "Open" if self._now() < auction.terms.gate else "Closed"
 
-    def clear(self, auction: Auction, prices: Sequence[float]) -> None:
+    def clear(self, auction: PracticeAuction, prices: Sequence[float]) -> None:
         """Closes the auction, even before its gate, at a price for each of its shortest contracts."""
         terms = auction.terms
         demand(not auction.cancelled, "The auction is cancelled.")
@@ -82,7 +87,7 @@ class PracticeExchange:
             inside = [price for at, price in zip(terms.starts, prices, strict=True) if start <= at < end]
             auction.prices[name] = round(sum(inside) / len(inside), 6)
 
-    def cancel(self, auction: Auction) -> None:
+    def cancel(self, auction: PracticeAuction) -> None:
         demand(auction.prices is None, "The auction has cleared.")
         auction.cancelled = True
 
@@ -93,12 +98,12 @@ class PracticeExchange:
         demand(body["portfolio"] in auction.terms.portfolios, "Unknown portfolio.")
         demand(body["areaCode"] == auction.terms.area, "Unknown area.")
         demand(_entries(kind, body), "The order is empty.")
-        order = Order(str(uuid.uuid4()), kind, body["portfolio"])
+        order = PracticeOrder(str(uuid.uuid4()), kind, body["portfolio"])
         self._change(auction, order, body, user)
         auction.orders.append(order)
         return order.versions[-1]
 
-    def find(self, kind: str, order_id: str) -> tuple[Auction, Order]:
+    def find(self, kind: str, order_id: str) -> tuple[PracticeAuction, PracticeOrder]:
         orders = ((auction, order) for auction in self.auctions.values() for order in auction.orders)
         found = [pair for pair in orders if (pair[1].kind, pair[1].id) == (kind, order_id)]
         demand(found, "Unknown order.", 404)
@@ -110,7 +115,7 @@ class PracticeExchange:
         demand(order.listed, "The order is cancelled.")
         self._change(auction, order, body, user)
 
-    def _change(self, auction: Auction, order: Order, body: Json, user: str) -> None:
+    def _change(self, auction: PracticeAuction, order: PracticeOrder, body: Json, user: str) -> None:
         demand(self.state(auction) == "Open", "The auction is not open.")
         demand(len(body.get("comment") or "") <= _COMMENT_LENGTH, "The comment is too long.")
         version = _header(auction, order) | {"comment": body.get("comment")}
@@ -128,7 +133,7 @@ class PracticeExchange:
         order.listed = entries
         order.versions.append(version)
 
-    def _check(self, auction: Auction, order: Order, entries: list[Json]) -> None:
+    def _check(self, auction: PracticeAuction, order: PracticeOrder, entries: list[Json]) -> None:
         siblings = [live for live in auction.live_orders(order.portfolio) if live is not order]
         block_lists = [sibling.listed for sibling in siblings if sibling.kind != CURVE_ROUTE]
         if order.kind == CURVE_ROUTE:
@@ -137,7 +142,7 @@ class PracticeExchange:
         else:
             check_blocks(entries, order.kind, block_lists, auction.terms, self.reading)
 
-    def trades(self, auction: Auction, portfolio: str) -> Iterator[Json]:
+    def trades(self, auction: PracticeAuction, portfolio: str) -> Iterator[Json]:
         """One record for the curve order and for each accepted block, once the auction has cleared."""
         if (prices := auction.prices) is None:
             return
@@ -158,7 +163,7 @@ def stamp(seconds: float) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.000Z"
 
 
-def contract_times(terms: Terms, name: str) -> Json:
+def contract_times(terms: AuctionTerms, name: str) -> Json:
     start, end = terms.contracts[name]
     return {"deliveryStart": stamp(start), "deliveryEnd": stamp(end)}
 
@@ -167,14 +172,18 @@ def _entries(kind: str, body: Json) -> list[Json]:
     return list(body["curves" if kind == CURVE_ROUTE else "blocks"])
 
 
-def _header(auction: Auction, order: Order) -> Json:
+def _header(auction: PracticeAuction, order: PracticeOrder) -> Json:
     terms = auction.terms
     owner = {"portfolio": order.portfolio, "areaCode": terms.area, "currencyCode": terms.currency}
     return {"orderId": order.id, "auctionId": terms.id, "companyName": COMPANY} | owner
 
 
 def _result(
-    auction: Auction, order: Order, prices: dict[str, float], volumes: dict[str, float], labels: Json
+    auction: PracticeAuction,
+    order: PracticeOrder,
+    prices: dict[str, float],
+    volumes: dict[str, float],
+    labels: Json,
 ) -> Json:
     trades = [
         {"tradeId": str(uuid.uuid5(uuid.UUID(order.id), f"{labels.get('name')} {name}")), "contractId": name}

@@ -5,8 +5,14 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from adapters.exchanges.practice.exchange import COMPANY, Auction, PracticeExchange, contract_times, stamp
-from adapters.exchanges.practice.rules import CURVE_ROUTE, Json, Refusal, Terms
+from adapters.exchanges.practice.exchange import (
+    COMPANY,
+    PracticeAuction,
+    PracticeExchange,
+    contract_times,
+    stamp,
+)
+from adapters.exchanges.practice.rules import CURVE_ROUTE, AuctionTerms, Json, Refusal
 
 Query = Mapping[str, Sequence[str]]
 
@@ -43,7 +49,7 @@ def _seconds(text: str) -> int:
     return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
 
 
-def _auction(exchange: PracticeExchange, auction: Auction) -> Json:
+def _auction(exchange: PracticeExchange, auction: PracticeAuction) -> Json:
     terms = auction.terms
     return {
         "id": terms.id,
@@ -62,14 +68,14 @@ def _auction(exchange: PracticeExchange, auction: Auction) -> Json:
     }
 
 
-def _portfolio(terms: Terms, name: str, restricted_seconds: int | None) -> Json:
+def _portfolio(terms: AuctionTerms, name: str, restricted_seconds: int | None) -> Json:
     limits = {"curveMinVolumeLimit": -terms.max_curve_mw, "curveMaxVolumeLimit": terms.max_curve_mw}
     area = {"code": terms.area, "name": terms.area, "auctionTradingResolution": restricted_seconds} | limits
     names = {"id": str(uuid.uuid5(uuid.NAMESPACE_OID, name)), "name": name, "companyName": COMPANY}
     return names | {"currency": terms.currency, "permission": "WRITE", "areas": [area]}
 
 
-def _auction_part(exchange: PracticeExchange, auction: Auction, part: str, query: Query) -> Any:
+def _auction_part(exchange: PracticeExchange, auction: PracticeAuction, part: str, query: Query) -> Any:
     terms = auction.terms
     if part == "prices":
         return {"auction": terms.id, "contracts": [_price(auction, name) for name in terms.contracts]}
@@ -84,7 +90,7 @@ def _auction_part(exchange: PracticeExchange, auction: Auction, part: str, query
     }
 
 
-def _price(auction: Auction, contract: str) -> Json:
+def _price(auction: PracticeAuction, contract: str) -> Json:
     terms, price = auction.terms, auction.prices and auction.prices[contract]
     status = "NotAvailable" if price is None else "Final"
     prices = [{"currencyCode": terms.currency, "marketPrice": price, "status": status}]

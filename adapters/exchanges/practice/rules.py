@@ -73,7 +73,7 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class AuctionTerms:
     """One auction: its gate, its delivery periods, and who may trade in it at what prices."""
 
     id: str
@@ -99,7 +99,7 @@ class Terms:
         }
 
 
-def resolution_seconds(entries: Sequence[Json], terms: Terms) -> int:
+def resolution_seconds(entries: Sequence[Json], terms: AuctionTerms) -> int:
     """The length of the contracts in an order's curves or blocks. The API gives an order only one."""
     names = {period["contractId"] for entry in entries for period in entry.get("periods", [entry])}
     for name in names:
@@ -109,7 +109,7 @@ def resolution_seconds(entries: Sequence[Json], terms: Terms) -> int:
     return lengths.pop()
 
 
-def _check_price(price: float, terms: Terms) -> None:
+def _check_price(price: float, terms: AuctionTerms) -> None:
     demand(terms.price_floor <= price <= terms.price_cap, f"Price {price} is outside the limits.")
     demand(abs(math.remainder(price, TICK)) < 1e-6, f"Price {price} is off the tick.")
 
@@ -124,7 +124,7 @@ def _check_unique(names: Sequence[str], noun: str) -> None:
         demand(count == 1, f"{noun} {name} is given twice.")
 
 
-def check_curves(curves: Sequence[Json], terms: Terms) -> None:
+def check_curves(curves: Sequence[Json], terms: AuctionTerms) -> None:
     _check_unique([curve["contractId"] for curve in curves], "Contract")
     for curve in curves:
         prices, volumes = ([point[key] for point in curve["curvePoints"]] for key in ("price", "volume"))
@@ -140,7 +140,11 @@ def check_curves(curves: Sequence[Json], terms: Terms) -> None:
 
 
 def check_blocks(
-    blocks: Sequence[Json], route: str, other_orders: Sequence[Sequence[Json]], terms: Terms, reading: Reading
+    blocks: Sequence[Json],
+    route: str,
+    other_orders: Sequence[Sequence[Json]],
+    terms: AuctionTerms,
+    reading: Reading,
 ) -> None:
     """Refuses one order's blocks if they break a rule, alone or with the portfolio's other block orders.
 
@@ -158,7 +162,7 @@ def check_blocks(
     _check_portfolio([blocks, *other_orders], reading)
 
 
-def _check_block(block: Json, terms: Terms, reading: Reading) -> None:
+def _check_block(block: Json, terms: AuctionTerms, reading: Reading) -> None:
     name = block["name"]
     demand(isinstance(name, str) and name, "A block needs a name.")
     demand(not block.get("isSpreadBlock"), "The practice exchange takes no spread blocks.")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from desk.clearing.cases.case import Case
     from desk.clearing.result import Clearing
     from desk.jobs.simulating.placement import Placement
-    from desk.jobs.simulating.request import Request
+    from desk.jobs.simulating.request import ClearingRequest
     from desk.outcomes import Progress
 
 
@@ -63,11 +63,11 @@ def clear(
 
     Example: desk clear three-node --compare
     """
-    from desk.jobs.simulating.request import Request
+    from desk.jobs.simulating.request import ClearingRequest
     from desk.reports.progress import showing_progress
     from desk.reports.terminal import warn
 
-    request = Request(
+    request = ClearingRequest(
         design=design,
         network=network,
         transfer=transfer,
@@ -97,7 +97,7 @@ def clear(
 
 
 def _clear(
-    case: "Case", request: "Request", folder: Path, progress: "Progress"
+    case: "Case", request: "ClearingRequest", folder: Path, progress: "Progress"
 ) -> "tuple[Clearing, Placement | None]":
     if not request.needs_desk:
         return request.clear(case, progress), None

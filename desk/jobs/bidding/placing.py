@@ -9,7 +9,7 @@ from desk import __version__
 from desk.config.assets import Asset
 from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.order import Order
-from desk.store.imports import CURVE, Recorder, Statement
+from desk.store.imports import CURVE, ImportNote, Recorder
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.offers import add_offer, blocks_of, grid_of, offer_in_force, steps_of
 from desk.store.orders.standing import Standing, standing_of
@@ -108,7 +108,7 @@ def _essence(one: Offer, only_curves: bool) -> tuple[Any, ...]:
 def _list_as_import(session: Session, desk: Desk, offer: Offer) -> int:
     batch = Batch(created_at=offer.created_at, origin=offer.inputs["file"], currency=desk.market.currency)
     recorder = Recorder(session, batch)
-    recorder.note(Statement(SeriesKey(CURVE, offer.asset), offer.start, grid_of(offer).end))
+    recorder.note(ImportNote(SeriesKey(CURVE, offer.asset), offer.start, grid_of(offer).end))
     return recorder.batch_id
 
 

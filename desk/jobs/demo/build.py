@@ -32,20 +32,20 @@ _SHA256_OF_RELEASE_1_0_0 = "9c20a8f260abb8146fb725ca157d9ccba4cb73b7c65e5905b476
 
 
 def create_demo(folder: Path) -> None:
-    """A folder that holds the demo already is brought up to date. No other desk is touched."""
+    """Writes the demo's desk.toml into a new folder or an earlier demo. No other desk is touched."""
     sample, path = (data_folder() / "demo" / FILE_NAME).read_bytes(), folder / FILE_NAME
     found = path.read_bytes() if path.is_file() else b""
     if found == sample:
         return
     if hashlib.sha256(found.replace(b"\r\n", b"\n")).hexdigest() == _SHA256_OF_RELEASE_1_0_0:
-        _set_aside(folder)
+        _move_old_demo_aside(folder)
     elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise DeskError(f"{folder} is in use, and not by an unchanged demo. Name a new folder: desk demo DIR")
     write_atomically(path, sample)
 
 
-def _set_aside(folder: Path) -> None:
-    """The earlier demo has other assets and prices, so it cannot be brought up to date."""
+def _move_old_demo_aside(folder: Path) -> None:
+    """Moves the demo of 1.0.0 into a subfolder: it has other assets and prices, so it cannot be updated."""
     contents, aside = list(folder.iterdir()), folder / "release-1.0.0"
     aside.mkdir(exist_ok=True)
     for path in contents:
@@ -63,23 +63,23 @@ def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:
     return path
 
 
-def _published(desk: Desk, days: list[date], market: str) -> Ints:
+def _published_starts(desk: Desk, days: list[date], market: str) -> Ints:
     """The starts of the intervals that the market's results cover by now."""
     auctions, now = [desk.market.day(day, market) for day in days], desk.now().timestamp()
-    return np.concatenate([one.grid.starts for one in auctions if one.results_time <= now])
+    return np.concatenate([auction.grid.starts for auction in auctions if auction.results_time <= now])
 
 
 def _import_synthetic_data(desk: Desk, today: date) -> None:
-    """Only what a desk could know by now."""
+    """Imports the invented prices and wind that a desk could know by now."""
     days = days_between(today - timedelta(days=_HISTORY_DAYS), today + timedelta(days=2))
-    made = [synthetic_day(desk.market.day(day)) for day in days]
-    values = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
+    by_day = [synthetic_day(desk.market.day(day)) for day in days]
+    values = {name: np.concatenate([daily[name] for daily in by_day]) for name in by_day[0]}
     grid = desk.market.grid(days[0], days[-1], desk.market.day(today).grid.minutes)
     for name in ("imbalance", "production"):
         values[name][grid.starts + grid.seconds > desk.now().timestamp()] = np.nan
     prices = {"imbalance-price": values.pop("imbalance")}
     for market, auction in desk.market.auctions.items():
-        known = np.isin(grid.starts, _published(desk, days, market))
+        known = np.isin(grid.starts, _published_starts(desk, days, market))
         price = values.pop(market.replace("-", "_"))
         prices[auction.products[0].price_series] = np.where(known, price, np.nan)
     path = _write_table(desk.folder / "synthetic-prices.csv", grid.starts, prices)
@@ -92,7 +92,7 @@ def _import_synthetic_data(desk: Desk, today: date) -> None:
 
 
 def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
-    """In each auction up to the day-ahead one, and in the later ones whose gates have closed."""
+    """Bids in each auction up to the day-ahead one, and in the later ones whose gates have closed."""
     last_gate = max(desk.market.day(day).gate_closure, desk.now().timestamp())
     bids: Outcomes[Placed] = Outcomes()
     for auction in desk.market.timetable(day):
@@ -105,7 +105,7 @@ def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
 
 
 def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
-    """An earlier run bid before the gate, and such a day settles only on meter values."""
+    """Imports the plan as meter values: a day bid before its gate, by an earlier run, needs them."""
     asset, starts = desk.config.asset(name), desk.market.day(day).grid.starts
     for planned in dispatch(desk, day, asset=name).done:
         for unit, mw in planned.plan["output_mw"].items():
@@ -115,7 +115,9 @@ def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
 
 
 def _settle(desk: Desk, day: date, bids: list[Placed]) -> list[Failure]:
-    for name in sorted({one.offer.asset for one in bids if one.in_force and not one.in_force.paper}):
+    for name in sorted(
+        {placed.offer.asset for placed in bids if placed.in_force and not placed.in_force.paper}
+    ):
         _meter_as_planned(desk, day, name)
     return settle(desk, day).failures
 
@@ -132,4 +134,4 @@ def run_demo(desk: Desk, progress: Progress = no_progress) -> tuple[list[Placed]
         if day < today and bids.done:
             failures += _settle(desk, day, bids.done)
         progress(done, len(days))
-    return [one for one in bids.done if one.offer.market == DAY_AHEAD], failures
+    return [placed for placed in bids.done if placed.offer.market == DAY_AHEAD], failures

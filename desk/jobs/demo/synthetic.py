@@ -26,51 +26,54 @@ _INTRADAY_NEWS = {"ida1": 9.0, "ida2": 6.0, "ida3": 9.0}  # the deviation from t
 _FCR_MEDIAN = 10.0  # per MW and hour: near what a battery gives up for it, as where many compete
 
 
-def _along(points: Mapping[Any, float], at: Floats) -> Floats:
+def _interpolate(points: Mapping[Any, float], at: Floats) -> Floats:
     return np.interp(at, list(points), list(points.values()))
 
 
-def _sun(day: date, hours: Floats, random: np.random.Generator) -> Floats:
+def _solar_share(day: date, hours: Floats, random: np.random.Generator) -> Floats:
     summer = np.cos(2 * np.pi * (day.timetuple().tm_yday - 172) / 365)
     clear_sky = np.cos(2 * np.pi * (hours - 12.5) / 24) + 0.45 * summer
     return np.maximum(clear_sky, 0) / 1.45 * random.uniform(0.4, 1)
 
 
-def _day_ahead(day: DeliveryDay, hours: Floats, wind: Floats, random: np.random.Generator) -> Floats:
+def _day_ahead_prices(day: DeliveryDay, hours: Floats, wind: Floats, random: np.random.Generator) -> Floats:
     """The merit order's price for the demand that wind and sun leave."""
-    demand = _along(_DEMAND_BY_HOUR, hours) * (_WEEKEND_DEMAND if day.date.weekday() > 4 else 1)
+    demand = _interpolate(_DEMAND_BY_HOUR, hours) * (_WEEKEND_DEMAND if day.date.weekday() > 4 else 1)
     demand += 0.035 * correlated_scores(1, len(hours), day.grid.hours, 3, random)[0]
-    residual = demand - _WIND_CAPACITY * wind - _SOLAR_CAPACITY * _sun(day.date, hours, random)
-    return _along(_PRICE_BY_RESIDUAL_DEMAND, residual)
+    residual = demand - _WIND_CAPACITY * wind - _SOLAR_CAPACITY * _solar_share(day.date, hours, random)
+    return _interpolate(_PRICE_BY_RESIDUAL_DEMAND, residual)
 
 
-def _intraday(day: DeliveryDay, price: Floats, random: np.random.Generator) -> dict[str, Floats]:
-    """Each auction adds news with a mean of zero, so buying in one to sell in the next earns nothing."""
+def _intraday_prices(day: DeliveryDay, price: Floats, random: np.random.Generator) -> dict[str, Floats]:
+    """Each auction's prices: the last auction's plus news of mean zero, so arbitrage earns nothing."""
     news = correlated_scores(len(_INTRADAY_NEWS), len(price), day.grid.hours, 2, random)
     moves = np.cumsum(news * np.array([*_INTRADAY_NEWS.values()])[:, None], axis=0)
     return dict(zip(_INTRADAY_NEWS, price + moves, strict=True))
 
 
-def _fcr(hours: Floats, random: np.random.Generator) -> Floats:
+def _fcr_prices(hours: Floats, random: np.random.Generator) -> Floats:
     by_period = _FCR_MEDIAN * np.exp(random.normal(0, 0.25) + random.normal(0, 0.3, 6))
     return by_period[(hours // 4).astype(int)]
 
 
 def synthetic_day(day: DeliveryDay) -> dict[str, Floats]:
-    """Prices (`day_ahead`, `ida1` to `ida3`, `fcr`, `imbalance`), and wind as a share of capacity
-    (`forecast`, `production`, `q05` to `q95`)."""
+    """A day's invented prices and wind, by name.
+
+    Prices are `day_ahead`, `ida1` to `ida3`, `fcr` and `imbalance`. Wind is a share of capacity: `forecast`,
+    `production`, and `q05` to `q95`.
+    """
     grid, random = day.grid, np.random.default_rng(day.date.toordinal())
     hours = clock_minutes(grid, day.terms.timezone) / 60 + grid.hours / 2
     own, system = correlated_scores(2, grid.count, grid.hours, DEFAULT_CORRELATION_HOURS, random)
     phases = 2 * np.pi * grid.starts[:, None] / 3600 / _WEATHER_PERIODS_HOURS
     expected = 0.6 * np.sin(phases).sum(axis=1) - 0.2
-    day_ahead = _day_ahead(day, hours, expit(expected), random)
+    day_ahead = _day_ahead_prices(day, hours, expit(expected), random)
     # The farm's error is partly the whole system's, which is what makes imbalance costly.
     surplus = expit(expected + _FORECAST_ERROR * (0.6 * own + 0.8 * system)) - expit(expected)
     return {
         "day_ahead": day_ahead,
-        **_intraday(day, day_ahead, random),
-        "fcr": _fcr(hours, random),
+        **_intraday_prices(day, day_ahead, random),
+        "fcr": _fcr_prices(hours, random),
         "imbalance": day_ahead - surplus * np.where(surplus < 0, _SHORTFALL_SPREAD, _SURPLUS_SPREAD),
         "production": expit(expected + _FORECAST_ERROR * own),
         "forecast": expit(expected),

@@ -14,7 +14,7 @@ from adapters.series import TidySeries, is_forecast
 from desk.config.market import Market
 from desk.intervals import Ints
 from desk.jobs.inputs.timetable import Issue, delivery_days, issue_times, publication_times, takes_issue_time
-from desk.store.imports import Statement
+from desk.store.imports import ImportNote
 from desk.store.knowledge import Rows, SeriesKey, pack_quantiles
 from strategies.arrays import Floats
 
@@ -178,7 +178,7 @@ def keeping_finer(found: Comparison) -> tuple[Comparison, Mask, Mask]:
     return replace(found, repeated=found.repeated | is_mean), is_mean, coarse & ~is_mean
 
 
-def statement_of(found: Comparison, is_mean: Mask, now: float, unattended: bool) -> tuple[Statement, int]:
+def statement_of(found: Comparison, is_mean: Mask, now: float, unattended: bool) -> tuple[ImportNote, int]:
     """And the last batch that holds a value which it repeats."""
     rows, held = found.rows, found.held
     issued = np.full(len(rows.starts), np.nan) if found.issued is None else found.issued
@@ -191,7 +191,7 @@ def statement_of(found: Comparison, is_mean: Mask, now: float, unattended: bool)
     deferred = ~found.repeated & (rows.known_at > issued)
     in_force = deferred | (found.repeated & found.in_force & ~reissued)
     means = rows[is_mean]
-    statement = Statement(
+    statement = ImportNote(
         found.key,
         *rows.span,
         spans=_spans_by_issue(rows[in_force], issued[in_force]),

@@ -26,7 +26,7 @@ from desk.jobs.importing.revisions import (
 )
 from desk.jobs.inputs.series_keys import capacity_mw, owner_name, series_key
 from desk.jobs.inputs.timetable import Issue, delivery_days
-from desk.store.imports import Recorder, Statement
+from desk.store.imports import ImportNote, Recorder
 from desk.store.knowledge import NO_ROWS, TRADES, Rows, SeriesKey
 from desk.store.series import add_rows, find_series, load_rows
 from desk.store.tables import Batch, Event
@@ -119,7 +119,7 @@ def _check(desk: Desk, series: TidySeries, origin: str) -> None:
 class _Examined(NamedTuple):
     stored: Stored
     rows: Rows = NO_ROWS  # to add
-    statement: Statement | None = None
+    statement: ImportNote | None = None
     repeats_batch: int = 0  # the last that holds one of its values already
 
 

@@ -22,9 +22,9 @@ from desk.jobs.importing.effects import ledger_remarks
 from desk.jobs.importing.plausibility import traded_beyond_the_limits
 from desk.jobs.importing.storing import Stored, digest_of
 from desk.jobs.inputs.series_keys import series_key
-from desk.store.imports import Recorder, Statement
+from desk.store.imports import ImportNote, Recorder
 from desk.store.knowledge import TRADES, SeriesKey
-from desk.store.series import EVER, counts
+from desk.store.series import EVER, in_effect
 from desk.store.tables import Batch, Event, Trade
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
@@ -57,7 +57,7 @@ def held_legs(rows: Iterable[Trade]) -> Legs:
 
 def trade_rows(session: Session, asset: str, start: int = -EVER, end: int = EVER) -> Sequence[Trade]:
     query = select(Trade).where(Trade.asset == asset, Trade.start >= start, Trade.start < end)
-    return session.exec(query.where(counts(col(Trade.batch_id))).order_by(col(Trade.id))).all()
+    return session.exec(query.where(in_effect(col(Trade.batch_id))).order_by(col(Trade.id))).all()
 
 
 def by_identity(market: Market, rows: Iterable[Trade]) -> dict[Identity, list[Trade]]:
@@ -250,7 +250,7 @@ def id_spans(rows: Iterable[Trade]) -> list[list[int]]:
 def _record(
     recorder: Recorder, key: SeriesKey, added: list[Trade], repeated: list[Trade], digest: str
 ) -> None:
-    recorder.note(Statement(key, *_span(added + repeated), id_spans(repeated), digest=digest))
+    recorder.note(ImportNote(key, *_span(added + repeated), id_spans(repeated), digest=digest))
     if not added:
         recorder.keep_unless_a_copy(digest, max(row.batch_id for row in repeated))
         return

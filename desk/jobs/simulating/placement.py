@@ -24,7 +24,7 @@ from desk.jobs.inputs.support import support_on
 from desk.jobs.inputs.trees import as_tree_file
 from desk.jobs.operating.problem import operator_for, production_scenarios
 from desk.jobs.operating.state import state_at_start
-from desk.jobs.simulating.request import Request
+from desk.jobs.simulating.request import ClearingRequest
 from desk.outcomes import Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import offer_in_force
@@ -39,7 +39,7 @@ from strategies.scenarios.tree import ScenarioTree
 
 @dataclass(frozen=True)
 class PlacedAsset:
-    """Money is for the whole day."""
+    """What an asset's order sold in the clearing, and its money for the whole day."""
 
     offer: Offer
     offered_mw: Floats  # [interval], at the highest price
@@ -56,6 +56,8 @@ class PlacedAsset:
 
 @dataclass(frozen=True)
 class Placement:
+    """A case cleared with the desk's orders at one node, and that node's prices without them."""
+
     day: DeliveryDay
     node: str
     clearing: Clearing  # with the desk's offers
@@ -65,7 +67,7 @@ class Placement:
 
 
 def clear_with_desk(
-    desk: Desk, case: Case, request: Request, progress: Progress = no_progress
+    desk: Desk, case: Case, request: ClearingRequest, progress: Progress = no_progress
 ) -> tuple[Clearing, Placement | None]:
     """Clears the case on a day of the desk, to place its offers or to save a tree."""
     node = request.node_in(case)
@@ -79,7 +81,7 @@ def clear_with_desk(
 
 
 def fit_to_day(case: Case, day: DeliveryDay) -> Case:
-    """A single interval stands for the whole day, and a long interval for each of its parts."""
+    """The case on the day's intervals. A longer interval, or a single one, is repeated for its parts."""
     grid = day.grid
     if case.intervals == 1:
         return with_intervals(case, [0] * grid.count, grid.minutes)
@@ -102,14 +104,14 @@ def place(
     """Clears the case with and without the offers in force on `day`. Nothing is stored."""
     index, assets = case.node(node), desk.config.select(asset)
     with desk.store.reading() as session:
-        offers = [offer for one in assets if (offer := offer_in_force(session, day, one.name))]
+        offers = [offer for chosen in assets if (offer := offer_in_force(session, day, chosen.name))]
         if not offers:
             raise DeskError(f"There is no bid for {day} in force. Make one with: desk bid --date {day}")
         knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
     offers = _without_blocks(offers)
     books = [
-        Book.empty(desk.config, desk.config.asset(one.asset), day).with_order(order_of(desk.config, one))
-        for one in offers
+        Book.empty(desk.config, desk.config.asset(offer.asset), day).with_order(order_of(desk.config, offer))
+        for offer in offers
     ]
     delivery = books[0].day
     if any(book.day.grid != delivery.grid for book in books):
@@ -125,14 +127,15 @@ def place(
     except DayAheadError:
         prices_without = np.full(delivery.grid.count, np.nan)
     valued = [
-        _value(desk, offer, book, knowledge.at(offer.known_at.timestamp()), clearing, index)
+        _value_order(desk, offer, book, knowledge.at(offer.known_at.timestamp()), clearing, index)
         for offer, book in zip(offers, books, strict=True)
     ]
     return Placement(delivery, node, clearing, clearing.day_ahead_prices[:, index], prices_without, valued)
 
 
 def _without_blocks(offers: list[Offer]) -> list[Offer]:
-    with_blocks = [one.asset for one in offers if one.blocks]
+    """The orders with no blocks, which are all that the clearing can take. Warns of the rest."""
+    with_blocks = [offer.asset for offer in offers if offer.blocks]
     if len(with_blocks) == len(offers):
         raise DeskError(
             f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
@@ -143,13 +146,13 @@ def _without_blocks(offers: list[Offer]) -> list[Offer]:
             f"Left out: {', '.join(with_blocks)}. The clearing takes curves only, and no bid with blocks."
         )
         warnings.warn(reason, DeskWarning, stacklevel=2)
-    return [one for one in offers if not one.blocks]
+    return [offer for offer in offers if not offer.blocks]
 
 
-def _value(
+def _value_order(
     desk: Desk, offer: Offer, book: Book, knowledge: Knowledge, clearing: Clearing, node: int
 ) -> PlacedAsset:
-    """An offer's prices are not its costs, so plan the plant on the sale, as `desk dispatch` does."""
+    """Values what an order sold by planning the plant on it, since its prices are not its costs."""
     asset, day = book.asset, book.day
     accepted_mw = np.round(clearing.schedule_mw[:, clearing.case.names.index(asset.name)], 6) + 0.0
     tree = replace(_price_tree(clearing, node), production=production_scenarios(book, knowledge))
@@ -183,13 +186,13 @@ def _value(
 
 
 def save_tree(path: Path, clearing: Clearing, node: str, day: DeliveryDay) -> None:
-    """`clearing` is of a case that has been fitted to `day`."""
+    """Writes the node's prices as a scenario tree. The case must have been fitted to `day`."""
     _require_prices(clearing, "No tree was saved")
     write_tree(path, as_tree_file(_price_tree(clearing, clearing.case.node(node)), day))
 
 
 def _price_tree(clearing: Clearing, node: int) -> ScenarioTree:
-    """One day-ahead branch with the scenarios under it; with perfect foresight, a branch for each."""
+    """The node's prices as one day-ahead branch; with perfect foresight, as a branch for each scenario."""
     weights = clearing.case.probabilities[: clearing.case.foreseen]
     real_time = np.round(clearing.prices[:, : len(weights), node].T, 6) + 0.0
     if not clearing.has_schedule:

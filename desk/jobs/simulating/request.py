@@ -1,4 +1,4 @@
-"""What is asked of a clearing, and which wishes go together."""
+"""The options of `desk clear`, and which of them go together."""
 
 import warnings
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ _APPLIES_TO = {"node": ("place", "save-tree"), "date": ("place", "save-tree"), "
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
-    """The flags of `desk clear`. One that would be idle is refused."""
+class ClearingRequest:
+    """The flags of `desk clear`. One that would have no effect is refused."""
 
     design: Design | None = None
     network: DayAheadNetwork | None = None
@@ -60,11 +60,11 @@ class Request:
     def _refuse_idle_flags(self) -> None:
         flags = {name.replace("_", "-") for name, value in vars(self).items() if value or value == ""}
         for flag in filter(flags.__contains__, _EXCLUDES):
-            for other in filter(flags.__contains__, _EXCLUDES[flag]):
-                raise UsageError(f"--{flag} and --{other} do not go together. Leave one out.")
-        for flag, users in _APPLIES_TO.items():
-            if flag in flags and flags.isdisjoint(users):
-                raise UsageError(f"--{flag} only applies to --{' and --'.join(users)}.")
+            for excluded in filter(flags.__contains__, _EXCLUDES[flag]):
+                raise UsageError(f"--{flag} and --{excluded} do not go together. Leave one out.")
+        for flag, needed_flags in _APPLIES_TO.items():
+            if flag in flags and flags.isdisjoint(needed_flags):
+                raise UsageError(f"--{flag} only applies to --{' and --'.join(needed_flags)}.")
 
     @property
     def day_ahead_network(self) -> DayAheadNetwork:
@@ -75,12 +75,14 @@ class Request:
         return self.place or self.save_tree is not None
 
     def read(self, case: str | Path) -> Case:
+        """Reads a case, with the flags' overrides applied."""
         read = with_overrides(read_case(case), self.transfer, self.offer, self.realized)
         if self.needs_desk:
             self.node_in(read)  # refused before a desk is opened
         return read
 
     def node_in(self, case: Case) -> str:
+        """The name of the desk's node in the case."""
         nodes = case.network.nodes
         if self.node is None and len(nodes) > 1:
             raise UsageError(f"Say where the desk is, such as --node {nodes[0]}.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from adapters.exchanges.auction_api.auctions import find_auction
 from adapters.exchanges.practice.exchange import PracticeExchange
-from adapters.exchanges.practice.rules import Reading, Terms
+from adapters.exchanges.practice.rules import AuctionTerms, Reading
 from adapters.exchanges.practice.server import API_PATH, TOKEN_PATH, FaultPlan, PracticeServer
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
@@ -35,13 +35,13 @@ def practice_server(
     return PracticeServer(exchange, port, faults)
 
 
-def _auctions(desk: Desk, first: int, last: int) -> Iterator[Terms]:
+def _auctions(desk: Desk, first: int, last: int) -> Iterator[AuctionTerms]:
     """The desk's energy auctions with a gate from `first` to `last`, and their price limits."""
     market = desk.market
     for day in days_between(market.date_at(first), market.date_at(last) + timedelta(days=10)):
         for delivery in market.timetable(day):
             if first <= delivery.gate_closure <= last and not why_not_nordpool(delivery):
-                yield Terms(
+                yield AuctionTerms(
                     id=f"PRACTICE_{delivery.market.upper()}-{day:%Y%m%d}",
                     gate=delivery.gate_closure,
                     starts=delivery.grid.starts.tolist(),

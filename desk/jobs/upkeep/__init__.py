@@ -1,1 +1,1 @@
-"""Looking after what a desk has stored."""
+"""Maintenance of stored data: backups, renames, and undoing imports."""

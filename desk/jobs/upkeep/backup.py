@@ -7,12 +7,15 @@ from pathlib import Path
 from adapters.atomic import write_atomically
 from desk.config.load import FILE_NAME
 from desk.errors import DeskError
-from desk.store.connection.backup import copy_database
+from desk.store.connection.database import copy_database
 from desk.workspace import Desk
 
 
 def backup(desk: Desk, target: Path | None = None) -> tuple[Path, bool]:
-    """The new folder, which appears whole or not at all; and whether its desk.toml names its own database."""
+    """Copies desk.toml and the database to a new folder, which appears whole or not at all.
+
+    Returns the folder, and whether its desk.toml points at the copy and not at the original database.
+    """
     database = desk.store.sqlite_path
     if database is None:
         raise DeskError("This desk is on PostgreSQL. Back it up with pg_dump, and keep a copy of desk.toml.")

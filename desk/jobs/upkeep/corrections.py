@@ -1,4 +1,4 @@
-"""Bringing settled days in line with what is stored now."""
+"""Settling days again after their data has changed."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -14,6 +14,8 @@ from desk.workspace import Desk
 
 @dataclass(frozen=True)
 class Correction:
+    """The change to one asset's ledger for one day."""
+
     asset: str
     date: date
     profit_before: float  # what the ledger added up to
@@ -24,27 +26,29 @@ class Correction:
 
 @dataclass(frozen=True)
 class Corrections:
+    """The outcome of settling days again."""
+
     days: list[Correction] = field(default_factory=list)  # those whose ledger changed
     failures: list[Failure] = field(default_factory=list)
 
     @property
     def lines_added(self) -> int:
-        return sum(one.lines_added for one in self.days)
+        return sum(day.lines_added for day in self.days)
 
 
 def settle_again(
     desk: Desk, days: Collection[tuple[date, str]], progress: Progress = no_progress
 ) -> Corrections:
-    """`days` are days and assets. One that now lacks data, or has no trade left, has its lines reversed."""
+    """Settles each (day, asset) again. One that now lacks data or trades has its lines reversed."""
     result = Corrections()
     in_order = sorted({day for day, _ in days})
     for done, day in enumerate(in_order, 1):
-        _settle_again(desk, day, [name for name in desk.config.assets if (day, name) in days], result)
+        _correct_day(desk, day, [name for name in desk.config.assets if (day, name) in days], result)
         progress(done, len(in_order))
     return result
 
 
-def _settle_again(desk: Desk, day: date, names: list[str], result: Corrections) -> None:
+def _correct_day(desk: Desk, day: date, names: list[str], result: Corrections) -> None:
     with desk.store.reading() as session:
         before = {
             name: ledger.booked_amount(session, day, name) / desk.market.minor_units
@@ -55,14 +59,14 @@ def _settle_again(desk: Desk, day: date, names: list[str], result: Corrections) 
     for name in traded:
         with outcomes.attempt(name, day):
             while name not in outcomes.done:
-                for one in settle_day(desk, desk.config.asset(name), day):
-                    outcomes.done.append(one.asset)
-                    if one.lines_added:
-                        profit = one.account.realized_profit
+                for settled in settle_day(desk, desk.config.asset(name), day):
+                    outcomes.done.append(settled.asset)
+                    if settled.lines_added:
+                        profit = settled.account.realized_profit
                         result.days.append(
-                            Correction(one.asset, day, before[one.asset], profit, one.lines_added)
+                            Correction(settled.asset, day, before[settled.asset], profit, settled.lines_added)
                         )
-    failures = {one.asset: one for one in outcomes.failures}
+    failures = {failure.asset: failure for failure in outcomes.failures}
     for name in (name for name in names if name not in outcomes.done):
         if name in failures and not failures[name].pending:
             result.failures.append(failures[name])

@@ -34,6 +34,8 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 @dataclass(frozen=True)
 class Renamed:
+    """The outcome of `desk rename`."""
+
     old: str
     new: str
     settings_changed: bool
@@ -42,10 +44,10 @@ class Renamed:
 
 
 def rename(desk: Desk, old: str, new: str) -> Renamed:
-    """desk.toml may have either name. If it is cut short, running it again does the rest."""
+    """Renames an asset or PLANT/UNIT. desk.toml may have either name; a second run finishes a cut one."""
     config, path = desk.config, (desk.folder / FILE_NAME).resolve()
     with desk.store.writing() as session:
-        plant = _plant_of(config, old)
+        plant = _find_plant(config, old)
         names = _unit_names(session, plant, old, new) if plant else _asset_names(session, config, old, new)
         in_settings = names.units.keys() <= plant.plant.units.keys() if plant else old in config.assets
         if in_settings:
@@ -53,25 +55,28 @@ def rename(desk: Desk, old: str, new: str) -> Renamed:
         if not plant:
             _check_portfolios(desk.config, config, old, new)
             _check_orders_sent(session, desk, old, config.asset(new).portfolio)
-        twice = settled_by_both(session, old, new)
+        settled_twice = settled_by_both(session, old, new)
         rename_history(session, names)
         session.add(Rename(created_at=desk.now(), old=old, new=new))
         session.flush()
         if in_settings:
             mode = path.stat().st_mode  # it may hold a password
-            write_atomically(path, _renamed_settings(path, names))
+            write_atomically(path, _rename_in_settings(path, names))
             path.chmod(mode)
-    corrections = settle_again(replace(desk, config=config), {(day, new) for day in twice})
+    corrections = settle_again(replace(desk, config=config), {(day, new) for day in settled_twice})
     return Renamed(old, new, in_settings, config, corrections)
 
 
-def _plant_of(config: Config, name: str) -> Asset | None:
-    """Where the name is PLANT/UNIT."""
-    plants = (one for one in config.assets.values() if one.plant.kind == "vpp" and name not in config.assets)
-    return next((one for one in plants if name.startswith(f"{one.name}/")), None)
+def _find_plant(config: Config, name: str) -> Asset | None:
+    """The plant, if the name is PLANT/UNIT."""
+    plants = (
+        asset for asset in config.assets.values() if asset.plant.kind == "vpp" and name not in config.assets
+    )
+    return next((asset for asset in plants if name.startswith(f"{asset.name}/")), None)
 
 
 def _unit_names(session: Session, plant: Asset, old: str, new: str) -> NewNames:
+    """The renaming of a plant's unit, once both names are checked."""
     units, stored = plant.plant.units, stored_units(session, plant.name)
     if not new.startswith(f"{plant.name}/"):
         raise UsageError(f"A unit stays in its plant. Write the new name as {plant.name}/NAME.")
@@ -85,8 +90,9 @@ def _unit_names(session: Session, plant: Asset, old: str, new: str) -> NewNames:
 
 
 def _asset_names(session: Session, config: Config, old: str, new: str) -> NewNames:
+    """The renaming of an asset, once both names are checked."""
     if old not in config.assets:
-        _check_the_same(session, config, old, new)
+        _check_same_asset(session, config, old, new)
     elif new in config.assets:
         raise UsageError(f"{FILE_NAME} has an asset '{new}' already. Choose another name.")
     elif not new or has_history(session, new):
@@ -95,8 +101,8 @@ def _asset_names(session: Session, config: Config, old: str, new: str) -> NewNam
     return NewNames({old: new}, {old: new} if is_lone else {}, is_lone)
 
 
-def _check_the_same(session: Session, config: Config, old: str, new: str) -> None:
-    """Two histories are about to become one, which cannot be taken back."""
+def _check_same_asset(session: Session, config: Config, old: str, new: str) -> None:
+    """Refuses to merge the histories of two different assets, since a merge cannot be undone."""
     if not old or not has_history(session, old):
         advice = suggestion(old, config.assets)
         if config.members(old):
@@ -117,13 +123,13 @@ def _check_the_same(session: Session, config: Config, old: str, new: str) -> Non
 
 
 def _check_portfolios(before: Config, after: Config, old: str, new: str) -> None:
-    """An asset without the key is a portfolio of its own name, which others may have joined."""
+    """Refuses a rename that regroups portfolios: an asset's name is its portfolio's by default."""
     portfolios(after)
 
-    def others(config: Config, name: str) -> set[str]:
-        return {one.name for one in config.members(config.asset(name).portfolio)} - {name}
+    def netted_with(config: Config, name: str) -> set[str]:
+        return {member.name for member in config.members(config.asset(name).portfolio)} - {name}
 
-    if old in before.assets and others(before, old) != others(after, new):
+    if old in before.assets and netted_with(before, old) != netted_with(after, new):
         raise DeskError(
             f"The new name would change with which assets '{old}' nets its imbalance. "
             f'First set portfolio = "{old}" for it in {FILE_NAME}.'
@@ -131,7 +137,7 @@ def _check_portfolios(before: Config, after: Config, old: str, new: str) -> None
 
 
 def _check_orders_sent(session: Session, desk: Desk, old: str, portfolio: str) -> None:
-    """The exchange would get a second order, beside the one that it holds for the old portfolio."""
+    """Refuses to rename a portfolio with orders at the exchange, which would then get a second order."""
     today = desk.market.date_at(desk.now().timestamp())
     sent = select(Submission.id).where(Submission.portfolio == old, Submission.day >= today)
     if portfolio != old and session.exec(sent).first():
@@ -141,12 +147,13 @@ def _check_orders_sent(session: Session, desk: Desk, old: str, portfolio: str) -
         )
 
 
-def _renamed_settings(path: Path, names: NewNames) -> bytes:
-    """The file as it is, comments and all, but for the places where the name means the asset or unit."""
+def _rename_in_settings(path: Path, names: NewNames) -> bytes:
+    """The bytes of desk.toml with the new name, and its comments and layout kept."""
     with suppress(UnicodeError, tomllib.TOMLDecodeError):
         text = path.read_bytes().decode()
-        mark, text = "\ufeff" * text.startswith("\ufeff"), text.removeprefix("\ufeff")
-        changed = _with_name(text, names)
+        mark = "\ufeff" if text.startswith("\ufeff") else ""
+        text = text.removeprefix(mark)
+        changed = _replace_name(text, names)
         if tomllib.loads(changed) == names.within(tomllib.loads(text)):
             return (mark + changed).encode()
     raise DeskError(
@@ -155,8 +162,11 @@ def _renamed_settings(path: Path, names: NewNames) -> bytes:
     )
 
 
-def _with_name(text: str, names: NewNames) -> str:
-    """Each occurrence gets a numbered stand-in, and the parsed document then shows what each one is."""
+def _replace_name(text: str, names: NewNames) -> str:
+    """The TOML text with the old name replaced only where it means the asset or unit.
+
+    Each occurrence gets a numbered placeholder. Renaming the parsed document then shows which ones are meant.
+    """
     is_unit = all(old == new for old, new in names.assets.items())
     ((old, new),) = (names.units if is_unit else names.assets).items()
     first, *pieces = re.split(rf"(?<![\w-]){re.escape(old)}(?![\w-])", text)

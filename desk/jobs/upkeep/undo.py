@@ -15,8 +15,8 @@ from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.support import ESTIMATE_DAYS, RUN_REACH_SECONDS
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.jobs.upkeep.corrections import Corrections, settle_again
-from desk.jobs.upkeep.restating import Aftermath, restate_series
-from desk.jobs.upkeep.restating_trades import restate_trades
+from desk.jobs.upkeep.replay_series import UndoContext, replay_series
+from desk.jobs.upkeep.replay_trades import replay_trades
 from desk.outcomes import Progress, no_progress
 from desk.store.imports import CURVE, Import, Recorder, batches_of, batches_since, list_imports
 from desk.store.knowledge import SCENARIOS, TRADES
@@ -30,16 +30,18 @@ _LARGEST_ID = 2**31 - 1
 
 @dataclass(frozen=True)
 class Undone:
+    """The outcome of `desk undo`."""
+
     taken_back: Import
     staying: dict[int, int]  # values that a later import has too, by its id
     corrections: Corrections
 
 
 def undo(desk: Desk, number: int, progress: Progress = no_progress) -> Undone:
-    """If it is cut short while it corrects the ledger, running it again does the rest."""
+    """Undoes an import and corrects the ledger. If it is cut short, a second run does the rest."""
     with desk.store.writing() as session:
-        found = _find(session, number)
-        staying = {} if found.undone_at else _record(session, desk, found)
+        found = _find_import(session, number)
+        staying = {} if found.undone_at else _record_undo(session, desk, found)
         days = _settled_days(session, desk, found)
     take_back_activation(desk, found.id)
     corrections = settle_again(desk, days, progress)
@@ -48,45 +50,46 @@ def undo(desk: Desk, number: int, progress: Progress = no_progress) -> Undone:
     return Undone(found, staying, corrections)
 
 
-def _find(session: Session, number: int) -> Import:
+def _find_import(session: Session, number: int) -> Import:
     batches = batches_of(session, number) if 0 < number <= _LARGEST_ID else []
     if found := list_imports(session, batches):
         return found[0]
     raise UsageError(f"There is no import {number}. List them with: desk imports")
 
 
-def _record(session: Session, desk: Desk, found: Import) -> dict[int, int]:
-    now, aftermath = desk.now(), Aftermath(session, desk.market, found.id, batches_since(session, found.id))
+def _record_undo(session: Session, desk: Desk, found: Import) -> dict[int, int]:
+    """Marks the import undone and replays later ones. Returns how many of its values each repeats."""
+    now, context = desk.now(), UndoContext(session, desk.market, found.id, batches_since(session, found.id))
     for content in found.contents:
         key, _, start, end = content
         if key.name == CURVE:
             withdraw_import(session, desk, key.asset, desk.market.date_at(start), found.id)
         elif content.values:
-            (restate_trades if key.name == TRADES else restate_series)(aftermath, content)
+            (replay_trades if key.name == TRADES else replay_series)(context, content)
             session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
-    # It has a batch of its own, so that a bid which names an earlier one still sees the import.
+    # The undo is a batch too, so a bid made as of an earlier batch still sees the import.
     record = Recorder(
         session, Batch(created_at=now, origin=f"undo {found.id}", currency=desk.market.currency)
     )
     session.add_all(
-        Undo(undone_id=one, batch_id=record.batch_id) for one in aftermath.own + aftermath.replaced
+        Undo(undone_id=batch, batch_id=record.batch_id) for batch in context.own + context.replaced
     )
-    return dict(+aftermath.staying)
+    return dict(+context.staying)
 
 
 def _settled_days(session: Session, desk: Desk, found: Import) -> set[tuple[date, str]]:
-    """Those that the import may have had a part in, by day and asset."""
+    """Each settled (day, asset) that the import may have affected."""
     days, market = set(), desk.market
     for key, _, start, end in found.contents:
         # A run of negative prices, or a reading at midnight, bears on the day before.
         first, last = market.date_at(start - RUN_REACH_SECONDS), market.date_at(end - 1)
-        for one in settlements(session, first, asset=key.asset or None):
-            asset = desk.config.assets.get(one.asset)
-            if asset and (one.day - last).days <= _days_of_effect(key.name, asset, one.paper):
-                days.add((one.day, asset.portfolio))
-    members = {(day, one.name) for day, portfolio in days for one in desk.config.members(portfolio)}
+        for settlement in settlements(session, first, asset=key.asset or None):
+            asset = desk.config.assets.get(settlement.asset)
+            if asset and (settlement.day - last).days <= _days_of_effect(key.name, asset, settlement.paper):
+                days.add((settlement.day, asset.portfolio))
+    members = {(day, asset.name) for day, portfolio in days for asset in desk.config.members(portfolio)}
     settled = settlements(session, min(days)[0], max(days)[0]) if days else []
-    return members & {(one.day, one.asset) for one in settled}
+    return members & {(settlement.day, settlement.asset) for settlement in settled}
 
 
 def _days_of_effect(name: str, asset: Asset, paper: bool) -> float:

@@ -1,10 +1,10 @@
-"""Connections and transactions, on SQLite or PostgreSQL."""
+"""Connections, transactions and copies of the database, on SQLite or PostgreSQL."""
 
 import json
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -29,6 +29,8 @@ class StoreError(DeskError):
 
 @dataclass(frozen=True)
 class Store:
+    """The desk's database, used through short reading and writing transactions."""
+
     engine: Engine
 
     @property
@@ -40,7 +42,7 @@ class Store:
         return self._transaction(write=False)
 
     def writing(self) -> AbstractContextManager[Session]:
-        """All or nothing, one writer at a time. Keep it short: solve before, not inside."""
+        """A transaction, one writer at a time. Keep it short: solve before it, not inside it."""
         return self._transaction(write=True)
 
     def close(self) -> None:
@@ -63,6 +65,7 @@ class Store:
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
+        """Turns the driver's errors into a StoreError that names the database."""
         try:
             yield
         except IntegrityError:
@@ -115,7 +118,7 @@ def has_wal_race(version: tuple[int, ...]) -> bool:
 
 
 def _choose_journal(store: Store) -> None:
-    """WAL lets reads and a write run side by side. With the older journal, they wait for each other."""
+    """Sets SQLite's journal: WAL, in which reads and a write run side by side, where that is safe."""
     mode = "DELETE" if has_wal_race(sqlite3.sqlite_version_info) else "WAL"
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
     while True:
@@ -132,6 +135,7 @@ def _choose_journal(store: Store) -> None:
 
 
 def open_store(folder: Path, url: str | None = None) -> Store:
+    """Opens the database, creating or migrating it if needed."""
     store = Store(_create_engine(folder, url))
     try:
         with store.reading() as session:
@@ -146,3 +150,19 @@ def open_store(folder: Path, url: str | None = None) -> Store:
         store.close()
         raise
     return store
+
+
+def copy_database(source: Path, target: Path) -> None:
+    """Copies a SQLite database that may be in use into one file, and checks the copy."""
+    try:
+        with (
+            closing(sqlite3.connect(source, timeout=LOCK_WAIT_SECONDS)) as live,
+            closing(sqlite3.connect(target)) as copy,
+        ):
+            live.backup(copy)  # in one step, so from one snapshot
+            copy.execute("PRAGMA journal_mode = DELETE")
+            (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+    except sqlite3.Error as error:
+        raise StoreError(f"Cannot copy the database {source}: {error}. No backup was made.") from error
+    if verdict != "ok":
+        raise StoreError(f"The database {source} is damaged ({verdict}). No backup was made.")

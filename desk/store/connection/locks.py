@@ -1,4 +1,4 @@
-"""One `desk run`, and one `desk submit`, to a desk. Each lock ends with its process, however that ends."""
+"""Locks that allow a desk one `desk run` and one `desk submit` at a time. Each ends with its process."""
 
 import errno
 import sys
@@ -18,11 +18,15 @@ _KEEPALIVES = {"tcp_keepalives_idle": 30, "tcp_keepalives_interval": 10, "tcp_ke
 
 
 class AnotherRunnerError(DeskError):
+    """Another process has the lock."""
+
     def __init__(self, command: str) -> None:
         super().__init__(f"Another `desk {command}` is working on this desk, so this one does nothing.")
 
 
 class FileLock:
+    """An exclusive lock on a file, for processes on one host."""
+
     def __init__(self, path: Path, command: str = "run") -> None:
         self._file = path.open("ab")
         try:
@@ -41,14 +45,14 @@ class FileLock:
             raise
 
     def confirm(self) -> None:
-        """It cannot be lost."""
+        """Does nothing, since a file lock cannot be lost."""
 
     def release(self) -> None:
         self._file.close()
 
 
 class AdvisoryLock:
-    """For runners on different hosts. It lasts as long as its connection."""
+    """A PostgreSQL lock, for processes on different hosts. It lasts as long as its connection."""
 
     def __init__(self, engine: Engine, command: str) -> None:
         self._engine, self._command = engine, command
@@ -87,7 +91,7 @@ class AdvisoryLock:
 
 
 def database_lock(store: Store, command: str = "run") -> FileLock | AdvisoryLock:
-    """Beside the folder's own lock, since another folder may name the same database."""
+    """Takes the command's lock on the database itself, which several desk folders may share."""
     if (path := store.sqlite_path) is None:
         return AdvisoryLock(store.engine, command)
     suffix = "" if command == "run" else f".{command}"

@@ -15,11 +15,12 @@ _MIGRATIONS = Path(__file__).parents[1] / "migrations"
 
 
 def revisions() -> list[str]:
-    """Read from the file names, since importing Alembic would slow every command."""
+    """The migrations' numbers, read from file names since importing Alembic would slow every command."""
     return sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
 def is_current(connection: Connection) -> bool:
+    """Whether the database has the newest format. Refuses a foreign or newer one."""
     tables = inspect(connection).get_table_names()
     name = connection.engine.url.database
     if "alembic_version" not in tables:
@@ -45,7 +46,7 @@ def alembic_config(connection: Connection) -> "Config":
 
 
 def upgrade(connection: Connection) -> None:
-    """Runs inside the caller's transaction, so a failed upgrade leaves the old format whole."""
+    """Applies the migrations in the caller's transaction, so a failure leaves the old format whole."""
     from alembic import command
 
     command.upgrade(alembic_config(connection), "head")

@@ -4,7 +4,7 @@ from alembic import op
 
 
 def forbid_overwriting(*tables: str) -> None:
-    """A migration that copies one of these tables on SQLite must call this again."""
+    """Adds the triggers to these tables. A migration that copies one on SQLite must call this again."""
     for table in tables:
         if op.get_bind().engine.name != "sqlite":
             op.execute(

@@ -1,3 +1,5 @@
+"""Alembic's entry point, which migrates on the connection that `schema.upgrade` passes in."""
+
 from alembic import context
 
 from desk.store.tables import Table

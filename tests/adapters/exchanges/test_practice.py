@@ -13,13 +13,15 @@ from adapters.errors import AdapterError
 from adapters.exchanges.practice.clearing import accepted_blocks
 from adapters.exchanges.practice.exchange import PracticeExchange
 from adapters.exchanges.practice.routes import answer
-from adapters.exchanges.practice.rules import Reading, Refusal, Terms
+from adapters.exchanges.practice.rules import AuctionTerms, Reading, Refusal
 from adapters.exchanges.practice.server import PracticeServer
 from desk.jobs.submitting.practice import practice_server
 from tests.adapters.exchanges.schema import schema_check
 from tests.desks import make_desk
 
-TERMS = Terms(id="A", gate=100, starts=range(3600, 14400, 900), minutes=15, area="DK1", portfolios=["P", "Q"])
+TERMS = AuctionTerms(
+    id="A", gate=100, starts=range(3600, 14400, 900), minutes=15, area="DK1", portfolios=["P", "Q"]
+)
 CURVES, BLOCKS, OLD, NEW = "curveorders", "blockorders", "linkedegorders", "exclusivegrouporders"
 HEAD = {"auctionId": "A", "portfolio": "P", "areaCode": "DK1"}
 
