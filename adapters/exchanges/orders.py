@@ -58,6 +58,7 @@ class CapacityBid:
     end: int
     price: float  # per MW and hour
     mw: float  # of this bid alone
+    link: str = ""  # shared with one bid in another auction, which offers the same MW
 
 
 @dataclass(frozen=True, kw_only=True)

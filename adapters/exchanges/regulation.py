@@ -11,6 +11,8 @@ from adapters.utc_text import utc_text
 
 @dataclass(frozen=True, kw_only=True)
 class AssetRegulation:
+    """One asset's offer: steps of price and MW in total, in each direction."""
+
     asset: str
     portfolio: str
     minutes: int
@@ -19,36 +21,38 @@ class AssetRegulation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegulationOrder:
+class RegulationTable:
+    """The content of one file."""
+
     start: int  # seconds since 1970, UTC
     currency: str
     paper: bool
     offers: Sequence[AssetRegulation]
 
 
-def regulation_csv(order: RegulationOrder) -> bytes:
+def regulation_csv(table: RegulationTable) -> bytes:
     rows: list[Row] = [
         ("portfolio", "asset", "status", "start", "end", "direction", "currency", "price", "mw")
     ]
-    for offer in order.offers:
-        interval = (utc_text(order.start), utc_text(order.start + 60 * offer.minutes))
-        owner = (offer.portfolio, offer.asset, status_of(order.paper))
+    for offer in table.offers:
+        interval = (utc_text(table.start), utc_text(table.start + 60 * offer.minutes))
+        owner = (offer.portfolio, offer.asset, status_of(table.paper))
         for direction, steps in (("up", offer.up), ("down", offer.down)):
-            rows += [(*owner, *interval, direction, order.currency, price, mw) for price, mw in steps]
+            rows += [(*owner, *interval, direction, table.currency, price, mw) for price, mw in steps]
     return csv_bytes(rows)
 
 
-def regulation_json(order: RegulationOrder) -> bytes:
+def regulation_json(table: RegulationTable) -> bytes:
     offers = [
         {
             "portfolio": offer.portfolio,
             "asset": offer.asset,
-            "start": utc_text(order.start),
-            "end": utc_text(order.start + 60 * offer.minutes),
+            "start": utc_text(table.start),
+            "end": utc_text(table.start + 60 * offer.minutes),
             "up": [{"price": price, "mw": mw} for price, mw in offer.up],
             "down": [{"price": price, "mw": mw} for price, mw in offer.down],
         }
-        for offer in order.offers
+        for offer in table.offers
     ]
-    document = {"status": status_of(order.paper), "currency": order.currency, "offers": offers}
+    document = {"status": status_of(table.paper), "currency": table.currency, "offers": offers}
     return json.dumps(document, indent=2).encode() + b"\n"

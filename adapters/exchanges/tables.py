@@ -52,10 +52,19 @@ def _block_rows(order: EnergyOrder) -> Iterator[Row]:
 
 
 def _capacity_rows(order: CapacityOrder) -> Iterator[Row]:
-    yield (*_HEADERS[:-2], "price_per_mw_hour", "mw", "asset", "product", "hours", "price_per_mw_period")
+    yield (
+        *_HEADERS[:-2],
+        "price_per_mw_hour",
+        "mw",
+        "asset",
+        "product",
+        "hours",
+        "price_per_mw_period",
+        "link",
+    )
     for bid in order.bids:
         hours = (bid.end - bid.start) // 3600
-        terms = (bid.price, bid.mw, bid.asset, bid.product, hours, round(bid.price * hours, 6))
+        terms = (bid.price, bid.mw, bid.asset, bid.product, hours, round(bid.price * hours, 6), bid.link)
         yield (*_when(order, bid.start, bid.end), *terms)
 
 

@@ -7,9 +7,9 @@ from desk.config import currencies
 from desk.config.market import Era, Market
 from desk.config.parsing import as_table, parse_table, suggestion
 from desk.config.terms import MOST_AUCTIONS, MarketTerms
-from desk.config.zones import MIDNIGHT_DAYS, ZONES, overlaid, preset_on
+from desk.config.zones import MIDNIGHT_DAYS, NORDIC_ZONES, ZONES, local_limits, overlaid, preset_on
 from desk.errors import USER_ERRORS, DeskError
-from strategies.market.auction import DAY_AHEAD, Auction
+from strategies.market.auction import DAY_AHEAD, Auction, minutes_from_midnight
 
 # The ledger and the price series have these names already.
 _TAKEN = [
@@ -27,6 +27,15 @@ _TAKEN = [
     "subsidy",
     "total",
 ]
+_LINKED_ALIKE = (
+    "gate_minutes",
+    "period_hours",
+    "symmetric",
+    "lot_mw",
+    "storage_mw_per_mw",
+    "storage_mwh_per_mw",
+)
+_FORMER_MFRR_RESULTS = "D-1 09:10"  # in the Nordic presets of release 1.1.0; a desk's own gate may need it
 
 
 def parse_market(table: dict[str, Any], where: str) -> Market:
@@ -66,10 +75,19 @@ def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
         # A key for one of the preset's auctions does not bring it forward to before it began.
         later = latest.get("auctions", {}).keys() - preset.get("auctions", {}).keys()
         rows = {name: row for name, row in table.get("auctions", {}).items() if name not in later}
-        return overlaid(currencies.converted(preset, rate or 1.0), own | {"auctions": rows})
+        preset = currencies.converted(preset, rate or 1.0) | local_limits(zone, target, day)
+        if zone in NORDIC_ZONES and _has_late_gate(rows.get("mfrr"), preset["auctions"]["mfrr"]):
+            rows["mfrr"] = {"results": _FORMER_MFRR_RESULTS} | rows["mfrr"]
+        return overlaid(preset, own | {"auctions": rows})
 
     eras = tuple(_parse_era(day, keys_on(day), where) for day in sorted(changes))
     return Market(eras) if source == target else _in_another_currency(eras, zone, table, rate)
+
+
+def _has_late_gate(row: Any, preset: dict[str, Any]) -> bool:
+    """Whether the user's gate for an auction comes after the preset's results."""
+    gate = minutes_from_midnight(str(row.get("gate"))) if isinstance(row, dict) else None
+    return gate is not None and gate > (minutes_from_midnight(preset["results"]) or 0)
 
 
 def _in_another_currency(
@@ -95,7 +113,8 @@ def _in_another_currency(
         for name, row in latest.get("auctions", {}).items()
         if (text := objection(row, table.get("auctions", {}).get(name, {}), name))
     }
-    return Market(eras, caution=objection(latest, table), auction_cautions=own_limits)
+    known = table | local_limits(zone, target, date.max)
+    return Market(eras, caution=objection(latest, known), auction_cautions=own_limits)
 
 
 def _bare(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:
@@ -109,7 +128,29 @@ def _parse_era(since: date, keys: dict[str, Any], where: str) -> Era:
     day_ahead = terms.day_ahead_auction()
     rows = [_parse_auction(name, row, terms, where) for name, row in keys.get("auctions", {}).items()]
     by_gate = sorted([(day_ahead, terms), *rows], key=lambda row: row[0].gate_minutes)
+    _check_links([auction for auction, _ in by_gate], where)
     return Era(since, terms, {one.name: one for one, _ in by_gate}, {one.name: own for one, own in by_gate})
+
+
+def _check_links(by_gate: list[Auction], where: str) -> None:
+    """Linked MW move between two auctions, so a MW must ask the same of a unit in both."""
+    for number, auction in enumerate(by_gate):
+        if auction.linked_to is None:
+            continue
+        place = f"{where.removesuffix(']')}.auctions.{auction.name}]"
+        first = next((row for row in by_gate[:number] if row.name == auction.linked_to), None)
+        if first is None or not (first.is_capacity and auction.is_capacity) or first.linked_to:
+            raise DeskError(
+                f"{place}: linked_to joins a capacity auction to one that clears before it and has no link "
+                'of its own, as in linked_to = "afrr" for mfrr.'
+            )
+        if sum(row.linked_to == first.name for row in by_gate) > 1:
+            raise DeskError(f"{place}: only one auction can be linked to {first.name}.")
+        if differing := [key for key in _LINKED_ALIKE if getattr(first, key) != getattr(auction, key)]:
+            keys = ", ".join(differing).replace("gate_minutes", "gate")
+            raise DeskError(f"{place}: linked_to needs the same {keys} as in {first.name}.")
+        if auction.pricing != "uniform":
+            raise DeskError(f"{place}: linked_to is for auctions that pay as cleared.")
 
 
 def _parse_auction(name: str, row: Any, terms: MarketTerms, where: str) -> tuple[Auction, MarketTerms]:

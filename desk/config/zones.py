@@ -15,7 +15,7 @@ _INTRADAY = {"interval_minutes": 15, "price_floor": -9999.0, "price_cap": 9999.0
 _CAPACITY = {"product": "capacity", "price_floor": 0.0, "price_cap": 15000.0, "lot_mw": 1.0}
 _RESTORATION = _CAPACITY | {"offered_as_energy": True, "storage_mwh_per_mw": 1.0}
 _GERMAN_RESTORATION = _RESTORATION | {"period_hours": 4, "pricing": "pay-as-bid"}
-_NORDIC_RESTORATION = _RESTORATION | {"gate": "D-1 07:30", "results": "D-1 09:10"}
+_NORDIC_RESTORATION = _RESTORATION | {"gate": "D-1 07:30", "price_cap": 9999.0}
 _CONTAINMENT = _CAPACITY | {"gate": "D-1 08:00", "results": "D-1 08:30", "period_hours": 4, "symmetric": True}
 _CONTINENTAL_FCR = _auctions(fcr=_CONTAINMENT | {"storage_mw_per_mw": 1.25, "storage_mwh_per_mw": 0.415})
 
@@ -37,7 +37,8 @@ _NORDIC: DatedRules = [
     *_COUPLED_AUCTIONS,
     (_ALWAYS, {"imbalance": "dual", "settlement_minutes": 60, "regulation_at_imbalance_price": True}),
     (_ALWAYS, {"balancing_floor": -10000.0, "balancing_cap": 10000.0, "balancing_lot_mw": 1.0}),
-    (_ALWAYS, _auctions(afrr=_NORDIC_RESTORATION, mfrr=_NORDIC_RESTORATION)),
+    (_ALWAYS, _auctions(afrr=_NORDIC_RESTORATION | {"results": "D-1 09:20"})),
+    (_ALWAYS, _auctions(mfrr=_NORDIC_RESTORATION | {"results": "D-1 08:10"})),
     (date(2021, 11, 1), {"imbalance": "single"}),
     (date(2023, 5, 22), {"settlement_minutes": 15}),
     (date(2025, 3, 1), {"regulation_at_imbalance_price": False}),
@@ -65,7 +66,7 @@ _GERMAN: DatedRules = [
 _BRITISH: DatedRules = [
     (_ALWAYS, {"currency": "GBP", "interval_minutes": 60, "settlement_minutes": 30, "imbalance": "dual"}),
     (_ALWAYS, {"gate_closure": time(9, 50), "results_time": time(10, 0), "day_timezone": "Europe/Paris"}),
-    (_ALWAYS, {"price_floor": -500.0, "price_cap": 3000.0}),
+    (_ALWAYS, {"price_floor": -500.0, "price_cap": 4000.0}),
     (_ALWAYS, {"balancing_gate_minutes": 60, "regulation_at_imbalance_price": False}),
     (
         _ALWAYS,
@@ -74,7 +75,7 @@ _BRITISH: DatedRules = [
     (date(2015, 11, 5), {"imbalance": "single"}),
 ]
 # What the preset said in release 1.0.0. The days that a desk stored then keep it.
-MIDNIGHT_DAYS = {"GB": {"day_timezone": None, "interval_minutes": 30, "price_cap": 4000.0}}
+MIDNIGHT_DAYS = {"GB": {"day_timezone": None, "interval_minutes": 30}}
 
 
 def _zones(names: str, timezone: str, rules: DatedRules) -> dict[str, DatedRules]:
@@ -96,10 +97,20 @@ ZONES = {
 }
 # Where the wall clock differs from the auction's: files with no stated zone are read on it.
 WALL_CLOCKS = {"FI": "Europe/Helsinki"}
+NORDIC_ZONES = frozenset(zone for zone in ZONES if zone[:2] in ("DK", "FI", "NO", "SE"))
+# Nord Pool's day-ahead limits for Nordic orders in other currencies, and their first delivery day.
+_LOCAL_LIMITS = {"NOK": (-7800.0, 52000.0), "SEK": (-7800.0, 52000.0), "DKK": (-4800.0, 32000.0)}
+_LOCAL_LIMITS_SINCE = date(2026, 5, 29)
+
+
+def local_limits(zone: str, currency: object, day: date) -> dict[str, float]:
+    """The exchange's own day-ahead floor and cap in another currency than the preset's, where known."""
+    limits = _LOCAL_LIMITS.get(str(currency)) if zone in NORDIC_ZONES and day >= _LOCAL_LIMITS_SINCE else None
+    return {"price_floor": limits[0], "price_cap": limits[1]} if limits else {}
 
 
 def overlaid(keys: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    """Tables within are merged key by key."""
+    """`keys` with `over` laid over them. Tables within are merged key by key."""
     return keys | {
         key: overlaid(keys[key], value)
         if isinstance(keys.get(key), dict) and isinstance(value, dict)

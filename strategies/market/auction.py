@@ -44,6 +44,9 @@ class Auction:
     offered_as_energy: bool = False  # what is won must be offered as regulation
     storage_mw_per_mw: float = 1.0  # what storage keeps for each MW won
     storage_mwh_per_mw: float = 0.0
+    linked_to: str | None = (
+        None  # an auction that clears first; the MW that it does not take are offered here
+    )
 
     def __post_init__(self) -> None:
         named = re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", self.name)

@@ -1,6 +1,6 @@
 """Offers of reserve capacity, and what winning them obliges a plant to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
@@ -17,6 +17,15 @@ class CapacityBidCurve:
     mw: tuple[float, ...]
     costs: tuple[float, ...] = ()  # what each step gives up in later auctions, per MW and hour
     chances: tuple[float, ...] = ()  # of winning each step
+    linked_to: str | None = None  # a product that clears first, with which it shares its first MW
+    linked_mw: float = 0.0
+
+    def after_link(self, won_mw: float) -> "CapacityBidCurve":
+        """What is still offered once the linked product has won `won_mw`."""
+        gone_mw = min(won_mw, self.linked_mw)
+        return replace(
+            self, mw=tuple(max(mw - gone_mw, 0.0) for mw in self.mw), linked_to=None, linked_mw=0.0
+        )
 
     def won_mw(self, marginal_price: float) -> float:
         return reached_mw(zip(self.prices, self.mw, strict=True), marginal_price)

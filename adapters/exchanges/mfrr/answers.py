@@ -20,11 +20,15 @@ _ANSWER = re.compile(
 _MAX_BYTES = 20_000_000
 _SIGNS = {"A01": 1.0, "A02": -1.0}
 _ORDERED = "A10"
+# Scheduled and direct activation; faster activation, early deactivation and slower activation.
+_ORDER_TYPES = ("A39", "A40", "Z37", "Z38", "Z39")
 _LONGEST_SECONDS = 86400
 
 
 @dataclass(frozen=True)
 class Acknowledgement:
+    """The operator's acceptance or rejection of a whole bid document."""
+
     id: str
     document_id: str  # of the bids
     accepted: bool
@@ -32,6 +36,8 @@ class Acknowledgement:
 
 
 class Call(NamedTuple):
+    """The activation of one bid. A direct one begins within a quarter-hour, and ends with the next."""
+
     bid_id: str
     resource: str
     start: int
@@ -41,12 +47,15 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True)
 class Activation:
+    """An order to activate some bids."""
+
     order_id: str
-    revision: int  # a higher one replaces the order
+    revision: int  # a higher one replaces the calls of the bids that it names
     calls: tuple[Call, ...]  # none in a heartbeat
 
 
 def is_answer(path: Path) -> bool:
+    """Whether the file begins like an activation, or like an acknowledgement of mFRR bids."""
     with path.open("rb") as file:
         return bool(_ANSWER.search(file.read(4096).replace(b"\0", b"")))
 
@@ -56,7 +65,11 @@ def read_answer(path: Path) -> Acknowledgement | Activation:
         root: Element = ElementTree.fromstring(read_content(path, _MAX_BYTES).lstrip(), forbid_dtd=True)
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
-        return _activation(root) if root.tag == "Activation_MarketDocument" else _acknowledgement(root)
+        return (
+            _parse_activation(root)
+            if root.tag == "Activation_MarketDocument"
+            else _parse_acknowledgement(root)
+        )
     except DefusedXmlException:
         raise AdapterError(f"{path.name} has a DOCTYPE, which no operator's document has.") from None
     except (ParseError, ValueError, OverflowError, AdapterError) as error:
@@ -69,10 +82,12 @@ def _text(parent: Element, path: str) -> str:
     return text
 
 
-def _acknowledgement(root: Element) -> Acknowledgement:
+def _parse_acknowledgement(root: Element) -> Acknowledgement:
     codes = {_text(reason, "code") for reason in root.findall("Reason")}
     require(codes, "it has no Reason.")
-    texts = (" ".join((one.findtext("text") or _text(one, "code")).split()) for one in root.iter("Reason"))
+    texts = (
+        " ".join((reason.findtext("text") or _text(reason, "code")).split()) for reason in root.iter("Reason")
+    )
     return Acknowledgement(
         id=_text(root, "mRID"),
         document_id=_text(root, "received_MarketDocument.mRID"),
@@ -81,20 +96,20 @@ def _acknowledgement(root: Element) -> Acknowledgement:
     )
 
 
-def _activation(root: Element) -> Activation:
-    require(_text(root, "type") in ("A39", "A40"), "it is no order to activate, of type A39 or A40.")
+def _parse_activation(root: Element) -> Activation:
+    kind = _text(root, "type")
+    require(kind in _ORDER_TYPES, f"its type {kind[:9]} is no order to activate ({', '.join(_ORDER_TYPES)}).")
     calls = [
-        _call(series, period)
+        _parse_call(series, period)
         for series in root.findall("TimeSeries")
         if _text(series, "mRID") != "ACTIVATION_HEARTBEAT"
-        and _text(series, "marketObjectStatus.status") == _ORDERED
         for period in series.findall("Period")
     ]
     revision = int(_text(root, "order_MarketDocument.revisionNumber"))
     return Activation(_text(root, "order_MarketDocument.mRID"), revision, tuple(calls))
 
 
-def _call(series: Element, period: Element) -> Call:
+def _parse_call(series: Element, period: Element) -> Call:
     start, end = (seconds_of(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
     direction, mw = _text(series, "flowDirection.direction"), float(_text(period, "Point/quantity"))
     require(direction in _SIGNS, f"the direction {direction} is neither up nor down.")
@@ -103,4 +118,5 @@ def _call(series: Element, period: Element) -> Call:
     require(math.isfinite(mw) and mw >= 0, "a quantity is negative or not a number.")
     require(0 < end - start <= _LONGEST_SECONDS, "a Period's end does not follow its start within a day.")
     resource = (series.findtext("registeredResource.mRID") or "").strip()
-    return Call(_text(series, "mRID"), resource, start, end, _SIGNS[direction] * mw)
+    is_ordered = _text(series, "marketObjectStatus.status") == _ORDERED
+    return Call(_text(series, "mRID"), resource, start, end, _SIGNS[direction] * mw if is_ordered else 0.0)

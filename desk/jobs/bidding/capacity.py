@@ -28,7 +28,9 @@ def capacity_order(
     footing: Footing,
     strategy: str,
 ) -> tuple[Order, dict[str, Any]]:
+    """The asset's order in a capacity auction, and the notes that are stored with it."""
     from strategies.reserves.bidding import capacity_bid
+    from strategies.reserves.linking import linked_capacity_bid
 
     later = [one for one in config.market.after(day) if asset.is_in(one.market)]
     market = _capacity_market(config, asset, day, knowledge)
@@ -54,7 +56,7 @@ def capacity_order(
             if not (one.auction.is_capacity or one.auction.is_day_ahead)
         ),
     )
-    bid = capacity_bid(problem)
+    bid = linked_capacity_bid(problem) if day.auction.linked_to else capacity_bid(problem)
     order = Order(day, ladders=bid.ladders, strategy=strategy, expected_gain=bid.expected_gain)
     return order, {
         "expected_revenue": bid.expected_revenue,

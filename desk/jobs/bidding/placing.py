@@ -11,7 +11,7 @@ from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.order import Order
 from desk.store.imports import CURVE, ImportNote, Recorder
 from desk.store.knowledge import SeriesKey
-from desk.store.orders.offers import add_offer, blocks_of, grid_of, offer_in_force, steps_of
+from desk.store.orders.offers import add_offer, blocks_of, grid_of, ladders_of, offer_in_force, steps_of
 from desk.store.orders.standing import Standing, standing_of
 from desk.store.records import plain
 from desk.store.tables import Batch, Offer
@@ -98,7 +98,7 @@ def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: b
 def _essence(one: Offer, only_curves: bool) -> tuple[Any, ...]:
     """What makes a version differ from the last."""
     blocks = [[block[key] for key in ("price", "mw", "group", "parent")] for block in one.blocks]
-    ladders = [[ladder[key] for key in ("product", "period", "prices", "mw")] for ladder in one.ladders]
+    ladders = [(row.product, row.period, row.prices, row.mw, row.linked_mw) for row in ladders_of(one)]
     # In whole cents, since the last digits of a sum can differ from one process to the next.
     figures = {} if only_curves else one.result.get("expected") or {}
     expected = {key: round(value, 2) for key, value in figures.items() if isinstance(value, float)}

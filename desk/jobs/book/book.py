@@ -101,6 +101,8 @@ class Book:
         for day in self.config.market.timetable(self.day.date):
             order = orders.get(day.market)
             day = order.day if order else day
+            if order and any(ladder.linked_to for ladder in order.ladders):
+                order = Position(grid, tuple(trades), tuple(gaps)).after_links(order)
             results = {
                 product: auction_trades(self.config, self.asset, day, product, order, knowledge, grid)
                 if day.results_time <= moment

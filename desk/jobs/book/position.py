@@ -1,6 +1,6 @@
 """The sum of an asset's trades for a day, with the capacity that it must hold back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,3 +76,14 @@ class Position:
                 mw = most_won_mw(gap.order, gap.product) * gap.intervals
                 won.append(Obligation(day.auction, gap.product, resampled(mw, day.grid, grid, np.max)))
         return tuple(one for one in won if one.mw.any())
+
+    def after_links(self, order: Order) -> Order:
+        """A capacity order without the MW that a linked auction has taken, or may yet take."""
+        day = order.day
+        won = self.obligations(day.grid, at_worst=True)
+        ladders = []
+        for ladder in order.ladders:
+            first = (day.periods[ladder.period].start - day.grid.start) // day.grid.seconds
+            taken_mw = sum(float(award.mw[first]) for award in won if award.product.name == ladder.linked_to)
+            ladders.append(ladder.after_link(taken_mw))
+        return replace(order, ladders=tuple(ladders))

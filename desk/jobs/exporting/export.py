@@ -10,6 +10,7 @@ from pathlib import Path
 from adapters.exchanges.orders import file_name_part
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import USER_ERRORS, MissingDataError
+from desk.jobs.exporting.capacity_bids import linked_markets
 from desk.jobs.exporting.formats import SUFFIXES, nordpool_cautions, render, why_not_nordpool
 from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
 from desk.jobs.exporting.outbox import Exported, OrderFile, holds, outbox_path, set_aside, write_if_changed
@@ -31,8 +32,21 @@ def export_orders(
 ) -> Exported:
     """Each portfolio's files, by default in the formats of `[export]`. Those no longer in force are moved.
 
+    The files of a linked auction are brought up to date too, since a link holds only if both files have it.
     Raises NothingToExportError if no asset has an offer in force.
     """
+    exported = _export_market(desk, day, formats, market)
+    for linked in linked_markets(desk, desk.market.day(day, market)):
+        if orders_in_force(desk, desk.market.day(day, linked)).orders:
+            exported.warnings.extend(
+                f"{file.path} was written too, since its bids are linked with these. Send both."
+                for file in _export_market(desk, day, formats, linked).files
+                if file.changed
+            )
+    return exported
+
+
+def _export_market(desk: Desk, day: date, formats: Sequence[str] | None, market: str) -> Exported:
     settings, delivery = check_export(desk.config), desk.market.day(day, market)
     desk.config.trading_in(market, None)  # refuses a market that no asset is in
     formats, warnings = _formats(settings, delivery, formats)

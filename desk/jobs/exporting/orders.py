@@ -6,11 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from sqlmodel import Session
 
 from adapters.exchanges.orders import (
-    CapacityBid,
     CapacityOrder,
     CurveLimits,
     EnergyOrder,
@@ -21,13 +19,13 @@ from adapters.exchanges.orders import (
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.jobs.book.stored import day_of
+from desk.jobs.exporting.capacity_bids import capacity_bids
 from desk.jobs.exporting.settings import portfolios
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
     grid_of,
     is_waiting,
-    ladders_of,
     offer_in_force,
     offer_versions,
 )
@@ -90,7 +88,7 @@ def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
         for paper in (False, True):
             alike = [offer for offer in members if offer.paper == paper]
             if kept := list(_within_counts(alike, delivery, found)):
-                found.orders.append(_order(portfolio, kept, delivery))
+                found.orders.append(_order(desk, portfolio, kept, delivery))
     found.warnings.extend(
         f"{order.content.portfolio}: the summed curves were thinned to {delivery.terms.max_points} points. "
         f"At some prices they trade up to {order.thinned_mw:g} MW less than the assets' own curves."
@@ -162,11 +160,11 @@ def portfolio_blocks(offer: Offer) -> list[Block]:
     ]
 
 
-def _order(portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> PortfolioOrder:
+def _order(desk: Desk, portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> PortfolioOrder:
     terms, versions = delivery.terms, {offer.asset: offer.version for offer in offers}
     head: dict[str, Any] = {"timezone": terms.timezone, "currency": terms.currency, "paper": offers[0].paper}
     if delivery.auction.is_capacity:
-        bids = [bid for offer in offers for bid in _capacity_bids(offer, delivery)]
+        bids = [bid for offer in offers for bid in capacity_bids(desk, offer, delivery)]
         return PortfolioOrder(CapacityOrder(portfolio=portfolio, bids=bids, **head), versions)
     limits = CurveLimits(
         price_floor=terms.price_floor, price_cap=terms.price_cap, tick=terms.tick, max_points=terms.max_points
@@ -195,19 +193,3 @@ def _blocks(offer: Offer) -> Iterator[OrderBlock]:
             price=round(block.price, 9) + 0.0,
             mw=[round(mw, 7) + 0.0 for mw in block.mw],
         )
-
-
-def _capacity_bids(offer: Offer, delivery: DeliveryDay) -> Iterator[CapacityBid]:
-    """Never summed: each unit is prequalified by itself, and the auction takes bids, not curves."""
-    for ladder in ladders_of(offer):
-        period = delivery.periods[ladder.period]
-        for price, mw in zip(ladder.prices, np.diff(ladder.mw, prepend=0.0).round(7).tolist(), strict=True):
-            if mw > 0:
-                yield CapacityBid(
-                    asset=offer.asset,
-                    product=ladder.product,
-                    start=period.start,
-                    end=period.end,
-                    price=price,
-                    mw=mw,
-                )

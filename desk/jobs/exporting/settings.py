@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
-from adapters.errors import require
+from adapters.errors import AdapterError, require
 from adapters.exchanges.mfrr.bids import MfrrSettings, operator_of
 from adapters.exchanges.nordpool import (
     CONTRACT_PATTERN,
@@ -75,23 +75,22 @@ def nordpool_names(settings: ExportSettings, delivery: DeliveryDay) -> tuple[str
 
 
 def mfrr_settings(config: Config, export: ExportSettings) -> MfrrSettings:
-    """With their zone filled in."""
+    """`[export.mfrr]`, with its zone filled in and checked against the rules of that zone's operator."""
     if export.mfrr is None:
         raise DeskError(
             f"{FILE_NAME}: mFRR bids need [export.mfrr], with sender and resources. "
             "See docs/reference/orders.md."
         )
-    settings = replace(export.mfrr, zone=export.mfrr.zone or config.market.zone)
-    where = f"{FILE_NAME} [export.mfrr]"
-    operator_of(settings.zone)
-    refuse_unknown_keys(settings.resources, config.assets, f"{where} resources")
+    zone, where = export.mfrr.zone or config.market.zone, f"{FILE_NAME} [export.mfrr]"
+    operator_of(zone)
+    refuse_unknown_keys(export.mfrr.resources, config.assets, f"{where} resources")
     if config.market.currency != "EUR":
         raise DeskError(f"mFRR bids are in EUR, and this desk bids in {config.market.currency}.")
-    is_typed = settings.schema == "7.4" and all(one.production_type for one in settings.resources.values())
-    if str(settings.zone).startswith("DK") and not is_typed:
-        raise DeskError(
-            f'{where}: Energinet needs schema = "7.4", and each resource\'s production_type, such as "B19".'
-        )
+    settings = replace(export.mfrr, zone=zone)
+    try:
+        settings.check_resources()
+    except AdapterError as error:
+        raise DeskError(f"{where}: {error}") from None
     return settings
 
 

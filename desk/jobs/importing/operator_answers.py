@@ -28,10 +28,11 @@ from desk.store.tasks import record_incident
 from desk.workspace import Desk
 
 _DAY_SECONDS = 86400
+StoredCall = list[Any]  # asset, start, end and MW, as an activation's record has them
 
 
 def import_answer(desk: Desk, path: Path, name: str, notes: list[str]) -> list[Stored]:
-    """Reading a document twice adds nothing."""
+    """Stores an acknowledgement or an activation. Reading a document twice adds nothing."""
     answer = read_answer(path)
     if isinstance(answer, Acknowledgement):
         notes += _acknowledge(desk, answer, name)
@@ -58,7 +59,8 @@ def _acknowledge(desk: Desk, answer: Acknowledgement, name: str) -> list[str]:
 def _record(
     session: Session, desk: Desk, kind: str, reference: str, start: int, content: dict[str, Any]
 ) -> int:
-    found = next((one for one in documents_about(session, kind, reference) if one.content == content), None)
+    """Stores a document unless it is there already, and returns its id."""
+    found = next((row for row in documents_about(session, kind, reference) if row.content == content), None)
     if found is None:
         found = OperatorDocument(
             created_at=desk.now(), kind=kind, reference=reference, start=start, content=content
@@ -72,10 +74,11 @@ def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
     with desk.store.writing() as session:
         calls = [[_asset_of(session, desk, call), call.start, call.end, call.mw] for call in order.calls]
         earlier = documents_about(session, ACTIVATION, order.order_id)
-        touched = [*calls, *(call for one in earlier for call in one.content["calls"])]
+        touched = [*calls, *(call for document in earlier for call in document.content["calls"])]
         if not touched:
             return []
-        first, content = min(call[1] for call in touched), {"revision": order.revision, "calls": calls}
+        first = min(call[1] for call in touched)
+        content = {"revision": order.revision, "calls": calls, "bids": [call.bid_id for call in order.calls]}
         document = _record(session, desk, ACTIVATION, order.order_id, first, content)
         documents = _activations_near(session, touched)
     stored = _store_means(desk, documents, _quarters(touched), name)
@@ -86,7 +89,7 @@ def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
 
 
 def take_back_activation(desk: Desk, number: int) -> None:
-    """If the import was one, it counts no more: nor in the sums that later activations have stored."""
+    """If import `number` was an activation, takes it out of the sums that later activations have stored."""
     with desk.store.writing() as session:
         calls = []
         for link in documents_about(session, IMPORTED, str(number)):
@@ -100,12 +103,12 @@ def take_back_activation(desk: Desk, number: int) -> None:
     _store_means(desk, documents, shared, f"activations left by undo {number}")
 
 
-def _activations_near(session: Session, calls: Sequence[list[Any]]) -> Sequence[OperatorDocument]:
+def _activations_near(session: Session, calls: Sequence[StoredCall]) -> Sequence[OperatorDocument]:
     first, last = min(call[1] for call in calls), max(call[2] for call in calls)
     return documents_between(session, ACTIVATION, first - _DAY_SECONDS, last + QUARTER_SECONDS)
 
 
-def _quarters(calls: Iterable[list[Any]]) -> set[tuple[str, int]]:
+def _quarters(calls: Iterable[StoredCall]) -> set[tuple[str, int]]:
     return {
         (asset, quarter)
         for asset, start, end, _ in calls
@@ -116,7 +119,7 @@ def _quarters(calls: Iterable[list[Any]]) -> set[tuple[str, int]]:
 def _store_means(
     desk: Desk, documents: Sequence[OperatorDocument], quarters: set[tuple[str, int]], origin: str
 ) -> list[Stored]:
-    """As one import. It is forced, since a call precedes its time."""
+    """Stores each quarter-hour's mean activation, as one import. It is forced: a call lies in the future."""
     stored: list[Stored] = []
     for asset in sorted({asset for asset, _ in quarters} & desk.config.assets.keys()):
         starts = np.array(sorted(start for owner, start in quarters if owner == asset))
@@ -129,29 +132,48 @@ def _store_means(
     return stored
 
 
-def _calls_in_force(documents: Sequence[OperatorDocument]) -> Iterator[list[Any]]:
-    newest = {one.reference: one for one in sorted(documents, key=lambda one: one.content["revision"])}
-    return (call for one in newest.values() for call in one.content["calls"])
+def _calls_in_force(documents: Sequence[OperatorDocument]) -> Iterator[StoredCall]:
+    """The calls of all orders. A revision replaces those of the bids that it names, and keeps the others."""
+    orders: dict[str, dict[str | None, list[StoredCall]]] = {}
+    for document in sorted(documents, key=lambda document: document.content["revision"]):
+        calls, earlier = document.content["calls"], orders.get(document.reference, {})
+        by_bid: dict[str | None, list[StoredCall]] = {}
+        for bid, call in zip(document.content.get("bids", [None] * len(calls)), calls, strict=True):
+            by_bid.setdefault(bid, []).append(call)
+        # Release 1.1.0 recorded no bids, so such a record stands for its whole order.
+        is_whole = None in by_bid or None in earlier or not calls
+        orders[document.reference] = by_bid if is_whole else earlier | by_bid
+    return (call for order in orders.values() for calls in order.values() for call in calls)
 
 
 def _mean_mw(documents: Sequence[OperatorDocument], asset: str, starts: np.ndarray) -> np.ndarray:
-    """A direct activation begins within a quarter-hour, and counts for the part that it covers."""
+    """The asset's mean activation in each quarter-hour. A direct one counts for the part that it covers."""
     mw = np.zeros(len(starts))
     for owner, start, end, called_mw in _calls_in_force(documents):
         seconds = np.maximum(np.minimum(starts + QUARTER_SECONDS, end) - np.maximum(starts, start), 0)
-        mw += (owner == asset) * called_mw * seconds / QUARTER_SECONDS
+        if owner == asset:
+            mw += called_mw * seconds / QUARTER_SECONDS
     return mw.round(9) + 0.0
 
 
 def _asset_of(session: Session, desk: Desk, call: Call) -> str:
-    settings = check_export(desk.config).mfrr
-    for asset, resource in settings.resources.items() if settings else ():
-        if asset in desk.config.assets and resource.id == call.resource:
-            return asset
+    """The asset that is called. The bid's id comes first, since Danish assets may share a resource."""
     for document in bid_documents(session, call.start - 3600, call.end):
         for bid in document.bids:
             if bid.id == call.bid_id and bid.asset in desk.config.assets:
                 return bid.asset
+    settings = check_export(desk.config).mfrr
+    resources = settings.resources if settings else {}
+    owners = [
+        asset for asset in desk.config.assets if asset in resources and resources[asset].id == call.resource
+    ]
+    if len(owners) > 1:
+        raise DeskError(
+            f"It activates the bid '{call.bid_id[:60]}', which this desk did not write, and "
+            f"{' and '.join(owners)} share its resource. Import the MW as the right asset's activation."
+        )
+    if owners:
+        return owners[0]
     if call.resource in desk.config.assets:
         return call.resource
     raise DeskError(

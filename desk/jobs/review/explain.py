@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -19,6 +19,7 @@ from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import with_long_history
 from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
+from desk.store.orders.offers import ladders_of
 from desk.store.tables import Offer
 from desk.wording import first_few
 from desk.workspace import Desk
@@ -108,7 +109,8 @@ def recompute(desk: Desk, offer: Offer) -> Recomputed:
 def _as_sent(offer: Offer) -> list[dict[str, Any]]:
     """Blocks and ladders without their estimates, whose last digits differ between machines."""
     estimates = ("chance", "chances", "costs")
-    return [{key: one[key] for key in one if key not in estimates} for one in (*offer.blocks, *offer.ladders)]
+    parts = (*offer.blocks, *map(asdict, ladders_of(offer)))  # older ladders lack some fields
+    return [{key: part[key] for key in part if key not in estimates} for part in parts]
 
 
 def stored_profit(offer: Offer) -> float:

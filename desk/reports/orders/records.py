@@ -81,6 +81,7 @@ def ladder_records(offer: Offer) -> list[dict[str, Any]]:
                 {"price": price, "mw": mw, "opportunity_cost": cost, "chance": chance}
                 for mw, price, cost, chance in steps_of(ladder)
             ],
+            **({"linked_to": ladder.linked_to, "linked_mw": ladder.linked_mw} if ladder.linked_to else {}),
         }
         for ladder in ladders_of(offer)
     ]

@@ -75,13 +75,36 @@ def test_a_presets_money_never_passes_for_another_currency():
     rules = kronor.day(DAY).rules
     assert (rules.price_floor, rules.price_cap, rules.imbalance_fee_per_mwh) == (-5500, 50_000, 12.65)
     assert kronor.day(DAY, "ida1").rules.price_cap > 100_000
-    assert "price_floor" in kronor.caution and "price_cap" not in kronor.caution
+    assert "balancing_cap" in kronor.caution and "price_cap" not in kronor.caution
     with pytest.raises(DeskError, match="in EUR, not JPY. Set price_floor"):
         market('zone = "SE3"\ncurrency = "JPY"').require_limits()
     zloty = market('zone = "DE-LU"\ncurrency = "PLN"\nprice_cap = 16000\nprice_floor = -2000')
     zloty.require_limits()
     assert zloty.day(DAY, "ida1").rules.price_cap == 4 * 9999
     assert "[market.auctions.ida1]" in zloty.cautions("ida1")[-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "floor", "cap"),
+    [
+        ('zone = "NO2"\ncurrency = "NOK"', -7800, 52_000),
+        ('zone = "SE3"\ncurrency = "SEK"\nprice_cap = 50000', -7800, 50_000),
+        ('zone = "DK1"\ncurrency = "DKK"', -4800, 32_000),
+        ('zone = "DE-LU"\ncurrency = "DKK"', -4476, 29_840),
+        ('zone = "GB"', -500, 4000),
+        ('zone = "GB"\nprice_cap = 3000', -500, 3000),
+    ],
+)
+def test_the_limits_are_the_exchanges_own_unless_set(keys, floor, cap):
+    rules = market(keys).day(date(2026, 7, 1)).rules
+    assert (rules.price_floor, rules.price_cap) == (floor, cap)
+
+
+def test_nordic_capacity_results_come_at_their_own_times():
+    norway = market('zone = "NO2"')
+    assert [norway.auction(name).results for name in ("afrr", "mfrr")] == ["D-1 09:20", "D-1 08:10"]
+    late = market('zone = "NO2"\nauctions.mfrr.gate = "D-1 08:30"')  # release 1.1.0 took this
+    assert late.auction("mfrr").results == "D-1 09:10"
 
 
 def test_the_british_day_runs_from_23():
