@@ -65,3 +65,19 @@ def test_recorded_replies(server, shared):
             server, query("2026-05-06T00:00Z", "2026-05-07T00:00Z"), "day-ahead-price", market_index=index
         )
         assert found.values.tolist() == prices
+
+
+def test_only_the_index_that_is_asked_for_counts(server):
+    row = {"dataset": "MID", "startTime": "2026-03-02T09:30:00Z", "settlementPeriod": 20}
+    server.replies(
+        {
+            "data": [
+                row | {"dataProvider": "APXMIDP", "price": 71.5, "volume": 800.2},
+                row | {"dataProvider": "N2EXMIDP", "price": 0.0, "volume": 0.0},
+            ]
+        }
+    )
+    asked = query("2026-03-02T00:00Z", "2026-03-03T00:00Z")
+    for index, prices in (("APXMIDP", {at("2026-03-02T09:30Z"): 71.5}), ("N2EXMIDP", {})):
+        pieces = fetch(server, asked, "day-ahead-price", market_index=index)
+        assert values_of(pieces, "day-ahead-price") == prices

@@ -140,3 +140,11 @@ def test_a_part_that_joins_at_midnight_leaves_the_day_before_whole(server):
     asked = query("2026-06-29T22:00Z", "2026-07-01T22:00Z")
     pieces = fetch(server, asked, "forecast", technology="onshore-wind")
     assert values_of(pieces, "forecast") == {at(before): 10, at(after): 20}
+
+
+def test_a_provinces_solar_quantiles_come_from_its_own_record(server):
+    noon = "2024-06-03T10:15:00+00:00"
+    serve(server, ods032=[record(noon, 900), record(noon, 40, region="Namur", resolutioncode="PT15M")])
+    asked = query("2024-06-03T00:00Z", "2024-06-04T00:00Z")
+    pieces = fetch(server, asked, "quantiles", technology="solar", region="Namur")
+    assert values_of(pieces, "quantiles") == {at(noon): [20, 40, 60]}

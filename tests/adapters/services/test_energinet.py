@@ -127,3 +127,33 @@ def test_capacity_prices_are_the_areas_own(server):
     pieces = fetch(server, query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), *names)
     assert [(one.name, *one.values) for one in pieces] == list(zip(names, (9, 2, 0.54, 14.5), strict=True))
     assert len(server.requests) == 3 and "PriceArea" not in str(server.requests[-1].query)
+
+
+def test_three_balancing_prices_take_one_request(server):
+    columns = ("ImbalancePriceEUR", "mFRRMarginalPriceUpEUR", "mFRRMarginalPriceDownEUR")
+    known = record(TimeUTC="2026-03-02T09:00:00", **dict(zip(columns, (70.5, 80.25, -3), strict=True)))
+    serve(server, ImbalancePrice=[record(TimeUTC="2026-03-02T09:15:00", **dict.fromkeys(columns)), known])
+    asked = query("2026-03-02T00:00Z", "2026-03-03T00:00Z")
+    pieces = fetch(server, asked, "imbalance-price", "up-price", "down-price")
+    assert [piece.values.tolist() for piece in pieces] == [[70.5], [80.25], [-3]]
+    assert len(server.requests) == 1
+
+
+def test_five_minute_forecasts_are_summed_and_drivers_averaged(server):
+    by_type = {"Offshore Wind": (100, 130, 160), "Onshore Wind": (300, 300, 330), "Solar": (0, 3, 9)}
+    rows = [
+        record(Minutes5UTC=f"2026-03-02T09:{5 * n:02}:00", ForecastType=kind, ForecastDayAhead=mw)
+        for kind, values in by_type.items()
+        for n, mw in enumerate(values)
+    ]
+    serve(server, Forecasts_5Min=rows[::-1])
+    asked, keys = query("2026-03-01T23:00Z", "2026-03-02T23:00Z"), {"share": 0.5}
+    keys["technologies"] = ("onshore-wind", "offshore-wind")
+    pieces = fetch(server, asked, "forecast", "driver-wind", "driver-solar", **keys)
+    assert [(piece.minutes[0], piece.values.tolist()) for piece in pieces] == [
+        (5, [200, 215, 245]),
+        (15, [440]),
+        (15, [4]),
+    ]
+    assert {piece.issued[0] for piece in pieces} == {at("2026-03-01T18:00+01:00")}
+    assert len(server.requests) == 1

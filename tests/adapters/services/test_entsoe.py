@@ -1,5 +1,8 @@
 """Documents made here are invented."""
 
+import io
+import zipfile
+
 import pytest
 
 from adapters.errors import AdapterError
@@ -174,3 +177,43 @@ def test_drivers_are_the_whole_zones_with_their_own_issue_times(server, fetch):
         at("2026-06-30T10:00+02:00"),
     ]
     assert server.requests[1].query["outBiddingZone_Domain"] == "10YDK-1--------W"
+
+
+def test_a_page_that_refuses_the_token_is_quoted(server, fetch):
+    server.replies((401, "<html><body><h1>Unauthorized</h1> No such token</body></html>", {}))
+    with pytest.raises(AdapterError, match="Unauthorized No such token.*Check the token"):
+        fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "day-ahead-price")
+
+
+def test_imbalance_prices_come_as_a_zip_of_documents(server, fetch):
+    start, saved = at("2026-07-01T00:00Z"), io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as archive:
+        for n, price in enumerate((12.5, -4)):
+            series = day(start + n * 86400, price, "imbalance_Price.amount", resolution="PT15M")
+            archive.writestr(f"{n}.xml", document("A85", [series]))
+    server.replies(saved.getvalue())
+    (prices,) = fetch(query("2026-07-01T00:00Z", "2026-07-03T00:00Z"), "imbalance-price")
+    assert prices.values.tolist() == [12.5] * 96 + [-4] * 96
+
+
+def test_prices_go_from_hours_to_quarter_hours_within_one_reply(server, fetch):
+    start = at("2025-09-29T22:00Z")
+    server.replies(document("A44", [day(start, 60), day(start + 86400, 15, resolution="PT15M")]))
+    (prices,) = fetch(query("2025-09-29T22:00Z", "2025-10-01T22:00Z"), "day-ahead-price")
+    assert prices.minutes.tolist() == prices.values.tolist() == [60] * 24 + [15] * 96
+
+
+def test_a_point_without_a_price_makes_the_quarter_hours_from_it_gaps(server, fetch):
+    start = at("2026-07-01T00:00Z")
+    up = day(
+        start,
+        90,
+        "activation_Price.amount",
+        "<flowDirection.direction>A01</flowDirection.direction>",
+        "PT15M",
+    )
+    server.replies(
+        document("A84", [up.replace("</Period>", "<Point><position>3</position></Point></Period>")])
+    )
+    pieces = fetch(query("2026-07-01T00:00Z", "2026-07-02T00:00Z"), "up-price", area="DE-LU", reserve="afrr")
+    assert values_of(pieces, "up-price") == {start: 90, start + 900: 90}

@@ -73,3 +73,19 @@ def test_recorded_reply(server, shared):
     members = [values for name, values in json.loads(text)["hourly"].items() if name != "time"]
     assert len(members) == 21
     assert mean.values.tolist() == [pytest.approx(50 + np.mean(members))]
+
+
+def test_a_reply_without_the_wind_or_with_one_member_is_refused(server):
+    for variables, message in [
+        ({"temperature_2m": [[5, 6], [5, 7]]}, "has no wind_speed_100m"),
+        ({"wind_speed_100m": [[5, 6]]}, "one member only"),
+    ]:
+        server.replies(ensemble(**variables))
+        with pytest.raises(AdapterError, match=message):
+            fetch(server, wind=WindModel(power_curve=CURVE))
+
+
+def test_a_key_of_too_small_a_plan_is_told_in_the_services_words(server):
+    server.replies((403, json.dumps({"error": True, "reason": "Needs the Professional plan"}), {}))
+    with pytest.raises(AdapterError, match="Professional plan"):
+        fetch(server, wind=WindModel(power_curve=CURVE))
