@@ -27,7 +27,7 @@ def clear(
     priced: bool = True,
     progress: Progress | None = None,
 ) -> Clearing:
-    """An infeasible real time is part of the result. A day-ahead market that cannot clear is an error."""
+    """Clear every interval. An infeasible real time is part of the result; an infeasible day-ahead raises."""
     if design == "myopic" and network == "unconstrained":
         raise UsageError(
             "A myopic market cannot be unconstrained: it has no ground for over- or underbooking. "
@@ -35,7 +35,7 @@ def clear(
         )
     if network == "zonal" and design != "wait-and-see":
         require_zones(case.network)
-    operator = _Operator(Clearing.blank(case, design, network), priced)
+    operator = _SystemOperator(Clearing.blank(case, design, network), priced)
     for interval in range(case.intervals):
         if case.tranches.repeats(interval):
             operator.repeat(interval)
@@ -46,12 +46,12 @@ def clear(
     return operator.result
 
 
-class _Operator:
-    """Fills in a blank result."""
+class _SystemOperator:
+    """Clears one interval after another into a blank result."""
 
     def __init__(self, result: Clearing, priced: bool) -> None:
         self.result, self.case, self.priced = result, result.case, priced
-        self._suspects = np.zeros(len(result.case.network.lines), dtype=bool)
+        self._likely_binding = np.zeros(len(result.case.network.lines), dtype=bool)
 
     def clear(self, interval: int) -> None:
         tranches, remaining = self.case.tranches.at(interval), np.arange(len(self.case.scenarios))
@@ -74,22 +74,23 @@ class _Operator:
     def _clear_auction(self, interval: int, tranches: Tranches) -> None:
         model = markets.auction(self.case.network, self.result.network, tranches)
         try:
-            solution = model.solve(self._suspects)
+            optimum = model.solve(self._likely_binding)
         except InfeasibleError:
             raise self._day_ahead_error(interval, tranches) from None
-        schedule = solution.values[model.markets.columns]
+        schedule = optimum.values[model.markets.columns]
         self.result.scheduled[interval] = schedule[0]
         if self.priced:
             reference = dearest_accepted(self.case.network, tranches, schedule, tranches.min_mw)
-            self.result.day_ahead_prices[interval] = market_prices(model, solution, reference)[0]
+            self.result.day_ahead_prices[interval] = market_prices(model, optimum, reference)[0]
 
     def _clear_both_stages(self, interval: int, tranches: Tranches) -> bool:
+        """Clear the stochastic design. Returns False, with the violations recorded, if it is infeasible."""
         # Weights near 1 keep the solver's tolerances meaningful with many scenarios.
         weights = self.case.probabilities[: self.case.foreseen] * self.case.foreseen
         parts = (self.case.network, self.result.network, tranches, weights)
         model = markets.two_stage(*parts)
         try:
-            solution = model.solve(self._suspects)
+            optimum = model.solve(self._likely_binding)
         except InfeasibleError:
             try:
                 violations = find_violations(self.case, markets.two_stage(*parts))
@@ -98,28 +99,29 @@ class _Operator:
             self.result.violations.update({(interval, index): cause for index, cause in violations.items()})
             return False
         assert model.day_ahead
-        self.result.scheduled[interval] = solution.values[model.day_ahead.columns[0]]
-        self.result.dispatched[interval, : len(weights)] = solution.values[model.markets.columns]
+        self.result.scheduled[interval] = optimum.values[model.day_ahead.columns[0]]
+        self.result.dispatched[interval, : len(weights)] = optimum.values[model.markets.columns]
         if self.priced:
-            day_ahead, real_time = two_stage_prices(model, solution, tranches, weights)
+            day_ahead, real_time = two_stage_prices(model, optimum, tranches, weights)
             self.result.day_ahead_prices[interval] = day_ahead
             self.result.prices[interval, : len(weights)] = real_time
         return True
 
-    def _clear_real_time(self, interval: int, every: Tranches, scenarios: Indices) -> None:
+    def _clear_real_time(self, interval: int, all_scenarios: Tranches, scenarios: Indices) -> None:
+        """Clear these scenarios. Infeasible ones get their violations, and the rest are cleared again."""
         if not len(scenarios):
             return
-        tranches = every.in_scenarios(scenarios)
+        tranches = all_scenarios.in_scenarios(scenarios)
         model = self._real_time_model(interval, tranches)
         try:
-            solution = model.solve(self._suspects)
+            optimum = model.solve(self._likely_binding)
         except InfeasibleError:
             violations = find_violations(self.case, self._real_time_model(interval, tranches))
             for index, cause in violations.items():
                 self.result.violations[interval, int(scenarios[index])] = cause
-            self._clear_real_time(interval, every, np.delete(scenarios, list(violations)))
+            self._clear_real_time(interval, all_scenarios, np.delete(scenarios, list(violations)))
             return
-        output = solution.values[model.markets.columns]
+        output = optimum.values[model.markets.columns]
         self.result.dispatched[interval, scenarios] = output
         if not self.priced:
             return
@@ -130,7 +132,7 @@ class _Operator:
             reference = dearest_accepted(
                 self.case.network, tranches, output, tranches.real_time_min_mw, premium
             )
-        self.result.prices[interval, scenarios] = market_prices(model, solution, reference)
+        self.result.prices[interval, scenarios] = market_prices(model, optimum, reference)
 
     def _real_time_model(self, interval: int, tranches: Tranches) -> markets.MarketModel:
         if self.result.has_schedule:

@@ -1,8 +1,9 @@
-"""Prices are the duals of the nodal balances. Where several sets of them are valid, a rule picks one.
+"""Nodal prices, and the settlement at those prices.
 
-The rule takes the valid prices nearest, in least squares, to a reference. Day-ahead that is the dearest
-accepted offer. In real time it is the day-ahead price; where no day-ahead market balanced, it is again
-the dearest accepted offer, at what that offer asks for up-regulation.
+Prices are the duals of the nodal balances. Where several sets are valid, the one nearest to a reference, in
+least squares, is taken. Day-ahead the reference is the dearest accepted offer. In real time it is the
+day-ahead price; where no day-ahead market balanced, it is the dearest accepted offer's price for
+up-regulation.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from desk.clearing.cases.case import Case
 from desk.clearing.cases.network import PowerNetwork
 from desk.clearing.cases.participants import Tranches
 from desk.clearing.models.markets import MarketModel
-from desk.clearing.models.program import Optimum, preferred_duals
+from desk.clearing.models.program import Optimum, break_dual_ties
 from desk.clearing.models.quadratic import Matrix
 from desk.clearing.result import Clearing
 from strategies.arrays import MW_NOISE, Floats
@@ -40,17 +41,17 @@ def dearest_accepted(
     return reference[network.island].T
 
 
-def market_prices(model: MarketModel, solution: Optimum, reference: Floats) -> Floats:
-    """[market, node] of markets that are cleared each on its own."""
+def market_prices(model: MarketModel, optimum: Optimum, reference: Floats) -> Floats:
+    """The prices by [market, node] of a model with one stage."""
     prices = model.markets.price_map()
     shape = (len(model.markets.columns), len(model.markets.network.nodes))
     nothing = Matrix((0, prices.shape[1]))
-    duals = preferred_duals(solution, nothing, prices, np.broadcast_to(reference, shape).ravel())
+    duals = break_dual_ties(optimum, nothing, prices, np.broadcast_to(reference, shape).ravel())
     return (prices @ duals).reshape(shape)
 
 
 def two_stage_prices(
-    model: MarketModel, solution: Optimum, tranches: Tranches, weights: Floats
+    model: MarketModel, optimum: Optimum, tranches: Tranches, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Day-ahead [node] and real-time [scenario, node] prices.
 
@@ -66,24 +67,26 @@ def two_stage_prices(
     root = np.repeat(np.sqrt(weights), nodes)
     scale = sparse.diags_array(root)
     if model.day_ahead.kind == "unconstrained":
-        output = solution.values[model.markets.columns]
+        output = optimum.values[model.markets.columns]
         reference = dearest_accepted(
             network, tranches, output, tranches.real_time_min_mw, tranches.costs.up_premium
         )
-        duals = preferred_duals(solution, day_ahead[:0], Matrix(scale @ real_time), root * reference.ravel())
+        duals = break_dual_ties(optimum, day_ahead[:0], Matrix(scale @ real_time), root * reference.ravel())
     else:
-        schedule, total = solution.values[model.day_ahead.columns], np.sqrt(weights.sum())
+        schedule, total = optimum.values[model.day_ahead.columns], np.sqrt(weights.sum())
         reference = dearest_accepted(network, tranches, schedule, tranches.min_mw)[0]
-        wishes = sparse.block_array(
+        terms = sparse.block_array(
             [[scale @ real_time, -scale @ each_scenario], [None, total * sparse.eye_array(nodes)]],
             format="csr",
         )
-        duals = preferred_duals(solution, day_ahead, wishes, np.concatenate([0 * root, total * reference]))
+        duals = break_dual_ties(optimum, day_ahead, terms, np.concatenate([0 * root, total * reference]))
     return day_ahead @ duals, (real_time @ duals).reshape(len(weights), nodes)
 
 
 @dataclass(frozen=True, eq=False)
 class MarketSettlement:
+    """Each participant's revenue and profit, and the uplift that covers losses: Zakeri et al., 2.2 to 2.9."""
+
     case: Case
     revenue: Floats  # [interval, scenario, participant]; what a load pays is negative
     profit: Floats
@@ -109,11 +112,15 @@ class MarketSettlement:
         return self._losses(self.case.expected(self.profit).sum(axis=0))
 
     def _losses(self, profit: Floats) -> Floats:
-        return np.maximum(-profit, 0) * np.array([not one.is_load for one in self.case.participants])
+        return np.maximum(-profit, 0) * ~self.case.is_load
 
 
 def settle(clearing: Clearing, rule: Rule) -> MarketSettlement:
-    """`two_settlement` pays the schedule at the day-ahead price and deviations at the real-time price."""
+    """The settlement of schedule x and output X, at the day-ahead price p and the real-time price P.
+
+    real_time       revenue = P * X
+    two_settlement  revenue = p * x + P * (X - x)
+    """
     case = clearing.case
     node = [participant.node for participant in case.participants]
     real_time_price = clearing.prices[..., node]

@@ -1,4 +1,4 @@
-"""What a clearing decided, and what follows from it. NaN marks what does not exist."""
+"""The result of clearing a case, and the costs and flows that follow from it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +17,8 @@ _VISIBLE_MW = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
+    """A case's schedule, dispatch and prices. NaN marks a market that is infeasible or does not exist."""
+
     case: Case
     design: Design
     network: DayAheadNetwork
@@ -56,21 +58,19 @@ class Clearing:
     @cached_property
     def shed_mw(self) -> Floats:
         """[interval, scenario, participant]"""
-        return self.case.tranches.by_owner(
-            np.where(self._is_load, self._above_minimum_mw, 0 * self.dispatched)
-        )
+        return self.case.tranches.by_owner(self._shed_or_output_mw(0 * self.dispatched))
 
     @cached_property
     def flexibility_costs(self) -> Floats:
         """[interval, scenario, participant]"""
         planned = self.scheduled[:, None] if self.has_schedule else self.dispatched
-        return self._money(self._costs.of_flexibility(self.dispatched - planned))
+        return self._money(self._costs.flexibility_cost(self.dispatched - planned))
 
     @cached_property
     def costs(self) -> Floats:
         """[interval, scenario, participant], with flexibility. A load's cost is the value of what is shed."""
-        counted_mw = np.where(self._is_load, self._above_minimum_mw, self.dispatched)
-        return self._money(self._costs.of_energy(counted_mw)) + self.flexibility_costs
+        counted_mw = self._shed_or_output_mw(self.dispatched)
+        return self._money(self._costs.energy_cost(counted_mw)) + self.flexibility_costs
 
     @property
     def expected_cost(self) -> float:
@@ -91,7 +91,7 @@ class Clearing:
         return self._flows_mw(self.scheduled)
 
     def congested(self, flows_mw: Floats) -> NDArray[np.bool_]:
-        """At the limit; for a schedule that ignores the lines, also above it."""
+        """Whether each line is at its capacity, or above it for a schedule that ignores the lines."""
         return np.abs(flows_mw) >= self.case.network.capacity_mw - _VISIBLE_MW
 
     def _flows_mw(self, tranche_mw: Floats) -> Floats:
@@ -107,13 +107,11 @@ class Clearing:
     def _costs(self) -> OfferCosts:
         return OfferCosts(*(values[:, None] for values in self.case.tranches.costs))
 
-    @property
-    def _is_load(self) -> NDArray[np.bool_]:
-        return np.array([one.is_load for one in self.case.participants])[self.case.tranches.owner]
-
-    @property
-    def _above_minimum_mw(self) -> Floats:
-        return self.dispatched - self.case.tranches.real_time_min_mw
+    def _shed_or_output_mw(self, offers_mw: Floats) -> Floats:
+        """By tranche: the MW shed for a load, and `offers_mw` for an offer."""
+        tranches = self.case.tranches
+        shed_mw = self.dispatched - tranches.real_time_min_mw
+        return np.where(self.case.is_load[tranches.owner], shed_mw, offers_mw)
 
     def _money(self, per_hour: Floats) -> Floats:
         return self.case.tranches.by_owner(per_hour) * self.case.interval_hours

@@ -1,4 +1,4 @@
-"""Every design on one case, as in table 3 of Bjørndal et al. (2016)."""
+"""Studies that clear a case many times: a comparison of the designs, and a search for the best offer."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -34,15 +34,17 @@ Rank = Callable[[int], tuple[float, int]]  # from lots to a cost, with the lots 
 
 
 @dataclass(frozen=True)
-class Compared:
+class DesignResult:
+    """One row of the comparison."""
+
     clearing: Clearing  # blank where the design failed
     failure: str | None = None
 
 
-def compare(case: Case, progress: Progress | None = None) -> list[Compared]:
-    """Wait-and-see comes first. The results have no prices."""
+def compare(case: Case, progress: Progress | None = None) -> list[DesignResult]:
+    """Clear the case under every design, without prices and wait-and-see first: Bjørndal et al., table 3."""
     designs = [(design, network) for design, network in _DESIGNS if network != "zonal" or case.network.zones]
-    rows: list[Compared] = []
+    rows: list[DesignResult] = []
 
     def report(done: int, total: int) -> None:
         if progress:
@@ -50,14 +52,16 @@ def compare(case: Case, progress: Progress | None = None) -> list[Compared]:
 
     for design, network in designs:
         try:
-            rows.append(Compared(clear(case, design, network, priced=False, progress=report)))
+            rows.append(DesignResult(clear(case, design, network, priced=False, progress=report)))
         except DeskError as error:
-            rows.append(Compared(Clearing.blank(case, design, network), str(error)))
+            rows.append(DesignResult(Clearing.blank(case, design, network), str(error)))
     return rows
 
 
 @dataclass(frozen=True)
 class CostCurve:
+    """The system's expected cost in one interval, against the MW of one day-ahead offer."""
+
     offer_mw: Floats
     expected_cost: Floats  # NaN where a market cannot clear
     flexibility_cost: Floats
@@ -67,7 +71,11 @@ class CostCurve:
 def search_offer(
     case: Case, name: str, network: DayAheadNetwork, progress: Progress | None = None
 ) -> list[CostCurve]:
-    """One curve for each interval. Of equally cheap offers, the smallest is the best."""
+    """For each interval, the offer that makes myopic clearing cheapest: Bjørndal et al., figures 10 and 11.
+
+    The cost is not convex in the offer, so a scan brackets the local minima, and the lowest few are refined.
+    Of equally cheap offers, the smallest is the best.
+    """
     with_offer(case, name, case.participant(name).min_mw)  # refuses a load
     curves: list[CostCurve] = []
     rounds = _SCAN_POINTS + _VALLEYS
@@ -118,24 +126,26 @@ def _search_interval(
     for done, lots in enumerate(scan, 1):
         rank(lots)
         report(done)
-    if not (bottoms := _bottoms(rank, scan)):
+    if not (minima := _local_minima(rank, scan)):
         return None
-    shown = sorted({*scan, *bottoms})
+    shown = sorted({*scan, *minima})
     expected, flexibility = np.array([costs[lots] for lots in shown]).T
     return CostCurve(
-        np.array(list(map(offer_mw, shown))), expected, flexibility, offer_mw(min(bottoms, key=rank))
+        np.array(list(map(offer_mw, shown))), expected, flexibility, offer_mw(min(minima, key=rank))
     )
 
 
-def _bottoms(rank: Rank, scan: list[int]) -> list[int]:
-    """Of the deepest valleys that the scan found."""
+def _local_minima(rank: Rank, scan: list[int]) -> list[int]:
+    """The lots at the bottom of the scan's lowest valleys."""
     brackets = zip([scan[0], *scan[:-1]], scan, [*scan[1:], scan[-1]], strict=True)
-    valleys = [three for three in brackets if min(three, key=rank) == three[1] and rank(three[1])[0] < np.inf]
-    return [_descend(rank, *three) for three in sorted(valleys, key=lambda three: rank(three[1]))[:_VALLEYS]]
+    valleys = [trio for trio in brackets if min(trio, key=rank) == trio[1] and rank(trio[1])[0] < np.inf]
+    return [
+        _golden_section(rank, *trio) for trio in sorted(valleys, key=lambda trio: rank(trio[1]))[:_VALLEYS]
+    ]
 
 
-def _descend(rank: Rank, left: int, best: int, right: int) -> int:
-    """Golden-section search over whole lots."""
+def _golden_section(rank: Rank, left: int, best: int, right: int) -> int:
+    """A local minimum between `left` and `right`, in whole lots."""
     while max(best - left, right - best) > 1:
         far = left if best - left > right - best else right
         trial = best + round(_GOLDEN * (far - best))

@@ -1,1 +1,1 @@
-"""Offer curves, imbalance schemes, regulation and the one definition of money."""
+"""The markets: their rules, prices and kinds of order, and the one definition of money."""

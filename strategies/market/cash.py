@@ -11,7 +11,7 @@ from strategies.market.rules import MarketRules
 
 @dataclass(frozen=True)
 class MarketCash:
-    """Per interval. Revenues are positive when received, fees positive when paid."""
+    """The market money of each interval. Revenues are positive when received, fees when paid."""
 
     day_ahead_revenue: Floats
     imbalance_revenue: Floats
@@ -26,7 +26,7 @@ class MarketCash:
 def imbalance_revenue_per_hour(
     rules: MarketRules, prices: Prices, imbalance_mw: Floats, sold_mw: Floats
 ) -> Floats:
-    """Mazzi (3.97), (5.29) and (5.30). The band is a share of the day-ahead position."""
+    """The pay for imbalance: Mazzi (3.97), (5.29) and (5.30). The band is a share of the position."""
     if rules.imbalance in ("single", "dual"):
         return imbalance_mw * np.where(imbalance_mw > 0, prices.long, prices.short)
     width = rules.band * np.abs(sold_mw)
@@ -46,9 +46,11 @@ def market_cash(
     held_mw: Floats | float = 0.0,
     impact: float = 0.0,
 ) -> MarketCash:
-    """Everything but the pay for regulation, which depends on the offer. Arrays broadcast.
+    """All market money but the pay for regulation, which depends on the offer. Arrays broadcast.
 
-    `sold_mw` is the whole position. Of it, `held_mw` was sold earlier, and brings no revenue or fee here.
+    traded = sold_mw - held_mw            the net position, less that from earlier auctions
+    imbalance = output_mw - sold_mw - activation_mw
+    auction revenue = (price - impact * traded) * traded * hours
     """
     traded_mw = sold_mw - held_mw
     imbalance_mw = output_mw - sold_mw - activation_mw

@@ -1,4 +1,4 @@
-"""Day-ahead offer curves."""
+"""Offer curves for the energy auctions, and the arithmetic of any steps of (price, MW in total)."""
 
 import math
 from bisect import bisect_right
@@ -24,7 +24,7 @@ class OfferCurve:
     mw: tuple[float, ...]
 
     def accepted_mw(self, price: ArrayLike, impact: float = 0.0, held_mw: float = 0.0) -> Floats:
-        """`price` is the market's without this order. Each MW beyond `held_mw` lowers it by `impact`."""
+        """The MW sold at a market price that each MW beyond the position `held_mw` lowers by `impact`."""
         if impact:
             room = held_mw + (np.asarray(price)[..., None] + PRICE_NOISE - self.prices) / impact
             return np.maximum(np.minimum(self.mw, room).max(axis=-1), self.mw[0])
@@ -36,11 +36,12 @@ def accepted_mw(
     curves: "tuple[OfferCurve, ...]", prices: Floats, impact: float = 0.0, held_mw: Floats | float = 0.0
 ) -> Floats:
     """What a day's curves sell at `prices[..., interval]`."""
-    if prices.ndim == 1 and not impact:  # every position is read so, and arrays would take ten times as long
+    if prices.ndim == 1 and not impact:  # the common case, where arrays would take ten times as long
         steps = zip(curves, (prices + PRICE_NOISE).tolist(), strict=True)
-        return np.array([one.mw[max(bisect_right(one.prices, price) - 1, 0)] for one, price in steps], float)
-    held = np.broadcast_to(held_mw, len(curves))
-    return np.stack([one.accepted_mw(prices[..., k], impact, held[k]) for k, one in enumerate(curves)], -1)
+        return np.array([curve.mw[max(bisect_right(curve.prices, at) - 1, 0)] for curve, at in steps], float)
+    position_mw = np.broadcast_to(held_mw, len(curves))
+    sold = [curve.accepted_mw(prices[..., k], impact, position_mw[k]) for k, curve in enumerate(curves)]
+    return np.stack(sold, -1)
 
 
 def round_to_lot(mw: ArrayLike, rules: MarketRules, low: float = -np.inf, high: float = np.inf) -> Floats:
@@ -98,12 +99,12 @@ def check_curve(curve: OfferCurve, rules: MarketRules) -> None:
 
 
 def reached_mw(steps: Iterable[tuple[float, float]], price: float) -> float:
-    """Of the steps that ask no more than `price`."""
+    """The total MW of the steps that ask no more than `price`."""
     return max((mw for asked, mw in steps if asked <= price + PRICE_NOISE), default=0.0)
 
 
 def paid_as_bid(steps: Iterable[tuple[float, float]], mw: float, beyond: float = 0.0) -> float:
-    """Per hour, for the first `mw`. Those past the last step get the price `beyond`."""
+    """The hourly pay for the first `mw`, each at its step's price. Those past the last step get `beyond`."""
     paid, reached = 0.0, 0.0
     for price, total in steps:
         paid, reached = paid + price * (min(total, mw) - reached), min(total, mw)

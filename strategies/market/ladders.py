@@ -1,4 +1,4 @@
-"""Offers of reserve capacity, and what winning them obliges a plant to."""
+"""Bid curves for reserve capacity, which the manual calls ladders, and the obligations from winning."""
 
 from dataclasses import dataclass, replace
 
@@ -9,13 +9,13 @@ from strategies.market.curves import paid_as_bid, reached_mw
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityBidCurve:
-    """For one product and period: at `prices[n]` per MW and hour or above, hold `mw[n]` in total."""
+    """A bid for one product and period: at `prices[n]` per MW and hour or above, reserve `mw[n]` in total."""
 
     product: str
     period: int  # counted from 0
     prices: tuple[float, ...]  # rising
     mw: tuple[float, ...]
-    costs: tuple[float, ...] = ()  # what each step gives up in later auctions, per MW and hour
+    costs: tuple[float, ...] = ()  # each step's opportunity cost in later auctions, per MW and hour
     chances: tuple[float, ...] = ()  # of winning each step
     linked_to: str | None = None  # a product that clears first, with which it shares its first MW
     linked_mw: float = 0.0
@@ -31,13 +31,13 @@ class CapacityBidCurve:
         return reached_mw(zip(self.prices, self.mw, strict=True), marginal_price)
 
     def asked_price(self, mw: float) -> float:
-        """The mean over the first `mw`: what they earn as bid. MW beyond the ladder earn nothing."""
+        """The mean bid price of the first `mw`. MW beyond the curve count at zero."""
         return paid_as_bid(zip(self.prices, self.mw, strict=True), mw) / mw if mw else 0.0
 
 
 @dataclass(frozen=True)
 class Obligation:
-    """Capacity that was won, and must be kept."""
+    """Reserve capacity that was won, and must be kept available."""
 
     auction: Auction
     product: Product

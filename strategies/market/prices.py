@@ -11,7 +11,7 @@ from strategies.market.rules import ImbalanceScheme
 
 @dataclass(frozen=True)
 class Prices:
-    """Arrays of one shape, with intervals on the last axis."""
+    """The day-ahead, regulation and imbalance prices, in arrays of one shape with intervals last."""
 
     day_ahead: Floats
     balancing: Floats  # in the system's dominant direction
@@ -22,7 +22,7 @@ class Prices:
 
     @classmethod
     def from_balancing(cls, day_ahead: Floats, balancing: Floats, scheme: ImbalanceScheme) -> "Prices":
-        """Mazzi (3.94) and (3.97)."""
+        """The prices that the imbalance scheme derives from one balancing price: Mazzi (3.94) and (3.97)."""
         day_ahead, balancing = np.broadcast_arrays(day_ahead, balancing)
         if scheme == "single":
             return cls(day_ahead, balancing, balancing, balancing, balancing, balancing)
@@ -31,7 +31,7 @@ class Prices:
 
     @property
     def regulating(self) -> Floats:
-        """What calls regulation: of the up and down prices, the one farther from the day-ahead price."""
+        """The price that activates regulation: the up or down price, whichever is farther from day-ahead."""
         up, down = np.maximum(self.up, self.day_ahead), np.minimum(self.down, self.day_ahead)
         return np.where(np.isnan(down) | (up - self.day_ahead >= self.day_ahead - down), up, down)
 
@@ -40,5 +40,5 @@ class Prices:
 
 
 def price_level(prices: Floats) -> float:
-    """A scale for what must be assumed, which stays above zero when prices do not."""
+    """The mean absolute price, at least 1: the scale of assumed errors and spreads."""
     return max(float(np.abs(prices).mean()), 1.0)

@@ -1,4 +1,4 @@
-"""Offers to the balancing market."""
+"""Offers to the balancing market, and how to price them where they are paid as bid."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,17 +16,17 @@ _NEVER = -1e9  # covers no cost
 
 @dataclass(frozen=True)
 class RegulationOffer:
-    """Steps of (price, MW in total), with MW positive and rising.
+    """An offer of up- and down-regulation, as steps of (price, MW in total) with MW positive and rising.
 
-    `up` sells that much more at the price or above, so its prices rise. `down` buys that much back
-    at the price or below, so its prices fall.
+    `up` sells that much more at the price or above, so its prices rise. `down` buys that much back at the
+    price or below, so its prices fall.
     """
 
     up: Steps = ()
     down: Steps = ()
 
     def activation_mw(self, day_ahead_price: float, balancing_price: float) -> float:
-        """What the operator calls, up positive. It regulates up only above the day-ahead price."""
+        """The MW activated, up positive: up only above the day-ahead price, and down only below it."""
         if balancing_price > day_ahead_price + PRICE_NOISE:
             return reached_mw(self.up, balancing_price)
         if balancing_price < day_ahead_price - PRICE_NOISE:
@@ -34,30 +34,31 @@ class RegulationOffer:
         return 0.0
 
     def within(self, up_mw: float, down_mw: float) -> "RegulationOffer":
-        return RegulationOffer(_cut(self.up, float(up_mw)), _cut(self.down, float(down_mw)))
+        """The offer cut to at most these MW."""
+        return RegulationOffer(_truncate(self.up, float(up_mw)), _truncate(self.down, float(down_mw)))
 
     def revenue_per_hour(self, activation_mw: float, price: float, pricing: BalancingPricing) -> float:
-        """Mazzi (3.81) and (3.93). MW called beyond the offer earn the balancing `price`."""
+        """The pay for an activation, Mazzi (3.81) and (3.93). MW beyond the offer earn `price`."""
         if pricing == "uniform":
             return activation_mw * price
         paid = paid_as_bid(self.up if activation_mw > 0 else self.down, abs(activation_mw), beyond=price)
         return paid if activation_mw > 0 else -paid
 
 
-def _cut(steps: Steps, most_mw: float) -> Steps:
+def _truncate(steps: Steps, most_mw: float) -> Steps:
     kept = tuple(step for step in steps if step[1] < most_mw)
     return kept if len(kept) == len(steps) or not most_mw else (*kept, (steps[len(kept)][0], most_mw))
 
 
 def regulation_direction(spreads: Floats) -> Floats:
-    """1 for up, -1 for down and 0 for neither, from the balancing price less the day-ahead price."""
+    """1 for up, -1 for down and 0 for neither, from the balancing less the day-ahead price: Mazzi (3.79)."""
     return np.sign(spreads) * (np.abs(spreads) > PRICE_NOISE)
 
 
 class PriceSteps(NamedTuple):
-    """[i, j, interval], with the balancing scenarios in order of price.
+    """The gaps [i, j, interval] between neighboring balancing prices, with scenarios j sorted by price.
 
-    A MW that is called in one scenario forgoes that step in every scenario further out, Mazzi (6.24).
+    Paid as bid, a MW called in one scenario forgoes that gap in every scenario further out, Mazzi (6.24).
     """
 
     order: Indices

@@ -1,1 +1,1 @@
-"""What may happen: trees, quantile forecasts, sampling and reduction."""
+"""Scenarios of prices and production: forecasts, sampling, reduction and the scenario tree."""

@@ -21,7 +21,10 @@ _TABLE_6_2 = (
 
 @dataclass(frozen=True, kw_only=True)
 class FundamentalMarket:
-    """The defaults are those of tables 6.1 and 6.2."""
+    """A market whose price is where demand meets supply. The defaults are those of tables 6.1 and 6.2.
+
+    demand price = alpha + delta * MW        supply price = beta * MW + gamma * MW^2
+    """
 
     wind_capacity_mw: float = 20_000.0
     demand_intercepts: tuple[float, ...] = _TABLE_6_2  # alpha, by hour of the day
@@ -34,14 +37,14 @@ class FundamentalMarket:
     correlation_hours: float = DEFAULT_CORRELATION_HOURS
 
     def day_ahead_price(self, hour: Floats, wind_share: Floats, curvature: Floats) -> Floats:
-        """Where demand (4.7) meets supply (4.8), with the expected wind offered at zero (4.9)."""
+        """The price where demand (4.7) meets supply (4.8), with the expected wind offered at zero (4.9)."""
         intercept = np.interp(hour, np.arange(24) + 0.5, self.demand_intercepts, period=24)
         unmet = np.maximum(intercept + self.demand_slope * wind_share * self.wind_capacity_mw, 0.0)
         mw = _supply_mw(unmet, self.supply_slope - self.demand_slope, curvature)
         return self.supply_slope * mw + curvature * mw**2
 
     def balancing_price(self, day_ahead: Floats, surplus_share: Floats, curvature: Floats) -> Floats:
-        """(4.11) and (4.12). With no surplus of wind over its forecast, it is the day-ahead price."""
+        """The price on the steeper supply curve (4.11), (4.12). It is `day_ahead` at zero surplus."""
         steep = self.balancing_steepness * curvature
         scheduled_mw = _supply_mw(day_ahead - self.balancing_floor, self.supply_slope, steep)
         mw = np.maximum(scheduled_mw - surplus_share * self.wind_capacity_mw, 0.0)
@@ -50,7 +53,7 @@ class FundamentalMarket:
 
 @dataclass(frozen=True)
 class FundamentalPaths:
-    """[path, interval]. Each balancing path belongs to the day-ahead path and the wind of its row."""
+    """Sampled days [path, interval]. A row of each array belongs to the same day."""
 
     day_ahead: Floats
     balancing: Floats
@@ -60,7 +63,7 @@ class FundamentalPaths:
 def fundamental_paths(
     market: FundamentalMarket, wind: QuantileForecast, interval_hours: float, count: int, seed: int
 ) -> FundamentalPaths:
-    """Independent days from midnight on. `wind` may be of any size: it is scaled to the market's."""
+    """Sample `count` independent days. `wind` may be of any size: it is scaled to the market's."""
     random = np.random.default_rng(seed)
     curvature, day_ahead = _sample_day_ahead(market, wind, interval_hours, count, random)
     share = _sample_wind(market, wind, interval_hours, count, random)
@@ -77,7 +80,7 @@ def fundamental_tree(
     seed: int,
     samples: int = 300,
 ) -> ScenarioTree:
-    """As in section 6.5: sample and select day-ahead paths, then balancing paths for each."""
+    """A tree as in section 6.5: sample and reduce day-ahead paths, then balancing paths for each."""
     require(max(day_ahead, balancing) <= samples, f"Cannot select more scenarios than the {samples} samples.")
     random, weights = np.random.default_rng(seed), np.full(samples, 1 / samples)
     curvature, prices = _sample_day_ahead(market, wind, interval_hours, samples, random)

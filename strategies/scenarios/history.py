@@ -1,4 +1,4 @@
-"""Past days, laid on the delivery day's intervals by the local clock."""
+"""The inputs of scenarios: past prices and forecasts, the price forecast, and the settings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ _MOST_GROUPS = 8
 
 @dataclass(frozen=True)
 class PriceOutlook:
-    """An auction's prices as they can be foreseen: a forecast, plus whole past days of its errors."""
+    """A probabilistic forecast of an auction's prices: a median, and paths that add past days' errors."""
 
     median: Floats  # [interval]; a vendor's forecast is taken as it is
     paths: Floats  # [path, interval], equally likely
@@ -27,16 +27,16 @@ class PriceOutlook:
 
 @dataclass(frozen=True)
 class PriceHistory:
-    """One row for each calendar day, oldest first; the last is the day before delivery.
+    """Past prices on the delivery day's clock times, one row a day, ending with the day before delivery.
 
-    What was not known is NaN: at bidding time, the last row's later balancing prices, for one.
+    What was not yet known is NaN, such as the last row's later balancing prices.
     """
 
     prices: Prices  # [day, interval]
     weekday: int  # of the delivery day; Monday is 0
     price_forecast: Floats | None = None  # for the delivery day
     farm: "ForecastHistory | None" = None  # for the bid of a lone farm
-    outlook: PriceOutlook | None = None  # of the auction that is bid in, from drivers and a longer past
+    outlook: PriceOutlook | None = None  # the price forecast for the auction that is bid in
 
     @property
     def whole_forecast(self) -> Floats | None:
@@ -47,7 +47,7 @@ class PriceHistory:
 
 @dataclass(frozen=True)
 class ForecastHistory:
-    """Rows as in PriceHistory. Each forecast is the one known at its own day's gate closure."""
+    """A farm's past forecasts, each as known at its own gate, and its output. Rows as in PriceHistory."""
 
     forecast_mw: Floats  # [day, interval]
     production_mw: Floats
@@ -56,17 +56,17 @@ class ForecastHistory:
 
     @cached_property
     def known(self) -> NDArray[np.bool_]:
-        """[day, interval]: where there is an error to measure."""
+        """[day, interval]: whether there is a forecast above zero, and an output to compare it with."""
         return (self.forecast_mw > 0) & np.isfinite(self.forecast_mw + self.production_mw)
 
     @cached_property
     def errors_mw(self) -> Floats:
-        """The `known` ones, in a row."""
+        """Output less forecast wherever `known`, as a flat array."""
         return (self.production_mw - self.forecast_mw)[self.known]
 
     @cached_property
     def groups(self) -> list[NDArray[np.intp]]:
-        """Places in `errors_mw` that had forecasts of like size, smallest first."""
+        """Indices into `errors_mw`, in bins by the size of the forecast, smallest first."""
         count = min(max(len(self.errors_mw) // _ERRORS_PER_GROUP, 1), _MOST_GROUPS)
         return np.array_split(np.argsort(self.forecast_mw[self.known], kind="stable"), count)
 
@@ -100,6 +100,6 @@ class ScenarioSettings:
 
     def __post_init__(self) -> None:
         require(self.history_days >= 0, "history_days cannot be negative.")
-        # Not refused, since a row of nines has always been a way to ask for all that there is.
+        # Capped rather than refused: users write 99999 to ask for as many as there are.
         for key, most in _MOST.items():
             object.__setattr__(self, key, min(getattr(self, key), most))

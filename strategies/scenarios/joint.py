@@ -1,4 +1,4 @@
-"""Whole past days as scenarios, so that a farm is long when the system is and when the price falls."""
+"""The dependence between a farm's output and prices: it tends to be long when the system is."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ LEAST_DAYS = 14
 
 @dataclass(frozen=True)
 class JointDays:
-    """One row for each past day."""
+    """Scenarios that take the price error, the spreads and the farm's error from the same past day."""
 
     prices: Floats  # [day, interval]: the delivery day's forecast with that day's error
     spread_rows: NDArray[np.intp]
@@ -31,7 +31,10 @@ class JointDays:
 def joint_days(
     paths: Floats, days_ago: NDArray[np.intp], spreads: Spreads, farm: ForecastHistory | None
 ) -> JointDays | None:
-    """None with too few days that have all three. A path whose error is of no past day has `days_ago` 0."""
+    """The past days with a price error, spreads and a farm's error, or None if there are too few.
+
+    `days_ago` is the day of each price path's error, and 0 for an invented one.
+    """
     if farm is None or spreads.days_ago is None:
         return None
     scores = farm.error_scores
@@ -53,11 +56,10 @@ def joint_days(
 def condition_on_farm_forecast(
     paths: Floats, days_ago: NDArray[np.intp], past_mw: Floats, today_mw: Floats, rules: MarketRules
 ) -> Floats:
-    """Prices fall when a farm expects much, since its neighbors do too.
+    """The price paths, given a farm's forecast: prices fall when it expects much, as its neighbors do too.
 
-    The paths' errors are regressed on the farm's forecast. Each path then gives up what its own day's
-    forecast explains, and takes on the delivery day's. A price forecast that knew the weather leaves
-    nothing to explain.
+    The paths' errors are regressed on the farm's forecast. Each path loses the part that its own day's
+    forecast explains, and gains the delivery day's. If the price forecast knew the weather, little moves.
     """
     mw = np.vstack([past_mw, today_mw])
     known = np.isfinite(past_mw)
@@ -75,9 +77,9 @@ def condition_on_farm_forecast(
     products, moments = np.einsum("dki,dkj->dij", past, past), np.einsum("dki,dk->di", past, errors)
     slopes = np.linalg.pinv(products.sum(axis=0)) @ moments.sum(axis=0)
     share = credibility(moments @ slopes)
-    # A day must not help to explain itself, or the paths would lie closer together than tomorrow will.
-    others = np.linalg.pinv(products.sum(axis=0) - products) @ (moments.sum(axis=0) - moments)[..., None]
-    explained = (past @ others)[..., 0]
+    # Leave each day out of its own fit, or the paths would be too narrow.
+    fitted = np.linalg.pinv(products.sum(axis=0) - products) @ (moments.sum(axis=0) - moments)[..., None]
+    explained = (past @ fitted)[..., 0]
     moved = paths + share * (terms[-1] - center) @ slopes
     moved[chosen] -= share * (explained - explained.mean(axis=0))
     return np.clip(moved, rules.price_floor, rules.price_cap)
@@ -89,16 +91,22 @@ def with_imbalance_shift(
     farms: Mapping[str, ForecastHistory],
     past: Prices,
 ) -> ProductionScenarios:
-    """A tree's weather and prices branch apart, so each farm's error moves the imbalance price by a line."""
+    """The scenarios with each farm's error moving the imbalance price linearly, as it did in the past.
+
+    Without this, a tree's weather and prices would be independent.
+    """
     shift, spreads = np.zeros(1), past.balancing - past.day_ahead
     for name, farm in farms.items():
         mw = production.share(name) * capacities_mw[name]
-        slope = _slope(spreads, np.where(farm.forecast_mw > 0, farm.production_mw - farm.forecast_mw, np.nan))
+        slope = _spread_per_mw(
+            spreads, np.where(farm.forecast_mw > 0, farm.production_mw - farm.forecast_mw, np.nan)
+        )
         shift = shift + slope * (mw - production.probabilities @ mw)
     return replace(production, imbalance_shift=shift) if shift.any() else production
 
 
-def _slope(spreads: Floats, errors_mw: Floats) -> float:
+def _spread_per_mw(spreads: Floats, errors_mw: Floats) -> float:
+    """The regression slope of the spread on the farm's error, shrunk toward zero."""
     known = np.isfinite(spreads + errors_mw)
     days = known.any(axis=1)
     if days.sum() < LEAST_DAYS:

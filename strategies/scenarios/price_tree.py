@@ -1,4 +1,10 @@
-"""The tree of an auction's prices and of balancing prices that a desk builds from its own history."""
+"""Build a scenario tree from the price forecast and past balancing prices.
+
+A handful of past days would give each interval a chance mean spread, which an optimizer takes for a sure
+gain. So the spreads come from all past intervals with a like day-ahead price, and past days supply only their
+order in time. A spread from a dear hour, laid on a cheap one, would call a unit that the real market would
+have left alone.
+"""
 
 import numpy as np
 
@@ -19,7 +25,7 @@ _MOST_BANDS, _DAYS_PER_BAND = 8, 5
 def price_tree(
     history: PriceHistory, rules: MarketRules, settings: ScenarioSettings
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
-    """The tree, and what stood in for missing data. It has at most one day-ahead branch per path."""
+    """The tree of prices, and the assumptions made for missing data. No path gives two branches."""
     require(
         min(settings.day_ahead, settings.balancing) >= 1, "A tree needs at least 1 scenario of each kind."
     )
@@ -40,7 +46,7 @@ def with_balancing(
     rules: MarketRules,
     settings: ScenarioSettings,
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
-    """The tree that grows from these day-ahead branches, and what stood in for missing data."""
+    """The tree with these day-ahead branches, and the assumptions made for missing data."""
     spreads, scheme = past_spreads(history.prices), rules.imbalance
     if spreads is None:
         spreads = assumed_spreads(probabilities @ day_ahead, rules.interval_hours, settings.seed)
@@ -61,11 +67,11 @@ def balancing_paths(
     edges, bands = _price_bands(spreads, scheme)
     band = np.searchsorted(edges, day_ahead, side="right")
     if count == 1:
-        return (day_ahead + np.array([each.mean() for each in bands])[band])[:, None]
+        return (day_ahead + np.array([pooled.mean() for pooled in bands])[band])[:, None]
     random, branches = np.random.default_rng([seed, 2]), len(day_ahead)
     # Shares of up, down and none are rounded to whole scenarios, differently from branch to branch.
     offsets = (random.random() + _GOLDEN * np.arange(branches)) % 1
-    table = np.array([[_representatives(each, count, offset) for each in bands] for offset in offsets])
+    table = np.array([[_representatives(pooled, count, offset) for pooled in bands] for offset in offsets])
     values = table[np.arange(branches)[:, None], band].swapaxes(1, 2)
     days = len(spreads.balancing)
     by_mean = np.argsort(spreads.balancing.mean(axis=1), kind="stable")
@@ -77,18 +83,18 @@ def balancing_paths(
 
 
 def _price_bands(spreads: Spreads, scheme: ImbalanceScheme) -> tuple[Floats, list[Floats]]:
-    """The day-ahead prices between the bands, and each band's spreads in rising order."""
+    """Past spreads in bands of the day-ahead price: the edges, and each band's sorted spreads."""
     prices, values = spreads.day_ahead, spreads.balancing
     count = min(len(prices) // _DAYS_PER_BAND, _MOST_BANDS)
     edges = np.unique(np.quantile(prices, np.arange(1, count) / max(count, 1), method="higher"))
     edges = edges[edges > prices.min()]
     band = np.searchsorted(edges, prices, side="right")
-    bands = [np.sort(values[band == each]) for each in range(len(edges) + 1)]
+    bands = [np.sort(values[band == index]) for index in range(len(edges) + 1)]
     if scheme == "single":  # where a band's chance mean would be a sure gain from imbalance
-        for each, own in enumerate(bands):
-            excess = ((values - values.mean()) * (band == each)).sum(axis=1)
+        for index, own in enumerate(bands):
+            excess = ((values - values.mean()) * (band == index)).sum(axis=1)
             noise = (1 - credibility(excess, CLEAR_EVIDENCE)) * excess.sum() / len(own)
-            bands[each] = own - np.abs(own) * np.clip(noise / max(np.abs(own).mean(), 1e-12), -1, 1)
+            bands[index] = own - np.abs(own) * np.clip(noise / max(np.abs(own).mean(), 1e-12), -1, 1)
     return edges, bands
 
 

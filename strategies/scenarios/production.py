@@ -1,4 +1,4 @@
-"""Production scenarios from quantile forecasts."""
+"""A farm's production: quantiles from its past forecast errors, their calibration, and scenarios."""
 
 from collections.abc import Mapping
 
@@ -32,7 +32,7 @@ SAME_KIND_CORRELATION = 0.7  # assumed: one plant's farms share most of their we
 def quantiles_from_errors(
     point_mw: Floats, history: ForecastHistory, capacity_mw: float
 ) -> tuple[QuantileForecast, tuple[str, ...]]:
-    """The point forecast plus the errors of past forecasts of like size, and what had to be assumed.
+    """Quantiles from a point forecast and the errors of past ones of like size, and any assumptions.
 
     A forecast of zero, such as a solar farm's night, stays zero.
     """
@@ -55,7 +55,7 @@ def quantiles_from_errors(
 
 
 def correlation_hours(history: ForecastHistory, interval_hours: float) -> float:
-    """The range of (4.17) under which a day's errors add up to as wide a total as they did."""
+    """The copula's range (4.17), fitted to the variance of the daily sums of past errors."""
     known, scores = history.known, history.error_scores
     if (known.sum(axis=1) > 1).sum() < DAYS_FOR_CORRELATION or np.isnan(scores).all():
         return DEFAULT_CORRELATION_HOURS
@@ -71,7 +71,7 @@ def correlation_hours(history: ForecastHistory, interval_hours: float) -> float:
 def with_past_errors(
     sample_mw: Floats, point_mw: Floats, history: ForecastHistory, rows: np.ndarray, limit_mw: Floats
 ) -> Floats:
-    """[row, interval]: the forecast with these days' errors, each scaled from its own forecast's size.
+    """Output paths [row, interval]: the forecast plus the errors of past days `rows`, scaled to its size.
 
     Quantiles say little of their tails, where outages and storms lie. `sample_mw` is drawn from them, and
     fills in where a day has no error, or the forecast is zero or cut to the limit.
@@ -84,7 +84,7 @@ def with_past_errors(
     scores = np.full(known.shape, np.nan)
     scores[known] = (errors - np.interp(forecast, centers, means)) / np.interp(forecast, centers, sizes)
     size = np.interp(point_mw, centers, sizes)
-    if history.median_mw is not None:  # imported quantiles know the day, and the past knows the farm
+    if history.median_mw is not None:  # blend the imported quantiles' width with the farm's own errors
         size = (size + sample_mw.std(axis=0)) / 2
     departures = np.where(np.isnan(scores[rows]), sample_mw - sample_mw.mean(axis=0), size * scores[rows])
     wanted = np.clip(point_mw + np.interp(point_mw, centers, means), 0, limit_mw)
@@ -101,7 +101,10 @@ def _error_quantiles(point_mw: Floats, history: ForecastHistory) -> Floats:
 
 
 def median_level(history: ForecastHistory, capacity_mw: float) -> float:
-    """The level of the forecast that output falls under half of the time, as far as the evidence shows."""
+    """The quantile level that output has really stayed under half of the time, shrunk toward 0.5.
+
+    The best offer is a quantile, so a forecast that runs high or low must be corrected first.
+    """
     if history.median_mw is None:
         return 0.5
     # At zero or capacity, output can miss to one side only.
@@ -115,7 +118,7 @@ def median_level(history: ForecastHistory, capacity_mw: float) -> float:
 
 
 def recalibrated(forecast: QuantileForecast, level: float) -> QuantileForecast:
-    """The same MW under other levels, all moved by one normal score so that `level` becomes the median."""
+    """The forecast with all its levels shifted by one normal score, so that `level` becomes the median."""
     if level == 0.5:
         return forecast
     levels = normal_level(normal_score(forecast.levels) - normal_score(level))
@@ -131,7 +134,7 @@ def production_scenarios(
     count: int,
     seed: int,
 ) -> ProductionScenarios:
-    """Copula samples (4.19), reduced for all units together. Wind and sun err independently."""
+    """Scenarios of all farms: copula samples (4.19), reduced together. Wind and sun err independently."""
     require(forecasts, "Production scenarios need the forecast of at least one wind or solar unit.")
     names, random = sorted(forecasts), np.random.default_rng(seed)
     samples = max(SAMPLES, 2 * count)

@@ -16,7 +16,7 @@ _KNOTS = np.concatenate([_LOWER_KNOTS, [0.5], 1 - _LOWER_KNOTS[::-1]])
 
 @dataclass(frozen=True)
 class QuantileForecast:
-    """Between and beyond the given levels, the distribution has the shape of a normal one.
+    """Quantiles of a farm's output in each interval, interpolated as a normal distribution would be.
 
     So each tail is as wide as its two outermost quantiles suggest and ends at zero or capacity, and an
     interval whose quantiles are all zero stays zero. Quantiles that cross are put in order.
@@ -44,7 +44,7 @@ class QuantileForecast:
         apart = np.abs(_KNOTS[:, None] - self.levels).min(axis=1) > 1e-6
         levels = np.sort(np.concatenate([self.levels, _KNOTS[apart]]))
         left, share = _segments(normal_score(self.levels), normal_score(levels))
-        filled = np.clip(_between(mw[:, left], mw[:, left + 1], share), 0, self.capacity_mw)
+        filled = np.clip(_interpolate(mw[:, left], mw[:, left + 1], share), 0, self.capacity_mw)
         return np.concatenate([[0.0], levels, [1.0]]), np.hstack([filled[:, :1], filled, filled[:, -1:]])
 
     def quantile(self, level: ArrayLike) -> Floats:
@@ -52,7 +52,7 @@ class QuantileForecast:
         levels, mw = self._knots
         left, share = _segments(levels, np.clip(np.asarray(level, dtype=float), 0, 1))
         intervals = np.arange(len(mw))
-        return _between(mw[intervals, left], mw[intervals, left + 1], share)
+        return _interpolate(mw[intervals, left], mw[intervals, left + 1], share)
 
     def cdf(self, mw: ArrayLike) -> Floats:
         """The chance of at most `mw[..., interval]`, (4.2)."""
@@ -61,7 +61,7 @@ class QuantileForecast:
         passed = (knots <= wanted[..., None]).sum(axis=-1)
         left = np.minimum(np.maximum(passed - 1, 0), len(levels) - 2)
         low, high = knots[intervals, left], knots[intervals, left + 1]
-        inside = _between(levels[left], levels[left + 1], (wanted - low) / np.maximum(high - low, 1e-12))
+        inside = _interpolate(levels[left], levels[left + 1], (wanted - low) / np.maximum(high - low, 1e-12))
         return np.where(passed == 0, 0.0, np.where(passed == len(levels), 1.0, inside))
 
     @property
@@ -76,5 +76,5 @@ def _segments(knots: Floats, points: Floats) -> tuple[np.ndarray, Floats]:
     return left, (points - knots[left]) / np.maximum(knots[left + 1] - knots[left], 1e-15)
 
 
-def _between(low: Floats, high: Floats, share: Floats) -> Floats:
+def _interpolate(low: Floats, high: Floats, share: Floats) -> Floats:
     return np.where(share == 1, high, low + share * (high - low))

@@ -1,4 +1,4 @@
-"""Few scenarios that stand for many: forward selection, Mazzi section 4.5."""
+"""Scenario reduction by forward selection (Mazzi, section 4.5), followed by moment matching."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,10 @@ from strategies.errors import require
 
 
 def forward_selection(paths: Floats, weights: Floats, count: int) -> tuple[NDArray[np.intp], Floats]:
-    """The rows chosen by (4.21) and (4.22), and their probabilities (4.24).
+    """The rows of at most `count` distinct paths that stand for all, and their probabilities.
 
-    Fewer than `count` come back where fewer paths differ.
+    Each step keeps the path that most lowers sum(weight * distance to the nearest kept path), (4.21) and
+    (4.22). A dropped path gives its weight to the nearest kept one (4.24).
     """
     require(count >= 1, "The number of scenarios must be at least 1.")
     distances = _distances(paths)
@@ -34,13 +35,12 @@ def _distances(paths: Floats) -> Floats:
 def restore_spread(
     chosen: Floats, probabilities: Floats, paths: Floats, weights: Floats, *, by_level: bool = False
 ) -> Floats:
-    """Selection favors central paths. Move the chosen ones to the mean and the spread of all.
+    """The `chosen` paths, moved to the mean and the spread of all `paths`: selection narrows them.
 
-    The mean is matched in each interval. The spread is the mean absolute deviation, which is what the
-    option to run or stop is worth, and has one factor for the day, so that the paths keep their shapes.
-    With `by_level`, the day's level has one factor and its shape another: selection keeps the first, which
-    decides a start, better than the second, which storage lives on.
-    No value leaves the range of its interval.
+    The mean is matched in each interval. The spread is the mean absolute deviation, which is what the option
+    to run or stop is worth. It has one factor for the day, so that paths keep their shapes. With `by_level`,
+    the daily mean, which decides a start, and the shape, which storage earns from, have a factor each. No
+    value leaves the range of its interval.
     """
     mean, low, high = weights @ paths, paths.min(axis=0), paths.max(axis=0)
 
@@ -59,7 +59,7 @@ def restore_spread(
 
 
 def with_mean(paths: Floats, mean: Floats, wanted: Floats, low: Floats | float, high: Floats) -> Floats:
-    """Paths with this `mean`, drawn toward `low` or `high` until they have the `wanted` one."""
+    """The paths, drawn toward `low` or `high` until their `mean` has become the `wanted` one."""
     edge = np.where(mean > wanted, low, high)
     share = np.divide(mean - wanted, mean - edge, out=np.zeros(len(mean)), where=np.abs(mean - edge) > 1e-12)
     return np.clip(paths + share * (edge - paths), low, high)

@@ -1,4 +1,4 @@
-"""How far balancing and imbalance prices have lain from the day-ahead price."""
+"""Spreads of balancing and imbalance prices over the day-ahead price: measured, or else assumed."""
 
 from dataclasses import dataclass, replace
 
@@ -51,14 +51,14 @@ class Spreads:
         return credibility(daily, CLEAR_EVIDENCE if scheme == "single" else 1.0)
 
     def shrunk(self, scheme: ImbalanceScheme) -> "Spreads":
-        """With the penalties moved toward equal by as much as the evidence demands."""
+        """The spreads with the two penalties shrunk toward each other, as far as noise explains."""
         long, short = self.long_penalty, self.short_penalty
         middle, half = (long + short) / 2, self.credibility(scheme) * (short - long) / 2
         return self.scaled_to(middle - half, middle + half) if min(long, short) > 0 else self
 
-    def moved_to(self, other: "Spreads") -> "Spreads":
-        """A single price with the other's mean. Unlike scaling, this keeps what it moves together with."""
-        shift = other.balancing.mean() - self.balancing.mean()
+    def moved_to(self, target: "Spreads") -> "Spreads":
+        """The spreads shifted to the mean of `target`. Unlike scaling, this keeps their covariances."""
+        shift = target.balancing.mean() - self.balancing.mean()
         return replace(
             self, balancing=self.balancing + shift, long=self.long + shift, short=self.short + shift
         )
@@ -74,7 +74,7 @@ class Spreads:
 
 
 def past_spreads(prices: Prices) -> Spreads | None:
-    """The days that are at least half known, or None where there are too few."""
+    """The spreads of the past days that are at least half known, or None if there are too few."""
     spreads = np.stack([prices.balancing, prices.long, prices.short]) - prices.day_ahead
     known = np.isfinite(spreads.sum(axis=0))
     days = known.mean(axis=1) >= 0.5
@@ -91,7 +91,7 @@ def past_spreads(prices: Prices) -> Spreads | None:
 
 
 def assumed_spreads(prices: Floats, interval_hours: float, seed: int) -> Spreads:
-    """Invented days: up, down and no regulation a third of the time each, in runs of a few hours.
+    """Invented spreads: up, down and no regulation a third of the time each, in runs of a few hours.
 
     `prices` are the day's expected ones, which set the scale.
     """

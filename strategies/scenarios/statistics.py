@@ -1,4 +1,4 @@
-"""The standard normal distribution over arrays. Importing scipy would cost more than a farm's whole bid."""
+"""The normal distribution, a Gaussian copula, and shrinkage. Importing SciPy would outlast a farm's bid."""
 
 from math import erf
 
@@ -15,35 +15,38 @@ CLEAR_EVIDENCE = 2.0  # standard errors, for a choice that is all or nothing
 
 
 def normal_level(score: ArrayLike) -> Floats:
-    """The cumulative distribution, to six decimals."""
+    """The standard normal distribution function, to six decimals."""
     return np.asarray(np.interp(np.asarray(score, dtype=float), _SCORES, _LEVELS))
 
 
 def normal_score(level: ArrayLike) -> Floats:
-    """Its inverse, the probit, between -5 and 5."""
+    """The standard normal quantile function, or probit, between -5 and 5."""
     return np.asarray(np.interp(np.asarray(level, dtype=float), _LEVELS, _SCORES))
 
 
 def correlated_scores(
     count: int, intervals: int, interval_hours: float, correlation_hours: float, random: np.random.Generator
 ) -> Floats:
-    """Standard normal [path, interval] with the covariance (4.17), which is that of an AR(1) process."""
+    """Standard normal paths [path, interval] for the Gaussian copula of Mazzi, section 4.4.
+
+    They are an AR(1) process, with the covariance exp(-hours apart / correlation_hours) of (4.17).
+    """
     require(correlation_hours > 0, "correlation_hours must be above zero.")
-    carried = np.exp(-interval_hours / correlation_hours)
+    persistence = np.exp(-interval_hours / correlation_hours)
     scores = random.standard_normal((intervals, count))
-    scores[1:] *= np.sqrt(1 - carried**2)
+    scores[1:] *= np.sqrt(1 - persistence**2)
     for k in range(1, intervals):
-        scores[k] += carried * scores[k - 1]
+        scores[k] += persistence * scores[k - 1]
     return scores.T
 
 
 def even_levels(count: int) -> Floats:
-    """The middles of `count` equally likely slices."""
+    """The probability levels at the middles of `count` equally likely slices."""
     return (np.arange(count, dtype=float) + 0.5) / count
 
 
 def stratified_levels(scores: Floats) -> Floats:
-    """(4.18) by rank, so that each interval has one path in each slice of its distribution."""
+    """The scores as probability levels (4.18), by rank, so that each interval has one path in each slice."""
     levels = np.empty(scores.shape)
     np.put_along_axis(levels, np.argsort(scores, axis=0), even_levels(len(scores))[:, None], axis=0)
     return levels

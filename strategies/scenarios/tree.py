@@ -1,4 +1,4 @@
-"""The scenario tree: day-ahead prices, balancing prices given those, and production apart from both."""
+"""The scenario tree: day-ahead prices, balancing prices given those, and independent production."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ def _require_distribution(probabilities: Floats, name: str) -> None:
 
 @dataclass(frozen=True)
 class ProductionScenarios:
+    """Scenarios of the farms' available output, with their probabilities."""
+
     probabilities: Floats  # [scenario]
     per_unit: Mapping[str, Floats]  # share of capacity [scenario, interval], by unit name or EVERY_UNIT
     imbalance_shift: Floats | None = None  # [scenario, interval]: how this weather moves a single price
@@ -38,7 +40,10 @@ class ProductionScenarios:
 
 @dataclass(frozen=True)
 class ScenarioTree:
-    """A branch with fewer balancing scenarios than the others is padded with copies of probability 0."""
+    """Day-ahead price scenarios i, each with balancing price scenarios j.
+
+    A branch with fewer balancing scenarios than the others is padded with copies of probability 0.
+    """
 
     day_ahead_probabilities: Floats  # [i]
     day_ahead_prices: Floats  # [i, interval]
@@ -58,12 +63,12 @@ class ScenarioTree:
 
     @property
     def branch_probabilities(self) -> Floats:
-        """[i, j], unconditional."""
+        """[i, j]: the joint probability of both scenarios."""
         return self.day_ahead_probabilities[:, None] * self.balancing_probabilities
 
     @property
     def mean_prices(self) -> Floats:
-        """[interval], of the day-ahead auction."""
+        """[interval]: the expected day-ahead price."""
         return self.day_ahead_probabilities @ self.day_ahead_prices
 
     @property

@@ -1,4 +1,4 @@
-"""Array-valued model building over OR-Tools.
+"""Linear and mixed-integer models, built from arrays. `solve` solves one once, `program.Program` many times.
 
 model = Model()
 mw = model.variables((scenarios, intervals), upper=capacity_mw)

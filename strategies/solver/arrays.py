@@ -12,12 +12,13 @@ from strategies.solver.model import Model
 
 
 def gains_of(objective: Expression, columns: int) -> Floats:
+    """The objective's coefficients, one for each column."""
     return widened(objective.matrix, columns).toarray().ravel()
 
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
-    """Maximize `gains @ x`, with `x` and `matrix @ x` within their limits."""
+    """The LP: maximize `gains @ x`, with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
 
     matrix: csr_array
     row_lower: Floats
@@ -28,7 +29,7 @@ class Arrays:
 
     @classmethod
     def of(cls, model: Model) -> "Arrays":
-        """Without the objective's constant, and without integrality."""
+        """The model's LP relaxation, without the objective's constant."""
         matrix, lower, upper = model.rows()
         gains = gains_of(model.objective, model.variable_count)
         limits = np.concatenate([lower, upper, model.lower, model.upper])
@@ -44,7 +45,7 @@ class Arrays:
         return replace(self, gains=gains)
 
     def tidied(self, values: Floats, integers: Indices) -> Floats:
-        """Without the solver's noise."""
+        """The values clipped to their limits, with the integers rounded, which removes the solver's noise."""
         values = np.clip(values, self.lower, self.upper)
         values[integers] = np.rint(values[integers])
         return values

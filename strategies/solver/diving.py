@@ -1,4 +1,4 @@
-"""Whole numbers from a relaxation: round one interval's binaries, solve again, go on to the next."""
+"""A diving heuristic: round the binaries of one interval in the LP relaxation, solve again, and go on."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ WHOLE = 1e-6
 
 
 class Choices:
-    """Binaries, each with a quantity that is positive where the binary had better be 1."""
+    """The binaries that a dive rounds. A fractional one becomes 1 where its `leaning` is positive, else 0."""
 
     def __init__(self) -> None:
         self.columns: Indices = np.zeros(0, dtype=np.intp)
@@ -22,7 +22,7 @@ class Choices:
         self._leanings: list[Expression] = []
 
     def add(self, binaries: Variables, *, leaning: Expression, intervals: Indices | None = None) -> None:
-        """`intervals` defaults to the position on the last axis."""
+        """Add binaries. `intervals` gives each one's interval, by default its position on the last axis."""
         when = np.indices(binaries.shape)[-1] if intervals is None else intervals
         self.columns = np.append(self.columns, binaries.columns)
         self._intervals = np.append(self._intervals, when)
@@ -30,21 +30,25 @@ class Choices:
 
     @property
     def variable_count(self) -> int:
-        """Of the model, as far as these binaries and their leanings reach."""
-        return max([self.columns.max(initial=0) + 1, *(each.matrix.shape[1] for each in self._leanings)])
+        """The number of the model's columns that the binaries and their leanings span."""
+        return max([self.columns.max(initial=0) + 1, *(term.matrix.shape[1] for term in self._leanings)])
 
     def by_interval(self, among: Indices) -> Iterator[Indices]:
-        held = np.isin(self.columns, among)
-        return (np.flatnonzero(held & (self._intervals == k)) for k in np.unique(self._intervals[held]))
+        """For each interval in turn, the positions in `columns` of its binaries that are `among` these."""
+        chosen = np.isin(self.columns, among)
+        return (np.flatnonzero(chosen & (self._intervals == k)) for k in np.unique(self._intervals[chosen]))
 
     def rounded(self, values: Floats) -> Floats:
         solution, relaxed = Solution(values), values[self.columns]
-        leaning = np.concatenate([solution.value(each).ravel() for each in self._leanings])
+        leaning = np.concatenate([solution.value(term).ravel() for term in self._leanings])
         return np.where(np.abs(relaxed - np.rint(relaxed)) < WHOLE, np.rint(relaxed), leaning > 0)
 
 
 def dive(program: Program, choices: Choices, held: Indices, deadline: Deadline) -> bool:
-    """Fixes every binary of a solved program, which holds the model's columns `held`. False at a dead end."""
+    """Fix every binary of a solved program. Returns False if that leaves it infeasible.
+
+    The program may be a part of the model: `held` lists the model's columns that it has, in rising order.
+    """
     everything = np.zeros(max(choices.variable_count, held[-1] + 1))
     stale = True
     for group in choices.by_interval(held):
@@ -61,7 +65,7 @@ def dive(program: Program, choices: Choices, held: Indices, deadline: Deadline) 
 
 
 def _fix_feasibly(program: Program, columns: Indices, wanted: Floats, deadline: Deadline) -> bool:
-    """As wanted, but for those that must go the other way, which are found by halving."""
+    """Fix the columns as `wanted`, flipping those that make the LP infeasible, found by bisection."""
     program.fix(columns, wanted)
     if program.solve(deadline) > -np.inf:
         return True

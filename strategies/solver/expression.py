@@ -12,14 +12,14 @@ from strategies.arrays import Floats
 
 
 def widened(matrix: csr_array, columns: int) -> csr_array:
-    """The same coefficients in a model that has gained variables since."""
+    """The matrix padded with zero columns, for a model that has gained variables since."""
     if matrix.shape[1] == columns:
         return matrix
     return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], columns))
 
 
 class Expression:
-    """`matrix @ variables + constant`, with a row of the matrix for each element in C order."""
+    """An array of linear expressions, `matrix @ variables + constant`, with a row for each element."""
 
     __array_ufunc__ = None  # makes `array * expression` come here
 
@@ -117,7 +117,7 @@ class Expression:
         return Constraint(self - other, 0.0, np.inf)
 
     def between(self, lower: ArrayLike, upper: ArrayLike) -> "Constraint":
-        """One row for both limits, which broadcast to this shape."""
+        """The constraint `lower <= self <= upper`, in one row for each element. The limits broadcast."""
         return Constraint(self, lower, upper)
 
     def __eq__(self, other: "Linear") -> "Constraint":  # type: ignore[override]
@@ -129,6 +129,8 @@ Linear = Expression | ArrayLike
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
+    """An array of rows `lower <= difference <= upper`."""
+
     difference: Expression  # the left side less the right
     lower: ArrayLike
     upper: ArrayLike
@@ -158,6 +160,8 @@ def concatenate(parts: Sequence[Linear], axis: int = -1) -> Expression:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The values of a model's variables, their objective, and a proven bound on the optimum."""
+
     values: Floats  # of every variable
     objective: float = np.nan
     bound: float = np.inf  # no plan is better; infinite if none was proven

@@ -11,7 +11,7 @@ from strategies.solver.expression import Constraint, Expression, Linear, as_expr
 
 
 class Variables(Expression):
-    """Plain variables, which can be fixed and hinted. Indexing keeps them so."""
+    """An array of decision variables, which can be fixed and hinted. Indexing it gives variables again."""
 
     def __init__(self, columns: NDArray[np.intp], width: int) -> None:
         count = np.size(columns)
@@ -28,6 +28,8 @@ def _flat(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 class Model:
+    """A linear or mixed-integer program to be maximized. Its variables and rows are added as whole arrays."""
+
     def __init__(self) -> None:
         self.lower: Floats = np.zeros(0)
         self.upper: Floats = np.zeros(0)
@@ -48,7 +50,7 @@ class Model:
         *,
         integer: bool = False,
     ) -> Variables:
-        """Not negative, unless `lower` says so. The limits broadcast to the shape."""
+        """Add an array of variables, by default not negative. The limits broadcast to the shape."""
         columns = self.variable_count + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.lower = np.concatenate([self.lower, _flat(lower, columns.shape)])
         self.upper = np.concatenate([self.upper, _flat(upper, columns.shape)])
@@ -63,14 +65,14 @@ class Model:
         self.row_count += constraint.difference.size
 
     def maximize(self, objective: Linear) -> None:
-        """The sum of the elements. Replaces any earlier objective."""
+        """Make the sum of the elements the objective, in place of any earlier one."""
         self.objective = as_expression(objective).sum()
 
     def set_limits(self, variables: Variables, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[variables.columns], self.upper[variables.columns] = lower, upper
 
     def fix(self, variables: Variables, values: ArrayLike) -> None:
-        """Fixed integers count as numbers, so fixing them all leaves an LP. Fix a `copy` to undo it."""
+        """Fix variables at these values. With all integers fixed, the model is solved as an LP."""
         wanted = np.where(self.integer[variables.columns], np.rint(values), values)
         self.set_limits(variables, wanted, wanted)
 
@@ -79,14 +81,14 @@ class Model:
         self.integer[:] = False
 
     def most(self, expression: Expression) -> Floats:
-        """No element can be higher, by the variables' limits alone."""
+        """An upper bound on each element, from the variables' limits alone."""
         matrix = expression.matrix.copy()
         matrix.eliminate_zeros()
         matrix.data *= np.where(matrix.data > 0, self.upper[matrix.indices], self.lower[matrix.indices])
         return np.asarray(matrix.sum(axis=1).reshape(expression.shape) + expression.constant)
 
     def copy(self) -> "Model":
-        """Cheap. Existing variables and rows stand for the same things in the copy."""
+        """A cheap copy, in which existing variables and expressions stay valid."""
         twin = Model()
         twin.lower, twin.upper, twin.integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
         twin.objective = self.objective
@@ -95,16 +97,18 @@ class Model:
 
     def rows(self) -> tuple[csr_array, Floats, Floats]:
         """The coefficients, and each row's lower and upper limit."""
-        parts = [widened(each.difference.matrix, self.variable_count) for each in self._constraints]
+        parts = [
+            widened(constraint.difference.matrix, self.variable_count) for constraint in self._constraints
+        ]
         matrix = csr_array(vstack([csr_array((0, self.variable_count)), *parts], format="csr"))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         lower, upper = np.full(self.row_count, -np.inf), np.full(self.row_count, np.inf)
         first = 0
-        for each in self._constraints:
-            constant = each.difference.constant.ravel()
-            for limits, limit in ((lower, each.lower), (upper, each.upper)):
-                flat = _flat(limit, each.difference.shape)
+        for constraint in self._constraints:
+            constant = constraint.difference.constant.ravel()
+            for limits, limit in ((lower, constraint.lower), (upper, constraint.upper)):
+                flat = _flat(limit, constraint.difference.shape)
                 limits[first : first + constant.size] = flat - np.where(np.isinf(flat), 0.0, constant)
             first += constant.size
         return matrix, lower, upper

@@ -1,4 +1,4 @@
-"""A linear program that is solved again and again with other limits and gains, each time from the last basis.
+"""Linear programs kept in HiGHS, to be solved again from the last basis after their limits or gains change.
 
 MathOpt starts HiGHS afresh at every call, so this goes through HiGHS's own binding. A solve releases the
 interpreter lock.
@@ -33,7 +33,7 @@ def _check(status: Any) -> None:
         raise StrategyError("The solver refused part of the model.")
 
 
-def load(arrays: Arrays) -> Any:
+def _load_highs(arrays: Arrays) -> Any:
     highs, matrix, columns = highspy.Highs(), arrays.matrix, len(arrays.gains)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
@@ -46,8 +46,10 @@ def load(arrays: Arrays) -> Any:
 
 
 class Program:
+    """A warm-started LP, maximized by the simplex method."""
+
     def __init__(self, arrays: Arrays, *, presolve: bool = True) -> None:
-        self._highs = load(arrays)
+        self._highs = _load_highs(arrays)
         if not presolve:
             self._highs.setOptionValue("presolve", "off")
         self._rows = len(arrays.row_lower)
@@ -65,7 +67,7 @@ class Program:
         _check(self._highs.changeColsCost(len(columns), columns, np.zeros(len(columns)) - np.asarray(gains)))
 
     def solve(self, deadline: Deadline | None = None, *, above: float = -np.inf) -> float:
-        """The optimum, or minus infinity if no plan gets `above` the given value."""
+        """The optimal value, or minus infinity if the LP is infeasible or cannot exceed `above`."""
         status = self._run(deadline, above)
         if status not in (_STATUS.kOptimal, *_NOTHING_BETTER):
             self._highs.clearSolver()  # the basis has become ill-conditioned
@@ -80,7 +82,7 @@ class Program:
         return value if value > above else -np.inf
 
     def solve_afresh(self, deadline: Deadline) -> float:
-        """For a first solve, or after a change so large that the basis is no help."""
+        """Solve without the last basis, by an interior-point method if the LP is large."""
         if self._rows < _INTERIOR_POINT_FROM_ROWS:
             return self.solve(deadline)
         self._highs.clearSolver()
@@ -127,10 +129,13 @@ class Program:
 def solve_mixed(
     arrays: Arrays, integers: Indices, start: Floats | None, deadline: Deadline, *, nodes: int, gap: float
 ) -> tuple[Floats | None, float]:
-    """Branch and bound for at most so many nodes. The best values found, if any, and a bound."""
+    """The best values found by at most `nodes` nodes of branch and bound, if any, and an upper bound.
+
+    This is not `solving.solve`, because the HiGHS in OR-Tools is an older one, and slower at these searches.
+    """
     if deadline.passed:
         return None, np.inf
-    highs = load(arrays)
+    highs = _load_highs(arrays)
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
     options: dict[str, float] = {"mip_max_nodes": nodes, "mip_rel_gap": gap}
     if start is not None:
@@ -149,6 +154,7 @@ def solve_mixed(
 
 
 def first_mixed_plan(arrays: Arrays, integers: Indices, deadline: Deadline) -> Floats:
+    """Values within 1% of the integer optimum, or the best found in time. For when a dive fails."""
     values, bound = solve_mixed(arrays, integers, None, deadline, nodes=10**6, gap=0.01)
     if bound == -np.inf:
         raise InfeasibleError
@@ -159,31 +165,32 @@ def first_mixed_plan(arrays: Arrays, integers: Indices, deadline: Deadline) -> F
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
-    values: Floats  # they break the limits a little, so they guide a plan and are none
+    """A first-order method's answer to an LP."""
+
+    values: Floats  # slightly infeasible, so only a guide to a plan
     bound: float  # proven
 
 
 def approximate(arrays: Arrays, deadline: Deadline) -> Approximation | None:
-    """None if it does not converge, as where no plan exists."""
+    """Solve a large LP to a few digits by PDLP (Applegate et al., 2021), in a tenth of the exact time.
+
+    Returns None if it does not converge, as where the LP is infeasible.
+    """
     if deadline.passed:
         return None
-    highs = load(arrays)
+    highs = _load_highs(arrays)
     options = {"solver": "hipdlp", "kkt_tolerance": _TOLERANCE, "pdlp_iteration_limit": _MOST_ITERATIONS}
     for name, value in (options | {"time_limit": deadline.remaining_seconds}).items():
         highs.setOptionValue(name, value)
     highs.run()
     solution = highs.getSolution()
-    stopped = highs.getModelStatus() not in (
-        highspy.HighsModelStatus.kOptimal,
-        highspy.HighsModelStatus.kUnknown,
-    )
-    if stopped or not solution.value_valid:
+    if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kUnknown) or not solution.value_valid:
         return None
     return Approximation(np.array(solution.col_value), dual_bound(arrays, -np.array(solution.row_dual)))
 
 
 def dual_bound(arrays: Arrays, duals: Floats) -> float:
-    """Weak duality: any prices on the rows give a bound, however rough they are."""
+    """An upper bound on the optimum from any row duals, however rough, by weak duality."""
     limits = np.where(duals > 0, arrays.row_upper, arrays.row_lower)
     duals = np.where(np.isfinite(limits), duals, 0.0)
     reduced = arrays.gains - duals @ arrays.matrix

@@ -1,4 +1,4 @@
-"""The call to OR-Tools MathOpt, with HiGHS for LPs and MILPs.
+"""Solve a model once, by HiGHS through OR-Tools MathOpt.
 
 A solve releases the interpreter lock, so threads can solve several models at once.
 """
@@ -56,21 +56,24 @@ def solve(
     if (model.lower > model.upper).any():
         raise InfeasibleError
     if not model.variable_count:
-        return _solve_constant(model)
-    mixed = bool(free_integers(model).any())
+        return _solve_without_variables(model)
+    is_mixed = bool(_free_integers(model).any())
 
-    parameters, guidance = parameters_pb2.SolveParametersProto(), _guidance(model, hint if mixed else ())
-    if mixed:
+    parameters, hinted = (
+        parameters_pb2.SolveParametersProto(),
+        _hint_parameters(model, hint if is_mixed else ()),
+    )
+    if is_mixed:
         parameters.relative_gap_tolerance = relative_gap
     if np.isfinite(deadline.seconds):
         parameters.time_limit.FromTimedelta(timedelta(seconds=max(deadline.remaining_seconds, 1e-3)))
 
-    with standard_output_to_standard_error() if mixed else nullcontext():
-        result = _call(proto, parameters, guidance)
-    return _read(result, model, mixed)
+    with standard_output_to_standard_error() if is_mixed else nullcontext():
+        result = _call_mathopt(proto, parameters, hinted)
+    return _read_solution(result, model, is_mixed)
 
 
-def _solve_constant(model: Model) -> Solution:
+def _solve_without_variables(model: Model) -> Solution:
     _, lower, upper = model.rows()
     if (lower > 1e-9).any() or (upper < -1e-9).any():
         raise InfeasibleError
@@ -78,32 +81,32 @@ def _solve_constant(model: Model) -> Solution:
     return Solution(np.zeros(0), objective, objective)
 
 
-def _tidied(model: Model, values: Floats) -> Floats:
+def _round_and_clip(model: Model, values: Floats) -> Floats:
     return np.clip(np.where(model.integer, np.rint(values), values), model.lower, model.upper)
 
 
-def _guidance(model: Model, hint: Hint) -> Any:
+def _hint_parameters(model: Model, hint: Hint) -> Any:
     values = np.full(model.variable_count, np.nan)
     for variables, wanted in hint:
         values[variables.columns] = wanted
-    values = _tidied(model, values)
+    values = _round_and_clip(model, values)
     known = np.flatnonzero(~np.isnan(values))
-    guidance = model_parameters_pb2.ModelSolveParametersProto()
+    hinted = model_parameters_pb2.ModelSolveParametersProto()
     if known.size:
-        fill(guidance.solution_hints.add().variable_values, known, values[known])
-    return guidance
+        _fill_sparse(hinted.solution_hints.add().variable_values, known, values[known])
+    return hinted
 
 
-def _call(proto: Any, parameters: Any, guidance: Any) -> Any:
+def _call_mathopt(proto: Any, parameters: Any, hinted: Any) -> Any:
     kind = parameters_pb2.SOLVER_TYPE_HIGHS
     start, callbacks = parameters_pb2.SolverInitializerProto(), callback_pb2.CallbackRegistrationProto()
     try:
-        return solver.solve(proto, kind, start, parameters, guidance, None, callbacks, None, None)
+        return solver.solve(proto, kind, start, parameters, hinted, None, callbacks, None, None)
     except Exception as error:  # the binding's own exception type cannot be imported portably
         raise StrategyError(f"The solver failed: {error}") from error
 
 
-def _read(result: Any, model: Model, mixed: bool) -> Solution:
+def _read_solution(result: Any, model: Model, is_mixed: bool) -> Solution:
     ending = result.termination
     if ending.reason in _INFEASIBLE:
         raise InfeasibleError
@@ -117,30 +120,27 @@ def _read(result: Any, model: Model, mixed: bool) -> Solution:
         reason = result_pb2.TerminationReasonProto.Name(ending.reason)
         raise StrategyError(f"The solver failed: {reason} {ending.detail}".strip())
 
-    values = _tidied(model, dense(best.primal_solution.variable_values, model.variable_count))
+    found, values = best.primal_solution.variable_values, np.zeros(model.variable_count)
+    values[np.array(found.ids, dtype=int)] = np.array(found.values)
+    values = _round_and_clip(model, values)
     objective = best.primal_solution.objective_value
-    if mixed:
+    if is_mixed:
         return Solution(values, objective, max(ending.objective_bounds.dual_bound, objective))
     is_optimal = ending.reason == result_pb2.TERMINATION_REASON_OPTIMAL
     return Solution(values, objective, objective if is_optimal else np.inf)
 
 
-def fill(vector: Any, ids: Any, values: Floats) -> None:
+def _fill_sparse(vector: Any, ids: Any, values: Floats) -> None:
     vector.ids.extend(ids.tolist())
     vector.values.extend(values.tolist())
 
 
-def dense(vector: Any, size: int) -> Floats:
-    values = np.zeros(size)
-    values[np.array(vector.ids, dtype=int)] = np.array(vector.values)
-    return values
-
-
-def free_integers(model: Model) -> Any:
+def _free_integers(model: Model) -> Any:
     return model.integer & (model.lower < model.upper)
 
 
 def model_proto(model: Model) -> Any:
+    """The model as MathOpt's protocol buffer. Going through MathOpt's Python objects would cost seconds."""
     arrays, proto = Arrays.of(model), model_pb2.ModelProto()
     matrix, gains = arrays.matrix, arrays.gains
     for part, low, high in (
@@ -150,7 +150,7 @@ def model_proto(model: Model) -> Any:
         part.ids.extend(range(len(low)))
         part.lower_bounds.extend(low.tolist())
         part.upper_bounds.extend(high.tolist())
-    proto.variables.integers.extend(free_integers(model).tolist())
+    proto.variables.integers.extend(_free_integers(model).tolist())
 
     entries, kept = proto.linear_constraint_matrix, np.abs(matrix.data) > _NEGLIGIBLE
     entries.row_ids.extend(np.repeat(np.arange(model.row_count), np.diff(matrix.indptr))[kept].tolist())
@@ -159,7 +159,7 @@ def model_proto(model: Model) -> Any:
 
     proto.objective.maximize = True
     proto.objective.offset = float(model.objective.constant)
-    fill(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
+    _fill_sparse(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
     return proto
 
 
@@ -169,7 +169,10 @@ def _flush_c_streams() -> None:
 
 @contextmanager
 def standard_output_to_standard_error() -> Iterator[None]:
-    """Diverts rather than discards, since another thread may have something to say meanwhile."""
+    """Divert standard output, where HiGHS's branch and bound prints a debugging line that would spoil JSON.
+
+    No option turns the line off. It is not discarded, since another thread may print meanwhile.
+    """
     if sys.__stdout__ is None or sys.__stderr__ is None:
         yield
         return

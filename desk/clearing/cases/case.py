@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from desk.clearing.cases.network import PowerNetwork
 from desk.clearing.cases.participants import Participant, Tranches, split_into_tranches
@@ -17,7 +18,7 @@ REALIZED = "realized"
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A realized outcome, if there is one, is a last scenario of probability 0."""
+    """The market to clear. A realized outcome, if there is one, is a last scenario of probability 0."""
 
     name: str
     network: PowerNetwork
@@ -37,6 +38,10 @@ class Case:
     @property
     def names(self) -> list[str]:
         return [participant.name for participant in self.participants]
+
+    @property
+    def is_load(self) -> NDArray[np.bool_]:
+        return np.array([participant.is_load for participant in self.participants])
 
     @property
     def foreseen(self) -> int:

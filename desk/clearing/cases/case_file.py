@@ -1,4 +1,4 @@
-"""Finding and reading a case: a TOML file, a MATPOWER file, or an example by name."""
+"""Read a case from a TOML file, a MATPOWER file, or an example by name."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -19,22 +19,13 @@ from desk.errors import DeskError
 from desk.examples import data_folder
 from strategies.arrays import Floats
 
-_KEYS = (
-    "nodes",
-    "lines",
-    "zones",
-    "transfers",
-    "scenarios",
-    "loads",
-    "offers",
-    "interval_minutes",
-    "matpower",
-)
+_NETWORK_KEYS = ("nodes", "lines", "zones", "transfers")
+_KEYS = (*_NETWORK_KEYS, "scenarios", "loads", "offers", "interval_minutes", "matpower")
 _REGULATION = ("up_price", "down_price", "max_up_mw", "max_down_mw")
 _SLOPES = ("slope", "up_slope", "down_slope")
 _LIMITS = ("min_mw", "max_mw", "real_time_min_mw", "real_time_max_mw")
-OFFER_KEYS = ("name", "node", "price", "steps", "flexible", *_LIMITS, *_REGULATION, *_SLOPES)
-LOAD_KEYS = ("name", "node", "mw", "value_of_lost_load")
+_OFFER_KEYS = ("name", "node", "price", "steps", "flexible", *_LIMITS, *_REGULATION, *_SLOPES)
+_LOAD_KEYS = ("name", "node", "mw", "value_of_lost_load")
 
 
 def examples() -> dict[str, Path]:
@@ -55,33 +46,34 @@ def read_case(name: str | Path) -> Case:
 
 
 def parse_case(document: dict[str, Any], path: Path = Path("case.toml")) -> Case:
-    """`path` names the case, and a MATPOWER file is sought beside it."""
+    """The case in a parsed TOML document. `path` names it, and a MATPOWER file is sought beside it."""
     file = CaseTable(document, path.name)
     file.allow(_KEYS)
-    file.axes.scenarios, probabilities = _scenarios(file)
-    file.axes.participants = sum(
-        len(one) for one in map(document.get, ("offers", "loads")) if isinstance(one, list)
-    )
+    file.axes.scenarios, probabilities = _read_scenarios(file)
+    listed = (document.get("offers"), document.get("loads"))
+    file.axes.participants = sum(len(tables) for tables in listed if isinstance(tables, list))
     file.axes.refuse_large(file.where)
     base, participants = None, list[Participant]()
     if "matpower" in file:
         where = f"{file.where} [matpower]"
         table = CaseTable(as_table(document["matpower"], where), where, file.axes)
-        base, participants = read_matpower_table(table, path.parent, probabilities)
-    network = read_network(file, base)
-    participants += [read_offer(entry, network.nodes) for entry in file.entries("offers", OFFER_KEYS)]
+        base, participants = _read_matpower_table(table, path.parent, probabilities)
+    network = _read_network(file, base)
+    participants += [_read_offer(entry, network.nodes) for entry in file.entries("offers", _OFFER_KEYS)]
     participants += [
-        read_load(entry, network.nodes, probabilities) for entry in file.entries("loads", LOAD_KEYS)
+        _read_load(entry, network.nodes, probabilities) for entry in file.entries("loads", _LOAD_KEYS)
     ]
-    participants.sort(key=lambda one: one.is_load)
-    file.require(any(not one.is_load for one in participants), "there are no offers. Add offers = [{ ... }].")
-    refuse_repeats([one.name for one in participants], "offers or loads", file.where)
+    participants.sort(key=lambda party: party.is_load)
+    file.require(
+        any(not party.is_load for party in participants), "there are no offers. Add offers = [{ ... }]."
+    )
+    refuse_repeats([party.name for party in participants], "offers or loads", file.where)
     minutes = file.number("interval_minutes", 60)
     file.require(minutes in (15, 30, 60), "interval_minutes must be 15, 30 or 60.")
     return Case(path.stem, network, file.axes.scenarios, probabilities, tuple(participants), int(minutes))
 
 
-def _scenarios(file: CaseTable) -> tuple[tuple[str, ...], Floats]:
+def _read_scenarios(file: CaseTable) -> tuple[tuple[str, ...], Floats]:
     if "scenarios" not in file:
         return ("base",), np.ones(1)
     entries = list(file.entries("scenarios", ("name", "probability")))
@@ -97,20 +89,20 @@ def _scenarios(file: CaseTable) -> tuple[tuple[str, ...], Floats]:
     file.require(
         abs(probabilities.sum() - 1) < 1e-5,
         f"the scenarios' probabilities add up to {probabilities.sum():.8g}, not 1 "
-        f"({listed}{', ...' * (len(names) > 8)}).",
+        f"({listed}{', ...' if len(names) > 8 else ''}).",
     )
     return names, probabilities / probabilities.sum()
 
 
-def node_of(entry: CaseTable, value: Any, nodes: tuple[str, ...]) -> int:
+def _node_index(entry: CaseTable, value: Any, nodes: tuple[str, ...]) -> int:
     name = entry.as_name(value, "a node")
     if name not in nodes:
         raise DeskError(f"{entry.where}: unknown node '{name}'. {suggest_node(name, nodes)}")
     return nodes.index(name)
 
 
-def named_lines(lines: Sequence[Line], nodes: Sequence[str]) -> tuple[Line, ...]:
-    """A line without a name is called FROM-TO, and those in parallel with it FROM-TO#2 and so on."""
+def _name_lines(lines: Sequence[Line], nodes: Sequence[str]) -> tuple[Line, ...]:
+    """The lines, with unnamed ones called FROM-TO, and parallel ones FROM-TO#2 and so on."""
     count: Counter[str] = Counter()
     named = []
     for line in lines:
@@ -120,27 +112,29 @@ def named_lines(lines: Sequence[Line], nodes: Sequence[str]) -> tuple[Line, ...]
     return tuple(named)
 
 
-def read_network(file: CaseTable, base: PowerNetwork | None) -> PowerNetwork:
-    """`base` comes from a MATPOWER file. The case adds nodes and lines to it, and may replace its zones."""
+def _read_network(file: CaseTable, base: PowerNetwork | None) -> PowerNetwork:
+    """The case's network. It adds nodes and lines to `base`, from MATPOWER, and may replace its zones."""
     listed = file.get("nodes", [] if base else None)
     file.require(isinstance(listed, list) and bool(listed or base), 'nodes must be a list like ["A", "B"].')
     base = base or PowerNetwork(())
     nodes = (*base.nodes, *(file.as_name(node, "each of nodes") for node in listed))
     refuse_repeats(nodes, "nodes", file.where)
     keys = ("name", "from", "to", "reactance", "capacity_mw")
-    lines = named_lines([*base.lines, *(_line(entry, nodes) for entry in file.entries("lines", keys))], nodes)
+    lines = _name_lines(
+        [*base.lines, *(_read_line(entry, nodes) for entry in file.entries("lines", keys))], nodes
+    )
     refuse_repeats([line.name for line in lines], "lines", file.where)
-    zones = _zones(file, nodes) if "zones" in file else base.zones
+    zones = _read_zones(file, nodes) if "zones" in file else base.zones
     if zones:
         inside = {node for members in zones.values() for node in members}
         for node in set(range(len(nodes))) - inside:
             raise DeskError(f"{file.where}: node '{nodes[node]}' is in no zone. List every node in zones.")
     network = PowerNetwork(nodes, lines, zones)
-    return replace(network, transfers_mw=_transfers(file, network))
+    return replace(network, transfers_mw=_read_transfers(file, network))
 
 
-def _line(entry: CaseTable, nodes: tuple[str, ...]) -> Line:
-    start, end = (node_of(entry, entry.get(key), nodes) for key in ("from", "to"))
+def _read_line(entry: CaseTable, nodes: tuple[str, ...]) -> Line:
+    start, end = (_node_index(entry, entry.get(key), nodes) for key in ("from", "to"))
     entry.require(start != end, f"both ends are at node '{nodes[start]}'.")
     reactance, capacity_mw = entry.number("reactance"), entry.number("capacity_mw", np.inf, unlimited=True)
     entry.require(reactance >= 1e-9, "reactance must be above zero.")
@@ -148,19 +142,19 @@ def _line(entry: CaseTable, nodes: tuple[str, ...]) -> Line:
     return Line(entry.text("name") if "name" in entry else "", start, end, reactance, capacity_mw)
 
 
-def _zones(file: CaseTable, nodes: tuple[str, ...]) -> dict[str, tuple[int, ...]]:
+def _read_zones(file: CaseTable, nodes: tuple[str, ...]) -> dict[str, tuple[int, ...]]:
     zones, home = {}, dict[int, str]()
     for name, members in as_table(file.get("zones"), f"{file.where}: zones").items():
         entry = CaseTable({}, f"{file.where}, zone '{name}'")
         entry.require(isinstance(members, list) and bool(members), 'give a list of nodes, like ["A", "B"].')
-        zones[name] = tuple(node_of(entry, member, nodes) for member in members)
+        zones[name] = tuple(_node_index(entry, member, nodes) for member in members)
         for node in zones[name]:
             entry.require(node not in home, f"node '{nodes[node]}' is already in zone '{home.get(node)}'.")
             home[node] = name
     return zones
 
 
-def _transfers(file: CaseTable, network: PowerNetwork) -> dict[tuple[str, str], float]:
+def _read_transfers(file: CaseTable, network: PowerNetwork) -> dict[tuple[str, str], float]:
     transfers: dict[tuple[str, str], float] = {}
     borders = border_capacities_mw(network)
     for entry in file.entries("transfers", ("from", "to", "capacity_mw")):
@@ -174,12 +168,14 @@ def _transfers(file: CaseTable, network: PowerNetwork) -> dict[tuple[str, str], 
     return transfers
 
 
-def read_load(entry: CaseTable, nodes: tuple[str, ...], probabilities: Floats) -> Participant:
-    node = node_of(entry, entry.get("node"), nodes)
-    return load(entry.text("name"), node, entry.by_scenario("mw"), probabilities, value_of_lost_load(entry))
+def _read_load(entry: CaseTable, nodes: tuple[str, ...], probabilities: Floats) -> Participant:
+    node = _node_index(entry, entry.get("node"), nodes)
+    return load(
+        entry.text("name"), node, entry.by_scenario("mw"), probabilities, _read_value_of_lost_load(entry)
+    )
 
 
-def value_of_lost_load(entry: CaseTable) -> Floats | None:
+def _read_value_of_lost_load(entry: CaseTable) -> Floats | None:
     if "value_of_lost_load" not in entry:
         return None
     value = entry.by_interval("value_of_lost_load")
@@ -187,17 +183,17 @@ def value_of_lost_load(entry: CaseTable) -> Floats | None:
     return value
 
 
-def read_offer(entry: CaseTable, nodes: tuple[str, ...]) -> Participant:
-    name, node = entry.text("name"), node_of(entry, entry.get("node"), nodes)
+def _read_offer(entry: CaseTable, nodes: tuple[str, ...]) -> Participant:
+    name, node = entry.text("name"), _node_index(entry, entry.get("node"), nodes)
     flexible = entry.get("flexible", True)
     entry.require(isinstance(flexible, bool), "flexible must be true or false.")
     min_mw = entry.by_interval("min_mw", 0.0, unlimited=True)
     if "steps" in entry:
-        costs, totals_mw = _steps(entry, flexible)
+        costs, totals_mw = _read_steps(entry, flexible)
         breaks_mw, max_mw = totals_mw[:, :-1], totals_mw[:, -1]
         entry.require(min_mw <= totals_mw[:, 0], "the first step's mw is below min_mw. To buy, lower min_mw.")
     else:
-        costs, breaks_mw = _costs(entry, flexible), np.empty((1, 0))
+        costs, breaks_mw = _read_costs(entry, flexible), np.empty((1, 0))
         max_mw = entry.by_interval("max_mw", unlimited=True)
     entry.require(_is_range(min_mw, max_mw), "min_mw (0 unless given) is above max_mw.")
     lower = entry.by_scenario("real_time_min_mw", min_mw, unlimited=True)
@@ -215,14 +211,14 @@ def _is_range(lower: Floats, upper: Floats) -> np.ndarray:
     return (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
 
 
-def _steps(entry: CaseTable, flexible: bool) -> tuple[OfferCosts, Floats]:
+def _read_steps(entry: CaseTable, flexible: bool) -> tuple[OfferCosts, Floats]:
     for key in ("price", "max_mw", *_REGULATION, *_SLOPES):
         entry.require(key not in entry, f"{key} does not go with steps, which state their own prices and MW.")
     steps = list(entry.entries("steps", ("price", "mw", *_REGULATION)))
     entry.require(len(steps) > 0, "steps is empty. Give at least one, like { price = 20, mw = 50 }.")
     for step in steps:
         step.get("price")
-    by_field = zip(*(_costs(step, flexible) for step in steps), strict=True)
+    by_field = zip(*(_read_costs(step, flexible) for step in steps), strict=True)
     costs = OfferCosts(*(np.hstack(np.broadcast_arrays(*columns)) for columns in by_field))
     totals_mw = np.stack(np.broadcast_arrays(*(step.by_interval("mw") for step in steps)), axis=1)
     entry.require(np.diff(costs.price) >= 0, "prices cannot fall from step to step.")
@@ -230,9 +226,10 @@ def _steps(entry: CaseTable, flexible: bool) -> tuple[OfferCosts, Floats]:
     return costs, totals_mw
 
 
-def _costs(entry: CaseTable, flexible: bool) -> OfferCosts:
-    for key in () if flexible else (*_REGULATION, "up_slope", "down_slope"):
-        entry.require(key not in entry, f"{key} has no effect with flexible = false. Remove one of them.")
+def _read_costs(entry: CaseTable, flexible: bool) -> OfferCosts:
+    for key in (*_REGULATION, "up_slope", "down_slope"):
+        if key in entry:
+            entry.require(flexible, f"{key} has no effect with flexible = false. Remove one of them.")
     price, slope = entry.by_interval("price", 0.0), entry.by_interval("slope", 0.0)
     limit = np.inf if flexible else 0.0
     terms = {
@@ -249,18 +246,20 @@ def _costs(entry: CaseTable, flexible: bool) -> OfferCosts:
     return OfferCosts(*(values[:, None] for values in (price, *terms.values())))
 
 
-def read_matpower_table(
+def _read_matpower_table(
     entry: CaseTable, folder: Path, probabilities: Floats
 ) -> tuple[PowerNetwork, list[Participant]]:
-    """The `[matpower]` table: the file, and what such a file cannot say."""
+    """The network, offers and loads of the file that `[matpower]` names, with the keys of that table."""
     entry.allow(("file", "load_factor", "value_of_lost_load", "up_premium", "down_discount"))
     source = read_matpower(folder / entry.text("file"))
     node = {bus.number: index for index, bus in enumerate(source.buses)}
     entry.require(len(node) > 0, "the file has no bus in service.")
     up, down = entry.by_interval("up_premium", 0.0), entry.by_interval("down_discount", 0.0)
     entry.require(min(up.min(), down.min()) >= 0, "up_premium and down_discount cannot be negative.")
-    offers = [_matpower_offer(one, node[one.bus], up, down, len(probabilities)) for one in source.generators]
-    factor, lost = entry.by_scenario("load_factor", 1.0), value_of_lost_load(entry)
+    offers = [
+        _matpower_offer(unit, node[unit.bus], up, down, len(probabilities)) for unit in source.generators
+    ]
+    factor, lost = entry.by_scenario("load_factor", 1.0), _read_value_of_lost_load(entry)
     entry.require(factor >= 0, "load_factor cannot be negative.")
     loads = [
         load(f"load-{bus.number}", node[bus.number], bus.load_mw * factor, probabilities, lost)
@@ -273,14 +272,14 @@ def read_matpower_table(
 def _matpower_network(source: MatpowerCase, node: dict[int, int]) -> PowerNetwork:
     nodes = tuple(str(bus.number) for bus in source.buses)
     lines = [
-        Line("", node[one.start], node[one.end], one.reactance, one.capacity_mw, one.shift_mw)
-        for one in source.branches
+        Line("", node[line.start], node[line.end], line.reactance, line.capacity_mw, line.shift_mw)
+        for line in source.branches
     ]
     areas = defaultdict(list)
     for bus in source.buses:
         areas[f"area-{bus.area}"].append(node[bus.number])
     zones = {name: tuple(members) for name, members in areas.items()} if len(areas) > 1 else {}
-    return PowerNetwork(nodes, named_lines(lines, nodes), zones)
+    return PowerNetwork(nodes, _name_lines(lines, nodes), zones)
 
 
 def _matpower_offer(generator: Generator, node: int, up: Floats, down: Floats, scenarios: int) -> Participant:

@@ -1,4 +1,4 @@
-"""The tables of a case file, with errors that name the entry and the key."""
+"""Typed reading of the tables of a case file, with errors that name the table and the key."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ _MOST_VALUES = 10_000_000
 
 @dataclass
 class Axes:
-    """What the values of one file may vary over. The first list sets the number of intervals."""
+    """The scenarios and intervals of one file. Its first list sets the number of intervals."""
 
     scenarios: tuple[str, ...] = ()
     intervals: int = 0
@@ -25,7 +25,7 @@ class Axes:
     participants: int = 0
 
     def refuse_large(self, where: str) -> None:
-        """A small file can multiply into more than the memory holds."""
+        """Refuse a case whose arrays would not fit in memory, however small its file."""
         sizes = (self.participants, len(self.scenarios), max(self.intervals, 1))
         if math.prod(sizes) > _MOST_VALUES:
             raise DeskError(
@@ -36,6 +36,8 @@ class Axes:
 
 @dataclass(frozen=True)
 class CaseTable:
+    """A TOML table of a case file. `where` names it in errors."""
+
     table: dict[str, Any]
     where: str
     axes: Axes = field(default_factory=Axes)
@@ -77,14 +79,14 @@ class CaseTable:
         return self._as_number(self.get(key, default), key, unlimited)
 
     def by_interval(self, key: str, default: Floats | float | None = None, unlimited: bool = False) -> Floats:
-        """[interval], or of length 1."""
+        """A number or a list, as an array [interval]. A number gives length 1."""
         if key not in self and default is not None:
             return np.atleast_1d(np.asarray(default, dtype=float))
         self.require(not isinstance(self.get(key), dict), f"{key} cannot differ by scenario.")
         return self._as_series(self.get(key), key, unlimited)
 
     def by_scenario(self, key: str, default: Floats | float | None = None, unlimited: bool = False) -> Floats:
-        """[scenario, interval]"""
+        """A number, a list, or a table of those by scenario, as an array [scenario, interval]."""
         value, scenarios = self.table.get(key), self.axes.scenarios
         if not isinstance(value, dict):
             return np.tile(self.by_interval(key, default, unlimited), (len(scenarios), 1))
@@ -106,15 +108,14 @@ class CaseTable:
             f"{what} has {len(value)} values, but {self.axes.set_by} has {self.axes.intervals}. "
             "Give every list one value for each interval.",
         )
-        return np.array([self._as_number(one, what, unlimited) for one in value])
+        return np.array([self._as_number(number, what, unlimited) for number in value])
 
     def _as_number(self, value: Any, what: str, unlimited: bool) -> float:
         if type(value) not in (int, float) or value != value:
             raise DeskError(f"{self.where}: {what} must be a number, not {value!r:.60}.")
         if abs(value) > _LARGEST and not (unlimited and abs(value) == np.inf):
-            raise DeskError(
-                f"{self.where}: {what} must lie within ±{_LARGEST:,.0f}{', or be inf' * unlimited}."
-            )
+            or_inf = ", or be inf" if unlimited else ""
+            raise DeskError(f"{self.where}: {what} must lie within ±{_LARGEST:,.0f}{or_inf}.")
         return float(value)
 
 

@@ -1,4 +1,4 @@
-"""Nodes, lines and zones, and the lossless DC load flow of Bjørndal et al. (2016), equation 6."""
+"""The network: its lossless DC load flow and its zones, Bjørndal et al. (2016), equations 6 and 11."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -17,6 +17,8 @@ from strategies.arrays import Floats, Indices
 
 @dataclass(frozen=True)
 class Line:
+    """A transmission line between two nodes, given by index. Its flow is positive from `start` to `end`."""
+
     name: str
     start: int
     end: int
@@ -27,6 +29,8 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class PowerNetwork:
+    """Nodes, lines and zones. A line's flow is (start's angle - end's angle) / reactance + shift_mw."""
+
     nodes: tuple[str, ...]
     lines: tuple[Line, ...] = ()
     zones: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
@@ -50,24 +54,25 @@ class PowerNetwork:
         if self.islands == 1:
             return "the system"
         names = [self.nodes[node] for node in np.flatnonzero(self.island == island)]
-        return f"the island of node{'s' * (len(names) > 1)} {first_few(names, 4)}"
+        return f"the island of {'nodes' if len(names) > 1 else 'node'} {first_few(names, 4)}"
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
-        """[case, line] from injections [case, node] that add up to zero on each island."""
+        """The flows [market, line] of injections [market, node] that add up to zero on each island."""
         if not self.lines:
             return np.empty((len(injection_mw), 0))
         shift = np.array([line.shift_mw for line in self.lines])
-        driving = (injection_mw - self._incidence.T @ shift)[:, self._unanchored]
-        return (self._flow_per_angle @ self._factors.solve(driving.T)).T + shift
+        driving = (injection_mw - self._incidence.T @ shift)[:, self._non_slack]
+        return (self._flow_per_angle @ self._susceptance_lu.solve(driving.T)).T + shift
 
     def shift_factors(self, lines: Indices) -> Floats:
-        """[line, node]: the flow from one MW put in at the node and taken out at its island's first node."""
+        """The PTDFs [line, node]: the flow of one MW sent from the node to its island's first, the slack."""
         factors = np.zeros((len(lines), len(self.nodes)))
-        factors[:, self._unanchored] = self._factors.solve(self._flow_per_angle[lines].toarray().T).T
+        factors[:, self._non_slack] = self._susceptance_lu.solve(self._flow_per_angle[lines].toarray().T).T
         return np.where(np.abs(factors) < 1e-9, 0.0, factors)
 
     @cached_property
     def idle_flows_mw(self) -> Floats:
+        """The flows that phase shifters cause when nothing is injected."""
         return self.flows_mw(np.zeros((1, len(self.nodes))))[0]
 
     @cached_property
@@ -78,18 +83,18 @@ class PowerNetwork:
         return sparse.csr_array(entries, shape=(count, len(self.nodes)))
 
     @cached_property
-    def _unanchored(self) -> Indices:
+    def _non_slack(self) -> Indices:
         return np.delete(np.arange(len(self.nodes)), np.unique(self.island, return_index=True)[1])
 
     @cached_property
     def _flow_per_angle(self) -> sparse.csr_array:
         susceptance = sparse.diags_array(np.array([1 / line.reactance for line in self.lines]))
-        return (susceptance @ self._incidence[:, self._unanchored]).tocsr()
+        return (susceptance @ self._incidence[:, self._non_slack]).tocsr()
 
     @cached_property
-    def _factors(self) -> SuperLU:
+    def _susceptance_lu(self) -> SuperLU:
         try:
-            return splu((self._incidence[:, self._unanchored].T @ self._flow_per_angle).tocsc())
+            return splu((self._incidence[:, self._non_slack].T @ self._flow_per_angle).tocsc())
         except RuntimeError:
             negative = ", ".join(line.name for line in self.lines if line.reactance < 0)
             raise DeskError(f"The reactances cancel out, so flows are undefined. Check {negative}.") from None
@@ -115,7 +120,7 @@ def border_capacities_mw(network: PowerNetwork) -> dict[tuple[str, str], float]:
 
 
 def transfer_limits_mw(network: PowerNetwork) -> dict[tuple[str, str], float]:
-    """A stated limit holds both ways unless the other way has its own. The default is the border's lines."""
+    """The limit by (from, to): as stated that way, or else the other way, or else the border's capacity."""
     stated = network.transfers_mw
     return {
         (start, end): stated.get((start, end), stated.get((end, start), lines_mw))

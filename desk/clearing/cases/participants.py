@@ -1,4 +1,4 @@
-"""Offers and loads, and what they cost."""
+"""Offers and loads with their costs, as participants and as the arrays of tranches that the models take."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,11 @@ from strategies.arrays import Floats, Indices
 
 
 class OfferCosts(NamedTuple):
-    """Bjørndal et al. (2016), section 2.2. The up and down terms are what deviating adds."""
+    """The hourly cost of output X, and of regulating u MW up or d MW down: Bjørndal et al. (2016), 2.2.
+
+    c(X) = price * X + slope * X^2 / 2
+    f(u, d) = up_premium * u + up_extra_slope * u^2 / 2 + down_discount * d + down_extra_slope * d^2 / 2
+    """
 
     price: Floats
     slope: Floats
@@ -29,10 +33,10 @@ class OfferCosts(NamedTuple):
     def inflexible(self) -> "OfferCosts":
         return self._replace(max_up_mw=np.zeros((1, 1)), max_down_mw=np.zeros((1, 1)))
 
-    def of_energy(self, mw: Floats) -> Floats:
+    def energy_cost(self, mw: Floats) -> Floats:
         return self.price * mw + self.slope * mw**2 / 2
 
-    def of_flexibility(self, deviation_mw: Floats) -> Floats:
+    def flexibility_cost(self, deviation_mw: Floats) -> Floats:
         up, down = np.maximum(deviation_mw, 0), np.maximum(-deviation_mw, 0)
         going_up = self.up_premium * up + self.up_extra_slope * up**2 / 2
         return going_up + self.down_discount * down + self.down_extra_slope * down**2 / 2
@@ -61,7 +65,7 @@ class Participant:
 def load(
     name: str, node: int, mw: Floats, probabilities: Floats, value_of_lost_load: Floats | None
 ) -> Participant:
-    """`mw` is [scenario, interval]. Day-ahead it is taken at its mean. It can be shed if that has a price."""
+    """A load of `mw[scenario, interval]`, bought day-ahead at its mean. With a value, it can be shed."""
     mean = probabilities @ mw
 
     def least(demand: Floats) -> Floats:
@@ -74,7 +78,10 @@ def load(
 
 @dataclass(frozen=True, eq=False)
 class Tranches:
-    """The last axis is the tranche. Costs and limits lead with the interval, until `at` picks one."""
+    """Every step of every offer and load, as in Zakeri et al. (2016), with the tranche on the last axis.
+
+    Costs and limits lead with the interval, until `at` picks one.
+    """
 
     owner: Indices
     node: Indices
@@ -91,8 +98,8 @@ class Tranches:
 
     def repeats(self, interval: int) -> bool:
         """Whether the interval is just like the one before it."""
-        every = (*self.costs, self.min_mw, self.max_mw, self.real_time_min_mw, self.real_time_max_mw)
-        return interval > 0 and all((values[interval] == values[interval - 1]).all() for values in every)
+        arrays = (*self.costs, self.min_mw, self.max_mw, self.real_time_min_mw, self.real_time_max_mw)
+        return interval > 0 and all((values[interval] == values[interval - 1]).all() for values in arrays)
 
     def in_scenarios(self, scenarios: Indices) -> "Tranches":
         lower, upper = self.real_time_min_mw[scenarios], self.real_time_max_mw[scenarios]
@@ -113,18 +120,23 @@ def split_into_tranches(participants: Sequence[Participant], scenarios: int, int
     costs = np.empty((len(OfferCosts._fields), intervals, len(owner)))
     day_ahead = np.empty((2, intervals, len(owner)))
     real_time = np.empty((2, scenarios, intervals, len(owner)))
-    for one, end, count in zip(participants, np.cumsum(steps), steps, strict=True):
+    for participant, end, count in zip(participants, np.cumsum(steps), steps, strict=True):
         columns = slice(end - count, end)
-        for row, values in zip(costs, one.costs, strict=True):
+        for row, values in zip(costs, participant.costs, strict=True):
             row[:, columns] = values
-        limits = (one.min_mw, one.max_mw, one.real_time_min_mw, one.real_time_max_mw)
+        limits = (
+            participant.min_mw,
+            participant.max_mw,
+            participant.real_time_min_mw,
+            participant.real_time_max_mw,
+        )
         for row, total_mw in zip((*day_ahead, *real_time), limits, strict=True):
-            row[..., columns] = _by_step(one, total_mw)
+            row[..., columns] = _split_by_step(participant, total_mw)
     node = np.array([participant.node for participant in participants])[owner]
     return Tranches(owner, node, OfferCosts(*costs), *day_ahead, *real_time.transpose(0, 2, 1, 3))
 
 
-def _by_step(participant: Participant, total_mw: Floats) -> Floats:
+def _split_by_step(participant: Participant, total_mw: Floats) -> Floats:
     """Each step's part of a total, counted from zero output so that selling nothing costs nothing."""
     if not participant.breaks_mw.size:
         return total_mw[..., None]

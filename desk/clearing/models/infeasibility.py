@@ -1,4 +1,4 @@
-"""Why a market cannot clear: the least that would have to give."""
+"""Explain why a market cannot clear, by the least violation of its constraints that would let it."""
 
 from dataclasses import dataclass
 
@@ -15,18 +15,21 @@ _BROKEN_LIMIT_PENALTY = 1e6
 
 @dataclass(frozen=True)
 class Violation:
-    """MW by name."""
+    """The MW by which one market breaks its constraints, by the name of the line, area or offer."""
 
     lines: dict[str, float]  # above capacity
     shortfall: dict[str, float]  # by island or zone; negative is power that has nowhere to go
     offers: dict[str, float]  # further from the schedule than they can move
 
     def __str__(self) -> str:
-        causes = [f"line {name} is overloaded by {_mw(mw)}" for name, mw in self.lines.items()]
+        causes = [f"line {name} is overloaded by {_format_mw(mw)}" for name, mw in self.lines.items()]
         for area, mw in self.shortfall.items():
-            causes.append(f"{area} is short of {_mw(mw)}" if mw > 0 else f"{area} has {_mw(-mw)} too much")
+            causes.append(
+                f"{area} is short of {_format_mw(mw)}" if mw > 0 else f"{area} has {_format_mw(-mw)} too much"
+            )
         causes += [
-            f"{name} cannot move the last {_mw(mw)} from its schedule" for name, mw in self.offers.items()
+            f"{name} cannot move the last {_format_mw(mw)} from its schedule"
+            for name, mw in self.offers.items()
         ]
         return "; ".join(causes[:6]) + (f"; and {len(causes) - 6} more" if len(causes) > 6 else "")
 
@@ -35,23 +38,25 @@ class DayAheadError(DeskError):
     """No day-ahead schedule meets the loads and the day-ahead network."""
 
 
-def _mw(value: float) -> str:
+def _format_mw(value: float) -> str:
     return f"{value:,.1f} MW" if value >= 1 else f"{value:.2g} MW"
 
 
 def find_violations(case: Case, model: MarketModel) -> dict[int, Violation]:
-    """By market of `model`, which must be newly built and is used up."""
+    """The violations of each infeasible market, by adding slack. This alters `model`, so pass a new one."""
     network, grid = case.network, model.markets
     model.program.drop_costs()
     grid.soften()
-    misses = model.program.soften(model.links.equation, _BROKEN_LIMIT_PENALTY) if model.links else None
+    misses = (
+        model.program.soften(model.deviations.equation, _BROKEN_LIMIT_PENALTY) if model.deviations else None
+    )
     values = model.solve().values
 
     shortfall = grid.shortfall_mw(values)
     overload = _overload_mw(grid, values, shortfall)
     stuck = np.zeros(grid.columns.shape)
-    if model.links and misses is not None:
-        stuck[:, model.links.tranches] = values[misses].sum(axis=0)
+    if model.deviations and misses is not None:
+        stuck[:, model.deviations.tranches] = values[misses].sum(axis=0)
 
     violations = {}
     names = ([line.name for line in network.lines], _area_names(grid), case.names)
@@ -76,7 +81,7 @@ def _area_names(grid: NetworkConstraints) -> list[str]:
 
 
 def _overload_mw(grid: NetworkConstraints, values: Floats, shortfall_mw: Floats) -> Floats:
-    """[market, line]. Flows mean nothing on an island that does not balance."""
+    """The flow above capacity by [market, line]. Zero on an unbalanced island, where flows mean nothing."""
     network = grid.network
     if grid.kind != "nodal":
         return np.zeros((len(grid.columns), len(network.lines)))

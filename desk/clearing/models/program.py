@@ -1,6 +1,10 @@
-"""A linear or diagonal quadratic program with equations and bounds, in the desk's own expressions.
+"""The program that clears a market, and the rules that pick one answer where it has many.
 
-Pricing works on the matrix itself: HiGHS solves linear programs from it, and Clarabel quadratic ones.
+    minimize  sum(cost * x + slope * x^2 / 2)  subject to  matrix @ x = target,  lower <= x <= upper
+
+HiGHS solves it if all slopes are zero, and otherwise Clarabel. A tie, among dispatches or among duals, is
+broken by a least-squares step from the solver's answer that keeps the optimality conditions. The sum of
+squares is strictly convex in all that is reported, so the result does not depend on the solver.
 """
 
 from dataclasses import dataclass, replace
@@ -25,10 +29,12 @@ _NOISE_IN_COST = 1e-8
 
 @dataclass(frozen=True)
 class Optimum:
+    """An optimal primal and dual solution, with the parts of the program that pricing needs."""
+
     matrix: Matrix
     lower: Floats
     upper: Floats
-    curved: NDArray[np.bool_]
+    has_slope: NDArray[np.bool_]
     gradient: Floats
     values: Floats
     duals: Floats  # what one more unit of each row's target costs
@@ -39,16 +45,18 @@ class Optimum:
 
 
 class ClearingProgram:
+    """A program under construction: variables with their costs, and equations."""
+
     def __init__(self) -> None:
         self._model = Model()
         self._equations: list[Expression] = []
         self._costs = np.empty((2, 0))
-        self.preferences: list[Expression] = []  # their least sum of squares chooses among equal solutions
+        self.tie_breakers: list[Expression] = []  # the optimum with their least sum of squares wins
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, slope: ArrayLike = 0.0
     ) -> Variables:
-        """Each costs `cost * x + slope * x^2 / 2`."""
+        """Add variables, each of which costs `cost * x + slope * x^2 / 2`."""
         lower, upper, cost, slope = np.broadcast_arrays(lower, upper, cost, slope)
         self._costs = np.hstack([self._costs, [cost.ravel(), slope.ravel()]])
         return self._model.variables(lower.shape, lower, upper)
@@ -58,7 +66,7 @@ class ClearingProgram:
         return sum(equation.size for equation in self._equations)
 
     def equate(self, difference: Expression) -> int:
-        """Requires it to be zero. Returns the equation's number."""
+        """Add the equation `difference = 0`, and return its number."""
         self._equations.append(difference)
         return len(self._equations) - 1
 
@@ -66,7 +74,7 @@ class ClearingProgram:
         self._costs[:] = 0
 
     def soften(self, equation: int, penalty: float) -> Indices:
-        """Lets the equation miss. Returns the columns of the [shortfall, excess]."""
+        """Add penalized slack to an equation. Returns the columns of the [shortfall, excess]."""
         misses = self.variables(np.zeros((2, *self._equations[equation].shape)), np.inf, penalty)
         self._equations[equation] += misses[0] - misses[1]
         return misses.columns
@@ -85,7 +93,7 @@ class ClearingProgram:
         values = np.where(free, 0.0, lower)
         target = target - matrix @ values
         if free.any():
-            solver = solve_curved if slope[free].any() else solve_linear
+            solver = solve_with_slopes if slope[free].any() else solve_linear
             values[free], duals = solver(matrix[:, free], target, columns[:, free])
         elif (np.abs(target) > MW_NOISE).any():
             raise InfeasibleError
@@ -96,6 +104,7 @@ class ClearingProgram:
 
 
 def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """The optimal values and duals. `columns` stacks the lower limits, upper limits, costs and slopes."""
     lower, upper, cost, _ = columns
     # Presolve gains nothing on these programs, and cannot tell infeasible from unbounded.
     program = Program(Arrays(matrix, target, target, lower, upper, gains=-cost), presolve=False)
@@ -110,7 +119,8 @@ def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Float
     return program.values(), -program.duals()
 
 
-def solve_curved(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
+def solve_with_slopes(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """The optimal values and duals of a quadratic program, given as for `solve_linear`."""
     lower, upper, cost, slope = columns
     unit = sparse.eye_array(len(cost), format="csr")
     floored, capped = np.isfinite(lower), np.isfinite(upper)
@@ -121,63 +131,69 @@ def solve_curved(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Float
     return values, -multipliers[: len(target)]
 
 
-def preferred_solution(solution: Optimum, wishes: Matrix, target: Floats) -> Optimum:
-    values, lower, upper = solution.values, solution.lower, solution.upper
-    tied = np.abs(solution.reduced_costs) <= _NOISE_IN_COST * (1 + np.abs(solution.gradient))
+def break_dispatch_ties(optimum: Optimum, terms: Matrix, target: Floats) -> Optimum:
+    """Of all optimal solutions x, the one for which `terms @ x` is nearest to `target`."""
+    values, lower, upper = optimum.values, optimum.lower, optimum.upper
+    tied = np.abs(optimum.reduced_costs) <= _NOISE_IN_COST * (1 + np.abs(optimum.gradient))
     unit = sparse.eye_array(len(values), format="csr")
     step = _least_squares_step(
-        wishes,
-        miss=wishes @ values - target,
-        kept=solution.matrix,
-        limited=sparse.vstack([-unit, unit], format="csr"),
+        terms,
+        miss=terms @ values - target,
+        equations=optimum.matrix,
+        inequalities=sparse.vstack([-unit, unit], format="csr"),
         room=np.concatenate([values - lower, upper - values]),
-        movable=tied & ~solution.curved & (lower < upper),
+        movable=tied & ~optimum.has_slope & (lower < upper),
     )
-    return replace(solution, values=np.clip(values + step, lower, upper))
+    return replace(optimum, values=np.clip(values + step, lower, upper))
 
 
-def preferred_duals(solution: Optimum, derived: Matrix, wishes: Matrix, target: Floats) -> Floats:
-    """The valid duals y for which `wishes @ [y, derived @ y]` is nearest to `target`.
+def break_dual_ties(optimum: Optimum, derived: Matrix, terms: Matrix, target: Floats) -> Floats:
+    """The valid duals y for which `terms @ [y, derived @ y]` is nearest to `target`.
 
-    Naming the derived values keeps `wishes` sparse where many of its rows rest on the same long sum.
+    Naming the derived values keeps `terms` sparse where many of its rows rest on the same long sum.
     """
-    can_rise = solution.upper - solution.values > MW_NOISE
-    can_fall = solution.values - solution.lower > MW_NOISE
+    can_rise = optimum.upper - optimum.values > MW_NOISE
+    can_fall = optimum.values - optimum.lower > MW_NOISE
     at_lower, at_upper = can_rise & ~can_fall, can_fall & ~can_rise
     extra = derived.shape[0]
-    columns = sparse.hstack([solution.matrix.T, Matrix((len(can_rise), extra))], format="csr")
+    columns = sparse.hstack([optimum.matrix.T, Matrix((len(can_rise), extra))], format="csr")
     definitions = sparse.hstack([derived, -sparse.eye_array(extra)], format="csr")
-    start = np.concatenate([solution.duals, derived @ solution.duals])
-    reduced = solution.reduced_costs
+    start = np.concatenate([optimum.duals, derived @ optimum.duals])
+    reduced = optimum.reduced_costs
     step = _least_squares_step(
-        wishes,
-        miss=wishes @ start - target,
-        kept=sparse.vstack([columns[can_rise & can_fall], definitions], format="csr"),
-        limited=sparse.vstack([columns[at_lower], -columns[at_upper]], format="csr"),
+        terms,
+        miss=terms @ start - target,
+        equations=sparse.vstack([columns[can_rise & can_fall], definitions], format="csr"),
+        inequalities=sparse.vstack([columns[at_lower], -columns[at_upper]], format="csr"),
         room=np.maximum(np.concatenate([reduced[at_lower], -reduced[at_upper]]), 0),
         movable=np.ones(len(start), dtype=bool),
     )
-    return (start + step)[: len(solution.duals)]
+    return (start + step)[: len(optimum.duals)]
 
 
 def _least_squares_step(
-    wishes: Matrix, miss: Floats, kept: Matrix, limited: Matrix, room: Floats, movable: NDArray[np.bool_]
+    terms: Matrix,
+    miss: Floats,
+    equations: Matrix,
+    inequalities: Matrix,
+    room: Floats,
+    movable: NDArray[np.bool_],
 ) -> Floats:
-    """Minimize |miss + wishes @ step| where kept @ step = 0 and limited @ step <= room."""
+    """Minimize |miss + terms @ step| where equations @ step = 0 and inequalities @ step <= room."""
     step = np.zeros(len(movable))
-    movable = _without_pinned(kept, movable)
-    wishes = wishes[:, movable]
-    if not wishes.nnz:
+    movable = _unpinned_columns(equations, movable)
+    terms = terms[:, movable]
+    if not terms.nnz:
         return step
-    kept, limited = kept[:, movable], limited[:, movable]
-    kept = kept[np.diff(kept.indptr) > 0]
-    matters = (np.diff(limited.indptr) > 0) & np.isfinite(room)
+    equations, inequalities = equations[:, movable], inequalities[:, movable]
+    equations = equations[np.diff(equations.indptr) > 0]
+    matters = (np.diff(inequalities.indptr) > 0) & np.isfinite(room)
     problem = Quadratic(
-        hessian=(wishes.T @ wishes).tocsr(),
-        cost=wishes.T @ miss,
-        matrix=sparse.vstack([kept, limited[matters]], format="csr"),
-        limit=np.concatenate([np.zeros(kept.shape[0]), room[matters]]),
-        equalities=kept.shape[0],
+        hessian=(terms.T @ terms).tocsr(),
+        cost=terms.T @ miss,
+        matrix=sparse.vstack([equations, inequalities[matters]], format="csr"),
+        limit=np.concatenate([np.zeros(equations.shape[0]), room[matters]]),
+        equalities=equations.shape[0],
     )
     try:
         step[movable], _ = solve_quadratic(problem)
@@ -186,9 +202,10 @@ def _least_squares_step(
     return step
 
 
-def _without_pinned(kept: Matrix, movable: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """An equation with one movable entry left pins that entry. This settles most programs outright."""
-    pattern = Matrix(((kept.data != 0) * 1.0, kept.indices, kept.indptr), shape=kept.shape)
+def _unpinned_columns(equations: Matrix, movable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The columns that can still move: an equation with one movable column pins it. Often none is left."""
+    entries = ((equations.data != 0) * 1.0, equations.indices, equations.indptr)
+    pattern = Matrix(entries, shape=equations.shape)
     by_column = pattern.T
     while (pinned := movable & (by_column @ (pattern @ movable == 1) > 0)).any():
         movable = movable & ~pinned

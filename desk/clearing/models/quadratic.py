@@ -1,4 +1,4 @@
-"""Convex quadratic programs, solved to the precision that telling a tie from a near tie needs."""
+"""Convex quadratic programs, solved by Clarabel and polished until a tie can be told from a near tie."""
 
 from dataclasses import dataclass, replace
 
@@ -40,18 +40,21 @@ def solve_quadratic(problem: Quadratic) -> tuple[Floats, Floats]:
     sizes = np.abs(problem.limit[np.abs(problem.limit) > 1e-6])
     unit = max(float(np.quantile(sizes, 0.5, method="lower")), 1.0) if len(sizes) else 1.0
     scaled = replace(problem, hessian=problem.hessian * unit, limit=problem.limit / unit)
-    point, multipliers = _solve_without_far_limits(scaled) or _solve_scaled(scaled)
+    point, multipliers = _solve_without_far_limits(scaled) or _solve_with_retries(scaled)
     return point * unit, multipliers
 
 
 def _solve_without_far_limits(problem: Quadratic) -> tuple[Floats, Floats] | None:
-    """A huge limit that stands for "unlimited" ruins the precision of the rest, and rarely binds."""
+    """The optimum without the huge limits that stand for "unlimited", or None if it breaks one of them.
+
+    Such limits rarely bind, and ruin the precision of the rest.
+    """
     near = (problem.limit < _FAR) | (np.arange(len(problem.limit)) < problem.equalities)
     if near.all():
         return None
     multipliers = np.zeros(len(near))
     try:
-        point, multipliers[near] = _solve_scaled(
+        point, multipliers[near] = _solve_with_retries(
             replace(problem, matrix=problem.matrix[near], limit=problem.limit[near])
         )
     except UnboundedError:
@@ -59,9 +62,9 @@ def _solve_without_far_limits(problem: Quadratic) -> tuple[Floats, Floats] | Non
     return (point, multipliers) if (problem.matrix @ point <= problem.limit)[~near].all() else None
 
 
-def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
+def _solve_with_retries(problem: Quadratic) -> tuple[Floats, Floats]:
     for changes in _ATTEMPTS:
-        status, optimum = _attempt(problem, changes)
+        status, optimum = _run_clarabel(problem, changes)
         if optimum:
             return optimum
     raise DeskError(
@@ -70,7 +73,7 @@ def _solve_scaled(problem: Quadratic) -> tuple[Floats, Floats]:
     )
 
 
-def _attempt(problem: Quadratic, changes: dict[str, float]) -> tuple[str, tuple[Floats, Floats] | None]:
+def _run_clarabel(problem: Quadratic, changes: dict[str, float]) -> tuple[str, tuple[Floats, Floats] | None]:
     import clarabel  # type: ignore[import-untyped]
 
     settings = clarabel.DefaultSettings()
@@ -99,15 +102,15 @@ def _attempt(problem: Quadratic, changes: dict[str, float]) -> tuple[str, tuple[
 def _polish(
     problem: Quadratic, point: Floats, multipliers: Floats, active: NDArray[np.bool_]
 ) -> tuple[Floats, Floats] | None:
-    """An interior point only comes near its limits. Put it on them, if that proves to be optimal."""
+    """The exact optimum by active-set steps from an interior point, or None if they do not reach it."""
     equality = np.arange(len(active)) < problem.equalities
     active = active | equality
     for _ in range(_POLISHING_ROUNDS):
-        trial, duals, solved = _solve_on(problem, active, point, multipliers)
+        trial, duals, solved = _solve_kkt(problem, active, point, multipliers)
         excess = problem.matrix @ trial - problem.limit
         broken = ~active & (excess > _CLOSE_ENOUGH / 10 * (1 + np.abs(problem.limit)))
-        needless = active & ~equality & (duals < -_CLOSE_ENOUGH)
-        if not (broken.any() or needless.any()):
+        slack = active & ~equality & (duals < -_CLOSE_ENOUGH)
+        if not (broken.any() or slack.any()):
             return (trial, duals) if solved else None
         if broken.any() and not solved:
             # The trial ran off along a direction without curvature: only the first limit in its way counts.
@@ -115,14 +118,14 @@ def _polish(
             share = room / (room + excess[broken])
             broken[broken] = share <= share.min() * 1.001
             point = point + share.min() * (trial - point)
-        active = (active | broken) & ~needless
+        active = (active | broken) & ~slack
     return None
 
 
-def _solve_on(
+def _solve_kkt(
     problem: Quadratic, active: NDArray[np.bool_], point: Floats, multipliers: Floats
 ) -> tuple[Floats, Floats, bool]:
-    """The optimality conditions with the active rows as equations. They may be singular, so refine."""
+    """Solve the KKT system with the active rows as equations. It may be singular, so refine iteratively."""
     rows, size = problem.matrix[active], len(point)
     system = sparse.block_array([[problem.hessian, rows.T], [rows, None]], format="csc")
     signs = np.concatenate([np.ones(size), -np.ones(rows.shape[0])])

@@ -1,4 +1,4 @@
-"""The production forecasts that a job may use: in each interval, the newest of either kind."""
+"""The farms' production forecasts for a day, and the history of their errors."""
 
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -33,6 +33,8 @@ _AT_THE_LIMIT = 0.01  # as a share of the grid limit
 
 @dataclass
 class Forecasts:
+    """The production forecasts of an asset's farms, by unit."""
+
     quantiles: dict[str, QuantileForecast] = field(default_factory=dict)
     points: dict[str, Floats] = field(default_factory=dict)
     histories: dict[str, ForecastHistory] = field(default_factory=dict)
@@ -43,11 +45,12 @@ class Forecasts:
 def gather_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool = True
 ) -> Forecasts:
+    """Each farm's forecast: in each interval, the newer of its point forecast and its quantiles."""
     key = ("forecasts", asset.name, repr(asset.plant), day, config.scenarios.history_days, required)
-    return knowledge.once(key, lambda: _gathered(config, asset, day, knowledge, required))
+    return knowledge.once(key, lambda: _read_forecasts(config, asset, day, knowledge, required))
 
 
-def _gathered(
+def _read_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool
 ) -> Forecasts:
     found = Forecasts()
@@ -76,7 +79,7 @@ def _add_farm(
     knowledge: Knowledge,
     lead: Floats,
 ) -> None:
-    """`lead` is how much newer the point forecast is than the quantiles; infinite where one is missing."""
+    """Add a farm. `lead` is the seconds by which the point forecast is newer, or ±inf if alone."""
     farm = asset.plant.of_type(Renewable)[unit]
     capacity_mw, ceiling = farm.capacity_mw, available_mw(asset, unit, farm, day.grid, knowledge)
     point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
@@ -91,7 +94,7 @@ def _add_farm(
     forecast = QuantileForecast(levels, np.clip(np.nan_to_num(mw), 0, capacity_mw), capacity_mw)
     if by_point.any():
         from_errors, assumed = quantiles_from_errors(found.points[unit], history, capacity_mw)
-        forecast = from_errors if by_point.all() else _spliced(by_point, from_errors, forecast)
+        forecast = from_errors if by_point.all() else _splice_quantiles(by_point, from_errors, forecast)
         history = replace(history, median_mw=None)  # these quantiles already follow the past errors
         found.assumptions += assumed
     for newer, what in (
@@ -106,7 +109,9 @@ def _add_farm(
     found.quantiles[unit], found.histories[unit] = forecast, history
 
 
-def _spliced(chosen: np.ndarray, first: QuantileForecast, second: QuantileForecast) -> QuantileForecast:
+def _splice_quantiles(
+    chosen: np.ndarray, first: QuantileForecast, second: QuantileForecast
+) -> QuantileForecast:
     """`first` in the chosen intervals, and `second` in the others."""
     levels = np.union1d(first.levels.round(9), second.levels.round(9))
     mw = np.where(chosen, first.quantile(levels[:, None]), second.quantile(levels[:, None]))
@@ -116,29 +121,28 @@ def _spliced(chosen: np.ndarray, first: QuantileForecast, second: QuantileForeca
 def forecast_history(
     config: Config, asset: Asset, unit: str, day: DeliveryDay, knowledge: Knowledge
 ) -> ForecastHistory:
-    """Each forecast as it was known at its own day's gate of the auction that `day` is seen by."""
+    """A farm's unconstrained past output, and its forecasts as known at each day's gate."""
     count = config.scenarios.history_days
     window, index = clock_window(config.market, day, count)
     first, last = day.date - timedelta(days=count), day.date - timedelta(days=1)
 
     def as_at_each_gate(name: str) -> Floats:
         rows = knowledge.rows(unit_key(name, asset, unit), window.start, window.end)
-        return known_by_their_gates(config.market, rows, first, last, day.auction.gate_minutes).mean_on(
-            window
-        )
+        in_time = known_by_their_gates(config.market, rows, first, last, day.auction.gate_minutes)
+        return in_time.mean_on(window)
 
     median = as_at_each_gate("quantiles")
     forecast = first_known(as_at_each_gate("forecast"), median)
     production = knowledge.values(unit_key("production", asset, unit), window)
-    held = _held_back(asset, unit, window, knowledge, forecast, day.terms.production_fee_per_mwh)
-    production = np.where(held, np.nan, production)
+    constrained = _is_constrained(asset, unit, window, knowledge, forecast, day.terms.production_fee_per_mwh)
+    production = np.where(constrained, np.nan, production)
     shape = _shape_cash(asset, day, window, knowledge) if asset.is_farm else None
     shape = None if shape is None else np.where(np.isnan(production), np.nan, shape)[index]
     return ForecastHistory(forecast[index], production[index], median[index], shape)
 
 
 def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowledge) -> Floats | None:
-    """An hourly sale is flat, but the sun rises within the hour, for the whole system at once."""
+    """The imbalance cash from the output's shape within each traded interval, in which the sale is flat."""
     fine = window.refined(day.settlement_grid.minutes)
     if fine == window or day.terms.imbalance != "single":
         return None
@@ -147,31 +151,31 @@ def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowled
     return np.asarray((prices * (meter - meter.mean(axis=1, keepdims=True))).sum(axis=1) * fine.hours)
 
 
-def _held_back(
+def _is_constrained(
     asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats, fee_per_mwh: float
 ) -> np.ndarray:
-    """Where something other than the weather set the output, so that the forecast made no error."""
+    """Where an outage, a call, a low price or the grid set the output, so that it shows no forecast error."""
     farm = asset.plant.of_type(Renewable)[unit]
     limit = available_mw(asset, unit, farm, window, knowledge)
-    held = (limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM)
+    constrained = (limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM)
     if farm.curtailable or asset.is_farm:
         for name in ("activation", REAL_ACTIVATION):
-            held |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
+            constrained |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
     if farm.curtailable:
-        held |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from + fee_per_mwh
-        held |= _at_the_grid_limit(asset, window, knowledge)
-    return held
+        constrained |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from + fee_per_mwh
+        constrained |= _is_at_grid_limit(asset, window, knowledge)
+    return constrained
 
 
 def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: Grid) -> np.ndarray:
-    """In any part of each interval. Calls are often listed only where there was one."""
+    """Whether the series is not zero in any part of each interval. A gap counts as zero."""
     rows = knowledge.rows(key, window.start, window.end)
     if not len(rows.starts):
         return np.zeros(window.count, bool)
     return np.asarray(np.append(rows.values, 0.0)[rows.in_force(window)].any(axis=1))
 
 
-def _at_the_grid_limit(asset: Asset, window: Grid, knowledge: Knowledge) -> np.ndarray:
+def _is_at_grid_limit(asset: Asset, window: Grid, knowledge: Knowledge) -> np.ndarray:
     if asset.plant.grid_limit_mw is None:
         return np.zeros(window.count, bool)
     meters = [knowledge.values(unit_key("production", asset, unit), window) for unit in asset.plant.units]

@@ -1,4 +1,4 @@
-"""The days before a delivery day, laid on its intervals by the local clock."""
+"""Past series as tables [day, interval] by the local clock, and how far back each job loads them."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -36,9 +36,10 @@ def day_table(
     *,
     or_later: bool = False,
 ) -> Floats:
-    """The `days` up to `last`. With `as_at`, each is as it was known at its own gate of that auction.
+    """A series as [day, interval] on a 24-hour clock, for the `days` up to `last`. NaN where unknown.
 
-    What came after its gate is then left out, unless `or_later`.
+    With `as_at`, each day is as it was known at its own gate of that auction. With `or_later`, values that
+    came after the gate fill its gaps.
     """
     table, first = np.full((days, 1440 // minutes), np.nan), last - timedelta(days=days - 1)
     rows = knowledge.series.get(SeriesKey(name))
@@ -57,16 +58,16 @@ def day_table(
     since = max(market.date_at(rows.starts[0]), first)
     if key not in rows.memo or since < rows.memo[key][0]:
         until = max(market.date_at(rows.span[1] - 1), since)
-        rows.memo[key] = since, _laid_out(market, rows, since, until, *view)
+        rows.memo[key] = since, _build_table(market, rows, since, until, *view)
     place(*rows.memo[key])
     unknown = rows.known_at > knowledge.moment
     if unknown.any() and (since := max(market.date_at(rows.starts[unknown.argmax()]), first)) <= last:
         known = knowledge.rows(SeriesKey(name), market.day(since).grid.start, market.day(last).grid.end)
-        place(since, _laid_out(market, known, since, last, *view))
+        place(since, _build_table(market, known, since, last, *view))
     return table
 
 
-def _laid_out(
+def _build_table(
     market: Market, rows: Rows, first: date, last: date, minutes: int, gate: int | None, or_later: bool
 ) -> Floats:
     window, places = clock_table(market, first, last, minutes)
@@ -80,13 +81,13 @@ def _laid_out(
 
 
 def known_by_their_gates(market: Market, rows: Rows, first: date, last: date, gate_minutes: int) -> Rows:
-    """Of rows within these days, those that had come by the gate for their own day."""
+    """The rows of these days that had arrived by the gate for their own day."""
     own_day = np.searchsorted(market.midnights(first, last), rows.starts, side="right") - 1
     return rows[rows.known_at <= market.daily_moments(first, last, gate_minutes)[np.maximum(own_day, 0)]]
 
 
 def clock_table(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
-    """Whole days, and as [day, interval] the place in them of each time on a clock of 24 hours."""
+    """The grid of these days, and as [day, interval] the index into it of each time on a 24-hour clock."""
     window, times = market.grid(first, last, minutes), np.arange(0, 1440, minutes)
     edges = (market.midnights(first, last) - window.start) // window.seconds
     places = edges[:-1, None] + np.arange(len(times))
@@ -97,7 +98,7 @@ def clock_table(market: Market, first: date, last: date, minutes: int) -> tuple[
 
 
 def clock_positions(day: DeliveryDay) -> Ints:
-    """Of the day's intervals on a clock of 24 hours."""
+    """The position of each of the day's intervals on a 24-hour clock."""
     return clock_minutes(day.grid, day.terms.calendar) // day.grid.minutes
 
 
@@ -111,13 +112,14 @@ def history_start(config: Config, day: date) -> int:
 
 
 def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[Grid, Ints]:
-    """The days before `day`, and as [day, interval] the place in them of each of its clock times."""
+    """The grid of the days before `day`, and as [day, interval] the index into it of each of its times."""
     first, last = day.date - timedelta(days=days), day.date - timedelta(days=1)
     window, places = clock_table(market, first, last, day.grid.minutes)
     return window, places[:, clock_positions(day)]
 
 
 def price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceHistory:
+    """The prices of the `history_days` before the day, and a vendor's forecast if it covers the whole day."""
     key = ("prices", day, config.scenarios.history_days)
     return knowledge.once(key, lambda: _price_history(config, day, knowledge))
 
@@ -132,11 +134,14 @@ def _price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
 
 
 def with_long_history(session: Session, config: Config, knowledge: Knowledge, first: date) -> Knowledge:
-    """Adds what forecasts from `first` on read. Every job that bids, or repeats a bid, must call it."""
+    """The knowledge plus the older prices and drivers that price forecasts from `first` on read.
+
+    Every job that bids, or repeats a bid, must call it. Other jobs need not load them.
+    """
     series, usual = dict(knowledge.series), history_start(config, first)
     for stored in session.exec(select(Series).where(Series.asset == "")).all():
         key = SeriesKey(stored.name)
-        if (start := _start(config, key, first)) < usual:
+        if (start := _history_start_for(config, key, first)) < usual:
             end = series[key].span[1] if key in series else usual
             if len((rows := load_rows(session, stored, start, end, knowledge.batch)).starts):
                 series[key] = rows
@@ -144,16 +149,20 @@ def with_long_history(session: Session, config: Config, knowledge: Knowledge, fi
 
 
 def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int) -> Knowledge:
-    """What the jobs of the days from `first` read. Long series stay whole, with their days laid out."""
+    """The knowledge cut to what jobs from `first` to `end` read. Long series stay whole, and cached."""
     start = history_start(config, first)
-    whole = {key: rows for key, rows in knowledge.series.items() if _start(config, key, first) < start}
+    whole = {
+        key: rows for key, rows in knowledge.series.items() if _history_start_for(config, key, first) < start
+    }
     cut = knowledge.between(start, end)
     return replace(cut, series={**cut.series, **whole})
 
 
-def _start(config: Config, key: SeriesKey, day: date) -> int:
+def _history_start_for(config: Config, key: SeriesKey, day: date) -> int:
     market = config.market
-    auctions = [one.products[0].price_series for one in market.auctions.values() if not one.is_capacity]
+    auctions = [
+        auction.products[0].price_series for auction in market.auctions.values() if not auction.is_capacity
+    ]
     is_long = key == DAY_AHEAD or is_driver(key.name)
     days = LONGEST_DAYS if is_long else RECENT_DAYS if key == VENDOR or key.name in auctions else 0
     return min(history_start(config, day), market.grid(day - timedelta(days=days), day, 60).start)

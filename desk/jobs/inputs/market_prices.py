@@ -1,4 +1,4 @@
-"""From whichever price series are stored to the prices that settle each interval."""
+"""Market prices from the stored series: those that settle, those that pay regulation, and stale ones."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -22,32 +22,33 @@ from strategies.scenarios.history import PriceHistory
 
 DAY_AHEAD = SeriesKey("day-ahead-price")
 VENDOR = SeriesKey("price-forecast")
-_ADVICE = "Import up-price and down-price to offer it, or set regulation = false."
+_REGULATION_ADVICE = "Import up-price and down-price to offer it, or set regulation = false."
 # Days from a series' last value to delivery. Imbalance prices come late, and quotes pause over holidays.
 _AUCTION_DAYS, _BALANCING_DAYS, _QUOTE_DAYS = 2, 10, 7
 
 
-def first_known(preferred: Floats, *others: Floats) -> Floats:
-    for other in others:
-        preferred = np.where(np.isnan(preferred), other, preferred)
+def first_known(preferred: Floats, *fallbacks: Floats) -> Floats:
+    """For each element, the first of these arrays that is not NaN there."""
+    for fallback in fallbacks:
+        preferred = np.where(np.isnan(preferred), fallback, preferred)
     return preferred
 
 
-def _farther(day_ahead: Floats, low: Floats, high: Floats) -> Floats:
-    """Of a pair of prices, the one of the system's dominant direction."""
+def _dominant_price(day_ahead: Floats, low: Floats, high: Floats) -> Floats:
+    """The price of the system's dominant direction: of the two, the farther from the day-ahead price."""
     gap = np.abs(high - day_ahead) - np.abs(low - day_ahead)
     return np.where(np.isnan(gap), np.nan, np.where(gap >= 0, high, low))
 
 
 def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
-    """NaN where unknown. Published long and short prices are taken as they are, under any scheme."""
+    """The prices that settle each interval, or NaN. Published long and short prices hold under any scheme."""
     stored = {name.removesuffix("-price"): knowledge.values(SeriesKey(name), grid) for name in PRICE_SERIES}
     day_ahead, up, down = stored["day-ahead"], stored["up"], stored["down"]
     scheme = terms.imbalance
     paid = stored["imbalance"] if terms.regulation_at_imbalance_price else np.full(grid.count, np.nan)
-    regulating = _farther(day_ahead, down, up)
+    regulating = _dominant_price(day_ahead, down, up)
     balancing = first_known(
-        stored["imbalance"], regulating, _farther(day_ahead, stored["long"], stored["short"])
+        stored["imbalance"], regulating, _dominant_price(day_ahead, stored["long"], stored["short"])
     )
     derived = Prices.from_balancing(day_ahead, balancing, scheme)
     long, short = derived.long, derived.short
@@ -69,18 +70,16 @@ def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
 def resampled(
     values: Floats, source: Grid, target: Grid, combine: Callable[..., Floats] = np.mean, outside: float = 0.0
 ) -> Floats:
-    """Along the last axis. The grids may differ in length of interval and in extent."""
+    """Values [..., interval] moved from one grid to another, of any interval length and extent."""
     if source == target:
         return values
     step = math.gcd(source.seconds, target.seconds, source.start - target.start)
     index = (np.arange(target.start, target.end, step) - source.start) // source.seconds
     within = (index >= 0) & (index < source.count)
     parts = np.where(within, values[..., np.clip(index, 0, source.count - 1)], outside)
-    return (
-        parts
-        if step == target.seconds
-        else combine(parts.reshape(*parts.shape[:-1], target.count, -1), axis=-1)
-    )
+    if step == target.seconds:
+        return parts
+    return combine(parts.reshape(*parts.shape[:-1], target.count, -1), axis=-1)
 
 
 def coarsen_prices(prices: Prices, parts: int) -> Prices:
@@ -92,7 +91,7 @@ def coarsen_prices(prices: Prices, parts: int) -> Prices:
 def regulation_limit(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge
 ) -> tuple[float, tuple[str, ...]]:
-    """The most MW that it may offer either way, and why that is none although its keys allow some."""
+    """The most regulation that the asset may offer either way, in MW, and a note if it is forced to zero."""
     allowed_mw, rules = config.regulation_mw(asset), day.rules.for_regulation
     most_mw = float(round_to_lot(allowed_mw, rules, high=allowed_mw))
     if allowed_mw and not most_mw:
@@ -110,11 +109,11 @@ def regulation_limit(
         cause = "its providers are not paid the long or the short price"
     else:
         return most_mw, ()
-    return 0.0, (f"No regulation is offered: {cause}. {_ADVICE}",)
+    return 0.0, (f"No regulation is offered: {cause}. {_REGULATION_ADVICE}",)
 
 
 def with_regulation_prices(history: PriceHistory) -> PriceHistory:
-    """For a tree that values regulation: its balancing prices are those that providers were paid."""
+    """The history with the prices paid to providers as its balancing prices, for valuing regulation."""
     prices = history.prices
     paid = prices.regulating
     if np.array_equal(paid, prices.balancing, equal_nan=True):
@@ -128,7 +127,7 @@ def stale_price_warnings(
 ) -> tuple[str, ...]:
     """One sentence for each kind of price whose newest value is old. A supplied tree needs no history."""
     sentences = []
-    for what, keys, days in _needed(asset, day, own_tree):
+    for what, keys, days in _needed_prices(asset, day, own_tree):
         fresh = day.grid.start - 86_400 * (days + 1)
         if any(len(knowledge.rows(key, fresh, day.grid.end).starts) for key in keys):
             continue
@@ -141,13 +140,18 @@ def stale_price_warnings(
     return tuple(sentences)
 
 
-def _needed(asset: Asset, day: DeliveryDay, own_tree: bool) -> Iterator[tuple[str, Sequence[SeriesKey], int]]:
+def _needed_prices(
+    asset: Asset, day: DeliveryDay, own_tree: bool
+) -> Iterator[tuple[str, Sequence[SeriesKey], int]]:
+    """Each price that the bid rests on: its name, its possible series, and its greatest age in days."""
     if own_tree:
-        for name in dict.fromkeys(["day-ahead-price", *(one.price_series for one in day.auction.products)]):
+        for name in dict.fromkeys(
+            ["day-ahead-price", *(product.price_series for product in day.auction.products)]
+        ):
             yield name, [SeriesKey(name)], _AUCTION_DAYS
         yield "imbalance price", [SeriesKey(name) for name in PRICE_SERIES[1:]], _BALANCING_DAYS
     units = asset.plant.of_type(ThermalUnit).values()
-    burnt = (any(one.fuel_mwh_per_mwh for one in units), any(one.carbon_tonnes_per_mwh for one in units))
+    burnt = (any(unit.fuel_mwh_per_mwh for unit in units), any(unit.carbon_tonnes_per_mwh for unit in units))
     for name, is_needed in zip(COMMODITY_SERIES, burnt, strict=True):
         if is_needed:
             yield name, [SeriesKey(name, asset.name), SeriesKey(name)], _QUOTE_DAYS

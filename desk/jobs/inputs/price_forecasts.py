@@ -1,4 +1,4 @@
-"""An auction's prices as they can be foreseen at a moment."""
+"""An auction's price forecast from what is known at a moment: past prices, drivers and holidays."""
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -35,12 +35,12 @@ from strategies.scenarios.forecast.paths import (
 )
 from strategies.scenarios.history import PriceOutlook
 
-_LONGEST_GAP_HOURS = 3  # a line is drawn across so much; many sources lose the hour that the clock repeats
+_LONGEST_GAP_HOURS = 3  # a shorter gap is interpolated; many sources lose the hour that the clock repeats
 
 
 def price_outlook(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
-    """Of any energy auction, also before an earlier one has cleared. Its own result is never looked at."""
-    forecast = _day_ahead if day.auction.is_day_ahead else _later_auction
+    """The forecast of an energy auction, also before an earlier one clears. It never reads the result."""
+    forecast = _forecast_day_ahead if day.auction.is_day_ahead else _forecast_intraday
     return knowledge.once(("outlook", day, config.scenarios), lambda: forecast(config, day, knowledge))
 
 
@@ -50,7 +50,7 @@ def price_key(day: DeliveryDay) -> SeriesKey:
 
 def latest_prices(market: Market, day: DeliveryDay, knowledge: Knowledge) -> Floats:
     """For each interval of a later auction, the price of the last one before it that has published."""
-    keys = [DAY_AHEAD, *map(price_key, _cleared_between(market, day, knowledge))]
+    keys = [DAY_AHEAD, *map(price_key, _earlier_intraday_auctions(market, day, knowledge))]
     return first_known(*(knowledge.values(key, day.grid) for key in reversed(keys)))
 
 
@@ -65,13 +65,15 @@ def next_day_prices(config: Config, day: DeliveryDay, knowledge: Knowledge) -> F
     if not np.isnan(given).any():
         return given
     key = ("next day", day.date, config.scenarios)
-    if (hours := knowledge.once(key, lambda: _next_hours(config, market.day(day.date), knowledge))) is None:
+    if (
+        hours := knowledge.once(key, lambda: _forecast_next_day(config, market.day(day.date), knowledge))
+    ) is None:
         return None
     return first_known(given, hours[clock_minutes(grid, market.day(following).terms.calendar) // 60])
 
 
-def _next_hours(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats | None:
-    """The forecast goes on from `day` as if that had come true."""
+def _forecast_next_day(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats | None:
+    """The following day's hourly forecast. Unknown prices of `day` are taken at their forecast."""
     days, following = config.scenarios.history_days + 2, day.date + timedelta(days=1)
     prices = day_table(config.market, knowledge, DAY_AHEAD.name, following, days, 60)
     prices[-1] = np.nan
@@ -79,39 +81,40 @@ def _next_hours(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Float
         return None
     if np.isnan(prices[-2]).any():
         expected = price_outlook(config, day, knowledge).paths.mean(axis=0)
-        prices[-2] = first_known(prices[-2], _on_the_clock(config.market, day, expected, 60))
+        prices[-2] = first_known(prices[-2], _to_clock_day(config.market, day, expected, 60))
     calendar = calendar_until(config, following, days)
     return np.asarray(hourly_record(prices, np.zeros((0, *prices.shape)), calendar, days=1).forecasts[-1])
 
 
-def _day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+def _forecast_day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+    """The forecast around a vendor's if that covers the day, and else the desk's own."""
     market, rules, seed = config.market, day.rules, config.scenarios.seed
     vendor = knowledge.values(VENDOR, day.grid)
     if not (gaps := np.isnan(vendor)).any():
         days, minutes = RECENT_DAYS, day.grid.minutes
         forecasts = day_table(market, knowledge, VENDOR.name, day.date, days, minutes, day)
-        vendors = ForecastRecord(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(
+        vendor_record = ForecastRecord(forecasts, _past_prices(market, day, knowledge, days, minutes)).at(
             clock_positions(day)
         )
         return day_ahead_outlook(
-            lambda: _own_forecast(config, day, knowledge)[0], vendor, vendors, rules, seed
+            lambda: _own_record(config, day, knowledge)[0], vendor, vendor_record, rules, seed
         )
     if np.isnan(_past_prices(market, day, knowledge, days_read(config) + 1, 60)).all():
         raise MissingDataError(
             f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
             "Import `day-ahead-price` or `price-forecast`. An energy bid can take --scenarios FILE instead."
         )
-    record, notes = _own_forecast(config, day, knowledge)
+    record, notes = _own_record(config, day, knowledge)
     if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):
         lacking = describe_intervals(gaps, day.grid, day.terms.timezone)
         notes = (f"The price-forecast lacks {lacking}, so the desk's own forecast is used.", *notes)
     return with_assumptions(day_ahead_outlook(lambda: record, None, None, rules, seed), *notes)
 
 
-def _own_forecast(
+def _own_record(
     config: Config, day: DeliveryDay, knowledge: Knowledge
 ) -> tuple[ForecastRecord, tuple[str, ...]]:
-    """The desk's own of the day-ahead auction, whatever a vendor says, and notes on what it lacks."""
+    """The record of the desk's own day-ahead forecast, and notes on the data that it lacks."""
     market, minutes = config.market, day.grid.minutes
     drivers = usable_drivers(market, day, knowledge, LONGEST_DAYS, 60)
     hourly = _past_prices(market, day, knowledge, LONGEST_DAYS, 60)
@@ -124,49 +127,51 @@ def _own_forecast(
         days = len(record.forecasts)
         prices = _past_prices(market, day, knowledge, days, minutes)
         past = days_between(day.date - timedelta(days=days - 1), day.date)
-        prices[[market.day(one).grid.minutes > minutes for one in past]] = np.nan
+        prices[[market.day(earlier).grid.minutes > minutes for earlier in past]] = np.nan
         record = subhourly_record(record, prices, drivers.table(market, day, knowledge, days, minutes))
     return record.at(clock_positions(day)), notes
 
 
-def _later_auction(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+def _forecast_intraday(config: Config, day: DeliveryDay, knowledge: Knowledge) -> PriceOutlook:
+    """The forecast from the earlier auctions' prices, or from the day-ahead forecast before those are out."""
     market, minutes, day_ahead = config.market, day.grid.minutes, config.market.day(day.date)
-    earlier = [day_ahead, *_cleared_between(market, day, knowledge)]
+    earlier = [day_ahead, *_earlier_intraday_auctions(market, day, knowledge)]
     tables = [
-        day_table(market, knowledge, price_key(one).name, day.date, RECENT_DAYS, minutes) for one in earlier
+        day_table(market, knowledge, price_key(prior).name, day.date, RECENT_DAYS, minutes)
+        for prior in earlier
     ]
     base = latest_prices(market, day, knowledge)
-    foreseen, unknown = None, np.isnan(base)
+    expected, unknown = None, np.isnan(base)
     if unknown.any():
-        foreseen = price_outlook(config, day_ahead, knowledge)
-        tables[0][-1] = first_known(tables[0][-1], _on_the_clock(market, day_ahead, foreseen.median, minutes))
+        expected = price_outlook(config, day_ahead, knowledge)
+        tables[0][-1] = first_known(tables[0][-1], _to_clock_day(market, day_ahead, expected.median, minutes))
         median, paths = (
-            resampled(one, day_ahead.grid, day.grid) for one in (foreseen.median, foreseen.paths)
+            resampled(prices, day_ahead.grid, day.grid) for prices in (expected.median, expected.paths)
         )
-        base, foreseen = first_known(base, median), replace(foreseen, median=median, paths=paths)
+        base, expected = first_known(base, median), replace(expected, median=median, paths=paths)
     drivers = usable_drivers(market, day, knowledge, RECENT_DAYS, minutes)
-    now, then = (drivers.table(market, one, knowledge, RECENT_DAYS, minutes) for one in (day, earlier[-1]))
+    now, then = (drivers.table(market, gate, knowledge, RECENT_DAYS, minutes) for gate in (day, earlier[-1]))
     moves = [*now - then, *within_hours(then, 60 // minutes)]
     record = intraday_record(_past_prices(market, day, knowledge, RECENT_DAYS, minutes), tables, moves)
     outlook = intraday_outlook(
         day.market, base, record.at(clock_positions(day)), day.rules, config.scenarios.seed
     )
     outlook = (
-        with_base_uncertainty(outlook, foreseen, unknown)
-        if foreseen
+        with_base_uncertainty(outlook, expected, unknown)
+        if expected
         else with_assumptions(outlook, *drivers.notes)
     )
     return within_limits(outlook, day.rules)
 
 
-def _cleared_between(market: Market, day: DeliveryDay, knowledge: Knowledge) -> list[DeliveryDay]:
-    """The later energy auctions before that of `day` that have a result: one may have been cancelled."""
+def _earlier_intraday_auctions(market: Market, day: DeliveryDay, knowledge: Knowledge) -> list[DeliveryDay]:
+    """The intraday auctions before that of `day` that have a result: one may have been cancelled."""
     return [
-        one
-        for one in market.timetable(day.date)
-        if not (one.auction.is_capacity or one.auction.is_day_ahead)
-        and one.gate_closure < day.gate_closure
-        and np.isfinite(knowledge.values(price_key(one), day.grid)).any()
+        prior
+        for prior in market.timetable(day.date)
+        if not (prior.auction.is_capacity or prior.auction.is_day_ahead)
+        and prior.gate_closure < day.gate_closure
+        and np.isfinite(knowledge.values(price_key(prior), day.grid)).any()
     ]
 
 
@@ -176,7 +181,7 @@ def _past_prices(market: Market, day: DeliveryDay, knowledge: Knowledge, days: i
     return prices
 
 
-def _on_the_clock(market: Market, day: DeliveryDay, values: Floats, minutes: int) -> Floats:
+def _to_clock_day(market: Market, day: DeliveryDay, values: Floats, minutes: int) -> Floats:
     grid = market.grid(day.date, day.date, minutes)
     return resampled(values, day.grid, grid)[
         same_clock(grid, np.arange(0, 1440, minutes), day.terms.calendar)
@@ -185,13 +190,15 @@ def _on_the_clock(market: Market, day: DeliveryDay, values: Floats, minutes: int
 
 @dataclass(frozen=True)
 class Drivers:
+    """The driver series, such as wind or load forecasts, that the price forecast uses."""
+
     names: tuple[str, ...]
     notes: tuple[str, ...]  # on those left out
 
     def table(
         self, market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int
     ) -> Floats:
-        """[driver, day, interval], each day as at its gate. History that was stored later still teaches."""
+        """[driver, day, interval], each day as known at its gate. Values stored later fill the gaps."""
         tables = np.empty((len(self.names), days, 1440 // minutes))
         for table, name in zip(tables, self.names, strict=True):
             table[:] = day_table(market, knowledge, name, day.date, days, minutes, day, or_later=True)
@@ -203,6 +210,7 @@ class Drivers:
 def usable_drivers(
     market: Market, day: DeliveryDay, knowledge: Knowledge, days: int, minutes: int
 ) -> Drivers:
+    """The drivers that cover the day and have enough history, with a note on each of the others."""
     names, notes = [], []
     for name in sorted(key.name for key in knowledge.series if is_driver(key.name)):
         missing = np.isnan(knowledge.values(SeriesKey(name), day.grid))
@@ -224,13 +232,16 @@ def usable_drivers(
 
 
 def calendar_until(config: Config, last: date, days: int) -> Calendar:
+    """The calendar of the `days` up to `last`, with the public holidays of the desk's market."""
     first = last - timedelta(days=days - 1)
     market, years = config.market, range(first.year, last.year + 2)
     country = config.scenarios.holidays
     if country is None:
         country = market.zone[:2] if market.zone else _country_of(market.timezone)
     skipped = (first - date(first.year, 1, 1)).days
-    holidays, year_end = np.hstack([_year(country, year) for year in years])[:, skipped : skipped + days + 1]
+    holidays, year_end = np.hstack([_holiday_flags(country, year) for year in years])[
+        :, skipped : skipped + days + 1
+    ]
     return Calendar(last.weekday(), holidays, year_end)
 
 
@@ -244,7 +255,7 @@ def _country_of(timezone: str) -> str:
 
 
 @cache
-def _year(country: str, year: int) -> np.ndarray:
+def _holiday_flags(country: str, year: int) -> np.ndarray:
     """For each day, whether it is a holiday, and whether it lies between Christmas Eve and New Year."""
     first = date(year, 1, 1)
     flags = np.zeros((2, (date(year + 1, 1, 1) - first).days), bool)

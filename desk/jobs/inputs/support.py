@@ -1,4 +1,4 @@
-"""What support schemes need to know: the day-ahead prices around a day, and the reference price."""
+"""The inputs of support schemes: the day-ahead prices around a day, and the reference price."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ ESTIMATE_DAYS = 30
 def support_on(
     asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge
 ) -> dict[str, Support | Floats]:
-    """By unit whose support follows prices: the money per MWh once they are published, and else the rule."""
+    """The support of each farm that follows prices: money per MWh once they are published, else the rule."""
     found: dict[str, Support | Floats] = {}
     for name, farm in asset.plant.of_type(Renewable).items():
         if not farm.follows_prices:
@@ -33,7 +33,9 @@ def support_on(
         around = Grid(whole.start - RUN_REACH_SECONDS, whole.count + 2 * reach, grid.minutes)
         before, prices, after = np.split(knowledge.values(DAY_AHEAD, around), [reach, -reach])
         reference = (
-            _reference(asset, name, day, whole, knowledge) if farm.reference == REFERENCE_PRICE else None
+            _reference_price(asset, name, day, whole, knowledge)
+            if farm.reference == REFERENCE_PRICE
+            else None
         )
         rule = Support(farm, grid.hours, farm.run_hours(day.date.year), before, reference=reference)
         if grid == whole and np.isnan(prices).any():
@@ -50,20 +52,21 @@ def estimated_references(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -
     return [
         name
         for name, farm in asset.plant.of_type(Renewable).items()
-        if farm.reference == REFERENCE_PRICE and np.isnan(_imported(asset, name, day.grid, knowledge)).any()
+        if farm.reference == REFERENCE_PRICE
+        and np.isnan(_imported_reference(asset, name, day.grid, knowledge)).any()
     ]
 
 
 def support_assumptions(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> tuple[str, ...]:
     return tuple(
         f"The reference price of {name} is not known yet, and is taken as "
-        f"{_estimate(asset, name, day, knowledge):,.2f}: its output's mean day-ahead price over "
+        f"{_estimate_reference(asset, name, day, knowledge):,.2f}: its output's mean day-ahead price over "
         f"{ESTIMATE_DAYS} days. To use your own estimate, import `{REFERENCE_PRICE}` with --issued."
         for name in estimated_references(asset, day, knowledge)
     )
 
 
-def _imported(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floats:
+def _imported_reference(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floats:
     keys = (
         unit_key(REFERENCE_PRICE, asset, name),
         SeriesKey(REFERENCE_PRICE, asset.name),
@@ -72,17 +75,17 @@ def _imported(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floa
     return first_known(*(knowledge.values(key, grid) for key in keys))
 
 
-def _reference(asset: Asset, name: str, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Floats:
-    values = _imported(asset, name, grid, knowledge)
+def _reference_price(asset: Asset, name: str, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Floats:
+    values = _imported_reference(asset, name, grid, knowledge)
     if np.isnan(values).any():
-        values = np.where(np.isnan(values), _estimate(asset, name, day, knowledge), values)
+        values = np.where(np.isnan(values), _estimate_reference(asset, name, day, knowledge), values)
     advice = f"Import an estimate with: desk import FILE --series {REFERENCE_PRICE} --issued TIME"
     require_known(day, {f"{REFERENCE_PRICE}, or past day-ahead prices to estimate it from,": values}, advice)
     return values
 
 
-def _estimate(asset: Asset, name: str, day: DeliveryDay, knowledge: Knowledge) -> float:
-    """The farm stands in for its technology, whose market value the reference price usually is."""
+def _estimate_reference(asset: Asset, name: str, day: DeliveryDay, knowledge: Knowledge) -> float:
+    """The farm's recent output-weighted day-ahead price, as a proxy for its technology's market value."""
     midnight = Grid.of_days(day.date, day.date, 60, day.terms.calendar).start
     past = Grid(midnight - 86_400 * ESTIMATE_DAYS, 24 * ESTIMATE_DAYS, 60)
     prices = knowledge.values(DAY_AHEAD, past)
@@ -90,6 +93,6 @@ def _estimate(asset: Asset, name: str, day: DeliveryDay, knowledge: Knowledge) -
     if not known.any():
         return np.nan
     # The forecast comes first, since the meter lacks what was curtailed at the lowest prices.
-    series = (unit_key(each, asset, name) for each in ("forecast", "quantiles", "production"))
+    series = (unit_key(kind, asset, name) for kind in ("forecast", "quantiles", "production"))
     mw = np.fmax(first_known(*(knowledge.values(key, past) for key in series)), 0)[known]
     return float(np.average(prices[known], weights=mw if mw.any() else None))

@@ -1,4 +1,4 @@
-"""The scenario tree of a day: supplied, or grown from the desk's own history."""
+"""The scenario tree of a day: supplied, or built from the stored history."""
 
 import zlib
 from dataclasses import replace
@@ -25,7 +25,7 @@ from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 
 def tree_for_day(content: bytes, day: DeliveryDay, name: str = "The scenario tree") -> ScenarioTree:
-    """`content` is a tree as it is stored."""
+    """The tree in a stored scenario file, checked against the day's intervals."""
     file = tree_from_json(zlib.decompress(content), name)
     shape = (file.start.timestamp(), file.day_ahead_prices.shape[1], file.interval_minutes)
     if shape != (day.grid.start, day.grid.count, day.grid.minutes):
@@ -73,12 +73,13 @@ def sample_production(
 def history_with_outlook(
     config: Config, day: DeliveryDay, knowledge: Knowledge, forecasts: Forecasts
 ) -> PriceHistory:
-    """With their outlook. A plant's farms move its price paths, as a lone farm's strategy moves its own."""
+    """The price history with its forecast, conditioned on the farms' forecasts unless it is a vendor's."""
     history, outlook = price_history(config, day, knowledge), price_outlook(config, day, knowledge)
     paths = outlook.paths
-    for name, past in forecasts.histories.items() if history.price_forecast is None else ():
-        today_mw = forecasts.points.get(name, forecasts.quantiles[name].quantile(0.5))
-        paths = condition_on_farm_forecast(paths, outlook.days_ago, past.forecast_mw, today_mw, day.rules)
+    if history.price_forecast is None:
+        for name, past in forecasts.histories.items():
+            today_mw = forecasts.points.get(name, forecasts.quantiles[name].quantile(0.5))
+            paths = condition_on_farm_forecast(paths, outlook.days_ago, past.forecast_mw, today_mw, day.rules)
     return replace(history, outlook=replace(outlook, paths=paths))
 
 
@@ -102,14 +103,14 @@ def full_tree(
     supplied: ScenarioTree | None,
     forecasts: Forecasts,
 ) -> tuple[ScenarioTree, tuple[str, ...]]:
-    """Supplied or the desk's own, with production scenarios where the asset needs some and it has none."""
+    """The supplied tree or the desk's own, with production scenarios added if needed, and the assumptions."""
     regulates = regulation_limit(config, asset, day, knowledge)[0] > 0
     tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates, forecasts)
     if not 0 < len(forecasts.quantiles) == len(asset.plant.of_type(Renewable)) or tree.production:
         return tree, assumed
     production = sample_production(config, asset, day, forecasts)
     if supplied is None and day.rules.imbalance == "single" and not asset.is_farm:
-        capacities = {name: one.capacity_mw for name, one in forecasts.quantiles.items()}
+        capacities = {name: farm.capacity_mw for name, farm in forecasts.quantiles.items()}
         past = price_history(config, day, knowledge).prices
         production = with_imbalance_shift(production, capacities, forecasts.histories, past)
     return replace(tree, production=production), assumed

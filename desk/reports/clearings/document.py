@@ -14,7 +14,7 @@ from desk.clearing.cases.case import REALIZED, Case
 from desk.clearing.cases.network import zone_prices
 from desk.clearing.pricing import RULES, MarketSettlement, settle
 from desk.clearing.result import Clearing
-from desk.clearing.studies import Compared, CostCurve
+from desk.clearing.studies import CostCurve, DesignResult
 from strategies.arrays import Floats
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def _placement(placement: "Placement") -> Document:
     }
 
 
-def comparison_document(rows: Sequence[Compared]) -> Document:
+def comparison_document(rows: Sequence[DesignResult]) -> Document:
     case, best = rows[0].clearing.case, rows[0].clearing.expected_cost
     designs = [
         {

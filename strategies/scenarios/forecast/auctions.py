@@ -1,4 +1,4 @@
-"""Tomorrow's day-ahead prices: the desk's own forecast or a vendor's, with the errors of that forecast."""
+"""The price forecast of each energy auction: day-ahead from past days, and intraday from earlier auctions."""
 
 from collections.abc import Callable, Sequence
 
@@ -32,7 +32,7 @@ def has_day_ahead_prices(history: PriceHistory) -> bool:
 
 
 def outlook_from(history: PriceHistory, rules: MarketRules, seed: int) -> PriceOutlook:
-    """The history's own outlook. One that was put together by hand gets it from its rows alone."""
+    """The price forecast that the history carries, or else one made from its past prices alone."""
     if history.outlook is not None:
         return history.outlook
     require(
@@ -50,7 +50,7 @@ def outlook_from(history: PriceHistory, rules: MarketRules, seed: int) -> PriceO
 def hourly_record(
     prices: Floats, drivers: Floats, calendar: Calendar, days: int = ERROR_DAYS + 1
 ) -> ForecastRecord:
-    """For the last `days`, or those since the first known price."""
+    """The desk's hourly forecasts and their outcomes, for the last `days` or since the first known price."""
     if not np.isfinite(prices).any():
         return ForecastRecord(prices[-1:], prices[-1:])
     first = int(np.isfinite(prices).any(axis=1).argmax())
@@ -62,10 +62,10 @@ def hourly_record(
 
 
 def subhourly_record(hourly: ForecastRecord, prices: Floats, drivers: Floats) -> ForecastRecord:
-    """In parts of hours. `prices` is NaN on the days that were traded in longer intervals."""
+    """The hourly record split into shorter intervals. `prices` is NaN on days traded in longer ones."""
     parts, days = prices.shape[1] // 24, len(hourly.forecasts)
     prices, drivers = prices[-days:], drivers[:, -days:]
-    forecasts, base = (one.repeat(parts, axis=1) for one in (hourly.forecasts, hourly.outcomes))
+    forecasts, base = (hours.repeat(parts, axis=1) for hours in (hourly.forecasts, hourly.outcomes))
     base[-1] = forecasts[-1]
     shapes = refined_forecasts(prices, base, [], [*within_hours(drivers, parts)], days) - base
     errors = within_hours(prices, parts) - shapes
@@ -80,13 +80,16 @@ def subhourly_record(hourly: ForecastRecord, prices: Floats, drivers: Floats) ->
 def day_ahead_outlook(
     own: Callable[[], ForecastRecord],
     vendor: Floats | None,
-    vendors: ForecastRecord | None,
+    vendor_record: ForecastRecord | None,
     rules: MarketRules,
     seed: int,
 ) -> PriceOutlook:
-    """`vendor` is a vendor's forecast of the day, and `vendors` how that vendor did before."""
-    if vendor is not None and vendors is not None and vendors.scored.sum() >= DAYS_FOR_ERRORS:
-        return within_limits(measured_outlook(vendor, vendors, rules, seed), rules)
+    """The day-ahead forecast, around the `vendor` forecast if there is one, and else the desk's `own`.
+
+    The errors are those of `vendor_record` if it is long enough, or else the desk's own, or else assumed.
+    """
+    if vendor is not None and vendor_record is not None and vendor_record.scored.sum() >= DAYS_FOR_ERRORS:
+        return within_limits(measured_outlook(vendor, vendor_record, rules, seed), rules)
     record = own()
     center = record.forecasts[-1] if vendor is None else vendor
     if not record.is_enough:
@@ -100,18 +103,18 @@ def day_ahead_outlook(
     if vendor is None:
         return within_limits(shaped_outlook(record, rules, seed), rules)
     outlook = measured_outlook(vendor, record, rules, seed)
-    if vendors is not None:
+    if vendor_record is not None:
         outlook = with_assumptions(
             outlook,
             "The price-forecast is assumed to err as the desk's own forecast does: it takes "
             f"{DAYS_FOR_ERRORS} days of it, issued before their gates, to measure its errors, "
-            f"and the desk has {vendors.scored.sum()}.",
+            f"and the desk has {vendor_record.scored.sum()}.",
         )
     return within_limits(outlook, rules)
 
 
 def intraday_record(prices: Floats, earlier: Sequence[Floats], drivers: Sequence[Floats]) -> ForecastRecord:
-    """Of the differences from the latest of the `earlier` auctions that has a price."""
+    """Forecasts and outcomes of the difference from the latest of the `earlier` ones with a price."""
     base = earlier[0]
     for later in earlier[1:]:
         base = np.where(np.isnan(later), base, later)
@@ -123,6 +126,7 @@ def intraday_record(prices: Floats, earlier: Sequence[Floats], drivers: Sequence
 def intraday_outlook(
     name: str, base: Floats, record: ForecastRecord, rules: MarketRules, seed: int
 ) -> PriceOutlook:
+    """An intraday auction's price forecast: the earlier prices `base`, plus the forecast difference."""
     center = base + record.forecasts[-1]
     if (days := int(record.scored.sum())) >= DAYS_FOR_ERRORS:
         return measured_outlook(center, record, rules, seed)
@@ -135,7 +139,7 @@ def intraday_outlook(
 
 
 def with_base_uncertainty(later: PriceOutlook, base: PriceOutlook, unknown: np.ndarray) -> PriceOutlook:
-    """Where the earlier prices are `unknown` too, each of their paths meets the difference of its own day."""
+    """The `later` forecast with the errors of `base` added where that is `unknown`, paired by past day."""
     rows = {ago: row for row, ago in enumerate(later.days_ago.tolist()) if ago}
     chosen = [rows.get(ago, path % len(later.paths)) for path, ago in enumerate(base.days_ago.tolist())]
     differences = later.paths[chosen] + (later.paths.mean(axis=0) - later.paths[chosen].mean(axis=0))

@@ -1,4 +1,4 @@
-"""Looking back over days, and moving between resolutions."""
+"""Features of days for the regressions: the calendar, lags and means, and changes of resolution."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
 
 @dataclass(frozen=True)
 class Calendar:
-    """Of days in a row."""
+    """The weekdays and holidays of consecutive days."""
 
     weekday: int  # of the last
     holidays: NDArray[np.bool_]  # [day], with one more for the day after the last
@@ -23,17 +23,21 @@ class Calendar:
         return cls(weekday, np.zeros(days + 1, bool), np.zeros(days + 1, bool))
 
     def terms(self, days: int) -> Floats:
-        """[day, term] for the last `days`: the weekday, with a holiday as a Sunday, and four more."""
+        """The regressors [day, term] of the last `days`.
+
+        Seven mark the weekday, with a holiday as a Sunday. Four mark a holiday on a working day, one a day
+        before, one a week before, and a bridge day or the year's end.
+        """
         weekdays = (self.weekday + np.arange(2 - len(self.holidays), 2)) % 7
-        lost = self.holidays & (weekdays < _SATURDAY)
+        day_off = self.holidays & (weekdays < _SATURDAY)
 
         def before(count: int) -> NDArray[np.bool_]:
-            return np.append(np.zeros(count, bool), lost)[: len(lost)]
+            return np.append(np.zeros(count, bool), day_off)[: len(day_off)]
 
-        bridge = before(1) & (weekdays == _FRIDAY) | np.roll(lost, -1) & (weekdays == _MONDAY)
+        bridge = before(1) & (weekdays == _FRIDAY) | np.roll(day_off, -1) & (weekdays == _MONDAY)
         quiet = bridge | self.year_end & (weekdays < _SATURDAY)
         kinds = np.eye(7)[np.where(self.holidays, _SUNDAY, weekdays)]
-        return np.column_stack([kinds, lost, before(1), before(7), quiet])[-days - 1 : -1]
+        return np.column_stack([kinds, day_off, before(1), before(7), quiet])[-days - 1 : -1]
 
 
 def rest_day_weight(terms: Floats) -> Floats:
@@ -54,14 +58,14 @@ def trailing_mean(values: Floats, days: int) -> Floats:
 
 
 def exponential_mean(values: Floats, half_life: float) -> Floats:
-    """For each day, a mean of what is known of the days before, the latest counting most; else zero."""
+    """For each day, the exponentially weighted mean of the known days before it, or else zero."""
     known, growth = np.isfinite(values), 2 ** (np.arange(len(values))[:, None] / half_life)
-    totals, weights = (np.cumsum(growth * one, axis=0) for one in (np.where(known, values, 0.0), known))
+    totals, weights = (np.cumsum(growth * term, axis=0) for term in (np.where(known, values, 0.0), known))
     return np.vstack([np.zeros(values.shape[1]), totals[:-1] / np.maximum(weights[:-1], 1)])
 
 
 def forward_fill(values: Floats) -> Floats:
-    """A gap takes the last day that had the interval, or the first to have it, or the mean of all."""
+    """The values with each gap filled from the last day before, or the first after, or the overall mean."""
     known = np.isfinite(values)
     if known.all():
         return values
@@ -88,7 +92,7 @@ def within_hours(values: Floats, parts: int) -> Floats:
 
 
 def ramps(values: Floats, parts: int) -> Floats:
-    """`within_hours` of a line through the hours' means."""
+    """The shape within each hour of a line through the hourly means."""
     hourly = coarsened(values, parts)
     rises = np.diff(hourly, prepend=hourly[..., :1], append=hourly[..., -1:])
     offsets = (np.arange(parts) + 0.5) / parts - 0.5

@@ -1,8 +1,8 @@
-"""Hourly day-ahead prices: three ridge regressions, averaged, on past prices, drivers and the calendar.
+"""Forecast hourly day-ahead prices by three ridge regressions on past prices, drivers and the calendar.
 
-Prices are on an asinh scale around their recent level (Uniejewski, Weron and Ziel, 2018), so that a spike
-carries little into tomorrow and years of other price levels still teach. Each regression corrects a plain
-mean of yesterday and last week, which is what remains when there is little to learn from.
+A price p becomes asinh((p - level) / scale), around its recent level (Uniejewski, Weron and Ziel, 2018), so
+that spikes weigh little and years of other levels stay useful. Each regression corrects a naive mean of
+yesterday and last week, which is what remains with little history. The three results are averaged.
 """
 
 from dataclasses import dataclass
@@ -29,8 +29,8 @@ _SHARPNESS = 8  # a regression that lately erred 9% more than another counts hal
 
 
 @dataclass(frozen=True)
-class _Past:
-    """Gaps are filled, and the days with many have no weight."""
+class _TrainingData:
+    """Prices and regressors with their gaps filled. Days that were mostly gaps have no weight."""
 
     prices: Floats  # [day, hour]
     drivers: Floats  # [driver, day, hour], in units of their usual swing
@@ -40,18 +40,18 @@ class _Past:
 
 
 class _Terms:
-    """The last `days`, around each one's level of the `level_days` before."""
+    """The regressors and targets of the last `days`, each relative to the mean of its `level_days` before."""
 
-    def __init__(self, past: _Past, days: int, level_days: int) -> None:
+    def __init__(self, data: _TrainingData, days: int, level_days: int) -> None:
         reach = days + max(level_days, 28)
-        self._prices, self._drivers, self._days = past.prices[-reach:], past.drivers[:, -reach:], days
-        self._level, self._scale = trailing_mean(daily_mean(self._prices), level_days)[-days:], past.scale
+        self._prices, self._drivers, self._days = data.prices[-reach:], data.drivers[:, -reach:], days
+        self._level, self._scale = trailing_mean(daily_mean(self._prices), level_days)[-days:], data.scale
         self._driver_level = trailing_mean(daily_mean(self._drivers), level_days)[:, -days:]
-        self.calendar, self._weights = past.calendar[-days:], past.weights[-days:]
+        self.calendar, self._weights = data.calendar[-days:], data.weights[-days:]
         self.yesterday, self.week = self.prices_before(1), self.mean_prices(7)
-        self._plain = 0.35 * self.yesterday + 0.55 * self.week
-        self.targets = self._score(self._prices) - self._plain
-        self.one = np.ones_like(self._level)
+        self._naive = 0.35 * self.yesterday + 0.55 * self.week
+        self.targets = self._score(self._prices) - self._naive
+        self.intercept = np.ones_like(self._level)
 
     def prices_before(self, days: int, hours: int = 1) -> Floats:
         return self._score(lagged(coarsened(self._prices, hours), days))
@@ -65,13 +65,14 @@ class _Terms:
     def mean_drivers(self, days: int, hours: int = 1) -> Floats:
         return trailing_mean(coarsened(self._drivers, hours), days)[:, -self._days :] - self._driver_level
 
-    def fading(self, half_life: float) -> Floats:
+    def decaying_weights(self, half_life: float) -> Floats:
         return self._weights * 0.5 ** (np.arange(len(self._weights))[::-1] / half_life)
 
-    def corrected(self, corrections: Floats) -> Floats:
+    def to_prices(self, corrections: Floats) -> Floats:
+        """The prices that a regression's corrections to the naive forecast stand for."""
         days = len(corrections)
-        seen = self._plain + self.targets
-        scores = np.clip(self._plain[-days:] + corrections, seen.min() - _BEYOND, seen.max() + _BEYOND)
+        seen = self._naive + self.targets
+        scores = np.clip(self._naive[-days:] + corrections, seen.min() - _BEYOND, seen.max() + _BEYOND)
         return np.asarray(self._level[-days:] + self._scale * np.sinh(scores))
 
     def _score(self, prices: Floats) -> Floats:
@@ -79,19 +80,14 @@ class _Terms:
 
 
 class _HourTerms(_Terms):
-    """With what the two narrow models share."""
+    """Adds the regressors of the same hour, which the hour-by-hour and the pooled model share."""
 
-    def __init__(self, past: _Past, days: int, level_days: int) -> None:
-        super().__init__(past, days, level_days)
+    def __init__(self, data: _TrainingData, days: int, level_days: int) -> None:
+        super().__init__(data, days, level_days)
         self.drivers, self.drivers_yesterday = self.drivers_before(0), self.drivers_before(1)
         self.drivers_week = self.mean_drivers(7)
-        prices = [
-            self.yesterday,
-            self.prices_before(2),
-            self.prices_before(7),
-            self.week,
-            self.mean_prices(28),
-        ]
+        lags = [self.yesterday, self.prices_before(2), self.prices_before(7)]
+        prices = [*lags, self.week, self.mean_prices(28)]
         self.own_hour = [*prices, *self.drivers, *self.drivers_yesterday, *self.drivers_week]
 
 
@@ -101,36 +97,44 @@ def hourly_forecasts(prices: Floats, drivers: Floats, calendar: Floats, days: in
     `prices` is [day, hour], with NaN where unknown, and `drivers` [driver, day, hour].
     """
     return cached_fit(
-        lambda: _combined(_prepared(prices, drivers, calendar), days), prices, drivers, calendar, days
+        lambda: _ensemble_forecasts(_training_data(prices, drivers, calendar), days),
+        prices,
+        drivers,
+        calendar,
+        days,
     )
 
 
-def _combined(past: _Past, days: int) -> Floats:
-    recent = _HourTerms(past, days=400, level_days=28)
-    lasting = _Terms(past, days=LONGEST_DAYS, level_days=180)
+def _ensemble_forecasts(data: _TrainingData, days: int) -> Floats:
+    recent = _HourTerms(data, days=400, level_days=28)
+    lasting = _Terms(data, days=LONGEST_DAYS, level_days=180)
     forecasts = np.array(
-        [_whole_day(lasting, days), _hour_by_hour(recent, days), _all_hours_alike(recent, days)]
+        [
+            _whole_day_model(lasting, days),
+            _hour_by_hour_model(recent, days),
+            _pooled_hours_model(recent, days),
+        ]
     )
-    errors = np.abs(forecasts - past.prices[-days:]).mean(axis=2) @ past.weights[-days:] + 1e-9
+    errors = np.abs(forecasts - data.prices[-days:]).mean(axis=2) @ data.weights[-days:] + 1e-9
     return np.average(forecasts, axis=0, weights=(errors.min() / errors) ** _SHARPNESS)
 
 
-def _prepared(prices: Floats, drivers: Floats, calendar: Floats) -> _Past:
+def _training_data(prices: Floats, drivers: Floats, calendar: Floats) -> _TrainingData:
     weights = (np.isfinite(prices).mean(axis=1) >= 0.5).astype(float)
     weights[0] = 0  # it has no yesterday
-    prices = _tamed(forward_fill(prices))
+    prices = _clip_spikes(forward_fill(prices))
     standard = np.zeros(drivers.shape)
     for row, driver in enumerate(drivers):
         known = np.isfinite(driver).mean(axis=1) >= 0.5
         weights *= np.where(known, 1.0, _WEIGHT_WITHOUT_A_DRIVER)
-        driver = _with_usual_days(driver, known)
-        standard[row] = 0.5 * (driver - driver[-1].mean()) / max(_swing(driver[known]), 1e-9)
-    scale = max(1.4 * _swing(prices[:-1]), 0.01 * float(np.abs(prices[-28:]).mean()), 0.01)
-    return _Past(prices, standard, calendar, weights, scale)
+        driver = _fill_with_mean_day(driver, known)
+        standard[row] = 0.5 * (driver - driver[-1].mean()) / max(_mean_deviation(driver[known]), 1e-9)
+    scale = max(1.4 * _mean_deviation(prices[:-1]), 0.01 * float(np.abs(prices[-28:]).mean()), 0.01)
+    return _TrainingData(prices, standard, calendar, weights, scale)
 
 
-def _tamed(prices: Floats) -> Floats:
-    """Spikes are cut off: one would otherwise lift the means of weeks, and bend the regressions to itself."""
+def _clip_spikes(prices: Floats) -> Floats:
+    """Prices without spikes, one of which would lift the means of weeks and bend the regressions."""
     level = trailing_mean(np.median(prices, axis=1, keepdims=True), 14)
     departures = np.abs(prices - level)
     lately = trailing_mean(np.median(departures, axis=1, keepdims=True), 7)
@@ -139,100 +143,102 @@ def _tamed(prices: Floats) -> Floats:
     return np.clip(prices, level - reach, level + reach)
 
 
-def _with_usual_days(driver: Floats, known: np.ndarray) -> Floats:
+def _fill_with_mean_day(driver: Floats, known: np.ndarray) -> Floats:
     if not known.all():
         driver = np.where(known[:, None], driver, forward_fill(driver[known]).mean(axis=0))
     return forward_fill(driver)
 
 
-def _swing(values: Floats) -> float:
+def _mean_deviation(values: Floats) -> float:
     values = values[-_SEASON_DAYS:]
     return float(np.abs(values - trailing_mean(daily_mean(values), 28)).mean())
 
 
-def _bends(inputs: Floats, size: float, out: Floats) -> Floats:
-    """Terms with a kink along fixed random directions: prices do not rise with load in a straight line.
+def _random_kinks(inputs: Floats, size: float, out: Floats) -> Floats:
+    """Fill `out[term, case]` with |w @ inputs[input, case] + b| for fixed random w and b.
 
-    `inputs` is [input, case], and `out` [term, case].
+    These terms let a linear model follow the bends of the merit order.
     """
     random, count = np.random.default_rng(0), len(out)
-    centered, directions = (
-        inputs - inputs.mean(axis=1, keepdims=True),
-        random.standard_normal((len(inputs), count)),
-    )
+    centered = inputs - inputs.mean(axis=1, keepdims=True)
+    directions = random.standard_normal((len(inputs), count))
     deviation = max(float(np.sqrt((centered**2).sum(axis=0).mean())), 1e-9)
     weights = np.vstack([directions / deviation, 0.8 * random.standard_normal(count)]) * (size / count**0.5)
     np.matmul(weights.T, np.vstack([centered, np.ones(inputs.shape[1])]), out=out)
     return np.abs(out, out=out)
 
 
-def _whole_day(terms: _Terms, days: int) -> Floats:
-    """Each hour from all hours of the days before and of the drivers, over years."""
-    angle = 2 * np.pi * np.arange(-len(terms.one), 0) / 365.25
+def _whole_day_model(terms: _Terms, days: int) -> Floats:
+    """Forecast each hour from all hours of the days before and of the drivers, fitted on years."""
+    angle = 2 * np.pi * np.arange(-len(terms.intercept), 0) / 365.25
     season = 0.5 * np.column_stack([np.sin(angle), np.cos(angle)])
     drivers, before = terms.drivers_before(0), terms.drivers_before(1, 3)
-    bent = [coarsened(terms.yesterday, 3), coarsened(terms.week, 3), *1.5 * coarsened(drivers, 3)]
-    bent += [*0.7 * before, rest_day_weight(terms.calendar), season]
+    kinked = [coarsened(terms.yesterday, 3), coarsened(terms.week, 3), *1.5 * coarsened(drivers, 3)]
+    kinked += [*0.7 * before, rest_day_weight(terms.calendar), season]
     if len(drivers) > 3:
         drivers = 2**0.5 * coarsened(drivers, 2)  # the time to solve grows with the cube of the terms
-    bends = _bends(np.hstack(bent).T, 3.0, np.empty((100, len(season)))).T
+    kinks = _random_kinks(np.hstack(kinked).T, 3.0, np.empty((100, len(season)))).T
     table = np.hstack(
         [
             *(terms.yesterday, 2 * terms.yesterday[:, -1:], terms.week),
             *(terms.prices_before(2, 3), terms.prices_before(7, 3), terms.mean_prices(28, 3)),
             *(*drivers, *before, *terms.mean_drivers(7, 6), *terms.mean_drivers(28, 6)),
-            *(2 * terms.calendar, 3 * terms.one, season, bends),
+            *(2 * terms.calendar, 3 * terms.intercept, season, kinks),
         ]
     )
-    return terms.corrected(
-        leave_one_out_ridge(table, terms.targets, terms.fading(half_life=500), penalty=7.0, days=days)
+    return terms.to_prices(
+        leave_one_out_ridge(
+            table, terms.targets, terms.decaying_weights(half_life=500), penalty=7.0, days=days
+        )
     )
 
 
-def _hour_by_hour(terms: _HourTerms, days: int) -> Floats:
-    """Each hour from its own past, and from a few figures of the whole day."""
+def _hour_by_hour_model(terms: _HourTerms, days: int) -> Floats:
+    """Forecast each hour from its own past, and from a few figures of the whole day."""
     yesterday = terms.yesterday
     daily = np.hstack(
         [
             *(daily_mean(yesterday), yesterday.min(axis=1)[:, None], yesterday.max(axis=1)[:, None]),
             *(yesterday[:, -1:], *daily_mean(terms.drivers), *daily_mean(terms.drivers_yesterday)),
-            *(terms.calendar, terms.one),
+            *(terms.calendar, terms.intercept),
         ]
     )
     table = np.empty((yesterday.shape[1], len(terms.own_hour) + daily.shape[1], len(daily)))
-    table[:, : len(terms.own_hour)], table[:, len(terms.own_hour) :] = (
-        np.transpose(terms.own_hour, (2, 0, 1)),
-        daily.T,
-    )
+    table[:, : len(terms.own_hour)] = np.transpose(terms.own_hour, (2, 0, 1))
+    table[:, len(terms.own_hour) :] = daily.T
     found = leave_one_out_ridge(
-        table.swapaxes(1, 2), terms.targets.T[..., None], terms.fading(half_life=200), penalty=1.0, days=days
+        table.swapaxes(1, 2),
+        terms.targets.T[..., None],
+        terms.decaying_weights(half_life=200),
+        penalty=1.0,
+        days=days,
     )
-    return terms.corrected(found[..., 0].T)
+    return terms.to_prices(found[..., 0].T)
 
 
-def _all_hours_alike(terms: _HourTerms, days: int) -> Floats:
-    """One model for all hours. It learns from a few days, and finds the bends of the merit order."""
+def _pooled_hours_model(terms: _HourTerms, days: int) -> Floats:
+    """Forecast all hours by one regression, which needs only a few days of history."""
     hours = np.linspace(0, 24, terms.targets.shape[1], endpoint=False)
     rest, fading, angle = rest_day_weight(terms.calendar), np.exp(-hours / 5), hours * np.pi / 12
     working_hours = np.maximum([1 + 0 * hours, 1 - np.abs(hours - 8) / 4, 1 - np.abs(hours - 14) / 7], 0)
-    straight = [
+    linear = [
         *terms.own_hour,
         *terms.mean_drivers(28),
         (terms.yesterday - terms.week)[:, -1:] * fading,
         *(terms.drivers_yesterday - terms.drivers_week)[..., -1:] * fading,
         *(day * shape for day in (rest, lagged(rest, 1)) for shape in working_hours),
-        *(daily_mean(terms.yesterday), daily_mean(terms.week), terms.one),
+        *(daily_mean(terms.yesterday), daily_mean(terms.week), terms.intercept),
         *daily_mean(np.vstack([terms.drivers, terms.drivers_yesterday, terms.drivers_week])),
     ]
-    bent = [terms.yesterday, terms.week, daily_mean(terms.yesterday), *1.5 * terms.drivers, rest]
-    bent += [*0.7 * terms.drivers_yesterday, *0.7 * terms.drivers_week, *0.7 * daily_mean(terms.drivers)]
-    bent += [0.5 * np.sin(angle), 0.5 * np.cos(angle)]
+    kinked = [terms.yesterday, terms.week, daily_mean(terms.yesterday), *1.5 * terms.drivers, rest]
+    kinked += [*0.7 * terms.drivers_yesterday, *0.7 * terms.drivers_week, *0.7 * daily_mean(terms.drivers)]
+    kinked += [0.5 * np.sin(angle), 0.5 * np.cos(angle)]
     kept = slice(-240, None)
     targets = terms.targets[kept]
     # This table is the forecast's largest, so each term is written once, in one piece.
-    table, inputs = np.empty((len(straight) + 70, *targets.shape)), np.empty((len(bent), *targets.shape))
-    for row, column in (*zip(table, straight, strict=False), *zip(inputs, bent, strict=True)):
+    table, inputs = np.empty((len(linear) + 70, *targets.shape)), np.empty((len(kinked), *targets.shape))
+    for row, column in (*zip(table, linear, strict=False), *zip(inputs, kinked, strict=True)):
         row[:] = column[kept] if column.ndim > 1 else column
-    _bends(inputs.reshape(len(bent), -1), 3.5, table[len(straight) :].reshape(-1, targets.size))
-    weights = np.broadcast_to(terms.fading(half_life=120)[kept, None], targets.shape)
-    return terms.corrected(k_fold_ridge(table, targets, weights, penalty=3.0, days=days))
+    _random_kinks(inputs.reshape(len(kinked), -1), 3.5, table[len(linear) :].reshape(-1, targets.size))
+    weights = np.broadcast_to(terms.decaying_weights(half_life=120)[kept, None], targets.shape)
+    return terms.to_prices(k_fold_ridge(table, targets, weights, penalty=3.0, days=days))

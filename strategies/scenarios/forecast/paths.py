@@ -1,4 +1,4 @@
-"""From a forecast and its past errors to equally likely days of prices."""
+"""Turn a point forecast and its past errors into equally likely price paths."""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ _LEVELS = np.linspace(0.01, 0.99, 41)
 
 @dataclass(frozen=True)
 class ForecastRecord:
-    """A forecast beside what came of it, for days in a row. NaN where unknown."""
+    """Forecasts and their outcomes on consecutive days. NaN where unknown."""
 
     forecasts: Floats  # [day, interval]; the last is the delivery day's
     outcomes: Floats
@@ -38,7 +38,7 @@ class ForecastRecord:
 
     @property
     def is_enough(self) -> bool:
-        """The first day of a history has nothing to be forecast from."""
+        """Whether errors can be measured. A history's first day has no forecast, so one fewer will do."""
         return int(self.scored.sum()) >= DAYS_FOR_ERRORS - 1
 
     def at(self, intervals: np.ndarray) -> "ForecastRecord":
@@ -46,22 +46,22 @@ class ForecastRecord:
 
 
 def assumed_outlook(center: Floats, share: float, rules: MarketRules, seed: int) -> PriceOutlook:
-    """Prices that vary by `share` of their level."""
-    errors = share * price_level(center) * _noise(_ASSUMED_PATHS, len(center), rules, seed)
+    """Paths around `center` with invented errors, whose deviation is `share` of the price level."""
+    errors = share * price_level(center) * _correlated_noise(_ASSUMED_PATHS, len(center), rules, seed)
     return PriceOutlook(center, center + errors - errors.mean(axis=0), np.zeros(_ASSUMED_PATHS, np.int64))
 
 
 def measured_outlook(center: Floats, record: ForecastRecord, rules: MarketRules, seed: int) -> PriceOutlook:
-    """One path for each scored day. Their mean is `center`."""
+    """Paths around `center`, which is their mean, with the errors of one scored day each."""
     rows = record.scored_rows
-    errors, days_ago = _as_for_today(
+    errors, days_ago = _rescale_errors(
         np.nan_to_num(record.outcomes - record.forecasts)[rows], record, rules, seed
     )
     return PriceOutlook(center, center + errors, days_ago)
 
 
 def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> PriceOutlook:
-    """The same around a median forecast, with paths that lean and bunch as prices have.
+    """Paths around the record's median forecast, with the skew and the clusters that real prices have.
 
     Errors are taken on an asinh scale, so that an ordinary day does not get a wild day's.
     """
@@ -70,8 +70,8 @@ def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> Pri
     outcomes = np.where(np.isnan(record.outcomes[rows]), forecasts, record.outcomes[rows])
     level = float(np.median(outcomes[-60:]))
     scale = max(3 * float(np.abs(outcomes[-60:] - level).mean()), 0.01 * price_level(outcomes))
-    scores, today, actual = (np.arcsinh((one - level) / scale) for one in (forecasts, center, outcomes))
-    errors, days_ago = _as_for_today(_in_todays_shape(actual - scores, scores, today), record, rules, seed)
+    scores, today, actual = (np.arcsinh((prices - level) / scale) for prices in (forecasts, center, outcomes))
+    errors, days_ago = _rescale_errors(_reshape_errors(actual - scores, scores, today), record, rules, seed)
     paths = level + scale * np.sinh(today + errors)
     if len(rows) < _FEWEST_PATHS:
         return PriceOutlook(center, paths, days_ago)
@@ -87,7 +87,7 @@ def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> Pri
 
 def within_limits(outlook: PriceOutlook, rules: MarketRules) -> PriceOutlook:
     median, paths = (
-        np.clip(one, rules.price_floor, rules.price_cap) for one in (outlook.median, outlook.paths)
+        np.clip(prices, rules.price_floor, rules.price_cap) for prices in (outlook.median, outlook.paths)
     )
     return replace(outlook, median=median, paths=paths)
 
@@ -96,13 +96,13 @@ def with_assumptions(outlook: PriceOutlook, *assumptions: str) -> PriceOutlook:
     return replace(outlook, assumptions=(*assumptions, *outlook.assumptions))
 
 
-def _noise(count: int, intervals: int, rules: MarketRules, seed: int) -> Floats:
+def _correlated_noise(count: int, intervals: int, rules: MarketRules, seed: int) -> Floats:
     random = np.random.default_rng(seed)
     return correlated_scores(count, intervals, rules.interval_hours, DEFAULT_CORRELATION_HOURS, random)
 
 
-def _in_todays_shape(errors: Floats, forecasts: Floats, today: Floats) -> Floats:
-    """A day that swung more than was forecast lends that to today's peaks and troughs."""
+def _reshape_errors(errors: Floats, forecasts: Floats, today: Floats) -> Floats:
+    """The errors, with the part that scaled their own day's price shape moved onto today's shape."""
 
     def shape(prices: Floats) -> Floats:
         swings = prices - daily_mean(prices)
@@ -115,39 +115,39 @@ def _quantiles(values: Floats) -> Floats:
     return np.sort(values, axis=None)[(_LEVELS * values.size).astype(int)]
 
 
-def _as_for_today(
+def _rescale_errors(
     errors: Floats, record: ForecastRecord, rules: MarketRules, seed: int
 ) -> tuple[Floats, np.ndarray]:
-    """Past errors without their mean and at today's size, and how many days ago each was made."""
+    """Past errors, centered and scaled to the recent volatility, and how many days ago each was made."""
     days_ago = len(record.forecasts) - 1 - record.scored_rows
     sizes = np.abs(daily_mean(errors)), np.abs(errors - daily_mean(errors))
-    of_level, of_shape = (_volatility(one, rules.interval_hours) for one in sizes)
+    level_factor, shape_factor = (_volatility(size, rules.interval_hours) for size in sizes)
     if (lacking := _FEWEST_PATHS - len(errors)) > 0:
-        # A bid on a handful of days would take their accidents for rules.
-        usual = np.sqrt(_smoothed((errors**2).mean(axis=0), rules.interval_hours))
-        errors = np.vstack([errors, usual * _noise(lacking, errors.shape[1], rules, seed)])
+        # Invented errors keep a bid from overfitting a handful of days.
+        usual = np.sqrt(_smooth((errors**2).mean(axis=0), rules.interval_hours))
+        errors = np.vstack([errors, usual * _correlated_noise(lacking, errors.shape[1], rules, seed)])
         days_ago = np.pad(days_ago, (0, lacking))
     errors = errors - errors.mean(axis=0)
-    return of_level * daily_mean(errors) + of_shape * (errors - daily_mean(errors)), days_ago
+    return level_factor * daily_mean(errors) + shape_factor * (errors - daily_mean(errors)), days_ago
 
 
 def _volatility(sizes: Floats, interval_hours: float) -> Floats:
-    """[interval]: how large errors have lately been, against all. Sunny noons come and go with the season."""
+    """[interval]: the size of recent errors relative to all, by time of day, which shifts with the season."""
     if not sizes.any():
         return np.ones(sizes.shape[1])
     ago, daily = np.arange(len(sizes))[::-1], sizes.mean(axis=1)
     lately = np.average(daily, weights=0.5 ** (ago / _SIZE_HALF_LIFE_DAYS)) / daily.mean()
     recent = np.average(sizes, axis=0, weights=0.5 ** (ago / _SHAPE_HALF_LIFE_DAYS))
     recent, usual = (
-        _smoothed(one, interval_hours) + 1e-6 * daily.mean() for one in (recent, sizes.mean(axis=0))
+        _smooth(size, interval_hours) + 1e-6 * daily.mean() for size in (recent, sizes.mean(axis=0))
     )
     return np.asarray(
         (_LASTING_SHARE + (1 - _LASTING_SHARE) * lately) * recent / usual / (recent / usual).mean()
     )
 
 
-def _smoothed(values: Floats, interval_hours: float) -> Floats:
-    """Over about two hours either way."""
+def _smooth(values: Floats, interval_hours: float) -> Floats:
+    """A Gaussian moving average, with a standard deviation of two hours."""
     hours = np.arange(len(values)) * interval_hours
     weights = np.exp(-((hours[:, None] - hours) ** 2) / 8)
     return np.asarray(weights @ values / weights.sum(axis=1))

@@ -1,4 +1,7 @@
-"""Ridge regression that also tells what it would have said of each recent day without that day."""
+"""Cross-validated ridge regression, and a cache of its fits.
+
+It minimizes sum(weights * (targets - terms @ b)^2) + penalty * |b|^2 over the coefficients b.
+"""
 
 import hashlib
 from collections import OrderedDict
@@ -12,8 +15,8 @@ from strategies.arrays import Floats
 
 _FOLDS = 10  # not 7, so that no fold takes away a whole weekday
 _FITS: OrderedDict[bytes, Floats] = OrderedDict()
-_MOST = ContextVar("most_fits", default=8)  # a process that runs for months must not grow
-_MOST_IN_REPLAYS = 1600  # about 40 MB
+_CACHE_SIZE = ContextVar("most_fits", default=8)  # a process that runs for months must not grow
+_CACHE_SIZE_IN_BACKTESTS = 1600  # about 40 MB
 
 
 def leave_one_out_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
@@ -31,9 +34,10 @@ def leave_one_out_ridge(terms: Floats, targets: Floats, weights: Floats, penalty
 
 
 def k_fold_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float, days: int) -> Floats:
-    """The same for one model of all intervals: `terms` is [term, day, interval], the others [day, interval].
+    """Out-of-sample predictions for the last `days`, by one model for all intervals.
 
-    Every tenth day is left out at once, which costs a fraction and errs a little on the wide side.
+    `terms` is [term, day, interval], and the others [day, interval]. Every tenth day is left out at once,
+    which is far cheaper than one at a time and overstates the errors a little.
     """
     width, first, roots = len(terms), len(targets) - days, np.sqrt(weights)
 
@@ -43,7 +47,7 @@ def k_fold_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float
 
     folds = [slice(first + k, -1, _FOLDS) for k in range(min(_FOLDS, days - 1))]
     parts = [equations(rows) for rows in (*folds, slice(first), slice(0))]
-    products, moments = (np.array(each) for each in zip(*parts, strict=True))
+    products, moments = (np.array(part) for part in zip(*parts, strict=True))
     products = products.sum(axis=0) - products + penalty * np.eye(width)
     coefficients = np.linalg.solve(products, moments.sum(axis=0) - moments)[..., 0]
     own = np.append(np.arange(days - 1) % _FOLDS, -1)  # the last day is left out of nothing
@@ -51,28 +55,28 @@ def k_fold_ridge(terms: Floats, targets: Floats, weights: Floats, penalty: float
 
 
 def _normal_equations(terms: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """From [..., term, case] and [..., case, target], both weighted."""
+    """X'X and X'y, from weighted terms [..., term, case] and targets [..., case, target]."""
     return terms @ terms.swapaxes(-1, -2), terms @ targets
 
 
 @contextmanager
 def backtest_cache() -> Iterator[None]:
-    """Keeps years of fits: a back-test asks for each day again with every asset and strategy."""
-    token = _MOST.set(_MOST_IN_REPLAYS)
+    """Let the cache keep years of fits: a back-test asks for each day again with every asset and strategy."""
+    token = _CACHE_SIZE.set(_CACHE_SIZE_IN_BACKTESTS)
     try:
         yield
     finally:
-        _MOST.reset(token)
+        _CACHE_SIZE.reset(token)
 
 
 def cached_fit(fit: Callable[[], Floats], *inputs: Floats | int) -> Floats:
-    """`inputs` are all that `fit` depends on."""
+    """The result of `fit`, cached by a hash of `inputs`, which must be all that it depends on."""
     digest = hashlib.sha256(repr([np.shape(values) for values in inputs]).encode())
     for values in inputs:
         digest.update(np.ascontiguousarray(values).data)
     if (found := _FITS.pop(digest.digest(), None)) is None:
         found = fit()
     _FITS[digest.digest()] = found
-    while len(_FITS) > _MOST.get():
+    while len(_FITS) > _CACHE_SIZE.get():
         _FITS.popitem(last=False)
     return found.copy()

@@ -79,7 +79,7 @@ def test_results_depend_on_neither_the_solver_nor_the_order_of_the_file(seed):
     backward = document | {key: document[key][::-1] for key in ("nodes", "lines")}
     for design, network in (("stochastic", "nodal"), ("stochastic", "unconstrained"), ("myopic", "zonal")):
         simplex = clear(parse_case(document), design, network)
-        with mock.patch.object(program, "solve_linear", program.solve_curved):
+        with mock.patch.object(program, "solve_linear", program.solve_with_slopes):
             interior = clear(parse_case(backward), design, network)
         assert interior.prices[..., ::-1] == approx(simplex.prices, abs=NOISE)
         assert interior.day_ahead_prices[..., ::-1] == approx(simplex.day_ahead_prices, abs=NOISE)

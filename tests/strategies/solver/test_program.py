@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from strategies.deadline import Deadline
-from strategies.errors import StrategyError, TimeLimitError
+from strategies.errors import StrategyError, TimeLimitError, UnboundedError
 from strategies.solver import Model
 from strategies.solver.arrays import Arrays
 from strategies.solver.program import Program, approximate, dual_bound, solve_mixed
@@ -31,6 +31,19 @@ def test_a_program_follows_changes_of_limits_and_gains():
 def test_a_change_that_the_solver_refuses_is_an_error():
     with pytest.raises(StrategyError, match="refused"):
         Program(knapsack()).fix(np.array([1, 1]), 0)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_an_unbounded_program_is_told_from_an_infeasible_one(presolve):
+    model = Model()
+    mw = model.variables(2)
+    model.add(mw[0] - mw[1] == 1)
+    model.maximize(mw)
+    program = Program(Arrays.of(model), presolve=presolve)
+    with pytest.raises(UnboundedError):
+        program.solve()
+    program.fix(np.array([0]), 0)
+    assert program.solve() == -np.inf
 
 
 def test_a_passed_deadline_ends_a_solve():
