@@ -8,6 +8,7 @@ from adapters.errors import AdapterError
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    """Writes a hidden draft beside `path` and renames it, so that no reader sees half a file."""
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -27,7 +27,7 @@ def require(holds: object, message: str) -> None:
 
 @contextmanager
 def expected_layout(service: str) -> Iterator[None]:
-    """Turns the errors of reading a reply whose layout is not the expected one into an AdapterError."""
+    """Turns the errors of reading a reply with an unexpected layout into an AdapterError."""
     try:
         yield
     except KeyError as error:

@@ -1,4 +1,4 @@
-"""What every file reader and service adapter returns."""
+"""The names and kinds of series, and TidySeries, which every file reader and service adapter returns."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,10 @@ class Kind(Enum):
 
 
 def kind_of(name: str) -> Kind | None:
-    """None for no series. Users invent auctions and drivers, so a name's ends tell its kind."""
+    """The kind of a series, or None for a name that is no series.
+
+    Users invent auctions and drivers, so the kind is read from how the name begins or ends.
+    """
     if re.fullmatch(r"driver-\w[\w-]*", name):
         return Kind.DRIVER
     if name == STATE_OF_CHARGE:

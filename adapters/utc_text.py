@@ -8,6 +8,6 @@ def utc_text(seconds: float, form: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
 
 
 def seconds_of(stamp: str) -> int:
-    """A time with no offset is UTC."""
+    """Seconds since 1970 of an ISO 8601 time. One with no offset is UTC."""
     moment = datetime.fromisoformat(stamp)
     return int((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp())

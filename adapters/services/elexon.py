@@ -20,6 +20,8 @@ _COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Elexon:
+    """The `elexon` source."""
+
     series: tuple[Literal["imbalance-price", "long-price", "short-price", "day-ahead-price"], ...]
     market_index: Literal["APXMIDP", "N2EXMIDP"] | None = None
     base_url: str = "https://data.elexon.co.uk/bmrs/api/v1"
@@ -38,12 +40,15 @@ class Elexon:
         if past.start >= past.end:
             return
         with expected_layout("Elexon"):
-            for found in (self._system_prices(past), self._index(past)):
+            for found in (self._system_prices(past), self._market_index_prices(past)):
                 yield from (within(series, query.start, query.end) for series in found)
 
     def _system_prices(self, query: Query) -> Iterator[TidySeries]:
+        """The imbalance prices, with one request for each settlement day."""
         names = [name for name in self.series if name in _COLUMNS]
-        for day in query.days("Europe/London") if names else ():
+        if not names:
+            return
+        for day in query.days("Europe/London"):
             url = f"{self.base_url.rstrip('/')}/balancing/settlement/system-prices/{day}"
             rows = query.http.get(url, {"format": "json"}).json()["data"]
             is_single = all(row["systemSellPrice"] == row["systemBuyPrice"] for row in rows)
@@ -59,7 +64,8 @@ class Elexon:
                     "GBP",
                 )
 
-    def _index(self, query: Query) -> Iterator[TidySeries]:
+    def _market_index_prices(self, query: Query) -> Iterator[TidySeries]:
+        """The index of short-term trades, as day-ahead-price. A period without trades is a gap."""
         if not self.market_index:
             return
         for start, end in query.spans(days=7):

@@ -21,19 +21,21 @@ _NEW_IMBALANCE = seconds_of("2024-05-22T00:00+02:00")
 _NEW_SOLAR = seconds_of("2026-10-26T00:00+01:00")
 
 
-class _Era(NamedTuple):
-    history: str  # the names of datasets
+class _Datasets(NamedTuple):
+    """The names of the datasets that hold one subject between two moments."""
+
+    history: str
     near_real_time: str | None
     since: int = 0
     until: int = 2**40
 
 
-_IMBALANCE = (_Era("ods047", None, until=_NEW_IMBALANCE), _Era("ods134", "ods162", _NEW_IMBALANCE))
-_WIND = (_Era("ods031", "ods086"),)
-_SOLAR = (_Era("ods032", "ods087", until=_NEW_SOLAR), _Era("ods209", "ods210", _NEW_SOLAR))
+_IMBALANCE = (_Datasets("ods047", None, until=_NEW_IMBALANCE), _Datasets("ods134", "ods162", _NEW_IMBALANCE))
+_WIND = (_Datasets("ods031", "ods086"),)
+_SOLAR = (_Datasets("ods032", "ods087", until=_NEW_SOLAR), _Datasets("ods209", "ods210", _NEW_SOLAR))
 _RECENT_SECONDS = 7 * 86400
 _ISSUE_HOURS = {"dayahead11h": 11, "dayahead": 18}
-_PART = ("offshoreonshore", "region", "gridconnectiontype")
+_PART_KEYS = ("offshoreonshore", "region", "gridconnectiontype")
 # The new solar sets spell provinces anew, and have no rows for Flanders or Wallonia.
 _FLEMISH = {
     "Antwerp": "Antwerpen",
@@ -55,6 +57,8 @@ _PROVINCES = {"Flanders": [*_FLEMISH.values()], "Wallonia": [*_WALLOON.values()]
 
 @dataclass(frozen=True, kw_only=True)
 class Elia:
+    """The `elia` source."""
+
     series: tuple[Literal["imbalance-price", "forecast", "quantiles", "production"], ...]
     technology: Literal["solar", "onshore-wind", "offshore-wind"] | None = None
     region: str | None = None
@@ -79,12 +83,15 @@ class Elia:
                 if "imbalance-price" in self.series:
                     yield tidy("imbalance-price", self._imbalance_prices(piece), 15, "EUR")
                 if self.technology:
-                    yield from self._power(piece)
+                    yield from self._power_series(piece)
 
     def _exports(
-        self, query: Query, eras: Sequence[_Era], condition: str = ""
+        self, query: Query, eras: Sequence[_Datasets], condition: str = ""
     ) -> Iterator[list[tuple[int, Record]]]:
-        """Near real time first, so that the history, which is validated, replaces it."""
+        """The (start, record) pairs of each dataset that the query touches.
+
+        Near real time comes first, so that the history, which is validated, replaces it.
+        """
         for history, recent, since, until in eras:
             for dataset, earliest in ((recent, query.now - _RECENT_SECONDS), (history, since)):
                 start, end = max(query.start, since, earliest), min(query.end, until)
@@ -106,12 +113,14 @@ class Elia:
         )
         return {start: price for start, price in prices if np.isfinite(price)}
 
-    def _power(self, query: Query) -> Iterator[TidySeries]:
+    def _power_series(self, query: Query) -> Iterator[TidySeries]:
+        """The forecasts and production that were asked for."""
         exports = []
         for era in _SOLAR if self.technology == "solar" else _WIND:
             regions = self._regions(is_new_solar=era.since == _NEW_SOLAR)
             named = " or ".join('region = "{}"'.format(region.replace('"', "")) for region in regions)
-            condition = f" and ({named})" if len(regions) > 1 else f" and {named}" * len(regions)
+            named = f"({named})" if len(regions) > 1 else named
+            condition = f" and {named}" if regions else ""
             for rows in self._exports(query, [era], condition):
                 exports.append(
                     ([(start, row) for start, row in rows if self._is_wanted(row, regions)], regions)
@@ -121,10 +130,10 @@ class Elia:
                 totals = {
                     start: mw for export in exports for start, mw in self._totals(name, *export).items()
                 }
-                yield self._stamped(tidy(name, totals, 15), query.now)
+                yield self._with_issue_times(tidy(name, totals, 15), query.now)
 
     def _regions(self, is_new_solar: bool) -> list[str]:
-        """The names under which one set has the region, given in either spelling; none for all of wind."""
+        """The region's names in the old or the new datasets, given either spelling. Empty for all wind."""
         if self.technology != "solar":
             return [self.region] if self.region else []
         region = self.region or "Belgium"
@@ -138,7 +147,8 @@ class Elia:
             return bool(row.get("gridconnectiontype", "Total") == "Total")
         return bool(f"{row['offshoreonshore'].lower()}-wind" == self.technology)
 
-    def _mw(self, name: str, row: Record) -> Any:
+    def _record_mw(self, name: str, row: Record) -> Any:
+        """A record's MW for one series; for quantiles, its P10, P50 and P90."""
         if name == "production":
             column = next((key for key in ("measured_upscaled", "realtime") if key in row), "measured")
             return number(row[column])
@@ -149,11 +159,11 @@ class Elia:
         )
 
     def _totals(self, name: str, rows: list[tuple[int, Record]], regions: list[str]) -> dict[int, Any]:
-        """Summed over regions and grids. An interval that lacks a part of its day's fleet is a gap."""
+        """MW by start, summed over regions and grids. An interval that lacks one of its day's is a gap."""
         parts: dict[int, dict[tuple[Any, ...], Any]] = defaultdict(dict)
         for start, row in rows:
             if row.get("monitoredcapacity") != 0:
-                parts[start][tuple(row.get(key) for key in _PART)] = self._mw(name, row)
+                parts[start][tuple(row.get(key) for key in _PART_KEYS)] = self._record_mw(name, row)
         fleet: Counter[date] = Counter()
         days = {start: central_european_date(start) for start in parts}
         for start, found in parts.items():
@@ -162,7 +172,8 @@ class Elia:
         totals = {start: self.share * sum(found.values()) for start, found in whole.items()}
         return {start: mw for start, mw in totals.items() if np.isfinite(mw).all()}
 
-    def _stamped(self, series: TidySeries, now: int) -> TidySeries:
+    def _with_issue_times(self, series: TidySeries, now: int) -> TidySeries:
+        """A forecast with the times at which Elia issues it, and quantiles with their percents."""
         if series.name == "production":
             return series
         series = replace(series, percents=(10.0, 50.0, 90.0) if series.name == "quantiles" else ())

@@ -27,6 +27,8 @@ _FORECAST_TYPES = {"solar": "Solar", "onshore-wind": "Onshore Wind", "offshore-w
 
 @dataclass(frozen=True)
 class _Dataset:
+    """One of the service's tables, and the time for which it is asked."""
+
     name: str
     time_column: str
     minutes: int
@@ -74,7 +76,7 @@ _PRICES = (
     ),
     _Dataset("FcrDK1", "HourUTC", 60, {"fcr-capacity-price": "FCRdk_"}, has_areas=False),
 )
-Name = Literal[
+SeriesName = Literal[
     "day-ahead-price",
     "imbalance-price",
     "up-price",
@@ -94,7 +96,9 @@ _FORECASTS = _Dataset("Forecasts_5Min", "Minutes5UTC", 5, {"forecast": "Forecast
 
 @dataclass(frozen=True, kw_only=True)
 class Energinet:
-    series: tuple[Name, ...]
+    """The `energinet` source."""
+
+    series: tuple[SeriesName, ...]
     area: str | None = None
     technologies: tuple[Technology, ...] = ()
     share: float = 1.0
@@ -109,6 +113,7 @@ class Energinet:
         )
 
     def check(self, zone: str | None) -> None:
+        """Raises if the keys do not suit the desk's zone."""
         require(self.area or zone, 'area is missing, and [market] has no zone. Set area = "DK1" or the like.')
         in_dk1 = (self.area or zone) == "DK1"
         require(in_dk1 or "fcr-capacity-price" not in self.series, "fcr-capacity-price is for DK1 only.")
@@ -120,6 +125,7 @@ class Energinet:
             yield from self._forecasts(query)
 
     def _prices(self, query: Query) -> Iterator[TidySeries]:
+        """Each price from the newest dataset that has it. An older one fills the time before."""
         currency = "DKK" if query.currency == "DKK" else "EUR"
         covered_from = dict.fromkeys(self.series, query.end)
         for dataset in _PRICES:
@@ -133,29 +139,32 @@ class Energinet:
                     prices = {start: round(price, 2) for start, price in prices.items()}
                 minutes = 15 if any(start % 3600 for start in prices) else dataset.minutes
                 found = within(tidy(name, prices, minutes, currency), query.start, covered_from[name])
-                found = found if minutes == 15 else _ending_by(found, covered_from[name])
+                found = found if minutes == 15 else _cut_at(found, covered_from[name])
                 if len(found.starts):
                     covered_from[name] = int(found.starts[0])
                     yield found
 
     def _forecasts(self, query: Query) -> Iterator[TidySeries]:
+        """The day-ahead wind and solar forecasts: the asset's share, or the whole area as a driver."""
         names = [name for name in self.series if name == "forecast" or name in DRIVERS]
+        if not names:
+            return
         parts: dict[int, dict[str, float]] = defaultdict(dict)
-        for row in self._records(query, _FORECASTS, ["ForecastType", "ForecastDayAhead"]) if names else ():
+        for row in self._records(query, _FORECASTS, ["ForecastType", "ForecastDayAhead"]):
             parts[seconds_of(row["Minutes5UTC"])][row["ForecastType"]] = number(row["ForecastDayAhead"])
         for name in names:
             kinds = sorted({_FORECAST_TYPES[kind] for kind in DRIVERS.get(name, self.technologies)})
             mw = {start: sum(by.get(kind, math.nan) for kind in kinds) for start, by in parts.items()}
-            if name in DRIVERS:  # years of them are read for each price forecast, and no price is finer
+            if name in DRIVERS:  # by the quarter-hour, since each price forecast reads years of them
                 thirds = {start: [mw.get(start + k, math.nan) for k in (0, 300, 600)] for start in mw}
                 found = tidy(name, {start: sum(thirds[start]) / 3 for start in mw if start % 900 == 0}, 15)
             else:
-                found = tidy(name, {start: self.share * one for start, one in mw.items()}, 5)
+                found = tidy(name, {start: self.share * total for start, total in mw.items()}, 5)
             # It comes out near 18:00, after the day-ahead auction.
             yield issued_the_day_before(within(found, query.start, query.end), 18, query.now)
 
     def _records(self, query: Query, dataset: _Dataset, columns: list[str]) -> list[dict[str, Any]]:
-        """All days in one call, since the service allows about one call a minute for each dataset."""
+        """A dataset's records for the area, in one request if possible: about one a minute is allowed."""
         start, end = max(query.start, dataset.since), min(query.end, dataset.until)
         area = self.area or query.zone
         parameters: dict[str, str | int] = {
@@ -163,7 +172,9 @@ class Energinet:
             "end": utc_text(end, "%Y-%m-%dT%H:%M"),
             "timezone": "UTC",
             **({"filter": json.dumps({"PriceArea": [area]})} if dataset.has_areas else {}),
-            "columns": ",".join([dataset.time_column, *["PriceArea"] * dataset.has_areas, *columns]),
+            "columns": ",".join(
+                [dataset.time_column, *(["PriceArea"] if dataset.has_areas else []), *columns]
+            ),
             "sort": f"{dataset.time_column} asc",
             "limit": 0,
         }
@@ -181,7 +192,7 @@ class Energinet:
         return [row for row in records if not dataset.has_areas or row["PriceArea"] == area]
 
 
-def _ending_by(hourly: TidySeries, end: int) -> TidySeries:
-    """Shorten the hour in which the quarter-hours take over."""
+def _cut_at(hourly: TidySeries, end: int) -> TidySeries:
+    """Hourly values that stop at `end`, where the quarter-hours take over."""
     minutes = hourly.minutes.clip(max=(end - hourly.starts) // 60)
     return TidySeries(hourly.name, hourly.starts, minutes, hourly.values, currency=hourly.currency)

@@ -46,7 +46,7 @@ _SERIES_A_PAGE = 100
 _LAST_OFFSET = 4800
 _BAN_SECONDS = 600
 
-Name = Literal[
+SeriesName = Literal[
     "day-ahead-price",
     "ida1-price",
     "ida2-price",
@@ -65,7 +65,9 @@ Name = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class Entsoe:
-    series: tuple[Name, ...]
+    """The `entsoe` source."""
+
+    series: tuple[SeriesName, ...]
     area: str | None = None
     control_area: str | None = None
     imbalance_area: str | None = None
@@ -80,31 +82,39 @@ class Entsoe:
         check_area_total(self.series, self.technologies, self.share)
 
     def check(self, zone: str | None) -> None:
+        """Raises if an area has no EIC code."""
         for document in ("A44", "A84", "A85"):
             self._area_code(document, zone)
 
     def fetch(self, query: Query) -> Iterator[TidySeries]:
         for document, intraday, offered in _REQUESTS:
             names = [name for name in self.series if name in offered]
+            if not names:
+                continue
             # Only prices are paged. Of forecasts, more than a calendar month is refused.
-            for start, end in query.spans(days=364 if document == "A44" else 28) if names else ():
-                curves = self._curves(document, intraday, replace(query, start=start, end=end))
+            for start, end in query.spans(days=364 if document == "A44" else 28):
+                curves = self._fetch_curves(document, intraday, replace(query, start=start, end=end))
                 for name in names:
                     with suppress(NoEntsoeData):
-                        yield within(self._series(name, curves, query.now), start, end)
+                        yield within(self._select(name, curves, query.now), start, end)
 
     def _area_code(self, document: str, zone: str | None) -> str:
-        own = {"A84": ("control_area", self.control_area), "A85": ("imbalance_area", self.imbalance_area)}
-        key, area = own.get(document, ("", None))
+        """The EIC code under which this type of document is published for the zone."""
+        overrides = {
+            "A84": ("control_area", self.control_area),
+            "A85": ("imbalance_area", self.imbalance_area),
+        }
+        key, area = overrides.get(document, ("", None))
         if area:
-            return _code_of(area, key)
-        code = _code_of(self.area or zone or "", "area")
+            return _eic_code(area, key)
+        code = _eic_code(self.area or zone or "", "area")
         if code not in _GERMAN_CODES:
             return code
         control_area = code if code in _GERMAN_CONTROL_AREAS.values() else _GERMAN_CONTROL_AREAS["50Hertz"]
         return {"A44": eic_of("DE-LU"), "A85": _GERMANY, "A84": control_area}.get(document, code)
 
-    def _subject(self, document: str, intraday: int | None, area: str) -> dict[str, str]:
+    def _subject_parameters(self, document: str, intraday: int | None, area: str) -> dict[str, str]:
+        """The request's parameters that say which area, auction or reserve is meant."""
         if document == "A44":
             auction = {"classificationSequence_AttributeInstanceComponent.position": str(intraday)}
             kind = {"contract_MarketAgreement.type": "A07" if intraday else "A01"}
@@ -118,8 +128,9 @@ class Entsoe:
             return {"controlArea_Domain": area}
         return {"outBiddingZone_Domain" if document == "A65" else "in_Domain": area, "processType": "A01"}
 
-    def _curves(self, document: str, intraday: int | None, query: Query) -> list[Curve]:
-        parameters = self._subject(document, intraday, self._area_code(document, query.zone)) | {
+    def _fetch_curves(self, document: str, intraday: int | None, query: Query) -> list[Curve]:
+        """The curves of all pages of one request. None where the platform has no data."""
+        parameters = self._subject_parameters(document, intraday, self._area_code(document, query.zone)) | {
             "documentType": document,
             "periodStart": utc_text(query.start, "%Y%m%d%H%M"),
             "periodEnd": utc_text(query.end, "%Y%m%d%H%M"),
@@ -143,7 +154,8 @@ class Entsoe:
                 return curves
         raise AdapterError("ENTSO-E's pages do not end. Ask for fewer days.")
 
-    def _series(self, name: str, curves: list[Curve], now: int) -> TidySeries:
+    def _select(self, name: str, curves: list[Curve], now: int) -> TidySeries:
+        """One series from a reply's curves. A forecast gets the time by which it is due."""
         if name == "driver-load":  # due two hours before the day-ahead gate
             return issued_the_day_before(select_series(curves, name), 10, now)
         if name != "forecast" and name not in DRIVERS:
@@ -156,7 +168,8 @@ class Entsoe:
         return issued_the_day_before(summed(name, parts, 1.0 if name in DRIVERS else self.share), 18, now)
 
 
-def _code_of(area: str, key: str) -> str:
+def _eic_code(area: str, key: str) -> str:
+    """The code of an area, given as a code or by name. `key` is the setting to blame."""
     if re.fullmatch(r"\d\d[YZ][\w-]{13}", area):
         return area
     try:

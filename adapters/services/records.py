@@ -1,4 +1,4 @@
-"""From a service's JSON records to tidy series."""
+"""What the services' adapters share: checks of their keys, and the way from records to tidy series."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,6 +27,7 @@ def check_series(series: Sequence[str]) -> None:
 
 
 def check_area_total(series: Sequence[str], technologies: Sequence[str], share: float) -> None:
+    """Checks the keys of a source that scales an area's forecast down to an asset."""
     check_series(series)
     require(share > 0, "share must be above zero.")
     if "forecast" in series:
@@ -36,14 +37,14 @@ def check_area_total(series: Sequence[str], technologies: Sequence[str], share: 
 
 
 def number(value: Any) -> float:
-    """NaN for a null or a blank. Text may have a decimal comma."""
+    """A field as a float: NaN for a null or a blank. Text may have a decimal comma."""
     if value is None or value == "":
         return math.nan
     return float(value.replace(",", ".") if isinstance(value, str) else value)
 
 
 def tidy(name: str, values: Mapping[int, Any], minutes: int, currency: str | None = None) -> TidySeries:
-    """From values by interval start, in any order. Those that are not finite are gaps."""
+    """A series from values by interval start, in any order. Those that are not finite are gaps."""
     starts = np.array(sorted(values), dtype=np.int64)
     table = np.array([values[start] for start in starts.tolist()], dtype=float)
     known = np.isfinite(table).all(axis=1) if table.ndim == 2 else np.isfinite(table)
@@ -51,7 +52,7 @@ def tidy(name: str, values: Mapping[int, Any], minutes: int, currency: str | Non
 
 
 def summed(name: str, parts: Sequence[TidySeries], share: float = 1.0) -> TidySeries:
-    """At the finest of their resolutions, wherever all of them are known."""
+    """`share` of the sum of some series, at their finest resolution, wherever all are known."""
     step = int(np.gcd.reduce(np.concatenate([part.minutes for part in parts])))
     by_start = [
         {
@@ -68,6 +69,7 @@ def summed(name: str, parts: Sequence[TidySeries], share: float = 1.0) -> TidySe
 
 
 def within(series: TidySeries, start: int, end: int) -> TidySeries:
+    """The rows that overlap the time from `start` to `end`."""
     kept = (series.starts + 60 * series.minutes > start) & (series.starts < end)
     issued = None if series.issued is None else series.issued[kept]
     return replace(

@@ -1,4 +1,4 @@
-"""A service's reply: read within limits, and told in its own words."""
+"""A service's HTTP reply: read within limits of size and time, and quoted in errors."""
 
 import json
 import re
@@ -19,6 +19,8 @@ _REASON_KEYS = ("reason", "message", "title", "detail", "errors")
 
 @dataclass(frozen=True)
 class Reply:
+    """A reply that was read to its end."""
+
     host: str
     status: int
     content: bytes
@@ -45,15 +47,15 @@ class Reply:
 def _reasons(value: Any) -> Iterator[str]:
     """The texts under the usual keys for a reason, or else all."""
     if isinstance(value, dict):
-        value = [one for key, one in value.items() if key.lower() in _REASON_KEYS] or [*value.values()]
+        value = [entry for key, entry in value.items() if key.lower() in _REASON_KEYS] or [*value.values()]
     if isinstance(value, list):
-        yield from (text for one in value for text in _reasons(one))
+        yield from (text for entry in value for text in _reasons(entry))
     elif isinstance(value, str):
         yield value
 
 
 def read_reply(host: str, response: httpx.Response, deadline: float, max_bytes: int) -> Reply:
-    """`deadline` is on the monotonic clock."""
+    """Reads a streamed response, up to `max_bytes` and until `deadline` on the monotonic clock."""
     content = bytearray()
     for chunk in response.iter_bytes():
         content += chunk
@@ -65,6 +67,7 @@ def read_reply(host: str, response: httpx.Response, deadline: float, max_bytes: 
 
 
 def _retry_after_seconds(headers: httpx.Headers) -> float | None:
+    """The wait that Retry-After asks for, given as seconds or as a date."""
     stated = headers.get("Retry-After", "").strip()
     if re.fullmatch(r"[0-9]+(\.[0-9]+)?", stated):
         seconds = float(stated)

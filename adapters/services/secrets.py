@@ -29,15 +29,17 @@ def hide(value: str) -> str:
 
 
 def forget(value: str) -> None:
-    """For a token that is held no longer. A runner would otherwise keep one for each login."""
+    """Stops hiding an expired token. A runner would otherwise keep one for each login."""
     _spellings.difference_update(_spellings_of(value))
 
 
 def _spellings_of(value: str) -> set[str]:
+    """The value as it is, and as URLs encode it."""
     return {value, quote(value), quote(value, safe=""), quote_plus(value)}
 
 
 def redact(text: str) -> str:
+    """The text with `***` for every secret."""
     for spelling in sorted(_spellings, key=len, reverse=True):
         text = text.replace(spelling, "***")
     return text

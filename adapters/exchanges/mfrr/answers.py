@@ -35,7 +35,7 @@ class Acknowledgement:
     reasons: tuple[str, ...]
 
 
-class Call(NamedTuple):
+class ActivatedBid(NamedTuple):
     """The activation of one bid. A direct one begins within a quarter-hour, and ends with the next."""
 
     bid_id: str
@@ -51,7 +51,7 @@ class Activation:
 
     order_id: str
     revision: int  # a higher one replaces the calls of the bids that it names
-    calls: tuple[Call, ...]  # none in a heartbeat
+    calls: tuple[ActivatedBid, ...]  # none in a heartbeat
 
 
 def is_answer(path: Path) -> bool:
@@ -77,6 +77,7 @@ def read_answer(path: Path) -> Acknowledgement | Activation:
 
 
 def _text(parent: Element, path: str) -> str:
+    """The text of a required element, on one line."""
     text = " ".join((parent.findtext(path) or "").split())
     require(text, f"{parent.tag} has no {path}.")
     return text
@@ -109,7 +110,7 @@ def _parse_activation(root: Element) -> Activation:
     return Activation(_text(root, "order_MarketDocument.mRID"), revision, tuple(calls))
 
 
-def _parse_call(series: Element, period: Element) -> Call:
+def _parse_call(series: Element, period: Element) -> ActivatedBid:
     start, end = (seconds_of(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
     direction, mw = _text(series, "flowDirection.direction"), float(_text(period, "Point/quantity"))
     require(direction in _SIGNS, f"the direction {direction} is neither up nor down.")
@@ -119,4 +120,6 @@ def _parse_call(series: Element, period: Element) -> Call:
     require(0 < end - start <= _LONGEST_SECONDS, "a Period's end does not follow its start within a day.")
     resource = (series.findtext("registeredResource.mRID") or "").strip()
     is_ordered = _text(series, "marketObjectStatus.status") == _ORDERED
-    return Call(_text(series, "mRID"), resource, start, end, _SIGNS[direction] * mw if is_ordered else 0.0)
+    return ActivatedBid(
+        _text(series, "mRID"), resource, start, end, _SIGNS[direction] * mw if is_ordered else 0.0
+    )

@@ -155,6 +155,7 @@ def whole_mw_steps(steps: Steps, sign: int, first_price: float, last_price: floa
 
 
 def _add(parent: Element, tag: str, text: object, scheme: str | None = None) -> None:
+    """Appends an element with this text, and with a coding scheme if it is an id."""
     SubElement(parent, tag, {"codingScheme": scheme} if scheme else {}).text = str(text)
 
 
@@ -196,6 +197,7 @@ def _add_party(root: Element, side: str, party: str, scheme: str, role: str) -> 
 
 
 def _add_bid(series: Element, bid: EnergyBid, settings: MfrrSettings) -> None:
+    """Fills in a Bid_TimeSeries. The schema fixes the order of its elements."""
     unit = "Measurement_Unit.name" if settings.is_version_7_4 else "Measure_Unit.name"
     is_direct = settings.direct_activation if bid.direct is None else bid.direct
     _add(series, "mRID", bid.id)

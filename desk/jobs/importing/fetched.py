@@ -7,12 +7,16 @@ from desk.jobs.importing.storing import Stored
 
 @dataclass(frozen=True)
 class RejectedFile:
+    """An inbox file that could not be imported."""
+
     name: str
     reason: str
 
 
 @dataclass(frozen=True)
 class Fetched:
+    """The values that a poll stored, and what it has to tell."""
+
     source: str
     series: list[Stored]
     notes: list[str] = field(default_factory=list)

@@ -13,7 +13,10 @@ def file_kind(
     market: str | None,
     reading: Mapping[str, Any],
 ) -> Literal["series", "curve", "scenarios"]:
-    """`reading` says how to read a table of series, which a curve or a tree is not."""
+    """Whether the options ask for series, a trader's curves or a scenario tree. Raises on a mixture.
+
+    `reading` has the options that say how to read a table, which apply only to series.
+    """
     names, is_plain = {name for name, _ in wanted}, all(value is None for value in reading.values())
     if not names:
         raise UsageError("Name what to read, such as day-ahead-price.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlmodel import Session
 
-from adapters.exchanges.mfrr.answers import Acknowledgement, Activation, Call, read_answer
+from adapters.exchanges.mfrr.answers import Acknowledgement, ActivatedBid, Activation, read_answer
 from adapters.exchanges.mfrr.bids import QUARTER_SECONDS
 from adapters.series import TidySeries
 from desk.errors import DeskError
@@ -41,6 +41,7 @@ def import_answer(desk: Desk, path: Path, name: str, notes: list[str]) -> list[S
 
 
 def _acknowledge(desk: Desk, answer: Acknowledgement, name: str) -> list[str]:
+    """Records an acknowledgement, with an incident if it rejects. Returns notes for the user."""
     with desk.store.writing() as session:
         bids = documents_about(session, BIDS, answer.document_id)
         start, content = bids[0].start if bids else 0, {"id": answer.id, "accepted": answer.accepted}
@@ -71,6 +72,7 @@ def _record(
 
 
 def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
+    """Records an order, and stores anew each quarter-hour that it or its earlier revisions touch."""
     with desk.store.writing() as session:
         calls = [[_asset_of(session, desk, call), call.start, call.end, call.mw] for call in order.calls]
         earlier = documents_about(session, ACTIVATION, order.order_id)
@@ -104,11 +106,13 @@ def take_back_activation(desk: Desk, number: int) -> None:
 
 
 def _activations_near(session: Session, calls: Sequence[StoredCall]) -> Sequence[OperatorDocument]:
+    """The recorded activations that can overlap these calls."""
     first, last = min(call[1] for call in calls), max(call[2] for call in calls)
     return documents_between(session, ACTIVATION, first - _DAY_SECONDS, last + QUARTER_SECONDS)
 
 
 def _quarters(calls: Iterable[StoredCall]) -> set[tuple[str, int]]:
+    """The (asset, start) of each quarter-hour that the calls touch."""
     return {
         (asset, quarter)
         for asset, start, end, _ in calls
@@ -156,7 +160,7 @@ def _mean_mw(documents: Sequence[OperatorDocument], asset: str, starts: np.ndarr
     return mw.round(9) + 0.0
 
 
-def _asset_of(session: Session, desk: Desk, call: Call) -> str:
+def _asset_of(session: Session, desk: Desk, call: ActivatedBid) -> str:
     """The asset that is called. The bid's id comes first, since Danish assets may share a resource."""
     for document in bid_documents(session, call.start - 3600, call.end):
         for bid in document.bids:

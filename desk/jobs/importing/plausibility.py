@@ -1,4 +1,4 @@
-"""Input that cannot be right: measurements from the future, prices far beyond the limits, a wrong unit."""
+"""Plausibility checks of an import: measurements from the future, prices beyond the limits, a wrong unit."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -48,13 +48,15 @@ _LEAST_HOURS = 12  # for a judgement by capacity alone
 
 @dataclass(frozen=True)
 class Doubt:
+    """What a check found, and what the user can do about it."""
+
     fact: str
     advice: str
     grave: bool = False  # the whole import is refused
     rows: np.ndarray | None = None  # those at fault, where the others can be stored without them
 
     def remark(self, name: str, force: bool) -> str:
-        """Raises if it is grave."""
+        """The doubt as text for the user. Raises instead if it is grave and the import is not forced."""
         if self.grave and not force:
             raise DeskError(
                 f"{name}: {self.fact} Nothing was stored. {self.advice} "
@@ -63,24 +65,27 @@ class Doubt:
         return f"{self.fact} {self.advice}"
 
 
-def without(series: TidySeries, left_out: np.ndarray) -> TidySeries:
+def drop_rows(series: TidySeries, left_out: np.ndarray) -> TidySeries:
     issued = None if series.issued is None else series.issued[~left_out]
-    starts, minutes, values = (one[~left_out] for one in (series.starts, series.minutes, series.values))
+    starts, minutes, values = (column[~left_out] for column in (series.starts, series.minutes, series.values))
     return replace(series, starts=starts, minutes=minutes, values=values, issued=issued)
 
 
-def _when(market: Market, start: float) -> str:
+def _local_text(market: Market, start: float) -> str:
     return f"{market.local(start):%Y-%m-%d %H:%M}"
 
 
 def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | None:
-    """A file may be filled up to the end of its day or month, so such rows alone are not grave."""
+    """Doubts measurements and balancing prices of a time that has not come.
+
+    A file may be padded to the end of its day or month, so such rows alone are not grave.
+    """
     if series.name not in _METERED + _BALANCING_PRICES:
         return None
     future = series.starts > now + _AHEAD_SECONDS.get(series.name, _CLOCK_SECONDS)
     if not future.any():
         return None
-    first, last = (_when(market, start) for start in series.starts[future][[0, -1]])
+    first, last = (_local_text(market, start) for start in series.starts[future][[0, -1]])
     fact = f"{future.sum():,} values are for a time that has not come ({first} to {last})."
     advice = "Check the dates, their order (--date-order) and the time zone (--timezone)."
     slipped = series.values[series.starts > now + _SLIPPED_DATE_SECONDS].any()
@@ -88,14 +93,16 @@ def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | N
 
 
 def spread_over_decades(market: Market, series: TidySeries) -> Doubt | None:
-    """One slipped year is enough, and every read would then walk through all the time between."""
+    """Doubts a series that spans decades. One mistyped year would make every read walk through them all."""
     first, last = series.starts.min(), series.starts.max()
     if last - first <= _MOST_YEARS * 366 * 86_400:
         return None
-    return Doubt(f"It runs from {_when(market, first)} to {_when(market, last)}.", "Check the years.", True)
+    return Doubt(
+        f"It runs from {_local_text(market, first)} to {_local_text(market, last)}.", "Check the years.", True
+    )
 
 
-def _limits(day: DeliveryDay, name: str) -> tuple[float, float]:
+def _price_limits(day: DeliveryDay, name: str) -> tuple[float, float]:
     terms = day.terms
     if name not in _BALANCING_PRICES:
         return terms.price_floor, terms.price_cap
@@ -104,12 +111,14 @@ def _limits(day: DeliveryDay, name: str) -> tuple[float, float]:
 
 
 def beyond_the_limits(market: Market, series: TidySeries) -> Doubt | None:
-    """Each price has the limits of its own market and day."""
+    """Doubts prices beyond the floor or cap of their own market and day."""
     name, values = series.name, series.values
     if kind_of(name) not in (Kind.PRICE, Kind.CAPACITY_PRICE):
         return None
     auction, (days, index) = auction_of(market, name), delivery_days(market, series.starts)
-    limits = [_limits(auction_day(market, day, auction.name if auction else DAY_AHEAD), name) for day in days]
+    limits = [
+        _price_limits(auction_day(market, day, auction.name if auction else DAY_AHEAD), name) for day in days
+    ]
     floor, cap = np.array(limits)[index].T
     excess = np.maximum(floor - values, values - cap)
     if (excess <= 0).all():
@@ -120,7 +129,7 @@ def beyond_the_limits(market: Market, series: TidySeries) -> Doubt | None:
     fact = (
         f"{count:,} values lie {how} the limits "
         f"of {floor[worst]:,g} to {cap[worst]:,g}, such as {values[worst]:,g} "
-        f"at {_when(market, series.starts[worst])}."
+        f"at {_local_text(market, series.starts[worst])}."
     )
     keys = "balancing_floor and balancing_cap" if name in _BALANCING_PRICES else "price_floor and price_cap"
     table = "market" if auction is None or auction.is_day_ahead else f"market.auctions.{auction.name}"
@@ -128,7 +137,7 @@ def beyond_the_limits(market: Market, series: TidySeries) -> Doubt | None:
     return Doubt(fact, advice, bool(far.any()), far if far.any() else None)
 
 
-def yardsticks(key: SeriesKey) -> list[SeriesKey]:
+def reference_series(key: SeriesKey) -> list[SeriesKey]:
     """The series whose past tells what size this one should have."""
     if key.name in ("forecast", "quantiles", "production"):
         return [key._replace(name=name) for name in ("production", "forecast", "quantiles")]
@@ -138,23 +147,26 @@ def yardsticks(key: SeriesKey) -> list[SeriesKey]:
     return [key] if is_driver(key.name) or (is_priced and key.name != REFERENCE_PRICE) else []
 
 
-def _hour(starts: np.ndarray) -> np.ndarray:
+def _hour_of_day(starts: np.ndarray) -> np.ndarray:
     return np.asarray(starts // 3600 % 24)
 
 
 def _daily_peaks(past: Rows, rows: Rows) -> np.ndarray:
-    """Over the times of day that `rows` have, so that a night is not held against a day."""
-    past = past[np.isin(_hour(past.starts), _hour(rows.starts))]
+    """Each past day's largest value in the hours that `rows` cover, so a night is compared with nights."""
+    past = past[np.isin(_hour_of_day(past.starts), _hour_of_day(rows.starts))]
     days, index = np.unique(past.starts // 86_400, return_inverse=True)
     peaks = np.zeros(len(days))
     np.maximum.at(peaks, index, np.abs(past.values))
     return peaks[1:-1]  # the first and the last may be parts of days
 
 
-def off_the_record(name: str, rows: Rows, records: Iterable[Rows], capacity_mw: float | None) -> Doubt | None:
-    """`records` are the recent rows of the yardsticks, of which the first with enough days counts."""
+def unusual_size(name: str, rows: Rows, records: Iterable[Rows], capacity_mw: float | None) -> Doubt | None:
+    """Doubts values whose peak is far from the recent daily peaks, as after a wrong unit.
+
+    `records` are the recent rows of each reference series. The first with enough days counts.
+    """
     peak, advice = float(np.abs(rows.values).max()), "Check the column and its unit (--unit)."
-    hours = len(np.unique(_hour(rows.starts)))
+    hours = len(np.unique(_hour_of_day(rows.starts)))
     for peaks in (_daily_peaks(past, rows) for past in records):
         if len(peaks) < _DAYS_OF_HISTORY or not (usual := float(np.median(peaks))):
             continue
@@ -176,7 +188,7 @@ def off_the_record(name: str, rows: Rows, records: Iterable[Rows], capacity_mw: 
 
 
 def traded_beyond_the_limits(market: Market, starts: Ints, prices: Floats) -> Doubt | None:
-    """No energy market has wider limits than the balancing one."""
+    """Doubts trade prices beyond the balancing market's limits, which are the widest of any market."""
     order = np.argsort(starts)
     as_prices = TidySeries("imbalance-price", starts[order], np.ones_like(starts), prices[order])
     if doubt := beyond_the_limits(market, as_prices):

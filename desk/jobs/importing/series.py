@@ -1,4 +1,4 @@
-"""Looking at what is stored."""
+"""The stored values of a series, as `desk series` shows them."""
 
 from datetime import date
 from itertools import pairwise
@@ -37,6 +37,8 @@ def series_values(
             value |= {"value": float(rows.values[row]), "known_at": utc(rows.known_at[row])}
             if packed := rows.quantiles[row]:
                 percents, mw = unpack_quantiles(packed).tolist()
-                value["quantiles"] = {f"{percent:g}": one for percent, one in zip(percents, mw, strict=True)}
+                value["quantiles"] = {
+                    f"{percent:g}": level for percent, level in zip(percents, mw, strict=True)
+                }
             values.append(value)
     return values

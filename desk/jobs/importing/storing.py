@@ -19,9 +19,9 @@ from desk.jobs.importing.revisions import (
     Comparison,
     as_rows,
     compare,
-    keeping_finer,
+    import_note,
+    keep_finer_rows,
     stated_issues,
-    statement_of,
     whole_issue,
 )
 from desk.jobs.inputs.series_keys import capacity_mw, owner_name, series_key
@@ -39,6 +39,8 @@ _OTHER_KIND = {"forecast": "quantiles", "quantiles": "forecast"}
 
 @dataclass(frozen=True)
 class Stored:
+    """What an import did to one series, in numbers of values."""
+
     key: SeriesKey
     new: int
     revised: int
@@ -48,11 +50,11 @@ class Stored:
 
 
 def import_id_of(parts: Iterable[Stored]) -> int | None:
-    return next((one.import_id for one in parts if one.import_id), None)
+    return next((part.import_id for part in parts if part.import_id), None)
 
 
 def totals(parts: Iterable[Stored]) -> list[Stored]:
-    """One entry for each series."""
+    """The counts summed, with one entry for each series."""
     sums: dict[SeriesKey, Stored] = {}
     for part in parts:
         so_far = sums.get(part.key, Stored(part.key, 0, 0, 0))
@@ -76,36 +78,39 @@ def store_series(
     piecemeal: bool = False,
     part_of: int | None = None,
 ) -> list[Stored]:
-    """`origin` names the file or the service. `issue` applies to the series that take an issue time.
+    """Stores the new and revised values of some series as one import, and says what it did to each.
 
+    `origin` names the file or the service. `issue` applies to the series that take an issue time.
     `force` stores implausible values too. `unattended` is for the inbox and the sources. With
     `piecemeal`, implausible rows are left out, so that they do not block a source's others.
     `part_of` is the import that these series continue.
     """
-    keyed = [(series_key(desk.config, one.name, asset), one) for one in series]
-    for one in series:
-        _check(desk, one, origin)
+    keyed = [(series_key(desk.config, part.name, asset), part) for part in series]
+    for part in series:
+        _check_storable(desk, part, origin)
     daily_or_past = None if isinstance(issue, datetime) and issue >= desk.now() - _JUST_NOW else issue
-    digest = digest_of(daily_or_past, [(key, *vars(one).values()) for key, one in keyed])
+    digest = digest_of(daily_or_past, [(key, *vars(part).values()) for key, part in keyed])
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()
         batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
         recorder, keys = Recorder(session, batch), [key for key, _ in keyed]
-        work = _Import(desk, session, now, keys, issue, force, unattended, piecemeal)
-        examined = [work.examine(key, one) for key, one in keyed]
+        examiner = _Examiner(desk, session, now, keys, issue, force, unattended, piecemeal)
+        examined = [examiner.examine(key, part) for key, part in keyed]
         if not dry_run:
             _record(recorder, examined, digest)
-    return [replace(one.stored, import_id=recorder.import_id) for one in examined]
+    return [replace(part.stored, import_id=recorder.import_id) for part in examined]
 
 
 def digest_of(*parts: object) -> str:
+    """A short hash of an import's content, by which a second copy is recognized."""
+
     def plain(value: object) -> object:
         return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else repr(value)
 
     return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:20]
 
 
-def _check(desk: Desk, series: TidySeries, origin: str) -> None:
+def _check_storable(desk: Desk, series: TidySeries, origin: str) -> None:
     if series.currency not in (None, desk.market.currency):
         raise DeskError(
             f"{origin}: {series.name} is in {series.currency}, and the desk in {desk.market.currency}."
@@ -117,27 +122,34 @@ def _check(desk: Desk, series: TidySeries, origin: str) -> None:
 
 
 class _Examined(NamedTuple):
+    """What is to be stored of one series."""
+
     stored: Stored
     rows: Rows = NO_ROWS  # to add
-    statement: ImportNote | None = None
+    note: ImportNote | None = None
     repeats_batch: int = 0  # the last that holds one of its values already
 
 
 def _record(recorder: Recorder, examined: Sequence[_Examined], digest: str) -> None:
+    """Writes the rows, their events and the import's notes."""
     session, now = recorder.session, recorder.batch.created_at
-    for one in examined:
-        if one.statement:
-            recorder.note(replace(one.statement, digest=digest))
-    for one in (one for one in examined if len(one.rows.starts)):
-        key, (start, end) = one.stored.key, one.rows.span
-        add_rows(session, key, one.rows, recorder.batch_id)
+    for part in examined:
+        if part.note:
+            recorder.note(replace(part.note, digest=digest))
+    for part in examined:
+        if not len(part.rows.starts):
+            continue
+        key, (start, end) = part.stored.key, part.rows.span
+        add_rows(session, key, part.rows, recorder.batch_id)
         session.add(Event(created_at=now, kind=key.name, asset=key.asset, start=start, end=end))
-    if not recorder.import_id and (since := max((one.repeats_batch for one in examined), default=0)):
+    if not recorder.import_id and (since := max((part.repeats_batch for part in examined), default=0)):
         recorder.keep_unless_a_copy(digest, since)
 
 
 @dataclass
-class _Import:
+class _Examiner:
+    """Checks each series of one import, and compares it with what is stored. It writes no rows."""
+
     desk: Desk
     session: Session
     now: datetime
@@ -156,57 +168,59 @@ class _Import:
             return _Examined(Stored(key, 0, 0, 0, " ".join(self.remarks)))
         arriving, issued = as_rows(series, now), stated_issues(market, series, self.issue)
         span = arriving.span
-        found = compare(market, key, arriving, self._held(key, *span), issued, self.unattended)
-        found, is_mean, replacing = keeping_finer(found)
+        comparison = compare(market, key, arriving, self._stored_rows(key, *span), issued, self.unattended)
+        comparison, is_mean, replacing = keep_finer_rows(comparison)
         self.remarks += effects.coarseness_remarks(is_mean & (not self.unattended), replacing)
         rows = NO_ROWS
-        if not found.repeated.all():
-            self._weigh(found, span)
+        if not comparison.repeated.all():
+            self._remark_on_effects(comparison, span)
             rival = key._replace(name=_OTHER_KIND.get(key.name, ""))
-            has_rival = rival.name and len(self._held(rival, *span).starts)
-            rows = whole_issue(market, found) if has_rival else found.changed
-        stored = Stored(key, *found.counts, " ".join(self.remarks))
-        return _Examined(stored, rows, *statement_of(found, is_mean, now, self.unattended))
+            has_rival = rival.name and len(self._stored_rows(rival, *span).starts)
+            rows = whole_issue(market, comparison) if has_rival else comparison.changed
+        stored = Stored(key, *comparison.counts, " ".join(self.remarks))
+        return _Examined(stored, rows, *import_note(comparison, is_mean, now, self.unattended))
 
-    def _held(self, key: SeriesKey, start: int, end: int) -> Rows:
+    def _stored_rows(self, key: SeriesKey, start: int, end: int) -> Rows:
         return load_rows(self.session, find_series(self.session, key), start, end).between(start, end)
 
     def _plausible_part(self, series: TidySeries) -> TidySeries:
+        """The series without the rows that are left out as implausible. Raises on a grave doubt."""
         market, now = self.desk.market, self.now.timestamp()
         from_the_future = partial(plausibility.from_the_future, now=now)
         for check in (from_the_future, plausibility.spread_over_decades, plausibility.beyond_the_limits):
             if not len(series.starts) or not (doubt := check(market, series)):
                 continue
             if doubt.rows is not None and not self.force and (self.piecemeal or not doubt.grave):
-                series = plausibility.without(series, doubt.rows)
+                series = plausibility.drop_rows(series, doubt.rows)
                 doubt = Doubt(f"{doubt.fact} They were left out.", doubt.advice)
             self.remarks.append(doubt.remark(series.name, self.force))
         return series
 
-    def _weigh(self, found: Comparison, span: tuple[int, int]) -> None:
-        config, key, now = self.desk.config, found.key, self.now.timestamp()
-        self.remarks += effects.gate_remarks(config, found, now, self.unattended)
-        self.remarks += effects.timing_remarks(config, found, now)
+    def _remark_on_effects(self, comparison: Comparison, span: tuple[int, int]) -> None:
+        config, key, now = self.desk.config, comparison.key, self.now.timestamp()
+        self.remarks += effects.gate_remarks(config, comparison, now, self.unattended)
+        self.remarks += effects.timing_remarks(config, comparison, now)
         self.remarks += effects.precedence_remarks(
-            config, found, lambda one: self._held(one, *span), self.keys
+            config, comparison, lambda rival: self._stored_rows(rival, *span), self.keys
         )
-        self.remarks += effects.tree_remarks(self.session, config, found)
-        self.remarks += effects.result_remarks(self.session, config, found)
+        self.remarks += effects.tree_remarks(self.session, config, comparison)
+        self.remarks += effects.result_remarks(self.session, config, comparison)
         if not self.unattended:
-            self.remarks += effects.ledger_remarks(self.session, config, key, *found.changed.span)
-        self._judge_the_size(found)
+            self.remarks += effects.ledger_remarks(self.session, config, key, *comparison.changed.span)
+        self._check_size(comparison)
 
-    def _judge_the_size(self, found: Comparison) -> None:
+    def _check_size(self, comparison: Comparison) -> None:
+        """Remarks on values of an unusual size. An unattended forecast also raises an incident."""
         # Whole days of the file, since a revision may touch the quiet hours alone.
-        key, (_, days) = found.key, delivery_days(self.desk.market, found.rows.starts)
-        judged = found.rows[np.isin(days, days[~found.repeated])]
+        key, (_, days) = comparison.key, delivery_days(self.desk.market, comparison.rows.starts)
+        judged = comparison.rows[np.isin(days, days[~comparison.repeated])]
         start, end = judged.span
         past = (
-            self._held(one, start - plausibility.HISTORY_SECONDS, start)
-            for one in plausibility.yardsticks(key)
+            self._stored_rows(reference, start - plausibility.HISTORY_SECONDS, start)
+            for reference in plausibility.reference_series(key)
         )
         if not (
-            doubt := plausibility.off_the_record(key.name, judged, past, capacity_mw(self.desk.config, key))
+            doubt := plausibility.unusual_size(key.name, judged, past, capacity_mw(self.desk.config, key))
         ):
             return
         self.remarks.append(remark := doubt.remark(key.name, self.force))

@@ -17,6 +17,7 @@ from desk.workspace import Desk
 
 
 def pack_tree(tree: TreeFile) -> bytes:
+    """A tree as it is stored: compressed JSON."""
     return zlib.compress(tree_to_json(tree), 1)
 
 
@@ -29,7 +30,7 @@ def import_tree(
     timezone: str | None = None,
     dry_run: bool = False,
 ) -> tuple[date, TreeFile, bool]:
-    """Bids for the tree's day will use it. Returns that day, the tree, and whether it was new."""
+    """Stores a tree for the bids of its day. Returns that day, the tree, and whether it was new."""
     market, now = desk.market, desk.now()
     owner = desk.config.asset(asset).name if asset else ""
     tree = read_tree(path, timezone or market.file_timezone)
@@ -42,8 +43,10 @@ def import_tree(
         known_at = min(known_at, float(issue_times(market, issue, day.grid.starts)[0]))
     start = day.grid.start
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
-        held = load_trees(session, [owner], start, start + 1)
-        last = next((one for one in reversed(held) if one.asset == owner and one.known_at <= known_at), None)
+        stored = load_trees(session, [owner], start, start + 1)
+        last = next(
+            (row for row in reversed(stored) if row.asset == owner and row.known_at <= known_at), None
+        )
         # Under another issue time it is another statement, which must outlive an undo of the first.
         is_new = last is None or last.content != content or last.known_at < known_at < now.timestamp()
         if is_new and not issued and known_at >= day.gate_closure:

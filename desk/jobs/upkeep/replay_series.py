@@ -13,7 +13,7 @@ from sqlmodel import Session
 
 from adapters.series import TidySeries
 from desk.config.market import Market
-from desk.jobs.importing.revisions import Mask, as_rows, beside_the_newest, compare, held_by, keeping_finer
+from desk.jobs.importing.revisions import Mask, as_rows, compare, keep_finer_rows, match_in_force, stored_by
 from desk.store.imports import Content, ImportNote, Recorder, import_notes, import_of
 from desk.store.knowledge import NO_ROWS, Rows, joined
 from desk.store.series import add_rows, find_series, load_rows
@@ -89,7 +89,7 @@ def _import_ids(rows: Rows, imports: dict[int, int]) -> np.ndarray:
 
 def _is_among(rows: Rows, others: Rows) -> Mask:
     """Whether `others` has a row for each row's start, known at the same time."""
-    return np.asarray(held_by(others, rows.starts, rows.known_at)[1] == rows.known_at)
+    return np.asarray(stored_by(others, rows.starts, rows.known_at)[1] == rows.known_at)
 
 
 def _rows_to_keep_newest(rows: Rows, replayed: Rows) -> Rows:
@@ -97,7 +97,7 @@ def _rows_to_keep_newest(rows: Rows, replayed: Rows) -> Rows:
     tied = np.zeros(len(rows.starts), bool)
     for moment in np.intersect1d(rows.known_at, replayed.known_at):
         chosen = rows.known_at == moment
-        tied[chosen] = beside_the_newest(replayed[replayed.known_at == moment], rows[chosen])[1]
+        tied[chosen] = match_in_force(replayed[replayed.known_at == moment], rows[chosen])[1]
     return rows[tied]
 
 
@@ -108,7 +108,7 @@ def _replay_batch(market: Market, batch: Batch, note: ImportNote, stored_rows: R
         return NO_ROWS
     arrived = replace(rows, known_at=np.full(len(rows.starts), _arrival_time(batch, stored_rows)))
     issued = rows.known_at if note.has_issue_time else None
-    return keeping_finer(compare(market, note.key, arrived, earlier, issued, note.unattended))[0].changed
+    return keep_finer_rows(compare(market, note.key, arrived, earlier, issued, note.unattended))[0].changed
 
 
 def _arrival_time(batch: Batch, stored_rows: Rows) -> float:
@@ -140,5 +140,5 @@ def _imported_rows(batch: Batch, note: ImportNote, stored_rows: Rows) -> Rows:
 def _rows_wholly_in_force(rows: Rows) -> Rows:
     if not len(rows.starts):
         return rows
-    under, _, is_that = beside_the_newest(rows, rows)
+    under, _, is_that = match_in_force(rows, rows)
     return rows[np.unique(under[is_that])]

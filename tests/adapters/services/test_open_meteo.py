@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from adapters.errors import AdapterError
-from adapters.services.open_meteo import OpenMeteo
-from adapters.services.power_models import SolarModel, WindModel
+from adapters.services.open_meteo import OpenMeteo, SolarModel, WindModel
 from tests.adapters.services.loopback import at, query
 
 CURVE = ((3, 0), (13, 1), (25, 1))
