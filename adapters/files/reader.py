@@ -8,9 +8,11 @@ from adapters.files.containers.archives import is_zip, unzip
 from adapters.files.containers.grid import Grid
 from adapters.files.containers.sheets import is_xml, read_sheets
 from adapters.files.containers.text import read_content
+from adapters.files.layout.instructions import NoTable
 from adapters.files.layout.names import columns_named
-from adapters.files.layout.outline import NoTable, find_table
+from adapters.files.layout.outline import find_table
 from adapters.files.layout.table import Table
+from adapters.files.recipes import find_recipe
 from adapters.files.request import Reading, ReadRequest, TradeReading
 from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
 from adapters.files.spelling.markets import market_of, markets_in
@@ -27,7 +29,7 @@ def read_file(path: Path, request: ReadRequest) -> Reading:
 
 
 def read_bytes(content: bytes, name: str, request: ReadRequest) -> Reading:
-    _require_valid(content, name, request)
+    request = _complete_request(content, name, request)
     names = [series for series, _ in request.series]
     if not names or len(set(names)) < len(names):
         raise AdapterError("Name each series to read once, with --series.")
@@ -44,21 +46,22 @@ def read_trade_bytes(content: bytes, name: str, request: ReadRequest) -> TradeRe
     """The request's `series` does not count."""
     from adapters.files.formats.trades.rows import trades_in
 
-    _require_valid(content, name, request)
+    request = _complete_request(content, name, request)
     return trades_in(_sheets(content, name, request), name, request)
 
 
-def _require_valid(content: bytes, name: str, request: ReadRequest) -> None:
+def _complete_request(content: bytes, name: str, request: ReadRequest) -> ReadRequest:
+    """The request with its recipe's flags, once the file's size and the time zone are checked."""
     limits.refuse_above(limits.FILE_BYTES, len(content), "bytes", name)
-    if request.minutes is not None and not 1 <= request.minutes <= 1440:
-        raise AdapterError("--minutes must be from 1 to 1440.")
-    if request.timezone:
-        Clock(request.timezone)
+    if request.recipe:
+        request = request.completed_by(find_recipe(request.recipe, request.recipes))
+    Clock(request.timezone or "UTC")
+    return request
 
 
 def _sheets(content: bytes, name: str, request: ReadRequest) -> dict[str, Grid]:
     """All of them, or the one that was asked for."""
-    sheets = read_sheets(content, name, request.encoding)
+    sheets = read_sheets(content, name, request.encoding, request.header_row)
     if request.sheet is None:
         return sheets
     for title, grid in sheets.items():
@@ -73,7 +76,7 @@ def choose_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> Ta
     tables, fault = {}, NoTable(f"{name} holds no table. It needs a column of times and a column of values.")
     for title, grid in sheets.items():
         try:
-            tables[title] = find_table(grid)
+            tables[title] = find_table(grid, request)
         except NoTable as error:
             fault = error
         except AdapterError as error:
@@ -113,8 +116,16 @@ def _is_entsoe(content: bytes, name: str) -> bool:
 def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> Reading:
     from adapters.files.formats.entsoe_xml import parse_entsoe, select_series
 
-    if request.unit or request.where or request.stamps:
-        raise AdapterError(f"{name} states its own units and times. Leave out --unit, --where and --stamps.")
+    for flag in request.flags.keys() & {
+        "unit",
+        "where",
+        "stamps",
+        "header_row",
+        "rows",
+        "time_format",
+        "date",
+    }:
+        raise AdapterError(f"{name} states its own units and times. Leave out --{flag.replace('_', '-')}.")
     curves = parse_entsoe(content, name).curves
     zones = sorted({zone_named(curve.area) or curve.area for curve in curves})
     if request.zone:

@@ -1,15 +1,18 @@
 """What to read from a file, and what came of it."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from adapters.files.recipes import Recipe
 from adapters.series import TidySeries
 
 LONGEST_TRADE_MINUTES = 32 * 1440
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadRequest:
+class ReadRequest(Recipe):
+    """The series to read, what the desk knows, and what the user says about the file."""
+
     series: tuple[tuple[str, str | None], ...]  # (name, column or pattern)
 
     # What the desk knows, to check the file against.
@@ -20,18 +23,8 @@ class ReadRequest:
     capacity_mwh: float | None = None  # of the storage whose state of charge is read
     interval_minutes: int | None = None  # the market's; a hint only
 
-    # What the user says about the file. Each is named as its flag is.
-    timezone: str | None = None
-    unit: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    stamps: Literal["start", "end"] | None = None  # which end of its interval a time marks
-    minutes: int | None = None  # the length of a row's interval
-    meter: Literal["register", "interval"] | None = None  # whether production counts up
-    time_column: str | None = None
-    where: tuple[str, ...] = ()  # COLUMN=VALUE; only rows that match are read
-    sheet: str | None = None
-    encoding: str | None = None
+    recipe: str | None = None  # the name of a recipe that fills in the flags that are not set
+    recipes: Mapping[str, Recipe] = field(default_factory=dict)  # the desk's own
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """What an adapter is asked, and what it must be."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from adapters.files.recipes import Recipe
 from adapters.files.request import TradeReading
 from adapters.series import TidySeries
 from adapters.services.http import Http
@@ -26,6 +27,7 @@ class Query:
     interval_minutes: int | None = None  # the market's
     file_timezone: str | None = None  # of files that state none, where it is not `timezone`
     http: Http = field(default_factory=Http)
+    recipes: Mapping[str, Recipe] = field(default_factory=dict)  # of desk.toml, for reading files
 
     def days(self, timezone: str | None = None) -> list[date]:
         """The calendar days that the query touches, on the market's clock or another."""

@@ -41,6 +41,7 @@ class UrlFile(FileKeys):
             capacity_mw=query.capacity_mw,
             capacity_mwh=query.capacity_mwh,
             interval_minutes=query.interval_minutes,
+            recipes=query.recipes,
             **self.options,
         )
         headers = {"Authorization": f"Bearer {secret(self.token_env)}"} if self.token_env else None

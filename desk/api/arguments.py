@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from adapters.files.containers.frames import as_file
+from adapters.files.recipes import Recipe
 from desk.errors import UsageError
 from desk.reports.data.scenarios import PATH_FIELDS
 from desk.store.knowledge import TRADES
@@ -18,17 +20,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | Path | pd.Series | pd.DataFrame"
 Names = Mapping[str, str | None] | Iterable[str] | str
 
-READING = (
-    "date_order",
-    "decimal",
-    "stamps",
-    "minutes",
-    "time_column",
-    "where",
-    "sheet",
-    "encoding",
-    "meter",
-)
+READING = (*(field.name for field in fields(Recipe) if field.name not in ("timezone", "unit")), "recipe")
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
@@ -62,6 +54,7 @@ def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
             choice(name, options[name], _CHOICES[name])
     if where := options.get("where"):
         options["where"] = tuple(several(where))
+    options |= {name: str(options[name]) for name in ("date", "rows") if options.get(name)}
     return {name: value for name, value in (options | {"unit": unit}).items() if value is not None}
 
 

@@ -25,13 +25,29 @@ TimeColumn = Annotated[
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option("--where", help="Read only these rows; repeat it for more.", metavar="COLUMN=VALUE"),
+    typer.Option(
+        "--where", help="Read only these rows; repeat it for more values or columns.", metavar="COLUMN=VALUE"
+    ),
 ]
 Sheet = Annotated[
     str | None, typer.Option("--sheet", help="A workbook's sheet, or a key in JSON.", metavar="NAME")
 ]
 Encoding = Annotated[
     str | None, typer.Option("--encoding", help="A code page, such as cp1250.", metavar="NAME")
+]
+HeaderRow = Annotated[int | None, typer.Option("--header-row", help="The header's line or row.", metavar="N")]
+Rows = Annotated[
+    str | None,
+    typer.Option("--rows", help="The lines or rows of data: 5-28, 5- or 2-9,14-.", metavar="RANGES"),
+]
+TimeFormat = Annotated[
+    str | None, typer.Option("--time-format", help='Such as "%d.%m.%Y %H:%M".', metavar="FORMAT")
+]
+Date = Annotated[
+    str | None, typer.Option("--date", help="The day of rows that have no date or no year.", metavar="DATE")
+]
+Recipe = Annotated[
+    str | None, typer.Option("--recipe", help="Reading flags saved in desk.toml, or shipped.", metavar="NAME")
 ]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.files.containers.text import read_toml
+from adapters.files.recipes import Recipe
 from desk.config.assets import Asset, parse_asset
 from desk.config.automation import AlertSettings, AutomationSettings
 from desk.config.market import Market
@@ -22,6 +23,7 @@ _TABLES = (
     "scenarios",
     "database",
     "sources",
+    "recipes",
     "export",
     "exchange",
     "automation",
@@ -42,6 +44,7 @@ class Config:
     automation: AutomationSettings
     alerts: AlertSettings
     database_url: str | None
+    recipes: dict[str, Recipe]
     sources: dict[str, dict[str, Any]]  # these three are parsed by the jobs that use them
     export: dict[str, Any]
     exchange: dict[str, Any]
@@ -99,6 +102,10 @@ def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
         automation=parse_table(AutomationSettings, tables["automation"], f"{file} [automation]"),
         alerts=parse_table(AlertSettings, tables["alerts"], f"{file} [alerts]"),
         database_url=parse_table(_Database, tables["database"], f"{file} [database]").url,
+        recipes={
+            name: parse_table(Recipe, keys, f"{file} [recipes.{name}]")
+            for name, keys in tables["recipes"].items()
+        },
         sources={
             name: as_table(keys, f"{file} [sources.{name}]") for name, keys in tables["sources"].items()
         },

@@ -19,10 +19,10 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # A spreadsheet that did not split a line on opening saves it as one quoted field.
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*')
 # Neither a spreadsheet's #N/A nor a column headed # begins a comment.
-_COMMENT = re.compile(r'^"?(#+(?![,;\t|"]|N/?[AV]\b|[A-Z/0]+[!?])|//|%+ |-- ) *', re.MULTILINE)
+_COMMENT = re.compile(r'^("?)(?:#+(?![,;\t|"]|N/?[AV]\b|[A-Z/0]+[!?])|//|%+ |-- ) *', re.MULTILINE)
 
 
-def read_delimited(text: str, name: str, encoding: str) -> Grid:
+def read_delimited(text: str, name: str, encoding: str, header_row: int | None = None) -> Grid:
     limits.refuse_above(limits.ROWS, text.count("\n"), "rows", name)
     lines = text.split("\n")
     sample = [line for line in lines[:300] if line.strip(" ,;\t")]
@@ -31,10 +31,13 @@ def read_delimited(text: str, name: str, encoding: str) -> Grid:
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
     comments = _take_comments(lines) if _COMMENT.search(text) else {}
-    separator = (
-        declared[1] if declared else _separator([line[:20_000] for line in islice(filter(None, lines), 120)])
-    )
-    _restore_header(lines, comments, separator)
+    top = (header_row or 1) - 1
+    if header_row and top in comments:
+        lines[top] = comments.pop(top)
+    sample = [line[:20_000] for line in islice(filter(None, lines[top:]), 120)]
+    separator = declared[1] if declared else _separator(sample)
+    if not header_row:
+        _restore_header(lines, comments, separator)
     numbers: list[int] = []
     cells, fields = text_cells(_rows(lines, separator, name, numbers), name)
     form = f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}"
@@ -44,7 +47,9 @@ def read_delimited(text: str, name: str, encoding: str) -> Grid:
 
 def _take_comments(lines: list[str]) -> dict[int, str]:
     """Blanks the comment lines, and returns their text by index."""
-    comments = {at: line[mark.end() :] for at, line in enumerate(lines) if (mark := _COMMENT.match(line))}
+    comments = {
+        at: mark[1] + line[mark.end() :] for at, line in enumerate(lines) if (mark := _COMMENT.match(line))
+    }
     for at in comments:
         lines[at] = ""
     return comments
@@ -52,13 +57,18 @@ def _take_comments(lines: list[str]) -> dict[int, str]:
 
 def _restore_header(lines: list[str], comments: dict[int, str], separator: str) -> None:
     """The last comments before the data may be its header and its units."""
-    at = first = next((at for at, line in enumerate(lines) if line.strip()), 0)
-    cells = lines[first].split(separator)
-    if not any(is_number(cell.strip('" ')) for cell in cells[:120]):
+
+    def fields(line: str) -> list[str]:
+        return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+
+    first = next((at for at, line in enumerate(lines) if line.strip()), 0)
+    cells = fields(lines[first])
+    if not any(is_number(cell.strip()) for cell in cells[:120]):
         return
-    while at - 1 in comments and len(comments[at - 1].split(separator)) == len(cells):
-        at -= 1
-        if first - at > 2 or any(is_dated(cell.strip('" ')) for cell in comments[at].split(separator)):
+    # Empty comments and ruled lines may stand between the header and the data.
+    for at in [at for at in reversed(comments) if at < first and re.search(r"\w", comments[at])][:2]:
+        names = [cell.strip() for cell in fields(comments[at])]
+        if len(names) != len(cells) or any(map(is_dated, names)):
             break
         lines[at] = comments.pop(at)
 

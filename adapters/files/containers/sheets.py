@@ -7,6 +7,7 @@ from adapters.files.containers.archives import is_zip, unzip
 from adapters.files.containers.delimited import read_delimited
 from adapters.files.containers.grid import Grid
 from adapters.files.containers.json_tables import read_json_tables
+from adapters.files.containers.mscons import EDIFACT, read_mscons
 from adapters.files.containers.text import decode
 from adapters.files.containers.workbooks import read_parquet, read_workbook, refuse_large_sheets
 
@@ -19,7 +20,9 @@ def is_xml(content: bytes) -> bool:
     return content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
 
 
-def read_sheets(content: bytes, name: str, encoding: str | None = None) -> dict[str, Grid]:
+def read_sheets(
+    content: bytes, name: str, encoding: str | None = None, header_row: int | None = None
+) -> dict[str, Grid]:
     """The sheets of a workbook, the tables of a JSON document, or the one grid of another file."""
     if is_zip(content):
         members = unzip(content, name)
@@ -40,7 +43,9 @@ def read_sheets(content: bytes, name: str, encoding: str | None = None) -> dict[
         raise AdapterError(f"{name} is empty. Export it again.")
     if is_xml(content):
         raise AdapterError(f"{name} is a web page or XML, not a table. Export it as CSV or xlsx.")
+    if EDIFACT.match(text):
+        return {"": read_mscons(text, name)}
     if opening := _JSON.match(text):
         body = "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
         return read_json_tables(body, name)
-    return {"": read_delimited(text, name, used)}
+    return {"": read_delimited(text, name, used, header_row)}

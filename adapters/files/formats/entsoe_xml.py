@@ -30,6 +30,7 @@ _AMOUNTS = {
     "A84": "activation_Price.amount",
     "A85": "imbalance_Price.amount",
 }
+_CONTRACTS = {"A01": "day-ahead-price", "A07": "intraday-price"}
 _PLANTS = {"B16": "solar", "B18": "offshore", "B19": "onshore"}
 _RESERVES = {"A95": "fcr", "A96": "afrr", "A97": "mfrr", "A98": "rr"}
 _DIRECTIONS = {"A01": "up-price", "A02": "down-price"}
@@ -137,8 +138,8 @@ def _curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
 def _meaning(element: Element, kind: str) -> tuple[str, str]:
     if kind == "A44":
         sequence = _text(element, "classificationSequence_AttributeInstanceComponent.position") or "1"
-        day_ahead = _text(element, "contract_MarketAgreement.type") in ("", "A01")
-        return "day-ahead-price" if day_ahead else "intraday-price", f"sequence-{sequence}"
+        contract = _text(element, "contract_MarketAgreement.type") or "A01"
+        return _CONTRACTS.get(contract, f"contract {contract}"), f"sequence-{sequence}"
     if kind == "A65":
         return "driver-load", ""
     if kind == "A69":
@@ -190,7 +191,7 @@ def select_series(
     names: Collection[str] = _CATEGORIES.values() if series == "imbalance-price" else (series,)
     if intraday := re.fullmatch(r"ida(\d)-price", series):
         names, label = (series, "intraday-price"), f"sequence-{intraday[1]}"
-    chosen = [c for c in curves if c.series in names and (label is None or c.label == label.lower())]
+    chosen = [c for c in curves if c.series in names and (label is None or c.label.lower() == label.lower())]
     if not chosen and series in ("long-price", "short-price"):
         chosen = [curve for curve in curves if curve.series == "imbalance-price"]
     if not chosen:
@@ -199,6 +200,11 @@ def select_series(
             f"{name} has no {series}{f'={label}' if label else ''}. It has {held or 'nothing'}."
         )
     _require_one_kind(chosen, series, name)
+    if series in _DIRECTIONS.values() and not label and chosen[0].label not in ("mfrr", "afrr", "rr", ""):
+        raise AdapterError(
+            f"{name} has only prices of {chosen[0].label.upper()}, and {series} is that of mFRR, aFRR or RR. "
+            "Download one of those."
+        )
     limits.refuse_above(limits.ROWS, sum(curve.steps for curve in chosen), "intervals", name)
     parts = [curve.expand() for curve in chosen]
     starts, values = (np.concatenate([part[side] for part in parts]) for side in (0, 1))

@@ -10,7 +10,8 @@ from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid
 from adapters.files.containers.sheets import read_sheets
 from adapters.files.formats.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
-from adapters.files.layout.outline import NoTable, find_table
+from adapters.files.layout.instructions import NoTable
+from adapters.files.layout.outline import find_table
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
 from adapters.files.spelling.numbers import parse_numbers
@@ -27,8 +28,8 @@ _PROBABILITY = ("probability", "probabilities", "prob", "weight")
 
 
 def tree_from_table(content: bytes, name: str, market_timezone: str) -> TreeFile:
-    table, probability_row = _only_table(read_sheets(content, name), name)
     request = ReadRequest(series=(("day-ahead-price", None),), market_timezone=market_timezone)
+    table, probability_row = _only_table(read_sheets(content, name), name, request)
     try:
         times = find_time_columns(table, None)
         free = [
@@ -68,7 +69,7 @@ def tree_from_table(content: bytes, name: str, market_timezone: str) -> TreeFile
     return assemble_tree(name, start, minutes, branches, list(zip(weights, by_unit, strict=True)))
 
 
-def _only_table(sheets: dict[str, Grid], name: str) -> tuple[Table, list[str] | None]:
+def _only_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> tuple[Table, list[str] | None]:
     found = []
     for grid in sheets.values():
         labels = [[cell.casefold().rstrip(":") for cell in row] for row in grid.cells[:, :3].tolist()]
@@ -79,7 +80,7 @@ def _only_table(sheets: dict[str, Grid], name: str) -> tuple[Table, list[str] | 
         cells = grid.cells.copy()
         cells[marked] = ""
         try:
-            found.append((find_table(replace(grid, cells=cells)), probabilities))
+            found.append((find_table(replace(grid, cells=cells), request), probabilities))
         except NoTable:
             continue
     if len(found) != 1:

@@ -54,8 +54,9 @@ def unfold_days(table: Table) -> Table:
         np.arange(len(rows)),
         (*(table.headers[column] for column in kept), (header,), (*above, f"value {rest}".strip())),
         table.titles + corner,
-        replace(table.layout, minutes=minutes, days_across=True),
+        replace(table.layout, minutes=minutes),
         (*table.notes, f"Shape: a day per row, with {count} intervals across"),
+        days_across=True,
     )
 
 

@@ -10,7 +10,7 @@ from adapters.files.layout.table import Table
 from adapters.files.spelling.words import key
 
 # Headers of columns whose numbers are names.
-NAMING = r"id|ean|no|nr|number|meter|version|plant|site|turbine|asset|anlage|zähler|zählpunkt"
+NAMING = r"id|location|ean|no|nr|number|meter|version|plant|site|turbine|asset|anlage|zähler|zählpunkt"
 
 
 def columns_named(table: Table, name: str) -> list[int]:

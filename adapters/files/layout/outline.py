@@ -6,16 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.grid import Grid
 from adapters.files.layout.dates_apart import with_dates_in_rows
-from adapters.files.layout.operators import recognize
+from adapters.files.layout.instructions import NoTable, apply_recipe, recognize_operator
 from adapters.files.layout.table import Table
+from adapters.files.request import ReadRequest
 from adapters.files.spelling.bidding_zones import zone_named
 from adapters.files.spelling.numbers import is_missing, is_number
 from adapters.files.spelling.shapes import shapes
 from adapters.files.spelling.time_zones import zone_mentioned
-from adapters.files.spelling.times import CLOCK_RANGE, date_from_number, is_dated
+from adapters.files.spelling.times import CLOCK, CLOCK_RANGE, YEARLESS, date_from_number, is_dated
 from adapters.files.spelling.units import is_unit, unit_in
 from adapters.files.tidy import Integers
 
@@ -28,17 +29,19 @@ SUMMARY = re.compile(
 )
 
 
-class NoTable(AdapterError):
-    """A sheet has no rows with times and values."""
-
-
-def find_table(grid: Grid) -> Table:
-    grid = with_dates_in_rows(grid)
+def find_table(sheet: Grid, request: ReadRequest) -> Table:
+    layout = recognize_operator(sheet, request)
+    recipe = request.completed_by(layout)
+    sheet = apply_recipe(sheet, recipe)
+    grid = with_dates_in_rows(sheet, recipe)
     filled = np.flatnonzero((grid.cells != "").any(axis=1))
     head = [grid.row(index) for index in filled[:_HEAD_ROWS]]
-    anchor, first, dated = _first_data_row(head, grid)
-    layout = recognize(head[:first])
-    top = first if layout.header else _header_top(head, filled, first, anchor, grid)
+    anchor, first, dated = _first_data_row(head, filled, grid)
+    unused = recipe.date and grid is sheet and not recipe.time_format
+    require(not unused, f"{grid.name} has dates of its own. Leave out --date.")
+    top = (
+        first if layout.header else 0 if recipe.header_row else _header_top(head, filled, first, anchor, grid)
+    )
     headers = _headers(
         [list(layout.header)] if layout.header else head[top:first], grid.cells.shape[1], anchor
     )
@@ -57,7 +60,9 @@ def _numbered_date(cell: str) -> bool:
     return bool(date_from_number(cell) or re.fullmatch(r"(199|20\d)\d", cell))
 
 
-def _first_data_row(head: list[list[str]], grid: Grid) -> tuple[int, int, Callable[[str], bool]]:
+def _first_data_row(
+    head: list[list[str]], filled: Integers, grid: Grid
+) -> tuple[int, int, Callable[[str], bool]]:
     """The column with the dates, the first data row, and the test for a cell of that column."""
     width = grid.cells.shape[1]
     columns = range(width) if width <= _SEARCHED_COLUMNS else [*range(_SEARCHED_COLUMNS), width - 1]
@@ -72,10 +77,34 @@ def _first_data_row(head: list[list[str]], grid: Grid) -> tuple[int, int, Callab
                 while first and (first - 1 in dated or _looks_like_data(head[first - 1], anchor)):
                     first -= 1
                 return anchor, first, cell_test
-    raise NoTable(
-        f"{grid.name} has no rows with a date and a number. "
-        "It needs a column of times, such as 2024-01-31 15:00, and a column of values."
-    )
+    raise NoTable(f"{grid.name} has no rows with a date and a number. {_nearest_miss(head, filled, grid)}")
+
+
+def _nearest_miss(head: list[list[str]], filled: Integers, grid: Grid) -> str:
+    """Names the cell that comes nearest to being a row's date, why it is none, and the remedy."""
+
+    def nearness(row: list[str], cell: str) -> tuple[bool, bool, int]:
+        digits = 0 if is_number(cell) else min(len(re.findall(r"\d", cell)), 12)
+        return bool(YEARLESS.fullmatch(cell)), bool(digits) and any(map(is_number, row[:40])), digits
+
+    cells = [(index, row, cell) for index, row in zip(filled, head, strict=False) for cell in row[:40]]
+    if not (cells := [entry for entry in cells if re.search(r"\d", entry[2])]):
+        return "It needs a column of times, such as 2024-01-31 15:00, and a column of values."
+    index, _, cell = max(cells, key=lambda entry: nearness(*entry[1:]))
+    known = next((cell[:end] for end in range(min(len(cell), 60), 7, -1) if is_dated(cell[:end])), "")
+    why = 'is in no known spelling. Give it with --time-format, such as "%d.%m.%Y %H:%M"'
+    if known == cell:
+        why = "has no number beside it. Check the separator and the values"
+    elif YEARLESS.match(cell) and not re.search(r"\d{4}", cell) and not known:
+        how = (
+            "" if YEARLESS.fullmatch(cell) else ', and its spelling with --time-format, such as "%d/%m %H:%M"'
+        )
+        why = f"has no year. Give a day of the file with --date YYYY-MM-DD{how}"
+    elif CLOCK.fullmatch(cell) or CLOCK_RANGE.fullmatch(cell) or is_number(cell) or len(cell) < 5:
+        why = "has no date. If the rows are of one day, give it with --date YYYY-MM-DD"
+    elif known:
+        why = f"ends in {cell[len(known) :].strip()[:30]!r}, which {why}"
+    return f"The nearest is {cell[:60]!r} in {grid.row_word} {grid.lines[index]}, which {why}."
 
 
 def _looks_like_data(row: list[str], anchor: int) -> bool:
@@ -125,8 +154,10 @@ def _data_rows(
     grid: Grid, rows: Integers, anchor: int, dated: Callable[[str], bool], above: list[list[str]]
 ) -> tuple[Integers, list[int]]:
     """The data rows, and the totals and remarks that are left out."""
-    shaped = shapes(grid.cells[:, anchor][rows].tolist())
-    verdicts = {shape: dated(shape) for shape in set(shaped)}
+    shaped = shapes(cells := grid.cells[:, anchor][rows].tolist())
+    verdicts = {
+        shape: dated(cell) for shape, cell in dict(zip(shaped[::-1], cells[::-1], strict=True)).items()
+    }
     is_data = np.array([verdicts[shape] for shape in shaped])
     last, left_out, unlabeled = int(np.flatnonzero(is_data)[-1]), [], 0
     for index in np.flatnonzero(~is_data).tolist():
@@ -141,7 +172,8 @@ def _data_rows(
         elif _looks_like_data(row, anchor) or (index < last and (valued or sum(map(bool, row)) > 1)):
             raise AdapterError(
                 f"{grid.place(rows[index])}: {row[anchor][:60]!r} is not a time like the other rows'. "
-                "Correct or remove this row; a second table needs a file of its own."
+                f"Correct it. If a second table begins here, read the first with --rows "
+                f"{grid.lines[rows[0]]}-{grid.lines[rows[index - 1]]}."
             )
         else:
             left_out.append(rows[index])

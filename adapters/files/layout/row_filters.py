@@ -1,6 +1,7 @@
 """Which rows to read, in a file that lists several zones, meters or auctions one below the other."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from adapters.files.spelling.markets import (
     only_other_markets,
 )
 from adapters.files.spelling.times import is_dated
-from adapters.files.spelling.words import says
+from adapters.files.spelling.words import says, words
 from adapters.series import Kind, kind_of
 
 _AREA = (
@@ -27,6 +28,12 @@ _AREA = (
     r"|market|location|hub|eic"
 )
 _MARKET = r"market|markt|auction|auktion|product\w*|produkt\w*|reserves?|type|session|segment|series|name"
+# Whole headers of columns whose every value must be understood.
+_AREA_WORDS = r"\w*(area|zone|område|gebiet|gebied|alue)|bzn|mba|zona|strefa"
+_AREA_HEADER = rf"(?!time|zeit|tid)(\w+ )?({_AREA_WORDS})( code| name| id)?"
+_PRODUCT_HEADER = r"(produ[ck]t[oy]?|produit|prodotto|au[ck]tion|reserve|service) ?(type?|name|art)?"
+_ANY_PRODUCT = r"(base|(off)?peak|hour|quarter)\w*|spot|power|energy|electricity|strom|standard|\w*\d\w*"
+_OBIS = re.compile(r"(\d+)-\d+:(\d+)\.(\d+)\.\d+.*")
 _CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}  # ENTSO-E's codes
 
 
@@ -35,11 +42,14 @@ def filter_rows(table: Table, request: ReadRequest) -> Table:
     table, chosen = rows_where(table, request.where)
     names = [name for name, _ in request.series]
     for column in range(len(table.labels)):
+        if column not in chosen:
+            table = _one_meter(table, column, names)
+            _require_known_codes(table, column, request)
         if table.holds_numbers(column) and not says(table.labels[column], "sequence"):
             continue
         if all(map(is_dated, table.samples[column][:3])):
             continue
-        if _lists_zones(table, column):
+        if _lists_zones(table, column, request.zone):
             table = _one_zone(table, column, request, column in chosen)
         elif column not in chosen:
             for narrow in (_one_market, _one_direction, _one_sequence):
@@ -48,23 +58,65 @@ def filter_rows(table: Table, request: ReadRequest) -> Table:
 
 
 def rows_where(table: Table, conditions: tuple[str, ...]) -> tuple[Table, set[int]]:
-    """The rows that match, and the columns that chose them."""
-    chosen = set()
+    """The rows that have one of the wanted values in each named column, and those columns."""
+    wanted: dict[int, set[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
             raise AdapterError(f"--where {condition!r} needs the form COLUMN=VALUE.")
-        chosen.add(column := column_named(table, name.strip(), "--where"))
-        cells = table.cells(column)
-        matching = {cell for cell in set(cells) if _plain(cell) == _plain(value)}
+        wanted.setdefault(column_named(table, name.strip(), "--where"), set()).add(value)
+    for column, values in wanted.items():
+        cells, plain = table.cells(column), set(map(_plain, values))
+        matching = {cell for cell in set(cells) if _plain(cell) in plain}
+        # One of several values may be absent, as a day register is on a Sunday. But it may be misspelt.
+        absent = [
+            f"{table.labels[column]}={v}" for v in sorted(values) if _plain(v) not in map(_plain, matching)
+        ]
         if not matching:
-            raise AdapterError(f"{table.name}: no row has {condition!r}. That column has {_some(cells)}.")
+            raise AdapterError(f"{table.name}: no row has {absent[0]!r}. That column has {_some(cells)}.")
         table = _keep(table, column, matching)
-    return table, chosen
+        table = replace(table, notes=(*table.notes, *(f"Rows: none has {text!r}" for text in absent)))
+    return table, set(wanted)
+
+
+def _require_known_codes(table: Table, column: int, request: ReadRequest) -> None:
+    """Refuses prices whose column of areas or of products names none that the desk knows."""
+    header, name, cells = words(table.labels[column]), request.series[0][0], set(table.samples[column])
+    if kind_of(name) not in (Kind.PRICE, Kind.CAPACITY_PRICE) or not cells:
+        return
+    if request.zone and re.fullmatch(_AREA_HEADER, header):
+        prices = table.holds_numbers(column) and any(len(cell) > 1 for cell in cells)
+        known, what = prices or _lists_zones(table, column, request.zone), request.zone
+    elif re.fullmatch(_PRODUCT_HEADER, header) and (market_of(name) or direction_of(name)):
+        understood = (markets_in(c) or direction_in(c) or _zone_of(c) or says(c, _ANY_PRODUCT) for c in cells)
+        known, what = any(understood), name
+    else:
+        return
+    if not known:
+        raise AdapterError(
+            f"{table.name}: {table.labels[column]!r} has {_some(list(cells))}, which the desk does not know. "
+            f'Only if one of them means {what}, choose it with --where "{table.labels[column]}=VALUE".'
+        )
+
+
+def _one_meter(table: Table, column: int, names: list[str]) -> Table:
+    """Keeps a meter's feed-in (OBIS 1-b:2.d.e, the load profile first), and refuses several locations."""
+    if "production" not in names:
+        return table
+    if table.mostly(column, _OBIS.fullmatch):
+        codes = [match for cell in set(table.cells(column)) if (match := _OBIS.fullmatch(cell))]
+        fed = [code for code in codes if code.group(1, 2) == ("1", "2")]
+        kept = [code[0] for code in fed if code[3] == "29"] or [code[0] for code in fed]
+        return _narrow(table, column, kept.__contains__, "energy fed into the grid (OBIS 1-1:2.29.0)")
+    if table.labels[column] == "location" and len(set(cells := table.cells(column))) > 1:
+        raise AdapterError(
+            f"{table.name} has the locations {_some(cells)}. Choose the asset's with --where location=VALUE."
+        )
+    return table
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
 def _some(cells: list[str]) -> str:
@@ -97,12 +149,13 @@ def _zone_of(cell: str) -> str | None:
     return zone_named(cell) or (found.pop() if len(found) == 1 else None)
 
 
-def _lists_zones(table: Table, column: int) -> bool:
+def _lists_zones(table: Table, column: int, zone: str | None) -> bool:
     label = table.labels[column]
     if says(label, "time ?zone|zeitzone"):
         return False
-    if says(label, _AREA):
-        return table.mostly(column, lambda cell: "|" in cell or _zone_of(cell))
+    if says(label, _AREA) or re.fullmatch(_AREA_HEADER, words(label)):
+        own = zone and any(same_zone(cell, zone) for cell in table.samples[column])
+        return bool(own) or table.mostly(column, lambda cell: "|" in cell or _zone_of(cell))
     return table.mostly(column, lambda cell: len(cell) > 2 and cell.isupper() and zone_named(cell))
 
 
@@ -127,7 +180,7 @@ def _one_zone(table: Table, column: int, request: ReadRequest, chosen: bool) -> 
 
 
 def _one_market(table: Table, column: int, names: list[str]) -> Table:
-    label, auctioned = table.labels[column], [name for name in names if market_of(name)]
+    label, auctioned = table.labels[column], [name for name in names if market_of(name) or direction_of(name)]
     coded = says(label, "market agreement|contract type")
 
     def named(cell: str) -> set[str]:
@@ -179,7 +232,9 @@ def _one_sequence(table: Table, column: int, names: list[str]) -> Table:
     return _narrow(table, column, lambda cell: numbers[cell] == wanted, what)
 
 
-def distinguishing_advice(table: Table, one: int, other: int, free: list[int]) -> str:
+def distinguishing_advice(
+    table: Table, one: int, other: int, free: list[int], names_series: Callable[[str], bool]
+) -> str:
     """How to choose between two rows for one interval. `free` are the columns that are not being read."""
     first, second = table.grid.row(table.rows[one]), table.grid.row(table.rows[other])
 
@@ -190,5 +245,10 @@ def distinguishing_advice(table: Table, one: int, other: int, free: list[int]) -
 
     differing = [column for column in free if first[column] != second[column] and names_things(column)]
     for column in sorted(differing, key=lambda column: len(set(table.cells(column))))[:1]:
-        return f'Choose rows with --where, such as --where "{table.labels[column]}={first[column][:40]}".'
+        cells, label = table.cells(column), table.labels[column]
+        examples = sorted(filter(names_series, set(cells)))
+        if not examples or {first[column], second[column]} <= set(examples):
+            examples = [first[column]]
+        flags = " ".join(f'--where "{label}={cell[:40]}"' for cell in examples[:4])
+        return f"{label!r} has {_some(cells)}. Choose rows with --where, such as {flags}."
     return "Remove the wrong one."

@@ -8,7 +8,7 @@ import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid
-from adapters.files.layout.operators import Layout
+from adapters.files.recipes import OperatorRecipe
 from adapters.files.spelling.numbers import decimal_marks, is_missing, is_number, parse_numbers, plain_numbers
 from adapters.files.tidy import Flags, Floats, Integers
 
@@ -21,9 +21,10 @@ class Table:
     rows: Integers  # of the grid
     headers: tuple[tuple[str, ...], ...]  # for each column, its header cells from the top down
     titles: tuple[str, ...]
-    layout: Layout
+    layout: OperatorRecipe
     notes: tuple[str, ...] = ()
     topics: tuple[str, ...] = ()  # the zone and the auction, where columns name them in every row
+    days_across: bool = False  # unfolded from a day per row
 
     @property
     def name(self) -> str:

@@ -12,10 +12,10 @@ _ZONES = {
     "NO3": ("10YNO-3--------J", ""),
     "NO4": ("10YNO-4--------9", ""),
     "NO5": ("10Y1001A1001A48H", ""),
-    "SE1": ("10Y1001A1001A44P", ""),
-    "SE2": ("10Y1001A1001A45N", ""),
-    "SE3": ("10Y1001A1001A46L", ""),
-    "SE4": ("10Y1001A1001A47J", ""),
+    "SE1": ("10Y1001A1001A44P", "SN1"),
+    "SE2": ("10Y1001A1001A45N", "SN2"),
+    "SE3": ("10Y1001A1001A46L", "SN3"),
+    "SE4": ("10Y1001A1001A47J", "SN4"),
     "FI": ("10YFI-1--------U", "FIN|Finland|Finnland|Suomi"),
     "EE": ("10Y1001A1001A39I", "EST|Estonia|Estland|Eesti"),
     "LV": ("10YLV-1001A00074", "LVA|Latvia|Lettland"),
@@ -63,6 +63,7 @@ _TOWNS = {
     "NO3": "Tr.heim|Trondheim|Molde",
     "NO4": "Tromsø",
     "NO5": "Bergen",
+    "DE-LU": "50Hertz|Amprion|TransnetBW|TenneT DE",
 }
 # Among other words, these are more often something else.
 _ALSO_WORDS = ("no", "se", "it", "est", "hr", "nor", "sem", "lux", "fin")

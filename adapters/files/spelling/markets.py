@@ -13,6 +13,7 @@ _MARKETS = {
     "EXAA 10:15": r"exaa.* 10 15|10 15.* exaa",
     "imbalance": r"imbalance|re ?bap|ausgleichsenergie\w*",
     "fcr": r"fcr|prl|primärregel\w+|frequency containment",
+    "ffr": r"ffr|fast frequency",
     "afrr": r"a ?frr|srl|sekundärregel\w+|automatic frequency",
     "mfrr": r"m ?frr|mrl|minutenreserve\w*|manual frequency",
 }
@@ -59,6 +60,8 @@ def direction_of(series: str) -> str | None:
 
 
 def only_other_markets(named: set[str], series: str) -> bool:
+    if series in ("up-price", "down-price"):  # the prices of activated mFRR, aFRR or RR
+        return bool(named & {"fcr", "ffr"}) and not named & {"afrr", "mfrr"}
     own = market_of(series)
     if own is None or not named or own in named:
         return False

@@ -1,8 +1,10 @@
 """The spellings of dates, times of day and ranges."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+
+from adapters.files.spelling.time_zones import ABBREVIATIONS, offset_of
 
 # English, German, Nordic, Dutch, French, Spanish and Italian, by their first letters.
 _MONTHS = (
@@ -43,8 +45,16 @@ CLOCK_RANGE = re.compile(rf"({_CLOCK})\s?{_TO}\s?({_CLOCK})", re.IGNORECASE)
 # A reserve product, such as POS_00_04.
 BLOCK = re.compile(r"[A-Z]{3,6}[_ ]([01]\d|2[0-3])[_-]([01]\d|2[0-4])", re.IGNORECASE)
 MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
+# A day without its year, such as Tue 18/02 or 18.02.
+YEARLESS = re.compile(r"(?:([^\W\d]{1,10})\.?,?\s+|(?=\d+/|\d+\.\d+\.))(\d\d?)[./](\d\d?)\.?")
+HOUR_WORDS = "hours?|hr|he|hb|h|stunde|time|timme|uur|heures?|hora|ora|óra|hodina|godzina|tunti|uhrzeit|zeit"
 
 _TIME = r"\d\d?:\d\d(?::\d\d)?"
+# CEST+0200, +0200 CEST, or GMT+0200 (Central European Summer Time)
+_NAMED_OFFSET = re.compile(
+    r"(?<=:\d\d) ?([A-Z]{3,4})? ?((?:\+(?:0\d|1[0-4]):?|-(?:0\d|1[0-2]))[0-5]\d)"
+    r"(?: \(?([A-Z][A-Za-z ]+)\)?)?$"
+)
 _RESPELLINGS = [
     (re.compile(pattern, re.IGNORECASE), usual)
     for pattern, usual in (
@@ -72,7 +82,21 @@ def respelled(cell: str) -> str:
     if 8 <= len(cell) < 90 and re.search(r"\d\D+\d", cell) and not STAMP.fullmatch(cell):
         for pattern, usual in _RESPELLINGS:
             cell = pattern.sub(usual, cell)
+        cell = _NAMED_OFFSET.sub(_offset_alone, cell)
     return cell.strip()
+
+
+def _offset_alone(match: re.Match[str]) -> str:
+    """Drops a zone's name beside its offset, unless the two disagree. CET may also stand for summer time."""
+    name, offset = match[1] or match[3] or "", match[2]
+    extra = offset_of(offset) - offset_of(name) if name in ABBREVIATIONS else 0
+    return offset if extra == 0 or (extra == 3600 and "S" not in name) else match[0]
+
+
+def nearest_date(month: int, day: int, near: date) -> date:
+    """The date with this month and day that is nearest to `near`. Raises ValueError."""
+    year = near.year + round((near.month - month + (near.day - day) / 31) / 12)
+    return date(year, month, day)
 
 
 def is_dated(cell: str) -> bool:

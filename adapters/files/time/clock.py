@@ -89,11 +89,12 @@ def localize(
         return wall - offsets, ~bare
     first, last, exists = clock.moments(wall)
     moments, placed = np.where(bare, first, wall - offsets), exists | ~bare
-    advice = "If the file keeps another clock, name it with --timezone, such as UTC or UTC+1."
+    advice = "Only if the file never keeps summer time, name its clock with --timezone, such as UTC or UTC+1."
     for row in np.flatnonzero(~placed & filled)[:1]:
         raise AdapterError(
             f"{place(row)}: {_reading(wall[row])} does not exist in {clock.name}, where the clocks go "
-            f"forward then. {advice}"
+            f"forward then. If the file is on local time, blank or remove that hour, "
+            f"or skip it with --rows. {advice}"
         )
     nights = defaultdict(list)
     for row in np.flatnonzero(bare & (first != last)).tolist():
@@ -109,7 +110,7 @@ def localize(
             raise AdapterError(
                 f"{place(rows[0])}: {_reading(wall[rows[0]])} comes twice in {clock.name}, where the clocks "
                 f"go back, and the file has it {fault or f'{count} times'}. Give both hours in order (one "
-                f"may be blank), write the times with offsets, or choose rows with --where. {advice}"
+                f"may be blank), remove that hour, write offsets, or choose rows with --where. {advice}"
             )
         moments[second or []] = last[second or []]
     return moments, placed

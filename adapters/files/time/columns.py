@@ -12,6 +12,7 @@ from adapters.files.spelling.times import (
     BLOCK,
     CLOCK,
     CLOCK_RANGE,
+    HOUR_WORDS,
     RANGE,
     STAMP,
     clock_seconds,
@@ -27,7 +28,7 @@ END = re.compile(
     r"\b((period|interval|hour)?end(s|ing|ed|e|time\w*|date\w*|zeit\w*|datum|utc)?"
     r"|to|until|till?|bis|tot|slut\w*|eind\w*|fin|stop|he)\b"
 )
-HOUR = re.compile(r"\b(hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit)\b")
+HOUR = re.compile(rf"\b({HOUR_WORDS})\b")
 _DELIVERY = re.compile(r"\b(delivery|valid|target|mtu|period|interval|settlement|liefer\w*)\b")
 _ISSUE = re.compile(
     r"\b(issue\w*|creat\w+|publi\w+|run|reference|init\w*|as ?of"
@@ -37,6 +38,7 @@ _TIMING = re.compile(
     r"time|date|dat[ou]|zeit|stamp|\b(day|tag|tid|start|end|from|to|von|bis|utc|ts|dt|mtu|unix|epoch)\b|period"
 )
 _ABOUT_THE_FILE = re.compile(r"\b(modified|export\w*|download\w*|received|loaded|inserted)\b")
+_COUNT = re.compile(r"[A-Za-z]{0,3} ?([0-9]{1,3})")
 _FILLER = (
     r"(?:(?:delivery|settlement|trading|local|of|day|the|no|nr|number|id|index"
     r"|ending|end|beginning|start|utc|cet|cest)\b ?)*"
@@ -47,7 +49,7 @@ _COUNTERS = {
     "day": "day|tag|dag|dia|día",
     "minute": "minutes?|min",
     "quarter": "quarter|quarter hour|qh|viertelstunde",
-    "hour": "hours?|hr|he|hb|h|stunde|time|timme|uur|heure|hora|ora|uhrzeit|zeit",
+    "hour": HOUR_WORDS,
     "period": "period[eo]?|sp|isp|ptu|pte|mtu|interval|position|slot|half hour|hh",
     "length": "minutes|dauer|duration(?: in)?(?: min\\w*| h| hours)?"
     "|resolution(?: ?code| min\\w*)?|interval minutes|length",
@@ -66,6 +68,7 @@ class TimeColumns:
     counters: dict[str, int] = field(default_factory=dict)  # year, hour, period and so on
     twins: list[int] = field(default_factory=list)  # the same times on another clock
     others: list[int] = field(default_factory=list)  # the other columns of starts, twins or not
+    beside: list[int] = field(default_factory=list)  # times of day or periods beside a full time
     all: set[int] = field(default_factory=set)  # every column about time, used or not
 
     @property
@@ -106,11 +109,20 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
         found.issue = min(issues, key=lambda c: ("issue" not in headers[c], not _is_absolute(table, c)))
         dated = [c for c in dated if c not in issues]
     clocks = [c for c in clocks if not _ISSUE.search(headers[c])]
-    if chosen is not None and chosen not in dated:
-        raise AdapterError(f"{table.name}: {table.labels[chosen]!r} holds no dates. Correct --time-column.")
+    if chosen is not None and chosen not in dated:  # it places the rows within their day
+        dated = [c for c in dated if not _has_times(table, c)]
+        numbers = [int(match[1]) for cell in set(table.cells(chosen)) if (match := _COUNT.fullmatch(cell))]
+        if not (dated or split_date) or not (numbers or chosen in clocks):
+            raise AdapterError(
+                f"{table.name}: {table.labels[chosen]!r} holds no dates. Correct --time-column."
+            )
+        clocks = [c for c in clocks if chosen in clocks and (c == chosen or END.search(headers[c]))]
+        if not clocks and chosen not in counters.values():
+            counters["hour" if max(numbers) <= 25 else "period"] = chosen
+        found.all.add(chosen)
     if not dated and not split_date and ("year" not in counters or counters.keys() & {"day", "hour"}):
         raise AdapterError(
-            f"{table.name} has no column that is plainly the time. Name it with --time-column."
+            f"{table.name} has no column that is plainly the time. Give --time-column or --time-format."
         )
     if dated:
         _choose_main(table, headers, dated, chosen, found)
@@ -121,6 +133,12 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
         found.all -= {c for c in counters.values() if headers[c] in ("position", "min")}  # so, values
         if found.end is None and not END.search(headers[found.main]):
             found.end = next((c for c in clocks if END.search(headers[c])), None)
+        timing = [
+            c for c in clocks if re.fullmatch(rf"{_FILLER}({HOUR_WORDS}|from|von)? ?{_FILLER}", headers[c])
+        ]
+        ranges = [c for c in clocks if range_pattern(table, c) is CLOCK_RANGE]
+        beside = {*timing, *ranges, *(counters[kind] for kind in ("hour", "period") if kind in counters)}
+        found.beside = [] if found.is_range else sorted(c for c in beside if c in ranges or c != found.end)
     return found
 
 

@@ -60,7 +60,7 @@ def numbered_stamps(
             )
         index, minutes = index * 4 + parts - 1, np.full(len(index), 15)
     else:
-        stated = request.minutes or table.layout.minutes or {"hour": 60, "quarter": 15}.get(kind)
+        stated = request.minutes or {"hour": 60, "quarter": 15}.get(kind)
         minutes = (
             np.full(len(index), stated) if stated else _minutes(table, midnight, index, lengths, request)
         )

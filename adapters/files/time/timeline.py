@@ -7,12 +7,14 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest
+from adapters.files.spelling.numbers import is_number
 from adapters.files.spelling.time_zones import NO_OFFSET, zone_mentioned
 from adapters.files.spelling.words import words
 from adapters.files.tidy import Flags, Integers
 from adapters.files.time.cells import dated_parts, starts_and_ends, stated_minutes
 from adapters.files.time.clock import DAY, Clock, localize
 from adapters.files.time.columns import END, START, TimeColumns, several_times
+from adapters.files.time.evidence import side_shown
 from adapters.files.time.lengths import calendar_minutes, minutes_between, minutes_until
 from adapters.files.time.periods import numbered_stamps
 from adapters.files.time.stamps import Stamps, read_stamps
@@ -50,8 +52,7 @@ def read_moments(table: Table, columns: TimeColumns, filled: Flags, request: Rea
         note = f"Readings: at the {'end' if at_end else 'start'} of each interval (--stamps)"
         starts = timeline.starts + timeline.minutes * 60 * at_end
         return replace(timeline, starts=starts, minutes=np.ones_like(starts), notes=(*timeline.notes, note))
-    order = request.date_order or table.layout.date_order
-    stamps = read_stamps(starts_and_ends(table, columns), table.place, order, True)[0]
+    stamps = read_stamps(starts_and_ends(table, columns), table.place, request.date_order, True)[0]
     if not stamps.timed:
         raise AdapterError(f"{table.name} has dates but no times of day. A reading needs its time.")
     clock, source = file_clock(table, columns, stamps, request)
@@ -77,8 +78,7 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
     numbered, used = columns.numbered, columns.used
     sides = starts_and_ends(table, columns)
     within_days = numbered or len({clock for _, clock, _ in sides[0]}) > 1
-    order = request.date_order or table.layout.date_order
-    stamps, *ends = read_stamps(sides, table.place, order, within_days)
+    stamps, *ends = read_stamps(sides, table.place, request.date_order, within_days)
     del sides
     clock, source = file_clock(table, columns, stamps, request)
     issued = _issue_times(table, columns, stamps, clock, request)
@@ -91,10 +91,17 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
     elif (stamps.offsets != NO_OFFSET).all():
         source = ""
     if minutes is None:
+        side = side_shown(table, columns, stamps, clock, request)
+        if side == "end" and ends and (ends[0].wall % DAY == stamps.wall % DAY).all():
+            ends = []  # the times repeat the column of ends
+        request = replace(request, stamps=side)
         marks_ends = _marks_ends(table, used, stamps, bool(ends), request)
         offsets = trusted_offsets(table, stamps, clock, request)
         source = source or ("from --timezone" if (offsets == NO_OFFSET).all() else "")
-        stamps = replace(stamps, wall=_whole_minutes(table, stamps.wall), offsets=offsets)
+        wall = _whole_minutes(table, _unmark_second_hour(stamps.wall, clock))
+        stamps = replace(stamps, wall=wall, offsets=offsets)
+    copies = _copied_spring_hour(table, columns, stamps, clock)
+    filled = filled & ~copies
     early = 60 * (marks_ends and _labels_ends_by_the_old_clock(stamps, clock, filled))
     issues = np.zeros_like(stamps.wall) if issued is None else issued
     moments, placed = localize(stamps.wall - early, stamps.offsets, clock, filled, issues, table.place)
@@ -112,6 +119,8 @@ def read_timeline(table: Table, columns: TimeColumns, filled: Flags, request: Re
             raise AdapterError(f"{table.place(row)}: the interval lasts more than a day. Correct its end.")
     meaning = meaning or ("the end of each interval" if marks_ends else "the start of each interval")
     notes = time_notes(table, columns, stamps, meaning, clock, source)
+    if copies.any():
+        notes.append("Left out: the hour that spring skips, which the file fills with a copy of another")
     if issued is not None and columns.issue is not None:
         notes.append(f"Issue time: {table.labels[columns.issue]!r}")
     starts = moments - minutes * 60 * marks_ends
@@ -192,6 +201,33 @@ def _whole_minutes(table: Table, wall: Integers) -> Integers:
     return wall
 
 
+def _unmark_second_hour(wall: Integers, clock: Clock) -> Integers:
+    """Some operators write the repeated autumn hour a minute or a second late, as 02:01. Takes that off."""
+    late = wall % 300
+    if not late.any() or not np.isin(late, (0, 1, 60)).all():
+        return wall
+    first, last, _ = clock.moments(wall)
+    return wall - late if ((first != last) & np.isin(wall - late, wall))[late > 0].all() else wall
+
+
+def _copied_spring_hour(table: Table, columns: TimeColumns, stamps: Stamps, clock: Clock) -> Flags:
+    """The rows of the hour that spring skips, where they only repeat the hour after or the hour before."""
+    skipped = (stamps.offsets == NO_OFFSET) & ~clock.moments(stamps.wall)[2]
+    values = [column for column in range(len(table.labels)) if column not in columns.all]
+
+    def cells(walls: Integers) -> list[str]:
+        rows = [row for wall in walls for row in table.rows[stamps.wall == wall]]
+        return list(table.grid.cells[rows][:, values].ravel().tolist())
+
+    for day in np.unique(stamps.wall[skipped] // DAY):
+        hour = np.unique(stamps.wall[skipped & (stamps.wall // DAY == day)])
+        own = cells(hour)
+        # A few equal figures may be chance, in a file that keeps another clock.
+        if len(set(filter(is_number, own))) < 3 or (own == cells(hour + 3600)) == (own == cells(hour - 3600)):
+            return np.zeros_like(skipped)
+    return skipped
+
+
 def _labels_ends_by_the_old_clock(stamps: Stamps, clock: Clock, filled: Flags) -> bool:
     """The interval before a clock change ends at 02:00 by one clock and at 03:00 by the other."""
     wall = stamps.wall[(stamps.offsets == NO_OFFSET) & filled]
@@ -229,11 +265,11 @@ def _lengths(
             if not (calendar.wall(moments) % DAY).any():
                 unit = _calendar_unit(calendar.wall(moments), stamps, request)
                 return calendar_minutes(moments, calendar, unit), False
-    if stated := request.minutes or table.layout.minutes:
-        return np.full(len(moments), stated), False
+    if request.minutes:
+        return np.full(len(moments), request.minutes), False
     if dates_only and (len(moments) > 1 or not stamps.timed):
         raise AdapterError(
-            f"{table.name} has dates but no times of day. Head the column of hours Hour or Period, "
+            f"{table.name} has dates but no times of day. Name the column of hours with --time-column, "
             "or give --minutes 1440 if each value holds for a whole day."
         )
     minutes, rows = np.full(len(moments), 60), np.flatnonzero(exists)

@@ -59,7 +59,7 @@ def choose_clock(
             _in_titles(table, is_local(label)) if not request.timezone and not in_header else None,
             "as the title says",
         ),
-        (table.layout.timezone, f"as {table.layout.name} writes"),
+        (table.layout.clock, f"as {table.layout.name} writes"),
     ):
         if name:
             return Clock(name), source

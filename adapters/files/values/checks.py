@@ -11,18 +11,30 @@ from adapters.series import Kind, kind_of
 # Plants do run a little above their nameplate.
 MOST_OF_CAPACITY = 1.2
 _GAUGE_ERROR = 0.02
+# Of capacity. Quantiles that are fitted one by one often cross by a little.
+_SLIGHT_CROSSING = 0.02
 
 
-def require_rising(values: Floats, percents: tuple[float, ...], place: Callable[[int], str]) -> None:
-    steps = np.diff(values, axis=1)
-    for row, column in np.argwhere(steps < -1e-9)[:1]:
-        advice = "Correct the forecast."
-        if (steps <= 0).all():
-            advice = "If these are chances of exceeding a value, head P90 as q10 and so on."
+def sort_quantiles(
+    values: Floats, percents: tuple[float, ...], capacity_mw: float | None, place: Callable[[int], str]
+) -> list[str]:
+    """Sorts slightly crossing quantiles in place, and returns a note. Refuses those that cross grossly."""
+    fall = np.maximum.accumulate(values, axis=1) - values
+    crossing = np.flatnonzero((fall > 1e-9).any(axis=1))
+    if not len(crossing):
+        return []
+    descending = bool((np.diff(values, axis=1) <= 0).all())
+    gross = fall > _SLIGHT_CROSSING * (capacity_mw or np.abs(values).max())
+    for row, column in np.argwhere(fall > 1e-9 if descending and len(crossing) > 1 else gross)[:1]:
+        higher = values[row, :column].argmax()
+        advice = "If these are chances of exceeding a value, head P90 as q10 and so on."
         raise AdapterError(
-            f"{place(row)}: the quantiles cross: {percents[column]:g}% is {values[row, column]:g} MW, but "
-            f"{percents[column + 1]:g}% is {values[row, column + 1]:g} MW. {advice}"
+            f"{place(row)}: the quantiles cross: {percents[higher]:g}% is {values[row, higher]:g} MW, but "
+            f"{percents[column]:g}% is {values[row, column]:g} MW. "
+            f"{advice if descending else 'Correct the forecast.'}"
         )
+    values.sort(axis=1)
+    return [f"Quantiles: sorted in {len(crossing):,} rows where they cross, by up to {fall.max():.3g} MW"]
 
 
 def require_within_capacity(

@@ -59,7 +59,7 @@ def _select(table: Table, free: list[int], series: str, name: str | None, reques
         return Selection(series, list(by_percent.values()), tuple(by_percent))
     if not is_known(series):
         raise AdapterError(f"There is no series {series!r}. Choose from {', '.join(SERIES_NAMES)}.")
-    if table.layout.days_across and (name is None or "*" in name):
+    if table.days_across and (name is None or "*" in name):
         return Selection(series, [len(table.headers) - 1])
     if name is None:
         found = _fitting(table, free, series, request)

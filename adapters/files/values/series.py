@@ -14,18 +14,20 @@ from adapters.files.tidy import Floats, distinct_rows
 from adapters.files.time.clock import Clock
 from adapters.files.time.columns import find_time_columns
 from adapters.files.time.timeline import Timeline, read_moments, read_timeline
-from adapters.files.values.checks import require_rising, require_within_capacity, require_within_storage
+from adapters.files.values.checks import require_within_capacity, require_within_storage, sort_quantiles
 from adapters.files.values.columns import Selection, select_columns
 from adapters.files.values.conversion import Conversion, conversion_for
 from adapters.files.values.notes import describe
 from adapters.files.values.registers import energy_per_interval
 from adapters.files.values.subject import require_subject
-from adapters.files.values.vocabulary import kind
+from adapters.files.values.vocabulary import kind, marks
 from adapters.series import Kind, TidySeries, is_forecast
 
 
 def read_table(table: Table, request: ReadRequest) -> Reading:
-    table = filter_rows(unfold_days(table), request)
+    table = unfold_days(table)
+    request = request.completed_by(table.layout)
+    table = filter_rows(table, request)
     times = find_time_columns(table, request.time_column)
     free = [column for column in range(len(table.headers)) if column not in times.all]
     selections = select_columns(table, free, request)
@@ -54,7 +56,7 @@ def read_table(table: Table, request: ReadRequest) -> Reading:
                 table, selection.columns[0], values, units[0], timeline, request
             )
             notes += told
-        series, blank = _series(table, free, selection, values, units, timeline, request)
+        series, blank = _series(table, free, selection, values, units, timeline, request, notes)
         found.append(series)
         notes += describe(series, _source(table, selection, units[0]), request.market_timezone, blank)
     return Reading(tuple(found), tuple(notes))
@@ -77,8 +79,9 @@ def _series(
     units: list[Conversion],
     timeline: Timeline,
     request: ReadRequest,
+    notes: list[str],
 ) -> tuple[TidySeries, int]:
-    """The series, and how many of its rows had no value."""
+    """The series, and how many of its rows had no value. Adds to `notes`."""
     name, market = selection.series, Clock(request.market_timezone)
     parts = 1 if name == "quantiles" else len(selection.columns)
     if parts > 1 and (timeline.minutes[timeline.exists] != 60).any():
@@ -119,12 +122,16 @@ def _series(
             here, there = values[other, column], values[one, column]
             fault = f"{name} is {here:.10g}, but {line} has {there:.10g} for the same interval"
         unread = [column for column in free if column not in selection.columns]
-        return f"{place(other)}: {fault}. {distinguishing_advice(table, rows[one], rows[other], unread)}"
+        # The advice names the smaller plant where the other is too large to be the asset.
+        large = np.abs(values[one]).max() > (request.capacity_mw or np.inf)
+        pair = (rows[other], rows[one]) if large else (rows[one], rows[other])
+        advice = distinguishing_advice(table, *pair, unread, lambda cell: marks(cell, name))
+        return f"{place(other)}: {fault}. {advice}"
 
-    require_rising(values, selection.percents, place)
+    notes += sort_quantiles(values, selection.percents, request.capacity_mw, place)
+    kept = distinct_rows(starts, minutes, values, issued, conflict)
     require_within_capacity(name, values, request.capacity_mw, place)
     require_within_storage(name, values, request.capacity_mwh, place)
-    kept = distinct_rows(starts, minutes, values, issued, conflict)
     values = values[kept] if name == "quantiles" else values[kept, 0]
     issued = None if issued is None else issued[kept]
     return TidySeries(

@@ -9,7 +9,7 @@ from adapters.files.spelling.bidding_zones import same_zone, zone_in_header, zon
 from adapters.files.spelling.markets import direction_in, direction_of, markets_in, only_other_markets
 from adapters.files.spelling.words import says
 from adapters.files.values.columns import Selection
-from adapters.files.values.vocabulary import IMBALANCE_PRICES, kind, marks
+from adapters.files.values.vocabulary import AVAILABLE, IMBALANCE_PRICES, UNAVAILABLE, kind, marks
 from adapters.series import Kind
 
 _CREDIT = r"source|quelle|copyright|licen[cs]e\w*|provider|publisher|contact|language|locale"
@@ -23,6 +23,14 @@ def require_subject(table: Table, selection: Selection, request: ReadRequest) ->
             raise AdapterError(
                 f"{table.name}, {table.labels[column]!r} is for {' and '.join(sorted(zones))}, but the "
                 f"desk's zone is {request.zone}. Use a column or an export for {request.zone}."
+            )
+    label = table.labels[column]
+    if selection.series == "availability" and not says(label, AVAILABLE):
+        texts = [label] if selection.named else [label, *table.titles]
+        for text in [text for text in texts if says(text, UNAVAILABLE) and not says(text, AVAILABLE)][:1]:
+            raise AdapterError(
+                f"{table.name} says {text[:100]!r}, but availability is the MW that remain. Name a column "
+                "that holds those, as --series availability=COLUMN: the capacity less what is unavailable."
             )
     if not request.where and (other := other_auction(table, selection)):
         raise AdapterError(
@@ -44,11 +52,12 @@ def zones_of(table: Table, column: int | None = None) -> set[str]:
     keyed = (
         re.search(r"(?i)\b(?:area|zone|country|bzn)\W{1,4}([\w-]+)\W*$", title) for title in table.titles
     )
+    stated = [match[1] for match in keyed if match and "time" not in match.string.lower()]
     for found in (
         {None if column is None else zone_in_header(table.labels[column])},
         set(map(zone_in_header, bare)),
         {zone for topic in table.topics for zone in (zone_named(topic), *zones_in(topic))},
-        {zone_named(match[1]) for match in keyed if match and "time" not in match.string.lower()},
+        {zone_named(name) or (name if re.fullmatch(r"[A-Z]{2,4}\d", name) else None) for name in stated},
         {zone for heading in _headings(table) for zone in zones_in(heading)},
         {table.layout.zone},
     ):

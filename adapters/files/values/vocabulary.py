@@ -16,6 +16,12 @@ IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
 LONG = r"long|surplus|positive imbalance|plus imbalance|system sell|ssp"
 SHORT = r"short|shortage|deficit|negative imbalance|minus imbalance|system buy|sbp"
 IMBALANCE_PRICES = ("imbalance-price", "long-price", "short-price")
+AVAILABLE = r"(?<!not )(?<!non )(?<!un )(?<!nicht )(availab\w+|verfügbar\w*|disponib\w+|remaining)"
+UNAVAILABLE = (
+    r"(un|non|not) ?avail\w*|outages?|derat\w+|reduc\w+|curtail\w+|lost|loss|offline|out of service"
+    r"|(nicht|un) ?(verf(ü|ue)gbar|beanspruchbar)\w*|ausfall\w*|(in|non |no )disponib\w+"
+    r"|(niet |on)beschikba\w+|otillgäng\w+|util[gj]+[æe]ng\w+|niedostępn\w+|ubyt\w+"
+)
 _FORECAST = r"forecast\w*|fc|fcst|predict\w+|prognos\w+|expected"
 _MEASURED = r"measured|meter\w*|actual"
 _QUANTILE = r"(q|p|quantile|percentile) ?\d+"
@@ -33,12 +39,12 @@ _VOCABULARY = {
     "carbon-price": (r"carbon|co2|eua|ets", ""),
     "forecast": (_FORECAST, _QUANTILE),
     "production": (
-        rf"produ[ck]\w+|{_MEASURED}|generation|output|erzeugung|einspeisung|export",
-        rf"{_FORECAST}|{_QUANTILE}|consumption|import|capacity|load",
+        rf"produ[ck]\w+|{_MEASURED}|generation|output|erzeugung|einspeisung|export|inje[ck]ti\w+",
+        rf"{_FORECAST}|{_QUANTILE}|consumption|verbrauch|afname|consommation|import|capacity|load",
     ),
     "sold": (r"sold|sales|accepted|cleared|traded|awarded", ""),
     "activation": (r"activat\w+", ""),
-    "availability": (r"availab\w+", ""),
+    "availability": (AVAILABLE, ""),
     "state-of-charge": (
         r"so ?[ce]|state of (charge|energy)|level|stored|lade(zu)?stand|füllstand",
         rf"{_FORECAST}|so ?h|health|capacity|min\w*|max\w*|target",
@@ -51,7 +57,7 @@ _NOT_CAPACITY = r"energy|activat\w+|arbeits\w+|purchased|procured|demand"
 _NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction"
 _CODE = (
     r"id|ean|status|quality|flag|version|revision|state|code|sequence|seq|type|number|num|no|nr|count|rank"
-    r"|direction|condition|mode|category|class|indicator|zustand|kennzeichen|row|record|isp|ptu|week(day)?"
+    r"|direction|condition|mode|category|class|indicator|zustand|kennzeichen|row|record|location|isp|ptu|week(day)?"
 )
 
 

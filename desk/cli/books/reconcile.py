@@ -41,6 +41,7 @@ def reconcile(
     where: file_options.Where = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
+    recipe: file_options.Recipe = None,
     everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
@@ -74,6 +75,7 @@ def reconcile(
             where=tuple(where) if where else None,
             sheet=sheet,
             encoding=encoding,
+            recipe=recipe,
         )
         start, end = parse_days(desk, first, last)
         result = job.reconcile(

@@ -9,7 +9,7 @@ from desk.cli.data.import_curves import import_curves
 
 def import_file(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, xlsx, JSON, Parquet, ENTSO-E XML or a scenario tree.")
+        Path, typer.Argument(metavar="FILE", help="CSV, xlsx, JSON, Parquet, MSCONS, ENTSO-E XML or a tree.")
     ],
     series: Annotated[
         list[str],
@@ -39,6 +39,11 @@ def import_file(
     where: file_options.Where = None,
     sheet: file_options.Sheet = None,
     encoding: file_options.Encoding = None,
+    header_row: file_options.HeaderRow = None,
+    rows: file_options.Rows = None,
+    time_format: file_options.TimeFormat = None,
+    date: file_options.Date = None,
+    recipe: file_options.Recipe = None,
     meter: Annotated[
         Literal["register", "interval"] | None,
         typer.Option(
@@ -71,6 +76,11 @@ def import_file(
         "sheet": sheet,
         "encoding": encoding,
         "meter": meter,
+        "header_row": header_row,
+        "rows": rows,
+        "time_format": time_format,
+        "date": date,
+        "recipe": recipe,
     }
     kind = file_kind(wanted, issued=issued, market=market, reading=reading)
     common: dict[str, Any] = {"asset": asset, "issued": issued, "timezone": timezone, "dry_run": dry_run}

@@ -96,6 +96,7 @@ def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: dat
         interval_minutes=market.day(last_day).grid.minutes,
         file_timezone=market.file_timezone,
         http=http,
+        recipes=desk.config.recipes,
     )
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from adapters.errors import require
+from adapters.files.recipes import find_recipe
 from adapters.services.file_keys import FileKeys
 from adapters.services.source import Adapter
 from desk.config.load import FILE_NAME, Config
@@ -87,6 +88,9 @@ def parse_source(config: Config, name: str) -> Source:
 
 
 def _check_against_the_desk(source: Source, config: Config) -> None:
+    for keys in source.adapter.rules if isinstance(source.adapter, Inbox) else [source.adapter]:
+        if isinstance(keys, FileKeys) and keys.recipe:
+            find_recipe(keys.recipe, config.recipes)
     if isinstance(source.adapter, Inbox):
         source.adapter.check(config)
         return

@@ -100,7 +100,7 @@ def _ends_properly(path: Path, size: int) -> bool:
         file.seek(max(size - 256, 0))
         tail = file.read()
     is_archive = b"PK\x05\x06" in tail or tail.endswith(b"PAR1")
-    return is_archive or tail.rstrip(b"\0").endswith((b"\n", b"\r", b"}", b">"))
+    return is_archive or tail.rstrip(b"\0").endswith((b"\n", b"\r", b"}", b">", b"'"))
 
 
 def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:

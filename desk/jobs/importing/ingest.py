@@ -43,6 +43,7 @@ def read_request(
         "capacity_mw": max(capacities, default=None),
         "capacity_mwh": max((capacity_mwh(desk.config, key) or 0 for key in keys), default=0) or None,
         "interval_minutes": market.day(market.date_at(desk.now().timestamp())).grid.minutes,
+        "recipes": desk.config.recipes,
     }
     return ReadRequest(series=tuple(series), **known | {k: v for k, v in options.items() if v is not None})
 

@@ -163,12 +163,53 @@ def _held_for(
     """Adds to `stated` the trades that are cancelled by their id alone: of each id, the latest."""
     if cancelled:
         held = by_identity(market, trade_rows(session, asset))
-        latest = {reference: (reference, day) for reference, day in sorted(held)}
-        stated |= {latest[one]: _Stated() for one in cancelled if one in latest and latest[one] not in stated}
+        latest = {_bare_id(reference): (reference, day) for reference, day in sorted(held)}
+        latest |= {reference: (reference, day) for reference, day in sorted(held)}
+        for reference in cancelled:
+            if identity := latest.get(reference) or latest.get(_bare_id(reference)):
+                stated.setdefault(identity, _Stated())
         return held
     days = [day for _, day in stated]
     grid = market.grid(min(days), max(days), 15) if days else None
     return by_identity(market, trade_rows(session, asset, grid.start, grid.end) if grid else ())
+
+
+def _bare_id(reference: str) -> str:
+    """A numeric id without what a spreadsheet adds or drops: leading zeros, .0 and thousands marks."""
+    match = re.fullmatch(r"'?(\d+|\d{1,3}(?:[.,' ]\d{3})+)(?:[.,]00?)?", reference)
+    return re.sub(r"\D", "", match[1]).lstrip("0") if match else reference
+
+
+def _under_stored_ids(
+    stated: dict[Identity, _Stated], held: dict[Identity, list[Trade]]
+) -> dict[Identity, _Stated]:
+    """The file's trades, each under its stored id where a spreadsheet has altered that id since or before."""
+
+    def forms(identity: Identity) -> tuple[Identity, Identity]:
+        """The bare id, and the same with only the 15 digits that a spreadsheet keeps."""
+        bare, day = _bare_id(identity[0]), identity[1]
+        return (bare, day), (bare[:15].ljust(len(bare), "0") if bare.isdigit() else bare, day)
+
+    absent = [identity for identity in held if identity not in stated]
+    by_bare, by_cut = ({forms(identity)[form]: identity for identity in absent} for form in (0, 1))
+    renamed = {}
+    for identity, trade in stated.items():
+        bare, cut = forms(identity)
+        twin = None if identity in held else by_bare.get(bare)
+        same = twin and (
+            re.sub(r"[.,]00?$", "", twin[0]) == identity[0]
+            or (trade.legs() or trade.legs(cancelled=True)) == held_legs(held[twin])
+        )
+        rounded = None if identity in held else by_cut.get(bare) or by_bare.get(cut)
+        # Long ids that count up share 15 digits by chance, so only equal trades show rounding.
+        rounded = rounded if rounded and held_legs(held[rounded]) == trade.legs() else None
+        if not same and (doubtful := twin or rounded):
+            raise DeskError(
+                f"The id {identity[0]!r} looks like the stored {doubtful[0]!r}, as altered by a spreadsheet. "
+                "Import the file as it was before it was opened, or `desk undo` the import that was altered."
+            )
+        renamed[twin or identity] = trade
+    return renamed
 
 
 def _compared(
@@ -210,6 +251,7 @@ def store_trades(
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()
         held = _held_for(session, desk.market, key.asset, stated, reading.cancelled_ids)
+        stated = _under_stored_ids(stated, held)
         added, repeated, tally = _compared(key.asset, stated, held, now.timestamp(), force)
         batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
         recorder = Recorder(session, batch)
@@ -217,7 +259,7 @@ def store_trades(
             _record(recorder, key, added, repeated, digest_of(key, rows, reading.cancelled_ids, market))
         if added and not unattended:
             remarks += ledger_remarks(session, desk.config, key, *_span(added))
-    unknown = set(reading.cancelled_ids) - {reference for reference, _ in stated}
+    unknown = set(map(_bare_id, reading.cancelled_ids)) - {_bare_id(reference) for reference, _ in stated}
     counted = [
         (len(reading.trades) - len(rows), "rows are those of other assets, and were left out."),
         (

@@ -101,3 +101,16 @@ def test_acknowledgements(reason, no_data):
 def test_recorded_replies(shared, name, series, count, hours):
     found = read((shared / "replies" / "entsoe" / name).read_bytes(), series)
     assert (len(found.starts), found.minutes.sum() / 60) == (count, hours)
+
+
+@pytest.mark.parametrize(("code", "named"), [("A95", "FCR"), ("Z99", "Z99")])
+def test_only_restoration_reserves_give_the_regulation_price_unasked(code, named):
+    fields = {"businessType": code, "flowDirection.direction": "A02"}
+    content = document("A84", time_series("activation_Price.amount", {1: 5}, fields))
+    assert f"only prices of {named}" in refusal(content, "down-price")
+    assert set(read(content, f"down-price={named}").values) == {5}
+
+
+def test_an_unknown_contract_is_no_intraday_auction():
+    content = document("A44", time_series("price.amount", {1: 5}, {"contract_MarketAgreement.type": "A03"}))
+    assert "contract A03" in refusal(content, "ida1-price")

@@ -102,7 +102,7 @@ def test_a_column_per_day_and_a_date_over_each_days_rows():
 
 
 def test_titles_with_two_days_do_not_date_the_rows():
-    assert "Add a column of dates" in refusal("2024-01-15 to 2024-01-16\n\nTime,Price\n00:00,1\n01:00,2")
+    assert "--date" in refusal("2024-01-15 to 2024-01-16\n\nTime,Price\n00:00,1\n01:00,2")
 
 
 POINTS = [(start.astimezone(UTC).isoformat(), 61.42 + start.hour) for start, _, _ in intervals("2024-01-15")]

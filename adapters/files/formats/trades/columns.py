@@ -8,9 +8,9 @@ import numpy as np
 from adapters.errors import AdapterError
 from adapters.files.containers.grid import Grid
 from adapters.files.layout.names import listed
-from adapters.files.layout.operators import Layout
 from adapters.files.layout.outline import SUMMARY, left_out_note, require_aligned
 from adapters.files.layout.table import Table
+from adapters.files.recipes import OperatorRecipe
 from adapters.files.spelling.numbers import is_missing, is_number
 from adapters.files.spelling.times import is_dated
 from adapters.files.spelling.units import is_unit, unit_in
@@ -75,7 +75,7 @@ def find_trades(grid: Grid) -> Table | None:
         tuple(" ".join(part.split()) for part in parts if part) for parts in zip(*heading, strict=True)
     )
     titles = (*grid.titles, *(" ".join(filter(None, grid.row(index))) for index in filled[:top]))
-    table = Table(grid, rows, headers, titles, Layout(), left_out_note(grid, sorted(remarks)))
+    table = Table(grid, rows, headers, titles, OperatorRecipe(), left_out_note(grid, sorted(remarks)))
     if grid.fields is not None:
         require_aligned(table, grid.fields[rows], int(grid.fields[filled[top]]))
     return table

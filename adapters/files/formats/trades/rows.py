@@ -1,13 +1,14 @@
 """From a table of trades to checked rows."""
 
+import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.grid import Grid
 from adapters.files.formats.trades.columns import (
     CANCELLED,
@@ -22,6 +23,7 @@ from adapters.files.formats.trades.columns import (
     trade_time_columns,
 )
 from adapters.files.formats.trades.times import deliveries, trade_times
+from adapters.files.layout.instructions import apply_recipe
 from adapters.files.layout.row_filters import filter_rows
 from adapters.files.layout.table import Table
 from adapters.files.request import ReadRequest, TradeReading, TradeRow
@@ -44,13 +46,14 @@ _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "nein", "falsch"), False)
 
 
 def trades_in(sheets: dict[str, Grid], name: str, request: ReadRequest) -> TradeReading:
-    table = _only_table(sheets, name)
+    table = _only_table({title: apply_recipe(grid, request) for title, grid in sheets.items()}, name)
+    require(request.time_format or not request.date, "Trades need their dates in the file. Leave out --date.")
     if not len(table.rows):
         return TradeReading((), (f"File: {table.grid.form}", "trades: none"))
     table = filter_rows(table, replace(request, series=(("trades", None),)))
     roles = find_roles(table)
     notes = [f"File: {table.grid.form}", *table.notes]
-    cancelled, ids = _cancelled(table, roles), _texts(table, roles.get("id"))
+    cancelled, ids = _cancelled(table, roles), _ids(table, roles.get("id"))
     prices = [column for column, label in enumerate(table.labels) if is_price(label)]
     unpriced = (table.grid.cells[table.rows][:, prices] == "").all(axis=1)
     bare = cancelled & unpriced & np.array([bool(one) for one in ids])
@@ -92,7 +95,7 @@ def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: li
         (starts + minutes * 60).tolist(),
         mw.tolist(),
         _prices(table, price, request, notes).tolist(),
-        _texts(table, roles.get("id")),
+        _ids(table, roles.get("id")),
         trade_times(table, made, stamps, clock, request),
         _cancelled(table, roles).tolist(),
         _revisions(table, roles.get("revision")),
@@ -105,6 +108,21 @@ def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: li
 def _texts(table: Table, column: int | None) -> list[str | None]:
     cells = [""] * len(table.rows) if column is None else table.cells(column)
     return [None if is_missing(cell) else unicodedata.normalize("NFC", cell) for cell in cells]
+
+
+def _ids(table: Table, column: int | None) -> list[str | None]:
+    """The ids, without the .0 that pandas adds. Refuses those that a spreadsheet has rounded."""
+    ids = [text and re.sub(r"^'?(\d+)([.,]00?)?$", r"\1", text) for text in _texts(table, column)]
+    counts, long = Counter(ids), [text for text in ids if text and re.fullmatch(r"[0-9]{16,}", text)]
+    # A spreadsheet keeps 15 digits, so that two trades may come to share an id.
+    cut = all(not text[15:].strip("0") for text in long) and any(counts[text] > 1 for text in long)
+    for row, text in enumerate(ids):
+        if text and (re.fullmatch(r"(?i)\d([.,]\d+)?E\+\d+|#{3,}", text) or (cut and text == long[0])):
+            raise AdapterError(
+                f"{table.place(row, column)}: a spreadsheet has rounded the id {text!r}, so the ids no "
+                "longer tell the trades apart. Import the file as it was before it was opened."
+            )
+    return ids
 
 
 def _revisions(table: Table, column: int | None) -> list[int | None]:
