@@ -104,6 +104,7 @@ def _gates(desk: Desk, schedule: Schedule | None, found: Findings) -> list[Recor
                 "portfolio": one.portfolio,
                 "state": "stale" if outdated.keys() & one.versions and not one.failure else one.state,
                 "versions": one.versions,
+                "checked_at": one.checked_at,
             }
             for one in states
         ]

@@ -56,7 +56,7 @@ def _print_gates(market: Market, status: Record, room: _Room) -> None:
     worked = f"last worked at {clock(status['last_run'])}" if status["last_run"] else "has never run here"
     say_wrapped(f"It is {clock(now)} in {market.timezone}. desk run {worked}.")
     gates: list[list[Cell]] = [
-        [one["market"], str(one["date"]), clock(gate), _time_left(gate - now), _states(one["orders"])]
+        [one["market"], str(one["date"]), clock(gate), _time_left(gate - now), _states(market, one["orders"])]
         for one in status["gates"]
         for gate in [one["gate_closure"]]
     ]
@@ -142,11 +142,14 @@ def _time_left(left: timedelta) -> str:
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
-def _states(orders: list[Record]) -> str:
-    """By name while they are few."""
+def _states(market: Market, orders: list[Record]) -> str:
+    """By name while they are few, with the oldest time at which the exchange was asked about them."""
+    checks = [order["checked_at"] for order in orders if order["checked_at"]]
+    asked = f" (asked {market.local(min(checks).timestamp()):%d %b %H:%M})" if checks else ""
     if len(orders) <= 3:
-        return ", ".join(f"{one['portfolio']}: {one['state']}" for one in orders)
-    return ", ".join(f"{count} {state}" for state, count in Counter(one["state"] for one in orders).items())
+        return ", ".join(f"{one['portfolio']}: {one['state']}" for one in orders) + asked
+    counts = Counter(one["state"] for one in orders)
+    return ", ".join(f"{count} {state}" for state, count in counts.items()) + asked
 
 
 def _bid_row(bid: Record, is_open: bool) -> list[Cell]:

@@ -74,7 +74,11 @@ def read_auction(connection: Connection, auction_id: str) -> ListedAuction | Non
 
 
 class NoAuctionError(AdapterError):
-    pass
+    """The exchange lists no auction that fits."""
+
+
+class VolumeLimitError(AdapterError):
+    """The curves pass the portfolio's own limit at the exchange."""
 
 
 def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
@@ -149,6 +153,22 @@ def check_order(auction: ListedAuction, order: EnergyOrder, area: str) -> list[s
     return contracts_from_auction(auction.reply, quoted(auction.id), area, order)
 
 
+def resolution_conflict(auction: ListedAuction, portfolio: str, area: str, minutes: int) -> str | None:
+    """Says so if the portfolio is restricted to contracts of another length in the area."""
+    with expected_layout(SERVICE):
+        areas = {listed["code"]: listed for listed in auction.portfolios.get(portfolio, {}).get("areas", [])}
+        resolution = areas.get(area, {}).get("auctionTradingResolution")
+    # Its unit is not published. Other resolutions in the API are in seconds.
+    allowed = next((length for length in (15, 30, 60) if resolution in (length, 60 * length)), minutes)
+    if allowed == minutes:
+        return None
+    return (
+        f"The exchange restricts {portfolio} to {allowed}-minute contracts in {area}, and the order has "
+        f"{minutes}-minute ones. Set interval_minutes = {allowed} under [market] or its auction and bid "
+        "again, or have the restriction lifted."
+    )
+
+
 def _check_volumes(order: EnergyOrder, area: dict[str, Any]) -> None:
     low, high = area.get("curveMinVolumeLimit"), area.get("curveMaxVolumeLimit")
     if not (low or high):
@@ -157,7 +177,7 @@ def _check_volumes(order: EnergyOrder, area: dict[str, Any]) -> None:
     for limit, sign, side in ((low, -1, "sell"), (high, 1, "buy")):
         most = max(sign * volume for volume in volumes)
         if limit is not None and most > abs(limit) + 1e-9:
-            raise AdapterError(
+            raise VolumeLimitError(
                 f"The curves of {order.portfolio} {side} up to {most:g} MW, and the exchange lets it {side} "
                 f"{abs(limit):g}. Bid less, or have the exchange raise the limit."
             )

@@ -84,6 +84,6 @@ def _fill(order: Mapping[str, Any], wanted: Wanted) -> Fill:
             require(side in _SIGNS, f"The exchange reports a trade with the side {quoted(side)}.")
             mw += _SIGNS[side] * abs(float(trade["volume"])) * _overlap(trade, wanted)
     require(np.isfinite(mw).all(), "The exchange reports a volume that is not a number.")
-    kind = order.get("orderResultType") or order["orderType"]
+    kind = order.get("orderResultType") or order["orderType"]  # Nord Pool has used both names
     order_id = None if kind == "RoundingResidual" else str(order["orderId"])
     return Fill(order_id, str(order["name"]) if kind == "Block" else None, mw)

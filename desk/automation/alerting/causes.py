@@ -16,8 +16,8 @@ from desk.jobs.importing.fetched import RejectedFile
 from desk.jobs.importing.inbox import rejected_files
 from desk.jobs.importing.inbox_rules import Inbox
 from desk.jobs.inputs.series_keys import auction_of
-from desk.jobs.submitting.journal import CONFIRMED
 from desk.jobs.submitting.results import SOURCE
+from desk.store.orders.submissions import CONFIRMED
 from desk.store.series import last_arrival
 from desk.store.tables import Batch, Offer, Regulation, Series, Submission, Task
 from desk.store.tasks import tasks

@@ -66,6 +66,11 @@ def _check_after_the_gate(desk: Desk, task: Task, auction: DeliveryDay) -> Done:
 
 def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:
     sent = submit(desk, auction.date, auction.market, Request(unattended=True))
+    for result in sent.portfolios:
+        for step in result.steps:
+            log.info(
+                "%s in %s: %s %s", result.portfolio, timing.named(auction), step["cause"], step["change"]
+            )
     for warning in sent.warnings:
         log.warning("%s", warning)
     news = [f"{one.portfolio} {one.outcome}" for one in sent.portfolios if one.outcome != "unchanged"]

@@ -69,7 +69,7 @@ def approve(desk: Desk, day: date, asset: str, version: int | None = None, marke
 def withdraw(
     desk: Desk, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
 ) -> tuple[list[int], Offer | None]:
-    """Withdraws one manual or held version, or all manual ones, or else all held ones.
+    """Withdraws one manual, held or cut version, or all manual ones, or else all held ones.
 
     Returns their numbers, and the offer that is now in force.
     """
@@ -79,7 +79,11 @@ def withdraw(
         manual = [one for one in standing.versions if one.is_manual and not one.withdrawn]
         chosen = manual or standing.waiting
         if version is not None:
-            chosen = [one for one in {*manual, *standing.waiting} if one.version == version]
+            cuts = [one for one in standing.versions if one.cut_from and not one.withdrawn]
+            chosen = [one for one in {*manual, *standing.waiting, *cuts} if one.version == version]
+            # The cuts of one order go together, and with that order.
+            originals = [one.cut_from or one.version for one in chosen]
+            chosen += [one for one in cuts if one.cut_from in originals and one.version != version]
         if not chosen:
             which = "" if version is None else f" with version {version}"
             raise DeskError(

@@ -9,9 +9,18 @@ from desk import __version__
 from desk.config.assets import Asset
 from desk.jobs.bidding.limits import reason_to_hold
 from desk.jobs.book.order import Order
+from desk.jobs.exporting.formats import why_not_nordpool
 from desk.store.imports import CURVE, ImportNote, Recorder
 from desk.store.knowledge import SeriesKey
-from desk.store.orders.offers import add_offer, blocks_of, grid_of, ladders_of, offer_in_force, steps_of
+from desk.store.orders.offers import (
+    add_offer,
+    blocks_of,
+    grid_of,
+    ladders_of,
+    offer_in_force,
+    steps_of,
+    uncut_offer,
+)
 from desk.store.orders.standing import Standing, standing_of
 from desk.store.records import plain
 from desk.store.tables import Batch, Offer
@@ -33,6 +42,8 @@ class Placed:
 def offer_of(desk: Desk, asset: Asset, order: Order) -> Offer:
     """The row for an order, not yet stored. One without a strategy is a trader's own."""
     grid = order.day.grid
+    inputs = {"release": __version__, "config": desk.config.bidding_document(asset.name)}
+    is_for_exchange = desk.config.exchange and not why_not_nordpool(order.day)
     return Offer(
         asset=asset.name,
         day=order.day.date,
@@ -48,7 +59,7 @@ def offer_of(desk: Desk, asset: Asset, order: Order) -> Offer:
         blocks=plain(list(map(asdict, order.blocks))),
         ladders=plain(list(map(asdict, order.ladders))),
         result={},
-        inputs={"release": __version__, "config": desk.config.bidding_document(asset.name)},
+        inputs=inputs | ({"for_exchange": True} if is_for_exchange else {}),
     )
 
 
@@ -65,7 +76,8 @@ def follow_with_manual_part(session: Session, desk: Desk, automatic: Offer) -> N
     """Where manual curves cover only some intervals, they get a new version around the newest bid."""
     manual = offer_in_force(session, automatic.day, automatic.asset, automatic.market)
     if manual and "own_intervals" in manual.inputs and manual.paper == automatic.paper:
-        _place(session, desk, Offer(**manual.model_dump(exclude={"id"})), only_if_curves_changed=True)
+        again = Offer(**uncut_offer(session, manual).model_dump(exclude={"id"}))
+        _place(session, desk, again, only_if_curves_changed=True)
 
 
 def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: bool) -> bool:
@@ -73,7 +85,7 @@ def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: b
     offer.created_at = desk.now()
     offer.paper = offer.created_at.timestamp() >= desk.market.day(offer.day, offer.market).gate_closure
     is_manual = offer.origin == "manual"
-    standing = standing_of(session, offer.day, offer.asset, offer.market)
+    standing = standing_of(session, offer.day, offer.asset, offer.market).uncut
     if "own_intervals" in offer.inputs:
         _fill_in(session, offer, standing)
     offer.held = None if offer.paper else reason_to_hold(session, desk.config, offer, standing)

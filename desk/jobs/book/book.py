@@ -49,7 +49,7 @@ class Book:
     @property
     def remarks(self) -> tuple[str, ...]:
         timetable = {day.market: day.auction for day in self.config.market.timetable(self.day.date)}
-        return tuple(
+        return tuple(order.remark for order in self.orders if order.remark) + tuple(
             f"The paper order in {name} was never sent, so it is left out of this live day. If it did trade, "
             f"import {' and '.join(product.sold_series for product in timetable[name].products)}."
             for name in self.left_out

@@ -1,7 +1,7 @@
 """What an asset offers in one auction for one day."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from desk.config.delivery_day import DeliveryDay
 from strategies.arrays import Floats
 from strategies.market.blocks import Block, alternatives
-from strategies.market.curves import OfferCurve
+from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.market.ladders import CapacityBidCurve
 from strategies.market.regulation import RegulationOffer
 
@@ -29,6 +29,7 @@ class Order:
     expected: Mapping[str, Any] | None = None  # an Expectation's fields
     expected_gain: float | None = None
     offer_id: int | None = None  # where it is stored
+    remark: str | None = None  # where this is not the version in force, but what the exchange got
 
     @property
     def market(self) -> str:
@@ -45,6 +46,30 @@ class Order:
             ends[:, 0] += np.min([mw.clip(max=0).sum(axis=0) for mw in families], axis=0)
             ends[:, 1] += np.max([mw.clip(min=0).sum(axis=0) for mw in families], axis=0)
         return ends
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What is left of an order whose blocks the exchange refused, by the blocks' names."""
+
+    kept: Collection[str] = ()
+    ungrouped: Collection[str] = ()  # those of the kept blocks that leave their group
+    fixed: Collection[str] = ()  # moved into the curves, to trade at any price
+
+    def apply(self, order: Order) -> Order:
+        curves = order.curves
+        if fixed := [block.mw for block in order.blocks if block.name in self.fixed]:
+            curves = tuple(
+                conforming_curve(curve.prices, np.add(curve.mw, mw), order.day.rules)
+                for curve, mw in zip(curves, np.sum(fixed, axis=0), strict=True)
+            )
+        # A block's chance held only beside all the others.
+        blocks = tuple(
+            replace(block, group=None if block.name in self.ungrouped else block.group, chance=None)
+            for block in order.blocks
+            if block.name in self.kept
+        )
+        return replace(order, curves=curves, blocks=blocks)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the jobs read from the store: knowledge for some days, and an asset's book."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, timedelta
@@ -19,21 +20,24 @@ from desk.jobs.book.reported import has_reported_trades, has_result, was_activat
 from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
-from desk.store.knowledge import Knowledge
+from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
     grid_of,
     ladders_of,
+    offer_version,
     offer_versions,
     offers_in_force,
     regulation_in_force,
     regulation_offer_of,
 )
 from desk.store.orders.operator_documents import answered_starts
+from desk.store.orders.submissions import SentPart, parts_at_exchange, submissions
 from desk.store.series import load_knowledge
 from desk.store.tables import Offer, Schedule, Settlement
+from strategies.market.curves import OfferCurve
 
 
 def reach_end(config: Config, last: date) -> int:
@@ -98,6 +102,61 @@ def order_of(config: Config, offer: Offer) -> Order:
     )
 
 
+def _order_in_auction(
+    session: Session, config: Config, asset: Asset, offer: Offer, knowledge: Knowledge
+) -> Order:
+    """The order in force or, once its auction has closed, what the desk's exchange got of the asset's orders.
+
+    The exchange's own result makes that needless, and a desk that sends files has no record to go by.
+    """
+    order = order_of(config, offer)
+    day = order.day
+    if not config.exchange or offer.paper or day.auction.is_capacity or has_result(asset, day, knowledge):
+        return order
+    (product,) = day.auction.products
+    has_prices = not np.isnan(knowledge.values(SeriesKey(product.price_series), day.grid)).all()
+    if not (has_prices or day.gate_closure < knowledge.moment < math.inf):
+        return order
+    own = submissions(session, None, day.date, day.market, asset.portfolio).get(asset.portfolio, [])
+    # The asset may have been in another portfolio then.
+    is_named = any(asset.name in step.detail.get("versions", ()) for step in own)
+    journals = [own] if is_named else submissions(session, None, day.date, day.market).values()
+    parts = [part for steps in journals for part in parts_at_exchange(steps).get(asset.name, ())]
+    was_tried = any(asset.name in step.detail.get("versions", ()) for steps in journals for step in steps)
+    if parts == [SentPart(offer.version, True, None)] or not (
+        own or was_tried or "for_exchange" in offer.inputs
+    ):
+        return order
+    return _order_from_parts(session, config, offer, parts)
+
+
+def _order_from_parts(session: Session, config: Config, offer: Offer, parts: list[SentPart]) -> Order:
+    order = order_of(config, offer)
+    day = order.day
+    idle = (OfferCurve((day.rules.price_floor,), (0.0,)),) * day.grid.count
+    order, blocks = Order(day, idle, paper=False, strategy=order.strategy, offer_id=offer.id), []
+    for part in parts:
+        sent = order_of(
+            config, offer_version(session, offer.day, offer.asset, offer.market, part.version) or offer
+        )
+        order = sent if part.has_curves else order
+        blocks += [
+            block
+            for block in sent.blocks
+            if sent.day.grid == order.day.grid
+            and (part.block_names is None or block.name in part.block_names)
+        ]
+    versions = " and ".join(sorted({str(part.version) for part in parts}))
+    fact = (
+        f"The exchange did not get all of version {offer.version} of {offer.asset}'s order in {day.market}, "
+        f"so what it had of version {versions} is counted."
+        if parts
+        else f"The order of {offer.asset} in {day.market} was withdrawn or never accepted: it trades nothing."
+    )
+    advice = f"If it traded otherwise, run desk fetch, or import {day.auction.products[0].sold_series}."
+    return replace(order, blocks=tuple(dict.fromkeys(blocks)), remark=f"{fact} {advice}")
+
+
 def book_of(
     session: Session,
     config: Config,
@@ -113,7 +172,8 @@ def book_of(
     A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book,
     and `what_if` for one in which paper orders count beside all that is real.
     """
-    orders = [order_of(config, offer) for offer in offers_in_force(session, day, asset.name)]
+    offers = offers_in_force(session, day, asset.name)
+    orders = [_order_in_auction(session, config, asset, offer, knowledge) for offer in offers]
     orders.sort(key=lambda order: order.day.gate_closure)
     book = Book.empty(config, asset, day)
     live = live or any(not one.paper for one in orders)

@@ -135,6 +135,18 @@ def outbox_state(
     return OutboxState(current, sorted(found - current.keys()))
 
 
+def renew_order_files(desk: Desk, delivery: DeliveryDay, portfolio: str) -> list[str]:
+    """Exports again in the formats that the outbox has of a portfolio's order. Returns warnings."""
+    outbox = desk.folder / check_export(desk.config).folder
+    formats = sorted({_format_of(path) for path in outbox.glob(f"{_stem(delivery, portfolio)}.*")} - {""})
+    try:
+        if formats:
+            export_orders(desk, delivery.date, formats, delivery.market)
+    except USER_ERRORS as error:
+        return [f"The order files of {portfolio} are out of date. {error}"]
+    return []
+
+
 def portfolio_in_name(delivery: DeliveryDay, path: Path) -> str:
     """As `file_name_part` wrote it."""
     return path.name.partition(".")[0].removeprefix(_stem(delivery, ""))

@@ -61,20 +61,27 @@ def _nordpool_bodies(
             )
         contracts = nordpool.contracts_from_auction(read_json(path), str(path), area, order)
     elif pattern := _contract_pattern(settings, delivery):
-        contracts = nordpool.contracts_by_pattern(pattern, product, order.day, len(order.starts))
+        contracts = nordpool.contracts_by_pattern(
+            pattern, product, order.day, len(order.starts), order.minutes
+        )
     else:
         contracts = nordpool.unnamed_contracts(order)
     return nordpool.order_bodies(order, auction, area, contracts)
 
 
 def _contract_pattern(settings: ExportSettings, delivery: DeliveryDay) -> str | None:
-    """Plain numbers count the day-ahead auction's shortest contracts, so they would misname longer ones."""
-    zone, minutes = delivery.terms.zone, delivery.grid.minutes
+    """The pattern of the auction's contract ids, or None where they cannot be told."""
+    product, zone, minutes = nordpool_names(settings, delivery)[0], delivery.terms.zone, delivery.grid.minutes
+    if settings.contract_pattern:
+        return settings.contract_pattern
+    if nordpool.is_nordic_product(product):
+        # The specification does not say whether an auction from noon counts from 01 or from 49.
+        is_known = delivery.auction.is_day_ahead or (minutes == 15 and not delivery.auction.from_hour)
+        return nordpool.NORDIC_CONTRACT_PATTERN if is_known else None
+    # Plain numbers count the day-ahead auction's shortest contracts, so they would misname longer ones.
     shortest = preset_on(zone, delivery.date)["interval_minutes"] if zone else minutes
-    if "_QH_" in nordpool_names(settings, delivery)[0]:
-        shortest = 15
-    is_numbered = delivery.auction.is_day_ahead and minutes <= shortest
-    return settings.contract_pattern or (nordpool.CONTRACT_PATTERN if is_numbered else None)
+    shortest = 15 if "_QH_" in product else shortest
+    return nordpool.CONTRACT_PATTERN if delivery.auction.is_day_ahead and minutes <= shortest else None
 
 
 def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[str]:
@@ -88,6 +95,10 @@ def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[s
     mend = f"Send with `desk submit`, or set auction_file in {WHERE}: both match contracts by delivery time."
     if _contract_pattern(settings, delivery) is None:
         return [f"The ids of these contracts are not known, so the exchange will refuse the file. {mend}"]
-    if not nordpool.has_published_ids(delivery.grid.starts.tolist()):
+    if nordpool.is_nordic_product(nordpool_names(settings, delivery)[0]):
+        is_published = delivery.grid.count * delivery.grid.minutes == 24 * 60
+    else:
+        is_published = nordpool.has_published_ids(delivery.grid.starts.tolist())
+    if not is_published:
         return [f"The contracts are numbered by a pattern that Nord Pool has not confirmed for them. {mend}"]
     return []

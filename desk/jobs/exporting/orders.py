@@ -1,7 +1,7 @@
 """Each portfolio's order in force for one auction, from its assets' offers."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +24,7 @@ from desk.jobs.exporting.settings import portfolios
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
+    cut_of,
     grid_of,
     is_waiting,
     offer_in_force,
@@ -56,7 +57,7 @@ class OrdersInForce:
     offers: dict[str, Offer] = field(
         default_factory=dict
     )  # by asset: the sound ones, even if too many blocks
-    too_many_blocks: dict[str, str] = field(default_factory=dict)  # the part of `left_out` with that reason
+    too_many_blocks: dict[str, str] = field(default_factory=dict)  # the limit passed, by asset left out
 
     def live(self, portfolio: str) -> PortfolioOrder | None:
         own = (one for one in self.orders if one.content.portfolio == portfolio)
@@ -72,12 +73,16 @@ class OrdersInForce:
         }
 
 
-def orders_in_force(desk: Desk, delivery: DeliveryDay) -> OrdersInForce:
-    found = OrdersInForce(portfolios(desk.config, delivery.market))
+def orders_in_force(
+    desk: Desk, delivery: DeliveryDay, only: str | None = None, unstored: Mapping[str, Offer] | None = None
+) -> OrdersInForce:
+    """Of every portfolio, or `only` one. `unstored` versions take the place of their assets' own."""
+    everyone = portfolios(desk.config, delivery.market)
+    found = OrdersInForce({name: assets for name, assets in everyone.items() if only in (None, name)})
     with desk.store.reading() as session:
         offers = {
             portfolio: [
-                offer
+                (unstored or {}).get(asset, offer)
                 for asset in assets
                 if (offer := _sound_offer(session, desk.config, asset, delivery, found))
             ]
@@ -103,7 +108,8 @@ def _sound_offer(
 ) -> Offer | None:
     offer = offer_in_force(session, delivery.date, asset, delivery.market)
     versions = offer_versions(session, delivery.date, asset, delivery.market)
-    held = versions[-1] if versions and is_waiting(session, versions[-1]) else None
+    newest = [version for version in versions if not cut_of(version)][-1:]
+    held = newest[0] if newest and is_waiting(session, newest[0]) else None
     if offer is None:
         found.left_out[asset] = "its bid is held for approval" if held else "it has no bid"
     elif fault := _fault(config, offer, delivery):
@@ -138,7 +144,8 @@ def _within_counts(offers: list[Offer], delivery: DeliveryDay, found: OrdersInFo
     for offer in offers:
         own = portfolio_blocks(offer)
         if own and (excess := exceeded_limit(blocks + own, delivery.rules)):
-            found.left_out[offer.asset] = found.too_many_blocks[offer.asset] = (
+            found.too_many_blocks[offer.asset] = excess
+            found.left_out[offer.asset] = (
                 f"its portfolio would have too many blocks. {excess} Bid again with fewer, or give it "
                 "another portfolio"
             )

@@ -38,13 +38,15 @@ class ExportSettings:
         require(self.folder.strip(), "folder is blank.")
         require(self.formats and self.regulation_formats, "formats and regulation_formats cannot be empty.")
         if self.contract_pattern is not None:
-            contracts_by_pattern(self.contract_pattern, "product", date(2026, 1, 1), 2)
+            contracts_by_pattern(self.contract_pattern, "product", date(2026, 1, 1), 2, 60)
         is_patterned = self.contract_pattern not in (None, CONTRACT_PATTERN)
         require(not (self.auction_file and is_patterned), "give either auction_file or contract_pattern.")
 
     def product_of(self, delivery: DeliveryDay) -> str | None:
-        usual = self.product or usual_product(delivery.terms.zone, delivery.grid.minutes)
-        return self.products.get(delivery.market, usual if delivery.auction.is_day_ahead else None)
+        zone, minutes = delivery.terms.zone, delivery.grid.minutes
+        if delivery.auction.is_day_ahead:
+            return self.products.get(delivery.market, self.product or usual_product(zone, minutes))
+        return self.products.get(delivery.market, usual_product(zone, minutes, delivery.market))
 
     def area_of(self, delivery: DeliveryDay) -> str | None:
         return self.area or usual_area(delivery.terms.zone)

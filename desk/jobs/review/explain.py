@@ -14,12 +14,13 @@ from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.footing import footing_from
 from desk.jobs.bidding.making import make_order, prepare
 from desk.jobs.bidding.placing import offer_of
+from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import with_long_history
 from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
-from desk.store.orders.offers import ladders_of
+from desk.store.orders.offers import cut_of, ladders_of
 from desk.store.tables import Offer
 from desk.wording import first_few
 from desk.workspace import Desk
@@ -95,6 +96,8 @@ def recompute(desk: Desk, offer: Offer) -> Recomputed:
     problem = replace(prepared.problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
     began = time.perf_counter()
     order, _ = make_order(replace(prepared, problem=problem), offer.strategy)
+    if cut := cut_of(offer):
+        order = Cut(cut["kept"], cut["ungrouped"], cut["fixed"]).apply(order)
     seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])
     again = offer_of(replace(desk, config=config), asset, order)
     profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0

@@ -1,30 +1,34 @@
-"""What the desk has sent for one portfolio in one auction, and so what the exchange may hold.
-
-The steps are `intent` before each call, `created` or `refused` after one, and last `confirmed` or `failed`.
-`doubted` says that the exchange may hold an order of linked groups which the desk cannot see.
-"""
+"""The journal of one portfolio's calls in one auction, and what the exchange may have after them."""
 
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import datetime
 from typing import Any
 
+from adapters.exchanges.auction_api.order_book import Digests
+from adapters.exchanges.nordpool import Dialect
 from desk.config.delivery_day import DeliveryDay
-from desk.store.orders.submissions import submissions
+from desk.store.orders.submissions import (
+    CHECKED,
+    CONFIRMED,
+    CREATED,
+    DOUBTED,
+    FAILED,
+    INTENT,
+    submissions,
+    without_refused_calls,
+)
 from desk.store.tables import Submission
 from desk.workspace import Desk
 
-INTENT, CREATED, REFUSED, CONFIRMED, FAILED = "intent", "created", "refused", "confirmed", "failed"
-DOUBTED = "doubted"
 MARK = "producer-desk"
-
-Entries = frozenset[str]
 
 
 @dataclass(frozen=True)
-class Aim:
-    """What the exchange is to hold."""
+class Target:
+    """The portfolio's order that the exchange is to have."""
 
     digest: str | None = None  # None to withdraw the order
     versions: dict[str, int] = field(default_factory=dict)  # by asset
@@ -32,6 +36,8 @@ class Aim:
 
 @dataclass
 class Journal:
+    """The steps that `desk.store.orders.submissions` describes, for one portfolio."""
+
     desk: Desk
     exchange: str
     delivery: DeliveryDay
@@ -39,19 +45,22 @@ class Journal:
     steps: list[Submission]
     # The orders' comment. It tells them from those of people, and of other desks.
     mark: str = field(default_factory=lambda: f"{MARK} {uuid.uuid4().hex[:16]}")
+    checked_at: datetime | None = None  # when the exchange was last found to have what was sent
 
     def __post_init__(self) -> None:
         self.mark = self.steps[0].detail["mark"] if self.steps else self.mark
+        checks = [step.created_at for step in self.steps if step.step in (CONFIRMED, CHECKED)]
+        self.checked_at = checks[-1] if checks else None
+        self.steps = [step for step in self.steps if step.step != CHECKED]
 
-    def add(self, step: str, aim: Aim, **detail: Any) -> None:
-        """Committed when it returns. A step that repeats the last outcome is not recorded again."""
-        detail |= asdict(aim) | {"mark": self.mark}
-        if (
-            step in (CONFIRMED, FAILED)
-            and self.steps
-            and (self.steps[-1].step, self.steps[-1].detail) == (step, detail)
-        ):
+    def add(self, step: str, target: Target, **detail: Any) -> None:
+        """Commits a step. A repeated failure is not recorded, and a repeated confirmation as `checked`."""
+        detail |= asdict(target) | {"mark": self.mark}
+        is_repeat = bool(self.steps) and (self.steps[-1].step, self.steps[-1].detail) == (step, detail)
+        if is_repeat and step == FAILED:
             return
+        if is_repeat and step == CONFIRMED:
+            step, detail = CHECKED, {}
         row = Submission(
             created_at=self.desk.now(),
             exchange=self.exchange,
@@ -63,93 +72,116 @@ class Journal:
         )
         with self.desk.store.writing() as session:
             session.add(row)
-        self.steps.append(row)
+        if step in (CONFIRMED, CHECKED):
+            self.checked_at = row.created_at
+        if step != CHECKED:
+            self.steps.append(row)
 
     @property
-    def aim(self) -> Aim | None:
-        """The last one."""
-        return _aim(self.steps[-1]) if self.steps else None
+    def target(self) -> Target | None:
+        """That of the last step."""
+        return _target(self.steps[-1]) if self.steps else None
 
     @property
     def is_withdrawn(self) -> bool:
         """Whether the last that the user asked for was to withdraw the order."""
-        return self.aim == Aim()
+        return self.target == Target()
 
     @property
     def is_confirmed(self) -> bool:
         return bool(self.steps) and self.steps[-1].step == CONFIRMED
 
     @property
+    def confirmed_versions(self) -> dict[str, int]:
+        """By asset, in the last order that was confirmed."""
+        orders = [step.detail["versions"] for step in self.steps if step.step == CONFIRMED]
+        return next((versions for versions in reversed(orders) if versions), {})
+
+    @property
     def auction_id(self) -> str | None:
-        return next((one.detail["auction"] for one in reversed(self.steps) if "auction" in one.detail), None)
+        ids = (step.detail["auction"] for step in reversed(self.steps) if "auction" in step.detail)
+        return next(ids, None)
+
+    @property
+    def dialect(self) -> Dialect:
+        """That of the last call that was not refused. Release 1.1.0 knew only the old routes."""
+        calls = self._calls
+        return Dialect(**calls[-1].get("dialect", {"old_routes": True})) if calls else Dialect()
 
     @property
     def order_kinds(self) -> dict[str, str]:
-        """Of the desk's own orders, by id. Those that were gone at the last confirmation are left out."""
-        kinds: dict[str, str] = {}
-        for one in self._recent:
-            for order in one.detail.get("orders", [one.detail]):
-                kinds |= {order["id"]: order["kind"]} if order.get("id") else {}
-        return kinds
+        """The kind of each own order, by id. Those that were gone at the last confirmation are left out."""
+        orders = (order for step in self._recent for order in step.detail.get("orders", [step.detail]))
+        return {order["id"]: order["kind"] for order in orders if order.get("id")}
 
     @property
-    def possible_aims(self) -> list[Aim]:
-        """Those of which the exchange may hold something, oldest first."""
-        return [_aim(one) for one in self._recent if one.step in (CONFIRMED, INTENT)]
+    def kinds_by_entries(self) -> dict[Digests, str]:
+        """The kind of order that each set of curves or blocks was last sent as."""
+        return {frozenset(call["entries"]): call["kind"] for call in self._calls if call["entries"]}
+
+    @property
+    def possible_targets(self) -> list[Target]:
+        """Those of which the exchange may have something, oldest first."""
+        return [_target(step) for step in self._recent if step.step in (CONFIRMED, INTENT)]
 
     @property
     def may_have_order(self) -> bool:
-        return any(aim.digest for aim in self.possible_aims)
+        return any(target.digest for target in self.possible_targets)
 
     @property
     def unanswered(self) -> Counter[str]:
-        """By kind: the calls to make an order that may have made one without the desk learning its id."""
+        """By kind, how many calls may have made an order whose id the desk never learned."""
         count: Counter[str] = Counter()
-        for one in self._recent:
-            if one.step in (INTENT, CREATED) and (one.step == CREATED or not one.detail["id"]):
-                count[one.detail["kind"]] += 1 if one.step == INTENT else -1
+        for step in self._recent:
+            if step.step == CREATED:
+                count[step.detail["kind"]] -= 1
+            elif step.step == INTENT and not step.detail["id"]:
+                count[step.detail["kind"]] += 1
         return count
 
     @property
     def is_doubted(self) -> bool:
-        return any(one.step == DOUBTED for one in self._recent)
+        return any(step.step == DOUBTED for step in self._recent)
 
-    def explains(self, kind: str, entries: Entries) -> bool:
+    def explains(self, kind: str, entries: Digests) -> bool:
         """Whether the desk's own calls can have left these. An exchange may keep what a change omits."""
         possible = self._possible_entries()[kind]
         if not entries:
             return entries in possible
-        return any(one and one <= entries for one in possible) and entries <= frozenset().union(*possible)
+        return any(sent and sent <= entries for sent in possible) and entries <= frozenset().union(*possible)
 
-    def _possible_entries(self) -> Mapping[str, set[Entries]]:
-        possible: dict[str, set[Entries]] = defaultdict(lambda: {frozenset()})
-        for one in self._recent:
-            if one.step == CONFIRMED:
-                possible |= {order["kind"]: {frozenset(order["entries"])} for order in one.detail["orders"]}
-            elif one.step == INTENT:
-                possible[one.detail["kind"]].add(frozenset(one.detail["entries"]))
-            elif one.step == CREATED:
-                possible[one.detail["kind"]].discard(frozenset())
+    def _possible_entries(self) -> Mapping[str, set[Digests]]:
+        possible: dict[str, set[Digests]] = defaultdict(lambda: {frozenset()})
+        for step in self._recent:
+            if step.step == CONFIRMED:
+                possible |= {order["kind"]: {frozenset(order["entries"])} for order in step.detail["orders"]}
+            elif step.step == INTENT:
+                possible[step.detail["kind"]].add(frozenset(step.detail["entries"]))
+            elif step.step == CREATED:
+                possible[step.detail["kind"]].discard(frozenset())
         return possible
 
     @property
+    def _calls(self) -> list[dict[str, Any]]:
+        return [step.detail for step in without_refused_calls(self.steps) if step.step == INTENT]
+
+    @property
     def _recent(self) -> Sequence[Submission]:
-        """From the last confirmation on, without the calls that were refused."""
-        first = max((k for k, one in enumerate(self.steps) if one.step == CONFIRMED), default=0)
-        refused = {k - 1 for k, one in enumerate(self.steps) if one.step == REFUSED}
-        return [one for k, one in enumerate(self.steps) if k >= first and k not in refused]
+        """The steps from the last confirmation on, without the calls that were refused."""
+        first = max((index for index, step in enumerate(self.steps) if step.step == CONFIRMED), default=0)
+        return without_refused_calls(self.steps[first:])
 
 
-def _aim(step: Submission) -> Aim:
-    return Aim(step.detail["digest"], step.detail["versions"])
+def _target(step: Submission) -> Target:
+    return Target(step.detail["digest"], step.detail["versions"])
 
 
 def journals(
     desk: Desk, exchange: str, delivery: DeliveryDay, portfolios: Sequence[str]
 ) -> dict[str, Journal]:
-    """Of any other portfolio that may have an order there, and then of `portfolios`."""
+    """The journals of `portfolios`, after those of any other portfolio that may still have an order."""
     with desk.store.reading() as session:
         steps = submissions(session, exchange, delivery.date, delivery.market)
     names = [*(name for name in steps if name not in portfolios), *portfolios]
     found = {name: Journal(desk, exchange, delivery, name, steps.get(name, [])) for name in names}
-    return {name: one for name, one in found.items() if name in portfolios or one.may_have_order}
+    return {name: journal for name, journal in found.items() if name in portfolios or journal.may_have_order}

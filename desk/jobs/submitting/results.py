@@ -11,7 +11,6 @@ from sqlmodel import col, select
 from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted, in_own_area
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.results import Fill, final_fills, final_prices
-from adapters.exchanges.nordpool import CURVES
 from adapters.exchanges.orders import block_name
 from adapters.services.records import tidy
 from desk.config.delivery_day import DeliveryDay
@@ -24,7 +23,8 @@ from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
 from desk.jobs.submitting.splitting import split_volume
-from desk.store.orders.offers import curves_of, grid_of, offer_in_force, offer_versions
+from desk.store.orders.offers import curves_of, grid_of, offer_in_force, offer_version
+from desk.store.orders.submissions import parts_at_exchange
 from desk.store.tables import Offer, Rename
 from desk.workspace import Desk
 from strategies.arrays import Floats
@@ -135,20 +135,24 @@ def _is_live(desk: Desk, journal: Journal) -> bool:
 
 
 def _offers_sent(desk: Desk, journal: Journal) -> dict[str, Offer | None]:
-    """The portfolio's assets, each with the offer that went out. One that was left out has None."""
-    day, config, aims = journal.delivery, desk.config, journal.possible_aims
-    versions = aims[-1].versions if aims else {}
+    """The portfolio's assets, each with the version whose curves went out. One that was left out has None."""
+    day, config, versions = journal.delivery, desk.config, _curve_versions(journal)
     members = portfolios(config, day.market).get(journal.portfolio, [])
+    sent = (name for target in journal.possible_targets for name in target.versions if name in config.assets)
     offers: dict[str, Offer | None] = {}
     with desk.store.reading() as session:
-        for asset in dict.fromkeys([*members, *(name for name in versions if name in config.assets)]):
+        for asset in dict.fromkeys([*members, *sent]):
             if versions:
-                stored = offer_versions(session, day.date, asset, day.market)
-                offer = next((one for one in stored if one.version == versions.get(asset)), None)
+                offer = offer_version(session, day.date, asset, day.market, versions.get(asset, 0))
             else:
                 offer = offer_in_force(session, day.date, asset, day.market)
             offers[asset] = offer if offer and grid_of(offer) == day.grid else None
     return offers
+
+
+def _curve_versions(journal: Journal) -> dict[str, int]:
+    parts = parts_at_exchange(journal.steps)
+    return {asset: part.version for asset in parts for part in parts[asset] if part.has_curves}
 
 
 def _by_any_name(desk: Desk, assets: Sequence[str]) -> dict[str, str]:
@@ -182,7 +186,7 @@ def _by_asset(
     if not offers:
         notes = [f"{journal.portfolio} has traded, and has no asset to book it on."] if pooled.any() else []
     # Curves that net to nothing trade with each other only if they were in the auction.
-    elif pooled.any() or CURVES in own_orders.values():
+    elif pooled.any() or _curve_versions(journal):
         for asset, mw in _curve_shares(offers, pooled, prices, journal.delivery.rules).items():
             sold[asset] += mw
     return sold, notes

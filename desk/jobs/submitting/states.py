@@ -1,6 +1,7 @@
 """How far each portfolio's order has come, told from the desk's own records and without a call."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from adapters.exchanges.orders import file_name_part
@@ -8,8 +9,9 @@ from desk.config.delivery_day import DeliveryDay
 from desk.jobs.exporting.export import outbox_state, portfolio_in_name
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.orders import PortfolioOrder, orders_in_force
-from desk.jobs.submitting.journal import FAILED, Journal, journals
+from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import exchange_settings
+from desk.store.orders.submissions import FAILED
 from desk.workspace import Desk
 
 
@@ -24,6 +26,7 @@ class OrderState:
     failure: str | None  # why the last try to send or withdraw it failed
     is_sendable: bool  # there is an [exchange], and this auction is one of its own
     is_outage: bool = False  # the failure is that the exchange was out of reach
+    checked_at: datetime | None = None  # when the exchange was last asked, if `stage` rests on its answer
 
     @property
     def state(self) -> str:
@@ -55,11 +58,9 @@ def order_states(desk: Desk, delivery: DeliveryDay) -> list[OrderState]:
         )
         versions = order.versions if order else {}
         is_outage = bool(failure and sent[name].steps[-1].detail.get("is_outage"))
-        states.append(
-            OrderState(
-                name, stage, versions, in_force.missing(name), files, is_stale, failure, sendable, is_outage
-            )
-        )
+        checked_at = sent[name].checked_at if stage in ("confirmed", "cancelled") else None
+        facts = (files, is_stale, failure, sendable, is_outage, checked_at)
+        states.append(OrderState(name, stage, versions, in_force.missing(name), *facts))
     return [one for one in states if one.portfolio in in_force.members or one.state in ("failed", "stale")]
 
 
@@ -67,10 +68,13 @@ def _at_exchange(
     journal: Journal | None, order: PortfolioOrder | None
 ) -> tuple[str | None, bool, str | None]:
     """The stage, if sending has begun; whether another order may be there; and the last failure."""
-    if journal is None or journal.aim is None:
+    if journal is None or journal.target is None:
         return None, False, None
     last, digest = journal.steps[-1], None if order is None or journal.is_withdrawn else order.digest
-    possible, is_current = {aim.digest for aim in journal.possible_aims}, journal.aim.digest == digest
+    possible, is_current = (
+        {target.digest for target in journal.possible_targets},
+        journal.target.digest == digest,
+    )
     failure = last.detail["reason"] if last.step == FAILED and is_current else None
     stage = None
     if journal.is_confirmed and is_current:

@@ -1,31 +1,41 @@
-"""Sending the orders in force for one auction."""
+"""Sending the orders in force for one auction, and stepping down where the exchange refuses them."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
-from adapters.errors import ServiceUnavailableError
-from adapters.exchanges.auction_api.auctions import ListedAuction, check_order, in_own_area
-from adapters.exchanges.auction_api.connection import Connection
-from adapters.exchanges.auction_api.held_orders import OrderBook
-from adapters.exchanges.nordpool import order_entries
+from adapters.errors import AdapterError, ServiceUnavailableError
+from adapters.exchanges.auction_api.auctions import (
+    ListedAuction,
+    VolumeLimitError,
+    check_order,
+    in_own_area,
+    resolution_conflict,
+)
+from adapters.exchanges.auction_api.connection import Connection, RefusedError
+from adapters.exchanges.auction_api.order_book import NO_ROUTE, OrderBook
+from adapters.exchanges.nordpool import CURVES, Dialect, has_groups, is_idle, order_entries
 from adapters.exchanges.orders import EnergyOrder
 from adapters.services.secrets import quoted
 from desk.config.delivery_day import DeliveryDay
 from desk.config.parsing import suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError
+from desk.jobs.exporting.export import renew_order_files
 from desk.jobs.exporting.formats import why_not_nordpool
-from desk.jobs.exporting.orders import OrdersInForce, orders_in_force
+from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
 from desk.jobs.submitting.auctions import locate, wanted_auction
-from desk.jobs.submitting.journal import FAILED, Aim, Journal, journals
-from desk.jobs.submitting.sending import ConflictError, Sending
+from desk.jobs.submitting.journal import Journal, Target, journals
+from desk.jobs.submitting.sending import CallRefusedError, ConflictError, Payload, Sender
 from desk.jobs.submitting.settings import required_exchange
+from desk.jobs.submitting.step_down import Ladder, store_versions, withdraw_versions
 from desk.store.connection.database import StoreError
 from desk.store.connection.locks import database_lock
+from desk.store.orders.offers import offer_version
 from desk.store.orders.standing import pauses
+from desk.store.orders.submissions import FAILED
+from desk.store.tables import Offer
 from desk.store.tasks import forget_incident, record_incident
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
@@ -35,6 +45,8 @@ _GOOD_OUTCOMES = ("confirmed", "unchanged", "cancelled", "planned")
 
 @dataclass
 class Submitted:
+    """What became of one portfolio's order."""
+
     portfolio: str
     # One of _GOOD_OUTCOMES, or "withheld", "conflict", "failed", or "unavailable", which may pass by itself.
     outcome: str
@@ -44,6 +56,8 @@ class Submitted:
     auction: str | None = None
     calls: list[dict[str, Any]] = field(default_factory=list)
     retry_after: float = 0.0
+    steps: list[dict[str, Any]] = field(default_factory=list)  # down: each has a cause, a change and versions
+    checked_at: datetime | None = None  # when the exchange was found to have it
 
     @property
     def is_well(self) -> bool:
@@ -52,6 +66,8 @@ class Submitted:
 
 @dataclass(frozen=True)
 class Submissions:
+    """What became of each portfolio's order in one auction."""
+
     exchange: str
     portfolios: list[Submitted]
     warnings: list[str]
@@ -59,6 +75,8 @@ class Submissions:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
+    """The options of `desk submit`."""
+
     portfolio: str | None = None
     dry_run: bool = False  # read from the exchange, and neither send nor record anything
     cancel: bool = False
@@ -75,145 +93,43 @@ def submit(
     *,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Submissions:
-    """It is safe to repeat, and one portfolio's trouble stops no other."""
+    """Sends each portfolio's order. It is safe to repeat, and one portfolio's trouble stops no other."""
     request, settings = request or Request(), required_exchange(desk.config)
     delivery = desk.market.day(day, market)
     if reason := why_not_nordpool(delivery):
         raise DeskError(reason)
     patience = 10.0 if request.unattended else 65.0  # the runner has other gates, and comes back
     seconds_to_gate = delivery.gate_closure - desk.now().timestamp()
-    with _alone(desk), settings.connect(sleep, patience, seconds_to_gate) as connection:
-        in_force = orders_in_force(desk, delivery)
-        books = journals(desk, settings.address, delivery, list(in_force.members))
-        if not books:
-            raise DeskError(f"No asset is in {market}. Add it to an asset's markets in desk.toml.")
-        if request.portfolio not in (None, *books):
-            raise UsageError(
-                f"No portfolio '{request.portfolio}' here. {suggestion(str(request.portfolio), books)}"
-            )
-        job = _Job(desk, delivery, request, in_force, connection, [] if request.cancel else in_force.warnings)
-        done = [job.submit(one) for name, one in books.items() if request.portfolio in (None, name)]
-    return Submissions(settings.label, done, job.warnings)
-
-
-@contextmanager
-def _alone(desk: Desk) -> Iterator[None]:
     lock = database_lock(desk.store, "submit")
     try:
-        yield
+        with settings.connect(sleep, patience, seconds_to_gate) as connection:
+            in_force = orders_in_force(desk, delivery)
+            by_name = journals(desk, settings.address, delivery, list(in_force.members))
+            if not by_name:
+                raise DeskError(f"No asset is in {market}. Add it to an asset's markets in desk.toml.")
+            if request.portfolio not in (None, *by_name):
+                advice = suggestion(str(request.portfolio), by_name)
+                raise UsageError(f"No portfolio '{request.portfolio}' here. {advice}")
+            run = _Run(desk, delivery, request, connection, [] if request.cancel else in_force.warnings)
+            chosen = (journal for name, journal in by_name.items() if request.portfolio in (None, name))
+            done = [_PortfolioJob(run, journal, in_force).submit() for journal in chosen]
     finally:
         lock.release()
+    return Submissions(settings.label, done, run.warnings)
 
 
 @dataclass
-class _Job:
+class _Run:
+    """What the portfolios of one submission share."""
+
     desk: Desk
     delivery: DeliveryDay
     request: Request
-    in_force: OrdersInForce
     connection: Connection
     warnings: list[str]
     _auction: ListedAuction | Exception | None = None
 
-    def submit(self, journal: Journal) -> Submitted:
-        name, request = journal.portfolio, self.request
-        # The order of a portfolio that is gone from desk.toml would sell its assets twice.
-        withdraw = request.cancel or name not in self.in_force.members
-        if withdraw or (request.unattended and journal.is_withdrawn):
-            return self._send(journal, Aim(), None, Submitted(name, "cancelled"))
-        order, missing = self.in_force.live(name), self.in_force.missing(name)
-        if order is None or not isinstance(order.content, EnergyOrder):
-            return Submitted(name, "withheld", self._nothing_to_send(journal, missing), missing=missing)
-        result = Submitted(name, "confirmed", versions=order.versions, missing=missing)
-        if reason := self._reason_to_withhold(journal, missing):
-            result.outcome, result.reason = "withheld", reason
-            return result
-        self._send(journal, Aim(order.digest, order.versions), order.content, result)
-        if result.is_well and self._awaited(missing):
-            self._report_partial(result)
-        elif result.is_well and not request.dry_run:
-            with self.desk.store.writing() as session:
-                forget_incident(session, self._partial_key(name))
-        return result
-
-    def _nothing_to_send(self, journal: Journal, missing: dict[str, str]) -> str:
-        mend = (
-            " The exchange keeps the earlier order: withdraw it with --cancel."
-            if journal.may_have_order
-            else ""
-        )
-        return f"There is no order to send ({_listed(missing)}).{mend}"
-
-    def _awaited(self, missing: dict[str, str]) -> dict[str, str]:
-        """No bid is to be expected of a paused asset."""
-        if not missing:
-            return {}
-        with self.desk.store.reading() as session:
-            paused = pauses(session)
-        return {asset: reason for asset, reason in missing.items() if asset not in paused}
-
-    def _reason_to_withhold(self, journal: Journal, missing: dict[str, str]) -> str | None:
-        sent = {asset for aim in journal.possible_aims for asset in aim.versions}
-        if lost := {asset: reason for asset, reason in missing.items() if asset in sent}:
-            return (
-                f"The order lacks an asset that the one at the exchange has ({_listed(lost)}), so that one "
-                "stays. Bid for the asset, or first withdraw the order with --cancel."
-            )
-        final_bid = self.delivery.gate_closure - 60 * self.desk.config.automation.final_bid_minutes
-        if self._awaited(missing) and not (
-            sent or self.request.partial or self.desk.now().timestamp() >= final_bid
-        ):
-            return (
-                f"The order lacks an asset ({_listed(missing)}). It can go as it is from "
-                f"{self.desk.market.local(final_bid):%Y-%m-%d %H:%M}, or now with --partial."
-            )
-        return None
-
-    def _report_partial(self, result: Submitted) -> None:
-        day, went = self.delivery, "would go" if self.request.dry_run else "went"
-        order = f"The {day.market} order of {result.portfolio} for {day.date}"
-        message = f"{order} {went} without an asset ({_listed(result.missing)})."
-        self.warnings.append(message)
-        if not self.request.dry_run:
-            key = self._partial_key(result.portfolio)
-            with self.desk.store.writing() as session:
-                forget_incident(session, key)  # it may have lacked other assets
-                record_incident(session, key, message, self.desk.now(), day.gate_closure)
-
-    def _partial_key(self, portfolio: str) -> str:
-        return f"partial order:{self.delivery.market}:{self.delivery.date}:{portfolio}"
-
-    def _send(self, journal: Journal, aim: Aim, order: EnergyOrder | None, result: Submitted) -> Submitted:
-        sending = None
-        try:
-            sending = self._prepare(journal, aim, order)
-            result.auction = sending.book.auction.id
-            (sending.rehearse if self.request.dry_run else sending.run)()
-        except StoreError:
-            raise
-        except USER_ERRORS as error:
-            self._fail(journal, aim, result, error)
-        if sending:
-            self.warnings += sending.warnings
-            result.calls = [
-                {"action": call.action, "kind": call.kind, "entries": call.entries} for call in sending.calls
-            ]
-        if result.is_well and (self.request.dry_run or not result.calls):
-            result.outcome = "planned" if result.calls else "unchanged"
-        return result
-
-    def _fail(self, journal: Journal, aim: Aim, result: Submitted, error: Exception) -> None:
-        result.outcome = "conflict" if isinstance(error, ConflictError) else "failed"
-        result.reason = str(error)
-        if isinstance(error, ServiceUnavailableError):
-            result.outcome, result.retry_after = "unavailable", error.retry_after
-            result.reason += " It is safe to submit again."
-            if journal.is_confirmed and journal.aim == aim:
-                return  # only a second look has failed
-        if not self.request.dry_run:
-            journal.add(FAILED, aim, reason=result.reason, is_outage=result.outcome == "unavailable")
-
-    def _prepare(self, journal: Journal, aim: Aim, order: EnergyOrder | None) -> Sending:
+    def order_book(self, journal: Journal) -> OrderBook:
         wanted = wanted_auction(self.desk, self.delivery)
         if self._auction is None:
             try:
@@ -222,20 +138,277 @@ class _Job:
                 self._auction = error  # asked once: repeated wrong logins could lock the account
         if isinstance(auction := self._auction, Exception):
             raise auction
-        if order and auction.state == "Cancelled":
-            raise DeskError("The exchange has cancelled this auction. The position stays as it was.")
         area = in_own_area(auction, wanted, journal.portfolio).area
-        entries = order_entries(order, check_order(auction, order, area)) if order else {}
-        book = OrderBook(self.connection, auction, journal.portfolio, area)
-        return Sending(book, journal, aim, entries, self.request.overwrite, self._why_closed(auction))
+        return OrderBook(self.connection, auction, journal.portfolio, area)
 
-    def _why_closed(self, auction: ListedAuction) -> str | None:
+    def why_closed(self, auction: ListedAuction | None = None) -> str | None:
         gate = self.delivery.gate_closure
         if self.desk.now().timestamp() >= gate:
             return f"The gate closed at {self.desk.market.local(gate):%Y-%m-%d %H:%M}."
-        return None if auction.state == "Open" else f"The auction is not open, but {quoted(auction.state)}."
+        if auction and auction.state != "Open":
+            return f"The auction is not open, but {quoted(auction.state)}."
+        return None
 
 
-def _listed(missing: dict[str, str]) -> str:
-    shown = "; ".join(f"{asset}: {reason}" for asset, reason in list(missing.items())[:3])
-    return shown + (f"; and {len(missing) - 3} more" if len(missing) > 3 else "")
+class _PortfolioJob:
+    """Submitting one portfolio's order."""
+
+    def __init__(self, run: _Run, journal: Journal, in_force: OrdersInForce) -> None:
+        self.run, self.journal, self.in_force = run, journal, in_force
+        self.desk, self.delivery, self.request = run.desk, run.delivery, run.request
+        self.name, self.result = journal.portfolio, Submitted(journal.portfolio, "confirmed")
+        self._unstored: dict[str, Offer] = {}  # the versions that a dry run would have cut, by asset
+        self._cut_on_refusal: list[Offer] = []
+
+    def submit(self) -> Submitted:
+        request, result = self.request, self.result
+        # The order of a portfolio that is gone from desk.toml would sell its assets twice.
+        is_gone = self.name not in self.in_force.members
+        if request.cancel or is_gone or (request.unattended and self.journal.is_withdrawn):
+            result.outcome = "cancelled"
+            self._send(None)
+            return result
+        if not self.run.why_closed():
+            self._cut_in_advance()
+        order, result.missing = self.in_force.live(self.name), self.in_force.missing(self.name)
+        result.versions = order.versions if order else {}
+        if reason := self._reason_to_withhold(order):
+            result.outcome, result.reason = "withheld", reason
+        else:
+            self._send(order)
+        self._report_steps()
+        if result.is_well:
+            self._report_missing_assets()
+        return result
+
+    def _awaited_assets(self) -> set[str]:
+        """Those that the order lacks. No bid is to be expected of a paused asset."""
+        if not self.result.missing:
+            return set()
+        with self.desk.store.reading() as session:
+            return self.result.missing.keys() - pauses(session).keys()
+
+    def _reason_to_withhold(self, order: PortfolioOrder | None) -> str | None:
+        missing = self.result.missing
+        if order is None:
+            reason = f"There is no order to send ({_listed(missing)})."
+            advice = " The exchange keeps the earlier order: withdraw it with --cancel."
+            return reason + advice if self.journal.may_have_order else reason
+        sent = {asset for target in self.journal.possible_targets for asset in target.versions}
+        if lost := {asset: reason for asset, reason in missing.items() if asset in sent}:
+            return (
+                f"The order lacks an asset that the one at the exchange has ({_listed(lost)}), so that one "
+                "stays. Bid for the asset, or first withdraw the order with --cancel."
+            )
+        final_bid = self.delivery.gate_closure - 60 * self.desk.config.automation.final_bid_minutes
+        may_go = sent or self.request.partial or self.desk.now().timestamp() >= final_bid
+        if self._awaited_assets() and not may_go:
+            return (
+                f"The order lacks an asset ({_listed(missing)}). It can go as it is from "
+                f"{self.desk.market.local(final_bid):%Y-%m-%d %H:%M}, or now with --partial."
+            )
+        return None
+
+    def _send(self, order: PortfolioOrder | None) -> None:
+        """Sends the order, or withdraws it if there is none, and fills in the result."""
+        result, sender = self.result, None
+        try:
+            sender = Sender(self.run.order_book(self.journal), self.journal, self.request.overwrite)
+            result.auction = sender.book.auction.id
+            if order is None:
+                payload = Payload(dialect=self.journal.dialect)
+                sender.send(payload, self.run.why_closed(sender.book.auction), self.request.dry_run)
+            else:
+                self._send_stepping_down(sender)
+        except StoreError:
+            raise
+        except USER_ERRORS as error:
+            self._record_failure(order and self.in_force.live(self.name), error, sender)
+        if sender:
+            self.run.warnings += sender.warnings
+            result.calls = [
+                {"action": call.action, "kind": call.kind, "entries": call.entries} for call in sender.calls
+            ]
+        if result.is_well and (self.request.dry_run or not result.calls):
+            result.outcome = "planned" if result.calls else "unchanged"
+        if result.is_well and not self.request.dry_run:
+            result.checked_at = self.journal.checked_at
+
+    def _send_stepping_down(self, sender: Sender) -> None:
+        """After a refusal, tries the same order in another dialect, and then the next smaller order."""
+        book, dialect = sender.book, self.journal.dialect
+        tried: set[Dialect] = set()  # for the order as it stands
+        missing_routes: set[bool] = set()  # values of `old_routes`
+        while True:
+            payload = None
+            try:
+                payload = self._payload(book, dialect)
+                sender.send(payload, self.run.why_closed(book.auction), self.request.dry_run)
+                return
+            except VolumeLimitError as error:
+                self._step_down(error, None, book)
+            except CallRefusedError as refusal:
+                call, other = refusal.call, dialect
+                if call.kind == CURVES and any(map(is_idle, call.entries)):
+                    other = dialect._replace(idle_curves=False)
+                elif has_groups(call.entries) and (refusal.status in NO_ROUTE or not sender.has_groups):
+                    other = dialect._replace(old_routes=not dialect.old_routes)
+                    missing_routes |= {dialect.old_routes} if refusal.status in NO_ROUTE else set()
+                tried.add(dialect)
+                if other not in tried and (call.kind == CURVES or other.old_routes not in missing_routes):
+                    change = (
+                        "its curves of 0 MW are left out" if call.kind == CURVES else "by the other route"
+                    )
+                    self._note_step(f"The exchange {_refusal_text(refusal)}", f"It is sent again, {change}.")
+                    dialect = other
+                    continue
+                blamed = payload.block_names(call.kind) if payload and call.kind != CURVES else None
+                self._step_down(refusal, blamed and set(blamed), book)
+            tried, dialect = set(), dialect._replace(idle_curves=self.journal.dialect.idle_curves)
+            if missing_routes == {dialect.old_routes}:
+                dialect = dialect._replace(old_routes=not dialect.old_routes)
+
+    def _payload(self, book: OrderBook, dialect: Dialect) -> Payload:
+        order = self.in_force.live(self.name)
+        if order is None or not isinstance(order.content, EnergyOrder):
+            raise DeskError("The order was withdrawn while it was being sent. Submit again.")
+        if book.auction.state == "Cancelled":
+            raise DeskError("The exchange has cancelled this auction. The position stays as it was.")
+        contracts = check_order(book.auction, order.content, book.area)
+        # What the exchange means by a resolution is not published, so a real order is tried all the same.
+        if self.request.dry_run and (conflict := self._resolution_conflict(book)):
+            raise DeskError(conflict)
+        entries = order_entries(order.content, contracts, dialect)
+        return Payload(Target(order.digest, order.versions), entries, dialect, self._steady_assets(order))
+
+    def _resolution_conflict(self, book: OrderBook) -> str | None:
+        return resolution_conflict(book.auction, self.name, book.area, self.delivery.grid.minutes)
+
+    def _steady_assets(self, order: PortfolioOrder) -> set[str]:
+        """Those whose own curves are the same in every version that the exchange may have."""
+        sent = {pair for target in self.journal.possible_targets for pair in target.versions.items()}
+        steady = set(order.versions)
+        with self.desk.store.reading() as session:
+            for asset, version in sent - order.versions.items():
+                if asset in steady:
+                    old = offer_version(session, self.delivery.date, asset, self.delivery.market, version)
+                    steady -= set() if old and old.steps == self.in_force.offers[asset].steps else {asset}
+        return steady
+
+    def _ladder(self) -> Ladder:
+        offers = (self.in_force.offers.get(asset) for asset in self.in_force.members[self.name])
+        return Ladder(
+            self.desk, self.delivery, {offer.asset: offer for offer in offers if offer and not offer.paper}
+        )
+
+    def _cut_in_advance(self) -> None:
+        """Cuts what is known to be refused: what was before in this auction, and what passes `[market]`."""
+        ladder = self._ladder()
+        if versions := ladder.as_last_accepted(self.journal.confirmed_versions):
+            self._put_in_force(ladder, versions, "An earlier version had to be cut down for the exchange.")
+        excesses = self.in_force.too_many_blocks
+        for excess in [excesses[asset] for asset in self.in_force.members[self.name] if asset in excesses][
+            :1
+        ]:
+            if versions := (ladder := self._ladder()).to_fit():
+                self._put_in_force(ladder, versions, f"It has too many blocks. {excess}")
+
+    def _step_down(self, refusal: AdapterError, assets: set[str] | None, book: OrderBook) -> None:
+        """Puts the next smaller order in force, or raises. `assets` are those whose blocks were refused."""
+        if self.request.dry_run or self.run.why_closed(book.auction):
+            raise refusal
+        ladder, confirmed = self._ladder(), self.journal.confirmed_versions
+        versions = ladder.after_refused_blocks(assets, confirmed) if assets else ladder.after_refused_curves()
+        if not versions:
+            raise refusal
+        self._put_in_force(ladder, versions, f"The exchange {_refusal_text(refusal)}")
+        self._cut_on_refusal += versions
+
+    def _put_in_force(self, ladder: Ladder, versions: list[Offer], cause: str) -> None:
+        if self.request.dry_run:
+            self._unstored |= {offer.asset: offer for offer in versions}
+        else:
+            store_versions(self.desk, versions)
+        self._reload()
+        changes = {offer.asset: ladder.describe(offer) for offer in versions}
+        self._note_step(cause, f"For {_listed(changes)}.", versions)
+
+    def _reload(self) -> None:
+        self.in_force = orders_in_force(self.desk, self.delivery, self.name, self._unstored)
+        order = self.in_force.live(self.name)
+        self.result.versions = order.versions if order else {}
+
+    def _note_step(self, cause: str, change: str, versions: list[Offer] | None = None) -> None:
+        numbers = {offer.asset: offer.version for offer in versions or ()}
+        self.result.steps.append({"cause": cause, "change": change, "versions": numbers})
+
+    def _record_failure(self, order: PortfolioOrder | None, error: Exception, sender: Sender | None) -> None:
+        result = self.result
+        result.outcome, result.reason = (
+            "conflict" if isinstance(error, ConflictError) else "failed",
+            str(error),
+        )
+        if isinstance(error, (CallRefusedError, RefusedError)) and sender and order:
+            result.reason = " ".join(filter(None, [result.reason, self._resolution_conflict(sender.book)]))
+            if self._cut_on_refusal:  # no smaller order helped, so the blocks were not the cause
+                withdraw_versions(self.desk, self._cut_on_refusal)
+                self._reload()
+                order = self.in_force.live(self.name)
+                self._note_step("That was refused too.", "The order is in force again as it was.")
+        target = Target(order.digest, order.versions) if order else Target()
+        if isinstance(error, ServiceUnavailableError):
+            result.outcome, result.retry_after = "unavailable", error.retry_after
+            result.reason += " It is safe to submit again."
+            if self.journal.is_confirmed and self.journal.target == target:
+                return  # only a second look has failed
+        if not self.request.dry_run:
+            seen, is_outage = sender.seen if sender else None, result.outcome == "unavailable"
+            self.journal.add(FAILED, target, reason=result.reason, is_outage=is_outage, seen=seen)
+
+    def _incident(self, kind: str, message: str | None, act_until: float = 0.0) -> None:
+        """Replaces the portfolio's incident of that kind. Without a message it only ends it."""
+        key = f"{kind}:{self.delivery.market}:{self.delivery.date}:{self.name}"
+        if message:
+            self.run.warnings.append(message)
+        if not self.request.dry_run:
+            with self.desk.store.writing() as session:
+                forget_incident(session, key)
+                if message:
+                    record_incident(session, key, message, self.desk.now(), act_until)
+
+    @property
+    def _title(self) -> str:
+        return f"The {self.delivery.market} order of {self.name} for {self.delivery.date}"
+
+    def _report_missing_assets(self) -> None:
+        went = "would go" if self.request.dry_run else "went"
+        message = f"{self._title} {went} without an asset ({_listed(self.result.missing)})."
+        self._incident(
+            "partial order", message if self._awaited_assets() else None, self.delivery.gate_closure
+        )
+
+    def _report_steps(self) -> None:
+        if not (cuts := [step for step in self.result.steps if step["versions"]]):
+            return
+        if self.result.is_well:
+            final = {asset: self.in_force.offers[asset] for step in cuts for asset in step["versions"]}
+            ladder, was = self._ladder(), "would be" if self.request.dry_run else "was"
+            changes = {
+                asset: ladder.describe(offer) for asset, offer in final.items() if "cut" in offer.inputs
+            }
+            self._incident(
+                "cut order", f"{self._title} {was} cut down ({_listed(changes)}). {cuts[0]['cause']}"
+            )
+        if not (self.request.dry_run or self.request.unattended):  # the runner exports by itself
+            self.run.warnings += renew_order_files(self.desk, self.delivery, self.name)
+
+
+def _refusal_text(refusal: AdapterError) -> str:
+    if not isinstance(refusal, CallRefusedError):
+        return f"would refuse the curves. {refusal}"
+    return f"refused the {'curves' if refusal.call.kind == CURVES else 'blocks'}: {refusal}"
+
+
+def _listed(by_asset: dict[str, str]) -> str:
+    shown = "; ".join(f"{asset}: {text}" for asset, text in list(by_asset.items())[:3])
+    return shown + (f"; and {len(by_asset) - 3} more" if len(by_asset) > 3 else "")

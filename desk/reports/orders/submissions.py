@@ -43,6 +43,8 @@ def _print_portfolio(one: Submitted) -> None:
         outcome = (
             "the exchange holds it already" if one.versions else "the exchange holds no order of this desk"
         )
+    for step in one.steps:
+        terminal.say_wrapped(f"{one.portfolio}: {step['cause']} {step['change']}")
     terminal.say_wrapped(f"{one.portfolio}{held}: {outcome}{f': {calls}' if calls else ''}.")
 
 

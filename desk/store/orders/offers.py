@@ -49,6 +49,22 @@ def offer_versions(
     return session.exec(query if asset is None else query.where(Offer.asset == asset)).all()
 
 
+def offer_version(session: Session, day: date, asset: str, market: str, version: int) -> Offer | None:
+    query = select(Offer).where(Offer.day == day, Offer.asset == asset, Offer.market == market)
+    return session.exec(query.where(Offer.version == version)).first()
+
+
+def cut_of(offer: Offer) -> dict[str, Any] | None:
+    """How a version was cut down for the exchange: from which (`of`), at which `step`, and a Cut's fields."""
+    return offer.inputs.get("cut")
+
+
+def uncut_offer(session: Session, offer: Offer) -> Offer:
+    """The version that this one was cut down from, or else itself."""
+    cut = cut_of(offer)
+    return (cut and offer_version(session, offer.day, offer.asset, offer.market, cut["of"])) or offer
+
+
 def is_waiting(session: Session, offer: Offer) -> bool:
     """Held, and neither approved nor withdrawn."""
     return offer.held is not None and not any(session.get(row, offer.id) for row in (Approval, Withdrawal))

@@ -22,6 +22,7 @@ class Version(NamedTuple):
     held: str | None
     approved: bool
     withdrawn: bool
+    cut_from: int | None = None  # the version that it was cut down from, for the exchange
 
     @property
     def is_manual(self) -> bool:
@@ -32,9 +33,9 @@ class Version(NamedTuple):
         return not self.withdrawn and (self.held is None or self.approved)
 
     @property
-    def precedence(self) -> tuple[bool, bool, int]:
-        """Live beats paper, then manual beats automatic, then newer beats older."""
-        return not self.paper, self.is_manual, self.version
+    def precedence(self) -> tuple[bool, bool, int, int]:
+        """Live beats paper, manual beats automatic, newer beats older. A cut beats only its original."""
+        return not self.paper, self.is_manual, self.cut_from or self.version, self.version
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class Standing:
     def in_force(self) -> Version | None:
         released = (one for one in self.versions if one.is_released)
         return max(released, key=lambda one: one.precedence, default=None)
+
+    @property
+    def uncut(self) -> "Standing":
+        """Without the versions that were cut down for the exchange."""
+        return Standing(tuple(version for version in self.versions if version.cut_from is None))
 
     @property
     def live(self) -> Version | None:
@@ -82,8 +88,9 @@ def _versions_query(of_one_asset: bool) -> Select[Any]:
         Table.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
     )
     columns = (offer.c[name] for name in ("asset", "market", "id", "version", "paper", "origin", "held"))
+    decisions = (approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
     return (
-        select_columns(*columns, approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
+        select_columns(*columns, *decisions, offer.c.inputs["cut", "of"].as_integer())
         .select_from(offer.outerjoin(approval).outerjoin(withdrawal))
         .where(offer.c.day == bindparam("day"), *[offer.c.asset == bindparam("asset")] * of_one_asset)
         .order_by(offer.c.version)

@@ -221,7 +221,7 @@ def test_own_names_and_the_fields_of_nord_pools_example(make_desk, shared):
 
 
 @pytest.mark.parametrize(
-    ("minutes", "contract"), [(15, "NOR_QH_DA_1-20260701-01"), (60, "UNSET-20260630T2200Z-PT60M")]
+    ("minutes", "contract"), [(15, "NOR_QH_DA_1-20260701-01_QH"), (60, "NOR_QH_DA_1-20260701-01_H")]
 )
 def test_an_hour_never_gets_the_id_of_a_quarter_hour(make_desk, minutes, contract):
     desk = make_desk(
@@ -230,7 +230,7 @@ def test_an_hour_never_gets_the_id_of_a_quarter_hour(make_desk, minutes, contrac
     offer(desk, "a")
     exported = export_orders(desk, DAY, ["nordpool"])
     first = json.loads(exported.files[0].path.read_text())["curves"][0]
-    assert first["contractId"] == contract and "auction_file" in exported.warnings[0]
+    assert first["contractId"] == contract and not exported.warnings
 
 
 def test_a_british_order_names_the_hourly_auction(make_desk):

@@ -37,7 +37,7 @@ def test_every_profile_has_its_limits_and_chance_on_one_screen(run):
     assert len(shown.splitlines()) <= 62 and all(
         word in shown for word in ("power in MW", "Level,", "price,")
     )
-    assert len(record["blocks"]) == 48
+    assert len(record["blocks"]) == 24
     for parent, child in zip(record["blocks"][::2], record["blocks"][1::2], strict=True):
         line = next(line for line in shown.splitlines() if line.startswith(parent["name"][:3]))
         assert f"{parent['price']:,.2f} / {child['price']:,.2f}" in line

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from adapters.exchanges.practice.rules import Reading
 from desk.jobs.submitting.practice import practice_server
 from tests.desk.jobs.sending.rig import CLIENT_SECRET, EARLY, PASSWORD, Rig, settings
 from tests.desks import Clock, make_desk
@@ -25,11 +26,11 @@ def make_rig(tmp_path, monkeypatch, empty_database):
     with ExitStack() as stack:
         servers = []
 
-        def make(text=None):
+        def make(text=None, **reading):
             text = text or settings()
             if not servers:
                 bare = stack.enter_context(make_desk(tmp_path, text, Clock(EARLY)))
-                servers.append(stack.enter_context(practice_server(bare)))
+                servers.append(stack.enter_context(practice_server(bare, reading=Reading(**reading))))
             (server,) = servers
             text += f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
             return Rig(stack.enter_context(make_desk(tmp_path, text, Clock(EARLY))), server)

@@ -78,8 +78,8 @@ class Rig:
     def sold_at_cap(self):
         return -self.orders()["curveorders"].listed[0]["curvePoints"][-1]["volume"]
 
-    def stage(self, method, fault, times=1):
+    def stage(self, method, fault, times=1, route="orders"):
         left = [fault] * times
         self.server.faults = lambda verb, path: (
-            left.pop() if left and verb == method and "orders" in path else None
+            left.pop() if left and verb == method and route in path else None
         )

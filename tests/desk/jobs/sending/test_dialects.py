@@ -83,7 +83,7 @@ def unlisting(rig, monkeypatch):
 
 
 def linked_orders(rig):
-    return [one for one in rig.auction().live_orders("North") if one.kind == "linkedegorders"]
+    return [one for one in rig.auction().live_orders("North") if one.kind == "exclusivegrouporders"]
 
 
 def test_linked_groups_that_are_not_listed_are_asked_for_by_id(unlisting):
@@ -93,7 +93,7 @@ def test_linked_groups_that_are_not_listed_are_asked_for_by_id(unlisting):
 
 
 def test_a_lost_reply_never_leaves_linked_groups_twice(unlisting):
-    unlisting.stage("POST", "drop")
+    unlisting.stage("POST", "drop", route="exclusivegrouporders")
     for _ in range(2):
         assert "cannot see" in unlisting.submit().reason
         (lost,) = linked_orders(unlisting)

@@ -179,12 +179,14 @@ def test_an_exchange_that_wants_a_cancelled_order_changed(rig, monkeypatch):
     assert rig.submit().outcome == "confirmed" and rig.sold_at_cap() == 10 and len(rig.orders()) == 3
 
 
-def test_refused_blocks_leave_the_old_order_whole(rig, monkeypatch):
+def test_refused_blocks_do_not_hold_back_the_curves_or_other_blocks(rig, monkeypatch):
     bid(rig)
     rig.submit()
     monkeypatch.setattr("adapters.exchanges.practice.rules.BLOCK_MW", 8)
     offer(rig.desk, "a", [(30, 1)], blocks=[block("big", 40, 9)])
-    assert "beyond the limit of 8 MW" in rig.submit().reason and rig.sold_at_cap() == 10
+    result = rig.submit()
+    assert "beyond the limit of 8 MW" in result.steps[0]["cause"] and rig.sold_at_cap() == 1
+    assert result.outcome == "confirmed" and len(rig.orders()) == 3
 
 
 def test_paper_held_and_partial_orders(make_rig):
