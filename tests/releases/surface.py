@@ -100,6 +100,7 @@ SESSIONS["1.1.0"] = {
         f"submit {DAY} --dry-run",
         f"submit {DAY}",
         f"submit {DAY} --cancel",
+        f"submit {DAY} --partial",  # 1.1.0 booked withdrawn orders, and the commands below need a position
     ],
     "2026-03-10T08:20Z": [
         f"position {DAY}",
