@@ -100,7 +100,6 @@ SESSIONS["1.1.0"] = {
         f"submit {DAY} --dry-run",
         f"submit {DAY}",
         f"submit {DAY} --cancel",
-        f"submit {DAY} --partial",  # 1.1.0 booked withdrawn orders, and the commands below need a position
     ],
     "2026-03-10T08:20Z": [
         f"position {DAY}",
@@ -119,6 +118,8 @@ SESSIONS["1.1.0"] = {
         "rename farm hill",
     ],
 }
+# Run after a command, and not recorded. Later ones need a position, and a withdrawn order gives none.
+FOLLOWED_BY = {f"submit {DAY} --cancel": f"submit {DAY}"}
 DEMO_MOMENT = "2026-03-20T09:00Z"
 
 
@@ -201,6 +202,8 @@ def session(release, scratch):
                 if "--csv" in flags[command.split()[0]]:
                     result["csv"] = run(f"{command} --csv", moment)[1].partition("\n")[0]
                 results[f"{len(results) + 1}: {command}"] = result
+                if command in FOLLOWED_BY:
+                    run(FOLLOWED_BY[command], moment)
     return results
 
 
