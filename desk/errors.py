@@ -1,19 +1,32 @@
-"""Failures that the user can mend. The command line prints them without a traceback."""
+"""Errors that the user can mend. The command line prints them without a traceback."""
+
+from typing import NamedTuple
 
 from adapters.errors import AdapterError
 from strategies.errors import StrategyError
 
 
 class DeskError(Exception):
-    """The message names the cause and the way to mend it."""
+    """An error whose message names the cause and the remedy. Code goes by its type and fields alone."""
 
 
 class UsageError(DeskError):
     """The command's arguments make no sense; exit code 2."""
 
 
+class MissingSeries(NamedTuple):
+    """A series that a job lacks, and its owner."""
+
+    name: str
+    asset: str = ""  # empty for the market's
+
+
 class MissingDataError(DeskError):
-    """The job can run once the named data has been imported."""
+    """The job can run once more data has come. `missing` names the series, where it is series that lack."""
+
+    def __init__(self, message: str, *missing: MissingSeries) -> None:
+        super().__init__(message)
+        self.missing = missing
 
 
 class DeskWarning(UserWarning):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Generic, TypeVar
 
-from desk.errors import USER_ERRORS, MissingDataError
+from desk.errors import USER_ERRORS, DeskError, MissingDataError, MissingSeries
 from desk.store.connection.database import StoreError
 
 T = TypeVar("T")
@@ -19,6 +19,8 @@ def no_progress(done: int, total: int) -> None:
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a job did not succeed for one asset and day."""
+
     asset: str
     date: date
     reason: str
@@ -27,18 +29,33 @@ class Failure:
 
 @dataclass
 class Outcomes(Generic[T]):
+    """The results and failures of a job, over all its assets and days."""
+
     done: list[T] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    missing: list[MissingSeries] = field(default_factory=list)  # what the pending failures lack
 
     @contextmanager
     def attempt(self, asset: str, day: date) -> Iterator[None]:
+        """Records an error in its block as a failure."""
         try:
             yield
         except StoreError:
             raise  # no other asset would fare better
+        except MissingDataError as error:
+            self.failures.append(Failure(asset, day, str(error), pending=True))
+            self.missing += error.missing
         except USER_ERRORS as error:
-            self.failures.append(Failure(asset, day, str(error), isinstance(error, MissingDataError)))
+            self.failures.append(Failure(asset, day, str(error), pending=False))
         except Exception as error:
             # A fault in one strategy, perhaps a third party's, must not cost the other assets their gate.
             self.failures.append(Failure(asset, day, f"Unexpected {type(error).__name__}: {error}", False))
+
+    def only(self) -> T:
+        """The result of a job that ran for one asset and day. Its failure is raised."""
+        for failure in self.failures:
+            if failure.pending:
+                raise MissingDataError(failure.reason, *self.missing)
+            raise DeskError(failure.reason)
+        return self.done[0]

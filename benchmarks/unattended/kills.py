@@ -19,7 +19,7 @@ from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid
 from desk.store.orders.offers import offer_in_force
-from desk.store.tables import Observation
+from desk.store.tables import Observation, TaskKey, TaskType
 from desk.store.tasks import has_events, request, tasks
 from desk.workspace import Desk, open_desk
 
@@ -90,7 +90,7 @@ def _deliver(desk: Desk, files: list[File]) -> None:
     for file in files:
         file.drop(desk.folder)
     with desk.store.writing() as session:  # rather than wait for the next minute
-        request(session, "poll", "inbox", 0, 0.0)
+        request(session, TaskKey(TaskType.POLL, "inbox"), 0.0)
 
 
 def _restart(desk: Desk) -> None:

@@ -66,7 +66,7 @@ def _serve(pipe: Connection, folder: Path, webhook: str) -> None:
             runner = runner or Runner(folder, lambda: utc(clock[0]))
             attempts = runner.run_once(_PATIENCE_SECONDS)
             failures = [f"{one.task}: {one.remark}" for one in attempts if one.outcome == "failed"]
-            pipe.send(failures + [one.message for one in runner.troubles.values()])
+            pipe.send(failures + [alert.message for alert in runner.own_alerts.values()])
         elif runner:
             runner.close()
             runner = None

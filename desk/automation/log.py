@@ -11,7 +11,9 @@ from desk.reports.terminal import printable
 log = logging.getLogger("desk.run")
 
 
-class _Lines(logging.Formatter):
+class _LineFormatter(logging.Formatter):
+    """Writes UTC times, and hides secrets and control characters."""
+
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, UTC)
         # Indented, so that text from a file or a service cannot pass for a line of its own.
@@ -21,14 +23,14 @@ class _Lines(logging.Formatter):
 
 def log_to_standard_error() -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines())
+    handler.setFormatter(_LineFormatter())
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
     logging.getLogger("apscheduler").setLevel(logging.ERROR)  # it warns whenever a solve outlasts a tick
 
 
 def explain(error: Exception) -> str:
-    """For an alert. A fault in the program leaves its traceback in the log."""
+    """The error's message, without secrets. A fault in the program also leaves its traceback in the log."""
     if isinstance(error, USER_ERRORS):
         return redact(str(error))
     if isinstance(error, OSError):

@@ -1,4 +1,4 @@
-"""From the clock and the settings to tasks. After downtime this is what catches up."""
+"""Queuing the tasks that the clock and the settings call for, and catching up after downtime."""
 
 import hashlib
 import json
@@ -6,9 +6,9 @@ from datetime import date
 
 from sqlmodel import Session, col, select
 
+from desk import __version__
 from desk.automation import timing
-from desk.automation.alerting.causes import DOWNTIME
-from desk.automation.alerting.concern import Concern, store
+from desk.automation.alerting.alert import DOWNTIME, Alert, save_alert
 from desk.automation.events import bid_request, follow_events, order_requests, position_requests
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
@@ -17,7 +17,7 @@ from desk.intervals import days_between, utc
 from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
-from desk.store.tables import Schedule, Submission
+from desk.store.tables import Schedule, Submission, TaskKey, TaskType
 from desk.store.tasks import has_events, request, tasks
 from desk.workspace import Desk
 
@@ -25,7 +25,7 @@ _HEARTBEAT_SECONDS = 60
 
 
 def plan(desk: Desk) -> None:
-    """Most calls find nothing new, and do not write."""
+    """Queues all tasks that have become necessary. Most calls find nothing new, and do not write."""
     config, now = desk.config, desk.now().timestamp()
     day, settings = timing.next_open_day(config.market, now), _digest(config)
     auctions = timing.open_auctions(config, now)
@@ -46,48 +46,51 @@ def plan(desk: Desk) -> None:
         )
         is_edited = schedule.settings != settings or schedule.day > day  # or the clock had run ahead
         if not schedule.settings:
-            _follow_earlier_orders(session, config, now)
+            _fetch_earlier_results(session, config, now)
         if is_edited:
             _follow_settings(session, config, auctions, now)
-        before = {
-            one.market: one.date for one in timing.open_auctions(config, min(schedule.last_run_at, now))
-        }
+        last_open = timing.open_auctions(config, min(schedule.last_run_at, now))
+        before = {auction.market: auction.date for auction in last_open}
         for auction in auctions:
             if is_edited or before.get(auction.market) != auction.date:
-                _open(session, config, auction, before.get(auction.market, auction.date), now)
+                _open_auction(session, config, auction, before.get(auction.market, auction.date), now)
         if schedule.interval < last_closed:
-            _note_missed_intervals(session, config, schedule.interval, last_closed, now)
+            _report_missed_intervals(session, config, schedule.interval, last_closed, now)
         if last_due not in (last_closed, schedule.interval):
             for asset in regulating_assets(session, config, config.market.date_at(last_due)):
-                request(session, timing.REGULATION, asset.name, last_due, now)
+                request(session, TaskKey(TaskType.REGULATION, asset.name, last_due), now)
         schedule.day, schedule.interval = day, last_due
         schedule.settings, schedule.last_run_at = settings, now
         session.add(schedule)
         follow_events(session, config, now)
 
 
-def _open(session: Session, config: Config, auction: DeliveryDay, last_open: date, now: float) -> None:
-    """Also checks the gates that came and went after the one that was last open."""
+def _open_auction(
+    session: Session, config: Config, auction: DeliveryDay, last_open: date, now: float
+) -> None:
+    """Queues an auction's bids and gate check, and the checks of any gates that passed since `last_open`."""
     market = config.market
     for day in days_between(min(last_open + timing.ONE_DAY, auction.date), auction.date):
         checked = market.day(day, auction.market)
-        request(session, *timing.key(market, timing.GATE_CHECK, checked), checked.gate_closure)
+        request(session, timing.key(market, TaskType.GATE_CHECK, checked), checked.gate_closure)
     for asset in timing.assets_in(config, auction):
         request(session, *bid_request(config, asset, auction, now))
 
 
-def _follow_earlier_orders(session: Session, config: Config, now: float) -> None:
-    """The results of what was sent by hand before the first run, whose gates no check will see."""
+def _fetch_earlier_results(session: Session, config: Config, now: float) -> None:
+    """Queues the fetch of results for orders sent by hand before the first run, which get no gate check."""
     market = config.market
     recent = Submission.day >= market.date_at(now - RESULTS_KEPT_SECONDS)
     sent = set(session.exec(select(col(Submission.day), Submission.market).where(recent).distinct()))
-    for auction in (one for day in {day for day, _ in sent} for one in market.timetable(day)):
+    for auction in (auction for day in {day for day, _ in sent} for auction in market.timetable(day)):
         if (auction.date, auction.market) in sent and auction.gate_closure <= now:
-            request(session, *timing.key(market, timing.RESULTS, auction), auction.results_time)
+            request(session, timing.key(market, TaskType.RESULTS, auction), auction.results_time)
 
 
 def _digest(config: Config) -> str:
-    return hashlib.sha256(json.dumps(config.document, sort_keys=True, default=str).encode()).hexdigest()
+    """A digest of the settings and the release, so that an upgrade retries failed tasks as an edit does."""
+    text = json.dumps([__version__, config.document], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
@@ -100,19 +103,20 @@ def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
 
 
 def may_regulate(config: Config, asset: Asset) -> bool:
-    """Capacity that was won must be offered as energy, whatever `regulation` says."""
+    """Whether the asset may offer regulation. Reserve that it won must be, whatever `regulation` says."""
     owes_energy = (config.market.auction(name).offered_as_energy for name in asset.prequalified_mw)
     return config.regulation_mw(asset) > 0 or any(owes_energy)
 
 
 def regulating_assets(session: Session, config: Config, day: date) -> list[Asset]:
+    """The assets that may offer regulation, have a live bid for the day, and are not paused."""
     if not (able := [asset for asset in config.assets.values() if may_regulate(config, asset)]):
         return []
     live = {name for (name, _), standing in standings_by_market(session, day).items() if standing.live}
     return [asset for asset in able if asset.name in live - pauses(session).keys()]
 
 
-def _note_missed_intervals(session: Session, config: Config, planned: int, closed: int, now: float) -> None:
+def _report_missed_intervals(session: Session, config: Config, planned: int, closed: int, now: float) -> None:
     market = config.market
     missed = [
         start
@@ -125,21 +129,22 @@ def _note_missed_intervals(session: Session, config: Config, planned: int, close
         span = " to ".join(timing.clock_time(market, start) for start in sorted({missed[0], missed[-1]}))
         gates = "a balancing gate" if len(missed) == 1 else f"{len(missed)} balancing gates"
         message = f"Missed {gates}: desk run made no regulation offers for {span}, since it was not working."
-        store(session, utc(now), Concern(f"missed regulation:{missed[0]}", message, because=DOWNTIME))
+        save_alert(session, utc(now), Alert(f"missed regulation:{missed[0]}", message, causes=[DOWNTIME]))
 
 
 def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDay], now: float) -> None:
-    """An edit may have mended whatever failed, and may change the order files."""
+    """After an edit of desk.toml: drops obsolete tasks, retries failed ones, and renews the order files."""
     for task in tasks(session):
-        is_gone = timing.step_and_market(task.kind)[1] not in config.market.auctions
-        if is_gone or (task.kind == timing.POLL and task.subject not in config.sources):
+        is_gone = task.market not in config.market.auctions
+        if is_gone or (task.type is TaskType.POLL and task.subject not in config.sources):
             session.delete(task)
         elif task.error:
-            request(session, task.kind, task.subject, task.start, now)
+            request(session, task.key, now)
     for source in config.sources:
-        request(session, timing.POLL, source, 0, now)
+        request(session, TaskKey(TaskType.POLL, source), now)
     for auction in auctions:
-        if any(one.live for one in standings(session, auction.date, market=auction.market).values()):
+        by_asset = standings(session, auction.date, market=auction.market)
+        if any(standing.live for standing in by_asset.values()):
             for wanted in order_requests(config, auction, now):
                 request(session, *wanted)
     for wanted in position_requests(config, date.min, date.max, now):

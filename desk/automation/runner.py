@@ -1,10 +1,12 @@
-"""Doing what is due now. The scheduler and `desk run --once` call the same steps.
+"""The runner behind `desk run`: its locks, its settings and its workers.
 
-Gates, the exchange, books, each source and alerts have a lane each, so that none waits for another.
-All that they know is in the database, so the process may die between any two statements.
+Gates, submissions, results, books, each source and alerts have a worker each, so that none waits for another.
+All their state is in the database, so the process may die between any two statements.
 """
 
+import ctypes
 import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,24 +14,23 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 from adapters.exchanges.auction_api.connection import Login
 from desk.automation import timing
-from desk.automation.alerting.alerts import Alerts
-from desk.automation.alerting.causes import Cause
-from desk.automation.alerting.concern import Concern, Kind
-from desk.automation.alerting.concerns import concerns
-from desk.automation.alerting.findings import of_stalled_orders
+from desk.automation.alerting import trading_checks
+from desk.automation.alerting.alert import Alert, AlertKind, Cause
+from desk.automation.alerting.notifier import Notifier
+from desk.automation.alerting.state_checks import current_alerts
 from desk.automation.alerting.webhook import webhook_address
-from desk.automation.heap import release_freed_memory, share_one_heap
-from desk.automation.lanes.attempts import Attempt, due_tasks
-from desk.automation.lanes.books import keep_books
-from desk.automation.lanes.exchange import serve_exchange
-from desk.automation.lanes.gates import serve_gates
-from desk.automation.lanes.polls import poll
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
+from desk.automation.workers.attempts import Attempt, due_tasks
+from desk.automation.workers.books import keep_books
+from desk.automation.workers.exchange import serve_exchange
+from desk.automation.workers.gates import serve_gates
+from desk.automation.workers.polls import poll
 from desk.config.automation import AlertSettings
 from desk.config.load import FILE_NAME, Config, load_config, parse_config, with_midnight_days
 from desk.errors import DeskError
@@ -39,17 +40,21 @@ from desk.jobs.submitting.settings import exchange_settings, required_exchange
 from desk.store.connection.database import StoreError, open_store
 from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
+from desk.store.tables import TaskType
 from desk.workspace import Desk, system_clock, with_stored_days
 
 _CATCH_UP_SECONDS = 60
 _URGENT_SECONDS = 300  # this near a gate, no alert waits
 _STUCK_SECONDS = 15 * 60
+_M_ARENA_MAX = -8  # an option of glibc's mallopt
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+_GLIBC = _LIBC if hasattr(_LIBC, "malloc_trim") else None
 
-Lane = Callable[[], list[Attempt]]
+Worker = Callable[[], list[Attempt]]
 
 
 def checked_config(folder: Path, now: datetime) -> Config:
-    """Also the tables that other commands check only when they use them."""
+    """Loads desk.toml, and checks also the tables that other commands check only when they use them."""
     config = load_config(folder)
     config.select(None)
     check_sources(config)
@@ -62,36 +67,37 @@ def checked_config(folder: Path, now: datetime) -> Config:
 
 
 class Runner:
-    """Holds the desk's lock until it is closed. Use it in a `with` statement."""
+    """The workers of one desk, for a `with` statement. It has the desk's lock until it is closed."""
 
     def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
         if not (folder / FILE_NAME).is_file():
             load_config(folder)  # which says how to mend that
-        share_one_heap()
+        if _GLIBC:  # or each thread gets a heap of its own, which grows to the largest solve that ran on it
+            _GLIBC.mallopt(_M_ARENA_MAX, 1)
         self._folder, self._clock = folder, clock
         self._folder_lock = FileLock(folder / LOCK_FILE)
         self._database_lock: FileLock | AdvisoryLock | None = None
         self._opening = threading.Lock()
         self._desk: Desk | None = None
-        self._alerts, self._settings_seen = Alerts(folder), b""
+        self._notifier, self._settings_seen = Notifier(folder), b""
         self._behind_since: float | None = None
-        self._busy_since: dict[str, float] = {}  # by lane: when its task began, on the monotonic clock
+        self._busy_since: dict[str, float] = {}  # by worker: when its task began, on the monotonic clock
         self._parsed_on = clock().date()
         self.stopping = threading.Event()
-        self.troubles: dict[str, Concern] = {}  # by lane: what the database cannot tell, or cannot hold
+        self.own_alerts: dict[str, Alert] = {}  # by worker: alerts about the runner itself
         settings = AlertSettings()
         try:
             self._settings_seen = (folder / FILE_NAME).read_bytes()
             self.config = checked_config(folder, clock())
             settings = self.config.alerts
             webhook_address(settings)
-            with suppress(StoreError):  # each lane tries again, and raises the alert
+            with suppress(StoreError):  # each worker tries again, and raises the alert
                 self._open()
         except Exception as error:
             if not isinstance(error, AnotherRunnerError):
                 message = f"desk run cannot start: {explain(error)}"
-                trouble = Concern("start", message, kind=Kind.STOPPAGE, because=Cause(message))
-                self._alerts.update([trouble], None, settings, clock().timestamp())
+                alert = Alert("start", message, kind=AlertKind.STOPPAGE, causes=[Cause(message)])
+                self._notifier.update([alert], None, settings, clock().timestamp())
             self.close()
             raise
 
@@ -109,6 +115,7 @@ class Runner:
         self._folder_lock.release()
 
     def _open(self) -> Desk:
+        """The desk with the current settings. Opens and locks the database, or confirms the lock."""
         with self._opening:
             if self._desk is None:
                 store = open_store(self._folder, self.config.database_url)
@@ -137,28 +144,27 @@ class Runner:
             webhook_address(config.alerts)
             if kept := self.config.market.eras[0].terms.midnight_days_until:
                 config = parse_config(with_midnight_days(config.document, kept))
-            fixed = [
-                (one.database_url, one.market.currency, one.market.timezone) for one in (config, self.config)
-            ]
-            if fixed[0] != fixed[1]:
+            fixed = attrgetter("database_url", "market.currency", "market.timezone")
+            if fixed(config) != fixed(self.config):
                 raise DeskError("The database, the currency and the time zone cannot change while it runs.")
         except Exception as error:
             if isinstance(error, OSError):
                 self._settings_seen = b""  # whatever comes back is new
             message = f"desk run keeps its old settings. {explain(error)}"
-            self.troubles["settings"] = Concern("settings", message, because=Cause(message))
+            self.own_alerts["settings"] = Alert("settings", message, causes=[Cause(message)])
         else:
             self.config = config
-            self.troubles.pop("settings", None)
+            self.own_alerts.pop("settings", None)
             log.info("Took up the new %s.", FILE_NAME)
 
     def _forget_past_days(self) -> None:
-        """A market remembers every day that it has laid out, so each day gets a new one."""
+        """Parses the settings anew once a day, since a market caches every day that it has laid out."""
         if (today := self._clock().date()) != self._parsed_on:
             self.config, self._parsed_on = parse_config(self.config.document), today
             gc.collect()  # by itself, Python lets old cycles grow to a quarter of all objects
 
-    def _lane(self, name: str, work: Callable[[Desk], Iterator[Attempt]]) -> list[Attempt]:
+    def _work(self, name: str, work: Callable[[Desk], Iterator[Attempt]]) -> list[Attempt]:
+        """Runs a worker until it is idle, the settings change or the runner stops. Errors become alerts."""
         attempts: list[Attempt] = []
         try:
             if not self.stopping.is_set():
@@ -169,54 +175,59 @@ class Runner:
                     attempts.append(attempt)
                     if self.stopping.is_set() or self._open().config is not desk.config:
                         break
-            self.troubles.pop(name, None)
+            self.own_alerts.pop(name, None)
         except Exception as error:
             key = "database" if isinstance(error, StoreError | AnotherRunnerError) else name
             message = f"desk run cannot work, and keeps trying. {explain(error)}"
-            self.troubles[name] = Concern(key, message, kind=Kind.STOPPAGE)
+            self.own_alerts[name] = Alert(key, message, kind=AlertKind.STOPPAGE)
         self._busy_since.pop(name, None)
-        if attempts:
-            release_freed_memory()
+        if attempts and _GLIBC:
+            _GLIBC.malloc_trim(0)  # returns freed memory to the system
         return attempts
 
     def gates(self) -> list[Attempt]:
-        return self._lane("gates", serve_gates)
+        return self._work("gates", serve_gates)
 
     def exchange(self) -> list[Attempt]:
-        return self._lane("exchange", partial(serve_exchange, step=timing.SUBMISSION))
+        return self._work("exchange", partial(serve_exchange, task_type=TaskType.SUBMISSION))
 
     def results(self) -> list[Attempt]:
-        return self._lane("results", partial(serve_exchange, step=timing.RESULTS))
+        return self._work("results", partial(serve_exchange, task_type=TaskType.RESULTS))
 
     def books(self) -> list[Attempt]:
-        return self._lane("books", keep_books)
+        return self._work("books", keep_books)
 
     def poll(self, source: str) -> list[Attempt]:
-        return self._lane(f"poll of {source}", partial(poll, source=source))
+        return self._work(f"poll of {source}", partial(poll, source=source))
 
     def alert(self) -> list[Attempt]:
+        """Checks the desk and the workers, and notifies new alerts."""
         polled = {f"poll of {source}" for source in self.config.sources}
-        for lane in [lane for lane in list(self.troubles) if lane.startswith("poll") and lane not in polled]:
-            self.troubles.pop(lane, None)
-        troubles, found = list(self.troubles.values()), None
+        for worker in list(self.own_alerts):
+            if worker.startswith("poll") and worker not in polled:  # its source is gone from desk.toml
+                self.own_alerts.pop(worker, None)
+        own_alerts, alerts = list(self.own_alerts.values()), None
         for name, since in list(self._busy_since.items()):
-            if name != "gates" and time.monotonic() - since > _STUCK_SECONDS:  # the gates have a heartbeat
+            if name != "gates" and time.monotonic() - since > _STUCK_SECONDS:  # gates have a heartbeat
                 message = f"A task of desk run ({name}) has hung for 15 minutes. Restart it."
-                troubles.append(Concern(f"stuck:{name}", message, kind=Kind.FAULT))
+                own_alerts.append(Alert(f"stuck:{name}", message, kind=AlertKind.FAULT))
         try:
             desk = self._open()
-            found = None if self._is_catching_up(desk) else [*concerns(desk), *of_stalled_orders(desk)]
+            alerts = (
+                None
+                if self._is_catching_up(desk)
+                else [*current_alerts(desk), *trading_checks.stalled_order_alerts(desk)]
+            )
         except Exception as error:
             message = f"desk run cannot read its state. {explain(error)}"
-            troubles.append(Concern("database", message, kind=Kind.STOPPAGE))
-        self._alerts.update(troubles, found, self.config.alerts, self._clock().timestamp())
+            own_alerts.append(Alert("database", message, kind=AlertKind.STOPPAGE))
+        self._notifier.update(own_alerts, alerts, self.config.alerts, self._clock().timestamp())
         return []
 
     def _is_catching_up(self, desk: Desk) -> bool:
-        """After downtime, alerts wait a little, to learn what was missed and what data still lacks."""
+        """Whether alerts should wait a little after downtime, until it is known what was missed and why."""
         now = desk.now().timestamp()
-        steps = (timing.POLL, timing.GATE_CHECK, timing.SUBMISSION)
-        due = due_tasks(desk, timing.kinds(desk.market, steps))
+        due = due_tasks(desk, (TaskType.POLL, TaskType.GATE_CHECK, TaskType.SUBMISSION))
         if not any(now - task.due_at > _CATCH_UP_SECONDS for task in due):
             self._behind_since = None
             return False
@@ -232,37 +243,37 @@ class Runner:
         While a step takes long, the gates, submissions and alerts get a turn every `patience_seconds`.
         """
         attempts: list[Attempt] = []
-        threads: dict[Lane, threading.Thread] = {}
+        threads: dict[Worker, threading.Thread] = {}
 
-        def start(lane: Lane) -> None:
-            if lane not in threads or not threads[lane].is_alive():
-                threads[lane] = threading.Thread(target=lambda: attempts.extend(lane()), daemon=True)
-                threads[lane].start()
+        def start(worker: Worker) -> None:
+            if worker not in threads or not threads[worker].is_alive():
+                threads[worker] = threading.Thread(target=lambda: attempts.extend(worker()), daemon=True)
+                threads[worker].start()
 
-        def wait_for(lane: Lane, *beside: Lane) -> None:
-            threads[lane].join(patience_seconds)
-            while threads[lane].is_alive():
+        def wait_for(worker: Worker, *beside: Worker) -> None:
+            threads[worker].join(patience_seconds)
+            while threads[worker].is_alive():
                 attempts.extend(self.gates())
-                for other in beside:
-                    if other != lane:
-                        start(other)
-                threads[lane].join(patience_seconds)
+                for urgent in beside:
+                    if urgent != worker:
+                        start(urgent)
+                threads[worker].join(patience_seconds)
 
-        def run(*lanes: Lane) -> None:
-            for lane in lanes:
-                start(lane)
-            for lane in lanes:
-                wait_for(lane, self.exchange, self.alert)
+        def run(*workers: Worker) -> None:
+            for worker in workers:
+                start(worker)
+            for worker in workers:
+                wait_for(worker, self.exchange, self.alert)
 
         self.reload()
-        self._lane("gates", _only_plan)
-        if "gates" not in self.troubles:
+        self._work("gates", _only_plan)
+        if "gates" not in self.own_alerts:
             run(*(partial(self.poll, name) for name in self.config.sources))
             while True:  # one task may lead to the next: a paper bid to a settlement, say
                 attempts.extend(self.gates())
                 count = len(attempts)
-                for lane in (self.exchange, self.results, self.books):
-                    run(lane)
+                for worker in (self.exchange, self.results, self.books):
+                    run(worker)
                 if len(attempts) == count:
                     break
         if self.exchange in threads:

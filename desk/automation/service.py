@@ -1,4 +1,4 @@
-"""The long-running process: APScheduler calls each lane of the runner, until a signal stops it."""
+"""The long-running process: APScheduler calls each worker of the runner, until a signal stops it."""
 
 import os
 import signal
@@ -21,7 +21,7 @@ _GRACE_SECONDS = 20.0
 
 @contextmanager
 def stopping_on_signals(runner: Runner) -> Iterator[None]:
-    """Tasks in hand may finish. One that outlasts the grace time runs again on the next start."""
+    """Stops the runner on a signal. A task that outlasts the grace time runs again on the next start."""
 
     def give_up() -> None:
         log.warning("Stopped with a task unfinished. It will run again on the next start.")
@@ -58,8 +58,8 @@ def run_until_stopped(runner: Runner) -> None:
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
 
-    def every_tick(lane: str, work: Callable[..., object], **options: Any) -> None:
-        scheduler.add_job(work, "interval", seconds=_TICK_SECONDS[lane], timezone=UTC, **options)
+    def every_tick(worker: str, work: Callable[..., object], **options: Any) -> None:
+        scheduler.add_job(work, "interval", seconds=_TICK_SECONDS[worker], timezone=UTC, **options)
 
     def follow_settings() -> None:
         runner.reload()

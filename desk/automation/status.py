@@ -1,16 +1,16 @@
-"""The state of a desk, as one document."""
+"""The document behind `desk status`: gates, orders, positions, data, tasks and alerts."""
 
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from sqlmodel import Session, select
 
 from desk.automation import timing
-from desk.automation.alerting import findings
-from desk.automation.alerting.alerts import Alerts
-from desk.automation.alerting.concern import Concern, by_cause
-from desk.automation.alerting.concerns import concerns, overdue_settlements
-from desk.automation.alerting.outdated import of_outdated_bids, outdated_bids
+from desk.automation.alerting import trading_checks
+from desk.automation.alerting.alert import Alert, group_by_cause
+from desk.automation.alerting.notifier import Notifier
+from desk.automation.alerting.state_checks import current_alerts, overdue_settlements
 from desk.automation.planning import regulating_assets
 from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.load import Config
@@ -24,53 +24,53 @@ from desk.store.knowledge import SeriesKey
 from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import last_arrival
-from desk.store.tables import Batch, Offer, Schedule, Series, Task
+from desk.store.tables import Batch, Offer, Schedule, Series, Task, TaskType
 from desk.store.tasks import tasks
 from desk.workspace import Desk
 
 Record = dict[str, Any]
-Findings = dict[str, list[Concern]]  # by the prefix of the stored ones that they replace
+FreshAlerts = dict[str, list[Alert]]  # by the prefix of the stored ones that they replace
 _UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 
 
 def status(desk: Desk) -> Record:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
-    alerts = Alerts(desk.folder)
+    notifier = Notifier(desk.folder)
     with desk.store.reading() as session:
         schedule = session.get(Schedule, 1)
-    fresh: Findings = {}
+    fresh: FreshAlerts = {}
     gates, today = _gates(desk, schedule, fresh), market.date_at(now)
-    positions = [one for day in (today, today + timing.ONE_DAY) for one in _positions(desk, day, fresh)]
-    stored = [one for one in concerns(desk) if not one.key.startswith(tuple(fresh))]
-    found = [
-        *alerts.troubles,
+    positions = _positions(desk, today, fresh) + _positions(desk, today + timing.ONE_DAY, fresh)
+    stored = [alert for alert in current_alerts(desk) if not alert.key.startswith(tuple(fresh))]
+    alerts = [
+        *notifier.runner_alerts,
         *stored,
-        *(one for own in fresh.values() for one in own),
-        *_by_hand(desk, schedule, today),
+        *chain(*fresh.values()),
+        *_unwatched_gate_alerts(desk, schedule, today),
     ]
-    if alerts.undelivered and alerts.fault:
-        message = f"The webhook fails ({alerts.fault}). Alerts waiting: {alerts.undelivered}."
+    if notifier.queue and notifier.fault:
+        message = f"The webhook fails ({notifier.fault}). Alerts waiting: {len(notifier.queue)}."
         message += f" Check the address in {config.alerts.webhook_variable or WEBHOOK_VARIABLE}."
-        found.append(Concern("webhook", message))
+        alerts.append(Alert("webhook", message))
     days = days_between(today + timing.ONE_DAY, timing.next_open_day(market, now))
     with desk.store.reading() as session:
-        owed = tasks(session)
+        queued = tasks(session)
         return {
             "time": utc(now),
-            "must_act": any(concern.must_act for concern in found),
+            "must_act": any(alert.must_act for alert in alerts),
             "concerns": [
-                one.record() | {"cause": one.cause.name} for group in by_cause(found) for one in group
+                alert.record() | {"cause": alert.cause.name} for alert in chain(*group_by_cause(alerts))
             ],
             "last_run": utc(schedule.last_run_at) if schedule else None,
             "paused": [
-                {"asset": one.asset, "since": one.created_at, "reason": one.reason}
-                for one in pauses(session).values()
+                {"asset": pause.asset, "since": pause.created_at, "reason": pause.reason}
+                for pause in pauses(session).values()
             ],
             "gates": gates,
             "positions": positions,
             "bids": [bid for day in days for bid in _bids(session, config, day)],
             "data": _freshness(session),
-            "pending_settlements": _pending_settlements(session, config, owed, now),
+            "pending_settlements": _pending_settlements(session, config, queued, now),
             "failures": [
                 {
                     "task": timing.describe(market, task),
@@ -78,35 +78,36 @@ def status(desk: Desk) -> Record:
                     "reason": task.error,
                     "retry": utc(max(task.due_at, now)),
                 }
-                for task in owed
+                for task in queued
                 if task.failures
             ],
-            "next_runs": _next_runs(session, config, owed, now) if schedule else [],
+            "next_runs": _next_runs(session, config, queued, now) if schedule else [],
         }
 
 
-def _gates(desk: Desk, schedule: Schedule | None, found: Findings) -> list[Record]:
+def _gates(desk: Desk, schedule: Schedule | None, fresh: FreshAlerts) -> list[Record]:
+    """The next gates with their orders. Adds their alerts to `fresh`."""
     gates = []
     for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
         states = order_states(desk, auction)
         outdated: dict[str, str] = {}
         if schedule is None:
             with desk.store.reading() as session:
-                outdated = outdated_bids(session, desk.config, auction)
-        found[findings.order_prefix(auction)] = [
-            *findings.of_orders(desk, auction, states),
-            *of_outdated_bids(auction, outdated),
+                outdated = trading_checks.outdated_bids(session, desk.config, auction)
+        fresh[trading_checks.order_prefix(auction)] = [
+            *trading_checks.order_alerts(desk, auction, states),
+            *trading_checks.outdated_bid_alerts(auction, outdated),
         ]
-        whole = (one.portfolio for one in states if not one.missing)
-        found |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
+        whole = (state.portfolio for state in states if not state.missing)
+        fresh |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
         orders = [
             {
-                "portfolio": one.portfolio,
-                "state": "stale" if outdated.keys() & one.versions and not one.failure else one.state,
-                "versions": one.versions,
-                "checked_at": one.checked_at,
+                "portfolio": state.portfolio,
+                "state": "stale" if outdated.keys() & state.versions and not state.failure else state.state,
+                "versions": state.versions,
+                "checked_at": state.checked_at,
             }
-            for one in states
+            for state in states
         ]
         closure = utc(auction.gate_closure)
         gates.append(
@@ -115,32 +116,37 @@ def _gates(desk: Desk, schedule: Schedule | None, found: Findings) -> list[Recor
     return gates
 
 
-def _by_hand(desk: Desk, schedule: Schedule | None, today: date) -> list[Concern]:
-    """Of the gates for today and tomorrow that closed before `desk run` first worked, if it ever has."""
+def _unwatched_gate_alerts(desk: Desk, schedule: Schedule | None, today: date) -> list[Alert]:
+    """Alerts for the gates of today and tomorrow that closed before the runner first ran, if it has."""
     until = schedule.first_run_at if schedule else desk.now().timestamp()
-    auctions = (one for day in (today, today + timing.ONE_DAY) for one in desk.market.timetable(day))
-    closed = (one for one in auctions if one.gate_closure <= until and timing.assets_in(desk.config, one))
-    return [concern for auction in closed for concern in findings.of_closed_auction(desk, auction)]
+    return [
+        alert
+        for auction in (*desk.market.timetable(today), *desk.market.timetable(today + timing.ONE_DAY))
+        if auction.gate_closure <= until and timing.assets_in(desk.config, auction)
+        for alert in trading_checks.closed_auction_alerts(desk, auction)
+    ]
 
 
-def _positions(desk: Desk, day: date, found: Findings) -> list[Record]:
+def _positions(desk: Desk, day: date, fresh: FreshAlerts) -> list[Record]:
+    """What each portfolio has open in the rest of the day. Adds the alerts of positions to `fresh`."""
     config, now = desk.config, desk.now().timestamp()
     # A position takes a plan for each asset. Where no later gate could close it, `desk position` shows it.
     is_watched = config.automation.max_open_mw is not None or len(timing.open_auctions(config, now)) > 1
-    held = [one for one in exposures(desk, day).done if one.by_market and not one.paper] if is_watched else []
-    found[findings.position_prefix(day)] = [
-        *findings.of_obligations(desk, day),
-        *findings.of_open_positions(desk, day, held),
+    watched = exposures(desk, day).done if is_watched else []
+    live = [exposure for exposure in watched if exposure.by_market and not exposure.paper]
+    fresh[trading_checks.position_prefix(day)] = [
+        *trading_checks.reserve_alerts(desk, day),
+        *trading_checks.open_position_alerts(desk, day, live),
     ]
     return [
         {
-            "portfolio": one.portfolio,
+            "portfolio": exposure.portfolio,
             "date": day,
-            "open_mwh": float(open_mw.sum()) * one.grid.hours,
+            "open_mwh": float(open_mw.sum()) * exposure.grid.hours,
             "largest_open_mw": float(open_mw[abs(open_mw).argmax()]),
         }
-        for one in held
-        for open_mw in [one.open_mw[one.grid.starts + one.grid.seconds > now]]
+        for exposure in live
+        for open_mw in [exposure.open_mw[exposure.grid.starts + exposure.grid.seconds > now]]
     ]
 
 
@@ -158,7 +164,7 @@ def _bids(session: Session, config: Config, day: date) -> list[Record]:
                 "origin": version.origin if version else None,
                 "paper": version.paper if version else None,
                 "expected_profit": (result.get("expected") or {}).get("profit"),
-                "held_versions": [one.version for one in standing[name].waiting],
+                "held_versions": [waiting.version for waiting in standing[name].waiting],
                 "paused": name in paused,
             }
         )
@@ -166,6 +172,7 @@ def _bids(session: Session, config: Config, day: date) -> list[Record]:
 
 
 def _freshness(session: Session) -> list[Record]:
+    """For each series, how far it reaches and when its last values came."""
     records = []
     for series in session.exec(select(Series).order_by(Series.asset, Series.unit, Series.name)).all():
         if (last := last_arrival(session, series)) is None:
@@ -181,18 +188,18 @@ def _freshness(session: Session) -> list[Record]:
     return records
 
 
-def _pending_settlements(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
+def _pending_settlements(session: Session, config: Config, queued: list[Task], now: float) -> list[Record]:
     """Delivered days with an order or a trade and no settlement, whether or not `desk run` has tried them."""
     market, today = config.market, config.market.date_at(now)
     recent = today - _UNBID_DAYS * timing.ONE_DAY, today - timing.ONE_DAY
     traded = {
-        (day, one.name)
-        for one in config.assets.values()
-        for day in traded_days(session, market, one, *recent)
+        (day, asset.name)
+        for asset in config.assets.values()
+        for day in traded_days(session, market, asset, *recent)
     }
-    unbooked = traded - {(one.day, one.asset) for one in settlements(session, *recent)}
-    reasons = {(task.start, task.subject): task.error for task in owed if task.kind == timing.SETTLEMENT}
-    overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, owed, now)}
+    unbooked = traded - {(booked.day, booked.asset) for booked in settlements(session, *recent)}
+    reasons = {(task.start, task.subject): task.error for task in queued if task.type is TaskType.SETTLEMENT}
+    overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, queued, now)}
     return [
         {"asset": asset, "date": day, "reason": reasons.get(key), "overdue": key in overdue}
         for day, asset in sorted(unbooked.union(unsettled_days(session, today)))
@@ -201,13 +208,13 @@ def _pending_settlements(session: Session, config: Config, owed: list[Task], now
     ]
 
 
-def _next_runs(session: Session, config: Config, owed: list[Task], now: float) -> list[Record]:
-    """The next of each kind, and of each source."""
+def _next_runs(session: Session, config: Config, queued: list[Task], now: float) -> list[Record]:
+    """The next task of each type and market, and the next poll of each source."""
     market, times = config.market, {}
-    for task in sorted(owed, key=lambda task: -task.due_at):
-        times[timing.describe(market, task) if task.kind == timing.POLL else task.kind] = task.due_at
+    for task in sorted(queued, key=lambda task: -task.due_at):
+        times[timing.describe(market, task) if task.type is TaskType.POLL else task.kind] = task.due_at
     lead = 60 * config.automation.regulation_lead_minutes
     day, start = next_open_interval(market, now + lead)
     if regulating_assets(session, config, day.date):
-        times.setdefault(timing.REGULATION, timing.balancing_gate(market, start) - lead)
+        times.setdefault(TaskType.REGULATION.value, timing.balancing_gate(market, start) - lead)
     return [{"task": name, "at": utc(max(at, now))} for name, at in sorted(times.items(), key=lambda x: x[1])]

@@ -44,12 +44,9 @@ def last_batch(session: Session) -> int:
     return session.exec(select(func.max(Batch.id))).one() or 0
 
 
-def in_effect(column: Any, batch: int = EVER) -> ColumnElement[bool]:
+def in_effect(column: Any, batch: int | ColumnElement[int] = EVER) -> ColumnElement[bool]:
     """SQL: the batch in `column` was stored, and not undone, as of the batch `batch`."""
-    return _in_effect(column, min(batch, _LAST_ID))
-
-
-def _in_effect(column: Any, batch: Any) -> ColumnElement[bool]:
+    batch = batch if isinstance(batch, ColumnElement) else min(batch, _LAST_ID)
     return and_(column <= batch, column.not_in(select(Undo.undone_id).where(Undo.batch_id <= batch)))
 
 
@@ -132,7 +129,7 @@ def _packs_query() -> Select[Any]:
         .where(
             pack.series_id == bindparam("series"), pack.block.between(bindparam("first"), bindparam("last"))
         )
-        .where(_in_effect(pack.batch_id, bindparam("batch")))
+        .where(in_effect(pack.batch_id, bindparam("batch")))
         .order_by(pack.block, pack.id)
     )
 
@@ -146,7 +143,7 @@ def _observations_query() -> Select[Any]:
         .where(
             row.series_id == bindparam("series"), row.start > bindparam("after"), row.start < bindparam("end")
         )
-        .where(_in_effect(row.batch_id, bindparam("batch")))
+        .where(in_effect(row.batch_id, bindparam("batch")))
         .order_by(row.start, row.known_at, row.batch_id)
     )
 

@@ -1,10 +1,13 @@
 """The tables. Any change here needs a migration in migrations/versions."""
 
 from datetime import date, datetime
-from typing import Any
+from enum import StrEnum
+from typing import Any, NamedTuple
 
 from sqlalchemy import JSON, BigInteger, Double, Index, MetaData, UniqueConstraint
 from sqlmodel import Field, SQLModel
+
+from strategies.market.auction import DAY_AHEAD
 
 
 class Table(SQLModel):
@@ -272,6 +275,43 @@ class Event(Table, table=True):
     end: int = Field(sa_type=BigInteger)
 
 
+class TaskType(StrEnum):
+    """The work that a task stands for."""
+
+    BID = "bid"
+    EXPORT = "export"
+    GATE_CHECK = "gate check"
+    SUBMISSION = "submission"
+    RESULTS = "fetch of results"
+    REGULATION = "regulation"
+    REGULATION_EXPORT = "regulation export"
+    POSITION_CHECK = "position check"
+    DISPATCH = "dispatch"
+    PAPER_BID = "paper bid"
+    SETTLEMENT = "settlement"
+    POLL = "poll"
+
+
+class TaskKey(NamedTuple):
+    """The identity of a task."""
+
+    type: TaskType
+    subject: str = ""
+    start: int = 0
+    market: str = DAY_AHEAD
+
+
+def stored_kind(name: str, market: str) -> str:
+    """The `kind` column of a task or an event, such as "bid" or "bid:ida1"."""
+    return str(name) if market == DAY_AHEAD else f"{name}:{market}"
+
+
+def parse_kind(kind: str) -> tuple[str, str]:
+    """The name and the market in a `kind` column."""
+    name, _, market = kind.partition(":")
+    return name, market or DAY_AHEAD
+
+
 class Task(Table, table=True):
     """Work that `desk run` owes. It is removed only after it is done, so a kill at worst repeats it."""
 
@@ -284,6 +324,19 @@ class Task(Table, table=True):
     error: str | None = None
     pending: bool = False  # only data is missing
     succeeded_at: float | None = Field(default=None, sa_type=Double)
+    cause: dict[str, Any] | None = Field(default=None, sa_type=JSON)  # of the error: see tasks.ErrorCause
+
+    @property
+    def type(self) -> TaskType:
+        return TaskType(parse_kind(self.kind)[0])
+
+    @property
+    def market(self) -> str:
+        return parse_kind(self.kind)[1]
+
+    @property
+    def key(self) -> TaskKey:
+        return TaskKey(self.type, self.subject, self.start, self.market)
 
 
 class Schedule(Table, table=True):

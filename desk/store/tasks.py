@@ -1,19 +1,58 @@
 """The queue of `desk run`, and its record of incidents."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from sqlmodel import Session, col, delete, select
+from sqlmodel import Session, col, delete, or_, select
 
-from desk.store.tables import Event, Incident, Task
+from adapters.errors import ServiceUnavailableError
+from desk.errors import MissingDataError, MissingSeries
+from desk.store.tables import Event, Incident, Task, TaskKey, TaskType, stored_kind
 
 _INCIDENTS_KEPT = timedelta(days=30)
 
 
-def tasks(session: Session, kinds: Collection[str] | None = None, due_by: float | None = None) -> list[Task]:
-    query = select(Task).order_by(col(Task.start), Task.kind, Task.subject)
-    if kinds is not None:
-        query = query.where(col(Task.kind).in_(kinds))
+@dataclass(frozen=True)
+class ErrorCause:
+    """What a failed task stores of its error, beside the message. Empty for an error of any other type."""
+
+    missing: tuple[MissingSeries, ...] = ()
+    host: str | None = None  # that was unavailable
+
+    @classmethod
+    def of_error(cls, error: Exception) -> "ErrorCause":
+        missing = error.missing if isinstance(error, MissingDataError) else ()
+        return cls(missing, error.host if isinstance(error, ServiceUnavailableError) else None)
+
+    @classmethod
+    def of_task(cls, task: Task) -> "ErrorCause":
+        stored = task.cause or {}  # release 1.1.0 stored none
+        return cls(tuple(MissingSeries(*pair) for pair in stored.get("missing", ())), stored.get("host"))
+
+
+class IncidentKey(NamedTuple):
+    """The identity of an incident: its alert's key, and each cause's name and mark, stored as lines."""
+
+    alert: str
+    causes: Sequence[tuple[str, str]] = ()
+
+    def __str__(self) -> str:
+        parts = [self.alert, *(part for cause in self.causes for part in cause)]
+        return "\n".join(part.replace("\n", " ") for part in parts)
+
+    @classmethod
+    def parse(cls, stored: str) -> "IncidentKey":
+        alert, *lines = stored.split("\n")
+        return cls(alert, list(zip(lines[::2], lines[1::2], strict=False)))
+
+
+def tasks(session: Session, types: Collection[TaskType] = (), due_by: float | None = None) -> list[Task]:
+    """The queued tasks of these types, or of all, in every market."""
+    query, kind = select(Task).order_by(col(Task.start), Task.kind, Task.subject), col(Task.kind)
+    if names := [task_type.value for task_type in types]:
+        query = query.where(or_(kind.in_(names), *(kind.like(stored_kind(name, "%")) for name in names)))
     return list(session.exec(query if due_by is None else query.where(Task.due_at <= due_by)))
 
 
@@ -22,16 +61,18 @@ def waiting_tasks(session: Session) -> Sequence[Task]:
     return session.exec(select(Task).where(col(Task.pending))).all()
 
 
-def find_task(session: Session, kind: str, subject: str, start: int) -> Task | None:
-    return session.get(Task, {"kind": kind, "subject": subject, "start": start})
+def find_task(session: Session, key: TaskKey) -> Task | None:
+    kind = stored_kind(key.type, key.market)
+    return session.get(Task, {"kind": kind, "subject": key.subject, "start": key.start})
 
 
-def request(session: Session, kind: str, subject: str, start: int, due_at: float) -> None:
+def request(session: Session, key: TaskKey, due_at: float) -> None:
     """Queues a task. Asking twice makes one task, due at the earlier time."""
-    if task := find_task(session, kind, subject, start):
+    if task := find_task(session, key):
         task.due_at, task.requests = min(task.due_at, due_at), task.requests + 1
     else:
-        session.add(Task(kind=kind, subject=subject, start=start, due_at=due_at))
+        kind = stored_kind(key.type, key.market)
+        session.add(Task(kind=kind, subject=key.subject, start=key.start, due_at=due_at))
 
 
 def has_events(session: Session) -> bool:
@@ -45,11 +86,13 @@ def take_events(session: Session) -> Sequence[tuple[str, str, int, int]]:
     return events
 
 
-def record_incident(session: Session, key: str, message: str, now: datetime, act_until: float = 0.0) -> None:
+def record_incident(
+    session: Session, key: IncidentKey | str, message: str, now: datetime, act_until: float = 0.0
+) -> None:
     """Records an incident unless its key has one already, and forgets old ones."""
     session.exec(delete(Incident).where(col(Incident.created_at) < now - _INCIDENTS_KEPT))
-    if session.get(Incident, key) is None:
-        session.add(Incident(key=key, created_at=now, act_until=act_until, message=message))
+    if session.get(Incident, str(key)) is None:
+        session.add(Incident(key=str(key), created_at=now, act_until=act_until, message=message))
 
 
 def forget_incident(session: Session, key: str) -> None:

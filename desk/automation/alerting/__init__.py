@@ -1,1 +1,1 @@
-"""What is wrong, what causes it, and telling someone once."""
+"""Alerting: checks raise alerts, each is traced to its root cause, and each cause is notified once."""

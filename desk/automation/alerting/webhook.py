@@ -20,6 +20,7 @@ _REFUSALS = (400, 422)
 
 
 def webhook_address(settings: AlertSettings) -> str | None:
+    """The address from the environment, or None if there is no webhook."""
     variable = settings.webhook_variable or WEBHOOK_VARIABLE
     if not os.environ.get(variable, "").strip():
         if settings.webhook_variable:
@@ -50,7 +51,7 @@ def deliver(address: str, desk_name: str, alerts: list[dict[str, Any]]) -> str |
 
 
 def _teams_card(text: str) -> dict[str, Any]:
-    """Without this, a Teams workflow takes the message and shows nothing. A text run is never Markdown."""
+    """The text as an Adaptive Card, which a Teams workflow needs. A text run is never read as Markdown."""
     lines = [
         {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": line}]} for line in text.split("\n")
     ]

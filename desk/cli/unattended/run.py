@@ -31,7 +31,7 @@ def run(
             run_until_stopped(runner)
             return
         attempts = runner.run_once()
-    troubles = sorted({concern.message for concern in runner.troubles.values()})
+    troubles = sorted({alert.message for alert in runner.own_alerts.values()})
     counts = [sum(one.outcome == outcome for one in attempts) for outcome in ("done", "pending", "failed")]
     if json:
         terminal.print_json({"tasks": [asdict(one) for one in attempts], "errors": troubles})

@@ -7,7 +7,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.errors import MissingDataError
+from desk.errors import MissingDataError, MissingSeries
 from desk.jobs.bidding.footing import Footing
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.history import clock_window
@@ -38,8 +38,9 @@ def capacity_order(
         all(np.isnan(prices).all() for prices in market.past_prices.values())
         and day.auction.pricing == "pay-as-bid"
     ):
-        series = " and ".join(product.price_series for product in day.auction.products)
-        raise MissingDataError(f"{day.market} pays as bid, so its price needs a history. Import {series}.")
+        series = [product.price_series for product in day.auction.products]
+        message = f"{day.market} pays as bid, so its price needs a history. Import {' and '.join(series)}."
+        raise MissingDataError(message, *map(MissingSeries, series))
     problem = CapacityProblem(
         energy=energy,
         market=market,

@@ -9,7 +9,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import Grid
 from desk.jobs.book.order import Order
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from strategies.arrays import Floats
 from strategies.market.auction import Product
 from strategies.market.blocks import accepted_blocks
@@ -79,5 +79,5 @@ def asked_prices(day: DeliveryDay, product: Product, order: Order | None, mw: Fl
     advice = (
         f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
     )
-    require_known(day, {f"a bid for the {product.name} that was won": prices}, advice)
+    require_known(day, {Needed("trades", label=f"a bid for the {product.name} that was won"): prices}, advice)
     return prices

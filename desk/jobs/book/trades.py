@@ -13,7 +13,7 @@ from desk.intervals import Grid
 from desk.jobs.book.acceptance import asked_prices, inferred_mw
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.market_prices import resampled
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from desk.store.knowledge import Knowledge, SeriesKey, StoredTrade
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
@@ -78,7 +78,7 @@ def auction_trades(
     prices, unpriced = knowledge.values(SeriesKey(product.price_series), covered), np.zeros(1, bool)
     reported = not np.isnan(sold).all()
     if reported:
-        mw = _reported_mw(day, product, sold)
+        mw = _reported_mw(day, product, asset.name, sold)
     elif order is None or (np.isnan(prices).all() and not auction.is_day_ahead):
         return None
     else:
@@ -117,10 +117,9 @@ def _as_listed(rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, 
     return Trades(market=day.market, reported=True, auction=day.auction, product=product, **arrays)
 
 
-def _reported_mw(day: DeliveryDay, product: Product, sold: Floats) -> Floats:
+def _reported_mw(day: DeliveryDay, product: Product, asset: str, sold: Floats) -> Floats:
     if day.auction.is_capacity:
         return np.abs(np.nan_to_num(sold))  # awards list only the periods that were won
-    require_known(
-        day, {product.sold_series: sold}, "Import the exchange's figure for each interval, zeros too."
-    )
+    advice = "Import the exchange's figure for each interval, zeros too."
+    require_known(day, {Needed(product.sold_series, asset): sold}, advice)
     return sold

@@ -6,7 +6,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import first_known
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import most_mw, unit_key
 from desk.jobs.inputs.support import support_on
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -54,7 +54,8 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowled
         values = first_known(
             *(_quoted(knowledge, SeriesKey(series, owner), grid) for owner in (asset.name, ""))
         )
-        require_known(day, {series: values}, f"Import it with: desk import FILE --series {series}")
+        advice = f"Import it with: desk import FILE --series {series}"
+        require_known(day, {Needed(series, asset.name): values}, advice)
         return values
 
     return Conditions(

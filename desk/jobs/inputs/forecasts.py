@@ -12,7 +12,7 @@ from desk.intervals import Grid, describe_intervals
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.history import clock_window, known_by_their_gates
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -64,7 +64,8 @@ def _read_forecasts(
         elif required:
             moment = f"{config.market.local(min(knowledge.moment, day.grid.end)):%Y-%m-%d %H:%M}"
             advice = f"Import `forecast` or `quantiles` issued by {moment}."
-            require_known(day, {f"a forecast of {owner_name(point_key)}": either}, advice)
+            needed = Needed("forecast", asset.name, f"a forecast of {owner_name(point_key)}")
+            require_known(day, {needed: either}, advice)
     if ranges := [correlation_hours(history, day.grid.hours) for history in found.histories.values()]:
         found.correlation_hours = float(np.mean(ranges))
     return found

@@ -11,7 +11,7 @@ from adapters.series import is_driver
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.errors import DeskError, MissingDataError
+from desk.errors import DeskError, MissingDataError, MissingSeries
 from desk.intervals import clock_minutes, days_between, describe_intervals, same_clock
 from desk.jobs.inputs.history import RECENT_DAYS, clock_positions, day_table, days_read
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known, resampled
@@ -102,7 +102,8 @@ def _forecast_day_ahead(config: Config, day: DeliveryDay, knowledge: Knowledge) 
     if np.isnan(_past_prices(market, day, knowledge, days_read(config) + 1, 60)).all():
         raise MissingDataError(
             f"Missing day-ahead prices of the {config.scenarios.history_days} days before {day.date}. "
-            "Import `day-ahead-price` or `price-forecast`. An energy bid can take --scenarios FILE instead."
+            "Import `day-ahead-price` or `price-forecast`. An energy bid can take --scenarios FILE instead.",
+            MissingSeries("day-ahead-price"),
         )
     record, notes = _own_record(config, day, knowledge)
     if len(knowledge.rows(VENDOR, day.grid.start - 86_400, day.grid.end).starts):

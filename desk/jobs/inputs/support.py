@@ -9,7 +9,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -80,7 +80,8 @@ def _reference_price(asset: Asset, name: str, day: DeliveryDay, grid: Grid, know
     if np.isnan(values).any():
         values = np.where(np.isnan(values), _estimate_reference(asset, name, day, knowledge), values)
     advice = f"Import an estimate with: desk import FILE --series {REFERENCE_PRICE} --issued TIME"
-    require_known(day, {f"{REFERENCE_PRICE}, or past day-ahead prices to estimate it from,": values}, advice)
+    label = f"{REFERENCE_PRICE}, or past day-ahead prices to estimate it from,"
+    require_known(day, {Needed(REFERENCE_PRICE, asset.name, label): values}, advice)
     return values
 
 

@@ -11,7 +11,7 @@ from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
 from desk.jobs.inputs.market_prices import prices_on, resampled
-from desk.jobs.inputs.missing import require_known
+from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.informed import InformedOperator
@@ -70,10 +70,11 @@ def outcome_of(book: Book, knowledge: Knowledge, units: Mapping[str, object]) ->
     meters = {unit: knowledge.values(key, grid) for unit, key in keys.items()}
     # Without a day-ahead price the others cannot be told apart from missing ones.
     settling = np.where(np.isnan(prices.day_ahead), 0, prices.long + prices.short + prices.balancing)
-    needed = {"day-ahead-price": prices.day_ahead, _BALANCING: settling}
-    require_known(
-        day, needed | {f"production of {owner_name(keys[unit])}": mw for unit, mw in meters.items()}
-    )
+    needed: dict[Needed | str, Floats] = {"day-ahead-price": prices.day_ahead}
+    needed[Needed("imbalance-price", label=_BALANCING)] = settling
+    for unit, key in keys.items():
+        needed[Needed(key.name, key.asset, f"production of {owner_name(key)}")] = meters[unit]
+    require_known(day, needed)
     return prices, meters
 
 

@@ -8,7 +8,7 @@ from sqlmodel import Session, col, select
 
 from desk.intervals import Grid
 from desk.store.orders.standing import standing_of, standings_by_market
-from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal
+from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal, stored_kind
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
@@ -96,7 +96,7 @@ def add_offer(session: Session, offer: Offer) -> Offer:
 
 def announce_offer(session: Session, offer: Offer, now: datetime) -> None:
     """The offer in force may have changed."""
-    kind = "offer" if offer.market == DAY_AHEAD else f"offer:{offer.market}"
+    kind = stored_kind("offer", offer.market)
     session.add(
         Event(created_at=now, kind=kind, asset=offer.asset, start=offer.start, end=grid_of(offer).end)
     )

@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from desk.automation.lanes import gates
 from desk.automation.runner import Runner
+from desk.automation.workers import gates
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle

@@ -9,11 +9,12 @@ import pytest
 from sqlalchemy import event
 
 from adapters.services.http import Http
-from desk.automation.lanes import books, polls
 from desk.automation.runner import Runner
+from desk.automation.workers import books, polls
 from desk.errors import DeskError
 from desk.jobs.importing.fetched import Fetched
 from desk.store.connection import database
+from desk.store.tables import TaskKey, TaskType
 from tests.desks import DAY
 
 HELD = "max_offer_mw = 10\n"
@@ -80,7 +81,9 @@ def test_slow_work_does_not_cost_a_gate(make_rig, server, monkeypatch, slow):
     if slow == "settlement":
         monkeypatch.setitem(books._WORK, "settlement", lambda *_: Http().get(server.url) and books.Done())
         with rig.desk.store.writing() as session:
-            books.request(session, "settlement", "farm", rig.desk.market.day(DAY).grid.start, 0)
+            books.request(
+                session, TaskKey(TaskType.SETTLEMENT, "farm", rig.desk.market.day(DAY).grid.start), 0
+            )
     rig.set_clock("11:50")
     server.may_answer.clear()
     stuck = threading.Thread(target=rig.runner.run_once, args=(0.01,))

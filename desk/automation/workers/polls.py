@@ -1,12 +1,12 @@
-"""Polling the sources."""
+"""The worker that polls one data source."""
 
 from collections.abc import Iterator
 
 from desk.automation import timing
-from desk.automation.lanes.attempts import Attempt, Done, attempt
+from desk.automation.workers.attempts import Attempt, Done, attempt
 from desk.jobs.importing.fetch import fetch_source, polled_days
 from desk.jobs.importing.fetch_sources import parse_source
-from desk.store.tables import Task
+from desk.store.tables import Task, TaskKey, TaskType
 from desk.store.tasks import find_task
 from desk.workspace import Desk
 
@@ -15,9 +15,9 @@ _UNFINISHED_FILE_SECONDS = 10
 
 
 def poll(desk: Desk, source: str) -> Iterator[Attempt]:
-    """Once, if it is due."""
+    """Polls the source once, if that is due."""
     with desk.store.reading() as session:
-        task = find_task(session, timing.POLL, source, 0)
+        task = find_task(session, TaskKey(TaskType.POLL, source))
     if task and task.due_at <= desk.now().timestamp() and source in desk.config.sources:
         yield attempt(desk, task, _poll)
 
@@ -34,15 +34,17 @@ def _poll(desk: Desk, task: Task) -> Done:
         if count
     ]
     remarks = [", ".join(counts[:6]) + (" and more." if len(counts) > 6 else ".")] if counts else []
-    remarks += [stored.remark for stored in fetched.series if stored.remark] + fetched.notes * bool(counts)
+    remarks += [stored.remark for stored in fetched.series if stored.remark]
+    remarks += fetched.notes if counts else []
     now = desk.now().timestamp()
     again = now + _UNFINISHED_FILE_SECONDS if fetched.waiting else _next_poll(desk, task.subject, now)
     return Done(" ".join(remarks), again)
 
 
 def _next_poll(desk: Desk, source: str, now: float) -> float:
-    """On round times, so that it keeps step with cron; and once more just before each final bid."""
+    """The next round time, so as to keep step with cron, or else shortly before a final bid."""
     period = 60 * parse_source(desk.config, source).every_minutes
     regular = (now // period + 1) * period
-    finals = (timing.final_bid_time(desk.config, one) for one in timing.open_auctions(desk.config, now))
+    auctions = timing.open_auctions(desk.config, now)
+    finals = (timing.final_bid_time(desk.config, auction) for auction in auctions)
     return min([regular, *(extra for final in finals if now < (extra := final - _HEAD_START_SECONDS))])

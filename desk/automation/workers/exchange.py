@@ -4,26 +4,26 @@ from collections.abc import Iterator
 
 from adapters.errors import ServiceUnavailableError
 from desk.automation import timing
-from desk.automation.alerting import findings
-from desk.automation.lanes.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
+from desk.automation.alerting import trading_checks
 from desk.automation.log import log
+from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
 from desk.config.delivery_day import DeliveryDay
 from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS, fetch_auction
 from desk.jobs.submitting.settings import exchange_settings
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
-from desk.store.tables import Task
+from desk.store.tables import Task, TaskType
 from desk.workspace import Desk
 
 _LOOK_AGAIN_SECONDS = 120
 _LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
 
 
-def serve_exchange(desk: Desk, step: str) -> Iterator[Attempt]:
+def serve_exchange(desk: Desk, task_type: TaskType) -> Iterator[Attempt]:
     """Runs the submissions or the fetches of results that are due, nearest gate first."""
-    while due := due_tasks(desk, timing.kinds(desk.market, [step])):
+    while due := due_tasks(desk, [task_type]):
         task = min(due, key=lambda task: timing.gate_of(desk.market, task))
-        yield attempt(desk, task, _fetch if step == timing.RESULTS else _send_and_check)
+        yield attempt(desk, task, _fetch if task_type is TaskType.RESULTS else _send_and_check)
 
 
 def _send_and_check(desk: Desk, task: Task) -> Done:
@@ -41,8 +41,12 @@ def _send_and_check(desk: Desk, task: Task) -> Done:
     overdue = timing.overdue_time(desk.config, auction)
     # Until the final bid there is time for the next try, or for the person who sends.
     is_early = now < overdue and (outage or not desk.config.automation.submit)
-    found = [] if is_early else [one for one in findings.of_orders(desk, auction, states) if one.must_act]
-    findings.keep(desk, findings.order_prefix(auction), found, auction.gate_closure)
+    found = (
+        []
+        if is_early
+        else [one for one in trading_checks.order_alerts(desk, auction, states) if one.must_act]
+    )
+    trading_checks.replace_alerts(desk, trading_checks.order_prefix(auction), found, auction.gate_closure)
     if outage:
         raise outage
     if found and now >= overdue and not desk.config.automation.submit:
@@ -57,10 +61,10 @@ def _check_after_the_gate(desk: Desk, task: Task, auction: DeliveryDay) -> Done:
     if was_run_by_hand(desk, auction.gate_closure):
         return Done()
     was_watched = (task.succeeded_at or 0) >= timing.overdue_time(desk.config, auction)
-    missed = list(findings.of_unsent_orders(desk, auction, order_states(desk, auction), was_watched))
-    for concern in missed:
-        report(desk, concern, auction.grid.end)
-    findings.keep(desk, findings.order_prefix(auction), [], auction.gate_closure)
+    missed = list(trading_checks.missed_order_alerts(desk, auction, order_states(desk, auction), was_watched))
+    for alert in missed:
+        report(desk, alert, auction.grid.end)
+    trading_checks.replace_alerts(desk, trading_checks.order_prefix(auction), [], auction.gate_closure)
     return Done("missed its gate" if missed else "")
 
 
@@ -86,5 +90,5 @@ def _fetch(desk: Desk, task: Task) -> Done:
     result = fetch_auction(desk, auction)
     if result.state == "pending":
         wait = max(60, (now - auction.results_time) / 4)
-        return Done(again_at=timing.before_the_next_gate(desk.config, now, wait))
+        return Done(again_at=timing.next_fetch_time(desk.config, now, wait))
     return Done("" if result.state == "absent" else " ".join([f"{result.state}.", *result.notes]))

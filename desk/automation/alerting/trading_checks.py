@@ -1,0 +1,237 @@
+"""The slow checks, of orders and positions. The runner makes them on a change, `desk status` each time."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from sqlmodel import Session, col, delete, select
+
+from desk.automation import timing
+from desk.automation.alerting.alert import DOWNTIME, Alert, AlertKind, Cause, save_alert
+from desk.automation.alerting.causes import RootCauses
+from desk.automation.alerting.state_checks import LATE_RESULTS_SECONDS
+from desk.config.delivery_day import DeliveryDay
+from desk.config.load import Config
+from desk.days import day_flags
+from desk.intervals import clock_labels, describe_intervals
+from desk.jobs.operating.exposure import Exposure, unheld_capacity
+from desk.jobs.submitting.states import OrderState, order_states
+from desk.store.knowledge import SeriesKey
+from desk.store.orders.standing import pauses, standings
+from desk.store.series import find_series, in_effect, load_rows
+from desk.store.tables import Incident, Observation, Offer, Series, TaskType
+from desk.store.tasks import tasks
+from desk.workspace import Desk
+
+_STALL_SECONDS = 30
+_BID_INPUTS = ("forecast", "quantiles", "availability")
+
+
+def order_prefix(auction: DeliveryDay) -> str:
+    return f"order:{auction.market}:{auction.date}:"
+
+
+def position_prefix(day: date) -> str:
+    return f"position:{day}:"
+
+
+def replace_alerts(desk: Desk, prefix: str, alerts: Sequence[Alert], act_until: float) -> None:
+    """Stores the alerts that need action, in place of those whose keys have this prefix."""
+    with desk.store.writing() as session:
+        session.exec(delete(Incident).where(col(Incident.key).startswith(prefix, autoescape=True)))
+        for alert in alerts:
+            if alert.must_act:
+                save_alert(session, desk.now(), alert, act_until)
+
+
+def order_alerts(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Alert]:
+    """At most one alert for each portfolio's order before the gate, with the command that mends it."""
+    is_due = desk.now().timestamp() >= timing.overdue_time(desk.config, auction)
+    flags, gate = day_flags(auction.date, auction.market), timing.gate_notice(desk.market, auction)
+    for state in states:
+        key, order = order_prefix(auction) + state.portfolio, _order_name(state, auction)
+        if state.failure:
+            message = f"Sending {order} failed. {state.failure} {gate} To try again: desk submit {flags}"
+            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)])
+        elif state.stale_at_exchange or (_is_unsent(state) and is_due):
+            fact = f"The exchange does not hold the version in force of {order}."
+            message = f"{fact} {gate} Send it with: desk submit {flags}"
+            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)])
+        elif state.stale_files:
+            message = f"The outbox no longer holds {order}. {gate} Renew it with: desk export {flags}"
+            yield Alert(key, message, causes=[Cause(f"stale {flags}")])
+        elif state.stage == "cancelled" and state.versions:
+            message = f"{order} was withdrawn, so the exchange does not hold the version in force."
+            yield Alert(key, f"{message} {gate} To send it: desk submit {flags}", must_act=False)
+        elif state.state == "partial":
+            asset, reason = next(iter(state.missing.items()))
+            more = f", and {len(state.missing) - 1} more" if len(state.missing) > 1 else ""
+            message = f"{order} is partial: it lacks {asset} ({reason}){more}."
+            command = f"desk bid {flags}" if more else f"desk bid {flags} --asset {shlex.quote(asset)}"
+            # From the final bid on, the asset's own alert calls for action.
+            yield Alert(key, f"{message} Complete it with: {command}", must_act=False)
+
+
+def stalled_order_alerts(desk: Desk) -> Iterator[Alert]:
+    """Orders whose submission has been running, or waiting for its turn, for too long before their gate.
+
+    The submission itself reports only when it ends, which a slow exchange can put off beyond the gate.
+    """
+    now = desk.now().timestamp()
+    with desk.store.reading() as session:
+        due = tasks(session, [TaskType.SUBMISSION], now) if desk.config.automation.submit else []
+        causes = [RootCauses(desk, session).exchange_cause(refusal=None)] if due else []
+    for task in (task for task in due if task.market in desk.market.auctions):
+        auction = timing.auction_of(desk.market, task)
+        stalled_at = task.due_at + min(_STALL_SECONDS, max((auction.gate_closure - task.due_at) / 4, 5))
+        if max(stalled_at, timing.overdue_time(desk.config, auction)) <= now < auction.gate_closure:
+            unsent = [state for state in order_states(desk, auction) if _is_unsent(state)]
+            for alert in order_alerts(desk, auction, [state for state in unsent if not state.failure]):
+                message = f"Sending has not finished after {now - task.due_at:.0f} s. {alert.message}"
+                yield replace(alert, message=message, causes=causes)
+
+
+def missed_order_alerts(
+    desk: Desk, auction: DeliveryDay, states: Sequence[OrderState], was_watched: bool
+) -> Iterator[Alert]:
+    """Orders that were not confirmed by the gate. `was_watched`: the runner was working shortly before it."""
+    for state in states:
+        if state.failure or state.stale_at_exchange or _is_unsent(state):
+            there = (
+                "an earlier version, whose result is booked"
+                if state.stale_at_exchange
+                else "none from this desk"
+            )
+            yield Alert(
+                f"missed order:{state.portfolio}:{timing.named(auction)}",
+                f"Missed the gate: {_order_name(state, auction)} was not confirmed in time. "
+                f"The exchange may hold {there}. See what is open with: desk position --date {auction.date}",
+                kind=AlertKind.AFTERMATH,
+                causes=[_unsent_cause(desk, auction, state) if was_watched or state.failure else DOWNTIME],
+            )
+
+
+def closed_auction_alerts(desk: Desk, auction: DeliveryDay) -> Iterator[Alert]:
+    """For a gate that no runner watched: an order that never left, or a result that has not come."""
+    now, flags = desk.now().timestamp(), day_flags(auction.date, auction.market)
+    product = auction.auction.products[0]
+    with desk.store.reading() as session:
+        by_asset = standings(session, auction.date, market=auction.market)
+        live = [name for name, standing in by_asset.items() if standing.live]
+
+        def has_come(name: str, asset: str = "") -> bool:
+            series = find_series(session, SeriesKey(name, asset))
+            return bool(len(load_rows(session, series, auction.grid.start, auction.grid.end).starts))
+
+        is_reported = all(has_come(product.sold_series, asset) for asset in live)
+        is_late = bool(live) and now >= auction.results_time + LATE_RESULTS_SECONDS
+        lacks_price = is_late and auction.auction.is_day_ahead and not has_come(product.price_series)
+    fetch = "desk fetch --source exchange" if desk.config.exchange else None
+    states = [] if is_reported else order_states(desk, auction)
+    for state in states:
+        if state.failure or state.stale_at_exchange or state.stale_files or _is_unsent(state):
+            remedy = (
+                fetch if fetch and state.is_sendable else f"desk import FILE --series {product.sold_series}"
+            )
+            yield Alert(
+                f"missed order:{state.portfolio}:{timing.named(auction)}",
+                f"The gate has closed, and the version in force of {_order_name(state, auction)} did not "
+                f"leave the desk. It would be booked all the same, so get what was really traded: {remedy}",
+                causes=[Cause(f"not sent {flags}")],
+            )
+    if lacks_price:
+        remedy = fetch or f"desk import FILE --series {product.price_series}"
+        message = f"The result for {auction.date} has not come. Get it with: {remedy}"
+        yield Alert(f"no result:{auction.date}", message)
+
+
+def _order_name(state: OrderState, auction: DeliveryDay) -> str:
+    return f"{state.portfolio}'s order for {timing.named(auction)}"
+
+
+def _is_unsent(state: OrderState) -> bool:
+    return state.is_sendable and state.stage in ("computed", "exported", "sent")
+
+
+def _unsent_cause(desk: Desk, auction: DeliveryDay, state: OrderState) -> Cause:
+    if not state.failure:
+        return Cause(f"not sent for {timing.named(auction)}", str(state.versions))
+    with desk.store.reading() as session:
+        return RootCauses(desk, session).exchange_cause(None if state.is_outage else state.failure)
+
+
+def outdated_bids(session: Session, config: Config, auction: DeliveryDay) -> dict[str, str]:
+    """By asset: a series of its own that was imported or taken back since its live bid was made."""
+    standing, paused = standings(session, auction.date, market=auction.market), pauses(session)
+    assets = [asset.name for asset in timing.assets_in(config, auction) if asset.name not in paused]
+    ids = [live.id for name in assets if (live := standing[name].live) and not live.is_manual]
+    if not ids or auction.auction.is_capacity:
+        return {}
+    batch, last_read = col(Observation.batch_id), col(Offer.inputs)["batch"].as_integer()
+    changes = (
+        select(Series.asset, Series.name)
+        .join(Observation)
+        .join(Offer, col(Offer.asset) == Series.asset)
+        .where(col(Offer.id).in_(ids), col(Series.name).in_(_BID_INPUTS))
+        .where(Observation.start > auction.grid.start - 60 * Series.longest_minutes)
+        .where(Observation.start + 60 * Observation.minutes > auction.grid.start)
+        .where(Observation.start < auction.grid.end, in_effect(batch, last_read) != in_effect(batch))
+    )
+    return dict(session.exec(changes.distinct()).all())
+
+
+def outdated_bid_alerts(auction: DeliveryDay, outdated: dict[str, str]) -> Iterator[Alert]:
+    """For a desk without a runner. They call for no action: the trader may have chosen to keep the bid."""
+    flags, day = day_flags(auction.date, auction.market), timing.named(auction)
+    for asset, series in outdated.items():
+        command = f"desk bid --asset {shlex.quote(asset)} {flags}"
+        message = f"{asset}'s {series} has changed since its bid for {day}. Bid again with: {command}"
+        yield Alert(f"outdated:{asset}:{day}", message, must_act=False, causes=[Cause(f"news for {day}")])
+
+
+def open_position_alerts(desk: Desk, day: date, exposures: Sequence[Exposure]) -> Iterator[Alert]:
+    """Portfolios that are open by more than `max_open_mw` in an interval that has not ended."""
+    if (limit := desk.config.automation.max_open_mw) is None:
+        return
+    for exposure in exposures:
+        grid, timezone = exposure.grid, desk.market.timezone
+        open_mw = np.where(grid.starts + grid.seconds > desk.now().timestamp(), exposure.open_mw, 0.0)
+        if exposure.paper or not exposure.by_market or not (beyond := np.abs(open_mw) > limit).any():
+            continue
+        worst = int(np.abs(open_mw).argmax())
+        side, label = "long" if open_mw[worst] > 0 else "short", clock_labels(grid, timezone)[worst]
+        remedy = _way_to_close(desk, exposure, grid.starts[beyond].tolist())
+        yield Alert(
+            f"{position_prefix(day)}open:{exposure.portfolio}",
+            f"{exposure.portfolio} is {abs(open_mw[worst]):,.1f} MW {side} at {label} on {day}, and beyond "
+            f"max_open_mw ({limit:g}) for {describe_intervals(beyond, grid, timezone)}. {remedy}",
+        )
+
+
+def _way_to_close(desk: Desk, exposure: Exposure, starts: list[int]) -> str:
+    gates = filter(None, map(exposure.next_gate, starts))
+    if (gate := min(gates, key=lambda auction: auction.gate_closure, default=None)) is None:
+        return "No auction of its markets is left: trade it elsewhere, and import that with --series trades."
+    part = f" from {gate.labels[0]} on" if gate.grid.start > min(starts) else ""
+    closes = timing.clock_time(desk.market, gate.gate_closure)
+    command = f"desk bid {day_flags(gate.date, gate.market)}"
+    return f"It can be closed{part} in {gate.market}, whose gate is at {closes}: {command}"
+
+
+def reserve_alerts(desk: Desk, day: date) -> Iterator[Alert]:
+    """Assets that have won reserve capacity which an outage makes unavailable."""
+    for asset in (asset for asset in desk.config.assets.values() if asset.prequalified_mw):
+        grid, unavailable = unheld_capacity(desk, asset, day)
+        broken = [
+            f"{mw.max():g} MW of {product} for {describe_intervals(mw > 0, grid, desk.market.timezone)}"
+            for product, mw in unavailable.items()
+        ]
+        if broken:
+            yield Alert(
+                f"{position_prefix(day)}obligation:{asset.name}",
+                f"An outage keeps {asset.name} from holding {', and '.join(broken)} on {day}. "
+                "Tell the system operator at once. What is not held is not paid.",
+                causes=[Cause(f"outage of {asset.name}")],
+            )

@@ -1,1 +1,0 @@
-"""The work of `desk run`, in lanes that never wait for each other."""

@@ -1,0 +1,1 @@
+"""The workers of `desk run`. Each runs its own types of task, and none waits for another."""
