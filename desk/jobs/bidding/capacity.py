@@ -32,7 +32,7 @@ def capacity_order(
     from strategies.reserves.bidding import capacity_bid
     from strategies.reserves.linking import linked_capacity_bid
 
-    later = [one for one in config.market.after(day) if asset.is_in(one.market)]
+    later = [auction_day for auction_day in config.market.after(day) if asset.is_in(auction_day.market)]
     market = _capacity_market(config, asset, day, knowledge)
     if (
         all(np.isnan(prices).all() for prices in market.past_prices.values())
@@ -47,14 +47,18 @@ def capacity_order(
         won=footing.won,
         in_day_ahead=asset.is_in(energy.auction.name),
         later_capacity=tuple(
-            _capacity_market(config, asset, one, knowledge) for one in later if one.auction.is_capacity
+            _capacity_market(config, asset, auction_day, knowledge)
+            for auction_day in later
+            if auction_day.auction.is_capacity
         ),
         later_energy=tuple(
             EnergyMarket(
-                auction=one.auction, rules=one.rules, price_paths=price_outlook(config, one, knowledge).paths
+                auction=auction_day.auction,
+                rules=auction_day.rules,
+                price_paths=price_outlook(config, auction_day, knowledge).paths,
             )
-            for one in later
-            if not (one.auction.is_capacity or one.auction.is_day_ahead)
+            for auction_day in later
+            if not (auction_day.auction.is_capacity or auction_day.auction.is_day_ahead)
         ),
     )
     bid = linked_capacity_bid(problem) if day.auction.linked_to else capacity_bid(problem)
@@ -73,7 +77,9 @@ def _capacity_market(config: Config, asset: Asset, day: DeliveryDay, knowledge: 
         rules=day.rules,
         edges_hours=tuple((edge - day.grid.start) / 3600 for edge in edges),
         most_mw=asset.prequalified_mw[day.market],
-        past_prices={one.name: _past_prices(config, day, one, knowledge) for one in day.auction.products},
+        past_prices={
+            product.name: _past_prices(config, day, product, knowledge) for product in day.auction.products
+        },
     )
 
 

@@ -11,7 +11,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import Grid
 from desk.jobs.book.order import Order, RegulationOrder
-from desk.jobs.book.position import Position, gaps_of
+from desk.jobs.book.position import Gap, Position, gaps_of
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
 from desk.jobs.inputs.charge import Course, Readings
 from desk.jobs.inputs.series_keys import unit_key
@@ -97,7 +97,8 @@ class Book:
     def position(self, knowledge: Knowledge, moment: float = math.inf) -> Position:
         """Of the auctions that had published by `moment`, as last corrected, and the trades by then."""
         grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
-        trades, gaps = [], []
+        trades: list[Trades] = []
+        gaps: list[Gap] = []
         for day in self.config.market.timetable(self.day.date):
             order = orders.get(day.market)
             day = order.day if order else day

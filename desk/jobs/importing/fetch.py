@@ -26,7 +26,7 @@ _PLAUSIBLE_OVERLOAD = 1.5
 
 
 def polled_days(today: date) -> tuple[date, date]:
-    """Back far enough for a price that was suspended over a weekend."""
+    """The first and last day that a poll covers: far enough back for a price delayed over a weekend."""
     return today - timedelta(days=4), today + timedelta(days=1)
 
 
@@ -71,13 +71,14 @@ def fetch_source(
         stored += store_series(desk, [piece], issue=source.issue, piecemeal=True, **shared)
         progress(min(max((int(piece.starts.max()) - query.start) // 86400, 0), days - 1), days)
     progress(days, days)
-    found = {one.key.name for one in stored}
+    found = {part.key.name for part in stored}
     missing = [series for series in source.series if series not in found] or ([] if found else ["values"])
     notes = [f"No {', '.join(missing)} for {first_day} to {last_day}."] if missing else []
     return Fetched(name, totals(stored), notes)
 
 
 def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: datetime, http: Http) -> Query:
+    """What the adapter is asked: the days, and what it may need to know of the market and the asset."""
     market = desk.market
     names = source.series or (["production"] if source.asset else [])
     try:
@@ -101,6 +102,7 @@ def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: dat
 
 
 def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries | TradeReading]:
+    """What the adapter yields, but for empty series. Any failure of its own becomes an AdapterError."""
     try:
         yield from (
             piece for piece in adapter.fetch(query) if isinstance(piece, TradeReading) or len(piece.starts)
@@ -114,6 +116,7 @@ def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries | TradeReadin
 
 
 def _check_size(desk: Desk, source: Source, piece: TidySeries) -> None:
+    """Refuses values far above the asset's capacity, such as a whole area's."""
     capacity = capacity_mw(desk.config, series_key(desk.config, piece.name, source.asset))
     if capacity and piece.values.max() > _PLAUSIBLE_OVERLOAD * capacity:
         advice = (

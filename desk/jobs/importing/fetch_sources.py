@@ -29,6 +29,8 @@ _BUILT_IN = {
 
 @dataclass(frozen=True, kw_only=True)
 class _SharedKeys:
+    """The keys that every source has, beside its adapter's."""
+
     adapter: str
     every_minutes: int | None = None
     asset: str | None = None
@@ -41,6 +43,8 @@ class _SharedKeys:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
+    """One `[sources.NAME]` table, parsed."""
+
     name: str
     adapter: Adapter | Inbox
     every_minutes: int
@@ -103,6 +107,7 @@ def _check_against_the_desk(source: Source, config: Config) -> None:
 
 
 def _find_adapter(name: Any, where: str) -> Any:
+    """The adapter's class, imported only now."""
     if isinstance(name, str) and name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].partition(":")
         return getattr(import_module(module), attribute)

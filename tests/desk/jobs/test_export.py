@@ -207,16 +207,13 @@ def test_contract_ids_and_limits_from_the_auction(make_desk):
         export(listed[1:], -600)
 
 
-def test_own_names_and_the_fields_of_nord_pools_example(make_desk, shared):
+def test_own_names_go_into_the_order(make_desk):
     desk = make_desk(
         '[export]\nfolder = "o"\nformats = ["nordpool"]\n'
         'product = "P"\narea = "AMP"\ncontract_pattern = "{product}{number:03}"'
     )
     offer(desk, "a")
     ours = json.loads(export_orders(desk, DAY).files[0].path.read_text())
-    theirs = json.loads((shared / "replies/nordpool/auction_curve_order_request.json").read_text())
-    keys = [(list(o), list(o["curves"][0]), list(o["curves"][0]["curvePoints"][0])) for o in (ours, theirs)]
-    assert keys[0] == keys[1]
     assert (ours["areaCode"], ours["curves"][0]["contractId"]) == ("AMP", "P001")
 
 

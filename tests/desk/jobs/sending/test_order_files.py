@@ -42,18 +42,34 @@ def test_nord_pool_takes_intraday_orders_in_euros_only(make_rig):
             refused()
 
 
-def test_block_bodies_have_the_fields_of_nord_pools_examples(rig, shared):
+HEAD_FIELDS = ["auctionId", "portfolio", "areaCode"]
+BLOCK_FIELDS = ["name", "price", "minimumAcceptanceRatio", "linkedTo", "exclusiveGroup", "periods"]
+CURVE_FIELDS = ([*HEAD_FIELDS, "curves"], ["contractId", "curvePoints"], ["price", "volume"])
+
+
+def curve_fields(body):
+    return list(body), list(body["curves"][0]), list(body["curves"][0]["curvePoints"][0])
+
+
+def test_the_expected_fields_are_those_of_nord_pools_examples(shared):
+    def example(name):
+        return json.loads((shared / f"replies/nordpool/{name}.json").read_text())
+
+    assert curve_fields(example("auction_curve_order_request")) == CURVE_FIELDS
+    for name in ("blockorder", "linkedegorder"):
+        assert list(example(f"{name}_submit")) == [*HEAD_FIELDS, "blocks"]
+        assert list(example(f"{name}_modify")["blocks"][0]) == BLOCK_FIELDS
+
+
+def test_bodies_have_nord_pools_fields(rig):
     for asset in "ab":
         offer(rig.desk, asset, blocks=[block("plain", 40, 7), *pair()])
-    _, plain, linked = (
+    curves, plain, linked = (
         json.loads(file.path.read_text()) for file in export_orders(rig.desk, DAY, ["nordpool"]).files
     )
-    for ours, name in ((plain, "blockorder"), (linked, "linkedegorder")):
-        new, changed = (
-            json.loads((shared / f"replies/nordpool/{name}_{verb}.json").read_text())
-            for verb in ("submit", "modify")
-        )
-        assert list(ours) == list(new) and list(ours["blocks"][0]) == list(changed["blocks"][0])
+    assert curve_fields(curves) == CURVE_FIELDS
+    for body in (plain, linked):
+        assert list(body) == [*HEAD_FIELDS, "blocks"] and list(body["blocks"][0]) == BLOCK_FIELDS
     assert [
         (b["name"], b["linkedTo"], b["exclusiveGroup"], b["periods"][0]["volume"]) for b in linked["blocks"]
     ] == [
