@@ -87,7 +87,7 @@ def parse_source(config: Config, name: str) -> Source:
         )
         _check_against_the_desk(source, config)
     except USER_ERRORS as error:
-        raise DeskError(f"{where}: {str(error).replace('--asset', 'asset')}") from None
+        raise DeskError(f"{where}: {error}") from None
     return source
 
 
@@ -101,7 +101,7 @@ def _check_against_the_desk(source: Source, config: Config) -> None:
     if source.asset:
         find_owner(config, source.asset)
     for series in source.series:
-        series_key(config, series, source.asset)
+        series_key(config, series, source.asset, option="asset")
     if check := getattr(source.adapter, "check", None):
         check(config.market.zone)
 

@@ -118,4 +118,4 @@ class Inbox:
                 elif name != SCENARIOS and rule.names_asset:
                     check_series_name(config.market, name)
                 elif name != SCENARIOS:
-                    series_key(config, name, rule.asset)
+                    series_key(config, name, rule.asset, option="asset")

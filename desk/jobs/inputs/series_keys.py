@@ -92,7 +92,8 @@ def name_in_market(market: Market, name: str, chosen: str | None) -> str:
     return names[0]
 
 
-def series_key(config: Config, name: str, owner: str | None) -> SeriesKey:
+def series_key(config: Config, name: str, owner: str | None, option: str = "--asset") -> SeriesKey:
+    """The key of a series that a user names. `option` is how that user names its owner, for errors."""
     check_series_name(config.market, name)
     if not belongs_to_asset(name) and name != TRADES:
         # A fuel, carbon or reference price may be one asset's own; other prices are the market's.
@@ -101,11 +102,11 @@ def series_key(config: Config, name: str, owner: str | None) -> SeriesKey:
             return SeriesKey(name, asset.name, unit or "")
         return SeriesKey(name, asset.name if asset and name in COMMODITY_SERIES else "")
     if owner is None and len(config.select(None)) > 1:
-        raise UsageError(f"'{name}' belongs to an asset. Name it with --asset: {first_few(config.assets)}.")
+        raise UsageError(f"'{name}' belongs to an asset. Name it with {option}: {first_few(config.assets)}.")
     asset, unit = find_owner(config, owner or next(iter(config.assets)))
     if _is_traded(name):
         if unit:
-            raise UsageError(f"'{name}' belongs to the plant as a whole. Use --asset {asset.name}.")
+            raise UsageError(f"'{name}' belongs to the plant as a whole. Use {option} {asset.name}.")
         return SeriesKey(name, asset.name)
     fitting = [
         known
@@ -116,7 +117,7 @@ def series_key(config: Config, name: str, owner: str | None) -> SeriesKey:
         raise UsageError(f"'{name}' does not apply to {owner or asset.name}.")
     if len(fitting) > 1:
         choices = ", ".join(f"{asset.name}/{known}" for known in fitting)
-        raise UsageError(f"'{name}' is kept for each unit. Name one with --asset: {choices}.")
+        raise UsageError(f"'{name}' is kept for each unit. Name one with {option}: {choices}.")
     return unit_key(name, asset, fitting[0])
 
 

@@ -73,8 +73,17 @@ class Store:
         except DBAPIError as error:
             name = self.sqlite_path or self.engine.url.render_as_string(hide_password=True)
             cause = str(error.orig).splitlines()[0]
-            advice = " Another process is writing to it; try again." if "lock" in cause else ""
+            advice = " Another process is writing to it; try again." if _is_locked(error) else ""
             raise StoreError(f"Cannot use the database {name}: {cause}.{advice}") from error
+
+
+def _is_locked(error: DBAPIError) -> bool:
+    """Whether the driver's error code says that another connection has the lock."""
+    is_busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF in (
+        sqlite3.SQLITE_BUSY,
+        sqlite3.SQLITE_LOCKED,
+    )
+    return is_busy or getattr(error.orig, "sqlstate", None) in ("55P03", "40P01")  # time-out, deadlock
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
@@ -127,7 +136,7 @@ def _choose_journal(store: Store) -> None:
                 connection.exec_driver_sql(f"PRAGMA journal_mode = {mode}")
             return
         except OperationalError as error:
-            if "lock" not in str(error.orig) or time.monotonic() > deadline:
+            if not _is_locked(error) or time.monotonic() > deadline:
                 raise
         # Leaving WAL needs the file alone, so let go of it for another process that tries the same.
         store.close()
