@@ -1,6 +1,5 @@
-"""From Python's values to what the jobs take."""
+"""Checking the methods' arguments, and converting them to what the jobs take."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -8,19 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from adapters.files.containers.frames import as_file
-from adapters.files.recipes import Recipe
 from desk.errors import UsageError
-from desk.reports.data.scenarios import PATH_FIELDS
-from desk.store.knowledge import TRADES
-from strategies.market.auction import DAY_AHEAD
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | Path | pd.Series | pd.DataFrame"
-Names = Mapping[str, str | None] | Iterable[str] | str
+Names = Mapping[str, str | None] | Iterable[str | tuple[str, str | None]] | str
 
-READING = (*(field.name for field in fields(Recipe) if field.name not in ("timezone", "unit")), "recipe")
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
@@ -34,21 +28,30 @@ def choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise UsageError(f"{name} is one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
-def several(names: Iterable[str] | str) -> list[str]:
+def several(names: Iterable[Any] | str) -> list[Any]:
+    """A list, also of a single name."""
     return [names] if isinstance(names, str) else list(names)
 
 
 def with_columns(names: Names) -> list[tuple[str, str | None]]:
-    """A name without a column takes the one that fits."""
+    """Pairs of a name and its column. A name without a column takes the one that fits."""
     if isinstance(names, Mapping):
         return [(name, None if column is None else str(column)) for name, column in names.items()]
-    return [(name, None) for name in several(names)]
+    return [(name, None) if isinstance(name, str) else name for name in several(names)]
+
+
+def reading_flags() -> list[str]:
+    """The keyword arguments that say how to read a file, besides `timezone` and `unit`."""
+    from adapters.files.recipes import Recipe
+
+    return [*(field.name for field in fields(Recipe) if field.name not in ("timezone", "unit")), "recipe"]
 
 
 def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
     """The flags of `desk import` that say how to read a file."""
-    for name in options.keys() - set(READING):
-        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(READING)}.")
+    known = reading_flags()
+    for name in options.keys() - set(known):
+        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(known)}.")
     for name in _CHOICES:
         if options.get(name) is not None:
             choice(name, options[name], _CHOICES[name])
@@ -59,7 +62,7 @@ def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
 
 
 def seconds(time_limit: float | None) -> float | None:
-    if time_limit is not None and not 0 < time_limit < math.inf:
+    if time_limit is not None and not time_limit > 0:
         raise UsageError(f"time_limit is a number of seconds above 0, not {time_limit}.")
     return None if time_limit is None else float(time_limit)
 
@@ -71,7 +74,7 @@ def share(what: str, value: float) -> float:
 
 
 def zone_name(timezone: Any) -> str | None:
-    """Also of a `tzinfo`, such as an index's."""
+    """The name of a time zone, which may be a `tzinfo`, such as an index's."""
     return None if timezone is None else str(timezone)
 
 
@@ -85,23 +88,24 @@ def tree_file(source: "Source | None") -> Iterator[Path | None]:
 
 
 def market_of_order(source: Source, market: str | None) -> str:
-    """The table of an order names its auction, and is not taken for another's."""
+    """The auction of a manual order: `market`, or what its table says. The two must agree."""
     frame: Any = source
     named = set(frame["market"].dropna()) if "market" in getattr(frame, "columns", ()) else set()
     if len(named := named | ({market} if market else set())) > 1:
         raise UsageError(
             f"An order is for one market, not for {' and '.join(sorted(named))}. Mend its column."
         )
-    return named.pop() if named else DAY_AHEAD
+    return named.pop() if named else "day-ahead"
 
 
 def importable(source: Source, name: str) -> Source:
     """A table that the API gave, in the form that an import of `name` reads. Anything else as it is."""
     frame: Any = source
     columns = set(getattr(frame, "columns", ()))
-    if name == TRADES and {"value", "known_at"} <= columns:
+    if name == "trades" and {"value", "known_at"} <= columns:
         return frame.rename(columns={"value": "mw"}).drop(columns="known_at")
-    return _scenario_table(frame) if name == "scenarios" and set(PATH_FIELDS) <= columns else source
+    is_tree = name == "scenarios" and {"scenario", "probability", "value"} <= columns
+    return _scenario_table(frame) if is_tree else source
 
 
 def _scenario_table(frame: Any) -> Any:

@@ -1,39 +1,40 @@
-"""From the position to the profit."""
+"""The API's methods for delivery and money: from the position to the profit."""
 
 from datetime import datetime
-from typing import Any, get_args
+from typing import Any, Literal
 
 from adapters.files.containers.frames import as_file
 from desk.api.arguments import Names, Source, choice, reading_options, with_columns, zone_name
-from desk.api.opened import Day, Opened, Result, Table
+from desk.api.documents import assets_document, with_failures
+from desk.api.opened import AsFrame, Day, OpenedDesk, Result
 from desk.errors import UsageError
-from desk.jobs.inputs.timetable import parse_moment
-from desk.jobs.operating.balance import balance
-from desk.jobs.operating.dispatch import dispatch
-from desk.jobs.operating.exposure import exposures
-from desk.jobs.review.profit import Grouping, settled_days
-from desk.jobs.review.scorecard import scorecards
-from desk.jobs.settling.reconcile import reconcile
-from desk.jobs.settling.settle import settle
-from desk.jobs.settling.statement import read_statement
-from desk.reports.books.operation import dispatch_record, regulation_document
-from desk.reports.books.position import position_document
-from desk.reports.books.profit import report_document
-from desk.reports.books.reconcile import reconciliation_document
-from desk.reports.books.settlements import line_records, settled_record
-from desk.reports.documents import assets_document
+from desk.reports.document import Document
 
 
-class Books(Opened):
-    def position(self, day: Day = "today", *, asset: str | None = None, as_frame: Table = False) -> Result:
+class BooksMethods(OpenedDesk):
+    def position(self, day: Day = "today", *, asset: str | None = None, as_frame: AsFrame = False) -> Result:
         """What is sold in each market, what is expected, and what is open."""
-        result = self._result("position", as_frame)
-        return result(position_document(exposures(self._desk, self._day(day), asset=asset)))
+        from desk.api.documents.operation import position_record
+        from desk.jobs.operating.exposure import exposures
 
-    def dispatch(self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: Table = False) -> Result:
+        convert = self._converter("position", as_frame)
+        with self._progress("Planning"):
+            outcomes = exposures(self._desk, self._day(day), asset=asset)
+        return convert(
+            with_failures({"portfolios": list(map(position_record, outcomes.done))}, outcomes.failures)
+        )
+
+    def dispatch(
+        self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: AsFrame = False
+    ) -> Result:
         """The accepted volumes, and the best feasible plan for them."""
-        result = self._result("dispatch", as_frame)
-        return result(assets_document(dispatch(self._desk, self._day(day), asset=asset), dispatch_record))
+        from desk.api.documents.operation import plan_record
+        from desk.jobs.operating.dispatch import dispatch
+
+        convert = self._converter("dispatch", as_frame)
+        with self._progress("Planning") as progress:
+            outcomes = dispatch(self._desk, self._day(day), asset=asset, progress=progress)
+        return convert(assets_document(outcomes, plan_record))
 
     def balance(
         self,
@@ -41,29 +42,40 @@ class Books(Opened):
         *,
         asset: str | None = None,
         dry_run: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Regulation offers for the next open interval."""
-        result = self._result("balance", as_frame)
+        """Compute regulation offers for the next open interval, and store them unless `dry_run`."""
+        from desk.api.documents.operation import regulation_record
+        from desk.jobs.inputs.timetable import parse_moment
+        from desk.jobs.operating.balance import balance
+
+        convert = self._converter("balance", as_frame)
         moment = parse_moment(str(at), self._desk.market.timezone, self._desk.now())
-        return result(regulation_document(balance(self._desk, moment, asset=asset, dry_run=dry_run)))
+        with self._progress("Offering") as progress:
+            outcomes = balance(self._desk, moment, asset=asset, dry_run=dry_run, progress=progress)
+        return convert(assets_document(outcomes, regulation_record).extend({"warnings": outcomes.notes}))
 
     def settle(
         self,
         first: Day,
-        last: Day | None = None,
+        last: "Day | None" = None,
         *,
         asset: str | None = None,
         lines: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Books delivered days into the ledger. Settling again adds only corrections."""
-        result, start = self._result("settle", as_frame), self._day(first)
+        """Book delivered days into the ledger. Settling again adds only corrections."""
+        from desk.api.documents.money import account_record, line_records, total_record
+        from desk.jobs.settling.settle import settle
+
+        convert, start = self._converter("settle", as_frame), self._day(first)
         end = self._days(first, last)[1] or start
-        document = assets_document(settle(self._desk, start, end, asset=asset), settled_record)
+        with self._progress("Settling") as progress:
+            outcomes = settle(self._desk, start, end, asset=asset, progress=progress)
+        document = assets_document(outcomes, account_record, total=lambda: total_record(outcomes.done))
         if lines or as_frame == "lines":
-            document["lines"] = line_records(self._desk, start, end, asset)
-        return result(document)
+            document.extend({"lines": line_records(self._desk, start, end, asset)})
+        return convert(document)
 
     def reconcile(
         self,
@@ -71,49 +83,60 @@ class Books(Opened):
         kinds: Names = "imbalance",
         *,
         asset: str | None = None,
-        first: Day | None = None,
-        last: Day | None = None,
+        first: "Day | None" = None,
+        last: "Day | None" = None,
         tolerance: float | None = None,
         sign: str = "received",
         timezone: str | None = None,
         unit: str | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
         **reading: Any,
     ) -> Result:
-        """Compares the ledger with a statement. `matches` says whether they agree."""
-        result, (start, end) = self._result("reconcile", as_frame), self._days(first, last)
+        """Compare the ledger with a statement. `matches` says whether they agree."""
+        from desk.api.documents.money import reconciliation_document
+        from desk.jobs.settling.reconcile import reconcile
+        from desk.jobs.settling.statement import read_statement
+
+        convert, (start, end) = self._converter("reconcile", as_frame), self._days(first, last)
         choice("sign", sign, ("received", "paid"))
         if tolerance is not None and not tolerance >= 0:
             raise UsageError(f"tolerance is an amount from 0 up, not {tolerance}.")
-        options = reading_options(unit=unit, **reading)
-        with as_file(file) as path:
+        desk, options, paid = self._desk, reading_options(unit=unit, **reading), sign == "paid"
+        with self._progress("Reconciling"), as_file(file) as path:
             statement = read_statement(
-                self._desk, path, with_columns(kinds), timezone=zone_name(timezone), **options
+                desk, path, with_columns(kinds), timezone=zone_name(timezone), **options
             )
-        compared = reconcile(
-            self._desk,
-            statement,
-            asset=asset,
-            first=start,
-            last=end,
-            tolerance=tolerance,
-            paid=sign == "paid",
-        )
-        return result(reconciliation_document(compared))
+            result = reconcile(
+                desk, statement, asset=asset, first=start, last=end, tolerance=tolerance, paid=paid
+            )
+        return convert(reconciliation_document(result))
 
     def report(
         self,
-        first: Day | None = None,
-        last: Day | None = None,
+        first: "Day | None" = None,
+        last: "Day | None" = None,
         *,
-        by: Grouping = "day",
+        by: Literal["day", "month", "asset"] = "day",
         asset: str | None = None,
         full: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
         """Expected against realized profit, and a scorecard for each asset."""
-        choice("by", by, get_args(Grouping))
-        result = self._result(f"report by {by}", as_frame)
-        days = settled_days(self._desk, *self._days(first, last), asset)
-        cards = [] if as_frame in (True, "rows") else scorecards(self._desk, days, full=full)
-        return result(report_document(days, cards, by))
+        from desk.api.documents.money import one_day_document, scorecard_records, total_record
+        from desk.jobs.review.profit import settled_days
+
+        choice("by", by, ("day", "month", "asset"))
+        convert, (start, end) = self._converter(f"report by {by}", as_frame), self._days(first, last)
+        days = settled_days(self._desk, start, end, asset)
+
+        def scorecards() -> list[Document]:
+            with self._progress("Scoring days") as progress:
+                return scorecard_records(self._desk, days, full, progress)
+
+        def one_day() -> Document | None:
+            with self._progress("Planning"):
+                return one_day_document(self._desk, days, start if start == end else None, asset)
+
+        total = total_record(days)
+        fields = {"rows": lambda: total[f"per_{by}"], "total": total, "scorecards": scorecards}
+        return convert(Document(fields, one_day=one_day))

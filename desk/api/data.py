@@ -1,38 +1,20 @@
-"""Data in: imports, series, forecasts and trees."""
+"""The API's methods for data: imports, series, price forecasts and scenario trees."""
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from adapters.files.containers.frames import as_file
-from desk.api.arguments import (
-    Names,
-    Source,
-    importable,
-    market_of_order,
-    reading_options,
-    several,
-    with_columns,
-    zone_name,
-)
-from desk.api.opened import Day, Opened, Result, Table
-from desk.jobs.bidding.manual import read_manual_offer
-from desk.jobs.bidding.placing import place_offer
-from desk.jobs.bidding.scenarios import scenario_trees
-from desk.jobs.fetching import fetch
-from desk.jobs.importing.ingest import import_file
-from desk.jobs.importing.kinds import file_kind
-from desk.jobs.importing.series import series_values
-from desk.jobs.importing.trees import import_tree
-from desk.jobs.review.price_forecast import price_forecasts
-from desk.reports.data.imports import fetch_document, import_document, tree_document
-from desk.reports.data.price_forecast import forecast_document
-from desk.reports.data.scenarios import path_records, trees_document
-from desk.reports.data.series import extents_document
-from desk.reports.orders.records import manual_document
+from desk.api import arguments
+from desk.api.arguments import Names, Source, reading_options, several, with_columns, zone_name
+from desk.api.opened import AsFrame, Day, OpenedDesk, Result
+from desk.errors import UsageError
+from desk.reports.document import Document
+from desk.wording import first_few
 
 
-class Data(Opened):
+class DataMethods(OpenedDesk):
     def import_file(
         self,
         file: Source,
@@ -45,62 +27,105 @@ class Data(Opened):
         market: str | None = None,
         dry_run: bool = False,
         force: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
         **reading: Any,
     ) -> Result:
-        """`series` is a name, several, or a map from each name to its column."""
-        desk, wanted, options = self._desk, with_columns(series), reading_options(unit=unit, **reading)
+        """Store series, trades, a manual bid or a tree. `series` is a name, several, or a map to columns."""
+        from desk.api.documents.data import imported_document
+        from desk.jobs.importing.ingest import import_file
+        from desk.jobs.importing.kinds import file_kind
+
+        wanted, options = with_columns(series), reading_options(unit=unit, **reading)
         issue, zone = None if issued is None else str(issued), zone_name(timezone)
         kind = file_kind(wanted, issued=issue, market=market, reading=options)
-        result = self._result(f"import {kind}", as_frame)
-        common: dict[str, Any] = {"asset": asset, "issued": issue, "timezone": zone, "dry_run": dry_run}
-        with as_file(importable(file, wanted[0][0])) as path:
+        convert = self._converter(f"import {kind}", as_frame)
+        common: dict[str, Any] = {"asset": asset, "timezone": zone, "dry_run": dry_run}
+        with as_file(arguments.importable(file, wanted[0][0])) as path:
             if kind == "curve":
-                offer = read_manual_offer(desk, path, asset, zone, market_of_order(file, market))
-                return result(manual_document(offer, None if dry_run else place_offer(desk, offer)))
+                return convert(self._import_bid(path, arguments.market_of_order(file, market), **common))
             if kind == "scenarios":
-                return result(tree_document(*import_tree(desk, path, **common), dry_run))
-            imported = import_file(desk, path, wanted, market=market, force=force, **common, **options)
-        return result(import_document(imported, dry_run))
+                return convert(self._import_tree(path, issued=issue, **common))
+            imported = import_file(
+                self._desk, path, wanted, market=market, force=force, issued=issue, **common, **options
+            )
+        return convert(imported_document(imported, dry_run))
+
+    def _import_bid(
+        self, path: Path, market: str, asset: str | None, timezone: str | None, dry_run: bool
+    ) -> Document:
+        from desk.api.documents.orders import bid_record, notices, order_record
+        from desk.jobs.bidding.manual import read_manual_offer
+        from desk.jobs.bidding.placing import place_offer
+
+        desk = self._desk
+        offer = read_manual_offer(desk, path, asset, timezone, market)
+        order = order_record(desk, offer, False) if dry_run else bid_record(desk, place_offer(desk, offer))
+        fields = {"assets": [order], "dry_run": dry_run}
+        return Document(fields, kind="curve", notices=lambda: notices(desk, offer.day, market, offer.asset))
+
+    def _import_tree(self, path: Path, **options: Any) -> Document:
+        from desk.jobs.importing.trees import import_tree
+
+        day, tree, is_new = import_tree(self._desk, path, **options)
+        day_ahead, balancing = tree.balancing_probabilities.shape
+        production = 0 if tree.production_probabilities is None else len(tree.production_probabilities)
+        sizes = {"day_ahead": day_ahead, "balancing": balancing, "production": production}
+        fields = {"dry_run": options["dry_run"], "date": day, "new": is_new, "scenarios": sizes}
+        return Document(fields, kind="scenarios", minutes=tree.interval_minutes)
 
     def fetch(
         self,
-        first: Day | None = None,
-        last: Day | None = None,
+        first: "Day | None" = None,
+        last: "Day | None" = None,
         *,
         sources: Sequence[str] = (),
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Look at each source's `error`: one that fails raises none."""
-        result = self._result("fetch", as_frame)
-        return result(fetch_document(fetch(self._desk, *self._days(first, last), several(sources))))
+        """Get data from the sources in desk.toml. One that fails raises nothing, so look at its `error`."""
+        from desk.api.documents.data import source_record
+        from desk.jobs.fetching import fetch
+
+        convert = self._converter("fetch", as_frame)
+        results = fetch(self._desk, *self._days(first, last), several(sources), self._progress)
+        return convert({"sources": [source_record(*result) for result in results]})
 
     def series(
         self,
         name: str | None = None,
         *,
         asset: str | None = None,
-        first: Day | None = None,
-        last: Day | None = None,
-        as_frame: Table = False,
+        first: "Day | None" = None,
+        last: "Day | None" = None,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """The newest values. Without a name, the list of what is stored."""
+        """The newest values of a series. Without a name, the list of what is stored."""
+        from desk.api.documents.data import extents_document
+        from desk.jobs.importing.series import series_values
+        from desk.store.knowledge import TRADES
+
+        start, end = self._days(first, last)
         if name is None:
-            return self._result("series list", as_frame)(extents_document(self._desk, asset))
-        result, (start, end) = self._result("series", as_frame), self._days(first, last)
-        return result({"values": series_values(self._desk, name, asset=asset, first=start, last=end)})
+            return self._converter("series list", as_frame)(extents_document(self._desk, asset))
+        convert = self._converter("series", as_frame)
+        values = series_values(self._desk, name, asset=asset, first=start, last=end)
+        return convert(Document({"values": values}, name=name, is_trades=name == TRADES))
 
     def forecast(
         self,
-        first: Day | None = None,
-        last: Day | None = None,
+        first: "Day | None" = None,
+        last: "Day | None" = None,
         *,
         market: str = "day-ahead",
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Each day's prices as foreseen at its gate; by default tomorrow's."""
-        result = self._result("forecast", as_frame)
-        return result(forecast_document(price_forecasts(self._desk, *self._days(first, last), market)))
+        """Each day's price forecast as known at its gate, and its scores; by default tomorrow's."""
+        from desk.api.documents.data import forecast_document
+        from desk.jobs.review.price_forecast import price_forecasts
+
+        convert = self._converter("forecast", as_frame)
+        with self._progress("Forecasting") as progress:
+            outcomes = price_forecasts(self._desk, *self._days(first, last), market, progress)
+        return convert(forecast_document(outcomes, market))
 
     def scenarios(
         self,
@@ -108,9 +133,21 @@ class Data(Opened):
         *,
         market: str = "day-ahead",
         asset: str | None = None,
-        as_frame: Table = False,
+        save: str | Path | None = None,
+        as_frame: AsFrame = False,
     ) -> Result:
         """The tree that a bid would use. One asset's table can be edited, and given as `scenarios`."""
-        result, delivery = self._result("scenarios", as_frame), self._desk.market.day(self._day(day), market)
-        outcomes = scenario_trees(self._desk, delivery.date, asset=asset, market=market)
-        return result(trees_document(outcomes, delivery), paths=lambda: path_records(outcomes.done, delivery))
+        from adapters.files.trees import write_tree
+        from desk.api.documents.data import trees_document
+        from desk.jobs.bidding.scenarios import scenario_trees
+        from desk.jobs.inputs.trees import as_tree_file
+
+        convert, desk = self._converter("scenarios", as_frame), self._desk
+        delivery = desk.market.day(self._day(day), market)
+        if save and len(desk.config.trading_in(market, asset)) > 1:
+            names = first_few(desk.config.assets)
+            raise UsageError(f"--save writes one asset's tree. Name it with --asset: {names}.")
+        outcomes = scenario_trees(desk, delivery.date, asset=asset, market=market)
+        if save and outcomes.done:
+            write_tree(Path(save), as_tree_file(outcomes.done[0].tree, delivery))
+        return convert(trees_document(desk, outcomes, delivery))

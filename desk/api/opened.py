@@ -1,27 +1,32 @@
-"""What the groups of methods share: the open desk, its days, and the form of a result."""
+"""What the groups of methods share: the open desk, the parsing of days, and the form of a result."""
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from desk.days import parse_day, parse_days
 from desk.errors import DeskWarning
-from desk.reports import frames
-from desk.reports.terminal import jsonable
-from desk.workspace import open_desk
+from desk.reports.document import Record, jsonable
 
-Day = date | np.datetime64 | str
-Document = dict[str, Any]
-Result = Any  # a Document, or a DataFrame if asked for
-Table = bool | str
+if TYPE_CHECKING:
+    import numpy as np
+
+    from desk.outcomes import Progress
+
+Day: TypeAlias = "date | np.datetime64 | str"
+Result = Any  # plain JSON values, or a DataFrame if asked for
+AsFrame = bool | str  # True for the main table, or a table's name
 
 
-class Opened:
+class OpenedDesk:
+    """The base of `Desk`. Methods import their job when called, so that a command loads only its own."""
+
     def __init__(self, folder: str | Path = ".") -> None:
+        from desk.workspace import open_desk
+
         self._desk = open_desk(folder)
 
     def __enter__(self) -> Self:
@@ -33,31 +38,41 @@ class Opened:
     def close(self) -> None:
         self._desk.store.close()
 
-    def _result(self, name: str, table: Table) -> Callable[..., Result]:
-        """Called before the work, so that a mistyped table is refused before anything is stored or sent.
+    def _converter(self, name: str, as_frame: AsFrame) -> Callable[[Record], Result]:
+        """The function that turns the document called `name` into what the caller asked for.
 
-        What it returns takes the document, and by name the makers of lists that only a table has.
+        Methods get it before they work, so that a mistyped table stops them from storing or sending anything.
         """
-        rows = frames.rows_of(name, table) if table else None
+        from desk.reports import frames
 
-        def result(document: Document, **lists: Callable[[], list[Document]]) -> Result:
-            if rows is None:
-                return jsonable(document)
-            for caveat in frames.caveats(document) if table != "skipped" else ():
-                warnings.warn(caveat, DeskWarning, stacklevel=3)
-            made = {key: make() for key, make in lists.items() if key == rows.paths}
-            return frames.to_frame(jsonable(document | made), rows, self._desk.market.timezone)
+        if not as_frame:
+            return jsonable
+        layout = frames.frame_layout(name, as_frame)
 
-        return result
+        def convert(document: Record) -> Result:
+            if as_frame != "skipped":
+                for caveat in frames.caveats(document):
+                    warnings.warn(caveat, DeskWarning, stacklevel=3)
+            return frames.to_frame(document, layout, self._desk.market.timezone)
+
+        return convert
+
+    def _progress(self, label: str) -> AbstractContextManager["Progress"]:
+        """Where a job reports its progress. Only the command line shows it."""
+        return nullcontext(lambda done, total: None)
 
     def _day(self, day: Day) -> date:
-        return parse_day(self._desk, self._text(day))
+        return parse_day(self._desk, self._day_text(day))
 
-    def _days(self, first: Day | None, last: Day | None) -> tuple[date | None, date | None]:
-        return parse_days(self._desk, *(None if day is None else self._text(day) for day in (first, last)))
+    def _days(self, first: "Day | None", last: "Day | None") -> tuple[date | None, date | None]:
+        return parse_days(
+            self._desk, *(None if day is None else self._day_text(day) for day in (first, last))
+        )
 
-    def _text(self, day: Day) -> str:
-        """A moment, such as one from a frame's index, stands for its delivery day."""
+    def _day_text(self, day: Day) -> str:
+        """A day as `--date` takes it. A moment, such as one from a frame's index, means its delivery day."""
+        import numpy as np
+
         if isinstance(day, np.datetime64):
             return str(day.astype("datetime64[D]"))
         if isinstance(day, datetime) and day.tzinfo:

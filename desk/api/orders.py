@@ -1,28 +1,21 @@
-"""Orders: making them, deciding on them, and sending them."""
+"""The API's methods for orders: making them, deciding on them, and sending them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
 from adapters.files.containers.frames import as_file
 from desk.api.arguments import Source, seconds, several, share, tree_file, zone_name
-from desk.api.opened import Day, Opened, Result, Table
+from desk.api.documents import assets_document
+from desk.api.opened import AsFrame, Day, OpenedDesk, Result
 from desk.errors import UsageError
-from desk.jobs.bidding import decisions
-from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.frontier import frontier
-from desk.jobs.exporting.export import export_orders
-from desk.jobs.exporting.regulation import export_regulation_of_day
-from desk.jobs.review.explain import explain
-from desk.jobs.review.versions import stored_versions
-from desk.jobs.submitting.submit import Request, submit
-from desk.reports.documents import assets_document, export_document
-from desk.reports.orders.decisions import approval_document, withdrawal_document
-from desk.reports.orders.explain import explanation_document, intervals_table
-from desk.reports.orders.frontier import WEIGHTS, frontier_record
-from desk.reports.orders.records import bid_document, stored_document
-from desk.reports.orders.submissions import submissions_document
+from desk.reports.document import Document, Record
+
+_RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
-class Orders(Opened):
+class OrdersMethods(OpenedDesk):
     def bid(
         self,
         day: Day = "tomorrow",
@@ -33,22 +26,24 @@ class Orders(Opened):
         strategy: str | None = None,
         scenarios: "Source | None" = None,
         time_limit: float | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Computes each asset's order, and stores it unless `dry_run`."""
-        result = self._result("bid", as_frame)
-        with tree_file(scenarios) as tree:
+        """Compute each asset's order, and store it unless `dry_run`."""
+        from desk.api.documents.orders import bid_record, notices, paused_assets
+        from desk.jobs.bidding.bid import bid
+
+        convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
+        how: dict[str, Any] = {"market": market, "asset": asset, "strategy": strategy, "dry_run": dry_run}
+        with tree_file(scenarios) as tree, self._progress("Bidding") as progress:
             outcomes = bid(
-                self._desk,
-                self._day(day),
-                market=market,
-                dry_run=dry_run,
-                asset=asset,
-                strategy=strategy,
-                scenarios=tree,
-                time_limit=seconds(time_limit),
+                desk, date, scenarios=tree, time_limit=seconds(time_limit), progress=progress, **how
             )
-        return result(bid_document(self._desk, outcomes, asset))
+        document = assets_document(
+            outcomes, partial(bid_record, desk), notices=partial(notices, desk, date, market, asset)
+        )
+        return convert(
+            document.extend({"paused": partial(paused_assets, desk, asset)}, shown=document["assets"])
+        )
 
     def frontier(
         self,
@@ -60,22 +55,35 @@ class Orders(Opened):
         strategy: str | None = None,
         scenarios: "Source | None" = None,
         time_limit: float | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
         """Expected profit against CVaR, for risk weights from 0 to 1. Nothing is stored."""
-        result = self._result("frontier", as_frame)
-        with tree_file(scenarios) as tree:
-            outcomes = frontier(
-                self._desk,
-                self._day(day),
-                [share("A weight", one) for one in weights] or WEIGHTS,
-                market=market,
-                asset=asset,
-                strategy=strategy,
-                scenarios=tree,
-                time_limit=seconds(time_limit),
-            )
-        return result(assets_document(outcomes, frontier_record))
+        from desk.jobs.bidding.frontier import Frontier, frontier, model_cvar
+
+        def record(own: Frontier) -> Record:
+            points = [
+                {"risk_weight": weight, "objective": bid.objective, "model_cvar": model_cvar(bid)}
+                | {"expected_profit": bid.expected.profit, "cvar": bid.expected.cvar}
+                for weight, bid in own.bids.items()
+            ]
+            return {
+                "asset": own.asset,
+                "strategy": own.strategy,
+                "risk_level": own.risk_level,
+                "points": points,
+            }
+
+        convert, date = self._converter("frontier", as_frame), self._day(day)
+        shares = [share("A weight", weight) for weight in weights] or _RISK_WEIGHTS
+        how: dict[str, Any] = {
+            "market": market,
+            "asset": asset,
+            "strategy": strategy,
+            "time_limit": seconds(time_limit),
+        }
+        with tree_file(scenarios) as tree, self._progress("Solving") as progress:
+            outcomes = frontier(self._desk, date, shares, scenarios=tree, progress=progress, **how)
+        return convert(assets_document(outcomes, record))
 
     def offers(
         self,
@@ -84,13 +92,24 @@ class Orders(Opened):
         market: str = "day-ahead",
         asset: str | None = None,
         version: int | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Every version, or one; `in_force` tells which counts."""
-        result = self._result("bid", as_frame)
-        return result(
-            stored_document(
-                self._desk, stored_versions(self._desk, self._day(day), market, asset, version), asset
+        """Every stored version of the day's orders, or one version. `in_force` tells which counts."""
+        from desk.api.documents.orders import notices, order_record, paused_assets
+        from desk.jobs.review.versions import stored_versions
+
+        convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
+        orders = [
+            order_record(desk, stored.offer, stored.is_in_force).extend(
+                {"status": stored.status or "replaced"}
+            )
+            for stored in stored_versions(desk, date, market, asset, version)
+        ]
+        shown = [order for order in orders if order["in_force"] or version is not None]
+        document = Document({"assets": orders, "paused": partial(paused_assets, desk, asset)}, shown=shown)
+        return convert(
+            document.extend(
+                {}, date=date, auction=market, notices=partial(notices, desk, date, market, asset)
             )
         )
 
@@ -101,15 +120,16 @@ class Orders(Opened):
         market: str = "day-ahead",
         asset: str | None = None,
         version: int | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
         """What a stored bid knew. `reproduced` says whether it comes out the same again."""
-        result = self._result("explain", as_frame)
-        offer, in_force, again = explain(self._desk, self._day(day), asset, version, market)
-        return result(
-            explanation_document(offer, in_force, again),
-            intervals=lambda: intervals_table(offer, again).records,
-        )
+        from desk.api.documents.orders import explanation_document
+        from desk.jobs.review.explain import explain
+
+        convert = self._converter("explain", as_frame)
+        with self._progress("Computing the bid again"):
+            explained = explain(self._desk, self._day(day), asset, version, market)
+        return convert(explanation_document(self._desk, *explained))
 
     def approve(
         self,
@@ -118,11 +138,14 @@ class Orders(Opened):
         market: str = "day-ahead",
         asset: str | None = None,
         version: int | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Puts a held bid in force."""
-        result, name = self._result("decision", as_frame), decisions.only_asset(self._desk, asset)
-        return result(approval_document(decisions.approve(self._desk, self._day(day), name, version, market)))
+        """Put a bid that awaits approval in force."""
+        from desk.jobs.bidding.decisions import approve, only_asset
+
+        convert, date = self._converter("decision", as_frame), self._day(day)
+        offer = approve(self._desk, date, only_asset(self._desk, asset), version, market)
+        return convert({"asset": offer.asset, "date": offer.day, "in_force": offer.version})
 
     def withdraw(
         self,
@@ -131,14 +154,19 @@ class Orders(Opened):
         market: str = "day-ahead",
         asset: str | None = None,
         version: int | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Takes back manual curves, or rejects a held bid."""
-        result, name = self._result("decision", as_frame), decisions.only_asset(self._desk, asset)
-        date = self._day(day)
-        return result(
-            withdrawal_document(name, date, *decisions.withdraw(self._desk, date, name, version, market))
+        """Take back manual curves, or reject a bid that awaits approval."""
+        from desk.jobs.bidding.decisions import only_asset, withdraw
+
+        convert, date, name = (
+            self._converter("decision", as_frame),
+            self._day(day),
+            only_asset(self._desk, asset),
         )
+        versions, left = withdraw(self._desk, date, name, version, market)
+        fields = {"asset": name, "date": date, "withdrawn": versions, "in_force": left and left.version}
+        return convert(Document(fields, origin=left and left.origin))
 
     def export(
         self,
@@ -147,15 +175,22 @@ class Orders(Opened):
         market: str = "day-ahead",
         formats: Sequence[str] = (),
         regulation: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Look at `left_out`: an asset without an order raises no error."""
-        result, date, wanted = self._result("export", as_frame), self._day(day), several(formats) or None
-        if not regulation:
-            return result(export_document(export_orders(self._desk, date, wanted, market)))
-        if market != "day-ahead":
-            raise UsageError("Give either regulation or market: regulation offers belong to no auction.")
-        return result(export_document(export_regulation_of_day(self._desk, date, wanted)))
+        """Write the orders in force to the outbox. An asset without one is listed in `left_out`."""
+        from desk.jobs.exporting.export import export_orders
+        from desk.jobs.exporting.regulation import export_regulation_of_day
+
+        if regulation and market != "day-ahead":
+            raise UsageError("Give either --regulation or --market: regulation offers belong to no auction.")
+        convert, date, wanted = self._converter("export", as_frame), self._day(day), several(formats) or None
+        if regulation:
+            exported = export_regulation_of_day(self._desk, date, wanted)
+        else:
+            exported = export_orders(self._desk, date, wanted, market)
+        files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
+        left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
+        return convert({"files": files, "left_out": left_out, "warnings": exported.warnings})
 
     def submit(
         self,
@@ -167,14 +202,17 @@ class Orders(Opened):
         cancel: bool = False,
         overwrite: bool = False,
         partial: bool = False,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
         """Look at each portfolio's `outcome`: an order that does not go raises no error."""
-        result = self._result("submit", as_frame)
+        from desk.jobs.submitting.submit import Request, submit
+        from desk.reports.orders.submissions import submissions_document
+
+        convert = self._converter("submit", as_frame)
         request = Request(
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )
-        return result(submissions_document(submit(self._desk, self._day(day), market, request), dry_run))
+        return convert(submissions_document(submit(self._desk, self._day(day), market, request), dry_run))
 
     def practice(
         self,

@@ -1,22 +1,18 @@
-"""What if: back-tests and market clearing. Neither touches an order or the ledger."""
+"""The API's methods for back-tests and market clearing. Neither touches an order or the ledger."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from desk.api.arguments import seconds, several
-from desk.api.opened import Day, Opened, Result, Table
+from desk.api.opened import AsFrame, Day, OpenedDesk, Result
 from desk.clearing.choices import DayAheadNetwork, Design
-from desk.jobs.backtest.run import backtest
-from desk.reports.books.backtest import backtest_document
-from desk.reports.terminal import jsonable
+from desk.reports.document import jsonable
 
-Amounts = Mapping[str, float | Iterable[float]]  # MW by name, one or one for each interval
+Amounts = Mapping[str, float | Iterable[float]] | Sequence[str]  # MW by name, or texts such as "wind=150,170"
 
 
-class Studies(Opened):
+class StudiesMethods(OpenedDesk):
     def backtest(
         self,
         first: Day,
@@ -27,25 +23,33 @@ class Studies(Opened):
         sweeps: Mapping[str, Iterable[Any]] | None = None,
         time_limit: float | None = None,
         reject_blocks: float | None = None,
-        workers: int = 1,
+        workers: int | None = 1,
         scheduler: str | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """With several `workers`, call it under `if __name__ == "__main__":`, as for any process pool."""
-        result = self._result("backtest", as_frame)
-        results = backtest(
-            self._desk,
-            self._day(first),
-            self._day(last),
-            several(strategies),
-            asset=asset,
-            sweeps={key: jsonable(list(values)) for key, values in (sweeps or {}).items()},
-            time_limit=seconds(time_limit),
-            reject_blocks=reject_blocks,
-            workers=workers,
-            scheduler=scheduler,
-        )
-        return result(backtest_document(results))
+        """Replay strategies over past days, and compare them.
+
+        With several `workers`, call it under `if __name__ == "__main__":`, as for any process pool.
+        """
+        from desk.api.documents.money import backtest_document
+        from desk.jobs.backtest.run import backtest
+
+        convert = self._converter("backtest", as_frame)
+        with self._progress("Back-test days") as progress:
+            results = backtest(
+                self._desk,
+                self._day(first),
+                self._day(last),
+                several(strategies),
+                asset=asset,
+                sweeps={key: list(map(_setting, values)) for key, values in (sweeps or {}).items()},
+                time_limit=seconds(time_limit),
+                reject_blocks=reject_blocks,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+        return convert(backtest_document(results))
 
     def clear(
         self,
@@ -61,18 +65,15 @@ class Studies(Opened):
         place: bool = False,
         save_tree: str | Path | None = None,
         node: str | None = None,
-        day: Day | None = None,
+        day: "Day | None" = None,
         asset: str | None = None,
-        as_frame: Table = False,
+        as_frame: AsFrame = False,
     ) -> Result:
-        """Simulates the system operator's markets on a case file, or on the example of that name."""
+        """Simulate the system operator's markets on a case file, or on the example of that name."""
+        from desk.api.documents.clearing import clearing_document, comparison_document, search_document
         from desk.clearing.studies import compare as compare_designs
         from desk.clearing.studies import search_offer
-        from desk.jobs.simulating.placement import clear_with_desk
         from desk.jobs.simulating.request import ClearingRequest
-        from desk.reports.clearings.document import clearing_document, comparison_document, search_document
-        from desk.reports.clearings.single import clearing_csv
-        from desk.reports.clearings.studies import placement_records, search_csv
 
         request = ClearingRequest(
             design=design,
@@ -85,27 +86,37 @@ class Studies(Opened):
             place=place,
             save_tree=None if save_tree is None else Path(save_tree),
             node=None if node is None else str(node),
-            date=None if day is None else self._text(day),
+            date=None if day is None else self._day_text(day),
             asset=asset,
         )
         read, grid = request.read(case), request.day_ahead_network
         if compare:
-            return self._result("clear compare", as_frame)(comparison_document(compare_designs(read)))
+            convert = self._converter("clear compare", as_frame)
+            with self._progress("Comparing") as progress:
+                return convert(comparison_document(compare_designs(read, progress)))
         if search is not None:
-            result = self._result("clear search", as_frame)
-            document = search_document(read, search, grid, search_offer(read, search, grid))
-            return result(document, curves=lambda: search_csv(document).records)
-        result = self._result("clear place" if place else "clear", as_frame)
-        clearing, placement = (
-            clear_with_desk(self._desk, read, request) if request.needs_desk else (request.clear(read), None)
-        )
-        return result(
-            clearing_document(clearing, placement),
-            figures=lambda: clearing_csv(clearing).records,
-            accepted=lambda: placement_records(placement) if placement else [],
-        )
+            convert = self._converter("clear search", as_frame)
+            with self._progress("Searching") as progress:
+                return convert(
+                    search_document(read, search, grid, search_offer(read, search, grid, progress))
+                )
+        convert = self._converter("clear place" if place else "clear", as_frame)
+        with self._progress("Clearing") as progress:
+            if not request.needs_desk:
+                return convert(clearing_document(request.clear(read, progress)))
+            from desk.jobs.simulating.placement import clear_with_desk
+
+            return convert(clearing_document(*clear_with_desk(self._desk, read, request, progress)))
+
+
+def _setting(value: Any) -> Any:
+    """A swept value as desk.toml would have it, where a number may be infinite."""
+    return float(value) if isinstance(value, float) else jsonable(value)
 
 
 def _assignments(amounts: Amounts | None) -> list[str]:
-    named = {} if amounts is None else amounts
-    return [f"{name}={','.join(map(str, np.ravel(np.array(mw))))}" for name, mw in named.items()]
+    import numpy as np
+
+    if amounts is None or not hasattr(amounts, "items"):
+        return several(amounts or ())
+    return [f"{name}={','.join(map(str, np.ravel(np.array(mw))))}" for name, mw in amounts.items()]

@@ -1,1 +1,4 @@
-"""One module per command: parse, call a job, render. Heavy imports stay inside the commands."""
+"""The commands. Each declares its flags, calls the API's method, and prints the document that it returns.
+
+Heavy imports stay inside the commands, so that `--help` is quick.
+"""

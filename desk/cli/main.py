@@ -14,34 +14,16 @@ import typer
 from typer.core import TyperGroup
 
 from desk import __version__
-from desk.cli.books.balance import balance
-from desk.cli.books.dispatch import dispatch
-from desk.cli.books.position import position
-from desk.cli.books.reconcile import reconcile
-from desk.cli.books.report import report
-from desk.cli.books.settle import settle
-from desk.cli.data.fetch import fetch
-from desk.cli.data.forecast import forecast
+from desk.cli.books import balance, dispatch, position, reconcile, report, settle
+from desk.cli.data.commands import fetch, forecast, scenarios, series
 from desk.cli.data.import_file import import_file
-from desk.cli.data.scenarios import scenarios
-from desk.cli.data.series import series
-from desk.cli.orders.approve import approve, withdraw
-from desk.cli.orders.bid import bid
-from desk.cli.orders.explain import explain
-from desk.cli.orders.export import export
-from desk.cli.orders.frontier import frontier
-from desk.cli.orders.offers import offers
+from desk.cli.orders.commands import approve, bid, explain, export, frontier, offers, withdraw
 from desk.cli.orders.practice import practice
 from desk.cli.orders.submit import submit
-from desk.cli.setup.demo import demo
-from desk.cli.setup.init import init
-from desk.cli.studies.backtest import backtest
-from desk.cli.studies.clear import clear
-from desk.cli.unattended.pause import pause, resume
-from desk.cli.unattended.run import run
-from desk.cli.unattended.status import status
-from desk.cli.upkeep.backup import backup
-from desk.cli.upkeep.mistakes import imports, rename, undo
+from desk.cli.starting import demo, init
+from desk.cli.studies import backtest, clear
+from desk.cli.unattended import pause, resume, run, status
+from desk.cli.upkeep import backup, imports, rename, undo
 from desk.errors import USER_ERRORS, DeskWarning, UsageError
 
 _GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -60,6 +42,8 @@ def _name(command: Callable[..., None]) -> str:
 
 
 class _GroupedHelp(TyperGroup):
+    """Lists the commands under their groups in `--help`."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for title, commands in _GROUPS.items():
@@ -109,7 +93,7 @@ def _show_warning(as_usual: Callable[..., None], message: Warning | str, *detail
 
 
 def _collect_seldom() -> None:
-    """Searching the libraries for garbage, as they load and again at exit, is much of a short run."""
+    """Run the garbage collector seldom. Scanning the libraries at load and exit is much of a short run."""
     gc.set_threshold(100_000)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)

@@ -1,1 +1,1 @@
-"""What the user sees: terminal tables and charts, and HTML pages."""
+"""Layouts of the API's documents: terminal text and charts, CSV, DataFrames and HTML pages."""

@@ -1,4 +1,7 @@
-"""Fitting a table's columns to the line. Nothing is cut short, since that would make a figure wrong."""
+"""Fitting a table's columns to the line. Nothing is cut short, since that would make a figure wrong.
+
+Rich's tables are not used: they take over twenty times as long, and a screen may take several drafts.
+"""
 
 import textwrap
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ def _widest(texts: Sequence[str]) -> int:
 def _widths(
     headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], room: int
 ) -> list[int]:
-    """Headers wrap first, then the widest text. What cannot fit even so runs over the edge."""
+    """Each column's width. Headers wrap first, then the widest text; what still cannot fit overflows."""
     columns = [[row[index] for row in rows] for index in range(len(headers))]
     widths = [_widest([header, *cells]) for header, cells in zip(headers, columns, strict=True)]
     for wrap_text in (False, True):
@@ -31,7 +34,7 @@ def _widths(
     return widths
 
 
-def _wrapped(cell: str, width: int) -> list[str]:
+def _wrap_cell(cell: str, width: int) -> list[str]:
     if cell_len(cell) <= width and "\n" not in cell:
         return [cell]
     return textwrap.wrap(cell, max(width, 1), break_long_words=False, break_on_hyphens=False)
@@ -40,7 +43,7 @@ def _wrapped(cell: str, width: int) -> list[str]:
 def fitting_parts(
     headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool], line_width: int
 ) -> list[list[int]]:
-    """The columns of each part of a table. Only figures are parted, and each part repeats their names."""
+    """The columns of each part of a wide table. Only figures are split, and each part repeats column 0."""
     least, parts = _widths(headers, rows, numeric, 0), [[0]]
     if not all(numeric[1:]) or least[0] > line_width // 2:
         return [list(range(len(headers)))]
@@ -60,7 +63,7 @@ def lay_out(
         limits = _widths(headers, rows, numeric, line_width - gaps)
         if sum(limits) + gaps <= line_width:
             break
-    head, *body = (list(map(_wrapped, row, limits)) for row in (headers, *rows))
+    head, *body = (list(map(_wrap_cell, row, limits)) for row in (headers, *rows))
     widths = [_widest([part for cell in column for part in cell]) for column in zip(head, *body, strict=True)]
 
     def line(cells: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""The tables within each JSON document, as DataFrames on the market's clock."""
+"""The tables within each document, as DataFrames on the market's clock."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from desk.errors import UsageError
-
-Record = dict[str, Any]
+from desk.reports.document import Record, jsonable
 
 # What a row takes from the records that hold it, and under which name.
 _INHERITED = {
@@ -26,104 +25,117 @@ _MOST_CAVEATS = 5
 
 
 @dataclass(frozen=True)
-class Rows:
-    """`paths` lead through lists of records. Where there are several, the column `told_by` names each."""
+class FrameLayout:
+    """Where in a document a table's rows are, and which field is its index.
+
+    A path leads through lists of records. Of several paths, the column `kind_column` names each row's.
+    """
 
     index: str | None
     paths: str | Mapping[str, str]
     columns: str = ""  # the main ones, which the table has even without rows
-    told_by: str = "kind"
+    kind_column: str = "kind"
 
 
-def _steps(inside: str) -> Rows:
+def _steps(inside: str) -> FrameLayout:
     paths = {"curve": "offers.steps", "block": "blocks.periods", "ladder": "ladders.steps"}
-    return Rows("start", {kind: inside + path for kind, path in paths.items()}, "asset version kind price mw")
+    return FrameLayout(
+        "start", {kind: inside + path for kind, path in paths.items()}, "asset version kind price mw"
+    )
 
 
 _PROFIT = "expected_profit realized_profit"
 _STORED = "asset new revised unchanged"
-_ORDERS = {"steps": _steps("assets."), "assets": Rows("date", "assets", "asset version expected_profit")}
-_FIGURES = {"figures": Rows("interval", "figures", "stage scenario quantity name value")}
+_ORDERS = {
+    "steps": _steps("assets."),
+    "assets": FrameLayout("date", "assets", "asset version expected_profit"),
+}
+_FIGURES = {"figures": FrameLayout("interval", "figures", "stage scenario quantity name value")}
 
 # The first of each is its main table.
-TABLES: dict[str, dict[str, Rows]] = {
-    "import series": {"series": Rows("series", "series", _STORED)},
+TABLES: dict[str, dict[str, FrameLayout]] = {
+    "import series": {"series": FrameLayout("series", "series", _STORED)},
     "import curve": _ORDERS,
-    "import scenarios": {"tree": Rows("date", "")},
+    "import scenarios": {"tree": FrameLayout("date", "")},
     "fetch": {
-        "series": Rows("series", "sources.series", _STORED),
-        "sources": Rows("source", "sources", "error"),
+        "series": FrameLayout("series", "sources.series", _STORED),
+        "sources": FrameLayout("source", "sources", "error"),
     },
-    "series list": {"series": Rows("series", "series", "asset from to")},
-    "series": {"values": Rows("start", "values", "minutes value known_at")},
+    "series list": {"series": FrameLayout("series", "series", "asset from to")},
+    "series": {"values": FrameLayout("start", "values", "minutes value known_at")},
     "forecast": {
-        "values": Rows("start", "values", "minutes value p10 p90 price"),
-        "scores": Rows("forecast", "scores", "days mae rmse bias"),
+        "values": FrameLayout("start", "values", "minutes value p10 p90 price"),
+        "scores": FrameLayout("forecast", "scores", "days mae rmse bias"),
     },
-    "scenarios": {"paths": Rows("start", "paths", "asset scenario probability value")},
+    "scenarios": {"paths": FrameLayout("start", "paths", "asset scenario probability value")},
     "bid": _ORDERS,
-    "frontier": {"points": Rows("risk_weight", "assets.points", "asset expected_profit cvar")},
+    "frontier": {"points": FrameLayout("risk_weight", "assets.points", "asset expected_profit cvar")},
     "explain": {
-        "intervals": Rows("start", "intervals"),
+        "intervals": FrameLayout("start", "intervals"),
         "steps": _steps(""),
-        "series": Rows("series", "inputs.series", "asset until known_at"),
-        "bid": Rows("date", ""),
+        "series": FrameLayout("series", "inputs.series", "asset until known_at"),
+        "bid": FrameLayout("date", ""),
     },
-    "decision": {"decision": Rows("date", "")},
-    "export": {"files": Rows(None, "files", "path changed")},
-    "submit": {"portfolios": Rows("portfolio", "portfolios", "outcome reason")},
-    "position": {"intervals": Rows("start", "portfolios.intervals", "portfolio sold_mw expected_mw open_mw")},
+    "decision": {"decision": FrameLayout("date", "")},
+    "export": {"files": FrameLayout(None, "files", "path changed")},
+    "submit": {"portfolios": FrameLayout("portfolio", "portfolios", "outcome reason")},
+    "position": {
+        "intervals": FrameLayout("start", "portfolios.intervals", "portfolio sold_mw expected_mw open_mw")
+    },
     "dispatch": {
-        "intervals": Rows("start", "assets.intervals", "asset price sold_mw output_mw deviation_mw"),
-        "assets": Rows("date", "assets", "asset planned_profit"),
+        "intervals": FrameLayout("start", "assets.intervals", "asset price sold_mw output_mw deviation_mw"),
+        "assets": FrameLayout("date", "assets", "asset planned_profit"),
     },
     "balance": {
-        "steps": Rows(
+        "steps": FrameLayout(
             "start", {"up": "assets.up", "down": "assets.down"}, "asset direction price mw", "direction"
         )
     },
     "settle": {
-        "assets": Rows("date", "assets", f"asset {_PROFIT}"),
-        "lines": Rows("start", "lines", "asset kind mwh amount"),
+        "assets": FrameLayout("date", "assets", f"asset {_PROFIT}"),
+        "lines": FrameLayout("start", "lines", "asset kind mwh amount"),
     },
     "reconcile": {
-        "differences": Rows("start", "differences", "kind ledger statement difference status"),
-        "totals": Rows("kind", "totals", "ledger statement difference"),
+        "differences": FrameLayout("start", "differences", "kind ledger statement difference status"),
+        "totals": FrameLayout("kind", "totals", "ledger statement difference"),
     },
     **{
         f"report by {by}": {
-            "rows": Rows(by, "rows", _PROFIT),
-            "scorecards": Rows("asset", "scorecards", _PROFIT),
+            "rows": FrameLayout(by, "rows", _PROFIT),
+            "scorecards": FrameLayout("asset", "scorecards", _PROFIT),
         }
         for by in ("day", "month", "asset")
     },
     "backtest": {
-        "daily": Rows("date", "results.daily", f"asset label {_PROFIT}"),
-        "results": Rows("label", "results", f"asset {_PROFIT}"),
-        "differences": Rows("label", "differences", "asset against gain low high verdict"),
-        "skipped": Rows("date", "results.skipped", "asset label reason"),
+        "daily": FrameLayout("date", "results.daily", f"asset label {_PROFIT}"),
+        "results": FrameLayout("label", "results", f"asset {_PROFIT}"),
+        "differences": FrameLayout("label", "differences", "asset against gain low high verdict"),
+        "skipped": FrameLayout("date", "results.skipped", "asset label reason"),
     },
     "clear": _FIGURES,
-    "clear place": {"accepted": Rows("start", "accepted"), "assets": Rows("asset", "placement.assets")}
+    "clear place": {
+        "accepted": FrameLayout("start", "accepted"),
+        "assets": FrameLayout("asset", "placement.assets"),
+    }
     | _FIGURES,
-    "clear compare": {"designs": Rows("design", "designs")},
-    "clear search": {"curves": Rows("interval", "curves")},
+    "clear compare": {"designs": FrameLayout("design", "designs")},
+    "clear search": {"curves": FrameLayout("interval", "curves")},
     "status": {
-        "concerns": Rows(None, "concerns", "message must_act"),
-        "gates": Rows("gate_closure", "gates.orders", "market portfolio state"),
-        "positions": Rows("date", "positions", "portfolio open_mwh largest_open_mw"),
+        "concerns": FrameLayout(None, "concerns", "message must_act"),
+        "gates": FrameLayout("gate_closure", "gates.orders", "market portfolio state"),
+        "positions": FrameLayout("date", "positions", "portfolio open_mwh largest_open_mw"),
     },
-    "pause": {"pause": Rows("asset", "")},
+    "pause": {"pause": FrameLayout("asset", "")},
     "imports": {
-        "imports": Rows("time", "imports", "id file series undone"),
-        "renames": Rows("time", "renames", "old new"),
+        "imports": FrameLayout("time", "imports", "id file series undone"),
+        "renames": FrameLayout("time", "renames", "old new"),
     },
-    "corrections": {"corrections": Rows("date", "corrections", "asset profit_before profit")},
-    "backup": {"backup": Rows(None, "")},
+    "corrections": {"corrections": FrameLayout("date", "corrections", "asset profit_before profit")},
+    "backup": {"backup": FrameLayout(None, "")},
 }
 
 
-def rows_of(result: str, table: bool | str) -> Rows:
+def frame_layout(result: str, table: bool | str) -> FrameLayout:
     tables = TABLES[result]
     if table is True:
         return next(iter(tables.values()))
@@ -132,52 +144,53 @@ def rows_of(result: str, table: bool | str) -> Rows:
     return tables[str(table)]
 
 
-def _flat(record: Record, prefix: str = "") -> Record:
-    """Lists of records are tables of their own."""
-    flat: Record = {}
+def _flatten(record: Record, prefix: str = "") -> dict[str, Any]:
+    """A row with nested fields as `outer.inner`. Lists of records are left out, as tables of their own."""
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict) and key not in _WHOLE:
-            flat |= _flat(value, "q" if key == "quantiles" else f"{prefix}{key}.")
+            flat |= _flatten(value, "q" if key == "quantiles" else f"{prefix}{key}.")
         elif not (
-            isinstance(value, list) and (key in _NESTED or any(isinstance(one, dict) for one in value))
+            isinstance(value, list) and (key in _NESTED or any(isinstance(item, dict) for item in value))
         ):
             flat[prefix + key] = value
     return flat
 
 
-def _records(record: Record, path: list[str], inherited: Record) -> Iterator[Record]:
+def _records(record: Record, path: list[str], inherited: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The rows at the end of a path."""
     if not path:
-        yield inherited | _flat(record)
+        yield inherited | _flatten(jsonable(record))
         return
-    inherited = inherited | {name: record[key] for key, name in _INHERITED.items() if key in record}
+    inherited = inherited | {name: jsonable(record[key]) for key, name in _INHERITED.items() if key in record}
     children = record[path[0]]
-    for child in [children] if isinstance(children, dict) else children:
+    for child in [children] if isinstance(children, Mapping) else children:
         yield from _records(child, path[1:], inherited)
 
 
-def to_frame(document: Record, rows: Rows, timezone: str) -> Any:
-    """A day or a month stands at its local midnight."""
+def to_frame(document: Record, layout: FrameLayout, timezone: str) -> Any:
+    """One table of a document as a DataFrame. A day or a month stands at its local midnight."""
     import pandas as pd
 
-    paths = {"": rows.paths} if isinstance(rows.paths, str) else rows.paths
+    paths = {"": layout.paths} if isinstance(layout.paths, str) else layout.paths
     records = [
-        record | ({rows.told_by: kind} if kind else {})
+        record | ({layout.kind_column: kind} if kind else {})
         for kind, path in paths.items()
         for record in _records(document, path.split(".") if path else [], {})
     ]
     frame = pd.DataFrame(
-        records, columns=None if records else [*filter(None, [rows.index]), *rows.columns.split()]
+        records, columns=None if records else [*filter(None, [layout.index]), *layout.columns.split()]
     )
     for name, column in list(frame.items()):
-        frame[name] = _typed(str(name), column, timezone)
-    if rows.index is None:
+        frame[name] = _convert_column(str(name), column, timezone)
+    if layout.index is None:
         return frame
-    frame = frame.set_index(rows.index)
+    frame = frame.set_index(layout.index)
     return frame.sort_index(kind="stable") if isinstance(frame.index, pd.DatetimeIndex) else frame
 
 
-def _typed(name: str, column: Any, timezone: str) -> Any:
-    """Times have one resolution in every table, so that any two can be joined."""
+def _convert_column(name: str, column: Any, timezone: str) -> Any:
+    """The column in its pandas type. Times have one resolution everywhere, so that any two tables join."""
     import pandas as pd
 
     known = column.dropna()
@@ -193,9 +206,9 @@ def _typed(name: str, column: Any, timezone: str) -> Any:
 
 def caveats(document: Record) -> list[str]:
     """What the command would warn of, and a table cannot show."""
-    failures = [one for key in ("failed", "pending", "failures") for one in document.get(key, ())]
-    lacking = [f"{one['asset']}, {one['date']}: {one['reason']}" for one in failures]
-    lacking += [f"{one['asset']}: {one['reason']}" for one in document.get("left_out", ())]
+    failures = sorted(document.get("failures", ()), key=lambda failure: failure.get("pending", False))
+    lacking = ["{asset}, {date}: {reason}".format(**failure) for failure in failures]
+    lacking += ["{asset}: {reason}".format(**absent) for absent in document.get("left_out", ())]
     for source in document.get("sources", ()):
         lacking += [f"{source['source']}: {source['error']}"] if source["error"] else []
         lacking += [f"{file['name']}: {file['reason']}" for file in source["rejected"]]
@@ -203,11 +216,12 @@ def caveats(document: Record) -> list[str]:
         if skipped := result["skipped"]:
             first = "{date}: {reason}".format(**skipped[0])
             lacking.append(f"{len(skipped)} of the days of {result['asset']}, {result['label']}. {first}")
-    found = [f"The table lacks {one}" for one in lacking] + list(document.get("warnings", ()))
+    found = [f"The table lacks {part}" for part in lacking] + list(document.get("warnings", ()))
     if document.get("reproduced") is False:
         found.append("Computed again, the bid is not the same.")
-    rest = len(found) - _MOST_CAVEATS
-    return found[:_MOST_CAVEATS] + [f"And {rest} more; the result without as_frame lists them."] * (rest > 0)
+    if (rest := len(found) - _MOST_CAVEATS) > 0:
+        found[_MOST_CAVEATS:] = [f"And {rest} more; the result without as_frame lists them."]
+    return found
 
 
 def _is_moment(value: Any) -> bool:

@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_SIGNS_OF_LIFE = 10.0
 
 @contextmanager
 def _piped_progress(label: str) -> Iterator[Progress]:
-    """A thread writes the lines, so that one long solve is not silent either."""
+    """Progress as plain lines. A thread writes them, so that one long solve is not silent either."""
     count, ended, began = (0, 0), threading.Event(), time.monotonic()
 
     def log(done: int, total: int) -> None:

@@ -1,4 +1,7 @@
-"""Text, tables, CSV and JSON. Users' text is never read as markup or control codes."""
+"""Printing text, tables, CSV and JSON, and fitting a result to one screen.
+
+Users' text is never read as markup or control codes.
+"""
 
 import csv
 import json
@@ -6,32 +9,55 @@ import math
 import re
 import sys
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.text import Text
 
 from adapters.spreadsheet_text import as_text
 from desk.reports.columns import fitting_parts, lay_out
+from desk.reports.document import Record, jsonable
+from desk.wording import first_few
 
-Cell = str | int | float | None
+if TYPE_CHECKING:
+    from desk.config.market import Market
+    from desk.intervals import Grid
 
+Cell = str | int | float | date | None
+Columns = Mapping[str, str | Callable[[Record], Cell]]  # by header: a record's key, or a function of it
+Form = Callable[[], None]  # prints one rendering of a result, and does nothing else
+
+MOST_LINES = 60
+SEE_ALL = "--all shows everything, as do --csv and --json."
+SEE_JSON = "--json gives everything."
+_FEWER_ROWS = (40, 30, 20, 10, 5)
+_LAST_LINES = 15
+_MOST_ASSUMPTIONS = 6
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of cells under headers, for the terminal, CSV or a page."""
+
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     title: str = ""
     decimals: int = 2
     figures: bool = False  # all columns but the first hold figures, even as text
+
+    @classmethod
+    def of(cls, records: Iterable[Record], columns: Columns, title: str = "", **style: Any) -> "Table":
+        """A row for each record."""
+        rows = [
+            [key(record) if callable(key) else record[key] for key in columns.values()] for record in records
+        ]
+        return cls(list(columns), rows, title, **style)
 
     @property
     def numeric_columns(self) -> set[int]:
@@ -39,57 +65,52 @@ class Table:
         found |= {k for k, column in enumerate(zip(*self.rows, strict=True)) if set(column) == {None}}
         return found.union(range(1, len(self.headers)) if self.figures else ())
 
-    @property
-    def records(self) -> list[dict[str, Any]]:
-        return [dict(zip(self.headers, row, strict=True)) for row in self.rows]
+
+def flat_table(records: Sequence[Record], first: Iterable[str] = ()) -> Table:
+    """A column for each key of the records, for CSV. The columns `first` are there even without rows."""
+    headers = list(dict.fromkeys([*first, *(key for record in records for key in record)]))
+    return Table(headers, [[record.get(key) for key in headers] for record in records])
 
 
-class DraftFull(Exception):
-    """A draft has passed its length."""
+def interval_table(grid: "Grid", timezone: str, columns: Record, title: str, *, hourly: bool) -> Table:
+    """A row for each of a day's intervals, or for the mean of each hour on the local clock."""
+    from desk.intervals import clock_labels, clock_minutes
 
-
-@dataclass
-class Draft:
-    """Output that is held back until it is known to fit."""
-
-    most_lines: int | None
-    most_rows: int | None = None  # of each table
-    lines: list[tuple[str, str]] = field(default_factory=list)  # with their style
-
-    def require_room(self, count: int) -> None:
-        if self.most_lines is not None and len(self.lines) + count > self.most_lines:
-            raise DraftFull
-
-
-_draft: ContextVar[Draft | None] = ContextVar("draft", default=None)
-
-
-@contextmanager
-def drafting(draft: Draft) -> Iterator[None]:
-    token = _draft.set(draft)
-    try:
-        yield
-    finally:
-        _draft.reset(token)
-
-
-def interval_table(labels: Sequence[str], columns: Mapping[str, Any], title: str, *, hourly: bool) -> Table:
-    """A row for each of a day's intervals, or for the mean of each hour."""
-    firsts = [k for k, label in enumerate(labels) if not (hourly and k) or label[3:5] == "00"]
+    labels, minutes = clock_labels(grid, timezone), clock_minutes(grid, timezone)
+    firsts = [k for k in range(grid.count) if not hourly or k == 0 or minutes[k] % 60 == 0]
     rows: list[list[Cell]] = [
         [labels[first], *(float(sum(values[first:after])) / (after - first) for values in columns.values())]
-        for first, after in pairwise([*firsts, len(labels)])
+        for first, after in pairwise([*firsts, grid.count])
     ]
-    return Table(["Start", *columns], rows, title + ", means of each hour" * (len(rows) < len(labels)))
+    return Table(
+        ["Start", *columns], rows, f"{title}, means of each hour" if len(rows) < grid.count else title
+    )
 
 
 def day_span(first: date, last: date) -> str:
     return str(first) if first == last else f"{first} to {last}"
 
 
-def table_of(records: Sequence[Mapping[str, Any]]) -> Table:
-    """Flat JSON records as a table, for CSV."""
-    return Table(list(records[0]) if records else [], [list(record.values()) for record in records])
+def local_time(market: "Market", moment: datetime, form: str = "%Y-%m-%d %H:%M") -> str:
+    return format(market.local(moment.timestamp()), form)
+
+
+def mark_paper(text: str, record: Record) -> str:
+    """The text, with "(paper)" after it if no money is behind the record."""
+    return f"{text} (paper)" if record["paper"] else text
+
+
+def format_cell(cell: Cell, decimals: int = 2) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return "-"
+    if isinstance(cell, float):
+        return f"{cell:z,.{decimals}f}"
+    return f"{cell:,}" if isinstance(cell, int) else printable(str(cell))
+
+
+def money(amount: float | None) -> str:
+    """An amount in whole units of currency."""
+    return format_cell(None if amount is None else float(amount), 0)
 
 
 def printable(text: str) -> str:
@@ -108,7 +129,61 @@ def is_ascii_only() -> bool:
     return console().options.ascii_only
 
 
+class _DraftFull(Exception):
+    """A draft has passed its length."""
+
+
+@dataclass
+class _Draft:
+    """Output that is kept back until it is known to fit."""
+
+    most_lines: int | None
+    most_rows: int | None = None  # of each table
+    lines: list[tuple[str, str]] = field(default_factory=list)  # with their style
+
+    def require_room(self, count: int) -> None:
+        if self.most_lines is not None and len(self.lines) + count > self.most_lines:
+            raise _DraftFull
+
+    def fits(self, form: Form) -> bool:
+        """Collect what the form prints, and return whether there was room for it."""
+        token = _draft.set(self)
+        try:
+            form()
+        except _DraftFull:
+            return False
+        finally:
+            _draft.reset(token)
+        return True
+
+
+_draft: ContextVar[_Draft | None] = ContextVar("draft", default=None)
+
+
+def show(*forms: Form, everything: bool = False, rest: str = SEE_ALL) -> None:
+    """Print the first form that fits on one screen. `forms` run from the fullest to the briefest.
+
+    If none fits, the last loses the middle of its tables. `rest` says where to find what was left out.
+    """
+    if everything:
+        forms[0]()
+        return
+    drafts = [(form, _Draft(MOST_LINES)) for form in forms]
+    drafts += [(forms[-1], _Draft(MOST_LINES, rows)) for rows in _FEWER_ROWS]
+    drafts.append((forms[-1], _Draft(None, _FEWER_ROWS[-2])))
+    draft = next(draft for form, draft in drafts if draft.fits(form))
+    lines = draft.lines
+    if draft.most_lines is None:
+        head, tail = lines[: MOST_LINES - _LAST_LINES - 1], lines[-_LAST_LINES:]
+        lines = [*head, (f"... {len(lines) - len(head) - len(tail):,} more lines", ""), *tail]
+    for text, style in lines:
+        say(text, style)
+    if rest and draft is not drafts[0][1]:
+        say(f"Shortened to fit a screen. {rest}")
+
+
 def say(text: str = "", style: str = "") -> None:
+    """Print to standard output, without wrapping."""
     if draft := _draft.get():
         draft.require_room(text.count("\n") + 1)
         draft.lines += [(line, style) for line in text.split("\n")]
@@ -117,20 +192,31 @@ def say(text: str = "", style: str = "") -> None:
 
 
 def say_wrapped(text: str, style: str = "") -> None:
-    """Prose, with a hanging indent."""
+    """Print prose, with a hanging indent."""
     say(textwrap.fill(text, line_width(), subsequent_indent="  ", break_on_hyphens=False), style)
 
 
+def say_each(texts: Iterable[str], prefix: str = "") -> None:
+    """Print each text as a paragraph."""
+    for text in texts:
+        say_wrapped(prefix + text)
+
+
+def print_assumptions(records: Iterable[Record]) -> None:
+    """Print each assumption of several assets once, with the assets for which it was made."""
+    assets: dict[str, list[str]] = {}
+    for record in records:
+        for assumption in record["assumptions"]:
+            assets.setdefault(assumption, []).append(record["asset"])
+    for assumption, names in list(assets.items())[:_MOST_ASSUMPTIONS]:
+        say_wrapped(f"Assumed for {first_few(names, 1)}: {assumption}")
+    if len(assets) > _MOST_ASSUMPTIONS:
+        say_wrapped(f"And {len(assets) - _MOST_ASSUMPTIONS} more assumptions; --json lists them all.")
+
+
 def warn(text: str) -> None:
+    """Print to standard error."""
     console(stderr=True).print(Text(printable(text)), soft_wrap=True)
-
-
-def format_cell(cell: Cell, decimals: int = 2) -> str:
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return "-"
-    if isinstance(cell, float):
-        return f"{cell:z,.{decimals}f}"
-    return f"{cell:,}" if isinstance(cell, int) else printable(cell)
 
 
 def print_table(table: Table) -> None:
@@ -149,7 +235,7 @@ def print_table(table: Table) -> None:
     for number, part in enumerate(fitting_parts(headers, cells, numeric, room)):
         own_headers, *own_cells = ([row[k] for k in part] for row in (headers, *cells))
         head, width, body = lay_out(own_headers, own_cells, [numeric[k] for k in part], room)
-        say("\n" * bool(number) + "\n".join(head), "bold")
+        say("\n".join(["", *head] if number else head), "bold")
         say("\n".join([("-" if is_ascii_only() else "─") * width, *body]))
 
 
@@ -159,19 +245,5 @@ def print_csv(table: Table) -> None:
         writer.writerow([as_text(cell) if isinstance(cell, str) else jsonable(cell) for cell in row])
 
 
-def jsonable(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
-    if hasattr(value, "isoformat"):
-        return value.isoformat().replace("+00:00", "Z")
-    return value
-
-
-def print_json(document: dict[str, Any]) -> None:
+def print_json(document: Record) -> None:
     print(json.dumps(jsonable(document), indent=2))

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 from desk.api import USER_ERRORS, Desk
-from desk.api.arguments import READING
+from desk.api.arguments import reading_flags
 from desk.cli.main import app
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk
 
@@ -89,13 +89,13 @@ def test_every_command_has_a_method_and_every_flag_an_argument():
         "practice": {"drop", "expire", "busy", "fail", "seed", "routes", "pairs", "zeros"},  # of the server
         "report": {"day"},
         "settle": {"day"},
-        "scenarios": {"save"},
     }
     for name, command in typer.main.get_command(app).commands.items():
         if name not in ("demo", "init", "run"):
             taken = set(inspect.signature(getattr(Desk, names.get(name, name))).parameters)
-            taken |= {"folder", "json", "csv", "html", "everything", "steps", *READING * ("reading" in taken)}
-            flags = {names.get(flag.name, flag.name) for flag in command.params}
+            taken |= set(reading_flags() if "reading" in taken else ())
+            taken |= {"folder", "json", "csv", "html", "everything", "steps"}
+            flags = {names.get(flag.name, flag.name) for flag in command.params if flag.name not in taken}
             assert flags - taken == exceptions.get(name, set()), name
 
 

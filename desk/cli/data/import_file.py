@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from desk.cli import file_options, options
-from desk.cli.data.import_curves import import_curves
+from desk.cli.data.commands import print_import
+from desk.cli.session import CommandDesk
 
 
 def import_file(
@@ -59,11 +60,6 @@ def import_file(
 
     Example: desk import prices.csv --series day-ahead-price=DK1
     """
-    from desk.jobs.importing import ingest, trees
-    from desk.jobs.importing.kinds import file_kind
-    from desk.reports.data import imports
-    from desk.workspace import open_desk
-
     wanted = file_options.with_columns(series)
     reading: dict[str, Any] = {
         "unit": unit,
@@ -82,15 +78,8 @@ def import_file(
         "date": date,
         "recipe": recipe,
     }
-    kind = file_kind(wanted, issued=issued, market=market, reading=reading)
     common: dict[str, Any] = {"asset": asset, "issued": issued, "timezone": timezone, "dry_run": dry_run}
-    with open_desk(folder) as desk:
-        if kind == "curve":
-            import_curves(
-                desk, file, asset, timezone, market=market or "day-ahead", dry_run=dry_run, json=json
-            )
-        elif kind == "scenarios":
-            imports.show_tree(*trees.import_tree(desk, file, **common), dry_run=dry_run, json=json)
-        else:
-            imported = ingest.import_file(desk, file, wanted, market=market, force=force, **common, **reading)
-            imports.show_import(imported, dry_run=dry_run, json=json)
+    with CommandDesk(folder) as desk:
+        print_import(
+            desk, desk.import_file(file, wanted, market=market, force=force, **common, **reading), json
+        )

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from desk.cli import options
-from desk.cli.failures import warn_of
+from desk.cli.session import CommandDesk, warn_of
 from desk.days import parse_day
 
 
@@ -32,12 +32,12 @@ def submit(
     """
     from desk.jobs.submitting import submit as job
     from desk.reports import terminal
-    from desk.reports.orders import notices, submissions
-    from desk.workspace import open_desk
+    from desk.reports.orders import submissions
 
-    with open_desk(folder) as desk:
+    with CommandDesk(folder) as opened:
+        desk = opened._desk
         day = parse_day(desk, date)
-        notices.warn_of_todays_gate(desk, day, market)
+        opened.warn_of_todays_gate(day, market)
         request = job.Request(
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )

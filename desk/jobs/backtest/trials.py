@@ -4,7 +4,6 @@ import copy
 import hashlib
 import itertools
 import json
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -32,23 +31,6 @@ class Trial:
     strategy: str
     settings: dict[str, Any]  # those that are swept
     in_portfolio: bool = False  # with other assets
-
-
-def parse_sweep(text: str) -> tuple[str, list[Any]]:
-    """From "risk_weight=0,0.5". Values are TOML; anything else is text."""
-    key, _, listed = text.partition("=")
-    if not key.strip() or not listed.strip():
-        raise UsageError(
-            f"--sweep '{text}' must look like risk_weight=0,0.5 or scenarios.history_days=30,60."
-        )
-
-    def value(word: str) -> Any:
-        try:
-            return tomllib.loads(f"value = {word}")["value"]
-        except tomllib.TOMLDecodeError:
-            return word.strip()
-
-    return key.strip(), [value(word) for word in listed.split(",")]
 
 
 def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> Config:

@@ -1,7 +1,6 @@
 """A day's totals for one asset."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from strategies.market.auction import DAY_AHEAD
 
@@ -49,11 +48,6 @@ class Account:
     def __post_init__(self) -> None:
         if not self.by_market:
             self.by_market[DAY_AHEAD] = self.day_ahead_revenue
-
-    def flat(self, markets: list[str]) -> dict[str, Any]:
-        """For a table."""
-        figures = {key: value for key, value in vars(self).items() if key not in ("by_market", "notes")}
-        return figures | {name: self.by_market.get(name, 0.0) for name in markets}
 
 
 def revenue_by_market(accounts: list[Account]) -> dict[str, float]:

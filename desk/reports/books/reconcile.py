@@ -1,102 +1,58 @@
-"""Where the ledger and a statement part."""
+"""The differences between the ledger and an operator's statement."""
 
 from functools import partial
-from typing import Any
 
 from desk.config.market import Market
-from desk.intervals import utc
-from desk.jobs.settling.reconcile import Reconciliation
-from desk.jobs.settling.statement import is_energy
-from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
+from desk.reports.document import Record
+from desk.reports.terminal import Columns, Table, flat_table, local_time, print_table, say, say_each, show
 
 _FEWER_ROWS = (40, 20, 10, 3, 0)
-_FIELDS = ("kind", "start", "minutes", "ledger", "statement", "difference", "status")
+_SUMS = ("ledger", "statement", "difference")
+_MISSING_IN = {"missing in ledger": "ledger", "missing in statement": "statement"}
 
 
-def _differences(result: Reconciliation) -> list[dict[str, Any]]:
-    return [
-        {
-            "kind": kind,
-            "start": utc(span.start),
-            "minutes": (span.end - span.start) // 60,
-            "ledger": span.ledger,
-            "statement": span.statement,
-            "difference": round((span.statement or 0.0) - (span.ledger or 0.0), 6),
-            "status": span.status,
-        }
-        for kind, spans in result.spans.items()
-        for span in spans
-        if span.status != "matches"
-    ]
+def differences_csv(result: Record) -> Table:
+    return flat_table(result["differences"], ("kind", "start", "minutes", *_SUMS, "status"))
 
 
-def _totals(result: Reconciliation) -> list[dict[str, Any]]:
-    totals = []
-    for kind, spans in result.spans.items():
-        ledger = round(sum((span.ledger or 0.0 for span in spans), 0.0), 6)
-        statement = round(sum((span.statement or 0.0 for span in spans), 0.0), 6)
-        counts = {"intervals": len(spans), "differing": sum(span.status != "matches" for span in spans)}
-        sums = {"ledger": ledger, "statement": statement, "difference": round(statement - ledger, 6)}
-        totals.append({"kind": kind, **counts, **sums})
-    return totals
+def print_reconciliation(result: Record, market: Market, everything: bool) -> None:
+    show(
+        *(partial(_print_largest, result, market, most) for most in (None, *_FEWER_ROWS)),
+        everything=everything,
+    )
 
 
-def reconciliation_document(result: Reconciliation) -> dict[str, Any]:
-    return {
-        "matches": result.matches,
-        "from": result.first,
-        "to": result.last,
-        "assets": result.assets,
-        "totals": _totals(result),
-        "differences": _differences(result),
-        "notes": result.notes,
-        "warnings": result.warnings,
-    }
-
-
-def differences_csv(result: Reconciliation) -> Table:
-    return Table(_FIELDS, [[one[field] for field in _FIELDS] for one in _differences(result)])
-
-
-def print_reconciliation(market: Market, result: Reconciliation, everything: bool) -> None:
-    forms = (partial(_print_largest, market, result, count) for count in (None, *_FEWER_ROWS))
-    show(*forms, everything=everything)
-
-
-def _print_largest(market: Market, result: Reconciliation, count: int | None) -> None:
-    for note in result.notes:
-        say_wrapped(note)
+def _print_largest(result: Record, market: Market, most: int | None) -> None:
+    """Print the `most` largest differences of each kind, and the totals."""
+    say_each(result["notes"])
     say()
-    differences = _differences(result)
-    for kind in result.spans:
-        _print_differences(market, kind, [one for one in differences if one["kind"] == kind], count)
-    whose = result.assets[0] if len(result.assets) == 1 else f"{len(result.assets)} assets"
-    rows = [list(one.values()) for one in _totals(result)]
-    headers = ["Kind", "Intervals", "Differing", "Ledger", "Statement", "Difference"]
-    print_table(Table(headers, rows, f"{whose}, {result.first} to {result.last}, {market.currency}"))
-    for warning in result.warnings:
-        say_wrapped(warning)
-    say("The statement agrees with the ledger." if result.matches else "The statement and the ledger differ.")
+    for total in result["totals"]:
+        if total["differing"] and most != 0:
+            _print_differences(result, total, market, most)
+    whose = result["assets"][0] if len(result["assets"]) == 1 else f"{len(result['assets'])} assets"
+    columns = {key.title(): key for key in ("kind", "intervals", "differing", *_SUMS)}
+    print_table(
+        Table.of(result["totals"], columns, f"{whose}, {result['from']} to {result['to']}, {market.currency}")
+    )
+    say_each(result["warnings"])
+    say(
+        "The statement agrees with the ledger."
+        if result["matches"]
+        else "The statement and the ledger differ."
+    )
 
 
-def _print_differences(
-    market: Market, kind: str, differences: list[dict[str, Any]], count: int | None
-) -> None:
-    if not differences or count == 0:
-        return
-    unit, decimals = ("MWh", 3) if is_energy(kind) else (market.currency, 2)
-    largest = sorted(differences, key=lambda one: -abs(one["difference"]))[:count]
-    rows: list[list[Cell]] = [
-        [
-            f"{market.local(one['start'].timestamp()):%Y-%m-%d %H:%M %Z}",
-            *(one[field] for field in _FIELDS[2:-1]),
-            one["status"].partition(" in ")[2] or None,
-        ]
-        for one in sorted(largest, key=lambda one: one["start"])
-    ]
-    headers = ["Start", "Minutes", "Ledger", "Statement", "Difference", "Missing in"]
-    print_table(Table(headers, rows, f"{kind}, {unit}: the statement less the ledger", decimals))
-    if len(rows) < len(differences):
-        say(f"The {len(rows)} largest of {format_cell(len(differences))}.")
+def _print_differences(result: Record, total: Record, market: Market, most: int | None) -> None:
+    rows = [row for row in result["differences"] if row["kind"] == total["kind"]]
+    largest = sorted(rows, key=lambda row: -abs(row["difference"]))[:most]
+    unit, decimals = ("MWh", 3) if total["is_energy"] else (market.currency, 2)
+    columns: Columns = {
+        "Start": lambda row: local_time(market, row["start"], "%Y-%m-%d %H:%M %Z"),
+        **{key.title(): key for key in ("minutes", *_SUMS)},
+        "Missing in": lambda row: _MISSING_IN.get(row["status"]),
+    }
+    title = f"{total['kind']}, {unit}: the statement less the ledger"
+    print_table(Table.of(sorted(largest, key=lambda row: row["start"]), columns, title, decimals=decimals))
+    if len(largest) < len(rows):
+        say(f"The {len(largest)} largest of {len(rows):,}.")
     say()

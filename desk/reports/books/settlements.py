@@ -1,36 +1,49 @@
-"""Settled days and their ledger lines."""
+"""Settled days: their ledger lines, revenue by market and cost by kind.
+
+An account is one asset's figures for one day. A total sums several; see `api.documents.money.total_record`.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
-from datetime import date
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from itertools import zip_longest
 
 from desk.config.market import Market
-from desk.intervals import utc
-from desk.jobs.review.profit import SettledDay
-from desk.jobs.settling.account import Account, revenue_by_market
-from desk.jobs.settling.settle import Settled
-from desk.reports.books.sources import pooling_gain, sources_in_words, sources_table
-from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, day_span, print_table, say, say_wrapped, table_of
-from desk.store.ledger import ledger_lines
-from desk.workspace import Desk
+from desk.reports.document import Record
+from desk.reports.terminal import (
+    Cell,
+    Columns,
+    Table,
+    flat_table,
+    local_time,
+    mark_paper,
+    print_table,
+    say,
+    say_each,
+    say_wrapped,
+    show,
+)
 
+_COSTS = ("production-cost", "start-cost", "fees")
+_ROUNDING = 0.005  # in each interval
 _MOST_NOTES = 4
-_FIGURES: dict[str, Callable[[Account], float | None]] = {
-    "Day-ahead": lambda one: one.day_ahead_revenue,
-    "Intraday": lambda one: one.intraday_revenue,
-    "Capacity": lambda one: one.capacity_revenue,
-    "Balancing": lambda one: one.balancing_revenue,
-    "Imbalance": lambda one: one.imbalance_revenue,
-    "Subsidy": lambda one: one.subsidy,
-    "Costs": lambda one: -one.production_cost - one.subsidy - one.fees,
-    "Realized": lambda one: one.realized_profit,
-    "Expected": lambda one: one.expected_profit,
+_FIGURES: dict[str, Callable[[Record], float | None]] = {
+    "Day-ahead": lambda account: account["day_ahead_revenue"],
+    "Intraday": lambda account: account["intraday_revenue"],
+    "Capacity": lambda account: account["capacity_revenue"],
+    "Balancing": lambda account: account["balancing_revenue"],
+    "Imbalance": lambda account: account["imbalance_revenue"],
+    "Subsidy": lambda account: account["subsidy"],
+    "Costs": lambda account: -account["production_cost"] - account["subsidy"] - account["fees"],
+    "Realized": lambda account: account["realized_profit"],
+    "Expected": lambda account: account["expected_profit"],
 }
 _OPTIONAL = ("Intraday", "Capacity", "Balancing", "Subsidy", "Costs")
+_PERIODS: dict[str, Callable[[Record], str]] = {
+    "Day": lambda account: str(account["date"]),
+    "Month": lambda account: mark_paper(f"{account['date']:%Y-%m}", account),
+    "Asset": lambda account: account["asset"],
+}
 _FLAGS = {
     "activation_inferred": "Activation is inferred from the balancing price",
     "acceptance_inferred": "Acceptance of blocks or capacity bids is inferred from the prices",
@@ -38,116 +51,123 @@ _FLAGS = {
 }
 
 
-def settled_record(settled: Settled) -> dict[str, Any]:
-    head = {"asset": settled.asset, "date": settled.date, "paper": settled.paper, "version": settled.version}
-    return head | {"lines_added": settled.lines_added} | asdict(settled.account)
-
-
-def settled_csv(settled: Sequence[Settled]) -> Table:
-    markets = list(revenue_by_market([one.account for one in settled]))
-    heads = (
-        {key: value for key, value in settled_record(one).items() if key not in vars(one.account)}
-        for one in settled
+def accounts_csv(accounts: Sequence[Record]) -> Table:
+    """A row for each account, ending in a column of revenue for each market."""
+    revenues = sorted((account["by_market"] for account in accounts), key=len, reverse=True)
+    zeros = {market: 0.0 for by_market in revenues for market in by_market}
+    figures = [key for key in accounts[0] if key not in ("by_market", "notes")] if accounts else []
+    return flat_table(
+        [{key: account[key] for key in figures} | zeros | account["by_market"] for account in accounts]
     )
-    return table_of([head | one.account.flat(markets) for head, one in zip(heads, settled, strict=True)])
 
 
-def line_records(desk: Desk, first: date, last: date, asset: str | None) -> list[dict[str, Any]]:
-    with desk.store.reading() as session:
-        lines = ledger_lines(session, first, last, asset)
-    first_settlement: dict[tuple[Any, ...], int] = {}
-    for line in sorted(lines, key=lambda line: line.id):
-        first_settlement.setdefault((line.asset, line.day), line.settlement_id)
-    return [
-        {
-            "asset": line.asset,
-            "start": utc(line.start),
-            "minutes": line.minutes,
-            "kind": line.kind,
-            "mwh": line.mwh,
-            "amount": line.amount / desk.market.minor_units,
-            "basis": line.basis,
-            "correction": line.settlement_id != first_settlement[line.asset, line.day],
-        }
-        for line in lines
-    ]
+def settled_csv(settled: Record) -> Table:
+    return flat_table(settled["lines"]) if "lines" in settled else accounts_csv(settled["assets"])
 
 
-def lines_table(market: Market, records: Sequence[dict[str, Any]]) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            line["asset"],
-            f"{market.local(line['start'].timestamp()):%m-%d %H:%M %Z}",
-            line["kind"],
-            line["mwh"],
-            line["amount"],
-            " ".join(filter(None, [line["basis"], "correction" * line["correction"]])),
-        ]
-        for line in records
-    ]
-    return Table(["Asset", "Start", "Kind", "MWh", market.currency, "Note"], rows)
+def print_settled(settled: Record, market: Market, everything: bool) -> None:
+    """Print each asset by day or by month, or failing that a row for each asset."""
+    accounts, currency = settled["assets"], market.currency
+    if settled.get("lines"):
+        print_table(_lines_table(settled["lines"], market))
+        say()
 
+    def each_asset(period: str) -> None:
+        totals = {total["asset"]: total for total in settled["total"]["per_asset"]}
+        for asset in dict.fromkeys(account["asset"] for account in accounts):
+            print_table(_money_table(totals[asset]["accounts"], period, f"{asset}, {currency}"))
+            say_wrapped(f"By source: {sources_in_words(totals[asset])}.")
+            _print_remarks(totals[asset]["accounts"])
 
-def print_settled(market: Market, settled: Sequence[Settled], everything: bool) -> None:
-    def each(period: str, label: Callable[[Settled], str]) -> None:
-        for asset in dict.fromkeys(one.asset for one in settled):
-            days = [one for one in settled if one.asset == asset]
-            print_table(_money_table(days, period, label, f"{asset}, {market.currency}"))
-            say_wrapped(f"By source: {sources_in_words([one.account for one in days])}.")
-            for remark in _remarks(days):
-                say_wrapped(remark)
+    def each_book() -> None:
+        for book, total in settled["total"]["books"].items():
+            print_table(
+                _money_table(total["accounts"], "Asset", f"{book.title()} days, {total['span']}, {currency}")
+            )
             say()
+            print_table(sources_table(total, currency))
+            _print_remarks(total["accounts"])
 
-    forms = [partial(each, "Day", lambda one: str(one.date))]
-    if len({(one.date.year, one.date.month) for one in settled}) > 1:
-        forms.append(partial(each, "Month", lambda one: f"{one.date:%Y-%m}"))
-    show(*forms, partial(_print_by_asset, market, settled), everything=everything)
-
-
-def _print_by_asset(market: Market, settled: Sequence[Settled]) -> None:
-    """Paper money is kept apart from real money."""
-    for paper in sorted({one.paper for one in settled}):
-        days = [one for one in settled if one.paper == paper]
-        span = day_span(min(one.date for one in days), max(one.date for one in days))
-        title = f"{'Paper' if paper else 'Live'} days, {span}, {market.currency}"
-        print_table(_money_table(days, "Asset", lambda one: one.asset, title))
-        say()
-        print_table(sources_table([one.account for one in days], market.currency))
-        for remark in _remarks(days):
-            say_wrapped(remark)
-        say()
+    periods = (
+        ["Day", "Month"] if len({account["date"].replace(day=1) for account in accounts}) > 1 else ["Day"]
+    )
+    show(*(partial(each_asset, period) for period in periods), each_book, everything=everything)
 
 
-def _money_table(days: Sequence[Settled], period: str, label: Callable[[Settled], str], title: str) -> Table:
-    groups: dict[str, list[Account]] = defaultdict(list)
-    for one in days:
-        groups[label(one) + " (paper)" * (period == "Month" and one.paper)].append(one.account)
+def _lines_table(lines: Sequence[Record], market: Market) -> Table:
+    columns: Columns = {
+        "Asset": "asset",
+        "Start": lambda line: local_time(market, line["start"], "%m-%d %H:%M %Z"),
+        "Kind": "kind",
+        "MWh": "mwh",
+        market.currency: "amount",
+        "Note": lambda line: " ".join(filter(None, [line["basis"], line["correction"] and "correction"])),
+    }
+    return Table.of(lines, columns)
 
-    def totals(figure: Callable[[Account], float | None]) -> list[float | None]:
+
+def _money_table(accounts: Sequence[Record], period: str, title: str) -> Table:
+    groups: dict[str, list[Record]] = defaultdict(list)
+    for account in accounts:
+        groups[_PERIODS[period](account)].append(account)
+
+    def sums(figure: Callable[[Record], float | None]) -> list[float | None]:
         known = ([cash for cash in map(figure, own) if cash is not None] for own in groups.values())
         return [float(sum(amounts)) if amounts else None for amounts in known]
 
-    columns = {name: totals(figure) for name, figure in _FIGURES.items()}
+    columns = {name: sums(figure) for name, figure in _FIGURES.items()}
     shown = {name: cells for name, cells in columns.items() if any(cells) or name not in _OPTIONAL}
-    rows: list[list[Cell]] = [list(row) for row in zip(groups, *shown.values(), strict=True)]
+    rows = list(zip(groups, *shown.values(), strict=True))
     return Table([period, *shown], rows, title, decimals=2 if len(shown) < 7 and period == "Day" else 0)
 
 
-def _which(chosen: list[bool], remark: str, counted: str) -> list[str]:
-    share = "" if all(chosen) else f" ({sum(chosen)} of {len(chosen)} {counted})"
-    return [f"{remark.removesuffix('.')}{share}."] if any(chosen) else []
+def pooling_gain(accounts: Sequence[Record]) -> float:
+    """What netting imbalance within the portfolio saved; 0 if that is only the rounding of the shares."""
+    pooled = [account for account in accounts if account["pooling_gain"]]
+    gain = round(sum((account["pooling_gain"] for account in pooled), 0.0), 2)
+    return gain if abs(gain) > _ROUNDING * sum(account["intervals"] for account in pooled) else 0.0
 
 
-def assumed_in(accounts: Sequence[Account], counted: str = "days") -> list[str]:
-    """What these days' money assumes. `counted` is what one account stands for."""
-    remarks = [
-        line
-        for flag, text in _FLAGS.items()
-        for line in _which([getattr(one, flag) for one in accounts], text, counted)
+def sources_table(total: Record, currency: str) -> Table:
+    """Revenue by market beside cost by kind. The two sums add up to realized profit."""
+    revenue = {name: cash for name, cash in total["by_source"].items() if name not in _COSTS}
+    costs = {name: total["by_source"][name] for name in _COSTS if name in total["by_source"]}
+    rows = [
+        [*earned, *spent] for earned, spent in zip_longest(revenue.items(), costs.items(), fillvalue=("", ""))
     ]
-    notes = Counter(note for one in accounts for note in one.notes)
+    rows.append(["Total", sum(revenue.values()), "Total", sum(costs.values(), 0.0)])
+    return Table(["Revenue by market", currency, "Cost by kind", currency], rows)
+
+
+def compared_sources_table(totals: Mapping[str, Record], title: str = "") -> Table:
+    """Revenue and cost by source, with a column for each asset or strategy."""
+    columns = [total["by_source"] for total in totals.values()]
+    names = sorted(dict.fromkeys(name for column in columns for name in column), key=_COSTS.__contains__)
+    rows: list[list[Cell]] = [[name, *(column.get(name, 0.0) for column in columns)] for name in names]
+    rows.append(["Profit", *(sum(column.values()) for column in columns)])
+    if any(saved := [pooling_gain(total["accounts"]) for total in totals.values()]):
+        rows.append(["of which pooling saved", *saved])
+    return Table(["Source", *totals], rows, title, decimals=0)
+
+
+def sources_in_words(total: Record) -> str:
+    return ", ".join(f"{name} {cash:z,.0f}" for name, cash in total["by_source"].items())
+
+
+def _remark(applies: list[bool], text: str, noun: str) -> list[str]:
+    """The text, with a count unless it applies to every account; nothing if it applies to none."""
+    share = "" if all(applies) else f" ({sum(applies)} of {len(applies)} {noun})"
+    return [f"{text.removesuffix('.')}{share}."] if any(applies) else []
+
+
+def assumed_in(accounts: Sequence[Record], noun: str) -> list[str]:
+    """What was assumed in counting the accounts' money. `noun` is what they are counted as."""
+    remarks = []
+    for flag, text in _FLAGS.items():
+        remarks += _remark([account[flag] for account in accounts], text, noun)
+    notes = Counter(note for account in accounts for note in account["notes"])
     for note, _ in notes.most_common(_MOST_NOTES):
-        remarks += _which([note in one.notes for one in accounts], note, counted)
+        remarks += _remark([note in account["notes"] for account in accounts], note, noun)
     if len(notes) > _MOST_NOTES:
         remarks.append(
             f"And {len(notes) - _MOST_NOTES} more remarks; --json of settle or backtest lists them."
@@ -155,26 +175,23 @@ def assumed_in(accounts: Sequence[Account], counted: str = "days") -> list[str]:
     return remarks
 
 
-def _counted(days: Sequence[Settled | SettledDay]) -> str:
-    return "asset-days" if len({one.asset for one in days}) > 1 else "days"
+def _noun(accounts: Sequence[Record]) -> str:
+    return "asset-days" if len({account["asset"] for account in accounts}) > 1 else "days"
 
 
-def account_remarks(days: Sequence[Settled | SettledDay]) -> list[str]:
-    accounts = [one.account for one in days]
+def account_remarks(accounts: Sequence[Record]) -> list[str]:
+    """What pooling saved, and what was assumed."""
     saved = pooling_gain(accounts)
-    pooling = f"Pooling saved {saved:,.2f}, by netting imbalance within the portfolio."
-    return [pooling] * bool(saved) + assumed_in(accounts, _counted(days))
+    pooling = [f"Pooling saved {saved:,.2f}, by netting imbalance within the portfolio."] if saved else []
+    return pooling + assumed_in(accounts, _noun(accounts))
 
 
-def _remarks(days: Sequence[Settled]) -> list[str]:
-    which, corrections = (
-        partial(_which, counted=_counted(days)),
-        sum(one.lines_added for one in days if one.version > 1),
-    )
-    return [
-        *which([one.paper for one in days], "Paper bid: no money changed hands"),
-        *which([one.account.simulated for one in days], "Output is simulated, as in a back-test"),
-        *account_remarks(days),
-        *which([not one.lines_added for one in days], "Settled before, and nothing changed"),
-        *([f"Added {corrections:,} correcting lines."] if corrections else []),
-    ]
+def _print_remarks(accounts: Sequence[Record]) -> None:
+    remark = partial(_remark, noun=_noun(accounts))
+    say_each(remark([day["paper"] for day in accounts], "Paper bid: no money changed hands"))
+    say_each(remark([day["simulated"] for day in accounts], "Output is simulated, as in a back-test"))
+    say_each(account_remarks(accounts))
+    say_each(remark([not day["lines_added"] for day in accounts], "Settled before, and nothing changed"))
+    if corrections := sum(day["lines_added"] for day in accounts if day["version"] > 1):
+        say_wrapped(f"Added {corrections:,} correcting lines.")
+    say()

@@ -1,227 +1,163 @@
-"""One clearing, on the terminal and as CSV."""
+"""One clearing in the terminal. Arrays are [interval, name], or for real time [interval, scenario, name]."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from desk.clearing.cases.network import zone_prices
-from desk.clearing.pricing import RULES, Rule, settle
-from desk.clearing.result import Clearing
-from desk.reports.clearings.document import describe_violations, rounded
-from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
+from desk.reports.document import Record
+from desk.reports.terminal import Table, format_cell, print_table, say, say_each, say_wrapped, show
 from strategies.arrays import Floats
 
+RULE_TITLES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
+MOST_VIOLATIONS = 5
 _FEWER_ROWS = (20, 5)
 _SCENARIO_COLUMNS = 4
-_VIOLATIONS = 5
-RULE_TITLES = {"two_settlement": "day-ahead plus deviations", "real_time": "real-time price alone"}
+_Part = Callable[[Record, int | None], None]  # prints a section, with at most so many rows
+_NamedColumns = list[tuple[str, Floats]]
 
 
-def heading(clearing: Clearing) -> str:
-    case = clearing.case
-    market = f"{clearing.design}, {clearing.network}" if clearing.has_schedule else clearing.design
-    counts = [(len(case.network.nodes), "node"), (case.foreseen, "scenario"), (case.intervals, "interval")]
-    return f"{case.name}: {market} ({', '.join(f'{n:,} {noun}' + 's' * (n != 1) for n, noun in counts)})"
+def design_name(clearing: Record) -> str:
+    """Such as "myopic, zonal"."""
+    return ", ".join(filter(None, (clearing["design"], clearing["network"])))
 
 
-def print_violations(clearing: Clearing) -> None:
-    causes = describe_violations(clearing)
-    for cause in causes[:_VIOLATIONS]:
-        say_wrapped(cause)
-    if len(causes) > _VIOLATIONS:
-        say(f"And {len(causes) - _VIOLATIONS} more; --json lists them all.")
+def settlement_rules(clearing: Record) -> list[str]:
+    """The rules that apply: without a day-ahead market, only the real-time price."""
+    return list(RULE_TITLES) if clearing["network"] else ["real_time"]
 
 
-def print_clearing(clearing: Clearing, everything: bool) -> None:
-    def form(rows: int | None, *parts: Callable[[Clearing, int | None], None]) -> None:
+def print_heading(clearing: Record) -> None:
+    """Print the case's name, design and size, and why real time is infeasible if it is."""
+    sizes = {
+        "node": len(clearing["nodes"]),
+        "scenario": len(clearing["probabilities"]),
+        "interval": clearing["intervals"],
+    }
+    counts = ", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in sizes.items())
+    say_wrapped(f"{clearing['case']}: {design_name(clearing)} ({counts})", "bold")
+    say_each(clearing["violations"][:MOST_VIOLATIONS])
+    if (more := len(clearing["violations"]) - MOST_VIOLATIONS) > 0:
+        say(f"And {more} more; --json lists them all.")
+
+
+def print_clearing(clearing: Record, everything: bool) -> None:
+    def form(most_rows: int | None, *parts: _Part) -> None:
         _print_totals(clearing)
         for part in parts:
-            part(clearing, rows)
+            part(clearing, most_rows)
 
-    main = (_print_dispatch, _print_flows, _print_first_settlement)
-    whole = (_print_intervals, _print_dispatch, _print_zones, _print_flows, _print_settlements)
+    settlements: list[_Part] = [partial(_print_settlement, rule) for rule in settlement_rules(clearing)]
+    main = [_print_dispatch, _print_flows, *settlements[:1]]
+    whole: list[_Part] = [_print_intervals, _print_dispatch, _print_zones, _print_flows, *settlements]
     forms = [partial(form, rows, *parts) for parts in (whole, main) for rows in _FEWER_ROWS]
-    if clearing.case.intervals > 1:
+    if clearing["intervals"] > 1:
         forms.insert(len(_FEWER_ROWS), partial(form, _FEWER_ROWS[-1], _print_intervals, _print_dispatch))
     show(partial(form, None, *whole), *forms, everything=everything)
 
 
-def _print_totals(clearing: Clearing) -> None:
-    case = clearing.case
-    say_wrapped(heading(clearing), "bold")
-    print_violations(clearing)
-    if clearing.has_schedule and np.isnan(clearing.scheduled).any():
+def _print_totals(clearing: Record) -> None:
+    print_heading(clearing)
+    if clearing["network"] and np.isnan(clearing["schedule"]["dispatch_mw"]).any():
         say("No day-ahead schedule serves every scenario.")
-    if np.isfinite(clearing.expected_cost):
-        cost, flexibility = format_cell(clearing.expected_cost), format_cell(clearing.flexibility_cost)
+    if clearing["feasible"]:
+        cost, flexibility = format_cell(clearing["expected_cost"]), format_cell(clearing["flexibility_cost"])
         say(f"Expected cost {cost}, of which flexibility {flexibility}.")
-        if (shed_mwh := case.expected(clearing.shed_mw).sum() * case.interval_hours) > 0.005:
-            say(f"Expected load shed: {shed_mwh:,.2f} MWh.")
-    if abs(overbooking_mw := clearing.overbooking_mw.mean()) > 0.005:
+        if clearing["shed_mwh"] > 0.005:
+            say(f"Expected load shed: {clearing['shed_mwh']:,.2f} MWh.")
+    if abs(overbooking_mw := clearing["schedule"]["overbooking_mw"].mean()) > 0.005:
         word = "overbooked" if overbooking_mw > 0 else "underbooked"
-        say(f"The schedule is {word} by {abs(overbooking_mw):,.2f} MW{' on average' * (case.intervals > 1)}.")
-    if case.intervals > 1:
+        mean = " on average" if clearing["intervals"] > 1 else ""
+        say(f"The schedule is {word} by {abs(overbooking_mw):,.2f} MW{mean}.")
+    if clearing["intervals"] > 1:
         say("Where no interval is named, MW and prices are means, and money is the total.")
 
 
-def _print_intervals(clearing: Clearing, _: int | None) -> None:
-    if clearing.case.intervals > 1:
-        say()
-        print_table(_interval_table(clearing))
+def _print_intervals(clearing: Record, _: int | None) -> None:
+    if clearing["intervals"] == 1:
+        return
+    weights, prices = clearing["probabilities"], clearing["schedule"]["price"]
+    costs, real_time = (clearing["real_time"][quantity][:, : len(weights)] for quantity in ("cost", "price"))
+    columns = {"Interval": np.arange(1, len(costs) + 1), "Expected cost": costs.sum(axis=-1) @ weights}
+    if clearing["network"]:
+        columns |= {"Day-ahead min": prices.min(axis=1), "Day-ahead max": prices.max(axis=1)}
+    columns |= {"Real-time min": real_time.min(axis=(1, 2)), "Real-time max": real_time.max(axis=(1, 2))}
+    columns["Full lines"] = clearing["congested"][:, 1:].any(axis=1).sum(axis=1)
+    rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+    say()
+    print_table(Table(list(columns), rows, "Cost and prices by interval"))
 
 
-def _print_dispatch(clearing: Clearing, most: int | None) -> None:
-    case = clearing.case
-    _print_stages(clearing, "Dispatch, MW", case.names, clearing.schedule_mw, clearing.dispatch_mw, most)
-    _print_stages(
-        clearing, "Nodal prices", case.network.nodes, clearing.day_ahead_prices, clearing.prices, most
+def _print_dispatch(clearing: Record, most: int | None) -> None:
+    for title, quantity in (("Dispatch, MW", "dispatch_mw"), ("Nodal prices", "price")):
+        _print_columns(title, clearing["names"][quantity], _market_columns(clearing, quantity), most)
+
+
+def _print_zones(clearing: Record, most: int | None) -> None:
+    _print_columns(
+        "Zonal prices", clearing["names"]["zone_price"], _market_columns(clearing, "zone_price"), most
     )
 
 
-def _print_zones(clearing: Clearing, most: int | None) -> None:
-    network = clearing.case.network
-    day_ahead, real_time = (zone_prices(network, one) for one in (clearing.day_ahead_prices, clearing.prices))
-    _print_stages(clearing, "Zonal prices", list(network.zones), day_ahead, real_time, most)
+def _print_flows(clearing: Record, most: int | None) -> None:
+    """Print every line's flow, or of many lines the congested ones."""
+    lines, full = clearing["names"]["flow_mw"], clearing["congested"].any(axis=(0, 1))
+    shown = np.flatnonzero(full | (len(lines) <= (most or len(lines))))
+    names = [f"{lines[line]} *" if full[line] else lines[line] for line in shown]
+    title = "Flows, MW (* congested in some market)" if full.any() else "Flows, MW"
+    _print_columns(
+        title, names, [(name, mw[shown]) for name, mw in _market_columns(clearing, "flow_mw")], most
+    )
+    if lines and not full.any() and np.isfinite(clearing["real_time"]["flow_mw"]).all():
+        say("No line is congested.")
 
 
-def _print_settlements(clearing: Clearing, most: int | None) -> None:
-    for rule in RULES if clearing.has_schedule else RULES[1:]:
-        _print_settlement(clearing, rule, most)
+def _print_settlement(rule: str, clearing: Record, most: int | None) -> None:
+    weights, real_time = clearing["probabilities"], clearing["real_time"]
+    profit, surplus, uplift = (
+        real_time[f"{rule}_{name}"].sum(axis=0) for name in ("profit", "operator_surplus", "uplift")
+    )
+    totals = {"Operator's surplus": surplus, "Uplift per interval": uplift.sum(axis=1)}
+    if clearing["intervals"] > 1:
+        totals["Uplift, pooled"] = clearing["uplift_pooled"][rule]
+    money = np.column_stack([profit, *totals.values()])
+    columns = _scenario_columns(clearing, money)
+    if 1 < len(weights) <= _SCENARIO_COLUMNS:
+        columns.insert(0, ("Expected", weights @ money[: len(weights)]))
+    names = [*clearing["names"]["cost"], *totals]
+    _print_columns(f"Profit: {RULE_TITLES[rule]}", names, columns, most, always=len(totals))
+    if len(weights) > 1 and np.isfinite(long_run := clearing["uplift_long_run"][rule]):
+        say(f"Uplift in the long run, when losses are pooled: {format_cell(long_run)}.")
 
 
-def _print_first_settlement(clearing: Clearing, most: int | None) -> None:
-    _print_settlement(clearing, RULES[0 if clearing.has_schedule else 1], most)
+def _market_columns(clearing: Record, quantity: str) -> _NamedColumns:
+    """A quantity's mean over the intervals, day-ahead and in each scenario."""
+    day_ahead = [("Day-ahead", clearing["schedule"][quantity].mean(axis=0))] if clearing["network"] else []
+    return day_ahead + _scenario_columns(clearing, clearing["real_time"][quantity].mean(axis=0))
 
 
-def _interval_table(clearing: Clearing) -> Table:
-    case, prices = clearing.case, clearing.day_ahead_prices
-    real_time = clearing.prices[:, : case.foreseen]
-    columns = {
-        "Interval": np.arange(1, case.intervals + 1),
-        "Expected cost": case.expected(clearing.costs).sum(axis=-1),
-        **(
-            {"Day-ahead min": prices.min(axis=1), "Day-ahead max": prices.max(axis=1)}
-            if clearing.has_schedule
-            else {}
-        ),
-        "Real-time min": real_time.min(axis=(1, 2)),
-        "Real-time max": real_time.max(axis=(1, 2)),
-        "Full lines": clearing.congested(clearing.flows_mw).any(axis=1).sum(axis=1),
-    }
-    rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
-    return Table(list(columns), rows, "Cost and prices by interval")
-
-
-def _scenario_columns(clearing: Clearing, values: Floats) -> list[tuple[str, Floats]]:
+def _scenario_columns(clearing: Record, values: Floats) -> _NamedColumns:
     """From [scenario, row]: each scenario, or where they would not fit, their mean and range."""
-    case = clearing.case
-    columns = list(zip(case.scenarios, values, strict=True))
-    if case.foreseen <= _SCENARIO_COLUMNS:
+    columns, weights = list(zip(clearing["scenario_names"], values, strict=True)), clearing["probabilities"]
+    if len(weights) <= _SCENARIO_COLUMNS:
         return columns
-    foreseen = values[: case.foreseen]
-    mean = case.expected(values[None])[0]
-    return [
-        ("Expected", mean),
-        ("Min", foreseen.min(axis=0)),
-        ("Max", foreseen.max(axis=0)),
-        *columns[case.foreseen :],
-    ]
+    foreseen = values[: len(weights)]
+    summary = [("Expected", weights @ foreseen), ("Min", foreseen.min(axis=0)), ("Max", foreseen.max(axis=0))]
+    return summary + columns[len(weights) :]
 
 
 def _print_columns(
-    title: str, names: Sequence[str], columns: list[tuple[str, Floats]], most: int | None, always: int = 0
+    title: str, names: Sequence[str], columns: _NamedColumns, most: int | None, always: int = 0
 ) -> None:
-    """A long table keeps its largest rows, and its last `always` rows."""
+    """Print a table of the `most` largest rows, and of the last `always` rows."""
     values = np.array([column for _, column in columns])
     if np.isnan(values).all():
         return
     size = np.abs(np.nan_to_num(values)).max(axis=0)
     size[len(size) - always :] = np.inf
     shown = np.sort(np.argsort(-size.round(6), kind="stable")[: (most or len(names)) + always])
-    rows: list[list[Cell]] = [[names[row], *values[:, row].tolist()] for row in shown]
+    rows = [[names[row], *values[:, row].tolist()] for row in shown]
     say()
     print_table(Table(["", *(header for header, _ in columns)], rows, title))
     if len(shown) < len(names):
         say(f"The {most} largest of {len(names) - always:,}.")
-
-
-def _print_stages(
-    clearing: Clearing,
-    title: str,
-    names: Sequence[str],
-    day_ahead: Floats,
-    real_time: Floats,
-    most: int | None,
-) -> None:
-    columns = [("Day-ahead", day_ahead.mean(axis=0))] if clearing.has_schedule else []
-    _print_columns(title, names, columns + _scenario_columns(clearing, real_time.mean(axis=0)), most)
-
-
-def _print_flows(clearing: Clearing, most: int | None) -> None:
-    lines, scheduled, flows = clearing.case.network.lines, clearing.scheduled_flows_mw, clearing.flows_mw
-    every_market = np.concatenate([scheduled[:, None], flows], axis=1)
-    full = clearing.congested(every_market).sum(axis=(0, 1)) > 0
-    shown = np.flatnonzero(full | (len(lines) <= (most or len(lines))))
-    names = [lines[line].name + " *" * bool(full[line]) for line in shown]
-    title = "Flows, MW (* congested in some market)" if full.any() else "Flows, MW"
-    _print_stages(clearing, title, names, scheduled[:, shown], flows[..., shown], most)
-    if lines and not full.any() and np.isfinite(flows).all():
-        say("No line is congested.")
-
-
-def _print_settlement(clearing: Clearing, rule: Rule, most: int | None) -> None:
-    case, settlement = clearing.case, settle(clearing, rule)
-    totals = {
-        "Operator's surplus": settlement.operator_surplus.sum(axis=0),
-        "Uplift per interval": settlement.uplift_per_interval.sum(axis=(0, 2)),
-    }
-    if case.intervals > 1:
-        totals["Uplift, pooled"] = settlement.uplift_pooled.sum(axis=(0, 2))
-    money = np.column_stack([settlement.profit.sum(axis=0), *totals.values()])
-    columns = _scenario_columns(clearing, money)
-    if 1 < case.foreseen <= _SCENARIO_COLUMNS:
-        columns.insert(0, ("Expected", case.expected(money[None])[0]))
-    _print_columns(f"Profit: {RULE_TITLES[rule]}", [*case.names, *totals], columns, most, always=len(totals))
-    if case.foreseen > 1 and np.isfinite(long_run := settlement.uplift_long_run.sum()):
-        say(f"Uplift in the long run, when losses are pooled: {format_cell(float(long_run))}.")
-
-
-def clearing_csv(clearing: Clearing) -> Table:
-    """Every figure of every interval, one to a row."""
-    return Table(["interval", "stage", "scenario", "quantity", "name", "value"], list(_csv_rows(clearing)))
-
-
-def _csv_rows(clearing: Clearing) -> Iterator[list[Cell]]:
-    case, network = clearing.case, clearing.case.network
-    names, zones, lines = case.names, list(network.zones), [line.name for line in network.lines]
-    day_ahead = [
-        ("dispatch_mw", names, clearing.schedule_mw),
-        ("price", network.nodes, clearing.day_ahead_prices),
-        ("zone_price", zones, zone_prices(network, clearing.day_ahead_prices)),
-        ("flow_mw", lines, clearing.scheduled_flows_mw),
-        ("overbooking_mw", [""], clearing.overbooking_mw[:, None]),
-    ]
-    real_time = [
-        ("dispatch_mw", names, clearing.dispatch_mw),
-        ("price", network.nodes, clearing.prices),
-        ("zone_price", zones, zone_prices(network, clearing.prices)),
-        ("flow_mw", lines, clearing.flows_mw),
-        ("cost", names, clearing.costs),
-    ]
-    for rule in RULES:
-        settlement = settle(clearing, rule)
-        real_time += [
-            (f"{rule}_profit", names, settlement.profit),
-            (f"{rule}_uplift", names, settlement.uplift_per_interval),
-            (f"{rule}_operator_surplus", [""], settlement.operator_surplus[..., None]),
-        ]
-    for interval in range(case.intervals):
-        for quantity, labels, values in day_ahead if clearing.has_schedule else ():
-            for name, value in zip(labels, rounded(values[interval]), strict=True):
-                yield [interval + 1, "day-ahead", "", quantity, name, value]
-        for index, scenario in enumerate(case.scenarios):
-            for quantity, labels, values in real_time:
-                for name, value in zip(labels, rounded(values[interval, index]), strict=True):
-                    yield [interval + 1, "real-time", scenario, quantity, name, value]

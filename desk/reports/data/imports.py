@@ -1,90 +1,127 @@
-"""How a file was read, and what was stored."""
+"""Imports and fetches: what was stored, the list of them, and what an undo or a rename did."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from datetime import date
 from functools import partial
-from typing import Any
 
-from adapters.files.formats.tree_file import TreeFile
-from desk.jobs.importing.fetched import Fetched
-from desk.jobs.importing.ingest import Imported
-from desk.jobs.importing.storing import Stored
-from desk.jobs.inputs.series_keys import owner_name
-from desk.reports.screen import SEE_JSON, show
-from desk.reports.terminal import Table, print_json, print_table, say, say_wrapped, table_of
+from desk.config.market import Market
+from desk.reports.document import Record
+from desk.reports.terminal import (
+    SEE_JSON,
+    Columns,
+    Table,
+    day_span,
+    flat_table,
+    local_time,
+    print_table,
+    say,
+    say_each,
+    say_wrapped,
+    show,
+)
+from desk.wording import first_few
 
-
-def _counts(stored: Sequence[Stored]) -> list[dict[str, Any]]:
-    return [
-        {"series": one.key.name, "asset": owner_name(one.key) or None}
-        | {"new": one.new, "revised": one.revised, "unchanged": one.unchanged}
-        for one in stored
-    ]
-
-
-def import_document(imported: Imported, dry_run: bool) -> dict[str, Any]:
-    notes = [*imported.notes, *(f"{one.key.name}: {one.remark}" for one in imported.series if one.remark)]
-    return {"id": imported.id, "dry_run": dry_run, "notes": notes, "series": _counts(imported.series)}
+_MOST_IMPORTS, _MOST_DAYS, _MOST_NAMES = 20, 20, 2
+_COUNTS = {key.title(): key for key in ("series", "asset", "new", "revised", "unchanged")}
 
 
-def fetch_document(results: Sequence[tuple[Fetched, str | None]]) -> dict[str, Any]:
-    records = [
-        {
-            "source": fetched.source,
-            "series": _counts(fetched.series),
-            "notes": [*fetched.notes, *(one.remark for one in fetched.series if one.remark)],
-            "waiting": fetched.waiting,
-            "rejected": [asdict(file) for file in fetched.rejected],
-            "error": error,
-        }
-        for fetched, error in results
-    ]
-    return {"sources": records}
-
-
-def print_fetched(document: dict[str, Any]) -> None:
-    finished = [one for one in document["sources"] if not one["error"]]
-    if rows := [[one["source"], *counts.values()] for one in finished for counts in one["series"]]:
-        table = Table(("Source", "Series", "Asset", "New", "Revised", "Unchanged"), rows)
-        show(partial(print_table, table), rest=SEE_JSON)
+def print_fetched(fetched: Record) -> None:
+    finished = [source for source in fetched["sources"] if not source["error"]]
+    if counts := [
+        series | {"source": source["source"]} for source in finished for series in source["series"]
+    ]:
+        show(partial(print_table, Table.of(counts, {"Source": "source"} | _COUNTS)), rest=SEE_JSON)
     elif finished:
         say("No values were fetched.")
 
 
-def show_import(imported: Imported, *, dry_run: bool, json: bool) -> None:
-    document = import_document(imported, dry_run)
-    if json:
-        print_json(document)
-    else:
-        show(partial(_print_import, document), rest=SEE_JSON)
+def print_imported_series(imported: Record) -> None:
+    def form() -> None:
+        say_each(imported["notes"])
+        say()
+        title = "Dry run: nothing was stored" if imported["dry_run"] else "Stored"
+        title += f" as import {imported['id']}" if imported["id"] else ""
+        print_table(Table.of(imported["series"], _COUNTS, title))
+
+    show(form, rest=SEE_JSON)
 
 
-def _print_import(document: dict[str, Any]) -> None:
-    for note in document["notes"]:
-        say_wrapped(note)
-    say()
-    table = table_of(document["series"])
-    title = "Dry run: nothing was stored" if document["dry_run"] else "Stored"
-    title += f" as import {document['id']}" if document["id"] else ""
-    print_table(Table([header.capitalize() for header in table.headers], table.rows, title))
+def print_imported_tree(tree: Record) -> None:
+    counts = ", ".join(f"{count} {name.replace('_', '-')}" for name, count in tree["scenarios"].items())
+    say_wrapped(f"A tree for {tree['date']} in {tree['minutes']}-minute intervals: {counts} scenarios.")
+    stored = "Stored: bids for that day will use it." if tree["new"] else "It was stored already."
+    say("Dry run: nothing was stored." if tree["dry_run"] else stored)
 
 
-def tree_document(day: date, tree: TreeFile, is_new: bool, dry_run: bool) -> dict[str, Any]:
-    sizes = {
-        "day_ahead": len(tree.day_ahead_probabilities),
-        "balancing": tree.balancing_probabilities.shape[1],
-        "production": 0 if tree.production_probabilities is None else len(tree.production_probabilities),
-    }
-    return {"dry_run": dry_run, "date": day, "new": is_new, "scenarios": sizes}
+def imports_csv(listing: Record) -> Table:
+    rows = [row | {key: " ".join(row[key]) for key in ("series", "assets")} for row in listing["imports"]]
+    return flat_table(rows, ["id"])
 
 
-def show_tree(day: date, tree: TreeFile, is_new: bool, *, dry_run: bool, json: bool) -> None:
-    document = tree_document(day, tree, is_new, dry_run)
-    if json:
-        print_json(document)
+def print_imports(listing: Record, market: Market, everything: bool) -> None:
+    """Print the newest imports and renames."""
+    if not (imports := listing["imports"]):
+        say("Nothing is stored yet. See: desk import --help")
         return
-    counts = ", ".join(f"{count} {name.replace('_', '-')}" for name, count in document["scenarios"].items())
-    say_wrapped(f"A tree for {day} in {tree.interval_minutes}-minute intervals: {counts} scenarios.")
-    stored = "Stored: bids for that day will use it." if is_new else "It was stored already."
-    say("Dry run: nothing was stored." if dry_run else stored)
+    columns: Columns = {
+        "Id": lambda row: f"{row['id']} undone" if row["undone"] else str(row["id"]),
+        "Stored": lambda row: local_time(market, row["time"], "%m-%d %H:%M"),
+        "File or source": "file",
+        "Series": lambda row: _few(row["series"]) + (f" ({_few(row['assets'])})" if row["assets"] else ""),
+        "Days": lambda row: day_span(row["from"], row["to"]),
+    }
+
+    def newest(count: int) -> None:
+        print_table(Table.of(imports[-count:], columns))
+        if count < len(imports):
+            say(f"The last {count} of {len(imports):,}. Use --all for the others.")
+        for rename in listing["renames"][-_MOST_NAMES:]:
+            since = market.date_at(rename["time"].timestamp())
+            say(f"{rename['old']} has been {rename['new']} since {since}.")
+
+    counts = [len(imports)] if everything else [_MOST_IMPORTS, _MOST_IMPORTS // 2]
+    show(*(partial(newest, count) for count in counts), everything=everything, rest="")
+
+
+def _few(names: list[str]) -> str:
+    return first_few(names, _MOST_NAMES)
+
+
+def print_undone(undone: Record) -> None:
+    days = day_span(undone["from"], undone["to"])
+    say_wrapped(f"Took back import {undone['id']}, {undone['file']}: {_few(undone['series'])}, {days}.")
+    if staying := {str(later["id"]): later["values"] for later in undone["staying"]}:
+        say_wrapped(
+            f"{sum(staying.values()):,} of its values stay, as import {_few([*staying])} has them too."
+        )
+    _print_corrections(undone["corrections"])
+    say_wrapped("Stored bids stay as they are. Where a gate is still open, bid again.")
+
+
+def print_renamed(renamed: Record) -> None:
+    old, new = renamed["old"], renamed["new"]
+    where = (
+        "in desk.toml and in all that is stored" if renamed["settings_changed"] else "in all that is stored"
+    )
+    say_wrapped(f"{old} is now {new}, {where}.")
+    if renamed["portfolio_changed"]:
+        say_wrapped(
+            f"Its orders now name the portfolio {new}. If the exchange knows it as {old}, "
+            f'set portfolio = "{old}" for it.'
+        )
+    _print_corrections(renamed["corrections"])
+
+
+def _print_corrections(days: list[Record]) -> None:
+    if not days:
+        return
+    columns = {"Asset": "asset", "Day": "date", "Profit before": "profit_before"}
+    columns |= {"Profit now": "profit", "Lines added": "lines_added"}
+    say()
+    print_table(Table.of(days[-_MOST_DAYS:], columns, "The ledger was corrected"))
+    if len(days) > _MOST_DAYS:
+        say(f"The last {_MOST_DAYS} of {len(days):,}. See all with --json.")
+    if pending := [day for day in days if day["profit"] is None]:
+        say_wrapped(
+            f"Days with no profit now are no longer settled. {pending[0]['reason']} "
+            "Once that is mended, run `desk settle`."
+        )
+    say()

@@ -5,46 +5,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from desk.config.market import Market
-from desk.intervals import clock_labels
-from desk.reports.canvas import SHADES, Canvas, per_column, shade
-from desk.reports.terminal import Cell, Table, format_cell, line_width, say, say_wrapped
-from desk.store.orders.offers import curves_of, grid_of
-from desk.store.tables import Offer
+from desk.reports.charts import SHADES, Canvas, per_column, shade
+from desk.reports.document import Record
+from desk.reports.terminal import Table, format_cell, line_width, say, say_wrapped
 from strategies.arrays import Floats
-from strategies.market.curves import accepted_mw
+from strategies.market.curves import OfferCurve, accepted_mw
 
 
-def likely_mw(offer: Offer) -> Floats:
-    """What the curves sell at the expected prices; without an expectation, the most that they sell."""
-    if expected := offer.result.get("expected"):
-        return accepted_mw(curves_of(offer), np.array(expected["day_ahead_prices"]))
-    return most_mw(offer)
-
-
-def most_mw(offer: Offer) -> Floats:
-    return np.array([steps[-1][1] for steps in offer.steps])
-
-
-def _step_prices(offer: Offer) -> list[float]:
-    return sorted({price for steps in offer.steps for price, _ in steps[1:]})
-
-
-def print_curves(market: Market, offer: Offer, brief: bool = False) -> None:
-    """Exact where one quantity an interval says it all. Otherwise a map, and the likely quantities."""
-    labels, prices = clock_labels(grid_of(offer), market.timezone), _step_prices(offer)
-    unit = f"{market.currency}/MWh"
+def print_curves(order: Record, brief: bool = False) -> None:
+    """Print a grid of MW where one quantity an interval says it all; else a map and the likely quantities."""
+    curves, labels, unit = order["curves"], order["labels"], f"{order['currency']}/MWh"
+    prices = sorted({price for steps in curves for price, _ in steps[1:]})
     if not prices:
-        _print_grid("MW offered at any price", labels, most_mw(offer))
-    elif len(prices) == 1 and not any(steps[0][1] for steps in offer.steps):
-        _print_grid(f"MW offered from {prices[0]:,.2f} {unit} up, and nothing below", labels, most_mw(offer))
+        _print_grid("MW offered at any price", labels, order["most_mw"])
+    elif len(prices) == 1 and not any(steps[0][1] for steps in curves):
+        _print_grid(
+            f"MW offered from {prices[0]:,.2f} {unit} up, and nothing below", labels, order["most_mw"]
+        )
     else:
-        _print_map(offer, labels, unit)
-        where = "expected price" if offer.result.get("expected") else "price cap"
+        _print_map(order, unit)
+        where = "expected price" if order["expected_prices"] else "price cap"
         if not brief:
-            _print_grid(f"MW sold at the {where}", labels, likely_mw(offer))
-        count = sum(map(len, offer.steps))
-        say_wrapped(f"The curves have {count:,} steps. --steps, --csv and --json give them all.")
+            _print_grid(f"MW sold at the {where}", labels, order["likely_mw"])
+        say_wrapped(
+            f"The curves have {sum(map(len, curves)):,} steps. --steps, --csv and --json give them all."
+        )
     say()
 
 
@@ -61,11 +46,11 @@ def _print_grid(title: str, labels: Sequence[str], mw: Floats) -> None:
         say(heading + "".join(cell.rjust(width) for cell in cells[first : first + across]))
 
 
-def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
-    """Each column is one curve: the higher the price, the darker, as more is sold."""
-    expected = (offer.result.get("expected") or {}).get("day_ahead_prices", [])
+def _print_map(order: Record, unit: str) -> None:
+    """Chart MW sold by time and price. Each column is one curve: the more it sells, the darker."""
+    labels, expected = order["labels"], order["expected_prices"]
     # Far steps would squeeze the prices that are likely into one row.
-    steps = [price for curve in offer.steps for price, _ in curve[1:]]
+    steps = [price for curve in order["curves"] for price, _ in curve[1:]]
     reach = np.quantile(steps, [0.05, 0.95], method="nearest")
     if expected:
         spread = max(np.ptp(expected), abs(np.mean(expected)) / 2, 10)
@@ -73,8 +58,9 @@ def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
     margin = max(np.ptp(reach) / 20, 1.0)
     canvas = Canvas(min(reach) - margin, max(reach) + margin)
     prices = np.broadcast_to(canvas.levels[:, None], (len(canvas.levels), len(labels)))
-    mw = per_column(accepted_mw(curves_of(offer), prices), canvas.columns)
-    most = max(float(most_mw(offer).max()), 0.0)
+    curves = tuple(OfferCurve(*zip(*curve, strict=True)) for curve in order["curves"])
+    mw = per_column(accepted_mw(curves, prices), canvas.columns)
+    most = max(float(order["most_mw"].max()), 0.0)
     for (row, column), value in np.ndenumerate(mw):
         if value > 1e-9:
             canvas.put(row, column, shade(value / most))
@@ -92,22 +78,22 @@ def _print_map(offer: Offer, labels: Sequence[str], unit: str) -> None:
     canvas.show(f"Offer curves by price, {unit}", canvas.spaced(labels), "  ".join(legend))
 
 
-def in_words(steps: Sequence[Sequence[float]]) -> str:
+def curve_in_words(steps: Sequence[Sequence[float]]) -> str:
+    """Such as "0, 20@35.5": MW at the floor, then MW@price for each step."""
     if len(steps) == 1:
         return f"{steps[0][1]:.10g} at any price"
     return ", ".join([f"{steps[0][1]:.10g}", *(f"{mw:.10g}@{price:.10g}" for price, mw in steps[1:])])
 
 
-def curves_table(market: Market, offer: Offer) -> Table:
-    """Every step. Intervals in a row with the same curve share a line."""
-    labels = (*clock_labels(grid_of(offer), market.timezone), "24:00")
-    chances = offer.result.get("active_probability")
+def curves_table(order: Record, title: str = "") -> Table:
+    """Every step. Consecutive intervals with the same curve share a row."""
+    labels, chances, rows = (*order["labels"], "24:00"), order["active_probability"], []
     described = [
-        (in_words(steps), *([f"{chances[k]:.0%}"] if chances else [])) for k, steps in enumerate(offer.steps)
+        (curve_in_words(steps), *([f"{chances[k]:.0%}"] if chances else []))
+        for k, steps in enumerate(order["curves"])
     ]
-    rows: list[list[Cell]] = []
     for cells, group in itertools.groupby(range(len(described)), key=described.__getitem__):
         run = list(group)
         rows.append([f"{labels[run[0]]}-{labels[run[-1] + 1]}", *cells])
-    heading = f"MW at the floor, then MW@price from each price up ({market.currency}/MWh)"
-    return Table(["Interval", heading, *(["Active"] if chances else [])], rows)
+    heading = f"MW at the floor, then MW@price from each price up ({order['currency']}/MWh)"
+    return Table(["Interval", heading, *(["Active"] if chances else [])], rows, title)

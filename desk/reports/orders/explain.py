@@ -1,111 +1,95 @@
 """What a stored bid knew, and whether it comes out the same again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from desk import __version__
-from desk.config.market import Market
-from desk.intervals import clock_labels, utc
-from desk.jobs.book.stored import stored_config
-from desk.jobs.review.explain import Recomputed, stored_profit
-from desk.reports.charts import FAN_PERCENTS, fan_of, print_fan
-from desk.reports.orders.curves import in_words, most_mw
-from desk.reports.orders.offers import heading, print_order, print_outlook
-from desk.reports.orders.records import offer_record, steps_table
-from desk.reports.screen import show
-from desk.reports.terminal import Cell, Table, print_table, say, say_wrapped
-from desk.store.orders.offers import grid_of
-from desk.store.tables import Offer
-from strategies.problem import BidProblem
+from desk.reports.charts import print_fan
+from desk.reports.document import Record
+from desk.reports.orders.curves import curve_in_words
+from desk.reports.orders.offers import STEP_COLUMNS, order_heading, print_expectation, print_terms
+from desk.reports.terminal import (
+    Columns,
+    Table,
+    flat_table,
+    local_time,
+    print_table,
+    say,
+    say_each,
+    say_wrapped,
+    show,
+)
 
 _MOST_DIFFERENCES = 24
+_PARTS = ("whole order", "order", "forecasts", "settings")  # in the order in which they are dropped
 
 
-def explanation_document(offer: Offer, in_force: bool, again: Recomputed | None) -> dict[str, Any]:
-    inputs = {
-        key: offer.inputs.get(key) for key in ("release", "config", "time_limit_seconds", "seed", "state")
-    }
-    inputs["series"] = [
-        one | {"until": utc(one["until"]), "known_at": utc(one["known_at"])}
-        for one in offer.inputs.get("series", ())
-    ]
-    document = offer_record(offer, in_force) | {"known_at": offer.known_at, "inputs": inputs}
-    document["supplied_tree"] = offer.tree is not None
-    if again is None:
-        return document | {"reproduced": None, "recomputed": None}
-    starts = grid_of(offer).starts.tolist()
-    differences = [
-        {"start": utc(starts[k]), "steps": [{"price": price, "mw": mw} for price, mw in again.steps[k]]}
-        for k in again.differing
-    ]
-    recomputed = {"expected_profit": again.expected_profit, "time_limited": again.is_time_limited}
-    return document | {"reproduced": again.is_same, "recomputed": recomputed | {"differences": differences}}
+def explanation_csv(bid: Record) -> Table:
+    return flat_table(bid["intervals"], STEP_COLUMNS if bid["is_capacity"] else ())
 
 
-def intervals_table(offer: Offer, again: Recomputed | None) -> Table:
-    """For CSV: what was foreseen for each interval, and the curve, stored and recomputed."""
-    if not any(offer.steps):
-        return steps_table([offer])
-    columns: dict[str, Any] = {"start": list(map(utc, grid_of(offer).starts.tolist()))}
+def print_explanation(bid: Record, everything: bool) -> None:
+    show(*(partial(_print_parts, bid, _PARTS[k:]) for k in range(len(_PARTS) + 1)), everything=everything)
+
+
+def _print_parts(bid: Record, parts: tuple[str, ...]) -> None:
+    say_wrapped(order_heading(bid), "bold")
+    made, gate = (local_time(bid["stored_market"], bid[key]) for key in ("created_at", "gate_closure"))
+    say_wrapped(f"Made at {made}, for the gate at {gate}. It is {'' if bid['in_force'] else 'not '}in force.")
+    say()
+    if again := bid["recomputed"]:
+        _print_inputs(bid, again, "settings" in parts)
+    if again and "forecasts" in parts:
+        for name, mw in again["forecasts_mw"].items():
+            print_fan(f"Forecast of {name}, MW", bid["labels"], mw, offered_mw=again["offered_mw"])
+    if "order" in parts:
+        is_whole = "whole order" in parts
+        print_terms(bid, steps=bool(bid["ladders"]) and is_whole, brief=not is_whole)
+    print_expectation(bid)
     if again:
-        columns["expected_price"] = offer.result["expected"]["day_ahead_prices"]
-        columns["expected_output_mw"] = offer.result["expected"]["output_mw"]
-        for unit, forecast in again.problem.forecasts.items():
-            prefix = "" if unit == offer.asset else f"{unit}_"
-            columns |= {
-                f"{prefix}q{at}_mw": mw for at, mw in zip(FAN_PERCENTS, fan_of(forecast), strict=True)
-            }
-    columns["stored"] = list(map(in_words, offer.steps))
-    if again:
-        columns["recomputed"] = list(map(in_words, again.steps))
-    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+        _print_verdict(bid, again)
+    else:
+        source = "A trader gave these curves" if bid["origin"] == "manual" else "No model made these curves"
+        say(f"{source}, so there is nothing to compute again.")
 
 
-def _clock(market: Market, seconds: float) -> str:
-    return f"{market.local(seconds):%Y-%m-%d %H:%M}"
-
-
-def _settings(table: Mapping[str, Any], path: str = "") -> Iterator[str]:
+def _settings_lines(table: Record, path: str = "") -> Iterator[str]:
     """A line for each table of desk.toml."""
-    keys = [f"{key}={_written(value)}" for key, value in table.items() if not isinstance(value, dict)]
-    if keys:
+    if keys := [
+        f"{key}={_format_setting(value)}" for key, value in table.items() if not isinstance(value, dict)
+    ]:
         yield f"[{path}] {', '.join(keys)}"
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _settings(value, f"{path}.{key}" if path else key)
+            yield from _settings_lines(value, f"{path}.{key}" if path else key)
 
 
-def _written(value: Any) -> str:
+def _format_setting(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}={_written(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key}={_format_setting(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_written, value)) + "]"
+        return "[" + ", ".join(map(_format_setting, value)) + "]"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _print_inputs(market: Market, offer: Offer, again: Recomputed, with_settings: bool) -> None:
-    inputs, problem = offer.inputs, again.problem
-    rows: list[list[Cell]] = [
-        [
-            one["series"],
-            one["asset"] or None,
-            one["intervals"],
-            *(_clock(market, one[key]) for key in ("until", "known_at")),
-        ]
-        for one in inputs["series"]
-    ]
-    if rows:
-        title = f"What it knew at {_clock(market, offer.known_at.timestamp())}"
-        print_table(Table(["Series", "Asset", "Values", "Up to", "Known since"], rows, title))
+def _print_inputs(bid: Record, again: Record, with_settings: bool) -> None:
+    inputs, clock = bid["inputs"], partial(local_time, bid["stored_market"])
+    columns: Columns = {
+        "Series": "series",
+        "Asset": lambda series: series["asset"] or None,
+        "Values": "intervals",
+        "Up to": lambda series: clock(series["until"]),
+        "Known since": lambda series: clock(series["known_at"]),
+    }
+    if inputs["series"]:
+        print_table(Table.of(inputs["series"], columns, f"What it knew at {clock(bid['known_at'])}"))
         say()
     if with_settings:
         say("Settings at the time", "bold")
-        for line in _settings(inputs["config"]):
-            say_wrapped(line)
+        say_each(_settings_lines(inputs["config"]))
     say(f"Seed {inputs['seed']}, time limit {inputs['time_limit_seconds']:g} s, desk {inputs['release']}.")
-    later = market.day(offer.day, offer.market).grid.start > market.day(offer.day).grid.start
-    begins = f"begins at {problem.labels[0]}" if later else "begins the day"
+    begins = "begins the day" if bid["covers_whole_day"] else f"begins at {bid['labels'][0]}"
     for name, unit in inputs["state"]["thermal"].items():
         state = f"at {unit['mw']:,.1f} MW" if unit["mw"] > 0 else "off"
         say_wrapped(
@@ -113,83 +97,47 @@ def _print_inputs(market: Market, offer: Offer, again: Recomputed, with_settings
         )
     for name, storage in inputs["state"]["storage"].items():
         say_wrapped(f"{name} {begins} with {storage['mwh']:,.1f} MWh.")
-    if tree := problem.tree:
-        day_ahead, balancing = tree.balancing_probabilities.shape
-        production = f", and {len(tree.production.probabilities)} of production" if tree.production else ""
-        source = "A supplied tree" if offer.tree else "The desk's own tree"
-        say_wrapped(
-            f"{source}: {day_ahead} day-ahead scenarios, {balancing} balancing ones each{production}."
-        )
+    if sizes := again["tree_sizes"]:
+        production = f", and {sizes['production']} of production" if sizes["production"] else ""
+        source = "A supplied tree" if bid["supplied_tree"] else "The desk's own tree"
+        counts = "{day_ahead} day-ahead scenarios, {balancing} balancing ones each".format_map(sizes)
+        say_wrapped(f"{source}: {counts}{production}.")
     say()
 
 
-def _print_forecasts(offer: Offer, problem: BidProblem) -> None:
-    for name, forecast in problem.forecasts.items():
-        offered = most_mw(offer) if problem.plant.kind != "vpp" else None
-        print_fan(f"Forecast of {name}, MW", problem.labels, fan_of(forecast), offered_mw=offered)
-
-
-def _print_verdict(market: Market, offer: Offer, again: Recomputed) -> None:
-    count, stored = len(offer.steps), stored_profit(offer)
-    if again.is_same:
-        what = (
-            "ladders"
-            if offer.ladders
-            else f"curves{' and blocks' * bool(offer.blocks)} in all {count} intervals"
-        )
-        say_wrapped(f"Computed again: the same {what}, and the same profit.", "bold")
-    else:
-        curves = f"{len(again.differing)} of {count} curves differ, and " * any(offer.steps)
+def _print_verdict(bid: Record, again: Record) -> None:
+    """Say whether the bid came out the same, and if not where it differs and why."""
+    count, differing, inputs = len(bid["curves"]), again["differences"], bid["inputs"]
+    if bid["reproduced"]:
+        curves = f"curves{' and blocks' if bid['has_blocks'] else ''} in all {count} intervals"
         say_wrapped(
-            f"Computed again, it is not the same: {curves}expected {'profit' if curves else 'gain'} "
-            f"is {again.expected_profit:z,.2f}, against {stored:z,.2f} stored.",
+            f"Computed again: the same {'ladders' if bid['ladders'] else curves}, and the same profit.",
             "bold",
         )
-    if not again.same_blocks_and_ladders:
-        say("Its capacity ladders differ." if offer.ladders else "Its blocks differ.")
-    if again.differing:
-        labels, shown = clock_labels(grid_of(offer), market.timezone), again.differing[:_MOST_DIFFERENCES]
-        rows = [[labels[k], in_words(offer.steps[k]), in_words(again.steps[k])] for k in shown]
+    else:
+        what = (
+            "expected gain"
+            if bid["is_capacity"]
+            else f"{len(differing)} of {count} curves differ, and expected profit"
+        )
+        figures = f"is {again['expected_profit']:z,.2f}, against {again['stored_profit']:z,.2f} stored."
+        say_wrapped(f"Computed again, it is not the same: {what} {figures}", "bold")
+    if not again["same_blocks_and_ladders"]:
+        say("Its capacity ladders differ." if bid["ladders"] else "Its blocks differ.")
+    if differing:
+        shown = [difference["interval"] for difference in differing[:_MOST_DIFFERENCES]]
+        rows = [
+            [bid["labels"][k], *(curve_in_words(own["curves"][k]) for own in (bid, again))] for k in shown
+        ]
         print_table(Table(["Interval", "Stored, MW@price", "Computed again"], rows))
-        if len(shown) < len(again.differing):
+        if len(shown) < len(differing):
             say("--csv and --json list the rest.")
-    if again.is_time_limited:
+    if again["time_limited"]:
         say_wrapped(
-            f"The time limit of {offer.inputs['time_limit_seconds']:g} s may have ended the solve. How far "
+            f"The time limit of {inputs['time_limit_seconds']:g} s may have ended the solve. How far "
             "it gets then depends on the machine and its load, so a repeat can differ on the same inputs."
         )
-    if not again.is_same and offer.inputs["release"] != __version__:
-        say_wrapped(f"The bid was made by desk {offer.inputs['release']}, and this is {__version__}.")
-    elif not again.is_same and not again.is_time_limited:
+    if not bid["reproduced"] and inputs["release"] != __version__:
+        say_wrapped(f"The bid was made by desk {inputs['release']}, and this is {__version__}.")
+    elif not bid["reproduced"] and not again["time_limited"]:
         say_wrapped("The strategy's code, a library or the stored record has changed since.")
-
-
-def print_explanation(offer: Offer, in_force: bool, again: Recomputed | None, everything: bool) -> None:
-    """What `desk offers` draws too gives way first."""
-    parts = ("whole order", "order", "forecasts", "settings")
-    forms = (partial(_print_parts, offer, in_force, again, parts[k:]) for k in range(len(parts) + 1))
-    show(*forms, everything=everything)
-
-
-def _print_parts(offer: Offer, in_force: bool, again: Recomputed | None, parts: tuple[str, ...]) -> None:
-    market = stored_config(offer).market
-    say_wrapped(heading(offer), "bold")
-    made, gate = (
-        _clock(market, at)
-        for at in (offer.created_at.timestamp(), market.day(offer.day, offer.market).gate_closure)
-    )
-    say_wrapped(f"Made at {made}, for the gate at {gate}. It is {'' if in_force else 'not '}in force.")
-    say()
-    if again:
-        _print_inputs(market, offer, again, "settings" in parts)
-    if again and "forecasts" in parts:
-        _print_forecasts(offer, again.problem)
-    if "order" in parts:
-        is_whole = "whole order" in parts
-        print_order(market, offer, steps=bool(offer.ladders) and is_whole, brief=not is_whole)
-    print_outlook(offer, market.currency)
-    if again:
-        _print_verdict(market, offer, again)
-    else:
-        source = "A trader gave these curves" if offer.origin == "manual" else "No model made these curves"
-        say(f"{source}, so there is nothing to compute again.")

@@ -3,51 +3,39 @@
 import math
 from functools import partial
 from string import ascii_uppercase
-from typing import Any
 
 import numpy as np
 
-from desk.jobs.bidding.frontier import Frontier, model_cvar
-from desk.reports.canvas import Canvas, round_step, tick_labels
-from desk.reports.screen import show
-from desk.reports.terminal import Table, print_table, say, say_wrapped
+from desk.reports.charts import Canvas, round_step, tick_labels
+from desk.reports.document import Record
+from desk.reports.terminal import Table, flat_table, print_table, say, say_wrapped, show
 
-WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_HEADERS = ["Risk weight", "Model mean", "Model CVaR", "Expected as sent", "CVaR as sent"]
+_COLUMNS = {"Risk weight": "risk_weight", "Model mean": "objective", "Model CVaR": "model_cvar"}
+_COLUMNS |= {"Expected as sent": "expected_profit", "CVaR as sent": "cvar"}
 
 
-def frontier_record(frontier: Frontier) -> dict[str, Any]:
-    points = [
-        {
-            "risk_weight": weight,
-            "objective": bid.objective,
-            "model_cvar": model_cvar(bid),
-            "expected_profit": bid.expected.profit,
-            "cvar": bid.expected.cvar,
-        }
-        for weight, bid in frontier.bids.items()
+def _points(frontiers: Record) -> list[Record]:
+    return [
+        {"asset": record["asset"]} | point for record in frontiers["assets"] for point in record["points"]
     ]
-    return {
-        "asset": frontier.asset,
-        "strategy": frontier.strategy,
-        "risk_level": frontier.risk_level,
-        "points": points,
-    }
 
 
-def print_frontiers(records: list[dict[str, Any]], currency: str, everything: bool) -> None:
-    def each() -> None:
-        for record in records:
+def frontiers_csv(frontiers: Record) -> Table:
+    return flat_table(_points(frontiers))
+
+
+def print_frontiers(frontiers: Record, currency: str, everything: bool) -> None:
+    def each_asset() -> None:
+        for record in frontiers["assets"]:
             _print_frontier(record, currency)
 
-    rows = [[one["asset"], *point.values()] for one in records for point in one["points"]]
-    summary = Table(["Asset", *_HEADERS], rows, f"Frontiers, {currency}; --asset NAME draws one")
-    show(each, partial(print_table, summary), everything=everything)
+    title = f"Frontiers, {currency}; --asset NAME draws one"
+    summary = Table.of(_points(frontiers), {"Asset": "asset"} | _COLUMNS, title)
+    show(each_asset, partial(print_table, summary), everything=everything)
 
 
-def _print_frontier(record: dict[str, Any], currency: str) -> None:
-    rows = [list(point.values()) for point in record["points"]]
-    print_table(Table(_HEADERS, rows, f"{record['asset']}: {record['strategy']}, {currency}"))
+def _print_frontier(record: Record, currency: str) -> None:
+    print_table(Table.of(record["points"], _COLUMNS, f"{record['asset']}: {record['strategy']}, {currency}"))
     say()
     _print_chart(record["points"], currency)
     say_wrapped(
@@ -58,8 +46,8 @@ def _print_frontier(record: dict[str, Any], currency: str) -> None:
     say()
 
 
-def _print_chart(points: list[dict[str, Any]], currency: str) -> None:
-    """Weights that land on the same spot share a letter."""
+def _print_chart(points: list[Record], currency: str) -> None:
+    """Chart the mean against CVaR. Weights that land on the same spot share a letter."""
     cvar, mean = (np.array([point[key] for point in points]) for key in ("model_cvar", "objective"))
     if max(np.ptp(cvar), np.ptp(mean)) < 0.01:
         return

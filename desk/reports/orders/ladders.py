@@ -1,121 +1,105 @@
-"""A capacity order's ladders: what each step asks, gives up and is likely to win."""
+"""A capacity order's ladders: each step's price, opportunity cost and chance of winning."""
 
 from collections.abc import Callable, Sequence
-from itertools import zip_longest
 
 import numpy as np
 
-from desk.config.market import Market
-from desk.intervals import clock_labels
-from desk.jobs.book.stored import stored_config
-from desk.reports.canvas import SHADES, glyphs, shade
-from desk.reports.orders.profiles import percent
-from desk.reports.terminal import Cell, Table, format_cell, print_table, say, say_wrapped
-from desk.store.orders.offers import grid_of, ladders_of
-from desk.store.tables import Offer
-from strategies.market.ladders import CapacityBidCurve
+from desk.reports.charts import SHADES, glyphs, shade
+from desk.reports.document import Record
+from desk.reports.orders.profiles import format_chance
+from desk.reports.terminal import Cell, Columns, Table, format_cell, print_table, say, say_wrapped
 
 _BAR_COLUMNS = 10
 
 
-def period_labels(market: Market, offer: Offer) -> list[str]:
-    grid = grid_of(offer)
-    labels = (*clock_labels(grid, market.timezone), "24:00")
-    periods = stored_config(offer).market.day(offer.day, offer.market).periods
-    firsts = [(one.start - grid.start) // grid.seconds for one in periods]
-    return [
-        f"{labels[first]}-{labels[end]}" for first, end in zip(firsts, [*firsts[1:], grid.count], strict=True)
-    ]
-
-
-def steps_of(ladder: CapacityBidCurve) -> list[tuple[float, float, float | None, float | None]]:
-    """MW in total, price, opportunity cost and chance. A trader's own ladder has neither of the last two."""
-    return list(zip_longest(ladder.mw, ladder.prices, ladder.costs, ladder.chances))
-
-
-def print_ladders(market: Market, offer: Offer, steps: bool = False, brief: bool = False) -> None:
-    ladders, periods = ladders_of(offer), period_labels(market, offer)
-    unit = f"{market.currency} per MW and hour"
+def print_ladders(order: Record, steps: bool = False, brief: bool = False) -> None:
+    ladders, unit = order["ladders"], f"{order['currency']} per MW and hour"
     if not ladders:
         say("No capacity is offered.")
     elif steps:
-        rows: list[list[Cell]] = [[one.product, periods[one.period], _in_words(one)] for one in ladders]
-        headers = ["Product", "Period", "MW@price (opportunity cost, chance)"]
-        print_table(Table(headers, rows, f"Capacity offered, {unit}"))
+        listed: Columns = {
+            "Product": "product",
+            "Period": "period",
+            "MW@price (opportunity cost, chance)": _in_words,
+        }
+        print_table(Table.of(ladders, listed, f"Capacity offered, {unit}"))
     elif brief:
-        print_table(_side_by_side(ladders, periods, f"Capacity offered, first step to last, {unit}"))
+        print_table(_side_by_side(ladders, f"Capacity offered, first step to last, {unit}"))
         say("--steps lists every step.")
     else:
-        most = max(one.mw[-1] for one in ladders)
-        rows = [
-            [
-                f"{one.product} {periods[one.period]}",
-                _bar(one, most),
-                f"{one.mw[-1]:,g}",
-                _span(one.prices, format_cell),
-                _span(one.costs, format_cell),
-                _span(one.chances, percent),
-            ]
-            for one in ladders
-        ]
-        headers = ["Product", "Ladder", "MW", "Price", "Gives up", "Chance"]
-        print_table(
-            Table(headers, rows, f"Capacity offered, from the first step to the last, {unit}", figures=True)
-        )
+        most_mw = max(map(_total_mw, ladders))
+        columns: Columns = {
+            "Product": lambda ladder: f"{ladder['product']} {ladder['period']}",
+            "Ladder": lambda ladder: _bar(ladder["steps"], most_mw),
+            "MW": lambda ladder: f"{_total_mw(ladder):,g}",
+            "Price": lambda ladder: _span(ladder, "price"),
+            "Gives up": lambda ladder: _span(ladder, "opportunity_cost"),
+            "Chance": lambda ladder: _span(ladder, "chance", format_chance),
+        }
+        title = f"Capacity offered, from the first step to the last, {unit}"
+        print_table(Table.of(ladders, columns, title, figures=True))
         say_wrapped(glyphs(f"{SHADES} the darker, the likelier to win. --steps lists every step."))
     say()
 
 
-def _side_by_side(ladders: Sequence[CapacityBidCurve], periods: Sequence[str], title: str) -> Table:
+def _side_by_side(ladders: Sequence[Record], title: str) -> Table:
     """A row for each period, since an hourly auction of two products has 48 ladders."""
-    products = list(dict.fromkeys(one.product for one in ladders))
-    cells: dict[tuple[int, str], list[Cell]] = {
-        (one.period, one.product): [
-            f"{one.mw[-1]:,g}",
-            _span(one.prices, format_cell),
-            _span(one.chances, percent),
-        ]
-        for one in ladders
-    }
-    rows: list[list[Cell]] = [
-        [periods[period], *(cell for name in products for cell in cells.get((period, name), [None] * 3))]
-        for period in sorted({one.period for one in ladders})
+    products = list(dict.fromkeys(ladder["product"] for ladder in ladders))
+    periods: dict[str, dict[str, list[Cell]]] = {}
+    for ladder in sorted(ladders, key=lambda ladder: ladder["start"]):
+        cells = [f"{_total_mw(ladder):,g}", _span(ladder, "price"), _span(ladder, "chance", format_chance)]
+        periods.setdefault(ladder["period"], {})[ladder["product"]] = [*cells]
+    rows = [
+        [period, *(cell for name in products for cell in own.get(name, [None] * 3))]
+        for period, own in periods.items()
     ]
     headers = [header for name in products for header in (f"{name} MW", "Price", "Chance")]
     return Table(["Period", *headers], rows, title, figures=True)
 
 
-def print_ladders_summary(market: Market, offers: Sequence[Offer]) -> None:
-    rows: list[list[Cell]] = [
-        [
-            offer.asset,
-            offer.version or None,
-            max((one.mw[-1] for one in ladders_of(offer)), default=0.0),
-            offer.result.get("expected_revenue"),
-            offer.result.get("expected_gain"),
-            "over a limit" if offer.held else None,
-        ]
-        for offer in offers
-    ]
-    title = f"Capacity offered in {offers[0].market} for {offers[0].day}, {market.currency}"
-    print_table(
-        Table(["Asset", "No.", "Most MW", "Expected revenue", "Expected gain", "Held"], rows, title, 0)
+def capacity_summary(orders: Sequence[Record]) -> Table:
+    """A row for each asset's capacity order."""
+    columns: Columns = {
+        "Asset": "asset",
+        "No.": lambda order: order["version"] or None,
+        "Most MW": lambda order: max(map(_total_mw, order["ladders"]), default=0.0),
+        "Expected revenue": "expected_revenue",
+        "Expected gain": "expected_gain",
+        "Held": lambda order: "over a limit" if order["held"] else None,
+    }
+    return Table.of(
+        orders,
+        columns,
+        "Capacity offered in {market} for {date}, {currency}".format_map(orders[0]),
+        decimals=0,
     )
 
 
-def _in_words(ladder: CapacityBidCurve) -> str:
+def _total_mw(ladder: Record) -> float:
+    return ladder["steps"][-1]["mw"]
+
+
+def _in_words(ladder: Record) -> str:
+    """Each step as MW@price(opportunity cost,chance). A trader's own ladder has neither of the last two."""
     return "  ".join(
-        f"{mw:g}@{price:.2f}" + ("" if cost is None else f"({cost:.2f},{percent(chance)})")
-        for mw, price, cost, chance in steps_of(ladder)
+        f"{step['mw']:g}@{step['price']:.2f}"
+        + (
+            ""
+            if (cost := step["opportunity_cost"]) is None
+            else f"({cost:.2f},{format_chance(step['chance'])})"
+        )
+        for step in ladder["steps"]
     )
 
 
-def _span(values: Sequence[float], written: Callable[[float], str]) -> str | None:
-    return "-".join(dict.fromkeys(written(value) for value in (*values[:1], *values[-1:]))) or None
+def _span(ladder: Record, field: str, write: Callable[[float], str] = format_cell) -> str | None:
+    """A field's values at the first step and the last, such as "3.00-8.50"."""
+    ends = (ladder["steps"][end][field] for end in (0, -1))
+    return "-".join(dict.fromkeys(write(value) for value in ends if value is not None)) or None
 
 
-def _bar(ladder: CapacityBidCurve, most_mw: float) -> str:
+def _bar(steps: Sequence[Record], most_mw: float) -> str:
+    """A ladder as a bar: its length is the MW offered, and its shade the chance of winning."""
     mw = (np.arange(_BAR_COLUMNS) + 0.5) * most_mw / _BAR_COLUMNS
-    chances = ladder.chances or [1.0] * len(ladder.mw)
-    shades = [*map(shade, chances), "·"]
-    return glyphs("".join(shades[step] for step in np.searchsorted(ladder.mw, mw)))
+    shades = [*(shade(1.0 if step["chance"] is None else step["chance"]) for step in steps), "·"]
+    return glyphs("".join(shades[index] for index in np.searchsorted([step["mw"] for step in steps], mw)))

@@ -8,7 +8,7 @@ from typing import Any
 from adapters.exchanges.nordpool import CURVES
 from desk.jobs.submitting.submit import Submissions, Submitted
 from desk.reports import terminal
-from desk.reports.screen import SEE_JSON, show
+from desk.reports.terminal import SEE_JSON, show
 from desk.wording import first_few
 
 _OUTCOMES = {"planned": "would be sent", "confirmed": "sent and confirmed"}

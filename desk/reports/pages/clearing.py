@@ -1,12 +1,12 @@
-"""The page of one `desk clear`, from its JSON document."""
+"""The page of one `desk clear`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from desk.reports.clearings.document import Document
-from desk.reports.clearings.single import RULE_TITLES
+from desk.reports.clearings.single import MOST_VIOLATIONS, RULE_TITLES, design_name, settlement_rules
+from desk.reports.document import Record
 from desk.reports.pages.clearing_studies import placement_view
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.terminal import Cell, Table, format_cell
@@ -14,7 +14,6 @@ from desk.reports.terminal import Cell, Table, format_cell
 _DAY_AHEAD = "Day-ahead"
 _MOST_NAMES = 30  # on an axis; the tables have them all
 _MOST_TRACES = 8
-_MOST_WARNINGS = 5
 _QUANTITIES = {
     "dispatch": ("Dispatch", "MW"),
     "prices": ("Nodal prices", "per MWh"),
@@ -23,29 +22,30 @@ _QUANTITIES = {
     "shed": ("Load shed", "MW"),
 }
 
-Markets = list[tuple[str, Document]]
+Markets = list[tuple[str, Record]]
 
 
-def _scenarios(document: Document) -> Markets:
-    """Of a clearing or a settlement."""
+def _scenarios(document: Record) -> Markets:
+    """Each scenario of a clearing or a settlement, and then the realized outcome."""
     realized = [("Realized", document["realized"])] if "realized" in document else []
     return [*document["scenarios"].items(), *realized]
 
 
-def clearing_page(document: Document, violations: Sequence[str]) -> Page:
-    """`violations` say in words why real time is infeasible."""
+def clearing_page(document: Record) -> Page:
     day_ahead = [(_DAY_AHEAD, document["day_ahead"])] if document["network"] else []
     markets = day_ahead + _scenarios(document)
     views = [placement_view(document["placement"])] if "placement" in document else []
-    more = [f"And {len(violations) - _MOST_WARNINGS} more."] * (len(violations) > _MOST_WARNINGS)
-    views.append(replace(_overview(document, markets), warnings=[*violations[:_MOST_WARNINGS], *more]))
+    warnings = document["violations"][:MOST_VIOLATIONS]
+    if more := len(document["violations"]) - len(warnings):
+        warnings.append(f"And {more} more.")
+    views.append(replace(_overview(document, markets), warnings=warnings))
     if document["intervals"] > 1:
         views += [_market_view(name, market, document["intervals"]) for name, market in markets]
     return Page(f"Market clearing: {document['case']}", views)
 
 
 def _by_market(markets: Markets, quantity: str) -> Table:
-    """Means over the intervals. A scenario that cannot clear has none."""
+    """A quantity's mean over the intervals, in each market. A scenario that cannot clear has none."""
     names = dict.fromkeys(name for _, market in markets for name in market.get(quantity, ()))
     absent = 0.0 if quantity == "shed" else np.nan
     rows: list[list[Cell]] = [
@@ -55,17 +55,19 @@ def _by_market(markets: Markets, quantity: str) -> Table:
     return Table(["", *(name for name, _ in markets)], rows, ", ".join(_QUANTITIES[quantity]))
 
 
-def _profits(settlement: Document, rule: str) -> Table:
+def _profits(settlement: Record, rule: str) -> Table:
     outcomes = [("Expected", settlement["expected"]), *_scenarios(settlement)]
     rows: list[list[Cell]] = [
-        [name, *(one["profit"][name] for _, one in outcomes)] for name in settlement["expected"]["profit"]
+        [name, *(outcome["profit"][name] for _, outcome in outcomes)]
+        for name in settlement["expected"]["profit"]
     ]
-    rows.append(["Operator's surplus", *(one["operator_surplus"] for _, one in outcomes)])
-    rows.append(["Uplift", *(float(sum(one["uplift_per_interval"].values())) for _, one in outcomes)])
+    rows.append(["Operator's surplus", *(outcome["operator_surplus"] for _, outcome in outcomes)])
+    rows.append(["Uplift", *(float(sum(outcome["uplift_per_interval"].values())) for _, outcome in outcomes)])
     return Table(["", *(name for name, _ in outcomes)], rows, f"Profit: {RULE_TITLES[rule]}")
 
 
 def _largest(values: Sequence[Sequence[float]], count: int) -> list[int]:
+    """The indexes of the rows with the largest absolute values."""
     sizes = [-np.abs(np.nan_to_num(row)).max() for row in values]
     return sorted(np.argsort(sizes, kind="stable")[:count].tolist())
 
@@ -79,18 +81,18 @@ def _bars(table: Table, title: str, unit: str) -> Chart:
         for column, market in enumerate(table.headers[1 : 1 + _MOST_TRACES])
     ]
     is_cut = len(shown) < len(values) or len(traces) < values.shape[1]
-    note = "The largest, in the first markets. The table below has them all." * is_cut
+    note = "The largest, in the first markets. The table below has them all." if is_cut else ""
     wide = len(names) * len(traces) > 40
     return Chart(
         title, unit, [] if np.isnan(values).all() else traces, "category", decimals=2, note=note, wide=wide
     )
 
 
-def _congested(market: Document) -> set[str]:
-    return {line for one in market["congested"] for line in ([one] if isinstance(one, str) else one)}
+def _congested(market: Record) -> set[str]:
+    return {line for item in market["congested"] for line in ([item] if isinstance(item, str) else item)}
 
 
-def _overview(document: Document, markets: Markets) -> View:
+def _overview(document: Record, markets: Markets) -> View:
     congested = sorted(set().union(*(_congested(market) for _, market in markets)))
     overbooking = float(np.mean(document["day_ahead"]["overbooking_mw"]))
     figures = [
@@ -102,39 +104,37 @@ def _overview(document: Document, markets: Markets) -> View:
         Figure("Congested lines", f"{len(congested)} of {len(document['lines'])}", ", ".join(congested[:6])),
     ]
     tables = {quantity: _by_market(markets, quantity) for quantity in _QUANTITIES}
-    rules = list(RULE_TITLES) if document["network"] else ["real_time"]
+    rules = settlement_rules(document)
     profits = [_profits(document["settlement"][rule], rule) for rule in rules]
     charts = [_bars(tables[quantity], *_QUANTITIES[quantity]) for quantity in ("dispatch", "prices", "flows")]
     offers = {name for _, market in markets for name in market["dispatch"]}
     sellers = replace(profits[0], rows=[row for row in profits[0].rows[:-2] if row[0] in offers])
     charts.append(_bars(sellers, "Profit of the offers", RULE_TITLES[rules[0]]))
     costs = [
-        [
-            name,
-            f"{one['probability']:.1%}" if one["probability"] else None,
-            one["cost"],
-            one["flexibility_cost"],
-        ]
-        for name, one in _scenarios(document)
+        [name, f"{chance:.1%}" if chance else None, scenario["cost"], scenario["flexibility_cost"]]
+        for name, scenario in _scenarios(document)
+        for chance in [scenario["probability"]]
     ]
     outcomes = Table(["Scenario", "Probability", "Cost", "Flexibility"], costs, "Scenarios", figures=True)
-    heading = "Design: " + ", ".join(filter(None, (document["design"], document["network"])))
+    heading = f"Design: {design_name(document)}"
     if document["intervals"] > 1:
         heading += f". MW and prices are means over {document['intervals']} intervals; money is their total."
-    settled = profits if any(one["feasible"] for _, one in _scenarios(document)) else []
+    settled = profits if any(scenario["feasible"] for _, scenario in _scenarios(document)) else []
     return View("Overview", heading, figures, charts, [outcomes, *tables.values(), *settled])
 
 
-def _market_view(name: str, market: Document, intervals: int) -> View:
+def _market_view(name: str, market: Record, intervals: int) -> View:
     charts, numbers = [], list(range(1, intervals + 1))
     for quantity, (title, unit) in _QUANTITIES.items():
         series, stacked = list(market.get(quantity, {}).items()), quantity in ("dispatch", "shed")
         shown = [
             series[index] for index in _largest([values for _, values in series], _MOST_TRACES - stacked)
         ]
-        note = f"The {len(shown)} largest of {len(series):,}." * (len(shown) < len(series))
+        note = f"The {len(shown)} largest of {len(series):,}." if len(shown) < len(series) else ""
         if note and stacked:
-            shown.append(("Others", np.sum([one[1] for one in series if one not in shown], axis=0).tolist()))
+            shown.append(
+                ("Others", np.sum([pair[1] for pair in series if pair not in shown], axis=0).tolist())
+            )
         traces = [Trace(label, "bar" if stacked else "step", numbers, values) for label, values in shown]
         charts.append(Chart(title, unit, traces, "linear", "Interval", stacked, 2, note, wide=stacked))
     heading = "The day-ahead market" if "probability" not in market else f"Real time in scenario {name}"

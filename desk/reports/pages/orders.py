@@ -2,134 +2,121 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from desk.config.market import Market
-from desk.intervals import clock_labels
-from desk.reports.books.scorecard import money
+from desk.reports.document import Record
 from desk.reports.orders.curves import curves_table
-from desk.reports.orders.ladders import period_labels, steps_of
-from desk.reports.orders.offers import heading
-from desk.reports.orders.profiles import Profile, levels_mwh, percent, profiles_of
-from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View, clock_chart, color_of, write_page
-from desk.reports.terminal import Cell, Table
-from desk.store.orders.offers import grid_of, ladders_of
-from desk.store.tables import Offer
+from desk.reports.orders.offers import order_heading
+from desk.reports.orders.profiles import format_chance, format_limits
+from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View, clock_chart, color_of
+from desk.reports.terminal import Columns, Table, money
 
 _FIRST_SHOWN = 3
 
 
-def write_orders(path: Path, market: Market, offers: Sequence[Offer]) -> None:
-    write_page(path, Page("Orders", [_view(market, offer) for offer in offers]))
+def orders_page(orders: Sequence[Record]) -> Page:
+    return Page("Orders", list(map(_order_view, orders)))
 
 
-def _view(market: Market, offer: Offer) -> View:
-    result, figures = offer.result, []
-    if expected := result.get("expected"):
-        spread = f"P5 {money(expected['profit_p5'])} to P95 {money(expected['profit_p95'])}"
-        figures.append(Figure("Expected profit", money(expected["profit"]), spread))
-    if result.get("expected_gain") is not None:
-        figures.append(Figure("Expected gain", money(result["expected_gain"]), "from this auction"))
-    if offer.blocks:
-        *profiles, fallback = profiles_of(offer)
-        figures.append(
-            Figure("Profiles", str(len(profiles)), f"chance that none is taken: {percent(fallback.chance)}")
-        )
-    charts, tables = (_energy if any(offer.steps) else _capacity)(market, offer)
-    notes = [*result.get("reasons", ()), *(f"Assumed: {one}" for one in result.get("assumptions", ()))]
-    return View(
-        offer.asset,
-        f"{heading(offer)}, in {market.currency}",
-        figures,
-        charts,
-        tables,
-        notes,
-        [offer.held] if offer.held else [],
+def _order_view(order: Record) -> View:
+    figures = []
+    if order["expected_profit"] is not None:
+        spread = f"P5 {money(order['expected_p5'])} to P95 {money(order['expected_p95'])}"
+        figures.append(Figure("Expected profit", money(order["expected_profit"]), spread))
+    if order["expected_gain"] is not None:
+        figures.append(Figure("Expected gain", money(order["expected_gain"]), "from this auction"))
+    if order["has_blocks"]:
+        *profiles, no_block = order["profiles"]
+        chance = f"chance that none is taken: {format_chance(no_block['chance'])}"
+        figures.append(Figure("Profiles", str(len(profiles)), chance))
+    charts, table = (_capacity_parts if order["is_capacity"] else _energy_parts)(order)
+    notes = [*order["reasons"], *(f"Assumed: {assumption}" for assumption in order["assumptions"])]
+    heading, warnings = (
+        f"{order_heading(order)}, in {order['currency']}",
+        [order["held"]] if order["held"] else [],
     )
+    return View(order["asset"], heading, figures, charts, [table], notes, warnings)
 
 
-def _energy(market: Market, offer: Offer) -> tuple[list[Chart], list[Table]]:
-    labels, profiles = clock_labels(grid_of(offer), market.timezone), profiles_of(offer)
-    prices = (offer.result.get("expected") or {}).get("day_ahead_prices")
-    positions = np.array([one.position_mw for one in profiles])
-    names = (
-        [one.name for one in profiles]
-        if offer.blocks
-        else [f"At the {'expected price' if prices else 'price cap'}"]
+def _energy_parts(order: Record) -> tuple[list[Chart], Table]:
+    labels, profiles, prices, has_blocks = (
+        order[key] for key in ("labels", "profiles", "expected_prices", "has_blocks")
     )
+    only = f"At the {'expected price' if prices else 'price cap'}"
 
-    def compared(mark: Mark, rows: np.ndarray) -> list[Trace]:
+    def traces(mark: Mark, rows: Sequence[np.ndarray]) -> list[Trace]:
         return [
-            Trace(name, mark, labels, row.round(3), hidden=number >= _FIRST_SHOWN)
-            for number, (name, row) in enumerate(zip(names, rows, strict=True))
+            Trace(
+                profile["name"] if has_blocks else only,
+                mark,
+                labels,
+                row.round(3),
+                hidden=number >= _FIRST_SHOWN,
+            )
+            for number, (profile, row) in enumerate(zip(profiles, rows, strict=True))
         ]
 
-    power, linked = compared("step", positions), bool(offer.blocks)
-    if not offer.blocks:
-        held = np.array(offer.inputs.get("held_mw", 0.0))
-        least, most = (held + [steps[end][1] for steps in offer.steps] for end in (0, -1))
+    power = traces("step", [profile["position_mw"] for profile in profiles])
+    if not has_blocks:
+        least, most = (order["traded_mw"] + [steps[end][1] for steps in order["curves"]] for end in (0, -1))
         power = [
-            Trace("From the price floor to the cap", "range", labels, most, least.tolist()),
+            Trace("From the price floor to the cap", "range", labels, most, least),
             replace(power[0], color=0),
         ]
-    hint = "Click a name to add or remove a profile." * linked
-    charts = [clock_chart("Position after this auction", "MW", power, hint, linked=linked)]
-    if (levels := levels_mwh(offer, positions)) is not None:
-        charts.append(
-            clock_chart("Level", "MWh, at the end of each interval", compared("line", levels), linked=linked)
-        )
+    hint = "Click a name to add or remove a profile." if has_blocks else ""
+    charts = [clock_chart("Position after this auction", "MW", power, hint, linked=has_blocks)]
+    if order["levels"] is not None:
+        levels = traces("line", order["levels"])
+        charts.append(clock_chart("Level", "MWh, at the end of each interval", levels, linked=has_blocks))
     if prices:
-        trace = Trace(offer.market, "step", labels, prices, color=color_of(offer.market))
-        charts.append(clock_chart("Expected price", f"{market.currency}/MWh", [trace]))
-    if not offer.blocks:
-        return charts, [replace(curves_table(market, offer), title="Curves")]
+        trace = Trace(order["market"], "step", labels, prices, color=color_of(order["market"]))
+        charts.append(clock_chart("Expected price", f"{order['currency']}/MWh", [trace]))
+    if not has_blocks:
+        return charts, curves_table(order, "Curves")
     heat = [
-        Trace(f"{one.name}, {percent(one.chance)}", "heat", labels, list(one.position_mw)) for one in profiles
+        Trace(
+            f"{profile['name']}, {format_chance(profile['chance'])}", "heat", labels, profile["position_mw"]
+        )
+        for profile in profiles
     ]
     charts.insert(0, clock_chart("Every profile, with its chance", "MW, selling is positive", heat))
-    return charts, [_profiles_table(offer, profiles, prices)]
+    return charts, _profiles_table(profiles, order["minutes"] / 60)
 
 
-def _profiles_table(offer: Offer, profiles: list[Profile], prices: list[float] | None) -> Table:
-    hours, rows = offer.minutes / 60, list[list[Cell]]()
-    for one in profiles:
-        sold, bought = (float(np.maximum(sign * one.position_mw, 0.0).sum()) * hours for sign in (1, -1))
-        surplus = (
-            float(sum(block.surplus(np.array(prices), hours) for block in one.blocks)) if prices else None
-        )
-        rows.append([one.name, percent(one.chance), one.limits or None, one.cost, sold, bought, surplus])
-    headers = [
-        "Profile",
-        "Chance",
-        "Limit price",
-        "Cost",
-        "MWh sold",
-        "MWh bought",
-        "Gain at expected prices",
-    ]
-    return Table(headers, rows, "Profiles", decimals=1, figures=True)
+def _profiles_table(profiles: list[Record], hours: float) -> Table:
+    columns: Columns = {
+        "Profile": "name",
+        "Chance": lambda profile: format_chance(profile["chance"]),
+        "Limit price": format_limits,
+        "Cost": "cost",
+        "MWh sold": lambda profile: float(np.maximum(profile["position_mw"], 0.0).sum()) * hours,
+        "MWh bought": lambda profile: float(np.maximum(-profile["position_mw"], 0.0).sum()) * hours,
+        "Gain at expected prices": "surplus",
+    }
+    return Table.of(profiles, columns, "Profiles", decimals=1, figures=True)
 
 
-def _twice(values: Sequence[float]) -> list[float]:
-    return [value for value in values for _ in range(2)]
-
-
-def _capacity(market: Market, offer: Offer) -> tuple[list[Chart], list[Table]]:
-    ladders, periods, charts = ladders_of(offer), period_labels(market, offer), []
-    unit = f"{market.currency} per MW and hour"
-    for product in dict.fromkeys(one.product for one in ladders):
-        traces = [
-            Trace(periods[one.period], "line", _twice((0.0, *one.mw))[1:-1], _twice(one.prices))
-            for one in ladders
-            if one.product == product
+def _capacity_parts(order: Record) -> tuple[list[Chart], Table]:
+    unit, rows = f"{order['currency']} per MW and hour", []
+    staircases: dict[str, list[Trace]] = {}
+    for ladder in order["ladders"]:
+        product, period, steps = ladder["product"], ladder["period"], ladder["steps"]
+        mw, prices = (np.repeat([step[key] for step in steps], 2) for key in ("mw", "price"))
+        staircases.setdefault(product, []).append(Trace(period, "line", [0.0, *mw[:-1]], prices))
+        rows += [
+            [
+                f"{product} {period}",
+                f"{step['mw']:,g}",
+                step["price"],
+                step["opportunity_cost"],
+                format_chance(step["chance"]),
+            ]
+            for step in steps
         ]
-        charts.append(Chart(f"Price asked for {product}", unit, traces, "linear", "MW", decimals=2))
-    rows: list[list[Cell]] = [
-        [f"{one.product} {periods[one.period]}", f"{mw:,g}", price, cost, percent(chance)]
-        for one in ladders
-        for mw, price, cost, chance in steps_of(one)
+    charts = [
+        Chart(f"Price asked for {product}", unit, traces, "linear", "MW", decimals=2)
+        for product, traces in staircases.items()
     ]
     headers = ["Product", "MW in total", "Price", "Opportunity cost", "Chance"]
-    return charts, [Table(headers, rows, f"Steps, {unit}", figures=True)]
+    return charts, Table(headers, rows, f"Steps, {unit}", figures=True)

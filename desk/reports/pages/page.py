@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from adapters.atomic import write_atomically
 from desk import __version__
-from desk.reports.terminal import Table, format_cell, jsonable, warn
+from desk.reports.document import jsonable
+from desk.reports.terminal import Table, format_cell, warn
 from strategies.arrays import Floats
 
 INK, PALE = -1, -2  # colors outside the palette, for a total and for a background
@@ -23,11 +24,13 @@ Mark = Literal["line", "step", "bar", "range", "points", "guide", "heat"]
 
 @dataclass(frozen=True)
 class Trace:
+    """One series of a chart."""
+
     name: str
     mark: Mark
     x: Sequence[Any] | Floats
     y: Sequence[Any] | Floats
-    low: Sequence[Any] = ()  # where a `range` starts, and the ends of the error bars of `points`
+    low: Sequence[Any] | Floats = ()  # where a `range` starts, and the ends of the error bars of `points`
     high: Sequence[Any] = ()
     color: int | None = None  # a place in the palette; by default the trace's own
     dashed: bool = False  # a line under it stays in sight
@@ -36,6 +39,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Chart:
+    """Traces on shared axes. One without traces is left off the page."""
+
     title: str
     unit: str
     traces: Sequence[Trace]
@@ -52,6 +57,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Figure:
+    """A headline number."""
+
     label: str
     value: str
     detail: str = ""
@@ -73,16 +80,19 @@ class View:
 
 @dataclass(frozen=True)
 class Page:
+    """An HTML file with a tab for each view."""
+
     title: str
     views: Sequence[View]
 
 
 def color_of(source: str) -> int | None:
-    """A market or a kind of cost keeps its color on every page."""
+    """The palette index of a market or a kind of cost, which is the same on every page."""
     return _SOURCES.index(source) if source in _SOURCES else None
 
 
 def clock_chart(title: str, unit: str, traces: Sequence[Trace], note: str = "", **more: Any) -> Chart:
+    """A wide chart over the intervals of a day."""
     return Chart(title, unit, traces, "category", decimals=2, note=note, wide=True, clock=True, **more)
 
 

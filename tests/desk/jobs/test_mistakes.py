@@ -12,6 +12,7 @@ import pytest
 from sqlalchemy import text
 
 from adapters.series import TidySeries
+from desk.api.documents.data import imports_document
 from desk.config.load import parse_config
 from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
@@ -25,7 +26,6 @@ from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
-from desk.reports.data.mistakes import imports_document
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.orders.offers import offer_in_force, offer_versions
 from desk.store.series import series_extents

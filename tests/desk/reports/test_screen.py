@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import numpy as np
@@ -10,14 +10,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from desk.api.documents.money import account_record, backtest_document, total_record
+from desk.intervals import Grid
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.review.profit import settled_days
 from desk.jobs.settling.settle import Settled, settle
 from desk.reports.books.backtest import print_backtest
 from desk.reports.books.profit import print_report
 from desk.reports.books.settlements import print_settled
-from desk.reports.screen import MOST_LINES, show
-from desk.reports.terminal import Table, interval_table, print_table, say
+from desk.reports.terminal import MOST_LINES, Table, interval_table, print_table, say, show
 from desk.workspace import open_desk
 from tests.desk.book.orders import order
 from tests.desk.reports.test_terminal import assert_readable, eighty_columns, printed  # noqa: F401
@@ -67,6 +68,10 @@ def year(traded):
     return desk.market, day, [DAY + timedelta(days=k) for k in range(365)]
 
 
+def settled_document(settled):
+    return {"assets": list(map(account_record, settled)), "total": total_record(settled)}
+
+
 @pytest.mark.parametrize("assets", [1, 4, 70])
 def test_a_year_fits_and_keeps_its_total(year, assets):
     market, day, dates = year
@@ -78,9 +83,9 @@ def test_a_year_fits_and_keeps_its_total(year, assets):
     report, settlement, backtest = (
         printed(draw)
         for draw in (
-            partial(print_report, days, [], None, "EUR", False),
-            partial(print_settled, market, settled, False),
-            partial(print_backtest, results, "EUR", False),
+            partial(print_report, {"total": total_record(days), "scorecards": []}, None, "EUR", False),
+            partial(print_settled, settled_document(settled), market, False),
+            partial(print_backtest, backtest_document(results), "EUR", False),
         )
     )
     assert max(len(text.splitlines()) for text in (report, settlement, backtest)) <= SCREEN
@@ -115,15 +120,14 @@ def test_a_table_of_figures_fits_the_line_and_loses_none(columns, digits):
 def test_a_subsidy_is_no_cost(year):
     market, day, _ = year
     account = replace(day.account, subsidy=900.0, production_cost=-900.0, start_cost=0.0, fees=5.0)
-    text = printed(partial(print_settled, market, [Settled("farm", DAY, account, False, 1, 1)], False))
+    settled = settled_document([Settled("farm", DAY, account, False, 1, 1)])
+    text = printed(partial(print_settled, settled, market, False))
     assert re.search(r"Subsidy +Costs", text) and re.search(r" 900(.00)? +-5\b", text)
 
 
 def test_the_repeated_autumn_hour_has_two_means():
-    labels = [
-        f"{hour}:{minute}{twin}" for hour, twin in (("02", "A"), ("02", "B")) for minute in ("00", "30")
-    ]
-    table = interval_table(labels, {"MW": np.array([1.0, 3, 10, 20])}, "Plan", hourly=True)
+    grid = Grid(int(datetime(2025, 10, 26, tzinfo=UTC).timestamp()), 4, 30)
+    table = interval_table(grid, "Europe/Berlin", {"MW": np.array([1.0, 3, 10, 20])}, "Plan", hourly=True)
     assert table.rows == [["02:00A", 2], ["02:00B", 15]]
 
 

@@ -13,8 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from desk.reports import progress
-from desk.reports.canvas import Canvas, per_column
-from desk.reports.charts import print_fan, print_running_totals
+from desk.reports.charts import Canvas, per_column, print_fan, print_running_totals
 from desk.reports.columns import lay_out
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, put
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from desk.api.documents.data import forecast_document
 from desk.config.load import parse_config
 from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import Grid, same_clock
@@ -13,7 +14,7 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.inputs.price_forecasts import calendar_until, next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
-from desk.reports.data.price_forecast import forecast_document, print_forecast
+from desk.reports.data.price_forecast import print_forecast
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from tests.desks import BATTERY, DAY, FARM, Clock, fill, grid_of_days, make_desk, only, put
 
@@ -173,14 +174,15 @@ def test_a_later_auction_follows_the_last_result_its_usual_shape_and_the_news(tm
 def test_the_command_shows_tomorrow_without_a_score_and_a_past_run_with_one(tmp_path, capsys):
     desk, _, (first, _) = windy_desk(tmp_path, days=12)
     run = price_forecasts(desk, first, HOURLY_DAY, "day-ahead")
-    document = forecast_document(run)
+    document = forecast_document(run, "day-ahead")
     assert [one["date"] for one in document["pending"]] == [first] and len(document["values"]) == 12 * 24
     assert {"start", "minutes", "value", "p10", "p90"} <= document["values"][0].keys()
     assert [one["date"] for one in document["assumptions"]] == [ago(-days, first) for days in range(1, 7)]
-    print_forecast(run.done, everything=False)
+    print_forecast(document, desk.market, everything=False)
     assert "Naive" in (text := capsys.readouterr().out) and text.count("\n") <= 60
     desk = make_desk(tmp_path, GERMANY + BATTERY, Clock(datetime(2025, 2, 11, 9, tzinfo=UTC)))
-    print_forecast(price_forecasts(desk, None, None, "day-ahead").done, everything=False)
+    tomorrow = forecast_document(price_forecasts(desk, None, None, "day-ahead"), "day-ahead")
+    print_forecast(tomorrow, desk.market, everything=False)
     assert "2025-02-12" in (text := capsys.readouterr().out) and "Naive" not in text
     with pytest.raises(UsageError, match="sells capacity"):
         price_forecasts(desk, None, None, "afrr")

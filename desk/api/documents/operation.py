@@ -1,0 +1,88 @@
+"""The records of positions, dispatch plans and regulation offers."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from desk.intervals import Grid, utc
+from desk.reports.document import Document, Record
+from desk.store.tables import Dispatch, Regulation
+
+if TYPE_CHECKING:
+    from desk.jobs.operating.exposure import Exposure
+
+_PLAN_FIELDS = ("paper", "minutes", "sold_is_reported", "day_ahead_revenue", "fees", "production_cost")
+
+
+def position_record(exposure: "Exposure") -> Document:
+    """A portfolio's position. Details have the intervals' figures as arrays, and the `most_open` interval."""
+    grid, sold_mw, open_mw = exposure.grid, exposure.sold_mw, exposure.open_mw
+    worst = int(np.abs(open_mw).argmax())
+    gate = exposure.next_gate(int(grid.starts[worst]))
+    next_gate = {"market": gate and gate.market, "gate_closure": gate and utc(gate.gate_closure)}
+
+    def intervals() -> list[Record]:
+        return [
+            {
+                "start": utc(start),
+                "minutes": grid.minutes,
+                "sold_mw": round(sold_mw[k], 6),
+                "by_market": {name: mw[k] for name, mw in exposure.by_market.items()},
+                "expected_mw": exposure.expected_mw[k],
+                "open_mw": open_mw[k],
+                "reserved_mw": {name: mw[k] for name, mw in exposure.reserved.items()},
+            }
+            for k, start in enumerate(grid.starts.tolist())
+        ]
+
+    fields = {"portfolio": exposure.portfolio, "assets": exposure.assets, "paper": exposure.paper}
+    return Document(
+        fields | {"notes": exposure.remarks, "intervals": intervals},
+        grid=grid,
+        sold_mw=sold_mw,
+        by_market=exposure.by_market,
+        expected_mw=exposure.expected_mw,
+        open_mw=open_mw,
+        reserved_mw=exposure.reserved,
+        most_open={"interval": worst, "mw": float(open_mw[worst]), **next_gate},
+    )
+
+
+def plan_record(dispatch: Dispatch) -> Document:
+    plan = dispatch.plan
+    grid = Grid(plan["start"], len(plan["prices"]), plan["minutes"])
+    by_market = plan.get("by_market", {"day-ahead": plan["day_ahead_revenue"]})
+    deviation = round(sum(plan["deviation_revenue"]), 2)
+    intervals = [
+        {
+            "start": utc(start),
+            "price": plan["prices"][k],
+            "sold_mw": plan["sold_mw"][k],
+            "output_mw": round(sum(mw[k] for mw in plan["output_mw"].values()), 6),
+            "deviation_mw": plan["deviation_mw"][k],
+            "deviation_revenue": plan["deviation_revenue"][k],
+            "units": {unit: mw[k] for unit, mw in plan["output_mw"].items()},
+        }
+        for k, start in enumerate(grid.starts.tolist())
+    ]
+    fields = {
+        "asset": dispatch.asset,
+        "date": dispatch.day,
+        "version": dispatch.version,
+        **{key: plan[key] for key in (*_PLAN_FIELDS, "assumptions")},
+        "by_market": by_market,
+        "deviation_revenue": deviation,
+        "planned_profit": round(
+            sum(by_market.values()) + deviation - plan["fees"] - plan["production_cost"], 2
+        ),
+        "intervals": intervals,
+    }
+    return Document(fields, grid=grid)
+
+
+def regulation_record(offer: Regulation) -> Record:
+    steps = {
+        side: [{"price": price, "mw": mw} for price, mw in getattr(offer, side)] for side in ("up", "down")
+    }
+    interval = {"asset": offer.asset, "start": utc(offer.start), "minutes": offer.minutes}
+    return {**interval, "version": offer.version, "paper": offer.paper, **steps}

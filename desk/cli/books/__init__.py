@@ -1,1 +1,0 @@
-"""Commands from the position to the profit."""

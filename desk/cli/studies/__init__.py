@@ -1,1 +1,0 @@
-"""Commands that ask what if, and touch no order."""

@@ -1,0 +1,109 @@
+"""The commands for a desk that runs by itself."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from desk.cli import options
+from desk.cli.session import CommandDesk, print_data
+from desk.errors import UsageError
+
+
+def run(
+    once: Annotated[bool, typer.Option("--once", help="Do what is due and exit, for cron.")] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Fetch, bid, export, submit, dispatch and settle, unattended.
+
+    It runs until SIGTERM or Ctrl+C, and logs to standard error.
+
+    Example: desk run --once
+    """
+    from desk.automation.log import log, log_to_standard_error
+    from desk.automation.runner import Runner
+    from desk.automation.service import run_until_stopped, stopping_on_signals
+    from desk.reports.terminal import warn
+
+    if json and not once:
+        raise UsageError("--json reports on one pass. Add --once.")
+    log_to_standard_error()
+    with Runner(folder) as runner, stopping_on_signals(runner):
+        if not once:
+            run_until_stopped(runner)
+            return
+        attempts = runner.run_once()
+    troubles = sorted({alert.message for alert in runner.own_alerts.values()})
+    outcomes: list[str] = [attempt.outcome for attempt in attempts]
+    print_data({"tasks": list(map(asdict, attempts)), "errors": troubles}, json)
+    for trouble in troubles:
+        warn(f"Error: {trouble}")
+    if not troubles:
+        log.info(
+            "Tasks: %d done, %d waiting for data, %d failed.",
+            *map(outcomes.count, ("done", "pending", "failed")),
+        )
+    if troubles or "failed" in outcomes:
+        raise typer.Exit(1)
+
+
+def status(
+    folder: options.DeskFolder = options.HERE, everything: options.All = False, json: options.Json = False
+) -> None:
+    """Show the next gates, their orders, and what needs mending.
+
+    It has the open positions, the age of the data and the next runs too.
+    It exits with 1 when someone must act.
+
+    Example: desk status
+    """
+    from desk.reports.status import print_status
+
+    with CommandDesk(folder) as desk:
+        document = desk.status()
+    if not print_data(document, json):
+        print_status(desk.market, document, everything)
+    if document["must_act"]:
+        raise typer.Exit(1)
+
+
+def pause(
+    asset: options.OneAsset = None,
+    reason: Annotated[str, typer.Option("--reason", metavar="TEXT", help="Shown in desk status.")] = "",
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Stop new bids and regulation offers for an asset.
+
+    Offers in force stay in force, and are still dispatched and settled.
+
+    Example: desk pause --asset north-shore --reason "cable repair"
+    """
+    from desk.reports.terminal import say_wrapped
+
+    with CommandDesk(folder) as desk:
+        document = desk.pause(asset, reason=reason)
+    if print_data(document, json):
+        return
+    say_wrapped(f"{document['asset']} is paused: no new bids or regulation offers until `desk resume`.")
+    if version := document["version_in_force"]:
+        say_wrapped(
+            f"Version {version} for {document['next_day']} stays in force, and its order file stays in the "
+            "outbox. To sell nothing that day, import a curve of 0 MW with --series curve."
+        )
+
+
+def resume(
+    asset: options.OneAsset = None, folder: options.DeskFolder = options.HERE, json: options.Json = False
+) -> None:
+    """End an asset's pause.
+
+    Example: desk resume --asset north-shore
+    """
+    from desk.reports.terminal import say
+
+    with CommandDesk(folder) as desk:
+        document = desk.resume(asset)
+    if not print_data(document, json):
+        say(f"{document['asset']} {'is trading again' if document['was_paused'] else 'was not paused'}.")

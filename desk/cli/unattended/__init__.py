@@ -1,1 +1,0 @@
-"""Commands for a desk that runs by itself."""

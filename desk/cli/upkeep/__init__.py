@@ -1,1 +1,0 @@
-"""Commands that mend mistakes, and keep copies."""
