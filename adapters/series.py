@@ -30,6 +30,41 @@ class Kind(Enum):
     LEVEL = auto()  # MWh at a moment
 
 
+class Timing(Enum):
+    """When the values of a unit's series become known."""
+
+    METER = auto()  # after their interval
+    LEVEL = auto()  # after their moment
+    FORECAST = auto()  # at their issue time
+    LIMIT = auto()  # at their start, or when announced
+    QUOTE = auto()  # likewise, and each holds until the next
+
+
+# The series that units read. A desk adds those that its units declare.
+UNIT_SERIES = {
+    "production": (Kind.POWER, Timing.METER),
+    "availability": (Kind.POWER, Timing.LIMIT),
+    "forecast": (Kind.POWER, Timing.FORECAST),
+    "quantiles": (Kind.POWER, Timing.FORECAST),
+    STATE_OF_CHARGE: (Kind.LEVEL, Timing.LEVEL),
+    **dict.fromkeys(COMMODITY_SERIES, (Kind.COMMODITY, Timing.QUOTE)),
+}
+
+
+def timing_of(name: str) -> Timing | None:
+    """None for a series that is no unit's."""
+    return UNIT_SERIES[name][1] if name in UNIT_SERIES else None
+
+
+def is_announced(name: str) -> bool:
+    """Whether its values are known from their start, or from an earlier time that the user gives."""
+    return timing_of(name) in (Timing.LIMIT, Timing.QUOTE)
+
+
+def is_measured(name: str) -> bool:
+    return timing_of(name) in (Timing.METER, Timing.LEVEL)
+
+
 def kind_of(name: str) -> Kind | None:
     """The kind of a series, or None for a name that is no series.
 
@@ -37,10 +72,8 @@ def kind_of(name: str) -> Kind | None:
     """
     if re.fullmatch(r"driver-\w[\w-]*", name):
         return Kind.DRIVER
-    if name == STATE_OF_CHARGE:
-        return Kind.LEVEL
-    if name in COMMODITY_SERIES:
-        return Kind.COMMODITY
+    if name in UNIT_SERIES:
+        return UNIT_SERIES[name][0]
     if name in ASSET_SERIES or name.endswith("-sold"):
         return Kind.POWER
     if name.endswith("-capacity-price"):
@@ -54,7 +87,7 @@ def is_driver(name: str) -> bool:
 
 def is_forecast(name: str) -> bool:
     """Whether each value needs an issue time."""
-    return name in FORECAST_SERIES or is_driver(name)
+    return name in FORECAST_SERIES or timing_of(name) is Timing.FORECAST or is_driver(name)
 
 
 def is_sold(name: str) -> bool:
@@ -63,7 +96,7 @@ def is_sold(name: str) -> bool:
 
 
 def belongs_to_asset(name: str) -> bool:
-    return kind_of(name) in (Kind.POWER, Kind.LEVEL)
+    return kind_of(name) is Kind.POWER or (name in UNIT_SERIES and name not in COMMODITY_SERIES)
 
 
 @dataclass(frozen=True)

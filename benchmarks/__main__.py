@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-_NO_BENCHMARKS = ("pictures", "with_pypsa")
+_NO_BENCHMARKS = ("pictures", "with_pypsa", "unchanged")
 
 
 def modules_by_name() -> dict[str, str]:

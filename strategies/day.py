@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.errors import InvalidInputError
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem

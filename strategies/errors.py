@@ -20,6 +20,10 @@ class UnboundedError(StrategyError):
         super().__init__(message)
 
 
+class MissingMethodError(StrategyError):
+    """A kind of unit lacks a part of the protocol."""
+
+
 class TimeLimitError(StrategyError):
     """The time ran out before any feasible plan was found."""
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions, Inputs
 from strategies.assets.plant import Output, Plant, PlantState
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
@@ -31,13 +31,21 @@ class OperatingProblem:
     regulation_mw: float = math.inf  # the most that may be offered, either way
     next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
 
+    def inputs(
+        self, name: str, state: PlantState, first: int = 0, weather_mw: Floats | None = None
+    ) -> Inputs:
+        """What one unit's model depends on, from the interval `first`, which it begins in `state`."""
+        count, hours = len(self.sold_mw) - first, self.rules.interval_hours
+        conditions = self.conditions[first:] if first else self.conditions
+        return self.plant.inputs(name, state, conditions, count, hours, weather_mw)
+
 
 @dataclass(frozen=True)
 class Observed:
     """The day so far: whole-day arrays, with NaN for what is not yet known."""
 
     balancing_prices: Floats
-    available_mw: Output  # by wind or solar unit
+    available_mw: Output  # by wind or solar unit, and any other exogenous flow
 
 
 class Operator(Protocol):
@@ -93,7 +101,7 @@ def operate(
         called = offer.activation_mw(problem.tree.day_ahead_prices[0, k], outcome.balancing_prices[k])
         weather = {name: _known_before(mw, k + 1) for name, mw in outcome.available_mw.items()}
         for name, mw in operator.deliver(k, state, Observed(prices, weather), offer, called).items():
-            output[name][k] = mw
+            output.setdefault(name, np.full(count, np.nan))[k] = mw
         step = {name: mw[k : k + 1] for name, mw in output.items()}
         state = problem.plant.state_after(state, step, problem.rules.interval_hours)
         activation_mw[k] = called

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from strategies.arrays import Floats
-from strategies.assets.plant import Output
+from strategies.assets.plant import Output, total_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,5 +18,4 @@ class Plan:
 
     @cached_property
     def output_mw(self) -> Floats:
-        first, *others = self.output.values()
-        return sum(others, first)
+        return total_mw(self.output)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions, Inputs
 from strategies.assets.plant import Plant, PlantState
 from strategies.errors import require
 from strategies.expectation import Expectation
@@ -75,6 +75,11 @@ class BidProblem:
     regulation_mw: float = math.inf  # the most that may be offered, either way
     price_paths: Floats | None = None  # [path, interval], equally likely; none with a supplied tree
     next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
+
+    def inputs(self, name: str) -> Inputs:
+        """What the model of one of the plant's units depends on."""
+        count, hours = len(self.labels), self.rules.interval_hours
+        return self.plant.inputs(name, self.state, self.conditions, count, hours)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,67 +1,72 @@
-"""The table from name to strategy. A family's solver is imported only when it is used."""
+"""The tables of the kinds of unit and of the strategies. A solver is imported only when it is used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from strategies.assets.plant import Kind
+from strategies.assets.plant import VPP
+from strategies.assets.unit import Unit
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem, Operator
 from strategies.problem import Bid, BidProblem
+from strategies.units.renewable.unit import Renewable
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import ThermalUnit
 
-FARMS: tuple[Kind, ...] = ("wind", "solar")
+UNITS: dict[str, type[Unit]] = {
+    "wind": Renewable,
+    "solar": Renewable,
+    "thermal": ThermalUnit,
+    "storage": Storage,
+}
+
 PROFILES = "profiles"  # the one that bids blocks
 WITHOUT_RISK = ("point-forecast", "median", "marginal-cost")  # fixed rules, which no risk weight moves
+_GENERAL = {
+    "passive": ("strategies.vpp.bidding:passive", "strategies.vpp.dispatch.operator:passive"),
+    "active": ("strategies.vpp.bidding:active", "strategies.vpp.dispatch.operator:active"),
+    "active-passive": (
+        "strategies.vpp.bidding:active_passive",
+        "strategies.vpp.dispatch.operator:active_passive",
+    ),
+    PROFILES: ("strategies.profiles.bidding:profiles", "strategies.profiles.regulation:operator"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
-    kinds: tuple[Kind, ...]
+    kinds: tuple[str, ...]
     bid: Callable[[BidProblem], Bid]
     operator: Callable[[OperatingProblem], Operator]
 
 
-def _lazily(module: str, name: str) -> Callable[[Any], Any]:
-    return lambda problem: getattr(import_module(f"strategies.{module}"), name)(problem)
+def _import_on_call(path: str) -> Callable[[Any], Any]:
+    module, _, function = path.partition(":")
+    return lambda problem: getattr(import_module(module), function)(problem)
 
 
-def _family(package: str, kinds: tuple[Kind, ...], *names: str) -> dict[str, Strategy]:
-    """`some-name` is `bidding.some_name` and `operating.some_name` in the package."""
+def built_in_strategies(units: Mapping[str, type[Unit]]) -> dict[str, Strategy]:
+    """Each kind's own strategies, and then the general ones, which also serve virtual power plants."""
+    paths = {name: pair for unit in units.values() for name, pair in unit.own_strategies.items()} | _GENERAL
+    offered = {kind: (*unit.own_strategies, *unit.general_strategies) for kind, unit in units.items()}
+    offered[VPP] = tuple(_GENERAL)
     return {
         name: Strategy(
-            kinds=kinds,
-            bid=_lazily(f"{package}.bidding", name.replace("-", "_")),
-            operator=_lazily(f"{package}.operating", name.replace("-", "_")),
+            kinds=tuple(kind for kind, names in offered.items() if name in names),
+            bid=_import_on_call(bid),
+            operator=_import_on_call(operator),
         )
-        for name in names
+        for name, (bid, operator) in paths.items()
     }
 
 
-STRATEGIES = {
-    **_family(
-        "renewable",
-        FARMS,
-        "point-forecast",
-        "median",
-        "newsvendor",
-        "single-price",
-        "band-dual",
-        "single-dual",
-    ),
-    **_family("thermal", ("thermal",), "marginal-cost", "sequential", "co-optimized"),
-    **_family("vpp", ("vpp", "storage"), "passive", "active", "active-passive"),
-    **_family("profiles", ("thermal", "storage", "vpp"), PROFILES),
-}
+STRATEGIES = built_in_strategies(UNITS)
 
 
-def default_strategy(kind: Kind, rules: MarketRules) -> str:
-    if kind in FARMS:
-        return {"single": "single-price", "dual": "newsvendor"}.get(rules.imbalance, rules.imbalance)
-    return "co-optimized" if kind == "thermal" else "active-passive"
+def default_strategy(kind: str, rules: MarketRules) -> str:
+    return UNITS.get(kind, Unit).default_strategy(rules)
 
 
-def baseline_strategy(kind: Kind) -> str:
-    if kind in FARMS:
-        return "point-forecast"
-    return "marginal-cost" if kind == "thermal" else "passive"
+def baseline_strategy(kind: str) -> str:
+    return UNITS.get(kind, Unit).baseline_strategy()

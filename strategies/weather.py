@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Output, Plant
-from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.scenarios.tree import ScenarioTree
 
@@ -21,7 +20,7 @@ class Weather:
 
 def weather_of(plant: Plant, tree: ScenarioTree, conditions: Conditions) -> Weather:
     """A plant without wind or sun has one scenario, with nothing in it."""
-    farms = plant.of_type(Renewable)
+    farms = plant.farms
     if not farms:
         return Weather(np.ones(1), {}, np.zeros((1, tree.intervals)))
     if tree.production is None:

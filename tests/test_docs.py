@@ -17,11 +17,11 @@ from desk.config.load import parse_config
 from desk.config.parsing import keys_of
 from desk.config.terms import MarketTerms
 from desk.examples import data_folder
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalUnit
 from strategies.market.auction import Auction
 from strategies.problem import BidSettings
+from strategies.units.renewable.unit import Renewable
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import ThermalUnit
 from tests.desks import LATER
 
 ROOT = Path(__file__).parents[1]

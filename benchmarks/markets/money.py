@@ -23,8 +23,8 @@ from desk.jobs.book.stored import knowledge_for, reach_end
 from desk.jobs.inputs.history import knowledge_window, with_long_history
 from desk.jobs.settling.delivery import Delivered
 from desk.workspace import open_desk
-from strategies.assets.thermal import ThermalState, ThermalUnit
 from strategies.registry import default_strategy
+from strategies.units.thermal.unit import ThermalState, ThermalUnit
 
 
 def _total(days: list[dict[str, Any]], *keys: str) -> float:
@@ -79,7 +79,7 @@ def gas(folder: Path) -> None:
     for account, delivered in _replayed(folder):
         days.append(account)
         if (missed := account["long_mwh"] + account["short_mwh"]) > 0:
-            unit = delivered.book.asset.plant.of_type(ThermalUnit)["gas"]
+            unit = delivered.book.asset.plant.units["gas"]
             sold_mw = delivered.position.sold_mw(delivered.book.day.grid)
             avoidable += missed - least_deviation_mwh(unit, delivered.state.thermal["gas"], sold_mw)
     profit, missed = _total(days, "realized_profit"), _total(days, "long_mwh", "short_mwh")

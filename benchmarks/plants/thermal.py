@@ -14,14 +14,14 @@ import numpy as np
 from benchmarks.baseline import released_desk
 from benchmarks.measure import CASES, Run, chosen_parts, desk, print_table
 from strategies.assets.plant import Plant
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.errors import TimeLimitError
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
-from strategies.thermal.bidding import bidding_day
-from strategies.thermal.day import UnitDay
-from strategies.thermal.model.milp import printed_model
+from strategies.units.thermal.bidding import bidding_day
+from strategies.units.thermal.day import UnitDay
+from strategies.units.thermal.model.milp import printed_model
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 
 # The sequential and the co-optimized objective, and the target in seconds.
 REFERENCE = {

@@ -19,9 +19,9 @@ from desk.store.tables import Offer, Regulation, Settlement
 from desk.workspace import Desk
 from strategies.arrays import Floats
 from strategies.assets.plant import Unit
-from strategies.assets.renewable import Renewable
-from strategies.assets.thermal import ThermalUnit
 from strategies.market.auction import DAY_AHEAD
+from strategies.units.renewable.unit import Renewable
+from strategies.units.thermal.unit import ThermalUnit
 
 HISTORY_DAYS = 14
 _DAY = timedelta(days=1)
@@ -191,7 +191,7 @@ class World:
     def _units(self) -> dict[str, Unit]:
         """By the name that files give them."""
         return {
-            f"{asset.name}.{name}" if asset.plant.kind == "vpp" else asset.name: unit
+            f"{asset.name}.{name}" if asset.plant.is_virtual else asset.name: unit
             for asset in self.config.assets.values()
             for name, unit in asset.plant.units.items()
         }

@@ -6,7 +6,14 @@ from datetime import date, timedelta
 
 from sqlmodel import Session, col, select
 
-from adapters.series import COMMODITY_SERIES, STATE_OF_CHARGE, is_forecast, is_sold
+from adapters.series import (
+    Timing,
+    is_announced,
+    is_forecast,
+    is_measured,
+    is_sold,
+    timing_of,
+)
 from desk.automation import timing
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
@@ -19,11 +26,9 @@ from desk.store.knowledge import TRADES
 from desk.store.orders.standing import standing_of
 from desk.store.tables import Offer, Settlement, TaskKey, TaskType, parse_kind
 from desk.store.tasks import request, take_events, waiting_tasks
-from strategies.assets.renewable import Renewable
 from strategies.market.auction import Auction
 
-_BID_INPUTS = (*COMMODITY_SERIES, "scenarios", "availability", "rebid")
-_DISPATCH_INPUTS = ("availability", STATE_OF_CHARGE, "offer")
+_BID_INPUTS = ("scenarios", "rebid")  # beside forecasts, limits and quotes
 _NO_PART_IN_SETTLEMENT = ("scenarios", "rebid")
 _UNBID_DAYS = 31  # so far back, trades without a bid are settled unasked
 
@@ -43,6 +48,10 @@ class _Change:
     @property
     def is_result(self) -> bool:
         return self.kind == TRADES or (self.auction is not None and self.kind != "offer")
+
+    @property
+    def shapes_dispatch(self) -> bool:
+        return self.kind == "offer" or timing_of(self.kind) in (Timing.LIMIT, Timing.LEVEL)
 
     def moves_position_of(self, asset: Asset) -> bool:
         """Whether this result concerns the asset. The day-ahead price concerns all, as plans rest on it."""
@@ -75,8 +84,10 @@ def _change(config: Config, event: str, owner: str, start: int, end: int) -> _Ch
     market, (kind, offered_in) = config.market, parse_kind(event)
     if kind == "rebid":
         return _Change(kind, owner, date.min, date.max, None)
-    first = market.date_at(start - (kind == STATE_OF_CHARGE))  # a reading at midnight ends a day
-    last = market.date_at(end - 1) + timedelta(days=QUOTE_HOLDS_DAYS if kind in COMMODITY_SERIES else 0)
+    first = market.date_at(start - (timing_of(kind) is Timing.LEVEL))  # a reading at midnight ends a day
+    last = market.date_at(end - 1) + timedelta(
+        days=QUOTE_HOLDS_DAYS if timing_of(kind) is Timing.QUOTE else 0
+    )
     auction = market.auctions.get(offered_in) if kind == "offer" else auction_of(market, kind)
     return _Change(kind, owner, first, last, auction)
 
@@ -108,7 +119,7 @@ def _bid_requests(config: Config, change: _Change, assets: list[Asset], now: flo
 
     Meter values, balancing prices and others' auctions come all day long, and wait for the final bid.
     """
-    is_input = change.kind in _BID_INPUTS or is_forecast(change.kind)
+    is_input = change.kind in _BID_INPUTS or is_announced(change.kind) or is_forecast(change.kind)
     for auction in timing.open_auctions(config, now):
         for asset in (asset for asset in assets if asset.is_in(auction.market)):
             carries_over = asset.has_state or change.kind == "day-ahead-price"
@@ -149,9 +160,7 @@ def _dispatch_requests(
     is_quantity = change.is_result or not change.kind.endswith(("-price", "offer"))
     if change.kind == "availability" or is_capacity or (is_limited and is_quantity):
         yield from position_requests(config, change.first, change.last, now)
-    names = [
-        asset.name for asset in assets if change.kind in _DISPATCH_INPUTS or change.moves_position_of(asset)
-    ]
+    names = [asset.name for asset in assets if change.shapes_dispatch or change.moves_position_of(asset)]
     for name, day in _offered_days(session, names, max(change.first, market.date_at(now)), change.last):
         delivery = market.day(day)
         due = delivery.gate_closure if change.kind in ("day-ahead-price", "sold") else delivery.results_time
@@ -178,7 +187,7 @@ def _settlement_requests(
     for name, day in days:
         grid = config.market.day(day).grid
         yield TaskKey(TaskType.SETTLEMENT, name, grid.start), max(now, grid.end)
-    if change.kind in ("production", STATE_OF_CHARGE):
+    if is_measured(change.kind):
         for asset in assets:
             yield from next_settlement(session, config, asset, change.last, now)
 
@@ -191,7 +200,7 @@ def _offered_days(session: Session, assets: list[str], first: date, last: date) 
 
 
 def _has_negative_price_rule(asset: Asset) -> bool:
-    return any(farm.negative_price_hours for farm in asset.plant.of_type(Renewable).values())
+    return any(farm.negative_price_hours for farm in asset.plant.farms.values())
 
 
 def next_settlement(

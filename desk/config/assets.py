@@ -5,27 +5,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from adapters.series import UNIT_SERIES, Kind, Timing
 from desk.config.automation import Safeguards
 from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
 from desk.config.plugins import find_strategy
 from desk.config.terms import MOST_AUCTIONS
 from desk.errors import DeskError
-from strategies.assets.plant import Plant, Unit
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.farm import Farm
+from strategies.assets.plant import VPP, Plant
+from strategies.assets.unit import Unit
 from strategies.errors import InvalidInputError, require
 from strategies.market.auction import DAY_AHEAD, Auction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
-from strategies.registry import FARMS, STRATEGIES, default_strategy
+from strategies.registry import STRATEGIES, UNITS, default_strategy
 
-_UNITS: dict[str, type[Unit]] = {
-    "wind": Renewable,
-    "solar": Renewable,
-    "thermal": ThermalUnit,
-    "storage": Storage,
-}
 _FARM_ONLY = ("long_penalty", "short_penalty")
 
 
@@ -69,11 +63,11 @@ class Asset:
 
     @property
     def is_farm(self) -> bool:
-        return self.plant.kind in FARMS
+        return bool(self.plant.farms) and not self.plant.is_virtual
 
     @property
     def has_state(self) -> bool:
-        return len(self.plant.of_type(Renewable)) < len(self.plant.units)
+        return bool(self.plant.dispatchable)
 
     def strategy_name(self, rules: MarketRules, asked: str | None = None) -> str:
         name = asked or self.trading.strategy or default_strategy(self.plant.kind, rules)
@@ -83,6 +77,17 @@ class Asset:
                 f"Strategy '{name}' is not for a {self.plant.kind} asset. Choose from: {', '.join(fitting)}."
             )
         return name
+
+
+def is_farm_kind(kind: str) -> bool:
+    return issubclass(UNITS.get(kind, Unit), Farm)
+
+
+def _declare_series(plant: Plant) -> None:
+    """Tell the file reader and the timetable what the units' own series measure, and when they are known."""
+    for unit in plant.units.values():
+        for spec in unit.series():
+            UNIT_SERIES.setdefault(spec.name, (Kind[spec.measure.upper()], Timing[spec.role.name]))
 
 
 def _kind(table: Any, kinds: list[str], where: str) -> Any:
@@ -98,7 +103,7 @@ def _part(shape: Any, table: dict[str, Any], where: str) -> Any:
 
 
 def _parse_unit(table: Any, where: str) -> Unit:
-    return parse_table(_UNITS[_kind(table, list(_UNITS), where)], table, where)
+    return parse_table(UNITS[_kind(table, list(UNITS), where)], table, where)
 
 
 def _prequalified_mw(
@@ -113,7 +118,7 @@ def _prequalified_mw(
                 f"{suggestion(name, auctions)} Describe another in [market.auctions.NAME]."
             )
         if auctions[name].is_capacity:
-            if table["kind"] in FARMS:
+            if is_farm_kind(table["kind"]):
                 raise DeskError(f"{where}: a wind or solar farm cannot hold {name}. Take it out of markets.")
             mw = table.get(_prequalified_key(name))
             if isinstance(mw, bool) or not isinstance(mw, int | float) or not 0 <= mw < math.inf:
@@ -130,27 +135,28 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
     where = f"{file} [assets.{name}]"
     if not name.strip() or not name.isprintable():
         raise DeskError(f"{file}: the asset name {name!r} is blank or has control characters.")
-    kind = _kind(table, [*_UNITS, "vpp"], where)
+    kind = _kind(table, [*UNITS, VPP], where)
     known = [
         *keys_of(Trading),
         *keys_of(Safeguards),
         *(_prequalified_key(one.name) for one in auctions.values() if one.is_capacity),
-        *(key for key in keys_of(BidSettings) if kind in FARMS or key not in _FARM_ONLY),
+        *(key for key in keys_of(BidSettings) if is_farm_kind(kind) or key not in _FARM_ONLY),
     ]
-    known += ["kind", "units"] if kind == "vpp" else keys_of(_UNITS[kind])
-    known += keys_of(_Connection) if kind in ("vpp", "storage") else []
+    known += ["kind", "units"] if kind == VPP else keys_of(UNITS[kind])
+    known += keys_of(_Connection) if UNITS.get(kind, Unit).takes_grid_limit else []
     refuse_unknown_keys(table, known, where)
-    if kind == "vpp":
+    if kind == VPP:
         tables = as_table(table.get("units", {}), f"{where} units")
         units = {
             unit: _parse_unit(keys, f"{file} [assets.{name}.units.{unit}]") for unit, keys in tables.items()
         }
     else:
-        units = {name: _part(_UNITS[kind], table, where)}
+        units = {name: _part(UNITS[kind], table, where)}
     try:
         plant = Plant(kind, units, _part(_Connection, table, where).grid_limit_mw)
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
+    _declare_series(plant)
     settings, trading, safeguards = (_part(one, table, where) for one in (BidSettings, Trading, Safeguards))
     asset = Asset(
         name, plant, settings, trading, safeguards, _prequalified_mw(table, trading, auctions, where)

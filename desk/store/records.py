@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from strategies.assets.plant import Plant, PlantState
-from strategies.assets.storage import Storage, StorageState
-from strategies.assets.thermal import ThermalState
 
-_FOREVER_HOURS = 1e6
+_FOREVER = 1e6  # stands for infinity, which JSON lacks
 
 
 def plain(value: Any) -> Any:
@@ -24,20 +22,21 @@ def plain(value: Any) -> Any:
 
 
 def state_record(state: PlantState) -> dict[str, Any]:
-    thermal = {
-        name: {"mw": float(one.mw), "hours_in_state": float(min(one.hours_in_state, _FOREVER_HOURS))}
-        for name, one in state.thermal.items()
+    """Each unit's fields, by section and name. Only the first two sections are there when empty."""
+    record = {
+        section: {
+            name: plain({key: np.minimum(value, _FOREVER) for key, value in asdict(own).items()})
+            for name, own in states.items()
+        }
+        for section, states in vars(state).items()
     }
-    return {"thermal": thermal, "storage": {name: plain(asdict(one)) for name, one in state.storage.items()}}
+    return record if state.others else {"thermal": record["thermal"], "storage": record["storage"]}
 
 
 def state_from(record: dict[str, Any], plant: Plant) -> PlantState:
-    """A unit that was added since starts from its `initial_*` keys. A store that shrank is at most full."""
-    initial, thermal, storage = plant.initial_state(), record["thermal"], record["storage"]
-    units = {name: ThermalState(**thermal[name]) for name in initial.thermal if name in thermal}
-    levels = {
-        name: StorageState(min(storage[name]["mwh"], unit.capacity_mwh))
-        for name, unit in plant.of_type(Storage).items()
-        if name in storage
-    }
-    return PlantState({**initial.thermal, **units}, {**initial.storage, **levels})
+    """The stored state. A unit that was added since starts from its `initial_*` keys."""
+    states = {}
+    for name, unit in plant.dispatchable.items():
+        stored = record.get(unit.state_section, {}).get(name)
+        states[name] = unit.initial_state() if stored is None else unit.restore_state(stored)
+    return plant.state_of(states)

@@ -1,1 +1,1 @@
-"""Units and the plants they form: parameters, state and cost. Field names are desk.toml keys."""
+"""What every kind of unit is to the rest of the desk, and the plant that units form."""

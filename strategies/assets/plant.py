@@ -1,31 +1,78 @@
-"""What bids as one: a single unit, or a virtual power plant of several."""
+"""A plant: what bids as one. It is a single unit, or a virtual power plant of several."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeVar
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions, Costs
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage, StorageState
-from strategies.assets.thermal import ThermalState, ThermalUnit
+from strategies.assets.conditions import Conditions, Inputs
+from strategies.assets.farm import Farm
+from strategies.assets.unit import MW, Costs, Flows, Role, SeriesSpec, State, Unit
 from strategies.errors import require
 
-Unit = Renewable | ThermalUnit | Storage
-Kind = Literal["wind", "solar", "thermal", "storage", "vpp"]
-Output = Mapping[str, Floats]  # MW by unit, with intervals on the last axis
-UnitType = TypeVar("UnitType", Renewable, ThermalUnit, Storage)
+T = TypeVar("T")
+VPP = "vpp"
+# Each unit's MW under its name, and any other flow under a `FlowKey`. Intervals are on the last axis.
+Output = Mapping[str, Floats]
+
+
+class FlowKey(str):
+    """The key of a flow other than MW, or of a level, among those of a whole plant: "lake/spill"."""
+
+    unit: str
+    flow: str
+
+    def __new__(cls, unit: str, flow: str) -> "FlowKey":
+        key = super().__new__(cls, f"{unit}/{flow}")
+        key.unit, key.flow = unit, flow
+        return key
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.unit, self.flow
+
+
+def flow_key(unit: str, flow: str) -> str:
+    return unit if flow == MW else FlowKey(unit, flow)
+
+
+def as_output(unit: str, flows: Mapping[str, T]) -> dict[str, T]:
+    """One unit's flows, under the plant's keys."""
+    return {flow_key(unit, flow): values for flow, values in flows.items()}
+
+
+def unit_flows(output: Output, unit: str) -> Flows:
+    """One unit's flows out of the plant's."""
+    own = {key.flow: values for key, values in output.items() if type(key) is FlowKey and key.unit == unit}
+    return {MW: output[unit], **own}
+
+
+def electric(output: Mapping[str, T]) -> dict[str, T]:
+    """The MW by unit, without the other flows."""
+    return {key: values for key, values in output.items() if not isinstance(key, FlowKey)}
+
+
+def total_mw(output: Output) -> Floats:
+    first, *others = electric(output).values()
+    return sum(others, first)
 
 
 @dataclass(frozen=True)
 class PlantState:
-    thermal: Mapping[str, ThermalState]
-    storage: Mapping[str, StorageState]
+    """The units' states by name: `state[name]`. The first two fields are those that release 1.0.0 had."""
+
+    thermal: Mapping[str, Any]
+    storage: Mapping[str, Any]
+    others: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> State:
+        """None for a unit that has no state."""
+        return self.thermal.get(name) or self.storage.get(name) or self.others.get(name)
 
 
 @dataclass(frozen=True)
 class Plant:
-    kind: Kind
+    kind: str  # its one unit's, or VPP
     units: Mapping[str, Unit]  # a lone unit has the asset's name
     grid_limit_mw: float | None = None  # either way
 
@@ -33,22 +80,60 @@ class Plant:
         require(self.units, "A virtual power plant needs at least one unit.")
         require(self.grid_limit_mw is None or self.grid_limit_mw > 0, "grid_limit_mw must be above zero.")
 
-    def of_type(self, unit_type: type[UnitType]) -> dict[str, UnitType]:
-        return {name: unit for name, unit in self.units.items() if isinstance(unit, unit_type)}
+    @property
+    def is_virtual(self) -> bool:
+        """Whether desk.toml lists its units, each under a name of its own."""
+        return self.kind == VPP
 
     @property
-    def is_lone_storage(self) -> bool:
-        return len(self.units) == len(self.of_type(Storage)) == 1
+    def sole_unit(self) -> Unit | None:
+        """Its unit, if it has just one."""
+        return next(iter(self.units.values())) if len(self.units) == 1 else None
+
+    @property
+    def is_lone_store(self) -> bool:
+        """Whether it is just one energy-limited unit, so that its position alone moves its level."""
+        return self.sole_unit is not None and self.sole_unit.energy_limited
+
+    @cached_property
+    def farms(self) -> dict[str, Farm]:
+        """The weather-driven units."""
+        return {name: unit for name, unit in self.units.items() if isinstance(unit, Farm)}
+
+    @cached_property
+    def dispatchable(self) -> dict[str, Unit]:
+        """The other units, which have a state. Energy-limited ones come last."""
+        others = [(name, unit) for name, unit in self.units.items() if name not in self.farms]
+        return dict(sorted(others, key=lambda item: item[1].energy_limited))
+
+    def reads(self, spec: SeriesSpec) -> bool:
+        """Whether any of its units declares the series."""
+        return any(spec in unit.series() for unit in self.units.values())
+
+    @cached_property
+    def meters(self) -> dict[str, tuple[str, SeriesSpec]]:
+        """The unit and the series of each metered flow, by its key in an `Output`."""
+        return {
+            flow_key(name, spec.of): (name, spec)
+            for name, unit in self.units.items()
+            for spec in unit.series()
+            if spec.role is Role.METER
+        }
+
+    @cached_property
+    def exogenous(self) -> list[str]:
+        """The keys of the flows that no operator chooses: the farms' weather, and such as inflow."""
+        return [key for key, (name, spec) in self.meters.items() if name in self.farms or spec.exogenous]
 
     @property
     def max_mw(self) -> float:
-        total = sum(u.discharge_mw if isinstance(u, Storage) else u.capacity_mw for u in self.units.values())
+        total = sum(unit.rated_mw[1] for unit in self.units.values())
         return min(total, self.grid_limit_mw or total)
 
     @property
     def min_mw(self) -> float:
         """The most it can buy, as a negative number."""
-        total = sum(unit.charge_mw for unit in self.of_type(Storage).values())
+        total = -sum(unit.rated_mw[0] for unit in self.units.values())
         return 0.0 - min(total, self.grid_limit_mw or total)
 
     @property
@@ -56,28 +141,43 @@ class Plant:
         """From the most it can buy to the most it can sell, Mazzi (7.31)."""
         return self.max_mw - self.min_mw
 
+    def inputs(
+        self,
+        name: str,
+        state: PlantState | None,
+        conditions: Conditions,
+        intervals: int,
+        hours: float,
+        weather_mw: Floats | None = None,
+    ) -> Inputs:
+        """What the model of the unit `name` depends on."""
+        own_limit_mw = self.grid_limit_mw if len(self.units) == 1 else None
+        own_state = None if state is None else state[name]
+        return Inputs(name, own_state, conditions, intervals, hours, own_limit_mw, weather_mw)
+
+    def state_of(self, states: Mapping[str, State]) -> PlantState:
+        """The plant's state, from that of each dispatchable unit."""
+        sections: dict[str, dict[str, State]] = {"thermal": {}, "storage": {}, "others": {}}
+        for name, state in states.items():
+            sections[self.units[name].state_section][name] = state
+        return PlantState(**sections)
+
     def initial_state(self) -> PlantState:
-        return PlantState(
-            {name: unit.initial_state() for name, unit in self.of_type(ThermalUnit).items()},
-            {name: unit.initial_state() for name, unit in self.of_type(Storage).items()},
-        )
+        return self.state_of({name: unit.initial_state() for name, unit in self.dispatchable.items()})
 
     def state_after(self, state: PlantState, output: Output, hours: float) -> PlantState:
-        thermal, storage = self.of_type(ThermalUnit).items(), self.of_type(Storage).items()
-        return PlantState(
-            {name: unit.state_after(state.thermal[name], output[name], hours) for name, unit in thermal},
-            {name: unit.state_after(state.storage[name], output[name], hours) for name, unit in storage},
+        units = self.dispatchable.items()
+        return self.state_of(
+            {name: unit.simulate(state[name], unit_flows(output, name), hours) for name, unit in units}
         )
 
     def costs(self, state: PlantState, output: Output, conditions: Conditions, hours: float) -> Costs:
-        def of_unit(name: str, unit: Unit) -> Costs:
-            if isinstance(unit, ThermalUnit):
-                return unit.costs(state.thermal[name], output[name], conditions, hours)
-            if isinstance(unit, Storage):
-                return unit.costs(output[name], hours)
-            return unit.costs(output[name], hours, conditions.support_of(name, unit))
-
-        first, *others = (of_unit(name, unit) for name, unit in self.units.items())
+        first, *others = (
+            unit.costs(
+                unit_flows(output, name), self.inputs(name, state, conditions, output[name].shape[-1], hours)
+            )
+            for name, unit in self.units.items()
+        )
         return Costs(
             sum((part.production for part in others), first.production),
             sum((part.start for part in others), first.start),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
 from strategies.solver import Linear, Model, as_expression
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Output, Plant
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
@@ -24,7 +24,7 @@ class Hindsight:
     plant: Plant
     rules: MarketRules
     prices: Prices
-    available_mw: Output  # by wind or solar unit
+    available_mw: Output  # by wind or solar unit, and any other exogenous flow
     conditions: Conditions
     sales: int  # the number of intervals in the day-ahead auction
     later: tuple[LaterAuction, ...] = ()  # by gate

@@ -1,19 +1,13 @@
 """Any plant in any energy markets: the strategies' constraints, on the one scenario that came true."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from strategies.assets.plant import PlantState
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage_limits import StorageLimits, limits_of_storage
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.conditions import Inputs
+from strategies.assets.plant import FlowKey, PlantState
 from strategies.constraints.deviation import add_deviation, add_position_size, has_band
 from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
+from strategies.constraints.formulation import Stages
 from strategies.constraints.grid_limit import add_grid_limit, connection_mw
-from strategies.constraints.renewable import add_renewable
-from strategies.constraints.storage import add_storage
-from strategies.constraints.thermal_unit import add_thermal_unit
 from strategies.errors import InfeasibleError
 from strategies.foresight.hindsight import Hindsight
 from strategies.solver import Expression, Model, as_expression, solve
@@ -22,10 +16,9 @@ from strategies.solver import Expression, Model, as_expression, solve
 def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit_seconds: float) -> float:
     """The solver's proven bound. `start` and `end` are the states in which the day really began and ended."""
     model, count = Model(), len(day.prices.day_ahead)
-    stores = limits_of_storage(day.plant, start, day.conditions, count, day.rules.interval_hours)
-    output_mw, cost = _add_units(model, day, start, end, stores)
+    output_mw, cost = _add_units(model, day, start, end)
     add_grid_limit(model, output_mw, *connection_mw(day.plant, day.conditions, count))
-    sold_mw, revenue = _add_auctions(model, day, stores)
+    sold_mw, revenue = _add_auctions(model, day, start)
     model.maximize(revenue + _add_balancing(model, day, sold_mw, output_mw) - cost)
     try:
         return solve(model, time_limit_seconds=time_limit_seconds).bound
@@ -33,37 +26,34 @@ def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit
         raise InfeasibleError("No plan within the plant's limits ends the day as the meters did.") from None
 
 
+def _inputs(day: Hindsight, name: str, start: PlantState, parts: int = 1) -> Inputs:
+    """A unit's inputs on intervals of `parts` settlement intervals."""
+    count, hours = len(day.prices.day_ahead) // parts, day.rules.interval_hours * parts
+    weather_mw = np.maximum(day.available_mw[name], 0) if name in day.plant.farms else None
+    return day.plant.inputs(name, start, day.conditions[::parts], count, hours, weather_mw)
+
+
 def _add_units(
-    model: Model, day: Hindsight, start: PlantState, end: PlantState, stores: dict[str, StorageLimits]
+    model: Model, day: Hindsight, start: PlantState, end: PlantState
 ) -> tuple[Expression, Expression]:
     """Output by settlement interval, and its cost."""
-    shape, hours, conditions = day.prices.day_ahead.shape, day.rules.interval_hours, day.conditions
-    mw, cost = as_expression(np.zeros(shape)), as_expression(0.0)
-    for name, farm in day.plant.of_type(Renewable).items():
-        metered = day.available_mw[name]
-        weather = add_renewable(
-            model, shape, farm, np.maximum(metered, 0), hours, farm.net_cost(name, conditions)
-        )
-        mw, cost = mw + weather.mw + np.minimum(metered, 0), cost + weather.cost
-    # A ramp limit per hour allows a full step between two hourly sales.
-    parts = 1 if day.later else shape[0] // day.sales
-    for name, unit in day.plant.of_type(ThermalUnit).items():
-        state, steps = start.thermal[name], (shape[0] // parts,)
-        run = add_thermal_unit(model, steps, name, unit, state, conditions[::parts], hours * parts)
-        mw, cost = mw + run.mw[np.arange(shape[0]) // parts], cost + run.cost
-    for name, limits in stores.items():
-        # The ledger puts no value on what is left in store, so the level reached stands in for one.
-        store = add_storage(
-            model, shape, replace(limits, unit=replace(limits.unit, final_value_per_mwh=None))
-        )
-        model.add(store.level_mwh[-1] >= limits.nearest_final(end.storage[name].mwh))
-        mw, cost = mw + store.mw, cost + store.cost
+    count, plant = len(day.prices.day_ahead), day.plant
+    mw, cost = as_expression(np.zeros(count)), as_expression(0.0)
+    for name, unit in {**plant.farms, **plant.dispatchable}.items():
+        # A ramp limit per hour allows a full step between two hourly sales.
+        parts = 1 if day.later or unit.energy_limited or name in plant.farms else count // day.sales
+        part = unit.formulate(model, Stages.alike(count // parts), _inputs(day, name, start, parts))
+        part.require_end_state(model, end[name])
+        for flow, variables in part.exogenous.items():
+            if (metered := day.available_mw.get(FlowKey(name, flow))) is not None:
+                model.fix(variables, metered.reshape(-1, parts).mean(axis=1))
+        mw, cost = mw + part.mw[np.arange(count) // parts], cost + part.cost
+        if name in plant.farms:
+            mw += np.minimum(day.available_mw[name], 0)
     return mw, cost + add_production_fee(model, mw, day.rules, may_consume=True)
 
 
-def _add_auctions(
-    model: Model, day: Hindsight, stores: dict[str, StorageLimits]
-) -> tuple[Expression, Expression]:
+def _add_auctions(model: Model, day: Hindsight, start: PlantState) -> tuple[Expression, Expression]:
     """The position after the last auction, and the revenue of all less their fees."""
     plant, shape = day.plant, day.prices.day_ahead.shape
     auctions = [(day.prices.day_ahead, day.rules.trade_fee_per_mwh)]
@@ -75,9 +65,10 @@ def _add_auctions(
         model.add(held <= plant.max_mw)
         model.add(held >= plant.min_mw)
         revenue += ((sold - bought) * np.nan_to_num(prices) - (sold + bought) * fee).sum()
-        if plant.is_lone_storage and number < len(day.later):
+        if plant.is_lone_store and number < len(day.later):
             # Like the desk, it sells only what it could deliver if the next auction were cancelled.
-            model.add(held == add_storage(model, shape, *stores.values()).mw)
+            ((name, unit),) = plant.units.items()
+            model.add(held == unit.formulate(model, Stages.alike(*shape), _inputs(day, name, start)).mw)
         if day.later and not number:
             model.add(held == held[np.arange(shape[0]) // (parts := shape[0] // day.sales) * parts])
     return held, revenue * day.rules.interval_hours
@@ -97,7 +88,9 @@ def _add_balancing(model: Model, day: Hindsight, sold_mw: Expression, output_mw:
     most = np.full(shape, high - low)
     if day.later and not day.speculates:
         most *= day.rules.band * has_band(day.rules)
-    drawn = -sum(np.minimum(mw, 0) for mw in day.available_mw.values())  # by idle farms, which cannot buy
+    drawn = -sum(
+        np.minimum(day.available_mw[name], 0) for name in day.plant.farms
+    )  # by idle farms, which cannot buy
     deviation = add_deviation(
         model, shape, prices, day.rules, position_mw=size, most_long_mw=most, most_short_mw=most + drawn
     )

@@ -1,6 +1,5 @@
 """Tells a bid by curves where profiles would do better. It imports no solver."""
 
-from strategies.assets.thermal import ThermalUnit
 from strategies.problem import BidProblem
 
 
@@ -8,10 +7,10 @@ def advice(problem: BidProblem) -> tuple[str, ...]:
     rules = problem.rules
     if not (problem.open_ended and problem.auction.blocks and rules.max_group_blocks):
         return ()
-    if problem.state.storage and rules.max_linked_groups and rules.max_linked_profiles:
-        state = "a battery's level"
-    elif any(unit.has_commitment for unit in problem.plant.of_type(ThermalUnit).values()):
-        state = "starts and minimum times"
-    else:
-        return ()
-    return (f"Curves cannot express {state}. Block orders can: try --strategy profiles in a back-test.",)
+    has_pairs = rules.max_linked_groups and rules.max_linked_profiles
+    for unit in reversed(problem.plant.dispatchable.values()):
+        if (state := unit.why_profiles()) and (has_pairs or unit.rated_mw[0] >= 0):
+            return (
+                f"Curves cannot express {state}. Block orders can: try --strategy profiles in a back-test.",
+            )
+    return ()

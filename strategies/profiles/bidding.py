@@ -9,7 +9,7 @@ from strategies.profiles import reasons
 from strategies.profiles.choice import Choice, choose
 from strategies.profiles.expected import expected_of
 from strategies.profiles.orders import GROUP, blocks_of
-from strategies.profiles.schedules.scheduler import Scheduler
+from strategies.profiles.scheduler import Scheduler
 
 
 def profiles(problem: BidProblem) -> Bid:

@@ -11,7 +11,7 @@ from strategies.arrays import MW_NOISE, Floats
 from strategies.market.blocks import MAX_FAMILY_LEVELS
 from strategies.profiles.greedy import ProfileLimits, aim, greedy, risk_weights
 from strategies.profiles.orders import block_counts
-from strategies.profiles.schedules.scheduler import Scheduler, Schedules
+from strategies.profiles.scheduler import Scheduler, Schedules
 
 _FOLDS = 5
 _FEWEST_PATHS = 10  # for holding some back
@@ -129,7 +129,7 @@ class _Group:
         self.is_large = np.abs(likeliest.sold_mw - fallback.sold_mw).max() > rules.max_block_mw + MW_NOISE
         fits = not self.is_large or bool(self.may_offer(likeliest).all())
         self.is_grouped = fits and rules.max_groups > 0
-        lacks_pairs = bool(problem.state.storage) and not pairs and not self.is_large
+        lacks_pairs = problem.plant.min_mw < 0 and not pairs and not self.is_large
         if lacks_pairs or not (problem.auction.blocks and blocks):
             self.limits = self.limits._replace(profiles=0)
         elif not self.is_grouped:

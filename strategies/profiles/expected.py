@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.plant import Output
-from strategies.assets.renewable import Renewable
+from strategies.assets.plant import Output, electric
 from strategies.day import tree_of
 from strategies.expectation import Expectation
 from strategies.outlook import tree_outlook
 from strategies.plan import Plan
 from strategies.play_through import Settled, play_through, settle
 from strategies.profiles.regulation import regulation_gains
-from strategies.profiles.schedules.scheduler import Scheduler, Schedules
+from strategies.profiles.scheduler import Scheduler, Schedules
 from strategies.scenarios.tree import ScenarioTree
 
 
@@ -26,7 +25,7 @@ def expected_of(
 
     def play(sold_mw: Floats) -> Settled:
         units = (taken if sold_mw is position else scheduler.nearest[[0] * len(paths)]).output
-        units_mw = sum(units.values(), np.zeros(paths.shape))
+        units_mw = sum(electric(units).values(), np.zeros(paths.shape))
         output = {name: mw[:, None, None] for name, mw in units.items()}
         plan = Plan(sold_mw, {**output, **_farms_output(scheduler, paths, sold_mw - units_mw, units_mw)})
         if problem.regulation_mw or farms.names or not np.allclose(units_mw, sold_mw):
@@ -44,7 +43,7 @@ def _farms_output(scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_
     farms, plant, output = scheduler.farms, scheduler.problem.plant, {}
     wanted, room = wanted_mw[:, None], (scheduler.export_mw - units_mw)[:, None]
     for name, price in zip(farms.names, farms.prices, strict=True):
-        runs = (paths[:, None] >= price) | (not plant.of_type(Renewable)[name].curtailable)
+        runs = (paths[:, None] >= price) | (not plant.farms[name].curtailable)
         mw = np.clip(np.where(runs, room, np.minimum(room, wanted)), 0.0, farms.weather.available_mw[name])
         output[name], wanted, room = mw[:, None], wanted - mw, room - mw
     return output

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats, round_down, weighted_quantile
-from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
 from strategies.problem import BidProblem
@@ -52,7 +51,7 @@ class Farms:
 def farms_of(problem: BidProblem, paths: Floats, weights: Floats, room_mw: Floats) -> Farms:
     """`room_mw` is what the grid limit leaves beside output that cannot be avoided."""
     rules, weather = problem.rules, weather_of(problem.plant, tree_of(problem), problem.conditions)
-    farms = problem.plant.of_type(Renewable)
+    farms = problem.plant.farms
     fees = rules.trade_fee_per_mwh + rules.production_fee_per_mwh
     prices = {
         name: farm.break_even(name, problem.conditions, paths, weights, rules.price_floor) + fees

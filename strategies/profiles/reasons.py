@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from strategies.assets.plant import unit_flows
 from strategies.profiles.choice import Choice
 from strategies.profiles.regulation import days_to_operate
-from strategies.profiles.schedules.scheduler import Scheduler
-from strategies.profiles.schedules.storage import StorageProgram
+from strategies.profiles.scheduler import Scheduler
 
 
 def why(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
@@ -18,7 +18,7 @@ def why(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
             f"{line}; one is taken with a chance of {choice.chances.sum():.0%}.",
             _fallback(scheduler, choice),
         ]
-    elif not scheduler.programs:
+    elif not scheduler.units:
         lines.append("No unit has a state, so there are no profiles.")
     elif choice.with_foresight > 0.5:
         lines.append(
@@ -49,10 +49,8 @@ def _fallback(scheduler: Scheduler, choice: Choice) -> str:
 
 def assumed(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
     notes: list[str] = []
-    for name, program in scheduler.programs.items():
-        if isinstance(program, StorageProgram):
-            end_mwh = program.end_mwh(choice.fallback.output[name]).item()
-            notes += program.unit.final_level_notes(name, end_mwh, 2 * program.lot_mwh)
+    for name, unit in scheduler.units.items():
+        notes += unit.notes(unit_flows(choice.fallback.output, name))
     if scheduler.farms.names:
         notes.append("Expected profit settles the errors of wind and sun as imbalance.")
     if scheduler.problem.regulation_mw and not days_to_operate(scheduler.problem):

@@ -1,33 +1,44 @@
 """What regulation adds to the schedules that are taken, as measured by operating a few of the days."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
+from strategies.assets.plant import Plant
+from strategies.assets.unit import OwnOperation
 from strategies.day import Day
-from strategies.deadline import Deadline
-from strategies.operation import Observed
+from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.outlook import tree_outlook
 from strategies.plan import Plan
 from strategies.play_through import operated, settle
 from strategies.problem import BidProblem
-from strategies.profiles import operating
 from strategies.scenarios.tree import ScenarioTree
 from strategies.weather import weather_of
 
-_THERMAL_DAYS = 12
+_MOST_DAYS = 12
 _PLANT_INTERVALS, _FEWEST_DAYS = 300, 3  # of one unit, to operate in all
+
+
+def operator(problem: OperatingProblem) -> Operator:
+    """The operator of `profiles`. Once a profile is taken, it is a position like any other."""
+    if own := _own_operation(problem.plant):
+        return own.operator(problem)
+    from strategies.vpp.dispatch.operator import active_passive, passive
+
+    return active_passive(problem) if problem.regulation_mw else passive(problem)
+
+
+def _own_operation(plant: Plant) -> OwnOperation | None:
+    return plant.sole_unit.own_operation() if plant.sole_unit and not plant.is_virtual else None
 
 
 def days_to_operate(problem: BidProblem) -> int:
     """None where so few could be played in a moment that they would say nothing."""
     if not problem.regulation_mw:
         return 0
-    if problem.plant.kind == "thermal":
-        return _THERMAL_DAYS
-    days = min(_PLANT_INTERVALS // (len(problem.labels) * len(problem.plant.units)), _THERMAL_DAYS)
+    if _own_operation(problem.plant):
+        return _MOST_DAYS
+    days = min(_PLANT_INTERVALS // (len(problem.labels) * len(problem.plant.units)), _MOST_DAYS)
     return days if days >= _FEWEST_DAYS else 0
 
 
@@ -39,25 +50,12 @@ def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Flo
     reached = np.cumsum(tree.day_ahead_probabilities[order])
     rows = np.unique(np.searchsorted(reached, (np.arange(count) + 0.5) / count))
     band = np.abs(np.argsort(order)[:, None] - rows).argmin(axis=1)
-    play = _of_thermal if problem.plant.kind == "thermal" else _of_plant
+    own = _own_operation(problem.plant)
+    play = own.regulation_gains if own else _operated_gains
     return play(Day(problem, tree), plan, order[rows])[band, :, None]
 
 
-def _of_thermal(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
-    from strategies.thermal.bidding import bidding_day
-    from strategies.thermal.simulation import Simulation
-
-    tree, weights = day.tree, np.full(len(rows), 1 / len(rows))
-    balancing = tree.balancing_probabilities[rows], tree.balancing_prices[rows]
-    problem = replace(
-        day.problem, tree=ScenarioTree(weights, tree.day_ahead_prices[rows], *balancing), price_paths=None
-    )
-    played = Simulation(bidding_day(problem), Deadline(np.inf)).settled(plan.sold_mw[rows])
-    output = {name: mw[rows, 0] for name, mw in plan.output.items()}
-    return played.profit - settle(problem, played.outlook, Plan(plan.sold_mw[rows], output)).profit
-
-
-def _of_plant(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
+def _operated_gains(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
     """Each day meets one balancing scenario, and one of the weather."""
     problem, tree, gains = day.problem, day.tree, []
     weather, rng = weather_of(problem.plant, tree, problem.conditions), np.random.default_rng(problem.seed)
@@ -68,7 +66,7 @@ def _of_plant(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
         )
         balancing, setting = tree.balancing_prices[i, j], day.operating_problem(i, plan.sold_mw[i])
         outcome = Observed(balancing, {name: mw[w] for name, mw in weather.available_mw.items()})
-        run = operated(problem, operating.profiles(setting), setting, outcome)
+        run = operated(problem, operator(setting), setting, outcome)
         calm = Plan(plan.sold_mw[i], {name: mw[i, 0, w % mw.shape[2]] for name, mw in plan.output.items()})
         met = ScenarioTree(np.ones(1), tree.day_ahead_prices[[i]], np.ones((1, 1)), balancing[None, None])
         with_it, without = (

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.assets.renewable import Renewable
 from strategies.day import tree_of
 from strategies.deadline import Deadline
 from strategies.reserves.marginal_prices import FEWEST_DAYS, FRESH_DAYS
@@ -76,7 +75,7 @@ def _assumptions(offer: Offer) -> tuple[str, ...]:
                 "and this bid rests on it. Import newer ones."
             )
     energy = offer.problem.energy
-    if energy.plant.grid_limit_mw and energy.plant.of_type(Renewable) and not tree_of(energy).production:
+    if energy.plant.grid_limit_mw and energy.plant.farms and not tree_of(energy).production:
         notes.append("With no forecast yet, wind and sun claim the grid with half of their capacity.")
     if offer.problem.market.auction.offered_as_energy:
         notes.append("Activation earns nothing and moves no energy.")

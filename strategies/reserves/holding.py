@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.conditions import Conditions, Inputs, Reserved
 from strategies.assets.plant import Plant
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalState, ThermalUnit
-from strategies.assets.thermal_limits import change_limits_mw, thermal_limits
+from strategies.assets.unit import ReserveCapability
 from strategies.market.ladders import Obligation
 
-ACTIVATION_HOURS = 0.25  # a thermal unit holds no more than it can ramp in this time
 _SHARE_EACH_WAY = 0.45
 
 
@@ -23,43 +20,67 @@ class Holding:
     missing_mw: Mapping[str, Floats]  # by product: won, but beyond what the available units can hold
 
 
-@dataclass(eq=False)
-class _Room:
-    """What a unit has left. `shared` serves both directions: MWh of a store, or MW of a thermal unit."""
+class _Headroom:
+    """What one unit has left for more reserve, and what it keeps so far."""
 
-    unit: Storage | ThermalUnit
-    free: dict[str, Floats]
-    kept: dict[str, Floats]
+    def __init__(self, capability: ReserveCapability, shape: tuple[int, ...], *, alone: bool) -> None:
+        self._capability = capability
+        self.kept = dict.fromkeys(Reserved.__dataclass_fields__, np.zeros(shape))
+        self._free: dict[str, Floats | float] = {
+            "up_mw": capability.up_mw,
+            "down_mw": capability.down_mw,
+            "span_mw": capability.span_mw,
+        }
+        if (store_mwh := capability.store_mwh) is not None:
+            # Beside other units each direction has its own part, so that winning less never asks more of it.
+            each_way = store_mwh if alone else store_mwh * _SHARE_EACH_WAY
+            self._free |= {"up_mwh": each_way, "down_mwh": each_way, "span_mwh": store_mwh}
 
     def take(self, obligation: Obligation, wanted_mw: Floats) -> Floats:
-        used, kept = _needs(self.unit, obligation)
-        mw = wanted_mw
-        for key, per_mw in used.items():
-            mw = np.minimum(mw, np.maximum(self.free[key], 0.0) / per_mw) if per_mw else mw
-        self.free |= {key: self.free[key] - per_mw * mw for key, per_mw in used.items()}
-        self.kept |= {key: self.kept[key] + per_mw * mw for key, per_mw in kept.items()}
+        """Hold as much of `wanted_mw` as fits, and return that."""
+        needs, mw = self._needs_per_mw(obligation), wanted_mw
+        for key, free in self._free.items():
+            if needs[key]:
+                mw = np.minimum(mw, np.maximum(free, 0.0) / needs[key])
+        self._free = {key: free - needs[key] * mw for key, free in self._free.items()}
+        self.kept = {key: kept + needs[key] * mw for key, kept in self.kept.items()}
         return mw
+
+    def _needs_per_mw(self, obligation: Obligation) -> dict[str, float]:
+        auction, up, down = obligation.auction, float(obligation.product.up), float(obligation.product.down)
+        mw, mwh = 1.0, 0.0
+        if self._capability.store_mwh is not None:
+            mw, mwh = auction.storage_mw_per_mw, auction.storage_mwh_per_mw
+        up_mwh, down_mwh = up * mwh / self._capability.discharge_efficiency, down * mwh
+        return {
+            "up_mw": up * mw,
+            "down_mw": down * mw,
+            "span_mw": (up + down) * mw,
+            "up_mwh": up_mwh,
+            "down_mwh": down_mwh,
+            "span_mwh": up_mwh + down_mwh,
+            "offered_up_mw": up * auction.offered_as_energy,
+            "offered_down_mw": down * auction.offered_as_energy,
+        }
 
 
 def reserved(
     plant: Plant, obligations: Sequence[Obligation], conditions: Conditions, hours: float
 ) -> Holding:
-    """Earlier auctions are served first, by storage and then by thermal units. Wind and sun hold nothing.
+    """Earlier auctions are served first, by energy-limited units and then by the others.
 
     The obligations' MW may have leading axes, for several outcomes at once.
     """
     if not obligations:
         return Holding({}, {})
     shape = np.broadcast_shapes(*(obligation.mw.shape for obligation in obligations))
-    units: dict[str, Storage | ThermalUnit] = {**plant.of_type(Storage), **plant.of_type(ThermalUnit)}
-    rooms = {
-        name: _Room(
-            unit,
-            _free(unit, conditions.availability_mw.get(name), shape[-1], hours, alone=len(units) == 1),
-            dict.fromkeys(Reserved.__dataclass_fields__, np.zeros(shape)),
-        )
-        for name, unit in units.items()
+    units = sorted(plant.units.items(), key=lambda item: not item[1].energy_limited)
+    capable = {
+        name: capability
+        for name, unit in units
+        if (capability := unit.reserve_capability(Inputs(name, None, conditions, shape[-1], hours)))
     }
+    rooms = {name: _Headroom(own, shape, alone=len(capable) == 1) for name, own in capable.items()}
     missing: dict[str, Floats] = {}
     for obligation in sorted(obligations, key=lambda one: one.auction.gate_minutes):
         left = obligation.mw
@@ -68,39 +89,3 @@ def reserved(
         name = obligation.product.name
         missing[name] = missing.get(name, 0.0) + np.where(left > MW_NOISE, left, 0.0)
     return Holding({name: Reserved(**room.kept) for name, room in rooms.items()}, missing)
-
-
-def _free(
-    unit: Storage | ThermalUnit, availability_mw: Floats | None, intervals: int, hours: float, *, alone: bool
-) -> dict[str, Floats]:
-    if isinstance(unit, Storage):
-        charge, discharge = unit.power_limits_mw(availability_mw, intervals)
-        whole = np.full(intervals, float(unit.capacity_mwh))
-        # Beside other units each direction has its own part, so that winning less never asks more of a store.
-        each = whole if alone else whole * _SHARE_EACH_WAY
-        return {"up_mw": discharge, "down_mw": charge, "up_mwh": each, "down_mwh": each, "shared": whole}
-    limits = thermal_limits(unit, ThermalState(unit.capacity_mw, np.inf), availability_mw, intervals, hours)
-    up, down, _, _ = change_limits_mw(unit, ACTIVATION_HOURS)
-    above_lowest = np.minimum(limits.reachable_mw, limits.ceiling_mw) - unit.lowest_mw
-    return {
-        "up_mw": np.full(intervals, up),
-        "down_mw": np.minimum(above_lowest, down),
-        "shared": limits.highest_mw - unit.lowest_mw,
-    }
-
-
-def _needs(unit: Storage | ThermalUnit, obligation: Obligation) -> tuple[dict[str, float], dict[str, float]]:
-    """For each MW won: what it uses of the unit's room, and what it adds to its `Reserved`."""
-    auction, up, down = obligation.auction, float(obligation.product.up), float(obligation.product.down)
-    if isinstance(unit, Storage):
-        needs = {
-            "up_mw": up * auction.storage_mw_per_mw,
-            "down_mw": down * auction.storage_mw_per_mw,
-            "up_mwh": up * auction.storage_mwh_per_mw / unit.discharge_efficiency,
-            "down_mwh": down * auction.storage_mwh_per_mw,
-        }
-        shared = needs["up_mwh"] + needs["down_mwh"]
-    else:
-        needs, shared = {"up_mw": up, "down_mw": down}, up + down
-    offered = {"offered_up_mw": up, "offered_down_mw": down} if auction.offered_as_energy else {}
-    return needs | {"shared": shared}, needs | offered

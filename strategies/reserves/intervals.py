@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.market.ladders import Obligation
 from strategies.problem import BidProblem
 
@@ -40,7 +40,9 @@ def unreserved(problem: BidProblem, hours: float) -> BidProblem:
         problem,
         rules=replace(problem.rules, interval_hours=hours),
         labels=tuple(problem.labels[int(k / ratio)] for k in range(count)),
-        conditions=Conditions(availability, fuel, carbon),
+        conditions=Conditions(
+            availability, fuel, carbon, series=conditions.map_series(lambda values: resampled(values, count))
+        ),
         next_day_prices=next_day,
         held_mw=0.0,
         tree=None,

@@ -68,7 +68,7 @@ def best_offer(problem: CapacityProblem, later: Sequence[Offer], deadline: Deadl
     guess = float(np.abs(energy.tree.day_ahead_prices).mean()) / 10 if energy.tree else 1.0
     products = market.auction.products
     offer = Offer(problem, [forecast(market.past_prices[one.name], guess, energy.seed) for one in products])
-    lumpy = bool(energy.state.thermal)
+    lumpy = not all(unit.convex for unit in energy.plant.units.values())
     slots = _slots(offer, _THERMAL_KNOTS if lumpy else _STORE_KNOTS)
     if not slots:
         return offer

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from strategies.assets.thermal import CostBlock, ThermalUnit
-from strategies.thermal.model import search
+from strategies.units.thermal.model import search
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import broken_limits
 
 CASES = Path(__file__).resolve().parents[2] / "data" / "cases"

@@ -243,7 +243,7 @@ def classes():
     """By their bare name, since the manual does not say where they live."""
     found = {}
     for name, module in sorted(sys.modules.items()):
-        if re.match(r"strategies\.(assets|market|scenarios|problem|expectation)", name):
+        if re.match(r"strategies\.(assets|units|market|scenarios|problem|expectation)", name):
             found |= {key: one for key, one in vars(module).items() if _is_data(one)}
     return found
 
@@ -255,6 +255,10 @@ def strategy_classes(names):
 def held_objects(roots):
     """The fields of what `roots` hold, at any depth."""
     known, found, waiting = classes(), {}, list(roots)
+    units = [known[name] for name in ("Renewable", "ThermalUnit", "Storage", "ThermalState", "StorageState")]
+    for held in [*units, known["SupportScheme"]]:  # a plant holds these through the unit protocol
+        found[held.__name__] = [field.name for field in dataclasses.fields(held)]
+        waiting.append(held)
     while waiting:
         for field in dataclasses.fields(waiting.pop()):
             for name in set(re.findall(r"\w+", str(field.type))) & known.keys() - found.keys():

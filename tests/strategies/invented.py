@@ -3,13 +3,13 @@
 import numpy as np
 
 from strategies.assets.plant import Plant
-from strategies.assets.renewable import Renewable
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem, BidSettings
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.quantiles import QuantileForecast
 from strategies.scenarios.statistics import normal_score
+from strategies.units.renewable.unit import Renewable
 
 LEVELS = np.arange(1, 20) / 20
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strategies.assets.costs import Reserved
+from strategies.assets.conditions import Reserved
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree

@@ -17,7 +17,6 @@ from desk.outcomes import Outcomes
 from desk.reports.document import Document, Record
 from desk.workspace import Desk
 from strategies.arrays import Floats, weighted_quantile
-from strategies.assets.renewable import Renewable
 
 if TYPE_CHECKING:
     from desk.jobs.bidding.scenarios import AssetTree
@@ -217,7 +216,7 @@ def _price_ranges(tree: "ScenarioTree") -> dict[str, Floats]:
 
 
 def _mean_production_mw(desk: Desk, asset: str, tree: "ScenarioTree") -> Floats | None:
-    if tree.production and (farms := desk.config.assets[asset].plant.of_type(Renewable)):
+    if tree.production and (farms := desk.config.assets[asset].plant.farms):
         mw = np.sum([tree.production.share(name) * farm.capacity_mw for name, farm in farms.items()], axis=0)
         return tree.production.probabilities @ mw
     return None

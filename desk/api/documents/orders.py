@@ -19,11 +19,12 @@ from desk.reports.orders.curves import curve_in_words
 from desk.reports.orders.offers import step_rows
 from desk.store.orders.offers import blocks_of, curves_of, grid_of, ladders_of
 from desk.store.orders.standing import pauses, standings
+from desk.store.records import state_from
 from desk.store.tables import Offer
 from desk.wording import first_few
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.storage import Storage
+from strategies.assets.unit import MW
 from strategies.market.blocks import families
 from strategies.market.curves import accepted_mw
 
@@ -150,14 +151,20 @@ def _profile_records(offer: Offer, base_mw: Floats, prices: list[float]) -> list
 
 
 def levels_mwh(offer: Offer, position_mw: Floats) -> Floats | None:
-    """A lone battery's level at the end of each interval."""
-    unit = (
-        stored_config(offer).asset(offer.asset).plant.units.get(offer.asset) if is_computed(offer) else None
-    )
-    if not isinstance(unit, Storage):
+    """The level at the end of each interval, for an asset that is one unit with one store."""
+    plant = stored_config(offer).asset(offer.asset).plant if is_computed(offer) else None
+    if plant is None or plant.is_virtual or plant.exogenous:
         return None
-    drawn = np.cumsum(unit.drawn_mw(position_mw), axis=-1) * offer.minutes / 60
-    return np.clip(offer.inputs["state"]["storage"][offer.asset]["mwh"] - drawn, 0.0, unit.capacity_mwh)
+    unit, start = plant.units[offer.asset], state_from(offer.inputs["state"], plant)[offer.asset]
+    if len(unit.levels(start)) != 1:
+        return None
+    levels: list[float] = []
+    for schedule in position_mw.reshape(-1, position_mw.shape[-1], 1):
+        state = start
+        for mw in schedule:
+            state = unit.simulate(state, {MW: mw}, offer.minutes / 60)
+            levels += unit.levels(state).values()
+    return np.reshape(levels, position_mw.shape)
 
 
 def _fan_mw(forecast: "QuantileForecast") -> Floats:
@@ -248,7 +255,7 @@ def _recomputed_record(offer: Offer, order: Record, again: Recomputed) -> Docume
         same_blocks_and_ladders=again.same_blocks_and_ladders,
         tree_sizes=problem.tree and tree_sizes(problem.tree),
         forecasts_mw=lambda: {unit: _fan_mw(forecast) for unit, forecast in problem.forecasts.items()},
-        offered_mw=lambda: order["most_mw"] if problem.plant.kind != "vpp" else None,
+        offered_mw=lambda: order["most_mw"] if not problem.plant.is_virtual else None,
     )
 
 

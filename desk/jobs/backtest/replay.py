@@ -23,7 +23,6 @@ from desk.jobs.settling.delivery import Delivered, outcome_of, simulated_deliver
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
 from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
@@ -71,7 +70,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     plant, book = asset.plant, Book.empty(config, asset, when, stretch.strategy)
     state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
     if asset.has_state:  # no long solve for a day that cannot be scored
-        outcome_of(book, knowledge, plant.of_type(Renewable))
+        outcome_of(book, knowledge, plant.exogenous)
     notes = []
     for day in _auctions(config, asset, when):
         foreseen = day_before.get("foreseen", {}).get(day.market)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import accumulate
 
-from adapters.series import STATE_OF_CHARGE, is_sold
+from adapters.series import Timing, is_sold, timing_of
 from desk.cores import usable_cores
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
@@ -206,7 +206,7 @@ def _for_replay(known: Knowledge) -> Knowledge:
     series = {
         key._replace(name=REAL_ACTIVATION) if key.name == "activation" else key: rows
         for key, rows in known.series.items()
-        if not is_sold(key.name) and key.name != STATE_OF_CHARGE
+        if not is_sold(key.name) and timing_of(key.name) is not Timing.LEVEL
     }
     return replace(known, series=series, trades=())
 

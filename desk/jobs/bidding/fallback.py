@@ -17,7 +17,6 @@ from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.orders.offers import curves_of, grid_of, offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
-from strategies.assets.renewable import Renewable
 from strategies.market.curves import OfferCurve, conforming_curve
 
 _PREVIOUS_DAYS = 7
@@ -37,7 +36,7 @@ def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledg
     """Names the forecast that is too old for a live bid, if one is."""
     if knowledge.moment >= delivery.gate_closure:
         return None
-    for unit in asset.plant.of_type(Renewable):
+    for unit in asset.plant.farms:
         keys = [unit_key(name, asset, unit) for name in ("forecast", "quantiles")]
         issued = max(_issued_at(knowledge, key, delivery) for key in keys)
         if issued and knowledge.moment - issued > 3600 * config.automation.stale_forecast_hours:
@@ -64,7 +63,7 @@ def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | N
         curves = [OfferCurve((delivery.rules.price_floor,), (fallback,))] * delivery.grid.count
         what = f"{fallback:g} MW at any price"
     rules, room = delivery.rules, room_in(desk, asset, delivery)
-    if room.keeps_reserve and asset.plant.kind == "storage":  # any trade could use the energy that it owes
+    if room.keeps_reserve and asset.plant.is_lone_store:  # any trade could use the energy that it owes
         curves, what = [OfferCurve((rules.price_floor,), (0.0,))] * delivery.grid.count, "No trade"
     what += ", within the reserve that is kept back" * room.keeps_reserve
     curves = [

@@ -16,7 +16,6 @@ from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.storage import Storage
 from strategies.market.ladders import Obligation
 from strategies.market.rules import MarketRules
 from strategies.registry import PROFILES
@@ -61,8 +60,8 @@ def footing_in(
         return footing
     output = projected(book)
     parts = len(next(iter(output.values()))) // book.day.grid.count
-    course = book.course(book.day.grid.refined(book.day.grid.minutes // parts))
-    return replace(footing, state=course.state_after(state, output, elapsed // course.grid.seconds))
+    trajectory = book.trajectory(book.day.grid.refined(book.day.grid.minutes // parts))
+    return replace(footing, state=trajectory.state_after(state, output, elapsed // trajectory.grid.seconds))
 
 
 def share_of_block_limits(
@@ -78,7 +77,7 @@ def share_of_block_limits(
         return member.trading.strategy == PROFILES
 
     def needs_links(member: Asset) -> bool:
-        return bool(member.plant.of_type(Storage)) or member.plant.max_mw > rules.max_block_mw
+        return member.plant.min_mw < 0 or member.plant.max_mw > rules.max_block_mw
 
     def share(limit: int, rivals: Sequence[Asset]) -> int:
         names = [rival.name for rival in rivals]
@@ -96,7 +95,7 @@ def share_of_block_limits(
     senders = [
         member
         for place, member in enumerate(rivals)
-        if member.name == asset.name or place < rules.max_linked_groups or not member.plant.of_type(Storage)
+        if member.name == asset.name or place < rules.max_linked_groups or not member.plant.min_mw
     ]
     return {
         "max_portfolio_blocks": share(rules.max_portfolio_blocks, senders),

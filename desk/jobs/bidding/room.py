@@ -9,8 +9,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.conditions import Conditions
 from strategies.reserves.holding import reserved
 
 
@@ -35,7 +34,6 @@ def room_in(desk: Desk, asset: Asset, day: DeliveryDay) -> Room:
     won = position.obligations(grid, at_worst=True)
     low, high = np.full(grid.count, plant.min_mw), np.full(grid.count, plant.max_mw)
     for name, kept in reserved(plant, won, Conditions(), grid.hours).by_unit.items():
-        unit = plant.units[name]
-        running_mw = unit.lowest_mw * (kept.up_mw + kept.down_mw > 0) if isinstance(unit, ThermalUnit) else 0
+        running_mw = plant.units[name].spinning_mw * kept.is_held
         low, high = low + kept.down_mw + running_mw, high - kept.up_mw
     return Room(position.sold_mw(grid), low, np.maximum(high, low), bool(won))

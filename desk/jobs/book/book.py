@@ -13,8 +13,8 @@ from desk.intervals import Grid
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Gap, Position, gaps_of
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
-from desk.jobs.inputs.charge import Course, Readings
-from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.levels import Readings, Trajectory
+from desk.jobs.inputs.series_keys import meter_keys
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.regulation import RegulationOffer
@@ -29,7 +29,7 @@ class Book:
     regulation: tuple[RegulationOrder, ...] = ()
     paper: bool = True
     default_strategy: str | None = None
-    readings: Readings = field(default_factory=dict)  # of the state of charge
+    readings: Readings = field(default_factory=dict)  # of levels
     left_out: tuple[str, ...] = ()  # markets whose paper order does not count, since the day is live
 
     @classmethod
@@ -137,10 +137,10 @@ class Book:
                 offers[k] = order.offer
         return tuple(offers)
 
-    def course(self, grid: Grid | None = None) -> Course:
+    def trajectory(self, grid: Grid | None = None) -> Trajectory:
         """What follows the plant's state through the day, on its own intervals or others."""
-        return Course(self.asset.plant, grid or self.day.grid, self.readings)
+        return Trajectory(self.asset.plant, grid or self.day.grid, self.readings)
 
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
-        keys = {unit: unit_key("production", self.asset, unit) for unit in self.asset.plant.units}
-        return {unit: knowledge.values(key, self.day.grid) for unit, key in keys.items()}
+        """Each metered flow, with NaN where its meter has no value."""
+        return {flow: knowledge.values(key, self.day.grid) for flow, key in meter_keys(self.asset).items()}

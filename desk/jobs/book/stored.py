@@ -17,8 +17,8 @@ from desk.intervals import Grid
 from desk.jobs.book.book import Book
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades, has_result, was_activated
-from desk.jobs.inputs.charge import readings_on
 from desk.jobs.inputs.history import history_start
+from desk.jobs.inputs.levels import readings_on
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed

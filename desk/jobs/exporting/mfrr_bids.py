@@ -26,7 +26,6 @@ from desk.store.series import load_knowledge
 from desk.store.tables import Regulation
 from desk.workspace import Desk
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.thermal import ThermalUnit
 
 _SIGNS = {"up": 1, "down": -1}
 _CENT = 0.01
@@ -128,9 +127,9 @@ def _blank_bid(desk: Desk, settings: MfrrSettings, asset: str, start: int, direc
     """A bid with all but its id, price and quantity."""
     if (resource := settings.resources.get(asset)) is None:
         raise DeskError(f'{WHERE}: add mfrr.resources.{asset} = {{ id = "..." }}, as the operator names it.')
-    # A thermal unit cannot run at part of a step that starts it.
-    is_thermal = bool(desk.config.assets[asset].plant.of_type(ThermalUnit))
-    divisible = not is_thermal if resource.divisible is None else resource.divisible
+    # Such as a thermal unit, which cannot run at part of a step that starts it.
+    is_convex = all(unit.convex for unit in desk.config.assets[asset].plant.units.values())
+    divisible = is_convex if resource.divisible is None else resource.divisible
     return EnergyBid("", asset, resource.id, resource.production_type, divisible, start, direction, 0, 0.0)
 
 

@@ -9,7 +9,7 @@ from adapters.services.file_keys import FileKeys
 from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.inputs.series_keys import check_series_name, series_key
-from desk.jobs.inputs.timetable import ANNOUNCED_SERIES, DailyIssue, parse_issue, takes_issue_time
+from desk.jobs.inputs.timetable import DailyIssue, parse_issue, takes_issue_time
 from desk.store.knowledge import SCENARIOS
 
 _PARTS = re.compile(r"(\?|\{[^{}]*\})")
@@ -77,14 +77,17 @@ def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
     if not isinstance(issue, DailyIssue):
         raise DeskError('issued must hold for every day, like "D-1 11:00".')
     applies = any(takes_issue_time(name) or name == SCENARIOS for name, _ in keys.columns)
-    require(applies, f"issued applies only to forecasts, drivers, scenarios, {', '.join(ANNOUNCED_SERIES)}.")
+    require(
+        applies,
+        "issued applies only to forecasts, drivers, scenarios, availability and prices such as fuel-price.",
+    )
     return issue
 
 
 def _expression(part: str, config: Config) -> str:
     if part == "{asset}":
         owners = list(config.assets)
-        for asset in (asset for asset in config.assets.values() if asset.plant.kind == "vpp"):
+        for asset in (asset for asset in config.assets.values() if asset.plant.is_virtual):
             owners += [f"{asset.name}.{unit}" for unit in asset.plant.units]
         # Longest first, and not within a word, so that farm-1 never takes the files of farm-10.
         names = "|".join(re.escape(owner) for owner in sorted(owners, key=len, reverse=True))

@@ -8,11 +8,11 @@ import numpy as np
 from adapters.series import (
     PRICE_SERIES,
     REFERENCE_PRICE,
-    STATE_OF_CHARGE,
     Kind,
     TidySeries,
     is_driver,
     is_forecast,
+    is_measured,
     kind_of,
 )
 from desk.config.delivery_day import DeliveryDay
@@ -26,7 +26,6 @@ from strategies.arrays import Floats
 from strategies.market.auction import DAY_AHEAD
 
 _BALANCING_PRICES = PRICE_SERIES[1:]
-_METERED = ("production", "activation", STATE_OF_CHARGE)
 # Clocks differ a little, and a call is known before its interval.
 _AHEAD_SECONDS = {"activation": 3600}
 _CLOCK_SECONDS = 120
@@ -80,7 +79,8 @@ def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | N
 
     A file may be padded to the end of its day or month, so such rows alone are not grave.
     """
-    if series.name not in _METERED + _BALANCING_PRICES:
+    is_metered = is_measured(series.name) or series.name == "activation"
+    if not is_metered and series.name not in _BALANCING_PRICES:
         return None
     future = series.starts > now + _AHEAD_SECONDS.get(series.name, _CLOCK_SECONDS)
     if not future.any():
@@ -89,7 +89,7 @@ def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | N
     fact = f"{future.sum():,} values are for a time that has not come ({first} to {last})."
     advice = "Check the dates, their order (--date-order) and the time zone (--timezone)."
     slipped = series.values[series.starts > now + _SLIPPED_DATE_SECONDS].any()
-    return Doubt(fact, advice, series.name in _METERED and bool(future.all() or slipped), future)
+    return Doubt(fact, advice, is_metered and bool(future.all() or slipped), future)
 
 
 def spread_over_decades(market: Market, series: TidySeries) -> Doubt | None:

@@ -1,4 +1,4 @@
-"""Outages, fuel and carbon prices, and support for a day."""
+"""A plant's conditions on a day: outages, fuel and carbon prices, support, and its units' own series."""
 
 import numpy as np
 
@@ -7,14 +7,12 @@ from desk.config.delivery_day import DeliveryDay
 from desk.intervals import Grid
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import Needed, require_known
-from desk.jobs.inputs.series_keys import most_mw, unit_key
+from desk.jobs.inputs.series_keys import most_mw, owner_name, unit_key
 from desk.jobs.inputs.support import support_on
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
-from strategies.assets.plant import Unit
-from strategies.assets.renewable import Renewable
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.conditions import Conditions
+from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role, SeriesSpec, Unit
 
 QUOTE_HOLDS_DAYS = 35
 
@@ -37,20 +35,20 @@ def available_mw(asset: Asset, name: str, unit: Unit, grid: Grid, knowledge: Kno
         return np.full(grid.count, most)
     parts = np.clip(np.append(rows.values, most), 0, most)[rows.in_force(grid)]
     lowest = parts.min(axis=1)
-    return lowest + (parts - lowest[:, None]).mean(axis=1) if isinstance(unit, Renewable) else lowest
+    return lowest + (parts - lowest[:, None]).mean(axis=1) if name in asset.plant.farms else lowest
 
 
 def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
-    units = asset.plant.of_type(ThermalUnit)
     availability = {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
         if (mw < most_mw(unit)).any():
             availability[name] = mw
 
-    def price(series: str, needed: bool) -> Floats | None:
-        if not needed:
+    def price(spec: SeriesSpec) -> Floats | None:
+        if not asset.plant.reads(spec):
             return None
+        series = spec.name
         values = first_known(
             *(_quoted(knowledge, SeriesKey(series, owner), grid) for owner in (asset.name, ""))
         )
@@ -60,7 +58,34 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowled
 
     return Conditions(
         availability,
-        price("fuel-price", any(unit.fuel_mwh_per_mwh for unit in units.values())),
-        price("carbon-price", any(unit.carbon_tonnes_per_mwh for unit in units.values())),
+        price(FUEL_PRICE),
+        price(CARBON_PRICE),
         support=support_on(asset, day, grid, knowledge),
+        series={
+            name: own
+            for name, unit in asset.plant.dispatchable.items()
+            if (own := _own_series(asset, name, unit, day, grid, knowledge))
+        },
     )
+
+
+def _own_series(
+    asset: Asset, name: str, unit: Unit, day: DeliveryDay, grid: Grid, knowledge: Knowledge
+) -> dict[str, Floats]:
+    """The forecasts, limits and quotes that a unit declares, less those with a field in `Conditions`."""
+    series = {}
+    for spec in unit.series():
+        if spec.role in (Role.METER, Role.LEVEL) or spec in (AVAILABILITY, FUEL_PRICE, CARBON_PRICE):
+            continue
+        key = unit_key(spec.name, asset, name, spec.part)
+        series[spec.label] = (
+            _quoted(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)
+        )
+        if spec.required:
+            remedy = f"Import it with: desk import FILE --series {spec.name} --asset {owner_name(key)}"
+            require_known(
+                day,
+                {Needed(spec.name, asset.name, f"{spec.name} of {owner_name(key)}"): series[spec.label]},
+                remedy,
+            )
+    return series

@@ -16,7 +16,6 @@ from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.production import correlation_hours, quantiles_from_errors
 from strategies.scenarios.quantiles import QuantileForecast
@@ -54,7 +53,7 @@ def _read_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool
 ) -> Forecasts:
     found = Forecasts()
-    for unit in asset.plant.of_type(Renewable):
+    for unit in asset.plant.farms:
         point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
         point_time, quantile_time = (knowledge.known_at(key, day.grid) for key in (point_key, quantile_key))
         either = np.fmax(point_time, quantile_time)
@@ -81,7 +80,7 @@ def _add_farm(
     lead: Floats,
 ) -> None:
     """Add a farm. `lead` is the seconds by which the point forecast is newer, or ±inf if alone."""
-    farm = asset.plant.of_type(Renewable)[unit]
+    farm = asset.plant.farms[unit]
     capacity_mw, ceiling = farm.capacity_mw, available_mw(asset, unit, farm, day.grid, knowledge)
     point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
     point, (levels, mw) = knowledge.values(point_key, day.grid), knowledge.quantiles(quantile_key, day.grid)
@@ -156,7 +155,7 @@ def _is_constrained(
     asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats, fee_per_mwh: float
 ) -> np.ndarray:
     """Where an outage, a call, a low price or the grid set the output, so that it shows no forecast error."""
-    farm = asset.plant.of_type(Renewable)[unit]
+    farm = asset.plant.farms[unit]
     limit = available_mw(asset, unit, farm, window, knowledge)
     constrained = (limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM)
     if farm.curtailable or asset.is_farm:

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from adapters.series import COMMODITY_SERIES, PRICE_SERIES
+from adapters.series import PRICE_SERIES
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
@@ -14,7 +14,7 @@ from desk.config.terms import MarketTerms
 from desk.intervals import Grid
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.unit import CARBON_PRICE, FUEL_PRICE
 from strategies.market.curves import round_to_lot
 from strategies.market.prices import Prices
 from strategies.scenarios.forecast.days import coarsened
@@ -150,8 +150,5 @@ def _needed_prices(
         ):
             yield name, [SeriesKey(name)], _AUCTION_DAYS
         yield "imbalance price", [SeriesKey(name) for name in PRICE_SERIES[1:]], _BALANCING_DAYS
-    units = asset.plant.of_type(ThermalUnit).values()
-    burnt = (any(unit.fuel_mwh_per_mwh for unit in units), any(unit.carbon_tonnes_per_mwh for unit in units))
-    for name, is_needed in zip(COMMODITY_SERIES, burnt, strict=True):
-        if is_needed:
-            yield name, [SeriesKey(name, asset.name), SeriesKey(name)], _QUOTE_DAYS
+    for spec in filter(asset.plant.reads, (FUEL_PRICE, CARBON_PRICE)):
+        yield spec.name, [SeriesKey(spec.name, asset.name), SeriesKey(spec.name)], _QUOTE_DAYS

@@ -4,7 +4,7 @@ from adapters.series import (
     COMMODITY_SERIES,
     REFERENCE_PRICE,
     SERIES_NAMES,
-    STATE_OF_CHARGE,
+    UNIT_SERIES,
     Kind,
     belongs_to_asset,
     is_driver,
@@ -18,18 +18,29 @@ from desk.config.parsing import suggestion
 from desk.errors import UsageError
 from desk.store.knowledge import TRADES, SeriesKey
 from desk.wording import first_few
-from strategies.assets.plant import Unit
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.unit import SeriesSpec, Unit
 from strategies.market.auction import Auction
 
-_ANY_UNIT = (Renewable, ThermalUnit, Storage)
-_KEPT_FOR = {"production": _ANY_UNIT, "availability": _ANY_UNIT, STATE_OF_CHARGE: (Storage,)}
+
+def unit_key(name: str, asset: Asset, unit: str, part: str = "") -> SeriesKey:
+    """The key of a unit's series, or of that of a station or machine within it."""
+    path = [unit, part] if asset.plant.is_virtual else [part]
+    return SeriesKey(name, asset.name, "/".join(filter(None, path)))
 
 
-def unit_key(name: str, asset: Asset, unit: str) -> SeriesKey:
-    return SeriesKey(name, asset.name, unit if asset.plant.kind == "vpp" else "")
+def declared_series(asset: Asset) -> dict[SeriesKey, tuple[Unit, SeriesSpec]]:
+    """Every series that the asset's units declare."""
+    return {
+        unit_key(spec.name, asset, name, spec.part): (unit, spec)
+        for name, unit in asset.plant.units.items()
+        for spec in unit.series()
+    }
+
+
+def meter_keys(asset: Asset) -> dict[str, SeriesKey]:
+    """The series that meters each flow, by its key in an `Output`."""
+    meters = asset.plant.meters.items()
+    return {flow: unit_key(spec.name, asset, unit, spec.part) for flow, (unit, spec) in meters}
 
 
 def owner_name(key: SeriesKey) -> str:
@@ -43,11 +54,10 @@ def find_owner(config: Config, owner: str) -> tuple[Asset, str | None]:
         for asset in config.assets.values():
             for separator in "/.":
                 unit = owner.removeprefix(asset.name + separator)
-                if unit != owner and asset.plant.kind == "vpp":
-                    if unit not in asset.plant.units:
-                        raise UsageError(
-                            f"{asset.name} has no unit '{unit}'. {suggestion(unit, asset.plant.units)}"
-                        )
+                known = {key.unit for key in declared_series(asset) if key.unit} if unit != owner else ()
+                if known:
+                    if unit not in known:
+                        raise UsageError(f"{asset.name} has no unit '{unit}'. {suggestion(unit, known)}")
                     return asset, unit
     return config.asset(owner), None
 
@@ -62,7 +72,7 @@ def auction_of(market: Market, name: str) -> Auction | None:
 
 def check_series_name(market: Market, name: str) -> None:
     products = [product for auction in market.auctions.values() for product in auction.products]
-    known = {*SERIES_NAMES, REFERENCE_PRICE, STATE_OF_CHARGE, TRADES}
+    known = {*SERIES_NAMES, *UNIT_SERIES, REFERENCE_PRICE, TRADES}
     known |= {series for product in products for series in (product.price_series, product.sold_series)}
     if name in known or is_driver(name):
         return
@@ -108,17 +118,13 @@ def series_key(config: Config, name: str, owner: str | None, option: str = "--as
         if unit:
             raise UsageError(f"'{name}' belongs to the plant as a whole. Use {option} {asset.name}.")
         return SeriesKey(name, asset.name)
-    fitting = [
-        known
-        for known, parameters in asset.plant.units.items()
-        if isinstance(parameters, _KEPT_FOR.get(name, Renewable)) and unit in (None, known)
-    ]
+    fitting = [key for key in declared_series(asset) if key.name == name and unit in (None, key.unit)]
     if not fitting:
         raise UsageError(f"'{name}' does not apply to {owner or asset.name}.")
     if len(fitting) > 1:
-        choices = ", ".join(f"{asset.name}/{known}" for known in fitting)
+        choices = ", ".join(map(owner_name, fitting))
         raise UsageError(f"'{name}' is kept for each unit. Name one with {option}: {choices}.")
-    return unit_key(name, asset, fitting[0])
+    return fitting[0]
 
 
 def _is_traded(name: str) -> bool:
@@ -132,16 +138,17 @@ def capacity_mw(config: Config, key: SeriesKey) -> float | None:
         return plant.max_mw - plant.min_mw
     if kind_of(key.name) is not Kind.POWER:
         return None
-    return most_mw(config.assets[key.asset].plant.units[key.unit or key.asset])
+    unit, spec = declared_series(config.assets[key.asset])[key]
+    return spec.largest or most_mw(unit)
 
 
 def most_mw(unit: Unit) -> float:
-    """Either way."""
-    return max(unit.charge_mw, unit.discharge_mw) if isinstance(unit, Storage) else unit.capacity_mw
+    """The unit's largest power, either way."""
+    return max(map(abs, unit.rated_mw))
 
 
 def capacity_mwh(config: Config, key: SeriesKey) -> float | None:
-    """Of the storage, if the series is its state of charge."""
-    if key.name != STATE_OF_CHARGE:
+    """The size of the store, if the series reads its level."""
+    if kind_of(key.name) is not Kind.LEVEL:
         return None
-    return config.assets[key.asset].plant.of_type(Storage)[key.unit or key.asset].capacity_mwh
+    return declared_series(config.assets[key.asset])[key][1].largest

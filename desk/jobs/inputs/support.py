@@ -13,7 +13,6 @@ from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
 from strategies.assets.support import LONGEST_RUN_HOURS, Support
 
 RUN_REACH_SECONDS = 3600 * LONGEST_RUN_HOURS  # how far beyond a day prices can change its support
@@ -25,7 +24,7 @@ def support_on(
 ) -> dict[str, Support | Floats]:
     """The support of each farm that follows prices: money per MWh once they are published, else the rule."""
     found: dict[str, Support | Floats] = {}
-    for name, farm in asset.plant.of_type(Renewable).items():
+    for name, farm in asset.plant.farms.items():
         if not farm.follows_prices:
             continue
         whole = Grid.of_days(day.date, day.date, grid.minutes, day.terms.calendar)
@@ -51,7 +50,7 @@ def estimated_references(asset: Asset, day: DeliveryDay, knowledge: Knowledge) -
     """The units for which the desk's own estimate stands in for the reference price."""
     return [
         name
-        for name, farm in asset.plant.of_type(Renewable).items()
+        for name, farm in asset.plant.farms.items()
         if farm.reference == REFERENCE_PRICE
         and np.isnan(_imported_reference(asset, name, day.grid, knowledge)).any()
     ]

@@ -8,7 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, STATE_OF_CHARGE, is_forecast
+from adapters.series import (
+    REFERENCE_PRICE,
+    Timing,
+    is_announced,
+    is_forecast,
+    timing_of,
+)
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError, UsageError
@@ -16,10 +22,6 @@ from desk.intervals import Ints, days_between
 from desk.jobs.inputs.series_keys import auction_of
 from strategies.arrays import Floats
 from strategies.market.auction import DAY_AHEAD, minutes_from_midnight
-
-_KNOWN_AT_THEIR_START = ("availability", *COMMODITY_SERIES)
-# The user may say that these were announced before the timetable would make them known.
-ANNOUNCED_SERIES = (*_KNOWN_AT_THEIR_START, REFERENCE_PRICE)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def delivery_days(market: Market, starts: Ints) -> tuple[list[date], Ints]:
 
 
 def takes_issue_time(name: str) -> bool:
-    return is_forecast(name) or name in ANNOUNCED_SERIES
+    """Whether the user may say when its values became known."""
+    return is_forecast(name) or is_announced(name) or name == REFERENCE_PRICE
 
 
 def auction_day(market: Market, day: date, name: str) -> DeliveryDay:
@@ -94,10 +97,10 @@ def issue_times(market: Market, issue: Issue, starts: Ints) -> Floats:
 
 def publication_times(market: Market, name: str, starts: Ints, minutes: Ints) -> Floats:
     """When the market's timetable makes a price or a meter value known."""
-    if name in _KNOWN_AT_THEIR_START:
+    if is_announced(name):
         return starts.astype(float)
     if auction := auction_of(market, name):
         days, index = delivery_days(market, starts)
         return np.array([auction_day(market, day, auction.name).results_time for day in days], float)[index]
     delay = market.day(market.date_at(int(starts.min()))).terms.publication_delay_minutes
-    return starts + 60.0 * (minutes * (name != STATE_OF_CHARGE) + delay)
+    return starts + 60.0 * (minutes * (timing_of(name) is not Timing.LEVEL) + delay)

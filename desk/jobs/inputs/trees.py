@@ -15,7 +15,6 @@ from desk.jobs.inputs.history import price_history
 from desk.jobs.inputs.market_prices import regulation_limit, with_regulation_prices
 from desk.jobs.inputs.price_forecasts import price_outlook
 from desk.store.knowledge import Knowledge
-from strategies.assets.renewable import Renewable
 from strategies.errors import InvalidInputError
 from strategies.scenarios.history import PriceHistory
 from strategies.scenarios.joint import condition_on_farm_forecast, with_imbalance_shift
@@ -63,7 +62,7 @@ def as_tree_file(tree: ScenarioTree, day: DeliveryDay) -> TreeFile:
 def sample_production(
     config: Config, asset: Asset, day: DeliveryDay, forecasts: Forecasts
 ) -> ProductionScenarios:
-    kinds = {name: farm.kind for name, farm in asset.plant.of_type(Renewable).items()}
+    kinds = {name: farm.kind for name, farm in asset.plant.farms.items()}
     count, seed = config.scenarios.production, config.scenarios.seed
     return production_scenarios(
         forecasts.quantiles, kinds, day.grid.hours, forecasts.correlation_hours, count, seed
@@ -106,7 +105,7 @@ def full_tree(
     """The supplied tree or the desk's own, with production scenarios added if needed, and the assumptions."""
     regulates = regulation_limit(config, asset, day, knowledge)[0] > 0
     tree, assumed = (supplied, ()) if supplied else own_tree(config, day, knowledge, regulates, forecasts)
-    if not 0 < len(forecasts.quantiles) == len(asset.plant.of_type(Renewable)) or tree.production:
+    if not 0 < len(forecasts.quantiles) == len(asset.plant.farms) or tree.production:
         return tree, assumed
     production = sample_production(config, asset, day, forecasts)
     if supplied is None and day.rules.imbalance == "single" and not asset.is_farm:

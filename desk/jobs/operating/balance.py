@@ -19,7 +19,6 @@ from desk.store.orders.offers import save_regulation
 from desk.store.records import plain
 from desk.store.tables import Regulation
 from desk.workspace import Desk
-from strategies.assets.renewable import Renewable
 from strategies.operation import Observed
 
 
@@ -73,10 +72,10 @@ def _offers(
     past = np.where(np.arange(grid.count) < first, 0, np.nan)
     observed = Observed(
         prices_on(knowledge, grid, day.terms).regulating + past,
-        {unit: metered[unit] + past for unit in plant.of_type(Renewable)},
+        {unit: metered[unit] + past for unit in plant.exogenous},
     )
     for k in range(first, first + max(day.grid.minutes // grid.minutes, 1)):
-        state = book.course().state_after(midnight, output, k)
+        state = book.trajectory().state_after(midnight, output, k)
         curves = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
         offers.append(
             Regulation(

@@ -20,6 +20,8 @@ from desk.store.orders.offers import save_dispatch
 from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Desk
+from strategies.arrays import Floats
+from strategies.assets.plant import FlowKey, electric, total_mw
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
@@ -61,8 +63,12 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
     calls = known_calls(book, knowledge) if so_far is knowledge else {}
     output = complete_output(book, operator_for(book, problem), state, book.metered(so_far), calls)
     called_mw = np.array([calls[k][1] if k in calls else 0.0 for k in range(grid.count)])
-    output = {unit: np.nan_to_num(mw) for unit, mw in output.items()}
-    output_mw = np.sum(list(output.values()), axis=0)
+    output |= {unit: np.nan_to_num(output[unit]) for unit in asset.plant.units}
+    flows: dict[str, dict[str, Floats]] = defaultdict(dict)
+    for key, values in output.items():
+        if isinstance(key, FlowKey):
+            flows[key.unit][key.flow] = np.round(values, 6)
+    output_mw = total_mw(output)
     tree, rules = problem.tree, problem.rules
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
     cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
@@ -79,7 +85,8 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
         "sold_is_reported": position.is_reported,
         "prices": tree.day_ahead_prices[0],
         "sold_mw": problem.sold_mw,
-        "output_mw": {unit: np.round(mw, 6) for unit, mw in output.items()},
+        "output_mw": {unit: np.round(mw, 6) for unit, mw in electric(output).items()},
+        **({"flows": dict(flows)} if flows else {}),
         "deviation_mw": np.round(cash.imbalance_mw, 6),
         "deviation_revenue": np.round(weights @ cash.imbalance_revenue, 2),
         "day_ahead_revenue": round(by_market[DAY_AHEAD], 2),

@@ -24,7 +24,7 @@ from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.plant import PlantState
+from strategies.assets.plant import PlantState, total_mw
 from strategies.scenarios.tree import ProductionScenarios
 
 
@@ -121,7 +121,7 @@ def _expected_mw(book: Book, knowledge: Knowledge, state: PlantState) -> Floats:
     output = complete_output(
         book, operator_for(book, problem), state, book.metered(knowledge), known_calls(book, knowledge)
     )
-    return np.sum(list(output.values()), axis=0)
+    return total_mw(output)
 
 
 def unheld_capacity(desk: Desk, asset: Asset, day: date) -> tuple[Grid, dict[str, Floats]]:

@@ -18,8 +18,7 @@ from desk.jobs.inputs.price_forecasts import next_day_prices
 from desk.jobs.inputs.trees import sample_production, tree_for_day
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.costs import Conditions
-from strategies.assets.renewable import Renewable
+from strategies.assets.conditions import Conditions
 from strategies.operation import OperatingProblem, Operator
 from strategies.reserves.holding import reserved
 from strategies.scenarios.price_tree import price_tree
@@ -140,7 +139,7 @@ def _balancing_spreads(
 
 
 def production_scenarios(book: Book, knowledge: Knowledge) -> ProductionScenarios | None:
-    if not book.asset.plant.of_type(Renewable):
+    if not book.asset.plant.farms:
         return None
     if (supplied := _supplied_tree(book)) and supplied.production:
         return supplied.production

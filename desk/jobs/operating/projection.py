@@ -11,7 +11,6 @@ from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
 from strategies.operation import Observed, Operator
 
 
@@ -20,31 +19,30 @@ def complete_output(
 ) -> dict[str, Floats]:
     """The whole day's output: `known` where it is not NaN, and the plan, with any calls, for the rest."""
     plant, grid = book.asset.plant, book.day.grid
-    output, farms = {name: mw.copy() for name, mw in known.items()}, plant.of_type(Renewable)
-    steered = [name for name in plant.units if name not in farms] or list(farms)
+    output, steered = {name: mw.copy() for name, mw in known.items()}, plant.dispatchable or plant.farms
     unknown = np.any([np.isnan(output[name]) for name in steered], axis=0)
     plan: dict[str, Floats] = {}
-    course, resets = book.course(), book.course().resets
+    trajectory, resets = book.trajectory(), book.trajectory().resets
     for k in range(grid.count):
         if not unknown[k] or k in resets:
             plan = {}  # what follows is planned afresh, from where the meters or a reading left the plant
         if not unknown[k]:
             continue
         if not plan or k in calls:
-            so_far = course.state_after(state, output, k)
+            so_far = trajectory.state_after(state, output, k)
         plan = plan or {
             name: np.append(np.full(k, np.nan), mw) for name, mw in operator.plan(k, so_far).items()
         }
         step: Mapping[str, float] = {name: mw[k] for name, mw in plan.items()}
         if k in calls:
             future = np.where(np.arange(grid.count) > k, np.nan, 0)
-            weather = {name: first_known(output[name], plan[name]) + future for name in farms}
+            weather = {name: first_known(output[name], plan[name]) + future for name in plant.exogenous}
             step, plan = (
                 operator.deliver(k, so_far, Observed(np.full(grid.count, np.nan), weather), *calls[k]),
                 {},
             )
         for name, mw in step.items():
-            if np.isnan(output[name][k]):
+            if np.isnan(output.setdefault(name, np.full(grid.count, np.nan))[k]):
                 output[name][k] = mw
     return output
 

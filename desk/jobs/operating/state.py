@@ -15,9 +15,9 @@ from desk.intervals import Grid, days_between
 from desk.jobs.book.book import Book
 from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
-from desk.jobs.inputs.charge import charge_keys, readings_on
+from desk.jobs.inputs.levels import level_keys, readings_on
 from desk.jobs.inputs.market_prices import first_known, resampled
-from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.series_keys import meter_keys
 from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed, last_settlement
@@ -26,13 +26,11 @@ from desk.store.series import first_disagreement
 from desk.store.tables import Settlement
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.plant import Plant, PlantState
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
+from strategies.assets.plant import Output, Plant, PlantState, as_output, electric, unit_flows
 
 # A state outlasts this many days with no meter value or plan. After that, the `initial_*` keys stand in.
 LOOKBACK_DAYS = 14
-_STORAGE_MEMORY_DAYS = 366  # a charge is the sum of all that went before
+_LEVEL_MEMORY_DAYS = 366  # a level is the sum of all that went before
 
 
 def state_at_start(
@@ -47,7 +45,7 @@ def state_at_start(
     plant = asset.plant
     if not asset.has_state:
         return plant.initial_state(), ()
-    first = day - timedelta(days=_STORAGE_MEMORY_DAYS if plant.of_type(Storage) else LOOKBACK_DAYS)
+    first = day - timedelta(days=_LEVEL_MEMORY_DAYS if level_keys(asset) else LOOKBACK_DAYS)
     yesterday, recent = day - timedelta(days=1), day - timedelta(days=LOOKBACK_DAYS)
     with desk.store.reading() as session:
         settled = _sound_settlement(session, desk, asset, first, yesterday, moment, paper)
@@ -79,18 +77,19 @@ def _followed(
         if told_on and (past - told_on).days >= LOOKBACK_DAYS:
             state, told_on, gaps = None, None, []
         grid, output = _output_on(book, knowledge, state or plant.initial_state())
-        course = book.course(grid)
-        unknown = np.isnan(list(output.values()))
+        trajectory = book.trajectory(grid)
+        unknown = np.isnan(list(electric(output).values()))
         is_told = bool(book.readings) or not unknown.all()
         if state is None and not is_told:
             continue
         if state is None:
             state, began_on = plant.initial_state(), past
-        if len(book.readings) == len(output):  # what went before no longer matters
-            unknown, began_on, gaps = unknown[:, min(course.resets) :], None, []
+        is_all_read = {key.unit for key in book.readings} == plant.dispatchable.keys()
+        if is_all_read and len(book.readings) == len(level_keys(book.asset)):  # the past no longer matters
+            unknown, began_on, gaps = unknown[:, min(trajectory.resets) :], None, []
         told_on = past if is_told else told_on
         gaps += [past] if unknown.any() else []
-        state = course.state_after(state, {name: _held(mw, name, state) for name, mw in output.items()})
+        state = trajectory.state_after(state, _fill_gaps(plant, state, output))
     if state is None:
         return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
     return state, tuple(_assumed(began_on, gaps))
@@ -105,7 +104,7 @@ def _assumed(began_on: date | None, gaps: list[date]) -> Iterator[str]:
 
 
 def _first_measured_days(market: Market, asset: Asset, knowledge: Knowledge) -> Iterator[date]:
-    for key in (*_meters(asset).values(), *charge_keys(asset).values()):
+    for key in (*_meters(asset).values(), *level_keys(asset).values()):
         if key in knowledge.series:
             yield market.date_at(knowledge.series[key].starts[0] - 1)  # a reading at midnight ends a day
 
@@ -116,9 +115,8 @@ def _unbid(desk: Desk, asset: Asset, day: date, knowledge: Knowledge) -> Book:
 
 
 def _meters(asset: Asset) -> dict[str, SeriesKey]:
-    """Of the units that have a state."""
-    steered = (name for name, unit in asset.plant.units.items() if not isinstance(unit, Renewable))
-    return {name: unit_key("production", asset, name) for name in steered}
+    """The meters of the units that have a state."""
+    return {flow: key for flow, key in meter_keys(asset).items() if flow not in asset.plant.farms}
 
 
 def _sound_settlement(
@@ -132,7 +130,7 @@ def _sound_settlement(
             continue
         # A reading at midnight belongs to the day that it ends.
         keys = [(key, 0) for key in _meters(asset).values()] + [
-            (key, 1) for key in charge_keys(asset).values()
+            (key, 1) for key in level_keys(asset).values()
         ]
         differs = min(
             first_disagreement(session, key, settled.batch, moment, since) - lead for key, lead in keys
@@ -153,18 +151,18 @@ def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Gri
     output = {name: resampled(mw, fine, grid) for name, mw in meters.items()}
     varies = any((np.ptp(mw.reshape(grid.count, -1), axis=1) > 0).any() for mw in meters.values())
     is_traded = book.orders or has_reported_trades(book.config.market, asset, book.day.date, knowledge)
-    if is_traded and np.isnan(list(output.values())).any():
+    if is_traded and np.isnan(list(electric(output).values())).any():
         with suppress(MissingDataError):  # no auction result yet; the caller says what it assumed instead
             planned = projected_output(book, knowledge, state)
-            output = {name: planned[name] for name in output}
+            output = {flow: values for flow, values in planned.items() if flow not in asset.plant.farms}
     if not varies:
         return grid, output
-    return fine, {name: first_known(meters[name], resampled(mw, grid, fine)) for name, mw in output.items()}
+    output = {flow: resampled(values, grid, fine) for flow, values in output.items()}
+    return fine, output | {flow: first_known(values, output[flow]) for flow, values in meters.items()}
 
 
-def _held(mw: Floats, unit: str, state: PlantState) -> Floats:
-    """In a gap, storage rests and a thermal unit stays at its last known output."""
-    if unit not in state.thermal:
-        return np.nan_to_num(mw)
-    last_known = np.maximum.accumulate(np.where(np.isnan(mw), -1, np.arange(len(mw))))
-    return np.append(mw, state.thermal[unit].mw)[last_known]
+def _fill_gaps(plant: Plant, state: PlantState, output: Output) -> Output:
+    filled: dict[str, Floats] = {}
+    for name, unit in plant.dispatchable.items():
+        filled |= as_output(name, unit.fill_gaps(state[name], unit_flows(output, name)))
+    return filled

@@ -12,7 +12,6 @@ from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.review.profit import SettledDay
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
 from strategies.scenarios.quantiles import QuantileForecast
 
 PERCENTS = tuple(range(5, 100, 5))
@@ -46,7 +45,7 @@ def day_scores(config: Config, settled: SettledDay, knowledge: Knowledge) -> dic
     forecasts = gather_forecasts(config, asset, day, knowledge.at(day.gate_closure), required=False)
     scores = {}
     for unit, forecast in forecasts.quantiles.items():
-        farm = asset.plant.of_type(Renewable)[unit]
+        farm = asset.plant.farms[unit]
         measured_mw = knowledge.values(unit_key("production", asset, unit), day.grid)
         is_night = (forecast.quantile(1.0) <= 0) & (measured_mw <= 0)
         counts = ~np.isnan(measured_mw) & ~is_night

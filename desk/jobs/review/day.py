@@ -13,7 +13,7 @@ from desk.jobs.book.book import Book
 from desk.jobs.book.position import Position
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.book.trades import BALANCING
-from desk.jobs.inputs.charge import Course
+from desk.jobs.inputs.levels import Trajectory
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.dispatch import planned
@@ -24,8 +24,7 @@ from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.workspace import Desk
 from strategies.arrays import Floats
-from strategies.assets.plant import Output, PlantState
-from strategies.assets.storage import Storage
+from strategies.assets.plant import FlowKey, Output, PlantState, electric
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,12 +78,12 @@ def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
         capacity_prices=_capacity_prices(position, knowledge),
         by_market=by_market | ({BALANCING: called_mw} if called_mw.any() else {}),
         reserved={one.product.name: one.mw for one in position.obligations(grid)},
-        plan=plan,
+        plan=electric(plan),
         why_no_plan=why_no_plan,
-        output=output,
+        output=electric(output),
         simulated=simulated,
-        planned_levels=_levels(Course(asset.plant, grid, {}), state, plan),
-        levels=_levels(book.course(grid), state, output),
+        planned_levels=_levels(Trajectory(asset.plant, grid, {}), state, plan),
+        levels=_levels(book.trajectory(grid), state, output),
     )
 
 
@@ -92,10 +91,15 @@ def _plan(desk: Desk, book: Book, knowledge: Knowledge) -> tuple[Output, str | N
     """A day that was traded without a forecast has none, and is still worth seeing."""
     grid = book.day.settlement_grid
     try:
-        output_mw = planned(desk, book, knowledge)["output_mw"]
+        plan = planned(desk, book, knowledge)
     except MissingDataError as error:
         return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, f"No plan: {error}"
-    return {unit: resampled(mw, book.day.grid, grid) for unit, mw in output_mw.items()}, None
+    flows = {
+        FlowKey(unit, name): flow for unit, own in plan.get("flows", {}).items() for name, flow in own.items()
+    }
+    return {
+        key: resampled(values, book.day.grid, grid) for key, values in (plan["output_mw"] | flows).items()
+    }, None
 
 
 def _delivered(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
@@ -128,15 +132,8 @@ def _capacity_prices(position: Position, knowledge: Knowledge) -> dict[str, Floa
     return {one.name: knowledge.values(SeriesKey(one.price_series), position.grid) for one in products}
 
 
-def _levels(course: Course, state: PlantState, output: Output) -> dict[str, Floats]:
-    """Unknown from a gap in the meter until the next reading."""
-    grid, levels = course.grid, {}
-    edges = grid.start + grid.seconds * np.arange(grid.count + 1)
-    filled = {unit: np.nan_to_num(mw) for unit, mw in output.items()}
-    for unit in course.plant.of_type(Storage):
-        is_read = np.isin(edges, course.readings[unit][0] if unit in course.readings else ())
-        levels[unit], is_known = np.full(len(edges), np.nan), True
-        for count, has_gap in enumerate([False, *np.isnan(output[unit])]):
-            if is_known := is_read[count] or (is_known and not has_gap):
-                levels[unit][count] = course.state_after(state, filled, count).storage[unit].mwh
-    return levels
+def _levels(trajectory: Trajectory, state: PlantState, output: Output) -> dict[str, Floats]:
+    """By unit, or by unit and level where it has several."""
+    levels = trajectory.levels(state, output)
+    units = [key.unit for key in levels]
+    return {key.unit if units.count(key.unit) == 1 else key: values for key, values in levels.items()}

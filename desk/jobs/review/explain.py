@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
-from desk.config.assets import Asset
+from desk.config.assets import Asset, is_farm_kind
 from desk.config.load import Config
 from desk.cores import usable_cores
 from desk.days import day_flags
@@ -26,7 +26,6 @@ from desk.wording import first_few
 from desk.workspace import Desk
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import BidProblem
-from strategies.registry import FARMS
 from strategies.scenarios.quantiles import QuantileForecast
 
 # A search leaves out stages that would not fit, so the limit can end it well before the time is up.
@@ -76,7 +75,7 @@ def _as_it_was(desk: Desk, offer: Offer, *, with_prices: bool) -> tuple[Config, 
 
 def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
     """The forecast that a lone farm's bid knew."""
-    if not is_computed(offer) or offer.inputs["config"]["assets"][offer.asset]["kind"] not in FARMS:
+    if not is_computed(offer) or not is_farm_kind(offer.inputs["config"]["assets"][offer.asset]["kind"]):
         return None
     config, asset, knowledge = _as_it_was(desk, offer, with_prices=False)
     forecasts = gather_forecasts(

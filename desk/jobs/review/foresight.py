@@ -22,9 +22,7 @@ from desk.jobs.settling.delivery import outcome_of
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.records import state_from
 from desk.workspace import Desk
-from strategies.assets.costs import Conditions
-from strategies.assets.renewable import Renewable
-from strategies.foresight.farm import farm_ceiling
+from strategies.assets.conditions import Conditions
 from strategies.foresight.hindsight import Hindsight, LaterAuction
 from strategies.market.auction import DAY_AHEAD
 from strategies.reserves.holding import reserved
@@ -35,8 +33,9 @@ _NOISE_MWH = 0.001
 def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> float:
     """Measured wind and sun count as available."""
     asset, day = desk.config.asset(settled.asset), desk.market.day(settled.date)
-    farms = asset.plant.of_type(Renewable)
-    prices, available_mw = outcome_of(Book.empty(desk.config, asset, day.date), knowledge, farms)
+    prices, available_mw = outcome_of(
+        Book.empty(desk.config, asset, day.date), knowledge, asset.plant.exogenous
+    )
     hindsight = Hindsight(
         plant=asset.plant,
         rules=day.terms.rules(day.settlement_grid.minutes),
@@ -48,10 +47,9 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
         regulation_mw=desk.config.regulation_mw(asset),
         speculates=asset.settings.central_interval == 1,
     )
-    if asset.is_farm and not hindsight.later:
-        farm = farms[asset.name]
-        paid = hindsight.conditions.support_of(asset.name, farm)
-        return farm_ceiling(farm, hindsight.rules, hindsight.fair_prices, available_mw[asset.name], paid)
+    unit = None if asset.plant.is_virtual else asset.plant.sole_unit
+    if unit and (bound := unit.foresight_alone(hindsight)) is not None:
+        return bound
 
     from strategies.foresight.plant import plant_ceiling  # most reports on farms need no solver
 

@@ -67,7 +67,7 @@ def scorecards(
         mean = float(np.concatenate([prices[day.date] for day in own]).mean())
         baseline = baseline_strategy(asset.plant.kind) if asset else None
         is_partial = asset is not None and len(work[name]) < 2
-        is_storage = asset is not None and asset.plant.is_lone_storage
+        is_storage = asset is not None and asset.plant.is_lone_store and asset.plant.min_mw < 0
         price = None if np.isnan(mean) else mean
         cards.append(Scorecard(name, book, own, price, baseline, found, is_partial, is_storage))
     return cards

@@ -16,6 +16,7 @@ from desk.store.orders.offers import offered_days
 from desk.store.orders.standing import standings_by_market
 from desk.store.series import load_rows, load_trades
 from desk.store.tables import Series
+from strategies.assets.plant import electric
 
 
 def traded_days(session: Session, market: Market, asset: Asset, first: date, last: date) -> set[date]:
@@ -44,7 +45,7 @@ def _days_with_trades(session: Session, market: Market, asset: str, first: date,
 
 
 def has_output(book: Book, knowledge: Knowledge) -> bool:
-    return bool(np.nan_to_num(list(book.metered(knowledge).values())).any())
+    return bool(np.nan_to_num(list(electric(book.metered(knowledge)).values())).any())
 
 
 def is_left_over(session: Session, config: Config, asset: Asset, day: date) -> bool:

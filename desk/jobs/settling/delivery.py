@@ -1,6 +1,6 @@
 """What a day delivered: from the meters, or played through by the strategy's operator."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,14 +12,13 @@ from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.inputs.missing import Needed, require_known
-from desk.jobs.inputs.series_keys import owner_name, unit_key
+from desk.jobs.inputs.series_keys import meter_keys, owner_name
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.settling.netting import Imbalance
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
+from strategies.assets.plant import Output, PlantState, electric, total_mw
 from strategies.market.prices import Prices
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, operate
@@ -48,7 +47,7 @@ class Delivered:
 
     @cached_property
     def output_mw(self) -> Floats:
-        return np.sum(list(self.output.values()), axis=0)
+        return total_mw(self.output)
 
     @property
     def imbalance_mw(self) -> Floats:
@@ -59,34 +58,36 @@ class Delivered:
 
     @property
     def end_state(self) -> PlantState:
-        return self.book.course(self.grid).state_after(self.state, self.output)
+        return self.book.trajectory(self.grid).state_after(self.state, self.output)
 
 
-def outcome_of(book: Book, knowledge: Knowledge, units: Mapping[str, object]) -> tuple[Prices, Output]:
-    """Prices and the meters of `units`, on the settlement grid. Names all that is missing at once."""
+def outcome_of(book: Book, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:
+    """Prices and the meters of these flows, on the settlement grid. Names all that is missing at once."""
     day, grid = book.day, book.day.settlement_grid
     prices = prices_on(knowledge, grid, day.terms)
-    keys = {unit: unit_key("production", book.asset, unit) for unit in units}
-    meters = {unit: knowledge.values(key, grid) for unit, key in keys.items()}
+    keys = meter_keys(book.asset)
+    meters = {flow: knowledge.values(keys[flow], grid) for flow in flows}
     # Without a day-ahead price the others cannot be told apart from missing ones.
     settling = np.where(np.isnan(prices.day_ahead), 0, prices.long + prices.short + prices.balancing)
     needed: dict[Needed | str, Floats] = {"day-ahead-price": prices.day_ahead}
     needed[Needed("imbalance-price", label=_BALANCING)] = settling
-    for unit, key in keys.items():
-        needed[Needed(key.name, key.asset, f"production of {owner_name(key)}")] = meters[unit]
+    for flow, values in meters.items():
+        if book.asset.plant.meters[flow][1].required:
+            key = keys[flow]
+            needed[Needed(key.name, key.asset, f"{key.name} of {owner_name(key)}")] = values
     require_known(day, needed)
     return prices, meters
 
 
 def is_simulated(book: Book, knowledge: Knowledge) -> bool:
     """A paper day is played through, unless its steered units have meters or it was really called."""
-    farms, meters = book.asset.plant.of_type(Renewable), book.metered(knowledge)
-    unmetered = all(np.isnan(mw).all() for unit, mw in meters.items() if unit not in farms)
+    exogenous, meters = book.asset.plant.exogenous, book.metered(knowledge)
+    unmetered = all(np.isnan(values).all() for flow, values in meters.items() if flow not in exogenous)
     return book.paper and unmetered and not was_activated(book.asset, book.day.grid, knowledge)
 
 
 def metered_delivery(book: Book, knowledge: Knowledge, state: PlantState) -> Delivered:
-    prices, meters = outcome_of(book, knowledge, book.asset.plant.units)
+    prices, meters = outcome_of(book, knowledge, book.asset.plant.meters)
     activation_mw, inferred = activation_on(book, knowledge)
     return Delivered(
         book=book,
@@ -108,7 +109,7 @@ def simulated_delivery(
 
     The play stops at the first interval that ends after `until`; the output of the rest is NaN.
     """
-    prices, meters = outcome_of(book, knowledge, book.asset.plant.of_type(Renewable))
+    prices, meters = outcome_of(book, knowledge, book.asset.plant.exogenous)
     book = _as_fine_as_the_weather(book, meters)
     day = book.day
     parts = day.settlement_grid.count // day.grid.count
@@ -119,7 +120,7 @@ def simulated_delivery(
     count = int(np.count_nonzero(day.grid.starts + day.grid.seconds <= until))
     played = operate(operator, operator.problem, state, outcome, lag, count)
     output = {unit: np.repeat(mw, parts) for unit, mw in played.output.items()}
-    for unit, mw in available.items():
+    for unit, mw in electric(available).items():
         # Within an interval, a farm keeps the shape that was measured.
         curtailed = played.output[unit] < mw - 1e-9
         share = np.divide(played.output[unit], mw, out=np.ones(len(mw)), where=curtailed & (mw > 0))
@@ -141,5 +142,5 @@ def simulated_delivery(
 def _as_fine_as_the_weather(book: Book, meters: Output) -> Book:
     """An hourly sale is owed in each of its quarters, so other units make up for the wind in each."""
     grid = book.day.grid
-    varies = any(np.ptp(mw.reshape(grid.count, -1), axis=1).any() for mw in meters.values())
+    varies = any(np.ptp(mw.reshape(grid.count, -1), axis=1).any() for mw in electric(meters).values())
     return book.refined(book.day.settlement_grid.minutes) if varies and book.asset.has_state else book

@@ -31,6 +31,7 @@ from desk.store.orders.offers import offer_in_force
 from desk.store.tables import Offer
 from desk.workspace import Desk
 from strategies.arrays import Floats
+from strategies.assets.plant import total_mw
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
@@ -173,7 +174,7 @@ def _value_order(
     state, _ = state_at_start(desk, asset, offer.day, knowledge.moment, offer.paper)
     output = operator_for(book, problem).plan(0, state)
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], day.rules.imbalance)
-    cash = market_cash(day.rules, prices, accepted_mw, np.sum(list(output.values()), axis=0))
+    cash = market_cash(day.rules, prices, accepted_mw, total_mw(output))
     return PlacedAsset(
         offer,
         offered_mw=np.array([curve.mw[-1] for curve in book.orders[0].curves]),

@@ -70,7 +70,7 @@ def rename(desk: Desk, old: str, new: str) -> Renamed:
 def _find_plant(config: Config, name: str) -> Asset | None:
     """The plant, if the name is PLANT/UNIT."""
     plants = (
-        asset for asset in config.assets.values() if asset.plant.kind == "vpp" and name not in config.assets
+        asset for asset in config.assets.values() if asset.plant.is_virtual and name not in config.assets
     )
     return next((asset for asset in plants if name.startswith(f"{asset.name}/")), None)
 
@@ -97,7 +97,7 @@ def _asset_names(session: Session, config: Config, old: str, new: str) -> NewNam
         raise UsageError(f"{FILE_NAME} has an asset '{new}' already. Choose another name.")
     elif not new or has_history(session, new):
         raise UsageError(f"The name '{new}' is blank, or a former asset's. Choose another.")
-    is_lone = config.asset(old if old in config.assets else new).plant.kind != "vpp"
+    is_lone = not config.asset(old if old in config.assets else new).plant.is_virtual
     return NewNames({old: new}, {old: new} if is_lone else {}, is_lone)
 
 

@@ -23,7 +23,6 @@ from desk.store.knowledge import SCENARIOS, TRADES
 from desk.store.ledger import settlements
 from desk.store.tables import Batch, Event, Undo
 from desk.workspace import Desk
-from strategies.assets.renewable import Renewable
 
 _LARGEST_ID = 2**31 - 1
 
@@ -96,7 +95,7 @@ def _days_of_effect(name: str, asset: Asset, paper: bool) -> float:
     """For how many days after its own a series can change a settlement."""
     if paper and asset.has_state:
         return math.inf  # such a day may be played through, from the state that the one before left
-    if any(farm.reference == REFERENCE_PRICE for farm in asset.plant.of_type(Renewable).values()):
+    if any(farm.reference == REFERENCE_PRICE for farm in asset.plant.farms.values()):
         return ESTIMATE_DAYS
     if is_forecast(name) or name == SCENARIOS:
         return -math.inf

@@ -10,18 +10,15 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.storage_limits import limits_of_storage
-from strategies.assets.thermal import ThermalUnit
 from strategies.constraints.deviation import Deviation, add_deviation, has_band
 from strategies.constraints.energy_balance import add_energy_balance
+from strategies.constraints.formulation import Stages
 from strategies.constraints.grid_limit import connection_mw
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.vpp.policy import is_speculative
-from strategies.vpp.units import Shapes, Units, add_units, with_midnight
+from strategies.vpp.units import Units, add_units, with_end_values
 
 _FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
 _RELUCTANCE_PER_MWH = 0.01  # so that the plant keeps to its schedule where deviating gains nothing
@@ -42,20 +39,10 @@ class Horizon:
 
 
 def dearest_price(problem: OperatingProblem) -> float:
-    """Above anything that a MWh can be worth to the plant on this day."""
-    tree, worth = problem.tree, [1.0]
-    for name, unit in problem.plant.units.items():
-        if isinstance(unit, ThermalUnit):
-            full_hour = (
-                unit.cost_per_hour(np.array(unit.capacity_mw)) + unit.start_up_cost + unit.shut_down_cost
-            )
-            fuel = np.max(unit.fuel_cost_per_mwh(problem.conditions))
-            worth.append(float(full_hour / unit.capacity_mw + fuel))
-            worth += [block.price for block in unit.cost_blocks]
-        elif isinstance(unit, Storage):
-            worth += [unit.wear_cost_per_mwh, unit.final_value_per_mwh or 0.0]
-        else:
-            worth.append(float(np.abs(unit.net_cost(name, problem.conditions)).max()))
+    """A price above anything that a MWh can be worth to the plant on this day."""
+    tree, plant = problem.tree, problem.plant
+    inputs = {name: problem.inputs(name, plant.initial_state()) for name in plant.units}
+    worth = [1.0, *(unit.highest_cost_per_mwh(inputs[name]) for name, unit in plant.units.items())]
     return 3 * float(
         max(np.abs(each).max() for each in (tree.balancing_prices, tree.day_ahead_prices, worth))
     )
@@ -67,9 +54,11 @@ def build_horizon(
     model, plant, rules, sold = Model(), problem.plant, problem.rules, problem.sold_mw[first:]
     count, conditions, hours = len(sold), problem.conditions[first:], rules.interval_hours
     available = {name: mw[first:] for name, mw in available_mw.items()}
-    stores = limits_of_storage(plant, state, conditions, count, hours)
-    units = add_units(model, Shapes.alike(count), problem, state, conditions, available, stores)
-    units = with_midnight(model, units, problem, problem.tree.day_ahead_prices)
+    inputs = {
+        name: plant.inputs(name, state, conditions, count, hours, available.get(name)) for name in plant.units
+    }
+    units = add_units(model, Stages.alike(count), problem, inputs)
+    units = with_end_values(model, units, problem, problem.tree.day_ahead_prices)
     prices, most = _expected_prices(problem)[first:], _free_mw(problem)[first:] if may_deviate else 0.0
     deviation = add_deviation(
         model, (count,), prices, rules, position_mw=np.abs(sold), most_long_mw=most, most_short_mw=most
@@ -101,9 +90,9 @@ def _add_turning(
     Or it would count on making room for a later purchase by charging and discharging at once.
     """
     turning = model.variables(len(sold_mw), upper=0.0)
-    if problem.plant.is_lone_storage and problem.open_ended:
-        (store,) = units.storage.values()
-        model.add(store.discharge_mw <= np.maximum(sold_mw, 0.0) + turning + long_mw)
+    if problem.plant.sole_unit and problem.open_ended:
+        for directions in units.directions:
+            model.add(directions.discharge_mw <= np.maximum(sold_mw, 0.0) + turning + long_mw)
     return turning
 
 
@@ -124,7 +113,7 @@ def _free_mw(problem: OperatingProblem) -> Floats:
 def _worth_of_straying(problem: OperatingProblem, paid: Floats, first: int) -> Floats:
     """A plant that runs on feeds a surplus in only where its farms would otherwise throw it away."""
     worth = paid - _RELUCTANCE_PER_MWH
-    for name, farm in problem.plant.of_type(Renewable).items():
+    for name, farm in problem.plant.farms.items():
         if problem.open_ended and farm.curtailable:
             cost = farm.net_cost(name, problem.conditions[first:]) + problem.rules.production_fee_per_mwh
             worth[0] = np.minimum(worth[0], cost + _RELUCTANCE_PER_MWH)
@@ -135,13 +124,13 @@ def _off_final_cost(model: Model, problem: OperatingProblem, units: Units) -> Ex
     """Storage on its own could not offer regulation and be sure of its final level. So it asks what mending
     that level tomorrow would cost at today's worst price."""
     total, prices = as_expression(0.0), problem.tree.day_ahead_prices[0]
-    for name, unit in problem.plant.of_type(Storage).items():
-        if unit.final_mwh is not None:
+    for name, unit in problem.plant.units.items():
+        for target in unit.end_targets():
             off = model.variables(2)  # above, below
-            model.add(units.storage[name].level_mwh[-1] == unit.final_mwh + off[0] - off[1])
-            cost = np.full(2, _FINAL_LEVEL * dearest_price(problem) * unit.charge_efficiency)
-            if problem.plant.is_lone_storage and problem.open_ended:
-                cost = (np.maximum([-prices.min(), prices.max()], 0) + 1) / unit.charge_efficiency
+            model.add(units.parts[name].levels[target.level][-1] == target.value + off[0] - off[1])
+            cost = np.full(2, _FINAL_LEVEL * dearest_price(problem) * target.level_per_mwh)
+            if problem.plant.sole_unit and problem.open_ended:
+                cost = (np.maximum([-prices.min(), prices.max()], 0) + 1) / target.level_per_mwh
             total += (off * cost).sum()
     return total
 

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from strategies.arrays import Floats, Indices
-from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
-from strategies.constraints.storage import add_one_direction
+from strategies.assets.plant import FlowKey, Output, PlantState
+from strategies.assets.unit import MW
 from strategies.errors import InfeasibleError
 from strategies.operation import OperatingProblem
 from strategies.solver import Solution, concatenate, solve
@@ -46,13 +45,13 @@ class Lookahead:
         self._horizon = horizon = build_horizon(
             problem, first, state, forecast.expected, may_deviate=may_deviate
         )
-        self._farms = problem.plant.of_type(Renewable)
+        self._farms = problem.plant.farms
         self._unsteered = [name for name, farm in self._farms.items() if not farm.curtailable]
         self._arrays = Arrays.of(horizon.model)
         self._program = Program(self._arrays)
         units = horizon.units
-        self._unit_mw = concatenate([mw[None] for mw in units.unit_mw.values()], axis=0)
-        self._on = [unit.on.columns for unit in units.thermal.values() if unit.on is not None]
+        self._flows = concatenate([mw[None] for mw in units.flows.values()], axis=0)
+        self._on = [commitment.on.columns for commitment in units.commitments]
         self._deviation = np.array([horizon.deviation.long_mw.columns, horizon.deviation.short_mw.columns])
 
     @property
@@ -66,7 +65,7 @@ class Lookahead:
             ahead[name] = mw = np.append(
                 (now or weather)[name][self.interval], weather[name][self.interval + 1 :]
             )
-            columns = self._horizon.units.farms[name].mw.columns[self._now :]
+            columns = self._horizon.units.parts[name].exogenous[MW].columns[self._now :]
             self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
             unsteered_mw += mw * (not farm.curtailable)
         if self._farms and self._may_deviate:
@@ -74,6 +73,13 @@ class Lookahead:
             self._program.set_limits(columns.ravel(), 0.0, self._strayed_mw(ahead).ravel())
         if self._problem.plant.grid_limit_mw is not None:
             self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, unsteered_mw)
+
+    def observe(self, metered: Output) -> None:
+        """Set the other exogenous flows of the present interval to what was measured."""
+        for key, values in metered.items():
+            if isinstance(key, FlowKey) and np.isfinite(value := values[self.interval]):
+                variables = self._horizon.units.parts[key.unit].exogenous[key.flow]
+                self._program.fix(variables.columns[[self._now]], value)
 
     def _strayed_mw(self, ahead: Output) -> Floats:
         """[long or short, interval]: how much of the weather's error may be left to the imbalance price.
@@ -112,7 +118,7 @@ class Lookahead:
         self._activate(0.0, activation_mw, activation_mw)
         values, now = self._decide(), self._now
         on = np.array([columns[now] for columns in self._on], dtype=np.intp)
-        decided = np.union1d(self._unit_mw[:, now].matrix.indices, on)
+        decided = np.union1d(self._flows[:, now].matrix.indices, on)
         self._program.fix(decided, values[decided])
         self.interval += 1
         return {name: float(mw[now]) for name, mw in self._output(values).items()}
@@ -121,20 +127,20 @@ class Lookahead:
         """The whole horizon as it was built, with every binary whole."""
         model, units = self._horizon.model.copy(), self._horizon.units
         if self._problem.plant.grid_limit_mw is not None:
-            most_mw = sum(model.upper[units.farms[name].mw.columns] for name in self._unsteered)
+            most_mw = sum(model.upper[units.parts[name].exogenous[MW].columns] for name in self._unsteered)
             model.set_limits(self._horizon.spilled_mw, 0.0, most_mw)
         # Penalties can dwarf the costs, so the gap is tight.
         best = partial(solve, time_limit_seconds=self._problem.time_limit_seconds, relative_gap=_PLAN_GAP)
-        values, stores = best(model).values, units.storage.values()
-        if any(store.does_both(values).any() for store in stores):
-            for store in stores:
-                add_one_direction(model, store, np.ones(store.mw.shape, dtype=bool))
+        values = best(model).values
+        if any(directions.does_both(values).any() for directions in units.directions):
+            for directions in units.directions:
+                directions.add_exclusion(model, np.ones(directions.charge_mw.shape, dtype=bool))
             values = best(model).values
         return self._output(values)
 
     def _output(self, values: Floats) -> Output:
         solution = Solution(values)
-        output = dict(zip(self._horizon.units.unit_mw, solution.value(self._unit_mw), strict=True))
+        output = dict(zip(self._horizon.units.flows, solution.value(self._flows), strict=True))
         if (spilled := values[self._horizon.spilled_mw.columns]).any():
             kept = 1 - spilled / np.maximum(sum(output[name] for name in self._unsteered), _NOISE)
             output |= {name: output[name] * kept for name in self._unsteered}
@@ -174,7 +180,7 @@ class Lookahead:
         for on in self._on:
             if _NOISE < values[column := on[self._now]] < 1 - _NOISE:
                 return [_Limit(column, 1.0, 1.0), _Limit(column, 0.0, 0.0)]
-        for store in self._horizon.units.storage.values():
+        for store in self._horizon.units.directions:
             both = [store.charge_mw.columns[self._now], store.discharge_mw.columns[self._now]]
             if values[both].min() > _NOISE:
                 return [_Limit(column, 0.0, 0.0) for column in both]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.assets.plant import Output
-from strategies.assets.renewable import Renewable
 from strategies.operation import OperatingProblem
 from strategies.weather import weather_of
 
@@ -27,7 +26,7 @@ class Forecaster:
         weather = weather_of(problem.plant, problem.tree, problem.conditions)
         self._hours = np.arange(len(problem.sold_mw)) * problem.rules.interval_hours
         self._farms = {}
-        for name, farm in problem.plant.of_type(Renewable).items():
+        for name, farm in problem.plant.farms.items():
             scenarios = weather.available_mw[name]
             mean = weather.probabilities @ scenarios
             spread = np.sqrt(weather.probabilities @ (scenarios - mean) ** 2)

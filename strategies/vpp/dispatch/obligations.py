@@ -6,37 +6,27 @@ from itertools import accumulate
 import numpy as np
 
 from strategies.arrays import round_up
-from strategies.assets.costs import Conditions
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.conditions import Conditions
+from strategies.assets.plant import PlantState
 from strategies.market.regulation import Steps
 from strategies.operation import OperatingProblem
 
 
-def obliged_steps(problem: OperatingProblem, interval: int, side: int) -> list[tuple[float, float]]:
+def obliged_steps(
+    problem: OperatingProblem, state: PlantState, interval: int, side: int
+) -> list[tuple[float, float]]:
     """Price and MW for each unit that must offer: up for `side` 1, down for -1. It asks its cost."""
     rules, steps = problem.rules.for_regulation, []
-    day_ahead = float(problem.tree.day_ahead_prices[0, interval])
+    prices = problem.tree.day_ahead_prices[0]
     for name, reserved in problem.conditions.reserved.items():
         if mw := float((reserved.offered_up_mw if side > 0 else reserved.offered_down_mw)[interval]):
-            asked = max(side * _cost_per_mwh(problem, name, interval, side), side * day_ahead)
+            cost = problem.plant.units[name].activation_cost(
+                problem.inputs(name, state), prices, interval, side
+            )
+            asked = max(side * cost, side * float(prices[interval]))
             on_tick = round(side * float(round_up(asked, rules.tick)), 9)
             steps.append((min(max(on_tick, rules.price_floor), rules.price_cap) + 0.0, mw))
     return steps
-
-
-def _cost_per_mwh(problem: OperatingProblem, name: str, interval: int, side: int) -> float:
-    """Storage has to trade the energy back, so it reckons with the day's worst price."""
-    unit, prices, conditions = problem.plant.units[name], problem.tree.day_ahead_prices[0], problem.conditions
-    if isinstance(unit, Storage):
-        kept = unit.charge_efficiency * unit.discharge_efficiency
-        if side > 0:
-            return float(prices.max()) / kept + unit.wear_cost_per_mwh
-        return (float(prices.min()) - unit.wear_cost_per_mwh) * kept
-    if isinstance(unit, ThermalUnit):
-        block = unit.cost_blocks[-1 if side > 0 else 0].price if unit.cost_blocks else 0.0
-        return block + float(np.broadcast_to(unit.fuel_cost_per_mwh(conditions), prices.shape)[interval])
-    return float(np.broadcast_to(unit.net_cost(name, conditions), prices.shape)[interval])
 
 
 def merged(free: Steps, obliged: list[tuple[float, float]], side: int) -> Steps:

@@ -1,20 +1,18 @@
 """Runs a plant through a day, deciding each interval from a forecast of the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from strategies.arrays import MW_NOISE
+from strategies.arrays import MW_NOISE, Floats
+from strategies.assets.conditions import Inputs
 from strategies.assets.plant import Output, PlantState
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage_limits import limits_of_storage
 from strategies.constraints.deviation import has_band
 from strategies.market.curves import round_to_lot
 from strategies.market.regulation import RegulationOffer, Steps
-from strategies.operation import Observed, OperatingProblem
-from strategies.vpp.dispatch.following import followed_mw
+from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.vpp.dispatch.horizon import dearest_price
 from strategies.vpp.dispatch.ladder import Rung, ladder
 from strategies.vpp.dispatch.lookahead import Lookahead
@@ -32,9 +30,9 @@ class PlantOperator:
         if regulates and self._may_deviate:
             self._offering = meant_active(problem.policy, problem.tree.day_ahead_prices[0])
         has_choice = self._may_deviate and (is_speculative(problem) or has_band(problem.rules))
-        self._just_follows = plant.is_lone_storage and not has_choice
+        self._follow = plant.sole_unit.follower() if plant.sole_unit and not has_choice else None
         # Where nothing new comes to light, the first plan stays the best.
-        self._plans_once = not (plant.of_type(Renewable) or self._offering.any())
+        self._plans_once = not (plant.exogenous or self._offering.any())
         self._forecaster = Forecaster(problem)
         self._lookahead: Lookahead | None = None
         self._planned: Output = {}  # from the next interval on
@@ -45,12 +43,12 @@ class PlantOperator:
         return dearest_price(self._problem)
 
     def plan(self, interval: int, state: PlantState) -> Output:
-        if self._just_follows:
-            return _followed(self._problem, interval, state, 0.0)
+        if self._follow:
+            return _follow_position(self._follow, self._problem, interval, state, 0.0)
         return self._new_lookahead(self._problem, interval, state).plan()
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
-        up, down = (obliged_steps(self._problem, interval, side) for side in (1, -1))
+        up, down = (obliged_steps(self._problem, state, interval, side) for side in (1, -1))
         free = RegulationOffer()
         if self._offering[interval]:
             most_up, most_down = (
@@ -71,11 +69,11 @@ class PlantOperator:
         self._resume_at(interval, state)
         if activation_mw and (conditions := released(problem.conditions, interval, activation_mw)):
             problem, self._lookahead = replace(problem, conditions=conditions), None
-        follows = self._just_follows and self._lookahead is None
-        if follows and activation_mw:
-            called = _followed(problem, interval, state, activation_mw)
+        follow = self._follow if self._lookahead is None else None
+        if follow and activation_mw:
+            called = _follow_position(follow, problem, interval, state, activation_mw)
             output, self._planned = {name: float(mw[0]) for name, mw in called.items()}, {}
-        elif follows or (self._plans_once and not activation_mw):
+        elif follow or (self._plans_once and not activation_mw):
             planned = self._planned or self.plan(interval, state)
             output = {name: float(mw[0]) for name, mw in planned.items()}
             self._lookahead, self._planned = None, {name: mw[1:] for name, mw in planned.items()}
@@ -83,6 +81,7 @@ class PlantOperator:
             lookahead = self._lookahead or self._new_lookahead(problem, interval, state)
             lookahead.promise(firm=bool(offer.up or offer.down or activation_mw))
             lookahead.expect(self._forecaster.nowcast(observed.available_mw).expected)
+            lookahead.observe(observed.available_mw)
             output = lookahead.deliver(activation_mw)
             self._lookahead, self._planned = lookahead if problem is self._problem else None, {}
         step = {name: np.array([mw]) for name, mw in output.items()}
@@ -137,9 +136,25 @@ class PlantOperator:
         return tuple(steps), hope
 
 
-def _followed(problem: OperatingProblem, interval: int, state: PlantState, activation_mw: float) -> Output:
-    wanted = problem.sold_mw[interval:].astype(float)
+def _follow_position(
+    follow: Callable[[Inputs, Floats], Floats],
+    problem: OperatingProblem,
+    interval: int,
+    state: PlantState,
+    activation_mw: float,
+) -> Output:
+    (name,), wanted = problem.plant.units, problem.sold_mw[interval:].astype(float)
     wanted[0] += activation_mw
-    conditions, hours = problem.conditions[interval:], problem.rules.interval_hours
-    stores = limits_of_storage(problem.plant, state, conditions, len(wanted), hours)
-    return {name: followed_mw(limits, wanted) for name, limits in stores.items()}
+    return {name: follow(problem.inputs(name, state, interval), wanted)}
+
+
+def passive(problem: OperatingProblem) -> Operator:
+    return PlantOperator(problem, "passive")
+
+
+def active(problem: OperatingProblem) -> Operator:
+    return PlantOperator(problem, "active")
+
+
+def active_passive(problem: OperatingProblem) -> Operator:
+    return PlantOperator(problem, "active-passive")

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.farm import Farm
+from strategies.assets.unit import CurveEnd
 from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.vpp.day import PlantDay
-from strategies.vpp.offering.lots import on_lots, range_on_lots
 from strategies.vpp.offering.plan import SolvedPlan
 
 _LEAST_MARGIN = 0.1  # of the day's range of prices
@@ -21,9 +19,9 @@ Move = tuple[float, float]  # beyond this price, the output changes by so many M
 def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurve, ...]:
     """A `firm` plant may not deviate, so it counts on the worst weather, not on the mean."""
     tree, curves = day.tree, []
-    sold_mw = plan.sold_mw + _rounding_of_storage_mw(day, plan)
+    sold_mw = plan.sold_mw + _rounding_mw(day, plan)
     odds = (tree.day_ahead_prices, tree.day_ahead_probabilities, day.rules.price_floor)
-    farms = day.problem.plant.of_type(Renewable).items()
+    farms = day.problem.plant.farms.items()
     costs = {name: farm.break_even(name, day.conditions, *odds) for name, farm in farms}
     for k, prices in enumerate(tree.day_ahead_prices.T):
         order = np.argsort(prices, kind="stable")
@@ -34,25 +32,11 @@ def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurv
         for price, target in _Edge(day, plan, costs, int(order[-1]), k, 1, firm).targets():
             if target > steps[-1][1] + day.rules.lot_mw:
                 steps.append((max(price, steps[-1][0] + day.rules.tick), target))
-        curves.append(_curve(day, k, *np.array(steps).T))
+        curves.append(position_curve(day, k, *np.array(steps).T))
     return tuple(curves)
 
 
-def deliverable_curves(day: PlantDay, plan: SolvedPlan) -> tuple[OfferCurve, ...]:
-    """For storage on its own: whichever steps clear, their whole lots fit the store."""
-    ((name, limits),), prices, lot_mw = day.stores.items(), day.tree.day_ahead_prices, day.rules.lot_mw
-    if name in day.final_mwh:
-        least = most = on_lots(limits, plan.sold_mw[0], lot_mw, day.final_mwh[name], day.held_mw)
-    else:
-        extremes = plan.sold_mw.min(axis=0), plan.sold_mw.max(axis=0)
-        least, most = range_on_lots(limits, *extremes, lot_mw, day.held_mw)
-    order = np.argsort(prices[: 1 if least is most else None], axis=0, kind="stable")
-    mw = np.clip(np.take_along_axis(plan.sold_mw, order, 0), least, most)
-    mw[-1], mw[0] = most, least
-    return tuple(_curve(day, k, prices[order[:, k], k], mw[:, k]) for k in range(len(least)))
-
-
-def _curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
+def position_curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
     """`prices` are the market's without this order, so each step asks less by its own impact."""
     held = float(day.held_mw[k])
     asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - held))
@@ -61,13 +45,13 @@ def _curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
     return OfferCurve(change.prices, tuple(round(one + held, 9) for one in change.mw))
 
 
-def _rounding_of_storage_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
-    """What puts the storage units that keep to one schedule on whole lots. Wind and sun need no such care."""
+def _rounding_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
+    """What puts the units that keep to one schedule on whole lots. Wind and sun need no such care."""
     change: Floats | float = 0.0
-    for name, limits in day.stores.items():
+    for name, unit in day.problem.plant.dispatchable.items():
         mw = plan.output[name].reshape(-1, day.tree.intervals)
         if day.problem.open_ended and not day.weather.available_mw and (mw == mw[0]).all():
-            change = change + on_lots(limits, mw[0], day.rules.lot_mw, day.final_mwh.get(name)) - mw[0]
+            change = change + unit.round_to_lots(day.problem, name, mw[0]) - mw[0]
     return change
 
 
@@ -86,14 +70,13 @@ class _Edge:
     def targets(self) -> Iterator[tuple[float, float]]:
         """Price and total MW, going outward."""
         total, moves, impact = 0.0, list[Move](), self.day.settings.price_impact
+        farms = self.day.problem.plant.farms
         for name, unit in self.day.problem.plant.units.items():
             mw = self._mean(self.plan.output[name][..., self.k])
-            if isinstance(unit, Renewable):
-                mw, own = self._farm(name, unit, mw)
-            elif isinstance(unit, ThermalUnit):
-                own = self._thermal(name, unit, mw)
+            if name in farms:
+                mw, own = self._farm(name, farms[name], mw)
             else:
-                own = self._store(name, unit, mw)
+                own = unit.price_steps(self.day.inputs[name], self._curve_end(name, mw))
             total += mw
             moves += [move for move in own if move[1] * self.side > 1e-9]
         # The room that the plan keeps for regulation is worth little this far out.
@@ -120,7 +103,7 @@ class _Edge:
     def _fees(self) -> float:
         return self.day.rules.trade_fee_per_mwh + self.day.rules.production_fee_per_mwh
 
-    def _farm(self, name: str, unit: Renewable, mw: float) -> tuple[float, list[Move]]:
+    def _farm(self, name: str, unit: Farm, mw: float) -> tuple[float, list[Move]]:
         scenarios = self.day.weather.available_mw[name][:, self.k]
         worst = scenarios.min() if self.side > 0 else scenarios.max()
         available = float(worst if self.firm else self.day.weather.probabilities @ scenarios)
@@ -129,49 +112,16 @@ class _Edge:
         mw, cost = min(mw, available), float(self.break_even[name][self.k]) + self._fees
         return mw, [(cost, available - mw if self.side > 0 else -mw)]
 
-    def _thermal(self, name: str, unit: ThermalUnit, mw: float) -> list[Move]:
-        problem, k, hours = self.day.problem, self.k, self.day.hours
-        limits = self.day.thermal[name]
-        extra = (
-            float(np.broadcast_to(unit.fuel_cost_per_mwh(problem.conditions), limits.intervals)[k])
-            + self._fees
+    def _curve_end(self, name: str, mw: float) -> CurveEnd:
+        day, k = self.day, self.k
+        levels = {key.flow: values for key, values in self.plan.levels.items() if key.unit == name and k}
+        return CurveEnd(
+            interval=k,
+            side=self.side,
+            mw=mw,
+            levels={level: self._mean(values[..., k - 1]) for level, values in levels.items()},
+            prices=day.tree.day_ahead_prices,
+            fees_per_mwh=self._fees,
+            export_limit_mw=day.connection_mw[1][k],
+            open_ended=day.problem.open_ended,
         )
-        goal = limits.reachable_mw[k] if self.side > 0 else limits.least_path_mw[k]
-        cycle_cost = unit.start_up_cost + unit.shut_down_cost
-
-        def all_at_once(amount: float) -> float:
-            average = float(unit.cost_per_hour(np.array(amount))) / amount
-            return average + extra + self.side * cycle_cost / (amount * hours)
-
-        if self.side > 0 and unit.has_commitment and mw < unit.lowest_mw:
-            can_run = goal > 0 and unit.lowest_mw <= self.day.connection_mw[1][k]
-            return [(all_at_once(goal), goal - mw)] if can_run else []
-        moves, edge = [], unit.min_mw
-        for block in unit.cost_blocks:
-            before, after = np.clip([mw, goal], edge, edge + block.mw)
-            moves.append((block.price + extra, float(after - before)))
-            edge += block.mw
-        if self.side < 0 and unit.min_mw and not goal:
-            stop_price = min([all_at_once(unit.min_mw), *(price for price, _ in moves)])
-            moves.append((stop_price, -min(mw, unit.min_mw)))
-        return moves
-
-    def _store(self, name: str, unit: Storage, mw: float) -> list[Move]:
-        """It stops trading the wrong way outside the day's prices, and turns round far outside them.
-
-        That would break the rest of its day, so a plant that runs on does neither.
-        """
-        if self.day.problem.open_ended:
-            return []
-        limits, k, hours = self.day.stores[name], self.k, self.day.hours
-        level = self._mean(self.plan.level_mwh[name][..., k - 1]) if k else limits.initial_mwh
-        prices, worth = self.day.tree.day_ahead_prices, unit.final_value_per_mwh
-        known = [float(prices.min()), float(prices.max()), *([] if worth is None else [worth])]
-        low, high = min(known), max(known)
-        distance = max(high - low, abs(high), abs(low)) + unit.wear_cost_per_mwh + self._fees
-        if self.side > 0:
-            most = min(limits.high_mw[k], (level - limits.floor_mwh[k]) * unit.discharge_efficiency / hours)
-            losses = unit.charge_efficiency * unit.discharge_efficiency
-            return [(high, max(-mw, 0.0)), (high + distance / losses, most - max(mw, 0.0))]
-        most = min(-limits.low_mw[k], (limits.ceiling_mwh[k] - level) / unit.charge_efficiency / hours)
-        return [(low, -max(mw, 0.0)), (low - distance, -most - min(mw, 0.0))]

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.costs import Reserved
-from strategies.assets.thermal import ThermalUnit
+from strategies.assets.conditions import Reserved
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
 from strategies.market.curves import PRICE_NOISE
@@ -19,7 +18,6 @@ from strategies.operation import Observed, OperatingProblem
 from strategies.plan import Plan
 from strategies.play_through import Settled, operated, settle
 from strategies.vpp.day import PlantDay
-from strategies.vpp.dispatch.following import followed_mw
 from strategies.vpp.dispatch.ladder import Rung
 from strategies.vpp.dispatch.operator import PlantOperator
 from strategies.vpp.offering.plan import SolvedPlan
@@ -28,13 +26,6 @@ from strategies.vpp.policy import Participation, Policy
 Leaf = tuple[int, int, int]
 _REPLAY_SHARE = 0.08  # of the time limit
 _FEWEST_REPLAYS, _MOST_REPLAYS = 4, 24
-
-
-def settle_followed(day: PlantDay, sold_mw: Floats) -> Settled:
-    """A storage unit on its own that follows its position has nothing to foresee."""
-    ((name, limits),) = day.stores.items()
-    output = sold_mw if limits.allows(sold_mw) else np.array([followed_mw(limits, mw) for mw in sold_mw])
-    return settle(day.problem, day.outlook, Plan(sold_mw, {name: output}))
 
 
 def _seconds_per_replay(day: PlantDay) -> float:
@@ -50,7 +41,7 @@ def replay_count(day: PlantDay) -> int:
 def replay_seconds(day: PlantDay) -> float:
     """A later auction plays the position that is held too. Regulation offers branch on each commitment."""
     plays = replay_count(day) * (1 if day.problem.auction.is_day_ahead else 2)
-    committed = any(unit.has_commitment for unit in day.problem.plant.of_type(ThermalUnit).values())
+    committed = any(unit.has_commitment for unit in day.problem.plant.units.values())
     seconds = plays * _seconds_per_replay(day) * (3 if committed and day.problem.regulation_mw else 1)
     return min(seconds, day.settings.time_limit_seconds / 4)
 

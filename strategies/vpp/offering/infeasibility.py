@@ -3,13 +3,14 @@
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.constraints.formulation import Stages
 from strategies.constraints.grid_limit import add_grid_limit
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
 from strategies.solver import Expression, Model, solve
 from strategies.vpp.day import PlantDay
 from strategies.vpp.policy import Participation
-from strategies.vpp.units import Shapes, Units
+from strategies.vpp.units import Units
 
 _NEGLIGIBLE_MW = 1e-5
 
@@ -55,7 +56,7 @@ def _listed(day: PlantDay, mw: Floats) -> str:
 
 
 def _units_by_weather(model: Model, day: PlantDay) -> Units:
-    return day.add_units(model, Shapes.alike(*day.weather.total_mw.shape), day.tree.day_ahead_prices[0])
+    return day.add_units(model, Stages.alike(*day.weather.total_mw.shape), day.tree.day_ahead_prices[0])
 
 
 def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:

@@ -8,16 +8,16 @@ from strategies.arrays import Floats, weighted_quantile
 from strategies.constraints.day_ahead import DayAheadOffer, add_day_ahead_curve
 from strategies.constraints.deviation import Deviation, add_deviation, add_position_size, has_band
 from strategies.constraints.energy_balance import add_energy_balance
+from strategies.constraints.formulation import Stages
 from strategies.constraints.grid_limit import add_grid_limit
 from strategies.constraints.mode import add_mode
 from strategies.constraints.objective import Objective, maximize
 from strategies.constraints.regulation import Regulation, add_regulation_curves
-from strategies.constraints.storage import add_any_mix, add_one_direction
 from strategies.solver import Expression, Model, Variables
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
 from strategies.vpp.policy import Participation
-from strategies.vpp.units import Shapes, Units, with_midnight
+from strategies.vpp.units import Units, with_end_values
 
 # With no weight at all on the mean, the scenarios outside the tail would be planned at random.
 _MOST_RISK_WEIGHT = 1 - 1e-4
@@ -51,10 +51,10 @@ def build(day: PlantDay, participation: Participation) -> TreeModel:
     model, choices, tree = Model(), Choices(), day.tree
     span_mw = 0.0 if participation == "passive" else day.most_regulation_mw
     branches, outcomes, intervals = tree.balancing_prices.shape
-    shapes = Shapes.alike(branches, outcomes if span_mw else 1, len(day.weather.total_mw), intervals)
+    stages = Stages.alike(branches, outcomes if span_mw else 1, len(day.weather.total_mw), intervals)
 
     offer = add_offer(model, day)
-    units = add_plant(model, choices, day, shapes)
+    units = add_plant(model, choices, day, stages)
     if not day.problem.open_ended:
         forbid_waste(model, choices, day, units)
     regulation = add_regulation_curves(model, tree, day.rules, span_mw) if span_mw else None
@@ -67,22 +67,17 @@ def build(day: PlantDay, participation: Participation) -> TreeModel:
 def build_schedules(day: PlantDay, *, flat: bool = False) -> TreeModel:
     """No regulation, and no unit counts on what it cannot know: only wind and sun answer the weather.
 
-    Real prices mix branches, so storage keeps to one schedule. On its own and free of a final level, it may
-    follow prices as far as any mix allows. With `flat`, the whole plant keeps to one schedule.
+    Real prices mix branches, so energy-limited units keep to one schedule. With `flat`, all units do.
     """
     model, choices, (branches, intervals) = Model(), Choices(), day.tree.day_ahead_prices.shape
-    follows_prices = day.is_lone_storage and not day.final_mwh and not flat
-    flat = flat or (len(day.stores) == len(day.problem.plant.units) and not follows_prices)
+    flat = flat or all(unit.energy_limited for unit in day.problem.plant.units.values())
     by_price = (1 if flat else branches, 1, 1, intervals)
-    by_weather = (by_price[0], 1, *day.weather.total_mw.shape)
-    shapes = Shapes(by_weather, by_price, by_price if follows_prices else (1, 1, 1, intervals))
+    stages = Stages((by_price[0], 1, *day.weather.total_mw.shape), by_price, (1, 1, 1, intervals))
 
     offer = add_offer(model, day, flat=flat)
-    units = add_plant(model, choices, day, shapes)
+    units = add_plant(model, choices, day, stages)
     forbid_waste(model, choices, day, units)
-    for storage in units.storage.values() if follows_prices else ():
-        add_any_mix(model, storage, day.tree.day_ahead_prices)
-    deviation = None if day.is_lone_storage else _add_deviation(model, choices, day, offer)
+    deviation = None if day.problem.plant.is_lone_store else _add_deviation(model, choices, day, offer)
     objective = close(model, day, offer, units, None, deviation)
     return TreeModel(model, offer, None, deviation, None, units, choices, objective, 0.0)
 
@@ -95,15 +90,13 @@ def add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOff
     )
 
 
-def add_plant(model: Model, choices: Choices, day: PlantDay, shapes: Shapes) -> Units:
-    units = day.add_units(model, shapes, day.outlook.prices.day_ahead[:, :1])
-    prices = day.tree.day_ahead_prices if shapes.thermal[0] > 1 else day.tree.mean_prices[None]
-    units = with_midnight(model, units, day.problem, prices)
+def add_plant(model: Model, choices: Choices, day: PlantDay, stages: Stages) -> Units:
+    units = day.add_units(model, stages, day.outlook.prices.day_ahead[:, :1])
+    prices = day.tree.day_ahead_prices if stages.dispatch[0] > 1 else day.tree.mean_prices[None]
+    units = with_end_values(model, units, day.problem, prices)
     add_grid_limit(model, units.mw, *day.connection_mw)
-    for output in units.thermal.values():
-        if output.on is not None:
-            mw = output.mw if shapes.commitment is None else output.mw[:, :1]
-            choices.add(output.on, leaning=mw - output.limits.lowest_mw / 2)
+    for commitment in units.commitments:
+        choices.add(commitment.on, leaning=commitment.leaning)
     return units
 
 
@@ -114,12 +107,12 @@ def forbid_waste(model: Model, choices: Choices, day: PlantDay, units: Units) ->
     if not day.problem.open_ended:  # only then does storage answer the balancing price
         lowest = np.minimum(lowest, tree.balancing_prices.min(axis=1))
     pays = lowest < rules.trade_fee_per_mwh + rules.imbalance_fee_per_mwh + rules.production_fee_per_mwh
-    for storage in units.storage.values():
-        unit, shape = storage.limits.unit, storage.charge_mw.shape
+    for directions in units.directions:
+        shape = directions.charge_mw.shape
         where = np.broadcast_to(pays[:, None, None] if shape[0] > 1 else pays.any(axis=0), shape)
-        if where.any() and unit.charge_efficiency * unit.discharge_efficiency < 1:
-            discharging = add_one_direction(model, storage, where)
-            choices.add(discharging, leaning=storage.drawn_mw[where], intervals=np.nonzero(where)[-1])
+        if where.any() and directions.lossy:
+            discharging = directions.add_exclusion(model, where)
+            choices.add(discharging, leaning=directions.leaning[where], intervals=np.nonzero(where)[-1])
 
 
 def _add_deviation(model: Model, choices: Choices, day: PlantDay, offer: DayAheadOffer) -> Deviation:

@@ -1,11 +1,12 @@
 """A solved model, in plain numbers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.plant import Output
+from strategies.assets.plant import FlowKey
 from strategies.plan import Plan
 from strategies.solver import Solution
 from strategies.vpp.offering.model import TreeModel
@@ -20,7 +21,8 @@ class SolvedPlan(Plan):
     cvar: float
     profit: Floats  # [i, j, w]
     active: Floats  # [i, interval]; 1 or 0
-    level_mwh: Output  # like `output`, by storage unit
+    levels: Mapping[FlowKey, Floats]  # like `output`
+    commitments: tuple[Floats, ...]  # in the order of `Units.commitments`
     in_corridors: bool = False  # found branch by branch, for the mean alone
 
 
@@ -37,7 +39,7 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
     mean, cvar = objective.mean(solution), objective.cvar(solution)
     return SolvedPlan(
         sold,
-        {name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.unit_mw.items()},
+        {name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.flows.items()},
         solution.value(regulation.mw) if regulation else np.zeros((*shape[:2], shape[3])),
         solution.value(regulation.revenue) if regulation else np.zeros(shape[:2]),
         aim=mean + objective.settings.risk_weight * (cvar - mean),
@@ -45,8 +47,10 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
         cvar=cvar,
         profit=solution.value(objective.profit),
         active=active,
-        level_mwh={
-            name: np.broadcast_to(solution.value(store.level_mwh), shape)
-            for name, store in units.storage.items()
+        levels={
+            FlowKey(name, level): np.broadcast_to(solution.value(variables), shape)
+            for name, part in units.parts.items()
+            for level, variables in part.levels.items()
         },
+        commitments=tuple(solution.value(commitment.on) for commitment in units.commitments),
     )

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.renewable import Renewable
+from strategies.constraints.formulation import Stages
 from strategies.constraints.regulation import Regulation, add_regulation_curves
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.model import TreeModel, add_offer, add_plant, close, forbid_waste
 from strategies.vpp.offering.plan import SolvedPlan
-from strategies.vpp.units import Shapes, Units
+from strategies.vpp.units import Units
 from strategies.weather import Weather
 
 _ROUNDED_TOGETHER = 8  # intervals; their modes hardly affect each other
@@ -27,15 +27,17 @@ def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
     model, choices, calm = Model(), Choices(), _at_mean_weather(day)
     branches, outcomes, intervals = day.tree.balancing_prices.shape
     by_call, span_mw = (branches, outcomes, 1, intervals), day.most_regulation_mw
-    shapes = Shapes(by_call, by_call, (1, 1, 1, intervals), commitment=(branches, 1, 1, intervals))
+    stages = Stages(by_call, by_call, (1, 1, 1, intervals), commitment=(branches, 1, 1, intervals))
 
     offer = add_offer(model, calm)
-    units = add_plant(model, choices, calm, shapes)
+    units = add_plant(model, choices, calm, stages)
     forbid_waste(model, choices, calm, units)
     regulation = add_regulation_curves(model, day.tree, day.rules, span_mw)
     up, down = _largest_calls(day, regulation)
     active = model.variables((branches, intervals), float(always), 1.0, integer=True)
-    steered_mw = sum(one.limits.highest_mw for one in units.thermal.values()) + _farms_mw(calm, True)[0]
+    steered = {name: unit for name, unit in day.problem.plant.dispatchable.items() if not unit.energy_limited}
+    steered_mw = sum(unit.power_range(day.inputs[name])[1] for name, unit in steered.items())
+    steered_mw = steered_mw + _farms_mw(calm, True)[0]
     model.add(up + down <= active * np.minimum(steered_mw, 2 * span_mw))
     together = np.indices(active.shape)[-1] // _ROUNDED_TOGETHER * _ROUNDED_TOGETHER
     choices.add(active, leaning=up + down - MW_NOISE, intervals=together)
@@ -53,7 +55,7 @@ def _at_mean_weather(day: PlantDay) -> PlantDay:
 
 def _farms_mw(day: PlantDay, curtailable: bool) -> Floats:
     """[w, interval]."""
-    farms = day.problem.plant.of_type(Renewable).items()
+    farms = day.problem.plant.farms.items()
     chosen = (day.weather.available_mw[name] for name, farm in farms if farm.curtailable == curtailable)
     return sum(chosen, np.zeros_like(day.weather.total_mw))
 
@@ -71,12 +73,9 @@ def _add_room_for_weather(
 ) -> None:
     """Where the plant is active, it can deliver from `least_mw` to `most_mw` in every production scenario."""
     highest = lowest = as_expression(0.0)
-    for output in units.thermal.values():
-        on = as_expression(1.0) if output.on is None else output.on[:, 0, 0]
-        highest += on * output.limits.highest_mw
-        lowest += on * np.maximum(output.limits.lowest_mw, output.limits.floor_mw)
-    for store in day.stores.values():
-        highest, lowest = highest + store.high_mw, lowest + store.low_mw
+    for name in day.problem.plant.dispatchable:
+        least, most = units.parts[name].running_range()
+        lowest, highest = lowest + least, highest + most
     chances, total, firm = day.weather.probabilities, day.weather.total_mw, _farms_mw(day, False)
     model.add(most_mw + active * (chances @ total - total.min(axis=0)) <= highest + chances @ total)
     model.add(least_mw - active * (firm.max(axis=0) - chances @ firm) >= lowest + chances @ firm)

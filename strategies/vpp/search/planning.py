@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.thermal import ThermalUnit
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, TimeLimitError
 from strategies.vpp.day import PlantDay
@@ -140,10 +139,9 @@ class Planner:
 
     def _adopt_commitment(self, search: Search, passive: SolvedPlan) -> None:
         """Beyond small trees, rounding it for every balancing scenario is slow and full of dead ends."""
-        for name, unit in self.day.problem.plant.of_type(ThermalUnit).items():
-            on = search.tree_model.units.thermal[name].on
-            if on is not None and len(search.arrays.row_lower) > _SMALL_TREE_ROWS:
-                search.restrict(on.columns.ravel(), unit.is_on(passive.output[name]).ravel().astype(float))
+        if len(search.arrays.row_lower) > _SMALL_TREE_ROWS:
+            for (on, _), values in zip(search.tree_model.units.commitments, passive.commitments, strict=True):
+                search.restrict(on.columns.ravel(), np.rint(np.broadcast_to(values, on.shape)).ravel())
 
     def _active_if_better(self, rival: SolvedPlan, aim_in_hand: float) -> SolvedPlan:
         require_firm_output(self.day, self.deadlines.improving)

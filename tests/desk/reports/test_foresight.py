@@ -11,14 +11,14 @@ from desk.jobs.importing.ingest import import_file
 from desk.jobs.review.profit import settled_days
 from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
-from strategies.assets.costs import Conditions
-from strategies.assets.renewable import Renewable
-from strategies.foresight.farm import farm_ceiling
+from strategies.assets.conditions import Conditions
 from strategies.foresight.hindsight import Hindsight, LaterAuction
 from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
+from strategies.units.renewable.foresight import farm_ceiling
+from strategies.units.renewable.unit import Renewable
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import CostBlock, QuadraticCost, ThermalState
+from strategies.assets.conditions import Conditions
 from strategies.errors import InvalidInputError
+from strategies.units.thermal.unit import CostBlock, QuadraticCost, ThermalState
 from tests.strategies.thermal.invented import GAS
 
 
@@ -35,14 +35,14 @@ def test_inconsistent_data_is_refused_by_name(change, message):
 def test_costs_by_hand():
     unit = replace(GAS, fuel_mwh_per_mwh=2, carbon_tonnes_per_mwh=0.5)
     conditions = Conditions(fuel_price=np.array([1, 1, 3, 1.0]), carbon_price=np.full(4, 4.0))
-    costs = unit.costs(ThermalState(0, 5), np.array([0, 40, 100, 0.0]), conditions, 0.5)
+    costs = unit.running_costs(ThermalState(0, 5), np.array([0, 40, 100, 0.0]), conditions, 0.5)
     assert costs.production.tolist() == [0, (1800 + 160) / 2, (1800 + 1200 + 1000 + 800) / 2, 0]
     assert costs.start.tolist() == [0, 800, 0, 100]
     with pytest.raises(InvalidInputError, match="carbon-price"):
-        unit.costs(ThermalState(0, 5), np.zeros(4), replace(conditions, carbon_price=None), 0.5)
+        unit.running_costs(ThermalState(0, 5), np.zeros(4), replace(conditions, carbon_price=None), 0.5)
 
 
 def test_a_meters_noise_is_no_start():
     readings = np.array([0.2, -0.4, 0.1])
-    assert GAS.costs(ThermalState(0, 5), readings, Conditions(), 1).start.sum() == 0
-    assert GAS.state_after(ThermalState(0, 5), readings, 1).hours_in_state == 8
+    assert GAS.running_costs(ThermalState(0, 5), readings, Conditions(), 1).start.sum() == 0
+    assert GAS.simulate(ThermalState(0, 5), {"mw": readings}, 1).hours_in_state == 8

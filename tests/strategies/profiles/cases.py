@@ -3,12 +3,12 @@
 import numpy as np
 
 from strategies.assets.plant import Plant
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.blocks import accepted_blocks
 from strategies.market.curves import accepted_mw
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import broken_limits
 from tests.strategies.problems import problem_on
 

@@ -5,10 +5,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions, Reserved
+from strategies.assets.conditions import Conditions, Reserved
 from strategies.assets.plant import Plant
-from strategies.assets.renewable import Renewable
-from strategies.assets.thermal import ThermalUnit
 from strategies.market.auction import Auction
 from strategies.market.blocks import accepted_blocks, check_blocks, families
 from strategies.market.curves import accepted_mw, check_curve
@@ -17,6 +15,8 @@ from strategies.problem import BidSettings
 from strategies.profiles.bidding import profiles
 from strategies.profiles.orders import blocks_of
 from strategies.scenarios.tree import ProductionScenarios
+from strategies.units.renewable.unit import Renewable
+from strategies.units.thermal.unit import ThermalUnit
 from tests.strategies.checks import levels_mwh
 from tests.strategies.profiles.cases import (
     BATTERY,

@@ -6,17 +6,17 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from strategies.assets.costs import Conditions
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import CostBlock, ThermalUnit
-from strategies.constraints.storage import add_one_direction
+from strategies.assets.conditions import Conditions
+from strategies.constraints.formulation import Stages
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.profiles.greedy import ProfileLimits, greedy
-from strategies.profiles.schedules.scheduler import Scheduler
+from strategies.profiles.scheduler import Scheduler
 from strategies.solver import Model, solve
+from strategies.units.storage.formulation import add_one_direction
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from strategies.vpp.day import PlantDay
-from strategies.vpp.units import Shapes
 from tests.strategies.checks import levels_mwh
 from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, price_paths, problem_of
 
@@ -30,7 +30,7 @@ def by_program(problem):
 
 def by_milp(problem):
     model, prices, rules = Model(), problem.price_paths[0], problem.rules
-    units = PlantDay.of(problem).add_units(model, Shapes.alike(*prices.shape), prices)
+    units = PlantDay.of(problem).add_units(model, Stages.alike(*prices.shape), prices)
     for store in units.storage.values():
         add_one_direction(model, store, np.ones(prices.shape, dtype=bool))
     traded = model.variables(prices.shape)

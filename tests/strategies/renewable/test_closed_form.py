@@ -9,11 +9,11 @@ from scipy.special import betainc, betaincinv
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from strategies.renewable import bidding
-from strategies.renewable.closed_form import Penalties, best_offer_mw
-from strategies.renewable.distributions import Paths
 from strategies.scenarios.quantiles import QuantileForecast
 from strategies.scenarios.statistics import even_levels
+from strategies.units.renewable import bidding
+from strategies.units.renewable.closed_form import Penalties, best_offer_mw
+from strategies.units.renewable.distributions import Paths
 from tests.strategies.invented import farm_problem, top_mw
 
 BEST_OFFERS = {  # for means of 0.2, 0.5 and 0.8

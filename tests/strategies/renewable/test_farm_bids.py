@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.day import Day
 from strategies.errors import InvalidInputError
 from strategies.market.cash import market_cash
@@ -15,10 +15,10 @@ from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, OperatingProblem, operate
 from strategies.registry import STRATEGIES
-from strategies.renewable.bidding import median, newsvendor, point_forecast, single_price
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.statistics import correlated_scores
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+from strategies.units.renewable.bidding import median, newsvendor, point_forecast, single_price
 from tests.strategies.invented import farm_problem, history_of, noisy_history, top_mw
 
 NAMES = [name for name, strategy in STRATEGIES.items() if "wind" in strategy.kinds]
@@ -162,7 +162,8 @@ def test_a_farm_curtails_only_what_is_unsold_at_too_low_a_price(name, output, pl
 
 
 def test_the_strategies_load_neither_or_tools_nor_scipy():
-    code = "import sys, strategies.renewable.bidding; sys.exit(bool({'ortools', 'scipy'} & set(sys.modules)))"
+    code = "import sys, strategies.units.renewable.bidding\n"
+    code += "sys.exit(bool({'ortools', 'scipy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

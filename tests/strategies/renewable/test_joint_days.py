@@ -7,10 +7,10 @@ import pytest
 
 from strategies.market.rules import MarketRules
 from strategies.outlook import tree_outlook
-from strategies.renewable.bidding import single_price
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.joint import with_imbalance_shift
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
+from strategies.units.renewable.bidding import single_price
 from tests.strategies.invented import farm_problem, history_of, top_mw
 
 SHAPE = (60, 6)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.market.auction import Auction
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules

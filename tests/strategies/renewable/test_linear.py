@@ -126,7 +126,7 @@ def test_out_of_time_a_farm_still_bids_and_says_how(monkeypatch):
 
     problem = farm_problem(MarketRules(), settings={"risk_weight": 0.5}, tree=random_tree(1))
     optimum = bid_of(replace(problem, settings=replace(problem.settings, risk_weight=0)))
-    monkeypatch.setattr("strategies.renewable.linear.solve", out_of_time)
+    monkeypatch.setattr("strategies.units.renewable.linear.solve", out_of_time)
     bid = bid_of(problem)
     assert bid.bound is None and "time limit" in bid.reasons[-1]
     assert 0 < bid.objective <= optimum.objective + 1e-6

@@ -3,11 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.auction import Auction
 from strategies.market.ladders import Obligation
 from strategies.market.rules import MarketRules
@@ -16,6 +13,9 @@ from strategies.reserves.bidding import capacity_bid
 from strategies.reserves.holding import reserved
 from strategies.reserves.marginal_prices import forecast
 from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
+from strategies.units.renewable.unit import Renewable
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import levels_mwh
 from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, outcomes, price_paths, problem_of
 from tests.strategies.reserves.auctions import AFRR, FCR

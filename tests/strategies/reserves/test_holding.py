@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.ladders import Obligation
 from strategies.reserves.holding import reserved
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.reserves.auctions import AFRR, FCR
 
 BATTERY = Storage(capacity_mwh=20, charge_mw=10, discharge_mw=10)

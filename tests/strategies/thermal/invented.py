@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant, PlantState
-from strategies.assets.thermal import CostBlock, ThermalState, ThermalUnit
 from strategies.day import Day
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
+from strategies.units.thermal.unit import CostBlock, ThermalState, ThermalUnit
 from tests.strategies.checks import broken_limits
 from tests.strategies.problems import problem_on, reserve_of
 

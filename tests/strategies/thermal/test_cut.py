@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from strategies.deadline import Deadline
 from strategies.problem import BidSettings
-from strategies.thermal.bidding import bidding_day
-from strategies.thermal.levels import coarse_levels
-from strategies.thermal.model import search
-from strategies.thermal.model.cut import Network
-from strategies.thermal.model.ladders import ladders
-from strategies.thermal.model.milp import printed_model
+from strategies.units.thermal.bidding import bidding_day
+from strategies.units.thermal.levels import coarse_levels
+from strategies.units.thermal.model import search
+from strategies.units.thermal.model.cut import Network
+from strategies.units.thermal.model.ladders import ladders
+from strategies.units.thermal.model.milp import printed_model
 from tests.strategies.thermal.invented import broken_in, random_problem, with_reserve
 
 seeds = st.integers(0, 10**6)

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import CostBlock, ThermalState, ThermalUnit
+from strategies.assets.conditions import Conditions
 from strategies.market.auction import Auction
 from strategies.market.curves import OfferCurve, accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
-from strategies.thermal.bidding import co_optimized, marginal_cost, sequential
+from strategies.units.thermal.bidding import co_optimized, marginal_cost, sequential
+from strategies.units.thermal.unit import CostBlock, ThermalState, ThermalUnit
 from tests.strategies.problems import tree_of
 from tests.strategies.thermal.invented import (
     GAS,
@@ -68,7 +68,7 @@ def test_no_other_corridor_earns_more(seed):
         paths = np.array(list(itertools.product(*choices)), dtype=float)
         if broken_in(problem, paths):
             return -np.inf
-        cost = unit.costs(state, paths, Conditions(), 1).net + 3 * np.abs(paths - held)
+        cost = unit.running_costs(state, paths, Conditions(), 1).net + 3 * np.abs(paths - held)
         owed = np.array([to_stop[mw[-1]] + 1920 * (mw[-1] > 0 == mw[-2]) for mw in paths])
         return (prices @ paths.T - cost.sum(axis=1) - owed).max(axis=1).mean()
 
@@ -153,7 +153,7 @@ def test_with_a_price_impact_the_offer_is_near_the_best_of_all_whole_megawatts(s
     paths = np.array(
         [mw for mw in itertools.product(range(40, 121), repeat=2) if abs(mw[0] - mw[1]) <= 40], float
     )
-    cost = GAS.costs(ThermalState(80, 9), paths, Conditions(), 1).net
+    cost = GAS.running_costs(ThermalState(80, 9), paths, Conditions(), 1).net
     best = (prices * paths - impact * (paths - held) ** 2 - cost).sum(axis=1).max()
     bid, taker = (
         sequential(problem),

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import CostBlock, QuadraticCost, ThermalState, ThermalUnit
+from strategies.assets.conditions import Conditions
 from strategies.market.curves import OfferCurve, accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
-from strategies.thermal.bidding import co_optimized, marginal_cost, sequential
-from strategies.thermal.model import risk, search
+from strategies.units.thermal.bidding import co_optimized, marginal_cost, sequential
+from strategies.units.thermal.model import risk, search
+from strategies.units.thermal.unit import CostBlock, QuadraticCost, ThermalState, ThermalUnit
 from tests.strategies.problems import tree_of
 from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, random_problem
 

@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import ThermalState
+from strategies.assets.conditions import Conditions
 from strategies.market.cash import market_cash
 from strategies.market.curves import accepted_mw
 from strategies.market.prices import Prices
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
-from strategies.thermal import bidding, operating
+from strategies.units.thermal import bidding, operating
+from strategies.units.thermal.unit import ThermalState
 from tests.strategies.checks import broken_limits
 from tests.strategies.problems import tree_of
 from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, operating_problem, random_problem
@@ -98,7 +98,7 @@ def test_the_plan_for_a_schedule_that_breaks_the_ramps_matches_brute_force():
     problem = bid_problem(unit, tree_of(prices, [[-12], [12]]))
 
     def profit(mw):
-        cost = unit.costs(unit.initial_state(), mw, Conditions(), 1).net
+        cost = unit.running_costs(unit.initial_state(), mw, Conditions(), 1).net
         return (prices * mw - 6 * np.abs(mw - sold) - cost).sum()
 
     paths = np.array(list(itertools.product([0.0, 40, 80, 120], repeat=5)))

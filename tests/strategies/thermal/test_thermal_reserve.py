@@ -6,14 +6,14 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
-from strategies.assets.thermal import ThermalState
+from strategies.assets.conditions import Conditions
 from strategies.market.curves import accepted_mw
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, operate
-from strategies.thermal.bidding import bidding_day, co_optimized, marginal_cost
-from strategies.thermal.operating import ThermalOperator
-from strategies.thermal.self_schedule import self_schedule
+from strategies.units.thermal.bidding import bidding_day, co_optimized, marginal_cost
+from strategies.units.thermal.operating import ThermalOperator
+from strategies.units.thermal.self_schedule import self_schedule
+from strategies.units.thermal.unit import ThermalState
 from tests.strategies.problems import reserve_of, tree_of
 from tests.strategies.thermal.invented import (
     GAS,

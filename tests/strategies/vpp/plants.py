@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from strategies.assets.plant import Plant
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import Storage
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem
 from strategies.problem import BidSettings
 from strategies.scenarios.tree import EVERY_UNIT, ProductionScenarios, ScenarioTree
+from strategies.units.renewable.unit import Renewable
+from strategies.units.storage.unit import Storage
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import levels_mwh
 from tests.strategies.problems import problem_on, tree_of
 

@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.plants.vpp_printed import printed_model
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import PlantState
-from strategies.assets.renewable import Renewable
-from strategies.assets.storage import StorageState
-from strategies.assets.thermal import CostBlock
 from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.solver import solve
+from strategies.units.renewable.unit import Renewable
+from strategies.units.storage.unit import StorageState
+from strategies.units.thermal.unit import CostBlock
 from strategies.vpp import bidding
 from tests.strategies.vpp.plants import (
     BATTERY,

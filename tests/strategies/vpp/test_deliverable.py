@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies.assets.costs import Conditions
+from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.assets.thermal import CostBlock, ThermalUnit
 from strategies.market.auction import Auction
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
+from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from strategies.vpp import bidding, operating
 from strategies.vpp.search import deadlines
 from tests.strategies.problems import reserve_of

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies.assets.plant import PlantState
-from strategies.assets.storage import StorageState
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
-from strategies.vpp import operating
+from strategies.units.storage.unit import StorageState
+from strategies.vpp.dispatch import operator as operating
 from strategies.vpp.dispatch.ladder import ladder
 from strategies.vpp.policy import meant_active, policy_of
 from tests.strategies.checks import broken_limits

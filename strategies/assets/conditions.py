@@ -1,0 +1,118 @@
+"""What running a unit depends on: availability, prices of fuel, reserve to hold, and its own series."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.support import Support, SupportScheme
+from strategies.errors import InvalidInputError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reserved:
+    """What one unit keeps back for the reserve capacity that was won. Arrays are [interval]."""
+
+    up_mw: Floats  # headroom around its output
+    down_mw: Floats
+    up_mwh: Floats  # in store, all through the interval
+    down_mwh: Floats  # free room in store
+    offered_up_mw: Floats  # the part that must be offered as regulation
+    offered_down_mw: Floats
+
+    def __getitem__(self, intervals: slice) -> "Reserved":
+        return Reserved(**{name: values[intervals] for name, values in vars(self).items()})
+
+    @property
+    def is_held(self) -> np.ndarray:
+        """Where there is any reserve, up or down."""
+        return self.up_mw + self.down_mw > 0
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """A plant's inputs that change from interval to interval."""
+
+    availability_mw: Mapping[str, Floats] = field(default_factory=dict)  # by unit; absent means full
+    fuel_price: Floats | None = None  # per MWh of fuel
+    carbon_price: Floats | None = None  # per tonne
+    reserved: Mapping[str, Reserved] = field(default_factory=dict)  # by unit; absent means nothing
+    # By farm whose support follows prices: the rule until day-ahead prices are known, then money per MWh.
+    support: Mapping[str, Support | Floats] = field(default_factory=dict)
+    # By unit, and then by `SeriesSpec.label`: the other series that it declares. NaN where unknown.
+    series: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+
+    def __getitem__(self, intervals: slice) -> "Conditions":
+        return Conditions(
+            {name: mw[intervals] for name, mw in self.availability_mw.items()},
+            None if self.fuel_price is None else self.fuel_price[intervals],
+            None if self.carbon_price is None else self.carbon_price[intervals],
+            {name: reserved[intervals] for name, reserved in self.reserved.items()},
+            {name: self._known_support(name)[..., intervals] for name in self.support},
+            self.map_series(lambda values: values[intervals]),
+        )
+
+    def map_series(self, change: Callable[[Floats], Floats]) -> dict[str, dict[str, Floats]]:
+        """The units' own series, each passed through `change`."""
+        return {
+            name: {label: change(values) for label, values in own.items()}
+            for name, own in self.series.items()
+        }
+
+    def at_prices(self, day_ahead: Floats) -> "Conditions":
+        """With the support that a whole day's prices, [..., interval], would bring. Known support stays."""
+        support = {
+            name: rule.per_mwh(day_ahead) if isinstance(rule, Support) else rule
+            for name, rule in self.support.items()
+        }
+        return replace(self, support=support) if support else self
+
+    def support_of(self, name: str, scheme: SupportScheme) -> Floats | float:
+        """A farm's support per MWh produced."""
+        return self._known_support(name) if name in self.support else scheme.subsidy_per_mwh
+
+    def _known_support(self, name: str) -> Floats:
+        if isinstance(support := self.support[name], Support):
+            raise InvalidInputError(f"The support of '{name}' follows prices: call Conditions.at_prices.")
+        return support
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All that one unit's model depends on, over a run of intervals."""
+
+    name: str
+    state: Any  # the unit's own, as the first interval begins
+    conditions: Conditions
+    intervals: int
+    hours: float  # of one interval
+    grid_limit_mw: float | None = None  # if the unit has the connection to itself
+    weather_mw: Floats | None = None  # [..., interval]: what a farm could produce
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def availability_mw(self) -> Floats | None:
+        return self.conditions.availability_mw.get(self.name)
+
+    @property
+    def reserved(self) -> Reserved | None:
+        return self.conditions.reserved.get(self.name)
+
+    def series(self, label: str, default: Floats | float = np.nan) -> Floats:
+        """[interval]: one of the unit's own series, with `default` where it has no value."""
+        values = self.conditions.series.get(self.name, {}).get(label, np.full(self.intervals, np.nan))
+        return np.where(np.isnan(values), default, values)
+
+    def holding(self, reserved: Reserved) -> "Inputs":
+        """The same inputs with this reserve to hold."""
+        return replace(self, conditions=replace(self.conditions, reserved={self.name: reserved}))
+
+    def derived(self, compute: Callable[[Any, "Inputs"], T], unit: Any) -> T:
+        """`compute(unit, self)`, worked out only once."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(unit, self)
+        return self._derived[compute]

@@ -1,0 +1,162 @@
+"""The general way to a unit's best schedules: its formulation as one LP, solved again for each price path.
+
+    maximize  sum_k,j slope[j, k] * x[j, k]  -  cost  +  end value
+    output[k] = least[k] + sum_j x[j, k]           0 <= x[j, k] <= width[j, k]
+
+The pieces x are those of the auction's earnings, which are concave in the output. Binaries are fixed by
+diving, and the output is then drawn to whole lots.
+"""
+
+import numpy as np
+
+from strategies.arrays import MW_NOISE, Floats, round_down, round_up
+from strategies.assets.conditions import Reserved
+from strategies.assets.scheduling import MOST_BREAKPOINTS, MarketTerms, UnitScheduler, UnitSchedules
+from strategies.constraints.formulation import BREACH_PER_MWH, Stages
+from strategies.deadline import Deadline
+from strategies.errors import InfeasibleError, MissingMethodError
+from strategies.hull import concave_slopes
+from strategies.problem import BidProblem
+from strategies.solver import Model, Solution, concatenate
+from strategies.solver.arrays import Arrays
+from strategies.solver.diving import Choices, dive
+from strategies.solver.program import Program, first_mixed_plan
+
+_GRID_PER_MWH, _LOT_PER_MWH = 100 * BREACH_PER_MWH, BREACH_PER_MWH / 2  # penalties
+_LATER_LOT_SHARE = 0.2  # of that penalty, so that a miss moves to the interval that forces it
+_CELLS_PER_ROW = 100  # a warm solve takes about as long as this many cells for each row of the LP
+
+
+def scheduler_of(
+    problem: BidProblem, name: str, paths: Floats, reserve_steps_mw: Floats | None = None
+) -> UnitScheduler:
+    """The unit's own scheduler, or else the general one."""
+    own = problem.plant.units[name].scheduler(problem, name, paths, reserve_steps_mw)
+    return own or LinearScheduler(problem, name, paths)
+
+
+class LinearScheduler(UnitScheduler):
+    def __init__(self, problem: BidProblem, name: str, paths: Floats) -> None:
+        model, unit, inputs = Model(), problem.plant.units[name], problem.inputs(name)
+        count, self._hours, self._lot_mw = inputs.intervals, inputs.hours, problem.rules.lot_mw
+        self._part = part = unit.formulate(model, Stages.alike(count), inputs)
+        self._cost = part.cost - part.add_end_value(model, problem, paths.mean(axis=0)[None])
+        for target in unit.end_targets():
+            model.fix(part.levels[target.level][-1], unit.reachable_end(problem, name, target))
+        self._range_mw = np.array(unit.rated_mw)[:, None] + np.zeros(count)
+        self._pieces = model.variables((MOST_BREAKPOINTS - 1, count))
+        model.add(part.mw == self._pieces.sum(axis=0) + self._range_mw[0])
+        # The output within limits that are set for each solve, and how far it lies above or below them.
+        self._within, self._beyond = model.variables(count, -np.inf), model.variables((2, count))
+        model.add(part.mw == self._within + self._beyond[0] - self._beyond[1])
+        model.maximize(-self._cost)
+        self._choices = Choices()
+        for commitment in part.commitments:
+            self._choices.add(commitment.on, leaning=commitment.leaning)
+        self._flows = concatenate([flow[None] for flow in part.flows.values()], axis=0)
+        self._arrays = Arrays.of(model)
+        self._program = Program(self._arrays)
+        self.least_mw = round_up(np.maximum(unit.power_range(inputs)[0], 0.0), self._lot_mw)
+        self.work = _CELLS_PER_ROW * model.row_count
+
+    def best(self, terms: MarketTerms, *, keeping: bool = False) -> UnitSchedules:
+        solutions = []
+        for row in self._rows(terms):
+            self._set_market(*row)
+            solutions.append(self._in_lots(self._solve_whole(), *row[2:]))
+            self._release()
+        return self._schedules(solutions, terms.prices.shape[:1])
+
+    def best_with_reserve(self, terms: MarketTerms, reserved: Reserved, ramp_share: float) -> UnitSchedules:
+        """Binaries stay relaxed here."""
+        if (reserve := self._part.reserve) is None:
+            raise MissingMethodError(
+                f"The formulation of {type(self._part.unit).__name__} has no `reserve`. Use add_reserve."
+            )
+        amounts = (reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh)
+        *wanted, _ = np.broadcast_arrays(*amounts, terms.prices)
+        shape, rows = wanted[0].shape[:-1], self._rows(terms)
+        by_outcome = np.stack(wanted, axis=-2).reshape(-1, len(rows), reserve.wanted.size)
+        solutions = np.empty(by_outcome.shape[:2], dtype=object)
+        for number, row in enumerate(rows):  # outcomes differ less than prices do, so the basis is reused
+            self._set_market(*row)
+            for outcome, amount in enumerate(by_outcome[:, number]):
+                self._program.fix(reserve.wanted.columns.ravel(), amount)
+                solutions[outcome, number] = self._solve()
+        return self._schedules(list(solutions.ravel()), shape)
+
+    def _rows(self, terms: MarketTerms) -> list[tuple[Floats, Floats, Floats, Floats]]:
+        """For each path: the pieces' widths and slopes, and the least and the most output."""
+        points = terms.breakpoints_mw(*self._range_mw)
+        widths, slopes = np.zeros((2, MOST_BREAKPOINTS - 1, *terms.prices.shape))
+        widths[: len(points) - 1] = np.diff(points, axis=0)
+        slopes[: len(points) - 1] = np.nan_to_num(concave_slopes(points, terms.earnings(points)), posinf=0.0)
+        low, high = (np.broadcast_to(mw, terms.prices.shape) for mw in (terms.low_mw, terms.high_mw))
+        return list(
+            zip(widths.swapaxes(0, 1), slopes.swapaxes(0, 1), low, np.maximum(high, low), strict=True)
+        )
+
+    def _set_market(self, widths: Floats, slopes: Floats, low_mw: Floats, high_mw: Floats) -> None:
+        self._program.set_limits(self._pieces.columns.ravel(), 0.0, widths.ravel())
+        self._program.set_gains(self._pieces.columns.ravel(), slopes.ravel())
+        self._draw_output(low_mw, high_mw, _GRID_PER_MWH)
+
+    def _draw_output(self, low_mw: Floats, high_mw: Floats, penalty_per_mwh: Floats | float) -> None:
+        self._program.set_limits(self._within.columns, low_mw, high_mw)
+        penalties = np.broadcast_to(penalty_per_mwh * self._hours, self._beyond.shape)
+        self._program.set_gains(self._beyond.columns.ravel(), -penalties.ravel())
+
+    def _solve(self) -> Floats:
+        if self._program.solve() == -np.inf:
+            raise InfeasibleError(f"No schedule meets the limits of '{self._part.inputs.name}'.")
+        return self._program.values()
+
+    def _solve_whole(self) -> Floats:
+        """The best values with whole binaries, and with one direction in each interval."""
+        values, binaries, endless = self._solve(), self._choices.columns, Deadline(np.inf)
+        if binaries.size:
+            if not dive(self._program, self._choices, np.arange(len(values)), endless):
+                # Any commitment will do at a dead end: the schedule is only a candidate, offered at its cost.
+                found = first_mixed_plan(self._arrays, binaries, endless)
+                self._program.fix(binaries, np.rint(found[binaries]))
+            values = self._solve()
+        return self._one_direction(values)
+
+    def _one_direction(self, values: Floats) -> Floats:
+        directions = self._part.directions
+        while directions and (both := directions.does_both(values)).any():
+            discharges = Solution(values).value(directions.leaning) > 0
+            idle = np.where(discharges, directions.charge_mw.columns, directions.discharge_mw.columns)
+            self._program.fix(idle[both], 0.0)
+            values = self._solve()
+        return values
+
+    def _in_lots(self, values: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+        """The nearest whole lots. From the first interval on, one that cannot be kept takes the next lot."""
+        lot, mw = self._lot_mw, Solution(values).value(self._part.mw)
+        wanted = np.clip(np.rint(mw / lot) * lot, round_up(low_mw, lot), round_down(high_mw, lot))
+        self._program.set_gains(self._pieces.columns.ravel(), 0.0)
+        intervals, firm, settled = np.arange(len(mw)), -1, -1
+        while (missed := np.flatnonzero((np.abs(mw - wanted) > MW_NOISE) & (intervals > settled))).size:
+            if (k := missed[0]) <= firm:
+                wanted[k] = round_down(mw[k], lot) if mw[k] < wanted[k] else round_up(mw[k], lot)
+                settled = k
+            firm = max(firm, k)
+            self._draw_output(wanted, wanted, _LOT_PER_MWH * np.where(intervals <= firm, 1, _LATER_LOT_SHARE))
+            values = self._one_direction(self._solve())
+            mw = Solution(values).value(self._part.mw)
+        return values
+
+    def _release(self) -> None:
+        """Undo what was fixed for one path."""
+        columns = [self._choices.columns]
+        if directions := self._part.directions:
+            columns += [directions.charge_mw.columns, directions.discharge_mw.columns]
+        fixed = np.concatenate(columns)
+        self._program.set_limits(fixed, self._arrays.lower[fixed], self._arrays.upper[fixed])
+
+    def _schedules(self, solutions: list[Floats], shape: tuple[int, ...]) -> UnitSchedules:
+        flows = np.round([Solution(values).value(self._flows) for values in solutions], 9) + 0.0
+        cost = np.reshape([Solution(values).value(self._cost) for values in solutions], shape)
+        by_name = {name: flows[:, number].reshape(*shape, -1) for number, name in enumerate(self._part.flows)}
+        return UnitSchedules(by_name, cost)

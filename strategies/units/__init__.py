@@ -1,0 +1,1 @@
+"""The kinds of unit, one folder each. Only `strategies.registry` may import them."""

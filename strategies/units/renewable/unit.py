@@ -1,0 +1,93 @@
+"""A wind or solar farm."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from strategies.arrays import Floats
+from strategies.assets.conditions import Inputs
+from strategies.assets.farm import Farm
+from strategies.assets.unit import MW, Costs, Flows, Role, SeriesSpec, State
+from strategies.errors import require
+from strategies.market.rules import MarketRules
+
+if TYPE_CHECKING:
+    from strategies.constraints.formulation import Formulation, Stages
+    from strategies.foresight.hindsight import Hindsight
+    from strategies.solver import Model
+
+_BIDS = "strategies.units.renewable.bidding"
+_NEVER_CURTAILING = "strategies.units.renewable.operating:never_curtailing"
+_CURTAILING = "strategies.units.renewable.operating:curtailing"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Renewable(Farm):
+    kind: Literal["wind", "solar"] = "wind"
+
+    own_strategies: ClassVar = {
+        "point-forecast": (f"{_BIDS}:point_forecast", _NEVER_CURTAILING),
+        "median": (f"{_BIDS}:median", _NEVER_CURTAILING),
+        "newsvendor": (f"{_BIDS}:newsvendor", _CURTAILING),
+        "single-price": (f"{_BIDS}:single_price", _CURTAILING),
+        "band-dual": (f"{_BIDS}:band_dual", _CURTAILING),
+        "single-dual": (f"{_BIDS}:single_dual", _CURTAILING),
+    }
+    general_strategies = ()
+    convex = True
+    takes_grid_limit = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.capacity_mw > 0, "capacity_mw must be above zero.")
+
+    @classmethod
+    def default_strategy(cls, rules: MarketRules) -> str:
+        return {"single": "single-price", "dual": "newsvendor"}.get(rules.imbalance, rules.imbalance)
+
+    @classmethod
+    def baseline_strategy(cls) -> str:
+        return "point-forecast"
+
+    @property
+    def rated_mw(self) -> tuple[float, float]:
+        return 0.0, self.capacity_mw
+
+    def series(self) -> tuple[SeriesSpec, ...]:
+        forecasts = (SeriesSpec(name, Role.FORECAST) for name in ("forecast", "quantiles"))
+        return *super().series(), *forecasts
+
+    def initial_state(self) -> State:
+        return None
+
+    def simulate(self, state: State, flows: Flows, hours: float) -> State:
+        return None
+
+    def costs(self, flows: Flows, inputs: Inputs) -> Costs:
+        mwh = np.maximum(flows[MW], 0.0) * inputs.hours
+        support = inputs.conditions.support_of(inputs.name, self)
+        return Costs(self.marginal_cost * mwh, np.zeros_like(mwh), support * mwh)
+
+    def formulate(self, model: "Model", stages: "Stages", inputs: Inputs) -> "Formulation":
+        """Output `p` with `p = w`, or `0 <= p <= w` if curtailable, where `w` is `inputs.weather_mw`."""
+        from strategies.constraints.formulation import Formulation
+
+        available_mw = 0.0 if inputs.weather_mw is None else inputs.weather_mw
+        mw = model.variables(stages.weather, 0.0 if self.curtailable else available_mw, available_mw)
+        cost = (mw * (self.net_cost(inputs.name, inputs.conditions) * inputs.hours)).sum(axis=-1)
+        return Formulation(unit=self, inputs=inputs, flows={MW: mw}, cost=cost, exogenous={MW: mw})
+
+    def reserve_capability(self, inputs: Inputs) -> None:
+        return None
+
+    def highest_cost_per_mwh(self, inputs: Inputs) -> float:
+        return float(np.abs(self.net_cost(inputs.name, inputs.conditions)).max())
+
+    def activation_cost(self, inputs: Inputs, prices: Floats, interval: int, side: int) -> float:
+        return float(np.broadcast_to(self.net_cost(inputs.name, inputs.conditions), prices.shape)[interval])
+
+    def foresight_alone(self, day: "Hindsight") -> float | None:
+        from strategies.units.renewable.foresight import day_ahead_bound
+
+        return None if day.later else day_ahead_bound(self, day)

@@ -1,0 +1,153 @@
+"""What a storage unit may do in each interval, given its level, its availability and the reserve it holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from strategies.arrays import Floats, round_down
+from strategies.assets.conditions import Inputs, Reserved
+from strategies.assets.unit import ReserveTerms
+
+if TYPE_CHECKING:
+    from strategies.units.storage.unit import Storage
+
+LEVEL = "mwh"  # the name of its one level
+MWH_NOISE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StorageLimits:
+    """Arrays are [interval]; a level is that at the interval's end.
+
+    Some plan always meets these limits: reserve that cannot be stored in time is approached at full power.
+    """
+
+    unit: "Storage"
+    hours: float
+    initial_mwh: float
+    low_mw: Floats  # of the output, so negative
+    high_mw: Floats
+    floor_mwh: Floats
+    ceiling_mwh: Floats
+    final_range_mwh: tuple[float, float]  # in which the last interval can end
+
+    def nearest_final(self, mwh: float) -> float:
+        return min(max(mwh, self.final_range_mwh[0]), self.final_range_mwh[1])
+
+    def levels_mwh(self, output_mw: Floats) -> Floats:
+        """Those that this output would need, within the limits or not."""
+        return self.initial_mwh - np.cumsum(self.unit.drawn_mw(output_mw), axis=-1) * self.hours
+
+    def allows(self, output_mw: Floats) -> bool:
+        level = self.levels_mwh(output_mw)
+        margins = (output_mw - self.low_mw, self.high_mw - output_mw, level - self.floor_mwh)
+        return bool(min(map(np.min, (*margins, self.ceiling_mwh - level))) >= -MWH_NOISE)
+
+    @cached_property
+    def most_charge_mw(self) -> Floats:
+        return np.maximum(-self.low_mw, 0.0)
+
+    @cached_property
+    def most_discharge_mw(self) -> Floats:
+        return np.maximum(self.high_mw, 0.0)
+
+    def reserve_short(self, reserved: Reserved, availability_mw: Floats | None) -> Floats:
+        """[interval]: the MW and MWh of the reserve that no plan can hold."""
+        charge, discharge = self.unit.power_limits_mw(availability_mw, len(self.low_mw))
+        floor, ceiling = (np.append(self.initial_mwh, mwh) for mwh in (self.floor_mwh, self.ceiling_mwh))
+        stored = np.minimum(floor[:-1], floor[1:])
+        room = self.unit.capacity_mwh - np.maximum(ceiling[:-1], ceiling[1:])
+        needed = np.array([reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh])
+        return np.maximum(needed - [discharge, charge, stored, room], 0.0).sum(axis=0)
+
+    def follow(self, wanted_mw: Floats) -> Floats:
+        """`wanted_mw` until the store is empty or full, or its power or its reserve is in the way."""
+        if self.allows(wanted_mw):
+            return wanted_mw.copy()
+        unit, level, falls = self.unit, self.initial_mwh, []
+        wanted, slowest, fastest = (
+            (unit.drawn_mw(mw) * self.hours).tolist() for mw in (wanted_mw, self.low_mw, self.high_mw)
+        )
+        # From these levels, every later reserve can still be in store in time.
+        floor, ceiling = self.floor_mwh.tolist(), self.ceiling_mwh.tolist()
+        for k in range(len(floor) - 1, 0, -1):
+            floor[k - 1] = max(floor[k - 1], floor[k] + slowest[k])
+            ceiling[k - 1] = min(ceiling[k - 1], ceiling[k] + fastest[k])
+        for k in range(len(floor)):
+            fall = min(max(wanted[k], level - ceiling[k]), level - floor[k])
+            falls.append(min(max(fall, slowest[k]), fastest[k]))
+            level -= falls[-1]
+        return np.round(unit.output_mw(np.array(falls) / self.hours), 9)
+
+
+def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
+    intervals, hours, reserved = inputs.intervals, inputs.hours, inputs.reserved
+    charge, discharge = np.minimum(
+        unit.power_limits_mw(inputs.availability_mw, intervals), inputs.grid_limit_mw or np.inf
+    )
+    floor, ceiling = np.zeros(intervals), np.full(intervals, float(unit.capacity_mwh))
+    if reserved is not None:
+        charge, discharge = (
+            np.maximum(charge - reserved.down_mw, 0),
+            np.maximum(discharge - reserved.up_mw, 0),
+        )
+        floor = np.minimum(_at_both_ends(reserved.up_mwh), ceiling)
+        ceiling = np.maximum(ceiling - _at_both_ends(reserved.down_mwh), floor)
+    initial = least = most = min(max(inputs.state.mwh, 0.0), unit.capacity_mwh)
+    rises, falls = charge * (unit.charge_efficiency * hours), discharge * (hours / unit.discharge_efficiency)
+    for k, (rise, fall) in enumerate(zip(rises.tolist(), falls.tolist(), strict=True)):
+        floor[k], ceiling[k] = min(floor[k], most + rise), max(ceiling[k], least - fall)
+        least, most = max(least - fall, floor[k]), min(most + rise, ceiling[k])
+    return StorageLimits(
+        unit=unit,
+        hours=hours,
+        initial_mwh=initial,
+        low_mw=0.0 - charge,
+        high_mw=discharge,
+        floor_mwh=floor,
+        ceiling_mwh=ceiling,
+        final_range_mwh=(float(least), float(most)),
+    )
+
+
+def _at_both_ends(mwh: Floats) -> Floats:
+    """The end of one interval is the start of the next."""
+    return np.maximum(mwh, np.append(mwh[1:], 0.0))
+
+
+def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> float:
+    """The MWh by which the level misses what the reserve needs, at best.
+
+    Schedules come in lots, so every level keeps a lot's distance from those needs.
+    """
+    if (kept := inputs.reserved) is None:
+        return 0.0
+    margin, level = terms.lot_mwh / unit.discharge_efficiency, inputs.state.mwh
+    final, starts, hours = unit.final_mwh, [level], inputs.hours
+    if terms.start_may_move:
+        starts += [0.0, unit.capacity_mwh] if final is None else [final - margin, final + margin]
+    charge, discharge = unit.power_limits_mw(inputs.availability_mw, inputs.intervals)
+    hours *= terms.trades
+    rise, fall = unit.charge_efficiency * hours, hours / unit.discharge_efficiency
+    floor, room = (_at_edges(mwh + margin * (mwh > 0)) for mwh in (kept.up_mwh, kept.down_mwh))
+    top = unit.capacity_mwh - room
+    if final is not None:
+        final = min(max(final, max(starts) - fall * discharge.sum()), min(starts) + rise * charge.sum())
+        floor[-1], top[-1] = max(floor[-1], final - margin), min(top[-1], final + margin)
+    highest = _reach(max(min(starts), 0.0), rise * round_down(charge - kept.down_mw, terms.lot_mw), top)
+    falls = fall * round_down(discharge - kept.up_mw, terms.lot_mw)
+    lowest = -_reach(-min(max(starts), unit.capacity_mwh), falls, -floor)
+    return float(np.maximum([floor - highest, lowest - top], 0.0).sum())
+
+
+def _at_edges(mwh: Floats) -> Floats:
+    """[interval + 1]: what holds all through an interval holds at both of its ends."""
+    return np.maximum(np.append(mwh, 0.0), np.append(0.0, mwh))
+
+
+def _reach(start: float, rises: Floats, top: Floats) -> Floats:
+    """[interval + 1]: the highest path from the start that stays under `top`."""
+    risen = np.append(0.0, np.cumsum(rises))
+    return risen + np.minimum.accumulate(np.minimum(top - risen, start))

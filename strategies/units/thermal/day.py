@@ -1,0 +1,220 @@
+"""The bidding model's data, and what a plan earns in it: Mazzi (6.21)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from strategies.arrays import Floats, Indices
+from strategies.assets.conditions import Inputs
+from strategies.day import Day
+from strategies.expectation import conditional_value_at_risk
+from strategies.market.regulation import PriceSteps, price_steps
+from strategies.plan import Plan
+from strategies.scenarios.reduction import restore_spread
+from strategies.scenarios.tree import ScenarioTree
+from strategies.units.thermal.levels import block_edges_mw
+from strategies.units.thermal.limits import ThermalLimits
+from strategies.units.thermal.midnight import separated, values_at_midnight
+from strategies.units.thermal.moves import Moves, extra_cost_per_mwh, thermal_unit
+from strategies.units.thermal.terminal_value import Midnight
+from strategies.units.thermal.unit import ThermalState, ThermalUnit
+from strategies.units.thermal.values import Values
+
+
+@dataclass(frozen=True, eq=False)
+class UnitDay(Day):
+    """Its plans sell [i, interval] and produce [i, j, interval]; the difference is regulation."""
+
+    @cached_property
+    def name(self) -> str:
+        (name,) = self.problem.plant.units
+        return name
+
+    @cached_property
+    def unit(self) -> ThermalUnit:
+        return thermal_unit(self.problem, self.name)
+
+    @property
+    def state(self) -> ThermalState:
+        return self.problem.state.thermal[self.name]
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.problem.inputs(self.name)
+
+    @cached_property
+    def limits(self) -> ThermalLimits:
+        return self.unit.limits(self.inputs)
+
+    @cached_property
+    def moves(self) -> Moves:
+        return Moves.of(self.problem, self.name, self.state)
+
+    def values_at_midnight(self, prices: Floats) -> Values:
+        """With a row for each of today's `prices`."""
+        if self.problem.next_day_prices is None:
+            return values_at_midnight(self.problem, self.name, prices)
+        return self._values_by_forecast[np.zeros(len(prices), dtype=int)]
+
+    @cached_property
+    def _values_by_forecast(self) -> Values:
+        return values_at_midnight(self.problem, self.name, self.tree.day_ahead_prices[:1])
+
+    @cached_property
+    def midnight(self) -> Midnight:
+        if not self.problem.open_ended:
+            return Midnight.of_no_worth(*self.tree.day_ahead_prices.shape)
+        return separated(self.moves, self.values_at_midnight(self.tree.day_ahead_prices))
+
+    @property
+    def regulation_limit_mw(self) -> float:
+        """Zero where none binds: the balancing prices alone then decide whether there is regulation."""
+        most = self.problem.regulation_mw
+        return most if most < self.unit.capacity_mw else 0.0
+
+    @property
+    def sells_only_outputs(self) -> bool:
+        """Otherwise revenue is linear in the sale, and no sale under the minimum output is ever best."""
+        bends = self.regulation_limit_mw or self.settings.price_impact or self.held_mw.any()
+        return bool(self.problem.regulation_mw and bends)
+
+    @property
+    def offer_range_mw(self) -> tuple[Floats, Floats]:
+        if self.problem.open_ended or self.sells_only_outputs or self.name in self.conditions.reserved:
+            return self.limits.floor_mw, self.limits.reachable_mw  # nothing that must be bought back
+        return np.zeros(self.tree.intervals), self.limits.highest_mw
+
+    @cached_property
+    def lowest_running_mw(self) -> Floats:
+        limits = self.limits
+        ramped = np.append(limits.initial_mw, limits.floor_mw[:-1]) - limits.ramp_down_mw
+        return np.minimum(np.maximum(ramped, limits.lowest_mw), limits.highest_mw)
+
+    def trading_cost(self, k: int | slice | Indices, sold_mw: Floats) -> Floats:
+        """Per hour: the fee and the fall in the price, both on what is traded beyond the position held."""
+        traded = sold_mw - self.held_mw[k]
+        return self.rules.trade_fee_per_mwh * np.abs(traded) + self.settings.price_impact * traded**2
+
+    @cached_property
+    def extra_cost_per_mwh(self) -> Floats:
+        return extra_cost_per_mwh(self.problem, self.name)
+
+    @property
+    def columns(self) -> int:
+        """The size of the model: one for each branch and interval."""
+        return self.tree.balancing_prices.size
+
+    @cached_property
+    def turnover(self) -> float:
+        """A day at full output: a scale for money that stays above zero when profit does not."""
+        prices = np.abs(self.tree.day_ahead_prices).mean(axis=0)
+        return float(prices.sum() * self.unit.capacity_mw * self.hours)
+
+    @property
+    def price_paths(self) -> Floats | None:
+        """Those behind the tree. A tree of one branch was asked to follow the forecast alone."""
+        return self.problem.price_paths if len(self.tree.day_ahead_prices) > 1 else None
+
+    def likely_prices(self, most: int | None = None) -> tuple[Floats, Floats]:
+        """Probabilities and prices of the paths, or else of the branches.
+
+        Fewer paths are taken evenly by price level, and given the mean and the spread of them all.
+        """
+        if (paths := self.price_paths) is None:
+            return self.tree.day_ahead_probabilities, self.tree.day_ahead_prices
+        every = np.full(len(paths), 1 / len(paths))
+        if most is None or most >= len(paths):
+            return every, paths
+        ranks, few = ((np.arange(most) + 0.5) * len(paths) / most).astype(int), np.full(most, 1 / most)
+        return few, restore_spread(
+            paths[np.argsort(paths.mean(axis=1), kind="stable")[ranks]], few, paths, every
+        )
+
+    def without_balancing(self) -> "UnitDay":
+        """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
+        return self.on_paths(self.tree.day_ahead_probabilities, self.tree.day_ahead_prices)
+
+    def on_paths(self, probabilities: Floats, prices: Floats) -> "UnitDay":
+        tree = ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
+        return UnitDay(replace(self.problem, regulation_mw=0.0), tree)
+
+    def likeliest_branch(self) -> "UnitDay":
+        return replace(self, tree=self.branch(int(self.tree.day_ahead_probabilities.argmax())))
+
+    def plan(self, sold_mw: Floats, output_mw: Floats) -> Plan:
+        return Plan(sold_mw, {self.name: output_mw})
+
+    def following(self, sold_mw: Floats) -> Plan:
+        """The plan that never regulates."""
+        sold_mw = np.broadcast_to(sold_mw, self.tree.day_ahead_prices.shape)
+        return self.plan(sold_mw, np.broadcast_to(sold_mw[:, None], self.tree.balancing_prices.shape))
+
+    @cached_property
+    def _price_steps(self) -> PriceSteps:
+        return price_steps(self.tree.day_ahead_prices, self.tree.balancing_prices)
+
+    def regulation_gains(self, weights: Floats) -> Floats:
+        """[i, j, interval]: what one more MW of regulation adds to the weighted revenue, Mazzi (6.24)."""
+        gains = weights[..., None] * self.tree.balancing_prices
+        if self.rules.balancing == "pay-as-bid":
+            order, up, down = self._price_steps
+            ranked = np.take_along_axis(weights[..., None], order, 1)
+            forgone = up * _sum_after(ranked) + down * _sum_before(ranked)
+            gains = gains - np.take_along_axis(forgone, np.argsort(order, axis=1), 1)
+        return gains * self.hours
+
+    def profits(self, plan: Plan) -> Floats:
+        """[i, j], in cash."""
+        regulation_mw = plan.output_mw - plan.sold_mw[:, None]
+        per_hour = regulation_mw * self.tree.balancing_prices
+        sale = (
+            self.tree.day_ahead_prices * (plan.sold_mw - self.held_mw) + self.held_mw * self.tree.mean_prices
+        )
+        per_hour += (sale - self.trading_cost(slice(None), plan.sold_mw))[:, None]
+        per_hour -= self.rules.production_fee_per_mwh * plan.output_mw
+        if self.rules.balancing == "pay-as-bid":
+            order, up, down = self._price_steps
+            ranked = np.take_along_axis(regulation_mw, order, 1)
+            forgone = _sum_before(ranked * up) + _sum_after(ranked * down)
+            per_hour -= np.take_along_axis(forgone, np.argsort(order, axis=1), 1)
+        costs = self.unit.running_costs(self.state, plan.output_mw, self.conditions, self.hours)
+        return (per_hour * self.hours - costs.net).sum(axis=-1)
+
+    def worth(self, plan: Plan) -> Floats:
+        """[i, j]: the cash, less what it costs the next day to begin in the worse state."""
+        return self.profits(plan) + self.midnight.worth(self.limits.initial_mw > 0, plan.output_mw)
+
+    def crude_bound(self) -> float:
+        """On the mean worth, with every quantity chosen alone."""
+        weights, (low, high) = self.tree.branch_probabilities, self.offer_range_mw
+        regulation = self.regulation_gains(weights)
+        prices = self.tree.day_ahead_prices * self.hours
+        sale = prices * self.tree.day_ahead_probabilities[:, None] - regulation.sum(axis=1)
+        mw = np.array([0.0, self.unit.lowest_mw, *block_edges_mw(self.unit)])[:, None, None, None]
+        cost = (self.unit.cost_per_hour(mw) + self.extra_cost_per_mwh * mw) * self.hours
+        output = (regulation * mw - weights[..., None] * cost).max(axis=0)
+        return float(np.maximum(sale * low, sale * high).sum() + output.sum())
+
+    def mean(self, by_branch: Floats) -> float:
+        return float((by_branch * self.tree.branch_probabilities).sum())
+
+    def aim(self, by_branch: Floats) -> float:
+        return risk_weighted(self.mean(by_branch), self.cvar(by_branch), self.settings.risk_weight)
+
+    def cvar(self, by_branch: Floats) -> float:
+        weights = self.tree.branch_probabilities.ravel()
+        return conditional_value_at_risk(by_branch.ravel(), weights, self.settings.risk_level)
+
+
+def risk_weighted(mean: float, cvar: float, weight: float) -> float:
+    """The trace of the mean settles ties at a weight of 1."""
+    return (1 - weight + 1e-7) * mean + weight * cvar
+
+
+def _sum_before(values: Floats) -> Floats:
+    return np.cumsum(values, axis=1) - values
+
+
+def _sum_after(values: Floats) -> Floats:
+    return values.sum(axis=1, keepdims=True) - np.cumsum(values, axis=1)

@@ -1,0 +1,253 @@
+"""What a thermal unit may do in each interval, given its state and its availability."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strategies.arrays import MW_NOISE, Floats
+from strategies.assets.conditions import Inputs, Reserved
+from strategies.assets.unit import ReserveCapability, ReserveTerms
+from strategies.errors import require
+
+if TYPE_CHECKING:
+    from strategies.units.thermal.unit import ThermalUnit
+
+_ACTIVATION_HOURS = 0.25  # it holds no more reserve than it can ramp in this time
+_LONGEST_WAIT_HOURS = 48  # past the next day's end, one minimum time is as good as another
+
+
+@dataclass(frozen=True)
+class ThermalState:
+    """At the end of the interval before."""
+
+    mw: float
+    hours_in_state: float  # on or off
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThermalLimits:
+    """Arrays are [interval]. A limit on a change applies to the change into that interval.
+
+    Some plan always meets these limits: where an outage comes too soon to be met in good order, the
+    ramp, the shut-down limit and the minimum up time give way by just as much as they must.
+    Reserve that the unit cannot keep gives way too.
+    """
+
+    initial_mw: float  # zero when off
+    lowest_mw: float
+    highest_mw: Floats  # zero where the unit must be off
+    must_run: NDArray[np.bool_]
+    ramp_up_mw: Floats
+    ramp_down_mw: Floats
+    start_up_mw: float
+    shut_down_mw: Floats
+    min_up_intervals: int  # at least 1
+    min_down_intervals: int
+    floor_mw: Floats  # no plan is lower
+    least_path_mw: Floats  # a plan that meets every limit; it is the floor unless reserve forces a start
+    kept_up_mw: Floats | float = 0.0  # the reserve that did not give way
+    kept_down_mw: Floats | float = 0.0
+
+    @property
+    def intervals(self) -> int:
+        return len(self.highest_mw)
+
+    def first_mw(self, k: int) -> float:
+        """The most in interval `k` after one without output."""
+        return self.start_up_mw if self.lowest_mw else float(self.ramp_up_mw[k])
+
+    @cached_property
+    def reachable_mw(self) -> Floats:
+        """No plan is higher."""
+        reach, may_be_off = [self.initial_mw], self.initial_mw == 0
+        for k in range(self.intervals):
+            ramped = reach[-1] + self.ramp_up_mw[k] if reach[-1] else 0.0
+            reach.append(min(max(ramped, self.first_mw(k) * may_be_off), self.highest_mw[k]))
+            may_be_off = self.floor_mw[k] == 0
+        return np.array(reach[1:])
+
+    @cached_property
+    def ceiling_mw(self) -> Floats:
+        """From here the unit can still ramp down in time for every outage and derating to come."""
+        ceiling = self.highest_mw.copy()
+        for k in range(self.intervals - 1, 0, -1):
+            ramped = ceiling[k] + self.ramp_down_mw[k] if ceiling[k] else self.shut_down_mw[k]
+            ceiling[k - 1] = min(ceiling[k - 1], ramped)
+        return ceiling
+
+
+def intervals_in(duration_hours: float, interval_hours: float) -> int:
+    return ceil(max(duration_hours, 0) / interval_hours - 1e-9)
+
+
+def usable_mw(unit: "ThermalUnit", availability_mw: Floats | None, intervals: int) -> Floats:
+    """Availability under the minimum output is an outage."""
+    if availability_mw is None:
+        return np.full(intervals, float(unit.capacity_mw))
+    require(np.isfinite(availability_mw).all(), "availability must be a number in every interval.")
+    available = np.clip(availability_mw, unit.lowest_mw, unit.capacity_mw)
+    return np.where(availability_mw < unit.lowest_mw - MW_NOISE, 0.0, available)
+
+
+def change_limits_mw(unit: "ThermalUnit", hours: float) -> tuple[float, float, float, float]:
+    """Up, down, on starting and on stopping, in one interval. The last two default to the ramps."""
+    up, down = (
+        np.inf if ramp is None else ramp * hours
+        for ramp in (unit.ramp_up_mw_per_hour, unit.ramp_down_mw_per_hour)
+    )
+    start = unit.start_up_mw or max(unit.lowest_mw, up)
+    stop = unit.shut_down_mw or max(unit.lowest_mw, down)
+    up, down, start, stop = (float(min(mw, unit.capacity_mw)) for mw in (up, down, start, stop))
+    return up, down, start, stop
+
+
+def limits_on(unit: "ThermalUnit", inputs: Inputs) -> ThermalLimits:
+    return thermal_limits(
+        unit, inputs.state, inputs.availability_mw, inputs.intervals, inputs.hours, inputs.reserved
+    )
+
+
+def reserve_capability(unit: "ThermalUnit", inputs: Inputs) -> ReserveCapability:
+    running = ThermalState(unit.capacity_mw, np.inf)
+    limits = thermal_limits(unit, running, inputs.availability_mw, inputs.intervals, inputs.hours)
+    up, down, _, _ = change_limits_mw(unit, _ACTIVATION_HOURS)
+    above_lowest = np.minimum(limits.reachable_mw, limits.ceiling_mw) - unit.lowest_mw
+    return ReserveCapability(
+        up_mw=np.full(inputs.intervals, up),
+        down_mw=np.minimum(above_lowest, down),
+        span_mw=limits.highest_mw - unit.lowest_mw,
+    )
+
+
+def reserve_shortfall(unit: "ThermalUnit", inputs: Inputs, terms: ReserveTerms) -> float:
+    """The MW of reserve that give way, summed over the intervals and the states that it may start in."""
+    if (kept := inputs.reserved) is None or not kept.is_held.any():
+        return 0.0
+    if not terms.trades:
+        return float(kept.is_held.sum())
+    states, total = [inputs.state], 0.0
+    if terms.start_may_move:
+        states += [ThermalState(mw, 0.0) for mw in (0.0, unit.lowest_mw, unit.capacity_mw)]
+    for state in states:
+        day = (unit, state, inputs.availability_mw, inputs.intervals, inputs.hours)
+        limits, free = thermal_limits(*day, kept), thermal_limits(*day)
+        total += np.maximum(limits.highest_mw + kept.up_mw - free.highest_mw, 0.0).sum()
+        total += np.maximum(kept.is_held * (unit.lowest_mw + kept.down_mw) - limits.floor_mw, 0.0).sum()
+    return total
+
+
+def thermal_limits(
+    unit: "ThermalUnit",
+    state: ThermalState,
+    availability_mw: Floats | None,
+    intervals: int,
+    hours: float,
+    reserved: Reserved | None = None,
+) -> ThermalLimits:
+    limits = _own_limits(unit, state, availability_mw, intervals, hours)
+    return limits if reserved is None else _keeping(limits, reserved)
+
+
+def _own_limits(
+    unit: "ThermalUnit", state: ThermalState, availability_mw: Floats | None, intervals: int, hours: float
+) -> ThermalLimits:
+    on, initial = bool(unit.is_on(state.mw)), unit.running_mw(state)
+    highest = usable_mw(unit, availability_mw, intervals)
+    up, down, start, stop = change_limits_mw(unit, hours)
+
+    held = np.arange(intervals) < intervals_in(unit.owed_hours(state), hours)
+    must_run = held & on & np.logical_and.accumulate(highest > 0)
+    highest = np.where(held & (not on), 0.0, highest)
+
+    path = [initial]
+    for k in range(intervals):
+        may_stop = path[-1] <= stop + MW_NOISE and not must_run[k]
+        path.append(0.0 if may_stop else min(max(path[-1] - down, unit.lowest_mw), highest[k]))
+    before, least = np.array(path[:-1]), np.array(path[1:])
+    longest = intervals_in(_LONGEST_WAIT_HOURS, hours) + 1
+    return ThermalLimits(
+        initial_mw=initial,
+        lowest_mw=unit.lowest_mw,
+        highest_mw=highest,
+        must_run=must_run,
+        ramp_up_mw=np.where(on & (np.arange(intervals) == 0), max(up, unit.lowest_mw - initial), up),
+        ramp_down_mw=np.where(
+            (least > 0) | (not unit.has_commitment), np.maximum(down, before - least), down
+        ),
+        start_up_mw=start,
+        shut_down_mw=np.where(least > 0, stop, np.maximum(stop, before)),
+        min_up_intervals=min(max(intervals_in(unit.min_up_hours, hours), 1), longest),
+        min_down_intervals=min(max(intervals_in(unit.min_down_hours, hours), 1), longest),
+        floor_mw=least,
+        least_path_mw=least,
+    )
+
+
+def _keeping(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
+    """As much of the reserve as fits. Where no plan can keep it, the nearest interval's is given up."""
+    top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
+    runs = (top > 0) & (top >= limits.lowest_mw)
+    down = np.where(runs, np.minimum(reserved.down_mw, top - limits.lowest_mw), 0.0)
+    room = limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
+    up = np.where(runs, np.minimum(reserved.up_mw, room), 0.0)
+    while (held := np.flatnonzero(up + down > 0)).size:
+        narrow = _narrowed(limits, up, down)
+        broken = np.flatnonzero(narrow.least_path_mw > narrow.reachable_mw + MW_NOISE)
+        if not broken.size:
+            return replace(narrow, kept_up_mw=up, kept_down_mw=down)
+        nearest = held[np.abs(held - broken[0]).argmin()]
+        up[nearest] = down[nearest] = 0.0
+    return limits
+
+
+def _narrowed(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
+    """On, with room around the output, and with a ramp that takes a call on top of any planned change."""
+    lowest, highest = limits.lowest_mw, limits.highest_mw - up
+    floor = np.maximum(limits.floor_mw, (up + down > 0) * (lowest + down))
+    # The start-up limit leaves no room for a call, so the unit runs already.
+    early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
+    floor[:-1] = np.maximum(floor[:-1], early[1:] * lowest)
+    if early[0] and not limits.initial_mw:
+        highest[0] = min(highest[0], max(limits.start_up_mw - up[0], 0.0))
+    ramp_up, ramp_down = np.maximum(limits.ramp_up_mw - up, 0), np.maximum(limits.ramp_down_mw - down, 0)
+    narrow = replace(limits, highest_mw=highest, ramp_up_mw=ramp_up, ramp_down_mw=ramp_down)
+    floor = _raised(narrow, floor, whole_runs=False)
+    return replace(
+        narrow, must_run=floor > 0, floor_mw=floor, least_path_mw=_raised(narrow, floor, whole_runs=True)
+    )
+
+
+def _raised(limits: ThermalLimits, least_mw: Floats, *, whole_runs: bool) -> Floats:
+    """By what the ramps and the minimum down time force, and with `whole_runs` the minimum up time."""
+    path, before = [limits.initial_mw, *least_mw.tolist()], None
+    while path != before:
+        before = path.copy()
+        _raise_by_ramps(path, limits)
+        _raise_by_minimum_times(path, limits, whole_runs)
+    return np.array(path[1:])
+
+
+def _raise_by_ramps(path: list[float], limits: ThermalLimits) -> None:
+    """`path` begins with the initial output."""
+    for k in range(limits.intervals):
+        if path[k] > limits.shut_down_mw[k] + MW_NOISE or (path[k] and path[k + 1]):
+            path[k + 1] = max(path[k + 1], round(path[k] - limits.ramp_down_mw[k], 9), limits.lowest_mw)
+    for k in range(limits.intervals - 1, 0, -1):
+        if path[k + 1] > limits.first_mw(k) + MW_NOISE or (path[k] and path[k + 1]):
+            path[k] = max(path[k], round(path[k + 1] - limits.ramp_up_mw[k], 9), limits.lowest_mw)
+
+
+def _raise_by_minimum_times(path: list[float], limits: ThermalLimits, whole_runs: bool) -> None:
+    spells = [(on, len(list(spell))) for on, spell in groupby(path, bool)]
+    end = spells[0][1]
+    for on, length in spells[1:-1]:
+        end += length
+        if not on and length < limits.min_down_intervals:
+            path[end - length : end] = [limits.lowest_mw] * length
+        elif on and whole_runs and length < limits.min_up_intervals:
+            path[end] = limits.lowest_mw

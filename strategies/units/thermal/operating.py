@@ -1,0 +1,113 @@
+"""Dispatch, regulation offers and delivery. The three strategies differ only in their curves."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from strategies.arrays import MW_NOISE, round_down
+from strategies.assets.plant import Output, PlantState
+from strategies.errors import require
+from strategies.market.regulation import RegulationOffer, Steps
+from strategies.operation import Observed, OperatingProblem
+from strategies.units.thermal.dispatch.calls import DOWN, UP, call_odds
+from strategies.units.thermal.dispatch.policy import Policy
+from strategies.units.thermal.dispatch.regulation_offers import regulation_curves
+from strategies.units.thermal.dispatch.terms import Terms
+from strategies.units.thermal.midnight import values_at_midnight
+from strategies.units.thermal.moves import Moves, States
+from strategies.units.thermal.unit import ThermalState
+
+
+class ThermalOperator:
+    def __init__(self, problem: OperatingProblem) -> None:
+        (self._name,) = problem.plant.units
+        require(np.isfinite(problem.sold_mw).all(), "The MW sold must be a number in every interval.")
+        self._problem, self._sold_mw = problem, np.asarray(problem.sold_mw, dtype=float)
+        self._terms = Terms.of(problem, self._name)
+        self._outset: tuple[ThermalState, int] | None = None  # the first state that it is shown, and when
+        self._keeps: dict[tuple[int, float, int], bool] = {}  # by interval, output and wait
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return Moves.of(self._problem, self._name, *self._outset or ())
+
+    @cached_property
+    def _policy(self) -> Policy:
+        """Only regulation, or a position that cannot be delivered, needs it."""
+        problem, tree = self._problem, self._problem.tree
+        odds = call_odds(
+            tree.day_ahead_prices, tree.balancing_probabilities, tree.spreads, problem.rules.balancing
+        )
+        end = values_at_midnight(problem, self._name, tree.day_ahead_prices)
+        return Policy(self._moves, self._terms, odds, self._sold_mw[None], end)
+
+    def _states(self, interval: int, state: PlantState) -> States:
+        self._outset = self._outset or (state.thermal[self._name], interval)
+        return self._moves.states(state.thermal[self._name])
+
+    def _decided_mw(self, k: int, states: States) -> float:
+        if self._can_keep(k, states):
+            return max(float(self._sold_mw[k]), 0.0)
+        return self._policy.decide(k, states).mw.item()
+
+    def _can_keep(self, interval: int, states: States) -> bool:
+        """Whether all the rest of the position can be delivered."""
+        way, kept = [], True
+        for k in range(interval, self._moves.intervals):
+            way.append((k, states.mw.item(), states.wait.item()))
+            sold = self._sold_mw[None, k, None]
+            if way[-1] in self._keeps or not self._moves.window(k, states).allows(sold).item():
+                kept = self._keeps.get(way[-1], False)
+                break
+            states = self._moves.after(states, sold)
+        self._keeps |= dict.fromkeys(way, kept)
+        return kept
+
+    def plan(self, interval: int, state: PlantState) -> Output:
+        states, output = self._states(interval, state), []
+        for k in range(interval, self._moves.intervals):
+            states = self._moves.after(states, np.array([[self._decided_mw(k, states)]]))
+            output.append(states.mw.item())
+        return {self._name: np.array(output)}
+
+    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
+        """Past prices add nothing: a step is only called in its own direction, and is priced for that."""
+        if not any(self._terms.most_mw(side, interval) for side in (UP, DOWN)):
+            return RegulationOffer()
+        states = self._states(interval, state)
+        decision = self._policy.decide(interval, states)
+        up, down = (
+            self._with_owed(
+                regulation_curves(self._policy, interval, decision, side).steps(), interval, states, side
+            )
+            for side in (UP, DOWN)
+        )
+        return RegulationOffer(up, down if self._policy.may_turn_down(interval).item() else ())
+
+    def _with_owed(self, steps: Steps, k: int, states: States, side: int) -> Steps:
+        """Reserve that the steps leave out, as too dear or too many, is offered at the price limit."""
+        able, rules, sold = self._moves.physical_window(k, states), self._terms.rules, self._sold_mw[k]
+        room = able.high_mw.item() - sold if side == UP else sold - able.low_mw.item()
+        owed = min(self._terms.owed_mw[side][k], round_down(room, rules.lot_mw))
+        if not able.may_run.item() or owed <= (steps[-1][1] if steps else 0.0) + MW_NOISE:
+            return steps
+        limit = rules.price_cap if side == UP else rules.price_floor
+        return (
+            *[step for step in steps[: rules.max_steps - 1] if step[0] != limit],
+            (limit, round(float(owed), 9)),
+        )
+
+    def deliver(
+        self,
+        interval: int,
+        state: PlantState,
+        observed: Observed,
+        offer: RegulationOffer,
+        activation_mw: float,
+    ) -> Mapping[str, float]:
+        states = self._states(interval, state)
+        if not activation_mw:
+            return {self._name: self._decided_mw(interval, states)}
+        wanted = self._sold_mw[None, interval, None] + activation_mw
+        return {self._name: self._moves.physical_window(interval, states).nearest_mw(wanted).item()}

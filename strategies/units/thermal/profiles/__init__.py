@@ -1,0 +1,1 @@
+"""A thermal unit's schedules for block profiles and reserve prices, by dynamic programming."""

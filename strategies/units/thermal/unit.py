@@ -1,0 +1,334 @@
+"""A thermal unit (Mazzi, section 6.3)."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from strategies.arrays import MW_NOISE, Floats
+from strategies.assets.conditions import Conditions, Inputs
+from strategies.assets.scheduling import UnitScheduler
+from strategies.assets.unit import (
+    CARBON_PRICE,
+    FUEL_PRICE,
+    MW,
+    Costs,
+    CurveEnd,
+    Flows,
+    OwnOperation,
+    ReserveCapability,
+    ReserveTerms,
+    SeriesSpec,
+    Unit,
+)
+from strategies.errors import InvalidInputError, require
+from strategies.market.rules import MarketRules
+from strategies.problem import BidProblem
+from strategies.units.thermal.limits import (
+    ThermalLimits,
+    ThermalState,
+    limits_on,
+    reserve_capability,
+    reserve_shortfall,
+)
+
+if TYPE_CHECKING:
+    from strategies.constraints.formulation import Formulation, Stages
+    from strategies.solver import Model
+
+_BIDS, _OPERATOR = "strategies.units.thermal.bidding", "strategies.units.thermal.operating:ThermalOperator"
+_IDLING_MW = 0.1
+_QUADRATIC_BLOCKS = 10
+
+
+@dataclass(frozen=True)
+class CostBlock:
+    mw: float
+    price: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticCost:
+    """Cost per hour of `constant + linear * mw + quadratic * mw ** 2`, Mazzi (6.8)."""
+
+    constant: float = 0.0
+    linear: float
+    quadratic: float
+
+    def per_hour(self, mw: float) -> float:
+        return self.constant + self.linear * mw + self.quadratic * mw**2
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThermalUnit(Unit):
+    kind: Literal["thermal"] = "thermal"
+    capacity_mw: float
+    min_mw: float = 0.0
+    ramp_up_mw_per_hour: float | None = None
+    ramp_down_mw_per_hour: float | None = None
+    start_up_mw: float | None = None  # the most in the first interval of a run
+    shut_down_mw: float | None = None  # and in the last
+    cost_at_min_per_hour: float = 0.0
+    blocks: tuple[CostBlock, ...] = ()
+    cost_curve: QuadraticCost | None = None  # in place of the two above
+    start_up_cost: float = 0.0
+    shut_down_cost: float = 0.0
+    min_up_hours: float = 0.0
+    min_down_hours: float = 0.0
+    fuel_mwh_per_mwh: float = 0.0  # above zero, the fuel-price series adds to the cost
+    carbon_tonnes_per_mwh: float = 0.0  # likewise carbon-price
+    initial_mw: float = 0.0
+    initial_hours_in_state: float | None = None
+
+    own_strategies: ClassVar = {
+        "marginal-cost": (f"{_BIDS}:marginal_cost", _OPERATOR),
+        "sequential": (f"{_BIDS}:sequential", _OPERATOR),
+        "co-optimized": (f"{_BIDS}:co_optimized", _OPERATOR),
+    }
+    general_strategies = ("profiles",)
+    takes_grid_limit = False
+    state_section = "thermal"
+
+    def __post_init__(self) -> None:
+        _check_numbers(self)
+        _check_limits(self)
+        _check_costs(self)
+
+    @classmethod
+    def default_strategy(cls, rules: MarketRules) -> str:
+        return "co-optimized"
+
+    @classmethod
+    def baseline_strategy(cls) -> str:
+        return "marginal-cost"
+
+    @property
+    def rated_mw(self) -> tuple[float, float]:
+        return 0.0, self.capacity_mw
+
+    @property
+    def spinning_mw(self) -> float:
+        return self.lowest_mw
+
+    @property
+    def merit_order(self) -> tuple[float, float]:
+        return self.fuel_mwh_per_mwh, float(self.cost_per_hour(np.array(self.capacity_mw))) / self.capacity_mw
+
+    def series(self) -> tuple[SeriesSpec, ...]:
+        rates = ((FUEL_PRICE, self.fuel_mwh_per_mwh), (CARBON_PRICE, self.carbon_tonnes_per_mwh))
+        return *super().series(), *(spec for spec, rate in rates if rate)
+
+    @cached_property
+    def cost_blocks(self) -> tuple[CostBlock, ...]:
+        """From minimum output to capacity. A quadratic curve is cut into equal chords, Mazzi (6.10)."""
+        span = self.capacity_mw - self.min_mw
+        if self.blocks or span == 0:
+            return self.blocks
+        if self.cost_curve is None:
+            return (CostBlock(span, 0.0),)
+        edges = np.linspace(self.min_mw, self.capacity_mw, _QUADRATIC_BLOCKS + 1).tolist()
+        cost = self.cost_curve.per_hour
+        return tuple(CostBlock(b - a, (cost(b) - cost(a)) / (b - a)) for a, b in pairwise(edges))
+
+    @property
+    def running_cost_per_hour(self) -> float:
+        """At minimum output, without the fuel and carbon series."""
+        return self.cost_curve.per_hour(self.min_mw) if self.cost_curve else self.cost_at_min_per_hour
+
+    @cached_property
+    def has_commitment(self) -> bool:
+        """Whether being on is more than a matter of output."""
+        costs = (self.running_cost_per_hour, self.start_up_cost, self.shut_down_cost)
+        limits = (self.min_mw, self.min_up_hours, self.min_down_hours, self.start_up_mw, self.shut_down_mw)
+        return any(costs) or any(limits)
+
+    @property
+    def lowest_mw(self) -> float:
+        """The least that is planned while on. A meter could not tell idling at zero from being off."""
+        if self.min_mw or not self.has_commitment:
+            return self.min_mw
+        return min(_IDLING_MW, self.capacity_mw)
+
+    def is_on(self, mw: ArrayLike) -> NDArray[np.bool_]:
+        """Above half the minimum, so that a meter's noise is no start."""
+        return np.asarray(mw) > max(self.min_mw / 2, MW_NOISE)
+
+    def initial_state(self) -> ThermalState:
+        hours = self.initial_hours_in_state
+        return ThermalState(
+            self.initial_mw, max(self.min_up_hours, self.min_down_hours) if hours is None else hours
+        )
+
+    def running_mw(self, state: ThermalState) -> float:
+        """Where a plan starts from: zero when off, and never above capacity, whatever the meter read."""
+        return float(min(state.mw, self.capacity_mw)) if self.is_on(state.mw) else 0.0
+
+    def owed_hours(self, state: ThermalState) -> float:
+        """Of the minimum up or down time; negative once that is served."""
+        return (self.min_up_hours if self.is_on(state.mw) else self.min_down_hours) - state.hours_in_state
+
+    def fill_gaps(self, state: ThermalState, flows: Flows) -> Flows:
+        """It stays at its last known output."""
+        mw = flows[MW]
+        last_known = np.maximum.accumulate(np.where(np.isnan(mw), -1, np.arange(len(mw))))
+        return {MW: np.append(mw, state.mw)[last_known]}
+
+    def simulate(self, state: ThermalState, flows: Flows, hours: float) -> ThermalState:
+        for mw in flows[MW].tolist():
+            same = bool(self.is_on(mw) == self.is_on(state.mw))
+            state = ThermalState(mw, state.hours_in_state * same + hours)
+        return state
+
+    def fuel_cost_per_mwh(self, conditions: Conditions) -> Floats | float:
+        """Fuel and carbon, on all output."""
+        cost: Floats | float = 0.0
+        for key, series, prices in (
+            ("fuel_mwh_per_mwh", "fuel-price", conditions.fuel_price),
+            ("carbon_tonnes_per_mwh", "carbon-price", conditions.carbon_price),
+        ):
+            if rate := getattr(self, key):
+                if prices is None or not np.isfinite(prices).all():
+                    raise InvalidInputError(f"{key} is set, so every interval needs a {series}. Import it.")
+                cost = cost + rate * prices
+        return cost
+
+    def cost_per_hour(self, mw: Floats) -> Floats:
+        """Without fuel and carbon series. A trickle that does not count as on pays its share."""
+        share = np.maximum(mw, 0.0) / self.min_mw if self.min_mw else 0.0
+        cost, edge = np.where(self.is_on(mw), 1.0, share) * self.running_cost_per_hour, self.min_mw
+        for block in self.cost_blocks:
+            last = edge + block.mw >= self.capacity_mw - MW_NOISE  # a meter may read above capacity
+            cost = cost + block.price * np.clip(mw - edge, 0, np.inf if last else block.mw)
+            edge += block.mw
+        return cost
+
+    def costs(self, flows: Flows, inputs: Inputs) -> Costs:
+        return self.running_costs(inputs.state, flows[MW], inputs.conditions, inputs.hours)
+
+    def running_costs(
+        self, state: ThermalState, output_mw: Floats, conditions: Conditions, hours: float
+    ) -> Costs:
+        fuel = self.fuel_cost_per_mwh(conditions) * np.maximum(output_mw, 0.0)
+        change = np.diff(self.is_on(output_mw).astype(int), prepend=int(self.is_on(state.mw)))
+        start = (change > 0) * float(self.start_up_cost) + (change < 0) * float(self.shut_down_cost)
+        return Costs((self.cost_per_hour(output_mw) + fuel) * hours, start, np.zeros_like(start))
+
+    def limits(self, inputs: Inputs) -> ThermalLimits:
+        return inputs.derived(limits_on, self)
+
+    def formulate(self, model: "Model", stages: "Stages", inputs: Inputs) -> "Formulation":
+        from strategies.units.thermal.formulation import add_thermal_unit
+
+        return add_thermal_unit(model, stages, self, inputs)
+
+    def power_range(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        limits = self.limits(inputs)
+        return limits.floor_mw * (inputs.reserved is not None), limits.highest_mw
+
+    def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
+        return reserve_capability(self, inputs)
+
+    def highest_cost_per_mwh(self, inputs: Inputs) -> float:
+        full_hour = self.cost_per_hour(np.array(self.capacity_mw)) + self.start_up_cost + self.shut_down_cost
+        average = float(full_hour / self.capacity_mw + np.max(self.fuel_cost_per_mwh(inputs.conditions)))
+        return max(map(abs, [average, *(block.price for block in self.cost_blocks)]))
+
+    def _fuel_cost_in(self, inputs: Inputs, interval: int) -> float:
+        return float(np.broadcast_to(self.fuel_cost_per_mwh(inputs.conditions), inputs.intervals)[interval])
+
+    def activation_cost(self, inputs: Inputs, prices: Floats, interval: int, side: int) -> float:
+        block = self.cost_blocks[-1 if side > 0 else 0].price if self.cost_blocks else 0.0
+        return block + self._fuel_cost_in(inputs, interval)
+
+    def scheduler(
+        self, problem: BidProblem, name: str, paths: Floats, reserve_steps_mw: Floats | None = None
+    ) -> UnitScheduler:
+        from strategies.units.thermal.profiles.scheduler import ThermalScheduler
+
+        return ThermalScheduler(self, problem, name, paths, reserve_steps_mw)
+
+    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float:
+        return reserve_shortfall(self, inputs, terms)
+
+    def price_steps(self, inputs: Inputs, end: CurveEnd) -> list[tuple[float, float]]:
+        """Each cost block at its price. A start or a stop must pay for itself in this one interval."""
+        limits, k, mw = self.limits(inputs), end.interval, end.mw
+        extra = self._fuel_cost_in(inputs, k) + end.fees_per_mwh
+        goal = limits.reachable_mw[k] if end.side > 0 else limits.least_path_mw[k]
+        cycle_cost = self.start_up_cost + self.shut_down_cost
+
+        def all_at_once(amount: float) -> float:
+            average = float(self.cost_per_hour(np.array(amount))) / amount
+            return average + extra + end.side * cycle_cost / (amount * inputs.hours)
+
+        if end.side > 0 and self.has_commitment and mw < self.lowest_mw:
+            can_run = goal > 0 and self.lowest_mw <= end.export_limit_mw
+            return [(all_at_once(goal), goal - mw)] if can_run else []
+        steps, edge = [], self.min_mw
+        for block in self.cost_blocks:
+            before, after = np.clip([mw, goal], edge, edge + block.mw)
+            steps.append((block.price + extra, float(after - before)))
+            edge += block.mw
+        if end.side < 0 and self.min_mw and not goal:
+            stop_price = min([all_at_once(self.min_mw), *(price for price, _ in steps)])
+            steps.append((stop_price, -min(mw, self.min_mw)))
+        return steps
+
+    def own_operation(self) -> OwnOperation:
+        from strategies.units.thermal.profiles.operation import ThermalOperation
+
+        return ThermalOperation()
+
+
+def _check_numbers(unit: ThermalUnit) -> None:
+    positive = ("capacity_mw", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "start_up_mw", "shut_down_mw")
+    for key in (field.name for field in fields(unit)):
+        value = getattr(unit, key)
+        if isinstance(value, int | float):
+            require(np.isfinite(value), f"{key} must be a finite number.")
+            require(value > 0 or key not in positive, f"{key} must be above zero.")
+            require(value >= 0 or key == "cost_at_min_per_hour", f"{key} cannot be negative.")
+
+
+def _check_limits(unit: ThermalUnit) -> None:
+    least, most = f"min_mw ({unit.min_mw:g})", f"capacity_mw ({unit.capacity_mw:g})"
+    require(unit.min_mw <= unit.capacity_mw, f"{least} is above {most}.")
+    for key, action in (("start_up_mw", "start"), ("shut_down_mw", "stop")):
+        if (mw := getattr(unit, key)) is not None:
+            require(
+                mw >= unit.lowest_mw, f"{key} ({mw:g}) is below {least}, so the unit could never {action}."
+            )
+            require(mw <= unit.capacity_mw, f"{key} ({mw:g}) is above {most}.")
+    require(
+        unit.initial_mw == 0 or unit.min_mw <= unit.initial_mw <= unit.capacity_mw,
+        f"initial_mw ({unit.initial_mw:g}) must be 0 or lie between {least} and {most}.",
+    )
+
+
+def _check_costs(unit: ThermalUnit) -> None:
+    if curve := unit.cost_curve:
+        alone = not unit.blocks and not unit.cost_at_min_per_hour
+        require(alone, "Give either cost_curve, or blocks with cost_at_min_per_hour, not both.")
+        require(np.isfinite(curve.per_hour(1.0)), "cost_curve must have finite numbers.")
+        require(curve.quadratic >= 0, "cost_curve: quadratic cannot be negative.")
+        return
+    if not unit.blocks and unit.fuel_mwh_per_mwh:
+        return
+    for number, block in enumerate(unit.blocks, 1):
+        sound = block.mw > 0 and np.isfinite(block.price)
+        require(sound, f"blocks: block {number} needs mw above zero and a finite price.")
+    for number, (lower, upper) in enumerate(pairwise(unit.blocks), 2):
+        require(
+            upper.price >= lower.price,
+            f"blocks: block {number} costs {upper.price:g}, less than the {lower.price:g} before it. "
+            "Prices cannot fall; merge the two at their average.",
+        )
+    total, span = sum(block.mw for block in unit.blocks), unit.capacity_mw - unit.min_mw
+    require(
+        abs(total - span) < MW_NOISE,
+        f"blocks add up to {total:g} MW, but capacity_mw less min_mw is {span:g} MW. "
+        + ("Make them equal." if unit.blocks else "Give blocks, cost_curve or fuel_mwh_per_mwh."),
+    )
