@@ -91,7 +91,7 @@ def desk_with(folder, asset, owner, series):
         "day-ahead-price": prices,
         "ida1-price": prices + random.normal(0, 8, len(index)),
         "ida3-price": prices + random.normal(0, 8, len(index)),
-        "up-price": prices + random.choice([0, 60], len(index)),
+        "up-price": prices + 150 * (index.hour == 20),
         "down-price": prices,
         "afrr-up-capacity-price": np.full(len(index), 150),
         "afrr-down-capacity-price": np.full(len(index), 150),
@@ -329,7 +329,9 @@ def test_a_day_goes_from_bid_to_ledger_in_every_market(kind, strategy, in_plant,
     assert set(plan["intervals"][0]["units"]) == ({"u", "store"} if in_plant else {"a"})
     assert account["by_market"]["day-ahead"] > 0
     assert not steered or account["by_market"]["afrr"] > 0
-    assert kind not in DISPATCHABLE or account["long_mwh"] + account["short_mwh"] < 0.01
+    # No auction is left to trade back the energy of a call.
+    called_mwh = sum(abs(line["mwh"]) for line in settled["lines"] if line["kind"] == "balancing")
+    assert kind not in DISPATCHABLE or account["long_mwh"] + account["short_mwh"] < called_mwh + 0.01
     assert card["foresight_profit"] >= account["realized_profit"] - 0.01
     assert tested["results"][-1]["realized_profit"] == pytest.approx(account["realized_profit"], abs=0.02)
 
