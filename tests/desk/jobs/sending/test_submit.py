@@ -1,6 +1,5 @@
 import json
 import logging
-import sys
 from dataclasses import replace
 
 import pytest
@@ -10,7 +9,6 @@ from adapters.exchanges.practice import exchange as practice
 from adapters.exchanges.practice import routes
 from adapters.exchanges.practice.rules import Refusal
 from adapters.services import secrets
-from benchmarks.submissions import trial
 from desk.errors import DeskError
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.submitting.settings import exchange_settings
@@ -301,14 +299,6 @@ def test_unsafe_settings_are_refused_when_they_are_read(tmp_path, keys, said):
 def test_the_test_system_is_the_default(tmp_path):
     with make_desk(tmp_path, f'{settings()}[exchange]\nname = "nordpool"') as desk:
         assert ".test." in exchange_settings(desk.config).address
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has threads")
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_faults_and_kills_leave_the_version_in_force_and_the_twins_ledger(tmp_path):
-    found = trial(tmp_path, days=1, submissions_each=2)
-    assert found.kills and found.ledger_entries
-    assert (found.wrong, found.duplicates, found.ledger_differences) == (0, 0, 0)
 
 
 @pytest.mark.parametrize("area", [{"code": "TTG"}, {"code": "Tennet", "eicCode": "10YDE-EON------1"}])

@@ -1,0 +1,1 @@
+"""Sending orders under faults, on each open reading of Nord Pool's rules."""
