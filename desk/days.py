@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from desk.errors import UsageError
 
 if TYPE_CHECKING:
-    from desk.workspace import Desk
+    from desk.workspace import Workspace
 
 _RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
-def parse_day(desk: "Desk", text: str) -> date:
+def parse_day(desk: "Workspace", text: str) -> date:
     """Relative days are the market's, whatever the host's time zone."""
     if text.lower() in _RELATIVE_DAYS:
         return desk.market.date_at(desk.now().timestamp()) + timedelta(days=_RELATIVE_DAYS[text.lower()])
@@ -29,7 +29,7 @@ def day_flags(day: date, market: str) -> str:
     return f"--date {day}" + ("" if market == "day-ahead" else f" --market {market}")
 
 
-def parse_days(desk: "Desk", first: str | None, last: str | None) -> tuple[date | None, date | None]:
+def parse_days(desk: "Workspace", first: str | None, last: str | None) -> tuple[date | None, date | None]:
     start, end = (None if text is None else parse_day(desk, text) for text in (first, last))
     if start and end and end < start:
         raise UsageError(f"--to {end} is before --from {start}.")

@@ -27,13 +27,13 @@ def local_moment(day: date, clock: time, timezone: str) -> int:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeAxis:
     start: int
     count: int
     minutes: int
 
     @classmethod
-    def of_days(cls, first: date, last: date, minutes: int, timezone: str) -> "Grid":
+    def of_days(cls, first: date, last: date, minutes: int, timezone: str) -> "TimeAxis":
         start = local_moment(first, time(), timezone)
         end = local_moment(last + timedelta(days=1), time(), timezone)
         return cls(start, (end - start) // (60 * minutes), minutes)
@@ -54,23 +54,23 @@ class Grid:
     def starts(self) -> Ints:
         return np.arange(self.start, self.end, self.seconds, dtype=np.int64)
 
-    def __getitem__(self, intervals: slice) -> "Grid":
+    def __getitem__(self, intervals: slice) -> "TimeAxis":
         first, after, _ = intervals.indices(self.count)
-        return Grid(self.start + first * self.seconds, after - first, self.minutes)
+        return TimeAxis(self.start + first * self.seconds, after - first, self.minutes)
 
-    def refined(self, minutes: int) -> "Grid":
-        return Grid(self.start, self.count * self.minutes // minutes, minutes)
+    def refined(self, minutes: int) -> "TimeAxis":
+        return TimeAxis(self.start, self.count * self.minutes // minutes, minutes)
 
 
 @lru_cache(maxsize=1024)
-def clock_minutes(grid: Grid, timezone: str) -> Ints:
+def clock_minutes(grid: TimeAxis, timezone: str) -> Ints:
     """Each interval's start, in minutes after midnight on the local clock."""
     zone = ZoneInfo(timezone)
     local = (datetime.fromtimestamp(start, zone) for start in grid.starts.tolist())
     return np.array([60 * moment.hour + moment.minute for moment in local])
 
 
-def same_clock(grid: Grid, minutes: Ints, timezone: str) -> Ints:
+def same_clock(grid: TimeAxis, minutes: Ints, timezone: str) -> Ints:
     """Which of a day's intervals holds each time of day.
 
     Of an hour that the clock repeats it is the first, and for one that it skips, the interval before.
@@ -81,7 +81,7 @@ def same_clock(grid: Grid, minutes: Ints, timezone: str) -> Ints:
 
 
 @lru_cache(maxsize=64)
-def clock_labels(grid: Grid, timezone: str) -> tuple[str, ...]:
+def clock_labels(grid: TimeAxis, timezone: str) -> tuple[str, ...]:
     """Such as "14:30". The repeated autumn hour is "02:00A", then "02:00B"."""
     names = [f"{minute // 60:02}:{minute % 60:02}" for minute in clock_minutes(grid, timezone).tolist()]
     if len(set(names)) == len(names):
@@ -91,7 +91,7 @@ def clock_labels(grid: Grid, timezone: str) -> tuple[str, ...]:
     )
 
 
-def describe_intervals(chosen: NDArray[np.bool_], grid: Grid, timezone: str) -> str:
+def describe_intervals(chosen: NDArray[np.bool_], grid: TimeAxis, timezone: str) -> str:
     """Such as "03:00-05:00, 17:00-18:00"."""
     if chosen.all():
         return "the whole day"

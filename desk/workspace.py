@@ -26,7 +26,7 @@ def system_clock() -> datetime:
 
 
 @dataclass(frozen=True)
-class Desk:
+class Workspace:
     folder: Path
     config: Config
     store: Store
@@ -36,7 +36,7 @@ class Desk:
     def market(self) -> Market:
         return self.config.market
 
-    def __enter__(self) -> "Desk":
+    def __enter__(self) -> "Workspace":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -55,7 +55,7 @@ def with_stored_days(config: Config, session: Session) -> Config:
 
 def open_desk(
     folder: str | Path = ".", *, clock: Callable[[], datetime] = system_clock, notice_renames: bool = True
-) -> Desk:
+) -> Workspace:
     """Read desk.toml, and create or upgrade the database. Use it in a `with` statement."""
     config = load_config(Path(folder))
     store = open_store(Path(folder), config.database_url)
@@ -75,4 +75,4 @@ def open_desk(
     except BaseException:
         store.close()
         raise
-    return Desk(Path(folder), config, store, clock)
+    return Workspace(Path(folder), config, store, clock)

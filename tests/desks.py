@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from adapters.series import TidySeries
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
@@ -53,7 +53,7 @@ def make_desk(folder, text=MARKET + FARM, clock=None):
 
 def grid_of_days(desk, first, last=None, minutes=None):
     minutes = minutes or desk.market.day(first).grid.minutes
-    return Grid.of_days(first, last or first, minutes, desk.market.timezone)
+    return TimeAxis.of_days(first, last or first, minutes, desk.market.timezone)
 
 
 def put(

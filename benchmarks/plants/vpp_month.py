@@ -20,7 +20,7 @@ from benchmarks.measure import CASES, desk, print_table, real_data
 from benchmarks.real_desks import DK1
 from desk.cli.main import main as desk_main
 from desk.jobs.settling.account import Account
-from desk.jobs.settling.accounts import draw_up
+from desk.jobs.settling.accounts import compute_settlement
 from desk.jobs.settling.delivery import Delivered
 from desk.store.entries import Entry
 
@@ -39,8 +39,8 @@ class Audit:
     offered_hours: int = 0
     missed_hours: int = 0  # regulation was offered, and the plant deviated all the same
 
-    def draw_up(self, *arguments: Any) -> list[tuple[list[Entry], Account]]:
-        ((entries, account),) = draw_up(*arguments)
+    def compute_settlement(self, *arguments: Any) -> list[tuple[list[Entry], Account]]:
+        ((entries, account),) = compute_settlement(*arguments)
         starts = sorted({entry.start for entry in entries})
         for k, start in enumerate(starts):
             self._check(arguments[0][0], k, [entry for entry in entries if entry.start == start])
@@ -92,7 +92,7 @@ def audited(strategy: str, first: str = "2017-06-01", last: str = "2017-06-30") 
         began = time.perf_counter()
         with (
             mock.patch.object(sys, "argv", ["desk", "backtest", *options, "--json"]),
-            mock.patch("desk.jobs.backtest.replay.draw_up", audit.draw_up),
+            mock.patch("desk.jobs.backtest.replay.compute_settlement", audit.compute_settlement),
             redirect_stdout(output),
             redirect_stderr(io.StringIO()),
             suppress(SystemExit),

@@ -13,10 +13,10 @@ import numpy as np
 
 from adapters.series import TidySeries
 from benchmarks.submissions.judge import Json
-from desk.intervals import Grid, utc
+from desk.intervals import TimeAxis, utc
 from desk.jobs.bidding.bid import bid
 from desk.jobs.importing.storing import store_series
-from desk.workspace import Desk, open_desk
+from desk.workspace import Workspace, open_desk
 
 
 def _battery(mw: int) -> str:
@@ -57,7 +57,7 @@ def settings(portfolios: Sequence[str] = tuple(PORTFOLIOS), market: str = "") ->
     )
 
 
-def invented_prices(grid: Grid, chance: np.random.Generator) -> np.ndarray:
+def invented_prices(grid: TimeAxis, chance: np.random.Generator) -> np.ndarray:
     """Two peaks a day, and noise that lasts some hours."""
     hours = (grid.starts - grid.start) / 3600
     knots = np.arange(0, hours[-1] + 3, 3)
@@ -65,7 +65,7 @@ def invented_prices(grid: Grid, chance: np.random.Generator) -> np.ndarray:
     return np.asarray(np.round(80 - 35 * np.cos(2 * np.pi * (hours - 2) / 12) + noise, 2))
 
 
-def store_values(desk: Desk, name: str, grid: Grid, values: Any, asset: str | None = None) -> None:
+def store_values(desk: Workspace, name: str, grid: TimeAxis, values: Any, asset: str | None = None) -> None:
     series = TidySeries(name, grid.starts, np.full(grid.count, grid.minutes), np.full(grid.count, values))
     store_series(desk, [series], origin="invented", asset=asset)
 
@@ -89,5 +89,5 @@ def make_orders(folder: Path, text: str, day: date, seeds: Sequence[int]) -> dic
             if (bids := bid(desk, day)).failures:
                 raise RuntimeError(bids.failures)
             for placed in bids.done:
-                orders[placed.offer.asset].append(placed.offer.model_dump(exclude={"id"}))
+                orders[placed.order.asset].append(placed.order.model_dump(exclude={"id"}))
     return orders

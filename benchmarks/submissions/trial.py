@@ -34,9 +34,9 @@ from desk.jobs.submitting.results import fetch_auction
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.ledger import ledger_lines
-from desk.store.orders.offers import add_offer, offer_in_force
-from desk.store.tables import Offer
-from desk.workspace import Desk, open_desk
+from desk.store.orders.offers import add_version, version_in_force
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace, open_desk
 
 FAILURES = ("wrong", "undeliverable", "duplicates", "undeliverable on the way", "wrong ledgers")
 _FAULTS = Faults(drop=0.06, expire=0.04, busy=0.04, fail=0.04, fail_after=0.04)
@@ -60,7 +60,7 @@ class Trouble:
             os.kill(self.caller, signal.SIGKILL)
         return self._chance.choice(["fail", "drop"])
 
-    def run(self, desk: Desk, work: Callable[[], int]) -> int:
+    def run(self, desk: Workspace, work: Callable[[], int]) -> int:
         """The exit code of `work` in a process of its own."""
         desk.store.close()
         go_on, started = os.pipe()
@@ -88,7 +88,7 @@ class AuctionTrial:
     """One desk's submissions to one auction, with what was found, counted by name."""
 
     def __init__(
-        self, desk: Desk, server: PracticeServer, orders: Mapping[str, list[Json]], seed: int
+        self, desk: Workspace, server: PracticeServer, orders: Mapping[str, list[Json]], seed: int
     ) -> None:
         self.server, self.orders, self.chance = server, orders, random.Random(seed)
         self.delivery = desk.market.day(next(iter(orders.values()))[0]["day"])
@@ -127,11 +127,11 @@ class AuctionTrial:
         chosen = self.chance.choice(assets)
         with self.desk.store.writing() as session:
             for asset in assets:
-                is_first = not offer_in_force(session, self.delivery.date, asset)
+                is_first = not version_in_force(session, self.delivery.date, asset)
                 if is_first or asset == chosen or self.chance.random() < 0.5:
                     self.next_order[asset] += 1
                     own = self.orders[asset]
-                    add_offer(session, Offer(**own[self.next_order[asset] % len(own)]))
+                    add_version(session, OrderVersion(**own[self.next_order[asset] % len(own)]))
 
     def _send(self, portfolio: str) -> int:
         request = Request(portfolio=portfolio)
@@ -183,8 +183,8 @@ class AuctionTrial:
         in_force, versions = {}, {}
         with self.desk.store.reading() as session:
             for asset in judge.assets:
-                in_force[asset] = offer_in_force(session, day, asset) or Offer()
-                stored = [idle, *session.exec(select(Offer.steps).where(Offer.asset == asset))]
+                in_force[asset] = version_in_force(session, day, asset) or OrderVersion()
+                stored = [idle, *session.exec(select(OrderVersion.steps).where(OrderVersion.asset == asset))]
                 versions[asset] = list({repr(steps): steps for steps in stored}.values())
         blocks = sorted(
             (entry["name"], entry["price"], judge.block_mw(entry).tolist())
@@ -259,7 +259,7 @@ class AuctionTrial:
 
 
 @contextmanager
-def _desk_and_exchange(text: str, reading: Reading) -> Iterator[tuple[Desk, PracticeServer]]:
+def _desk_and_exchange(text: str, reading: Reading) -> Iterator[tuple[Workspace, PracticeServer]]:
     with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ, _LOGIN):
         (path := Path(name) / "desk.toml").write_text(text, encoding="utf-8")
         with (

@@ -21,7 +21,7 @@ from desk.intervals import utc
 from desk.jobs.submitting.states import order_states
 from desk.outcomes import Progress, no_progress
 from desk.store.orders.offers import regulation_in_force
-from desk.store.tables import Offer
+from desk.store.tables import OrderVersion
 
 VERDICTS = MET, MISSED_UP, MISSED_DOWN = "met", "missed while up", "missed while down"
 _ALERT_SECONDS = 3600  # after a fault's end, within which its alert may come
@@ -170,7 +170,9 @@ class _Trial:
         ledger, expected = net_ledger(desk), by_hand.ledger
         with desk.store.reading() as session:
             live = session.exec(
-                select(Offer.market, col(Offer.day), Offer.created_at).where(~col(Offer.paper))
+                select(OrderVersion.market, col(OrderVersion.day), OrderVersion.created_at).where(
+                    ~col(OrderVersion.paper)
+                )
             ).all()
         self.found.ledger.update(kind for _, _, kind in expected)
         self.found.wrongs |= {

@@ -18,10 +18,10 @@ from benchmarks.unattended.world import File, World, day_ahead_settings, duplica
 from desk.automation.runner import Runner
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.bid import bid
-from desk.store.orders.offers import offer_in_force
+from desk.store.orders.offers import version_in_force
 from desk.store.tables import Observation, TaskKey, TaskType
 from desk.store.tasks import has_events, request, tasks
-from desk.workspace import Desk, open_desk
+from desk.workspace import Workspace, open_desk
 
 _DAY = timedelta(days=1)
 _TRADED_DAYS = 3
@@ -69,7 +69,7 @@ def kill_and_restart(folder: Path, kills: int) -> Findings:
     return findings
 
 
-def _prepare(folder: Path, text: str) -> Desk:
+def _prepare(folder: Path, text: str) -> Workspace:
     """A desk with live bids for the last few days, all settled."""
     folder.mkdir()
     (folder / "desk.toml").write_text(text, encoding="utf-8")
@@ -80,26 +80,26 @@ def _prepare(folder: Path, text: str) -> Desk:
         moment = desk.market.day(day).gate_closure - 3600
         for file in world.forecasts(day, day, moment) + world.meters(day):
             file.import_by_hand(desk)
-        if failures := bid(Desk(folder, desk.config, desk.store, partial(utc, moment)), day).failures:
+        if failures := bid(Workspace(folder, desk.config, desk.store, partial(utc, moment)), day).failures:
             raise RuntimeError(failures)
     _restart(desk)
     return desk
 
 
-def _deliver(desk: Desk, files: list[File]) -> None:
+def _deliver(desk: Workspace, files: list[File]) -> None:
     for file in files:
         file.drop(desk.folder)
     with desk.store.writing() as session:  # rather than wait for the next minute
         request(session, TaskKey(TaskType.POLL, "inbox"), 0.0)
 
 
-def _restart(desk: Desk) -> None:
+def _restart(desk: Workspace) -> None:
     with Runner(desk.folder) as runner:
         if failed := [one for one in runner.run_once(_PATIENCE_SECONDS) if one.outcome == "failed"]:
             raise RuntimeError(failed)
 
 
-def _run_and_kill(desk: Desk, limit: float | None, once: bool) -> float:
+def _run_and_kill(desk: Workspace, limit: float | None, once: bool) -> float:
     """Kills after `limit` seconds of processor time, counted from when the first file is taken."""
     command = [sys.executable, "-m", "desk", "run", "--desk", str(desk.folder), *(["--once"] if once else [])]
     dropped = list((desk.folder / "inbox").glob("*.csv"))
@@ -124,7 +124,7 @@ def _run_and_kill(desk: Desk, limit: float | None, once: bool) -> float:
         child.wait()
 
 
-def _outstanding(desk: Desk) -> str | None:
+def _outstanding(desk: Workspace) -> str | None:
     with desk.store.reading() as session:
         due = {task.kind for task in tasks(session, due_by=time.time())}
         if has_events(session):
@@ -135,10 +135,10 @@ def _outstanding(desk: Desk) -> str | None:
     return next((kind for kind in ("poll", "export", "bid", "settlement", "events") if kind in due), None)
 
 
-def _state(desk: Desk, day: date) -> dict[str, object]:
+def _state(desk: Workspace, day: date) -> dict[str, object]:
     with desk.store.reading() as session:
         offers = [
-            offer.steps if (offer := offer_in_force(session, day, asset)) else None
+            offer.steps if (offer := version_in_force(session, day, asset)) else None
             for asset in desk.config.assets
         ]
         values = session.exec(select(func.count()).select_from(Observation)).one()

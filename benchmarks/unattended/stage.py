@@ -25,7 +25,7 @@ from desk.jobs.bidding.decisions import pause, resume
 from desk.jobs.submitting.practice import practice_server
 from desk.store.connection.database import open_store
 from desk.store.orders.standing import standings_by_market
-from desk.workspace import Desk, open_desk
+from desk.workspace import Workspace, open_desk
 
 DAY = timedelta(days=1)
 _TIMEZONE = "Europe/Berlin"
@@ -102,7 +102,7 @@ class Stage:
     plan: Plan
     now: int = 0
     next_tick: int = 0
-    desk: Desk = field(init=False)
+    desk: Workspace = field(init=False)
     service: Service = field(init=False)
     exchange: PracticeServer = field(init=False)
     _sent: set[str] = field(default_factory=set)
@@ -245,7 +245,7 @@ def staged(folder: Path, first: date, days: int, plan: Plan, database: str | Non
         # The exchange takes its timetable from the settings, and they take its address.
         path.write_text(all_market_settings(*[service.url] * 3), encoding="utf-8")
         bare = stack.enter_context(
-            Desk(folder, load_config(folder), open_store(folder, database), stage.clock)
+            Workspace(folder, load_config(folder), open_store(folder, database), stage.clock)
         )
         stage.exchange = exchange = stack.enter_context(practice_server(bare, faults=stage.lose_replies))
         settings = all_market_settings(service.url, exchange.url, exchange.token_url)

@@ -15,8 +15,8 @@ from desk.intervals import clock_minutes, days_between, utc
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
 from desk.store.ledger import ledger_lines
-from desk.store.tables import Offer, Regulation, Settlement
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion, Regulation, Settlement
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import Unit
 from strategies.market.auction import DAY_AHEAD
@@ -147,7 +147,7 @@ class File:
         path.with_name(".draft").write_text(self.text, encoding="utf-8")
         return path.with_name(".draft").replace(path)
 
-    def import_by_hand(self, desk: Desk) -> None:
+    def import_by_hand(self, desk: Workspace) -> None:
         path = self.drop(desk.folder)
         import_file(desk, path, [(self.series, None)], asset=self.asset, issued=self.issued)
         path.unlink()
@@ -237,7 +237,7 @@ class World:
             for name, unit in self._units().items()
         ]
 
-    def import_history(self, desk: Desk, today: date) -> None:
+    def import_history(self, desk: Workspace, today: date) -> None:
         first = today - HISTORY_DAYS * _DAY
         for market in sorted(
             {name for asset in self.config.assets.values() for name in asset.trading.markets}
@@ -260,7 +260,7 @@ def _table(days: list[DeliveryDay], columns: dict[str, Floats]) -> str:
     return "".join(",".join(row) + "\n" for row in [("start", *columns), *zip(starts, *cells, strict=True)])
 
 
-def net_ledger(desk: Desk) -> dict[tuple[str, int, str], int]:
+def net_ledger(desk: Workspace) -> dict[tuple[str, int, str], int]:
     """Minor units by asset, interval and kind, corrections included."""
     totals: Counter[tuple[str, int, str]] = Counter()
     with desk.store.reading() as session:
@@ -269,11 +269,13 @@ def net_ledger(desk: Desk) -> dict[tuple[str, int, str], int]:
     return {key: amount for key, amount in totals.items() if amount}
 
 
-def duplicates(desk: Desk) -> int:
+def duplicates(desk: Workspace) -> int:
     """Versions that repeat the one before, and ledger lines that repeat another of their settlement."""
     with desk.store.reading() as session:
         offers = session.exec(
-            select(Offer).order_by(Offer.asset, col(Offer.day), Offer.market, col(Offer.version))
+            select(OrderVersion).order_by(
+                OrderVersion.asset, col(OrderVersion.day), OrderVersion.market, col(OrderVersion.version)
+            )
         )
         regulation = session.exec(select(Regulation).order_by(Regulation.asset, col(Regulation.id)))
         booked = session.exec(

@@ -54,12 +54,12 @@ class DataMethods(OpenedDesk):
         self, path: Path, market: str, asset: str | None, timezone: str | None, dry_run: bool
     ) -> Document:
         from desk.api.documents.orders import bid_record, notices, order_record
-        from desk.jobs.bidding.manual import read_manual_offer
-        from desk.jobs.bidding.placing import place_offer
+        from desk.jobs.bidding.manual import read_manual_order
+        from desk.jobs.bidding.placing import save_version
 
         desk = self._desk
-        offer = read_manual_offer(desk, path, asset, timezone, market)
-        order = order_record(desk, offer, False) if dry_run else bid_record(desk, place_offer(desk, offer))
+        offer = read_manual_order(desk, path, asset, timezone, market)
+        order = order_record(desk, offer, False) if dry_run else bid_record(desk, save_version(desk, offer))
         fields = {"assets": [order], "dry_run": dry_run}
         return Document(fields, kind="curve", notices=lambda: notices(desk, offer.day, market, offer.asset))
 

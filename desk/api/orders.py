@@ -100,7 +100,7 @@ class OrdersMethods(OpenedDesk):
 
         convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
         orders = [
-            order_record(desk, stored.offer, stored.is_in_force).extend(
+            order_record(desk, stored.order, stored.is_in_force).extend(
                 {"status": stored.status or "replaced"}
             )
             for stored in stored_versions(desk, date, market, asset, version)

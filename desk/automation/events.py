@@ -24,7 +24,7 @@ from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.knowledge import TRADES
 from desk.store.orders.standing import standing_of
-from desk.store.tables import Offer, Settlement, TaskKey, TaskType, parse_kind
+from desk.store.tables import OrderVersion, Settlement, TaskKey, TaskType, parse_kind
 from desk.store.tasks import request, take_events, waiting_tasks
 from strategies.market.auction import Auction
 
@@ -195,8 +195,12 @@ def _settlement_requests(
 def _offered_days(session: Session, assets: list[str], first: date, last: date) -> list[tuple[str, date]]:
     if not assets or last < first:
         return []
-    offered = select(Offer.asset, col(Offer.day)).where(Offer.day >= first, Offer.day <= last).distinct()
-    return list(session.exec(offered.where(col(Offer.asset).in_(assets))))
+    offered = (
+        select(OrderVersion.asset, col(OrderVersion.day))
+        .where(OrderVersion.day >= first, OrderVersion.day <= last)
+        .distinct()
+    )
+    return list(session.exec(offered.where(col(OrderVersion.asset).in_(assets))))
 
 
 def _has_negative_price_rule(asset: Asset) -> bool:

@@ -19,12 +19,12 @@ from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
 from desk.store.tasks import has_events, request, tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _HEARTBEAT_SECONDS = 60
 
 
-def plan(desk: Desk) -> None:
+def plan(desk: Workspace) -> None:
     """Queues all tasks that have become necessary. Most calls find nothing new, and do not write."""
     config, now = desk.config, desk.now().timestamp()
     day, settings = timing.next_open_day(config.market, now), _digest(config)

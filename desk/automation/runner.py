@@ -41,7 +41,7 @@ from desk.store.connection.database import StoreError, open_store
 from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
 from desk.store.series import check_currency
 from desk.store.tables import TaskType
-from desk.workspace import Desk, system_clock, with_stored_days
+from desk.workspace import Workspace, system_clock, with_stored_days
 
 _CATCH_UP_SECONDS = 60
 _URGENT_SECONDS = 300  # this near a gate, no alert waits
@@ -78,7 +78,7 @@ class Runner:
         self._folder_lock = FileLock(folder / LOCK_FILE)
         self._database_lock: FileLock | AdvisoryLock | None = None
         self._opening = threading.Lock()
-        self._desk: Desk | None = None
+        self._desk: Workspace | None = None
         self._notifier, self._settings_seen = Notifier(folder), b""
         self._behind_since: float | None = None
         self._busy_since: dict[str, float] = {}  # by worker: when its task began, on the monotonic clock
@@ -114,7 +114,7 @@ class Runner:
             self._desk.store.close()
         self._folder_lock.release()
 
-    def _open(self) -> Desk:
+    def _open(self) -> Workspace:
         """The desk with the current settings. Opens and locks the database, or confirms the lock."""
         with self._opening:
             if self._desk is None:
@@ -127,7 +127,7 @@ class Runner:
                 except BaseException:
                     store.close()
                     raise
-                self._desk = Desk(self._folder, self.config, store, self._clock)
+                self._desk = Workspace(self._folder, self.config, store, self._clock)
             elif self._database_lock:
                 self._database_lock.confirm()
             return replace(self._desk, config=self.config)
@@ -163,7 +163,7 @@ class Runner:
             self.config, self._parsed_on = parse_config(self.config.document), today
             gc.collect()  # by itself, Python lets old cycles grow to a quarter of all objects
 
-    def _work(self, name: str, work: Callable[[Desk], Iterator[Attempt]]) -> list[Attempt]:
+    def _work(self, name: str, work: Callable[[Workspace], Iterator[Attempt]]) -> list[Attempt]:
         """Runs a worker until it is idle, the settings change or the runner stops. Errors become alerts."""
         attempts: list[Attempt] = []
         try:
@@ -224,7 +224,7 @@ class Runner:
         self._notifier.update(own_alerts, alerts, self.config.alerts, self._clock().timestamp())
         return []
 
-    def _is_catching_up(self, desk: Desk) -> bool:
+    def _is_catching_up(self, desk: Workspace) -> bool:
         """Whether alerts should wait a little after downtime, until it is known what was missed and why."""
         now = desk.now().timestamp()
         due = due_tasks(desk, (TaskType.POLL, TaskType.GATE_CHECK, TaskType.SUBMISSION))
@@ -285,6 +285,6 @@ class Runner:
         return attempts
 
 
-def _only_plan(desk: Desk) -> Iterator[Attempt]:
+def _only_plan(desk: Workspace) -> Iterator[Attempt]:
     plan(desk)
     yield from ()

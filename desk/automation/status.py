@@ -24,16 +24,16 @@ from desk.store.knowledge import SeriesKey
 from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import last_arrival
-from desk.store.tables import Batch, Offer, Schedule, Series, Task, TaskType
+from desk.store.tables import Batch, OrderVersion, Schedule, Series, Task, TaskType
 from desk.store.tasks import tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 Record = dict[str, Any]
 FreshAlerts = dict[str, list[Alert]]  # by the prefix of the stored ones that they replace
 _UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 
 
-def status(desk: Desk) -> Record:
+def status(desk: Workspace) -> Record:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     notifier = Notifier(desk.folder)
     with desk.store.reading() as session:
@@ -85,7 +85,7 @@ def status(desk: Desk) -> Record:
         }
 
 
-def _gates(desk: Desk, schedule: Schedule | None, fresh: FreshAlerts) -> list[Record]:
+def _gates(desk: Workspace, schedule: Schedule | None, fresh: FreshAlerts) -> list[Record]:
     """The next gates with their orders. Adds their alerts to `fresh`."""
     gates = []
     for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
@@ -116,7 +116,7 @@ def _gates(desk: Desk, schedule: Schedule | None, fresh: FreshAlerts) -> list[Re
     return gates
 
 
-def _unwatched_gate_alerts(desk: Desk, schedule: Schedule | None, today: date) -> list[Alert]:
+def _unwatched_gate_alerts(desk: Workspace, schedule: Schedule | None, today: date) -> list[Alert]:
     """Alerts for the gates of today and tomorrow that closed before the runner first ran, if it has."""
     until = schedule.first_run_at if schedule else desk.now().timestamp()
     return [
@@ -127,7 +127,7 @@ def _unwatched_gate_alerts(desk: Desk, schedule: Schedule | None, today: date) -
     ]
 
 
-def _positions(desk: Desk, day: date, fresh: FreshAlerts) -> list[Record]:
+def _positions(desk: Workspace, day: date, fresh: FreshAlerts) -> list[Record]:
     """What each portfolio has open in the rest of the day. Adds the alerts of positions to `fresh`."""
     config, now = desk.config, desk.now().timestamp()
     # A position takes a plan for each asset. Where no later gate could close it, `desk position` shows it.
@@ -154,7 +154,11 @@ def _bids(session: Session, config: Config, day: date) -> list[Record]:
     standing, paused, records = standings(session, day), pauses(session), []
     for name in (asset.name for asset in timing.assets_in(config, config.market.day(day))):
         version = standing[name].in_force
-        result = session.exec(select(Offer.result).where(Offer.id == version.id)).one() if version else {}
+        result = (
+            session.exec(select(OrderVersion.result).where(OrderVersion.id == version.id)).one()
+            if version
+            else {}
+        )
         records.append(
             {
                 "asset": name,

@@ -16,7 +16,7 @@ from desk.clearing.cases.case import Case
 from desk.clearing.cases.network import PowerNetwork
 from desk.clearing.cases.participants import Tranches
 from desk.clearing.models.markets import MarketModel
-from desk.clearing.models.program import Optimum, break_dual_ties
+from desk.clearing.models.program import ClearingSolution, break_dual_ties
 from desk.clearing.models.quadratic import Matrix
 from desk.clearing.result import Clearing
 from strategies.arrays import MW_NOISE, Floats
@@ -41,7 +41,7 @@ def dearest_accepted(
     return reference[network.island].T
 
 
-def market_prices(model: MarketModel, optimum: Optimum, reference: Floats) -> Floats:
+def market_prices(model: MarketModel, optimum: ClearingSolution, reference: Floats) -> Floats:
     """The prices by [market, node] of a model with one stage."""
     prices = model.markets.price_map()
     shape = (len(model.markets.columns), len(model.markets.network.nodes))
@@ -51,7 +51,7 @@ def market_prices(model: MarketModel, optimum: Optimum, reference: Floats) -> Fl
 
 
 def two_stage_prices(
-    model: MarketModel, optimum: Optimum, tranches: Tranches, weights: Floats
+    model: MarketModel, optimum: ClearingSolution, tranches: Tranches, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Day-ahead [node] and real-time [scenario, node] prices.
 

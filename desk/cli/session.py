@@ -31,7 +31,7 @@ class CommandDesk(Desk):
         self._folder, self._notice_renames = folder, notice_renames
 
     @cached_property
-    def _desk(self) -> "workspace.Desk":  # type: ignore[override]
+    def _desk(self) -> "workspace.Workspace":  # type: ignore[override]
         from desk.workspace import open_desk
 
         return open_desk(self._folder, notice_renames=self._notice_renames)

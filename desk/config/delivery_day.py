@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from desk.config.terms import MarketTerms
-from desk.intervals import Grid, clock_labels, clock_minutes, local_moment
+from desk.intervals import TimeAxis, clock_labels, clock_minutes, local_moment
 from strategies.market.auction import Auction
 from strategies.market.rules import MarketRules
 
@@ -17,7 +17,7 @@ from strategies.market.rules import MarketRules
 class DeliveryDay:
     date: date
     terms: MarketTerms  # with the auction's own limits
-    grid: Grid  # the intervals that the auction covers
+    grid: TimeAxis  # the intervals that the auction covers
     auction: Auction
 
     @cached_property
@@ -29,7 +29,7 @@ class DeliveryDay:
         return self.auction.name
 
     @property
-    def settlement_grid(self) -> Grid:
+    def settlement_grid(self) -> TimeAxis:
         return self.grid.refined(min(self.terms.settlement_minutes or 60, self.grid.minutes))
 
     @property
@@ -45,7 +45,7 @@ class DeliveryDay:
         return self._moment(self.auction.results_minutes, self.terms.results_time)
 
     @cached_property
-    def periods(self) -> tuple[Grid, ...]:
+    def periods(self) -> tuple[TimeAxis, ...]:
         """Of a capacity auction. They follow the wall clock, so one is shorter or longer when it changes."""
         grid, hours = self.grid, self.auction.period_hours
         clock = clock_minutes(grid, self.terms.calendar) // 60
@@ -53,7 +53,7 @@ class DeliveryDay:
         edges = [*np.flatnonzero(np.diff(number, prepend=-1)).tolist(), grid.count]
         return tuple(grid[first:after] for first, after in pairwise(edges))
 
-    def on(self, grid: Grid) -> "DeliveryDay":
+    def on(self, grid: TimeAxis) -> "DeliveryDay":
         return self if grid == self.grid else replace(self, grid=grid)
 
     def _moment(self, minutes: int, day_ahead: time) -> int:

@@ -13,7 +13,7 @@ from desk.config.parsing import suggestion
 from desk.config.terms import MarketTerms
 from desk.config.zones import WALL_CLOCKS, preset_on
 from desk.errors import DeskError, UsageError
-from desk.intervals import Grid, Ints, days_between, local_moment
+from desk.intervals import Ints, TimeAxis, days_between, local_moment
 from strategies.market.auction import DAY_AHEAD, Auction
 
 _ONE_DAY = timedelta(days=1)
@@ -96,10 +96,10 @@ class Market:
             self._days[day, market] = DeliveryDay(day, terms, grid, auction)
         return self._days[day, market]
 
-    def grid(self, first: date, last: date, minutes: int) -> Grid:
+    def grid(self, first: date, last: date, minutes: int) -> TimeAxis:
         """Whole delivery days."""
         start = self._end_of(first - _ONE_DAY)
-        return Grid(start, (self._end_of(last) - start) // (60 * minutes), minutes)
+        return TimeAxis(start, (self._end_of(last) - start) // (60 * minutes), minutes)
 
     def midnights(self, first: date, last: date) -> Ints:
         """When each of these delivery days begins, and then when the last one ends."""

@@ -9,13 +9,13 @@ from desk.errors import USER_ERRORS, DeskError, UsageError
 from desk.jobs.importing.fetch import fetch_source, polled_days
 from desk.jobs.importing.fetched import Fetched
 from desk.outcomes import Progress, no_progress
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _LONGEST_WAIT_SECONDS = 65.0  # enough for a limit of one request a minute
 
 
 def fetch(
-    desk: Desk,
+    desk: Workspace,
     first: date | None,
     last: date | None,
     sources: Sequence[str] = (),

@@ -26,7 +26,7 @@ from desk.wording import first_few
 
 if TYPE_CHECKING:
     from desk.config.market import Market
-    from desk.intervals import Grid
+    from desk.intervals import TimeAxis
 
 Cell = str | int | float | date | None
 Columns = Mapping[str, str | Callable[[Record], Cell]]  # by header: a record's key, or a function of it
@@ -72,7 +72,7 @@ def flat_table(records: Sequence[Record], first: Iterable[str] = ()) -> Table:
     return Table(headers, [[record.get(key) for key in headers] for record in records])
 
 
-def interval_table(grid: "Grid", timezone: str, columns: Record, title: str, *, hourly: bool) -> Table:
+def interval_table(grid: "TimeAxis", timezone: str, columns: Record, title: str, *, hourly: bool) -> Table:
     """A row for each of a day's intervals, or for the mean of each hour on the local clock."""
     from desk.intervals import clock_labels, clock_minutes
 

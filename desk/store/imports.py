@@ -12,7 +12,7 @@ from sqlmodel import Session, col, select
 
 from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
 from desk.store.series import in_effect
-from desk.store.tables import Batch, Table, Undo
+from desk.store.tables import BaseTable, Batch, Undo
 
 CURVE = "curve"  # imported like a series, and kept as an offer
 
@@ -115,7 +115,7 @@ def batches_since(session: Session, number: int) -> Sequence[Batch]:
 def _content_queries() -> list[tuple[Select[Any], Any]]:
     """For series, trades and trees: a query for each batch's contents, and its column of batch ids."""
     rows, series, trades, trees = (
-        Table.metadata.tables[name].c for name in ("observation", "series", "trade", "tree")
+        BaseTable.metadata.tables[name].c for name in ("observation", "series", "trade", "tree")
     )
     queries = []
     for table, name, owner, seconds in (

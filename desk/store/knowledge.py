@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from desk.intervals import Grid, Ints
+from desk.intervals import Ints, TimeAxis
 from strategies.arrays import Floats
 
 TRADES, SCENARIOS = "trades", "scenarios"  # imported like series, and kept in tables of their own
@@ -68,7 +68,7 @@ class Rows:
         reaches = near.starts + 60 * near.minutes > start
         return near if reaches.all() else near[reaches]
 
-    def in_force(self, grid: Grid) -> Ints:
+    def in_force(self, grid: TimeAxis) -> Ints:
         """The newest row for each equal part of each interval, as [interval, part]; -1 where there is none.
 
         Intervals are split as finely as the rows need, so that revisions may change resolution.
@@ -92,10 +92,10 @@ class Rows:
 
     def in_force_over(self, start: int, end: int) -> tuple[Ints, int]:
         """`in_force` for the span as one interval, and the length of its parts in seconds."""
-        newest = self.in_force(Grid(start, 1, (end - start) // 60)).ravel()
+        newest = self.in_force(TimeAxis(start, 1, (end - start) // 60)).ravel()
         return newest, (end - start) // len(newest)
 
-    def mean_on(self, grid: Grid) -> Floats:
+    def mean_on(self, grid: TimeAxis) -> Floats:
         """Each interval's mean of the values in force; NaN where any part of it is unknown."""
         if not len(self.starts):
             return np.full(grid.count, np.nan)
@@ -180,21 +180,21 @@ class Knowledge:
         known = rows.known_at <= self.moment
         return rows if known.all() else rows[known]
 
-    def values(self, key: SeriesKey, grid: Grid) -> Floats:
+    def values(self, key: SeriesKey, grid: TimeAxis) -> Floats:
         """Each interval's mean; NaN where any part of it is unknown."""
         return self.rows(key, grid.start, grid.end).mean_on(grid)
 
-    def parts(self, key: SeriesKey, grid: Grid) -> Floats:
+    def parts(self, key: SeriesKey, grid: TimeAxis) -> Floats:
         """The values as [interval, part], as finely as stored: a series may cover an interval in part."""
         rows = self.rows(key, grid.start, grid.end)
         return np.append(rows.values, np.nan)[rows.in_force(grid)]
 
-    def known_at(self, key: SeriesKey, grid: Grid) -> Floats:
+    def known_at(self, key: SeriesKey, grid: TimeAxis) -> Floats:
         """When each interval's value became known; NaN where it is not known."""
         rows = self.rows(key, grid.start, grid.end)
         return np.append(rows.known_at, np.nan)[rows.in_force(grid)].max(axis=1)
 
-    def quantiles(self, key: SeriesKey, grid: Grid) -> tuple[Floats, Floats]:
+    def quantiles(self, key: SeriesKey, grid: TimeAxis) -> tuple[Floats, Floats]:
         """Levels in (0, 1), and MW as [interval, level]; NaN where an interval is not known."""
         rows = self.rows(key, grid.start, grid.end)
         chosen = rows.in_force(grid)
@@ -207,7 +207,7 @@ class Knowledge:
         mw[known] = [np.interp(percents, table[0], table[1]) for table in tables]
         return percents / 100, mw.reshape(*chosen.shape, -1).mean(axis=1)
 
-    def trades_in(self, asset: str, market: str | None, grid: Grid) -> list[StoredTrade]:
+    def trades_in(self, asset: str, market: str | None, grid: TimeAxis) -> list[StoredTrade]:
         """The asset's known trades that overlap `grid`, in one market or, given None, in all."""
         own = (trade for trade in self.trades if trade.asset == asset and market in (None, trade.market))
         return [

@@ -9,7 +9,7 @@ from sqlalchemy.orm import aliased
 from sqlmodel import Session, col, select
 
 from desk.store.entries import Entry
-from desk.store.tables import LedgerLine, Offer, Settlement
+from desk.store.tables import LedgerLine, OrderVersion, Settlement
 
 
 def is_reversed(settlement: Settlement) -> bool:
@@ -47,7 +47,7 @@ def settled_span(session: Session, first: date, last: date, asset: str | None) -
 def unsettled_days(session: Session, before: date) -> list[tuple[date, str]]:
     """Each day and asset with an offer and no settlement in force. It reads little but the indexes."""
     booked = select(col(Settlement.day), Settlement.asset)
-    offered = select(col(Offer.day), Offer.asset).where(Offer.day < before)
+    offered = select(col(OrderVersion.day), OrderVersion.asset).where(OrderVersion.day < before)
     never = session.connection().execute(offered.except_(booked))
     later = aliased(Settlement)
     newer = select(later.id).where(later.day == Settlement.day, later.asset == Settlement.asset)

@@ -16,7 +16,17 @@ from sqlmodel import Session, col, delete, select, update
 
 from desk.store.knowledge import SeriesKey
 from desk.store.series import find_series, in_effect
-from desk.store.tables import BacktestDay, Observation, Offer, Pause, Series, Settlement, Table, Task, Trade
+from desk.store.tables import (
+    BacktestDay,
+    BaseTable,
+    Observation,
+    OrderVersion,
+    Pause,
+    Series,
+    Settlement,
+    Task,
+    Trade,
+)
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
 _BY_ASSET = ("assets", "versions", "offers", "resources")
@@ -69,7 +79,7 @@ class NewNames:
 
 
 def _tables_with_assets() -> list[SqlTable]:
-    return [table for table in Table.metadata.sorted_tables if "asset" in table.c]
+    return [table for table in BaseTable.metadata.sorted_tables if "asset" in table.c]
 
 
 def has_history(session: Session, asset: str) -> bool:
@@ -85,7 +95,12 @@ def stored_units(session: Session, asset: str) -> set[str]:
 
 def stored_keys(session: Session, asset: str) -> dict[str, Any]:
     """The asset's table of desk.toml, as its last bid recorded it."""
-    recent = select(Offer.inputs).where(Offer.asset == asset).order_by(col(Offer.id).desc()).limit(10)
+    recent = (
+        select(OrderVersion.inputs)
+        .where(OrderVersion.asset == asset)
+        .order_by(col(OrderVersion.id).desc())
+        .limit(10)
+    )
     return next(
         (inputs["config"]["assets"][asset] for inputs in session.exec(recent) if "config" in inputs), {}
     )
@@ -93,7 +108,7 @@ def stored_keys(session: Session, asset: str) -> dict[str, Any]:
 
 def traded_side_by_side(session: Session, old: str, new: str) -> bool:
     """Whether the two names' orders or settlements alternate, as those of two different assets do."""
-    for table in (Offer, Settlement):
+    for table in (OrderVersion, Settlement):
         names = session.exec(
             select(table.asset).where(col(table.asset).in_([old, new])).order_by(col(table.id))
         )
@@ -143,14 +158,21 @@ def _likely_asset_renames(session: Session, kinds: dict[str, str]) -> list[tuple
     `kinds` are those of desk.toml. After some days with no day settled twice, it is taken for a new asset.
     """
     stored = set(session.exec(select(Series.asset).distinct()))
-    if newest := session.exec(select(func.max(Offer.day))).one():  # every command asks, so not of all years
-        stored |= set(session.exec(select(Offer.asset).where(Offer.day > newest - _RECENT).distinct()))
+    if newest := session.exec(
+        select(func.max(OrderVersion.day))
+    ).one():  # every command asks, so not of all years
+        stored |= set(
+            session.exec(select(OrderVersion.asset).where(OrderVersion.day > newest - _RECENT).distinct())
+        )
     if not (missing := stored - {"", *kinds}):
         return []
     offers = select(
-        Offer.asset, func.min(Offer.id), func.max(Offer.id), func.count(col(Offer.day).distinct())
+        OrderVersion.asset,
+        func.min(OrderVersion.id),
+        func.max(OrderVersion.id),
+        func.count(col(OrderVersion.day).distinct()),
     )
-    spans = {asset: figures for asset, *figures in session.exec(offers.group_by(Offer.asset))}
+    spans = {asset: figures for asset, *figures in session.exec(offers.group_by(OrderVersion.asset))}
     pairs = []
     for old in sorted(missing):
         kind, last = stored_keys(session, old).get("kind"), spans.get(old, (0, 0, 0))[1]
@@ -173,7 +195,7 @@ def _without_append_only_triggers(connection: Connection) -> Iterator[None]:
         lift, restore = [f"DROP TRIGGER {quote(name)}" for name, _ in triggers], [sql for _, sql in triggers]
     else:
         lift, restore = (
-            [f'ALTER TABLE "{name}" {action} TRIGGER USER' for name in Table.metadata.tables]
+            [f'ALTER TABLE "{name}" {action} TRIGGER USER' for name in BaseTable.metadata.tables]
             for action in ("DISABLE", "ENABLE")
         )
     for statement in lift:
@@ -188,7 +210,7 @@ def rename_history(session: Session, names: NewNames) -> None:
     connection, ((old, new),) = session.connection(), names.assets.items()
     with _without_append_only_triggers(connection):
         _rename_series(session, old, names)
-        for table in Table.metadata.sorted_tables:
+        for table in BaseTable.metadata.sorted_tables:
             if table.name != BacktestDay.__tablename__:  # only a cache, and keyed by the settings
                 _rename_in_json(connection, table, old, names)
         if old != new:

@@ -10,7 +10,7 @@ from sqlmodel import Field, SQLModel
 from strategies.market.auction import DAY_AHEAD
 
 
-class Table(SQLModel):
+class BaseTable(SQLModel):
     """The base of every table."""
 
     # SQLite can only drop a constraint that has a name.
@@ -24,7 +24,7 @@ class Table(SQLModel):
     )
 
 
-class Batch(Table, table=True):
+class Batch(BaseTable, table=True):
     """One import, or part of one. Ids rise in order of commit, so an id marks a state of the data."""
 
     id: int = Field(default=None, primary_key=True)
@@ -35,14 +35,14 @@ class Batch(Table, table=True):
     repeats: list[dict[str, Any]] | None = Field(default=None, sa_type=JSON)  # see imports.ImportNote
 
 
-class Undo(Table, table=True):
+class Undo(BaseTable, table=True):
     """A batch that was undone. Its rows are seen only in states of the data before `batch_id`."""
 
     undone_id: int = Field(foreign_key="batch.id", primary_key=True)
     batch_id: int = Field(foreign_key="batch.id")
 
 
-class Rename(Table, table=True):
+class Rename(BaseTable, table=True):
     """A record of one `desk rename`."""
 
     id: int = Field(default=None, primary_key=True)
@@ -51,7 +51,7 @@ class Rename(Table, table=True):
     new: str
 
 
-class Series(Table, table=True):
+class Series(BaseTable, table=True):
     """The name and owner of a time series."""
 
     __table_args__ = (UniqueConstraint("name", "asset", "unit"),)
@@ -63,7 +63,7 @@ class Series(Table, table=True):
     longest_minutes: int  # bounds the search for rows that reach into a range
 
 
-class Observation(Table, table=True):
+class Observation(BaseTable, table=True):
     """One revision of a series' value in one interval. Times are Unix seconds, to suit arrays."""
 
     __table_args__ = ({"sqlite_with_rowid": False},)
@@ -77,7 +77,7 @@ class Observation(Table, table=True):
     quantiles: bytes | None = None  # little-endian doubles: the percents, then their MW
 
 
-class Pack(Table, table=True):
+class Pack(BaseTable, table=True):
     """A cached copy of one import's rows of a market series in one block of time. See packs.py."""
 
     __table_args__ = (Index(None, "series_id", "block"),)
@@ -89,7 +89,7 @@ class Pack(Table, table=True):
     content: bytes
 
 
-class Tree(Table, table=True):
+class Tree(BaseTable, table=True):
     """A vendor's scenario tree for one delivery day."""
 
     id: int = Field(default=None, primary_key=True)
@@ -100,9 +100,10 @@ class Tree(Table, table=True):
     content: bytes  # the JSON form, compressed with zlib
 
 
-class Offer(Table, table=True):
+class OrderVersion(BaseTable, table=True):
     """One version of an asset's order in one auction."""
 
+    __tablename__ = "offer"
     __table_args__ = (UniqueConstraint("day", "asset", "market", "version"),)
 
     id: int = Field(default=None, primary_key=True)
@@ -113,7 +114,7 @@ class Offer(Table, table=True):
     known_at: datetime  # the cut-off for its inputs
     paper: bool  # made after gate closure
     origin: str = "automatic"  # or "fallback" or "manual"
-    held: str | None = None  # why it needs approval
+    held: str | None = None  # why it awaits approval; None if it needs none
     strategy: str
     start: int = Field(sa_type=BigInteger)
     minutes: int
@@ -127,7 +128,7 @@ class Offer(Table, table=True):
     ladders: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # of a Ladder
 
 
-class Trade(Table, table=True):
+class Trade(BaseTable, table=True):
     """A trade made elsewhere, or reported with its price. A row with the opposite MW reverses it."""
 
     __table_args__ = (Index(None, "asset", "start"),)
@@ -144,7 +145,7 @@ class Trade(Table, table=True):
     revision: int | None = Field(default=None, sa_type=BigInteger)  # the exchange's, where it gives one
 
 
-class Submission(Table, table=True):
+class Submission(BaseTable, table=True):
     """One step in sending a portfolio's order. An intent is recorded before its call."""
 
     __table_args__ = (Index(None, "day", "market"),)
@@ -158,7 +159,7 @@ class Submission(Table, table=True):
     detail: dict[str, Any] = Field(sa_type=JSON)
 
 
-class OperatorDocument(Table, table=True):
+class OperatorDocument(BaseTable, table=True):
     """mFRR bids that were written, or the operator's answer."""
 
     __tablename__ = "operator_document"
@@ -170,28 +171,28 @@ class OperatorDocument(Table, table=True):
     content: dict[str, Any] = Field(sa_type=JSON)
 
 
-class EarlierDays(Table, table=True):
+class EarlierDays(BaseTable, table=True):
     """The last delivery day that release 1.0.0 stored, if it stored any."""
 
     __tablename__ = "earlier_days"
     last_day: date = Field(primary_key=True)
 
 
-class Approval(Table, table=True):
+class Approval(BaseTable, table=True):
     """A user's approval of an order version that broke a limit."""
 
     offer_id: int = Field(foreign_key="offer.id", primary_key=True)
     created_at: datetime
 
 
-class Withdrawal(Table, table=True):
+class Withdrawal(BaseTable, table=True):
     """An order version that was taken out of force."""
 
     offer_id: int = Field(foreign_key="offer.id", primary_key=True)
     created_at: datetime
 
 
-class Pause(Table, table=True):
+class Pause(BaseTable, table=True):
     """An asset whose automatic trading is paused."""
 
     asset: str = Field(primary_key=True)
@@ -199,7 +200,7 @@ class Pause(Table, table=True):
     reason: str
 
 
-class Dispatch(Table, table=True):
+class Dispatch(BaseTable, table=True):
     """One version of a day's accepted volumes and operating plan."""
 
     __table_args__ = (UniqueConstraint("day", "asset", "version"),)
@@ -213,7 +214,7 @@ class Dispatch(Table, table=True):
     plan: dict[str, Any] = Field(sa_type=JSON)
 
 
-class Regulation(Table, table=True):
+class Regulation(BaseTable, table=True):
     """One version of the up and down curves for one interval."""
 
     __table_args__ = (UniqueConstraint("start", "asset", "version"),)
@@ -229,7 +230,7 @@ class Regulation(Table, table=True):
     down: list[list[float]] = Field(sa_type=JSON)
 
 
-class Settlement(Table, table=True):
+class Settlement(BaseTable, table=True):
     """One version of a day's account. Its ledger lines are the change from the version before."""
 
     __table_args__ = (UniqueConstraint("day", "asset", "version"),)
@@ -246,7 +247,7 @@ class Settlement(Table, table=True):
     end_state: dict[str, Any] = Field(sa_type=JSON)
 
 
-class LedgerLine(Table, table=True):
+class LedgerLine(BaseTable, table=True):
     """An amount booked for one asset, interval and kind."""
 
     __tablename__ = "ledger_line"
@@ -264,7 +265,7 @@ class LedgerLine(Table, table=True):
     basis: str  # "inferred" or "simulated" where it does not rest on imported figures
 
 
-class Event(Table, table=True):
+class Event(BaseTable, table=True):
     """Something new that may call for work, written in the same transaction as its cause."""
 
     id: int = Field(default=None, primary_key=True)
@@ -312,7 +313,7 @@ def parse_kind(kind: str) -> tuple[str, str]:
     return name, market or DAY_AHEAD
 
 
-class Task(Table, table=True):
+class Task(BaseTable, table=True):
     """Work that `desk run` owes. It is removed only after it is done, so a kill at worst repeats it."""
 
     kind: str = Field(primary_key=True)
@@ -339,7 +340,7 @@ class Task(Table, table=True):
         return TaskKey(self.type, self.subject, self.start, self.market)
 
 
-class Schedule(Table, table=True):
+class Schedule(BaseTable, table=True):
     """How far `desk run` has planned. There is one row."""
 
     id: int = Field(default=1, primary_key=True)
@@ -350,7 +351,7 @@ class Schedule(Table, table=True):
     settings: str  # a digest of desk.toml
 
 
-class Incident(Table, table=True):
+class Incident(BaseTable, table=True):
     """Something that went wrong once and leaves no other trace, such as a missed gate."""
 
     key: str = Field(primary_key=True)
@@ -359,7 +360,7 @@ class Incident(Table, table=True):
     message: str
 
 
-class BacktestDay(Table, table=True):
+class BacktestDay(BaseTable, table=True):
     """The cached result of one day of a back-test."""
 
     __tablename__ = "backtest_day"

@@ -19,7 +19,7 @@ _IMPACT_PIECES = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MarketTerms:
+class SchedulingTerms:
     prices: Floats  # [row, interval]
     rules: MarketRules
     position_mw: Floats  # the plant's, before the auction
@@ -76,11 +76,13 @@ class UnitScheduler(ABC):
     work: int  # for one row, in cells of a dynamic program; sets how many paths reserve is valued on
 
     @abstractmethod
-    def best(self, terms: MarketTerms, *, keeping: bool = False) -> UnitSchedules:
+    def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
         """In whole lots, holding the reserve that was won. With `keeping`, a position may stay as it is."""
 
     @abstractmethod
-    def best_with_reserve(self, terms: MarketTerms, reserved: Reserved, ramp_share: float) -> UnitSchedules:
+    def best_with_reserve(
+        self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
+    ) -> UnitSchedules:
         """For valuing other reserve, [outcome, row, interval], so lots may be ignored.
 
         `ramp_share` is how many times a call must fit into one interval's ramp.

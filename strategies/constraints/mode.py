@@ -3,11 +3,11 @@
 import numpy as np
 
 from strategies.constraints.deviation import Deviation
-from strategies.constraints.regulation import Regulation
+from strategies.constraints.regulation import RegulationVariables
 from strategies.solver import Model, Variables
 
 
-def add_mode(model: Model, regulation: Regulation, deviation: Deviation) -> Variables:
+def add_mode(model: Model, regulation: RegulationVariables, deviation: Deviation) -> Variables:
     """[i, interval] binaries, 1 for active. `deviation` is [i, 1, production scenario, interval]."""
     branches, _, intervals = regulation.mw.shape
     active = model.binaries((branches, intervals))

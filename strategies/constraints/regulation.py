@@ -14,7 +14,7 @@ from strategies.solver import Expression, Model, Variables
 
 
 @dataclass(frozen=True, eq=False)
-class Regulation:
+class RegulationVariables:
     mw: Variables  # [i, j, interval]; up is positive
     direction: Floats  # [i, j, interval]; 1 where the system regulates up, -1 down, else 0
     revenue: Expression  # [i, j]
@@ -31,7 +31,7 @@ class Regulation:
 
 def add_regulation_curves(
     model: Model, tree: ScenarioTree, rules: MarketRules, most_mw: ArrayLike
-) -> Regulation:
+) -> RegulationVariables:
     """`most_mw` limits either direction, and broadcasts to [i, j, interval]."""
     prices = tree.balancing_prices
     direction = regulation_direction(tree.spreads)
@@ -41,7 +41,7 @@ def add_regulation_curves(
     per_hour = mw * prices
     if rules.balancing == "pay-as-bid":
         per_hour = per_hour - _forgone(mw, tree)
-    return Regulation(mw, direction, per_hour.sum(axis=-1) * rules.interval_hours)
+    return RegulationVariables(mw, direction, per_hour.sum(axis=-1) * rules.interval_hours)
 
 
 def _forgone(mw: Expression, tree: ScenarioTree) -> Expression:

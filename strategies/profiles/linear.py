@@ -11,7 +11,7 @@ import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats, round_down, round_up
 from strategies.assets.conditions import Reserved
-from strategies.assets.scheduling import MOST_BREAKPOINTS, MarketTerms, UnitScheduler, UnitSchedules
+from strategies.assets.scheduling import MOST_BREAKPOINTS, SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.constraints.formulation import BREACH_PER_MWH, Stages
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, MissingMethodError
@@ -59,7 +59,7 @@ class LinearScheduler(UnitScheduler):
         self.least_mw = round_up(np.maximum(unit.power_range(inputs)[0], 0.0), self._lot_mw)
         self.work = _CELLS_PER_ROW * model.row_count
 
-    def best(self, terms: MarketTerms, *, keeping: bool = False) -> UnitSchedules:
+    def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
         solutions = []
         for row in self._rows(terms):
             self._set_market(*row)
@@ -67,7 +67,9 @@ class LinearScheduler(UnitScheduler):
             self._release()
         return self._schedules(solutions, terms.prices.shape[:1])
 
-    def best_with_reserve(self, terms: MarketTerms, reserved: Reserved, ramp_share: float) -> UnitSchedules:
+    def best_with_reserve(
+        self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
+    ) -> UnitSchedules:
         """Binaries stay relaxed here."""
         if (reserve := self._part.reserve) is None:
             raise MissingMethodError(
@@ -85,7 +87,7 @@ class LinearScheduler(UnitScheduler):
                 solutions[outcome, number] = self._solve()
         return self._schedules(list(solutions.ravel()), shape)
 
-    def _rows(self, terms: MarketTerms) -> list[tuple[Floats, Floats, Floats, Floats]]:
+    def _rows(self, terms: SchedulingTerms) -> list[tuple[Floats, Floats, Floats, Floats]]:
         """For each path: the pieces' widths and slopes, and the least and the most output."""
         points = terms.breakpoints_mw(*self._range_mw)
         widths, slopes = np.zeros((2, MOST_BREAKPOINTS - 1, *terms.prices.shape))

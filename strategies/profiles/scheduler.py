@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from strategies.arrays import Floats, round_down
 from strategies.assets.plant import Output, as_output, electric
-from strategies.assets.scheduling import MarketTerms, UnitSchedules
+from strategies.assets.scheduling import SchedulingTerms, UnitSchedules
 from strategies.assets.unit import MW
 from strategies.constraints.grid_limit import connection_mw
 from strategies.problem import BidProblem
@@ -78,8 +78,8 @@ class Scheduler:
         per_hour = margins.sum(axis=(0, 2)) - (prices - self.mean_prices) @ self.held_mw
         return self.worth(schedule, prices)[0] + per_hour * self.problem.rules.interval_hours
 
-    def _terms(self, prices: Floats) -> MarketTerms:
-        return MarketTerms(
+    def _terms(self, prices: Floats) -> SchedulingTerms:
+        return SchedulingTerms(
             prices=prices,
             rules=self.problem.rules,
             position_mw=self.held_mw,

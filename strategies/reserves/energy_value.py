@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.conditions import Reserved
-from strategies.assets.scheduling import MarketTerms, UnitScheduler
+from strategies.assets.scheduling import SchedulingTerms, UnitScheduler
 from strategies.assets.unit import MW
 from strategies.day import tree_of
 from strategies.market.ladders import Obligation
@@ -87,7 +87,7 @@ class EnergyValue:
         revenue, value, position = np.zeros(1), np.full(1, -np.inf), np.zeros(1)
         for stage in stages:
             count, hours = stage.paths.shape[1], stage.rules.interval_hours
-            terms = MarketTerms(
+            terms = SchedulingTerms(
                 prices=stage.paths[rows],
                 rules=stage.rules,
                 position_mw=np.zeros(count),

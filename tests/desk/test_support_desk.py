@@ -55,7 +55,7 @@ def test_a_reference_price_is_estimated_until_it_is_published(tmp_path):
     with make_desk(tmp_path, MARKET + FARM + 'strike_price = 70\nreference = "reference-price"\n') as desk:
         trade(desk, 40)
         put(desk, "day-ahead-price", 40, YESTERDAY)
-        assert "reference price of farm is not known yet" in str(only(bid(desk, DAY)).offer.result)
+        assert "reference price of farm is not known yet" in str(only(bid(desk, DAY)).order.result)
         account = only(settle(desk, DAY)).account
         assert account.support_estimated and account.subsidy == 1200 * 30
         put(desk, "reference-price", 52)

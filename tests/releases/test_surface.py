@@ -133,5 +133,5 @@ def test_the_manuals_python_examples_run(release, name, tmp_path, monkeypatch):
     if strategy := names.get("CAUTIOUS"):
         with make_desk(tmp_path) as desk, mock.patch.dict(STRATEGIES, cautious=strategy):
             fill(desk, DAY - timedelta(days=9), DAY)
-            assert only(bid(desk, DAY, strategy="cautious")).offer.result["reasons"][0].startswith("The 40%")
+            assert only(bid(desk, DAY, strategy="cautious")).order.result["reasons"][0].startswith("The 40%")
             assert only(settle(desk, DAY)).account.sold_mwh > 0

@@ -15,7 +15,7 @@ from desk.intervals import utc
 from desk.jobs.inputs.series_keys import owner_name
 from desk.outcomes import Outcomes
 from desk.reports.document import Document, Record
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats, weighted_quantile
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def source_record(fetched: "Fetched", error: str | None) -> Record:
     }
 
 
-def import_record(desk: Desk, stored: "Import") -> dict[str, Any]:
+def import_record(desk: Workspace, stored: "Import") -> dict[str, Any]:
     contents = stored.contents
     return {
         "id": stored.id,
@@ -70,7 +70,7 @@ def import_record(desk: Desk, stored: "Import") -> dict[str, Any]:
     }
 
 
-def imports_document(desk: Desk) -> Record:
+def imports_document(desk: Workspace) -> Record:
     from sqlmodel import col, select
 
     from desk.store.imports import list_imports
@@ -84,7 +84,7 @@ def imports_document(desk: Desk) -> Record:
     }
 
 
-def extents_document(desk: Desk, asset: str | None) -> Record:
+def extents_document(desk: Workspace, asset: str | None) -> Record:
     """Each stored series with its first and last day. A plant's series include those of its units."""
     from desk.store.series import series_extents
 
@@ -150,7 +150,7 @@ def _forecast_means(days: Sequence["DayForecast"], period_format: str) -> list[R
     return records
 
 
-def trees_document(desk: Desk, outcomes: "Outcomes[AssetTree]", day: DeliveryDay) -> Document:
+def trees_document(desk: Workspace, outcomes: "Outcomes[AssetTree]", day: DeliveryDay) -> Document:
     """Details: `paths` has a record for each scenario and interval, and each tree has ranges of `prices`."""
     from adapters.files.trees import tree_to_json
     from desk.jobs.inputs.trees import as_tree_file
@@ -215,7 +215,7 @@ def _price_ranges(tree: "ScenarioTree") -> dict[str, Floats]:
     return columns
 
 
-def _mean_production_mw(desk: Desk, asset: str, tree: "ScenarioTree") -> Floats | None:
+def _mean_production_mw(desk: Workspace, asset: str, tree: "ScenarioTree") -> Floats | None:
     if tree.production and (farms := desk.config.assets[asset].plant.farms):
         mw = np.sum([tree.production.share(name) * farm.capacity_mw for name, farm in farms.items()], axis=0)
         return tree.production.probabilities @ mw

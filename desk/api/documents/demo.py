@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from desk.api.documents import with_failures
 from desk.api.documents.money import total_record
 from desk.api.documents.orders import bid_record
-from desk.jobs.bidding.placing import Placed
+from desk.jobs.bidding.placing import SavedOrder
 from desk.jobs.demo import build
 from desk.jobs.review.day import asset_days
 from desk.jobs.review.profit import profit_by, settled_days
 from desk.outcomes import Failure
 from desk.reports.document import Document
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _BATTERY = "quay"
 
 
-def demo_document(desk: Desk, bids: Sequence[Placed], failures: Sequence[Failure]) -> Document:
+def demo_document(desk: Workspace, bids: Sequence[SavedOrder], failures: Sequence[Failure]) -> Document:
     """Tomorrow's bids and the past week's profit. The detail `battery` has its total and last day."""
     days = settled_days(desk)
     orders = [
-        bid_record(desk, bid).extend({}, kind=desk.config.asset(bid.offer.asset).plant.kind) for bid in bids
+        bid_record(desk, bid).extend({}, kind=desk.config.asset(bid.order.asset).plant.kind) for bid in bids
     ]
 
     def battery() -> Document | None:

@@ -13,7 +13,7 @@ from desk.outcomes import Progress
 from desk.reports.document import Document, Record
 from desk.reports.terminal import day_span
 from desk.store.ledger import ledger_lines
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 if TYPE_CHECKING:
     from desk.jobs.backtest.results import Difference, TrialResult
@@ -54,7 +54,7 @@ def total_record(days: list[Any], **head: str) -> Document:
     )
 
 
-def line_records(desk: Desk, first: date, last: date, asset: str | None) -> list[Record]:
+def line_records(desk: Workspace, first: date, last: date, asset: str | None) -> list[Record]:
     """The ledger's lines. Those of any settlement but a day's first are corrections."""
     with desk.store.reading() as session:
         lines = ledger_lines(session, first, last, asset)
@@ -76,7 +76,9 @@ def line_records(desk: Desk, first: date, last: date, asset: str | None) -> list
     ]
 
 
-def scorecard_records(desk: Desk, days: list[SettledDay], full: bool, progress: Progress) -> list[Document]:
+def scorecard_records(
+    desk: Workspace, days: list[SettledDay], full: bool, progress: Progress
+) -> list[Document]:
     from desk.jobs.backtest.comparison import CONFIDENCE
     from desk.jobs.review.scorecard import scorecard_record, scorecards
 
@@ -95,7 +97,7 @@ def scorecard_records(desk: Desk, days: list[SettledDay], full: bool, progress: 
 
 
 def one_day_document(
-    desk: Desk, days: list[SettledDay], day: date | None, asset: str | None
+    desk: Workspace, days: list[SettledDay], day: date | None, asset: str | None
 ) -> Document | None:
     """Each asset's prices, position, plan and meter on `day`, or else on the last of the settled `days`."""
     from desk.jobs.review.day import AssetDay, asset_days

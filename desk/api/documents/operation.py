@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from desk.intervals import Grid, utc
+from desk.intervals import TimeAxis, utc
 from desk.reports.document import Document, Record
 from desk.store.tables import Dispatch, Regulation
 
@@ -50,7 +50,7 @@ def position_record(exposure: "Exposure") -> Document:
 
 def plan_record(dispatch: Dispatch) -> Document:
     plan = dispatch.plan
-    grid = Grid(plan["start"], len(plan["prices"]), plan["minutes"])
+    grid = TimeAxis(plan["start"], len(plan["prices"]), plan["minutes"])
     by_market = plan.get("by_market", {"day-ahead": plan["day_ahead_revenue"]})
     deviation = round(sum(plan["deviation_revenue"]), 2)
     intervals = [

@@ -10,7 +10,7 @@ import numpy as np
 from desk.api.documents.data import tree_sizes
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.bidding.placing import Placed
+from desk.jobs.bidding.placing import SavedOrder
 from desk.jobs.book.stored import stored_config
 from desk.jobs.review.explain import Recomputed, farm_forecast, is_computed, stored_profit
 from desk.reports.charts import FAN_PERCENTS
@@ -20,9 +20,9 @@ from desk.reports.orders.offers import step_rows
 from desk.store.orders.offers import blocks_of, curves_of, grid_of, ladders_of
 from desk.store.orders.standing import pauses, standings
 from desk.store.records import state_from
-from desk.store.tables import Offer
+from desk.store.tables import OrderVersion
 from desk.wording import first_few
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.unit import MW
 from strategies.market.blocks import families
@@ -35,7 +35,9 @@ _IMBALANCES = ("long_mwh", "short_mwh", "helping_mwh", "hurting_mwh")
 _MOST_NOTICES = 6
 
 
-def order_record(desk: Desk, offer: Offer, in_force: bool, market: Market | None = None) -> Document:
+def order_record(
+    desk: Workspace, offer: OrderVersion, in_force: bool, market: Market | None = None
+) -> Document:
     """One version of an order. Its times and currency are those of `market`, by default the desk's."""
     result, expected, market = offer.result, offer.result.get("expected") or {}, market or desk.market
     prices = expected.get("day_ahead_prices", [])
@@ -85,7 +87,7 @@ def _step_records(steps: Sequence[Sequence[float]]) -> list[Record]:
     return [{"price": price, "mw": mw} for price, mw in steps]
 
 
-def _curve_records(offer: Offer) -> list[dict[str, Any]]:
+def _curve_records(offer: OrderVersion) -> list[dict[str, Any]]:
     intervals = zip(grid_of(offer).starts.tolist(), offer.steps, strict=True)
     curves = [{"start": utc(start), "steps": _step_records(steps)} for start, steps in intervals if steps]
     for curve, chance in zip(curves, offer.result.get("active_probability") or (), strict=False):
@@ -93,7 +95,7 @@ def _curve_records(offer: Offer) -> list[dict[str, Any]]:
     return curves
 
 
-def _block_records(offer: Offer) -> list[Record]:
+def _block_records(offer: OrderVersion) -> list[Record]:
     starts = grid_of(offer).starts.tolist()
     return [
         {key: block[key] for key in ("name", "group", "parent", "price", "chance")}
@@ -106,7 +108,7 @@ def _block_records(offer: Offer) -> list[Record]:
     ]
 
 
-def _ladder_records(offer: Offer, labels: Sequence[str]) -> list[Record]:
+def _ladder_records(offer: OrderVersion, labels: Sequence[str]) -> list[Record]:
     """Each ladder, with the detail `period`, such as "04:00-08:00"."""
     periods, grid = stored_config(offer).market.day(offer.day, offer.market).periods, grid_of(offer)
     edges, records = (*labels, "24:00"), list[Record]()
@@ -127,7 +129,7 @@ def _ladder_records(offer: Offer, labels: Sequence[str]) -> list[Record]:
     return records
 
 
-def _profile_records(offer: Offer, base_mw: Floats, prices: list[float]) -> list[Record]:
+def _profile_records(offer: OrderVersion, base_mw: Floats, prices: list[float]) -> list[Record]:
     """The position that each family of blocks would lead to, and last that with no block taken, `base_mw`.
 
     `cost` is the revenue from which the blocks are in the money, and `surplus` their gain at `prices`.
@@ -150,7 +152,7 @@ def _profile_records(offer: Offer, base_mw: Floats, prices: list[float]) -> list
     ]
 
 
-def levels_mwh(offer: Offer, position_mw: Floats) -> Floats | None:
+def levels_mwh(offer: OrderVersion, position_mw: Floats) -> Floats | None:
     """The level at the end of each interval, for an asset that is one unit with one store."""
     plant = stored_config(offer).asset(offer.asset).plant if is_computed(offer) else None
     if plant is None or plant.is_virtual or plant.exogenous:
@@ -172,22 +174,22 @@ def _fan_mw(forecast: "QuantileForecast") -> Floats:
     return forecast.quantile(np.array(FAN_PERCENTS)[:, None] / 100)
 
 
-def bid_record(desk: Desk, placed: Placed) -> Document:
+def bid_record(desk: Workspace, placed: SavedOrder) -> Document:
     """An order that was just made. Details say whether it is new, and which version is in force instead."""
     instead = (
         order_record(desk, placed.in_force, True) if placed.in_force and not placed.is_in_force else None
     )
-    return order_record(desk, placed.offer, placed.is_in_force).extend(
+    return order_record(desk, placed.order, placed.is_in_force).extend(
         {}, is_new=placed.is_new, in_force_instead=instead
     )
 
 
-def paused_assets(desk: Desk, asset: str | None) -> list[str]:
+def paused_assets(desk: Workspace, asset: str | None) -> list[str]:
     with desk.store.reading() as session:
         return [name for name in pauses(session) if asset in (None, name) and name in desk.config.assets]
 
 
-def notices(desk: Desk, day: date, market: str, asset: str | None) -> list[str]:
+def notices(desk: Workspace, day: date, market: str, asset: str | None) -> list[str]:
     """Sentences on paused assets and on orders that await approval. After the gate there are none."""
     if desk.now().timestamp() >= desk.market.day(day, market).gate_closure:
         return []
@@ -212,7 +214,9 @@ def notices(desk: Desk, day: date, market: str, asset: str | None) -> list[str]:
     return [f"{state}: {first_few(assets)}." for state, assets in states.items() if assets]
 
 
-def explanation_document(desk: Desk, offer: Offer, in_force: bool, again: Recomputed | None) -> Document:
+def explanation_document(
+    desk: Workspace, offer: OrderVersion, in_force: bool, again: Recomputed | None
+) -> Document:
     """An order's record with its inputs, and what computing it again gave. Times are on the clock it had."""
     market = stored_config(offer).market
     auction = market.day(offer.day, offer.market)
@@ -238,7 +242,7 @@ def explanation_document(desk: Desk, offer: Offer, in_force: bool, again: Recomp
     )
 
 
-def _recomputed_record(offer: Offer, order: Record, again: Recomputed) -> Document:
+def _recomputed_record(offer: OrderVersion, order: Record, again: Recomputed) -> Document:
     starts, problem = grid_of(offer).starts.tolist(), again.problem
     differences = [
         Document({"start": utc(starts[k]), "steps": _step_records(again.steps[k])}, interval=k)
@@ -259,7 +263,7 @@ def _recomputed_record(offer: Offer, order: Record, again: Recomputed) -> Docume
     )
 
 
-def _interval_records(offer: Offer, again: Recomputed | None) -> list[Record]:
+def _interval_records(offer: OrderVersion, again: Recomputed | None) -> list[Record]:
     """What was foreseen for each interval, and its curve, stored and recomputed."""
     columns: dict[str, Any] = {"start": map(utc, grid_of(offer).starts.tolist())}
     if again:

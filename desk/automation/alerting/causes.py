@@ -18,9 +18,9 @@ from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.submitting.results import SOURCE
 from desk.store.orders.submissions import CONFIRMED
 from desk.store.series import last_arrival
-from desk.store.tables import Batch, Offer, Regulation, Series, Submission, Task, TaskType
+from desk.store.tables import Batch, OrderVersion, Regulation, Series, Submission, Task, TaskType
 from desk.store.tasks import ErrorCause, tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _NUMBERS = re.compile(r"(?<!HTTP )\b\d[\d.,:TZ+-]*")
 _STANDS_IN_FOR = {"quantiles": "forecast"} | {
@@ -37,7 +37,7 @@ def rejection_cause(source: str, file: RejectedFile, arrived_at: float) -> Cause
 class RootCauses:
     """Finds root causes within one session, from the missing series or the host that a task stored."""
 
-    desk: Desk
+    desk: Workspace
     session: Session
 
     @cached_property
@@ -116,7 +116,9 @@ class RootCauses:
 
     def _last_success(self, task: Task) -> str:
         if task.type is TaskType.BID:
-            last = select(func.max(Offer.id)).where(Offer.asset == task.subject, Offer.origin == "automatic")
+            last = select(func.max(OrderVersion.id)).where(
+                OrderVersion.asset == task.subject, OrderVersion.origin == "automatic"
+            )
         elif task.type is TaskType.REGULATION:
             last = select(func.max(Regulation.id)).where(Regulation.asset == task.subject)
         else:

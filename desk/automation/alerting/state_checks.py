@@ -13,9 +13,9 @@ from desk.config.load import Config
 from desk.days import day_flags
 from desk.errors import MissingSeries
 from desk.store.orders.standing import Standing, pauses, standings
-from desk.store.tables import Offer, Schedule, Task, TaskType
+from desk.store.tables import OrderVersion, Schedule, Task, TaskType
 from desk.store.tasks import has_events, recent_incidents, tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 LATE_RESULTS_SECONDS = 3600
 _SILENCE_SECONDS = 15 * 60
@@ -32,7 +32,7 @@ _COMMANDS = {
 }
 
 
-def current_alerts(desk: Desk) -> list[Alert]:
+def current_alerts(desk: Workspace) -> list[Alert]:
     config, now = desk.config, desk.now().timestamp()
     with desk.store.reading() as session:
         roots = RootCauses(desk, session)
@@ -98,7 +98,7 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
                 causes = roots.task_causes(task)
             else:  # a bid that could be computed is a fallback only if its forecast is too old
                 causes = roots.gap_causes(MissingSeries("forecast", name), auction.grid.start)
-            reason = session.get_one(Offer, live.id).result["fallback"]
+            reason = session.get_one(OrderVersion, live.id).result["fallback"]
             message = f"{name}'s bid for {day} is a fallback. {reason} {remedy}"
             is_being_made = bool(task and not task.error and not is_overdue)
             yield Alert(f"fallback:{name}:{day}", message, causes=causes, is_provisional=is_being_made)
@@ -177,7 +177,9 @@ def overdue_settlements(session: Session, config: Config, queued: list[Task], no
     if not late:
         return []
     first = min(day for _, day in late)
-    offers = select(Offer.asset, col(Offer.day)).where(~col(Offer.paper), Offer.day >= first)
+    offers = select(OrderVersion.asset, col(OrderVersion.day)).where(
+        ~col(OrderVersion.paper), OrderVersion.day >= first
+    )
     live = {(asset, day) for asset, day in session.exec(offers.distinct())}
     return [task for key, task in late.items() if key in live]
 

@@ -21,9 +21,9 @@ from desk.jobs.submitting.states import OrderState, order_states
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import find_series, in_effect, load_rows
-from desk.store.tables import Incident, Observation, Offer, Series, TaskType
+from desk.store.tables import Incident, Observation, OrderVersion, Series, TaskType
 from desk.store.tasks import tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _STALL_SECONDS = 30
 _BID_INPUTS = ("forecast", "quantiles", "availability")
@@ -37,7 +37,7 @@ def position_prefix(day: date) -> str:
     return f"position:{day}:"
 
 
-def replace_alerts(desk: Desk, prefix: str, alerts: Sequence[Alert], act_until: float) -> None:
+def replace_alerts(desk: Workspace, prefix: str, alerts: Sequence[Alert], act_until: float) -> None:
     """Stores the alerts that need action, in place of those whose keys have this prefix."""
     with desk.store.writing() as session:
         session.exec(delete(Incident).where(col(Incident.key).startswith(prefix, autoescape=True)))
@@ -46,7 +46,7 @@ def replace_alerts(desk: Desk, prefix: str, alerts: Sequence[Alert], act_until: 
                 save_alert(session, desk.now(), alert, act_until)
 
 
-def order_alerts(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Alert]:
+def order_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Alert]:
     """At most one alert for each portfolio's order before the gate, with the command that mends it."""
     is_due = desk.now().timestamp() >= timing.overdue_time(desk.config, auction)
     flags, gate = day_flags(auction.date, auction.market), timing.gate_notice(desk.market, auction)
@@ -74,7 +74,7 @@ def order_alerts(desk: Desk, auction: DeliveryDay, states: Sequence[OrderState])
             yield Alert(key, f"{message} Complete it with: {command}", must_act=False)
 
 
-def stalled_order_alerts(desk: Desk) -> Iterator[Alert]:
+def stalled_order_alerts(desk: Workspace) -> Iterator[Alert]:
     """Orders whose submission has been running, or waiting for its turn, for too long before their gate.
 
     The submission itself reports only when it ends, which a slow exchange can put off beyond the gate.
@@ -94,7 +94,7 @@ def stalled_order_alerts(desk: Desk) -> Iterator[Alert]:
 
 
 def missed_order_alerts(
-    desk: Desk, auction: DeliveryDay, states: Sequence[OrderState], was_watched: bool
+    desk: Workspace, auction: DeliveryDay, states: Sequence[OrderState], was_watched: bool
 ) -> Iterator[Alert]:
     """Orders that were not confirmed by the gate. `was_watched`: the runner was working shortly before it."""
     for state in states:
@@ -113,7 +113,7 @@ def missed_order_alerts(
             )
 
 
-def closed_auction_alerts(desk: Desk, auction: DeliveryDay) -> Iterator[Alert]:
+def closed_auction_alerts(desk: Workspace, auction: DeliveryDay) -> Iterator[Alert]:
     """For a gate that no runner watched: an order that never left, or a result that has not come."""
     now, flags = desk.now().timestamp(), day_flags(auction.date, auction.market)
     product = auction.auction.products[0]
@@ -155,7 +155,7 @@ def _is_unsent(state: OrderState) -> bool:
     return state.is_sendable and state.stage in ("computed", "exported", "sent")
 
 
-def _unsent_cause(desk: Desk, auction: DeliveryDay, state: OrderState) -> Cause:
+def _unsent_cause(desk: Workspace, auction: DeliveryDay, state: OrderState) -> Cause:
     if not state.failure:
         return Cause(f"not sent for {timing.named(auction)}", str(state.versions))
     with desk.store.reading() as session:
@@ -169,12 +169,12 @@ def outdated_bids(session: Session, config: Config, auction: DeliveryDay) -> dic
     ids = [live.id for name in assets if (live := standing[name].live) and not live.is_manual]
     if not ids or auction.auction.is_capacity:
         return {}
-    batch, last_read = col(Observation.batch_id), col(Offer.inputs)["batch"].as_integer()
+    batch, last_read = col(Observation.batch_id), col(OrderVersion.inputs)["batch"].as_integer()
     changes = (
         select(Series.asset, Series.name)
         .join(Observation)
-        .join(Offer, col(Offer.asset) == Series.asset)
-        .where(col(Offer.id).in_(ids), col(Series.name).in_(_BID_INPUTS))
+        .join(OrderVersion, col(OrderVersion.asset) == Series.asset)
+        .where(col(OrderVersion.id).in_(ids), col(Series.name).in_(_BID_INPUTS))
         .where(Observation.start > auction.grid.start - 60 * Series.longest_minutes)
         .where(Observation.start + 60 * Observation.minutes > auction.grid.start)
         .where(Observation.start < auction.grid.end, in_effect(batch, last_read) != in_effect(batch))
@@ -191,7 +191,7 @@ def outdated_bid_alerts(auction: DeliveryDay, outdated: dict[str, str]) -> Itera
         yield Alert(f"outdated:{asset}:{day}", message, must_act=False, causes=[Cause(f"news for {day}")])
 
 
-def open_position_alerts(desk: Desk, day: date, exposures: Sequence[Exposure]) -> Iterator[Alert]:
+def open_position_alerts(desk: Workspace, day: date, exposures: Sequence[Exposure]) -> Iterator[Alert]:
     """Portfolios that are open by more than `max_open_mw` in an interval that has not ended."""
     if (limit := desk.config.automation.max_open_mw) is None:
         return
@@ -210,7 +210,7 @@ def open_position_alerts(desk: Desk, day: date, exposures: Sequence[Exposure]) -
         )
 
 
-def _way_to_close(desk: Desk, exposure: Exposure, starts: list[int]) -> str:
+def _way_to_close(desk: Workspace, exposure: Exposure, starts: list[int]) -> str:
     gates = filter(None, map(exposure.next_gate, starts))
     if (gate := min(gates, key=lambda auction: auction.gate_closure, default=None)) is None:
         return "No auction of its markets is left: trade it elsewhere, and import that with --series trades."
@@ -220,7 +220,7 @@ def _way_to_close(desk: Desk, exposure: Exposure, starts: list[int]) -> str:
     return f"It can be closed{part} in {gate.market}, whose gate is at {closes}: {command}"
 
 
-def reserve_alerts(desk: Desk, day: date) -> Iterator[Alert]:
+def reserve_alerts(desk: Workspace, day: date) -> Iterator[Alert]:
     """Assets that have won reserve capacity which an outage makes unavailable."""
     for asset in (asset for asset in desk.config.assets.values() if asset.prequalified_mw):
         grid, unavailable = unheld_capacity(desk, asset, day)

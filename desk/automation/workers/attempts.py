@@ -11,7 +11,7 @@ from desk.errors import MissingDataError
 from desk.store.connection.database import StoreError
 from desk.store.tables import Schedule, Task, TaskType
 from desk.store.tasks import ErrorCause, find_task, tasks
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class Attempt:
     remark: str
 
 
-def due_tasks(desk: Desk, types: Collection[TaskType]) -> list[Task]:
+def due_tasks(desk: Workspace, types: Collection[TaskType]) -> list[Task]:
     with desk.store.reading() as session:
         due = tasks(session, types, desk.now().timestamp())
     return [task for task in due if task.market in desk.market.auctions]
 
 
-def attempt(desk: Desk, task: Task, work: Callable[[Desk, Task], Done]) -> Attempt:
+def attempt(desk: Workspace, task: Task, work: Callable[[Workspace, Task], Done]) -> Attempt:
     """Runs the task, and removes or reschedules it. A database error raises, and leaves it as it was."""
     name = describe(desk.market, task)
     try:
@@ -58,7 +58,7 @@ def attempt(desk: Desk, task: Task, work: Callable[[Desk, Task], Done]) -> Attem
     return Attempt(name, "done", done.remark)
 
 
-def _record_success(desk: Desk, task: Task, again_at: float | None) -> None:
+def _record_success(desk: Workspace, task: Task, again_at: float | None) -> None:
     with desk.store.writing() as session:
         if (stored := find_task(session, task.key)) is None:
             return
@@ -72,7 +72,7 @@ def _record_success(desk: Desk, task: Task, again_at: float | None) -> None:
             stored.due_at = again_at
 
 
-def _record_failure(desk: Desk, task: Task, error: Exception, reason: str) -> None:
+def _record_failure(desk: Workspace, task: Task, error: Exception, reason: str) -> None:
     with desk.store.writing() as session:
         if (stored := find_task(session, task.key)) is None:
             return
@@ -84,13 +84,13 @@ def _record_failure(desk: Desk, task: Task, error: Exception, reason: str) -> No
             stored.due_at = max(retry_time(desk.config, stored, now), now + getattr(error, "retry_after", 0))
 
 
-def report(desk: Desk, alert: Alert, act_until: float = 0.0) -> None:
+def report(desk: Workspace, alert: Alert, act_until: float = 0.0) -> None:
     """Stores an alert, in a transaction of its own."""
     with desk.store.writing() as session:
         save_alert(session, desk.now(), alert, act_until)
 
 
-def was_run_by_hand(desk: Desk, gate: int) -> bool:
+def was_run_by_hand(desk: Workspace, gate: int) -> bool:
     """Whether the gate closed before the runner's first run, so that the runner does not answer for it."""
     with desk.store.reading() as session:
         return gate <= session.get_one(Schedule, 1).first_run_at

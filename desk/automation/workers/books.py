@@ -20,12 +20,12 @@ from desk.jobs.settling.settle import settle
 from desk.store.orders.standing import standing_of, standings_by_market
 from desk.store.tables import Settlement, Task, TaskType
 from desk.store.tasks import request
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _PRIORITY = {TaskType.POSITION_CHECK: 0, TaskType.DISPATCH: 1}
 
 
-def keep_books(desk: Desk) -> Iterator[Attempt]:
+def keep_books(desk: Workspace) -> Iterator[Attempt]:
     """Runs the tasks that are due. Days go in order, since each starts in the end state of the last."""
     while due := due_tasks(desk, timing.BOOKKEEPING):
         task = min(
@@ -35,11 +35,11 @@ def keep_books(desk: Desk) -> Iterator[Attempt]:
         yield attempt(desk, task, _WORK[task.type] if task.subject in ("", *desk.config.assets) else _drop)
 
 
-def _drop(desk: Desk, task: Task) -> Done:
+def _drop(desk: Workspace, task: Task) -> Done:
     return Done("dropped, since the asset is no longer in desk.toml")
 
 
-def _check_position(desk: Desk, task: Task) -> Done:
+def _check_position(desk: Workspace, task: Task) -> Done:
     day = desk.market.day(desk.market.date_at(task.start))
     if desk.now().timestamp() >= day.grid.end:
         return Done()
@@ -50,7 +50,7 @@ def _check_position(desk: Desk, task: Task) -> Done:
     return Done()
 
 
-def _dispatch(desk: Desk, task: Task) -> Done:
+def _dispatch(desk: Workspace, task: Task) -> Done:
     day = desk.market.date_at(task.start)
     with desk.store.reading() as session:
         is_live = any(standing.live for standing in standings_by_market(session, day, task.subject).values())
@@ -59,7 +59,7 @@ def _dispatch(desk: Desk, task: Task) -> Done:
     return Done(f"version {dispatch(desk, day, asset=task.subject).only().version}")
 
 
-def _paper_bid(desk: Desk, task: Task) -> Done:
+def _paper_bid(desk: Workspace, task: Task) -> Done:
     """Records what would have been bid for a gate that was missed."""
     day = desk.market.date_at(task.start)
     with desk.store.reading() as session:
@@ -71,10 +71,10 @@ def _paper_bid(desk: Desk, task: Task) -> Done:
         if desk.now().timestamp() < desk.market.day(day).grid.end or not task.pending:
             raise  # a source may yet deliver what was issued before the gate
         return Done(f"none can be made. {error}")
-    return Done(f"version {placed.offer.version}")
+    return Done(f"version {placed.order.version}")
 
 
-def _settle(desk: Desk, task: Task) -> Done:
+def _settle(desk: Workspace, task: Task) -> Done:
     day = desk.market.date_at(task.start)
     with desk.store.reading() as session:
         if not has_traded(session, desk.market, task.subject, day):
@@ -85,7 +85,7 @@ def _settle(desk: Desk, task: Task) -> Done:
     return Done(f"version {settled.version}, {settled.lines_added} lines" if settled.lines_added else "")
 
 
-def _propagate_end_state(desk: Desk, asset: Asset, day: date, is_corrected: bool) -> None:
+def _propagate_end_state(desk: Workspace, asset: Asset, day: date, is_corrected: bool) -> None:
     """Queues what depends on the day's end state: the next settled day, or else the open bids.
 
     It goes by what is booked, not by what this run changed, since it may repeat one that was killed.
@@ -108,7 +108,7 @@ def _last_booking(session: Session, asset: str, day: date) -> int:
     return session.exec(query).one()
 
 
-_WORK: dict[TaskType, Callable[[Desk, Task], Done]] = {
+_WORK: dict[TaskType, Callable[[Workspace, Task], Done]] = {
     TaskType.POSITION_CHECK: _check_position,
     TaskType.DISPATCH: _dispatch,
     TaskType.PAPER_BID: _paper_bid,

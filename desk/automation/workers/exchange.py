@@ -13,20 +13,20 @@ from desk.jobs.submitting.settings import exchange_settings
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.tables import Task, TaskType
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _LOOK_AGAIN_SECONDS = 120
 _LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
 
 
-def serve_exchange(desk: Desk, task_type: TaskType) -> Iterator[Attempt]:
+def serve_exchange(desk: Workspace, task_type: TaskType) -> Iterator[Attempt]:
     """Runs the submissions or the fetches of results that are due, nearest gate first."""
     while due := due_tasks(desk, [task_type]):
         task = min(due, key=lambda task: timing.gate_of(desk.market, task))
         yield attempt(desk, task, _fetch if task_type is TaskType.RESULTS else _send_and_check)
 
 
-def _send_and_check(desk: Desk, task: Task) -> Done:
+def _send_and_check(desk: Workspace, task: Task) -> Done:
     """Without `[automation] submit` it only checks, since a person sends."""
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
     if not (exchange_settings(desk.config) and timing.assets_in(desk.config, auction)):
@@ -57,7 +57,7 @@ def _send_and_check(desk: Desk, task: Task) -> Done:
     return Done(remark, min((moment for moment in looks if moment > now), default=last))
 
 
-def _check_after_the_gate(desk: Desk, task: Task, auction: DeliveryDay) -> Done:
+def _check_after_the_gate(desk: Workspace, task: Task, auction: DeliveryDay) -> Done:
     if was_run_by_hand(desk, auction.gate_closure):
         return Done()
     was_watched = (task.succeeded_at or 0) >= timing.overdue_time(desk.config, auction)
@@ -68,7 +68,7 @@ def _check_after_the_gate(desk: Desk, task: Task, auction: DeliveryDay) -> Done:
     return Done("missed its gate" if missed else "")
 
 
-def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:
+def _send(desk: Workspace, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:
     sent = submit(desk, auction.date, auction.market, Request(unattended=True))
     for result in sent.portfolios:
         for step in result.steps:
@@ -83,7 +83,7 @@ def _send(desk: Desk, auction: DeliveryDay) -> tuple[str, ServiceUnavailableErro
     return ", ".join(news), outage
 
 
-def _fetch(desk: Desk, task: Task) -> Done:
+def _fetch(desk: Workspace, task: Task) -> Done:
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
     if not exchange_settings(desk.config) or now > auction.gate_closure + RESULTS_KEPT_SECONDS:
         return Done()

@@ -18,8 +18,8 @@ from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import utc
 from desk.jobs.bidding.bid import bid_asset
-from desk.jobs.bidding.fallback import fallback_offer
-from desk.jobs.bidding.placing import Placed, place_offer
+from desk.jobs.bidding.fallback import fallback_order
+from desk.jobs.bidding.placing import SavedOrder, save_version
 from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.exporting.outbox import Exported
@@ -30,7 +30,7 @@ from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import Standing, pauses, standing_of, standings
 from desk.store.tables import Task, TaskKey, TaskType
 from desk.store.tasks import find_task, request
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _SHORTEST_SOLVE_SECONDS = 0.1
 _PROMPT_SECONDS = 60  # a runner that checks a gate this soon was working before it
@@ -41,7 +41,7 @@ _ROUND_SECONDS = 15
 _TYPES = (TaskType.EXPORT, TaskType.REGULATION, TaskType.REGULATION_EXPORT, TaskType.GATE_CHECK, TaskType.BID)
 
 
-def serve_gates(desk: Desk) -> Iterator[Attempt]:
+def serve_gates(desk: Workspace) -> Iterator[Attempt]:
     """Plans, and runs the tasks that are due, nearest gate first."""
     while True:
         plan(desk)
@@ -60,14 +60,14 @@ def serve_gates(desk: Desk) -> Iterator[Attempt]:
                 yield attempt(desk, task, _check_gate)
 
 
-def _urgency(desk: Desk, task: Task) -> tuple[int, int, int, bool]:
+def _urgency(desk: Workspace, task: Task) -> tuple[int, int, int, bool]:
     """The sort key of a task. Farms go before the plants that solve, which get the time that is left."""
     asset = desk.config.assets.get(task.subject)
     solves = asset is not None and not asset.is_farm
     return timing.gate_of(desk.market, task), _TYPES.index(task.type), task.failures, solves
 
 
-def _with_time_share(desk: Desk, task: Task, due: list[Task]) -> Desk:
+def _with_time_share(desk: Workspace, task: Task, due: list[Task]) -> Workspace:
     """The desk with the asset's solve limit cut to its share of the time to each gate ahead.
 
     It gets half a share: a bid may first have to plan the days before, and all must then be exported.
@@ -90,7 +90,7 @@ def _with_time_share(desk: Desk, task: Task, due: list[Task]) -> Desk:
     return replace(desk, config=replace(config, assets=config.assets | {asset.name: hurried}))
 
 
-def _bid_round(desk: Desk, due: list[Task]) -> Iterator[Attempt]:
+def _bid_round(desk: Workspace, due: list[Task]) -> Iterator[Attempt]:
     """Makes the bids that are due for the first task's auction."""
     began, auction = desk.now().timestamp(), timing.auction_of(desk.market, due[0])
     bids = [task for task in due if (task.kind, task.start) == (due[0].kind, due[0].start)][:_BIDS_IN_A_ROUND]
@@ -103,12 +103,12 @@ def _bid_round(desk: Desk, due: list[Task]) -> Iterator[Attempt]:
             return
 
 
-def _is_trading(desk: Desk, task: Task) -> bool:
+def _is_trading(desk: Workspace, task: Task) -> bool:
     with desk.store.reading() as session:
         return task.subject in desk.config.assets and task.subject not in pauses(session)
 
 
-def _bid(desk: Desk, task: Task, knowledge: Knowledge) -> Done:
+def _bid(desk: Workspace, task: Task, knowledge: Knowledge) -> Done:
     """Makes a bid. If that fails from the final bid on, an asset with no live bid gets its fallback."""
     auction = timing.auction_of(desk.market, task)
     if desk.now().timestamp() >= auction.gate_closure or not _is_trading(desk, task):
@@ -126,8 +126,8 @@ def _bid(desk: Desk, task: Task, knowledge: Knowledge) -> Done:
             has_bid = standing_of(session, day, asset.name).live is not None
         is_time = desk.now().timestamp() >= final and not has_bid and auction.auction.is_day_ahead
         try:
-            if is_time and (offer := fallback_offer(desk, asset, day, explain(error))):
-                place_offer(desk, offer, only_if_curves_changed=True)
+            if is_time and (offer := fallback_order(desk, asset, day, explain(error))):
+                save_version(desk, offer, only_if_curves_changed=True)
         except MissingDataError as no_fallback:  # the root cause is still the bid's
             no_fallback.missing = error.missing if isinstance(error, MissingDataError) else ()
             raise
@@ -135,15 +135,15 @@ def _bid(desk: Desk, task: Task, knowledge: Knowledge) -> Done:
     return Done(_version_remark(placed), final if knowledge.moment < final else None)
 
 
-def _version_remark(placed: Placed) -> str:
-    offer = placed.offer
+def _version_remark(placed: SavedOrder) -> str:
+    offer = placed.order
     if not placed.is_new:
         return ""
     marks = {"held": offer.held, "paper": offer.paper, "fallback": offer.origin == "fallback"}
     return ", ".join([f"version {offer.version}", *(mark for mark, applies in marks.items() if applies)])
 
 
-def _offer_regulation(desk: Desk, task: Task) -> Done:
+def _offer_regulation(desk: Workspace, task: Task) -> Done:
     now, gate = desk.now().timestamp(), timing.gate_of(desk.market, task)
     if not (_is_trading(desk, task) and may_regulate(desk.config, desk.config.assets[task.subject])):
         return Done()
@@ -161,7 +161,7 @@ def _offer_regulation(desk: Desk, task: Task) -> Done:
     return Done("missed its gate")
 
 
-def _export_orders(desk: Desk, task: Task) -> Done:
+def _export_orders(desk: Workspace, task: Task) -> Done:
     day = timing.auction_of(desk.market, task)
     if desk.now().timestamp() >= day.gate_closure:
         return _report_late_export(desk, task, day.grid.end)
@@ -179,7 +179,7 @@ def _export_orders(desk: Desk, task: Task) -> Done:
     return _export_done(exported)
 
 
-def _export_regulation(desk: Desk, task: Task) -> Done:
+def _export_regulation(desk: Workspace, task: Task) -> Done:
     if desk.now().timestamp() >= timing.gate_of(desk.market, task):
         return _report_late_export(desk, task, task.start)
     exported = export_regulation(desk, task.start)
@@ -198,7 +198,7 @@ def _export_done(exported: Exported) -> Done:
     return Done(f"wrote {', '.join(names[:3])}{more}" if names else "")
 
 
-def _report_late_export(desk: Desk, task: Task, act_until: float) -> Done:
+def _report_late_export(desk: Workspace, task: Task, act_until: float) -> Done:
     """Reports an export that missed its gate. A file written now would look like a live order."""
     if was_run_by_hand(desk, timing.gate_of(desk.market, task)):
         return Done()
@@ -216,13 +216,13 @@ def _report_late_export(desk: Desk, task: Task, act_until: float) -> Done:
     return Done("missed its gate")
 
 
-def _lateness_causes(desk: Desk, task: Task) -> list[Cause]:
+def _lateness_causes(desk: Workspace, task: Task) -> list[Cause]:
     """Why a task missed its gate: its last error or, if it had none, that the runner was down."""
     with desk.store.reading() as session:
         return RootCauses(desk, session).task_causes(task) if task.error else [DOWNTIME]
 
 
-def _report_omissions(desk: Desk, day: DeliveryDay, exported: Exported) -> None:
+def _report_omissions(desk: Workspace, day: DeliveryDay, exported: Exported) -> None:
     """Reports the assets that an export left out, and the files that it set aside without a successor."""
     with desk.store.reading() as session:
         standing = standings(session, day.date, market=day.market)
@@ -240,7 +240,7 @@ def _report_omissions(desk: Desk, day: DeliveryDay, exported: Exported) -> None:
         report(desk, Alert(f"stale order:{path.name}", message, causes=[cause]))
 
 
-def _check_gate(desk: Desk, task: Task) -> Done:
+def _check_gate(desk: Workspace, task: Task) -> Done:
     """Reports each asset that offered nothing, and queues its paper bid and the fetch of results."""
     day = timing.auction_of(desk.market, task)
     if desk.now().timestamp() < day.gate_closure:

@@ -8,13 +8,13 @@ from desk.jobs.importing.fetch import fetch_source, polled_days
 from desk.jobs.importing.fetch_sources import parse_source
 from desk.store.tables import Task, TaskKey, TaskType
 from desk.store.tasks import find_task
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _HEAD_START_SECONDS = 120  # of the last poll before the final bid
 _UNFINISHED_FILE_SECONDS = 10
 
 
-def poll(desk: Desk, source: str) -> Iterator[Attempt]:
+def poll(desk: Workspace, source: str) -> Iterator[Attempt]:
     """Polls the source once, if that is due."""
     with desk.store.reading() as session:
         task = find_task(session, TaskKey(TaskType.POLL, source))
@@ -22,7 +22,7 @@ def poll(desk: Desk, source: str) -> Iterator[Attempt]:
         yield attempt(desk, task, _poll)
 
 
-def _poll(desk: Desk, task: Task) -> Done:
+def _poll(desk: Workspace, task: Task) -> Done:
     market, now = desk.market, desk.now().timestamp()
     # After downtime, it reaches as far back as the first poll that was left out would have.
     first, _ = polled_days(market.date_at(min(task.succeeded_at or now, now)))
@@ -41,7 +41,7 @@ def _poll(desk: Desk, task: Task) -> Done:
     return Done(" ".join(remarks), again)
 
 
-def _next_poll(desk: Desk, source: str, now: float) -> float:
+def _next_poll(desk: Workspace, source: str, now: float) -> float:
     """The next round time, so as to keep step with cron, or else shortly before a final bid."""
     period = 60 * parse_source(desk.config, source).every_minutes
     regular = (now // period + 1) * period

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from desk.clearing.cases.network import PowerNetwork, transfer_limits_mw, zone_of_nodes
 from desk.clearing.cases.participants import Tranches
 from desk.clearing.choices import DayAheadNetwork
-from desk.clearing.models.program import ClearingProgram, Optimum, break_dispatch_ties
+from desk.clearing.models.program import ClearingProgram, ClearingSolution, break_dispatch_ties
 from desk.clearing.models.quadratic import Matrix
 from desk.errors import DeskError
 from strategies.arrays import MW_NOISE, Floats, Indices
@@ -141,14 +141,14 @@ class MarketModel:
     day_ahead: NetworkConstraints | None = None  # where both stages are in one program
     deviations: DeviationRows | None = None
 
-    def solve(self, likely_binding: NDArray[np.bool_] | None = None) -> Optimum:
+    def solve(self, likely_binding: NDArray[np.bool_] | None = None) -> ClearingSolution:
         """The optimum with ties broken, adding line limits until none is exceeded.
 
         The lines in `likely_binding` are enforced from the start, which saves rounds. It is updated in place.
         """
         grids = [grid for grid in (self.markets, self.day_ahead) if grid]
 
-        def enforce_full_lines(optimum: Optimum) -> bool:
+        def enforce_full_lines(optimum: ClearingSolution) -> bool:
             return sum(grid.enforce_full_lines(optimum.values) for grid in grids) > 0
 
         if likely_binding is not None:

@@ -28,7 +28,7 @@ _NOISE_IN_COST = 1e-8
 
 
 @dataclass(frozen=True)
-class Optimum:
+class ClearingSolution:
     """An optimal primal and dual solution, with the parts of the program that pricing needs."""
 
     matrix: Matrix
@@ -86,7 +86,7 @@ class ClearingProgram:
             model.add(difference == 0)
         return model.rows()[:2]
 
-    def solve(self) -> Optimum:
+    def solve(self) -> ClearingSolution:
         lower, upper, cost, slope = columns = np.vstack([self._model.lower, self._model.upper, self._costs])
         matrix, target = self.rows(self._equations)
         free = lower < upper
@@ -100,7 +100,7 @@ class ClearingProgram:
         else:
             duals = np.zeros(len(target))
         values = np.clip(values, lower, upper)
-        return Optimum(matrix, lower, upper, slope > 0, cost + slope * values, values, duals)
+        return ClearingSolution(matrix, lower, upper, slope > 0, cost + slope * values, values, duals)
 
 
 def solve_linear(matrix: Matrix, target: Floats, columns: Floats) -> tuple[Floats, Floats]:
@@ -131,7 +131,7 @@ def solve_with_slopes(matrix: Matrix, target: Floats, columns: Floats) -> tuple[
     return values, -multipliers[: len(target)]
 
 
-def break_dispatch_ties(optimum: Optimum, terms: Matrix, target: Floats) -> Optimum:
+def break_dispatch_ties(optimum: ClearingSolution, terms: Matrix, target: Floats) -> ClearingSolution:
     """Of all optimal solutions x, the one for which `terms @ x` is nearest to `target`."""
     values, lower, upper = optimum.values, optimum.lower, optimum.upper
     tied = np.abs(optimum.reduced_costs) <= _NOISE_IN_COST * (1 + np.abs(optimum.gradient))
@@ -147,7 +147,7 @@ def break_dispatch_ties(optimum: Optimum, terms: Matrix, target: Floats) -> Opti
     return replace(optimum, values=np.clip(values + step, lower, upper))
 
 
-def break_dual_ties(optimum: Optimum, derived: Matrix, terms: Matrix, target: Floats) -> Floats:
+def break_dual_ties(optimum: ClearingSolution, derived: Matrix, terms: Matrix, target: Floats) -> Floats:
     """The valid duals y for which `terms @ [y, derived @ y]` is nearest to `target`.
 
     Naming the derived values keeps `terms` sparse where many of its rows rest on the same long sum.

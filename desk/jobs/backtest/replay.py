@@ -14,11 +14,11 @@ from desk.config.load import Config
 from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.bidding.footing import footing_in
 from desk.jobs.bidding.making import make_order, prepare
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.operating.projection import complete_output
-from desk.jobs.settling.accounts import draw_up
+from desk.jobs.settling.accounts import compute_settlement
 from desk.jobs.settling.delivery import Delivered, outcome_of, simulated_delivery
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
@@ -67,7 +67,7 @@ def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
 def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[DayResult, Delivered]:
     config, knowledge = stretch.config, stretch.knowledge
     asset = config.asset(stretch.asset)
-    plant, book = asset.plant, Book.empty(config, asset, when, stretch.strategy)
+    plant, book = asset.plant, TradingDay.empty(config, asset, when, stretch.strategy)
     state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
     if asset.has_state:  # no long solve for a day that cannot be scored
         outcome_of(book, knowledge, plant.exogenous)
@@ -81,7 +81,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
                 raise
             notes.append(f"No order was made in {day.market}: {error}")
     delivered, operator = simulated_delivery(book, knowledge, state)
-    ((_, account),) = draw_up([delivered], knowledge)
+    ((_, account),) = compute_settlement([delivered], knowledge)
     result: DayResult = {"account": plain(vars(replace(account, notes=notes + account.notes)))}
     if stretch.in_portfolio:
         imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
@@ -100,7 +100,7 @@ def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
     return [day for day in config.market.timetable(when) if asset.is_in(day.market)]
 
 
-def _with_bid(stretch: Stretch, book: Book, day: DeliveryDay, foreseen: PlantState) -> Book:
+def _with_bid(stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: PlantState) -> TradingDay:
     """The bid sees what was known at its gate. `foreseen` is the state at midnight, as told then.
 
     Its own earlier trades are those that will be settled, even where a price was corrected afterwards.
@@ -112,7 +112,7 @@ def _with_bid(stretch: Stretch, book: Book, day: DeliveryDay, foreseen: PlantSta
     return book.with_order(order)
 
 
-def _projected(book: Book, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
+def _projected(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
     return _as_told_at(*simulated_delivery(book, knowledge, state, until=gate), gate)
 
 

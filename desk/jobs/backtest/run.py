@@ -24,7 +24,7 @@ from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _STRETCH_SECONDS = 1.0  # long enough to be worth sending, short enough to lose little and to end evenly
 _LONGEST_STRETCH_DAYS = 90
@@ -83,7 +83,7 @@ def _next_batch(kin: list[_Run]) -> _Batch:
 
 @dataclass
 class _Backtest:
-    desk: Desk
+    desk: Workspace
     runs: list[_Run]
     total: int
     progress: Progress
@@ -139,7 +139,7 @@ class _Backtest:
 
 
 def backtest(
-    desk: Desk,
+    desk: Workspace,
     first: date,
     last: date,
     strategies: Sequence[str] = (),
@@ -177,7 +177,7 @@ def backtest(
     return _results(desk, runs, days)
 
 
-def _results(desk: Desk, runs: list[_Run], days: list[date]) -> list[TrialResult]:
+def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialResult]:
     trials, results = [run.trial for run in runs], []
     by_portfolio: dict[tuple[int, ...], dict[date, dict[str, Account]]] = {}
     for run, trial in zip(runs, trials, strict=True):
@@ -211,7 +211,7 @@ def _for_replay(known: Knowledge) -> Knowledge:
     return replace(known, series=series, trades=())
 
 
-def _resume(desk: Desk, trials: list[Trial], days: list[date]) -> list[_Run]:
+def _resume(desk: Workspace, trials: list[Trial], days: list[date]) -> list[_Run]:
     runs, loaded = [], {}
     with desk.store.reading() as session:
         for trial in trials:

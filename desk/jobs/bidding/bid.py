@@ -13,15 +13,15 @@ from desk.intervals import utc
 from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.footing import footing_record
 from desk.jobs.bidding.making import Prepared, make_order
-from desk.jobs.bidding.placing import Placed, offer_of, place_offer
+from desk.jobs.bidding.placing import SavedOrder, new_version, save_version
 from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.jobs.inputs.series_keys import owner_name
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import pauses
 from desk.store.records import plain
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 
@@ -45,14 +45,14 @@ def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any
     return seen
 
 
-def compute_offer(desk: Desk, prepared: Prepared, strategy: str | None = None) -> Offer:
+def compute_version(desk: Workspace, prepared: Prepared, strategy: str | None = None) -> OrderVersion:
     """Solves, and returns the offer without storing it."""
     asset, problem, day = prepared.asset, prepared.problem, prepared.day
     began = time.perf_counter()
     order, told = make_order(prepared, asset.strategy_name(problem.rules, strategy))
-    offer = offer_of(desk, asset, order)
-    offer.known_at, offer.tree = utc(prepared.knowledge.moment), prepared.tree
-    offer.result = plain(
+    version = new_version(desk, asset, order)
+    version.known_at, version.tree = utc(prepared.knowledge.moment), prepared.tree
+    version.result = plain(
         told
         | {
             "solve_seconds": round(time.perf_counter() - began, 4),
@@ -62,17 +62,17 @@ def compute_offer(desk: Desk, prepared: Prepared, strategy: str | None = None) -
             "policy": dict(order.policy),
         }
     )
-    offer.inputs |= footing_record(prepared.footing) | {
+    version.inputs |= footing_record(prepared.footing) | {
         "time_limit_seconds": problem.settings.time_limit_seconds,
         "seed": problem.seed,
         "batch": prepared.knowledge.batch,
         "series": _series_seen(prepared, day.grid.start, day.grid.end),
     }
-    return offer
+    return version
 
 
 def bid_asset(
-    desk: Desk,
+    desk: Workspace,
     asset: Asset,
     day: date,
     knowledge: Knowledge,
@@ -83,20 +83,20 @@ def bid_asset(
     time_limit: float | None = None,
     only_if_curves_changed: bool = False,
     dry_run: bool = False,
-) -> Placed:
+) -> SavedOrder:
     delivery = desk.market.day(day, market)
     prepared = prepare_now(desk, asset, delivery, knowledge, tree, time_limit)
-    offer = compute_offer(desk, prepared, strategy)
+    version = compute_version(desk, prepared, strategy)
     if prepared.tree is None and (reason := stale_forecast(desk.config, asset, delivery, knowledge)):
-        offer.origin, offer.result = "fallback", offer.result | {"fallback": reason}
+        version.origin, version.result = "fallback", version.result | {"fallback": reason}
     if dry_run:
-        offer.paper = desk.now().timestamp() >= delivery.gate_closure
-        return Placed(offer, is_new=True, in_force=None)
-    return place_offer(desk, offer, only_if_curves_changed)
+        version.paper = desk.now().timestamp() >= delivery.gate_closure
+        return SavedOrder(version, is_new=True, in_force=None)
+    return save_version(desk, version, only_if_curves_changed)
 
 
 def bid(
-    desk: Desk,
+    desk: Workspace,
     day: date,
     *,
     market: str = DAY_AHEAD,
@@ -106,7 +106,7 @@ def bid(
     time_limit: float | None = None,
     dry_run: bool = False,
     progress: Progress = no_progress,
-) -> Outcomes[Placed]:
+) -> Outcomes[SavedOrder]:
     """Bid for `day`. After the auction's gate the bid uses what was known then, and is a paper bid.
 
     Before the gate, a paused asset is left out unless `asset` names it. A dry run stores nothing.
@@ -121,7 +121,7 @@ def bid(
     place = partial(
         bid_asset, market=market, strategy=strategy, tree=tree, time_limit=time_limit, dry_run=dry_run
     )
-    outcomes: Outcomes[Placed] = Outcomes()
+    outcomes: Outcomes[SavedOrder] = Outcomes()
     for done, one in enumerate(assets, 1):
         with outcomes.attempt(one.name, day):
             outcomes.done.append(place(desk, one, day, knowledge))

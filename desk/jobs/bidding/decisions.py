@@ -7,16 +7,16 @@ from sqlmodel import Session
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.placing import follow_with_manual_part
-from desk.store.orders.offers import announce_offer, offer_in_force, offer_versions
+from desk.store.orders.offers import announce_version, order_versions, version_in_force
 from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
-from desk.store.tables import Approval, Event, Offer, Pause, Withdrawal
+from desk.store.tables import Approval, Event, OrderVersion, Pause, Withdrawal
 from desk.wording import first_few
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 
-def only_asset(desk: Desk, asset: str | None) -> str:
+def only_asset(desk: Workspace, asset: str | None) -> str:
     """The named asset, or the desk's only one."""
     assets = desk.config.select(asset)
     if len(assets) > 1:
@@ -24,7 +24,7 @@ def only_asset(desk: Desk, asset: str | None) -> str:
     return assets[0].name
 
 
-def pause(desk: Desk, asset: str, reason: str = "") -> Pause:
+def pause(desk: Workspace, asset: str, reason: str = "") -> Pause:
     """No new bids or regulation offers. What is in force stays in force, since it may have been sent."""
     desk.config.asset(asset)
     with desk.store.writing() as session:
@@ -34,7 +34,7 @@ def pause(desk: Desk, asset: str, reason: str = "") -> Pause:
         return paused
 
 
-def resume(desk: Desk, asset: str) -> bool:
+def resume(desk: Workspace, asset: str) -> bool:
     """False if it was not paused."""
     with desk.store.writing() as session:
         if (paused := session.get(Pause, asset)) is None:
@@ -45,7 +45,9 @@ def resume(desk: Desk, asset: str) -> bool:
         return True
 
 
-def approve(desk: Desk, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD) -> Offer:
+def approve(
+    desk: Workspace, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
+) -> OrderVersion:
     """Puts a held version in force."""
     with desk.store.writing() as session:
         _require_open_gate(desk, day, market, "approved")
@@ -59,16 +61,16 @@ def approve(desk: Desk, day: date, asset: str, version: int | None = None, marke
             raise UsageError(f"Versions {numbers} are held. Name the one that you checked with --version.")
         if version is not None and version not in waiting:
             raise UsageError(f"Version {version} does not wait for approval. Choose from: {numbers}.")
-        offer = session.get_one(Offer, waiting[version or min(waiting)].id)
-        session.add(Approval(offer_id=offer.id, created_at=desk.now()))
-        announce_offer(session, offer, desk.now())
-        follow_with_manual_part(session, desk, offer)
-        return offer
+        order_version = session.get_one(OrderVersion, waiting[version or min(waiting)].id)
+        session.add(Approval(offer_id=order_version.id, created_at=desk.now()))
+        announce_version(session, order_version, desk.now())
+        follow_with_manual_part(session, desk, order_version)
+        return order_version
 
 
 def withdraw(
-    desk: Desk, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
-) -> tuple[list[int], Offer | None]:
+    desk: Workspace, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
+) -> tuple[list[int], OrderVersion | None]:
     """Withdraws one manual, held or cut version, or all manual ones, or else all held ones.
 
     Returns their numbers, and the offer that is now in force.
@@ -91,14 +93,14 @@ def withdraw(
                 f"See: desk offers {day_flags(day, market)}"
             )
         session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in chosen)
-        announce_offer(session, session.get_one(Offer, chosen[0].id), desk.now())
+        announce_version(session, session.get_one(OrderVersion, chosen[0].id), desk.now())
         _ask_for_a_bid(session, desk, asset)
-        return [one.version for one in chosen], offer_in_force(session, day, asset, market)
+        return [one.version for one in chosen], version_in_force(session, day, asset, market)
 
 
-def withdraw_import(session: Session, desk: Desk, asset: str, day: date, number: int) -> None:
+def withdraw_import(session: Session, desk: Workspace, asset: str, day: date, number: int) -> None:
     """The manual versions that came of one file. An earlier file's are then in force again."""
-    versions = offer_versions(session, day, asset, market=None)
+    versions = order_versions(session, day, asset, market=None)
     own = [
         one for one in versions if one.inputs.get("import") == number and not session.get(Withdrawal, one.id)
     ]
@@ -107,16 +109,16 @@ def withdraw_import(session: Session, desk: Desk, asset: str, day: date, number:
     if not all(one.paper for one in own):
         _require_open_gate(desk, day, own[0].market, "withdrawn")
     session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in own)
-    announce_offer(session, own[0], desk.now())
+    announce_version(session, own[0], desk.now())
     _ask_for_a_bid(session, desk, asset)
     follow_with_manual_part(session, desk, own[0])
 
 
-def _ask_for_a_bid(session: Session, desk: Desk, asset: str) -> None:
+def _ask_for_a_bid(session: Session, desk: Workspace, asset: str) -> None:
     session.add(Event(created_at=desk.now(), kind="rebid", asset=asset, start=0, end=EVER))
 
 
-def _require_open_gate(desk: Desk, day: date, market: str, done: str) -> None:
+def _require_open_gate(desk: Workspace, day: date, market: str, done: str) -> None:
     delivery = desk.market.day(day, market)
     gate, sold = delivery.gate_closure, delivery.auction.products[0].sold_series
     if desk.now().timestamp() >= gate:

@@ -9,14 +9,14 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, same_clock
-from desk.jobs.bidding.placing import offer_of
+from desk.jobs.bidding.placing import new_version
 from desk.jobs.bidding.room import room_in
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.store.orders.offers import curves_of, grid_of, offer_in_force
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.orders.offers import curves_of, grid_of, version_in_force
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.market.curves import OfferCurve, conforming_curve
 
 _PREVIOUS_DAYS = 7
@@ -48,7 +48,7 @@ def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledg
     return None
 
 
-def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | None:
+def fallback_order(desk: Workspace, asset: Asset, day: date, cause: str) -> OrderVersion | None:
     """What the asset's `fallback` key says to offer day-ahead when no bid can be computed.
 
     The other auctions need none: without an order, the position stays as it is.
@@ -70,20 +70,22 @@ def fallback_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer | N
         conforming_curve(one.prices, np.array(one.mw) - held, rules, low - held, high - held)
         for one, held, low, high in zip(curves, room.held_mw, room.low_mw, room.high_mw, strict=True)
     ]
-    offer = offer_of(desk, asset, Order(delivery, tuple(curves)))
-    offer.origin, offer.strategy = "fallback", asset.strategy_name(rules)
-    offer.result = {"fallback": f"{what}, since no bid could be computed. {cause}"}
-    return offer
+    version = new_version(desk, asset, Order(delivery, tuple(curves)))
+    version.origin, version.strategy = "fallback", asset.strategy_name(rules)
+    version.result = {"fallback": f"{what}, since no bid could be computed. {cause}"}
+    return version
 
 
-def _last_live_offer(desk: Desk, asset: Asset, day: date, cause: str) -> Offer:
+def _last_live_offer(desk: Workspace, asset: Asset, day: date, cause: str) -> OrderVersion:
     with desk.store.reading() as session:
         for ago in range(1, _PREVIOUS_DAYS + 1):
-            if (offer := offer_in_force(session, day - timedelta(days=ago), asset.name)) and not offer.paper:
-                return offer
+            if (
+                version := version_in_force(session, day - timedelta(days=ago), asset.name)
+            ) and not version.paper:
+                return version
     raise MissingDataError(f"{cause} The fallback found no live bid in the {_PREVIOUS_DAYS} days before.")
 
 
-def _on_the_same_clock(offer: Offer, day: DeliveryDay) -> list[OfferCurve]:
-    curves, timezone = curves_of(offer), day.terms.calendar
-    return [curves[k] for k in same_clock(grid_of(offer), clock_minutes(day.grid, timezone), timezone)]
+def _on_the_same_clock(version: OrderVersion, day: DeliveryDay) -> list[OfferCurve]:
+    curves, timezone = curves_of(version), day.terms.calendar
+    return [curves[k] for k in same_clock(grid_of(version), clock_minutes(day.grid, timezone), timezone)]

@@ -9,8 +9,8 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Gap
 from desk.store.knowledge import Knowledge
 from desk.store.records import plain, state_from, state_record
@@ -35,14 +35,18 @@ class Footing:
     assumptions: tuple[str, ...] = field(default=(), compare=False)
 
 
-def whole_day(config: Config, day: DeliveryDay) -> Grid:
+def whole_day(config: Config, day: DeliveryDay) -> TimeAxis:
     """In the intervals of the energy problem: a capacity bid looks at the day-ahead one."""
     day_ahead = config.market.day(day.date).grid
     return day_ahead if day.auction.is_capacity else day_ahead.refined(day.grid.minutes)
 
 
 def footing_in(
-    book: Book, day: DeliveryDay, knowledge: Knowledge, state: PlantState, projected: Callable[[Book], Output]
+    book: TradingDay,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    state: PlantState,
+    projected: Callable[[TradingDay], Output],
 ) -> Footing:
     """`state` is that at midnight. `projected` gives a book's output: as metered so far, then as planned."""
     book, config = book.before(day), book.config

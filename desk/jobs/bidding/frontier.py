@@ -9,7 +9,7 @@ from desk.errors import DeskError
 from desk.jobs.bidding.making import solve
 from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.outcomes import Outcomes, Progress, no_progress
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import Bid
 from strategies.registry import WITHOUT_RISK
@@ -24,7 +24,7 @@ class Frontier:
 
 
 def frontier(
-    desk: Desk,
+    desk: Workspace,
     day: date,
     weights: Sequence[float],
     *,

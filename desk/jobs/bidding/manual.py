@@ -14,20 +14,20 @@ from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
 from desk.jobs.bidding.manual_blocks import check_power, read_blocks
-from desk.jobs.bidding.placing import offer_of
+from desk.jobs.bidding.placing import new_version
 from desk.jobs.bidding.room import room_in
 from desk.jobs.book.order import NOISE_MW, Order
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.errors import InvalidInputError
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.curves import OfferCurve, check_curve
 
 
-def read_manual_offer(
-    desk: Desk, path: Path, asset: str | None, timezone: str | None = None, market: str = DAY_AHEAD
-) -> Offer:
-    """Checked, not rounded, and ready for `place_offer`. Intervals without a curve follow the bid."""
+def read_manual_order(
+    desk: Workspace, path: Path, asset: str | None, timezone: str | None = None, market: str = DAY_AHEAD
+) -> OrderVersion:
+    """Checked, not rounded, and ready for `save_version`. Intervals without a curve follow the bid."""
     (owner,) = desk.config.trading_in(market, only_asset(desk, asset))
     if desk.market.auction(market).is_capacity:
         raise UsageError(f"{market} sells capacity, and takes no curves.")
@@ -52,20 +52,20 @@ def read_manual_offer(
     ]
     order = Order(day, tuple(curves), read_blocks([row for row in rows if row.block], owner, day, path.name))
     check_power(order, _power_limits(owner, day), path.name)
-    offer = offer_of(desk, owner, order)
-    offer.inputs["file"] = path.name
+    version = new_version(desk, owner, order)
+    version.inputs["file"] = path.name
     # Beside an automatic bid, a trader's blocks would sell the same energy twice.
     given = np.isin(grid.starts, list(by_start)) | bool(order.blocks)
     notes = _beyond_the_room(desk, owner, order, given)
     if not given.all():
-        offer.inputs["own_intervals"] = np.flatnonzero(given).tolist()
+        version.inputs["own_intervals"] = np.flatnonzero(given).tolist()
         rest = describe_intervals(~given, grid, day.terms.timezone)
         notes.append(f"{rest} follow the automatic bid, and offer nothing while there is none.")
-    offer.result = {"assumptions": notes} if notes else {}
-    return offer
+    version.result = {"assumptions": notes} if notes else {}
+    return version
 
 
-def _beyond_the_room(desk: Desk, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
+def _beyond_the_room(desk: Workspace, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
     """Only a warning: a trader may mean to mend it in a later market."""
     try:
         room = room_in(desk, asset, order.day)
@@ -79,7 +79,7 @@ def _beyond_the_room(desk: Desk, asset: Asset, order: Order, given: np.ndarray) 
     return [f"For {when}, the plant cannot deliver all that this order may trade, beside {beside}."]
 
 
-def _own_rows(desk: Desk, asset: Asset, rows: list[CurveRow], path: Path) -> list[CurveRow]:
+def _own_rows(desk: Workspace, asset: Asset, rows: list[CurveRow], path: Path) -> list[CurveRow]:
     """A portfolio's order is the asset's own only if the asset is alone in it."""
     names = [asset.name, asset.portfolio] if len(desk.config.members(asset.portfolio)) == 1 else [asset.name]
     if own := [row for row in rows if row.owner in (None, *names, *map(as_text, names))]:

@@ -13,38 +13,38 @@ from desk.jobs.exporting.formats import why_not_nordpool
 from desk.store.imports import CURVE, ImportNote, Recorder
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.offers import (
-    add_offer,
+    add_version,
     blocks_of,
     grid_of,
     ladders_of,
-    offer_in_force,
     steps_of,
-    uncut_offer,
+    uncut_version,
+    version_in_force,
 )
 from desk.store.orders.standing import Standing, standing_of
 from desk.store.records import plain
-from desk.store.tables import Batch, Offer
-from desk.workspace import Desk
+from desk.store.tables import Batch, OrderVersion
+from desk.workspace import Workspace
 from strategies.market.blocks import families
 
 
 @dataclass(frozen=True)
-class Placed:
-    offer: Offer  # as computed, with the version under which it is stored
+class SavedOrder:
+    order: OrderVersion  # as computed, with the version under which it is stored
     is_new: bool
-    in_force: Offer | None
+    in_force: OrderVersion | None
 
     @property
     def is_in_force(self) -> bool:
-        return self.in_force is not None and self.in_force.id == self.offer.id
+        return self.in_force is not None and self.in_force.id == self.order.id
 
 
-def offer_of(desk: Desk, asset: Asset, order: Order) -> Offer:
+def new_version(desk: Workspace, asset: Asset, order: Order) -> OrderVersion:
     """The row for an order, not yet stored. One without a strategy is a trader's own."""
     grid = order.day.grid
     inputs = {"release": __version__, "config": desk.config.bidding_document(asset.name)}
     is_for_exchange = desk.config.exchange and not why_not_nordpool(order.day)
-    return Offer(
+    return OrderVersion(
         asset=asset.name,
         day=order.day.date,
         market=order.market,
@@ -63,51 +63,55 @@ def offer_of(desk: Desk, asset: Asset, order: Order) -> Offer:
     )
 
 
-def place_offer(desk: Desk, offer: Offer, only_if_curves_changed: bool = False) -> Placed:
+def save_version(desk: Workspace, version: OrderVersion, only_if_curves_changed: bool = False) -> SavedOrder:
     """Stores a new version, unless it would repeat the last one. One that breaks a limit is held."""
     with desk.store.writing() as session:
-        is_new = _place(session, desk, offer, only_if_curves_changed)
-        if is_new and offer.origin != "manual":
-            follow_with_manual_part(session, desk, offer)
-        return Placed(offer, is_new, offer_in_force(session, offer.day, offer.asset, offer.market))
+        is_new = _place(session, desk, version, only_if_curves_changed)
+        if is_new and version.origin != "manual":
+            follow_with_manual_part(session, desk, version)
+        return SavedOrder(
+            version, is_new, version_in_force(session, version.day, version.asset, version.market)
+        )
 
 
-def follow_with_manual_part(session: Session, desk: Desk, automatic: Offer) -> None:
+def follow_with_manual_part(session: Session, desk: Workspace, automatic: OrderVersion) -> None:
     """Where manual curves cover only some intervals, they get a new version around the newest bid."""
-    manual = offer_in_force(session, automatic.day, automatic.asset, automatic.market)
+    manual = version_in_force(session, automatic.day, automatic.asset, automatic.market)
     if manual and "own_intervals" in manual.inputs and manual.paper == automatic.paper:
-        again = Offer(**uncut_offer(session, manual).model_dump(exclude={"id"}))
+        again = OrderVersion(**uncut_version(session, manual).model_dump(exclude={"id"}))
         _place(session, desk, again, only_if_curves_changed=True)
 
 
-def _place(session: Session, desk: Desk, offer: Offer, only_if_curves_changed: bool) -> bool:
+def _place(session: Session, desk: Workspace, version: OrderVersion, only_if_curves_changed: bool) -> bool:
     # Judged only now: a solve or a wait for the lock may have run past the gate.
-    offer.created_at = desk.now()
-    offer.paper = offer.created_at.timestamp() >= desk.market.day(offer.day, offer.market).gate_closure
-    is_manual = offer.origin == "manual"
-    standing = standing_of(session, offer.day, offer.asset, offer.market).uncut
-    if "own_intervals" in offer.inputs:
-        _fill_in(session, offer, standing)
-    offer.held = None if offer.paper else reason_to_hold(session, desk.config, offer, standing)
+    version.created_at = desk.now()
+    version.paper = (
+        version.created_at.timestamp() >= desk.market.day(version.day, version.market).gate_closure
+    )
+    is_manual = version.origin == "manual"
+    standing = standing_of(session, version.day, version.asset, version.market).uncut
+    if "own_intervals" in version.inputs:
+        _fill_in(session, version, standing)
+    version.held = None if version.paper else reason_to_hold(session, desk.config, version, standing)
     alike = [
         one
         for one in standing.versions
-        if (one.paper, one.is_manual) == (offer.paper, is_manual) and not (is_manual and one.withdrawn)
+        if (one.paper, one.is_manual) == (version.paper, is_manual) and not (is_manual and one.withdrawn)
     ]
     last = alike[-1] if alike else None
     # A hold outlives its cause only as long as the limits still object.
-    if last and (last.is_released or offer.held):
-        stored = session.get_one(Offer, last.id)
-        if _essence(stored, only_if_curves_changed) == _essence(offer, only_if_curves_changed):
-            offer.id, offer.version, offer.held = last.id, last.version, last.held
+    if last and (last.is_released or version.held):
+        stored = session.get_one(OrderVersion, last.id)
+        if _essence(stored, only_if_curves_changed) == _essence(version, only_if_curves_changed):
+            version.id, version.version, version.held = last.id, last.version, last.held
             return False
-    if "file" in offer.inputs and "import" not in offer.inputs:
-        offer.inputs["import"] = _list_as_import(session, desk, offer)
-    add_offer(session, offer)
+    if "file" in version.inputs and "import" not in version.inputs:
+        version.inputs["import"] = _list_as_import(session, desk, version)
+    add_version(session, version)
     return True
 
 
-def _essence(one: Offer, only_curves: bool) -> tuple[Any, ...]:
+def _essence(one: OrderVersion, only_curves: bool) -> tuple[Any, ...]:
     """What makes a version differ from the last."""
     blocks = [[block[key] for key in ("price", "mw", "group", "parent")] for block in one.blocks]
     ladders = [(row.product, row.period, row.prices, row.mw, row.linked_mw) for row in ladders_of(one)]
@@ -117,17 +121,17 @@ def _essence(one: Offer, only_curves: bool) -> tuple[Any, ...]:
     return one.strategy, one.origin, one.steps, blocks, ladders, one.inputs.get("own_intervals"), expected
 
 
-def _list_as_import(session: Session, desk: Desk, offer: Offer) -> int:
-    batch = Batch(created_at=offer.created_at, origin=offer.inputs["file"], currency=desk.market.currency)
+def _list_as_import(session: Session, desk: Workspace, version: OrderVersion) -> int:
+    batch = Batch(created_at=version.created_at, origin=version.inputs["file"], currency=desk.market.currency)
     recorder = Recorder(session, batch)
-    recorder.note(ImportNote(SeriesKey(CURVE, offer.asset), offer.start, grid_of(offer).end))
+    recorder.note(ImportNote(SeriesKey(CURVE, version.asset), version.start, grid_of(version).end))
     return recorder.batch_id
 
 
-def _fill_in(session: Session, manual: Offer, standing: Standing) -> None:
+def _fill_in(session: Session, manual: OrderVersion, standing: Standing) -> None:
     """The intervals that a trader left out, from the automatic bid that would be in force."""
     version = Standing(tuple(one for one in standing.versions if not one.is_manual)).in_force
-    automatic = session.get_one(Offer, version.id) if version else None
+    automatic = session.get_one(OrderVersion, version.id) if version else None
     if automatic and grid_of(automatic) == grid_of(manual):
         own = manual.inputs["own_intervals"]
         manual.steps = [manual.steps[k] if k in own else steps for k, steps in enumerate(automatic.steps)]

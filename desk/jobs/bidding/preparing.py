@@ -12,7 +12,7 @@ from desk.cores import usable_cores
 from desk.errors import UsageError
 from desk.jobs.bidding.footing import footing_in
 from desk.jobs.bidding.making import Prepared, prepare
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.importing.trees import pack_tree
 from desk.jobs.inputs.history import with_long_history
@@ -20,11 +20,13 @@ from desk.jobs.inputs.trees import tree_for_day
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 
-def assets_for(desk: Desk, asset: str | None, strategy: str | None, market: str = DAY_AHEAD) -> list[Asset]:
+def assets_for(
+    desk: Workspace, asset: str | None, strategy: str | None, market: str = DAY_AHEAD
+) -> list[Asset]:
     """Those in the market. A strategy named for a whole desk applies to the assets that it fits."""
     assets = desk.config.trading_in(market, asset)
     if strategy is None:
@@ -33,14 +35,16 @@ def assets_for(desk: Desk, asset: str | None, strategy: str | None, market: str 
     return [one for one in assets if one.plant.kind in kinds] or assets
 
 
-def knowledge_for_bids(desk: Desk, assets: list[Asset], day: date, market: str = DAY_AHEAD) -> Knowledge:
+def knowledge_for_bids(desk: Workspace, assets: list[Asset], day: date, market: str = DAY_AHEAD) -> Knowledge:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name for asset in assets], day, day)
         knowledge = with_long_history(session, desk.config, knowledge, day)
     return knowledge.at(min(desk.now().timestamp(), desk.market.day(day, market).gate_closure))
 
 
-def read_supplied_tree(desk: Desk, path: Path | None, day: date, market: str = DAY_AHEAD) -> bytes | None:
+def read_supplied_tree(
+    desk: Workspace, path: Path | None, day: date, market: str = DAY_AHEAD
+) -> bytes | None:
     if path is None:
         return None
     delivery = desk.market.day(day, market)
@@ -52,7 +56,7 @@ def read_supplied_tree(desk: Desk, path: Path | None, day: date, market: str = D
 
 
 def prepare_now(
-    desk: Desk,
+    desk: Workspace,
     asset: Asset,
     day: DeliveryDay,
     knowledge: Knowledge,
@@ -73,7 +77,7 @@ def prepare_now(
     return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
 
 
-def _outdated(book: Book, day: DeliveryDay) -> tuple[str, ...]:
+def _outdated(book: TradingDay, day: DeliveryDay) -> tuple[str, ...]:
     later = {one.market for one in book.config.market.after(day)}
     return tuple(
         f"The order in {order.market} may not allow for this one. Bid there again before its gate."

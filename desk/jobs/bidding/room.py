@@ -7,7 +7,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.jobs.book.stored import book_of, knowledge_for
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.conditions import Conditions
 from strategies.reserves.holding import reserved
@@ -22,7 +22,7 @@ class Room(NamedTuple):
     keeps_reserve: bool
 
 
-def room_in(desk: Desk, asset: Asset, day: DeliveryDay) -> Room:
+def room_in(desk: Workspace, asset: Asset, day: DeliveryDay) -> Room:
     """Outages, ramps and the level of a store are not looked at."""
     now, grid, plant = desk.now().timestamp(), day.grid, asset.plant
     live = now < day.gate_closure

@@ -8,7 +8,7 @@ from desk.jobs.bidding.preparing import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.trees import full_tree, tree_for_day
 from desk.outcomes import Outcomes
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 from strategies.scenarios.tree import ScenarioTree
 
@@ -22,7 +22,7 @@ class AssetTree:
 
 
 def scenario_trees(
-    desk: Desk, day: date, *, asset: str | None = None, market: str = DAY_AHEAD
+    desk: Workspace, day: date, *, asset: str | None = None, market: str = DAY_AHEAD
 ) -> Outcomes[AssetTree]:
     config, delivery = desk.config, desk.market.day(day, market)
     if delivery.auction.is_capacity:

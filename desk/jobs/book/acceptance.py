@@ -7,7 +7,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.missing import Needed, require_known
 from strategies.arrays import Floats
@@ -68,7 +68,9 @@ def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
     return mw
 
 
-def asked_prices(day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: Grid) -> Floats:
+def asked_prices(
+    day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: TimeAxis
+) -> Floats:
     """As bid, an award earns its own price, never the marginal one."""
     prices = np.where(mw == 0, 0.0, np.nan)
     for ladder in order.ladders if order else ():

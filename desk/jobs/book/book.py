@@ -9,7 +9,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Gap, Position, gaps_of
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
@@ -21,7 +21,7 @@ from strategies.market.regulation import RegulationOffer
 
 
 @dataclass(frozen=True)
-class Book:
+class TradingDay:
     config: Config
     asset: Asset
     day: DeliveryDay  # whole, in the shortest intervals that were traded
@@ -33,7 +33,7 @@ class Book:
     left_out: tuple[str, ...] = ()  # markets whose paper order does not count, since the day is live
 
     @classmethod
-    def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "Book":
+    def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "TradingDay":
         return cls(config, asset, config.market.day(day), default_strategy=strategy)
 
     @property
@@ -61,7 +61,7 @@ class Book:
         day_ahead = next((one.day for one in self.orders if one.day.auction.is_day_ahead), None)
         return (day_ahead or self.config.market.day(self.day.date)).settlement_grid.minutes
 
-    def with_order(self, order: Order) -> "Book":
+    def with_order(self, order: Order) -> "TradingDay":
         """The day takes the intervals of the day-ahead order, or any shorter ones."""
         book = replace(self, orders=(*self.orders, order))
         if order.day.auction.is_day_ahead:
@@ -69,11 +69,11 @@ class Book:
             return replace(book, day=self.day.on(order.day.grid)).refined(shortest)
         return book if order.day.auction.is_capacity else book.refined(order.day.grid.minutes)
 
-    def refined(self, minutes: int) -> "Book":
+    def refined(self, minutes: int) -> "TradingDay":
         minutes = math.gcd(minutes, self.day.grid.minutes)
         return replace(self, day=self.day.on(self.day.grid.refined(minutes)))
 
-    def fitted_to(self, knowledge: Knowledge) -> "Book":
+    def fitted_to(self, knowledge: Knowledge) -> "TradingDay":
         """With intervals as short as the reported trades need, down to the quarter-hour."""
         grid, minutes = self.day.grid, self.day.grid.minutes
         for row in knowledge.trades_in(self.asset.name, None, grid):
@@ -85,7 +85,7 @@ class Book:
                 minutes = math.gcd(minutes, *(15 * np.flatnonzero(np.diff(quarters)) + 15).tolist())
         return self.refined(minutes if minutes % 15 == 0 else 15)
 
-    def before(self, auction: DeliveryDay) -> "Book":
+    def before(self, auction: DeliveryDay) -> "TradingDay":
         """Without the orders of this auction and the later ones."""
         later = {day.market for day in (auction, *self.config.market.after(auction))}
         return replace(
@@ -128,7 +128,7 @@ class Book:
         moments += [row.known_at for row in knowledge.trades_in(self.asset.name, CONTINUOUS, grid)]
         return sorted({moment for moment in moments if moment > grid.start})
 
-    def regulation_offers(self, grid: Grid) -> tuple[RegulationOffer, ...]:
+    def regulation_offers(self, grid: TimeAxis) -> tuple[RegulationOffer, ...]:
         """For each interval; empty where none was made."""
         offers = [RegulationOffer()] * grid.count
         for order in self.regulation:
@@ -137,7 +137,7 @@ class Book:
                 offers[k] = order.offer
         return tuple(offers)
 
-    def trajectory(self, grid: Grid | None = None) -> Trajectory:
+    def trajectory(self, grid: TimeAxis | None = None) -> Trajectory:
         """What follows the plant's state through the day, on its own intervals or others."""
         return Trajectory(self.asset.plant, grid or self.day.grid, self.readings)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desk.intervals import Grid, describe_intervals
+from desk.intervals import TimeAxis, describe_intervals
 from desk.jobs.book.acceptance import most_won_mw
 from desk.jobs.book.order import Order
 from desk.jobs.book.trades import Trades
@@ -43,7 +43,7 @@ def gaps_of(order: Order, results: dict[Product, Trades | None]) -> list[Gap]:
 
 @dataclass(frozen=True)
 class Position:
-    grid: Grid  # of its trades
+    grid: TimeAxis  # of its trades
     trades: tuple[Trades, ...] = ()
     gaps: tuple[Gap, ...] = ()
 
@@ -55,16 +55,16 @@ class Position:
     def is_reported(self) -> bool:
         return any(one.reported for one in self.trades)
 
-    def sold_mw(self, grid: Grid | None = None) -> Floats:
+    def sold_mw(self, grid: TimeAxis | None = None) -> Floats:
         total = sum((one.mw for one in self.energy), np.zeros(self.grid.count))
         return np.round(resampled(total, self.grid, grid or self.grid), 9) + 0.0
 
-    def cash(self, grid: Grid) -> float:
+    def cash(self, grid: TimeAxis) -> float:
         """From the energy traded within `grid`, after fees."""
         total = sum((one.cash_per_hour - one.fees_per_hour for one in self.energy), np.zeros(self.grid.count))
         return float(resampled(total, self.grid, grid).sum()) * grid.hours
 
-    def obligations(self, grid: Grid, *, at_worst: bool = False) -> tuple[Obligation, ...]:
+    def obligations(self, grid: TimeAxis, *, at_worst: bool = False) -> tuple[Obligation, ...]:
         """`at_worst`, all that was offered and has no result counts as won."""
         won = [
             Obligation(one.auction, one.product, resampled(one.mw, self.grid, grid, np.max))

@@ -9,7 +9,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.trades import CONTINUOUS
 from desk.store.knowledge import Knowledge, SeriesKey
 
@@ -29,7 +29,7 @@ def has_reported_trades(market: Market, asset: Asset, day: date, knowledge: Know
     )
 
 
-def was_activated(asset: Asset, grid: Grid, knowledge: Knowledge) -> bool:
+def was_activated(asset: Asset, grid: TimeAxis, knowledge: Knowledge) -> bool:
     return bool(np.nan_to_num(knowledge.parts(SeriesKey("activation", asset.name), grid)).any())
 
 

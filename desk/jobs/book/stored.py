@@ -13,8 +13,8 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config, parse_config, with_midnight_days
 from desk.config.zones import MIDNIGHT_DAYS
 from desk.errors import DeskError
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades, has_result, was_activated
 from desk.jobs.inputs.history import history_start
@@ -25,18 +25,18 @@ from desk.store.ledger import is_reversed
 from desk.store.orders.offers import (
     blocks_of,
     curves_of,
+    find_version,
     grid_of,
     ladders_of,
-    offer_version,
-    offer_versions,
-    offers_in_force,
+    order_versions,
     regulation_in_force,
     regulation_offer_of,
+    versions_in_force,
 )
 from desk.store.orders.operator_documents import answered_starts
 from desk.store.orders.submissions import SentPart, parts_at_exchange, submissions
 from desk.store.series import load_knowledge
-from desk.store.tables import Offer, Schedule, Settlement
+from desk.store.tables import OrderVersion, Schedule, Settlement
 from strategies.market.curves import OfferCurve
 
 
@@ -61,57 +61,59 @@ def knowledge_for(
     )
 
 
-def stored_config(offer: Offer) -> Config:
-    document = offer.inputs["config"]
-    if "held_mw" not in offer.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
-        kept = with_midnight_days(document, offer.day)  # release 1.0.0 had another calendar there
-        document = kept if parse_config(kept).market.day(offer.day).grid.start == offer.start else document
-    if "linked_groups" in offer.inputs and "groups" not in offer.inputs:  # release 1.1.0 had another default
+def stored_config(version: OrderVersion) -> Config:
+    document = version.inputs["config"]
+    if "held_mw" not in version.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
+        kept = with_midnight_days(document, version.day)  # release 1.0.0 had another calendar there
+        document = (
+            kept if parse_config(kept).market.day(version.day).grid.start == version.start else document
+        )
+    if "linked_groups" in version.inputs and "groups" not in version.inputs:  # 1.1.0 had another default
         document = document | {"market": {"max_linked_profiles": 24} | document["market"]}
     return parse_config(document, "The settings stored with the bid")
 
 
-def day_of(config: Config, offer: Offer) -> DeliveryDay:
+def day_of(config: Config, version: OrderVersion) -> DeliveryDay:
     """An order keeps its intervals and periods, even if desk.toml has changed since."""
-    day = config.market.day(offer.day, offer.market).on(grid_of(offer))
-    if not offer.ladders or offer.inputs["config"]["market"] == config.document["market"]:
+    day = config.market.day(version.day, version.market).on(grid_of(version))
+    if not version.ladders or version.inputs["config"]["market"] == config.document["market"]:
         return day
-    hours = stored_config(offer).market.auction(offer.market).period_hours
+    hours = stored_config(version).market.auction(version.market).period_hours
     return replace(day, auction=replace(day.auction, period_hours=hours))
 
 
-def order_of(config: Config, offer: Offer) -> Order:
-    if offer.market not in config.market.auctions:
+def order_of(config: Config, version: OrderVersion) -> Order:
+    if version.market not in config.market.auctions:
         raise DeskError(
-            f"{offer.asset} has an order in '{offer.market}' for {offer.day}, which the timetable no longer "
-            f"has. Restore [market.auctions.{offer.market}] in desk.toml."
+            f"{version.asset} has an order in '{version.market}' for {version.day}, which the timetable "
+            f"no longer has. Restore [market.auctions.{version.market}] in desk.toml."
         )
-    result = offer.result
+    result = version.result
     return Order(
-        day_of(config, offer),
-        curves_of(offer),
-        blocks_of(offer),
-        ladders_of(offer),
-        paper=offer.paper,
-        strategy=None if offer.origin == "manual" else offer.strategy,
+        day_of(config, version),
+        curves_of(version),
+        blocks_of(version),
+        ladders_of(version),
+        paper=version.paper,
+        strategy=None if version.origin == "manual" else version.strategy,
         policy={name: np.array(values, dtype=float) for name, values in result.get("policy", {}).items()},
-        supplied_tree=offer.tree,
+        supplied_tree=version.tree,
         expected=result.get("expected"),
         expected_gain=result.get("expected_gain"),
-        offer_id=offer.id,
+        offer_id=version.id,
     )
 
 
 def _order_in_auction(
-    session: Session, config: Config, asset: Asset, offer: Offer, knowledge: Knowledge
+    session: Session, config: Config, asset: Asset, version: OrderVersion, knowledge: Knowledge
 ) -> Order:
     """The order in force or, once its auction has closed, what the desk's exchange got of the asset's orders.
 
     The exchange's own result makes that needless, and a desk that sends files has no record to go by.
     """
-    order = order_of(config, offer)
+    order = order_of(config, version)
     day = order.day
-    if not config.exchange or offer.paper or day.auction.is_capacity or has_result(asset, day, knowledge):
+    if not config.exchange or version.paper or day.auction.is_capacity or has_result(asset, day, knowledge):
         return order
     (product,) = day.auction.products
     has_prices = not np.isnan(knowledge.values(SeriesKey(product.price_series), day.grid)).all()
@@ -123,21 +125,23 @@ def _order_in_auction(
     journals = [own] if is_named else submissions(session, None, day.date, day.market).values()
     parts = [part for steps in journals for part in parts_at_exchange(steps).get(asset.name, ())]
     was_tried = any(asset.name in step.detail.get("versions", ()) for steps in journals for step in steps)
-    if parts == [SentPart(offer.version, True, None)] or not (
-        own or was_tried or "for_exchange" in offer.inputs
+    if parts == [SentPart(version.version, True, None)] or not (
+        own or was_tried or "for_exchange" in version.inputs
     ):
         return order
-    return _order_from_parts(session, config, offer, parts)
+    return _order_from_parts(session, config, version, parts)
 
 
-def _order_from_parts(session: Session, config: Config, offer: Offer, parts: list[SentPart]) -> Order:
-    order = order_of(config, offer)
+def _order_from_parts(
+    session: Session, config: Config, version: OrderVersion, parts: list[SentPart]
+) -> Order:
+    order = order_of(config, version)
     day = order.day
     idle = (OfferCurve((day.rules.price_floor,), (0.0,)),) * day.grid.count
-    order, blocks = Order(day, idle, paper=False, strategy=order.strategy, offer_id=offer.id), []
+    order, blocks = Order(day, idle, paper=False, strategy=order.strategy, offer_id=version.id), []
     for part in parts:
         sent = order_of(
-            config, offer_version(session, offer.day, offer.asset, offer.market, part.version) or offer
+            config, find_version(session, version.day, version.asset, version.market, part.version) or version
         )
         order = sent if part.has_curves else order
         blocks += [
@@ -148,10 +152,11 @@ def _order_from_parts(session: Session, config: Config, offer: Offer, parts: lis
         ]
     versions = " and ".join(sorted({str(part.version) for part in parts}))
     fact = (
-        f"The exchange did not get all of version {offer.version} of {offer.asset}'s order in {day.market}, "
-        f"so what it had of version {versions} is counted."
+        f"The exchange did not get all of version {version.version} of {version.asset}'s order in "
+        f"{day.market}, so what it had of version {versions} is counted."
         if parts
-        else f"The order of {offer.asset} in {day.market} was withdrawn or never accepted: it trades nothing."
+        else f"The order of {version.asset} in {day.market} was withdrawn or never accepted: "
+        "it trades nothing."
     )
     advice = f"If it traded otherwise, run desk fetch, or import {day.auction.products[0].sold_series}."
     return replace(order, blocks=tuple(dict.fromkeys(blocks)), remark=f"{fact} {advice}")
@@ -166,16 +171,16 @@ def book_of(
     *,
     live: bool = False,
     what_if: bool = False,
-) -> Book:
+) -> TradingDay:
     """Real money never rests on a paper order, so a live book has none.
 
     A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book,
     and `what_if` for one in which paper orders count beside all that is real.
     """
-    offers = offers_in_force(session, day, asset.name)
-    orders = [_order_in_auction(session, config, asset, offer, knowledge) for offer in offers]
+    versions = versions_in_force(session, day, asset.name)
+    orders = [_order_in_auction(session, config, asset, version, knowledge) for version in versions]
     orders.sort(key=lambda order: order.day.gate_closure)
-    book = Book.empty(config, asset, day)
+    book = TradingDay.empty(config, asset, day)
     live = live or any(not one.paper for one in orders)
     if not live and has_reported_trades(config.market, asset, day, knowledge):
         live = not any(_is_rehearsal(session, order, asset, knowledge) for order in orders)
@@ -191,7 +196,9 @@ def book_of(
     return book.fitted_to(knowledge)
 
 
-def _regulation_orders(session: Session, asset: Asset, grid: Grid, live: bool) -> tuple[RegulationOrder, ...]:
+def _regulation_orders(
+    session: Session, asset: Asset, grid: TimeAxis, live: bool
+) -> tuple[RegulationOrder, ...]:
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
     answered = answered_starts(session, grid.start, grid.end) if stored and live else set()
     return tuple(
@@ -209,25 +216,27 @@ def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowl
         return False
     schedule = session.get(Schedule, 1)
     is_by_hand = schedule is None or order.day.gate_closure <= schedule.first_run_at
-    return is_by_hand and not _was_booked_before(session, session.get_one(Offer, order.offer_id))
+    return is_by_hand and not _was_booked_before(session, session.get_one(OrderVersion, order.offer_id))
 
 
-def _was_booked_before(session: Session, offer: Offer) -> bool:
+def _was_booked_before(session: Session, version: OrderVersion) -> bool:
     """As real money and with no bid. A bid made after that is only a look."""
     earlier = select(Settlement).where(
-        Settlement.day == offer.day,
-        Settlement.asset == offer.asset,
-        Settlement.created_at <= offer.created_at,
+        Settlement.day == version.day,
+        Settlement.asset == version.asset,
+        Settlement.created_at <= version.created_at,
     )
     last = session.exec(earlier.order_by(col(Settlement.version).desc())).first()
     return last is not None and not (last.paper or last.offer_id or is_reversed(last))
 
 
-def traded_book(session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge) -> Book:
+def traded_book(
+    session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge
+) -> TradingDay:
     """Of a day with an order or a trade."""
     book = book_of(session, config, asset, day, knowledge)
     if book.orders or not book.paper:
         return book
-    if offer_versions(session, day, asset.name, market=None):
+    if order_versions(session, day, asset.name, market=None):
         raise DeskError(f"The only bid for {day} is held for approval or withdrawn, so nothing was offered.")
     raise DeskError(f"There is no bid for {day}. Make one with: desk bid --date {day}")

@@ -9,7 +9,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.acceptance import asked_prices, inferred_mw
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.market_prices import resampled
@@ -45,7 +45,7 @@ class Trades:
         return self.cash_per_hour * (1 - missing / np.where(self.mw == 0, 1.0, self.mw))
 
 
-def listed_trades(rows: Sequence[StoredTrade], grid: Grid, fee_per_mwh: float) -> dict[str, Any]:
+def listed_trades(rows: Sequence[StoredTrade], grid: TimeAxis, fee_per_mwh: float) -> dict[str, Any]:
     """The arrays of Trades, from single trades with a price each. A reversed trade pays no fee."""
     net: dict[tuple[str, int, int, float], float] = {}
     for row in rows:
@@ -68,7 +68,7 @@ def auction_trades(
     product: Product,
     order: Order | None,
     knowledge: Knowledge,
-    grid: Grid,
+    grid: TimeAxis,
 ) -> Trades | None:
     """None where there is no result. The exchange's own figures win over those that the order implies."""
     if rows := knowledge.trades_in(asset.name, product.name, grid):
@@ -110,7 +110,7 @@ def _fee_per_mwh(day: DeliveryDay) -> float:
     return 0.0 if day.auction.is_capacity else day.terms.trade_fee_per_mwh
 
 
-def _as_listed(rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, grid: Grid) -> Trades:
+def _as_listed(rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, grid: TimeAxis) -> Trades:
     arrays = listed_trades(rows, grid, _fee_per_mwh(day))
     if day.auction.is_capacity:  # some lists call downward capacity a purchase, and it is paid all the same
         arrays |= {key: arrays[key] * np.sign(arrays["mw"]) for key in ("mw", "cash_per_hour")}

@@ -14,14 +14,14 @@ from desk.errors import DeskError, DeskWarning
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.placing import Placed
+from desk.jobs.bidding.placing import SavedOrder
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle
 from desk.outcomes import Failure, Outcomes, Progress, no_progress
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.market.auction import DAY_AHEAD
 
@@ -63,13 +63,13 @@ def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:
     return path
 
 
-def _published_starts(desk: Desk, days: list[date], market: str) -> Ints:
+def _published_starts(desk: Workspace, days: list[date], market: str) -> Ints:
     """The starts of the intervals that the market's results cover by now."""
     auctions, now = [desk.market.day(day, market) for day in days], desk.now().timestamp()
     return np.concatenate([auction.grid.starts for auction in auctions if auction.results_time <= now])
 
 
-def _import_synthetic_data(desk: Desk, today: date) -> None:
+def _import_synthetic_data(desk: Workspace, today: date) -> None:
     """Imports the invented prices and wind that a desk could know by now."""
     days = days_between(today - timedelta(days=_HISTORY_DAYS), today + timedelta(days=2))
     by_day = [synthetic_day(desk.market.day(day)) for day in days]
@@ -91,10 +91,10 @@ def _import_synthetic_data(desk: Desk, today: date) -> None:
         import_file(desk, path, wanted, asset=owner, issued="D-1 09:00")
 
 
-def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
+def _bid_in_turn(desk: Workspace, day: date) -> Outcomes[SavedOrder]:
     """Bids in each auction up to the day-ahead one, and in the later ones whose gates have closed."""
     last_gate = max(desk.market.day(day).gate_closure, desk.now().timestamp())
-    bids: Outcomes[Placed] = Outcomes()
+    bids: Outcomes[SavedOrder] = Outcomes()
     for auction in desk.market.timetable(day):
         is_traded = any(asset.is_in(auction.market) for asset in desk.config.assets.values())
         if is_traded and auction.gate_closure <= last_gate:
@@ -104,7 +104,7 @@ def _bid_in_turn(desk: Desk, day: date) -> Outcomes[Placed]:
     return bids
 
 
-def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
+def _meter_as_planned(desk: Workspace, day: date, name: str) -> None:
     """Imports the plan as meter values: a day bid before its gate, by an earlier run, needs them."""
     asset, starts = desk.config.asset(name), desk.market.day(day).grid.starts
     for planned in dispatch(desk, day, asset=name).done:
@@ -114,15 +114,15 @@ def _meter_as_planned(desk: Desk, day: date, name: str) -> None:
                 import_file(desk, path, [("production", "mw")], asset=owner)
 
 
-def _settle(desk: Desk, day: date, bids: list[Placed]) -> list[Failure]:
+def _settle(desk: Workspace, day: date, bids: list[SavedOrder]) -> list[Failure]:
     for name in sorted(
-        {placed.offer.asset for placed in bids if placed.in_force and not placed.in_force.paper}
+        {placed.order.asset for placed in bids if placed.in_force and not placed.in_force.paper}
     ):
         _meter_as_planned(desk, day, name)
     return settle(desk, day).failures
 
 
-def run_demo(desk: Desk, progress: Progress = no_progress) -> tuple[list[Placed], list[Failure]]:
+def run_demo(desk: Workspace, progress: Progress = no_progress) -> tuple[list[SavedOrder], list[Failure]]:
     """Trades the last week on paper, then bids for today and tomorrow. Returns tomorrow's day-ahead bids."""
     today = desk.market.date_at(desk.now().timestamp())
     _import_synthetic_data(desk, today)
@@ -134,4 +134,4 @@ def run_demo(desk: Desk, progress: Progress = no_progress) -> tuple[list[Placed]
         if day < today and bids.done:
             failures += _settle(desk, day, bids.done)
         progress(done, len(days))
-    return [placed for placed in bids.done if placed.offer.market == DAY_AHEAD], failures
+    return [placed for placed in bids.done if placed.order.market == DAY_AHEAD], failures

@@ -5,20 +5,20 @@ from itertools import pairwise
 
 from adapters.exchanges.orders import CapacityBid
 from desk.config.delivery_day import DeliveryDay
-from desk.store.orders.offers import ladders_of, offers_in_force
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.orders.offers import ladders_of, versions_in_force
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.market.ladders import CapacityBidCurve
 
 
-def capacity_bids(desk: Desk, offer: Offer, delivery: DeliveryDay) -> Iterator[CapacityBid]:
+def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -> Iterator[CapacityBid]:
     """One bid for each step of an asset's ladders. Assets are never summed, since each is prequalified alone.
 
     The operator takes at most one bid of a link. So linked MW are cut wherever either ladder has a step,
     and each link joins two bids of the same size.
     """
     with desk.store.reading() as session:
-        in_force = offers_in_force(session, offer.day, offer.asset)
+        in_force = versions_in_force(session, offer.day, offer.asset)
     others = [ladder for order in in_force if order.paper == offer.paper for ladder in ladders_of(order)]
     for ladder in ladders_of(offer):
         period, links = delivery.periods[ladder.period], _links(ladder, others)
@@ -47,7 +47,7 @@ def _links(ladder: CapacityBidCurve, others: Sequence[CapacityBidCurve]) -> dict
     return {}
 
 
-def linked_markets(desk: Desk, delivery: DeliveryDay) -> list[str]:
+def linked_markets(desk: Workspace, delivery: DeliveryDay) -> list[str]:
     """The auctions whose bids are linked with this one's, either way."""
     timetable = desk.market.timetable(delivery.date)
     return [

@@ -15,7 +15,7 @@ from desk.jobs.exporting.formats import SUFFIXES, nordpool_cautions, render, why
 from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
 from desk.jobs.exporting.outbox import Exported, OrderFile, holds, outbox_path, set_aside, write_if_changed
 from desk.jobs.exporting.settings import ExportSettings, check_export, known_formats
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 _FORMAT_OF = {suffix: form for form, parts in SUFFIXES.items() for suffix in parts.values()}
@@ -28,7 +28,7 @@ class NothingToExportError(MissingDataError):
 
 
 def export_orders(
-    desk: Desk, day: date, formats: Sequence[str] | None = None, market: str = DAY_AHEAD
+    desk: Workspace, day: date, formats: Sequence[str] | None = None, market: str = DAY_AHEAD
 ) -> Exported:
     """Each portfolio's files, by default in the formats of `[export]`. Those no longer in force are moved.
 
@@ -46,7 +46,7 @@ def export_orders(
     return exported
 
 
-def _export_market(desk: Desk, day: date, formats: Sequence[str] | None, market: str) -> Exported:
+def _export_market(desk: Workspace, day: date, formats: Sequence[str] | None, market: str) -> Exported:
     settings, delivery = check_export(desk.config), desk.market.day(day, market)
     desk.config.trading_in(market, None)  # refuses a market that no asset is in
     formats, warnings = _formats(settings, delivery, formats)
@@ -96,7 +96,7 @@ def _stem(delivery: DeliveryDay, portfolio: str) -> str:
 
 
 def _drafts(
-    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: PortfolioOrder, form: str
+    desk: Workspace, settings: ExportSettings, delivery: DeliveryDay, order: PortfolioOrder, form: str
 ) -> list[tuple[OrderFile, bytes]]:
     portfolio, paper = order.content.portfolio, order.content.paper
     drafts = []
@@ -115,7 +115,7 @@ class OutboxState:
 
 
 def outbox_state(
-    desk: Desk, delivery: DeliveryDay, in_force: OrdersInForce, passed_over: set[Path] | None = None
+    desk: Workspace, delivery: DeliveryDay, in_force: OrdersInForce, passed_over: set[Path] | None = None
 ) -> OutboxState:
     """A format's files count only together: curves without their blocks are not the order."""
     settings = check_export(desk.config)
@@ -135,7 +135,7 @@ def outbox_state(
     return OutboxState(current, sorted(found - current.keys()))
 
 
-def renew_order_files(desk: Desk, delivery: DeliveryDay, portfolio: str) -> list[str]:
+def renew_order_files(desk: Workspace, delivery: DeliveryDay, portfolio: str) -> list[str]:
     """Exports again in the formats that the outbox has of a portfolio's order. Returns warnings."""
     outbox = desk.folder / check_export(desk.config).folder
     formats = sorted({_format_of(path) for path in outbox.glob(f"{_stem(delivery, portfolio)}.*")} - {""})

@@ -8,7 +8,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.zones import preset_on
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, ExportSettings, nordpool_names
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 SUFFIXES = {  # by format, then by part
     "csv": {ORDER_SHEET: ".csv", BLOCKS_SHEET: ".blocks.csv"},
@@ -34,7 +34,11 @@ def why_not_nordpool(delivery: DeliveryDay) -> str | None:
 
 
 def render(
-    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: EnergyOrder | CapacityOrder, form: str
+    desk: Workspace,
+    settings: ExportSettings,
+    delivery: DeliveryDay,
+    order: EnergyOrder | CapacityOrder,
+    form: str,
 ) -> dict[str, bytes]:
     """The content of each file, by suffix."""
     if form == "xlsx":
@@ -49,7 +53,7 @@ def render(
 
 
 def _nordpool_bodies(
-    desk: Desk, settings: ExportSettings, delivery: DeliveryDay, order: EnergyOrder
+    desk: Workspace, settings: ExportSettings, delivery: DeliveryDay, order: EnergyOrder
 ) -> dict[str, bytes]:
     product, area = nordpool_names(settings, delivery)
     auction = nordpool.auction_id(product, desk.market.local(delivery.gate_closure).date())

@@ -12,11 +12,11 @@ from desk.jobs.exporting.outbox import OrderFile, outbox_path, set_aside, write_
 from desk.jobs.exporting.settings import ExportSettings, mfrr_settings
 from desk.store.orders.operator_documents import BIDS, BidDocument, bid_documents
 from desk.store.tables import OperatorDocument, Regulation
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 def export_mfrr(
-    desk: Desk, export: ExportSettings, offers: Sequence[Regulation], sold_days: dict[str, SoldDay]
+    desk: Workspace, export: ExportSettings, offers: Sequence[Regulation], sold_days: dict[str, SoldDay]
 ) -> tuple[list[OrderFile], list[Omission]]:
     """The document for one interval's offers, if there is any, and what it leaves out.
 
@@ -47,7 +47,7 @@ def export_mfrr(
 
 
 def _write_next_document(
-    desk: Desk, settings: MfrrSettings, start: int, groups: list[BidGroup], stem: Path
+    desk: Workspace, settings: MfrrSettings, start: int, groups: list[BidGroup], stem: Path
 ) -> tuple[Path | None, bool, list[Omission]]:
     """Brings the operator's bids in line with `groups`. Returns the file, and whether it is new."""
     now, terms = desk.now(), desk.market.day(desk.market.date_at(start)).terms
@@ -111,7 +111,7 @@ def _terms(bids: Iterable[EnergyBid]) -> list[tuple[object, ...]]:
     return sorted((bid.resource, bid.start, bid.direction, bid.price, bid.mw) for bid in bids)
 
 
-def _has_expired(desk: Desk, settings: MfrrSettings, documents: Sequence[BidDocument]) -> bool:
+def _has_expired(desk: Workspace, settings: MfrrSettings, documents: Sequence[BidDocument]) -> bool:
     """Whether the last document is unanswered, and older than the operator's cut-off."""
     if not documents or documents[-1].accepted is not None:
         return False

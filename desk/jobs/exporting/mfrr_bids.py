@@ -18,13 +18,13 @@ from adapters.exchanges.mfrr.bids import (
     whole_mw_steps,
 )
 from desk.errors import DeskError
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.stored import book_of
 from desk.jobs.exporting.settings import WHERE
 from desk.store.knowledge import SeriesKey
 from desk.store.series import load_knowledge
 from desk.store.tables import Regulation
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import MW_NOISE, Floats
 
 _SIGNS = {"up": 1, "down": -1}
@@ -47,7 +47,7 @@ class Omission(NamedTuple):
 class SoldDay:
     """What an asset's bids for one day depend on, beside its offers. Arrays are [quarter-hour]."""
 
-    grid: Grid
+    grid: TimeAxis
     capacity_mw: dict[str, Floats]  # won, by product
     day_ahead_prices: Floats  # NaN where unknown
 
@@ -55,7 +55,7 @@ class SoldDay:
         return self.capacity_mw.get(product, np.zeros(self.grid.count))
 
 
-def load_sold_day(desk: Desk, asset: str, date: date) -> SoldDay:
+def load_sold_day(desk: Workspace, asset: str, date: date) -> SoldDay:
     day = desk.market.day(date)
     grid = day.grid.refined(15)
     with desk.store.reading() as session:
@@ -68,7 +68,7 @@ def load_sold_day(desk: Desk, asset: str, date: date) -> SoldDay:
 
 
 def bid_groups(
-    desk: Desk, settings: MfrrSettings, offer: Regulation, sold: SoldDay
+    desk: Workspace, settings: MfrrSettings, offer: Regulation, sold: SoldDay
 ) -> tuple[list[BidGroup], list[Omission]]:
     """The offer's bids for each of its quarter-hours and both directions, still without their own ids."""
     groups: list[BidGroup] = []
@@ -94,7 +94,7 @@ def bid_groups(
 
 
 def _biddable_steps(
-    desk: Desk, settings: MfrrSettings, offer: Regulation, sold: SoldDay, quarter: int, direction: str
+    desk: Workspace, settings: MfrrSettings, offer: Regulation, sold: SoldDay, quarter: int, direction: str
 ) -> tuple[list[tuple[float, int]], dict[str, float]]:
     """The steps that can be bid in one quarter-hour and direction, and the MW that are missing, by reason."""
     sign, rules = _SIGNS[direction], desk.market.day(desk.market.date_at(offer.start)).rules.for_regulation
@@ -123,7 +123,7 @@ def _biddable_steps(
     return steps, {fact: mw for fact, mw in missing.items() if mw > MW_NOISE}
 
 
-def _blank_bid(desk: Desk, settings: MfrrSettings, asset: str, start: int, direction: str) -> EnergyBid:
+def _blank_bid(desk: Workspace, settings: MfrrSettings, asset: str, start: int, direction: str) -> EnergyBid:
     """A bid with all but its id, price and quantity."""
     if (resource := settings.resources.get(asset)) is None:
         raise DeskError(f'{WHERE}: add mfrr.resources.{asset} = {{ id = "..." }}, as the operator names it.')

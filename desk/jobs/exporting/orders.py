@@ -27,11 +27,11 @@ from desk.store.orders.offers import (
     cut_of,
     grid_of,
     is_waiting,
-    offer_in_force,
-    offer_versions,
+    order_versions,
+    version_in_force,
 )
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.errors import StrategyError
 from strategies.market.blocks import Block, TooManyBlocksError, check_blocks, exceeded_limit
 from strategies.market.curves import check_curve
@@ -54,7 +54,7 @@ class OrdersInForce:
     orders: list[PortfolioOrder] = field(default_factory=list)  # a paper bid is never summed with a live one
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by asset
     warnings: list[str] = field(default_factory=list)
-    offers: dict[str, Offer] = field(
+    offers: dict[str, OrderVersion] = field(
         default_factory=dict
     )  # by asset: the sound ones, even if too many blocks
     too_many_blocks: dict[str, str] = field(default_factory=dict)  # the limit passed, by asset left out
@@ -74,7 +74,10 @@ class OrdersInForce:
 
 
 def orders_in_force(
-    desk: Desk, delivery: DeliveryDay, only: str | None = None, unstored: Mapping[str, Offer] | None = None
+    desk: Workspace,
+    delivery: DeliveryDay,
+    only: str | None = None,
+    unstored: Mapping[str, OrderVersion] | None = None,
 ) -> OrdersInForce:
     """Of every portfolio, or `only` one. `unstored` versions take the place of their assets' own."""
     everyone = portfolios(desk.config, delivery.market)
@@ -105,9 +108,9 @@ def orders_in_force(
 
 def _sound_offer(
     session: Session, config: Config, asset: str, delivery: DeliveryDay, found: OrdersInForce
-) -> Offer | None:
-    offer = offer_in_force(session, delivery.date, asset, delivery.market)
-    versions = offer_versions(session, delivery.date, asset, delivery.market)
+) -> OrderVersion | None:
+    offer = version_in_force(session, delivery.date, asset, delivery.market)
+    versions = order_versions(session, delivery.date, asset, delivery.market)
     newest = [version for version in versions if not cut_of(version)][-1:]
     held = newest[0] if newest and is_waiting(session, newest[0]) else None
     if offer is None:
@@ -122,7 +125,7 @@ def _sound_offer(
     return offer
 
 
-def _fault(config: Config, offer: Offer, delivery: DeliveryDay) -> str | None:
+def _fault(config: Config, offer: OrderVersion, delivery: DeliveryDay) -> str | None:
     if grid_of(offer) != delivery.grid:
         return "the intervals differ"
     if day_of(config, offer).auction != delivery.auction:
@@ -138,7 +141,9 @@ def _fault(config: Config, offer: Offer, delivery: DeliveryDay) -> str | None:
     return None
 
 
-def _within_counts(offers: list[Offer], delivery: DeliveryDay, found: OrdersInForce) -> Iterator[Offer]:
+def _within_counts(
+    offers: list[OrderVersion], delivery: DeliveryDay, found: OrdersInForce
+) -> Iterator[OrderVersion]:
     """The offers whose blocks fit the portfolio's limits. Assets take their turn as desk.toml lists them."""
     blocks: list[Block] = []
     for offer in offers:
@@ -154,7 +159,7 @@ def _within_counts(offers: list[Offer], delivery: DeliveryDay, found: OrdersInFo
             yield offer
 
 
-def portfolio_blocks(offer: Offer) -> list[Block]:
+def portfolio_blocks(offer: OrderVersion) -> list[Block]:
     """An offer's blocks, under names that are unique in the portfolio."""
     return [
         replace(
@@ -167,7 +172,9 @@ def portfolio_blocks(offer: Offer) -> list[Block]:
     ]
 
 
-def _order(desk: Desk, portfolio: str, offers: list[Offer], delivery: DeliveryDay) -> PortfolioOrder:
+def _order(
+    desk: Workspace, portfolio: str, offers: list[OrderVersion], delivery: DeliveryDay
+) -> PortfolioOrder:
     terms, versions = delivery.terms, {offer.asset: offer.version for offer in offers}
     head: dict[str, Any] = {"timezone": terms.timezone, "currency": terms.currency, "paper": offers[0].paper}
     if delivery.auction.is_capacity:
@@ -190,7 +197,7 @@ def _order(desk: Desk, portfolio: str, offers: list[Offer], delivery: DeliveryDa
     return PortfolioOrder(content, versions, max(shortfall_mw for _, shortfall_mw in sums))
 
 
-def _blocks(offer: Offer) -> Iterator[OrderBlock]:
+def _blocks(offer: OrderVersion) -> Iterator[OrderBlock]:
     for block in portfolio_blocks(offer):
         yield OrderBlock(
             asset=offer.asset,

@@ -16,19 +16,21 @@ from desk.jobs.exporting.outbox import Exported, OrderFile, outbox_path, write_i
 from desk.jobs.exporting.settings import ExportSettings, check_export, known_formats
 from desk.store.orders.offers import regulation_in_force, regulation_versions
 from desk.store.tables import Regulation
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _WRITERS = {"csv": regulation_csv, "json": regulation_json}
 
 
-def export_regulation(desk: Desk, start: int | datetime, formats: Sequence[str] | None = None) -> Exported:
+def export_regulation(
+    desk: Workspace, start: int | datetime, formats: Sequence[str] | None = None
+) -> Exported:
     """Writes all assets' offers for the interval that begins at `start`. With no offer, there is no file."""
     return _export_intervals(
         desk, [int(start.timestamp() if isinstance(start, datetime) else start)], formats
     )
 
 
-def export_regulation_of_day(desk: Desk, day: date, formats: Sequence[str] | None = None) -> Exported:
+def export_regulation_of_day(desk: Workspace, day: date, formats: Sequence[str] | None = None) -> Exported:
     grid = desk.market.day(day).grid
     with desk.store.reading() as session:
         starts = sorted({offer.start for offer in regulation_versions(session, grid.start, grid.end)})
@@ -37,7 +39,7 @@ def export_regulation_of_day(desk: Desk, day: date, formats: Sequence[str] | Non
     return _export_intervals(desk, starts, formats)
 
 
-def _export_intervals(desk: Desk, starts: Sequence[int], formats: Sequence[str] | None) -> Exported:
+def _export_intervals(desk: Workspace, starts: Sequence[int], formats: Sequence[str] | None) -> Exported:
     """Writes the files of some intervals of one day."""
     settings = check_export(desk.config)
     formats = known_formats(formats or settings.regulation_formats, [*_WRITERS, "mfrr"], "regulation offers")
@@ -62,7 +64,7 @@ def _export_intervals(desk: Desk, starts: Sequence[int], formats: Sequence[str] 
     return Exported(files, {}, _warnings(desk, omissions))
 
 
-def _offers_in_force(desk: Desk, start: int) -> dict[str, Regulation]:
+def _offers_in_force(desk: Workspace, start: int) -> dict[str, Regulation]:
     """By asset."""
     with desk.store.reading() as session:
         assets = {offer.asset for offer in regulation_versions(session, start, start + 1)}
@@ -72,7 +74,9 @@ def _offers_in_force(desk: Desk, start: int) -> dict[str, Regulation]:
         }
 
 
-def _write_table(desk: Desk, settings: ExportSettings, stored: Sequence[Regulation], form: str) -> OrderFile:
+def _write_table(
+    desk: Workspace, settings: ExportSettings, stored: Sequence[Regulation], form: str
+) -> OrderFile:
     """Writes one interval's offers, all live or all paper, as CSV or JSON."""
     start, paper, assets = stored[0].start, stored[0].paper, desk.config.assets
     offers = [
@@ -92,7 +96,7 @@ def _write_table(desk: Desk, settings: ExportSettings, stored: Sequence[Regulati
     return OrderFile(path, form, None, {offer.asset: offer.version for offer in stored}, paper, changed)
 
 
-def _warnings(desk: Desk, omissions: Sequence[Omission]) -> list[str]:
+def _warnings(desk: Workspace, omissions: Sequence[Omission]) -> list[str]:
     """One line for each subject and reason, with the quarter-hours that it concerns."""
     alike: dict[tuple[str, str], list[Omission]] = defaultdict(list)
     for omission in omissions:

@@ -18,7 +18,7 @@ from desk.jobs.importing.inbox_rules import Inbox
 from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, series_key
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 __all__ = ["Fetched", "Source", "check_sources", "fetch_source", "polled_days"]
 
@@ -31,7 +31,7 @@ def polled_days(today: date) -> tuple[date, date]:
 
 
 def fetch_source(
-    desk: Desk,
+    desk: Workspace,
     name: str,
     first_day: date,
     last_day: date,
@@ -77,7 +77,9 @@ def fetch_source(
     return Fetched(name, totals(stored), notes)
 
 
-def _query(desk: Desk, source: Source, first_day: date, last_day: date, now: datetime, http: Http) -> Query:
+def _query(
+    desk: Workspace, source: Source, first_day: date, last_day: date, now: datetime, http: Http
+) -> Query:
     """What the adapter is asked: the days, and what it may need to know of the market and the asset."""
     market = desk.market
     names = source.series or (["production"] if source.asset else [])
@@ -115,7 +117,7 @@ def _pieces(adapter: Adapter, query: Query) -> Iterator[TidySeries | TradeReadin
         ) from None
 
 
-def _check_size(desk: Desk, source: Source, piece: TidySeries) -> None:
+def _check_size(desk: Workspace, source: Source, piece: TidySeries) -> None:
     """Refuses values far above the asset's capacity, such as a whole area's."""
     capacity = capacity_mw(desk.config, series_key(desk.config, piece.name, source.asset))
     if capacity and piece.values.max() > _PLAUSIBLE_OVERLOAD * capacity:

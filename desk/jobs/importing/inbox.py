@@ -24,7 +24,7 @@ from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.timetable import parse_issue
 from desk.store.connection.database import StoreError
 from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _DRAFT_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
@@ -34,7 +34,10 @@ _PATIENCE_WHEN_CUT_SHORT = 6
 
 
 def empty_inbox(
-    desk: Desk, source: str, inbox: Inbox, progress: Callable[[int, int], None] = lambda done, total: None
+    desk: Workspace,
+    source: str,
+    inbox: Inbox,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Fetched:
     """Oldest first. A database that is locked or full raises, and the file is read again next time."""
     folder, result = desk.folder / inbox.folder, Fetched(source, [])
@@ -53,7 +56,7 @@ def empty_inbox(
     return result
 
 
-def rejected_files(desk: Desk, inbox: Inbox) -> dict[RejectedFile, float]:
+def rejected_files(desk: Workspace, inbox: Inbox) -> dict[RejectedFile, float]:
     """Those that still lie in `failed`, and when each last arrived."""
     failed, found = desk.folder / inbox.folder / "failed", {}
     for reason in sorted(failed.glob(f"*{_REASON}")):
@@ -103,7 +106,7 @@ def _ends_properly(path: Path, size: int) -> bool:
     return is_archive or tail.rstrip(b"\0").endswith((b"\n", b"\r", b"}", b">", b"'"))
 
 
-def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
+def _take(desk: Workspace, inbox: Inbox, path: Path, result: Fetched) -> None:
     folder, name = desk.folder / inbox.folder, _own_name(path)
     try:
         if not _is_finished(path, inbox.quiet_seconds):
@@ -139,7 +142,7 @@ def _take(desk: Desk, inbox: Inbox, path: Path, result: Fetched) -> None:
         result.rejected.append(RejectedFile(name, reason))
 
 
-def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
+def _import(desk: Workspace, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
     from adapters.exchanges.mfrr.answers import is_answer
     from adapters.files.reader import read_file, read_trades
 
@@ -166,7 +169,9 @@ def _import(desk: Desk, inbox: Inbox, path: Path, notes: list[str]) -> list[Stor
     return store_series(desk, series, origin=name, asset=asset, issue=issue, unattended=True)
 
 
-def _import_tree(desk: Desk, rule: InboxRule, path: Path, asset: str | None, issued: str | None) -> Stored:
+def _import_tree(
+    desk: Workspace, rule: InboxRule, path: Path, asset: str | None, issued: str | None
+) -> Stored:
     from desk.jobs.importing.trees import import_tree
 
     _, _, is_new = import_tree(desk, path, asset=asset, issued=issued or "now", **rule.options)

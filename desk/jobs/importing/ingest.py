@@ -12,7 +12,7 @@ from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, name_in_market, series_key
 from desk.jobs.inputs.timetable import parse_issue
 from desk.store.knowledge import TRADES
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 __all__ = ["Imported", "import_file", "read_request", "store_series"]
 
@@ -28,7 +28,7 @@ class Imported:
 
 
 def read_request(
-    desk: Desk, series: Sequence[tuple[str, str | None]], asset: str | None, **options: Any
+    desk: Workspace, series: Sequence[tuple[str, str | None]], asset: str | None, **options: Any
 ) -> ReadRequest:
     """`options` are further fields of ReadRequest, such as `timezone`."""
     keys = [series_key(desk.config, name, asset) for name, _ in series]
@@ -49,7 +49,7 @@ def read_request(
 
 
 def import_file(
-    desk: Desk,
+    desk: Workspace,
     path: Path,
     series: Sequence[tuple[str, str | None]],
     *,

@@ -25,13 +25,13 @@ from desk.store.orders.operator_documents import (
 )
 from desk.store.tables import OperatorDocument
 from desk.store.tasks import record_incident
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _DAY_SECONDS = 86400
 StoredCall = list[Any]  # asset, start, end and MW, as an activation's record has them
 
 
-def import_answer(desk: Desk, path: Path, name: str, notes: list[str]) -> list[Stored]:
+def import_answer(desk: Workspace, path: Path, name: str, notes: list[str]) -> list[Stored]:
     """Stores an acknowledgement or an activation. Reading a document twice adds nothing."""
     answer = read_answer(path)
     if isinstance(answer, Acknowledgement):
@@ -40,7 +40,7 @@ def import_answer(desk: Desk, path: Path, name: str, notes: list[str]) -> list[S
     return _activate(desk, answer, name)
 
 
-def _acknowledge(desk: Desk, answer: Acknowledgement, name: str) -> list[str]:
+def _acknowledge(desk: Workspace, answer: Acknowledgement, name: str) -> list[str]:
     """Records an acknowledgement, with an incident if it rejects. Returns notes for the user."""
     with desk.store.writing() as session:
         bids = documents_about(session, BIDS, answer.document_id)
@@ -58,7 +58,7 @@ def _acknowledge(desk: Desk, answer: Acknowledgement, name: str) -> list[str]:
 
 
 def _record(
-    session: Session, desk: Desk, kind: str, reference: str, start: int, content: dict[str, Any]
+    session: Session, desk: Workspace, kind: str, reference: str, start: int, content: dict[str, Any]
 ) -> int:
     """Stores a document unless it is there already, and returns its id."""
     found = next((row for row in documents_about(session, kind, reference) if row.content == content), None)
@@ -71,7 +71,7 @@ def _record(
     return found.id
 
 
-def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
+def _activate(desk: Workspace, order: Activation, name: str) -> list[Stored]:
     """Records an order, and stores anew each quarter-hour that it or its earlier revisions touch."""
     with desk.store.writing() as session:
         calls = [[_asset_of(session, desk, call), call.start, call.end, call.mw] for call in order.calls]
@@ -90,7 +90,7 @@ def _activate(desk: Desk, order: Activation, name: str) -> list[Stored]:
     return stored
 
 
-def take_back_activation(desk: Desk, number: int) -> None:
+def take_back_activation(desk: Workspace, number: int) -> None:
     """If import `number` was an activation, takes it out of the sums that later activations have stored."""
     with desk.store.writing() as session:
         calls = []
@@ -121,7 +121,7 @@ def _quarters(calls: Iterable[StoredCall]) -> set[tuple[str, int]]:
 
 
 def _store_means(
-    desk: Desk, documents: Sequence[OperatorDocument], quarters: set[tuple[str, int]], origin: str
+    desk: Workspace, documents: Sequence[OperatorDocument], quarters: set[tuple[str, int]], origin: str
 ) -> list[Stored]:
     """Stores each quarter-hour's mean activation, as one import. It is forced: a call lies in the future."""
     stored: list[Stored] = []
@@ -160,7 +160,7 @@ def _mean_mw(documents: Sequence[OperatorDocument], asset: str, starts: np.ndarr
     return mw.round(9) + 0.0
 
 
-def _asset_of(session: Session, desk: Desk, call: ActivatedBid) -> str:
+def _asset_of(session: Session, desk: Workspace, call: ActivatedBid) -> str:
     """The asset that is called. The bid's id comes first, since Danish assets may share a resource."""
     for document in bid_documents(session, call.start - 3600, call.end):
         for bid in document.bids:

@@ -11,11 +11,16 @@ from desk.jobs.importing.trades import trade_values
 from desk.jobs.inputs.series_keys import series_key
 from desk.store.knowledge import TRADES, unpack_quantiles
 from desk.store.series import EVER, find_series, load_rows
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 def series_values(
-    desk: Desk, name: str, *, asset: str | None = None, first: date | None = None, last: date | None = None
+    desk: Workspace,
+    name: str,
+    *,
+    asset: str | None = None,
+    first: date | None = None,
+    last: date | None = None,
 ) -> list[dict[str, Any]]:
     """The newest value of each interval. `quantiles` maps percent to MW, and then `value` is the median."""
     key = series_key(desk.config, name, asset)

@@ -31,7 +31,7 @@ from desk.store.knowledge import NO_ROWS, TRADES, Rows, SeriesKey
 from desk.store.series import add_rows, find_series, load_rows
 from desk.store.tables import Batch, Event
 from desk.store.tasks import record_incident
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _JUST_NOW = timedelta(minutes=10)  # `--issued now` does not make a file another one
 _OTHER_KIND = {"forecast": "quantiles", "quantiles": "forecast"}
@@ -66,7 +66,7 @@ def totals(parts: Iterable[Stored]) -> list[Stored]:
 
 
 def store_series(
-    desk: Desk,
+    desk: Workspace,
     series: Sequence[TidySeries],
     *,
     origin: str,
@@ -110,7 +110,7 @@ def digest_of(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:20]
 
 
-def _check_storable(desk: Desk, series: TidySeries, origin: str) -> None:
+def _check_storable(desk: Workspace, series: TidySeries, origin: str) -> None:
     if series.currency not in (None, desk.market.currency):
         raise DeskError(
             f"{origin}: {series.name} is in {series.currency}, and the desk in {desk.market.currency}."
@@ -150,7 +150,7 @@ def _record(recorder: Recorder, examined: Sequence[_Examined], digest: str) -> N
 class _Examiner:
     """Checks each series of one import, and compares it with what is stored. It writes no rows."""
 
-    desk: Desk
+    desk: Workspace
     session: Session
     now: datetime
     keys: list[SeriesKey]

@@ -26,7 +26,7 @@ from desk.store.imports import ImportNote, Recorder
 from desk.store.knowledge import TRADES, SeriesKey
 from desk.store.series import EVER, in_effect
 from desk.store.tables import Batch, Event, Trade
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 _NO_ID = "#"  # starts the reference of a trade that has none
@@ -233,7 +233,7 @@ def _compared(
 
 
 def store_trades(
-    desk: Desk,
+    desk: Workspace,
     reading: TradeReading,
     *,
     origin: str,
@@ -305,7 +305,7 @@ def add_trades(session: Session, rows: Iterable[Trade], batch: int) -> None:
     session.add_all(Trade(**row.model_dump(exclude={"id", "batch_id"}), batch_id=batch) for row in rows)
 
 
-def trade_values(desk: Desk, asset: str | None, start: int, end: int) -> list[dict[str, Any]]:
+def trade_values(desk: Workspace, asset: str | None, start: int, end: int) -> list[dict[str, Any]]:
     """The trades that stand, by delivery. `value` is MW, and selling is positive."""
     key = series_key(desk.config, TRADES, asset)
     with desk.store.reading() as session:

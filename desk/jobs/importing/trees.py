@@ -13,7 +13,7 @@ from desk.store.imports import Recorder
 from desk.store.knowledge import SCENARIOS
 from desk.store.series import load_trees
 from desk.store.tables import Batch, Event, Tree
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 def pack_tree(tree: TreeFile) -> bytes:
@@ -22,7 +22,7 @@ def pack_tree(tree: TreeFile) -> bytes:
 
 
 def import_tree(
-    desk: Desk,
+    desk: Workspace,
     path: Path,
     *,
     asset: str | None = None,

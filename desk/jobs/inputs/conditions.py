@@ -4,7 +4,7 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import most_mw, owner_name, unit_key
@@ -17,7 +17,7 @@ from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role,
 QUOTE_HOLDS_DAYS = 35
 
 
-def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
+def _quoted(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
     """A quote holds until the next one, over weekends and up to a month."""
     values = knowledge.values(key, grid)
     if np.isnan(values).any():
@@ -27,7 +27,7 @@ def _quoted(knowledge: Knowledge, key: SeriesKey, grid: Grid) -> Floats:
     return values
 
 
-def available_mw(asset: Asset, name: str, unit: Unit, grid: Grid, knowledge: Knowledge) -> Floats:
+def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
     """Full capacity wherever nothing is said. A steered unit holds one output, so its lowest part counts."""
     rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
     most = most_mw(unit)
@@ -38,7 +38,7 @@ def available_mw(asset: Asset, name: str, unit: Unit, grid: Grid, knowledge: Kno
     return lowest + (parts - lowest[:, None]).mean(axis=1) if name in asset.plant.farms else lowest
 
 
-def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Conditions:
+def conditions_on(asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge) -> Conditions:
     availability = {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
@@ -70,7 +70,7 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowled
 
 
 def _own_series(
-    asset: Asset, name: str, unit: Unit, day: DeliveryDay, grid: Grid, knowledge: Knowledge
+    asset: Asset, name: str, unit: Unit, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
 ) -> dict[str, Floats]:
     """The forecasts, limits and quotes that a unit declares, less those with a field in `Conditions`."""
     series = {}

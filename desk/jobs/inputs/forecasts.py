@@ -8,7 +8,7 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
-from desk.intervals import Grid, describe_intervals
+from desk.intervals import TimeAxis, describe_intervals
 from desk.jobs.inputs.conditions import available_mw
 from desk.jobs.inputs.history import clock_window, known_by_their_gates
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
@@ -141,7 +141,7 @@ def forecast_history(
     return ForecastHistory(forecast[index], production[index], median[index], shape)
 
 
-def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowledge) -> Floats | None:
+def _shape_cash(asset: Asset, day: DeliveryDay, window: TimeAxis, knowledge: Knowledge) -> Floats | None:
     """The imbalance cash from the output's shape within each traded interval, in which the sale is flat."""
     fine = window.refined(day.settlement_grid.minutes)
     if fine == window or day.terms.imbalance != "single":
@@ -152,7 +152,7 @@ def _shape_cash(asset: Asset, day: DeliveryDay, window: Grid, knowledge: Knowled
 
 
 def _is_constrained(
-    asset: Asset, unit: str, window: Grid, knowledge: Knowledge, forecast: Floats, fee_per_mwh: float
+    asset: Asset, unit: str, window: TimeAxis, knowledge: Knowledge, forecast: Floats, fee_per_mwh: float
 ) -> np.ndarray:
     """Where an outage, a call, a low price or the grid set the output, so that it shows no forecast error."""
     farm = asset.plant.farms[unit]
@@ -167,7 +167,7 @@ def _is_constrained(
     return constrained
 
 
-def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: Grid) -> np.ndarray:
+def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: TimeAxis) -> np.ndarray:
     """Whether the series is not zero in any part of each interval. A gap counts as zero."""
     rows = knowledge.rows(key, window.start, window.end)
     if not len(rows.starts):
@@ -175,7 +175,7 @@ def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: Grid) -> np.ndarra
     return np.asarray(np.append(rows.values, 0.0)[rows.in_force(window)].any(axis=1))
 
 
-def _is_at_grid_limit(asset: Asset, window: Grid, knowledge: Knowledge) -> np.ndarray:
+def _is_at_grid_limit(asset: Asset, window: TimeAxis, knowledge: Knowledge) -> np.ndarray:
     if asset.plant.grid_limit_mw is None:
         return np.zeros(window.count, bool)
     meters = [knowledge.values(unit_key("production", asset, unit), window) for unit in asset.plant.units]

@@ -10,7 +10,7 @@ from adapters.series import is_driver
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.intervals import Grid, Ints, clock_minutes, same_clock
+from desk.intervals import Ints, TimeAxis, clock_minutes, same_clock
 from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, coarsen_prices, prices_on
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
@@ -86,7 +86,7 @@ def known_by_their_gates(market: Market, rows: Rows, first: date, last: date, ga
     return rows[rows.known_at <= market.daily_moments(first, last, gate_minutes)[np.maximum(own_day, 0)]]
 
 
-def clock_table(market: Market, first: date, last: date, minutes: int) -> tuple[Grid, Ints]:
+def clock_table(market: Market, first: date, last: date, minutes: int) -> tuple[TimeAxis, Ints]:
     """The grid of these days, and as [day, interval] the index into it of each time on a 24-hour clock."""
     window, times = market.grid(first, last, minutes), np.arange(0, 1440, minutes)
     edges = (market.midnights(first, last) - window.start) // window.seconds
@@ -111,7 +111,7 @@ def history_start(config: Config, day: date) -> int:
     return config.market.day(day - timedelta(days=days_read(config))).grid.start
 
 
-def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[Grid, Ints]:
+def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[TimeAxis, Ints]:
     """The grid of the days before `day`, and as [day, interval] the index into it of each of its times."""
     first, last = day.date - timedelta(days=days), day.date - timedelta(days=1)
     window, places = clock_table(market, first, last, day.grid.minutes)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.intervals import Grid, Ints
+from desk.intervals import Ints, TimeAxis
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -21,7 +21,7 @@ class Trajectory:
     """Follows a plant's state through the intervals of `grid`, by its flows and any readings."""
 
     plant: Plant
-    grid: Grid
+    grid: TimeAxis
     readings: Readings
 
     def state_after(self, state: PlantState, output: Output, count: int | None = None) -> PlantState:
@@ -88,7 +88,7 @@ def level_keys(asset: Asset) -> dict[FlowKey, SeriesKey]:
     }
 
 
-def readings_on(asset: Asset, grid: Grid, knowledge: Knowledge) -> Readings:
+def readings_on(asset: Asset, grid: TimeAxis, knowledge: Knowledge) -> Readings:
     """The readings from the grid's start to its end, both included, each at its newest revision."""
     readings = {}
     for level, key in level_keys(asset).items():

@@ -11,7 +11,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.terms import MarketTerms
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.assets.unit import CARBON_PRICE, FUEL_PRICE
@@ -40,7 +40,7 @@ def _dominant_price(day_ahead: Floats, low: Floats, high: Floats) -> Floats:
     return np.where(np.isnan(gap), np.nan, np.where(gap >= 0, high, low))
 
 
-def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
+def prices_on(knowledge: Knowledge, grid: TimeAxis, terms: MarketTerms) -> Prices:
     """The prices that settle each interval, or NaN. Published long and short prices hold under any scheme."""
     stored = {name.removesuffix("-price"): knowledge.values(SeriesKey(name), grid) for name in PRICE_SERIES}
     day_ahead, up, down = stored["day-ahead"], stored["up"], stored["down"]
@@ -68,7 +68,11 @@ def prices_on(knowledge: Knowledge, grid: Grid, terms: MarketTerms) -> Prices:
 
 
 def resampled(
-    values: Floats, source: Grid, target: Grid, combine: Callable[..., Floats] = np.mean, outside: float = 0.0
+    values: Floats,
+    source: TimeAxis,
+    target: TimeAxis,
+    combine: Callable[..., Floats] = np.mean,
+    outside: float = 0.0,
 ) -> Floats:
     """Values [..., interval] moved from one grid to another, of any interval length and extent."""
     if source == target:

@@ -7,7 +7,7 @@ import numpy as np
 from adapters.series import REFERENCE_PRICE
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import unit_key
@@ -20,16 +20,16 @@ ESTIMATE_DAYS = 30
 
 
 def support_on(
-    asset: Asset, day: DeliveryDay, grid: Grid, knowledge: Knowledge
+    asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
 ) -> dict[str, Support | Floats]:
     """The support of each farm that follows prices: money per MWh once they are published, else the rule."""
     found: dict[str, Support | Floats] = {}
     for name, farm in asset.plant.farms.items():
         if not farm.follows_prices:
             continue
-        whole = Grid.of_days(day.date, day.date, grid.minutes, day.terms.calendar)
+        whole = TimeAxis.of_days(day.date, day.date, grid.minutes, day.terms.calendar)
         reach = RUN_REACH_SECONDS // grid.seconds
-        around = Grid(whole.start - RUN_REACH_SECONDS, whole.count + 2 * reach, grid.minutes)
+        around = TimeAxis(whole.start - RUN_REACH_SECONDS, whole.count + 2 * reach, grid.minutes)
         before, prices, after = np.split(knowledge.values(DAY_AHEAD, around), [reach, -reach])
         reference = (
             _reference_price(asset, name, day, whole, knowledge)
@@ -65,7 +65,7 @@ def support_assumptions(asset: Asset, day: DeliveryDay, knowledge: Knowledge) ->
     )
 
 
-def _imported_reference(asset: Asset, name: str, grid: Grid, knowledge: Knowledge) -> Floats:
+def _imported_reference(asset: Asset, name: str, grid: TimeAxis, knowledge: Knowledge) -> Floats:
     keys = (
         unit_key(REFERENCE_PRICE, asset, name),
         SeriesKey(REFERENCE_PRICE, asset.name),
@@ -74,7 +74,9 @@ def _imported_reference(asset: Asset, name: str, grid: Grid, knowledge: Knowledg
     return first_known(*(knowledge.values(key, grid) for key in keys))
 
 
-def _reference_price(asset: Asset, name: str, day: DeliveryDay, grid: Grid, knowledge: Knowledge) -> Floats:
+def _reference_price(
+    asset: Asset, name: str, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
+) -> Floats:
     values = _imported_reference(asset, name, grid, knowledge)
     if np.isnan(values).any():
         values = np.where(np.isnan(values), _estimate_reference(asset, name, day, knowledge), values)
@@ -86,8 +88,8 @@ def _reference_price(asset: Asset, name: str, day: DeliveryDay, grid: Grid, know
 
 def _estimate_reference(asset: Asset, name: str, day: DeliveryDay, knowledge: Knowledge) -> float:
     """The farm's recent output-weighted day-ahead price, as a proxy for its technology's market value."""
-    midnight = Grid.of_days(day.date, day.date, 60, day.terms.calendar).start
-    past = Grid(midnight - 86_400 * ESTIMATE_DAYS, 24 * ESTIMATE_DAYS, 60)
+    midnight = TimeAxis.of_days(day.date, day.date, 60, day.terms.calendar).start
+    past = TimeAxis(midnight - 86_400 * ESTIMATE_DAYS, 24 * ESTIMATE_DAYS, 60)
     prices = knowledge.values(DAY_AHEAD, past)
     known = np.isfinite(prices)
     if not known.any():

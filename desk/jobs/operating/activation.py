@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.trades import BALANCING, Trades
 from desk.jobs.inputs.market_prices import first_known, prices_on, resampled
@@ -17,7 +17,7 @@ from strategies.market.regulation import RegulationOffer
 Calls = Mapping[int, tuple[RegulationOffer, float]]  # by interval: the offer, and the MW called
 
 
-def most_regulation_mw(position: Position, grid: Grid, most_mw: float) -> tuple[Floats, Floats]:
+def most_regulation_mw(position: Position, grid: TimeAxis, most_mw: float) -> tuple[Floats, Floats]:
     """Up and down: the asset's own limit, or the capacity that it must offer as energy if that is more."""
     owed = [one for one in position.obligations(grid) if one.auction.offered_as_energy]
     up = sum((one.mw for one in owed if one.product.up), np.zeros(grid.count))
@@ -25,7 +25,7 @@ def most_regulation_mw(position: Position, grid: Grid, most_mw: float) -> tuple[
     return np.maximum(up, most_mw), np.maximum(down, most_mw)
 
 
-def activation_on(book: Book, knowledge: Knowledge) -> tuple[Floats, np.ndarray]:
+def activation_on(book: TradingDay, knowledge: Knowledge) -> tuple[Floats, np.ndarray]:
     """MW called on the settlement grid, and where that is inferred."""
     grid = book.day.settlement_grid
     reported = knowledge.parts(SeriesKey("activation", book.asset.name), grid)
@@ -42,7 +42,7 @@ def activation_on(book: Book, knowledge: Knowledge) -> tuple[Floats, np.ndarray]
     return first_known(reported, inferred[:, None]).mean(axis=1), is_inferred
 
 
-def known_calls(book: Book, knowledge: Knowledge) -> Calls:
+def known_calls(book: TradingDay, knowledge: Knowledge) -> Calls:
     grid = book.day.grid
     called, offers = activation_on(book, knowledge)[0], book.regulation_offers(grid)
     by_interval = resampled(called, book.day.settlement_grid, grid).tolist()
@@ -50,7 +50,7 @@ def known_calls(book: Book, knowledge: Knowledge) -> Calls:
 
 
 def activation_trades(
-    book: Book, prices: Prices, offers: Sequence[RegulationOffer], mw: Floats, inferred: np.ndarray
+    book: TradingDay, prices: Prices, offers: Sequence[RegulationOffer], mw: Floats, inferred: np.ndarray
 ) -> tuple[Trades, bool]:
     """On the settlement grid. Also says whether a call had no price of its own.
 

@@ -18,7 +18,7 @@ from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.orders.offers import save_regulation
 from desk.store.records import plain
 from desk.store.tables import Regulation
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.operation import Observed
 
 
@@ -31,7 +31,7 @@ def next_open_interval(market: Market, moment: float) -> tuple[DeliveryDay, int]
 
 
 def balance(
-    desk: Desk,
+    desk: Workspace,
     at: datetime | None = None,
     *,
     asset: str | None = None,
@@ -58,7 +58,7 @@ def balance(
 
 
 def _offers(
-    desk: Desk, asset: Asset, day: DeliveryDay, start: int, moment: float
+    desk: Workspace, asset: Asset, day: DeliveryDay, start: int, moment: float
 ) -> tuple[list[Regulation], tuple[str, ...]]:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date).at(moment)
@@ -95,11 +95,11 @@ def _offers(
     return offers, regulation_limit(desk.config, asset, day, knowledge)[1]
 
 
-def _is_closed(desk: Desk, day: DeliveryDay, start: int) -> bool:
+def _is_closed(desk: Workspace, day: DeliveryDay, start: int) -> bool:
     return desk.now().timestamp() >= start - 60 * day.terms.balancing_gate_minutes
 
 
-def _stored(desk: Desk, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
+def _stored(desk: Workspace, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
     with desk.store.writing() as session:
         for offer in offers:  # judged again: the wait for the lock may have run past the gate
             offer.created_at, offer.paper = desk.now(), offer.paper or _is_closed(desk, day, offer.start)

@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.operating.activation import known_calls
-from desk.jobs.operating.problem import broken_obligations, operating_problem, operator_for, unheld_mw
+from desk.jobs.operating.problem import (
+    broken_obligations,
+    operating_problem,
+    operator_for,
+    unavailable_reserve_mw,
+)
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
@@ -19,7 +24,7 @@ from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import save_dispatch
 from desk.store.records import plain, state_record
 from desk.store.tables import Dispatch
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import FlowKey, electric, total_mw
 from strategies.market.auction import DAY_AHEAD
@@ -28,7 +33,7 @@ from strategies.market.prices import Prices
 
 
 def dispatch(
-    desk: Desk, day: date, *, asset: str | None = None, progress: Progress = no_progress
+    desk: Workspace, day: date, *, asset: str | None = None, progress: Progress = no_progress
 ) -> Outcomes[Dispatch]:
     """Plan `day` on the published prices. During the day, the plan goes on from the meters."""
     assets = desk.config.select(asset)
@@ -40,7 +45,7 @@ def dispatch(
     return outcomes
 
 
-def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
+def _dispatch_asset(desk: Workspace, asset: Asset, day: date) -> Dispatch:
     now = desk.now()
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now.timestamp())
@@ -53,7 +58,7 @@ def _dispatch_asset(desk: Desk, asset: Asset, day: date) -> Dispatch:
         )
 
 
-def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
+def planned(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> dict[str, Any]:
     asset, day = book.asset, book.day.date
     grid, problem, position = book.day.grid, operating_problem(book, knowledge), book.position(knowledge)
     state, assumptions = state_at_start(desk, asset, day, knowledge.moment, book.paper)
@@ -73,7 +78,7 @@ def planned(desk: Desk, book: Book, knowledge: Knowledge) -> dict[str, Any]:
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
     cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
     by_market: dict[str, float] = defaultdict(float)
-    unheld = unheld_mw(book, position, knowledge)
+    unheld = unavailable_reserve_mw(book, position, knowledge)
     for trades in position.trades:
         by_market[trades.market] += float(trades.paid_per_hour(unheld).sum()) * position.grid.hours
     trade_fees = sum(float(np.sum(one.fees_per_hour)) for one in position.trades) * position.grid.hours

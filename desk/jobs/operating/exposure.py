@@ -10,19 +10,19 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
 from desk.jobs.operating.activation import activation_on, known_calls
-from desk.jobs.operating.problem import operating_problem, operator_for, unheld_mw
+from desk.jobs.operating.problem import operating_problem, operator_for, unavailable_reserve_mw
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import PlantState, total_mw
 from strategies.scenarios.tree import ProductionScenarios
@@ -35,7 +35,7 @@ class Exposure:
     portfolio: str
     assets: tuple[str, ...]
     paper: bool
-    grid: Grid
+    grid: TimeAxis
     by_market: dict[str, Floats]  # energy sold
     reserved: dict[str, Floats]  # capacity won, by product
     expected_mw: Floats  # as metered so far, then as planned
@@ -56,7 +56,7 @@ class Exposure:
         return next((day for day in self.gates if day.grid.start <= start), None)
 
 
-def exposures(desk: Desk, day: date, *, asset: str | None = None) -> Outcomes[Exposure]:
+def exposures(desk: Workspace, day: date, *, asset: str | None = None) -> Outcomes[Exposure]:
     """A portfolio with an asset that cannot be told is left out, since its net would mislead."""
     outcomes: Outcomes[Exposure] = Outcomes()
     own: dict[tuple[str, bool], list[Exposure]] = defaultdict(list)
@@ -69,7 +69,7 @@ def exposures(desk: Desk, day: date, *, asset: str | None = None) -> Outcomes[Ex
     return outcomes
 
 
-def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
+def _exposure_of(desk: Workspace, asset: Asset, day: date) -> Exposure:
     now = desk.now().timestamp()
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
@@ -105,7 +105,7 @@ def _exposure_of(desk: Desk, asset: Asset, day: date) -> Exposure:
     )
 
 
-def _expected_mw(book: Book, knowledge: Knowledge, state: PlantState) -> Floats:
+def _expected_mw(book: TradingDay, knowledge: Knowledge, state: PlantState) -> Floats:
     """A lone farm is expected to deliver its point forecast, the figure that its trader sees."""
     problem, name = operating_problem(book, knowledge), book.asset.name
     forecasts = (
@@ -124,7 +124,7 @@ def _expected_mw(book: Book, knowledge: Knowledge, state: PlantState) -> Floats:
     return total_mw(output)
 
 
-def unheld_capacity(desk: Desk, asset: Asset, day: date) -> tuple[Grid, dict[str, Floats]]:
+def unheld_capacity(desk: Workspace, asset: Asset, day: date) -> tuple[TimeAxis, dict[str, Floats]]:
     """By product: the MW that were won for real and that known outages keep the plant from holding."""
     now = desk.now().timestamp()
     with desk.store.reading() as session:
@@ -132,7 +132,7 @@ def unheld_capacity(desk: Desk, asset: Asset, day: date) -> tuple[Grid, dict[str
         book = book_of(session, desk.config, asset, day, knowledge, live=True)
     capacity = replace(book, orders=tuple(one for one in book.orders if one.day.auction.is_capacity))
     position = capacity.position(knowledge, now)
-    return position.grid, unheld_mw(capacity, position, knowledge)
+    return position.grid, unavailable_reserve_mw(capacity, position, knowledge)
 
 
 def _summed(members: list[Exposure]) -> Exposure:

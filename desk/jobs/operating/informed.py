@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.operating.activation import most_regulation_mw
 from desk.jobs.operating.problem import conditions_in, operating_problem, operator_for, policy_of
@@ -24,7 +24,7 @@ class _Informed(NamedTuple):
 class InformedOperator:
     """Replaces the day's operator whenever an outage or a trade becomes known."""
 
-    def __init__(self, book: Book, knowledge: Knowledge) -> None:
+    def __init__(self, book: TradingDay, knowledge: Knowledge) -> None:
         self._book, self._knowledge = book, knowledge
         grid, asset = book.day.grid, book.asset
         self.problem = operating_problem(book, knowledge, grid.start, with_weather=not asset.is_farm)

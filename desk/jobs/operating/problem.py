@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from desk.config.plugins import find_strategy
-from desk.intervals import Grid, describe_intervals
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis, describe_intervals
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
@@ -25,12 +25,12 @@ from strategies.scenarios.price_tree import price_tree
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
 
 
-def operator_for(book: Book, problem: OperatingProblem) -> Operator:
+def operator_for(book: TradingDay, problem: OperatingProblem) -> Operator:
     return find_strategy(book.strategy).operator(problem)
 
 
 def operating_problem(
-    book: Book, knowledge: Knowledge, moment: float = math.inf, with_weather: bool = True
+    book: TradingDay, knowledge: Knowledge, moment: float = math.inf, with_weather: bool = True
 ) -> OperatingProblem:
     """Auction results are taken as last corrected, and all else as it was known at `moment`."""
     config, asset, day = book.config, book.asset, book.day
@@ -58,7 +58,7 @@ def operating_problem(
     )
 
 
-def conditions_in(book: Book, position: Position, knowledge: Knowledge) -> Conditions:
+def conditions_in(book: TradingDay, position: Position, knowledge: Knowledge) -> Conditions:
     """With what each unit keeps back for the capacity that was won."""
     grid = book.day.grid
     conditions = conditions_on(book.asset, book.day, grid, knowledge)
@@ -67,7 +67,7 @@ def conditions_in(book: Book, position: Position, knowledge: Knowledge) -> Condi
     return replace(conditions, reserved=reserved(book.asset.plant, won, conditions, grid.hours).by_unit)
 
 
-def unheld_mw(book: Book, position: Position, knowledge: Knowledge) -> dict[str, Floats]:
+def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Knowledge) -> dict[str, Floats]:
     """By product, on the position's grid: the capacity that outages keep the plant from holding."""
     grid = position.grid
     if not (won := position.obligations(grid)):
@@ -77,7 +77,7 @@ def unheld_mw(book: Book, position: Position, knowledge: Knowledge) -> dict[str,
     return {product: mw for product, mw in missing.items() if mw.any()}
 
 
-def broken_obligations(book: Book, unheld: dict[str, Floats]) -> tuple[str, ...]:
+def broken_obligations(book: TradingDay, unheld: dict[str, Floats]) -> tuple[str, ...]:
     grid, timezone = book.day.settlement_grid, book.day.terms.timezone
     return tuple(
         f"An outage broke the {product} obligation for {describe_intervals(mw > 0, grid, timezone)}. "
@@ -86,7 +86,7 @@ def broken_obligations(book: Book, unheld: dict[str, Floats]) -> tuple[str, ...]
     )
 
 
-def policy_of(book: Book, position: Position) -> dict[str, Floats]:
+def policy_of(book: TradingDay, position: Position) -> dict[str, Floats]:
     """For each interval, what the newest cleared bid that covers it handed on."""
     grid, policy = book.day.grid, dict[str, Floats]()
     cleared = {one.market for one in position.trades}
@@ -104,7 +104,7 @@ def policy_of(book: Book, position: Position) -> dict[str, Floats]:
     return policy
 
 
-def _supplied_tree(book: Book) -> ScenarioTree | None:
+def _supplied_tree(book: TradingDay) -> ScenarioTree | None:
     """That of the day-ahead bid, on the book's intervals."""
     order = book.first_order
     if not (order and order.supplied_tree and order.day.auction.is_day_ahead):
@@ -112,7 +112,7 @@ def _supplied_tree(book: Book) -> ScenarioTree | None:
     return _on(tree_for_day(order.supplied_tree, order.day), order.day.grid, book.day.grid)
 
 
-def _on(tree: ScenarioTree, own: Grid, grid: Grid) -> ScenarioTree:
+def _on(tree: ScenarioTree, own: TimeAxis, grid: TimeAxis) -> ScenarioTree:
     production = tree.production and replace(
         tree.production,
         per_unit={name: resampled(one, own, grid) for name, one in tree.production.per_unit.items()},
@@ -124,7 +124,7 @@ def _on(tree: ScenarioTree, own: Grid, grid: Grid) -> ScenarioTree:
 
 
 def _balancing_spreads(
-    book: Book, tree: ScenarioTree | None, prices: Floats, knowledge: Knowledge, regulates: bool
+    book: TradingDay, tree: ScenarioTree | None, prices: Floats, knowledge: Knowledge, regulates: bool
 ) -> tuple[Floats, Floats]:
     """Probabilities, and balancing less day-ahead prices, of the branch nearest to what was published."""
     if tree is None and book.asset.is_farm:
@@ -138,7 +138,7 @@ def _balancing_spreads(
     return tree.balancing_probabilities[nearest], spreads
 
 
-def production_scenarios(book: Book, knowledge: Knowledge) -> ProductionScenarios | None:
+def production_scenarios(book: TradingDay, knowledge: Knowledge) -> ProductionScenarios | None:
     if not book.asset.plant.farms:
         return None
     if (supplied := _supplied_tree(book)) and supplied.production:

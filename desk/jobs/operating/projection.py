@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.operating.activation import Calls, known_calls
 from desk.jobs.operating.problem import operating_problem, operator_for
@@ -15,7 +15,7 @@ from strategies.operation import Observed, Operator
 
 
 def complete_output(
-    book: Book, operator: Operator, state: PlantState, known: Output, calls: Calls
+    book: TradingDay, operator: Operator, state: PlantState, known: Output, calls: Calls
 ) -> dict[str, Floats]:
     """The whole day's output: `known` where it is not NaN, and the plan, with any calls, for the rest."""
     plant, grid = book.asset.plant, book.day.grid
@@ -47,7 +47,7 @@ def complete_output(
     return output
 
 
-def projected_output(book: Book, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
+def projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
     """From the state at midnight: as metered so far, and then as planned."""
     operator = operator_for(book, operating_problem(book, knowledge))
     return complete_output(book, operator, state, book.metered(knowledge), known_calls(book, knowledge))

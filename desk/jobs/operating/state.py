@@ -11,8 +11,8 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.market import Market
 from desk.errors import MissingDataError
-from desk.intervals import Grid, days_between
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis, days_between
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.inputs.levels import level_keys, readings_on
@@ -24,7 +24,7 @@ from desk.store.ledger import is_reversed, last_settlement
 from desk.store.records import state_from
 from desk.store.series import first_disagreement
 from desk.store.tables import Settlement
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, Plant, PlantState, as_output, electric, unit_flows
 
@@ -34,7 +34,7 @@ _LEVEL_MEMORY_DAYS = 366  # a level is the sum of all that went before
 
 
 def state_at_start(
-    desk: Desk, asset: Asset, day: date, moment: float, paper: bool
+    desk: Workspace, asset: Asset, day: date, moment: float, paper: bool
 ) -> tuple[PlantState, tuple[str, ...]]:
     """The state as it could be told at `moment`, and what was assumed.
 
@@ -66,7 +66,7 @@ def state_at_start(
 
 
 def _followed(
-    plant: Plant, settled: Settlement | None, days: Iterable[Book], knowledge: Knowledge
+    plant: Plant, settled: Settlement | None, days: Iterable[TradingDay], knowledge: Knowledge
 ) -> tuple[PlantState, tuple[str, ...]]:
     """Through the days after the settled one."""
     state, told_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
@@ -109,8 +109,8 @@ def _first_measured_days(market: Market, asset: Asset, knowledge: Knowledge) -> 
             yield market.date_at(knowledge.series[key].starts[0] - 1)  # a reading at midnight ends a day
 
 
-def _unbid(desk: Desk, asset: Asset, day: date, knowledge: Knowledge) -> Book:
-    book = Book.empty(desk.config, asset, day)
+def _unbid(desk: Workspace, asset: Asset, day: date, knowledge: Knowledge) -> TradingDay:
+    book = TradingDay.empty(desk.config, asset, day)
     return replace(book, readings=readings_on(asset, book.day.grid, knowledge))
 
 
@@ -120,7 +120,7 @@ def _meters(asset: Asset) -> dict[str, SeriesKey]:
 
 
 def _sound_settlement(
-    session: Session, desk: Desk, asset: Asset, first: date, last: date, moment: float, paper: bool
+    session: Session, desk: Workspace, asset: Asset, first: date, last: date, moment: float, paper: bool
 ) -> Settlement | None:
     """The latest that rests on exactly the measurements known at `moment`: none since, and none not yet."""
     since = desk.market.day(first).grid.start
@@ -141,7 +141,9 @@ def _sound_settlement(
     return None
 
 
-def _output_on(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Grid, dict[str, Floats]]:
+def _output_on(
+    book: TradingDay, knowledge: Knowledge, state: PlantState
+) -> tuple[TimeAxis, dict[str, Floats]]:
     """Of units with a state, NaN where neither meter nor plan tells.
 
     Meters count as finely as settlement reads them, since a mean hides losses and stops.

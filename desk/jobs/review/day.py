@@ -8,8 +8,8 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.book.trades import BALANCING
@@ -22,7 +22,7 @@ from desk.jobs.settling.days import traded_days
 from desk.jobs.settling.delivery import is_simulated, simulated_delivery
 from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge, SeriesKey
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import FlowKey, Output, PlantState, electric
 
@@ -34,7 +34,7 @@ class AssetDay:
     asset: str
     date: date
     paper: bool
-    grid: Grid
+    grid: TimeAxis
     prices: dict[str, Floats]  # of energy, by market
     capacity_prices: dict[str, Floats]  # by product
     by_market: dict[str, Floats]  # MW sold
@@ -47,7 +47,7 @@ class AssetDay:
     levels: dict[str, Floats]
 
 
-def asset_days(desk: Desk, day: date, asset: str | None = None) -> Outcomes[AssetDay]:
+def asset_days(desk: Workspace, day: date, asset: str | None = None) -> Outcomes[AssetDay]:
     """Of the assets that traded on `day`. Nothing is stored."""
     with desk.store.reading() as session:
         assets = [
@@ -60,7 +60,7 @@ def asset_days(desk: Desk, day: date, asset: str | None = None) -> Outcomes[Asse
     return outcomes
 
 
-def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
+def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(desk.now().timestamp())
         book = traded_book(session, desk.config, asset, day, knowledge)
@@ -87,7 +87,7 @@ def _asset_day(desk: Desk, asset: Asset, day: date) -> AssetDay:
     )
 
 
-def _plan(desk: Desk, book: Book, knowledge: Knowledge) -> tuple[Output, str | None]:
+def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Output, str | None]:
     """A day that was traded without a forecast has none, and is still worth seeing."""
     grid = book.day.settlement_grid
     try:
@@ -102,7 +102,7 @@ def _plan(desk: Desk, book: Book, knowledge: Knowledge) -> tuple[Output, str | N
     }, None
 
 
-def _delivered(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
+def _delivered(book: TradingDay, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
     """Output and activation as settlement takes them, as far as they are known, and whether simulated."""
     if is_simulated(book, knowledge):
         with suppress(MissingDataError):
@@ -112,7 +112,7 @@ def _delivered(book: Book, knowledge: Knowledge, state: PlantState) -> tuple[Out
     return fine.metered(knowledge), activation_on(book, knowledge)[0], False
 
 
-def _energy_prices(book: Book, knowledge: Knowledge) -> dict[str, Floats]:
+def _energy_prices(book: TradingDay, knowledge: Knowledge) -> dict[str, Floats]:
     grid = book.day.settlement_grid
     prices = {
         day.market: knowledge.values(SeriesKey(day.auction.products[0].price_series), grid)

@@ -13,7 +13,7 @@ from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.footing import footing_from
 from desk.jobs.bidding.making import make_order, prepare
-from desk.jobs.bidding.placing import offer_of
+from desk.jobs.bidding.placing import new_version
 from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.forecasts import gather_forecasts
@@ -21,9 +21,9 @@ from desk.jobs.inputs.history import with_long_history
 from desk.jobs.review.versions import stored_versions
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import cut_of, ladders_of
-from desk.store.tables import Offer
+from desk.store.tables import OrderVersion
 from desk.wording import first_few
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import BidProblem
 from strategies.scenarios.quantiles import QuantileForecast
@@ -44,8 +44,8 @@ class Recomputed:
 
 
 def explain(
-    desk: Desk, day: date, asset: str | None, version: int | None, market: str = DAY_AHEAD
-) -> tuple[Offer, bool, Recomputed | None]:
+    desk: Workspace, day: date, asset: str | None, version: int | None, market: str = DAY_AHEAD
+) -> tuple[OrderVersion, bool, Recomputed | None]:
     """By default the version in force, or else the newest; whether it is in force; and the bid made again."""
     versions = stored_versions(desk, day, market, asset, version)
     if not versions:
@@ -58,12 +58,12 @@ def explain(
     return offer, chosen.is_in_force, recompute(desk, offer) if is_computed(offer) else None
 
 
-def is_computed(offer: Offer) -> bool:
+def is_computed(offer: OrderVersion) -> bool:
     """False for a curve that no strategy made."""
     return "state" in offer.inputs
 
 
-def _as_it_was(desk: Desk, offer: Offer, *, with_prices: bool) -> tuple[Config, Asset, Knowledge]:
+def _as_it_was(desk: Workspace, offer: OrderVersion, *, with_prices: bool) -> tuple[Config, Asset, Knowledge]:
     """Later imports lie beyond the offer's import number, even those that are stamped earlier."""
     config = stored_config(offer)
     with desk.store.reading() as session:
@@ -73,7 +73,7 @@ def _as_it_was(desk: Desk, offer: Offer, *, with_prices: bool) -> tuple[Config, 
     return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())
 
 
-def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
+def farm_forecast(desk: Workspace, offer: OrderVersion) -> QuantileForecast | None:
     """The forecast that a lone farm's bid knew."""
     if not is_computed(offer) or not is_farm_kind(offer.inputs["config"]["assets"][offer.asset]["kind"]):
         return None
@@ -84,7 +84,7 @@ def farm_forecast(desk: Desk, offer: Offer) -> QuantileForecast | None:
     return forecasts.quantiles.get(asset.name)
 
 
-def recompute(desk: Desk, offer: Offer) -> Recomputed:
+def recompute(desk: Workspace, offer: OrderVersion) -> Recomputed:
     """Nothing is stored, and today's desk.toml plays no part."""
     config, asset, knowledge = _as_it_was(desk, offer, with_prices=True)
     footing, limit = footing_from(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
@@ -98,7 +98,7 @@ def recompute(desk: Desk, offer: Offer) -> Recomputed:
     if cut := cut_of(offer):
         order = Cut(cut["kept"], cut["ungrouped"], cut["fixed"]).apply(order)
     seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])
-    again = offer_of(replace(desk, config=config), asset, order)
+    again = new_version(replace(desk, config=config), asset, order)
     profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0
     differing = [k for k, (old, new) in enumerate(zip(offer.steps, again.steps, strict=True)) if old != new]
     same_rest = _as_sent(again) == _as_sent(offer)
@@ -108,14 +108,14 @@ def recompute(desk: Desk, offer: Offer) -> Recomputed:
     )
 
 
-def _as_sent(offer: Offer) -> list[dict[str, Any]]:
+def _as_sent(offer: OrderVersion) -> list[dict[str, Any]]:
     """Blocks and ladders without their estimates, whose last digits differ between machines."""
     estimates = ("chance", "chances", "costs")
     parts = (*offer.blocks, *map(asdict, ladders_of(offer)))  # older ladders lack some fields
     return [{key: part[key] for key in part if key not in estimates} for part in parts]
 
 
-def stored_profit(offer: Offer) -> float:
+def stored_profit(offer: OrderVersion) -> float:
     """For capacity, the gain over trading energy alone."""
     return float(
         offer.result["expected"]["profit"] if offer.result["expected"] else offer.result["expected_gain"]

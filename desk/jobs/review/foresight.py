@@ -12,7 +12,7 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of
 from desk.jobs.book.trades import CONTINUOUS
 from desk.jobs.inputs.conditions import conditions_on
@@ -21,7 +21,7 @@ from desk.jobs.review.profit import SettledDay
 from desk.jobs.settling.delivery import outcome_of
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.records import state_from
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.assets.conditions import Conditions
 from strategies.foresight.hindsight import Hindsight, LaterAuction
 from strategies.market.auction import DAY_AHEAD
@@ -30,11 +30,11 @@ from strategies.reserves.holding import reserved
 _NOISE_MWH = 0.001
 
 
-def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> float:
+def perfect_foresight(desk: Workspace, settled: SettledDay, knowledge: Knowledge) -> float:
     """Measured wind and sun count as available."""
     asset, day = desk.config.asset(settled.asset), desk.market.day(settled.date)
     prices, available_mw = outcome_of(
-        Book.empty(desk.config, asset, day.date), knowledge, asset.plant.exogenous
+        TradingDay.empty(desk.config, asset, day.date), knowledge, asset.plant.exogenous
     )
     hindsight = Hindsight(
         plant=asset.plant,
@@ -59,7 +59,7 @@ def perfect_foresight(desk: Desk, settled: SettledDay, knowledge: Knowledge) -> 
     return ceiling + settled.account.capacity_revenue
 
 
-def beyond_foresight(desk: Desk, settled: SettledDay) -> list[str]:
+def beyond_foresight(desk: Workspace, settled: SettledDay) -> list[str]:
     """What a day had that perfect foresight leaves out, and that can make it earn more."""
     asset, account = desk.config.asset(settled.asset), settled.account
     energy = {name for name, one in desk.market.auctions.items() if not one.is_capacity} | {CONTINUOUS}
@@ -77,7 +77,7 @@ def beyond_foresight(desk: Desk, settled: SettledDay) -> list[str]:
     return found or ["meter values or trades beyond the limits in desk.toml"]
 
 
-def _conditions(desk: Desk, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:
+def _conditions(desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:
     """By settlement interval."""
     grid = day.settlement_grid
     conditions = conditions_on(asset, day, grid, knowledge)
@@ -90,7 +90,7 @@ def _conditions(desk: Desk, asset: Asset, day: DeliveryDay, knowledge: Knowledge
 
 
 def _later_auctions(
-    desk: Desk, asset: Asset, day: DeliveryDay, knowledge: Knowledge
+    desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge
 ) -> tuple[LaterAuction, ...]:
     grid, found = day.settlement_grid, []
     for one in desk.market.timetable(day.date):

@@ -15,7 +15,7 @@ from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, first_known
 from desk.jobs.inputs.price_forecasts import latest_prices, price_key, price_outlook
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 
 _LIKE_LAST_WEEK = (0, 5, 6)  # Monday, Saturday and Sunday; other days are like yesterday (Lago et al., 2021)
@@ -47,7 +47,7 @@ class Score:
 
 
 def price_forecasts(
-    desk: Desk, first: date | None, last: date | None, market: str, progress: Progress = no_progress
+    desk: Workspace, first: date | None, last: date | None, market: str, progress: Progress = no_progress
 ) -> Outcomes[DayForecast]:
     """By default tomorrow's; with one end alone, that day's."""
     if desk.market.auction(market).is_capacity:

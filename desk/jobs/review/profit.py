@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from desk.jobs.settling.account import Account
 from desk.store.ledger import settlements
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 Grouping = Literal["day", "month", "asset"]
 Book = Literal["live", "paper"]
@@ -46,7 +46,7 @@ class SettledDay:
 
 
 def settled_days(
-    desk: Desk, first: date | None = None, last: date | None = None, asset: str | None = None
+    desk: Workspace, first: date | None = None, last: date | None = None, asset: str | None = None
 ) -> list[SettledDay]:
     with desk.store.reading() as session:
         found = settlements(session, first or date.min, last or date.max, asset)

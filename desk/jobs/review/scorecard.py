@@ -14,8 +14,8 @@ from desk.jobs.review.profit import Book, SettledDay, by_book, daily, profit_tot
 from desk.jobs.review.yardsticks import Measure, Yardsticks, look_back, replay_baseline
 from desk.outcomes import Progress, no_progress
 from desk.store.series import find_series, load_rows
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.registry import baseline_strategy
 
 # Beyond these limits the yardsticks wait for `full`, so that a plain report stays quick.
@@ -42,7 +42,7 @@ class Scorecard:
 
 
 def scorecards(
-    desk: Desk, days: Sequence[SettledDay], *, full: bool = False, progress: Progress = no_progress
+    desk: Workspace, days: Sequence[SettledDay], *, full: bool = False, progress: Progress = no_progress
 ) -> list[Scorecard]:
     """One for each asset and book. Without `full`, slow figures are left out."""
     groups: dict[tuple[Book, str], list[SettledDay]] = defaultdict(list)
@@ -73,7 +73,7 @@ def scorecards(
     return cards
 
 
-def _work(desk: Desk, days: Sequence[SettledDay], full: bool) -> dict[str, list[Measure]]:
+def _work(desk: Workspace, days: Sequence[SettledDay], full: bool) -> dict[str, list[Measure]]:
     """The yardsticks to compute, by asset."""
     assets = desk.config.assets
     farm_days = [day for day in days if day.asset in assets and assets[day.asset].is_farm]
@@ -90,17 +90,17 @@ def _work(desk: Desk, days: Sequence[SettledDay], full: bool) -> dict[str, list[
     return work
 
 
-def _solve_seconds(desk: Desk, days: Sequence[SettledDay]) -> dict[str, float]:
+def _solve_seconds(desk: Workspace, days: Sequence[SettledDay]) -> dict[str, float]:
     """By asset. A manual curve gives no guide, and counts as slow."""
     seconds: dict[str, float] = defaultdict(float)
     with desk.store.reading() as session:
         for day in days:
-            result = session.get_one(Offer, day.offer_id).result if day.offer_id else {}
+            result = session.get_one(OrderVersion, day.offer_id).result if day.offer_id else {}
             seconds[day.asset] += result.get("solve_seconds", np.inf)
     return seconds
 
 
-def _mean_prices(desk: Desk, days: Sequence[date]) -> dict[date, np.ndarray]:
+def _mean_prices(desk: Workspace, days: Sequence[date]) -> dict[date, np.ndarray]:
     """The day-ahead price of each hour."""
     if not days:
         return {}

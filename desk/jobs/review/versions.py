@@ -5,15 +5,15 @@ from datetime import date
 
 from desk.days import day_flags
 from desk.errors import UsageError
-from desk.store.orders.offers import offer_versions
+from desk.store.orders.offers import order_versions
 from desk.store.orders.standing import standings
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Version:
-    offer: Offer
+    offer: OrderVersion
     status: str  # empty for one that was replaced
 
     @property
@@ -22,12 +22,12 @@ class Version:
 
 
 def stored_versions(
-    desk: Desk, day: date, market: str, asset: str | None, number: int | None = None
+    desk: Workspace, day: date, market: str, asset: str | None, number: int | None = None
 ) -> list[Version]:
     """All, or each asset's version of that number."""
     desk.market.auction(market)
     with desk.store.reading() as session:
-        offers, standing = offer_versions(session, day, asset, market), standings(session, day, asset, market)
+        offers, standing = order_versions(session, day, asset, market), standings(session, day, asset, market)
     if asset and not offers:
         desk.config.asset(asset)
     chosen = [one for one in offers if number in (None, one.version)]

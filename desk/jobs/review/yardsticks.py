@@ -13,7 +13,7 @@ from desk.jobs.book.stored import knowledge_for
 from desk.jobs.review.calibration import Calibration, calibration_of, day_scores
 from desk.jobs.review.foresight import beyond_foresight, perfect_foresight
 from desk.jobs.review.profit import SettledDay
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.errors import StrategyError
 from strategies.registry import baseline_strategy
 
@@ -35,7 +35,7 @@ class Yardsticks:
             self.notes.append(f"No {what} for {first}{more}: {reasons[first]}")
 
 
-Measure = Callable[[Desk, Asset, Sequence[SettledDay], Yardsticks, Advance], None]
+Measure = Callable[[Workspace, Asset, Sequence[SettledDay], Yardsticks, Advance], None]
 
 
 def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
@@ -48,7 +48,7 @@ def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
 
 
 def replay_baseline(
-    desk: Desk, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
+    desk: Workspace, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
 ) -> None:
     strategy = baseline_strategy(asset.plant.kind)
     skipped: dict[date, str] = {}
@@ -68,7 +68,7 @@ def replay_baseline(
 
 
 def look_back(
-    desk: Desk, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
+    desk: Workspace, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
 ) -> None:
     """Perfect foresight and the forecast's scores, which both rest on what is known now."""
     with desk.store.reading() as session:
@@ -89,7 +89,7 @@ def look_back(
     found.notes += _beaten(desk, days, found.foresight)
 
 
-def _beaten(desk: Desk, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
+def _beaten(desk: Workspace, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
     """Each ledger line is rounded, so a cent an interval is no gain."""
     excess = {day.date: day.account.realized_profit - foresight.get(day.date, math.inf) for day in days}
     above = [day for day in days if excess[day.date] > day.account.intervals / desk.market.minor_units]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.book.trades import BALANCING, Trades
 from desk.jobs.inputs.market_prices import coarsen_prices, resampled
 from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
-from desk.jobs.operating.problem import broken_obligations, unheld_mw
+from desk.jobs.operating.problem import broken_obligations, unavailable_reserve_mw
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
 from desk.jobs.settling.flows import Flow, Netted, entries_of, market_flows, other_flows
@@ -32,7 +32,9 @@ _COMPARED = (
 )
 
 
-def draw_up(portfolio: Sequence[Delivered], knowledge: Knowledge) -> list[tuple[list[Entry], Account]]:
+def compute_settlement(
+    portfolio: Sequence[Delivered], knowledge: Knowledge
+) -> list[tuple[list[Entry], Account]]:
     """For each asset of one balancing group, on one day."""
     book = portfolio[0].book
     minutes, units = max(one.book.netting_minutes for one in portfolio), book.config.market.minor_units
@@ -42,13 +44,14 @@ def draw_up(portfolio: Sequence[Delivered], knowledge: Knowledge) -> list[tuple[
     gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
     members = zip(portfolio, imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
     return [
-        _draw_up(one, knowledge, Netted(grid, own.mw, share, sum(gain))) for one, own, share, gain in members
+        _settle_asset(one, knowledge, Netted(grid, own.mw, share, sum(gain)))
+        for one, own, share, gain in members
     ]
 
 
-def _draw_up(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
+def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
     book, position, prices = delivered.book, delivered.position, delivered.prices
-    units, unheld = book.config.market.minor_units, unheld_mw(book, position, knowledge)
+    units, unheld = book.config.market.minor_units, unavailable_reserve_mw(book, position, knowledge)
     called, unpriced = activation_trades(
         book, prices, delivered.offers, delivered.activation_mw, delivered.inferred
     )
@@ -99,7 +102,7 @@ def _money(markets: dict[str, Flow], others: list[Flow], units: int) -> dict[str
 
 
 def _energy(delivered: Delivered, called: Trades, netted: Netted) -> dict[str, Any]:
-    def mwh(mw: Floats, grid: Grid = delivered.grid) -> float:
+    def mwh(mw: Floats, grid: TimeAxis = delivered.grid) -> float:
         return round(float(mw.sum()) * grid.hours, 6)
 
     return {

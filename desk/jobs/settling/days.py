@@ -9,7 +9,7 @@ from adapters.series import is_sold
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import offered_days
@@ -44,7 +44,7 @@ def _days_with_trades(session: Session, market: Market, asset: str, first: date,
     return {market.date_at(moment) for moment in starts if start <= moment < end}
 
 
-def has_output(book: Book, knowledge: Knowledge) -> bool:
+def has_output(book: TradingDay, knowledge: Knowledge) -> bool:
     return bool(np.nan_to_num(list(electric(book.metered(knowledge)).values())).any())
 
 

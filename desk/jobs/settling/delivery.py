@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from desk.intervals import Grid
-from desk.jobs.book.book import Book
+from desk.intervals import TimeAxis
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
 from desk.jobs.inputs.market_prices import prices_on, resampled
@@ -31,7 +31,7 @@ _BALANCING = "imbalance prices (imbalance-price, up-price and down-price, or lon
 class Delivered:
     """What happened, on the book's settlement grid."""
 
-    book: Book
+    book: TradingDay
     position: Position
     state: PlantState  # as the day began
     prices: Prices
@@ -42,7 +42,7 @@ class Delivered:
     simulated: bool  # output is the model's, not the meter's
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> TimeAxis:
         return self.position.grid
 
     @cached_property
@@ -53,7 +53,7 @@ class Delivered:
     def imbalance_mw(self) -> Floats:
         return self.output_mw - self.position.sold_mw() - self.activation_mw
 
-    def imbalance_on(self, grid: Grid) -> Imbalance:
+    def imbalance_on(self, grid: TimeAxis) -> Imbalance:
         return Imbalance(resampled(self.imbalance_mw, self.grid, grid), self.position.sold_mw(grid))
 
     @property
@@ -61,7 +61,7 @@ class Delivered:
         return self.book.trajectory(self.grid).state_after(self.state, self.output)
 
 
-def outcome_of(book: Book, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:
+def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:
     """Prices and the meters of these flows, on the settlement grid. Names all that is missing at once."""
     day, grid = book.day, book.day.settlement_grid
     prices = prices_on(knowledge, grid, day.terms)
@@ -79,14 +79,14 @@ def outcome_of(book: Book, knowledge: Knowledge, flows: Iterable[str]) -> tuple[
     return prices, meters
 
 
-def is_simulated(book: Book, knowledge: Knowledge) -> bool:
+def is_simulated(book: TradingDay, knowledge: Knowledge) -> bool:
     """A paper day is played through, unless its steered units have meters or it was really called."""
     exogenous, meters = book.asset.plant.exogenous, book.metered(knowledge)
     unmetered = all(np.isnan(values).all() for flow, values in meters.items() if flow not in exogenous)
     return book.paper and unmetered and not was_activated(book.asset, book.day.grid, knowledge)
 
 
-def metered_delivery(book: Book, knowledge: Knowledge, state: PlantState) -> Delivered:
+def metered_delivery(book: TradingDay, knowledge: Knowledge, state: PlantState) -> Delivered:
     prices, meters = outcome_of(book, knowledge, book.asset.plant.meters)
     activation_mw, inferred = activation_on(book, knowledge)
     return Delivered(
@@ -103,7 +103,7 @@ def metered_delivery(book: Book, knowledge: Knowledge, state: PlantState) -> Del
 
 
 def simulated_delivery(
-    book: Book, knowledge: Knowledge, state: PlantState, until: float = np.inf
+    book: TradingDay, knowledge: Knowledge, state: PlantState, until: float = np.inf
 ) -> tuple[Delivered, InformedOperator]:
     """Measured wind and sun count as available. Everything else is the operator's doing.
 
@@ -139,7 +139,7 @@ def simulated_delivery(
     return delivered, operator
 
 
-def _as_fine_as_the_weather(book: Book, meters: Output) -> Book:
+def _as_fine_as_the_weather(book: TradingDay, meters: Output) -> TradingDay:
     """An hourly sale is owed in each of its quarters, so other units make up for the wind in each."""
     grid = book.day.grid
     varies = any(np.ptp(mw.reshape(grid.count, -1), axis=1).any() for mw in electric(meters).values())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from desk.intervals import Grid, Ints
+from desk.intervals import Ints, TimeAxis
 from desk.jobs.book.trades import BALANCING, Trades
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import resampled
@@ -21,7 +21,7 @@ class Flow(NamedTuple):
     """One kind of money, in minor units for each interval of `grid`."""
 
     kind: str
-    grid: Grid
+    grid: TimeAxis
     amounts: Ints
     mw: Floats | float = 0.0
     inferred: np.ndarray | bool = False
@@ -30,7 +30,7 @@ class Flow(NamedTuple):
 class Netted(NamedTuple):
     """An asset's part in its portfolio's imbalance."""
 
-    grid: Grid
+    grid: TimeAxis
     mw: Floats
     share: Share
     saved: int  # minor units, over settling alone

@@ -11,7 +11,7 @@ from desk.jobs.settling.matching import Amount, Span, match
 from desk.jobs.settling.statement import Statement, is_energy, statement_kinds
 from desk.store.ledger import ledger_lines, settlements
 from desk.store.tables import LedgerLine
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _ROUNDING_MWH = 0.0005
 
@@ -45,7 +45,7 @@ def _flipped(amounts: Sequence[Amount]) -> list[Amount]:
 
 
 def _period(
-    desk: Desk, statement: Statement, first: date | None, last: date | None
+    desk: Workspace, statement: Statement, first: date | None, last: date | None
 ) -> tuple[date, date, int, int]:
     """The days, and the seconds from which and until which the two sides are compared."""
     market, stated = desk.market, [one for amounts in statement.amounts.values() for one in amounts]
@@ -60,7 +60,7 @@ def _period(
 
 
 def reconcile(
-    desk: Desk,
+    desk: Workspace,
     statement: Statement,
     *,
     asset: str | None = None,

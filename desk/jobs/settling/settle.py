@@ -8,12 +8,12 @@ from sqlmodel import Session
 
 from desk.config.assets import Asset
 from desk.errors import USER_ERRORS, DeskError, DeskWarning
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.reported import require_known_markets
 from desk.jobs.book.stored import book_of, knowledge_for, traded_book
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.account import Account
-from desk.jobs.settling.accounts import draw_up
+from desk.jobs.settling.accounts import compute_settlement
 from desk.jobs.settling.days import has_output, is_left_over, traded_days
 from desk.jobs.settling.delivery import Delivered, is_simulated, metered_delivery, simulated_delivery
 from desk.outcomes import Outcomes, Progress, no_progress
@@ -23,11 +23,11 @@ from desk.store.records import plain, state_record
 from desk.store.series import last_batch
 from desk.store.tables import Settlement
 from desk.wording import first_few
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Settled:
+class SettlementResult:
     asset: str
     date: date
     account: Account
@@ -37,13 +37,13 @@ class Settled:
 
 
 def settle(
-    desk: Desk,
+    desk: Workspace,
     first: date,
     last: date | None = None,
     *,
     asset: str | None = None,
     progress: Progress = no_progress,
-) -> Outcomes[Settled]:
+) -> Outcomes[SettlementResult]:
     """Settle every day from `first` to `last` that was traded. One with data missing stays pending.
 
     An asset's share of imbalance depends on its portfolio, so the other members are booked with it.
@@ -57,8 +57,8 @@ def settle(
     if not (work or has_reversed):
         span = f"{first}" if first == last else f"any day from {first} to {last}"
         raise DeskError(f"There is no bid to settle for {span}. Make one with: desk bid --date {first}")
-    outcomes: Outcomes[Settled] = Outcomes()
-    booked: dict[tuple[date, str], Settled] = {}
+    outcomes: Outcomes[SettlementResult] = Outcomes()
+    booked: dict[tuple[date, str], SettlementResult] = {}
     for done, (day, one) in enumerate(sorted(work, key=lambda item: item[0]), 1):
         with outcomes.attempt(one.name, day):
             while (day, one.name) not in booked:
@@ -72,7 +72,7 @@ def settle(
     return outcomes
 
 
-def _reverse_left_overs(desk: Desk, assets: list[Asset], first: date, last: date) -> bool:
+def _reverse_left_overs(desk: Workspace, assets: list[Asset], first: date, last: date) -> bool:
     """In the portfolios of `assets`. False if there are none."""
     portfolios = {one.portfolio for one in assets}
     members = {name: one for name, one in desk.config.assets.items() if one.portfolio in portfolios}
@@ -98,7 +98,9 @@ def _reverse_left_overs(desk: Desk, assets: list[Asset], first: date, last: date
     return True
 
 
-def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> tuple[list[Book], Knowledge]:
+def _balancing_group(
+    session: Session, desk: Workspace, asset: Asset, day: date
+) -> tuple[list[TradingDay], Knowledge]:
     """Paper money is never netted with real money. A member that traded nothing still has its meter."""
     members = desk.config.members(asset.portfolio)
     knowledge = knowledge_for(session, desk.config, [one.name for one in members], day, day)
@@ -112,7 +114,7 @@ def _balancing_group(session: Session, desk: Desk, asset: Asset, day: date) -> t
     return books, knowledge
 
 
-def _delivered(desk: Desk, book: Book, knowledge: Knowledge) -> Delivered:
+def _delivered(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> Delivered:
     require_known_markets(book.config.market, book.asset, book.day.date, knowledge)
     state, _ = state_at_start(desk, book.asset, book.day.date, knowledge.moment, book.paper)
     if is_simulated(book, knowledge):
@@ -120,7 +122,7 @@ def _delivered(desk: Desk, book: Book, knowledge: Knowledge) -> Delivered:
     return metered_delivery(book, knowledge, state)
 
 
-def settle_day(desk: Desk, asset: Asset, day: date) -> list[Settled]:
+def settle_day(desk: Workspace, asset: Asset, day: date) -> list[SettlementResult]:
     """Nothing if an import came in meanwhile, since booking would then undo a newer settlement."""
     with desk.store.reading() as session:
         books, knowledge = _balancing_group(session, desk, asset, day)
@@ -133,7 +135,7 @@ def settle_day(desk: Desk, asset: Asset, day: date) -> list[Settled]:
                 raise
             raise type(error)(f"Its imbalance nets with that of {book.asset.name}. {error}") from None
     delivered = [portfolio[book.asset.name] for book in books]
-    drawn, settled = draw_up(delivered, knowledge), []
+    drawn, settled = compute_settlement(delivered, knowledge), []
     with desk.store.writing() as session:
         if last_batch(session) != knowledge.batch:
             return []
@@ -150,5 +152,7 @@ def settle_day(desk: Desk, asset: Asset, day: date) -> list[Settled]:
                 end_state=state_record(one.end_state),
             )
             stored, lines_added = ledger.book(session, new, entries)
-            settled.append(Settled(book.asset.name, day, account, book.paper, stored.version, lines_added))
+            settled.append(
+                SettlementResult(book.asset.name, day, account, book.paper, stored.version, lines_added)
+            )
     return settled

@@ -13,7 +13,7 @@ from desk.jobs.book.trades import BALANCING, CONTINUOUS
 from desk.jobs.importing.ingest import read_request
 from desk.jobs.settling.matching import Amount
 from desk.store.entries import capacity_kind
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def statement_kinds(market: Market) -> dict[str, tuple[str, ...]]:
 
 
 def read_statement(
-    desk: Desk, path: Path, kinds: Sequence[tuple[str, str | None]], **options: Any
+    desk: Workspace, path: Path, kinds: Sequence[tuple[str, str | None]], **options: Any
 ) -> Statement:
     """`kinds` are pairs of a kind and its column. `options` are fields of ReadRequest."""
     from adapters.files.reader import read_file

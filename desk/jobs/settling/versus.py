@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.inputs.market_prices import resampled
 from strategies.arrays import Floats
@@ -20,7 +20,7 @@ class Versus:
 
 
 def versus_expected(
-    book: Book, position: Position, prices: Floats, output_mw: Floats, cost: float
+    book: TradingDay, position: Position, prices: Floats, output_mw: Floats, cost: float
 ) -> Versus | None:
     """Expected is the figure of the first energy bid, plus the capacity sold and each later bid's gain.
 

@@ -17,7 +17,7 @@ from desk.clearing.result import Clearing
 from desk.config.delivery_day import DeliveryDay
 from desk.days import parse_day
 from desk.errors import DeskError, DeskWarning
-from desk.jobs.book.book import Book
+from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import knowledge_for, order_of
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.support import support_on
@@ -27,9 +27,9 @@ from desk.jobs.operating.state import state_at_start
 from desk.jobs.simulating.request import ClearingRequest
 from desk.outcomes import Progress, no_progress
 from desk.store.knowledge import Knowledge
-from desk.store.orders.offers import offer_in_force
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.orders.offers import version_in_force
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import total_mw
 from strategies.market.cash import market_cash
@@ -42,7 +42,7 @@ from strategies.scenarios.tree import ScenarioTree
 class PlacedAsset:
     """What an asset's order sold in the clearing, and its money for the whole day."""
 
-    offer: Offer
+    offer: OrderVersion
     offered_mw: Floats  # [interval], at the highest price
     accepted_mw: Floats
     day_ahead_revenue: float
@@ -68,7 +68,7 @@ class Placement:
 
 
 def clear_with_desk(
-    desk: Desk, case: Case, request: ClearingRequest, progress: Progress = no_progress
+    desk: Workspace, case: Case, request: ClearingRequest, progress: Progress = no_progress
 ) -> tuple[Clearing, Placement | None]:
     """Clears the case on a day of the desk, to place its offers or to save a tree."""
     node = request.node_in(case)
@@ -100,18 +100,25 @@ def fit_to_day(case: Case, day: DeliveryDay) -> Case:
 
 
 def place(
-    desk: Desk, case: Case, node: str, day: date, clear: Callable[[Case], Clearing], asset: str | None = None
+    desk: Workspace,
+    case: Case,
+    node: str,
+    day: date,
+    clear: Callable[[Case], Clearing],
+    asset: str | None = None,
 ) -> Placement:
     """Clears the case with and without the offers in force on `day`. Nothing is stored."""
     index, assets = case.node(node), desk.config.select(asset)
     with desk.store.reading() as session:
-        offers = [offer for chosen in assets if (offer := offer_in_force(session, day, chosen.name))]
+        offers = [offer for chosen in assets if (offer := version_in_force(session, day, chosen.name))]
         if not offers:
             raise DeskError(f"There is no bid for {day} in force. Make one with: desk bid --date {day}")
         knowledge = knowledge_for(session, desk.config, [offer.asset for offer in offers], day, day)
     offers = _without_blocks(offers)
     books = [
-        Book.empty(desk.config, desk.config.asset(offer.asset), day).with_order(order_of(desk.config, offer))
+        TradingDay.empty(desk.config, desk.config.asset(offer.asset), day).with_order(
+            order_of(desk.config, offer)
+        )
         for offer in offers
     ]
     delivery = books[0].day
@@ -134,7 +141,7 @@ def place(
     return Placement(delivery, node, clearing, clearing.day_ahead_prices[:, index], prices_without, valued)
 
 
-def _without_blocks(offers: list[Offer]) -> list[Offer]:
+def _without_blocks(offers: list[OrderVersion]) -> list[OrderVersion]:
     """The orders with no blocks, which are all that the clearing can take. Warns of the rest."""
     with_blocks = [offer.asset for offer in offers if offer.blocks]
     if len(with_blocks) == len(offers):
@@ -151,7 +158,12 @@ def _without_blocks(offers: list[Offer]) -> list[Offer]:
 
 
 def _value_order(
-    desk: Desk, offer: Offer, book: Book, knowledge: Knowledge, clearing: Clearing, node: int
+    desk: Workspace,
+    offer: OrderVersion,
+    book: TradingDay,
+    knowledge: Knowledge,
+    clearing: Clearing,
+    node: int,
 ) -> PlacedAsset:
     """Values what an order sold by planning the plant on it, since its prices are not its costs."""
     asset, day = book.asset, book.day

@@ -6,10 +6,10 @@ from adapters.exchanges.nordpool import possible_areas
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import WHERE, check_export
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
-def wanted_auction(desk: Desk, delivery: DeliveryDay) -> Wanted:
+def wanted_auction(desk: Workspace, delivery: DeliveryDay) -> Wanted:
     export, grid = check_export(desk.config), delivery.grid
     if not (areas := (export.area,) if export.area else possible_areas(delivery.terms.zone)):
         raise DeskError(f'{WHERE}: name the exchange\'s area for this market, such as area = "DK1".')

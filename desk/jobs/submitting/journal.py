@@ -21,7 +21,7 @@ from desk.store.orders.submissions import (
     without_refused_calls,
 )
 from desk.store.tables import Submission
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 MARK = "producer-desk"
 
@@ -38,7 +38,7 @@ class Target:
 class Journal:
     """The steps that `desk.store.orders.submissions` describes, for one portfolio."""
 
-    desk: Desk
+    desk: Workspace
     exchange: str
     delivery: DeliveryDay
     portfolio: str
@@ -177,7 +177,7 @@ def _target(step: Submission) -> Target:
 
 
 def journals(
-    desk: Desk, exchange: str, delivery: DeliveryDay, portfolios: Sequence[str]
+    desk: Workspace, exchange: str, delivery: DeliveryDay, portfolios: Sequence[str]
 ) -> dict[str, Journal]:
     """The journals of `portfolios`, after those of any other portfolio that may still have an order."""
     with desk.store.reading() as session:

@@ -21,12 +21,12 @@ from desk.jobs.importing.ingest import read_request
 from desk.jobs.submitting.auctions import wanted_auction
 from desk.jobs.submitting.settings import WHERE, exchange_settings, required_exchange
 from desk.store.knowledge import Rows
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 
 
 def practice_server(
-    desk: Desk, port: int = 0, faults: FaultPlan | None = None, reading: Reading | None = None
+    desk: Workspace, port: int = 0, faults: FaultPlan | None = None, reading: Reading | None = None
 ) -> PracticeServer:
     """A practice exchange that is not yet serving. Port 0 takes a free one."""
     today = desk.market.day(desk.market.date_at(desk.now().timestamp()))
@@ -35,7 +35,7 @@ def practice_server(
     return PracticeServer(exchange, port, faults)
 
 
-def _auctions(desk: Desk, first: int, last: int) -> Iterator[AuctionTerms]:
+def _auctions(desk: Workspace, first: int, last: int) -> Iterator[AuctionTerms]:
     """The desk's energy auctions with a gate from `first` to `last`, and their price limits."""
     market = desk.market
     for day in days_between(market.date_at(first), market.date_at(last) + timedelta(days=10)):
@@ -55,7 +55,7 @@ def _auctions(desk: Desk, first: int, last: int) -> Iterator[AuctionTerms]:
                 )
 
 
-def practice_port(desk: Desk) -> int:
+def practice_port(desk: Workspace) -> int:
     """The port in `[exchange]`, which must point at the practice exchange."""
     settings = exchange_settings(desk.config)
     port = urlsplit(settings.address).port if settings else None
@@ -69,7 +69,7 @@ def practice_port(desk: Desk) -> int:
 
 
 def read_prices(
-    desk: Desk, delivery: DeliveryDay, path: Path, column: str | None, timezone: str | None
+    desk: Workspace, delivery: DeliveryDay, path: Path, column: str | None, timezone: str | None
 ) -> Floats:
     """A file's price for each interval of the auction, rounded to the tick."""
     from adapters.files.reader import read_file
@@ -89,7 +89,7 @@ def read_prices(
     return (np.rint(prices / delivery.rules.tick) * delivery.rules.tick).round(9)
 
 
-def end_auction(desk: Desk, delivery: DeliveryDay, prices: Floats | None) -> None:
+def end_auction(desk: Workspace, delivery: DeliveryDay, prices: Floats | None) -> None:
     """Has the running practice exchange clear an auction at `prices`, or without them cancel it."""
     practice_port(desk)
     if reason := why_not_nordpool(delivery):

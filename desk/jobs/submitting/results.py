@@ -23,10 +23,10 @@ from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
 from desk.jobs.submitting.splitting import split_volume
-from desk.store.orders.offers import curves_of, grid_of, offer_in_force, offer_version
+from desk.store.orders.offers import curves_of, find_version, grid_of, version_in_force
 from desk.store.orders.submissions import parts_at_exchange
-from desk.store.tables import Offer, Rename
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion, Rename
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve
 from strategies.market.rules import MarketRules
@@ -43,7 +43,7 @@ class AuctionResult:
 
 
 def fetch_results(
-    desk: Desk, first: date, last: date, *, sleep: Callable[[float], None] = time.sleep
+    desk: Workspace, first: date, last: date, *, sleep: Callable[[float], None] = time.sleep
 ) -> Fetched:
     """Of every auction for these delivery days that an asset is in. Storing them twice adds nothing."""
     settings, results = required_exchange(desk.config), []
@@ -56,7 +56,7 @@ def fetch_results(
 
 
 def fetch_auction(
-    desk: Desk, delivery: DeliveryDay, *, sleep: Callable[[float], None] = time.sleep
+    desk: Workspace, delivery: DeliveryDay, *, sleep: Callable[[float], None] = time.sleep
 ) -> AuctionResult:
     settings = required_exchange(desk.config)
     if not _may_have_results(desk, settings, delivery):
@@ -65,7 +65,7 @@ def fetch_auction(
         return _fetch(desk, settings, connection, delivery)
 
 
-def _may_have_results(desk: Desk, settings: ExchangeSettings, delivery: DeliveryDay) -> bool:
+def _may_have_results(desk: Workspace, settings: ExchangeSettings, delivery: DeliveryDay) -> bool:
     if why_not_nordpool(delivery):
         return False
     members = list(portfolios(desk.config, delivery.market))
@@ -78,7 +78,7 @@ def _may_have_results(desk: Desk, settings: ExchangeSettings, delivery: Delivery
 
 
 def _fetch(
-    desk: Desk, settings: ExchangeSettings, connection: Connection, delivery: DeliveryDay
+    desk: Workspace, settings: ExchangeSettings, connection: Connection, delivery: DeliveryDay
 ) -> AuctionResult:
     wanted, title = wanted_auction(desk, delivery), f"{delivery.market} for {delivery.date}"
     sent = journals(desk, settings.address, delivery, list(portfolios(desk.config, delivery.market)))
@@ -128,24 +128,24 @@ def _final_results(
     return prices, fills
 
 
-def _is_live(desk: Desk, journal: Journal) -> bool:
+def _is_live(desk: Workspace, journal: Journal) -> bool:
     """A portfolio that bids on paper gets no volumes: even zeros would make its day a real one."""
     offers = _offers_sent(desk, journal).values()
     return bool(journal.auction_id) or any(offer and not offer.paper for offer in offers)
 
 
-def _offers_sent(desk: Desk, journal: Journal) -> dict[str, Offer | None]:
+def _offers_sent(desk: Workspace, journal: Journal) -> dict[str, OrderVersion | None]:
     """The portfolio's assets, each with the version whose curves went out. One that was left out has None."""
     day, config, versions = journal.delivery, desk.config, _curve_versions(journal)
     members = portfolios(config, day.market).get(journal.portfolio, [])
     sent = (name for target in journal.possible_targets for name in target.versions if name in config.assets)
-    offers: dict[str, Offer | None] = {}
+    offers: dict[str, OrderVersion | None] = {}
     with desk.store.reading() as session:
         for asset in dict.fromkeys([*members, *sent]):
             if versions:
-                offer = offer_version(session, day.date, asset, day.market, versions.get(asset, 0))
+                offer = find_version(session, day.date, asset, day.market, versions.get(asset, 0))
             else:
-                offer = offer_in_force(session, day.date, asset, day.market)
+                offer = version_in_force(session, day.date, asset, day.market)
             offers[asset] = offer if offer and grid_of(offer) == day.grid else None
     return offers
 
@@ -155,7 +155,7 @@ def _curve_versions(journal: Journal) -> dict[str, int]:
     return {asset: part.version for asset in parts for part in parts[asset] if part.has_curves}
 
 
-def _by_any_name(desk: Desk, assets: Sequence[str]) -> dict[str, str]:
+def _by_any_name(desk: Workspace, assets: Sequence[str]) -> dict[str, str]:
     """A block keeps the name that its asset had when it was sent."""
     names = {asset: asset for asset in assets}
     with desk.store.reading() as session:
@@ -166,7 +166,7 @@ def _by_any_name(desk: Desk, assets: Sequence[str]) -> dict[str, str]:
 
 
 def _by_asset(
-    desk: Desk, journal: Journal, fills: Sequence[Fill], prices: Floats
+    desk: Workspace, journal: Journal, fills: Sequence[Fill], prices: Floats
 ) -> tuple[dict[str, Floats], list[str]]:
     """Each asset's volumes, and notes."""
     offers, notes = _offers_sent(desk, journal), []
@@ -193,7 +193,7 @@ def _by_asset(
 
 
 def _curve_shares(
-    offers: dict[str, Offer | None], total_mw: Floats, prices: Floats, rules: MarketRules
+    offers: dict[str, OrderVersion | None], total_mw: Floats, prices: Floats, rules: MarketRules
 ) -> dict[str, Floats]:
     """Among the assets whose offers went out, or else evenly."""
     idle = (OfferCurve((rules.price_floor,), (0.0,)),) * len(prices)
@@ -205,7 +205,9 @@ def _curve_shares(
     return dict(zip(curves, shares, strict=True))
 
 
-def _store(desk: Desk, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None) -> list[Stored]:
+def _store(
+    desk: Workspace, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None
+) -> list[Stored]:
     """Prices go last: with them alone, a trade would be inferred."""
     (product,), grid = delivery.auction.products, delivery.grid
     stored: list[Stored] = []

@@ -12,7 +12,7 @@ from desk.jobs.exporting.orders import PortfolioOrder, orders_in_force
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import exchange_settings
 from desk.store.orders.submissions import FAILED
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class OrderState:
         return "partial" if self.missing and self.stage not in ("none", "cancelled") else self.stage
 
 
-def order_states(desk: Desk, delivery: DeliveryDay) -> list[OrderState]:
+def order_states(desk: Workspace, delivery: DeliveryDay) -> list[OrderState]:
     """Also of a portfolio that is gone from desk.toml, while it has a file or an order left."""
     in_force, exchange = orders_in_force(desk, delivery), exchange_settings(desk.config)
     outbox = outbox_state(desk, delivery, in_force)

@@ -17,17 +17,17 @@ from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import order_of
 from desk.jobs.exporting.orders import portfolio_blocks
 from desk.store.orders.offers import (
-    add_offer,
-    announce_offer,
+    add_version,
+    announce_version,
     blocks_of,
     cut_of,
-    offer_version,
+    find_version,
     steps_of,
-    uncut_offer,
+    uncut_version,
 )
 from desk.store.records import plain
-from desk.store.tables import Offer, Withdrawal
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion, Withdrawal
+from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.market.blocks import Block, Family, accepted_blocks, alternatives, exceeded_limit
 from strategies.market.rules import MarketRules
@@ -67,23 +67,23 @@ _NUMBERS = {step.name: number for number, step in enumerate(STEPS)}
 class Ladder:
     """The steps that are left for one portfolio's orders."""
 
-    desk: Desk
+    desk: Workspace
     delivery: DeliveryDay
-    offers: Mapping[str, Offer]  # in force and live, by asset
+    offers: Mapping[str, OrderVersion]  # in force and live, by asset
 
     def __post_init__(self) -> None:
         with self.desk.store.reading() as session:
             self._originals = {
                 asset: original
                 for asset, offer in self.offers.items()
-                if (original := uncut_offer(session, offer)).blocks
+                if (original := uncut_version(session, offer)).blocks
             }
 
-    def to_fit(self) -> list[Offer]:
+    def to_fit(self) -> list[OrderVersion]:
         """New versions that together keep the limits of `[market]`."""
         return self._versions_at(STEPS[0], self._originals)
 
-    def as_last_accepted(self, confirmed: Mapping[str, int]) -> list[Offer]:
+    def as_last_accepted(self, confirmed: Mapping[str, int]) -> list[OrderVersion]:
         """New automatic orders, cut as far as the asset's `confirmed` version had to be.
 
         A trader's own order is tried whole, and so is any after a change of `[market]`: it may be the remedy.
@@ -94,7 +94,7 @@ class Ladder:
             if cut_of(offer) or offer.origin == "manual":
                 continue
             with self.desk.store.reading() as session:
-                last = offer_version(session, offer.day, asset, offer.market, confirmed[asset])
+                last = find_version(session, offer.day, asset, offer.market, confirmed[asset])
                 if last is None or not (cut := cut_of(last)) or session.get(Withdrawal, last.id):
                     continue
             same_market = last.inputs["config"]["market"] == offer.inputs["config"]["market"]
@@ -102,7 +102,9 @@ class Ladder:
                 versions += self._versions_at(STEPS[_NUMBERS[cut["step"]]], [asset])
         return versions
 
-    def after_refused_blocks(self, assets: Collection[str], confirmed: Mapping[str, int]) -> list[Offer]:
+    def after_refused_blocks(
+        self, assets: Collection[str], confirmed: Mapping[str, int]
+    ) -> list[OrderVersion]:
         """New versions for the `assets` with blocks in a refused call, at the first step that changes any.
 
         A refusal does not say whose blocks it is about. Versions that were `confirmed` before are cut last.
@@ -126,12 +128,12 @@ class Ladder:
         ):
             yield STEPS[-2], [asset]
 
-    def after_refused_curves(self) -> list[Offer]:
+    def after_refused_curves(self) -> list[OrderVersion]:
         """New versions without the fixed schedules that an earlier step put in the curves."""
         fixed = [asset for asset, offer in self.offers.items() if (cut_of(offer) or {}).get("fixed")]
         return self._versions_at(STEPS[-1], fixed)
 
-    def _versions_at(self, step: Step, assets: Collection[str]) -> list[Offer]:
+    def _versions_at(self, step: Step, assets: Collection[str]) -> list[OrderVersion]:
         """For those of `assets` that have not passed the step, and whose order it changes."""
         versions = []
         for asset, cut in _cuts(self._originals, step, self.delivery).items():
@@ -142,9 +144,9 @@ class Ladder:
                     versions.append(version)
         return versions
 
-    def _version(self, original: Offer, cut: Cut, step: Step) -> Offer:
+    def _version(self, original: OrderVersion, cut: Cut, step: Step) -> OrderVersion:
         order = cut.apply(order_of(self.desk.config, original))
-        offer = Offer(**original.model_dump(exclude={"id", "held"}))
+        offer = OrderVersion(**original.model_dump(exclude={"id", "held"}))
         offer.created_at, offer.steps = self.desk.now(), steps_of(order.curves)
         offer.blocks = plain(list(map(asdict, order.blocks)))
         offer.inputs = original.inputs | {
@@ -157,11 +159,11 @@ class Ladder:
             offer.result["assumptions"] = [*original.result.get("assumptions", ()), caveat]
         return offer
 
-    def describe(self, offer: Offer) -> str:
+    def describe(self, offer: OrderVersion) -> str:
         return describe(offer, self._originals[offer.asset])
 
 
-def describe(offer: Offer, original: Offer) -> str:
+def describe(offer: OrderVersion, original: OrderVersion) -> str:
     """What a cut version offers, in words."""
     if offer.inputs["cut"]["fixed"]:
         return "it trades one fixed schedule in its curves, at any price"
@@ -173,27 +175,27 @@ def describe(offer: Offer, original: Offer) -> str:
     return f"it offers {kept} of its {total} {noun}{ungrouped}"
 
 
-def store_versions(desk: Desk, offers: list[Offer]) -> None:
+def store_versions(desk: Workspace, offers: list[OrderVersion]) -> None:
     with desk.store.writing() as session:
         for offer in offers:
-            add_offer(session, offer)
+            add_version(session, offer)
 
 
-def withdraw_versions(desk: Desk, offers: list[Offer]) -> None:
+def withdraw_versions(desk: Workspace, offers: list[OrderVersion]) -> None:
     """Puts back in force what these were cut from."""
     with desk.store.writing() as session:
         for offer in offers:
             if not session.get(Withdrawal, offer.id):
                 session.add(Withdrawal(offer_id=offer.id, created_at=desk.now()))
-                announce_offer(session, offer, desk.now())
+                announce_version(session, offer, desk.now())
 
 
-def _content(offer: Offer) -> tuple[object, ...]:
+def _content(offer: OrderVersion) -> tuple[object, ...]:
     blocks = [(block["name"], block.get("group")) for block in offer.blocks if not block.get("parent")]
     return plain(offer.steps), blocks
 
 
-def _expected_prices(offer: Offer) -> Floats | None:
+def _expected_prices(offer: OrderVersion) -> Floats | None:
     expected = offer.result.get("expected")
     return np.array(expected["day_ahead_prices"]) if expected else None
 
@@ -202,7 +204,7 @@ def _surplus(family: Family, prices: Floats | None) -> float:
     return 0.0 if prices is None else sum(block.surplus(prices, 1.0) for block in family)
 
 
-def _cuts(originals: Mapping[str, Offer], step: Step, delivery: DeliveryDay) -> dict[str, Cut]:
+def _cuts(originals: Mapping[str, OrderVersion], step: Step, delivery: DeliveryDay) -> dict[str, Cut]:
     """By asset. The groups of all assets take turns, each adding its next best family while limits allow."""
     rules = delivery.rules
     if step.children_count:
@@ -250,7 +252,9 @@ def _is_allowed(blocks: list[Block], step: Step, rules: MarketRules) -> bool:
     return exceeded_limit(blocks, rules) is None
 
 
-def _cut(offer: Offer, blocks: list[Block], kept: Mapping[str, Block], step: Step, rules: MarketRules) -> Cut:
+def _cut(
+    offer: OrderVersion, blocks: list[Block], kept: Mapping[str, Block], step: Step, rules: MarketRules
+) -> Cut:
     """One asset's part of the portfolio's `kept` blocks, or else its fixed schedule."""
 
     def own_names(chosen: Collection[Block]) -> tuple[str, ...]:

@@ -32,12 +32,12 @@ from desk.jobs.submitting.settings import required_exchange
 from desk.jobs.submitting.step_down import Ladder, store_versions, withdraw_versions
 from desk.store.connection.database import StoreError
 from desk.store.connection.locks import database_lock
-from desk.store.orders.offers import offer_version
+from desk.store.orders.offers import find_version
 from desk.store.orders.standing import pauses
 from desk.store.orders.submissions import FAILED
-from desk.store.tables import Offer
+from desk.store.tables import OrderVersion
 from desk.store.tasks import forget_incident, record_incident
-from desk.workspace import Desk
+from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 _GOOD_OUTCOMES = ("confirmed", "unchanged", "cancelled", "planned")
@@ -86,7 +86,7 @@ class Request:
 
 
 def submit(
-    desk: Desk,
+    desk: Workspace,
     day: date,
     market: str = DAY_AHEAD,
     request: Request | None = None,
@@ -122,7 +122,7 @@ def submit(
 class _Run:
     """What the portfolios of one submission share."""
 
-    desk: Desk
+    desk: Workspace
     delivery: DeliveryDay
     request: Request
     connection: Connection
@@ -157,8 +157,8 @@ class _PortfolioJob:
         self.run, self.journal, self.in_force = run, journal, in_force
         self.desk, self.delivery, self.request = run.desk, run.delivery, run.request
         self.name, self.result = journal.portfolio, Submitted(journal.portfolio, "confirmed")
-        self._unstored: dict[str, Offer] = {}  # the versions that a dry run would have cut, by asset
-        self._cut_on_refusal: list[Offer] = []
+        self._unstored: dict[str, OrderVersion] = {}  # the versions that a dry run would have cut, by asset
+        self._cut_on_refusal: list[OrderVersion] = []
 
     def submit(self) -> Submitted:
         request, result = self.request, self.result
@@ -291,7 +291,7 @@ class _PortfolioJob:
         with self.desk.store.reading() as session:
             for asset, version in sent - order.versions.items():
                 if asset in steady:
-                    old = offer_version(session, self.delivery.date, asset, self.delivery.market, version)
+                    old = find_version(session, self.delivery.date, asset, self.delivery.market, version)
                     steady -= set() if old and old.steps == self.in_force.offers[asset].steps else {asset}
         return steady
 
@@ -324,7 +324,7 @@ class _PortfolioJob:
         self._put_in_force(ladder, versions, f"The exchange {_refusal_text(refusal)}")
         self._cut_on_refusal += versions
 
-    def _put_in_force(self, ladder: Ladder, versions: list[Offer], cause: str) -> None:
+    def _put_in_force(self, ladder: Ladder, versions: list[OrderVersion], cause: str) -> None:
         if self.request.dry_run:
             self._unstored |= {offer.asset: offer for offer in versions}
         else:
@@ -338,7 +338,7 @@ class _PortfolioJob:
         order = self.in_force.live(self.name)
         self.result.versions = order.versions if order else {}
 
-    def _note_step(self, cause: str, change: str, versions: list[Offer] | None = None) -> None:
+    def _note_step(self, cause: str, change: str, versions: list[OrderVersion] | None = None) -> None:
         numbers = {offer.asset: offer.version for offer in versions or ()}
         self.result.steps.append({"cause": cause, "change": change, "versions": numbers})
 

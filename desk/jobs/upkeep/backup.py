@@ -8,10 +8,10 @@ from adapters.atomic import write_atomically
 from desk.config.load import FILE_NAME
 from desk.errors import DeskError
 from desk.store.connection.database import copy_database
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
-def backup(desk: Desk, target: Path | None = None) -> tuple[Path, bool]:
+def backup(desk: Workspace, target: Path | None = None) -> tuple[Path, bool]:
     """Copies desk.toml and the database to a new folder, which appears whole or not at all.
 
     Returns the folder, and whether its desk.toml points at the copy and not at the original database.

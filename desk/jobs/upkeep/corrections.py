@@ -9,7 +9,7 @@ from desk.jobs.settling.settle import settle_day
 from desk.outcomes import Failure, Outcomes, Progress, no_progress
 from desk.store import ledger
 from desk.store.series import last_batch
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Corrections:
 
 
 def settle_again(
-    desk: Desk, days: Collection[tuple[date, str]], progress: Progress = no_progress
+    desk: Workspace, days: Collection[tuple[date, str]], progress: Progress = no_progress
 ) -> Corrections:
     """Settles each (day, asset) again. One that now lacks data or trades has its lines reversed."""
     result = Corrections()
@@ -48,7 +48,7 @@ def settle_again(
     return result
 
 
-def _correct_day(desk: Desk, day: date, names: list[str], result: Corrections) -> None:
+def _correct_day(desk: Workspace, day: date, names: list[str], result: Corrections) -> None:
     with desk.store.reading() as session:
         before = {
             name: ledger.booked_amount(session, day, name) / desk.market.minor_units

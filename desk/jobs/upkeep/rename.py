@@ -27,7 +27,7 @@ from desk.store.renaming import (
     traded_side_by_side,
 )
 from desk.store.tables import Rename, Submission
-from desk.workspace import Desk, with_stored_days
+from desk.workspace import Workspace, with_stored_days
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
@@ -43,7 +43,7 @@ class Renamed:
     corrections: Corrections  # of days that were settled under both names
 
 
-def rename(desk: Desk, old: str, new: str) -> Renamed:
+def rename(desk: Workspace, old: str, new: str) -> Renamed:
     """Renames an asset or PLANT/UNIT. desk.toml may have either name; a second run finishes a cut one."""
     config, path = desk.config, (desk.folder / FILE_NAME).resolve()
     with desk.store.writing() as session:
@@ -136,7 +136,7 @@ def _check_portfolios(before: Config, after: Config, old: str, new: str) -> None
         )
 
 
-def _check_orders_sent(session: Session, desk: Desk, old: str, portfolio: str) -> None:
+def _check_orders_sent(session: Session, desk: Workspace, old: str, portfolio: str) -> None:
     """Refuses to rename a portfolio with orders at the exchange, which would then get a second order."""
     today = desk.market.date_at(desk.now().timestamp())
     sent = select(Submission.id).where(Submission.portfolio == old, Submission.day >= today)

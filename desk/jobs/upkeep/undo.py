@@ -22,7 +22,7 @@ from desk.store.imports import CURVE, Import, Recorder, batches_of, batches_sinc
 from desk.store.knowledge import SCENARIOS, TRADES
 from desk.store.ledger import settlements
 from desk.store.tables import Batch, Event, Undo
-from desk.workspace import Desk
+from desk.workspace import Workspace
 
 _LARGEST_ID = 2**31 - 1
 
@@ -36,7 +36,7 @@ class Undone:
     corrections: Corrections
 
 
-def undo(desk: Desk, number: int, progress: Progress = no_progress) -> Undone:
+def undo(desk: Workspace, number: int, progress: Progress = no_progress) -> Undone:
     """Undoes an import and corrects the ledger. If it is cut short, a second run does the rest."""
     with desk.store.writing() as session:
         found = _find_import(session, number)
@@ -56,7 +56,7 @@ def _find_import(session: Session, number: int) -> Import:
     raise UsageError(f"There is no import {number}. List them with: desk imports")
 
 
-def _record_undo(session: Session, desk: Desk, found: Import) -> dict[int, int]:
+def _record_undo(session: Session, desk: Workspace, found: Import) -> dict[int, int]:
     """Marks the import undone and replays later ones. Returns how many of its values each repeats."""
     now, context = desk.now(), UndoContext(session, desk.market, found.id, batches_since(session, found.id))
     for content in found.contents:
@@ -76,7 +76,7 @@ def _record_undo(session: Session, desk: Desk, found: Import) -> dict[int, int]:
     return dict(+context.staying)
 
 
-def _settled_days(session: Session, desk: Desk, found: Import) -> set[tuple[date, str]]:
+def _settled_days(session: Session, desk: Workspace, found: Import) -> set[tuple[date, str]]:
     """Each settled (day, asset) that the import may have affected."""
     days, market = set(), desk.market
     for key, _, start, end in found.contents:

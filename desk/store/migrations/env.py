@@ -2,10 +2,12 @@
 
 from alembic import context
 
-from desk.store.tables import Table
+from desk.store.tables import BaseTable
 
 context.configure(
-    connection=context.config.attributes["connection"], target_metadata=Table.metadata, render_as_batch=True
+    connection=context.config.attributes["connection"],
+    target_metadata=BaseTable.metadata,
+    render_as_batch=True,
 )
 with context.begin_transaction():
     context.run_migrations()

@@ -6,9 +6,9 @@ from typing import Any
 
 from sqlmodel import Session, col, select
 
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.store.orders.standing import standing_of, standings_by_market
-from desk.store.tables import Approval, Dispatch, Event, Offer, Regulation, Withdrawal, stored_kind
+from desk.store.tables import Approval, Dispatch, Event, OrderVersion, Regulation, Withdrawal, stored_kind
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
@@ -16,16 +16,16 @@ from strategies.market.ladders import CapacityBidCurve
 from strategies.market.regulation import RegulationOffer
 
 
-def curves_of(offer: Offer) -> tuple[OfferCurve, ...]:
-    return tuple(OfferCurve(*zip(*steps, strict=True)) for steps in offer.steps if steps)
+def curves_of(version: OrderVersion) -> tuple[OfferCurve, ...]:
+    return tuple(OfferCurve(*zip(*steps, strict=True)) for steps in version.steps if steps)
 
 
-def blocks_of(offer: Offer) -> tuple[Block, ...]:
-    return tuple(Block(**_with_tuples(one)) for one in offer.blocks)
+def blocks_of(version: OrderVersion) -> tuple[Block, ...]:
+    return tuple(Block(**_with_tuples(one)) for one in version.blocks)
 
 
-def ladders_of(offer: Offer) -> tuple[CapacityBidCurve, ...]:
-    return tuple(CapacityBidCurve(**_with_tuples(one)) for one in offer.ladders)
+def ladders_of(version: OrderVersion) -> tuple[CapacityBidCurve, ...]:
+    return tuple(CapacityBidCurve(**_with_tuples(one)) for one in version.ladders)
 
 
 def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
@@ -36,69 +36,79 @@ def steps_of(curves: Sequence[OfferCurve]) -> list[list[list[float]]]:
     return [[[float(price), float(mw)] for price, mw in zip(c.prices, c.mw, strict=True)] for c in curves]
 
 
-def grid_of(offer: Offer) -> Grid:
-    return Grid(offer.start, len(offer.steps), offer.minutes)
+def grid_of(version: OrderVersion) -> TimeAxis:
+    return TimeAxis(version.start, len(version.steps), version.minutes)
 
 
-def offer_versions(
+def order_versions(
     session: Session, day: date, asset: str | None = None, market: str | None = DAY_AHEAD
-) -> Sequence[Offer]:
+) -> Sequence[OrderVersion]:
     """None stands for every asset, or every market."""
-    query = select(Offer).where(Offer.day == day).order_by(Offer.asset, Offer.market, col(Offer.version))
-    query = query if market is None else query.where(Offer.market == market)
-    return session.exec(query if asset is None else query.where(Offer.asset == asset)).all()
+    query = (
+        select(OrderVersion)
+        .where(OrderVersion.day == day)
+        .order_by(OrderVersion.asset, OrderVersion.market, col(OrderVersion.version))
+    )
+    query = query if market is None else query.where(OrderVersion.market == market)
+    return session.exec(query if asset is None else query.where(OrderVersion.asset == asset)).all()
 
 
-def offer_version(session: Session, day: date, asset: str, market: str, version: int) -> Offer | None:
-    query = select(Offer).where(Offer.day == day, Offer.asset == asset, Offer.market == market)
-    return session.exec(query.where(Offer.version == version)).first()
+def find_version(session: Session, day: date, asset: str, market: str, version: int) -> OrderVersion | None:
+    query = select(OrderVersion).where(
+        OrderVersion.day == day, OrderVersion.asset == asset, OrderVersion.market == market
+    )
+    return session.exec(query.where(OrderVersion.version == version)).first()
 
 
-def cut_of(offer: Offer) -> dict[str, Any] | None:
+def cut_of(version: OrderVersion) -> dict[str, Any] | None:
     """How a version was cut down for the exchange: from which (`of`), at which `step`, and a Cut's fields."""
-    return offer.inputs.get("cut")
+    return version.inputs.get("cut")
 
 
-def uncut_offer(session: Session, offer: Offer) -> Offer:
+def uncut_version(session: Session, version: OrderVersion) -> OrderVersion:
     """The version that this one was cut down from, or else itself."""
-    cut = cut_of(offer)
-    return (cut and offer_version(session, offer.day, offer.asset, offer.market, cut["of"])) or offer
+    cut = cut_of(version)
+    return (cut and find_version(session, version.day, version.asset, version.market, cut["of"])) or version
 
 
-def is_waiting(session: Session, offer: Offer) -> bool:
+def is_waiting(session: Session, version: OrderVersion) -> bool:
     """Held, and neither approved nor withdrawn."""
-    return offer.held is not None and not any(session.get(row, offer.id) for row in (Approval, Withdrawal))
+    return version.held is not None and not any(
+        session.get(row, version.id) for row in (Approval, Withdrawal)
+    )
 
 
-def offer_in_force(session: Session, day: date, asset: str, market: str = DAY_AHEAD) -> Offer | None:
+def version_in_force(session: Session, day: date, asset: str, market: str = DAY_AHEAD) -> OrderVersion | None:
     version = standing_of(session, day, asset, market).in_force
-    return session.get(Offer, version.id) if version else None
+    return session.get(OrderVersion, version.id) if version else None
 
 
-def offers_in_force(session: Session, day: date, asset: str) -> list[Offer]:
+def versions_in_force(session: Session, day: date, asset: str) -> list[OrderVersion]:
     """In every market."""
     versions = (one.in_force for one in standings_by_market(session, day, asset).values())
-    return [session.get_one(Offer, version.id) for version in versions if version]
+    return [session.get_one(OrderVersion, version.id) for version in versions if version]
 
 
 def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
-    days = select(col(Offer.day)).where(Offer.asset == asset, Offer.day >= first, Offer.day <= last)
+    days = select(col(OrderVersion.day)).where(
+        OrderVersion.asset == asset, OrderVersion.day >= first, OrderVersion.day <= last
+    )
     return sorted(session.exec(days.distinct()))
 
 
-def add_offer(session: Session, offer: Offer) -> Offer:
-    offer.version = len(standing_of(session, offer.day, offer.asset, offer.market).versions) + 1
-    session.add(offer)
-    announce_offer(session, offer, offer.created_at)
+def add_version(session: Session, version: OrderVersion) -> OrderVersion:
+    version.version = len(standing_of(session, version.day, version.asset, version.market).versions) + 1
+    session.add(version)
+    announce_version(session, version, version.created_at)
     session.flush()
-    return offer
+    return version
 
 
-def announce_offer(session: Session, offer: Offer, now: datetime) -> None:
+def announce_version(session: Session, version: OrderVersion, now: datetime) -> None:
     """The offer in force may have changed."""
-    kind = stored_kind("offer", offer.market)
+    kind = stored_kind("offer", version.market)
     session.add(
-        Event(created_at=now, kind=kind, asset=offer.asset, start=offer.start, end=grid_of(offer).end)
+        Event(created_at=now, kind=kind, asset=version.asset, start=version.start, end=grid_of(version).end)
     )
 
 

@@ -10,11 +10,11 @@ from sqlalchemy import Select, bindparam
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, select
 
-from desk.store.tables import Pause, Table
+from desk.store.tables import BaseTable, Pause
 from strategies.market.auction import DAY_AHEAD
 
 
-class Version(NamedTuple):
+class VersionStatus(NamedTuple):
     id: int
     version: int
     paper: bool
@@ -42,10 +42,10 @@ class Version(NamedTuple):
 class Standing:
     """One asset's versions for a day in one market, oldest first."""
 
-    versions: tuple[Version, ...] = ()
+    versions: tuple[VersionStatus, ...] = ()
 
     @property
-    def in_force(self) -> Version | None:
+    def in_force(self) -> VersionStatus | None:
         released = (one for one in self.versions if one.is_released)
         return max(released, key=lambda one: one.precedence, default=None)
 
@@ -55,13 +55,13 @@ class Standing:
         return Standing(tuple(version for version in self.versions if version.cut_from is None))
 
     @property
-    def live(self) -> Version | None:
+    def live(self) -> VersionStatus | None:
         """The version in force, unless it is a paper bid."""
         in_force = self.in_force
         return None if in_force is None or in_force.paper else in_force
 
     @property
-    def waiting(self) -> list[Version]:
+    def waiting(self) -> list[VersionStatus]:
         """The held versions that approval would put in force."""
         in_force = self.in_force
         held = (one for one in self.versions if not one.is_released and not one.withdrawn)
@@ -85,7 +85,7 @@ def standings(
 @cache  # building a query takes longer than running it
 def _versions_query(of_one_asset: bool) -> Select[Any]:
     offer, approval, withdrawal = (
-        Table.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
+        BaseTable.metadata.tables[name] for name in ("offer", "approval", "withdrawal")
     )
     columns = (offer.c[name] for name in ("asset", "market", "id", "version", "paper", "origin", "held"))
     decisions = (approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
@@ -104,7 +104,7 @@ def standings_by_market(
     session.flush()
     query, versions = _versions_query(asset is not None), defaultdict(list)
     for name, market, *fields in session.connection().execute(query, {"day": day, "asset": asset}):
-        versions[name, market].append(Version(*fields))
+        versions[name, market].append(VersionStatus(*fields))
     return defaultdict(Standing, {key: Standing(tuple(found)) for key, found in versions.items()})
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.conditions import Inputs, Reserved
-from strategies.assets.scheduling import MarketTerms, UnitScheduler, UnitSchedules
+from strategies.assets.scheduling import SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.assets.unit import MW, Flows
 from strategies.hull import concave_slopes
 
@@ -37,7 +37,7 @@ class StorageScheduler(UnitScheduler):
     def end_mwh(self, mw: Floats) -> Floats:
         return self.start_mwh - self.unit.drawn_mw(mw).sum(axis=-1) * self.hours
 
-    def best(self, terms: MarketTerms, *, keeping: bool = False) -> UnitSchedules:
+    def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
         """With `keeping`, a position may end within a lot of the final level."""
         final_mwh: Floats | float | None = self.unit.final_mwh
         if keeping and final_mwh is not None:
@@ -46,14 +46,16 @@ class StorageScheduler(UnitScheduler):
         bounds = self._bounds(terms, self.inputs.reserved)
         return self._with_cost(self._in_lots(terms, bounds, self._levels(terms, bounds, final_mwh)), terms)
 
-    def best_with_reserve(self, terms: MarketTerms, reserved: Reserved, ramp_share: float) -> UnitSchedules:
+    def best_with_reserve(
+        self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
+    ) -> UnitSchedules:
         levels = self._levels(terms, self._bounds(terms, reserved), self.unit.final_mwh)
         return self._with_cost(np.moveaxis(self._output_mw(-np.diff(levels, axis=0)), 0, -1), terms)
 
     def notes(self, flows: Flows) -> tuple[str, ...]:
         return self.unit.final_level_notes(self.inputs.name, self.end_mwh(flows[MW]).item(), 2 * self.lot_mwh)
 
-    def _with_cost(self, mw: Floats, terms: MarketTerms) -> UnitSchedules:
+    def _with_cost(self, mw: Floats, terms: SchedulingTerms) -> UnitSchedules:
         """What rounding leaves over or short of a final level is made up the next day, at the mean price."""
         unit = self.unit
         per_mwh = (unit.final_value_per_mwh or 0.0) if unit.final_mwh is None else terms.mean_price
@@ -63,7 +65,7 @@ class StorageScheduler(UnitScheduler):
     def _output_mw(self, drawn_mwh: Floats) -> Floats:
         return self.unit.output_mw(drawn_mwh) / self.hours
 
-    def _bounds(self, terms: MarketTerms, reserved: Reserved | None) -> "_Bounds":
+    def _bounds(self, terms: SchedulingTerms, reserved: Reserved | None) -> "_Bounds":
         count, (least, most), low, high = self.inputs.intervals, self.range_mw, terms.low_mw, terms.high_mw
         floor, top = np.zeros(count), np.full(count, self.unit.capacity_mwh)
         if reserved is not None:
@@ -77,14 +79,14 @@ class StorageScheduler(UnitScheduler):
         arrays = np.broadcast_arrays(low, high, np.minimum(floor, top), top)
         return _Bounds(*(np.ascontiguousarray(np.moveaxis(np.atleast_2d(one), -1, 0)) for one in arrays))
 
-    def _pieces(self, terms: MarketTerms) -> tuple[Floats, Floats]:
+    def _pieces(self, terms: SchedulingTerms) -> tuple[Floats, Floats]:
         """The MWh drawn at the ends of each straight piece, and its money per MWh: [piece, row, interval]."""
         mw = terms.breakpoints_mw(*self.range_mw)
         money = terms.earnings(mw) - self.unit.wear_cost_per_mwh * self.hours * np.maximum(mw, 0.0)
         drawn = self.unit.drawn_mw(mw) * self.hours
         return drawn, concave_slopes(drawn, money)  # far below zero, losses pay and the money is not concave
 
-    def _levels(self, terms: MarketTerms, bounds: "_Bounds", final_mwh: Floats | float | None) -> Floats:
+    def _levels(self, terms: SchedulingTerms, bounds: "_Bounds", final_mwh: Floats | float | None) -> Floats:
         """[interval + 1, ..., row], from the start."""
         drawn, slopes = (np.moveaxis(one, -1, 0) for one in self._pieces(terms))
         extra = tuple(range(2, bounds.low_mw.ndim))  # outcomes that differ only in their bounds
@@ -102,7 +104,7 @@ class StorageScheduler(UnitScheduler):
             )
         return levels
 
-    def _in_lots(self, terms: MarketTerms, bounds: "_Bounds", levels: Floats) -> Floats:
+    def _in_lots(self, terms: SchedulingTerms, bounds: "_Bounds", levels: Floats) -> Floats:
         """Follows the exact levels as closely as lots allow, and trades only where they do."""
         lot, unit = self.lot_mw, self.unit
         floor, top = self._corridor(bounds, levels[-1])

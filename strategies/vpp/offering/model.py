@@ -12,7 +12,7 @@ from strategies.constraints.formulation import Stages
 from strategies.constraints.grid_limit import add_grid_limit
 from strategies.constraints.mode import add_mode
 from strategies.constraints.objective import Objective, maximize
-from strategies.constraints.regulation import Regulation, add_regulation_curves
+from strategies.constraints.regulation import RegulationVariables, add_regulation_curves
 from strategies.solver import Expression, Model, Variables
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
@@ -32,7 +32,7 @@ class TreeModel:
 
     model: Model
     offer: DayAheadOffer
-    regulation: Regulation | None
+    regulation: RegulationVariables | None
     deviation: Deviation | None
     active: Variables | None  # [i, interval], where there is a choice
     units: Units
@@ -156,7 +156,7 @@ def close(
     day: PlantDay,
     offer: DayAheadOffer,
     units: Units,
-    regulation: Regulation | None,
+    regulation: RegulationVariables | None,
     deviation: Deviation | None,
 ) -> Objective:
     """The energy balance and the aim."""

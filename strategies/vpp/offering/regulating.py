@@ -10,7 +10,7 @@ import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
 from strategies.constraints.formulation import Stages
-from strategies.constraints.regulation import Regulation, add_regulation_curves
+from strategies.constraints.regulation import RegulationVariables, add_regulation_curves
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
@@ -60,7 +60,7 @@ def _farms_mw(day: PlantDay, curtailable: bool) -> Floats:
     return sum(chosen, np.zeros_like(day.weather.total_mw))
 
 
-def _largest_calls(day: PlantDay, regulation: Regulation) -> tuple[Expression, Expression]:
+def _largest_calls(day: PlantDay, regulation: RegulationVariables) -> tuple[Expression, Expression]:
     """Up and down, both positive, [i, interval]. Calls rise with the price, so these are at its extremes."""
     prices = day.tree.balancing_prices
     up = regulation.up_mw.take_along_axis(prices.argmax(axis=1, keepdims=True), 1)

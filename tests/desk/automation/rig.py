@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from desk.automation.runner import Runner
 from desk.automation.status import status
-from desk.store.orders.offers import offer_in_force, offer_versions
+from desk.store.orders.offers import order_versions, version_in_force
 from tests.desks import DAY, Clock, make_desk, put
 
 EVE = DAY - timedelta(days=1)
@@ -57,11 +57,11 @@ class Rig:
 
     def versions(self, day=DAY, asset=None):
         with self.desk.store.reading() as session:
-            return list(offer_versions(session, day, asset))
+            return list(order_versions(session, day, asset))
 
     def in_force(self, day=DAY, asset="farm"):
         with self.desk.store.reading() as session:
-            return offer_in_force(session, day, asset)
+            return version_in_force(session, day, asset)
 
     def order_path(self, day=DAY, asset="farm"):
         return self.folder / "outbox" / f"day-ahead-{day}-{asset}.csv"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from desk.reports.status import print_status
-from desk.store.orders.offers import offer_in_force
+from desk.store.orders.offers import version_in_force
 from desk.store.orders.standing import standings_by_market
 from strategies.market.ladders import CapacityBidCurve
 from tests.desk.automation.conftest import PLAIN_FARM
@@ -63,7 +63,7 @@ def test_a_later_gate_that_was_missed_is_told(make_rig):
     rig.run("10:30", DAY)
     assert f"Missed the gate for {DAY} in late: farm offered nothing" in rig.must_act()
     with rig.desk.store.reading() as session:
-        assert offer_in_force(session, DAY, "farm", "late") is None
+        assert version_in_force(session, DAY, "farm", "late") is None
 
 
 def test_an_open_position_alerts_once_with_its_next_gate_and_ends_when_closed(make_rig, webhook):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from desk.errors import DeskError
-from desk.jobs.bidding.fallback import fallback_offer
+from desk.jobs.bidding.fallback import fallback_order
 from desk.store.ledger import settlements
 from tests.desk.automation.rig import EVE
 from tests.desks import BATTERY, DAY, MARKET, UNIT, make_desk, put
@@ -82,7 +82,7 @@ def test_the_previous_day_is_laid_on_the_local_clock(make_rig, before, hours, ex
     rig.set_clock("09:00", before - timedelta(days=1))
     rig.forecast(np.arange(float(hours)), before)
     rig.run()
-    offer = fallback_offer(rig.desk, rig.desk.config.asset("farm"), before + timedelta(days=1), "")
+    offer = fallback_order(rig.desk, rig.desk.config.asset("farm"), before + timedelta(days=1), "")
     assert [steps[0][1] for steps in offer.steps] == expected
 
 

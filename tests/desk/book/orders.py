@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.bidding.placing import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.store.ledger import ledger_lines
 from strategies.market.curves import OfferCurve
@@ -25,7 +25,7 @@ def order(desk, market, mw=0.0, *, asset=None, day=DAY, live=True, **parts):
     curves = tuple(OfferCurve((delivery.rules.price_floor,), (size,)) for size in sizes)
     if live:
         before_gate(desk, market, day)
-    placed = place_offer(desk, offer_of(desk, owner, Order(delivery, curves, **parts)))
+    placed = save_version(desk, new_version(desk, owner, Order(delivery, curves, **parts)))
     desk.now.now = LATER
     return placed
 

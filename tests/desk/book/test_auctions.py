@@ -9,12 +9,12 @@ from desk.errors import DeskError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.decisions import approve
-from desk.jobs.bidding.manual import read_manual_offer
-from desk.jobs.bidding.placing import place_offer
+from desk.jobs.bidding.manual import read_manual_order
+from desk.jobs.bidding.placing import save_version
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
-from desk.store.orders.offers import offer_in_force
+from desk.store.orders.offers import version_in_force
 from strategies.market.blocks import Block
 from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
 from tests.desks import (
@@ -93,7 +93,7 @@ def test_an_invented_auction_needs_only_its_row_in_the_timetable(tmp_path, cli):
         put(desk, "forecast", 99, issued="D 14:01")
         put(desk, "production", [30] * 18 + [42] * 6)
         bid(desk, DAY, strategy="point-forecast")
-        offer = only(bid(desk, DAY, market="dusk", strategy="point-forecast")).offer
+        offer = only(bid(desk, DAY, market="dusk", strategy="point-forecast")).order
         assert (offer.minutes, offer.steps) == (30, [[[-500, 12]]] * 12)
         assert recompute(desk, offer).is_same
         account = only(settle(desk, DAY)).account
@@ -126,7 +126,7 @@ def test_the_afternoon_starts_from_the_level_that_the_morning_leaves(tmp_path):
         order(desk, "day-ahead", [0] * 11 + [3] + [0] * 12)
         put(desk, "production", [5, 5] + [0] * 7 + [np.nan] * 15)
         before_gate(desk, "ida3")
-        offer = only(bid(desk, DAY, market="ida3")).offer
+        offer = only(bid(desk, DAY, market="ida3")).order
         assert offer.inputs["state"]["storage"]["battery"]["mwh"] == pytest.approx(20 - 10 - 3)
         assert len(offer.steps) == 48
 
@@ -157,7 +157,7 @@ def test_a_limit_holds_an_intraday_order_until_it_is_approved(tmp_path):
     with make_desk(tmp_path, GERMANY + FARM + INTRADAY + "max_offer_mw = 20\n") as desk:
         order(desk, "day-ahead", 20)
         block = Block(name="evening", price=10, mw=(0,) * 92 + (15,) * 4)
-        assert "offers 25 MW at 23:00" in order(desk, "ida1", 10, blocks=(block,)).offer.held
+        assert "offers 25 MW at 23:00" in order(desk, "ida1", 10, blocks=(block,)).order.held
         before_gate(desk, "ida1")
         with pytest.raises(DeskError, match="closed"):
             approve(desk, DAY, "farm")
@@ -179,15 +179,15 @@ def test_manual_curves_for_some_intervals_follow_the_bid_in_the_rest(tmp_path):
         before_gate(desk, "day-ahead")
         file = tmp_path / "mine.csv"
         file.write_text(f"start,price,mw\n{DAY}T05:00,-500,7\n")
-        place_offer(desk, read_manual_offer(desk, file, None))
+        save_version(desk, read_manual_order(desk, file, None))
         for mw in (0, 30, 40):
             if mw:
                 put(desk, "forecast", mw)
                 bid(desk, DAY)
             with desk.store.reading() as session:
-                assert [steps[-1][1] for steps in offer_in_force(session, DAY, "farm").steps] == [mw] * 5 + [
-                    7
-                ] + [mw] * 18
+                assert [steps[-1][1] for steps in version_in_force(session, DAY, "farm").steps] == [
+                    mw
+                ] * 5 + [7] + [mw] * 18
 
 
 def test_a_trial_bid_stores_nothing(tmp_path, cli):

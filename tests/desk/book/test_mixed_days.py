@@ -7,8 +7,8 @@ import pytest
 
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.fallback import fallback_offer
-from desk.jobs.bidding.manual import read_manual_offer
+from desk.jobs.bidding.fallback import fallback_order
+from desk.jobs.bidding.manual import read_manual_order
 from desk.jobs.bidding.room import room_in
 from desk.jobs.bidding.scenarios import scenario_trees
 from desk.jobs.settling.settle import settle
@@ -30,7 +30,7 @@ def test_a_paper_bid_goes_on_from_the_last_one_and_books_nothing_on_a_live_day(t
         put(desk, "forecast", 14, issued="D-1 13:00")
         for name in ("sold", "production"):
             put(desk, name, 10)
-        first, second = (only(bid(desk, DAY, market=name)).offer for name in ("ida1", "ida2"))
+        first, second = (only(bid(desk, DAY, market=name)).order for name in ("ida1", "ida2"))
         assert (first.steps[0][-1][1], second.steps[0][-1][1]) == (4, 0)
         notes = only(settle(desk, DAY)).account.notes
         assert booked(desk) == {"day-ahead": 12_000}
@@ -71,11 +71,11 @@ def test_orders_that_no_strategy_made_mind_the_reserve(tmp_path):
         order(desk, "afrr", ladders=(UP,))
         put(desk, "afrr-up-capacity-price", 20)
         before_gate(desk, "day-ahead")
-        offer = fallback_offer(desk, desk.config.asset("unit"), DAY, "")
+        offer = fallback_order(desk, desk.config.asset("unit"), DAY, "")
         assert [steps[-1][1] for steps in offer.steps] == [115] * 4 + [120] * 20
         file = tmp_path / "mine.csv"
         file.write_text(f"start,mw\n{DAY}T00:00,0\n{DAY}T01:00,60\n{DAY}T02:00,118\n{DAY}T09:00,0\n")
-        assert "For 00:00-01:00, 02:00-03:00," in read_manual_offer(desk, file, None).result["assumptions"][0]
+        assert "For 00:00-01:00, 02:00-03:00," in read_manual_order(desk, file, None).result["assumptions"][0]
 
 
 @pytest.mark.parametrize("has_bid", [False, True])

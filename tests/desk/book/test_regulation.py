@@ -63,7 +63,7 @@ def test_a_bid_without_a_regulation_price_says_what_to_import(tmp_path):
     with spiky(tmp_path, zone("DE-LU") + GAS, "imbalance") as desk:
         assert any(
             "Import up-price and down-price" in one
-            for one in only(bid(desk, DAY)).offer.result["assumptions"]
+            for one in only(bid(desk, DAY)).order.result["assumptions"]
         )
         assert only(balance(desk, datetime(2026, 3, 10, 4, tzinfo=UTC))).up == []
 
@@ -84,9 +84,9 @@ def test_an_offer_that_reserve_obliges_is_not_called_none(tmp_path):
 @pytest.mark.parametrize(("allowed_mw", "mw"), [(0.9, 0), (2.5, 2)])
 def test_a_bid_counts_only_on_whole_lots_of_regulation(tmp_path, allowed_mw, mw):
     with spiky(tmp_path, zone("DE-LU") + GAS + f"regulation_mw = {allowed_mw}\n", "up down") as desk:
-        result = only(bid(desk, DAY)).offer.result
+        result = only(bid(desk, DAY)).order.result
     with spiky(tmp_path / "whole", zone("DE-LU") + GAS + f"regulation_mw = {mw}\n", "up down") as desk:
-        assert result["objective"] == pytest.approx(only(bid(desk, DAY)).offer.result["objective"])
+        assert result["objective"] == pytest.approx(only(bid(desk, DAY)).order.result["objective"])
     assert any("under a lot of 1 MW" in one for one in result["assumptions"]) == (not mw)
 
 

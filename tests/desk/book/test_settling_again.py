@@ -51,7 +51,7 @@ def test_a_member_without_trades_that_leaves_the_portfolio_is_no_longer_booked(t
 
 def test_an_undone_result_leaves_no_money_on_a_day_whose_bid_is_held(tmp_path):
     with make_desk(tmp_path, MARKET + FARM + "max_offer_mw = 5\n") as desk:
-        assert order(desk, "day-ahead", 10).offer.held
+        assert order(desk, "day-ahead", 10).order.held
         flat_day(desk)
         put(desk, "production", 10)
         wrong = put(desk, "sold", 10).import_id

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from desk.store.orders.offers import curves_of, offer_in_force
+from desk.store.orders.offers import curves_of, version_in_force
 from strategies.market.blocks import Block
 from tests.desk.book.orders import order
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
@@ -55,7 +55,7 @@ def test_what_is_accepted_lies_on_the_stored_curves_and_moves_the_price(desk, pl
     assert placement["price_impact"] == approx(-0.05 * sold_mw, abs=1e-5)
     for one in placement["assets"]:
         with desk.store.reading() as session:
-            curves = curves_of(offer_in_force(session, DAY, one["asset"]))
+            curves = curves_of(version_in_force(session, DAY, one["asset"]))
         for curve, price, mw in zip(curves, prices, one["accepted_mw"], strict=True):
             assert curve.accepted_mw(price - 1e-4) - 1e-5 <= mw <= curve.accepted_mw(price + 1e-4) + 1e-5
         assert one["day_ahead_revenue"] == approx(prices @ one["accepted_mw"], abs=0.01)

@@ -13,7 +13,7 @@ from desk.jobs.backtest import run, trials
 from desk.jobs.backtest.comparison import bootstrap_interval
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
-from desk.store.tables import LedgerLine, Offer
+from desk.store.tables import LedgerLine, OrderVersion
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 FIRST, LAST = DAY - timedelta(days=4), DAY + timedelta(days=1)
@@ -34,7 +34,7 @@ def on_one_core(tmp_path_factory):
     with filled(tmp_path_factory.mktemp("one-core")) as desk:
         results = run.backtest(desk, FIRST, LAST, workers=1)
         with desk.store.reading() as session:
-            assert not session.exec(select(Offer)).all() and not session.exec(select(LedgerLine)).all()
+            assert not session.exec(select(OrderVersion)).all() and not session.exec(select(LedgerLine)).all()
     assert [(one.label, len(one.accounts)) for one in results] == [
         ("point-forecast", 6),
         ("newsvendor", 6),
@@ -185,7 +185,7 @@ def test_batteries_share_their_portfolios_linked_groups_as_they_do_by_hand(tmp_p
     batteries = "".join(BATTERY.replace("battery", name) + keys for name in ("east", "west"))
     with make_desk(tmp_path, MARKET + "max_linked_groups = 1\n" + SMALL_TREES + batteries) as desk:
         fill(desk, DAY - timedelta(days=9), DAY)
-        assert [bool(one.offer.blocks) for one in bid(desk, DAY).done] == [True, False]
+        assert [bool(one.order.blocks) for one in bid(desk, DAY).done] == [True, False]
         replayed = run.backtest(desk, DAY, DAY, ["profiles"], workers=1)
         assert [one.accounts[DAY] for one in replayed] == [one.account for one in settle(desk, DAY).done]
 

@@ -7,12 +7,12 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer
-from desk.jobs.bidding.placing import place_offer
+from desk.jobs.bidding.bid import bid, compute_version
+from desk.jobs.bidding.placing import save_version
 from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
-from desk.store.orders.offers import offer_in_force
+from desk.store.orders.offers import version_in_force
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 YESTERDAY = DAY - timedelta(days=1)
@@ -21,7 +21,7 @@ GATE = datetime(2026, 3, 9, 11, tzinfo=UTC)
 
 def essence(outcomes):
     assert not outcomes.failures
-    return [(one.offer.steps, one.offer.result["expected"]) for one in outcomes.done]
+    return [(one.order.steps, one.order.result["expected"]) for one in outcomes.done]
 
 
 def desk_with_another_future(folder, scale):
@@ -55,7 +55,7 @@ def test_nothing_known_after_the_gate_changes_a_bid(tmp_path):
 def test_the_hosts_time_zone_does_not_matter(tmp_path):
     with make_desk(tmp_path) as desk:
         fill(desk)
-        here = only(bid(desk, DAY)).offer
+        here = only(bid(desk, DAY)).order
     command = [sys.executable, "-m", "desk", "bid", "--date", str(DAY), "--json", "--desk", tmp_path]
     output = subprocess.check_output(command, env=os.environ | {"TZ": "Pacific/Kiritimati"})
     (there,) = json.loads(output)["assets"]
@@ -68,15 +68,15 @@ def test_a_new_version_only_when_something_changed_and_live_beats_paper(tmp_path
     with make_desk(tmp_path, MARKET + FARM + database_table, clock) as desk:
         put(desk, "forecast", 40)
         first = only(bid(desk, DAY))
-        assert (first.offer.paper, first.offer.version, only(bid(desk, DAY)).is_new) == (False, 1, False)
-        assert first.offer.result["assumptions"]
+        assert (first.order.paper, first.order.version, only(bid(desk, DAY)).is_new) == (False, 1, False)
+        assert first.order.result["assumptions"]
         put(desk, "forecast", 60)
-        assert only(bid(desk, DAY)).offer.version == 2
+        assert only(bid(desk, DAY)).order.version == 2
         clock.now = GATE
         late = only(bid(desk, DAY, strategy="point-forecast"))
-        assert (late.offer.paper, late.offer.version, late.is_in_force) == (True, 3, False)
+        assert (late.order.paper, late.order.version, late.is_in_force) == (True, 3, False)
         with desk.store.reading() as session:
-            assert offer_in_force(session, DAY, "farm").version == 2
+            assert version_in_force(session, DAY, "farm").version == 2
 
 
 def test_a_solve_that_runs_past_the_gate_is_not_live(tmp_path):
@@ -84,11 +84,11 @@ def test_a_solve_that_runs_past_the_gate_is_not_live(tmp_path):
     with make_desk(tmp_path, clock=clock) as desk:
         put(desk, "forecast", 40)
         farm = desk.config.asset("farm")
-        offer = compute_offer(
+        offer = compute_version(
             desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
         )
         clock.now = GATE
-        assert offer.known_at < GATE and place_offer(desk, offer).offer.paper
+        assert offer.known_at < GATE and save_version(desk, offer).order.paper
 
 
 def test_a_past_outage_is_no_error_of_the_forecast(tmp_path):
@@ -98,14 +98,14 @@ def test_a_past_outage_is_no_error_of_the_forecast(tmp_path):
         for name in ("production", "availability"):
             put(desk, name, 0, first, back - timedelta(days=1))
         put(desk, "production", 50, back, DAY)
-        assert only(bid(desk, DAY)).offer.steps[12][-1][1] == pytest.approx(50, abs=2)
+        assert only(bid(desk, DAY)).order.steps[12][-1][1] == pytest.approx(50, abs=2)
 
 
 def test_an_outage_in_part_of_an_interval_counts(tmp_path):
     with make_desk(tmp_path, MARKET + SMALL_TREES + UNIT) as desk:
         fill(desk)
         put(desk, "availability", [np.nan] * 49 + [0] * 6 + [np.nan] * 41, minutes=15, issued="D-2 08:00")
-        most = [steps[-1][1] for steps in only(bid(desk, DAY)).offer.steps]
+        most = [steps[-1][1] for steps in only(bid(desk, DAY)).order.steps]
     assert most[12:14] == [0, 0] and max(most) == 120
 
 
@@ -114,7 +114,7 @@ def test_one_asset_failing_does_not_stop_the_others(tmp_path):
         put(desk, "forecast", [40] * 20 + [np.nan] * 4, asset="first", issued="D-1 11:00")
         put(desk, "forecast", 40, asset="farm", issued="D-1 11:00")
         outcomes = bid(desk, DAY)
-    assert [placed.offer.asset for placed in outcomes.done] == ["farm"]
+    assert [placed.order.asset for placed in outcomes.done] == ["farm"]
     assert "forecast of first for 20:00-24:00" in outcomes.failures[0].reason
 
 
@@ -122,8 +122,8 @@ def test_an_outage_caps_a_farms_offer(tmp_path):
     with make_desk(tmp_path) as desk:
         fill(desk)
         put(desk, "availability", 10, issued="D-2 08:00")
-        assert 5 < max(steps[-1][1] for steps in only(bid(desk, DAY)).offer.steps) <= 10
-        assert {steps[-1][1] for steps in only(bid(desk, DAY, strategy="point-forecast")).offer.steps} == {10}
+        assert 5 < max(steps[-1][1] for steps in only(bid(desk, DAY)).order.steps) <= 10
+        assert {steps[-1][1] for steps in only(bid(desk, DAY, strategy="point-forecast")).order.steps} == {10}
 
 
 @pytest.mark.parametrize("day", [date(2026, 3, 29), date(2026, 10, 25), date(2026, 10, 26)])

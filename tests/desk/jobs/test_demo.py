@@ -48,7 +48,7 @@ def test_a_later_run_settles_the_day_that_an_earlier_one_bid_live(tmp_path, monk
     monkeypatch.setattr(build, "TRADED_DAYS", 0)
     with open_desk(tmp_path, clock=lambda: datetime(2026, 10, 24, 7, tzinfo=UTC)) as desk:
         (tomorrows,), failures = build.run_demo(desk)
-    assert not failures and not tomorrows.offer.paper
+    assert not failures and not tomorrows.order.paper
     with (tmp_path / "synthetic-prices.csv").open() as file:
         rows = list(csv.DictReader(file))
     last_known = {name: [row["start_utc"] for row in rows if row[name]][-1][:13] for name in rows[0]}

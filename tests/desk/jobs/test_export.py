@@ -14,8 +14,8 @@ from desk.intervals import utc
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.exporting.regulation import export_regulation
 from desk.jobs.exporting.settings import check_export
-from desk.store.orders.offers import add_offer, curves_of, save_regulation
-from desk.store.tables import Approval, Offer, Regulation
+from desk.store.orders.offers import add_version, curves_of, save_regulation
+from desk.store.tables import Approval, OrderVersion, Regulation
 from desk.workspace import open_desk
 
 DAY = date(2026, 7, 1)
@@ -53,9 +53,9 @@ def offer(desk, asset, steps=((30, 10),), day=DAY, paper=False, **keys):
         "known_at": NOW,
     }
     with desk.store.writing() as session:
-        return add_offer(
+        return add_version(
             session,
-            Offer(
+            OrderVersion(
                 asset=asset, day=day, paper=paper, strategy="x", steps=curves, result={}, inputs={}, **keys
             ),
         )

@@ -17,8 +17,8 @@ from desk.config.load import parse_config
 from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.manual import read_manual_offer
-from desk.jobs.bidding.placing import place_offer
+from desk.jobs.bidding.manual import read_manual_order
+from desk.jobs.bidding.placing import save_version
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.operating.state import state_at_start
@@ -27,7 +27,7 @@ from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
 from desk.store.ledger import ledger_lines, settlements
-from desk.store.orders.offers import offer_in_force, offer_versions
+from desk.store.orders.offers import order_versions, version_in_force
 from desk.store.series import series_extents
 from desk.workspace import open_desk
 from tests.desks import (
@@ -59,7 +59,7 @@ def booked(desk):
 
 def first_offer(desk):
     with desk.store.reading() as session:
-        return offer_versions(session, DAY)[0]
+        return order_versions(session, DAY)[0]
 
 
 def test_undoing_the_correction_too_leaves_nothing(tmp_path):
@@ -81,7 +81,7 @@ def test_undoing_the_correction_too_leaves_nothing(tmp_path):
 
 def test_bids_and_back_tests_forget_it_but_explain_does_not(tmp_path, database_table):
     def expected():
-        return only(bid(desk, DAY)).offer.result["expected"]["profit"]
+        return only(bid(desk, DAY)).order.result["expected"]["profit"]
 
     def realized():
         return backtest(desk, DAY, DAY, ["point-forecast"], workers=1)[0].accounts[DAY].realized_profit
@@ -192,11 +192,11 @@ def test_only_a_copy_of_a_file_gets_no_id(tmp_path):
 def test_manual_curves_are_an_import_that_can_be_undone_until_the_gate(tmp_path):
     def curves(mw):
         (tmp_path / "own.csv").write_text(f"start,price,mw\n{DAY} 00:00,10,{mw}\n")
-        return place_offer(desk, read_manual_offer(desk, tmp_path / "own.csv", None)).offer.inputs["import"]
+        return save_version(desk, read_manual_order(desk, tmp_path / "own.csv", None)).order.inputs["import"]
 
     def in_force():
         with desk.store.reading() as session:
-            return [steps[-1][1] for steps in offer_in_force(session, DAY, "farm").steps[:2]]
+            return [steps[-1][1] for steps in version_in_force(session, DAY, "farm").steps[:2]]
 
     text = MARKET + FARM + 'strategy = "point-forecast"\n'
     with make_desk(tmp_path, text, Clock(datetime(2026, 3, 9, 9, tzinfo=UTC))) as desk:
@@ -218,7 +218,7 @@ def test_an_undo_reaches_every_paper_day_that_was_played_on_from_it(tmp_path):
         fill(desk)
         for day in days:
             (tmp_path / "own.csv").write_text(f"start,price,mw\n{day} 00:00,-500,{10 * (day == days[-1])}\n")
-            place_offer(desk, read_manual_offer(desk, tmp_path / "own.csv", None))
+            save_version(desk, read_manual_order(desk, tmp_path / "own.csv", None))
         right = [one.account for one in settle(desk, DAY, days[-1]).done]
         empty = TidySeries("state-of-charge", grid_of_days(desk, DAY).starts[5:6], np.array([1]), np.zeros(1))
         (wrong,) = store_series(desk, [empty], origin="test")

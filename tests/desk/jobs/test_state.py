@@ -143,7 +143,7 @@ def test_the_rest_of_the_day_goes_on_from_a_reading_but_a_back_test_does_not(tmp
 
 def test_a_bid_says_when_its_prices_are_old(tmp_path):
     def old(day):
-        assumptions = only(bid(desk, day)).offer.result["assumptions"]
+        assumptions = only(bid(desk, day)).order.result["assumptions"]
         return [one.split(", ")[0] for one in assumptions if "days old" in one]
 
     with make_desk(tmp_path, MARKET + SMALL_TREES + UNIT) as desk:
@@ -162,7 +162,7 @@ def test_a_later_auction_starts_from_the_mornings_reading_and_heeds_an_outage(tm
         put(desk, "sold", 0)
         put(desk, "availability", [0] * 12 + [10] * 6 + [3] * 6, issued="D-1 20:00")
         measure(desk, DAY, "09:30", 35)
-        offer = only(bid(desk, DAY, market="ida3")).offer
+        offer = only(bid(desk, DAY, market="ida3")).order
     assert offer.inputs["state"]["storage"]["battery"]["mwh"] == 35
     largest = [max(abs(mw) for _, mw in steps) for steps in offer.steps]
     assert max(largest[6:]) <= 3 < max(largest[:6])

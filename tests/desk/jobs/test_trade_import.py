@@ -125,6 +125,6 @@ def test_a_later_trial_bid_leaves_a_day_of_real_trades_as_it_was_booked(tmp_path
         (tmp_path / "trades.csv").write_text(listing(["a,4,completed"]))
         import_file(desk, tmp_path / "trades.csv", [("trades", None)])
         assert not only(settle(desk, DAY)).paper
-        assert only(bid(desk, DAY)).offer.paper
+        assert only(bid(desk, DAY)).order.paper
         again = only(settle(desk, DAY))
         assert (again.paper, again.lines_added) == (False, 0)

@@ -3,9 +3,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from desk.jobs.bidding.bid import bid, compute_offer
-from desk.jobs.bidding.fallback import fallback_offer
-from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.bidding.bid import bid, compute_version
+from desk.jobs.bidding.fallback import fallback_order
+from desk.jobs.bidding.placing import new_version, save_version
 from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
 from desk.jobs.book.order import Order
 from strategies.market.curves import OfferCurve
@@ -28,10 +28,10 @@ def explain(cli, desk, *flags, code=0):
 
 
 def test_later_imports_and_edits_play_no_part(cli, desk):
-    stored = {one.offer.asset: one.offer for one in bid(desk, DAY).done}
+    stored = {one.order.asset: one.order for one in bid(desk, DAY).done}
     put(desk, "forecast", 5, asset="farm", issued="D-1 10:30")  # stamped before the bid, imported after it
     put(desk, "day-ahead-price", 90, DAY - timedelta(days=9), DAY - timedelta(days=1))
-    assert all(one.offer.steps != stored[one.offer.asset].steps for one in bid(desk, DAY).done)
+    assert all(one.order.steps != stored[one.order.asset].steps for one in bid(desk, DAY).done)
     (desk.folder / "desk.toml").write_text(MARKET + "interval_minutes = 15\n" + FARM.replace("100", "7"))
     for asset, offer in stored.items():
         document = explain(cli, desk, "--asset", asset, "--version", 1, "--json").json
@@ -53,11 +53,11 @@ def test_a_supplied_tree_is_kept_with_the_bid(cli, desk):
 @pytest.mark.parametrize("seconds", [0.01, 30.0])
 def test_a_bid_that_comes_out_differently_fails(cli, desk, seconds):
     farm = desk.config.asset("farm")
-    offer = compute_offer(
+    offer = compute_version(
         desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
     )
     offer.steps[7], offer.result["solve_seconds"] = [[-500.0, 1.5]], seconds
-    place_offer(desk, offer)
+    save_version(desk, offer)
     out = explain(cli, desk, code=1).out
     assert "1 of 24 curves differ" in out and "07:00     1.5 at any price" in out
     assert ("may have ended the solve" in out) == (seconds == 30)
@@ -67,9 +67,9 @@ def test_a_bid_that_comes_out_differently_fails(cli, desk, seconds):
 
 def test_curves_that_no_model_made_are_shown_and_not_recomputed(cli, desk):
     asset, day = desk.config.asset("farm"), desk.market.day(DAY)
-    place_offer(desk, fallback_offer(desk, asset, DAY, "The forecast never came."))
+    save_version(desk, fallback_order(desk, asset, DAY, "The forecast never came."))
     assert "The forecast never came." in " ".join(explain(cli, desk).out.split())
-    place_offer(desk, offer_of(desk, asset, Order(day, (OfferCurve((-500, 10, 20), (0, 5, 9)),) * 24)))
+    save_version(desk, new_version(desk, asset, Order(day, (OfferCurve((-500, 10, 20), (0, 5, 9)),) * 24)))
     assert "A trader gave these curves" in explain(cli, desk).out
     assert explain(cli, desk, "--json").json["reproduced"] is None
     assert "5@10, 9@20" in explain(cli, desk, "--csv").out

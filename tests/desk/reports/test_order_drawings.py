@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from desk import workspace
-from desk.jobs.bidding.placing import offer_of, place_offer
+from desk.jobs.bidding.placing import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.workspace import open_desk
 from strategies.market.ladders import CapacityBidCurve
@@ -59,9 +59,9 @@ def test_the_ladders_of_an_hourly_auction_fit_one_screen(cli, tmp_path):
     ]
     with make_desk(tmp_path, '[market]\nzone = "DK1"\n' + BATTERY + KEYS) as desk:
         order = Order(desk.market.day(DAY, "afrr"), (), ladders=tuple(ladders))
-        offer = offer_of(desk, desk.config.assets["battery"], order)
+        offer = new_version(desk, desk.config.assets["battery"], order)
         offer.result = offer.result | {"assumptions": ["Little history."] * 6}
-        place_offer(desk, offer)
+        save_version(desk, offer)
     shown = cli("offers", "--date", DAY, "--market", "afrr", "--desk", tmp_path).out
     assert len(shown.splitlines()) <= 62 and "Assumed: Little history." in shown
     assert all(f" {one.prices[0]:.2f}" in shown for one in ladders)

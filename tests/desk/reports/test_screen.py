@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from desk.api.documents.money import account_record, backtest_document, total_record
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.review.profit import settled_days
-from desk.jobs.settling.settle import Settled, settle
+from desk.jobs.settling.settle import SettlementResult, settle
 from desk.reports.books.backtest import print_backtest
 from desk.reports.books.profit import print_report
 from desk.reports.books.settlements import print_settled
@@ -77,7 +77,7 @@ def test_a_year_fits_and_keeps_its_total(year, assets):
     market, day, dates = year
     names, dates = [f"unit-{k}" for k in range(assets)], dates[: 365 if assets < 10 else 20]
     days = [replace(day, asset=name, date=date) for date in dates for name in names]
-    settled = [Settled(one.asset, one.date, one.account, True, 1, 1) for one in days]
+    settled = [SettlementResult(one.asset, one.date, one.account, True, 1, 1) for one in days]
     accounts, skipped = dict.fromkeys(dates[::2], day.account), dict.fromkeys(dates[1::2], "No prices.")
     results = [TrialResult(name, strategy, {}, accounts, skipped) for name in names for strategy in "ab"]
     report, settlement, backtest = (
@@ -120,13 +120,13 @@ def test_a_table_of_figures_fits_the_line_and_loses_none(columns, digits):
 def test_a_subsidy_is_no_cost(year):
     market, day, _ = year
     account = replace(day.account, subsidy=900.0, production_cost=-900.0, start_cost=0.0, fees=5.0)
-    settled = settled_document([Settled("farm", DAY, account, False, 1, 1)])
+    settled = settled_document([SettlementResult("farm", DAY, account, False, 1, 1)])
     text = printed(partial(print_settled, settled, market, False))
     assert re.search(r"Subsidy +Costs", text) and re.search(r" 900(.00)? +-5\b", text)
 
 
 def test_the_repeated_autumn_hour_has_two_means():
-    grid = Grid(int(datetime(2025, 10, 26, tzinfo=UTC).timestamp()), 4, 30)
+    grid = TimeAxis(int(datetime(2025, 10, 26, tzinfo=UTC).timestamp()), 4, 30)
     table = interval_table(grid, "Europe/Berlin", {"MW": np.array([1.0, 3, 10, 20])}, "Plan", hourly=True)
     assert table.rows == [["02:00A", 2], ["02:00B", 15]]
 

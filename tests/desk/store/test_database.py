@@ -11,13 +11,13 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
 from desk.store.connection.database import has_wal_race
 from desk.store.series import last_batch
-from desk.store.tables import Table
+from desk.store.tables import BaseTable
 from tests.desks import DAY, FARM, MARKET, fill, make_desk, put
 
 
 def test_the_migrations_give_the_tables_of_the_code(tmp_path, database_table):
     with make_desk(tmp_path, MARKET + FARM + database_table) as desk, desk.store.reading() as session:
-        assert compare_metadata(MigrationContext.configure(session.connection()), Table.metadata) == []
+        assert compare_metadata(MigrationContext.configure(session.connection()), BaseTable.metadata) == []
 
 
 def test_the_database_itself_refuses_to_overwrite(tmp_path, database_table):

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from desk.intervals import Grid
+from desk.intervals import TimeAxis
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 
 KEY = SeriesKey("day-ahead-price")
@@ -26,7 +26,7 @@ def test_revisions_at_any_resolution_read_as_if_painted_minute_by_minute(drawn, 
     expected = (
         np.array([painted.get(minute, np.nan) for minute in range(180)]).reshape(-1, minutes).mean(axis=1)
     )
-    found = Knowledge({KEY: rows}).at(moment).values(KEY, Grid(0, 180 // minutes, minutes))
+    found = Knowledge({KEY: rows}).at(moment).values(KEY, TimeAxis(0, 180 // minutes, minutes))
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 

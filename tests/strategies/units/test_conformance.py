@@ -22,7 +22,7 @@ from desk.workspace import open_desk
 from strategies.assets.conditions import Reserved
 from strategies.assets.farm import Farm
 from strategies.assets.plant import Plant, as_output
-from strategies.assets.scheduling import MarketTerms
+from strategies.assets.scheduling import SchedulingTerms
 from strategies.assets.unit import MW, CurveEnd, ReserveTerms, Unit
 from strategies.constraints.formulation import Stages
 from strategies.day import Day
@@ -170,7 +170,7 @@ def holding(problem, reserved):
 
 
 def terms_of(problem, prices):
-    return MarketTerms(prices=prices, rules=problem.rules, position_mw=np.zeros(24))
+    return SchedulingTerms(prices=prices, rules=problem.rules, position_mw=np.zeros(24))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.scheduling import MarketTerms
+from strategies.assets.scheduling import SchedulingTerms
 from strategies.units.thermal.limits import ThermalLimits
 from strategies.units.thermal.unit import ThermalUnit
 
@@ -81,7 +81,7 @@ class ThermalProgram:
         hours = np.where(changed.any(axis=-1), (changed.argmax(axis=-1) + 1) * self.hours, np.inf)
         return self._end_value(mw[..., -1], hours)
 
-    def best(self, terms: MarketTerms, spare_ramps_mw: Floats | None = None) -> Floats:
+    def best(self, terms: SchedulingTerms, spare_ramps_mw: Floats | None = None) -> Floats:
         """`spare_ramps_mw`, [up or down, ..., row, interval], is what reserve takes of the ramps."""
         shape = np.broadcast_shapes(terms.prices.shape, np.shape(terms.low_mw), np.shape(terms.high_mw))
         mw, cost = (np.expand_dims(one, tuple(range(1, len(shape)))) for one in (self._mw, self._cost))

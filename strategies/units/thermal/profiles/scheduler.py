@@ -7,7 +7,7 @@ import numpy as np
 
 from strategies.arrays import Floats, round_up
 from strategies.assets.conditions import Reserved
-from strategies.assets.scheduling import MarketTerms, UnitScheduler, UnitSchedules
+from strategies.assets.scheduling import SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.assets.unit import MW
 from strategies.problem import BidProblem
 from strategies.units.thermal.midnight import values_at_midnight
@@ -35,10 +35,12 @@ class ThermalScheduler(UnitScheduler):
         self._program = program = _program(unit, problem, name, paths, marks_mw)
         self.least_mw, self.work = round_up(program.limits.least_path_mw, problem.rules.lot_mw), program.cells
 
-    def best(self, terms: MarketTerms, *, keeping: bool = False) -> UnitSchedules:
+    def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
         return self._with_cost(self._program.best(terms))
 
-    def best_with_reserve(self, terms: MarketTerms, reserved: Reserved, ramp_share: float) -> UnitSchedules:
+    def best_with_reserve(
+        self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
+    ) -> UnitSchedules:
         limits = self._program.limits
         low = np.where(reserved.is_held, limits.lowest_mw + reserved.down_mw, 0.0)
         early = (reserved.up_mw > 0) & (limits.start_up_mw < limits.highest_mw)

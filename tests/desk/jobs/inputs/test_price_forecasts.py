@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from desk.api.documents.data import forecast_document
 from desk.config.load import parse_config
 from desk.errors import DeskError, MissingDataError, UsageError
-from desk.intervals import Grid, same_clock
+from desk.intervals import TimeAxis, same_clock
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.preparing import knowledge_for_bids
@@ -52,7 +52,7 @@ def test_a_late_driver_is_left_out_and_the_bid_says_so(tmp_path):
     put(desk, "driver-wind", wind[:-72], span[0], ago(1, HOURLY_DAY), issued="D-1 11:00")
     put(desk, "driver-wind", wind[-72:], HOURLY_DAY, span[1], issued="D-1 12:01")
     assert np.array_equal(outlook(desk).paths, without.paths)
-    said = only(bid(desk, HOURLY_DAY)).offer.result["assumptions"]
+    said = only(bid(desk, HOURLY_DAY)).order.result["assumptions"]
     assert any("without driver-wind" in one for one in said)
     put(desk, "driver-wind", wind[-72:] + 0.01, HOURLY_DAY, span[1], issued="D-1 11:59")
     in_time = shown(desk)
@@ -77,7 +77,7 @@ def test_a_bid_and_back_tests_from_any_day_read_the_same_long_history(tmp_path):
     text = '[market]\ntimezone = "UTC"\nimbalance = "dual"\n[scenarios]\nhistory_days = 10\n' + FARM
     desk = make_desk(tmp_path, text)
     fill(desk, ago(150))
-    expected = only(bid(desk, DAY)).offer.result["expected"]["profit"]
+    expected = only(bid(desk, DAY)).order.result["expected"]["profit"]
     for first in (DAY, ago(2)):
         (result,) = backtest(desk, first, DAY, ["newsvendor"], workers=1)
         assert result.accounts[DAY].expected_profit == pytest.approx(expected, abs=0.01)
@@ -118,7 +118,9 @@ def test_prices_keep_their_time_of_day_across_the_changes_of_clock_and_resolutio
 
 
 def test_an_hour_that_the_clock_skips_or_repeats_has_one_place():
-    spring, autumn = (Grid.of_days(day, day, 30, "CET") for day in (date(2025, 3, 30), date(2025, 10, 26)))
+    spring, autumn = (
+        TimeAxis.of_days(day, day, 30, "CET") for day in (date(2025, 3, 30), date(2025, 10, 26))
+    )
     times = np.array([90, 120, 150, 165, 180])
     assert same_clock(spring, times, "CET").tolist() == [3, 3, 3, 3, 4]
     assert same_clock(autumn, times, "CET").tolist() == [3, 4, 5, 5, 8]

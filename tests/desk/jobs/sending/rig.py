@@ -9,10 +9,10 @@ from desk.jobs.submitting.results import fetch_auction
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.knowledge import SeriesKey
-from desk.store.orders.offers import add_offer
+from desk.store.orders.offers import add_version
 from desk.store.series import load_knowledge
-from desk.store.tables import Offer
-from desk.workspace import Desk
+from desk.store.tables import OrderVersion
+from desk.workspace import Workspace
 
 DAY = date(2026, 7, 1)
 EARLY = datetime(2026, 6, 30, 5, tzinfo=UTC)
@@ -41,8 +41,9 @@ def offer(desk, asset, steps=((30, 10),), market="day-ahead", at_floor=0, day=DA
     keys |= {"start": delivery.grid.start, "minutes": delivery.grid.minutes, "result": {}}
     keys["inputs"] = {"config": desk.config.bidding_document(asset)}
     with desk.store.writing() as session:
-        return add_offer(
-            session, Offer(asset=asset, day=day, market=market, created_at=EARLY, known_at=EARLY, **keys)
+        return add_version(
+            session,
+            OrderVersion(asset=asset, day=day, market=market, created_at=EARLY, known_at=EARLY, **keys),
         )
 
 
@@ -53,7 +54,7 @@ def stored(desk, name, grid, asset=""):
 
 @dataclass
 class Rig:
-    desk: Desk
+    desk: Workspace
     server: PracticeServer
 
     def at(self, moment):

@@ -11,7 +11,7 @@ from adapters.exchanges.mfrr.answers import is_answer, read_answer
 from adapters.exchanges.mfrr.bids import whole_mw_steps
 from benchmarks.unattended.world import net_ledger
 from desk.errors import DeskError
-from desk.intervals import Grid, utc
+from desk.intervals import TimeAxis, utc
 from desk.jobs.exporting.regulation import export_regulation, export_regulation_of_day
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.settling.settle import settle
@@ -67,7 +67,7 @@ def drop(desk, text):
 
 
 def activated(desk, quarters=2, asset="battery"):
-    return stored(desk, "activation", Grid(START, quarters, 15), asset).tolist()
+    return stored(desk, "activation", TimeAxis(START, quarters, 15), asset).tolist()
 
 
 def sell(desk, product, by_hour):

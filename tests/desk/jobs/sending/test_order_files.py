@@ -8,7 +8,7 @@ import pytest
 
 from desk.errors import DeskError, MissingDataError
 from desk.jobs.bidding.decisions import withdraw
-from desk.jobs.bidding.manual import read_manual_offer
+from desk.jobs.bidding.manual import read_manual_order
 from desk.jobs.exporting.export import export_orders
 from desk.store.orders.offers import blocks_of, curves_of
 from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings
@@ -111,7 +111,7 @@ def test_exported_blocks_come_back_as_a_manual_order(tmp_path, form):
         profile = block("=profile", 20.5, 2, 10, group="g") | {"mw": [0] * 90 + [1, 2.5, 0, 3, 0, 0]}
         first = offer(desk, "battery", [], blocks=[block("regular", 40, 3, 20), profile, *pair()])
         path = export_orders(desk, DAY, [form]).files[-1].path
-        again = read_manual_offer(desk, path, None)
+        again = read_manual_order(desk, path, None)
     assert (blocks_of(again), curves_of(again)) == (blocks_of(first), curves_of(first))
 
 
@@ -137,7 +137,7 @@ def test_a_traders_unsound_blocks_are_refused(tmp_path, lines, said):
         make_desk(tmp_path, '[market]\nzone = "DK1"\n' + BATTERY) as desk,
         pytest.raises(DeskError, match=said),
     ):
-        read_manual_offer(desk, tmp_path / "own.csv", None)
+        read_manual_order(desk, tmp_path / "own.csv", None)
 
 
 def test_capacity_bids_on_the_day_with_a_five_hour_block(tmp_path):

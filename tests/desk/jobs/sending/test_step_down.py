@@ -12,7 +12,7 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.decisions import approve, withdraw
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.review.explain import explain
-from desk.store.orders.offers import offer_in_force, offer_versions
+from desk.store.orders.offers import order_versions, version_in_force
 from desk.store.tasks import recent_incidents
 from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings, stored
 from tests.strategies.profiles.cases import price_paths
@@ -47,12 +47,12 @@ def bid_on(rig, seed=0):
 
 def versions(rig, asset=None):
     with rig.desk.store.reading() as session:
-        return offer_versions(session, DAY, asset)
+        return order_versions(session, DAY, asset)
 
 
 def in_force(rig, asset, market="day-ahead"):
     with rig.desk.store.reading() as session:
-        return offer_in_force(session, DAY, asset, market)
+        return version_in_force(session, DAY, asset, market)
 
 
 def outcomes(base, blocks):
