@@ -19,7 +19,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between
-from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.knowledge import TRADES

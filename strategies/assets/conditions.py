@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from datetime import date
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -33,6 +34,20 @@ class Reserved:
         return self.up_mw + self.down_mw > 0
 
 
+class History(Protocol):
+    """The series of the days around the delivery day, as they were known when the problem was made."""
+
+    @property
+    def day(self) -> date:
+        """The delivery day."""
+
+    def hourly(self, label: str, first: int, days: int) -> Floats:
+        """[day, hour] by the local clock, from `first` days after the delivery day. NaN where unknown.
+
+        `label` is one of the unit's series, or the market's. `Unit.reach_days` says how far they are loaded.
+        """
+
+
 @dataclass(frozen=True)
 class Conditions:
     """A plant's inputs that change from interval to interval."""
@@ -45,6 +60,7 @@ class Conditions:
     support: Mapping[str, Support | Floats] = field(default_factory=dict)
     # By unit, and then by `SeriesSpec.label`: the other series that it declares. NaN where unknown.
     series: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    histories: Mapping[str, History] = field(default_factory=dict)  # by unit that looks beyond the day
 
     def __getitem__(self, intervals: slice) -> "Conditions":
         return Conditions(
@@ -54,6 +70,7 @@ class Conditions:
             {name: reserved[intervals] for name, reserved in self.reserved.items()},
             {name: self._known_support(name)[..., intervals] for name in self.support},
             self.map_series(lambda values: values[intervals]),
+            self.histories,
         )
 
     def map_series(self, change: Callable[[Floats], Floats]) -> dict[str, dict[str, Floats]]:
@@ -101,6 +118,10 @@ class Inputs:
     @property
     def reserved(self) -> Reserved | None:
         return self.conditions.reserved.get(self.name)
+
+    @property
+    def history(self) -> History | None:
+        return self.conditions.histories.get(self.name)
 
     def series(self, label: str, default: Floats | float = np.nan) -> Floats:
         """[interval]: one of the unit's own series, with `default` where it has no value."""

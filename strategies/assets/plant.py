@@ -106,6 +106,12 @@ class Plant:
         others = [(name, unit) for name, unit in self.units.items() if name not in self.farms]
         return dict(sorted(others, key=lambda item: item[1].energy_limited))
 
+    @property
+    def reach_days(self) -> tuple[int, int]:
+        """How many days before and after the delivery day any of its units reads."""
+        before, after = zip(*(unit.reach_days for unit in self.units.values()), strict=True)
+        return max(before), max(after)
+
     def reads(self, spec: SeriesSpec) -> bool:
         """Whether any of its units declares the series."""
         return any(spec in unit.series() for unit in self.units.values())

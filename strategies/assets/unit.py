@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Protocol
 import numpy as np
 
 from strategies.arrays import Floats, Indices
-from strategies.assets.conditions import Inputs
+from strategies.assets.conditions import History, Inputs
 from strategies.errors import MissingMethodError
 
 if TYPE_CHECKING:
@@ -177,6 +177,15 @@ class Unit:
 
     def series(self) -> tuple[SeriesSpec, ...]:
         return PRODUCTION, AVAILABILITY
+
+    @property
+    def reach_days(self) -> tuple[int, int]:
+        """How many days before and after the delivery day it reads through `Inputs.history`."""
+        return 0, 0
+
+    def estimate(self, spec: SeriesSpec, history: History) -> Floats | None:
+        """[hour]: the unit's own stand-in for one of its series, where the delivery day has no value."""
+        return None
 
     @classmethod
     def default_strategy(cls, rules: "MarketRules") -> str:

@@ -41,7 +41,11 @@ def unreserved(problem: BidProblem, hours: float) -> BidProblem:
         rules=replace(problem.rules, interval_hours=hours),
         labels=tuple(problem.labels[int(k / ratio)] for k in range(count)),
         conditions=Conditions(
-            availability, fuel, carbon, series=conditions.map_series(lambda values: resampled(values, count))
+            availability,
+            fuel,
+            carbon,
+            series=conditions.map_series(lambda values: resampled(values, count)),
+            histories=conditions.histories,
         ),
         next_day_prices=next_day,
         held_mw=0.0,

@@ -64,7 +64,7 @@ def prepare(
     problem = replace(problem, held_mw=footing.held_mw, rules=replace(problem.rules, **shares))
     if footing.won:
         grid = whole_day(config, day)
-        conditions = conditions_on(asset, energy.on(grid), grid, knowledge)
+        conditions = conditions_on(config.market, asset, energy.on(grid), grid, knowledge)
         holding = reserved(asset.plant, footing.won, conditions, grid.hours)
         kept = {unit: one[-energy.grid.count :] for unit, one in holding.by_unit.items()}
         problem = replace(problem, conditions=replace(problem.conditions, reserved=kept))

@@ -17,7 +17,7 @@ from desk.intervals import TimeAxis
 from desk.jobs.book.book import TradingDay
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades, has_result, was_activated
-from desk.jobs.inputs.history import history_start
+from desk.jobs.inputs.history import days_read, history_start, with_long_history
 from desk.jobs.inputs.levels import readings_on
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -41,9 +41,10 @@ from strategies.market.curves import OfferCurve
 
 
 def reach_end(config: Config, last: date) -> int:
-    """The value of the state at midnight rests on the next day, and support on how a negative run goes on."""
+    """The end of what jobs for the day `last` read: a look past midnight, and how a negative run goes on."""
+    ahead = max([1, *(asset.plant.reach_days[1] for asset in config.assets.values())])
     end = config.market.day(last).grid.end
-    return max(config.market.day(last + timedelta(days=1)).grid.end, end + RUN_REACH_SECONDS)
+    return max(config.market.day(last + timedelta(days=ahead)).grid.end, end + RUN_REACH_SECONDS)
 
 
 def knowledge_for(
@@ -56,9 +57,15 @@ def knowledge_for(
 ) -> Knowledge:
     """All that jobs for the days `first` to `last` may read, up to import number `batch`."""
     start, end = config.market.day(first).grid.start, reach_end(config, last)
-    return load_knowledge(
+    knowledge = load_knowledge(
         session, assets, history_start(config, first), end, batch=batch, quantiles_from=start
     )
+    far_readers = [
+        name
+        for name in assets
+        if name in config.assets and config.assets[name].plant.reach_days[0] > days_read(config)
+    ]
+    return with_long_history(session, config, knowledge, first, far_readers) if far_readers else knowledge
 
 
 def stored_config(version: OrderVersion) -> Config:

@@ -4,17 +4,18 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.intervals import TimeAxis
+from desk.config.market import Market
+from desk.intervals import TimeAxis, clock_minutes
+from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import most_mw, owner_name, unit_key
 from desk.jobs.inputs.support import support_on
+from desk.jobs.inputs.unit_history import UnitHistory
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.assets.conditions import Conditions
+from strategies.assets.conditions import Conditions, History
 from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role, SeriesSpec, Unit
-
-QUOTE_HOLDS_DAYS = 35
 
 
 def _quoted(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
@@ -38,7 +39,9 @@ def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge:
     return lowest + (parts - lowest[:, None]).mean(axis=1) if name in asset.plant.farms else lowest
 
 
-def conditions_on(asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge) -> Conditions:
+def conditions_on(
+    market: Market, asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
+) -> Conditions:
     availability = {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
@@ -56,6 +59,11 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Kno
         require_known(day, {Needed(series, asset.name): values}, advice)
         return values
 
+    histories = {
+        name: UnitHistory(market, asset, name, day.date, knowledge)
+        for name, unit in asset.plant.units.items()
+        if any(unit.reach_days)
+    }
     return Conditions(
         availability,
         price(FUEL_PRICE),
@@ -64,13 +72,20 @@ def conditions_on(asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Kno
         series={
             name: own
             for name, unit in asset.plant.dispatchable.items()
-            if (own := _own_series(asset, name, unit, day, grid, knowledge))
+            if (own := _own_series(asset, name, unit, day, grid, knowledge, histories.get(name)))
         },
+        histories=histories,
     )
 
 
 def _own_series(
-    asset: Asset, name: str, unit: Unit, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
+    asset: Asset,
+    name: str,
+    unit: Unit,
+    day: DeliveryDay,
+    grid: TimeAxis,
+    knowledge: Knowledge,
+    history: History | None,
 ) -> dict[str, Floats]:
     """The forecasts, limits and quotes that a unit declares, less those with a field in `Conditions`."""
     series = {}
@@ -81,6 +96,13 @@ def _own_series(
         series[spec.label] = (
             _quoted(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)
         )
+        if (
+            history
+            and np.isnan(series[spec.label]).any()
+            and (guess := unit.estimate(spec, history)) is not None
+        ):
+            hours = clock_minutes(grid, day.terms.calendar) // 60
+            series[spec.label] = first_known(series[spec.label], guess[hours])
         if spec.required:
             remedy = f"Import it with: desk import FILE --series {spec.name} --asset {owner_name(key)}"
             require_known(

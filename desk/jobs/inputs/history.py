@@ -1,17 +1,17 @@
 """Past series as tables [day, interval] by the local clock, and how far back each job loads them."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
-from sqlmodel import Session, select
+from sqlmodel import Session, col, select
 
 from adapters.series import is_driver
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
 from desk.intervals import Ints, TimeAxis, clock_minutes, same_clock
-from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.market_prices import DAY_AHEAD, VENDOR, coarsen_prices, prices_on
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from desk.store.series import load_rows
@@ -21,6 +21,7 @@ from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import ERROR_DAYS
 from strategies.scenarios.history import PriceHistory
 
+QUOTE_HOLDS_DAYS = 35
 _DECIMALS = 9  # the last digit of a mean must not depend on which other rows were loaded
 RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first errors need days before them
 
@@ -133,14 +134,18 @@ def _price_history(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Pr
     return PriceHistory(prices[index], day.date.weekday(), whole)
 
 
-def with_long_history(session: Session, config: Config, knowledge: Knowledge, first: date) -> Knowledge:
+def with_long_history(
+    session: Session, config: Config, knowledge: Knowledge, first: date, assets: Collection[str] = ()
+) -> Knowledge:
     """The knowledge plus the older prices and drivers that price forecasts from `first` on read.
 
-    Every job that bids, or repeats a bid, must call it. Other jobs need not load them.
+    Every job that bids, or repeats a bid, must call it. Other jobs need not load them. The `assets`
+    also get as much of their own series as their units read.
     """
     series, usual = dict(knowledge.series), history_start(config, first)
-    for stored in session.exec(select(Series).where(Series.asset == "")).all():
-        key = SeriesKey(stored.name)
+    owners = ["", *assets]
+    for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all():
+        key = SeriesKey(stored.name, stored.asset, stored.unit)
         if (start := _history_start_for(config, key, first)) < usual:
             end = series[key].span[1] if key in series else usual
             if len((rows := load_rows(session, stored, start, end, knowledge.batch)).starts):
@@ -165,4 +170,6 @@ def _history_start_for(config: Config, key: SeriesKey, day: date) -> int:
     ]
     is_long = key == DAY_AHEAD or is_driver(key.name)
     days = LONGEST_DAYS if is_long else RECENT_DAYS if key == VENDOR or key.name in auctions else 0
+    if key.asset in config.assets:
+        days = config.assets[key.asset].plant.reach_days[0]
     return min(history_start(config, day), market.grid(day - timedelta(days=days), day, 60).start)

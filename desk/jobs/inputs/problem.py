@@ -48,7 +48,7 @@ def bid_problem(
         state=state,
         labels=day.labels,
         settings=asset.settings,
-        conditions=conditions_on(asset, day, day.grid, knowledge),
+        conditions=conditions_on(config.market, asset, day, day.grid, knowledge),
         tree=tree,
         history=replace(history, farm=forecasts.histories.get(asset.name)),
         forecasts=forecasts.quantiles,

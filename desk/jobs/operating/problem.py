@@ -61,7 +61,7 @@ def operating_problem(
 def conditions_in(book: TradingDay, position: Position, knowledge: Knowledge) -> Conditions:
     """With what each unit keeps back for the capacity that was won."""
     grid = book.day.grid
-    conditions = conditions_on(book.asset, book.day, grid, knowledge)
+    conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     if not (won := position.obligations(grid)):
         return conditions
     return replace(conditions, reserved=reserved(book.asset.plant, won, conditions, grid.hours).by_unit)
@@ -72,7 +72,7 @@ def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Know
     grid = position.grid
     if not (won := position.obligations(grid)):
         return {}
-    conditions = conditions_on(book.asset, book.day, grid, knowledge)
+    conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     missing = reserved(book.asset.plant, won, conditions, grid.hours).missing_mw
     return {product: mw for product, mw in missing.items() if mw.any()}
 

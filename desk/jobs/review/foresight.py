@@ -80,7 +80,7 @@ def beyond_foresight(desk: Workspace, settled: SettledDay) -> list[str]:
 def _conditions(desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:
     """By settlement interval."""
     grid = day.settlement_grid
-    conditions = conditions_on(asset, day, grid, knowledge)
+    conditions = conditions_on(desk.market, asset, day, grid, knowledge)
     if not any(one.is_capacity and asset.is_in(name) for name, one in desk.market.auctions.items()):
         return conditions
     with desk.store.reading() as session:

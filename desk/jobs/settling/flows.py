@@ -38,7 +38,10 @@ class Netted(NamedTuple):
 
 def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, netted: Netted) -> list[Flow]:
     book, grid, output_mw = delivered.book, delivered.grid, delivered.output_mw
-    units, conditions = book.config.market.minor_units, conditions_on(book.asset, book.day, grid, knowledge)
+    units, conditions = (
+        book.config.market.minor_units,
+        conditions_on(book.config.market, book.asset, book.day, grid, knowledge),
+    )
     costs = book.asset.plant.costs(delivered.state, delivered.output, conditions, grid.hours)
     trade_fees = sum(one.fees_per_hour for one in delivered.position.trades)
     fees = trade_fees + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)

@@ -171,7 +171,7 @@ def _value_order(
     tree = replace(_price_tree(clearing, node), production=production_scenarios(book, knowledge))
     # Support follows the case's prices, even where the real ones have been published since.
     support = support_on(asset, day, day.grid, knowledge.at(day.gate_closure))
-    conditions = replace(conditions_on(asset, day, day.grid, knowledge), support=support)
+    conditions = replace(conditions_on(desk.market, asset, day, day.grid, knowledge), support=support)
     problem = OperatingProblem(
         plant=asset.plant,
         rules=day.rules,

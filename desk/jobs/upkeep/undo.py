@@ -11,7 +11,7 @@ from desk.config.assets import Asset
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.decisions import withdraw_import
 from desk.jobs.importing.operator_answers import take_back_activation
-from desk.jobs.inputs.conditions import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.support import ESTIMATE_DAYS, RUN_REACH_SECONDS
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.jobs.upkeep.corrections import Corrections, settle_again
