@@ -1,6 +1,7 @@
 """What a bid is expected to bring."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,11 @@ def conditional_value_at_risk(profit: Floats, weights: Floats, level: float) -> 
     """The mean of the worst `1 - level` of outcomes."""
     threshold = weighted_quantile(profit, weights, 1 - level)
     return threshold - float(weights @ np.maximum(threshold - profit, 0)) / (1 - level)
+
+
+def risk_adjusted(mean: Any, cvar: Any, weight: float) -> Any:
+    """The objective `(1 - weight) * mean + weight * CVaR`, of numbers, arrays or a model's expressions."""
+    return (1 - weight) * mean + weight * cvar
 
 
 def tail_weights(profit: Floats, weights: Floats, level: float) -> Floats:

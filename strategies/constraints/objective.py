@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.expectation import conditional_value_at_risk
+from strategies.expectation import conditional_value_at_risk, risk_adjusted
 from strategies.problem import BidSettings
 from strategies.solver import Expression, Model, Solution, solve
 
@@ -49,5 +49,5 @@ def maximize(model: Model, profit: Expression, probabilities: Floats, settings: 
         threshold, shortfall = model.variables(lower=-np.inf), model.variables(probabilities.shape)
         model.add(shortfall >= threshold - profit)
         cvar = threshold - (shortfall * probabilities).sum() / (1 - settings.risk_level)
-        model.maximize((1 - weight) * mean + weight * cvar)
+        model.maximize(risk_adjusted(mean, cvar, weight))
     return objective

@@ -29,7 +29,7 @@ def expected_of(
         output = {name: mw[:, None, None] for name, mw in units.items()}
         plan = Plan(sold_mw, {**output, **_farms_output(scheduler, paths, sold_mw - units_mw, units_mw)})
         if problem.regulation_mw or farms.names or not np.allclose(units_mw, sold_mw):
-            tree = _with_spreads(tree_of(problem), paths, weights)
+            tree = tree_of(problem).on_paths(paths, weights)
         else:
             tree = ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
         settled = settle(problem, tree_outlook(tree, problem.rules, farms.weather.probabilities), plan)
@@ -47,10 +47,3 @@ def _farms_output(scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_
         mw = np.clip(np.where(runs, room, np.minimum(room, wanted)), 0.0, farms.weather.available_mw[name])
         output[name], wanted, room = mw[:, None], wanted - mw, room - mw
     return output
-
-
-def _with_spreads(tree: ScenarioTree, paths: Floats, weights: Floats) -> ScenarioTree:
-    """Each path gets the balancing spreads of the tree's nearest branch."""
-    branch = np.abs(paths[:, None] - tree.day_ahead_prices).sum(axis=-1).argmin(axis=1)
-    balancing = paths[:, None] + tree.spreads[branch]
-    return ScenarioTree(weights, paths, tree.balancing_probabilities[branch], balancing, tree.production)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strategies.arrays import Floats
-from strategies.expectation import tail_weights
+from strategies.expectation import risk_adjusted, tail_weights
 from strategies.problem import BidSettings
 
 _LEAST_GAIN = 1e-8  # a day that weighs almost nothing can still earn a place
@@ -25,7 +25,7 @@ def risk_weights(profit: Floats, weights: Floats, settings: BidSettings) -> Floa
     """Those under which the mean is the aim. A trace of the mean settles ties."""
     if not (weight := min(settings.risk_weight, 0.999)):
         return weights
-    return (1 - weight) * weights + weight * tail_weights(profit, weights, settings.risk_level)
+    return risk_adjusted(weights, tail_weights(profit, weights, settings.risk_level), weight)
 
 
 def aim(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:

@@ -75,3 +75,13 @@ class ScenarioTree:
     def spreads(self) -> Floats:
         """[i, j, interval]: the balancing price less the day-ahead price."""
         return self.balancing_prices - self.day_ahead_prices[:, None]
+
+    def on_paths(self, paths: Floats, weights: Floats, rank: int = 0) -> "ScenarioTree":
+        """A tree with a branch for each price path, which gets the balancing spreads of the nearest branch.
+
+        With a `rank` of 1 it gets those of the second nearest, and so on.
+        """
+        distances = ((paths[:, None] - self.day_ahead_prices) ** 2).sum(axis=-1)
+        near = np.argsort(distances, axis=1, kind="stable")[:, min(rank, distances.shape[1] - 1)]
+        balancing = paths[:, None] + self.spreads[near]
+        return ScenarioTree(weights, paths, self.balancing_probabilities[near], balancing, self.production)

@@ -15,7 +15,6 @@ from strategies.constraints.grid_limit import connection_mw
 from strategies.day import Day, tree_of
 from strategies.outlook import Outlook, tree_outlook
 from strategies.problem import BidProblem
-from strategies.scenarios.tree import ScenarioTree
 from strategies.solver import Model
 from strategies.vpp.units import Units, add_units
 from strategies.weather import Weather, weather_of
@@ -39,14 +38,10 @@ class PlantDay(Day):
         return cls(problem, tree, weather_of(plant, tree, problem.conditions), inputs, end_levels)
 
     def on_price_paths(self) -> "PlantDay":
-        """With a branch for every price path, where there are any. They share the first branch's spreads."""
-        tree, paths = self.tree, self.problem.price_paths
-        if paths is None:
+        """The day with a branch for every price path, where there are any."""
+        if (paths := self.problem.price_paths) is None:
             return self
-        chances = np.tile(tree.balancing_probabilities[0], (len(paths), 1))
-        balancing = paths[:, None] + tree.balancing_prices[0] - tree.day_ahead_prices[0]
-        equal = np.full(len(paths), 1 / len(paths))
-        return replace(self, tree=ScenarioTree(equal, paths, chances, balancing, tree.production))
+        return replace(self, tree=self.tree.on_paths(paths, np.full(len(paths), 1 / len(paths))))
 
     @cached_property
     def outlook(self) -> Outlook:

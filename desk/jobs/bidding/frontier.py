@@ -10,6 +10,7 @@ from desk.jobs.bidding.making import solve
 from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Workspace
+from strategies.expectation import risk_adjusted
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import Bid
 from strategies.registry import WITHOUT_RISK
@@ -67,4 +68,4 @@ def model_cvar(bid: Bid) -> float:
 
 def _best_for(weight: float, own: Bid, bids: list[Bid]) -> Bid:
     """Any weight's plan is feasible for the others, so a solve that stopped early may borrow one."""
-    return max([own, *bids], key=lambda bid: (1 - weight) * bid.objective + weight * model_cvar(bid))
+    return max([own, *bids], key=lambda bid: risk_adjusted(bid.objective, model_cvar(bid), weight))

@@ -133,9 +133,8 @@ def _balancing_spreads(
         history = replace(price_history(book.config, book.day, knowledge), price_forecast=prices)
         history = with_regulation_prices(history) if regulates else history
         tree, _ = price_tree(history, book.day.rules, replace(book.config.scenarios, day_ahead=1))
-    nearest = int(((tree.day_ahead_prices - prices) ** 2).sum(axis=1).argmin())
-    spreads = tree.balancing_prices[nearest] - tree.day_ahead_prices[nearest]
-    return tree.balancing_probabilities[nearest], spreads
+    published = tree.on_paths(prices[None], np.ones(1))
+    return published.balancing_probabilities[0], published.spreads[0]
 
 
 def production_scenarios(book: TradingDay, knowledge: Knowledge) -> ProductionScenarios | None:

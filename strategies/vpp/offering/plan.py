@@ -7,6 +7,7 @@ import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.plant import FlowKey
+from strategies.expectation import risk_adjusted
 from strategies.plan import Plan
 from strategies.solver import Solution
 from strategies.vpp.offering.model import TreeModel
@@ -42,7 +43,7 @@ def read_plan(tree_model: TreeModel, solution: Solution) -> SolvedPlan:
         {name: np.broadcast_to(solution.value(mw), shape) for name, mw in units.flows.items()},
         solution.value(regulation.mw) if regulation else np.zeros((*shape[:2], shape[3])),
         solution.value(regulation.revenue) if regulation else np.zeros(shape[:2]),
-        aim=mean + objective.settings.risk_weight * (cvar - mean),
+        aim=risk_adjusted(mean, cvar, objective.settings.risk_weight),
         mean=mean,
         cvar=cvar,
         profit=solution.value(objective.profit),
