@@ -14,6 +14,8 @@ Steps = Sequence[Sequence[float]]  # [price, MW in total]
 
 @dataclass(frozen=True, kw_only=True)
 class CurveLimits:
+    """An auction's limits on a curve."""
+
     price_floor: float
     price_cap: float
     tick: float
@@ -22,6 +24,8 @@ class CurveLimits:
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBlock:
+    """One block in a portfolio's order."""
+
     asset: str
     name: str  # this and the next two are unique in the portfolio
     group: str | None
@@ -31,7 +35,9 @@ class OrderBlock:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order:
+class OrderHeader:
+    """What every order of a portfolio states."""
+
     portfolio: str
     timezone: str
     currency: str
@@ -39,8 +45,8 @@ class Order:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EnergyOrder(Order):
-    """Selling is positive. Each curve's first step is at the price floor."""
+class EnergyOrder(OrderHeader):
+    """A portfolio's curves and blocks. Selling is positive, and each curve begins at the price floor."""
 
     day: date
     starts: Sequence[int]  # seconds since 1970, UTC
@@ -51,7 +57,9 @@ class EnergyOrder(Order):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CapacityBid:
+class CapacityStep:
+    """One bid for reserve capacity: a step of an asset's ladder."""
+
     asset: str
     product: str
     start: int
@@ -62,8 +70,10 @@ class CapacityBid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CapacityOrder(Order):
-    bids: Sequence[CapacityBid]
+class CapacityOrder(OrderHeader):
+    """A portfolio's bids in a capacity auction."""
+
+    bids: Sequence[CapacityStep]
 
 
 def block_name(asset: str, name: str) -> str:
@@ -89,13 +99,13 @@ def summed_curve(curves: Sequence[Steps], limits: CurveLimits) -> tuple[Steps, f
     all_ticks, place = np.unique(np.rint(prices / limits.tick), return_inverse=True)
     exact_mw = np.round(np.cumsum(np.bincount(place, rises)), 7) + 0.0
     rising = np.diff(exact_mw, prepend=-np.inf) != 0
-    ticks, mw = _thinned(all_ticks[rising], exact_mw[rising], limits)
+    ticks, mw = _drop_least_steps(all_ticks[rising], exact_mw[rising], limits)
     shortfall_mw = np.abs(exact_mw - mw[np.searchsorted(ticks, all_ticks, side="right") - 1]).max()
     steps = np.column_stack([np.round(ticks * limits.tick, 9) + 0.0, mw]).tolist()
     return steps, round(float(shortfall_mw), 7)
 
 
-def _thinned(
+def _drop_least_steps(
     ticks: NDArray[np.float64], mw: NDArray[np.float64], limits: CurveLimits
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     edges = np.append(ticks, round(limits.price_cap / limits.tick) + 1)

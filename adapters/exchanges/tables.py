@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from adapters.exchanges.orders import CapacityOrder, EnergyOrder, Order
+from adapters.exchanges.orders import CapacityOrder, EnergyOrder, OrderHeader
 from adapters.spreadsheet_text import as_text
 from adapters.utc_text import utc_text
 
@@ -30,7 +30,7 @@ def csv_bytes(rows: Iterable[Row]) -> bytes:
     return text.getvalue().encode()
 
 
-def _when(order: Order, start: int, end: int) -> Row:
+def _leading_cells(order: OrderHeader, start: int, end: int) -> Row:
     local = datetime.fromtimestamp(start, ZoneInfo(order.timezone)).isoformat(timespec="minutes")
     return order.portfolio, status_of(order.paper), utc_text(start), utc_text(end), local, order.currency
 
@@ -38,8 +38,8 @@ def _when(order: Order, start: int, end: int) -> Row:
 def _curve_rows(order: EnergyOrder) -> Iterator[Row]:
     yield _HEADERS
     for start, curve in zip(order.starts, order.curves, strict=True):
-        when = _when(order, start, start + 60 * order.minutes)
-        yield from ((*when, price, mw) for price, mw in curve)
+        leading = _leading_cells(order, start, start + 60 * order.minutes)
+        yield from ((*leading, price, mw) for price, mw in curve)
 
 
 def _block_rows(order: EnergyOrder) -> Iterator[Row]:
@@ -48,7 +48,7 @@ def _block_rows(order: EnergyOrder) -> Iterator[Row]:
         names = (block.asset, block.name, block.group or "", block.parent or "")
         for start, mw in zip(order.starts, block.mw, strict=True):
             if mw:
-                yield (*_when(order, start, start + 60 * order.minutes), block.price, mw, *names)
+                yield (*_leading_cells(order, start, start + 60 * order.minutes), block.price, mw, *names)
 
 
 def _capacity_rows(order: CapacityOrder) -> Iterator[Row]:
@@ -65,11 +65,11 @@ def _capacity_rows(order: CapacityOrder) -> Iterator[Row]:
     for bid in order.bids:
         hours = (bid.end - bid.start) // 3600
         terms = (bid.price, bid.mw, bid.asset, bid.product, hours, round(bid.price * hours, 6), bid.link)
-        yield (*_when(order, bid.start, bid.end), *terms)
+        yield (*_leading_cells(order, bid.start, bid.end), *terms)
 
 
 def order_tables(order: EnergyOrder | CapacityOrder) -> Mapping[str, Iterable[Row]]:
-    """By the name of their sheet."""
+    """An order's rows, headers first, by the name of their sheet."""
     if isinstance(order, CapacityOrder):
         return {ORDER_SHEET: _capacity_rows(order)}
     return {ORDER_SHEET: _curve_rows(order)} | ({BLOCKS_SHEET: _block_rows(order)} if order.blocks else {})

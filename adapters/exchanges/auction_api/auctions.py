@@ -18,7 +18,7 @@ _NEARBY_SECONDS = 3 * 3600
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedAuction:
     """What tells one auction from the others. Ids are never built: their form is not published."""
 
     gate: int
@@ -34,6 +34,8 @@ class Wanted:
 
 @dataclass(frozen=True)
 class ListedAuction:
+    """An auction as the exchange describes it to this user."""
+
     id: str
     state: str  # Open, Closed, ResultsPublished or Cancelled
     reply: dict[str, Any]
@@ -43,14 +45,14 @@ class ListedAuction:
         return f"/auctions/{quote(self.id, safe='')}"
 
     def areas_among(self, codes: Sequence[str], portfolio: str | None = None) -> list[str]:
-        """The exchange's own codes for those in which this portfolio, or any, may trade."""
+        """The exchange's own codes for those of these areas in which this portfolio, or any, may trade."""
         known = {code.casefold() for code in codes}
         with expected_layout(SERVICE):
             found = {
                 str(area["code"])
-                for name, one in self.portfolios.items()
+                for name, listed in self.portfolios.items()
                 if portfolio in (None, name)
-                for area in one.get("areas", [])
+                for area in listed.get("areas", [])
                 if {str(area.get(key)).casefold() for key in ("code", "eicCode")} & known
             }
         return sorted(found)
@@ -63,11 +65,11 @@ class ListedAuction:
     @cached_property
     def portfolios(self) -> dict[str, dict[str, Any]]:
         with expected_layout(SERVICE):
-            return {one["name"]: one for one in self.reply.get("portfolios", [])}
+            return {listed["name"]: listed for listed in self.reply.get("portfolios", [])}
 
 
 def read_auction(connection: Connection, auction_id: str) -> ListedAuction | None:
-    """None if there is no such auction for this user."""
+    """The auction with that id, or None if there is none for this user."""
     reply = connection.get_if_there(f"/auctions/{quote(auction_id, safe='')}", (*NOT_THERE, 403))
     with expected_layout(SERVICE):
         return ListedAuction(auction_id, str(reply["state"]), reply) if reply else None
@@ -81,22 +83,23 @@ class VolumeLimitError(AdapterError):
     """The curves pass the portfolio's own limit at the exchange."""
 
 
-def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
+def find_auction(connection: Connection, wanted: WantedAuction) -> ListedAuction:
+    """The one auction that closes at the wanted gate and lists the wanted contracts."""
     window = {
         "closeBiddingFrom": utc_text(wanted.gate - _NEARBY_SECONDS),
         "closeBiddingTo": utc_text(wanted.gate + _NEARBY_SECONDS),
     }
     nearby = connection.get("/auctions", window) or []
     with expected_layout(SERVICE):
-        gates = {str(one["id"]): seconds_of(one["closeForBidding"]) for one in nearby}
+        gates = {str(listed["id"]): seconds_of(listed["closeForBidding"]) for listed in nearby}
         at_gate = [read_auction(connection, name) for name, gate in gates.items() if gate == wanted.gate]
-        fitting = [one for one in at_gate if one and _has_contracts(one, wanted)]
-    fitting = [one for one in fitting if one.areas_among(wanted.areas)] or fitting
-    fitting = [one for one in fitting if one.state != "Cancelled"] or fitting
+        fitting = [auction for auction in at_gate if auction and _has_contracts(auction, wanted)]
+    fitting = [auction for auction in fitting if auction.areas_among(wanted.areas)] or fitting
+    fitting = [auction for auction in fitting if auction.state != "Cancelled"] or fitting
     if len(fitting) > 1:
-        fitting = [one for one in fitting if one.id.startswith(f"{wanted.product}-")] or fitting
+        fitting = [auction for auction in fitting if auction.id.startswith(f"{wanted.product}-")] or fitting
     if len(fitting) > 1:
-        names = quoted(", ".join(one.id for one in fitting))
+        names = quoted(", ".join(auction.id for auction in fitting))
         raise AdapterError(f"Several auctions fit: {names}. Name the product under [export].")
     if not fitting:
         others = quoted(", ".join(f"{name} at {utc_text(gate)}" for name, gate in gates.items()))
@@ -109,14 +112,19 @@ def find_auction(connection: Connection, wanted: Wanted) -> ListedAuction:
     return fitting[0]
 
 
-def _has_contracts(auction: ListedAuction, wanted: Wanted) -> bool:
+def locate_auction(connection: Connection, wanted: WantedAuction, known_id: str | None) -> ListedAuction:
+    """The auction with `known_id`, which holds even if its gate was moved, or else the one that fits."""
+    return (read_auction(connection, known_id) if known_id else None) or find_auction(connection, wanted)
+
+
+def _has_contracts(auction: ListedAuction, wanted: WantedAuction) -> bool:
     intervals = {(start, start + 60 * wanted.minutes) for start in wanted.starts}
     areas = auction.areas_among(wanted.areas) or wanted.areas
     return any(intervals <= listed_contracts(auction.reply, area).keys() for area in areas)
 
 
-def in_own_area(auction: ListedAuction, wanted: Wanted, portfolio: str | None = None) -> Wanted:
-    """With the one area of the zone that the portfolio trades in. For prices, any of them will do."""
+def in_own_area(auction: ListedAuction, wanted: WantedAuction, portfolio: str | None = None) -> WantedAuction:
+    """`wanted`, narrowed to the area that the portfolio trades in. For prices, any area will do."""
     found = auction.areas_among(wanted.areas, portfolio)
     if portfolio and len(found) > 1:
         raise AdapterError(
@@ -145,7 +153,7 @@ def check_order(auction: ListedAuction, order: EnergyOrder, area: str) -> list[s
             f"{name} trades in {quoted(portfolio['currency'])} at the exchange, and the bid is in "
             f"{order.currency}. Use a portfolio in the desk's currency.",
         )
-        areas = {one["code"]: one for one in portfolio.get("areas", [])}
+        areas = {listed["code"]: listed for listed in portfolio.get("areas", [])}
         require(
             area in areas, f"{name} trades in {quoted(', '.join(areas))}, not {area}. Set area in [export]."
         )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.errors import expected_layout, require
-from adapters.exchanges.auction_api.auctions import SERVICE, ListedAuction, Wanted
+from adapters.exchanges.auction_api.auctions import SERVICE, ListedAuction, WantedAuction
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.nordpool import delivery_of
 from adapters.services.records import number
@@ -22,12 +22,14 @@ _SIGNS = {"Sell": 1.0, "Buy": -1.0}
 
 @dataclass(frozen=True)
 class Fill:
+    """What one curve order or one block has traded."""
+
     order_id: str | None  # None for what the exchange adds in rounding
     block: str | None  # None for a curve
     mw: Floats  # [interval]; selling is positive
 
 
-def _overlap(record: Mapping[str, Any], wanted: Wanted) -> Floats:
+def _overlap(record: Mapping[str, Any], wanted: WantedAuction) -> Floats:
     """The share of each interval that a contract covers."""
     starts, seconds = np.asarray(wanted.starts), 60 * wanted.minutes
     first, last = delivery_of(record)
@@ -35,9 +37,9 @@ def _overlap(record: Mapping[str, Any], wanted: Wanted) -> Floats:
 
 
 def final_prices(
-    connection: Connection, auction: ListedAuction, wanted: Wanted, currency: str
+    connection: Connection, auction: ListedAuction, wanted: WantedAuction, currency: str
 ) -> Floats | None:
-    """None until every interval is final. NaN where that is without a price, as after a decoupling."""
+    """Each interval's price, or None until all are final. NaN where none was set, as after a decoupling."""
     reply = connection.get_if_there(f"{auction.path}/prices") or []
     with expected_layout(SERVICE):
         found = {
@@ -54,7 +56,7 @@ def final_prices(
 
 
 def _price_over(prices: Mapping[tuple[int, int], float], start: int, seconds: int) -> float | None:
-    """That of its own contract, or else the mean of shorter ones, which is how the auction prices it."""
+    """An interval's price: that of its own contract, or else the mean of shorter ones, as in the auction."""
     means = []
     for step in (step for step in (seconds, 1800, 900) if step <= seconds):
         parts = [(at, at + step) for at in range(start, start + seconds, step)]
@@ -64,9 +66,9 @@ def _price_over(prices: Mapping[tuple[int, int], float], start: int, seconds: in
 
 
 def final_fills(
-    connection: Connection, auction: ListedAuction, wanted: Wanted, portfolio: str
+    connection: Connection, auction: ListedAuction, wanted: WantedAuction, portfolio: str
 ) -> list[Fill] | None:
-    """None while any trade is not final."""
+    """What the portfolio has traded, or None while any trade is not final."""
     reply = connection.get(f"{auction.path}/trades", {"portfolios": portfolio, "areas": wanted.area}) or []
     with expected_layout(SERVICE):
         orders = [order for order in reply if auction.is_for(order, portfolio, wanted.area)]
@@ -75,8 +77,8 @@ def final_fills(
         return [_fill(order, wanted) for order in orders]
 
 
-def _fill(order: Mapping[str, Any], wanted: Wanted) -> Fill:
-    """The sign comes from `side`, as that of `volume` is not published."""
+def _fill(order: Mapping[str, Any], wanted: WantedAuction) -> Fill:
+    """Reads one trade record. The sign comes from `side`, as that of `volume` is not published."""
     mw = np.zeros(len(wanted.starts))
     for trade in order.get("trades", []):
         if trade.get("status") != "Cancelled" and float(trade["volume"]):

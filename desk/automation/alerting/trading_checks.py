@@ -138,7 +138,7 @@ def closed_auction_alerts(desk: Workspace, auction: DeliveryDay) -> Iterator[Ale
             yield Alert(
                 f"missed order:{state.portfolio}:{timing.named(auction)}",
                 f"The gate has closed, and the version in force of {_order_name(state, auction)} did not "
-                f"leave the desk. It would be booked all the same, so get what was really traded: {remedy}",
+                f"leave the desk. Get what was really traded: {remedy}",
                 causes=[Cause(f"not sent {flags}")],
             )
     if lacks_price:

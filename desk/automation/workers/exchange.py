@@ -35,7 +35,7 @@ def _send_and_check(desk: Workspace, task: Task) -> Done:
         return _check_after_the_gate(desk, task, auction)
     states = order_states(desk, auction)
     remark, outage = "", None
-    if desk.config.automation.submit and any(one.is_sendable and one.state != "none" for one in states):
+    if desk.config.automation.submit and any(state.is_sendable and state.state != "none" for state in states):
         remark, outage = _send(desk, auction)
         states = order_states(desk, auction)
     overdue = timing.overdue_time(desk.config, auction)
@@ -44,7 +44,7 @@ def _send_and_check(desk: Workspace, task: Task) -> Done:
     found = (
         []
         if is_early
-        else [one for one in trading_checks.order_alerts(desk, auction, states) if one.must_act]
+        else [alert for alert in trading_checks.order_alerts(desk, auction, states) if alert.must_act]
     )
     trading_checks.replace_alerts(desk, trading_checks.order_prefix(auction), found, auction.gate_closure)
     if outage:
@@ -77,8 +77,10 @@ def _send(desk: Workspace, auction: DeliveryDay) -> tuple[str, ServiceUnavailabl
             )
     for warning in sent.warnings:
         log.warning("%s", warning)
-    news = [f"{one.portfolio} {one.outcome}" for one in sent.portfolios if one.outcome != "unchanged"]
-    away = next((one for one in sent.portfolios if one.outcome == "unavailable"), None)
+    news = [
+        f"{result.portfolio} {result.outcome}" for result in sent.portfolios if result.outcome != "unchanged"
+    ]
+    away = next((result for result in sent.portfolios if result.outcome == "unavailable"), None)
     outage = ServiceUnavailableError(away.reason, away.retry_after, host=sent.exchange) if away else None
     return ", ".join(news), outage
 

@@ -45,8 +45,8 @@ def submit(
     if json:
         terminal.print_json(submissions.submissions_document(done, dry_run))
     else:
-        submissions.print_submissions(done, f"{market} for {day}", dry_run)
+        submissions.print_submissions(desk.market, done, f"{market} for {day}", dry_run)
     warn_of([f"Warning: {warning}" for warning in done.warnings])
-    warn_of([f"{one.portfolio}: {one.reason}" for one in done.portfolios if not one.is_well])
-    if not all(one.is_well for one in done.portfolios):
+    warn_of([f"{result.portfolio}: {result.reason}" for result in done.portfolios if not result.is_well])
+    if not all(result.is_well for result in done.portfolios):
         raise typer.Exit(1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from adapters.exchanges.orders import CapacityBid
+from adapters.exchanges.orders import CapacityStep
 from desk.config.delivery_day import DeliveryDay
 from desk.store.orders.offers import ladders_of, versions_in_force
 from desk.store.tables import OrderVersion
@@ -11,7 +11,7 @@ from desk.workspace import Workspace
 from strategies.market.ladders import CapacityBidCurve
 
 
-def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -> Iterator[CapacityBid]:
+def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -> Iterator[CapacityStep]:
     """One bid for each step of an asset's ladders. Assets are never summed, since each is prequalified alone.
 
     The operator takes at most one bid of a link. So linked MW are cut wherever either ladder has a step,
@@ -23,7 +23,7 @@ def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -
     for ladder in ladders_of(offer):
         period, links = delivery.periods[ladder.period], _links(ladder, others)
         for below_mw, total_mw in pairwise(sorted({0.0, *ladder.mw, *links})):
-            yield CapacityBid(
+            yield CapacityStep(
                 asset=offer.asset,
                 product=ladder.product,
                 start=period.start,

@@ -22,6 +22,8 @@ _FORMAT_OF = {suffix: form for form, parts in SUFFIXES.items() for suffix in par
 
 
 class NothingToExportError(MissingDataError):
+    """No asset has an order in force. `set_aside` are the old files that were moved for that reason."""
+
     def __init__(self, message: str, set_aside: list[Path]) -> None:
         super().__init__(message)
         self.set_aside = set_aside
@@ -30,7 +32,7 @@ class NothingToExportError(MissingDataError):
 def export_orders(
     desk: Workspace, day: date, formats: Sequence[str] | None = None, market: str = DAY_AHEAD
 ) -> Exported:
-    """Each portfolio's files, by default in the formats of `[export]`. Those no longer in force are moved.
+    """Writes each portfolio's files, by default in the formats of `[export]`, and moves outdated ones away.
 
     The files of a linked auction are brought up to date too, since a link holds only if both files have it.
     Raises NothingToExportError if no asset has an offer in force.
@@ -76,7 +78,7 @@ def _export_market(desk: Workspace, day: date, formats: Sequence[str] | None, ma
 def _formats(
     settings: ExportSettings, delivery: DeliveryDay, asked: Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
-    """And warnings. `[export] formats` holds for all auctions, so one that does not suit is passed over."""
+    """The formats to write, and warnings. One in `[export]` that does not suit this auction is skipped."""
     formats = known_formats(asked or settings.formats, list(SUFFIXES), f"{delivery.market} orders")
     if asked or "nordpool" not in formats or not (reason := why_not_nordpool(delivery)):
         return formats, []
@@ -98,6 +100,7 @@ def _stem(delivery: DeliveryDay, portfolio: str) -> str:
 def _drafts(
     desk: Workspace, settings: ExportSettings, delivery: DeliveryDay, order: PortfolioOrder, form: str
 ) -> list[tuple[OrderFile, bytes]]:
+    """The files of one order in one format, with their content, not yet written."""
     portfolio, paper = order.content.portfolio, order.content.paper
     drafts = []
     for suffix, content in render(desk, settings, delivery, order.content, form).items():
@@ -110,6 +113,8 @@ def _drafts(
 
 @dataclass(frozen=True)
 class OutboxState:
+    """An auction's files in the outbox."""
+
     current: dict[Path, str]  # files that are part of an order in force, with their portfolio
     stale: list[Path]
 
@@ -117,7 +122,7 @@ class OutboxState:
 def outbox_state(
     desk: Workspace, delivery: DeliveryDay, in_force: OrdersInForce, passed_over: set[Path] | None = None
 ) -> OutboxState:
-    """A format's files count only together: curves without their blocks are not the order."""
+    """Sorts an auction's files into current and stale. A format's files are current only all together."""
     settings = check_export(desk.config)
     outbox = desk.folder / settings.folder
     found = {path for path in outbox.glob(f"{_stem(delivery, '')}*") if _format_of(path)}
@@ -126,7 +131,7 @@ def outbox_state(
     for path in found:
         formats[path.name.partition(".")[0]].add(_format_of(path))
     current: dict[Path, str] = {}
-    for order in (one for one in in_force.orders if not one.content.paper):
+    for order in (order for order in in_force.orders if not order.content.paper):
         for form in formats[_stem(delivery, order.content.portfolio)]:
             with suppress(*USER_ERRORS):  # what can no longer be made is not in force
                 drafts = _drafts(desk, settings, delivery, order, form)
@@ -148,7 +153,7 @@ def renew_order_files(desk: Workspace, delivery: DeliveryDay, portfolio: str) ->
 
 
 def portfolio_in_name(delivery: DeliveryDay, path: Path) -> str:
-    """As `file_name_part` wrote it."""
+    """The portfolio in a file's name, as `file_name_part` wrote it."""
     return path.name.partition(".")[0].removeprefix(_stem(delivery, ""))
 
 

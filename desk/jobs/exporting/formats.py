@@ -89,6 +89,7 @@ def _contract_pattern(settings: ExportSettings, delivery: DeliveryDay) -> str | 
 
 
 def nordpool_cautions(settings: ExportSettings, delivery: DeliveryDay) -> list[str]:
+    """Warnings where a file's product, area or contract ids are not known to be right."""
     if nordpool.PLACEHOLDER in nordpool_names(settings, delivery):
         product = "product" if delivery.auction.is_day_ahead else f"products.{delivery.market}"
         return [

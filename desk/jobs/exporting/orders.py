@@ -39,6 +39,8 @@ from strategies.market.curves import check_curve
 
 @dataclass(frozen=True)
 class PortfolioOrder:
+    """The sum of a portfolio's assets' orders."""
+
     content: EnergyOrder | CapacityOrder
     versions: dict[str, int]  # of the offers in it, by asset
     thinned_mw: float = 0.0  # the most by which the point limit cut the summed curves
@@ -50,6 +52,8 @@ class PortfolioOrder:
 
 @dataclass(frozen=True)
 class OrdersInForce:
+    """The portfolios' orders in one auction, and the assets that they leave out."""
+
     members: dict[str, list[str]]  # the assets that are in the market, by portfolio
     orders: list[PortfolioOrder] = field(default_factory=list)  # a paper bid is never summed with a live one
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by asset
@@ -60,8 +64,8 @@ class OrdersInForce:
     too_many_blocks: dict[str, str] = field(default_factory=dict)  # the limit passed, by asset left out
 
     def live(self, portfolio: str) -> PortfolioOrder | None:
-        own = (one for one in self.orders if one.content.portfolio == portfolio)
-        return next((one for one in own if not one.content.paper), None)
+        own = (order for order in self.orders if order.content.portfolio == portfolio)
+        return next((order for order in own if not order.content.paper), None)
 
     def missing(self, portfolio: str) -> dict[str, str]:
         """Why each asset is not in the portfolio's live order."""
@@ -79,7 +83,7 @@ def orders_in_force(
     only: str | None = None,
     unstored: Mapping[str, OrderVersion] | None = None,
 ) -> OrdersInForce:
-    """Of every portfolio, or `only` one. `unstored` versions take the place of their assets' own."""
+    """The order of every portfolio, or `only` one. `unstored` versions replace their assets' own."""
     everyone = portfolios(desk.config, delivery.market)
     found = OrdersInForce({name: assets for name, assets in everyone.items() if only in (None, name)})
     with desk.store.reading() as session:
@@ -96,7 +100,7 @@ def orders_in_force(
         for paper in (False, True):
             alike = [offer for offer in members if offer.paper == paper]
             if kept := list(_within_counts(alike, delivery, found)):
-                found.orders.append(_order(desk, portfolio, kept, delivery))
+                found.orders.append(_sum_orders(desk, portfolio, kept, delivery))
     found.warnings.extend(
         f"{order.content.portfolio}: the summed curves were thinned to {delivery.terms.max_points} points. "
         f"At some prices they trade up to {order.thinned_mw:g} MW less than the assets' own curves."
@@ -109,23 +113,25 @@ def orders_in_force(
 def _sound_offer(
     session: Session, config: Config, asset: str, delivery: DeliveryDay, found: OrdersInForce
 ) -> OrderVersion | None:
+    """The asset's version in force, if it still fits the auction. Otherwise `found` is told why not."""
     offer = version_in_force(session, delivery.date, asset, delivery.market)
     versions = order_versions(session, delivery.date, asset, delivery.market)
     newest = [version for version in versions if not cut_of(version)][-1:]
-    held = newest[0] if newest and is_waiting(session, newest[0]) else None
+    unapproved = newest[0] if newest and is_waiting(session, newest[0]) else None
     if offer is None:
-        found.left_out[asset] = "its bid is held for approval" if held else "it has no bid"
+        found.left_out[asset] = "its bid is held for approval" if unapproved else "it has no bid"
     elif fault := _fault(config, offer, delivery):
         found.left_out[asset] = f"its bid no longer fits [market]: {fault}"
         return None
-    elif held:
+    elif unapproved:
         found.warnings.append(
-            f"{asset}: version {held.version} is held, so version {offer.version} goes out."
+            f"{asset}: version {unapproved.version} is held, so version {offer.version} goes out."
         )
     return offer
 
 
 def _fault(config: Config, offer: OrderVersion, delivery: DeliveryDay) -> str | None:
+    """Why a stored version no longer fits its auction."""
     if grid_of(offer) != delivery.grid:
         return "the intervals differ"
     if day_of(config, offer).auction != delivery.auction:
@@ -172,7 +178,7 @@ def portfolio_blocks(offer: OrderVersion) -> list[Block]:
     ]
 
 
-def _order(
+def _sum_orders(
     desk: Workspace, portfolio: str, offers: list[OrderVersion], delivery: DeliveryDay
 ) -> PortfolioOrder:
     terms, versions = delivery.terms, {offer.asset: offer.version for offer in offers}
@@ -191,13 +197,13 @@ def _order(
         minutes=delivery.grid.minutes,
         curves=[steps for steps, _ in sums],
         limits=limits,
-        blocks=[block for offer in offers for block in _blocks(offer)],
+        blocks=[block for offer in offers for block in _order_blocks(offer)],
         **head,
     )
     return PortfolioOrder(content, versions, max(shortfall_mw for _, shortfall_mw in sums))
 
 
-def _blocks(offer: OrderVersion) -> Iterator[OrderBlock]:
+def _order_blocks(offer: OrderVersion) -> Iterator[OrderBlock]:
     for block in portfolio_blocks(offer):
         yield OrderBlock(
             asset=offer.asset,

@@ -9,6 +9,8 @@ from desk.errors import DeskError
 
 @dataclass(frozen=True)
 class OrderFile:
+    """One file of an export."""
+
     path: Path
     format: str
     portfolio: str | None  # None for regulation offers, which are not summed
@@ -20,6 +22,8 @@ class OrderFile:
 
 @dataclass(frozen=True)
 class Exported:
+    """What an export wrote, left out and moved away."""
+
     files: list[OrderFile]
     left_out: dict[str, str]  # the reason, by asset
     warnings: list[str]
@@ -31,6 +35,7 @@ def outbox_path(outbox: Path, stem: str, suffix: str, paper: bool) -> Path:
 
 
 def holds(path: Path, content: bytes) -> bool:
+    """Whether the file is there, with exactly this content."""
     try:
         return path.read_bytes() == content
     except OSError:
@@ -38,7 +43,7 @@ def holds(path: Path, content: bytes) -> bool:
 
 
 def write_if_changed(path: Path, content: bytes) -> bool:
-    """An unchanged file keeps its time, so that whatever watches the outbox does not send it again."""
+    """Returns whether it wrote. An unchanged file keeps its time, so that no watcher sends it again."""
     if holds(path, content):
         return False
     write_atomically(path, content)
@@ -46,7 +51,7 @@ def write_if_changed(path: Path, content: bytes) -> bool:
 
 
 def set_aside(path: Path) -> Path:
-    """Under a name that no pattern for orders fits. It is kept, since it may have been sent."""
+    """Moves a file to a name that no pattern for orders fits. It is kept, since it may have been sent."""
     target = path.parent / "superseded" / f"superseded-{path.name}.old"
     try:
         target.parent.mkdir(exist_ok=True)

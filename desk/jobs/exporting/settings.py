@@ -24,6 +24,8 @@ WHERE = f"{FILE_NAME} [export]"
 
 @dataclass(frozen=True, kw_only=True)
 class ExportSettings:
+    """The keys of `[export]`."""
+
     folder: str = "outbox"
     formats: tuple[Literal["csv", "xlsx", "nordpool"], ...] = ("csv",)
     regulation_formats: tuple[Literal["csv", "json", "mfrr"], ...] = ("csv",)
@@ -53,7 +55,7 @@ class ExportSettings:
 
 
 def check_export(config: Config, today: date | None = None) -> ExportSettings:
-    """The settings. Given `today`, also checks that their formats could be addressed."""
+    """Parses `[export]`. Given `today`, also checks that each format has the names that it needs."""
     settings = parse_table(ExportSettings, config.export, WHERE)
     refuse_unknown_keys(settings.products, config.market.auctions, f"{WHERE} products")
     portfolios(config)
@@ -65,7 +67,7 @@ def check_export(config: Config, today: date | None = None) -> ExportSettings:
 
 
 def nordpool_names(settings: ExportSettings, delivery: DeliveryDay) -> tuple[str, str]:
-    """The product and the area. Day-ahead, placeholders stand in only if `formats` lacks Nord Pool."""
+    """The exchange's product and area, or placeholders. A regular day-ahead export must know both."""
     product, area = settings.product_of(delivery), settings.area_of(delivery)
     examples = {'product = "NOR_QH_DA_1"': product, 'area = "DK1"': area}
     if not (product and area) and "nordpool" in settings.formats and delivery.auction.is_day_ahead:
@@ -119,6 +121,7 @@ def portfolios(config: Config, market: str | None = None) -> dict[str, list[str]
 
 
 def known_formats(formats: Sequence[str], known: Sequence[str], what: str) -> list[str]:
+    """`formats` without repeats. Refuses an unknown one."""
     for name in formats:
         if name not in known:
             raise UsageError(f"'{name}' is not a format for {what}. {suggestion(name, known)}")

@@ -18,8 +18,7 @@ from desk.intervals import days_between, describe_intervals
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios
 from desk.jobs.importing.ingest import read_request
-from desk.jobs.submitting.auctions import wanted_auction
-from desk.jobs.submitting.settings import WHERE, exchange_settings, required_exchange
+from desk.jobs.submitting.settings import WHERE, exchange_settings, required_exchange, wanted_auction
 from desk.store.knowledge import Rows
 from desk.workspace import Workspace
 from strategies.arrays import Floats

@@ -8,7 +8,13 @@ from datetime import date
 import numpy as np
 from sqlmodel import col, select
 
-from adapters.exchanges.auction_api.auctions import ListedAuction, NoAuctionError, Wanted, in_own_area
+from adapters.exchanges.auction_api.auctions import (
+    ListedAuction,
+    NoAuctionError,
+    WantedAuction,
+    in_own_area,
+    locate_auction,
+)
 from adapters.exchanges.auction_api.connection import Connection
 from adapters.exchanges.auction_api.results import Fill, final_fills, final_prices
 from adapters.exchanges.orders import block_name
@@ -19,10 +25,8 @@ from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios
 from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
-from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, journals
-from desk.jobs.submitting.settings import ExchangeSettings, required_exchange
-from desk.jobs.submitting.splitting import split_volume
+from desk.jobs.submitting.settings import ExchangeSettings, required_exchange, wanted_auction
 from desk.store.orders.offers import curves_of, find_version, grid_of, version_in_force
 from desk.store.orders.submissions import parts_at_exchange
 from desk.store.tables import OrderVersion, Rename
@@ -33,10 +37,13 @@ from strategies.market.rules import MarketRules
 
 SOURCE = "exchange"
 RESULTS_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
+_WATTS_PER_MW = 1e6  # shares are whole watts, so that they add up
 
 
 @dataclass(frozen=True)
 class AuctionResult:
+    """What fetching one auction brought."""
+
     state: str  # final, cancelled, pending (ask again), or absent (the exchange has no such auction)
     series: list[Stored] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -45,14 +52,14 @@ class AuctionResult:
 def fetch_results(
     desk: Workspace, first: date, last: date, *, sleep: Callable[[float], None] = time.sleep
 ) -> Fetched:
-    """Of every auction for these delivery days that an asset is in. Storing them twice adds nothing."""
+    """Fetches and stores the results of these days' auctions that an asset is in. A repeat adds nothing."""
     settings, results = required_exchange(desk.config), []
-    due = [one for day in days_between(first, last) for one in desk.market.timetable(day)]
-    if due := [one for one in due if _may_have_results(desk, settings, one)]:
+    due = [delivery for day in days_between(first, last) for delivery in desk.market.timetable(day)]
+    if due := [delivery for delivery in due if _may_have_results(desk, settings, delivery)]:
         with settings.connect(sleep) as connection:
-            results = [_fetch(desk, settings, connection, one) for one in due]
-    series = totals(stored for one in results for stored in one.series)
-    return Fetched(SOURCE, series, [note for one in results for note in one.notes])
+            results = [_fetch(desk, settings, connection, delivery) for delivery in due]
+    series = totals(stored for result in results for stored in result.series)
+    return Fetched(SOURCE, series, [note for result in results for note in result.notes])
 
 
 def fetch_auction(
@@ -69,7 +76,7 @@ def _may_have_results(desk: Workspace, settings: ExchangeSettings, delivery: Del
     if why_not_nordpool(delivery):
         return False
     members = list(portfolios(desk.config, delivery.market))
-    if any(one.auction_id for one in journals(desk, settings.address, delivery, members).values()):
+    if any(journal.auction_id for journal in journals(desk, settings.address, delivery, members).values()):
         return True
     # The test system's prices are not the market's: they come in only where the desk has traded there.
     if (settings.environment == "test" and not settings.url) or not members:
@@ -82,16 +89,21 @@ def _fetch(
 ) -> AuctionResult:
     wanted, title = wanted_auction(desk, delivery), f"{delivery.market} for {delivery.date}"
     sent = journals(desk, settings.address, delivery, list(portfolios(desk.config, delivery.market)))
-    known_id = next((one.auction_id for one in sent.values() if one.auction_id), None)
+    known_id = next((journal.auction_id for journal in sent.values() if journal.auction_id), None)
     try:
-        auction = locate(connection, wanted, known_id)
+        auction = locate_auction(connection, wanted, known_id)
     except NoAuctionError:
         return AuctionResult("absent", notes=[f"The exchange lists no {title}."] if known_id else [])
     if auction.state == "Cancelled":
-        assets = [name for one in sent.values() if _is_live(desk, one) for name in _offers_sent(desk, one)]
+        assets = [
+            name
+            for journal in sent.values()
+            if _is_live(desk, journal)
+            for name in _offers_sent(desk, journal)
+        ]
         nothing = dict.fromkeys(assets, np.zeros(delivery.grid.count))
         note = f"{title} was cancelled. The position stays as it was."
-        return AuctionResult("cancelled", _store(desk, delivery, nothing, None), [note])
+        return AuctionResult("cancelled", _store_results(desk, delivery, nothing, None), [note])
     if (final := _final_results(connection, auction, wanted, delivery, sent)) is None:
         is_due = desk.now().timestamp() >= delivery.gate_closure
         return AuctionResult("pending", notes=[f"{title} has no final results yet."] if is_due else [])
@@ -100,19 +112,20 @@ def _fetch(
     notes = [f"{title} ended without a price in some intervals."] if np.isnan(prices).any() else []
     for name, fills in all_fills.items():
         if fills or _is_live(desk, sent[name]):
-            own, remarks = _by_asset(desk, sent[name], fills, prices)
+            own, remarks = _split_fills(desk, sent[name], fills, prices)
             sold |= {asset: sold.get(asset, 0.0) + mw for asset, mw in own.items()}
             notes += [f"{title}: {remark}" for remark in remarks]
-    return AuctionResult("final", _store(desk, delivery, sold, prices), notes)
+    return AuctionResult("final", _store_results(desk, delivery, sold, prices), notes)
 
 
 def _final_results(
     connection: Connection,
     auction: ListedAuction,
-    wanted: Wanted,
+    wanted: WantedAuction,
     delivery: DeliveryDay,
     sent: dict[str, Journal],
 ) -> tuple[Floats, dict[str, list[Fill]]] | None:
+    """The prices and each portfolio's fills, or None until all are final."""
     if auction.state != "ResultsPublished":
         return None
     prices = final_prices(connection, auction, in_own_area(auction, wanted), delivery.terms.currency)
@@ -129,7 +142,7 @@ def _final_results(
 
 
 def _is_live(desk: Workspace, journal: Journal) -> bool:
-    """A portfolio that bids on paper gets no volumes: even zeros would make its day a real one."""
+    """Whether the portfolio trades for real. On paper it gets no volumes: even zeros would make it real."""
     offers = _offers_sent(desk, journal).values()
     return bool(journal.auction_id) or any(offer and not offer.paper for offer in offers)
 
@@ -155,8 +168,8 @@ def _curve_versions(journal: Journal) -> dict[str, int]:
     return {asset: part.version for asset in parts for part in parts[asset] if part.has_curves}
 
 
-def _by_any_name(desk: Workspace, assets: Sequence[str]) -> dict[str, str]:
-    """A block keeps the name that its asset had when it was sent."""
+def _assets_by_name(desk: Workspace, assets: Sequence[str]) -> dict[str, str]:
+    """Each asset by all the names that it has had, since a block keeps the one that it was sent under."""
     names = {asset: asset for asset in assets}
     with desk.store.reading() as session:
         for rename in session.exec(select(Rename).order_by(col(Rename.id).desc())):
@@ -165,13 +178,13 @@ def _by_any_name(desk: Workspace, assets: Sequence[str]) -> dict[str, str]:
     return names
 
 
-def _by_asset(
+def _split_fills(
     desk: Workspace, journal: Journal, fills: Sequence[Fill], prices: Floats
 ) -> tuple[dict[str, Floats], list[str]]:
-    """Each asset's volumes, and notes."""
+    """Each asset's part of a portfolio's fills, and notes for the user."""
     offers, notes = _offers_sent(desk, journal), []
     sold, pooled = {asset: np.zeros(len(prices)) for asset in offers}, np.zeros(len(prices))
-    owners = _by_any_name(desk, list(offers))
+    owners = _assets_by_name(desk, list(offers))
     for fill in fills:
         if names := [name for name in owners if fill.block and fill.block.startswith(block_name(name, ""))]:
             sold[owners[max(names, key=len)]] += fill.mw
@@ -195,7 +208,7 @@ def _by_asset(
 def _curve_shares(
     offers: dict[str, OrderVersion | None], total_mw: Floats, prices: Floats, rules: MarketRules
 ) -> dict[str, Floats]:
-    """Among the assets whose offers went out, or else evenly."""
+    """The curve order's volume, split among the assets whose curves went out, or else evenly."""
     idle = (OfferCurve((rules.price_floor,), (0.0,)),) * len(prices)
     curves = {asset: curves_of(offer) for asset, offer in offers.items() if offer}
     curves = curves or dict.fromkeys(offers, idle)
@@ -205,10 +218,36 @@ def _curve_shares(
     return dict(zip(curves, shares, strict=True))
 
 
-def _store(
+def split_volume(total_mw: float, price: float, curves: Sequence[OfferCurve], tick: float) -> Floats:
+    """Splits a portfolio's volume: each curve gets what it trades at `price`, and a share of any difference.
+
+    A difference goes to the steps nearest to the price, which the auction took in part or which were thinned
+    away. At a price limit the auction cuts what was offered at any price, so those volumes shrink in
+    proportion. What is still left goes by the size of each curve.
+    """
+    mw = np.array([float(curve.accepted_mw(price)) for curve in curves])
+    sign = 1.0 if total_mw > mw.sum() else -1.0
+    steps = np.unique([step for curve in curves for step in curve.prices])
+    for step_price in steps[steps > price] if sign > 0 else steps[steps <= price + tick / 2][::-1] - tick:
+        if (gap := sign * (total_mw - mw.sum())) * _WATTS_PER_MW < 0.5:
+            break
+        room = np.maximum(
+            sign * (np.array([float(curve.accepted_mw(step_price)) for curve in curves]) - mw), 0
+        )
+        mw += sign * room * min(gap / room.sum(), 1.0) if room.any() else 0.0
+    if (uncut := np.maximum(-sign * mw, 0)).any():
+        mw += sign * uncut * min(max(sign * (total_mw - mw.sum()), 0) / uncut.sum(), 1.0)
+    sizes = np.array([np.abs(curve.mw).max() for curve in curves])
+    sizes = sizes if sizes.any() else np.ones(len(curves))
+    watts = np.rint(_WATTS_PER_MW * (mw + (total_mw - mw.sum()) * sizes / sizes.sum()))
+    watts[np.abs(watts).argmax()] += round(_WATTS_PER_MW * total_mw) - watts.sum()
+    return watts / _WATTS_PER_MW + 0.0
+
+
+def _store_results(
     desk: Workspace, delivery: DeliveryDay, sold: dict[str, Floats], prices: Floats | None
 ) -> list[Stored]:
-    """Prices go last: with them alone, a trade would be inferred."""
+    """Stores the volumes and then the prices, since from prices alone a trade would be inferred."""
     (product,), grid = delivery.auction.products, delivery.grid
     stored: list[Stored] = []
     parts: list[tuple[str | None, str, Floats]] = [
@@ -221,4 +260,4 @@ def _store(
                 desk, [series], origin=SOURCE, asset=asset, force=True, part_of=import_id_of(stored)
             )
     # The exchange has published them, whatever the timetable says.
-    return [replace(one, remark="") for one in stored]
+    return [replace(series, remark="") for series in stored]

@@ -1,4 +1,4 @@
-"""The `[exchange]` table."""
+"""The `[exchange]` table, and how desk.toml identifies an auction at the exchange."""
 
 import math
 import time
@@ -7,11 +7,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from adapters.errors import require
+from adapters.exchanges.nordpool import possible_areas
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import FILE_NAME, Config
 from desk.config.parsing import parse_table
 from desk.errors import DeskError
+from desk.jobs.exporting import settings as export_settings
+from desk.workspace import Workspace
 
 if TYPE_CHECKING:
+    from adapters.exchanges.auction_api.auctions import WantedAuction
     from adapters.exchanges.auction_api.connection import Connection
 
 WHERE = f"{FILE_NAME} [exchange]"
@@ -20,6 +25,8 @@ _HOSTS = {"test": "test.nordpoolgroup.com", "production": "nordpoolgroup.com"}
 
 @dataclass(frozen=True, kw_only=True)
 class ExchangeSettings:
+    """The keys of `[exchange]`."""
+
     name: Literal["nordpool"]
     environment: Literal["test", "production"] = "test"
     url: str | None = None
@@ -65,6 +72,7 @@ class ExchangeSettings:
 
 
 def exchange_settings(config: Config) -> ExchangeSettings | None:
+    """None for a desk that sends no orders itself."""
     if "exchange" not in config.document:
         return None
     if "exchange" in config.sources:
@@ -80,3 +88,16 @@ def required_exchange(config: Config) -> ExchangeSettings:
             f'{FILE_NAME} has no [exchange]. Add it with name = "nordpool": see docs/going-live.md.'
         )
     return settings
+
+
+def wanted_auction(desk: Workspace, delivery: DeliveryDay) -> "WantedAuction":
+    """The gate, areas and intervals by which the exchange's auction for `delivery` is found."""
+    from adapters.exchanges.auction_api.auctions import WantedAuction
+
+    export, grid = export_settings.check_export(desk.config), delivery.grid
+    if not (areas := (export.area,) if export.area else possible_areas(delivery.terms.zone)):
+        raise DeskError(
+            f'{export_settings.WHERE}: name the exchange\'s area for this market, such as area = "DK1".'
+        )
+    starts, product = grid.starts.tolist(), export.product_of(delivery)
+    return WantedAuction(delivery.gate_closure, areas, starts, grid.minutes, product)

@@ -17,6 +17,8 @@ from desk.workspace import Workspace
 
 @dataclass(frozen=True)
 class OrderState:
+    """How far one portfolio's order has come."""
+
     portfolio: str
     stage: str  # none, computed, exported, sent, confirmed or cancelled: that of the order in force
     versions: dict[str, int]  # by asset
@@ -39,7 +41,7 @@ class OrderState:
 
 
 def order_states(desk: Workspace, delivery: DeliveryDay) -> list[OrderState]:
-    """Also of a portfolio that is gone from desk.toml, while it has a file or an order left."""
+    """Each portfolio's state. One that is gone from desk.toml is listed while it has a file or an order."""
     in_force, exchange = orders_in_force(desk, delivery), exchange_settings(desk.config)
     outbox = outbox_state(desk, delivery, in_force)
     sendable = bool(exchange and not why_not_nordpool(delivery))
@@ -52,19 +54,23 @@ def order_states(desk: Workspace, delivery: DeliveryDay) -> list[OrderState]:
     states = []
     for name, files in stale.items():
         order = in_force.live(name)
-        stage, is_stale, failure = _at_exchange(sent.get(name), order)
+        stage, is_stale, failure = _sending_state(sent.get(name), order)
+        # An order with too many blocks is cut to fit when it is sent.
+        has_order = order or (sendable and in_force.too_many_blocks.keys() & in_force.members.get(name, ()))
         stage = stage or (
-            "none" if order is None else "exported" if name in outbox.current.values() else "computed"
+            "exported" if name in outbox.current.values() else "computed" if has_order else "none"
         )
         versions = order.versions if order else {}
         is_outage = bool(failure and sent[name].steps[-1].detail.get("is_outage"))
         checked_at = sent[name].checked_at if stage in ("confirmed", "cancelled") else None
         facts = (files, is_stale, failure, sendable, is_outage, checked_at)
         states.append(OrderState(name, stage, versions, in_force.missing(name), *facts))
-    return [one for one in states if one.portfolio in in_force.members or one.state in ("failed", "stale")]
+    return [
+        state for state in states if state.portfolio in in_force.members or state.state in ("failed", "stale")
+    ]
 
 
-def _at_exchange(
+def _sending_state(
     journal: Journal | None, order: PortfolioOrder | None
 ) -> tuple[str | None, bool, str | None]:
     """The stage, if sending has begun; whether another order may be there; and the last failure."""

@@ -1,4 +1,4 @@
-"""Cutting orders down after the exchange has refused their blocks.
+"""Stepping down after a refusal: the same order by another route, and then smaller and smaller orders.
 
 A step only chooses among the outcomes that an order had already: it drops families of blocks, or moves one
 into the curves. So what is left is as deliverable as the order was, whatever the asset is. Each step is cut
@@ -6,16 +6,19 @@ from the original order, and stored as a new version.
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
 
+from adapters.exchanges.auction_api.order_book import NO_ROUTE
+from adapters.exchanges.nordpool import CURVES, Dialect, has_groups, is_idle
 from adapters.exchanges.orders import block_name
 from desk.config.delivery_day import DeliveryDay
 from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import order_of
 from desk.jobs.exporting.orders import portfolio_blocks
+from desk.jobs.submitting.sending import CallRefusedError
 from desk.store.orders.offers import (
     add_version,
     announce_version,
@@ -64,7 +67,42 @@ _NUMBERS = {step.name: number for number, step in enumerate(STEPS)}
 
 
 @dataclass
-class Ladder:
+class DialectSearch:
+    """The ways of sending one and the same order that are left to try. Only a refusal's status is read."""
+
+    current: Dialect
+    _tried: set[Dialect] = field(default_factory=set)
+    _missing_routes: set[bool] = field(default_factory=set)  # values of `old_routes`
+
+    def try_another(self, refusal: CallRefusedError, is_route_proven: bool) -> str | None:
+        """Moves to a dialect that may avoid the refusal, and says how it differs. None if none is left."""
+        call, dialect = refusal.call, self.current
+        self._tried.add(dialect)
+        if call.kind == CURVES and any(map(is_idle, call.entries)):
+            candidate, change = dialect._replace(idle_curves=False), "without its curves of 0 MW"
+        elif has_groups(call.entries) and (refusal.status in NO_ROUTE or not is_route_proven):
+            candidate, change = dialect._replace(old_routes=not dialect.old_routes), "by the other route"
+            if refusal.status in NO_ROUTE:
+                self._missing_routes.add(dialect.old_routes)
+            if candidate.old_routes in self._missing_routes:
+                return None
+        else:
+            return None
+        if candidate in self._tried:
+            return None
+        self.current = candidate
+        return f"It is sent again, {change}."
+
+    def start_over(self, last_accepted: Dialect) -> None:
+        """For a smaller order, which keeps away from a route that is not there."""
+        old_routes = self.current.old_routes
+        if self._missing_routes == {old_routes}:
+            old_routes = not old_routes
+        self.current, self._tried = last_accepted._replace(old_routes=old_routes), set()
+
+
+@dataclass
+class StepDown:
     """The steps that are left for one portfolio's orders."""
 
     desk: Workspace
@@ -95,8 +133,9 @@ class Ladder:
                 continue
             with self.desk.store.reading() as session:
                 last = find_version(session, offer.day, asset, offer.market, confirmed[asset])
-                if last is None or not (cut := cut_of(last)) or session.get(Withdrawal, last.id):
-                    continue
+                withdrawal = session.get(Withdrawal, last.id) if last else None
+            if last is None or withdrawal or not (cut := cut_of(last)):
+                continue
             same_market = last.inputs["config"]["market"] == offer.inputs["config"]["market"]
             if same_market and last.origin != "manual" and STEPS[_NUMBERS[cut["step"]]].fixed_schedule:
                 versions += self._versions_at(STEPS[_NUMBERS[cut["step"]]], [asset])

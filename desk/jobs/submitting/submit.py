@@ -1,7 +1,7 @@
 """Sending the orders in force for one auction, and stepping down where the exchange refuses them."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
@@ -12,11 +12,12 @@ from adapters.exchanges.auction_api.auctions import (
     VolumeLimitError,
     check_order,
     in_own_area,
+    locate_auction,
     resolution_conflict,
 )
 from adapters.exchanges.auction_api.connection import Connection, RefusedError
-from adapters.exchanges.auction_api.order_book import NO_ROUTE, OrderBook
-from adapters.exchanges.nordpool import CURVES, Dialect, has_groups, is_idle, order_entries
+from adapters.exchanges.auction_api.order_book import OrderBook
+from adapters.exchanges.nordpool import CURVES, Dialect, order_entries
 from adapters.exchanges.orders import EnergyOrder
 from adapters.services.secrets import quoted
 from desk.config.delivery_day import DeliveryDay
@@ -25,14 +26,13 @@ from desk.errors import USER_ERRORS, DeskError, UsageError
 from desk.jobs.exporting.export import renew_order_files
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
-from desk.jobs.submitting.auctions import locate, wanted_auction
 from desk.jobs.submitting.journal import Journal, Target, journals
 from desk.jobs.submitting.sending import CallRefusedError, ConflictError, Payload, Sender
-from desk.jobs.submitting.settings import required_exchange
-from desk.jobs.submitting.step_down import Ladder, store_versions, withdraw_versions
+from desk.jobs.submitting.settings import required_exchange, wanted_auction
+from desk.jobs.submitting.step_down import DialectSearch, StepDown, store_versions, withdraw_versions
 from desk.store.connection.database import StoreError
 from desk.store.connection.locks import database_lock
-from desk.store.orders.offers import find_version
+from desk.store.orders.offers import cut_of, find_version
 from desk.store.orders.standing import pauses
 from desk.store.orders.submissions import FAILED
 from desk.store.tables import OrderVersion
@@ -110,16 +110,18 @@ def submit(
             if request.portfolio not in (None, *by_name):
                 advice = suggestion(str(request.portfolio), by_name)
                 raise UsageError(f"No portfolio '{request.portfolio}' here. {advice}")
-            run = _Run(desk, delivery, request, connection, [] if request.cancel else in_force.warnings)
+            session = _AuctionSession(
+                desk, delivery, request, connection, [] if request.cancel else in_force.warnings
+            )
             chosen = (journal for name, journal in by_name.items() if request.portfolio in (None, name))
-            done = [_PortfolioJob(run, journal, in_force).submit() for journal in chosen]
+            done = [_PortfolioJob(session, journal, in_force).submit() for journal in chosen]
     finally:
         lock.release()
-    return Submissions(settings.label, done, run.warnings)
+    return Submissions(settings.label, done, session.warnings)
 
 
 @dataclass
-class _Run:
+class _AuctionSession:
     """What the portfolios of one submission share."""
 
     desk: Workspace
@@ -133,7 +135,7 @@ class _Run:
         wanted = wanted_auction(self.desk, self.delivery)
         if self._auction is None:
             try:
-                self._auction = locate(self.connection, wanted, journal.auction_id)
+                self._auction = locate_auction(self.connection, wanted, journal.auction_id)
             except USER_ERRORS as error:
                 self._auction = error  # asked once: repeated wrong logins could lock the account
         if isinstance(auction := self._auction, Exception):
@@ -153,9 +155,9 @@ class _Run:
 class _PortfolioJob:
     """Submitting one portfolio's order."""
 
-    def __init__(self, run: _Run, journal: Journal, in_force: OrdersInForce) -> None:
-        self.run, self.journal, self.in_force = run, journal, in_force
-        self.desk, self.delivery, self.request = run.desk, run.delivery, run.request
+    def __init__(self, session: _AuctionSession, journal: Journal, in_force: OrdersInForce) -> None:
+        self.session, self.journal, self.in_force = session, journal, in_force
+        self.desk, self.delivery, self.request = session.desk, session.delivery, session.request
         self.name, self.result = journal.portfolio, Submitted(journal.portfolio, "confirmed")
         self._unstored: dict[str, OrderVersion] = {}  # the versions that a dry run would have cut, by asset
         self._cut_on_refusal: list[OrderVersion] = []
@@ -168,7 +170,8 @@ class _PortfolioJob:
             result.outcome = "cancelled"
             self._send(None)
             return result
-        if not self.run.why_closed():
+        confirmed_before = self.journal.confirmed_versions
+        if not self.session.why_closed():
             self._cut_in_advance()
         order, result.missing = self.in_force.live(self.name), self.in_force.missing(self.name)
         result.versions = order.versions if order else {}
@@ -176,9 +179,12 @@ class _PortfolioJob:
             result.outcome, result.reason = "withheld", reason
         else:
             self._send(order)
-        self._report_steps()
         if result.is_well:
+            self._report_cuts(confirmed_before)
             self._report_missing_assets()
+        has_cut = any(step["versions"] for step in result.steps)
+        if has_cut and not (request.dry_run or request.unattended):  # the runner exports by itself
+            self.session.warnings += renew_order_files(self.desk, self.delivery, self.name)
         return result
 
     def _awaited_assets(self) -> set[str]:
@@ -213,11 +219,11 @@ class _PortfolioJob:
         """Sends the order, or withdraws it if there is none, and fills in the result."""
         result, sender = self.result, None
         try:
-            sender = Sender(self.run.order_book(self.journal), self.journal, self.request.overwrite)
+            sender = Sender(self.session.order_book(self.journal), self.journal, self.request.overwrite)
             result.auction = sender.book.auction.id
             if order is None:
                 payload = Payload(dialect=self.journal.dialect)
-                sender.send(payload, self.run.why_closed(sender.book.auction), self.request.dry_run)
+                sender.send(payload, self.session.why_closed(sender.book.auction), self.request.dry_run)
             else:
                 self._send_stepping_down(sender)
         except StoreError:
@@ -225,7 +231,7 @@ class _PortfolioJob:
         except USER_ERRORS as error:
             self._record_failure(order and self.in_force.live(self.name), error, sender)
         if sender:
-            self.run.warnings += sender.warnings
+            self.session.warnings += sender.warnings
             result.calls = [
                 {"action": call.action, "kind": call.kind, "entries": call.entries} for call in sender.calls
             ]
@@ -236,37 +242,22 @@ class _PortfolioJob:
 
     def _send_stepping_down(self, sender: Sender) -> None:
         """After a refusal, tries the same order in another dialect, and then the next smaller order."""
-        book, dialect = sender.book, self.journal.dialect
-        tried: set[Dialect] = set()  # for the order as it stands
-        missing_routes: set[bool] = set()  # values of `old_routes`
+        book, dialects = sender.book, DialectSearch(self.journal.dialect)
         while True:
-            payload = None
             try:
-                payload = self._payload(book, dialect)
-                sender.send(payload, self.run.why_closed(book.auction), self.request.dry_run)
+                payload = self._payload(book, dialects.current)
+                sender.send(payload, self.session.why_closed(book.auction), self.request.dry_run)
                 return
             except VolumeLimitError as error:
-                self._step_down(error, None, book)
+                self._step_down(error, f"The exchange would refuse the curves. {error}", (), book)
             except CallRefusedError as refusal:
-                call, other = refusal.call, dialect
-                if call.kind == CURVES and any(map(is_idle, call.entries)):
-                    other = dialect._replace(idle_curves=False)
-                elif has_groups(call.entries) and (refusal.status in NO_ROUTE or not sender.has_groups):
-                    other = dialect._replace(old_routes=not dialect.old_routes)
-                    missing_routes |= {dialect.old_routes} if refusal.status in NO_ROUTE else set()
-                tried.add(dialect)
-                if other not in tried and (call.kind == CURVES or other.old_routes not in missing_routes):
-                    change = (
-                        "its curves of 0 MW are left out" if call.kind == CURVES else "by the other route"
-                    )
-                    self._note_step(f"The exchange {_refusal_text(refusal)}", f"It is sent again, {change}.")
-                    dialect = other
+                kind = refusal.call.kind
+                cause = f"Its {'curves' if kind == CURVES else 'blocks'} were not taken: {refusal}"
+                if change := dialects.try_another(refusal, sender.has_groups):
+                    self._note_step(cause, change)
                     continue
-                blamed = payload.block_names(call.kind) if payload and call.kind != CURVES else None
-                self._step_down(refusal, blamed and set(blamed), book)
-            tried, dialect = set(), dialect._replace(idle_curves=self.journal.dialect.idle_curves)
-            if missing_routes == {dialect.old_routes}:
-                dialect = dialect._replace(old_routes=not dialect.old_routes)
+                self._step_down(refusal, cause, payload.block_names(kind), book)
+            dialects.start_over(self.journal.dialect)
 
     def _payload(self, book: OrderBook, dialect: Dialect) -> Payload:
         order = self.in_force.live(self.name)
@@ -295,42 +286,42 @@ class _PortfolioJob:
                     steady -= set() if old and old.steps == self.in_force.offers[asset].steps else {asset}
         return steady
 
-    def _ladder(self) -> Ladder:
+    def _steps_left(self) -> StepDown:
         offers = (self.in_force.offers.get(asset) for asset in self.in_force.members[self.name])
-        return Ladder(
+        return StepDown(
             self.desk, self.delivery, {offer.asset: offer for offer in offers if offer and not offer.paper}
         )
 
     def _cut_in_advance(self) -> None:
-        """Cuts what is known to be refused: what was before in this auction, and what passes `[market]`."""
-        ladder = self._ladder()
-        if versions := ladder.as_last_accepted(self.journal.confirmed_versions):
-            self._put_in_force(ladder, versions, "An earlier version had to be cut down for the exchange.")
+        """Cuts what would be refused: like an earlier version, or for passing the limits of `[market]`."""
+        steps = self._steps_left()
+        if versions := steps.as_last_accepted(self.journal.confirmed_versions):
+            self._put_in_force(steps, versions, "An earlier version had to be cut down for the exchange.")
         excesses = self.in_force.too_many_blocks
         for excess in [excesses[asset] for asset in self.in_force.members[self.name] if asset in excesses][
             :1
         ]:
-            if versions := (ladder := self._ladder()).to_fit():
-                self._put_in_force(ladder, versions, f"It has too many blocks. {excess}")
+            if versions := (steps := self._steps_left()).to_fit():
+                self._put_in_force(steps, versions, f"It has too many blocks. {excess}")
 
-    def _step_down(self, refusal: AdapterError, assets: set[str] | None, book: OrderBook) -> None:
+    def _step_down(self, refusal: AdapterError, cause: str, assets: Collection[str], book: OrderBook) -> None:
         """Puts the next smaller order in force, or raises. `assets` are those whose blocks were refused."""
-        if self.request.dry_run or self.run.why_closed(book.auction):
+        if self.request.dry_run or self.session.why_closed(book.auction):
             raise refusal
-        ladder, confirmed = self._ladder(), self.journal.confirmed_versions
-        versions = ladder.after_refused_blocks(assets, confirmed) if assets else ladder.after_refused_curves()
+        steps, confirmed = self._steps_left(), self.journal.confirmed_versions
+        versions = steps.after_refused_blocks(assets, confirmed) if assets else steps.after_refused_curves()
         if not versions:
             raise refusal
-        self._put_in_force(ladder, versions, f"The exchange {_refusal_text(refusal)}")
+        self._put_in_force(steps, versions, cause)
         self._cut_on_refusal += versions
 
-    def _put_in_force(self, ladder: Ladder, versions: list[OrderVersion], cause: str) -> None:
+    def _put_in_force(self, steps: StepDown, versions: list[OrderVersion], cause: str) -> None:
         if self.request.dry_run:
             self._unstored |= {offer.asset: offer for offer in versions}
         else:
             store_versions(self.desk, versions)
         self._reload()
-        changes = {offer.asset: ladder.describe(offer) for offer in versions}
+        changes = {offer.asset: steps.describe(offer) for offer in versions}
         self._note_step(cause, f"For {_listed(changes)}.", versions)
 
     def _reload(self) -> None:
@@ -348,7 +339,7 @@ class _PortfolioJob:
             "conflict" if isinstance(error, ConflictError) else "failed",
             str(error),
         )
-        if isinstance(error, (CallRefusedError, RefusedError)) and sender and order:
+        if isinstance(error, (CallRefusedError, RefusedError, VolumeLimitError)) and sender and order:
             result.reason = " ".join(filter(None, [result.reason, self._resolution_conflict(sender.book)]))
             if self._cut_on_refusal:  # no smaller order helped, so the blocks were not the cause
                 withdraw_versions(self.desk, self._cut_on_refusal)
@@ -369,7 +360,7 @@ class _PortfolioJob:
         """Replaces the portfolio's incident of that kind. Without a message it only ends it."""
         key = f"{kind}:{self.delivery.market}:{self.delivery.date}:{self.name}"
         if message:
-            self.run.warnings.append(message)
+            self.session.warnings.append(message)
         if not self.request.dry_run:
             with self.desk.store.writing() as session:
                 forget_incident(session, key)
@@ -387,26 +378,16 @@ class _PortfolioJob:
             "partial order", message if self._awaited_assets() else None, self.delivery.gate_closure
         )
 
-    def _report_steps(self) -> None:
-        if not (cuts := [step for step in self.result.steps if step["versions"]]):
-            return
-        if self.result.is_well:
-            final = {asset: self.in_force.offers[asset] for step in cuts for asset in step["versions"]}
-            ladder, was = self._ladder(), "would be" if self.request.dry_run else "was"
-            changes = {
-                asset: ladder.describe(offer) for asset, offer in final.items() if "cut" in offer.inputs
-            }
-            self._incident(
-                "cut order", f"{self._title} {was} cut down ({_listed(changes)}). {cuts[0]['cause']}"
-            )
-        if not (self.request.dry_run or self.request.unattended):  # the runner exports by itself
-            self.run.warnings += renew_order_files(self.desk, self.delivery, self.name)
-
-
-def _refusal_text(refusal: AdapterError) -> str:
-    if not isinstance(refusal, CallRefusedError):
-        return f"would refuse the curves. {refusal}"
-    return f"refused the {'curves' if refusal.call.kind == CURVES else 'blocks'}: {refusal}"
+    def _report_cuts(self, confirmed_before: dict[str, int]) -> None:
+        """Tells of cut versions that are new at the exchange, even if an earlier submission made them."""
+        steps, was = self._steps_left(), "would be" if self.request.dry_run else "was"
+        cuts = {asset: offer for asset, offer in steps.offers.items() if cut_of(offer)}
+        if any(offer.version != confirmed_before.get(asset) for asset, offer in cuts.items()):
+            changes = _listed({asset: steps.describe(offer) for asset, offer in cuts.items()})
+            causes = [step["cause"] for step in self.result.steps if step["versions"]]
+            self._incident("cut order", " ".join([f"{self._title} {was} cut down ({changes}).", *causes[:1]]))
+        elif not cuts and self.result.calls:
+            self._incident("cut order", None)
 
 
 def _listed(by_asset: dict[str, str]) -> str:

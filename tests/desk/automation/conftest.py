@@ -87,10 +87,10 @@ def connect(make_rig, monkeypatch):
         monkeypatch.setenv(f"NORDPOOL_{name}", value)
     with ExitStack() as stack:
 
-        def make(automation="", exchange="", assets=PLAIN_FARM):
+        def make(automation="", exchange="", assets=PLAIN_FARM, reading=None):
             rig = make_rig(EXPORT, assets)
             desk = replace(rig.desk, now=lambda: rig.clock())  # the clock of the rig below
-            server = stack.enter_context(practice_server(desk))
+            server = stack.enter_context(practice_server(desk, reading=reading))
             table = f'[exchange]\nname = "nordpool"\nurl = "{server.url}"\ntoken_url = "{server.token_url}"\n'
             rig = make_rig(f"{EXPORT}{table}{exchange}\n[automation]\n{automation}\n", assets)
             rig.server = server

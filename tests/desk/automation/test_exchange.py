@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 
+from adapters.exchanges.practice.rules import Reading
 from desk.automation.runner import Runner
 from desk.errors import USER_ERRORS
 from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.placing import new_version, save_version
+from desk.jobs.book.order import Order
 from desk.jobs.submitting.practice import end_auction
 from desk.jobs.submitting.submit import Request, submit
+from strategies.market.blocks import Block
+from strategies.market.curves import OfferCurve
 from tests.desk.automation.rig import EVE
 from tests.desk.book.orders import booked
 from tests.desks import DAY, put
@@ -100,3 +105,17 @@ def test_a_withdrawn_order_stays_withdrawn_and_status_says_so(connect):
     rig.run("11:06")
     assert not auction.live_orders("farm") and not rig.must_act()
     assert any("was withdrawn" in one["message"] for one in rig.status()["concerns"])
+
+
+def test_it_steps_down_once_and_alerts_once(connect, webhook):
+    rig, auction = connect("submit = true", reading=Reading(zeros=False))
+    farm, day = rig.desk.config.asset("farm"), rig.desk.market.day(DAY)
+    curves = (OfferCurve((day.rules.price_floor,), (5.0,)),) * 24
+    blocks = (Block(name="gap", price=40, mw=(7, 0, 7, *[0] * 21)),)
+    rig.forecast(30)
+    save_version(rig.desk, new_version(rig.desk, farm, Order(day, curves, blocks)))
+    for clock in ("09:00", "09:30", "11:00", "11:06", "11:51", "12:01"):
+        rig.run(clock)
+        assert clock > "12" or state(rig) == "confirmed"
+    (alert,), (order,) = webhook.alerts, auction.live_orders("farm")
+    assert "cut down" in alert and len(order.versions) == 1

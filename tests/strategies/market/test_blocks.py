@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from strategies.errors import InvalidInputError
-from strategies.market.blocks import Block, accepted_blocks, check_blocks
+from strategies.market.blocks import Block, TooManyBlocksError, accepted_blocks, check_blocks
 from strategies.market.rules import MarketRules
 
 BUY = Block(name="buy", price=-400.0, mw=(-10.0, 0.0), group="g")
@@ -87,3 +87,62 @@ def test_what_the_exchange_would_refuse_is_refused(blocks, limits, words):
     check_blocks([BUY, SELL], MarketRules(max_group_blocks=1, max_linked_groups=1), 2)
     with pytest.raises(InvalidInputError, match=words):
         check_blocks(blocks, MarketRules(**limits), 2)
+
+
+def copies(count, *family, **changes):
+    return [
+        replace(
+            block,
+            name=f"{block.name}{n}",
+            parent=block.parent and f"{block.parent}{n}",
+            **{key: change(n) for key, change in changes.items()},
+        )
+        for n in range(count)
+        for block in family
+    ]
+
+
+ALONE = replace(BUY, name="b", group=None)
+
+
+@pytest.mark.parametrize(
+    ("make", "most"),
+    [
+        (lambda count: copies(count, ALONE), 100),
+        (lambda count: copies(count, BUY, group=lambda n: f"g{n}"), 10),
+        (lambda count: copies(count, BUY), 24),
+        (lambda count: copies(count, BUY, SELL), 12),
+        (lambda count: copies(10, BUY, SELL) + copies(count, replace(BUY, name="single")), 4),
+        (
+            lambda count: [
+                replace(ALONE, name=f"b{n}", parent=f"b{n - 1}" if n else None) for n in range(count)
+            ],
+            7,
+        ),
+        (lambda count: [ALONE, *(replace(ALONE, name=f"c{n}", parent="b") for n in range(count))], 6),
+        (
+            lambda count: (
+                [ALONE]
+                + [
+                    replace(ALONE, name=f"c{n}", parent=f"c{n - 4}" if n > 3 else "b")
+                    for n in range(count - 1)
+                ]
+            ),
+            13,
+        ),
+    ],
+)
+def test_the_default_limits_are_those_of_nord_pools_specification(make, most):
+    check_blocks(make(most), MarketRules(), 2)
+    with pytest.raises(TooManyBlocksError):
+        check_blocks(make(most + 1), MarketRules(), 2)
+
+
+def test_splitting_a_block_does_not_hide_its_price_impact():
+    halves = [Block(name="a", price=20.0, mw=(5.0,)), Block(name="b", price=-30.0, mw=(5.0,), parent="a")]
+    whole = [Block(name="a", price=-5.0, mw=(10.0,))]
+    for price in (4.9, 5.1):
+        taken = [
+            bool(accepted_blocks(blocks, np.array([price]), 1.0, impact=1.0)) for blocks in (halves, whole)
+        ]
+        assert taken == [price > 5] * 2

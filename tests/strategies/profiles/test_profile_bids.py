@@ -211,3 +211,31 @@ def test_an_engine_that_is_on_or_off_between_two_lots_sells_the_lot_below(mw):
     assert cleared(problem, bid, np.full(24, 50.0)) == pytest.approx(mw - 0.05)
     assert not np.any(cleared(problem, bid, np.full(24, 20.0)))
     assert bid.expected.profit == pytest.approx(24 * (30 * mw - 0.05 * 15) - 100)  # its surplus gets 35
+
+
+@pytest.mark.parametrize(
+    ("limits", "is_grouped"),
+    [
+        ({"max_block_mw": 300}, True),
+        ({"max_block_mw": 300, "max_linked_groups": 0}, False),
+        ({"max_block_mw": 170}, False),
+    ],
+)
+def test_a_run_above_the_largest_block_is_split_and_never_sold_at_any_price(limits, is_grouped):
+    problem = problem_of(GAS, PATHS + 30, rules=MarketRules(**limits))
+    bid = checked_bid(problem)
+    assert not accepted_mw(bid.curves, MEAN).any() and not np.any(cleared(problem, bid, np.full(24, 10.0)))
+    assert cleared(problem, bid, MEAN + 30).max() == 400
+    assert {bool(block.group) for block in bid.blocks} == {is_grouped}
+    for family in families(bid.blocks):  # even if the auction rejects the upper layers
+        for mw in np.cumsum([block.mw for block in family], axis=0):
+            check_thermal(GAS, mw, 1.0)
+
+
+def test_a_battery_above_the_largest_block_trades_a_whole_schedule_or_nothing():
+    problem = problem_of(BATTERY, PATHS, rules=MarketRules(max_block_mw=6))
+    bid = checked_bid(problem)
+    (family,) = families(bid.blocks)
+    assert len(family) == 4 and not accepted_mw(bid.curves, MEAN).any()
+    taken = {len(accepted_blocks(bid.blocks, prices, 1.0)) for prices in (*PATHS, np.full(24, 90.0))}
+    assert taken == {0, 4}

@@ -1,11 +1,15 @@
 """Replies that the API's description allows, and that the practice exchange does not give. All invented."""
 
+import json
+
 import numpy as np
 import pytest
 
 from adapters.exchanges.practice import exchange as practice
 from adapters.exchanges.practice import routes
 from adapters.exchanges.practice.rules import Refusal
+from desk.jobs.exporting.export import export_orders
+from tests.adapters.exchanges.schema import schema_check
 from tests.desk.jobs.sending.rig import DAY, block, offer, pair, settings, stored
 
 PRICES = [10.0] * 4 + [90.0] * 4 + [35.0] * 88
@@ -154,3 +158,58 @@ def test_an_hourly_desk_takes_the_mean_where_only_quarter_hours_have_prices(make
     grid = rig.desk.market.day(DAY).grid
     assert stored(rig.desk, "day-ahead-price", grid).tolist() == [35.25] * 24
     assert stored(rig.desk, "sold", grid, "a").tolist() == [10] * 24
+
+
+@pytest.mark.parametrize("field", ["orderType", "orderResultType"])
+def test_a_trade_record_may_name_its_kind_either_way(make_rig, monkeypatch, field):
+    rig = make_rig()
+    offer(rig.desk, "a")
+    offer(rig.desk, "b", [], blocks=[block("plain", 5, 7)])
+    rig.submit()
+    rig.server.exchange.clear(rig.auction(), PRICES)
+    times = {"deliveryStart": "2026-06-30T22:00:00.000Z", "deliveryEnd": "2026-06-30T22:15:00.000Z"}
+    trade = {"tradeId": "1", "contractId": "C", "volume": 7, "price": 10, "side": "Sell", "status": "Final"}
+    record = {"orderId": rig.orders()["blockorders"].id, "portfolio": "North", "areaCode": "DK1"}
+    record |= {field: "Block", "name": "b/plain", "trades": [trade | times]}
+    monkeypatch.setattr(rig.server.exchange, "trades", lambda *_: [record])
+    assert rig.fetch().state == "final"
+    grid = rig.desk.market.day(DAY).grid
+    assert [stored(rig.desk, "sold", grid, name).sum() for name in "ab"] == [0, 7]
+
+
+@pytest.mark.parametrize("routes_taken", ["old", "new"])
+def test_every_body_passes_the_apis_schema(make_rig, shared, routes_taken):
+    rig, fits, seen = make_rig(routes=routes_taken), schema_check(shared), set()
+    models = {"POST": ("CurveOrder", "BlockList"), "PATCH": ("CurveOrderPatch", "BlockOrderPatch")}
+    reply = rig.server.reply
+
+    def checked(method, target, authorization, content):
+        if method in models and "orders" in target:
+            model = models[method]["curveorders" not in target]
+            seen.add((model, fits(json.loads(content), model)))
+        return reply(method, target, authorization, content)
+
+    rig.server.reply = checked
+    for mw in (5, 7):
+        offer(rig.desk, "a", [(30, mw)])
+        gapped = block("gap", 40, mw, group="runs") | {"mw": [mw, 0, mw] + [0] * 93}
+        offer(rig.desk, "b", [], blocks=[block("plain", 40, mw), gapped, *pair(mw)])
+        assert rig.submit().outcome == "confirmed"
+    rig.submit(cancel=True)
+    assert seen == {(model, True) for both in models.values() for model in both}
+    bodies = [json.loads(file.path.read_text()) for file in export_orders(rig.desk, DAY, ["nordpool"]).files]
+    assert [fits(body, models["POST"]["blocks" in body]) for body in bodies] == [True] * 3
+    assert [period["volume"] for period in bodies[1]["blocks"][1]["periods"]] == [-7, 0, -7]
+
+
+@pytest.mark.parametrize(("resolution", "outcome"), [(3600, "failed"), (900, "planned"), (0, "planned")])
+def test_a_dry_run_sees_a_portfolios_restriction_to_another_resolution(rig, resolution, outcome):
+    speak(
+        rig,
+        lambda fields: (
+            fields | {"auctionTradingResolution": resolution} if "curveMinVolumeLimit" in fields else fields
+        ),
+    )
+    offer(rig.desk, "a")
+    result = rig.submit(partial=True, dry_run=True)
+    assert result.outcome == outcome and ("60-minute contracts" in result.reason) == (outcome == "failed")

@@ -152,3 +152,11 @@ def test_capacity_bids_on_the_day_with_a_five_hour_block(tmp_path):
         ["afrr-up", "2026-10-24T22:00:00Z", "2026-10-25T03:00:00Z", "9.0", "45.0", "7.0"],
     ]
     assert book.path.name == "afrr-2026-10-25-battery.xlsx"
+
+
+@pytest.mark.parametrize(("market", "first"), [("ida1", "NOR_IDA_1-20260701-01_QH"), ("ida3", "UNSET-2026")])
+def test_nordic_intraday_contracts_are_named_as_far_as_the_specification_goes(rig, market, first):
+    offer(rig.desk, "a", market=market)
+    body = json.loads(export_orders(rig.desk, DAY, ["nordpool"], market).files[0].path.read_text())
+    assert body["auctionId"].startswith(f"NOR_IDA_{market[-1]}-")
+    assert body["curves"][0]["contractId"].startswith(first)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from adapters.exchanges.practice import routes
 from desk.api import Desk
-from desk.jobs.submitting.splitting import split_volume
+from desk.jobs.submitting.results import split_volume
 from desk.jobs.upkeep.rename import rename
 from strategies.market.curves import OfferCurve
 from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings, stored
