@@ -20,8 +20,8 @@ from benchmarks.measure import CASES, desk, print_table, real_data
 from benchmarks.real_desks import DK1
 from desk.cli.main import main as desk_main
 from desk.jobs.settling.account import Account
-from desk.jobs.settling.accounts import compute_settlement
 from desk.jobs.settling.delivery import Delivered
+from desk.jobs.settling.settlement import compute_settlement
 from desk.store.entries import Entry
 
 STRATEGIES = ("active-passive", "active", "passive")

@@ -55,7 +55,7 @@ class DataMethods(OpenedDesk):
     ) -> Document:
         from desk.api.documents.orders import bid_record, notices, order_record
         from desk.jobs.bidding.manual import read_manual_order
-        from desk.jobs.bidding.placing import save_version
+        from desk.jobs.bidding.saving import save_version
 
         desk = self._desk
         offer = read_manual_order(desk, path, asset, timezone, market)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from desk.days import parse_day, parse_days
 from desk.errors import DeskWarning
-from desk.reports.document import Record, jsonable
+from desk.json_values import jsonable
+from desk.reports.document import Record
 
 if TYPE_CHECKING:
     import numpy as np

@@ -7,7 +7,7 @@ from typing import Any
 from desk.api.arguments import seconds, several
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
 from desk.clearing.choices import DayAheadNetwork, Design
-from desk.reports.document import jsonable
+from desk.json_values import jsonable
 
 Amounts = Mapping[str, float | Iterable[float]] | Sequence[str]  # MW by name, or texts such as "wind=150,170"
 

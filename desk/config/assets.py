@@ -46,6 +46,8 @@ class _Connection:
 
 @dataclass(frozen=True)
 class Asset:
+    """One `[assets.NAME]` table: a plant that is bid and settled as a whole, with its settings."""
+
     name: str
     plant: Plant
     settings: BidSettings
@@ -55,7 +57,7 @@ class Asset:
 
     @property
     def portfolio(self) -> str:
-        """An asset with none is its own."""
+        """The name of its balancing group; by default the asset's own."""
         return self.trading.portfolio or self.name
 
     def is_in(self, market: str) -> bool:
@@ -63,6 +65,7 @@ class Asset:
 
     @property
     def is_farm(self) -> bool:
+        """Whether it is a wind or solar farm on its own."""
         return bool(self.plant.farms) and not self.plant.is_virtual
 
     @property
@@ -70,6 +73,7 @@ class Asset:
         return bool(self.plant.dispatchable)
 
     def strategy_name(self, rules: MarketRules, asked: str | None = None) -> str:
+        """The strategy to use: `asked`, else the configured one, else the default for its kind."""
         name = asked or self.trading.strategy or default_strategy(self.plant.kind, rules)
         if self.plant.kind not in find_strategy(name).kinds:
             fitting = [known for known, strategy in STRATEGIES.items() if self.plant.kind in strategy.kinds]
@@ -90,7 +94,7 @@ def _declare_series(plant: Plant) -> None:
             UNIT_SERIES.setdefault(spec.name, (Kind[spec.measure.upper()], Timing[spec.role.name]))
 
 
-def _kind(table: Any, kinds: list[str], where: str) -> Any:
+def _parse_kind(table: Any, kinds: list[str], where: str) -> Any:
     kind = as_table(table, where).get("kind")
     if kind not in kinds:
         problem = "kind is missing" if kind is None else f"unknown kind '{kind}'"
@@ -98,18 +102,19 @@ def _kind(table: Any, kinds: list[str], where: str) -> Any:
     return kind
 
 
-def _part(shape: Any, table: dict[str, Any], where: str) -> Any:
+def _parse_own_keys(shape: Any, table: dict[str, Any], where: str) -> Any:
+    """Parse those keys of the table that are fields of `shape`."""
     return parse_table(shape, {key: table[key] for key in keys_of(shape) if key in table}, where)
 
 
 def _parse_unit(table: Any, where: str) -> Unit:
-    return parse_table(UNITS[_kind(table, list(UNITS), where)], table, where)
+    return parse_table(UNITS[_parse_kind(table, list(UNITS), where)], table, where)
 
 
 def _prequalified_mw(
     table: dict[str, Any], trading: Trading, auctions: Mapping[str, Auction], where: str
 ) -> dict[str, float]:
-    """Also checks `markets` against the timetable."""
+    """The prequalified MW by capacity auction. Also checks `markets` against the timetable."""
     found = {}
     for name in trading.markets:
         if name not in auctions:
@@ -135,11 +140,11 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
     where = f"{file} [assets.{name}]"
     if not name.strip() or not name.isprintable():
         raise DeskError(f"{file}: the asset name {name!r} is blank or has control characters.")
-    kind = _kind(table, [*UNITS, VPP], where)
+    kind = _parse_kind(table, [*UNITS, VPP], where)
     known = [
         *keys_of(Trading),
         *keys_of(Safeguards),
-        *(_prequalified_key(one.name) for one in auctions.values() if one.is_capacity),
+        *(_prequalified_key(auction.name) for auction in auctions.values() if auction.is_capacity),
         *(key for key in keys_of(BidSettings) if is_farm_kind(kind) or key not in _FARM_ONLY),
     ]
     known += ["kind", "units"] if kind == VPP else keys_of(UNITS[kind])
@@ -151,13 +156,15 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
             unit: _parse_unit(keys, f"{file} [assets.{name}.units.{unit}]") for unit, keys in tables.items()
         }
     else:
-        units = {name: _part(UNITS[kind], table, where)}
+        units = {name: _parse_own_keys(UNITS[kind], table, where)}
     try:
-        plant = Plant(kind, units, _part(_Connection, table, where).grid_limit_mw)
+        plant = Plant(kind, units, _parse_own_keys(_Connection, table, where).grid_limit_mw)
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
     _declare_series(plant)
-    settings, trading, safeguards = (_part(one, table, where) for one in (BidSettings, Trading, Safeguards))
+    settings, trading, safeguards = (
+        _parse_own_keys(shape, table, where) for shape in (BidSettings, Trading, Safeguards)
+    )
     asset = Asset(
         name, plant, settings, trading, safeguards, _prequalified_mw(table, trading, auctions, where)
     )

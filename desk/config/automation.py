@@ -12,6 +12,8 @@ WEBHOOK_VARIABLE = "DESK_WEBHOOK_URL"
 
 @dataclass(frozen=True, kw_only=True)
 class AutomationSettings:
+    """The keys of `[automation]`."""
+
     final_bid_minutes: int = 60  # before gate closure
     stale_forecast_hours: float = 24.0
     submit: bool = False  # send the orders to `[exchange]`
@@ -29,8 +31,10 @@ class AutomationSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class AlertSettings:
+    """The keys of `[alerts]`."""
+
     webhook_variable: str | None = None  # once named, it must be set
-    repeat_hours: float | None = None  # by default a cause is told once
+    repeat_hours: float | None = None  # by default each cause is notified once
 
     def __post_init__(self) -> None:
         require(
@@ -42,7 +46,7 @@ class AlertSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Safeguards:
-    """Keys of an asset's table."""
+    """An asset's limits, beyond which an order awaits approval, and its fallback bid."""
 
     max_offer_mw: float | None = None
     max_change_mw: float | None = None

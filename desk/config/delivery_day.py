@@ -15,6 +15,8 @@ from strategies.market.rules import MarketRules
 
 @dataclass(frozen=True)
 class DeliveryDay:
+    """One auction's intervals, limits and times for one delivery day."""
+
     date: date
     terms: MarketTerms  # with the auction's own limits
     grid: TimeAxis  # the intervals that the auction covers
@@ -46,7 +48,7 @@ class DeliveryDay:
 
     @cached_property
     def periods(self) -> tuple[TimeAxis, ...]:
-        """Of a capacity auction. They follow the wall clock, so one is shorter or longer when it changes."""
+        """A capacity auction's product periods. They follow the wall clock, also when it changes."""
         grid, hours = self.grid, self.auction.period_hours
         clock = clock_minutes(grid, self.terms.calendar) // 60
         number = np.arange(grid.count) * grid.minutes // 60 if hours == 1 else clock // hours
@@ -54,6 +56,7 @@ class DeliveryDay:
         return tuple(grid[first:after] for first, after in pairwise(edges))
 
     def on(self, grid: TimeAxis) -> "DeliveryDay":
+        """The same day on another time axis."""
         return self if grid == self.grid else replace(self, grid=grid)
 
     def _moment(self, minutes: int, day_ahead: time) -> int:

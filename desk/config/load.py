@@ -1,4 +1,4 @@
-"""desk.toml as a whole."""
+"""Loading and checking desk.toml."""
 
 import math
 from dataclasses import dataclass
@@ -38,6 +38,8 @@ class _Database:
 
 @dataclass(frozen=True)
 class Config:
+    """The parsed contents of desk.toml."""
+
     market: Market
     assets: dict[str, Asset]
     scenarios: ScenarioSettings
@@ -73,7 +75,7 @@ class Config:
         return [asset for asset in self.assets.values() if asset.portfolio == portfolio]
 
     def regulation_mw(self, asset: Asset) -> float:
-        """The most that the asset's keys let it offer, either way."""
+        """The most regulation that the asset's keys let it offer, up or down."""
         keys = asset.trading
         if asset.is_farm or not (self.automation.regulation if keys.regulation is None else keys.regulation):
             return 0.0
@@ -116,6 +118,7 @@ def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
 
 
 def with_midnight_days(document: dict[str, Any], until: date) -> dict[str, Any]:
+    """The document with days up to `until` kept on the calendar of release 1.0.0."""
     return document | {"market": {"midnight_days_until": until} | document["market"]}
 
 

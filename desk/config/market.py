@@ -20,6 +20,8 @@ _ONE_DAY = timedelta(days=1)
 
 
 class Era(NamedTuple):
+    """A run of delivery days with the same terms and auctions."""
+
     since: date  # its first delivery day
     terms: MarketTerms
     auctions: dict[str, Auction]  # by gate
@@ -28,10 +30,12 @@ class Era(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
+    """A bidding zone's rules over time, and its calendar of delivery days."""
+
     eras: tuple[Era, ...]  # oldest first
-    caution: str | None = None  # about limits and fees that only stand in
+    caution: str | None = None  # a warning that limits and fees were converted at a rough rate
     obstacle: str | None = None  # why nothing can be bid or settled
-    auction_cautions: dict[str, str] = field(default_factory=dict, compare=False)  # about their own limits
+    auction_cautions: dict[str, str] = field(default_factory=dict, compare=False)  # the same, by auction
     _days: dict[tuple[date, str], DeliveryDay] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -40,7 +44,7 @@ class Market:
 
     @property
     def file_timezone(self) -> str:
-        """The clock of files that do not state theirs."""
+        """The time zone of files that do not state theirs."""
         preset = self.zone in WALL_CLOCKS and self.timezone == preset_on(self.zone, date.max)["timezone"]
         return WALL_CLOCKS[self.zone] if preset and self.zone else self.timezone
 
@@ -58,10 +62,11 @@ class Market:
 
     @property
     def auctions(self) -> dict[str, Auction]:
-        """All that the timetable has, as they stand last, by gate."""
+        """The auctions of the latest timetable, in order of gate."""
         return self.eras[-1].auctions
 
     def require_limits(self) -> None:
+        """Raise if the price limits are unknown in the desk's currency."""
         if self.obstacle:
             raise DeskError(self.obstacle)
 
@@ -80,14 +85,15 @@ class Market:
     def after(self, auction: DeliveryDay) -> list[DeliveryDay]:
         """The later auctions for its day, by gate."""
         timetable = self.timetable(auction.date)
-        return timetable[[one.market for one in timetable].index(auction.market) + 1 :]
+        return timetable[[day.market for day in timetable].index(auction.market) + 1 :]
 
     def day(self, day: date, market: str = DAY_AHEAD) -> DeliveryDay:
+        """The delivery day as the auction `market` sees it."""
         if (day, market) not in self._days:
             era = self._era(day)
             if market not in era.auctions:
                 self.auction(market)
-                since = next(one.since for one in self.eras if market in one.auctions)
+                since = next(later.since for later in self.eras if market in later.auctions)
                 raise DeskError(f"There was no {market} for {day}. Its first delivery day is {since}.")
             auction, terms = era.auctions[market], era.auction_terms[market]
             whole = self.grid(day, day, terms.interval_minutes)
@@ -97,7 +103,7 @@ class Market:
         return self._days[day, market]
 
     def grid(self, first: date, last: date, minutes: int) -> TimeAxis:
-        """Whole delivery days."""
+        """The time axis of the delivery days from `first` to `last`."""
         start = self._end_of(first - _ONE_DAY)
         return TimeAxis(start, (self._end_of(last) - start) // (60 * minutes), minutes)
 

@@ -1,4 +1,4 @@
-"""The `[market]` table: a zone's dated rules, with explicit keys over them."""
+"""Parsing the `[market]` table: a zone's dated preset, overridden by the user's keys."""
 
 from datetime import date, timedelta
 from typing import Any
@@ -7,7 +7,7 @@ from desk.config import currencies
 from desk.config.market import Era, Market
 from desk.config.parsing import as_table, parse_table, suggestion
 from desk.config.terms import MOST_AUCTIONS, MarketTerms
-from desk.config.zones import MIDNIGHT_DAYS, NORDIC_ZONES, ZONES, local_limits, overlaid, preset_on
+from desk.config.zones import MIDNIGHT_DAYS, NORDIC_ZONES, ZONES, deep_merge, local_limits, preset_on
 from desk.errors import USER_ERRORS, DeskError
 from strategies.market.auction import DAY_AHEAD, Auction, minutes_from_midnight
 
@@ -57,12 +57,13 @@ def parse_market(table: dict[str, Any], where: str) -> Market:
 
 
 def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
+    """The zone's market, with an era for each date on which its rules change."""
     latest = preset_on(zone, date.max)
     source, target = latest["currency"], table.get("currency", latest["currency"])
     rate = currencies.rate(source, target) or currencies.implied_rate(latest, table)
     changes = {since for since, _ in ZONES[zone]}
     own = {key: value for key, value in table.items() if key != "auctions"}
-    kept_until = parse_table(MarketTerms, _bare(latest, rate) | own, where).midnight_days_until
+    kept_until = parse_table(MarketTerms, _preset_terms(latest, rate) | own, where).midnight_days_until
     if kept_until:
         changes.add(kept_until + timedelta(days=1))
 
@@ -75,10 +76,10 @@ def _from_preset(zone: str, table: dict[str, Any], where: str) -> Market:
         # A key for one of the preset's auctions does not bring it forward to before it began.
         later = latest.get("auctions", {}).keys() - preset.get("auctions", {}).keys()
         rows = {name: row for name, row in table.get("auctions", {}).items() if name not in later}
-        preset = currencies.converted(preset, rate or 1.0) | local_limits(zone, target, day)
+        preset = currencies.convert_preset(preset, rate or 1.0) | local_limits(zone, target, day)
         if zone in NORDIC_ZONES and _has_late_gate(rows.get("mfrr"), preset["auctions"]["mfrr"]):
             rows["mfrr"] = {"results": _FORMER_MFRR_RESULTS} | rows["mfrr"]
-        return overlaid(preset, own | {"auctions": rows})
+        return deep_merge(preset, own | {"auctions": rows})
 
     eras = tuple(_parse_era(day, keys_on(day), where) for day in sorted(changes))
     return Market(eras) if source == target else _in_another_currency(eras, zone, table, rate)
@@ -93,7 +94,7 @@ def _has_late_gate(row: Any, preset: dict[str, Any]) -> bool:
 def _in_another_currency(
     eras: tuple[Era, ...], zone: str, table: dict[str, Any], rate: float | None
 ) -> Market:
-    """Says which of the preset's limits and fees only stand in, or cannot be converted at all."""
+    """The market with warnings on roughly converted limits and fees, or an obstacle if there is no rate."""
     latest = preset_on(zone, date.max)
     source, target = latest["currency"], table["currency"]
 
@@ -117,9 +118,12 @@ def _in_another_currency(
     return Market(eras, caution=objection(latest, known), auction_cautions=own_limits)
 
 
-def _bare(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:
+def _preset_terms(preset: dict[str, Any], rate: float | None) -> dict[str, Any]:
+    """The preset's converted keys, without its auctions."""
     return {
-        key: value for key, value in currencies.converted(preset, rate or 1.0).items() if key != "auctions"
+        key: value
+        for key, value in currencies.convert_preset(preset, rate or 1.0).items()
+        if key != "auctions"
     }
 
 
@@ -129,11 +133,16 @@ def _parse_era(since: date, keys: dict[str, Any], where: str) -> Era:
     rows = [_parse_auction(name, row, terms, where) for name, row in keys.get("auctions", {}).items()]
     by_gate = sorted([(day_ahead, terms), *rows], key=lambda row: row[0].gate_minutes)
     _check_links([auction for auction, _ in by_gate], where)
-    return Era(since, terms, {one.name: one for one, _ in by_gate}, {one.name: own for one, own in by_gate})
+    return Era(
+        since,
+        terms,
+        {auction.name: auction for auction, _ in by_gate},
+        {auction.name: own for auction, own in by_gate},
+    )
 
 
 def _check_links(by_gate: list[Auction], where: str) -> None:
-    """Linked MW move between two auctions, so a MW must ask the same of a unit in both."""
+    """Check each `linked_to`. Linked MW move between two auctions, so both must ask the same of a unit."""
     for number, auction in enumerate(by_gate):
         if auction.linked_to is None:
             continue

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the closest known word, or lists them all."""
     choices = sorted(known)
     close = difflib.get_close_matches(word.lower(), [choice.lower() for choice in choices], n=1)
     if close:
@@ -40,7 +41,7 @@ def as_table(value: Any, where: str) -> dict[str, Any]:
 
 
 def parse_table(shape: type[T], table: Mapping[str, Any], where: str) -> T:
-    """`where` starts each message, for example "desk.toml [market]"."""
+    """Parse a table into the dataclass `shape`. `where` starts each error, as in "desk.toml [market]"."""
     refuse_unknown_keys(as_table(table, where), keys_of(shape), where)
     for key, value in table.items():
         try:

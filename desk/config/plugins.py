@@ -29,11 +29,11 @@ def find_strategy(name: str) -> Strategy:
 
 
 def source_files(name: str) -> list[Path]:
-    """Of a third party's strategy: its entry point's package, and the modules of its functions."""
+    """A plug-in strategy's source files: its entry point's package, and the modules of its functions."""
     from importlib.metadata import entry_points
 
     strategy = find_strategy(name)
     top = sys.modules[entry_points(group=_GROUP)[name].module.partition(".")[0]]
     files = {path for folder in getattr(top, "__path__", ()) for path in Path(folder).rglob("*.py")}
     modules = (top, inspect.getmodule(strategy.bid), inspect.getmodule(strategy.operator))
-    return sorted(files | {Path(file) for one in modules if (file := getattr(one, "__file__", None))})
+    return sorted(files | {Path(file) for module in modules if (file := getattr(module, "__file__", None))})

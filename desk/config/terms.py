@@ -84,6 +84,7 @@ class MarketTerms:
         return self.day_timezone or self.timezone
 
     def rules(self, minutes: int) -> MarketRules:
+        """The rules that a strategy sees, for intervals of `minutes`."""
         shared = {key: getattr(self, key) for key in keys_of(MarketRules) if key != "interval_hours"}
         if self.balancing_floor is None:
             shared["balancing_floor"] = min(self.price_floor, -_USUAL_BALANCING_LIMIT)
@@ -96,7 +97,7 @@ class MarketTerms:
         return Auction(name=DAY_AHEAD, gate=gate, results=results)
 
     def in_auction(self, auction: Auction) -> "MarketTerms":
-        """With the auction's own limits."""
+        """These terms, overridden by the auction's own limits."""
         own = {key: value for key in _AUCTIONS_OWN if (value := getattr(auction, key)) is not None}
         if auction.is_capacity:
             own = {"price_floor": 0.0, "lot_mw": 1.0} | own | {"interval_minutes": 60}

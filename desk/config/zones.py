@@ -109,10 +109,10 @@ def local_limits(zone: str, currency: object, day: date) -> dict[str, float]:
     return {"price_floor": limits[0], "price_cap": limits[1]} if limits else {}
 
 
-def overlaid(keys: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    """`keys` with `over` laid over them. Tables within are merged key by key."""
+def deep_merge(keys: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """`keys` overridden by `over`. Nested tables are merged key by key."""
     return keys | {
-        key: overlaid(keys[key], value)
+        key: deep_merge(keys[key], value)
         if isinstance(keys.get(key), dict) and isinstance(value, dict)
         else value
         for key, value in over.items()
@@ -120,8 +120,9 @@ def overlaid(keys: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
 
 
 def preset_on(zone: str, day: date) -> dict[str, Any]:
+    """The zone's keys of `[market]` on a delivery day."""
     preset: dict[str, Any] = {}
     for since, rules in ZONES[zone]:
         if since <= day:
-            preset = overlaid(preset, rules)
+            preset = deep_merge(preset, rules)
     return preset

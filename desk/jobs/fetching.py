@@ -1,4 +1,4 @@
-"""Fetching on request: from the sources in desk.toml, and the results from the exchange."""
+"""The `fetch` job: import data from the sources in desk.toml, and results from the exchange."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -21,7 +21,7 @@ def fetch(
     sources: Sequence[str] = (),
     progress: Callable[[str], AbstractContextManager[Progress]] = lambda name: nullcontext(no_progress),
 ) -> list[tuple[Fetched, str | None]]:
-    """What each source gave, and its error. One that fails does not stop the others."""
+    """Fetch from each source, and return its result and any error. A failure does not stop the others."""
     has_exchange = "exchange" in desk.config.document
     known = [*desk.config.sources, *(["exchange"] if has_exchange else [])]
     if not known:

@@ -1,6 +1,5 @@
 """The result of a command, from which every form of output is laid out."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -36,18 +35,3 @@ class Document(Record):
         self._fields |= dict.fromkeys(fields)
         self._entries |= {**details, **fields}
         return self
-
-
-def jsonable(value: Any) -> Any:
-    """The value in JSON's types: times become ISO 8601 text, and NaN becomes None."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if hasattr(value, "items"):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if hasattr(value, "isoformat"):
-        return value.isoformat().replace("+00:00", "Z")
-    return value

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from desk.errors import UsageError
-from desk.reports.document import Record, jsonable
+from desk.json_values import jsonable
+from desk.reports.document import Record
 
 # What a row takes from the records that hold it, and under which name.
 _INHERITED = {

@@ -20,8 +20,9 @@ from rich.console import Console
 from rich.text import Text
 
 from adapters.spreadsheet_text import as_text
+from desk.json_values import jsonable
 from desk.reports.columns import fitting_parts, lay_out
-from desk.reports.document import Record, jsonable
+from desk.reports.document import Record
 from desk.wording import first_few
 
 if TYPE_CHECKING:

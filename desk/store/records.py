@@ -1,31 +1,21 @@
-"""Results and states as the JSON that is stored."""
+"""A plant's state as stored JSON, and back."""
 
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from desk.json_values import jsonable
 from strategies.assets.plant import Plant, PlantState
 
 _FOREVER = 1e6  # stands for infinity, which JSON lacks
-
-
-def plain(value: Any) -> Any:
-    """Lists, numbers and text only, so that what is read back equals what was written."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def state_record(state: PlantState) -> dict[str, Any]:
     """Each unit's fields, by section and name. Only the first two sections are there when empty."""
     record = {
         section: {
-            name: plain({key: np.minimum(value, _FOREVER) for key, value in asdict(own).items()})
+            name: jsonable({key: np.minimum(value, _FOREVER) for key, value in asdict(own).items()})
             for name, own in states.items()
         }
         for section, states in vars(state).items()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from desk.api.documents import with_failures
 from desk.api.documents.money import total_record
 from desk.api.documents.orders import bid_record
-from desk.jobs.bidding.placing import SavedOrder
+from desk.jobs.bidding.saving import SavedOrder
 from desk.jobs.demo import build
 from desk.jobs.review.day import asset_days
 from desk.jobs.review.profit import profit_by, settled_days

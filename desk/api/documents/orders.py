@@ -10,7 +10,7 @@ import numpy as np
 from desk.api.documents.data import tree_sizes
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
-from desk.jobs.bidding.placing import SavedOrder
+from desk.jobs.bidding.saving import SavedOrder
 from desk.jobs.book.stored import stored_config
 from desk.jobs.review.explain import Recomputed, farm_forecast, is_computed, stored_profit
 from desk.reports.charts import FAN_PERCENTS

@@ -122,7 +122,8 @@ def _approval_alert(asset: str, auction: DeliveryDay, standing: Standing, gate: 
     command = f"desk approve --asset {shlex.quote(asset)} {flags} --version {newest.version}"
     return Alert(
         f"held:{newest.id}",
-        f"Version {newest.version} of {asset}'s bid for {day} is held. {newest.held} {meanwhile} {gate} "
+        f"Version {newest.version} of {asset}'s bid for {day} is held. {newest.approval_reason} "
+        f"{meanwhile} {gate} "
         f"To release it: {command}",
         causes=[no_bid_cause(asset, auction, standing)],
     )

@@ -16,7 +16,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
-from desk.jobs.operating.exposure import Exposure, unheld_capacity
+from desk.jobs.operating.exposure import Exposure, unavailable_live_reserve
 from desk.jobs.submitting.states import OrderState, order_states
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.standing import pauses, standings
@@ -223,7 +223,7 @@ def _way_to_close(desk: Workspace, exposure: Exposure, starts: list[int]) -> str
 def reserve_alerts(desk: Workspace, day: date) -> Iterator[Alert]:
     """Assets that have won reserve capacity which an outage makes unavailable."""
     for asset in (asset for asset in desk.config.assets.values() if asset.prequalified_mw):
-        grid, unavailable = unheld_capacity(desk, asset, day)
+        grid, unavailable = unavailable_live_reserve(desk, asset, day)
         broken = [
             f"{mw.max():g} MW of {product} for {describe_intervals(mw > 0, grid, desk.market.timezone)}"
             for product, mw in unavailable.items()

@@ -18,9 +18,9 @@ from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import utc
 from desk.jobs.bidding.bid import bid_asset
+from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_order
-from desk.jobs.bidding.placing import SavedOrder, save_version
-from desk.jobs.bidding.preparing import knowledge_for_bids
+from desk.jobs.bidding.saving import SavedOrder, save_version
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.exporting.outbox import Exported
 from desk.jobs.exporting.regulation import export_regulation

@@ -12,16 +12,17 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import USER_ERRORS, MissingDataError
-from desk.jobs.bidding.footing import footing_in
-from desk.jobs.bidding.making import make_order, prepare
-from desk.jobs.book.book import TradingDay
+from desk.jobs.bidding.building import build_order, prepare
+from desk.jobs.bidding.initial_conditions import initial_conditions
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.operating.projection import complete_output
-from desk.jobs.settling.accounts import compute_settlement
 from desk.jobs.settling.delivery import Delivered, outcome_of, simulated_delivery
+from desk.jobs.settling.settlement import compute_settlement
+from desk.json_values import jsonable
 from desk.store.knowledge import Knowledge
-from desk.store.records import plain, state_from, state_record
+from desk.store.records import state_from, state_record
 from strategies.assets.plant import Output, PlantState
 from strategies.scenarios.forecast.ridge import backtest_cache
 
@@ -82,10 +83,10 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
             notes.append(f"No order was made in {day.market}: {error}")
     delivered, operator = simulated_delivery(book, knowledge, state)
     ((_, account),) = compute_settlement([delivered], knowledge)
-    result: DayResult = {"account": plain(vars(replace(account, notes=notes + account.notes)))}
+    result: DayResult = {"account": jsonable(vars(replace(account, notes=notes + account.notes)))}
     if stretch.in_portfolio:
         imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
-        result["imbalance"] = plain([imbalance.mw, imbalance.sold_mw])
+        result["imbalance"] = jsonable([imbalance.mw, imbalance.sold_mw])
     if asset.has_state:
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {
@@ -107,8 +108,8 @@ def _with_bid(stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: Pl
     """
     at_gate = stretch.at_gates.setdefault(day.gate_closure, stretch.knowledge.at(day.gate_closure))
     projected = partial(_projected, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
-    footing = footing_in(book, day, stretch.knowledge, foreseen, projected)
-    order, _ = make_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)
+    footing = initial_conditions(book, day, stretch.knowledge, foreseen, projected)
+    order, _ = build_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)
     return book.with_order(order)
 
 

@@ -17,7 +17,7 @@ from desk.config.assets import Asset
 from desk.config.load import Config, parse_config
 from desk.config.plugins import find_strategy, source_files
 from desk.errors import UsageError
-from desk.jobs.bidding.footing import share_of_block_limits
+from desk.jobs.bidding.initial_conditions import share_of_block_limits
 from desk.store.knowledge import Knowledge
 from strategies.registry import STRATEGIES, baseline_strategy
 

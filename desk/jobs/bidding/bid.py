@@ -1,4 +1,4 @@
-"""Computing and storing orders."""
+"""The `bid` job: compute each asset's order for an auction, and save it as a new version."""
 
 import time
 from datetime import date
@@ -10,22 +10,28 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.intervals import utc
+from desk.jobs.bidding.building import (
+    BidInputs,
+    assets_for,
+    build_order,
+    knowledge_for_bids,
+    load_inputs,
+    read_supplied_tree,
+)
 from desk.jobs.bidding.fallback import stale_forecast
-from desk.jobs.bidding.footing import footing_record
-from desk.jobs.bidding.making import Prepared, make_order
-from desk.jobs.bidding.placing import SavedOrder, new_version, save_version
-from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
+from desk.jobs.bidding.initial_conditions import initial_record
+from desk.jobs.bidding.saving import SavedOrder, new_version, save_version
 from desk.jobs.inputs.series_keys import owner_name
+from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import pauses
-from desk.store.records import plain
 from desk.store.tables import OrderVersion
 from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
 
-def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any]]:
+def _series_seen(prepared: BidInputs, start: int, end: int) -> list[dict[str, Any]]:
     """For each series that the bid could read: how much of it was known, and the newest issue for the day."""
     seen = []
     for key in prepared.knowledge.series:
@@ -45,24 +51,24 @@ def _series_seen(prepared: Prepared, start: int, end: int) -> list[dict[str, Any
     return seen
 
 
-def compute_version(desk: Workspace, prepared: Prepared, strategy: str | None = None) -> OrderVersion:
-    """Solves, and returns the offer without storing it."""
+def compute_version(desk: Workspace, prepared: BidInputs, strategy: str | None = None) -> OrderVersion:
+    """Solve for the order, and return it as an unsaved version with its results and inputs."""
     asset, problem, day = prepared.asset, prepared.problem, prepared.day
     began = time.perf_counter()
-    order, told = make_order(prepared, asset.strategy_name(problem.rules, strategy))
+    order, details = build_order(prepared, asset.strategy_name(problem.rules, strategy))
     version = new_version(desk, asset, order)
     version.known_at, version.tree = utc(prepared.knowledge.moment), prepared.tree
-    version.result = plain(
-        told
+    version.result = jsonable(
+        details
         | {
             "solve_seconds": round(time.perf_counter() - began, 4),
             "expected": order.expected,
             "expected_gain": order.expected_gain,
-            "assumptions": list(dict.fromkeys(prepared.assumptions + told["assumptions"])),
+            "assumptions": list(dict.fromkeys(prepared.assumptions + details["assumptions"])),
             "policy": dict(order.policy),
         }
     )
-    version.inputs |= footing_record(prepared.footing) | {
+    version.inputs |= initial_record(prepared.initial) | {
         "time_limit_seconds": problem.settings.time_limit_seconds,
         "seed": problem.seed,
         "batch": prepared.knowledge.batch,
@@ -84,8 +90,9 @@ def bid_asset(
     only_if_curves_changed: bool = False,
     dry_run: bool = False,
 ) -> SavedOrder:
+    """Compute and save one asset's order. It is marked as a fallback if its forecast is stale."""
     delivery = desk.market.day(day, market)
-    prepared = prepare_now(desk, asset, delivery, knowledge, tree, time_limit)
+    prepared = load_inputs(desk, asset, delivery, knowledge, tree, time_limit)
     version = compute_version(desk, prepared, strategy)
     if prepared.tree is None and (reason := stale_forecast(desk.config, asset, delivery, knowledge)):
         version.origin, version.result = "fallback", version.result | {"fallback": reason}
@@ -115,15 +122,15 @@ def bid(
     if asset is None and desk.now().timestamp() < gate:
         with desk.store.reading() as session:
             paused = pauses(session)
-        assets = [one for one in assets if one.name not in paused]
+        assets = [member for member in assets if member.name not in paused]
     tree = read_supplied_tree(desk, scenarios, day, market)
     knowledge = knowledge_for_bids(desk, assets, day, market)
-    place = partial(
+    bid_one = partial(
         bid_asset, market=market, strategy=strategy, tree=tree, time_limit=time_limit, dry_run=dry_run
     )
     outcomes: Outcomes[SavedOrder] = Outcomes()
-    for done, one in enumerate(assets, 1):
-        with outcomes.attempt(one.name, day):
-            outcomes.done.append(place(desk, one, day, knowledge))
+    for done, member in enumerate(assets, 1):
+        with outcomes.attempt(member.name, day):
+            outcomes.done.append(bid_one(desk, member, day, knowledge))
         progress(done, len(assets))
     return outcomes

@@ -1,4 +1,4 @@
-"""A capacity order: the problem that the timetable and the history make, and its ladders."""
+"""Building an order for a reserve capacity auction, from the timetable and past prices."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import MissingDataError, MissingSeries
-from desk.jobs.bidding.footing import Footing
+from desk.jobs.bidding.initial_conditions import InitialConditions
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.history import clock_window
 from desk.jobs.inputs.price_forecasts import price_outlook
@@ -25,7 +25,7 @@ def capacity_order(
     day: DeliveryDay,
     knowledge: Knowledge,
     energy: BidProblem,
-    footing: Footing,
+    initial: InitialConditions,
     strategy: str,
 ) -> tuple[Order, dict[str, Any]]:
     """The asset's order in a capacity auction, and the notes that are stored with it."""
@@ -44,7 +44,7 @@ def capacity_order(
     problem = CapacityProblem(
         energy=energy,
         market=market,
-        won=footing.won,
+        won=initial.won,
         in_day_ahead=asset.is_in(energy.auction.name),
         later_capacity=tuple(
             _capacity_market(config, asset, auction_day, knowledge)
@@ -84,7 +84,7 @@ def _capacity_market(config: Config, asset: Asset, day: DeliveryDay, knowledge: 
 
 
 def _past_prices(config: Config, day: DeliveryDay, product: Product, knowledge: Knowledge) -> Floats:
-    """[day, period], each at the time of day at which the delivery day's period begins."""
+    """Past capacity prices as [day, period], sampled at the clock time at which each period begins."""
     window, index = clock_window(config.market, day, config.scenarios.history_days)
     firsts = [(period.start - day.grid.start) // day.grid.seconds for period in day.periods]
     return knowledge.values(SeriesKey(product.price_series), window)[index[:, firsts]]

@@ -1,4 +1,4 @@
-"""What a trader decides: to pause or resume an asset, and to approve or withdraw an offer."""
+"""A trader's decisions: pause or resume an asset, and approve or withdraw an order."""
 
 from datetime import date
 
@@ -6,7 +6,7 @@ from sqlmodel import Session
 
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
-from desk.jobs.bidding.placing import follow_with_manual_part
+from desk.jobs.bidding.saving import refresh_partial_manual_order
 from desk.store.orders.offers import announce_version, order_versions, version_in_force
 from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
@@ -20,12 +20,12 @@ def only_asset(desk: Workspace, asset: str | None) -> str:
     """The named asset, or the desk's only one."""
     assets = desk.config.select(asset)
     if len(assets) > 1:
-        raise UsageError(f"Name the asset with --asset: {first_few(one.name for one in assets)}.")
+        raise UsageError(f"Name the asset with --asset: {first_few(member.name for member in assets)}.")
     return assets[0].name
 
 
 def pause(desk: Workspace, asset: str, reason: str = "") -> Pause:
-    """No new bids or regulation offers. What is in force stays in force, since it may have been sent."""
+    """Stop an asset's new bids and regulation offers. Orders in force stay, since they may have been sent."""
     desk.config.asset(asset)
     with desk.store.writing() as session:
         paused = session.get(Pause, asset) or Pause(asset=asset, created_at=desk.now(), reason=reason)
@@ -35,7 +35,7 @@ def pause(desk: Workspace, asset: str, reason: str = "") -> Pause:
 
 
 def resume(desk: Workspace, asset: str) -> bool:
-    """False if it was not paused."""
+    """Lift an asset's pause and ask for a new bid. Returns False if it was not paused."""
     with desk.store.writing() as session:
         if (paused := session.get(Pause, asset)) is None:
             desk.config.asset(asset)
@@ -48,10 +48,10 @@ def resume(desk: Workspace, asset: str) -> bool:
 def approve(
     desk: Workspace, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
 ) -> OrderVersion:
-    """Puts a held version in force."""
+    """Put in force a version that awaits approval."""
     with desk.store.writing() as session:
         _require_open_gate(desk, day, market, "approved")
-        waiting = {one.version: one for one in standing_of(session, day, asset, market).waiting}
+        waiting = {status.version: status for status in standing_of(session, day, asset, market).waiting}
         numbers = ", ".join(map(str, waiting))
         if not waiting:
             raise DeskError(
@@ -64,54 +64,59 @@ def approve(
         order_version = session.get_one(OrderVersion, waiting[version or min(waiting)].id)
         session.add(Approval(offer_id=order_version.id, created_at=desk.now()))
         announce_version(session, order_version, desk.now())
-        follow_with_manual_part(session, desk, order_version)
+        refresh_partial_manual_order(session, desk, order_version)
         return order_version
 
 
 def withdraw(
     desk: Workspace, day: date, asset: str, version: int | None = None, market: str = DAY_AHEAD
 ) -> tuple[list[int], OrderVersion | None]:
-    """Withdraws one manual, held or cut version, or all manual ones, or else all held ones.
+    """Withdraw `version`, or by default all manual versions, or else all that await approval.
 
-    Returns their numbers, and the offer that is now in force.
+    Only a manual, reduced or unapproved version can be withdrawn. Returns the withdrawn numbers, and the
+    version now in force.
     """
     with desk.store.writing() as session:
         _require_open_gate(desk, day, market, "withdrawn")
         standing = standing_of(session, day, asset, market)
-        manual = [one for one in standing.versions if one.is_manual and not one.withdrawn]
+        manual = [status for status in standing.versions if status.is_manual and not status.withdrawn]
         chosen = manual or standing.waiting
         if version is not None:
-            cuts = [one for one in standing.versions if one.cut_from and not one.withdrawn]
-            chosen = [one for one in {*manual, *standing.waiting, *cuts} if one.version == version]
-            # The cuts of one order go together, and with that order.
-            originals = [one.cut_from or one.version for one in chosen]
-            chosen += [one for one in cuts if one.cut_from in originals and one.version != version]
+            cuts = [status for status in standing.versions if status.cut_from and not status.withdrawn]
+            chosen = [status for status in {*manual, *standing.waiting, *cuts} if status.version == version]
+            # Withdrawing an order, or a reduced version of it, withdraws all its reduced versions.
+            originals = [status.cut_from or status.version for status in chosen]
+            chosen += [
+                status for status in cuts if status.cut_from in originals and status.version != version
+            ]
         if not chosen:
             which = "" if version is None else f" with version {version}"
             raise DeskError(
                 f"{asset} has no manual curve or held bid{which} for {day}. "
                 f"See: desk offers {day_flags(day, market)}"
             )
-        session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in chosen)
+        session.add_all(Withdrawal(offer_id=status.id, created_at=desk.now()) for status in chosen)
         announce_version(session, session.get_one(OrderVersion, chosen[0].id), desk.now())
         _ask_for_a_bid(session, desk, asset)
-        return [one.version for one in chosen], version_in_force(session, day, asset, market)
+        return [status.version for status in chosen], version_in_force(session, day, asset, market)
 
 
 def withdraw_import(session: Session, desk: Workspace, asset: str, day: date, number: int) -> None:
-    """The manual versions that came of one file. An earlier file's are then in force again."""
+    """Withdraw the manual versions from import `number`, so that earlier ones are in force again."""
     versions = order_versions(session, day, asset, market=None)
     own = [
-        one for one in versions if one.inputs.get("import") == number and not session.get(Withdrawal, one.id)
+        version
+        for version in versions
+        if version.inputs.get("import") == number and not session.get(Withdrawal, version.id)
     ]
     if not own:
         return
-    if not all(one.paper for one in own):
+    if not all(version.paper for version in own):
         _require_open_gate(desk, day, own[0].market, "withdrawn")
-    session.add_all(Withdrawal(offer_id=one.id, created_at=desk.now()) for one in own)
+    session.add_all(Withdrawal(offer_id=version.id, created_at=desk.now()) for version in own)
     announce_version(session, own[0], desk.now())
     _ask_for_a_bid(session, desk, asset)
-    follow_with_manual_part(session, desk, own[0])
+    refresh_partial_manual_order(session, desk, own[0])
 
 
 def _ask_for_a_bid(session: Session, desk: Workspace, asset: str) -> None:

@@ -1,4 +1,4 @@
-"""Bids without a fresh forecast: from an older one, or as the asset's `fallback` key says."""
+"""Fallback bids: detect a stale forecast, and build the order that an asset's `fallback` key asks for."""
 
 from datetime import date, timedelta
 
@@ -9,8 +9,8 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import MissingDataError
 from desk.intervals import clock_minutes, same_clock
-from desk.jobs.bidding.placing import new_version
-from desk.jobs.bidding.room import room_in
+from desk.jobs.bidding.initial_conditions import load_headroom
+from desk.jobs.bidding.saving import new_version
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -33,7 +33,7 @@ def _issued_at(knowledge: Knowledge, key: SeriesKey, day: DeliveryDay) -> float:
 
 
 def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledge: Knowledge) -> str | None:
-    """Names the forecast that is too old for a live bid, if one is."""
+    """A message that names a forecast too old for a live bid, or None if all are fresh."""
     if knowledge.moment >= delivery.gate_closure:
         return None
     for unit in asset.plant.farms:
@@ -49,7 +49,7 @@ def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledg
 
 
 def fallback_order(desk: Workspace, asset: Asset, day: date, cause: str) -> OrderVersion | None:
-    """What the asset's `fallback` key says to offer day-ahead when no bid can be computed.
+    """The day-ahead order that the asset's `fallback` key asks for when no bid can be computed.
 
     The other auctions need none: without an order, the position stays as it is.
     """
@@ -57,18 +57,21 @@ def fallback_order(desk: Workspace, asset: Asset, day: date, cause: str) -> Orde
     if fallback is None:
         return None
     if isinstance(fallback, str):
-        earlier = _last_live_offer(desk, asset, day, cause)
-        curves, what = _on_the_same_clock(earlier, delivery), f"The curves of {earlier.day}"
+        earlier = _last_live_version(desk, asset, day, cause)
+        curves, what = _curves_by_clock_time(earlier, delivery), f"The curves of {earlier.day}"
     else:
         curves = [OfferCurve((delivery.rules.price_floor,), (fallback,))] * delivery.grid.count
         what = f"{fallback:g} MW at any price"
-    rules, room = delivery.rules, room_in(desk, asset, delivery)
-    if room.keeps_reserve and asset.plant.is_lone_store:  # any trade could use the energy that it owes
+    rules, headroom = delivery.rules, load_headroom(desk, asset, delivery)
+    if headroom.keeps_reserve and asset.plant.is_lone_store:  # any trade could use the energy that it owes
         curves, what = [OfferCurve((rules.price_floor,), (0.0,))] * delivery.grid.count, "No trade"
-    what += ", within the reserve that is kept back" * room.keeps_reserve
+    if headroom.keeps_reserve:
+        what += ", within the reserve that is kept back"
     curves = [
-        conforming_curve(one.prices, np.array(one.mw) - held, rules, low - held, high - held)
-        for one, held, low, high in zip(curves, room.held_mw, room.low_mw, room.high_mw, strict=True)
+        conforming_curve(curve.prices, np.array(curve.mw) - sold, rules, low - sold, high - sold)
+        for curve, sold, low, high in zip(
+            curves, headroom.position_mw, headroom.low_mw, headroom.high_mw, strict=True
+        )
     ]
     version = new_version(desk, asset, Order(delivery, tuple(curves)))
     version.origin, version.strategy = "fallback", asset.strategy_name(rules)
@@ -76,7 +79,7 @@ def fallback_order(desk: Workspace, asset: Asset, day: date, cause: str) -> Orde
     return version
 
 
-def _last_live_offer(desk: Workspace, asset: Asset, day: date, cause: str) -> OrderVersion:
+def _last_live_version(desk: Workspace, asset: Asset, day: date, cause: str) -> OrderVersion:
     with desk.store.reading() as session:
         for ago in range(1, _PREVIOUS_DAYS + 1):
             if (
@@ -86,6 +89,7 @@ def _last_live_offer(desk: Workspace, asset: Asset, day: date, cause: str) -> Or
     raise MissingDataError(f"{cause} The fallback found no live bid in the {_PREVIOUS_DAYS} days before.")
 
 
-def _on_the_same_clock(version: OrderVersion, day: DeliveryDay) -> list[OfferCurve]:
+def _curves_by_clock_time(version: OrderVersion, day: DeliveryDay) -> list[OfferCurve]:
+    """An earlier day's curves, matched to the intervals of `day` by clock time."""
     curves, timezone = curves_of(version), day.terms.calendar
     return [curves[k] for k in same_clock(grid_of(version), clock_minutes(day.grid, timezone), timezone)]

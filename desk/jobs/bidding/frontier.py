@@ -1,4 +1,4 @@
-"""Expected profit against CVaR, as the risk weight rises. Nothing is stored."""
+"""The efficient frontier: expected profit against CVaR as the risk weight rises. Nothing is stored."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from desk.errors import DeskError
-from desk.jobs.bidding.making import solve
-from desk.jobs.bidding.preparing import assets_for, knowledge_for_bids, prepare_now, read_supplied_tree
+from desk.jobs.bidding.building import assets_for, knowledge_for_bids, load_inputs, read_supplied_tree, solve
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.workspace import Workspace
 from strategies.expectation import risk_adjusted
@@ -18,6 +17,8 @@ from strategies.registry import WITHOUT_RISK
 
 @dataclass(frozen=True)
 class Frontier:
+    """One asset's bids at several risk weights."""
+
     asset: str
     strategy: str
     risk_level: float
@@ -36,6 +37,7 @@ def frontier(
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Outcomes[Frontier]:
+    """Solve each asset's bid at every risk weight."""
     delivery = desk.market.day(day, market)
     if delivery.auction.is_capacity:
         raise DeskError(f"A bid in {market} weighs no risk, so it has no frontier. Name an energy auction.")
@@ -45,10 +47,10 @@ def frontier(
         knowledge_for_bids(desk, assets, day, market),
     )
     outcomes: Outcomes[Frontier] = Outcomes()
-    for index, one in enumerate(assets):
-        with outcomes.attempt(one.name, day):
-            problem = prepare_now(desk, one, delivery, knowledge, tree, time_limit).problem
-            name = one.strategy_name(problem.rules, strategy)
+    for index, member in enumerate(assets):
+        with outcomes.attempt(member.name, day):
+            problem = load_inputs(desk, member, delivery, knowledge, tree, time_limit).problem
+            name = member.strategy_name(problem.rules, strategy)
             if name in WITHOUT_RISK:
                 raise DeskError(f"'{name}' is a baseline and weighs no risk. Name another with --strategy.")
             bids = {}
@@ -57,15 +59,19 @@ def frontier(
                     name, replace(problem, settings=replace(problem.settings, risk_weight=weight))
                 )
                 progress(index * len(weights) + len(bids), len(assets) * len(weights))
-            best = {weight: _best_for(weight, bids[weight], list(bids.values())) for weight in weights}
-            outcomes.done.append(Frontier(one.name, name, problem.settings.risk_level, best))
+            best = {weight: _best_bid(weight, bids[weight], list(bids.values())) for weight in weights}
+            outcomes.done.append(Frontier(member.name, name, problem.settings.risk_level, best))
     return outcomes
 
 
 def model_cvar(bid: Bid) -> float:
+    """The CVaR that the solver optimized, or else that of the bid's expectation."""
     return bid.expected.cvar if bid.model_cvar is None else bid.model_cvar
 
 
-def _best_for(weight: float, own: Bid, bids: list[Bid]) -> Bid:
-    """Any weight's plan is feasible for the others, so a solve that stopped early may borrow one."""
+def _best_bid(weight: float, own: Bid, bids: list[Bid]) -> Bid:
+    """The bid with the best mean-CVaR objective at `weight`.
+
+    Every bid is feasible at every weight, so another weight's may beat a solve that stopped early.
+    """
     return max([own, *bids], key=lambda bid: risk_adjusted(bid.objective, model_cvar(bid), weight))

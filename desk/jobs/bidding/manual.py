@@ -1,11 +1,16 @@
-"""A trader's own curves and blocks for a day. They stay in force over automatic bids, until withdrawn."""
+"""Manual orders: a trader's own curves and blocks, read from a file.
+
+They stay in force over automatic bids until they are withdrawn.
+"""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from zoneinfo import available_timezones
 
 import numpy as np
 
+from adapters.exchanges.orders import block_name
 from adapters.files.formats.curve_table import CurveRow, read_curve_rows
 from adapters.spreadsheet_text import as_text
 from desk.config.assets import Asset
@@ -13,21 +18,24 @@ from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
-from desk.jobs.bidding.manual_blocks import check_power, read_blocks
-from desk.jobs.bidding.placing import new_version
-from desk.jobs.bidding.room import room_in
+from desk.jobs.bidding.initial_conditions import load_headroom
+from desk.jobs.bidding.saving import new_version
 from desk.jobs.book.order import NOISE_MW, Order
 from desk.store.tables import OrderVersion
 from desk.workspace import Workspace
 from strategies.errors import InvalidInputError
 from strategies.market.auction import DAY_AHEAD
+from strategies.market.blocks import Block, check_blocks
 from strategies.market.curves import OfferCurve, check_curve
 
 
 def read_manual_order(
     desk: Workspace, path: Path, asset: str | None, timezone: str | None = None, market: str = DAY_AHEAD
 ) -> OrderVersion:
-    """Checked, not rounded, and ready for `save_version`. Intervals without a curve follow the bid."""
+    """Read and check a manual order, and return it as an unsaved version.
+
+    Nothing is rounded. Intervals without a curve follow the automatic bid.
+    """
     (owner,) = desk.config.trading_in(market, only_asset(desk, asset))
     if desk.market.auction(market).is_capacity:
         raise UsageError(f"{market} sells capacity, and takes no curves.")
@@ -50,13 +58,13 @@ def read_manual_order(
         _curve(by_start[start], owner, day) if start in by_start else nothing
         for start in grid.starts.tolist()
     ]
-    order = Order(day, tuple(curves), read_blocks([row for row in rows if row.block], owner, day, path.name))
-    check_power(order, _power_limits(owner, day), path.name)
+    order = Order(day, tuple(curves), _read_blocks([row for row in rows if row.block], owner, day, path.name))
+    _check_power(order, _power_limits(owner, day), path.name)
     version = new_version(desk, owner, order)
     version.inputs["file"] = path.name
     # Beside an automatic bid, a trader's blocks would sell the same energy twice.
     given = np.isin(grid.starts, list(by_start)) | bool(order.blocks)
-    notes = _beyond_the_room(desk, owner, order, given)
+    notes = _headroom_warnings(desk, owner, order, given)
     if not given.all():
         version.inputs["own_intervals"] = np.flatnonzero(given).tolist()
         rest = describe_intervals(~given, grid, day.terms.timezone)
@@ -65,22 +73,24 @@ def read_manual_order(
     return version
 
 
-def _beyond_the_room(desk: Workspace, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
-    """Only a warning: a trader may mean to mend it in a later market."""
+def _headroom_warnings(desk: Workspace, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
+    """Warn where the order exceeds the headroom. It is no error, since a later market can correct it."""
     try:
-        room = room_in(desk, asset, order.day)
+        headroom = load_headroom(desk, asset, order.day)
     except MissingDataError as error:
         return [f"The order is not checked against the position. {error}"]
-    least, most = room.held_mw + order.ends_mw.T
-    if not (beyond := given & ((least < room.low_mw - NOISE_MW) | (most > room.high_mw + NOISE_MW))).any():
+    least, most = headroom.position_mw + order.ends_mw.T
+    if not (
+        beyond := given & ((least < headroom.low_mw - NOISE_MW) | (most > headroom.high_mw + NOISE_MW))
+    ).any():
         return []
     when = describe_intervals(beyond, order.day.grid, order.day.terms.timezone)
-    beside = "the reserve that is kept back" if room.keeps_reserve else "what is sold already"
+    beside = "the reserve that is kept back" if headroom.keeps_reserve else "what is sold already"
     return [f"For {when}, the plant cannot deliver all that this order may trade, beside {beside}."]
 
 
 def _own_rows(desk: Workspace, asset: Asset, rows: list[CurveRow], path: Path) -> list[CurveRow]:
-    """A portfolio's order is the asset's own only if the asset is alone in it."""
+    """The file's rows for this asset. Its portfolio's rows count only if it is the sole member."""
     names = [asset.name, asset.portfolio] if len(desk.config.members(asset.portfolio)) == 1 else [asset.name]
     if own := [row for row in rows if row.owner in (None, *names, *map(as_text, names))]:
         return own
@@ -98,6 +108,7 @@ def _power_limits(asset: Asset, day: DeliveryDay) -> tuple[float, float]:
 
 
 def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
+    """One interval's offer curve from its rows, checked against the plant's and the auction's limits."""
     floor, (low, high) = day.terms.price_floor, _power_limits(asset, day)
     for row in rows:
         if not low <= row.mw <= high:
@@ -112,3 +123,68 @@ def _curve(rows: list[CurveRow], asset: Asset, day: DeliveryDay) -> OfferCurve:
         label = day.labels[(rows[0].start - day.grid.start) // day.grid.seconds]
         raise DeskError(f"{rows[0].place}, the curve for {label}: {error}") from None
     return curve
+
+
+def _read_blocks(rows: Sequence[CurveRow], asset: Asset, day: DeliveryDay, file: str) -> tuple[Block, ...]:
+    """The blocks in a file's rows, checked against the auction's limits."""
+
+    def own(name: str | None) -> str | None:
+        prefix = block_name(asset.name, "")  # as an export writes it
+        return name and name.removeprefix(prefix if name.startswith(prefix) else as_text(prefix))
+
+    by_name = defaultdict(list)
+    for row in rows:
+        by_name[str(own(row.block))].append(row)
+    blocks = tuple(
+        Block(
+            name=name,
+            price=_block_price(found),
+            mw=_block_mw(found, day),
+            group=own(found[0].group),
+            parent=own(found[0].parent),
+        )
+        for name, found in by_name.items()
+    )
+    try:
+        check_blocks(blocks, day.rules, day.grid.count)
+    except InvalidInputError as error:
+        raise DeskError(f"{file}: {error}") from None
+    return blocks
+
+
+def _block_price(rows: Sequence[CurveRow]) -> float:
+    first = rows[0]
+    if first.price is None:
+        raise DeskError(f"{first.place}: a block needs a limit. Add a column named price.")
+    for row in rows:
+        if (row.price, row.group, row.parent) != (first.price, first.group, first.parent):
+            raise DeskError(
+                f"{row.place}: block '{row.block}' has another price, group or parent than in its first row."
+            )
+    return first.price
+
+
+def _block_mw(rows: Sequence[CurveRow], day: DeliveryDay) -> tuple[float, ...]:
+    grid, mw = day.grid, np.full(day.grid.count, np.nan)
+    for row in rows:
+        end = row.start + grid.seconds if row.end is None else row.end
+        if not row.start < end <= grid.end or (end - grid.start) % grid.seconds:
+            raise DeskError(
+                f"{row.place} does not end with one of the {grid.minutes}-minute intervals of {day.date}."
+            )
+        covered = (grid.starts >= row.start) & (grid.starts < end)
+        if not np.isnan(mw[covered]).all():
+            raise DeskError(f"{row.place}: block '{row.block}' covers an interval twice.")
+        mw[covered] = row.mw
+    return tuple(np.nan_to_num(mw).tolist())
+
+
+def _check_power(order: Order, limits: tuple[float, float], file: str) -> None:
+    """Refuse an order of which the auction could accept more than the plant can trade."""
+    for sign, ends, limit in zip((-1, 1), order.ends_mw.T, limits, strict=True):
+        if (most := sign * ends).max() > sign * limit + NOISE_MW:
+            raise DeskError(
+                f"{file}: its curves and blocks can come to {sign * most.max():g} MW at "
+                f"{order.day.labels[most.argmax()]}, and the limit is {limit:g}. "
+                "Make them smaller, or put blocks that exclude each other in one group."
+            )

@@ -1,10 +1,10 @@
-"""The tree that a bid would use."""
+"""The `scenarios` job: the scenario tree that each asset's bid would use."""
 
 from dataclasses import dataclass
 from datetime import date
 
 from desk.errors import UsageError
-from desk.jobs.bidding.preparing import knowledge_for_bids
+from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.trees import full_tree, tree_for_day
 from desk.outcomes import Outcomes
@@ -15,6 +15,8 @@ from strategies.scenarios.tree import ScenarioTree
 
 @dataclass(frozen=True)
 class AssetTree:
+    """One asset's scenario tree, and whether the user supplied it."""
+
     asset: str
     tree: ScenarioTree
     supplied: bool
@@ -30,17 +32,19 @@ def scenario_trees(
     assets = config.trading_in(market, asset)
     knowledge = knowledge_for_bids(desk, assets, day, market)
     outcomes: Outcomes[AssetTree] = Outcomes()
-    for one in assets:
-        with outcomes.attempt(one.name, day):
-            content = knowledge.tree(one.name, delivery.grid.start) if delivery.auction.is_day_ahead else None
+    for member in assets:
+        with outcomes.attempt(member.name, day):
+            content = (
+                knowledge.tree(member.name, delivery.grid.start) if delivery.auction.is_day_ahead else None
+            )
             supplied = tree_for_day(content, delivery) if content else None
             sampled = not (supplied and supplied.production)
-            forecasts = gather_forecasts(config, one, delivery, knowledge, required=sampled)
-            tree, assumptions = full_tree(config, one, delivery, knowledge, supplied, forecasts)
+            forecasts = gather_forecasts(config, member, delivery, knowledge, required=sampled)
+            tree, assumptions = full_tree(config, member, delivery, knowledge, supplied, forecasts)
             assumptions += tuple(forecasts.assumptions) if sampled else ()
-            if one.is_farm and not supplied:
+            if member.is_farm and not supplied:
                 assumptions += (
                     "Unless this tree is supplied, a farm bids from its quantiles and past prices.",
                 )
-            outcomes.done.append(AssetTree(one.name, tree, supplied is not None, assumptions))
+            outcomes.done.append(AssetTree(member.name, tree, supplied is not None, assumptions))
     return outcomes

@@ -1,4 +1,4 @@
-"""What an auction takes of an order at given prices, and what it pays as bid."""
+"""Order acceptance: the MW that an auction accepts at given prices, and pay-as-bid prices."""
 
 import zlib
 
@@ -17,7 +17,7 @@ from strategies.market.curves import accepted_mw
 
 
 def inferred_mw(config: Config, asset: Asset, order: Order, product: Product, prices: Floats) -> Floats:
-    """On the order's own intervals. One without a price has no trade."""
+    """The MW accepted at these prices, on the order's own intervals. Zero where there is no price."""
     day, missing = order.day, np.isnan(prices)
     if day.auction.is_capacity:
         return ladder_mw(order, product, prices)
@@ -34,7 +34,10 @@ def inferred_mw(config: Config, asset: Asset, order: Order, product: Product, pr
 
 
 def _rejected_families(config: Config, asset: Asset, order: Order) -> set[str]:
-    """The auction may reject a block in the money. On paper a share is, and no other takes its place."""
+    """The blocks that a paper order loses to paradoxical rejection, with their children.
+
+    A seeded draw rejects `rejected_block_share` of them, and no other block of the group takes their place.
+    """
     share = order.day.terms.rejected_block_share
     if not (order.paper and share):
         return set()
@@ -46,12 +49,13 @@ def _rejected_families(config: Config, asset: Asset, order: Order) -> set[str]:
         for block in order.blocks
         if block.parent is None and draws.setdefault(block.group or block.name, random.random()) < share
     }
-    while orphans := {one.name for one in order.blocks if one.parent in rejected} - rejected:
+    while orphans := {block.name for block in order.blocks if block.parent in rejected} - rejected:
         rejected |= orphans
     return rejected
 
 
 def most_won_mw(order: Order, product: Product) -> Floats:
+    """The capacity that the order wins if every step is accepted."""
     return ladder_mw(order, product, np.full(order.day.grid.count, np.inf))
 
 
@@ -71,9 +75,10 @@ def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
 def asked_prices(
     day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: TimeAxis
 ) -> Floats:
-    """As bid, an award earns its own price, never the marginal one."""
+    """The pay-as-bid price of each interval's award, from the order's own steps."""
     prices = np.where(mw == 0, 0.0, np.nan)
-    for ladder in order.ladders if order else ():
+    ladders = order.ladders if order else ()
+    for ladder in ladders:
         if ladder.product == product.name:
             period = day.periods[ladder.period]
             for k in np.flatnonzero((grid.starts >= period.start) & (grid.starts < period.end)):

@@ -1,4 +1,4 @@
-"""What an asset offers in one auction for one day."""
+"""Orders: what an asset offers in one auction for one day, or in the balancing market."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -18,6 +18,8 @@ NOISE_MW = 1e-6
 
 @dataclass(frozen=True)
 class Order:
+    """An asset's curves, blocks or capacity bids for one auction. It is stored as an `OrderVersion`."""
+
     day: DeliveryDay  # as its auction sees it
     curves: tuple[OfferCurve, ...] = ()  # as sent: in a later auction, the change in the position
     blocks: tuple[Block, ...] = ()
@@ -50,7 +52,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Cut:
-    """What is left of an order whose blocks the exchange refused, by the blocks' names."""
+    """A reduction of an order whose blocks the exchange refused. Blocks are given by name."""
 
     kept: Collection[str] = ()
     ungrouped: Collection[str] = ()  # those of the kept blocks that leave their group
@@ -74,7 +76,7 @@ class Cut:
 
 @dataclass(frozen=True)
 class RegulationOrder:
-    """The balancing market takes an order for each interval, at a gate of its own."""
+    """A regulation offer for one interval, which has a gate of its own."""
 
     start: int
     minutes: int

@@ -1,4 +1,4 @@
-"""The sum of an asset's trades for a day, with the capacity that it must hold back."""
+"""The position: the sum of an asset's trades for a day, and the reserve capacity that it has sold."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from strategies.market.ladders import Obligation
 
 @dataclass(frozen=True)
 class Gap:
-    """Where an order has no result: not yet, or because the auction was cancelled."""
+    """The intervals in which an order has no result: not yet, or because the auction was cancelled."""
 
     order: Order
     product: Product
@@ -26,12 +26,13 @@ class Gap:
     def fact(self) -> str:
         day = self.order.day
         when = describe_intervals(self.intervals, day.grid, day.terms.timezone)
-        return f"There is no {self.product.price_series}" + f" for {when}" * (not self.intervals.all())
+        fact = f"There is no {self.product.price_series}"
+        return fact if self.intervals.all() else f"{fact} for {when}"
 
 
 def gaps_of(order: Order, results: dict[Product, Trades | None]) -> list[Gap]:
-    """Reported awards list only what was won, so they answer for both directions."""
-    if any(one and one.reported for one in results.values()):
+    """The order's gaps. Reported awards list only what was won, so any report closes all gaps."""
+    if any(result and result.reported for result in results.values()):
         return []
     gaps = []
     for product, trades in results.items():
@@ -43,39 +44,45 @@ def gaps_of(order: Order, results: dict[Product, Trades | None]) -> list[Gap]:
 
 @dataclass(frozen=True)
 class Position:
+    """An asset's trades for a day in every market, and the orders that still lack a result."""
+
     grid: TimeAxis  # of its trades
     trades: tuple[Trades, ...] = ()
     gaps: tuple[Gap, ...] = ()
 
     @property
     def energy(self) -> list[Trades]:
-        return [one for one in self.trades if not one.is_capacity]
+        return [trades for trades in self.trades if not trades.is_capacity]
 
     @property
     def is_reported(self) -> bool:
-        return any(one.reported for one in self.trades)
+        return any(trades.reported for trades in self.trades)
 
     def sold_mw(self, grid: TimeAxis | None = None) -> Floats:
-        total = sum((one.mw for one in self.energy), np.zeros(self.grid.count))
+        """Net MW sold in all energy markets."""
+        total = sum((trades.mw for trades in self.energy), np.zeros(self.grid.count))
         return np.round(resampled(total, self.grid, grid or self.grid), 9) + 0.0
 
     def cash(self, grid: TimeAxis) -> float:
-        """From the energy traded within `grid`, after fees."""
-        total = sum((one.cash_per_hour - one.fees_per_hour for one in self.energy), np.zeros(self.grid.count))
+        """The revenue of the energy traded within `grid`, after fees."""
+        total = sum(
+            (trades.cash_per_hour - trades.fees_per_hour for trades in self.energy), np.zeros(self.grid.count)
+        )
         return float(resampled(total, self.grid, grid).sum()) * grid.hours
 
     def obligations(self, grid: TimeAxis, *, at_worst: bool = False) -> tuple[Obligation, ...]:
-        """`at_worst`, all that was offered and has no result counts as won."""
+        """The reserve capacity won. With `at_worst`, all that was offered and has no result counts as won."""
         won = [
-            Obligation(one.auction, one.product, resampled(one.mw, self.grid, grid, np.max))
-            for one in self.trades
-            if one.is_capacity and one.auction and one.product
+            Obligation(trades.auction, trades.product, resampled(trades.mw, self.grid, grid, np.max))
+            for trades in self.trades
+            if trades.is_capacity and trades.auction and trades.product
         ]
-        for gap in self.gaps if at_worst else ():
-            if (day := gap.order.day).auction.is_capacity:
+        for gap in self.gaps:
+            day = gap.order.day
+            if at_worst and day.auction.is_capacity:
                 mw = most_won_mw(gap.order, gap.product) * gap.intervals
                 won.append(Obligation(day.auction, gap.product, resampled(mw, day.grid, grid, np.max)))
-        return tuple(one for one in won if one.mw.any())
+        return tuple(obligation for obligation in won if obligation.mw.any())
 
     def after_links(self, order: Order) -> Order:
         """A capacity order without the MW that a linked auction has taken, or may yet take."""

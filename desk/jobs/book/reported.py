@@ -1,4 +1,7 @@
-"""What the exchange or the operator reports: real money moved, however late a bid was stored."""
+"""Checks for results that the exchange or the system operator reported.
+
+A reported result is real money, however late the bid was stored.
+"""
 
 from datetime import date
 
@@ -15,6 +18,7 @@ from desk.store.knowledge import Knowledge, SeriesKey
 
 
 def has_result(asset: Asset, auction: DeliveryDay, knowledge: Knowledge) -> bool:
+    """Whether the asset's result in this auction was reported."""
     grid = auction.grid
     return any(
         len(knowledge.rows(SeriesKey(product.sold_series, asset.name), grid.start, grid.end).starts)
@@ -34,18 +38,22 @@ def was_activated(asset: Asset, grid: TimeAxis, knowledge: Knowledge) -> bool:
 
 
 def require_known_markets(market: Market, asset: Asset, day: date, knowledge: Knowledge) -> None:
-    """The position walks the timetable, so it would pass over money from any other auction."""
+    """Refuse a result in an auction that the timetable lacks, since the position would miss its money."""
     grid = market.day(day).grid
     products = [product for auction in market.timetable(day) for product in auction.auction.products]
-    reported = {one.market for one in knowledge.trades_in(asset.name, None, grid)} | {
+    reported = {trade.market for trade in knowledge.trades_in(asset.name, None, grid)} | {
         key.name
         for key in knowledge.series
         if key.asset == asset.name and is_sold(key.name) and np.nan_to_num(knowledge.parts(key, grid)).any()
     }
-    known = {CONTINUOUS, *(one.name for one in products), *(one.sold_series for one in products)}
+    known = {
+        CONTINUOUS,
+        *(product.name for product in products),
+        *(product.sold_series for product in products),
+    }
     if unknown := sorted(reported - known):
         name = unknown[0].removesuffix("-sold").removesuffix("-up").removesuffix("-down")
-        restore = f", or restore [market.auctions.{name}] in desk.toml" * (name not in market.auctions)
+        restore = "" if name in market.auctions else f", or restore [market.auctions.{name}] in desk.toml"
         raise DeskError(
             f"{asset.name} has a result in '{name}', which the timetable of {day} lacks. "
             f"Take that import back with `desk undo` and import it as continuous trades{restore}."

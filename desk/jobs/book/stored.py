@@ -1,4 +1,4 @@
-"""What the jobs read from the store: knowledge for some days, and an asset's book."""
+"""Loading from the store: the known data for some days, stored orders, and an asset's trading day."""
 
 import math
 from collections.abc import Collection
@@ -14,9 +14,9 @@ from desk.config.load import Config, parse_config, with_midnight_days
 from desk.config.zones import MIDNIGHT_DAYS
 from desk.errors import DeskError
 from desk.intervals import TimeAxis
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades, has_result, was_activated
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.history import days_read, history_start, with_long_history
 from desk.jobs.inputs.levels import readings_on
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
@@ -41,7 +41,10 @@ from strategies.market.curves import OfferCurve
 
 
 def reach_end(config: Config, last: date) -> int:
-    """The end of what jobs for the day `last` read: a look past midnight, and how a negative run goes on."""
+    """The end of the data that jobs up to day `last` need.
+
+    The terminal value depends on the next day, and support on how long negative prices go on.
+    """
     ahead = max([1, *(asset.plant.reach_days[1] for asset in config.assets.values())])
     end = config.market.day(last).grid.end
     return max(config.market.day(last + timedelta(days=ahead)).grid.end, end + RUN_REACH_SECONDS)
@@ -69,6 +72,7 @@ def knowledge_for(
 
 
 def stored_config(version: OrderVersion) -> Config:
+    """The settings stored with a version, with the defaults of the release that wrote it."""
     document = version.inputs["config"]
     if "held_mw" not in version.inputs and document["market"].get("zone") in MIDNIGHT_DAYS:
         kept = with_midnight_days(document, version.day)  # release 1.0.0 had another calendar there
@@ -81,7 +85,7 @@ def stored_config(version: OrderVersion) -> Config:
 
 
 def day_of(config: Config, version: OrderVersion) -> DeliveryDay:
-    """An order keeps its intervals and periods, even if desk.toml has changed since."""
+    """The version's delivery day, with the intervals and periods it had even if desk.toml has changed."""
     day = config.market.day(version.day, version.market).on(grid_of(version))
     if not version.ladders or version.inputs["config"]["market"] == config.document["market"]:
         return day
@@ -90,6 +94,7 @@ def day_of(config: Config, version: OrderVersion) -> DeliveryDay:
 
 
 def order_of(config: Config, version: OrderVersion) -> Order:
+    """The order that a stored version holds."""
     if version.market not in config.market.auctions:
         raise DeskError(
             f"{version.asset} has an order in '{version.market}' for {version.day}, which the timetable "
@@ -114,9 +119,10 @@ def order_of(config: Config, version: OrderVersion) -> Order:
 def _order_in_auction(
     session: Session, config: Config, asset: Asset, version: OrderVersion, knowledge: Knowledge
 ) -> Order:
-    """The order in force or, once its auction has closed, what the desk's exchange got of the asset's orders.
+    """The order in force or, once its auction has closed, the parts that reached the exchange.
 
-    The exchange's own result makes that needless, and a desk that sends files has no record to go by.
+    The record of submissions is not needed if the exchange reported a result, and does not exist on a desk
+    that sends files.
     """
     order = order_of(config, version)
     day = order.day
@@ -142,6 +148,7 @@ def _order_in_auction(
 def _order_from_parts(
     session: Session, config: Config, version: OrderVersion, parts: list[SentPart]
 ) -> Order:
+    """The order made of the curves and blocks that the exchange had, with a remark that says so."""
     order = order_of(config, version)
     day = order.day
     idle = (OfferCurve((day.rules.price_floor,), (0.0,)),) * day.grid.count
@@ -179,16 +186,16 @@ def book_of(
     live: bool = False,
     what_if: bool = False,
 ) -> TradingDay:
-    """Real money never rests on a paper order, so a live book has none.
+    """Load an asset's trading day.
 
-    A paper order whose result the exchange reports stays, for what it expected. `live` asks for such a book,
-    and `what_if` for one in which paper orders count beside all that is real.
+    Real money never rests on a paper order, so a live day leaves those out, unless the exchange reported a
+    result for one. `live` forces a live day. `what_if` counts paper orders beside all that is real.
     """
     versions = versions_in_force(session, day, asset.name)
     orders = [_order_in_auction(session, config, asset, version, knowledge) for version in versions]
     orders.sort(key=lambda order: order.day.gate_closure)
     book = TradingDay.empty(config, asset, day)
-    live = live or any(not one.paper for one in orders)
+    live = live or any(not order.paper for order in orders)
     if not live and has_reported_trades(config.market, asset, day, knowledge):
         live = not any(_is_rehearsal(session, order, asset, knowledge) for order in orders)
     live = live or (not orders and was_activated(asset, book.day.grid, knowledge))
@@ -209,13 +216,13 @@ def _regulation_orders(
     stored = regulation_in_force(session, grid.start, grid.end, asset.name, paper=not live).values()
     answered = answered_starts(session, grid.start, grid.end) if stored and live else set()
     return tuple(
-        RegulationOrder(one.start, one.minutes, regulation_offer_of(one), one.start in answered)
-        for one in stored
+        RegulationOrder(row.start, row.minutes, regulation_offer_of(row), row.start in answered)
+        for row in stored
     )
 
 
 def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowledge) -> bool:
-    """A day that rests on a paper day-ahead bid stays on paper, with the trades that were added to it.
+    """Whether this is a paper day-ahead bid that keeps its whole day on paper, imported trades included.
 
     Under `desk run` such a bid only marks a missed gate, and the day's other trades are real.
     """
@@ -223,11 +230,14 @@ def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowl
         return False
     schedule = session.get(Schedule, 1)
     is_by_hand = schedule is None or order.day.gate_closure <= schedule.first_run_at
-    return is_by_hand and not _was_booked_before(session, session.get_one(OrderVersion, order.offer_id))
+    return is_by_hand and not _was_settled_live_before(session, session.get_one(OrderVersion, order.offer_id))
 
 
-def _was_booked_before(session: Session, version: OrderVersion) -> bool:
-    """As real money and with no bid. A bid made after that is only a look."""
+def _was_settled_live_before(session: Session, version: OrderVersion) -> bool:
+    """Whether the day was settled live, without a bid, before this version was made.
+
+    A paper bid made after that must not turn the day's real money into paper.
+    """
     earlier = select(Settlement).where(
         Settlement.day == version.day,
         Settlement.asset == version.asset,
@@ -240,7 +250,7 @@ def _was_booked_before(session: Session, version: OrderVersion) -> bool:
 def traded_book(
     session: Session, config: Config, asset: Asset, day: date, knowledge: Knowledge
 ) -> TradingDay:
-    """Of a day with an order or a trade."""
+    """Load an asset's trading day, and raise if it has neither an order nor a trade."""
     book = book_of(session, config, asset, day, knowledge)
     if book.orders or not book.paper:
         return book

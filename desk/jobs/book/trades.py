@@ -1,4 +1,4 @@
-"""What an auction made of an order: as the exchange reports it, or inferred from the published price."""
+"""Trades in one product: as the exchange reports them, or inferred from the order and the price."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ CONTINUOUS, BALANCING = "continuous", "balancing"
 
 @dataclass(frozen=True, kw_only=True)
 class Trades:
-    """All of one product on one day. Arrays are [interval] of the day's settlement grid."""
+    """All trades in one product on one day. Arrays are [interval] of the day's settlement grid."""
 
     market: str
     mw: Floats  # net; selling is positive
@@ -39,9 +39,9 @@ class Trades:
     def is_capacity(self) -> bool:
         return self.auction is not None and self.auction.is_capacity
 
-    def paid_per_hour(self, unheld_mw: Mapping[str, Floats]) -> Floats:
-        """Capacity that was not held is not paid."""
-        missing = unheld_mw.get(self.product.name, 0.0) if self.product else 0.0
+    def paid_per_hour(self, unavailable_mw: Mapping[str, Floats]) -> Floats:
+        """The cash per hour, less the share of reserve capacity that was unavailable."""
+        missing = unavailable_mw.get(self.product.name, 0.0) if self.product else 0.0
         return self.cash_per_hour * (1 - missing / np.where(self.mw == 0, 1.0, self.mw))
 
 
@@ -70,9 +70,12 @@ def auction_trades(
     knowledge: Knowledge,
     grid: TimeAxis,
 ) -> Trades | None:
-    """None where there is no result. The exchange's own figures win over those that the order implies."""
+    """The asset's trades in one product of an auction, or None if there is no result.
+
+    The exchange's own figures take precedence over those inferred from the order.
+    """
     if rows := knowledge.trades_in(asset.name, product.name, grid):
-        return _as_listed(rows, day, product, grid)
+        return _trades_from_rows(rows, day, product, grid)
     auction, covered = day.auction, day.grid.refined(min(grid.minutes, day.grid.minutes))
     sold = knowledge.values(SeriesKey(product.sold_series, asset.name), covered)
     prices, unpriced = knowledge.values(SeriesKey(product.price_series), covered), np.zeros(1, bool)
@@ -110,7 +113,9 @@ def _fee_per_mwh(day: DeliveryDay) -> float:
     return 0.0 if day.auction.is_capacity else day.terms.trade_fee_per_mwh
 
 
-def _as_listed(rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, grid: TimeAxis) -> Trades:
+def _trades_from_rows(
+    rows: Sequence[StoredTrade], day: DeliveryDay, product: Product, grid: TimeAxis
+) -> Trades:
     arrays = listed_trades(rows, grid, _fee_per_mwh(day))
     if day.auction.is_capacity:  # some lists call downward capacity a purchase, and it is paid all the same
         arrays |= {key: arrays[key] * np.sign(arrays["mw"]) for key in ("mw", "cash_per_hour")}

@@ -14,7 +14,7 @@ from desk.errors import DeskError, DeskWarning
 from desk.examples import data_folder
 from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.placing import SavedOrder
+from desk.jobs.bidding.saving import SavedOrder
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.inputs.series_keys import owner_name, unit_key

@@ -18,8 +18,8 @@ from strategies.assets.conditions import Conditions, History
 from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role, SeriesSpec, Unit
 
 
-def _quoted(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
-    """A quote holds until the next one, over weekends and up to a month."""
+def _forward_fill(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
+    """A quoted price, carried forward over gaps for up to `QUOTE_HOLDS_DAYS`."""
     values = knowledge.values(key, grid)
     if np.isnan(values).any():
         rows = knowledge.rows(key, grid.start - 86_400 * QUOTE_HOLDS_DAYS, grid.end)
@@ -29,7 +29,10 @@ def _quoted(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
 
 
 def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
-    """Full capacity wherever nothing is said. A steered unit holds one output, so its lowest part counts."""
+    """The unit's available capacity in each interval; full where no outage is known.
+
+    Within an interval a farm has the mean, and a dispatchable unit, which keeps one output, the lowest.
+    """
     rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
     most = most_mw(unit)
     if not len(rows.starts):
@@ -42,6 +45,7 @@ def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge:
 def conditions_on(
     market: Market, asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
 ) -> Conditions:
+    """The plant's conditions on `grid`. Raises if a series that a unit needs has gaps."""
     availability = {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
@@ -53,7 +57,7 @@ def conditions_on(
             return None
         series = spec.name
         values = first_known(
-            *(_quoted(knowledge, SeriesKey(series, owner), grid) for owner in (asset.name, ""))
+            *(_forward_fill(knowledge, SeriesKey(series, owner), grid) for owner in (asset.name, ""))
         )
         advice = f"Import it with: desk import FILE --series {series}"
         require_known(day, {Needed(series, asset.name): values}, advice)
@@ -94,7 +98,7 @@ def _own_series(
             continue
         key = unit_key(spec.name, asset, name, spec.part)
         series[spec.label] = (
-            _quoted(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)
+            _forward_fill(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)
         )
         if (
             history

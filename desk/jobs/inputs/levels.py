@@ -25,7 +25,7 @@ class Trajectory:
     readings: Readings
 
     def state_after(self, state: PlantState, output: Output, count: int | None = None) -> PlantState:
-        """From `state` at the grid's start to the end of its first `count` intervals, by default all."""
+        """The state after the first `count` intervals, by default all, given `state` at the grid's start."""
         end = (self.grid.count if count is None else count) * self.grid.seconds
         states = {}
         for name, unit in self.plant.dispatchable.items():
@@ -46,7 +46,7 @@ class Trajectory:
         return sorted(found)
 
     def _simulate(self, unit: Unit, state: State, flows: Flows, start: int, end: int) -> State:
-        """From one moment to another, either of which may lie within an interval."""
+        """The unit's state at `end`, given that at `start`. Either may lie within an interval."""
         length = self.grid.seconds
         while start < end:
             interval, past = divmod(start, length)

@@ -1,4 +1,4 @@
-"""From what is known to the problem that a strategy solves. Live bids and back-tests both come here."""
+"""Assembling a strategy's `BidProblem` from the known data, for live bids and back-tests alike."""
 
 from dataclasses import replace
 
@@ -36,7 +36,9 @@ def bid_problem(
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
     assumptions += stale_price_warnings(asset, day, knowledge, own_tree=tree is None)
     history = (
-        price_history(config, day, knowledge) if tree else _prices(config, asset, day, knowledge, forecasts)
+        price_history(config, day, knowledge)
+        if tree
+        else _price_history_with_forecast(config, asset, day, knowledge, forecasts)
     )
     paths = history.outlook.paths if history.outlook else None
     if not asset.is_farm:
@@ -64,10 +66,10 @@ def bid_problem(
     return problem, assumptions
 
 
-def _prices(
+def _price_history_with_forecast(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, forecasts: Forecasts
 ) -> PriceHistory:
-    """A lone farm can bid with no prices to go by, and then gets no outlook."""
+    """Past prices with the day's price forecast. A lone farm may go without the forecast."""
     if not asset.is_farm:
         return history_with_outlook(config, day, knowledge, forecasts)
     history = price_history(config, day, knowledge)

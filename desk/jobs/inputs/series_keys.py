@@ -1,4 +1,4 @@
-"""Which stored series a name and an `--asset` mean."""
+"""Keys of stored series: from a unit's declarations, or from a user's series name and `--asset`."""
 
 from adapters.series import (
     COMMODITY_SERIES,
@@ -44,12 +44,12 @@ def meter_keys(asset: Asset) -> dict[str, SeriesKey]:
 
 
 def owner_name(key: SeriesKey) -> str:
-    """As `--asset` takes it."""
+    """The series' owner as `--asset` takes it: ASSET or ASSET/UNIT."""
     return f"{key.asset}/{key.unit}" if key.unit else key.asset
 
 
 def find_owner(config: Config, owner: str) -> tuple[Asset, str | None]:
-    """`owner` is an asset, or ASSET/UNIT for one unit of a virtual power plant."""
+    """The asset and unit that `owner` names: ASSET, or ASSET/UNIT in a virtual power plant."""
     if owner not in config.assets:
         for asset in config.assets.values():
             for separator in "/.":
@@ -91,8 +91,10 @@ def name_in_market(market: Market, name: str, chosen: str | None) -> str:
     if chosen is None:
         return name
     products = [product for auction in market.auctions.values() for product in auction.products]
-    products = [one for one in products if one.name == chosen] or list(market.auction(chosen).products)
-    names = [one.sold_series if name.endswith("sold") else one.price_series for one in products]
+    products = [product for product in products if product.name == chosen] or list(
+        market.auction(chosen).products
+    )
+    names = [product.sold_series if name.endswith("sold") else product.price_series for product in products]
     if name in names:
         return name
     if name not in ("sold", "price", "capacity-price"):

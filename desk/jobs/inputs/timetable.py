@@ -1,4 +1,4 @@
-"""When each value became known."""
+"""Knowledge times: when each value became known, by its issue time or the market's timetable."""
 
 import re
 from collections.abc import Collection
@@ -35,7 +35,7 @@ Issue = datetime | DailyIssue
 
 
 def parse_moment(text: str, timezone: str, now: datetime) -> datetime:
-    """ISO, or "now". Without an offset it is local time, and must exist exactly once."""
+    """Parse an ISO time or "now". Without an offset it is local time, and must exist exactly once."""
     if text.strip().lower() == "now":
         return now
     try:
@@ -73,7 +73,10 @@ def takes_issue_time(name: str) -> bool:
 
 
 def auction_day(market: Market, day: date, name: str) -> DeliveryDay:
-    """Before an auction began, a series of its name is a forerunner's, and keeps its times and limits."""
+    """The day as the auction sees it, even before the auction began.
+
+    A series of its name from that time is a forerunner's, and gets the same times and limits.
+    """
     try:
         return market.day(day, name)
     except DeskError:

@@ -1,32 +1,32 @@
-"""Regulation that was called: as imported, or inferred from the offers and the price that providers got."""
+"""Activated regulation: as reported, or inferred from the offers and the regulation price."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from desk.intervals import TimeAxis
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.trades import BALANCING, Trades
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import first_known, prices_on, resampled
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.prices import Prices
 from strategies.market.regulation import RegulationOffer
 
-Calls = Mapping[int, tuple[RegulationOffer, float]]  # by interval: the offer, and the MW called
+Activations = Mapping[int, tuple[RegulationOffer, float]]  # by interval: the offer, and the MW activated
 
 
 def most_regulation_mw(position: Position, grid: TimeAxis, most_mw: float) -> tuple[Floats, Floats]:
-    """Up and down: the asset's own limit, or the capacity that it must offer as energy if that is more."""
-    owed = [one for one in position.obligations(grid) if one.auction.offered_as_energy]
-    up = sum((one.mw for one in owed if one.product.up), np.zeros(grid.count))
-    down = sum((one.mw for one in owed if one.product.down), np.zeros(grid.count))
+    """The most regulation to offer, up and down: the asset's limit, or its reserve obligation if larger."""
+    owed = [obligation for obligation in position.obligations(grid) if obligation.auction.offered_as_energy]
+    up = sum((obligation.mw for obligation in owed if obligation.product.up), np.zeros(grid.count))
+    down = sum((obligation.mw for obligation in owed if obligation.product.down), np.zeros(grid.count))
     return np.maximum(up, most_mw), np.maximum(down, most_mw)
 
 
 def activation_on(book: TradingDay, knowledge: Knowledge) -> tuple[Floats, np.ndarray]:
-    """MW called on the settlement grid, and where that is inferred."""
+    """The MW activated on the settlement grid, and a mask of where that is inferred."""
     grid = book.day.settlement_grid
     reported = knowledge.parts(SeriesKey("activation", book.asset.name), grid)
     inferred = np.zeros(grid.count)
@@ -42,7 +42,8 @@ def activation_on(book: TradingDay, knowledge: Knowledge) -> tuple[Floats, np.nd
     return first_known(reported, inferred[:, None]).mean(axis=1), is_inferred
 
 
-def known_calls(book: TradingDay, knowledge: Knowledge) -> Calls:
+def known_activations(book: TradingDay, knowledge: Knowledge) -> Activations:
+    """The activations known so far, by interval of the trading day."""
     grid = book.day.grid
     called, offers = activation_on(book, knowledge)[0], book.regulation_offers(grid)
     by_interval = resampled(called, book.day.settlement_grid, grid).tolist()
@@ -52,9 +53,9 @@ def known_calls(book: TradingDay, knowledge: Knowledge) -> Calls:
 def activation_trades(
     book: TradingDay, prices: Prices, offers: Sequence[RegulationOffer], mw: Floats, inferred: np.ndarray
 ) -> tuple[Trades, bool]:
-    """On the settlement grid. Also says whether a call had no price of its own.
+    """The activations as trades on the settlement grid, and whether any lacked a price.
 
-    Such a call earns the least that it can have earned: what it was offered at, or the day-ahead price.
+    One without a price earns the least that it can have earned: its offer price, or the day-ahead price.
     """
     cash, price = np.zeros(len(mw)), np.where(mw > 0, prices.up, prices.down)
     unpriced = np.isnan(price) & (mw != 0)

@@ -1,4 +1,4 @@
-"""Regulation offers for the next open interval."""
+"""The `balance` job: regulation offers for the next open interval."""
 
 from datetime import datetime
 
@@ -10,13 +10,13 @@ from desk.config.market import Market
 from desk.errors import DeskError
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.inputs.market_prices import prices_on, regulation_limit
-from desk.jobs.operating.activation import known_calls, most_regulation_mw
+from desk.jobs.operating.activation import known_activations, most_regulation_mw
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
+from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.orders.offers import save_regulation
-from desk.store.records import plain
 from desk.store.tables import Regulation
 from desk.workspace import Workspace
 from strategies.operation import Observed
@@ -38,35 +38,37 @@ def balance(
     dry_run: bool = False,
     progress: Progress = no_progress,
 ) -> Outcomes[Regulation]:
-    """From what was known `at`, by default now. An offer stored after its gate is a paper offer.
+    """Compute regulation offers from what was known `at`, by default now.
 
-    An asset that has traded parts of the interval gets an offer for each part.
+    An offer stored after its gate is a paper offer. An asset that has traded parts of the interval gets an
+    offer for each part.
     """
-    assets = [one for one in desk.config.select(asset) if not one.is_farm]
+    assets = [member for member in desk.config.select(asset) if not member.is_farm]
     if not assets:
         raise DeskError("A wind or solar farm offers no regulation. Thermal, storage and vpp assets do.")
     moment = (at or desk.now()).timestamp()
     day, start = next_open_interval(desk.market, moment)
     outcomes: Outcomes[Regulation] = Outcomes()
-    for done, one in enumerate(assets, 1):
-        with outcomes.attempt(one.name, day.date):
-            offers, notes = _offers(desk, one, day, start, moment)
-            outcomes.done += offers if dry_run else _stored(desk, day, offers)
-            outcomes.notes += [f"{one.name}: {note}" for note in notes]
+    for done, member in enumerate(assets, 1):
+        with outcomes.attempt(member.name, day.date):
+            offers, notes = _compute_offers(desk, member, day, start, moment)
+            outcomes.done += offers if dry_run else _save_offers(desk, day, offers)
+            outcomes.notes += [f"{member.name}: {note}" for note in notes]
         progress(done, len(assets))
     return outcomes
 
 
-def _offers(
+def _compute_offers(
     desk: Workspace, asset: Asset, day: DeliveryDay, start: int, moment: float
 ) -> tuple[list[Regulation], tuple[str, ...]]:
+    """One asset's offers for the interval that begins at `start`, and notes for the user."""
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date).at(moment)
         book = traded_book(session, desk.config, asset, day.date, knowledge)
     grid, plant, problem = book.day.grid, asset.plant, operating_problem(book, knowledge)
     operator, metered = operator_for(book, problem), book.metered(knowledge)
     midnight, _ = state_at_start(desk, asset, day.date, moment, book.paper)
-    output = complete_output(book, operator, midnight, metered, known_calls(book, knowledge))
+    output = complete_output(book, operator, midnight, metered, known_activations(book, knowledge))
     most_up, most_down = most_regulation_mw(book.position(knowledge), grid, problem.regulation_mw)
     first, offers = (start - grid.start) // grid.seconds, []
     past = np.where(np.arange(grid.count) < first, 0, np.nan)
@@ -84,11 +86,11 @@ def _offers(
                 minutes=grid.minutes,
                 created_at=desk.now(),
                 paper=book.paper or _is_closed(desk, day, start),
-                up=plain(curves.up),
-                down=plain(curves.down),
+                up=jsonable(curves.up),
+                down=jsonable(curves.down),
             )
         )
-    if not problem.regulation_mw and any(one.up or one.down for one in offers):
+    if not problem.regulation_mw and any(offer.up or offer.down for offer in offers):
         return offers, ("It offers only the reserve capacity that it has won.",)
     if not desk.config.regulation_mw(asset):
         return offers, ("Regulation is switched off in desk.toml.",)
@@ -99,8 +101,8 @@ def _is_closed(desk: Workspace, day: DeliveryDay, start: int) -> bool:
     return desk.now().timestamp() >= start - 60 * day.terms.balancing_gate_minutes
 
 
-def _stored(desk: Workspace, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
+def _save_offers(desk: Workspace, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
     with desk.store.writing() as session:
-        for offer in offers:  # judged again: the wait for the lock may have run past the gate
+        for offer in offers:  # checked again: the wait for the lock may have run past the gate
             offer.created_at, offer.paper = desk.now(), offer.paper or _is_closed(desk, day, offer.start)
         return [save_regulation(session, offer) for offer in offers]

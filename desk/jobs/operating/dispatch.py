@@ -1,4 +1,4 @@
-"""Accepted volumes and the operating plan."""
+"""The `dispatch` job: the accepted volumes and each asset's operating plan."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import knowledge_for, traded_book
-from desk.jobs.operating.activation import known_calls
+from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.operating.activation import known_activations
 from desk.jobs.operating.problem import (
     broken_obligations,
     operating_problem,
@@ -19,10 +19,11 @@ from desk.jobs.operating.problem import (
 )
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
+from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import save_dispatch
-from desk.store.records import plain, state_record
+from desk.store.records import state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Workspace
 from strategies.arrays import Floats
@@ -38,9 +39,9 @@ def dispatch(
     """Plan `day` on the published prices. During the day, the plan goes on from the meters."""
     assets = desk.config.select(asset)
     outcomes: Outcomes[Dispatch] = Outcomes()
-    for done, one in enumerate(assets, 1):
-        with outcomes.attempt(one.name, day):
-            outcomes.done.append(_dispatch_asset(desk, one, day))
+    for done, member in enumerate(assets, 1):
+        with outcomes.attempt(member.name, day):
+            outcomes.done.append(_dispatch_asset(desk, member, day))
         progress(done, len(assets))
     return outcomes
 
@@ -50,7 +51,7 @@ def _dispatch_asset(desk: Workspace, asset: Asset, day: date) -> Dispatch:
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now.timestamp())
         book = traded_book(session, desk.config, asset, day, knowledge)
-    plan = plain(planned(desk, book, knowledge))
+    plan = jsonable(dispatch_plan(desk, book, knowledge))
     with desk.store.writing() as session:
         offer_id = book.first_order.offer_id if book.first_order else None
         return save_dispatch(
@@ -58,14 +59,15 @@ def _dispatch_asset(desk: Workspace, asset: Asset, day: date) -> Dispatch:
         )
 
 
-def planned(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> dict[str, Any]:
+def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> dict[str, Any]:
+    """The day's operating plan with its expected money, as it is stored in a `Dispatch`."""
     asset, day = book.asset, book.day.date
     grid, problem, position = book.day.grid, operating_problem(book, knowledge), book.position(knowledge)
     state, assumptions = state_at_start(desk, asset, day, knowledge.moment, book.paper)
     # A day that is over is shown as it would have been planned.
     so_far = knowledge if knowledge.moment < grid.end else knowledge.at(grid.start)
     book = book if so_far is knowledge else replace(book, readings={})
-    calls = known_calls(book, knowledge) if so_far is knowledge else {}
+    calls = known_activations(book, knowledge) if so_far is knowledge else {}
     output = complete_output(book, operator_for(book, problem), state, book.metered(so_far), calls)
     called_mw = np.array([calls[k][1] if k in calls else 0.0 for k in range(grid.count)])
     output |= {unit: np.nan_to_num(output[unit]) for unit in asset.plant.units}
@@ -78,10 +80,10 @@ def planned(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> dict[str
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
     cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
     by_market: dict[str, float] = defaultdict(float)
-    unheld = unavailable_reserve_mw(book, position, knowledge)
+    unavailable = unavailable_reserve_mw(book, position, knowledge)
     for trades in position.trades:
-        by_market[trades.market] += float(trades.paid_per_hour(unheld).sum()) * position.grid.hours
-    trade_fees = sum(float(np.sum(one.fees_per_hour)) for one in position.trades) * position.grid.hours
+        by_market[trades.market] += float(trades.paid_per_hour(unavailable).sum()) * position.grid.hours
+    trade_fees = sum(float(np.sum(trades.fees_per_hour)) for trades in position.trades) * position.grid.hours
     weights = tree.balancing_probabilities[0]
     return {
         "start": grid.start,
@@ -101,5 +103,5 @@ def planned(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> dict[str
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),
         "state": state_record(state),
-        "assumptions": assumptions + book.not_counted(position) + broken_obligations(book, unheld),
+        "assumptions": assumptions + book.not_counted(position) + broken_obligations(book, unavailable),
     }

@@ -1,4 +1,4 @@
-"""What each portfolio has sold in each market, what it is expected to deliver, and what is open."""
+"""Open positions: what each portfolio has sold in each market, against its expected output."""
 
 import math
 from collections import defaultdict
@@ -11,12 +11,12 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import TimeAxis
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trades import BALANCING
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
-from desk.jobs.operating.activation import activation_on, known_calls
+from desk.jobs.operating.activation import activation_on, known_activations
 from desk.jobs.operating.problem import operating_problem, operator_for, unavailable_reserve_mw
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
@@ -30,7 +30,7 @@ from strategies.scenarios.tree import ProductionScenarios
 
 @dataclass(frozen=True)
 class Exposure:
-    """Of a portfolio. Arrays are MW on `grid`."""
+    """A portfolio's position and expected output for a day. Arrays are MW on `grid`."""
 
     portfolio: str
     assets: tuple[str, ...]
@@ -48,7 +48,7 @@ class Exposure:
 
     @property
     def open_mw(self) -> Floats:
-        """Positive is long."""
+        """Expected output less the position. Positive is long."""
         return np.round(self.expected_mw - self.sold_mw, 6) + 0.0
 
     def next_gate(self, start: int) -> DeliveryDay | None:
@@ -57,19 +57,19 @@ class Exposure:
 
 
 def exposures(desk: Workspace, day: date, *, asset: str | None = None) -> Outcomes[Exposure]:
-    """A portfolio with an asset that cannot be told is left out, since its net would mislead."""
+    """Each portfolio's exposure. One with a failed asset is left out, since its net would mislead."""
     outcomes: Outcomes[Exposure] = Outcomes()
     own: dict[tuple[str, bool], list[Exposure]] = defaultdict(list)
-    for one in desk.config.select(asset):
-        with outcomes.attempt(one.name, day):
-            exposure = _exposure_of(desk, one, day)
-            own[one.portfolio, exposure.paper].append(exposure)
-    failed = {desk.config.asset(one.asset).portfolio for one in outcomes.failures}
-    outcomes.done += [_summed(members) for (name, _), members in own.items() if name not in failed]
+    for member in desk.config.select(asset):
+        with outcomes.attempt(member.name, day):
+            exposure = _asset_exposure(desk, member, day)
+            own[member.portfolio, exposure.paper].append(exposure)
+    failed = {desk.config.asset(failure.asset).portfolio for failure in outcomes.failures}
+    outcomes.done += [_sum_exposures(members) for (name, _), members in own.items() if name not in failed]
     return outcomes
 
 
-def _exposure_of(desk: Workspace, asset: Asset, day: date) -> Exposure:
+def _asset_exposure(desk: Workspace, asset: Asset, day: date) -> Exposure:
     now = desk.now().timestamp()
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
@@ -88,25 +88,27 @@ def _exposure_of(desk: Workspace, asset: Asset, day: date) -> Exposure:
         expected = position.sold_mw(grid)
     else:
         raise MissingDataError(f"Nothing is sold or bid for {day} yet. Bid with: desk bid --date {day}")
-    by_market = {one.market: one.mw for one in position.energy}
+    by_market = {trades.market: trades.mw for trades in position.energy}
     if is_cleared and (called := activation_on(book, knowledge)[0]).any():
         by_market[BALANCING] = called
-    timetable = (one for one in desk.market.timetable(day) if asset.is_in(one.market))
+    timetable = (auction for auction in desk.market.timetable(day) if asset.is_in(auction.market))
     return Exposure(
         asset.portfolio,
         (asset.name,),
         book.paper,
         grid,
         {name: resampled(mw, fine, grid) for name, mw in by_market.items()},
-        {one.product.name: one.mw for one in position.obligations(grid)},
+        {obligation.product.name: obligation.mw for obligation in position.obligations(grid)},
         expected,
         book.not_counted(position),
-        tuple(one for one in timetable if one.gate_closure > now and not one.auction.is_capacity),
+        tuple(
+            auction for auction in timetable if auction.gate_closure > now and not auction.auction.is_capacity
+        ),
     )
 
 
 def _expected_mw(book: TradingDay, knowledge: Knowledge, state: PlantState) -> Floats:
-    """A lone farm is expected to deliver its point forecast, the figure that its trader sees."""
+    """Output as metered so far, then as planned. A lone farm follows its point forecast."""
     problem, name = operating_problem(book, knowledge), book.asset.name
     forecasts = (
         gather_forecasts(book.config, book.asset, book.day, knowledge, required=False)
@@ -119,40 +121,40 @@ def _expected_mw(book: TradingDay, knowledge: Knowledge, state: PlantState) -> F
             problem, tree=replace(problem.tree, production=ProductionScenarios(np.ones(1), {name: share}))
         )
     output = complete_output(
-        book, operator_for(book, problem), state, book.metered(knowledge), known_calls(book, knowledge)
+        book, operator_for(book, problem), state, book.metered(knowledge), known_activations(book, knowledge)
     )
     return total_mw(output)
 
 
-def unheld_capacity(desk: Workspace, asset: Asset, day: date) -> tuple[TimeAxis, dict[str, Floats]]:
-    """By product: the MW that were won for real and that known outages keep the plant from holding."""
+def unavailable_live_reserve(desk: Workspace, asset: Asset, day: date) -> tuple[TimeAxis, dict[str, Floats]]:
+    """The live reserve capacity that known outages make unavailable, in MW by product."""
     now = desk.now().timestamp()
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
         book = book_of(session, desk.config, asset, day, knowledge, live=True)
-    capacity = replace(book, orders=tuple(one for one in book.orders if one.day.auction.is_capacity))
+    capacity = replace(book, orders=tuple(order for order in book.orders if order.day.auction.is_capacity))
     position = capacity.position(knowledge, now)
     return position.grid, unavailable_reserve_mw(capacity, position, knowledge)
 
 
-def _summed(members: list[Exposure]) -> Exposure:
-    grid = min((one.grid for one in members), key=lambda grid: grid.minutes)
+def _sum_exposures(members: list[Exposure]) -> Exposure:
+    grid = min((member.grid for member in members), key=lambda grid: grid.minutes)
 
     def total(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
         sums: dict[str, Floats] = {}
-        for one, part in zip(members, parts, strict=True):
+        for member, part in zip(members, parts, strict=True):
             for name, mw in part.items():
-                sums[name] = np.round(sums.get(name, 0.0) + resampled(mw, one.grid, grid), 6) + 0.0
+                sums[name] = np.round(sums.get(name, 0.0) + resampled(mw, member.grid, grid), 6) + 0.0
         return sums
 
-    gates = {day.market: day for one in members for day in one.gates}
+    gates = {day.market: day for member in members for day in member.gates}
     return replace(
         members[0],
-        assets=tuple(name for one in members for name in one.assets),
+        assets=tuple(name for member in members for name in member.assets),
         grid=grid,
-        by_market=total([one.by_market for one in members]),
-        reserved=total([one.reserved for one in members]),
-        expected_mw=total([{"": one.expected_mw} for one in members])[""],
-        remarks=tuple(dict.fromkeys(remark for one in members for remark in one.remarks)),
+        by_market=total([member.by_market for member in members]),
+        reserved=total([member.reserved for member in members]),
+        expected_mw=total([{"": member.expected_mw} for member in members])[""],
+        remarks=tuple(dict.fromkeys(remark for member in members for remark in member.remarks)),
         gates=tuple(sorted(gates.values(), key=lambda day: day.gate_closure)),
     )

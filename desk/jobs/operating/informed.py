@@ -1,14 +1,14 @@
-"""An operator for a day that is played afterwards, who must not foresee any of it."""
+"""An operator for simulating a past day without foresight."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from desk.jobs.book.book import TradingDay
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.series_keys import unit_key
 from desk.jobs.operating.activation import most_regulation_mw
-from desk.jobs.operating.problem import conditions_in, operating_problem, operator_for, policy_of
+from desk.jobs.operating.problem import conditions_with_reserve, operating_problem, operator_for, policy_of
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
@@ -16,13 +16,15 @@ from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem, Operator
 
 
-class _Informed(NamedTuple):
+class _OperatorStage(NamedTuple):
+    """The operating problem and its operator between two pieces of news."""
+
     problem: OperatingProblem
     operator: Operator
 
 
 class InformedOperator:
-    """Replaces the day's operator whenever an outage or a trade becomes known."""
+    """An operator that plans again whenever an outage or a trade becomes known."""
 
     def __init__(self, book: TradingDay, knowledge: Knowledge) -> None:
         self._book, self._knowledge = book, knowledge
@@ -34,27 +36,28 @@ class InformedOperator:
         )
         news = {moment for rows in outages for moment in rows.known_at.tolist() if moment > grid.start}
         self._news = sorted(news.union(book.changes(knowledge)))
-        self._after = {0: _Informed(self.problem, operator_for(book, self.problem))}
+        self._after = {0: _OperatorStage(self.problem, operator_for(book, self.problem))}
         self._most_up, self._most_down = most_regulation_mw(
             book.position(knowledge), grid, self.problem.regulation_mw
         )
 
     def at(self, moment: float) -> Operator:
-        return self._informed(bisect_right(self._news, moment)).operator
+        """The operator that knows only what was known at `moment`."""
+        return self._stage(bisect_right(self._news, moment)).operator
 
-    def _informed(self, count: int) -> _Informed:
-        """By the first `count` pieces of news."""
+    def _stage(self, count: int) -> _OperatorStage:
+        """The stage after the first `count` pieces of news."""
         if count not in self._after:
-            book, moment, before = self._book, self._news[count - 1], self._informed(count - 1)
+            book, moment, before = self._book, self._news[count - 1], self._stage(count - 1)
             position = book.position(self._knowledge, moment)
             problem = replace(
                 self.problem,
                 sold_mw=position.sold_mw(book.day.grid),
-                conditions=conditions_in(book, position, self._knowledge.at(moment)),
+                conditions=conditions_with_reserve(book, position, self._knowledge.at(moment)),
                 policy=policy_of(book, position),
             )
-            is_same = _essence(problem) == _essence(before.problem)
-            self._after[count] = before if is_same else _Informed(problem, operator_for(book, problem))
+            is_same = _comparison_key(problem) == _comparison_key(before.problem)
+            self._after[count] = before if is_same else _OperatorStage(problem, operator_for(book, problem))
         return self._after[count]
 
     def _start(self, interval: int) -> int:
@@ -81,7 +84,8 @@ class InformedOperator:
         return self.at(self._start(interval)).deliver(interval, state, observed, offer, activation_mw)
 
 
-def _essence(problem: OperatingProblem) -> list[dict[str, bytes]]:
+def _comparison_key(problem: OperatingProblem) -> list[dict[str, bytes]]:
+    """The parts of a problem that news can change."""
     arrays: tuple[Mapping[str, Floats], ...] = (
         {"": problem.sold_mw},
         problem.conditions.availability_mw,

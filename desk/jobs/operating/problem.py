@@ -1,4 +1,4 @@
-"""From a book to the problem that its operator solves. It sees the position, and never an order."""
+"""The operating problem of a trading day. The operator sees the position, never an order."""
 
 import math
 from dataclasses import replace
@@ -7,8 +7,8 @@ import numpy as np
 
 from desk.config.plugins import find_strategy
 from desk.intervals import TimeAxis, describe_intervals
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.history import price_history
@@ -32,7 +32,7 @@ def operator_for(book: TradingDay, problem: OperatingProblem) -> Operator:
 def operating_problem(
     book: TradingDay, knowledge: Knowledge, moment: float = math.inf, with_weather: bool = True
 ) -> OperatingProblem:
-    """Auction results are taken as last corrected, and all else as it was known at `moment`."""
+    """The problem with auction results as last corrected, and all else as known at `moment`."""
     config, asset, day = book.config, book.asset, book.day
     prices = knowledge.values(DAY_AHEAD, day.grid)
     require_known(day, {"day-ahead-price": prices}, "Import it once the auction has published.")
@@ -48,7 +48,7 @@ def operating_problem(
         labels=day.labels,
         tree=ScenarioTree(np.ones(1), prices[None], weights[None], (prices + spreads)[None], production),
         sold_mw=position.sold_mw(day.grid),
-        conditions=conditions_in(book, position, knowledge),
+        conditions=conditions_with_reserve(book, position, knowledge),
         policy=policy_of(book, position),
         open_ended=supplied is None,
         time_limit_seconds=asset.settings.time_limit_seconds,
@@ -58,8 +58,8 @@ def operating_problem(
     )
 
 
-def conditions_in(book: TradingDay, position: Position, knowledge: Knowledge) -> Conditions:
-    """With what each unit keeps back for the capacity that was won."""
+def conditions_with_reserve(book: TradingDay, position: Position, knowledge: Knowledge) -> Conditions:
+    """The plant's conditions, with the reserve that each unit keeps for the capacity won."""
     grid = book.day.grid
     conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     if not (won := position.obligations(grid)):
@@ -68,7 +68,7 @@ def conditions_in(book: TradingDay, position: Position, knowledge: Knowledge) ->
 
 
 def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Knowledge) -> dict[str, Floats]:
-    """By product, on the position's grid: the capacity that outages keep the plant from holding."""
+    """The reserve capacity that outages make unavailable, by product, on the position's grid."""
     grid = position.grid
     if not (won := position.obligations(grid)):
         return {}
@@ -77,23 +77,24 @@ def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Know
     return {product: mw for product, mw in missing.items() if mw.any()}
 
 
-def broken_obligations(book: TradingDay, unheld: dict[str, Floats]) -> tuple[str, ...]:
+def broken_obligations(book: TradingDay, unavailable: dict[str, Floats]) -> tuple[str, ...]:
+    """A note for each product with unavailable reserve."""
     grid, timezone = book.day.settlement_grid, book.day.terms.timezone
     return tuple(
         f"An outage broke the {product} obligation for {describe_intervals(mw > 0, grid, timezone)}. "
         "What was not held is not paid."
-        for product, mw in unheld.items()
+        for product, mw in unavailable.items()
     )
 
 
 def policy_of(book: TradingDay, position: Position) -> dict[str, Floats]:
-    """For each interval, what the newest cleared bid that covers it handed on."""
+    """The strategy's operating policy: in each interval, that of the newest cleared bid that covers it."""
     grid, policy = book.day.grid, dict[str, Floats]()
-    cleared = {one.market for one in position.trades}
+    cleared = {trades.market for trades in position.trades}
     for order in book.orders:
-        for name, values in (
-            order.policy.items() if order.market in cleared or order is book.first_order else ()
-        ):
+        if order.market not in cleared and order is not book.first_order:
+            continue
+        for name, values in order.policy.items():
             if values.shape[-1:] == (order.day.grid.count,):
                 values = resampled(values, order.day.grid, grid, outside=np.nan)
                 if name in policy and policy[name].shape == values.shape:
@@ -105,20 +106,20 @@ def policy_of(book: TradingDay, position: Position) -> dict[str, Floats]:
 
 
 def _supplied_tree(book: TradingDay) -> ScenarioTree | None:
-    """That of the day-ahead bid, on the book's intervals."""
+    """The tree supplied for the day-ahead bid, if any, on the trading day's intervals."""
     order = book.first_order
     if not (order and order.supplied_tree and order.day.auction.is_day_ahead):
         return None
-    return _on(tree_for_day(order.supplied_tree, order.day), order.day.grid, book.day.grid)
+    return _resample_tree(tree_for_day(order.supplied_tree, order.day), order.day.grid, book.day.grid)
 
 
-def _on(tree: ScenarioTree, own: TimeAxis, grid: TimeAxis) -> ScenarioTree:
+def _resample_tree(tree: ScenarioTree, own: TimeAxis, grid: TimeAxis) -> ScenarioTree:
     production = tree.production and replace(
         tree.production,
-        per_unit={name: resampled(one, own, grid) for name, one in tree.production.per_unit.items()},
+        per_unit={name: resampled(shares, own, grid) for name, shares in tree.production.per_unit.items()},
     )
     day_ahead, balancing = (
-        resampled(one, own, grid) for one in (tree.day_ahead_prices, tree.balancing_prices)
+        resampled(prices, own, grid) for prices in (tree.day_ahead_prices, tree.balancing_prices)
     )
     return replace(tree, day_ahead_prices=day_ahead, balancing_prices=balancing, production=production)
 
@@ -126,7 +127,10 @@ def _on(tree: ScenarioTree, own: TimeAxis, grid: TimeAxis) -> ScenarioTree:
 def _balancing_spreads(
     book: TradingDay, tree: ScenarioTree | None, prices: Floats, knowledge: Knowledge, regulates: bool
 ) -> tuple[Floats, Floats]:
-    """Probabilities, and balancing less day-ahead prices, of the branch nearest to what was published."""
+    """Scenarios of the balancing less the day-ahead price, as probabilities and spreads.
+
+    They come from the tree's branch whose day-ahead prices are nearest to the published ones.
+    """
     if tree is None and book.asset.is_farm:
         return np.ones(1), np.zeros((1, len(prices)))  # a farm offers no regulation
     if tree is None:
@@ -138,12 +142,16 @@ def _balancing_spreads(
 
 
 def production_scenarios(book: TradingDay, knowledge: Knowledge) -> ProductionScenarios | None:
+    """Wind and solar scenarios: the supplied ones, a lone farm's mean, or else samples."""
     if not book.asset.plant.farms:
         return None
     if (supplied := _supplied_tree(book)) and supplied.production:
         return supplied.production
     forecasts = gather_forecasts(book.config, book.asset, book.day, knowledge)
     if book.asset.is_farm:
-        shares = {name: one.mean_mw[None] / one.capacity_mw for name, one in forecasts.quantiles.items()}
+        shares = {
+            name: forecast.mean_mw[None] / forecast.capacity_mw
+            for name, forecast in forecasts.quantiles.items()
+        }
         return ProductionScenarios(np.ones(1), shares)
     return sample_production(book.config, book.asset, book.day, forecasts)

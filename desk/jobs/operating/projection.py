@@ -1,12 +1,12 @@
-"""A day's output where the meters do not tell it yet."""
+"""Projecting a day's output: meter values where they exist, and the plan for the rest."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from desk.jobs.book.book import TradingDay
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import first_known
-from desk.jobs.operating.activation import Calls, known_calls
+from desk.jobs.operating.activation import Activations, known_activations
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
@@ -15,9 +15,9 @@ from strategies.operation import Observed, Operator
 
 
 def complete_output(
-    book: TradingDay, operator: Operator, state: PlantState, known: Output, calls: Calls
+    book: TradingDay, operator: Operator, state: PlantState, known: Output, calls: Activations
 ) -> dict[str, Floats]:
-    """The whole day's output: `known` where it is not NaN, and the plan, with any calls, for the rest."""
+    """The whole day's output: `known` where it is not NaN, and elsewhere the plan with any activations."""
     plant, grid = book.asset.plant, book.day.grid
     output, steered = {name: mw.copy() for name, mw in known.items()}, plant.dispatchable or plant.farms
     unknown = np.any([np.isnan(output[name]) for name in steered], axis=0)
@@ -48,6 +48,6 @@ def complete_output(
 
 
 def projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState) -> dict[str, Floats]:
-    """From the state at midnight: as metered so far, and then as planned."""
+    """The day's output from the state at midnight: as metered so far, then as planned."""
     operator = operator_for(book, operating_problem(book, knowledge))
-    return complete_output(book, operator, state, book.metered(knowledge), known_calls(book, knowledge))
+    return complete_output(book, operator, state, book.metered(knowledge), known_activations(book, knowledge))

@@ -12,9 +12,9 @@ from desk.config.assets import Asset
 from desk.config.market import Market
 from desk.errors import MissingDataError
 from desk.intervals import TimeAxis, days_between
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.levels import level_keys, readings_on
 from desk.jobs.inputs.market_prices import first_known, resampled
 from desk.jobs.inputs.series_keys import meter_keys
@@ -28,19 +28,19 @@ from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, Plant, PlantState, as_output, electric, unit_flows
 
-# A state outlasts this many days with no meter value or plan. After that, the `initial_*` keys stand in.
+# A state is kept for this many days without a meter value or plan. Then the `initial_*` keys apply.
 LOOKBACK_DAYS = 14
-_LEVEL_MEMORY_DAYS = 366  # a level is the sum of all that went before
+_LEVEL_MEMORY_DAYS = 366  # longer, since a level depends on every earlier flow
 
 
 def state_at_start(
     desk: Workspace, asset: Asset, day: date, moment: float, paper: bool
 ) -> tuple[PlantState, tuple[str, ...]]:
-    """The state as it could be told at `moment`, and what was assumed.
+    """The plant's state at the start of `day` as known at `moment`, and what was assumed.
 
-    It starts from the last settled day, and follows the meters from there. Where they have not come
-    yet it follows the operating plan. A measured charge replaces the level from its time on. A live
-    position never rests on a paper one.
+    It starts from the last settled day and follows the meters, or the operating plan where they are missing.
+    A measured level replaces the computed one from its time on. A live state never rests on a paper
+    settlement.
     """
     plant = asset.plant
     if not asset.has_state:
@@ -48,7 +48,7 @@ def state_at_start(
     first = day - timedelta(days=_LEVEL_MEMORY_DAYS if level_keys(asset) else LOOKBACK_DAYS)
     yesterday, recent = day - timedelta(days=1), day - timedelta(days=LOOKBACK_DAYS)
     with desk.store.reading() as session:
-        settled = _sound_settlement(session, desk, asset, first, yesterday, moment, paper)
+        settled = _last_valid_settlement(session, desk, asset, first, yesterday, moment, paper)
         if settled and settled.day == yesterday:
             return state_from(settled.end_state, plant), ()
         first = settled.day + timedelta(days=1) if settled else first
@@ -60,42 +60,43 @@ def state_at_start(
     if settled is None:
         first = max(first, min([recent, *_first_measured_days(desk.market, asset, knowledge)]))
     days = (
-        books.get(past) or _unbid(desk, asset, past, knowledge) for past in days_between(first, yesterday)
+        books.get(past) or _day_without_orders(desk, asset, past, knowledge)
+        for past in days_between(first, yesterday)
     )
-    return _followed(plant, settled, days, knowledge)
+    return _roll_forward(plant, settled, days, knowledge)
 
 
-def _followed(
+def _roll_forward(
     plant: Plant, settled: Settlement | None, days: Iterable[TradingDay], knowledge: Knowledge
 ) -> tuple[PlantState, tuple[str, ...]]:
-    """Through the days after the settled one."""
-    state, told_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
+    """Carry the state from the settled day through `days`. Returns it and what was assumed."""
+    state, known_on = (state_from(settled.end_state, plant), settled.day) if settled else (None, None)
     began_on = None
     gaps: list[date] = []
     for book in days:
         past = book.day.date
-        if told_on and (past - told_on).days >= LOOKBACK_DAYS:
-            state, told_on, gaps = None, None, []
-        grid, output = _output_on(book, knowledge, state or plant.initial_state())
+        if known_on and (past - known_on).days >= LOOKBACK_DAYS:
+            state, known_on, gaps = None, None, []
+        grid, output = _dispatchable_output(book, knowledge, state or plant.initial_state())
         trajectory = book.trajectory(grid)
         unknown = np.isnan(list(electric(output).values()))
-        is_told = bool(book.readings) or not unknown.all()
-        if state is None and not is_told:
+        is_known = bool(book.readings) or not unknown.all()
+        if state is None and not is_known:
             continue
         if state is None:
             state, began_on = plant.initial_state(), past
         is_all_read = {key.unit for key in book.readings} == plant.dispatchable.keys()
         if is_all_read and len(book.readings) == len(level_keys(book.asset)):  # the past no longer matters
             unknown, began_on, gaps = unknown[:, min(trajectory.resets) :], None, []
-        told_on = past if is_told else told_on
+        known_on = past if is_known else known_on
         gaps += [past] if unknown.any() else []
         state = trajectory.state_after(state, _fill_gaps(plant, state, output))
     if state is None:
         return plant.initial_state(), ("No recent meter values or offers: starts from the initial_* keys.",)
-    return state, tuple(_assumed(began_on, gaps))
+    return state, tuple(_assumption_notes(began_on, gaps))
 
 
-def _assumed(began_on: date | None, gaps: list[date]) -> Iterator[str]:
+def _assumption_notes(began_on: date | None, gaps: list[date]) -> Iterator[str]:
     if began_on:
         yield f"The state is followed from the initial_* keys on {began_on}."
     if gaps:
@@ -109,7 +110,7 @@ def _first_measured_days(market: Market, asset: Asset, knowledge: Knowledge) -> 
             yield market.date_at(knowledge.series[key].starts[0] - 1)  # a reading at midnight ends a day
 
 
-def _unbid(desk: Workspace, asset: Asset, day: date, knowledge: Knowledge) -> TradingDay:
+def _day_without_orders(desk: Workspace, asset: Asset, day: date, knowledge: Knowledge) -> TradingDay:
     book = TradingDay.empty(desk.config, asset, day)
     return replace(book, readings=readings_on(asset, book.day.grid, knowledge))
 
@@ -119,10 +120,10 @@ def _meters(asset: Asset) -> dict[str, SeriesKey]:
     return {flow: key for flow, key in meter_keys(asset).items() if flow not in asset.plant.farms}
 
 
-def _sound_settlement(
+def _last_valid_settlement(
     session: Session, desk: Workspace, asset: Asset, first: date, last: date, moment: float, paper: bool
 ) -> Settlement | None:
-    """The latest that rests on exactly the measurements known at `moment`: none since, and none not yet."""
+    """The latest settlement that used exactly the measurements known at `moment`."""
     since = desk.market.day(first).grid.start
     while (settled := last_settlement(session, asset.name, first, last)) is not None:
         end, last = desk.market.day(settled.day).grid.end, settled.day - timedelta(days=1)
@@ -141,12 +142,12 @@ def _sound_settlement(
     return None
 
 
-def _output_on(
+def _dispatchable_output(
     book: TradingDay, knowledge: Knowledge, state: PlantState
 ) -> tuple[TimeAxis, dict[str, Floats]]:
-    """Of units with a state, NaN where neither meter nor plan tells.
+    """The output of the units with a state, and its time axis. NaN where there is no meter value or plan.
 
-    Meters count as finely as settlement reads them, since a mean hides losses and stops.
+    Meters are read as finely as in settlement, since a mean hides losses and stops.
     """
     asset, grid, fine = book.asset, book.day.grid, book.day.settlement_grid
     meters = {name: knowledge.values(key, fine) for name, key in _meters(asset).items()}

@@ -9,14 +9,14 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.intervals import TimeAxis
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.book.trades import BALANCING
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.levels import Trajectory
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.operating.activation import activation_on
-from desk.jobs.operating.dispatch import planned
+from desk.jobs.operating.dispatch import dispatch_plan
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.days import traded_days
 from desk.jobs.settling.delivery import is_simulated, simulated_delivery
@@ -91,7 +91,7 @@ def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Outp
     """A day that was traded without a forecast has none, and is still worth seeing."""
     grid = book.day.settlement_grid
     try:
-        plan = planned(desk, book, knowledge)
+        plan = dispatch_plan(desk, book, knowledge)
     except MissingDataError as error:
         return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, f"No plan: {error}"
     flows = {

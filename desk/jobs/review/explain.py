@@ -11,9 +11,9 @@ from desk.config.load import Config
 from desk.cores import usable_cores
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
-from desk.jobs.bidding.footing import footing_from
-from desk.jobs.bidding.making import make_order, prepare
-from desk.jobs.bidding.placing import new_version
+from desk.jobs.bidding.building import build_order, prepare
+from desk.jobs.bidding.initial_conditions import initial_from_record
+from desk.jobs.bidding.saving import new_version
 from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.forecasts import gather_forecasts
@@ -87,14 +87,14 @@ def farm_forecast(desk: Workspace, offer: OrderVersion) -> QuantileForecast | No
 def recompute(desk: Workspace, offer: OrderVersion) -> Recomputed:
     """Nothing is stored, and today's desk.toml plays no part."""
     config, asset, knowledge = _as_it_was(desk, offer, with_prices=True)
-    footing, limit = footing_from(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
+    footing, limit = initial_from_record(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
     prepared = prepare(
         config, asset, config.market.day(offer.day, offer.market), knowledge, footing, offer.tree
     )
     settings = replace(prepared.problem.settings, time_limit_seconds=limit)
     problem = replace(prepared.problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
     began = time.perf_counter()
-    order, _ = make_order(replace(prepared, problem=problem), offer.strategy)
+    order, _ = build_order(replace(prepared, problem=problem), offer.strategy)
     if cut := cut_of(offer):
         order = Cut(cut["kept"], cut["ungrouped"], cut["fixed"]).apply(order)
     seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])

@@ -12,9 +12,9 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import book_of
 from desk.jobs.book.trades import CONTINUOUS
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.profit import SettledDay

@@ -7,9 +7,10 @@ from strategies.market.auction import DAY_AHEAD
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
-    """Stored as JSON, so fields may be added, with defaults, but never renamed.
+    """One asset's settled money and energy for a day.
 
-    Realized profit is the five revenues less fees and production_cost.
+    Realized profit is the five revenues less fees and production_cost. It is stored as JSON, so fields may be
+    added, with defaults, but never renamed.
     """
 
     intervals: int
@@ -52,20 +53,24 @@ class Account:
 
 def revenue_by_market(accounts: list[Account]) -> dict[str, float]:
     names = dict.fromkeys(
-        name for one in sorted(accounts, key=lambda one: -len(one.by_market)) for name in one.by_market
+        name
+        for account in sorted(accounts, key=lambda account: -len(account.by_market))
+        for name in account.by_market
     )
-    return {name: round(sum(one.by_market.get(name, 0.0) for one in accounts), 2) for name in names}
+    return {name: round(sum(account.by_market.get(name, 0.0) for account in accounts), 2) for name in names}
 
 
 def money_by_source(accounts: list[Account]) -> dict[str, float]:
     """Revenue by market, and cost by kind as negative amounts. They add up to realized profit."""
     others = {
-        "balancing": [one.balancing_revenue for one in accounts],
-        "imbalance": [one.imbalance_revenue for one in accounts],
-        "subsidy": [one.subsidy for one in accounts],
-        "fees": [-one.fees for one in accounts],
-        "production-cost": [one.start_cost - one.subsidy - one.production_cost for one in accounts],
-        "start-cost": [-one.start_cost for one in accounts],
+        "balancing": [account.balancing_revenue for account in accounts],
+        "imbalance": [account.imbalance_revenue for account in accounts],
+        "subsidy": [account.subsidy for account in accounts],
+        "fees": [-account.fees for account in accounts],
+        "production-cost": [
+            account.start_cost - account.subsidy - account.production_cost for account in accounts
+        ],
+        "start-cost": [-account.start_cost for account in accounts],
     }
     return revenue_by_market(accounts) | {
         name: total for name, days in others.items() if (total := round(sum(days), 2))

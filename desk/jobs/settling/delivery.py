@@ -1,4 +1,4 @@
-"""What a day delivered: from the meters, or played through by the strategy's operator."""
+"""What an asset delivered on a day: metered, or simulated with the strategy's operator."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from desk.intervals import TimeAxis
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import meter_keys, owner_name
@@ -29,7 +29,7 @@ _BALANCING = "imbalance prices (imbalance-price, up-price and down-price, or lon
 
 @dataclass(frozen=True, kw_only=True)
 class Delivered:
-    """What happened, on the book's settlement grid."""
+    """One asset's realized prices, output and activations for a day, on the settlement grid."""
 
     book: TradingDay
     position: Position
@@ -62,7 +62,7 @@ class Delivered:
 
 
 def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:
-    """Prices and the meters of these flows, on the settlement grid. Names all that is missing at once."""
+    """The realized prices and these flows' meters, on the settlement grid. An error names all gaps."""
     day, grid = book.day, book.day.settlement_grid
     prices = prices_on(knowledge, grid, day.terms)
     keys = meter_keys(book.asset)
@@ -80,7 +80,7 @@ def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> 
 
 
 def is_simulated(book: TradingDay, knowledge: Knowledge) -> bool:
-    """A paper day is played through, unless its steered units have meters or it was really called."""
+    """Whether delivery is simulated: on a paper day with no activation and no dispatchable unit metered."""
     exogenous, meters = book.asset.plant.exogenous, book.metered(knowledge)
     unmetered = all(np.isnan(values).all() for flow, values in meters.items() if flow not in exogenous)
     return book.paper and unmetered and not was_activated(book.asset, book.day.grid, knowledge)
@@ -105,12 +105,12 @@ def metered_delivery(book: TradingDay, knowledge: Knowledge, state: PlantState) 
 def simulated_delivery(
     book: TradingDay, knowledge: Knowledge, state: PlantState, until: float = np.inf
 ) -> tuple[Delivered, InformedOperator]:
-    """Measured wind and sun count as available. Everything else is the operator's doing.
+    """Simulate the day with the strategy's operator, taking metered wind and sun as available.
 
-    The play stops at the first interval that ends after `until`; the output of the rest is NaN.
+    It stops at the first interval that ends after `until`; the output of the rest is NaN.
     """
     prices, meters = outcome_of(book, knowledge, book.asset.plant.exogenous)
-    book = _as_fine_as_the_weather(book, meters)
+    book = _refine_to_weather(book, meters)
     day = book.day
     parts = day.settlement_grid.count // day.grid.count
     available = {unit: coarsened(mw, parts) for unit, mw in meters.items()}
@@ -139,8 +139,11 @@ def simulated_delivery(
     return delivered, operator
 
 
-def _as_fine_as_the_weather(book: TradingDay, meters: Output) -> TradingDay:
-    """An hourly sale is owed in each of its quarters, so other units make up for the wind in each."""
+def _refine_to_weather(book: TradingDay, meters: Output) -> TradingDay:
+    """The trading day in settlement intervals, if wind or sun varies within its own.
+
+    An hourly sale is owed in each quarter-hour, so the other units must balance the weather in each.
+    """
     grid = book.day.grid
     varies = any(np.ptp(mw.reshape(grid.count, -1), axis=1).any() for mw in electric(meters).values())
     return book.refined(book.day.settlement_grid.minutes) if varies and book.asset.has_state else book

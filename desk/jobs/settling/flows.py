@@ -1,4 +1,4 @@
-"""Each kind of money in each interval, and the ledger entries that it makes."""
+"""Cash flows by kind and interval, and their ledger entries."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -37,13 +37,14 @@ class Netted(NamedTuple):
 
 
 def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, netted: Netted) -> list[Flow]:
+    """The cash flows outside the traded markets: balancing, imbalance, fees, costs and subsidy."""
     book, grid, output_mw = delivered.book, delivered.grid, delivered.output_mw
     units, conditions = (
         book.config.market.minor_units,
         conditions_on(book.config.market, book.asset, book.day, grid, knowledge),
     )
     costs = book.asset.plant.costs(delivered.state, delivered.output, conditions, grid.hours)
-    trade_fees = sum(one.fees_per_hour for one in delivered.position.trades)
+    trade_fees = sum(trades.fees_per_hour for trades in delivered.position.trades)
     fees = trade_fees + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)
     fees = resampled(fees, grid, netted.grid) * netted.grid.hours * units + netted.share.fee
     return [
@@ -56,7 +57,8 @@ def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, nett
     ]
 
 
-def market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, Flow]:
+def market_flows(delivered: Delivered, unavailable: dict[str, Floats]) -> dict[str, Flow]:
+    """The cash flow of each traded market. Day-ahead always has one."""
     grid, units = delivered.grid, delivered.book.config.market.minor_units
     by_market: dict[str, list[Trades]] = {}
     for trades in delivered.position.trades:
@@ -65,15 +67,18 @@ def market_flows(delivered: Delivered, unheld: dict[str, Floats]) -> dict[str, F
         {} if DAY_AHEAD in by_market else {DAY_AHEAD: Flow(DAY_AHEAD, grid, np.zeros(grid.count, np.int64))}
     )
     for market, products in by_market.items():
-        cash, first = np.sum([one.paid_per_hour(unheld) for one in products], axis=0), products[0]
+        cash, first = (
+            np.sum([product.paid_per_hour(unavailable) for product in products], axis=0),
+            products[0],
+        )
         kind, mw = (capacity_kind(market), 0.0) if first.is_capacity else (market, first.mw)
-        inferred = any(np.any(one.inferred) for one in products)
+        inferred = any(np.any(product.inferred) for product in products)
         flows[market] = Flow(kind, grid, minor(cash * grid.hours * units), mw, inferred)
     return flows
 
 
 def entries_of(flow: Flow, simulated: bool) -> Iterator[Entry]:
-    """Every interval has a day-ahead line, so that the ledger shows which were settled."""
+    """A flow's non-zero entries. Day-ahead has one in every interval, to show which were settled."""
     grid = flow.grid
     energy = np.broadcast_to(np.round(flow.mw * grid.hours, 6), grid.count)
     inferred, basis = np.broadcast_to(flow.inferred, grid.count), "simulated" if simulated else ""

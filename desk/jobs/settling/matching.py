@@ -8,6 +8,8 @@ Status = Literal["matches", "differs", "missing in ledger", "missing in statemen
 
 
 class Amount(NamedTuple):
+    """Money or energy from `start` to `end`, in seconds."""
+
     start: int
     end: int
     value: float
@@ -24,12 +26,13 @@ class Span:
     status: Status
 
 
-def _overlapping(
+def _overlapping_groups(
     ledger: Sequence[Amount], statement: Sequence[Amount]
 ) -> Iterator[tuple[int, int, list[Amount], list[Amount]]]:
+    """Group both sides' amounts into spans. Yields each span's start, end and two lists."""
     start = end = 0
     sides: tuple[list[Amount], list[Amount]] = ([], [])
-    for amount, side in sorted([*((one, 0) for one in ledger), *((one, 1) for one in statement)]):
+    for amount, side in sorted([*((amount, 0) for amount in ledger), *((amount, 1) for amount in statement)]):
         if any(sides) and amount.start >= end:
             yield start, end, *sides
             sides = ([], [])
@@ -40,22 +43,23 @@ def _overlapping(
 
 
 def _covers(amounts: Sequence[Amount], start: int, end: int) -> bool:
-    for one in amounts:
-        if one.start <= start:
-            start = max(start, one.end)
+    for amount in amounts:
+        if amount.start <= start:
+            start = max(start, amount.end)
     return start >= end
 
 
 def match(
     ledger: Sequence[Amount], statement: Sequence[Amount], tolerance: float | None, rounding: float
 ) -> list[Span]:
-    """Without a tolerance, each figure that is summed may be off by `rounding`.
+    """Compare the ledger with the statement, span by span.
 
-    Statements often leave out zeros, so a gap in one counts only where the sums then differ.
+    Without a tolerance, each figure that is summed may be off by `rounding`. Statements often leave out
+    zeros, so a gap in one counts only where the sums then differ.
     """
     spans = []
-    for start, end, ours, theirs in _overlapping(ledger, statement):
-        booked, stated = (round(sum((one.value for one in side), 0.0), 6) for side in (ours, theirs))
+    for start, end, ours, theirs in _overlapping_groups(ledger, statement):
+        booked, stated = (round(sum((amount.value for amount in side), 0.0), 6) for side in (ours, theirs))
         allowed = rounding * (len(ours) + len(theirs)) if tolerance is None else tolerance
         status: Status = "matches"
         if not _covers(ours, start, end):

@@ -1,4 +1,4 @@
-"""Imbalance as the operator settles it: on the net of a portfolio, and each asset's share of that bill."""
+"""Imbalance netting: the system operator settles a portfolio's net, and its assets share the bill."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from strategies.market.rules import MarketRules
 
 @dataclass(frozen=True)
 class Imbalance:
-    """One asset's, in each interval that the operator nets over."""
+    """One asset's imbalance in each netting interval."""
 
     mw: Floats  # positive is long
     sold_mw: Floats  # a band is a share of it
@@ -22,36 +22,39 @@ class Imbalance:
 
 @dataclass(frozen=True)
 class Share:
-    """Of the portfolio's bill, in minor units for each interval."""
+    """One asset's share of the portfolio's imbalance bill, in minor units for each interval."""
 
     revenue: Ints
     fee: Floats  # rounded with the asset's other fees if it stands alone, and else already whole
 
 
 def minor(amounts: Floats) -> Ints:
-    """Halves round away from zero, after the noise of binary fractions is taken off."""
+    """Round to whole minor units, with halves away from zero, after removing floating-point noise."""
     scaled = np.round(amounts, 6)
     return np.trunc(scaled + np.copysign(0.5, scaled)).astype(np.int64)
 
 
 def shares(rules: MarketRules, prices: Prices, members: Sequence[Imbalance], units: int) -> list[Share]:
-    """What cancels out within the portfolio changes hands at a neutral price, free of the fee.
+    """Split the portfolio's imbalance bill among its members.
 
-    The rest of the bill falls on the assets that err the same way as the net, by their size.
+    Imbalances that cancel out are exchanged at a neutral price, free of the fee. The rest falls on the assets
+    whose imbalance has the sign of the net, in proportion to its size.
     """
-    mw, per_mw = np.array([one.mw for one in members]), rules.interval_hours * units
+    mw, per_mw = np.array([member.mw for member in members]), rules.interval_hours * units
     net = np.round(mw.sum(axis=0), 9)
-    revenue = imbalance_revenue_per_hour(rules, prices, net, np.sum([one.sold_mw for one in members], axis=0))
+    revenue = imbalance_revenue_per_hour(
+        rules, prices, net, np.sum([member.sold_mw for member in members], axis=0)
+    )
     fee = rules.imbalance_fee_per_mwh * np.abs(net) * per_mw
     if len(members) == 1:
         return [Share(minor(revenue * per_mw), fee)]
     causing = np.where(mw * net > 0, np.abs(mw), 0.0)
     weights = causing / np.maximum(causing.sum(axis=0), 1e-300)
     neutral = _neutral_price(rules, prices)
-    revenues = _apportioned(
+    revenues = _apportion(
         (mw * neutral + weights * (revenue - net * neutral)) * per_mw, minor(revenue * per_mw)
     )
-    fees = _apportioned(weights * fee, minor(fee))
+    fees = _apportion(weights * fee, minor(fee))
     return [Share(own, own_fee.astype(float)) for own, own_fee in zip(revenues, fees, strict=True)]
 
 
@@ -77,10 +80,10 @@ def _neutral_price(rules: MarketRules, prices: Prices) -> Floats:
     )
 
 
-def _apportioned(exact: Floats, totals: Ints) -> Ints:
-    """Whole numbers near `exact[asset, interval]` that add up to `totals`: the largest remainders go up."""
+def _apportion(exact: Floats, totals: Ints) -> Ints:
+    """Round `exact[asset, interval]` to integers that add up to `totals`, by the largest remainder method."""
     exact = np.round(exact, 6)
     whole = np.floor(exact).astype(np.int64)
     rank = np.argsort(np.argsort(whole - exact, axis=0, kind="stable"), axis=0)
-    each, rest = np.divmod(totals - whole.sum(axis=0), len(exact))
-    return whole + each + (rank < rest)
+    even_share, rest = np.divmod(totals - whole.sum(axis=0), len(exact))
+    return whole + even_share + (rank < rest)

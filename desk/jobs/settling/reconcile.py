@@ -1,4 +1,4 @@
-"""The ledger against an operator's statement. Nothing is stored."""
+"""The `reconcile` job: compare the ledger with a system operator's statement. Nothing is stored."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ _ROUNDING_MWH = 0.0005
 
 @dataclass(frozen=True)
 class Reconciliation:
+    """The result of comparing the ledger with a statement."""
+
     first: date
     last: date
     assets: list[str]  # those with ledger lines
@@ -30,8 +32,8 @@ class Reconciliation:
         return all(span.status == "matches" for spans in self.spans.values() for span in spans)
 
 
-def _booked(lines: Sequence[LedgerLine], kind: str, market: Market) -> list[Amount]:
-    """One for each asset and settled interval, with its corrections; zero where it has no such line."""
+def _ledger_amounts(lines: Sequence[LedgerLine], kind: str, market: Market) -> list[Amount]:
+    """The ledger's amount of this kind for each asset and settled interval, with corrections."""
     sums: dict[tuple[str, int, int], float] = defaultdict(float)
     counted, minor_units = statement_kinds(market)[kind], market.minor_units
     for line in lines:
@@ -40,21 +42,21 @@ def _booked(lines: Sequence[LedgerLine], kind: str, market: Market) -> list[Amou
     return [Amount(start, end, value) for (_, start, end), value in sums.items()]
 
 
-def _flipped(amounts: Sequence[Amount]) -> list[Amount]:
-    return [one._replace(value=-one.value) for one in amounts]
+def _flip_signs(amounts: Sequence[Amount]) -> list[Amount]:
+    return [amount._replace(value=-amount.value) for amount in amounts]
 
 
 def _period(
     desk: Workspace, statement: Statement, first: date | None, last: date | None
 ) -> tuple[date, date, int, int]:
     """The days, and the seconds from which and until which the two sides are compared."""
-    market, stated = desk.market, [one for amounts in statement.amounts.values() for one in amounts]
+    market, stated = desk.market, [amount for amounts in statement.amounts.values() for amount in amounts]
     if not stated:
         raise DeskError("The statement has no figures.")
-    first = first or market.date_at(min(one.start for one in stated))
-    last = last or market.date_at(max(one.end for one in stated) - 1)
+    first = first or market.date_at(min(amount.start for amount in stated))
+    last = last or market.date_at(max(amount.end for amount in stated) - 1)
     start, end = market.day(first).grid.start, market.day(last).grid.end
-    if not any(start <= one.start < end for one in stated):
+    if not any(start <= amount.start < end for amount in stated):
         raise UsageError("The statement has no figures for those days. Check --from and --to.")
     return first, last, start, end
 
@@ -69,7 +71,7 @@ def reconcile(
     tolerance: float | None = None,
     paid: bool = False,
 ) -> Reconciliation:
-    """Over whole delivery days, by default those that the statement touches. `paid` flips its sign."""
+    """Compare whole delivery days, by default those that the statement touches. `paid` flips its sign."""
     first, last, start, end = _period(desk, statement, first, last)
     with desk.store.reading() as session:
         lines, settled = ledger_lines(session, first, last, asset), settlements(session, first, last, asset)
@@ -79,21 +81,23 @@ def reconcile(
 
     def compare(kind: str, stated: Sequence[Amount]) -> list[Span]:
         rounding = _ROUNDING_MWH if is_energy(kind) else 0.5 / units
-        return match(_booked(lines, kind, desk.market), stated, tolerance, rounding)
+        return match(_ledger_amounts(lines, kind, desk.market), stated, tolerance, rounding)
 
     def faults(found: Sequence[Span]) -> int:
         return sum(span.status == "differs" for span in found)
 
     for kind, amounts in statement.amounts.items():
-        stated = [one for one in (_flipped(amounts) if paid else amounts) if start <= one.start < end]
+        stated = [
+            amount for amount in (_flip_signs(amounts) if paid else amounts) if start <= amount.start < end
+        ]
         spans[kind] = compare(kind, stated)
-        if (count := faults(spans[kind])) and 2 * faults(compare(kind, _flipped(stated))) < count:
+        if (count := faults(spans[kind])) and 2 * faults(compare(kind, _flip_signs(stated))) < count:
             warnings.append(f"{kind} fits better with --sign {'received' if paid else 'paid'}.")
-    names = sorted({one.asset for one in settled})
-    if paper := sum(one.paper for one in settled):
+    names = sorted({settlement.asset for settlement in settled})
+    if paper := sum(settlement.paper for settlement in settled):
         warnings.append(
             f"{paper:,} of {len(settled):,} settlements are of paper bids, which no operator saw."
         )
-    if len(settled) < len(names) * len({one.day for one in settled}):
+    if len(settled) < len(names) * len({settlement.day for settlement in settled}):
         warnings.append("Some days are settled for only some of the assets. See: desk settle --help")
     return Reconciliation(first, last, names, spans, statement.notes, warnings)

@@ -18,6 +18,8 @@ from desk.workspace import Workspace
 
 @dataclass(frozen=True)
 class Statement:
+    """The amounts that a system operator or an exchange has stated."""
+
     amounts: dict[str, list[Amount]]  # by kind
     notes: list[str]  # how the file was read
 
@@ -29,8 +31,13 @@ def is_energy(kind: str) -> bool:
 def statement_kinds(market: Market) -> dict[str, tuple[str, ...]]:
     """What a statement's column can hold, and the kinds of ledger line that each adds up."""
     auctions = market.auctions.values()
-    energy = ["imbalance", *(one.name for one in auctions if not one.is_capacity), CONTINUOUS, BALANCING]
-    capacity = {one.name: capacity_kind(one.name) for one in auctions if one.is_capacity}
+    energy = [
+        "imbalance",
+        *(auction.name for auction in auctions if not auction.is_capacity),
+        CONTINUOUS,
+        BALANCING,
+    ]
+    capacity = {auction.name: capacity_kind(auction.name) for auction in auctions if auction.is_capacity}
     return {
         **{name: (name,) for name in (*energy, "fees", "subsidy", *capacity.values())},
         **{name: (kind,) for name, kind in capacity.items()},
@@ -43,14 +50,14 @@ def statement_kinds(market: Market) -> dict[str, tuple[str, ...]]:
 def read_statement(
     desk: Workspace, path: Path, kinds: Sequence[tuple[str, str | None]], **options: Any
 ) -> Statement:
-    """`kinds` are pairs of a kind and its column. `options` are fields of ReadRequest."""
+    """Read a statement. `kinds` are pairs of a kind and its column; `options` are fields of ReadRequest."""
     from adapters.files.reader import read_file
 
     known = statement_kinds(desk.market)
     for kind, column in kinds:
         if kind not in known:
             raise UsageError(f"Unknown kind '{kind}'. {suggestion(kind, known)}")
-        if column is None and sum(is_energy(other) == is_energy(kind) for other, _ in kinds) > 1:
+        if column is None and sum(is_energy(other_kind) == is_energy(kind) for other_kind, _ in kinds) > 1:
             raise UsageError(f"Several kinds could share a column. Name each one's: --kind {kind}=COLUMN")
     if len(dict(kinds)) < len(kinds):
         raise UsageError("A kind is named twice. Give each --kind once.")

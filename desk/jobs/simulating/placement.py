@@ -17,8 +17,8 @@ from desk.clearing.result import Clearing
 from desk.config.delivery_day import DeliveryDay
 from desk.days import parse_day
 from desk.errors import DeskError, DeskWarning
-from desk.jobs.book.book import TradingDay
 from desk.jobs.book.stored import knowledge_for, order_of
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.support import support_on
 from desk.jobs.inputs.trees import as_tree_file

@@ -19,6 +19,7 @@ from desk.jobs.book.order import Cut
 from desk.jobs.book.stored import order_of
 from desk.jobs.exporting.orders import portfolio_blocks
 from desk.jobs.submitting.sending import CallRefusedError
+from desk.json_values import jsonable
 from desk.store.orders.offers import (
     add_version,
     announce_version,
@@ -28,7 +29,6 @@ from desk.store.orders.offers import (
     steps_of,
     uncut_version,
 )
-from desk.store.records import plain
 from desk.store.tables import OrderVersion, Withdrawal
 from desk.workspace import Workspace
 from strategies.arrays import Floats
@@ -187,9 +187,9 @@ class StepDown:
         order = cut.apply(order_of(self.desk.config, original))
         offer = OrderVersion(**original.model_dump(exclude={"id", "held"}))
         offer.created_at, offer.steps = self.desk.now(), steps_of(order.curves)
-        offer.blocks = plain(list(map(asdict, order.blocks)))
+        offer.blocks = jsonable(list(map(asdict, order.blocks)))
         offer.inputs = original.inputs | {
-            "cut": {"of": original.version, "step": step.name} | plain(asdict(cut))
+            "cut": {"of": original.version, "step": step.name} | jsonable(asdict(cut))
         }
         reason = f"Version {original.version} was cut down for the exchange: {describe(offer, original)}."
         offer.result = original.result | {"reasons": [reason]}
@@ -231,7 +231,7 @@ def withdraw_versions(desk: Workspace, offers: list[OrderVersion]) -> None:
 
 def _content(offer: OrderVersion) -> tuple[object, ...]:
     blocks = [(block["name"], block.get("group")) for block in offer.blocks if not block.get("parent")]
-    return plain(offer.steps), blocks
+    return jsonable(offer.steps), blocks
 
 
 def _expected_prices(offer: OrderVersion) -> Floats | None:

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from adapters.atomic import write_atomically
 from desk import __version__
-from desk.reports.document import jsonable
+from desk.json_values import jsonable
 from desk.reports.terminal import Table, format_cell, warn
 from strategies.arrays import Floats
 

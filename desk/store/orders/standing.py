@@ -19,7 +19,7 @@ class VersionStatus(NamedTuple):
     version: int
     paper: bool
     origin: str
-    held: str | None
+    approval_reason: str | None  # why it needs approval: the column `held`
     approved: bool
     withdrawn: bool
     cut_from: int | None = None  # the version that it was cut down from, for the exchange
@@ -30,7 +30,7 @@ class VersionStatus(NamedTuple):
 
     @property
     def is_released(self) -> bool:
-        return not self.withdrawn and (self.held is None or self.approved)
+        return not self.withdrawn and (self.approval_reason is None or self.approved)
 
     @property
     def precedence(self) -> tuple[bool, bool, int, int]:

@@ -7,7 +7,7 @@ from adapters.exchanges.practice.rules import Reading
 from desk.automation.runner import Runner
 from desk.errors import USER_ERRORS
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.placing import new_version, save_version
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.jobs.submitting.practice import end_auction
 from desk.jobs.submitting.submit import Request, submit

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from desk.jobs.bidding.placing import new_version, save_version
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.store.ledger import ledger_lines
 from strategies.market.curves import OfferCurve

@@ -10,7 +10,7 @@ from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.decisions import approve
 from desk.jobs.bidding.manual import read_manual_order
-from desk.jobs.bidding.placing import save_version
+from desk.jobs.bidding.saving import save_version
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle

@@ -9,7 +9,7 @@ import pytest
 
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.room import room_in
+from desk.jobs.bidding.initial_conditions import load_headroom
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.settling.settle import settle
 from strategies.market.ladders import CapacityBidCurve
@@ -84,7 +84,7 @@ def test_mfrr_wins_only_what_afrr_left(desk, afrr_price, mfrr_price, afrr_mw, mf
 
 def test_without_results_a_linked_mw_is_kept_back_once(desk):
     order(desk, "mfrr", ladders=(MFRR,))
-    assert room_in(desk, desk.config.asset("battery"), desk.market.day(DAY)).high_mw[0] == 10 - 8
+    assert load_headroom(desk, desk.config.asset("battery"), desk.market.day(DAY)).high_mw[0] == 10 - 8
 
 
 @pytest.mark.long

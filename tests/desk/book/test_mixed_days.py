@@ -8,8 +8,8 @@ import pytest
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.fallback import fallback_order
+from desk.jobs.bidding.initial_conditions import load_headroom
 from desk.jobs.bidding.manual import read_manual_order
-from desk.jobs.bidding.room import room_in
 from desk.jobs.bidding.scenarios import scenario_trees
 from desk.jobs.settling.settle import settle
 from desk.store.tables import Schedule
@@ -50,7 +50,7 @@ def test_capacity_without_a_result_is_kept_back_in_each_direction_and_period(tmp
     with resting(tmp_path) as desk:
         order(desk, "afrr", ladders=(UP, DOWN))
         put(desk, "afrr-up-capacity-price", [np.nan] * 4 + [1] * 20)
-        room = room_in(desk, desk.config.asset("battery"), desk.market.day(DAY))
+        room = load_headroom(desk, desk.config.asset("battery"), desk.market.day(DAY))
         assert room.high_mw.tolist() == [2] * 4 + [10] * 20
         assert room.low_mw.tolist() == [-10] * 4 + [-6] * 4 + [-10] * 16
 

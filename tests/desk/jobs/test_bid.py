@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from desk.jobs.bidding.bid import bid, compute_version
-from desk.jobs.bidding.placing import save_version
-from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
+from desk.jobs.bidding.building import knowledge_for_bids, load_inputs
+from desk.jobs.bidding.saving import save_version
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.history import price_history
 from desk.store.orders.offers import version_in_force
@@ -85,7 +85,7 @@ def test_a_solve_that_runs_past_the_gate_is_not_live(tmp_path):
         put(desk, "forecast", 40)
         farm = desk.config.asset("farm")
         offer = compute_version(
-            desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
+            desk, load_inputs(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
         )
         clock.now = GATE
         assert offer.known_at < GATE and save_version(desk, offer).order.paper

@@ -18,7 +18,7 @@ from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.manual import read_manual_order
-from desk.jobs.bidding.placing import save_version
+from desk.jobs.bidding.saving import save_version
 from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.operating.state import state_at_start

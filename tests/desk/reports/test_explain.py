@@ -4,9 +4,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from desk.jobs.bidding.bid import bid, compute_version
+from desk.jobs.bidding.building import knowledge_for_bids, load_inputs
 from desk.jobs.bidding.fallback import fallback_order
-from desk.jobs.bidding.placing import new_version, save_version
-from desk.jobs.bidding.preparing import knowledge_for_bids, prepare_now
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from strategies.market.curves import OfferCurve
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
@@ -54,7 +54,7 @@ def test_a_supplied_tree_is_kept_with_the_bid(cli, desk):
 def test_a_bid_that_comes_out_differently_fails(cli, desk, seconds):
     farm = desk.config.asset("farm")
     offer = compute_version(
-        desk, prepare_now(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
+        desk, load_inputs(desk, farm, desk.market.day(DAY), knowledge_for_bids(desk, [farm], DAY))
     )
     offer.steps[7], offer.result["solve_seconds"] = [[-500.0, 1.5]], seconds
     save_version(desk, offer)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from desk import workspace
-from desk.jobs.bidding.placing import new_version, save_version
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.workspace import open_desk
 from strategies.market.ladders import CapacityBidCurve

@@ -11,7 +11,7 @@ from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import TimeAxis, same_clock
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.preparing import knowledge_for_bids
+from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.inputs.price_forecasts import calendar_until, next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
 from desk.reports.data.price_forecast import print_forecast

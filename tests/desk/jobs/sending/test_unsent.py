@@ -2,7 +2,7 @@
 
 import pytest
 
-from desk.jobs.bidding.placing import new_version, save_version
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.submitting.states import order_states

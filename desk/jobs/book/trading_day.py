@@ -1,4 +1,4 @@
-"""An asset's orders for one day in every market, and the position that they lead to."""
+"""A trading day: an asset's orders for one day in every market, and the position that they lead to."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -22,6 +22,8 @@ from strategies.market.regulation import RegulationOffer
 
 @dataclass(frozen=True)
 class TradingDay:
+    """One asset's orders in force for a delivery day. Variables call it `book`, as in a trader's book."""
+
     config: Config
     asset: Asset
     day: DeliveryDay  # whole, in the shortest intervals that were traded
@@ -38,7 +40,7 @@ class TradingDay:
 
     @property
     def first_order(self) -> Order | None:
-        """For energy. Its strategy runs the plant."""
+        """The day's first energy order, whose strategy operates the plant."""
         return next((order for order in self.orders if not order.day.auction.is_capacity), None)
 
     @property
@@ -48,6 +50,7 @@ class TradingDay:
 
     @property
     def remarks(self) -> tuple[str, ...]:
+        """Notes on orders that count differently from how they are stored."""
         timetable = {day.market: day.auction for day in self.config.market.timetable(self.day.date)}
         return tuple(order.remark for order in self.orders if order.remark) + tuple(
             f"The paper order in {name} was never sent, so it is left out of this live day. If it did trade, "
@@ -57,15 +60,17 @@ class TradingDay:
 
     @property
     def netting_minutes(self) -> int:
-        """Over which the operator nets imbalance."""
-        day_ahead = next((one.day for one in self.orders if one.day.auction.is_day_ahead), None)
+        """The length of the period over which the system operator nets imbalance."""
+        day_ahead = next((order.day for order in self.orders if order.day.auction.is_day_ahead), None)
         return (day_ahead or self.config.market.day(self.day.date)).settlement_grid.minutes
 
     def with_order(self, order: Order) -> "TradingDay":
-        """The day takes the intervals of the day-ahead order, or any shorter ones."""
+        """A copy with the order added, in the day-ahead order's intervals or any shorter ones traded."""
         book = replace(self, orders=(*self.orders, order))
         if order.day.auction.is_day_ahead:
-            shortest = min(one.day.grid.minutes for one in book.orders if not one.day.auction.is_capacity)
+            shortest = min(
+                placed.day.grid.minutes for placed in book.orders if not placed.day.auction.is_capacity
+            )
             return replace(book, day=self.day.on(order.day.grid)).refined(shortest)
         return book if order.day.auction.is_capacity else book.refined(order.day.grid.minutes)
 
@@ -74,7 +79,7 @@ class TradingDay:
         return replace(self, day=self.day.on(self.day.grid.refined(minutes)))
 
     def fitted_to(self, knowledge: Knowledge) -> "TradingDay":
-        """With intervals as short as the reported trades need, down to the quarter-hour."""
+        """A copy with intervals as short as the reported trades need, down to the quarter-hour."""
         grid, minutes = self.day.grid, self.day.grid.minutes
         for row in knowledge.trades_in(self.asset.name, None, grid):
             minutes = math.gcd(minutes, row.minutes, (row.start - grid.start) // 60)
@@ -86,7 +91,7 @@ class TradingDay:
         return self.refined(minutes if minutes % 15 == 0 else 15)
 
     def before(self, auction: DeliveryDay) -> "TradingDay":
-        """Without the orders of this auction and the later ones."""
+        """A copy without the orders of this auction and the later ones."""
         later = {day.market for day in (auction, *self.config.market.after(auction))}
         return replace(
             self,
@@ -95,7 +100,10 @@ class TradingDay:
         )
 
     def position(self, knowledge: Knowledge, moment: float = math.inf) -> Position:
-        """Of the auctions that had published by `moment`, as last corrected, and the trades by then."""
+        """The position from the auction results and continuous trades known by `moment`.
+
+        Auction results are taken as last corrected.
+        """
         grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
         trades: list[Trades] = []
         gaps: list[Gap] = []
@@ -111,7 +119,7 @@ class TradingDay:
                 for product in day.auction.products
             }
             counts = self.paper or not (order and order.paper)  # else only as far as it is reported
-            trades += [one for one in results.values() if one and (counts or one.reported)]
+            trades += [result for result in results.values() if result and (counts or result.reported)]
             gaps += gaps_of(order, results) if order and counts else []
         if rows := knowledge.at(moment).trades_in(self.asset.name, CONTINUOUS, grid):
             arrays = listed_trades(rows, grid, self.day.terms.trade_fee_per_mwh)
@@ -119,6 +127,7 @@ class TradingDay:
         return Position(grid, tuple(trades), tuple(gaps))
 
     def not_counted(self, position: Position) -> tuple[str, ...]:
+        """Notes on the orders that the position leaves out."""
         return self.remarks + tuple(f"{gap.fact}, so that order is not counted." for gap in position.gaps)
 
     def changes(self, knowledge: Knowledge) -> list[float]:
@@ -129,7 +138,7 @@ class TradingDay:
         return sorted({moment for moment in moments if moment > grid.start})
 
     def regulation_offers(self, grid: TimeAxis) -> tuple[RegulationOffer, ...]:
-        """For each interval; empty where none was made."""
+        """The regulation offer for each interval; empty where none was made."""
         offers = [RegulationOffer()] * grid.count
         for order in self.regulation:
             first = (order.start - grid.start) // grid.seconds
@@ -138,7 +147,7 @@ class TradingDay:
         return tuple(offers)
 
     def trajectory(self, grid: TimeAxis | None = None) -> Trajectory:
-        """What follows the plant's state through the day, on its own intervals or others."""
+        """The tracker of the plant's state, on the day's intervals or on `grid`."""
         return Trajectory(self.asset.plant, grid or self.day.grid, self.readings)
 
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:

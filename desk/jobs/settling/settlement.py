@@ -1,13 +1,15 @@
-"""From what a portfolio's assets delivered to their ledger entries and totals."""
+"""Computing a settlement: from what a portfolio delivered to ledger entries and daily totals."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 
 from desk.intervals import TimeAxis
+from desk.jobs.book.position import Position
 from desk.jobs.book.trades import BALANCING, Trades
+from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import coarsen_prices, resampled
 from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
@@ -16,7 +18,6 @@ from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
 from desk.jobs.settling.flows import Flow, Netted, entries_of, market_flows, other_flows
 from desk.jobs.settling.netting import pooling_gains, shares
-from desk.jobs.settling.versus import versus_expected
 from desk.store.entries import Entry
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -35,54 +36,59 @@ _COMPARED = (
 def compute_settlement(
     portfolio: Sequence[Delivered], knowledge: Knowledge
 ) -> list[tuple[list[Entry], Account]]:
-    """For each asset of one balancing group, on one day."""
+    """The ledger entries and account of each asset in one balancing group, for one day."""
     book = portfolio[0].book
-    minutes, units = max(one.book.netting_minutes for one in portfolio), book.config.market.minor_units
+    minutes, units = (
+        max(delivered.book.netting_minutes for delivered in portfolio),
+        book.config.market.minor_units,
+    )
     grid, rules = book.day.grid.refined(minutes), book.day.terms.rules(minutes)
     prices = coarsen_prices(portfolio[0].prices, portfolio[0].grid.count // grid.count)
-    imbalances = [one.imbalance_on(grid) for one in portfolio]
+    imbalances = [delivered.imbalance_on(grid) for delivered in portfolio]
     gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
     members = zip(portfolio, imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
     return [
-        _settle_asset(one, knowledge, Netted(grid, own.mw, share, sum(gain)))
-        for one, own, share, gain in members
+        _settle_asset(delivered, knowledge, Netted(grid, own.mw, share, sum(gain)))
+        for delivered, own, share, gain in members
     ]
 
 
 def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
     book, position, prices = delivered.book, delivered.position, delivered.prices
-    units, unheld = book.config.market.minor_units, unavailable_reserve_mw(book, position, knowledge)
+    units, unavailable = book.config.market.minor_units, unavailable_reserve_mw(book, position, knowledge)
     called, unpriced = activation_trades(
         book, prices, delivered.offers, delivered.activation_mw, delivered.inferred
     )
-    markets, others = market_flows(delivered, unheld), other_flows(delivered, knowledge, called, netted)
+    markets, others = market_flows(delivered, unavailable), other_flows(delivered, knowledge, called, netted)
     entries = [entry for flow in markets.values() for entry in entries_of(flow, simulated=False)]
     entries += [entry for flow in others for entry in entries_of(flow, delivered.simulated)]
-    money = _money(markets, others, units)
+    money = _money_fields(markets, others, units)
     at_day_ahead = (
         float(resampled(prices.day_ahead, delivered.grid, netted.grid) @ netted.mw) * netted.grid.hours
     )
     return entries, Account(
         intervals=netted.grid.count,
-        market_value=_rounded(float(prices.day_ahead @ delivered.output_mw) * delivered.grid.hours, units),
-        imbalance_cost=_rounded(at_day_ahead - money["imbalance_revenue"], units),
+        market_value=_round_money(
+            float(prices.day_ahead @ delivered.output_mw) * delivered.grid.hours, units
+        ),
+        imbalance_cost=_round_money(at_day_ahead - money["imbalance_revenue"], units),
         pooling_gain=netted.saved / units,
         activation_inferred=bool(called.mw[delivered.inferred].any()),
-        acceptance_inferred=any(np.any(one.inferred) for one in position.trades),
+        acceptance_inferred=any(np.any(trades.inferred) for trades in position.trades),
         support_estimated=bool(estimated_references(book.asset, book.day, knowledge)),
         simulated=delivered.simulated,
-        notes=[*_notes(delivered, unheld, unpriced), *_stand_in_price(delivered, knowledge)],
+        notes=[*_notes(delivered, unavailable, unpriced), *_imbalance_price_note(delivered, knowledge)],
         **money,
-        **_energy(delivered, called, netted),
-        **_compared(delivered, money["realized_profit"], money["production_cost"], units),
+        **_energy_fields(delivered, called, netted),
+        **_attribution_fields(delivered, money["realized_profit"], money["production_cost"], units),
     )
 
 
-def _rounded(value: float, units: int) -> float:
+def _round_money(value: float, units: int) -> float:
     return round(value * units) / units
 
 
-def _money(markets: dict[str, Flow], others: list[Flow], units: int) -> dict[str, Any]:
+def _money_fields(markets: dict[str, Flow], others: list[Flow], units: int) -> dict[str, Any]:
     by_market = {name: int(flow.amounts.sum()) for name, flow in markets.items()}
     totals = {flow.kind: int(flow.amounts.sum()) for flow in others}
     capacity = sum(cash for name, cash in by_market.items() if markets[name].kind != name)
@@ -101,7 +107,7 @@ def _money(markets: dict[str, Flow], others: list[Flow], units: int) -> dict[str
     }
 
 
-def _energy(delivered: Delivered, called: Trades, netted: Netted) -> dict[str, Any]:
+def _energy_fields(delivered: Delivered, called: Trades, netted: Netted) -> dict[str, Any]:
     def mwh(mw: Floats, grid: TimeAxis = delivered.grid) -> float:
         return round(float(mw.sum()) * grid.hours, 6)
 
@@ -115,32 +121,36 @@ def _energy(delivered: Delivered, called: Trades, netted: Netted) -> dict[str, A
     }
 
 
-def _compared(delivered: Delivered, realized: float, cost: float, units: int) -> dict[str, Any]:
+def _attribution_fields(delivered: Delivered, realized: float, cost: float, units: int) -> dict[str, Any]:
+    """The account's expected profit and effects. The imbalance effect is the remainder."""
     book, prices = delivered.book, delivered.prices.day_ahead
-    if (versus := versus_expected(book, delivered.position, prices, delivered.output_mw, cost)) is None:
+    if (attribution := attribute_profit(book, delivered.position, prices, delivered.output_mw, cost)) is None:
         return dict.fromkeys(_COMPARED)
-    profit, p5, p95, price_effect, volume_effect = (_rounded(one, units) for one in astuple(versus))
-    rest = _rounded(realized - profit - price_effect - volume_effect, units)
+    profit, p5, p95, price_effect, volume_effect = (
+        _round_money(amount, units) for amount in astuple(attribution)
+    )
+    rest = _round_money(realized - profit - price_effect - volume_effect, units)
     return dict(zip(_COMPARED, (profit, p5, p95, price_effect, volume_effect, rest), strict=True))
 
 
-def _notes(delivered: Delivered, unheld: dict[str, Floats], unpriced: bool) -> Iterator[str]:
+def _notes(delivered: Delivered, unavailable: dict[str, Floats], unpriced: bool) -> Iterator[str]:
     position, grid = delivered.position, delivered.grid
     yield from delivered.book.remarks
     if delivered.book.paper and position.is_reported:
         yield "The imported trades count on paper, like the day-ahead bid. Import `sold` to make them live."
     for gap in position.gaps:
-        where = " there" * (not gap.intervals.all())
+        where = "" if gap.intervals.all() else " there"
         yield f"{gap.fact}, so {gap.product.name} counts as cancelled{where}. Import it if it was held."
-    yield from broken_obligations(delivered.book, unheld)
+    yield from broken_obligations(delivered.book, unavailable)
     if unpriced:
         yield "Activation lacks an up-price or down-price, so it earns its offer or the day-ahead price."
-    owes_energy = any(one.auction.offered_as_energy for one in position.obligations(grid))
+    owes_energy = any(obligation.auction.offered_as_energy for obligation in position.obligations(grid))
     if owes_energy and delivered.inferred.all() and np.isnan(delivered.prices.regulating).all():
         yield "Without activation data, the reserve is taken to move no energy and earn nothing for it."
 
 
-def _stand_in_price(delivered: Delivered, knowledge: Knowledge) -> Iterator[str]:
+def _imbalance_price_note(delivered: Delivered, knowledge: Knowledge) -> Iterator[str]:
+    """A note if regulation prices had to replace a missing imbalance price."""
     if delivered.book.day.terms.regulation_at_imbalance_price:
         return
     imbalance, long = (
@@ -148,3 +158,47 @@ def _stand_in_price(delivered: Delivered, knowledge: Knowledge) -> Iterator[str]
     )
     if (np.isnan(imbalance) & np.isnan(long) & (np.abs(delivered.imbalance_mw) > 1e-6)).any():
         yield "up-price and down-price only stand in for the price of imbalance. Import imbalance-price."
+
+
+@dataclass(frozen=True)
+class ProfitAttribution:
+    """A day's expected profit, and the effects that explain why the realized profit differs."""
+
+    profit: float  # expected, as are its percentiles
+    p5: float
+    p95: float
+    price_effect: float
+    volume_effect: float
+
+
+def attribute_profit(
+    book: TradingDay, position: Position, prices: Floats, output_mw: Floats, cost: float
+) -> ProfitAttribution | None:
+    """Split realized less expected profit into effects. None if no bid has an expectation for the whole day.
+
+    Expected profit is that of the first energy bid, plus the capacity sold and each later bid's gain. The
+    volume effect is the change in output at expected prices, less the change in cost. The price effect is the
+    rest of the change in the output's day-ahead value, plus what later trades earned over the day-ahead price
+    beyond their expected gain. The remainder comes from imbalance, regulation and fees.
+    """
+    first, grid = book.first_order, position.grid
+    if first is None or not (expected := first.expected) or first.day.grid.start > grid.start:
+        return None
+    own = first.day.grid
+    cleared = {trades.market for trades in position.trades}
+    later = [order for order in book.orders if order is not first and not order.day.auction.is_capacity]
+    gain = sum(order.expected_gain or 0.0 for order in later if order.market in cleared)
+    capacity = (
+        sum(float(trades.cash_per_hour.sum()) for trades in position.trades if trades.is_capacity)
+        * grid.hours
+    )
+    margin = (
+        sum(float(np.sum(trades.cash_per_hour - prices * trades.mw)) for trades in position.energy)
+        * grid.hours
+    )
+    extra_mw = resampled(output_mw, grid, own) - expected["output_mw"]
+    extra_value = float(extra_mw @ expected["day_ahead_prices"]) * own.hours
+    market_value = float(prices @ output_mw) * grid.hours
+    profit, p5, p95 = (expected[key] + gain + capacity for key in ("profit", "profit_p5", "profit_p95"))
+    price_effect = market_value - expected["market_value"] - extra_value + margin - gain
+    return ProfitAttribution(profit, p5, p95, price_effect, extra_value - (cost - expected["cost"]))
