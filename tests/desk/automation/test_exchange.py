@@ -14,7 +14,7 @@ from desk.jobs.submitting.submit import Request, submit
 from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
 from tests.desk.automation.rig import EVE
-from tests.desk.book.orders import booked
+from tests.desk.jobs.book.orders import booked
 from tests.desks import DAY, put
 
 

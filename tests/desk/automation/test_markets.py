@@ -8,7 +8,7 @@ from desk.store.orders.standing import standings_by_market
 from strategies.market.ladders import CapacityBidCurve
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desk.automation.rig import EVE
-from tests.desk.book.orders import booked, order
+from tests.desk.jobs.book.orders import booked, order
 from tests.desks import BATTERY, DAY, put
 
 TIMETABLE = """

@@ -8,7 +8,7 @@ from pytest import approx
 
 from desk.store.orders.offers import curves_of, version_in_force
 from strategies.market.blocks import Block
-from tests.desk.book.orders import order
+from tests.desk.jobs.book.orders import order
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk
 
 DEMAND_MW = np.repeat([300.0, 600, 900, 1200, 1350, 1500], 4)

@@ -10,7 +10,7 @@ from desk.jobs.importing.storing import store_series
 from desk.jobs.review.day import asset_days
 from desk.store.orders.offers import latest_dispatch
 from strategies.market.ladders import CapacityBidCurve
-from tests.desk.book.orders import GERMANY, order
+from tests.desk.jobs.book.orders import GERMANY, order
 from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
 
 EVERYWHERE = GERMANY + BATTERY + 'markets = ["fcr", "day-ahead", "ida1"]\nfcr_mw = 4\n'

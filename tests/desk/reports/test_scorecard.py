@@ -11,7 +11,7 @@ from desk.jobs.review import scorecard
 from desk.jobs.review.calibration import PERCENTS, forecast_scores
 from desk.jobs.settling.settle import settle
 from strategies.scenarios.quantiles import QuantileForecast
-from tests.desk.book.orders import order
+from tests.desk.jobs.book.orders import order
 from tests.desks import BATTERY, DAY, FARM, MARKET, fill, make_desk, only, put
 
 

@@ -20,7 +20,7 @@ from desk.reports.books.profit import print_report
 from desk.reports.books.settlements import print_settled
 from desk.reports.terminal import MOST_LINES, Table, interval_table, print_table, say, show
 from desk.workspace import open_desk
-from tests.desk.book.orders import order
+from tests.desk.jobs.book.orders import order
 from tests.desk.reports.test_terminal import assert_readable, eighty_columns, printed  # noqa: F401
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, fill, make_desk, put
 

@@ -8,7 +8,7 @@ import pytest
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.settling.settle import settle
 from strategies.market.ladders import CapacityBidCurve
-from tests.desk.book.orders import GERMANY, booked, order
+from tests.desk.jobs.book.orders import GERMANY, booked, order
 from tests.desks import BATTERY, DAY, make_desk, only, put
 
 RESERVES = GERMANY + BATTERY + 'markets = ["fcr", "afrr", "day-ahead"]\nfcr_mw = 8\nafrr_mw = 8\n'

@@ -10,7 +10,7 @@ from desk.api import Desk
 from desk.jobs.submitting.results import split_volume
 from desk.jobs.upkeep.rename import rename
 from strategies.market.curves import OfferCurve
-from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings, stored
+from tests.desk.jobs.submitting.rig import DAY, EARLY, block, offer, pair, settings, stored
 
 PRICES = [10.0] * 4 + [90.0] * 4 + [35.0] * 88
 

@@ -11,7 +11,7 @@ import pytest
 from desk.api import USER_ERRORS, Desk
 from desk.reports.frames import TABLES
 from strategies.market.blocks import Block
-from tests.desk.book.orders import order
+from tests.desk.jobs.book.orders import order
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, fill, make_desk
 
 ZONE, AUTUMN = "Europe/Copenhagen", date(2026, 10, 25)

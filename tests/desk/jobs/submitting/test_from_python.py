@@ -3,7 +3,7 @@ from unittest import mock
 import pandas as pd
 
 from desk.api import Desk
-from tests.desk.jobs.sending.rig import DAY, EARLY, offer
+from tests.desk.jobs.submitting.rig import DAY, EARLY, offer
 
 
 def test_an_order_is_sent_cleared_at_a_series_of_prices_and_fetched(rig):

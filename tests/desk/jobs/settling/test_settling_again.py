@@ -10,10 +10,10 @@ from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
 from strategies.market.ladders import CapacityBidCurve
-from tests.desk.book.orders import GERMANY, booked, order
-from tests.desk.book.test_auctions import ENGINE, flat_day
-from tests.desk.book.test_capacity import RESERVES, resting
-from tests.desk.book.test_portfolios import COAST
+from tests.desk.jobs.book.orders import GERMANY, booked, order
+from tests.desk.jobs.book.test_auctions import ENGINE, flat_day
+from tests.desk.jobs.book.test_capacity import RESERVES, resting
+from tests.desk.jobs.settling.test_portfolios import COAST
 from tests.desks import DAY, FARM, MARKET, make_desk, only, put
 
 DUSK = '[market.auctions.dusk]\ngate = "D 14:00"\nresults = "D 14:10"\nfrom_hour = 18\n'

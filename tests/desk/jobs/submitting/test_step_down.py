@@ -14,7 +14,7 @@ from desk.jobs.exporting.export import export_orders
 from desk.jobs.review.explain import explain
 from desk.store.orders.offers import order_versions, version_in_force
 from desk.store.tasks import recent_incidents
-from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings, stored
+from tests.desk.jobs.submitting.rig import DAY, EARLY, block, offer, pair, settings, stored
 from tests.strategies.profiles.cases import price_paths
 
 MARKET = '[market]\nzone = "DK1"\ninterval_minutes = 60\n'

@@ -14,7 +14,7 @@ from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
 from desk.store.ledger import settlements
-from tests.desk.book.orders import order
+from tests.desk.jobs.book.orders import order
 from tests.desks import BATTERY, DAY, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 EMPTYING = [10, 10] + [0] * 22

@@ -15,9 +15,9 @@ from desk.jobs.settling.settle import settle
 from desk.store.tables import Schedule
 from strategies.market.ladders import CapacityBidCurve
 from strategies.market.prices import Prices
-from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
-from tests.desk.book.test_auctions import BEFORE, ENGINE, flat_day
-from tests.desk.book.test_capacity import UP, resting
+from tests.desk.jobs.book.orders import GERMANY, INTRADAY, before_gate, booked, order
+from tests.desk.jobs.book.test_auctions import BEFORE, ENGINE, flat_day
+from tests.desk.jobs.book.test_capacity import UP, resting
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 POINT = 'strategy = "point-forecast"\n'

@@ -10,7 +10,7 @@ from adapters.exchanges.practice import routes
 from adapters.exchanges.practice.rules import Refusal
 from desk.jobs.exporting.export import export_orders
 from tests.adapters.exchanges.schema import schema_check
-from tests.desk.jobs.sending.rig import DAY, block, offer, pair, settings, stored
+from tests.desk.jobs.submitting.rig import DAY, block, offer, pair, settings, stored
 
 PRICES = [10.0] * 4 + [90.0] * 4 + [35.0] * 88
 

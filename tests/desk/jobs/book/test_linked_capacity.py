@@ -13,7 +13,7 @@ from desk.jobs.bidding.initial_conditions import load_headroom
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.settling.settle import settle
 from strategies.market.ladders import CapacityBidCurve
-from tests.desk.book.orders import before_gate, booked, order
+from tests.desk.jobs.book.orders import before_gate, booked, order
 from tests.desks import BATTERY, DAY, SMALL_TREES, fill, make_desk, only, put
 
 NORWAY = '[market]\nzone = "NO2"\ninterval_minutes = 60\n'

@@ -16,7 +16,7 @@ from desk.jobs.review.explain import recompute
 from desk.jobs.settling.settle import settle
 from desk.store.orders.offers import version_in_force
 from strategies.market.blocks import Block
-from tests.desk.book.orders import GERMANY, INTRADAY, before_gate, booked, order
+from tests.desk.jobs.book.orders import GERMANY, INTRADAY, before_gate, booked, order
 from tests.desks import (
     BATTERY,
     DAY,

@@ -19,8 +19,8 @@ from desk.jobs.upkeep.undo import undo
 from desk.store.orders.offers import save_regulation
 from desk.store.tables import OperatorDocument, Regulation
 from desk.store.tasks import recent_incidents
-from tests.desk.jobs.sending.operator_documents import BidBook, acknowledgement, activation, bids_in, clock
-from tests.desk.jobs.sending.rig import offer, stored
+from tests.desk.jobs.exporting.operator_documents import BidBook, acknowledgement, activation, bids_in, clock
+from tests.desk.jobs.submitting.rig import offer, stored
 from tests.desks import BATTERY, Clock, make_desk, only, put
 
 DAY = date(2026, 2, 4)

@@ -14,7 +14,7 @@ from desk.jobs.exporting.export import export_orders
 from desk.jobs.submitting.settings import exchange_settings
 from desk.store.connection.locks import AnotherRunnerError, database_lock
 from desk.store.tasks import recent_incidents
-from tests.desk.jobs.sending.rig import (
+from tests.desk.jobs.submitting.rig import (
     CLIENT_SECRET,
     DAY,
     EARLY,

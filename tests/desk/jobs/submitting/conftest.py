@@ -5,7 +5,7 @@ import pytest
 
 from adapters.exchanges.practice.rules import Reading
 from desk.jobs.submitting.practice import practice_server
-from tests.desk.jobs.sending.rig import CLIENT_SECRET, EARLY, PASSWORD, Rig, settings
+from tests.desk.jobs.submitting.rig import CLIENT_SECRET, EARLY, PASSWORD, Rig, settings
 from tests.desks import Clock, make_desk
 
 

@@ -13,7 +13,7 @@ from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.operating.balance import balance
 from desk.jobs.settling.settle import settle
-from tests.desk.book.orders import booked, order
+from tests.desk.jobs.book.orders import booked, order
 from tests.desks import BATTERY, DAY, LATER, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 GAS = '[assets.gas]\nkind = "thermal"\ncapacity_mw = 100\nblocks = [{ mw = 100, price = 80 }]\n'

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.plants import vpp_month
 from benchmarks.real_desks import belgian_wind, horns_rev
-from tests.desk.test_wind_real_data import bid_and_settle, imported
+from tests.desk.cli.test_wind_real_data import bid_and_settle, imported
 
 
 def invented(path, last_day, minutes=60):

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.plants import vpp_month
 
-CASES = Path(__file__).resolve().parents[2] / "data" / "cases"
+CASES = Path(__file__).resolve().parents[3] / "data" / "cases"
 BATTERY_DESK = """
 [market]
 timezone = "UTC"

@@ -7,7 +7,7 @@ from desk.jobs.book.order import Order
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.submitting.states import order_states
 from strategies.market.curves import OfferCurve
-from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, settings
+from tests.desk.jobs.submitting.rig import DAY, EARLY, block, offer, settings
 from tests.desks import Clock, make_desk, put
 
 

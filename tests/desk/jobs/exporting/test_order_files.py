@@ -11,7 +11,7 @@ from desk.jobs.bidding.decisions import withdraw
 from desk.jobs.bidding.manual import read_manual_order
 from desk.jobs.exporting.export import export_orders
 from desk.store.orders.offers import blocks_of, curves_of
-from tests.desk.jobs.sending.rig import DAY, EARLY, block, offer, pair, settings
+from tests.desk.jobs.submitting.rig import DAY, EARLY, block, offer, pair, settings
 from tests.desks import BATTERY, Clock, make_desk
 
 

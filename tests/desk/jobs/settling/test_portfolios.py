@@ -8,7 +8,7 @@ from desk.jobs.settling.netting import Imbalance, shares
 from desk.jobs.settling.settle import settle
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from tests.desk.book.orders import booked, order
+from tests.desk.jobs.book.orders import booked, order
 from tests.desks import DAY, FARM, MARKET, make_desk, only, put
 
 COAST = (

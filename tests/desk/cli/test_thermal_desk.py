@@ -11,7 +11,7 @@ from strategies.units.thermal.model import search
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import broken_limits
 
-CASES = Path(__file__).resolve().parents[2] / "data" / "cases"
+CASES = Path(__file__).resolve().parents[3] / "data" / "cases"
 DESK = """
 [market]
 timezone = "UTC"
