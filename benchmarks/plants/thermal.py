@@ -20,7 +20,7 @@ from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.units.thermal.bidding import bidding_day
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.model.milp import printed_model
+from strategies.units.thermal.reference_milp import reference_milp
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
 
 # The sequential and the co-optimized objective, and the target in seconds.
@@ -86,7 +86,7 @@ def day_of(case: str) -> UnitDay:
 def milp_row(case: str, seconds: float) -> list[object]:
     day, began = day_of(case), perf_counter()
     try:
-        plan, bound = printed_model(day).best_plan(seconds)
+        plan, bound = reference_milp(day).best_plan(seconds)
     except TimeLimitError:
         return [case, "printed MILP", "no plan", "-", perf_counter() - began, "-", "-"]
     return [case, "printed MILP", day.mean(day.profits(plan)), bound, perf_counter() - began, "-", "-"]

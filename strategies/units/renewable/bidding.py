@@ -9,71 +9,70 @@ from strategies.errors import TimeLimitError, require
 from strategies.market.rules import ImbalanceScheme
 from strategies.problem import Bid, BidProblem
 from strategies.scenarios.quantiles import QuantileForecast
-from strategies.units.renewable.curves import offer_at_any_price, offer_for
+from strategies.units.renewable.curves import FarmOptimum, offer_at_any_price, offer_for, optimum_at
 from strategies.units.renewable.farm import FarmSetting
 from strategies.units.renewable.model import FarmModel
-from strategies.units.renewable.optimum import Optimum, optimum_at
-from strategies.units.renewable.outlook import outlook_of
 from strategies.units.renewable.reasons import reasons_for
+from strategies.units.renewable.scenarios import farm_scenarios
 
 _OUT_OF_TIME = "The time limit ended the solve, so these are the closed form's offers, with no risk weight."
 
 
 def point_forecast(problem: BidProblem) -> Bid:
-    """The imported point forecast, or else the forecast's mean."""
+    """Bid the imported point forecast, or else the forecast's mean."""
     model = _model(problem, problem.rules.imbalance, may_curtail=False)
-    name, paths = model.farm.name, model.outlook.paths
+    name, paths = model.farm.name, model.scenarios.paths
     if name in problem.point_forecasts:
-        return _baseline(model, problem.point_forecasts[name], "the point forecast")
+        return _baseline_bid(model, problem.point_forecasts[name], "the point forecast")
     given = _given_forecast(problem, name)
     mw = paths.probabilities @ paths.mw if given is None else given.mean_mw
-    return _baseline(model, mw, "the mean of the forecast")
+    return _baseline_bid(model, mw, "the mean of the forecast")
 
 
 def median(problem: BidProblem) -> Bid:
     model = _model(problem, problem.rules.imbalance, may_curtail=False)
-    given = _given_forecast(problem, model.farm.name) or model.outlook.output
-    return _baseline(model, given.quantile(0.5), "the median of the forecast")
+    given = _given_forecast(problem, model.farm.name) or model.scenarios.output
+    return _baseline_bid(model, given.quantile(0.5), "the median of the forecast")
 
 
 def newsvendor(problem: BidProblem) -> Bid:
-    """Mazzi (5.28)."""
-    return _optimized(problem, "dual")
+    """The best bid under dual imbalance prices, Mazzi (5.28)."""
+    return _optimal_bid(problem, "dual")
 
 
 def single_price(problem: BidProblem) -> Bid:
-    """Mazzi (5.14), within a central interval of the forecast."""
-    return _optimized(problem, "single")
+    """The best bid under a single price, Mazzi (5.14), within a central interval of the forecast."""
+    return _optimal_bid(problem, "single")
 
 
 def band_dual(problem: BidProblem) -> Bid:
-    """Mazzi (5.39)."""
-    return _optimized(problem, "band-dual")
+    """The best bid where a band of imbalance gets the day-ahead price, Mazzi (5.39)."""
+    return _optimal_bid(problem, "band-dual")
 
 
 def single_dual(problem: BidProblem) -> Bid:
-    """Mazzi (5.48)."""
-    return _optimized(problem, "single-dual")
+    """The best bid where a band of imbalance gets the balancing price, Mazzi (5.48)."""
+    return _optimal_bid(problem, "single-dual")
 
 
 def _model(problem: BidProblem, scheme: ImbalanceScheme, *, may_curtail: bool) -> FarmModel:
     farm = FarmSetting.of(problem, may_curtail=may_curtail)
-    return FarmModel(problem, farm, outlook_of(problem, farm), scheme)
+    return FarmModel(problem, farm, farm_scenarios(problem, farm), scheme)
 
 
 def _given_forecast(problem: BidProblem, name: str) -> QuantileForecast | None:
-    """Uncorrected, as a baseline takes it. None where a tree's production scenarios take its place."""
+    """The forecast as imported, for a baseline. None where a tree's production scenarios replace it."""
     return None if problem.tree and problem.tree.production else problem.forecasts[name]
 
 
-def _baseline(model: FarmModel, mw: Floats, what: str) -> Bid:
+def _baseline_bid(model: FarmModel, mw: Floats, what: str) -> Bid:
     require(np.isfinite(mw).all(), f"The forecast of '{model.farm.name}' has a gap.")
     mw = np.clip(mw, 0, model.farm.limit_mw)
     reason = f"A baseline: {what}, at any price, with no curtailment."
     return _bid(model, optimum_at(model, mw, offer_at_any_price(model, mw)), (reason,))
 
 
-def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
+def _optimal_bid(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
     model, tree = _model(problem, scheme, may_curtail=True), problem.tree
     if tree is None and not problem.settings.risk_weight:
         best = _closed_form(model)
@@ -89,11 +88,11 @@ def _optimized(problem: BidProblem, scheme: ImbalanceScheme) -> Bid:
     return _bid(model, best, reasons_for(model, on_tree=tree is not None))
 
 
-def _closed_form(model: FarmModel) -> Optimum:
+def _closed_form(model: FarmModel) -> FarmOptimum:
     return optimum_at(model, model.closed_form_mw, offer_for(model, model.closed_form_mw))
 
 
-def _bid(model: FarmModel, best: Optimum, reasons: tuple[str, ...]) -> Bid:
+def _bid(model: FarmModel, best: FarmOptimum, reasons: tuple[str, ...]) -> Bid:
     curves, curtailment = best.offer.curves, best.offer.curtailment
     expected, gain = model.expectation(curves, curtailment)
     return Bid(
@@ -104,6 +103,6 @@ def _bid(model: FarmModel, best: Optimum, reasons: tuple[str, ...]) -> Bid:
         expected=expected,
         expected_gain=gain,
         reasons=reasons,
-        assumptions=model.outlook.assumptions,
+        assumptions=model.scenarios.assumptions,
         policy=curtailment.policy if curtailment else {},
     )

@@ -16,16 +16,17 @@ from strategies.plan import Plan
 from strategies.play_through import Settled, play_through, settle, sold_at
 from strategies.problem import BidProblem, BidSettings
 from strategies.units.renewable.closed_form import Penalties, best_offer_mw
-from strategies.units.renewable.curtailment import Curtailment
-from strategies.units.renewable.farm import FarmSetting
-from strategies.units.renewable.outlook import FarmOutlook
+from strategies.units.renewable.farm import Curtailment, FarmSetting
+from strategies.units.renewable.scenarios import FarmScenarios
 
 
 @dataclass(frozen=True)
 class FarmModel:
+    """A farm's bidding problem on its scenarios, under the imbalance `scheme` that the strategy assumes."""
+
     problem: BidProblem
     farm: FarmSetting
-    outlook: FarmOutlook
+    scenarios: FarmScenarios
     scheme: ImbalanceScheme
 
     @property
@@ -42,7 +43,7 @@ class FarmModel:
 
     @property
     def is_plain(self) -> bool:
-        """A price taker's first sale: one quantity, sold wherever the farm runs."""
+        """Whether this is a price taker's first sale: one quantity, sold wherever the farm runs."""
         return self.problem.auction.is_day_ahead and not (self.settings.price_impact or self.held_mw.any())
 
     @property
@@ -51,33 +52,31 @@ class FarmModel:
 
     @cached_property
     def prices(self) -> Prices:
-        prices = self.outlook.prices
-        return (
-            Prices.from_balancing(prices.day_ahead, prices.balancing, self.scheme)
-            if self._converts
-            else prices
-        )
+        prices = self.scenarios.prices
+        if self._converts:
+            return Prices.from_balancing(prices.day_ahead, prices.balancing, self.scheme)
+        return prices
 
     @cached_property
     def penalties(self) -> Penalties:
-        spread, long, short = self.outlook.mean_spreads
+        spread, long, short = self.scenarios.mean_spreads
         if self._converts and self.scheme == "single":
             long = short = spread
         elif self._converts:
             size = np.abs(self.prices.balancing - self.prices.day_ahead).mean(axis=-1)
-            mean_size = float((size * self.outlook.probabilities).sum())
+            mean_size = float((size * self.scenarios.probabilities).sum())
             long, short = (spread - mean_size) / 2, (spread + mean_size) / 2
         return Penalties(0.0 - long, short, spread)
 
     @property
     def limits_speculation(self) -> bool:
-        """Under a single price the formula alone gives all or nothing."""
+        """Whether `central_interval` bounds the offer, which a single price makes all or nothing."""
         return self.scheme == "single" and self.settings.central_interval < 1
 
     @cached_property
     def limits_mw(self) -> tuple[Floats, Floats]:
-        """Of the position while the farm runs freely."""
-        share, output = self.settings.central_interval, self.outlook.output
+        """The least and the most position while the farm is not curtailed."""
+        share, output = self.settings.central_interval, self.scenarios.output
         if self.limits_speculation:
             return output.quantile((1 - share) / 2), output.quantile((1 + share) / 2)
         return np.zeros(len(self.farm.limit_mw)), self.farm.limit_mw
@@ -85,18 +84,18 @@ class FarmModel:
     @cached_property
     def closed_form_mw(self) -> Floats:
         return best_offer_mw(
-            self.outlook.output,
+            self.scenarios.output,
             self.penalties,
             self.rules,
             *self.limits_mw,
-            usual_mw=self.outlook.usual_mw,
+            usual_mw=self.scenarios.usual_mw,
             held_mw=self.held_mw,
             impact=self.settings.price_impact,
         )
 
     @cached_property
     def lowest_prices(self) -> Floats:
-        prices, weights = self.prices.day_ahead, self.outlook.probabilities
+        prices, weights = self.prices.day_ahead, self.scenarios.probabilities
         if self.problem.tree is not None:
             prices, weights = self.problem.tree.day_ahead_prices, self.problem.tree.day_ahead_probabilities
         return self.farm.lowest_prices(prices.reshape(weights.size, -1), weights.ravel())
@@ -107,36 +106,36 @@ class FarmModel:
 
     @cached_property
     def net_cost(self) -> Floats | float:
-        """Per MWh, in each scenario."""
+        """The marginal cost less support, per MWh in each scenario."""
         return self.farm.unit.net_cost(self.farm.name, self.farm.conditions.at_prices(self.prices.day_ahead))
 
     def settled(self, sold_mw: Floats, curtailment: Curtailment | None = None) -> Settled:
-        """`sold_mw` has all the outlook's axes."""
-        held_back = ~self.running
+        """The settlement of `sold_mw`, which has all the scenarios' axes."""
+        curtailed = ~self.running
         if not self.problem.auction.is_day_ahead and curtailment:  # there the position alone tells
-            held_back = held_back & (curtailment.full_mw <= 0)
+            curtailed = curtailed & (curtailment.full_mw <= 0)
         if curtailment:
-            held_back = held_back | curtailment.holds_back(sold_mw, self.prices.day_ahead)
-        output_mw = np.minimum(self.outlook.available_mw, np.where(held_back, np.maximum(sold_mw, 0), np.inf))
-        outlook = Outlook(self.outlook.probabilities, self.prices)
+            curtailed = curtailed | curtailment.holds_back(sold_mw, self.prices.day_ahead)
+        output_mw = np.minimum(
+            self.scenarios.available_mw, np.where(curtailed, np.maximum(sold_mw, 0), np.inf)
+        )
+        outlook = Outlook(self.scenarios.probabilities, self.prices)
         settled = settle(
             replace(self.problem, rules=self.rules), outlook, Plan(sold_mw, {self.farm.name: output_mw})
         )
-        return replace(settled, profit=settled.profit + (output_mw > 0) @ self.outlook.shape_cash)
+        return replace(settled, profit=settled.profit + (output_mw > 0) @ self.scenarios.shape_cash)
 
-    def judged(self, sold_mw: Floats, curtailment: Curtailment | None = None) -> tuple[float, float]:
+    def mean_and_cvar(self, sold_mw: Floats, curtailment: Curtailment | None = None) -> tuple[float, float]:
         """The mean and the CVaR of profit over the scenarios."""
-        profit, weights = (
-            self.settled(sold_mw, curtailment).profit.ravel(),
-            self.outlook.probabilities.ravel(),
-        )
+        profit = self.settled(sold_mw, curtailment).profit.ravel()
+        weights = self.scenarios.probabilities.ravel()
         return float(weights @ profit), conditional_value_at_risk(profit, weights, self.settings.risk_level)
 
     def sold_by(self, curves: tuple[OfferCurve, ...]) -> Floats:
         return sold_at(self.problem, curves, self.prices.day_ahead)
 
     def mean_by_interval(self, offered_mw: Floats) -> Floats:
-        """Without a tree, for one quantity. What moving together adds is taken as it is at the best offer."""
+        """The mean profit of an offer, with price-output dependence as at the best offer. No tree."""
         return self._independent_mean(offered_mw) + self._dependence
 
     @cached_property
@@ -150,8 +149,8 @@ class FarmModel:
         return chance, price, cost
 
     def _independent_mean(self, offered_mw: Floats) -> Floats:
-        """Money is linear in prices, so their means give the mean free of sampling noise."""
-        (chance, price, cost), penalties, mw = self._while_running, self.penalties, self.outlook.paths.mw
+        """The mean profit if prices and output are independent, from mean prices to avoid noise."""
+        (chance, price, cost), penalties, mw = self._while_running, self.penalties, self.scenarios.paths.mw
         balancing, long, short = price + penalties.spread, price - penalties.long, price + penalties.short
         prices = Prices(price, balancing, balancing, balancing, long, short)
         held_mw, impact = self.held_mw, self.settings.price_impact
@@ -160,28 +159,30 @@ class FarmModel:
 
     @cached_property
     def _dependence(self) -> float:
-        if not (self.outlook.is_joint and self.is_plain):
+        if not (self.scenarios.is_joint and self.is_plain):
             return 0.0
         best = self.closed_form_mw
-        return (self.judged(best * self.running)[0] - float(self._independent_mean(best).sum())) / len(best)
+        return (self.mean_and_cvar(best * self.running)[0] - float(self._independent_mean(best).sum())) / len(
+            best
+        )
 
     def expectation(
         self, curves: tuple[OfferCurve, ...], curtailment: Curtailment | None
     ) -> tuple[Expectation, float | None]:
-        """For the curves as sent, under the market's real scheme; and the gain in a later auction."""
+        """The curves' expected result under the market's real scheme, and the gain in a later auction."""
         scheme = self.farm.rules.imbalance
         market = self if scheme == self.scheme else replace(self, scheme=scheme)
         sampled, gain = play_through(
             self.problem, self.sold_by(curves), lambda sold_mw: market.settled(sold_mw, curtailment)
         )
-        if self.problem.tree is None and self.is_plain and not self.outlook.is_joint:
+        if self.problem.tree is None and self.is_plain and not self.scenarios.is_joint:
             return market._with_exact_means(sampled, curves), gain
         return sampled, gain
 
     def _with_exact_means(self, sampled: Expectation, curves: tuple[OfferCurve, ...]) -> Expectation:
-        """Where prices and output are independent, only the range and the imbalances need the sample."""
+        """`sampled` with exact means, which exist where prices and output are independent."""
         hours, (chance, price, cost) = self.rules.interval_hours, self._while_running
-        output_mw = chance * self.outlook.paths.mw.mean(axis=0)
+        output_mw = chance * self.scenarios.paths.mw.mean(axis=0)
         return replace(
             sampled,
             profit=float(self._independent_mean(np.array([curve.mw[-1] for curve in curves])).sum()),

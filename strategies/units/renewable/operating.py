@@ -8,19 +8,20 @@ from strategies.assets.plant import Output, PlantState
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem
-from strategies.units.renewable.curtailment import Curtailment
-from strategies.units.renewable.farm import FarmSetting
+from strategies.units.renewable.farm import Curtailment, FarmSetting
 
 
 class FarmOperator:
+    """Runs a lone farm, capped at its position wherever it curtails."""
+
     def __init__(self, problem: OperatingProblem, *, may_curtail: bool) -> None:
         self._problem, self._farm = problem, FarmSetting.of(problem, may_curtail=may_curtail)
         prices = problem.tree.day_ahead_prices
-        held_back = prices[0] + PRICE_NOISE < self._farm.lowest_prices(prices, np.ones(1))
+        curtailed = prices[0] + PRICE_NOISE < self._farm.lowest_prices(prices, np.ones(1))
         if self._farm.curtails and (curtailment := Curtailment.of(problem.policy)):
-            held_back |= curtailment.holds_back(problem.sold_mw, prices[0])
+            curtailed |= curtailment.holds_back(problem.sold_mw, prices[0])
         # Whatever was sold is delivered, at however low a price.
-        wanted_mw = np.where(held_back, problem.sold_mw, np.inf)
+        wanted_mw = np.where(curtailed, problem.sold_mw, np.inf)
         self._ceiling_mw = np.clip(wanted_mw, 0, problem.plant.grid_limit_mw or np.inf)
 
     def plan(self, interval: int, state: PlantState) -> Output:

@@ -1,4 +1,4 @@
-"""Why these quantities, in a few plain lines."""
+"""The reasons that a farm's bid gives the user for its quantities."""
 
 from strategies.arrays import Floats
 from strategies.units.renewable.closed_form import newsvendor_level
@@ -7,7 +7,11 @@ from strategies.units.renewable.model import FarmModel
 
 
 def reasons_for(model: FarmModel, *, on_tree: bool) -> tuple[str, ...]:
-    lines = [*(_tree(model) if on_tree else _penalties(model)), *_correction(model), *_rule(model, on_tree)]
+    lines = [
+        *(_tree_lines(model) if on_tree else _penalty_lines(model)),
+        *_correction_lines(model),
+        *_quantity_lines(model, on_tree),
+    ]
     settings, farm = model.settings, model.farm
     if settings.risk_weight:
         lines.append(
@@ -15,13 +19,13 @@ def reasons_for(model: FarmModel, *, on_tree: bool) -> tuple[str, ...]:
             f"raises the mean of the worst {100 * (1 - settings.risk_level):.3g}% of days."
         )
     if not (model.problem.auction.is_day_ahead or on_tree):
-        lines.append(_limits(model))
+        lines.append(_price_limit_line(model))
     if settings.price_impact:
         lines.append(
             f"Each MW traded moves the price against it by {settings.price_impact:g}, so it trades less."
         )
     if farm.curtails:
-        lines.append(_curtailment(model))
+        lines.append(_curtailment_line(model))
     if model.scheme != farm.rules.imbalance:
         lines.append(
             f"This strategy plans for {model.scheme} imbalance prices. The market's scheme is "
@@ -30,37 +34,37 @@ def reasons_for(model: FarmModel, *, on_tree: bool) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _span(prices: Floats) -> str:
+def _range_text(prices: Floats) -> str:
     low, high = prices.min(), prices.max()
     return f"{low:,.2f}" if high - low < 0.005 else f"{low:,.2f} to {high:,.2f}"
 
 
-def _limits(model: FarmModel) -> str:
+def _price_limit_line(model: FarmModel) -> str:
     least, most = price_limits(model)
     return (
-        f"It trades the difference from its position, but sells for no less than {_span(least)} and buys "
-        f"for no more than {_span(most)}: beyond that, imbalance is likely to be cheaper."
+        f"It trades the difference from its position, but sells for no less than {_range_text(least)} and "
+        f"buys for no more than {_range_text(most)}: beyond that, imbalance is likely to be cheaper."
     )
 
 
-def _curtailment(model: FarmModel) -> str:
+def _curtailment_line(model: FarmModel) -> str:
     if model.lowest_prices.min() > model.rules.price_cap:
         return "At no price do revenue and support cover the marginal cost, so the farm sells nothing."
     support = "expected support" if model.farm.unit.follows_prices else "subsidy"
     does = "sells and produces nothing" if model.problem.auction.is_day_ahead else "buys back all and stops"
     cost = "marginal cost and production fee" if model.rules.production_fee_per_mwh else "marginal cost"
-    return f"Below {_span(model.lowest_prices)} per MWh, its {cost} less {support}, the farm {does}."
+    return f"Below {_range_text(model.lowest_prices)} per MWh, its {cost} less {support}, the farm {does}."
 
 
-def _tree(model: FarmModel) -> list[str]:
+def _tree_lines(model: FarmModel) -> list[str]:
     lines = ["Each step is the quantity that earns most at that price on the supplied tree."]
     if model.settings.long_penalty is not None:
         lines.append("The tree's balancing prices take the place of long_penalty and short_penalty.")
     return lines
 
 
-def _penalties(model: FarmModel) -> list[str]:
-    past, penalties = model.outlook.measured, model.penalties
+def _penalty_lines(model: FarmModel) -> list[str]:
+    past, penalties = model.scenarios.measured, model.penalties
     if model.scheme == "single":
         side = "above" if penalties.spread >= 0 else "below"
         expected = f"The imbalance price is expected {abs(penalties.spread):,.2f} {side} the day-ahead price"
@@ -80,8 +84,8 @@ def _penalties(model: FarmModel) -> list[str]:
     ]
 
 
-def _correction(model: FarmModel) -> list[str]:
-    level = model.outlook.median_level
+def _correction_lines(model: FarmModel) -> list[str]:
+    level = model.scenarios.median_level
     if abs(level - 0.5) < 0.005:
         return []
     return [
@@ -90,10 +94,10 @@ def _correction(model: FarmModel) -> list[str]:
     ]
 
 
-def _rule(model: FarmModel, on_tree: bool) -> list[str]:
+def _quantity_lines(model: FarmModel, on_tree: bool) -> list[str]:
     rules, share = model.rules, model.settings.central_interval
     if (level := newsvendor_level(model.penalties, rules)) is None and not on_tree:
-        usual = "median" if model.outlook.usual_mw is None else "point forecast"
+        usual = "median" if model.scenarios.usual_mw is None else "point forecast"
         kept_in = f", within the central {share:.0%} of the forecast" if model.limits_speculation else ""
         return [f"So no quantity earns more than another, and the farm aims for the {usual}{kept_in}."]
     level = 0.5 if level is None else min(max(level, 0.0), 1.0)

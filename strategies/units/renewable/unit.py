@@ -10,6 +10,7 @@ from strategies.assets.conditions import Inputs
 from strategies.assets.farm import Farm
 from strategies.assets.unit import MW, Costs, Flows, Role, SeriesSpec, State
 from strategies.errors import require
+from strategies.market.cash import market_cash
 from strategies.market.rules import MarketRules
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _CURTAILING = "strategies.units.renewable.operating:curtailing"
 
 @dataclass(frozen=True, kw_only=True)
 class Renewable(Farm):
+    """A wind or solar farm, whose output follows the weather unless it is curtailed."""
+
     kind: Literal["wind", "solar"] = "wind"
 
     own_strategies: ClassVar = {
@@ -88,6 +91,19 @@ class Renewable(Farm):
         return float(np.broadcast_to(self.net_cost(inputs.name, inputs.conditions), prices.shape)[interval])
 
     def foresight_alone(self, day: "Hindsight") -> float | None:
-        from strategies.units.renewable.foresight import day_ahead_bound
-
         return None if day.later else day_ahead_bound(self, day)
+
+
+def day_ahead_bound(farm: Farm, day: "Hindsight") -> float:
+    """The perfect-foresight profit in the day-ahead auction. It is piecewise linear, so a corner is best."""
+    ((name, available_mw),), rules = day.available_mw.items(), day.rules
+    ratios = np.array([1, 1 - rules.band, 1 + rules.band])[:, None]
+    output = available_mw[None]
+    if farm.curtailable:
+        lowest = np.minimum(available_mw, 0)
+        output = np.vstack([output, lowest, np.clip(farm.capacity_mw * ratios, lowest, available_mw)])
+    limits = np.broadcast_to(np.array([0, farm.capacity_mw])[:, None, None], (2, *output.shape))
+    sold = np.concatenate([limits, np.clip(output / ratios[:, None], 0, farm.capacity_mw)])
+    inputs = day.plant.inputs(name, None, day.conditions, len(available_mw), rules.interval_hours)
+    profit = market_cash(rules, day.fair_prices, sold, output).net - farm.costs({MW: output}, inputs).net
+    return float(profit.max(axis=(0, 1)).sum())

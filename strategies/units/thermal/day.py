@@ -1,4 +1,12 @@
-"""The bidding model's data, and what a plan earns in it: Mazzi (6.21)."""
+"""The bidding model of a thermal unit: its data, and the value of a plan in it. Mazzi (6.21).
+
+    maximize  (1 - w) * E[V] + w * CVaR[V]
+    V[i, j] = h * sum_k (a[i, k] * s[i, k] + b[i, j, k] * (p[i, j, k] - s[i, k])) - cost(p) + terminal(p)
+
+s is the MW sold and p the output, in day-ahead scenario i, balancing scenario j and interval k of h hours.
+a and b are the day-ahead and balancing prices, and w is the risk weight. s rises with a, p - s rises with b,
+and p obeys `formulation.py`. `UnitDay.profits` adds fees, price impact, the position and pay-as-bid pricing.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,23 +16,24 @@ import numpy as np
 from strategies.arrays import Floats, Indices
 from strategies.assets.conditions import Inputs
 from strategies.day import Day
-from strategies.expectation import conditional_value_at_risk
+from strategies.expectation import conditional_value_at_risk, risk_adjusted
+from strategies.market.cash import market_cash
+from strategies.market.prices import Prices
 from strategies.market.regulation import PriceSteps, price_steps
 from strategies.plan import Plan
 from strategies.scenarios.reduction import restore_spread
 from strategies.scenarios.tree import ScenarioTree
+from strategies.units.thermal.dp.transitions import Transitions, extra_cost_per_mwh, thermal_unit
+from strategies.units.thermal.dp.values import ValueTable
 from strategies.units.thermal.levels import block_edges_mw
 from strategies.units.thermal.limits import ThermalLimits
-from strategies.units.thermal.midnight import separated, values_at_midnight
-from strategies.units.thermal.moves import Moves, extra_cost_per_mwh, thermal_unit
-from strategies.units.thermal.terminal_value import Midnight
+from strategies.units.thermal.terminal_value import TerminalValue, linearize_table, terminal_table
 from strategies.units.thermal.unit import ThermalState, ThermalUnit
-from strategies.units.thermal.values import Values
 
 
 @dataclass(frozen=True, eq=False)
 class UnitDay(Day):
-    """Its plans sell [i, interval] and produce [i, j, interval]; the difference is regulation."""
+    """A unit's bidding problem on a tree. Plans sell [i, interval] and produce [i, j, interval]."""
 
     @cached_property
     def name(self) -> str:
@@ -48,34 +57,34 @@ class UnitDay(Day):
         return self.unit.limits(self.inputs)
 
     @cached_property
-    def moves(self) -> Moves:
-        return Moves.of(self.problem, self.name, self.state)
+    def transitions(self) -> Transitions:
+        return Transitions.of(self.problem, self.name, self.state)
 
-    def values_at_midnight(self, prices: Floats) -> Values:
-        """With a row for each of today's `prices`."""
+    def terminal_table(self, prices: Floats) -> ValueTable:
+        """The value of each state at the day's end, with a row for each of today's `prices`."""
         if self.problem.next_day_prices is None:
-            return values_at_midnight(self.problem, self.name, prices)
+            return terminal_table(self.problem, self.name, prices)
         return self._values_by_forecast[np.zeros(len(prices), dtype=int)]
 
     @cached_property
-    def _values_by_forecast(self) -> Values:
-        return values_at_midnight(self.problem, self.name, self.tree.day_ahead_prices[:1])
+    def _values_by_forecast(self) -> ValueTable:
+        return terminal_table(self.problem, self.name, self.tree.day_ahead_prices[:1])
 
     @cached_property
-    def midnight(self) -> Midnight:
+    def terminal_value(self) -> TerminalValue:
         if not self.problem.open_ended:
-            return Midnight.of_no_worth(*self.tree.day_ahead_prices.shape)
-        return separated(self.moves, self.values_at_midnight(self.tree.day_ahead_prices))
+            return TerminalValue.zero(*self.tree.day_ahead_prices.shape)
+        return linearize_table(self.transitions, self.terminal_table(self.tree.day_ahead_prices))
 
     @property
     def regulation_limit_mw(self) -> float:
-        """Zero where none binds: the balancing prices alone then decide whether there is regulation."""
+        """The limit on regulation either way, or zero where none binds."""
         most = self.problem.regulation_mw
         return most if most < self.unit.capacity_mw else 0.0
 
     @property
     def sells_only_outputs(self) -> bool:
-        """Otherwise revenue is linear in the sale, and no sale under the minimum output is ever best."""
+        """Whether sales under the minimum output must be barred. With linear revenue they never pay."""
         bends = self.regulation_limit_mw or self.settings.price_impact or self.held_mw.any()
         return bool(self.problem.regulation_mw and bends)
 
@@ -92,7 +101,7 @@ class UnitDay(Day):
         return np.minimum(np.maximum(ramped, limits.lowest_mw), limits.highest_mw)
 
     def trading_cost(self, k: int | slice | Indices, sold_mw: Floats) -> Floats:
-        """Per hour: the fee and the fall in the price, both on what is traded beyond the position held."""
+        """The fee and the price impact per hour, on what is traded beyond the position."""
         traded = sold_mw - self.held_mw[k]
         return self.rules.trade_fee_per_mwh * np.abs(traded) + self.settings.price_impact * traded**2
 
@@ -107,13 +116,13 @@ class UnitDay(Day):
 
     @cached_property
     def turnover(self) -> float:
-        """A day at full output: a scale for money that stays above zero when profit does not."""
+        """The revenue of a day at full output: a scale for money that stays above zero."""
         prices = np.abs(self.tree.day_ahead_prices).mean(axis=0)
         return float(prices.sum() * self.unit.capacity_mw * self.hours)
 
     @property
     def price_paths(self) -> Floats | None:
-        """Those behind the tree. A tree of one branch was asked to follow the forecast alone."""
+        """The price paths behind the tree. None for one branch, which follows the forecast alone."""
         return self.problem.price_paths if len(self.tree.day_ahead_prices) > 1 else None
 
     def likely_prices(self, most: int | None = None) -> tuple[Floats, Floats]:
@@ -127,12 +136,11 @@ class UnitDay(Day):
         if most is None or most >= len(paths):
             return every, paths
         ranks, few = ((np.arange(most) + 0.5) * len(paths) / most).astype(int), np.full(most, 1 / most)
-        return few, restore_spread(
-            paths[np.argsort(paths.mean(axis=1), kind="stable")[ranks]], few, paths, every
-        )
+        chosen = paths[np.argsort(paths.mean(axis=1), kind="stable")[ranks]]
+        return few, restore_spread(chosen, few, paths, every)
 
     def without_balancing(self) -> "UnitDay":
-        """Mazzi (6.16): with the balancing price at the day-ahead price, output is what was sold."""
+        """The day without regulation, so that output is what was sold: Mazzi (6.16)."""
         return self.on_paths(self.tree.day_ahead_probabilities, self.tree.day_ahead_prices)
 
     def on_paths(self, probabilities: Floats, prices: Floats) -> "UnitDay":
@@ -165,28 +173,29 @@ class UnitDay(Day):
         return gains * self.hours
 
     def profits(self, plan: Plan) -> Floats:
-        """[i, j], in cash."""
-        regulation_mw = plan.output_mw - plan.sold_mw[:, None]
-        per_hour = regulation_mw * self.tree.balancing_prices
-        sale = (
-            self.tree.day_ahead_prices * (plan.sold_mw - self.held_mw) + self.held_mw * self.tree.mean_prices
+        """[i, j]: the cash from the auction and from regulation, less running costs."""
+        tree, rules, sold_mw, held_mw = self.tree, self.rules, plan.sold_mw, self.held_mw
+        prices = Prices.from_balancing(tree.day_ahead_prices, tree.day_ahead_prices, rules.imbalance)
+        cash = market_cash(
+            rules, prices, sold_mw, sold_mw, held_mw=held_mw, impact=self.settings.price_impact
         )
-        per_hour += (sale - self.trading_cost(slice(None), plan.sold_mw))[:, None]
-        per_hour -= self.rules.production_fee_per_mwh * plan.output_mw
+        auction = (cash.net + held_mw * tree.mean_prices * self.hours).sum(axis=-1, keepdims=True)
+        regulation_mw = plan.output_mw - sold_mw[:, None]
+        per_hour = regulation_mw * (tree.balancing_prices - rules.production_fee_per_mwh)
         if self.rules.balancing == "pay-as-bid":
             order, up, down = self._price_steps
             ranked = np.take_along_axis(regulation_mw, order, 1)
             forgone = _sum_before(ranked * up) + _sum_after(ranked * down)
             per_hour -= np.take_along_axis(forgone, np.argsort(order, axis=1), 1)
         costs = self.unit.running_costs(self.state, plan.output_mw, self.conditions, self.hours)
-        return (per_hour * self.hours - costs.net).sum(axis=-1)
+        return auction + (per_hour * self.hours - costs.net).sum(axis=-1)
 
-    def worth(self, plan: Plan) -> Floats:
-        """[i, j]: the cash, less what it costs the next day to begin in the worse state."""
-        return self.profits(plan) + self.midnight.worth(self.limits.initial_mw > 0, plan.output_mw)
+    def value(self, plan: Plan) -> Floats:
+        """[i, j]: the profit plus the terminal value."""
+        return self.profits(plan) + self.terminal_value.value(self.limits.initial_mw > 0, plan.output_mw)
 
     def crude_bound(self) -> float:
-        """On the mean worth, with every quantity chosen alone."""
+        """An upper bound on the mean value, from choosing every quantity independently."""
         weights, (low, high) = self.tree.branch_probabilities, self.offer_range_mw
         regulation = self.regulation_gains(weights)
         prices = self.tree.day_ahead_prices * self.hours
@@ -199,17 +208,18 @@ class UnitDay(Day):
     def mean(self, by_branch: Floats) -> float:
         return float((by_branch * self.tree.branch_probabilities).sum())
 
-    def aim(self, by_branch: Floats) -> float:
-        return risk_weighted(self.mean(by_branch), self.cvar(by_branch), self.settings.risk_weight)
+    def objective(self, by_branch: Floats) -> float:
+        """The risk-adjusted objective of these values."""
+        return tie_broken_objective(self.mean(by_branch), self.cvar(by_branch), self.settings.risk_weight)
 
     def cvar(self, by_branch: Floats) -> float:
         weights = self.tree.branch_probabilities.ravel()
         return conditional_value_at_risk(by_branch.ravel(), weights, self.settings.risk_level)
 
 
-def risk_weighted(mean: float, cvar: float, weight: float) -> float:
-    """The trace of the mean settles ties at a weight of 1."""
-    return (1 - weight + 1e-7) * mean + weight * cvar
+def tie_broken_objective(mean: float, cvar: float, weight: float) -> float:
+    """The risk-adjusted objective, plus a trace of the mean to settle ties at a weight of 1."""
+    return risk_adjusted(mean, cvar, weight) + 1e-7 * mean
 
 
 def _sum_before(values: Floats) -> Floats:

@@ -22,8 +22,7 @@ from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.solver import Expression, Linear, Model, Variables, as_expression
 from strategies.units.thermal.limits import ThermalLimits
-from strategies.units.thermal.midnight import midnight
-from strategies.units.thermal.terminal_value import Midnight
+from strategies.units.thermal.terminal_value import TerminalValue, linear_terminal_value
 
 if TYPE_CHECKING:
     from strategies.units.thermal.unit import ThermalUnit
@@ -31,6 +30,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ThermalFormulation(Formulation):
+    """A thermal unit's variables in a model."""
+
     limits: ThermalLimits
     on: Variables | None  # [..., interval]; None for a unit that needs no binaries
     starts: Variables | None
@@ -39,11 +40,11 @@ class ThermalFormulation(Formulation):
     def add_end_value(self, model: Model, problem: BidProblem | OperatingProblem, prices: Floats) -> Linear:
         if not problem.open_ended:
             return 0.0
-        value, left = midnight(problem, self.inputs.name, prices), self.limits.intervals
+        value, left = linear_terminal_value(problem, self.inputs.name, prices), self.limits.intervals
         value = replace(
             value, start_costs=value.start_costs[:, -left:], stop_costs=value.stop_costs[:, -left:]
         )
-        return add_midnight(model, self, value)
+        return add_terminal_value(model, self, value)
 
     def running_range(self) -> tuple[Linear, Linear]:
         on = 1.0 if self.on is None else self.on[:, 0, 0]
@@ -93,26 +94,26 @@ def add_thermal_unit(model: Model, stages: Stages, unit: "ThermalUnit", inputs: 
     )
 
 
-def add_midnight(model: Model, output: ThermalFormulation, midnight: Midnight) -> Expression:
-    """[...]: what the unit's last state is worth. `midnight` has one branch, or those of the first axis."""
+def add_terminal_value(model: Model, output: ThermalFormulation, terminal: TerminalValue) -> Expression:
+    """[...]: the terminal value of the last state. `terminal` has one branch, or those of the first axis."""
     last_mw = output.mw[..., -1]
 
     def by_branch(values: Floats) -> Floats:
         inner = (1,) * (last_mw.ndim - 1)
         return values.reshape(-1, *inner, *values.shape[1:]) if last_mw.ndim else values[0]
 
-    levels, running = midnight.levels_mw, midnight.running
+    levels, running = terminal.levels_mw, terminal.running
     slopes = np.diff(running) / np.diff(levels) if len(levels) > 1 else np.zeros_like(running)
     heights = running[:, : slopes.shape[1]] - slopes * levels[: slopes.shape[1]]
-    worth = model.variables(last_mw.shape, -np.inf, 0.0)
+    value = model.variables(last_mw.shape, -np.inf, 0.0)
     lines = last_mw[..., None] * by_branch(slopes)
     if output.on is None or output.starts is None or output.stops is None:
-        model.add(worth[..., None] <= lines + by_branch(heights))
-        return worth
+        model.add(value[..., None] <= lines + by_branch(heights))
+        return value
     on = output.on[..., -1]
-    model.add(worth[..., None] <= lines + on[..., None] * by_branch(heights))
-    waits = output.starts * by_branch(midnight.start_costs) + output.stops * by_branch(midnight.stop_costs)
-    return worth + (1 - on) * by_branch(midnight.resting) - waits.sum(axis=-1)
+    model.add(value[..., None] <= lines + on[..., None] * by_branch(heights))
+    waits = output.starts * by_branch(terminal.start_costs) + output.stops * by_branch(terminal.stop_costs)
+    return value + (1 - on) * by_branch(terminal.resting) - waits.sum(axis=-1)
 
 
 def _change(values: Expression, initial: float) -> Expression:
@@ -120,14 +121,14 @@ def _change(values: Expression, initial: float) -> Expression:
 
 
 def _window(intervals: int, length: int) -> Floats:
-    """Sums each interval with those before it, `length` in all."""
+    """A matrix that sums each interval with those before it, `length` in all."""
     return np.tri(intervals).T - np.tri(intervals, k=-length).T
 
 
 def _add_commitment(
     model: Model, shape: tuple[int, ...], limits: ThermalLimits
 ) -> tuple[Variables, Variables, Variables]:
-    """Minimum times after Rajan and Takriti (2005), which also make starts and stops whole numbers."""
+    """On, start and stop variables, with the minimum times of Rajan and Takriti (2005)."""
     on = model.variables(shape, limits.must_run, limits.highest_mw > 0, integer=True)
     starts, stops = model.variables(shape, upper=1.0), model.variables(shape, upper=1.0)
     model.add(_change(on, float(limits.initial_mw > 0)) == starts - stops)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from math import ceil
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ _LONGEST_WAIT_HOURS = 48  # past the next day's end, one minimum time is as good
 
 @dataclass(frozen=True)
 class ThermalState:
-    """At the end of the interval before."""
+    """A unit's state at the end of the interval before."""
 
     mw: float
     hours_in_state: float  # on or off
@@ -31,7 +31,7 @@ class ThermalState:
 
 @dataclass(frozen=True, kw_only=True)
 class ThermalLimits:
-    """Arrays are [interval]. A limit on a change applies to the change into that interval.
+    """A unit's limits through a day. Arrays are [interval]; a ramp limits the change into its interval.
 
     Some plan always meets these limits: where an outage comes too soon to be met in good order, the
     ramp, the shut-down limit and the minimum up time give way by just as much as they must.
@@ -63,7 +63,7 @@ class ThermalLimits:
 
     @cached_property
     def reachable_mw(self) -> Floats:
-        """No plan is higher."""
+        """The highest output that the unit can reach from its initial state."""
         reach, may_be_off = [self.initial_mw], self.initial_mw == 0
         for k in range(self.intervals):
             ramped = reach[-1] + self.ramp_up_mw[k] if reach[-1] else 0.0
@@ -73,7 +73,7 @@ class ThermalLimits:
 
     @cached_property
     def ceiling_mw(self) -> Floats:
-        """From here the unit can still ramp down in time for every outage and derating to come."""
+        """The highest output from which it can ramp down in time for every outage and derating."""
         ceiling = self.highest_mw.copy()
         for k in range(self.intervals - 1, 0, -1):
             ramped = ceiling[k] + self.ramp_down_mw[k] if ceiling[k] else self.shut_down_mw[k]
@@ -81,12 +81,42 @@ class ThermalLimits:
         return ceiling
 
 
+class ReserveHeadroom(NamedTuple):
+    """The limits on planned output that leave room for reserve. Arrays are [..., interval]."""
+
+    floor_mw: Floats  # zero where the unit may be off
+    highest_mw: Floats
+    ramp_up_mw: Floats
+    ramp_down_mw: Floats
+    start_up_mw: Floats
+
+
+def reserve_headroom(
+    limits: ThermalLimits, up: Floats, down: Floats, ramp_share: float = 1.0
+) -> ReserveHeadroom:
+    """The limits within which `up` and `down` MW of reserve, [..., interval], can be activated in full.
+
+        P_min + down[k] <= p[k] <= P_max[k] - up[k]         and on, wherever there is reserve
+        down[k] - R_down <= p[k] - p[k-1] <= R_up - up[k]   an activation comes on top of a planned change
+        p[k] <= P_start - up[k]                             at a start
+
+    Where the start-up limit can bind, the unit runs from the interval before it holds upward reserve.
+    `ramp_share` scales what reserve takes of the ramps, for a model with longer intervals than delivery's.
+    """
+    floor = np.where(up + down > 0, limits.lowest_mw + down, 0.0)
+    starts_early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
+    floor[..., :-1] = np.maximum(floor[..., :-1], starts_early[..., 1:] * limits.lowest_mw)
+    ramp_up = np.maximum(limits.ramp_up_mw - up * ramp_share, 0.0)
+    ramp_down = np.maximum(limits.ramp_down_mw - down * ramp_share, 0.0)
+    return ReserveHeadroom(floor, limits.highest_mw - up, ramp_up, ramp_down, limits.start_up_mw - up)
+
+
 def intervals_in(duration_hours: float, interval_hours: float) -> int:
     return ceil(max(duration_hours, 0) / interval_hours - 1e-9)
 
 
 def usable_mw(unit: "ThermalUnit", availability_mw: Floats | None, intervals: int) -> Floats:
-    """Availability under the minimum output is an outage."""
+    """[interval]: the available capacity. Availability under the minimum output is an outage."""
     if availability_mw is None:
         return np.full(intervals, float(unit.capacity_mw))
     require(np.isfinite(availability_mw).all(), "availability must be a number in every interval.")
@@ -95,7 +125,7 @@ def usable_mw(unit: "ThermalUnit", availability_mw: Floats | None, intervals: in
 
 
 def change_limits_mw(unit: "ThermalUnit", hours: float) -> tuple[float, float, float, float]:
-    """Up, down, on starting and on stopping, in one interval. The last two default to the ramps."""
+    """The ramp-up, ramp-down, start-up and shut-down limits for one interval of `hours`."""
     up, down = (
         np.inf if ramp is None else ramp * hours
         for ramp in (unit.ramp_up_mw_per_hour, unit.ramp_down_mw_per_hour)
@@ -149,20 +179,20 @@ def thermal_limits(
     hours: float,
     reserved: Reserved | None = None,
 ) -> ThermalLimits:
-    limits = _own_limits(unit, state, availability_mw, intervals, hours)
-    return limits if reserved is None else _keeping(limits, reserved)
+    limits = _limits_without_reserve(unit, state, availability_mw, intervals, hours)
+    return limits if reserved is None else _limits_with_reserve(limits, reserved)
 
 
-def _own_limits(
+def _limits_without_reserve(
     unit: "ThermalUnit", state: ThermalState, availability_mw: Floats | None, intervals: int, hours: float
 ) -> ThermalLimits:
     on, initial = bool(unit.is_on(state.mw)), unit.running_mw(state)
     highest = usable_mw(unit, availability_mw, intervals)
     up, down, start, stop = change_limits_mw(unit, hours)
 
-    held = np.arange(intervals) < intervals_in(unit.owed_hours(state), hours)
-    must_run = held & on & np.logical_and.accumulate(highest > 0)
-    highest = np.where(held & (not on), 0.0, highest)
+    owed = np.arange(intervals) < intervals_in(unit.owed_hours(state), hours)
+    must_run = owed & on & np.logical_and.accumulate(highest > 0)
+    highest = np.where(owed & (not on), 0.0, highest)
 
     path = [initial]
     for k in range(intervals):
@@ -188,42 +218,37 @@ def _own_limits(
     )
 
 
-def _keeping(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
-    """As much of the reserve as fits. Where no plan can keep it, the nearest interval's is given up."""
+def _limits_with_reserve(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
+    """The limits that keep as much reserve as fits. Where no plan is left, the nearest reserve is dropped."""
     top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
     runs = (top > 0) & (top >= limits.lowest_mw)
     down = np.where(runs, np.minimum(reserved.down_mw, top - limits.lowest_mw), 0.0)
     room = limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
     up = np.where(runs, np.minimum(reserved.up_mw, room), 0.0)
-    while (held := np.flatnonzero(up + down > 0)).size:
-        narrow = _narrowed(limits, up, down)
+    while (holding := np.flatnonzero(up + down > 0)).size:
+        narrow = _narrow_for_reserve(limits, up, down)
         broken = np.flatnonzero(narrow.least_path_mw > narrow.reachable_mw + MW_NOISE)
         if not broken.size:
             return replace(narrow, kept_up_mw=up, kept_down_mw=down)
-        nearest = held[np.abs(held - broken[0]).argmin()]
+        nearest = holding[np.abs(holding - broken[0]).argmin()]
         up[nearest] = down[nearest] = 0.0
     return limits
 
 
-def _narrowed(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
-    """On, with room around the output, and with a ramp that takes a call on top of any planned change."""
-    lowest, highest = limits.lowest_mw, limits.highest_mw - up
-    floor = np.maximum(limits.floor_mw, (up + down > 0) * (lowest + down))
-    # The start-up limit leaves no room for a call, so the unit runs already.
-    early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
-    floor[:-1] = np.maximum(floor[:-1], early[1:] * lowest)
-    if early[0] and not limits.initial_mw:
-        highest[0] = min(highest[0], max(limits.start_up_mw - up[0], 0.0))
-    ramp_up, ramp_down = np.maximum(limits.ramp_up_mw - up, 0), np.maximum(limits.ramp_down_mw - down, 0)
+def _narrow_for_reserve(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
+    """The limits with `reserve_headroom` applied, and the floor carried to neighboring intervals."""
+    floor, highest, ramp_up, ramp_down, start_up = reserve_headroom(limits, up, down)
+    if up[0] and not limits.initial_mw:
+        highest[0] = min(highest[0], max(start_up[0], 0.0))
     narrow = replace(limits, highest_mw=highest, ramp_up_mw=ramp_up, ramp_down_mw=ramp_down)
-    floor = _raised(narrow, floor, whole_runs=False)
+    floor = _raise_path(narrow, np.maximum(limits.floor_mw, floor), whole_runs=False)
     return replace(
-        narrow, must_run=floor > 0, floor_mw=floor, least_path_mw=_raised(narrow, floor, whole_runs=True)
+        narrow, must_run=floor > 0, floor_mw=floor, least_path_mw=_raise_path(narrow, floor, whole_runs=True)
     )
 
 
-def _raised(limits: ThermalLimits, least_mw: Floats, *, whole_runs: bool) -> Floats:
-    """By what the ramps and the minimum down time force, and with `whole_runs` the minimum up time."""
+def _raise_path(limits: ThermalLimits, least_mw: Floats, *, whole_runs: bool) -> Floats:
+    """`least_mw` raised to obey the ramps, the minimum down time and, with `whole_runs`, the up time."""
     path, before = [limits.initial_mw, *least_mw.tolist()], None
     while path != before:
         before = path.copy()

@@ -1,46 +1,53 @@
 """Dispatch, regulation offers and delivery. The three strategies differ only in their curves."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from strategies.arrays import MW_NOISE, round_down
+from strategies.arrays import MW_NOISE, Floats, Indices, round_down
 from strategies.assets.plant import Output, PlantState
+from strategies.day import Day
+from strategies.deadline import Deadline
 from strategies.errors import require
 from strategies.market.regulation import RegulationOffer, Steps
-from strategies.operation import Observed, OperatingProblem
-from strategies.units.thermal.dispatch.calls import DOWN, UP, call_odds
-from strategies.units.thermal.dispatch.policy import Policy
+from strategies.operation import Observed, OperatingProblem, Operator
+from strategies.plan import Plan
+from strategies.play_through import settle
+from strategies.scenarios.tree import ScenarioTree
+from strategies.units.thermal.dispatch.activations import DOWN, UP, activation_probabilities
+from strategies.units.thermal.dispatch.policy import DispatchPolicy, DispatchTerms
 from strategies.units.thermal.dispatch.regulation_offers import regulation_curves
-from strategies.units.thermal.dispatch.terms import Terms
-from strategies.units.thermal.midnight import values_at_midnight
-from strategies.units.thermal.moves import Moves, States
+from strategies.units.thermal.dp.transitions import States, Transitions
+from strategies.units.thermal.terminal_value import terminal_table
 from strategies.units.thermal.unit import ThermalState
 
 
 class ThermalOperator:
+    """Plans output, offers regulation and delivers, for an asset of one thermal unit."""
+
     def __init__(self, problem: OperatingProblem) -> None:
         (self._name,) = problem.plant.units
         require(np.isfinite(problem.sold_mw).all(), "The MW sold must be a number in every interval.")
         self._problem, self._sold_mw = problem, np.asarray(problem.sold_mw, dtype=float)
-        self._terms = Terms.of(problem, self._name)
+        self._terms = DispatchTerms.of(problem, self._name)
         self._outset: tuple[ThermalState, int] | None = None  # the first state that it is shown, and when
         self._keeps: dict[tuple[int, float, int], bool] = {}  # by interval, output and wait
 
     @cached_property
-    def _moves(self) -> Moves:
-        return Moves.of(self._problem, self._name, *self._outset or ())
+    def _moves(self) -> Transitions:
+        return Transitions.of(self._problem, self._name, *self._outset or ())
 
     @cached_property
-    def _policy(self) -> Policy:
-        """Only regulation, or a position that cannot be delivered, needs it."""
+    def _policy(self) -> DispatchPolicy:
+        """The dispatch policy. Only regulation, or a position that cannot be delivered, needs it."""
         problem, tree = self._problem, self._problem.tree
-        odds = call_odds(
+        belief = activation_probabilities(
             tree.day_ahead_prices, tree.balancing_probabilities, tree.spreads, problem.rules.balancing
         )
-        end = values_at_midnight(problem, self._name, tree.day_ahead_prices)
-        return Policy(self._moves, self._terms, odds, self._sold_mw[None], end)
+        end = terminal_table(problem, self._name, tree.day_ahead_prices)
+        return DispatchPolicy(self._moves, self._terms, belief, self._sold_mw[None], end)
 
     def _states(self, interval: int, state: PlantState) -> States:
         self._outset = self._outset or (state.thermal[self._name], interval)
@@ -57,7 +64,7 @@ class ThermalOperator:
         for k in range(interval, self._moves.intervals):
             way.append((k, states.mw.item(), states.wait.item()))
             sold = self._sold_mw[None, k, None]
-            if way[-1] in self._keeps or not self._moves.window(k, states).allows(sold).item():
+            if way[-1] in self._keeps or not self._moves.operating_range(k, states).allows(sold).item():
                 kept = self._keeps.get(way[-1], False)
                 break
             states = self._moves.after(states, sold)
@@ -72,7 +79,7 @@ class ThermalOperator:
         return {self._name: np.array(output)}
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
-        """Past prices add nothing: a step is only called in its own direction, and is priced for that."""
+        """The offer for one interval. It ignores past prices: each step is priced for its own direction."""
         if not any(self._terms.most_mw(side, interval) for side in (UP, DOWN)):
             return RegulationOffer()
         states = self._states(interval, state)
@@ -86,8 +93,8 @@ class ThermalOperator:
         return RegulationOffer(up, down if self._policy.may_turn_down(interval).item() else ())
 
     def _with_owed(self, steps: Steps, k: int, states: States, side: int) -> Steps:
-        """Reserve that the steps leave out, as too dear or too many, is offered at the price limit."""
-        able, rules, sold = self._moves.physical_window(k, states), self._terms.rules, self._sold_mw[k]
+        """The steps, plus any reserve that they leave out, which is offered at the price limit."""
+        able, rules, sold = self._moves.physical_range(k, states), self._terms.rules, self._sold_mw[k]
         room = able.high_mw.item() - sold if side == UP else sold - able.low_mw.item()
         owed = min(self._terms.owed_mw[side][k], round_down(room, rules.lot_mw))
         if not able.may_run.item() or owed <= (steps[-1][1] if steps else 0.0) + MW_NOISE:
@@ -110,4 +117,23 @@ class ThermalOperator:
         if not activation_mw:
             return {self._name: self._decided_mw(interval, states)}
         wanted = self._sold_mw[None, interval, None] + activation_mw
-        return {self._name: self._moves.physical_window(interval, states).nearest_mw(wanted).item()}
+        return {self._name: self._moves.physical_range(interval, states).nearest_mw(wanted).item()}
+
+
+class ThermalOperation:
+    """The `OwnOperation` of a thermal asset that bids profiles."""
+
+    def operator(self, problem: OperatingProblem) -> Operator:
+        return ThermalOperator(problem)
+
+    def regulation_gains(self, day: Day, plan: Plan, paths: Indices) -> Floats:
+        from strategies.units.thermal.day import UnitDay
+        from strategies.units.thermal.simulation import Simulation
+
+        tree, weights = day.tree, np.full(len(paths), 1 / len(paths))
+        balancing = tree.balancing_probabilities[paths], tree.balancing_prices[paths]
+        chosen = ScenarioTree(weights, tree.day_ahead_prices[paths], *balancing)
+        problem = replace(day.problem, tree=chosen, price_paths=None)
+        played = Simulation(UnitDay(problem, chosen), Deadline(np.inf)).settled(plan.sold_mw[paths])
+        output = {name: mw[paths, 0] for name, mw in plan.output.items()}
+        return played.profit - settle(problem, played.outlook, Plan(plan.sold_mw[paths], output)).profit

@@ -1,4 +1,4 @@
-"""What a thermal unit's state at midnight is worth, in a form that a linear model or a cut can hold."""
+"""The terminal value: what the next day can earn from the state in which a unit ends this one."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
+from strategies.hull import concave_slopes
+from strategies.operation import OperatingProblem
+from strategies.problem import BidProblem
+from strategies.units.thermal.dp.transitions import Transitions, extra_cost_per_mwh
+from strategies.units.thermal.dp.values import ValueTable, operating_levels, values_ahead, zero_table
 
 
 @dataclass(frozen=True, eq=False)
-class Midnight:
-    """Money against the best state, so never above zero. Arrays lead with the branch."""
+class TerminalValue:
+    """The terminal value in a form for a MILP or a cut. It is relative to the best state, so at most 0."""
 
     levels_mw: Floats  # [level], rising
     running: Floats  # [branch, level]; concave in the last output
@@ -19,26 +24,75 @@ class Midnight:
     stop_costs: Floats
 
     @classmethod
-    def of_no_worth(cls, branches: int, intervals: int) -> "Midnight":
+    def zero(cls, branches: int, intervals: int) -> "TerminalValue":
         nothing = np.zeros((branches, intervals))
         return cls(np.zeros(1), nothing[:, :1], nothing[:, 0], nothing, nothing)
 
-    def __getitem__(self, branches: ArrayLike) -> "Midnight":
+    def __getitem__(self, branches: ArrayLike) -> "TerminalValue":
         arrays = (self.running, self.resting, self.start_costs, self.stop_costs)
-        return Midnight(self.levels_mw, *(values[np.asarray(branches)] for values in arrays))
+        return TerminalValue(self.levels_mw, *(values[np.asarray(branches)] for values in arrays))
 
     def running_at(self, mw: Floats) -> Floats:
-        """`mw` leads with the branch."""
+        """The value of ending on at `mw`, whose first axis is the branch."""
         return np.array(
-            [np.interp(each, self.levels_mw, row) for each, row in zip(mw, self.running, strict=True)]
+            [np.interp(last, self.levels_mw, row) for last, row in zip(mw, self.running, strict=True)]
         )
 
-    def worth(self, was_on: bool, output_mw: Floats) -> Floats:
-        """Of each day in `output_mw`, [branch, ..., interval]."""
+    def value(self, was_on: bool, output_mw: Floats) -> Floats:
+        """The terminal value of each schedule in `output_mw`, [branch, ..., interval]."""
         on, inner = output_mw > 0, tuple(range(1, output_mw.ndim - 1))
         change = np.diff(on.astype(int), prepend=int(was_on))
         resting, start, stop = (
-            np.expand_dims(each, inner) for each in (self.resting, self.start_costs, self.stop_costs)
+            np.expand_dims(money, inner) for money in (self.resting, self.start_costs, self.stop_costs)
         )
         last = np.where(on[..., -1], self.running_at(output_mw[..., -1]), resting)
         return last - ((change > 0) * start + (change < 0) * stop).sum(axis=-1)
+
+
+def terminal_table(problem: BidProblem | OperatingProblem, name: str, prices: Floats) -> ValueTable:
+    """The terminal value by output and wait, with a row for each of today's `prices`.
+
+    The next day keeps the grid limit, and the last availability and fuel price. A closed horizon gives zeros.
+    """
+    today, rules = Transitions.of(problem, name), problem.rules
+    levels = operating_levels(today)
+    if not problem.open_ended:
+        return zero_table(today, np.tile(levels, (len(prices), 1)))
+    margins = next_day_prices(problem, prices) - rules.trade_fee_per_mwh
+    margins = margins - extra_cost_per_mwh(problem, name)[-1]
+    days, count = margins.shape
+    usable_mw = min(today.usable_mw[-1], problem.plant.max_mw)
+    transitions = Transitions(today.unit, np.full(count, usable_mw), count, today.hours)
+    first = values_ahead(transitions, margins, zero_table(transitions, np.tile(levels, (days, 1))))[0]
+    return first[np.arange(len(prices)) % days]
+
+
+def next_day_prices(problem: BidProblem | OperatingProblem, prices: Floats) -> Floats:
+    """The next day's forecast. Without one, today's prices repeat, or are mirrored for part of a day."""
+    if problem.next_day_prices is not None:
+        return problem.next_day_prices[None]
+    return prices[:, ::-1] if isinstance(problem, BidProblem) and problem.auction.from_hour else prices
+
+
+def linear_terminal_value(problem: BidProblem | OperatingProblem, name: str, prices: Floats) -> TerminalValue:
+    """The terminal value for a linear model, with a branch for each of today's `prices`."""
+    return linearize_table(Transitions.of(problem, name), terminal_table(problem, name, prices))
+
+
+def linearize_table(transitions: Transitions, values: ValueTable) -> TerminalValue:
+    """The table split into a value of the last output and a cost of the wait, taken at the lowest output."""
+    table, levels, (on_waits, off_waits) = values.table[0], values.levels_mw[0], transitions.waits
+    off, on = table[:, :off_waits], table[:, off_waits:].reshape(len(table), on_waits, -1)
+    best = np.maximum(off[:, 0], on[:, 0].max(axis=1))
+    left = transitions.intervals - np.arange(transitions.intervals)
+    start, stop = (
+        np.maximum(value[:, :1] - value[:, np.clip(least - left, 0, value.shape[1] - 1)], 0)
+        for value, least in ((on[..., 0], transitions.up_intervals), (off, transitions.down_intervals))
+    )
+    return TerminalValue(levels, _concave(levels, on[:, 0] - best[:, None]), off[:, 0] - best, start, stop)
+
+
+def _concave(mw: Floats, values: Floats) -> Floats:
+    """The least concave function above each row."""
+    rises = concave_slopes(*np.broadcast_arrays(mw[:, None], values.T)).T * np.diff(mw)
+    return np.cumsum(np.hstack([values[:, :1], rises]), axis=1)

@@ -46,6 +46,8 @@ _QUADRATIC_BLOCKS = 10
 
 @dataclass(frozen=True)
 class CostBlock:
+    """A range of output above the minimum, and its marginal cost per MWh."""
+
     mw: float
     price: float
 
@@ -64,6 +66,8 @@ class QuadraticCost:
 
 @dataclass(frozen=True, kw_only=True)
 class ThermalUnit(Unit):
+    """A unit with a minimum output, ramps, minimum times, start costs and a convex running cost."""
+
     kind: Literal["thermal"] = "thermal"
     capacity_mw: float
     min_mw: float = 0.0
@@ -123,7 +127,7 @@ class ThermalUnit(Unit):
 
     @cached_property
     def cost_blocks(self) -> tuple[CostBlock, ...]:
-        """From minimum output to capacity. A quadratic curve is cut into equal chords, Mazzi (6.10)."""
+        """The blocks from minimum output to capacity. A quadratic curve becomes chords, Mazzi (6.10)."""
         span = self.capacity_mw - self.min_mw
         if self.blocks or span == 0:
             return self.blocks
@@ -135,7 +139,7 @@ class ThermalUnit(Unit):
 
     @property
     def running_cost_per_hour(self) -> float:
-        """At minimum output, without the fuel and carbon series."""
+        """The cost at minimum output, without the fuel and carbon series."""
         return self.cost_curve.per_hour(self.min_mw) if self.cost_curve else self.cost_at_min_per_hour
 
     @cached_property
@@ -153,7 +157,7 @@ class ThermalUnit(Unit):
         return min(_IDLING_MW, self.capacity_mw)
 
     def is_on(self, mw: ArrayLike) -> NDArray[np.bool_]:
-        """Above half the minimum, so that a meter's noise is no start."""
+        """Whether output is above half the minimum, so that a meter's noise is no start."""
         return np.asarray(mw) > max(self.min_mw / 2, MW_NOISE)
 
     def initial_state(self) -> ThermalState:
@@ -167,11 +171,11 @@ class ThermalUnit(Unit):
         return float(min(state.mw, self.capacity_mw)) if self.is_on(state.mw) else 0.0
 
     def owed_hours(self, state: ThermalState) -> float:
-        """Of the minimum up or down time; negative once that is served."""
+        """The hours left of the minimum up or down time; negative once that is served."""
         return (self.min_up_hours if self.is_on(state.mw) else self.min_down_hours) - state.hours_in_state
 
     def fill_gaps(self, state: ThermalState, flows: Flows) -> Flows:
-        """It stays at its last known output."""
+        """The flows with each gap filled by the last known output."""
         mw = flows[MW]
         last_known = np.maximum.accumulate(np.where(np.isnan(mw), -1, np.arange(len(mw))))
         return {MW: np.append(mw, state.mw)[last_known]}
@@ -183,7 +187,7 @@ class ThermalUnit(Unit):
         return state
 
     def fuel_cost_per_mwh(self, conditions: Conditions) -> Floats | float:
-        """Fuel and carbon, on all output."""
+        """The cost of fuel and carbon, which applies to all output."""
         cost: Floats | float = 0.0
         for key, series, prices in (
             ("fuel_mwh_per_mwh", "fuel-price", conditions.fuel_price),
@@ -196,7 +200,7 @@ class ThermalUnit(Unit):
         return cost
 
     def cost_per_hour(self, mw: Floats) -> Floats:
-        """Without fuel and carbon series. A trickle that does not count as on pays its share."""
+        """The running cost without the fuel and carbon series. Output too low to be on pays pro rata."""
         share = np.maximum(mw, 0.0) / self.min_mw if self.min_mw else 0.0
         cost, edge = np.where(self.is_on(mw), 1.0, share) * self.running_cost_per_hour, self.min_mw
         for block in self.cost_blocks:
@@ -246,7 +250,7 @@ class ThermalUnit(Unit):
     def scheduler(
         self, problem: BidProblem, name: str, paths: Floats, reserve_steps_mw: Floats | None = None
     ) -> UnitScheduler:
-        from strategies.units.thermal.profiles.scheduler import ThermalScheduler
+        from strategies.units.thermal.dp.profiles import ThermalScheduler
 
         return ThermalScheduler(self, problem, name, paths, reserve_steps_mw)
 
@@ -278,7 +282,7 @@ class ThermalUnit(Unit):
         return steps
 
     def own_operation(self) -> OwnOperation:
-        from strategies.units.thermal.profiles.operation import ThermalOperation
+        from strategies.units.thermal.operating import ThermalOperation
 
         return ThermalOperation()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from strategies.units.thermal.model import search
+from strategies.units.thermal.mincut import search
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import broken_limits
 

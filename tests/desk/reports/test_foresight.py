@@ -17,8 +17,7 @@ from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from strategies.units.renewable.foresight import farm_ceiling
-from strategies.units.renewable.unit import Renewable
+from strategies.units.renewable.unit import Renewable, farm_ceiling
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}

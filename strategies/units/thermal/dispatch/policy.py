@@ -1,8 +1,13 @@
-"""How a unit is run after the auction: a stochastic dynamic program that never sees a future price.
+"""The dispatch policy after the auction: a stochastic dynamic program that never sees a future price.
 
-The state is the output, the wait until a start or stop, and the system's last direction. A schedule
-that can be delivered is delivered. Of one that cannot, the unit misses as little as it can. In a study,
-or where the user asks to speculate, it takes the output that earns most near the part that it cannot
+    V[k](x, d) = sum_e P[k](d, e) * (G(p, e) + E[max(0, max over q of G(q, e) - G(p, e) + h * m * |q - p|)])
+
+x is the state (output and wait), d the system's last direction, e its next, and P their probabilities. p is
+the output decided, q one after an activation, m the marginal premium, and h the interval's hours. G is an
+output's cash at the day-ahead price, less its cost, plus V[k+1]. A deviation also pays the mean premium.
+
+A schedule that can be delivered is delivered. Of one that cannot, the unit misses as little as it can. In a
+study, or where the user asks to speculate, it takes the output that earns most near the part that it cannot
 deliver, with deviation at expected dual prices under every scheme.
 """
 
@@ -11,145 +16,224 @@ from math import ceil
 
 import numpy as np
 
-from strategies.arrays import MW_NOISE, Floats
-from strategies.units.thermal.dispatch.calls import DOWN, SIGNS, UP, CallOdds
-from strategies.units.thermal.dispatch.terms import Terms
-from strategies.units.thermal.moves import Counts, Flags, Moves, States, Window
-from strategies.units.thermal.values import BARRED, Options, Values, on_levels, options, pick, tabled_states
+from strategies.arrays import MW_NOISE, Floats, Indices
+from strategies.market.rules import MarketRules
+from strategies.operation import OperatingProblem
+from strategies.problem import BidProblem
+from strategies.units.thermal.dispatch.activations import DOWN, SIGNS, UP, ActivationProbabilities
+from strategies.units.thermal.dp.transitions import (
+    Flags,
+    OperatingRange,
+    States,
+    Transitions,
+    extra_cost_per_mwh,
+)
+from strategies.units.thermal.dp.values import (
+    BARRED,
+    OutputOptions,
+    ValueTable,
+    interpolate_table,
+    options,
+    pick,
+    tabled_states,
+)
 
-_UNREGULATED = -1  # the layer after the three directions: the day if no regulation is ever called
+_UNREGULATED = -1  # the layer after the three directions: the day if no regulation is ever activated
 _DEVIATION_PER_MWH = 1e6  # outweighs all money
 _TIE_BREAK_PER_MW = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Decision:
-    options: Options
-    offerable: Options
-    option: Counts  # [day, case]; what runs if nothing is called
+class DispatchTerms:
+    """What an operator may offer, what it must offer, and how it regards a deviation."""
+
+    rules: MarketRules  # with the limits and the lot of regulation
+    extra_cost_per_mwh: Floats
+    regulation_mw: float  # the most that is offered freely, either way
+    owed_mw: dict[int, Floats]  # by direction: reserve that must be offered
+    deviates_least: bool  # rather than where it earns most
+
+    @classmethod
+    def of(cls, problem: BidProblem | OperatingProblem, name: str) -> "DispatchTerms":
+        reserved, none = problem.conditions.reserved.get(name), np.zeros(len(problem.labels))
+        down, up = (reserved.offered_down_mw, reserved.offered_up_mw) if reserved else (none, none)
+        is_study = not problem.open_ended and problem.regulation_mw > 0
+        return cls(
+            problem.rules.for_regulation,
+            extra_cost_per_mwh(problem, name),
+            problem.regulation_mw,
+            {DOWN: down, UP: up},
+            deviates_least=not (is_study or problem.settings.speculates),
+        )
+
+    def most_mw(self, side: int, k: int) -> float:
+        return max(self.regulation_mw, float(self.owed_mw[side][k]))
+
+    @property
+    def regulates(self) -> bool:
+        return self.regulation_mw > 0 or any(mw.any() for mw in self.owed_mw.values())
+
+
+@dataclass(frozen=True, eq=False)
+class OutputDecision:
+    """The output chosen for one interval, with the options for regulating from it."""
+
+    options: OutputOptions
+    offerable: OutputOptions
+    option: Indices  # [day, case]; what runs if nothing is activated
     mw: Floats
     best_unregulated: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Regulating:
+class RegulationOptions:
     """The options in one direction, against running as decided. Arrays are [option, day, case]."""
 
-    called_mw: Floats  # positive
-    moved_mw: Floats  # as `called_mw`, plus the deviation that a call would cure
+    activated_mw: Floats  # positive
+    moved_mw: Floats  # as `activated_mw`, plus the deviation that an activation would cure
     gain: Floats  # before any premium; BARRED where the option is none
 
 
-class Policy:
-    def __init__(self, moves: Moves, terms: Terms, odds: CallOdds, sold_mw: Floats, end: Values) -> None:
-        """`sold_mw` is [day, interval]."""
-        self.moves, self.terms, self.rules, self.odds, self.sold_mw = moves, terms, terms.rules, odds, sold_mw
-        self._deliverable = _deliverable(moves, sold_mw)
-        self._foresight = moves.intervals if terms.deviates_least else _foresight(moves)
-        last = on_levels(moves, end, self._levels_mw(moves.intervals - 1, end.levels_mw))
+class DispatchPolicy:
+    """Decides each interval's output for the position `sold_mw`, [day, interval]."""
+
+    def __init__(
+        self,
+        transitions: Transitions,
+        terms: DispatchTerms,
+        belief: ActivationProbabilities,
+        sold_mw: Floats,
+        end: ValueTable,
+    ) -> None:
+        self.transitions, self.terms, self.rules, self.belief, self.sold_mw = (
+            transitions,
+            terms,
+            terms.rules,
+            belief,
+            sold_mw,
+        )
+        self._deliverable = _deliverable_intervals(transitions, sold_mw)
+        self._lookahead = transitions.intervals if terms.deviates_least else _lookahead(transitions)
+        last = interpolate_table(transitions, end, self._levels_mw(transitions.intervals - 1, end.levels_mw))
         layers = 4 if terms.regulates else 1
-        self._after = {moves.intervals - 1: Values(last.levels_mw, np.tile(last.table, (layers, 1, 1)))}
+        self._after = {
+            transitions.intervals - 1: ValueTable(last.levels_mw, np.tile(last.table, (layers, 1, 1)))
+        }
         self._common_mw = end.levels_mw
 
-    def decide(self, k: int, states: States) -> Decision:
-        choice, sold = self._options(k, states, self.moves.window(k, states)), self.sold_mw[:, k, None]
-        deviation, hours = choice.mw - sold, self.moves.hours
-        chances, calls = self.odds.chances[..., k, None], self.odds.calls
-        long, short = (chances[side] * calls[side].mean_premium[:, k, None] for side in (DOWN, UP))
-        earned = choice.worth[_UNREGULATED] + self._before_premium(k, deviation)
+    def decide(self, k: int, states: States) -> OutputDecision:
+        choice, sold = (
+            self._options(k, states, self.transitions.operating_range(k, states)),
+            self.sold_mw[:, k, None],
+        )
+        deviation, hours = choice.mw - sold, self.transitions.hours
+        chances, activations = self.belief.chances[..., k, None], self.belief.activations
+        long, short = (chances[side] * activations[side].mean_premium[:, k, None] for side in (DOWN, UP))
+        earned = choice.value[_UNREGULATED] + self._cash_at_day_ahead(k, deviation)
         earned -= np.maximum(deviation * long, -deviation * short) * hours
-        reluctance = _DEVIATION_PER_MWH * hours if self.terms.deviates_least else _TIE_BREAK_PER_MW
-        earned -= reluctance * np.abs(deviation)
-        nearest = np.where(choice.worth[0] > BARRED / 2, np.abs(deviation), np.inf).argmin(axis=0)
-        option = np.where(self._follows(k, states, choice.window), nearest, earned.argmax(axis=0))
-        return Decision(
-            choice, self._offerable(k, states, choice), option, pick(choice.mw, option), earned.max(axis=0)
+        deviation_cost = _DEVIATION_PER_MWH * hours if self.terms.deviates_least else _TIE_BREAK_PER_MW
+        earned -= deviation_cost * np.abs(deviation)
+        nearest = np.where(choice.value[0] > BARRED / 2, np.abs(deviation), np.inf).argmin(axis=0)
+        option = np.where(self._follows_schedule(k, states, choice.allowed), nearest, earned.argmax(axis=0))
+        return OutputDecision(
+            choice,
+            self._offerable_options(k, states, choice),
+            option,
+            pick(choice.mw, option),
+            earned.max(axis=0),
         )
 
-    def _options(self, k: int, states: States, window: Window) -> Options:
-        return options(self.moves, k, states, self._values_after(k), self.terms.extra_cost_per_mwh[k], window)
+    def _options(self, k: int, states: States, allowed: OperatingRange) -> OutputOptions:
+        return options(
+            self.transitions, k, states, self._values_after(k), self.terms.extra_cost_per_mwh[k], allowed
+        )
 
-    def _offerable(self, k: int, states: States, choice: Options) -> Options:
-        """A call may use the reserve that is kept for it, and goes no further than may be offered."""
+    def _offerable_options(self, k: int, states: States, choice: OutputOptions) -> OutputOptions:
+        """The outputs that an activation may reach: into the reserve, and within the offer limit."""
         down, up = (self.terms.owed_mw[side][k] for side in (DOWN, UP))
         if not self.terms.regulates or (self.terms.regulation_mw == np.inf and not (down or up)):
             return choice
-        kept, able, sold = choice.window, self.moves.physical_window(k, states), self.sold_mw[:, k, None]
+        kept, able, sold = (
+            choice.allowed,
+            self.transitions.physical_range(k, states),
+            self.sold_mw[:, k, None],
+        )
         least, most = sold - self.terms.most_mw(DOWN, k), sold + self.terms.most_mw(UP, k)
         low = np.maximum(np.maximum(kept.low_mw - down, able.low_mw), least)
         high = np.minimum(np.minimum(kept.high_mw + up, able.high_mw), most)
         may_run, may_rest = kept.may_run & (low <= high + MW_NOISE), kept.may_rest & (least <= MW_NOISE)
-        return self._options(k, states, Window(low, np.maximum(high, low), may_run, may_rest))
+        return self._options(k, states, OperatingRange(low, np.maximum(high, low), may_run, may_rest))
 
-    def regulating(self, k: int, decision: Decision, side: int) -> Regulating:
+    def regulating(self, k: int, decision: OutputDecision, side: int) -> RegulationOptions:
         sign, sold, choice = SIGNS[side], self.sold_mw[:, k, None], decision.offerable
-        called = sign * (choice.mw - sold)
-        otherwise = pick(decision.options.worth[side], decision.option) + self._before_premium(
-            k, decision.mw - sold
-        )
-        price = self.odds.day_ahead_prices[:, k, None] * self.moves.hours
-        gain = choice.worth[side] + sign * price * called - otherwise
-        moved = called + np.maximum(sign * (sold - decision.mw), 0)
-        is_call = (called > self.rules.lot_mw / 2) & ((side == UP) | self.may_turn_down(k))
-        return Regulating(called, moved, np.where(is_call, gain, BARRED))
+        activated = sign * (choice.mw - sold)
+        otherwise = pick(decision.options.value[side], decision.option)
+        otherwise += self._cash_at_day_ahead(k, decision.mw - sold)
+        price = self.belief.day_ahead_prices[:, k, None] * self.transitions.hours
+        gain = choice.value[side] + sign * price * activated - otherwise
+        moved = activated + np.maximum(sign * (sold - decision.mw), 0)
+        is_activation = (activated > self.rules.lot_mw / 2) & ((side == UP) | self.may_turn_down(k))
+        return RegulationOptions(activated, moved, np.where(is_activation, gain, BARRED))
 
     def may_turn_down(self, k: int) -> Flags:
-        """What an outage has taken cannot be turned down; buying it back would only hide the shortfall."""
-        return self.sold_mw[:, k, None] <= self.moves.usable_mw[k] + MW_NOISE
+        """Whether down-regulation may be offered. In an outage it would only hide the shortfall."""
+        return self.sold_mw[:, k, None] <= self.transitions.usable_mw[k] + MW_NOISE
 
-    def _before_premium(self, k: int, deviation_mw: Floats) -> Floats:
-        price, fee = self.odds.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
-        return (price * deviation_mw - fee * np.abs(deviation_mw)) * self.moves.hours
+    def _cash_at_day_ahead(self, k: int, deviation_mw: Floats) -> Floats:
+        price, fee = self.belief.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
+        return (price * deviation_mw - fee * np.abs(deviation_mw)) * self.transitions.hours
 
-    def _follows(self, k: int, states: States, window: Window) -> Flags:
+    def _follows_schedule(self, k: int, states: States, allowed: OperatingRange) -> Flags:
         sold = self.sold_mw[:, k, None]
-        wait = np.minimum(self.moves.after(states, sold).wait, self._deliverable.shape[-1] - 1)
+        wait = np.minimum(self.transitions.after(states, sold).wait, self._deliverable.shape[-1] - 1)
         ahead = np.take_along_axis(self._deliverable[k], wait, 1)
-        return window.allows(sold) & (ahead >= self._foresight)
+        return allowed.allows(sold) & (ahead >= self._lookahead)
 
     def _levels_mw(self, k: int, common_mw: Floats) -> Floats:
         """The common levels, what was sold, and the edges from which the next sale is in reach."""
-        sold, moves = self.sold_mw, self.moves
-        following = sold[:, min(k + 1, moves.intervals - 1)]
-        own = np.column_stack([sold[:, k], following - moves.up_mw, following + moves.down_mw])
-        return np.sort(np.hstack([common_mw, np.clip(own, moves.unit.lowest_mw, moves.unit.capacity_mw)]))
+        sold, transitions = self.sold_mw, self.transitions
+        following = sold[:, min(k + 1, transitions.intervals - 1)]
+        own = np.column_stack([sold[:, k], following - transitions.up_mw, following + transitions.down_mw])
+        return np.sort(
+            np.hstack([common_mw, np.clip(own, transitions.unit.lowest_mw, transitions.unit.capacity_mw)])
+        )
 
-    def _values_after(self, k: int) -> Values:
+    def _values_after(self, k: int) -> ValueTable:
         for later in range(min(self._after), k, -1):
             self._after[later - 1] = self._values_before(later)
         return self._after[k]
 
-    def _values_before(self, k: int) -> Values:
-        levels, hours = self._levels_mw(k - 1, self._common_mw), self.moves.hours
-        decision = self.decide(k, tabled_states(self.moves, levels))
+    def _values_before(self, k: int) -> ValueTable:
+        levels, hours = self._levels_mw(k - 1, self._common_mw), self.transitions.hours
+        decision = self.decide(k, tabled_states(self.transitions, levels))
         if not self.terms.regulates:
-            return Values(levels, decision.best_unregulated[None])
+            return ValueTable(levels, decision.best_unregulated[None])
         deviation = decision.mw - self.sold_mw[:, k, None]
-        worth = np.stack([pick(layer, decision.option) for layer in decision.options.worth[:_UNREGULATED]])
-        worth += self._before_premium(k, deviation)
+        value = np.stack([pick(layer, decision.option) for layer in decision.options.value[:_UNREGULATED]])
+        value += self._cash_at_day_ahead(k, deviation)
         for side, sign in SIGNS.items():
-            calls, offer = self.odds.calls[side], self.regulating(k, decision, side)
-            worth[side] -= calls.mean_premium[:, k, None] * np.maximum(-sign * deviation, 0) * hours
-            premiums = np.maximum(calls.marginal_premiums[..., k], 0) * hours
+            activations, offer = self.belief.activations[side], self.regulating(k, decision, side)
+            value[side] -= activations.mean_premium[:, k, None] * np.maximum(-sign * deviation, 0) * hours
+            premiums = np.maximum(activations.marginal_premiums[..., k], 0) * hours
             best = (offer.gain + offer.moved_mw * premiums[:, None, :, None]).max(axis=1)
-            worth[side] += (calls.probabilities[..., k, None] * np.maximum(best, 0)).sum(axis=0)
-        expected = np.einsum("bnd,ndc->bdc", self.odds.transitions(k), worth)
-        return Values(levels, np.concatenate([expected, decision.best_unregulated[None]]))
+            value[side] += (activations.probabilities[..., k, None] * np.maximum(best, 0)).sum(axis=0)
+        expected = np.einsum("bnd,ndc->bdc", self.belief.transitions(k), value)
+        return ValueTable(levels, np.concatenate([expected, decision.best_unregulated[None]]))
 
 
-def _foresight(moves: Moves) -> int:
+def _lookahead(transitions: Transitions) -> int:
     """Intervals after which an output no longer restricts a later one, roughly."""
-    ramping = ceil(moves.unit.capacity_mw / min(moves.up_mw, moves.down_mw))
-    return min(max(*moves.waits, ramping), moves.intervals)
+    ramping = ceil(transitions.unit.capacity_mw / min(transitions.up_mw, transitions.down_mw))
+    return min(max(*transitions.waits, ramping), transitions.intervals)
 
 
-def _deliverable(moves: Moves, sold_mw: Floats) -> Counts:
+def _deliverable_intervals(transitions: Transitions, sold_mw: Floats) -> Indices:
     """[interval, day, wait]: for how many more intervals the schedule can be kept once it is kept here."""
-    waits = max(moves.waits)
-    ahead = np.full((moves.intervals, len(sold_mw), waits), moves.intervals)
-    for k in range(moves.intervals - 1, 0, -1):
+    waits = max(transitions.waits)
+    ahead = np.full((transitions.intervals, len(sold_mw), waits), transitions.intervals)
+    for k in range(transitions.intervals - 1, 0, -1):
         mw, wait = np.broadcast_arrays(np.maximum(sold_mw[:, k - 1, None], 0), np.arange(waits))
         states, sold = States(mw, wait), sold_mw[:, k, None]
-        later = np.take_along_axis(ahead[k], np.minimum(moves.after(states, sold).wait, waits - 1), 1)
-        ahead[k - 1] = np.where(moves.window(k, states).allows(sold), later + 1, 0)
+        later = np.take_along_axis(ahead[k], np.minimum(transitions.after(states, sold).wait, waits - 1), 1)
+        ahead[k - 1] = np.where(transitions.operating_range(k, states).allows(sold), later + 1, 0)
     return ahead

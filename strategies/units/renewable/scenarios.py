@@ -1,4 +1,4 @@
-"""The prices and the output that a farm may meet, from history and a forecast or from a supplied tree."""
+"""A farm's scenarios of prices and output, from history and a forecast or from a supplied tree."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from strategies.scenarios.production import median_level, recalibrated, with_pas
 from strategies.scenarios.spreads import Spreads, assumed_spreads, past_spreads, spread_assumption
 from strategies.scenarios.statistics import correlated_scores, stratified_levels
 from strategies.scenarios.tree import ScenarioTree
-from strategies.units.renewable.distributions import Distribution, LimitedForecast, Paths
+from strategies.units.renewable.closed_form import Distribution, LimitedForecast, OutputPaths
 from strategies.units.renewable.farm import FarmSetting
 
 ASSUMED_PRICE = 50.0
@@ -26,12 +26,12 @@ _MOST_TREE_SCENARIOS = 900
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FarmOutlook(Outlook):
-    """The axes are [branch, balancing, path]. Prices are [branch, balancing, 1 or path, interval]."""
+class FarmScenarios(Outlook):
+    """Scenarios by [branch, balancing, path]. Prices are [branch, balancing, 1 or path, interval]."""
 
     available_mw: Floats  # [path, interval]
     output: Distribution  # what the offer is chosen from
-    paths: Paths  # a sample of that
+    paths: OutputPaths  # a sample of that
     mean_spreads: tuple[float, float, float]  # balancing, long and short price, less the day-ahead price
     shape_cash: Floats  # [interval]; from the output's shape inside an interval that is settled in parts
     is_joint: bool = False  # each path has the prices of the past day that it comes from
@@ -41,12 +41,12 @@ class FarmOutlook(Outlook):
     assumptions: tuple[str, ...] = ()
 
 
-def outlook_of(problem: BidProblem, farm: FarmSetting) -> FarmOutlook:
+def farm_scenarios(problem: BidProblem, farm: FarmSetting) -> FarmScenarios:
     if problem.tree is not None:
-        return _from_tree(problem, farm, problem.tree)
+        return _tree_scenarios(problem, farm, problem.tree)
     if problem.history is None:
         raise InvalidInputError("A farm's bid needs a price history or a scenario tree.")
-    return _from_history(problem, farm, problem.history)
+    return _history_scenarios(problem, farm, problem.history)
 
 
 def _forecast(problem: BidProblem, farm: FarmSetting) -> LimitedForecast:
@@ -59,26 +59,26 @@ def _scores(problem: BidProblem, count: int, random: np.random.Generator) -> Flo
     return correlated_scores(count, len(problem.labels), hours, problem.correlation_hours, random)
 
 
-def _equally_likely(forecast: LimitedForecast, scores: Floats) -> Paths:
-    return Paths(np.full(len(scores), 1 / len(scores)), forecast.quantile(stratified_levels(scores)))
+def _sample_paths(forecast: LimitedForecast, scores: Floats) -> OutputPaths:
+    return OutputPaths(np.full(len(scores), 1 / len(scores)), forecast.quantile(stratified_levels(scores)))
 
 
-def _from_tree(problem: BidProblem, farm: FarmSetting, tree: ScenarioTree) -> FarmOutlook:
+def _tree_scenarios(problem: BidProblem, farm: FarmSetting, tree: ScenarioTree) -> FarmScenarios:
     output: Distribution
     if tree.production is not None:
         mw = np.minimum(tree.production.share(farm.name) * farm.unit.capacity_mw, farm.limit_mw)
-        output = paths = Paths(tree.production.probabilities, mw)
+        output = paths = OutputPaths(tree.production.probabilities, mw)
     else:
         output = _forecast(problem, farm)
         count = min(max(_MOST_TREE_SCENARIOS // tree.branch_probabilities.size, 9), 100) | 1
-        paths = _equally_likely(output, _scores(problem, count, np.random.default_rng(problem.seed)))
+        paths = _sample_paths(output, _scores(problem, count, np.random.default_rng(problem.seed)))
     outlook = tree_outlook(tree, problem.rules, paths.probabilities)
     prices = outlook.prices
     balancing, long, short = (
         float(((price - prices.day_ahead).mean(axis=-1) * outlook.probabilities).sum())
         for price in (prices.balancing, prices.long, prices.short)
     )
-    return FarmOutlook(
+    return FarmScenarios(
         outlook.probabilities,
         prices,
         available_mw=paths.mw,
@@ -89,8 +89,8 @@ def _from_tree(problem: BidProblem, farm: FarmSetting, tree: ScenarioTree) -> Fa
     )
 
 
-def _from_history(problem: BidProblem, farm: FarmSetting, history: PriceHistory) -> FarmOutlook:
-    """One branch, since the quantity does not follow the price."""
+def _history_scenarios(problem: BidProblem, farm: FarmSetting, history: PriceHistory) -> FarmScenarios:
+    """Scenarios from past days. There is one branch, since the quantity does not follow the price."""
     given, random = _forecast(problem, farm).forecast, np.random.default_rng([problem.seed, 3])
     level = 0.5 if history.farm is None else median_level(history.farm, given.capacity_mw)
     output = LimitedForecast(recalibrated(given, level), farm.limit_mw)
@@ -106,18 +106,20 @@ def _from_history(problem: BidProblem, farm: FarmSetting, history: PriceHistory)
         price, rows, scores = _independent_days(problem, price_paths, len(spreads.long), random)
     else:
         price, rows, scores = _joint_days(problem, joint, random)
-    drawn = spreads
+    sampled = spreads
     if joint is not None and measured is not None and problem.rules.imbalance == "single":
-        drawn = measured.moved_to(spreads)
-    balancing, long, short = (price + each[rows] for each in (drawn.balancing, drawn.long, drawn.short))
-    mean_balancing, mean_long, mean_short = (
-        float(each.mean()) for each in (spreads.balancing, spreads.long, spreads.short)
+        sampled = measured.moved_to(spreads)
+    balancing, long, short = (
+        price + spread[rows] for spread in (sampled.balancing, sampled.long, sampled.short)
     )
-    paths = _equally_likely(output, scores)
+    mean_balancing, mean_long, mean_short = (
+        float(spread.mean()) for spread in (spreads.balancing, spreads.long, spreads.short)
+    )
+    paths = _sample_paths(output, scores)
     available_mw = paths.mw
     if joint is not None and history.farm is not None:
         available_mw = with_past_errors(paths.mw, point_mw, history.farm, joint.farm_rows, farm.limit_mw)
-    return FarmOutlook(
+    return FarmScenarios(
         np.full(rows.shape, 1 / rows.size),
         Prices(price, balancing, balancing, balancing, long, short),
         available_mw=available_mw,
@@ -144,19 +146,19 @@ def _joint_days(problem: BidProblem, joint: JointDays, random: np.random.Generat
 def _independent_days(
     problem: BidProblem, prices: Floats, spread_days: int, random: np.random.Generator
 ) -> Draws:
-    """Every price day counts equally, and meets each path's mirror image too: both steady the mean."""
+    """Independent draws, steadied by using every price day equally and mirroring each output path."""
     days = len(prices) * -(-_LEAST_PRICE_DAYS // len(prices))
     scores = _scores(problem, days, random)
 
-    def drawn(count: int) -> np.ndarray:
+    def draw_rows(count: int) -> np.ndarray:
         rows = random.permutation(_PRICE_DAYS_PER_PATH * days) % count
         return np.tile(rows.reshape(1, _PRICE_DAYS_PER_PATH, days), 2)
 
-    return prices[drawn(len(prices))], drawn(spread_days), np.vstack([scores, -scores])
+    return prices[draw_rows(len(prices))], draw_rows(spread_days), np.vstack([scores, -scores])
 
 
 def _price_paths(problem: BidProblem, history: PriceHistory) -> tuple[Floats, np.ndarray, tuple[str, ...]]:
-    """With how many days ago each one's error was made, or 0, and what was assumed."""
+    """Price paths, how many days ago each one's error was made (or 0), and what was assumed."""
     if has_day_ahead_prices(history):
         outlook = outlook_from(history, problem.rules, problem.seed)
         return outlook.paths, outlook.days_ago, outlook.assumptions
@@ -172,12 +174,9 @@ def _price_paths(problem: BidProblem, history: PriceHistory) -> tuple[Floats, np
 def _spreads(
     problem: BidProblem, history: PriceHistory, prices: Floats
 ) -> tuple[Spreads, Spreads | None, tuple[str, ...]]:
-    """Those to use, those measured if the penalties come from them, and what was assumed."""
-    past, long, short = (
-        past_spreads(history.prices),
-        problem.settings.long_penalty,
-        problem.settings.short_penalty,
-    )
+    """The spreads to use, those measured if the penalties come from them, and what was assumed."""
+    past = past_spreads(history.prices)
+    long, short = problem.settings.long_penalty, problem.settings.short_penalty
     if past is not None and long is None:
         return past.shrunk(problem.rules.imbalance), past, ()
     if past is None or min(past.long_penalty, past.short_penalty) == 0:

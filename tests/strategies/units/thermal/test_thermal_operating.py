@@ -19,7 +19,13 @@ from strategies.units.thermal import bidding, operating
 from strategies.units.thermal.unit import ThermalState
 from tests.strategies.checks import broken_limits
 from tests.strategies.problems import tree_of
-from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, operating_problem, random_problem
+from tests.strategies.units.thermal.invented import (
+    GAS,
+    bid_problem,
+    broken_in,
+    operating_problem,
+    random_problem,
+)
 
 seeds = st.integers(0, 10**6)
 NOTHING = Observed(np.zeros(0), {})

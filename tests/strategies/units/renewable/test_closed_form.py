@@ -12,8 +12,7 @@ from strategies.market.rules import MarketRules
 from strategies.scenarios.quantiles import QuantileForecast
 from strategies.scenarios.statistics import even_levels
 from strategies.units.renewable import bidding
-from strategies.units.renewable.closed_form import Penalties, best_offer_mw
-from strategies.units.renewable.distributions import Paths
+from strategies.units.renewable.closed_form import OutputPaths, Penalties, best_offer_mw
 from tests.strategies.invented import farm_problem, top_mw
 
 BEST_OFFERS = {  # for means of 0.2, 0.5 and 0.8
@@ -92,7 +91,7 @@ def test_no_quantity_settles_better(scheme, band, money, seed):
         imbalance=scheme, band=band, trade_fee_per_mwh=trade_fee, imbalance_fee_per_mwh=imbalance_fee
     )
     random = np.random.default_rng(seed)
-    output = Paths(random.dirichlet(np.ones(9)), random.uniform(0, 100, (9, 1)))
+    output = OutputPaths(random.dirichlet(np.ones(9)), random.uniform(0, 100, (9, 1)))
     prices = Prices.from_balancing(np.array(40.0), 40 + 2 * np.array([[[-down]], [[up]]]), scheme)
 
     def profit(mw):

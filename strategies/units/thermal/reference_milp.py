@@ -1,4 +1,4 @@
-"""The printed model, Mazzi (6.21): the cut's check, and its successor where the cut leaves a gap."""
+"""The bidding model of `day.py` as a MILP, Mazzi (6.21). It checks the cut, and closes any gap left."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,13 @@ from strategies.constraints.regulation import add_regulation_curves
 from strategies.plan import Plan
 from strategies.solver import Expression, Model, Solution, Variables, solve
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.formulation import add_midnight, add_thermal_unit
+from strategies.units.thermal.formulation import add_terminal_value, add_thermal_unit
 
 
 @dataclass(frozen=True, eq=False)
-class PrintedModel:
+class ReferenceMilp:
+    """The model, with the variables that a plan is read from."""
+
     day: UnitDay
     model: Model
     sold_mw: Expression
@@ -31,7 +33,7 @@ class PrintedModel:
         return self.day.plan(solution.value(self.sold_mw), output * on)
 
     def best_quantities(self, plan: Plan, seconds: float) -> Plan:
-        """An LP: on and off as in `plan`, with quantities free of any grid."""
+        """The best plan with the commitment of `plan`, by an LP that is free of any levels."""
         fixed = self.model.copy()
         if self.on is not None:
             fixed.fix(self.on, plan.output_mw > 0)
@@ -40,13 +42,13 @@ class PrintedModel:
         return self._plan(solve(fixed, time_limit_seconds=seconds))
 
     def best_plan(self, seconds: float, gap: float = 1e-6, start: Plan | None = None) -> tuple[Plan, float]:
-        """A plan, and a bound on the aim."""
+        """The best plan found in time, and a bound on the objective."""
         hint = [(self.on, np.asarray(start.output_mw > 0))] if start and self.on is not None else []
         solution = solve(self.model, time_limit_seconds=seconds, relative_gap=gap, hint=hint)
         return self._plan(solution), solution.bound
 
 
-def printed_model(day: UnitDay) -> PrintedModel:
+def reference_milp(day: UnitDay) -> ReferenceMilp:
     model, tree, rules = Model(), day.tree, day.rules
     offer = add_day_ahead_curve(
         model, tree, rules, *day.offer_range_mw, held_mw=day.held_mw, impact=day.settings.price_impact
@@ -60,9 +62,9 @@ def printed_model(day: UnitDay) -> PrintedModel:
     profit = offer.revenue[:, None] + regulation.revenue - output.cost
     profit -= add_production_fee(model, output.mw, rules)
     if day.problem.open_ended:
-        profit += add_midnight(model, output, day.midnight)
+        profit += add_terminal_value(model, output, day.terminal_value)
     maximize(model, profit, tree.branch_probabilities, day.settings)
-    return PrintedModel(day, model, offer.mw, output.mw, output.on, sells)
+    return ReferenceMilp(day, model, offer.mw, output.mw, output.on, sells)
 
 
 def _add_least_sale(model: Model, sold_mw: Variables, day: UnitDay) -> Variables:

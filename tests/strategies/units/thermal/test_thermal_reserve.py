@@ -3,19 +3,24 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies.assets.conditions import Conditions
+from strategies.assets.scheduling import SchedulingTerms
+from strategies.assets.unit import MW
+from strategies.constraints.formulation import previous
 from strategies.market.curves import accepted_mw
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, operate
 from strategies.units.thermal.bidding import bidding_day, co_optimized, marginal_cost
+from strategies.units.thermal.dp.values import self_schedule, zero_table
 from strategies.units.thermal.operating import ThermalOperator
-from strategies.units.thermal.self_schedule import self_schedule
+from strategies.units.thermal.reference_milp import reference_milp
 from strategies.units.thermal.unit import ThermalState
 from tests.strategies.problems import reserve_of, tree_of
-from tests.strategies.thermal.invented import (
+from tests.strategies.units.thermal.invented import (
     GAS,
     bid_problem,
     broken_in,
@@ -45,9 +50,38 @@ def test_some_plan_meets_the_limits_whatever_is_reserved(seed):
 def test_the_limits_and_the_dynamic_program_keep_the_reserve(seed):
     day = bidding_day(problem := keepable(seed))
     prices = day.tree.day_ahead_prices
-    best = self_schedule(day.moves, prices - 20, day.state, day.values_at_midnight(prices))
+    best = self_schedule(day.transitions, prices - 20, day.state, day.terminal_table(prices))
     for output in (day.limits.least_path_mw, *best):
         assert not broken_in(problem, output) and not short_of_reserve(problem, output)
+
+
+def best_with_activations_spelled_out(problem, up, down):
+    """The MILP of `GAS`, told of no reserve, with a full activation either way as constraints."""
+    day = bidding_day(problem)
+    milp = reference_milp(day)
+    mw = milp.output_mw
+    rise = mw - previous(mw, day.state.mw)
+    milp.model.add(mw.between((up + down > 0) * 40 + down, 120 - up))
+    milp.model.add(rise.between(down - 40, 40 - up))
+    return milp.best_plan(60, gap=0)[1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_headroom_rule_gives_each_method_the_optimum_of_the_milp(seed):
+    random, levels = np.random.default_rng(seed), np.arange(40.0, 121, 10)
+    prices = random.uniform(0, 90, (1, 8))
+    up, down = random.choice([0.0, 0, 0, 10, 20], (2, 3, 8)) * (np.arange(8) >= 3)
+    free = bid_problem(GAS, tree_of(prices[0]), ThermalState(80 * (seed % 2), 9), regulation_mw=0)
+    scheduler = GAS.scheduler(free, "gas", prices, levels - 40)
+    terms = SchedulingTerms(prices=prices, rules=free.rules, position_mw=np.zeros(8))
+    flows, _ = scheduler.best_with_reserve(terms, reserve_of(up, down), 1.0)
+    for row, scheduled in enumerate(flows[MW]):
+        best = pytest.approx(best_with_activations_spelled_out(free, up[row], down[row]), abs=0.01)
+        reserved = {"gas": reserve_of(up[row], down[row])}
+        day = bidding_day(replace(free, conditions=Conditions(reserved=reserved)))
+        tabled = self_schedule(day.transitions, prices, day.state, zero_table(day.transitions, levels[None]))
+        assert reference_milp(day).best_plan(60, gap=0)[1] == best
+        assert [day.mean(day.value(day.following(mw))) for mw in (scheduled, tabled)] == [best, best]
 
 
 def test_reserve_starts_the_unit_in_time_and_gives_way_to_an_outage():

@@ -13,10 +13,10 @@ from strategies.market.curves import OfferCurve, accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.units.thermal.bidding import co_optimized, marginal_cost, sequential
-from strategies.units.thermal.model import risk, search
+from strategies.units.thermal.mincut import risk, search
 from strategies.units.thermal.unit import CostBlock, QuadraticCost, ThermalState, ThermalUnit
 from tests.strategies.problems import tree_of
-from tests.strategies.thermal.invented import GAS, bid_problem, broken_in, random_problem
+from tests.strategies.units.thermal.invented import GAS, bid_problem, broken_in, random_problem
 
 seeds = st.integers(0, 10**6)
 

@@ -16,7 +16,7 @@ from strategies.problem import BidSettings
 from strategies.units.thermal.bidding import co_optimized, marginal_cost, sequential
 from strategies.units.thermal.unit import CostBlock, ThermalState, ThermalUnit
 from tests.strategies.problems import tree_of
-from tests.strategies.thermal.invented import (
+from tests.strategies.units.thermal.invented import (
     GAS,
     bid_problem,
     broken_in,
@@ -63,7 +63,7 @@ def test_no_other_corridor_earns_more(seed):
     problem = later(bid_problem(unit, tree_of(prices), state, rules), held, next_day_prices=np.zeros(24))
     to_stop = {0: 0, 40: 100, 80: 2020, 120: 5260}
 
-    def worth(edges):
+    def value(edges):
         choices = [[mw for mw in (0, 40, 80, 120) if low <= mw <= high] for low, high in edges]
         paths = np.array(list(itertools.product(*choices)), dtype=float)
         if broken_in(problem, paths):
@@ -74,7 +74,7 @@ def test_no_other_corridor_earns_more(seed):
 
     pairs = [(0, 0), *itertools.combinations_with_replacement((40, 80, 120), 2)]
     bid = sequential(problem)
-    assert bid.objective == pytest.approx(max(map(worth, itertools.product(pairs, repeat=3))))
+    assert bid.objective == pytest.approx(max(map(value, itertools.product(pairs, repeat=3))))
     assert bid.bound == pytest.approx(bid.objective)
 
 

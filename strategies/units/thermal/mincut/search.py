@@ -11,19 +11,26 @@ from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
 from strategies.plan import Plan
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.levels import a_call_away, coarse_levels, distinct, exact_levels, levels_to_ramp
-from strategies.units.thermal.model.cut import Network
-from strategies.units.thermal.model.ladders import impact_levels, impact_slack, ladders
-from strategies.units.thermal.model.minimum_times import (
+from strategies.units.thermal.dp.values import self_schedule
+from strategies.units.thermal.levels import (
+    activation_levels,
+    coarse_levels,
+    distinct,
+    exact_levels,
+    impact_levels,
+    impact_slack,
+    levels_to_ramp,
+)
+from strategies.units.thermal.mincut.minimum_times import (
     excess,
     incentives_from,
     keeps_minimum_times,
-    repaired,
+    repair_plan,
 )
-from strategies.units.thermal.self_schedule import self_schedule
+from strategies.units.thermal.mincut.network import CutNetwork, output_levels
 
 if TYPE_CHECKING:
-    from strategies.units.thermal.model.milp import PrintedModel
+    from strategies.units.thermal.reference_milp import ReferenceMilp
 
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
 # A gap is closed enough at this share of the profit, or at that share of turnover.
@@ -40,11 +47,11 @@ _SOLVER_SHARE = 0.9
 _FIRST_CUT_SECONDS = 0.4  # worth running over for: with no cut at all, one schedule serves all branches
 
 
-def _printed_model(day: UnitDay) -> "PrintedModel":
-    """Importing the solver takes longer than most cuts."""
-    from strategies.units.thermal.model.milp import printed_model
+def _reference_milp(day: UnitDay) -> "ReferenceMilp":
+    """The MILP, imported late: loading the solver takes longer than most cuts."""
+    from strategies.units.thermal.reference_milp import reference_milp
 
-    return printed_model(day)
+    return reference_milp(day)
 
 
 def _allowed_gap(day: UnitDay, value: float, gap: tuple[float, float]) -> float:
@@ -52,12 +59,12 @@ def _allowed_gap(day: UnitDay, value: float, gap: tuple[float, float]) -> float:
 
 
 def is_unfinished(day: UnitDay, value: float, bound: float) -> bool:
-    """Only the time limit leaves a search this far from its bound."""
+    """Whether the gap is so wide that the time limit must have ended the search."""
     return bound - value > _allowed_gap(day, value, _TOLERABLE_GAP)
 
 
-class Search:
-    """Holds the best feasible plan so far and the lowest proven bound."""
+class PlanSearch:
+    """A search that keeps the best feasible plan so far and the lowest proven bound."""
 
     def __init__(
         self, day: UnitDay, deadline: Deadline, candidates: Iterable[Plan] = (), *, quick: bool = False
@@ -66,8 +73,8 @@ class Search:
         self._quick = quick
         self.day, self.deadline, self.weights = day, deadline, day.tree.branch_probabilities
         self.plan = self._idle = day.following(day.limits.least_path_mw)
-        self.value, self.bound = day.mean(day.worth(self.plan)), day.crude_bound()
-        self.strict: Network | None = None
+        self.value, self.bound = day.mean(day.value(self.plan)), day.crude_bound()
+        self.strict: CutNetwork | None = None
         self.on_grid = False  # whether the levels lose nothing
         self._slack = 0.0  # what a price impact adds to a bound from the levels
         for plan in candidates:
@@ -79,6 +86,7 @@ class Search:
             self.close_gap()
 
     def cut(self) -> None:
+        """Cut on ever finer levels, until the gap is small enough or time is up."""
         grids = self._grids()[: 1 if self._quick else None]
         for levels in grids:
             if self._has_time_to_cut(levels):
@@ -89,11 +97,11 @@ class Search:
             self.consider(self._one_schedule())
 
     def _one_schedule(self) -> Plan:
-        """The best for the mean prices. It needs no search, and stands in when there is no time for one."""
+        """The best schedule for the mean prices, which stands in when there is no time for a cut."""
         day = self.day
         prices = day.tree.mean_prices[None]
-        margins, end = prices - day.extra_cost_per_mwh, day.values_at_midnight(prices)
-        mw = self_schedule(day.moves, margins, day.state, end, day.trading_cost)
+        margins, end = prices - day.extra_cost_per_mwh, day.terminal_table(prices)
+        mw = self_schedule(day.transitions, margins, day.state, end, day.trading_cost)
         fits = (mw >= day.limits.floor_mw - MW_NOISE) & (mw <= day.limits.reachable_mw + MW_NOISE)
         return day.following(mw) if fits.all() else self._idle
 
@@ -113,21 +121,21 @@ class Search:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
         if day.columns < seconds * _LP_COLUMNS_PER_SECOND:
             with suppress(TimeLimitError):
-                return _printed_model(day).best_quantities(plan, seconds)
+                return _reference_milp(day).best_quantities(plan, seconds)
         return plan
 
     def by_milp(self, day: UnitDay, start: Plan, gap: float) -> tuple[Plan, float]:
         seconds = self.deadline.remaining_seconds * _SOLVER_SHARE
         if day.columns < seconds * _MILP_COLUMNS_PER_SECOND * (10 if self._small else 1):
             with suppress(TimeLimitError):
-                return _printed_model(day).best_plan(seconds, gap, start)
+                return _reference_milp(day).best_plan(seconds, gap, start)
         return start, np.inf
 
-    def has_time_for(self, network: Network) -> bool:
+    def has_time_for(self, network: CutNetwork) -> bool:
         return self.deadline.remaining_seconds > 1.5 * network.seconds
 
     def consider(self, plan: Plan | None) -> None:
-        if plan and (value := self.day.mean(self.day.worth(plan))) > self.value + 1e-9:
+        if plan and (value := self.day.mean(self.day.value(plan))) > self.value + 1e-9:
             self.plan, self.value = plan, value
 
     def _within(self, gap: tuple[float, float]) -> bool:
@@ -145,49 +153,49 @@ class Search:
         exact = exact_levels(day.unit, day.hours, marks, min(max(first, _EXACT_LEVELS), most))
         counts = sorted({min(first, most), min(2 * first, most)})
         grids = [coarse_levels(day.unit, day.hours, n) for n in counts] if exact is None else [exact]
-        bends = [*impact_levels(day), *a_call_away(day.unit, day.hours, day.regulation_limit_mw)]
+        bends = [*impact_levels(day), *activation_levels(day.unit, day.hours, day.regulation_limit_mw)]
         return [distinct([*levels, *bends]) for levels in grids]
 
     def _has_time_to_cut(self, levels: Floats) -> bool:
-        """Slow ramps make a cut many times slower, so in doubt one branch is tried first."""
+        """Whether a cut should end in time. Slow ramps slow it, so in doubt one branch is timed first."""
         nodes, seconds = len(levels) * self.day.columns, self.deadline.remaining_seconds
         if self.strict is None:
             seconds = max(seconds, _FIRST_CUT_SECONDS)
         if not _FEWEST_NODES_PER_SECOND * seconds < nodes < _MOST_NODES_PER_SECOND * seconds:
             return nodes < _MOST_NODES_PER_SECOND * seconds
         part = self.day.likeliest_branch()
-        trial = Network(part, ladders(part, levels, relaxed=False))
+        trial = CutNetwork(part, output_levels(part, levels, relaxed=False))
         trial.solve(part.tree.branch_probabilities)
         return 1.5 * trial.seconds * len(self.weights) ** 1.3 < seconds
 
     def _cut(self, levels: Floats, *, finer_follows: bool) -> None:
         day = self.day
-        strict, relaxed = (ladders(day, levels, relaxed=relax) for relax in (False, True))
+        strict, relaxed = (output_levels(day, levels, relaxed=relax) for relax in (False, True))
         self._slack = impact_slack(day, strict.mw)
         self.on_grid = strict.same_as(relaxed) and not self._slack
-        self.strict = network = Network(day, strict)
+        self.strict = network = CutNetwork(day, strict)
         plan = network.solve(self.weights)
         # With time to spare, the bound comes first: it tells whether these levels are worth a repair.
         may_skip = finer_follows and self.deadline.remaining_seconds > _CUTS_TO_SPARE * network.seconds
         if not may_skip:
-            self.consider(repaired(network, self.weights, plan, self.deadline))
+            self.consider(repair_plan(network, self.weights, plan, self.deadline))
         bounding, best = network, plan
         if not strict.same_as(relaxed):
             if not self.has_time_for(network):
                 return
-            bounding = Network(day, relaxed)
+            bounding = CutNetwork(day, relaxed)
             best = bounding.solve(self.weights)
-        assert best is not None, "The relaxed ladders allow every feasible plan."
-        self.bound = min(self.bound, day.mean(day.worth(best)) + self._slack)
+        assert best is not None, "The relaxed levels allow every feasible plan."
+        self.bound = min(self.bound, day.mean(day.value(best)) + self._slack)
         if may_skip and plan:
-            too_coarse = self.bound - day.mean(day.worth(plan)) > self._allowed(_GOOD_GAP) / 2
+            too_coarse = self.bound - day.mean(day.value(plan)) > self._allowed(_GOOD_GAP) / 2
             if too_coarse and not self.on_grid and not keeps_minimum_times(plan, day.limits):
                 return
-            self.consider(repaired(network, self.weights, plan, self.deadline))
+            self.consider(repair_plan(network, self.weights, plan, self.deadline))
         if not (self._small or self._quick) and not keeps_minimum_times(best, day.limits):
             self._price_minimum_times(network, bounding, best)
 
-    def _price_minimum_times(self, strict: Network, bounding: Network, plan: Plan) -> None:
+    def _price_minimum_times(self, strict: CutNetwork, bounding: CutNetwork, plan: Plan) -> None:
         """Lagrangian relaxation, by Polyak's subgradient steps. Any prices give a true bound."""
         day, weights = self.day, self.weights[..., None]
         over = excess(plan, day.limits)
@@ -202,9 +210,9 @@ class Search:
             incentives = incentives_from(prices, day.limits)
             plan = bounding.solve(self.weights, incentives) or plan
             over = excess(plan, day.limits)
-            bound = day.mean(day.worth(plan)) + self._slack - float((prices * over).sum())
+            bound = day.mean(day.value(plan)) + self._slack - float((prices * over).sum())
             pace *= 1.0 if bound < self.bound else 0.93
             self.bound = min(self.bound, bound)
             if number % _ROUNDS_PER_REPAIR == 0 and self.has_time_for(strict):
                 priced = plan if strict is bounding else strict.solve(self.weights, incentives)
-                self.consider(repaired(strict, self.weights, priced, self.deadline, incentives))
+                self.consider(repair_plan(strict, self.weights, priced, self.deadline, incentives))

@@ -1,4 +1,8 @@
-"""Minimum up and down times, which no cut can hold: a repair for the plan, and prices for the bound."""
+"""Minimum up and down times, which a cut cannot express: a repair for plans, and Lagrangian prices.
+
+excess_up[k] = sum of starts over the minimum up time - u[k] <= 0        u is 1 while on
+excess_down[k] = sum of stops over the minimum down time - (1 - u[k]) <= 0
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +11,7 @@ from strategies.arrays import Floats
 from strategies.deadline import Deadline
 from strategies.plan import Plan
 from strategies.units.thermal.limits import ThermalLimits
-from strategies.units.thermal.model.cut import Incentives, Network
+from strategies.units.thermal.mincut.network import CutNetwork, Incentives
 
 _FIRST_FINE = 0.1  # of an hour's turnover
 _GROWTH, _MOST_ROUNDS = 3.0, 40
@@ -46,8 +50,8 @@ def incentives_from(prices: Floats, limits: ThermalLimits) -> Incentives:
     return Incentives(up - down, start, stop)
 
 
-def repaired(
-    network: Network,
+def repair_plan(
+    network: CutNetwork,
     weights: Floats,
     plan: Plan | None,
     deadline: Deadline,

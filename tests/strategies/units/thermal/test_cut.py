@@ -11,20 +11,19 @@ from strategies.deadline import Deadline
 from strategies.problem import BidSettings
 from strategies.units.thermal.bidding import bidding_day
 from strategies.units.thermal.levels import coarse_levels
-from strategies.units.thermal.model import search
-from strategies.units.thermal.model.cut import Network
-from strategies.units.thermal.model.ladders import ladders
-from strategies.units.thermal.model.milp import printed_model
-from tests.strategies.thermal.invented import broken_in, random_problem, with_reserve
+from strategies.units.thermal.mincut import search
+from strategies.units.thermal.mincut.network import CutNetwork, output_levels
+from strategies.units.thermal.reference_milp import reference_milp
+from tests.strategies.units.thermal.invented import broken_in, random_problem, with_reserve
 
 seeds = st.integers(0, 10**6)
 
 
 def optimum(problem):
     day = bidding_day(problem)
-    plan, bound = printed_model(day).best_plan(60, gap=0)
+    plan, bound = reference_milp(day).best_plan(60, gap=0)
     assert not broken_in(problem, plan.output_mw)
-    assert day.mean(day.worth(plan)) == pytest.approx(bound, abs=0.01)
+    assert day.mean(day.value(plan)) == pytest.approx(bound, abs=0.01)
     return bound
 
 
@@ -35,7 +34,7 @@ def without_the_milp(problem):
             patch.setattr(search, name, 0)
         patch.setattr(search, "_PRICING_ROUNDS", 10)
         patch.setattr(search, "_GOOD_GAP", (0, 0))
-        found = search.Search(bidding_day(problem), Deadline(60))
+        found = search.PlanSearch(bidding_day(problem), Deadline(60))
         found.run()
     return found
 
@@ -58,7 +57,7 @@ def test_one_cut_is_the_optimum_on_round_numbers(seed):
     problem = replace(problem, plant=replace(problem.plant, units={"gas": unit}))
     day = bidding_day(problem)
     levels = np.arange(unit.min_mw, unit.capacity_mw + 1, 10)
-    plan = Network(day, ladders(day, levels, relaxed=False)).solve(day.tree.branch_probabilities)
+    plan = CutNetwork(day, output_levels(day, levels, relaxed=False)).solve(day.tree.branch_probabilities)
     assert day.mean(day.profits(plan)) == pytest.approx(optimum(problem), abs=0.01)
 
 
@@ -79,8 +78,8 @@ def test_a_regulation_limit_a_position_and_an_impact_keep_the_bound_true(seed, m
     held = np.random.default_rng(seed).choice([0, 0.7, 1], 4) * problem.plant.max_mw
     problem = replace(problem, regulation_mw=most_mw, held_mw=held, settings=BidSettings(price_impact=impact))
     found, day = without_the_milp(problem), bidding_day(problem)
-    plan, bound = printed_model(day).best_plan(60, gap=0)
-    assert found.value - 0.01 <= bound and day.mean(day.worth(plan)) <= found.bound + 0.01
+    plan, bound = reference_milp(day).best_plan(60, gap=0)
+    assert found.value - 0.01 <= bound and day.mean(day.value(plan)) <= found.bound + 0.01
     assert not broken_in(problem, found.plan.output_mw)
     assert np.abs(found.plan.output_mw - found.plan.sold_mw[:, None]).max() <= most_mw + 1e-5
 
@@ -89,7 +88,7 @@ def test_a_regulation_limit_a_position_and_an_impact_keep_the_bound_true(seed, m
 def test_even_the_coarsest_relaxed_levels_give_a_bound(seed):
     problem = random_problem(seed, (2, 2, 6), round_numbers=False, minimum_times=False)
     day, best = bidding_day(problem), optimum(problem)
-    relaxed = ladders(day, coarse_levels(day.unit, day.hours, 2), relaxed=True)
-    plan = Network(day, relaxed).solve(day.tree.branch_probabilities)
-    assert day.mean(day.worth(plan)) >= best - 0.01
+    relaxed = output_levels(day, coarse_levels(day.unit, day.hours, 2), relaxed=True)
+    plan = CutNetwork(day, relaxed).solve(day.tree.branch_probabilities)
+    assert day.mean(day.value(plan)) >= best - 0.01
     assert day.crude_bound() >= best - 0.01

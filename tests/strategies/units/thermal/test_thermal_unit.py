@@ -6,7 +6,7 @@ import pytest
 from strategies.assets.conditions import Conditions
 from strategies.errors import InvalidInputError
 from strategies.units.thermal.unit import CostBlock, QuadraticCost, ThermalState
-from tests.strategies.thermal.invented import GAS
+from tests.strategies.units.thermal.invented import GAS
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,12 @@
 """The bidding model without minimum times, as a minimum cut (Picard, 1976; Ishikawa, 2003).
 
-Each day-ahead quantity and each final output is a column of nodes, one for each rung, and the source
-side of the cut is true. A constraint is an implication, so an arc that is too dear to cut. Revenue and
-cost are arcs from the source or to the sink; starts and stops are finite arcs between the lowest rungs.
+    maximize    sum g[c, k, n] * y[c, k, n] - sum C_start * max(y[c, k, 0] - y[c, k-1, 0], 0) - likewise stops
+    subject to  y[tail] <= y[head] for each implication
+
+The node y[c, k, n] is 1, on the source side, if quantity c (a sale or an output) is at least level n in
+interval k. Level 0 also says "on". g is what a level earns over the one below: an arc from the source, or to
+the sink if negative. Starts and stops are finite arcs between the lowest levels. An implication is an arc too
+dear to cut: a level implies the one below, one a ramp lower in each neighbor, and itself at a higher price.
 """
 
 from collections.abc import Iterator
@@ -14,16 +18,50 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from strategies.arrays import MW_NOISE, Floats
+from strategies.arrays import MW_NOISE, Floats, Indices
 from strategies.errors import StrategyError
 from strategies.market.curves import PRICE_NOISE
 from strategies.plan import Plan
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.model.ladders import NOTHING, Ladders, Rungs
+from strategies.units.thermal.levels import NOTHING, implied, interval_levels
 
 Nodes = NDArray[np.int32]
 _ALL_MONEY = 2**40  # capacities are whole numbers, and all money together is scaled to this
 _NEVER = 2 * _ALL_MONEY
+
+
+@dataclass(frozen=True, eq=False)
+class OutputLevels:
+    """Each interval's levels, and the ramps between them as implications. Lists are [interval]."""
+
+    mw: list[Floats]
+    before: list[Indices]  # for each level, the level that it implies in the interval before
+    after: list[Indices]
+    activated: list[Indices]  # between sale and output, either way; empty where regulation has no limit
+
+    def same_as(self, rival: "OutputLevels") -> bool:
+        pairs = zip(
+            self.before + self.after + self.activated,
+            rival.before + rival.after + rival.activated,
+            strict=True,
+        )
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+
+def output_levels(day: UnitDay, levels: Floats, *, relaxed: bool) -> OutputLevels:
+    """The day's levels. Strict ones allow only feasible plans; relaxed ones give a bound on all plans."""
+    limits = day.limits
+    mw = [interval_levels(day, levels, k) for k in range(limits.intervals)]
+    before, after = [np.full(len(mw[0]), NOTHING)], []
+    for k in range(1, limits.intervals):
+        start, stop = limits.first_mw(k), limits.shut_down_mw[k]
+        up, down = limits.ramp_up_mw[k], limits.ramp_down_mw[k]
+        was_on, stays_on = limits.floor_mw[k - 1 : k + 1] > 0
+        before.append(implied(mw[k], mw[k - 1], up, -np.inf if was_on else start, relaxed))
+        after.append(implied(mw[k - 1], mw[k], down, -np.inf if stays_on else stop, relaxed))
+    most = day.regulation_limit_mw
+    activated = [implied(level_mw, level_mw, most, most, relaxed) for level_mw in mw] if most else []
+    return OutputLevels(mw, before, [*after, np.full(len(mw[-1]), NOTHING)], activated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +73,23 @@ class Incentives:
     stop: Floats
 
 
-class Network:
-    """Nodes are [column, rung], with the rungs of all intervals in one row.
+class CutNetwork:
+    """The flow network. Nodes are [column, level], with the levels of all intervals in one row.
 
     The first columns are the final outputs [i, j], and the last ones the day-ahead quantities [i].
     """
 
-    def __init__(self, day: UnitDay, ladders: Ladders) -> None:
-        self.day, self.ladders = day, ladders
+    def __init__(self, day: UnitDay, levels: OutputLevels) -> None:
+        self.day, self.levels = day, levels
         self.seconds = 0.0  # of the slowest cut so far; a cut cannot be interrupted
         self._shape = day.tree.balancing_probabilities.shape
         self._branches = day.tree.balancing_probabilities.size
-        self._sizes = sizes = np.array([len(mw) for mw in ladders.mw])
+        self._sizes = sizes = np.array([len(mw) for mw in levels.mw])
         self._first, self._usable = np.cumsum(sizes) - sizes, sizes > 0
         self._interval = np.repeat(np.arange(len(sizes)), sizes)
-        self._mw = np.concatenate(ladders.mw)
+        self._mw = np.concatenate(levels.mw)
         self._lowest = self._first[self._usable]
-        self._step_mw = self._by_rung(self._mw)
+        self._step_mw = self._increments(self._mw)
         columns = self._branches + self._shape[0]
         self._nodes = np.arange(columns * len(self._mw), dtype=np.int32).reshape(columns, -1)
         self._outputs = self._nodes[: self._branches]
@@ -61,8 +99,8 @@ class Network:
             np.concatenate(ends).astype(np.int32) for ends in zip(*pairs, strict=True)
         )
 
-    def _by_rung(self, totals: np.ndarray) -> Floats:
-        """What each rung adds to the one below."""
+    def _increments(self, totals: np.ndarray) -> Floats:
+        """What each level adds to the one below."""
         steps = np.diff(totals, prepend=0.0)
         steps[self._lowest] = totals[self._lowest]
         return steps
@@ -80,17 +118,17 @@ class Network:
         return fixed
 
     @cached_property
-    def _ramps(self) -> tuple[Rungs, Rungs, Rungs]:
-        """Rungs, the rungs of a neighboring interval that they imply, and the rungs that nothing can meet."""
-        before, after = np.concatenate(self.ladders.before), np.concatenate(self.ladders.after)
+    def _ramps(self) -> tuple[Indices, Indices, Indices]:
+        """Levels, the levels that they imply in a neighboring interval, and those that cannot be met."""
+        before, after = np.concatenate(self.levels.before), np.concatenate(self.levels.after)
         tails, heads, barred = [], [], []
-        for implied, step in ((before, -1), (after, 1)):
-            news = np.flatnonzero(self._by_rung(implied - NOTHING))
-            there = self._interval[news] + step
-            met = implied[news] < self._sizes[there]
-            tails.append(news[met])
-            heads.append((self._first[there] + implied[news])[met])
-            barred.append(news[~met])
+        for needed, step in ((before, -1), (after, 1)):
+            changes = np.flatnonzero(self._increments(needed - NOTHING))
+            there = self._interval[changes] + step
+            met = needed[changes] < self._sizes[there]
+            tails.append(changes[met])
+            heads.append((self._first[there] + needed[changes])[met])
+            barred.append(changes[~met])
         return np.concatenate(tails), np.concatenate(heads), np.concatenate(barred)
 
     def _implications(self) -> Iterator[tuple[Nodes, Nodes]]:
@@ -99,10 +137,12 @@ class Network:
         yield self._outputs[:, self._ramps[0]], self._outputs[:, self._ramps[1]]
         tree, sold = self.day.tree, self._branches + np.arange(self._shape[0])
         outputs, sales = self._outputs.reshape(*self._shape, -1), self._nodes[sold, None]
-        for first, implied in zip(self._first, self.ladders.called, strict=False):
-            news = np.flatnonzero(np.diff(implied, prepend=NOTHING))
+        for first, needed in zip(self._first, self.levels.activated, strict=False):
+            changes = np.flatnonzero(np.diff(needed, prepend=NOTHING))
             for tails, heads in ((outputs, sales), (sales, outputs)):
-                tail, head = np.broadcast_arrays(tails[..., first + news], heads[..., first + implied[news]])
+                tail, head = np.broadcast_arrays(
+                    tails[..., first + changes], heads[..., first + needed[changes]]
+                )
                 yield tail, head
         yield from self._rising_with_price(sold[None], tree.day_ahead_prices[None])
         # With the day-ahead quantity sorted in among the outputs, both regulation curves are monotone.
@@ -110,7 +150,7 @@ class Network:
         prices = np.concatenate([tree.balancing_prices, tree.day_ahead_prices[:, None]], axis=1)
         yield from self._rising_with_price(columns, prices)
 
-    def _rising_with_price(self, columns: NDArray[np.intp], prices: Floats) -> Iterator[tuple[Nodes, Nodes]]:
+    def _rising_with_price(self, columns: Indices, prices: Floats) -> Iterator[tuple[Nodes, Nodes]]:
         order = np.argsort(prices, axis=1, kind="stable")
         tied = (np.diff(np.take_along_axis(prices, order, 1), axis=1) <= PRICE_NOISE)[..., self._interval]
         ranked = np.take_along_axis(columns[..., None], order, 1)[..., self._interval]
@@ -119,9 +159,12 @@ class Network:
         yield nodes[:, 1:][tied], nodes[:, :-1][tied]
 
     def solve(self, weights: Floats, incentives: Incentives | None = None) -> Plan | None:
-        """The best plan for these weights of the branches; None if the ladders allow no plan."""
+        """The best plan for these weights of the branches; None if the levels allow no plan."""
         began = perf_counter()
-        gains, (running, (tails, heads, costs)) = self._gains(weights), self._switching(weights, incentives)
+        gains, (running, (tails, heads, costs)) = (
+            self._gains(weights),
+            self._switching_arcs(weights, incentives),
+        )
         gains[: self._branches, self._lowest] += running
         scale = _ALL_MONEY / max(np.abs(gains).sum() + costs.sum(), 1.0)
         pull = np.rint(gains * scale).astype(np.int64)
@@ -145,23 +188,25 @@ class Network:
         output = (regulation - branch * day.extra_cost_per_mwh * day.hours).reshape(self._branches, -1)
         gains = np.vstack([output, day_ahead - regulation.sum(axis=1)])[:, self._interval] * self._step_mw
         outputs, sales = gains[: self._branches], gains[self._branches :]
-        outputs -= weights.reshape(-1, 1) * self._by_rung(day.unit.cost_per_hour(self._mw)) * day.hours
-        outputs[:, self._interval == len(self._usable) - 1] += self._midnight_gains(weights)
+        outputs -= weights.reshape(-1, 1) * self._increments(day.unit.cost_per_hour(self._mw)) * day.hours
+        outputs[:, self._interval == len(self._usable) - 1] += self._terminal_gains(weights)
         trading = day.trading_cost(self._interval, self._mw) - day.trading_cost(self._interval, 0 * self._mw)
-        sales -= branch.sum(axis=1) * self._by_rung(trading) * day.hours
+        sales -= branch.sum(axis=1) * self._increments(trading) * day.hours
         return gains
 
-    def _switching(
+    def _switching_arcs(
         self, weights: Floats, incentives: Incentives | None
     ) -> tuple[Floats, tuple[Nodes, Nodes, Floats]]:
-        """What starts and stops add to the lowest rungs, and the arcs that charge for the rest of them.
+        """What starts and stops add to the lowest levels, and the arcs that charge for the rest of them.
 
         Next to the first state or to an outage, the neighbor is known, so no arc is needed.
         """
         day, branch, running = self.day, weights[..., None], np.zeros(self.day.tree.balancing_prices.shape)
         extra = incentives or Incentives(running, running, running)
-        start = branch * day.unit.start_up_cost + extra.start + branch * day.midnight.start_costs[:, None]
-        stop = branch * day.unit.shut_down_cost + extra.stop + branch * day.midnight.stop_costs[:, None]
+        start = (
+            branch * day.unit.start_up_cost + extra.start + branch * day.terminal_value.start_costs[:, None]
+        )
+        stop = branch * day.unit.shut_down_cost + extra.stop + branch * day.terminal_value.stop_costs[:, None]
         running = running + extra.running
         running[..., 0] += stop[..., 0] if day.limits.initial_mw else -start[..., 0]
         earlier, later = self._usable[:-1], self._usable[1:]
@@ -174,11 +219,11 @@ class Network:
         arcs = np.concatenate([now, before]), np.concatenate([before, now]), costs
         return running.reshape(self._branches, -1)[:, self._usable], arcs
 
-    def _midnight_gains(self, weights: Floats) -> Floats:
-        """[branch, rung] of the last interval."""
-        midnight, mw = self.day.midnight, self.ladders.mw[-1]
-        worth = midnight.running_at(np.tile(mw, (len(weights), 1)))
-        steps = np.diff(worth, prepend=midnight.resting[:, None])
+    def _terminal_gains(self, weights: Floats) -> Floats:
+        """[branch, level]: what each level of the last interval adds to the terminal value."""
+        terminal, mw = self.day.terminal_value, self.levels.mw[-1]
+        value = terminal.running_at(np.tile(mw, (len(weights), 1)))
+        steps = np.diff(value, prepend=terminal.resting[:, None])
         return (weights[..., None] * steps[:, None]).reshape(self._branches, len(mw))
 
     def _source_side(

@@ -1,4 +1,4 @@
-"""Where a unit can go in one interval from any state, for whole arrays of states."""
+"""The state transitions of the dynamic programs, for whole arrays of states."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,35 +6,37 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import MW_NOISE, Floats
+from strategies.arrays import MW_NOISE, Floats, Indices
 from strategies.assets.conditions import Inputs, Reserved
 from strategies.errors import InvalidInputError
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.units.thermal.levels import block_edges_mw
 from strategies.units.thermal.limits import (
+    ReserveHeadroom,
+    ThermalLimits,
     change_limits_mw,
     intervals_in,
+    reserve_headroom,
     thermal_limits,
     usable_mw,
 )
 from strategies.units.thermal.unit import ThermalState, ThermalUnit
 
-Counts = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """Arrays are [day, case]: several days' prices, each with several states."""
+    """States of a unit. Arrays are [day, case]: several days' prices, each with several states."""
 
     mw: Floats  # zero when off
-    wait: Counts  # intervals until a start or stop is allowed
+    wait: Indices  # intervals until a start or stop is allowed
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
-    """What an interval allows."""
+class OperatingRange:
+    """The outputs that one interval allows from each state: off, or between `low_mw` and `high_mw`."""
 
     low_mw: Floats
     high_mw: Floats
@@ -51,17 +53,6 @@ class Window:
         return np.where(rest, 0.0, running)
 
 
-@dataclass(frozen=True, eq=False)
-class _Room:
-    """What reserve asks of each interval, with what later intervals need of it."""
-
-    up_mw: Floats
-    down_mw: Floats
-    low_mw: Floats
-    high_mw: Floats
-    must_run: Flags
-
-
 def thermal_unit(problem: BidProblem | OperatingProblem, name: str) -> ThermalUnit:
     unit = problem.plant.units[name]
     if not isinstance(unit, ThermalUnit):
@@ -75,8 +66,8 @@ def extra_cost_per_mwh(problem: BidProblem | OperatingProblem, name: str) -> Flo
     return np.zeros(len(problem.labels)) + fuel + problem.rules.production_fee_per_mwh
 
 
-class Moves:
-    """Every state has a move, and no move leads to a limit being broken that could have been kept."""
+class Transitions:
+    """The outputs that can follow each state. There is always one, and none forces a later breach."""
 
     def __init__(
         self,
@@ -92,7 +83,7 @@ class Moves:
         limits = thermal_limits(unit, ThermalState(0.0, np.inf), availability_mw, intervals, hours)
         self.ceiling_mw = limits.ceiling_mw
         self.up_intervals, self.down_intervals = limits.min_up_intervals, limits.min_down_intervals
-        self._room = None if reserved is None else self._room_for(reserved)
+        self._reserve = None if reserved is None else self._prepare_for_reserve(limits, reserved)
 
     @classmethod
     def of(
@@ -101,8 +92,8 @@ class Moves:
         name: str,
         state: ThermalState | None = None,
         first: int = 0,
-    ) -> "Moves":
-        """Given the `state` before interval `first`, it does not chase reserve that is out of reach."""
+    ) -> "Transitions":
+        """The transitions of a problem's unit. Given the `state` before `first`, unreachable reserve goes."""
         conditions, unit = problem.conditions, thermal_unit(problem, name)
         count, hours = len(problem.labels), problem.rules.interval_hours
         reserved = conditions.reserved.get(name)
@@ -138,54 +129,60 @@ class Moves:
         wait = intervals_in(self.unit.owed_hours(state), self.hours)
         return States(np.full(shape, self.unit.running_mw(state)), np.full(shape, wait))
 
-    def window(self, k: int, states: States) -> Window:
-        """What a plan may do. It keeps the reserve, or comes as near to that as the unit can."""
-        able, room = self.physical_window(k, states), self._room
-        if room is None:
+    def operating_range(self, k: int, states: States) -> OperatingRange:
+        """The range for a plan. It keeps the reserve, or comes as near to that as the unit can."""
+        able = self.physical_range(k, states)
+        if self._reserve is None:
             return able
-        on = states.mw > 0
-        low = np.maximum(room.low_mw[k], states.mw - max(self.down_mw - room.down_mw[k], 0))
-        high = np.where(on, states.mw + max(self.up_mw - room.up_mw[k], 0), self._start_mw - room.up_mw[k])
-        low = np.clip(low, able.low_mw, able.high_mw)
-        high = np.clip(np.minimum(high, room.high_mw[k]), low, able.high_mw)
-        needed = np.where(on, room.must_run[k : k + self.down_intervals].any(), room.must_run[k])
-        return Window(low, high, able.may_run, able.may_rest & ~(able.may_run & needed))
+        (room, must_run), on = self._reserve, states.mw > 0
+        low = np.clip(
+            np.maximum(room.floor_mw[k], states.mw - room.ramp_down_mw[k]), able.low_mw, able.high_mw
+        )
+        high = np.where(on, states.mw + room.ramp_up_mw[k], room.start_up_mw[k])
+        high = np.clip(np.minimum(high, room.highest_mw[k]), low, able.high_mw)
+        needed = np.where(on, must_run[k : k + self.down_intervals].any(), must_run[k])
+        return OperatingRange(low, high, able.may_run, able.may_rest & ~(able.may_run & needed))
 
-    def _room_for(self, reserved: Reserved) -> _Room:
+    def _prepare_for_reserve(
+        self, limits: ThermalLimits, reserved: Reserved
+    ) -> tuple[ReserveHeadroom, Flags]:
+        """The headroom while on, tightened so that later reserve stays in reach, and where it must be on."""
         lowest, usable = self.unit.lowest_mw, self.usable_mw
         span = np.maximum(usable - lowest, 0)
         down = np.minimum(reserved.down_mw, span)
-        up = np.minimum(reserved.up_mw, span - down)
-        low, high, must_run = lowest + down, usable - up, up + down > 0
+        room = reserve_headroom(limits, np.minimum(reserved.up_mw, span - down), down)
+        low, high = np.maximum(room.floor_mw, lowest), room.highest_mw
+        must_run = (room.floor_mw > 0) & (usable > 0)
         for k in range(self.intervals - 1, 0, -1):
             if usable[k] and usable[k - 1]:
-                low[k - 1] = max(low[k - 1], low[k] - max(self.up_mw - up[k], 0))
-                high[k - 1] = min(high[k - 1], high[k] + max(self.down_mw - down[k], 0))
-                no_start = low[k] > self._start_mw + MW_NOISE or (up[k] > 0 and self._start_mw < usable[k])
-                must_run[k - 1] |= must_run[k] and no_start
-        return _Room(up, down, low, high, must_run if lowest else low > 0)
+                low[k - 1] = max(low[k - 1], low[k] - room.ramp_up_mw[k])
+                high[k - 1] = min(high[k - 1], high[k] + room.ramp_down_mw[k])
+                must_run[k - 1] |= must_run[k] and low[k] > self._start_mw + MW_NOISE
+        return room._replace(floor_mw=low, highest_mw=high), must_run if lowest else low > 0
 
-    def physical_window(self, k: int, states: States) -> Window:
+    def physical_range(self, k: int, states: States) -> OperatingRange:
+        """The range that the unit can reach, ignoring reserve."""
         on, free = states.mw > 0, states.wait == 0
         usable, ceiling = self.usable_mw[k], self.ceiling_mw[k]
         low = np.minimum(np.maximum(states.mw - self.down_mw, self.unit.lowest_mw), usable)
         high = np.minimum(np.where(on, states.mw + self.up_mw, self._start_mw), ceiling)
         may_rest = ~on | (free & (states.mw <= self._stop_mw + MW_NOISE)) | (usable == 0)
         may_run = (on | (free & self._may_start[k])) & ~(may_rest & (low > ceiling + MW_NOISE)) & (usable > 0)
-        return Window(low, np.maximum(high, low), may_run, may_rest)
+        return OperatingRange(low, np.maximum(high, low), may_run, may_rest)
 
     def keeps(self, state: ThermalState, mw: Floats) -> Flags:
         """[day]: whether the unit can deliver `mw`, [day, interval]."""
         states, kept = self.states(state, (len(mw), 1)), np.ones(len(mw), dtype=bool)
         for k in range(self.intervals):
-            kept &= self.window(k, states).allows(mw[:, k, None])[:, 0]
+            kept &= self.operating_range(k, states).allows(mw[:, k, None])[:, 0]
             states = self.after(states, mw[:, k, None])
         return kept
 
-    def wait_after(self, states: States, on: Flags | bool) -> Counts:
+    def wait_after(self, states: States, on: Flags | bool) -> Indices:
         changed = np.where(on, self.up_intervals, self.down_intervals)
         return np.maximum(np.where((states.mw > 0) == on, states.wait, changed) - 1, 0)
 
     def after(self, states: States, mw: Floats) -> States:
+        """The states after an interval at `mw`."""
         on = mw > MW_NOISE
         return States(mw * on, self.wait_after(states, on))

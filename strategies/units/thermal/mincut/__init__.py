@@ -1,0 +1,1 @@
+"""The bidding model of `day.py`, solved as a minimum cut."""

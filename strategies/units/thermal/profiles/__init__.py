@@ -1,1 +1,0 @@
-"""A thermal unit's schedules for block profiles and reserve prices, by dynamic programming."""
