@@ -12,7 +12,7 @@ _RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
 def parse_day(desk: "Workspace", text: str) -> date:
-    """Relative days are the market's, whatever the host's time zone."""
+    """The day that a user names. Today is the market's, whatever the host's time zone."""
     if text.lower() in _RELATIVE_DAYS:
         return desk.market.date_at(desk.now().timestamp()) + timedelta(days=_RELATIVE_DAYS[text.lower()])
     try:
@@ -25,11 +25,12 @@ def parse_day(desk: "Workspace", text: str) -> date:
 
 
 def day_flags(day: date, market: str) -> str:
-    """For a command that a message suggests."""
+    """The --date and --market flags of a command that a message suggests."""
     return f"--date {day}" + ("" if market == "day-ahead" else f" --market {market}")
 
 
 def parse_days(desk: "Workspace", first: str | None, last: str | None) -> tuple[date | None, date | None]:
+    """The days of --from and --to, each None if it is not given."""
     start, end = (None if text is None else parse_day(desk, text) for text in (first, last))
     if start and end and end < start:
         raise UsageError(f"--to {end} is before --from {start}.")

@@ -23,11 +23,14 @@ def days_between(first: date, last: date) -> list[date]:
 
 @lru_cache(maxsize=16384)
 def local_moment(day: date, clock: time, timezone: str) -> int:
+    """A time on a local clock, in seconds since 1970."""
     return int(datetime.combine(day, clock, ZoneInfo(timezone)).timestamp())
 
 
 @dataclass(frozen=True)
 class TimeAxis:
+    """A time axis: `count` intervals of `minutes` each, from `start`."""
+
     start: int
     count: int
     minutes: int
@@ -59,6 +62,7 @@ class TimeAxis:
         return TimeAxis(self.start + first * self.seconds, after - first, self.minutes)
 
     def refined(self, minutes: int) -> "TimeAxis":
+        """The same span in intervals of another length."""
         return TimeAxis(self.start, self.count * self.minutes // minutes, minutes)
 
 
@@ -82,7 +86,7 @@ def same_clock(grid: TimeAxis, minutes: Ints, timezone: str) -> Ints:
 
 @lru_cache(maxsize=64)
 def clock_labels(grid: TimeAxis, timezone: str) -> tuple[str, ...]:
-    """Such as "14:30". The repeated autumn hour is "02:00A", then "02:00B"."""
+    """Each interval's local start, such as "14:30". The repeated autumn hour is "02:00A", then "02:00B"."""
     names = [f"{minute // 60:02}:{minute % 60:02}" for minute in clock_minutes(grid, timezone).tolist()]
     if len(set(names)) == len(names):
         return tuple(names)
@@ -92,7 +96,7 @@ def clock_labels(grid: TimeAxis, timezone: str) -> tuple[str, ...]:
 
 
 def describe_intervals(chosen: NDArray[np.bool_], grid: TimeAxis, timezone: str) -> str:
-    """Such as "03:00-05:00, 17:00-18:00"."""
+    """The chosen intervals as local times, such as "03:00-05:00, 17:00-18:00"."""
     if chosen.all():
         return "the whole day"
     names = (*clock_labels(grid, timezone), "24:00")

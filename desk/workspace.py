@@ -1,5 +1,6 @@
 """An open desk: its folder, settings, database and clock."""
 
+import os
 import shlex
 import warnings
 from collections.abc import Callable
@@ -25,8 +26,15 @@ def system_clock() -> datetime:
     return datetime.now(UTC)
 
 
+def usable_cores() -> int:
+    """How many cores a solve or a back-test may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass(frozen=True)
 class Workspace:
+    """An open desk. In a `with` statement it closes its database at the end."""
+
     folder: Path
     config: Config
     store: Store
@@ -44,7 +52,7 @@ class Workspace:
 
 
 def with_stored_days(config: Config, session: Session) -> Config:
-    """Where a preset's calendar has changed, the days that release 1.0.0 stored keep theirs."""
+    """The settings, with release 1.0.0's calendar kept for the days that it stored."""
     if (
         config.market.zone not in MIDNIGHT_DAYS
         or (earlier := session.exec(select(EarlierDays)).first()) is None

@@ -10,13 +10,13 @@ from unittest import mock
 import pytest
 from typer.main import get_command
 
+from desk import data_folder
 from desk.cli.main import app
 from desk.config.assets import Trading
 from desk.config.automation import AlertSettings, AutomationSettings, Safeguards
 from desk.config.load import parse_config
 from desk.config.parsing import keys_of
 from desk.config.terms import MarketTerms
-from desk.examples import data_folder
 from strategies.market.auction import Auction
 from strategies.problem import BidSettings
 from strategies.units.renewable.unit import Renewable

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measure import desk, print_table
 from benchmarks.real_desks import german_markets
-from desk.jobs.backtest.comparison import bootstrap_interval
+from desk.jobs.backtest.results import bootstrap_interval
 
 FIRST, LAST = "2024-10-01", "2025-02-28"
 MARKETS = 'markets = ["day-ahead", "ida3"]'

@@ -38,7 +38,7 @@ def _fleet(folder: Path) -> None:
         today = desk.market.date_at(time.time())
         days = [desk.market.day(day) for day in days_between(today - timedelta(60), today + timedelta(1))]
         made = [synthetic_day(day) for day in days]
-        values = {name: np.concatenate([one[name] for one in made]) for name in made[0]}
+        values = {name: np.concatenate([columns[name] for columns in made]) for name in made[0]}
         values["quantiles"] = np.column_stack([values[f"q{level:02}"] for level in PERCENTS])
         starts = np.concatenate([day.grid.starts for day in days])
 
@@ -107,7 +107,7 @@ def _days(folder: Path, count: int, database: str | None = None) -> bool:
     found = simulate(folder, _FIRST_DAY, count, rounds(_FIRST_DAY, count), database, progress)
     title = f"{count} days in every market, on {'PostgreSQL' if database else 'SQLite'}"
     measure.print_table(
-        title, ["Must be none", "Count"], [[name, len(one)] for name, one in found.wrongs.items()]
+        title, ["Must be none", "Count"], [[name, len(cases)] for name, cases in found.wrongs.items()]
     )
     markets = dict.fromkeys(market for market, _ in found.gates)
     gates = [[market, *(found.gates[market, verdict] for verdict in VERDICTS)] for market in markets]
@@ -124,7 +124,7 @@ def _days(folder: Path, count: int, database: str | None = None) -> bool:
         "The runner's memory", ["Day", *map(str, marks), "Most over day 30 (target: 5%)"], [row]
     )
     for name, wrongs in found.wrongs.items():
-        print("".join(f"{name}: {one}\n" for one in wrongs[:10]), end="")
+        print("".join(f"{name}: {case}\n" for case in wrongs[:10]), end="")
     return growth <= 0.05 and not any(found.wrongs.values())
 
 

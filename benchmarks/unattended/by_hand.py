@@ -22,7 +22,7 @@ from desk.store.orders.standing import standings
 
 @dataclass
 class Record:
-    """What the runner must arrive at too."""
+    """The orders and the ledger of a trial, on which the runner and its twin must agree."""
 
     ledger: dict[tuple[str, int, str], int] = field(default_factory=dict)
     orders: dict[str, list[tuple[str, str, str]]] = field(
@@ -30,7 +30,7 @@ class Record:
     )  # at each gate of the exchange
 
     def note_orders(self, stage: Stage) -> None:
-        for auction in (one for one in stage.closing() if not one.auction.is_capacity):
+        for auction in (candidate for candidate in stage.closing() if not candidate.auction.is_capacity):
             self.orders[f"{auction.market} {auction.date}"] = stage.orders_held(auction)
 
 
@@ -66,11 +66,15 @@ class _Trader:
             balance(desk, asset="unit")
         for auction in filter(self._is_last_chance, stage.auctions()):
             for asset in self._trading(auction):
-                earlier = (one for one in desk.market.timetable(auction.date) if asset.is_in(one.market))
+                earlier = (
+                    candidate
+                    for candidate in desk.market.timetable(auction.date)
+                    if asset.is_in(candidate.market)
+                )
                 if all(
-                    one.results_time <= stage.now
-                    for one in earlier
-                    if one.gate_closure < auction.gate_closure
+                    candidate.results_time <= stage.now
+                    for candidate in earlier
+                    if candidate.gate_closure < auction.gate_closure
                 ):
                     bid(desk, auction.date, market=auction.market, asset=asset.name)
             if not auction.auction.is_capacity:
@@ -91,28 +95,34 @@ class _Trader:
         return before.get("prices") != self.fetched.get("prices")
 
     def _fetch_results(self) -> None:
-        """A day whose gate he has missed gets a paper bid."""
+        """Fetches the results that are due, and makes a paper bid for each day whose gate was missed."""
         stage = self.stage
-        for one in stage.auctions():
-            if one.auction.is_day_ahead and self.last_worked < one.gate_closure <= stage.now:
+        for auction in stage.auctions():
+            if auction.auction.is_day_ahead and self.last_worked < auction.gate_closure <= stage.now:
                 with stage.desk.store.reading() as session:
-                    made = standings(session, one.date)
-                for asset in (asset for asset in self._trading(one) if not made[asset.name].versions):
-                    bid(stage.desk, one.date, asset=asset.name)
-            key = one.market, one.date
-            if not one.auction.is_capacity and one.results_time <= stage.now and key not in self.ended:
+                    made = standings(session, auction.date)
+                for asset in (asset for asset in self._trading(auction) if not made[asset.name].versions):
+                    bid(stage.desk, auction.date, asset=asset.name)
+            key = auction.market, auction.date
+            if (
+                not auction.auction.is_capacity
+                and auction.results_time <= stage.now
+                and key not in self.ended
+            ):
                 with suppress(ServiceUnavailableError):
-                    if fetch_auction(stage.desk, one).state == "final":
+                    if fetch_auction(stage.desk, auction).state == "final":
                         self.ended.add(key)
 
     def _trading(self, auction: DeliveryDay) -> list[Asset]:
         assets = self.stage.desk.config.trading_in(auction.market, None)
-        return [one for one in assets if one.name != "unit" or self.stage.has(UNIT_IN_SERVICE)]
+        return [asset for asset in assets if asset.name != "unit" or self.stage.has(UNIT_IN_SERVICE)]
 
     def _is_last_chance(self, auction: DeliveryDay) -> bool:
-        """Just before the gate; or before an outage, for a gate that comes within two hours."""
+        """Whether to bid now: just before the gate, or before an outage with a gate within two hours."""
         stage = self.stage
         if not stage.now < auction.gate_closure <= stage.now + 2 * 3600:
             return False
-        ends = (one for one in (DESK, EXCHANGE) if stage.is_up(one) and not stage.is_up(one, stage.next_tick))
+        ends = (
+            part for part in (DESK, EXCHANGE) if stage.is_up(part) and not stage.is_up(part, stage.next_tick)
+        )
         return auction.gate_closure <= stage.next_tick or any(ends)

@@ -29,7 +29,7 @@ _BAD_EDIT = "\n[automation\n"
 
 
 @dataclass
-class Findings:
+class TrialResults:
     gates: Counter[tuple[str, str]] = field(default_factory=Counter)  # by market and verdict
     orders: Counter[str] = field(default_factory=Counter)  # at the exchange's gates, by kind
     ledger: Counter[str] = field(default_factory=Counter)  # entries, by kind
@@ -48,7 +48,7 @@ def simulate(
     plan: Plan,
     database: str | None = None,
     progress: Progress = no_progress,
-) -> Findings:
+) -> TrialResults:
     """The twin runs meanwhile in another process, and always on SQLite."""
     with (
         ProcessPoolExecutor(1, mp_context=get_context("spawn")) as elsewhere,
@@ -69,7 +69,7 @@ def simulate(
 
 class _Trial:
     def __init__(self, stage: Stage, runner: RunnerProcess) -> None:
-        self.stage, self.runner, self.found, self.record = stage, runner, Findings(), Record()
+        self.stage, self.runner, self.found, self.record = stage, runner, TrialResults(), Record()
         self._missed: list[str] = []
         self._failures: list[str] = []
         self._doubled: list[str] = []
@@ -78,7 +78,7 @@ class _Trial:
             "Failed tasks that no fault explains": self._failures,
             "Duplicate orders at the exchange": self._doubled,
         }
-        self.found.faults.update(one.name for _, one in stage.plan if one != faults.UNIT_IN_SERVICE)
+        self.found.faults.update(fault.name for _, fault in stage.plan if fault != faults.UNIT_IN_SERVICE)
         self._is_running = False
 
     def tick(self, files: list[File]) -> None:
@@ -93,7 +93,9 @@ class _Trial:
             self._is_running, found.restarts = False, found.restarts + 1
         if stage.is_up(DESK):
             self._is_running = True
-            self._failures += [one for one in self.runner.run_once(stage.now) if not self._is_explained(one)]
+            self._failures += [
+                failure for failure in self.runner.run_once(stage.now) if not self._is_explained(failure)
+            ]
         found.memory_mb += [0.0] * (day + 1 - len(found.memory_mb))
         found.memory_mb[day] = max(found.memory_mb[day], self.runner.memory_mb)
         found.cpu_seconds = self.runner.cpu_seconds
@@ -134,11 +136,11 @@ class _Trial:
         self.found.orders.update(kind for _, kind in held)
         self._doubled += [f"{auction.market} {auction.date}"] * (len(held) - len(set(held)))
         is_up = stage.is_up(DESK) and (stage.is_up(EXCHANGE) or not is_sent)
-        for one in order_states(stage.desk, auction):
-            if one.portfolio == "unit" and not stage.has(faults.UNIT_IN_SERVICE):
+        for state in order_states(stage.desk, auction):
+            if state.portfolio == "unit" and not stage.has(faults.UNIT_IN_SERVICE):
                 continue
-            is_met = one.state == ("confirmed" if is_sent else "exported")
-            self._count(auction.market, f"{auction.date} {one.portfolio}: {one.state}", is_met, is_up)
+            is_met = state.state == ("confirmed" if is_sent else "exported")
+            self._count(auction.market, f"{auction.date} {state.portfolio}: {state.state}", is_met, is_up)
 
     def _judge_balancing_gate(self, start: int) -> None:
         desk = self.stage.desk

@@ -29,7 +29,7 @@ _PATIENCE_SECONDS = 600.0
 
 
 @dataclass
-class Findings:
+class KillResults:
     kills: Counter[str] = field(default_factory=Counter)  # by the work that was next
     differences: list[str] = field(default_factory=list)
     duplicates: int = 0
@@ -41,8 +41,8 @@ def early_morning_zone() -> str:
     return f"Etc/GMT{(datetime.now(UTC).hour - 3 + 12) % 24 - 12:+d}"
 
 
-def kill_and_restart(folder: Path, kills: int) -> Findings:
-    chance, findings = random.Random(0), Findings()
+def kill_and_restart(folder: Path, kills: int) -> KillResults:
+    chance, findings = random.Random(0), KillResults()
     text = day_ahead_settings(early_morning_zone())
     with _prepare(folder / "killed", text) as desk, _prepare(folder / "twin", text) as twin:
         world, today = World(desk.config), desk.market.date_at(time.time())
@@ -50,16 +50,16 @@ def kill_and_restart(folder: Path, kills: int) -> Findings:
         for number in range(1, 4 * kills + 2):
             files = world.forecasts(today + _DAY, today + _DAY, time.time() - 1)
             files += world.meters(today - _TRADED_DAYS * _DAY, revision=number)
-            for one in (desk, twin):
-                _deliver(one, files)
+            for target in (desk, twin):
+                _deliver(target, files)
             limit = chance.uniform(0, working_seconds) if working_seconds else None
             used = _run_and_kill(desk, limit, once=number % 2 == 1)
             working_seconds = working_seconds or used
             if limit is not None and (work := _outstanding(desk)):
                 findings.kills[work] += 1
-            for one in (desk, twin):
-                _restart(one)
-            states = [_state(one, today + _DAY) for one in (desk, twin)]
+            for target in (desk, twin):
+                _restart(target)
+            states = [_state(target, today + _DAY) for target in (desk, twin)]
             findings.differences += [
                 f"round {number}: {key}" for key in states[0] if states[0][key] != states[1][key]
             ]
@@ -95,7 +95,9 @@ def _deliver(desk: Workspace, files: list[File]) -> None:
 
 def _restart(desk: Workspace) -> None:
     with Runner(desk.folder) as runner:
-        if failed := [one for one in runner.run_once(_PATIENCE_SECONDS) if one.outcome == "failed"]:
+        if failed := [
+            attempt for attempt in runner.run_once(_PATIENCE_SECONDS) if attempt.outcome == "failed"
+        ]:
             raise RuntimeError(failed)
 
 

@@ -20,7 +20,7 @@ _PATIENCE_SECONDS = 600.0  # the controlled clock stands still while a lane work
 
 @dataclass(frozen=True)
 class RunnerProcess:
-    """The process outlives every restart of its runner, and so does whatever leaks."""
+    """A handle on the runner's process, which outlives each restart of the runner so that leaks show."""
 
     _pipe: Connection
     _process: psutil.Process
@@ -65,7 +65,9 @@ def _serve(pipe: Connection, folder: Path, webhook: str) -> None:
             clock[0] = now
             runner = runner or Runner(folder, lambda: utc(clock[0]))
             attempts = runner.run_once(_PATIENCE_SECONDS)
-            failures = [f"{one.task}: {one.remark}" for one in attempts if one.outcome == "failed"]
+            failures = [
+                f"{attempt.task}: {attempt.remark}" for attempt in attempts if attempt.outcome == "failed"
+            ]
             pipe.send(failures + [alert.message for alert in runner.own_alerts.values()])
         elif runner:
             runner.close()

@@ -49,6 +49,8 @@ def is_in(spans: Iterable[tuple[int, int]], at: int) -> bool:
 
 
 class _Away(BaseHTTPRequestHandler):
+    """Answers every request with HTTP 503."""
+
     def do_GET(self) -> None:
         self._answer(503, b"")
 
@@ -96,7 +98,7 @@ class Service(ThreadingHTTPServer):
 
 @dataclass
 class Stage:
-    """The runner and the trader by hand each get one, and the same happens on both."""
+    """The clock, faults and data of a trial. The runner and the manual twin each get an equal one."""
 
     days: list[date]
     plan: Plan
@@ -109,7 +111,7 @@ class Stage:
     _lost_reply: bool = False
 
     def __post_init__(self) -> None:
-        self.spans = [(moment(day, one.start), moment(day, one.end), one) for day, one in self.plan]
+        self.spans = [(moment(day, fault.start), moment(day, fault.end), fault) for day, fault in self.plan]
 
     def clock(self) -> datetime:
         return utc(self.now)
@@ -124,10 +126,12 @@ class Stage:
         return self.clock().date() == self.today
 
     def has(self, fault: Fault) -> bool:
-        return any(start <= self.now < end for start, end, one in self.spans if one == fault)
+        return any(start <= self.now < end for start, end, staged in self.spans if staged == fault)
 
     def is_up(self, what: str, at: int | None = None) -> bool:
-        return not any(start <= (at or self.now) < end for start, end, one in self.spans if one.stops == what)
+        return not any(
+            start <= (at or self.now) < end for start, end, fault in self.spans if fault.stops == what
+        )
 
     def is_regulating(self) -> bool:
         """Whether the unit owes offers for the balancing gate that closes in ten minutes."""
@@ -135,16 +139,21 @@ class Stage:
             return False
         with self.desk.store.reading() as session:
             orders = standings_by_market(session, self.desk.market.date_at(self.now + 35 * 60), "unit")
-        return any(one.live for one in orders.values())
+        return any(standing.live for standing in orders.values())
 
     def auctions(self) -> list[DeliveryDay]:
-        """Of the last days and the next, as far as their gates lie in the trial."""
+        """The auctions of the last days and the next, whose gates lie in the trial."""
         days, begin = days_between(self.today - 3 * DAY, self.today + DAY), moment(self.days[0], "07:00")
-        return [one for day in days for one in self.desk.market.timetable(day) if one.gate_closure > begin]
+        return [
+            auction
+            for day in days
+            for auction in self.desk.market.timetable(day)
+            if auction.gate_closure > begin
+        ]
 
     def closing(self) -> list[DeliveryDay]:
         """The auctions whose gate comes before the next tick."""
-        return [one for one in self.auctions() if self.now < one.gate_closure <= self.next_tick]
+        return [auction for auction in self.auctions() if self.now < auction.gate_closure <= self.next_tick]
 
     def at_the_exchange(self, auction: DeliveryDay) -> PracticeAuction:
         (listed,) = self.exchange.exchange.between(auction.gate_closure, auction.gate_closure)
@@ -152,17 +161,17 @@ class Stage:
 
     def orders_held(self, auction: DeliveryDay) -> list[tuple[str, str, str]]:
         """From the exchange's own memory: the portfolio, the kind and a digest of each order."""
-        orders = (one for one in self.at_the_exchange(auction).orders if one.listed)
+        orders = (order for order in self.at_the_exchange(auction).orders if order.listed)
         return sorted(
-            (one.portfolio, one.kind, sha256(repr(one.listed).encode()).hexdigest()) for one in orders
+            (order.portfolio, order.kind, sha256(repr(order.listed).encode()).hexdigest()) for order in orders
         )
 
     def _moments(self) -> list[int]:
-        """Ten minutes before each balancing gate while the unit runs or something is out; else fewer."""
+        """The ticks: ten minutes before each balancing gate in an outage or while the unit runs."""
         busy = [
             (start - 3600, end + 3600)
-            for start, end, one in self.spans
-            if one.stops or one == UNIT_IN_SERVICE
+            for start, end, fault in self.spans
+            if fault.stops or fault == UNIT_IN_SERVICE
         ]
         edges = [edge for start, end, _ in self.spans for edge in (start, end)]
 
@@ -173,7 +182,7 @@ class Stage:
         hours = range(moment(self.days[0], "07:25"), moment(self.days[-1], "+1 11:00"), 3600)
         # aFRR and mFRR leave little time between the results before them and their gates.
         extra = (moment(day, clock) for day in self.days for clock in ("08:45", "09:45"))
-        late = (end + 300 for _, end, one in self.spans if one == faults.LATE_AUCTION)
+        late = (end + 300 for _, end, fault in self.spans if fault == faults.LATE_AUCTION)
         return sorted([*filter(is_needed, hours), *(at for at in extra if is_in(busy, at)), *late])
 
     def ticks(self) -> Iterator[list[File]]:
@@ -205,14 +214,18 @@ class Stage:
 
     def _end_auctions(self) -> Iterator[File]:
         world, exchange = World(self.desk.config), self.exchange.exchange
-        for one in self.auctions():
-            is_late = one.auction.is_day_ahead and self.has(faults.LATE_AUCTION)
-            if one.results_time > self.now or is_late or not self._is_new(f"{one.market} {one.date}"):
+        for auction in self.auctions():
+            is_late = auction.auction.is_day_ahead and self.has(faults.LATE_AUCTION)
+            if (
+                auction.results_time > self.now
+                or is_late
+                or not self._is_new(f"{auction.market} {auction.date}")
+            ):
                 continue
-            if one.auction.is_capacity:
-                yield from world.results(one.market, one.date, one.date)
+            if auction.auction.is_capacity:
+                yield from world.results(auction.market, auction.date, auction.date)
             else:
-                exchange.clear(self.at_the_exchange(one), world.prices(one).tolist())
+                exchange.clear(self.at_the_exchange(auction), world.prices(auction).tolist())
                 kept = exchange.auctions.items()
                 exchange.auctions = {
                     name: own for name, own in kept if own.terms.gate > self.now - 8 * 86_400

@@ -155,7 +155,7 @@ class File:
 
 @dataclass(frozen=True)
 class World:
-    """A day's values depend on its date alone."""
+    """Generates the invented files. A day's values depend on its date alone."""
 
     config: Config
 
@@ -167,7 +167,7 @@ class World:
         whole, count = self.config.market.day(auction.date), auction.grid.count
         chance = np.random.default_rng([auction.gate_closure, product])
         if auction.auction.is_capacity:
-            lengths = [(one.end - one.start) // auction.grid.seconds for one in auction.periods]
+            lengths = [(span.end - span.start) // auction.grid.seconds for span in auction.periods]
             return chance.lognormal(2.5, 0.5, len(lengths)).repeat(lengths).round(2)
         prices = synthetic_day(whole)["day_ahead"].repeat(whole.grid.minutes // auction.grid.minutes)
         return (prices[-count:] + (not auction.auction.is_day_ahead) * chance.normal(0, 6, count)).round(2)
@@ -283,14 +283,23 @@ def duplicates(desk: Workspace) -> int:
         )
         versions = [
             *(
-                (one.asset, one.day, one.market, one.paper, one.origin, one.steps, one.blocks, one.ladders)
-                for one in offers
+                (
+                    offer.asset,
+                    offer.day,
+                    offer.market,
+                    offer.paper,
+                    offer.origin,
+                    offer.steps,
+                    offer.blocks,
+                    offer.ladders,
+                )
+                for offer in offers
             ),
-            *((one.asset, one.start, one.paper, one.up, one.down) for one in regulation),
-            *((one.asset, one.day, one.offer_id, one.account, one.end_state) for one in booked),
+            *((row.asset, row.start, row.paper, row.up, row.down) for row in regulation),
+            *((row.asset, row.day, row.offer_id, row.account, row.end_state) for row in booked),
         ]
         lines = [
-            (one.settlement_id, one.start, one.kind, one.basis)
-            for one in ledger_lines(session, date.min, date.max)
+            (line.settlement_id, line.start, line.kind, line.basis)
+            for line in ledger_lines(session, date.min, date.max)
         ]
-    return sum(one == other for one, other in pairwise(versions)) + len(lines) - len(set(lines))
+    return sum(older == newer for older, newer in pairwise(versions)) + len(lines) - len(set(lines))

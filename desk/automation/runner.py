@@ -209,15 +209,12 @@ class Runner:
         own_alerts, alerts = list(self.own_alerts.values()), None
         for name, since in list(self._busy_since.items()):
             if name != "gates" and time.monotonic() - since > _STUCK_SECONDS:  # gates have a heartbeat
-                message = f"A task of desk run ({name}) has hung for 15 minutes. Restart it."
+                message = f"A task ({name}) has hung for 15 minutes. Restart desk run."
                 own_alerts.append(Alert(f"stuck:{name}", message, kind=AlertKind.FAULT))
         try:
             desk = self._open()
-            alerts = (
-                None
-                if self._is_catching_up(desk)
-                else [*current_alerts(desk), *trading_checks.stalled_order_alerts(desk)]
-            )
+            if not self._is_catching_up(desk):
+                alerts = [*current_alerts(desk), *trading_checks.stalled_order_alerts(desk)]
         except Exception as error:
             message = f"desk run cannot read its state. {explain(error)}"
             own_alerts.append(Alert("database", message, kind=AlertKind.STOPPAGE))
@@ -232,10 +229,9 @@ class Runner:
             self._behind_since = None
             return False
         self._behind_since = self._behind_since or now
-        gates = (auction.gate_closure for auction in timing.open_auctions(desk.config, now))
-        return now - self._behind_since < _CATCH_UP_SECONDS and all(
-            gate > now + _URGENT_SECONDS for gate in gates
-        )
+        auctions = timing.open_auctions(desk.config, now)
+        is_urgent = any(auction.gate_closure <= now + _URGENT_SECONDS for auction in auctions)
+        return now - self._behind_since < _CATCH_UP_SECONDS and not is_urgent
 
     def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
         """Runs all that is due, in order: polls, gates, the exchange, books, alerts.

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from adapters.atomic import write_atomically
+from desk import data_folder
 from desk.cli import options
 from desk.cli.session import exit_on_failures, print_data
 from desk.errors import DeskError
-from desk.examples import data_folder
 
 
 def demo(

@@ -79,7 +79,7 @@ def line_records(desk: Workspace, first: date, last: date, asset: str | None) ->
 def scorecard_records(
     desk: Workspace, days: list[SettledDay], full: bool, progress: Progress
 ) -> list[Document]:
-    from desk.jobs.backtest.comparison import CONFIDENCE
+    from desk.jobs.backtest.results import CONFIDENCE
     from desk.jobs.review.scorecard import scorecard_record, scorecards
 
     return [
@@ -89,8 +89,8 @@ def scorecard_records(
             source_fields=SOURCES,
             total=partial(total_record, card.days),
             days_outside={day.date for day in card.days if day.side_of_range},
-            baseline_gains=partial(card.gains_over, card.yardsticks.baseline),
-            foresight_gains=partial(card.gains_over, card.yardsticks.foresight),
+            baseline_gains=partial(card.gains_over, card.benchmarks.baseline),
+            foresight_gains=partial(card.gains_over, card.benchmarks.foresight),
         )
         for card in scorecards(desk, days, full=full, progress=progress)
     ]
@@ -145,8 +145,7 @@ def _compare(ledger: float | None, statement: float | None) -> dict[str, Any]:
 
 
 def backtest_document(results: list["TrialResult"]) -> Document:
-    from desk.jobs.backtest.comparison import CONFIDENCE, FEWEST_DAYS
-    from desk.jobs.backtest.results import differences
+    from desk.jobs.backtest.results import CONFIDENCE, FEWEST_DAYS, differences
 
     fields = {
         "results": [_result_record(result, results) for result in results],

@@ -10,13 +10,13 @@ import numpy as np
 
 from adapters.files.containers.text import read_toml
 from adapters.files.formats.matpower import Generator, MatpowerCase, read_matpower
+from desk import data_folder
 from desk.clearing.cases.case import Case, suggest_node
 from desk.clearing.cases.entries import CaseTable, refuse_repeats
 from desk.clearing.cases.network import Line, PowerNetwork, border_capacities_mw
 from desk.clearing.cases.participants import OfferCosts, Participant, load
 from desk.config.parsing import as_table, suggestion
 from desk.errors import DeskError
-from desk.examples import data_folder
 from strategies.arrays import Floats
 
 _NETWORK_KEYS = ("nodes", "lines", "zones", "transfers")

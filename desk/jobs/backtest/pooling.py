@@ -18,19 +18,19 @@ from strategies.registry import baseline_strategy
 
 
 def partners(trial: Trial, trials: Sequence[Trial]) -> tuple[int, ...]:
-    """Places in `trials`, one for each asset of the portfolio.
+    """The indices of the trials that form a portfolio with this one, one for each asset.
 
-    A strategy goes with the same one, or else a baseline with a baseline and any other with any other.
+    A strategy is paired with itself, or else a baseline with a baseline and any other with any other.
     """
 
-    def likeness(place: int) -> tuple[bool, bool]:
-        other = trials[place]
-        return other.strategy == trial.strategy, _is_baseline(other) == _is_baseline(trial)
+    def likeness(index: int) -> tuple[bool, bool]:
+        candidate = trials[index]
+        return candidate.strategy == trial.strategy, _is_baseline(candidate) == _is_baseline(trial)
 
     best: dict[str, int] = {}
-    for place, other in enumerate(trials):
-        if (other.asset.portfolio, other.settings) == (trial.asset.portfolio, trial.settings):
-            best[other.asset.name] = max(best.get(other.asset.name, place), place, key=likeness)
+    for index, candidate in enumerate(trials):
+        if (candidate.asset.portfolio, candidate.settings) == (trial.asset.portfolio, trial.settings):
+            best[candidate.asset.name] = max(best.get(candidate.asset.name, index), index, key=likeness)
     return tuple(best.values())
 
 
@@ -38,18 +38,18 @@ def _is_baseline(trial: Trial) -> bool:
     return trial.strategy == baseline_strategy(trial.asset.plant.kind)
 
 
-def pooled(
+def pooled_accounts(
     market: Market, day: date, knowledge: Knowledge, members: Mapping[str, DayResult]
 ) -> dict[str, Account]:
-    """By asset, for all of a portfolio's members that scored the day."""
-    scored = {name: one for name, one in members.items() if "account" in one}
-    accounts = {name: Account(**one["account"]) for name, one in scored.items()}
+    """The day's accounts after netting, for each member of a portfolio that has a result."""
+    scored = {name: result for name, result in members.items() if "account" in result}
+    accounts = {name: Account(**result["account"]) for name, result in scored.items()}
     if len(scored) < 2:
         return accounts
     delivery, units = market.day(day), market.minor_units
     grid = delivery.settlement_grid
     prices = prices_on(knowledge, grid, delivery.terms)
-    imbalances = [Imbalance(*np.array(one["imbalance"])) for one in scored.values()]
+    imbalances = [Imbalance(*np.array(result["imbalance"])) for result in scored.values()]
     gains = pooling_gains(delivery.terms.rules(grid.minutes), prices, imbalances, units)
     return {
         name: _with_gain(account, revenue / units, fee / units)

@@ -1,4 +1,4 @@
-"""Bidding, operating and settling a run of days in memory. This is what a worker executes."""
+"""Replaying a run of days in memory: bid, operate and settle. This is what a worker process executes."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -27,14 +27,14 @@ from strategies.assets.plant import Output, PlantState
 from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
-# by market, the end state as it could be told at the next day's gate.
+# by market, the end state as expected at the next day's gate.
 # An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Days to replay in order. It holds all that they need, so it can go to another machine."""
+    """Days to replay in order, with all that they need, so that it can be sent to another machine."""
 
     config: Config
     asset: str
@@ -52,7 +52,7 @@ def timed_replays(stretches: list[Stretch]) -> list[tuple[list[DayResult], float
 
 
 def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
-    """The days' results, and the seconds that they took."""
+    """Replays a stretch. Returns each day's result, and the seconds that all took."""
     began = time.perf_counter()
     results, last = [], stretch.day_before or {}
     for day in stretch.days:
@@ -66,6 +66,7 @@ def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
 
 
 def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[DayResult, Delivered]:
+    """Bids in each of the asset's auctions of a day, operates it and settles it."""
     config, knowledge = stretch.config, stretch.knowledge
     asset = config.asset(stretch.asset)
     plant, book = asset.plant, TradingDay.empty(config, asset, when, stretch.strategy)
@@ -90,7 +91,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     if asset.has_state:
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {
-            day.market: state_record(_foreseen_end(delivered, operator, day.gate_closure))
+            day.market: state_record(_expected_end_state(delivered, operator, day.gate_closure))
             for day in _auctions(config, asset, when + timedelta(days=1))
             if day.gate_closure < book.day.grid.end
         }
@@ -102,23 +103,25 @@ def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
 
 
 def _with_bid(stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: PlantState) -> TradingDay:
-    """The bid sees what was known at its gate. `foreseen` is the state at midnight, as told then.
+    """The book after bidding in one auction, from what was known at its gate.
 
-    Its own earlier trades are those that will be settled, even where a price was corrected afterwards.
+    `foreseen` is the state at midnight as expected then. The asset's earlier trades are those that will be
+    settled, even where a price was corrected afterwards.
     """
     at_gate = stretch.at_gates.setdefault(day.gate_closure, stretch.knowledge.at(day.gate_closure))
-    projected = partial(_projected, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
-    footing = initial_conditions(book, day, stretch.knowledge, foreseen, projected)
-    order, _ = build_order(prepare(book.config, book.asset, day, at_gate, footing), stretch.strategy)
+    projected = partial(_projected_output, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
+    initial = initial_conditions(book, day, stretch.knowledge, foreseen, projected)
+    order, _ = build_order(prepare(book.config, book.asset, day, at_gate, initial), stretch.strategy)
     return book.with_order(order)
 
 
-def _projected(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
-    return _as_told_at(*simulated_delivery(book, knowledge, state, until=gate), gate)
+def _projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
+    """The day's output as expected at a gate within that day."""
+    return _expected_output(*simulated_delivery(book, knowledge, state, until=gate), gate)
 
 
-def _as_told_at(delivered: Delivered, operator: InformedOperator, moment: int) -> Output:
-    """The day's output by the meters that have come by then, and by the plan for the rest."""
+def _expected_output(delivered: Delivered, operator: InformedOperator, moment: int) -> Output:
+    """The day's output as expected at a moment: by the meters so far, and by the plan for the rest."""
     book = delivered.book
     grid, delay = book.day.grid, 60 * book.day.terms.publication_delay_minutes
     metered = grid.starts + grid.seconds + delay <= moment
@@ -129,8 +132,9 @@ def _as_told_at(delivered: Delivered, operator: InformedOperator, moment: int) -
     return complete_output(book, operator.at(moment), delivered.state, known, calls={})
 
 
-def _foreseen_end(delivered: Delivered, operator: InformedOperator, gate: int) -> PlantState:
+def _expected_end_state(delivered: Delivered, operator: InformedOperator, gate: int) -> PlantState:
+    """The state at the end of the day, as expected at a gate for the next day."""
     book = delivered.book
     return book.asset.plant.state_after(
-        delivered.state, _as_told_at(delivered, operator, gate), book.day.grid.hours
+        delivered.state, _expected_output(delivered, operator, gate), book.day.grid.hours
     )

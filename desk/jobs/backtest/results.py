@@ -1,18 +1,25 @@
-"""A back-test's results, and the differences between them."""
+"""A back-test's results, the differences between them, and the confidence intervals of those."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from desk.jobs.backtest.comparison import bootstrap_interval
 from desk.jobs.settling.account import Account
+from strategies.arrays import Floats
+
+CONFIDENCE = 0.95
+FEWEST_DAYS = 14
+_RESAMPLES = 2000
 
 
 @dataclass(frozen=True)
 class TrialResult:
+    """The accounts of one asset, strategy and combination of settings, by day."""
+
     asset: str
     strategy: str
     settings: dict[str, Any]  # those that are swept
@@ -24,13 +31,13 @@ class TrialResult:
         return " ".join([self.strategy, *(f"{key}={value}" for key, value in self.settings.items())])
 
     def total(self, field: str) -> float:
-        """A day with no energy bid for all its hours has no expected profit, and adds nothing to that."""
+        """The sum of an account's field. A day that has no expected profit adds nothing to that."""
         return round(sum((getattr(account, field) or 0.0 for account in self.accounts.values()), 0.0), 2)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """In realized profit, over the days that both scored."""
+    """The gain in realized profit of one result over another, on the days that both scored."""
 
     result: TrialResult
     against: TrialResult
@@ -40,7 +47,7 @@ class Difference:
 
 
 def differences(results: list[TrialResult]) -> list[Difference]:
-    """Every pair for each asset; beyond four results, each against the first."""
+    """The difference of every pair of an asset's results; beyond four results, of each to the first."""
     found = []
     for _, grouped in itertools.groupby(results, key=lambda result: result.asset):
         group = list(grouped)
@@ -56,3 +63,18 @@ def differences(results: list[TrialResult]) -> list[Difference]:
                 )
             )
     return found
+
+
+def bootstrap_interval(daily_gains: Floats, seed: int = 0) -> tuple[float, float] | None:
+    """The confidence interval of the summed gains, by circular block bootstrap; None for too few days.
+
+    Weather and prices persist for days, so whole blocks are drawn: about a week long for a year of data.
+    """
+    days = len(daily_gains)
+    if days < FEWEST_DAYS:
+        return None
+    block = math.ceil(days ** (1 / 3))
+    starts = np.random.default_rng(seed).integers(days, size=(_RESAMPLES, math.ceil(days / block), 1))
+    drawn = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :days] % days
+    low, high = np.quantile(daily_gains[drawn].sum(axis=1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return float(low), float(high)

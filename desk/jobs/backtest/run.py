@@ -9,10 +9,9 @@ from datetime import date, timedelta
 from itertools import accumulate
 
 from adapters.series import Timing, is_sold, timing_of
-from desk.cores import usable_cores
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
-from desk.jobs.backtest.pooling import partners, pooled
+from desk.jobs.backtest.pooling import partners, pooled_accounts
 from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay, timed_replays
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
@@ -24,7 +23,7 @@ from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
-from desk.workspace import Workspace
+from desk.workspace import Workspace, usable_cores
 
 _STRETCH_SECONDS = 1.0  # long enough to be worth sending, short enough to lose little and to end evenly
 _LONGEST_STRETCH_DAYS = 90
@@ -35,6 +34,8 @@ _NOT_ALL_NETTED = "Imbalance is not netted with the assets of the portfolio that
 
 @dataclass(eq=False)
 class _Run:
+    """The progress of one trial: its results so far, and the days that are waiting."""
+
     trial: Trial
     key: str
     knowledge: Knowledge
@@ -45,16 +46,17 @@ class _Run:
 
     @property
     def is_ready(self) -> bool:
-        """Days that carry a state stay in order."""
+        """Whether a stretch can start. Days that carry a state run one after another."""
         return bool(self.waiting) and not (self.running and self.trial.asset.has_state)
 
-    def can_join(self, other: "_Run") -> bool:
-        """A run with a state goes alone, since its days cannot be spread over cores in any other way."""
-        if self.trial.asset.has_state or self.knowledge is not other.knowledge:
-            return self is other
-        return bool(self.trial.config.document["market"] == other.trial.config.document["market"])
+    def can_join(self, run: "_Run") -> bool:
+        """Whether two runs can share a batch. One with a state goes alone, to get a core of its own."""
+        if self.trial.asset.has_state or self.knowledge is not run.knowledge:
+            return self is run
+        return bool(self.trial.config.document["market"] == run.trial.config.document["market"])
 
     def take(self, last: date, known: Knowledge, at_gates: dict[int, Knowledge]) -> Stretch:
+        """Removes the waiting days up to `last`, and returns them as a stretch."""
         count, trial = bisect_right(self.waiting, last), self.trial
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
         before = self.results.get(days[0] - timedelta(days=1))
@@ -67,14 +69,14 @@ class _Run:
 _Batch = dict[_Run, Stretch]
 
 
-def _next_batch(kin: list[_Run]) -> _Batch:
-    """The same days for several runs, which share their forecasts. Those behind catch up with the others."""
-    first = min(run.waiting[0] for run in kin)
-    behind = [run for run in kin if run.waiting[0] == first]
+def _next_batch(runs: list[_Run]) -> _Batch:
+    """About a second of work: the same days for several runs, which share forecasts. Laggards go first."""
+    first = min(run.waiting[0] for run in runs)
+    behind = [run for run in runs if run.waiting[0] == first]
     seconds = list(accumulate(run.day_seconds or _STRETCH_SECONDS for run in behind))
     size = max(bisect_right(seconds, _STRETCH_SECONDS), 1)
     count = min(max(int(_STRETCH_SECONDS / seconds[size - 1]), 1), _LONGEST_STRETCH_DAYS)
-    ahead = (run.waiting[0] - timedelta(days=1) for run in kin if run.waiting[0] > first)
+    ahead = (run.waiting[0] - timedelta(days=1) for run in runs if run.waiting[0] > first)
     last, config = min([behind[0].waiting[:count][-1], *ahead]), behind[0].trial.config
     known = knowledge_window(config, behind[0].knowledge, first, reach_end(config, last))
     at_gates: dict[int, Knowledge] = {}
@@ -83,6 +85,8 @@ def _next_batch(kin: list[_Run]) -> _Batch:
 
 @dataclass
 class _Backtest:
+    """Hands out batches to this process or to an executor, and stores their results."""
+
     desk: Workspace
     runs: list[_Run]
     total: int
@@ -100,21 +104,22 @@ class _Backtest:
         self.progress(sum(len(run.results) for run in self.runs), self.total)
 
     def next_run(self) -> _Run | None:
-        """The one with most left to do, so that all end together."""
+        """The run with the most work left, so that all end together."""
         ready = [run for run in self.runs if run.is_ready]
         return max(ready, key=lambda run: len(run.waiting) * (run.day_seconds or 1.0), default=None)
 
     def next_batch(self, run: _Run) -> _Batch:
-        return _next_batch([one for one in self.runs if one.is_ready and one.can_join(run)])
+        return _next_batch([peer for peer in self.runs if peer.is_ready and peer.can_join(run)])
 
     def work_here(self, until_worth_a_pool: bool) -> None:
+        """Replays in this process, until all is done or the rest is worth starting a pool for."""
         began = time.perf_counter()
         while run := self.next_run():
-            for one, stretch in self.next_batch(run).items():
-                self.finish(one, stretch, *timed_replay(stretch))
-            left = sum(len(one.waiting) * (one.day_seconds or run.day_seconds or 0) for one in self.runs)
+            for peer, stretch in self.next_batch(run).items():
+                self.finish(peer, stretch, *timed_replay(stretch))
+            left = sum(len(peer.waiting) * (peer.day_seconds or run.day_seconds or 0) for peer in self.runs)
             divisible = (
-                sum(min(len(one.waiting), 1 if one.trial.asset.has_state else 2) for one in self.runs) > 1
+                sum(min(len(peer.waiting), 1 if peer.trial.asset.has_state else 2) for peer in self.runs) > 1
             )
             if (
                 until_worth_a_pool
@@ -125,6 +130,7 @@ class _Backtest:
                 return
 
     def work_on(self, executor: Executor, slots: int) -> None:
+        """Replays all that is left on an executor with this many slots."""
         while True:
             while len(self.running) < 2 * slots and (run := self.next_run()):
                 batch = self.next_batch(run)
@@ -152,7 +158,7 @@ def backtest(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> list[TrialResult]:
-    """Days already stored for the same settings, data and code are not computed again."""
+    """Replays each trial over the days. Those stored for the same settings, data and code are reused."""
     if last < first:
         raise UsageError(f"The last day, {last}, is before the first, {first}.")
     days = days_between(first, last)
@@ -178,23 +184,29 @@ def backtest(
 
 
 def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialResult]:
+    """Each trial's accounts, with imbalance netted within its portfolio."""
     trials, results = [run.trial for run in runs], []
     by_portfolio: dict[tuple[int, ...], dict[date, dict[str, Account]]] = {}
     for run, trial in zip(runs, trials, strict=True):
-        name, beside = trial.asset.name, partners(trial, trials)
-        if beside not in by_portfolio:
-            members = {trials[k].asset.name: runs[k].results for k in beside}
-            by_portfolio[beside] = {
-                day: pooled(
-                    trial.config.market, day, run.knowledge, {key: one[day] for key, one in members.items()}
+        name, indices = trial.asset.name, partners(trial, trials)
+        if indices not in by_portfolio:
+            members = {trials[k].asset.name: runs[k].results for k in indices}
+            by_portfolio[indices] = {
+                day: pooled_accounts(
+                    trial.config.market,
+                    day,
+                    run.knowledge,
+                    {key: by_day[day] for key, by_day in members.items()},
                 )
                 for day in days
             }
         size = len(desk.config.members(trial.asset.portfolio))
         accounts = {
-            day: replace(found[name], notes=found[name].notes + [_NOT_ALL_NETTED] * (len(found) < size))
-            for day, found in by_portfolio[beside].items()
-            if name in found
+            day: replace(
+                netted[name], notes=netted[name].notes + ([_NOT_ALL_NETTED] if len(netted) < size else [])
+            )
+            for day, netted in by_portfolio[indices].items()
+            if name in netted
         }
         skipped = {day: run.results[day]["skipped"] for day in days if day not in accounts}
         results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped))
@@ -202,7 +214,7 @@ def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialR
 
 
 def _for_replay(known: Knowledge) -> Knowledge:
-    """What was really sold, called and charged belongs to the real bids, not to the replayed ones."""
+    """The data without real sales and levels, which belong to the real bids. Activations are renamed."""
     series = {
         key._replace(name=REAL_ACTIVATION) if key.name == "activation" else key: rows
         for key, rows in known.series.items()
@@ -212,6 +224,7 @@ def _for_replay(known: Knowledge) -> Knowledge:
 
 
 def _resume(desk: Workspace, trials: list[Trial], days: list[date]) -> list[_Run]:
+    """A run for each trial, with its data loaded and its stored days filled in."""
     runs, loaded = [], {}
     with desk.store.reading() as session:
         for trial in trials:

@@ -26,6 +26,8 @@ Sweeps = Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Trial:
+    """One asset with one strategy and one combination of swept settings."""
+
     config: Config  # with this asset alone, and the swept settings
     asset: Asset
     strategy: str
@@ -34,6 +36,7 @@ class Trial:
 
 
 def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> Config:
+    """The configuration of one asset alone, with these dotted keys set."""
     document = copy.deepcopy(config.bidding_document(asset))
     for key, value in settings.items():
         *path, name = key.split(".")
@@ -46,8 +49,8 @@ def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> C
     return parse_config(document, "--sweep")
 
 
-def _with_its_share(config: Config, members: Sequence[Asset]) -> Config:
-    """The one asset of `config` is replayed alone, but may send no more blocks than beside `members`."""
+def _with_block_share(config: Config, members: Sequence[Asset]) -> Config:
+    """Lowers the block limits of the one asset in `config` to its share among the portfolio's `members`."""
     ((name, asset),), rules = config.assets.items(), config.market.eras[-1].terms.rules(60)
     if not asset.has_state:
         return config
@@ -60,45 +63,45 @@ def _with_its_share(config: Config, members: Sequence[Asset]) -> Config:
 
 def plan_trials(
     config: Config,
-    asset: str | None,
+    asset_name: str | None,
     names: Sequence[str],
     sweeps: Sweeps,
     first: date,
     overrides: Mapping[str, Any],
 ) -> list[Trial]:
-    """Each strategy runs on the assets that it fits. With none named: the baseline and the asset's own."""
+    """The trials to run: each strategy on the assets that it fits; by default the baseline and their own."""
     if "strategy" in sweeps:
         raise UsageError("To compare strategies, give --strategy several times.")
-    assets = config.select(asset)
+    assets = config.select(asset_name)
     for name in names:
-        if not any(one.plant.kind in find_strategy(name).kinds for one in assets):
+        if not any(asset.plant.kind in find_strategy(name).kinds for asset in assets):
             assets[0].strategy_name(config.market.day(first).rules, name)  # raises, with the choices
     fixed = {key: value for key, value in overrides.items() if value is not None}
     trials = []
-    for one in assets:
-        fitting = [name for name in names if one.plant.kind in find_strategy(name).kinds]
+    for asset in assets:
+        fitting = [name for name in names if asset.plant.kind in find_strategy(name).kinds]
         if names and not fitting:
             continue
-        members = config.members(one.portfolio)
+        members = config.members(asset.portfolio)
         for values in itertools.product(*sweeps.values()):
             settings = dict(zip(sweeps, values, strict=True))
-            varied = _with_its_share(_with_settings(config, one.name, fixed | settings), members)
-            own = varied.asset(one.name).strategy_name(varied.market.day(first).rules)
-            for name in dict.fromkeys(fitting or [baseline_strategy(one.plant.kind), own]):
-                trials.append(Trial(varied, varied.asset(one.name), name, settings, len(members) > 1))
+            varied = _with_block_share(_with_settings(config, asset.name, fixed | settings), members)
+            own = varied.asset(asset.name).strategy_name(varied.market.day(first).rules)
+            for name in dict.fromkeys(fitting or [baseline_strategy(asset.plant.kind), own]):
+                trials.append(Trial(varied, varied.asset(asset.name), name, settings, len(members) > 1))
     return trials
 
 
 @cache
 def _code_digest(strategy: str) -> bytes:
-    """Stored days must not outlive an upgrade, or an edit to one's own strategy."""
+    """A digest of the source, so that stored days do not outlive an upgrade or an edit to a strategy."""
     files = sorted(path for package in (desk, strategies) for path in Path(package.__path__[0]).rglob("*.py"))
     files += [] if strategy in STRATEGIES else source_files(strategy)
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
 def fingerprint(trial: Trial, first: date, knowledge: Knowledge) -> str:
-    """Equal for two runs only if they must give equal results. `knowledge` is what the run reads."""
+    """The key of a run's stored days: a digest of its code, settings and all the data that it reads."""
     digest = hashlib.sha256(_code_digest(trial.strategy))
     described = [trial.config.document, trial.strategy, trial.in_portfolio, first]
     digest.update(json.dumps(described, sort_keys=True, default=str).encode())

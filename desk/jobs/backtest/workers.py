@@ -13,6 +13,7 @@ from desk.errors import DeskError
 
 
 def _start_worker() -> None:
+    """Makes a worker process ignore Ctrl-C, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
 
     def follow_parent() -> None:
@@ -25,13 +26,14 @@ def _start_worker() -> None:
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
+    """A pool of processes on this machine, which an error or Ctrl-C ends at once."""
     # A forked child would inherit the solver's threads and the open database.
-    others = set(multiprocessing.active_children())
+    unrelated = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
     except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
+        for worker in set(multiprocessing.active_children()) - unrelated:
             worker.terminate()
         raise
     finally:
@@ -44,7 +46,7 @@ def _installed_release() -> str:
 
 @contextmanager
 def cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor and its number of threads. Dask runs a lost worker's tasks again elsewhere."""
+    """A Dask executor and its number of threads. Dask runs a lost worker's tasks again elsewhere."""
     try:
         from distributed import Client
     except ImportError:

@@ -15,7 +15,6 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.plugins import find_strategy
-from desk.cores import usable_cores
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.capacity import capacity_order
 from desk.jobs.bidding.initial_conditions import InitialConditions, energy_axis, initial_conditions
@@ -30,7 +29,7 @@ from desk.jobs.inputs.trees import tree_for_day
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
-from desk.workspace import Workspace
+from desk.workspace import Workspace, usable_cores
 from strategies.errors import InvalidInputError
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import check_blocks

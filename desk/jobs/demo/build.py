@@ -9,9 +9,9 @@ import numpy as np
 
 from adapters.atomic import write_atomically
 from adapters.utc_text import utc_text
+from desk import data_folder
 from desk.config.load import FILE_NAME
 from desk.errors import DeskError, DeskWarning
-from desk.examples import data_folder
 from desk.intervals import Ints, days_between
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.saving import SavedOrder

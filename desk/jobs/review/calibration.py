@@ -1,4 +1,4 @@
-"""How well the production forecast known at each gate foresaw the meter."""
+"""Scoring the production forecast that was known at each gate against the meter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _MW_NOISE = 1e-6
 
 @dataclass(frozen=True)
 class Calibration:
+    """The scores of one wind or solar unit's quantile forecast."""
+
     unit: str
     intervals: int
     pinball_loss_mw: float  # the mean over PERCENTS and intervals
@@ -40,7 +42,7 @@ def forecast_scores(forecast: QuantileForecast, measured_mw: Floats) -> Floats:
 
 
 def day_scores(config: Config, settled: SettledDay, knowledge: Knowledge) -> dict[str, Floats]:
-    """By wind or solar unit, for the intervals that test the forecast."""
+    """The day's `forecast_scores` by unit, without nights, gaps and intervals of possible curtailment."""
     asset, day = config.asset(settled.asset), config.market.day(settled.date)
     forecasts = gather_forecasts(config, asset, day, knowledge.at(day.gate_closure), required=False)
     scores = {}
@@ -59,6 +61,7 @@ def day_scores(config: Config, settled: SettledDay, knowledge: Knowledge) -> dic
 
 
 def calibration_of(days: Sequence[dict[str, Floats]]) -> list[Calibration]:
+    """Each unit's mean scores over the days."""
     found = []
     for unit in dict.fromkeys(unit for day in days for unit in day):
         loss, below = np.concatenate([day[unit] for day in days if unit in day], axis=-1)

@@ -29,7 +29,7 @@ from strategies.assets.plant import FlowKey, Output, PlantState, electric
 
 @dataclass(frozen=True, kw_only=True)
 class AssetDay:
-    """Arrays are on `grid`, and NaN where unknown."""
+    """What one asset traded, planned and delivered on a day. Arrays are on `grid`, and NaN where unknown."""
 
     asset: str
     date: date
@@ -47,16 +47,16 @@ class AssetDay:
     levels: dict[str, Floats]
 
 
-def asset_days(desk: Workspace, day: date, asset: str | None = None) -> Outcomes[AssetDay]:
-    """Of the assets that traded on `day`. Nothing is stored."""
+def asset_days(desk: Workspace, day: date, name: str | None = None) -> Outcomes[AssetDay]:
+    """The day of each asset that traded on it. Nothing is stored."""
     with desk.store.reading() as session:
         assets = [
-            one for one in desk.config.select(asset) if traded_days(session, desk.market, one, day, day)
+            asset for asset in desk.config.select(name) if traded_days(session, desk.market, asset, day, day)
         ]
     outcomes: Outcomes[AssetDay] = Outcomes()
-    for one in assets:
-        with outcomes.attempt(one.name, day):
-            outcomes.done.append(_asset_day(desk, one, day))
+    for asset in assets:
+        with outcomes.attempt(asset.name, day):
+            outcomes.done.append(_asset_day(desk, asset, day))
     return outcomes
 
 
@@ -67,8 +67,8 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
     position, grid = book.position(knowledge), book.day.settlement_grid
     state, _ = state_at_start(desk, asset, day, knowledge.moment, book.paper)
     plan, why_no_plan = _plan(desk, book, knowledge)
-    output, called_mw, simulated = _delivered(book, knowledge, state)
-    by_market = {one.market: one.mw for one in position.energy}
+    output, called_mw, simulated = _delivery(book, knowledge, state)
+    by_market = {trades.market: trades.mw for trades in position.energy}
     return AssetDay(
         asset=asset.name,
         date=day,
@@ -77,7 +77,7 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
         prices=_energy_prices(book, knowledge),
         capacity_prices=_capacity_prices(position, knowledge),
         by_market=by_market | ({BALANCING: called_mw} if called_mw.any() else {}),
-        reserved={one.product.name: one.mw for one in position.obligations(grid)},
+        reserved={won.product.name: won.mw for won in position.obligations(grid)},
         plan=electric(plan),
         why_no_plan=why_no_plan,
         output=electric(output),
@@ -88,7 +88,7 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
 
 
 def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Output, str | None]:
-    """A day that was traded without a forecast has none, and is still worth seeing."""
+    """The dispatch plan, or NaN and the reason: a day that was traded without a forecast has none."""
     grid = book.day.settlement_grid
     try:
         plan = dispatch_plan(desk, book, knowledge)
@@ -102,7 +102,7 @@ def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Outp
     }, None
 
 
-def _delivered(book: TradingDay, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
+def _delivery(book: TradingDay, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
     """Output and activation as settlement takes them, as far as they are known, and whether simulated."""
     if is_simulated(book, knowledge):
         with suppress(MissingDataError):
@@ -128,8 +128,10 @@ def _energy_prices(book: TradingDay, knowledge: Knowledge) -> dict[str, Floats]:
 
 
 def _capacity_prices(position: Position, knowledge: Knowledge) -> dict[str, Floats]:
-    products = (one.product for one in position.trades if one.is_capacity and one.product)
-    return {one.name: knowledge.values(SeriesKey(one.price_series), position.grid) for one in products}
+    products = (trades.product for trades in position.trades if trades.is_capacity and trades.product)
+    return {
+        product.name: knowledge.values(SeriesKey(product.price_series), position.grid) for product in products
+    }
 
 
 def _levels(trajectory: Trajectory, state: PlantState, output: Output) -> dict[str, Floats]:

@@ -8,7 +8,6 @@ from typing import Any
 
 from desk.config.assets import Asset, is_farm_kind
 from desk.config.load import Config
-from desk.cores import usable_cores
 from desk.days import day_flags
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.building import build_order, prepare
@@ -23,7 +22,7 @@ from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import cut_of, ladders_of
 from desk.store.tables import OrderVersion
 from desk.wording import first_few
-from desk.workspace import Workspace
+from desk.workspace import Workspace, usable_cores
 from strategies.market.auction import DAY_AHEAD
 from strategies.problem import BidProblem
 from strategies.scenarios.quantiles import QuantileForecast
@@ -34,6 +33,8 @@ _SHARE_OF_THE_LIMIT = 0.4
 
 @dataclass(frozen=True)
 class Recomputed:
+    """A stored bid that was solved again, and how the two differ."""
+
     problem: BidProblem
     steps: list[list[list[float]]]
     expected_profit: float
@@ -46,25 +47,27 @@ class Recomputed:
 def explain(
     desk: Workspace, day: date, asset: str | None, version: int | None, market: str = DAY_AHEAD
 ) -> tuple[OrderVersion, bool, Recomputed | None]:
-    """By default the version in force, or else the newest; whether it is in force; and the bid made again."""
+    """A stored version, whether it is in force, and its recomputation. The default is the one in force."""
     versions = stored_versions(desk, day, market, asset, version)
     if not versions:
         whose = f" of {asset}" if asset else ""
         raise DeskError(f"There is no bid{whose} for {day}. Make one with: desk bid {day_flags(day, market)}")
-    if len(names := dict.fromkeys(one.offer.asset for one in versions)) > 1:
+    if len(names := dict.fromkeys(stored.order.asset for stored in versions)) > 1:
         raise UsageError(f"Several assets bid for {day}. Name one with --asset: {first_few(names)}.")
-    chosen = next((one for one in versions if one.is_in_force), versions[-1])
-    offer = chosen.offer
+    chosen = next((stored for stored in versions if stored.is_in_force), versions[-1])
+    offer = chosen.order
     return offer, chosen.is_in_force, recompute(desk, offer) if is_computed(offer) else None
 
 
 def is_computed(offer: OrderVersion) -> bool:
-    """False for a curve that no strategy made."""
+    """Whether a strategy made this version, so that it can be solved again."""
     return "state" in offer.inputs
 
 
-def _as_it_was(desk: Workspace, offer: OrderVersion, *, with_prices: bool) -> tuple[Config, Asset, Knowledge]:
-    """Later imports lie beyond the offer's import number, even those that are stamped earlier."""
+def _original_inputs(
+    desk: Workspace, offer: OrderVersion, *, with_prices: bool
+) -> tuple[Config, Asset, Knowledge]:
+    """The settings, asset and data that a bid read. Later imports are left out, even if stamped earlier."""
     config = stored_config(offer)
     with desk.store.reading() as session:
         known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
@@ -77,7 +80,7 @@ def farm_forecast(desk: Workspace, offer: OrderVersion) -> QuantileForecast | No
     """The forecast that a lone farm's bid knew."""
     if not is_computed(offer) or not is_farm_kind(offer.inputs["config"]["assets"][offer.asset]["kind"]):
         return None
-    config, asset, knowledge = _as_it_was(desk, offer, with_prices=False)
+    config, asset, knowledge = _original_inputs(desk, offer, with_prices=False)
     forecasts = gather_forecasts(
         config, asset, config.market.day(offer.day, offer.market), knowledge, required=False
     )
@@ -85,11 +88,11 @@ def farm_forecast(desk: Workspace, offer: OrderVersion) -> QuantileForecast | No
 
 
 def recompute(desk: Workspace, offer: OrderVersion) -> Recomputed:
-    """Nothing is stored, and today's desk.toml plays no part."""
-    config, asset, knowledge = _as_it_was(desk, offer, with_prices=True)
-    footing, limit = initial_from_record(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
+    """Solves a stored bid again. Nothing is stored, and today's desk.toml plays no part."""
+    config, asset, knowledge = _original_inputs(desk, offer, with_prices=True)
+    initial, limit = initial_from_record(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
     prepared = prepare(
-        config, asset, config.market.day(offer.day, offer.market), knowledge, footing, offer.tree
+        config, asset, config.market.day(offer.day, offer.market), knowledge, initial, offer.tree
     )
     settings = replace(prepared.problem.settings, time_limit_seconds=limit)
     problem = replace(prepared.problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
@@ -101,14 +104,14 @@ def recompute(desk: Workspace, offer: OrderVersion) -> Recomputed:
     again = new_version(replace(desk, config=config), asset, order)
     profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0
     differing = [k for k, (old, new) in enumerate(zip(offer.steps, again.steps, strict=True)) if old != new]
-    same_rest = _as_sent(again) == _as_sent(offer)
+    same_rest = _blocks_and_ladders(again) == _blocks_and_ladders(offer)
     is_same = same_rest and not differing and math.isclose(profit, stored_profit(offer), abs_tol=0.005)
     return Recomputed(
         problem, again.steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit, same_rest
     )
 
 
-def _as_sent(offer: OrderVersion) -> list[dict[str, Any]]:
+def _blocks_and_ladders(offer: OrderVersion) -> list[dict[str, Any]]:
     """Blocks and ladders without their estimates, whose last digits differ between machines."""
     estimates = ("chance", "chances", "costs")
     parts = (*offer.blocks, *map(asdict, ladders_of(offer)))  # older ladders lack some fields
@@ -116,7 +119,7 @@ def _as_sent(offer: OrderVersion) -> list[dict[str, Any]]:
 
 
 def stored_profit(offer: OrderVersion) -> float:
-    """For capacity, the gain over trading energy alone."""
+    """The expected profit stored with a bid; for capacity, the gain over trading energy alone."""
     return float(
         offer.result["expected"]["profit"] if offer.result["expected"] else offer.result["expected_gain"]
     )

@@ -31,7 +31,7 @@ _NOISE_MWH = 0.001
 
 
 def perfect_foresight(desk: Workspace, settled: SettledDay, knowledge: Knowledge) -> float:
-    """Measured wind and sun count as available."""
+    """The perfect-foresight bound on a settled day's profit. Measured wind and sun count as available."""
     asset, day = desk.config.asset(settled.asset), desk.market.day(settled.date)
     prices, available_mw = outcome_of(
         TradingDay.empty(desk.config, asset, day.date), knowledge, asset.plant.exogenous
@@ -60,9 +60,11 @@ def perfect_foresight(desk: Workspace, settled: SettledDay, knowledge: Knowledge
 
 
 def beyond_foresight(desk: Workspace, settled: SettledDay) -> list[str]:
-    """What a day had that perfect foresight leaves out, and that can make it earn more."""
+    """The sources of profit that a day had and the bound leaves out."""
     asset, account = desk.config.asset(settled.asset), settled.account
-    energy = {name for name, one in desk.market.auctions.items() if not one.is_capacity} | {CONTINUOUS}
+    energy = {name for name, auction in desk.market.auctions.items() if not auction.is_capacity} | {
+        CONTINUOUS
+    }
     found = [
         f"{name} trades"
         for name, cash in account.by_market.items()
@@ -78,10 +80,10 @@ def beyond_foresight(desk: Workspace, settled: SettledDay) -> list[str]:
 
 
 def _conditions(desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> Conditions:
-    """By settlement interval."""
+    """The day's outages, fuel prices, support and reserve won, by settlement interval."""
     grid = day.settlement_grid
     conditions = conditions_on(desk.market, asset, day, grid, knowledge)
-    if not any(one.is_capacity and asset.is_in(name) for name, one in desk.market.auctions.items()):
+    if not any(auction.is_capacity and asset.is_in(name) for name, auction in desk.market.auctions.items()):
         return conditions
     with desk.store.reading() as session:
         book = book_of(session, desk.config, asset, day.date, knowledge)
@@ -92,10 +94,11 @@ def _conditions(desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Know
 def _later_auctions(
     desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge
 ) -> tuple[LaterAuction, ...]:
+    """The prices and fees of the asset's intraday auctions; NaN in intervals that one does not cover."""
     grid, found = day.settlement_grid, []
-    for one in desk.market.timetable(day.date):
-        if asset.is_in(one.auction.name) and not (one.auction.is_capacity or one.auction.is_day_ahead):
-            prices = knowledge.values(SeriesKey(one.auction.products[0].price_series), grid)
-            reached = np.where(grid.starts >= one.grid.start, prices, np.nan)
-            found.append(LaterAuction(reached, one.rules.trade_fee_per_mwh))
+    for later in desk.market.timetable(day.date):
+        if asset.is_in(later.auction.name) and not (later.auction.is_capacity or later.auction.is_day_ahead):
+            prices = knowledge.values(SeriesKey(later.auction.products[0].price_series), grid)
+            reached = np.where(grid.starts >= later.grid.start, prices, np.nan)
+            found.append(LaterAuction(reached, later.rules.trade_fee_per_mwh))
     return tuple(found)

@@ -23,7 +23,7 @@ _LIKE_LAST_WEEK = (0, 5, 6)  # Monday, Saturday and Sunday; other days are like 
 
 @dataclass(frozen=True)
 class DayForecast:
-    """Arrays are [interval], with NaN where unknown."""
+    """One day's forecasts and its real prices, by interval, with NaN where unknown."""
 
     day: DeliveryDay
     value: Floats  # the median that bids use: the vendor's, where there is one
@@ -38,6 +38,8 @@ class DayForecast:
 
 @dataclass(frozen=True)
 class Score:
+    """The errors of one forecast over several days."""
+
     forecast: str
     days: int
     mae: float
@@ -49,9 +51,9 @@ class Score:
 def price_forecasts(
     desk: Workspace, first: date | None, last: date | None, market: str, progress: Progress = no_progress
 ) -> Outcomes[DayForecast]:
-    """By default tomorrow's; with one end alone, that day's."""
+    """The forecast of each day; by default tomorrow's, and with one end alone, that day's."""
     if desk.market.auction(market).is_capacity:
-        energy = [name for name, one in desk.market.auctions.items() if not one.is_capacity]
+        energy = [name for name, auction in desk.market.auctions.items() if not auction.is_capacity]
         raise UsageError(f"{market} sells capacity. There is a forecast for: {', '.join(energy)}.")
     config, now = desk.config, desk.now().timestamp()
     first = first or last or desk.market.date_at(now) + timedelta(days=1)
@@ -94,39 +96,43 @@ def _is_like_last_week(day: DeliveryDay, past: Floats) -> bool:
 
 
 def _without_the_vendor(config: Config, day: DeliveryDay, knowledge: Knowledge) -> Floats:
+    """The desk's own median, as it would be without the vendor's forecast."""
     series = {key: rows for key, rows in knowledge.series.items() if key != VENDOR}
     return price_outlook(config, day, replace(knowledge, series=series, memo={})).median
 
 
 def joined(days: list[DayForecast], name: str) -> Floats:
-    return np.concatenate([np.zeros(0), *(getattr(one, name) for one in days)])
+    """One field of the days, end to end."""
+    return np.concatenate([np.zeros(0), *(getattr(forecast, name) for forecast in days)])
 
 
 def _hours(days: list[DayForecast]) -> Floats:
-    """An hour counts as much as four quarter-hours, across the change from one to the other."""
-    return np.array([one.day.grid.hours for one in days for _ in one.value])
+    """Each interval's length, as a weight: an hour counts as much as four quarter-hours."""
+    return np.array([forecast.day.grid.hours for forecast in days for _ in forecast.value])
 
 
 def scores(days: list[DayForecast]) -> list[Score]:
-    """Of each forecast, over the intervals that have both it and a price."""
+    """The score of each forecast, over the intervals that have both it and a price."""
     found, prices, hours = [], joined(days, "price"), _hours(days)
     naive = np.abs(joined(days, "naive") - prices)
     for name in ("own", "vendor", "naive"):
         errors = joined(days, name) - prices
         if (known := np.isfinite(errors)).any():
-            count = sum(bool(np.isfinite(getattr(one, name) - one.price).any()) for one in days)
+            count = sum(
+                bool(np.isfinite(getattr(forecast, name) - forecast.price).any()) for forecast in days
+            )
             mae, square, bias = (
-                np.average(one[known], weights=hours[known]) for one in (abs(errors), errors**2, errors)
+                np.average(loss[known], weights=hours[known]) for loss in (abs(errors), errors**2, errors)
             )
             both = known & np.isfinite(naive)
-            theirs = float(naive[both] @ hours[both])
-            relative = float(np.abs(errors[both]) @ hours[both]) / theirs if theirs else np.nan
+            naive_error = float(naive[both] @ hours[both])
+            relative = float(np.abs(errors[both]) @ hours[both]) / naive_error if naive_error else np.nan
             found.append(Score(name, count, float(mae), float(square) ** 0.5, float(bias), relative))
     return found
 
 
 def share_inside(days: list[DayForecast]) -> float | None:
-    """Of the known prices, between P10 and P90."""
+    """The share of the known prices that fell between P10 and P90."""
     low, price, high = (joined(days, name) for name in ("p10", "price", "p90"))
     if not (known := np.isfinite(price)).any():
         return None

@@ -11,7 +11,7 @@ from desk.store.ledger import settlements
 from desk.workspace import Workspace
 
 Grouping = Literal["day", "month", "asset"]
-Book = Literal["live", "paper"]
+LiveOrPaper = Literal["live", "paper"]
 SOURCES = (
     "day_ahead_revenue",
     "intraday_revenue",
@@ -27,6 +27,8 @@ _SUMMED = ("expected_profit", "realized_profit", "price_effect", "volume_effect"
 
 @dataclass(frozen=True)
 class SettledDay:
+    """One asset's latest settlement of a day."""
+
     asset: str
     date: date
     paper: bool
@@ -36,7 +38,7 @@ class SettledDay:
 
     @property
     def side_of_range(self) -> int | None:
-        """-1 below the bid's P5, 1 above its P95, else 0. None for a curve without an expectation."""
+        """-1 if profit fell below the bid's P5, 1 if above its P95, else 0. None if none was expected."""
         low, realized, high = (
             self.account.expected_p5,
             self.account.realized_profit,
@@ -53,21 +55,21 @@ def settled_days(
     if asset and not found:
         desk.config.asset(asset)
     return [
-        SettledDay(one.asset, one.day, one.paper, one.offer_id, Account(**one.account), one.end_state)
-        for one in found
+        SettledDay(row.asset, row.day, row.paper, row.offer_id, Account(**row.account), row.end_state)
+        for row in found
     ]
 
 
-def by_book(days: Sequence[SettledDay]) -> dict[Book, list[SettledDay]]:
-    """Live days, then paper days, on which no money changed hands. An empty book is left out."""
-    books: dict[Book, list[SettledDay]] = {"live": [], "paper": []}
+def by_book(days: Sequence[SettledDay]) -> dict[LiveOrPaper, list[SettledDay]]:
+    """The live days and the paper days, on which no money changed hands. An empty list is left out."""
+    books: dict[LiveOrPaper, list[SettledDay]] = {"live": [], "paper": []}
     for day in days:
         books["paper" if day.paper else "live"].append(day)
     return {book: own for book, own in books.items() if own}
 
 
 def daily(days: Sequence[SettledDay], field: str) -> dict[date, float]:
-    """A field of the accounts, summed over the assets."""
+    """A field of the accounts by day, summed over the assets."""
     totals: dict[date, float] = defaultdict(float)
     for day in days:
         totals[day.date] += getattr(day.account, field) or 0.0
@@ -75,13 +77,16 @@ def daily(days: Sequence[SettledDay], field: str) -> dict[date, float]:
 
 
 def profit_total(days: list[SettledDay]) -> dict[str, Any]:
-    """Expected profit, the three effects and `unforecast` add up to realized profit. So do the two books."""
+    """The days' totals. Expected profit, the three effects and `unforecast` add up to realized profit."""
     accounts = [day.account for day in days]
-    sums = {field: round(sum((getattr(one, field) or 0.0 for one in accounts), 0.0), 2) for field in _SUMMED}
-    manual = sum((one.realized_profit for one in accounts if one.expected_profit is None), 0.0)
+    sums = {
+        field: round(sum((getattr(account, field) or 0.0 for account in accounts), 0.0), 2)
+        for field in _SUMMED
+    }
+    manual = sum((account.realized_profit for account in accounts if account.expected_profit is None), 0.0)
     paper = round(sum((day.account.realized_profit for day in days if day.paper), 0.0), 2)
     books = {"live_profit": round(sums["realized_profit"] - paper, 2), "paper_profit": paper}
-    sources = {key: round(sum((getattr(one, key) for one in accounts), 0.0), 2) for key in SOURCES}
+    sources = {key: round(sum((getattr(account, key) for account in accounts), 0.0), 2) for key in SOURCES}
     return {
         "days": len({day.date for day in days}),
         **sums,

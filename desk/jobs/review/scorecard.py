@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from desk.jobs.backtest.comparison import bootstrap_interval
+from desk.jobs.backtest.results import bootstrap_interval
 from desk.jobs.inputs.market_prices import DAY_AHEAD
-from desk.jobs.review.profit import Book, SettledDay, by_book, daily, profit_total
-from desk.jobs.review.yardsticks import Measure, Yardsticks, look_back, replay_baseline
+from desk.jobs.review.benchmarks import Benchmarks, Measure, add_baseline, add_foresight
+from desk.jobs.review.profit import LiveOrPaper, SettledDay, by_book, daily, profit_total
 from desk.outcomes import Progress, no_progress
 from desk.store.series import find_series, load_rows
 from desk.store.tables import OrderVersion
 from desk.workspace import Workspace
 from strategies.registry import baseline_strategy
 
-# Beyond these limits the yardsticks wait for `full`, so that a plain report stays quick.
+# Beyond these limits the benchmarks wait for `full`, so that a plain report stays quick.
 QUICK_FARMS, QUICK_FARM_DAYS = 20, 1200
 QUICK_PLANT_DAYS = 100
 QUICK_SOLVE_SECONDS = 15.0  # what the plants' own bids took is the guide to what their baselines take
@@ -26,30 +26,32 @@ QUICK_SOLVE_SECONDS = 15.0  # what the plants' own bids took is the guide to wha
 
 @dataclass(frozen=True)
 class Scorecard:
+    """One asset's settled days, live or on paper, with their benchmarks."""
+
     asset: str
-    book: Book
+    book: LiveOrPaper
     days: list[SettledDay]
     mean_price: float | None  # day-ahead, over the same days
     baseline_strategy: str | None
-    yardsticks: Yardsticks
+    benchmarks: Benchmarks
     is_partial: bool  # slow figures were left out
     is_storage: bool
 
-    def gains_over(self, other: Mapping[date, float]) -> dict[date, float]:
-        """On the days that `other` has."""
+    def gains_over(self, benchmark: Mapping[date, float]) -> dict[date, float]:
+        """Realized profit less a benchmark's, on the days that the benchmark has."""
         realized = daily(self.days, "realized_profit")
-        return {day: round(realized[day] - other[day], 2) for day in sorted(other)}
+        return {day: round(realized[day] - benchmark[day], 2) for day in sorted(benchmark)}
 
 
 def scorecards(
     desk: Workspace, days: Sequence[SettledDay], *, full: bool = False, progress: Progress = no_progress
 ) -> list[Scorecard]:
-    """One for each asset and book. Without `full`, slow figures are left out."""
-    groups: dict[tuple[Book, str], list[SettledDay]] = defaultdict(list)
+    """A scorecard for each asset, live and on paper. Without `full`, slow benchmarks are left out."""
+    groups: dict[tuple[LiveOrPaper, str], list[SettledDay]] = defaultdict(list)
     for book, own in by_book(days).items():
         for day in sorted(own, key=lambda day: (day.asset, day.date)):
             groups[book, day.asset].append(day)
-    assets, work = desk.config.assets, _work(desk, days, full)
+    assets, work = desk.config.assets, _measures(desk, days, full)
     done, total = 0, sum(len(work.get(day.asset, ())) for day in days)
 
     def advance(count: int) -> None:
@@ -59,7 +61,7 @@ def scorecards(
 
     prices, cards = _mean_prices(desk, sorted({day.date for day in days})), []
     for (book, name), own in groups.items():
-        found, asset = Yardsticks(), assets.get(name)
+        found, asset = Benchmarks(), assets.get(name)
         if asset is None:
             found.notes.append("It is no longer in desk.toml, so only its ledger figures are known.")
         for measure in work.get(name, ()):
@@ -73,25 +75,26 @@ def scorecards(
     return cards
 
 
-def _work(desk: Workspace, days: Sequence[SettledDay], full: bool) -> dict[str, list[Measure]]:
-    """The yardsticks to compute, by asset."""
+def _measures(desk: Workspace, days: Sequence[SettledDay], full: bool) -> dict[str, list[Measure]]:
+    """The benchmarks to compute, by asset."""
     assets = desk.config.assets
     farm_days = [day for day in days if day.asset in assets and assets[day.asset].is_farm]
     plant_days = [day for day in days if day.asset in assets and not assets[day.asset].is_farm]
-    everything: list[Measure] = [replay_baseline, look_back]
+    everything: list[Measure] = [add_baseline, add_foresight]
     few_farms = len({day.asset for day in farm_days}) <= QUICK_FARMS and len(farm_days) <= QUICK_FARM_DAYS
     for_farms = everything if full or few_farms else []
-    work = {name: for_farms if asset.is_farm else everything * full for name, asset in assets.items()}
+    for_plants = everything if full else []
+    work = {name: for_farms if asset.is_farm else for_plants for name, asset in assets.items()}
     if not full and len(plant_days) <= QUICK_PLANT_DAYS:
         seconds, spent = _solve_seconds(desk, plant_days), 0.0
         for name in sorted(seconds, key=seconds.__getitem__):
             spent += seconds[name]
-            work[name] = everything if spent <= QUICK_SOLVE_SECONDS else [look_back]
+            work[name] = everything if spent <= QUICK_SOLVE_SECONDS else [add_foresight]
     return work
 
 
 def _solve_seconds(desk: Workspace, days: Sequence[SettledDay]) -> dict[str, float]:
-    """By asset. A manual curve gives no guide, and counts as slow."""
+    """The time that each asset's bids took to solve. A manual curve gives no guide, and counts as slow."""
     seconds: dict[str, float] = defaultdict(float)
     with desk.store.reading() as session:
         for day in days:
@@ -119,10 +122,11 @@ def _sum(amounts: Mapping[date, float]) -> float | None:
 
 
 def scorecard_record(card: Scorecard) -> dict[str, Any]:
-    """None stands for a figure that does not apply or was not computed."""
-    accounts, found = [day.account for day in card.days], card.yardsticks
+    """The scorecard's JSON record. None stands for a figure that does not apply or was not computed."""
+    accounts, found = [day.account for day in card.days], card.benchmarks
     output, value, cost = (
-        sum(getattr(one, key) for one in accounts) for key in ("output_mwh", "market_value", "imbalance_cost")
+        sum(getattr(account, key) for account in accounts)
+        for key in ("output_mwh", "market_value", "imbalance_cost")
     )
     produced = None if card.is_storage else output  # storage's is only a fall in its level
     capture, realized = _ratio(value, produced, 4), daily(card.days, "realized_profit")
@@ -142,7 +146,7 @@ def scorecard_record(card: Scorecard) -> dict[str, Any]:
         "output_mwh": round(output, 3),
         "capture_price": capture,
         "capture_rate": _ratio(capture, card.mean_price, 4),
-        "imbalance_mwh": round(sum(one.long_mwh + one.short_mwh for one in accounts), 3),
+        "imbalance_mwh": round(sum(account.long_mwh + account.short_mwh for account in accounts), 3),
         "imbalance_cost": round(cost, 2),
         "imbalance_cost_per_mwh": _ratio(cost, produced, 4),
         "baseline": card.baseline_strategy,
@@ -158,7 +162,7 @@ def scorecard_record(card: Scorecard) -> dict[str, Any]:
         "days_in_range": sides.count(0),
         "days_above_p95": sides.count(1),
         "share_in_range": _ratio(sides.count(0), len(sides), 4),
-        "forecasts": [asdict(one) for one in found.calibration],
+        "forecasts": [asdict(unit) for unit in found.calibration],
         "partial": card.is_partial,
         "notes": found.notes,
     }

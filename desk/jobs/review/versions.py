@@ -12,8 +12,10 @@ from desk.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Version:
-    offer: OrderVersion
+class ListedVersion:
+    """A stored version of an order, and its status."""
+
+    order: OrderVersion
     status: str  # empty for one that was replaced
 
     @property
@@ -23,16 +25,16 @@ class Version:
 
 def stored_versions(
     desk: Workspace, day: date, market: str, asset: str | None, number: int | None = None
-) -> list[Version]:
-    """All, or each asset's version of that number."""
+) -> list[ListedVersion]:
+    """All versions of the day's orders in a market, or each asset's version of that number."""
     desk.market.auction(market)
     with desk.store.reading() as session:
         offers, standing = order_versions(session, day, asset, market), standings(session, day, asset, market)
     if asset and not offers:
         desk.config.asset(asset)
-    chosen = [one for one in offers if number in (None, one.version)]
+    chosen = [offer for offer in offers if number in (None, offer.version)]
     if number is not None and not chosen:
         raise UsageError(
             f"There is no version {number} for {day}. List them with: desk offers {day_flags(day, market)}"
         )
-    return [Version(one, standing[one.asset].status(one.version)) for one in chosen]
+    return [ListedVersion(offer, standing[offer.asset].status(offer.version)) for offer in chosen]

@@ -13,6 +13,7 @@ from adapters.services import http
 from desk.automation import runner
 from desk.automation.alerting import webhook as webhooks
 from desk.jobs.bidding.bid import bid
+from desk.jobs.submitting.settings import required_exchange
 from desk.jobs.submitting.submit import submit
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desks import DAY
@@ -173,3 +174,16 @@ def test_a_hanging_fetch_of_results_holds_up_no_order(connect):
         rig.runner.gates(), rig.runner.exchange()
         assert rig.status()["gates"][0]["orders"][0]["state"] == "confirmed"
         assert "results" in rig.runner._busy_since
+
+
+@pytest.mark.parametrize("fault", ["fail", "busy", "drop"])
+def test_a_read_is_retried_and_a_write_never(connect, fault):
+    rig, _ = connect()
+    rig.server.faults = lambda method, path: None if "token" in path else fault
+    with required_exchange(rig.desk.config).connect(sleep=lambda seconds: None) as connection:
+        with pytest.raises(ServiceUnavailableError):
+            connection.get("/auctions")
+        assert rig.server.staged.pop(fault) == 5
+        with pytest.raises(ServiceUnavailableError):
+            connection.write("POST", "/curveorders", {})
+        assert rig.server.staged.pop(fault) == 1

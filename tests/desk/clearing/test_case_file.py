@@ -2,9 +2,9 @@ import re
 
 import pytest
 
+from desk import data_folder
 from desk.clearing.cases.case_file import read_case
 from desk.errors import DeskError
-from desk.examples import data_folder
 
 THREE_NODE = (data_folder() / "cases" / "clearing" / "three-node.toml").read_text(encoding="utf-8")
 

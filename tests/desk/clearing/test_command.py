@@ -4,7 +4,7 @@ import io
 import pytest
 from pytest import approx
 
-from desk.examples import data_folder
+from desk import data_folder
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
+from desk import data_folder
 from desk.config.load import load_config, parse_config
 from desk.errors import DeskError
-from desk.examples import data_folder
 from tests.desks import FARM, MARKET, UNIT
 
 

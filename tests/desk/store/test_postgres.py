@@ -22,11 +22,11 @@ def test_a_runner_takes_its_lock_again_unless_another_was_quicker(tmp_path, post
     make_desk(tmp_path / "standby", text).store.close()
     with make_desk(tmp_path / "first", text) as desk, Runner(desk.folder, clock) as first:
         drop_other_connections(desk)
-        assert first.gates() and not first.troubles
+        assert first.gates() and not first.own_alerts
         drop_other_connections(desk)
         with Runner(tmp_path / "standby", clock):
             first.gates()
-            assert "Another `desk run`" in first.troubles["gates"].message
+            assert "Another `desk run`" in first.own_alerts["gates"].message
 
 
 def test_a_server_that_is_away_is_an_error_without_a_traceback(tmp_path, postgres_table):

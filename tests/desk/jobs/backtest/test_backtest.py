@@ -10,7 +10,7 @@ from sqlmodel import select
 from desk.errors import DeskError
 from desk.intervals import days_between
 from desk.jobs.backtest import run, trials
-from desk.jobs.backtest.comparison import bootstrap_interval
+from desk.jobs.backtest.results import bootstrap_interval
 from desk.jobs.bidding.bid import bid
 from desk.jobs.settling.settle import settle
 from desk.store.tables import LedgerLine, OrderVersion

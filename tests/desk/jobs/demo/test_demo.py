@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from desk import data_folder
 from desk.config.load import load_config
 from desk.errors import DeskWarning
-from desk.examples import data_folder
 from desk.jobs.demo import build
 from desk.jobs.demo.synthetic import synthetic_day
 from desk.jobs.review.profit import settled_days

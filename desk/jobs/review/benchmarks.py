@@ -1,4 +1,4 @@
-"""What settled days are measured against: the baseline strategy, perfect foresight and the forecast."""
+"""The benchmarks of settled days: the baseline strategy, perfect foresight and the forecast's scores."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,8 +21,8 @@ Advance = Callable[[int], None]  # by this many days
 
 
 @dataclass
-class Yardsticks:
-    """For one asset's days. A day that could not be measured is in `notes` instead."""
+class Benchmarks:
+    """One asset's benchmark profits by day, and its forecast scores. `notes` explains any gaps."""
 
     baseline: dict[date, float] = field(default_factory=dict)
     foresight: dict[date, float] = field(default_factory=dict)
@@ -30,16 +30,17 @@ class Yardsticks:
     notes: list[str] = field(default_factory=list)
 
     def note_gaps(self, what: str, reasons: dict[date, str]) -> None:
+        """Notes the days that lack a benchmark, with the first one's reason."""
         if reasons:
-            first, more = min(reasons), f" and {len(reasons) - 1:,} more" * (len(reasons) > 1)
+            first, more = min(reasons), f" and {len(reasons) - 1:,} more" if len(reasons) > 1 else ""
             self.notes.append(f"No {what} for {first}{more}: {reasons[first]}")
 
 
-Measure = Callable[[Workspace, Asset, Sequence[SettledDay], Yardsticks, Advance], None]
+Measure = Callable[[Workspace, Asset, Sequence[SettledDay], Benchmarks, Advance], None]
 
 
-def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
-    """A state carries over days in a row. A farm goes by month, so that past months stay stored."""
+def _backtest_spans(asset: Asset, days: Sequence[date]) -> list[list[date]]:
+    """Splits days into back-tests: unbroken runs for a state, and otherwise months, which stay stored."""
     if asset.has_state:
         grouped = groupby(days, key=lambda day: day.toordinal() - days.index(day))
     else:
@@ -47,12 +48,13 @@ def _runs(asset: Asset, days: Sequence[date]) -> list[list[date]]:
     return [list(run) for _, run in grouped]
 
 
-def replay_baseline(
-    desk: Workspace, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
+def add_baseline(
+    desk: Workspace, asset: Asset, days: Sequence[SettledDay], benchmarks: Benchmarks, advance: Advance
 ) -> None:
+    """Adds what the baseline strategy would have earned, by back-test."""
     strategy = baseline_strategy(asset.plant.kind)
     skipped: dict[date, str] = {}
-    for run in _runs(asset, [day.date for day in days]):
+    for run in _backtest_spans(asset, [day.date for day in days]):
         counted = 0
 
         def progress(done: int, total: int, size: int = len(run)) -> None:
@@ -62,35 +64,37 @@ def replay_baseline(
 
         (result,) = backtest(desk, run[0], run[-1], [strategy], asset=asset.name, progress=progress)
         progress(1, 1)
-        found.baseline |= {day: result.accounts[day].realized_profit for day in run if day in result.accounts}
+        benchmarks.baseline |= {
+            day: result.accounts[day].realized_profit for day in run if day in result.accounts
+        }
         skipped |= {day: result.skipped[day] for day in run if day in result.skipped}
-    found.note_gaps("baseline", skipped)
+    benchmarks.note_gaps("baseline", skipped)
 
 
-def look_back(
-    desk: Workspace, asset: Asset, days: Sequence[SettledDay], found: Yardsticks, advance: Advance
+def add_foresight(
+    desk: Workspace, asset: Asset, days: Sequence[SettledDay], benchmarks: Benchmarks, advance: Advance
 ) -> None:
-    """Perfect foresight and the forecast's scores, which both rest on what is known now."""
+    """Adds the perfect-foresight bound and the forecast's scores, which both rest on the outturn."""
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], days[0].date, days[-1].date)
     scores, skipped = [], {}
     for day in days:
         scores.append(day_scores(desk.config, day, knowledge))
         try:
-            if math.isfinite(ceiling := perfect_foresight(desk, day, knowledge)):
-                found.foresight[day.date] = round(ceiling, 2)
+            if math.isfinite(bound := perfect_foresight(desk, day, knowledge)):
+                benchmarks.foresight[day.date] = round(bound, 2)
             else:
                 skipped[day.date] = "The time limit ended the solve before it had a bound."
         except (MissingDataError, StrategyError) as error:
             skipped[day.date] = str(error)
         advance(1)
-    found.calibration = calibration_of(scores)
-    found.note_gaps("perfect foresight", skipped)
-    found.notes += _beaten(desk, days, found.foresight)
+    benchmarks.calibration = calibration_of(scores)
+    benchmarks.note_gaps("perfect foresight", skipped)
+    benchmarks.notes += _excess_notes(desk, days, benchmarks.foresight)
 
 
-def _beaten(desk: Workspace, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
-    """Each ledger line is rounded, so a cent an interval is no gain."""
+def _excess_notes(desk: Workspace, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
+    """A note on the days that beat the bound by more than the ledger's rounding, a cent an interval."""
     excess = {day.date: day.account.realized_profit - foresight.get(day.date, math.inf) for day in days}
     above = [day for day in days if excess[day.date] > day.account.intervals / desk.market.minor_units]
     if not above:
