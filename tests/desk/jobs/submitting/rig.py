@@ -37,8 +37,8 @@ def pair(number=1, group="cycles"):
 def offer(desk, asset, steps=((30, 10),), market="day-ahead", at_floor=0, day=DAY, **keys):
     delivery = desk.market.day(day, market)
     curves = [[(delivery.rules.price_floor, at_floor), *steps]] * delivery.grid.count
-    keys = {"paper": False, "steps": curves, "strategy": "manual", "origin": "manual"} | keys
-    keys |= {"start": delivery.grid.start, "minutes": delivery.grid.minutes, "result": {}}
+    keys = {"paper": False, "steps": curves, "strategy": "manual", "origin": "manual", "result": {}} | keys
+    keys |= {"start": delivery.grid.start, "minutes": delivery.grid.minutes}
     keys["inputs"] = {"config": desk.config.bidding_document(asset)}
     with desk.store.writing() as session:
         return add_version(

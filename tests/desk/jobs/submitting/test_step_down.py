@@ -1,6 +1,7 @@
 """There is always an order, whichever way the exchange reads the rules that are open."""
 
 import json
+from contextlib import suppress
 from itertools import product
 from unittest import mock
 
@@ -12,6 +13,7 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.decisions import approve, withdraw
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.review.explain import explain
+from desk.jobs.submitting.journal import Journal
 from desk.store.orders.offers import order_versions, version_in_force
 from desk.store.tasks import recent_incidents
 from tests.desk.jobs.submitting.rig import DAY, EARLY, block, offer, pair, settings, stored
@@ -308,3 +310,66 @@ def test_the_user_is_told_of_each_step(make_rig, cli):
     assert step["versions"] == {"unit": 4}
     with rig.desk.store.reading() as session:
         assert ["cut down" in one.message for one in recent_incidents(session, EARLY)] == [True]
+
+
+class Killed(BaseException):
+    pass
+
+
+def random_order(rig, random, asset, size):
+    """Whatever the auction takes of it, it sells at most `size` MW, and each profile does so at noon."""
+    base = size * int(random.random() < 0.2)
+    blocks = []
+    for number in range(0 if base else random.integers(0, 6)):
+        mw = np.zeros(24)
+        mw[[12, 13 + random.integers(0, 2)]] = size
+        sale = {"name": f"s{number}", "price": 10 + number, "mw": mw.tolist(), "group": "g"}
+        purchase = {"name": f"b{number}", "price": 60, "mw": [-size] + [0] * 23, "group": "g"}
+        blocks += [purchase, sale | {"parent": purchase["name"]}] if random.random() < 0.7 else [sale]
+    result = {"expected": {"day_ahead_prices": [50.0] * 24}}
+    offer(rig.desk, asset, [], at_floor=base, blocks=blocks, origin="automatic", result=result)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("routes", "pairs", "zeros"), list(product(("old", "new", "both"), (12, 3), (True, False)))
+)
+def test_revisions_under_faults_and_kills_never_sell_an_asset_twice(make_rig, routes, pairs, zeros):
+    rig = make_rig(
+        settings(market=MARKET.removeprefix("[market]\n")), routes=routes, pairs=pairs, zeros=zeros
+    )
+    random, sizes = np.random.default_rng([ord(routes[0]), pairs, zeros]), {"a": 1, "b": 10}
+    writes, add = watch(rig, lambda: outcomes_at_exchange(rig)), Journal.add
+
+    def perhaps_die():
+        if random.random() < 0.04:
+            raise Killed
+
+    def add_or_die(*step, **detail):
+        perhaps_die()
+        add(*step, **detail)
+        perhaps_die()
+
+    for _ in range(8):
+        for asset, size in sizes.items():
+            if not versions(rig, asset) or random.random() < 0.7:
+                random_order(rig, random, asset, size)
+        rig.server.faults = lambda *_: random.choice([None] * 17 + ["drop", "fail", "fail_after"])
+        with mock.patch.object(Journal, "add", add_or_die):
+            for _ in range(2):
+                with suppress(Killed):
+                    rig.submit()
+        rig.server.faults = None
+        if random.random() < 0.7:  # or else the next version overtakes this one
+            result = rig.submit()
+            assert result.is_well and rig.submit().outcome == "unchanged", result.reason
+            both = product(*(outcomes_of(in_force(rig, asset)) for asset in sizes))
+            assert outcomes_at_exchange(rig) == {tuple(np.add(*outcome)) for outcome in both}
+    assert {outcome[12] for _, seen in writes for outcome in seen} <= {0, 1, 10, 11}
+
+
+def test_stepping_down_on_postgresql(make_rig, postgres_table):
+    rig = make_rig(settings("a") + postgres_table, pairs=3)
+    offer(rig.desk, "a", blocks=[block for number in range(1, 6) for block in pair(number)])
+    assert [rig.submit().outcome for _ in range(2)] == ["confirmed", "unchanged"]
+    assert (in_force(rig, "a").version, len(in_force(rig, "a").blocks)) == (2, 6)
