@@ -58,10 +58,14 @@ class DataMethods(OpenedDesk):
         from desk.jobs.bidding.saving import save_version
 
         desk = self._desk
-        offer = read_manual_order(desk, path, asset, timezone, market)
-        order = order_record(desk, offer, False) if dry_run else bid_record(desk, save_version(desk, offer))
+        version = read_manual_order(desk, path, asset, timezone, market)
+        order = (
+            order_record(desk, version, False) if dry_run else bid_record(desk, save_version(desk, version))
+        )
         fields = {"assets": [order], "dry_run": dry_run}
-        return Document(fields, kind="curve", notices=lambda: notices(desk, offer.day, market, offer.asset))
+        return Document(
+            fields, kind="curve", notices=lambda: notices(desk, version.day, market, version.asset)
+        )
 
     def _import_tree(self, path: Path, **options: Any) -> Document:
         from desk.jobs.importing.trees import import_tree

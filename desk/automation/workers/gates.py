@@ -136,11 +136,11 @@ def _bid(desk: Workspace, task: Task, knowledge: Knowledge) -> Done:
 
 
 def _version_remark(placed: SavedOrder) -> str:
-    offer = placed.order
+    version = placed.order
     if not placed.is_new:
         return ""
-    marks = {"held": offer.held, "paper": offer.paper, "fallback": offer.origin == "fallback"}
-    return ", ".join([f"version {offer.version}", *(mark for mark, applies in marks.items() if applies)])
+    marks = {"held": version.held, "paper": version.paper, "fallback": version.origin == "fallback"}
+    return ", ".join([f"version {version.version}", *(mark for mark, applies in marks.items() if applies)])
 
 
 def _offer_regulation(desk: Workspace, task: Task) -> Done:

@@ -11,20 +11,20 @@ from desk.workspace import Workspace
 from strategies.market.ladders import CapacityBidCurve
 
 
-def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -> Iterator[CapacityStep]:
+def capacity_bids(desk: Workspace, version: OrderVersion, delivery: DeliveryDay) -> Iterator[CapacityStep]:
     """One bid for each step of an asset's ladders. Assets are never summed, since each is prequalified alone.
 
     The operator takes at most one bid of a link. So linked MW are cut wherever either ladder has a step,
     and each link joins two bids of the same size.
     """
     with desk.store.reading() as session:
-        in_force = versions_in_force(session, offer.day, offer.asset)
-    others = [ladder for order in in_force if order.paper == offer.paper for ladder in ladders_of(order)]
-    for ladder in ladders_of(offer):
+        in_force = versions_in_force(session, version.day, version.asset)
+    others = [ladder for order in in_force if order.paper == version.paper for ladder in ladders_of(order)]
+    for ladder in ladders_of(version):
         period, links = delivery.periods[ladder.period], _links(ladder, others)
         for below_mw, total_mw in pairwise(sorted({0.0, *ladder.mw, *links})):
             yield CapacityStep(
-                asset=offer.asset,
+                asset=version.asset,
                 product=ladder.product,
                 start=period.start,
                 end=period.end,
@@ -32,7 +32,7 @@ def capacity_bids(desk: Workspace, offer: OrderVersion, delivery: DeliveryDay) -
                     price for price, mw in zip(ladder.prices, ladder.mw, strict=True) if mw >= total_mw
                 ),
                 mw=round(float(total_mw - below_mw), 7),
-                link=f"{offer.asset}/{offer.day}/{links[total_mw]}" if total_mw in links else "",
+                link=f"{version.asset}/{version.day}/{links[total_mw]}" if total_mw in links else "",
             )
 
 

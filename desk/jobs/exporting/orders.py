@@ -114,32 +114,32 @@ def _sound_offer(
     session: Session, config: Config, asset: str, delivery: DeliveryDay, found: OrdersInForce
 ) -> OrderVersion | None:
     """The asset's version in force, if it still fits the auction. Otherwise `found` is told why not."""
-    offer = version_in_force(session, delivery.date, asset, delivery.market)
+    order_version = version_in_force(session, delivery.date, asset, delivery.market)
     versions = order_versions(session, delivery.date, asset, delivery.market)
     newest = [version for version in versions if not cut_of(version)][-1:]
     unapproved = newest[0] if newest and is_waiting(session, newest[0]) else None
-    if offer is None:
+    if order_version is None:
         found.left_out[asset] = "its bid is held for approval" if unapproved else "it has no bid"
-    elif fault := _fault(config, offer, delivery):
+    elif fault := _fault(config, order_version, delivery):
         found.left_out[asset] = f"its bid no longer fits [market]: {fault}"
         return None
     elif unapproved:
         found.warnings.append(
-            f"{asset}: version {unapproved.version} is held, so version {offer.version} goes out."
+            f"{asset}: version {unapproved.version} is held, so version {order_version.version} goes out."
         )
-    return offer
+    return order_version
 
 
-def _fault(config: Config, offer: OrderVersion, delivery: DeliveryDay) -> str | None:
+def _fault(config: Config, version: OrderVersion, delivery: DeliveryDay) -> str | None:
     """Why a stored version no longer fits its auction."""
-    if grid_of(offer) != delivery.grid:
+    if grid_of(version) != delivery.grid:
         return "the intervals differ"
-    if day_of(config, offer).auction != delivery.auction:
+    if day_of(config, version).auction != delivery.auction:
         return "the periods differ"
     try:
-        for curve in set(curves_of(offer)) if not delivery.auction.is_capacity else ():
+        for curve in set(curves_of(version)) if not delivery.auction.is_capacity else ():
             check_curve(curve, delivery.rules)
-        check_blocks(blocks_of(offer), delivery.rules, delivery.grid.count)
+        check_blocks(blocks_of(version), delivery.rules, delivery.grid.count)
     except TooManyBlocksError:
         return None  # they are counted with the portfolio's
     except StrategyError as error:
@@ -165,31 +165,33 @@ def _within_counts(
             yield offer
 
 
-def portfolio_blocks(offer: OrderVersion) -> list[Block]:
+def portfolio_blocks(version: OrderVersion) -> list[Block]:
     """An offer's blocks, under names that are unique in the portfolio."""
     return [
         replace(
             block,
-            name=block_name(offer.asset, block.name),
-            group=block.group and block_name(offer.asset, block.group),
-            parent=block.parent and block_name(offer.asset, block.parent),
+            name=block_name(version.asset, block.name),
+            group=block.group and block_name(version.asset, block.group),
+            parent=block.parent and block_name(version.asset, block.parent),
         )
-        for block in blocks_of(offer)
+        for block in blocks_of(version)
     ]
 
 
 def _sum_orders(
     desk: Workspace, portfolio: str, offers: list[OrderVersion], delivery: DeliveryDay
 ) -> PortfolioOrder:
-    terms, versions = delivery.terms, {offer.asset: offer.version for offer in offers}
+    terms, versions = delivery.terms, {version.asset: version.version for version in offers}
     head: dict[str, Any] = {"timezone": terms.timezone, "currency": terms.currency, "paper": offers[0].paper}
     if delivery.auction.is_capacity:
-        bids = [bid for offer in offers for bid in capacity_bids(desk, offer, delivery)]
+        bids = [bid for version in offers for bid in capacity_bids(desk, version, delivery)]
         return PortfolioOrder(CapacityOrder(portfolio=portfolio, bids=bids, **head), versions)
     limits = CurveLimits(
         price_floor=terms.price_floor, price_cap=terms.price_cap, tick=terms.tick, max_points=terms.max_points
     )
-    sums = [summed_curve(curves, limits) for curves in zip(*(offer.steps for offer in offers), strict=True)]
+    sums = [
+        summed_curve(curves, limits) for curves in zip(*(version.steps for version in offers), strict=True)
+    ]
     content = EnergyOrder(
         portfolio=portfolio,
         day=delivery.date,
@@ -197,16 +199,16 @@ def _sum_orders(
         minutes=delivery.grid.minutes,
         curves=[steps for steps, _ in sums],
         limits=limits,
-        blocks=[block for offer in offers for block in _order_blocks(offer)],
+        blocks=[block for version in offers for block in _order_blocks(version)],
         **head,
     )
     return PortfolioOrder(content, versions, max(shortfall_mw for _, shortfall_mw in sums))
 
 
-def _order_blocks(offer: OrderVersion) -> Iterator[OrderBlock]:
-    for block in portfolio_blocks(offer):
+def _order_blocks(version: OrderVersion) -> Iterator[OrderBlock]:
+    for block in portfolio_blocks(version):
         yield OrderBlock(
-            asset=offer.asset,
+            asset=version.asset,
             name=block.name,
             group=block.group,
             parent=block.parent,

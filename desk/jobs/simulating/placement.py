@@ -143,7 +143,7 @@ def place(
 
 def _without_blocks(offers: list[OrderVersion]) -> list[OrderVersion]:
     """The orders with no blocks, which are all that the clearing can take. Warns of the rest."""
-    with_blocks = [offer.asset for offer in offers if offer.blocks]
+    with_blocks = [version.asset for version in offers if version.blocks]
     if len(with_blocks) == len(offers):
         raise DeskError(
             f"The bid of {with_blocks[0]} has blocks, and the clearing takes curves only. "
@@ -154,12 +154,12 @@ def _without_blocks(offers: list[OrderVersion]) -> list[OrderVersion]:
             f"Left out: {', '.join(with_blocks)}. The clearing takes curves only, and no bid with blocks."
         )
         warnings.warn(reason, DeskWarning, stacklevel=2)
-    return [offer for offer in offers if not offer.blocks]
+    return [version for version in offers if not version.blocks]
 
 
 def _value_order(
     desk: Workspace,
-    offer: OrderVersion,
+    version: OrderVersion,
     book: TradingDay,
     knowledge: Knowledge,
     clearing: Clearing,
@@ -183,12 +183,12 @@ def _value_order(
         open_ended=book.orders[0].supplied_tree is None,
         time_limit_seconds=asset.settings.time_limit_seconds,
     )
-    state, _ = state_at_start(desk, asset, offer.day, knowledge.moment, offer.paper)
+    state, _ = state_at_start(desk, asset, version.day, knowledge.moment, version.paper)
     output = operator_for(book, problem).plan(0, state)
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], day.rules.imbalance)
     cash = market_cash(day.rules, prices, accepted_mw, total_mw(output))
     return PlacedAsset(
-        offer,
+        version,
         offered_mw=np.array([curve.mw[-1] for curve in book.orders[0].curves]),
         accepted_mw=accepted_mw,
         day_ahead_revenue=float(cash.day_ahead_revenue[0].sum()),

@@ -156,10 +156,10 @@ def _offers_sent(desk: Workspace, journal: Journal) -> dict[str, OrderVersion | 
     with desk.store.reading() as session:
         for asset in dict.fromkeys([*members, *sent]):
             if versions:
-                offer = find_version(session, day.date, asset, day.market, versions.get(asset, 0))
+                version = find_version(session, day.date, asset, day.market, versions.get(asset, 0))
             else:
-                offer = version_in_force(session, day.date, asset, day.market)
-            offers[asset] = offer if offer and grid_of(offer) == day.grid else None
+                version = version_in_force(session, day.date, asset, day.market)
+            offers[asset] = version if version and grid_of(version) == day.grid else None
     return offers
 
 

@@ -128,15 +128,15 @@ class StepDown:
         """
         versions = []
         for asset in self._originals.keys() & confirmed.keys():
-            offer = self.offers[asset]
-            if cut_of(offer) or offer.origin == "manual":
+            version = self.offers[asset]
+            if cut_of(version) or version.origin == "manual":
                 continue
             with self.desk.store.reading() as session:
-                last = find_version(session, offer.day, asset, offer.market, confirmed[asset])
+                last = find_version(session, version.day, asset, version.market, confirmed[asset])
                 withdrawal = session.get(Withdrawal, last.id) if last else None
             if last is None or withdrawal or not (cut := cut_of(last)):
                 continue
-            same_market = last.inputs["config"]["market"] == offer.inputs["config"]["market"]
+            same_market = last.inputs["config"]["market"] == version.inputs["config"]["market"]
             if same_market and last.origin != "manual" and STEPS[_NUMBERS[cut["step"]]].fixed_schedule:
                 versions += self._versions_at(STEPS[_NUMBERS[cut["step"]]], [asset])
         return versions
@@ -185,32 +185,34 @@ class StepDown:
 
     def _version(self, original: OrderVersion, cut: Cut, step: Step) -> OrderVersion:
         order = cut.apply(order_of(self.desk.config, original))
-        offer = OrderVersion(**original.model_dump(exclude={"id", "held"}))
-        offer.created_at, offer.steps = self.desk.now(), steps_of(order.curves)
-        offer.blocks = jsonable(list(map(asdict, order.blocks)))
-        offer.inputs = original.inputs | {
+        version = OrderVersion(**original.model_dump(exclude={"id", "held"}))
+        version.created_at, version.steps = self.desk.now(), steps_of(order.curves)
+        version.blocks = jsonable(list(map(asdict, order.blocks)))
+        version.inputs = original.inputs | {
             "cut": {"of": original.version, "step": step.name} | jsonable(asdict(cut))
         }
-        reason = f"Version {original.version} was cut down for the exchange: {describe(offer, original)}."
-        offer.result = original.result | {"reasons": [reason]}
+        reason = f"Version {original.version} was cut down for the exchange: {describe(version, original)}."
+        version.result = original.result | {"reasons": [reason]}
         if original.result.get("expected"):
             caveat = f"Expected figures are those of version {original.version}, and so too high."
-            offer.result["assumptions"] = [*original.result.get("assumptions", ()), caveat]
-        return offer
+            version.result["assumptions"] = [*original.result.get("assumptions", ()), caveat]
+        return version
 
-    def describe(self, offer: OrderVersion) -> str:
-        return describe(offer, self._originals[offer.asset])
+    def describe(self, version: OrderVersion) -> str:
+        return describe(version, self._originals[version.asset])
 
 
-def describe(offer: OrderVersion, original: OrderVersion) -> str:
+def describe(order_version: OrderVersion, original: OrderVersion) -> str:
     """What a cut version offers, in words."""
-    if offer.inputs["cut"]["fixed"]:
+    if order_version.inputs["cut"]["fixed"]:
         return "it trades one fixed schedule in its curves, at any price"
-    kept, total = (sum(not block.get("parent") for block in version.blocks) for version in (offer, original))
-    noun = "blocks" if offer.origin == "manual" else "profiles"
+    kept, total = (
+        sum(not block.get("parent") for block in version.blocks) for version in (order_version, original)
+    )
+    noun = "blocks" if order_version.origin == "manual" else "profiles"
     if not kept:
         return f"it offers its curves and none of its {noun}"
-    ungrouped = ", outside any group" if offer.inputs["cut"]["ungrouped"] else ""
+    ungrouped = ", outside any group" if order_version.inputs["cut"]["ungrouped"] else ""
     return f"it offers {kept} of its {total} {noun}{ungrouped}"
 
 
@@ -229,13 +231,13 @@ def withdraw_versions(desk: Workspace, offers: list[OrderVersion]) -> None:
                 announce_version(session, offer, desk.now())
 
 
-def _content(offer: OrderVersion) -> tuple[object, ...]:
-    blocks = [(block["name"], block.get("group")) for block in offer.blocks if not block.get("parent")]
-    return jsonable(offer.steps), blocks
+def _content(version: OrderVersion) -> tuple[object, ...]:
+    blocks = [(block["name"], block.get("group")) for block in version.blocks if not block.get("parent")]
+    return jsonable(version.steps), blocks
 
 
-def _expected_prices(offer: OrderVersion) -> Floats | None:
-    expected = offer.result.get("expected")
+def _expected_prices(version: OrderVersion) -> Floats | None:
+    expected = version.result.get("expected")
     return np.array(expected["day_ahead_prices"]) if expected else None
 
 
@@ -292,15 +294,15 @@ def _is_allowed(blocks: list[Block], step: Step, rules: MarketRules) -> bool:
 
 
 def _cut(
-    offer: OrderVersion, blocks: list[Block], kept: Mapping[str, Block], step: Step, rules: MarketRules
+    version: OrderVersion, blocks: list[Block], kept: Mapping[str, Block], step: Step, rules: MarketRules
 ) -> Cut:
     """One asset's part of the portfolio's `kept` blocks, or else its fixed schedule."""
 
     def own_names(chosen: Collection[Block]) -> tuple[str, ...]:
-        return tuple(block.name.removeprefix(block_name(offer.asset, "")) for block in chosen)
+        return tuple(block.name.removeprefix(block_name(version.asset, "")) for block in chosen)
 
     own = [block for block in blocks if block.name in kept]
-    fixed = _fixed_schedule(blocks, own, _expected_prices(offer), rules) if step.fixed_schedule else []
+    fixed = _fixed_schedule(blocks, own, _expected_prices(version), rules) if step.fixed_schedule else []
     if fixed:
         return Cut(fixed=own_names(fixed))
     return Cut(own_names(own), own_names([block for block in own if block.group != kept[block.name].group]))

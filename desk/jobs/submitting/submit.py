@@ -330,7 +330,7 @@ class _PortfolioJob:
         self.result.versions = order.versions if order else {}
 
     def _note_step(self, cause: str, change: str, versions: list[OrderVersion] | None = None) -> None:
-        numbers = {offer.asset: offer.version for offer in versions or ()}
+        numbers = {version.asset: version.version for version in versions or ()}
         self.result.steps.append({"cause": cause, "change": change, "versions": numbers})
 
     def _record_failure(self, order: PortfolioOrder | None, error: Exception, sender: Sender | None) -> None:
@@ -381,9 +381,9 @@ class _PortfolioJob:
     def _report_cuts(self, confirmed_before: dict[str, int]) -> None:
         """Tells of cut versions that are new at the exchange, even if an earlier submission made them."""
         steps, was = self._steps_left(), "would be" if self.request.dry_run else "was"
-        cuts = {asset: offer for asset, offer in steps.offers.items() if cut_of(offer)}
-        if any(offer.version != confirmed_before.get(asset) for asset, offer in cuts.items()):
-            changes = _listed({asset: steps.describe(offer) for asset, offer in cuts.items()})
+        cuts = {asset: version for asset, version in steps.offers.items() if cut_of(version)}
+        if any(version.version != confirmed_before.get(asset) for asset, version in cuts.items()):
+            changes = _listed({asset: steps.describe(version) for asset, version in cuts.items()})
             causes = [step["cause"] for step in self.result.steps if step["versions"]]
             self._incident("cut order", " ".join([f"{self._title} {was} cut down ({changes}).", *causes[:1]]))
         elif not cuts and self.result.calls:
