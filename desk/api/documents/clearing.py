@@ -222,7 +222,7 @@ def _placement(placement: "Placement") -> Document:
         "prices_without": _round(placement.prices_without),
         "price_impact": _round(placement.prices - placement.prices_without),
         "assets": [
-            {"asset": placed.order.asset, "version": placed.order.version}
+            {"asset": placed.offer.asset, "version": placed.offer.version}
             | {"offered_mw": _round(placed.offered_mw), "accepted_mw": _round(placed.accepted_mw)}
             | {key: round(getattr(placed, key), 2) for key in _PLACED_MONEY}
             for placed in placement.assets
