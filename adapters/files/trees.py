@@ -11,7 +11,7 @@ import numpy as np
 from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
 from adapters.files.containers.text import decode, parse_json, read_content
-from adapters.files.formats.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
+from adapters.files.formats.tree_file import EVERY_UNIT, PriceBranch, TreeFile, assemble_tree
 from adapters.files.tidy import Floats
 from adapters.utc_text import utc_text
 
@@ -33,24 +33,26 @@ def tree_from_json(content: bytes, name: str) -> TreeFile:
     minutes = document["interval_minutes"]
     if minutes not in (15, 30, 60):
         raise AdapterError(f"{name}: interval_minutes must be 15, 30 or 60.")
-    branches: list[Branch] = []
+    branches: list[PriceBranch] = []
     for place, entry in _entries(document, "day_ahead", f"{name}: ", "prices", "balancing"):
-        prices = _path(entry["prices"], f"{place}.prices", len(branches[0].prices) if branches else None)
+        prices = _parse_path(
+            entry["prices"], f"{place}.prices", len(branches[0].prices) if branches else None
+        )
         balancing = [
-            (child["probability"], _path(child["prices"], f"{inner}.prices", len(prices)))
+            (child["probability"], _parse_path(child["prices"], f"{inner}.prices", len(prices)))
             for inner, child in _entries(entry, "balancing", f"{place}.", "prices")
         ]
-        branches.append(Branch(entry["probability"], prices, balancing))
+        branches.append(PriceBranch(entry["probability"], prices, balancing))
     if not branches:
         raise AdapterError(f"{name}: day_ahead needs at least one scenario.")
     production = [
-        (entry["probability"], _shares(entry["per_unit"], f"{place}.per_unit", len(branches[0].prices)))
+        (entry["probability"], _parse_shares(entry["per_unit"], f"{place}.per_unit", len(branches[0].prices)))
         for place, entry in _entries(document, "production", f"{name}: ", "per_unit")
     ]
-    return assemble_tree(name, _start(document["start"], name), int(minutes), branches, production)
+    return assemble_tree(name, _parse_start(document["start"], name), int(minutes), branches, production)
 
 
-def _start(text: Any, name: str) -> datetime:
+def _parse_start(text: Any, name: str) -> datetime:
     try:
         start = datetime.fromisoformat(text.strip())
         if start.tzinfo and 1970 < start.year < 2200:
@@ -87,7 +89,7 @@ def _entries(parent: Any, key: str, prefix: str, values: str, *optional: str) ->
     return placed
 
 
-def _path(values: Any, place: str, intervals: int | None) -> Floats:
+def _parse_path(values: Any, place: str, intervals: int | None) -> Floats:
     if not isinstance(values, list) or not values:
         raise AdapterError(f"{place} must be a list of numbers, one for each interval.")
     if intervals is not None and len(values) != intervals:
@@ -98,23 +100,20 @@ def _path(values: Any, place: str, intervals: int | None) -> Floats:
     return np.array(values, dtype=float)
 
 
-def _shares(per_unit: Any, place: str, intervals: int) -> dict[str, Floats]:
+def _parse_shares(per_unit: Any, place: str, intervals: int) -> dict[str, Floats]:
     if isinstance(per_unit, dict) and per_unit:
-        return {unit: _path(values, f"{place}.{unit}", intervals) for unit, values in per_unit.items()}
-    return {EVERY_UNIT: _path(per_unit, place, intervals)}
+        return {unit: _parse_path(values, f"{place}.{unit}", intervals) for unit, values in per_unit.items()}
+    return {EVERY_UNIT: _parse_path(per_unit, place, intervals)}
 
 
 def tree_to_json(tree: TreeFile) -> bytes:
-    document: dict[str, Any] = {
-        "start": utc_text(tree.start.timestamp()),
-        "interval_minutes": int(tree.interval_minutes),
-        "day_ahead": [
-            {"probability": probability, "prices": prices, "balancing": _without_padding(tree, index)}
-            for index, (probability, prices) in enumerate(
-                zip(tree.day_ahead_probabilities.tolist(), tree.day_ahead_prices.tolist(), strict=True)
-            )
-        ],
-    }
+    branches = zip(tree.day_ahead_probabilities.tolist(), tree.day_ahead_prices.tolist(), strict=True)
+    document: dict[str, Any] = {"start": utc_text(tree.start.timestamp())}
+    document["interval_minutes"] = int(tree.interval_minutes)
+    document["day_ahead"] = [
+        {"probability": probability, "prices": prices, "balancing": _without_padding(tree, index)}
+        for index, (probability, prices) in enumerate(branches)
+    ]
     if tree.production_probabilities is not None:
         document["production"] = []
         for index, probability in enumerate(tree.production_probabilities.tolist()):

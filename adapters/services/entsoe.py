@@ -8,7 +8,7 @@ from typing import Literal
 
 from adapters.errors import AdapterError
 from adapters.files.formats.entsoe_xml import Curve, NoEntsoeData, parse_entsoe, select_series
-from adapters.files.spelling.bidding_zones import eic_of
+from adapters.files.parsers.bidding_zones import eic_of
 from adapters.series import TidySeries
 from adapters.services.http import check_address
 from adapters.services.records import (

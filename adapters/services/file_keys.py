@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adapters.errors import require
-from adapters.files.recipes import Recipe
+from adapters.files.request import Recipe
 from adapters.services.records import check_series
 
 

@@ -6,8 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
-from adapters.files.recipes import Recipe
-from adapters.files.request import TradeReading
+from adapters.files.request import Recipe, TradeReading
 from adapters.series import TidySeries
 from adapters.services.http import Http
 

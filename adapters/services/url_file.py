@@ -20,6 +20,8 @@ _DATE = re.compile(r"(?<!\$)\{date(?::([^{}]+))?\}")
 
 @dataclass(frozen=True, kw_only=True)
 class UrlFile(FileKeys):
+    """A source that downloads a file, or one file for each day."""
+
     url: str
     token_env: str | None = None  # sent as a bearer token
 

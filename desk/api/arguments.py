@@ -42,7 +42,7 @@ def with_columns(names: Names) -> list[tuple[str, str | None]]:
 
 def reading_flags() -> list[str]:
     """The keyword arguments that say how to read a file, besides `timezone` and `unit`."""
-    from adapters.files.recipes import Recipe
+    from adapters.files.request import Recipe
 
     return [*(field.name for field in fields(Recipe) if field.name not in ("timezone", "unit")), "recipe"]
 

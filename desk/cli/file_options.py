@@ -52,5 +52,5 @@ Recipe = Annotated[
 
 
 def with_columns(texts: list[str]) -> list[tuple[str, str | None]]:
-    """From NAME or NAME=COLUMN."""
-    return [(name.strip(), column or None) for name, _, column in (one.partition("=") for one in texts)]
+    """Pairs of a name and its column, from NAME or NAME=COLUMN."""
+    return [(name.strip(), column or None) for name, _, column in (text.partition("=") for text in texts)]

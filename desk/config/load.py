@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.files.containers.text import read_toml
-from adapters.files.recipes import Recipe
+from adapters.files.request import Recipe
 from desk.config.assets import Asset, parse_asset
 from desk.config.automation import AlertSettings, AutomationSettings
 from desk.config.market import Market

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 from adapters.errors import AdapterError, require
 from adapters.exchanges.orders import Steps
-from adapters.files.spelling.bidding_zones import eic_of
+from adapters.files.parsers.bidding_zones import eic_of
 from adapters.utc_text import utc_text
 
 QUARTER_SECONDS = 900

@@ -1,1 +1,1 @@
-"""From bytes to a grid of cells."""
+"""From bytes to a sheet of cells."""

@@ -12,7 +12,7 @@ from adapters.errors import AdapterError
 
 @contextmanager
 def as_file(source: Any) -> Iterator[Path]:
-    """A path stays as it is. Otherwise the file is named Series or DataFrame, and lasts for the block."""
+    """The path of a file, or of a temporary CSV file that holds a Series or DataFrame for the block."""
     if isinstance(source, str | os.PathLike):
         yield Path(source)
         return
@@ -28,7 +28,7 @@ def as_file(source: Any) -> Iterator[Path]:
     columns = _with_index(source)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / name
-        cells = pd.DataFrame({k: _text(column) for k, (_, column) in enumerate(columns)})
+        cells = pd.DataFrame({k: _column_text(column) for k, (_, column) in enumerate(columns)})
         cells.to_csv(path, header=[header for header, _ in columns], index=False, encoding="utf-8")
         try:
             yield path
@@ -41,25 +41,23 @@ def _with_index(frame: Any) -> list[tuple[str, Any]]:
     """Headers and columns. An index without a name holds the starts, unless it only counts rows."""
     import pandas as pd
 
-    columns = [
-        part
-        for header, column in frame.reset_index(drop=True).items()
-        for part in _spelled_out(
+    columns = []
+    for header, column in frame.reset_index(drop=True).items():
+        columns += _with_lengths(
             " ".join(map(str, header)) if isinstance(header, tuple) else str(header), column
         )
-    ]
     levels: dict[str, Any] = {}
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         if level.name is not None or not pd.api.types.is_numeric_dtype(level):
             name = level.name or ("start" if "start" not in levels else f"level {len(levels)}")
             step = getattr(level, "freq", None) if len(columns) == 1 else None  # else a column may say
-            levels.update(_spelled_out(str(name), level, step))
+            levels.update(_with_lengths(str(name), level, step))
     headers = {header for header, _ in columns}
     return [level for level in levels.items() if level[0] not in headers] + columns
 
 
-def _spelled_out(header: str, values: Any, step: Any = None) -> list[tuple[str, Any]]:
-    """Times come with their length, where pandas knows it and the rows might not show it."""
+def _with_lengths(header: str, values: Any, step: Any = None) -> list[tuple[str, Any]]:
+    """The column, and for times also their ends or lengths, where only pandas knows those."""
     import pandas as pd
 
     if isinstance(values.dtype, pd.IntervalDtype):
@@ -75,7 +73,7 @@ def _spelled_out(header: str, values: Any, step: Any = None) -> list[tuple[str, 
     return [(header, column)]
 
 
-def _text(column: Any) -> Any:
+def _column_text(column: Any) -> Any:
     text = column.astype(str).where(column.notna(), "")
     if column.dtype.kind != "f":
         return text

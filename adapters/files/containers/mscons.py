@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from adapters.errors import AdapterError, require
-from adapters.files.containers.grid import Grid, text_cells
+from adapters.files.containers.sheet import Sheet, text_cells
 
 EDIFACT = re.compile(r"\s*+(UNA.{6}\s*UN[BH]|UN[BH]\+)")
 # QTY qualifiers. Only the first four are values to settle on.
@@ -17,7 +17,7 @@ _STATUS = _USABLE | {"20": "unusable", "Z30": "missing", "187": "forecast", "201
 _UNITS = {"KWH": "kWh", "MWH": "MWh", "KWT": "kW", "MAW": "MW"}
 
 
-def read_mscons(text: str, name: str) -> Grid:
+def read_mscons(text: str, name: str) -> Sheet:
     """The columns are start, end, obis, location, status and value. Register readings are left out."""
     rows, numbers = [["start", "end", "obis", "location", "status", "value"]], [0]
     location = obis = offset = start = ""
@@ -33,7 +33,7 @@ def read_mscons(text: str, name: str) -> Grid:
             elif tag == "QTY":
                 # Without times of its own, a quantity follows the one before it by the stated period.
                 begin = start if row is None else row[1]
-                times = [begin, _later(begin, step)] if step and begin else ["", ""]
+                times = [begin, _add_minutes(begin, step)] if step and begin else ["", ""]
                 row = [*times, obis, location, *_quantity(first, obis)]
                 if not re.search(r":\d+\.8\.", obis):
                     rows.append(row)
@@ -53,16 +53,16 @@ def read_mscons(text: str, name: str) -> Grid:
         require(all(row[:2]), f"{name}, MSCONS segment {number}: the quantity lacks DTM+163 or DTM+164.")
     counts = Counter(row[4] for row in rows[1:] if row[4] != "true")
     form = ", ".join(["MSCONS", *(f"{count:,} {status}" for status, count in counts.items())])
-    return Grid(name, text_cells(rows, name)[0], np.array(numbers), "segment", form=form)
+    return Sheet(name, text_cells(rows, name)[0], np.array(numbers), "segment", form=form)
 
 
 def _segments(text: str, name: str) -> Iterator[tuple[int, str, list[list[str]]]]:
     """Each segment's number, tag and elements, padded with blanks. Checks that each message is whole."""
     text = text.strip().replace("\n", "")
     marks, text = (text[3:9], text[9:]) if text.startswith("UNA") else (":+.? '", text)
-    separators = {marks[0]: "\1", marks[1]: "\2", marks[5]: "\3"}
+    separators = str.maketrans(marks[:2] + marks[5], "\1\2\3")
     pieces = re.split(f"{re.escape(marks[3])}(.)", text) if marks[3] != " " else [text]
-    pieces[::2] = [piece.translate(str.maketrans(separators)) for piece in pieces[::2]]
+    pieces[::2] = [piece.translate(separators) for piece in pieces[::2]]
     opened, segments = 0, [segment.strip() for segment in "".join(pieces).split("\3") if segment.strip()]
     ended = segments and segments[-1][:3] in ("UNT", "UNZ")
     require(ended, f"{name}: the MSCONS file is cut short. Get it again.")
@@ -102,8 +102,8 @@ def _time(components: list[str], offset: str) -> str:
     match = re.fullmatch(r"(\d{8})(\d{4}(?:\d\d)?)([-+]\d\d(?:\d\d)?)?", components[1])
     if not match or components[2] not in (("303", "304") if match[3] else ("203", "204")):
         raise ValueError(f"{components[1][:30]!r} is not a time like 202501312300?+00:303")
-    return _later(f"{match[1]}T{match[2]}{match[3] or offset}", 0)
+    return _add_minutes(f"{match[1]}T{match[2]}{match[3] or offset}", 0)
 
 
-def _later(time: str, minutes: int) -> str:
+def _add_minutes(time: str, minutes: int) -> str:
     return (datetime.fromisoformat(time) + timedelta(minutes=minutes)).isoformat()

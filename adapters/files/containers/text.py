@@ -11,13 +11,8 @@ from adapters.errors import AdapterError
 from adapters.files import limits
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32") | {codecs.BOM_UTF8: "utf-8-sig"}
+_MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
 CODE_PAGE = "Windows-1252"
 # Neither pattern ever backtracks, so each takes one pass.
 _TOML_TEXT = re.compile(
@@ -40,8 +35,8 @@ def read_content(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, with Unix line ends, and the name of its encoding. A byte-order mark outranks `encoding`."""
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    stated = marked or encoding or _unmarked_utf16(content)
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    stated = marked or encoding or _detect_unmarked_utf16(content)
     try:
         text, used = content.decode(stated or "utf-8"), (stated or "utf-8").upper().removesuffix("-SIG")
     except LookupError:
@@ -59,7 +54,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     return text.lstrip("\ufeff").removesuffix("\x1a"), used
 
 
-def _unmarked_utf16(content: bytes) -> str | None:
+def _detect_unmarked_utf16(content: bytes) -> str | None:
     head = content[:400]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) * 3 > len(head) and min(even, odd) * 10 < len(head):
@@ -77,22 +72,22 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise AdapterError(_toml_fault(str(path), text, str(error))) from None
+        raise AdapterError(_explain_toml_error(str(path), text, str(error))) from None
     except (RecursionError, ValueError):
         raise AdapterError(f"{path} is not valid TOML: a value is too long or nested too deeply.") from None
 
 
 def _refuse_slow_toml(text: str, name: str) -> None:
-    """The parser's time and memory grow with the square of a key's parts, and steeply with tables."""
+    """Refuses TOML that is too costly to parse: the cost grows with the square of a key's parts."""
 
-    def emptied(found: re.Match[str]) -> str:
+    def blank_out(found: re.Match[str]) -> str:
         if found[0].startswith("#"):
             return ""
         limits.refuse_above(limits.SETTINGS_TEXT, len(found[0]), "characters in one string", name)
         return "s" + "\n" * found[0].count("\n")
 
     limits.refuse_above(limits.SETTINGS_VALUES, text.count("\n"), "lines", name)
-    bare = _TOML_TEXT.sub(emptied, text)
+    bare = _TOML_TEXT.sub(blank_out, text)
     limits.refuse_above(limits.SETTINGS_VALUES, bare.count(","), "values", name)
     limits.refuse_above(limits.SETTINGS_KEYS, bare.count("="), "keys", name)
     tables = bare.count("[") + bare.count("{")
@@ -111,7 +106,7 @@ def _refuse_slow_toml(text: str, name: str) -> None:
     limits.refuse_above(limits.SETTINGS_TABLES, tables, "tables and lists", name)
 
 
-def _toml_fault(name: str, text: str, message: str) -> str:
+def _explain_toml_error(name: str, text: str, message: str) -> str:
     place = re.search(r" \(at line (\d+), column \d+\)", message)
     if not place:
         return f"{name} is not valid TOML: {message}."

@@ -8,14 +8,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.containers.grid import Grid
-from adapters.files.containers.sheets import read_sheets
+from adapters.files.containers.detection import read_sheets
+from adapters.files.containers.sheet import Sheet
 from adapters.files.containers.text import read_content
-from adapters.files.spelling.numbers import decimal_marks, parse_numbers
+from adapters.files.parsers.numbers import decimal_marks, parse_numbers
 
 
 @dataclass(frozen=True)
 class CurveRow:
+    """One step of a curve, or one period of a block."""
+
     place: str
     owner: str | None  # the asset or portfolio, where the file says
     start: int
@@ -28,36 +30,36 @@ class CurveRow:
 
 
 def read_curve_rows(path: Path, timezone: str) -> list[CurveRow]:
-    """The columns are start, mw and, if wanted, price and asset or portfolio. Others are passed over.
+    """The rows of a table with the columns start, mw and, if wanted, price and asset or portfolio.
 
     Blocks have block, and may have group, parent and end. In a workbook they can have a sheet of their own.
     """
     tables: dict[bool, list[CurveRow]] = {}
-    for grid in read_sheets(read_content(path), path.name).values():
-        headers = [cell.casefold() for cell in grid.row(0)] if len(grid.cells) else []
+    for sheet in read_sheets(read_content(path), path.name).values():
+        headers = [cell.casefold() for cell in sheet.row(0)] if len(sheet.cells) else []
         if "start" in headers and "mw" in headers and ("block" in headers) not in tables:
-            tables["block" in headers] = _rows(grid, headers, timezone)
+            tables["block" in headers] = _curve_rows(sheet, headers, timezone)
     if not tables:
         raise AdapterError(f"{path.name} must begin with a row that names the columns start, price and mw.")
     return [row for rows in tables.values() for row in rows]
 
 
-def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
+def _curve_rows(sheet: Sheet, headers: list[str], timezone: str) -> list[CurveRow]:
     for header in headers:
         # Passing over "price_eur" would turn a curve into an offer at any price.
         if "price" in header and "price" not in headers:
-            raise AdapterError(f"{grid.name}: name the column of prices price, not {header!r}.")
-    filled = [index for index in range(1, len(grid.cells)) if any(grid.row(index))]
-    places = [grid.place(index) for index in filled]
+            raise AdapterError(f"{sheet.name}: name the column of prices price, not {header!r}.")
+    filled = [index for index in range(1, len(sheet.cells)) if any(sheet.row(index))]
+    places = [sheet.place(index) for index in filled]
 
     def column(name: str) -> list[str]:
-        return [grid.row(index)[headers.index(name)] for index in filled] if name in headers else []
+        return [sheet.row(index)[headers.index(name)] for index in filled] if name in headers else []
 
     marks = decimal_marks(column("price") + column("mw"))
     mark = "comma" if marks == {"comma"} else "point"
     for cell in [cell for cell in column("price") + column("mw") if "," in cell and not marks][:1]:
         raise AdapterError(
-            f"{grid.name}: the comma in {cell!r} could set off decimals or thousands. Write a decimal point."
+            f"{sheet.name}: the comma in {cell!r} could set off decimals or thousands. Write a decimal point."
         )
 
     def numbers(name: str) -> list[float]:
@@ -68,7 +70,7 @@ def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
 
     nothing = [None] * len(filled)
     owners = column("asset") or column("portfolio") or nothing
-    starts = [_start(cell, place, timezone) for cell, place in zip(column("start"), places, strict=True)]
+    starts = [_parse_time(cell, place, timezone) for cell, place in zip(column("start"), places, strict=True)]
     prices = numbers("price") if "price" in headers else nothing
     blocks, groups, parents, ends = (
         [cell or None for cell in column(name)] or nothing for name in ("block", "group", "parent", "end")
@@ -77,14 +79,14 @@ def _rows(grid: Grid, headers: list[str], timezone: str) -> list[CurveRow]:
         if parent and not block:
             raise AdapterError(f"{place}: a row with a parent needs its block's name.")
     until = [
-        _start(cell, place, timezone) if block and cell else None
+        _parse_time(cell, place, timezone) if block and cell else None
         for cell, place, block in zip(ends, places, blocks, strict=True)
     ]
     columns = (places, owners, starts, prices, numbers("mw"), blocks, groups, parents, until)
     return [CurveRow(*row) for row in zip(*columns, strict=True)]
 
 
-def _start(cell: str, place: str, timezone: str) -> int:
+def _parse_time(cell: str, place: str, timezone: str) -> int:
     try:
         moment = datetime.fromisoformat(cell)
         if not 1980 <= moment.year < 2200:

@@ -17,7 +17,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from adapters.errors import AdapterError
 from adapters.files import limits
-from adapters.files.containers.archives import is_zip, unzip
+from adapters.files.containers.binary import is_zip, unzip
 from adapters.files.containers.text import decode
 from adapters.files.tidy import Floats, Integers, distinct_rows, utc_minute
 from adapters.series import TidySeries
@@ -73,24 +73,24 @@ class EntsoeReply:
 
 
 def parse_entsoe(content: bytes, name: str = "The ENTSO-E reply") -> EntsoeReply:
-    """Raises NoEntsoeData for a "No matching data" acknowledgement."""
+    """The curves of a document or a zip of them. Raises NoEntsoeData for "No matching data"."""
     curves: list[Curve] = []
     count = 0
     for document in unzip(content, name).values() if is_zip(content) else [content]:
-        root = _root(document, name)
+        root = _parse_document(document, name)
         kind = _text(root, "type")
         if kind not in _AMOUNTS:
             raise AdapterError(f"{name} is not an ENTSO-E document of type {', '.join(_AMOUNTS)}.")
         for element in root.iterfind("TimeSeries"):
             count += 1
             try:
-                curves += _curves(root, element, kind)
+                curves += _read_curves(root, element, kind)
             except (ValueError, OverflowError) as error:
                 raise AdapterError(f"{name}, TimeSeries {count}: {error}. Download it again.") from None
     return EntsoeReply(tuple(curves), count)
 
 
-def _root(document: bytes, name: str) -> Element:
+def _parse_document(document: bytes, name: str) -> Element:
     limits.refuse_above(limits.XML_BYTES, len(document), "bytes of XML", name)
     try:
         root: Element = ElementTree.fromstring(decode(document, name)[0].lstrip(), forbid_dtd=True)
@@ -112,10 +112,10 @@ def _text(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
+def _read_curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
     if _text(element, "cancelledTS") == "A01":
         return
-    series, label = _meaning(element, kind)
+    series, label = _series_and_label(element, kind)
     fields = [*element, *root]
     area = next((field.text or "" for field in fields if field.tag.endswith("Domain.mRID")), "").strip()
     for field in element:
@@ -127,15 +127,15 @@ def _curves(root: Element, element: Element, kind: str) -> Iterator[Curve]:
         raise ValueError(f"the curve type {curve_type} is unknown")
     currency = _text(element, "currency_Unit.name") or None
     for period in element.iterfind("Period"):
-        start, end = (_moment(_text(period, f"timeInterval/{side}")) for side in ("start", "end"))
-        step = _seconds(_text(period, "resolution"))
+        start, end = (_parse_time(_text(period, f"timeInterval/{side}")) for side in ("start", "end"))
+        step = _resolution_seconds(_text(period, "resolution"))
         steps = (end - start) // step
-        for category, points in _points(period, kind, steps).items():
+        for category, points in _points_by_category(period, kind, steps).items():
             name = _CATEGORIES.get(category, category) if kind == "A85" else series
             yield Curve(name, label, area, currency, start, step, steps, points, curve_type == "A03")
 
 
-def _meaning(element: Element, kind: str) -> tuple[str, str]:
+def _series_and_label(element: Element, kind: str) -> tuple[str, str]:
     if kind == "A44":
         sequence = _text(element, "classificationSequence_AttributeInstanceComponent.position") or "1"
         contract = _text(element, "contract_MarketAgreement.type") or "A01"
@@ -151,11 +151,12 @@ def _meaning(element: Element, kind: str) -> tuple[str, str]:
     return "imbalance-price", ""
 
 
-def _points(period: Element, kind: str, steps: int) -> dict[str, dict[int, float]]:
+def _points_by_category(period: Element, kind: str, steps: int) -> dict[str, dict[int, float]]:
     by_category: dict[str, dict[int, float]] = {}
     for point in period.iterfind("Point"):
         position, amount = int(_text(point, "position")), _text(point, _AMOUNTS[kind])
-        points = by_category.setdefault(_text(point, "imbalance_Price.category") * (kind == "A85"), {})
+        category = _text(point, "imbalance_Price.category") if kind == "A85" else ""
+        points = by_category.setdefault(category, {})
         if not 1 <= position <= steps or position in points:
             raise ValueError(f"position {position} is repeated or lies outside its period")
         points[position] = float(amount or "nan")
@@ -164,14 +165,14 @@ def _points(period: Element, kind: str, steps: int) -> dict[str, dict[int, float
     return by_category
 
 
-def _moment(text: str) -> int:
+def _parse_time(text: str) -> int:
     moment = datetime.fromisoformat(text)
     if moment.tzinfo is None:
         raise ValueError(f"the time {text} has no offset")
     return int(moment.timestamp())
 
 
-def _seconds(resolution: str) -> int:
+def _resolution_seconds(resolution: str) -> int:
     match = re.fullmatch(r"PT([1-9]\d{0,4})([SMH])", resolution)
     if not match:
         raise ValueError(f"the resolution {resolution!r} is not supported")
@@ -213,11 +214,11 @@ def select_series(
     if not len(starts):
         raise NoEntsoeData(f"{name} has no amounts for {series}.")
 
-    def conflict(one: int, other: int) -> str:
-        fault = f"{name} has both {values[one]:g} and {values[other]:g} for {utc_minute(starts[other])}."
-        if chosen[source[one]].series != chosen[source[other]].series:
+    def conflict(first: int, second: int) -> str:
+        fault = f"{name} has both {values[first]:g} and {values[second]:g} for {utc_minute(starts[second])}."
+        if chosen[source[first]].series != chosen[source[second]].series:
             return f"{fault} Long and short prices differ: ask for long-price and short-price."
-        if minutes[one] != minutes[other]:
+        if minutes[first] != minutes[second]:
             return f"{fault} They differ in resolution: choose one with --minutes."
         return fault
 

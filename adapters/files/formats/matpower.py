@@ -33,7 +33,7 @@ class Generator:
 
 
 @dataclass(frozen=True)
-class Branch:
+class MatpowerBranch:
     start: int
     end: int
     reactance: float  # per unit, times the tap ratio
@@ -43,11 +43,11 @@ class Branch:
 
 @dataclass(frozen=True)
 class MatpowerCase:
-    """Only what is in service."""
+    """The buses, generators and branches that are in service."""
 
     buses: tuple[Bus, ...]
     generators: tuple[Generator, ...]
-    branches: tuple[Branch, ...]
+    branches: tuple[MatpowerBranch, ...]
 
 
 def read_matpower(path: Path) -> MatpowerCase:
@@ -59,10 +59,10 @@ def read_matpower(path: Path) -> MatpowerCase:
         raise AdapterError(
             f"{path} computes mpc.{changed[1]} with code. Write it out with MATPOWER's savecase."
         )
-    if re.search(r"\bmpc\.dcline\s*=", text) and any(row[2] for row in _table(text, path, "dcline", 3)):
+    if re.search(r"\bmpc\.dcline\s*=", text) and any(row[2] for row in _read_matrix(text, path, "dcline", 3)):
         raise AdapterError(f"{path} has DC lines in service, which are not supported. Remove mpc.dcline.")
 
-    bus_rows = _table(text, path, "bus", 7)
+    bus_rows = _read_matrix(text, path, "bus", 7)
     in_service = {int(row[0]): row[1] != _ISOLATED for row in bus_rows}
     if len(in_service) < len(bus_rows):
         numbers, counts = np.unique([int(row[0]) for row in bus_rows], return_counts=True)
@@ -74,25 +74,21 @@ def read_matpower(path: Path) -> MatpowerCase:
                 raise AdapterError(f"{path}: {where} is at bus {bus:g}, which mpc.bus does not list.")
         return all(in_service[int(bus)] for bus in buses)
 
-    generators, costs = _table(text, path, "gen", 10), _table(text, path, "gencost", 4)
+    generators, costs = _read_matrix(text, path, "gen", 10), _read_matrix(text, path, "gencost", 4)
     if len(costs) < len(generators):
         raise AdapterError(f"{path}: mpc.gencost has {len(costs)} rows for {len(generators)} generators.")
-    return MatpowerCase(
-        tuple(Bus(int(row[0]), row[2] + row[4], int(row[6])) for row in bus_rows if row[1] != _ISOLATED),
-        tuple(
-            _generator(number, row, cost, f"{path}: generator {number}")
-            for number, (row, cost) in enumerate(zip(generators, costs, strict=False), 1)
-            if connected(f"generator {number}", row[0]) and row[7] > 0
-        ),
-        tuple(
-            _branch(row, float(base[1]), f"{path}: branch {number}")
-            for number, row in enumerate(_table(text, path, "branch", 11), 1)
-            if connected(f"branch {number}", *row[:2]) and row[10] > 0
-        ),
-    )
+    buses = tuple(Bus(int(row[0]), row[2] + row[4], int(row[6])) for row in bus_rows if row[1] != _ISOLATED)
+    units, branches = [], []
+    for number, (row, cost) in enumerate(zip(generators, costs, strict=False), 1):
+        if connected(f"generator {number}", row[0]) and row[7] > 0:
+            units.append(_parse_generator(number, row, cost, f"{path}: generator {number}"))
+    for number, row in enumerate(_read_matrix(text, path, "branch", 11), 1):
+        if connected(f"branch {number}", *row[:2]) and row[10] > 0:
+            branches.append(_parse_branch(row, float(base[1]), f"{path}: branch {number}"))
+    return MatpowerCase(buses, tuple(units), tuple(branches))
 
 
-def _table(text: str, path: Path, name: str, columns: int) -> list[list[float]]:
+def _read_matrix(text: str, path: Path, name: str, columns: int) -> list[list[float]]:
     found = re.search(rf"\bmpc\.{name}\s*=\s*\[([^\]=]*)\]", text)
     if not found:
         raise AdapterError(f"{path} has no complete table mpc.{name} = [ ... ].")
@@ -113,17 +109,17 @@ def _table(text: str, path: Path, name: str, columns: int) -> list[list[float]]:
     return table
 
 
-def _branch(row: list[float], base_mva: float, where: str) -> Branch:
+def _parse_branch(row: list[float], base_mva: float, where: str) -> MatpowerBranch:
     reactance = row[3] * (row[8] or 1.0)
     if reactance == 0:
         raise AdapterError(f"{where} has no reactance, so its DC flow is undefined. Give it a small one.")
     if row[5] < 0:
         raise AdapterError(f"{where} has a negative rateA. Use 0 for no limit.")
     shift_mw = -float(np.radians(row[9])) * base_mva / reactance
-    return Branch(int(row[0]), int(row[1]), reactance, row[5] or np.inf, shift_mw)
+    return MatpowerBranch(int(row[0]), int(row[1]), reactance, row[5] or np.inf, shift_mw)
 
 
-def _generator(number: int, row: list[float], cost: list[float], where: str) -> Generator:
+def _parse_generator(number: int, row: list[float], cost: list[float], where: str) -> Generator:
     if row[9] > row[8]:
         raise AdapterError(f"{where} has Pmin {row[9]:g} above Pmax {row[8]:g}.")
     model, count = cost[0], int(cost[3])

@@ -26,7 +26,9 @@ class TreeFile:
 
 
 @dataclass(frozen=True)
-class Branch:
+class PriceBranch:
+    """A day-ahead scenario with its balancing scenarios."""
+
     probability: float
     prices: Floats
     balancing: Sequence[tuple[float, Floats]]  # (conditional probability, prices)
@@ -36,7 +38,7 @@ def assemble_tree(
     name: str,
     start: datetime,
     interval_minutes: int,
-    branches: Sequence[Branch],
+    branches: Sequence[PriceBranch],
     production: Sequence[tuple[float, dict[str, Floats]]],
 ) -> TreeFile:
     """Checks the scenarios and pads the branches to one width."""
@@ -53,20 +55,15 @@ def assemble_tree(
     for index, branch in enumerate(branches):
         weights, paths = zip(*(branch.balancing or [(1.0, branch.prices)]), strict=True)
         what = f"{name}: the balancing probabilities of day-ahead scenario {index + 1}"
-        probabilities[index, : len(weights)] = _distribution(weights, what)
+        probabilities[index, : len(weights)] = _check_probabilities(weights, what)
         prices[index] = [*paths, *[paths[0]] * (width - len(paths))]
-    return TreeFile(
-        start,
-        interval_minutes,
-        _distribution([branch.probability for branch in branches], f"{name}: the day-ahead probabilities"),
-        np.array([branch.prices for branch in branches]),
-        probabilities,
-        prices,
-        *_production(name, production),
-    )
+    chances = [branch.probability for branch in branches]
+    day_ahead = _check_probabilities(chances, f"{name}: the day-ahead probabilities")
+    spot, output = np.array([branch.prices for branch in branches]), _stack_production(name, production)
+    return TreeFile(start, interval_minutes, day_ahead, spot, probabilities, prices, *output)
 
 
-def _production(
+def _stack_production(
     name: str, scenarios: Sequence[tuple[float, dict[str, Floats]]]
 ) -> tuple[Floats | None, dict[str, Floats]]:
     if not scenarios:
@@ -83,10 +80,10 @@ def _production(
                     "Give production as a share of capacity, from 0 to 1."
                 )
     by_unit = {unit: np.array([scenario[unit] for scenario in shares]) for unit in shares[0]}
-    return _distribution(weights, f"{name}: the production probabilities"), by_unit
+    return _check_probabilities(weights, f"{name}: the production probabilities"), by_unit
 
 
-def _distribution(weights: Sequence[float], what: str) -> Floats:
+def _check_probabilities(weights: Sequence[float], what: str) -> Floats:
     if min(weights) < 0:
         raise AdapterError(f"{what} cannot be negative.")
     if not abs(sum(weights) - 1) < 1e-6:

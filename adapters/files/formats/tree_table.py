@@ -7,17 +7,15 @@ from datetime import UTC, datetime
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.containers.grid import Grid
-from adapters.files.containers.sheets import read_sheets
-from adapters.files.formats.tree_file import EVERY_UNIT, Branch, TreeFile, assemble_tree
-from adapters.files.layout.instructions import NoTable
-from adapters.files.layout.outline import find_table
-from adapters.files.layout.table import Table
+from adapters.files.containers.detection import read_sheets
+from adapters.files.containers.sheet import Sheet
+from adapters.files.formats.tree_file import EVERY_UNIT, PriceBranch, TreeFile, assemble_tree
+from adapters.files.layout.outline import NoTable, find_table
+from adapters.files.layout.table import DataTable
+from adapters.files.parsers.numbers import parse_numbers
 from adapters.files.request import ReadRequest
-from adapters.files.spelling.numbers import parse_numbers
 from adapters.files.tidy import Floats, Integers
-from adapters.files.time.columns import TimeColumns, find_time_columns
-from adapters.files.time.timeline import read_timeline
+from adapters.files.time.timeline import Timeline, TimeReader
 from adapters.files.values.conversion import conversion_for
 
 _UNIT = r"(?: ?[(\[].*|[ _][a-z]{3}[ _/][km]wh)?"
@@ -31,37 +29,32 @@ def tree_from_table(content: bytes, name: str, market_timezone: str) -> TreeFile
     request = ReadRequest(series=(("day-ahead-price", None),), market_timezone=market_timezone)
     table, probability_row = _only_table(read_sheets(content, name), name, request)
     try:
-        times = find_time_columns(table, None)
-        free = [
-            c
-            for c in range(len(table.headers))
-            if c not in times.all and (table.samples[c] or table.headers[c])
-        ]
+        times = TimeReader(table, request)
+        free = [c for c, header in enumerate(table.headers) if table.samples[c] or header]
+        free = [column for column in free if column not in times.columns.all]
         values = {column: table.numbers(column, None, free) for column in free}
-        rows, start, minutes = _intervals(table, times, values, request)
-        day_ahead, balancing, production = _scenario_columns(table, free)
-        for column in free:
-            for row in rows[np.isnan(values[column][rows])][:1]:
-                raise AdapterError(
-                    f"{table.place(row, column)} has no value. A scenario needs every interval."
-                )
-            values[column] = values[column][rows]
-            if not _PRODUCTION.fullmatch(table.labels[column]):
-                values[column] *= conversion_for(table, column, [], "day-ahead-price", request).factor
+        filled = np.any([np.zeros(len(table.rows)), *(~np.isnan(cells) for cells in values.values())], axis=0)
+        timeline = times.intervals(filled)
+        for column in [column for column in free if not _PRODUCTION.fullmatch(table.labels[column])]:
+            values[column] *= conversion_for(table, column, [], "day-ahead-price", request).factor
     except AdapterError as error:
-        if "--" not in str(error):
-            raise
         raise AdapterError(
-            f"{error} Those flags belong to `desk import`: in a scenario table, head the times Start, "
+            f"{error} A scenario table takes no reading flags of `desk import`: head the times Start, "
             "write them like 2024-01-31T15:00+01:00, and give prices per MWh with no thousands marks."
         ) from None
+    rows, start, minutes = _intervals(table, timeline)
+    day_ahead, balancing, production = _scenario_columns(table, free)
+    for column in free:
+        for row in rows[np.isnan(values[column][rows])][:1]:
+            raise AdapterError(f"{table.place(row, column)} has no value. A scenario needs every interval.")
+        values[column] = values[column][rows]
 
     def weighted(columns: list[int]) -> list[tuple[float, Floats]]:
         weights = _probabilities(table, probability_row, columns)
         return [(weight, values[column]) for weight, column in zip(weights, columns, strict=True)]
 
     branches = [
-        Branch(weight, prices, weighted(balancing.get(number, [])))
+        PriceBranch(weight, prices, weighted(balancing.get(number, [])))
         for number, (weight, prices) in zip(day_ahead, weighted(list(day_ahead.values())), strict=True)
     ]
     by_unit = [{unit: values[column] for unit, column in units.items()} for units in production]
@@ -69,18 +62,20 @@ def tree_from_table(content: bytes, name: str, market_timezone: str) -> TreeFile
     return assemble_tree(name, start, minutes, branches, list(zip(weights, by_unit, strict=True)))
 
 
-def _only_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> tuple[Table, list[str] | None]:
+def _only_table(
+    sheets: dict[str, Sheet], name: str, request: ReadRequest
+) -> tuple[DataTable, list[str] | None]:
     found = []
-    for grid in sheets.values():
-        labels = [[cell.casefold().rstrip(":") for cell in row] for row in grid.cells[:, :3].tolist()]
+    for sheet in sheets.values():
+        labels = [[cell.casefold().rstrip(":") for cell in row] for row in sheet.cells[:, :3].tolist()]
         marked = [index for index, row in enumerate(labels) if any(cell in _PROBABILITY for cell in row)]
         if len(marked) > 1:
-            raise AdapterError(f"{grid.place(marked[1])}: a second row of probabilities. Keep one.")
-        probabilities = grid.row(marked[0]) if marked else None
-        cells = grid.cells.copy()
+            raise AdapterError(f"{sheet.place(marked[1])}: a second row of probabilities. Keep one.")
+        probabilities = sheet.row(marked[0]) if marked else None
+        cells = sheet.cells.copy()
         cells[marked] = ""
         try:
-            found.append((find_table(replace(grid, cells=cells), request), probabilities))
+            found.append((find_table(replace(sheet, cells=cells), request), probabilities))
         except NoTable:
             continue
     if len(found) != 1:
@@ -92,14 +87,8 @@ def _only_table(sheets: dict[str, Grid], name: str, request: ReadRequest) -> tup
     return found[0]
 
 
-def _intervals(
-    table: Table, times: TimeColumns, values: dict[int, Floats], request: ReadRequest
-) -> tuple[Integers, datetime, int]:
+def _intervals(table: DataTable, timeline: Timeline) -> tuple[Integers, datetime, int]:
     """The rows in order of time, their start and their length."""
-    filled = np.zeros(len(table.rows), dtype=bool)
-    for column in values.values():
-        filled |= ~np.isnan(column)
-    timeline = read_timeline(table, times, filled, request)
     rows = np.flatnonzero(timeline.exists)
     rows = rows[np.argsort(timeline.starts[rows], kind="stable")]
     minutes = int(timeline.minutes[rows[0]])
@@ -114,7 +103,7 @@ def _intervals(
 
 
 def _scenario_columns(
-    table: Table, free: list[int]
+    table: DataTable, free: list[int]
 ) -> tuple[dict[int, int], dict[int, list[int]], list[dict[str, int]]]:
     """Day-ahead columns by number, balancing columns by their branch, and production columns by unit."""
     places: dict[tuple[str, int, int, str], int] = {}
@@ -149,8 +138,8 @@ def _scenario_columns(
     return day_ahead, balancing, list(production.values())
 
 
-def _probabilities(table: Table, row: list[str] | None, columns: list[int]) -> list[float]:
-    """Equal, where the row is absent or blank for all of these columns."""
+def _probabilities(table: DataTable, row: list[str] | None, columns: list[int]) -> list[float]:
+    """The columns' probabilities. They are equal where the row is absent or blank for all of them."""
     if row is None or not any(row[column] for column in columns):
         return [1 / len(columns) for _ in columns]
 
@@ -166,9 +155,9 @@ def _probabilities(table: Table, row: list[str] | None, columns: list[int]) -> l
 
 
 def _production_probabilities(
-    table: Table, row: list[str] | None, scenarios: list[dict[str, int]]
+    table: DataTable, row: list[str] | None, scenarios: list[dict[str, int]]
 ) -> list[float]:
-    """A scenario's probability may stand under any of its units, or under all alike."""
+    """The production scenarios' probabilities. Each may stand under any of its units, or under all."""
     columns = []
     for units in scenarios:
         given = [column for column in units.values() if row and row[column]]

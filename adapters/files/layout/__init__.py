@@ -1,1 +1,1 @@
-"""From a grid of cells to a table: headers, data rows, and the rows to read."""
+"""From a sheet of cells to a table: headers, data rows, and the rows to read."""

@@ -2,25 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.layout.names import NAMING, column_named
-from adapters.files.layout.table import Table
+from adapters.files.layout.table import NAMING, DataTable, column_named
+from adapters.files.parsers import markets
+from adapters.files.parsers.bidding_zones import same_zone, zone_named, zones_in
+from adapters.files.parsers.times import is_dated
+from adapters.files.parsers.words import says, words
 from adapters.files.request import ReadRequest
-from adapters.files.spelling.bidding_zones import same_zone, zone_named, zones_in
-from adapters.files.spelling.markets import (
-    direction_in,
-    direction_of,
-    market_of,
-    markets_in,
-    only_other_markets,
-)
-from adapters.files.spelling.times import is_dated
-from adapters.files.spelling.words import says, words
 from adapters.series import Kind, kind_of
 
 _AREA = (
@@ -37,27 +30,27 @@ _OBIS = re.compile(r"(\d+)-\d+:(\d+)\.(\d+)\.\d+.*")
 _CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}  # ENTSO-E's codes
 
 
-def filter_rows(table: Table, request: ReadRequest) -> Table:
+def filter_rows(table: DataTable, request: ReadRequest) -> DataTable:
     """Keeps the rows that --where asks for, and those of the desk's zone and the series' auction."""
     table, chosen = rows_where(table, request.where)
     names = [name for name, _ in request.series]
     for column in range(len(table.labels)):
         if column not in chosen:
-            table = _one_meter(table, column, names)
+            table = _keep_meter(table, column, names)
             _require_known_codes(table, column, request)
         if table.holds_numbers(column) and not says(table.labels[column], "sequence"):
             continue
         if all(map(is_dated, table.samples[column][:3])):
             continue
         if _lists_zones(table, column, request.zone):
-            table = _one_zone(table, column, request, column in chosen)
+            table = _keep_zone(table, column, request, column in chosen)
         elif column not in chosen:
-            for narrow in (_one_market, _one_direction, _one_sequence):
+            for narrow in (_keep_market, _keep_direction, _keep_sequence):
                 table = narrow(table, column, names)
     return table
 
 
-def rows_where(table: Table, conditions: tuple[str, ...]) -> tuple[Table, set[int]]:
+def rows_where(table: DataTable, conditions: tuple[str, ...]) -> tuple[DataTable, set[int]]:
     """The rows that have one of the wanted values in each named column, and those columns."""
     wanted: dict[int, set[str]] = {}
     for condition in conditions:
@@ -66,20 +59,21 @@ def rows_where(table: Table, conditions: tuple[str, ...]) -> tuple[Table, set[in
             raise AdapterError(f"--where {condition!r} needs the form COLUMN=VALUE.")
         wanted.setdefault(column_named(table, name.strip(), "--where"), set()).add(value)
     for column, values in wanted.items():
-        cells, plain = table.cells(column), set(map(_plain, values))
-        matching = {cell for cell in set(cells) if _plain(cell) in plain}
+        cells, plain = table.cells(column), set(map(_normalize, values))
+        matching = {cell for cell in set(cells) if _normalize(cell) in plain}
         # One of several values may be absent, as a day register is on a Sunday. But it may be misspelt.
-        absent = [
-            f"{table.labels[column]}={v}" for v in sorted(values) if _plain(v) not in map(_plain, matching)
-        ]
+        plain -= set(map(_normalize, matching))
+        absent = [f"{table.labels[column]}={value}" for value in sorted(values) if _normalize(value) in plain]
         if not matching:
-            raise AdapterError(f"{table.name}: no row has {absent[0]!r}. That column has {_some(cells)}.")
-        table = _keep(table, column, matching)
+            raise AdapterError(
+                f"{table.name}: no row has {absent[0]!r}. That column has {_list_values(cells)}."
+            )
+        table = _keep_rows(table, column, matching)
         table = replace(table, notes=(*table.notes, *(f"Rows: none has {text!r}" for text in absent)))
     return table, set(wanted)
 
 
-def _require_known_codes(table: Table, column: int, request: ReadRequest) -> None:
+def _require_known_codes(table: DataTable, column: int, request: ReadRequest) -> None:
     """Refuses prices whose column of areas or of products names none that the desk knows."""
     header, name, cells = words(table.labels[column]), request.series[0][0], set(table.samples[column])
     if kind_of(name) not in (Kind.PRICE, Kind.CAPACITY_PRICE) or not cells:
@@ -87,19 +81,22 @@ def _require_known_codes(table: Table, column: int, request: ReadRequest) -> Non
     if request.zone and re.fullmatch(_AREA_HEADER, header):
         prices = table.holds_numbers(column) and any(len(cell) > 1 for cell in cells)
         known, what = prices or _lists_zones(table, column, request.zone), request.zone
-    elif re.fullmatch(_PRODUCT_HEADER, header) and (market_of(name) or direction_of(name)):
-        understood = (markets_in(c) or direction_in(c) or _zone_of(c) or says(c, _ANY_PRODUCT) for c in cells)
+    elif re.fullmatch(_PRODUCT_HEADER, header) and (markets.market_of(name) or markets.direction_of(name)):
+        understood = (
+            markets.markets_in(c) or markets.direction_in(c) or _zone_in_cell(c) or says(c, _ANY_PRODUCT)
+            for c in cells
+        )
         known, what = any(understood), name
     else:
         return
     if not known:
         raise AdapterError(
-            f"{table.name}: {table.labels[column]!r} has {_some(list(cells))}, which the desk does not know. "
+            f"{table.name}: {table.labels[column]!r} has {_list_values(cells)}, which is unknown. "
             f'Only if one of them means {what}, choose it with --where "{table.labels[column]}=VALUE".'
         )
 
 
-def _one_meter(table: Table, column: int, names: list[str]) -> Table:
+def _keep_meter(table: DataTable, column: int, names: list[str]) -> DataTable:
     """Keeps a meter's feed-in (OBIS 1-b:2.d.e, the load profile first), and refuses several locations."""
     if "production" not in names:
         return table
@@ -110,117 +107,122 @@ def _one_meter(table: Table, column: int, names: list[str]) -> Table:
         return _narrow(table, column, kept.__contains__, "energy fed into the grid (OBIS 1-1:2.29.0)")
     if table.labels[column] == "location" and len(set(cells := table.cells(column))) > 1:
         raise AdapterError(
-            f"{table.name} has the locations {_some(cells)}. Choose the asset's with --where location=VALUE."
+            f"{table.name} has the locations {_list_values(cells)}. Choose one with --where location=VALUE."
         )
     return table
 
 
-def _plain(text: str) -> str:
+def _normalize(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
-def _some(cells: list[str]) -> str:
+def _list_values(cells: Iterable[str]) -> str:
     values = sorted(set(cells))
     return ", ".join(repr(value[:40]) for value in values[:8]) + (" and more" if values[8:] else "")
 
 
-def _keep(table: Table, column: int, values: set[str]) -> Table:
+def _keep_rows(table: DataTable, column: int, values: set[str]) -> DataTable:
     kept = np.array([cell in values for cell in table.cells(column)])
-    return table.only(kept, f"Rows: those where {table.labels[column]!r} is {_some(list(values))}")
+    return table.only(kept, f"Rows: those where {table.labels[column]!r} is {_list_values(values)}")
 
 
-def _narrow(table: Table, column: int, fits: Callable[[str], bool], wanted: str) -> Table:
+def _narrow(table: DataTable, column: int, fits: Callable[[str], bool], wanted: str) -> DataTable:
+    """Keeps the rows whose cell fits, and refuses a table that has none."""
     values = set(table.cells(column))
     if not (kept := set(filter(fits, values))):
         raise AdapterError(
-            f"{table.name}: {table.labels[column]!r} has only {_some(list(values))}, which is not {wanted}. "
+            f"{table.name}: {table.labels[column]!r} has only {_list_values(values)}, which is not {wanted}. "
             "To read it all the same, choose it with --where."
         )
-    return table if kept == values else _keep(table, column, kept)
+    return table if kept == values else _keep_rows(table, column, kept)
 
 
-def _titled(table: Table, column: int) -> Table:
-    """What every row says is true of the whole table, as a title is."""
+def _add_topics(table: DataTable, column: int) -> DataTable:
+    """Records the column's values as topics, which hold for the whole table as a title does."""
     return replace(table, topics=(*table.topics, *sorted(set(table.samples[column]))))
 
 
-def _zone_of(cell: str) -> str | None:
+def _zone_in_cell(cell: str) -> str | None:
     found = zones_in(cell)
     return zone_named(cell) or (found.pop() if len(found) == 1 else None)
 
 
-def _lists_zones(table: Table, column: int, zone: str | None) -> bool:
+def _lists_zones(table: DataTable, column: int, zone: str | None) -> bool:
     label = table.labels[column]
     if says(label, "time ?zone|zeitzone"):
         return False
     if says(label, _AREA) or re.fullmatch(_AREA_HEADER, words(label)):
         own = zone and any(same_zone(cell, zone) for cell in table.samples[column])
-        return bool(own) or table.mostly(column, lambda cell: "|" in cell or _zone_of(cell))
+        return bool(own) or table.mostly(column, lambda cell: "|" in cell or _zone_in_cell(cell))
     return table.mostly(column, lambda cell: len(cell) > 2 and cell.isupper() and zone_named(cell))
 
 
-def _one_zone(table: Table, column: int, request: ReadRequest, chosen: bool) -> Table:
+def _keep_zone(table: DataTable, column: int, request: ReadRequest, chosen: bool) -> DataTable:
     zone, values = request.zone, set(table.cells(column)) - {""}
-    wanted = {value for value in values if zone is None or same_zone(_zone_of(value) or value, zone)}
+    wanted = {value for value in values if zone is None or same_zone(_zone_in_cell(value) or value, zone)}
     # Fuel is traded abroad, and a neighbor's wind moves the price at home.
     abroad = all(kind_of(name) in (Kind.DRIVER, Kind.COMMODITY) for name, _ in request.series)
     if abroad and (chosen or not wanted):
         return table
     if not wanted:
         raise AdapterError(
-            f"{table.name} is for {_some(list(values))}, but the desk's zone is {zone}. "
+            f"{table.name} is for {_list_values(values)}, but the desk's zone is {zone}. "
             f"Export {zone} instead."
         )
-    if zone is None and len({_zone_of(value) or value for value in wanted}) > 1:
+    if zone is None and len({_zone_in_cell(value) or value for value in wanted}) > 1:
         raise AdapterError(
-            f"{table.name} has rows for {_some(list(values))}. Set zone in desk.toml, "
+            f"{table.name} has rows for {_list_values(values)}. Set zone in desk.toml, "
             f'or choose one with --where "{table.labels[column]}={min(wanted)}".'
         )
-    return _titled(table if wanted == values else _keep(table, column, wanted), column)
+    return _add_topics(table if wanted == values else _keep_rows(table, column, wanted), column)
 
 
-def _one_market(table: Table, column: int, names: list[str]) -> Table:
-    label, auctioned = table.labels[column], [name for name in names if market_of(name) or direction_of(name)]
+def _keep_market(table: DataTable, column: int, names: list[str]) -> DataTable:
+    label, auctioned = (
+        table.labels[column],
+        [name for name in names if markets.market_of(name) or markets.direction_of(name)],
+    )
     coded = says(label, "market agreement|contract type")
 
     def named(cell: str) -> set[str]:
-        return markets_in(_CONTRACTS.get(cell, cell) if coded else cell)
+        return markets.markets_in(_CONTRACTS.get(cell, cell) if coded else cell)
 
     if not auctioned or says(label, "comment|note|remark") or not any(map(named, table.samples[column])):
         return table
     if not says(label, _MARKET) and not table.mostly(column, named):
         return table
     own = {cell for cell in set(table.cells(column)) if named(cell)}
-    own = {cell for cell in own if not any(only_other_markets(named(cell), name) for name in auctioned)}
+    own = {
+        cell for cell in own if not any(markets.only_other_markets(named(cell), name) for name in auctioned)
+    }
     fits = own.__contains__ if own else lambda cell: not named(cell)
-    return _titled(_narrow(table, column, fits, " and ".join(auctioned)), column)
+    return _add_topics(_narrow(table, column, fits, " and ".join(auctioned)), column)
 
 
-def _one_direction(table: Table, column: int, names: list[str]) -> Table:
-    """Not where the columns are by direction: a column of directions then tells which one prevailed."""
-    ways = {direction_of(name) for name in names}
+def _keep_direction(table: DataTable, column: int, names: list[str]) -> DataTable:
+    """Keeps the rows of the series' direction, unless the columns are by direction already."""
+    ways = {markets.direction_of(name) for name in names}
     if ways == {None} or not says(table.labels[column], f"{_MARKET}|direction|richtung"):
         return table
-    by_column = any(direction_in(label) and says(label, r"\w*pr[ie]+[cs]\w*") for label in table.labels)
-    if by_column or not table.mostly(column, direction_in):
+    by_column = any(
+        markets.direction_in(label) and says(label, r"\w*pr[ie]+[cs]\w*") for label in table.labels
+    )
+    if by_column or not table.mostly(column, markets.direction_in):
         return table
     if len(ways) > 1:
         raise AdapterError(
             f"{table.name} lists the directions one below the other. Read one series at a time."
         )
     cells = table.cells(column)
-    for cell in [cell for cell in dict.fromkeys(cells) if not direction_in(cell) and not markets_in(cell)][
-        :1
-    ]:
-        raise AdapterError(
-            f"{table.place(cells.index(cell), column)}: {cell[:40]!r} is neither up nor down. "
-            "Correct it, or choose rows with --where."
-        )
-    return _narrow(table, column, lambda cell: direction_in(cell) in ways, names[0])
+    for cell in dict.fromkeys(cells):
+        if not markets.direction_in(cell) and not markets.markets_in(cell):
+            fault = f"{table.place(cells.index(cell), column)}: {cell[:40]!r} is neither up nor down."
+            raise AdapterError(f"{fault} Correct it, or choose rows with --where.")
+    return _narrow(table, column, lambda cell: markets.direction_in(cell) in ways, names[0])
 
 
-def _one_sequence(table: Table, column: int, names: list[str]) -> Table:
-    """ENTSO-E numbers a zone's auctions. Of the day-ahead ones, only the first is coupled."""
+def _keep_sequence(table: DataTable, column: int, names: list[str]) -> DataTable:
+    """Keeps one of the auctions that ENTSO-E numbers. Only the first day-ahead one is coupled."""
     if not says(table.labels[column], "sequence") or any(kind_of(name) is not Kind.PRICE for name in names):
         return table
     cells = table.cells(column)
@@ -233,10 +235,10 @@ def _one_sequence(table: Table, column: int, names: list[str]) -> Table:
 
 
 def distinguishing_advice(
-    table: Table, one: int, other: int, free: list[int], names_series: Callable[[str], bool]
+    table: DataTable, row: int, rival: int, free: list[int], names_series: Callable[[str], bool]
 ) -> str:
     """How to choose between two rows for one interval. `free` are the columns that are not being read."""
-    first, second = table.grid.row(table.rows[one]), table.grid.row(table.rows[other])
+    first, second = table.sheet.row(table.rows[row]), table.sheet.row(table.rows[rival])
 
     def names_things(column: int) -> bool:
         kinds = set(table.cells(column))
@@ -250,5 +252,5 @@ def distinguishing_advice(
         if not examples or {first[column], second[column]} <= set(examples):
             examples = [first[column]]
         flags = " ".join(f'--where "{label}={cell[:40]}"' for cell in examples[:4])
-        return f"{label!r} has {_some(cells)}. Choose rows with --where, such as {flags}."
-    return "Remove the wrong one."
+        return f"{label!r} has {_list_values(cells)}. Choose rows with --where, such as {flags}."
+    return "Remove the wrong row."

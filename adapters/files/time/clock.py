@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.spelling.time_zones import NO_OFFSET, offset_of
+from adapters.files.parsers.time_zones import NO_OFFSET, offset_of
 from adapters.files.tidy import Flags, Integers
 from adapters.utc_text import utc_text
 
@@ -22,10 +22,10 @@ class Clock:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._zone = _zone(name)
+        self._tzinfo = _tzinfo(name)
 
     def _offset(self, moment: int) -> int:
-        offset = datetime.fromtimestamp(moment, self._zone).utcoffset() or timedelta()
+        offset = datetime.fromtimestamp(moment, self._tzinfo).utcoffset() or timedelta()
         return int(offset.total_seconds())
 
     def changes(self, around: Integers) -> tuple[Integers, Integers]:
@@ -56,10 +56,10 @@ class Clock:
         return early, np.where(last_fits, last, early), first_fits | last_fits
 
     def text(self, moment: int | np.integer) -> str:
-        return datetime.fromtimestamp(int(moment), self._zone).strftime("%Y-%m-%d %H:%M")
+        return datetime.fromtimestamp(int(moment), self._tzinfo).strftime("%Y-%m-%d %H:%M")
 
 
-def _zone(name: str) -> tzinfo:
+def _tzinfo(name: str) -> tzinfo:
     try:
         if name.upper() in ("UTC", "GMT", "Z"):
             return UTC
@@ -80,7 +80,7 @@ def localize(
     issues: Integers,
     place: Callable[[int], str],
 ) -> tuple[Integers, Flags]:
-    """The moments, and which rows have one: a blank row may stand for the hour that spring skips.
+    """The UTC moments of clock readings, and which rows have one: a blank may fill the skipped hour.
 
     The order of the rows tells the two autumn hours apart, within each of the `issues`.
     """
@@ -92,7 +92,7 @@ def localize(
     advice = "Only if the file never keeps summer time, name its clock with --timezone, such as UTC or UTC+1."
     for row in np.flatnonzero(~placed & filled)[:1]:
         raise AdapterError(
-            f"{place(row)}: {_reading(wall[row])} does not exist in {clock.name}, where the clocks go "
+            f"{place(row)}: {_wall_text(wall[row])} does not exist in {clock.name}, where the clocks go "
             f"forward then. If the file is on local time, blank or remove that hour, "
             f"or skip it with --rows. {advice}"
         )
@@ -108,9 +108,9 @@ def localize(
             count = int((wall[rows] == wall[rows[0]]).sum())
             fault = {1: "only once", 2: "in an order that does not show which is which"}.get(count)
             raise AdapterError(
-                f"{place(rows[0])}: {_reading(wall[rows[0]])} comes twice in {clock.name}, where the clocks "
-                f"go back, and the file has it {fault or f'{count} times'}. Give both hours in order (one "
-                f"may be blank), remove that hour, write offsets, or choose rows with --where. {advice}"
+                f"{place(rows[0])}: {_wall_text(wall[rows[0]])} comes twice in {clock.name}, where the "
+                f"clocks go back, and the file has it {fault or f'{count} times'}. Give both hours in order "
+                f"(one may be blank), remove that hour, write offsets, or choose rows with --where. {advice}"
             )
         moments[second or []] = last[second or []]
     return moments, placed
@@ -134,5 +134,5 @@ def _second_pass(wall: Integers, rows: list[int], nearby: Integers) -> list[int]
     return None if before == after else rows if after else []
 
 
-def _reading(wall: int | np.integer) -> str:
+def _wall_text(wall: int | np.integer) -> str:
     return utc_text(int(wall), "%Y-%m-%d %H:%M")

@@ -1,34 +1,26 @@
-"""Which columns say when a row applies."""
+"""Finds the columns that say when a row applies, and gathers each start and end from their cells."""
 
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
 from adapters.errors import AdapterError
-from adapters.files.layout.names import column_named
-from adapters.files.layout.table import Table
-from adapters.files.spelling.time_zones import is_local, zone_mentioned
-from adapters.files.spelling.times import (
-    BLOCK,
-    CLOCK,
-    CLOCK_RANGE,
-    HOUR_WORDS,
-    RANGE,
-    STAMP,
-    clock_seconds,
-    date_from_number,
-    is_dated,
-    respelled,
-)
-from adapters.files.spelling.units import unit_in
-from adapters.files.spelling.words import words
+from adapters.files.layout.table import DataTable, column_named
+from adapters.files.parsers import times
+from adapters.files.parsers.time_zones import is_local, zone_mentioned
+from adapters.files.parsers.units import unit_in
+from adapters.files.parsers.words import says, words
+from adapters.files.tidy import Integers
+from adapters.files.time.stamps import Parts, split_ranges, split_stamps
 
 START = re.compile(r"\b(start\w*|begin\w*|from|von|fra|från|van|ab|hb)\b")
 END = re.compile(
     r"\b((period|interval|hour)?end(s|ing|ed|e|time\w*|date\w*|zeit\w*|datum|utc)?"
     r"|to|until|till?|bis|tot|slut\w*|eind\w*|fin|stop|he)\b"
 )
-HOUR = re.compile(rf"\b({HOUR_WORDS})\b")
+HOUR = re.compile(rf"\b({times.HOUR_WORDS})\b")
 _DELIVERY = re.compile(r"\b(delivery|valid|target|mtu|period|interval|settlement|liefer\w*)\b")
 _ISSUE = re.compile(
     r"\b(issue\w*|creat\w+|publi\w+|run|reference|init\w*|as ?of"
@@ -49,7 +41,7 @@ _COUNTERS = {
     "day": "day|tag|dag|dia|día",
     "minute": "minutes?|min",
     "quarter": "quarter|quarter hour|qh|viertelstunde",
-    "hour": HOUR_WORDS,
+    "hour": times.HOUR_WORDS,
     "period": "period[eo]?|sp|isp|ptu|pte|mtu|interval|position|slot|half hour|hh",
     "length": "minutes|dauer|duration(?: in)?(?: min\\w*| h| hours)?"
     "|resolution(?: ?code| min\\w*)?|interval minutes|length",
@@ -59,6 +51,8 @@ _COUNTERS = {
 
 @dataclass
 class TimeColumns:
+    """The columns that say when a row applies, by role."""
+
     main: int | None = None  # a date, a time or a range; None where year, month and day stand apart
     is_range: bool = False
     clock: int | None = None  # a time of day, or a range of them, beside a date
@@ -78,24 +72,22 @@ class TimeColumns:
 
     @property
     def used(self) -> list[int]:
-        """Those that give the start."""
-        kinds = ["year", "month", "day"] * (self.main is None)
-        kinds += ["hour", "minute", "quarter", "period"] * self.numbered
+        """The columns that give the start."""
+        kinds = ["year", "month", "day"] if self.main is None else []
+        kinds += ["hour", "minute", "quarter", "period"] if self.numbered else []
         found = [self.main, *map(self.counters.get, kinds), self.clock]
         return [column for column in found if column is not None]
 
 
-def find_time_columns(table: Table, named: str | None) -> TimeColumns:
+def find_time_columns(table: DataTable, named: str | None) -> TimeColumns:
     headers = [words(label) for label in table.labels]
     chosen = None if named is None else column_named(table, named, "--time-column")
-    counters = _counters(table, headers)
-    dated = [c for c in range(len(headers)) if table.mostly(c, is_dated)]
-    dated += [
-        c
-        for c, header in enumerate(headers)
-        if (c == chosen or _heads_numbered_dates(header, c, bool(dated)))
-        and table.mostly(c, date_from_number)
+    counters = _find_counters(table, headers)
+    dated = [c for c in range(len(headers)) if table.mostly(c, times.is_dated)]
+    numeric = [
+        c for c, text in enumerate(headers) if c == chosen or _heads_numbered_dates(text, c, bool(dated))
     ]
+    dated += [c for c in numeric if table.mostly(c, times.date_from_number)]
     counters = {kind: column for kind, column in counters.items() if column not in dated}
     clocks = [c for c in range(len(headers)) if c not in dated and _holds_clocks(table, c, headers[c])]
     counters = {kind: c for kind, c in counters.items() if c not in clocks or kind in ("length", "offset")}
@@ -133,30 +125,29 @@ def find_time_columns(table: Table, named: str | None) -> TimeColumns:
         found.all -= {c for c in counters.values() if headers[c] in ("position", "min")}  # so, values
         if found.end is None and not END.search(headers[found.main]):
             found.end = next((c for c in clocks if END.search(headers[c])), None)
-        timing = [
-            c for c in clocks if re.fullmatch(rf"{_FILLER}({HOUR_WORDS}|from|von)? ?{_FILLER}", headers[c])
-        ]
-        ranges = [c for c in clocks if range_pattern(table, c) is CLOCK_RANGE]
+        plain = rf"{_FILLER}({times.HOUR_WORDS}|from|von)? ?{_FILLER}"
+        timing = [c for c in clocks if re.fullmatch(plain, headers[c])]
+        ranges = [c for c in clocks if range_pattern(table, c) is times.CLOCK_RANGE]
         beside = {*timing, *ranges, *(counters[kind] for kind in ("hour", "period") if kind in counters)}
         found.beside = [] if found.is_range else sorted(c for c in beside if c in ranges or c != found.end)
     return found
 
 
 def _heads_numbered_dates(header: str, column: int, has_written_dates: bool) -> bool:
-    """45,000 is a date in 2023 under Time, and an output under "Day-ahead kW"."""
+    """Whether numbers under this header are dates: 45,000 is one under "Time", but not under "kW"."""
     if not header:
         return column == 0 and not has_written_dates
     timing = [bool(_TIMING.search(word) or _ISSUE.search(word)) for word in header.split()]
     return all(timing) if has_written_dates else any(timing) and not unit_in(header)
 
 
-def _counts_within_days(table: Table, column: int) -> bool:
-    """Not so the quarter of the year, or an accounting period."""
+def _counts_within_days(table: DataTable, column: int) -> bool:
+    """Whether a column's numbers change within a day, unlike the quarter of the year."""
     cells = table.cells(column)
-    return len(cells) == 1 or 20 * sum(one != other for one, other in pairwise(cells)) >= len(cells)
+    return len(cells) == 1 or 20 * sum(above != below for above, below in pairwise(cells)) >= len(cells)
 
 
-def _counters(table: Table, headers: list[str]) -> dict[str, int]:
+def _find_counters(table: DataTable, headers: list[str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for column, header in enumerate(headers):
         bare = re.sub(r"( \d+)+$", "", header)  # "Hour (1-24)"
@@ -172,55 +163,57 @@ def _counters(table: Table, headers: list[str]) -> dict[str, int]:
     return found
 
 
-def range_pattern(table: Table, column: int) -> re.Pattern[str] | None:
+def range_pattern(table: DataTable, column: int) -> re.Pattern[str] | None:
     """How the column writes ranges of clock times, if it does."""
-    return next((form for form in (CLOCK_RANGE, BLOCK) if table.mostly(column, form.fullmatch)), None)
+    return next(
+        (form for form in (times.CLOCK_RANGE, times.BLOCK) if table.mostly(column, form.fullmatch)), None
+    )
 
 
-def _holds_clocks(table: Table, column: int, header: str) -> bool:
+def _holds_clocks(table: DataTable, column: int, header: str) -> bool:
     if range_pattern(table, column):
         return True
     # 13.45 is a time only if all the others could be, since prices are written so too.
-    dotted = (
-        HOUR.search(header) and not unit_in(table.labels[column]) and not re.search("pri[cs]|preis", header)
-    )
-    dotted = dotted and all(
-        re.fullmatch(r"([01]?\d|2[0-4])[.:][0-5][059]", cell) for cell in table.samples[column]
-    )
+    priced = unit_in(table.labels[column]) or re.search("pri[cs]|preis", header)
+    could_be = all(re.fullmatch(r"([01]?\d|2[0-4])[.:][0-5][059]", cell) for cell in table.samples[column])
+    dotted = HOUR.search(header) and not priced and could_be
     pattern = r"\d\d?[AB]?[:h]\d\d|\d\d? ?[AP]M" + (r"|\d\d?\.\d\d$" if dotted else "")
-    return table.mostly(column, lambda cell: re.match(pattern, cell, re.IGNORECASE) and CLOCK.fullmatch(cell))
+    return table.mostly(
+        column, lambda cell: re.match(pattern, cell, re.IGNORECASE) and times.CLOCK.fullmatch(cell)
+    )
 
 
-def _stamps(table: Table, column: int) -> list[re.Match[str]]:
-    cells = (date_from_number(cell) or respelled(cell) for cell in table.samples[column])
-    return [match for cell in cells if (match := STAMP.fullmatch(cell) or RANGE.fullmatch(cell))]
+def _sample_stamps(table: DataTable, column: int) -> list[re.Match[str]]:
+    cells = (times.date_from_number(cell) or times.respell(cell) for cell in table.samples[column])
+    return [match for cell in cells if (match := times.STAMP.fullmatch(cell) or times.RANGE.fullmatch(cell))]
 
 
-def _has_times(table: Table, column: int) -> bool:
-    return any(re.search(r"[1-9]", stamp[2] or "") for stamp in _stamps(table, column))
+def _has_times(table: DataTable, column: int) -> bool:
+    return any(re.search(r"[1-9]", stamp[2] or "") for stamp in _sample_stamps(table, column))
 
 
-def _is_absolute(table: Table, column: int) -> bool:
-    in_cells = all(stamp[3] for stamp in _stamps(table, column))
+def _is_absolute(table: DataTable, column: int) -> bool:
+    """Whether a column's times carry offsets, or are headed as UTC."""
+    in_cells = all(stamp[3] for stamp in _sample_stamps(table, column))
     return in_cells or (zone_mentioned(table.labels[column]) or "").startswith("UTC")
 
 
 def _is_range(cell: str) -> bool:
-    """`15:00-16:00` is a range; `15:00-05:00` is a time with its offset."""
-    cell = respelled(cell)
-    match = RANGE.fullmatch(cell)
-    if not match or not STAMP.fullmatch(cell):
+    """Whether the cell is a range, as `15:00-16:00` is. `15:00-05:00` is a time with its offset."""
+    cell = times.respell(cell)
+    match = times.RANGE.fullmatch(cell)
+    if not match or not times.STAMP.fullmatch(cell):
         return bool(match)
     if not match[2] or not match[5] or re.search(r"\dT\d", cell):
         return False
     try:
-        return (clock_seconds(match[5]) - clock_seconds(match[2])) % 86_400 in (900, 1800, 3600)
+        return (times.clock_seconds(match[5]) - times.clock_seconds(match[2])) % 86_400 in (900, 1800, 3600)
     except ValueError:
         return False
 
 
 def _choose_main(
-    table: Table, headers: list[str], dated: list[int], chosen: int | None, found: TimeColumns
+    table: DataTable, headers: list[str], dated: list[int], chosen: int | None, found: TimeColumns
 ) -> None:
     ends = [c for c in dated if END.search(headers[c]) and not START.search(headers[c]) and c != chosen]
     starts = [c for c in dated if c not in ends] or ends
@@ -228,7 +221,7 @@ def _choose_main(
     for preferred in (
         lambda c: c == chosen,
         lambda c: not _ABOUT_THE_FILE.search(headers[c]),
-        lambda c: _has_times(table, c) and not _off_the_minute(table, c),
+        lambda c: _has_times(table, c) and not _has_odd_seconds(table, c),
         lambda c: START.search(headers[c]),
         lambda c: _DELIVERY.search(headers[c]),
     ):
@@ -238,22 +231,22 @@ def _choose_main(
     found.is_range = table.mostly(main, _is_range)
     found.twins = [c for c in starts if c != main and table.samples[c] != table.samples[main]]
     if not _is_absolute(table, main) and not all(is_local(table.labels[c]) for c in found.twins):
-        raise several_times(table, starts)
+        raise ambiguous_time_error(table, starts)
     if not found.is_range and main not in ends:
         alike = (c for c in ends if _is_absolute(table, c) == _is_absolute(table, main))
         found.end = min(alike, key=lambda c: is_local(headers[c]) != is_local(headers[main]), default=None)
 
 
-def _off_the_minute(table: Table, column: int) -> bool:
-    return any(re.search(r":\d\d:(?!00|59)", stamp[2] or "") for stamp in _stamps(table, column))
+def _has_odd_seconds(table: DataTable, column: int) -> bool:
+    return any(re.search(r":\d\d:(?!00|59)", stamp[2] or "") for stamp in _sample_stamps(table, column))
 
 
-def several_times(table: Table, columns: list[int]) -> AdapterError:
+def ambiguous_time_error(table: DataTable, columns: list[int]) -> AdapterError:
     names = " or ".join(repr(table.labels[column]) for column in columns)
     return AdapterError(f"{table.name}: the delivery time could be {names}. Name it with --time-column.")
 
 
-def _choose_clocks(table: Table, headers: list[str], clocks: list[int], found: TimeColumns) -> None:
+def _choose_clocks(table: DataTable, headers: list[str], clocks: list[int], found: TimeColumns) -> None:
     ends = [c for c in clocks if END.search(headers[c]) and not START.search(headers[c])]
     starts = [c for c in clocks if c not in ends] or ends
     if len(starts) > 1:
@@ -261,3 +254,97 @@ def _choose_clocks(table: Table, headers: list[str], clocks: list[int], found: T
         raise AdapterError(f"{table.name}: {names} both hold times of day. Head them Start and End.")
     found.clock = next(iter(starts), None)
     found.end_clock = next((c for c in ends if c != found.clock), None)
+
+
+def dated_parts(table: DataTable, column: int, carry_down: bool = False) -> list[Parts]:
+    cells = table.cells(column)
+    if table.mostly(column, times.date_from_number):
+        cells = [times.date_from_number(cell) or cell for cell in cells]
+    if carry_down:
+        for row in range(1, len(cells)):
+            cells[row] = cells[row] or cells[row - 1]
+    return split_stamps(cells, lambda row: table.place(row, column))
+
+
+def starts_and_ends(table: DataTable, columns: TimeColumns) -> list[list[Parts]]:
+    """The starts, and the ends where the file states them."""
+    main, counters = columns.main, columns.counters
+    if main is None:
+        present = [counters[part] for part in ("year", "month", "day") if part in counters]
+        parts = [_calendar_numbers(table, column) for column in present]
+        starts = [("-".join(f"{number:02}" for number in row), "", "") for row in zip(*parts, strict=True)]
+    elif columns.is_range:
+        return list(split_ranges(table.cells(main), lambda row: table.place(row, main)))
+    else:
+        numbered = bool(counters.keys() & {"hour", "period", "quarter"})
+        starts = dated_parts(table, main, carry_down=numbered or columns.clock is not None)
+    ends = None
+    if columns.clock is not None and (ranged := range_pattern(table, columns.clock)):
+        ranges = _match_clocks(table, columns.clock, ranged)
+        ends = [(day, clocks[1], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
+        starts = [(day, clocks[0], "") for (day, _, _), clocks in zip(starts, ranges, strict=True)]
+    elif columns.clock is not None:
+        starts = _with_clocks(table, starts, columns.clock)
+    if columns.end is not None and table.mostly(columns.end, times.CLOCK.fullmatch):
+        ends = _with_clocks(table, starts, columns.end)
+    elif columns.end is not None and (columns.clock is None or columns.end_clock is not None):
+        ends = dated_parts(table, columns.end)
+    if columns.end_clock is not None:
+        ends = _with_clocks(table, ends or starts, columns.end_clock)
+    sides = [starts, ends] if ends else [starts]
+    if "offset" in counters and not any("/" in cell for cell in table.samples[counters["offset"]]):
+        marks = table.cells(counters["offset"])
+        return [
+            [(d, c, zone or mark) for (d, c, zone), mark in zip(side, marks, strict=True)] for side in sides
+        ]
+    return sides
+
+
+def _calendar_numbers(table: DataTable, column: int) -> list[int]:
+    cells = table.cells(column)
+    if all(map(times.MONTH_NAME.fullmatch, set(cells))):
+        return list(map(times.month_number, cells))
+    return list(whole_numbers(table, column).tolist())
+
+
+def _match_clocks(table: DataTable, column: int, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:
+    cells, known = table.cells(column), {}
+    for cell in dict.fromkeys(cells):
+        if not (match := pattern.fullmatch(" ".join(cell.split()))):
+            raise AdapterError(
+                f"{table.place(cells.index(cell), column)}: {cell[:40]!r} is not a time of day."
+            )
+        known[cell] = match.groups("")
+    return [known[cell] for cell in cells]
+
+
+def _with_clocks(table: DataTable, days: list[Parts], column: int) -> list[Parts]:
+    clocks = _match_clocks(table, column, times.CLOCK)
+    return [(day, clock, zone) for (day, _, _), (clock, zone) in zip(days, clocks, strict=True)]
+
+
+def stated_minutes(table: DataTable, column: int) -> Integers:
+    """The minutes in a column of lengths such as 15 or PT15M."""
+    cells, known = table.cells(column), {}
+    in_hours = "h" if says(table.labels[column], "h|hours") else ""
+    for cell in dict.fromkeys(cells):
+        match = re.fullmatch(r"(?i)(?:PT)?([0-9]{1,6}(?:[.,][0-9]+)?) ?(m|mins?|minutes|h|hours?)?", cell)
+        unit = (match[2] or in_hours).lower() if match else ""
+        minutes = float(match[1].replace(",", ".")) * (60 if unit.startswith("h") else 1) if match else 0.0
+        if clock := re.fullmatch(r"([0-9][0-9]?):([0-5][0-9])(:00)?", cell):
+            minutes = 60 * int(clock[1]) + int(clock[2])
+        if minutes % 1 or minutes < (1 if unit else 5):
+            place = table.place(cells.index(cell), column)
+            raise AdapterError(f"{place}: {cell[:40]!r} is not a length such as 15 or PT15M. Give --minutes.")
+        known[cell] = int(minutes)
+    return np.array([known[cell] for cell in cells], dtype=np.int64)
+
+
+def whole_numbers(table: DataTable, column: int) -> Integers:
+    cells = table.cells(column)
+    known = {}
+    for cell in dict.fromkeys(cells):
+        if not (match := re.fullmatch(r"[A-Za-z]{0,3} ?([0-9]{1,4})(?:[.,]0+| ?[ABab])?", cell)):
+            raise AdapterError(f"{table.place(cells.index(cell), column)}: {cell!r} is not a whole number.")
+        known[cell] = int(match[1])
+    return np.array([known[cell] for cell in cells], dtype=np.int64)

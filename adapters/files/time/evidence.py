@@ -1,24 +1,167 @@
-"""Checks the column of times against the file's other columns of time."""
+"""The time zone of a file's times, and their check against its other columns of time."""
+
+import re
 
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.layout.table import Table
+from adapters.files.layout.table import DataTable
+from adapters.files.parsers.time_zones import ABBREVIATIONS, NO_OFFSET, is_local, zone_mentioned
+from adapters.files.parsers.times import CLOCK, CLOCK_RANGE, clock_seconds
+from adapters.files.parsers.words import words
 from adapters.files.request import ReadRequest
-from adapters.files.spelling.time_zones import NO_OFFSET, zone_mentioned
-from adapters.files.spelling.times import CLOCK, CLOCK_RANGE, clock_seconds
-from adapters.files.spelling.words import words
 from adapters.files.tidy import Flags, Integers
-from adapters.files.time.cells import dated_parts
 from adapters.files.time.clock import DAY, Clock
-from adapters.files.time.columns import START, TimeColumns
+from adapters.files.time.columns import START, TimeColumns, dated_parts
 from adapters.files.time.stamps import Stamps, read_stamps
 
+# Windows names a zone by its winter offset and some cities; other abbreviations stand for several zones.
+_UNCLEAR = re.compile(
+    r"(UTC|GMT) ?[-+]\d[\d:]*(\) ?[A-Z][a-z]+| ?/ ?(UTC|GMT)? ?[-+]?\d)"
+    r"|(?<![A-Za-z])([ECMPA][SDP]T|AE[SD]T|IST|MSK|JST)(?![A-Za-z])"
+    r"|(?i:standard time|winter ?time|normalzeit|winterzeit|normaltid)"
+)
 _EITHER = frozenset({"start", "end"})
 
 
+def zone_of_column(table: DataTable, column: int) -> str | None:
+    """The zone that a column of names or offsets stands for, if it is one zone."""
+    marks = set(table.cells(column)) - {""}
+    named = {zone_mentioned(mark) or mark for mark in marks}
+    if len(named) > 1 and any("/" in mark for mark in marks):
+        raise AdapterError(f"{table.name} has rows in several time zones. Choose one with --where.")
+    return named.pop() if len(named) == 1 else None
+
+
+def choose_clock(
+    table: DataTable, columns: list[int], stamps: Stamps, request: ReadRequest, has_twin: bool = False
+) -> tuple[Clock, str]:
+    """The clock for times that carry no offset, and where it comes from."""
+    pairs = {zone for zone in stamps.zones if "/" in zone}  # such as CET/CEST
+    in_cells = zone_mentioned(" ".join(sorted(stamps.zones & ABBREVIATIONS.keys() | pairs)))
+    label = " ".join(table.labels[column] for column in columns)
+    in_header = zone_mentioned(label)
+    if unclear := _UNCLEAR.search(label if in_header else " ".join([label, *_undated_titles(table)])):
+        if not request.timezone and (stamps.offsets == NO_OFFSET).any():
+            raise AdapterError(
+                f"{table.name}: {unclear[0]!r} does not say which clock the times keep in summer. "
+                "Name it with --timezone, such as Europe/Berlin or UTC+1."
+            )
+        in_header = None
+    if request.timezone and in_header and in_header.startswith("UTC") and (stamps.offsets == NO_OFFSET).any():
+        if has_twin:  # the flag describes the column of local times
+            return Clock(in_header), "as the header says"
+        if (Clock(in_header).offsets(stamps.wall) != Clock(request.timezone).offsets(stamps.wall)).any():
+            raise AdapterError(
+                f"{table.name}: the header {label!r} says {in_header}, but --timezone says "
+                f"{request.timezone}. Leave out --timezone, or correct the header."
+            )
+    for name, source in (
+        (request.timezone, "from --timezone"),
+        (in_cells, "as the times say"),
+        (in_header, "as the header says"),
+        (
+            _zone_in_titles(table, is_local(label)) if not request.timezone and not in_header else None,
+            "as the title says",
+        ),
+        (table.layout.clock, f"as {table.layout.name} writes"),
+    ):
+        if name:
+            return Clock(name), source
+    return Clock(request.market_timezone), "the market's, as the file names none (--timezone)"
+
+
+def _undated_titles(table: DataTable) -> list[str]:
+    # "Exported at 10:00 UTC" says nothing about the rows.
+    return [title for title in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", title)]
+
+
+def _zone_in_titles(table: DataTable, local: bool) -> str | None:
+    titles = _undated_titles(table)
+    zones = set(map(zone_mentioned, titles))
+    # "time in UTC, local_time in Europe/Berlin" speaks of two columns.
+    zones |= {zone_mentioned(part) for title in titles for part in re.split("[,;] ", title)} & {"UTC"}
+    zones -= {"UTC"} if local else set()
+    named = sorted(filter(None, zones))
+    if len(named) > 1:
+        raise AdapterError(f"{table.name} mentions {' and '.join(named)}. Say which it uses with --timezone.")
+    return named[0] if named else None
+
+
+def trusted_offsets(table: DataTable, stamps: Stamps, clock: Clock, request: ReadRequest) -> Integers:
+    """The offsets in the cells, unless they contradict the rows that have none or the season."""
+    marked = stamps.offsets != NO_OFFSET
+    one_abbreviation = len(stamps.zones) == 1 and stamps.zones <= ABBREVIATIONS.keys()
+    if not marked.any() or (marked.all() and not one_abbreviation):
+        return stamps.offsets
+    if one_abbreviation and request.timezone:
+        return np.full(len(marked), NO_OFFSET)
+    moments = stamps.wall - np.where(marked, stamps.offsets, 0)
+    for row in np.flatnonzero(marked & (clock.offsets(moments) != stamps.offsets))[:1]:
+        if one_abbreviation:
+            raise AdapterError(
+                f"{table.place(row)}: {min(stamps.zones)} is out of season on that date. Give --timezone "
+                f"{clock.name} if the times follow the clock, "
+                f"or UTC+{stamps.offsets[row] // 3600} if they never shift."
+            )
+        raise AdapterError(
+            f"{table.place(np.flatnonzero(~marked)[0])}: this time has no offset, "
+            f"and others have one that is "
+            f"not that of {clock.name}. Say what it is in with --timezone."
+        )
+    return stamps.offsets
+
+
+def clock_by_twin(
+    table: DataTable, columns: TimeColumns, stamps: Stamps, request: ReadRequest
+) -> tuple[Clock, str] | None:
+    """The clock of a column that names none, and where it comes from."""
+    if columns.main is None or columns.is_range or (stamps.offsets != NO_OFFSET).all():
+        return None
+    if zone_mentioned(label := table.labels[columns.main]):
+        return None
+    for column in columns.others:
+        try:
+            (twin,) = read_stamps([dated_parts(table, column)], table.place, request.date_order, True)
+        except AdapterError:
+            continue  # it holds something else
+        apart, beside = twin.wall - stamps.wall, table.labels[column]
+        if np.ptp(apart) > 3600 or np.abs(apart).max() > 14 * 3600 or (apart % 900).any():
+            continue
+        moments = _twin_moments(twin, beside, is_local(label), request)
+        if moments is None or (not apart.any() and (request.timezone or is_local(label))):
+            continue
+        names = [request.timezone] if request.timezone else [request.market_timezone, "UTC"]
+        if fitting := [name for name in names if _shows_wall_times(name, moments, stamps.wall)]:
+            return Clock(fitting[0]), f"as {beside!r} beside it shows"
+        shown = any(
+            _shows_wall_times(name, moments, stamps.wall) for name in (request.market_timezone, "UTC")
+        )
+        if shown or (not request.timezone and apart.any() and (is_local(label) or is_local(beside))):
+            raise AdapterError(
+                f"{table.name}: by {beside!r} beside it, {label!r} is not on the clock of {names[0]}. "
+                "Name the column in UTC with --time-column, and give --timezone UTC."
+            )
+    return None
+
+
+def _twin_moments(
+    twin: Stamps, label: str, beside_local: bool, request: ReadRequest
+) -> list[Integers] | None:
+    """The moments that the twin may mean, which are two in the autumn hour. None if its clock is open."""
+    if (twin.offsets != NO_OFFSET).all():
+        return [twin.wall - twin.offsets]
+    unnamed = request.market_timezone if is_local(label) else "UTC" if beside_local else None
+    name = zone_mentioned(label) or unnamed
+    return list(Clock(name).moments(twin.wall)[:2]) if name else None
+
+
+def _shows_wall_times(timezone: str, moments: list[Integers], wall: Integers) -> bool:
+    return bool(np.any([Clock(timezone).wall(option) == wall for option in moments], axis=0).all())
+
+
 def side_shown(
-    table: Table, columns: TimeColumns, stamps: Stamps, clock: Clock, request: ReadRequest
+    table: DataTable, columns: TimeColumns, stamps: Stamps, clock: Clock, request: ReadRequest
 ) -> str | None:
     """Whether the times mark the "start" or the "end", by --stamps and the columns beside them.
 
@@ -30,8 +173,10 @@ def side_shown(
     moments = stamps.latest_moments(clock)
     # Exports label the hours around a clock change in many ways.
     calm = market.offsets(moments - 7200) == market.offsets(moments + 7200)
+    if not calm.any():
+        return request.stamps
     possible, witness = {request.stamps} if request.stamps else set(_EITHER), ""
-    for column in (*columns.twins, *columns.beside) if calm.any() else ():
+    for column in (*columns.twins, *columns.beside):
         named = zone_mentioned(table.labels[column])
         walls = [Clock(named).wall(moments)] if named else [stamps.wall, market.wall(moments)]
         if column in columns.twins:
@@ -41,12 +186,13 @@ def side_shown(
             elif not (named or "").startswith("UTC"):  # it may keep winter time, or be UTC itself
                 walls += [moments, clock.wall(moments), moments + market.offsets(np.array([1_704_067_200]))]
             shifts = [(twin.wall - wall)[calm] for wall in walls]
-            elsewhere = (
-                not named and walls[1:] and not (shifts[1] % 3600).any() and shifts[1].min() ** 2 > 3600**2
+            # Whole hours away, an unlabeled column may keep the local time of another country.
+            abroad = (
+                not named and len(walls) > 1 and not (shifts[1] % 3600).any() and abs(shifts[1][0]) > 3600
             )
-            sides = [_EITHER] if elsewhere or not all(shift.any() for shift in shifts) else []
+            sides = [_EITHER] if abroad or not all(shift.any() for shift in shifts) else []
         else:
-            sides = [found for wall in walls if (found := _sides(table, column, wall % DAY, calm))]
+            sides = [found for wall in walls if (found := _possible_sides(table, column, wall % DAY, calm))]
         if not sides and not request.time_column:
             raise AdapterError(
                 f"{table.name}: the times in {table.labels[column]!r} disagree with those in {label!r}. Name "
@@ -67,9 +213,9 @@ def side_shown(
     return possible.pop() if len(possible) == 1 else None
 
 
-def _sides(table: Table, column: int, seconds: Integers, calm: Flags) -> frozenset[str]:
+def _possible_sides(table: DataTable, column: int, seconds: Integers, calm: Flags) -> frozenset[str]:
     """Whether these times of day can be starts or ends, by a column of ranges, times or period numbers."""
-    cells, seconds = table.grid.cells[table.rows[calm], column].tolist(), seconds[calm]
+    cells, seconds = table.sheet.cells[table.rows[calm], column].tolist(), seconds[calm]
     if all(cell.isdigit() and len(cell) < 4 for cell in cells):
         # Numbers may count from any hour, so they never contradict. Only from 1 can they show ends.
         numbers, step = np.array(cells, dtype=int), np.gcd.reduce(np.append(seconds, 3600))

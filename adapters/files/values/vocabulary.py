@@ -1,14 +1,7 @@
 """The words by which a header points to a series, or away from it."""
 
-from adapters.files.spelling.markets import (
-    direction_in,
-    direction_of,
-    market_of,
-    markets_in,
-    only_other_markets,
-    product_of,
-)
-from adapters.files.spelling.words import says, words
+from adapters.files.parsers import markets
+from adapters.files.parsers.words import says, words
 from adapters.series import Kind, is_sold, kind_of
 
 PRICE = r"price\w*|\w*preis\w*|\w*pris|prix|precio|prijs|prezzo"
@@ -62,7 +55,7 @@ _CODE = (
 
 
 def kind(series: str) -> Kind | None:
-    """A statement's `imbalance` is power, and its `amount` is of no kind."""
+    """The kind of a series. A statement's `imbalance` is power, and its `amount` is of no kind."""
     return Kind.POWER if series == "imbalance" else kind_of(series)
 
 
@@ -71,28 +64,30 @@ def is_known(series: str) -> bool:
 
 
 def marks(label: str, series: str) -> bool:
+    """Whether the header's words point to the series."""
     if series in _VOCABULARY:
         return says(label, _VOCABULARY[series][0])
     if is_sold(series) and not says(label, f"{_VOCABULARY['sold'][0]}|[km]wh?"):
         return False  # a bare "ida1" is more likely its price
-    if market_of(series):
-        named, way = markets_in(label), direction_of(series)
-        own = bool(named) and not only_other_markets(named, series)
-        return direction_in(label) == way and (own or not named) if way else own
-    name = product_of(series) or series.removeprefix("driver-")
+    if markets.market_of(series):
+        named, way = markets.markets_in(label), markets.direction_of(series)
+        own = bool(named) and not markets.only_other_markets(named, series)
+        return markets.direction_in(label) == way and (own or not named) if way else own
+    name = markets.product_of(series) or series.removeprefix("driver-")
     return all(says(label, word) for word in words(name).split())
 
 
 def rules_out(label: str, series: str) -> bool:
-    way = direction_of(series) if product_of(series) else None
-    if only_other_markets(markets_in(label), series) or (way and direction_in(label) not in (way, None)):
+    way = markets.direction_of(series) if markets.product_of(series) else None
+    if markets.only_other_markets(markets.markets_in(label), series) or (
+        way and markets.direction_in(label) not in (way, None)
+    ):
         return True
     if series in _VOCABULARY:
         return says(label, _VOCABULARY[series][1])
     if kind(series) is Kind.CAPACITY_PRICE:
-        return says(label, f"{_NOT_MARGINAL}|{_FORECAST}") or (
-            says(label, _NOT_CAPACITY) and not says(label, "capacity price")
-        )
+        energy = says(label, _NOT_CAPACITY) and not says(label, "capacity price")
+        return energy or says(label, f"{_NOT_MARGINAL}|{_FORECAST}")
     if kind(series) is Kind.DRIVER:
         return says(label, _MEASURED) and not says(series, _MEASURED)
     return says(label, f"{_FORECAST}|offered|demand" if is_sold(series) else _FORECAST)
@@ -109,7 +104,13 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
         return not has_unit and says(label, f"{_CODE}|index|unnamed")
     if says(label, _NEVER) or (not has_unit and says(label, _CODE)):
         return True
-    if kind(series) is Kind.PRICE and markets_in(label) & {"intraday", "continuous", "ida1", "ida2", "ida3"}:
+    if kind(series) is Kind.PRICE and markets.markets_in(label) & {
+        "intraday",
+        "continuous",
+        "ida1",
+        "ida2",
+        "ida3",
+    }:
         return True
     physical = (Kind.POWER, Kind.LEVEL)
     rivals = {
@@ -122,6 +123,6 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
         rivals["production"] = _MEASURED
     if series == "reference-price":
         del rivals["day-ahead-price"]
-    if market_of(series) not in (None, "day-ahead") and says(label, "epex spot"):
+    if markets.market_of(series) not in (None, "day-ahead") and says(label, "epex spot"):
         rivals.pop("day-ahead-price", None)
     return says(label, "|".join(rivals.values()))

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from adapters.errors import require
-from adapters.files.recipes import find_recipe
+from adapters.files.request import find_recipe
 from adapters.services.file_keys import FileKeys
 from adapters.services.source import Adapter
 from desk.config.load import FILE_NAME, Config

@@ -39,16 +39,16 @@ def empty_inbox(
     inbox: Inbox,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Fetched:
-    """Oldest first. A database that is locked or full raises, and the file is read again next time."""
+    """Imports the folder's files, oldest first. If the database fails, the file is read again next time."""
     folder, result = desk.folder / inbox.folder, Fetched(source, [])
     try:
         for part in ("reading", "done", "failed"):
             (folder / part).mkdir(parents=True, exist_ok=True)
-        files = _files(folder / "reading") + _files(folder)
+        files = _oldest_first(folder / "reading") + _oldest_first(folder)
         for done, path in enumerate(files, start=1):
             # Another process may be emptying the same inbox.
             with suppress(FileNotFoundError):
-                _take(desk, inbox, path, result)
+                _process_file(desk, inbox, path, result)
             progress(done, len(files))
     except OSError as error:
         raise DeskError(f"Cannot use {error.filename or folder}: {error.strerror}.") from error
@@ -57,17 +57,17 @@ def empty_inbox(
 
 
 def rejected_files(desk: Workspace, inbox: Inbox) -> dict[RejectedFile, float]:
-    """Those that still lie in `failed`, and when each last arrived."""
+    """The files that still lie in `failed`, and when each last arrived."""
     failed, found = desk.folder / inbox.folder / "failed", {}
     for reason in sorted(failed.glob(f"*{_REASON}")):
         if (path := reason.with_name(reason.name.removesuffix(_REASON))).exists():
-            file = RejectedFile(_own_name(path), reason.read_text("utf-8", "replace").strip())
+            file = RejectedFile(_original_name(path), reason.read_text("utf-8", "replace").strip())
             stamp = path.name.partition("-")[0] if _ARRIVAL.match(path.name) else "1970-01-01T00:00"
             found[file] = datetime.fromisoformat(f"{stamp}Z").timestamp()
     return found
 
 
-def _files(folder: Path) -> list[Path]:
+def _oldest_first(folder: Path) -> list[Path]:
     ages = {}
     for path in folder.iterdir():
         hidden = path.name.startswith((".", "~$")) or path.name.lower() in _SYSTEM_FILES
@@ -77,8 +77,8 @@ def _files(folder: Path) -> list[Path]:
     return sorted(ages, key=ages.__getitem__)
 
 
-def _own_name(path: Path) -> str:
-    """Also of a file that was moved back from `failed` or `done` for another try."""
+def _original_name(path: Path) -> str:
+    """The name under which a file arrived, also if it was moved back from `failed` or `done`."""
     return _ARRIVAL.sub("", path.name)
 
 
@@ -88,6 +88,7 @@ def _fingerprint(path: Path) -> tuple[int, int]:
 
 
 def _is_finished(path: Path, quiet_seconds: float) -> bool:
+    """Whether the sender has finished writing. A file that looks cut short is given longer."""
     if path.suffix.lower() in _DRAFT_SUFFIXES:
         return False
     # The file system's clock, not the desk's. A sender whose clock runs ahead must not wait for ever.
@@ -106,8 +107,8 @@ def _ends_properly(path: Path, size: int) -> bool:
     return is_archive or tail.rstrip(b"\0").endswith((b"\n", b"\r", b"}", b">", b"'"))
 
 
-def _take(desk: Workspace, inbox: Inbox, path: Path, result: Fetched) -> None:
-    folder, name = desk.folder / inbox.folder, _own_name(path)
+def _process_file(desk: Workspace, inbox: Inbox, path: Path, result: Fetched) -> None:
+    folder, name = desk.folder / inbox.folder, _original_name(path)
     try:
         if not _is_finished(path, inbox.quiet_seconds):
             result.waiting.append(name)
@@ -124,7 +125,7 @@ def _take(desk: Workspace, inbox: Inbox, path: Path, result: Fetched) -> None:
         return
     before, reason = _fingerprint(path), None
     try:
-        result.series.extend(_import(desk, inbox, path, result.notes))
+        result.series.extend(_import_by_rule(desk, inbox, path, result.notes))
     except (StoreError, SQLAlchemyError):
         raise
     except USER_ERRORS as error:
@@ -142,11 +143,11 @@ def _take(desk: Workspace, inbox: Inbox, path: Path, result: Fetched) -> None:
         result.rejected.append(RejectedFile(name, reason))
 
 
-def _import(desk: Workspace, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
+def _import_by_rule(desk: Workspace, inbox: Inbox, path: Path, notes: list[str]) -> list[Stored]:
     from adapters.exchanges.mfrr.answers import is_answer
     from adapters.files.reader import read_file, read_trades
 
-    name = _own_name(path)
+    name = _original_name(path)
     if is_answer(path):
         from desk.jobs.importing.operator_answers import import_answer
 

@@ -18,6 +18,8 @@ _ISSUED = re.compile(r"\{issued:([^{}]+)\}")
 
 @dataclass(frozen=True, kw_only=True)
 class InboxRule(FileKeys):
+    """A pattern of file names, with what such files hold and how to read them."""
+
     pattern: str
     asset: str | None = None
 
@@ -45,12 +47,12 @@ class InboxRule(FileKeys):
 
     def match(self, name: str, config: Config) -> re.Match[str] | None:
         first, *rest = (
-            "".join(_expression(part, config) for part in _PARTS.split(piece))
+            "".join(_part_regex(part, config) for part in _PARTS.split(piece))
             for piece in self.pattern.split("*")
         )
         # A piece between two stars keeps its first place, or many stars would take for ever to fail.
         expression = first + "".join(
-            [*(f"(?>.*?{piece})" for piece in rest[:-1]), *(f".*?{one}" for one in rest[-1:])]
+            [*(f"(?>.*?{piece})" for piece in rest[:-1]), *(f".*?{piece}" for piece in rest[-1:])]
         )
         return re.fullmatch(expression, name, re.IGNORECASE | re.DOTALL)
 
@@ -58,7 +60,7 @@ class InboxRule(FileKeys):
         return match["asset"] if self.names_asset else self.asset
 
     def issue_of(self, match: re.Match[str]) -> str | None:
-        """As `--issued` takes it. A format that ends in Z is UTC."""
+        """The file's issue time, as `--issued` takes it. A format that ends in Z is UTC."""
         if not (stated := _ISSUED.search(self.pattern)):
             return self.issued
         try:
@@ -71,6 +73,7 @@ class InboxRule(FileKeys):
 
 
 def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
+    """The daily issue time in a source's `issued` key, if it has one."""
     if keys.issued is None:
         return None
     issue = parse_issue(keys.issued, config.market.timezone, datetime.now(UTC))
@@ -84,7 +87,7 @@ def daily_issue(keys: FileKeys, config: Config) -> DailyIssue | None:
     return issue
 
 
-def _expression(part: str, config: Config) -> str:
+def _part_regex(part: str, config: Config) -> str:
     if part == "{asset}":
         owners = list(config.assets)
         for asset in (asset for asset in config.assets.values() if asset.plant.is_virtual):
@@ -100,6 +103,8 @@ def _expression(part: str, config: Config) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Inbox:
+    """A watched folder and its rules."""
+
     rules: tuple[InboxRule, ...] = ()
     folder: str = "inbox"
     quiet_seconds: float = 10.0

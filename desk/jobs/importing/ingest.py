@@ -19,6 +19,8 @@ __all__ = ["Imported", "import_file", "read_request", "store_series"]
 
 @dataclass(frozen=True)
 class Imported:
+    """What one import stored, and how the file was read."""
+
     notes: tuple[str, ...]  # how the file was read
     series: list[Stored]
 
@@ -30,7 +32,7 @@ class Imported:
 def read_request(
     desk: Workspace, series: Sequence[tuple[str, str | None]], asset: str | None, **options: Any
 ) -> ReadRequest:
-    """`options` are further fields of ReadRequest, such as `timezone`."""
+    """A request for these series, with what the desk knows. `options` are the user's reading flags."""
     keys = [series_key(desk.config, name, asset) for name, _ in series]
     if len(set(keys)) < len(keys):
         raise UsageError("A series is named twice. Give each --series once.")
@@ -60,16 +62,17 @@ def import_file(
     force: bool = False,
     **options: Any,
 ) -> Imported:
+    """Reads a file of series or trades and stores it, all or nothing."""
     from adapters.files.reader import read_file, read_trades
 
     if any(name == TRADES for name, _ in series):
         if list(series) != [(TRADES, None)] or issued:
             raise UsageError("Trades are imported by --series trades alone, with no column and no --issued.")
         listed = read_trades(path, read_request(desk, series, asset, **options))
-        one = store_trades(
+        trades = store_trades(
             desk, listed, origin=path.name, asset=asset, market=market, dry_run=dry_run, force=force
         )
-        return Imported(listed.notes, [one])
+        return Imported(listed.notes, [trades])
     series = [(name_in_market(desk.market, name, market), column) for name, column in series]
     issue = parse_issue(issued, desk.market.timezone, desk.now()) if issued else None
     reading = read_file(path, read_request(desk, series, asset, **options))

@@ -34,6 +34,8 @@ _DAY_AHEAD_WORDS = ("da", "spot", "sdac", "elspot")
 
 
 class Leg(NamedTuple):
+    """One delivery period of a trade, at its price."""
+
     market: str
     start: int
     minutes: int
@@ -44,15 +46,16 @@ Legs = dict[Leg, float]  # MW; empty for a trade that is cancelled
 Identity = tuple[str, date]  # some exchanges number their trades anew each day
 
 
-def _legs(rows: Iterable[tuple[Leg, float]]) -> Legs:
+def _sum_legs(rows: Iterable[tuple[Leg, float]]) -> Legs:
     net: Legs = defaultdict(float)
     for leg, mw in rows:
         net[leg] += mw
     return {leg: round(mw, 9) for leg, mw in net.items() if round(mw, 9)}
 
 
-def held_legs(rows: Iterable[Trade]) -> Legs:
-    return _legs((Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in rows)
+def net_legs(rows: Iterable[Trade]) -> Legs:
+    """The MW that stand in each leg, once reversals are netted."""
+    return _sum_legs((Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in rows)
 
 
 def trade_rows(session: Session, asset: str, start: int = -EVER, end: int = EVER) -> Sequence[Trade]:
@@ -67,32 +70,36 @@ def by_identity(market: Market, rows: Iterable[Trade]) -> dict[Identity, list[Tr
     return found
 
 
-def _plain(text: str) -> str:
+def _name_key(text: str) -> str:
     return re.sub(r"[\W_]", "", text).lower()
 
 
-def _market_of(market: Market, written: str | None, chosen: str | None) -> str:
-    """An auction's product, where one is named, so that its trades are not inferred a second time."""
+def _trade_market(market: Market, written: str | None, chosen: str | None) -> str:
+    """The market of a trade: an auction's product where one is named, so that it is not inferred too."""
     products = [product.name for auction in market.auctions.values() for product in auction.products]
     if chosen is not None and chosen not in (CONTINUOUS, *products):
         sides = " or ".join(product.name for product in market.auction(chosen).products)
         raise UsageError(f"{chosen} has two directions. Use --market {sides}.")
-    words = _plain(written or "")
+    words = _name_key(written or "")
     if "continuous" in words:
         return CONTINUOUS
-    named = [name for name in products if _plain(name) in words] + [DAY_AHEAD] * (words in _DAY_AHEAD_WORDS)
+    named = [name for name in products if _name_key(name) in words] + [DAY_AHEAD] * (
+        words in _DAY_AHEAD_WORDS
+    )
     return max(named, key=len, default=chosen or CONTINUOUS)
 
 
 def _own_rows(config: Config, asset: Asset, rows: Sequence[TradeRow]) -> list[TradeRow]:
-    """Where the file names several assets or portfolios, those of this one."""
-    own = {_plain(asset.name), _plain(asset.portfolio)}
-    others = {_plain(name) for one in config.assets.values() for name in (one.name, one.portfolio)} - own
+    """The rows of this asset, where the file names several assets or portfolios."""
+    own = {_name_key(asset.name), _name_key(asset.portfolio)}
+    others = {
+        _name_key(name) for owner in config.assets.values() for name in (owner.name, owner.portfolio)
+    } - own
     for column in ("asset", "portfolio"):
         named = {name for row in rows if (name := getattr(row, column))}
-        plain = set(map(_plain, named))
+        plain = set(map(_name_key, named))
         if plain & own:
-            rows = [row for row in rows if _plain(getattr(row, column) or asset.name) in own]
+            rows = [row for row in rows if _name_key(getattr(row, column) or asset.name) in own]
         elif len(named) > 1 or plain & others:
             raise DeskError(
                 f"These trades are those of {', '.join(sorted(named)[:5])}, not of {asset.name}. "
@@ -102,29 +109,31 @@ def _own_rows(config: Config, asset: Asset, rows: Sequence[TradeRow]) -> list[Tr
 
 
 @dataclass
-class _Stated:
+class _FileTrade:
     """One trade as the file has it."""
 
     rows: list[tuple[Leg, TradeRow]] = field(default_factory=list)
 
     def legs(self, cancelled: bool = False) -> Legs:
-        return _legs((leg, row.mw) for leg, row in self.rows if row.cancelled == cancelled)
+        return _sum_legs((leg, row.mw) for leg, row in self.rows if row.cancelled == cancelled)
 
     @property
     def revision(self) -> int | None:
         return max((row.revision for _, row in self.rows if row.revision is not None), default=None)
 
     def known_at(self, now: float) -> float:
-        """Without its time, all that is sure is that it was made before its delivery."""
+        """When the trade was made. Without a stated time, the start of its delivery is the safe bound."""
         return min(now, *(row.traded_at or row.start for _, row in self.rows))
 
 
-def _stated(market: Market, rows: Iterable[TradeRow], chosen: str | None) -> dict[Identity, _Stated]:
-    """Equal trades without an id are numbered, so that each counts once however often the file comes."""
-    stated: dict[Identity, _Stated] = defaultdict(_Stated)
+def _group_trades(market: Market, rows: Iterable[TradeRow], chosen: str | None) -> dict[Identity, _FileTrade]:
+    """The file's rows by trade. Equal trades without an id are numbered, so that a repeat adds nothing."""
+    stated: dict[Identity, _FileTrade] = defaultdict(_FileTrade)
     alike: Counter[str] = Counter()
     for row in sorted(rows, key=lambda row: row.cancelled):
-        leg = Leg(_market_of(market, row.market, chosen), row.start, (row.end - row.start) // 60, row.price)
+        leg = Leg(
+            _trade_market(market, row.market, chosen), row.start, (row.end - row.start) // 60, row.price
+        )
         content = "/".join(map(str, (*leg, round(row.mw, 9), row.traded_at or "")))
         alike[content] += not row.id
         reference = row.id or f"{_NO_ID}{content}/{alike[content]}"
@@ -132,43 +141,44 @@ def _stated(market: Market, rows: Iterable[TradeRow], chosen: str | None) -> dic
     return stated
 
 
-def _is_outdated(stated: _Stated, held: list[Trade]) -> bool:
-    """By its revision, or else because the trade stood like this before and has changed since."""
-    newest = max((row.revision for row in held if row.revision is not None), default=None)
+def _is_outdated(stated: _FileTrade, stored: list[Trade]) -> bool:
+    """Whether the file is older than the store: by its revision, or as it restores an earlier state."""
+    newest = max((row.revision for row in stored if row.revision is not None), default=None)
     if stated.revision is not None and newest is not None and stated.revision != newest:
         return stated.revision < newest
-    now = held_legs(held)
-    ever = {(Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in held}
+    now = net_legs(stored)
+    ever = {(Leg(row.market, row.start, row.minutes, row.price), row.mw) for row in stored}
     returning = [(leg, mw) for leg, mw in stated.legs().items() if now.get(leg) != mw]
     return bool(returning) and all({(leg, mw), (leg, -mw)} <= ever for leg, mw in returning)
 
 
-def _changes(stated: _Stated, held: list[Trade]) -> list[tuple[Leg, float]]:
-    """A trade that comes already cancelled is stored and reversed, so that an older file cannot revive it."""
-    before, wanted = held_legs(held), stated.legs()
-    if not held and not wanted:
+def _leg_changes(stated: _FileTrade, stored: list[Trade]) -> list[tuple[Leg, float]]:
+    """The rows to add. A trade that comes cancelled is stored and reversed, so no older file revives it."""
+    before, wanted = net_legs(stored), stated.legs()
+    if not stored and not wanted:
         legs = stated.legs(cancelled=True)
         return [(leg, sign * mw) for sign in (1, -1) for leg, mw in legs.items()]
     return difference(before, wanted)
 
 
 def difference(before: Legs, wanted: Legs) -> list[tuple[Leg, float]]:
+    """The reversals and new legs that turn `before` into `wanted`."""
     reversals = [(leg, -mw) for leg, mw in before.items() if wanted.get(leg) != mw]
     return reversals + [(leg, mw) for leg, mw in wanted.items() if before.get(leg) != mw]
 
 
-def _held_for(
-    session: Session, market: Market, asset: str, stated: dict[Identity, _Stated], cancelled: Sequence[str]
+def _load_stored_trades(
+    session: Session, market: Market, asset: str, stated: dict[Identity, _FileTrade], cancelled: Sequence[str]
 ) -> dict[Identity, list[Trade]]:
-    """Adds to `stated` the trades that are cancelled by their id alone: of each id, the latest."""
+    """The stored trades to compare with. Adds to `stated` those that are cancelled by id alone."""
     if cancelled:
-        held = by_identity(market, trade_rows(session, asset))
-        latest = {_bare_id(reference): (reference, day) for reference, day in sorted(held)}
-        latest |= {reference: (reference, day) for reference, day in sorted(held)}
+        stored = by_identity(market, trade_rows(session, asset))
+        latest = {_bare_id(reference): (reference, day) for reference, day in sorted(stored)}
+        latest |= {reference: (reference, day) for reference, day in sorted(stored)}
         for reference in cancelled:
             if identity := latest.get(reference) or latest.get(_bare_id(reference)):
-                stated.setdefault(identity, _Stated())
-        return held
+                stated.setdefault(identity, _FileTrade())
+        return stored
     days = [day for _, day in stated]
     grid = market.grid(min(days), max(days), 15) if days else None
     return by_identity(market, trade_rows(session, asset, grid.start, grid.end) if grid else ())
@@ -181,8 +191,8 @@ def _bare_id(reference: str) -> str:
 
 
 def _under_stored_ids(
-    stated: dict[Identity, _Stated], held: dict[Identity, list[Trade]]
-) -> dict[Identity, _Stated]:
+    stated: dict[Identity, _FileTrade], stored: dict[Identity, list[Trade]]
+) -> dict[Identity, _FileTrade]:
     """The file's trades, each under its stored id where a spreadsheet has altered that id since or before."""
 
     def forms(identity: Identity) -> tuple[Identity, Identity]:
@@ -190,19 +200,19 @@ def _under_stored_ids(
         bare, day = _bare_id(identity[0]), identity[1]
         return (bare, day), (bare[:15].ljust(len(bare), "0") if bare.isdigit() else bare, day)
 
-    absent = [identity for identity in held if identity not in stated]
+    absent = [identity for identity in stored if identity not in stated]
     by_bare, by_cut = ({forms(identity)[form]: identity for identity in absent} for form in (0, 1))
     renamed = {}
     for identity, trade in stated.items():
         bare, cut = forms(identity)
-        twin = None if identity in held else by_bare.get(bare)
+        twin = None if identity in stored else by_bare.get(bare)
         same = twin and (
             re.sub(r"[.,]00?$", "", twin[0]) == identity[0]
-            or (trade.legs() or trade.legs(cancelled=True)) == held_legs(held[twin])
+            or (trade.legs() or trade.legs(cancelled=True)) == net_legs(stored[twin])
         )
-        rounded = None if identity in held else by_cut.get(bare) or by_bare.get(cut)
+        rounded = None if identity in stored else by_cut.get(bare) or by_bare.get(cut)
         # Long ids that count up share 15 digits by chance, so only equal trades show rounding.
-        rounded = rounded if rounded and held_legs(held[rounded]) == trade.legs() else None
+        rounded = rounded if rounded and net_legs(stored[rounded]) == trade.legs() else None
         if not same and (doubtful := twin or rounded):
             raise DeskError(
                 f"The id {identity[0]!r} looks like the stored {doubtful[0]!r}, as altered by a spreadsheet. "
@@ -212,22 +222,26 @@ def _under_stored_ids(
     return renamed
 
 
-def _compared(
-    asset: str, stated: dict[Identity, _Stated], held: dict[Identity, list[Trade]], now: float, force: bool
+def _compare_trades(
+    asset: str,
+    stated: dict[Identity, _FileTrade],
+    stored: dict[Identity, list[Trade]],
+    now: float,
+    force: bool,
 ) -> tuple[list[Trade], list[Trade], Counter[str]]:
     """The rows to add, the stored rows that the file repeats, and the trades by outcome."""
     added, repeated, tally = [], [], Counter[str]()
-    for identity, one in stated.items():
-        before = held.get(identity, [])
-        changes = _changes(one, before)
+    for identity, trade in stated.items():
+        before = stored.get(identity, [])
+        changes = _leg_changes(trade, before)
         if not changes:
             repeated += before
-        elif not force and _is_outdated(one, before):
+        elif not force and _is_outdated(trade, before):
             changes = []
             tally["outdated"] += 1
-        tally["unchanged" if not changes else "revised" if before or not one.legs() else "new"] += 1
-        shared: dict[str, Any] = {"asset": asset, "reference": identity[0], "revision": one.revision}
-        shared["known_at"] = now if before else one.known_at(now)
+        tally["unchanged" if not changes else "revised" if before or not trade.legs() else "new"] += 1
+        shared: dict[str, Any] = {"asset": asset, "reference": identity[0], "revision": trade.revision}
+        shared["known_at"] = now if before else trade.known_at(now)
         added += [Trade(**leg._asdict(), **shared, mw=mw) for leg, mw in changes]
     return added, repeated, tally
 
@@ -244,19 +258,21 @@ def store_trades(
     unattended: bool = False,
     part_of: int | None = None,
 ) -> Stored:
-    """All or nothing. `force` puts a trade back as it stood before a change, and takes any price."""
+    """Stores a file's trades, all or none. `force` restores an earlier state, and takes any price."""
     key = series_key(desk.config, TRADES, asset)
     rows = _own_rows(desk.config, desk.config.asset(key.asset), reading.trades)
-    stated, remarks = _stated(desk.market, rows, market), _price_remarks(desk.market, rows, force)
+    stated, remarks = _group_trades(desk.market, rows, market), _price_remarks(desk.market, rows, force)
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()
-        held = _held_for(session, desk.market, key.asset, stated, reading.cancelled_ids)
-        stated = _under_stored_ids(stated, held)
-        added, repeated, tally = _compared(key.asset, stated, held, now.timestamp(), force)
+        stored = _load_stored_trades(session, desk.market, key.asset, stated, reading.cancelled_ids)
+        stated = _under_stored_ids(stated, stored)
+        added, repeated, tally = _compare_trades(key.asset, stated, stored, now.timestamp(), force)
         batch = Batch(created_at=now, origin=origin, currency=desk.market.currency, part_of=part_of)
         recorder = Recorder(session, batch)
         if (added or repeated) and not dry_run:
-            _record(recorder, key, added, repeated, digest_of(key, rows, reading.cancelled_ids, market))
+            _record_import(
+                recorder, key, added, repeated, digest_of(key, rows, reading.cancelled_ids, market)
+            )
         if added and not unattended:
             remarks += ledger_remarks(session, desk.config, key, *_span(added))
     unknown = set(map(_bare_id, reading.cancelled_ids)) - {_bare_id(reference) for reference, _ in stated}
@@ -285,11 +301,12 @@ def _span(rows: Sequence[Trade]) -> tuple[int, int]:
 
 
 def id_spans(rows: Iterable[Trade]) -> list[list[int]]:
-    runs = groupby(enumerate(sorted(row.id for row in rows)), lambda one: one[1] - one[0])
+    """The rows' ids as half-open runs of consecutive numbers."""
+    runs = groupby(enumerate(sorted(row.id for row in rows)), lambda pair: pair[1] - pair[0])
     return [[run[0][1], run[-1][1] + 1] for run in (list(run) for _, run in runs)]
 
 
-def _record(
+def _record_import(
     recorder: Recorder, key: SeriesKey, added: list[Trade], repeated: list[Trade], digest: str
 ) -> None:
     recorder.note(ImportNote(key, *_span(added + repeated), id_spans(repeated), digest=digest))
@@ -309,12 +326,12 @@ def trade_values(desk: Workspace, asset: str | None, start: int, end: int) -> li
     """The trades that stand, by delivery. `value` is MW, and selling is positive."""
     key = series_key(desk.config, TRADES, asset)
     with desk.store.reading() as session:
-        held = by_identity(desk.market, trade_rows(session, key.asset, start, end))
+        stored = by_identity(desk.market, trade_rows(session, key.asset, start, end))
     values = [
         {"start": utc(leg.start), "minutes": leg.minutes, "value": mw, "price": leg.price}
         | {"market": leg.market, "id": None if reference.startswith(_NO_ID) else reference}
         | {"known_at": utc(rows[-1].known_at)}
-        for (reference, _), rows in held.items()
-        for leg, mw in held_legs(rows).items()
+        for (reference, _), rows in stored.items()
+        for leg, mw in net_legs(rows).items()
     ]
-    return sorted(values, key=lambda one: (one["start"], one["known_at"]))
+    return sorted(values, key=lambda trade: (trade["start"], trade["known_at"]))

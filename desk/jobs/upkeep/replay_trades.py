@@ -16,8 +16,8 @@ from desk.jobs.importing.trades import (
     add_trades,
     by_identity,
     difference,
-    held_legs,
     id_spans,
+    net_legs,
     trade_rows,
 )
 from desk.jobs.upkeep.replay_series import UndoContext
@@ -68,7 +68,7 @@ def _difference_rows(session: Session, batch: Batch, before: list[Trade], stated
     """The rows that make `before` add up to `stated`. A trade that is new was known when it was made."""
     arrival, first = batch.created_at.timestamp(), min(stated, key=lambda row: row.known_at)
     stamped_on_arrival = first.known_at == session.get_one(Batch, first.batch_id).created_at.timestamp()
-    changes = difference(held_legs(before), held_legs(stated))
+    changes = difference(net_legs(before), net_legs(stated))
     made_at = min([arrival if stamped_on_arrival else first.known_at, *(leg.start for leg, _ in changes)])
     shared = stated[-1].model_dump(include={"asset", "reference", "revision"})
     return [

@@ -4,7 +4,7 @@ from datetime import UTC, date
 
 import pytest
 
-from adapters.files.recipes import Recipe, operator_recipes
+from adapters.files.request import Recipe, operator_recipes
 from adapters.files.time.clock import Clock
 from tests.adapters.files.reading import expected, hourly, intervals, read, refusal, rows, workbook
 

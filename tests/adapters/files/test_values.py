@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from adapters.errors import AdapterError
 from adapters.files.formats.curve_table import read_curve_rows
-from adapters.files.spelling.numbers import parse_numbers
+from adapters.files.parsers.numbers import parse_numbers
 from tests.adapters.files.reading import PRICE, at, hourly, read, reading, refusal, rows, workbook
 
 

@@ -17,7 +17,9 @@ _CHUNK_ROWS = 5_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
+    """The cells of a CSV file, a worksheet or a JSON table, with where each row stands in the file."""
+
     name: str
     cells: NDArray[Any]  # [row, column], trimmed
     lines: Integers  # each row's number in the file
@@ -62,14 +64,14 @@ def refuse_large(rows: int, columns: int, name: str) -> None:
 
 def typed_cells(rows: Sequence[Sequence[Any]], name: str) -> tuple[NDArray[Any], Flags]:
     """Python values as text, and which of them were numbers."""
-    cells, _ = text_cells(([_text(value) for value in row] for row in rows), name)
+    cells, _ = text_cells(([_cell_text(value) for value in row] for row in rows), name)
     native = np.zeros(cells.shape, dtype=bool)
     for index, row in enumerate(rows):
         native[index, : len(row)] = [type(value) in (int, float) for value in row]
     return cells, native
 
 
-def _text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, datetime) and value.year < 1905:  # how a workbook holds 24:00

@@ -1,4 +1,4 @@
-"""From a table of trades to checked rows."""
+"""Lists of trades, with their columns in any order, as checked rows."""
 
 import re
 import unicodedata
@@ -9,66 +9,54 @@ from dataclasses import replace
 import numpy as np
 
 from adapters.errors import AdapterError, require
-from adapters.files.containers.grid import Grid
-from adapters.files.formats.trades.columns import (
-    CANCELLED,
-    SIDES,
-    figure_columns,
-    find_roles,
-    find_trades,
-    is_price,
-    is_quantity,
-    only_column,
-    only_columns,
-    trade_time_columns,
-)
-from adapters.files.formats.trades.times import deliveries, trade_times
-from adapters.files.layout.instructions import apply_recipe
+from adapters.files.containers.sheet import Sheet
+from adapters.files.formats import trade_columns
+from adapters.files.layout.outline import apply_recipe
 from adapters.files.layout.row_filters import filter_rows
-from adapters.files.layout.table import Table
+from adapters.files.layout.table import DataTable
+from adapters.files.parsers.numbers import is_missing
+from adapters.files.parsers.units import unit_in
+from adapters.files.parsers.words import key, says
 from adapters.files.request import ReadRequest, TradeReading, TradeRow
-from adapters.files.spelling.numbers import is_missing
-from adapters.files.spelling.units import unit_in
-from adapters.files.spelling.words import key, says
 from adapters.files.tidy import Flags, Floats, Integers
 from adapters.files.time.clock import DAY, Clock
-from adapters.files.time.periods import whole_numbers
-from adapters.files.values.checks import require_within_capacity
+from adapters.files.time.columns import whole_numbers
 from adapters.files.values.conversion import Conversion, conversion_for
+from adapters.files.values.series import require_within_capacity
 
 _STANDING = (
     "completed complete notcancelled disputed active acti executed filled done confirmed matched traded new "
     "ok valid settled booked amended modified ausgeführt aktiv"
 )
-_STATES = dict.fromkeys(CANCELLED, True) | dict.fromkeys(["", *_STANDING.split()], False)
+_STATES = dict.fromkeys(trade_columns.CANCELLED.split("|"), True) | dict.fromkeys(
+    ["", *_STANDING.split()], False
+)
 _ANSWERS = _STATES | dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "wahr"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "nein", "falsch"), False)
 
 
-def trades_in(sheets: dict[str, Grid], name: str, request: ReadRequest) -> TradeReading:
-    table = _only_table({title: apply_recipe(grid, request) for title, grid in sheets.items()}, name)
+def read_trade_sheets(sheets: dict[str, Sheet], name: str, request: ReadRequest) -> TradeReading:
+    table = _only_table({title: apply_recipe(sheet, request) for title, sheet in sheets.items()}, name)
     require(request.time_format or not request.date, "Trades need their dates in the file. Leave out --date.")
     if not len(table.rows):
-        return TradeReading((), (f"File: {table.grid.form}", "trades: none"))
+        return TradeReading((), (f"File: {table.sheet.form}", "trades: none"))
     table = filter_rows(table, replace(request, series=(("trades", None),)))
-    roles = find_roles(table)
-    notes = [f"File: {table.grid.form}", *table.notes]
-    cancelled, ids = _cancelled(table, roles), _ids(table, roles.get("id"))
-    prices = [column for column, label in enumerate(table.labels) if is_price(label)]
-    unpriced = (table.grid.cells[table.rows][:, prices] == "").all(axis=1)
-    bare = cancelled & unpriced & np.array([bool(one) for one in ids])
+    roles = trade_columns.find_roles(table)
+    notes = [f"File: {table.sheet.form}", *table.notes]
+    cancelled, ids = _cancellations(table, roles), _ids(table, roles.get("id"))
+    prices = [column for column, label in enumerate(table.labels) if trade_columns.is_price(label)]
+    unpriced = (table.sheet.cells[table.rows][:, prices] == "").all(axis=1)
+    bare = cancelled & unpriced & np.array([bool(text) for text in ids])
     withdrawn = dict.fromkeys(str(ids[row]) for row in np.flatnonzero(bare))
-    trades = _trades(table.only(~bare, ""), roles, request, notes) if not bare.all() else []
-    trades = _newest(
-        [replace(trade, cancelled=True) if trade.id in withdrawn else trade for trade in trades],
-        Clock(request.market_timezone),
-    )
+    trades = _read_rows(table.only(~bare, ""), roles, request, notes) if not bare.all() else []
+    trades = [replace(trade, cancelled=True) if trade.id in withdrawn else trade for trade in trades]
+    trades = _newest_revisions(trades, Clock(request.market_timezone))
     alone = tuple(sorted(withdrawn.keys() - {trade.id for trade in trades}))
     return TradeReading(tuple(trades), (*notes, *_summary(trades, len(alone), request)), alone)
 
 
-def _only_table(sheets: dict[str, Grid], name: str) -> Table:
-    tables = {title: table for title, grid in sheets.items() if (table := find_trades(grid))}
+def _only_table(sheets: dict[str, Sheet], name: str) -> DataTable:
+    tables = {title: table for title, sheet in sheets.items() if (table := trade_columns.find_trades(sheet))}
     if len(tables) > 1:
         raise AdapterError(f"{name} has trades in {', '.join(map(repr, tables))}. Choose one with --sheet.")
     if not tables:
@@ -79,15 +67,26 @@ def _only_table(sheets: dict[str, Grid], name: str) -> Table:
     return tables.popitem()[1]
 
 
-def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: list[str]) -> list[TradeRow]:
+def _read_rows(
+    table: DataTable, roles: dict[str, int], request: ReadRequest, notes: list[str]
+) -> list[TradeRow]:
     free = [column for column in range(len(table.labels)) if column not in roles.values()]
-    price = only_column(table, figure_columns(table, [c for c in free if is_price(table.labels[c])]), "price")
-    quantities = figure_columns(table, [c for c in free if is_quantity(table.labels[c])])
-    made = trade_time_columns(table)
-    timing = only_columns(table, [column for column in free if column not in (price, *quantities, *made)])
-    starts, minutes, stamps, clock, told = deliveries(timing, request)
+    price = trade_columns.single_column(
+        table,
+        trade_columns.figure_columns(table, [c for c in free if trade_columns.is_price(table.labels[c])]),
+        "price",
+    )
+    quantities = trade_columns.figure_columns(
+        table, [c for c in free if trade_columns.is_quantity(table.labels[c])]
+    )
+    made = trade_columns.trade_time_columns(table)
+    timing = trade_columns.with_only_columns(
+        table, [column for column in free if column not in (price, *quantities, *made)]
+    )
+    starts, minutes, stamps, clock, told = trade_columns.deliveries(timing, request)
     notes += told
-    mw = _signed_mw(table, quantities, roles.get("side"), minutes, request, notes)
+    mw, told = _signed_mw(table, quantities, roles.get("side"), minutes, request)
+    notes += told
     require_within_capacity("trades", mw[:, None], request.capacity_mw, table.place)
     columns = zip(
         map(table.place, range(len(starts))),
@@ -96,8 +95,8 @@ def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: li
         mw.tolist(),
         _prices(table, price, request, notes).tolist(),
         _ids(table, roles.get("id")),
-        trade_times(table, made, stamps, clock, request),
-        _cancelled(table, roles).tolist(),
+        trade_columns.trade_times(table, made, stamps, clock, request),
+        _cancellations(table, roles).tolist(),
         _revisions(table, roles.get("revision")),
         *(_texts(table, roles.get(role)) for role in ("market", "asset", "portfolio")),
         strict=True,
@@ -105,12 +104,12 @@ def _trades(table: Table, roles: dict[str, int], request: ReadRequest, notes: li
     return [TradeRow(*row) for row in columns]
 
 
-def _texts(table: Table, column: int | None) -> list[str | None]:
+def _texts(table: DataTable, column: int | None) -> list[str | None]:
     cells = [""] * len(table.rows) if column is None else table.cells(column)
     return [None if is_missing(cell) else unicodedata.normalize("NFC", cell) for cell in cells]
 
 
-def _ids(table: Table, column: int | None) -> list[str | None]:
+def _ids(table: DataTable, column: int | None) -> list[str | None]:
     """The ids, without the .0 that pandas adds. Refuses those that a spreadsheet has rounded."""
     ids = [text and re.sub(r"^'?(\d+)([.,]00?)?$", r"\1", text) for text in _texts(table, column)]
     counts, long = Counter(ids), [text for text in ids if text and re.fullmatch(r"[0-9]{16,}", text)]
@@ -125,15 +124,15 @@ def _ids(table: Table, column: int | None) -> list[str | None]:
     return ids
 
 
-def _revisions(table: Table, column: int | None) -> list[int | None]:
+def _revisions(table: DataTable, column: int | None) -> list[int | None]:
     given = np.array([cell is not None for cell in _texts(table, column)])
-    numbers = iter(
-        () if column is None or not given.any() else whole_numbers(table.only(given, ""), column).tolist()
-    )
+    if column is None or not given.any():
+        return [None] * len(given)
+    numbers = iter(whole_numbers(table.only(given, ""), column).tolist())
     return [next(numbers) if has_one else None for has_one in given]
 
 
-def _looked_up(table: Table, column: int, meanings: Mapping[str, int], known: str) -> Integers:
+def _look_up(table: DataTable, column: int, meanings: Mapping[str, int], known: str) -> Integers:
     cells = table.cells(column)
     for cell in dict.fromkeys(cells):
         if key(cell) not in meanings:
@@ -143,35 +142,39 @@ def _looked_up(table: Table, column: int, meanings: Mapping[str, int], known: st
     return np.array([meanings[key(cell)] for cell in cells])
 
 
-def _cancelled(table: Table, roles: dict[str, int]) -> Flags:
+def _cancellations(table: DataTable, roles: dict[str, int]) -> Flags:
     cancelled = np.zeros(len(table.rows), dtype=bool)
     if "state" in roles:
-        cancelled |= _looked_up(table, roles["state"], _STATES, "a state such as completed or cancelled") > 0
+        cancelled |= _look_up(table, roles["state"], _STATES, "a state such as completed or cancelled") > 0
     if "cancelled" in roles:
-        cancelled |= _looked_up(table, roles["cancelled"], _ANSWERS, "yes or no") > 0
+        cancelled |= _look_up(table, roles["cancelled"], _ANSWERS, "yes or no") > 0
     return cancelled
 
 
-def _figures(table: Table, column: int, series: str, request: ReadRequest) -> tuple[Floats, Conversion]:
-    """--unit may give the quantity's unit, the price's, or both with a comma between."""
+def _figures(table: DataTable, column: int, series: str, request: ReadRequest) -> tuple[Floats, Conversion]:
+    """A column's numbers and unit. --unit gives the quantity's, the price's, or both with a comma."""
     units = [unit.strip() for unit in (request.unit or "").split(",")]
     flag = next((unit for unit in units if bool(unit_in(unit).currency) == (series != "sold")), None)
     free = list(range(len(table.labels)))
     unit = conversion_for(table, column, free, series, replace(request, series=((series, None),), unit=flag))
-    among = [c for c in free if is_price(table.labels[c]) or is_quantity(table.labels[c])]
+    among = [
+        c
+        for c in free
+        if trade_columns.is_price(table.labels[c]) or trade_columns.is_quantity(table.labels[c])
+    ]
     return table.numbers(column, request.decimal, among) * unit.factor, unit
 
 
-def _require_filled(table: Table, column: int, values: Floats) -> None:
+def _require_filled(table: DataTable, column: int, values: Floats) -> None:
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise AdapterError(f"{table.place(row, column)} has no value. Correct or remove the row.")
 
 
-def _note(table: Table, column: int, unit: Conversion) -> str:
-    return f"{table.labels[column]!r} in {unit.text}{' (assumed; see --unit)' * unit.assumed}"
+def _unit_note(table: DataTable, column: int, unit: Conversion) -> str:
+    return f"{table.labels[column]!r} in {unit.text}{' (assumed; see --unit)' if unit.assumed else ''}"
 
 
-def _prices(table: Table, column: int, request: ReadRequest, notes: list[str]) -> Floats:
+def _prices(table: DataTable, column: int, request: ReadRequest, notes: list[str]) -> Floats:
     prices, unit = _figures(table, column, "continuous-price", request)
     _require_filled(table, column, prices)
     # An exchange's interface may count in cents, and does not say so.
@@ -181,23 +184,21 @@ def _prices(table: Table, column: int, request: ReadRequest, notes: list[str]) -
             f"{table.name}: {table.labels[column]!r} has only whole numbers, which may be cents. "
             "Give the units, as --unit kW,ct/MWh or --unit MW,EUR/MWh."
         )
-    notes.append(f"Price: {_note(table, column, unit)}")
+    notes.append(f"Price: {_unit_note(table, column, unit)}")
     return prices.round(9) + 0.0
 
 
 def _signed_mw(
-    table: Table,
-    columns: list[int],
-    side: int | None,
-    minutes: Integers,
-    request: ReadRequest,
-    notes: list[str],
-) -> Floats:
-    """From a signed quantity, a quantity and a side, or a column each for sales and purchases."""
-    signs = {c: {SIDES[w] for w in SIDES if len(w) > 1 and says(table.labels[c], w)} for c in columns}
+    table: DataTable, columns: list[int], side: int | None, minutes: Integers, request: ReadRequest
+) -> tuple[Floats, list[str]]:
+    """MW sold, and notes: from a signed quantity, one with a side, or columns of sales and purchases."""
+    signs = {
+        c: {trade_columns.SIDES[w] for w in trade_columns.SIDES if len(w) > 1 and says(table.labels[c], w)}
+        for c in columns
+    }
     if len(columns) != 2 or sorted(map(sorted, signs.values())) != [[-1], [1]]:
-        only_column(table, columns, "quantity")
-    parts = []
+        trade_columns.single_column(table, columns, "quantity")
+    parts, notes = [], []
     for column in columns:
         values, unit = _figures(table, column, "sold", request)
         if unit.assumed and says(table.labels[column], "energy") and (minutes != 60).any():
@@ -205,13 +206,12 @@ def _signed_mw(
         values = values * 60 / minutes if unit.per_interval else values
         parts.append(-np.abs(values) if signs[column] == {-1} else values)
         sides = f"the side from {table.labels[side]!r}" if side is not None else "sales are positive"
-        notes.append(
-            f"Quantity: {_note(table, column, unit)}; {'purchases' if signs[column] == {-1} else sides}"
-        )
+        sides = "purchases" if signs[column] == {-1} else sides
+        notes.append(f"Quantity: {_unit_note(table, column, unit)}; {sides}")
     mw = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     _require_filled(table, columns[0], mw)
     if side is not None:
-        sign = _looked_up(table, side, SIDES, "buy or sell")
+        sign = _look_up(table, side, trade_columns.SIDES, "buy or sell")
         # Some systems count purchases as positive. The side decides, unless the signs follow no rule.
         if (mw < 0).any() and len(set(np.sign(mw * sign)[mw != 0])) > 1:
             raise AdapterError(
@@ -219,10 +219,10 @@ def _signed_mw(
                 "follow the sides. Write quantities without a sign, and cancellations in a column state."
             )
         mw = np.abs(mw) * sign
-    return np.asarray(mw.round(9) + 0.0)
+    return mw.round(9) + 0.0, notes
 
 
-def _newest(trades: list[TradeRow], clock: Clock) -> list[TradeRow]:
+def _newest_revisions(trades: list[TradeRow], clock: Clock) -> list[TradeRow]:
     """Of each id the last revision, each leg once. Equal rows without an id are so many trades."""
     by_id = defaultdict(list)
     days = clock.wall(np.array([trade.start for trade in trades], dtype=np.int64)) // DAY
@@ -252,9 +252,9 @@ def _summary(trades: list[TradeRow], withdrawn: int, request: ReadRequest) -> li
         clock, prices = Clock(request.market_timezone), [trade.price for trade in standing]
         mwh = np.array([trade.mw * (trade.end - trade.start) / 3600 for trade in standing])
         first, last = min(trade.start for trade in standing), max(trade.end for trade in standing)
-        lines += [
-            f"  delivery from {clock.text(first)} to {clock.text(last)}",
-            f"  {mwh[mwh > 0].sum():,.7g} MWh sold and {abs(mwh[mwh < 0].sum()):,.7g} bought, "
-            f"at {min(prices):,.7g} to {max(prices):,.7g}",
-        ]
+        sold, bought = mwh[mwh > 0].sum(), abs(mwh[mwh < 0].sum())
+        lines.append(f"  delivery from {clock.text(first)} to {clock.text(last)}")
+        lines.append(
+            f"  {sold:,.7g} MWh sold and {bought:,.7g} bought, at {min(prices):,.7g} to {max(prices):,.7g}"
+        )
     return lines

@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from adapters.errors import AdapterError
-from adapters.files.spelling.shapes import shapes
-from adapters.files.spelling.units import is_unit
+from adapters.files.parsers.units import is_unit
 from adapters.files.tidy import Floats
 
 _MISSING = re.compile(
@@ -27,6 +26,7 @@ _CONVENTIONS = {
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}([. ']\d{3})+)(,\d+)?"),
 }
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．，－−–’\u00a0\u202f\u2009", "0123456789.,---'   ")
+_ZEROS_AND_NINES = str.maketrans("12345678", "99999999")
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _spelling(cell) is not None
+    return _parse_number(cell) is not None
 
 
 @lru_cache(maxsize=4096)
-def _spelling(cell: str) -> _Spelling | None:
+def _parse_number(cell: str) -> _Spelling | None:
     match = _WRITTEN.fullmatch(cell.translate(_LOOKALIKES)) if len(cell) < 60 else None
     if not match:
         return None
@@ -66,7 +66,7 @@ def _spelling(cell: str) -> _Spelling | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks, "point" or "comma", that some of the cells can only be read with."""
-    spellings = filter(None, map(_spelling, cells))
+    spellings = filter(None, map(_parse_number, cells))
     return {mark for spelling in spellings if len(spelling.values) == 1 for mark in spelling.values}
 
 
@@ -74,7 +74,7 @@ def units_in(cells: Sequence[str]) -> set[str]:
     """The units typed beside the numbers."""
     if not "".join(cells).encode().translate(None, b"0123456789.,-"):
         return set()
-    return {spelling.unit for spelling in map(_spelling, set(shapes(cells))) if spelling} - {""}
+    return {spelling.unit for spelling in map(_parse_number, set(shapes(cells))) if spelling} - {""}
 
 
 def plain_numbers(cells: Sequence[str]) -> Floats | None:
@@ -96,7 +96,7 @@ def parse_numbers(
     decimal: str | None = None,
     otherwise: Callable[[str], str | None] = lambda cell: None,
 ) -> Floats:
-    """NaN where a value is missing. `place` names a cell, by its index, in errors.
+    """The cells as numbers, NaN where missing. `place` names a cell, by its index, in errors.
 
     `otherwise` is asked for the decimal mark, given an ambiguous cell, where the cells do not show it.
     """
@@ -105,7 +105,7 @@ def parse_numbers(
     missing = {shape for shape in distinct if is_missing(shape)}
     spellings = {}
     for shape in distinct:
-        if spelling := _spelling(shape):
+        if spelling := _parse_number(shape):
             spellings[shape] = spelling
         elif shape not in missing:
             row = shaped.index(shape)
@@ -125,7 +125,7 @@ def parse_numbers(
     def unusual(cell: str, shape: str) -> float:
         if shape in commas:
             return float(cell.replace(",", "."))
-        spelling = None if shape in missing else _spelling(cell)
+        spelling = None if shape in missing else _parse_number(cell)
         return spelling.values[mark] if spelling else np.nan
 
     pairs = zip(cells, shaped, strict=True)
@@ -157,3 +157,8 @@ def _decimal_mark(
                     "Say which mark is the decimal one with --decimal point or --decimal comma."
                 )
     return mark or "point"
+
+
+def shapes(cells: Sequence[str]) -> list[str]:
+    """The cells with the digits 1 to 8 turned into 9. A long column has few shapes to judge."""
+    return "\0".join(cells).translate(_ZEROS_AND_NINES).split("\0") if cells else []

@@ -2,7 +2,7 @@
 
 import re
 
-from adapters.files.spelling.words import words
+from adapters.files.parsers.words import words
 from adapters.series import Kind, is_sold, kind_of
 
 _INTRADAY = r"intra ?day|intradiario|infra ?journalier|untertägig\w*|sidc|ida|id auction"
@@ -25,7 +25,7 @@ _DIRECTIONS = {
 
 
 def markets_in(text: str) -> set[str]:
-    """`intraday` stands for an intraday auction whose number is not given."""
+    """The markets that a text mentions. `intraday` is an intraday auction whose number is not given."""
     said = words(text)
     found = {market for market, names in _MARKETS.items() if re.search(rf"\b({names})\b", said)}
     found |= {f"ida{number}" for number in _NUMBERED.findall(said)}
@@ -40,7 +40,7 @@ def direction_in(text: str) -> str | None:
 
 
 def product_of(series: str) -> str | None:
-    """`afrr-up` of `afrr-up-capacity-price`. None for a series that no auction gives."""
+    """The product of a series, such as `afrr-up` of `afrr-up-capacity-price`; None if it has no auction."""
     if series == "sold":
         return "day-ahead"
     if re.fullmatch(r"(up|down|imbalance|long|short|reference)-price|price-forecast", series):
@@ -51,15 +51,16 @@ def product_of(series: str) -> str | None:
 
 
 def market_of(series: str) -> str | None:
-    """None also for an auction of the user's own, which files may call anything."""
+    """The market of a series. None also for an auction of the user's own, which files may call anything."""
     return min(markets_in(product_of(series) or ""), default=None)
 
 
 def direction_of(series: str) -> str | None:
-    return direction_in(product_of(series) or series * (series in ("up-price", "down-price")))
+    return direction_in(series if series in ("up-price", "down-price") else product_of(series) or "")
 
 
 def only_other_markets(named: set[str], series: str) -> bool:
+    """Whether the markets that a file names all differ from that of the series."""
     if series in ("up-price", "down-price"):  # the prices of activated mFRR, aFRR or RR
         return bool(named & {"fcr", "ffr"}) and not named & {"afrr", "mfrr"}
     own = market_of(series)

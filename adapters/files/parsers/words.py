@@ -24,4 +24,5 @@ def key(text: str) -> str:
 
 
 def says(text: str, pattern: str) -> bool:
+    """Whether the pattern matches whole words of the text."""
     return bool(pattern and re.search(rf"\b({pattern})\b", words(text)))

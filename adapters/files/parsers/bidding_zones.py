@@ -80,12 +80,8 @@ def _by_key(names: dict[str, str]) -> dict[str, str]:
 
 _IN_TEXT = _by_key({zone: "|".join([*codes.split(), names]) for zone, (codes, names) in _ZONES.items()})
 _IN_TEXT |= _by_key(_COUNTRIES)
-_IN_TEXT |= {
-    name + zone[2]: zone
-    for name, country in _by_key(_COUNTRIES).items()
-    for zone in _ZONES
-    if re.fullmatch(rf"{country}\d", zone)
-}
+for _name, _country in _by_key(_COUNTRIES).items():  # such as "Norway 2"
+    _IN_TEXT |= {_name + zone[2]: zone for zone in _ZONES if re.fullmatch(rf"{_country}\d", zone)}
 _BY_KEY = _IN_TEXT | _by_key(_TOWNS)
 
 
@@ -98,11 +94,11 @@ def eic_of(zone: str) -> str:
     return _ZONES[zone][0].split()[0]
 
 
-def same_zone(one: str, other: str) -> bool:
-    short, long = sorted((_key(zone_named(name) or name) for name in (one, other)), key=len)
+def same_zone(first: str, second: str) -> bool:
+    short, long = sorted((_key(zone_named(name) or name) for name in (first, second)), key=len)
     if short.upper() in _COUNTRIES:
         return long.startswith(short)
-    return short == long or (long == "deatlu" and short in ("delu", "at"))  # one zone until October 2018
+    return short == long or (long == "deatlu" and short in ("delu", "at"))  # first zone until October 2018
 
 
 def zones_in(text: str) -> set[str]:

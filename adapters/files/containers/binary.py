@@ -1,20 +1,45 @@
-"""Excel workbooks and Parquet files."""
+"""Zip archives, Excel workbooks and Parquet files, read in memory within the size limits."""
 
 import io
+import lzma
 import re
+import zipfile
+import zlib
 from typing import Any
 
 import numpy as np
 
 from adapters.errors import AdapterError
 from adapters.files import limits
-from adapters.files.containers.grid import TEXT, Grid, refuse_large, typed_cells
+from adapters.files.containers.sheet import TEXT, Sheet, refuse_large, typed_cells
 
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^>/]*>""")
 
 
+def is_zip(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def unzip(content: bytes, name: str) -> dict[str, bytes]:
+    """The members by name. zipfile unpacks no more than a member declares, so the limit holds."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()
+            limits.refuse_above(limits.ARCHIVE_MEMBERS, len(members), "files in the archive", name)
+            unpacked = sum(member.file_size for member in members)
+            limits.refuse_above(limits.UNPACKED_BYTES, unpacked, "bytes when unpacked", name)
+            return {
+                member.filename: archive.open(member).read(member.file_size + 1)
+                for member in members
+                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+            }
+    except _DAMAGE as error:
+        raise AdapterError(f"{name} is cut short, damaged or locked ({error}). Save it again.") from None
+
+
 def refuse_large_sheets(members: dict[str, bytes], name: str) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would fill the memory."""
+    """Refuses sheets that would fill the memory. One stray cell in a far corner is enough for that."""
     for content in members.values():
         if b"sheetData" not in content:
             continue
@@ -22,34 +47,31 @@ def refuse_large_sheets(members: dict[str, bytes], name: str) -> None:
         for cell in _FILLED_CELL.finditer(content):
             letters.add(cell[1])
             rows = max(rows, int(cell[2]))
-        columns = (
-            sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column.upper())))
-            for column in letters
-        )
-        refuse_large(rows, max(columns, default=0), name)
+        widest = max((column.upper() for column in letters), key=lambda text: (len(text), text), default=b"")
+        refuse_large(rows, sum((letter - 64) * 26**place for place, letter in enumerate(widest[::-1])), name)
 
 
-def read_workbook(content: bytes, name: str) -> dict[str, Grid]:
+def read_workbook(content: bytes, name: str) -> dict[str, Sheet]:
     """The visible sheets by name."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    grids, size = {}, 0
+    sheets, size = {}, 0
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for sheet in workbook.sheets_metadata:
-            if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet:
-                rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        for entry in workbook.sheets_metadata:
+            if entry.visible == SheetVisibleEnum.Visible and entry.typ == SheetTypeEnum.WorkSheet:
+                rows = workbook.get_sheet_by_name(entry.name).to_python(skip_empty_area=False)
                 cells, native = typed_cells(rows, name)
                 size += cells.size
                 limits.refuse_above(limits.CELLS, size, "cells", name)
-                lines, form = np.arange(1, len(rows) + 1), f"workbook, sheet {sheet.name!r}"
-                grids[sheet.name] = Grid(name, cells, lines, "row", native=native, form=form)
+                lines, form = np.arange(1, len(rows) + 1), f"workbook, sheet {entry.name!r}"
+                sheets[entry.name] = Sheet(name, cells, lines, "row", native=native, form=form)
     except (CalamineError, ValueError, OverflowError) as error:
         raise AdapterError(f"{name} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
-    return grids
+    return sheets
 
 
-def read_parquet(content: bytes, name: str) -> Grid:
+def read_parquet(content: bytes, name: str) -> Sheet:
     try:
         import pyarrow
         import pyarrow.parquet
@@ -70,7 +92,7 @@ def read_parquet(content: bytes, name: str) -> Grid:
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise AdapterError(f"{name} cannot be read as Parquet ({error}). Export it again.") from None
     native &= cells != ""
-    return Grid(name, cells, np.arange(len(cells)), "row", native=native, writes_points=True, form="Parquet")
+    return Sheet(name, cells, np.arange(len(cells)), "row", native=native, writes_points=True, form="Parquet")
 
 
 def _parquet_text(column: Any) -> list[str]:

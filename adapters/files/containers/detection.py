@@ -1,15 +1,14 @@
-"""Any tabular file as grids of text. The content tells the kind of file; its extension is not trusted."""
+"""Reads any tabular file as sheets. The content tells the kind of file; its extension is not trusted."""
 
 import re
 
 from adapters.errors import AdapterError
-from adapters.files.containers.archives import is_zip, unzip
+from adapters.files.containers.binary import is_zip, read_parquet, read_workbook, refuse_large_sheets, unzip
 from adapters.files.containers.delimited import read_delimited
-from adapters.files.containers.grid import Grid
 from adapters.files.containers.json_tables import read_json_tables
 from adapters.files.containers.mscons import EDIFACT, read_mscons
+from adapters.files.containers.sheet import Sheet
 from adapters.files.containers.text import decode
-from adapters.files.containers.workbooks import read_parquet, read_workbook, refuse_large_sheets
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # A comment, or the fence of a code block, may come along when JSON is copied.
@@ -22,8 +21,8 @@ def is_xml(content: bytes) -> bool:
 
 def read_sheets(
     content: bytes, name: str, encoding: str | None = None, header_row: int | None = None
-) -> dict[str, Grid]:
-    """The sheets of a workbook, the tables of a JSON document, or the one grid of another file."""
+) -> dict[str, Sheet]:
+    """The sheets of a workbook, the tables of a JSON document, or the one sheet of another file."""
     if is_zip(content):
         members = unzip(content, name)
         if "xl/workbook.xml" in members:

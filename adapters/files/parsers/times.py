@@ -4,23 +4,14 @@ import re
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
-from adapters.files.spelling.time_zones import ABBREVIATIONS, offset_of
+from adapters.files.parsers.time_zones import ABBREVIATIONS, offset_of
 
 # English, German, Nordic, Dutch, French, Spanish and Italian, by their first letters.
-_MONTHS = (
-    "jan|jän|ene|gen",
-    "feb|fév|fev",
-    "mar|mär|mrz|maa|mrt",
-    "apr|avr|abr",
-    "may|mai|maj|mei|mag",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aoû|ago",
-    "sep|set",
-    "oct|okt|ott",
-    "nov",
-    "dec|dez|des|déc|dic",
+_MONTH_NAMES = (
+    "jan|jän|ene|gen feb|fév|fev mar|mär|mrz|maa|mrt apr|avr|abr may|mai|maj|mei|mag jun|juin|giu "
+    "jul|juil|lug aug|aoû|ago sep|set oct|okt|ott nov dec|dez|des|déc|dic"
 )
+_MONTHS = _MONTH_NAMES.split()
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]{{0,7}}\.?"
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
@@ -76,8 +67,8 @@ _RESPELLINGS = [
 ]
 
 
-def respelled(cell: str) -> str:
-    """A date and time in a rarer spelling, in one that the patterns above know."""
+def respell(cell: str) -> str:
+    """Rewrites a date and time from a rarer spelling into one that the patterns above know."""
     cell = " ".join(cell.split())
     if 8 <= len(cell) < 90 and re.search(r"\d\D+\d", cell) and not STAMP.fullmatch(cell):
         for pattern, usual in _RESPELLINGS:
@@ -101,7 +92,7 @@ def nearest_date(month: int, day: int, near: date) -> date:
 
 def is_dated(cell: str) -> bool:
     """Whether the cell is written like a date, with or without a time or an end."""
-    cell = respelled(cell)
+    cell = respell(cell)
     return len(cell) < 90 and bool(STAMP.fullmatch(cell) or RANGE.fullmatch(cell) or MONTH.fullmatch(cell))
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from adapters.files.spelling.words import spaced
+from adapters.files.parsers.words import spaced
 
 # Signs that several currencies share.
 SHARED_SIGNS = {"kr": ("DKK", "NOK", "SEK", "ISK"), "$": ("USD", "AUD", "CAD", "NZD", "SGD", "MXN")}
@@ -32,6 +32,8 @@ _UNIT_ONLY = re.compile(
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit of power, energy or price. It is false where a text names none."""
+
     currency: str | None = None  # a code, or one of the shared signs
     hundredths: bool = False  # cents, pence or øre
     mega: float | None = None  # the size of its watts, in MW
@@ -65,16 +67,13 @@ def unit_in(text: str) -> Unit:
     text = re.sub(r"([kmg]w)(?:el?|ac)\b", r"\1", text).replace(" )", ")")
     text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
     text = re.sub(
-        rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})", _joined, text
+        rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})",
+        _join_watt_hours,
+        text,
     )
     currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
-    code = (
-        _SYMBOLS.get(currency[-1], currency[-1].upper())
-        if currency
-        else other_code[0]
-        if other_code
-        else None
-    )
+    code = other_code[0] if other_code else None
+    code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else code
     watts = list(_WATTS.finditer(text))[-1:]
     return Unit(
         currency=code or (_HUNDREDTHS[hundredth[1]] if hundredth else None),
@@ -86,7 +85,7 @@ def unit_in(text: str) -> Unit:
     )
 
 
-def _joined(match: re.Match[str]) -> str:
+def _join_watt_hours(match: re.Match[str]) -> str:
     """K Wh, MW h and kW hours as one word."""
     return f"{match[1]}w{'h' if match[2] or match[3] else ''}" + (" " if not match[0][-1].isalpha() else "")
 

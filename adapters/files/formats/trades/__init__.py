@@ -1,1 +1,0 @@
-"""Lists of trades, with their columns in any order."""
