@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adapters.atomic import write_atomically
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.text import decode, parse_json, read_content
 from adapters.files.formats.tree_file import EVERY_UNIT, PriceBranch, TreeFile, assemble_tree
 from adapters.files.tidy import Floats
@@ -31,8 +31,7 @@ def tree_from_json(content: bytes, name: str) -> TreeFile:
     document = parse_json(decode(content, name)[0], name)
     _require_keys(document, name, ("start", "interval_minutes", "day_ahead"), "production")
     minutes = document["interval_minutes"]
-    if minutes not in (15, 30, 60):
-        raise AdapterError(f"{name}: interval_minutes must be 15, 30 or 60.")
+    require(minutes in (15, 30, 60), f"{name}: interval_minutes must be 15, 30 or 60.")
     branches: list[PriceBranch] = []
     for place, entry in _entries(document, "day_ahead", f"{name}: ", "prices", "balancing"):
         prices = _parse_path(
@@ -43,8 +42,7 @@ def tree_from_json(content: bytes, name: str) -> TreeFile:
             for inner, child in _entries(entry, "balancing", f"{place}.", "prices")
         ]
         branches.append(PriceBranch(entry["probability"], prices, balancing))
-    if not branches:
-        raise AdapterError(f"{name}: day_ahead needs at least one scenario.")
+    require(branches, f"{name}: day_ahead needs at least one scenario.")
     production = [
         (entry["probability"], _parse_shares(entry["per_unit"], f"{place}.per_unit", len(branches[0].prices)))
         for place, entry in _entries(document, "production", f"{name}: ", "per_unit")

@@ -29,11 +29,10 @@ def unzip(content: bytes, name: str) -> dict[str, bytes]:
             limits.refuse_above(limits.ARCHIVE_MEMBERS, len(members), "files in the archive", name)
             unpacked = sum(member.file_size for member in members)
             limits.refuse_above(limits.UNPACKED_BYTES, unpacked, "bytes when unpacked", name)
-            return {
-                member.filename: archive.open(member).read(member.file_size + 1)
-                for member in members
-                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
-            }
+            files = [
+                entry for entry in members if not (entry.is_dir() or entry.filename.startswith("__MACOSX/"))
+            ]
+            return {file.filename: archive.open(file).read(file.file_size + 1) for file in files}
     except _DAMAGE as error:
         raise AdapterError(f"{name} is cut short, damaged or locked ({error}). Save it again.") from None
 

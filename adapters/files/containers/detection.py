@@ -2,7 +2,7 @@
 
 import re
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.binary import is_zip, read_parquet, read_workbook, refuse_large_sheets, unzip
 from adapters.files.containers.delimited import read_delimited
 from adapters.files.containers.json_tables import read_json_tables
@@ -38,8 +38,7 @@ def read_sheets(
     if content.startswith(b"PAR1"):
         return {"": read_parquet(content, name)}
     text, used = decode(content, name, encoding)
-    if not text.strip():
-        raise AdapterError(f"{name} is empty. Export it again.")
+    require(text.strip(), f"{name} is empty. Export it again.")
     if is_xml(content):
         raise AdapterError(f"{name} is a web page or XML, not a table. Export it as CSV or xlsx.")
     if EDIFACT.match(text):

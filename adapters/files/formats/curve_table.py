@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.detection import read_sheets
 from adapters.files.containers.sheet import Sheet
 from adapters.files.containers.text import read_content
@@ -39,8 +39,7 @@ def read_curve_rows(path: Path, timezone: str) -> list[CurveRow]:
         headers = [cell.casefold() for cell in sheet.row(0)] if len(sheet.cells) else []
         if "start" in headers and "mw" in headers and ("block" in headers) not in tables:
             tables["block" in headers] = _curve_rows(sheet, headers, timezone)
-    if not tables:
-        raise AdapterError(f"{path.name} must begin with a row that names the columns start, price and mw.")
+    require(tables, f"{path.name} must begin with a row that names the columns start, price and mw.")
     return [row for rows in tables.values() for row in rows]
 
 

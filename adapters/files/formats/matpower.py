@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.text import read_text
 
 _ISOLATED = 4
@@ -111,10 +111,8 @@ def _read_matrix(text: str, path: Path, name: str, columns: int) -> list[list[fl
 
 def _parse_branch(row: list[float], base_mva: float, where: str) -> MatpowerBranch:
     reactance = row[3] * (row[8] or 1.0)
-    if reactance == 0:
-        raise AdapterError(f"{where} has no reactance, so its DC flow is undefined. Give it a small one.")
-    if row[5] < 0:
-        raise AdapterError(f"{where} has a negative rateA. Use 0 for no limit.")
+    require(reactance != 0, f"{where} has no reactance, so its DC flow is undefined. Give it a small one.")
+    require(row[5] >= 0, f"{where} has a negative rateA. Use 0 for no limit.")
     shift_mw = -float(np.radians(row[9])) * base_mva / reactance
     return MatpowerBranch(int(row[0]), int(row[1]), reactance, row[5] or np.inf, shift_mw)
 

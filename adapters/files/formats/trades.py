@@ -11,6 +11,7 @@ import numpy as np
 from adapters.errors import AdapterError, require
 from adapters.files.containers.sheet import Sheet
 from adapters.files.formats import trade_columns
+from adapters.files.formats.trade_columns import CANCELLED, SIDES, is_price, is_quantity, single_column
 from adapters.files.layout.outline import apply_recipe
 from adapters.files.layout.row_filters import filter_rows
 from adapters.files.layout.table import DataTable
@@ -28,9 +29,7 @@ _STANDING = (
     "completed complete notcancelled disputed active acti executed filled done confirmed matched traded new "
     "ok valid settled booked amended modified ausgeführt aktiv"
 )
-_STATES = dict.fromkeys(trade_columns.CANCELLED.split("|"), True) | dict.fromkeys(
-    ["", *_STANDING.split()], False
-)
+_STATES = dict.fromkeys(CANCELLED.split("|"), True) | dict.fromkeys(["", *_STANDING.split()], False)
 _ANSWERS = _STATES | dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "wahr"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "nein", "falsch"), False)
 
@@ -44,7 +43,7 @@ def read_trade_sheets(sheets: dict[str, Sheet], name: str, request: ReadRequest)
     roles = trade_columns.find_roles(table)
     notes = [f"File: {table.sheet.form}", *table.notes]
     cancelled, ids = _cancellations(table, roles), _ids(table, roles.get("id"))
-    prices = [column for column, label in enumerate(table.labels) if trade_columns.is_price(label)]
+    prices = [column for column, label in enumerate(table.labels) if is_price(label)]
     unpriced = (table.sheet.cells[table.rows][:, prices] == "").all(axis=1)
     bare = cancelled & unpriced & np.array([bool(text) for text in ids])
     withdrawn = dict.fromkeys(str(ids[row]) for row in np.flatnonzero(bare))
@@ -71,14 +70,9 @@ def _read_rows(
     table: DataTable, roles: dict[str, int], request: ReadRequest, notes: list[str]
 ) -> list[TradeRow]:
     free = [column for column in range(len(table.labels)) if column not in roles.values()]
-    price = trade_columns.single_column(
-        table,
-        trade_columns.figure_columns(table, [c for c in free if trade_columns.is_price(table.labels[c])]),
-        "price",
-    )
-    quantities = trade_columns.figure_columns(
-        table, [c for c in free if trade_columns.is_quantity(table.labels[c])]
-    )
+    prices = trade_columns.figure_columns(table, [c for c in free if is_price(table.labels[c])])
+    price = single_column(table, prices, "price")
+    quantities = trade_columns.figure_columns(table, [c for c in free if is_quantity(table.labels[c])])
     made = trade_columns.trade_time_columns(table)
     timing = trade_columns.with_only_columns(
         table, [column for column in free if column not in (price, *quantities, *made)]
@@ -157,11 +151,7 @@ def _figures(table: DataTable, column: int, series: str, request: ReadRequest) -
     flag = next((unit for unit in units if bool(unit_in(unit).currency) == (series != "sold")), None)
     free = list(range(len(table.labels)))
     unit = conversion_for(table, column, free, series, replace(request, series=((series, None),), unit=flag))
-    among = [
-        c
-        for c in free
-        if trade_columns.is_price(table.labels[c]) or trade_columns.is_quantity(table.labels[c])
-    ]
+    among = [c for c in free if is_price(table.labels[c]) or is_quantity(table.labels[c])]
     return table.numbers(column, request.decimal, among) * unit.factor, unit
 
 
@@ -192,12 +182,9 @@ def _signed_mw(
     table: DataTable, columns: list[int], side: int | None, minutes: Integers, request: ReadRequest
 ) -> tuple[Floats, list[str]]:
     """MW sold, and notes: from a signed quantity, one with a side, or columns of sales and purchases."""
-    signs = {
-        c: {trade_columns.SIDES[w] for w in trade_columns.SIDES if len(w) > 1 and says(table.labels[c], w)}
-        for c in columns
-    }
+    signs = {c: {SIDES[w] for w in SIDES if len(w) > 1 and says(table.labels[c], w)} for c in columns}
     if len(columns) != 2 or sorted(map(sorted, signs.values())) != [[-1], [1]]:
-        trade_columns.single_column(table, columns, "quantity")
+        single_column(table, columns, "quantity")
     parts, notes = [], []
     for column in columns:
         values, unit = _figures(table, column, "sold", request)
@@ -211,7 +198,7 @@ def _signed_mw(
     mw = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     _require_filled(table, columns[0], mw)
     if side is not None:
-        sign = _look_up(table, side, trade_columns.SIDES, "buy or sell")
+        sign = _look_up(table, side, SIDES, "buy or sell")
         # Some systems count purchases as positive. The side decides, unless the signs follow no rule.
         if (mw < 0).any() and len(set(np.sign(mw * sign)[mw != 0])) > 1:
             raise AdapterError(

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files import limits
 from adapters.files.tidy import Floats
 
@@ -84,8 +84,7 @@ def _stack_production(
 
 
 def _check_probabilities(weights: Sequence[float], what: str) -> Floats:
-    if min(weights) < 0:
-        raise AdapterError(f"{what} cannot be negative.")
+    require(min(weights) >= 0, f"{what} cannot be negative.")
     if not abs(sum(weights) - 1) < 1e-6:
         raise AdapterError(f"{what} add up to {sum(weights):.8g}, not 1.")
     return np.array(weights, dtype=float)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.containers.detection import read_sheets
 from adapters.files.containers.sheet import Sheet
 from adapters.files.formats.tree_file import EVERY_UNIT, PriceBranch, TreeFile, assemble_tree
@@ -92,8 +92,7 @@ def _intervals(table: DataTable, timeline: Timeline) -> tuple[Integers, datetime
     rows = np.flatnonzero(timeline.exists)
     rows = rows[np.argsort(timeline.starts[rows], kind="stable")]
     minutes = int(timeline.minutes[rows[0]])
-    if minutes not in (15, 30, 60):
-        raise AdapterError(f"{table.name}: the rows must be 15, 30 or 60 minutes apart.")
+    require(minutes in (15, 30, 60), f"{table.name}: the rows must be 15, 30 or 60 minutes apart.")
     broken = (np.diff(timeline.starts[rows]) != minutes * 60) | (timeline.minutes[rows[1:]] != minutes)
     for row in rows[1:][broken][:1]:
         raise AdapterError(

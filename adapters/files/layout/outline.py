@@ -15,12 +15,13 @@ from adapters.files.layout.table import DataTable
 from adapters.files.parsers import times
 from adapters.files.parsers.bidding_zones import zone_named
 from adapters.files.parsers.numbers import is_missing, is_number, shapes
-from adapters.files.parsers.time_zones import zone_mentioned
+from adapters.files.parsers.time_zones import ABBREVIATIONS, zone_mentioned
 from adapters.files.parsers.units import is_unit, unit_in
 from adapters.files.request import OperatorRecipe, ReadRequest, Recipe, find_recipe, operator_recipes
 from adapters.files.tidy import Integers
 
 _HEAD_ROWS = 150
+_ZONE_NAME = re.compile(rf"(?<![A-Za-z])(Z|(UTC|GMT)([-+][\d:]+)?|{'|'.join(ABBREVIATIONS)})(?![A-Za-z])")
 _SEARCHED_COLUMNS = 120
 _SUMMARIES = r"(sub|grand )?total[et]?|summ?[ea]?|gesamt\w*|i alt|average|avg|mean|mittel\w*|(min|max)(imum)?"
 SUMMARY = re.compile(rf"\W*({_SUMMARIES})\b", re.IGNORECASE)
@@ -81,9 +82,15 @@ def _first_data_row(
 def _nearest_miss(head: list[list[str]], filled: Integers, sheet: Sheet) -> str:
     """Names the cell that comes nearest to being a row's date, why it is none, and the remedy."""
 
-    def nearness(row: list[str], cell: str) -> tuple[bool, bool, int]:
+    def nearness(row: list[str], cell: str) -> tuple[bool, bool, bool, int]:
         digits = 0 if is_number(cell) else min(len(re.findall(r"\d", cell)), 12)
-        return bool(times.YEARLESS.fullmatch(cell)), bool(digits) and any(map(is_number, row[:40])), digits
+        in_a_table = digits > 0 and any(row[1:])
+        return (
+            bool(times.YEARLESS.fullmatch(cell)),
+            in_a_table and any(map(is_number, row)),
+            in_a_table,
+            digits,
+        )
 
     cells = [(index, row, cell) for index, row in zip(filled, head, strict=False) for cell in row[:40]]
     if not (cells := [entry for entry in cells if re.search(r"\d", entry[2])]):
@@ -96,7 +103,7 @@ def _nearest_miss(head: list[list[str]], filled: Integers, sheet: Sheet) -> str:
     elif times.YEARLESS.match(cell) and not re.search(r"\d{4}", cell) and not known:
         why = "has no year. Give a day of the file with --date YYYY-MM-DD"
         why += "" if times.YEARLESS.fullmatch(cell) else ", and its spelling with --time-format"
-    elif times.CLOCK.fullmatch(cell) or times.CLOCK_RANGE.fullmatch(cell) or is_number(cell) or len(cell) < 5:
+    elif re.fullmatch(r"\d\d?:[\d: -]+", cell) or is_number(cell) or len(cell) < 5:
         why = "has no date. If the rows are of one day, give it with --date YYYY-MM-DD"
     elif known:
         why = f"ends in {cell[len(known) :].strip()[:30]!r}, which {why}"
@@ -165,10 +172,10 @@ def _data_rows(
         elif not row[anchor] and (valued if index < last else _continues_a_day(row, anchor)):
             is_data[index] = True  # the date may stand on a day's first row only
         elif _looks_like_data(row, anchor) or (index < last and (valued or sum(map(bool, row)) > 1)):
+            cell, span = row[anchor] or next(filter(None, row)), sheet.lines[rows[[0, index - 1]]]
             raise AdapterError(
-                f"{sheet.place(rows[index])}: {row[anchor][:60]!r} is not a time like the other rows'. "
-                f"Correct it. If a second table begins here, read the first with --rows "
-                f"{sheet.lines[rows[0]]}-{sheet.lines[rows[index - 1]]}."
+                f"{sheet.place(rows[index])}: {cell[:60]!r} is not a time like the other rows'. Correct it. "
+                f"If a second table begins here, read the first with --rows {span[0]}-{span[1]}."
             )
         else:
             left_out.append(rows[index])
@@ -242,12 +249,8 @@ def apply_recipe(sheet: Sheet, recipe: Recipe) -> Sheet:
 
 def _is_data(row: list[str]) -> bool:
     first, *rest = [cell for cell in row[:120] if cell] or [""]
-    timed = (
-        any(map(times.is_dated, row[:120]))
-        or times.CLOCK.fullmatch(first)
-        or times.CLOCK_RANGE.fullmatch(first)
-    )
-    return bool(timed) and any(map(is_number, rest))
+    timed = times.CLOCK.fullmatch(first) or times.CLOCK_RANGE.fullmatch(first)
+    return bool(timed or any(map(times.is_dated, row[:120]))) and any(map(is_number, rest))
 
 
 def _crop(sheet: Sheet, recipe: Recipe) -> Sheet:
@@ -291,7 +294,10 @@ def _rewrite_times(sheet: Sheet, time_format: str, near: str | None) -> Sheet:
         if near and not has_year:
             day = times.nearest_date(moment.month, moment.day, date.fromisoformat(near))
             moment = datetime.combine(day, moment.timetz())
-        return moment.strftime(form if text == cell else form.replace("%H", "24")).strip()
+        zone = None if moment.tzinfo or "%H" not in form else _ZONE_NAME.search(cell)
+        return (
+            moment.strftime(form if text == cell else form.replace("%H", "24")) + (zone[0] if zone else "")
+        ).strip()
 
     cells, filled = sheet.cells.copy(), np.flatnonzero((sheet.cells != "").any(axis=1))
     columns = [c for c, top in enumerate(cells[filled[:150], :400].T.tolist()) if any(map(iso, top))]

@@ -232,11 +232,8 @@ def _tells_time_of_day(cell: str) -> bool:
 def intervals_across(headers: Sequence[tuple[str, ...]]) -> tuple[dict[int, str], str, str, int | None]:
     """Each interval's column and label, a header for the labels, what else they say, and the length."""
     labels = {column: parts[-1] for column, parts in enumerate(headers) if parts}
-    clocks = {
-        c: label
-        for c, label in labels.items()
-        if _CLOCK.fullmatch(label) or times.CLOCK_RANGE.fullmatch(label)
-    }
+    forms = (_CLOCK, times.CLOCK_RANGE)
+    clocks = {c: label for c, label in labels.items() if any(form.fullmatch(label) for form in forms)}
     if len(clocks) >= 23:
         first, last = clocks[min(clocks)], clocks[max(clocks)]
         if _CLOCK.fullmatch(last) and re.match(r"0?0:00", last) and _after_midnight(first):

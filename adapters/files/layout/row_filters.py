@@ -22,10 +22,10 @@ _AREA = (
 )
 _MARKET = r"market|markt|auction|auktion|product\w*|produkt\w*|reserves?|type|session|segment|series|name"
 # Whole headers of columns whose every value must be understood.
-_AREA_WORDS = r"\w*(area|zone|område|gebiet|gebied|alue)|bzn|mba|zona|strefa"
+_AREA_WORDS = r"\w*(area|zone|område|gebiet|gebied|alue)|bzn|mba|zona|strefa|region|country|domain|map"
 _AREA_HEADER = rf"(?!time|zeit|tid)(\w+ )?({_AREA_WORDS})( code| name| id)?"
 _PRODUCT_HEADER = r"(produ[ck]t[oy]?|produit|prodotto|au[ck]tion|reserve|service) ?(type?|name|art)?"
-_ANY_PRODUCT = r"(base|(off)?peak|hour|quarter)\w*|spot|power|energy|electricity|strom|standard|\w*\d\w*"
+_ANY_PRODUCT = r"(base|(off)?peak|hour|quarter)\w*|spot|power|energy|electricity|strom|standard|[hq]?\d+"
 _OBIS = re.compile(r"(\d+)-\d+:(\d+)\.(\d+)\.\d+.*")
 _CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}  # ENTSO-E's codes
 
@@ -82,11 +82,9 @@ def _require_known_codes(table: DataTable, column: int, request: ReadRequest) ->
         prices = table.holds_numbers(column) and any(len(cell) > 1 for cell in cells)
         known, what = prices or _lists_zones(table, column, request.zone), request.zone
     elif re.fullmatch(_PRODUCT_HEADER, header) and (markets.market_of(name) or markets.direction_of(name)):
-        understood = (
-            markets.markets_in(c) or markets.direction_in(c) or _zone_in_cell(c) or says(c, _ANY_PRODUCT)
-            for c in cells
-        )
-        known, what = any(understood), name
+        tests = (markets.markets_in, markets.direction_in, _zone_in_cell)
+        understood = (says(cell, _ANY_PRODUCT) or any(test(cell) for test in tests) for cell in cells)
+        known, what = len(cells) > 3 or any(understood), name  # so many are delivery periods
     else:
         return
     if not known:
@@ -178,10 +176,8 @@ def _keep_zone(table: DataTable, column: int, request: ReadRequest, chosen: bool
 
 
 def _keep_market(table: DataTable, column: int, names: list[str]) -> DataTable:
-    label, auctioned = (
-        table.labels[column],
-        [name for name in names if markets.market_of(name) or markets.direction_of(name)],
-    )
+    label = table.labels[column]
+    auctioned = [name for name in names if markets.market_of(name) or markets.direction_of(name)]
     coded = says(label, "market agreement|contract type")
 
     def named(cell: str) -> set[str]:

@@ -12,10 +12,10 @@ _MARKETS = {
     "continuous": r"continuous|kontinuierlich\w*|xbid|elbas|id ?full|id[13]|vwap",
     "EXAA 10:15": r"exaa.* 10 15|10 15.* exaa",
     "imbalance": r"imbalance|re ?bap|ausgleichsenergie\w*",
-    "fcr": r"fcr|prl|primärregel\w+|frequency containment",
+    "fcr": r"fcr|a95|prl|primärregel\w+|frequency containment",
     "ffr": r"ffr|fast frequency",
-    "afrr": r"a ?frr|srl|sekundärregel\w+|automatic frequency",
-    "mfrr": r"m ?frr|mrl|minutenreserve\w*|manual frequency",
+    "afrr": r"a ?frr|a96|srl|sekundärregel\w+|automatic frequency",
+    "mfrr": r"m ?frr|a97|mrl|minutenreserve\w*|manual frequency",
 }
 _NUMBERED = re.compile(rf"\b(?:{_INTRADAY}|mi a)(?: ?(?:auction|auktion|session|sesión))? ?([1-9])\b(?! ?h)")
 _DIRECTIONS = {

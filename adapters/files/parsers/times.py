@@ -49,7 +49,7 @@ _NAMED_OFFSET = re.compile(
 _RESPELLINGS = [
     (re.compile(pattern, re.IGNORECASE), usual)
     for pattern, usual in (
-        (r"^'|\[\w+/\w+\]$", ""),  # a spreadsheet's mark for text; a zone's name after the offset
+        (r"^'|\[\w+/\w+\]$| ?\*$", ""),  # a mark for text; a zone's name; a star on the repeated hour
         (r"(?<=\d)(st|nd|rd|th|er)\b( of\b)?| de(?= )", ""),
         (r"^(\d{4})年(\d\d?)月(\d\d?)日 ?", r"\1-\2-\3 "),
         (r"^(\d{4})\.? (\d\d?)\.? (\d\d?)\b\.?", r"\1-\2-\3"),

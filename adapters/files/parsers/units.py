@@ -20,6 +20,9 @@ _HUNDREDTH = re.compile(rf"(?<!{_LETTER})(?:euro? ?)?({'|'.join(_HUNDREDTHS)})(?
 # A bare W counts only in brackets, alone, or as in power_w: "Park W" may lie to the west.
 _BARE = r"(?=wh)|(?<![^(\[])(?=w(?:[)\]]|$))|(?<=power[_ ])(?=w$)"
 _WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|{_BARE})w(h?)(/h)?(?!{_LETTER})")
+_SPLIT_WATTS = re.compile(
+    rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})"
+)
 _FOREIGN = re.compile(
     r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|(?:^|(?<=[^\d\s])[ _]?)(%)$"
     rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
@@ -66,11 +69,7 @@ def unit_in(text: str) -> Unit:
     text = re.sub(r"(?<=[a-z]{3})(?=[kmg]w$)", " ", re.sub(r"([kmg]wh)(?![aeiouy/])", r" \1 ", text))
     text = re.sub(r"([kmg]w)(?:el?|ac)\b", r"\1", text).replace(" )", ")")
     text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
-    text = re.sub(
-        rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})",
-        _join_watt_hours,
-        text,
-    )
+    text = _SPLIT_WATTS.sub(_join_watt_hours, text)
     currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
     code = other_code[0] if other_code else None
     code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else code

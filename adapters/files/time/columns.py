@@ -63,6 +63,8 @@ class TimeColumns:
     twins: list[int] = field(default_factory=list)  # the same times on another clock
     others: list[int] = field(default_factory=list)  # the other columns of starts, twins or not
     beside: list[int] = field(default_factory=list)  # times of day or periods beside a full time
+    ends: list[int] = field(default_factory=list)  # dated ends beside times not headed as starts
+    days: list[int] = field(default_factory=list)  # dates of delivery beside a full time
     all: set[int] = field(default_factory=set)  # every column about time, used or not
 
     @property
@@ -125,11 +127,13 @@ def find_time_columns(table: DataTable, named: str | None) -> TimeColumns:
         found.all -= {c for c in counters.values() if headers[c] in ("position", "min")}  # so, values
         if found.end is None and not END.search(headers[found.main]):
             found.end = next((c for c in clocks if END.search(headers[c])), None)
+        clocks = [c for c in clocks if c != found.end or range_pattern(table, c)]
+    if not (found.numbered or found.is_range):
         plain = rf"{_FILLER}({times.HOUR_WORDS}|from|von)? ?{_FILLER}"
         timing = [c for c in clocks if re.fullmatch(plain, headers[c])]
-        ranges = [c for c in clocks if range_pattern(table, c) is times.CLOCK_RANGE]
-        beside = {*timing, *ranges, *(counters[kind] for kind in ("hour", "period") if kind in counters)}
-        found.beside = [] if found.is_range else sorted(c for c in beside if c in ranges or c != found.end)
+        timing += [c for c in clocks if range_pattern(table, c) is times.CLOCK_RANGE]
+        timing += [counters[kind] for kind in ("hour", "period", "quarter") if kind in counters]
+        found.beside = [c for c in timing if c not in (found.clock, found.end_clock)]
     return found
 
 
@@ -226,13 +230,17 @@ def _choose_main(
         lambda c: _DELIVERY.search(headers[c]),
     ):
         starts = [column for column in starts if preferred(column)] or starts
+    starts = [c for c in starts if table.mostly(c, _is_range)] or starts
     found.main = main = min(starts, key=lambda c: (not _is_absolute(table, c), is_local(table.labels[c])))
+    days = [c for c in dated if re.match(r"(delivery|business|liefer) ?(date|day|tag|datum)$", headers[c])]
+    found.days = [c for c in days if main in timed and not _has_times(table, c) and table.samples[c]]
     found.others = [column for column in timed if column != main]
     found.is_range = table.mostly(main, _is_range)
     found.twins = [c for c in starts if c != main and table.samples[c] != table.samples[main]]
     if not _is_absolute(table, main) and not all(is_local(table.labels[c]) for c in found.twins):
         raise ambiguous_time_error(table, starts)
     if not found.is_range and main not in ends:
+        found.ends = ends if main in timed and not START.search(headers[main]) else []
         alike = (c for c in ends if _is_absolute(table, c) == _is_absolute(table, main))
         found.end = min(alike, key=lambda c: is_local(headers[c]) != is_local(headers[main]), default=None)
 
@@ -249,6 +257,8 @@ def ambiguous_time_error(table: DataTable, columns: list[int]) -> AdapterError:
 def _choose_clocks(table: DataTable, headers: list[str], clocks: list[int], found: TimeColumns) -> None:
     ends = [c for c in clocks if END.search(headers[c]) and not START.search(headers[c])]
     starts = [c for c in clocks if c not in ends] or ends
+    single = [c for c in starts if not range_pattern(table, c)]
+    starts = single if len(single) == 1 else starts  # ranges beside it are checked against it
     if len(starts) > 1:
         names = " and ".join(repr(table.labels[column]) for column in starts)
         raise AdapterError(f"{table.name}: {names} both hold times of day. Head them Start and End.")

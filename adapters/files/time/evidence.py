@@ -1,6 +1,7 @@
 """The time zone of a file's times, and their check against its other columns of time."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from adapters.files.parsers.words import words
 from adapters.files.request import ReadRequest
 from adapters.files.tidy import Flags, Integers
 from adapters.files.time.clock import DAY, Clock
-from adapters.files.time.columns import START, TimeColumns, dated_parts
+from adapters.files.time.columns import END, START, TimeColumns, dated_parts
 from adapters.files.time.stamps import Stamps, read_stamps
 
 # Windows names a zone by its winter offset and some cities; other abbreviations stand for several zones.
@@ -21,6 +22,7 @@ _UNCLEAR = re.compile(
     r"|(?<![A-Za-z])([ECMPA][SDP]T|AE[SD]T|IST|MSK|JST)(?![A-Za-z])"
     r"|(?i:standard time|winter ?time|normalzeit|winterzeit|normaltid)"
 )
+_WINTER = np.array([1_704_067_200])  # 1 January 2024
 _EITHER = frozenset({"start", "end"})
 
 
@@ -167,16 +169,21 @@ def side_shown(
 
     None where nothing says. Raises where a column contradicts the times, unless --time-column chose them.
     """
-    if columns.main is None or not (columns.beside or columns.twins):
+    witnesses = (*columns.twins, *columns.beside, *columns.ends, *columns.days)
+    if columns.main is None or columns.is_range or not witnesses:
         return request.stamps
-    label, market = table.labels[columns.main], Clock(table.layout.clock or request.market_timezone)
+    label, market = table.labels[columns.used[-1]], Clock(table.layout.clock or request.market_timezone)
     moments = stamps.latest_moments(clock)
     # Exports label the hours around a clock change in many ways.
     calm = market.offsets(moments - 7200) == market.offsets(moments + 7200)
     if not calm.any():
         return request.stamps
-    possible, witness = {request.stamps} if request.stamps else set(_EITHER), ""
-    for column in (*columns.twins, *columns.beside):
+    headed = "start" if START.search(words(label)) else "end" if END.search(words(label)) else None
+    stated = request.stamps or headed
+    possible, witness = {stated} if stated else set(_EITHER), ""
+    for column in witnesses:
+        if stated and column in columns.beside and table.holds_numbers(column):
+            continue  # periods may count from 0 or 1, so they contradict nothing
         named = zone_mentioned(table.labels[column])
         walls = [Clock(named).wall(moments)] if named else [stamps.wall, market.wall(moments)]
         if column in columns.twins:
@@ -184,13 +191,24 @@ def side_shown(
             if (twin.offsets != NO_OFFSET).all():
                 walls = [moments + twin.offsets]
             elif not (named or "").startswith("UTC"):  # it may keep winter time, or be UTC itself
-                walls += [moments, clock.wall(moments), moments + market.offsets(np.array([1_704_067_200]))]
+                walls += [moments, clock.wall(moments), moments + market.offsets(_WINTER)]
             shifts = [(twin.wall - wall)[calm] for wall in walls]
             # Whole hours away, an unlabeled column may keep the local time of another country.
-            abroad = (
-                not named and len(walls) > 1 and not (shifts[1] % 3600).any() and abs(shifts[1][0]) > 3600
-            )
+            hours = shifts[1] / 3600 if len(walls) > 1 and not named else np.zeros(1)
+            abroad = not (hours % 1).any() and abs(hours[0]) > 1
             sides = [_EITHER] if abroad or not all(shift.any() for shift in shifts) else []
+        elif column in columns.days:
+            days = _wall_times(table, column, request)
+            # One row on its day is enough, since a delivery day need not begin at midnight.
+            agree = days is None or any((abs(wall - days - DAY // 2) <= DAY // 2).any() for wall in walls)
+            sides = [_EITHER] if agree else []
+        elif column in columns.ends:
+            local = is_local(table.labels[column]) and column != columns.end
+            walls = walls[-1:] if local else walls[:1] if column == columns.end else walls
+            ends = _wall_times(table, column, request)
+            leads = [] if ends is None else [(ends - wall)[calm] for wall in walls]
+            near = [lead for lead in leads if lead.min() >= 0 and lead.max() <= 3600]
+            sides = [frozenset({"start" if lead.any() else "end"}) for lead in near] or [_EITHER]
         else:
             sides = [found for wall in walls if (found := _possible_sides(table, column, wall % DAY, calm))]
         if not sides and not request.time_column:
@@ -198,14 +216,14 @@ def side_shown(
                 f"{table.name}: the times in {table.labels[column]!r} disagree with those in {label!r}. Name "
                 "the right column with --time-column, and say with --stamps whether it holds starts or ends."
             )
-        if sides and _EITHER not in sides:
+        if sides and _EITHER not in sides and not (column == columns.end and sides == [{"start"}]):
             possible, witness = possible & set().union(*sides), table.labels[column]
     if not possible:
-        advice = "Leave out --stamps." if request.stamps else "Remove the wrong column."
+        advice = "Leave out --stamps." if request.stamps else "Say which with --stamps."
         raise AdapterError(
             f"{table.name}: by {witness!r}, {label!r} marks the other end of each row. {advice}"
         )
-    if witness and len(possible) > 1 and not START.search(words(label)):
+    if witness and len(possible) > 1:
         raise AdapterError(
             f"{table.name}: by {witness!r}, {label!r} could mark the start or the end of each interval. "
             "Say which with --stamps start or --stamps end."
@@ -213,15 +231,23 @@ def side_shown(
     return possible.pop() if len(possible) == 1 else None
 
 
+def _wall_times(table: DataTable, column: int, request: ReadRequest) -> Integers | None:
+    """The clock readings of a column of dates, or None where they cannot be read."""
+    with suppress(AdapterError):
+        return read_stamps([dated_parts(table, column)], table.place, request.date_order, True)[0].wall
+    return None
+
+
 def _possible_sides(table: DataTable, column: int, seconds: Integers, calm: Flags) -> frozenset[str]:
     """Whether these times of day can be starts or ends, by a column of ranges, times or period numbers."""
     cells, seconds = table.sheet.cells[table.rows[calm], column].tolist(), seconds[calm]
     if all(cell.isdigit() and len(cell) < 4 for cell in cells):
-        # Numbers may count from any hour, so they never contradict. Only from 1 can they show ends.
+        # Period n ends n steps after midnight, if the periods count from 1.
         numbers, step = np.array(cells, dtype=int), np.gcd.reduce(np.append(seconds, 3600))
-        closes_day, is_hour = (numbers * step == DAY).any(), step == 3600 or len(cells) == 1
-        ends = numbers.min() > 0 and (numbers * step % DAY == seconds).all() and (closes_day or not is_hour)
-        return frozenset({"end"}) if ends and (closes_day or numbers.min() == 1) else _EITHER
+        sure = (numbers * step == DAY).any() or END.search(words(table.labels[column]))
+        sure = sure or (numbers.min() == 1 and step < 3600 and len(cells) > 1)
+        ends = sure and numbers.min() > 0 and (numbers * step % DAY == seconds).all()
+        return frozenset({"end"}) if ends else _EITHER
     found = [CLOCK_RANGE.fullmatch(cell) or CLOCK.fullmatch(cell) for cell in cells]
     try:
         pairs = [(match[1], match[2 if match.re is CLOCK_RANGE else 1]) for match in found if match]

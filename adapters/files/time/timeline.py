@@ -62,12 +62,11 @@ class TimeReader:
             timeline = TimeReader(table, replace(request, stamps=None)).intervals(filled)
             headers = (words(label) for c, label in enumerate(table.labels) if c not in columns.all)
             at_end = request.stamps == "end" if request.stamps else any(map(END.search, headers))
-            notes = (
-                *timeline.notes,
-                f"Readings: at the {'end' if at_end else 'start'} of each interval (--stamps)",
-            )
+            note = f"Readings: at the {'end' if at_end else 'start'} of each interval (--stamps)"
             starts = timeline.starts + (timeline.minutes * 60 if at_end else 0)
-            return replace(timeline, starts=starts, minutes=np.ones_like(starts), notes=notes)
+            return replace(
+                timeline, starts=starts, minutes=np.ones_like(starts), notes=(*timeline.notes, note)
+            )
         stamps = read_stamps(starts_and_ends(table, columns), table.place, request.date_order, True)[0]
         require(stamps.timed, f"{table.name} has dates but no times of day. A reading needs its time.")
         clock, source = self.clock(stamps)
@@ -100,10 +99,8 @@ class TimeReader:
             side = evidence.side_shown(table, columns, stamps, clock, request)
             if side == "end" and ends and (ends[0].wall % DAY == stamps.wall % DAY).all():
                 ends = []  # the times repeat the column of ends
-            require(
-                side != "end" or not ends,
-                f"{table.name} gives both ends of each interval. Leave out --stamps.",
-            )
+            if side == "end" and ends:
+                raise AdapterError(f"{table.name} gives both ends of each interval. Leave out --stamps.")
             side = side or ("start" if ends else self._side_stated(stamps))
             offsets = evidence.trusted_offsets(table, stamps, clock, request)
             source = source or ("from --timezone" if (offsets == NO_OFFSET).all() else "")
@@ -140,10 +137,8 @@ class TimeReader:
     def notes(self, stamps: Stamps, meaning: str, clock: Clock, source: str) -> list[str]:
         names = ", ".join(repr(self.table.labels[column]) for column in self.columns.used)
         zone = f"{clock.name}, {source}" if source else "as the offset of each time says"
-        return [
-            f"Time: {names}; {f'{stamps.order}; ' if stamps.order else ''}{meaning}",
-            f"Time zone: {zone}",
-        ]
+        order = f"{stamps.order}; " if stamps.order else ""
+        return [f"Time: {names}; {order}{meaning}", f"Time zone: {zone}"]
 
     def clock(self, stamps: Stamps) -> tuple[Clock, str]:
         """The clock of the times that carry no offset, and where it comes from."""

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.layout.table import DataTable, columns_named, list_labels, no_such_column
 from adapters.files.parsers.bidding_zones import same_zone, zone_in_header, zone_named, zones_in
 from adapters.files.parsers.markets import direction_in, direction_of, markets_in, only_other_markets
@@ -183,6 +183,7 @@ def _narrow_columns(table: DataTable, found: list[int], series: str, request: Re
 
     for test in (
         lambda label: vocabulary.marks(label, series),
+        lambda label: series == "availability" and says(label, vocabulary.UNAVAILABLE),  # to be refused
         in_zone,
         near_zone,
         in_currency,
@@ -204,8 +205,7 @@ def _match_pattern(table: DataTable, free: list[int], pattern: str) -> dict[int,
     pieces = [
         loose.join(map(re.escape, re.findall(r"[^\W_]+", piece))) for piece in _fold_case(pattern).split("*")
     ]
-    if len(pieces) > 4:
-        raise AdapterError(f"The pattern {pattern!r} has too many stars. One is enough, as in q*_mw.")
+    require(len(pieces) <= 4, f"The pattern {pattern!r} has too many stars. One is enough, as in q*_mw.")
     exact = loose + f"(.*?){loose}".join(pieces) + loose
     for expression in (exact, exact + r"[(\[].*"):  # the second allows for a unit
         found = {}
@@ -278,17 +278,22 @@ def require_subject(table: DataTable, selection: Selection, request: ReadRequest
                 f"desk's zone is {request.zone}. Use a column or an export for {request.zone}."
             )
     label = table.labels[column]
+    texts = [label]
+    if not selection.named:  # a title or a column of words may say what the values are
+        texts += [*table.titles, *(cells[0] for cells in table.samples if cells)]
     if selection.series == "availability" and not says(label, vocabulary.AVAILABLE):
-        texts = [label] if selection.named else [label, *table.titles]
-        for text in [
-            text
-            for text in texts
-            if says(text, vocabulary.UNAVAILABLE) and not says(text, vocabulary.AVAILABLE)
-        ][:1]:
-            raise AdapterError(
-                f"{table.name} says {text[:100]!r}, but availability is the MW that remain. Name a column "
-                "that holds those, as --series availability=COLUMN: the capacity less what is unavailable."
-            )
+        for text in texts:
+            if says(text, vocabulary.UNAVAILABLE) and not says(text, vocabulary.AVAILABLE):
+                raise AdapterError(
+                    f"{table.name} says {text[:100]!r}, but availability is the MW that remain. Name a "
+                    "column of the capacity less what is unavailable, as --series availability=COLUMN."
+                )
+    if selection.series == "production" and not (
+        selection.named or request.where or vocabulary.marks(label, "production")
+    ):
+        for at in range(len(table.labels)):
+            if table.samples[at] and all(says(cell, vocabulary.CONSUMED) for cell in table.samples[at]):
+                raise AdapterError(f"{table.place(0, at)} says consumption. Export the energy fed in.")
     if not request.where and (other := other_auction(table, selection)):
         raise AdapterError(
             f"{table.name} says {other[:100]!r}, so {table.labels[column]!r} is not {selection.series}. "
@@ -329,6 +334,8 @@ def other_auction(table: DataTable, selection: Selection) -> str | None:
         ways = {direction_in(heading): heading for heading in headings}
         if way not in ways and (opposite := ways.get("down" if way == "up" else "up")):
             return opposite
+    if series in ("up-price", "down-price") and only_other_markets(markets_in(label), series):
+        return label
     if markets_in(label) or any(map(markets_in, table.topics)):
         return None
     named = {market: heading for heading in headings for market in sorted(markets_in(heading))}

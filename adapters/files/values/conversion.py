@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adapters.errors import AdapterError
+from adapters.errors import AdapterError, require
 from adapters.files.layout.table import DataTable
 from adapters.files.parsers.numbers import is_missing, units_in
 from adapters.files.parsers.units import PERCENT, SHARED_SIGNS, Unit, is_unit, same_currency, unit_in
@@ -235,16 +235,13 @@ def energy_per_interval(
     later.refuse(
         (apart == 0) & (steps != 0), "a second reading for one time. Choose a register with --where."
     )
-    advice = "or give --meter interval if each value is its interval's own."
-    later.refuse(
-        steps < 0,
-        f"the register falls. Split the file where the meter was reset or changed, {advice}",
-        column,
+    fault = (
+        "the register falls. Split the file where the meter was reset or changed, or give --meter interval"
     )
+    later.refuse(steps < 0, f"{fault} if each value is its interval's own.", column)
     # What was produced across a gap belongs to no one interval.
     joined = apart == timeline.minutes[rows[:-1]] * 60
-    if not joined.any():
-        raise AdapterError(f"{table.name}: a register needs a reading at both ends of an interval.")
+    require(joined.any(), f"{table.name}: a register needs a reading at both ends of an interval.")
     energy = np.full_like(values, np.nan)
     energy[(rows[1:] if timeline.names_ends else rows[:-1])[joined], 0] = steps[joined]
     return energy, [f"Meter: {label!r} is a register, so production is the difference between readings"]

@@ -9,6 +9,7 @@ IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
 LONG = r"long|surplus|positive imbalance|plus imbalance|system sell|ssp"
 SHORT = r"short|shortage|deficit|negative imbalance|minus imbalance|system buy|sbp"
 IMBALANCE_PRICES = ("imbalance-price", "long-price", "short-price")
+CONSUMED = r"consumption|verbrauch|afname|consommation"
 AVAILABLE = r"(?<!not )(?<!non )(?<!un )(?<!nicht )(availab\w+|verfügbar\w*|disponib\w+|remaining)"
 UNAVAILABLE = (
     r"(un|non|not) ?avail\w*|outages?|derat\w+|reduc\w+|curtail\w+|lost|loss|offline|out of service"
@@ -33,7 +34,7 @@ _VOCABULARY = {
     "forecast": (_FORECAST, _QUANTILE),
     "production": (
         rf"produ[ck]\w+|{_MEASURED}|generation|output|erzeugung|einspeisung|export|inje[ck]ti\w+",
-        rf"{_FORECAST}|{_QUANTILE}|consumption|verbrauch|afname|consommation|import|capacity|load",
+        rf"{_FORECAST}|{_QUANTILE}|{CONSUMED}|import|capacity|load",
     ),
     "sold": (r"sold|sales|accepted|cleared|traded|awarded", ""),
     "activation": (r"activat\w+", ""),

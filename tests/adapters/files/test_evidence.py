@@ -45,6 +45,7 @@ def advised_rows(message):
         ("stamp,span,price", "{s:%F %R},{s:%R} - {e:%R},{v}"),
         ("stamp_utc,span_utc,price", "{ue:%F %R},{us:%R} - {ue:%R},{v}"),
         ("stamp,von,bis,price", "{e:%F %R},{s:%R},{e:%R},{v}"),
+        ("Date,Time,Interval,price", "{e:%F},{e:%R},{s:%R}-{e:%R},{v}"),
         ("stamp,hour,price", "{s:%F %R},{s:%H},{v}"),
     ],
 )
@@ -59,10 +60,36 @@ def test_period_numbers_show_ends():
     assert rows(read(table("stamp,period,price", "{s:%F %R},{n},{v}", spans))) == expected(spans)
 
 
+@pytest.mark.parametrize(
+    ("header", "line", "minutes"),
+    [
+        ("Date,Time,Period,price", "{e:%F},{e:%R},{n},{v}", 15),
+        ("stamp,Quarter,price", "{e:%F %R},{n},{v}", 15),
+        ("stamp,Hour ending,price", "{e:%F %R},{n},{v}", 60),
+        ("stamp,Hour ending,price", "{s:%F %R},{n},{v}", 60),
+        ("stamp,End,price", "{e:%F %R},{e:%F %R},{v}", 60),
+        ("stamp,End,price", "{us:%FT%RZ},{ue:%FT%RZ},{v}", 60),
+        ("time_utc,End (local),price", "{ue:%F %R},{e:%F %R},{v}", 60),
+        ("time_utc,End (local),price", "{us:%F %R},{e:%F %R},{v}", 60),
+        ("stamp,Window,price", "{ue:%FT%RZ},{s:%F %R} - {e:%F %R},{v}", 15),
+    ],
+)
+def test_numbers_ends_and_dated_ranges_beside_the_times(header, line, minutes):
+    spans = intervals("2025-01-15", minutes)[:8]
+    assert rows(read(table(header, line, spans))) == expected(spans)
+
+
 def test_a_range_that_fits_either_clock_asks_for_stamps():
     spans = intervals("2025-01-15")[2:9]
     text = table("stamp_utc,span,price", "{ue:%F %R},{s:%R}-{e:%R},{v}", spans)
     assert "--stamps end" in refusal(text)
+    assert rows(read(text, stamps="end")) == expected(spans)
+
+
+def test_a_header_cannot_contradict_a_range():
+    spans = intervals("2025-01-15", 15)[2:9]
+    text = table("start,span,price", "{e:%F %R},{s:%R}-{e:%R},{v}", spans)
+    assert "marks the other end" in refusal(text)
     assert rows(read(text, stamps="end")) == expected(spans)
 
 
@@ -77,6 +104,7 @@ def test_stamps_cannot_contradict_a_range():
         ("time_utc,time_local,price", "{us:%F %R},{e:%F %R},{v}", "time_utc"),
         ("stamp,time (CET),price", "{us:%FT%RZ},{us:%F} {e:%R},{v}", "stamp"),
         ("stamp,span,price", "{s:%F %R},17:00-17:15,{v}", "stamp"),
+        ("stamp,Delivery date,price", "{s:%F %R},2025-01-17,{v}", "stamp"),
         ("stamp,time,price", "{s:%F %R},{us:%R},{v}", "stamp"),
     ],
 )
@@ -87,7 +115,9 @@ def test_time_columns_that_disagree_stop_the_import(header, line, column):
     assert rows(read(text, time_column=column, stamps="start")) == expected(spans)
 
 
-@pytest.mark.parametrize(("minutes", "late"), [(60, "{s:%F %H}:01"), (15, "{s:%F %R}:01")])
+@pytest.mark.parametrize(
+    ("minutes", "late"), [(60, "{s:%F %H}:01"), (15, "{s:%F %R}:01"), (60, "{s:%F %R}*")]
+)
 def test_a_repeated_hour_that_is_written_a_little_late(minutes, late):
     spans = intervals("2024-10-27", minutes)
     lines = [f"{(late if s.fold else '{s:%F %R}').format(s=s)},{v}" for s, _, v in spans]
@@ -133,7 +163,15 @@ def test_a_zone_name_that_contradicts_its_offset():
 
 
 @pytest.mark.parametrize(
-    ("header", "code"), [("Elområde", "SN1"), ("Price area", "Q7"), ("Gebotszone", "Nord"), ("Area", "3")]
+    ("header", "code"),
+    [
+        ("Elområde", "SN1"),
+        ("Price area", "Q7"),
+        ("Gebotszone", "Nord"),
+        ("Area", "3"),
+        ("in_Domain", "10YXX-1--------A"),
+        ("MapCode", "XX_SUD"),
+    ],
 )
 def test_an_area_that_is_not_known_to_be_the_desks(header, code):
     text = hourly(f"time,{header},price", f"{code},41.5", f"{code},42.5")
@@ -148,10 +186,16 @@ def test_an_area_that_is_not_known_to_be_the_desks(header, code):
         (hourly("time,Product,price", "FCR-N,1", "FCR-N,2"), "up-price", "FCR-N"),
         (hourly("time,Produkt,price", "FFR,1", "FFR,2"), "fcr-capacity-price", "FFR"),
         (hourly("time,Reserve type,price", "XYZ,1", "XYZ,2"), "afrr-up-capacity-price", "XYZ"),
+        (hourly("time,businessType,Up price", "A95,1", "A95,2"), "up-price", "A95"),
+        (hourly("time,Product,price", "R1,1", "R1,2"), "up-price", "R1"),
+        (hourly("time,Register,kWh", "Afname Dag,1", "Afname Dag,2"), "production", "consumption"),
+        (hourly("time,Type,MW", "Unavailable,1", "Unavailable,2"), "availability", "MW that remain"),
+        (hourly("time,Installed (MW),Unavailable (MW)", "9,1", "9,2"), "availability", "MW that remain"),
+        (hourly("time,FCR up price", 1, 2), "up-price=FCR up price", "is not up-price"),
         ("FCR activation prices\n\n" + hourly("time,Up price", 1, 2), "up-price", "FCR"),
     ],
 )
-def test_another_or_an_unknown_product(text, series, named):
+def test_another_or_an_unknown_product_or_quantity(text, series, named):
     assert named in refusal(text, series)
 
 

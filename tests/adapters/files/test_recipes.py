@@ -171,3 +171,9 @@ def test_a_malformed_flag_is_named(flags):
 def test_where_matches_accents_however_they_are_composed():
     text = hourly("time,plant,MW", "Su\u0308d,1", "S\u00fcd,2")
     assert read(text, "production", where=("plant=Süd",)).values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("form", ["%d~%m~%Y %H:%M %Z", "%d~%m~%Y %H:%MZ", "%d~%m~%Y %H:%M%z"])
+def test_a_format_keeps_the_zone_of_the_times(form):
+    text = lines("when;price", (f"{start.astimezone(UTC):{form}};{v}" for start, _, v in DAY))
+    assert rows(read(text, time_format=form)) == expected(DAY)
