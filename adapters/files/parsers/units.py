@@ -34,7 +34,7 @@ _UNIT_ONLY = re.compile(
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitOfMeasure:
     """A unit of power, energy or price. It is false where a text names none."""
 
     currency: str | None = None  # a code, or one of the shared signs
@@ -61,7 +61,7 @@ def is_unit(text: str) -> bool:
     return bool(_UNIT_ONLY.fullmatch(text.casefold()) and unit_in(text))
 
 
-def unit_in(text: str) -> Unit:
+def unit_in(text: str) -> UnitOfMeasure:
     other_code = re.search(r"\b(?!PER|NET)[A-Z]{3}(?= ?/ ?[kM]Wh)", text)
     text = re.sub(rf"({_CODES})(?:per)?(?=[km]wh)", r"\1/", spaced(text).replace("us$", "usd"))
     text = re.sub(r"(?<=mw)\)? ?(?:/|per |_per_) ?h(?:our|r)?\b", "/h", text)
@@ -74,7 +74,7 @@ def unit_in(text: str) -> Unit:
     code = other_code[0] if other_code else None
     code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else code
     watts = list(_WATTS.finditer(text))[-1:]
-    return Unit(
+    return UnitOfMeasure(
         currency=code or (_HUNDREDTHS[hundredth[1]] if hundredth else None),
         hundredths=bool(hundredth),
         mega=_MEGA[watts[0][1] or ""] if watts else None,

@@ -8,7 +8,7 @@ import numpy as np
 from adapters.errors import AdapterError, require
 from adapters.files.layout.table import DataTable
 from adapters.files.parsers.numbers import is_missing, units_in
-from adapters.files.parsers.units import PERCENT, SHARED_SIGNS, Unit, is_unit, same_currency, unit_in
+from adapters.files.parsers.units import PERCENT, SHARED_SIGNS, UnitOfMeasure, is_unit, same_currency, unit_in
 from adapters.files.parsers.words import says, words
 from adapters.files.request import ReadRequest
 from adapters.files.tidy import Floats, Integers
@@ -47,14 +47,18 @@ def conversion_for(
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))
     unit = _stated_unit(table, column, free, physical)
-    flag = _flagged_unit(request, physical) if series != "amount" else Unit()
+    flag = _flagged_unit(request, physical) if series != "amount" else UnitOfMeasure()
     plain = unit.mega and (physical or (unit.currency and unit.energy))
     if flag and (plain or (measures is Kind.LEVEL and unit)) and flag.size != unit.size:
         raise AdapterError(
             f"{where} states its own unit, which is not {request.unit}. "
             "Leave out --unit, or correct the file."
         )
-    title = Unit() if flag or unit.mega or (unit.foreign and physical) else _unit_in_titles(table, physical)
+    title = (
+        UnitOfMeasure()
+        if flag or unit.mega or (unit.foreign and physical)
+        else _unit_in_titles(table, physical)
+    )
     sized = next((stated for stated in (flag, unit, title) if stated.mega), flag or unit)
     if measures is Kind.DRIVER:
         return _driver_conversion(sized)
@@ -81,7 +85,7 @@ def conversion_for(
     )
 
 
-def _driver_conversion(unit: Unit) -> Conversion:
+def _driver_conversion(unit: UnitOfMeasure) -> Conversion:
     """Converts a driver to MW or a price per MWh, so that files in GW and in MWh agree."""
     if not unit.mega:
         return Conversion(1, "its own unit")
@@ -90,7 +94,7 @@ def _driver_conversion(unit: Unit) -> Conversion:
     return Conversion(unit.mega, unit.watts, unit.energy)
 
 
-def _level_conversion(unit: Unit, label: str, where: str, request: ReadRequest) -> Conversion:
+def _level_conversion(unit: UnitOfMeasure, label: str, where: str, request: ReadRequest) -> Conversion:
     if unit.foreign in PERCENT:
         if request.capacity_mwh is None:
             raise AdapterError(f"{where} is in %, and the storage's size is not known. Give it in MWh.")
@@ -102,7 +106,9 @@ def _level_conversion(unit: Unit, label: str, where: str, request: ReadRequest) 
     return Conversion(unit.mega or 1, unit.watts if unit else "MWh", assumed=not unit)
 
 
-def _capacity_conversion(unit: Unit, currency: str | None, request: ReadRequest, flagged: bool) -> Conversion:
+def _capacity_conversion(
+    unit: UnitOfMeasure, currency: str | None, request: ReadRequest, flagged: bool
+) -> Conversion:
     """Converts to a price per MW and hour. A price per MW is for the row's whole interval."""
     per_row = bool(unit.mega and not unit.energy and not unit.hourly)
     money = currency or request.currency or "money"
@@ -112,7 +118,7 @@ def _capacity_conversion(unit: Unit, currency: str | None, request: ReadRequest,
 
 
 def _price_conversion(
-    unit: Unit, currency: str | None, label: str, where: str, request: ReadRequest
+    unit: UnitOfMeasure, currency: str | None, label: str, where: str, request: ReadRequest
 ) -> Conversion:
     if unit.mega and (
         not unit.energy or (not unit.currency and (unit.mega != 1 or "pri" not in words(label)))
@@ -128,13 +134,13 @@ def _price_conversion(
     )
 
 
-def _flagged_unit(request: ReadRequest, physical: bool) -> Unit:
+def _flagged_unit(request: ReadRequest, physical: bool) -> UnitOfMeasure:
     """--unit, if it is of this kind. One import may hold both prices and power."""
     if not request.unit:
-        return Unit()
+        return UnitOfMeasure()
     unit, kinds = unit_in(request.unit), {kind(name) for name, _ in request.series}
     if kinds == {Kind.LEVEL} and request.unit.lower() in PERCENT:
-        return Unit(foreign="%")
+        return UnitOfMeasure(foreign="%")
     per_mw = unit.currency and not unit.energy and Kind.CAPACITY_PRICE not in kinds
     if not is_unit(request.unit) or not unit.mega or per_mw:
         raise AdapterError(
@@ -144,10 +150,10 @@ def _flagged_unit(request: ReadRequest, physical: bool) -> Unit:
     if Kind.DRIVER not in kinds and not (kinds - fitting if unit.currency else kinds & fitting):
         example = "MW or kWh" if unit.currency else "EUR/MWh or ct/kWh"
         raise AdapterError(f"--unit {request.unit} fits none of these series. They take such as {example}.")
-    return unit if bool(unit.currency) != physical else Unit()
+    return unit if bool(unit.currency) != physical else UnitOfMeasure()
 
 
-def _stated_unit(table: DataTable, column: int, free: list[int], power: bool) -> Unit:
+def _stated_unit(table: DataTable, column: int, free: list[int], power: bool) -> UnitOfMeasure:
     """The unit that the header, the cells and any column of units or currencies state. They must agree."""
     *upper, lowest = table.headers[column] or ("",)
     in_header = [lowest, *([] if unit_in(lowest).mega else map(_without_sizes, upper))]
@@ -170,7 +176,7 @@ def _stated_unit(table: DataTable, column: int, free: list[int], power: bool) ->
                 f"{' and '.join(map(repr, mixed.values()))}. "
                 "Use one unit, or choose rows with --where."
             )
-    sized = next((unit for unit in units.values() if unit.mega), Unit())
+    sized = next((unit for unit in units.values() if unit.mega), UnitOfMeasure())
     currency = next(filter(None, [*currencies, *(unit.currency for unit in units.values())]), None)
     foreign = next((unit.foreign for unit in units.values() if unit.foreign), None)
     return replace(sized, currency=currency, foreign=foreign)
@@ -189,7 +195,7 @@ def _without_sizes(text: str) -> str:
     return re.sub(r"(?i)(?<![\d-])\d{1,3}([.,]\d+)* ?[kmg]wh?\b", "", text)
 
 
-def _unit_in_titles(table: DataTable, power: bool, sized: bool = True) -> Unit:
+def _unit_in_titles(table: DataTable, power: bool, sized: bool = True) -> UnitOfMeasure:
     clauses = [clause for title in table.titles for clause in re.split(r"[,;] | and | und ", title)]
     units = {unit_in(_without_sizes(clause)) for clause in clauses}
     units = {unit for unit in units if (unit.mega or not sized) and bool(unit.currency) != power}
@@ -199,7 +205,7 @@ def _unit_in_titles(table: DataTable, power: bool, sized: bool = True) -> Unit:
         raise AdapterError(
             f"{table.name} mentions units that may or may not be the column's. Say which applies with --unit."
         )
-    return next(iter(units)) if len({unit.currency for unit in units}) == 1 else Unit()
+    return next(iter(units)) if len({unit.currency for unit in units}) == 1 else UnitOfMeasure()
 
 
 def checked_currency(currency: str | None, where: str, request: ReadRequest) -> str | None:

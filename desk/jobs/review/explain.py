@@ -55,71 +55,83 @@ def explain(
     if len(names := dict.fromkeys(stored.order.asset for stored in versions)) > 1:
         raise UsageError(f"Several assets bid for {day}. Name one with --asset: {first_few(names)}.")
     chosen = next((stored for stored in versions if stored.is_in_force), versions[-1])
-    offer = chosen.order
-    return offer, chosen.is_in_force, recompute(desk, offer) if is_computed(offer) else None
+    order_version = chosen.order
+    return (
+        order_version,
+        chosen.is_in_force,
+        recompute(desk, order_version) if is_computed(order_version) else None,
+    )
 
 
-def is_computed(offer: OrderVersion) -> bool:
+def is_computed(version: OrderVersion) -> bool:
     """Whether a strategy made this version, so that it can be solved again."""
-    return "state" in offer.inputs
+    return "state" in version.inputs
 
 
 def _original_inputs(
-    desk: Workspace, offer: OrderVersion, *, with_prices: bool
+    desk: Workspace, version: OrderVersion, *, with_prices: bool
 ) -> tuple[Config, Asset, Knowledge]:
     """The settings, asset and data that a bid read. Later imports are left out, even if stamped earlier."""
-    config = stored_config(offer)
+    config = stored_config(version)
     with desk.store.reading() as session:
-        known = knowledge_for(session, config, [offer.asset], offer.day, offer.day, offer.inputs["batch"])
+        known = knowledge_for(
+            session, config, [version.asset], version.day, version.day, version.inputs["batch"]
+        )
         if with_prices:
-            known = with_long_history(session, config, known, offer.day)
-    return config, config.asset(offer.asset), known.at(offer.known_at.timestamp())
+            known = with_long_history(session, config, known, version.day)
+    return config, config.asset(version.asset), known.at(version.known_at.timestamp())
 
 
-def farm_forecast(desk: Workspace, offer: OrderVersion) -> QuantileForecast | None:
+def farm_forecast(desk: Workspace, version: OrderVersion) -> QuantileForecast | None:
     """The forecast that a lone farm's bid knew."""
-    if not is_computed(offer) or not is_farm_kind(offer.inputs["config"]["assets"][offer.asset]["kind"]):
+    if not is_computed(version) or not is_farm_kind(
+        version.inputs["config"]["assets"][version.asset]["kind"]
+    ):
         return None
-    config, asset, knowledge = _original_inputs(desk, offer, with_prices=False)
+    config, asset, knowledge = _original_inputs(desk, version, with_prices=False)
     forecasts = gather_forecasts(
-        config, asset, config.market.day(offer.day, offer.market), knowledge, required=False
+        config, asset, config.market.day(version.day, version.market), knowledge, required=False
     )
     return forecasts.quantiles.get(asset.name)
 
 
-def recompute(desk: Workspace, offer: OrderVersion) -> Recomputed:
+def recompute(desk: Workspace, version: OrderVersion) -> Recomputed:
     """Solves a stored bid again. Nothing is stored, and today's desk.toml plays no part."""
-    config, asset, knowledge = _original_inputs(desk, offer, with_prices=True)
-    initial, limit = initial_from_record(offer.inputs, config, asset), offer.inputs["time_limit_seconds"]
+    config, asset, knowledge = _original_inputs(desk, version, with_prices=True)
+    initial, limit = initial_from_record(version.inputs, config, asset), version.inputs["time_limit_seconds"]
     prepared = prepare(
-        config, asset, config.market.day(offer.day, offer.market), knowledge, initial, offer.tree
+        config, asset, config.market.day(version.day, version.market), knowledge, initial, version.tree
     )
     settings = replace(prepared.problem.settings, time_limit_seconds=limit)
-    problem = replace(prepared.problem, settings=settings, seed=offer.inputs["seed"], workers=usable_cores())
+    problem = replace(
+        prepared.problem, settings=settings, seed=version.inputs["seed"], workers=usable_cores()
+    )
     began = time.perf_counter()
-    order, _ = build_order(replace(prepared, problem=problem), offer.strategy)
-    if cut := cut_of(offer):
+    order, _ = build_order(replace(prepared, problem=problem), version.strategy)
+    if cut := cut_of(version):
         order = Cut(cut["kept"], cut["ungrouped"], cut["fixed"]).apply(order)
-    seconds = max(time.perf_counter() - began, offer.result["solve_seconds"])
+    seconds = max(time.perf_counter() - began, version.result["solve_seconds"])
     again = new_version(replace(desk, config=config), asset, order)
     profit = order.expected["profit"] if order.expected else order.expected_gain or 0.0
-    differing = [k for k, (old, new) in enumerate(zip(offer.steps, again.steps, strict=True)) if old != new]
-    same_rest = _blocks_and_ladders(again) == _blocks_and_ladders(offer)
-    is_same = same_rest and not differing and math.isclose(profit, stored_profit(offer), abs_tol=0.005)
+    differing = [k for k, (old, new) in enumerate(zip(version.steps, again.steps, strict=True)) if old != new]
+    same_rest = _blocks_and_ladders(again) == _blocks_and_ladders(version)
+    is_same = same_rest and not differing and math.isclose(profit, stored_profit(version), abs_tol=0.005)
     return Recomputed(
         problem, again.steps, profit, differing, is_same, seconds >= _SHARE_OF_THE_LIMIT * limit, same_rest
     )
 
 
-def _blocks_and_ladders(offer: OrderVersion) -> list[dict[str, Any]]:
+def _blocks_and_ladders(version: OrderVersion) -> list[dict[str, Any]]:
     """Blocks and ladders without their estimates, whose last digits differ between machines."""
     estimates = ("chance", "chances", "costs")
-    parts = (*offer.blocks, *map(asdict, ladders_of(offer)))  # older ladders lack some fields
+    parts = (*version.blocks, *map(asdict, ladders_of(version)))  # older ladders lack some fields
     return [{key: part[key] for key in part if key not in estimates} for part in parts]
 
 
-def stored_profit(offer: OrderVersion) -> float:
+def stored_profit(version: OrderVersion) -> float:
     """The expected profit stored with a bid; for capacity, the gain over trading energy alone."""
     return float(
-        offer.result["expected"]["profit"] if offer.result["expected"] else offer.result["expected_gain"]
+        version.result["expected"]["profit"]
+        if version.result["expected"]
+        else version.result["expected_gain"]
     )

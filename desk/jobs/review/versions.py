@@ -32,9 +32,9 @@ def stored_versions(
         offers, standing = order_versions(session, day, asset, market), standings(session, day, asset, market)
     if asset and not offers:
         desk.config.asset(asset)
-    chosen = [offer for offer in offers if number in (None, offer.version)]
+    chosen = [version for version in offers if number in (None, version.version)]
     if number is not None and not chosen:
         raise UsageError(
             f"There is no version {number} for {day}. List them with: desk offers {day_flags(day, market)}"
         )
-    return [ListedVersion(offer, standing[offer.asset].status(offer.version)) for offer in chosen]
+    return [ListedVersion(version, standing[version.asset].status(version.version)) for version in chosen]
