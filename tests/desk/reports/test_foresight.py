@@ -12,15 +12,29 @@ from desk.jobs.review.profit import settled_days
 from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
 from strategies.assets.conditions import Conditions
+from strategies.assets.plant import Plant
 from strategies.foresight.hindsight import Hindsight, LaterAuction
 from strategies.foresight.plant import plant_ceiling
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
-from strategies.units.renewable.unit import Renewable, farm_ceiling
+from strategies.units.renewable.unit import Renewable
 from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put
 
 SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}
+
+
+def farm_ceiling(farm, rules, prices, available_mw):
+    day = Hindsight(
+        plant=Plant("wind", {"farm": farm}),
+        rules=rules,
+        prices=prices,
+        available_mw={"farm": available_mw},
+        conditions=Conditions(),
+        sales=len(available_mw),
+        speculates=True,
+    )
+    return farm.foresight_alone(day)
 
 
 @given(

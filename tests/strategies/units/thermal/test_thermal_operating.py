@@ -32,13 +32,13 @@ NOTHING = Observed(np.zeros(0), {})
 
 
 def operator(problem, sold_mw):
-    return operating.co_optimized(operating_problem(problem, sold_mw))
+    return operating.ThermalOperator(operating_problem(problem, sold_mw))
 
 
 def play(problem, sold_mw, i, j, state=None):
     day = operating_problem(problem, sold_mw, i)
     outcome = Observed(problem.tree.balancing_prices[i, j], {})
-    return operate(operating.co_optimized(day), day, state or problem.state, outcome)
+    return operate(operating.ThermalOperator(day), day, state or problem.state, outcome)
 
 
 def any_schedule(problem, seed):
