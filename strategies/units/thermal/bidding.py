@@ -12,6 +12,7 @@ from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.plan import Plan
 from strategies.play_through import sold_at
 from strategies.problem import Bid, BidProblem
+from strategies.units.thermal.corridor import CorridorProgram
 from strategies.units.thermal.curves import (
     break_even_price,
     corridor_curves,
@@ -19,7 +20,6 @@ from strategies.units.thermal.curves import (
     scenario_curves,
 )
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.dp.corridor import CorridorProgram
 from strategies.units.thermal.levels import impact_slack
 from strategies.units.thermal.mincut.risk import risk_averse_plan, tail_probabilities, with_risk_weight
 from strategies.units.thermal.mincut.search import PlanSearch, is_unfinished

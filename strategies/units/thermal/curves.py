@@ -4,8 +4,8 @@ import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats, round_up
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
+from strategies.units.thermal.corridor import Corridor, step_costs
 from strategies.units.thermal.day import UnitDay
-from strategies.units.thermal.dp.corridor import Corridor, step_costs
 from strategies.units.thermal.dp.values import cells, interpolate_table, self_schedule
 from strategies.units.thermal.levels import block_edges_mw, distinct, impact_levels
 

@@ -250,7 +250,7 @@ class ThermalUnit(Unit):
     def scheduler(
         self, problem: BidProblem, name: str, paths: Floats, reserve_steps_mw: Floats | None = None
     ) -> UnitScheduler:
-        from strategies.units.thermal.dp.profiles import ThermalScheduler
+        from strategies.units.thermal.scheduler import ThermalScheduler
 
         return ThermalScheduler(self, problem, name, paths, reserve_steps_mw)
 

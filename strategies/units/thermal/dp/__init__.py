@@ -1,1 +1,1 @@
-"""Dynamic programs over a unit's output and the wait until it may start or stop."""
+"""The states, transitions and value tables on which the dynamic programs are built."""

@@ -3,7 +3,7 @@
     V[k](p, n) = max over p' of  earnings[k](p') - cost(p') - switch(p, p') - M * violation + V[k+1](p', n')
 
 p is the output before interval k, n the wait until a start or stop, and M `_PENALTY_PER_MW`. Unlike in
-`values.py`, outputs are whole lots, levels differ by interval, and nothing is interpolated.
+`dp/values.py`, outputs are whole lots, levels differ by interval, and nothing is interpolated.
 """
 
 from collections.abc import Callable, Sequence
