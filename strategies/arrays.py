@@ -11,7 +11,7 @@ _STEP_NOISE = 1e-6  # of a lot or a tick: so near a multiple, a value is on it
 
 
 def round_down(values: Floats | float, step: float) -> Floats:
-    """To a multiple of `step`, such as a lot or a tick."""
+    """Down to a multiple of `step`, such as a lot or a tick."""
     return np.floor(values / step + _STEP_NOISE) * step
 
 
@@ -24,3 +24,20 @@ def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
     order = np.argsort(values, kind="stable")
     reached = np.cumsum(weights[order]) / weights.sum()
     return float(values[order][min(int(np.searchsorted(reached, level - 1e-12)), len(values) - 1)])
+
+
+_NO_LENGTH = 1e-9
+
+
+def concave_slopes(x: Floats, y: Floats) -> Floats:
+    """The slopes of the upper concave hull, between neighbors on the first axis.
+
+    `x` rises. A piece of no length is harmless.
+    """
+    slopes = np.full(x[1:].shape, np.inf)
+    for first in range(len(slopes)):
+        length = x[first + 1 :] - x[first]
+        chords = (y[first + 1 :] - y[first]) / np.maximum(length, _NO_LENGTH)
+        steepest = np.maximum.accumulate(np.where(length > _NO_LENGTH, chords, -np.inf)[::-1], axis=0)[::-1]
+        slopes[first:] = np.minimum(slopes[first:], np.where(length > _NO_LENGTH, steepest, np.inf))
+    return slopes

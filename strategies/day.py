@@ -17,7 +17,7 @@ from strategies.scenarios.tree import ScenarioTree
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """A family adds what follows from these for its own mathematics."""
+    """Base of each strategy's view of a bid problem, to which it adds what its mathematics needs."""
 
     problem: BidProblem
     tree: ScenarioTree
@@ -40,6 +40,7 @@ class Day:
 
     @cached_property
     def held_mw(self) -> Floats:
+        """[interval]: the position before this auction."""
         return np.zeros(self.tree.intervals) + self.problem.held_mw
 
     def branch(self, i: int) -> ScenarioTree:
@@ -51,6 +52,7 @@ class Day:
     def operating_problem(
         self, i: int, sold_mw: Floats, policy: Mapping[str, Floats] | None = None
     ) -> OperatingProblem:
+        """What the operator faces once branch `i` has cleared with this position."""
         problem = self.problem
         return OperatingProblem(
             plant=problem.plant,

@@ -1,4 +1,4 @@
-"""What a bid is expected to bring."""
+"""The expected result of a bid, and measures of risk."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -36,7 +36,7 @@ def risk_adjusted(mean: Any, cvar: Any, weight: float) -> Any:
 
 
 def tail_weights(profit: Floats, weights: Floats, level: float) -> Floats:
-    """Those under which the mean is the CVaR. Scenarios are on the last axis."""
+    """The scenario weights under which the mean is the CVaR. Scenarios are on the last axis."""
     order = np.argsort(profit, axis=-1, kind="stable")
     reached = np.minimum(np.cumsum(weights[order], axis=-1) / (1 - level), 1.0)
     tail = np.empty(profit.shape)

@@ -1,4 +1,4 @@
-"""The day after the auction: plan, offer regulation, deliver. Nothing here sees the future."""
+"""Operating a plant after the auction: plan, offer regulation, deliver. Nothing here sees the future."""
 
 import math
 from collections.abc import Mapping
@@ -18,6 +18,8 @@ from strategies.scenarios.tree import ScenarioTree
 
 @dataclass(frozen=True, kw_only=True)
 class OperatingProblem:
+    """What an operator is given for one day."""
+
     plant: Plant
     rules: MarketRules
     labels: tuple[str, ...]
@@ -70,6 +72,8 @@ class Operator(Protocol):
 
 @dataclass(frozen=True)
 class Delivery:
+    """What a simulated day produced, offered and was called for."""
+
     output: Output
     activation_mw: Floats
     offers: tuple[RegulationOffer, ...]
@@ -87,7 +91,7 @@ def operate(
     lag_intervals: int = 0,
     intervals: int | None = None,
 ) -> Delivery:
-    """Play a day through, one interval at a time. Prices and meters arrive `lag_intervals` late.
+    """Simulate a day one interval at a time. Prices and meters arrive `lag_intervals` late.
 
     After so many `intervals` it stops, and the output is NaN.
     """

@@ -26,7 +26,7 @@ class BidSettings:
     """Keys of an asset's table in desk.toml."""
 
     time_limit_seconds: float = 30.0
-    risk_weight: float = 0.0  # the aim is (1 - weight) * mean + weight * CVaR
+    risk_weight: float = 0.0  # the objective is (1 - weight) * mean + weight * CVaR
     risk_level: float = 0.95  # CVaR is the mean of the worst 1 - level
     long_penalty: float | None = None  # per MWh; both are estimated from history when unset
     short_penalty: float | None = None
@@ -50,10 +50,11 @@ class BidSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class BidProblem:
-    """A lone farm gets `forecasts` and `history`, and a `tree` only if one was supplied.
+    """All that a strategy knows when it bids for one plant in one auction.
 
-    Any other plant gets a `tree`, with production scenarios if it has wind or solar units.
-    In a later auction, the problem is cut to its intervals, and the tree's day-ahead prices are its prices.
+    A lone farm gets `forecasts` and `history`, and a `tree` only if one was supplied. Any other plant gets a
+    `tree`, with production scenarios if it has farms. In a later auction, the problem is cut to its
+    intervals, and the tree's day-ahead prices are its prices.
     """
 
     plant: Plant
@@ -67,11 +68,11 @@ class BidProblem:
     forecasts: Mapping[str, "QuantileForecast"] = field(default_factory=dict)  # by unit
     point_forecasts: Mapping[str, Floats] = field(default_factory=dict)
     correlation_hours: float = 7.0  # the range of the forecast errors' copula
-    open_ended: bool = False  # the plant runs on after the last interval; false for a supplied tree
+    open_ended: bool = False  # a rolling horizon: the plant runs on. False in a study of a supplied tree.
     seed: int = 0
     workers: int = 1  # cores that the strategy may use
     auction: Auction = DAY_AHEAD_AUCTION
-    held_mw: Floats | float = 0.0  # [interval]; the net of what was sold before this auction
+    held_mw: Floats | float = 0.0  # [interval]; the net position before this auction
     regulation_mw: float = math.inf  # the most that may be offered, either way
     price_paths: Floats | None = None  # [path, interval], equally likely; none with a supplied tree
     next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
@@ -84,8 +85,9 @@ class BidProblem:
 
 @dataclass(frozen=True, kw_only=True)
 class Bid:
-    """The curves state the whole position wanted, and the desk subtracts `held_mw`. Blocks go as they are.
+    """A strategy's answer: offer curves and blocks, with what they are expected to bring.
 
+    The curves state the whole position wanted, and the desk subtracts `held_mw`. Blocks go as they are.
     `objective` and `expected` count `held_mw` at the auction's mean price.
     """
 

@@ -1,4 +1,4 @@
-"""What wind and sun a plant may get, in MW."""
+"""The wind and sun that a plant's farms may get, in MW."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ class Weather:
 
 
 def weather_of(plant: Plant, tree: ScenarioTree, conditions: Conditions) -> Weather:
-    """A plant without wind or sun has one scenario, with nothing in it."""
+    """The farms' production scenarios. A plant without farms has one scenario, with nothing in it."""
     farms = plant.farms
     if not farms:
         return Weather(np.ones(1), {}, np.zeros((1, tree.intervals)))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from strategies.assets.scheduling import UnitScheduler
     from strategies.constraints.formulation import Formulation, Stages
     from strategies.day import Day
-    from strategies.foresight.hindsight import Hindsight
+    from strategies.foresight.outturn import Outturn
     from strategies.market.rules import MarketRules
     from strategies.operation import OperatingProblem, Operator
     from strategies.plan import Plan
@@ -306,6 +306,6 @@ class Unit:
     def own_operation(self) -> OwnOperation | None:
         return None
 
-    def foresight_alone(self, day: "Hindsight") -> float | None:
+    def foresight_alone(self, day: "Outturn") -> float | None:
         """The most that an asset of just this unit could have earned."""
         return None

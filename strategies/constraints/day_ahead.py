@@ -1,4 +1,10 @@
-"""The day-ahead offer curve, Mazzi (3.44) and (6.23)."""
+"""The offer curve in a model, Mazzi (3.44) and (6.23).
+
+    q[i, k] >= q[j, k] where price[i, k] >= price[j, k]
+    revenue[i] = sum_k (price[i, k] * t - fee * |t| - impact * t^2) * h,   t = q[i, k] - position[k]
+
+q is the MW sold in price scenario i and interval k, and h is an interval's hours.
+"""
 
 from dataclasses import dataclass
 
@@ -41,10 +47,11 @@ def add_day_ahead_curve(
     impact: float = 0.0,
     flat: bool = False,
 ) -> DayAheadOffer:
-    """The limits are numbers or [interval], and are those of the whole position.
+    """Add the MW sold in each price scenario, and their revenue.
 
-    `held_mw` counts at the mean price; the fee and the price `impact` fall on what is traded beyond it.
-    A `flat` curve has one quantity for all prices, so its `mw` is [1, interval].
+    The limits are numbers or [interval], and are those of the whole position. `held_mw` counts at the mean
+    price; the fee and the price `impact` fall on what is traded beyond it. A `flat` curve has one quantity
+    for all prices, so its `mw` is [1, interval].
     """
     prices = tree.day_ahead_prices
     mw = model.variables(prices[:1].shape if flat else prices.shape, low_mw, high_mw)

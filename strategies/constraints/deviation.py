@@ -1,4 +1,9 @@
-"""Imbalance and what it is paid, under every scheme: Mazzi (3.106), (5.29), (5.30) and (7.20)."""
+"""Imbalance and what it is paid, under every scheme: Mazzi (3.106), (5.29), (5.30) and (7.20).
+
+    revenue = sum_k (long[k] * (long price - fee) - short[k] * (short price + fee)) * h
+
+Within a band, up to `band * |position|` of either is paid the band's price instead.
+"""
 
 from dataclasses import dataclass
 

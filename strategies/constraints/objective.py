@@ -1,4 +1,8 @@
-"""Expected profit and CVaR (Rockafellar and Uryasev, 2000), from one per-scenario profit expression."""
+"""The risk-adjusted objective: expected profit and CVaR (Rockafellar and Uryasev, 2000).
+
+maximize  (1 - weight) * sum_s p[s] * profit[s]  +  weight * CVaR
+CVaR = z - sum_s p[s] * shortfall[s] / (1 - level),   shortfall[s] >= max(z - profit[s], 0)
+"""
 
 from dataclasses import dataclass
 
@@ -18,18 +22,18 @@ class Objective:
     risk_neutral: Model  # the model as it stood, maximizing the mean
 
     def mean(self, solution: Solution) -> float:
-        """For Bid.objective. With a risk weight, `solution.objective` is the aim instead."""
+        """The expected profit. With a risk weight, `solution.objective` is the risk-adjusted one."""
         return float((solution.value(self.profit) * self.probabilities).sum())
 
     def cvar(self, solution: Solution) -> float:
-        """For Bid.model_cvar."""
+        """The CVaR of the profit."""
         profit, weights = solution.value(self.profit).ravel(), self.probabilities.ravel()
         return conditional_value_at_risk(profit, weights, self.settings.risk_level)
 
     def bound(self, solution: Solution, time_limit_seconds: float | None = None) -> float:
-        """For Bid.bound: no plan has a higher mean. Infinite if none was proven in time.
+        """A bound on any plan's expected profit. Infinite if none was proven in time.
 
-        A bound on the risk-weighted aim does not limit the mean, so with a risk weight this solves the
+        A bound on the risk-adjusted objective does not limit the mean, so with a risk weight this solves the
         risk-neutral relaxation, which can raise TimeLimitError.
         """
         if not self.settings.risk_weight:
@@ -40,7 +44,7 @@ class Objective:
 
 
 def maximize(model: Model, profit: Expression, probabilities: Floats, settings: BidSettings) -> Objective:
-    """Aim for `(1 - risk_weight) * mean + risk_weight * CVaR`. Call it after the last constraint."""
+    """Set the risk-adjusted objective. Call it after the last constraint."""
     profit = profit.broadcast_to(probabilities.shape)
     mean = (profit * probabilities).sum()
     model.maximize(mean)

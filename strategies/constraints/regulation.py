@@ -1,4 +1,10 @@
-"""Up and down regulation curves: Mazzi (3.81) at a uniform price, (3.93) and (6.24) pay-as-bid."""
+"""Regulation curves in a model: Mazzi (3.81) at a uniform price, (3.93) and (6.24) pay-as-bid.
+
+    r[i, j, k] >= r[i, l, k] where price[i, j, k] >= price[i, l, k]
+    revenue[i, j] = sum_k price[i, j, k] * r[i, j, k] * h
+
+r is the MW called, up positive, in balancing scenario j of branch i. It has the sign of the spread.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats
 from strategies.constraints.day_ahead import add_rising_with_price
+from strategies.constraints.deviation import Deviation
 from strategies.market.regulation import price_steps, regulation_direction
 from strategies.market.rules import MarketRules
 from strategies.scenarios.tree import ScenarioTree
@@ -32,7 +39,7 @@ class RegulationVariables:
 def add_regulation_curves(
     model: Model, tree: ScenarioTree, rules: MarketRules, most_mw: ArrayLike
 ) -> RegulationVariables:
-    """`most_mw` limits either direction, and broadcasts to [i, j, interval]."""
+    """Add the MW called in each scenario. `most_mw` limits either way, and broadcasts to [i, j, interval]."""
     prices = tree.balancing_prices
     direction = regulation_direction(tree.spreads)
     most = np.asarray(most_mw, dtype=float)
@@ -51,3 +58,17 @@ def _forgone(mw: Expression, tree: ScenarioTree) -> Expression:
     up = (ranked * to_next).transpose(0, 2, 1).dot(earlier)
     down = (ranked * to_previous).transpose(0, 2, 1).dot(earlier.T)
     return (up + down).transpose(0, 2, 1).take_along_axis(np.argsort(order, axis=1), 1)
+
+
+def add_mode(model: Model, regulation: RegulationVariables, deviation: Deviation) -> Variables:
+    """Let the plant either offer regulation or deviate in each interval, Mazzi (7.32h) to (7.32j).
+
+    Returns [i, interval] binaries, 1 for active. `deviation` is [i, 1, production scenario, interval].
+    """
+    branches, _, intervals = regulation.mw.shape
+    active = model.binaries((branches, intervals))
+    called, deviated = regulation.mw * regulation.direction, deviation.long_mw + deviation.short_mw
+    most_deviated = np.maximum(model.most(deviation.long_mw), model.most(deviation.short_mw))
+    model.add(called <= active[:, None] * model.most(called))
+    model.add(deviated <= (1 - active[:, None, None]) * most_deviated)
+    return active

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strategies.arrays import Floats, Indices
-from strategies.hull import concave_slopes
+from strategies.arrays import Floats, Indices, concave_slopes
 from strategies.market.curves import PRICE_NOISE, paid_as_bid, reached_mw
 from strategies.market.rules import BalancingPricing
 

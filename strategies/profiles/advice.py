@@ -1,4 +1,4 @@
-"""Tells a bid by curves where profiles would do better. It imports no solver."""
+"""The hint that a bid by curves gets where block profiles would do better. It imports no solver."""
 
 from strategies.problem import BidProblem
 

@@ -1,26 +1,27 @@
-"""The strategy `profiles`, for any energy auction."""
+"""The strategy `profiles`: an exclusive group of block orders, in any energy auction."""
 
 import numpy as np
 
+from strategies.assets.plant import unit_flows
 from strategies.day import tree_of
 from strategies.market.blocks import Block
 from strategies.problem import Bid, BidProblem
-from strategies.profiles import reasons
 from strategies.profiles.choice import Choice, choose
-from strategies.profiles.expected import expected_of
+from strategies.profiles.expected import expected_profit
 from strategies.profiles.orders import GROUP, blocks_of
+from strategies.profiles.regulation import days_to_operate
 from strategies.profiles.scheduler import Scheduler
 
 
 def profiles(problem: BidProblem) -> Bid:
-    """Curves hold a schedule that is safe by itself, and each profile is a difference from it."""
+    """The bid: curves with a schedule that is safe by itself, and profiles as differences from it."""
     tree, sampled = tree_of(problem), problem.price_paths is not None
     paths, weights = tree.day_ahead_prices, tree.day_ahead_probabilities
     if problem.price_paths is not None:
         paths, weights = problem.price_paths, np.full(len(problem.price_paths), 1 / len(problem.price_paths))
     scheduler = Scheduler(problem, paths, weights)
     choice = choose(scheduler, paths, weights, sampled=sampled)
-    expected, gain = expected_of(scheduler, choice.taken, paths, weights)
+    expected, gain = expected_profit(scheduler, choice.taken, paths, weights)
     return Bid(
         curves=scheduler.farms.curves(choice.fallback.sold_mw[0]),
         blocks=_blocks(scheduler, choice),
@@ -28,22 +29,76 @@ def profiles(problem: BidProblem) -> Bid:
         bound=None,
         expected=expected,
         expected_gain=gain,
-        reasons=reasons.why(scheduler, choice),
-        assumptions=reasons.assumed(scheduler, choice),
+        reasons=_reasons(scheduler, choice),
+        assumptions=_assumptions(scheduler, choice),
     )
 
 
 def _blocks(scheduler: Scheduler, choice: Choice) -> tuple[Block, ...]:
+    """Each profile as blocks, priced at its cost over the fallback."""
     problem, fallback = scheduler.problem, choice.fallback
     blocks: list[Block] = []
     changes = choice.profiles.sold_mw - fallback.sold_mw
     # The auction sees a block's effect on its own price, but not on what the curves earn.
     by_curves = (
-        fallback.sold_mw[0] + scheduler.farms.sold_mw(scheduler.mean_prices).sum(axis=0) - scheduler.held_mw
+        fallback.sold_mw[0]
+        + scheduler.farms.sold_mw(scheduler.mean_prices).sum(axis=0)
+        - scheduler.position_mw
     )
-    spoiled = changes @ by_curves * problem.settings.price_impact * problem.rules.interval_hours
-    costs = choice.profiles.cost - fallback.cost + spoiled
+    lost_on_curves = changes @ by_curves * problem.settings.price_impact * problem.rules.interval_hours
+    costs = choice.profiles.cost - fallback.cost + lost_on_curves
     group = GROUP if choice.is_grouped else None
     for number, (mw, cost, chance) in enumerate(zip(changes, costs, choice.chances, strict=True), 1):
         blocks += blocks_of(f"p{number:02}", mw, float(cost), round(float(chance), 4), problem.rules, group)
     return tuple(blocks)
+
+
+def _reasons(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
+    """Why these profiles, in a few plain lines."""
+    rules, lines = scheduler.problem.rules, []
+    if count := len(choice.profiles):
+        line = (
+            f"The auction runs the best of {count} {'profile' if count == 1 else 'profiles'}, offered at cost"
+        )
+        lines += [
+            f"{line}; one is taken with a chance of {choice.chances.sum():.0%}.",
+            _fallback_reason(scheduler, choice),
+        ]
+    elif not scheduler.units:
+        lines.append("No unit has a state, so there are no profiles.")
+    elif choice.with_foresight > 0.5:
+        lines.append(
+            "The limits on blocks leave no room for a profile, so one fixed schedule goes as curves."
+        )
+    else:
+        lines.append("No profile would pay, even at prices far from those expected.")
+    if scheduler.farms.names:
+        spare_mwh = scheduler.farms.spare_mw.sum() * rules.interval_hours
+        beyond = f" The grid limit keeps {spare_mwh:,.0f} MWh out of them." if spare_mwh >= 0.5 else ""
+        lines.append(f"The curves sell the median forecast of wind and sun.{beyond}")
+    return tuple(lines)
+
+
+def _fallback_reason(scheduler: Scheduler, choice: Choice) -> str:
+    mw, problem = choice.fallback.sold_mw[0], scheduler.problem
+    if not scheduler.farms.names and np.abs(mw - scheduler.position_mw).max() < 0.6 * problem.rules.lot_mw:
+        return f"If none is taken, {'the position stays as it is' if mw.any() else 'the plant rests'}."
+    if not mw.any():
+        return "If none is taken, the units with a state rest."
+    if choice.fallback is not scheduler.nearest:
+        return "If none is taken, the curves trade the best schedule for the expected prices."
+    if scheduler.position_mw.any():
+        return "The position cannot be delivered as it is. If no profile is taken, the curves mend it."
+    last = problem.labels[np.flatnonzero(mw)[-1]]
+    return f"If none is taken, the curves trade the least that the plant must, up to {last}."
+
+
+def _assumptions(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
+    notes: list[str] = []
+    for name, unit in scheduler.units.items():
+        notes += unit.notes(unit_flows(choice.fallback.output, name))
+    if scheduler.farms.names:
+        notes.append("Expected profit settles the errors of wind and sun as imbalance.")
+    if scheduler.problem.regulation_mw and not days_to_operate(scheduler.problem):
+        notes.append("Regulation is offered on the day, but expected profit does not count on it.")
+    return tuple(notes)

@@ -1,4 +1,4 @@
-"""What the profiles are expected to bring, settled as the ledger would."""
+"""The expected profit of a bid with profiles, settled as the ledger would."""
 
 from dataclasses import replace
 
@@ -7,23 +7,22 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, electric
 from strategies.day import tree_of
+from strategies.evaluation import Evaluation, evaluate_position, settle
 from strategies.expectation import Expectation
-from strategies.outlook import tree_outlook
-from strategies.plan import Plan
-from strategies.play_through import Settled, play_through, settle
+from strategies.plan import Plan, tree_scenarios
 from strategies.profiles.regulation import regulation_gains
 from strategies.profiles.scheduler import Scheduler, Schedules
 from strategies.scenarios.tree import ScenarioTree
 
 
-def expected_of(
+def expected_profit(
     scheduler: Scheduler, taken: Schedules, paths: Floats, weights: Floats
 ) -> tuple[Expectation, float | None]:
-    """With the gain over the position held. `taken` has the schedule that runs on each path."""
+    """The expectation, and its gain over the present position. `taken` is the schedule of each path."""
     problem, farms = scheduler.problem, scheduler.farms
     position = taken.sold_mw + farms.sold_mw(paths).sum(axis=0)
 
-    def play(sold_mw: Floats) -> Settled:
+    def play(sold_mw: Floats) -> Evaluation:
         units = (taken if sold_mw is position else scheduler.nearest[[0] * len(paths)]).output
         units_mw = sum(electric(units).values(), np.zeros(paths.shape))
         output = {name: mw[:, None, None] for name, mw in units.items()}
@@ -32,14 +31,14 @@ def expected_of(
             tree = tree_of(problem).on_paths(paths, weights)
         else:
             tree = ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
-        settled = settle(problem, tree_outlook(tree, problem.rules, farms.weather.probabilities), plan)
+        settled = settle(problem, tree_scenarios(tree, problem.rules, farms.weather.probabilities), plan)
         return replace(settled, profit=settled.profit + regulation_gains(problem, tree, plan))
 
-    return play_through(problem, position, play)
+    return evaluate_position(problem, position, play)
 
 
 def _farms_output(scheduler: Scheduler, paths: Floats, wanted_mw: Floats, units_mw: Floats) -> Output:
-    """[path, 1, weather, interval]. Below its price, a farm gives only what the position needs."""
+    """Each farm's output, [path, 1, weather, interval]. Below its price, it gives what the position needs."""
     farms, plant, output = scheduler.farms, scheduler.problem.plant, {}
     wanted, room = wanted_mw[:, None], (scheduler.export_mw - units_mw)[:, None]
     for name, price in zip(farms.names, farms.prices, strict=True):

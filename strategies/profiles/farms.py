@@ -1,4 +1,4 @@
-"""A plant's wind and sun, which have no state and so go as curves."""
+"""The farms of a plant that bids profiles. They have no state, so they go as offer curves."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _IMPACT_STEPS = 5
 
 @dataclass(frozen=True, eq=False)
 class Farms:
-    """Arrays are [farm, interval], cheapest farm first."""
+    """What each farm offers, and from which price. Arrays are [farm, interval], cheapest first."""
 
     problem: BidProblem
     names: tuple[str, ...]
@@ -25,12 +25,15 @@ class Farms:
     spare_mw: Floats  # the rest
 
     def sold_mw(self, prices: Floats) -> Floats:
-        """[farm, ..., interval]."""
+        """[farm, ..., interval]: what each sells at these prices."""
         axes = tuple(range(1, prices.ndim))
         return np.expand_dims(self.mw, axes) * (prices + PRICE_NOISE >= np.expand_dims(self.prices, axes))
 
     def curves(self, fixed_mw: Floats) -> tuple[OfferCurve, ...]:
-        """On top of `fixed_mw`. With price impact, each further MW also asks what it costs the others."""
+        """The offer curves: `fixed_mw` at any price, and the farms on top of it.
+
+        With price impact, each further MW also asks what it costs the others.
+        """
         rules, impact = self.problem.rules, self.problem.settings.price_impact
         parts = _IMPACT_STEPS if impact else 1
         held, curves = np.broadcast_to(self.problem.held_mw, fixed_mw.shape), []
@@ -49,7 +52,7 @@ class Farms:
 
 
 def farms_of(problem: BidProblem, paths: Floats, weights: Floats, room_mw: Floats) -> Farms:
-    """`room_mw` is what the grid limit leaves beside output that cannot be avoided."""
+    """The farms' offers. `room_mw` is what the grid limit leaves beside unavoidable output."""
     rules, weather = problem.rules, weather_of(problem.plant, tree_of(problem), problem.conditions)
     farms = problem.plant.farms
     fees = rules.trade_fee_per_mwh + rules.production_fee_per_mwh

@@ -1,4 +1,4 @@
-"""Which few of many schedules to offer, when the auction will run the best of them."""
+"""Greedy choice of the few schedules to offer, of which the auction will run the best."""
 
 from typing import NamedTuple
 
@@ -22,13 +22,14 @@ class ProfileLimits(NamedTuple):
 
 
 def risk_weights(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:
-    """Those under which the mean is the aim. A trace of the mean settles ties."""
+    """The scenario weights under which the mean is the risk-adjusted objective. Some mean settles ties."""
     if not (weight := min(settings.risk_weight, 0.999)):
         return weights
     return risk_adjusted(weights, tail_weights(profit, weights, settings.risk_level), weight)
 
 
-def aim(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:
+def objective_value(profit: Floats, weights: Floats, settings: BidSettings) -> Floats:
+    """The risk-adjusted objective of the profits, which have scenarios on the last axis."""
     if not settings.risk_weight:
         return profit @ weights
     return (profit * risk_weights(profit, weights, settings)).sum(axis=-1)
@@ -42,9 +43,10 @@ def greedy(
     limits: ProfileLimits,
     sizes: NDArray[np.intp],
 ) -> list[int]:
-    """Rows of `gains`, [schedule, scenario], which are over the `fallback`'s profit and take `sizes` blocks.
+    """The rows of `gains` to offer. Each is the one that adds most to the objective.
 
-    Each is the one that adds most to the aim. The mean is submodular, so this is near the best choice.
+    `gains` are [schedule, scenario], over the `fallback`'s profit, and each schedule takes `sizes` blocks.
+    The mean is submodular, so this is near the best choice.
     """
     chosen: list[int] = []
     gains, open_rows = np.maximum(gains, 0.0), np.ones(len(gains), dtype=bool)
@@ -56,7 +58,7 @@ def greedy(
         open_rows &= means > _LEAST_GAIN
         if not open_rows.any():
             break
-        scores = aim(gains + fallback, weights, settings) if settings.risk_weight else means
+        scores = objective_value(gains + fallback, weights, settings) if settings.risk_weight else means
         chosen.append(int(np.where(open_rows, scores, -np.inf).argmax()))
         added = gains[chosen[-1]].copy()
         fallback, better = fallback + added, np.flatnonzero(added)

@@ -9,13 +9,12 @@ diving, and the output is then drawn to whole lots.
 
 import numpy as np
 
-from strategies.arrays import MW_NOISE, Floats, round_down, round_up
+from strategies.arrays import MW_NOISE, Floats, concave_slopes, round_down, round_up
 from strategies.assets.conditions import Reserved
 from strategies.assets.scheduling import MOST_BREAKPOINTS, SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.constraints.formulation import BREACH_PER_MWH, Stages
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, MissingMethodError
-from strategies.hull import concave_slopes
 from strategies.problem import BidProblem
 from strategies.solver import Model, Solution, concatenate
 from strategies.solver.arrays import Arrays

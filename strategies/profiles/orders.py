@@ -1,4 +1,4 @@
-"""A schedule as blocks: its difference from the fallback, offered at what that costs."""
+"""Turns a profile into block orders that are in the money exactly where it earns its cost."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,10 @@ def _one_sided(mw: Floats, cost: float, rules: MarketRules) -> list[tuple[Floats
 
 
 def _limit(mw: Floats, cost: float, rules: MarketRules) -> float:
-    """Rounded so that the block never runs at a loss. One that pays at any price asks the floor or cap."""
+    """The limit price at which a block earns its `cost`, rounded so that it never runs at a loss.
+
+    A block that pays at any price asks the floor or the cap.
+    """
     price = cost / (mw.sum() * rules.interval_hours)
     if mw.sum() > 0:
         return max(round(float(round_up(price, rules.tick)), 9) + 0.0, rules.price_floor)
@@ -80,10 +83,11 @@ def _limit(mw: Floats, cost: float, rules: MarketRules) -> float:
 
 
 def _pair(buy: Floats, sell: Floats, cost: float, rules: MarketRules) -> list[tuple[Floats, float]]:
-    """The parent's limit is as far out of the money as the child's can make up for.
+    """The buying and the selling half as parent and child, with limits that make them clear together.
 
-    Either the parent is at the price limit and cannot gain alone, or the child is, and gains whenever
-    the parent runs. The parent buys, as in Nord Pool's example, unless that leaves it near real prices.
+    The parent's limit is as far out of the money as the child's can make up for. Either the parent is at the
+    price limit and cannot gain alone, or the child is, and gains whenever the parent runs. The parent buys,
+    as in Nord Pool's example, unless that leaves it near real prices.
     """
 
     def linked(parent: Floats, child: Floats, extreme: float) -> list[tuple[Floats, float]]:

@@ -1,4 +1,4 @@
-"""What regulation adds to the schedules that are taken, as measured by operating a few of the days."""
+"""The operator of `profiles`, and the profit that regulation adds, estimated by operating sample days."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,10 +7,9 @@ from strategies.arrays import Floats
 from strategies.assets.plant import Plant
 from strategies.assets.unit import OwnOperation
 from strategies.day import Day
+from strategies.evaluation import settle, simulate_operation
 from strategies.operation import Observed, OperatingProblem, Operator
-from strategies.outlook import tree_outlook
-from strategies.plan import Plan
-from strategies.play_through import operated, settle
+from strategies.plan import Plan, tree_scenarios
 from strategies.problem import BidProblem
 from strategies.scenarios.tree import ScenarioTree
 from strategies.weather import weather_of
@@ -33,7 +32,7 @@ def _own_operation(plant: Plant) -> OwnOperation | None:
 
 
 def days_to_operate(problem: BidProblem) -> int:
-    """None where so few could be played in a moment that they would say nothing."""
+    """How many sample days to operate: none, if the time allows too few to say anything."""
     if not problem.regulation_mw:
         return 0
     if _own_operation(problem.plant):
@@ -43,7 +42,7 @@ def days_to_operate(problem: BidProblem) -> int:
 
 
 def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Floats | float:
-    """[path, j, 1]. Paths are ranked by price level, and each band takes the gains of its middle one."""
+    """[path, j, 1]: what regulation adds. Paths are banded by price level, and one of each band is run."""
     if not (count := days_to_operate(problem)):
         return 0.0
     order = np.argsort(tree.day_ahead_prices.mean(axis=1), kind="stable")
@@ -56,7 +55,7 @@ def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Flo
 
 
 def _operated_gains(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
-    """Each day meets one balancing scenario, and one of the weather."""
+    """[path, 1]: the profit with the operator, less that without, in one drawn scenario."""
     problem, tree, gains = day.problem, day.tree, []
     weather, rng = weather_of(problem.plant, tree, problem.conditions), np.random.default_rng(problem.seed)
     for i in rows:
@@ -66,11 +65,11 @@ def _operated_gains(day: Day, plan: Plan, rows: NDArray[np.intp]) -> Floats:
         )
         balancing, setting = tree.balancing_prices[i, j], day.operating_problem(i, plan.sold_mw[i])
         outcome = Observed(balancing, {name: mw[w] for name, mw in weather.available_mw.items()})
-        run = operated(problem, operator(setting), setting, outcome)
+        run = simulate_operation(problem, operator(setting), setting, outcome)
         calm = Plan(plan.sold_mw[i], {name: mw[i, 0, w % mw.shape[2]] for name, mw in plan.output.items()})
         met = ScenarioTree(np.ones(1), tree.day_ahead_prices[[i]], np.ones((1, 1)), balancing[None, None])
         with_it, without = (
-            settle(problem, tree_outlook(met, problem.rules), one).profit for one in (run, calm)
+            settle(problem, tree_scenarios(met, problem.rules), played).profit for played in (run, calm)
         )
         gains.append((with_it - without).item())
     return np.array(gains)[:, None]

@@ -10,7 +10,7 @@ from strategies.arrays import Floats, round_down
 from strategies.assets.plant import Output, as_output, electric
 from strategies.assets.scheduling import SchedulingTerms, UnitSchedules
 from strategies.assets.unit import MW
-from strategies.constraints.grid_limit import connection_mw
+from strategies.constraints.balance import connection_mw
 from strategies.problem import BidProblem
 from strategies.profiles.farms import farms_of
 from strategies.profiles.linear import scheduler_of
@@ -20,6 +20,8 @@ _KEEPING_PER_MWH = 1e5  # above any price: a position changes only where it must
 
 @dataclass(frozen=True, eq=False)
 class Schedules:
+    """Several whole-day schedules of a plant, with their costs."""
+
     output: Output  # [schedule, interval], of the dispatchable units
     sold_mw: Floats  # [schedule, interval]; with spare wind and sun that goes into store
     cost: Floats  # [schedule]: with starts and fees, less what the state at the end is worth
@@ -44,7 +46,7 @@ class Scheduler:
     def __init__(self, problem: BidProblem, paths: Floats, weights: Floats) -> None:
         plant, self.problem, self.mean_prices = problem.plant, problem, weights @ paths
         count = paths.shape[1]
-        self.held_mw = np.zeros(count) + problem.held_mw
+        self.position_mw = np.zeros(count) + problem.held_mw
         units = dict(
             sorted(plant.dispatchable.items(), key=lambda u: (u[1].energy_limited, u[1].merit_order))
         )
@@ -63,11 +65,11 @@ class Scheduler:
     def nearest(self) -> Schedules:
         """The one schedule that changes the position least: not at all, where it can be delivered."""
         prices = self.mean_prices[None]
-        shared = len(self.units) > 1 and self.held_mw.any()
+        shared = len(self.units) > 1 and self.position_mw.any()
         start = electric(self.best(prices).output) if shared else self._least_mw
         return self._combine(self._take_turns(prices, dict(start), keeping=True))
 
-    def worth(self, schedules: Schedules, prices: Floats) -> Floats:
+    def relative_profit(self, schedules: Schedules, prices: Floats) -> Floats:
         """[schedule, row]: profit, up to an amount for each row that no schedule changes."""
         revenue = schedules.sold_mw @ prices.T * self.problem.rules.interval_hours
         return revenue - (schedules.cost + schedules.impact_cost)[:, None]
@@ -75,14 +77,14 @@ class Scheduler:
     def profit(self, schedule: Schedules, prices: Floats) -> Floats:
         """[row]: the whole plant's profit with one schedule. Its position counts at the mean price."""
         margins = (prices - np.maximum(self.farms.prices, 0.0)[:, None]) * self.farms.sold_mw(prices)
-        per_hour = margins.sum(axis=(0, 2)) - (prices - self.mean_prices) @ self.held_mw
-        return self.worth(schedule, prices)[0] + per_hour * self.problem.rules.interval_hours
+        per_hour = margins.sum(axis=(0, 2)) - (prices - self.mean_prices) @ self.position_mw
+        return self.relative_profit(schedule, prices)[0] + per_hour * self.problem.rules.interval_hours
 
     def _terms(self, prices: Floats) -> SchedulingTerms:
         return SchedulingTerms(
             prices=prices,
             rules=self.problem.rules,
-            position_mw=self.held_mw,
+            position_mw=self.position_mw,
             mean_price=float(self.mean_prices.mean()),
             impact=self.problem.settings.price_impact,
             others_mw=self.farms.sold_mw(prices).sum(axis=0) if self.farms.names else 0.0,
@@ -119,7 +121,7 @@ class Scheduler:
         """The plant's schedules, with fees and price impact."""
         output = {key: mw for name, own in by_unit.items() for key, mw in as_output(name, own.flows).items()}
         in_lots = (np.round(round_down(output[name], self.problem.rules.lot_mw), 9) for name in by_unit)
-        sold = sum(in_lots, np.zeros((1, len(self.held_mw))))
+        sold = sum(in_lots, np.zeros((1, len(self.position_mw))))
         cost = sum((own.cost for own in by_unit.values()), np.zeros(len(sold)))
         if self._first_store:
             sold = sold + np.clip(-output[self._first_store], 0.0, self.farms.spare_mw.sum(axis=0))

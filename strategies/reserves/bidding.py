@@ -7,15 +7,18 @@ import numpy as np
 from strategies.day import tree_of
 from strategies.deadline import Deadline
 from strategies.reserves.marginal_prices import FEWEST_DAYS, FRESH_DAYS
-from strategies.reserves.pricing import Offer, best_offer
+from strategies.reserves.pricing import CapacityOffer, best_offer
 from strategies.reserves.problem import CapacityBid, CapacityProblem
-from strategies.reserves.steps import paid
+from strategies.reserves.steps import pay_if_won
 
 
 def capacity_bid(problem: CapacityProblem) -> CapacityBid:
-    """The later capacity auctions are planned first, from the last, since their margins are given up too."""
+    """The bid curves of one capacity auction.
+
+    The later capacity auctions are planned first, from the last, since their margins are given up too.
+    """
     deadline = Deadline(problem.energy.settings.time_limit_seconds / 2)
-    offers: list[Offer] = []
+    offers: list[CapacityOffer] = []
     for market in reversed((problem.market, *problem.later_capacity)):
         offers.insert(0, best_offer(replace(problem, market=market), offers, deadline))
     revenue, cost = _expected(offers[0])
@@ -28,22 +31,23 @@ def capacity_bid(problem: CapacityProblem) -> CapacityBid:
     )
 
 
-def _expected(offer: Offer) -> tuple[float, float]:
+def _expected(offer: CapacityOffer) -> tuple[float, float]:
+    """The expected revenue, and the expected opportunity cost."""
     market, revenue, cost = offer.problem.market, 0.0, 0.0
     for ladder in offer.ladders:
         hours = np.diff(market.edges_hours)[ladder.period]
         won = np.diff(ladder.mw, prepend=0.0) * ladder.chances * hours
-        revenue += won @ paid(
+        revenue += won @ pay_if_won(
             market, offer.forecasts[offer.product_of(ladder)], ladder.period, np.array(ladder.prices)
         )
         cost += won @ ladder.costs
     return float(revenue), float(cost)
 
 
-def _reasons(problem: CapacityProblem, offer: Offer) -> tuple[str, ...]:
+def _reasons(problem: CapacityProblem, offer: CapacityOffer) -> tuple[str, ...]:
     if not offer.ladders:
         return ("The plant has no whole lot of capacity left that it is prequalified for and could keep.",)
-    later = [one.auction.name for one in problem.later_capacity]
+    later = [market.auction.name for market in problem.later_capacity]
     later += [auction.name for auction in problem.energy_auctions]
     asks = (
         "Paid as bid, it asks the price with the best expected margin over that."
@@ -56,7 +60,7 @@ def _reasons(problem: CapacityProblem, offer: Offer) -> tuple[str, ...]:
     )
 
 
-def _assumptions(offer: Offer) -> tuple[str, ...]:
+def _assumptions(offer: CapacityOffer) -> tuple[str, ...]:
     notes = []
     for product, forecast in zip(offer.problem.market.auction.products, offer.forecasts, strict=True):
         if not forecast.known_days:

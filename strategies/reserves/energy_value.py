@@ -1,4 +1,4 @@
-"""What the energy auctions would still earn beside some reserve, for many outcomes at once."""
+"""The profit left in the energy auctions while some reserve is held, for many outcomes at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 from strategies.profiles.linear import scheduler_of
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import on_intervals, resampled, unreserved
+from strategies.reserves.intervals import on_intervals, resampled, without_reserve
 from strategies.reserves.problem import CapacityProblem
 from strategies.weather import weather_of
 
@@ -30,7 +30,7 @@ class _Stage:
 
 
 class EnergyValue:
-    """Each auction plans the day again at its own prices, and trades the difference where that pays.
+    """Values the energy auctions: each plans the day again, and trades the difference where that pays.
 
     A path's prices are taken as known, which profiles come close to. That errs towards a higher cost.
     """
@@ -42,7 +42,7 @@ class EnergyValue:
         self.path_count = len(auctions[0][1])
         self._finest_hours = min(rules.interval_hours for rules, _ in auctions)
         self._count = round(len(energy.labels) * energy.rules.interval_hours / self._finest_hours)
-        self._finest = unreserved(energy, self._finest_hours)
+        self._finest = without_reserve(energy, self._finest_hours)
         self._last_paths = resampled(auctions[-1][1], self._count)
         self._farms_mw = resampled(_farms_mw(energy), self._count)
         self._stages: dict[str, list[_Stage]] = {}
@@ -53,7 +53,9 @@ class EnergyValue:
                 hours = unit.reserve_valuation_hours or rules.interval_hours
                 paths = resampled(auction_paths, round(self._count * self._finest_hours / hours))
                 if hours not in schedulers:
-                    schedulers[hours] = scheduler_of(unreserved(energy, hours), name, paths, reserve_steps_mw)
+                    schedulers[hours] = scheduler_of(
+                        without_reserve(energy, hours), name, paths, reserve_steps_mw
+                    )
                 self._stages[name].append(
                     _Stage(replace(rules, interval_hours=hours), schedulers[hours], paths)
                 )
@@ -64,7 +66,7 @@ class EnergyValue:
         return sum(stage.scheduler.work for stages in self._stages.values() for stage in stages)
 
     def profit(self, obligations: Sequence[Obligation], rows: Sequence[int]) -> Floats:
-        """[outcome, row], on these paths. The obligations' MW broadcast to [outcome, row, interval]."""
+        """[outcome, row]: the profit on these paths. The obligations' MW are [outcome, row, interval]."""
         if not self._problem.energy_auctions:
             return np.zeros(1)
         plant, count = self._finest.plant, self._count
@@ -110,7 +112,7 @@ class EnergyValue:
 
 
 def _farms_mw(energy: BidProblem) -> Floats:
-    """They only matter under a grid limit."""
+    """The farms' expected output, which matters only under a grid limit."""
     tree, farms = tree_of(energy), energy.plant.farms.values()
     if tree.production is None:
         return np.full(tree.intervals, sum(farm.capacity_mw for farm in farms) / 2)
@@ -119,7 +121,7 @@ def _farms_mw(energy: BidProblem) -> Floats:
 
 
 def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats]]:
-    """Their rules and price paths. Hours that one does not cover keep the prices of the one before."""
+    """Each energy auction's rules and price paths. Hours that it lacks keep the prices of the one before."""
     energy, tree = problem.energy, tree_of(problem.energy)
     paths = energy.price_paths
     if paths is None:

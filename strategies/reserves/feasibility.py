@@ -1,4 +1,4 @@
-"""Whether a plant could keep a set of obligations all day. If it can, it can keep any part of them."""
+"""Checks whether a plant could hold a set of reserve obligations all day, and so any part of them."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from strategies.assets.unit import ReserveTerms, Unit
 from strategies.constraints.formulation import Stages
 from strategies.market.ladders import Obligation
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import on_intervals, unreserved
+from strategies.reserves.intervals import on_intervals, without_reserve
 from strategies.reserves.problem import CapacityProblem
 from strategies.solver import Model, as_expression, solve
 
@@ -18,10 +18,12 @@ _DAY_MINUTES = 24 * 60
 
 
 class Feasibility:
+    """Judges further obligations on top of those that are already won."""
+
     def __init__(self, problem: CapacityProblem) -> None:
         every = [problem.energy.rules, *(market.rules for market in problem.later_energy)]
         self._days = [
-            unreserved(problem.energy, hours) for hours in {rules.interval_hours for rules in every}
+            without_reserve(problem.energy, hours) for hours in {rules.interval_hours for rules in every}
         ]
         gate = problem.market.auction.gate_minutes
         self._terms = ReserveTerms(
@@ -39,9 +41,11 @@ class Feasibility:
         return self._shortfall([*self._won, *obligations]) <= self._allowance
 
     def _shortfall(self, obligations: list[Obligation]) -> float:
-        """MW and MWh that would give way. Only its growth has a meaning."""
+        """The MW and MWh of reserve that would give way. Only its growth has a meaning."""
         total = 0.0
-        for day in self._days if obligations else ():
+        if not obligations:
+            return total
+        for day in self._days:
             plant, hours = day.plant, day.rules.interval_hours
             holding = reserved(plant, on_intervals(obligations, len(day.labels)), day.conditions, hours)
             total += sum(mw.sum() for mw in holding.missing_mw.values())

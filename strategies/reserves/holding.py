@@ -1,4 +1,4 @@
-"""From the capacity that was won to what each unit keeps back for it."""
+"""Allocates the reserve capacity that was won to a plant's units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _SHARE_EACH_WAY = 0.45
 
 @dataclass(frozen=True, eq=False)
 class Holding:
+    """The reserve of each unit, and what no unit can hold."""
+
     by_unit: Mapping[str, Reserved]  # for `Conditions.reserved`; empty where nothing was won
     missing_mw: Mapping[str, Floats]  # by product: won, but beyond what the available units can hold
 
@@ -67,7 +69,7 @@ class _Headroom:
 def reserved(
     plant: Plant, obligations: Sequence[Obligation], conditions: Conditions, hours: float
 ) -> Holding:
-    """Earlier auctions are served first, by energy-limited units and then by the others.
+    """Allocate the obligations, earlier auctions first, to energy-limited units and then to the others.
 
     The obligations' MW may have leading axes, for several outcomes at once.
     """
@@ -82,7 +84,7 @@ def reserved(
     }
     rooms = {name: _Headroom(own, shape, alone=len(capable) == 1) for name, own in capable.items()}
     missing: dict[str, Floats] = {}
-    for obligation in sorted(obligations, key=lambda one: one.auction.gate_minutes):
+    for obligation in sorted(obligations, key=lambda won: won.auction.gate_minutes):
         left = obligation.mw
         for room in rooms.values():
             left = left - room.take(obligation, left)

@@ -1,4 +1,4 @@
-"""One day at several resolutions: reserve periods, hours and quarter-hours."""
+"""Converts a day between resolutions: reserve periods, hours and quarter-hours."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,16 +19,17 @@ def resampled(values: Floats, count: int, merge: Callable[..., Floats] = np.mean
 
 
 def by_interval(by_period: Floats, edges_hours: Sequence[float], count: int) -> Floats:
+    """Values by reserve period, spread over `count` intervals."""
     starts = np.arange(count) * edges_hours[-1] / count
     return by_period[..., np.searchsorted(edges_hours, starts + 1e-9) - 1]
 
 
 def on_intervals(obligations: Sequence[Obligation], count: int) -> list[Obligation]:
-    return [replace(one, mw=resampled(one.mw, count, np.max)) for one in obligations]
+    return [replace(won, mw=resampled(won.mw, count, np.max)) for won in obligations]
 
 
-def unreserved(problem: BidProblem, hours: float) -> BidProblem:
-    """On intervals of this length, as if no capacity had been won."""
+def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
+    """The problem on intervals of this length, as if no capacity had been won."""
     ratio, conditions = problem.rules.interval_hours / hours, problem.conditions
     count = round(len(problem.labels) * ratio)
     fuel, carbon, next_day = (

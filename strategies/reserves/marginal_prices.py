@@ -18,7 +18,7 @@ _SCALE = 0.25  # of the median price: far above it, errors are in proportion
 
 @dataclass(frozen=True, eq=False)
 class MarginalPrices:
-    """Per MW and hour. Samples are equally likely."""
+    """Equally likely samples of a product's marginal price, per MW and hour."""
 
     days: Floats  # [sample, period]: with the errors of one past day each, newest first
     pooled: Floats  # [period, sample], rising: with the errors of every period
@@ -26,12 +26,12 @@ class MarginalPrices:
     age_days: int  # without any price, up to the delivery day
 
     def chance(self, period: int, prices: Floats) -> Floats:
-        """That the marginal price reaches these."""
+        """The probability that the marginal price reaches each of these."""
         samples = self.pooled[period]
         return 1 - np.searchsorted(samples, prices - 1e-9) / len(samples)
 
     def best_asks(self, period: int, costs: Floats) -> Floats:
-        """As bid: the prices at which the margin times the chance of winning is largest."""
+        """The pay-as-bid prices at which the margin times the chance of winning is largest."""
         samples = self.pooled[period]
         chances = self.chance(period, samples)
         margins = (samples - costs[:, None]) * np.maximum(chances - _DOUBT, chances / 100)
@@ -41,12 +41,13 @@ class MarginalPrices:
         return np.maximum.accumulate(np.maximum(asks, costs))
 
     def mean_if_won(self, period: int, prices: Floats) -> Floats:
+        """The mean marginal price, given that it reaches each of these."""
         won = self.pooled[period] >= prices[:, None] - 1e-9
         return np.where(won.any(axis=1), won @ self.pooled[period] / np.maximum(won.sum(axis=1), 1), prices)
 
 
 def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
-    """`past` is [day, period], oldest first, with NaN where unknown. `guess` stands in where all is."""
+    """The forecast from `past` prices, [day, period], oldest first. `guess` stands in if all are NaN."""
     past = past[-_DAYS:]
     known = np.isfinite(past)
     known_days = int(known.any(axis=1).sum())
@@ -59,7 +60,7 @@ def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
     pooled = np.sort(errors[np.isfinite(errors)])
     days = np.nan_to_num(errors[np.isfinite(errors).any(axis=1)][::-1])
     days, pooled = (
-        np.maximum(scale * np.sinh(one), 0.0) for one in (center + days, center[:, None] + pooled)
+        np.maximum(scale * np.sinh(scores), 0.0) for scores in (center + days, center[:, None] + pooled)
     )
     return MarginalPrices(days, pooled, known_days, int(known[::-1].any(axis=1).argmax()))
 
@@ -76,7 +77,7 @@ def _regression(scores: Floats) -> tuple[Floats, Floats]:
     days = np.arange(len(scores))
     ages = days[:, None] - days
     weights = (np.where(ages >= 0, np.exp(-np.abs(ages) / memory), 0.0) for memory in _MEMORIES_DAYS)
-    quick, slow = (each @ filled / each.sum(axis=1, keepdims=True) for each in weights)
+    quick, slow = (weight @ filled / weight.sum(axis=1, keepdims=True) for weight in weights)
     whole_day = np.broadcast_to((filled - slow).mean(axis=1, keepdims=True), slow.shape)
     week_ago = np.where(days[:, None] >= 6, filled[np.maximum(days - 6, 0)] - slow, 0.0)
     features = np.stack([filled - slow, quick - slow, whole_day, week_ago], axis=-1)

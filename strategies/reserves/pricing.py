@@ -1,4 +1,4 @@
-"""What each MW of one auction gives up, beside the rest of what is likely to be won."""
+"""Prices each MW of reserve capacity at its opportunity cost, given what else is likely to be won."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +11,19 @@ from strategies.market.ladders import CapacityBidCurve, Obligation
 from strategies.reserves.energy_value import EnergyValue
 from strategies.reserves.feasibility import Feasibility
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import by_interval, on_intervals, unreserved
+from strategies.reserves.intervals import by_interval, on_intervals, without_reserve
 from strategies.reserves.marginal_prices import MarginalPrices, forecast
 from strategies.reserves.problem import CapacityProblem
-from strategies.reserves.steps import Slot, ladders_of
+from strategies.reserves.steps import ProductPeriod, ladders_of
 
-_STORE_KNOTS, _THERMAL_KNOTS, _STEPS_PER_KNOT = 5, 3, 2
-_STORE_ROUNDS, _THERMAL_ROUNDS = 3, 2
+_CONVEX_KNOTS, _NON_CONVEX_KNOTS, _STEPS_PER_KNOT = 5, 3, 2
+_CONVEX_ROUNDS, _NON_CONVEX_ROUNDS = 3, 2
 _PATHS, _CELLS_PER_ROUND = (4, 40), 3e7
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
-    """One auction's ladders, with the forecast that they rest on."""
+class CapacityOffer:
+    """One capacity auction's bid curves, with the forecast of marginal prices that they rest on."""
 
     problem: CapacityProblem
     forecasts: list[MarginalPrices]  # by product
@@ -31,7 +31,7 @@ class Offer:
     cut_short: bool = False
 
     def obligations(self, mw: Floats) -> list[Obligation]:
-        """From MW by [..., product, period]."""
+        """The obligations that winning `mw`, [..., product, period], would bring."""
         market, count = self.problem.market, len(self.problem.energy.labels)
         return [
             Obligation(market.auction, product, by_interval(mw[..., n, :], market.edges_hours, count))
@@ -40,7 +40,9 @@ class Offer:
 
     def awards(self, rows: Sequence[int]) -> tuple[Floats, Floats]:
         """The MW won, and the marginal prices, if these past days' errors recur: [row, product, period]."""
-        marginal = np.stack([one.days[np.array(rows) % len(one.days)] for one in self.forecasts], axis=1)
+        marginal = np.stack(
+            [prices.days[np.array(rows) % len(prices.days)] for prices in self.forecasts], axis=1
+        )
         mw = np.zeros(marginal.shape)
         for ladder in self.ladders:
             at = (slice(None), self.product_of(ladder), ladder.period)
@@ -51,25 +53,30 @@ class Offer:
         return [product.name for product in self.problem.market.auction.products].index(ladder.product)
 
     def revenue(self, mw: Floats, marginal: Floats) -> Floats:
+        """The day's capacity revenue for these awards and marginal prices."""
         market = self.problem.market
         per_hour = mw * marginal
-        for ladder in self.ladders if market.auction.pricing == "pay-as-bid" else ():
+        paid_as_bid = self.ladders if market.auction.pricing == "pay-as-bid" else ()
+        for ladder in paid_as_bid:
             at, edges = (..., self.product_of(ladder), ladder.period), (0.0, *ladder.mw)
-            per_hour[at] = np.interp(mw[at], edges, [each * ladder.asked_price(each) for each in edges])
+            per_hour[at] = np.interp(mw[at], edges, [won * ladder.asked_price(won) for won in edges])
         return per_hour.sum(axis=-2) @ np.diff(market.edges_hours)
 
 
-def best_offer(problem: CapacityProblem, later: Sequence[Offer], deadline: Deadline) -> Offer:
-    """What a step gives up depends on the other steps that win, and they on their prices. So it goes round.
+def best_offer(problem: CapacityProblem, later: Sequence[CapacityOffer], deadline: Deadline) -> CapacityOffer:
+    """Price each step at its opportunity cost, by fixed-point iteration.
 
-    The first round prices each step alone. Each further one draws awards from the ladders so far.
+    That cost depends on which other steps win. The first round prices each step alone, and each further one
+    draws awards from the curves so far.
     """
     market, energy = problem.market, problem.energy
     guess = float(np.abs(energy.tree.day_ahead_prices).mean()) / 10 if energy.tree else 1.0
     products = market.auction.products
-    offer = Offer(problem, [forecast(market.past_prices[one.name], guess, energy.seed) for one in products])
-    lumpy = not all(unit.convex for unit in energy.plant.units.values())
-    slots = _slots(offer, _THERMAL_KNOTS if lumpy else _STORE_KNOTS)
+    offer = CapacityOffer(
+        problem, [forecast(market.past_prices[product.name], guess, energy.seed) for product in products]
+    )
+    non_convex = not all(unit.convex for unit in energy.plant.units.values())
+    slots = _slots(offer, _NON_CONVEX_KNOTS if non_convex else _CONVEX_KNOTS)
     if not slots:
         return offer
     value, feasibility = (
@@ -83,13 +90,13 @@ def best_offer(problem: CapacityProblem, later: Sequence[Offer], deadline: Deadl
     def allows(mw: Floats) -> bool:
         return feasibility.allows(offer.obligations(mw))
 
-    for number in range(_THERMAL_ROUNDS if lumpy else _STORE_ROUNDS):
+    for number in range(_NON_CONVEX_ROUNDS if non_convex else _CONVEX_ROUNDS):
         if number and deadline.passed:
             return replace(offer, cut_short=True)
         rows = order[(number * count + np.arange(count)) % len(order)].tolist()
-        rounds.append(_given_up(offer, later, value, slots, rows))
+        rounds.append(_opportunity_costs(offer, later, value, slots, rows))
         priced = [
-            _priced(slot, [one[n] for one in rounds], market.rules.lot_mw, lumpy=lumpy)
+            _average_rounds(slot, [costs[n] for costs in rounds], market.rules.lot_mw, non_convex=non_convex)
             for n, slot in enumerate(slots)
         ]
         ladders = ladders_of(market, priced, offer.forecasts, allows)
@@ -97,30 +104,36 @@ def best_offer(problem: CapacityProblem, later: Sequence[Offer], deadline: Deadl
     return offer
 
 
-def _slots(offer: Offer, knots: int) -> list[Slot]:
-    """Each with a few amounts up to the most that the plant could hold of it alone."""
+def _slots(offer: CapacityOffer, knots: int) -> list[ProductPeriod]:
+    """Each product and period, with a few amounts up to the most that the plant could hold of it alone."""
     market, energy, slots = offer.problem.market, offer.problem.energy, []
     periods, lot = len(market.edges_hours) - 1, market.rules.lot_mw
     most_mw = min(market.most_mw, energy.plant.max_mw - energy.plant.min_mw)
     for n, obligation in enumerate(offer.obligations(np.full((len(offer.forecasts), periods), most_mw))):
-        for period, mw in enumerate(round_down(_held(offer, [obligation])[0], lot)):
+        for period, mw in enumerate(round_down(_holdable_mw(offer, [obligation])[0], lot)):
             amounts = np.unique(round_up(np.linspace(0, mw, knots + 1), lot)) + 0.0
-            slots += [Slot(n, period, amounts, 0 * amounts)] if mw > 0 else []
+            slots += [ProductPeriod(n, period, amounts, 0 * amounts)] if mw > 0 else []
     return slots
 
 
-def _held(offer: Offer, obligations: list[Obligation], earlier: Sequence[Obligation] = ()) -> list[Floats]:
-    """[..., period] for each: what the plant has room for all through the period."""
+def _holdable_mw(
+    offer: CapacityOffer, obligations: list[Obligation], earlier: Sequence[Obligation] = ()
+) -> list[Floats]:
+    """For each obligation, [..., period]: the MW that the plant can hold all through the period."""
     problem, hours = offer.problem, offer.problem.energy.rules.interval_hours
-    day = unreserved(problem.energy, hours)
+    day = without_reserve(problem.energy, hours)
     every = on_intervals([*problem.won, *earlier, *obligations], len(day.labels))
     missing = reserved(day.plant, every, day.conditions, hours).missing_mw
     firsts = np.rint(np.array(problem.market.edges_hours[:-1]) / hours).astype(int)
-    return [np.minimum.reduceat(one.mw - missing[one.product.name], firsts, axis=-1) for one in obligations]
+    return [np.minimum.reduceat(won.mw - missing[won.product.name], firsts, axis=-1) for won in obligations]
 
 
-def _given_up(
-    offer: Offer, later: Sequence[Offer], value: EnergyValue, slots: list[Slot], rows: list[int]
+def _opportunity_costs(
+    offer: CapacityOffer,
+    later: Sequence[CapacityOffer],
+    value: EnergyValue,
+    slots: list[ProductPeriod],
+    rows: list[int],
 ) -> list[Floats]:
     """For each slot, [amount, row] per hour: the profit with none of it, less that with the amount."""
     ends = np.cumsum([0, *(len(slot.mw) for slot in slots)])
@@ -130,7 +143,7 @@ def _given_up(
     obligations, profit = offer.obligations(mw), np.zeros(mw.shape[:2])
     for other in later:
         wanted, marginal = other.awards(rows)
-        room = np.stack(_held(other, other.obligations(wanted), obligations), axis=-2)
+        room = np.stack(_holdable_mw(other, other.obligations(wanted), obligations), axis=-2)
         won = round_down(room, other.problem.market.rules.lot_mw)
         obligations += other.obligations(won)
         profit += other.revenue(won, marginal)
@@ -142,12 +155,15 @@ def _given_up(
     ]
 
 
-def _priced(slot: Slot, rounds: list[Floats], lot_mw: float, *, lumpy: bool) -> Slot:
-    if lumpy:
+def _average_rounds(
+    slot: ProductPeriod, rounds: list[Floats], lot_mw: float, *, non_convex: bool
+) -> ProductPeriod:
+    """The slot with its opportunity costs, from those of the rounds so far."""
+    if non_convex:
         # Hours that share a start are cheap together. Each must pay alone too, or all could win at a loss.
-        high = (one.mean(axis=1) + one.std(axis=1) / np.sqrt(one.shape[1]) for one in rounds)
-        return replace(slot, given_up=np.max(list(high), axis=0))
-    given_up = np.hstack(rounds[1:] or rounds).mean(axis=1)
+        high = (costs.mean(axis=1) + costs.std(axis=1) / np.sqrt(costs.shape[1]) for costs in rounds)
+        return replace(slot, opportunity_cost=np.max(list(high), axis=0))
+    opportunity_cost = np.hstack(rounds[1:] or rounds).mean(axis=1)
     mw = np.linspace(0, slot.mw[-1], _STEPS_PER_KNOT * (len(slot.mw) - 1) + 1)
     mw = np.unique(round_up(mw, lot_mw)) + 0.0
-    return replace(slot, mw=mw, given_up=np.interp(mw, slot.mw, given_up))
+    return replace(slot, mw=mw, opportunity_cost=np.interp(mw, slot.mw, opportunity_cost))

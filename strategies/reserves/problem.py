@@ -12,6 +12,8 @@ from strategies.problem import BidProblem
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityMarket:
+    """A capacity auction as one asset sees it."""
+
     auction: Auction
     rules: MarketRules  # its own floor, cap, tick and lot
     edges_hours: tuple[float, ...]  # of its periods, in hours elapsed since the day began
@@ -21,6 +23,8 @@ class CapacityMarket:
 
 @dataclass(frozen=True, kw_only=True)
 class EnergyMarket:
+    """A later energy auction, with its price forecast."""
+
     auction: Auction
     rules: MarketRules
     price_paths: Floats  # [path, interval] as seen now; its intervals end with the day
@@ -37,7 +41,8 @@ class CapacityProblem:
 
     @property
     def energy_auctions(self) -> tuple[Auction, ...]:
-        return (self.energy.auction,) * self.in_day_ahead + tuple(one.auction for one in self.later_energy)
+        later = tuple(market.auction for market in self.later_energy)
+        return (self.energy.auction, *later) if self.in_day_ahead else later
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,39 +1,38 @@
-"""From what each further MW gives up, to the ladders of one auction."""
+"""Builds a capacity auction's bid curves from the opportunity cost of each further MW."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats, round_up
-from strategies.hull import concave_slopes
+from strategies.arrays import Floats, concave_slopes, round_up
 from strategies.market.ladders import CapacityBidCurve
 from strategies.reserves.marginal_prices import MarginalPrices
 from strategies.reserves.problem import CapacityMarket
 
 
 @dataclass(frozen=True, eq=False)
-class Slot:
-    """One product in one period, with what holding each amount gives up, per hour."""
+class ProductPeriod:
+    """One product in one period, with the opportunity cost per hour of holding each amount."""
 
     product: int
     period: int
     mw: Floats  # rising, from 0
-    given_up: Floats
+    opportunity_cost: Floats
 
 
-def step_costs(mw: Floats, given_up: Floats) -> Floats:
-    """Per MW, rising. Where later MW are cheaper, as after a start, they share the cost of the earlier."""
-    return np.maximum(0.0 - concave_slopes(mw, -given_up), 0.0)
+def step_costs(mw: Floats, opportunity_cost: Floats) -> Floats:
+    """The cost per MW of each step, rising. Cheaper later MW, as after a start, share that of the earlier."""
+    return np.maximum(0.0 - concave_slopes(mw, -opportunity_cost), 0.0)
 
 
 def ladders_of(
     market: CapacityMarket,
-    slots: list[Slot],
+    slots: list[ProductPeriod],
     forecasts: list[MarginalPrices],
     allows: Callable[[Floats], bool],
 ) -> tuple[CapacityBidCurve, ...]:
-    """Steps go in by expected margin, as long as all of them could be kept together.
+    """The bid curves. Steps go in by expected margin, as long as all of them could be held together.
 
     `allows` takes MW by [product, period].
     """
@@ -41,7 +40,7 @@ def ladders_of(
     for slot in slots:
         prices, costs, chances = _terms(market, slot, forecasts[slot.product], len(slot.mw))
         margins = np.minimum.accumulate(
-            chances * (paid(market, forecasts[slot.product], slot.period, prices) - costs)
+            chances * (pay_if_won(market, forecasts[slot.product], slot.period, prices) - costs)
         )
         for n in np.flatnonzero(prices <= market.rules.price_cap):
             steps.append((-margins[n], slot.mw[n], slot.mw[n + 1], slot.product, slot.period))
@@ -56,13 +55,13 @@ def ladders_of(
     return tuple(ladder for ladder in ladders if ladder.mw)
 
 
-def paid(market: CapacityMarket, forecast: MarginalPrices, period: int, prices: Floats) -> Floats:
-    """Per MW and hour, for steps that win."""
+def pay_if_won(market: CapacityMarket, forecast: MarginalPrices, period: int, prices: Floats) -> Floats:
+    """The expected pay per MW and hour of steps that win."""
     return prices if market.auction.pricing == "pay-as-bid" else forecast.mean_if_won(period, prices)
 
 
 def _admit(steps: list[tuple], most_mw: Floats, allows: Callable[[Floats], bool]) -> None:
-    """As if one at a time, in order. Most runs of steps fit as a whole, so it halves them."""
+    """Raise `most_mw` by each step that fits, in order. Most runs of steps fit whole, so it bisects."""
     trial, fitting = most_mw.copy(), []
     for step in steps:
         _, below_mw, mw, *slot = step
@@ -76,15 +75,19 @@ def _admit(steps: list[tuple], most_mw: Floats, allows: Callable[[Floats], bool]
         _admit(fitting[len(fitting) // 2 :], most_mw, allows)
 
 
-def _terms(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> tuple[Floats, ...]:
+def _terms(
+    market: CapacityMarket, slot: ProductPeriod, forecast: MarginalPrices, amounts: int
+) -> tuple[Floats, ...]:
     """The price, cost and chance of each step between the slot's first `amounts`."""
-    rules, costs = market.rules, step_costs(slot.mw[:amounts], slot.given_up[:amounts])
+    rules, costs = market.rules, step_costs(slot.mw[:amounts], slot.opportunity_cost[:amounts])
     asks = forecast.best_asks(slot.period, costs) if market.auction.pricing == "pay-as-bid" else costs
     prices = np.round(round_up(np.maximum(asks, max(rules.price_floor, rules.tick)), rules.tick), 9)
     return prices, np.minimum(costs, prices), forecast.chance(slot.period, prices)
 
 
-def _ladder(market: CapacityMarket, slot: Slot, forecast: MarginalPrices, amounts: int) -> CapacityBidCurve:
+def _ladder(
+    market: CapacityMarket, slot: ProductPeriod, forecast: MarginalPrices, amounts: int
+) -> CapacityBidCurve:
     prices, costs, chances = _terms(market, slot, forecast, amounts)
     last = (np.diff(prices, append=np.inf) > 0) & (prices <= market.rules.price_cap)
     return CapacityBidCurve(

@@ -6,8 +6,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.deadline import Deadline
+from strategies.evaluation import evaluate_position, sold_at
 from strategies.market.curves import OfferCurve
-from strategies.play_through import play_through, sold_at
 from strategies.problem import Bid, BidProblem
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.curves import curves_of
@@ -63,7 +63,7 @@ def _replayed_bid(
     policy = policy_of(tree.day_ahead_prices, plan.active, speculative=day.settings.speculates)
     replays = Replays(day, plan, policy, participation, deadline)
     sold_mw = sold_at(day.problem, curves, tree.day_ahead_prices)
-    expected, gain = play_through(day.problem, sold_mw, replays.settle)
+    expected, gain = evaluate_position(day.problem, sold_mw, replays.settle)
     active_probability = np.minimum(tree.day_ahead_probabilities @ plan.active, 1.0)
     return Bid(
         curves=curves,

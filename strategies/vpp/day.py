@@ -9,11 +9,11 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
 from strategies.assets.plant import FlowKey
+from strategies.constraints.balance import connection_mw
 from strategies.constraints.deviation import has_band
 from strategies.constraints.formulation import Stages
-from strategies.constraints.grid_limit import connection_mw
 from strategies.day import Day, tree_of
-from strategies.outlook import Outlook, tree_outlook
+from strategies.plan import ScenarioSet, tree_scenarios
 from strategies.problem import BidProblem
 from strategies.solver import Model
 from strategies.vpp.units import Units, add_units
@@ -44,9 +44,9 @@ class PlantDay(Day):
         return replace(self, tree=self.tree.on_paths(paths, np.full(len(paths), 1 / len(paths))))
 
     @cached_property
-    def outlook(self) -> Outlook:
+    def scenarios(self) -> ScenarioSet:
         """[i, j, w]."""
-        return tree_outlook(self.tree, self.rules, self.weather.probabilities)
+        return tree_scenarios(self.tree, self.rules, self.weather.probabilities)
 
     @property
     def most_regulation_mw(self) -> float:

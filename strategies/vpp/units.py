@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
 from strategies.assets.plant import as_output
-from strategies.constraints.energy_balance import add_production_fee
+from strategies.constraints.balance import add_production_fee
 from strategies.constraints.formulation import Commitment, Directions, Formulation, Stages
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem

@@ -23,7 +23,7 @@ from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.records import state_from
 from desk.workspace import Workspace
 from strategies.assets.conditions import Conditions
-from strategies.foresight.hindsight import Hindsight, LaterAuction
+from strategies.foresight.outturn import LaterAuction, Outturn
 from strategies.market.auction import DAY_AHEAD
 from strategies.reserves.holding import reserved
 
@@ -36,7 +36,7 @@ def perfect_foresight(desk: Workspace, settled: SettledDay, knowledge: Knowledge
     prices, available_mw = outcome_of(
         TradingDay.empty(desk.config, asset, day.date), knowledge, asset.plant.exogenous
     )
-    hindsight = Hindsight(
+    outturn = Outturn(
         plant=asset.plant,
         rules=day.terms.rules(day.settlement_grid.minutes),
         prices=prices,
@@ -48,14 +48,14 @@ def perfect_foresight(desk: Workspace, settled: SettledDay, knowledge: Knowledge
         speculates=asset.settings.central_interval == 1,
     )
     unit = None if asset.plant.is_virtual else asset.plant.sole_unit
-    if unit and (bound := unit.foresight_alone(hindsight)) is not None:
+    if unit and (bound := unit.foresight_alone(outturn)) is not None:
         return bound
 
-    from strategies.foresight.plant import plant_ceiling  # most reports on farms need no solver
+    from strategies.foresight.bound import foresight_bound  # most reports on farms need no solver
 
     start, _ = state_at_start(desk, asset, day.date, knowledge.moment, settled.paper)
     end = state_from(settled.end_state, asset.plant) if asset.has_state else start
-    ceiling = plant_ceiling(hindsight, start, end, asset.settings.time_limit_seconds)
+    ceiling = foresight_bound(outturn, start, end, asset.settings.time_limit_seconds)
     return ceiling + settled.account.capacity_revenue
 
 

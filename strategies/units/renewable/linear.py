@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.constraints.balance import add_energy_balance
 from strategies.constraints.day_ahead import add_day_ahead_curve, add_rising_with_price
 from strategies.constraints.deviation import add_deviation
-from strategies.constraints.energy_balance import add_energy_balance
 from strategies.constraints.objective import maximize
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.evaluation import Evaluation, evaluate_position, settle, sold_at
 from strategies.expectation import Expectation, conditional_value_at_risk
 from strategies.market.cash import market_cash
 from strategies.market.curves import PRICE_NOISE, OfferCurve
 from strategies.market.prices import Prices
 from strategies.market.rules import ImbalanceScheme, MarketRules
-from strategies.outlook import Outlook
-from strategies.plan import Plan
-from strategies.play_through import Settled, play_through, settle, sold_at
+from strategies.plan import Plan, ScenarioSet
 from strategies.problem import BidProblem, BidSettings
 from strategies.units.renewable.closed_form import Penalties, best_offer_mw
 from strategies.units.renewable.farm import Curtailment, FarmSetting
@@ -109,7 +108,7 @@ class FarmModel:
         """The marginal cost less support, per MWh in each scenario."""
         return self.farm.unit.net_cost(self.farm.name, self.farm.conditions.at_prices(self.prices.day_ahead))
 
-    def settled(self, sold_mw: Floats, curtailment: Curtailment | None = None) -> Settled:
+    def settled(self, sold_mw: Floats, curtailment: Curtailment | None = None) -> Evaluation:
         """The settlement of `sold_mw`, which has all the scenarios' axes."""
         curtailed = ~self.running
         if not self.problem.auction.is_day_ahead and curtailment:  # there the position alone tells
@@ -119,7 +118,7 @@ class FarmModel:
         output_mw = np.minimum(
             self.scenarios.available_mw, np.where(curtailed, np.maximum(sold_mw, 0), np.inf)
         )
-        outlook = Outlook(self.scenarios.probabilities, self.prices)
+        outlook = ScenarioSet(self.scenarios.probabilities, self.prices)
         settled = settle(
             replace(self.problem, rules=self.rules), outlook, Plan(sold_mw, {self.farm.name: output_mw})
         )
@@ -172,7 +171,7 @@ class FarmModel:
         """The curves' expected result under the market's real scheme, and the gain in a later auction."""
         scheme = self.farm.rules.imbalance
         market = self if scheme == self.scheme else replace(self, scheme=scheme)
-        sampled, gain = play_through(
+        sampled, gain = evaluate_position(
             self.problem, self.sold_by(curves), lambda sold_mw: market.settled(sold_mw, curtailment)
         )
         if self.problem.tree is None and self.is_plain and not self.scenarios.is_joint:

@@ -7,7 +7,7 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.errors import InvalidInputError, require
 from strategies.market.prices import Prices
-from strategies.outlook import Outlook, tree_outlook
+from strategies.plan import ScenarioSet, tree_scenarios
 from strategies.problem import BidProblem
 from strategies.scenarios.forecast.auctions import has_day_ahead_prices, outlook_from
 from strategies.scenarios.history import PriceHistory
@@ -26,7 +26,7 @@ _MOST_TREE_SCENARIOS = 900
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FarmScenarios(Outlook):
+class FarmScenarios(ScenarioSet):
     """Scenarios by [branch, balancing, path]. Prices are [branch, balancing, 1 or path, interval]."""
 
     available_mw: Floats  # [path, interval]
@@ -72,7 +72,7 @@ def _tree_scenarios(problem: BidProblem, farm: FarmSetting, tree: ScenarioTree) 
         output = _forecast(problem, farm)
         count = min(max(_MOST_TREE_SCENARIOS // tree.branch_probabilities.size, 9), 100) | 1
         paths = _sample_paths(output, _scores(problem, count, np.random.default_rng(problem.seed)))
-    outlook = tree_outlook(tree, problem.rules, paths.probabilities)
+    outlook = tree_scenarios(tree, problem.rules, paths.probabilities)
     prices = outlook.prices
     balancing, long, short = (
         float(((price - prices.day_ahead).mean(axis=-1) * outlook.probabilities).sum())

@@ -15,7 +15,7 @@ from strategies.market.rules import MarketRules
 
 if TYPE_CHECKING:
     from strategies.constraints.formulation import Formulation, Stages
-    from strategies.foresight.hindsight import Hindsight
+    from strategies.foresight.outturn import Outturn
     from strategies.solver import Model
 
 _BIDS = "strategies.units.renewable.bidding"
@@ -90,11 +90,11 @@ class Renewable(Farm):
     def activation_cost(self, inputs: Inputs, prices: Floats, interval: int, side: int) -> float:
         return float(np.broadcast_to(self.net_cost(inputs.name, inputs.conditions), prices.shape)[interval])
 
-    def foresight_alone(self, day: "Hindsight") -> float | None:
+    def foresight_alone(self, day: "Outturn") -> float | None:
         return None if day.later else day_ahead_bound(self, day)
 
 
-def day_ahead_bound(farm: Farm, day: "Hindsight") -> float:
+def day_ahead_bound(farm: Farm, day: "Outturn") -> float:
     """The perfect-foresight profit in the day-ahead auction. It is piecewise linear, so a corner is best."""
     ((name, available_mw),), rules = day.available_mw.items(), day.rules
     ratios = np.array([1, 1 - rules.band, 1 + rules.band])[:, None]

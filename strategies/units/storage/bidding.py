@@ -9,9 +9,9 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.constraints.formulation import Stages
 from strategies.deadline import Deadline
+from strategies.evaluation import Evaluation, evaluate_position, settle, sold_at
 from strategies.market.curves import OfferCurve
 from strategies.plan import Plan
-from strategies.play_through import Settled, play_through, settle, sold_at
 from strategies.problem import Bid, BidProblem
 from strategies.solver import Model
 from strategies.solver.diving import Choices
@@ -80,7 +80,7 @@ def _bid_without_regulation(
     day: PlantDay, limits: StorageLimits, outcome: Outcome, curves: tuple[OfferCurve, ...]
 ) -> Bid:
     sold_mw = sold_at(day.problem, curves, day.tree.day_ahead_prices)
-    expected, gain = play_through(day.problem, sold_mw, partial(_settle_position, day, limits))
+    expected, gain = evaluate_position(day.problem, sold_mw, partial(_settle_position, day, limits))
     return Bid(
         curves=curves,
         objective=outcome.plan.mean,
@@ -94,11 +94,11 @@ def _bid_without_regulation(
     )
 
 
-def _settle_position(day: PlantDay, limits: StorageLimits, sold_mw: Floats) -> Settled:
+def _settle_position(day: PlantDay, limits: StorageLimits, sold_mw: Floats) -> Evaluation:
     """Storage that follows its position has nothing to foresee, so no day needs playing through."""
     (name,) = day.problem.plant.units
     output = sold_mw if limits.allows(sold_mw) else np.array([limits.follow(mw) for mw in sold_mw])
-    return settle(day.problem, day.outlook, Plan(sold_mw, {name: output}))
+    return settle(day.problem, day.scenarios, Plan(sold_mw, {name: output}))
 
 
 def _reasons(day: PlantDay, limits: StorageLimits, final_mwh: float | None) -> tuple[str, ...]:

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strategies.arrays import Floats, round_down, round_up
+from strategies.arrays import Floats, concave_slopes, round_down, round_up
 from strategies.assets.conditions import Inputs, Reserved
 from strategies.assets.scheduling import SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.assets.unit import MW, Flows
-from strategies.hull import concave_slopes
 
 if TYPE_CHECKING:
     from strategies.units.storage.unit import Storage

@@ -8,9 +8,9 @@ import numpy as np
 from strategies.arrays import Floats
 from strategies.day import tree_of
 from strategies.deadline import Deadline
+from strategies.evaluation import sold_at
 from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.plan import Plan
-from strategies.play_through import sold_at
 from strategies.problem import Bid, BidProblem
 from strategies.units.thermal.corridor import CorridorProgram
 from strategies.units.thermal.curves import (

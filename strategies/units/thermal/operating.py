@@ -11,10 +11,10 @@ from strategies.assets.plant import Output, PlantState
 from strategies.day import Day
 from strategies.deadline import Deadline
 from strategies.errors import require
+from strategies.evaluation import settle
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.plan import Plan
-from strategies.play_through import settle
 from strategies.scenarios.tree import ScenarioTree
 from strategies.units.thermal.dispatch.activations import DOWN, UP, activation_probabilities
 from strategies.units.thermal.dispatch.policy import DispatchPolicy, DispatchTerms
@@ -136,4 +136,4 @@ class ThermalOperation:
         problem = replace(day.problem, tree=chosen, price_paths=None)
         played = Simulation(UnitDay(problem, chosen), Deadline(np.inf)).settled(plan.sold_mw[paths])
         output = {name: mw[paths, 0] for name, mw in plan.output.items()}
-        return played.profit - settle(problem, played.outlook, Plan(plan.sold_mw[paths], output)).profit
+        return played.profit - settle(problem, played.scenarios, Plan(plan.sold_mw[paths], output)).profit

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import MW_NOISE
+from strategies.constraints.balance import add_energy_balance, add_production_fee
 from strategies.constraints.day_ahead import add_day_ahead_curve
-from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
 from strategies.constraints.formulation import Stages
 from strategies.constraints.objective import maximize
 from strategies.constraints.regulation import add_regulation_curves

@@ -6,11 +6,10 @@ import numpy as np
 
 from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
+from strategies.evaluation import Evaluation, evaluate_position, settle, sold_at
 from strategies.expectation import Expectation
 from strategies.market.curves import OfferCurve
-from strategies.outlook import Outlook, tree_outlook
-from strategies.plan import Plan
-from strategies.play_through import Settled, play_through, settle, sold_at
+from strategies.plan import Plan, ScenarioSet, tree_scenarios
 from strategies.scenarios.tree import ScenarioTree
 from strategies.units.thermal.day import UnitDay
 from strategies.units.thermal.dispatch.activations import SIGNS, activation_probabilities
@@ -44,15 +43,15 @@ class Simulation:
 
     def expected(self, curves: tuple[OfferCurve, ...]) -> tuple[Expectation, float | None]:
         """The curves' expected result, and their gain over keeping the position."""
-        return play_through(self.day.problem, self.sold_mw(curves), self.settled)
+        return evaluate_position(self.day.problem, self.sold_mw(curves), self.settled)
 
-    def settled(self, sold_mw: Floats) -> Settled:
+    def settled(self, sold_mw: Floats) -> Evaluation:
         days, plan = self.played(sold_mw)
-        every = tree_outlook(self._actual, self.day.rules)
+        every = tree_scenarios(self._actual, self.day.rules)
         weights = every.probabilities[days]
         if len(days) < len(sold_mw):
             self.share = min(self.share, float(weights.sum()))
-        return settle(self.day.problem, Outlook(weights / weights.sum(), every.prices[days]), plan)
+        return settle(self.day.problem, ScenarioSet(weights / weights.sum(), every.prices[days]), plan)
 
     def played(self, sold_mw: Floats) -> tuple[Indices, Plan]:
         """The indices of the days that there was time to simulate, and their outcomes."""

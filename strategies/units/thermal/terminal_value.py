@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strategies.arrays import Floats
-from strategies.hull import concave_slopes
+from strategies.arrays import Floats, concave_slopes
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.units.thermal.dp.transitions import Transitions, extra_cost_per_mwh

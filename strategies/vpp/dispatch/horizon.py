@@ -10,10 +10,9 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
+from strategies.constraints.balance import add_energy_balance, connection_mw
 from strategies.constraints.deviation import Deviation, add_deviation, has_band
-from strategies.constraints.energy_balance import add_energy_balance
 from strategies.constraints.formulation import Stages
-from strategies.constraints.grid_limit import connection_mw
 from strategies.market.prices import Prices
 from strategies.operation import OperatingProblem
 from strategies.solver import Expression, Model, Variables, as_expression

@@ -13,10 +13,10 @@ from strategies.arrays import Floats
 from strategies.assets.conditions import Reserved
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
+from strategies.evaluation import Evaluation, settle, simulate_operation
 from strategies.market.curves import PRICE_NOISE
 from strategies.operation import Observed, OperatingProblem
 from strategies.plan import Plan
-from strategies.play_through import Settled, operated, settle
 from strategies.vpp.day import PlantDay
 from strategies.vpp.dispatch.ladder import Rung
 from strategies.vpp.dispatch.operator import PlantOperator
@@ -33,7 +33,7 @@ def _seconds_per_replay(day: PlantDay) -> float:
 
 
 def replay_count(day: PlantDay) -> int:
-    leaves = int(np.count_nonzero(day.outlook.probabilities))
+    leaves = int(np.count_nonzero(day.scenarios.probabilities))
     affordable = _REPLAY_SHARE * day.settings.time_limit_seconds / _seconds_per_replay(day)
     return max(min(leaves, _FEWEST_REPLAYS + leaves // 25, _MOST_REPLAYS, int(affordable)), 1)
 
@@ -58,7 +58,7 @@ class Replays:
     sample: dict[Leaf, float] = field(init=False)  # those that are played, with their weights
 
     def __post_init__(self) -> None:
-        weights = self.day.outlook.probabilities
+        weights = self.day.scenarios.probabilities
         # Without regulation no decision depends on the balancing price, so one play serves them all.
         self._regulates = self.participation != "passive" and self.day.problem.regulation_mw > 0
         self._weights = weights if self._regulates else weights.sum(axis=1, keepdims=True)
@@ -68,14 +68,14 @@ class Replays:
     def leaf_count(self) -> int:
         return int(np.count_nonzero(self._weights))
 
-    def settle(self, sold_mw: Floats) -> Settled:
+    def settle(self, sold_mw: Floats) -> Evaluation:
         """`sold_mw` is [i, interval]."""
-        day, played = self.day, dict[Leaf, Settled]()
-        planned = settle(day.problem, day.outlook, replace(self.plan, sold_mw=sold_mw))
+        day, played = self.day, dict[Leaf, Evaluation]()
+        planned = settle(day.problem, day.scenarios, replace(self.plan, sold_mw=sold_mw))
         with suppress(TimeLimitError):  # an estimate must not cost the bid
             for leaf in self.sample:
                 if not (played and self._is_first and self.deadline.passed):
-                    played[leaf] = settle(day.problem, day.outlook, self._replay(leaf, sold_mw[leaf[0]]))
+                    played[leaf] = settle(day.problem, day.scenarios, self._replay(leaf, sold_mw[leaf[0]]))
         self.sample, self._is_first = {leaf: self.sample[leaf] for leaf in played}, False
         if not played:
             return planned
@@ -92,24 +92,26 @@ class Replays:
         return i, slice(j, j + 1) if self._regulates else slice(None), w
 
     def _mean_in(self, leaf: Leaf, money: Floats) -> float:
-        weights, where = self.day.outlook.probabilities, self._scenarios(leaf)
+        weights, where = self.day.scenarios.probabilities, self._scenarios(leaf)
         return float(np.average(np.broadcast_to(money, weights.shape)[where], weights=weights[where]))
 
-    def _assembled(self, planned: Settled, played: dict[Leaf, Settled]) -> Settled:
-        shape, parts = self.day.outlook.probabilities.shape, {}
+    def _assembled(self, planned: Evaluation, played: dict[Leaf, Evaluation]) -> Evaluation:
+        shape, parts = self.day.scenarios.probabilities.shape, {}
         for name in ("profit", "cost", "output_mw", "imbalance_mw"):
             parts[name] = values = np.zeros(shape + getattr(planned, name).shape[3:])
             for leaf, one in played.items():
                 where = self._scenarios(leaf)
                 values[where] = np.broadcast_to(getattr(one, name), values.shape)[where]
-        return Settled(planned.outlook, **parts)
+        return Evaluation(planned.scenarios, **parts)
 
     def _replay(self, leaf: Leaf, sold_mw: Floats) -> Plan:
         (i, j, w), day = leaf, self.day
         operating, balancing = day.operating_problem(i, sold_mw, self.policy), day.tree.balancing_prices[i, j]
         operating = replace(operating, time_limit_seconds=day.settings.time_limit_seconds)
         outcome = Observed(balancing, {name: mw[w] for name, mw in day.weather.available_mw.items()})
-        return operated(day.problem, _Replayer(operating, self.participation, balancing), operating, outcome)
+        return simulate_operation(
+            day.problem, _Replayer(operating, self.participation, balancing), operating, outcome
+        )
 
 
 def _sample(day: PlantDay, weights: Floats) -> dict[Leaf, float]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from strategies.arrays import Floats
+from strategies.constraints.balance import add_grid_limit
 from strategies.constraints.formulation import Stages
-from strategies.constraints.grid_limit import add_grid_limit
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError
 from strategies.solver import Expression, Model, solve

@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from strategies.arrays import Floats, weighted_quantile
+from strategies.constraints.balance import add_energy_balance, add_grid_limit
 from strategies.constraints.day_ahead import DayAheadOffer, add_day_ahead_curve
 from strategies.constraints.deviation import Deviation, add_deviation, add_position_size, has_band
-from strategies.constraints.energy_balance import add_energy_balance
 from strategies.constraints.formulation import Stages
-from strategies.constraints.grid_limit import add_grid_limit
-from strategies.constraints.mode import add_mode
 from strategies.constraints.objective import Objective, maximize
-from strategies.constraints.regulation import RegulationVariables, add_regulation_curves
+from strategies.constraints.regulation import RegulationVariables, add_mode, add_regulation_curves
 from strategies.solver import Expression, Model, Variables
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
@@ -91,7 +89,7 @@ def add_offer(model: Model, day: PlantDay, *, flat: bool = False) -> DayAheadOff
 
 
 def add_plant(model: Model, choices: Choices, day: PlantDay, stages: Stages) -> Units:
-    units = day.add_units(model, stages, day.outlook.prices.day_ahead[:, :1])
+    units = day.add_units(model, stages, day.scenarios.prices.day_ahead[:, :1])
     prices = day.tree.day_ahead_prices if stages.dispatch[0] > 1 else day.tree.mean_prices[None]
     units = with_end_values(model, units, day.problem, prices)
     add_grid_limit(model, units.mw, *day.connection_mw)
@@ -124,7 +122,7 @@ def _add_deviation(model: Model, choices: Choices, day: PlantDay, offer: DayAhea
     return add_deviation(
         model,
         (offer.mw.shape[0], 1, *day.weather.total_mw.shape),
-        day.outlook.prices,
+        day.scenarios.prices,
         day.rules,
         position_mw=position[:, None, None],
         most_long_mw=most_long,
@@ -169,4 +167,4 @@ def close(
         sold, profit = sold + deviation.mw, profit + deviation.revenue - tie_break
     add_energy_balance(model, sold=sold, produced=units.mw)
     settings = replace(day.settings, risk_weight=min(day.settings.risk_weight, _MOST_RISK_WEIGHT))
-    return maximize(model, profit, day.outlook.probabilities, settings)
+    return maximize(model, profit, day.scenarios.probabilities, settings)

@@ -83,7 +83,7 @@ def _add_room_for_weather(
 
 def in_every_weather(day: PlantDay, plan: SolvedPlan) -> SolvedPlan:
     """Each farm gives the same share of what is available as at mean weather."""
-    shape, output = (*day.outlook.probabilities.shape, day.tree.intervals), dict(plan.output)
+    shape, output = (*day.scenarios.probabilities.shape, day.tree.intervals), dict(plan.output)
     for name, available in day.weather.available_mw.items():
         output[name] = output[name] * available / np.maximum(day.weather.probabilities @ available, MW_NOISE)
     return replace(plan, output={name: np.broadcast_to(mw, shape) for name, mw in output.items()})

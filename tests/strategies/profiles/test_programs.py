@@ -25,7 +25,7 @@ def by_program(problem):
     paths = problem.price_paths
     scheduler = Scheduler(problem, paths, np.ones(1))
     best = scheduler.best(paths)
-    return best.sold_mw[0], scheduler.worth(best, paths).item()
+    return best.sold_mw[0], scheduler.relative_profit(best, paths).item()
 
 
 def by_milp(problem):
@@ -68,9 +68,9 @@ def test_a_thermal_unit_earns_what_the_milp_does(seed):
         conditions=Conditions({"unit": availability}),
         held_mw=rng.choice([0, 65], 12) * (seed % 2.0),
     )
-    mw, worth = by_program(problem)
+    mw, relative_profit = by_program(problem)
     check_thermal(unit, mw, 1.0)
-    assert worth == pytest.approx(by_milp(problem), abs=0.01)
+    assert relative_profit == pytest.approx(by_milp(problem), abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -94,11 +94,11 @@ def test_a_store_earns_what_the_milp_does(seed):
         conditions=Conditions({"unit": rng.choice([0.0, 4.0, 99.0, 99.0], 24)}),
         held_mw=rng.integers(-3, 4, 24) * (seed % 2.0),
     )
-    mw, worth = by_program(problem)
+    mw, relative_profit = by_program(problem)
     levels = levels_mwh(unit, mw, 0.5)
     assert levels.min() > -1e-6 and levels.max() < unit.capacity_mwh + 1e-6
     credit = 0.0 if unit.final_mwh is None else (levels[-1] - unit.initial_mwh) * problem.price_paths.mean()
-    assert worth - credit == pytest.approx(by_milp(problem), abs=0.1)
+    assert relative_profit - credit == pytest.approx(by_milp(problem), abs=0.1)
 
 
 def test_far_below_zero_a_store_is_near_the_milp():
@@ -117,7 +117,7 @@ def test_the_greedy_choice_is_near_the_exact_one(unit):
     for seed in range(5):
         paths, weights = price_paths(14, seed=seed), np.full(14, 1 / 14)
         scheduler = Scheduler(problem_of(unit, paths), paths, weights)
-        gains = np.maximum(scheduler.worth(scheduler.best(paths), paths), 0)
+        gains = np.maximum(scheduler.relative_profit(scheduler.best(paths), paths), 0)
         chosen = greedy(
             gains, np.zeros(14), weights, BidSettings(), ProfileLimits(3, 0, 3, 1), np.ones(14, int)
         )

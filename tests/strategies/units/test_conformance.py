@@ -27,8 +27,8 @@ from strategies.assets.unit import MW, CurveEnd, ReserveTerms, Unit
 from strategies.constraints.formulation import Stages
 from strategies.day import Day
 from strategies.errors import MissingMethodError
-from strategies.foresight.hindsight import Hindsight
-from strategies.foresight.plant import plant_ceiling
+from strategies.foresight.bound import foresight_bound
+from strategies.foresight.outturn import Outturn
 from strategies.market.prices import Prices
 from strategies.profiles.linear import LinearScheduler, scheduler_of
 from strategies.registry import STRATEGIES, UNITS, built_in_strategies
@@ -269,7 +269,7 @@ def test_steps_beyond_a_curve_stay_within_the_units_range(kind, side, problem_of
 @pytest.mark.parametrize("kind", [kind for kind, unit in KINDS.items() if "foresight_alone" in vars(unit)])
 def test_a_units_own_foresight_is_the_general_one(kind, problem_of):
     problem = problem_of(kind)
-    day = Hindsight(
+    day = Outturn(
         plant=problem.plant,
         rules=problem.rules,
         prices=Prices.from_balancing(PRICES[0], PRICES[1], "dual"),
@@ -277,7 +277,7 @@ def test_a_units_own_foresight_is_the_general_one(kind, problem_of):
         conditions=problem.conditions,
         sales=24,
     )
-    general = plant_ceiling(day, problem.state, problem.state, 30)
+    general = foresight_bound(day, problem.state, problem.state, 30)
     assert problem.plant.units["a"].foresight_alone(day) == pytest.approx(general)
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from strategies.deadline import Deadline
 from strategies.errors import TimeLimitError
+from strategies.evaluation import settle
 from strategies.market.regulation import RegulationOffer
 from strategies.market.rules import MarketRules
-from strategies.play_through import settle
 from strategies.solver import solve
 from strategies.vpp import bidding
 from strategies.vpp.day import PlantDay
@@ -71,7 +71,7 @@ def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(sche
         called = offer.activation_mw(day.tree.day_ahead_prices[i, k], prices[i, j, k])
         revenue[i, j] += offer.revenue_per_hour(called, prices[i, j, k], pricing) / 2
 
-    settled = settle(day.problem, day.outlook, replace(plan, regulation_revenue=revenue))
+    settled = settle(day.problem, day.scenarios, replace(plan, regulation_revenue=revenue))
     assert settled.profit == pytest.approx(plan.profit, abs=5e-3)
     deviates = np.abs(settled.imbalance_mw).max(axis=(1, 2)) > 1e-5
     assert not (deviates & (np.abs(plan.regulation_mw).max(axis=1) > 1e-5)).any()

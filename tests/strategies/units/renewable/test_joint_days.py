@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from strategies.market.rules import MarketRules
-from strategies.outlook import tree_outlook
+from strategies.plan import tree_scenarios
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.joint import with_imbalance_shift
 from strategies.scenarios.tree import ProductionScenarios, ScenarioTree
@@ -61,5 +61,5 @@ def test_in_a_tree_the_weather_moves_the_imbalance_price_but_not_regulation():
     weather = ProductionScenarios(np.full(2, 0.5), {"farm": np.repeat([[0.4], [0.6]], 6, axis=1)})
     weather = with_imbalance_shift(weather, {"farm": 100}, {"farm": history.farm}, history.prices)
     tree = ScenarioTree(np.ones(1), prices, np.ones((1, 1)), prices[:, None], weather)
-    seen = tree_outlook(tree, MarketRules(imbalance="single"), weather.probabilities).prices
+    seen = tree_scenarios(tree, MarketRules(imbalance="single"), weather.probabilities).prices
     assert seen.long[0, 0, :, 0] == pytest.approx([40 + 30, 40 - 30], abs=0.5) and (seen.up == 40).all()

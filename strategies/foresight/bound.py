@@ -1,20 +1,28 @@
-"""Any plant in any energy markets: the strategies' constraints, on the one scenario that came true."""
+"""The perfect-foresight bound for any plant: the units' formulations, on the scenario that came true.
+
+maximize  sum over auctions of price * (sold - bought) - fees + regulation + imbalance - cost
+output = position after the last auction + up - down + imbalance
+"""
 
 import numpy as np
 
 from strategies.assets.conditions import Inputs
 from strategies.assets.plant import FlowKey, PlantState
+from strategies.constraints.balance import (
+    add_energy_balance,
+    add_grid_limit,
+    add_production_fee,
+    connection_mw,
+)
 from strategies.constraints.deviation import add_deviation, add_position_size, has_band
-from strategies.constraints.energy_balance import add_energy_balance, add_production_fee
 from strategies.constraints.formulation import Stages
-from strategies.constraints.grid_limit import add_grid_limit, connection_mw
 from strategies.errors import InfeasibleError
-from strategies.foresight.hindsight import Hindsight
+from strategies.foresight.outturn import Outturn
 from strategies.solver import Expression, Model, as_expression, solve
 
 
-def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit_seconds: float) -> float:
-    """The solver's proven bound. `start` and `end` are the states in which the day really began and ended."""
+def foresight_bound(day: Outturn, start: PlantState, end: PlantState, time_limit_seconds: float) -> float:
+    """The most profit, as the solver proves it, between the states that the day really began and ended in."""
     model, count = Model(), len(day.prices.day_ahead)
     output_mw, cost = _add_units(model, day, start, end)
     add_grid_limit(model, output_mw, *connection_mw(day.plant, day.conditions, count))
@@ -26,7 +34,7 @@ def plant_ceiling(day: Hindsight, start: PlantState, end: PlantState, time_limit
         raise InfeasibleError("No plan within the plant's limits ends the day as the meters did.") from None
 
 
-def _inputs(day: Hindsight, name: str, start: PlantState, parts: int = 1) -> Inputs:
+def _inputs(day: Outturn, name: str, start: PlantState, parts: int = 1) -> Inputs:
     """A unit's inputs on intervals of `parts` settlement intervals."""
     count, hours = len(day.prices.day_ahead) // parts, day.rules.interval_hours * parts
     weather_mw = np.maximum(day.available_mw[name], 0) if name in day.plant.farms else None
@@ -34,7 +42,7 @@ def _inputs(day: Hindsight, name: str, start: PlantState, parts: int = 1) -> Inp
 
 
 def _add_units(
-    model: Model, day: Hindsight, start: PlantState, end: PlantState
+    model: Model, day: Outturn, start: PlantState, end: PlantState
 ) -> tuple[Expression, Expression]:
     """Output by settlement interval, and its cost."""
     count, plant = len(day.prices.day_ahead), day.plant
@@ -53,11 +61,11 @@ def _add_units(
     return mw, cost + add_production_fee(model, mw, day.rules, may_consume=True)
 
 
-def _add_auctions(model: Model, day: Hindsight, start: PlantState) -> tuple[Expression, Expression]:
+def _add_auctions(model: Model, day: Outturn, start: PlantState) -> tuple[Expression, Expression]:
     """The position after the last auction, and the revenue of all less their fees."""
     plant, shape = day.plant, day.prices.day_ahead.shape
     auctions = [(day.prices.day_ahead, day.rules.trade_fee_per_mwh)]
-    auctions += [(one.prices, one.trade_fee_per_mwh) for one in day.later]
+    auctions += [(later.prices, later.trade_fee_per_mwh) for later in day.later]
     held, revenue = as_expression(np.zeros(shape)), as_expression(0.0)
     for number, (prices, fee) in enumerate(auctions):
         sold, bought = (model.variables(shape, upper=np.where(np.isnan(prices), 0, np.inf)) for _ in range(2))
@@ -74,7 +82,7 @@ def _add_auctions(model: Model, day: Hindsight, start: PlantState) -> tuple[Expr
     return held, revenue * day.rules.interval_hours
 
 
-def _add_balancing(model: Model, day: Hindsight, sold_mw: Expression, output_mw: Expression) -> Expression:
+def _add_balancing(model: Model, day: Outturn, sold_mw: Expression, output_mw: Expression) -> Expression:
     """Revenue from regulation and imbalance. Knowing the price, a pay-as-bid offer asks exactly that."""
     shape, low, high, prices = output_mw.shape, day.plant.min_mw, day.plant.max_mw, day.fair_prices
     up, down = (

@@ -1,4 +1,4 @@
-"""Expected profit for every family: play a position through an outlook, and settle it as the ledger does."""
+"""Expected profit for every strategy: simulate a position in each scenario, and settle as the ledger does."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,16 +10,15 @@ from strategies.expectation import Expectation, conditional_value_at_risk
 from strategies.market.cash import market_cash
 from strategies.market.curves import OfferCurve, accepted_mw
 from strategies.operation import Observed, OperatingProblem, Operator, operate
-from strategies.outlook import Outlook
-from strategies.plan import Plan
+from strategies.plan import Plan, ScenarioSet
 from strategies.problem import BidProblem
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
-    """A plan's money in each scenario of an outlook. Arrays broadcast to it; MW end in the intervals."""
+class Evaluation:
+    """A plan's money in each scenario. Arrays broadcast to the scenarios; MW end in the intervals."""
 
-    outlook: Outlook
+    scenarios: ScenarioSet
     profit: Floats
     cost: Floats
     output_mw: Floats
@@ -31,8 +30,8 @@ def sold_at(problem: BidProblem, curves: tuple[OfferCurve, ...], prices: Floats)
     return accepted_mw(curves, prices, problem.settings.price_impact, problem.held_mw)
 
 
-def play_through(
-    problem: BidProblem, sold_mw: Floats, play: Callable[[Floats], Settled]
+def evaluate_position(
+    problem: BidProblem, sold_mw: Floats, play: Callable[[Floats], Evaluation]
 ) -> tuple[Expectation, float | None]:
     """What the position `sold_mw` is expected to bring and, in a later auction, its gain over the one held.
 
@@ -41,41 +40,52 @@ def play_through(
     expected = expectation(problem, play(sold_mw))
     if problem.auction.is_day_ahead:
         return expected, None
-    kept = expectation(problem, play(np.broadcast_to(problem.held_mw, sold_mw.shape)))
-    return expected, expected.profit - kept.profit
+    unchanged = expectation(problem, play(np.broadcast_to(problem.held_mw, sold_mw.shape)))
+    return expected, expected.profit - unchanged.profit
 
 
-def operated(problem: BidProblem, operator: Operator, operating: OperatingProblem, outcome: Observed) -> Plan:
-    """One scenario, as an operator that sees only the past runs it."""
+def simulate_operation(
+    problem: BidProblem, operator: Operator, operating: OperatingProblem, outcome: Observed
+) -> Plan:
+    """The plan that results in one scenario, from an operator that sees only the past."""
     delivery, rules = operate(operator, operating, problem.state, outcome), problem.rules
     calls = zip(delivery.offers, delivery.activation_mw, outcome.balancing_prices, strict=True)
     per_hour = sum(offer.revenue_per_hour(mw, price, rules.balancing) for offer, mw, price in calls)
     return Plan(operating.sold_mw, delivery.output, delivery.activation_mw, per_hour * rules.interval_hours)
 
 
-def settle(problem: BidProblem, outlook: Outlook, plan: Plan) -> Settled:
-    """What is held counts at the auction's mean price. Fees and price impact fall on what is traded now."""
-    rules, prices, axes = problem.rules, outlook.prices, outlook.probabilities.ndim
+def settle(problem: BidProblem, scenarios: ScenarioSet, plan: Plan) -> Evaluation:
+    """The plan's profit in each scenario.
+
+    The position from before counts at the auction's mean price. Fees and price impact fall on what is traded
+    now.
+    """
+    rules, prices, axes = problem.rules, scenarios.prices, scenarios.probabilities.ndim
     sold, output, regulation = (
         _by_interval(mw, axes) for mw in (plan.sold_mw, plan.output_mw, plan.regulation_mw)
     )
-    held, impact = problem.held_mw, problem.settings.price_impact
-    cash = market_cash(rules, prices, sold, output, regulation, held_mw=held, impact=impact)
-    net = cash.net + (held * _mean(outlook, prices.day_ahead) * rules.interval_hours if np.any(held) else 0.0)
+    position, impact = problem.held_mw, problem.settings.price_impact
+    cash = market_cash(rules, prices, sold, output, regulation, held_mw=position, impact=impact)
+    net = cash.net + (
+        position * _mean_by_interval(scenarios, prices.day_ahead) * rules.interval_hours
+        if np.any(position)
+        else 0.0
+    )
     conditions = problem.conditions.at_prices(prices.day_ahead)
     by_unit = {name: _by_interval(mw, axes) for name, mw in plan.output.items()}
     cost = problem.plant.costs(problem.state, by_unit, conditions, rules.interval_hours).net.sum(axis=-1)
     profit = net.sum(axis=-1) + _by_scenario(plan.regulation_revenue, axes) - cost
-    return Settled(outlook, profit, cost, output, cash.imbalance_mw)
+    return Evaluation(scenarios, profit, cost, output, cash.imbalance_mw)
 
 
-def expectation(problem: BidProblem, settled: Settled) -> Expectation:
-    outlook, prices = settled.outlook, settled.outlook.prices
-    weights = outlook.probabilities.ravel()
-    profit = np.broadcast_to(settled.profit, outlook.probabilities.shape).ravel()
+def expectation(problem: BidProblem, settled: Evaluation) -> Expectation:
+    """The mean, the quantiles and the other figures of an evaluation."""
+    scenarios, prices = settled.scenarios, settled.scenarios.prices
+    weights = scenarios.probabilities.ravel()
+    profit = np.broadcast_to(settled.profit, scenarios.probabilities.shape).ravel()
 
     def total(per_hour: Floats) -> float:
-        return float(_mean(outlook, per_hour).sum()) * problem.rules.interval_hours
+        return float(_mean_by_interval(scenarios, per_hour).sum()) * problem.rules.interval_hours
 
     alignment = settled.imbalance_mw * np.sign(prices.balancing - prices.day_ahead)
     return Expectation(
@@ -84,19 +94,19 @@ def expectation(problem: BidProblem, settled: Settled) -> Expectation:
         profit_p95=weighted_quantile(profit, weights, 0.95),
         cvar=conditional_value_at_risk(profit, weights, problem.settings.risk_level),
         market_value=total(prices.day_ahead * settled.output_mw),
-        cost=float((outlook.probabilities * settled.cost).sum()),
+        cost=float((scenarios.probabilities * settled.cost).sum()),
         long_mwh=total(np.maximum(settled.imbalance_mw, 0)),
         short_mwh=total(np.maximum(-settled.imbalance_mw, 0)),
         helping_mwh=total(np.maximum(alignment, 0)),
         hurting_mwh=total(np.maximum(-alignment, 0)),
-        day_ahead_prices=_mean(outlook, prices.day_ahead),
-        output_mw=_mean(outlook, settled.output_mw),
+        day_ahead_prices=_mean_by_interval(scenarios, prices.day_ahead),
+        output_mw=_mean_by_interval(scenarios, settled.output_mw),
     )
 
 
-def _mean(outlook: Outlook, values: Floats) -> Floats:
-    """[interval]."""
-    weights, intervals = outlook.probabilities, values.shape[-1]
+def _mean_by_interval(scenarios: ScenarioSet, values: Floats) -> Floats:
+    """[interval]: the mean over the scenarios."""
+    weights, intervals = scenarios.probabilities, values.shape[-1]
     return weights.ravel() @ np.broadcast_to(values, (*weights.shape, intervals)).reshape(-1, intervals)
 
 

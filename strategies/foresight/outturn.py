@@ -1,4 +1,4 @@
-"""A day as it came true, in the markets that an asset is in."""
+"""The outturn: a day's prices and weather as they came true, in the markets that an asset is in."""
 
 from dataclasses import dataclass, replace
 
@@ -18,8 +18,8 @@ class LaterAuction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hindsight:
-    """Arrays are by settlement interval, as `rules` are."""
+class Outturn:
+    """What perfect foresight knows. Arrays are by settlement interval, as `rules` are."""
 
     plant: Plant
     rules: MarketRules
@@ -33,7 +33,7 @@ class Hindsight:
 
     @property
     def fair_prices(self) -> Prices:
-        """Imbalance is no market: unless the asset speculates, it never beats the day-ahead price."""
+        """The prices, with imbalance never better than day-ahead unless the asset speculates."""
         prices = self.prices
         if self.speculates:
             return prices
