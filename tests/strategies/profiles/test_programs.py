@@ -13,10 +13,10 @@ from strategies.problem import BidSettings
 from strategies.profiles.greedy import ProfileLimits, greedy
 from strategies.profiles.scheduler import Scheduler
 from strategies.solver import Model, solve
-from strategies.units.storage.formulation import add_one_direction
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from strategies.vpp.day import PlantDay
+from strategies.vpp.units import with_end_values
 from tests.strategies.checks import levels_mwh
 from tests.strategies.profiles.cases import BATTERY, GAS, check_thermal, price_paths, problem_of
 
@@ -31,8 +31,9 @@ def by_program(problem):
 def by_milp(problem):
     model, prices, rules = Model(), problem.price_paths[0], problem.rules
     units = PlantDay.of(problem).add_units(model, Stages.alike(*prices.shape), prices)
-    for store in units.storage.values():
-        add_one_direction(model, store, np.ones(prices.shape, dtype=bool))
+    units = with_end_values(model, units, problem, prices)
+    for directions in units.directions:
+        directions.add_exclusion(model, np.ones(prices.shape, dtype=bool))
     traded = model.variables(prices.shape)
     model.add(traded >= units.mw - problem.held_mw)
     model.add(traded >= problem.held_mw - units.mw)

@@ -15,7 +15,8 @@ from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
-from strategies.vpp import bidding, operating
+from strategies.vpp import bidding
+from strategies.vpp.dispatch import operator as operating
 from strategies.vpp.search import deadlines
 from tests.strategies.problems import reserve_of
 from tests.strategies.vpp.plants import (
