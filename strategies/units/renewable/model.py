@@ -118,9 +118,9 @@ class FarmModel:
         output_mw = np.minimum(
             self.scenarios.available_mw, np.where(curtailed, np.maximum(sold_mw, 0), np.inf)
         )
-        outlook = ScenarioSet(self.scenarios.probabilities, self.prices)
+        scenario_set = ScenarioSet(self.scenarios.probabilities, self.prices)
         settled = settle(
-            replace(self.problem, rules=self.rules), outlook, Plan(sold_mw, {self.farm.name: output_mw})
+            replace(self.problem, rules=self.rules), scenario_set, Plan(sold_mw, {self.farm.name: output_mw})
         )
         return replace(settled, profit=settled.profit + (output_mw > 0) @ self.scenarios.shape_cash)
 

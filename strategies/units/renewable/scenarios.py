@@ -72,14 +72,14 @@ def _tree_scenarios(problem: BidProblem, farm: FarmSetting, tree: ScenarioTree) 
         output = _forecast(problem, farm)
         count = min(max(_MOST_TREE_SCENARIOS // tree.branch_probabilities.size, 9), 100) | 1
         paths = _sample_paths(output, _scores(problem, count, np.random.default_rng(problem.seed)))
-    outlook = tree_scenarios(tree, problem.rules, paths.probabilities)
-    prices = outlook.prices
+    scenario_set = tree_scenarios(tree, problem.rules, paths.probabilities)
+    prices = scenario_set.prices
     balancing, long, short = (
-        float(((price - prices.day_ahead).mean(axis=-1) * outlook.probabilities).sum())
+        float(((price - prices.day_ahead).mean(axis=-1) * scenario_set.probabilities).sum())
         for price in (prices.balancing, prices.long, prices.short)
     )
     return FarmScenarios(
-        outlook.probabilities,
+        scenario_set.probabilities,
         prices,
         available_mw=paths.mw,
         paths=paths,

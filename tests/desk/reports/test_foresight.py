@@ -13,8 +13,8 @@ from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
 from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.foresight.hindsight import Hindsight, LaterAuction
-from strategies.foresight.plant import plant_ceiling
+from strategies.foresight.bound import foresight_bound
+from strategies.foresight.outturn import LaterAuction, Outturn
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
@@ -25,7 +25,7 @@ SCHEMES = {"dual": 0.0, "single": 0.0, "band-dual": 0.25, "single-dual": 0.25}
 
 
 def farm_ceiling(farm, rules, prices, available_mw):
-    day = Hindsight(
+    day = Outturn(
         plant=Plant("wind", {"farm": farm}),
         rules=rules,
         prices=prices,
@@ -75,8 +75,8 @@ def ceiling(desk, prices, **markets):
     (asset,) = desk.config.assets.values()
     state = asset.plant.initial_state()
     known = {"prices": prices, "available_mw": {}, "conditions": Conditions(), "sales": 24}
-    day = Hindsight(plant=asset.plant, rules=desk.market.day(DAY).rules, **known, **markets)
-    return plant_ceiling(day, state, state, 30)
+    day = Outturn(plant=asset.plant, rules=desk.market.day(DAY).rules, **known, **markets)
+    return foresight_bound(day, state, state, 30)
 
 
 def test_a_thermal_units_ceiling_is_the_best_of_all_schedules(tmp_path):
