@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from adapters.files.containers.frames import as_file
 from desk.api.arguments import Source, seconds, several, share, tree_file, zone_name
@@ -11,6 +11,9 @@ from desk.api.documents import assets_document
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
 from desk.errors import UsageError
 from desk.reports.document import Document, Record
+
+if TYPE_CHECKING:
+    from desk.jobs.bidding.frontier import Frontier
 
 _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -29,21 +32,24 @@ class OrdersMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """Compute each asset's order, and store it unless `dry_run`."""
-        from desk.api.documents.orders import bid_record, notices, paused_assets
+        from desk.api.documents.orders import bid_record, with_notices
         from desk.jobs.bidding.bid import bid
 
         convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
-        how: dict[str, Any] = {"market": market, "asset": asset, "strategy": strategy, "dry_run": dry_run}
         with tree_file(scenarios) as tree, self._progress("Bidding") as progress:
             outcomes = bid(
-                desk, date, scenarios=tree, time_limit=seconds(time_limit), progress=progress, **how
+                desk,
+                date,
+                market=market,
+                dry_run=dry_run,
+                asset=asset,
+                strategy=strategy,
+                scenarios=tree,
+                time_limit=seconds(time_limit),
+                progress=progress,
             )
-        document = assets_document(
-            outcomes, partial(bid_record, desk), notices=partial(notices, desk, date, market, asset)
-        )
-        return convert(
-            document.extend({"paused": partial(paused_assets, desk, asset)}, shown=document["assets"])
-        )
+        bids = assets_document(outcomes, partial(bid_record, desk))
+        return convert(with_notices(bids, desk, date, market, asset).extend({}, shown=bids["assets"]))
 
     def frontier(
         self,
@@ -58,32 +64,22 @@ class OrdersMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """Expected profit against CVaR, for risk weights from 0 to 1. Nothing is stored."""
-        from desk.jobs.bidding.frontier import Frontier, frontier, model_cvar
+        from desk.jobs.bidding.frontier import frontier
 
-        def record(own: Frontier) -> Record:
-            points = [
-                {"risk_weight": weight, "objective": bid.objective, "model_cvar": model_cvar(bid)}
-                | {"expected_profit": bid.expected.profit, "cvar": bid.expected.cvar}
-                for weight, bid in own.bids.items()
-            ]
-            return {
-                "asset": own.asset,
-                "strategy": own.strategy,
-                "risk_level": own.risk_level,
-                "points": points,
-            }
-
-        convert, date = self._converter("frontier", as_frame), self._day(day)
-        shares = [share("A weight", weight) for weight in weights] or _RISK_WEIGHTS
-        how: dict[str, Any] = {
-            "market": market,
-            "asset": asset,
-            "strategy": strategy,
-            "time_limit": seconds(time_limit),
-        }
+        convert = self._converter("frontier", as_frame)
         with tree_file(scenarios) as tree, self._progress("Solving") as progress:
-            outcomes = frontier(self._desk, date, shares, scenarios=tree, progress=progress, **how)
-        return convert(assets_document(outcomes, record))
+            outcomes = frontier(
+                self._desk,
+                self._day(day),
+                [share("A weight", weight) for weight in weights] or _RISK_WEIGHTS,
+                market=market,
+                asset=asset,
+                strategy=strategy,
+                scenarios=tree,
+                time_limit=seconds(time_limit),
+                progress=progress,
+            )
+        return convert(assets_document(outcomes, _frontier_record))
 
     def offers(
         self,
@@ -95,23 +91,17 @@ class OrdersMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """Every stored version of the day's orders, or one version. `in_force` tells which counts."""
-        from desk.api.documents.orders import notices, order_record, paused_assets
+        from desk.api.documents.orders import order_record, with_notices
         from desk.jobs.review.versions import stored_versions
 
         convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
-        orders = [
-            order_record(desk, stored.order, stored.is_in_force).extend(
-                {"status": stored.status or "replaced"}
-            )
-            for stored in stored_versions(desk, date, market, asset, version)
-        ]
+        orders = []
+        for stored in stored_versions(desk, date, market, asset, version):
+            order = order_record(desk, stored.order, stored.is_in_force)
+            orders.append(order.extend({"status": stored.status or "replaced"}))
         shown = [order for order in orders if order["in_force"] or version is not None]
-        document = Document({"assets": orders, "paused": partial(paused_assets, desk, asset)}, shown=shown)
-        return convert(
-            document.extend(
-                {}, date=date, auction=market, notices=partial(notices, desk, date, market, asset)
-            )
-        )
+        document = Document({"assets": orders}, shown=shown, date=date, auction=market)
+        return convert(with_notices(document, desk, date, market, asset))
 
     def explain(
         self,
@@ -159,11 +149,8 @@ class OrdersMethods(OpenedDesk):
         """Take back manual curves, or reject a bid that awaits approval."""
         from desk.jobs.bidding.decisions import only_asset, withdraw
 
-        convert, date, name = (
-            self._converter("decision", as_frame),
-            self._day(day),
-            only_asset(self._desk, asset),
-        )
+        convert, date = self._converter("decision", as_frame), self._day(day)
+        name = only_asset(self._desk, asset)
         versions, left = withdraw(self._desk, date, name, version, market)
         fields = {"asset": name, "date": date, "withdrawn": versions, "in_force": left and left.version}
         return convert(Document(fields, origin=left and left.origin))
@@ -238,3 +225,14 @@ class OrdersMethods(OpenedDesk):
             return end_auction(
                 self._desk, delivery, read_prices(self._desk, delivery, path, column, zone_name(timezone))
             )
+
+
+def _frontier_record(frontier: "Frontier") -> Record:
+    from desk.jobs.bidding.frontier import model_cvar
+
+    points = [
+        {"risk_weight": weight, "objective": bid.objective, "model_cvar": model_cvar(bid)}
+        | {"expected_profit": bid.expected.profit, "cvar": bid.expected.cvar}
+        for weight, bid in frontier.bids.items()
+    ]
+    return {key: getattr(frontier, key) for key in ("asset", "strategy", "risk_level")} | {"points": points}

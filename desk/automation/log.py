@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from adapters.services.secrets import redact
 from desk.errors import USER_ERRORS
-from desk.reports.terminal import printable
+from desk.reports.tables import printable
 
 log = logging.getLogger("desk.run")
 

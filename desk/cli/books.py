@@ -22,7 +22,7 @@ def position(
 
     Example: desk position --date today
     """
-    from desk.reports.books.position import position_csv, print_position
+    from desk.reports.books.operation import position_csv, print_position
 
     with CommandDesk(folder) as desk:
         document = desk.position(date, asset=asset)
@@ -110,6 +110,7 @@ def settle(
 
 
 def reconcile(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The statement: CSV, xlsx, JSON or Parquet.")],
     kind: Annotated[
         list[str] | None,
@@ -155,28 +156,12 @@ def reconcile(
 
     Example: desk reconcile statement.csv --kind imbalance=Amount --sign paid
     """
-    from desk.reports.books.reconcile import differences_csv, print_reconciliation
+    from desk.reports.books.settlements import differences_csv, print_reconciliation
 
+    kinds, reading = file_options.with_columns(kind or ["imbalance"]), file_options.given(context)
     with CommandDesk(folder) as desk:
         document = desk.reconcile(
-            file,
-            file_options.with_columns(kind or ["imbalance"]),
-            asset=asset,
-            first=first,
-            last=last,
-            tolerance=tolerance,
-            sign=sign,
-            timezone=timezone,
-            unit=unit,
-            date_order=date_order,
-            decimal=decimal,
-            stamps=stamps,
-            minutes=minutes,
-            time_column=time_column,
-            where=where,
-            sheet=sheet,
-            encoding=encoding,
-            recipe=recipe,
+            file, kinds, asset=asset, first=first, last=last, tolerance=tolerance, sign=sign, **reading
         )
     if not print_data(document, json, csv, differences_csv):
         print_reconciliation(document, desk.market, everything)

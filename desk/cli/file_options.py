@@ -1,8 +1,10 @@
 """Options that say how to read a file. Each is named as its field of ReadRequest is."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
+
+from desk.api.arguments import reading_flags
 
 Timezone = Annotated[
     str | None, typer.Option("--timezone", help="Of times that have no offset.", metavar="TZ")
@@ -49,6 +51,14 @@ Date = Annotated[
 Recipe = Annotated[
     str | None, typer.Option("--recipe", help="Reading flags saved in desk.toml, or shipped.", metavar="NAME")
 ]
+
+
+def given(context: typer.Context) -> dict[str, Any]:
+    """The options of this module that the command was given, as the API's keyword arguments."""
+    names = ("timezone", "unit", *reading_flags())
+    return {
+        name: value for name, value in context.params.items() if name in names and value not in (None, ())
+    }
 
 
 def with_columns(texts: list[str]) -> list[tuple[str, str | None]]:

@@ -15,8 +15,7 @@ from typer.core import TyperGroup
 
 from desk import __version__
 from desk.cli.books import balance, dispatch, position, reconcile, report, settle
-from desk.cli.data.commands import fetch, forecast, scenarios, series
-from desk.cli.data.import_file import import_file
+from desk.cli.data import fetch, forecast, import_file, scenarios, series
 from desk.cli.orders.commands import approve, bid, explain, export, frontier, offers, withdraw
 from desk.cli.orders.practice import practice
 from desk.cli.orders.submit import submit

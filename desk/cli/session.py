@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from desk import workspace
     from desk.config.market import Market
     from desk.outcomes import Progress
-    from desk.reports.terminal import Table
+    from desk.reports.tables import Table
 
 _MOST_WARNINGS = 10
 
@@ -73,7 +73,8 @@ def print_data(
 
     `table` lays out the CSV, or names the list of flat records that is its rows.
     """
-    from desk.reports.terminal import flat_table, print_csv, print_json
+    from desk.reports.tables import flat_table
+    from desk.reports.terminal import print_csv, print_json
 
     if json:
         print_json(document)

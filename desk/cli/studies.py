@@ -1,6 +1,5 @@
 """The commands that ask what if, and touch no order."""
 
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -83,6 +82,8 @@ def backtest(
 
 def _parse_sweep(text: str) -> tuple[str, list[Any]]:
     """The key and values of "risk_weight=0,0.5". Values are TOML; anything else is text."""
+    import tomllib
+
     key, _, listed = text.partition("=")
     if not key.strip() or not listed.strip():
         raise UsageError(
@@ -146,7 +147,7 @@ def clear(
 
     Example: desk clear three-node --compare
     """
-    from desk.reports.clearings import single, studies
+    from desk.reports import clearing
 
     if json and csv:
         raise UsageError("--json and --csv do not go together. Leave one out.")
@@ -168,14 +169,15 @@ def clear(
         )
     layout: Callable[[Record, bool], None]
     if compare:
-        rows, layout = "designs", studies.print_comparison
+        rows, layout = "designs", clearing.print_comparison
     elif search is not None:
-        rows, layout = "curves", studies.print_search
+        rows, layout = "curves", clearing.print_search
     else:
-        rows, layout = ("accepted", studies.print_placement) if place else ("figures", single.print_clearing)
+        rows, layout = (
+            ("accepted", clearing.print_placement) if place else ("figures", clearing.print_clearing)
+        )
     if html:
-        from desk.reports.pages.clearing import clearing_page
-        from desk.reports.pages.clearing_studies import comparison_page, search_page
+        from desk.reports.pages.clearing import clearing_page, comparison_page, search_page
         from desk.reports.pages.page import write_page
 
         write_page(

@@ -9,7 +9,8 @@ from desk.reports.books.profit import profit_table
 from desk.reports.books.settlements import sources_table
 from desk.reports.charts import glyphs, power_strip, sparkline
 from desk.reports.document import Record
-from desk.reports.terminal import Table, print_table, say, say_wrapped
+from desk.reports.tables import Table
+from desk.reports.terminal import print_table, say, say_wrapped
 from strategies.market.auction import DAY_AHEAD
 
 NEXT_COMMANDS = {

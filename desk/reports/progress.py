@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from desk.reports.terminal import console, printable, warn
+from desk.reports.tables import printable
+from desk.reports.terminal import console, warn
 
 Progress = Callable[[int, int], None]  # as desk.outcomes has it, which would load the store
 

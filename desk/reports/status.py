@@ -10,7 +10,8 @@ from functools import partial
 
 from desk.config.market import Market
 from desk.reports.document import Record
-from desk.reports.terminal import Cell, Table, local_time, print_table, say, say_wrapped, show
+from desk.reports.tables import Cell, Table, local_time
+from desk.reports.terminal import print_table, say, say_wrapped, show
 
 _COMMAND = re.compile(r"(?<=:) (?=desk [a-z]+(?: FILE)?(?: --.*)?$)")
 
@@ -53,7 +54,7 @@ def _print_gates(market: Market, status: Record, limits: _Limits) -> None:
     for gate in status["gates"]:
         closure, states = gate["gate_closure"], _states(market, gate["orders"])
         gates.append([gate["market"], gate["date"], clock(closure), _time_left(closure - now), states])
-    _section(Table(["Market", "Delivery", "Gate", "Left", "Orders"], gates, "Next gates"))
+    _print_section(Table(["Market", "Delivery", "Gate", "Left", "Orders"], gates, "Next gates"))
 
 
 def _print_positions(market: Market, status: Record, limits: _Limits) -> None:
@@ -62,7 +63,7 @@ def _print_positions(market: Market, status: Record, limits: _Limits) -> None:
     if len(shown) < len(positions):
         title += f": the largest {len(shown)} of {len(positions)}"
     columns = {"Portfolio": "portfolio", "Day": "date", "MWh": "open_mwh", "Largest MW": "largest_open_mw"}
-    _section(Table.of(shown, columns, title, decimals=1))
+    _print_section(Table.of(shown, columns, title, decimals=1))
 
 
 def _print_bids(market: Market, status: Record, limits: _Limits) -> None:
@@ -70,24 +71,21 @@ def _print_bids(market: Market, status: Record, limits: _Limits) -> None:
         is_open = status["time"] < gate
         rows = [_bid_row(bid, is_open) for bid in status["bids"] if bid["date"] == day]
         title = f"Bids for {day} (gate {'closes' if is_open else 'closed'} {local_time(market, gate)})"
-        _section(Table(["Asset", "Version", f"Expected, {market.currency}", "Status"], rows, title, 0))
+        _print_section(Table(["Asset", "Version", f"Expected, {market.currency}", "Status"], rows, title, 0))
 
 
 def _print_data(market: Market, status: Record, limits: _Limits) -> None:
+    clock = partial(local_time, market)
     rows = [
-        [
-            data["series"],
-            data["asset"] or "",
-            *(local_time(market, data[key]) for key in ("until", "received")),
-        ]
-        for data in status["data"]
+        [row["series"], row["asset"] or "", clock(row["until"]), clock(row["received"])]
+        for row in status["data"]
     ]
-    _section(Table(["Series", "Asset", "Reaches", "Received"], rows, "Data"))
+    _print_section(Table(["Series", "Asset", "Reaches", "Received"], rows, "Data"))
 
 
 def _print_next_runs(market: Market, status: Record, limits: _Limits) -> None:
     rows = [[run["task"], local_time(market, run["at"])] for run in status["next_runs"][: limits.rows]]
-    _section(Table(["Task", "At"], rows, "Next runs"))
+    _print_section(Table(["Task", "At"], rows, "Next runs"))
 
 
 def _print_work(market: Market, status: Record, limits: _Limits) -> None:
@@ -154,17 +152,16 @@ def _bid_row(bid: Record, is_open: bool) -> list[Cell]:
     if bid["version"] is None:
         words = ["no bid yet" if is_open else "no bid"]
     else:
-        words = [
-            "paper" if bid["paper"] else "live",
-            *([] if bid["origin"] == "automatic" else [bid["origin"]]),
-        ]
+        words = ["paper" if bid["paper"] else "live"] + (
+            [] if bid["origin"] == "automatic" else [bid["origin"]]
+        )
     words += [f"version {version} held" for version in bid["held_versions"][-1:]]
     if bid["paused"]:
         words.append("paused")
     return [bid["asset"], bid["version"], bid["expected_profit"], ", ".join(words)]
 
 
-def _section(table: Table) -> None:
+def _print_section(table: Table) -> None:
     if table.rows:
         say()
         print_table(table)

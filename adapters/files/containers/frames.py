@@ -1,7 +1,6 @@
 """A pandas Series or DataFrame as a CSV file, so that it meets the same reader and the same checks."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,8 @@ def as_file(source: Any) -> Iterator[Path]:
     if isinstance(source, str | os.PathLike):
         yield Path(source)
         return
+    import tempfile
+
     import pandas as pd
 
     if not isinstance(source, pd.Series | pd.DataFrame):

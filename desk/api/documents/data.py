@@ -109,7 +109,7 @@ def forecast_document(outcomes: "Outcomes[DayForecast]", market: str) -> Documen
         "values": lambda: [record for forecast in days for record in _forecast_records(forecast)],
         "scores": lambda: list(map(vars, scores(days))),
         "inside_p10_p90": lambda: share_inside(days),
-        "assumptions": [{"date": own.day.date, "text": text} for own in days for text in own.assumptions],
+        "assumptions": [{"date": day.day.date, "text": text} for day in days for text in day.assumptions],
     }
     return with_failures(
         fields,
@@ -137,10 +137,10 @@ def _forecast_means(days: Sequence["DayForecast"], period_format: str) -> list[R
     periods, records = defaultdict(list), list[Record]()
     for forecast in days:
         periods[format(forecast.day.date, period_format)].append(forecast)
-    for period, own in periods.items():
-        value, price = joined(own, "value"), joined(own, "price")
+    for period, forecasts in periods.items():
+        value, price = joined(forecasts, "value"), joined(forecasts, "price")
         scored: Record = dict.fromkeys(("price", "mae", "percent_inside"))
-        if (inside := share_inside(own)) is not None:
+        if (inside := share_inside(forecasts)) is not None:
             scored = {
                 "price": np.nanmean(price),
                 "mae": np.nanmean(abs(value - price)),
@@ -155,21 +155,27 @@ def trees_document(desk: Workspace, outcomes: "Outcomes[AssetTree]", day: Delive
     from adapters.files.trees import tree_to_json
     from desk.jobs.inputs.trees import as_tree_file
 
-    def record(own: "AssetTree") -> Record:
-        fields = {"asset": own.asset, "supplied": own.supplied, "assumptions": own.assumptions}
+    def record(result: "AssetTree") -> Record:
+        fields = {"asset": result.asset, "supplied": result.supplied, "assumptions": result.assumptions}
         return Document(
-            fields | {"tree": lambda: json.loads(tree_to_json(as_tree_file(own.tree, day)))},
-            sizes=tree_sizes(own.tree),
-            prices=lambda: _price_ranges(own.tree),
-            mean_mw=lambda: _mean_production_mw(desk, own.asset, own.tree),
+            fields | {"tree": lambda: json.loads(tree_to_json(as_tree_file(result.tree, day)))},
+            sizes=tree_sizes(result.tree),
+            prices=lambda: _price_ranges(result.tree),
+            mean_mw=lambda: _mean_production_mw(desk, result.asset, result.tree),
         )
 
     def paths() -> list[Record]:
         starts = list(map(utc, day.grid.starts.tolist()))
         return [
-            {"asset": own.asset, "start": start, "scenario": name, "probability": probability, "value": value}
-            for own in outcomes.done
-            for name, probability, path in _paths(own.tree)
+            {
+                "asset": result.asset,
+                "start": start,
+                "scenario": name,
+                "probability": probability,
+                "value": value,
+            }
+            for result in outcomes.done
+            for name, probability, path in _paths(result.tree)
             for start, value in zip(starts, path.tolist(), strict=True)
         ]
 

@@ -11,7 +11,7 @@ from desk.jobs.review.profit import SOURCES, Grouping, SettledDay, by_book, grou
 from desk.jobs.settling.account import money_by_source, revenue_by_market
 from desk.outcomes import Progress
 from desk.reports.document import Document, Record
-from desk.reports.terminal import day_span
+from desk.reports.tables import day_span
 from desk.store.ledger import ledger_lines
 from desk.workspace import Workspace
 
@@ -102,9 +102,9 @@ def one_day_document(
     """Each asset's prices, position, plan and meter on `day`, or else on the last of the settled `days`."""
     from desk.jobs.review.day import AssetDay, asset_days
 
-    def record(own: AssetDay) -> Record:
-        settled = [other for other in days if (other.asset, other.date) == (own.asset, own.date)]
-        return vars(own) | {"settled": total_record(settled)}
+    def record(asset_day: AssetDay) -> Record:
+        account = [settled for settled in days if (settled.asset, settled.date) == (asset_day.asset, day)]
+        return vars(asset_day) | {"settled": total_record(account)}
 
     if day is None and 0 < len({settled.asset for settled in days}) <= _MOST_DAY_PAGES:
         day = max(settled.date for settled in days)
@@ -158,8 +158,8 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"]) -> D
     """One strategy's result for one asset. The detail `all_strategies` sums that asset's `results`."""
 
     def all_strategies() -> Record:
-        own = [other for other in results if other.asset == result.asset]
-        return {"by_source": money_by_source([day for other in own for day in other.accounts.values()])}
+        trials = [trial for trial in results if trial.asset == result.asset]
+        return {"by_source": money_by_source([day for trial in trials for day in trial.accounts.values()])}
 
     accounts = list(result.accounts.values())
     daily = [{"date": day} | vars(account) for day, account in result.accounts.items()]

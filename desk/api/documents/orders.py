@@ -184,9 +184,14 @@ def bid_record(desk: Workspace, placed: SavedOrder) -> Document:
     )
 
 
-def paused_assets(desk: Workspace, asset: str | None) -> list[str]:
-    with desk.store.reading() as session:
-        return [name for name in pauses(session) if asset in (None, name) and name in desk.config.assets]
+def with_notices(document: Document, desk: Workspace, day: date, market: str, asset: str | None) -> Document:
+    """Add the field `paused` and the detail `notices` to a document of orders."""
+
+    def paused() -> list[str]:
+        with desk.store.reading() as session:
+            return [name for name in pauses(session) if asset in (None, name) and name in desk.config.assets]
+
+    return document.extend({"paused": paused}, notices=lambda: notices(desk, day, market, asset))
 
 
 def notices(desk: Workspace, day: date, market: str, asset: str | None) -> list[str]:

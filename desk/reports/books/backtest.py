@@ -8,7 +8,8 @@ from functools import partial
 from desk.reports.books.settlements import accounts_csv, assumed_in, compared_sources_table, sources_in_words
 from desk.reports.charts import print_running_totals
 from desk.reports.document import Record
-from desk.reports.terminal import Columns, Table, print_table, say, say_each, say_wrapped, show
+from desk.reports.tables import Columns, Table
+from desk.reports.terminal import print_table, say, say_each, say_wrapped, show
 from desk.wording import first_few
 
 _FEW_SKIPPED = 3

@@ -8,7 +8,8 @@ from desk.reports.books.scorecard import calibration_table, print_scorecards
 from desk.reports.books.settlements import account_remarks, sources_table
 from desk.reports.charts import print_running_totals
 from desk.reports.document import Record
-from desk.reports.terminal import Table, flat_table, format_cell, print_table, say, say_each, show
+from desk.reports.tables import Table, flat_table, format_cell
+from desk.reports.terminal import print_table, say, say_each, show
 
 _BOOKS = {"live": "Live trading", "paper": "Paper trading: no money changed hands"}
 _COLUMNS = {

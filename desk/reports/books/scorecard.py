@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from desk.reports.document import Record
-from desk.reports.terminal import Columns, Table, flat_table, format_cell, money, print_table, say, say_each
+from desk.reports.tables import Columns, Table, flat_table, format_cell, money
+from desk.reports.terminal import print_table, say, say_each
 
 _SIDE_BY_SIDE, _BRIEF_NOTES = 3, 2
 _PERCENTS = (5, 25, 50, 75, 95)

@@ -4,19 +4,8 @@ from functools import partial
 
 from desk.config.market import Market
 from desk.reports.document import Record
-from desk.reports.terminal import (
-    SEE_JSON,
-    Columns,
-    Table,
-    day_span,
-    flat_table,
-    local_time,
-    print_table,
-    say,
-    say_each,
-    say_wrapped,
-    show,
-)
+from desk.reports.tables import Columns, Table, day_span, flat_table, local_time
+from desk.reports.terminal import SEE_JSON, print_table, say, say_each, say_wrapped, show
 from desk.wording import first_few
 
 _MOST_IMPORTS, _MOST_DAYS, _MOST_NAMES = 20, 20, 2

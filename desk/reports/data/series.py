@@ -8,7 +8,8 @@ import numpy as np
 from desk.config.market import Market
 from desk.reports.charts import FAN_PERCENTS, print_fan
 from desk.reports.document import Record
-from desk.reports.terminal import Cell, Columns, Table, flat_table, local_time, print_table, say, show
+from desk.reports.tables import Cell, Columns, Table, flat_table, local_time
+from desk.reports.terminal import print_table, say, show
 
 _EXTENT = ("series", "asset", "from", "to")
 _MOST_ROWS, _MOST_CHARTED = 48, 200

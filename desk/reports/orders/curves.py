@@ -7,7 +7,8 @@ import numpy as np
 
 from desk.reports.charts import SHADES, Canvas, per_column, shade
 from desk.reports.document import Record
-from desk.reports.terminal import Table, format_cell, line_width, say, say_wrapped
+from desk.reports.tables import Table, format_cell
+from desk.reports.terminal import line_width, say, say_wrapped
 from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve, accepted_mw
 

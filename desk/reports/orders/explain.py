@@ -9,17 +9,8 @@ from desk.reports.charts import print_fan
 from desk.reports.document import Record
 from desk.reports.orders.curves import curve_in_words
 from desk.reports.orders.offers import STEP_COLUMNS, order_heading, print_expectation, print_terms
-from desk.reports.terminal import (
-    Columns,
-    Table,
-    flat_table,
-    local_time,
-    print_table,
-    say,
-    say_each,
-    say_wrapped,
-    show,
-)
+from desk.reports.tables import Columns, Table, flat_table, local_time
+from desk.reports.terminal import print_table, say, say_each, say_wrapped, show
 
 _MOST_DIFFERENCES = 24
 _PARTS = ("whole order", "order", "forecasts", "settings")  # in the order in which they are dropped
@@ -127,7 +118,8 @@ def _print_verdict(bid: Record, again: Record) -> None:
     if differing:
         shown = [difference["interval"] for difference in differing[:_MOST_DIFFERENCES]]
         rows = [
-            [bid["labels"][k], *(curve_in_words(own["curves"][k]) for own in (bid, again))] for k in shown
+            [bid["labels"][k], *(curve_in_words(version["curves"][k]) for version in (bid, again))]
+            for k in shown
         ]
         print_table(Table(["Interval", "Stored, MW@price", "Computed again"], rows))
         if len(shown) < len(differing):

@@ -8,7 +8,8 @@ import numpy as np
 
 from desk.reports.charts import Canvas, round_step, tick_labels
 from desk.reports.document import Record
-from desk.reports.terminal import Table, flat_table, print_table, say, say_wrapped, show
+from desk.reports.tables import Table, flat_table
+from desk.reports.terminal import print_table, say, say_wrapped, show
 
 _COLUMNS = {"Risk weight": "risk_weight", "Model mean": "objective", "Model CVaR": "model_cvar"}
 _COLUMNS |= {"Expected as sent": "expected_profit", "CVaR as sent": "cvar"}

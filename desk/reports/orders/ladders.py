@@ -7,7 +7,8 @@ import numpy as np
 from desk.reports.charts import SHADES, glyphs, shade
 from desk.reports.document import Record
 from desk.reports.orders.profiles import format_chance
-from desk.reports.terminal import Cell, Columns, Table, format_cell, print_table, say, say_wrapped
+from desk.reports.tables import Cell, Columns, Table, format_cell
+from desk.reports.terminal import print_table, say, say_wrapped
 
 _BAR_COLUMNS = 10
 

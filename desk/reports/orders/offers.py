@@ -11,13 +11,10 @@ from desk.reports.document import Record
 from desk.reports.orders.curves import curves_table, print_curves
 from desk.reports.orders.ladders import capacity_summary, print_ladders
 from desk.reports.orders.profiles import likeliest, print_profiles, print_schedule
+from desk.reports.tables import Columns, Table, flat_table, local_time
 from desk.reports.terminal import (
     SEE_ALL,
     SEE_JSON,
-    Columns,
-    Table,
-    flat_table,
-    local_time,
     print_assumptions,
     print_table,
     say,

@@ -4,7 +4,8 @@ import numpy as np
 
 from desk.reports.charts import SHADES, Canvas, glyphs, per_column, power_strip, sparkline
 from desk.reports.document import Record
-from desk.reports.terminal import Columns, Table, line_width, print_table, say, say_wrapped
+from desk.reports.tables import Columns, Table
+from desk.reports.terminal import line_width, print_table, say, say_wrapped
 
 
 def likeliest(order: Record) -> int:

@@ -7,7 +7,7 @@ from desk.reports.books.settlements import compared_sources_table
 from desk.reports.document import Record
 from desk.reports.pages.page import Chart, Figure, Page, Trace, View
 from desk.reports.pages.profit import running_total, sources_chart
-from desk.reports.terminal import Table, money
+from desk.reports.tables import Table, money
 
 _MOST_GAINS = 4
 

@@ -10,7 +10,7 @@ from desk.intervals import clock_labels
 from desk.reports.books.settlements import account_remarks, sources_table
 from desk.reports.document import Record
 from desk.reports.pages.page import INK, PALE, Chart, Figure, Mark, Trace, View, clock_chart, color_of
-from desk.reports.terminal import interval_table, money
+from desk.reports.tables import interval_table, money
 from strategies.arrays import Floats
 
 PAPER = "Paper trading: these bids were made after the gate, and no money changed hands."

@@ -10,7 +10,7 @@ from desk.reports.orders.curves import curves_table
 from desk.reports.orders.offers import order_heading
 from desk.reports.orders.profiles import format_chance, format_limits
 from desk.reports.pages.page import Chart, Figure, Mark, Page, Trace, View, clock_chart, color_of
-from desk.reports.terminal import Columns, Table, money
+from desk.reports.tables import Columns, Table, money
 
 _FIRST_SHOWN = 3
 

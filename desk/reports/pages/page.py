@@ -11,7 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from adapters.atomic import write_atomically
 from desk import __version__
 from desk.json_values import jsonable
-from desk.reports.terminal import Table, format_cell, warn
+from desk.reports.tables import Table, format_cell
+from desk.reports.terminal import warn
 from strategies.arrays import Floats
 
 INK, PALE = -1, -2  # colors outside the palette, for a total and for a background

@@ -18,7 +18,7 @@ from desk.reports.books.settlements import (
 from desk.reports.document import Record
 from desk.reports.pages.day import PAPER, day_views
 from desk.reports.pages.page import INK, Chart, Figure, Page, Trace, View, color_of
-from desk.reports.terminal import Table, format_cell, money
+from desk.reports.tables import Table, format_cell, money
 
 _MOST_DAILY_BARS, _MOST_COLUMNS = 45, 8
 _EFFECT_COLORS = {"price": 0, "volume": 1, "imbalance": 4}

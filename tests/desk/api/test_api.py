@@ -54,6 +54,10 @@ def test_each_method_returns_what_its_command_prints(desk, cli, tmp_path):
     assert desk.offers(DAY, version=1) == command("offers", "--date", DAY, "--version", 1)
     assert desk.explain(DAY, asset="farm") == command("explain", *farm)
     assert desk.scenarios(DAY, asset="farm") == command("scenarios", *farm)
+    desk.scenarios(DAY, asset="farm", save=tmp_path / "tree.json")
+    assert desk.import_file(tmp_path / "tree.json", "scenarios", asset="farm", dry_run=True)["date"] == str(
+        DAY
+    )
     assert desk.frontier(DAY, asset="farm", weights=[1]) == command("frontier", *farm, "--weight", 1)
     assert desk.series(asset="farm") == command("series", "--asset", "farm")
     assert desk.clear("three-node", design="myopic", offer={"wind": 100}) == command(

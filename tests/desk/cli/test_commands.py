@@ -32,6 +32,23 @@ def test_help_loads_nothing_heavy(cli):
     assert cli("--version").out == f"desk {__version__}\n"
 
 
+@pytest.mark.parametrize(
+    ("command", "unloaded"),
+    [
+        ("status", {"pandas", "ortools", "plotly", "jinja2"}),
+        ("clear two-node", {"pandas", "sqlalchemy", "jinja2"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(tmp_path, command, unloaded):
+    make_desk(tmp_path, MARKET + FARM).store.close()
+    code = (
+        "import atexit, sys, desk.cli.main as cli; atexit.register(lambda: print(*sys.modules)); cli.main()"
+    )
+    arguments = [sys.executable, "-c", code, *command.split(), "--desk", tmp_path]
+    loaded = set(subprocess.run(arguments, capture_output=True, text=True).stdout.splitlines()[-1].split())
+    assert "numpy" in loaded and not unloaded & loaded
+
+
 def test_the_json_fields_of_the_contract(desk):
     (value, *_) = desk("series", "day-ahead-price", "--from", DAY, "--to", DAY, "--json").json["values"]
     assert (value["start"], value["minutes"]) == ("2026-03-09T23:00:00Z", 60)

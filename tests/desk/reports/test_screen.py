@@ -18,7 +18,8 @@ from desk.jobs.settling.settle import SettlementResult, settle
 from desk.reports.books.backtest import print_backtest
 from desk.reports.books.profit import print_report
 from desk.reports.books.settlements import print_settled
-from desk.reports.terminal import MOST_LINES, Table, interval_table, print_table, say, show
+from desk.reports.tables import Table, interval_table
+from desk.reports.terminal import MOST_LINES, print_table, say, show
 from desk.workspace import open_desk
 from tests.desk.jobs.book.orders import order
 from tests.desk.reports.test_terminal import assert_readable, eighty_columns, printed  # noqa: F401

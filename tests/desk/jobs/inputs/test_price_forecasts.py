@@ -14,7 +14,7 @@ from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.inputs.price_forecasts import calendar_until, next_day_prices, price_outlook
 from desk.jobs.review.price_forecast import price_forecasts, scores
-from desk.reports.data.price_forecast import print_forecast
+from desk.reports.data.forecasts import print_forecast
 from desk.store.knowledge import Knowledge, Rows, SeriesKey
 from tests.desks import BATTERY, DAY, FARM, Clock, fill, grid_of_days, make_desk, only, put
 

@@ -1,16 +1,77 @@
 """The commands that bring data in, and show it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from desk.cli import options
+from desk.cli import file_options, options
 from desk.cli.session import CommandDesk, exit_on_failures, print_data, print_notices, warn_of
 from desk.reports.document import Record
 
 
-def print_import(desk: CommandDesk, document: Record, json: bool) -> None:
+def import_file(
+    context: typer.Context,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, xlsx, JSON, Parquet, MSCONS, ENTSO-E XML or a tree.")
+    ],
+    series: Annotated[
+        list[str],
+        typer.Option(
+            "--series",
+            metavar="NAME[=COLUMN]",
+            help="What to read; repeat it for more. `trades` stores trades, `scenarios` a tree, "
+            "and `curve` a manual bid.",
+        ),
+    ],
+    asset: options.Owner = None,
+    issued: Annotated[
+        str | None,
+        typer.Option("--issued", metavar="TIME", help='When a forecast was issued: a time, or "D-1 11:00".'),
+    ] = None,
+    market: Annotated[
+        str | None,
+        typer.Option("--market", metavar="NAME", help="Whose `sold`, `price` or `curve`: ida1, afrr-up, ..."),
+    ] = None,
+    timezone: file_options.Timezone = None,
+    unit: file_options.Unit = None,
+    date_order: file_options.DateOrder = None,
+    decimal: file_options.Decimal = None,
+    stamps: file_options.Stamps = None,
+    minutes: file_options.Minutes = None,
+    time_column: file_options.TimeColumn = None,
+    where: file_options.Where = None,
+    sheet: file_options.Sheet = None,
+    encoding: file_options.Encoding = None,
+    header_row: file_options.HeaderRow = None,
+    rows: file_options.Rows = None,
+    time_format: file_options.TimeFormat = None,
+    date: file_options.Date = None,
+    recipe: file_options.Recipe = None,
+    meter: Annotated[
+        Literal["register", "interval"] | None,
+        typer.Option(
+            "--meter", help="Whether production is a register that counts up, or each interval's own."
+        ),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and store nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Store values that look implausible too.")] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Store prices, forecasts, meter values or trades from a file.
+
+    Example: desk import prices.csv --series day-ahead-price=DK1
+    """
+    wanted, reading = file_options.with_columns(series), file_options.given(context)
+    with CommandDesk(folder) as desk:
+        document = desk.import_file(
+            file, wanted, asset=asset, issued=issued, market=market, dry_run=dry_run, force=force, **reading
+        )
+        _print_import(desk, document, json)
+
+
+def _print_import(desk: CommandDesk, document: Record, json: bool) -> None:
     """Print what was imported: series, a scenario tree or a manual bid."""
     from desk.reports.data.imports import print_imported_series, print_imported_tree
 
@@ -96,7 +157,7 @@ def forecast(
 
     Example: desk forecast --from 2026-05-01 --to 2026-05-31
     """
-    from desk.reports.data.price_forecast import print_forecast
+    from desk.reports.data.forecasts import print_forecast
 
     with CommandDesk(folder) as desk:
         document = desk.forecast(first, last, market=market)
@@ -122,7 +183,7 @@ def scenarios(
 
     Example: desk scenarios --date tomorrow --asset peaker --save tree.json
     """
-    from desk.reports.data.scenarios import print_trees, trees_csv
+    from desk.reports.data.forecasts import print_trees, trees_csv
 
     with CommandDesk(folder) as desk:
         document = desk.scenarios(date, market=market, asset=asset, save=save)

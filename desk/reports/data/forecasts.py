@@ -1,26 +1,19 @@
-"""The price forecast: a fan, the figures and the scores."""
+"""What bids foresee: the price forecast with its scores, and scenario trees as ranges."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
 import numpy as np
 
 from desk.config.market import Market
-from desk.intervals import clock_labels
+from desk.intervals import clock_labels, utc
 from desk.reports.charts import Canvas, per_column
 from desk.reports.document import Record
-from desk.reports.terminal import (
-    Columns,
-    Table,
-    day_span,
-    interval_table,
-    print_table,
-    say,
-    say_wrapped,
-    show,
-)
+from desk.reports.tables import Columns, Table, day_span, flat_table, interval_table
+from desk.reports.terminal import print_assumptions, print_table, say, say_each, say_wrapped, show
 
 _NAMES = {"own": "The desk's own", "vendor": "The vendor's", "naive": "Naive"}
 _MOST_DRAWN_DAYS = 3
@@ -102,3 +95,49 @@ def _print_notes(forecast: Record) -> None:
         say_wrapped(f"Note, {dates[0]}{more}: {text}" if len(forecast["days"]) > 1 else f"Note: {text}")
     if len(notes) > _MOST_NOTES:
         say(f"--json lists {len(notes) - _MOST_NOTES} more notes.")
+
+
+def trees_csv(trees: Record) -> Table:
+    rows = []
+    for tree in trees["assets"]:
+        ranges = {
+            name.lower().replace("-", "_").replace(" ", "_"): row for name, row in tree["prices"].items()
+        }
+        for k, start in enumerate(trees["grid"].starts.tolist()):
+            rows.append(
+                {"asset": tree["asset"], "start": utc(start)} | {name: ranges[name][k] for name in ranges}
+            )
+    return flat_table(rows)
+
+
+def print_trees(trees: Record, timezone: str, everything: bool) -> None:
+    def each_tree(hourly: bool) -> None:
+        for tree in trees["assets"]:
+            columns, sizes = dict(tree["prices"]), "{day_ahead} day-ahead x {balancing} balancing"
+            if tree["mean_mw"] is not None:
+                columns["Mean MW"], sizes = tree["mean_mw"], sizes + " x {production} production"
+            origin = "imported" if tree["supplied"] else "from history"
+            title = f"{tree['asset']}, {trees['date']}: {sizes.format(**tree['sizes'])}, {origin}"
+            print_table(
+                replace(interval_table(trees["grid"], timezone, columns, title, hourly=hourly), decimals=1)
+            )
+            say_each(tree["assumptions"], "Note: ")
+            say()
+
+    show(
+        partial(each_tree, False),
+        partial(each_tree, True),
+        partial(_print_trees_summary, trees),
+        everything=everything,
+    )
+
+
+def _print_trees_summary(trees: Record) -> None:
+    rows = []
+    for tree in trees["assets"]:
+        name = f"{tree['asset']} (imported)" if tree["supplied"] else tree["asset"]
+        rows.append([name, *(float(prices.mean()) for prices in tree["prices"].values())])
+    headers = ["Asset", *trees["assets"][0]["prices"]]
+    print_table(Table(headers, rows, f"Trees for {trees['date']}, means of the day", 1))
+    print_assumptions(trees["assets"])
+    say("--asset NAME lists one asset's tree.")
