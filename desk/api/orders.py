@@ -14,6 +14,7 @@ from desk.reports.document import Document, Record
 
 if TYPE_CHECKING:
     from desk.jobs.bidding.frontier import Frontier
+    from desk.jobs.submitting.submit import Submitted
 
 _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -191,15 +192,22 @@ class OrdersMethods(OpenedDesk):
         partial: bool = False,
         as_frame: AsFrame = False,
     ) -> Result:
-        """Look at each portfolio's `outcome`: an order that does not go raises no error."""
+        """Send the orders in force. One that does not go raises nothing, so look at each `outcome`."""
         from desk.jobs.submitting.submit import Request, submit
-        from desk.reports.orders.submissions import submissions_document
 
-        convert = self._converter("submit", as_frame)
+        convert, date = self._converter("submit", as_frame), self._day(day)
         request = Request(
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )
-        return convert(submissions_document(submit(self._desk, self._day(day), market, request), dry_run))
+        done = submit(self._desk, date, market, request)
+        results = [_submission_record(result, dry_run) for result in done.portfolios]
+        fields = {
+            "exchange": done.exchange,
+            "dry_run": dry_run,
+            "portfolios": results,
+            "warnings": done.warnings,
+        }
+        return convert(Document(fields, market=market, date=date))
 
     def practice(
         self,
@@ -211,7 +219,7 @@ class OrdersMethods(OpenedDesk):
         column: str | None = None,
         timezone: str | None = None,
     ) -> None:
-        """Has the exchange that `desk practice` runs clear an auction at these prices, or cancel it."""
+        """Have the exchange that `desk practice` runs clear an auction at these prices, or cancel it."""
         from desk.jobs.submitting.practice import end_auction, read_prices
 
         if (clear is None) != cancel:
@@ -219,12 +227,20 @@ class OrdersMethods(OpenedDesk):
                 "Give either clear or cancel. The exchange itself is started by `desk practice`."
             )
         delivery = self._desk.market.day(self._day(day), market)
-        if cancel:
-            return end_auction(self._desk, delivery, None)
-        with as_file(clear) as path:
-            return end_auction(
-                self._desk, delivery, read_prices(self._desk, delivery, path, column, zone_name(timezone))
-            )
+        prices = None
+        if not cancel:
+            with as_file(clear) as path:
+                prices = read_prices(self._desk, delivery, path, column, zone_name(timezone))
+        end_auction(self._desk, delivery, prices)
+
+
+def _submission_record(result: "Submitted", dry_run: bool) -> Document:
+    """What became of a portfolio's order. A call's curves or blocks are published only for a dry run."""
+    calls = []
+    for call in result.calls:
+        fields = {key: value for key, value in call.items() if dry_run or key != "entries"}
+        calls.append(Document(fields | {"count": len(call["entries"])}, entries=call["entries"]))
+    return Document(vars(result) | {"calls": calls}, is_well=result.is_well)
 
 
 def _frontier_record(frontier: "Frontier") -> Record:

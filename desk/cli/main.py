@@ -16,9 +16,8 @@ from typer.core import TyperGroup
 from desk import __version__
 from desk.cli.books import balance, dispatch, position, reconcile, report, settle
 from desk.cli.data import fetch, forecast, import_file, scenarios, series
-from desk.cli.orders.commands import approve, bid, explain, export, frontier, offers, withdraw
-from desk.cli.orders.practice import practice
-from desk.cli.orders.submit import submit
+from desk.cli.orders import approve, bid, explain, export, frontier, offers, submit, withdraw
+from desk.cli.practice import practice
 from desk.cli.starting import demo, init
 from desk.cli.studies import backtest, clear
 from desk.cli.unattended import pause, resume, run, status

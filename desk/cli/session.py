@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,6 +40,9 @@ class CommandDesk(Desk):
     @property
     def market(self) -> "Market":
         return self._desk.market
+
+    def delivery_day(self, day: Day) -> date:
+        return self._day(day)
 
     def close(self) -> None:
         if "_desk" in vars(self):

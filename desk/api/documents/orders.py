@@ -174,13 +174,11 @@ def _fan_mw(forecast: "QuantileForecast") -> Floats:
     return forecast.quantile(np.array(FAN_PERCENTS)[:, None] / 100)
 
 
-def bid_record(desk: Workspace, placed: SavedOrder) -> Document:
+def bid_record(desk: Workspace, saved: SavedOrder) -> Document:
     """An order that was just made. Details say whether it is new, and which version is in force instead."""
-    instead = (
-        order_record(desk, placed.in_force, True) if placed.in_force and not placed.is_in_force else None
-    )
-    return order_record(desk, placed.order, placed.is_in_force).extend(
-        {}, is_new=placed.is_new, in_force_instead=instead
+    instead = order_record(desk, saved.in_force, True) if saved.in_force and not saved.is_in_force else None
+    return order_record(desk, saved.order, saved.is_in_force).extend(
+        {}, is_new=saved.is_new, in_force_instead=instead
     )
 
 

@@ -1,4 +1,5 @@
 import inspect
+import json
 import sys
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -55,9 +56,8 @@ def test_each_method_returns_what_its_command_prints(desk, cli, tmp_path):
     assert desk.explain(DAY, asset="farm") == command("explain", *farm)
     assert desk.scenarios(DAY, asset="farm") == command("scenarios", *farm)
     desk.scenarios(DAY, asset="farm", save=tmp_path / "tree.json")
-    assert desk.import_file(tmp_path / "tree.json", "scenarios", asset="farm", dry_run=True)["date"] == str(
-        DAY
-    )
+    saved = json.loads((tmp_path / "tree.json").read_text())
+    assert saved == desk.scenarios(DAY, asset="farm")["assets"][0]["tree"]
     assert desk.frontier(DAY, asset="farm", weights=[1]) == command("frontier", *farm, "--weight", 1)
     assert desk.series(asset="farm") == command("series", "--asset", "farm")
     assert desk.clear("three-node", design="myopic", offer={"wind": 100}) == command(

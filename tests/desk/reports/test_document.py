@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from desk.intervals import TimeAxis
-from desk.reports.document import Document
 from desk.json_values import jsonable
+from desk.reports.document import Document
 from desk.reports.tables import interval_table
 
 

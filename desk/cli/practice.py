@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from desk.cli import options
-from desk.days import parse_day
+from desk.cli.session import CommandDesk
 from desk.errors import UsageError
 
 
@@ -48,21 +48,20 @@ def practice(
     """
     from adapters.exchanges.practice.rules import Reading
     from adapters.exchanges.practice.server import Faults
-    from desk.jobs.submitting.practice import end_auction, practice_port, practice_server, read_prices
+    from desk.jobs.submitting.practice import practice_port, practice_server
     from desk.reports import terminal
     from desk.workspace import open_desk
 
     if clear and cancel:
         raise UsageError("Give either --clear or --cancel.")
+    if clear or cancel:
+        with CommandDesk(folder) as api:
+            day = api.delivery_day(date)
+            api.practice(day, market=market, clear=clear, cancel=cancel, column=column, timezone=timezone)
+        done = "has cleared" if clear else "is cancelled"
+        terminal.say(f"{market} for {day} {done}. Get the result with `desk fetch`.")
+        return
     with open_desk(folder) as desk:
-        if clear or cancel:
-            delivery = desk.market.day(parse_day(desk, date), market)
-            end_auction(
-                desk, delivery, read_prices(desk, delivery, clear, column, timezone) if clear else None
-            )
-            done = "has cleared" if clear else "is cancelled"
-            terminal.say(f"{market} for {delivery.date} {done}. Get the result with `desk fetch`.")
-            return
         faults = Faults(drop=drop, expire=expire, busy=busy, fail=fail / 2, fail_after=fail / 2)
         server = practice_server(desk, practice_port(desk), faults.plan(seed), Reading(routes, pairs, zeros))
     server.report = terminal.say

@@ -251,3 +251,48 @@ def export(
     warn_of(["{asset} is left out: {reason}.".format_map(absent) for absent in document["left_out"]])
     if document["left_out"]:
         raise typer.Exit(1)
+
+
+def submit(
+    date: options.Date = "tomorrow",
+    market: options.Market = "day-ahead",
+    portfolio: Annotated[
+        str | None, typer.Option("--portfolio", metavar="NAME", help="Only this portfolio.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would go, and send nothing.")] = False,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Withdraw the orders at the exchange.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an order that someone else made or changed.")
+    ] = False,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Send an order that lacks an asset, before the final bid.")
+    ] = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Send the orders in force to the exchange.
+
+    It reads them back, is safe to repeat, and exits with 1 if an order did not go.
+
+    Example: desk submit --date tomorrow --dry-run
+    """
+    from desk.reports.orders.submissions import print_submissions
+
+    with CommandDesk(folder) as desk:
+        desk.warn_of_todays_gate(date, market)
+        document = desk.submit(
+            date,
+            market=market,
+            portfolio=portfolio,
+            dry_run=dry_run,
+            cancel=cancel,
+            overwrite=overwrite,
+            partial=partial,
+        )
+    if not print_data(document, json):
+        print_submissions(document, desk.market)
+    unsent = [result for result in document["portfolios"] if not result["is_well"]]
+    warn_of([f"Warning: {warning}" for warning in document["warnings"]])
+    warn_of([f"{result['portfolio']}: {result['reason']}" for result in unsent])
+    if unsent:
+        raise typer.Exit(1)

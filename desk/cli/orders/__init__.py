@@ -1,1 +1,0 @@
-"""Commands that make orders, and send them."""
