@@ -1,4 +1,4 @@
-"""Release 1.0.0, taken from this clone's history, to run beside today's code."""
+"""Earlier releases, taken from this clone's history, to run beside today's code."""
 
 import atexit
 import os
@@ -11,20 +11,24 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT, Run, run
 
-RELEASE = "dc19994"
+RELEASES = {"1.0.0": "dc19994", "1.1.0": "4420dbb"}
 
 
 @cache
-def released_source() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="desk-1.0.0-"))
+def released_source(release: str) -> Path:
+    folder = Path(tempfile.mkdtemp(prefix=f"desk-{release}-"))
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    archive = subprocess.run(
+        ["git", "archive", RELEASES[release]], cwd=ROOT, capture_output=True, check=True
+    ).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", "desk", "strategies", "adapters"], cwd=folder)
     return folder
 
 
-def released_desk(*arguments: object, folder: Path) -> Run:
+def released_desk(
+    *arguments: object, folder: Path, release: str = "1.0.0", codes: tuple[int, ...] = (0,)
+) -> Run:
     """Give it a desk folder of its own: it cannot open a newer database."""
-    environment = os.environ | {"PYTHONPATH": str(released_source())}
-    return run(sys.executable, "-m", "desk", *arguments, folder=folder, env=environment)
+    environment = os.environ | {"PYTHONPATH": str(released_source(release))}
+    return run(sys.executable, "-m", "desk", *arguments, folder=folder, env=environment, codes=codes)
