@@ -211,7 +211,8 @@ def rename_history(session: Session, names: NewNames) -> None:
     with _without_append_only_triggers(connection):
         _rename_series(session, old, names)
         for table in BaseTable.metadata.sorted_tables:
-            if table.name != BacktestDay.__tablename__:  # only a cache, and keyed by the settings
+            # Neither is history: one is a cache keyed by the settings, and a task's next try rewrites it.
+            if table.name not in (BacktestDay.__tablename__, Task.__tablename__):
                 _rename_in_json(connection, table, old, names)
         if old != new:
             _rename_owner(session, old, new)
