@@ -39,7 +39,7 @@ class Day:
         return self.problem.rules.interval_hours
 
     @cached_property
-    def held_mw(self) -> Floats:
+    def position_mw(self) -> Floats:
         """[interval]: the position before this auction."""
         return np.zeros(self.tree.intervals) + self.problem.held_mw
 

@@ -1,4 +1,4 @@
-"""A plant's day: the weather, the limits of its storage and of its offer, and the final levels."""
+"""A plant's bid problem, with what the offering models derive from it: weather, limits and end levels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,6 +22,8 @@ from strategies.weather import Weather, weather_of
 
 @dataclass(frozen=True, eq=False)
 class PlantDay(Day):
+    """The day as the offering models see it."""
+
     weather: Weather
     inputs: Mapping[str, Inputs]  # by unit
     end_levels: Mapping[FlowKey, float]  # at which the bid must end
@@ -45,7 +47,7 @@ class PlantDay(Day):
 
     @cached_property
     def scenarios(self) -> ScenarioSet:
-        """[i, j, w]."""
+        """Prices and probabilities by day-ahead branch, balancing scenario and weather: [i, j, w]."""
         return tree_scenarios(self.tree, self.rules, self.weather.probabilities)
 
     @property
@@ -66,7 +68,7 @@ class PlantDay(Day):
 
     @cached_property
     def offer_range_mw(self) -> tuple[Floats, Floats]:
-        """Mazzi (7.17) and (7.18), less what is unavailable or held in reserve."""
+        """The least and the most to sell: Mazzi (7.17) and (7.18), less what is unavailable or in reserve."""
         plant, (low, high) = self.problem.plant, np.zeros((2, self.tree.intervals))
         for name, unit in {**plant.farms, **plant.dispatchable}.items():
             least, most = unit.power_range(self.inputs[name])

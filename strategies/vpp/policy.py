@@ -15,7 +15,7 @@ Policy = Mapping[str, Floats]
 
 
 def policy_of(day_ahead_prices: Floats, active: Floats, *, speculative: bool) -> Policy:
-    """The arrays are [i, interval]."""
+    """The policy to store with a bid. The arrays are [i, interval]."""
     return {
         "day_ahead_prices": day_ahead_prices,
         "active": active,
@@ -27,8 +27,8 @@ def is_speculative(problem: OperatingProblem) -> bool:
     return problem.settings.speculates or bool(np.any(problem.policy.get("speculative", 0.0)))
 
 
-def meant_active(policy: Policy, day_ahead_prices: Floats) -> NDArray[np.bool_]:
-    """The mode of the branch whose step the auction took. Without a policy, active wherever possible."""
+def planned_active(policy: Policy, day_ahead_prices: Floats) -> NDArray[np.bool_]:
+    """[interval]: whether the branch whose step cleared planned regulation. Without a policy, always."""
     if "active" not in policy:
         return np.ones(len(day_ahead_prices), dtype=bool)
     prices = np.asarray(policy["day_ahead_prices"])

@@ -15,6 +15,8 @@ from strategies.solver import Expression, Model, as_expression
 
 @dataclass(frozen=True, eq=False)
 class Units:
+    """The formulations of a plant's units, with their total output and cost."""
+
     parts: Mapping[str, Formulation]  # by unit
     flows: Mapping[str, Expression]  # [..., interval], with the keys of an `Output`
     mw: Expression  # in all

@@ -21,18 +21,23 @@ from strategies.units.storage.lots import on_lots, range_on_lots
 from strategies.vpp.bidding import bid_with_curves, plan_notes
 from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.curves import position_curve
-from strategies.vpp.offering.model import TreeModel, add_offer, add_plant, close, forbid_waste
-from strategies.vpp.offering.plan import SolvedPlan
+from strategies.vpp.offering.model import (
+    SolvedPlan,
+    TreeModel,
+    add_balance_and_objective,
+    add_offer,
+    add_plant,
+    forbid_waste,
+)
 from strategies.vpp.policy import Participation, policy_of
-from strategies.vpp.search.planning import Outcome
-from strategies.vpp.search.whole import solve_whole
+from strategies.vpp.search.planning import SearchResult, solve_whole
 
 if TYPE_CHECKING:
     from strategies.units.storage.unit import Storage
 
 
 def deliverable_bid(unit: "Storage", problem: BidProblem, participation: Participation) -> Bid:
-    """The curves come first. Regulation and deviation, if there are any, are then planned around them."""
+    """The bid of a lone storage unit: the curves first, then any regulation and deviation around them."""
     day = PlantDay.of(problem)
     limits = unit.limits(*day.inputs.values())
     final_mwh = next(iter(day.end_levels.values()), None)
@@ -40,7 +45,7 @@ def deliverable_bid(unit: "Storage", problem: BidProblem, participation: Partici
     plan, bound = solve_whole(_schedule_model(scheduled), Deadline(np.inf))  # a matter of milliseconds
     curves = _deliverable_curves(scheduled, limits, plan, final_mwh)
     if not day.deviates_by_choice and (participation == "passive" or not day.problem.regulation_mw):
-        bid = _bid_without_regulation(day.on_price_paths(), limits, Outcome(plan, bound), curves)
+        bid = _bid_without_regulation(day.on_price_paths(), limits, SearchResult(plan, bound), curves)
     else:
         sold_mw = plan.sold_mw[: len(day.tree.day_ahead_prices)]
         bid = bid_with_curves(day, participation, sold_mw, curves)
@@ -48,7 +53,10 @@ def deliverable_bid(unit: "Storage", problem: BidProblem, participation: Partici
 
 
 def _schedule_model(day: PlantDay) -> TreeModel:
-    """One schedule for all prices. Free of a final level, it follows prices as far as any mix allows."""
+    """The model of one schedule for all prices, or without a final level, of one for each branch.
+
+    The level then stays within its limits under any mix of branches.
+    """
     model, choices, (branches, intervals) = Model(), Choices(), day.tree.day_ahead_prices.shape
     follows_prices = not day.end_levels
     offer = add_offer(model, day, flat=not follows_prices)
@@ -57,19 +65,20 @@ def _schedule_model(day: PlantDay) -> TreeModel:
     (store,) = units.parts.values()
     if follows_prices and isinstance(store, StorageFormulation):
         store.add_any_mix(model, day.tree.day_ahead_prices)
-    objective = close(model, day, offer, units, None, None)
+    objective = add_balance_and_objective(model, day, offer, units, None, None)
     return TreeModel(model, offer, None, None, None, units, choices, objective, 0.0)
 
 
 def _deliverable_curves(
     day: PlantDay, limits: StorageLimits, plan: SolvedPlan, final_mwh: float | None
 ) -> tuple[OfferCurve, ...]:
+    """The plan's curves, with their lowest and highest volumes rounded to lots that fit the store."""
     prices, lot_mw = day.tree.day_ahead_prices, day.rules.lot_mw
     if final_mwh is not None:
-        least = most = on_lots(limits, plan.sold_mw[0], lot_mw, final_mwh, day.held_mw)
+        least = most = on_lots(limits, plan.sold_mw[0], lot_mw, final_mwh, day.position_mw)
     else:
         extremes = plan.sold_mw.min(axis=0), plan.sold_mw.max(axis=0)
-        least, most = range_on_lots(limits, *extremes, lot_mw, day.held_mw)
+        least, most = range_on_lots(limits, *extremes, lot_mw, day.position_mw)
     order = np.argsort(prices[: 1 if least is most else None], axis=0, kind="stable")
     mw = np.clip(np.take_along_axis(plan.sold_mw, order, 0), least, most)
     mw[-1], mw[0] = most, least
@@ -77,7 +86,7 @@ def _deliverable_curves(
 
 
 def _bid_without_regulation(
-    day: PlantDay, limits: StorageLimits, outcome: Outcome, curves: tuple[OfferCurve, ...]
+    day: PlantDay, limits: StorageLimits, outcome: SearchResult, curves: tuple[OfferCurve, ...]
 ) -> Bid:
     sold_mw = sold_at(day.problem, curves, day.tree.day_ahead_prices)
     expected, gain = evaluate_position(day.problem, sold_mw, partial(_settle_position, day, limits))
@@ -95,7 +104,7 @@ def _bid_without_regulation(
 
 
 def _settle_position(day: PlantDay, limits: StorageLimits, sold_mw: Floats) -> Evaluation:
-    """Storage that follows its position has nothing to foresee, so no day needs playing through."""
+    """The money of following the position, which needs no foresight and so no simulation."""
     (name,) = day.problem.plant.units
     output = sold_mw if limits.allows(sold_mw) else np.array([limits.follow(mw) for mw in sold_mw])
     return settle(day.problem, day.scenarios, Plan(sold_mw, {name: output}))
@@ -105,10 +114,10 @@ def _reasons(day: PlantDay, limits: StorageLimits, final_mwh: float | None) -> t
     reasons = ["Whatever the prices, the volumes accepted fit the store."]
     if final_mwh is not None:
         reasons.append("To end at final_mwh they must all be accepted, so they carry no price limit.")
-    reached = float(limits.levels_mwh(day.held_mw)[-1])
-    if day.held_mw.any() and not limits.allows(day.held_mw):
+    reached = float(limits.levels_mwh(day.position_mw)[-1])
+    if day.position_mw.any() and not limits.allows(day.position_mw):
         reasons.append("The position held cannot be delivered. This order mends it.")
-    elif day.held_mw.any() and final_mwh is not None and abs(reached - final_mwh) > 1e-6:
+    elif day.position_mw.any() and final_mwh is not None and abs(reached - final_mwh) > 1e-6:
         reasons.append(
             f"The position held would end at {reached:.1f} MWh. This order mends that, even at a loss."
         )

@@ -25,6 +25,8 @@ _TIE_BREAK_PER_MWH = 2e-5  # so that a unit without losses or wear does not cycl
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StorageFormulation(Formulation):
+    """A storage unit in a model."""
+
     limits: StorageLimits
     drawn_mw: Expression  # how fast the level falls
 
@@ -48,7 +50,7 @@ class StorageFormulation(Formulation):
 def add_storage(
     model: Model, shape: tuple[int, ...], limits: StorageLimits, inputs: Inputs
 ) -> StorageFormulation:
-    """Charging and discharging may share an interval's time. The caller sets any final level."""
+    """Add the equations above. Charging and discharging may share an interval. The caller sets the end."""
     unit, most_charge, most_discharge = limits.unit, limits.most_charge_mw, limits.most_discharge_mw
     charge = model.variables(shape, np.maximum(-limits.high_mw, 0.0), most_charge)
     discharge = model.variables(shape, np.maximum(limits.low_mw, 0.0), most_discharge)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,37 @@ LEVEL = "mwh"  # the name of its one level
 MWH_NOISE = 1e-6
 
 
+class LevelBounds(NamedTuple):
+    """Bounds on the output, and on the level at each interval's end. Arrays are [interval, ...]."""
+
+    low_mw: Floats
+    high_mw: Floats
+    floor_mwh: Floats
+    ceiling_mwh: Floats
+
+    def safe_levels(self, unit: "Storage", hours: float) -> tuple[Floats, Floats]:
+        """The lowest and the highest level from which every later bound can still be met."""
+        least, most = (unit.drawn_mw(mw[:0:-1]) * hours for mw in (self.low_mw, self.high_mw))
+        floor = -_highest_path(-least, -self.floor_mwh[::-1])[::-1]
+        ceiling = _highest_path(most, self.ceiling_mwh[::-1])[::-1]
+        return np.minimum(floor, self.ceiling_mwh), np.maximum(ceiling, self.floor_mwh)
+
+
+def _highest_path(rises: Floats, ceiling: Floats) -> Floats:
+    """[point, ...]: the highest path under `ceiling` that climbs at most `rises` from point to point."""
+    risen = np.cumsum(np.concatenate([np.zeros((1, *rises.shape[1:])), rises]), axis=0)
+    return risen + np.minimum.accumulate(ceiling - risen, axis=0)
+
+
+def at_both_ends(mwh: Floats) -> Floats:
+    """[..., interval + 1]: the energy needed at each boundary, since a need lasts a whole interval."""
+    nothing = np.zeros((*mwh.shape[:-1], 1))
+    return np.maximum(np.concatenate([mwh, nothing], axis=-1), np.concatenate([nothing, mwh], axis=-1))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StorageLimits:
-    """Arrays are [interval]; a level is that at the interval's end.
+    """A storage unit's limits on output and level. Arrays are [interval], with levels at its end.
 
     Some plan always meets these limits: reserve that cannot be stored in time is approached at full power.
     """
@@ -33,11 +61,16 @@ class StorageLimits:
     ceiling_mwh: Floats
     final_range_mwh: tuple[float, float]  # in which the last interval can end
 
+    @property
+    def bounds(self) -> LevelBounds:
+        return LevelBounds(self.low_mw, self.high_mw, self.floor_mwh, self.ceiling_mwh)
+
     def nearest_final(self, mwh: float) -> float:
+        """The final level nearest to `mwh` that can be reached."""
         return min(max(mwh, self.final_range_mwh[0]), self.final_range_mwh[1])
 
     def levels_mwh(self, output_mw: Floats) -> Floats:
-        """Those that this output would need, within the limits or not."""
+        """The levels that this output would lead to, within the limits or not."""
         return self.initial_mwh - np.cumsum(self.unit.drawn_mw(output_mw), axis=-1) * self.hours
 
     def allows(self, output_mw: Floats) -> bool:
@@ -63,18 +96,14 @@ class StorageLimits:
         return np.maximum(needed - [discharge, charge, stored, room], 0.0).sum(axis=0)
 
     def follow(self, wanted_mw: Floats) -> Floats:
-        """`wanted_mw` until the store is empty or full, or its power or its reserve is in the way."""
+        """The output nearest to `wanted_mw`, interval by interval, that keeps the limits."""
         if self.allows(wanted_mw):
             return wanted_mw.copy()
         unit, level, falls = self.unit, self.initial_mwh, []
         wanted, slowest, fastest = (
             (unit.drawn_mw(mw) * self.hours).tolist() for mw in (wanted_mw, self.low_mw, self.high_mw)
         )
-        # From these levels, every later reserve can still be in store in time.
-        floor, ceiling = self.floor_mwh.tolist(), self.ceiling_mwh.tolist()
-        for k in range(len(floor) - 1, 0, -1):
-            floor[k - 1] = max(floor[k - 1], floor[k] + slowest[k])
-            ceiling[k - 1] = min(ceiling[k - 1], ceiling[k] + fastest[k])
+        floor, ceiling = (mwh.tolist() for mwh in self.bounds.safe_levels(unit, self.hours))
         for k in range(len(floor)):
             fall = min(max(wanted[k], level - ceiling[k]), level - floor[k])
             falls.append(min(max(fall, slowest[k]), fastest[k]))
@@ -83,6 +112,7 @@ class StorageLimits:
 
 
 def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
+    """The limits that availability, the connection and the reserve held leave."""
     intervals, hours, reserved = inputs.intervals, inputs.hours, inputs.reserved
     charge, discharge = np.minimum(
         unit.power_limits_mw(inputs.availability_mw, intervals), inputs.grid_limit_mw or np.inf
@@ -93,8 +123,8 @@ def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
             np.maximum(charge - reserved.down_mw, 0),
             np.maximum(discharge - reserved.up_mw, 0),
         )
-        floor = np.minimum(_at_both_ends(reserved.up_mwh), ceiling)
-        ceiling = np.maximum(ceiling - _at_both_ends(reserved.down_mwh), floor)
+        floor = np.minimum(at_both_ends(reserved.up_mwh)[1:], ceiling)
+        ceiling = np.maximum(ceiling - at_both_ends(reserved.down_mwh)[1:], floor)
     initial = least = most = min(max(inputs.state.mwh, 0.0), unit.capacity_mwh)
     rises, falls = charge * (unit.charge_efficiency * hours), discharge * (hours / unit.discharge_efficiency)
     for k, (rise, fall) in enumerate(zip(rises.tolist(), falls.tolist(), strict=True)):
@@ -112,17 +142,12 @@ def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
     )
 
 
-def _at_both_ends(mwh: Floats) -> Floats:
-    """The end of one interval is the start of the next."""
-    return np.maximum(mwh, np.append(mwh[1:], 0.0))
-
-
 def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> float:
     """The MWh by which the level misses what the reserve needs, at best.
 
     Schedules come in lots, so every level keeps a lot's distance from those needs.
     """
-    if (kept := inputs.reserved) is None:
+    if (reserved := inputs.reserved) is None:
         return 0.0
     margin, level = terms.lot_mwh / unit.discharge_efficiency, inputs.state.mwh
     final, starts, hours = unit.final_mwh, [level], inputs.hours
@@ -131,23 +156,13 @@ def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> f
     charge, discharge = unit.power_limits_mw(inputs.availability_mw, inputs.intervals)
     hours *= terms.trades
     rise, fall = unit.charge_efficiency * hours, hours / unit.discharge_efficiency
-    floor, room = (_at_edges(mwh + margin * (mwh > 0)) for mwh in (kept.up_mwh, kept.down_mwh))
+    floor, room = (at_both_ends(mwh + margin * (mwh > 0)) for mwh in (reserved.up_mwh, reserved.down_mwh))
     top = unit.capacity_mwh - room
     if final is not None:
         final = min(max(final, max(starts) - fall * discharge.sum()), min(starts) + rise * charge.sum())
         floor[-1], top[-1] = max(floor[-1], final - margin), min(top[-1], final + margin)
-    highest = _reach(max(min(starts), 0.0), rise * round_down(charge - kept.down_mw, terms.lot_mw), top)
-    falls = fall * round_down(discharge - kept.up_mw, terms.lot_mw)
-    lowest = -_reach(-min(max(starts), unit.capacity_mwh), falls, -floor)
+    rises = rise * round_down(charge - reserved.down_mw, terms.lot_mw)
+    falls = fall * round_down(discharge - reserved.up_mw, terms.lot_mw)
+    highest = _highest_path(rises, np.append(min(max(min(starts), 0.0), top[0]), top[1:]))
+    lowest = -_highest_path(falls, -np.append(max(min(max(starts), unit.capacity_mwh), floor[0]), floor[1:]))
     return float(np.maximum([floor - highest, lowest - top], 0.0).sum())
-
-
-def _at_edges(mwh: Floats) -> Floats:
-    """[interval + 1]: what holds all through an interval holds at both of its ends."""
-    return np.maximum(np.append(mwh, 0.0), np.append(0.0, mwh))
-
-
-def _reach(start: float, rises: Floats, top: Floats) -> Floats:
-    """[interval + 1]: the highest path from the start that stays under `top`."""
-    risen = np.append(0.0, np.cumsum(rises))
-    return risen + np.minimum.accumulate(np.minimum(top - risen, start))

@@ -36,11 +36,15 @@ _LONGEST_LOT_HOURS = 1.0
 
 @dataclass(frozen=True)
 class StorageState:
+    """The energy in store."""
+
     mwh: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Storage(Unit):
+    """A store of electricity with losses on the way in and out."""
+
     kind: Literal["storage"] = "storage"
     capacity_mwh: float
     charge_mw: float  # both powers are measured at the grid
@@ -91,7 +95,7 @@ class Storage(Unit):
         return StorageState(self.initial_mwh)
 
     def restore_state(self, record: Mapping[str, Any]) -> StorageState:
-        """A store that has shrunk since is at most full."""
+        """The stored level, cut to the capacity if that has shrunk since."""
         return StorageState(min(record["mwh"], self.capacity_mwh))
 
     def levels(self, state: StorageState) -> Mapping[str, float]:
@@ -101,7 +105,7 @@ class Storage(Unit):
         return StorageState(float(np.clip(value, 0, self.capacity_mwh)))
 
     def power_limits_mw(self, availability_mw: Floats | None, intervals: int) -> tuple[Floats, Floats]:
-        """For charging and for discharging. Availability limits both."""
+        """The most power for charging and for discharging. Availability limits both."""
         most = np.full(intervals, np.inf) if availability_mw is None else np.maximum(availability_mw, 0.0)
         return np.fmin(most, self.charge_mw), np.fmin(most, self.discharge_mw)
 
@@ -114,7 +118,7 @@ class Storage(Unit):
         return drawn_mw * np.where(drawn_mw > 0, self.discharge_efficiency, 1 / self.charge_efficiency)
 
     def final_level_notes(self, name: str, end_mwh: float, tolerance_mwh: float) -> tuple[str, ...]:
-        """What a bid should own up to, if it plans to end the day at `end_mwh`."""
+        """Warnings for a bid that plans to end the day at `end_mwh`."""
         if self.final_mwh is None and self.final_value_per_mwh is None:
             return (
                 f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing.",
@@ -162,7 +166,7 @@ class Storage(Unit):
         return () if self.final_mwh is None else (EndTarget(LEVEL, self.final_mwh, self.charge_efficiency),)
 
     def reachable_end(self, problem: BidProblem, name: str, target: EndTarget) -> float:
-        """A plant that runs on ends as near its final level as it can. A closed study must reach it."""
+        """The reachable level nearest to the target. A study of a single day must reach the target itself."""
         limits = self.limits(problem.inputs(name))
         nearest = limits.nearest_final(target.value)
         if abs(nearest - target.value) > MWH_NOISE and not problem.open_ended:
@@ -204,9 +208,9 @@ class Storage(Unit):
         return reserve_shortfall(self, inputs, terms)
 
     def price_steps(self, inputs: Inputs, end: CurveEnd) -> list[tuple[float, float]]:
-        """It stops trading the wrong way outside the day's prices, and turns round far outside them.
+        """Steps beyond the scenarios' prices: first stop trading at a loss, then trade the other way.
 
-        That would break the rest of its day, so a plant that runs on does neither.
+        Both would break the rest of the day's schedule, so daily trading adds neither.
         """
         if end.open_ended:
             return []

@@ -130,14 +130,14 @@ def _unless_regulation_loses(offer: ModeledOffer, simulation: Simulation) -> Mod
     Firm curves ignore regulation, for which an earlier bid may have left room on purpose.
     """
     day = offer.modeled
-    position = day.following(day.held_mw)
-    if not day.transitions.keeps(day.state, day.held_mw[None]).item():
+    position = day.following(day.position_mw)
+    if not day.transitions.keeps(day.state, day.position_mw[None]).item():
         return offer
     tomorrow = [day.mean(day.value(plan) - day.profits(plan)) for plan in (offer.plan, position)]
     _, gain = simulation.expected(offer.curves)
     if (gain or 0.0) + tomorrow[0] - tomorrow[1] >= 0:
         return offer
-    curves = tuple(conforming_curve([day.rules.price_floor], [mw], day.rules) for mw in day.held_mw)
+    curves = tuple(conforming_curve([day.rules.price_floor], [mw], day.rules) for mw in day.position_mw)
     return replace(offer, curves=curves, plan=position)
 
 
@@ -260,10 +260,10 @@ def _reasons_for_marginal_cost(day: UnitDay) -> tuple[str, ...]:
 
 def _position_change_lines(day: UnitDay, plan: Plan) -> list[str]:
     """What a later auction does to the position."""
-    change_mwh = (plan.sold_mw - day.held_mw)[:, None] * day.hours
+    change_mwh = (plan.sold_mw - day.position_mw)[:, None] * day.hours
     sells, buys = (day.mean(np.maximum(sign * change_mwh, 0).sum(axis=-1)) for sign in (1, -1))
     lines = [f"It expects to sell {sells:,.0f} MWh more and to buy {buys:,.0f} MWh back."]
-    if not day.transitions.keeps(day.state, day.held_mw[None]).item():
+    if not day.transitions.keeps(day.state, day.position_mw[None]).item():
         lines.append("The position held cannot be delivered, so a part is traded at any price.")
     return lines
 

@@ -33,7 +33,7 @@ def _curve_through(day: UnitDay, k: int, prices: Floats, mw: Floats, impact: flo
 
     `prices` are those that clear, so they include the `impact` of this unit's own trade.
     """
-    rules, unit, edges, position = day.rules, day.unit, block_edges_mw(day.unit), day.held_mw[k]
+    rules, unit, edges, position = day.rules, day.unit, block_edges_mw(day.unit), day.position_mw[k]
     marks = np.array([*edges, max(position, unit.lowest_mw), *(impact_levels(day) if impact else ())])
     tops = distinct([*mw, *marks[(marks > mw[0]) & (marks < mw[-1])]])
     point = np.minimum(np.searchsorted(mw, tops - MW_NOISE), len(mw) - 1)
@@ -61,7 +61,7 @@ def corridor_curves(day: UnitDay, corridor: Corridor) -> tuple[OfferCurve, ...]:
     curves = []
     for k, mw in enumerate(corridor.mw):
         # The price that the curve is asked for has already fallen by the impact of what it trades.
-        fallen = day.settings.price_impact * ((mw[1:] + mw[:-1]) / 2 - day.held_mw[k])
+        fallen = day.settings.price_impact * ((mw[1:] + mw[:-1]) / 2 - day.position_mw[k])
         costs = np.diff(step_costs(day, k, mw)) / np.diff(mw) - fallen
         curves.append(_curve_in_lots(day, k, round_up(costs, day.rules.tick), mw))
     return tuple(curves)
@@ -90,7 +90,7 @@ def scenario_curves(day: UnitDay, sold_mw: Floats) -> tuple[OfferCurve, ...]:
     mw = np.maximum.accumulate(np.vstack([cheaper, planned, dearer]), axis=0)
     prices = np.vstack([beyond[:count], np.take_along_axis(scenarios, order, 0), beyond[count:]])
     # A start can lower the price that clears. Where that breaks their order, the scenarios come first.
-    prices = prices - impact * (mw - day.held_mw)
+    prices = prices - impact * (mw - day.position_mw)
     prices[count:] = np.maximum.accumulate(prices[count:], axis=0)
     prices = np.minimum.accumulate(prices[::-1], axis=0)[::-1]
     return tuple(_curve_through(day, k, prices[:, k], mw[:, k], impact) for k in range(mw.shape[1]))

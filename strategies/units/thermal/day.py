@@ -85,7 +85,7 @@ class UnitDay(Day):
     @property
     def sells_only_outputs(self) -> bool:
         """Whether sales under the minimum output must be barred. With linear revenue they never pay."""
-        bends = self.regulation_limit_mw or self.settings.price_impact or self.held_mw.any()
+        bends = self.regulation_limit_mw or self.settings.price_impact or self.position_mw.any()
         return bool(self.problem.regulation_mw and bends)
 
     @property
@@ -102,7 +102,7 @@ class UnitDay(Day):
 
     def trading_cost(self, k: int | slice | Indices, sold_mw: Floats) -> Floats:
         """The fee and the price impact per hour, on what is traded beyond the position."""
-        traded = sold_mw - self.held_mw[k]
+        traded = sold_mw - self.position_mw[k]
         return self.rules.trade_fee_per_mwh * np.abs(traded) + self.settings.price_impact * traded**2
 
     @cached_property
@@ -174,7 +174,7 @@ class UnitDay(Day):
 
     def profits(self, plan: Plan) -> Floats:
         """[i, j]: the cash from the auction and from regulation, less running costs."""
-        tree, rules, sold_mw, held_mw = self.tree, self.rules, plan.sold_mw, self.held_mw
+        tree, rules, sold_mw, held_mw = self.tree, self.rules, plan.sold_mw, self.position_mw
         prices = Prices.from_balancing(tree.day_ahead_prices, tree.day_ahead_prices, rules.imbalance)
         cash = market_cash(
             rules, prices, sold_mw, sold_mw, held_mw=held_mw, impact=self.settings.price_impact

@@ -163,7 +163,7 @@ def interval_levels(day: "UnitDay", levels: Floats, k: int) -> Floats:
     low, high = day.lowest_running_mw[k], limits.highest_mw[k]
     if high == 0:
         return np.zeros(0)
-    bounds = (limits.least_path_mw, limits.reachable_mw, limits.ceiling_mw, limits.floor_mw, day.held_mw)
+    bounds = (limits.least_path_mw, limits.reachable_mw, limits.ceiling_mw, limits.floor_mw, day.position_mw)
     marks = [*(mw[k] for mw in bounds), day.regulation_limit_mw]
     if k == limits.intervals - 1 and day.problem.open_ended:
         marks += day.terminal_value.levels_mw.tolist()

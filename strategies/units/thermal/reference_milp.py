@@ -51,7 +51,7 @@ class ReferenceMilp:
 def reference_milp(day: UnitDay) -> ReferenceMilp:
     model, tree, rules = Model(), day.tree, day.rules
     offer = add_day_ahead_curve(
-        model, tree, rules, *day.offer_range_mw, held_mw=day.held_mw, impact=day.settings.price_impact
+        model, tree, rules, *day.offer_range_mw, held_mw=day.position_mw, impact=day.settings.price_impact
     )
     sells = (
         _add_least_sale(model, offer.mw, day) if day.sells_only_outputs and day.unit.has_commitment else None

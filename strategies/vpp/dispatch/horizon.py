@@ -1,7 +1,10 @@
-"""The model of the rest of the day, at expected weather and prices. It has a plan in any state.
+"""The dispatch model of the rest of the day, at expected weather and prices. It is feasible in any state.
 
-Limits that real weather can make impossible are soft. From the first to give way to the last: a final
-level, the position, the output of a farm that is not curtailable, and the grid limit.
+  maximize   imbalance revenue - the units' cost - slack penalties
+  position + activation + deviation + forecast error + shortfall = output - spill
+
+Limits that real weather can make impossible are soft. From the first to give way to the last: a final level,
+the position, the output of a farm that is not curtailable, and the grid limit.
 """
 
 from dataclasses import dataclass, fields
@@ -19,21 +22,21 @@ from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.vpp.policy import is_speculative
 from strategies.vpp.units import Units, add_units, with_end_values
 
-_FINAL_LEVEL, _PROMISE, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
-_RELUCTANCE_PER_MWH = 0.01  # so that the plant keeps to its schedule where deviating gains nothing
+_FINAL_LEVEL, _SHORTFALL, _SPILL, _GRID = 10.0, 30.0, 200.0, 1000.0  # penalties, times `dearest_price`
+_CHANGE_TIE_BREAK_PER_MWH = 0.01  # so that it does not deviate for nothing
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """Arrays run from the first interval of the horizon."""
+    """The dispatch model and its variables. Arrays run from its first interval."""
 
     model: Model
     units: Units
     activation_mw: Variables  # fixed at zero
-    turning_mw: Variables  # likewise; what storage on its own discharges beyond its position for a call
+    activation_discharge_mw: Variables  # likewise; what lone storage discharges for a call
     deviation: Deviation  # by choice: within a free band, or on speculation
-    strayed_mw: Variables  # [long or short, interval]; wind and sun off their forecast, fixed at zero
-    missed_mw: Variables  # likewise; what the plant cannot help
+    forecast_error_mw: Variables  # [long or short, interval], of wind and sun; fixed at zero
+    shortfall_mw: Variables  # [long or short, interval]; imbalance that it cannot avoid
     spilled_mw: Variables  # by farms that are not curtailable, to keep within the grid limit
 
 
@@ -43,7 +46,7 @@ def dearest_price(problem: OperatingProblem) -> float:
     inputs = {name: problem.inputs(name, plant.initial_state()) for name in plant.units}
     worth = [1.0, *(unit.highest_cost_per_mwh(inputs[name]) for name, unit in plant.units.items())]
     return 3 * float(
-        max(np.abs(each).max() for each in (tree.balancing_prices, tree.day_ahead_prices, worth))
+        max(np.abs(prices).max() for prices in (tree.balancing_prices, tree.day_ahead_prices, worth))
     )
 
 
@@ -63,36 +66,44 @@ def build_horizon(
         model, (count,), prices, rules, position_mw=np.abs(sold), most_long_mw=most, most_short_mw=most
     )
     activation, spilled = model.variables(count, upper=0.0), model.variables(count, upper=0.0)
-    strayed, missed = model.variables((2, count), upper=0.0), model.variables((2, count))
-    produced, unplanned = units.mw - spilled, strayed + missed
+    forecast_error, shortfall = model.variables((2, count), upper=0.0), model.variables((2, count))
+    produced, unplanned = units.mw - spilled, forecast_error + shortfall
     add_energy_balance(
         model, sold=sold + activation + deviation.mw + unplanned[0] - unplanned[1], produced=produced
     )
-    turning = _add_turning(model, problem, units, sold, deviation.long_mw + missed[0])
-    strain = missed.sum() * _PROMISE + spilled.sum() * _SPILL
+    activation_discharge = _add_activation_discharge(
+        model, problem, units, sold, deviation.long_mw + shortfall[0]
+    )
+    slack_penalty = shortfall.sum() * _SHORTFALL + spilled.sum() * _SPILL
     if plant.grid_limit_mw is not None:
-        strain += _add_grid_excess(model, produced, *connection_mw(plant, conditions, count)).sum() * _GRID
+        slack_penalty += (
+            _add_grid_excess(model, produced, *connection_mw(plant, conditions, count)).sum() * _GRID
+        )
 
     paid = np.array([prices.long, -prices.short]) - rules.imbalance_fee_per_mwh
-    per_hour = (missed * paid + strayed * _worth_of_straying(problem, paid, first)).sum()
-    per_hour -= (deviation.long_mw + deviation.short_mw).sum() * _RELUCTANCE_PER_MWH
-    per_hour -= strain * dearest_price(problem)
-    model.maximize(per_hour * hours + deviation.revenue - units.cost - _off_final_cost(model, problem, units))
-    return Horizon(model, units, activation, turning, deviation, strayed, missed, spilled)
+    per_hour = (shortfall * paid + forecast_error * _forecast_error_prices(problem, paid, first)).sum()
+    per_hour -= (deviation.long_mw + deviation.short_mw).sum() * _CHANGE_TIE_BREAK_PER_MWH
+    per_hour -= slack_penalty * dearest_price(problem)
+    model.maximize(
+        per_hour * hours + deviation.revenue - units.cost - _final_level_penalty(model, problem, units)
+    )
+    return Horizon(
+        model, units, activation, activation_discharge, deviation, forecast_error, shortfall, spilled
+    )
 
 
-def _add_turning(
+def _add_activation_discharge(
     model: Model, problem: OperatingProblem, units: Units, sold_mw: Floats, long_mw: Expression
 ) -> Variables:
-    """Storage on its own discharges only what it sells, is called for or is long.
+    """Let lone storage discharge only its sale, its surplus, and the activation returned here.
 
-    Or it would count on making room for a later purchase by charging and discharging at once.
+    Otherwise it would make room for a later purchase by charging and discharging at once.
     """
-    turning = model.variables(len(sold_mw), upper=0.0)
+    activation_discharge = model.variables(len(sold_mw), upper=0.0)
     if problem.plant.sole_unit and problem.open_ended:
         for directions in units.directions:
-            model.add(directions.discharge_mw <= np.maximum(sold_mw, 0.0) + turning + long_mw)
-    return turning
+            model.add(directions.discharge_mw <= np.maximum(sold_mw, 0.0) + activation_discharge + long_mw)
+    return activation_discharge
 
 
 def _add_grid_excess(model: Model, produced: Expression, low_mw: Floats, high_mw: Floats) -> Variables:
@@ -109,19 +120,25 @@ def _free_mw(problem: OperatingProblem) -> Floats:
     return np.abs(problem.sold_mw) * (problem.rules.band if has_band(problem.rules) else 0.0)
 
 
-def _worth_of_straying(problem: OperatingProblem, paid: Floats, first: int) -> Floats:
-    """A plant that runs on feeds a surplus in only where its farms would otherwise throw it away."""
-    worth = paid - _RELUCTANCE_PER_MWH
+def _forecast_error_prices(problem: OperatingProblem, paid: Floats, first: int) -> Floats:
+    """[long or short, interval]: the value of leaving a forecast error to the imbalance price.
+
+    In daily trading a surplus is fed in only where the farms would otherwise be curtailed.
+    """
+    worth = paid - _CHANGE_TIE_BREAK_PER_MWH
     for name, farm in problem.plant.farms.items():
         if problem.open_ended and farm.curtailable:
             cost = farm.net_cost(name, problem.conditions[first:]) + problem.rules.production_fee_per_mwh
-            worth[0] = np.minimum(worth[0], cost + _RELUCTANCE_PER_MWH)
+            worth[0] = np.minimum(worth[0], cost + _CHANGE_TIE_BREAK_PER_MWH)
     return worth
 
 
-def _off_final_cost(model: Model, problem: OperatingProblem, units: Units) -> Expression:
-    """Storage on its own could not offer regulation and be sure of its final level. So it asks what mending
-    that level tomorrow would cost at today's worst price."""
+def _final_level_penalty(model: Model, problem: OperatingProblem, units: Units) -> Expression:
+    """The penalty for missing a final level.
+
+    For lone storage it is the cost of mending the level tomorrow at today's worst price. With more, it could
+    never offer regulation.
+    """
     total, prices = as_expression(0.0), problem.tree.day_ahead_prices[0]
     for name, unit in problem.plant.units.items():
         for target in unit.end_targets():
@@ -135,10 +152,12 @@ def _off_final_cost(model: Model, problem: OperatingProblem, units: Units) -> Ex
 
 
 def _expected_prices(problem: OperatingProblem) -> Prices:
-    """Unless the bid speculates, a single price counts as no better than the day-ahead price."""
+    """The expected imbalance prices. Without speculation, a single price is no better than day-ahead."""
     tree, scheme = problem.tree, problem.rules.imbalance
     prices = Prices.from_balancing(tree.day_ahead_prices[0], tree.balancing_prices[0], scheme)
-    mean = Prices(*(tree.balancing_probabilities[0] @ getattr(prices, each.name) for each in fields(prices)))
+    mean = Prices(
+        *(tree.balancing_probabilities[0] @ getattr(prices, field.name) for field in fields(prices))
+    )
     if scheme == "single" and not is_speculative(problem):
         return Prices.from_balancing(mean.day_ahead, mean.balancing, "dual")
     return mean

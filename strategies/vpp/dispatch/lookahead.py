@@ -1,4 +1,4 @@
-"""Steps through a horizon. The present interval is decided exactly; later binaries stay relaxed."""
+"""Rolling dispatch under a nowcast of the weather. Only the present interval has its binaries whole."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +14,49 @@ from strategies.solver import Solution, concatenate, solve
 from strategies.solver.arrays import Arrays
 from strategies.solver.program import Program
 from strategies.vpp.dispatch.horizon import build_horizon
-from strategies.vpp.dispatch.nowcast import Nowcast
+from strategies.weather import weather_of
 
 _NOISE = 1e-6
 _PLAN_GAP = 1e-5
+_MEMORY_HOURS = 7.0  # a forecast error fades to 1/e in this time, Mazzi section 4.4
+_LARGEST_ERROR = 3.0  # in standard deviations
+
+
+@dataclass(frozen=True)
+class Nowcast:
+    """Whole-day MW by farm. All three are the meter value where that is known."""
+
+    expected: Output
+    low: Output
+    high: Output
+
+
+class Nowcaster:
+    """Forecasts wind and sun for the rest of the day, by letting the latest meter value's error fade."""
+
+    def __init__(self, problem: OperatingProblem) -> None:
+        weather = weather_of(problem.plant, problem.tree, problem.conditions)
+        self._hours = np.arange(len(problem.sold_mw)) * problem.rules.interval_hours
+        self._farms = {}
+        for name, farm in problem.plant.farms.items():
+            scenarios = weather.available_mw[name]
+            mean = weather.probabilities @ scenarios
+            spread = np.sqrt(weather.probabilities @ (scenarios - mean) ** 2)
+            most = farm.usable_mw(name, problem.conditions)
+            self._farms[name] = (np.array([mean, scenarios.min(axis=0), scenarios.max(axis=0)]), spread, most)
+
+    def nowcast(self, metered_mw: Output) -> Nowcast:
+        views = {}
+        for name, (prior, spread, most) in self._farms.items():
+            metered = metered_mw.get(name, np.full(len(spread), np.nan))
+            known, mean, paths = np.isfinite(metered), prior[0], prior
+            if (telling := np.flatnonzero(known & (spread > 1e-6))).size:
+                last = telling[-1]
+                error = np.clip((metered[last] - mean[last]) / spread[last], -_LARGEST_ERROR, _LARGEST_ERROR)
+                memory = np.exp(-np.abs(self._hours - self._hours[last]) / _MEMORY_HOURS)
+                paths = prior + error * memory * spread
+            views[name] = np.where(known, np.maximum(metered, 0.0), np.clip(paths, 0.0, most))
+        return Nowcast(*({name: view[row] for name, view in views.items()} for row in range(3)))
 
 
 @dataclass(frozen=True)
@@ -28,7 +67,7 @@ class _Limit:
 
 
 class Lookahead:
-    """`interval` is the present one, counted from the start of the day."""
+    """The dispatch model as one warm-started program. `interval` is the present one, from midnight."""
 
     def __init__(
         self,
@@ -69,8 +108,8 @@ class Lookahead:
             self._program.set_limits(columns, 0.0 if farm.curtailable else mw, mw)
             unsteered_mw += mw * (not farm.curtailable)
         if self._farms and self._may_deviate:
-            columns = self._horizon.strayed_mw.columns[:, self._now :]
-            self._program.set_limits(columns.ravel(), 0.0, self._strayed_mw(ahead).ravel())
+            columns = self._horizon.forecast_error_mw.columns[:, self._now :]
+            self._program.set_limits(columns.ravel(), 0.0, self._allowed_error_mw(ahead).ravel())
         if self._problem.plant.grid_limit_mw is not None:
             self._program.set_limits(self._horizon.spilled_mw.columns[self._now :], 0.0, unsteered_mw)
 
@@ -81,11 +120,11 @@ class Lookahead:
                 variables = self._horizon.units.parts[key.unit].exogenous[key.flow]
                 self._program.fix(variables.columns[[self._now]], value)
 
-    def _strayed_mw(self, ahead: Output) -> Floats:
-        """[long or short, interval]: how much of the weather's error may be left to the imbalance price.
+    def _allowed_error_mw(self, ahead: Output) -> Floats:
+        """[long or short, interval]: how much of the forecast error may be left to the imbalance price.
 
-        A plant that runs on leaves only a surplus that it would have to curtail. A study leaves either, and
-        under dual prices its bid may have counted on any scenario.
+        Daily trading leaves only a surplus that it would have to curtail. A study leaves either, and under
+        dual prices its bid may have counted on any scenario.
         """
         problem, forecast = self._problem, self._forecast
         leans = not problem.open_ended and problem.rules.imbalance != "single"
@@ -100,11 +139,11 @@ class Lookahead:
         return np.maximum(most, 0.0)
 
     def promise(self, firm: bool) -> None:
-        """A firm plant does not deviate by choice in the present interval. Call `expect` next."""
+        """Forbid deviating by choice in the present interval, if `firm`. Call `expect` next."""
         self._firm = firm
         # A miss that is certain now is worse than one that is only forecast.
-        missed = self._horizon.missed_mw.columns[:, self._now]
-        self._program.set_gains(missed, 2 * self._arrays.gains[missed])
+        shortfall = self._horizon.shortfall_mw.columns[:, self._now]
+        self._program.set_gains(shortfall, 2 * self._arrays.gains[shortfall])
         columns = self._deviation[:, self._now]
         self._program.set_limits(columns, 0.0, 0.0 if firm else self._arrays.upper[columns])
 
@@ -148,7 +187,7 @@ class Lookahead:
 
     def _activate(self, price: float, least_mw: float, most_mw: float) -> Indices:
         now = slice(self._now, self._now + 1)
-        self._program.set_limits(self._horizon.turning_mw.columns[now], 0.0, max(most_mw, 0.0))
+        self._program.set_limits(self._horizon.activation_discharge_mw.columns[now], 0.0, max(most_mw, 0.0))
         column = self._horizon.activation_mw.columns[now]
         self._program.set_limits(column, least_mw, most_mw)
         self._program.set_gains(column, price * self._problem.rules.interval_hours)
@@ -177,6 +216,7 @@ class Lookahead:
         return best, found
 
     def _undecided(self, values: Floats) -> list[_Limit]:
+        """The two ways to settle a fractional commitment, or charging while discharging. Empty if none."""
         for on in self._on:
             if _NOISE < values[column := on[self._now]] < 1 - _NOISE:
                 return [_Limit(column, 1.0, 1.0), _Limit(column, 0.0, 0.0)]

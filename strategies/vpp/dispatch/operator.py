@@ -14,26 +14,32 @@ from strategies.market.curves import round_to_lot
 from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.vpp.dispatch.horizon import dearest_price
-from strategies.vpp.dispatch.ladder import Rung, ladder
-from strategies.vpp.dispatch.lookahead import Lookahead
-from strategies.vpp.dispatch.nowcast import Forecaster, Nowcast
-from strategies.vpp.dispatch.obligations import merged, obliged_steps, released
-from strategies.vpp.policy import Participation, is_speculative, meant_active
+from strategies.vpp.dispatch.lookahead import Lookahead, Nowcast, Nowcaster
+from strategies.vpp.dispatch.price_steps import (
+    PriceStep,
+    merge_steps,
+    obliged_steps,
+    regulation_prices,
+    release_reserve,
+)
+from strategies.vpp.policy import Participation, is_speculative, planned_active
 
 
 class PlantOperator:
+    """The operator of `passive`, `active` and `active-passive`."""
+
     def __init__(self, problem: OperatingProblem, participation: Participation) -> None:
         self._problem, self._may_deviate, plant = problem, participation != "active", problem.plant
         regulates = participation != "passive" and problem.regulation_mw > 0
         # The intervals in which to offer regulation, if the plant can stand by it.
         self._offering = np.full(len(problem.sold_mw), regulates)
         if regulates and self._may_deviate:
-            self._offering = meant_active(problem.policy, problem.tree.day_ahead_prices[0])
+            self._offering = planned_active(problem.policy, problem.tree.day_ahead_prices[0])
         has_choice = self._may_deviate and (is_speculative(problem) or has_band(problem.rules))
         self._follow = plant.sole_unit.follower() if plant.sole_unit and not has_choice else None
         # Where nothing new comes to light, the first plan stays the best.
         self._plans_once = not (plant.exogenous or self._offering.any())
-        self._forecaster = Forecaster(problem)
+        self._nowcaster = Nowcaster(problem)
         self._lookahead: Lookahead | None = None
         self._planned: Output = {}  # from the next interval on
         self._reached: tuple[int, PlantState] | None = None  # by the lookahead or the plan
@@ -52,10 +58,10 @@ class PlantOperator:
         free = RegulationOffer()
         if self._offering[interval]:
             most_up, most_down = (
-                self._problem.regulation_mw - sum(mw for _, mw in one) for one in (up, down)
+                self._problem.regulation_mw - sum(mw for _, mw in steps) for steps in (up, down)
             )
             free = self._free_offer(interval, state, observed, most_up, most_down)
-        return RegulationOffer(merged(free.up, up, 1), merged(free.down, down, -1))
+        return RegulationOffer(merge_steps(free.up, up, 1), merge_steps(free.down, down, -1))
 
     def deliver(
         self,
@@ -67,7 +73,7 @@ class PlantOperator:
     ) -> Mapping[str, float]:
         problem = self._problem
         self._resume_at(interval, state)
-        if activation_mw and (conditions := released(problem.conditions, interval, activation_mw)):
+        if activation_mw and (conditions := release_reserve(problem.conditions, interval, activation_mw)):
             problem, self._lookahead = replace(problem, conditions=conditions), None
         follow = self._follow if self._lookahead is None else None
         if follow and activation_mw:
@@ -80,7 +86,7 @@ class PlantOperator:
         else:
             lookahead = self._lookahead or self._new_lookahead(problem, interval, state)
             lookahead.promise(firm=bool(offer.up or offer.down or activation_mw))
-            lookahead.expect(self._forecaster.nowcast(observed.available_mw).expected)
+            lookahead.expect(self._nowcaster.nowcast(observed.available_mw).expected)
             lookahead.observe(observed.available_mw)
             output = lookahead.deliver(activation_mw)
             self._lookahead, self._planned = lookahead if problem is self._problem else None, {}
@@ -88,23 +94,24 @@ class PlantOperator:
         self._reached = interval + 1, problem.plant.state_after(state, step, problem.rules.interval_hours)
         return output
 
-    def rungs(self, interval: int, side: int) -> list[Rung]:
+    def price_steps(self, interval: int, side: int) -> list[PriceStep]:
         tree, rules = self._problem.tree, self._problem.rules.for_regulation
         prices = (float(tree.day_ahead_prices[0, interval]), tree.balancing_prices[0, :, interval])
-        return ladder(side, *prices, tree.balancing_probabilities[0], rules, self._dearest)
+        return regulation_prices(side, *prices, tree.balancing_probabilities[0], rules, self._dearest)
 
     def _resume_at(self, interval: int, state: PlantState) -> None:
         if self._reached != (interval, state):
             self._reached, self._lookahead, self._planned = (interval, state), None, {}
 
     def _new_lookahead(self, problem: OperatingProblem, interval: int, state: PlantState) -> Lookahead:
-        forecast = self._forecaster.nowcast({})
+        forecast = self._nowcaster.nowcast({})
         return Lookahead(problem, interval, state, forecast, may_deviate=self._may_deviate)
 
     def _free_offer(
         self, interval: int, state: PlantState, observed: Observed, most_up_mw: float, most_down_mw: float
     ) -> RegulationOffer:
-        nowcast = self._forecaster.nowcast(observed.available_mw)
+        """The regulation to offer beyond what won reserve obliges."""
+        nowcast = self._nowcaster.nowcast(observed.available_mw)
         self._resume_at(interval, state)
         self._lookahead = lookahead = self._lookahead or self._new_lookahead(self._problem, interval, state)
         lookahead.promise(firm=True)
@@ -112,10 +119,12 @@ class PlantOperator:
         if self._may_deviate and min(room_up, room_down) < -MW_NOISE:
             return RegulationOffer()  # it could not keep even to its schedule in bad weather
         lookahead.expect(nowcast.expected)
-        up, hope_up = self._steps(lookahead, 1, min(room_up, most_up_mw))
-        down, hope_down = self._steps(lookahead, -1, min(room_down, most_down_mw))
+        up, likely_up = self._steps(lookahead, 1, min(room_up, most_up_mw))
+        down, likely_down = self._steps(lookahead, -1, min(room_down, most_down_mw))
         gives_up_nothing = not self._may_deviate or not nowcast.expected
-        return RegulationOffer(up, down) if hope_up or hope_down or gives_up_nothing else RegulationOffer()
+        return (
+            RegulationOffer(up, down) if likely_up or likely_down or gives_up_nothing else RegulationOffer()
+        )
 
     def _room_mw(self, lookahead: Lookahead, nowcast: Nowcast, side: int) -> float:
         """The most regulation on this side that the plant could deliver with the weather against it."""
@@ -125,15 +134,17 @@ class PlantOperator:
 
     def _steps(self, lookahead: Lookahead, side: int, room_mw: float) -> tuple[Steps, bool]:
         """The steps, and whether any scenario would call them."""
-        rules, steps, reached, hope = self._problem.rules.for_regulation, [], 0.0, False
+        rules, steps, reached, is_likely = self._problem.rules.for_regulation, [], 0.0, False
         most = float(round_to_lot(room_mw, rules, high=room_mw))
-        for rung in self.rungs(lookahead.interval, side) if most > 0 else ():
+        if most <= 0:
+            return (), False
+        for step in self.price_steps(lookahead.interval, side):
             if reached < most:
-                wanted = side * lookahead.regulation_mw(rung.worth, *sorted((0.0, side * most)))
+                wanted = side * lookahead.regulation_mw(step.worth, *sorted((0.0, side * most)))
                 if (mw := float(round_to_lot(wanted, rules, high=wanted))) > reached:
-                    steps.append((rung.price, reached := mw))
-            hope |= rung.expected and reached > 0
-        return tuple(steps), hope
+                    steps.append((step.price, reached := mw))
+            is_likely |= step.expected and reached > 0
+        return tuple(steps), is_likely
 
 
 def _follow_position(

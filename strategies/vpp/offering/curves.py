@@ -1,4 +1,4 @@
-"""Offer curves from a plan, carried on beyond the scenarios' prices unit by unit."""
+"""Offer curves from a plan, extended beyond the scenarios' prices by each unit's own price steps."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from strategies.assets.farm import Farm
 from strategies.assets.unit import CurveEnd
 from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.vpp.day import PlantDay
-from strategies.vpp.offering.plan import SolvedPlan
+from strategies.vpp.offering.model import SolvedPlan
 
 _LEAST_MARGIN = 0.1  # of the day's range of prices
 Move = tuple[float, float]  # beyond this price, the output changes by so many MW
 
 
 def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurve, ...]:
-    """A `firm` plant may not deviate, so it counts on the worst weather, not on the mean."""
+    """A curve for each interval. A `firm` plant may not deviate, so it counts on the worst weather."""
     tree, curves = day.tree, []
     sold_mw = plan.sold_mw + _rounding_mw(day, plan)
     odds = (tree.day_ahead_prices, tree.day_ahead_probabilities, day.rules.price_floor)
@@ -26,10 +26,10 @@ def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurv
     for k, prices in enumerate(tree.day_ahead_prices.T):
         order = np.argsort(prices, kind="stable")
         steps = list(zip(prices[order].tolist(), sold_mw[order, k].tolist(), strict=True))
-        for price, target in _Edge(day, plan, costs, int(order[0]), k, -1, firm).targets():
+        for price, target in _CurveTail(day, plan, costs, int(order[0]), k, -1, firm).targets():
             if price > day.rules.price_floor and target < steps[0][1] - day.rules.lot_mw:
                 steps[:1] = [(price, target), (price, steps[0][1])]  # the first step extends to the floor
-        for price, target in _Edge(day, plan, costs, int(order[-1]), k, 1, firm).targets():
+        for price, target in _CurveTail(day, plan, costs, int(order[-1]), k, 1, firm).targets():
             if target > steps[-1][1] + day.rules.lot_mw:
                 steps.append((max(price, steps[-1][0] + day.rules.tick), target))
         curves.append(position_curve(day, k, *np.array(steps).T))
@@ -37,16 +37,21 @@ def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurv
 
 
 def position_curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCurve:
-    """`prices` are the market's without this order, so each step asks less by its own impact."""
-    held = float(day.held_mw[k])
-    asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - held))
+    """The curve that takes the position to `mw`, in whole lots of change.
+
+    `prices` are the market's without this order, so each step asks less by its own price impact.
+    """
+    position = float(day.position_mw[k])
+    asked = np.maximum.accumulate(prices - day.settings.price_impact * (mw - position))
     # It is the change that must be whole lots.
-    change = conforming_curve(asked, mw - held, day.rules, *(limit[k] - held for limit in day.offer_range_mw))
-    return OfferCurve(change.prices, tuple(round(one + held, 9) for one in change.mw))
+    change = conforming_curve(
+        asked, mw - position, day.rules, *(limit[k] - position for limit in day.offer_range_mw)
+    )
+    return OfferCurve(change.prices, tuple(round(step_mw + position, 9) for step_mw in change.mw))
 
 
 def _rounding_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
-    """What puts the units that keep to one schedule on whole lots. Wind and sun need no such care."""
+    """The change that puts units with one schedule on whole lots. A plant with farms needs none."""
     change: Floats | float = 0.0
     for name, unit in day.problem.plant.dispatchable.items():
         mw = plan.output[name].reshape(-1, day.tree.intervals)
@@ -56,7 +61,7 @@ def _rounding_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
 
 
 @dataclass(frozen=True)
-class _Edge:
+class _CurveTail:
     """One interval's cheapest branch (`side` -1) or dearest (1), and what its units would do beyond it."""
 
     day: PlantDay
@@ -74,7 +79,7 @@ class _Edge:
         for name, unit in self.day.problem.plant.units.items():
             mw = self._mean(self.plan.output[name][..., self.k])
             if name in farms:
-                mw, own = self._farm(name, farms[name], mw)
+                mw, own = self._farm_steps(name, farms[name], mw)
             else:
                 own = unit.price_steps(self.day.inputs[name], self._curve_end(name, mw))
             total += mw
@@ -84,14 +89,14 @@ class _Edge:
         for price, change in sorted(moves, key=lambda move: self.side * self._beyond(move[0])):
             total += change
             # A further MW must also make up for the price that it takes from the others.
-            yield self._beyond(price + 2 * impact * (total - self.day.held_mw[self.k])), total
+            yield self._beyond(price + 2 * impact * (total - self.day.position_mw[self.k])), total
 
     def _mean(self, values: Floats) -> float:
         weights = self.day.tree.balancing_probabilities[self.branch][:, None] * self.day.weather.probabilities
         return float((values[self.branch] * weights).sum())
 
     def _beyond(self, price: float) -> float:
-        """Where the plan passed up a price within the scenarios it had a reason, so keep a margin."""
+        """The price, or if it lies within the scenarios, one a margin beyond: the plan passed it up."""
         prices = self.day.tree.day_ahead_prices
         edge = prices[self.branch, self.k]
         if (price - edge) * self.side > 0:
@@ -103,7 +108,8 @@ class _Edge:
     def _fees(self) -> float:
         return self.day.rules.trade_fee_per_mwh + self.day.rules.production_fee_per_mwh
 
-    def _farm(self, name: str, unit: Farm, mw: float) -> tuple[float, list[Move]]:
+    def _farm_steps(self, name: str, unit: Farm, mw: float) -> tuple[float, list[Move]]:
+        """A farm's output at the curve's end, and the step at its break-even price."""
         scenarios = self.day.weather.available_mw[name][:, self.k]
         worst = scenarios.min() if self.side > 0 else scenarios.max()
         available = float(worst if self.firm else self.day.weather.probabilities @ scenarios)

@@ -22,12 +22,13 @@ def require_firm_output(day: PlantDay, deadline: Deadline) -> None:
 
 
 def explain_infeasible(day: PlantDay, participation: Participation, deadline: Deadline) -> InfeasibleError:
+    """An error that names the cause and the remedy."""
     limit_mw = day.problem.plant.grid_limit_mw
     if limit_mw is not None and (excess := _excess_mw(day, deadline)).max() > _NEGLIGIBLE_MW:
         less = ", less the reserve that it holds" if day.conditions.reserved else ""
         return InfeasibleError(
             f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}{less}. It is over by: "
-            f"{_listed(day, excess)}. Set curtailable = true on its wind and solar units, loosen a "
+            f"{_list_intervals(day, excess)}. Set curtailable = true on its wind and solar units, loosen a "
             "final_mwh, or raise the limit."
         )
     try:
@@ -37,7 +38,7 @@ def explain_infeasible(day: PlantDay, participation: Participation, deadline: De
     if participation == "active" and missing.max() > _NEGLIGIBLE_MW:
         return InfeasibleError(
             "Strategy 'active' may not deviate, but the plant cannot make up for the swings of its wind "
-            f"and sun. Missing: {_listed(day, missing)}. Use active-passive, or add flexibility."
+            f"and sun. Missing: {_list_intervals(day, missing)}. Use active-passive, or add flexibility."
         )
     if participation == "passive" and day.limits_speculation:
         return InfeasibleError(
@@ -50,7 +51,7 @@ def explain_infeasible(day: PlantDay, participation: Participation, deadline: De
     )
 
 
-def _listed(day: PlantDay, mw: Floats) -> str:
+def _list_intervals(day: PlantDay, mw: Floats) -> str:
     labels = day.problem.labels
     return ", ".join(f"{max(mw[k], 0.01):.2f} MW at {labels[k]}" for k in np.flatnonzero(mw > _NEGLIGIBLE_MW))
 
@@ -59,13 +60,13 @@ def _units_by_weather(model: Model, day: PlantDay) -> Units:
     return day.add_units(model, Stages.alike(*day.weather.total_mw.shape), day.tree.day_ahead_prices[0])
 
 
-def _least(model: Model, mw: Expression, deadline: Deadline) -> Floats:
+def _minimize(model: Model, mw: Expression, deadline: Deadline) -> Floats:
     model.maximize(-mw)
     return solve(model, time_limit_seconds=max(deadline.remaining_seconds, 0.2), relative_gap=0.01).value(mw)
 
 
 def _missing_mw(day: PlantDay, deadline: Deadline, *, relaxed: bool) -> Floats:
-    """How far apart the scenarios' outputs stay, at the least."""
+    """[interval]: the least spread of the plant's output over the production scenarios."""
     model = Model()
     units = _units_by_weather(model, day)
     add_grid_limit(model, units.mw, *day.connection_mw)
@@ -74,12 +75,13 @@ def _missing_mw(day: PlantDay, deadline: Deadline, *, relaxed: bool) -> Floats:
     model.add(units.mw <= highest)
     if relaxed:
         model.relax()
-    return _least(model, highest - lowest, deadline)
+    return _minimize(model, highest - lowest, deadline)
 
 
 def _excess_mw(day: PlantDay, deadline: Deadline) -> Floats:
+    """[interval]: the least excess over the grid limit."""
     model = Model()
     units, excess = _units_by_weather(model, day), model.variables(day.tree.intervals)
     model.add(units.mw <= excess + day.connection_mw[1])
     model.add(units.mw >= -excess + day.connection_mw[0])
-    return _least(model, excess, deadline)
+    return _minimize(model, excess, deadline)

@@ -1,7 +1,11 @@
-"""Regulation on the desk's own tree, in a model a fifth the size of the thesis's.
+"""The model with regulation for daily trading, a fifth the size of the thesis's.
 
-It plans at mean weather. Like the operator, it offers only where the plant keeps room for the worst and the
-best production scenario. Commitment is chosen before any call is known, and storage keeps to one schedule.
+  q + up   + a * (mean wind - least wind) <= the units' most output + mean wind
+  q - down - a * (most firm - mean firm)  >= the units' least output + mean firm
+
+It plans at mean weather. q is the sale, up and down are the largest activations, and a is 1 where the plant
+offers regulation: it must then deliver in every production scenario. "Wind" is all farms, and "firm" those
+that cannot be curtailed. Commitment comes before any activation, and storage keeps to one schedule.
 """
 
 from dataclasses import replace
@@ -14,8 +18,14 @@ from strategies.constraints.regulation import RegulationVariables, add_regulatio
 from strategies.solver import Expression, Model, Variables, as_expression
 from strategies.solver.diving import Choices
 from strategies.vpp.day import PlantDay
-from strategies.vpp.offering.model import TreeModel, add_offer, add_plant, close, forbid_waste
-from strategies.vpp.offering.plan import SolvedPlan
+from strategies.vpp.offering.model import (
+    SolvedPlan,
+    TreeModel,
+    add_balance_and_objective,
+    add_offer,
+    add_plant,
+    forbid_waste,
+)
 from strategies.vpp.units import Units
 from strategies.weather import Weather
 
@@ -23,7 +33,7 @@ _ROUNDED_TOGETHER = 8  # intervals; their modes hardly affect each other
 
 
 def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
-    """`always` is for a plant that must be active in every interval."""
+    """The model. With `always`, the plant is active in every interval."""
     model, choices, calm = Model(), Choices(), _at_mean_weather(day)
     branches, outcomes, intervals = day.tree.balancing_prices.shape
     by_call, span_mw = (branches, outcomes, 1, intervals), day.most_regulation_mw
@@ -42,7 +52,7 @@ def build_regulating(day: PlantDay, *, always: bool) -> TreeModel:
     together = np.indices(active.shape)[-1] // _ROUNDED_TOGETHER * _ROUNDED_TOGETHER
     choices.add(active, leaning=up + down - MW_NOISE, intervals=together)
     _add_room_for_weather(model, day, units, offer.mw + up, offer.mw - down, active)
-    objective = close(model, calm, offer, units, regulation, None)
+    objective = add_balance_and_objective(model, calm, offer, units, regulation, None)
     return TreeModel(model, offer, regulation, None, active, units, choices, objective, span_mw)
 
 
@@ -54,14 +64,14 @@ def _at_mean_weather(day: PlantDay) -> PlantDay:
 
 
 def _farms_mw(day: PlantDay, curtailable: bool) -> Floats:
-    """[w, interval]."""
+    """[w, interval]: what the farms that are `curtailable`, or are not, could produce."""
     farms = day.problem.plant.farms.items()
     chosen = (day.weather.available_mw[name] for name, farm in farms if farm.curtailable == curtailable)
     return sum(chosen, np.zeros_like(day.weather.total_mw))
 
 
 def _largest_calls(day: PlantDay, regulation: RegulationVariables) -> tuple[Expression, Expression]:
-    """Up and down, both positive, [i, interval]. Calls rise with the price, so these are at its extremes."""
+    """[i, interval]: the largest activations up and down, both positive: those at the extreme prices."""
     prices = day.tree.balancing_prices
     up = regulation.up_mw.take_along_axis(prices.argmax(axis=1, keepdims=True), 1)
     down = regulation.down_mw.take_along_axis(prices.argmin(axis=1, keepdims=True), 1)
@@ -82,7 +92,7 @@ def _add_room_for_weather(
 
 
 def in_every_weather(day: PlantDay, plan: SolvedPlan) -> SolvedPlan:
-    """Each farm gives the same share of what is available as at mean weather."""
+    """The plan for every production scenario: each farm gives the same share as at mean weather."""
     shape, output = (*day.scenarios.probabilities.shape, day.tree.intervals), dict(plan.output)
     for name, available in day.weather.available_mw.items():
         output[name] = output[name] * available / np.maximum(day.weather.probabilities @ available, MW_NOISE)

@@ -21,6 +21,8 @@ _FIRMNESS = 200.0  # times the largest gain, as the reward for keeping an interv
 
 @dataclass(eq=False)
 class Branch:
+    """One day-ahead branch's linear program. A mode is an interval's choice of active or passive."""
+
     rows: Indices  # in the whole model
     columns: Indices
     modes: Indices  # among `columns`; empty where the strategy has no choice
@@ -31,7 +33,7 @@ class Branch:
     relaxed: Floats = field(init=False)  # the values of the relaxation
 
     def relax(self, deadline: Deadline) -> float:
-        """A bound on the branch's share of expected profit."""
+        """Solve the relaxation, and return its bound on the branch's share of expected profit."""
         large = len(self.rows) > _APPROXIMATE_FROM_ROWS
         if large and (found := approximate(self.arrays, deadline)) and np.isfinite(found.bound):
             self.relaxed = found.values
@@ -43,11 +45,11 @@ class Branch:
 
     @property
     def wanted_modes(self) -> NDArray[np.bool_]:
-        """From the relaxed regulation. The relaxed modes' own values are arbitrary above what that needs."""
+        """Where the relaxation offers enough regulation to count as active."""
         return np.abs(self.relaxed[self.regulation]).max(axis=0) > _ACTIVE_ABOVE * self.span_mw
 
     def round_modes(self, deadline: Deadline) -> Floats:
-        """After `relax`, solves the branch exactly. Intervals that must deviate stay passive."""
+        """After `relax`, fix the modes and solve exactly. Intervals that must deviate stay passive."""
         active = self.wanted_modes
         self.program.fix(self.modes, active)
         value = self.program.solve_afresh(deadline)
@@ -59,6 +61,7 @@ class Branch:
         return active.astype(float)
 
     def _firm_among(self, wanted: NDArray[np.bool_], deadline: Deadline) -> NDArray[np.bool_]:
+        """Those of the `wanted` intervals in which the plant can do without deviating."""
         self.program.set_limits(self.modes, 0.0, wanted)
         self.program.set_gains(self.modes, _FIRMNESS * np.abs(self.arrays.gains).max())
         feasible = self.program.solve_afresh(deadline) > -np.inf
@@ -71,7 +74,7 @@ class Branch:
         return self.program.solve(deadline, above=above)
 
     def set_gains(self, gains: Floats) -> None:
-        """`gains` are for the whole model."""
+        """Take the branch's objective coefficients from those of the whole model."""
         self.arrays = self.arrays.with_gains(gains[self.columns])
         self.program.set_gains(np.arange(len(self.columns)), self.arrays.gains)
 

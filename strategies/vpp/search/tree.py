@@ -4,31 +4,39 @@ Work is counted in pivots, not read from the clock, and branches never see each 
 result is the same on any number of cores, unless the deadline cuts in.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, wait
 from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, TimeLimitError
+from strategies.market.curves import PRICE_NOISE
 from strategies.solver import Solution
 from strategies.solver.arrays import Arrays, gains_of
 from strategies.solver.diving import dive
 from strategies.solver.program import approximate, first_mixed_plan, solve_mixed
+from strategies.vpp.day import PlantDay
 from strategies.vpp.offering.model import TreeModel
 from strategies.vpp.search.branches import Branch, join, split
 
 Result = TypeVar("Result")
 GAP = 1e-6
+_SCREENING_SHARE = 0.5  # of the work that is left; confirming takes the rest
+_NEARBY_INTERVALS = 4
 _BOX_SHARE = 0.003  # of the offer's range, either way
 
 
 class Search:
-    """Values are kept in money times the number of scenarios, which suits the solver's tolerances."""
+    """The state of the search: the branches, the whole program, and the best plan so far.
+
+    Values are money times the number of scenarios, which suits the solver's tolerances.
+    """
 
     def __init__(self, tree_model: TreeModel, pool: Executor, deadline: Deadline) -> None:
         self.tree_model, self.deadline, self._pool = tree_model, deadline, pool
@@ -41,7 +49,7 @@ class Search:
         self.branches, self._links = split(tree_model, arrays.with_gains(self._mean_gains))
         self.integers = np.flatnonzero(model.integer)
         self.mode_columns = np.array([branch.columns[branch.modes] for branch in self.branches])
-        self._proves = not objective.settings.risk_weight  # a bound on another aim does not limit the mean
+        self._proves = not objective.settings.risk_weight  # else bounds do not limit the mean
         self._bound = np.inf  # on the mean
         self.value, self.values, self._duals = -np.inf, np.zeros(0), np.zeros(0)
         self.is_whole = False  # whether `values` has whole numbers for all binaries
@@ -57,11 +65,11 @@ class Search:
 
     @property
     def bound(self) -> float:
-        """On expected profit."""
+        """An upper bound on expected profit."""
         return min(float(self._bound / self._scale + self._constant), self.tree_model.crude_bound)
 
     @property
-    def aim(self) -> float:
+    def risk_adjusted(self) -> float:
         return self.value / self._scale + float(self.tree_model.model.objective.constant)
 
     @property
@@ -76,7 +84,7 @@ class Search:
         return self.tidied(self.values) if self.is_whole else None
 
     def tidied(self, values: Floats) -> Solution:
-        """Without the solver's noise. Read the money from the objective's expressions."""
+        """The solution without the solver's noise."""
         return Solution(self.arrays.tidied(values, self.integers))
 
     def branch_values(self) -> Floats:
@@ -136,7 +144,7 @@ class Search:
         return np.ravel(self.each_branch(lambda _, branch: branch.round_modes(self.deadline)))
 
     def _start_near(self, near_mw: Floats) -> Floats | None:
-        """Solves the tree with its offer in a narrow box. The modes, or None if a branch finds no plan."""
+        """Solve the tree with its offer in a narrow box. Returns the modes, or None if that is infeasible."""
         offered = self.tree_model.offer.mw.columns
         lower, upper = self.arrays.lower.copy(), self.arrays.upper.copy()
         width = _BOX_SHARE * (upper[offered] - lower[offered])
@@ -221,6 +229,98 @@ class Search:
             with suppress(TimeLimitError):
                 self.attempt(self.integers, np.rint(values[self.integers]))
 
-    def _tighten(self, bound_on_aim: float) -> None:
+    def _tighten(self, bound: float) -> None:
         if self._proves:
-            self._bound = min(self._bound, bound_on_aim)
+            self._bound = min(self._bound, bound)
+
+
+def solve_in_corridors(day: PlantDay, search: Search) -> Solution:
+    """After `search.relax`, solve a large tree branch by branch, each within a corridor of sales.
+
+    The corridors lie around a rough solution of the whole tree, and keep the curve in order.
+    """
+    tree_model, deadline = search.tree_model, search.deadline
+    if (around_mw := search.rough_offer_mw()) is None:  # then around what each branch would sell on its own
+        search.each_branch(lambda _, branch: branch.round_modes(deadline))
+        around_mw = search.branch_values()[tree_model.offer.mw.columns]
+    (lower, upper), values = corridors_mw(day, around_mw), np.zeros(len(search.arrays.gains))
+
+    def solve(i: int, branch: Branch) -> None:
+        offered = np.searchsorted(branch.columns, tree_model.offer.mw.columns[i])
+        branch.program.set_limits(offered, lower[i], upper[i])
+        branch.round_modes(deadline)
+        if not dive(branch.program, tree_model.choices, branch.columns, deadline):
+            raise InfeasibleError("No plan was found within the corridors.")
+        values[branch.columns] = branch.program.values()
+
+    search.each_branch(solve)
+    return search.tidied(values)
+
+
+def corridors_mw(day: PlantDay, sold_mw: Floats) -> tuple[Floats, Floats]:
+    """The least and the most sale of each branch. Neighbors in price meet halfway, and equal prices tie."""
+    prices, weights = day.tree.day_ahead_prices, np.maximum(day.tree.day_ahead_probabilities, 1e-9)
+    lower, upper, (low_mw, high_mw) = np.empty_like(sold_mw), np.empty_like(sold_mw), day.offer_range_mw
+    for k in range(prices.shape[1]):
+        order = np.argsort(prices[:, k], kind="stable")
+        step = np.cumsum(np.diff(prices[order, k], prepend=-np.inf) > PRICE_NOISE) - 1
+        weight = np.bincount(step, weights[order])
+        wanted = np.bincount(step, (weights * sold_mw[:, k])[order]) / weight
+        mw = np.clip(isotonic_regression(wanted, weights=weight).x, low_mw[k], high_mw[k])
+        edges = np.concatenate([[low_mw[k]], (mw[:-1] + mw[1:]) / 2, [high_mw[k]]])
+        alone = np.bincount(step) == 1
+        lower[order, k], upper[order, k] = (
+            np.where(alone, edge, mw)[step] for edge in (edges[:-1], edges[1:])
+        )
+    return lower, upper
+
+
+def improve_modes(search: Search, work_seconds: float, width: int = 1) -> None:
+    """Local search: flip the modes of `width` neighboring intervals, until no gain or no work is left.
+
+    A flip is screened in its own branch, and confirmed in the whole tree.
+    """
+    flips = range(search.mode_columns.shape[1] - width + 1)
+    pending = [list(flips) for _ in search.branches]
+    while any(pending) and search.work_seconds < work_seconds:
+        modes = np.rint(search.values[search.mode_columns])
+        share = _SCREENING_SHARE * (work_seconds - search.work_seconds) / sum(map(bool, pending))
+        for i, first in _promising_flips(search, modes, pending, width, share):
+            if search.work_seconds >= work_seconds:
+                return
+            trial = modes.copy()
+            trial[i] = _flip(modes[i], first, width)
+            if search.attempt(search.mode_columns.ravel(), trial.ravel()):
+                modes = trial
+                pending[i] += [
+                    k for k in flips if 0 < abs(k - first) <= _NEARBY_INTERVALS and k not in pending[i]
+                ]
+
+
+def _flip(modes: Floats, first: int, width: int) -> Floats:
+    trial = modes.copy()
+    trial[first : first + width] = 1 - trial[first : first + width]
+    return trial
+
+
+def _promising_flips(
+    search: Search, modes: Floats, pending: Sequence[list[int]], width: int, work_seconds: float
+) -> list[tuple[int, int]]:
+    """Branch and interval of the flips that may gain, best first. Takes those it tries off `pending`."""
+
+    def screen(i: int, branch: Branch) -> list[tuple[float, int, int]]:
+        if not pending[i]:
+            return []
+        base, found = branch.value_with(modes[i], search.deadline), []
+        end = branch.program.work_seconds + work_seconds
+        while pending[i] and branch.program.work_seconds <= end:
+            first = pending[i].pop(0)
+            value = branch.value_with(_flip(modes[i], first, width), search.deadline, base + search.noise)
+            if value > -np.inf:
+                found.append((base - value, i, first))
+        return found
+
+    search.price_links()
+    return [
+        (i, first) for _, i, first in sorted(flip for found in search.each_branch(screen) for flip in found)
+    ]

@@ -34,8 +34,7 @@ from strategies.profiles.linear import LinearScheduler, scheduler_of
 from strategies.registry import STRATEGIES, UNITS, built_in_strategies
 from strategies.reserves.feasibility import least_breach
 from strategies.solver import Model, solve
-from strategies.vpp.dispatch.lookahead import Lookahead
-from strategies.vpp.dispatch.nowcast import Forecaster
+from strategies.vpp.dispatch.lookahead import Lookahead, Nowcaster
 from tests.strategies.units.biogas import Biogas
 from tests.strategies.units.examples import EXAMPLES
 
@@ -241,7 +240,7 @@ def test_every_operator_plans_a_deliverable_position_as_the_general_one_does(kin
     _, part, solution = optimum(problem, PRICES[1])
     sold_mw, unit = solution.value(part.mw), problem.plant.units["a"]
     operating = Day(problem, problem.tree).operating_problem(0, sold_mw)
-    general = Lookahead(operating, 0, problem.state, Forecaster(operating).nowcast({}), may_deviate=True)
+    general = Lookahead(operating, 0, problem.state, Nowcaster(operating).nowcast({}), may_deviate=True)
     assert general.plan()["a"] == pytest.approx(sold_mw, abs=1e-4)
     for strategy in (strategy for strategy in STRATEGIES.values() if kind in strategy.kinds):
         assert strategy.operator(operating).plan(0, problem.state)["a"] == pytest.approx(sold_mw, abs=1e-4)

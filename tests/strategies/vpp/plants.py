@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from strategies.assets.plant import Plant
+from strategies.market.auction import Auction
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem
 from strategies.problem import BidSettings
@@ -15,7 +16,7 @@ from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
 from tests.strategies.checks import levels_mwh
-from tests.strategies.problems import problem_on, tree_of
+from tests.strategies.problems import problem_on, reserve_of, tree_of
 
 CASES = Path(__file__).resolve().parents[3] / "data" / "cases"
 WIND = Renewable(capacity_mw=50)
@@ -123,3 +124,19 @@ def prices_only(day_ahead, *balancing):
 
 def battery_levels_mwh(start_mwh, output_mw):
     return levels_mwh(replace(BATTERY, initial_mwh=start_mwh), output_mw)[1:]
+
+
+IDA = Auction(name="ida1", gate="D-1 15:00", results="D-1 15:20")
+
+
+def running(tree, plant, rules=None, keys=None, **others):
+    return bid_problem(tree, plant, rules, keys, open_ended=True, **{"regulation_mw": 0.0} | others)
+
+
+def extremes_mw(bid):
+    return np.array([(curve.mw[0], curve.mw[-1]) for curve in bid.curves]).T
+
+
+def reserve(count, first=0, up=0.0, down=0.0, mwh_per_mw=1.0):
+    up, down = (np.where(np.arange(count) >= first, mw, 0.0) for mw in (up, down))
+    return reserve_of(up, down, mwh_per_mw=mwh_per_mw)

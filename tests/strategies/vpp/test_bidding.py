@@ -7,13 +7,11 @@ from hypothesis import strategies as st
 
 from benchmarks.plants.vpp_printed import printed_model
 from strategies.assets.conditions import Conditions
-from strategies.assets.plant import PlantState
 from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.curves import accepted_mw, check_curve
 from strategies.market.rules import MarketRules
 from strategies.solver import solve
 from strategies.units.renewable.unit import Renewable
-from strategies.units.storage.unit import StorageState
 from strategies.units.thermal.unit import CostBlock
 from strategies.vpp import bidding
 from tests.strategies.vpp.plants import (
@@ -85,31 +83,6 @@ def test_a_higher_risk_weight_trades_profit_for_cvar(strategy):
     assert min(bid.bound for bid in bids) >= means[0] - 1e-6
 
 
-@pytest.mark.parametrize(
-    ("changes", "profit"),
-    [
-        ({}, 24.3 * 100 - 30 * 10),
-        ({"wear_cost_per_mwh": 5}, 24.3 * 95 - 30 * 10),
-        ({"charge_mw": 10}, 8.1 * 100 - 10 * 10),
-        ({"discharge_mw": 8.1}, 8.1 * 100 - 10 * 10),
-        ({"capacity_mwh": 49}, 8.1 * 100 - 10 * 10),
-        ({"charge_efficiency": 0.5}, 13.5 * 100 - 30 * 10),
-        ({"final_mwh": 67}, -30 * 10),
-        ({"final_mwh": None}, 30 * 100 + 6 * 10),
-        ({"final_mwh": None, "final_value_per_mwh": 200}, 40 * 200 - 30 * 10 - 13 / 0.9 * 100),
-    ],
-)
-def test_a_battery_by_hand(changes, profit):
-    bid = bidding.passive(bid_problem(certain([10, 100]), lone_battery(**changes)))
-    assert bid.objective == pytest.approx(profit)
-
-
-def test_a_full_battery_is_not_paid_for_wasting_energy_at_a_negative_price():
-    plant = lone_battery(initial_mwh=80, final_mwh=80)
-    for strategy in STRATEGIES:
-        assert strategy(bid_problem(certain([-50]), plant)).objective == pytest.approx(0, abs=1e-6)
-
-
 def test_the_grid_limit_and_availability_cap_the_offer():
     plant = vpp(grid_limit_mw=60, engine=replace(ENGINE, ramp_up_mw_per_hour=None), battery=None)
     conditions = Conditions({"engine": np.array([70, 35.0]), "wind": np.array([50, 5.0])})
@@ -174,33 +147,6 @@ def test_wind_that_cannot_be_curtailed_to_the_grid_limit_is_named():
             strategy(problem)
 
 
-def test_a_final_level_out_of_reach_stops_a_study_but_not_a_running_plant():
-    problem = bid_problem(certain([40]), lone_battery(), state=PlantState({}, {"battery": StorageState(0)}))
-    with pytest.raises(InfeasibleError, match="nearest is 27 MWh"):
-        bidding.passive(problem)
-    bid = bidding.passive(replace(problem, open_ended=True))
-    assert bid.objective == pytest.approx(-1200) and "aims for 27 MWh" in bid.assumptions[0]
-
-
 def test_wind_needs_production_scenarios():
     with pytest.raises(InvalidInputError, match="'wind' needs production scenarios"):
         bidding.passive(bid_problem(certain([40])))
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"capacity_mwh": 0},
-        {"charge_mw": -1},
-        {"discharge_mw": np.inf},
-        {"charge_efficiency": 90},
-        {"discharge_efficiency": 0},
-        {"wear_cost_per_mwh": -1},
-        {"initial_mwh": 81},
-        {"final_mwh": -1},
-        {"final_value_per_mwh": 30},
-    ],
-)
-def test_bad_storage_data_is_refused_by_name(changes):
-    with pytest.raises(InvalidInputError, match=next(iter(changes))):
-        replace(BATTERY, **changes)

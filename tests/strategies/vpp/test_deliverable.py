@@ -1,6 +1,5 @@
 """What is sold can be delivered, and is: in every auction, with a price impact, and with reserve held."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,78 +9,31 @@ from hypothesis import strategies as st
 
 from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.market.auction import Auction
-from strategies.market.curves import accepted_mw, check_curve
+from strategies.market.curves import accepted_mw
 from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
-from strategies.vpp import bidding
+from strategies.vpp import bidding, timing
 from strategies.vpp.dispatch import operator as operating
-from strategies.vpp.search import deadlines
-from tests.strategies.problems import reserve_of
 from tests.strategies.vpp.plants import (
     COMMITTED_ENGINE,
     ENGINE,
+    IDA,
     WIND,
     battery_levels_mwh,
     bid_problem,
     certain,
     day,
+    extremes_mw,
     invented_tree,
     lone_battery,
     prices_only,
+    reserve,
+    running,
     vpp,
 )
 
-IDA = Auction(name="ida1", gate="D-1 15:00", results="D-1 15:20")
 OPERATORS = (operating.passive, operating.active, operating.active_passive)
-
-
-def running(tree, plant, rules=None, keys=None, **others):
-    return bid_problem(tree, plant, rules, keys, open_ended=True, **{"regulation_mw": 0.0} | others)
-
-
-def extremes_mw(bid):
-    return np.array([(curve.mw[0], curve.mw[-1]) for curve in bid.curves]).T
-
-
-def reserve(count, first=0, up=0.0, down=0.0, mwh_per_mw=1.0):
-    up, down = (np.where(np.arange(count) >= first, mw, 0.0) for mw in (up, down))
-    return reserve_of(up, down, mwh_per_mw=mwh_per_mw)
-
-
-@settings(max_examples=25)
-@given(
-    seed=st.integers(0, 1000),
-    ending=st.sampled_from([{}, {"final_mwh": None}, {"final_mwh": None, "final_value_per_mwh": 45}]),
-    lot_mw=st.sampled_from([0.1, 1.0, 7.0]),
-    mean_price=st.sampled_from([-30.0, 45.0]),
-    reserve_mw=st.sampled_from([0.0, 12.0]),
-    held=st.booleans(),
-)
-def test_a_batterys_lots_fit_its_store_and_its_reserve_whatever_clears(
-    seed, ending, lot_mw, mean_price, reserve_mw, held
-):
-    held_mw = np.random.default_rng(seed).integers(-4, 5, 6) * lot_mw * held
-    conditions = Conditions(reserved={"battery": reserve(6, 3, reserve_mw, reserve_mw)})
-    rules, tree = MarketRules(lot_mw=lot_mw), invented_tree(seed, (4, 2, 1), 6, mean_price)
-    problem = running(tree, lone_battery(**ending), rules, conditions=conditions, held_mw=held_mw)
-    bid = bidding.active_passive(replace(problem, auction=IDA) if held else problem)
-    for curve in bid.curves:
-        check_curve(curve, rules)
-    for mw in extremes_mw(bid):
-        level = battery_levels_mwh(40, mw)
-        assert np.abs(level - 40).max() <= 40 + 1e-6 and np.abs(mw).max() <= 30
-        assert np.abs(level[2:] - 40).max() <= 40 - reserve_mw + 1e-6
-        assert np.abs(mw[3:]).max() <= 30 - reserve_mw
-        assert ending or abs(level[-1] - 40) <= 1.5 * lot_mw
-    assert bid.expected.long_mwh == bid.expected.short_mwh == 0
-
-
-def test_a_store_with_room_to_spare_sets_price_limits():
-    plant = lone_battery(capacity_mwh=1000, initial_mwh=500, final_mwh=None, final_value_per_mwh=45)
-    least, most = extremes_mw(bidding.passive(running(invented_tree(0, (5, 1, 1)), plant)))
-    assert (most > least).sum() >= 2
 
 
 @pytest.mark.parametrize("strategy", [bidding.passive, bidding.active, bidding.active_passive])
@@ -153,12 +105,6 @@ def test_regulation_keeps_to_its_prequalified_limit_and_its_own_lot_and_cap():
         assert bid.objective == pytest.approx(13 * (60 - 45) / 2, abs=0.01)
 
 
-def test_storage_offers_nothing_while_it_is_unavailable():
-    conditions = Conditions({"battery": np.array([30, 0, 8.1])})
-    bid = bidding.passive(running(certain([10, 200, 100]), lone_battery(), conditions=conditions))
-    assert extremes_mw(bid).tolist() == [[-10, 0, 8.1]] * 2
-
-
 def test_a_unit_in_a_plant_does_not_start_into_a_cheap_next_day():
     costs = {"cost_at_min_per_hour": 2500, "blocks": (CostBlock(50, 50),)}
     plant = vpp(
@@ -184,7 +130,7 @@ def test_midnight_charges_nothing_for_a_start_that_the_grid_would_not_let_pay():
 
 @pytest.mark.parametrize("seconds", [0.1, 3, 30])
 def test_only_a_first_plan_may_use_the_time_that_loading_and_the_estimate_need(seconds):
-    ends = deadlines.Deadlines.within(seconds, estimate_seconds=seconds / 4)
+    ends = timing.Deadlines.within(seconds, estimate_seconds=seconds / 4)
     assert 0 < ends.improving.seconds == pytest.approx(ends.due.seconds - seconds / 4)
     assert ends.improving.seconds < ends.regulating.seconds <= ends.due.seconds < seconds
 
@@ -194,31 +140,10 @@ def test_only_a_first_plan_may_use_the_time_that_loading_and_the_estimate_need(s
 def test_there_is_a_bid_when_time_runs_out(strategy, open_ended, monkeypatch):
     problem = bid_problem(invented_tree(0), vpp(engine=COMMITTED_ENGINE), open_ended=open_ended)
     best = strategy(problem)
-    monkeypatch.setattr(deadlines, "_GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(timing, "_GRACE_SECONDS", 0.0)
     bid = strategy(replace(problem, settings=replace(problem.settings, time_limit_seconds=1e-9)))
     assert 0.7 * best.objective < bid.objective <= best.objective <= bid.bound < np.inf
     assert "Time ran out" in bid.assumptions[0] and len(bid.curves) == 6
-
-
-@pytest.mark.parametrize(
-    ("prices", "held_mw", "wanted_mw", "gain"),
-    [
-        (
-            [10, 100, 100],
-            [-10, 0, 8.1],
-            [-30, 16.2, 8.1],
-            16.2 * 99 - 20 * 11,
-        ),  # only the difference pays a fee
-        ([10, 100, 100], [-30, 12.3, 12], [-30, 12.3, 12], 0),
-        ([10, 100.5, 99.5], [-30, 0, 24.3], [-30, 0, 24.3], 0),  # not worth two fees
-    ],
-)
-def test_a_later_auction_trades_the_difference_where_it_pays(prices, held_mw, wanted_mw, gain):
-    rules, held = MarketRules(trade_fee_per_mwh=1), np.array(held_mw)
-    bid = bidding.passive(running(certain(prices), lone_battery(), rules, auction=IDA, held_mw=held))
-    sold = accepted_mw(bid.curves, np.array(prices))
-    assert np.abs(sold - held).sum() == pytest.approx(np.abs(wanted_mw - held).sum())
-    assert bid.expected_gain == pytest.approx(gain, abs=1e-6)
 
 
 def test_a_plant_buys_back_what_a_tripped_unit_cannot_deliver():
@@ -227,17 +152,6 @@ def test_a_plant_buys_back_what_a_tripped_unit_cannot_deliver():
     bid = bidding.passive(running(tree, plant, conditions=conditions, auction=IDA, held_mw=np.full(3, 30.0)))
     assert accepted_mw(bid.curves, np.full(3, 60.0)).tolist() == [30, 0, 0]
     assert bid.expected_gain == pytest.approx(2 * 30 * (90 - 60))
-
-
-@pytest.mark.parametrize("held_mw", [0.0, np.array([-6.0, 6.0, 0.0])])
-def test_a_batterys_offer_with_a_price_impact_is_the_best_of_all_schedules(held_mw):
-    prices, impact = np.array([20.0, 90.0, 60.0]), 1.5
-    every = np.array([(a, b, -a - b) for a, b in itertools.product(np.arange(-30, 30.1, 0.5), repeat=2)])
-    every = every[(np.abs(every) <= 30).all(axis=1) & (np.abs(every.cumsum(axis=1)) <= 40).all(axis=1)]
-    best = (every * prices - impact * (every - held_mw) ** 2).sum(axis=1).max()
-    plant = lone_battery(charge_efficiency=1, discharge_efficiency=1)
-    bid = bidding.passive(running(certain(prices), plant, None, {"price_impact": impact}, held_mw=held_mw))
-    assert bid.expected.profit == pytest.approx(best, rel=0.003) and bid.bound >= best - 0.1
 
 
 @pytest.mark.parametrize("open_ended", [False, True])

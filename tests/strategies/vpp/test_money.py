@@ -16,12 +16,10 @@ from strategies.vpp import bidding
 from strategies.vpp.day import PlantDay
 from strategies.vpp.dispatch import lookahead, operator
 from strategies.vpp.offering import estimate
-from strategies.vpp.offering.model import build
-from strategies.vpp.offering.plan import read_plan
-from strategies.vpp.search.corridors import solve_in_corridors
-from strategies.vpp.search.deadlines import Deadlines
+from strategies.vpp.offering.model import build, read_plan
 from strategies.vpp.search.planning import Planner
-from strategies.vpp.search.tree import Search
+from strategies.vpp.search.tree import Search, solve_in_corridors
+from strategies.vpp.timing import Deadlines
 from tests.strategies.vpp.plants import (
     BATTERY,
     COMMITTED_ENGINE,
@@ -82,7 +80,7 @@ def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(sche
 def test_expected_profit_is_what_the_real_operator_earns_on_the_scenarios(pricing, monkeypatch):
     problem = bid_problem(invented_tree(5, (1, 2, 2), 8), rules=MarketRules(balancing=pricing, **FEES))
     quick = bidding.active_passive(problem)
-    monkeypatch.setattr(estimate._Replayer, "rungs", operator.PlantOperator.rungs)
+    monkeypatch.setattr(estimate._ScenarioOperator, "price_steps", operator.PlantOperator.price_steps)
     assert quick.expected.profit == pytest.approx(bidding.active_passive(problem).expected.profit, rel=1e-4)
     assert quick.expected.profit < quick.objective - 1
 
@@ -105,7 +103,7 @@ def test_corridors_keep_the_curve_in_order_and_come_near_the_optimum():
     assert 0.95 * optimum < read_plan(tree_model, solution).mean <= optimum + 1e-6 <= search.bound + 1e-3
 
 
-def test_replays_keep_to_the_bids_time_limit_and_a_bid_outlasts_them(monkeypatch):
+def test_evaluations_keep_to_the_bids_time_limit_and_a_bid_outlasts_them(monkeypatch):
     limits = []
 
     def out_of_time(model, *, time_limit_seconds, **_):

@@ -10,8 +10,8 @@ from strategies.market.rules import MarketRules
 from strategies.operation import Observed, operate
 from strategies.units.storage.unit import StorageState
 from strategies.vpp.dispatch import operator as operating
-from strategies.vpp.dispatch.ladder import ladder
-from strategies.vpp.policy import meant_active, policy_of
+from strategies.vpp.dispatch.price_steps import regulation_prices
+from strategies.vpp.policy import planned_active, policy_of
 from tests.strategies.checks import broken_limits
 from tests.strategies.vpp.plants import (
     COMMITTED_ENGINE,
@@ -107,15 +107,15 @@ def test_an_idle_engine_asks_its_cost_or_the_best_scenarios_price(pricing, up):
 
 
 @given(seed=st.integers(0, 1000), side=st.sampled_from([1, -1]))
-def test_pay_as_bid_rungs_ask_the_price_that_brings_the_most(seed, side):
+def test_pay_as_bid_steps_ask_the_price_that_brings_the_most(seed, side):
     random = np.random.default_rng(seed)
     prices, chances = (
         40 + side * random.choice(np.arange(1.0, 30), 5, replace=False),
         random.dirichlet(np.ones(5)),
     )
-    rungs = ladder(side, 40.0, prices, chances, MarketRules(balancing="pay-as-bid"), 300.0)
+    price_steps = regulation_prices(side, 40.0, prices, chances, MarketRules(balancing="pay-as-bid"), 300.0)
     cost = 40 + side * random.uniform(-20, np.abs(prices - 40).max())
-    asked = next(rung.price for rung in rungs if side * (rung.worth - cost) >= 0)
+    asked = next(step.price for step in price_steps if side * (step.worth - cost) >= 0)
     best = max(prices, key=lambda price: side * (price - cost) * chances[side * prices >= side * price].sum())
     assert asked == pytest.approx(best)
 
@@ -124,7 +124,7 @@ def test_the_mode_is_that_of_the_step_taken():
     policy = policy_of(
         np.array([[30.0] * 3, [50.0] * 3]), np.array([[1.0] * 3, [0.0] * 3]), speculative=False
     )
-    assert meant_active(policy, np.array([10.0, 49.0, 50.0])).tolist() == [True, True, False]
+    assert planned_active(policy, np.array([10.0, 49.0, 50.0])).tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("operator", [operating.active, operating.active_passive])
