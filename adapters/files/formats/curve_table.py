@@ -77,10 +77,8 @@ def _curve_rows(sheet: Sheet, headers: list[str], timezone: str) -> list[CurveRo
     for place, block, parent in zip(places, blocks, parents, strict=True):
         if parent and not block:
             raise AdapterError(f"{place}: a row with a parent needs its block's name.")
-    until = [
-        _parse_time(cell, place, timezone) if block and cell else None
-        for cell, place, block in zip(ends, places, blocks, strict=True)
-    ]
+    placed = zip(ends, places, blocks, strict=True)
+    until = [_parse_time(cell, place, timezone) if block and cell else None for cell, place, block in placed]
     columns = (places, owners, starts, prices, numbers("mw"), blocks, groups, parents, until)
     return [CurveRow(*row) for row in zip(*columns, strict=True)]
 

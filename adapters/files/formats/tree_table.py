@@ -53,10 +53,8 @@ def tree_from_table(content: bytes, name: str, market_timezone: str) -> TreeFile
         weights = _probabilities(table, probability_row, columns)
         return [(weight, values[column]) for weight, column in zip(weights, columns, strict=True)]
 
-    branches = [
-        PriceBranch(weight, prices, weighted(balancing.get(number, [])))
-        for number, (weight, prices) in zip(day_ahead, weighted(list(day_ahead.values())), strict=True)
-    ]
+    spot = zip(day_ahead, weighted(list(day_ahead.values())), strict=True)
+    branches = [PriceBranch(*scenario, weighted(balancing.get(number, []))) for number, scenario in spot]
     by_unit = [{unit: values[column] for unit, column in units.items()} for units in production]
     weights = _production_probabilities(table, probability_row, production)
     return assemble_tree(name, start, minutes, branches, list(zip(weights, by_unit, strict=True)))

@@ -11,10 +11,8 @@ from adapters.errors import AdapterError
 from adapters.files.parsers.units import is_unit
 from adapters.files.tidy import Floats
 
-_MISSING = re.compile(
-    r"[-–—−]*|\.+|n[/.]?[ae]\.?|nan|null|none|missing|k\.a\.|#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)",
-    re.IGNORECASE,
-)
+_ERRORS = r"#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)"  # a spreadsheet's
+_MISSING = re.compile(rf"[-–—−]*|\.+|n[/.]?[ae]\.?|nan|null|none|missing|k\.a\.|{_ERRORS}", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WRITTEN = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?) ?(?P<before>[€£$]|[A-Z]{3} )? ?(?P<late_sign>-?)"

@@ -238,9 +238,8 @@ def energy_per_interval(
         )
     steps, apart = np.diff(readings), np.diff(starts)
     later = replace(table, rows=table.rows[rows[1:]])
-    later.refuse(
-        (apart == 0) & (steps != 0), "a second reading for one time. Choose a register with --where."
-    )
+    repeated = (apart == 0) & (steps != 0)
+    later.refuse(repeated, "a second reading for one time. Choose a register with --where.")
     fault = (
         "the register falls. Split the file where the meter was reset or changed, or give --meter interval"
     )

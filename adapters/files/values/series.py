@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -36,10 +37,8 @@ def read_table(table: DataTable, request: ReadRequest) -> SeriesReading:
     selections = select_columns(table, free, request)
     for selection in selections:
         require_subject(table, selection, request)
-    numbers = [
-        np.column_stack([table.numbers(column, request.decimal, free) for column in selection.columns])
-        for selection in selections
-    ]
+    read_numbers = partial(table.numbers, decimal=request.decimal, among=free)
+    numbers = [np.column_stack(list(map(read_numbers, selection.columns))) for selection in selections]
     filled = ~np.all([np.isnan(values).all(axis=1) for values in numbers], axis=0)
     levels = [kind(selection.series) is Kind.LEVEL for selection in selections]
     if any(levels) and not all(levels):

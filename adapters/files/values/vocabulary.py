@@ -114,12 +114,9 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
     }:
         return True
     physical = (Kind.POWER, Kind.LEVEL)
-    rivals = {
-        rival: pattern
-        for rival, (pattern, _) in _VOCABULARY.items()
-        if (kind(rival) in physical) == (kind(series) in physical)
-        and rival not in (series, "amount", "reference-price", "sold" if is_sold(series) else "")
-    }
+    exempt = (series, "amount", "reference-price", "sold" if is_sold(series) else "")
+    alike = [rival for rival in _VOCABULARY if (kind(rival) in physical) == (kind(series) in physical)]
+    rivals = {rival: _VOCABULARY[rival][0] for rival in alike if rival not in exempt}
     if series == "forecast":  # its column may be headed Production
         rivals["production"] = _MEASURED
     if series == "reference-price":
