@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from strategies.vpp.policy import Participation
 
 MW = "mw"
+RESERVE = "reserve"  # the name of the breach where reserve gives way
 Flows = Mapping[str, Floats]  # one unit's, by name, with intervals on the last axis
 State = Any  # a frozen dataclass of the unit's own, made of numbers; None for a unit that has none
 
@@ -121,6 +122,13 @@ class CurveEnd:
     fees_per_mwh: float
     export_limit_mw: float
     open_ended: bool
+
+
+class Tracking(NamedTuple):
+    """How near a unit gets to the output that is wanted. Arrays are [interval]."""
+
+    mw: Floats
+    breaches: Mapping[str, Floats]  # as `Formulation.breaches` has them
 
 
 class OwnOperation(Protocol):
@@ -301,6 +309,10 @@ class Unit:
 
     def follower(self) -> Callable[[Inputs, Floats], Floats] | None:
         """What gives the output nearest to the MW wanted with no solver, for a unit on its own."""
+        return None
+
+    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking | None:
+        """An output that `formulate` allows, found with no solver. It is `wanted_mw` if that is allowed."""
         return None
 
     def own_operation(self) -> OwnOperation | None:

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.conditions import Inputs
 from strategies.assets.unit import MW, State, Unit
+from strategies.assets.unit import RESERVE as RESERVE
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.solver import Expression, Linear, Model, Variables, concatenate
 
 BREACH_PER_MWH = 1e4  # above the price cap: a limit gives way only where no plan keeps it
-RESERVE = "reserve"
 
 
 class Stages(NamedTuple):

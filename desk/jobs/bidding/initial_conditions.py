@@ -59,7 +59,10 @@ def initial_conditions(
     `projected`, which returns the day's output: as metered so far, then as planned.
     """
     book, config = book.before(day), book.config
-    position, members = book.position(knowledge, day.gate_closure), config.members(book.asset.portfolio)
+    position, members = (
+        book.position(knowledge, day.gate_closure, priced=False),
+        config.members(book.asset.portfolio),
+    )
     initial = InitialConditions(
         state,
         won=position.obligations(energy_axis(config, day), at_worst=True),
@@ -180,7 +183,7 @@ def load_headroom(desk: Workspace, asset: Asset, day: DeliveryDay) -> Headroom:
         knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date)
         knowledge = knowledge.at(min(now, day.gate_closure))
         book = book_of(session, desk.config, asset, day.date, knowledge, live=live, what_if=not live)
-    position = book.before(day).position(knowledge, day.gate_closure)
+    position = book.before(day).position(knowledge, day.gate_closure, priced=False)
     won = position.obligations(grid, at_worst=True)
     low, high = np.full(grid.count, plant.min_mw), np.full(grid.count, plant.max_mw)
     for name, kept in reserved(plant, won, Conditions(), grid.hours).by_unit.items():

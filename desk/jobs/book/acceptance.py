@@ -73,7 +73,13 @@ def ladder_mw(order: Order, product: Product, prices: Floats) -> Floats:
 
 
 def asked_prices(
-    day: DeliveryDay, product: Product, order: Order | None, mw: Floats, grid: TimeAxis
+    day: DeliveryDay,
+    product: Product,
+    order: Order | None,
+    mw: Floats,
+    grid: TimeAxis,
+    *,
+    required: bool = True,
 ) -> Floats:
     """The pay-as-bid price of each interval's award, from the order's own steps."""
     prices = np.where(mw == 0, 0.0, np.nan)
@@ -86,5 +92,8 @@ def asked_prices(
     advice = (
         f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
     )
-    require_known(day, {Needed("trades", label=f"a bid for the {product.name} that was won"): prices}, advice)
+    if required:
+        require_known(
+            day, {Needed("trades", label=f"a bid for the {product.name} that was won"): prices}, advice
+        )
     return prices

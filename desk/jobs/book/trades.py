@@ -69,10 +69,12 @@ def auction_trades(
     order: Order | None,
     knowledge: Knowledge,
     grid: TimeAxis,
+    priced: bool = True,
 ) -> Trades | None:
     """The asset's trades in one product of an auction, or None if there is no result.
 
-    The exchange's own figures take precedence over those inferred from the order.
+    The exchange's own figures take precedence over those inferred from the order. Unless `priced`, volumes
+    whose price is still missing count without their cash.
     """
     if rows := knowledge.trades_in(asset.name, product.name, grid):
         return _trades_from_rows(rows, day, product, grid)
@@ -91,7 +93,9 @@ def auction_trades(
         if order.paper and not auction.is_capacity:  # a published price already has a real order in it
             prices = prices - asset.settings.price_impact * mw
     if auction.pricing == "pay-as-bid":
-        prices = asked_prices(day, product, order, mw, covered)
+        prices = asked_prices(day, product, order, mw, covered, required=priced)
+    if not priced:
+        prices = np.nan_to_num(prices)
     if not auction.is_day_ahead:
         prices = np.where(mw == 0, 0.0, prices)
     require_known(day, {product.price_series: prices}, "Import it once the auction has published.")

@@ -99,10 +99,11 @@ class TradingDay:
             left_out=tuple(name for name in self.left_out if name not in later),
         )
 
-    def position(self, knowledge: Knowledge, moment: float = math.inf) -> Position:
+    def position(self, knowledge: Knowledge, moment: float = math.inf, *, priced: bool = True) -> Position:
         """The position from the auction results and continuous trades known by `moment`.
 
-        Auction results are taken as last corrected.
+        Auction results are taken as last corrected. Who needs only volumes sets `priced` to false, and
+        does not wait for a price.
         """
         grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
         trades: list[Trades] = []
@@ -113,7 +114,7 @@ class TradingDay:
             if order and any(ladder.linked_to for ladder in order.ladders):
                 order = Position(grid, tuple(trades), tuple(gaps)).after_links(order)
             results = {
-                product: auction_trades(self.config, self.asset, day, product, order, knowledge, grid)
+                product: auction_trades(self.config, self.asset, day, product, order, knowledge, grid, priced)
                 if day.results_time <= moment
                 else None
                 for product in day.auction.products

@@ -62,7 +62,7 @@ def load_sold_day(desk: Workspace, asset: str, date: date) -> SoldDay:
         knowledge = load_knowledge(session, [asset], grid.start, grid.end)
         book = book_of(session, desk.config, desk.config.assets[asset], date, knowledge)
     # Every capacity auction has published by the day-ahead gate.
-    won = book.position(knowledge, day.gate_closure).obligations(grid)
+    won = book.position(knowledge, day.gate_closure, priced=False).obligations(grid)
     prices = knowledge.values(SeriesKey("day-ahead-price"), grid)
     return SoldDay(grid, {obligation.product.name: obligation.mw for obligation in won}, prices)
 

@@ -33,7 +33,9 @@ def activation_on(book: TradingDay, knowledge: Knowledge) -> tuple[Floats, np.nd
     if book.regulation:
         prices, offers = prices_on(knowledge, grid, book.day.terms), book.regulation_offers(grid)
         called = map(RegulationOffer.activation_mw, offers, prices.day_ahead, prices.regulating)
-        up, down = most_regulation_mw(book.position(knowledge), grid, book.config.regulation_mw(book.asset))
+        up, down = most_regulation_mw(
+            book.position(knowledge, priced=False), grid, book.config.regulation_mw(book.asset)
+        )
         inferred = np.clip(list(called), -down, up) + 0.0
     for order in (order for order in book.regulation if order.is_answered):
         inferred[(grid.starts >= order.start) & (grid.starts < order.start + 60 * order.minutes)] = 0.0

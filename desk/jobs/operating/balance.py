@@ -69,7 +69,9 @@ def _compute_offers(
     operator, metered = operator_for(book, problem), book.metered(knowledge)
     midnight, _ = state_at_start(desk, asset, day.date, moment, book.paper)
     output = complete_output(book, operator, midnight, metered, known_activations(book, knowledge))
-    most_up, most_down = most_regulation_mw(book.position(knowledge), grid, problem.regulation_mw)
+    most_up, most_down = most_regulation_mw(
+        book.position(knowledge, priced=False), grid, problem.regulation_mw
+    )
     first, offers = (start - grid.start) // grid.seconds, []
     past = np.where(np.arange(grid.count) < first, 0, np.nan)
     observed = Observed(

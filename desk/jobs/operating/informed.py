@@ -38,7 +38,7 @@ class InformedOperator:
         self._news = sorted(news.union(book.changes(knowledge)))
         self._after = {0: _OperatorStage(self.problem, operator_for(book, self.problem))}
         self._most_up, self._most_down = most_regulation_mw(
-            book.position(knowledge), grid, self.problem.regulation_mw
+            book.position(knowledge, priced=False), grid, self.problem.regulation_mw
         )
 
     def at(self, moment: float) -> Operator:
@@ -49,7 +49,7 @@ class InformedOperator:
         """The stage after the first `count` pieces of news."""
         if count not in self._after:
             book, moment, before = self._book, self._news[count - 1], self._stage(count - 1)
-            position = book.position(self._knowledge, moment)
+            position = book.position(self._knowledge, moment, priced=False)
             problem = replace(
                 self.problem,
                 sold_mw=position.sold_mw(book.day.grid),

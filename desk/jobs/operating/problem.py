@@ -36,7 +36,7 @@ def operating_problem(
     config, asset, day = book.config, book.asset, book.day
     prices = knowledge.values(DAY_AHEAD, day.grid)
     require_known(day, {"day-ahead-price": prices}, "Import it once the auction has published.")
-    position, knowledge = book.position(knowledge, moment), knowledge.at(moment)
+    position, knowledge = book.position(knowledge, moment, priced=False), knowledge.at(moment)
     regulation_mw, _ = regulation_limit(config, asset, day, knowledge)
     supplied = _supplied_tree(book)
     weights, spreads = _balancing_spreads(book, supplied, prices, knowledge, regulation_mw > 0)

@@ -13,8 +13,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
-from strategies.assets.unit import MW, State
-from strategies.constraints.formulation import RESERVE, Directions, Formulation, previous
+from strategies.assets.unit import MW, RESERVE, State
+from strategies.constraints.formulation import Directions, Formulation, previous
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.solver import Expression, Linear, Model, Variables, as_expression

@@ -11,6 +11,7 @@ from strategies.assets.conditions import Inputs
 from strategies.assets.scheduling import UnitScheduler
 from strategies.assets.unit import (
     MW,
+    RESERVE,
     Costs,
     CurveEnd,
     EndTarget,
@@ -19,6 +20,7 @@ from strategies.assets.unit import (
     ReserveTerms,
     Role,
     SeriesSpec,
+    Tracking,
     Unit,
 )
 from strategies.errors import InfeasibleError, require
@@ -134,6 +136,11 @@ class Storage(Unit):
         for mwh in (self.drawn_mw(flows[MW]) * hours).tolist():
             level = min(max(level - mwh, 0.0), self.capacity_mwh)
         return StorageState(level)
+
+    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking:
+        limits, reserved = self.limits(inputs), inputs.reserved
+        breaches = {RESERVE: limits.reserve_short(reserved, inputs.availability_mw)} if reserved else {}
+        return Tracking(limits.follow(wanted_mw), breaches)
 
     def wear_cost(self, output_mw: Floats, hours: float) -> Floats:
         return self.wear_cost_per_mwh * np.maximum(output_mw, 0.0) * hours

@@ -16,8 +16,8 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
-from strategies.assets.unit import MW
-from strategies.constraints.formulation import RESERVE, Commitment, Formulation, Stages, previous
+from strategies.assets.unit import MW, RESERVE
+from strategies.constraints.formulation import Commitment, Formulation, Stages, previous
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.solver import Expression, Linear, Model, Variables, as_expression
@@ -76,9 +76,7 @@ def add_thermal_unit(model: Model, stages: Stages, unit: "ThermalUnit", inputs: 
     breaches = {}
     if reserved := inputs.reserved:
         model.add(mw >= limits.floor_mw)
-        breaches[RESERVE] = as_expression(
-            reserved.up_mw + reserved.down_mw - limits.kept_up_mw - limits.kept_down_mw
-        )
+        breaches[RESERVE] = as_expression(limits.reserve_short(reserved))
     cost += mw * unit.fuel_cost_per_mwh(inputs.conditions) * hours
     return ThermalFormulation(
         unit=unit,

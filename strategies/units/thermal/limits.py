@@ -80,6 +80,30 @@ class ThermalLimits:
             ceiling[k - 1] = min(ceiling[k - 1], ramped)
         return ceiling
 
+    def reserve_short(self, reserved: Reserved) -> Floats:
+        """[interval]: the MW of the reserve that no plan can hold, in the direction that lacks more."""
+        return np.maximum(reserved.up_mw - self.kept_up_mw, reserved.down_mw - self.kept_down_mw)
+
+    def follow(self, wanted_mw: Floats) -> Floats:
+        """The output nearest to `wanted_mw` in each interval in turn, from which the rest can be run."""
+        lowest, floor, ceiling = self.lowest_mw, self.floor_mw.tolist(), self.ceiling_mw.tolist()
+        up, down, stop = (mw.tolist() for mw in (self.ramp_up_mw, self.ramp_down_mw, self.shut_down_mw))
+        path, free_from = [self.initial_mw], 0  # the interval from which it may start or stop again
+        for k, wanted in enumerate(wanted_mw.tolist()):
+            before = path[-1]
+            is_on = before > 0 or not lowest
+            runs = wanted > lowest / 2 or floor[k] > 0 or not lowest
+            if runs and not is_on:
+                runs = k >= free_from and min(ceiling[k : k + self.min_up_intervals]) >= lowest
+                free_from = k + self.min_up_intervals if runs else free_from
+            elif is_on and lowest and not (runs and ceiling[k] >= lowest):
+                may_rest = k >= free_from and not any(floor[k : k + self.min_down_intervals])
+                runs = ceiling[k] >= lowest and not (may_rest and before <= stop[k] + MW_NOISE)
+                free_from = free_from if runs else k + self.min_down_intervals
+            low, high = (before - down[k], before + up[k]) if is_on else (0.0, self.start_up_mw)
+            path.append(min(max(wanted, low, lowest, floor[k]), high, ceiling[k]) if runs else 0.0)
+        return np.array(path[1:])
+
 
 class ReserveHeadroom(NamedTuple):
     """The limits on planned output that leave room for reserve. Arrays are [..., interval]."""

@@ -15,6 +15,7 @@ from strategies.assets.unit import (
     CARBON_PRICE,
     FUEL_PRICE,
     MW,
+    RESERVE,
     Costs,
     CurveEnd,
     Flows,
@@ -22,6 +23,7 @@ from strategies.assets.unit import (
     ReserveCapability,
     ReserveTerms,
     SeriesSpec,
+    Tracking,
     Unit,
 )
 from strategies.errors import InvalidInputError, require
@@ -231,6 +233,12 @@ class ThermalUnit(Unit):
     def power_range(self, inputs: Inputs) -> tuple[Floats, Floats]:
         limits = self.limits(inputs)
         return limits.floor_mw * (inputs.reserved is not None), limits.highest_mw
+
+    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking:
+        limits, reserved = self.limits(inputs), inputs.reserved
+        return Tracking(
+            limits.follow(wanted_mw), {RESERVE: limits.reserve_short(reserved)} if reserved else {}
+        )
 
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
         return reserve_capability(self, inputs)

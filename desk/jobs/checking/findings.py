@@ -1,0 +1,203 @@
+"""Findings: the promises that an asset cannot keep, each with the next chance to mend it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from desk.config.assets import Asset
+from desk.config.delivery_day import DeliveryDay
+from desk.config.market import Market
+from desk.intervals import TimeAxis, days_between
+from desk.jobs.book.order import Order, RegulationOrder
+from desk.jobs.book.reported import has_reported_trades
+from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.book.trades import BALANCING
+from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.checking.horizon import Commitments, commitments_of, open_auctions
+from desk.jobs.operating.state import state_at_start
+from desk.outcomes import Outcomes
+from desk.store.knowledge import Knowledge
+from desk.store.orders.offers import offered_days
+from desk.workspace import Workspace
+from strategies.assets.plant import PlantState
+from strategies.assets.unit import RESERVE
+from strategies.check.delivery import GRID, LEVEL, POWER, SCHEDULE
+from strategies.check.promises import CURVE_RISK, Check, Shortfall
+from strategies.market.auction import DAY_AHEAD
+
+_MOST_DAYS_AHEAD = 14
+_FAULTS = {
+    POWER: "is {mw} MW beyond the power that is available for it",
+    LEVEL: "is {mw} MW beyond what the stored energy allows",
+    SCHEDULE: "is {mw} MW off what ramps, minimum output and minimum times allow",
+    CURVE_RISK: "is, at some prices, {mw} MW off what ramps, minimum output and minimum times allow",
+    RESERVE: "leaves {mw} MW of reserve without the power or the energy behind it",
+    GRID: "leaves {mw} MW of reserve without room under the grid limit",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A run of intervals, within one delivery day, in which a promise can fail."""
+
+    asset: str
+    market: str  # of the promise: an auction, "continuous" or "balancing"
+    kind: str  # power, level, schedule, reserve, grid, curve-risk, or the name of a unit's own limit
+    start: int  # seconds since 1970
+    minutes: int
+    mw: float  # the largest shortfall
+    remedy: str
+    message: str  # what fails and when, without the asset's name and the remedy
+    is_risk: bool  # the known risk of curves, which is told and fails nothing
+    act_by: int | None  # the last moment at which the remedy works; None if it is too late
+
+    @property
+    def text(self) -> str:
+        return f"{self.message} {self.remedy}"
+
+
+def check_assets(workspace: Workspace, assets: Sequence[Asset], moment: float) -> Outcomes[Finding]:
+    """Check the live promises of each asset, on every day from `moment` on that has one.
+
+    An asset that cannot be checked is a failure, and hides no other.
+    """
+    outcomes: Outcomes[Finding] = Outcomes()
+    knowledge = knowledge_ahead(workspace, assets, moment)
+    for asset in assets:
+        with outcomes.attempt(asset.name, workspace.market.date_at(moment)):
+            if books := promised_days(workspace, asset, knowledge):
+                state, _ = state_at_start(workspace, asset, books[0].day.date, moment, paper=False)
+                outcomes.done += check_days(books, knowledge, state)
+    return outcomes
+
+
+def _days_ahead(workspace: Workspace, assets: Sequence[Asset], moment: float) -> list[date]:
+    """Today, and the days up to the last for which an auction can have a result or an asset has an order."""
+    today = workspace.market.date_at(moment)
+    lead = max(math.ceil(-auction.gate_minutes / 1440) for auction in workspace.market.auctions.values())
+    furthest = today + timedelta(days=_MOST_DAYS_AHEAD)
+    with workspace.store.reading() as session:
+        offered = [day for asset in assets for day in offered_days(session, asset.name, today, furthest)]
+    return days_between(today, max([today + timedelta(days=lead), *offered]))
+
+
+def knowledge_ahead(workspace: Workspace, assets: Sequence[Asset], moment: float) -> Knowledge:
+    """What is known at `moment` of the days on which these assets can have a promise."""
+    days, names = _days_ahead(workspace, assets, moment), [asset.name for asset in assets]
+    with workspace.store.reading() as session:
+        return knowledge_for(session, workspace.config, names, days[0], days[-1]).at(moment)
+
+
+def promised_days(
+    workspace: Workspace, asset: Asset, knowledge: Knowledge, *, paper: bool = False
+) -> list[TradingDay]:
+    """The trading days from the first to the last that has a promise, and is not over by that knowledge."""
+    days = _days_ahead(workspace, [asset], knowledge.moment)
+    with workspace.store.reading() as session:
+        books = [
+            book_of(session, workspace.config, asset, day, knowledge, live=not paper, what_if=paper)
+            for day in days
+        ]
+    promised = [place for place, book in enumerate(books) if has_promise(book, knowledge)]
+    return books[promised[0] : promised[-1] + 1] if promised else []
+
+
+def has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
+    return bool(book.orders or book.regulation) or has_reported_trades(
+        book.config.market, book.asset, book.day.date, knowledge
+    )
+
+
+def check_days(books: Sequence[TradingDay], knowledge: Knowledge, state: PlantState) -> list[Finding]:
+    """Check one asset's consecutive trading days, in memory, as of `knowledge.moment`.
+
+    `state` is the plant's as the first day begins. Meters and readings carry it on from there.
+    """
+    if not (commitments := commitments_of(books, knowledge, state, knowledge.moment)):
+        return []
+    findings, grid = [], commitments.grid
+    for shortfall in Check(commitments.horizon, commitments.promises).shortfalls():
+        for book in books:
+            first = max(book.day.grid.start, knowledge.moment - grid.seconds + 1)
+            fails = (shortfall.mw > 0) & (grid.starts >= first) & (grid.starts < book.day.grid.end)
+            for start, after in np.flatnonzero(np.diff(fails, prepend=False, append=False)).reshape(-1, 2):
+                findings.append(_finding(book, commitments, shortfall, slice(start, after), knowledge.moment))
+    return sorted(findings, key=lambda finding: (finding.is_risk, finding.start))
+
+
+def _finding(
+    book: TradingDay, commitments: Commitments, shortfall: Shortfall, run: slice, moment: float
+) -> Finding:
+    span, mw = commitments.grid[run], round(float(shortfall.mw[run].max()), 3)
+    source = commitments.sources[shortfall.order] if shortfall.order else None
+    is_reserve = shortfall.kind in (RESERVE, GRID)
+    if isinstance(source, RegulationOrder):
+        market, subject = BALANCING, "A full call of the regulation offer"
+    elif source:
+        market, subject = source.market, f"What the order in {source.market} can trade"
+    else:
+        market = _market_traded(commitments, span, is_reserve)
+        subject = f"The award in {market}" if is_reserve else "The position"
+    fault = _FAULTS.get(shortfall.kind, "breaks the limit '{kind}' by {mw}")
+    local = book.config.market.local
+    when = f"{local(span.start):%Y-%m-%d %H:%M}-{local(span.end):%H:%M}"
+    remedy, act_by = _remedy(book, source, span, is_reserve, moment)
+    if is_risk := shortfall.kind == CURVE_RISK:
+        remedy = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
+    return Finding(
+        asset=book.asset.name,
+        market=market,
+        kind=shortfall.kind,
+        start=span.start,
+        minutes=span.count * span.minutes,
+        mw=mw,
+        remedy=remedy,
+        message=f"{subject} {fault.format(mw=f'{round(mw, 2):g}', kind=shortfall.kind)}, {when}.",
+        is_risk=is_risk,
+        act_by=act_by,
+    )
+
+
+def _market_traded(commitments: Commitments, span: TimeAxis, is_reserve: bool) -> str:
+    """The market in which most was traded for the span: of reserve, or of energy."""
+    volumes = {DAY_AHEAD: 0.0}
+    for position in commitments.positions:
+        within = (position.grid.starts >= span.start) & (position.grid.starts < span.end)
+        for trades in position.trades:
+            if trades.is_capacity == is_reserve:
+                volumes[trades.market] = volumes.get(trades.market, 0.0) + np.abs(trades.mw[within]).sum()
+    return max(volumes, key=volumes.__getitem__)
+
+
+def _remedy(
+    book: TradingDay, source: Order | RegulationOrder | None, span: TimeAxis, is_reserve: bool, moment: float
+) -> tuple[str, int | None]:
+    """The next chance to mend a finding, and the last moment at which that or a later one can be taken."""
+    market, name = book.config.market, book.asset.name
+    if isinstance(source, RegulationOrder):
+        if moment < (gate := source.start - 60 * book.day.terms.balancing_gate_minutes):
+            return f"Offer again by {_clock(market, gate)}: desk balance --asset {name}", gate
+    elif source and moment < (gate := source.day.gate_closure):
+        if source.strategy is None:
+            return f"Import another curve, or withdraw this one, by {_clock(market, gate)}.", gate
+        return f"Bid again {_bid_command(book, source.day)}", gate
+    if is_reserve:
+        return "Restore the unit or its level, or tell the system operator that it is not held.", span.end
+    last = span.end - span.seconds
+    if auctions := [day for day in open_auctions(book, moment) if day.grid.start <= last]:
+        return f"Trade it back {_bid_command(book, auctions[0])}", last
+    if moment < last:
+        return "No auction is left. Trade it back continuously, and import the trades.", last
+    return "It is too late to trade, so it will be settled as imbalance.", None
+
+
+def _bid_command(book: TradingDay, day: DeliveryDay) -> str:
+    flags = f"--date {day.date} --market {day.market} --asset {book.asset.name}"
+    return f"by {_clock(book.config.market, day.gate_closure)}: desk bid {flags}"
+
+
+def _clock(market: Market, moment: float) -> str:
+    return f"{market.local(moment):%a %H:%M}"
