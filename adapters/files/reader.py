@@ -128,7 +128,7 @@ def _read_entsoe(content: bytes, name: str, request: ReadRequest) -> SeriesReadi
             )
         _require_plausible(series, name, request)
         unit = f"{series.currency}/MWh" if series.currency else "MW"
-        notes += describe(series, f"{label or ''} in {unit}".strip(), request.market_timezone)
+        notes += describe(series, f"{label or ''} in {unit}".strip(), request)
         found.append(series)
     return SeriesReading(tuple(found), tuple(notes))
 

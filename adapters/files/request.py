@@ -100,6 +100,7 @@ class ReadRequest(Recipe):
     """The series to read, what the desk knows, and what the user says about the file."""
 
     series: tuple[tuple[str, str | None], ...]  # (name, column or pattern)
+    statement_kind: str | None = None  # the --kind that a statement's one series is called in messages
 
     # What the desk knows, to check the file against.
     market_timezone: str

@@ -125,7 +125,7 @@ def gate_notice(market: Market, auction: DeliveryDay) -> str:
     return f"The gate closes at {clock_time(market, auction.gate_closure)}."
 
 
-def named(auction: DeliveryDay) -> str:
+def auction_name(auction: DeliveryDay) -> str:
     """The auction's name in messages, such as "2026-06-15", or "2026-06-15 in ida1"."""
     return f"{auction.date}" + ("" if auction.auction.is_day_ahead else f" in {auction.market}")
 

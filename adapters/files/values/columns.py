@@ -75,12 +75,15 @@ def _select_series(
     alike = series in vocabulary.IMBALANCE_PRICES or (len(zones) == 1 and None not in zones)
     if len(found) == 1 or (found and alike and all(table.cells(c) == table.cells(found[0]) for c in found)):
         return Selection(series, found[:1], named=name is not None)
-    raise _no_single_column(table, found, free, series)
+    raise _no_single_column(table, found, free, series, request.statement_kind)
 
 
-def _no_single_column(table: DataTable, found: list[int], free: list[int], series: str) -> AdapterError:
+def _no_single_column(
+    table: DataTable, found: list[int], free: list[int], series: str, kind: str | None
+) -> AdapterError:
     shown = found or [column for column in free if table.holds_numbers(column)]
-    advice = f"Name one, as --series {series}=COLUMN."
+    flag = f"--kind {kind}" if kind else f"--series {series}"
+    advice = f"Name one, as {flag}=COLUMN."
     if len({table.labels[column] for column in found}) == 1:
         advice = "Give them different headers."
     elif series == "imbalance-price" and any(

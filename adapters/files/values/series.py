@@ -57,9 +57,7 @@ def read_table(table: DataTable, request: ReadRequest) -> SeriesReading:
             notes += told
         series, blank = _build_series(table, free, selection, values, units, timeline, request, notes)
         found.append(series)
-        notes += describe(
-            series, _describe_source(table, selection, units[0]), request.market_timezone, blank
-        )
+        notes += describe(series, _describe_source(table, selection, units[0]), request, blank)
     return SeriesReading(tuple(found), tuple(notes))
 
 
@@ -230,19 +228,19 @@ def require_within_storage(
         )
 
 
-def describe(series: TidySeries, source: str, market_timezone: str, blank: int = 0) -> list[str]:
+def describe(series: TidySeries, source: str, request: ReadRequest, blank: int = 0) -> list[str]:
     """The lines that sum up a series for the user, with times on the market's clock."""
-    clock = Clock(market_timezone)
+    clock, heading = Clock(request.market_timezone), f"{request.statement_kind or series.name}: {source}"
     if not len(series.starts):
-        return [f"{series.name}: {source}", f"  no values: the file marks all {blank:,} as missing"]
+        return [heading, f"  no values: the file marks all {blank:,} as missing"]
     if series.name == STATE_OF_CHARGE:
         last = f"{series.values[-1]:,.7g} MWh at {clock.text(series.starts[-1])}"
-        return [f"{series.name}: {source}", f"  {_count(len(series.starts), 'reading')}, the last of {last}"]
+        return [heading, f"  {_count(len(series.starts), 'reading')}, the last of {last}"]
     reach = np.maximum.accumulate(series.starts + series.minutes * 60)
     gaps = np.flatnonzero(series.starts[1:] > reach[:-1])
     span = f"{clock.text(series.starts[0])} to {clock.text(reach[-1])}"
     lines = [
-        f"{series.name}: {source}",
+        heading,
         f"  {_count(len(series.starts), 'interval')} of {_describe_lengths(series.minutes)}, {span}",
         f"  values from {series.values.min():,.7g} to {series.values.max():,.7g}"
         + (f", {blank:,} missing" if blank else "")

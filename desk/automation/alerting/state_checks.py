@@ -72,7 +72,7 @@ def _task_alert(roots: RootCauses, task: Task, key: str, message: str, kind: Ale
 
 def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator[Alert]:
     """Bids that await approval and, from the final bid on, those that are missing, fallbacks or outdated."""
-    session, config, day = roots.session, roots.desk.config, timing.named(auction)
+    session, config, day = roots.session, roots.desk.config, timing.auction_name(auction)
     is_final, is_overdue = (
         now >= timing.final_bid_time(config, auction),
         now >= timing.overdue_time(config, auction),
@@ -112,13 +112,13 @@ def no_bid_cause(asset: str, auction: DeliveryDay, standing: Standing) -> Cause:
     """Why there is no live bid though no task has failed. All versions that await approval are one cause."""
     if standing.waiting:
         return Cause(f"held:{standing.waiting[0].id}", "it was made")
-    return Cause(f"no bid for {timing.named(auction)}", f"{asset} {len(standing.versions)}")
+    return Cause(f"no bid for {timing.auction_name(auction)}", f"{asset} {len(standing.versions)}")
 
 
 def _approval_alert(asset: str, auction: DeliveryDay, standing: Standing, gate: str) -> Alert:
     newest, live = standing.waiting[-1], standing.live
     meanwhile = f"Version {live.version} stays in force." if live else "Nothing is offered meanwhile."
-    day, flags = timing.named(auction), day_flags(auction.date, auction.market)
+    day, flags = timing.auction_name(auction), day_flags(auction.date, auction.market)
     command = f"desk approve --asset {shlex.quote(asset)} {flags} --version {newest.version}"
     return Alert(
         f"held:{newest.id}",

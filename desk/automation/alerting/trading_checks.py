@@ -105,7 +105,7 @@ def missed_order_alerts(
                 else "none from this desk"
             )
             yield Alert(
-                f"missed order:{state.portfolio}:{timing.named(auction)}",
+                f"missed order:{state.portfolio}:{timing.auction_name(auction)}",
                 f"Missed the gate: {_order_name(state, auction)} was not confirmed in time. "
                 f"The exchange may hold {there}. See what is open with: desk position --date {auction.date}",
                 kind=AlertKind.AFTERMATH,
@@ -136,7 +136,7 @@ def closed_auction_alerts(desk: Workspace, auction: DeliveryDay) -> Iterator[Ale
                 fetch if fetch and state.is_sendable else f"desk import FILE --series {product.sold_series}"
             )
             yield Alert(
-                f"missed order:{state.portfolio}:{timing.named(auction)}",
+                f"missed order:{state.portfolio}:{timing.auction_name(auction)}",
                 f"The gate has closed, and the version in force of {_order_name(state, auction)} did not "
                 f"leave the desk. Get what was really traded: {remedy}",
                 causes=[Cause(f"not sent {flags}")],
@@ -148,7 +148,7 @@ def closed_auction_alerts(desk: Workspace, auction: DeliveryDay) -> Iterator[Ale
 
 
 def _order_name(state: OrderState, auction: DeliveryDay) -> str:
-    return f"{state.portfolio}'s order for {timing.named(auction)}"
+    return f"{state.portfolio}'s order for {timing.auction_name(auction)}"
 
 
 def _is_unsent(state: OrderState) -> bool:
@@ -157,7 +157,7 @@ def _is_unsent(state: OrderState) -> bool:
 
 def _unsent_cause(desk: Workspace, auction: DeliveryDay, state: OrderState) -> Cause:
     if not state.failure:
-        return Cause(f"not sent for {timing.named(auction)}", str(state.versions))
+        return Cause(f"not sent for {timing.auction_name(auction)}", str(state.versions))
     with desk.store.reading() as session:
         return RootCauses(desk, session).exchange_cause(None if state.is_outage else state.failure)
 
@@ -184,7 +184,7 @@ def outdated_bids(session: Session, config: Config, auction: DeliveryDay) -> dic
 
 def outdated_bid_alerts(auction: DeliveryDay, outdated: dict[str, str]) -> Iterator[Alert]:
     """For a desk without a runner. They call for no action: the trader may have chosen to keep the bid."""
-    flags, day = day_flags(auction.date, auction.market), timing.named(auction)
+    flags, day = day_flags(auction.date, auction.market), timing.auction_name(auction)
     for asset, series in outdated.items():
         command = f"desk bid --asset {shlex.quote(asset)} {flags}"
         message = f"{asset}'s {series} has changed since its bid for {day}. Bid again with: {command}"

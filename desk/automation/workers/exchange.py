@@ -1,4 +1,4 @@
-"""The work that waits for the exchange: sending orders, checking that it holds them, and fetching results."""
+"""The workers that call the exchange: one sends orders and checks them, the other fetches results."""
 
 from collections.abc import Iterator
 
@@ -15,8 +15,8 @@ from desk.jobs.submitting.submit import Request, submit
 from desk.store.tables import Task, TaskType
 from desk.workspace import Workspace
 
-_LOOK_AGAIN_SECONDS = 120
-_LAST_LOOK_SECONDS = 600  # before the gate, for what someone else has changed
+_RECHECK_SECONDS = 120
+_LAST_CHECK_SECONDS = 600  # before the gate, for what someone else has changed
 
 
 def serve_exchange(desk: Workspace, task_type: TaskType) -> Iterator[Attempt]:
@@ -27,7 +27,7 @@ def serve_exchange(desk: Workspace, task_type: TaskType) -> Iterator[Attempt]:
 
 
 def _send_and_check(desk: Workspace, task: Task) -> Done:
-    """Without `[automation] submit` it only checks, since a person sends."""
+    """Sends the auction's orders, and stores alerts for unconfirmed ones. Without `submit`, only checks."""
     auction, now = timing.auction_of(desk.market, task), desk.now().timestamp()
     if not (exchange_settings(desk.config) and timing.assets_in(desk.config, auction)):
         return Done()
@@ -41,23 +41,25 @@ def _send_and_check(desk: Workspace, task: Task) -> Done:
     overdue = timing.overdue_time(desk.config, auction)
     # Until the final bid there is time for the next try, or for the person who sends.
     is_early = now < overdue and (outage or not desk.config.automation.submit)
-    found = (
-        []
-        if is_early
-        else [alert for alert in trading_checks.order_alerts(desk, auction, states) if alert.must_act]
-    )
-    trading_checks.replace_alerts(desk, trading_checks.order_prefix(auction), found, auction.gate_closure)
+    alerts = [] if is_early else list(trading_checks.order_alerts(desk, auction, states))
+    alerts = [alert for alert in alerts if alert.must_act]
+    trading_checks.replace_alerts(desk, trading_checks.order_prefix(auction), alerts, auction.gate_closure)
     if outage:
         raise outage
-    if found and now >= overdue and not desk.config.automation.submit:
-        return Done(again_at=now + _LOOK_AGAIN_SECONDS)
+    if alerts and now >= overdue and not desk.config.automation.submit:
+        return Done(again_at=now + _RECHECK_SECONDS)
     # A refusal is tried again only at these times: repeated wrong logins could lock the account.
-    looks = (timing.final_bid_time(desk.config, auction), overdue, auction.gate_closure - _LAST_LOOK_SECONDS)
-    last = auction.gate_closure if found else None
-    return Done(remark, min((moment for moment in looks if moment > now), default=last))
+    checks = (
+        timing.final_bid_time(desk.config, auction),
+        overdue,
+        auction.gate_closure - _LAST_CHECK_SECONDS,
+    )
+    last = auction.gate_closure if alerts else None
+    return Done(remark, min((moment for moment in checks if moment > now), default=last))
 
 
 def _check_after_the_gate(desk: Workspace, task: Task, auction: DeliveryDay) -> Done:
+    """Reports the orders that missed the gate, in place of the alerts before it."""
     if was_run_by_hand(desk, auction.gate_closure):
         return Done()
     was_watched = (task.succeeded_at or 0) >= timing.overdue_time(desk.config, auction)
@@ -69,20 +71,25 @@ def _check_after_the_gate(desk: Workspace, task: Task, auction: DeliveryDay) -> 
 
 
 def _send(desk: Workspace, auction: DeliveryDay) -> tuple[str, ServiceUnavailableError | None]:
+    """Submits. Returns a remark for the log, and the error to raise if the exchange was unavailable."""
     sent = submit(desk, auction.date, auction.market, Request(unattended=True))
     for result in sent.portfolios:
         for step in result.steps:
             log.info(
-                "%s in %s: %s %s", result.portfolio, timing.named(auction), step["cause"], step["change"]
+                "%s in %s: %s %s",
+                result.portfolio,
+                timing.auction_name(auction),
+                step["cause"],
+                step["change"],
             )
     for warning in sent.warnings:
         log.warning("%s", warning)
-    news = [
+    changes = [
         f"{result.portfolio} {result.outcome}" for result in sent.portfolios if result.outcome != "unchanged"
     ]
-    away = next((result for result in sent.portfolios if result.outcome == "unavailable"), None)
-    outage = ServiceUnavailableError(away.reason, away.retry_after, host=sent.exchange) if away else None
-    return ", ".join(news), outage
+    down = next((result for result in sent.portfolios if result.outcome == "unavailable"), None)
+    outage = ServiceUnavailableError(down.reason, down.retry_after, host=sent.exchange) if down else None
+    return ", ".join(changes), outage
 
 
 def _fetch(desk: Workspace, task: Task) -> Done:

@@ -228,15 +228,17 @@ def _report_omissions(desk: Workspace, day: DeliveryDay, exported: Exported) -> 
         standing = standings(session, day.date, market=day.market)
     for asset, reason in exported.left_out.items():
         if version := standing[asset].live:
-            message = f"The order for {timing.named(day)} leaves out {asset}: {reason}."
-            cause = Cause(f"left out of {timing.named(day)}: {reason}")
+            message = f"The order for {timing.auction_name(day)} leaves out {asset}: {reason}."
+            cause = Cause(f"left out of {timing.auction_name(day)}: {reason}")
             report(desk, Alert(f"left out:{version.id}", message, causes=[cause]), day.gate_closure)
         elif exported.files:
-            log.info("The order for %s is partial: it lacks %s, since %s.", timing.named(day), asset, reason)
+            log.info(
+                "The order for %s is partial: it lacks %s, since %s.", timing.auction_name(day), asset, reason
+            )
     renewed = {file.path.name.partition(".")[0] for file in exported.files}
     for path in (path for path in exported.set_aside if path.name.partition(".")[0] not in renewed):
         message = f"{path.name} is no longer an order in force, and was set aside. Cancel it if it was sent."
-        cause = Cause(f"set aside for {timing.named(day)}")
+        cause = Cause(f"set aside for {timing.auction_name(day)}")
         report(desk, Alert(f"stale order:{path.name}", message, causes=[cause]))
 
 
@@ -271,6 +273,6 @@ def _missed_gate_alert(roots: RootCauses, asset: str, auction: DeliveryDay, stan
         why = "its bid was not approved in time."
     elif not standing.versions and desk.now().timestamp() - auction.gate_closure > _PROMPT_SECONDS:
         causes, why = [DOWNTIME], f"{DOWNTIME.name}."
-    message = f"Missed the gate for {timing.named(auction)}: {asset} offered nothing, since {why}"
+    message = f"Missed the gate for {timing.auction_name(auction)}: {asset} offered nothing, since {why}"
     advice = f"See what is open with: desk position --date {auction.date}"
-    return Alert(f"missed gate:{asset}:{timing.named(auction)}", f"{message} {advice}", causes=causes)
+    return Alert(f"missed gate:{asset}:{timing.auction_name(auction)}", f"{message} {advice}", causes=causes)

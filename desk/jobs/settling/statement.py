@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from adapters.errors import AdapterError
 from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
@@ -67,15 +67,11 @@ def read_statement(
     notes: list[str] = []
     for kind, column in kinds:
         name, unit = ("imbalance", request.unit) if is_energy(kind) else ("amount", None)
-        try:
-            reading = read_file(path, replace(request, series=((name, column),), unit=unit))
-        except AdapterError as error:
-            raise AdapterError(str(error).replace(f"--series {name}", f"--kind {kind}")) from None
+        reading = read_file(path, replace(request, series=((name, column),), unit=unit, statement_kind=kind))
         (series,) = reading.series
         values = series.values * (series.minutes / 60 if is_energy(kind) else 1)
         ends = series.starts + 60 * series.minutes
         amounts[kind] = list(map(Amount, series.starts.tolist(), ends.tolist(), values.tolist()))
-        for note in reading.notes:
-            if note.startswith((" ", f"{name}:")) or note not in notes:
-                notes.append(note.replace(name, kind, 1) if note.startswith(f"{name}:") else note)
+        # What holds for the whole file comes first, and is the same for each kind.
+        notes += dropwhile(set(notes).__contains__, reading.notes)
     return Statement(amounts, notes)

@@ -120,3 +120,10 @@ def test_any_two_cuts_of_the_same_money_match_until_one_is_changed(values, ours,
     statement[-1] = statement[-1]._replace(value=statement[-1].value + 1)
     (wrong,) = [span for span in match(ledger, statement, 0, 0) if span.status != "matches"]
     assert (wrong.end, wrong.statement - wrong.ledger) == (12, 1)
+
+
+def test_notes_and_errors_call_a_column_by_its_kind(reconcile):
+    cells, header = ["-240,0"] * 24, "first,second"
+    assert "--kind fees=COLUMN" in reconcile(cells, "--kind", "fees", header=header, code=1).err
+    shown = reconcile(cells, "--kind", "imbalance=first", "--kind", "fees=second", header=header).out
+    assert [shown.count(note) for note in ("File:", "imbalance: ", "fees: ", "24 intervals")] == [1, 1, 1, 2]
