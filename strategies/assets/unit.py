@@ -311,8 +311,12 @@ class Unit:
         """What gives the output nearest to the MW wanted with no solver, for a unit on its own."""
         return None
 
-    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking | None:
-        """An output that `formulate` allows, found with no solver. It is `wanted_mw` if that is allowed."""
+    def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking | None:
+        """An output that `formulate` allows, found with no solver, and as near to this range as it can be.
+
+        If the range is one schedule that is allowed, that is the output. A `convex` unit finds an output
+        within any range that has one.
+        """
         return None
 
     def own_operation(self) -> OwnOperation | None:

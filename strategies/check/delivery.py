@@ -63,9 +63,9 @@ class Delivery:
             uncurtailable_mw = uncurtailable_mw + (0.0 if farm.curtailable else least)
         up = sum((kept.up_mw for kept in holding.by_unit.values()), zeros)
         down = sum((kept.down_mw for kept in holding.by_unit.values()), zeros)
-        ranges = [unit.power_range(self._inputs[name]) for name, unit in self._units.items()]
-        self._least_mw = sum((low for low, _ in ranges), zeros)
-        self._most_mw = sum((high for _, high in ranges), zeros)
+        self._ranges = {name: unit.power_range(self._inputs[name]) for name, unit in self._units.items()}
+        self._least_mw = sum((low for low, _ in self._ranges.values()), zeros)
+        self._most_mw = sum((high for _, high in self._ranges.values()), zeros)
         limit = plant.grid_limit_mw or np.inf
         self._low_mw = np.maximum(self._least_mw, down - limit)
         self._high_mw = np.minimum(self._most_mw + self._farms_mw, limit - up)
@@ -105,12 +105,9 @@ class Delivery:
 
     def _nearest(self, low: Floats, high: Floats) -> Tracking:
         """The units' summed output that is nearest to the range, and the limits that give way."""
-        is_open = high - low > MW_NOISE
-        # A lone unit has no choice to get wrong, unless a fixed output follows an open one.
-        is_exact = len(self._units) == 1 and not (is_open[:-1] & ~is_open[1:]).any()
-        for leaning in (0, 1, -1):
-            if (tracked := self._track(low, high, leaning)) is None:
-                break
+        if (tracked := self._track(low, high)) is not None:
+            first, *others = self._units.values()
+            is_exact = not others and (first.convex or (high - low <= MW_NOISE).all())
             if (
                 is_exact
                 or np.maximum(low - tracked.mw, tracked.mw - high).max() <= self._horizon.tolerance_mw
@@ -118,29 +115,17 @@ class Delivery:
                 return tracked
         return self._program.nearest(low, high)
 
-    def _track(self, low: Floats, high: Floats, leaning: int) -> Tracking | None:
-        """Let each unit in turn close the gap that the others leave. None if one needs a solver for that.
-
-        At first, `leaning` 1 keeps the stores as full as it can, -1 as empty, and 0 moves every unit least.
-        """
-        zeros = np.zeros(len(low))
-        tracked = dict.fromkeys(self._units, Tracking(zeros, {}))
-        total = zeros
-        for is_first in (True, False):
-            for name, unit in self._units.items():
-                others = total - tracked[name].mw
-                aim = tracked[name].mw
-                if is_first and leaning:
-                    aim = zeros + unit.rated_mw[(leaning > 0) != unit.energy_limited]
-                if not (is_first and leaning) or unit.energy_limited:
-                    aim = np.clip(aim, low - others, high - others)
-                if (own := unit.track(self._inputs[name], aim)) is None:
-                    return None
-                tracked[name], total = own, others + own.mw
-            if len(tracked) == 1 or np.maximum(low - total, total - high).max() <= MW_NOISE:
-                break
+    def _track(self, low: Floats, high: Floats) -> Tracking | None:
+        """Let each unit, stores first, do what those after it cannot. None if one needs a solver for that."""
+        total, least_left, most_left = np.zeros(len(low)), self._least_mw, self._most_mw
         breaches: Shortfalls = {}
-        for own in tracked.values():
+        for name, unit in reversed(self._units.items()):
+            least, most = self._ranges[name]
+            least_left, most_left = least_left - least, most_left - most
+            own = unit.track(self._inputs[name], low - total - most_left, high - total - least_left)
+            if own is None:
+                return None
+            total = total + own.mw
             breaches |= {kind: breaches.get(kind, 0.0) + mw for kind, mw in own.breaches.items()}
         return Tracking(total, breaches)
 

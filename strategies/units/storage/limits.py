@@ -1,6 +1,6 @@
 """What a storage unit may do in each interval, given its level, its availability and the reserve it holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -94,6 +94,13 @@ class StorageLimits:
         room = self.unit.capacity_mwh - np.maximum(ceiling[:-1], ceiling[1:])
         needed = np.array([reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh])
         return np.maximum(needed - [discharge, charge, stored, room], 0.0).sum(axis=0)
+
+    def follow_range(self, low_mw: Floats, high_mw: Floats) -> Floats:
+        """The output within this range that moves the level least, or else as `follow` has it."""
+        low, high = (np.clip(mw, self.low_mw, self.high_mw) for mw in (low_mw, high_mw))
+        if (low < high).any():
+            low = replace(self, low_mw=low, high_mw=high).follow(np.clip(0.0, low, high))
+        return self.follow(low)
 
     def follow(self, wanted_mw: Floats) -> Floats:
         """The output nearest to `wanted_mw`, interval by interval, that keeps the limits."""

@@ -137,10 +137,10 @@ class Storage(Unit):
             level = min(max(level - mwh, 0.0), self.capacity_mwh)
         return StorageState(level)
 
-    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking:
+    def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking:
         limits, reserved = self.limits(inputs), inputs.reserved
         breaches = {RESERVE: limits.reserve_short(reserved, inputs.availability_mw)} if reserved else {}
-        return Tracking(limits.follow(wanted_mw), breaches)
+        return Tracking(limits.follow_range(low_mw, high_mw), breaches)
 
     def wear_cost(self, output_mw: Floats, hours: float) -> Floats:
         return self.wear_cost_per_mwh * np.maximum(output_mw, 0.0) * hours

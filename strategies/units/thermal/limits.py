@@ -84,6 +84,14 @@ class ThermalLimits:
         """[interval]: the MW of the reserve that no plan can hold, in the direction that lacks more."""
         return np.maximum(reserved.up_mw - self.kept_up_mw, reserved.down_mw - self.kept_down_mw)
 
+    def follow_range(self, low_mw: Floats, high_mw: Floats) -> Floats:
+        """The least output that reaches `low_mw`, if it stays under `high_mw`, or else as `follow` has it."""
+        low = np.maximum(low_mw, self.floor_mw)
+        if (low < high_mw).any():
+            running = np.where(low > MW_NOISE, np.maximum(low, self.lowest_mw), 0.0)
+            low = np.minimum(_raise_path(self, running, whole_runs=True), high_mw)
+        return self.follow(low)
+
     def follow(self, wanted_mw: Floats) -> Floats:
         """The output nearest to `wanted_mw` in each interval in turn, from which the rest can be run."""
         lowest, floor, ceiling = self.lowest_mw, self.floor_mw.tolist(), self.ceiling_mw.tolist()

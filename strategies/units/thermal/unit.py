@@ -234,10 +234,11 @@ class ThermalUnit(Unit):
         limits = self.limits(inputs)
         return limits.floor_mw * (inputs.reserved is not None), limits.highest_mw
 
-    def track(self, inputs: Inputs, wanted_mw: Floats) -> Tracking:
+    def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking:
         limits, reserved = self.limits(inputs), inputs.reserved
         return Tracking(
-            limits.follow(wanted_mw), {RESERVE: limits.reserve_short(reserved)} if reserved else {}
+            limits.follow_range(low_mw, high_mw),
+            {RESERVE: limits.reserve_short(reserved)} if reserved else {},
         )
 
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
