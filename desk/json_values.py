@@ -6,6 +6,8 @@ from typing import Any
 
 def jsonable(value: Any) -> Any:
     """The value in JSON's types: times become ISO 8601 text, and NaN becomes None."""
+    if type(value) in (str, int):  # most cells of a long table
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):
