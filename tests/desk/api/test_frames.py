@@ -74,7 +74,7 @@ def test_a_long_day_comes_back_as_it_went_in(empty, source, options):
         (PRICES * 100, "production", "Series, line 2"),
         (pd.concat([PRICES, PRICES[3:4] + 1]), "day-ahead-price", "Series, line"),
         (PRICES.replace(1.234, np.inf), "day-ahead-price", "line 2"),
-        (PRICES.reset_index(drop=True), "day-ahead-price", "times"),
+        (PRICES.reset_index(drop=True), "day-ahead-price", "line 2, which has no date"),
         (PRICES[:0], "day-ahead-price", "empty"),
         (PRICES.tolist(), "day-ahead-price", "not a list"),
         (PRICES.to_frame("guess"), "scenarios", "^DataFrame"),
