@@ -104,7 +104,7 @@ class DataMethods(OpenedDesk):
     ) -> Result:
         """The newest values of a series. Without a name, the list of what is stored."""
         from desk.api.documents.data import extents_document
-        from desk.jobs.importing.series import series_values
+        from desk.jobs.review.stored_series import series_values
         from desk.store.knowledge import TRADES
 
         start, end = self._days(first, last)

@@ -7,7 +7,7 @@ from datetime import date
 from desk.config.parsing import suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError
 from desk.jobs.importing.fetch import fetch_source, polled_days
-from desk.jobs.importing.fetched import Fetched
+from desk.jobs.importing.storing import Fetched
 from desk.outcomes import Progress, no_progress
 from desk.workspace import Workspace
 

@@ -20,9 +20,8 @@ from strategies.arrays import Floats, weighted_quantile
 
 if TYPE_CHECKING:
     from desk.jobs.bidding.scenarios import AssetTree
-    from desk.jobs.importing.fetched import Fetched
     from desk.jobs.importing.ingest import Imported
-    from desk.jobs.importing.storing import Stored
+    from desk.jobs.importing.storing import Fetched, Stored
     from desk.jobs.review.price_forecast import DayForecast
     from desk.store.imports import Import
     from strategies.scenarios.tree import ScenarioTree

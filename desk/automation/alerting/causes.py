@@ -11,9 +11,9 @@ from sqlmodel import Session, col, select
 from desk.automation.alerting.alert import Cause
 from desk.errors import MissingSeries
 from desk.jobs.importing.fetch_sources import Source, check_sources
-from desk.jobs.importing.fetched import RejectedFile
 from desk.jobs.importing.inbox import rejected_files
 from desk.jobs.importing.inbox_rules import Inbox
+from desk.jobs.importing.storing import RejectedFile
 from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.submitting.results import SOURCE
 from desk.store.orders.submissions import CONFIRMED

@@ -137,8 +137,9 @@ def _fault(config: Config, version: OrderVersion, delivery: DeliveryDay) -> str 
     if day_of(config, version).auction != delivery.auction:
         return "the periods differ"
     try:
-        for curve in set(curves_of(version)) if not delivery.auction.is_capacity else ():
-            check_curve(curve, delivery.rules)
+        if not delivery.auction.is_capacity:
+            for curve in set(curves_of(version)):
+                check_curve(curve, delivery.rules)
         check_blocks(blocks_of(version), delivery.rules, delivery.grid.count)
     except TooManyBlocksError:
         return None  # they are counted with the portfolio's

@@ -12,10 +12,9 @@ from adapters.services.secrets import redact
 from adapters.services.source import Adapter, Query
 from desk.errors import USER_ERRORS, UsageError
 from desk.jobs.importing.fetch_sources import Source, check_sources, parse_source
-from desk.jobs.importing.fetched import Fetched
 from desk.jobs.importing.inbox import empty_inbox
 from desk.jobs.importing.inbox_rules import Inbox
-from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
+from desk.jobs.importing.storing import Fetched, Stored, import_id_of, store_series, totals
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.series_keys import capacity_mw, capacity_mwh, series_key
 from desk.workspace import Workspace

@@ -16,10 +16,9 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from adapters.atomic import write_atomically
 from desk.errors import USER_ERRORS, DeskError
-from desk.jobs.importing.fetched import Fetched, RejectedFile
 from desk.jobs.importing.inbox_rules import Inbox, InboxRule
 from desk.jobs.importing.ingest import read_request
-from desk.jobs.importing.storing import Stored, store_series, totals
+from desk.jobs.importing.storing import Fetched, RejectedFile, Stored, store_series, totals
 from desk.jobs.importing.trades import store_trades
 from desk.jobs.inputs.timetable import parse_issue
 from desk.store.connection.database import StoreError

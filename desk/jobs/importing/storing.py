@@ -229,3 +229,22 @@ class _Examiner:
             what = f"The {key.name} of {owner_name(key)} for {self.desk.market.date_at(end - 1)}"
             message = f"{what} was stored. {remark} If it is wrong, see `desk imports` and `desk undo`."
             record_incident(self.session, f"doubt:{what}", message, self.now)
+
+
+@dataclass(frozen=True)
+class RejectedFile:
+    """An inbox file that could not be imported."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """The values that a poll stored, and what it has to tell."""
+
+    source: str
+    series: list[Stored]
+    notes: list[str] = field(default_factory=list)
+    rejected: list[RejectedFile] = field(default_factory=list)  # inbox files that were set aside
+    waiting: list[str] = field(default_factory=list)  # inbox files that are still being written

@@ -23,8 +23,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.intervals import days_between
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios
-from desk.jobs.importing.fetched import Fetched
-from desk.jobs.importing.storing import Stored, import_id_of, store_series, totals
+from desk.jobs.importing.storing import Fetched, Stored, import_id_of, store_series, totals
 from desk.jobs.submitting.journal import Journal, journals
 from desk.jobs.submitting.settings import ExchangeSettings, required_exchange, wanted_auction
 from desk.store.orders.offers import curves_of, find_version, grid_of, version_in_force

@@ -21,11 +21,11 @@ def curves_of(version: OrderVersion) -> tuple[OfferCurve, ...]:
 
 
 def blocks_of(version: OrderVersion) -> tuple[Block, ...]:
-    return tuple(Block(**_with_tuples(one)) for one in version.blocks)
+    return tuple(Block(**_with_tuples(block)) for block in version.blocks)
 
 
 def ladders_of(version: OrderVersion) -> tuple[CapacityBidCurve, ...]:
-    return tuple(CapacityBidCurve(**_with_tuples(one)) for one in version.ladders)
+    return tuple(CapacityBidCurve(**_with_tuples(ladder)) for ladder in version.ladders)
 
 
 def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def grid_of(version: OrderVersion) -> TimeAxis:
 def order_versions(
     session: Session, day: date, asset: str | None = None, market: str | None = DAY_AHEAD
 ) -> Sequence[OrderVersion]:
-    """None stands for every asset, or every market."""
+    """A day's stored versions. None stands for every asset, or every market."""
     query = (
         select(OrderVersion)
         .where(OrderVersion.day == day)
@@ -72,7 +72,7 @@ def uncut_version(session: Session, version: OrderVersion) -> OrderVersion:
 
 
 def is_waiting(session: Session, version: OrderVersion) -> bool:
-    """Held, and neither approved nor withdrawn."""
+    """Whether the version needs approval, and is neither approved nor withdrawn."""
     return version.held is not None and not any(
         session.get(row, version.id) for row in (Approval, Withdrawal)
     )
@@ -84,8 +84,8 @@ def version_in_force(session: Session, day: date, asset: str, market: str = DAY_
 
 
 def versions_in_force(session: Session, day: date, asset: str) -> list[OrderVersion]:
-    """In every market."""
-    versions = (one.in_force for one in standings_by_market(session, day, asset).values())
+    """The asset's version in force in each market."""
+    versions = (history.in_force for history in standings_by_market(session, day, asset).values())
     return [session.get_one(OrderVersion, version.id) for version in versions if version]
 
 
@@ -105,7 +105,7 @@ def add_version(session: Session, version: OrderVersion) -> OrderVersion:
 
 
 def announce_version(session: Session, version: OrderVersion, now: datetime) -> None:
-    """The offer in force may have changed."""
+    """Tell the runner that the version in force may have changed."""
     kind = stored_kind("offer", version.market)
     session.add(
         Event(created_at=now, kind=kind, asset=version.asset, start=version.start, end=grid_of(version).end)
@@ -138,9 +138,13 @@ def regulation_versions(
 def regulation_in_force(
     session: Session, start: int, end: int, asset: str, paper: bool
 ) -> dict[int, Regulation]:
-    """By interval start. Paper offers count only if `paper`, and only where there is no live one."""
-    versions = [one for one in regulation_versions(session, start, end, asset) if paper or not one.paper]
-    return {one.start: one for one in sorted(versions, key=lambda one: (not one.paper, one.version))}
+    """Regulation offers by interval start. A paper one counts only with `paper`, and if none is live."""
+    versions = [
+        offer for offer in regulation_versions(session, start, end, asset) if paper or not offer.paper
+    ]
+    return {
+        offer.start: offer for offer in sorted(versions, key=lambda offer: (not offer.paper, offer.version))
+    }
 
 
 def regulation_offer_of(stored: Regulation) -> RegulationOffer:

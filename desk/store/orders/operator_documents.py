@@ -24,34 +24,36 @@ class BidDocument:
     accepted: bool | None  # None without an answer
 
 
-def _standing(kind: str) -> SelectOfScalar[OperatorDocument]:
+def _not_undone(kind: str) -> SelectOfScalar[OperatorDocument]:
     undone = select(OperatorDocument.reference).where(OperatorDocument.kind == UNDONE).correlate(None)
     query = select(OperatorDocument).where(cast(OperatorDocument.id, Text).not_in(undone))
     return query.where(OperatorDocument.kind == kind).order_by(col(OperatorDocument.id))
 
 
 def documents_between(session: Session, kind: str, start: int, end: int) -> Sequence[OperatorDocument]:
-    query = _standing(kind).where(OperatorDocument.start >= start, OperatorDocument.start < end)
+    query = _not_undone(kind).where(OperatorDocument.start >= start, OperatorDocument.start < end)
     return session.exec(query).all()
 
 
 def documents_about(session: Session, kind: str, reference: str) -> Sequence[OperatorDocument]:
-    return session.exec(_standing(kind).where(OperatorDocument.reference == reference)).all()
+    return session.exec(_not_undone(kind).where(OperatorDocument.reference == reference)).all()
 
 
 def bid_documents(session: Session, start: int, end: int | None = None) -> list[BidDocument]:
-    """Of the interval that begins at `start`, or of all that begin before `end`. Oldest first."""
+    """The documents of the interval at `start`, or of all that begin before `end`. Oldest first."""
     end = start + 1 if end is None else end
     answers = documents_between(session, ACKNOWLEDGEMENT, start, end)
-    accepted = {one.reference: one.content["accepted"] for one in answers}
+    accepted = {answer.reference: answer.content["accepted"] for answer in answers}
     return [
         BidDocument(
-            one.created_at, [EnergyBid(**bid) for bid in one.content["bids"]], accepted.get(one.reference)
+            document.created_at,
+            [EnergyBid(**bid) for bid in document.content["bids"]],
+            accepted.get(document.reference),
         )
-        for one in documents_between(session, BIDS, start, end)
+        for document in documents_between(session, BIDS, start, end)
     ]
 
 
 def answered_starts(session: Session, start: int, end: int) -> set[int]:
-    """Of the intervals whose bids the operator has accepted or rejected."""
-    return {one.start for one in documents_between(session, ACKNOWLEDGEMENT, start, end)}
+    """The starts of the intervals whose bids the operator has accepted or rejected."""
+    return {answer.start for answer in documents_between(session, ACKNOWLEDGEMENT, start, end)}

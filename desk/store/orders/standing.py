@@ -1,4 +1,4 @@
-"""Which version of an offer counts, told without loading any curves; and which assets are paused."""
+"""Which version of an order is in force, told without loading any curves; and which assets are paused."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class VersionStatus(NamedTuple):
     version: int
     paper: bool
     origin: str
-    approval_reason: str | None  # why it needs approval: the column `held`
+    approval_reason: str | None  # why it needs approval: the column `unapproved`
     approved: bool
     withdrawn: bool
     cut_from: int | None = None  # the version that it was cut down from, for the exchange
@@ -46,8 +46,8 @@ class Standing:
 
     @property
     def in_force(self) -> VersionStatus | None:
-        released = (one for one in self.versions if one.is_released)
-        return max(released, key=lambda one: one.precedence, default=None)
+        released = (entry for entry in self.versions if entry.is_released)
+        return max(released, key=lambda entry: entry.precedence, default=None)
 
     @property
     def uncut(self) -> "Standing":
@@ -62,24 +62,24 @@ class Standing:
 
     @property
     def waiting(self) -> list[VersionStatus]:
-        """The held versions that approval would put in force."""
+        """The versions that await approval, and that it would put in force."""
         in_force = self.in_force
-        held = (one for one in self.versions if not one.is_released and not one.withdrawn)
-        return [one for one in held if in_force is None or one.precedence > in_force.precedence]
+        unapproved = (entry for entry in self.versions if not entry.is_released and not entry.withdrawn)
+        return [entry for entry in unapproved if in_force is None or entry.precedence > in_force.precedence]
 
     def status(self, version: int) -> str:
-        one = self.versions[version - 1]
-        if one == self.in_force:
+        entry = self.versions[version - 1]
+        if entry == self.in_force:
             return "in force"
-        return "withdrawn" if one.withdrawn else "" if one.is_released else "held"
+        return "withdrawn" if entry.withdrawn else "" if entry.is_released else "held"
 
 
 def standings(
     session: Session, day: date, asset: str | None = None, market: str = DAY_AHEAD
 ) -> dict[str, Standing]:
-    """By asset. One with no offer has an empty standing."""
+    """Each asset's versions for a day and market. An asset with no order has none."""
     found = standings_by_market(session, day, asset)
-    return defaultdict(Standing, {name: one for (name, own), one in found.items() if own == market})
+    return defaultdict(Standing, {name: history for (name, own), history in found.items() if own == market})
 
 
 @cache  # building a query takes longer than running it
@@ -89,12 +89,13 @@ def _versions_query(of_one_asset: bool) -> Select[Any]:
     )
     columns = (offer.c[name] for name in ("asset", "market", "id", "version", "paper", "origin", "held"))
     decisions = (approval.c.offer_id.is_not(None), withdrawal.c.offer_id.is_not(None))
-    return (
+    query = (
         select_columns(*columns, *decisions, offer.c.inputs["cut", "of"].as_integer())
         .select_from(offer.outerjoin(approval).outerjoin(withdrawal))
-        .where(offer.c.day == bindparam("day"), *[offer.c.asset == bindparam("asset")] * of_one_asset)
+        .where(offer.c.day == bindparam("day"))
         .order_by(offer.c.version)
     )
+    return query.where(offer.c.asset == bindparam("asset")) if of_one_asset else query
 
 
 def standings_by_market(

@@ -12,7 +12,7 @@ from adapters.services.http import Http
 from desk.automation.runner import Runner
 from desk.automation.workers import books, polls
 from desk.errors import DeskError
-from desk.jobs.importing.fetched import Fetched
+from desk.jobs.importing.storing import Fetched
 from desk.store.connection import database
 from desk.store.tables import TaskKey, TaskType
 from tests.desks import DAY

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from adapters.series import TidySeries
 from desk.errors import DeskError, UsageError
 from desk.jobs.importing.inbox_rules import InboxRule
-from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.series_keys import name_in_market
+from desk.jobs.review.stored_series import series_values
 from desk.jobs.settling.settle import settle
 from desk.store.tasks import recent_incidents
 from tests import desks

@@ -5,9 +5,9 @@ import pytest
 
 from adapters.series import TidySeries
 from desk.errors import DeskError, UsageError
-from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.inputs.timetable import parse_moment
+from desk.jobs.review.stored_series import series_values
 from tests.desks import DAY, FARM, LATER, MARKET, UNIT, Clock, grid_of_days, make_desk, put
 
 MORNING_BEFORE = datetime(2026, 3, 9, 8, tzinfo=UTC)

@@ -7,7 +7,7 @@ from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.importing.ingest import import_file
-from desk.jobs.importing.series import series_values
+from desk.jobs.review.stored_series import series_values
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.undo import undo
 from desk.store.tables import Event, Trade

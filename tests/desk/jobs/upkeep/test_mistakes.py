@@ -19,10 +19,10 @@ from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.manual import read_manual_order
 from desk.jobs.bidding.saving import save_version
-from desk.jobs.importing.series import series_values
 from desk.jobs.importing.storing import store_series
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.explain import recompute
+from desk.jobs.review.stored_series import series_values
 from desk.jobs.settling.settle import settle
 from desk.jobs.upkeep.rename import rename
 from desk.jobs.upkeep.undo import undo
