@@ -12,8 +12,8 @@ from benchmarks.unattended.world import File, net_ledger
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.importing.fetch import fetch_source
-from desk.jobs.operating.balance import balance
 from desk.jobs.settling.settle import settle
 from desk.jobs.submitting.results import fetch_auction
 from desk.jobs.submitting.submit import submit

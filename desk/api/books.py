@@ -46,8 +46,8 @@ class BooksMethods(OpenedDesk):
     ) -> Result:
         """Compute regulation offers for the next open interval, and store them unless `dry_run`."""
         from desk.api.documents.operation import regulation_record
+        from desk.jobs.bidding.regulation import balance
         from desk.jobs.inputs.timetable import parse_moment
-        from desk.jobs.operating.balance import balance
 
         convert = self._converter("balance", as_frame)
         moment = parse_moment(str(at), self._desk.market.timezone, self._desk.now())

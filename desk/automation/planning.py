@@ -14,7 +14,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.operating.balance import next_open_interval
+from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType

@@ -15,8 +15,8 @@ from desk.automation.planning import regulating_assets
 from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.load import Config
 from desk.intervals import days_between, utc
+from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.inputs.series_keys import owner_name
-from desk.jobs.operating.balance import next_open_interval
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.settling.days import has_traded, traded_days
 from desk.jobs.submitting.states import order_states

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
 from strategies.assets.unit import ReserveTerms, Unit
 from strategies.constraints.formulation import Stages
 from strategies.market.ladders import Obligation
+from strategies.problem import BidProblem
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import on_intervals, without_reserve
+from strategies.reserves.intervals import on_intervals, resampled, without_reserve
 from strategies.reserves.problem import CapacityProblem
 from strategies.solver import Model, as_expression, solve
 
 _NOISE = 1e-6
+_HIGH_QUANTILE = 0.9
 _DAY_MINUTES = 24 * 60
 
 
@@ -34,7 +37,7 @@ class Feasibility:
             ),
             trades=bool(problem.energy_auctions),
         )
-        self._won = list(problem.won)
+        self._won, self._uncurtailable_mw = list(problem.won), uncurtailable_mw(problem.energy)
         self._allowance = self._shortfall(self._won) + _NOISE  # what an outage has broken already
 
     def allows(self, obligations: Sequence[Obligation]) -> bool:
@@ -58,8 +61,23 @@ class Feasibility:
                 # The output that holding reserve takes also needs room on the connection.
                 up = up + kept.is_held * np.maximum(unit.rated_mw[0] + unit.spinning_mw + kept.down_mw, 0.0)
             if plant.grid_limit_mw is not None:
+                up = up + (up > 0) * resampled(self._uncurtailable_mw, len(up), np.max)
                 total += np.maximum(np.array([up, down]) - plant.grid_limit_mw, 0.0).sum()
         return total
+
+
+def uncurtailable_mw(problem: BidProblem) -> Floats:
+    """[interval]: the most that the farms which cannot be curtailed may give; with no forecast, all."""
+    total = np.zeros(len(problem.labels))
+    for name, farm in problem.plant.farms.items():
+        if not farm.curtailable:
+            most = farm.usable_mw(name, problem.conditions)
+            if problem.tree and problem.tree.production:
+                most = np.minimum(most, problem.tree.production.share(name).max(axis=0) * farm.capacity_mw)
+            if name in problem.forecasts:
+                most = np.maximum(most, problem.forecasts[name].quantile(_HIGH_QUANTILE))
+            total += most
+    return total
 
 
 def least_breach(unit: Unit, inputs: Inputs, terms: ReserveTerms) -> float:

@@ -20,11 +20,11 @@ from desk.intervals import utc
 from desk.jobs.bidding.bid import bid_asset
 from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_order
+from desk.jobs.bidding.regulation import balance, next_open_interval
 from desk.jobs.bidding.saving import SavedOrder, save_version
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.exporting.outbox import Exported
 from desk.jobs.exporting.regulation import export_regulation
-from desk.jobs.operating.balance import balance, next_open_interval
 from desk.store.connection.database import StoreError
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import Standing, pauses, standing_of, standings

@@ -3,8 +3,9 @@
 Live bids, back-tests and `desk explain` all use `prepare` and `build_order`.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,12 @@ from desk.config.load import Config
 from desk.config.plugins import find_strategy
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.capacity import capacity_order
-from desk.jobs.bidding.initial_conditions import InitialConditions, energy_axis, initial_conditions
+from desk.jobs.bidding.initial_conditions import (
+    InitialConditions,
+    energy_axis,
+    initial_conditions,
+    reserve_at_midnight,
+)
 from desk.jobs.book.order import Order
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trading_day import TradingDay
@@ -30,15 +36,19 @@ from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
 from desk.workspace import Workspace, usable_cores
-from strategies.errors import InvalidInputError
+from strategies.assets.conditions import Conditions, Reserved
+from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import check_blocks
 from strategies.market.curves import OfferCurve, check_curve, conforming_curve
+from strategies.market.ladders import Obligation
 from strategies.market.rules import MarketRules
 from strategies.problem import Bid, BidProblem
 from strategies.profiles.advice import advice
 from strategies.registry import PROFILES
 from strategies.reserves.holding import reserved
+
+_NO_ROOM = "Upward reserve is held only as far as wind and sun leave it room under the grid limit."
 
 
 @dataclass(frozen=True)
@@ -80,10 +90,39 @@ def prepare(
         holding = reserved(asset.plant, initial.won, conditions, grid.hours)
         kept = {unit: reserve[-energy.grid.count :] for unit, reserve in holding.by_unit.items()}
         problem = replace(problem, conditions=replace(problem.conditions, reserved=kept))
+    if initial.won_next:
+        problem = _ending_with_reserve(problem, initial.won_next)
     caution = config.market.cautions(day.market)
     return BidInputs(
         config, asset, day, knowledge, initial, problem, caution + initial.assumptions + assumptions, tree
     )
+
+
+def _ending_with_reserve(problem: BidProblem, won_next: Sequence[Obligation]) -> BidProblem:
+    """The problem whose last interval also keeps in store what the next day's reserve begins with."""
+    count, kept = len(problem.labels), dict(problem.conditions.reserved)
+    is_last = np.arange(count) == count - 1
+    for name, needed in reserved(problem.plant, won_next, Conditions(), 1.0).by_unit.items():
+        if needed.up_mwh.any() or needed.down_mwh.any():
+            own = kept.get(name) or Reserved(**dict.fromkeys(vars(needed), np.zeros(count)))
+            kept[name] = replace(
+                own,
+                up_mwh=np.maximum(own.up_mwh, needed.up_mwh * is_last),
+                down_mwh=np.maximum(own.down_mwh, needed.down_mwh * is_last),
+            )
+    return replace(problem, conditions=replace(problem.conditions, reserved=kept))
+
+
+def _within_connection(problem: BidProblem) -> BidProblem:
+    """The problem with only the upward reserve that wind and sun leave room for under the grid limit."""
+    from strategies.reserves.feasibility import uncurtailable_mw
+
+    room_mw, kept = (problem.plant.grid_limit_mw or np.inf) - uncurtailable_mw(problem), {}
+    for name, own in problem.conditions.reserved.items():
+        running_mw = problem.plant.units[name].spinning_mw + own.down_mw * (not problem.plant.min_mw)
+        kept[name] = replace(own, up_mw=np.clip(room_mw - running_mw, 0.0, own.up_mw))
+        room_mw = room_mw - kept[name].up_mw
+    return replace(problem, conditions=replace(problem.conditions, reserved=kept))
 
 
 def build_order(prepared: BidInputs, strategy: str) -> tuple[Order, dict[str, Any]]:
@@ -96,7 +135,13 @@ def build_order(prepared: BidInputs, strategy: str) -> tuple[Order, dict[str, An
         return capacity_order(
             prepared.config, prepared.asset, day, prepared.knowledge, prepared.problem, initial, strategy
         )
-    bid = solve(strategy, prepared.problem, day.rules)
+    try:
+        bid = solve(strategy, prepared.problem, day.rules)
+    except InfeasibleError:  # reserve that cannot be held is a finding, and no reason to go without an order
+        if not (initial.won and prepared.asset.plant.grid_limit_mw):
+            raise
+        bid = solve(strategy, _within_connection(prepared.problem), day.rules)
+        bid = replace(bid, assumptions=(*bid.assumptions, _NO_ROOM))
     position_mw = np.broadcast_to(initial.position_mw, day.grid.count)
     earned = initial.position_cash - float(position_mw @ bid.expected.day_ahead_prices) * day.grid.hours
     expected = asdict(bid.expected)
@@ -202,10 +247,13 @@ def load_inputs(
     live = knowledge.moment < day.gate_closure
     with desk.store.reading() as session:
         book = book_of(session, desk.config, asset, day.date, knowledge, live=live, what_if=not live)
+        next_day = book_of(session, desk.config, asset, day.date + timedelta(days=1), knowledge, live=True)
     state, assumed = state_at_start(desk, asset, day.date, knowledge.moment, not live)
     initial = initial_conditions(
         book, day, knowledge, state, lambda book: projected_output(book, knowledge, state)
     )
+    if not day.auction.is_capacity:
+        initial = replace(initial, won_next=reserve_at_midnight(next_day, knowledge))
     prepared = prepare(desk.config, asset, day, knowledge, initial, tree)
     problem = prepared.problem
     settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)

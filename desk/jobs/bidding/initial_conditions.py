@@ -38,6 +38,7 @@ class InitialConditions:
     won: tuple[Obligation, ...] = ()  # reserve capacity, on `energy_axis`
     block_limits: Mapping[str, int] = field(default_factory=dict)  # see `share_of_block_limits`
     assumptions: tuple[str, ...] = field(default=(), compare=False)
+    won_next: tuple[Obligation, ...] = ()  # reserve capacity for the first interval of the next day
 
 
 def energy_axis(config: Config, day: DeliveryDay) -> TimeAxis:
@@ -80,6 +81,11 @@ def initial_conditions(
     parts = len(next(iter(output.values()))) // book.day.grid.count
     trajectory = book.trajectory(book.day.grid.refined(book.day.grid.minutes // parts))
     return replace(initial, state=trajectory.state_after(state, output, elapsed // trajectory.grid.seconds))
+
+
+def reserve_at_midnight(next_day: TradingDay, knowledge: Knowledge) -> tuple[Obligation, ...]:
+    """The reserve with which a day begins, as far as it is won or still on offer."""
+    return next_day.position(knowledge, priced=False).obligations(next_day.day.grid[:1], at_worst=True)
 
 
 def share_of_block_limits(
@@ -141,28 +147,35 @@ def initial_record(initial: InitialConditions) -> dict[str, Any]:
         "state": state_record(initial.state),
         "held_mw": initial.position_mw,
         "held_cash": initial.position_cash,
-        "won": [
-            {"market": obligation.auction.name, "product": obligation.product.name, "mw": obligation.mw}
-            for obligation in initial.won
-        ],
+        "won": _obligation_records(initial.won),
+        **({"won_next": _obligation_records(initial.won_next)} if initial.won_next else {}),
     } | {key.removeprefix("max_"): share for key, share in initial.block_limits.items()}
     return dict(jsonable(record))
 
 
-def initial_from_record(record: dict[str, Any], config: Config, asset: Asset) -> InitialConditions:
-    """Read stored initial conditions. A bid of release 1.0.0 has only the state."""
+def _obligation_records(obligations: Sequence[Obligation]) -> list[dict[str, Any]]:
+    return [{"market": won.auction.name, "product": won.product.name, "mw": won.mw} for won in obligations]
+
+
+def _obligations_from(records: Sequence[dict[str, Any]], config: Config) -> tuple[Obligation, ...]:
     won = []
-    for stored in record.get("won", ()):
+    for stored in records:
         auction = config.market.auction(stored["market"])
         (product,) = (product for product in auction.products if product.name == stored["product"])
         won.append(Obligation(auction, product, np.array(stored["mw"])))
+    return tuple(won)
+
+
+def initial_from_record(record: dict[str, Any], config: Config, asset: Asset) -> InitialConditions:
+    """Read stored initial conditions. A bid of release 1.0.0 has only the state."""
     position_mw = record.get("held_mw", 0.0)
     return InitialConditions(
         state_from(record["state"], asset.plant),
         np.array(position_mw) if isinstance(position_mw, list) else position_mw,
         record.get("held_cash", 0.0),
-        tuple(won),
+        _obligations_from(record.get("won", ()), config),
         {f"max_{key}": record[key] for key in _SHARED_LIMITS if record.get(key) is not None},
+        won_next=_obligations_from(record.get("won_next", ()), config),
     )
 
 

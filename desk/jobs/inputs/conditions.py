@@ -28,18 +28,28 @@ def _forward_fill(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Float
     return values
 
 
+def available_parts_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
+    """[interval, part]: the unit's available capacity, as finely as it is known; full without an outage."""
+    rows, most = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end), most_mw(unit)
+    if not len(rows.starts):
+        return np.full((grid.count, 1), most)
+    return np.clip(np.append(rows.values, most), 0, most)[rows.in_force(grid)]
+
+
+def capped_mean(mw: Floats | float, parts_mw: Floats) -> Floats:
+    """[..., interval]: the mean of what each part of an interval lets through of `mw`."""
+    parts = np.minimum(np.asarray(mw)[..., None], parts_mw)
+    lowest = parts.min(axis=-1)  # so that equal parts give exactly their value
+    return np.asarray(lowest + (parts - lowest[..., None]).mean(axis=-1))
+
+
 def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
-    """The unit's available capacity in each interval; full where no outage is known.
+    """The unit's available capacity in each interval.
 
     Within an interval a farm has the mean, and a dispatchable unit, which keeps one output, the lowest.
     """
-    rows = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end)
-    most = most_mw(unit)
-    if not len(rows.starts):
-        return np.full(grid.count, most)
-    parts = np.clip(np.append(rows.values, most), 0, most)[rows.in_force(grid)]
-    lowest = parts.min(axis=1)
-    return lowest + (parts - lowest[:, None]).mean(axis=1) if name in asset.plant.farms else lowest
+    parts = available_parts_mw(asset, name, unit, grid, knowledge)
+    return capped_mean(np.inf, parts) if name in asset.plant.farms else parts.min(axis=1)
 
 
 def conditions_on(

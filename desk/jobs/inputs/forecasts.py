@@ -9,7 +9,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import TimeAxis, describe_intervals
-from desk.jobs.inputs.conditions import available_mw
+from desk.jobs.inputs.conditions import available_mw, available_parts_mw, capped_mean
 from desk.jobs.inputs.history import clock_window, known_by_their_gates
 from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
 from desk.jobs.inputs.missing import Needed, require_known
@@ -81,19 +81,20 @@ def _add_farm(
 ) -> None:
     """Add a farm. `lead` is the seconds by which the point forecast is newer, or ±inf if alone."""
     farm = asset.plant.farms[unit]
-    capacity_mw, ceiling = farm.capacity_mw, available_mw(asset, unit, farm, day.grid, knowledge)
+    capacity_mw, ceiling = farm.capacity_mw, available_parts_mw(asset, unit, farm, day.grid, knowledge)
     point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
     point, (levels, mw) = knowledge.values(point_key, day.grid), knowledge.quantiles(quantile_key, day.grid)
     outside = np.maximum(mw.min(axis=1) - point, point - mw.max(axis=1)) > _SAME_ISSUE_SLACK * capacity_mw
     apart = (np.abs(lead) > _SAME_ISSUE_SECONDS) | outside
     by_point, by_quantiles = apart & (lead > 0), apart & (lead < 0)
+    newest = np.where(by_quantiles, knowledge.values(quantile_key, day.grid), point)
+    newest = np.clip(newest, 0, ceiling.max(axis=1))
     if not np.isnan(point).all():
-        newest = np.where(by_quantiles, knowledge.values(quantile_key, day.grid), point)
-        found.points[unit] = np.clip(newest, 0, ceiling)
+        found.points[unit] = capped_mean(newest, ceiling)
     history = forecast_history(config, asset, unit, day, knowledge)
     forecast = QuantileForecast(levels, np.clip(np.nan_to_num(mw), 0, capacity_mw), capacity_mw)
     if by_point.any():
-        from_errors, assumed = quantiles_from_errors(found.points[unit], history, capacity_mw)
+        from_errors, assumed = quantiles_from_errors(newest, history, capacity_mw)
         forecast = from_errors if by_point.all() else _splice_quantiles(by_point, from_errors, forecast)
         history = replace(history, median_mw=None)  # these quantiles already follow the past errors
         found.assumptions += assumed
@@ -105,7 +106,7 @@ def _add_farm(
             when = describe_intervals(overruled, day.grid, day.terms.timezone)
             found.assumptions.append(f"{what}: used it for {when}.")
     if (ceiling < capacity_mw).any():
-        forecast = replace(forecast, mw=np.minimum(forecast.mw, ceiling[:, None]))
+        forecast = replace(forecast, mw=capped_mean(forecast.mw.T, ceiling).T)
     found.quantiles[unit], found.histories[unit] = forecast, history
 
 

@@ -143,6 +143,17 @@ def reserve_headroom(
     return ReserveHeadroom(floor, limits.highest_mw - up, ramp_up, ramp_down, limits.start_up_mw - up)
 
 
+def headroom_from_state(
+    limits: ThermalLimits, up: Floats, down: Floats, ramp_share: float = 1.0
+) -> ReserveHeadroom:
+    """`reserve_headroom` from the initial state: a unit that is off can only start in the first interval."""
+    room = reserve_headroom(limits, up, down, ramp_share)
+    if not limits.initial_mw:
+        starting_mw = np.where(up[..., 0] > 0, np.maximum(room.start_up_mw[..., 0], 0.0), np.inf)
+        room.highest_mw[..., 0] = np.minimum(room.highest_mw[..., 0], starting_mw)
+    return room
+
+
 def intervals_in(duration_hours: float, interval_hours: float) -> int:
     return ceil(max(duration_hours, 0) / interval_hours - 1e-9)
 
@@ -269,9 +280,7 @@ def _limits_with_reserve(limits: ThermalLimits, reserved: Reserved) -> ThermalLi
 
 def _narrow_for_reserve(limits: ThermalLimits, up: Floats, down: Floats) -> ThermalLimits:
     """The limits with `reserve_headroom` applied, and the floor carried to neighboring intervals."""
-    floor, highest, ramp_up, ramp_down, start_up = reserve_headroom(limits, up, down)
-    if up[0] and not limits.initial_mw:
-        highest[0] = min(highest[0], max(start_up[0], 0.0))
+    floor, highest, ramp_up, ramp_down, _ = headroom_from_state(limits, up, down)
     narrow = replace(limits, highest_mw=highest, ramp_up_mw=ramp_up, ramp_down_mw=ramp_down)
     floor = _raise_path(narrow, np.maximum(limits.floor_mw, floor), whole_runs=False)
     return replace(

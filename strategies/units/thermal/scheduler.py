@@ -18,7 +18,7 @@ from strategies.assets.unit import MW
 from strategies.problem import BidProblem
 from strategies.units.thermal.dp.transitions import Transitions
 from strategies.units.thermal.levels import levels_in_lots
-from strategies.units.thermal.limits import ThermalLimits, reserve_headroom
+from strategies.units.thermal.limits import ThermalLimits, headroom_from_state
 from strategies.units.thermal.terminal_value import terminal_table
 from strategies.units.thermal.unit import ThermalUnit
 
@@ -200,7 +200,7 @@ class ThermalScheduler(UnitScheduler):
     def best_with_reserve(
         self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
     ) -> UnitSchedules:
-        room = reserve_headroom(self._program.limits, reserved.up_mw, reserved.down_mw, ramp_share)
+        room = headroom_from_state(self._program.limits, reserved.up_mw, reserved.down_mw, ramp_share)
         terms = replace(terms, low_mw=room.floor_mw, high_mw=room.highest_mw)
         return self._with_cost(self._program.best(terms, np.array([room.ramp_up_mw, room.ramp_down_mw])))
 

@@ -1,15 +1,23 @@
 """The terminal value: what the next day can earn from the state in which a unit ends this one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strategies.arrays import Floats, concave_slopes
+from strategies.assets.unit import AVAILABILITY
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.units.thermal.dp.transitions import Transitions, extra_cost_per_mwh
-from strategies.units.thermal.dp.values import ValueTable, operating_levels, values_ahead, zero_table
+from strategies.units.thermal.dp.values import (
+    ValueTable,
+    operating_levels,
+    tabled_states,
+    values_ahead,
+    zero_table,
+)
+from strategies.units.thermal.limits import change_limits_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +59,8 @@ class TerminalValue:
 def terminal_table(problem: BidProblem | OperatingProblem, name: str, prices: Floats) -> ValueTable:
     """The terminal value by output and wait, with a row for each of today's `prices`.
 
-    The next day keeps the grid limit, and the last availability and fuel price. A closed horizon gives zeros.
+    The next day has its known outages. It keeps the grid limit, the last fuel price and, where none is known,
+    the last availability. A closed horizon gives zeros.
     """
     today, rules = Transitions.of(problem, name), problem.rules
     levels = operating_levels(today)
@@ -60,10 +69,31 @@ def terminal_table(problem: BidProblem | OperatingProblem, name: str, prices: Fl
     margins = next_day_prices(problem, prices) - rules.trade_fee_per_mwh
     margins = margins - extra_cost_per_mwh(problem, name)[-1]
     days, count = margins.shape
-    usable_mw = min(today.usable_mw[-1], problem.plant.max_mw)
-    transitions = Transitions(today.unit, np.full(count, usable_mw), count, today.hours)
+    available_mw = np.full(count, today.usable_mw[-1])
+    if history := problem.conditions.histories.get(name):
+        hours = np.minimum(np.arange(count) * today.hours, 23).astype(int)
+        known_mw = history.hourly(AVAILABILITY.label, 1, 1)[0, hours]
+        available_mw = np.where(np.isnan(known_mw), available_mw, known_mw)
+    transitions = Transitions(today.unit, np.minimum(available_mw, problem.plant.max_mw), count, today.hours)
     first = values_ahead(transitions, margins, zero_table(transitions, np.tile(levels, (days, 1))))[0]
+    if (available_mw < today.usable_mw[-1]).any():
+        penalty = _outage_penalty(transitions, first.levels_mw, float(np.abs(prices).max()))
+        first = replace(first, table=first.table - penalty)
     return first[np.arange(len(prices)) % days]
+
+
+def _outage_penalty(tomorrow: Transitions, levels_mw: Floats, highest_price: float) -> Floats:
+    """[day, case]: more than a state can have earned, if the next day's outage would cut its run short.
+
+    That is so where it owes more of its minimum up time than is left, or cannot ramp down in time.
+    """
+    unit, states, hours = tomorrow.unit, tabled_states(tomorrow, levels_mw), tomorrow.hours
+    left = np.inf if tomorrow.usable_mw.all() else tomorrow.usable_mw.argmin()
+    first_mw = tomorrow.ceiling_mw[0]
+    last_mw = first_mw + tomorrow.down_mw if first_mw else change_limits_mw(unit, hours)[3]
+    run_mwh = (states.mw > 0) * (states.wait > left) * unit.capacity_mw * unit.min_up_hours
+    ramp_mwh = np.maximum(states.mw - last_mw, 0.0) * (unit.capacity_mw / tomorrow.down_mw + 1) * hours
+    return np.asarray(2 * highest_price * (run_mwh + ramp_mwh))
 
 
 def next_day_prices(problem: BidProblem | OperatingProblem, prices: Floats) -> Floats:

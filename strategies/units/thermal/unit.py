@@ -127,6 +127,11 @@ class ThermalUnit(Unit):
         rates = ((FUEL_PRICE, self.fuel_mwh_per_mwh), (CARBON_PRICE, self.carbon_tonnes_per_mwh))
         return *super().series(), *(spec for spec, rate in rates if rate)
 
+    @property
+    def reach_days(self) -> tuple[int, int]:
+        """The next day's outages bind how this one ends."""
+        return 0, 1
+
     @cached_property
     def cost_blocks(self) -> tuple[CostBlock, ...]:
         """The blocks from minimum output to capacity. A quadratic curve becomes chords, Mazzi (6.10)."""

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
-from desk.jobs.operating.balance import balance
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.settling.settle import settle
 from tests.desk.jobs.book.orders import booked, order
 from tests.desks import BATTERY, DAY, LATER, MARKET, SMALL_TREES, UNIT, fill, make_desk, only, put

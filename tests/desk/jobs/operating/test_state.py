@@ -7,8 +7,8 @@ from adapters.series import TidySeries
 from desk.intervals import days_between
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.importing.storing import store_series
-from desk.jobs.operating.balance import balance
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.settle import settle
