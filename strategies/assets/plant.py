@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from strategies.arrays import Floats
 from strategies.assets.conditions import Conditions, Inputs
 from strategies.assets.farm import Farm
@@ -125,6 +127,14 @@ class Plant:
             for spec in unit.series()
             if spec.role is Role.METER
         }
+
+    def with_parts_summed(self, meters: Output) -> dict[str, Floats]:
+        """The meters, with each unit's MW taken from those of its parts where its own has no value."""
+        filled = dict(meters)
+        for name, unit in self.units.items():
+            if name in meters and (mw := unit.mw_from_meters(unit_flows(meters, name))) is not None:
+                filled[name] = np.where(np.isnan(meters[name]), mw, meters[name])
+        return filled
 
     @cached_property
     def exogenous(self) -> list[str]:

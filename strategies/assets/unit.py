@@ -231,6 +231,32 @@ class Unit:
         """The state once a level has been measured."""
         self._missing("with_level")
 
+    def mw_from_meters(self, meters: Flows) -> Floats | None:
+        """The net output by the meters of its parts, for where the unit's own meter has no value."""
+        return None
+
+    def measures(self) -> Mapping[str, str]:
+        """The flows, levels and marginal values that dispatch and reports show, with their units of measure.
+
+        Those of a station or machine are named "part/name".
+        """
+        return {}
+
+    def marginal_values(self, flows: Flows, inputs: Inputs, prices: Floats) -> Flows:
+        """[interval]: what a plan takes its water or heat to be worth. `prices` are the day-ahead ones."""
+        return {}
+
+    def end_value(self, first: State, inputs: Inputs) -> float | None:
+        """What was gained in store over a back-test that began in `first`; None where only cash counts.
+
+        `inputs` are those of the last day, with the state at its end.
+        """
+        return None
+
+    def explain(self, problem: "BidProblem", name: str) -> tuple[str, ...]:
+        """The unit's own lines in `desk explain`."""
+        return ()
+
     def fill_gaps(self, state: State, flows: Flows) -> Flows:
         """The flows to assume where neither a meter nor a plan tells the output: by default it rests."""
         return {**flows, MW: np.nan_to_num(flows[MW])}

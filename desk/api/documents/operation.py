@@ -53,6 +53,10 @@ def plan_record(dispatch: Dispatch) -> Document:
     grid = TimeAxis(plan["start"], len(plan["prices"]), plan["minutes"])
     by_market = plan.get("by_market", {"day-ahead": plan["day_ahead_revenue"]})
     deviation = round(sum(plan["deviation_revenue"]), 2)
+    named = {
+        f"{shown['unit']}/{shown['name']}".removeprefix(f"{dispatch.asset}/"): shown
+        for shown in plan.get("quantities", ())
+    }
     intervals = [
         {
             "start": utc(start),
@@ -63,6 +67,7 @@ def plan_record(dispatch: Dispatch) -> Document:
             "deviation_revenue": plan["deviation_revenue"][k],
             "units": {unit: mw[k] for unit, mw in plan["output_mw"].items()},
         }
+        | ({"quantities": {name: shown["values"][k] for name, shown in named.items()}} if named else {})
         for k, start in enumerate(grid.starts.tolist())
     ]
     fields = {
@@ -76,8 +81,9 @@ def plan_record(dispatch: Dispatch) -> Document:
             sum(by_market.values()) + deviation - plan["fees"] - plan["production_cost"], 2
         ),
         "intervals": intervals,
+        **({"measures": {name: shown["measure"] for name, shown in named.items()}} if named else {}),
     }
-    return Document(fields, grid=grid)
+    return Document(fields, grid=grid, quantities=named)
 
 
 def regulation_record(offer: Regulation) -> Record:

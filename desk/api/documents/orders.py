@@ -158,7 +158,7 @@ def levels_mwh(offer: OrderVersion, position_mw: Floats) -> Floats | None:
     if plant is None or plant.is_virtual or plant.exogenous:
         return None
     unit, start = plant.units[offer.asset], state_from(offer.inputs["state"], plant)[offer.asset]
-    if len(unit.levels(start)) != 1:
+    if len(unit.levels(start)) != 1 or unit.measures():
         return None
     levels: list[float] = []
     for schedule in position_mw.reshape(-1, position_mw.shape[-1], 1):
@@ -251,11 +251,13 @@ def _recomputed_record(offer: OrderVersion, order: Record, again: Recomputed) ->
         Document({"start": utc(starts[k]), "steps": _step_records(again.steps[k])}, interval=k)
         for k in again.differing
     ]
+    lines = {name: own for name, unit in problem.plant.units.items() if (own := unit.explain(problem, name))}
     return Document(
         {
             "expected_profit": again.expected_profit,
             "time_limited": again.is_time_limited,
             "differences": differences,
+            **({"units": lines} if lines else {}),
         },
         curves=again.steps,
         stored_profit=stored_profit(offer),

@@ -1,6 +1,7 @@
 """Replaying a run of days in memory: bid, operate and settle. This is what a worker process executes."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import partial
@@ -15,6 +16,7 @@ from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.bidding.building import build_order, prepare
 from desk.jobs.bidding.initial_conditions import initial_conditions
 from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.operating.projection import complete_output
@@ -96,6 +98,24 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
             if day.gate_closure < book.day.grid.end
         }
     return result, delivered
+
+
+def end_value(
+    config: Config, asset: Asset, knowledge: Knowledge, results: Mapping[date, DayResult]
+) -> float | None:
+    """What the plant gained in store up to the last scored day. None if none of its units values that."""
+    last = max((day for day, result in results.items() if "account" in result), default=None)
+    if last is None or not asset.has_state:
+        return None
+    plant, day = asset.plant, config.market.day(last)
+    state, first = state_from(results[last]["end_state"], plant), plant.initial_state()
+    conditions = conditions_on(config.market, asset, day, day.grid, knowledge)
+    values = [
+        unit.end_value(first[name], plant.inputs(name, state, conditions, day.grid.count, day.grid.hours))
+        for name, unit in plant.dispatchable.items()
+    ]
+    known = [value for value in values if value is not None]
+    return round(sum(known), 2) if known else None
 
 
 def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:

@@ -25,6 +25,7 @@ class TrialResult:
     settings: dict[str, Any]  # those that are swept
     accounts: dict[date, Account]
     skipped: dict[date, str]
+    end_value: float | None = None  # of the water or heat gained, for a plant whose units value it
 
     @property
     def label(self) -> str:

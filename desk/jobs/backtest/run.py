@@ -12,7 +12,7 @@ from adapters.series import Timing, is_sold, timing_of
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.pooling import partners, pooled_accounts
-from desk.jobs.backtest.replay import DayResult, Stretch, timed_replay, timed_replays
+from desk.jobs.backtest.replay import DayResult, Stretch, end_value, timed_replay, timed_replays
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
@@ -209,7 +209,8 @@ def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialR
             if name in netted
         }
         skipped = {day: run.results[day]["skipped"] for day in days if day not in accounts}
-        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped))
+        gained = end_value(trial.config, trial.asset, run.knowledge, run.results)
+        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped, gained))
     return results
 
 

@@ -14,7 +14,7 @@ from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Gap, Position, gaps_of
 from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
 from desk.jobs.inputs.levels import Readings, Trajectory
-from desk.jobs.inputs.series_keys import meter_keys
+from desk.jobs.inputs.series_keys import read_meters
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.market.regulation import RegulationOffer
@@ -153,4 +153,4 @@ class TradingDay:
 
     def metered(self, knowledge: Knowledge) -> dict[str, Floats]:
         """Each metered flow, with NaN where its meter has no value."""
-        return {flow: knowledge.values(key, self.day.grid) for flow, key in meter_keys(self.asset).items()}
+        return read_meters(self.asset, knowledge, self.day.grid)

@@ -16,8 +16,10 @@ from desk.config.load import Config
 from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
-from desk.store.knowledge import TRADES, SeriesKey
+from desk.intervals import TimeAxis
+from desk.store.knowledge import TRADES, Knowledge, SeriesKey
 from desk.wording import first_few
+from strategies.arrays import Floats
 from strategies.assets.unit import SeriesSpec, Unit
 from strategies.market.auction import Auction
 
@@ -41,6 +43,12 @@ def meter_keys(asset: Asset) -> dict[str, SeriesKey]:
     """The series that meters each flow, by its key in an `Output`."""
     meters = asset.plant.meters.items()
     return {flow: unit_key(spec.name, asset, unit, spec.part) for flow, (unit, spec) in meters}
+
+
+def read_meters(asset: Asset, knowledge: Knowledge, grid: TimeAxis) -> dict[str, Floats]:
+    """Each metered flow, by its key in an `Output`, with NaN where no meter has a value."""
+    meters = {flow: knowledge.values(key, grid) for flow, key in meter_keys(asset).items()}
+    return asset.plant.with_parts_summed(meters)
 
 
 def owner_name(key: SeriesKey) -> str:
@@ -121,6 +129,7 @@ def series_key(config: Config, name: str, owner: str | None, option: str = "--as
             raise UsageError(f"'{name}' belongs to the plant as a whole. Use {option} {asset.name}.")
         return SeriesKey(name, asset.name)
     fitting = [key for key in declared_series(asset) if key.name == name and unit in (None, key.unit)]
+    fitting = [key for key in fitting if key.unit == (unit or "")] or fitting  # the whole before its parts
     if not fitting:
         raise UsageError(f"'{name}' does not apply to {owner or asset.name}.")
     if len(fitting) > 1:

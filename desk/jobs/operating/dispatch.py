@@ -27,10 +27,11 @@ from desk.store.records import state_record
 from desk.store.tables import Dispatch
 from desk.workspace import Workspace
 from strategies.arrays import Floats
-from strategies.assets.plant import FlowKey, electric, total_mw
+from strategies.assets.plant import FlowKey, Output, PlantState, electric, total_mw, unit_flows
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
+from strategies.operation import OperatingProblem
 
 
 def dispatch(
@@ -94,6 +95,7 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
         "sold_mw": problem.sold_mw,
         "output_mw": {unit: np.round(mw, 6) for unit, mw in electric(output).items()},
         **({"flows": dict(flows)} if flows else {}),
+        **({"quantities": shown} if (shown := _quantities(book, problem, state, output)) else {}),
         "deviation_mw": np.round(cash.imbalance_mw, 6),
         "deviation_revenue": np.round(weights @ cash.imbalance_revenue, 2),
         "day_ahead_revenue": round(by_market[DAY_AHEAD], 2),
@@ -105,3 +107,25 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
         "state": state_record(state),
         "assumptions": assumptions + book.not_counted(position) + broken_obligations(book, unavailable),
     }
+
+
+def _quantities(
+    book: TradingDay, problem: OperatingProblem, state: PlantState, output: Output
+) -> list[dict[str, Any]]:
+    """The flows, levels and marginal values that the units show. A level is that at each interval's end."""
+    measures = {name: own for name, unit in problem.plant.units.items() if (own := unit.measures())}
+    levels, quantities = book.trajectory().levels(state, output) if measures else {}, []
+    for name, own in measures.items():
+        flows, prices = unit_flows(output, name), problem.tree.day_ahead_prices[0]
+        values = {
+            **flows,
+            **problem.plant.units[name].marginal_values(flows, problem.inputs(name, state), prices),
+            **{key.flow: level[1:] for key, level in levels.items() if key.unit == name},
+        }
+        quantities += [
+            {"unit": name, "name": label, "measure": measure, "is_level": FlowKey(name, label) in levels}
+            | {"values": np.round(values[label], 6)}
+            for label, measure in own.items()
+            if label in values
+        ]
+    return quantities

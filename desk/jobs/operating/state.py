@@ -17,7 +17,7 @@ from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.levels import level_keys, readings_on
 from desk.jobs.inputs.market_prices import first_known, resampled
-from desk.jobs.inputs.series_keys import meter_keys
+from desk.jobs.inputs.series_keys import meter_keys, read_meters
 from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed, last_settlement
@@ -150,7 +150,9 @@ def _dispatchable_output(
     Meters are read as finely as in settlement, since a mean hides losses and stops.
     """
     asset, grid, fine = book.asset, book.day.grid, book.day.settlement_grid
-    meters = {name: knowledge.values(key, fine) for name, key in _meters(asset).items()}
+    meters = {
+        flow: mw for flow, mw in read_meters(asset, knowledge, fine).items() if flow not in asset.plant.farms
+    }
     output = {name: resampled(mw, fine, grid) for name, mw in meters.items()}
     varies = any((np.ptp(mw.reshape(grid.count, -1), axis=1) > 0).any() for mw in meters.values())
     is_traded = book.orders or has_reported_trades(book.config.market, asset, book.day.date, knowledge)

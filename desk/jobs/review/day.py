@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,17 @@ from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.workspace import Workspace
 from strategies.arrays import Floats
-from strategies.assets.plant import FlowKey, Output, PlantState, electric
+from strategies.assets.plant import FlowKey, Output, PlantState, electric, flow_key
+
+
+class Quantity(NamedTuple):
+    """A flow, level or marginal value that a unit shows. Levels are those at the end of each interval."""
+
+    unit: str
+    name: str  # "part/name" for a station or machine
+    measure: str
+    planned: Floats
+    measured: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +56,7 @@ class AssetDay:
     simulated: bool
     planned_levels: dict[str, Floats]  # MWh by storage unit, at each of the grid's edges
     levels: dict[str, Floats]
+    quantities: list[Quantity]  # of the units that name their own; the two fields above leave those out
 
 
 def asset_days(desk: Workspace, day: date, name: str | None = None) -> Outcomes[AssetDay]:
@@ -66,9 +78,12 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
         book = traded_book(session, desk.config, asset, day, knowledge)
     position, grid = book.position(knowledge), book.day.settlement_grid
     state, _ = state_at_start(desk, asset, day, knowledge.moment, book.paper)
-    plan, why_no_plan = _plan(desk, book, knowledge)
+    plan, shown, why_no_plan = _plan(desk, book, knowledge)
     output, called_mw, simulated = _delivery(book, knowledge, state)
+    levels = book.trajectory(grid).levels(state, output)
+    measured = {**output, **{key: values[1:] for key, values in levels.items()}}
     by_market = {trades.market: trades.mw for trades in position.energy}
+    unknown = np.full(grid.count, np.nan)
     return AssetDay(
         asset=asset.name,
         date=day,
@@ -82,24 +97,33 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
         why_no_plan=why_no_plan,
         output=electric(output),
         simulated=simulated,
-        planned_levels=_levels(Trajectory(asset.plant, grid, {}), state, plan),
-        levels=_levels(book.trajectory(grid), state, output),
+        planned_levels=_stored_mwh(asset, Trajectory(asset.plant, grid, {}).levels(state, plan)),
+        levels=_stored_mwh(asset, levels),
+        quantities=[
+            Quantity(name, label, measure, *(values.get(key, unknown) for values in (shown, measured)))
+            for name, unit in asset.plant.units.items()
+            for label, measure in unit.measures().items()
+            if (key := flow_key(name, label))
+        ],
     )
 
 
-def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Output, str | None]:
-    """The dispatch plan, or NaN and the reason: a day that was traded without a forecast has none."""
+def _plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> tuple[Output, Output, str | None]:
+    """The dispatch plan and its quantities, or NaN and the reason where a day had no forecast."""
     grid = book.day.settlement_grid
     try:
         plan = dispatch_plan(desk, book, knowledge)
     except MissingDataError as error:
-        return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, f"No plan: {error}"
+        return {unit: np.full(grid.count, np.nan) for unit in book.asset.plant.units}, {}, f"No plan: {error}"
+
+    def on_grid(series: Output) -> Output:
+        return {key: resampled(values, book.day.grid, grid) for key, values in series.items()}
+
     flows = {
         FlowKey(unit, name): flow for unit, own in plan.get("flows", {}).items() for name, flow in own.items()
     }
-    return {
-        key: resampled(values, book.day.grid, grid) for key, values in (plan["output_mw"] | flows).items()
-    }, None
+    shown = {flow_key(own["unit"], own["name"]): own["values"] for own in plan.get("quantities", ())}
+    return on_grid(plan["output_mw"] | flows), on_grid(shown), None
 
 
 def _delivery(book: TradingDay, knowledge: Knowledge, state: PlantState) -> tuple[Output, Floats, bool]:
@@ -134,8 +158,10 @@ def _capacity_prices(position: Position, knowledge: Knowledge) -> dict[str, Floa
     }
 
 
-def _levels(trajectory: Trajectory, state: PlantState, output: Output) -> dict[str, Floats]:
-    """By unit, or by unit and level where it has several."""
-    levels = trajectory.levels(state, output)
+def _stored_mwh(asset: Asset, levels: dict[FlowKey, Floats]) -> dict[str, Floats]:
+    """The levels that have no measure of their own: by unit, or by unit and level where it has several."""
+    levels = {
+        key: mwh for key, mwh in levels.items() if key.flow not in asset.plant.units[key.unit].measures()
+    }
     units = [key.unit for key in levels]
     return {key.unit if units.count(key.unit) == 1 else key: values for key, values in levels.items()}

@@ -12,7 +12,7 @@ from desk.jobs.book.reported import was_activated
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.inputs.missing import Needed, require_known
-from desk.jobs.inputs.series_keys import meter_keys, owner_name
+from desk.jobs.inputs.series_keys import meter_keys, owner_name, read_meters
 from desk.jobs.operating.activation import activation_on
 from desk.jobs.operating.informed import InformedOperator
 from desk.jobs.settling.netting import Imbalance
@@ -65,8 +65,8 @@ def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> 
     """The realized prices and these flows' meters, on the settlement grid. An error names all gaps."""
     day, grid = book.day, book.day.settlement_grid
     prices = prices_on(knowledge, grid, day.terms)
-    keys = meter_keys(book.asset)
-    meters = {flow: knowledge.values(keys[flow], grid) for flow in flows}
+    keys, metered = meter_keys(book.asset), read_meters(book.asset, knowledge, grid)
+    meters = {flow: metered[flow] for flow in flows}
     # Without a day-ahead price the others cannot be told apart from missing ones.
     settling = np.where(np.isnan(prices.day_ahead), 0, prices.long + prices.short + prices.balancing)
     needed: dict[Needed | str, Floats] = {"day-ahead-price": prices.day_ahead}

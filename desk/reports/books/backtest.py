@@ -14,6 +14,7 @@ from desk.wording import first_few
 
 _FEW_SKIPPED = 3
 _MOST_DRAWN = 3
+_END_VALUE = "Realized profit and gains are cash. The end value is that of the water or heat gained in store."
 
 
 def backtest_csv(backtest: Record) -> Table:
@@ -39,7 +40,11 @@ def by_asset(backtest: Record) -> dict[str, tuple[list[Record], list[Record]]]:
 
 def results_table(results: Sequence[Record], title: str) -> Table:
     columns: Columns = {"Strategy": "label", "Days": "days", "Skipped": lambda result: len(result["skipped"])}
-    return Table.of(results, {**columns, "Expected": "expected_profit", "Realized": "realized_profit"}, title)
+    columns = {**columns, "Expected": "expected_profit", "Realized": "realized_profit"}
+    if all("end_value" in result for result in results):
+        columns["End value"] = "end_value"
+        columns["Together"] = lambda result: result["realized_profit"] + result["end_value"]
+    return Table.of(results, columns, title)
 
 
 def differences_table(differences: Sequence[Record], title: str = "") -> Table:
@@ -74,7 +79,8 @@ def skipped_days(results: Sequence[Record]) -> list[tuple[tuple[date, str], list
 def assumptions(results: Sequence[Record]) -> list[str]:
     """What was assumed in counting the money."""
     accounts = [day for result in results for day in result["daily"]]
-    return assumed_in(accounts, "days" if len(results) == 1 else "replayed days")
+    notes = assumed_in(accounts, "days" if len(results) == 1 else "replayed days")
+    return [*notes, _END_VALUE] if any("end_value" in result for result in results) else notes
 
 
 def print_backtest(backtest: Record, currency: str, everything: bool) -> None:

@@ -1,5 +1,6 @@
 """Operating the plant: positions, dispatch plans and regulation offers."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -99,15 +100,20 @@ def _describe_most_open(most: Record, market: Market, labels: Sequence[str]) -> 
 
 
 def dispatch_csv(dispatch: Record) -> Table:
-    """A row for each interval, with a column for each unit of a virtual power plant."""
+    """A row for each interval, with a column for each unit of a plant and for each quantity they show."""
     plans, rows = dispatch["assets"], []
     units = [unit for plan in plans for unit in plan["intervals"][0]["units"] if unit != plan["asset"]]
     for plan in plans:
         for interval in plan["intervals"]:
             row = {"asset": plan["asset"]} | interval
-            by_unit = row.pop("units")
-            rows.append(row | {f"unit {unit} mw": by_unit.get(unit) for unit in dict.fromkeys(units)})
+            by_unit, shown = row.pop("units"), row.pop("quantities", {})
+            row |= {f"unit {unit} mw": by_unit.get(unit) for unit in dict.fromkeys(units)}
+            rows.append(row | {_header(name, plan["measures"][name]): shown[name] for name in shown})
     return flat_table(rows)
+
+
+def _header(name: str, measure: str) -> str:
+    return name if name.lower().endswith(measure.lower()) else f"{name} {measure}"
 
 
 def print_dispatch(dispatch: Record, market: Market, everything: bool) -> None:
@@ -148,6 +154,8 @@ def _print_plan(plan: Record, market: Market, hourly: bool, by_unit: bool) -> No
         columns[f"Deviation {market.currency}"] = column("deviation_revenue")
     title = mark_paper(f"{plan['asset']}, {plan['date']}: plan {plan['version']}", plan)
     print_table(interval_table(plan["grid"], market.timezone, columns, title, hourly=hourly))
+    if plan["quantities"]:
+        _print_quantities(plan, market, by_interval=not hourly)
     markets = ", ".join(f"{name} {cash:z,.0f}" for name, cash in plan["by_market"].items())
     source = "the exchange's figures" if plan["sold_is_reported"] else "the orders at the published prices"
     say_wrapped(
@@ -157,6 +165,26 @@ def _print_plan(plan: Record, market: Market, hourly: bool, by_unit: bool) -> No
     )
     say_each(plan["assumptions"], "Assumed: ")
     say()
+
+
+def _print_quantities(plan: Record, market: Market, by_interval: bool) -> None:
+    """Print the flows and levels of each station or machine: a table for each, or a row with its day."""
+    parts: dict[str, dict[str, Record]] = defaultdict(dict)
+    for label, shown in plan["quantities"].items():
+        part, _, name = label.rpartition("/")
+        parts[part or plan["asset"]][_header(name, shown["measure"])] = shown
+    headers, rows = list(dict.fromkeys(header for own in parts.values() for header in own)), []
+    for part, own in parts.items():
+        columns = {header: np.array(shown["values"], dtype=float) for header, shown in own.items()}
+        if by_interval:
+            print_table(interval_table(plan["grid"], market.timezone, columns, part, hourly=False))
+        day = {
+            name: values[-1] if own[name]["is_level"] else values.mean() for name, values in columns.items()
+        }
+        first = np.nan_to_num(next(iter(columns.values())))
+        rows.append([part, sparkline(first, min(first.min(), 0), first.max(), 12), *map(day.get, headers)])
+    if not by_interval:
+        print_table(Table(["", "Day", *headers], rows, "Means of the day, and levels at its end", decimals=1))
 
 
 def _regulation_steps(offer: Record) -> list[list[Cell]]:

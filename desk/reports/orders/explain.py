@@ -88,6 +88,8 @@ def _print_inputs(bid: Record, again: Record, with_settings: bool) -> None:
         )
     for name, storage in inputs["state"]["storage"].items():
         say_wrapped(f"{name} {begins} with {storage['mwh']:,.1f} MWh.")
+    for name, lines in again.get("units", {}).items():
+        say_each(lines, f"{name}: " if name != bid["asset"] else "")
     if sizes := again["tree_sizes"]:
         production = f", and {sizes['production']} of production" if sizes["production"] else ""
         source = "A supplied tree" if bid["supplied_tree"] else "The desk's own tree"

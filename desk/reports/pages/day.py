@@ -1,7 +1,9 @@
 """A report's page for one day: prices, position by market, plan, meter and level."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +79,15 @@ def _figures(day: Record, account: Record | None, measured: str) -> list[Figure]
     ]
 
 
+def _by_part(day: Record) -> dict[tuple[str, str, str], dict[str, Any]]:
+    """The units' own quantities by unit, name and measure, and then by station or machine."""
+    grouped: dict[tuple[str, str, str], dict[str, Any]] = defaultdict(dict)
+    for quantity in day["quantities"]:
+        part, _, name = quantity.name.rpartition("/")
+        grouped[quantity.unit, name, quantity.measure][part] = quantity
+    return grouped
+
+
 def _charts(day: Record, labels: Sequence[str], currency: str, measured: str) -> list[Chart]:
     def traces(mark: Mark, series: Mapping[str, Floats], color: int | None = None) -> list[Trace]:
         return [
@@ -117,6 +128,16 @@ def _charts(day: Record, labels: Sequence[str], currency: str, measured: str) ->
         charts.append(
             clock_chart(f"Level of {unit}", f"MWh at the end of each interval, from {mwh[0]:,.1f}", level)
         )
+    for (unit, name, measure), parts in _by_part(day).items():
+        if len(parts) == 1:
+            (quantity,) = parts.values()
+            lines = against_plan("step", quantity.measured, quantity.planned)
+        else:  # the plan stands in for a missing meter
+            known = {part: np.where(np.isnan(q.measured), q.planned, q.measured) for part, q in parts.items()}
+            lines = traces("step", known)
+        note = f"{measured} values where there are any, and else the plan." if len(parts) > 1 else ""
+        title = "Output" if name == "mw" else name.capitalize()
+        charts.append(clock_chart(f"{title} of {unit}", measure, lines, note))
     reserve_mw = {name: -mw if name.endswith("-down") else mw for name, mw in day["reserved"].items()}
     return [
         *charts,

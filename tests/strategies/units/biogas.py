@@ -72,6 +72,18 @@ class Biogas(Unit):
     def with_level(self, state, level, value):
         return BiogasState(value, state.mw)
 
+    def measures(self):
+        return {"gas": "MW", "holder": "MWh", "gas value": "per MWh"}
+
+    def marginal_values(self, flows, inputs, prices):
+        return {"gas value": np.full(inputs.intervals, self.gas_value_per_mwh)}
+
+    def end_value(self, first, inputs):
+        return (inputs.state.holder_mwh - first.holder_mwh) * self.gas_value_per_mwh
+
+    def explain(self, problem, name):
+        return (f"The holder has {problem.state[name].holder_mwh:g} MWh.",)
+
     def simulate(self, state, flows, hours):
         """Without a meter, the flare burns only what the holder cannot take."""
         gas, flare = (np.nan_to_num(flows.get(name, 0.0)) for name in ("gas", "flare"))

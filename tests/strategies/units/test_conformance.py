@@ -346,6 +346,20 @@ def test_a_reading_replaces_the_level_of_a_new_kind(tmp_path):
     assert state["a"].holder_mwh == 20
 
 
+def test_a_new_kind_shows_its_own_quantities_lines_and_end_value(tmp_path):
+    example = EXAMPLES["biogas"]
+    with desk_with(tmp_path, {"kind": "biogas", **example.keys}, "a", example.series) as desk:
+        desk.bid(DAY)
+        (plan,), explained = desk.dispatch(DAY)["assets"], desk.explain(DAY)
+        (result,) = desk.backtest(DAY, DAY, ["active-passive"])["results"]
+    holder_mwh = 40 + sum(10 - interval["output_mw"] / 0.4 for interval in plan["intervals"])
+    assert plan["measures"] == {"gas": "MW", "holder": "MWh", "gas value": "per MWh"}
+    last = plan["intervals"][-1]["quantities"]
+    assert last == pytest.approx({"gas": 10, "holder": holder_mwh, "gas value": 18}, abs=1e-3)
+    assert result["end_value"] == pytest.approx((holder_mwh - 40) * 18, abs=0.02)
+    assert explained["recomputed"]["units"] == {"a": ["The holder has 40 MWh."]}
+
+
 def test_a_missing_method_is_named():
     class Unfinished(Unit):
         pass
