@@ -166,6 +166,7 @@ class OrdersMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """Write the orders in force to the outbox. An asset without one is listed in `left_out`."""
+        from desk.jobs.bidding.staleness import stale_orders
         from desk.jobs.exporting.export import export_orders
         from desk.jobs.exporting.regulation import export_regulation_of_day
 
@@ -176,6 +177,7 @@ class OrdersMethods(OpenedDesk):
             exported = export_regulation_of_day(self._desk, date, wanted)
         else:
             exported = export_orders(self._desk, date, wanted, market)
+            exported.warnings.extend(stale_orders(self._desk, self._desk.market.day(date, market)).values())
         files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
         left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
         return convert({"files": files, "left_out": left_out, "warnings": exported.warnings})
@@ -193,6 +195,7 @@ class OrdersMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """Send the orders in force. One that does not go raises nothing, so look at each `outcome`."""
+        from desk.jobs.bidding.staleness import stale_orders
         from desk.jobs.submitting.submit import Request, submit
 
         convert, date = self._converter("submit", as_frame), self._day(day)
@@ -200,6 +203,10 @@ class OrdersMethods(OpenedDesk):
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )
         done = submit(self._desk, date, market, request)
+        if not cancel:  # after sending, which must not wait for it
+            done.warnings.extend(
+                stale_orders(self._desk, self._desk.market.day(date, market), portfolio).values()
+            )
         results = [_submission_record(result, dry_run) for result in done.portfolios]
         fields = {
             "exchange": done.exchange,

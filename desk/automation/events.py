@@ -8,7 +8,6 @@ from sqlmodel import Session, col, select
 
 from adapters.series import (
     Timing,
-    is_announced,
     is_forecast,
     is_measured,
     is_sold,
@@ -25,10 +24,9 @@ from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.knowledge import TRADES
 from desk.store.orders.standing import standing_of
 from desk.store.tables import OrderVersion, Settlement, TaskKey, TaskType, parse_kind
-from desk.store.tasks import request, take_events, waiting_tasks
+from desk.store.tasks import find_task, request, take_events, waiting_tasks
 from strategies.market.auction import Auction
 
-_BID_INPUTS = ("scenarios", "rebid")  # beside forecasts, limits and quotes
 _NO_PART_IN_SETTLEMENT = ("scenarios", "rebid")
 _UNBID_DAYS = 31  # so far back, trades without a bid are settled unasked
 
@@ -70,7 +68,7 @@ def follow_events(session: Session, config: Config, now: float) -> None:
     for change in {_change(config, *event) for event in events if event[0] != "regulation"}:
         assets = [asset for asset in config.assets.values() if change.owner in ("", asset.name)]
         wanted.update(
-            _bid_requests(config, change, assets, now),
+            _bid_requests(session, config, change, assets, now),
             _wake_requests(session, change, now),
             _export_requests(session, config, change, now),
             _dispatch_requests(session, config, change, assets, now),
@@ -114,21 +112,18 @@ def position_requests(config: Config, first: date, last: date, now: float) -> li
     return [(TaskKey(TaskType.POSITION_CHECK, "", config.market.day(day).grid.start), now) for day in days]
 
 
-def _bid_requests(config: Config, change: _Change, assets: list[Asset], now: float) -> Iterator[TaskRequest]:
-    """New bids, where an input or the position has changed.
-
-    Meter values, balancing prices and others' auctions come all day long, and wait for the final bid.
-    """
-    is_input = change.kind in _BID_INPUTS or is_announced(change.kind) or is_forecast(change.kind)
+def _bid_requests(
+    session: Session, config: Config, change: _Change, assets: list[Asset], now: float
+) -> Iterator[TaskRequest]:
+    """A look at each open order of these assets. The task bids only if the order is stale."""
     for auction in timing.open_auctions(config, now):
+        if change.kind == "offer" and (change.first, change.auction) == (auction.date, auction.auction):
+            continue
         for asset in (asset for asset in assets if asset.is_in(auction.market)):
-            carries_over = asset.has_state or change.kind == "day-ahead-price"
-            is_moved = (
-                change.moves_position_of(asset)
-                and change.last >= auction.date - carries_over * timing.ONE_DAY
-            )
-            if is_moved or (is_input and change.first <= auction.date <= change.last):
-                yield bid_request(config, asset, auction, now)
+            key, due_at = bid_request(config, asset, auction, now)
+            # Meter values come all day long, and must not cut short the waits of a bid that fails.
+            if not (is_measured(change.kind) and (task := find_task(session, key)) and task.failures):
+                yield key, due_at
 
 
 def _wake_requests(session: Session, change: _Change, now: float) -> Iterator[TaskRequest]:

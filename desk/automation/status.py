@@ -16,6 +16,7 @@ from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.regulation import next_open_interval
+from desk.jobs.bidding.staleness import stale_orders
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.exposure import exposures
 from desk.jobs.settling.days import has_traded, traded_days
@@ -39,7 +40,7 @@ def status(desk: Workspace) -> Record:
     with desk.store.reading() as session:
         schedule = session.get(Schedule, 1)
     fresh: FreshAlerts = {}
-    gates, today = _gates(desk, schedule, fresh), market.date_at(now)
+    gates, today = _gates(desk, fresh), market.date_at(now)
     positions = _positions(desk, today, fresh) + _positions(desk, today + timing.ONE_DAY, fresh)
     stored = [alert for alert in current_alerts(desk) if not alert.key.startswith(tuple(fresh))]
     alerts = [
@@ -85,25 +86,22 @@ def status(desk: Workspace) -> Record:
         }
 
 
-def _gates(desk: Workspace, schedule: Schedule | None, fresh: FreshAlerts) -> list[Record]:
+def _gates(desk: Workspace, fresh: FreshAlerts) -> list[Record]:
     """The next gates with their orders. Adds their alerts to `fresh`."""
     gates = []
     for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
         states = order_states(desk, auction)
-        outdated: dict[str, str] = {}
-        if schedule is None:
-            with desk.store.reading() as session:
-                outdated = trading_checks.outdated_bids(session, desk.config, auction)
+        stale = stale_orders(desk, auction)
         fresh[trading_checks.order_prefix(auction)] = [
             *trading_checks.order_alerts(desk, auction, states),
-            *trading_checks.outdated_bid_alerts(auction, outdated),
+            *trading_checks.stale_alerts(desk, auction, stale),
         ]
         whole = (state.portfolio for state in states if not state.missing)
         fresh |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
         orders = [
             {
                 "portfolio": state.portfolio,
-                "state": "stale" if outdated.keys() & state.versions and not state.failure else state.state,
+                "state": "stale" if stale.keys() & state.versions and not state.failure else state.state,
                 "versions": state.versions,
                 "checked_at": state.checked_at,
             }

@@ -22,6 +22,14 @@ class SeriesKey(NamedTuple):
     asset: str = ""
     unit: str = ""
 
+    def covers(self, key: "SeriesKey") -> bool:
+        """Whether this is `key`, or a pattern such as `driver-*` that it matches."""
+        is_match = self.name.endswith("*") and key.name.startswith(self.name[:-1])
+        return self[1:] == key[1:] and (is_match or self.name == key.name)
+
+
+Read = tuple[SeriesKey, int, int]  # with the start and end of the span
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -156,6 +164,25 @@ class Knowledge:
     moment: float = math.inf
     trades: tuple[StoredTrade, ...] = ()
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # for this moment only
+    reads: list[Read] | None = field(default=None, compare=False, repr=False)  # see `traced`
+
+    def traced(self, is_on: bool = True) -> "Knowledge":
+        """A copy that lists in `reads` every span that is asked of it. Staleness rests on that list.
+
+        Code that takes rows straight from `series` must call `note_read` itself.
+        """
+        return replace(self, reads=[] if is_on else None)
+
+    def note_read(self, key: SeriesKey, start: int, end: int) -> None:
+        if self.reads is not None:
+            self.reads.append((key, int(start), int(end)))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether `moment` hides no series or tree, so that only a new import can change them."""
+        return all(tree.known_at <= self.moment for tree in self.trees) and all(
+            (rows.known_at <= self.moment).all() for rows in self.series.values()
+        )
 
     def at(self, moment: float) -> "Knowledge":
         """What was known at an earlier moment. A later moment reveals nothing more."""
@@ -163,9 +190,12 @@ class Knowledge:
 
     def once(self, key: Hashable, work_out: Callable[[], T]) -> T:
         """The cached result of `work_out`. `key` must name all its inputs other than this knowledge."""
+        key, reads = (key, self.reads is None), [] if self.reads is None else self.reads
         if key not in self.memo:
-            self.memo[key] = work_out()
-        found: T = self.memo[key]
+            before = len(reads)
+            self.memo[key] = work_out(), set(reads[before:])
+        found: T = self.memo[key][0]
+        reads += self.memo[key][1]
         return found
 
     def between(self, start: int, end: int) -> "Knowledge":
@@ -174,6 +204,7 @@ class Knowledge:
         return replace(self, series=series, trees=trees, memo={})
 
     def rows(self, key: SeriesKey, start: int, end: int) -> Rows:
+        self.note_read(key, start, end)
         if key not in self.series:
             return NO_ROWS
         rows = self.series[key].between(start, end)
@@ -220,6 +251,7 @@ class Knowledge:
 
     def tree(self, asset: str, start: int) -> bytes | None:
         """The asset's own newest tree for the day, or else the newest for all assets."""
+        self.note_read(SeriesKey(SCENARIOS, asset), start, start)
         known = [tree for tree in self.trees if tree.start == start and tree.known_at <= self.moment]
         newest = {tree.asset: tree.content for tree in known}
         return newest.get(asset) or newest.get("")

@@ -128,6 +128,20 @@ class OrderVersion(BaseTable, table=True):
     ladders: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # of a Ladder
 
 
+class OrderBasis(BaseTable, table=True):
+    """What an asset's last bid in an auction read. A bid that repeats the last version renews it too."""
+
+    __tablename__ = "order_basis"
+    __table_args__ = (Index(None, "asset", "day"),)
+
+    id: int = Field(default=None, primary_key=True)
+    asset: str
+    day: date
+    market: str
+    offer_id: int = Field(default=None, foreign_key="offer.id", index=True)
+    content: dict[str, Any] = Field(sa_type=JSON)  # see jobs.bidding.staleness
+
+
 class Trade(BaseTable, table=True):
     """A trade made elsewhere, or reported with its price. A row with the opposite MW reverses it."""
 

@@ -6,27 +6,25 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-from sqlmodel import Session, col, delete, select
+from sqlmodel import col, delete
 
 from desk.automation import timing
 from desk.automation.alerting.alert import DOWNTIME, Alert, AlertKind, Cause, save_alert
 from desk.automation.alerting.causes import RootCauses
 from desk.automation.alerting.state_checks import LATE_RESULTS_SECONDS
 from desk.config.delivery_day import DeliveryDay
-from desk.config.load import Config
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
 from desk.jobs.operating.exposure import Exposure, unavailable_live_reserve
 from desk.jobs.submitting.states import OrderState, order_states
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.standing import pauses, standings
-from desk.store.series import find_series, in_effect, load_rows
-from desk.store.tables import Incident, Observation, OrderVersion, Series, TaskType
+from desk.store.series import find_series, load_rows
+from desk.store.tables import Incident, TaskType
 from desk.store.tasks import tasks
 from desk.workspace import Workspace
 
 _STALL_SECONDS = 30
-_BID_INPUTS = ("forecast", "quantiles", "availability")
 
 
 def order_prefix(auction: DeliveryDay) -> str:
@@ -162,33 +160,15 @@ def _unsent_cause(desk: Workspace, auction: DeliveryDay, state: OrderState) -> C
         return RootCauses(desk, session).exchange_cause(None if state.is_outage else state.failure)
 
 
-def outdated_bids(session: Session, config: Config, auction: DeliveryDay) -> dict[str, str]:
-    """By asset: a series of its own that was imported or taken back since its live bid was made."""
-    standing, paused = standings(session, auction.date, market=auction.market), pauses(session)
-    assets = [asset.name for asset in timing.assets_in(config, auction) if asset.name not in paused]
-    ids = [live.id for name in assets if (live := standing[name].live) and not live.is_manual]
-    if not ids or auction.auction.is_capacity:
-        return {}
-    batch, last_read = col(Observation.batch_id), col(OrderVersion.inputs)["batch"].as_integer()
-    changes = (
-        select(Series.asset, Series.name)
-        .join(Observation)
-        .join(OrderVersion, col(OrderVersion.asset) == Series.asset)
-        .where(col(OrderVersion.id).in_(ids), col(Series.name).in_(_BID_INPUTS))
-        .where(Observation.start > auction.grid.start - 60 * Series.longest_minutes)
-        .where(Observation.start + 60 * Observation.minutes > auction.grid.start)
-        .where(Observation.start < auction.grid.end, in_effect(batch, last_read) != in_effect(batch))
-    )
-    return dict(session.exec(changes.distinct()).all())
-
-
-def outdated_bid_alerts(auction: DeliveryDay, outdated: dict[str, str]) -> Iterator[Alert]:
-    """For a desk without a runner. They call for no action: the trader may have chosen to keep the bid."""
-    flags, day = day_flags(auction.date, auction.market), timing.auction_name(auction)
-    for asset, series in outdated.items():
-        command = f"desk bid --asset {shlex.quote(asset)} {flags}"
-        message = f"{asset}'s {series} has changed since its bid for {day}. Bid again with: {command}"
-        yield Alert(f"outdated:{asset}:{day}", message, must_act=False, causes=[Cause(f"news for {day}")])
+def stale_alerts(desk: Workspace, auction: DeliveryDay, stale: dict[str, str]) -> Iterator[Alert]:
+    """An alert for each of `stale_orders`. That of a paused asset calls for no action: a trader chose so."""
+    with desk.store.reading() as session:
+        paused = pauses(session)
+    day = timing.auction_name(auction)
+    for asset, message in stale.items():
+        yield Alert(
+            f"outdated:{asset}:{day}", message, asset not in paused, causes=[Cause(f"news for {day}")]
+        )
 
 
 def open_position_alerts(desk: Workspace, day: date, exposures: Sequence[Exposure]) -> Iterator[Alert]:

@@ -54,11 +54,12 @@ def attempt(desk: Workspace, task: Task, work: Callable[[Workspace, Task], Done]
         return Attempt(name, "pending" if pending else "failed", reason)
     if done.remark:
         log.info("%s: %s", name[0].upper() + name[1:], done.remark)
-    _record_success(desk, task, done.again_at)
+    record_success(desk, task, done.again_at)
     return Attempt(name, "done", done.remark)
 
 
-def _record_success(desk: Workspace, task: Task, again_at: float | None) -> None:
+def record_success(desk: Workspace, task: Task, again_at: float | None) -> None:
+    """Removes the task, or makes it due `again_at`."""
     with desk.store.writing() as session:
         if (stored := find_task(session, task.key)) is None:
             return

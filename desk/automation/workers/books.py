@@ -81,11 +81,11 @@ def _settle(desk: Workspace, task: Task) -> Done:
             return Done()
     settled = settle(desk, day, asset=task.subject).only()
     if (asset := desk.config.assets[task.subject]).has_state:
-        _propagate_end_state(desk, asset, day, is_corrected=settled.version > 1)
+        _propagate_end_state(desk, asset, day)
     return Done(f"version {settled.version}, {settled.lines_added} lines" if settled.lines_added else "")
 
 
-def _propagate_end_state(desk: Workspace, asset: Asset, day: date, is_corrected: bool) -> None:
+def _propagate_end_state(desk: Workspace, asset: Asset, day: date) -> None:
     """Queues what depends on the day's end state: the next settled day, or else the open bids.
 
     It goes by what is booked, not by what this run changed, since it may repeat one that was killed.
@@ -93,7 +93,7 @@ def _propagate_end_state(desk: Workspace, asset: Asset, day: date, is_corrected:
     config, now = desk.config, desk.now().timestamp()
     with desk.store.writing() as session:
         later = next_settlement(session, config, asset, day, now)
-        if not later and is_corrected:
+        if not later:
             for auction in timing.open_auctions(config, now):
                 if asset.is_in(auction.market):
                     request(session, *bid_request(config, asset, auction, now))

@@ -5,7 +5,7 @@ Nothing here waits for the network.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from desk.automation import timing
 from desk.automation.alerting.alert import DOWNTIME, Alert, Cause, save_alert
@@ -13,7 +13,15 @@ from desk.automation.alerting.causes import RootCauses
 from desk.automation.alerting.state_checks import no_bid_cause
 from desk.automation.log import explain, log
 from desk.automation.planning import may_regulate, plan
-from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
+from desk.automation.workers.attempts import (
+    Attempt,
+    Done,
+    attempt,
+    due_tasks,
+    record_success,
+    report,
+    was_run_by_hand,
+)
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import utc
@@ -22,6 +30,7 @@ from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_order
 from desk.jobs.bidding.regulation import balance, next_open_interval
 from desk.jobs.bidding.saving import SavedOrder, save_version
+from desk.jobs.bidding.staleness import BIDS_REMEMBERED, Staleness
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.exporting.outbox import Exported
 from desk.jobs.exporting.regulation import export_regulation
@@ -37,6 +46,8 @@ _PROMPT_SECONDS = 60  # a runner that checks a gate this soon was working before
 # Bids share one reading of the series. After so many, or so long, the queue is read anew.
 _BIDS_IN_A_ROUND = 50
 _ROUND_SECONDS = 15
+_PACE_SECONDS = 15 * 60  # measurements cause at most BIDS_REMEMBERED bids in this time
+_QUIET_SECONDS = 120  # before the gate, when they cause none
 # For one gate, they run in this order.
 _TYPES = (TaskType.EXPORT, TaskType.REGULATION, TaskType.REGULATION_EXPORT, TaskType.GATE_CHECK, TaskType.BID)
 
@@ -60,11 +71,14 @@ def serve_gates(desk: Workspace) -> Iterator[Attempt]:
                 yield attempt(desk, task, _check_gate)
 
 
-def _urgency(desk: Workspace, task: Task) -> tuple[int, int, int, bool]:
-    """The sort key of a task. Farms go before the plants that solve, which get the time that is left."""
+def _urgency(desk: Workspace, task: Task) -> tuple[int, int, int, bool, float]:
+    """The sort key of a task. Farms go before the plants that solve, which get the time that is left.
+
+    Among equals the longest wait goes first, so that one asset's news cannot keep another from its bid.
+    """
     asset = desk.config.assets.get(task.subject)
     solves = asset is not None and not asset.is_farm
-    return timing.gate_of(desk.market, task), _TYPES.index(task.type), task.failures, solves
+    return timing.gate_of(desk.market, task), _TYPES.index(task.type), task.failures, solves, task.due_at
 
 
 def _with_time_share(desk: Workspace, task: Task, due: list[Task]) -> Workspace:
@@ -95,12 +109,48 @@ def _bid_round(desk: Workspace, due: list[Task]) -> Iterator[Attempt]:
     began, auction = desk.now().timestamp(), timing.auction_of(desk.market, due[0])
     bids = [task for task in due if (task.kind, task.start) == (due[0].kind, due[0].start)][:_BIDS_IN_A_ROUND]
     assets = [desk.config.assets[task.subject] for task in bids if task.subject in desk.config.assets]
-    knowledge = knowledge_for_bids(desk, assets, auction.date, auction.market)
+    knowledge = cache(partial(knowledge_for_bids, desk, assets, auction.date, auction.market))
+    staleness = Staleness(desk, auction)
     for task in bids:
-        yield attempt(_with_time_share(desk, task, due), task, partial(_bid, knowledge=knowledge))
+        if (bid_time := _next_bid_time(staleness, task)) is None or bid_time > desk.now().timestamp():
+            record_success(desk, task, bid_time)
+        else:
+            yield attempt(_with_time_share(desk, task, due), task, partial(_bid, knowledge=knowledge()))
         due = [queued for queued in due if queued is not task]
         if desk.now().timestamp() - began > _ROUND_SECONDS:
             return
+
+
+def _next_bid_time(staleness: Staleness, task: Task) -> float | None:
+    """When to bid: at once if the order is missing or stale, and else for the final bid. None is never.
+
+    Measurements never stop coming, so bids for them alone are spaced out, and end shortly before the gate.
+    """
+    desk, auction = staleness.desk, staleness.day
+    now, final = desk.now().timestamp(), timing.final_bid_time(desk.config, auction)
+    with desk.store.reading() as session:
+        standing = standing_of(session, auction.date, task.subject, auction.market)
+    made = staleness.basis_of(standing)
+    if made is None or now >= auction.gate_closure or task.subject not in desk.config.assets:
+        return now
+    version, basis = made
+    moments = basis["moments"]
+    if moments[-1] < final <= now or moments[-1] > now:  # or the clock was set back
+        return now
+    try:
+        changes = staleness.changes(desk.config.assets[task.subject], version, basis)
+    except StoreError:
+        raise
+    except Exception:
+        return now  # the bid meets the same error, and reports it
+    if not all(change.is_measured for change in changes):
+        return now
+    times = [final] if now < final else []
+    # A bid on an old forecast is a fallback, which the same values issued anew would end.
+    if changes or version.origin == "fallback":
+        paced = max(now, moments[0] + _PACE_SECONDS) if len(moments) == BIDS_REMEMBERED else now
+        times += [paced] if paced < auction.gate_closure - _QUIET_SECONDS else []
+    return min(times, default=None)
 
 
 def _is_trading(desk: Workspace, task: Task) -> bool:

@@ -21,6 +21,7 @@ from desk.jobs.bidding.building import (
 from desk.jobs.bidding.fallback import stale_forecast
 from desk.jobs.bidding.initial_conditions import initial_record
 from desk.jobs.bidding.saving import SavedOrder, new_version, save_version
+from desk.jobs.bidding.staleness import record_basis
 from desk.jobs.inputs.series_keys import owner_name
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
@@ -33,11 +34,9 @@ from strategies.market.auction import DAY_AHEAD
 
 def _series_seen(prepared: BidInputs, start: int, end: int) -> list[dict[str, Any]]:
     """For each series that the bid could read: how much of it was known, and the newest issue for the day."""
-    seen = []
-    for key in prepared.knowledge.series:
-        if key.asset in ("", prepared.asset.name) and len(
-            (rows := prepared.knowledge.rows(key, 0, end)).starts
-        ):
+    seen, knowledge = [], prepared.knowledge.traced(False)
+    for key in knowledge.series:
+        if key.asset in ("", prepared.asset.name) and len((rows := knowledge.rows(key, 0, end)).starts):
             for_the_day = rows.between(start, end).known_at
             seen.append(
                 {
@@ -99,7 +98,10 @@ def bid_asset(
     if dry_run:
         version.paper = desk.now().timestamp() >= delivery.gate_closure
         return SavedOrder(version, is_new=True, in_force=None)
-    return save_version(desk, version, only_if_curves_changed)
+    saved = save_version(desk, version, only_if_curves_changed)
+    if not version.paper:
+        record_basis(desk, version, prepared)
+    return saved
 
 
 def bid(

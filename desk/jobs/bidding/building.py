@@ -243,7 +243,19 @@ def load_inputs(
     tree: bytes | None = None,
     time_limit: float | None = None,
 ) -> BidInputs:
-    """Load an asset's bid inputs from the store. A paper bid builds on the paper bids before it."""
+    """Load an asset's bid inputs from the store. Their knowledge lists what the bid reads of it."""
+    initial, assumed = load_initial_conditions(desk, asset, day, knowledge)
+    prepared = prepare(desk.config, asset, day, knowledge.traced(), initial, tree)
+    problem = prepared.problem
+    settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)
+    problem = replace(problem, settings=settings, workers=usable_cores())
+    return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
+
+
+def load_initial_conditions(
+    desk: Workspace, asset: Asset, day: DeliveryDay, knowledge: Knowledge
+) -> tuple[InitialConditions, tuple[str, ...]]:
+    """An asset's initial conditions, and what was assumed. A paper bid builds on the paper bids before it."""
     live = knowledge.moment < day.gate_closure
     with desk.store.reading() as session:
         book = book_of(session, desk.config, asset, day.date, knowledge, live=live, what_if=not live)
@@ -254,12 +266,7 @@ def load_inputs(
     )
     if not day.auction.is_capacity:
         initial = replace(initial, won_next=reserve_at_midnight(next_day, knowledge))
-    prepared = prepare(desk.config, asset, day, knowledge, initial, tree)
-    problem = prepared.problem
-    settings = replace(problem.settings, time_limit_seconds=time_limit or problem.settings.time_limit_seconds)
-    problem = replace(problem, settings=settings, workers=usable_cores())
-    assumed += _later_order_warnings(book, day) if live else ()
-    return replace(prepared, problem=problem, assumptions=assumed + prepared.assumptions)
+    return initial, assumed + (_later_order_warnings(book, day) if live else ())
 
 
 def _later_order_warnings(book: TradingDay, day: DeliveryDay) -> tuple[str, ...]:

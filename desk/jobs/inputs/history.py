@@ -43,6 +43,9 @@ def day_table(
     came after the gate fill its gaps.
     """
     table, first = np.full((days, 1440 // minutes), np.nan), last - timedelta(days=days - 1)
+    if knowledge.reads is not None:
+        window = market.grid(first, last, 60)
+        knowledge.note_read(SeriesKey(name), window.start, window.end)
     rows = knowledge.series.get(SeriesKey(name))
     if rows is None or not len(rows.starts):
         return table

@@ -213,6 +213,7 @@ def usable_drivers(
 ) -> Drivers:
     """The drivers that cover the day and have enough history, with a note on each of the others."""
     names, notes = [], []
+    knowledge.note_read(SeriesKey("driver-*"), day.grid.start, day.grid.end)  # a new one would be used too
     for name in sorted(key.name for key in knowledge.series if is_driver(key.name)):
         missing = np.isnan(knowledge.values(SeriesKey(name), day.grid))
         past = day_table(market, knowledge, name, day.date, days, minutes, day, or_later=True)[:-1]

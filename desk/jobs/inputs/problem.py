@@ -34,7 +34,7 @@ def bid_problem(
     forecasts = gather_forecasts(config, asset, day, knowledge, required)
     regulation_mw, unpriced = regulation_limit(config, asset, day, knowledge)
     assumptions = (*forecasts.assumptions, *unpriced, *support_assumptions(asset, day, knowledge))
-    assumptions += stale_price_warnings(asset, day, knowledge, own_tree=tree is None)
+    assumptions += stale_price_warnings(asset, day, knowledge.traced(False), own_tree=tree is None)
     history = (
         price_history(config, day, knowledge)
         if tree

@@ -195,7 +195,7 @@ def test_by_hand_a_bid_is_stale_while_its_forecast_is_not_the_one_that_counts(tr
     assert shown() == ("computed", [])
     rig.forecast(30)
     state, (message,) = shown()
-    assert state == "stale" and "forecast has changed" in message
+    assert state == "stale" and "was made: forecast." in message
     rig.cli(*message.partition("with: desk ")[2].split())
     assert shown() == ("computed", [])
     rig.cli("undo", rig.cli("imports", "--json")["imports"][-1]["id"])

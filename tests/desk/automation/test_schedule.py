@@ -232,7 +232,7 @@ def test_a_corrected_meter_value_settles_the_later_days_again(make_rig):
     assert hours_off == [24, 48]
     put(rig.desk, "production", [40] * 22 + [0, 0], days[0], asset="unit")
     done = [one.task for one in rig.run()]
-    assert done == [*(f"settlement of unit for {day}" for day in days), "bid of unit for 2026-03-14"]
+    assert done == ["bid of unit for 2026-03-14", *(f"settlement of unit for {day}" for day in days)]
     assert [one.end_state["thermal"]["unit"]["hours_in_state"] for one in booked(rig)[:3]] == [2, 26, 50]
     assert [one.version for one in settle(rig.desk, days[0], days[-1]).done] == [2, 2, 2]
 

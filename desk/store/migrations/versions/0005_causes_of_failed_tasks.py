@@ -1,4 +1,4 @@
-"""The typed cause of a task's last error."""
+"""The typed cause of a task's last error, and what each open order read."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,3 +9,16 @@ down_revision = "0004"
 
 def upgrade() -> None:
     op.add_column("task", sa.Column("cause", sa.JSON(), nullable=True))
+    op.create_table(
+        "order_basis",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("asset", sa.String(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("market", sa.String(), nullable=False),
+        sa.Column("offer_id", sa.Integer(), nullable=False),
+        sa.Column("content", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["offer_id"], ["offer.id"], name=op.f("fk_order_basis_offer_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_order_basis")),
+    )
+    op.create_index(op.f("ix_order_basis_asset_day"), "order_basis", ["asset", "day"])
+    op.create_index(op.f("ix_order_basis_offer_id"), "order_basis", ["offer_id"])
