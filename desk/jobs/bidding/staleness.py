@@ -24,7 +24,7 @@ from desk.jobs.bidding.initial_conditions import initial_from_record, initial_re
 from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.history import known_by_their_gates, with_long_history
 from desk.json_values import jsonable
-from desk.store.connection.database import StoreError
+from desk.outcomes import Outcomes
 from desk.store.knowledge import SCENARIOS, Knowledge, Read, Rows, SeriesKey
 from desk.store.orders.standing import Standing, standings
 from desk.store.series import last_batch, load_rows, load_trees
@@ -108,8 +108,7 @@ class Staleness:
         """What a bid made now would read otherwise. Empty if the order is fresh."""
         if self._has_other_settings(asset, version, basis):
             return [Change("settings")]  # which decide what else is read
-        changes = [*self._series_changes(asset, version, basis), *self._initial_changes(asset, basis)]
-        return list(dict.fromkeys(changes))
+        return [*self._series_changes(asset, version, basis), *self._initial_changes(asset, basis)]
 
     def _has_other_settings(self, asset: Asset, version: OrderVersion, basis: Basis) -> bool:
         """Whether the settings differ as parsed, so that writing out a default changes nothing."""
@@ -284,14 +283,14 @@ def stale_orders(desk: Workspace, day: DeliveryDay, portfolio: str | None = None
         asset = desk.config.assets[name]
         if not asset.is_in(day.market) or portfolio not in (None, asset.portfolio):
             continue
-        try:
-            made = staleness.basis_of(standing)
-            names = [change.name for change in staleness.changes(asset, *made)] if made else []
-            why = f"Changed since it was made: {first_few(names)}." if names else ""
-        except StoreError:
-            raise
-        except USER_ERRORS as error:
-            why = f"It could not be made now. {error}"
+        outcomes: Outcomes[Change] = Outcomes()
+        with outcomes.attempt(name, day.date):
+            if made := staleness.basis_of(standing):
+                outcomes.done = staleness.changes(asset, *made)
+        names = list(dict.fromkeys(change.name for change in outcomes.done))
+        why = f"Changed since it was made: {first_few(names)}." if names else ""
+        for failure in outcomes.failures:
+            why = f"It could not be made now. {failure.reason}"
         if why:
             auction = f"{day.date}" + ("" if day.auction.is_day_ahead else f" in {day.market}")
             command = f"desk bid --asset {shlex.quote(name)} {day_flags(day.date, day.market)}"

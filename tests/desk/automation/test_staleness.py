@@ -1,15 +1,17 @@
 """An order is stale when making it now would read something else, by hand and under the runner alike."""
 
 from datetime import timedelta
+from unittest import mock
 
 import numpy as np
 import pytest
 from sqlmodel import delete
 
+from adapters.series import UNIT_SERIES
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.staleness import stale_orders
 from desk.store.tables import OrderBasis
-from strategies.registry import UNITS
+from strategies.registry import STRATEGIES, UNITS, built_in_strategies
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desk.automation.rig import EVE
 from tests.desk.automation.test_markets import LATE_FARM, TIMETABLE, sold_day_ahead
@@ -71,8 +73,11 @@ def test_only_what_the_order_read_makes_it_stale(make_rig, is_of_1_1_0):
         assert changed(rig) is None  # though the curves repeat, and no version is added
 
 
+@mock.patch.dict(UNIT_SERIES)
 def test_a_new_kinds_own_series_needs_no_rule(make_rig, monkeypatch):
     monkeypatch.setitem(UNITS, "biogas", Biogas)
+    for name, strategy in built_in_strategies(UNITS).items():
+        monkeypatch.setitem(STRATEGIES, name, strategy)
     keys = "capacity_mw = 2\nmin_mw = 1\nefficiency = 0.4\nholder_mwh = 12\ninitial_mwh = 6\n"
     keys += "start_up_cost = 5\ngas_value_per_mwh = 9\nregulation = false\n"
     rig = make_rig(assets=f'[assets.gas]\nkind = "biogas"\n{keys}')
