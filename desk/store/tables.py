@@ -125,7 +125,7 @@ class OrderVersion(BaseTable, table=True):
     tree: bytes | None = None  # as in Tree, where one was supplied
     market: str = "day-ahead"
     blocks: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # the fields of a Block
-    ladders: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # of a Ladder
+    ladders: list[dict[str, Any]] = Field(default_factory=list, sa_type=JSON)  # of a CapacityBidCurve
 
 
 class OrderBasis(BaseTable, table=True):

@@ -1,4 +1,4 @@
-"""An auction: one row of a zone's timetable. Field names are the keys of `[market.auctions.NAME]`."""
+"""Auctions and their products."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _MOMENT = re.compile(r"D(?:-(\d{1,2}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORE
 
 @dataclass(frozen=True, kw_only=True)
 class Product:
-    """What has a price of its own in an auction: its energy, or its capacity in one direction or both."""
+    """What an auction prices separately: energy, or reserve capacity in one direction or both."""
 
     name: str
     price_series: str
@@ -25,6 +25,8 @@ class Product:
 
 @dataclass(frozen=True, kw_only=True)
 class Auction:
+    """One auction in a zone's timetable. The field names are the keys of `[market.auctions.NAME]`."""
+
     name: str
     product: Literal["energy", "capacity"] = "energy"
     gate: str  # such as "D-1 15:00", on the market's clock
@@ -42,7 +44,7 @@ class Auction:
     period_hours: int = 1  # by the wall clock
     symmetric: bool = False
     offered_as_energy: bool = False  # what is won must be offered as regulation
-    storage_mw_per_mw: float = 1.0  # what storage keeps for each MW won
+    storage_mw_per_mw: float = 1.0  # the headroom that storage must keep for each MW won
     storage_mwh_per_mw: float = 0.0
     linked_to: str | None = (
         None  # an auction that clears first; the MW that it does not take are offered here
@@ -70,12 +72,12 @@ class Auction:
 
     @cached_property
     def gate_minutes(self) -> int:
-        """On the wall clock, from the delivery day's midnight: negative on the days before."""
-        return _minutes("gate", self.gate)
+        """The gate closure in wall-clock minutes from the delivery day's midnight: negative before it."""
+        return _parse_moment("gate", self.gate)
 
     @property
     def results_minutes(self) -> int:
-        return _minutes("results", self.results)
+        return _parse_moment("results", self.results)
 
     @cached_property
     def products(self) -> tuple[Product, ...]:
@@ -96,14 +98,14 @@ class Auction:
 
 
 def minutes_from_midnight(moment: str) -> int | None:
-    """Of a time such as "D-1 15:00", on the wall clock. None for any other text."""
+    """A time such as "D-1 15:00" in wall-clock minutes from the start of day D. None for any other text."""
     if not (found := _MOMENT.fullmatch(moment.strip())):
         return None
     days, hour, minute = (int(part or 0) for part in found.groups())
     return 60 * (hour - 24 * days) + minute
 
 
-def _minutes(key: str, moment: str) -> int:
+def _parse_moment(key: str, moment: str) -> int:
     if (minutes := minutes_from_midnight(moment)) is None or minutes < -1440 * _MOST_DAYS_AHEAD:
         raise InvalidInputError(f'{key} = "{moment}" is not a time such as "D-1 15:00" or "D 10:00".')
     return minutes

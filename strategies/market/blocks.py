@@ -21,7 +21,7 @@ class TooManyBlocksError(InvalidInputError):
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """All or nothing. It either sells or buys."""
+    """A block order, which either sells or buys, and is accepted whole or not at all."""
 
     name: str
     price: float
@@ -31,6 +31,7 @@ class Block:
     chance: float | None = None  # of being taken, as its strategy sees it
 
     def surplus(self, prices: Floats, hours: float) -> float:
+        """What the block earns at these prices beyond its limit price."""
         return float((prices - self.price) @ self.mw) * hours
 
     @property
@@ -43,6 +44,7 @@ Family = list[Block]  # a block without a parent, and then its descendants
 
 
 def families(blocks: Sequence[Block]) -> list[Family]:
+    """The linked families: each block without a parent, followed by its descendants."""
     children = _children(blocks)
     found = [[block] for block in children[None]]
     for family in found:
@@ -67,7 +69,7 @@ def alternatives(blocks: Sequence[Block]) -> list[list[Family]]:
 
 
 def check_blocks(blocks: Sequence[Block], rules: MarketRules, intervals: int) -> None:
-    """Refuse what the exchange would refuse."""
+    """Raise InvalidInputError for blocks that the exchange would refuse."""
     names: set[str] = set()
     for block in blocks:
         require(block.name.strip(), "Every block needs a name.")
@@ -81,7 +83,7 @@ def check_blocks(blocks: Sequence[Block], rules: MarketRules, intervals: int) ->
     for block in blocks:
         require(block.name in rooted, f"The parents of block '{block.name}' run in a circle.")
     for family in families(blocks):
-        _check_ties(family)
+        _check_family_group(family)
     if excess := exceeded_limit(blocks, rules):
         raise TooManyBlocksError(excess)
 
@@ -108,7 +110,7 @@ def _check_block(block: Block, rules: MarketRules, intervals: int) -> None:
     )
 
 
-def _check_ties(family: Family) -> None:
+def _check_family_group(family: Family) -> None:
     parent, *descendants = family
     for block in descendants:
         require(block.group in (None, parent.group), f"Block '{block.name}' is not in its parent's group.")
@@ -119,7 +121,7 @@ def _check_ties(family: Family) -> None:
 
 
 def exceeded_limit(blocks: Sequence[Block], rules: MarketRules) -> str | None:
-    """The first limit on the number of blocks that these pass, in words. They may be a whole portfolio's."""
+    """A message naming the first limit on the number of blocks that these exceed, or None."""
     groups = [group for group in alternatives(blocks) if group[0][0].group]
     pairs = [sum(len(family) > 1 for family in group) for group in groups]
     counts = []
@@ -158,10 +160,10 @@ def _level_sizes(family: Family) -> list[int]:
 def accepted_blocks(
     blocks: Sequence[Block], prices: Floats, hours: float, impact: float = 0.0, rejected: Collection[str] = ()
 ) -> list[Block]:
-    """Those that add most surplus, by the auction's rule. `rejected` are passed over, with their children.
+    """The blocks that the auction accepts, for the most surplus, leaving out `rejected` and their children.
 
-    A child may cover its parent's loss, and never the other way round. A block at the money is taken.
-    With an `impact`, each block is judged at the prices that its own volume would bring about.
+    A child may cover its parent's loss, and never the other way round. A block at the money is taken. With an
+    `impact`, each block is judged at the prices that its own volume would bring about.
     """
     children = _children([block for block in blocks if block.name not in rejected])
 

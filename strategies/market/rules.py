@@ -12,6 +12,8 @@ BalancingPricing = Literal["uniform", "pay-as-bid"]
 
 @dataclass(frozen=True, kw_only=True)
 class MarketRules:
+    """An auction's limits on orders, its fees, and how imbalance and regulation are priced."""
+
     interval_hours: float = 1.0
     price_floor: float = -500.0
     price_cap: float = 4000.0
@@ -60,7 +62,7 @@ class MarketRules:
 
     @cached_property
     def for_regulation(self) -> "MarketRules":
-        """With the balancing market's own floor, cap and lot."""
+        """These rules with the balancing market's own floor, cap and lot."""
         floor, cap, lot_mw = self._balancing_limits
         return replace(self, price_floor=floor, price_cap=cap, lot_mw=lot_mw)
 
@@ -74,5 +76,5 @@ class MarketRules:
 
     @property
     def max_steps(self) -> int:
-        """An exchange needs two points for each step, and the first step ends at the cap."""
+        """The most steps in a curve. It takes two points for each, the ends at floor and cap included."""
         return self.max_points // 2
