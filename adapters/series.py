@@ -17,6 +17,7 @@ SERIES_NAMES = PRICE_SERIES + PRICE_FORECAST_SERIES + COMMODITY_SERIES + ASSET_S
 FORECAST_SERIES = ("forecast", "quantiles", "price-forecast")
 REFERENCE_PRICE = "reference-price"  # of a support scheme; often one value a month or a year
 STATE_OF_CHARGE = "state-of-charge"
+GRID_TARIFF = "grid-tariff"  # per MWh that an asset takes from the grid
 
 
 class Kind(Enum):
@@ -47,6 +48,7 @@ UNIT_SERIES = {
     "forecast": (Kind.POWER, Timing.FORECAST),
     "quantiles": (Kind.POWER, Timing.FORECAST),
     STATE_OF_CHARGE: (Kind.LEVEL, Timing.LEVEL),
+    GRID_TARIFF: (Kind.PRICE, Timing.QUOTE),
     **dict.fromkeys(COMMODITY_SERIES, (Kind.COMMODITY, Timing.QUOTE)),
 }
 

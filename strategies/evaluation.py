@@ -72,6 +72,7 @@ def settle(problem: BidProblem, scenarios: ScenarioSet, plan: Plan) -> Evaluatio
         else 0.0
     )
     conditions = problem.conditions.at_prices(prices.day_ahead)
+    net = net - problem.plant.import_fees_per_hour(output, conditions) * rules.interval_hours
     by_unit = {name: _by_interval(mw, axes) for name, mw in plan.output.items()}
     cost = problem.plant.costs(problem.state, by_unit, conditions, rules.interval_hours).net.sum(axis=-1)
     profit = net.sum(axis=-1) + _by_scenario(plan.regulation_revenue, axes) - cost

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from adapters.series import UNIT_SERIES, Kind, Timing
@@ -42,6 +42,13 @@ class Trading:
 @dataclass(frozen=True)
 class _Connection:
     grid_limit_mw: float | None = None
+    import_limit_mw: float | None = None
+    import_fee_per_mwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class _ImpactByMarket:
+    price_impact: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -54,11 +61,18 @@ class Asset:
     trading: Trading
     safeguards: Safeguards
     prequalified_mw: dict[str, float] = field(default_factory=dict)  # by capacity auction, each way
+    price_impacts: dict[str, float] | None = None  # by market, where price_impact is a table
 
     @property
     def portfolio(self) -> str:
         """The name of its balancing group; by default the asset's own."""
         return self.trading.portfolio or self.name
+
+    def settings_in(self, market: str) -> BidSettings:
+        """The settings with this market's price impact."""
+        if self.price_impacts is None:
+            return self.settings
+        return replace(self.settings, price_impact=self.price_impacts.get(market, 0.0))
 
     def is_in(self, market: str) -> bool:
         return market in self.trading.markets
@@ -132,6 +146,20 @@ def _prequalified_mw(
     return found
 
 
+def _price_impacts(
+    table: dict[str, Any], auctions: Mapping[str, Auction], where: str
+) -> dict[str, float] | None:
+    """The price impact by energy auction, if it is given as a table."""
+    if not isinstance(table.get("price_impact"), dict):
+        return None
+    impacts: dict[str, float] = _parse_own_keys(_ImpactByMarket, table, where).price_impact
+    energy = [name for name, auction in auctions.items() if not auction.is_capacity]
+    refuse_unknown_keys(impacts, energy, f"{where} price_impact")
+    if min(impacts.values(), default=0) < 0:
+        raise DeskError(f"{where}: price_impact cannot be negative.")
+    return impacts
+
+
 def _prequalified_key(market: str) -> str:
     return f"{market.replace('-', '_')}_mw"
 
@@ -158,15 +186,17 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
     else:
         units = {name: _parse_own_keys(UNITS[kind], table, where)}
     try:
-        plant = Plant(kind, units, _parse_own_keys(_Connection, table, where).grid_limit_mw)
+        plant = Plant(kind, units, **vars(_parse_own_keys(_Connection, table, where)))
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
     _declare_series(plant)
+    if (impacts := _price_impacts(table, auctions, where)) is not None:
+        table = table | {"price_impact": impacts.get(DAY_AHEAD, 0.0)}
     settings, trading, safeguards = (
         _parse_own_keys(shape, table, where) for shape in (BidSettings, Trading, Safeguards)
     )
     asset = Asset(
-        name, plant, settings, trading, safeguards, _prequalified_mw(table, trading, auctions, where)
+        name, plant, settings, trading, safeguards, _prequalified_mw(table, trading, auctions, where), impacts
     )
     try:
         asset.safeguards.check_against(plant)

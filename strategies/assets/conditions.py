@@ -61,6 +61,7 @@ class Conditions:
     # By unit, and then by `SeriesSpec.label`: the other series that it declares. NaN where unknown.
     series: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     histories: Mapping[str, History] = field(default_factory=dict)  # by unit that looks beyond the day
+    grid_tariff: Floats | None = None  # per MWh that the plant takes from the grid
 
     def __getitem__(self, intervals: slice) -> "Conditions":
         return Conditions(
@@ -71,6 +72,7 @@ class Conditions:
             {name: self._known_support(name)[..., intervals] for name in self.support},
             self.map_series(lambda values: values[intervals]),
             self.histories,
+            None if self.grid_tariff is None else self.grid_tariff[intervals],
         )
 
     def map_series(self, change: Callable[[Floats], Floats]) -> dict[str, dict[str, Floats]]:
@@ -109,6 +111,7 @@ class Inputs:
     hours: float  # of one interval
     grid_limit_mw: float | None = None  # if the unit has the connection to itself
     weather_mw: Floats | None = None  # [..., interval]: what a farm could produce
+    import_limit_mw: float = np.inf  # the most that it may take, if it has the connection to itself
     _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

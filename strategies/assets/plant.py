@@ -1,7 +1,7 @@
 """A plant: what bids as one. It is a single unit, or a virtual power plant of several."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -77,10 +77,14 @@ class Plant:
     kind: str  # its one unit's, or VPP
     units: Mapping[str, Unit]  # a lone unit has the asset's name
     grid_limit_mw: float | None = None  # either way
+    import_limit_mw: float | None = None  # on what it takes from the grid
+    import_fee_per_mwh: float = 0.0
 
     def __post_init__(self) -> None:
         require(self.units, "A virtual power plant needs at least one unit.")
         require(self.grid_limit_mw is None or self.grid_limit_mw > 0, "grid_limit_mw must be above zero.")
+        require((self.import_limit_mw or 0) >= 0, "import_limit_mw cannot be negative.")
+        require(self.import_fee_per_mwh >= 0, "import_fee_per_mwh cannot be negative.")
 
     @property
     def is_virtual(self) -> bool:
@@ -142,6 +146,24 @@ class Plant:
         return [key for key, (name, spec) in self.meters.items() if name in self.farms or spec.exogenous]
 
     @property
+    def most_import_mw(self) -> float:
+        """The most that the connection lets it take from the grid."""
+        return min(mw for mw in (self.grid_limit_mw, self.import_limit_mw, np.inf) if mw is not None)
+
+    @property
+    def can_consume(self) -> bool:
+        """Whether any of its units takes power."""
+        return any(unit.rated_mw[0] < 0 for unit in self.units.values())
+
+    def import_cost_per_mwh(self, conditions: Conditions) -> Floats | float:
+        """[interval]: the fee and the tariff on energy taken from the grid."""
+        return self.import_fee_per_mwh + (0.0 if conditions.grid_tariff is None else conditions.grid_tariff)
+
+    def import_fees_per_hour(self, output_mw: Floats, conditions: Conditions) -> Floats:
+        """What the plant pays for that part of its net output, [..., interval], which it takes."""
+        return self.import_cost_per_mwh(conditions) * np.maximum(-output_mw, 0.0)
+
+    @property
     def max_mw(self) -> float:
         total = sum(unit.rated_mw[1] for unit in self.units.values())
         return min(total, self.grid_limit_mw or total)
@@ -150,7 +172,7 @@ class Plant:
     def min_mw(self) -> float:
         """The most it can buy, as a negative number."""
         total = -sum(unit.rated_mw[0] for unit in self.units.values())
-        return 0.0 - min(total, self.grid_limit_mw or total)
+        return 0.0 - min(total, self.most_import_mw)
 
     @property
     def span_mw(self) -> float:
@@ -167,9 +189,11 @@ class Plant:
         weather_mw: Floats | None = None,
     ) -> Inputs:
         """What the model of the unit `name` depends on."""
-        own_limit_mw = self.grid_limit_mw if len(self.units) == 1 else None
         own_state = None if state is None else state[name]
-        return Inputs(name, own_state, conditions, intervals, hours, own_limit_mw, weather_mw)
+        inputs = Inputs(name, own_state, conditions, intervals, hours, weather_mw=weather_mw)
+        if len(self.units) > 1:
+            return inputs
+        return replace(inputs, grid_limit_mw=self.grid_limit_mw, import_limit_mw=self.most_import_mw)
 
     def state_of(self, states: Mapping[str, State]) -> PlantState:
         """The plant's state, from that of each dispatchable unit."""

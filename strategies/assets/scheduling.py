@@ -25,6 +25,7 @@ class SchedulingTerms:
     position_mw: Floats  # the plant's, before the auction
     mean_price: float = 0.0  # expected over the day; values what lots leave over at its end
     impact: float = 0.0
+    import_cost_per_mwh: Floats | float = 0.0  # on what the whole plant takes from the grid
     others_mw: Floats | float = 0.0  # what the plant's other units sell
     spare_mw: Floats | float = 0.0  # wind and sun beyond the grid limit, which a store takes for nothing
     low_mw: Floats | float = -np.inf  # what the grid leaves for this unit's output
@@ -45,6 +46,8 @@ class SchedulingTerms:
         per_hour -= (self.rules.trade_fee_per_mwh + self.tie_break_per_mwh) * np.abs(traded)
         if fee := self.rules.production_fee_per_mwh:
             per_hour -= fee * np.maximum(mw + self.others_mw, 0.0)
+        if np.any(self.import_cost_per_mwh):
+            per_hour -= self.import_cost_per_mwh * np.maximum(-mw - self.others_mw, 0.0)
         return per_hour * self.rules.interval_hours
 
     def breakpoints_mw(self, least_mw: Floats, most_mw: Floats) -> Floats:
@@ -52,7 +55,7 @@ class SchedulingTerms:
         points: list[Floats | float] = [least_mw, 0.0, most_mw]
         if np.any(self.no_trade_mw):
             points.append(self.no_trade_mw)
-        if self.rules.production_fee_per_mwh and np.any(self.others_mw):
+        if (self.rules.production_fee_per_mwh or np.any(self.import_cost_per_mwh)) and np.any(self.others_mw):
             points.append(-self.others_mw)
         if np.any(self.spare_mw):
             points.append(-self.spare_mw)

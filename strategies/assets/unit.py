@@ -56,6 +56,7 @@ class SeriesSpec:
     required: bool = False
     exogenous: bool = False  # a metered flow that the unit does not choose, such as inflow
     largest: float | None = None  # the value that is 100%
+    is_floor: bool = False  # a limit of which an interval takes the highest part, and 0 where there is none
 
     @property
     def label(self) -> str:

@@ -67,7 +67,7 @@ class Delivery:
         self._least_mw = sum((low for low, _ in self._ranges.values()), zeros)
         self._most_mw = sum((high for _, high in self._ranges.values()), zeros)
         limit = plant.grid_limit_mw or np.inf
-        self._low_mw = np.maximum(self._least_mw, down - limit)
+        self._low_mw = np.maximum(self._least_mw, down - plant.most_import_mw)
         self._high_mw = np.minimum(self._most_mw + self._farms_mw, limit - up)
         # What the connection leaves the dispatchable units, if upward reserve is to get through.
         self._room_mw = np.where(up > 0, limit - up - uncurtailable_mw, np.inf)

@@ -1,7 +1,7 @@
 """The energy balance, Mazzi (6.21b), and the grid connection that the output passes.
 
 output = sold + regulation + imbalance
--(limit - reserve down) <= output <= limit - reserve up
+-(import limit - reserve down) <= output <= limit - reserve up
 """
 
 import numpy as np
@@ -29,9 +29,21 @@ def add_production_fee(
     return produced.sum(axis=-1) * (rules.production_fee_per_mwh * rules.interval_hours)
 
 
+def add_import_fees(
+    model: Model, produced: Expression, plant: Plant, conditions: Conditions, hours: float
+) -> Linear:
+    """The day's fee and tariff on energy taken from the grid, for each scenario."""
+    if not np.any(per_mwh := plant.import_cost_per_mwh(conditions)):
+        return 0.0
+    taken = model.variables(produced.shape)
+    model.add(taken >= -produced)
+    return (taken * (per_mwh * hours)).sum(axis=-1)
+
+
 def connection_mw(plant: Plant, conditions: Conditions, intervals: int) -> tuple[Floats, Floats]:
     """The least and the most net output that leave the connection room for the reserve that was won."""
-    drawn, fed_in = np.full((2, intervals), plant.grid_limit_mw or np.inf, dtype=float)
+    limits_mw = plant.most_import_mw, plant.grid_limit_mw or np.inf
+    drawn, fed_in = (np.full(intervals, float(mw)) for mw in limits_mw)
     for reserved in conditions.reserved.values():
         drawn, fed_in = drawn - reserved.down_mw, fed_in - reserved.up_mw
     return 0.0 - np.maximum(drawn, 0.0), np.maximum(fed_in, 0.0)

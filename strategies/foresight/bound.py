@@ -11,6 +11,7 @@ from strategies.assets.plant import FlowKey, PlantState
 from strategies.constraints.balance import (
     add_energy_balance,
     add_grid_limit,
+    add_import_fees,
     add_production_fee,
     connection_mw,
 )
@@ -58,6 +59,7 @@ def _add_units(
         mw, cost = mw + part.mw[np.arange(count) // parts], cost + part.cost
         if name in plant.farms:
             mw += np.minimum(day.available_mw[name], 0)
+    cost = cost + add_import_fees(model, mw, plant, day.conditions, day.rules.interval_hours)
     return mw, cost + add_production_fee(model, mw, day.rules, may_consume=True)
 
 

@@ -87,6 +87,7 @@ class Scheduler:
             position_mw=self.position_mw,
             mean_price=float(self.mean_prices.mean()),
             impact=self.problem.settings.price_impact,
+            import_cost_per_mwh=self.problem.plant.import_cost_per_mwh(self.problem.conditions),
             others_mw=self.farms.sold_mw(prices).sum(axis=0) if self.farms.names else 0.0,
         )
 

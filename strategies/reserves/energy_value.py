@@ -27,6 +27,7 @@ class _Stage:
     rules: MarketRules
     scheduler: UnitScheduler
     paths: Floats
+    impact: float
 
 
 class EnergyValue:
@@ -40,16 +41,18 @@ class EnergyValue:
         energy, plant = problem.energy, problem.energy.plant
         self._problem, auctions = problem, _auctions(problem)
         self.path_count = len(auctions[0][1])
-        self._finest_hours = min(rules.interval_hours for rules, _ in auctions)
+        self._finest_hours = min(rules.interval_hours for rules, *_ in auctions)
         self._count = round(len(energy.labels) * energy.rules.interval_hours / self._finest_hours)
         self._finest = without_reserve(energy, self._finest_hours)
         self._last_paths = resampled(auctions[-1][1], self._count)
         self._farms_mw = resampled(_farms_mw(energy), self._count)
+        self._import_cost = np.zeros(self._count) + plant.import_cost_per_mwh(self._finest.conditions)
+        self._most_import_mw = np.inf if plant.import_limit_mw is None else plant.most_import_mw
         self._stages: dict[str, list[_Stage]] = {}
         for name, unit in sorted(plant.dispatchable.items(), key=lambda item: not item[1].energy_limited):
             schedulers: dict[float, UnitScheduler] = {}  # by the length of their intervals
             self._stages[name] = []
-            for rules, auction_paths in auctions:
+            for rules, auction_paths, impact in auctions:
                 hours = unit.reserve_valuation_hours or rules.interval_hours
                 paths = resampled(auction_paths, round(self._count * self._finest_hours / hours))
                 if hours not in schedulers:
@@ -57,7 +60,7 @@ class EnergyValue:
                         without_reserve(energy, hours), name, paths, reserve_steps_mw
                     )
                 self._stages[name].append(
-                    _Stage(replace(rules, interval_hours=hours), schedulers[hours], paths)
+                    _Stage(replace(rules, interval_hours=hours), schedulers[hours], paths, impact)
                 )
 
     @property
@@ -94,16 +97,18 @@ class EnergyValue:
                 rules=stage.rules,
                 position_mw=np.zeros(count),
                 mean_price=float(stage.paths.mean()),
-                impact=self._finest.settings.price_impact,
+                impact=stage.impact,
+                import_cost_per_mwh=resampled(self._import_cost, count),
+                low_mw=-self._most_import_mw - resampled(self._farms_mw, count),
             )
             on_grid = Reserved(**{key: resampled(mw, count, np.max) for key, mw in vars(kept).items()})
             flows, cost = stage.scheduler.best_with_reserve(terms, on_grid, hours / self._finest_hours)
             mw, position = flows[MW], resampled(position, count)
             # What the schedule is worth apart from the auction.
-            own = -cost - stage.rules.production_fee_per_mwh * hours * np.maximum(mw, 0.0).sum(axis=-1)
-            change = replace(
-                terms, position_mw=position, rules=replace(stage.rules, production_fee_per_mwh=0.0)
-            )
+            fees = stage.rules.production_fee_per_mwh * np.maximum(mw, 0.0)
+            own = -cost - hours * (fees + terms.import_cost_per_mwh * np.maximum(-mw, 0.0)).sum(axis=-1)
+            rules = replace(stage.rules, production_fee_per_mwh=0.0)
+            change = replace(terms, position_mw=position, rules=rules, import_cost_per_mwh=0.0)
             earned = change.earnings(mw).sum(axis=-1)
             pays = earned + own > value
             revenue, value = revenue + earned * pays, np.where(pays, own, value)
@@ -120,16 +125,18 @@ def _farms_mw(energy: BidProblem) -> Floats:
     return weather.probabilities @ weather.total_mw
 
 
-def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats]]:
-    """Each energy auction's rules and price paths. Hours that it lacks keep the prices of the one before."""
+def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats, float]]:
+    """Each energy auction's rules, price paths and price impact. Hours that it lacks keep earlier prices."""
     energy, tree = problem.energy, tree_of(problem.energy)
     paths = energy.price_paths
     if paths is None:
         middles = (np.arange(100) + 0.5) / 100
         paths = tree.day_ahead_prices[np.searchsorted(np.cumsum(tree.day_ahead_probabilities), middles)]
-    auctions, day_hours = [(energy.rules, paths)], len(energy.labels) * energy.rules.interval_hours
+    auctions = [(energy.rules, paths, energy.settings.price_impact)]
+    day_hours = len(energy.labels) * energy.rules.interval_hours
     for market in problem.later_energy:
         whole = resampled(auctions[-1][1], round(day_hours / market.rules.interval_hours))
         own = market.price_paths[np.arange(len(whole)) % len(market.price_paths)]
-        auctions.append((market.rules, np.hstack([whole[:, : whole.shape[1] - own.shape[1]], own])))
+        prices = np.hstack([whole[:, : whole.shape[1] - own.shape[1]], own])
+        auctions.append((market.rules, prices, market.price_impact))
     return auctions if problem.in_day_ahead or not problem.later_energy else auctions[1:]

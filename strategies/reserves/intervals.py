@@ -32,9 +32,14 @@ def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
     """The problem on intervals of this length, as if no capacity had been won."""
     ratio, conditions = problem.rules.interval_hours / hours, problem.conditions
     count = round(len(problem.labels) * ratio)
-    fuel, carbon, next_day = (
+    fuel, carbon, tariff, next_day = (
         None if prices is None else resampled(prices, round(len(prices) * ratio))
-        for prices in (conditions.fuel_price, conditions.carbon_price, problem.next_day_prices)
+        for prices in (
+            conditions.fuel_price,
+            conditions.carbon_price,
+            conditions.grid_tariff,
+            problem.next_day_prices,
+        )
     )
     availability = {name: resampled(mw, count, np.min) for name, mw in conditions.availability_mw.items()}
     return replace(
@@ -47,6 +52,7 @@ def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
             carbon,
             series=conditions.map_series(lambda values: resampled(values, count)),
             histories=conditions.histories,
+            grid_tariff=tariff,
         ),
         next_day_prices=next_day,
         held_mw=0.0,

@@ -28,6 +28,7 @@ class EnergyMarket:
     auction: Auction
     rules: MarketRules
     price_paths: Floats  # [path, interval] as seen now; its intervals end with the day
+    price_impact: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

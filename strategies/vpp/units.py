@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
 from strategies.assets.plant import as_output
-from strategies.constraints.balance import add_production_fee
+from strategies.constraints.balance import add_import_fees, add_production_fee
 from strategies.constraints.formulation import Commitment, Directions, Formulation, Stages
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
@@ -20,7 +20,7 @@ class Units:
     parts: Mapping[str, Formulation]  # by unit
     flows: Mapping[str, Expression]  # [..., interval], with the keys of an `Output`
     mw: Expression  # in all
-    cost: Expression  # [...]; with the production fee
+    cost: Expression  # [...]; with the fees on energy fed in and taken
 
     @property
     def commitments(self) -> list[Commitment]:
@@ -40,6 +40,8 @@ def add_units(
     flows = {key: flow for name in plant.units for key, flow in as_output(name, parts[name].flows).items()}
     mw = sum((parts[name].mw for name in plant.units), as_expression(0.0))
     fee = add_production_fee(model, mw, problem.rules, may_consume=plant.min_mw < 0)
+    first, *_ = inputs.values()
+    fee = fee + add_import_fees(model, mw, plant, first.conditions, first.hours)
     return Units(parts, flows, mw, sum((part.cost for part in parts.values()), fee))
 
 

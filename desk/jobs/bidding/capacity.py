@@ -56,6 +56,7 @@ def capacity_order(
                 auction=auction_day.auction,
                 rules=auction_day.rules,
                 price_paths=price_outlook(config, auction_day, knowledge).paths,
+                price_impact=asset.settings_in(auction_day.market).price_impact,
             )
             for auction_day in later
             if not (auction_day.auction.is_capacity or auction_day.auction.is_day_ahead)

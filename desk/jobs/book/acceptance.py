@@ -21,7 +21,7 @@ def inferred_mw(config: Config, asset: Asset, order: Order, product: Product, pr
     day, missing = order.day, np.isnan(prices)
     if day.auction.is_capacity:
         return ladder_mw(order, product, prices)
-    impact = asset.settings.price_impact if order.paper else 0.0
+    impact = asset.settings_in(day.market).price_impact if order.paper else 0.0
     prices = np.nan_to_num(prices)
     mw = accepted_mw(order.curves, prices, impact) if order.curves else np.zeros(day.grid.count)
     unpriced = [block.name for block in order.blocks if np.array(block.mw)[missing].any()]

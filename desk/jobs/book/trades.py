@@ -91,7 +91,7 @@ def auction_trades(
         mw = resampled(inferred_mw(config, asset, order, product, own_prices), order.day.grid, covered)
         unpriced = np.isnan(own_prices)
         if order.paper and not auction.is_capacity:  # a published price already has a real order in it
-            prices = prices - asset.settings.price_impact * mw
+            prices = prices - asset.settings_in(day.market).price_impact * mw
     if auction.pricing == "pay-as-bid":
         prices = asked_prices(day, product, order, mw, covered, required=priced)
     if not priced:

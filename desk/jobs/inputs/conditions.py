@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from adapters.series import GRID_TARIFF
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
+from desk.errors import DeskError
 from desk.intervals import TimeAxis, clock_minutes
 from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
 from desk.jobs.inputs.market_prices import first_known
@@ -41,6 +43,14 @@ def capped_mean(mw: Floats | float, parts_mw: Floats) -> Floats:
     parts = np.minimum(np.asarray(mw)[..., None], parts_mw)
     lowest = parts.min(axis=-1)  # so that equal parts give exactly their value
     return np.asarray(lowest + (parts - lowest[..., None]).mean(axis=-1))
+
+
+def _highest_part(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
+    """The highest value within each interval. A gap counts as zero."""
+    rows = knowledge.rows(key, grid.start, grid.end)
+    if not len(rows.starts):
+        return np.zeros(grid.count)
+    return np.asarray(np.append(rows.values, 0.0)[rows.in_force(grid)].max(axis=1))
 
 
 def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
@@ -89,7 +99,21 @@ def conditions_on(
             if (own := _own_series(asset, name, unit, day, grid, knowledge, histories.get(name)))
         },
         histories=histories,
+        grid_tariff=_grid_tariff(asset, day, grid, knowledge),
     )
+
+
+def _grid_tariff(asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge) -> Floats | None:
+    """The asset's tariff on energy taken from the grid, which is zero where none is known."""
+    if not asset.plant.can_consume:
+        return None
+    tariff = np.nan_to_num(_forward_fill(knowledge, SeriesKey(GRID_TARIFF, asset.name), grid))
+    if tariff.min() < -asset.plant.import_fee_per_mwh:
+        raise DeskError(
+            f"The {GRID_TARIFF} of {asset.name} is {tariff.min():g} on {day.date}, which would pay it to "
+            "take energy. With import_fee_per_mwh it must come to zero or more: import it again."
+        )
+    return tariff if tariff.any() else None
 
 
 def _own_series(
@@ -107,6 +131,9 @@ def _own_series(
         if spec.role in (Role.METER, Role.LEVEL) or spec in (AVAILABILITY, FUEL_PRICE, CARBON_PRICE):
             continue
         key = unit_key(spec.name, asset, name, spec.part)
+        if spec.is_floor:
+            series[spec.label] = _highest_part(knowledge, key, grid)
+            continue
         series[spec.label] = (
             _forward_fill(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)
         )

@@ -49,7 +49,7 @@ def bid_problem(
         rules=day.rules,
         state=state,
         labels=day.labels,
-        settings=asset.settings,
+        settings=asset.settings_in(day.market),
         conditions=conditions_on(config.market, asset, day, day.grid, knowledge),
         tree=tree,
         history=replace(history, farm=forecasts.histories.get(asset.name)),

@@ -2,6 +2,7 @@
 
 from adapters.series import (
     COMMODITY_SERIES,
+    GRID_TARIFF,
     REFERENCE_PRICE,
     SERIES_NAMES,
     UNIT_SERIES,
@@ -128,7 +129,11 @@ def series_key(config: Config, name: str, owner: str | None, option: str = "--as
         if unit:
             raise UsageError(f"'{name}' belongs to the plant as a whole. Use {option} {asset.name}.")
         return SeriesKey(name, asset.name)
+    if name == GRID_TARIFF and unit is None and asset.plant.can_consume:
+        return SeriesKey(name, asset.name)
     fitting = [key for key in declared_series(asset) if key.name == name and unit in (None, key.unit)]
+    if name == GRID_TARIFF and unit is None and asset.plant.can_consume:
+        return SeriesKey(name, asset.name)
     fitting = [key for key in fitting if key.unit == (unit or "")] or fitting  # the whole before its parts
     if not fitting:
         raise UsageError(f"'{name}' does not apply to {owner or asset.name}.")

@@ -85,6 +85,7 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
     for trades in position.trades:
         by_market[trades.market] += float(trades.paid_per_hour(unavailable).sum()) * position.grid.hours
     trade_fees = sum(float(np.sum(trades.fees_per_hour)) for trades in position.trades) * position.grid.hours
+    import_fees = float(asset.plant.import_fees_per_hour(output_mw, problem.conditions).sum()) * grid.hours
     weights = tree.balancing_probabilities[0]
     return {
         "start": grid.start,
@@ -100,7 +101,7 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
         "deviation_revenue": np.round(weights @ cash.imbalance_revenue, 2),
         "day_ahead_revenue": round(by_market[DAY_AHEAD], 2),
         "by_market": {name: round(cash, 2) for name, cash in by_market.items()},
-        "fees": round(float(cash.fees.sum()) + trade_fees, 2),
+        "fees": round(float(cash.fees.sum()) + trade_fees + import_fees, 2),
         "production_cost": round(
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),

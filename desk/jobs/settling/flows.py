@@ -46,6 +46,7 @@ def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, nett
     costs = book.asset.plant.costs(delivered.state, delivered.output, conditions, grid.hours)
     trade_fees = sum(trades.fees_per_hour for trades in delivered.position.trades)
     fees = trade_fees + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)
+    fees = fees + book.asset.plant.import_fees_per_hour(output_mw, conditions)
     fees = resampled(fees, grid, netted.grid) * netted.grid.hours * units + netted.share.fee
     return [
         Flow(BALANCING, grid, minor(called.cash_per_hour * grid.hours * units), called.mw, called.inferred),

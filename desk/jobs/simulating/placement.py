@@ -187,13 +187,14 @@ def _value_order(
     output = operator_for(book, problem).plan(0, state)
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], day.rules.imbalance)
     cash = market_cash(day.rules, prices, accepted_mw, total_mw(output))
+    import_fees = asset.plant.import_fees_per_hour(total_mw(output), conditions) * day.grid.hours
     return PlacedAsset(
         version,
         offered_mw=np.array([curve.mw[-1] for curve in book.orders[0].curves]),
         accepted_mw=accepted_mw,
         day_ahead_revenue=float(cash.day_ahead_revenue[0].sum()),
         imbalance_revenue=float((tree.balancing_probabilities[0] @ cash.imbalance_revenue).sum()),
-        fees=float(cash.fees.sum()),
+        fees=float(cash.fees.sum() + import_fees.sum()),
         production_cost=float(asset.plant.costs(state, output, problem.conditions, day.grid.hours).net.sum()),
     )
 

@@ -124,6 +124,7 @@ def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
     charge, discharge = np.minimum(
         unit.power_limits_mw(inputs.availability_mw, intervals), inputs.grid_limit_mw or np.inf
     )
+    charge = np.minimum(charge, inputs.import_limit_mw)
     floor, ceiling = np.zeros(intervals), np.full(intervals, float(unit.capacity_mwh))
     if reserved is not None:
         charge, discharge = (

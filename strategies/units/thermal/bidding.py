@@ -160,7 +160,7 @@ def _scenario_offer(day: UnitDay, optimizer: _Optimizer, deadline: Deadline) -> 
         day, Deadline(seconds - min(max(likely_seconds(day), 0.1 * seconds), 0.5 * seconds))
     )
     is_meant_to_close = optimizer is not _plan_on_paths and not day.settings.risk_weight
-    is_cut_short = is_meant_to_close and is_unfinished(modeled, modeled.mean(modeled.value(plan)), bound)
+    is_cut_short = is_meant_to_close and is_unfinished(modeled, plan, bound)
     return ModeledOffer(
         scenario_curves(modeled, plan.sold_mw), modeled, plan, bound, is_cut_short=is_cut_short
     )
@@ -244,6 +244,8 @@ def _restriction_lines(day: UnitDay) -> list[str]:
     if (reserved := day.conditions.reserved.get(day.name)) and (reserved.up_mw + reserved.down_mw).any():
         hours = np.count_nonzero(reserved.up_mw + reserved.down_mw) * day.hours
         lines.append(f"For {hours:g} hours it stays on and leaves room for the reserve that was won.")
+    elif obliged := np.count_nonzero(limits.required_mw):
+        lines.append(f"For {obliged * day.hours:g} hours it sells its must-run at any price.")
     elif (forced := np.flatnonzero(limits.floor_mw)).size:
         lines.append(f"It cannot be off before {labels[forced[-1]]} has ended.")
     if (off := np.flatnonzero(limits.highest_mw == 0)).size:

@@ -58,7 +58,8 @@ class CorridorProgram:
         by_interval = [interval_levels(day, levels, k) for k in range(limits.intervals)]
         ranges = zip(by_interval, limits.floor_mw - MW_NOISE, limits.reachable_mw + MW_NOISE, strict=True)
         self.mw = [mw[(mw >= low) & (mw <= high)] for mw, low, high in ranges]
-        self._on_waits, self._off_waits = (min(wait, limits.intervals) for wait in day.transitions.waits)
+        self._on_waits = min(limits.min_up_intervals, limits.intervals)
+        self._off_waits = len(limits.start_costs) - 1
 
     def best(self, weights: Floats, *, relaxed: bool = False) -> Corridor:
         """The best corridor for these weights of the paths. Relaxed ramps give a bound on all corridors."""
@@ -92,11 +93,11 @@ class CorridorProgram:
         ends = np.searchsorted(needs, np.arange(len(before)), side="right")
         return ends, implied(before, now, limits.ramp_down_mw[k], -np.inf, relaxed)
 
-    def _switching_costs(self, k: int) -> tuple[float, float]:
-        """What a start and a stop cost."""
+    def _switching_costs(self, k: int) -> tuple[Floats, float]:
+        """What a start costs, by the wait that is left, and what a stop costs."""
         unit, terminal = self.day.unit, self.day.terminal_value
         start, stop = terminal.start_costs[0, k], terminal.stop_costs[0, k]
-        return unit.start_up_cost + start, unit.shut_down_cost + stop
+        return self.limits.start_costs + start, unit.shut_down_cost + stop
 
     def _start_level_count(self, k: int) -> int:
         return int((self.mw[k] <= self.limits.first_mw(k) + MW_NOISE).sum())
@@ -119,19 +120,19 @@ class CorridorProgram:
         may_stop = self.mw[k - 1] <= self.limits.shut_down_mw[k] + MW_NOISE
         running[0] = np.maximum(running[0], np.where(may_stop, now.resting[-1] - stop, -np.inf))
         resting = now.resting[np.maximum(np.arange(self._off_waits) - 1, 0)]
-        resting[0] = max(resting[0], best[-1, 0, self._start_level_count(k)] - start)
+        resting = np.maximum(resting, best[-1, 0, self._start_level_count(k)] - start[:-1])
         return _CorridorValues(running, resting)
 
     def _forward_pass(self, tables: list[_CorridorValues], relaxed: bool) -> Corridor:
-        """The corridor that the tables choose. The limits cover the first state's wait, so it is zero."""
+        """The corridor that the tables choose. The limits cover what is left of the minimum up time."""
         limits, chosen, values = self.limits, [], []
-        on, wait, low, high, top_mw = limits.initial_mw > 0, 0, 0, 0, limits.initial_mw
+        on, wait, low, high, top_mw = limits.initial_mw > 0, limits.first_wait, 0, 0, limits.initial_mw
         for k, table in enumerate(tables):
             start, stop = self._switching_costs(k)
             first, end = self._ramp_range(k, low, high, relaxed) if on else (0, self._start_level_count(k))
             waits = (max(wait - 1, 0), self._off_waits - 1) if on else (self._on_waits - 1, max(wait - 1, 0))
-            running = table.running[waits[0], first:, :end] - start * (not on)
-            run = running.max(initial=-np.inf) if on or not wait else -np.inf
+            running = table.running[waits[0], first:, :end] - (0.0 if on else start[wait])
+            run = running.max(initial=-np.inf)
             may_rest = not on or (not wait and top_mw <= limits.shut_down_mw[k] + MW_NOISE)
             rest = table.resting[waits[1]] - stop * on if may_rest else -np.inf
             on, wait = run > rest, waits[0] if run > rest else waits[1]

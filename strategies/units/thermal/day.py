@@ -26,7 +26,7 @@ from strategies.scenarios.tree import ScenarioTree
 from strategies.units.thermal.dp.transitions import Transitions, extra_cost_per_mwh, thermal_unit
 from strategies.units.thermal.dp.values import ValueTable
 from strategies.units.thermal.levels import block_edges_mw
-from strategies.units.thermal.limits import ThermalLimits
+from strategies.units.thermal.limits import ThermalLimits, is_obliged
 from strategies.units.thermal.terminal_value import TerminalValue, linearize_table, terminal_table
 from strategies.units.thermal.unit import ThermalState, ThermalUnit
 
@@ -90,7 +90,7 @@ class UnitDay(Day):
 
     @property
     def offer_range_mw(self) -> tuple[Floats, Floats]:
-        if self.problem.open_ended or self.sells_only_outputs or self.name in self.conditions.reserved:
+        if self.problem.open_ended or self.sells_only_outputs or is_obliged(self.inputs):
             return self.limits.floor_mw, self.limits.reachable_mw  # nothing that must be bought back
         return np.zeros(self.tree.intervals), self.limits.highest_mw
 
@@ -193,6 +193,18 @@ class UnitDay(Day):
     def value(self, plan: Plan) -> Floats:
         """[i, j]: the profit plus the terminal value."""
         return self.profits(plan) + self.terminal_value.value(self.limits.initial_mw > 0, plan.output_mw)
+
+    def start_surcharges(self, plan: Plan) -> Floats:
+        """[i, j, interval]: what a start would cost beyond a hot one, after the plan's latest stop."""
+        hours_off = self.unit.hours_since_stop(self.state, plan.output_mw, self.hours)
+        return np.maximum(self.unit.start_cost(hours_off) - self.unit.hot_start_cost, 0.0)
+
+    def cold_start_cost(self, plan: Plan) -> float:
+        """What the plan's starts are expected to cost beyond hot ones. A minimum cut does not see it."""
+        if not self.unit.start_ups:
+            return 0.0
+        starts = np.diff((plan.output_mw > 0).astype(int), prepend=int(self.limits.initial_mw > 0)) > 0
+        return self.mean((starts * self.start_surcharges(plan)).sum(axis=-1))
 
     def crude_bound(self) -> float:
         """An upper bound on the mean value, from choosing every quantity independently."""

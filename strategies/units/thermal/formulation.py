@@ -3,10 +3,12 @@
     p[k] = P_min * u[k] + sum_b x[b, k]            0 <= x[b, k] <= X[b] * u[k]
     u[k] - u[k-1] = v[k] - w[k]                    sum of v over the minimum up time <= u[k]
     p[k] - p[k-1] <= R_up * (u[k] - v[k]) + P_start * v[k] - P_min * w[k]        and likewise down
-    cost = (C_min * u + sum_b c[b] * x[b] + fuel * p) * h + C_start * v + C_stop * w
+    cost = (C_min * u + sum_b c[b] * x[b] + fuel * p) * h + C_start * v + C_stop * w + sum_s D[s] * y[s]
+    y[s, k] >= v[k] - sum of w over the hours before start-up s applies
 
 p is the output, x its part in cost block b of width X and price c, u is 1 while on, v marks a start and w a
 stop, R is a ramp limit, and h is an interval's hours. `ThermalLimits` has the limits for each interval.
+y marks a start that is at least as cold as entry s of `start_ups`, which costs D more than the one before.
 """
 
 from dataclasses import dataclass, replace
@@ -16,12 +18,12 @@ import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
-from strategies.assets.unit import MW, RESERVE
+from strategies.assets.unit import MW
 from strategies.constraints.formulation import Commitment, Formulation, Stages, previous
 from strategies.operation import OperatingProblem
 from strategies.problem import BidProblem
 from strategies.solver import Expression, Linear, Model, Variables, as_expression
-from strategies.units.thermal.limits import ThermalLimits
+from strategies.units.thermal.limits import ThermalLimits, breaches_of, intervals_in, is_obliged
 from strategies.units.thermal.terminal_value import TerminalValue, linear_terminal_value
 
 if TYPE_CHECKING:
@@ -69,14 +71,13 @@ def add_thermal_unit(model: Model, stages: Stages, unit: "ThermalUnit", inputs: 
         _add_committed_ramps(model, mw, on - starts, starts, stops, limits)
         cost += on * unit.running_cost_per_hour * hours
         cost += starts * unit.start_up_cost + stops * unit.shut_down_cost
+        cost += _add_cold_starts(model, unit, inputs, starts, stops)
         committed_mw = mw if stages.commitment is None else mw[:, :1]
         commitments.append(Commitment(on, leaning=committed_mw - limits.lowest_mw / 2))
     else:
         _add_plain_ramps(model, mw, limits, unit.capacity_mw)
-    breaches = {}
-    if reserved := inputs.reserved:
+    if is_obliged(inputs):
         model.add(mw >= limits.floor_mw)
-        breaches[RESERVE] = as_expression(limits.reserve_short(reserved))
     cost += mw * unit.fuel_cost_per_mwh(inputs.conditions) * hours
     return ThermalFormulation(
         unit=unit,
@@ -84,7 +85,7 @@ def add_thermal_unit(model: Model, stages: Stages, unit: "ThermalUnit", inputs: 
         flows={MW: mw},
         cost=cost.sum(axis=-1),
         commitments=tuple(commitments),
-        breaches=breaches,
+        breaches={name: as_expression(short) for name, short in breaches_of(limits, inputs).items()},
         limits=limits,
         on=on,
         starts=starts,
@@ -133,6 +134,22 @@ def _add_commitment(
     model.add(starts.dot(_window(limits.intervals, limits.min_up_intervals)) <= on)
     model.add(stops.dot(_window(limits.intervals, limits.min_down_intervals)) <= 1 - on)
     return on, starts, stops
+
+
+def _add_cold_starts(
+    model: Model, unit: "ThermalUnit", inputs: Inputs, starts: Variables, stops: Variables
+) -> Linear:
+    """[..., interval]: what starts cost beyond `start_up_cost`."""
+    surcharge: Linear = 0.0
+    warmer_cost, state = unit.start_up_cost, inputs.state
+    for start in unit.start_ups:
+        window = _window(inputs.intervals, intervals_in(start.after_hours, inputs.hours))
+        cooling = 0.0 if unit.is_on(state.mw) else start.after_hours - state.hours_in_state
+        still_warm = np.arange(inputs.intervals) < intervals_in(cooling, inputs.hours)
+        cold = model.variables(starts.shape, upper=1.0)
+        model.add(cold >= starts - stops.dot(window) - 1.0 * still_warm)
+        surcharge, warmer_cost = cold * (start.cost - warmer_cost) + surcharge, start.cost
+    return surcharge
 
 
 def _add_committed_ramps(

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.conditions import Inputs, Reserved
-from strategies.assets.unit import ReserveCapability, ReserveTerms
+from strategies.assets.unit import RESERVE, ReserveCapability, ReserveTerms, Role, SeriesSpec
 from strategies.errors import require
 
 if TYPE_CHECKING:
     from strategies.units.thermal.unit import ThermalUnit
 
+MUST_RUN = SeriesSpec("must-run", Role.LIMIT, is_floor=True)
 _ACTIVATION_HOURS = 0.25  # it holds no more reserve than it can ramp in this time
 _LONGEST_WAIT_HOURS = 48  # past the next day's end, one minimum time is as good as another
 
@@ -35,7 +36,7 @@ class ThermalLimits:
 
     Some plan always meets these limits: where an outage comes too soon to be met in good order, the
     ramp, the shut-down limit and the minimum up time give way by just as much as they must.
-    Reserve that the unit cannot keep gives way too.
+    Reserve that the unit cannot keep gives way too, and then `must-run`.
     """
 
     initial_mw: float  # zero when off
@@ -49,13 +50,21 @@ class ThermalLimits:
     min_up_intervals: int  # at least 1
     min_down_intervals: int
     floor_mw: Floats  # no plan is lower
-    least_path_mw: Floats  # a plan that meets every limit; it is the floor unless reserve forces a start
+    least_path_mw: Floats  # a plan that meets every limit; it is the floor unless it is forced to start
+    start_costs: Floats  # [wait]: see `start_costs`
+    first_wait: int  # as the day begins, if the unit is off
+    required_mw: Floats | float = 0.0  # of the series must-run, as far as it did not give way
     kept_up_mw: Floats | float = 0.0  # the reserve that did not give way
     kept_down_mw: Floats | float = 0.0
 
     @property
     def intervals(self) -> int:
         return len(self.highest_mw)
+
+    @property
+    def least_running_mw(self) -> Floats:
+        """[interval]: the least output while on, below which no downward reserve may reach."""
+        return np.maximum(np.full(self.intervals, self.lowest_mw), self.required_mw)
 
     def first_mw(self, k: int) -> float:
         """The most in interval `k` after one without output."""
@@ -135,7 +144,7 @@ def reserve_headroom(
     Where the start-up limit can bind, the unit runs from the interval before it holds upward reserve.
     `ramp_share` scales what reserve takes of the ramps, for a model with longer intervals than delivery's.
     """
-    floor = np.where(up + down > 0, limits.lowest_mw + down, 0.0)
+    floor = np.where(up + down > 0, limits.least_running_mw + down, limits.required_mw)
     starts_early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
     floor[..., :-1] = np.maximum(floor[..., :-1], starts_early[..., 1:] * limits.lowest_mw)
     ramp_up = np.maximum(limits.ramp_up_mw - up * ramp_share, 0.0)
@@ -179,21 +188,63 @@ def change_limits_mw(unit: "ThermalUnit", hours: float) -> tuple[float, float, f
     return up, down, start, stop
 
 
+def start_costs(unit: "ThermalUnit", hours: float) -> Floats:
+    """[wait]: the cost of a start; infinite within the minimum down time.
+
+    A stop sets the wait to the last index. It falls by one with each interval off, until the unit is cold.
+    """
+    down = _minimum_intervals(unit.min_down_hours, hours)
+    off = np.arange(max(down, intervals_in(unit.cooling_hours, hours)), -1, -1)
+    return np.where(off < down, np.inf, unit.start_cost(np.maximum(off * hours, unit.min_down_hours)))
+
+
+def wait_in(unit: "ThermalUnit", state: ThermalState, hours: float) -> int:
+    """The intervals until a running unit may stop, or until a resting one is both free to start and cold."""
+    owed = intervals_in(unit.owed_hours(state), hours)
+    if unit.is_on(state.mw) or not unit.start_ups:
+        return owed
+    cooling = int(np.isfinite(start_costs(unit, hours)).sum()) - 1  # once it is free to start
+    if owed:
+        return cooling + owed
+    return min(intervals_in(unit.cooling_hours - state.hours_in_state, hours), cooling)
+
+
+def _minimum_intervals(minimum_hours: float, hours: float) -> int:
+    return min(max(intervals_in(minimum_hours, hours), 1), intervals_in(_LONGEST_WAIT_HOURS, hours) + 1)
+
+
+def must_run_mw(inputs: Inputs) -> Floats:
+    return np.maximum(inputs.series(MUST_RUN.name, 0.0), 0.0)
+
+
+def is_obliged(inputs: Inputs) -> bool:
+    """Whether reserve or the series must-run keeps the unit on."""
+    return inputs.reserved is not None or bool(must_run_mw(inputs).any())
+
+
+def breaches_of(limits: ThermalLimits, inputs: Inputs) -> dict[str, Floats]:
+    """[interval]: the MW of reserve and of must-run that no plan can keep."""
+    breaches = {RESERVE: limits.reserve_short(inputs.reserved)} if inputs.reserved else {}
+    if (wanted_mw := must_run_mw(inputs)).any():
+        breaches[MUST_RUN.name] = np.maximum(wanted_mw - limits.required_mw, 0.0)
+    return breaches
+
+
 def limits_on(unit: "ThermalUnit", inputs: Inputs) -> ThermalLimits:
-    return thermal_limits(
-        unit, inputs.state, inputs.availability_mw, inputs.intervals, inputs.hours, inputs.reserved
-    )
+    day = (inputs.availability_mw, inputs.intervals, inputs.hours)
+    return thermal_limits(unit, inputs.state, *day, inputs.reserved, must_run_mw(inputs))
 
 
 def reserve_capability(unit: "ThermalUnit", inputs: Inputs) -> ReserveCapability:
     running = ThermalState(unit.capacity_mw, np.inf)
     limits = thermal_limits(unit, running, inputs.availability_mw, inputs.intervals, inputs.hours)
     up, down, _, _ = change_limits_mw(unit, _ACTIVATION_HOURS)
-    above_lowest = np.minimum(limits.reachable_mw, limits.ceiling_mw) - unit.lowest_mw
+    least_mw = np.maximum(unit.lowest_mw, must_run_mw(inputs))
+    above_least = np.minimum(limits.reachable_mw, limits.ceiling_mw) - least_mw
     return ReserveCapability(
         up_mw=np.full(inputs.intervals, up),
-        down_mw=np.minimum(above_lowest, down),
-        span_mw=limits.highest_mw - unit.lowest_mw,
+        down_mw=np.minimum(above_least, down),
+        span_mw=limits.highest_mw - least_mw,
     )
 
 
@@ -208,9 +259,11 @@ def reserve_shortfall(unit: "ThermalUnit", inputs: Inputs, terms: ReserveTerms) 
         states += [ThermalState(mw, 0.0) for mw in (0.0, unit.lowest_mw, unit.capacity_mw)]
     for state in states:
         day = (unit, state, inputs.availability_mw, inputs.intervals, inputs.hours)
-        limits, free = thermal_limits(*day, kept), thermal_limits(*day)
+        limits, free = (thermal_limits(*day, reserved, must_run_mw(inputs)) for reserved in (kept, None))
         total += np.maximum(limits.highest_mw + kept.up_mw - free.highest_mw, 0.0).sum()
-        total += np.maximum(kept.is_held * (unit.lowest_mw + kept.down_mw) - limits.floor_mw, 0.0).sum()
+        total += np.maximum(
+            kept.is_held * (free.least_running_mw + kept.down_mw) - limits.floor_mw, 0.0
+        ).sum()
     return total
 
 
@@ -221,12 +274,15 @@ def thermal_limits(
     intervals: int,
     hours: float,
     reserved: Reserved | None = None,
+    required_mw: Floats | float = 0.0,
 ) -> ThermalLimits:
-    limits = _limits_without_reserve(unit, state, availability_mw, intervals, hours)
+    limits = _physical_limits(unit, state, availability_mw, intervals, hours)
+    if np.any(required_mw):
+        limits = _limits_with_must_run(limits, required_mw)
     return limits if reserved is None else _limits_with_reserve(limits, reserved)
 
 
-def _limits_without_reserve(
+def _physical_limits(
     unit: "ThermalUnit", state: ThermalState, availability_mw: Floats | None, intervals: int, hours: float
 ) -> ThermalLimits:
     on, initial = bool(unit.is_on(state.mw)), unit.running_mw(state)
@@ -242,7 +298,7 @@ def _limits_without_reserve(
         may_stop = path[-1] <= stop + MW_NOISE and not must_run[k]
         path.append(0.0 if may_stop else min(max(path[-1] - down, unit.lowest_mw), highest[k]))
     before, least = np.array(path[:-1]), np.array(path[1:])
-    longest = intervals_in(_LONGEST_WAIT_HOURS, hours) + 1
+    starts = start_costs(unit, hours)
     return ThermalLimits(
         initial_mw=initial,
         lowest_mw=unit.lowest_mw,
@@ -254,19 +310,35 @@ def _limits_without_reserve(
         ),
         start_up_mw=start,
         shut_down_mw=np.where(least > 0, stop, np.maximum(stop, before)),
-        min_up_intervals=min(max(intervals_in(unit.min_up_hours, hours), 1), longest),
-        min_down_intervals=min(max(intervals_in(unit.min_down_hours, hours), 1), longest),
+        min_up_intervals=_minimum_intervals(unit.min_up_hours, hours),
+        min_down_intervals=_minimum_intervals(unit.min_down_hours, hours),
+        start_costs=starts,
+        first_wait=0 if on else min(wait_in(unit, state, hours), len(starts) - 1),
         floor_mw=least,
         least_path_mw=least,
     )
+
+
+def _limits_with_must_run(limits: ThermalLimits, wanted_mw: Floats | float) -> ThermalLimits:
+    """The limits that keep as much must-run as fits. Where no plan is left, the nearest part is dropped."""
+    top, none = np.minimum(limits.reachable_mw, limits.ceiling_mw), np.zeros(limits.intervals)
+    runs = (wanted_mw > MW_NOISE) & (top >= limits.lowest_mw)
+    required = np.where(runs, np.clip(wanted_mw, limits.lowest_mw, top), 0.0)
+    while (obliged := np.flatnonzero(required)).size:
+        narrow = _narrow_for_reserve(replace(limits, required_mw=required), none, none)
+        broken = np.flatnonzero(narrow.least_path_mw > narrow.reachable_mw + MW_NOISE)
+        if not broken.size:
+            return narrow
+        required[obliged[np.abs(obliged - broken[0]).argmin()]] = 0.0
+    return limits
 
 
 def _limits_with_reserve(limits: ThermalLimits, reserved: Reserved) -> ThermalLimits:
     """The limits that keep as much reserve as fits. Where no plan is left, the nearest reserve is dropped."""
     top = np.minimum(limits.reachable_mw, limits.ceiling_mw)
     runs = (top > 0) & (top >= limits.lowest_mw)
-    down = np.where(runs, np.minimum(reserved.down_mw, top - limits.lowest_mw), 0.0)
-    room = limits.highest_mw - np.maximum(limits.lowest_mw + down, limits.floor_mw)
+    down = np.where(runs, np.minimum(reserved.down_mw, top - limits.least_running_mw), 0.0)
+    room = limits.highest_mw - np.maximum(limits.least_running_mw + down, limits.floor_mw)
     up = np.where(runs, np.minimum(reserved.up_mw, room), 0.0)
     while (holding := np.flatnonzero(up + down > 0)).size:
         narrow = _narrow_for_reserve(limits, up, down)

@@ -38,7 +38,7 @@ class _IntervalOptions:
     rise_mw: Floats  # [before, option]
     penalty: Floats  # [before]: the penalty where they allow none, and the nearest stands in
     stopping: Floats  # [before]: the cost of a stop
-    starting: Floats  # [level]: of a start
+    starting: Floats  # [level]: infinite where no start reaches it, and else zero
 
 
 class ThermalProgram:
@@ -54,6 +54,7 @@ class ThermalProgram:
         end_value: EndValue,
     ) -> None:
         self.unit, self.limits, self.hours, self._end_value = unit, limits, hours, end_value
+        self._off_waits = len(limits.start_costs) - 1
         before = [np.array([limits.initial_mw]), *levels_mw]
         self._steps = [self._step(k, before[k], mw) for k, mw in enumerate(levels_mw)]
         # Off comes first. Rows are padded with their last level.
@@ -82,15 +83,16 @@ class ThermalProgram:
             mw[reach] - before_mw[:, None],
             _PENALTY_PER_MW * excess.min(axis=1),
             np.where(before_mw > last_mw + MW_NOISE, np.inf, unit.shut_down_cost),
-            np.where(mw > limits.first_mw(k) + MW_NOISE, np.inf, unit.start_up_cost),
+            np.where(mw > limits.first_mw(k) + MW_NOISE, np.inf, 0.0),
         )
 
     def end_value(self, mw: Floats) -> Floats:
-        """The terminal value of schedules [..., interval]. A day with no switch leaves no wait."""
+        """The terminal value of schedules [..., interval]. A day of running leaves no wait."""
         on = mw > 0
         changed = np.diff(on, axis=-1, prepend=self.limits.initial_mw > 0)[..., ::-1]
-        hours = np.where(changed.any(axis=-1), (changed.argmax(axis=-1) + 1) * self.hours, np.inf)
-        return self._end_value(mw[..., -1], hours)
+        unchanged = np.where(on[..., -1], np.inf, self._off_waits - self.limits.first_wait + mw.shape[-1])
+        served = np.where(changed.any(axis=-1), changed.argmax(axis=-1) + 1, unchanged)
+        return self._end_value(mw[..., -1], served * self.hours)
 
     def best(self, terms: SchedulingTerms, ramps_mw: Floats | None = None) -> Floats:
         """The best schedules. `ramps_mw`, [up or down, ..., row, interval], replaces the ramp limits."""
@@ -120,7 +122,7 @@ class ThermalProgram:
 
     def _backward_pass(self, gains: Floats, penalties: list[Floats]) -> list[tuple[Floats, Floats]]:
         """The value from each interval on, by its state: on [wait, level, row], and off [wait, row]."""
-        ups, downs = self.limits.min_up_intervals, self.limits.min_down_intervals
+        ups, downs = self.limits.min_up_intervals, self._off_waits
         on_hours, off_hours = (np.linspace(count, 1.0, count) * self.hours for count in (ups, downs))
         on_hours[0] = off_hours[0] = np.inf  # no wait is left, however long the minimum
         on = self._end_value(*np.broadcast_arrays(self._steps[-1].mw, on_hours[:, None]))[..., None]
@@ -135,20 +137,22 @@ class ThermalProgram:
                 np.vstack([resting[:1], resting[:-1]]),
             )
             np.maximum(on[0], resting[-1] - step.stopping[:, None], out=on[0])
-            np.maximum(off[0], (running[-1] - step.starting[:, None]).max(axis=0), out=off[0])
+            started = (running[-1] - step.starting[:, None]).max(axis=0)
+            np.maximum(off, started - self.limits.start_costs[:-1, None], out=off)
         return values[::-1]
 
     def _forward_pass(self, values: list[tuple[Floats, Floats]], penalties: list[Floats]) -> Floats:
         rows = np.arange(values[0][1].shape[-1])
-        on, level, wait = np.full(len(rows), self.limits.initial_mw > 0), 0 * rows, 0 * rows
+        on, level = np.full(len(rows), self.limits.initial_mw > 0), 0 * rows
+        wait, start_costs = np.full(len(rows), self.limits.first_wait), self.limits.start_costs
         output = np.empty((len(rows), len(values)))
         for k, (step, (running, resting)) in enumerate(zip(self._steps, values, strict=True)):
             left, reach = np.maximum(wait - 1, 0), step.reach[level].T
             penalty = penalties[k][level, :, rows % penalties[k].shape[-1]].T
             ramped, started = running[left * on, reach, rows] - penalty, running[-1] - step.starting[:, None]
             stays = np.where(on, ramped.max(axis=0), resting[left * ~on, rows])
-            changes = np.where(on, resting[-1] - step.stopping[level], started.max(axis=0))
-            change = (wait == 0) & (changes > stays)
+            stops = np.where(wait == 0, resting[-1] - step.stopping[level], -np.inf)
+            change = np.where(on, stops, started.max(axis=0) - start_costs[wait * ~on]) > stays
             level = np.where(on, reach[ramped.argmax(axis=0), rows], started.argmax(axis=0))
             wait = np.where(change, np.where(on, len(resting), len(running)) - 1, left)
             on = on ^ change
@@ -189,8 +193,8 @@ class ThermalScheduler(UnitScheduler):
     ) -> None:
         self._unit, self._inputs, marks_mw = unit, problem.inputs(name), []
         if reserve_steps_mw is not None:
-            edges = np.append(unit.capacity_mw - reserve_steps_mw, unit.lowest_mw + reserve_steps_mw)
-            marks_mw = list(np.outer(edges, np.ones(paths.shape[1])))
+            least_mw, steps = unit.limits(self._inputs).least_running_mw, reserve_steps_mw[:, None]
+            marks_mw = [*(np.full(paths.shape[1], unit.capacity_mw) - steps), *(least_mw + steps)]
         self._program = program = _build_program(unit, problem, name, paths, marks_mw)
         self.least_mw, self.work = round_up(program.limits.least_path_mw, problem.rules.lot_mw), program.cells
 
@@ -244,7 +248,7 @@ def _mean_terminal_value(problem: BidProblem, name: str, paths: Floats) -> EndVa
 
     def end_value(mw: Floats, hours_in_state: Floats) -> Floats:
         served = np.rint(hours_in_state / transitions.hours)
-        owed = np.where(mw > 0, transitions.up_intervals, transitions.down_intervals) - served
+        owed = np.where(mw > 0, on_waits, off_waits) - served
         on_wait, off_wait = (np.clip(owed, 0, count - 1).astype(int) for count in (on_waits, off_waits))
         by_wait = np.array([np.interp(mw, values.levels_mw[0], row) for row in running])
         return np.where(mw > 0, np.take_along_axis(by_wait, on_wait[None], 0)[0], resting[off_wait])

@@ -112,6 +112,7 @@ def linearize_table(transitions: Transitions, values: ValueTable) -> TerminalVal
     """The table split into a value of the last output and a cost of the wait, taken at the lowest output."""
     table, levels, (on_waits, off_waits) = values.table[0], values.levels_mw[0], transitions.waits
     off, on = table[:, :off_waits], table[:, off_waits:].reshape(len(table), on_waits, -1)
+    off = off[:, -transitions.down_intervals :]  # a unit that is off counts as having stopped lately
     best = np.maximum(off[:, 0], on[:, 0].max(axis=1))
     left = transitions.intervals - np.arange(transitions.intervals)
     start, stop = (

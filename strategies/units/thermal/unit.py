@@ -1,6 +1,6 @@
 """A thermal unit (Mazzi, section 6.3)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, ClassVar, Literal
@@ -15,7 +15,6 @@ from strategies.assets.unit import (
     CARBON_PRICE,
     FUEL_PRICE,
     MW,
-    RESERVE,
     Costs,
     CurveEnd,
     Flows,
@@ -26,16 +25,20 @@ from strategies.assets.unit import (
     Tracking,
     Unit,
 )
-from strategies.errors import InvalidInputError, require
+from strategies.errors import InvalidInputError
 from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 from strategies.units.thermal.limits import (
+    MUST_RUN,
     ThermalLimits,
     ThermalState,
+    breaches_of,
+    is_obliged,
     limits_on,
     reserve_capability,
     reserve_shortfall,
 )
+from strategies.units.thermal.validation import check_keys
 
 if TYPE_CHECKING:
     from strategies.constraints.formulation import Formulation, Stages
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
 
 _BIDS, _OPERATOR = "strategies.units.thermal.bidding", "strategies.units.thermal.operating:ThermalOperator"
 _IDLING_MW = 0.1
+_HOURS_NOISE = 1e-9
 _QUADRATIC_BLOCKS = 10
 
 
@@ -52,6 +56,14 @@ class CostBlock:
 
     mw: float
     price: float
+
+
+@dataclass(frozen=True)
+class StartUp:
+    """What a start costs once the unit has been off for this long."""
+
+    after_hours: float
+    cost: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +93,7 @@ class ThermalUnit(Unit):
     blocks: tuple[CostBlock, ...] = ()
     cost_curve: QuadraticCost | None = None  # in place of the two above
     start_up_cost: float = 0.0
+    start_ups: tuple[StartUp, ...] = ()  # each takes the place of start_up_cost and of those before it
     shut_down_cost: float = 0.0
     min_up_hours: float = 0.0
     min_down_hours: float = 0.0
@@ -99,9 +112,7 @@ class ThermalUnit(Unit):
     state_section = "thermal"
 
     def __post_init__(self) -> None:
-        _check_numbers(self)
-        _check_limits(self)
-        _check_costs(self)
+        check_keys(self)
 
     @classmethod
     def default_strategy(cls, rules: MarketRules) -> str:
@@ -125,7 +136,7 @@ class ThermalUnit(Unit):
 
     def series(self) -> tuple[SeriesSpec, ...]:
         rates = ((FUEL_PRICE, self.fuel_mwh_per_mwh), (CARBON_PRICE, self.carbon_tonnes_per_mwh))
-        return *super().series(), *(spec for spec, rate in rates if rate)
+        return *super().series(), MUST_RUN, *(spec for spec, rate in rates if rate)
 
     @property
     def reach_days(self) -> tuple[int, int]:
@@ -149,10 +160,37 @@ class ThermalUnit(Unit):
         """The cost at minimum output, without the fuel and carbon series."""
         return self.cost_curve.per_hour(self.min_mw) if self.cost_curve else self.cost_at_min_per_hour
 
+    @property
+    def cooling_hours(self) -> float:
+        """The time off after which a start gets no dearer."""
+        return self.start_ups[-1].after_hours if self.start_ups else 0.0
+
+    def start_cost(self, hours_off: Floats | float) -> Floats:
+        """What a start costs after so many hours off."""
+        passed = np.searchsorted([start.after_hours for start in self.start_ups], hours_off + _HOURS_NOISE)
+        return np.array([self.start_up_cost, *(start.cost for start in self.start_ups)], dtype=float)[passed]
+
+    @property
+    def hot_start_cost(self) -> float:
+        """The least that a start can cost."""
+        return float(self.start_cost(self.min_down_hours))
+
+    @property
+    def cold_start_cost(self) -> float:
+        return float(self.start_cost(np.inf))
+
+    def hours_since_stop(self, state: ThermalState, output_mw: Floats, hours: float) -> Floats:
+        """[..., interval]: the time from the latest stop to each interval's start; 0 before any stop."""
+        was_on, intervals = bool(self.is_on(state.mw)), np.arange(output_mw.shape[-1])
+        stops = np.diff(self.is_on(output_mw).astype(int), prepend=int(was_on)) < 0
+        latest = np.maximum.accumulate(np.where(stops, intervals, -1), axis=-1)
+        before_any = 0.0 if was_on else state.hours_in_state + intervals * hours
+        return np.where(latest < 0, before_any, (intervals - latest) * hours)
+
     @cached_property
     def has_commitment(self) -> bool:
         """Whether being on is more than a matter of output."""
-        costs = (self.running_cost_per_hour, self.start_up_cost, self.shut_down_cost)
+        costs = (self.running_cost_per_hour, self.cold_start_cost, self.shut_down_cost)
         limits = (self.min_mw, self.min_up_hours, self.min_down_hours, self.start_up_mw, self.shut_down_mw)
         return any(costs) or any(limits)
 
@@ -169,9 +207,8 @@ class ThermalUnit(Unit):
 
     def initial_state(self) -> ThermalState:
         hours = self.initial_hours_in_state
-        return ThermalState(
-            self.initial_mw, max(self.min_up_hours, self.min_down_hours) if hours is None else hours
-        )
+        settled = max(self.min_up_hours, self.min_down_hours, self.cooling_hours)
+        return ThermalState(self.initial_mw, settled if hours is None else hours)
 
     def running_mw(self, state: ThermalState) -> float:
         """Where a plan starts from: zero when off, and never above capacity, whatever the meter read."""
@@ -224,7 +261,8 @@ class ThermalUnit(Unit):
     ) -> Costs:
         fuel = self.fuel_cost_per_mwh(conditions) * np.maximum(output_mw, 0.0)
         change = np.diff(self.is_on(output_mw).astype(int), prepend=int(self.is_on(state.mw)))
-        start = (change > 0) * float(self.start_up_cost) + (change < 0) * float(self.shut_down_cost)
+        hours_off = self.hours_since_stop(state, output_mw, hours) if self.start_ups else 0.0
+        start = (change > 0) * self.start_cost(hours_off) + (change < 0) * float(self.shut_down_cost)
         return Costs((self.cost_per_hour(output_mw) + fuel) * hours, start, np.zeros_like(start))
 
     def limits(self, inputs: Inputs) -> ThermalLimits:
@@ -237,20 +275,19 @@ class ThermalUnit(Unit):
 
     def power_range(self, inputs: Inputs) -> tuple[Floats, Floats]:
         limits = self.limits(inputs)
-        return limits.floor_mw * (inputs.reserved is not None), limits.highest_mw
+        return (limits.floor_mw if is_obliged(inputs) else 0 * limits.floor_mw), limits.highest_mw
 
     def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking:
-        limits, reserved = self.limits(inputs), inputs.reserved
-        return Tracking(
-            limits.follow_range(low_mw, high_mw),
-            {RESERVE: limits.reserve_short(reserved)} if reserved else {},
-        )
+        limits = self.limits(inputs)
+        return Tracking(limits.follow_range(low_mw, high_mw), breaches_of(limits, inputs))
 
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
         return reserve_capability(self, inputs)
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
-        full_hour = self.cost_per_hour(np.array(self.capacity_mw)) + self.start_up_cost + self.shut_down_cost
+        full_hour = (
+            self.cost_per_hour(np.array(self.capacity_mw)) + self.cold_start_cost + self.shut_down_cost
+        )
         average = float(full_hour / self.capacity_mw + np.max(self.fuel_cost_per_mwh(inputs.conditions)))
         return max(map(abs, [average, *(block.price for block in self.cost_blocks)]))
 
@@ -276,7 +313,7 @@ class ThermalUnit(Unit):
         limits, k, mw = self.limits(inputs), end.interval, end.mw
         extra = self._fuel_cost_in(inputs, k) + end.fees_per_mwh
         goal = limits.reachable_mw[k] if end.side > 0 else limits.least_path_mw[k]
-        cycle_cost = self.start_up_cost + self.shut_down_cost
+        cycle_cost = self.cold_start_cost + self.shut_down_cost
 
         def all_at_once(amount: float) -> float:
             average = float(self.cost_per_hour(np.array(amount))) / amount
@@ -299,54 +336,3 @@ class ThermalUnit(Unit):
         from strategies.units.thermal.operating import ThermalOperation
 
         return ThermalOperation()
-
-
-def _check_numbers(unit: ThermalUnit) -> None:
-    positive = ("capacity_mw", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "start_up_mw", "shut_down_mw")
-    for key in (field.name for field in fields(unit)):
-        value = getattr(unit, key)
-        if isinstance(value, int | float):
-            require(np.isfinite(value), f"{key} must be a finite number.")
-            require(value > 0 or key not in positive, f"{key} must be above zero.")
-            require(value >= 0 or key == "cost_at_min_per_hour", f"{key} cannot be negative.")
-
-
-def _check_limits(unit: ThermalUnit) -> None:
-    least, most = f"min_mw ({unit.min_mw:g})", f"capacity_mw ({unit.capacity_mw:g})"
-    require(unit.min_mw <= unit.capacity_mw, f"{least} is above {most}.")
-    for key, action in (("start_up_mw", "start"), ("shut_down_mw", "stop")):
-        if (mw := getattr(unit, key)) is not None:
-            require(
-                mw >= unit.lowest_mw, f"{key} ({mw:g}) is below {least}, so the unit could never {action}."
-            )
-            require(mw <= unit.capacity_mw, f"{key} ({mw:g}) is above {most}.")
-    require(
-        unit.initial_mw == 0 or unit.min_mw <= unit.initial_mw <= unit.capacity_mw,
-        f"initial_mw ({unit.initial_mw:g}) must be 0 or lie between {least} and {most}.",
-    )
-
-
-def _check_costs(unit: ThermalUnit) -> None:
-    if curve := unit.cost_curve:
-        alone = not unit.blocks and not unit.cost_at_min_per_hour
-        require(alone, "Give either cost_curve, or blocks with cost_at_min_per_hour, not both.")
-        require(np.isfinite(curve.per_hour(1.0)), "cost_curve must have finite numbers.")
-        require(curve.quadratic >= 0, "cost_curve: quadratic cannot be negative.")
-        return
-    if not unit.blocks and unit.fuel_mwh_per_mwh:
-        return
-    for number, block in enumerate(unit.blocks, 1):
-        sound = block.mw > 0 and np.isfinite(block.price)
-        require(sound, f"blocks: block {number} needs mw above zero and a finite price.")
-    for number, (lower, upper) in enumerate(pairwise(unit.blocks), 2):
-        require(
-            upper.price >= lower.price,
-            f"blocks: block {number} costs {upper.price:g}, less than the {lower.price:g} before it. "
-            "Prices cannot fall; merge the two at their average.",
-        )
-    total, span = sum(block.mw for block in unit.blocks), unit.capacity_mw - unit.min_mw
-    require(
-        abs(total - span) < MW_NOISE,
-        f"blocks add up to {total:g} MW, but capacity_mw less min_mw is {span:g} MW. "
-        + ("Make them equal." if unit.blocks else "Give blocks, cost_curve or fuel_mwh_per_mwh."),
-    )

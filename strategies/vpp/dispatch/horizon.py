@@ -75,7 +75,7 @@ def build_horizon(
         model, problem, units, sold, deviation.long_mw + shortfall[0]
     )
     slack_penalty = shortfall.sum() * _SHORTFALL + spilled.sum() * _SPILL
-    if plant.grid_limit_mw is not None:
+    if plant.most_import_mw < np.inf:
         slack_penalty += (
             _add_grid_excess(model, produced, *connection_mw(plant, conditions, count)).sum() * _GRID
         )
@@ -108,7 +108,8 @@ def _add_activation_discharge(
 
 def _add_grid_excess(model: Model, produced: Expression, low_mw: Floats, high_mw: Floats) -> Variables:
     excess = model.variables((2, *produced.shape))
-    model.add(produced - excess[0] <= high_mw)
+    if np.isfinite(high_mw).all():
+        model.add(produced - excess[0] <= high_mw)
     model.add(produced + excess[1] >= low_mw)
     return excess
 

@@ -66,9 +66,11 @@ def obliged_steps(
     prices = problem.tree.day_ahead_prices[0]
     for name, reserved in problem.conditions.reserved.items():
         if mw := float((reserved.offered_up_mw if side > 0 else reserved.offered_down_mw)[interval]):
-            cost = problem.plant.units[name].activation_cost(
-                problem.inputs(name, state), prices, interval, side
-            )
+            unit = problem.plant.units[name]
+            # A unit that buys pays the import fees: to buy back what it gave, or on the call itself.
+            fees = problem.plant.import_cost_per_mwh(problem.conditions) if unit.rated_mw[0] < 0 else 0.0
+            later, now = (fees, 0.0) if side > 0 else (0.0, np.broadcast_to(fees, prices.shape)[interval])
+            cost = unit.activation_cost(problem.inputs(name, state), prices + later, interval, side) - now
             asked = max(side * cost, side * float(prices[interval]))
             on_tick = round(side * float(round_up(asked, rules.tick)), 9)
             steps.append((min(max(on_tick, rules.price_floor), rules.price_cap) + 0.0, mw))

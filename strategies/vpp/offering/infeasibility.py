@@ -23,11 +23,13 @@ def require_firm_output(day: PlantDay, deadline: Deadline) -> None:
 
 def explain_infeasible(day: PlantDay, participation: Participation, deadline: Deadline) -> InfeasibleError:
     """An error that names the cause and the remedy."""
-    limit_mw = day.problem.plant.grid_limit_mw
-    if limit_mw is not None and (excess := _excess_mw(day, deadline)).max() > _NEGLIGIBLE_MW:
+    plant = day.problem.plant
+    keys = {"grid_limit_mw": plant.grid_limit_mw, "import_limit_mw": plant.import_limit_mw}
+    limits = " and its ".join(f"{key} of {mw:g}" for key, mw in keys.items() if mw is not None)
+    if limits and (excess := _excess_mw(day, deadline)).max() > _NEGLIGIBLE_MW:
         less = ", less the reserve that it holds" if day.conditions.reserved else ""
         return InfeasibleError(
-            f"The plant cannot keep within its grid_limit_mw of {limit_mw:g}{less}. It is over by: "
+            f"The plant cannot keep within its {limits}{less}. It is over by: "
             f"{_list_intervals(day, excess)}. Set curtailable = true on its wind and solar units, loosen a "
             "final_mwh, or raise the limit."
         )
@@ -82,6 +84,7 @@ def _excess_mw(day: PlantDay, deadline: Deadline) -> Floats:
     """[interval]: the least excess over the grid limit."""
     model = Model()
     units, excess = _units_by_weather(model, day), model.variables(day.tree.intervals)
-    model.add(units.mw <= excess + day.connection_mw[1])
+    if day.problem.plant.grid_limit_mw is not None:
+        model.add(units.mw <= excess + day.connection_mw[1])
     model.add(units.mw >= -excess + day.connection_mw[0])
     return _minimize(model, excess, deadline)

@@ -54,6 +54,7 @@ EXAMPLES = {
             "blocks": [{}, [{"mw": 80, "price": 5}]],
             "cost_curve": {"linear": 1, "quadratic": 0.05},
             "start_up_cost": 900,
+            "start_ups": [{}, [{"after_hours": 3, "cost": 700}]],
             "shut_down_cost": 500,
             "min_up_hours": 16,
             "min_down_hours": 16,

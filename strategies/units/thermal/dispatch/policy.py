@@ -224,7 +224,7 @@ class DispatchPolicy:
 def _lookahead(transitions: Transitions) -> int:
     """Intervals after which an output no longer restricts a later one, roughly."""
     ramping = ceil(transitions.unit.capacity_mw / min(transitions.up_mw, transitions.down_mw))
-    return min(max(*transitions.waits, ramping), transitions.intervals)
+    return min(max(transitions.up_intervals, transitions.down_intervals, ramping), transitions.intervals)
 
 
 def _deliverable_intervals(transitions: Transitions, sold_mw: Floats) -> Indices:

@@ -16,10 +16,11 @@ from strategies.units.thermal.limits import (
     ReserveHeadroom,
     ThermalLimits,
     change_limits_mw,
-    intervals_in,
+    must_run_mw,
     reserve_headroom,
     thermal_limits,
     usable_mw,
+    wait_in,
 )
 from strategies.units.thermal.unit import ThermalState, ThermalUnit
 
@@ -31,7 +32,7 @@ class States:
     """States of a unit. Arrays are [day, case]: several days' prices, each with several states."""
 
     mw: Floats  # zero when off
-    wait: Indices  # intervals until a start or stop is allowed
+    wait: Indices  # intervals until it may stop, or until it is both free to start and cold
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ class Transitions:
         intervals: int,
         hours: float,
         reserved: Reserved | None = None,
+        required_mw: Floats | float = 0.0,
     ) -> None:
         self.unit, self.intervals, self.hours = unit, intervals, hours
         self.usable_mw = usable_mw(unit, availability_mw, intervals)
@@ -83,7 +85,10 @@ class Transitions:
         limits = thermal_limits(unit, ThermalState(0.0, np.inf), availability_mw, intervals, hours)
         self.ceiling_mw = limits.ceiling_mw
         self.up_intervals, self.down_intervals = limits.min_up_intervals, limits.min_down_intervals
-        self._reserve = None if reserved is None else self._prepare_for_reserve(limits, reserved)
+        self._start_costs = limits.start_costs
+        required = np.where(required_mw > MW_NOISE, np.maximum(required_mw, unit.lowest_mw), 0.0)
+        limits = replace(limits, required_mw=np.minimum(required, self.usable_mw))
+        self._reserve = self._prepare_for_reserve(limits, reserved) if reserved or required.any() else None
 
     @classmethod
     def of(
@@ -93,21 +98,28 @@ class Transitions:
         state: ThermalState | None = None,
         first: int = 0,
     ) -> "Transitions":
-        """The transitions of a problem's unit. Given the `state` before `first`, unreachable reserve goes."""
+        """The transitions of a problem's unit. Given the `state` before `first`, unreachable duties go."""
         conditions, unit = problem.conditions, thermal_unit(problem, name)
         count, hours = len(problem.labels), problem.rules.interval_hours
         reserved = conditions.reserved.get(name)
-        if reserved and state and first < count:
+        required_mw = must_run_mw(Inputs(name, state, conditions, count, hours))
+        if (reserved or required_mw.any()) and state and first < count:
             limits = unit.limits(Inputs(name, state, conditions[first:], count - first, hours))
-            up, down = reserved.up_mw.copy(), reserved.down_mw.copy()
-            up[first:], down[first:] = limits.kept_up_mw, limits.kept_down_mw
-            reserved = replace(reserved, up_mw=up, down_mw=down)
-        return cls(unit, conditions.availability_mw.get(name), count, hours, reserved)
+            required_mw[first:] = limits.required_mw
+            if reserved:
+                up, down = reserved.up_mw.copy(), reserved.down_mw.copy()
+                up[first:], down[first:] = limits.kept_up_mw, limits.kept_down_mw
+                reserved = replace(reserved, up_mw=up, down_mw=down)
+        return cls(unit, conditions.availability_mw.get(name), count, hours, reserved, required_mw)
 
     @property
     def waits(self) -> tuple[int, int]:
         """How many values `wait` takes, on and off."""
-        return self.up_intervals, self.down_intervals
+        return self.up_intervals, len(self._start_costs) - 1
+
+    def start_cost(self, states: States) -> Floats:
+        """What running in the next interval costs in starts; infinite within the minimum down time."""
+        return np.where(states.mw > 0, 0.0, self._start_costs.take(states.wait, mode="clip"))
 
     @property
     def is_unbound(self) -> bool:
@@ -126,11 +138,11 @@ class Transitions:
         return [bool(self.usable_mw[k : k + self.up_intervals].all()) for k in range(self.intervals)]
 
     def states(self, state: ThermalState, shape: tuple[int, int] = (1, 1)) -> States:
-        wait = intervals_in(self.unit.owed_hours(state), self.hours)
+        wait = wait_in(self.unit, state, self.hours)
         return States(np.full(shape, self.unit.running_mw(state)), np.full(shape, wait))
 
     def operating_range(self, k: int, states: States) -> OperatingRange:
-        """The range for a plan. It keeps the reserve, or comes as near to that as the unit can."""
+        """The range for a plan. It keeps reserve and must-run, or comes as near as the unit can."""
         able = self.physical_range(k, states)
         if self._reserve is None:
             return able
@@ -144,13 +156,13 @@ class Transitions:
         return OperatingRange(low, high, able.may_run, able.may_rest & ~(able.may_run & needed))
 
     def _prepare_for_reserve(
-        self, limits: ThermalLimits, reserved: Reserved
+        self, limits: ThermalLimits, reserved: Reserved | None
     ) -> tuple[ReserveHeadroom, Flags]:
         """The headroom while on, tightened so that later reserve stays in reach, and where it must be on."""
         lowest, usable = self.unit.lowest_mw, self.usable_mw
-        span = np.maximum(usable - lowest, 0)
-        down = np.minimum(reserved.down_mw, span)
-        room = reserve_headroom(limits, np.minimum(reserved.up_mw, span - down), down)
+        span = np.maximum(usable - limits.least_running_mw, 0)
+        down = np.minimum(reserved.down_mw if reserved else 0.0, span)
+        room = reserve_headroom(limits, np.minimum(reserved.up_mw if reserved else 0.0, span - down), down)
         low, high = np.maximum(room.floor_mw, lowest), room.highest_mw
         must_run = (room.floor_mw > 0) & (usable > 0)
         for k in range(self.intervals - 1, 0, -1):
@@ -162,7 +174,8 @@ class Transitions:
 
     def physical_range(self, k: int, states: States) -> OperatingRange:
         """The range that the unit can reach, ignoring reserve."""
-        on, free = states.mw > 0, states.wait == 0
+        on = states.mw > 0
+        free = states.wait <= np.where(on, 0, self.waits[1] - self.down_intervals)
         usable, ceiling = self.usable_mw[k], self.ceiling_mw[k]
         low = np.minimum(np.maximum(states.mw - self.down_mw, self.unit.lowest_mw), usable)
         high = np.minimum(np.where(on, states.mw + self.up_mw, self._start_mw), ceiling)
@@ -179,7 +192,7 @@ class Transitions:
         return kept
 
     def wait_after(self, states: States, on: Flags | bool) -> Indices:
-        changed = np.where(on, self.up_intervals, self.down_intervals)
+        changed = np.where(on, *self.waits)
         return np.maximum(np.where((states.mw > 0) == on, states.wait, changed) - 1, 0)
 
     def after(self, states: States, mw: Floats) -> States:

@@ -105,7 +105,7 @@ def options(
     running = at_level(np.arange(count)[:, None, None]) - cost(grid)
     np.copyto(running, at_ends[:, :1], where=grid < allowed.low_mw)
     np.copyto(running, at_ends[:, 1:], where=grid > allowed.high_mw)
-    running += np.where(allowed.may_run, -unit.start_up_cost * ~was_on, BARRED)
+    running += np.where(allowed.may_run, -transitions.start_cost(states), BARRED)
     resting = np.take(
         table, row * cases + np.minimum(transitions.wait_after(states, False), off_waits - 1), axis=1
     )

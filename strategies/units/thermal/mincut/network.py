@@ -7,6 +7,7 @@ The node y[c, k, n] is 1, on the source side, if quantity c (a sale or an output
 interval k. Level 0 also says "on". g is what a level earns over the one below: an arc from the source, or to
 the sink if negative. Starts and stops are finite arcs between the lowest levels. An implication is an arc too
 dear to cut: a level implies the one below, one a ramp lower in each neighbor, and itself at a higher price.
+Every start counts as hot, so the cut still bounds a unit whose cold starts cost more.
 """
 
 from collections.abc import Iterator
@@ -204,7 +205,7 @@ class CutNetwork:
         day, branch, running = self.day, weights[..., None], np.zeros(self.day.tree.balancing_prices.shape)
         extra = incentives or Incentives(running, running, running)
         start = (
-            branch * day.unit.start_up_cost + extra.start + branch * day.terminal_value.start_costs[:, None]
+            branch * day.unit.hot_start_cost + extra.start + branch * day.terminal_value.start_costs[:, None]
         )
         stop = branch * day.unit.shut_down_cost + extra.stop + branch * day.terminal_value.stop_costs[:, None]
         running = running + extra.running

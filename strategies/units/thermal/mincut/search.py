@@ -27,7 +27,7 @@ from strategies.units.thermal.mincut.minimum_times import (
     keeps_minimum_times,
     repair_plan,
 )
-from strategies.units.thermal.mincut.network import CutNetwork, output_levels
+from strategies.units.thermal.mincut.network import CutNetwork, Incentives, output_levels
 
 if TYPE_CHECKING:
     from strategies.units.thermal.reference_milp import ReferenceMilp
@@ -38,6 +38,7 @@ _EXACT_GAP, _GOOD_GAP, _TOLERABLE_GAP = (1e-7, 1e-9), (0.005, 0.0004), (0.01, 0.
 _FINE_GAP = (0.003, 0.0002)  # for the first rounds of pricing, which gain the most
 _PRICING_ROUNDS, _TELLING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 3, 5
 _CUTS_TO_SPARE = 35
+_COLD_START_ROUNDS = 3
 _FIRST_LEVELS, _EXACT_LEVELS, _MOST_NODES = 12, 24, 1_500_000
 
 # Neither a cut nor a solver's set-up can be interrupted, so a step starts only if it should end in time.
@@ -58,9 +59,10 @@ def _allowed_gap(day: UnitDay, value: float, gap: tuple[float, float]) -> float:
     return max(gap[0] * abs(value), gap[1] * day.turnover)
 
 
-def is_unfinished(day: UnitDay, value: float, bound: float) -> bool:
+def is_unfinished(day: UnitDay, plan: Plan, bound: float) -> bool:
     """Whether the gap is so wide that the time limit must have ended the search."""
-    return bound - value > _allowed_gap(day, value, _TOLERABLE_GAP)
+    value = day.mean(day.value(plan))
+    return bound - value - day.cold_start_cost(plan) > _allowed_gap(day, value, _TOLERABLE_GAP)
 
 
 class PlanSearch:
@@ -93,8 +95,21 @@ class PlanSearch:
                 self._cut(levels, finer_follows=levels is not grids[-1] and not self._small)
                 if self.on_grid or self._small or self._within(_GOOD_GAP):
                     break
+        if self.strict and self.day.unit.start_ups:
+            self._price_cold_starts(self.strict)
         if self.plan is self._idle and not self._within(_GOOD_GAP):
             self.consider(self._one_schedule())
+
+    def _price_cold_starts(self, network: CutNetwork) -> None:
+        """Cut again, with each start as cold as it would be in the best plan so far."""
+        for _ in range(_COLD_START_ROUNDS):
+            before, surcharges = self.plan, self.weights[..., None] * self.day.start_surcharges(self.plan)
+            if self.has_time_for(network):
+                incentives = Incentives(0 * surcharges, surcharges, 0 * surcharges)
+                plan = network.solve(self.weights, incentives)
+                self.consider(repair_plan(network, self.weights, plan, self.deadline, incentives))
+            if self.plan is before:
+                return
 
     def _one_schedule(self) -> Plan:
         """The best schedule for the mean prices, which stands in when there is no time for a cut."""
@@ -142,7 +157,9 @@ class PlanSearch:
         return self.bound - self.value <= self._allowed(gap)
 
     def _allowed(self, gap: tuple[float, float]) -> float:
-        return _allowed_gap(self.day, self.value, gap)
+        # No cut can close the gap that cold starts leave. In a small model, the MILP does.
+        unseen = 0.0 if self._small else self.day.cold_start_cost(self.plan)
+        return _allowed_gap(self.day, self.value, gap) + unseen
 
     def _grids(self) -> list[Floats]:
         """Ever finer levels, as far as size allows."""
@@ -186,7 +203,7 @@ class PlanSearch:
             bounding = CutNetwork(day, relaxed)
             best = bounding.solve(self.weights)
         assert best is not None, "The relaxed levels allow every feasible plan."
-        self.bound = min(self.bound, day.mean(day.value(best)) + self._slack)
+        self.bound = min(self.bound, self._cut_value(best))
         if may_skip and plan:
             too_coarse = self.bound - day.mean(day.value(plan)) > self._allowed(_GOOD_GAP) / 2
             if too_coarse and not self.on_grid and not keeps_minimum_times(plan, day.limits):
@@ -194,6 +211,10 @@ class PlanSearch:
             self.consider(repair_plan(network, self.weights, plan, self.deadline))
         if not (self._small or self._quick) and not keeps_minimum_times(best, day.limits):
             self._price_minimum_times(network, bounding, best)
+
+    def _cut_value(self, plan: Plan) -> float:
+        """A plan's value as a bounding cut counts it: with hot starts, and what lies between the levels."""
+        return self.day.mean(self.day.value(plan)) + self.day.cold_start_cost(plan) + self._slack
 
     def _price_minimum_times(self, strict: CutNetwork, bounding: CutNetwork, plan: Plan) -> None:
         """Lagrangian relaxation, by Polyak's subgradient steps. Any prices give a true bound."""
@@ -210,7 +231,7 @@ class PlanSearch:
             incentives = incentives_from(prices, day.limits)
             plan = bounding.solve(self.weights, incentives) or plan
             over = excess(plan, day.limits)
-            bound = day.mean(day.value(plan)) + self._slack - float((prices * over).sum())
+            bound = self._cut_value(plan) - float((prices * over).sum())
             pace *= 1.0 if bound < self.bound else 0.93
             self.bound = min(self.bound, bound)
             if number % _ROUNDS_PER_REPAIR == 0 and self.has_time_for(strict):
