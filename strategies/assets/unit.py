@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from strategies.plan import Plan
     from strategies.problem import Bid, BidProblem
     from strategies.solver import Model
+    from strategies.vpp.dispatch.operator import PlantOperator
     from strategies.vpp.policy import Participation
 
 MW = "mw"
@@ -290,6 +291,10 @@ class Unit:
         """What a bid by curves should tell the user of this unit."""
         return ()
 
+    def may_breach(self, inputs: Inputs) -> bool:
+        """Whether one of its limits might give way whatever it trades. A bid then finds out, and warns."""
+        return False
+
     def why_profiles(self) -> str | None:
         """What of this unit an offer curve cannot express, if anything."""
         return "starts and minimum times" if self.has_commitment else None
@@ -344,6 +349,10 @@ class Unit:
         If the range is one schedule that is allowed, that is the output. A `convex` unit finds an output
         within any range that has one.
         """
+        return None
+
+    def operator_alone(self, problem: "OperatingProblem", general: "PlantOperator") -> "Operator | None":
+        """What stands in for the general operator in a plant of just this unit, and may fall back on it."""
         return None
 
     def own_operation(self) -> OwnOperation | None:

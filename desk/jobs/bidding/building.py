@@ -37,6 +37,7 @@ from desk.jobs.operating.state import state_at_start
 from desk.store.knowledge import Knowledge
 from desk.workspace import Workspace, usable_cores
 from strategies.assets.conditions import Conditions, Reserved
+from strategies.check.warnings import breach_warnings
 from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.auction import DAY_AHEAD
 from strategies.market.blocks import check_blocks
@@ -166,7 +167,7 @@ def build_order(prepared: BidInputs, strategy: str) -> tuple[Order, dict[str, An
             *bid.reasons,
             *(() if bid.blocks or strategy == PROFILES else advice(prepared.problem)),
         ),
-        "assumptions": bid.assumptions,
+        "assumptions": (*breach_warnings(prepared.problem), *bid.assumptions),
         "active_probability": bid.active_probability,
     }
 

@@ -32,13 +32,13 @@ class PlantOperator:
         self._problem, self._may_deviate, plant = problem, participation != "active", problem.plant
         regulates = participation != "passive" and problem.regulation_mw > 0
         # The intervals in which to offer regulation, if the plant can stand by it.
-        self._offering = np.full(len(problem.sold_mw), regulates)
+        self.offering = np.full(len(problem.sold_mw), regulates)
         if regulates and self._may_deviate:
-            self._offering = planned_active(problem.policy, problem.tree.day_ahead_prices[0])
+            self.offering = planned_active(problem.policy, problem.tree.day_ahead_prices[0])
         has_choice = self._may_deviate and (is_speculative(problem) or has_band(problem.rules))
         self._follow = plant.sole_unit.follower() if plant.sole_unit and not has_choice else None
         # Where nothing new comes to light, the first plan stays the best.
-        self._plans_once = not (plant.exogenous or self._offering.any())
+        self._plans_once = not (plant.exogenous or self.offering.any())
         self._nowcaster = Nowcaster(problem)
         self._lookahead: Lookahead | None = None
         self._planned: Output = {}  # from the next interval on
@@ -56,7 +56,7 @@ class PlantOperator:
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
         up, down = (obliged_steps(self._problem, state, interval, side) for side in (1, -1))
         free = RegulationOffer()
-        if self._offering[interval]:
+        if self.offering[interval]:
             most_up, most_down = (
                 self._problem.regulation_mw - sum(mw for _, mw in steps) for steps in (up, down)
             )
@@ -159,13 +159,18 @@ def _follow_position(
     return {name: follow(problem.inputs(name, state, interval), wanted)}
 
 
+def _operator(problem: OperatingProblem, participation: Participation) -> Operator:
+    general, unit = PlantOperator(problem, participation), problem.plant.sole_unit
+    return (unit and unit.operator_alone(problem, general)) or general
+
+
 def passive(problem: OperatingProblem) -> Operator:
-    return PlantOperator(problem, "passive")
+    return _operator(problem, "passive")
 
 
 def active(problem: OperatingProblem) -> Operator:
-    return PlantOperator(problem, "active")
+    return _operator(problem, "active")
 
 
 def active_passive(problem: OperatingProblem) -> Operator:
-    return PlantOperator(problem, "active-passive")
+    return _operator(problem, "active-passive")
