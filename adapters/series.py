@@ -29,6 +29,7 @@ class Kind(Enum):
     COMMODITY = auto()  # per MWh of fuel, or per tonne
     DRIVER = auto()  # MW where it is power or energy, per MWh where it is such a price, else as given
     LEVEL = auto()  # MWh at a moment
+    WEATHER = auto()  # a site's weather forecast, in the unit that its name implies
 
 
 class Timing(Enum):
@@ -55,6 +56,8 @@ UNIT_SERIES = {
 
 def timing_of(name: str) -> Timing | None:
     """None for a series that is no unit's."""
+    if is_weather(name):
+        return Timing.FORECAST
     return UNIT_SERIES[name][1] if name in UNIT_SERIES else None
 
 
@@ -70,10 +73,12 @@ def is_measured(name: str) -> bool:
 def kind_of(name: str) -> Kind | None:
     """The kind of a series, or None for a name that is no series.
 
-    Users invent auctions and drivers, so the kind is read from how the name begins or ends.
+    Users invent auctions, drivers and weather, so the kind is read from how the name begins or ends.
     """
     if re.fullmatch(r"driver-\w[\w-]*", name):
         return Kind.DRIVER
+    if re.fullmatch(r"weather-\w[\w-]*", name):
+        return Kind.WEATHER
     if name in UNIT_SERIES:
         return UNIT_SERIES[name][0]
     if name in ASSET_SERIES or name.endswith("-sold"):
@@ -87,6 +92,10 @@ def is_driver(name: str) -> bool:
     return kind_of(name) is Kind.DRIVER
 
 
+def is_weather(name: str) -> bool:
+    return kind_of(name) is Kind.WEATHER
+
+
 def is_forecast(name: str) -> bool:
     """Whether each value needs an issue time."""
     return name in FORECAST_SERIES or timing_of(name) is Timing.FORECAST or is_driver(name)
@@ -98,7 +107,9 @@ def is_sold(name: str) -> bool:
 
 
 def belongs_to_asset(name: str) -> bool:
-    return kind_of(name) is Kind.POWER or (name in UNIT_SERIES and name not in COMMODITY_SERIES)
+    return kind_of(name) in (Kind.POWER, Kind.WEATHER) or (
+        name in UNIT_SERIES and name not in COMMODITY_SERIES
+    )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""A cache of the market's series: a second copy of each import's rows, as the bytes of an array.
+"""A cache of the market's series and the weather: a second copy of each import's rows, as array bytes.
 
-A price forecast reads years of these series, which row by row would take most of a bid's time. The cache is
+A forecast reads years of these series, which row by row would take most of a bid's time. The cache is
 append-only and written with the rows, by `series.add_rows`, so it is never stale.
 """
 

@@ -11,6 +11,7 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
 from adapters.files.request import LONGEST_TRADE_MINUTES
+from adapters.series import is_weather
 from desk.errors import DeskError
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
 from desk.store.packs import BLOCK_SECONDS, packed, unpacked
@@ -98,6 +99,11 @@ def last_arrival(session: Session, series: Series, before: int = EVER) -> Arriva
     return Arrival(start + 60 * minutes, session.exec(recent).one())
 
 
+def _is_packed(series: Series) -> bool:
+    """Whether forecasts read years of it, as of the market's series and the weather."""
+    return not series.asset or is_weather(series.name)
+
+
 def load_rows(
     session: Session,
     series: Series | None,
@@ -106,10 +112,10 @@ def load_rows(
     batch: int = EVER,
     quantiles_from: int = -EVER,
 ) -> Rows:
-    """Every revision near the span, as of `batch`. The market's series are read from their cache."""
+    """Every revision near the span, as of `batch`. Packed series are read from their cache."""
     if series is None:
         return NO_ROWS
-    if series.asset:
+    if not _is_packed(series):
         return _load_observations(session, series, start, end, batch, quantiles_from)
     first = start - 60 * series.longest_minutes + 1
     blocks = {"first": first // BLOCK_SECONDS, "last": (end - 1) // BLOCK_SECONDS}
@@ -230,7 +236,7 @@ def load_trades(
 
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
-    """Stores rows of a series under a batch, and adds those of a market series to its cache."""
+    """Stores rows of a series under a batch, and adds those of a packed series to its cache."""
     series = find_series(session, key) or Series(**key._asdict(), longest_minutes=0)
     series.longest_minutes = max(series.longest_minutes, int(rows.minutes.max()))
     session.add(series)
@@ -244,7 +250,7 @@ def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
         f"VALUES ({marks})",
         list(zip(repeat(series.id), repeat(batch), *(column.tolist() for column in columns), strict=False)),
     )
-    if not key.asset:
+    if _is_packed(series):
         session.add_all(
             Pack(series_id=series.id, block=block, batch_id=batch, content=content)
             for block, content in packed(rows)

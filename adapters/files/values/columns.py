@@ -13,7 +13,7 @@ from adapters.files.parsers.units import PERCENT, same_currency, unit_in
 from adapters.files.parsers.words import says, words
 from adapters.files.request import ReadRequest
 from adapters.files.values import vocabulary
-from adapters.series import SERIES_NAMES, Kind
+from adapters.series import SERIES_NAMES, Kind, is_weather
 
 _PRICES = (Kind.PRICE, Kind.CAPACITY_PRICE, Kind.COMMODITY)
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -105,7 +105,7 @@ def _is_measured(label: str) -> bool:
 def _has_dimension(label: str, series: str) -> bool:
     """Whether the header's unit and words allow the series' kind of quantity."""
     unit = unit_in(label)
-    if vocabulary.kind(series) is Kind.DRIVER:
+    if vocabulary.kind(series) in (Kind.DRIVER, Kind.WEATHER):
         return True
     if vocabulary.kind(series) is Kind.LEVEL:
         return not _is_price(label) and unit.foreign in (None, *PERCENT) and (unit.energy or not unit.mega)
@@ -121,6 +121,12 @@ def _has_dimension(label: str, series: str) -> bool:
 
 def _candidate_columns(table: DataTable, free: list[int], series: str, request: ReadRequest) -> list[int]:
     labels = table.labels
+    if is_weather(series):  # its own name settles it: "radiation" beside "top_radiation", or a "direction"
+        own = (words(series), words(series.removeprefix("weather-")))
+        if named := [
+            column for column in free if words(re.sub(r"[(\[].*", "", labels[column])).strip() in own
+        ]:
+            return named
     numeric = [c for c in free if table.holds_numbers(c) or (table.headers[c] and not table.samples[c])]
     numeric = [c for c in numeric if _has_dimension(labels[c], series)]
     numeric = [c for c in numeric if not vocabulary.names_a_code(labels[c], bool(unit_in(labels[c])))]

@@ -15,6 +15,7 @@ from adapters.files.tidy import Floats, Integers
 from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.timeline import Timeline
 from adapters.files.values.vocabulary import PRICE, kind
+from adapters.files.values.weather import takes_unit, weather_unit
 from adapters.series import Kind
 
 _TONNES = ("t", "tonne", "ton", "tco2")
@@ -36,6 +37,7 @@ class Conversion:
     per_interval: bool = False  # to be divided by the interval's hours
     currency: str | None = None
     assumed: bool = False
+    offset: float = 0.0  # added after the factor, as for temperatures
 
 
 def conversion_for(
@@ -43,6 +45,11 @@ def conversion_for(
 ) -> Conversion:
     label, measures = table.labels[column], kind(series)
     where = f"{table.name}, {label!r}"
+    if measures is Kind.WEATHER:
+        if request.unit and not _is_weather_flag(request):
+            _flagged_unit(request, True)  # raises unless it is for another series of the import
+        stated = weather_unit(series, label, request.unit, where)
+        return Conversion(stated.factor, stated.text, offset=stated.offset)
     physical = measures in (Kind.POWER, Kind.LEVEL)
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))
@@ -134,11 +141,20 @@ def _price_conversion(
     )
 
 
+def _is_weather_flag(request: ReadRequest) -> bool:
+    return any(takes_unit(name, request.unit or "") for name, _ in request.series)
+
+
 def _flagged_unit(request: ReadRequest, physical: bool) -> UnitOfMeasure:
     """--unit, if it is of this kind. One import may hold both prices and power."""
-    if not request.unit:
+    if not request.unit or _is_weather_flag(request):
         return UnitOfMeasure()
     unit, kinds = unit_in(request.unit), {kind(name) for name, _ in request.series}
+    if kinds == {Kind.WEATHER}:
+        raise AdapterError(
+            f"--unit {request.unit} fits none of these series. Wind takes m/s, km/h, kn or mph, temperature "
+            "C, K or F, radiation W/m2, and cloud cover share, % or okta. Other weather is stored as it is."
+        )
     if kinds == {Kind.LEVEL} and request.unit.lower() in PERCENT:
         return UnitOfMeasure(foreign="%")
     per_mw = unit.currency and not unit.energy and Kind.CAPACITY_PRICE not in kinds

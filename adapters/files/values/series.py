@@ -18,6 +18,7 @@ from adapters.files.time.timeline import Timeline, TimeReader
 from adapters.files.values.columns import Selection, require_subject, select_columns
 from adapters.files.values.conversion import Conversion, conversion_for, energy_per_interval
 from adapters.files.values.vocabulary import kind, marks
+from adapters.files.values.weather import require_possible_weather
 from adapters.series import STATE_OF_CHARGE, Kind, TidySeries, is_forecast, kind_of
 
 # Plants do run a little above their nameplate.
@@ -131,6 +132,7 @@ def _build_series(
     kept = distinct_rows(starts, minutes, values, issued, conflict)
     require_within_capacity(name, values, request.capacity_mw, place)
     require_within_storage(name, values, request.capacity_mwh, place)
+    require_possible_weather(name, values, place)
     values = values[kept] if name == "quantiles" else values[kept, 0]
     issued = None if issued is None else issued[kept]
     percents, currency = selection.percents, units[0].currency
@@ -139,8 +141,8 @@ def _build_series(
 
 def _convert_units(values: Floats, units: list[Conversion], hours: Floats) -> Floats:
     for index, unit in enumerate(units):
-        if unit.factor != 1 or unit.per_interval:
-            scaled = values[:, index] * unit.factor / (hours[:, 0] if unit.per_interval else 1)
+        if unit.factor != 1 or unit.per_interval or unit.offset:
+            scaled = values[:, index] * unit.factor / (hours[:, 0] if unit.per_interval else 1) + unit.offset
             values[:, index] = scaled.round(9)  # 1234.5 kW is then the same number as 1.2345 MW
     return values + 0.0  # no minus zero
 

@@ -74,7 +74,7 @@ def marks(label: str, series: str) -> bool:
         named, way = markets.markets_in(label), markets.direction_of(series)
         own = bool(named) and not markets.only_other_markets(named, series)
         return markets.direction_in(label) == way and (own or not named) if way else own
-    name = markets.product_of(series) or series.removeprefix("driver-")
+    name = markets.product_of(series) or series.removeprefix("driver-").removeprefix("weather-")
     return all(says(label, word) for word in words(name).split())
 
 
@@ -89,7 +89,7 @@ def rules_out(label: str, series: str) -> bool:
     if kind(series) is Kind.CAPACITY_PRICE:
         energy = says(label, _NOT_CAPACITY) and not says(label, "capacity price")
         return energy or says(label, f"{_NOT_MARGINAL}|{_FORECAST}")
-    if kind(series) is Kind.DRIVER:
+    if kind(series) in (Kind.DRIVER, Kind.WEATHER):
         return says(label, _MEASURED) and not says(series, _MEASURED)
     return says(label, f"{_FORECAST}|offered|demand" if is_sold(series) else _FORECAST)
 
@@ -101,6 +101,8 @@ def names_a_code(label: str, has_unit: bool) -> bool:
 
 def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
     """Whether a header that does not mark the series speaks of something else."""
+    if kind(series) is Kind.WEATHER:
+        return not says(label, "values?|forecast")  # any other word may name another quantity
     if kind(series) is Kind.DRIVER:
         return not has_unit and says(label, f"{_CODE}|index|unnamed")
     if says(label, _NEVER) or (not has_unit and says(label, _CODE)):

@@ -10,6 +10,7 @@ from adapters.series import (
     belongs_to_asset,
     is_driver,
     is_sold,
+    is_weather,
     kind_of,
 )
 from desk.config.assets import Asset
@@ -83,13 +84,15 @@ def check_series_name(market: Market, name: str) -> None:
     products = [product for auction in market.auctions.values() for product in auction.products]
     known = {*SERIES_NAMES, *UNIT_SERIES, REFERENCE_PRICE, TRADES}
     known |= {series for product in products for series in (product.price_series, product.sold_series)}
-    if name in known or is_driver(name):
+    if name in known or is_driver(name) or is_weather(name):
         return
-    advice = suggestion(name, [*known, "driver-NAME"])
+    advice = suggestion(name, [*known, "driver-NAME", "weather-NAME"])
     if name == "day-ahead-sold":
         advice = "Did you mean 'sold'?"
     elif name.startswith("driver"):
         advice = "Name a driver with letters, digits and dashes, like driver-wind."
+    elif name.startswith("weather"):
+        advice = "Name the weather with letters, digits and dashes, like weather-u100."
     elif kind_of(name):
         advice += f" This zone's markets are {', '.join(market.auctions)}; [market.auctions.NAME] adds one."
     raise UsageError(f"Unknown series '{name}'. {advice}")
@@ -131,7 +134,10 @@ def series_key(config: Config, name: str, owner: str | None, option: str = "--as
         return SeriesKey(name, asset.name)
     if name == GRID_TARIFF and unit is None and asset.plant.can_consume:
         return SeriesKey(name, asset.name)
-    fitting = [key for key in declared_series(asset) if key.name == name and unit in (None, key.unit)]
+    keys = list(declared_series(asset))
+    if is_weather(name):  # a farm takes any weather, and other units only what they declare
+        keys += [unit_key(name, asset, farm) for farm in asset.plant.farms]
+    fitting = [key for key in keys if key.name == name and unit in (None, key.unit)]
     if name == GRID_TARIFF and unit is None and asset.plant.can_consume:
         return SeriesKey(name, asset.name)
     fitting = [key for key in fitting if key.unit == (unit or "")] or fitting  # the whole before its parts
