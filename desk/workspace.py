@@ -1,11 +1,11 @@
 """An open desk: its folder, settings, database and clock."""
 
 import os
-import shlex
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 
 from sqlmodel import Session, select
@@ -15,7 +15,7 @@ from desk.config.market import Market
 from desk.config.zones import MIDNIGHT_DAYS
 from desk.errors import DeskWarning
 from desk.store.connection.database import Store, open_store
-from desk.store.renaming import likely_renames
+from desk.store.former_names import rename_warnings
 from desk.store.series import check_currency
 from desk.store.tables import EarlierDays
 
@@ -70,16 +70,11 @@ def open_desk(
     try:
         with store.reading() as session:
             check_currency(session, config.market.currency)
-            renames = likely_renames(session, config.document.get("assets", {})) if notice_renames else []
             config = with_stored_days(config, session)
-        for old, new in renames[:_MOST_WARNINGS]:
-            warnings.warn(
-                f"'{old}' has a history but is no longer in desk.toml. If '{new}' is the same, "
-                "it lacks that history, and a day can count twice. "
-                f"Mend it with: desk rename {shlex.join([old, new])}",
-                DeskWarning,
-                stacklevel=2,
-            )
+            found = rename_warnings(session, config, config.market.date_at(clock().timestamp()))
+            messages = list(islice(found, _MOST_WARNINGS)) if notice_renames else []
+        for message in messages:
+            warnings.warn(message, DeskWarning, stacklevel=2)
     except BaseException:
         store.close()
         raise

@@ -24,31 +24,43 @@ class OrdersMethods(OpenedDesk):
         self,
         day: Day = "tomorrow",
         *,
-        market: str = "day-ahead",
+        market: str | None = None,
         dry_run: bool = False,
         asset: str | None = None,
         strategy: str | None = None,
         scenarios: "Source | None" = None,
         time_limit: float | None = None,
+        nothing: bool = False,
         as_frame: AsFrame = False,
     ) -> Result:
-        """Compute each asset's order, and store it unless `dry_run`."""
+        """Compute each asset's order in `market`, by default day-ahead, and store it unless `dry_run`.
+
+        With `nothing`, one asset's order is empty: by default in all of the day's auctions that are open.
+        """
         from desk.api.documents.orders import bid_record, with_notices
         from desk.jobs.bidding.bid import bid
+        from desk.jobs.bidding.manual import sell_nothing
+        from desk.outcomes import Outcomes
 
         convert, desk, date = self._converter("bid", as_frame), self._desk, self._day(day)
-        with tree_file(scenarios) as tree, self._progress("Bidding") as progress:
-            outcomes = bid(
-                desk,
-                date,
-                market=market,
-                dry_run=dry_run,
-                asset=asset,
-                strategy=strategy,
-                scenarios=tree,
-                time_limit=seconds(time_limit),
-                progress=progress,
-            )
+        named, market = market, market or "day-ahead"
+        if nothing and (strategy or scenarios is not None):
+            raise UsageError("--nothing computes no bid. Leave out --strategy and --scenarios.")
+        if nothing:
+            outcomes = Outcomes(done=sell_nothing(desk, date, asset, named, dry_run=dry_run))
+        else:
+            with tree_file(scenarios) as tree, self._progress("Bidding") as progress:
+                outcomes = bid(
+                    desk,
+                    date,
+                    market=market,
+                    dry_run=dry_run,
+                    asset=asset,
+                    strategy=strategy,
+                    scenarios=tree,
+                    time_limit=seconds(time_limit),
+                    progress=progress,
+                )
         bids = assets_document(outcomes, partial(bid_record, desk))
         return convert(with_notices(bids, desk, date, market, asset).extend({}, shown=bids["assets"]))
 

@@ -105,7 +105,7 @@ def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
 def may_regulate(config: Config, asset: Asset) -> bool:
     """Whether the asset may offer regulation. Reserve that it won must be, whatever `regulation` says."""
     owes_energy = (config.market.auction(name).offered_as_energy for name in asset.prequalified_mw)
-    return config.regulation_mw(asset) > 0 or any(owes_energy)
+    return not asset.trading.retired and (config.regulation_mw(asset) > 0 or any(owes_energy))
 
 
 def regulating_assets(session: Session, config: Config, day: date) -> list[Asset]:

@@ -17,9 +17,10 @@ from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.bidding.staleness import stale_orders
+from desk.jobs.book.reported import has_traded
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.exposure import exposures
-from desk.jobs.settling.days import has_traded, traded_days
+from desk.jobs.settling.days import traded_days
 from desk.jobs.submitting.states import order_states
 from desk.store.knowledge import SeriesKey
 from desk.store.ledger import settlements, unsettled_days

@@ -43,7 +43,7 @@ def next_open_day(market: Market, now: float) -> date:
 
 def open_auctions(config: Config, now: float) -> list[DeliveryDay]:
     """The next auction of each market that an asset is in, nearest gate first."""
-    names = {name for asset in config.assets.values() for name in asset.trading.markets}
+    names = {name for asset in config.assets.values() for name in filter(asset.is_in, asset.trading.markets)}
     found = (_next_open(config.market, name, now) for name in sorted(names))
     return sorted(filter(None, found), key=lambda auction: auction.gate_closure)
 

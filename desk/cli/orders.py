@@ -16,12 +16,16 @@ _MOST_FILES = 30
 
 
 def bid(
+    context: typer.Context,
     date: options.Date = "tomorrow",
     market: options.Market = "day-ahead",
     asset: options.Asset = None,
     strategy: options.Strategy = None,
     scenarios: options.Scenarios = None,
     time_limit: options.TimeLimit = None,
+    nothing: Annotated[
+        bool, typer.Option("--nothing", help="Sell nothing that day: in every open auction, or in --market.")
+    ] = False,
     steps: options.Steps = False,
     dry_run: options.DryRun = False,
     html: options.Html = None,
@@ -38,10 +42,12 @@ def bid(
     """
     from desk.reports.orders.offers import print_bids, steps_csv
 
+    source = context.get_parameter_source("market")
     with CommandDesk(folder) as desk:
         document = desk.bid(
             date,
-            market=market,
+            market=None if source and source.name == "DEFAULT" else market,
+            nothing=nothing,
             asset=asset,
             strategy=strategy,
             scenarios=scenarios,

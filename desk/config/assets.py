@@ -32,6 +32,7 @@ class Trading:
     markets: tuple[str, ...] = (DAY_AHEAD,)
     regulation: bool | None = None  # by default as `[automation]` says
     regulation_mw: float | None = None  # prequalified, each way
+    retired: bool = False  # it keeps its history, and trades no more
 
     def __post_init__(self) -> None:
         require(self.markets, f'markets is empty. Name at least one, such as "{DAY_AHEAD}".')
@@ -75,7 +76,8 @@ class Asset:
         return replace(self.settings, price_impact=self.price_impacts.get(market, 0.0))
 
     def is_in(self, market: str) -> bool:
-        return market in self.trading.markets
+        """Whether it bids in the market. A retired asset bids in none."""
+        return market in self.trading.markets and not self.trading.retired
 
     @property
     def is_farm(self) -> bool:

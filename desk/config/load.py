@@ -63,11 +63,19 @@ class Config:
             raise DeskError(f"{FILE_NAME} has no assets. Add a table such as [assets.my-farm].")
         return list(self.assets.values()) if name is None else [self.asset(name)]
 
+    def active(self, name: str | None) -> list[Asset]:
+        """The named asset, or all that are not retired."""
+        return [asset for asset in self.select(name) if name or not asset.trading.retired]
+
     def trading_in(self, market: str, name: str | None) -> list[Asset]:
         """The named asset, or all that are in the market."""
         self.market.auction(market)
         if assets := [asset for asset in self.select(name) if asset.is_in(market)]:
             return assets
+        if all(asset.trading.retired for asset in self.select(name)):
+            raise DeskError(
+                f"{name or 'Every asset'} is retired. To trade again, remove that key in {FILE_NAME}."
+            )
         whose = f"{name} is not" if name else "No asset is"
         raise DeskError(f'{whose} in {market}. Add "{market}" to the key markets in {FILE_NAME}.')
 

@@ -1,4 +1,4 @@
-"""Renaming an asset or a unit throughout the database, and noticing a rename made only in desk.toml."""
+"""Renaming an asset or a unit throughout the database."""
 
 import json
 import re
@@ -6,8 +6,6 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date, timedelta
-from itertools import groupby
 from typing import Any
 
 from sqlalchemy import JSON, Connection, UniqueConstraint, func, or_
@@ -15,17 +13,14 @@ from sqlalchemy import Table as SqlTable
 from sqlmodel import Session, col, delete, select, update
 
 from desk.store.knowledge import SeriesKey
-from desk.store.series import find_series, in_effect
+from desk.store.series import find_series
 from desk.store.tables import (
     BacktestDay,
     BaseTable,
     Observation,
-    OrderVersion,
     Pause,
     Series,
-    Settlement,
     Task,
-    Trade,
 )
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
@@ -33,10 +28,7 @@ _BY_ASSET = ("assets", "versions", "offers", "resources")
 _BY_UNIT = ("thermal", "storage", "output_mw", "per_unit", "units")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
-_DAYS_TO_NOTICE = 7
-_MOST_ALTERNATIONS = 5
 _ROWS_AT_ONCE = 200
-_RECENT = timedelta(days=90)
 
 
 @dataclass(frozen=True)
@@ -86,102 +78,6 @@ def has_history(session: Session, asset: str) -> bool:
     """Whether any table has a row for this asset."""
     found = (select(table.c.asset).where(table.c.asset == asset).limit(1) for table in _tables_with_assets())
     return any(session.exec(query).first() for query in found)
-
-
-def stored_units(session: Session, asset: str) -> set[str]:
-    """The asset's units that have a stored series."""
-    return set(session.exec(select(Series.unit).where(Series.asset == asset, Series.unit != "").distinct()))
-
-
-def stored_keys(session: Session, asset: str) -> dict[str, Any]:
-    """The asset's table of desk.toml, as its last bid recorded it."""
-    recent = (
-        select(OrderVersion.inputs)
-        .where(OrderVersion.asset == asset)
-        .order_by(col(OrderVersion.id).desc())
-        .limit(10)
-    )
-    return next(
-        (inputs["config"]["assets"][asset] for inputs in session.exec(recent) if "config" in inputs), {}
-    )
-
-
-def traded_side_by_side(session: Session, old: str, new: str) -> bool:
-    """Whether the two names' orders or settlements alternate, as those of two different assets do."""
-    for table in (OrderVersion, Settlement):
-        names = session.exec(
-            select(table.asset).where(col(table.asset).in_([old, new])).order_by(col(table.id))
-        )
-        if sum(1 for _ in groupby(names)) > _MOST_ALTERNATIONS:
-            return True
-    return False
-
-
-def settled_by_both(session: Session, old: str, new: str) -> list[date]:
-    """The days that were settled under both names."""
-    days = [select(col(Settlement.day)).where(Settlement.asset == name) for name in (old, new)]
-    return sorted(session.connection().execute(days[0].intersect(days[1])).scalars())
-
-
-def share_trades(session: Session, old: str, new: str) -> bool:
-    """Whether a trade is stored under both names."""
-    trades = select(Trade.reference, Trade.start).where(in_effect(col(Trade.batch_id)))
-    first, second = (trades.where(Trade.asset == name) for name in (old, new))
-    return session.connection().execute(first.intersect(second)).first() is not None
-
-
-def likely_renames(session: Session, tables: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Pairs of old and new names that seem to need `desk rename`. `tables` are desk.toml's assets."""
-    pairs = _likely_asset_renames(session, {name: keys["kind"] for name, keys in tables.items()})
-    for name, keys in tables.items():
-        pairs += _likely_unit_renames(session, name, keys["units"]) if "units" in keys else []
-    return pairs
-
-
-def _likely_unit_renames(session: Session, asset: str, units: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Pairs of a stored unit that the plant lacks, and one of its kind that is new since the last bid."""
-    stored = stored_units(session, asset)
-    if not (missing := stored - units.keys()):
-        return []
-    before = stored_keys(session, asset).get("units") or {name: {} for name in stored}
-    return [
-        (f"{asset}/{old}", f"{asset}/{new}")
-        for old in sorted(missing & before.keys())
-        for new in units
-        if new not in before and before[old].get("kind") in (None, units[new]["kind"])
-    ]
-
-
-def _likely_asset_renames(session: Session, kinds: dict[str, str]) -> list[tuple[str, str]]:
-    """Pairs of a stored asset that desk.toml lacks, and one of its kind that began only after it ended.
-
-    `kinds` are those of desk.toml. After some days with no day settled twice, it is taken for a new asset.
-    """
-    stored = set(session.exec(select(Series.asset).distinct()))
-    if newest := session.exec(
-        select(func.max(OrderVersion.day))
-    ).one():  # every command asks, so not of all years
-        stored |= set(
-            session.exec(select(OrderVersion.asset).where(OrderVersion.day > newest - _RECENT).distinct())
-        )
-    if not (missing := stored - {"", *kinds}):
-        return []
-    offers = select(
-        OrderVersion.asset,
-        func.min(OrderVersion.id),
-        func.max(OrderVersion.id),
-        func.count(col(OrderVersion.day).distinct()),
-    )
-    spans = {asset: figures for asset, *figures in session.exec(offers.group_by(OrderVersion.asset))}
-    pairs = []
-    for old in sorted(missing):
-        kind, last = stored_keys(session, old).get("kind"), spans.get(old, (0, 0, 0))[1]
-        for new in (name for name in kinds if kind in (None, kinds[name])):
-            first, _, days = spans.get(new, (last + 1, 0, 0))
-            is_recent = days < _DAYS_TO_NOTICE and (last or new not in stored)
-            if first > last and (is_recent or settled_by_both(session, old, new)):
-                pairs.append((old, new))
-    return pairs
 
 
 @contextmanager

@@ -12,6 +12,8 @@ from strategies.assets.support import Support, SupportScheme
 from strategies.errors import InvalidInputError
 
 T = TypeVar("T")
+# The time that a store has to restore its reserve's energy after the last call.
+RECOVERY_HOURS = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -229,6 +229,10 @@ class Unit:
         """The contents of its stores by name, as `Formulation.levels` has them."""
         return {}
 
+    def stored_mwh(self, levels: Mapping[str, Any]) -> Any:
+        """The part of `ReserveCapability.store_mwh` that these levels fill. They are numbers or arrays."""
+        return sum(levels.values())
+
     def with_level(self, state: State, level: str, value: float) -> State:
         """The state once a level has been measured."""
         self._missing("with_level")

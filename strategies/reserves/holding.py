@@ -1,4 +1,4 @@
-"""Allocates the reserve capacity that was won to a plant's units."""
+"""Allocates the reserve capacity that was won to a plant's units: in advance, and as a day was run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.conditions import Conditions, Inputs, Reserved
-from strategies.assets.plant import Plant
+from strategies.assets.conditions import RECOVERY_HOURS, Conditions, Inputs, Reserved
+from strategies.assets.plant import FlowKey, Output, Plant, PlantState, total_mw
 from strategies.assets.unit import ReserveCapability
 from strategies.market.ladders import Obligation
 
@@ -37,6 +37,10 @@ class _Headroom:
             # Beside other units each direction has its own part, so that winning less never asks more of it.
             each_way = store_mwh if alone else store_mwh * _SHARE_EACH_WAY
             self._free |= {"up_mwh": each_way, "down_mwh": each_way, "span_mwh": store_mwh}
+
+    def limit(self, **most: Floats) -> None:
+        """Leave no more than this free, by field of `Reserved`."""
+        self._free |= {key: np.minimum(self._free[key], value) for key, value in most.items()}
 
     def take(self, obligation: Obligation, wanted_mw: Floats) -> Floats:
         """Hold as much of `wanted_mw` as fits, and return that."""
@@ -76,18 +80,98 @@ def reserved(
     if not obligations:
         return Holding({}, {})
     shape = np.broadcast_shapes(*(obligation.mw.shape for obligation in obligations))
-    units = sorted(plant.units.items(), key=lambda item: not item[1].energy_limited)
-    capable = {
-        name: capability
-        for name, unit in units
-        if (capability := unit.reserve_capability(Inputs(name, None, conditions, shape[-1], hours)))
-    }
+    capable = capabilities(plant, conditions, shape[-1], hours)
     rooms = {name: _Headroom(own, shape, alone=len(capable) == 1) for name, own in capable.items()}
+    missing = _allocate(obligations, list(rooms.values()))
+    return Holding({name: Reserved(**room.kept) for name, room in rooms.items()}, missing)
+
+
+def capabilities(
+    plant: Plant, conditions: Conditions, intervals: int, hours: float
+) -> dict[str, ReserveCapability]:
+    """The capability of each unit that can hold reserve, energy-limited ones first."""
+    return {
+        name: capability
+        for name, unit in sorted(plant.units.items(), key=lambda item: not item[1].energy_limited)
+        if (capability := unit.reserve_capability(Inputs(name, None, conditions, intervals, hours)))
+    }
+
+
+def _allocate(obligations: Sequence[Obligation], rooms: Sequence[_Headroom]) -> dict[str, Floats]:
+    """Fill the rooms in turn, earlier auctions first. Returns the MW that do not fit, by product."""
     missing: dict[str, Floats] = {}
     for obligation in sorted(obligations, key=lambda won: won.auction.gate_minutes):
         left = obligation.mw
-        for room in rooms.values():
+        for room in rooms:
             left = left - room.take(obligation, left)
         name = obligation.product.name
         missing[name] = missing.get(name, 0.0) + np.where(left > MW_NOISE, left, 0.0)
-    return Holding({name: Reserved(**room.kept) for name, room in rooms.items()}, missing)
+    return missing
+
+
+@dataclass(frozen=True, eq=False)
+class OperatedDay:
+    """A day as it was run, or is planned. Arrays are [interval], and levels [interval + 1]."""
+
+    plant: Plant
+    conditions: Conditions  # without reserve
+    hours: float
+    state: PlantState  # as the day began
+    output: Output
+    levels: Mapping[FlowKey, Floats]
+    called_mw: Floats  # the activation within the output; up is positive
+    called_mwh: Floats  # as the function of that name has it
+
+
+def called_mwh(called_mw: Floats, hours: float) -> Floats:
+    """[interval]: the net energy that calls have taken and that need not yet be restored."""
+    taken, total, quiet_hours = np.zeros(len(called_mw)), 0.0, 0.0
+    for k, mw in enumerate(called_mw.tolist()):
+        quiet_hours = 0.0 if mw else quiet_hours + hours
+        taken[k] = total = total + mw * hours if quiet_hours <= RECOVERY_HOURS else 0.0
+    return taken
+
+
+def uncovered_mw(
+    day: OperatedDay, obligations: Sequence[Obligation], *, with_energy: bool = True
+) -> dict[str, Floats]:
+    """The MW of each product that no unit had the headroom for and, `with_energy`, the energy or room.
+
+    What the operator called counts as held. The units may share the reserve as planned, or as they can.
+    """
+    planned, pooled = (
+        _allocate(obligations, _rooms_left(day, with_energy, alone=alone)) for alone in (False, True)
+    )
+    is_better = sum(planned.values()) < sum(pooled.values())
+    missing = {name: np.where(is_better, planned[name], pooled[name]) for name in pooled}
+    if (limit_mw := day.plant.grid_limit_mw) is not None:
+        base_mw, shape = total_mw(day.output) - day.called_mw, day.called_mw.shape
+        connection = ReserveCapability(up_mw=limit_mw - base_mw, down_mw=limit_mw + base_mw)
+        beyond = _allocate(obligations, [_Headroom(connection, shape, alone=True)])
+        missing = {name: np.maximum(mw, beyond[name]) for name, mw in missing.items()}
+    return missing
+
+
+def _rooms_left(day: OperatedDay, with_energy: bool, *, alone: bool) -> list[_Headroom]:
+    """Each unit's room beside its output and level, with what the operator called put back."""
+    plant, count, rooms = day.plant, len(day.called_mw), []
+    up_mw, down_mw, up_mwh, down_mwh = (
+        np.maximum(side * values, 0.0) for values in (day.called_mw, day.called_mwh) for side in (1, -1)
+    )
+    for name, capability in capabilities(plant, day.conditions, count, day.hours).items():
+        unit, mw = plant.units[name], day.output[name]
+        low, high = unit.power_range(plant.inputs(name, day.state, day.conditions, count, day.hours))
+        is_running = mw > low + unit.spinning_mw / 2 if unit.spinning_mw else True
+        rooms.append(room := _Headroom(capability, (count,), alone=alone))
+        # Which unit met a call is not recorded, so any may have.
+        room.limit(
+            up_mw=is_running * (high - mw + up_mw),
+            down_mw=is_running * (mw - low - unit.spinning_mw + down_mw),
+        )
+        if with_energy and capability.store_mwh is not None:
+            stored = unit.stored_mwh({key.flow: at for key, at in day.levels.items() if key.unit == name})
+            room.limit(
+                up_mwh=np.minimum(stored[:-1], stored[1:]) + up_mwh / capability.discharge_efficiency,
+                down_mwh=capability.store_mwh - np.maximum(stored[:-1], stored[1:]) + down_mwh,
+            )
+    return rooms

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from desk.errors import DeskError
 from desk.jobs.exporting.export import check_export
 from desk.jobs.importing.fetch import check_sources
 from desk.workspace import open_desk
@@ -47,13 +48,35 @@ def test_it_opens_with_every_row_and_shows_what_it_showed(folder, cli):
         assert as_far_as(record["shows"], shown) == record["shows"]
 
 
+def test_it_is_copied_before_the_upgrade_or_left_as_it_is(folder):
+    def contents(folder):
+        with closing(sqlite3.connect(folder / "desk.db")) as connection:
+            return list(connection.iterdump())
+
+    before = contents(folder)
+    (folder / "backups").write_text("in the way")
+    with pytest.raises(DeskError, match="backup could not be written"):
+        open_desk(folder)
+    assert contents(folder) == before
+    (folder / "backups").unlink()
+    for _ in range(2):
+        open_desk(folder).store.close()
+    (copy,) = (folder / "backups").iterdir()
+    assert contents(copy) == before != contents(folder) and (copy / "desk.toml").exists()
+
+
 def test_work_goes_on_from_it(folder, cli):
     if "release 1.0.0" in (text := (folder / "desk.toml").read_text()):
         # The Danish preset was corrected since, which would add lines.
         as_then = "[market]\nimbalance_fee_per_mwh = 0\nregulation_at_imbalance_price = true"
         (folder / "desk.toml").write_text(text.replace("[market]", as_then))
     settled = cli("settle", "--date", DAY, "--desk", folder, "--json").json["assets"]
-    assert [one["lines_added"] for one in settled] == [0, 0, 0]
+    # 1.1.0 booked the trade fee on energy that netted within the portfolio. Only that is corrected.
+    with closing(sqlite3.connect(folder / "desk.db")) as connection:
+        newest = "SELECT kind, amount FROM ledger_line ORDER BY id DESC LIMIT ?"
+        added = connection.execute(newest, [sum(one["lines_added"] for one in settled)]).fetchall()
+    assert {kind for kind, _ in added} <= {"fees"} and settled[1]["lines_added"] == 0
+    assert sum(cents for _, cents in added) == (0 if "release 1.0.0" in text else 201)
     tree = ("--scenarios", folder / "scenarios.json")
     assert cli("bid", "--date", DAY, "--asset", "unit", *tree, "--desk", folder, "--json").json["assets"]
     assert cli("clear", folder / "case.toml", "--json").json["expected_cost"] > 0

@@ -23,16 +23,16 @@ class CurveRow:
     start: int
     price: float | None  # None for any price
     mw: float
-    block: str | None = None  # this and the rest are for blocks
+    block: str | None = None  # this and the next two are for blocks
     group: str | None = None
     parent: str | None = None
     end: int | None = None
 
 
 def read_curve_rows(path: Path, timezone: str) -> list[CurveRow]:
-    """The rows of a table with the columns start, mw and, if wanted, price and asset or portfolio.
+    """The rows of a table with the columns start, mw and, if wanted, end, price and asset or portfolio.
 
-    Blocks have block, and may have group, parent and end. In a workbook they can have a sheet of their own.
+    Blocks have block, and may have group and parent. In a workbook they can have a sheet of their own.
     """
     tables: dict[bool, list[CurveRow]] = {}
     for sheet in read_sheets(read_content(path), path.name).values():
@@ -77,8 +77,9 @@ def _curve_rows(sheet: Sheet, headers: list[str], timezone: str) -> list[CurveRo
     for place, block, parent in zip(places, blocks, parents, strict=True):
         if parent and not block:
             raise AdapterError(f"{place}: a row with a parent needs its block's name.")
-    placed = zip(ends, places, blocks, strict=True)
-    until = [_parse_time(cell, place, timezone) if block and cell else None for cell, place, block in placed]
+    until = [
+        _parse_time(cell, place, timezone) if cell else None for cell, place in zip(ends, places, strict=True)
+    ]
     columns = (places, owners, starts, prices, numbers("mw"), blocks, groups, parents, until)
     return [CurveRow(*row) for row in zip(*columns, strict=True)]
 

@@ -23,7 +23,7 @@ _AREA = (
 _MARKET = r"market|markt|auction|auktion|product\w*|produkt\w*|reserves?|type|session|segment|series|name"
 # Whole headers of columns whose every value must be understood.
 _AREA_WORDS = r"\w*(area|zone|område|gebiet|gebied|alue)|bzn|mba|zona|strefa|region|country|domain|map"
-_AREA_HEADER = rf"(?!time|zeit|tid)(\w+ )?({_AREA_WORDS})( code| name| id)?"
+_AREA_HEADER = rf"(?!time|zeit|tid)(\w+ )?(?!\w*value)({_AREA_WORDS})( code| name| id)?"
 _PRODUCT_HEADER = r"(produ[ck]t[oy]?|produit|prodotto|au[ck]tion|reserve|service) ?(type?|name|art)?"
 _ANY_PRODUCT = r"(base|(off)?peak|hour|quarter)\w*|spot|power|energy|electricity|strom|standard|[hq]?\d+"
 _OBIS = re.compile(r"(\d+)-\d+:(\d+)\.(\d+)\.\d+.*")

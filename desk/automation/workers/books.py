@@ -13,9 +13,9 @@ from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid
+from desk.jobs.book.reported import has_traded
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.exposure import exposures
-from desk.jobs.settling.days import has_traded
 from desk.jobs.settling.settle import settle
 from desk.store.orders.standing import standing_of, standings_by_market
 from desk.store.tables import Settlement, Task, TaskType

@@ -49,7 +49,10 @@ def pooled_accounts(
     delivery, units = market.day(day), market.minor_units
     grid = delivery.settlement_grid
     prices = prices_on(knowledge, grid, delivery.terms)
-    imbalances = [Imbalance(*np.array(result["imbalance"])) for result in scored.values()]
+    imbalances = [
+        Imbalance(np.array(mw), np.array(sold_mw), {name: np.array(own) for name, own in fees.items()})
+        for mw, sold_mw, fees in (result["imbalance"] for result in scored.values())
+    ]
     gains = pooling_gains(delivery.terms.rules(grid.minutes), prices, imbalances, units)
     return {
         name: _with_gain(account, revenue / units, fee / units)

@@ -89,7 +89,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     result: DayResult = {"account": jsonable(vars(replace(account, notes=notes + account.notes)))}
     if stretch.in_portfolio:
         imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
-        result["imbalance"] = jsonable([imbalance.mw, imbalance.sold_mw])
+        result["imbalance"] = jsonable([imbalance.mw, imbalance.sold_mw, imbalance.auction_fees])
     if asset.has_state:
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {

@@ -38,6 +38,7 @@ class Trial:
 def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> Config:
     """The configuration of one asset alone, with these dotted keys set."""
     document = copy.deepcopy(config.bidding_document(asset))
+    document["assets"][asset].pop("retired", None)
     for key, value in settings.items():
         *path, name = key.split(".")
         table = document if path and path[0] in ("market", "scenarios") else document["assets"][asset]
@@ -72,7 +73,7 @@ def plan_trials(
     """The trials to run: each strategy on the assets that it fits; by default the baseline and their own."""
     if "strategy" in sweeps:
         raise UsageError("To compare strategies, give --strategy several times.")
-    assets = config.select(asset_name)
+    assets = config.active(asset_name) or config.select(asset_name)
     for name in names:
         if not any(asset.plant.kind in find_strategy(name).kinds for asset in assets):
             assets[0].strategy_name(config.market.day(first).rules, name)  # raises, with the choices

@@ -18,7 +18,7 @@ from strategies.market.auction import DAY_AHEAD
 
 def only_asset(desk: Workspace, asset: str | None) -> str:
     """The named asset, or the desk's only one."""
-    assets = desk.config.select(asset)
+    assets = desk.config.active(asset) or desk.config.select(asset)
     if len(assets) > 1:
         raise UsageError(f"Name the asset with --asset: {first_few(member.name for member in assets)}.")
     return assets[0].name

@@ -1,10 +1,12 @@
-"""Manual orders: a trader's own curves and blocks, read from a file.
+"""Manual orders: a trader's own curves and blocks, read from a file, or the order to sell nothing.
 
 They stay in force over automatic bids until they are withdrawn.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from zoneinfo import available_timezones
 
@@ -19,7 +21,7 @@ from desk.errors import DeskError, MissingDataError, UsageError
 from desk.intervals import describe_intervals
 from desk.jobs.bidding.decisions import only_asset
 from desk.jobs.bidding.initial_conditions import load_headroom
-from desk.jobs.bidding.saving import new_version
+from desk.jobs.bidding.saving import SavedOrder, new_version, save_version
 from desk.jobs.book.order import NOISE_MW, Order
 from desk.store.tables import OrderVersion
 from desk.workspace import Workspace
@@ -52,7 +54,8 @@ def read_manual_order(
         if (row.start - grid.start) % grid.seconds:
             raise DeskError(f"{row.place} does not start one of the day's {grid.minutes}-minute intervals.")
         if not row.block:
-            by_start[row.start].append(row)
+            for start in grid.starts[_intervals_covered(row, day)].tolist():
+                by_start[start].append(replace(row, start=start))
     nothing = OfferCurve((day.rules.price_floor,), (0.0,))
     curves = [
         _curve(by_start[start], owner, day) if start in by_start else nothing
@@ -71,6 +74,36 @@ def read_manual_order(
         notes.append(f"{rest} follow the automatic bid, and offer nothing while there is none.")
     version.result = {"assumptions": notes} if notes else {}
     return version
+
+
+def sell_nothing(
+    desk: Workspace, day: date, asset: str | None, market: str | None = None, *, dry_run: bool = False
+) -> list[SavedOrder]:
+    """Save an empty manual order in `market`, or else in each of the asset's auctions that is still open.
+
+    The latter also ends the day's regulation offers, but for reserve that was won.
+    """
+    owner, now = desk.config.asset(only_asset(desk, asset)), desk.now().timestamp()
+    auctions = [desk.market.day(day, market)] if market else desk.market.timetable(day)
+    if not (own := [auction for auction in auctions if auction.market in owner.trading.markets]):
+        raise DeskError(
+            f"{owner.name} is not in {market or 'any auction'} on {day}, so it sells nothing there."
+        )
+    if not (still_open := [auction for auction in own if now < auction.gate_closure]):
+        gate = desk.market.local(own[-1].gate_closure)
+        raise DeskError(
+            f"The gate of {own[-1].market} for {day} closed at {gate:%Y-%m-%d %H:%M}, so its order stands. "
+            f"See what is sold with: desk position --date {day}"
+        )
+    note = "It trades nothing in {0} until `desk withdraw --date {1} --market {0}`. Earlier trades stand."
+    saved = []
+    for auction in still_open:
+        idle = (OfferCurve((auction.rules.price_floor,), (0.0,)),) * auction.grid.count
+        version = new_version(desk, owner, Order(auction, () if auction.auction.is_capacity else idle))
+        version.paper, version.result = False, {"assumptions": [note.format(auction.market, day)]}
+        version.inputs |= {} if market else {"stands_down": True}
+        saved.append(SavedOrder(version, True, None) if dry_run else save_version(desk, version))
+    return saved
 
 
 def _headroom_warnings(desk: Workspace, asset: Asset, order: Order, given: np.ndarray) -> list[str]:
@@ -164,15 +197,21 @@ def _block_price(rows: Sequence[CurveRow]) -> float:
     return first.price
 
 
+def _intervals_covered(row: CurveRow, day: DeliveryDay) -> np.ndarray:
+    """A mask of the intervals from the row's start to its end. Without an end it covers one."""
+    grid = day.grid
+    end = row.start + grid.seconds if row.end is None else row.end
+    if not row.start < end <= grid.end or (end - grid.start) % grid.seconds:
+        raise DeskError(
+            f"{row.place} does not end with one of the {grid.minutes}-minute intervals of {day.date}."
+        )
+    return (grid.starts >= row.start) & (grid.starts < end)
+
+
 def _block_mw(rows: Sequence[CurveRow], day: DeliveryDay) -> tuple[float, ...]:
-    grid, mw = day.grid, np.full(day.grid.count, np.nan)
+    mw = np.full(day.grid.count, np.nan)
     for row in rows:
-        end = row.start + grid.seconds if row.end is None else row.end
-        if not row.start < end <= grid.end or (end - grid.start) % grid.seconds:
-            raise DeskError(
-                f"{row.place} does not end with one of the {grid.minutes}-minute intervals of {day.date}."
-            )
-        covered = (grid.starts >= row.start) & (grid.starts < end)
+        covered = _intervals_covered(row, day)
         if not np.isnan(mw[covered]).all():
             raise DeskError(f"{row.place}: block '{row.block}' covers an interval twice.")
         mw[covered] = row.mw

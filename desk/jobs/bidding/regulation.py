@@ -43,7 +43,11 @@ def balance(
     An offer stored after its gate is a paper offer. An asset that has traded parts of the interval gets an
     offer for each part.
     """
-    assets = [member for member in desk.config.select(asset) if not member.is_farm]
+    assets = [member for member in desk.config.active(asset) if not member.is_farm]
+    if not assets and any(
+        member.trading.retired and not member.is_farm for member in desk.config.select(asset)
+    ):
+        raise DeskError("Every asset that could offer regulation is retired.")
     if not assets:
         raise DeskError("A wind or solar farm offers no regulation. Thermal, storage and vpp assets do.")
     moment = (at or desk.now()).timestamp()

@@ -138,6 +138,7 @@ def _comparison_key(version: OrderVersion, only_curves: bool) -> tuple[Any, ...]
         blocks,
         ladders,
         version.inputs.get("own_intervals"),
+        version.inputs.get("stands_down"),
         expected,
     )
 

@@ -31,6 +31,7 @@ class Order:
     expected: Mapping[str, Any] | None = None  # an Expectation's fields
     expected_gain: float | None = None
     offer_id: int | None = None  # where it is stored
+    stands_down: bool = False  # the asset is to sell nothing on this day, regulation included
     remark: str | None = None  # where this is not the version in force, but what the exchange got
 
     @property

@@ -6,6 +6,7 @@ A reported result is real money, however late the bid was stored.
 from datetime import date
 
 import numpy as np
+from sqlmodel import Session, select
 
 from adapters.series import is_sold
 from desk.config.assets import Asset
@@ -15,6 +16,9 @@ from desk.errors import DeskError
 from desk.intervals import TimeAxis
 from desk.jobs.book.trades import CONTINUOUS
 from desk.store.knowledge import Knowledge, SeriesKey
+from desk.store.orders.standing import standings_by_market
+from desk.store.series import load_rows, load_trades
+from desk.store.tables import Series
 
 
 def has_result(asset: Asset, auction: DeliveryDay, knowledge: Knowledge) -> bool:
@@ -58,3 +62,23 @@ def require_known_markets(market: Market, asset: Asset, day: date, knowledge: Kn
             f"{asset.name} has a result in '{name}', which the timetable of {day} lacks. "
             f"Take that import back with `desk undo` and import it as continuous trades{restore}."
         )
+
+
+def has_traded(session: Session, market: Market, asset: str, day: date) -> bool:
+    """Whether the asset has an order in force or a reported trade for the day."""
+    in_force = any(standing.in_force for standing in standings_by_market(session, day, asset).values())
+    return in_force or bool(days_with_trades(session, market, asset, day, day))
+
+
+def days_with_trades(session: Session, market: Market, asset: str, first: date, last: date) -> set[date]:
+    """The days with a reported trade or activation, with or without a bid."""
+    start, end = market.day(first).grid.start, market.day(last).grid.end
+    spans = [
+        (trade.start, trade.start + 60 * trade.minutes) for trade in load_trades(session, [asset], start, end)
+    ]
+    starts = {moment for begin, until in spans for moment in range(begin, until, 900)}
+    for series in session.exec(select(Series).where(Series.asset == asset)).all():
+        if is_sold(series.name) or series.name == "activation":
+            sold = load_rows(session, series, start, end)
+            starts.update(sold.starts[sold.values != 0].tolist())
+    return {market.date_at(moment) for moment in starts if start <= moment < end}

@@ -113,6 +113,7 @@ def order_of(config: Config, version: OrderVersion) -> Order:
         expected=result.get("expected"),
         expected_gain=result.get("expected_gain"),
         offer_id=version.id,
+        stands_down="stands_down" in version.inputs,
     )
 
 

@@ -39,9 +39,9 @@ class Trades:
     def is_capacity(self) -> bool:
         return self.auction is not None and self.auction.is_capacity
 
-    def paid_per_hour(self, unavailable_mw: Mapping[str, Floats]) -> Floats:
-        """The cash per hour, less the share of reserve capacity that was unavailable."""
-        missing = unavailable_mw.get(self.product.name, 0.0) if self.product else 0.0
+    def paid_per_hour(self, unheld_mw: Mapping[str, Floats]) -> Floats:
+        """The cash per hour, less the share of reserve capacity that was not held."""
+        missing = unheld_mw.get(self.product.name, 0.0) if self.product else 0.0
         return self.cash_per_hour * (1 - missing / np.where(self.mw == 0, 1.0, self.mw))
 
 

@@ -50,7 +50,8 @@ def export_orders(
 
 def _export_market(desk: Workspace, day: date, formats: Sequence[str] | None, market: str) -> Exported:
     settings, delivery = check_export(desk.config), desk.market.day(day, market)
-    desk.config.trading_in(market, None)  # refuses a market that no asset is in
+    if not any(market in asset.trading.markets for asset in desk.config.assets.values()):
+        desk.config.trading_in(market, None)  # raises, with the remedy
     formats, warnings = _formats(settings, delivery, formats)
     in_force = orders_in_force(desk, delivery)
     # Nothing is written until every file could be made.

@@ -84,9 +84,13 @@ def orders_in_force(
     unstored: Mapping[str, OrderVersion] | None = None,
 ) -> OrdersInForce:
     """The order of every portfolio, or `only` one. `unstored` versions replace their assets' own."""
-    everyone = portfolios(desk.config, delivery.market)
-    found = OrdersInForce({name: assets for name, assets in everyone.items() if only in (None, name)})
+    everyone, market = portfolios(desk.config, delivery.market), delivery.market
     with desk.store.reading() as session:
+        # The books count a retired asset's order in force, so it stays in its portfolio's.
+        for retired in (asset for asset in desk.config.assets.values() if asset.trading.retired):
+            if version_in_force(session, delivery.date, retired.name, market):
+                everyone.setdefault(retired.portfolio, []).append(retired.name)
+        found = OrdersInForce({name: assets for name, assets in everyone.items() if only in (None, name)})
         offers = {
             portfolio: [
                 (unstored or {}).get(asset, offer)

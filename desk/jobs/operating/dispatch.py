@@ -10,15 +10,15 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.activation import known_activations
 from desk.jobs.operating.problem import (
-    broken_obligations,
     operating_problem,
     operator_for,
-    unavailable_reserve_mw,
 )
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
+from desk.jobs.operating.unheld import unheld_reserve
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
@@ -38,7 +38,7 @@ def dispatch(
     desk: Workspace, day: date, *, asset: str | None = None, progress: Progress = no_progress
 ) -> Outcomes[Dispatch]:
     """Plan `day` on the published prices. During the day, the plan goes on from the meters."""
-    assets = desk.config.select(asset)
+    assets = desk.config.active(asset)
     outcomes: Outcomes[Dispatch] = Outcomes()
     for done, member in enumerate(assets, 1):
         with outcomes.attempt(member.name, day):
@@ -81,9 +81,10 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
     prices = Prices.from_balancing(tree.day_ahead_prices, tree.balancing_prices[0], rules.imbalance)
     cash = market_cash(rules, prices, problem.sold_mw, output_mw, called_mw, held_mw=problem.sold_mw)
     by_market: dict[str, float] = defaultdict(float)
-    unavailable = unavailable_reserve_mw(book, position, knowledge)
+    fine = {key: resampled(values, grid, position.grid) for key, values in output.items()}
+    unheld = unheld_reserve(book, position, knowledge, state, fine, resampled(called_mw, grid, position.grid))
     for trades in position.trades:
-        by_market[trades.market] += float(trades.paid_per_hour(unavailable).sum()) * position.grid.hours
+        by_market[trades.market] += float(trades.paid_per_hour(unheld.mw).sum()) * position.grid.hours
     trade_fees = sum(float(np.sum(trades.fees_per_hour)) for trades in position.trades) * position.grid.hours
     import_fees = float(asset.plant.import_fees_per_hour(output_mw, problem.conditions).sum()) * grid.hours
     weights = tree.balancing_probabilities[0]
@@ -106,7 +107,7 @@ def dispatch_plan(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> di
             float(asset.plant.costs(state, output, problem.conditions, grid.hours).net.sum()), 2
         ),
         "state": state_record(state),
-        "assumptions": assumptions + book.not_counted(position) + broken_obligations(book, unavailable),
+        "assumptions": assumptions + book.not_counted(position) + unheld.notes,
     }
 
 

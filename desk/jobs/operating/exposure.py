@@ -11,6 +11,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.errors import MissingDataError
 from desk.intervals import TimeAxis
+from desk.jobs.book.reported import has_traded
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.book.trading_day import TradingDay
@@ -60,7 +61,13 @@ def exposures(desk: Workspace, day: date, *, asset: str | None = None) -> Outcom
     """Each portfolio's exposure. One with a failed asset is left out, since its net would mislead."""
     outcomes: Outcomes[Exposure] = Outcomes()
     own: dict[tuple[str, bool], list[Exposure]] = defaultdict(list)
-    for member in desk.config.select(asset):
+    with desk.store.reading() as session:
+        members = [
+            member
+            for member in desk.config.select(asset)
+            if asset or not member.trading.retired or has_traded(session, desk.market, member.name, day)
+        ]
+    for member in members:
         with outcomes.attempt(member.name, day):
             exposure = _asset_exposure(desk, member, day)
             own[member.portfolio, exposure.paper].append(exposure)

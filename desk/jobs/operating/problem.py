@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from desk.config.plugins import find_strategy
-from desk.intervals import TimeAxis, describe_intervals
+from desk.intervals import TimeAxis
 from desk.jobs.book.position import Position
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
@@ -38,6 +38,8 @@ def operating_problem(
     require_known(day, {"day-ahead-price": prices}, "Import it once the auction has published.")
     position, knowledge = book.position(knowledge, moment, priced=False), knowledge.at(moment)
     regulation_mw, _ = regulation_limit(config, asset, day, knowledge)
+    if any(order.stands_down for order in book.orders):
+        regulation_mw = 0.0
     supplied = _supplied_tree(book)
     weights, spreads = _balancing_spreads(book, supplied, prices, knowledge, regulation_mw > 0)
     production = production_scenarios(book, knowledge) if with_weather else None
@@ -75,16 +77,6 @@ def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Know
     conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     missing = reserved(book.asset.plant, won, conditions, grid.hours).missing_mw
     return {product: mw for product, mw in missing.items() if mw.any()}
-
-
-def broken_obligations(book: TradingDay, unavailable: dict[str, Floats]) -> tuple[str, ...]:
-    """A note for each product with unavailable reserve."""
-    grid, timezone = book.day.settlement_grid, book.day.terms.timezone
-    return tuple(
-        f"An outage broke the {product} obligation for {describe_intervals(mw > 0, grid, timezone)}. "
-        "What was not held is not paid."
-        for product, mw in unavailable.items()
-    )
 
 
 def policy_of(book: TradingDay, position: Position) -> dict[str, Floats]:

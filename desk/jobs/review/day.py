@@ -141,7 +141,8 @@ def _energy_prices(book: TradingDay, knowledge: Knowledge) -> dict[str, Floats]:
     prices = {
         day.market: knowledge.values(SeriesKey(day.auction.products[0].price_series), grid)
         for day in book.config.market.timetable(book.day.date)
-        if not day.auction.is_capacity and (day.auction.is_day_ahead or book.asset.is_in(day.market))
+        if not day.auction.is_capacity
+        and (day.auction.is_day_ahead or day.market in book.asset.trading.markets)
     }
     settling = prices_on(knowledge, grid, book.day.terms)
     if np.array_equal(settling.long, settling.short, equal_nan=True):

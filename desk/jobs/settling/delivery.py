@@ -1,5 +1,6 @@
 """What an asset delivered on a day: metered, or simulated with the strategy's operator."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +14,9 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import prices_on, resampled
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import meter_keys, owner_name, read_meters
-from desk.jobs.operating.activation import activation_on
+from desk.jobs.operating.activation import activation_on, activation_trades
 from desk.jobs.operating.informed import InformedOperator
+from desk.jobs.operating.unheld import METER_TOLERANCE, UnheldReserve, unheld_reserve
 from desk.jobs.settling.netting import Imbalance
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
@@ -36,7 +38,7 @@ class Delivered:
     state: PlantState  # as the day began
     prices: Prices
     output: Output
-    activation_mw: Floats
+    activation_mw: Floats  # as called
     offers: tuple[RegulationOffer, ...]
     inferred: np.ndarray  # where activation comes from the price
     simulated: bool  # output is the model's, not the meter's
@@ -49,12 +51,48 @@ class Delivered:
     def output_mw(self) -> Floats:
         return total_mw(self.output)
 
+    @cached_property
+    def met_mw(self) -> Floats:
+        """The part of each call by which the output moved from the position."""
+        called = self.activation_mw
+        moved = np.clip(
+            self.output_mw - self.position.sold_mw(), np.minimum(called, 0), np.maximum(called, 0)
+        )
+        return np.where(np.abs(moved) >= (1 - METER_TOLERANCE) * np.abs(called), called, moved)
+
+    @cached_property
+    def booked_activation_mw(self) -> Floats:
+        """The activation in the ledger, where an unmet call never gains.
+
+        The unmet MW are left out, unless their imbalance takes back at least what they are paid.
+        """
+        called, met, prices = self.activation_mw, self.met_mw, self.prices
+        if (met == called).all():
+            return called
+        in_full, as_met = (
+            activation_trades(self.book, prices, self.offers, mw, self.inferred)[0].cash_per_hour
+            for mw in (called, met)
+        )
+        as_imbalance = (met - called) * np.where(called > 0, prices.short, prices.long)
+        return np.where(in_full - as_met + as_imbalance > 1e-6, met, called)
+
     @property
     def imbalance_mw(self) -> Floats:
-        return self.output_mw - self.position.sold_mw() - self.activation_mw
+        return self.output_mw - self.position.sold_mw() - self.booked_activation_mw
 
     def imbalance_on(self, grid: TimeAxis) -> Imbalance:
-        return Imbalance(resampled(self.imbalance_mw, self.grid, grid), self.position.sold_mw(grid))
+        market, date = self.book.config.market, self.book.day.date
+        fine = grid.refined(math.gcd(grid.minutes, 15))
+        auction_fees = {
+            trades.market: fee * resampled(trades.mw, self.grid, fine).reshape(grid.count, -1)
+            for trades in self.position.energy
+            if trades.auction and (fee := market.day(date, trades.market).terms.trade_fee_per_mwh)
+        }
+        mw = resampled(self.imbalance_mw, self.grid, grid)
+        return Imbalance(mw, self.position.sold_mw(grid), auction_fees)
+
+    def unheld_reserve(self, knowledge: Knowledge) -> UnheldReserve:
+        return unheld_reserve(self.book, self.position, knowledge, self.state, self.output, self.met_mw)
 
     @property
     def end_state(self) -> PlantState:

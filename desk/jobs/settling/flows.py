@@ -1,6 +1,6 @@
 """Cash flows by kind and interval, and their ledger entries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from desk.jobs.book.trades import BALANCING, Trades
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.settling.delivery import Delivered
-from desk.jobs.settling.netting import Share, minor
+from desk.jobs.settling.netting import Imbalance, Share, minor
 from desk.store.entries import Entry, capacity_kind
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
@@ -31,7 +31,7 @@ class Netted(NamedTuple):
     """An asset's part in its portfolio's imbalance."""
 
     grid: TimeAxis
-    mw: Floats
+    own: Imbalance
     share: Share
     saved: int  # minor units, over settling alone
 
@@ -47,10 +47,12 @@ def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, nett
     trade_fees = sum(trades.fees_per_hour for trades in delivered.position.trades)
     fees = trade_fees + book.day.terms.production_fee_per_mwh * np.maximum(output_mw, 0)
     fees = fees + book.asset.plant.import_fees_per_hour(output_mw, conditions)
-    fees = resampled(fees, grid, netted.grid) * netted.grid.hours * units + netted.share.fee
+    # The auctions' fees on the net volume are in its share.
+    fees = resampled(fees, grid, netted.grid) - netted.own.gross_fees_per_hour
+    fees = fees * netted.grid.hours * units + netted.share.fee
     return [
         Flow(BALANCING, grid, minor(called.cash_per_hour * grid.hours * units), called.mw, called.inferred),
-        Flow("imbalance", netted.grid, netted.share.revenue, netted.mw),
+        Flow("imbalance", netted.grid, netted.share.revenue, netted.own.mw),
         Flow("fees", netted.grid, -minor(fees)),
         Flow("production-cost", grid, minor(-costs.production * units), output_mw * (costs.production != 0)),
         Flow("start-cost", grid, minor(-costs.start * units)),
@@ -58,7 +60,7 @@ def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, nett
     ]
 
 
-def market_flows(delivered: Delivered, unavailable: dict[str, Floats]) -> dict[str, Flow]:
+def market_flows(delivered: Delivered, unheld_mw: Mapping[str, Floats]) -> dict[str, Flow]:
     """The cash flow of each traded market. Day-ahead always has one."""
     grid, units = delivered.grid, delivered.book.config.market.minor_units
     by_market: dict[str, list[Trades]] = {}
@@ -69,7 +71,7 @@ def market_flows(delivered: Delivered, unavailable: dict[str, Floats]) -> dict[s
     )
     for market, products in by_market.items():
         cash, first = (
-            np.sum([product.paid_per_hour(unavailable) for product in products], axis=0),
+            np.sum([product.paid_per_hour(unheld_mw) for product in products], axis=0),
             products[0],
         )
         kind, mw = (capacity_kind(market), 0.0) if first.is_capacity else (market, first.mw)

@@ -1,7 +1,7 @@
-"""Imbalance netting: the system operator settles a portfolio's net, and its assets share the bill."""
+"""Netting: a portfolio pays for its net imbalance and its summed orders, and its assets share the bills."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,15 +14,22 @@ from strategies.market.rules import MarketRules
 
 @dataclass(frozen=True)
 class Imbalance:
-    """One asset's imbalance in each netting interval."""
+    """One asset's imbalance in each netting interval, and the fees that net with other assets' too."""
 
     mw: Floats  # positive is long
     sold_mw: Floats  # a band is a share of it
+    # By auction, [interval, quarter-hour]: the trade fee per hour on its own volume, negative where it buys.
+    auction_fees: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def gross_fees_per_hour(self) -> Floats:
+        """The auctions' fees of an asset that stands alone."""
+        return sum((np.abs(fees).mean(axis=1) for fees in self.auction_fees.values()), np.zeros(len(self.mw)))
 
 
 @dataclass(frozen=True)
 class Share:
-    """One asset's share of the portfolio's imbalance bill, in minor units for each interval."""
+    """One asset's share of the portfolio's imbalance bill and fees, in minor units for each interval."""
 
     revenue: Ints
     fee: Floats  # rounded with the asset's other fees if it stands alone, and else already whole
@@ -35,10 +42,10 @@ def minor(amounts: Floats) -> Ints:
 
 
 def shares(rules: MarketRules, prices: Prices, members: Sequence[Imbalance], units: int) -> list[Share]:
-    """Split the portfolio's imbalance bill among its members.
+    """Split the portfolio's imbalance bill and its auctions' fees among its members.
 
     Imbalances that cancel out are exchanged at a neutral price, free of the fee. The rest falls on the assets
-    whose imbalance has the sign of the net, in proportion to its size.
+    whose imbalance has the sign of the net, in proportion to its size. Each auction's fee is shared likewise.
     """
     mw, per_mw = np.array([member.mw for member in members]), rules.interval_hours * units
     net = np.round(mw.sum(axis=0), 9)
@@ -47,15 +54,24 @@ def shares(rules: MarketRules, prices: Prices, members: Sequence[Imbalance], uni
     )
     fee = rules.imbalance_fee_per_mwh * np.abs(net) * per_mw
     if len(members) == 1:
-        return [Share(minor(revenue * per_mw), fee)]
-    causing = np.where(mw * net > 0, np.abs(mw), 0.0)
-    weights = causing / np.maximum(causing.sum(axis=0), 1e-300)
+        return [Share(minor(revenue * per_mw), fee + members[0].gross_fees_per_hour * per_mw)]
+    weights = _shares_of_net(mw)
     neutral = _neutral_price(rules, prices)
     revenues = _apportion(
         (mw * neutral + weights * (revenue - net * neutral)) * per_mw, minor(revenue * per_mw)
     )
-    fees = _apportion(weights * fee, minor(fee))
+    exact_fees = weights * fee
+    for market in sorted({market for member in members for market in member.auction_fees}):
+        signed = np.array(np.broadcast_arrays(*(member.auction_fees.get(market, 0.0) for member in members)))
+        exact_fees += (_shares_of_net(signed) * np.abs(signed.sum(axis=0))).mean(axis=-1) * per_mw
+    fees = _apportion(exact_fees, minor(exact_fees.sum(axis=0)))
     return [Share(own, own_fee.astype(float)) for own, own_fee in zip(revenues, fees, strict=True)]
+
+
+def _shares_of_net(amounts: Floats) -> Floats:
+    """[asset, ...]: each one's share among those whose amount has the sign of the sum."""
+    causing = np.where(amounts * np.round(amounts.sum(axis=0), 9) > 0, np.abs(amounts), 0.0)
+    return causing / np.maximum(causing.sum(axis=0), 1e-300)
 
 
 def pooling_gains(

@@ -128,7 +128,8 @@ def _balancing_group(
     return books, knowledge
 
 
-def _load_delivery(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> Delivered:
+def load_delivery(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> Delivered:
+    """What the asset delivered: as metered or, on paper, as simulated."""
     require_known_markets(book.config.market, book.asset, book.day.date, knowledge)
     state, _ = state_at_start(desk, book.asset, book.day.date, knowledge.moment, book.paper)
     if is_simulated(book, knowledge):
@@ -146,7 +147,7 @@ def settle_day(desk: Workspace, asset: Asset, day: date) -> list[SettlementResul
     portfolio = {}
     for book in sorted(books, key=lambda book: book.asset is not asset):
         try:
-            portfolio[book.asset.name] = _load_delivery(desk, book, knowledge)
+            portfolio[book.asset.name] = load_delivery(desk, book, knowledge)
         except USER_ERRORS as error:
             if book.asset is asset:
                 raise

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from desk.intervals import TimeAxis
+from desk.intervals import TimeAxis, describe_intervals
 from desk.jobs.book.position import Position
 from desk.jobs.book.trades import BALANCING, Trades
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.market_prices import coarsen_prices, resampled
 from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
-from desk.jobs.operating.problem import broken_obligations, unavailable_reserve_mw
+from desk.jobs.operating.unheld import UnheldReserve
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.delivery import Delivered
 from desk.jobs.settling.flows import Flow, Netted, entries_of, market_flows, other_flows
@@ -48,23 +48,23 @@ def compute_settlement(
     gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
     members = zip(portfolio, imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
     return [
-        _settle_asset(delivered, knowledge, Netted(grid, own.mw, share, sum(gain)))
+        _settle_asset(delivered, knowledge, Netted(grid, own, share, sum(gain)))
         for delivered, own, share, gain in members
     ]
 
 
 def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
     book, position, prices = delivered.book, delivered.position, delivered.prices
-    units, unavailable = book.config.market.minor_units, unavailable_reserve_mw(book, position, knowledge)
+    units, unheld = book.config.market.minor_units, delivered.unheld_reserve(knowledge)
     called, unpriced = activation_trades(
-        book, prices, delivered.offers, delivered.activation_mw, delivered.inferred
+        book, prices, delivered.offers, delivered.booked_activation_mw, delivered.inferred
     )
-    markets, others = market_flows(delivered, unavailable), other_flows(delivered, knowledge, called, netted)
+    markets, others = market_flows(delivered, unheld.mw), other_flows(delivered, knowledge, called, netted)
     entries = [entry for flow in markets.values() for entry in entries_of(flow, simulated=False)]
     entries += [entry for flow in others for entry in entries_of(flow, delivered.simulated)]
     money = _money_fields(markets, others, units)
     at_day_ahead = (
-        float(resampled(prices.day_ahead, delivered.grid, netted.grid) @ netted.mw) * netted.grid.hours
+        float(resampled(prices.day_ahead, delivered.grid, netted.grid) @ netted.own.mw) * netted.grid.hours
     )
     return entries, Account(
         intervals=netted.grid.count,
@@ -77,7 +77,7 @@ def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) ->
         acceptance_inferred=any(np.any(trades.inferred) for trades in position.trades),
         support_estimated=bool(estimated_references(book.asset, book.day, knowledge)),
         simulated=delivered.simulated,
-        notes=[*_notes(delivered, unavailable, unpriced), *_imbalance_price_note(delivered, knowledge)],
+        notes=[*_notes(delivered, unheld, unpriced), *_imbalance_price_note(delivered, knowledge)],
         **money,
         **_energy_fields(delivered, called, netted),
         **_attribution_fields(delivered, money["realized_profit"], money["production_cost"], units),
@@ -116,8 +116,8 @@ def _energy_fields(delivered: Delivered, called: Trades, netted: Netted) -> dict
         "delivered_mwh": mwh(np.maximum(delivered.output_mw, 0)),
         "sold_mwh": mwh(delivered.position.sold_mw()),
         "activated_mwh": mwh(called.mw),
-        "long_mwh": mwh(np.maximum(netted.mw, 0), netted.grid),
-        "short_mwh": mwh(np.maximum(-netted.mw, 0), netted.grid),
+        "long_mwh": mwh(np.maximum(netted.own.mw, 0), netted.grid),
+        "short_mwh": mwh(np.maximum(-netted.own.mw, 0), netted.grid),
     }
 
 
@@ -133,7 +133,7 @@ def _attribution_fields(delivered: Delivered, realized: float, cost: float, unit
     return dict(zip(_COMPARED, (profit, p5, p95, price_effect, volume_effect, rest), strict=True))
 
 
-def _notes(delivered: Delivered, unavailable: dict[str, Floats], unpriced: bool) -> Iterator[str]:
+def _notes(delivered: Delivered, unheld: UnheldReserve, unpriced: bool) -> Iterator[str]:
     position, grid = delivered.position, delivered.grid
     yield from delivered.book.remarks
     if delivered.book.paper and position.is_reported:
@@ -141,7 +141,13 @@ def _notes(delivered: Delivered, unavailable: dict[str, Floats], unpriced: bool)
     for gap in position.gaps:
         where = "" if gap.intervals.all() else " there"
         yield f"{gap.fact}, so {gap.product.name} counts as cancelled{where}. Import it if it was held."
-    yield from broken_obligations(delivered.book, unavailable)
+    yield from unheld.notes
+    if (unmet_mw := np.abs(delivered.activation_mw - delivered.met_mw)).any():
+        when = describe_intervals(unmet_mw > 0, grid, delivered.book.day.terms.timezone)
+        yield (
+            f"The output missed {unmet_mw.sum() * grid.hours:,.2f} MWh of the calls for {when}. "
+            "What was not delivered is not paid, or is taken back as imbalance."
+        )
     if unpriced:
         yield "Activation lacks an up-price or down-price, so it earns its offer or the day-ahead price."
     owes_energy = any(obligation.auction.offered_as_energy for obligation in position.obligations(grid))

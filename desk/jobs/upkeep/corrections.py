@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 
-from desk.jobs.settling.days import has_traded
+from desk.jobs.book.reported import has_traded
 from desk.jobs.settling.settle import settle_day
 from desk.outcomes import Failure, Outcomes, Progress, no_progress
 from desk.store import ledger

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sqlmodel import Session, select
+from sqlmodel import Session
 
 from adapters.atomic import write_atomically
 from desk.config.assets import Asset
@@ -16,17 +16,16 @@ from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
 from desk.jobs.exporting.settings import portfolios
 from desk.jobs.upkeep.corrections import Corrections, settle_again
-from desk.store.renaming import (
-    NewNames,
-    has_history,
-    rename_history,
+from desk.store.former_names import (
+    doubled_trades,
     settled_by_both,
-    share_trades,
-    stored_keys,
     stored_units,
-    traded_side_by_side,
+    was_sent,
+    why_not_the_same,
+    why_not_the_same_unit,
 )
-from desk.store.tables import Rename, Submission
+from desk.store.renaming import NewNames, has_history, rename_history
+from desk.store.tables import Rename
 from desk.workspace import Workspace, with_stored_days
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
@@ -86,6 +85,8 @@ def _unit_names(session: Session, plant: Asset, old: str, new: str) -> NewNames:
     if old not in units and (old not in stored or new not in units):
         unknown = new if old in stored else old
         raise UsageError(f"{plant.name} has no unit '{unknown}'. {suggestion(unknown, units)}")
+    if old not in units and (evidence := why_not_the_same_unit(session, plant.name, old, new)):
+        raise UsageError(f"{evidence}, so they are not the same unit.")
     return NewNames({plant.name: plant.name}, {old: new})
 
 
@@ -108,18 +109,13 @@ def _check_same_asset(session: Session, config: Config, old: str, new: str) -> N
         if config.members(old):
             advice = "A portfolio has no history of its own: change its assets' key portfolio."
         raise UsageError(f"There is no asset '{old}', in {FILE_NAME} or stored. {advice}")
-    kind = config.asset(new).plant.kind
-    if (before := stored_keys(session, old).get("kind", kind)) != kind:
+    if evidence := why_not_the_same(session, config, old, config.asset(new).name):
         raise UsageError(
-            f"'{old}' was a {before} asset and '{new}' is a {kind} one, so they are not the same."
+            f"{evidence}, so they are not the same. If '{old}' was sold or closed, put its table back in "
+            f"{FILE_NAME} with retired = true. If an import was wrong, take it back with `desk undo`."
         )
-    if traded_side_by_side(session, old, new):
-        raise UsageError(f"'{old}' and '{new}' have traded side by side, so they are not the same.")
-    if share_trades(session, old, new):
-        raise DeskError(
-            f"The same trades are stored under '{old}' and '{new}', and would count twice. "
-            "Find the second import with `desk imports`, and take it back with `desk undo`."
-        )
+    if doubled := doubled_trades(session, old, new):
+        raise DeskError(doubled)
 
 
 def _check_portfolios(before: Config, after: Config, old: str, new: str) -> None:
@@ -139,8 +135,7 @@ def _check_portfolios(before: Config, after: Config, old: str, new: str) -> None
 def _check_orders_sent(session: Session, desk: Workspace, old: str, portfolio: str) -> None:
     """Refuses to rename a portfolio with orders at the exchange, which would then get a second order."""
     today = desk.market.date_at(desk.now().timestamp())
-    sent = select(Submission.id).where(Submission.portfolio == old, Submission.day >= today)
-    if portfolio != old and session.exec(sent).first():
+    if portfolio != old and was_sent(session, old, today):
         raise DeskError(
             f"Orders for today or later were sent for the portfolio '{old}', whose name would change too. "
             f'First set portfolio = "{old}" for the asset in {FILE_NAME}.'

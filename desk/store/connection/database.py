@@ -1,11 +1,14 @@
-"""Connections, transactions and copies of the database, on SQLite or PostgreSQL."""
+"""Connections to the database, its transactions and its upgrade, on SQLite or PostgreSQL."""
 
 import json
+import logging
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, Operationa
 from sqlmodel import Session
 
 from desk.errors import DeskError
-from desk.store.connection.schema import is_current, upgrade
+from desk.store.connection.backup import BACKUPS, copy_desk
+from desk.store.connection.schema import is_current, stored_format, upgrade
 
 DEFAULT_FILE = "desk.db"
 LOCK_WAIT_SECONDS = 15.0
@@ -153,25 +157,36 @@ def open_store(folder: Path, url: str | None = None) -> Store:
             with store.explaining_errors():
                 _choose_journal(store)
         if not current:
-            with store.writing() as session:
-                upgrade(session.connection())
+            _upgrade(store, folder, url)
     except BaseException:
         store.close()
         raise
     return store
 
 
-def copy_database(source: Path, target: Path) -> None:
-    """Copies a SQLite database that may be in use into one file, and checks the copy."""
-    try:
-        with (
-            closing(sqlite3.connect(source, timeout=LOCK_WAIT_SECONDS)) as live,
-            closing(sqlite3.connect(target)) as copy,
-        ):
-            live.backup(copy)  # in one step, so from one snapshot
-            copy.execute("PRAGMA journal_mode = DELETE")
-            (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
-    except sqlite3.Error as error:
-        raise StoreError(f"Cannot copy the database {source}: {error}. No backup was made.") from error
-    if verdict != "ok":
-        raise StoreError(f"The database {source} is damaged ({verdict}). No backup was made.")
+def _upgrade(store: Store, folder: Path, url: str | None) -> None:
+    """Migrates the database. An earlier SQLite one is copied first, under the same write lock."""
+    with store.writing() as session:
+        connection, backup = session.connection(), None
+        if is_current(connection):  # another process was quicker
+            return
+        if (found := stored_format(connection)) and store.sqlite_path:
+            backup = folder / BACKUPS / f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}-format-{found}"
+            try:
+                copy_desk(folder, url, store.sqlite_path, backup)
+            except (OSError, DeskError) as error:
+                raise StoreError(
+                    "The database needs an upgrade, and its backup could not be written, so nothing was "
+                    f"changed. Make {folder / BACKUPS} a writable folder with room for it. Cause: {error}"
+                ) from error
+        try:
+            upgrade(connection)
+        except BaseException:
+            if backup:  # the database is as it was, and each further try would leave another copy
+                shutil.rmtree(backup, ignore_errors=True)
+            raise
+    if found:
+        kept = f"A copy from before is in {backup}." if backup else "On PostgreSQL the desk takes no backup."
+        logging.getLogger("desk.store").warning(
+            "The database was upgraded, and earlier releases cannot open it. %s", kept
+        )

@@ -19,15 +19,21 @@ def revisions() -> list[str]:
     return sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
-def is_current(connection: Connection) -> bool:
-    """Whether the database has the newest format. Refuses a foreign or newer one."""
+def stored_format(connection: Connection) -> str | None:
+    """The number of the last migration applied, or None for a new database. Refuses a foreign one."""
     tables = inspect(connection).get_table_names()
-    name = connection.engine.url.database
-    if "alembic_version" not in tables:
-        if tables and connection.engine.name == "sqlite":
-            raise DeskError(f"{name} is not a desk's database. It was left untouched.")
+    if "alembic_version" in tables:
+        return str(connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar())
+    if tables and connection.engine.name == "sqlite":
+        raise DeskError(f"{connection.engine.url.database} is not a desk's database. It was left untouched.")
+    return None
+
+
+def is_current(connection: Connection) -> bool:
+    """Whether the database has the newest format. Refuses a newer one."""
+    if (found := stored_format(connection)) is None:
         return False
-    found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    name = connection.engine.url.database
     known = revisions()
     if found not in known:
         raise DeskError(

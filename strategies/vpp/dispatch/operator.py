@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.conditions import Inputs
+from strategies.assets.conditions import RECOVERY_HOURS, Inputs
 from strategies.assets.plant import Output, PlantState
 from strategies.constraints.deviation import has_band
 from strategies.market.curves import round_to_lot
@@ -21,6 +21,7 @@ from strategies.vpp.dispatch.price_steps import (
     obliged_steps,
     regulation_prices,
     release_reserve,
+    while_recovering,
 )
 from strategies.vpp.policy import Participation, is_speculative, planned_active
 
@@ -43,22 +44,31 @@ class PlantOperator:
         self._lookahead: Lookahead | None = None
         self._planned: Output = {}  # from the next interval on
         self._reached: tuple[int, PlantState] | None = None  # by the lookahead or the plan
+        self._current = problem  # with any reserve energy that calls have released
+        self._recovers_at = {1: 0, -1: 0}  # by side: the interval from which that energy is kept again
 
     @cached_property
     def _dearest(self) -> float:
         return dearest_price(self._problem)
 
     def plan(self, interval: int, state: PlantState) -> Output:
+        return self._plan(self._problem, interval, state)
+
+    def _plan(self, problem: OperatingProblem, interval: int, state: PlantState) -> Output:
         if self._follow:
-            return _follow_position(self._follow, self._problem, interval, state, 0.0)
-        return self._new_lookahead(self._problem, interval, state).plan()
+            return _follow_position(self._follow, problem, interval, state, 0.0)
+        return self._new_lookahead(problem, interval, state).plan()
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
         up, down = (obliged_steps(self._problem, state, interval, side) for side in (1, -1))
         free = RegulationOffer()
         if self.offering[interval]:
+            self._resume_at(interval, state)
             most_up, most_down = (
-                self._problem.regulation_mw - sum(mw for _, mw in steps) for steps in (up, down)
+                self._problem.regulation_mw - sum(mw for _, mw in steps)
+                if interval >= self._recovers_at[side]
+                else 0.0
+                for side, steps in ((1, up), (-1, down))
             )
             free = self._free_offer(interval, state, observed, most_up, most_down)
         return RegulationOffer(merge_steps(free.up, up, 1), merge_steps(free.down, down, -1))
@@ -71,8 +81,8 @@ class PlantOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        problem = self._problem
         self._resume_at(interval, state)
+        problem = self._current
         if activation_mw and (conditions := release_reserve(problem.conditions, interval, activation_mw)):
             problem, self._lookahead = replace(problem, conditions=conditions), None
         follow = self._follow if self._lookahead is None else None
@@ -80,7 +90,7 @@ class PlantOperator:
             called = _follow_position(follow, problem, interval, state, activation_mw)
             output, self._planned = {name: float(mw[0]) for name, mw in called.items()}, {}
         elif follow or (self._plans_once and not activation_mw):
-            planned = self._planned or self.plan(interval, state)
+            planned = self._planned or self._plan(problem, interval, state)
             output = {name: float(mw[0]) for name, mw in planned.items()}
             self._lookahead, self._planned = None, {name: mw[1:] for name, mw in planned.items()}
         else:
@@ -89,10 +99,18 @@ class PlantOperator:
             lookahead.expect(self._nowcaster.nowcast(observed.available_mw).expected)
             lookahead.observe(observed.available_mw)
             output = lookahead.deliver(activation_mw)
-            self._lookahead, self._planned = lookahead if problem is self._problem else None, {}
+            self._lookahead, self._planned = lookahead if problem is self._current else None, {}
         step = {name: np.array([mw]) for name, mw in output.items()}
         self._reached = interval + 1, problem.plant.state_after(state, step, problem.rules.interval_hours)
+        if activation_mw:
+            self._recover(*self._reached, side=1 if activation_mw > 0 else -1)
         return output
+
+    def _recover(self, interval: int, state: PlantState, side: int) -> None:
+        """Allow time to restore the reserve's energy, if the call that just ended has used some."""
+        if conditions := while_recovering(self._problem, state, interval, side):
+            self._current, self._lookahead = replace(self._problem, conditions=conditions), None
+            self._recovers_at[side] = interval + round(RECOVERY_HOURS / self._problem.rules.interval_hours)
 
     def price_steps(self, interval: int, side: int) -> list[PriceStep]:
         tree, rules = self._problem.tree, self._problem.rules.for_regulation
@@ -102,6 +120,7 @@ class PlantOperator:
     def _resume_at(self, interval: int, state: PlantState) -> None:
         if self._reached != (interval, state):
             self._reached, self._lookahead, self._planned = (interval, state), None, {}
+            self._current, self._recovers_at = self._problem, {1: 0, -1: 0}
 
     def _new_lookahead(self, problem: OperatingProblem, interval: int, state: PlantState) -> Lookahead:
         forecast = self._nowcaster.nowcast({})
@@ -112,8 +131,7 @@ class PlantOperator:
     ) -> RegulationOffer:
         """The regulation to offer beyond what won reserve obliges."""
         nowcast = self._nowcaster.nowcast(observed.available_mw)
-        self._resume_at(interval, state)
-        self._lookahead = lookahead = self._lookahead or self._new_lookahead(self._problem, interval, state)
+        self._lookahead = lookahead = self._lookahead or self._new_lookahead(self._current, interval, state)
         lookahead.promise(firm=True)
         room_up, room_down = self._room_mw(lookahead, nowcast, 1), self._room_mw(lookahead, nowcast, -1)
         if self._may_deviate and min(room_up, room_down) < -MW_NOISE:

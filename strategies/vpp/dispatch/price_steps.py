@@ -5,8 +5,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from strategies.arrays import Floats, round_down, round_up
-from strategies.assets.conditions import Conditions
+from strategies.arrays import MW_NOISE, Floats, round_down, round_up
+from strategies.assets.conditions import RECOVERY_HOURS, Conditions
 from strategies.assets.plant import PlantState
 from strategies.market.curves import PRICE_NOISE
 from strategies.market.regulation import Steps, marginal_revenues
@@ -61,11 +61,17 @@ def regulation_prices(
 def obliged_steps(
     problem: OperatingProblem, state: PlantState, interval: int, side: int
 ) -> list[tuple[float, float]]:
-    """Price and MW for each unit that must offer: up for `side` 1, down for -1. It asks its cost."""
+    """Price and MW for each unit that must offer: up for `side` 1, down for -1.
+
+    It asks its cost, and offers no more than its store can deliver.
+    """
     rules, steps = problem.rules.for_regulation, []
     prices = problem.tree.day_ahead_prices[0]
     for name, reserved in problem.conditions.reserved.items():
-        if mw := float((reserved.offered_up_mw if side > 0 else reserved.offered_down_mw)[interval]):
+        mw = float((reserved.offered_up_mw if side > 0 else reserved.offered_down_mw)[interval])
+        if mw and (most_mw := _deliverable_mw(problem, name, state, interval, side)) < mw - MW_NOISE:
+            mw = float(round_down(most_mw, rules.lot_mw))
+        if mw > 0:
             unit = problem.plant.units[name]
             # A unit that buys pays the import fees: to buy back what it gave, or on the call itself.
             fees = problem.plant.import_cost_per_mwh(problem.conditions) if unit.rated_mw[0] < 0 else 0.0
@@ -75,6 +81,45 @@ def obliged_steps(
             on_tick = round(side * float(round_up(asked, rules.tick)), 9)
             steps.append((min(max(on_tick, rules.price_floor), rules.price_cap) + 0.0, mw))
     return steps
+
+
+def _spare_mwh(problem: OperatingProblem, name: str, state: PlantState, side: int) -> tuple[float, float]:
+    """The energy in a unit's store for `side` 1, or the room for -1, and the MWh called per MWh of it."""
+    unit, inputs = problem.plant.units[name], problem.inputs(name, state)
+    capability = unit.reserve_capability(replace(inputs, conditions=replace(inputs.conditions, reserved={})))
+    if capability is None or capability.store_mwh is None:
+        return np.inf, 1.0
+    stored = unit.stored_mwh(unit.levels(state[name]))
+    return (stored, capability.discharge_efficiency) if side > 0 else (capability.store_mwh - stored, 1.0)
+
+
+def _deliverable_mw(
+    problem: OperatingProblem, name: str, state: PlantState, interval: int, side: int
+) -> float:
+    """The largest call that the unit's store could meet for a whole interval, beside the position."""
+    mwh, efficiency = _spare_mwh(problem, name, state, side)
+    sold_mw = problem.sold_mw[interval] if problem.plant.sole_unit else 0.0
+    return float(mwh * efficiency / problem.rules.interval_hours - side * sold_mw)
+
+
+def while_recovering(
+    problem: OperatingProblem, state: PlantState, first: int, side: int
+) -> Conditions | None:
+    """The conditions after a call that ended as `first` began. None if every store still has enough.
+
+    A store need not have its reserve's energy again for `RECOVERY_HOURS`, so the position may restore it.
+    """
+    key, kept = "up_mwh" if side > 0 else "down_mwh", {}
+    span = slice(first, first + round(RECOVERY_HOURS / problem.rules.interval_hours))
+    for name, reserved in problem.conditions.reserved.items():
+        needed_mwh = getattr(reserved, key).astype(float)
+        if (
+            needed_mwh[first : span.stop + 1].max(initial=0.0)
+            > _spare_mwh(problem, name, state, side)[0] + MW_NOISE
+        ):
+            needed_mwh[span] = 0.0
+            kept[name] = replace(reserved, **{key: needed_mwh})
+    return replace(problem.conditions, reserved={**problem.conditions.reserved, **kept}) if kept else None
 
 
 def merge_steps(free: Steps, obliged: list[tuple[float, float]], side: int) -> Steps:

@@ -1,6 +1,7 @@
 """A portfolio is a balancing group."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -9,7 +10,7 @@ from desk.jobs.settling.settle import settle
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from tests.desk.jobs.book.orders import booked, order
-from tests.desks import DAY, FARM, MARKET, make_desk, only, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
 
 COAST = (
     MARKET
@@ -75,3 +76,26 @@ def test_shares_add_up_to_the_operators_bill_and_nobody_loses_by_pooling(mw, day
     for share, own in zip(found, mw, strict=True):
         assert share.fee[0] == round(share.fee[0])
         assert share.revenue[0] - share.fee[0] >= bill_cents(own)[0] - bill_cents(own)[1] - 2.001
+
+
+def test_the_trade_fee_is_paid_on_each_auctions_net(tmp_path):
+    text = COAST.replace("imbalance_fee_per_mwh = 2", "trade_fee_per_mwh = 0.07") + BATTERY
+    with make_desk(tmp_path, text + 'portfolio = "coast"\n') as desk:
+        for name in ("day-ahead-price", "imbalance-price"):
+            put(desk, name, 50)
+        for name, mw in (("east", 10), ("west", 5), ("battery", [-10] * 2 + [0] * 22)):
+            order(desk, "day-ahead", mw, asset=name)
+            put(desk, "production", mw, asset=name)
+        fees = [result.account.fees for result in settle(desk, DAY).done]
+    # For two hours the bill is 35 cents, shared 2 to 1 by the sellers.
+    assert fees == pytest.approx([22 * 0.70 + 2 * 0.23, 22 * 0.35 + 2 * 0.12, 0])
+
+
+@given(st.lists(st.lists(st.integers(-300, 300), min_size=4, max_size=4), min_size=2, max_size=5))
+def test_trade_fees_add_up_to_the_exchanges_bill(tenths):
+    mw, prices = np.array(tenths) / 10, Prices.from_balancing(np.ones(1), np.ones(1), "single")
+    members = [Imbalance(np.zeros(1), np.zeros(1), {"ida1": 0.13 * own[None]}) for own in mw]
+    cents = np.array([share.fee[0] for share in shares(MarketRules(), prices, members, 100)])
+    assert abs(cents.sum() - 13 * np.abs(mw.sum(axis=0)).mean()) <= 0.5 + 1e-6
+    assert (cents == cents.round()).all() and (cents >= 0).all()
+    assert (cents < 13 * np.abs(mw).mean(axis=1) + 1).all()

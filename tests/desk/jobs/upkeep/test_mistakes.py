@@ -17,9 +17,12 @@ from desk.config.load import parse_config
 from desk.errors import DeskError, DeskWarning, UsageError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.manual import read_manual_order
+from desk.jobs.bidding.manual import read_manual_order, sell_nothing
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.bidding.saving import save_version
+from desk.jobs.exporting.export import export_orders
 from desk.jobs.importing.storing import store_series
+from desk.jobs.operating.exposure import exposures
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.explain import recompute
 from desk.jobs.review.stored_series import series_values
@@ -30,6 +33,7 @@ from desk.store.ledger import ledger_lines, settlements
 from desk.store.orders.offers import order_versions, version_in_force
 from desk.store.series import series_extents
 from desk.workspace import open_desk
+from tests.desk.jobs.book.orders import GERMANY, before_gate, order
 from tests.desks import (
     BATTERY,
     DAY,
@@ -279,3 +283,80 @@ def test_a_rename_never_joins_or_parts_two_assets(tmp_path):
         retired = replace(desk, config=parse_config(tomllib.loads(MARKET + others)))
         with pytest.raises(UsageError, match="side by side"):
             rename(retired, "east", "west")
+
+
+def two_farms(*names, keys=""):
+    return MARKET + "".join(FARM.replace("farm", name) + keys for name in names)
+
+
+@pytest.mark.parametrize(("gone", "kept"), [("west", "east"), ("east", "west")])
+def test_farms_with_other_meters_are_neither_merged_nor_advised_to_be(tmp_path, recwarn, gone, kept):
+    with make_desk(tmp_path, two_farms("east", "west")) as desk:
+        for name in ("day-ahead-price", "imbalance-price"):
+            put(desk, name, 50)
+        for name, mw in (("east", 5), ("west", 10)):
+            put(desk, "sold", mw, asset=name)
+            put(desk, "production", mw, asset=name)
+            settle(desk, DAY, asset=name)
+    with make_desk(tmp_path, two_farms(kept)) as desk:
+        assert not [warning for warning in recwarn if warning.category is DeskWarning]
+        with pytest.raises(UsageError, match="different values.*retired = true"):
+            rename(desk, gone, kept)
+        assert booked(desk)[0] == 24 * 15 * 50
+
+
+def test_two_units_are_not_merged(tmp_path):
+    plant = MARKET + '[assets.site]\nkind = "vpp"\n'
+    units = [BATTERY.replace("assets.battery", f"assets.site.units.{name}") for name in "ab"]
+    with make_desk(tmp_path, plant + "".join(units)) as desk:
+        put(desk, "production", 1, asset="site/a")
+        put(desk, "production", 2, asset="site/b")
+    with make_desk(tmp_path, plant + units[1]) as desk, pytest.raises(UsageError, match="not the same unit"):
+        rename(desk, "site/a", "site/b")
+
+
+def test_a_retired_asset_is_settled_and_bids_no_more(tmp_path):
+    text = two_farms("east", "west", keys='strategy = "point-forecast"\n')
+    with make_desk(tmp_path, text) as desk:
+        fill(desk, DAY - timedelta(days=3))
+        bid(desk, DAY)
+        before = [result.account for result in settle(desk, DAY).done]
+    with make_desk(tmp_path, text + "retired = true\n") as desk:
+        assert [result.account for result in settle(desk, DAY).done] == before
+        assert only(bid(desk, DAY + timedelta(days=1))).order.asset == "east"
+        assert only(exposures(desk, DAY + timedelta(days=1))) and len(exposures(desk, DAY).done) == 2
+        with pytest.raises(DeskError, match="west is retired"):
+            bid(desk, DAY, asset="west")
+
+
+def test_a_curve_holds_until_its_end(tmp_path):
+    def read(*rows):
+        (tmp_path / "own.csv").write_text("start,end,price,mw\n" + "\n".join(rows))
+        return read_manual_order(desk, tmp_path / "own.csv", None)
+
+    with make_desk(tmp_path) as desk:
+        version = read(f"{DAY} 01:00,{DAY} 04:00,10,5", f"{DAY} 03:00,,20,8")
+        assert [steps[-1][1] for steps in version.steps[:5]] == [0, 5, 5, 8, 0]
+        assert version.inputs["own_intervals"] == [1, 2, 3]
+        for end in (f"{DAY} 00:00", f"{DAY} 01:30", "2026-03-11 01:00"):
+            with pytest.raises(DeskError, match="does not end with"):
+                read(f"{DAY} 01:00,{end},10,5")
+
+
+def test_selling_nothing_empties_every_open_auction_and_regulation(tmp_path):
+    keys = 'markets = ["afrr", "day-ahead", "ida1"]\nafrr_mw = 5\nfinal_mwh = 20\n'
+    with make_desk(tmp_path, GERMANY + SMALL_TREES + BATTERY + keys) as desk:
+        fill(desk, DAY - timedelta(days=5))
+        for name in ("up-price", "down-price"):
+            put(desk, name, 60, DAY - timedelta(days=5), DAY)
+        order(desk, "day-ahead", 1)
+        before_gate(desk, "afrr")
+        saved = sell_nothing(desk, DAY, None)
+        assert [one.order.market for one in saved if one.is_in_force] == ["afrr", "day-ahead", "ida1"]
+        for one in saved:
+            assert export_orders(desk, DAY, market=one.order.market).files
+            assert not one.order.ladders and not any(mw for steps in one.order.steps for _, mw in steps)
+        desk.now.now = datetime(2026, 3, 10, 8, tzinfo=UTC)
+        assert {(len(offer.up), len(offer.down)) for offer in balance(desk).done} == {(0, 0)}
+        with pytest.raises(DeskError, match="closed"):
+            sell_nothing(desk, DAY, None)
