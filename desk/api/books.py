@@ -28,13 +28,19 @@ class BooksMethods(OpenedDesk):
         self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: AsFrame = False
     ) -> Result:
         """The accepted volumes, and the best feasible plan for them."""
+        from desk.api.documents.findings import with_findings
         from desk.api.documents.operation import plan_record
+        from desk.jobs.checking.findings import check_day
         from desk.jobs.operating.dispatch import dispatch
 
         convert = self._converter("dispatch", as_frame)
         with self._progress("Planning") as progress:
             outcomes = dispatch(self._desk, self._day(day), asset=asset, progress=progress)
-        return convert(assets_document(outcomes, plan_record))
+        plans = assets_document(outcomes, plan_record)
+        for plan in plans["assets"]:
+            owner = self._desk.config.asset(plan["asset"])
+            with_findings(plan, check_day(self._desk, owner, plan["date"], paper=plan["paper"]))
+        return convert(plans)
 
     def balance(
         self,

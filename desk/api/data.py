@@ -53,7 +53,7 @@ class DataMethods(OpenedDesk):
     def _import_bid(
         self, path: Path, market: str, asset: str | None, timezone: str | None, dry_run: bool
     ) -> Document:
-        from desk.api.documents.orders import bid_record, notices, order_record
+        from desk.api.documents.orders import bid_record, notices, order_record, with_order_findings
         from desk.jobs.bidding.manual import read_manual_order
         from desk.jobs.bidding.saving import save_version
 
@@ -62,7 +62,7 @@ class DataMethods(OpenedDesk):
         order = (
             order_record(desk, version, False) if dry_run else bid_record(desk, save_version(desk, version))
         )
-        fields = {"assets": [order], "dry_run": dry_run}
+        fields = {"assets": [with_order_findings(order, desk, version)], "dry_run": dry_run}
         return Document(
             fields, kind="curve", notices=lambda: notices(desk, version.day, market, version.asset)
         )

@@ -37,7 +37,7 @@ class OrdersMethods(OpenedDesk):
 
         With `nothing`, one asset's order is empty: by default in all of the day's auctions that are open.
         """
-        from desk.api.documents.orders import bid_record, with_notices
+        from desk.api.documents.orders import checked_bid_record, with_notices
         from desk.jobs.bidding.bid import bid
         from desk.jobs.bidding.manual import sell_nothing
         from desk.outcomes import Outcomes
@@ -61,7 +61,7 @@ class OrdersMethods(OpenedDesk):
                     time_limit=seconds(time_limit),
                     progress=progress,
                 )
-        bids = assets_document(outcomes, partial(bid_record, desk))
+        bids = assets_document(outcomes, partial(checked_bid_record, desk))
         return convert(with_notices(bids, desk, date, market, asset).extend({}, shown=bids["assets"]))
 
     def frontier(
@@ -134,6 +134,14 @@ class OrdersMethods(OpenedDesk):
             explained = explain(self._desk, self._day(day), asset, version, market)
         return convert(explanation_document(self._desk, *explained))
 
+    def check(self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: AsFrame = False) -> Result:
+        """Each portfolio's whole order for the day, and in `findings` the promises that cannot be kept."""
+        from desk.api.documents.check import check_document
+        from desk.jobs.review.order_sheet import order_sheets
+
+        convert = self._converter("check", as_frame)
+        return convert(check_document(order_sheets(self._desk, self._day(day), asset)))
+
     def approve(
         self,
         day: Day = "tomorrow",
@@ -179,6 +187,7 @@ class OrdersMethods(OpenedDesk):
     ) -> Result:
         """Write the orders in force to the outbox. An asset without one is listed in `left_out`."""
         from desk.jobs.bidding.staleness import stale_orders
+        from desk.jobs.checking.findings import order_warnings
         from desk.jobs.exporting.export import export_orders
         from desk.jobs.exporting.regulation import export_regulation_of_day
 
@@ -190,6 +199,8 @@ class OrdersMethods(OpenedDesk):
         else:
             exported = export_orders(self._desk, date, wanted, market)
             exported.warnings.extend(stale_orders(self._desk, self._desk.market.day(date, market)).values())
+            names = dict.fromkeys(name for file in exported.files for name in file.versions)
+            exported.warnings.extend(order_warnings(self._desk, self._desk.market.day(date, market), names))
         files = [asdict(file) | {"path": str(file.path)} for file in exported.files]
         left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
         return convert({"files": files, "left_out": left_out, "warnings": exported.warnings})

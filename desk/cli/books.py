@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from desk.cli import file_options, options
-from desk.cli.session import CommandDesk, exit_on_failures, print_data, warn_of
+from desk.cli.session import CommandDesk, exit_on_failures, print_data, warn_of, warn_of_findings
 from desk.errors import UsageError
 
 
@@ -49,6 +49,7 @@ def dispatch(
         document = desk.dispatch(date, asset=asset)
     if not print_data(document, json, csv, dispatch_csv):
         print_dispatch(document, desk.market, everything)
+    warn_of_findings(document)
     exit_on_failures(document)
 
 

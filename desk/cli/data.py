@@ -6,7 +6,14 @@ from typing import Annotated, Literal
 import typer
 
 from desk.cli import file_options, options
-from desk.cli.session import CommandDesk, exit_on_failures, print_data, print_notices, warn_of
+from desk.cli.session import (
+    CommandDesk,
+    exit_on_failures,
+    print_data,
+    print_notices,
+    warn_of,
+    warn_of_findings,
+)
 from desk.reports.document import Record
 
 
@@ -85,6 +92,7 @@ def _print_import(desk: CommandDesk, document: Record, json: bool) -> None:
         print_manual_bid(document)
     desk.warn_of_todays_gate(document["assets"][0]["date"], document["assets"][0]["market"])
     print_notices(document, aside=json)
+    warn_of_findings(document)
 
 
 def fetch(

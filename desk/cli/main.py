@@ -16,7 +16,7 @@ from typer.core import TyperGroup
 from desk import __version__
 from desk.cli.books import balance, dispatch, position, reconcile, report, settle
 from desk.cli.data import fetch, forecast, import_file, scenarios, series
-from desk.cli.orders import approve, bid, explain, export, frontier, offers, submit, withdraw
+from desk.cli.orders import approve, bid, check, explain, export, frontier, offers, submit, withdraw
 from desk.cli.practice import practice
 from desk.cli.starting import demo, init
 from desk.cli.studies import backtest, clear
@@ -27,7 +27,7 @@ from desk.errors import USER_ERRORS, DeskWarning, UsageError
 _GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo, init),
     "Data": (import_file, fetch, series, forecast, scenarios),
-    "Orders": (bid, frontier, offers, explain, approve, withdraw, export, submit, practice),
+    "Orders": (bid, frontier, offers, check, explain, approve, withdraw, export, submit, practice),
     "Delivery and money": (position, dispatch, balance, settle, reconcile, report),
     "Studies": (backtest, clear),
     "Unattended": (run, status, pause, resume),

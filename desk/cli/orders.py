@@ -7,7 +7,14 @@ import typer
 
 from desk import __version__
 from desk.cli import options
-from desk.cli.session import CommandDesk, exit_on_failures, print_data, print_notices, warn_of
+from desk.cli.session import (
+    CommandDesk,
+    exit_on_failures,
+    print_data,
+    print_notices,
+    warn_of,
+    warn_of_findings,
+)
 from desk.reports.document import Record
 
 _Version = Annotated[int | None, typer.Option("--version", metavar="N", help="As `desk offers` lists it.")]
@@ -59,6 +66,7 @@ def bid(
         _write_orders_page(html, document["assets"])
         desk.warn_of_todays_gate(date, market)
         print_notices(document, aside=json or csv)
+    warn_of_findings(document)
     exit_on_failures(document, "has no bid")
 
 
@@ -136,6 +144,30 @@ def offers(
         print_notices(document, aside=json or csv)
         if not print_data(document, json, csv, steps_csv):
             print_versions(document, desk.market, steps=steps, everything=everything or steps)
+
+
+def check(
+    date: options.Date = "tomorrow",
+    asset: options.Asset = None,
+    everything: options.All = False,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+) -> None:
+    """Show the whole order, and what cannot be kept.
+
+    It exits with 1 if a promise can fail, whatever clears, or if an asset could not be checked.
+
+    Example: desk check --date tomorrow
+    """
+    from desk.reports.orders.check import print_check
+
+    with CommandDesk(folder) as desk:
+        document = desk.check(date, asset=asset)
+    if not print_data(document, json):
+        print_check(document, desk.market, everything)
+    exit_on_failures(document, "could not be checked")
+    if document["findings"]:
+        raise typer.Exit(1)
 
 
 def explain(

@@ -105,6 +105,11 @@ def warn_of(lines: Sequence[str]) -> None:
         warn(f"And {len(lines) - _MOST_WARNINGS:,} more. --json lists them.")
 
 
+def warn_of_findings(document: Record) -> None:
+    """Print what the check found for the document's assets."""
+    warn_of([f"Warning: {warning}" for record in document["assets"] for warning in record["check_warnings"]])
+
+
 def exit_on_failures(document: Record, pending: str = "is pending") -> None:
     """Warn of each asset and day that failed or lacks data, and exit with 1 if there is any.
 

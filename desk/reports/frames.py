@@ -19,6 +19,7 @@ _INHERITED = {
 _ZERO_IF_ABSENT = ("by_market.", "by_source.", "reserved_mw.")
 # Lists of records, which are tables of their own even when empty.
 _NESTED = ("offers", "blocks", "ladders", "daily", "skipped", "forecasts", "calls", "rejected", "differences")
+_NESTED += ("findings", "risks")
 _WHOLE = ("versions", "config")  # their keys are names, and would make a column each
 _DAYS = ("date", "day", "month", "from", "to", "best_day", "worst_day")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
@@ -76,6 +77,10 @@ TABLES: dict[str, dict[str, FrameLayout]] = {
         "steps": _steps(""),
         "series": FrameLayout("series", "inputs.series", "asset until known_at"),
         "bid": FrameLayout("date", ""),
+    },
+    "check": {
+        "findings": FrameLayout("start", "findings", "asset market kind minutes mw remedy"),
+        "intervals": FrameLayout("start", "portfolios.intervals", "portfolio expected_mw least_mw most_mw"),
     },
     "decision": {"decision": FrameLayout("date", "")},
     "export": {"files": FrameLayout(None, "files", "path changed")},

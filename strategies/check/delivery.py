@@ -42,6 +42,11 @@ class Horizon:
     weather_mw: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
 
+def has_ramps(plant: Plant) -> bool:
+    """Whether a unit's output may be tied to that of the interval before, by more than a level."""
+    return any(unit.has_commitment or not unit.energy_limited for unit in plant.dispatchable.values())
+
+
 class Delivery:
     """A plant that holds this reserve, and is asked for one net output after another."""
 

@@ -25,6 +25,7 @@ class OpenOrder:
     expected_mw: Floats | None = None  # what it sells at the expected prices
     awards: tuple[tuple[Obligation, ...], ...] = ((),)  # the largest awards of reserve, of which one comes
     covers: np.ndarray | bool = False  # where it sets a position that was still free
+    is_regulation: bool = False  # its ends are calls, down and up
 
 
 def block_alternatives(blocks: Sequence[Block], rules: MarketRules) -> list[Floats]:

@@ -18,8 +18,7 @@ from strategies.constraints.formulation import Stages
 from strategies.solver import Model, Solution, as_expression, solve
 
 _BREACH_WEIGHT = 1e3
-_SECONDS = 10.0
-_GAP = 0.02  # a plan that falls short of nothing is proven at once, whatever the gap
+_SECONDS = 5.0  # after which the best plan so far counts
 
 
 class NearestOutput:
@@ -49,11 +48,11 @@ class NearestOutput:
 
     def _solve(self) -> Solution:
         """Solve, and again with binaries if a store has burnt energy by charging and discharging at once."""
-        solution = solve(self._model, time_limit_seconds=_SECONDS, relative_gap=_GAP)
+        solution = solve(self._model, time_limit_seconds=_SECONDS)
         lossy = [part.directions for part in self._parts if part.directions and part.directions.lossy]
         if not any(directions.does_both(solution.values).any() for directions in lossy):
             return solution
         model = self._model.copy()
         for directions in lossy:
             directions.add_exclusion(model, np.ones(directions.charge_mw.shape, bool))
-        return solve(model, time_limit_seconds=_SECONDS, relative_gap=_GAP)
+        return solve(model, time_limit_seconds=_SECONDS)

@@ -1,5 +1,6 @@
 """The check: which of an asset's promises can fail, and which order is to blame."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.check.delivery import LEVEL, SCHEDULE, Delivery, Horizon, Shortfalls
+from strategies.check.delivery import LEVEL, SCHEDULE, Delivery, Horizon, Shortfalls, has_ramps
 from strategies.check.outcomes import OpenOrder, hardest_outcomes
 from strategies.market.ladders import Obligation
 
@@ -38,8 +39,7 @@ class Check:
 
     def __init__(self, horizon: Horizon, promises: Promises) -> None:
         self._horizon, self._promises = horizon, promises
-        units = horizon.plant.dispatchable.values()
-        self._has_ramps = any(unit.has_commitment or not unit.energy_limited for unit in units)
+        self._has_ramps = has_ramps(horizon.plant)
         self._deliveries: dict[tuple[int, ...], Delivery] = {}
         self._awards: list[Sequence[Obligation]] = []  # kept alive, since their ids are keys
 
@@ -62,16 +62,38 @@ class Check:
             before = _largest([before, after])
         return [shortfall for shortfall in found if shortfall.mw.any()]
 
-    def adds_shortfall(self, order: OpenOrder) -> bool:
-        """Whether this further order can break a promise that would be kept without it."""
+    def largest_call(self, where: Floats, most_mw: float, lot_mw: float, priced: np.ndarray) -> float:
+        """The largest further call, up to `most_mw`, that breaks no promise which is kept without it.
+
+        `where` is 1 in the intervals of a call up, or -1 in those of a call down. What is cut is whole lots.
+        In the intervals `priced`, the offer's price allows for a slow ramp back to the position.
+        """
         orders = self._promises.orders
-        after = self.worst((*orders, order))
-        return bool(after and self._growth(self.worst(orders), after))
+        before = self.worst(orders)
+
+        def is_kept(mw: float) -> bool:
+            ends = np.sort([0 * where, mw * where], axis=0)
+            for after in self._outcomes((*orders, OpenOrder(ends_mw=ends, is_regulation=True))):
+                grown = self._growth(before, after)
+                if any(kind != SCHEDULE or short[~priced].any() for kind, short in grown.items()):
+                    return False
+            return True
+
+        if is_kept(most_mw):
+            return most_mw
+        kept, broken = 0, math.ceil(most_mw / lot_mw)
+        while broken - kept > 1:
+            middle = (kept + broken) // 2
+            kept, broken = (middle, broken) if is_kept(middle * lot_mw) else (kept, middle)
+        return round(kept * lot_mw, 9)
 
     def worst(self, orders: Sequence[OpenOrder]) -> Shortfalls:
         """The largest shortfalls over the hardest outcomes of these orders."""
+        return _largest(self._outcomes(orders))
+
+    def _outcomes(self, orders: Sequence[OpenOrder]) -> Iterator[Shortfalls]:
         sales = hardest_outcomes(orders, self._horizon.intervals, zigzag=self._has_ramps)
-        return _largest(self._try(orders, sales, sales))
+        return self._try(orders, sales, sales)
 
     def _expected(self, orders: Sequence[OpenOrder]) -> Shortfalls:
         zeros = np.zeros(self._horizon.intervals)
@@ -85,21 +107,22 @@ class Check:
         return {kind: mw * is_larger for kind, mw in after.items() if (mw * is_larger).any()}
 
     def _split_off_risk(self, orders: Sequence[OpenOrder], shortfall: Shortfall) -> list[Shortfall]:
-        """A shortfall that only some prices bring to a unit with ramps or minimum times is a curve's risk."""
+        """Mark as a risk what only some prices bring to a unit with ramps or minimum times.
+
+        For a regulation offer, that is the way back to the position after a call.
+        """
         low, high = sum(order.ends_mw for order in orders)
-        if not (self._has_ramps and shortfall.kind in (LEVEL, SCHEDULE) and (high > low).any()):
+        if not (self._has_ramps and (high > low).any() and shortfall.kind in (LEVEL, SCHEDULE)):
             return [shortfall]
+        if orders[-1].is_regulation:
+            return _split(shortfall, orders[-1].ends_mw.any(axis=0) | (shortfall.kind == LEVEL))
         flat = [OpenOrder(ends_mw=np.zeros_like(order.ends_mw), groups=order.groups) for order in orders]
         blocks = hardest_outcomes(flat, len(low), zigzag=False)
         for ends in ((low, low), (high, high), (low, high)):  # the first two need no solver
             at_best = _largest(self._try(orders, blocks + ends[0], blocks + ends[1]))
             if shortfall.kind not in at_best:
                 return [shortfall._replace(kind=CURVE_RISK)]
-        certain = at_best[shortfall.kind] > 0
-        return [
-            shortfall._replace(mw=shortfall.mw * certain),
-            shortfall._replace(kind=CURVE_RISK, mw=shortfall.mw * ~certain),
-        ]
+        return _split(shortfall, at_best[shortfall.kind] > 0)
 
     def _try(self, orders: Sequence[OpenOrder], low_mw: Floats, high_mw: Floats) -> Iterator[Shortfalls]:
         """The shortfalls of each range of sales, [outcome, interval], with each of the orders' awards."""
@@ -117,6 +140,14 @@ class Check:
             self._awards.append(awards)
             self._deliveries[key] = Delivery(self._horizon, [*self._promises.won, *awards])
         return self._deliveries[key]
+
+
+def _split(shortfall: Shortfall, is_fault: np.ndarray) -> list[Shortfall]:
+    """The shortfall where it is a fault, and as a risk elsewhere."""
+    return [
+        shortfall._replace(mw=shortfall.mw * is_fault),
+        shortfall._replace(kind=CURVE_RISK, mw=shortfall.mw * ~is_fault),
+    ]
 
 
 def _largest(outcomes: Iterable[Shortfalls]) -> Shortfalls:

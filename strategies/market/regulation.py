@@ -24,6 +24,11 @@ class RegulationOffer:
     up: Steps = ()
     down: Steps = ()
 
+    @property
+    def most_mw(self) -> tuple[float, float]:
+        """The largest call up, and down."""
+        return (self.up[-1][1] if self.up else 0.0), (self.down[-1][1] if self.down else 0.0)
+
     def activation_mw(self, day_ahead_price: float, balancing_price: float) -> float:
         """The MW activated, up positive: up only above the day-ahead price, and down only below it."""
         if balancing_price > day_ahead_price + PRICE_NOISE:

@@ -172,6 +172,7 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"]) -> D
         "by_source": money_by_source(accounts),
         "daily": daily,
         **({} if result.end_value is None else {"end_value": result.end_value}),
+        "findings": result.findings,
     }
     return Document(fields, accounts=daily, all_strategies=all_strategies)
 

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desk.api.documents.data import tree_sizes
+from desk.api.documents.findings import with_findings
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bidding.saving import SavedOrder
-from desk.jobs.book.stored import stored_config
+from desk.jobs.book.stored import order_of, stored_config
+from desk.jobs.checking.findings import check_day
 from desk.jobs.review.explain import Recomputed, farm_forecast, is_computed, stored_profit
 from desk.reports.charts import FAN_PERCENTS
 from desk.reports.document import Document, Record
@@ -180,6 +182,17 @@ def bid_record(desk: Workspace, saved: SavedOrder) -> Document:
     return order_record(desk, saved.order, saved.is_in_force).extend(
         {}, is_new=saved.is_new, in_force_instead=instead
     )
+
+
+def checked_bid_record(desk: Workspace, saved: SavedOrder) -> Document:
+    return with_order_findings(bid_record(desk, saved), desk, saved.order)
+
+
+def with_order_findings(record: Document, desk: Workspace, version: OrderVersion) -> Document:
+    """Add the findings of the version's day, as if it were in force."""
+    asset, order = desk.config.asset(version.asset), order_of(desk.config, version)
+    is_late = desk.now().timestamp() >= order.day.gate_closure
+    return with_findings(record, check_day(desk, asset, version.day, paper=is_late, order=order))
 
 
 def with_notices(document: Document, desk: Workspace, day: date, market: str, asset: str | None) -> Document:

@@ -16,6 +16,7 @@ from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.bidding.building import build_order, prepare
 from desk.jobs.bidding.initial_conditions import initial_conditions
 from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.checking.findings import check_days
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
@@ -28,8 +29,8 @@ from desk.store.records import state_from, state_record
 from strategies.assets.plant import Output, PlantState
 from strategies.scenarios.forecast.ridge import backtest_cache
 
-# Stored as JSON: "account" or "skipped". A plant with a state also has "end_state", and "foreseen":
-# by market, the end state as expected at the next day's gate.
+# Stored as JSON: "account" and "findings", or "skipped". A plant with a state also has "end_state", and
+# "foreseen": by market, the end state as expected at the next day's gate.
 # An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
 
@@ -75,11 +76,12 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
     if asset.has_state:  # no long solve for a day that cannot be scored
         outcome_of(book, knowledge, plant.exogenous)
-    notes = []
+    notes, findings = [], 0
     for day in _auctions(config, asset, when):
         foreseen = day_before.get("foreseen", {}).get(day.market)
         try:
-            book = _with_bid(stretch, book, day, state_from(foreseen, plant) if foreseen else state)
+            book, count = _with_bid(stretch, book, day, state_from(foreseen, plant) if foreseen else state)
+            findings += count
         except MissingDataError as error:
             if day.auction.is_day_ahead:
                 raise
@@ -87,6 +89,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     delivered, operator = simulated_delivery(book, knowledge, state)
     ((_, account),) = compute_settlement([delivered], knowledge)
     result: DayResult = {"account": jsonable(vars(replace(account, notes=notes + account.notes)))}
+    result["findings"] = findings
     if stretch.in_portfolio:
         imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
         result["imbalance"] = jsonable([imbalance.mw, imbalance.sold_mw, imbalance.auction_fees])
@@ -122,8 +125,10 @@ def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
     return [day for day in config.market.timetable(when) if asset.is_in(day.market)]
 
 
-def _with_bid(stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: PlantState) -> TradingDay:
-    """The book after bidding in one auction, from what was known at its gate.
+def _with_bid(
+    stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: PlantState
+) -> tuple[TradingDay, int]:
+    """The book after bidding in one auction from what was known at its gate, and that order's findings.
 
     `foreseen` is the state at midnight as expected then. The asset's earlier trades are those that will be
     settled, even where a price was corrected afterwards.
@@ -132,7 +137,9 @@ def _with_bid(stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: Pl
     projected = partial(_projected_output, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
     initial = initial_conditions(book, day, stretch.knowledge, foreseen, projected)
     order, _ = build_order(prepare(book.config, book.asset, day, at_gate, initial), stretch.strategy)
-    return book.with_order(order)
+    book = book.with_order(order)
+    findings = check_days([book], at_gate, initial.state, since=day.grid.start)
+    return book, sum(finding.market == day.market and not finding.is_risk for finding in findings)
 
 
 def _projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:

@@ -26,6 +26,7 @@ class TrialResult:
     accounts: dict[date, Account]
     skipped: dict[date, str]
     end_value: float | None = None  # of the water or heat gained, for a plant whose units value it
+    findings: int = 0  # of the check, in the orders of the days that were scored
 
     @property
     def label(self) -> str:

@@ -210,7 +210,8 @@ def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialR
         }
         skipped = {day: run.results[day]["skipped"] for day in days if day not in accounts}
         gained = end_value(trial.config, trial.asset, run.knowledge, run.results)
-        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped, gained))
+        findings = sum(run.results[day]["findings"] for day in accounts)
+        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped, gained, findings))
     return results
 
 

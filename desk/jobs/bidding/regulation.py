@@ -1,6 +1,7 @@
 """The `balance` job: regulation offers for the next open interval."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -8,18 +9,30 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError
+from desk.intervals import TimeAxis, days_between
+from desk.jobs.book.order import RegulationOrder
 from desk.jobs.book.stored import knowledge_for, traded_book
-from desk.jobs.inputs.market_prices import prices_on, regulation_limit
+from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.checking.findings import horizons_of, load_days
+from desk.jobs.checking.horizon import commitments_of
+from desk.jobs.inputs.market_prices import prices_on, regulation_limit, resampled
 from desk.jobs.operating.activation import known_activations, most_regulation_mw
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
+from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import save_regulation
 from desk.store.tables import Regulation
 from desk.workspace import Workspace
+from strategies.assets.plant import PlantState
+from strategies.check.promises import Check
+from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed
+
+_EXACT_MW = 1e-3  # an offer does not use up the tolerance of the check
+_CUT = "Its offer is cut, so that no call can break what else it has promised."
 
 
 def next_open_interval(market: Market, moment: float) -> tuple[DeliveryDay, int]:
@@ -66,8 +79,9 @@ def _compute_offers(
     desk: Workspace, asset: Asset, day: DeliveryDay, start: int, moment: float
 ) -> tuple[list[Regulation], tuple[str, ...]]:
     """One asset's offers for the interval that begins at `start`, and notes for the user."""
+    days = days_between(desk.market.date_at(moment), day.date + timedelta(days=1))
     with desk.store.reading() as session:
-        knowledge = knowledge_for(session, desk.config, [asset.name], day.date, day.date).at(moment)
+        knowledge = knowledge_for(session, desk.config, [asset.name], days[0], days[-1]).at(moment)
         book = traded_book(session, desk.config, asset, day.date, knowledge)
     grid, plant, problem = book.day.grid, asset.plant, operating_problem(book, knowledge)
     operator, metered = operator_for(book, problem), book.metered(knowledge)
@@ -82,9 +96,18 @@ def _compute_offers(
         prices_on(knowledge, grid, day.terms).regulating + past,
         {unit: metered[unit] + past for unit in plant.exogenous},
     )
+    # An offer that is made again replaces the earlier one, and a paper offer sees none that came after it.
+    book = replace(book, regulation=tuple(order for order in book.regulation if order.start < start))
+    books = load_days(desk, asset, days, knowledge, paper=book.paper)
+    place, notes = days.index(day.date), list[str]()
+    books[place] = book
     for k in range(first, first + max(day.grid.minutes // grid.minutes, 1)):
         state = book.trajectory().state_after(midnight, output, k)
-        curves = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
+        wanted = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
+        order = RegulationOrder(int(grid.starts[k]), grid.minutes, wanted)
+        curves = _deliverable_offer(desk, books, knowledge, order, midnight)
+        notes += [_CUT] if curves != wanted and not notes else []
+        books[place] = replace(book, regulation=(*books[place].regulation, replace(order, offer=curves)))
         offers.append(
             Regulation(
                 asset=asset.name,
@@ -100,7 +123,38 @@ def _compute_offers(
         return offers, ("It offers only the reserve capacity that it has won.",)
     if not desk.config.regulation_mw(asset):
         return offers, ("Regulation is switched off in desk.toml.",)
-    return offers, regulation_limit(desk.config, asset, day, knowledge)[1]
+    return offers, (*notes, *regulation_limit(desk.config, asset, day, knowledge)[1])
+
+
+def _deliverable_offer(
+    desk: Workspace, books: list[TradingDay], knowledge: Knowledge, order: RegulationOrder, state: PlantState
+) -> RegulationOffer:
+    """The offer cut so that no call breaks another promise. What reserve obliges is offered in any case.
+
+    `state` is the plant's as the offer's day begins.
+    """
+    day = desk.market.date_at(order.start)
+    runs = horizons_of(books, knowledge)
+    days = next((run for run in runs if run[0].day.date <= day <= run[-1].day.date), None)
+    if not (days and any(order.offer.most_mw)):
+        return order.offer
+    place = (day - days[0].day.date).days
+    if place:
+        state, _ = state_at_start(desk, days[0].asset, days[0].day.date, knowledge.moment, days[place].paper)
+    if not (commitments := commitments_of(days, knowledge, state)):
+        return order.offer
+    own, lot_mw = TimeAxis(order.start, 1, order.minutes), days[place].day.rules.for_regulation.lot_mw
+    check = Check(replace(commitments.horizon, tolerance_mw=_EXACT_MW), commitments.promises)
+    where, owed = (
+        resampled(np.ones(1), own, commitments.grid),
+        most_regulation_mw(commitments.positions[place], own, 0.0),
+    )
+    rest_of_day = (commitments.grid.starts >= own.end) & (commitments.grid.starts < days[place].day.grid.end)
+    up, down = (
+        owed_mw + check.largest_call(side * where, mw - owed_mw, lot_mw, rest_of_day) if mw > owed_mw else mw
+        for side, mw, owed_mw in zip((1, -1), order.offer.most_mw, np.ravel(owed).tolist(), strict=True)
+    )
+    return order.offer.within(up, down)
 
 
 def _is_closed(desk: Workspace, day: DeliveryDay, start: int) -> bool:

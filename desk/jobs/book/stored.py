@@ -143,12 +143,10 @@ def _order_in_auction(
         own or was_tried or "for_exchange" in version.inputs
     ):
         return order
-    return _order_from_parts(session, config, version, parts)
+    return order_from_parts(session, config, version, parts)
 
 
-def _order_from_parts(
-    session: Session, config: Config, version: OrderVersion, parts: list[SentPart]
-) -> Order:
+def order_from_parts(session: Session, config: Config, version: OrderVersion, parts: list[SentPart]) -> Order:
     """The order made of the curves and blocks that the exchange had, with a remark that says so."""
     order = order_of(config, version)
     day = order.day

@@ -1,9 +1,10 @@
 """Findings: the promises that an asset cannot keep, each with the next chance to mend it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import groupby
 
 import numpy as np
 
@@ -24,11 +25,13 @@ from desk.store.orders.offers import offered_days
 from desk.workspace import Workspace
 from strategies.assets.plant import PlantState
 from strategies.assets.unit import RESERVE
-from strategies.check.delivery import GRID, LEVEL, POWER, SCHEDULE
+from strategies.check.delivery import GRID, LEVEL, POWER, SCHEDULE, has_ramps
 from strategies.check.promises import CURVE_RISK, Check, Shortfall
 from strategies.market.auction import DAY_AHEAD
 
 _MOST_DAYS_AHEAD = 14
+_RISK_OF_CURVES = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
+_RISK_OF_CALLS = "The offer's price allows for that imbalance. A lower regulation_mw makes it smaller."
 _FAULTS = {
     POWER: "is {mw} MW beyond the power that is available for it",
     LEVEL: "is {mw} MW beyond what the stored energy allows",
@@ -65,13 +68,55 @@ def check_assets(workspace: Workspace, assets: Sequence[Asset], moment: float) -
     An asset that cannot be checked is a failure, and hides no other.
     """
     outcomes: Outcomes[Finding] = Outcomes()
-    knowledge = knowledge_ahead(workspace, assets, moment)
+    days = _days_ahead(workspace, assets, moment)
+    knowledge = _knowledge_of(workspace, assets, days, moment)
     for asset in assets:
-        with outcomes.attempt(asset.name, workspace.market.date_at(moment)):
-            if books := promised_days(workspace, asset, knowledge):
-                state, _ = state_at_start(workspace, asset, books[0].day.date, moment, paper=False)
-                outcomes.done += check_days(books, knowledge, state)
+        with outcomes.attempt(asset.name, days[0]):
+            books = load_days(workspace, asset, days, knowledge)
+            outcomes.done += _check_stored(workspace, books, knowledge, paper=False)
     return outcomes
+
+
+def check_day(
+    workspace: Workspace, asset: Asset, day: date, *, paper: bool, order: Order | None = None
+) -> Outcomes[Finding]:
+    """Check one day between its neighbors, and return the findings from that day on.
+
+    `order` stands in for that of its auction, stored or not, and is judged as of its gate at the latest.
+    A day that is over is judged as of its beginning.
+    """
+    outcomes: Outcomes[Finding] = Outcomes()
+    now, grid, one_day = workspace.now().timestamp(), workspace.market.day(day).grid, timedelta(days=1)
+    moment = min(now, order.day.gate_closure) if order else now if now < grid.end else grid.start
+    first = min(max(workspace.market.date_at(moment), day - one_day), day)
+    days = days_between(first, day if paper or moment < now else day + one_day)
+    with outcomes.attempt(asset.name, day):
+        knowledge = _knowledge_of(workspace, [asset], days, moment)
+        books = load_days(workspace, asset, days, knowledge, paper=paper)
+        if order:
+            books[days.index(day)] = books[days.index(day)].before(order.day).with_order(order)
+        findings = _check_stored(workspace, books, knowledge, paper)
+        outcomes.done += [finding for finding in findings if finding.start >= grid.start]
+    return outcomes
+
+
+def warnings_of(outcomes: Outcomes[Finding], market: str | None = None) -> list[str]:
+    """A sentence for each finding that is no risk, in one market or all, and for each check that failed."""
+    found = (finding for finding in outcomes.done if not finding.is_risk and market in (None, finding.market))
+    return [
+        *(f"{finding.asset}: {finding.text}" for finding in found),
+        *(f"{failure.asset} could not be checked: {failure.reason}" for failure in outcomes.failures),
+    ]
+
+
+def order_warnings(workspace: Workspace, auction: DeliveryDay, names: Iterable[str]) -> list[str]:
+    """What to tell as these assets' orders go out for an auction. After its gate there is nothing."""
+    now, assets = workspace.now().timestamp(), [workspace.config.asset(name) for name in names]
+    if not assets or now >= auction.gate_closure:
+        return []
+    outcomes = check_assets(workspace, assets, now)
+    outcomes.done = [finding for finding in outcomes.done if finding.start >= auction.grid.start]
+    return warnings_of(outcomes)
 
 
 def _days_ahead(workspace: Workspace, assets: Sequence[Asset], moment: float) -> list[date]:
@@ -84,39 +129,63 @@ def _days_ahead(workspace: Workspace, assets: Sequence[Asset], moment: float) ->
     return days_between(today, max([today + timedelta(days=lead), *offered]))
 
 
-def knowledge_ahead(workspace: Workspace, assets: Sequence[Asset], moment: float) -> Knowledge:
-    """What is known at `moment` of the days on which these assets can have a promise."""
-    days, names = _days_ahead(workspace, assets, moment), [asset.name for asset in assets]
+def _knowledge_of(
+    workspace: Workspace, assets: Sequence[Asset], days: list[date], moment: float
+) -> Knowledge:
     with workspace.store.reading() as session:
+        names = [asset.name for asset in assets]
         return knowledge_for(session, workspace.config, names, days[0], days[-1]).at(moment)
 
 
-def promised_days(
-    workspace: Workspace, asset: Asset, knowledge: Knowledge, *, paper: bool = False
+def load_days(
+    workspace: Workspace, asset: Asset, days: Sequence[date], knowledge: Knowledge, *, paper: bool = False
 ) -> list[TradingDay]:
-    """The trading days from the first to the last that has a promise, and is not over by that knowledge."""
-    days = _days_ahead(workspace, [asset], knowledge.moment)
+    """The asset's trading days: with its live orders, or with its paper orders too."""
     with workspace.store.reading() as session:
-        books = [
+        return [
             book_of(session, workspace.config, asset, day, knowledge, live=not paper, what_if=paper)
             for day in days
         ]
-    promised = [place for place, book in enumerate(books) if has_promise(book, knowledge)]
-    return books[promised[0] : promised[-1] + 1] if promised else []
 
 
-def has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
+def horizons_of(books: Sequence[TradingDay], knowledge: Knowledge) -> list[list[TradingDay]]:
+    """The days from the first to the last that has a promise, as one horizon.
+
+    An hourly order has steps that no ramp could follow in quarter-hours. So for a plant with ramps, a day
+    that is traded in other intervals begins a new horizon.
+    """
+    promised = [place for place, book in enumerate(books) if _has_promise(book, knowledge)]
+    days = books[promised[0] : promised[-1] + 1] if promised else []
+    runs = groupby(days, key=lambda book: has_ramps(book.asset.plant) and book.day.grid.minutes)
+    return [list(run) for _, run in runs]
+
+
+def _check_stored(
+    workspace: Workspace, books: Sequence[TradingDay], knowledge: Knowledge, paper: bool
+) -> list[Finding]:
+    findings = []
+    for days in horizons_of(books, knowledge):
+        state, _ = state_at_start(workspace, days[0].asset, days[0].day.date, knowledge.moment, paper)
+        findings += check_days(days, knowledge, state)
+    return findings
+
+
+def _has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
     return bool(book.orders or book.regulation) or has_reported_trades(
         book.config.market, book.asset, book.day.date, knowledge
     )
 
 
-def check_days(books: Sequence[TradingDay], knowledge: Knowledge, state: PlantState) -> list[Finding]:
+def check_days(
+    books: Sequence[TradingDay], knowledge: Knowledge, state: PlantState, since: int | None = None
+) -> list[Finding]:
     """Check one asset's consecutive trading days, in memory, as of `knowledge.moment`.
 
-    `state` is the plant's as the first day begins. Meters and readings carry it on from there.
+    `state` is the plant's at `since`. By default that is the first midnight, and meters carry it on.
     """
-    if not (commitments := commitments_of(books, knowledge, state, knowledge.moment)):
+    if knowledge.moment == math.inf:
+        knowledge = knowledge.at(books[0].day.grid.start)
+    if not (commitments := commitments_of(books, knowledge, state, since)):
         return []
     findings, grid = [], commitments.grid
     for shortfall in Check(commitments.horizon, commitments.promises).shortfalls():
@@ -146,7 +215,7 @@ def _finding(
     when = f"{local(span.start):%Y-%m-%d %H:%M}-{local(span.end):%H:%M}"
     remedy, act_by = _remedy(book, source, span, is_reserve, moment)
     if is_risk := shortfall.kind == CURVE_RISK:
-        remedy = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
+        remedy = _RISK_OF_CALLS if market == BALANCING else _RISK_OF_CURVES
     return Finding(
         asset=book.asset.name,
         market=market,

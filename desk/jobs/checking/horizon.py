@@ -42,32 +42,39 @@ class Commitments:
 
 
 def commitments_of(
-    books: Sequence[TradingDay], knowledge: Knowledge, state: PlantState, moment: float
+    books: Sequence[TradingDay], knowledge: Knowledge, state: PlantState, since: int | None = None
 ) -> Commitments | None:
-    """The horizon of consecutive days, of which the first begins in `state`. None if they are over."""
-    minutes = math.gcd(*(book.day.grid.minutes for book in books))
-    books = [book.refined(minutes) for book in books]
+    """The horizon of consecutive days, as of `knowledge.moment`. None if they are over.
+
+    `state` is the plant's at `since`. By default that is the first midnight, and meters carry it on.
+    """
+    minutes, start = math.gcd(*(book.day.grid.minutes for book in books)), books[0].day.grid.start
+    books, moment = [book.refined(minutes) for book in books], knowledge.moment
     positions = tuple(book.position(knowledge, priced=False) for book in books)
-    sold = [_sold_mw(book, position, knowledge) for book, position in zip(books, positions, strict=True)]
-    elapsed, state = _last_known_state(books[0], knowledge, state, sold[0], moment)
-    grid = TimeAxis(books[0].day.grid.start, sum(map(len, sold)), minutes)[elapsed:]
+    called = [_called_mw(book, knowledge) for book in books]
+    sold = [position.sold_mw(book.day.grid) for book, position in zip(books, positions, strict=True)]
+    if since is None:
+        elapsed, state = _last_known_state(books[0], knowledge, state, sold[0] + called[0], moment)
+    else:
+        elapsed = (since - start) // (60 * minutes)
+    grid = TimeAxis(start, sum(map(len, sold)), minutes)[elapsed:]
     if not grid.count:
         return None
-    sources: dict[OpenOrder, Order | RegulationOrder] = {}
-    is_free, won = np.zeros(grid.count, bool), list[Obligation]()
+    called_mw, is_free, won = np.concatenate(called)[elapsed:], np.zeros(grid.count, bool), list[Obligation]()
+    orders: dict[OpenOrder, Order] = {}
+    offers: dict[OpenOrder, RegulationOrder] = {}
     for book, position in zip(books, positions, strict=True):
         won += position.obligations(grid)
         gaps = _open_gaps(book, position, moment)
         if not _has_traded(position) and (any(map(_is_energy, gaps)) or open_auctions(book, moment)):
             is_free |= (grid.starts >= max(book.day.grid.start, moment)) & (grid.starts < book.day.grid.end)
-        sources |= {_energy_order(book, gap, grid): gap.order for gap in gaps if _is_energy(gap)}
-        sources |= _capacity_orders(book, [gap for gap in gaps if not _is_energy(gap)], grid)
-    by_gate = sorted(sources, key=lambda order: sources[order].day.gate_closure)  # type: ignore[union-attr]
-    for book, position in zip(books, positions, strict=True):
+        orders |= {_energy_order(book, gap, grid): gap.order for gap in gaps if _is_energy(gap)}
+        orders |= _capacity_orders(book, [gap for gap in gaps if not _is_energy(gap)], grid)
         for offer in book.regulation:
-            if offer.start >= max(moment, grid.start) and (calls := regulation_calls(offer, position, grid)):
-                sources[calls] = offer
-                by_gate.append(calls)
+            if offer.start + 60 * offer.minutes > moment:
+                ends = _largest_calls_mw(offer, position, grid) * (called_mw == 0)
+                offers |= {OpenOrder(ends_mw=ends, is_regulation=True): offer} if ends.any() else {}
+    by_gate = (*sorted(orders, key=lambda order: orders[order].day.gate_closure), *offers)
     horizon = Horizon(
         plant=books[0].asset.plant,
         state=state,
@@ -77,10 +84,9 @@ def commitments_of(
         tolerance_mw=books[0].day.rules.lot_mw,  # no order could mend less
         weather_mw=_weather_mw(books, knowledge, elapsed),
     )
-    promises = Promises(
-        position_mw=np.concatenate(sold)[elapsed:], is_free=is_free, won=tuple(won), orders=tuple(by_gate)
-    )
-    return Commitments(grid, horizon, promises, sources, positions)
+    position_mw = np.concatenate(sold)[elapsed:] + called_mw
+    promises = Promises(position_mw=position_mw, is_free=is_free, won=tuple(won), orders=by_gate)
+    return Commitments(grid, horizon, promises, {**orders, **offers}, positions)
 
 
 def open_auctions(book: TradingDay, moment: float) -> list[DeliveryDay]:
@@ -100,10 +106,9 @@ def _has_traded(position: Position) -> bool:
     return any(not np.all(trades.unpriced) for trades in position.energy)
 
 
-def _sold_mw(book: TradingDay, position: Position, knowledge: Knowledge) -> Floats:
-    """The position with the regulation that is known to be called."""
-    called = resampled(activation_on(book, knowledge)[0], book.day.settlement_grid, book.day.grid)
-    return position.sold_mw(book.day.grid) + called
+def _called_mw(book: TradingDay, knowledge: Knowledge) -> Floats:
+    """The regulation that is known to be called."""
+    return resampled(activation_on(book, knowledge)[0], book.day.settlement_grid, book.day.grid)
 
 
 def _last_known_state(
@@ -183,13 +188,11 @@ def _capacity_orders(book: TradingDay, gaps: list[Gap], grid: TimeAxis) -> dict[
     return orders
 
 
-def regulation_calls(order: RegulationOrder, position: Position, grid: TimeAxis) -> OpenOrder | None:
-    """The largest calls of a regulation offer, beyond the reserve that backs it. None if there are none."""
+def _largest_calls_mw(order: RegulationOrder, position: Position, grid: TimeAxis) -> Floats:
+    """[down or up, interval]: the largest calls of a regulation offer, beyond the reserve that backs it."""
     own = TimeAxis(order.start, 1, order.minutes)
-    owed_up, owed_down = most_regulation_mw(position, own, 0.0)
-    up, down = (max((mw for _, mw in steps), default=0.0) for steps in (order.offer.up, order.offer.down))
-    ends = np.array([np.minimum(owed_down - down, 0.0), np.maximum(up - owed_up, 0.0)])
-    return OpenOrder(ends_mw=resampled(ends, own, grid)) if ends.any() else None
+    (owed_up, owed_down), (up, down) = most_regulation_mw(position, own, 0.0), order.offer.most_mw
+    return resampled(np.array([np.minimum(owed_down - down, 0.0), np.maximum(up - owed_up, 0.0)]), own, grid)
 
 
 def _joined_conditions(books: Sequence[TradingDay], knowledge: Knowledge) -> Conditions:

@@ -44,6 +44,8 @@ def results_table(results: Sequence[Record], title: str) -> Table:
     if all("end_value" in result for result in results):
         columns["End value"] = "end_value"
         columns["Together"] = lambda result: result["realized_profit"] + result["end_value"]
+    if any(result["findings"] for result in results):
+        columns["Findings"] = "findings"
     return Table.of(results, columns, title)
 
 

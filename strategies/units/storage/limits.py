@@ -87,13 +87,14 @@ class StorageLimits:
         return np.maximum(self.high_mw, 0.0)
 
     def reserve_short(self, reserved: Reserved, availability_mw: Floats | None) -> Floats:
-        """[interval]: the MW and MWh of the reserve that no plan can hold."""
+        """[interval]: the MW of reserve that no plan can hold, by the need that is furthest from met."""
         charge, discharge = self.unit.power_limits_mw(availability_mw, len(self.low_mw))
         floor, ceiling = (np.append(self.initial_mwh, mwh) for mwh in (self.floor_mwh, self.ceiling_mwh))
         stored = np.minimum(floor[:-1], floor[1:])
         room = self.unit.capacity_mwh - np.maximum(ceiling[:-1], ceiling[1:])
         needed = np.array([reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh])
-        return np.maximum(needed - [discharge, charge, stored, room], 0.0).sum(axis=0)
+        share = np.maximum(needed - [discharge, charge, stored, room], 0.0) / np.maximum(needed, MWH_NOISE)
+        return np.asarray((share * needed[[0, 1, 0, 1]]).max(axis=0))
 
     def follow_range(self, low_mw: Floats, high_mw: Floats) -> Floats:
         """The output within this range that moves the level least, or else as `follow` has it."""

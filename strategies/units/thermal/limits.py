@@ -101,9 +101,22 @@ class ThermalLimits:
             low = np.minimum(_raise_path(self, running, whole_runs=True), high_mw)
         return self.follow(low)
 
+    def _resting_in_time(self) -> "ThermalLimits":
+        """The limits with each outage begun so early that the unit may start again where it must run."""
+        highest = self.highest_mw.copy()
+        for k in np.flatnonzero(self.floor_mw).tolist():
+            first = max(k - self.min_down_intervals, 0)
+            if (out := np.flatnonzero(highest[first:k] == 0)).size:
+                highest[first : first + out[-1]] *= self.floor_mw[first : first + out[-1]] > 0
+        return self if (highest == self.highest_mw).all() else replace(self, highest_mw=highest)
+
     def follow(self, wanted_mw: Floats) -> Floats:
         """The output nearest to `wanted_mw` in each interval in turn, from which the rest can be run."""
-        lowest, floor, ceiling = self.lowest_mw, self.floor_mw.tolist(), self.ceiling_mw.tolist()
+        lowest, floor, ceiling = (
+            self.lowest_mw,
+            self.floor_mw.tolist(),
+            self._resting_in_time().ceiling_mw.tolist(),
+        )
         up, down, stop = (mw.tolist() for mw in (self.ramp_up_mw, self.ramp_down_mw, self.shut_down_mw))
         path, free_from = [self.initial_mw], 0  # the interval from which it may start or stop again
         for k, wanted in enumerate(wanted_mw.tolist()):

@@ -9,9 +9,12 @@ from adapters.exchanges.practice import exchange as practice
 from adapters.exchanges.practice import routes
 from adapters.exchanges.practice.rules import Refusal
 from adapters.services import secrets
+from desk.api.documents.check import check_document
 from desk.errors import DeskError
 from desk.jobs.exporting.export import export_orders
+from desk.jobs.review.order_sheet import order_sheets
 from desk.jobs.submitting.settings import exchange_settings
+from desk.jobs.submitting.submit import submit
 from desk.store.connection.locks import AnotherRunnerError, database_lock
 from desk.store.tasks import recent_incidents
 from tests.desk.jobs.submitting.rig import (
@@ -376,3 +379,23 @@ def test_sending_on_postgresql(make_rig, postgres_table, monkeypatch):
     rig.server.exchange.clear(rig.auction(), [35.0] * 96)
     assert rig.fetch().state == "final" and rig.desk.store.sqlite_path is None
     assert set(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "a")) == {10}
+
+
+def test_a_finding_is_told_and_the_order_goes_all_the_same(rig):
+    offer(rig.desk, "a", [(30, 600)])
+    offer(rig.desk, "b")
+    sent = submit(rig.desk, DAY, sleep=lambda seconds: None)
+    assert sent.portfolios[0].outcome == "confirmed" and rig.sold_at_cap() == 610
+    assert [warning for warning in sent.warnings if "100 MW beyond" in warning]
+
+
+def test_the_order_sheet_shows_what_the_exchange_has_instead(rig):
+    for asset in "ab":
+        offer(rig.desk, asset, [], at_floor=10)
+    rig.submit()
+    offer(rig.desk, "a", [], at_floor=25)
+    (portfolio,) = check_document(order_sheets(rig.desk, DAY))["portfolios"]
+    assert {(row["expected_mw"], row["exchange_mw"]) for row in portfolio["intervals"]} == {(35, 20)}
+    assert [
+        (asset["orders"][0]["version"], asset["orders"][0]["at_exchange"]) for asset in portfolio["assets"]
+    ] == [(2, [1]), (1, [1])]

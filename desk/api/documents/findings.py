@@ -1,0 +1,20 @@
+"""The findings of the check, as several documents have them."""
+
+from desk.intervals import utc
+from desk.jobs.checking.findings import Finding, warnings_of
+from desk.outcomes import Outcomes
+from desk.reports.document import Document, Record
+
+
+def finding_record(finding: Finding) -> Record:
+    fields = {key: value for key, value in vars(finding).items() if key != "is_risk"}
+    return fields | {"start": utc(finding.start), "act_by": finding.act_by and utc(finding.act_by)}
+
+
+def with_findings(document: Document, outcomes: Outcomes[Finding]) -> Document:
+    """Add the fields `findings` and `risks`, and the detail `check_warnings`."""
+    fields = {
+        name: [finding_record(finding) for finding in outcomes.done if finding.is_risk == is_risk]
+        for name, is_risk in (("findings", False), ("risks", True))
+    }
+    return document.extend(fields, check_warnings=warnings_of(outcomes))
