@@ -14,6 +14,10 @@ _PRIOR, _PRIOR_WEIGHT = np.array([0.4, 0.3, 0.0, 0.0]), 5.0  # of the regression
 _ASSUMED_DEVIATION, _ASSUMED_DAYS = 0.6, 40
 _DOUBT = 0.1  # taken off each chance, or a few past spikes would lure the ask up
 _SCALE = 0.25  # of the median price: far above it, errors are in proportion
+_RECENT_SHARE, _RECENT_HALF_LIFE_DAYS = 0.4, 2.0  # of the errors' size, which follows the latest days
+_SPIKE_FROM, _USUAL_DAYS = 5.0, 14  # in median errors, above the median of so many days
+_BEYOND = 1.5  # in asinh units past all prices seen; a spike's error must not come on top of a spike
+_SPIKE_ENDS = np.array([False, True, False, True, False])  # in which of every five samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +51,47 @@ class MarginalPrices:
 
 
 def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
-    """The forecast from `past` prices, [day, period], oldest first. `guess` stands in if all are NaN."""
+    """The forecast from `past` prices, [day, period], oldest first. `guess` stands in if all are NaN.
+
+    A spike may last or end, so some samples lie around the forecast that the days without it would give.
+    """
     past = past[-_DAYS:]
     known = np.isfinite(past)
     known_days = int(known.any(axis=1).sum())
     if not known_days:
         past, known = np.full((1, past.shape[1]), guess), np.ones((1, past.shape[1]), dtype=bool)
     scale = max(_SCALE * float(np.median(past[known])), 0.1)
-    center, errors = _regression(np.arcsinh(past[known.any(axis=1).argmax() :] / scale))
+    scores = np.arcsinh(past[known.any(axis=1).argmax() :] / scale)
+    center, errors = _regression(scores)
     if known_days < FEWEST_DAYS:
         errors = np.random.default_rng(seed).normal(0, _ASSUMED_DEVIATION, (_ASSUMED_DAYS, len(center)))
-    pooled = np.sort(errors[np.isfinite(errors)])
-    days = np.nan_to_num(errors[np.isfinite(errors).any(axis=1)][::-1])
+    errors = errors[np.isfinite(errors).any(axis=1)][::-1]
+    calm = np.minimum(_regression(_without_spikes(scores, errors))[0], center)
+    if known_days >= FEWEST_DAYS:
+        errors = errors * _volatility(errors)
+
+    def samples(sample_errors: Floats) -> Floats:
+        centers = np.where(np.resize(_SPIKE_ENDS, len(sample_errors))[:, None], calm, center)
+        return scale * np.sinh(np.clip(centers + sample_errors, 0.0, np.nanmax(scores) + _BEYOND))
+
     days, pooled = (
-        np.maximum(scale * np.sinh(scores), 0.0) for scores in (center + days, center[:, None] + pooled)
+        samples(np.nan_to_num(errors)),
+        np.sort(samples(np.sort(errors[np.isfinite(errors)])[:, None]).T),
     )
     return MarginalPrices(days, pooled, known_days, int(known[::-1].any(axis=1).argmax()))
+
+
+def _without_spikes(scores: Floats, errors: Floats) -> Floats:
+    """The scores, with each that lies far above its period's usual one put back there."""
+    usual = np.ma.median(np.ma.masked_invalid(scores[-_USUAL_DAYS:]), axis=0).filled(np.inf)
+    return np.where(scores > usual + _SPIKE_FROM * np.nanmedian(np.abs(errors)), usual, scores)
+
+
+def _volatility(errors: Floats) -> float:
+    """The size of tomorrow's errors relative to these, which are [day, period], newest first."""
+    sizes = np.nanmean(np.abs(errors), axis=1)
+    lately = np.average(sizes, weights=0.5 ** (np.arange(len(sizes)) / _RECENT_HALF_LIFE_DAYS))
+    return float(1 + _RECENT_SHARE * (lately / max(sizes.mean(), 1e-9) - 1))
 
 
 def _regression(scores: Floats) -> tuple[Floats, Floats]:

@@ -17,6 +17,10 @@ _FEWEST_PATHS = 30
 _ASSUMED_PATHS = 60
 _SIZE_HALF_LIFE_DAYS, _SHAPE_HALF_LIFE_DAYS = 4.0, 14.0
 _LASTING_SHARE = 0.3  # of the errors' size, which does not follow the latest days
+# In typical errors: from where an error is damped, and from where it is a spike.
+_DAMPED_FROM, _SPIKE_FROM = 3.5, 8.0
+_WILDEST_DAY = 3.0  # in median days: the most that one day counts towards the recent volatility
+_DAMPED_GAIN = 1.06  # keeps the spread of ordinary days
 _LEVELS = np.linspace(0.01, 0.99, 41)
 
 
@@ -63,7 +67,8 @@ def measured_outlook(center: Floats, record: ForecastRecord, rules: MarketRules,
 def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> PriceOutlook:
     """Paths around the record's median forecast, with the skew and the clusters that real prices have.
 
-    Errors are taken on an asinh scale, so that an ordinary day does not get a wild day's.
+    Errors are taken on an asinh scale, so that an ordinary day does not get a wild day's. A past spike comes
+    back, on its one path, only where today's forecast is at least as extreme as its own day's was.
     """
     rows, center = record.scored_rows, record.forecasts[-1]
     forecasts = np.where(np.isnan(record.forecasts), center, record.forecasts)[rows]
@@ -72,7 +77,12 @@ def shaped_outlook(record: ForecastRecord, rules: MarketRules, seed: int) -> Pri
     scale = max(3 * float(np.abs(outcomes[-60:] - level).mean()), 0.01 * price_level(outcomes))
     scores, today, actual = (np.arcsinh((prices - level) / scale) for prices in (forecasts, center, outcomes))
     errors, days_ago = _rescale_errors(_reshape_errors(actual - scores, scores, today), record, rules, seed)
-    paths = level + scale * np.sinh(today + errors)
+    reach = _SPIKE_FROM * _typical_size(actual - scores)
+    spikes = outcomes - level - scale * np.sinh(np.clip(actual, scores - reach, scores + reach))
+    spikes = np.pad(
+        np.where(spikes * (center - forecasts) > 0, spikes, 0.0), ((0, len(errors) - len(rows)), (0, 0))
+    )
+    paths = level + scale * np.sinh(today + errors) + spikes
     if len(rows) < _FEWEST_PATHS:
         return PriceOutlook(center, paths, days_ago)
     # Real prices gather, as at zero, where forecasts plus other days' errors would not. Move them there.
@@ -118,7 +128,12 @@ def _quantiles(values: Floats) -> Floats:
 def _rescale_errors(
     errors: Floats, record: ForecastRecord, rules: MarketRules, seed: int
 ) -> tuple[Floats, np.ndarray]:
-    """Past errors, centered and scaled to the recent volatility, and how many days ago each was made."""
+    """Past errors, centered and scaled to the recent volatility, and how many days ago each was made.
+
+    Large errors are damped first, or one wild day would widen every path for a week.
+    """
+    bend = _DAMPED_FROM * _typical_size(errors)
+    errors = _DAMPED_GAIN * bend * np.arcsinh(errors / bend)
     days_ago = len(record.forecasts) - 1 - record.scored_rows
     sizes = np.abs(daily_mean(errors)), np.abs(errors - daily_mean(errors))
     level_factor, shape_factor = (_volatility(size, rules.interval_hours) for size in sizes)
@@ -131,10 +146,18 @@ def _rescale_errors(
     return level_factor * daily_mean(errors) + shape_factor * (errors - daily_mean(errors)), days_ago
 
 
+def _typical_size(errors: Floats) -> Floats:
+    """[interval]: the mean error of the median day, or more at a time of day that errs more on most days."""
+    sizes = np.abs(errors)
+    return np.maximum(np.median(sizes, axis=0), max(np.median(sizes.mean(axis=1)), sizes.mean() / 4, 1e-9))
+
+
 def _volatility(sizes: Floats, interval_hours: float) -> Floats:
     """[interval]: the size of recent errors relative to all, by time of day, which shifts with the season."""
     if not sizes.any():
         return np.ones(sizes.shape[1])
+    largest = _WILDEST_DAY * max(np.median(daily_mean(sizes)), sizes.mean() / 4)
+    sizes = sizes * largest / np.maximum(daily_mean(sizes), largest)
     ago, daily = np.arange(len(sizes))[::-1], sizes.mean(axis=1)
     lately = np.average(daily, weights=0.5 ** (ago / _SIZE_HALF_LIFE_DAYS)) / daily.mean()
     recent = np.average(sizes, axis=0, weights=0.5 ** (ago / _SHAPE_HALF_LIFE_DAYS))

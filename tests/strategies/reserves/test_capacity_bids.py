@@ -155,3 +155,12 @@ def test_a_bid_says_when_the_capacity_prices_stopped_coming(missing_days, said):
     market.past_prices["fcr"][-missing_days:] = np.nan
     bid = capacity_bid(CapacityProblem(energy=problem_of(BATTERY, np.full((1, 24), 50.0)), market=market))
     assert any("newest fcr-capacity-price is 3 days old" in note for note in bid.assumptions) == said
+
+
+def test_one_wild_day_leaves_the_usual_price_likely():
+    past = np.array([20.0] * 354 + [600.0] * 6).reshape(60, 6)
+    prices = forecast(past * np.random.default_rng(0).uniform(0.8, 1.2, past.shape), 1.0, 0)
+    ask = prices.best_asks(0, np.zeros(1))
+    assert ask < 600
+    assert 0.2 < prices.chance(0, ask) <= 0.6
+    assert prices.chance(0, np.array([48.0])) < 0.65

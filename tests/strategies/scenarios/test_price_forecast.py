@@ -145,3 +145,26 @@ def test_only_a_replay_keeps_more_than_a_few_fits():
         assert fits_in_two_passes(range(400)) == 400
     assert fits_in_two_passes(range(400, 403)) == 3
     assert fits_in_two_passes(range(30)) == 60
+
+
+def record_with_a_spike_yesterday(spike, forecast_today=80.0):
+    forecasts = np.full((121, 24), 80.0)
+    outcomes = forecasts + np.random.default_rng(0).normal(0, 10, forecasts.shape)
+    forecasts[-2, 17:20], forecasts[-1, 17:20] = 100.0, forecast_today
+    outcomes[-2, 17:20] += spike
+    outcomes[-1] = np.nan
+    return ForecastRecord(forecasts, outcomes)
+
+
+def test_a_wild_day_hardly_widens_the_other_paths():
+    def width(spike):
+        record = record_with_a_spike_yesterday(spike)
+        return np.ptp(np.quantile(measured_outlook(record.forecasts[-1], record, RULES, 0).paths, [0.1, 0.9]))
+
+    assert width(2000) < 1.25 * width(20)
+
+
+def test_a_spike_comes_back_on_one_path_and_only_on_a_day_as_tight_as_its_own():
+    calm, tight = (shaped_outlook(record_with_a_spike_yesterday(800, price), RULES, 0) for price in (80, 110))
+    assert calm.paths.max() < 250
+    assert (tight.paths.max(axis=1) > 600).sum() == 1
