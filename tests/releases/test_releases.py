@@ -33,7 +33,10 @@ def row_counts(folder):
 def as_far_as(then, now):
     """`now` without the fields that were added since `then`."""
     if isinstance(then, dict):
-        return {key: as_far_as(value, now[key]) for key, value in then.items()}
+        fields = {key: as_far_as(value, now[key]) for key, value in then.items()}
+        # A baseline is not stored. It is bid again, and may round a lot the other way.
+        replayed = [key for key in ("baseline_profit", "gain_over_baseline") if fields.get(key) is not None]
+        return fields | {key: pytest.approx(fields[key], abs=1) for key in replayed}
     return [as_far_as(*pair) for pair in zip(then, now, strict=True)] if isinstance(then, list) else now
 
 

@@ -159,9 +159,11 @@ def test_with_a_price_impact_the_offer_is_near_the_best_of_all_whole_megawatts(s
         sequential(problem),
         marginal_cost(replace(problem, auction=bid_problem(GAS, problem.tree).auction)),
     )
-    assert bid.objective == pytest.approx(best, rel=2e-3) and bid.bound >= best - 1e-6
-    assert bid.expected.profit == pytest.approx(best, rel=2e-3)
-    assert bid.expected.profit >= taker.expected.profit - 2e-3 * best
+    # Outputs lie 5 MW apart, which costs the same however small the profit is.
+    tolerance = max(2e-3 * abs(best), 2 * impact * 2.5**2)
+    assert bid.objective == pytest.approx(best, abs=tolerance) and bid.bound >= best - 1e-6
+    assert bid.expected.profit == pytest.approx(best, abs=tolerance)
+    assert bid.expected.profit >= taker.expected.profit - tolerance
     for curve in bid.curves:
         check_curve(curve, problem.rules)
 
