@@ -30,6 +30,7 @@ class Kind(Enum):
     DRIVER = auto()  # MW where it is power or energy, per MWh where it is such a price, else as given
     LEVEL = auto()  # MWh at a moment
     WEATHER = auto()  # a site's weather forecast, in the unit that its name implies
+    ENERGY = auto()  # MWh of room in a store, all through an interval
 
 
 class Timing(Enum):
@@ -50,6 +51,7 @@ UNIT_SERIES = {
     "quantiles": (Kind.POWER, Timing.FORECAST),
     STATE_OF_CHARGE: (Kind.LEVEL, Timing.LEVEL),
     GRID_TARIFF: (Kind.PRICE, Timing.QUOTE),
+    "available-energy": (Kind.ENERGY, Timing.LIMIT),
     **dict.fromkeys(COMMODITY_SERIES, (Kind.COMMODITY, Timing.QUOTE)),
 }
 

@@ -23,6 +23,7 @@ class StudiesMethods(OpenedDesk):
         sweeps: Mapping[str, Iterable[Any]] | None = None,
         time_limit: float | None = None,
         reject_blocks: float | None = None,
+        foresight: bool = False,
         workers: int | None = 1,
         scheduler: str | None = None,
         as_frame: AsFrame = False,
@@ -49,7 +50,7 @@ class StudiesMethods(OpenedDesk):
                 scheduler=scheduler,
                 progress=progress,
             )
-        return convert(backtest_document(results))
+        return convert(backtest_document(results, foresight=foresight))
 
     def clear(
         self,

@@ -153,7 +153,7 @@ def _dispatch_requests(
         change.is_result and change.auction and change.auction.is_capacity
     )
     is_quantity = change.is_result or not change.kind.endswith(("-price", "offer"))
-    if change.kind == "availability" or is_capacity or (is_limited and is_quantity):
+    if timing_of(change.kind) is Timing.LIMIT or is_capacity or (is_limited and is_quantity):
         yield from position_requests(config, change.first, change.last, now)
     names = [asset.name for asset in assets if change.shapes_dispatch or change.moves_position_of(asset)]
     for name, day in _offered_days(session, names, max(change.first, market.date_at(now)), change.last):

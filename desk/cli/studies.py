@@ -30,6 +30,9 @@ def backtest(
         ),
     ] = None,
     time_limit: options.TimeLimit = None,
+    foresight: Annotated[
+        bool, typer.Option("--foresight", help="Add what perfect foresight earns over the whole period.")
+    ] = False,
     reject_blocks: Annotated[
         float | None,
         typer.Option(metavar="SHARE", min=0, max=1, help="Reject this share of the blocks in the money."),
@@ -64,6 +67,7 @@ def backtest(
             sweeps=dict(map(_parse_sweep, sweep or ())),
             time_limit=time_limit,
             reject_blocks=reject_blocks,
+            foresight=foresight,
             workers=workers,
             scheduler=scheduler,
         )

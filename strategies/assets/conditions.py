@@ -1,6 +1,6 @@
 """What running a unit depends on: availability, prices of fuel, reserve to hold, and its own series."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Protocol, TypeVar
@@ -64,6 +64,7 @@ class Conditions:
     series: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     histories: Mapping[str, History] = field(default_factory=dict)  # by unit that looks beyond the day
     grid_tariff: Floats | None = None  # per MWh that the plant takes from the grid
+    days: Floats | None = None  # where the intervals span several days, the number of each one's day
 
     def __getitem__(self, intervals: slice) -> "Conditions":
         return Conditions(
@@ -75,6 +76,7 @@ class Conditions:
             self.map_series(lambda values: values[intervals]),
             self.histories,
             None if self.grid_tariff is None else self.grid_tariff[intervals],
+            days=None if self.days is None else self.days[intervals],
         )
 
     def map_series(self, change: Callable[[Floats], Floats]) -> dict[str, dict[str, Floats]]:
@@ -102,6 +104,43 @@ class Conditions:
         return support
 
 
+def join_days(days: Sequence[Conditions], counts: Sequence[int], rated_mw: Mapping[str, float]) -> Conditions:
+    """The conditions of consecutive days end to end. A unit has its `rated_mw` on a day without an outage."""
+
+    def join(arrays: Iterable[Any], default: float) -> Floats:
+        parts = zip(arrays, counts, strict=True)
+        return np.concatenate([np.zeros(count) + (default if own is None else own) for own, count in parts])
+
+    def prices(key: str) -> Floats | None:
+        arrays = [getattr(day, key) for day in days]
+        return None if all(own is None for own in arrays) else join(arrays, 0.0)
+
+    def reserve(name: str) -> Reserved:
+        by_day = [day.reserved.get(name) for day in days]
+        keys = Reserved.__dataclass_fields__
+        return Reserved(**{key: join((getattr(own, key, None) for own in by_day), 0.0) for key in keys})
+
+    first = days[0]
+    return Conditions(
+        {
+            name: join((day.availability_mw.get(name) for day in days), mw)
+            for name, mw in rated_mw.items()
+            if any(name in day.availability_mw for day in days)
+        },
+        prices("fuel_price"),
+        prices("carbon_price"),
+        reserved={name: reserve(name) for name in rated_mw if any(name in day.reserved for day in days)},
+        support={name: join((day._known_support(name) for day in days), 0.0) for name in first.support},
+        series={
+            name: {label: join((day.series[name].get(label) for day in days), np.nan) for label in own}
+            for name, own in first.series.items()
+        },
+        histories=first.histories,
+        grid_tariff=prices("grid_tariff"),
+        days=np.repeat(np.arange(float(len(days))), counts),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """All that one unit's model depends on, over a run of intervals."""
@@ -127,6 +166,12 @@ class Inputs:
     @property
     def history(self) -> History | None:
         return self.conditions.histories.get(self.name)
+
+    @property
+    def day_edges(self) -> list[int]:
+        """The first interval of each day, and last the number of intervals."""
+        days = self.conditions.days
+        return [0, *([] if days is None else (np.flatnonzero(np.diff(days)) + 1).tolist()), self.intervals]
 
     def series(self, label: str, default: Floats | float = np.nan) -> Floats:
         """[interval]: one of the unit's own series, with `default` where it has no value."""

@@ -211,6 +211,15 @@ class Plant:
             {name: unit.simulate(state[name], unit_flows(output, name), hours) for name, unit in units}
         )
 
+    def next_day(self, state: PlantState) -> PlantState:
+        """The state that begins a day, given that which ended the day before."""
+        return self.state_of({name: unit.next_day(state[name]) for name, unit in self.dispatchable.items()})
+
+    def usage(self, output: Output, hours: float) -> dict[str, float]:
+        """What this output uses up of its units, such as cycles. Of several units, the most used counts."""
+        by_unit = [unit.usage(unit_flows(output, name), hours) for name, unit in self.dispatchable.items()]
+        return {key: max(own.get(key, 0.0) for own in by_unit) for usage in by_unit for key in usage}
+
     def costs(self, state: PlantState, output: Output, conditions: Conditions, hours: float) -> Costs:
         first, *others = (
             unit.costs(

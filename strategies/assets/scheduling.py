@@ -4,14 +4,16 @@ A row is one price path. Arrays broadcast to [..., row, interval].
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, Indices
 from strategies.assets.conditions import Reserved
 from strategies.assets.unit import Flows
+from strategies.errors import MissingMethodError
 from strategies.market.rules import MarketRules
 
 _TIE_BREAK_PER_MWH = 1e-3  # so that nothing is traded for nothing
@@ -36,6 +38,17 @@ class SchedulingTerms:
     def no_trade_mw(self) -> Floats:
         """The unit's output at which the plant trades nothing."""
         return self.position_mw - self.others_mw
+
+    def part(self, rows: Indices, intervals: slice) -> "SchedulingTerms":
+        """The terms of these rows and intervals."""
+        arrays = {key: value for key, value in vars(self).items() if np.ndim(value)}
+        parts: dict[str, Any] = {
+            key: np.broadcast_to(value, self.prices.shape)[rows, intervals]
+            if np.ndim(value) > 1
+            else np.broadcast_to(value, self.prices.shape[1:])[intervals]
+            for key, value in arrays.items()
+        }
+        return replace(self, **parts)
 
     def earnings(self, mw: Floats) -> Floats:
         """The auction's money for the unit's output, per interval, less fees and the tie-break."""
@@ -94,3 +107,15 @@ class UnitScheduler(ABC):
     def notes(self, flows: Flows) -> tuple[str, ...]:
         """What a bid should tell the user if the unit runs this one schedule."""
         return ()
+
+    def fill_levels(self, flows: Flows) -> Floats | None:
+        """[row, interval]: how full these schedules leave it, 0 to 1. None if its day cannot be cut."""
+        return None
+
+    def parts(self, edges: Sequence[int], flows: Flows) -> Sequence["UnitScheduler"]:
+        """A scheduler for each part of the day between `edges`, where it is in a state typical of `flows`.
+
+        Each takes the terms of its own intervals, and their costs add up to the day's. Any schedules of
+        theirs can follow each other, but for those that they give an infinite cost.
+        """
+        raise MissingMethodError(f"{type(self).__name__} has `fill_levels`, so it needs `parts` too.")

@@ -98,7 +98,7 @@ class ReserveCapability:
     up_mw: Floats
     down_mw: Floats
     span_mw: Floats | float = np.inf  # both directions together
-    store_mwh: float | None = None  # for a unit that must keep the auction's energy in store
+    store_mwh: Floats | float | None = None  # for a unit that must keep the auction's energy in store
     discharge_efficiency: float = 1.0
 
 
@@ -224,6 +224,14 @@ class Unit:
     def restore_state(self, record: Mapping[str, Any]) -> State:
         """The state from its stored fields."""
         return replace(self.initial_state(), **record)
+
+    def next_day(self, state: State) -> State:
+        """The state once midnight has passed, for a unit that counts something by the day."""
+        return state
+
+    def usage(self, flows: Flows, hours: float) -> Mapping[str, float]:
+        """What these flows use up of the unit, by name, such as "cycles". A back-test adds it up."""
+        return {}
 
     def levels(self, state: State) -> Mapping[str, float]:
         """The contents of its stores by name, as `Formulation.levels` has them."""

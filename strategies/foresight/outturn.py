@@ -1,11 +1,12 @@
 """The outturn: a day's prices and weather as they came true, in the markets that an asset is in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from strategies.arrays import Floats
-from strategies.assets.conditions import Conditions
+from strategies.assets.conditions import Conditions, join_days
 from strategies.assets.plant import Output, Plant
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
@@ -39,3 +40,22 @@ class Outturn:
             return prices
         long, short = np.minimum(prices.long, prices.day_ahead), np.maximum(prices.short, prices.day_ahead)
         return replace(prices, long=long, short=short)
+
+
+def join_outturns(days: Sequence[Outturn]) -> Outturn:
+    """Consecutive days as one. They must have the same rules and auctions."""
+    first, counts = days[0], [len(day.prices.day_ahead) for day in days]
+    rated_mw = {name: max(map(abs, unit.rated_mw)) for name, unit in first.plant.units.items()}
+    return replace(
+        first,
+        prices=Prices(
+            **{key: np.hstack([getattr(day.prices, key) for day in days]) for key in vars(first.prices)}
+        ),
+        available_mw={key: np.hstack([day.available_mw[key] for day in days]) for key in first.available_mw},
+        conditions=join_days([day.conditions for day in days], counts, rated_mw),
+        sales=sum(day.sales for day in days),
+        later=tuple(
+            replace(auction, prices=np.hstack([day.later[number].prices for day in days]))
+            for number, auction in enumerate(first.later)
+        ),
+    )

@@ -1,4 +1,6 @@
-"""The strategy `profiles`: an exclusive group of block orders, in any energy auction."""
+"""The strategy `profiles`: exclusive groups of block orders, in any energy auction."""
+
+import itertools
 
 import numpy as np
 
@@ -38,30 +40,40 @@ def _blocks(scheduler: Scheduler, choice: Choice) -> tuple[Block, ...]:
     """Each profile as blocks, priced at its cost over the fallback."""
     problem, fallback = scheduler.problem, choice.fallback
     blocks: list[Block] = []
-    changes = choice.profiles.sold_mw - fallback.sold_mw
     # The auction sees a block's effect on its own price, but not on what the curves earn.
     by_curves = (
         fallback.sold_mw[0]
         + scheduler.farms.sold_mw(scheduler.mean_prices).sum(axis=0)
         - scheduler.position_mw
     )
-    lost_on_curves = changes @ by_curves * problem.settings.price_impact * problem.rules.interval_hours
-    costs = choice.profiles.cost - fallback.cost + lost_on_curves
-    group = GROUP if choice.is_grouped else None
-    for number, (mw, cost, chance) in enumerate(zip(changes, costs, choice.chances, strict=True), 1):
-        blocks += blocks_of(f"p{number:02}", mw, float(cost), round(float(chance), 4), problem.rules, group)
+    numbers, rules = itertools.count(1), problem.rules
+    for part, group in enumerate(choice.groups, 1):
+        changes = group.profiles.sold_mw - fallback.sold_mw
+        lost_on_curves = changes @ by_curves * problem.settings.price_impact * rules.interval_hours
+        costs = group.profiles.cost - fallback.cost + lost_on_curves
+        name = f"{GROUP}-{part}" if len(choice.groups) > 1 else GROUP if choice.is_grouped else None
+        for mw, cost, chance in zip(changes, costs, group.chances, strict=True):
+            blocks += blocks_of(f"p{next(numbers):02}", mw, float(cost), round(float(chance), 4), rules, name)
     return tuple(blocks)
 
 
 def _reasons(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
     """Why these profiles, in a few plain lines."""
     rules, lines = scheduler.problem.rules, []
-    if count := len(choice.profiles):
+    count, later = sum(len(group.profiles) for group in choice.groups), choice.groups[1:]
+    if later:
+        cuts = " and ".join(scheduler.problem.labels[group.intervals.start] for group in later)
+        lines += [
+            f"The day is cut at {cuts}, where the level is fixed. In each part the auction runs the best of "
+            f"its profiles, {count} in all, offered at cost.",
+            "Where none is taken, the curves trade the best schedule for the expected prices.",
+        ]
+    elif count:
         line = (
             f"The auction runs the best of {count} {'profile' if count == 1 else 'profiles'}, offered at cost"
         )
         lines += [
-            f"{line}; one is taken with a chance of {choice.chances.sum():.0%}.",
+            f"{line}; one is taken with a chance of {choice.groups[0].chances.sum():.0%}.",
             _fallback_reason(scheduler, choice),
         ]
     elif not scheduler.units:

@@ -50,17 +50,17 @@ def greedy(
     """
     chosen: list[int] = []
     gains, open_rows = np.maximum(gains, 0.0), np.ones(len(gains), dtype=bool)
+    shares, linked, blocks = weights.astype(gains.dtype), limits.linked, limits.blocks
     while len(chosen) < limits.profiles:
-        if (sizes[chosen] > 1).sum() >= limits.linked:
-            open_rows &= sizes <= 1
-        open_rows &= sizes <= limits.blocks - sizes[chosen].sum()
-        means = gains @ weights
-        open_rows &= means > _LEAST_GAIN
+        means = gains @ shares
+        open_rows &= (sizes <= (blocks if linked > 0 else min(blocks, 1))) & (means > _LEAST_GAIN)
         if not open_rows.any():
             break
         scores = objective_value(gains + fallback, weights, settings) if settings.risk_weight else means
-        chosen.append(int(np.where(open_rows, scores, -np.inf).argmax()))
-        added = gains[chosen[-1]].copy()
-        fallback, better = fallback + added, np.flatnonzero(added)
-        gains[:, better] = np.maximum(gains[:, better] - added[better], 0.0)
+        chosen.append(row := int(np.where(open_rows, scores, -np.inf).argmax()))
+        linked, blocks = linked - (sizes[row] > 1), blocks - sizes[row]
+        added = gains[row].copy()
+        fallback = fallback + added
+        gains -= added
+        np.maximum(gains, 0.0, out=gains)
     return chosen

@@ -7,22 +7,29 @@ The pieces x are those of the auction's earnings, which are concave in the outpu
 diving, and the output is then drawn to whole lots.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats, concave_slopes, round_down, round_up
 from strategies.assets.conditions import Reserved
 from strategies.assets.scheduling import MOST_BREAKPOINTS, SchedulingTerms, UnitScheduler, UnitSchedules
+from strategies.assets.unit import MW, Flows
 from strategies.constraints.formulation import BREACH_PER_MWH, Stages
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, MissingMethodError
 from strategies.problem import BidProblem
-from strategies.solver import Model, Solution, concatenate
+from strategies.solver import Model, Solution, as_expression, concatenate, solve
 from strategies.solver.arrays import Arrays
 from strategies.solver.diving import Choices, dive
 from strategies.solver.program import Program, first_mixed_plan
 
 _GRID_PER_MWH, _LOT_PER_MWH = 100 * BREACH_PER_MWH, BREACH_PER_MWH / 2  # penalties
 _LATER_LOT_SHARE = 0.2  # of that penalty, so that a miss moves to the interval that forces it
+_SIMULATED_ROWS = 30
 _CELLS_PER_ROW = 100  # a warm solve takes about as long as this many cells for each row of the LP
 
 
@@ -34,14 +41,32 @@ def scheduler_of(
     return own or LinearScheduler(problem, name, paths)
 
 
+class _PartLimits(NamedTuple):
+    """What makes a problem one part of a day."""
+
+    headroom: float  # that its level leaves, for what the earlier parts may leave over
+    end_range: tuple[float, float] | None  # of its last level; None in the day's last part
+
+
 class LinearScheduler(UnitScheduler):
-    def __init__(self, problem: BidProblem, name: str, paths: Floats) -> None:
+    def __init__(
+        self, problem: BidProblem, name: str, paths: Floats, limits: _PartLimits | None = None
+    ) -> None:
         model, unit, inputs = Model(), problem.plant.units[name], problem.inputs(name)
         count, self._hours, self._lot_mw = inputs.intervals, inputs.hours, problem.rules.lot_mw
+        self._problem, self._paths, self._limits = problem, paths, limits
         self._part = part = unit.formulate(model, Stages.alike(count), inputs)
-        self._cost = part.cost - part.add_end_value(model, problem, paths.mean(axis=0)[None])
-        for target in unit.end_targets():
-            model.fix(part.levels[target.level][-1], unit.reachable_end(problem, name, target))
+        self._cost = part.cost
+        if limits:
+            (level,) = part.levels.values()
+            lower, upper = model.lower[level.columns], model.upper[level.columns] - limits.headroom
+            if limits.end_range:
+                lower[-1], upper[-1] = limits.end_range
+            model.set_limits(level, lower, upper)
+        if not (limits and limits.end_range):
+            self._cost = part.cost - part.add_end_value(model, problem, paths.mean(axis=0)[None])
+            for target in unit.end_targets():
+                model.fix(part.levels[target.level][-1], unit.reachable_end(problem, name, target))
         self._range_mw = np.array(unit.rated_mw)[:, None] + np.zeros(count)
         self._pieces = model.variables((MOST_BREAKPOINTS - 1, count))
         model.add(part.mw == self._pieces.sum(axis=0) + self._range_mw[0])
@@ -64,7 +89,68 @@ class LinearScheduler(UnitScheduler):
             self._set_market(*row)
             solutions.append(self._in_lots(self._solve_whole(), *row[2:]))
             self._release()
-        return self._schedules(solutions, terms.prices.shape[:1])
+        schedules = self._schedules(solutions, terms.prices.shape[:1])
+        if self._limits and self._limits.end_range:
+            lots = schedules.flows[MW] / self._lot_mw
+            schedules.cost[np.abs(lots - np.rint(lots)).max(axis=-1) > 1e-4] = np.inf
+        return schedules
+
+    def fill_levels(self, flows: Flows) -> Floats | None:
+        """Only for a unit whose whole state is one level: fixing that leaves the parts independent."""
+        if len(self._part.levels) != 1 or self._part.commitments or (levels := self._levels(flows)) is None:
+            return None
+        return (levels - levels.min()) / max(np.ptp(levels), MW_NOISE)
+
+    def parts(self, edges: Sequence[int], flows: Flows) -> list["LinearScheduler"]:
+        """Each part ends at the median level of `flows`, or up to about two lots above."""
+        problem, unit, inputs, levels = self._problem, self._part.unit, self._part.inputs, self._levels(flows)
+        assert levels is not None
+        ((key, variables),), medians = self._part.levels.items(), np.median(levels, axis=0)
+        excess = 2 * self._lot_mw * np.abs(np.diff(levels)).max() / max(np.abs(flows[MW]).max(), self._lot_mw)
+        lower, upper = self._arrays.lower[variables.columns], self._arrays.upper[variables.columns]
+        parts, state = [], inputs.state
+        for number, (first, end) in enumerate(pairwise(edges)):
+            level = max(min(medians[end - 1], upper[end - 1] - (number + 1) * excess), lower[end - 1])
+            own = replace(
+                problem,
+                state=problem.plant.state_of(
+                    {name: problem.state[name] for name in problem.plant.dispatchable} | {inputs.name: state}
+                ),
+                labels=problem.labels[first:end],
+                conditions=problem.conditions[first:end],
+                held_mw=0.0,
+            )
+            limits = _PartLimits(number * excess, (level, level + excess) if end < edges[-1] else None)
+            parts.append(LinearScheduler(own, inputs.name, self._paths, limits))
+            state = unit.with_level(state, key, level)
+        # An end value counts from the level at its own start, and the day's counts from midnight.
+        parts[-1]._cost = parts[-1]._cost + (parts[-1]._end_value(medians[-1]) - self._end_value(medians[-1]))
+        return parts
+
+    def _levels(self, flows: Flows) -> Floats | None:
+        """[row, interval]: the level in some of these schedules. None if the state holds more than that."""
+        unit, inputs, (key,) = self._part.unit, self._part.inputs, self._part.levels
+        levels = np.empty(flows[MW][:_SIMULATED_ROWS].shape)
+        for row, own in enumerate(levels):
+            state = inputs.state
+            for k in range(len(own)):
+                state = unit.simulate(
+                    state, {name: flow[row, [k]] for name, flow in flows.items()}, self._hours
+                )
+                own[k] = unit.levels(state)[key]
+                if state != unit.with_level(inputs.state, key, own[k]):
+                    return None
+        return levels
+
+    def _end_value(self, level: float) -> float:
+        model, inputs = Model(), self._part.inputs
+        part = self._part.unit.formulate(model, Stages.alike(inputs.intervals), inputs)
+        (variables,) = part.levels.values()
+        model.fix(variables[-1], level)
+        model.maximize(
+            as_expression(part.add_end_value(model, self._problem, self._paths.mean(axis=0)[None]))
+        )
+        return solve(model).objective
 
     def best_with_reserve(
         self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float

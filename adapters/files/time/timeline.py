@@ -29,7 +29,12 @@ from adapters.files.time.stamps import Stamps, read_stamps
 from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_driver, is_forecast
 
 _QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE)
-_BY_DATE = (*_QUOTES, "availability", "amount")  # these may hold for whole days, as drivers may
+_BY_DATE = (
+    *_QUOTES,
+    "availability",
+    "available-energy",
+    "amount",
+)  # these may hold for whole days, as drivers may
 
 
 @dataclass(frozen=True)

@@ -50,13 +50,13 @@ def conversion_for(
             _flagged_unit(request, True)  # raises unless it is for another series of the import
         stated = weather_unit(series, label, request.unit, where)
         return Conversion(stated.factor, stated.text, offset=stated.offset)
-    physical = measures in (Kind.POWER, Kind.LEVEL)
+    physical = measures in (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))
     unit = _stated_unit(table, column, free, physical)
     flag = _flagged_unit(request, physical) if series != "amount" else UnitOfMeasure()
     plain = unit.mega and (physical or (unit.currency and unit.energy))
-    if flag and (plain or (measures is Kind.LEVEL and unit)) and flag.size != unit.size:
+    if flag and (plain or (measures in (Kind.LEVEL, Kind.ENERGY) and unit)) and flag.size != unit.size:
         raise AdapterError(
             f"{where} states its own unit, which is not {request.unit}. "
             "Leave out --unit, or correct the file."
@@ -71,7 +71,7 @@ def conversion_for(
         return _driver_conversion(sized)
     if physical and unit.currency:
         raise AdapterError(f"{where} holds money, but {series} does not. Name another column.")
-    if measures is Kind.LEVEL:
+    if measures in (Kind.LEVEL, Kind.ENERGY):
         return _level_conversion(sized, label, where, request)
     if unit.foreign and not flag and not (series == "carbon-price" and unit.foreign in _TONNES):
         raise AdapterError(
@@ -155,14 +155,14 @@ def _flagged_unit(request: ReadRequest, physical: bool) -> UnitOfMeasure:
             f"--unit {request.unit} fits none of these series. Wind takes m/s, km/h, kn or mph, temperature "
             "C, K or F, radiation W/m2, and cloud cover share, % or okta. Other weather is stored as it is."
         )
-    if kinds == {Kind.LEVEL} and request.unit.lower() in PERCENT:
+    if kinds in ({Kind.LEVEL}, {Kind.ENERGY}) and request.unit.lower() in PERCENT:
         return UnitOfMeasure(foreign="%")
     per_mw = unit.currency and not unit.energy and Kind.CAPACITY_PRICE not in kinds
     if not is_unit(request.unit) or not unit.mega or per_mw:
         raise AdapterError(
             f"--unit {request.unit} is unknown. Use MW, kW, MWh, kWh, or such as EUR/MWh, ct/kWh, EUR/MW/h."
         )
-    fitting = {Kind.POWER, Kind.LEVEL}
+    fitting = {Kind.POWER, Kind.LEVEL, Kind.ENERGY}
     if Kind.DRIVER not in kinds and not (kinds - fitting if unit.currency else kinds & fitting):
         example = "MW or kWh" if unit.currency else "EUR/MWh or ct/kWh"
         raise AdapterError(f"--unit {request.unit} fits none of these series. They take such as {example}.")

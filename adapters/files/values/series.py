@@ -219,13 +219,14 @@ def require_within_capacity(
 def require_within_storage(
     series: str, values: Floats, capacity_mwh: float | None, place: Callable[[int], str]
 ) -> None:
-    if kind_of(series) is not Kind.LEVEL:
+    if kind_of(series) not in (Kind.LEVEL, Kind.ENERGY):
         return
     size = np.inf if capacity_mwh is None else capacity_mwh
     slack = _GAUGE_ERROR * (capacity_mwh or 0)
     for row, column in np.argwhere((values < -slack) | (values > size + slack))[:1]:
+        what = "a state of charge" if kind_of(series) is Kind.LEVEL else series
         raise AdapterError(
-            f"{place(row)}: a state of charge of {values[row, column]:,.10g} MWh is not from 0 to the "
+            f"{place(row)}: {what} of {values[row, column]:,.10g} MWh is not from 0 to the "
             f"capacity of {size:,g} MWh. Check the value, the unit (--unit MWh, kWh or %) and the asset."
         )
 

@@ -115,7 +115,7 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
         "ida3",
     }:
         return True
-    physical = (Kind.POWER, Kind.LEVEL)
+    physical = (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
     exempt = (series, "amount", "reference-price", "sold" if is_sold(series) else "")
     alike = [rival for rival in _VOCABULARY if (kind(rival) in physical) == (kind(series) in physical)]
     rivals = {rival: _VOCABULARY[rival][0] for rival in alike if rival not in exempt}

@@ -1,5 +1,6 @@
 """The documents of settled money: accounts, ledger lines, reports, reconciliations and back-tests."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
@@ -144,17 +145,17 @@ def _compare(ledger: float | None, statement: float | None) -> dict[str, Any]:
     }
 
 
-def backtest_document(results: list["TrialResult"]) -> Document:
+def backtest_document(results: list["TrialResult"], *, foresight: bool = False) -> Document:
     from desk.jobs.backtest.results import CONFIDENCE, FEWEST_DAYS, differences
 
     fields = {
-        "results": [_result_record(result, results) for result in results],
+        "results": [_result_record(result, results, foresight) for result in results],
         "differences": lambda: list(map(_difference_record, differences(results))),
     }
     return Document(fields, confidence=CONFIDENCE, fewest_days=FEWEST_DAYS)
 
 
-def _result_record(result: "TrialResult", results: Sequence["TrialResult"]) -> Document:
+def _result_record(result: "TrialResult", results: Sequence["TrialResult"], foresight: bool) -> Document:
     """One strategy's result for one asset. The detail `all_strategies` sums that asset's `results`."""
 
     def all_strategies() -> Record:
@@ -163,6 +164,10 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"]) -> D
 
     accounts = list(result.accounts.values())
     daily = [{"date": day} | vars(account) for day, account in result.accounts.items()]
+    usage: dict[str, float] = defaultdict(float)
+    for day in result.accounts:
+        for key, amount in result.usage(day).items():
+            usage[key] += amount
     fields = {
         **{key: getattr(result, key) for key in ("asset", "strategy", "settings", "label")},
         "days": len(accounts),
@@ -173,7 +178,12 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"]) -> D
         "daily": daily,
         **({} if result.end_value is None else {"end_value": result.end_value}),
         "findings": result.findings,
+        **{key: round(amount, 2) for key, amount in usage.items()},
     }
+    if foresight:
+        from desk.jobs.review.foresight import replayed_foresight
+
+        fields["foresight_profit"] = replayed_foresight(result)
     return Document(fields, accounts=daily, all_strategies=all_strategies)
 
 

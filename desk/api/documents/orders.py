@@ -1,5 +1,6 @@
 """The documents of orders: new bids, stored versions and explanations."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from itertools import zip_longest
@@ -27,7 +28,7 @@ from desk.wording import first_few
 from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.unit import MW
-from strategies.market.blocks import families
+from strategies.market.blocks import alternatives, families
 from strategies.market.curves import accepted_mw
 
 if TYPE_CHECKING:
@@ -137,11 +138,13 @@ def _profile_records(offer: OrderVersion, base_mw: Floats, prices: list[float]) 
     `cost` is the revenue from which the blocks are in the money, and `surplus` their gain at `prices`.
     """
     blocks, hours = families(blocks_of(offer)), offer.minutes / 60
-    chances = [family[0].chance for family in blocks if family[0].chance is not None]
-    chance_of_none = max(1 - sum(chances), 0.0) if chances else None
+    groups = [[family[0].chance for family in group] for group in alternatives(blocks_of(offer))]
+    chances = [[chance for chance in group if chance is not None] for group in groups]
+    chance_of_none = math.prod(max(1 - sum(group), 0.0) for group in chances) if any(chances) else None
     return [
         {
             "name": family[0].name.removesuffix("-buy").removesuffix("-sell") if family else "none",
+            "group": family[0].group if family else None,
             "chance": family[0].chance if family else chance_of_none,
             "limit_prices": [block.price for block in family],
             "position_mw": base_mw + np.sum([block.mw for block in family], axis=0),

@@ -14,7 +14,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.bidding.building import build_order, prepare
-from desk.jobs.bidding.initial_conditions import initial_conditions
+from desk.jobs.bidding.initial_conditions import initial_conditions, obligations_record
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.checking.findings import check_days
 from desk.jobs.inputs.conditions import conditions_on
@@ -31,6 +31,7 @@ from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" and "findings", or "skipped". A plant with a state also has "end_state", and
 # "foreseen": by market, the end state as expected at the next day's gate.
+# It has "usage" too, as `Plant.usage` gives it, and an asset in a capacity auction has the reserve "won".
 # An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
 
@@ -93,7 +94,11 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     if stretch.in_portfolio:
         imbalance = delivered.imbalance_on(config.market.day(when).settlement_grid)
         result["imbalance"] = jsonable([imbalance.mw, imbalance.sold_mw, imbalance.auction_fees])
+    if any(day.auction.is_capacity for day in _auctions(config, asset, when)):
+        won = book.position(knowledge, priced=False).obligations(book.day.settlement_grid)
+        result["won"] = jsonable(obligations_record(won))
     if asset.has_state:
+        result["usage"] = plant.usage(delivered.output, delivered.grid.hours)
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {
             day.market: state_record(_expected_end_state(delivered, operator, day.gate_closure))
@@ -161,7 +166,5 @@ def _expected_output(delivered: Delivered, operator: InformedOperator, moment: i
 
 def _expected_end_state(delivered: Delivered, operator: InformedOperator, gate: int) -> PlantState:
     """The state at the end of the day, as expected at a gate for the next day."""
-    book = delivered.book
-    return book.asset.plant.state_after(
-        delivered.state, _expected_output(delivered, operator, gate), book.day.grid.hours
-    )
+    plant, output = delivered.book.asset.plant, _expected_output(delivered, operator, gate)
+    return plant.next_day(plant.state_after(delivered.state, output, delivered.book.day.grid.hours))

@@ -2,18 +2,30 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from desk.config.load import Config
+from desk.jobs.backtest.replay import DayResult
 from desk.jobs.settling.account import Account
+from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 
 CONFIDENCE = 0.95
 FEWEST_DAYS = 14
 _RESAMPLES = 2000
+
+
+class Replayed(NamedTuple):
+    """What a trial ran on, and each day's result as stored."""
+
+    config: Config
+    knowledge: Knowledge
+    results: Mapping[date, DayResult]
 
 
 @dataclass(frozen=True)
@@ -27,10 +39,15 @@ class TrialResult:
     skipped: dict[date, str]
     end_value: float | None = None  # of the water or heat gained, for a plant whose units value it
     findings: int = 0  # of the check, in the orders of the days that were scored
+    replayed: Replayed | None = None
 
     @property
     def label(self) -> str:
         return " ".join([self.strategy, *(f"{key}={value}" for key, value in self.settings.items())])
+
+    def usage(self, day: date) -> dict[str, float]:
+        """What the day used up of the plant, such as cycles."""
+        return self.replayed.results[day].get("usage", {}) if self.replayed else {}
 
     def total(self, field: str) -> float:
         """The sum of an account's field. A day that has no expected profit adds nothing to that."""

@@ -13,7 +13,7 @@ from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.pooling import partners, pooled_accounts
 from desk.jobs.backtest.replay import DayResult, Stretch, end_value, timed_replay, timed_replays
-from desk.jobs.backtest.results import TrialResult
+from desk.jobs.backtest.results import Replayed, TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.book.stored import knowledge_for, reach_end
@@ -211,7 +211,10 @@ def _results(desk: Workspace, runs: list[_Run], days: list[date]) -> list[TrialR
         skipped = {day: run.results[day]["skipped"] for day in days if day not in accounts}
         gained = end_value(trial.config, trial.asset, run.knowledge, run.results)
         findings = sum(run.results[day]["findings"] for day in accounts)
-        results.append(TrialResult(name, trial.strategy, trial.settings, accounts, skipped, gained, findings))
+        replayed = Replayed(trial.config, run.knowledge, run.results)
+        results.append(
+            TrialResult(name, trial.strategy, trial.settings, accounts, skipped, gained, findings, replayed)
+        )
     return results
 
 

@@ -147,17 +147,17 @@ def initial_record(initial: InitialConditions) -> dict[str, Any]:
         "state": state_record(initial.state),
         "held_mw": initial.position_mw,
         "held_cash": initial.position_cash,
-        "won": _obligation_records(initial.won),
-        **({"won_next": _obligation_records(initial.won_next)} if initial.won_next else {}),
+        "won": obligations_record(initial.won),
+        **({"won_next": obligations_record(initial.won_next)} if initial.won_next else {}),
     } | {key.removeprefix("max_"): share for key, share in initial.block_limits.items()}
     return dict(jsonable(record))
 
 
-def _obligation_records(obligations: Sequence[Obligation]) -> list[dict[str, Any]]:
+def obligations_record(obligations: Sequence[Obligation]) -> list[dict[str, Any]]:
     return [{"market": won.auction.name, "product": won.product.name, "mw": won.mw} for won in obligations]
 
 
-def _obligations_from(records: Sequence[dict[str, Any]], config: Config) -> tuple[Obligation, ...]:
+def obligations_from_record(records: Sequence[dict[str, Any]], config: Config) -> tuple[Obligation, ...]:
     won = []
     for stored in records:
         auction = config.market.auction(stored["market"])
@@ -173,9 +173,9 @@ def initial_from_record(record: dict[str, Any], config: Config, asset: Asset) ->
         state_from(record["state"], asset.plant),
         np.array(position_mw) if isinstance(position_mw, list) else position_mw,
         record.get("held_cash", 0.0),
-        _obligations_from(record.get("won", ()), config),
+        obligations_from_record(record.get("won", ()), config),
         {f"max_{key}": record[key] for key in _SHARED_LIMITS if record.get(key) is not None},
-        won_next=_obligations_from(record.get("won_next", ()), config),
+        won_next=obligations_from_record(record.get("won_next", ()), config),
     )
 
 

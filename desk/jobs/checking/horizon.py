@@ -1,9 +1,8 @@
 """An asset's trading days as one horizon: the plant's state and conditions, and all that is promised."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -16,10 +15,11 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import first_known, resampled
+from desk.jobs.inputs.series_keys import most_mw
 from desk.jobs.operating.activation import activation_on, most_regulation_mw
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
-from strategies.assets.conditions import Conditions
+from strategies.assets.conditions import Conditions, join_days
 from strategies.assets.plant import PlantState, as_output, unit_flows
 from strategies.check.delivery import Horizon
 from strategies.check.outcomes import OpenOrder, block_alternatives
@@ -201,34 +201,9 @@ def _joined_conditions(books: Sequence[TradingDay], knowledge: Knowledge) -> Con
     days = [
         conditions_on(book.config.market, book.asset, book.day, book.day.grid, knowledge) for book in books
     ]
-
-    def joined(read: Callable[[Conditions], Floats | None], default: float = np.nan) -> Floats:
-        parts = zip(map(read, days), books, strict=True)
-        return np.concatenate(
-            [np.full(book.day.grid.count, default) if mw is None else mw for mw, book in parts]
-        )
-
-    def availability(name: str, day: Conditions) -> Floats | None:
-        return day.availability_mw.get(name)
-
-    def series(name: str, label: str, day: Conditions) -> Floats:
-        return day.series[name][label]
-
-    first = days[0]
-    return Conditions(
-        {
-            name: joined(partial(availability, name), max(map(abs, unit.rated_mw)))
-            for name, unit in plant.units.items()
-            if any(name in day.availability_mw for day in days)
-        },
-        None if first.fuel_price is None else joined(lambda day: day.fuel_price),
-        None if first.carbon_price is None else joined(lambda day: day.carbon_price),
-        series={
-            name: {label: joined(partial(series, name, label)) for label in own}
-            for name, own in first.series.items()
-        },
-        histories=first.histories,
-    )
+    rated_mw = {name: most_mw(unit) for name, unit in plant.units.items()}
+    counts = [book.day.grid.count for book in books]
+    return join_days([replace(day, support={}) for day in days], counts, rated_mw)
 
 
 def _weather_mw(

@@ -25,7 +25,7 @@ class Trajectory:
     readings: Readings
 
     def state_after(self, state: PlantState, output: Output, count: int | None = None) -> PlantState:
-        """The state after the first `count` intervals, by default all, given `state` at the grid's start."""
+        """The state after the first `count` intervals from `state`, or else as the next day begins."""
         end = (self.grid.count if count is None else count) * self.grid.seconds
         states = {}
         for name, unit in self.plant.dispatchable.items():
@@ -34,7 +34,8 @@ class Trajectory:
                 own = unit.with_level(self._simulate(unit, own, flows, reached, moment), level, value)
                 reached = moment
             states[name] = self._simulate(unit, own, flows, reached, end)
-        return self.plant.state_of(states)
+        after = self.plant.state_of(states)
+        return self.plant.next_day(after) if count is None else after
 
     def _last_readings(self, unit: str, end: int) -> list[tuple[int, str, float]]:
         """Each level's last reading up to `end`, in order of time. Times are seconds into the grid."""

@@ -171,6 +171,6 @@ def most_mw(unit: Unit) -> float:
 
 def capacity_mwh(config: Config, key: SeriesKey) -> float | None:
     """The size of the store, if the series reads its level."""
-    if kind_of(key.name) is not Kind.LEVEL:
+    if kind_of(key.name) not in (Kind.LEVEL, Kind.ENERGY):
         return None
     return declared_series(config.assets[key.asset])[key][1].largest

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from desk.jobs.book.trading_day import TradingDay
-from desk.jobs.inputs.series_keys import unit_key
+from desk.jobs.inputs.series_keys import declared_series
 from desk.jobs.operating.activation import most_regulation_mw
 from desk.jobs.operating.problem import conditions_with_reserve, operating_problem, operator_for, policy_of
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
+from strategies.assets.unit import Role
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, OperatingProblem, Operator
 
@@ -30,10 +31,8 @@ class InformedOperator:
         self._book, self._knowledge = book, knowledge
         grid, asset = book.day.grid, book.asset
         self.problem = operating_problem(book, knowledge, grid.start, with_weather=not asset.is_farm)
-        outages = (
-            knowledge.rows(unit_key("availability", asset, unit), grid.start, grid.end)
-            for unit in asset.plant.units
-        )
+        limits = (key for key, (_, spec) in declared_series(asset).items() if spec.role is Role.LIMIT)
+        outages = (knowledge.rows(key, grid.start, grid.end) for key in limits)
         news = {moment for rows in outages for moment in rows.known_at.tolist() if moment > grid.start}
         self._news = sorted(news.union(book.changes(knowledge)))
         self._after = {0: _OperatorStage(self.problem, operator_for(book, self.problem))}
@@ -90,5 +89,6 @@ def _comparison_key(problem: OperatingProblem) -> list[dict[str, bytes]]:
         {"": problem.sold_mw},
         problem.conditions.availability_mw,
         problem.policy,
+        *problem.conditions.series.values(),
     )
     return [{name: values.tobytes() for name, values in part.items()} for part in arrays]

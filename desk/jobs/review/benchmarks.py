@@ -1,20 +1,17 @@
 """The benchmarks of settled days: the baseline strategy, perfect foresight and the forecast's scores."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
 from desk.config.assets import Asset
-from desk.errors import MissingDataError
 from desk.jobs.backtest.run import backtest
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.review.calibration import Calibration, calibration_of, day_scores
-from desk.jobs.review.foresight import beyond_foresight, perfect_foresight
+from desk.jobs.review.foresight import Foresight, beyond_foresight, settled_foresight
 from desk.jobs.review.profit import SettledDay
 from desk.workspace import Workspace
-from strategies.errors import StrategyError
 from strategies.registry import baseline_strategy
 
 Advance = Callable[[int], None]  # by this many days
@@ -77,31 +74,26 @@ def add_foresight(
     """Adds the perfect-foresight bound and the forecast's scores, which both rest on the outturn."""
     with desk.store.reading() as session:
         knowledge = knowledge_for(session, desk.config, [asset.name], days[0].date, days[-1].date)
-    scores, skipped = [], {}
-    for day in days:
-        scores.append(day_scores(desk.config, day, knowledge))
-        try:
-            if math.isfinite(bound := perfect_foresight(desk, day, knowledge)):
-                benchmarks.foresight[day.date] = round(bound, 2)
-            else:
-                skipped[day.date] = "The time limit ended the solve before it had a bound."
-        except (MissingDataError, StrategyError) as error:
-            skipped[day.date] = str(error)
-        advance(1)
-    benchmarks.calibration = calibration_of(scores)
-    benchmarks.note_gaps("perfect foresight", skipped)
-    benchmarks.notes += _excess_notes(desk, days, benchmarks.foresight)
+    found = settled_foresight(desk, days, knowledge)
+    benchmarks.foresight = found.bounds
+    benchmarks.calibration = calibration_of([day_scores(desk.config, day, knowledge) for day in days])
+    advance(len(days))
+    benchmarks.note_gaps("perfect foresight", found.skipped)
+    benchmarks.notes += _excess_notes(desk, days, found)
 
 
-def _excess_notes(desk: Workspace, days: Sequence[SettledDay], foresight: dict[date, float]) -> list[str]:
-    """A note on the days that beat the bound by more than the ledger's rounding, a cent an interval."""
-    excess = {day.date: day.account.realized_profit - foresight.get(day.date, math.inf) for day in days}
-    above = [day for day in days if excess[day.date] > day.account.intervals / desk.market.minor_units]
+def _excess_notes(desk: Workspace, days: Sequence[SettledDay], foresight: Foresight) -> list[str]:
+    """A note on the runs of days that beat the bound by more than the ledger's cent an interval."""
+    by_date, above, total = {day.date: day for day in days}, list[SettledDay](), 0.0
+    for run in ([by_date[day] for day in dates] for dates in foresight.runs):
+        excess = sum(day.account.realized_profit - foresight.bounds[day.date] for day in run)
+        if excess > sum(day.account.intervals for day in run) / desk.market.minor_units:
+            above, total = above + run, total + excess
     if not above:
         return []
     when = f"{above[0].date}" if len(above) == 1 else f"{len(above):,} days"
     causes = dict.fromkeys(cause for day in above for cause in beyond_foresight(desk, day))
     return [
-        f"On {when} it earned {sum(excess[day.date] for day in above):,.0f} more than perfect foresight, "
+        f"On {when} it earned {total:,.0f} more than perfect foresight, "
         f"which does not count {' or '.join(causes)}."
     ]

@@ -46,6 +46,9 @@ def results_table(results: Sequence[Record], title: str) -> Table:
         columns["Together"] = lambda result: result["realized_profit"] + result["end_value"]
     if any(result["findings"] for result in results):
         columns["Findings"] = "findings"
+    for heading, key in (("Foresight", "foresight_profit"), ("Cycles", "cycles")):
+        if all(key in result for result in results):
+            columns[heading] = key
     return Table.of(results, columns, title)
 
 

@@ -9,7 +9,7 @@ from desk.reports.terminal import print_table, say, say_each
 _SIDE_BY_SIDE, _BRIEF_NOTES = 3, 2
 _PERCENTS = (5, 25, 50, 75, 95)
 _FORESIGHT = (
-    "Perfect foresight is the most that the day could have earned in the asset's own markets, with its "
+    "Perfect foresight is the most that the period could have earned in the asset's own markets, with its "
     "output and their prices known beforehand. Reserve capacity counts as it was won."
 )
 

@@ -48,11 +48,17 @@ def print_schedule(order: Record) -> None:
 def print_profiles(order: Record, most_listed: int | None) -> None:
     """List the profiles, each with a strip of its day, and last the schedule if none is taken."""
     *profiles, no_block = order["profiles"]
-    shown, width = profiles[:most_listed], 48 if line_width() >= 96 else 24
+    groups = list(dict.fromkeys(profile["group"] for profile in profiles))
+    shown = profiles[:most_listed]
+    if most_listed and len(groups) > 1 and len(profiles) > most_listed:  # each group's likeliest come first
+        each = max(most_listed // (len(groups) + 1), 1)
+        shown = [row for group in groups for row in [row for row in profiles if row["group"] == group][:each]]
+    width = 48 if line_width() >= 96 else 24
     most = max(float(profile["position_mw"].max(initial=0.0)) for profile in order["profiles"])
     clock = order["labels"][0].ljust(width - 5, ".") + "24:00"
     columns: Columns = {
         "Profile": "name",
+        **({"Group": lambda row: (row["group"] or "").removeprefix("profiles-")} if len(groups) > 1 else {}),
         clock: lambda profile: power_strip(profile["position_mw"], most, width),
         "Limit": format_limits,
         "Cost": "cost",

@@ -1,18 +1,12 @@
-"""The best schedules of a storage unit for many price paths at once, by dynamic programming over its level.
+"""A storage unit's best schedules for many price paths: in whole lots, and within its cycle limit.
 
-  V[k-1](e) = max over x of  r[k](x) + V[k](e - x),     least[k] <= x <= most[k]
-  V[k](e) is defined for floor[k] <= e <= ceiling[k]
-
-e is the level, x the MWh drawn in interval k, r its money, and V[k] the value of the rest of the day. r is
-concave and piecewise linear, so V is too, and no grid of levels is needed. For each slope p of any r, the
-program keeps the threshold T[k](p): the level up to which stored energy is worth more than p.
-
-  T[k-1](p) = clip(T[k](p), floor[k], ceiling[k]) + the x at which the slope of r[k] falls to p
-
-Going forward, each piece of r[k] then draws the level down to its own threshold.
+The limit enters the dynamic program as a Lagrange multiplier, a price on discharge for each path.
 """
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from copy import copy
+from itertools import pairwise
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,128 +14,229 @@ from strategies.arrays import Floats, concave_slopes, round_down, round_up
 from strategies.assets.conditions import Inputs, Reserved
 from strategies.assets.scheduling import SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.assets.unit import MW, Flows
-from strategies.units.storage.limits import LevelBounds, at_both_ends
+from strategies.units.storage.dynamic_program import Pieces, best_falls
+from strategies.units.storage.limits import MWH_NOISE, LevelBounds, call_mwh, level_range
 from strategies.units.storage.lots import track_levels
+from strategies.units.storage.value import StorageValues
 
 if TYPE_CHECKING:
     from strategies.units.storage.unit import Storage
 
-_NOISE = 1e-6
+_MULTIPLIER_STEPS, _VALUING_STEPS = 4, 2
 
 
 class StorageScheduler(UnitScheduler):
-    """The dynamic program of this module, for one unit."""
+    """Schedules the whole day, or one part of it between two fixed levels."""
 
-    def __init__(self, unit: "Storage", inputs: Inputs, lot_mw: float) -> None:
-        self.unit, self.inputs, self.hours, self.lot_mw = unit, inputs, inputs.hours, lot_mw
-        self.start_mwh = min(max(inputs.state.mwh, 0.0), unit.capacity_mwh)
-        charge, discharge = unit.power_limits_mw(inputs.availability_mw, inputs.intervals)
-        self.range_mw = -charge, discharge
+    def __init__(self, unit: "Storage", inputs: Inputs, lot_mw: float, value: StorageValues) -> None:
+        self.unit, self.inputs, self.hours, self.lot_mw, self.value = (
+            unit,
+            inputs,
+            inputs.hours,
+            lot_mw,
+            value,
+        )
+        self.limits = limits = unit.limits(inputs)
         self.least_mw, self.work = np.zeros(inputs.intervals), inputs.intervals**2
-
-    @property
-    def lot_mwh(self) -> float:
-        """The energy of one lot, by which a schedule can miss the final level."""
-        return self.lot_mw * self.hours / self.unit.discharge_efficiency
-
-    def end_mwh(self, mw: Floats) -> Floats:
-        return self.start_mwh - self.unit.drawn_mw(mw).sum(axis=-1) * self.hours
+        self.work *= 1 + 3 * unit.counts_cycles
+        # Schedules come in lots, so they can miss a level by this much.
+        self.lot_mwh = lot_mw * self.hours / unit.discharge_efficiency
+        self.span, self.start_mwh = slice(0, inputs.intervals), limits.initial_mwh
+        self.final_mwh, self.most_drawn_mwh = unit.final_mwh, limits.most_drawn_mwh
+        self.headroom_mwh: float | None = None  # in a part of the day: what the earlier parts may leave over
 
     def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
         """With `keeping`, a position may end within a lot of the final level."""
-        final_mwh: Floats | float | None = self.unit.final_mwh
+        final_mwh: Floats | float | None = self.final_mwh
         if keeping and final_mwh is not None:
-            end = self.end_mwh(terms.no_trade_mw)
-            final_mwh = np.where(np.abs(end - final_mwh) <= self.lot_mwh + _NOISE, end, final_mwh)
+            end = self._levels(terms.no_trade_mw)[..., -1]
+            final_mwh = np.where(np.abs(end - final_mwh) <= self.lot_mwh + MWH_NOISE, end, final_mwh)
         bounds = self._bounds(terms, self.inputs.reserved)
-        levels, lot_mw = self._levels(terms, bounds, final_mwh), self.lot_mw
-        no_trade_mw = np.rint(np.broadcast_to(terms.no_trade_mw, terms.prices.shape).T / lot_mw) * lot_mw
-        mw = track_levels(self.unit, self.hours, lot_mw, levels, bounds, no_trade_mw, self.unit.final_mwh)
-        return self._with_cost(mw.T, terms)
+        exact = self._within_cycles(terms, bounds, final_mwh, self.most_drawn_mwh, _MULTIPLIER_STEPS)
+        mw = self._in_lots(terms, bounds, exact)
+        cost = self._cost(mw, terms)
+        if self.headroom_mwh is not None:
+            cost[~self._keeps_limits(mw, bounds)] = np.inf
+        return UnitSchedules({MW: mw}, cost)
 
     def best_with_reserve(
         self, terms: SchedulingTerms, reserved: Reserved, ramp_share: float
     ) -> UnitSchedules:
-        levels = self._levels(terms, self._bounds(terms, reserved), self.unit.final_mwh)
-        return self._with_cost(np.moveaxis(self._output_mw(-np.diff(levels, axis=0)), 0, -1), terms)
+        most_drawn = np.maximum(self.most_drawn_mwh - call_mwh(reserved).max(axis=-1), 0.0)
+        bounds = self._bounds(terms, reserved)
+        mw = self._within_cycles(terms, bounds, self.final_mwh, most_drawn, _VALUING_STEPS)
+        return UnitSchedules({MW: mw}, self._cost(mw, terms))
 
     def notes(self, flows: Flows) -> tuple[str, ...]:
-        return self.unit.final_level_notes(self.inputs.name, self.end_mwh(flows[MW]).item(), 2 * self.lot_mwh)
+        end_mwh = self._levels(flows[MW])[..., -1].item()
+        return self.unit.final_level_notes(self.inputs.name, end_mwh, 2 * self.lot_mwh)
 
-    def _with_cost(self, mw: Floats, terms: SchedulingTerms) -> UnitSchedules:
-        """The schedules with their wear, less the value of the change in level.
+    def fill_levels(self, flows: Flows) -> Floats:
+        return self._levels(flows[MW]) / self.unit.capacity_mwh
 
-        What rounding leaves over or short of a final level is made up the next day, at the mean price.
+    def parts(self, edges: Sequence[int], flows: Flows) -> list[Self]:
+        """Each part ends at the median level of `flows`, or up to a lot above.
+
+        The later parts leave room for that excess, and each has its own share of the cycles.
         """
-        unit = self.unit
-        per_mwh = (unit.final_value_per_mwh or 0.0) if unit.final_mwh is None else terms.mean_price
-        end_value = (self.end_mwh(mw) - self.start_mwh) * per_mwh
-        return UnitSchedules({MW: mw}, unit.wear_cost(mw, self.hours).sum(axis=-1) - end_value)
+        levels = np.quantile(self._levels(flows[MW]), 0.5, axis=0, method="nearest")
+        floor, ceiling = level_range(self.unit, self.inputs, self.inputs.reserved)
+        parts, start = [], self.start_mwh
+        for number, (first, end) in enumerate(pairwise(edges)):
+            part = copy(self)
+            part.span, part.start_mwh, part.headroom_mwh = slice(first, end), start, number * self.excess_mwh
+            if end < edges[-1]:
+                highest = ceiling[end - 1] - (number + 1) * self.excess_mwh
+                part.final_mwh = start = max(min(levels[end - 1], highest), floor[end - 1])
+            parts.append(part)
+        if np.isfinite(self.most_drawn_mwh):
+            needed = np.array([max(part.start_mwh - (part.final_mwh or 0.0), 0.0) for part in parts])
+            needed[-1] *= self.final_mwh is not None
+            drawn = self.unit.throughput_mwh(flows[MW], self.hours).mean(axis=0)
+            wishes = np.maximum(np.add.reduceat(drawn, edges[:-1]) - needed, self.lot_mwh)
+            shares = needed + (self.most_drawn_mwh - needed.sum()) * wishes / wishes.sum()
+            for part, share in zip(parts, shares, strict=True):
+                part.most_drawn_mwh = share
+        return parts
 
-    def _output_mw(self, drawn_mwh: Floats) -> Floats:
-        return self.unit.output_mw(drawn_mwh) / self.hours
+    @property
+    def excess_mwh(self) -> float:
+        """By how much a part of the day may end above its level."""
+        return self.lot_mwh
+
+    @property
+    def _ends_day(self) -> bool:
+        return self.span.stop == self.inputs.intervals
+
+    def _levels(self, mw: Floats) -> Floats:
+        return self.unit.levels_after(self.start_mwh, mw, self.limits.standby_mwh[self.span], self.hours)
+
+    def _cost(self, mw: Floats, terms: SchedulingTerms) -> Floats:
+        """The wear and the cycles' shadow price, less the value of the change in level.
+
+        What rounding leaves over or short of a fixed level is made up later, at the mean price.
+        """
+        unit, end, initial = self.unit, self._levels(mw)[..., -1], self.limits.initial_mwh
+        cost = unit.wear_cost(mw, self.hours).sum(axis=-1)
+        if self.value.cycle_price:
+            cost = cost + self.value.cycle_price * unit.throughput_mwh(mw, self.hours).sum(axis=-1)
+        if self.final_mwh is None:
+            return cost - (self.value.of(end) - self.value.of(initial))
+        return cost - (end - (initial if self._ends_day else self.final_mwh)) * terms.mean_price
+
+    def _range_mw(self) -> tuple[Floats, Floats]:
+        charge, discharge = self.unit.power_limits_mw(self.inputs.availability_mw, self.inputs.intervals)
+        return -charge[self.span], discharge[self.span]
 
     def _bounds(self, terms: SchedulingTerms, reserved: Reserved | None) -> LevelBounds:
-        count, (least, most), low, high = self.inputs.intervals, self.range_mw, terms.low_mw, terms.high_mw
-        floor, top = np.zeros(count), np.full(count, self.unit.capacity_mwh)
+        """Arrays are [interval, ..., row]."""
+        (least, most), low, high, span = self._range_mw(), terms.low_mw, terms.high_mw, (..., self.span)
+        floor, top = (mwh[span] for mwh in level_range(self.unit, self.inputs, reserved))
         if reserved is not None:
-            low, high = np.maximum(low, least + reserved.down_mw), np.minimum(high, most - reserved.up_mw)
-            floor, top = (
-                at_both_ends(reserved.up_mwh)[..., 1:],
-                top - at_both_ends(reserved.down_mwh)[..., 1:],
-            )
+            low = np.maximum(low, least + reserved.down_mw[span])
+            high = np.minimum(high, most - reserved.up_mw[span])
         low = np.clip(round_up(low, self.lot_mw), round_up(least, self.lot_mw), 0.0)
         high = np.clip(round_down(high, self.lot_mw), 0.0, round_down(most, self.lot_mw))
-        arrays = np.broadcast_arrays(low, high, np.minimum(floor, top), top)
+        top = top - (self.headroom_mwh or 0.0)
+        arrays = np.broadcast_arrays(low, high, np.minimum(floor, top), top, self.limits.standby_mwh[span])
         return LevelBounds(
             *(np.ascontiguousarray(np.moveaxis(np.atleast_2d(array), -1, 0)) for array in arrays)
         )
 
-    def _pieces(self, terms: SchedulingTerms) -> tuple[Floats, Floats]:
-        """The MWh drawn at the ends of each straight piece, and its money per MWh: [piece, row, interval]."""
-        mw = terms.breakpoints_mw(*self.range_mw)
-        money = terms.earnings(mw) - self.unit.wear_cost_per_mwh * self.hours * np.maximum(mw, 0.0)
-        drawn = self.unit.drawn_mw(mw) * self.hours
-        return drawn, concave_slopes(drawn, money)  # far below zero, losses pay and the money is not concave
+    def _keeps_limits(self, mw: Floats, bounds: LevelBounds) -> np.ndarray:
+        """[row]: whether a part of the day can run beside any schedules of the other parts."""
+        levels = self._levels(mw)
+        worst = np.maximum(bounds.floor_mwh.T - levels, levels - bounds.ceiling_mwh.T).max(axis=-1)
+        worst = np.maximum(worst, self.unit.throughput_mwh(mw, self.hours).sum(axis=-1) - self.most_drawn_mwh)
+        if not self._ends_day:
+            excess = levels[:, -1] - self.final_mwh
+            worst = np.maximum(worst, np.maximum(-excess, excess - self.excess_mwh))
+        return worst <= MWH_NOISE / 4
 
-    def _levels(
-        self, terms: SchedulingTerms, bounds: LevelBounds, final_mwh: Floats | float | None
+    def _in_lots(self, terms: SchedulingTerms, bounds: LevelBounds, exact_mw: Floats) -> Floats:
+        lot_mw, ends, levels = self.lot_mw, None, self._levels(exact_mw)
+        if (final := self.final_mwh) is not None:
+            # Earlier parts of the day leave their excess too.
+            ends = final - self.lot_mwh * (self.headroom_mwh is None), final + self.lot_mwh
+            if self._ends_day and self.headroom_mwh:
+                ends = final - self.lot_mwh, final
+        no_trade_mw = np.rint(np.broadcast_to(terms.no_trade_mw, terms.prices.shape).T / lot_mw) * lot_mw
+        path = np.vstack([np.full(len(levels), self.start_mwh), levels.T])
+        arrays = exact_mw.T, path, bounds, no_trade_mw
+        return track_levels(self.unit, self.hours, lot_mw, *arrays, ends, self.most_drawn_mwh).T
+
+    def _within_cycles(
+        self,
+        terms: SchedulingTerms,
+        bounds: LevelBounds,
+        final_mwh: Floats | float | None,
+        most_drawn_mwh: Floats | float,
+        steps: int,
     ) -> Floats:
-        """[interval + 1, ..., row]: the optimal levels from the start, regardless of lots."""
-        drawn, slopes = (np.moveaxis(array, -1, 0) for array in self._pieces(terms))
-        extra = tuple(range(2, bounds.low_mw.ndim))  # outcomes that differ only in their bounds
-        drawn, slopes = np.expand_dims(drawn, extra), np.expand_dims(slopes, extra)
-        least, most = (self.unit.drawn_mw(mw) * self.hours for mw in (bounds.low_mw, bounds.high_mw))
-        if final_mwh is None:
-            final_mwh = np.where(slopes < (self.unit.final_value_per_mwh or 0.0), self.unit.capacity_mwh, 0.0)
-        worth_keeping = _thresholds(drawn, slopes, least, most, bounds, final_mwh)
-        levels = np.full((len(drawn) + 1, *worth_keeping.shape[2:]), float(self.start_mwh))
-        lengths = np.diff(drawn, axis=1)
-        for k in range(len(drawn)):
-            spare = np.minimum(np.maximum(levels[k] - drawn[k, :-1] - worth_keeping[k], 0.0), lengths[k])
-            levels[k + 1] = levels[k] - np.minimum(
-                np.maximum(drawn[k, 0] + spare.sum(axis=0), least[k]), most[k]
-            )
-        return levels
+        """[..., row, interval]: the best output that draws no more than this, regardless of lots.
 
+        Each step prices discharge so that the best schedules above and below the limit tie.
+        """
 
-def _thresholds(
-    drawn: Floats, slopes: Floats, least: Floats, most: Floats, bounds: LevelBounds, final_mwh: Floats | float
-) -> Floats:
-    """[interval, piece, ..., row]: T[k] at the slope of each piece of interval k."""
-    precision: Any = np.float32 if least.ndim > 2 else np.float64  # outcomes are valued, and never sent
-    levels: Floats = np.empty(np.broadcast_shapes(slopes.shape, least[:, None].shape), dtype=precision)
-    levels[:] = final_mwh
-    drawn, least, most, low, high = (
-        array.astype(precision) for array in (drawn, least, most, bounds.floor_mwh, bounds.ceiling_mwh)
-    )
-    lengths = np.diff(drawn, axis=1)
-    for k in reversed(range(len(slopes))):
-        known = levels[: k + 1]
-        np.maximum(known, low[k], out=known)
-        np.minimum(known, high[k], out=known)
-        used = drawn[k, 0] + sum(
-            length * (slope > slopes[:k]) for length, slope in zip(lengths[k], slopes[k], strict=True)
+        def solve(multiplier: Floats) -> tuple[Floats, Floats]:
+            mw = self._best_mw(terms, bounds, final_mwh, self.value.cycle_price + multiplier)
+            return mw, self.unit.throughput_mwh(mw, self.hours).sum(axis=-1)
+
+        def profit(mw: Floats) -> Floats:
+            return terms.earnings(mw).sum(axis=-1) - self._cost(mw, terms)
+
+        free, free_mwh = solve(np.zeros(1))
+        if not (exceeds := free_mwh > most_drawn_mwh + MWH_NOISE / 4).any():
+            return free
+        wanted = np.maximum(most_drawn_mwh - self.excess_mwh, 0.0)  # leaves room for rounding
+        prohibitive = 4 * (
+            np.abs(terms.prices).max() + terms.tie_break_per_mwh + abs(self.value.per_mwh).max()
         )
-        levels[:k] += np.minimum(np.maximum(used, least[k]), most[k])
-    return levels
+        (over, over_mwh), (under, under_mwh) = (free, free_mwh), solve(np.full(1, prohibitive))
+        for _ in range(steps):
+            gap = np.maximum(over_mwh - under_mwh, MWH_NOISE)
+            mw, mwh = solve(np.clip((profit(over) - profit(under)) / gap, 0.0, prohibitive))
+            fits = mwh <= wanted
+            over, over_mwh = np.where(fits[..., None], over, mw), np.where(fits, over_mwh, mwh)
+            under, under_mwh = np.where(fits[..., None], mw, under), np.where(fits, mwh, under_mwh)
+        if self.unit.convex:
+            share = np.clip((wanted - under_mwh) / np.maximum(over_mwh - under_mwh, MWH_NOISE), 0, 1)[
+                ..., None
+            ]
+            under = self.unit.output_mw(
+                share * self.unit.drawn_mw(over) + (1 - share) * self.unit.drawn_mw(under)
+            )
+        return np.where(exceeds[..., None], under, free)
+
+    def _best_mw(
+        self,
+        terms: SchedulingTerms,
+        bounds: LevelBounds,
+        final_mwh: Floats | float | None,
+        cycle_price: Floats,
+    ) -> Floats:
+        """[..., row, interval]: the best output at this price per MWh drawn, [..., row]."""
+        unit, hours, valuing = self.unit, self.hours, bounds.low_mw.ndim > 2
+        mw = terms.breakpoints_mw(*self._range_mw())
+        money, drawn = terms.earnings(mw) - unit.wear_cost(mw, hours), unit.drawn_mw(mw) * hours
+        slopes = concave_slopes(drawn, money)  # far below zero, losses pay and the money is not concave
+        extra = tuple(range(2, bounds.low_mw.ndim))  # outcomes that differ only in their bounds
+        drawn, slopes = (np.expand_dims(np.moveaxis(array, -1, 0), extra) for array in (drawn, slopes))
+        if cycle_price.any():
+            slopes = slopes - cycle_price * (drawn[:, :-1] >= 0)
+        standby = self.limits.standby_mwh[self.span].reshape(-1, *[1] * (bounds.low_mw.ndim - 1))
+        least, most = (unit.drawn_mw(mw) * hours + standby for mw in (bounds.low_mw, bounds.high_mw))
+        arrays = [drawn + standby[:, None], slopes, least, most, bounds.floor_mwh, bounds.ceiling_mwh]
+        if valuing:  # numpy is fastest along the last axis, and there are more outcomes than rows
+            arrays = [array.swapaxes(-1, -2) for array in arrays]
+        point_falls, slopes, least, most, floor, ceiling = map(np.ascontiguousarray, arrays)
+        final = self.value.level_above if final_mwh is None else lambda _: final_mwh
+        falls = best_falls(
+            Pieces(point_falls, slopes),
+            *(least, most, floor, ceiling),
+            *(self.start_mwh, final, unit.retention(hours)),
+            np.float32 if valuing else np.float64,  # outcomes are valued, and never sent
+        )
+        return np.moveaxis(
+            unit.output_mw(((falls.swapaxes(-1, -2) if valuing else falls) - standby) / hours), 0, -1
+        )

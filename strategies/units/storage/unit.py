@@ -1,14 +1,15 @@
 """A battery or other storage (Mazzi, section 7.3). Output is positive when discharging."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from strategies.arrays import Floats
 from strategies.assets.conditions import Inputs
-from strategies.assets.scheduling import UnitScheduler
+from strategies.assets.scheduling import SchedulingTerms, UnitScheduler
 from strategies.assets.unit import (
     MW,
     RESERVE,
@@ -25,15 +26,29 @@ from strategies.assets.unit import (
 )
 from strategies.errors import InfeasibleError, require
 from strategies.problem import Bid, BidProblem
-from strategies.units.storage.limits import LEVEL, MWH_NOISE, StorageLimits, reserve_shortfall, storage_limits
+from strategies.scenarios.look_ahead import HISTORY_DAYS
+from strategies.units.storage.limits import (
+    LEVEL,
+    MWH_NOISE,
+    StorageLimits,
+    reserve_short,
+    reserve_shortfall,
+    storage_limits,
+)
 from strategies.units.storage.lots import on_lots
+from strategies.units.storage.machines import MachineSet
 
 if TYPE_CHECKING:
     from strategies.constraints.formulation import Formulation, Stages
     from strategies.solver import Model
     from strategies.vpp.policy import Participation
 
+AVAILABLE_ENERGY = SeriesSpec("available-energy", Role.LIMIT, "energy")
 _LONGEST_LOT_HOURS = 1.0
+_MOST_LOOK_AHEAD_DAYS, _MOST_MACHINES, _MOST_LOSS_PER_HOUR = 7, 12, 0.05
+# A yearly limit is a daily allowance, of which this many days' worth can be saved for a wild day. It is so
+# small that no run of 366 days passes the limit.
+_SAVED_DAYS = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,17 @@ class StorageState:
     """The energy in store."""
 
     mwh: float
+
+    cycles_today = cycles_saved = running = 0.0
+
+
+@dataclass(frozen=True)
+class CountingState(StorageState):
+    """The state of storage with a cycle limit or with machines."""
+
+    cycles_today: float = 0.0
+    cycles_saved: float = 0.0  # of the yearly limit, before today's allowance
+    running: float = 0.0  # machines; negative when they pump
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +83,17 @@ class Storage(Unit):
     initial_mwh: float = 0.0
     final_mwh: float | None = None  # at the end of every day
     final_value_per_mwh: float | None = None  # in place of a final level
+    look_ahead_days: int = 0  # in place of both: the level is worth what these next days can make of it
+    max_cycles_per_day: float | None = None  # a cycle is capacity_mwh drawn from the store
+    max_cycles_per_year: float | None = None
+    loss_per_hour: float = 0.0  # a share of the level
+    standby_mw: float = 0.0  # its own consumption, which comes from the store
+    machines: int = 1  # they share the power equally; the next keys are for each
+    min_charge_mw: float = 0.0
+    min_discharge_mw: float = 0.0
+    start_up_cost: float = 0.0
 
     energy_limited = True
-    convex = True
     state_section = "storage"
     reserve_valuation_hours = None
 
@@ -71,7 +105,31 @@ class Storage(Unit):
             require(getattr(self, key) > 0, f"{key} must be above zero.")
         for key in ("charge_efficiency", "discharge_efficiency"):
             require(0 < getattr(self, key) <= 1, f"{key} is a share above 0 and at most 1: 0.9 is 90%.")
-        require(self.wear_cost_per_mwh >= 0, "wear_cost_per_mwh cannot be negative.")
+        for key in ("wear_cost_per_mwh", "standby_mw", "min_charge_mw", "min_discharge_mw", "start_up_cost"):
+            require(getattr(self, key) >= 0, f"{key} cannot be negative.")
+        for key in ("max_cycles_per_day", "max_cycles_per_year"):
+            require(getattr(self, key) is None or getattr(self, key) > 0, f"{key} must be above zero.")
+        for key, least, most in (
+            ("look_ahead_days", 0, _MOST_LOOK_AHEAD_DAYS),
+            ("machines", 1, _MOST_MACHINES),
+        ):
+            require(
+                getattr(self, key) in range(least, most + 1), f"{key} is a whole number, {least} to {most}."
+            )
+        require(
+            0 <= self.loss_per_hour <= _MOST_LOSS_PER_HOUR,
+            f"loss_per_hour is a share of the level, from 0 to {_MOST_LOSS_PER_HOUR}: 0.001 is 0.1%.",
+        )
+        require(
+            self.standby_mw < self.charge_mw * self.round_trip_efficiency,
+            "standby_mw is more than charging can make up for. It is in MW: 0.05 is 50 kW.",
+        )
+        for key in ("charge_mw", "discharge_mw"):
+            each_mw = getattr(self, key) / self.machines
+            require(
+                getattr(self, f"min_{key}") <= each_mw + MWH_NOISE,
+                f"min_{key} is for one machine, so it is at most {key} / machines, {each_mw:g}.",
+            )
         for key in ("initial_mwh", "final_mwh"):
             if (mwh := getattr(self, key)) is not None:
                 within = 0 <= mwh <= self.capacity_mwh
@@ -80,6 +138,36 @@ class Storage(Unit):
                 )
         either = self.final_mwh is None or self.final_value_per_mwh is None
         require(either, "Give either final_mwh or final_value_per_mwh, not both.")
+        require(
+            not self.look_ahead_days or (self.final_mwh is None and self.final_value_per_mwh is None),
+            "look_ahead_days chooses the level at midnight. Leave out final_mwh and final_value_per_mwh.",
+        )
+
+    @property
+    def has_commitment(self) -> bool:
+        return bool(self.min_charge_mw or self.min_discharge_mw or self.start_up_cost)
+
+    @property
+    def convex(self) -> bool:  # type: ignore[override]
+        return not self.has_commitment
+
+    @property
+    def spinning_mw(self) -> float:
+        return self.charge_mw + self.min_discharge_mw if self.has_commitment else 0.0
+
+    @cached_property
+    def machine_set(self) -> MachineSet:
+        most_mw = self.charge_mw / self.machines, self.discharge_mw / self.machines
+        least_mw = min(self.min_charge_mw, most_mw[0]), min(self.min_discharge_mw, most_mw[1])
+        return MachineSet(self.machines, least_mw, most_mw, self.start_up_cost)
+
+    @property
+    def counts_cycles(self) -> bool:
+        return self.max_cycles_per_day is not None or self.max_cycles_per_year is not None
+
+    @property
+    def reach_days(self) -> tuple[int, int]:
+        return HISTORY_DAYS if self.look_ahead_days or self.max_cycles_per_year else 0, self.look_ahead_days
 
     @property
     def rated_mw(self) -> tuple[float, float]:
@@ -91,25 +179,80 @@ class Storage(Unit):
 
     def series(self) -> tuple[SeriesSpec, ...]:
         reading = SeriesSpec("state-of-charge", Role.LEVEL, "level", of=LEVEL, largest=self.capacity_mwh)
-        return *super().series(), reading
+        return *super().series(), reading, replace(AVAILABLE_ENERGY, largest=self.capacity_mwh)
 
     def initial_state(self) -> StorageState:
-        return StorageState(self.initial_mwh)
+        if not (self.counts_cycles or self.has_commitment):
+            return StorageState(self.initial_mwh)
+        return CountingState(self.initial_mwh, cycles_saved=self._daily_allowance * _SAVED_DAYS / 2)
 
     def restore_state(self, record: Mapping[str, Any]) -> StorageState:
-        """The stored level, cut to the capacity if that has shrunk since."""
-        return StorageState(min(record["mwh"], self.capacity_mwh))
+        """The stored state, within what the keys allow now."""
+        state = replace(self.initial_state(), mwh=min(record["mwh"], self.capacity_mwh))
+        if not isinstance(state, CountingState):
+            return state
+        saved = record.get("cycles_saved", state.cycles_saved)
+        return replace(
+            state,
+            cycles_today=record.get("cycles_today", 0.0),
+            cycles_saved=min(saved, self._daily_allowance * _SAVED_DAYS),
+            running=float(np.clip(record.get("running", 0), -self.machines, self.machines)),
+        )
+
+    def next_day(self, state: StorageState) -> StorageState:
+        if not isinstance(state, CountingState):
+            return state
+        saved = state.cycles_saved + self._daily_allowance - state.cycles_today
+        most = self._daily_allowance * _SAVED_DAYS
+        return replace(state, cycles_today=0.0, cycles_saved=min(saved, most) if most else 0.0)
+
+    @property
+    def _daily_allowance(self) -> float:
+        return (self.max_cycles_per_year or 0.0) / (366 + _SAVED_DAYS)
+
+    def cycles_left(self, state: StorageState, first_day: int, last_day: int) -> float:
+        """The most cycles from one day to another, both included. Today is 0."""
+        by_day = (self.max_cycles_per_day or np.inf) * (last_day - first_day + 1)
+        by_day -= 0.0 if first_day else state.cycles_today
+        by_year = state.cycles_saved + self._daily_allowance * (last_day + 1) - state.cycles_today
+        return max(by_day if self.max_cycles_per_year is None else min(by_day, by_year), 0.0)
+
+    def cycles_wanted(self, state: StorageState) -> float:
+        """The daily mean to aim for under the yearly limit: more where much is saved, less where little."""
+        return self._daily_allowance / 2 + state.cycles_saved / _SAVED_DAYS
 
     def levels(self, state: StorageState) -> Mapping[str, float]:
         return {LEVEL: state.mwh}
 
     def with_level(self, state: StorageState, level: str, value: float) -> StorageState:
-        return StorageState(float(np.clip(value, 0, self.capacity_mwh)))
+        return replace(state, mwh=float(np.clip(value, 0, self.capacity_mwh)))
 
     def power_limits_mw(self, availability_mw: Floats | None, intervals: int) -> tuple[Floats, Floats]:
         """The most power for charging and for discharging. Availability limits both."""
         most = np.full(intervals, np.inf) if availability_mw is None else np.maximum(availability_mw, 0.0)
         return np.fmin(most, self.charge_mw), np.fmin(most, self.discharge_mw)
+
+    def usable_mwh(self, inputs: Inputs) -> Floats:
+        """[interval]: the capacity that is in service."""
+        return np.clip(inputs.series(AVAILABLE_ENERGY.label, self.capacity_mwh), 0.0, self.capacity_mwh)
+
+    def retention(self, hours: float) -> float:
+        """The share of the level that self-discharge leaves after this time."""
+        return (1.0 - self.loss_per_hour) ** hours
+
+    def standby_mwh(self, hours: float) -> float:
+        return self.standby_mw * hours / self.discharge_efficiency
+
+    def throughput_mwh(self, output_mw: Floats, hours: float) -> Floats:
+        """What discharging draws from the store in each interval. Cycles count this."""
+        return np.maximum(output_mw, 0.0) * (hours / self.discharge_efficiency)
+
+    def levels_after(self, start_mwh: float, output_mw: Floats, standby_mwh: Floats, hours: float) -> Floats:
+        """[..., interval]: the level at each one's end, even if that is below empty or above full."""
+        scale = self.retention(hours) ** np.arange(1.0, len(standby_mwh) + 1)
+        return (
+            start_mwh - np.cumsum((self.drawn_mw(output_mw) * hours + standby_mwh) / scale, axis=-1)
+        ) * scale
 
     def drawn_mw(self, output_mw: Floats) -> Floats:
         """How fast the level falls, Mazzi (7.3)."""
@@ -121,9 +264,10 @@ class Storage(Unit):
 
     def final_level_notes(self, name: str, end_mwh: float, tolerance_mwh: float) -> tuple[str, ...]:
         """Warnings for a bid that plans to end the day at `end_mwh`."""
-        if self.final_mwh is None and self.final_value_per_mwh is None:
+        if self.final_mwh is None and self.final_value_per_mwh is None and not self.look_ahead_days:
             return (
-                f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing.",
+                f"'{name}' has no final_mwh or final_value_per_mwh: what is left in it counts for nothing. "
+                "Set look_ahead_days = 2.",
             )
         if self.final_mwh is not None and abs(end_mwh - self.final_mwh) > tolerance_mwh:
             return (
@@ -132,14 +276,23 @@ class Storage(Unit):
         return ()
 
     def simulate(self, state: StorageState, flows: Flows, hours: float) -> StorageState:
-        level = state.mwh
-        for mwh in (self.drawn_mw(flows[MW]) * hours).tolist():
-            level = min(max(level - mwh, 0.0), self.capacity_mwh)
-        return StorageState(level)
+        level, retention, mw = state.mwh, self.retention(hours), flows[MW]
+        for mwh in (self.drawn_mw(mw) * hours + self.standby_mwh(hours)).tolist():
+            level = min(max(level * retention - mwh, 0.0), self.capacity_mwh)
+        if not isinstance(state, CountingState):
+            return StorageState(level)
+        running = self.machine_set.running(state.running, mw)[-1:].sum() if self.has_commitment else 0.0
+        cycles = state.cycles_today + self.usage(flows, hours)["cycles"]
+        return replace(state, mwh=level, cycles_today=cycles, running=float(running))
 
-    def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking:
+    def usage(self, flows: Flows, hours: float) -> Mapping[str, float]:
+        return {"cycles": float(self.throughput_mwh(flows[MW], hours).sum()) / self.capacity_mwh}
+
+    def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking | None:
         limits, reserved = self.limits(inputs), inputs.reserved
-        breaches = {RESERVE: limits.reserve_short(reserved, inputs.availability_mw)} if reserved else {}
+        if reserved and self.has_commitment:
+            return None
+        breaches = {RESERVE: reserve_short(limits, inputs, reserved)} if reserved else {}
         return Tracking(limits.follow_range(low_mw, high_mw), breaches)
 
     def wear_cost(self, output_mw: Floats, hours: float) -> Floats:
@@ -147,7 +300,10 @@ class Storage(Unit):
 
     def costs(self, flows: Flows, inputs: Inputs) -> Costs:
         wear = self.wear_cost(flows[MW], inputs.hours)
-        return Costs(wear, np.zeros_like(wear), np.zeros_like(wear))
+        starts = (
+            self.machine_set.start_costs(inputs.state.running, flows[MW]) if self.start_up_cost else 0 * wear
+        )
+        return Costs(wear, starts, np.zeros_like(wear))
 
     def limits(self, inputs: Inputs) -> StorageLimits:
         return inputs.derived(storage_limits, self)
@@ -162,10 +318,14 @@ class Storage(Unit):
 
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
         charge, discharge = self.power_limits_mw(inputs.availability_mw, inputs.intervals)
+        span: Floats | float = np.inf
+        if self.has_commitment:
+            span = charge = discharge = self.machine_set.reserve_span_mw(discharge)
         return ReserveCapability(
             up_mw=discharge,
             down_mw=charge,
-            store_mwh=self.capacity_mwh,
+            span_mw=span,
+            store_mwh=self.usable_mwh(inputs),
             discharge_efficiency=self.discharge_efficiency,
         )
 
@@ -194,7 +354,7 @@ class Storage(Unit):
         return self.final_level_notes(name, end_mwh, MWH_NOISE)
 
     def why_profiles(self) -> str:
-        return "a battery's level"
+        return "a level and starts" if self.has_commitment else "a battery's level"
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
         return max(self.wear_cost_per_mwh, abs(self.final_value_per_mwh or 0.0))
@@ -207,19 +367,23 @@ class Storage(Unit):
     def scheduler(
         self, problem: BidProblem, name: str, paths: Floats, reserve_steps_mw: Floats | None = None
     ) -> UnitScheduler:
+        from strategies.units.storage.machine_schedules import MachineScheduler
         from strategies.units.storage.schedules import StorageScheduler
+        from strategies.units.storage.value import end_value
 
-        return StorageScheduler(self, problem.inputs(name), problem.rules.lot_mw)
+        inputs, kind = problem.inputs(name), MachineScheduler if self.has_commitment else StorageScheduler
+        return kind(self, inputs, problem.rules.lot_mw, end_value(self, inputs, problem, paths.mean(axis=0)))
 
-    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float:
-        return reserve_shortfall(self, inputs, terms)
+    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float | None:
+        return None if self.has_commitment else reserve_shortfall(self, inputs, terms)
 
     def price_steps(self, inputs: Inputs, end: CurveEnd) -> list[tuple[float, float]]:
         """Steps beyond the scenarios' prices: first stop trading at a loss, then trade the other way.
 
-        Both would break the rest of the day's schedule, so daily trading adds neither.
+        Both would break the rest of the day's schedule, so daily trading adds neither. Nor does a unit
+        with a cycle limit or machines.
         """
-        if end.open_ended:
+        if end.open_ended or self.has_commitment or self.counts_cycles:
             return []
         limits, k, hours, mw = self.limits(inputs), end.interval, inputs.hours, end.mw
         level = end.levels.get(LEVEL, limits.initial_mwh)
@@ -236,13 +400,22 @@ class Storage(Unit):
         return [(low, -max(mw, 0.0)), (low - distance, -most - min(mw, 0.0))]
 
     def round_to_lots(self, problem: BidProblem, name: str, mw: Floats) -> Floats:
+        if self.has_commitment:  # the schedule that trades least from a position of `mw`
+            free, lot_mw = np.zeros((1, len(mw))), problem.rules.lot_mw
+            wanted = SchedulingTerms(
+                prices=free,
+                rules=problem.rules,
+                position_mw=np.rint(mw / lot_mw) * lot_mw,
+                tie_break_per_mwh=1e4,
+            )
+            return self.scheduler(problem, name, free).best(wanted, keeping=True).flows[MW][0]
         final_mwh = next((self.reachable_end(problem, name, target) for target in self.end_targets()), None)
         return on_lots(self.limits(problem.inputs(name)), mw, problem.rules.lot_mw, final_mwh)
 
     def bid_alone(self, problem: BidProblem, participation: "Participation") -> Bid | None:
         from strategies.units.storage.bidding import deliverable_bid
 
-        return deliverable_bid(self, problem, participation) if problem.open_ended else None
+        return deliverable_bid(self, problem, participation) if problem.open_ended and self.convex else None
 
     def follower(self) -> Callable[[Inputs, Floats], Floats]:
         return lambda inputs, wanted_mw: self.limits(inputs).follow(wanted_mw)

@@ -32,15 +32,17 @@ def run(cli, tmp_path_factory):
     )
 
 
-def test_every_profile_has_its_limits_and_chance_on_one_screen(run):
+def test_the_likeliest_profiles_of_each_group_have_their_limits_and_chance_on_one_screen(run):
     shown, (record,) = run("bid", "battery").out, run("bid", "battery", "--json").json["assets"]
     assert len(shown.splitlines()) <= 62 and all(
         word in shown for word in ("power in MW", "Level,", "price,")
     )
-    assert len(record["blocks"]) == 24
-    for parent, child in zip(record["blocks"][::2], record["blocks"][1::2], strict=True):
+    assert len(record["blocks"]) == 3 * 24 and "18 more: --steps lists them" in " ".join(shown.split())
+    blocks = [block for number, block in enumerate(record["blocks"]) if number % 24 < 12]
+    for parent, child in zip(blocks[::2], blocks[1::2], strict=True):
         line = next(line for line in shown.splitlines() if line.startswith(parent["name"][:3]))
         assert f"{parent['price']:,.2f} / {child['price']:,.2f}" in line
+        assert line.split()[1] == parent["group"][-1]
         assert int(re.findall(r"(\d+)%", line)[0]) == pytest.approx(100 * parent["chance"], abs=1)
 
 

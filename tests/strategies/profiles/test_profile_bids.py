@@ -29,6 +29,7 @@ from tests.strategies.profiles.cases import (
 )
 
 PATHS = price_paths(60)
+ONE_GROUP = {"max_linked_groups": 1}  # test_parts.py has the day in several
 MEAN = PATHS.mean(axis=0)
 LATER = Auction(name="ida1", gate="D-1 15:00", results="D-1 15:20")
 
@@ -73,7 +74,9 @@ def test_a_profile_is_taken_whole_where_it_pays_and_never_by_half(lots, cost, pr
 @pytest.mark.parametrize("start_mwh", [10, 0, 19.97])
 def test_every_outcome_of_a_battery_can_be_delivered(start_mwh):
     unit, availability = replace(BATTERY, initial_mwh=start_mwh), np.where(np.arange(24) // 6 == 1, 3.0, 10.0)
-    bid = checked_bid(problem_of(unit, PATHS, conditions=Conditions({"unit": availability})))
+    bid = checked_bid(
+        problem_of(unit, PATHS, rules=MarketRules(**ONE_GROUP), conditions=Conditions({"unit": availability}))
+    )
     assert [len(family) for family in families(bid.blocks)] == [2] * 12
     assert accepted_mw(bid.curves, MEAN).any() == (start_mwh != 10)
     for mw in outcomes(bid, MEAN):
@@ -100,7 +103,7 @@ def test_a_dear_next_day_keeps_the_unit_on_at_midnight():
 
 @pytest.mark.parametrize(("unit", "impact"), [(BATTERY, 0.0), (BATTERY, 1.0), (GAS, 0.0), (GAS, 0.02)])
 def test_expected_profit_and_chances_come_true_on_new_prices(unit, impact):
-    rules, everything = MarketRules(trade_fee_per_mwh=1.0), price_paths(700, seed=1)
+    rules, everything = MarketRules(trade_fee_per_mwh=1.0, **ONE_GROUP), price_paths(700, seed=1)
     problem = problem_of(unit, everything[:300], rules=rules, settings=BidSettings(price_impact=impact))
     bid, new = checked_bid(problem), everything[300:]
     sold = [cleared(problem, bid, prices) for prices in new]
@@ -122,7 +125,7 @@ def test_expected_profit_is_not_that_of_the_paths_that_chose_the_profiles():
 
 def test_more_profiles_earn_more_and_none_leaves_one_fixed_schedule():
     bids = [
-        checked_bid(problem_of(BATTERY, PATHS, rules=MarketRules(**limits)))
+        checked_bid(problem_of(BATTERY, PATHS, rules=MarketRules(**ONE_GROUP | limits)))
         for limits in ({"max_linked_groups": 0}, {"max_linked_profiles": 3}, {"max_group_blocks": 8}, {})
     ]
     assert [len(bid.blocks) for bid in bids] == [0, 6, 16, 24]
