@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strategies.arrays import Floats, Indices
+from strategies.arrays import MW_NOISE, Floats, Indices
 from strategies.assets.conditions import Reserved
 from strategies.assets.unit import Flows
 from strategies.errors import MissingMethodError
@@ -29,7 +29,11 @@ class SchedulingTerms:
     impact: float = 0.0
     import_cost_per_mwh: Floats | float = 0.0  # on what the whole plant takes from the grid
     others_mw: Floats | float = 0.0  # what the plant's other units sell
-    spare_mw: Floats | float = 0.0  # wind and sun beyond the grid limit, which a store takes for nothing
+    spare_mw: Floats | float = 0.0  # wind and sun that are sold or curtailed along with the unit's output
+    spare_cost_per_mwh: Floats | float = 0.0  # less support
+    uncurtailable_mw: Floats | float = 0.0  # the part of them that runs wherever the grid takes it
+    joint_low_mw: Floats | float = -np.inf  # what the grid leaves for the unit and those together
+    joint_high_mw: Floats | float = np.inf
     low_mw: Floats | float = -np.inf  # what the grid leaves for this unit's output
     high_mw: Floats | float = np.inf
     tie_break_per_mwh: float = _TIE_BREAK_PER_MWH  # steers the search, and is never paid
@@ -50,10 +54,36 @@ class SchedulingTerms:
         }
         return replace(self, **parts)
 
+    def spare_output_mw(self, mw: Floats) -> Floats:
+        """The best output of the spare wind and sun beside this output of the unit."""
+        least, to_cover_trade, to_cover_import = self._spare_worth_running()
+        wanted = np.clip(self.no_trade_mw - mw, least, to_cover_trade)
+        if np.any(self.import_cost_per_mwh):
+            wanted = np.maximum(wanted, np.minimum(-self.others_mw - mw, to_cover_import))
+        return np.clip(np.clip(wanted, self.joint_low_mw - mw, self.joint_high_mw - mw), 0.0, self.spare_mw)
+
+    def _spare_worth_running(self) -> list[Floats]:
+        """The MW of spare wind and sun that pay if sold, if they save a purchase, and if they save import."""
+        margin = self.prices - self.spare_cost_per_mwh
+        fee = self.rules.trade_fee_per_mwh + self.tie_break_per_mwh
+        saved = (-fee - self.rules.production_fee_per_mwh, fee, fee + self.import_cost_per_mwh)
+        return [np.where(margin + fees > 0, self.spare_mw, self.uncurtailable_mw) for fees in saved]
+
     def earnings(self, mw: Floats) -> Floats:
-        """The auction's money for the unit's output, per interval, less fees and the tie-break."""
-        if np.any(self.spare_mw):
-            mw = mw + np.clip(-mw, 0.0, self.spare_mw)
+        """The auction's money for the unit's output, per interval, less fees and the tie-break.
+
+        With spare wind and sun, it is the money for both, less what those cost.
+        """
+        if not np.any(self.spare_mw):
+            return self.market_earnings(mw)
+        spare = self.spare_output_mw(mw)
+        # No schedule passes the joint limits. Charging for it keeps the earnings concave out there.
+        beyond = np.maximum(np.maximum(mw + spare - self.joint_high_mw, self.joint_low_mw - mw - spare), 0.0)
+        cost = self.spare_cost_per_mwh * spare + np.abs(self.prices - self.spare_cost_per_mwh) * beyond
+        return self.market_earnings(mw + spare) - cost * self.rules.interval_hours
+
+    def market_earnings(self, mw: Floats) -> Floats:
+        """The auction's money for selling this much beside the others, less fees and the tie-break."""
         traded = mw - self.no_trade_mw
         per_hour = (self.prices - self.impact * traded) * traded
         per_hour -= (self.rules.trade_fee_per_mwh + self.tie_break_per_mwh) * np.abs(traded)
@@ -70,11 +100,30 @@ class SchedulingTerms:
             points.append(self.no_trade_mw)
         if (self.rules.production_fee_per_mwh or np.any(self.import_cost_per_mwh)) and np.any(self.others_mw):
             points.append(-self.others_mw)
-        if np.any(self.spare_mw):
-            points.append(-self.spare_mw)
         if self.impact:
             points += list(np.linspace(least_mw, most_mw, _IMPACT_PIECES + 1)[1:-1])
-        return np.sort(np.clip(np.broadcast_arrays(*points, self.prices)[:-1], least_mw, most_mw), axis=0)
+        if has_spare := np.any(self.spare_mw):
+            points += self._spare_breakpoints_mw()
+        rising = np.sort(np.clip(np.broadcast_arrays(*points, self.prices)[:-1], least_mw, most_mw), axis=0)
+        return _without_repeats(rising) if has_spare else rising
+
+    def _spare_breakpoints_mw(self) -> list[Floats | float]:
+        """The outputs at which the spare wind and sun begin to give way, or have none left to give."""
+        least, to_cover_trade, to_cover_import = self._spare_worth_running()
+        points: list[Floats | float] = [self.joint_high_mw - least, self.joint_high_mw]
+        points += [self.joint_low_mw - to_cover_import, self.joint_low_mw - self.spare_mw]
+        if self.rules.trade_fee_per_mwh or self.tie_break_per_mwh > _TIE_BREAK_PER_MWH:
+            points += [self.no_trade_mw - least, self.no_trade_mw - to_cover_trade]
+        if self.rules.production_fee_per_mwh or np.any(self.import_cost_per_mwh):
+            points += [-self.others_mw - least, -self.others_mw - to_cover_import]
+        return points
+
+
+def _without_repeats(rising: Floats) -> Floats:
+    """The points, as few as will do, since a dynamic program's work grows with their number squared."""
+    is_new = np.diff(rising, axis=0, prepend=-np.inf) > MW_NOISE
+    distinct = np.sort(np.where(is_new, rising, rising[-1]), axis=0)[: max(is_new.sum(axis=0).max(), 2)]
+    return distinct[np.unique(np.linspace(0, len(distinct) - 1, MOST_BREAKPOINTS).round().astype(int))]
 
 
 MOST_BREAKPOINTS = 5 + _IMPACT_PIECES

@@ -86,7 +86,7 @@ def _reasons(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
         lines.append("No profile would pay, even at prices far from those expected.")
     if scheduler.farms.names:
         spare_mwh = scheduler.farms.spare_mw.sum() * rules.interval_hours
-        beyond = f" The grid limit keeps {spare_mwh:,.0f} MWh out of them." if spare_mwh >= 0.5 else ""
+        beyond = f" The connection leaves {spare_mwh:,.0f} MWh to the profiles." if spare_mwh >= 0.5 else ""
         lines.append(f"The curves sell the median forecast of wind and sun.{beyond}")
     return tuple(lines)
 

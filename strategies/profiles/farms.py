@@ -1,10 +1,15 @@
-"""The farms of a plant that bids profiles. They have no state, so they go as offer curves."""
+"""The farms of a plant that bids profiles.
 
-from dataclasses import dataclass
+They have no state, so they go as offer curves, which follow each interval's price. What the connection keeps
+out of the curves is spare: each profile sells or curtails it together with the other units' output.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from strategies.arrays import Floats, round_down, weighted_quantile
+from strategies.arrays import MW_NOISE, Floats, round_down, weighted_quantile
 from strategies.day import tree_of
 from strategies.market.curves import PRICE_NOISE, OfferCurve, conforming_curve
 from strategies.problem import BidProblem
@@ -21,8 +26,27 @@ class Farms:
     names: tuple[str, ...]
     weather: Weather
     prices: Floats  # from which each sells
-    mw: Floats  # its median forecast, as far as the grid takes it
+    mw: Floats  # its median forecast, as far as the curves have room for it
     spare_mw: Floats  # the rest
+    costs: Floats  # expected per MWh, less support
+    curtailable: NDArray[np.bool_]  # [farm]
+
+    def within(self, room_mw: Floats) -> "Farms":
+        """The same farms, with curves that sell no more than this, [interval]."""
+        forecast = self.mw + self.spare_mw
+        before = np.cumsum(forecast, axis=0) - forecast
+        mw = np.clip(round_down(room_mw, self.problem.rules.lot_mw) - before, 0.0, forecast)
+        return replace(self, mw=mw, spare_mw=np.round(forecast - mw, 9))
+
+    @property
+    def certain_mw(self) -> Floats:
+        """[interval]: what the curves sell at any price."""
+        return self.mw[~self.curtailable].sum(axis=0)
+
+    @property
+    def spare_cost_per_mwh(self) -> Floats:
+        """[interval]: the mean over the farms."""
+        return (self.costs * self.spare_mw).sum(axis=0) / np.maximum(self.spare_mw.sum(axis=0), MW_NOISE)
 
     def sold_mw(self, prices: Floats) -> Floats:
         """[farm, ..., interval]: what each sells at these prices."""
@@ -62,16 +86,23 @@ def farms_of(problem: BidProblem, paths: Floats, weights: Floats, room_mw: Float
         else np.full(len(room_mw), rules.price_floor)
         for name, farm in farms.items()
     }
-    names = sorted(farms, key=lambda name: prices[name].mean())
+    names = sorted(farms, key=lambda name: (farms[name].curtailable, prices[name].mean()))
     shape = (len(names), len(room_mw))
     forecast = round_down(
         np.reshape([_median_mw(problem, name, weather) for name in names], shape), rules.lot_mw
     )
-    before = np.cumsum(forecast, axis=0) - forecast
-    mw = np.clip(round_down(room_mw, rules.lot_mw) - before, 0.0, forecast)
+    conditions = problem.conditions.at_prices(paths)
+    costs = [weights @ np.broadcast_to(farms[name].net_cost(name, conditions), paths.shape) for name in names]
     return Farms(
-        problem, tuple(names), weather, np.reshape([prices[name] for name in names], shape), mw, forecast - mw
-    )
+        problem,
+        tuple(names),
+        weather,
+        prices=np.reshape([prices[name] for name in names], shape),
+        mw=forecast,
+        spare_mw=np.zeros(shape),
+        costs=np.reshape(costs, shape),
+        curtailable=np.array([farms[name].curtailable for name in names], dtype=bool),
+    ).within(room_mw)
 
 
 def _median_mw(problem: BidProblem, name: str, weather: Weather) -> Floats:

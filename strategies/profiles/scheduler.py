@@ -1,12 +1,13 @@
 """Whole schedules for a plant's dispatchable units: the best for given prices, and what each costs."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats, round_down
+from strategies.arrays import Floats, round_down, round_up
 from strategies.assets.plant import Output, as_output, electric
 from strategies.assets.scheduling import SchedulingTerms, UnitSchedules
 from strategies.assets.unit import MW
@@ -16,6 +17,7 @@ from strategies.profiles.farms import farms_of
 from strategies.profiles.linear import scheduler_of
 
 _KEEPING_PER_MWH = 1e5  # above any price: a position changes only where it must
+_TRIAL_PATHS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Schedules:
     """Several whole-day schedules of a plant, with their costs."""
 
     output: Output  # [schedule, interval], of the dispatchable units
-    sold_mw: Floats  # [schedule, interval]; with spare wind and sun that goes into store
+    sold_mw: Floats  # [schedule, interval]; with the spare wind and sun that it runs
     cost: Floats  # [schedule]: with starts and fees, less what the state at the end is worth
     impact_cost: Floats  # [schedule]: what its trade takes from its own price
 
@@ -41,7 +43,10 @@ class Schedules:
 
 
 class Scheduler:
-    """Schedules each unit by itself. Where the grid limit or price impact ties them, they take turns."""
+    """Schedules each unit by itself. Where the grid limit or price impact ties them, they take turns.
+
+    Spare wind and sun give way to each unit as far as that pays.
+    """
 
     def __init__(self, problem: BidProblem, paths: Floats, weights: Floats) -> None:
         plant, self.problem, self.mean_prices = problem.plant, problem, weights @ paths
@@ -54,12 +59,13 @@ class Scheduler:
         self._least_mw = {name: scheduler.least_mw for name, scheduler in self.units.items()}
         self._low_mw, self.export_mw = connection_mw(plant, problem.conditions, count)
         self.farms = farms_of(problem, paths, weights, self.export_mw - sum(self._least_mw.values()))
-        self._high_mw = self.export_mw - self.farms.mw.sum(axis=0)
-        self._first_store = next((name for name, unit in units.items() if unit.rated_mw[0] < 0), None)
+        if self._is_crowded():
+            self.farms = self.farms.within(self._room_for_curves_mw(paths, weights))
 
     def best(self, prices: Floats) -> Schedules:
         """The best schedule for each row of prices."""
-        return self._combine(self._take_turns(prices, dict(self._least_mw), keeping=False))
+        terms = self._terms(prices)
+        return self._combine(self._take_turns(terms, dict(self._least_mw), keeping=False), terms)
 
     @cached_property
     def nearest(self) -> Schedules:
@@ -67,7 +73,10 @@ class Scheduler:
         prices = self.mean_prices[None]
         shared = len(self.units) > 1 and self.position_mw.any()
         start = electric(self.best(prices).output) if shared else self._least_mw
-        return self._combine(self._take_turns(prices, dict(start), keeping=True))
+        terms = replace(self._terms(prices), tie_break_per_mwh=_KEEPING_PER_MWH)
+        if self.problem.auction.is_day_ahead:
+            terms = replace(terms, others_mw=0.0)  # wind and sun are not yet sold
+        return self._combine(self._take_turns(terms, dict(start), keeping=True), terms)
 
     def relative_profit(self, schedules: Schedules, prices: Floats) -> Floats:
         """[schedule, row]: profit, up to an amount for each row that no schedule changes."""
@@ -80,52 +89,109 @@ class Scheduler:
         per_hour = margins.sum(axis=(0, 2)) - (prices - self.mean_prices) @ self.position_mw
         return self.relative_profit(schedule, prices)[0] + per_hour * self.problem.rules.interval_hours
 
+    def _is_crowded(self) -> bool:
+        """Whether the units could want room, or power, that curves of curtailable wind and sun would take."""
+        plant, farms = self.problem.plant, self.farms
+        if not (self.units and farms.mw[farms.curtailable].any()):
+            return False
+        least, most = np.sum([unit.rated_mw for unit in plant.dispatchable.values()], axis=0)
+        pays_to_import = least < 0 and np.any(plant.import_cost_per_mwh(self.problem.conditions))
+        return bool(
+            pays_to_import or np.any((farms.mw.sum(axis=0) + most > self.export_mw) | (least < self._low_mw))
+        )
+
+    def _room_for_curves_mw(self, paths: Floats, weights: Floats) -> Floats:
+        """[interval]: how much wind and sun to offer as curves, from trial schedules in which all is spare.
+
+        A curve follows its own interval's price, but no profile can curtail it or count on it. So a MW leaves
+        the curves where the units are likelier to need it than its price is to surprise.
+        """
+        farms, trial = self.farms, copy(self)
+        trial.farms = farms.within(farms.certain_mw)
+        prices = np.vstack([self.mean_prices, paths[np.argsort(-weights, kind="stable")[:_TRIAL_PATHS]]])
+        schedules, asked = trial.best(prices), farms.prices[-1]
+        units_mw = sum(electric(schedules.output).values(), np.zeros(prices.shape))
+        needed_mw = np.maximum(self._low_mw - farms.certain_mw - units_mw, 0.0)
+        needed_mw = np.where(prices < asked, np.maximum(needed_mw, schedules.sold_mw - units_mw), needed_mw)
+        harmless_mw = np.minimum(
+            self.export_mw - units_mw, (farms.mw + farms.spare_mw).sum(axis=0) - needed_mw
+        )
+        chance = weights @ (paths < asked)
+        rank = (np.minimum(chance, 1 - chance) * len(prices)).astype(int)
+        room_mw = np.take_along_axis(np.sort(harmless_mw, axis=0), rank[None], axis=0)[0]
+        return np.clip(room_mw, farms.certain_mw, farms.mw.sum(axis=0))
+
     def _terms(self, prices: Floats) -> SchedulingTerms:
-        return SchedulingTerms(
+        """The terms for all units as one."""
+        problem, farms = self.problem, self.farms
+        terms = SchedulingTerms(
             prices=prices,
-            rules=self.problem.rules,
+            rules=problem.rules,
             position_mw=self.position_mw,
             mean_price=float(self.mean_prices.mean()),
-            impact=self.problem.settings.price_impact,
-            import_cost_per_mwh=self.problem.plant.import_cost_per_mwh(self.problem.conditions),
-            others_mw=self.farms.sold_mw(prices).sum(axis=0) if self.farms.names else 0.0,
+            impact=problem.settings.price_impact,
+            import_cost_per_mwh=problem.plant.import_cost_per_mwh(problem.conditions),
+            others_mw=farms.sold_mw(prices).sum(axis=0) if farms.names else 0.0,
+            low_mw=self._low_mw - farms.certain_mw - farms.spare_mw.sum(axis=0),
+            high_mw=self.export_mw - farms.mw.sum(axis=0),
+        )
+        if not farms.spare_mw.any():
+            return terms
+        return replace(
+            terms,
+            spare_mw=farms.spare_mw.sum(axis=0),
+            spare_cost_per_mwh=farms.spare_cost_per_mwh,
+            uncurtailable_mw=farms.spare_mw[~farms.curtailable].sum(axis=0),
+            joint_low_mw=round_up(self._low_mw - farms.certain_mw, problem.rules.lot_mw),
+            joint_high_mw=round_down(terms.high_mw, problem.rules.lot_mw),
         )
 
     def _take_turns(
-        self, prices: Floats, mw: dict[str, Floats], *, keeping: bool
+        self, whole: SchedulingTerms, mw: dict[str, Floats], *, keeping: bool
     ) -> dict[str, UnitSchedules]:
         """Each unit's best answer to the others' output, which starts at `mw`."""
-        whole, schedules = self._terms(prices), {}
-        if keeping:
-            farms_mw = 0.0 if self.problem.auction.is_day_ahead else whole.others_mw  # not yet sold
-            whole = replace(whole, others_mw=farms_mw, tie_break_per_mwh=_KEEPING_PER_MWH)
+        schedules, units = {}, self.problem.plant.units
         for turn in range(min(len(self.units), 2)):
-            if turn and not (keeping or whole.impact or self._fills_grid(mw)):
+            if turn and not (keeping or self._are_tied(whole, mw)):
                 break
             for name, scheduler in self.units.items():
-                others = sum((output for unit, output in mw.items() if unit != name), np.zeros(1))
+                others = {unit: output for unit, output in mw.items() if unit != name}
+                total = sum(others.values(), np.zeros(1))
+                # A store may count on a generator, whose own turn then keeps it running, but not on a store.
+                supply = sum(
+                    (
+                        np.minimum(output, 0.0) if units[unit].energy_limited else output
+                        for unit, output in others.items()
+                    ),
+                    np.zeros(1),
+                )
                 terms = replace(
                     whole,
-                    others_mw=whole.others_mw + others,
-                    spare_mw=self.farms.spare_mw.sum(axis=0) * (name == self._first_store),
-                    low_mw=self._low_mw - np.minimum(others, 0.0),
-                    high_mw=self._high_mw - np.maximum(others, 0.0),
+                    others_mw=whole.others_mw + total,
+                    low_mw=whole.low_mw - supply,
+                    high_mw=whole.high_mw - np.maximum(total, 0.0),
+                    joint_low_mw=whole.joint_low_mw - total,
+                    joint_high_mw=whole.joint_high_mw - total,
                 )
                 schedules[name] = scheduler.best(terms, keeping=keeping)
                 mw[name] = schedules[name].flows[MW]
         return schedules
 
-    def _fills_grid(self, mw: Output) -> bool:
-        return bool(np.any(sum(mw.values()) > self._high_mw - self.problem.rules.lot_mw))
+    def _are_tied(self, whole: SchedulingTerms, mw: Output) -> bool:
+        """Whether one unit's output changes what another's is worth, or may be."""
+        total, lot_mw = sum(mw.values()), self.problem.rules.lot_mw
+        at_limit = (total + whole.spare_mw > whole.high_mw - lot_mw) | (total < whole.low_mw + lot_mw)
+        return bool(whole.impact or np.any(whole.import_cost_per_mwh) or np.any(at_limit))
 
-    def _combine(self, by_unit: dict[str, UnitSchedules]) -> Schedules:
-        """The plant's schedules, with fees and price impact."""
+    def _combine(self, by_unit: dict[str, UnitSchedules], terms: SchedulingTerms) -> Schedules:
+        """The plant's schedules, with the spare wind and sun that suit `terms`, fees and price impact."""
+        rules = self.problem.rules
         output = {key: mw for name, own in by_unit.items() for key, mw in as_output(name, own.flows).items()}
-        in_lots = (np.round(round_down(output[name], self.problem.rules.lot_mw), 9) for name in by_unit)
+        in_lots = (np.round(round_down(output[name], rules.lot_mw), 9) for name in by_unit)
         sold = sum(in_lots, np.zeros((1, len(self.position_mw))))
-        cost = sum((own.cost for own in by_unit.values()), np.zeros(len(sold)))
-        if self._first_store:
-            sold = sold + np.clip(-output[self._first_store], 0.0, self.farms.spare_mw.sum(axis=0))
-        terms = replace(self._terms(self.mean_prices), prices=0 * self.mean_prices, tie_break_per_mwh=0.0)
-        fees = -replace(terms, impact=0.0).earnings(sold).sum(axis=-1)
-        return Schedules(output, sold, cost + fees, -terms.earnings(sold).sum(axis=-1) - fees)
+        spare = np.round(round_down(terms.spare_output_mw(sold), rules.lot_mw), 9)
+        sold, cost = sold + spare, (spare * terms.spare_cost_per_mwh).sum(axis=-1) * rules.interval_hours
+        cost = sum((own.cost for own in by_unit.values()), cost)
+        free = replace(self._terms(self.mean_prices), prices=0 * self.mean_prices, tie_break_per_mwh=0.0)
+        fees = -replace(free, impact=0.0).market_earnings(sold).sum(axis=-1)
+        return Schedules(output, sold, cost + fees, -free.market_earnings(sold).sum(axis=-1) - fees)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.conditions import Reserved
 from strategies.assets.scheduling import SchedulingTerms, UnitScheduler
 from strategies.assets.unit import MW
@@ -30,6 +30,12 @@ class _Stage:
     impact: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Farm:
+    mw: Floats  # [interval]: its expected output
+    cost_per_mwh: Floats  # [path, interval], less support
+
+
 class EnergyValue:
     """Values the energy auctions: each plans the day again, and trades the difference where that pays.
 
@@ -45,9 +51,8 @@ class EnergyValue:
         self._count = round(len(energy.labels) * energy.rules.interval_hours / self._finest_hours)
         self._finest = without_reserve(energy, self._finest_hours)
         self._last_paths = resampled(auctions[-1][1], self._count)
-        self._farms_mw = resampled(_farms_mw(energy), self._count)
+        self._farms = _farms(energy, auctions[0][1], self._count)
         self._import_cost = np.zeros(self._count) + plant.import_cost_per_mwh(self._finest.conditions)
-        self._most_import_mw = np.inf if plant.import_limit_mw is None else plant.most_import_mw
         self._stages: dict[str, list[_Stage]] = {}
         for name, unit in sorted(plant.dispatchable.items(), key=lambda item: not item[1].energy_limited):
             schedulers: dict[float, UnitScheduler] = {}  # by the length of their intervals
@@ -76,14 +81,48 @@ class EnergyValue:
         kept = reserved(
             plant, on_intervals(obligations, count), self._finest.conditions, self._finest_hours
         ).by_unit
-        profit, output_mw = np.zeros(1), self._farms_mw
+        profit, output_mw, taken_mw, up_mw = np.zeros((4, 1))
         for name, stages in self._stages.items():
             earned, mw = self._unit_profit(stages, kept[name], rows)
-            profit, output_mw = profit + earned, output_mw + resampled(mw, count) + kept[name].up_mw
-        if plant.grid_limit_mw is not None:
-            beyond_mwh = np.maximum(output_mw - plant.grid_limit_mw, 0.0) * self._finest_hours
-            profit = profit - (beyond_mwh * np.maximum(self._last_paths[rows], 0.0)).sum(axis=-1)
-        return profit
+            mw, profit, up_mw = resampled(mw, count), profit + earned, up_mw + kept[name].up_mw
+            output_mw, taken_mw = output_mw + mw, taken_mw + np.maximum(-mw, 0.0)
+        return profit + self._connection_profit(output_mw, taken_mw, up_mw, rows)
+
+    def _connection_profit(
+        self, output_mw: Floats, taken_mw: Floats, up_mw: Floats, rows: Sequence[int]
+    ) -> Floats | float:
+        """What the units' own profits leave out: the farms' margin in the room left, and the shared limits.
+
+        `taken_mw` is the sum of what each unit buys, on which each has counted the import fees.
+        """
+        plant, prices = self._finest.plant, self._last_paths[rows]
+        if plant.grid_limit_mw is None and not self._import_cost.any():
+            return 0.0
+        room_mw = (plant.grid_limit_mw or np.inf) - output_mw - up_mw
+        per_hour = np.minimum(room_mw, 0.0) * np.maximum(prices, 0.0)
+        for farm in self._farms:
+            margin = prices - farm.cost_per_mwh[rows] - self._finest.rules.production_fee_per_mwh
+            mw = np.where(margin > 0, np.clip(room_mw, 0.0, farm.mw), 0.0)
+            per_hour, room_mw, output_mw = per_hour + margin * mw, room_mw - mw, output_mw + mw
+        per_hour = per_hour + self._import_cost * (taken_mw - np.maximum(-output_mw, 0.0))
+        return np.asarray(per_hour.sum(axis=-1) * self._finest_hours)
+
+    def _behind_connection(self, terms: SchedulingTerms, rows: Sequence[int]) -> SchedulingTerms:
+        """A unit's terms with the limits of the connection, and the farms that share it."""
+        plant, count = self._finest.plant, terms.prices.shape[1]
+        low_mw, high_mw = -plant.most_import_mw, plant.grid_limit_mw or np.inf
+        farms_mw = resampled(sum((farm.mw for farm in self._farms), np.zeros(self._count)), count)
+        terms = replace(terms, low_mw=low_mw - farms_mw, high_mw=high_mw)
+        if not self._farms or (np.isinf(low_mw) and not self._import_cost.any()):
+            return terms
+        cost = resampled(sum(farm.cost_per_mwh[rows] * farm.mw for farm in self._farms), count)
+        return replace(
+            terms,
+            spare_mw=farms_mw,
+            spare_cost_per_mwh=cost / np.maximum(farms_mw, MW_NOISE),
+            joint_low_mw=low_mw,
+            joint_high_mw=high_mw,
+        )
 
     def _unit_profit(
         self, stages: list[_Stage], kept: Reserved, rows: Sequence[int]
@@ -99,10 +138,11 @@ class EnergyValue:
                 mean_price=float(stage.paths.mean()),
                 impact=stage.impact,
                 import_cost_per_mwh=resampled(self._import_cost, count),
-                low_mw=-self._most_import_mw - resampled(self._farms_mw, count),
             )
             on_grid = Reserved(**{key: resampled(mw, count, np.max) for key, mw in vars(kept).items()})
-            flows, cost = stage.scheduler.best_with_reserve(terms, on_grid, hours / self._finest_hours)
+            flows, cost = stage.scheduler.best_with_reserve(
+                self._behind_connection(terms, rows), on_grid, hours / self._finest_hours
+            )
             mw, position = flows[MW], resampled(position, count)
             # What the schedule is worth apart from the auction.
             fees = stage.rules.production_fee_per_mwh * np.maximum(mw, 0.0)
@@ -116,13 +156,17 @@ class EnergyValue:
         return revenue + value, position
 
 
-def _farms_mw(energy: BidProblem) -> Floats:
-    """The farms' expected output, which matters only under a grid limit."""
-    tree, farms = tree_of(energy), energy.plant.farms.values()
-    if tree.production is None:
-        return np.full(tree.intervals, sum(farm.capacity_mw for farm in farms) / 2)
-    weather = weather_of(energy.plant, tree, energy.conditions)
-    return weather.probabilities @ weather.total_mw
+def _farms(energy: BidProblem, paths: Floats, count: int) -> list[_Farm]:
+    """The plant's farms on `count` intervals, cheapest first. With no forecast, each gives half."""
+    tree, farms = tree_of(energy), []
+    weather = weather_of(energy.plant, tree, energy.conditions) if tree.production else None
+    paths = resampled(paths, tree.intervals)
+    conditions = energy.conditions.at_prices(paths)
+    for name, farm in energy.plant.farms.items():
+        mw = weather.probabilities @ weather.available_mw[name] if weather else farm.capacity_mw / 2
+        cost = np.broadcast_to(farm.net_cost(name, conditions), paths.shape)
+        farms.append(_Farm(resampled(mw + np.zeros(tree.intervals), count), resampled(cost, count)))
+    return sorted(farms, key=lambda farm: farm.cost_per_mwh.mean())
 
 
 def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats, float]]:

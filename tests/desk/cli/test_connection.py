@@ -59,7 +59,7 @@ def test_a_battery_buys_where_price_and_tariff_are_lowest_within_its_import_limi
     assert found == pytest.approx([profit] * 4, abs=1)
 
 
-@pytest.mark.parametrize("strategy", ["active-passive"])
+@pytest.mark.parametrize("strategy", ["profiles", "active-passive"])
 def test_with_no_import_a_battery_charges_from_the_sun_and_pays_no_fee(tmp_path, strategy):
     keys = f'strategy = "{strategy}"\nimport_limit_mw = 0\nimport_fee_per_mwh = 50\n{IN_PLANT}{SUN}'
     with site(tmp_path, keys, sun_mw=[0] * 10 + [4] * 3 + [0] * 11) as desk:
@@ -108,3 +108,31 @@ def test_a_paper_trade_moves_its_own_markets_price(tmp_path):
         desk.bid(DAY)
         (account,) = desk.settle(DAY)["assets"]
     assert account["realized_profit"] == pytest.approx(20 * 99 - 20 * 11)
+
+
+ENGINE = """units.engine = { kind = "thermal", capacity_mw = 50, min_mw = 40, cost_at_min_per_hour = 2000, \
+blocks = [{ mw = 10, price = 50 }] }
+"""
+
+
+@pytest.mark.parametrize(
+    ("keys", "prices", "sun_mw", "profit"),
+    [
+        # The engine needs 40 of the 50 MW, so 5 MW of sun give way to it.
+        (f'kind = "vpp"\ngrid_limit_mw = 50\n{ENGINE}', [30] * 16 + [200] * 4 + [30] * 4, [15] * 24, 41_000),
+        # The sun stops, and the battery is paid to charge.
+        (
+            f"grid_limit_mw = 10\n{IN_PLANT}",
+            [50] * 10 + [-60] * 2 + [50] * 6 + [100] * 2 + [50] * 4,
+            [0] * 10 + [20] * 2 + [0] * 12,
+            20 * 60 + 20 * 100,
+        ),
+    ],
+    ids=["engine", "negative noon"],
+)
+def test_profiles_share_a_connection_with_the_sun(tmp_path, keys, prices, sun_mw, profit):
+    with site(tmp_path, f'strategy = "profiles"\n{keys}{SUN}', prices, sun_mw) as desk:
+        desk.bid(DAY)
+        (account,) = desk.settle(DAY)["assets"]
+    assert account["realized_profit"] == pytest.approx(profit)
+    assert account["long_mwh"] == account["short_mwh"] == 0

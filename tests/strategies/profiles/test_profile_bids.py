@@ -184,7 +184,8 @@ def test_a_plant_stays_within_its_grid_limit_whatever_clears():
     plant = Plant("vpp", {"wind": wind, "gas": GAS, "battery": BATTERY}, grid_limit_mw=450)
     production = ProductionScenarios(np.ones(1), {"wind": np.linspace(0, 1, 24)[None]})
     bid = checked_bid(problem_of(plant, PATHS + 20, production=production))
-    assert accepted_mw(bid.curves, MEAN) == pytest.approx(np.linspace(0, 200, 24), abs=0.1)
+    # Wind is cheaper than gas, so it gives way only to let the gas unit reach its next level.
+    assert accepted_mw(bid.curves, MEAN) == pytest.approx(np.linspace(0, 200, 24), abs=1)
     assert not accepted_mw(bid.curves, np.full(24, -1.0)).any()
     assert np.max(outcomes(bid, MEAN)) == pytest.approx(450, abs=0.1)
     assert bid.expected.short_mwh == pytest.approx(0, abs=1e-6)

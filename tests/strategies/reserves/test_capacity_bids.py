@@ -13,6 +13,7 @@ from strategies.reserves.bidding import capacity_bid
 from strategies.reserves.holding import reserved
 from strategies.reserves.marginal_prices import forecast
 from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
+from strategies.scenarios.tree import ProductionScenarios
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
@@ -164,3 +165,12 @@ def test_one_wild_day_leaves_the_usual_price_likely():
     assert ask < 600
     assert 0.2 < prices.chance(0, ask) <= 0.6
     assert prices.chance(0, np.array([48.0])) < 0.65
+
+
+def test_reserve_costs_the_support_of_the_wind_that_it_crowds_out():
+    wind = Renewable(capacity_mw=20, curtailable=True, subsidy_per_mwh=70)
+    plant = Plant("vpp", {"wind": wind, "battery": BATTERY}, grid_limit_mw=20)
+    production = ProductionScenarios(np.ones(1), {"wind": np.ones((1, 24))})
+    energy = problem_of(plant, np.full((4, 24), 5.0), production=production)
+    (ladder,) = capacity_bid(CapacityProblem(energy=energy, market=market_of(FCR, edges=(0, 24)))).ladders
+    assert ladder.costs == pytest.approx([FCR.storage_mw_per_mw * 75] * len(ladder.costs), rel=0.02)
