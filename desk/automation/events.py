@@ -1,6 +1,6 @@
 """Turning events, such as an import or a new order version, into the tasks that they call for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -70,6 +70,7 @@ def follow_events(session: Session, config: Config, now: float) -> None:
         wanted.update(
             _bid_requests(session, config, change, assets, now),
             _wake_requests(session, change, now),
+            check_requests(assets, now),
             _export_requests(session, config, change, now),
             _dispatch_requests(session, config, change, assets, now),
             _settlement_requests(session, config, change, assets, now),
@@ -103,13 +104,17 @@ def order_requests(config: Config, auction: DeliveryDay, now: float) -> list[Tas
 
 
 def position_requests(config: Config, first: date, last: date, now: float) -> list[TaskRequest]:
-    """Position checks for today and tomorrow, where there is a limit or reserve to watch."""
-    sells_reserve = any(asset.prequalified_mw for asset in config.assets.values())
-    if config.automation.max_open_mw is None and not sells_reserve:
+    """Checks of the open positions of today and tomorrow, where there is a limit to watch."""
+    if config.automation.max_open_mw is None:
         return []
     today = config.market.date_at(now)
     days = days_between(max(first, today), today + timing.ONE_DAY) if last >= today else []
     return [(TaskKey(TaskType.POSITION_CHECK, "", config.market.day(day).grid.start), now) for day in days]
+
+
+def check_requests(assets: Iterable[Asset], now: float) -> list[TaskRequest]:
+    """A check of each asset's promises. It covers every day that has one, so its key names no day."""
+    return [(TaskKey(TaskType.POSITION_CHECK, asset.name), now) for asset in assets]
 
 
 def _bid_requests(
@@ -147,13 +152,9 @@ def _export_requests(session: Session, config: Config, change: _Change, now: flo
 def _dispatch_requests(
     session: Session, config: Config, change: _Change, assets: list[Asset], now: float
 ) -> Iterator[TaskRequest]:
-    """Operating plans, and the check of positions and obligations."""
-    market, is_limited = config.market, config.automation.max_open_mw is not None
-    is_capacity = change.kind == TRADES or (
-        change.is_result and change.auction and change.auction.is_capacity
-    )
-    is_quantity = change.is_result or not change.kind.endswith(("-price", "offer"))
-    if timing_of(change.kind) is Timing.LIMIT or is_capacity or (is_limited and is_quantity):
+    """Operating plans, and the check of open positions."""
+    market = config.market
+    if change.is_result or not change.kind.endswith(("-price", "offer")):
         yield from position_requests(config, change.first, change.last, now)
     names = [asset.name for asset in assets if change.shapes_dispatch or change.moves_position_of(asset)]
     for name, day in _offered_days(session, names, max(change.first, market.date_at(now)), change.last):

@@ -9,13 +9,19 @@ from sqlmodel import Session, col, select
 from desk import __version__
 from desk.automation import timing
 from desk.automation.alerting.alert import DOWNTIME, Alert, save_alert
-from desk.automation.events import bid_request, follow_events, order_requests, position_requests
+from desk.automation.events import (
+    bid_request,
+    check_requests,
+    follow_events,
+    order_requests,
+    position_requests,
+)
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.regulation import next_open_interval
-from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS
+from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
 from desk.store.tasks import has_events, request, tasks
@@ -147,5 +153,6 @@ def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDa
         if any(standing.live for standing in by_asset.values()):
             for wanted in order_requests(config, auction, now):
                 request(session, *wanted)
-    for wanted in position_requests(config, date.min, date.max, now):
+    checks = check_requests(config.assets.values(), now)
+    for wanted in (*checks, *position_requests(config, date.min, date.max, now)):
         request(session, *wanted)

@@ -26,6 +26,8 @@ from desk.automation.alerting.state_checks import current_alerts
 from desk.automation.alerting.webhook import webhook_address
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
+from desk.automation.status import status
+from desk.automation.status_page import kept_page, write_status_page
 from desk.automation.workers.attempts import Attempt, due_tasks
 from desk.automation.workers.books import keep_books
 from desk.automation.workers.exchange import serve_exchange
@@ -46,6 +48,7 @@ from desk.workspace import Workspace, system_clock, with_stored_days
 _CATCH_UP_SECONDS = 60
 _URGENT_SECONDS = 300  # this near a gate, no alert waits
 _STUCK_SECONDS = 15 * 60
+_PAGE_SECONDS = 60
 _M_ARENA_MAX = -8  # an option of glibc's mallopt
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _GLIBC = _LIBC if hasattr(_LIBC, "malloc_trim") else None
@@ -82,6 +85,7 @@ class Runner:
         self._notifier, self._settings_seen = Notifier(folder), b""
         self._behind_since: float | None = None
         self._busy_since: dict[str, float] = {}  # by worker: when its task began, on the monotonic clock
+        self._page_written_at, self._page_wait = 0.0, 0.0
         self._parsed_on = clock().date()
         self.stopping = threading.Event()
         self.own_alerts: dict[str, Alert] = {}  # by worker: alerts about the runner itself
@@ -200,6 +204,27 @@ class Runner:
     def poll(self, source: str) -> list[Attempt]:
         return self._work(f"poll of {source}", partial(poll, source=source))
 
+    def page(self) -> list[Attempt]:
+        """Renews the page of `desk status --html`, if there is one and that is due."""
+        began = self._clock().timestamp()
+        if 0 <= began - self._page_written_at < self._page_wait:
+            return []
+        try:
+            if path := kept_page(self._folder):
+                desk = self._open()
+                write_status_page(self._folder, path, desk.market, status(desk))
+            self.own_alerts.pop("page", None)
+        except Exception as error:
+            message = f"desk run cannot renew the status page. {explain(error)}"
+            self.own_alerts["page"] = Alert("page", message, kind=AlertKind.FAULT)
+        # On a large desk it must not take the processor from the bids.
+        seconds = self._clock().timestamp() - began
+        self._page_written_at, self._page_wait = (
+            began,
+            min(max(_PAGE_SECONDS, 10 * seconds), 4 * _PAGE_SECONDS),
+        )
+        return []
+
     def alert(self) -> list[Attempt]:
         """Checks the desk and the workers, and notifies new alerts."""
         polled = {f"poll of {source}" for source in self.config.sources}
@@ -234,7 +259,7 @@ class Runner:
         return now - self._behind_since < _CATCH_UP_SECONDS and not is_urgent
 
     def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
-        """Runs all that is due, in order: polls, gates, the exchange, books, alerts.
+        """Runs all that is due, in order: polls, gates, the exchange, books, the page, alerts.
 
         While a step takes long, the gates, submissions and alerts get a turn every `patience_seconds`.
         """
@@ -274,6 +299,7 @@ class Runner:
                     break
         if self.exchange in threads:
             wait_for(self.exchange, self.alert)
+        run(self.page)
         if self.alert in threads:  # it may have begun before the last task ended
             wait_for(self.alert)
         start(self.alert)

@@ -14,7 +14,7 @@ from desk.automation.log import log
 from desk.automation.runner import Runner
 
 # A deadline is a row in the database, so a tick that is late or lost costs nothing.
-_TICK_SECONDS = {"gates": 1, "exchange": 2, "books": 2, "settings": 2, "poll": 2, "alerts": 5}
+_TICK_SECONDS = {"gates": 1, "exchange": 2, "books": 2, "settings": 2, "poll": 2, "alerts": 5, "page": 5}
 _THREADS = 64  # made only as needed
 _GRACE_SECONDS = 20.0
 
@@ -54,7 +54,7 @@ def run_until_stopped(runner: Runner) -> None:
     # In a zone with clock changes, a job that is added just before the autumn one starts an hour late.
     scheduler = BackgroundScheduler(
         timezone=UTC,
-        executors={"default": ThreadPoolExecutor(6), "polls": ThreadPoolExecutor(_THREADS)},
+        executors={"default": ThreadPoolExecutor(7), "polls": ThreadPoolExecutor(_THREADS)},
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
 
@@ -77,6 +77,7 @@ def run_until_stopped(runner: Runner) -> None:
     every_tick("exchange", runner.results)
     every_tick("books", runner.books)
     every_tick("alerts", runner.alert)
+    every_tick("page", runner.page)
     scheduler.start()
     log.info("Started. Assets: %d. Sources: %d.", len(runner.config.assets), len(runner.config.sources))
     # Not Event.wait: a signal handler that sets the event could deadlock with it, and Windows would not wake.

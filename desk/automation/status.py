@@ -1,5 +1,7 @@
 """The document behind `desk status`: gates, orders, positions, data, tasks and alerts."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from itertools import chain
 from typing import Any
@@ -10,18 +12,22 @@ from desk.automation import timing
 from desk.automation.alerting import trading_checks
 from desk.automation.alerting.alert import Alert, group_by_cause
 from desk.automation.alerting.notifier import Notifier
+from desk.automation.alerting.promise_checks import CHECK_PREFIX, finding_alerts, missed_gate_alerts
 from desk.automation.alerting.state_checks import current_alerts, overdue_settlements
 from desk.automation.planning import regulating_assets
 from desk.config.automation import WEBHOOK_VARIABLE
+from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
 from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.bidding.staleness import stale_orders
 from desk.jobs.book.reported import has_traded
 from desk.jobs.inputs.series_keys import owner_name
-from desk.jobs.operating.exposure import exposures
+from desk.jobs.operating.exposure import live_exposures
 from desk.jobs.settling.days import traded_days
 from desk.jobs.submitting.states import order_states
+from desk.outcomes import Outcomes
+from desk.reports.document import Document
 from desk.store.knowledge import SeriesKey
 from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
@@ -35,21 +41,27 @@ FreshAlerts = dict[str, list[Alert]]  # by the prefix of the stored ones that th
 _UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 
 
-def status(desk: Workspace) -> Record:
+def status(desk: Workspace) -> Document:
+    """The desk's state. A part that cannot be worked out is a concern, and hides no other part."""
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     notifier = Notifier(desk.folder)
     with desk.store.reading() as session:
         schedule = session.get(Schedule, 1)
     fresh: FreshAlerts = {}
-    gates, today = _gates(desk, fresh), market.date_at(now)
-    positions = _positions(desk, today, fresh) + _positions(desk, today + timing.ONE_DAY, fresh)
+    today = market.date_at(now)
+    both_days = (today, today + timing.ONE_DAY)
+    with _reported(fresh, CHECK_PREFIX, "The check of promises"):
+        fresh[CHECK_PREFIX] = list(finding_alerts(desk, list(config.assets.values())))
+    auctions = timing.open_auctions(config, now)
+    gates = [_gate(desk, auction, schedule is None, fresh) for auction in auctions]
+    # A position takes a plan for each asset. Where no later gate could close it, only the page shows it.
+    is_watched = config.automation.max_open_mw is not None or len(auctions) > 1
+    positions = [row for day in both_days if is_watched for row in _positions(desk, day, fresh)]
+    for day in both_days:
+        with _reported(fresh, f"closed:{day}", f"The look at the closed gates of {day}"):
+            fresh[f"closed:{day}"] = _unwatched_gate_alerts(desk, schedule, day)
     stored = [alert for alert in current_alerts(desk) if not alert.key.startswith(tuple(fresh))]
-    alerts = [
-        *notifier.runner_alerts,
-        *stored,
-        *chain(*fresh.values()),
-        *_unwatched_gate_alerts(desk, schedule, today),
-    ]
+    alerts = [*notifier.runner_alerts, *stored, *chain(*fresh.values())]
     if notifier.queue and notifier.fault:
         message = f"The webhook fails ({notifier.fault}). Alerts waiting: {len(notifier.queue)}."
         message += f" Check the address in {config.alerts.webhook_variable or WEBHOOK_VARIABLE}."
@@ -57,7 +69,7 @@ def status(desk: Workspace) -> Record:
     days = days_between(today + timing.ONE_DAY, timing.next_open_day(market, now))
     with desk.store.reading() as session:
         queued = tasks(session)
-        return {
+        fields = {
             "time": utc(now),
             "must_act": any(alert.must_act for alert in alerts),
             "concerns": [
@@ -85,17 +97,34 @@ def status(desk: Workspace) -> Record:
             ],
             "next_runs": _next_runs(session, config, queued, now) if schedule else [],
         }
+    return Document(
+        fields,
+        all_positions=lambda: (
+            positions if is_watched else [row for day in both_days for row in _positions(desk, day, {})]
+        ),
+        month=lambda: _month(desk, today),
+    )
 
 
-def _gates(desk: Workspace, fresh: FreshAlerts) -> list[Record]:
-    """The next gates with their orders. Adds their alerts to `fresh`."""
-    gates = []
-    for auction in timing.open_auctions(desk.config, desk.now().timestamp()):
-        states = order_states(desk, auction)
-        stale = stale_orders(desk, auction)
-        fresh[trading_checks.order_prefix(auction)] = [
-            *trading_checks.order_alerts(desk, auction, states),
+@contextmanager
+def _reported(fresh: FreshAlerts, key: str, what: str) -> Iterator[None]:
+    """Turns an error in its block into an alert: what could not be looked at is not known to be well."""
+    outcomes: Outcomes[None] = Outcomes()
+    with outcomes.attempt("", date.min):
+        yield
+    for failure in outcomes.failures:
+        fresh[f"unknown:{key}"] = [Alert(f"unknown:{key}", f"{what} failed. {failure.reason}")]
+
+
+def _gate(desk: Workspace, auction: DeliveryDay, is_by_hand: bool, fresh: FreshAlerts) -> Record:
+    """An open auction's gate with its orders. Adds their alerts to `fresh`."""
+    prefix, orders = trading_checks.order_prefix(auction), []
+    with _reported(fresh, prefix, f"Reading the orders for {timing.auction_name(auction)}"):
+        states, stale = order_states(desk, auction), stale_orders(desk, auction)
+        fresh[prefix] = [
             *trading_checks.stale_alerts(desk, auction, stale),
+            *trading_checks.order_alerts(desk, auction, states),
+            *(trading_checks.unexported_alerts(desk, auction, states) if is_by_hand else ()),
         ]
         whole = (state.portfolio for state in states if not state.missing)
         fresh |= {f"partial order:{auction.market}:{auction.date}:{name}": [] for name in whole}
@@ -108,45 +137,54 @@ def _gates(desk: Workspace, fresh: FreshAlerts) -> list[Record]:
             }
             for state in states
         ]
-        closure = utc(auction.gate_closure)
-        gates.append(
-            {"market": auction.market, "date": auction.date, "gate_closure": closure, "orders": orders}
-        )
-    return gates
+    closure = utc(auction.gate_closure)
+    return {"market": auction.market, "date": auction.date, "gate_closure": closure, "orders": orders}
 
 
-def _unwatched_gate_alerts(desk: Workspace, schedule: Schedule | None, today: date) -> list[Alert]:
-    """Alerts for the gates of today and tomorrow that closed before the runner first ran, if it has."""
+def _unwatched_gate_alerts(desk: Workspace, schedule: Schedule | None, day: date) -> list[Alert]:
+    """Alerts for the day's gates that closed before the runner first ran, if it has."""
     until = schedule.first_run_at if schedule else desk.now().timestamp()
     return [
         alert
-        for auction in (*desk.market.timetable(today), *desk.market.timetable(today + timing.ONE_DAY))
+        for auction in desk.market.timetable(day)
         if auction.gate_closure <= until and timing.assets_in(desk.config, auction)
         for alert in trading_checks.closed_auction_alerts(desk, auction)
-    ]
+    ] + list(missed_gate_alerts(desk, day, until))
 
 
 def _positions(desk: Workspace, day: date, fresh: FreshAlerts) -> list[Record]:
-    """What each portfolio has open in the rest of the day. Adds the alerts of positions to `fresh`."""
-    config, now = desk.config, desk.now().timestamp()
-    # A position takes a plan for each asset. Where no later gate could close it, `desk position` shows it.
-    is_watched = config.automation.max_open_mw is not None or len(timing.open_auctions(config, now)) > 1
-    watched = exposures(desk, day).done if is_watched else []
-    live = [exposure for exposure in watched if exposure.by_market and not exposure.paper]
-    fresh[trading_checks.position_prefix(day)] = [
-        *trading_checks.reserve_alerts(desk, day),
-        *trading_checks.open_position_alerts(desk, day, live),
-    ]
-    return [
-        {
-            "portfolio": exposure.portfolio,
-            "date": day,
-            "open_mwh": float(open_mw.sum()) * exposure.grid.hours,
-            "largest_open_mw": float(open_mw[abs(open_mw).argmax()]),
-        }
-        for exposure in live
-        for open_mw in [exposure.open_mw[exposure.grid.starts + exposure.grid.seconds > now]]
-    ]
+    """What each portfolio has sold and has open in the rest of the day. Adds their alerts to `fresh`."""
+    found, now = live_exposures(desk, day), desk.now().timestamp()
+    live = found.done
+    fresh[trading_checks.position_prefix(day)] = list(trading_checks.open_position_alerts(desk, day, live))
+    records = []
+    for exposure in live:
+        is_ahead = exposure.grid.starts + exposure.grid.seconds > now
+        open_mw = exposure.open_mw[is_ahead]
+        records.append(
+            {
+                "portfolio": exposure.portfolio,
+                "date": day,
+                "open_mwh": float(open_mw.sum()) * exposure.grid.hours,
+                "largest_open_mw": float(open_mw[abs(open_mw).argmax()]),
+                "sold_mwh": float(exposure.sold_mw[is_ahead].sum()) * exposure.grid.hours,
+                "left_out": [
+                    {"asset": failure.asset, "reason": failure.reason}
+                    for failure in found.failures
+                    if desk.config.assets[failure.asset].portfolio == exposure.portfolio
+                ],
+            }
+        )
+    return records
+
+
+def _month(desk: Workspace, today: date) -> Record:
+    """The profit of the days settled in this month."""
+    from desk.jobs.review.profit import profit_total, settled_days
+
+    days = settled_days(desk, today.replace(day=1), today)
+    live_days = len({day.date for day in days if not day.paper})
+    return profit_total(days) | {"name": f"{today:%B}", "live_days": live_days}
 
 
 def _bids(session: Session, config: Config, day: date) -> list[Record]:

@@ -133,7 +133,7 @@ def auction_name(auction: DeliveryDay) -> str:
 def describe(market: Market, task: Task) -> str:
     """The task's name in messages, such as "bid of north-shore for 2026-06-15"."""
     name = f"{task.type} of {task.subject}" if task.subject else str(task.type)
-    if task.type is TaskType.POLL:
+    if not task.start:  # a poll, or the check of an asset's promises
         return name
     if task.type in _PER_INTERVAL:
         return f"{name} for {clock_time(market, task.start)}"

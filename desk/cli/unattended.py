@@ -1,13 +1,18 @@
 """The commands for a desk that runs by itself."""
 
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
+from time import sleep
 from typing import Annotated
 
 import typer
 
 from desk.cli import options
 from desk.cli.session import CommandDesk, print_data
-from desk.errors import UsageError
+from desk.errors import USER_ERRORS, UsageError
+
+_WATCH_SECONDS = 30
 
 
 def run(
@@ -49,22 +54,51 @@ def run(
 
 
 def status(
-    folder: options.DeskFolder = options.HERE, everything: options.All = False, json: options.Json = False
+    watch: Annotated[bool, typer.Option("--watch", help="Show it anew every 30 s, until Ctrl+C.")] = False,
+    html: Annotated[
+        Path | None,
+        typer.Option("--html", metavar="FILE", help="Also write a page, which desk run keeps fresh."),
+    ] = None,
+    folder: options.DeskFolder = options.HERE,
+    everything: options.All = False,
+    json: options.Json = False,
 ) -> None:
-    """Show the next gates, their orders, and what needs mending.
+    """Say whether someone must act, and show the next gates with their orders.
 
     It has the open positions, the age of the data and the next runs too.
     It exits with 1 when someone must act.
 
-    Example: desk status
+    Example: desk status --html status.html
     """
+    from desk.automation.status_page import write_status_page
     from desk.reports.status import print_status
+    from desk.reports.terminal import console, warn
 
-    with CommandDesk(folder) as desk:
-        document = desk.status()
-    if not print_data(document, json):
-        print_status(desk.market, document, everything)
-    if document["must_act"]:
+    def show() -> bool:
+        with CommandDesk(folder) as desk:
+            document = desk.status()
+            if watch:
+                console().clear()
+            if not print_data(document, json):
+                print_status(desk.market, document, everything)
+            if html:
+                write_status_page(folder, html, desk.market, document)
+                warn(f"Wrote {html}")
+        return bool(document["must_act"])
+
+    if watch and json:
+        raise UsageError("--json gives one document. Leave out --watch.")
+    must_act = show()
+    with suppress(KeyboardInterrupt):
+        while watch:
+            sleep(_WATCH_SECONDS)
+            try:
+                must_act = show()
+            except USER_ERRORS as error:  # a bad edit or a locked database may pass
+                console().clear()
+                warn(f"The status is not known. {error}")
+                must_act = True
+    if must_act:
         raise typer.Exit(1)
 
 

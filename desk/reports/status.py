@@ -3,15 +3,17 @@
 import re
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
+from typing import Any
 
 from desk.config.market import Market
 from desk.reports.document import Record
 from desk.reports.tables import Cell, Table, local_time
 from desk.reports.terminal import print_table, say, say_wrapped, show
+from desk.wording import first_few
 
 _COMMAND = re.compile(r"(?<=:) (?=desk [a-z]+(?: FILE)?(?: --.*)?$)")
 
@@ -29,11 +31,17 @@ Section = Callable[[Market, Record, _Limits], None]
 
 
 def print_status(market: Market, status: Record, everything: bool = False) -> None:
-    """Print the gates first and the problems last. On a full screen the other sections are dropped."""
+    """Print the verdict and the problems, then the gates. On a full screen the other sections are dropped."""
 
     def form(limits: _Limits, *sections: Section) -> None:
-        for section in (_print_gates, _print_positions, *sections, _print_concerns):
+        say_wrapped(verdict(status), "bold")
+        _print_list("", concerns_by_cause(status, must_act=True), limits.causes, limits.of_a_cause)
+        say()
+        for section in (_print_gates, _print_positions, *sections):
             section(market, status, limits)
+        _print_list(
+            "For the record", concerns_by_cause(status, must_act=False), limits.rows, limits.of_a_cause
+        )
 
     show(
         partial(form, _Limits(), _print_bids, _print_data, _print_next_runs, _print_work),
@@ -44,6 +52,41 @@ def print_status(market: Market, status: Record, everything: bool = False) -> No
         everything=everything,
         rest="--all shows everything, as does --json.",
     )
+
+
+def verdict(status: Record) -> str:
+    """Whether someone must act, in one line."""
+    if count := len(concerns_by_cause(status, must_act=True)):
+        return f"Someone must act: {count} problem{'s' if count > 1 else ''}."
+    states = {order["state"] for gate in status["gates"] for order in gate["orders"]}
+    return f"{'An order is partial. Nothing else' if 'partial' in states else 'Nothing'} needs doing."
+
+
+def concerns_by_cause(status: Record, must_act: bool) -> list[list[str]]:
+    """The messages of each cause that calls for action, or of each that does not."""
+    causes = defaultdict(list)
+    for concern in status["concerns"]:
+        causes[concern["cause"]].append(concern)
+    groups = (own for own in causes.values() if own[0]["must_act"] == must_act)
+    return [[concern["message"] for concern in own] for own in groups]
+
+
+def split_command(message: str) -> list[str]:
+    """A message's text, and the command that it ends with, if any."""
+    return _COMMAND.split(message)
+
+
+def position_table(positions: Sequence[Record], most: int | None = None) -> Table:
+    """The largest open positions. Where the open MW leave out an asset, a last column names it."""
+    shown = sorted(positions, key=lambda position: -abs(position["largest_open_mw"]))[:most]
+    title = "Open positions, positive when long"
+    if len(shown) < len(positions):
+        title += f": the largest {len(shown)} of {len(positions)}"
+    columns: dict[str, Any] = {"Portfolio": "portfolio", "Day": "date", "Sold MWh": "sold_mwh"}
+    columns |= {"Open MWh": "open_mwh", "Largest MW": "largest_open_mw"}
+    if any(position["left_out"] for position in shown):
+        columns["Not known of"] = lambda row: first_few((asset["asset"] for asset in row["left_out"]), 2)
+    return Table.of(shown, columns, title, decimals=1)
 
 
 def _print_gates(market: Market, status: Record, limits: _Limits) -> None:
@@ -58,12 +101,7 @@ def _print_gates(market: Market, status: Record, limits: _Limits) -> None:
 
 
 def _print_positions(market: Market, status: Record, limits: _Limits) -> None:
-    positions = sorted(status["positions"], key=lambda position: -abs(position["largest_open_mw"]))
-    shown, title = positions[: limits.rows], "Open positions, positive when long"
-    if len(shown) < len(positions):
-        title += f": the largest {len(shown)} of {len(positions)}"
-    columns = {"Portfolio": "portfolio", "Day": "date", "MWh": "open_mwh", "Largest MW": "largest_open_mw"}
-    _print_section(Table.of(shown, columns, title, decimals=1))
+    _print_section(position_table(status["positions"], limits.rows))
 
 
 def _print_bids(market: Market, status: Record, limits: _Limits) -> None:
@@ -114,25 +152,6 @@ def _print_work(market: Market, status: Record, limits: _Limits) -> None:
         _print_list(title, [[line] for line in lines], limits.rows)
 
 
-def _print_concerns(market: Market, status: Record, limits: _Limits) -> None:
-    causes = defaultdict(list)
-    for concern in status["concerns"]:
-        causes[concern["cause"]].append(concern)
-    for title, must_act, most in (
-        ("For the record", False, limits.rows),
-        ("Someone must act", True, limits.causes),
-    ):
-        groups = [
-            [concern["message"] for concern in own]
-            for own in causes.values()
-            if own[0]["must_act"] == must_act
-        ]
-        _print_list(title, groups, most, limits.of_a_cause)
-    if not status["must_act"]:
-        states = {order["state"] for gate in status["gates"] for order in gate["orders"]}
-        say(f"\n{'An order is partial. Nothing else' if 'partial' in states else 'Nothing'} needs doing.")
-
-
 def _time_left(left: timedelta) -> str:
     hours, minutes = divmod(int(left.total_seconds()) // 60, 60)
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
@@ -168,12 +187,12 @@ def _print_section(table: Table) -> None:
 
 
 def _print_list(title: str, groups: list[list[str]], most: int | None, of_each: int | None = None) -> None:
-    if groups:
+    if groups and title:
         say()
         say(title, "bold")
     for messages in groups[:most]:
         for number, message in enumerate(messages[:of_each]):
-            text, *commands = _COMMAND.split(message)
+            text, *commands = split_command(message)
             say_wrapped(("  " if number else "- ") + text)
             for command in commands:
                 say(f"    {command}")  # on one line, to be copied

@@ -332,7 +332,7 @@ class Task(BaseTable, table=True):
 
     kind: str = Field(primary_key=True)
     subject: str = Field(primary_key=True)  # an asset or a source; empty for the whole desk
-    start: int = Field(primary_key=True, sa_type=BigInteger)  # of its day or interval; 0 for a poll
+    start: int = Field(primary_key=True, sa_type=BigInteger)  # of its day or interval; 0 if it has none
     due_at: float = Field(sa_type=Double)
     requests: int = 1  # rises with each new cause, which shows one that came while the task ran
     failures: int = 0  # in a row

@@ -4,23 +4,25 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
 from desk.automation.alerting.alert import Cause
 from desk.errors import MissingSeries
-from desk.jobs.importing.fetch_sources import Source, check_sources
-from desk.jobs.importing.inbox import rejected_files
 from desk.jobs.importing.inbox_rules import Inbox
-from desk.jobs.importing.storing import RejectedFile
 from desk.jobs.inputs.series_keys import auction_of
-from desk.jobs.submitting.results import SOURCE
+from desk.jobs.submitting.settings import SOURCE
 from desk.store.orders.submissions import CONFIRMED
 from desk.store.series import last_arrival
 from desk.store.tables import Batch, OrderVersion, Regulation, Series, Submission, Task, TaskType
 from desk.store.tasks import ErrorCause, tasks
 from desk.workspace import Workspace
+
+if TYPE_CHECKING:
+    from desk.jobs.importing.fetch_sources import Source
+    from desk.jobs.importing.storing import RejectedFile
 
 _NUMBERS = re.compile(r"(?<!HTTP )\b\d[\d.,:TZ+-]*")
 _STANDS_IN_FOR = {"quantiles": "forecast"} | {
@@ -28,7 +30,7 @@ _STANDS_IN_FOR = {"quantiles": "forecast"} | {
 }
 
 
-def rejection_cause(source: str, file: RejectedFile, arrived_at: float) -> Cause:
+def rejection_cause(source: str, file: "RejectedFile", arrived_at: float) -> Cause:
     """The cause of a rejected file. Tomorrow's has other numbers in its name, and the same fault."""
     return Cause(re.sub(r"\d+", "#", f"{source}: {file.name}: {file.reason}"), str(arrived_at))
 
@@ -46,12 +48,20 @@ class RootCauses:
         return [task for task in tasks(self.session) if task.error]
 
     @cached_property
-    def _sources(self) -> dict[str, Source]:
+    def _sources(self) -> dict[str, "Source"]:
+        if not self.desk.config.sources:
+            return {}  # and spare `desk status` the import of an HTTP client
+        from desk.jobs.importing.fetch_sources import check_sources
+
         return check_sources(self.desk.config)
 
     @cached_property
-    def rejected_files(self) -> list[tuple[str, Inbox, RejectedFile, float]]:
+    def rejected_files(self) -> list[tuple[str, Inbox, "RejectedFile", float]]:
         """Each with its source's name, its inbox and its time of arrival."""
+        if not self._sources:
+            return []
+        from desk.jobs.importing.inbox import rejected_files
+
         return [
             (name, source.adapter, file, arrived_at)
             for name, source in self._sources.items()
@@ -108,7 +118,7 @@ class RootCauses:
             return any(name == missing.name for rule in source.adapter.rules for name, _ in rule.columns)
         return _supplies(source.series or ["forecast"], source.asset, missing)
 
-    def _file_supplies(self, inbox: Inbox, file: RejectedFile, missing: MissingSeries) -> bool:
+    def _file_supplies(self, inbox: Inbox, file: "RejectedFile", missing: MissingSeries) -> bool:
         for rule in inbox.rules:
             if match := rule.match(file.name, self.desk.config):
                 return _supplies([name for name, _ in rule.columns], rule.asset_of(match), missing)

@@ -15,7 +15,6 @@ from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
 from adapters.utc_text import utc_text
 from desk.automation.alerting.alert import DOWNTIME, Alert, AlertKind, group_by_cause
-from desk.automation.alerting.webhook import deliver, webhook_address
 from desk.automation.log import log
 from desk.config.automation import AlertSettings
 from desk.errors import DeskError
@@ -140,6 +139,8 @@ class Notifier:
             self._save()
 
     def _address(self, settings: AlertSettings) -> str | None:
+        from desk.automation.alerting.webhook import webhook_address  # `desk status` needs no HTTP client
+
         try:
             address = webhook_address(settings)
         except (DeskError, AdapterError):
@@ -149,6 +150,8 @@ class Notifier:
         return address
 
     def _deliver(self, address: str, now: float) -> None:
+        from desk.automation.alerting.webhook import deliver
+
         self.fault = deliver(address, self._folder.resolve().name, self.queue)
         if self.fault is None:
             self.queue, self._failures = [], 0

@@ -162,7 +162,7 @@ def _advice(config: Config, task: Task, now: float) -> str:
     asset = f" --asset {shlex.quote(task.subject)}" if task.subject else ""
     if task.type is TaskType.REGULATION:
         return f" To try again: desk balance{asset}"
-    flags = day_flags(config.market.date_at(task.start), task.market)
+    flags = day_flags(config.market.date_at(task.start or now), task.market)
     return f" To try again: desk {_COMMANDS[task.type]}{asset} {flags}" if task.type in _COMMANDS else ""
 
 

@@ -15,13 +15,14 @@ from desk.automation.alerting.state_checks import LATE_RESULTS_SECONDS
 from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
-from desk.jobs.operating.exposure import Exposure, unavailable_live_reserve
+from desk.jobs.operating.exposure import Exposure
 from desk.jobs.submitting.states import OrderState, order_states
 from desk.store.knowledge import SeriesKey
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import find_series, load_rows
 from desk.store.tables import Incident, TaskType
 from desk.store.tasks import tasks
+from desk.wording import first_few
 from desk.workspace import Workspace
 
 _STALL_SECONDS = 30
@@ -70,6 +71,24 @@ def order_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[OrderSt
             command = f"desk bid {flags}" if more else f"desk bid {flags} --asset {shlex.quote(asset)}"
             # From the final bid on, the asset's own alert calls for action.
             yield Alert(key, f"{message} Complete it with: {command}", must_act=False)
+
+
+def unexported_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Alert]:
+    """On a desk that sends files by hand: live bids that no file can take, or has by the final bid."""
+    is_due = desk.now().timestamp() >= timing.overdue_time(desk.config, auction)
+    flags, gate = day_flags(auction.date, auction.market), timing.gate_notice(desk.market, auction)
+    with desk.store.reading() as session:
+        standing = standings(session, auction.date, market=auction.market)
+    for state in (state for state in states if not (state.is_sendable or state.stale_files)):
+        key, order = (
+            f"unexported:{auction.market}:{auction.date}:{state.portfolio}",
+            _order_name(state, auction),
+        )
+        if left_out := [f"{asset}: {why}" for asset, why in state.missing.items() if standing[asset].live]:
+            yield Alert(key, f"{order} leaves out {first_few(left_out, 1)}. {gate}")
+        elif state.stage == "computed" and is_due:
+            message = f"{order} is not in the outbox. {gate} Write it with: desk export {flags}"
+            yield Alert(key, message, causes=[Cause(f"not sent {flags}")])
 
 
 def stalled_order_alerts(desk: Workspace) -> Iterator[Alert]:
@@ -178,7 +197,7 @@ def open_position_alerts(desk: Workspace, day: date, exposures: Sequence[Exposur
     for exposure in exposures:
         grid, timezone = exposure.grid, desk.market.timezone
         open_mw = np.where(grid.starts + grid.seconds > desk.now().timestamp(), exposure.open_mw, 0.0)
-        if exposure.paper or not exposure.by_market or not (beyond := np.abs(open_mw) > limit).any():
+        if not (beyond := np.abs(open_mw) > limit).any():
             continue
         worst = int(np.abs(open_mw).argmax())
         side, label = "long" if open_mw[worst] > 0 else "short", clock_labels(grid, timezone)[worst]
@@ -198,20 +217,3 @@ def _way_to_close(desk: Workspace, exposure: Exposure, starts: list[int]) -> str
     closes = timing.clock_time(desk.market, gate.gate_closure)
     command = f"desk bid {day_flags(gate.date, gate.market)}"
     return f"It can be closed{part} in {gate.market}, whose gate is at {closes}: {command}"
-
-
-def reserve_alerts(desk: Workspace, day: date) -> Iterator[Alert]:
-    """Assets that have won reserve capacity which an outage makes unavailable."""
-    for asset in (asset for asset in desk.config.assets.values() if asset.prequalified_mw):
-        grid, unavailable = unavailable_live_reserve(desk, asset, day)
-        broken = [
-            f"{mw.max():g} MW of {product} for {describe_intervals(mw > 0, grid, desk.market.timezone)}"
-            for product, mw in unavailable.items()
-        ]
-        if broken:
-            yield Alert(
-                f"{position_prefix(day)}obligation:{asset.name}",
-                f"An outage keeps {asset.name} from holding {', and '.join(broken)} on {day}. "
-                "Tell the system operator at once. What is not held is not paid.",
-                causes=[Cause(f"outage of {asset.name}")],
-            )

@@ -8,6 +8,7 @@ from sqlmodel import Session, select
 
 from desk.automation import timing
 from desk.automation.alerting import trading_checks
+from desk.automation.alerting.promise_checks import CHECK_PREFIX, finding_alerts
 from desk.automation.events import bid_request, next_settlement
 from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks
 from desk.config.assets import Asset
@@ -15,7 +16,7 @@ from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.book.reported import has_traded
 from desk.jobs.operating.dispatch import dispatch
-from desk.jobs.operating.exposure import exposures
+from desk.jobs.operating.exposure import live_exposures
 from desk.jobs.settling.settle import settle
 from desk.store.orders.standing import standing_of, standings_by_market
 from desk.store.tables import Settlement, Task, TaskType
@@ -23,6 +24,9 @@ from desk.store.tasks import request
 from desk.workspace import Workspace
 
 _PRIORITY = {TaskType.POSITION_CHECK: 0, TaskType.DISPATCH: 1}
+_BID_WAIT_SECONDS = 5
+_RECHECK_SECONDS = 15 * 60
+_FINDING_LASTS_SECONDS = 86_400  # unless a later check replaces it
 
 
 def keep_books(desk: Workspace) -> Iterator[Attempt]:
@@ -40,14 +44,27 @@ def _drop(desk: Workspace, task: Task) -> Done:
 
 
 def _check_position(desk: Workspace, task: Task) -> Done:
-    day = desk.market.day(desk.market.date_at(task.start))
-    if desk.now().timestamp() >= day.grid.end:
-        return Done()
-    alerts = list(trading_checks.reserve_alerts(desk, day.date))
-    if desk.config.automation.max_open_mw is not None:
-        alerts += trading_checks.open_position_alerts(desk, day.date, exposures(desk, day.date).done)
-    trading_checks.replace_alerts(desk, trading_checks.position_prefix(day.date), alerts, day.grid.end)
+    """Checks an asset's promises, or without a subject the day's open positions."""
+    day, now = desk.market.day(desk.market.date_at(task.start)), desk.now().timestamp()
+    if task.subject:
+        return _check_promises(desk, task.subject)
+    if now < day.grid.end:
+        is_limited = desk.config.automation.max_open_mw is not None
+        found = live_exposures(desk, day.date).done if is_limited else []
+        alerts = list(trading_checks.open_position_alerts(desk, day.date, found))
+        trading_checks.replace_alerts(desk, trading_checks.position_prefix(day.date), alerts, day.grid.end)
     return Done()
+
+
+def _check_promises(desk: Workspace, asset: str) -> Done:
+    now = desk.now().timestamp()
+    if any(task.subject == asset and not task.error for task in due_tasks(desk, [TaskType.BID])):
+        return Done(again_at=now + _BID_WAIT_SECONDS)  # the new bid may mend what would be found
+    alerts = list(finding_alerts(desk, [desk.config.assets[asset]]))
+    # Time alone ends a finding, so one that stands is looked at again.
+    again_at = now + _RECHECK_SECONDS if any(alert.must_act for alert in alerts) else None
+    trading_checks.replace_alerts(desk, f"{CHECK_PREFIX}{asset}:", alerts, now + _FINDING_LASTS_SECONDS)
+    return Done(again_at=again_at)
 
 
 def _dispatch(desk: Workspace, task: Task) -> Done:

@@ -8,8 +8,8 @@ from desk.automation.alerting import trading_checks
 from desk.automation.log import log
 from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks, report, was_run_by_hand
 from desk.config.delivery_day import DeliveryDay
-from desk.jobs.submitting.results import RESULTS_KEPT_SECONDS, fetch_auction
-from desk.jobs.submitting.settings import exchange_settings
+from desk.jobs.submitting.results import fetch_auction
+from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS, exchange_settings
 from desk.jobs.submitting.states import order_states
 from desk.jobs.submitting.submit import Request, submit
 from desk.store.tables import Task, TaskType

@@ -112,7 +112,8 @@ class Staleness:
 
     def _has_other_settings(self, asset: Asset, version: OrderVersion, basis: Basis) -> bool:
         """Whether the settings differ as parsed, so that writing out a default changes nothing."""
-        if jsonable(self.desk.config.bidding_document(asset.name)) == basis["config"]:
+        has_old_limits = version.blocks and "groups" not in basis  # those of release 1.1.0
+        if jsonable(self.desk.config.bidding_document(asset.name)) == basis["config"] and not has_old_limits:
             return False
 
         def read(config: Config) -> tuple[Any, ...]:

@@ -18,7 +18,7 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD, resampled
 from desk.jobs.operating.activation import activation_on, known_activations
-from desk.jobs.operating.problem import operating_problem, operator_for, unavailable_reserve_mw
+from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
 from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes
@@ -67,27 +67,51 @@ def exposures(desk: Workspace, day: date, *, asset: str | None = None) -> Outcom
             for member in desk.config.select(asset)
             if asset or not member.trading.retired or has_traded(session, desk.market, member.name, day)
         ]
+    knowledge = _load_knowledge(desk, [member.name for member in members], day)
     for member in members:
         with outcomes.attempt(member.name, day):
-            exposure = _asset_exposure(desk, member, day)
+            exposure = _asset_exposure(desk, _load_book(desk, member, day, knowledge), knowledge)
             own[member.portfolio, exposure.paper].append(exposure)
     failed = {desk.config.asset(failure.asset).portfolio for failure in outcomes.failures}
-    outcomes.done += [_sum_exposures(members) for (name, _), members in own.items() if name not in failed]
+    outcomes.done += [_sum_exposures(parts) for (name, _), parts in own.items() if name not in failed]
     return outcomes
 
 
-def _asset_exposure(desk: Workspace, asset: Asset, day: date) -> Exposure:
-    now = desk.now().timestamp()
+def live_exposures(desk: Workspace, day: date) -> Outcomes[Exposure]:
+    """The exposure of each portfolio with live trades. A failed asset counts with its trades alone."""
+    outcomes: Outcomes[Exposure] = Outcomes()
+    own: dict[str, dict[str, Exposure]] = defaultdict(dict)
+    knowledge = _load_knowledge(desk, list(desk.config.assets), day)
+    for asset in desk.config.assets.values():
+        with outcomes.attempt(asset.name, day):
+            book = _load_book(desk, asset, day, knowledge)
+            if not book.paper:
+                own[asset.portfolio][asset.name] = _trades_alone(book, knowledge)  # stays if the plan fails
+                own[asset.portfolio][asset.name] = _asset_exposure(desk, book, knowledge)
+    summed = (_sum_exposures(list(members.values())) for members in own.values() if members)
+    outcomes.done += [exposure for exposure in summed if exposure.by_market]
+    return outcomes
+
+
+def _load_knowledge(desk: Workspace, assets: list[str], day: date) -> Knowledge:
     with desk.store.reading() as session:
-        knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
+        return knowledge_for(session, desk.config, assets, day, day).at(desk.now().timestamp())
+
+
+def _load_book(desk: Workspace, asset: Asset, day: date, knowledge: Knowledge) -> TradingDay:
+    with desk.store.reading() as session:
         book = book_of(session, desk.config, asset, day, knowledge)
-    book = replace(book, paper=book.paper and bool(book.orders))
+    return replace(book, paper=book.paper and bool(book.orders))
+
+
+def _asset_exposure(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> Exposure:
+    asset, day, now = book.asset, book.day.date, knowledge.moment
     book = book.refined(book.day.settlement_grid.minutes) if asset.is_farm else book
     grid, fine = book.day.grid, book.day.settlement_grid
-    state, _ = state_at_start(desk, asset, day, now, book.paper)
     is_cleared = not np.isnan(knowledge.values(DAY_AHEAD, grid)).any() or now >= book.day.results_time
-    position = book.position(knowledge, math.inf if is_cleared else now)
+    position = book.position(knowledge, math.inf if is_cleared else now, priced=False)
     if is_cleared:
+        state, _ = state_at_start(desk, asset, day, now, book.paper)
         expected = _expected_mw(book, knowledge, state)
     elif (order := book.first_order) and order.expected:
         expected = resampled(np.array(order.expected["output_mw"]), order.day.grid, grid)
@@ -133,15 +157,13 @@ def _expected_mw(book: TradingDay, knowledge: Knowledge, state: PlantState) -> F
     return total_mw(output)
 
 
-def unavailable_live_reserve(desk: Workspace, asset: Asset, day: date) -> tuple[TimeAxis, dict[str, Floats]]:
-    """The live reserve capacity that known outages make unavailable, in MW by product."""
-    now = desk.now().timestamp()
-    with desk.store.reading() as session:
-        knowledge = knowledge_for(session, desk.config, [asset.name], day, day).at(now)
-        book = book_of(session, desk.config, asset, day, knowledge, live=True)
-    capacity = replace(book, orders=tuple(order for order in book.orders if order.day.auction.is_capacity))
-    position = capacity.position(knowledge, now)
-    return position.grid, unavailable_reserve_mw(capacity, position, knowledge)
+def _trades_alone(book: TradingDay, knowledge: Knowledge) -> Exposure:
+    """The exposure of an asset whose output is not known: what it has sold, with nothing counted as open."""
+    asset, position = book.asset, book.position(knowledge, priced=False)
+    by_market = {trades.market: trades.mw for trades in position.energy if trades.mw.any()}
+    return Exposure(
+        asset.portfolio, (asset.name,), False, position.grid, by_market, {}, position.sold_mw(), (), ()
+    )
 
 
 def _sum_exposures(members: list[Exposure]) -> Exposure:

@@ -21,6 +21,7 @@ from desk.jobs.inputs.series_keys import meter_keys, read_meters
 from desk.jobs.operating.projection import projected_output
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed, last_settlement
+from desk.store.orders.offers import offered_days
 from desk.store.records import state_from
 from desk.store.series import first_disagreement
 from desk.store.tables import Settlement
@@ -53,9 +54,11 @@ def state_at_start(
             return state_from(settled.end_state, plant), ()
         first = settled.day + timedelta(days=1) if settled else first
         knowledge = knowledge_for(session, desk.config, [asset.name], first, yesterday).at(moment)
+        ordered = set(offered_days(session, asset.name, first, yesterday, live=not paper))
         books = {
             past: book_of(session, desk.config, asset, past, knowledge, live=not paper)
             for past in days_between(max(first, recent), yesterday)
+            if past in ordered or has_reported_trades(desk.market, asset, past, knowledge)
         }
     if settled is None:
         first = max(first, min([recent, *_first_measured_days(desk.market, asset, knowledge)]))

@@ -25,7 +25,13 @@ from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.settings import portfolios
 from desk.jobs.importing.storing import Fetched, Stored, import_id_of, store_series, totals
 from desk.jobs.submitting.journal import Journal, journals
-from desk.jobs.submitting.settings import ExchangeSettings, required_exchange, wanted_auction
+from desk.jobs.submitting.settings import (
+    RESULTS_KEPT_SECONDS,
+    SOURCE,
+    ExchangeSettings,
+    required_exchange,
+    wanted_auction,
+)
 from desk.store.orders.offers import curves_of, find_version, grid_of, version_in_force
 from desk.store.orders.submissions import parts_at_exchange
 from desk.store.tables import OrderVersion, Rename
@@ -34,8 +40,6 @@ from strategies.arrays import Floats
 from strategies.market.curves import OfferCurve
 from strategies.market.rules import MarketRules
 
-SOURCE = "exchange"
-RESULTS_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
 _WATTS_PER_MW = 1e6  # shares are whole watts, so that they add up
 
 

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 WHERE = f"{FILE_NAME} [exchange]"
 _HOSTS = {"test": "test.nordpoolgroup.com", "production": "nordpoolgroup.com"}
 
+SOURCE = "exchange"  # the origin of fetched results
+RESULTS_KEPT_SECONDS = 7 * 86400  # the exchange is said to keep prices no longer
+
 
 @dataclass(frozen=True, kw_only=True)
 class ExchangeSettings:

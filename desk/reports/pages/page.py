@@ -101,7 +101,8 @@ def _chart_data(chart: Chart) -> Any:
     return jsonable(vars(chart) | {"traces": [vars(trace) for trace in chart.traces]})
 
 
-def write_page(path: Path, page: Page) -> None:
+def render(template: str, **values: Any) -> str:
+    """A template's HTML, with every value escaped."""
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -110,7 +111,10 @@ def write_page(path: Path, page: Page) -> None:
         lstrip_blocks=True,
     )
     templates.filters |= {"cell": format_cell, "chart_data": _chart_data}
+    return templates.get_template(template).render(**values, release=__version__)
+
+
+def write_page(path: Path, page: Page) -> None:
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    html = templates.get_template("page.html").render(page=page, plotly=plotly, release=__version__)
-    write_atomically(path, html.encode())
+    write_atomically(path, render("page.html", page=page, plotly=plotly).encode())
     warn(f"Wrote {path}")

@@ -89,11 +89,11 @@ def versions_in_force(session: Session, day: date, asset: str) -> list[OrderVers
     return [session.get_one(OrderVersion, version.id) for version in versions if version]
 
 
-def offered_days(session: Session, asset: str, first: date, last: date) -> list[date]:
+def offered_days(session: Session, asset: str, first: date, last: date, live: bool = False) -> list[date]:
     days = select(col(OrderVersion.day)).where(
         OrderVersion.asset == asset, OrderVersion.day >= first, OrderVersion.day <= last
     )
-    return sorted(session.exec(days.distinct()))
+    return sorted(session.exec((days.where(~col(OrderVersion.paper)) if live else days).distinct()))
 
 
 def add_version(session: Session, version: OrderVersion) -> OrderVersion:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from desk.automation.alerting.state_checks import current_alerts
 from desk.reports.status import print_status
 from desk.store.orders.offers import version_in_force
 from desk.store.orders.standing import standings_by_market
@@ -89,10 +90,14 @@ def test_an_outage_that_breaks_an_obligation_alerts_at_once(make_rig, webhook):
     rig.set_clock("09:31")
     put(rig.desk, "spin-capacity-price", 20)
     rig.run()
-    assert not any("outage" in one for one in webhook.alerts)
+    assert not any("of reserve" in one for one in webhook.alerts)
     put(rig.desk, "availability", 2, issued="now")
     rig.run("09:32")
-    assert any(f"from holding 4 MW of spin for 18:00-19:00 on {DAY}" in one for one in webhook.alerts)
+    (alert,) = (one for one in webhook.alerts if "of reserve" in one)
+    assert "award in spin leaves 4 MW of reserve" in alert and f"{DAY} 18:00-19:00" in alert
+    put(rig.desk, "availability", 10, issued="2026-03-09T09:32")
+    rig.run("09:33")
+    assert not any("of reserve" in alert.message for alert in current_alerts(rig.desk))
 
 
 def test_status_never_shows_a_stale_or_partial_order_as_well(make_rig):
