@@ -13,6 +13,7 @@ from desk.automation.alerting.causes import RootCauses
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
+from desk.errors import MissingSeries
 from desk.intervals import days_between
 from desk.jobs.book.reported import has_result
 from desk.jobs.book.stored import book_of, knowledge_for
@@ -47,7 +48,7 @@ def finding_alerts(desk: Workspace, assets: Sequence[Asset]) -> Iterator[Alert]:
             f"{CHECK_PREFIX}{asset}:{name}:{kind}:{day}",
             f"{asset}: {first.message}{more} {first.remedy}",
             must_act=not first.is_risk,
-            causes=[Cause(f"{'risk' if first.is_risk else 'promise'} of {asset}")],
+            causes=_finding_causes(desk, first),
         )
     for failure in checked.failures:
         with desk.store.reading() as session:
@@ -56,6 +57,22 @@ def finding_alerts(desk: Workspace, assets: Sequence[Asset]) -> Iterator[Alert]:
             causes = [cause for series in missing for cause in roots.gap_causes(series, int(now))]
         message = f"It is not known whether {failure.asset} can keep its promises. {failure.reason}"
         yield Alert(f"{CHECK_PREFIX}{failure.asset}:", message, causes=causes if failure.pending else [])
+
+
+def _finding_causes(desk: Workspace, finding: Finding) -> list[Cause]:
+    """The overdue result of an earlier auction, without which this order may sell twice; else the asset."""
+    if finding.is_risk:
+        return [Cause(f"risk of {finding.asset}")]
+    day, now = desk.market.date_at(finding.start), desk.now().timestamp()
+    with desk.store.reading() as session:
+        knowledge = knowledge_for(session, desk.config, [finding.asset], day, day).at(now)
+        book = book_of(session, desk.config, desk.config.assets[finding.asset], day, knowledge, live=True)
+        for gap in book.position(knowledge, priced=False).gaps:
+            later = {auction.market for auction in desk.market.after(gap.order.day)}
+            if gap.order.day.results_time <= now and finding.market in later:
+                missing = MissingSeries(gap.product.price_series)
+                return RootCauses(desk, session).gap_causes(missing, finding.start)
+    return [Cause(f"promise of {finding.asset}")]
 
 
 def missed_gate_alerts(desk: Workspace, day: date, until: float) -> Iterator[Alert]:

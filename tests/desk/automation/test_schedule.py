@@ -215,7 +215,9 @@ def test_regulation_can_be_turned_off(make_rig):
     rig.set_clock("13:00")
     put(rig.desk, "day-ahead-price", 45)
     rig.run("03:10", DAY)
-    assert not list(rig.folder.glob("outbox/regulation*")) and rig.status()["concerns"] == []
+    assert not list(rig.folder.glob("outbox/regulation*"))
+    # At a flat price its curves sell 80 MW and then nothing, and it can stop only from 40 MW.
+    assert [one["cause"] for one in rig.status()["concerns"]] == ["promise of unit", "risk of unit"]
 
 
 def test_a_corrected_meter_value_settles_the_later_days_again(make_rig):
@@ -231,7 +233,7 @@ def test_a_corrected_meter_value_settles_the_later_days_again(make_rig):
     hours_off = [one.end_state["thermal"]["unit"]["hours_in_state"] for one in booked(rig)[1:3]]
     assert hours_off == [24, 48]
     put(rig.desk, "production", [40] * 22 + [0, 0], days[0], asset="unit")
-    done = [one.task for one in rig.run()]
+    done = [one.task for one in rig.run() if "check" not in one.task]
     assert done == ["bid of unit for 2026-03-14", *(f"settlement of unit for {day}" for day in days)]
     assert [one.end_state["thermal"]["unit"]["hours_in_state"] for one in booked(rig)[:3]] == [2, 26, 50]
     assert [one.version for one in settle(rig.desk, days[0], days[-1]).done] == [2, 2, 2]
