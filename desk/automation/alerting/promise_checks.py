@@ -15,12 +15,11 @@ from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
 from desk.errors import MissingSeries
 from desk.intervals import days_between
-from desk.jobs.book.reported import has_result
+from desk.jobs.book.reported import days_with_trades, has_result
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.checking.findings import Finding, check_assets
 from desk.jobs.inputs.forecasts import gather_forecasts
-from desk.jobs.settling.days import days_with_trades
 from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import pauses, standings_by_market
