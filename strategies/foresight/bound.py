@@ -73,7 +73,7 @@ def _add_units(
 ) -> tuple[dict[str, Expression], Expression, Expression]:
     """The flows and the total output by settlement interval, and their cost."""
     count, plant = len(day.prices.day_ahead), day.plant
-    flows, mw, cost = {}, as_expression(np.zeros(count)), as_expression(0.0)
+    flows, mw, cost = dict[str, Expression](), as_expression(np.zeros(count)), as_expression(0.0)
     for name, unit in {**plant.farms, **plant.dispatchable}.items():
         # A ramp limit per hour allows a full step between two hourly sales.
         parts = 1 if day.later or unit.energy_limited or name in plant.farms else count // day.sales

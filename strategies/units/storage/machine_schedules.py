@@ -49,7 +49,7 @@ class MachineScheduler(StorageScheduler):
         return 0.0
 
     def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
-        position = np.round(np.broadcast_to(terms.no_trade_mw, terms.prices.shape), 9)
+        position = np.zeros(terms.prices.shape) + terms.no_trade_mw.round(9)
         if keeping and not self._reserved and self.limits.allows(position):
             is_within = np.all((terms.low_mw <= position) & (position <= terms.high_mw))
             miss = 0.0 if self.final_mwh is None else np.abs(self._levels(position)[:, -1] - self.final_mwh)
@@ -86,12 +86,12 @@ class MachineScheduler(StorageScheduler):
         machines, outputs, penalties = [], [], []
         for count in self._counts:
             side = int(count > 0)
-            low, high = sorted(count * mw[side] for mw in (self._machines.least_mw, self._machines.most_mw))
-            points = [low, (low + high) / 2, high] if low < high else [low]
-            if low < high and np.any(terms.no_trade_mw):
+            first, last = sorted(count * mw[side] for mw in (self._machines.least_mw, self._machines.most_mw))
+            points: list[Floats | float] = [first, (first + last) / 2, last] if first < last else [first]
+            if first < last and np.any(terms.no_trade_mw):
                 points.append(terms.no_trade_mw)
-            low = round_up(np.maximum(low + side * down, least if count else 0.0), lot_mw)
-            high = round_down(np.minimum(high - side * up, most if count else 0.0), lot_mw)
+            low = round_up(np.maximum(first + side * down, least if count else 0.0), lot_mw)
+            high = round_down(np.minimum(last - side * up, most if count else 0.0), lot_mw)
             unheld = (1 - side) * (up + down) * self.hours * _RESERVE_PER_MWH
             for point in points:
                 machines.append(count + self.unit.machines)
@@ -118,7 +118,7 @@ class MachineScheduler(StorageScheduler):
         falls = unit.drawn_mw(mw) * self.hours + self.limits.standby_mwh[self.span, None, None]
         cells = _CELLS_WITH_RESERVE if self.inputs.reserved else _CELLS
         grid, rows = np.linspace(0.0, unit.capacity_mwh, cells + 1), np.arange(money.shape[-1])
-        switching = self._machines.switching_cost(self._counts[:, None], self._counts)
+        switching = self._machines.switching_cost(1.0 * self._counts[:, None], 1.0 * self._counts)
         values = np.empty((count, len(self._counts), len(grid), len(rows)))  # V[k]
         values[-1] = self._final_values(grid[:, None], terms, final_mwh)
         firsts = np.searchsorted(machines, np.arange(len(self._counts) + 1))

@@ -54,7 +54,7 @@ class MachineSet:
         # A machine with no least power can idle.
         low = np.where((fewest == 0) & (self.least_mw[0] == 0), -self.count, low)
         high = np.where((fewest == 0) & (self.least_mw[1] == 0), self.count, high)
-        running, now = np.empty(size.shape), np.float64(before)
+        running, now = np.empty(size.shape), np.full(size.shape[:-1], before)
         for k in range(size.shape[-1]):
             running[..., k] = now = np.minimum(np.maximum(now, low[..., k]), high[..., k])
         return running

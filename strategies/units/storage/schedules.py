@@ -148,7 +148,7 @@ class StorageScheduler(UnitScheduler):
         levels = self._levels(mw)
         worst = np.maximum(bounds.floor_mwh.T - levels, levels - bounds.ceiling_mwh.T).max(axis=-1)
         worst = np.maximum(worst, self.unit.throughput_mwh(mw, self.hours).sum(axis=-1) - self.most_drawn_mwh)
-        if not self._ends_day:
+        if self.final_mwh is not None and not self._ends_day:
             excess = levels[:, -1] - self.final_mwh
             worst = np.maximum(worst, np.maximum(-excess, excess - self.excess_mwh))
         return worst <= MWH_NOISE / 4

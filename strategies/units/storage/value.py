@@ -60,8 +60,9 @@ def end_value(
         rules.trade_fee_per_mwh + on_import, rules.trade_fee_per_mwh + rules.production_fee_per_mwh
     )
     if unit.max_cycles_per_year is not None:
-        past = inputs.history.hourly("day-ahead-price", -_PAST_DAYS, _PAST_DAYS) if inputs.history else []
-        days = np.array([day for day in past if np.isfinite(day).all()] or [hourly(expected)])
+        history, days = inputs.history, hourly(expected)[None]
+        past = history.hourly("day-ahead-price", -_PAST_DAYS, _PAST_DAYS) if history else days
+        days = past[known] if (known := np.isfinite(past).all(axis=1)).any() else days
         cycle_price = _price_for_cycles(unit, days, fees, unit.cycles_wanted(inputs.state), 0.0)
     if not unit.look_ahead_days:
         whole = np.array([0.0, unit.capacity_mwh])

@@ -83,21 +83,24 @@ def obliged_steps(
     return steps
 
 
-def _spare_mwh(problem: OperatingProblem, name: str, state: PlantState, side: int) -> tuple[float, float]:
+def _spare_mwh(
+    problem: OperatingProblem, name: str, state: PlantState, interval: int, side: int
+) -> tuple[float, float]:
     """The energy in a unit's store for `side` 1, or the room for -1, and the MWh called per MWh of it."""
     unit, inputs = problem.plant.units[name], problem.inputs(name, state)
     capability = unit.reserve_capability(replace(inputs, conditions=replace(inputs.conditions, reserved={})))
     if capability is None or capability.store_mwh is None:
         return np.inf, 1.0
     stored = unit.stored_mwh(unit.levels(state[name]))
-    return (stored, capability.discharge_efficiency) if side > 0 else (capability.store_mwh - stored, 1.0)
+    room = np.broadcast_to(capability.store_mwh, inputs.intervals)[interval] - stored
+    return (stored, capability.discharge_efficiency) if side > 0 else (max(room, 0.0), 1.0)
 
 
 def _deliverable_mw(
     problem: OperatingProblem, name: str, state: PlantState, interval: int, side: int
 ) -> float:
     """The largest call that the unit's store could meet for a whole interval, beside the position."""
-    mwh, efficiency = _spare_mwh(problem, name, state, side)
+    mwh, efficiency = _spare_mwh(problem, name, state, interval, side)
     sold_mw = problem.sold_mw[interval] if problem.plant.sole_unit else 0.0
     return float(mwh * efficiency / problem.rules.interval_hours - side * sold_mw)
 
@@ -115,7 +118,7 @@ def while_recovering(
         needed_mwh = getattr(reserved, key).astype(float)
         if (
             needed_mwh[first : span.stop + 1].max(initial=0.0)
-            > _spare_mwh(problem, name, state, side)[0] + MW_NOISE
+            > _spare_mwh(problem, name, state, min(first, len(needed_mwh) - 1), side)[0] + MW_NOISE
         ):
             needed_mwh[span] = 0.0
             kept[name] = replace(reserved, **{key: needed_mwh})

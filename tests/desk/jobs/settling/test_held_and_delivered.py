@@ -8,7 +8,7 @@ import pytest
 from desk.jobs.backtest.run import backtest
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.operating.dispatch import dispatch
-from desk.jobs.review.foresight import perfect_foresight
+from desk.jobs.review.foresight import settled_foresight
 from desk.jobs.review.profit import settled_days
 from desk.jobs.settling.settle import settle
 from tests.desk.jobs.book.orders import GERMANY
@@ -78,7 +78,11 @@ def test_plans_and_foresight_follow(tmp_path):
         with desk.store.reading() as session:
             knowledge = knowledge_for(session, desk.config, ["a"], DAY, DAY)
         (settled,) = settled_days(desk, DAY, DAY)
-        assert perfect_foresight(desk, settled, knowledge) == pytest.approx(profit) == 2200
+        assert (
+            settled_foresight(desk, [settled], knowledge).bounds[settled.date]
+            == pytest.approx(profit)
+            == 2200
+        )
 
 
 @pytest.mark.parametrize(
