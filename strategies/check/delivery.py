@@ -4,7 +4,7 @@ The units' own tracking gives the answer for a lone unit, and often proves that 
 short of nothing. Only what is left goes to a solver.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -25,6 +25,7 @@ POWER = "power"  # more than is available, beside the reserve and within the gri
 LEVEL = "level"  # a store runs empty or full
 SCHEDULE = "schedule"  # a ramp, a minimum output or a minimum time
 GRID = "grid"  # upward reserve has no room on the connection
+_ROUNDS = 2
 Shortfalls = dict[str, Floats]  # by kind, which may also be any breach of a unit: MW in each interval
 
 
@@ -110,9 +111,9 @@ class Delivery:
 
     def _nearest(self, low: Floats, high: Floats) -> Tracking:
         """The units' summed output that is nearest to the range, and the limits that give way."""
-        if (tracked := self._track(low, high)) is not None:
-            first, *others = self._units.values()
-            is_exact = not others and (first.convex or (high - low <= MW_NOISE).all())
+        first, *others = self._units.values()
+        is_exact = not others and (first.convex or (high - low <= MW_NOISE).all())
+        for tracked in self._attempts(low, high):
             if (
                 is_exact
                 or np.maximum(low - tracked.mw, tracked.mw - high).max() <= self._horizon.tolerance_mw
@@ -120,19 +121,28 @@ class Delivery:
                 return tracked
         return self._program.nearest(low, high)
 
-    def _track(self, low: Floats, high: Floats) -> Tracking | None:
-        """Let each unit, stores first, do what those after it cannot. None if one needs a solver for that."""
-        total, least_left, most_left = np.zeros(len(low)), self._least_mw, self._most_mw
-        breaches: Shortfalls = {}
-        for name, unit in reversed(self._units.items()):
-            least, most = self._ranges[name]
-            least_left, most_left = least_left - least, most_left - most
-            own = unit.track(self._inputs[name], low - total - most_left, high - total - least_left)
-            if own is None:
-                return None
-            total = total + own.mw
-            breaches |= {kind: breaches.get(kind, 0.0) + mw for kind, mw in own.breaches.items()}
-        return Tracking(total, breaches)
+    def _attempts(self, low: Floats, high: Floats) -> Iterator[Tracking]:
+        """Outputs that the units find by themselves, each in turn closing the gap that the others leave.
+
+        Stores go first and count on the others' whole range, but on no start for a small need. In the second
+        round every unit sees what the others do. There is no attempt if a unit needs a solver.
+        """
+        ranges = {
+            name: np.array([least, np.where(low >= self._units[name].spinning_mw / 2, most, least)])
+            if self._units[name].spinning_mw
+            else np.array([least, most])
+            for name, (least, most) in self._ranges.items()
+        }
+        total = np.sum(list(ranges.values()), axis=0)
+        for _ in range(min(len(ranges), _ROUNDS)):
+            breaches: Shortfalls = {}
+            for name, unit in reversed(self._units.items()):
+                least, most = others = total - ranges[name]
+                if (own := unit.track(self._inputs[name], low - most, high - least)) is None:
+                    return
+                total, ranges[name] = others + own.mw, np.array([own.mw, own.mw])
+                breaches |= {kind: breaches.get(kind, 0.0) + mw for kind, mw in own.breaches.items()}
+            yield Tracking(total[0], breaches)
 
     @cached_property
     def _program(self) -> "NearestOutput":

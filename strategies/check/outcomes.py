@@ -23,7 +23,7 @@ class OpenOrder:
     ends_mw: Floats  # [2, interval]: the least and the most that its curves sell
     groups: tuple[Floats, ...] = ()  # [alternative, interval] each: one alternative of every group runs
     expected_mw: Floats | None = None  # what it sells at the expected prices
-    awards: tuple[tuple[Obligation, ...], ...] = ((),)  # the largest awards of reserve, of which one comes
+    awards: tuple[Obligation, ...] = ()  # the most reserve that it can win
     covers: np.ndarray | bool = False  # where it sets a position that was still free
     is_regulation: bool = False  # its ends are calls, down and up
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +39,7 @@ class Check:
     def __init__(self, horizon: Horizon, promises: Promises) -> None:
         self._horizon, self._promises = horizon, promises
         self._has_ramps = has_ramps(horizon.plant)
-        self._deliveries: dict[tuple[int, ...], Delivery] = {}
-        self._awards: list[Sequence[Obligation]] = []  # kept alive, since their ids are keys
+        self._deliveries: dict[tuple[OpenOrder, ...], Delivery] = {}  # by the capacity orders that win
 
     def shortfalls(self) -> list[Shortfall]:
         """All that can fail, each under the first promise that makes it so."""
@@ -125,21 +123,16 @@ class Check:
         return _split(shortfall, at_best[shortfall.kind] > 0)
 
     def _try(self, orders: Sequence[OpenOrder], low_mw: Floats, high_mw: Floats) -> Iterator[Shortfalls]:
-        """The shortfalls of each range of sales, [outcome, interval], with each of the orders' awards."""
+        """The shortfalls of each range of sales, [outcome, interval], with all reserve on offer won."""
         promises, is_free = self._promises, self._promises.is_free
         for order in orders:
             is_free = is_free & ~np.asarray(order.covers)
         low_mw = np.where(is_free, -np.inf, promises.position_mw + low_mw)
         high_mw = np.where(is_free, np.inf, promises.position_mw + high_mw)
-        for awards in product(*(order.awards for order in orders)):
-            delivery = self._delivery([obligation for award in awards for obligation in award])
-            yield from map(delivery.shortfalls, low_mw, high_mw)
-
-    def _delivery(self, awards: Sequence[Obligation]) -> Delivery:
-        if (key := tuple(map(id, awards))) not in self._deliveries:
-            self._awards.append(awards)
-            self._deliveries[key] = Delivery(self._horizon, [*self._promises.won, *awards])
-        return self._deliveries[key]
+        if (winning := tuple(order for order in orders if order.awards)) not in self._deliveries:
+            awards = [award for order in winning for award in order.awards]
+            self._deliveries[winning] = Delivery(self._horizon, [*promises.won, *awards])
+        return map(self._deliveries[winning].shortfalls, low_mw, high_mw)
 
 
 def _split(shortfall: Shortfall, is_fault: np.ndarray) -> list[Shortfall]:

@@ -66,8 +66,10 @@ def commitments_of(
     for book, position in zip(books, positions, strict=True):
         won += position.obligations(grid)
         gaps = _open_gaps(book, position, moment)
-        if not _has_traded(position) and (any(map(_is_energy, gaps)) or open_auctions(book, moment)):
-            is_free |= (grid.starts >= max(book.day.grid.start, moment)) & (grid.starts < book.day.grid.end)
+        undecided = [*open_auctions(book, moment), *(gap.order.day for gap in gaps if _is_energy(gap))]
+        if undecided and not _has_traded(position):
+            first = max(min(day.grid.start for day in undecided), moment)
+            is_free |= (grid.starts >= first) & (grid.starts < book.day.grid.end)
         orders |= {_energy_order(book, gap, grid): gap.order for gap in gaps if _is_energy(gap)}
         orders |= _capacity_orders(book, [gap for gap in gaps if not _is_energy(gap)], grid)
         for offer in book.regulation:
@@ -184,7 +186,7 @@ def _capacity_orders(book: TradingDay, gaps: list[Gap], grid: TimeAxis) -> dict[
             )
             for gap in own
         )
-        orders[OpenOrder(ends_mw=np.zeros((2, grid.count)), awards=(award,))] = order
+        orders[OpenOrder(ends_mw=np.zeros((2, grid.count)), awards=award)] = order
     return orders
 
 
