@@ -18,8 +18,19 @@ _INHERITED = {
 }
 _ZERO_IF_ABSENT = ("by_market.", "by_source.", "reserved_mw.")
 # Lists of records, which are tables of their own even when empty.
-_NESTED = ("offers", "blocks", "ladders", "daily", "skipped", "forecasts", "calls", "rejected", "differences")
-_NESTED += ("findings", "risks")
+_NESTED = (
+    "offers",
+    "blocks",
+    "ladders",
+    "daily",
+    "skipped",
+    "forecasts",
+    "calls",
+    "rejected",
+    "differences",
+    "findings",
+    "risks",
+)
 _WHOLE = ("versions", "config")  # their keys are names, and would make a column each
 _DAYS = ("date", "day", "month", "from", "to", "best_day", "worst_day")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")

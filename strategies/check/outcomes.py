@@ -13,7 +13,8 @@ from strategies.market.ladders import Obligation
 from strategies.market.rules import MarketRules
 
 _MOST_COMBINATIONS = 64  # of groups, that are all tried
-_LOSSES = (0.0, 0.1, 0.25)  # each way, for ranking profiles by the energy that they draw from a store
+# Losses each way, for ranking profiles by the energy that they draw. The last counts sales alone.
+_LOSSES = (0.0, 0.1, 0.25, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +45,9 @@ def _runs(block: Block, family: Family, rules: MarketRules) -> list[Floats]:
     """
 
     def limits(member: Block) -> tuple[float, float]:
-        return (rules.price_floor, rules.price_cap)[:: 1 if sum(member.mw) > 0 else -1]
+        """The limit price at which it always runs, and that at which it never does."""
+        floor, cap = rules.price_floor, rules.price_cap
+        return (floor, cap) if sum(member.mw) > 0 else (cap, floor)
 
     children = [member for member in family if member.parent == block.name]
     choices = [

@@ -109,11 +109,13 @@ class Check:
 
         For a regulation offer, that is the way back to the position after a call.
         """
-        low, high = sum(order.ends_mw for order in orders)
+        low, high = np.sum([order.ends_mw for order in orders], axis=0)
         if not (self._has_ramps and (high > low).any() and shortfall.kind in (LEVEL, SCHEDULE)):
             return [shortfall]
         if orders[-1].is_regulation:
-            return _split(shortfall, orders[-1].ends_mw.any(axis=0) | (shortfall.kind == LEVEL))
+            return _split(
+                shortfall, np.ptp(orders[-1].ends_mw, axis=0).astype(bool) | (shortfall.kind == LEVEL)
+            )
         flat = [OpenOrder(ends_mw=np.zeros_like(order.ends_mw), groups=order.groups) for order in orders]
         blocks = hardest_outcomes(flat, len(low), zigzag=False)
         for ends in ((low, low), (high, high), (low, high)):  # the first two need no solver

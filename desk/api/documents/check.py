@@ -23,16 +23,16 @@ def check_document(sheets: OrderSheets) -> Document:
 def _portfolio_record(sheets: OrderSheets, name: str) -> Document:
     """The sum of a portfolio's assets. The detail `columns` has its intervals as arrays."""
     members = sheets.portfolios[name]
-    least_mw, most_mw = sum(member.ends_mw for member in members)
+    least_mw, most_mw = np.sum([member.ends_mw for member in members], axis=0)
     columns: dict[str, Floats] = {
         "price": first_known(*(member.prices for member in members)),
-        "position_mw": sum(member.position_mw for member in members),
-        "expected_mw": sum(member.expected_mw for member in members),
+        "position_mw": np.sum([member.position_mw for member in members], axis=0),
+        "expected_mw": np.sum([member.expected_mw for member in members], axis=0),
         "least_mw": least_mw,
         "most_mw": most_mw,
     }
     if any(order.sent_versions is not None for member in members for order in member.orders):
-        columns["exchange_mw"] = sum(member.exchange_mw for member in members)
+        columns["exchange_mw"] = np.sum([member.exchange_mw for member in members], axis=0)
     reserve: dict[str, Floats] = {}
     for member in members:
         reserve |= {product: reserve.get(product, 0.0) + mw for product, mw in member.reserve_mw.items()}
