@@ -60,7 +60,13 @@ def battery() -> None:
     for drivers, counts in ((False, (1, 3, 8, 24)), (True, (24,))):
         with german_desk("de-battery", drivers=drivers) as folder:
             for count in counts:
-                run = backtest(folder, GERMAN_YEAR, "profiles", f"--sweep=market.max_linked_profiles={count}")
+                run = backtest(
+                    folder,
+                    GERMAN_YEAR,
+                    "profiles",
+                    f"--sweep=market.max_linked_profiles={count}",
+                    "--sweep=market.max_linked_groups=1",
+                )
                 rows.append(_row(f"{count} profiles" + ", drivers" * drivers, run, FORESIGHT["de-battery"]))
     print_table("de-battery, 2024, EUR (targets: 660,000; 667,000 with drivers; 0.2 s)", _HEADERS, rows)
 

@@ -87,8 +87,12 @@ def best_offer(problem: CapacityProblem, later: Sequence[CapacityOffer], deadlin
     count = min(count, value.path_count)
     order, rounds = np.random.default_rng(energy.seed).permutation(value.path_count), []
 
+    judged: dict[bytes, bool] = {}  # the rounds try many of the same amounts
+
     def allows(mw: Floats) -> bool:
-        return feasibility.allows(offer.obligations(mw))
+        if (key := mw.tobytes()) not in judged:
+            judged[key] = feasibility.allows(offer.obligations(mw))
+        return judged[key]
 
     for number in range(_NON_CONVEX_ROUNDS if non_convex else _CONVEX_ROUNDS):
         if number and deadline.passed:

@@ -71,7 +71,7 @@ def balancing_paths(
     random, branches = np.random.default_rng([seed, 2]), len(day_ahead)
     # Shares of up, down and none are rounded to whole scenarios, differently from branch to branch.
     offsets = (random.random() + _GOLDEN * np.arange(branches)) % 1
-    table = np.array([[_representatives(pooled, count, offset) for pooled in bands] for offset in offsets])
+    table = np.stack([_representatives(pooled, count, offsets) for pooled in bands], axis=1)
     values = table[np.arange(branches)[:, None], band].swapaxes(1, 2)
     days = len(spreads.balancing)
     by_mean = np.argsort(spreads.balancing.mean(axis=1), kind="stable")
@@ -98,15 +98,21 @@ def _price_bands(spreads: Spreads, scheme: ImbalanceScheme) -> tuple[Floats, lis
     return edges, bands
 
 
-def _representatives(pooled: Floats, count: int, offset: float) -> Floats:
-    """`count` rising values with the mean upward and the mean downward spread of the sorted `pooled`."""
+def _representatives(pooled: Floats, count: int, offsets: Floats) -> Floats:
+    """[offset, count]: rising values with the mean upward and mean downward spread of the sorted `pooled`."""
     down, up = pooled[pooled < 0], pooled[pooled > 0]
-    downs = int(count * len(down) / len(pooled) + offset)
-    downs = min(max(downs, len(down) > 0), count - (len(up) > 0))
-    ups = int(count * len(up) / len(pooled) + 1 - offset)
-    ups = min(max(ups, len(up) > 0), count - downs)
-    sums = np.concatenate([_slice_sums(down, downs), np.zeros(count - downs - ups), _slice_sums(up, ups)])
-    return sums * count / len(pooled)
+    downs = (count * len(down) / len(pooled) + offsets).astype(int)
+    downs = np.minimum(np.maximum(downs, len(down) > 0), count - (len(up) > 0))
+    ups = (count * len(up) / len(pooled) + 1 - offsets).astype(int)
+    ups = np.minimum(np.maximum(ups, len(up) > 0), count - downs)
+    shares = list(zip(downs.tolist(), ups.tolist(), strict=True))
+    sums = {
+        (below, above): np.concatenate(
+            [_slice_sums(down, below), np.zeros(count - below - above), _slice_sums(up, above)]
+        )
+        for below, above in set(shares)
+    }
+    return np.array([sums[share] for share in shares]) * count / len(pooled)
 
 
 def _slice_sums(values: Floats, slices: int) -> Floats:

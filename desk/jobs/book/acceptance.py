@@ -87,8 +87,10 @@ def asked_prices(
     for ladder in ladders:
         if ladder.product == product.name:
             period = day.periods[ladder.period]
-            for k in np.flatnonzero((grid.starts >= period.start) & (grid.starts < period.end)):
-                prices[k] = ladder.asked_price(mw[k]) if mw[k] <= ladder.won_mw(np.inf) + 1e-6 else np.nan
+            within = (grid.starts >= period.start) & (grid.starts < period.end)
+            for won in set(mw[within].tolist()):
+                asked = ladder.asked_price(won) if won <= ladder.won_mw(np.inf) + 1e-6 else np.nan
+                prices[within & (mw == won)] = asked
     advice = (
         f"It is paid as bid: import the awards with their prices, as --series trades --market {product.name}."
     )

@@ -196,11 +196,11 @@ def _with_cycle_limits(limits: StorageLimits, inputs: Inputs) -> StorageLimits:
     resting = limits.follow(np.zeros(inputs.intervals))
     forced, called = unit.throughput_mwh(resting, limits.hours), call_mwh(inputs.reserved)
     spans = [
-        (slice(edges[day], edges[day + 1]), unit.cycles_left(inputs.state, day, day))
+        (slice(edges[day], edges[day + 1]), unit.cycle_budget.left(inputs.state, day, day))
         for day in range(len(edges) - 1)
     ]
     if len(spans) > 1:
-        spans.append((slice(0, edges[-1]), unit.cycles_left(inputs.state, 0, len(spans) - 1)))
+        spans.append((slice(0, edges[-1]), unit.cycle_budget.left(inputs.state, 0, len(spans) - 1)))
     cycle_limits = tuple(
         CycleLimit(span, max(cycles * unit.capacity_mwh - called[span].max(initial=0), forced[span].sum()))
         for span, cycles in spans
@@ -250,7 +250,7 @@ def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> f
     shortfall = float(np.maximum([floor - highest, lowest - top], 0.0).sum())
     if unit.counts_cycles:  # a call must fit, and so must each discharge that makes room for later reserve
         needed = call_mwh(reserved).max() + _forced_fall(max(starts), floor, top)
-        shortfall += max(needed - unit.cycles_left(inputs.state, 0, 0) * unit.capacity_mwh, 0.0)
+        shortfall += max(needed - unit.cycle_budget.left(inputs.state) * unit.capacity_mwh, 0.0)
     return shortfall
 
 

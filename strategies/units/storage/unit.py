@@ -37,6 +37,8 @@ from strategies.units.storage.limits import (
 )
 from strategies.units.storage.lots import on_lots
 from strategies.units.storage.machines import MachineSet
+from strategies.units.storage.state import CountingState, CycleBudget
+from strategies.units.storage.state import StorageState as StorageState
 
 if TYPE_CHECKING:
     from strategies.constraints.formulation import Formulation, Stages
@@ -46,27 +48,6 @@ if TYPE_CHECKING:
 AVAILABLE_ENERGY = SeriesSpec("available-energy", Role.LIMIT, "energy")
 _LONGEST_LOT_HOURS = 1.0
 _MOST_LOOK_AHEAD_DAYS, _MOST_MACHINES, _MOST_LOSS_PER_HOUR = 7, 12, 0.05
-# A yearly limit is a daily allowance, of which this many days' worth can be saved for a wild day. It is so
-# small that no run of 366 days passes the limit.
-_SAVED_DAYS = 10
-
-
-@dataclass(frozen=True)
-class StorageState:
-    """The energy in store."""
-
-    mwh: float
-
-    cycles_today = cycles_saved = running = 0.0
-
-
-@dataclass(frozen=True)
-class CountingState(StorageState):
-    """The state of storage with a cycle limit or with machines."""
-
-    cycles_today: float = 0.0
-    cycles_saved: float = 0.0  # of the yearly limit, before today's allowance
-    running: float = 0.0  # machines; negative when they pump
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +142,10 @@ class Storage(Unit):
         least_mw = min(self.min_charge_mw, most_mw[0]), min(self.min_discharge_mw, most_mw[1])
         return MachineSet(self.machines, least_mw, most_mw, self.start_up_cost)
 
+    @cached_property
+    def cycle_budget(self) -> CycleBudget:
+        return CycleBudget(self.max_cycles_per_day, self.max_cycles_per_year)
+
     @property
     def counts_cycles(self) -> bool:
         return self.max_cycles_per_day is not None or self.max_cycles_per_year is not None
@@ -184,7 +169,7 @@ class Storage(Unit):
     def initial_state(self) -> StorageState:
         if not (self.counts_cycles or self.has_commitment):
             return StorageState(self.initial_mwh)
-        return CountingState(self.initial_mwh, cycles_saved=self._daily_allowance * _SAVED_DAYS / 2)
+        return CountingState(self.initial_mwh, cycles_saved=self.cycle_budget.most_saved / 2)
 
     def restore_state(self, record: Mapping[str, Any]) -> StorageState:
         """The stored state, within what the keys allow now."""
@@ -195,31 +180,12 @@ class Storage(Unit):
         return replace(
             state,
             cycles_today=record.get("cycles_today", 0.0),
-            cycles_saved=min(saved, self._daily_allowance * _SAVED_DAYS),
+            cycles_saved=min(saved, self.cycle_budget.most_saved),
             running=float(np.clip(record.get("running", 0), -self.machines, self.machines)),
         )
 
     def next_day(self, state: StorageState) -> StorageState:
-        if not isinstance(state, CountingState):
-            return state
-        saved = state.cycles_saved + self._daily_allowance - state.cycles_today
-        most = self._daily_allowance * _SAVED_DAYS
-        return replace(state, cycles_today=0.0, cycles_saved=min(saved, most) if most else 0.0)
-
-    @property
-    def _daily_allowance(self) -> float:
-        return (self.max_cycles_per_year or 0.0) / (366 + _SAVED_DAYS)
-
-    def cycles_left(self, state: StorageState, first_day: int, last_day: int) -> float:
-        """The most cycles from one day to another, both included. Today is 0."""
-        by_day = (self.max_cycles_per_day or np.inf) * (last_day - first_day + 1)
-        by_day -= 0.0 if first_day else state.cycles_today
-        by_year = state.cycles_saved + self._daily_allowance * (last_day + 1) - state.cycles_today
-        return max(by_day if self.max_cycles_per_year is None else min(by_day, by_year), 0.0)
-
-    def cycles_wanted(self, state: StorageState) -> float:
-        """The daily mean to aim for under the yearly limit: more where much is saved, less where little."""
-        return self._daily_allowance / 2 + state.cycles_saved / _SAVED_DAYS
+        return self.cycle_budget.next_day(state) if isinstance(state, CountingState) else state
 
     def levels(self, state: StorageState) -> Mapping[str, float]:
         return {LEVEL: state.mwh}

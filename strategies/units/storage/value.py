@@ -63,7 +63,7 @@ def end_value(
         history, days = inputs.history, hourly(expected)[None]
         past = history.hourly("day-ahead-price", -_PAST_DAYS, _PAST_DAYS) if history else days
         days = past[known] if (known := np.isfinite(past).all(axis=1)).any() else days
-        cycle_price = _price_for_cycles(unit, days, fees, unit.cycles_wanted(inputs.state), 0.0)
+        cycle_price = _price_for_cycles(unit, days, fees, unit.cycle_budget.wanted(inputs.state), 0.0)
     if not unit.look_ahead_days:
         whole = np.array([0.0, unit.capacity_mwh])
         return StorageValues(whole, np.array([unit.final_value_per_mwh or 0.0]), cycle_price)
