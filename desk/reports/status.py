@@ -56,7 +56,7 @@ def print_status(market: Market, status: Record, everything: bool = False) -> No
 
 def verdict(status: Record) -> str:
     """Whether someone must act, in one line."""
-    if count := len(concerns_by_cause(status, must_act=True)):
+    if count := sum(concern["must_act"] for concern in status["concerns"]):
         return f"Someone must act: {count} problem{'s' if count > 1 else ''}."
     states = {order["state"] for gate in status["gates"] for order in gate["orders"]}
     return f"{'An order is partial. Nothing else' if 'partial' in states else 'Nothing'} needs doing."

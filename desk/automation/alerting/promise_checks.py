@@ -42,7 +42,7 @@ def finding_alerts(desk: Workspace, assets: Sequence[Asset]) -> Iterator[Alert]:
         runs[finding.asset, finding.market, finding.kind, market.date_at(finding.start)].append(finding)
     for (asset, name, kind, day), (first, *rest) in runs.items():
         times = "time" if len(rest) == 1 else "times"
-        more = f" So it is at {len(rest)} more {times} that day." if rest else ""
+        more = f" The same holds at {len(rest)} more {times} that day." if rest else ""
         yield Alert(
             f"{CHECK_PREFIX}{asset}:{name}:{kind}:{day}",
             f"{asset}: {first.message}{more} {first.remedy}",
