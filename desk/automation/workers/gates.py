@@ -145,7 +145,7 @@ def _next_bid_time(staleness: Staleness, task: Task) -> float | None:
         return now  # the bid meets the same error, and reports it
     if not all(change.is_measured for change in changes):
         return now
-    times = [final] if now < final else []
+    times: list[float] = [final] if now < final else []
     # A bid on an old forecast is a fallback, which the same values issued anew would end.
     if changes or version.origin == "fallback":
         paced = max(now, moments[0] + _PACE_SECONDS) if len(moments) == BIDS_REMEMBERED else now

@@ -102,7 +102,7 @@ class Staleness:
             stored = session.exec(select(OrderBasis.content).where(OrderBasis.offer_id == version.id)).first()
         if stored is None and "state" not in version.inputs:
             return None  # a fallback that read nothing
-        return version, stored or version.inputs | {"moments": [version.known_at.timestamp()]}
+        return version, dict(stored or version.inputs | {"moments": [version.known_at.timestamp()]})
 
     def changes(self, asset: Asset, version: OrderVersion, basis: Basis) -> list[Change]:
         """What a bid made now would read otherwise. Empty if the order is fresh."""
@@ -123,7 +123,7 @@ class Staleness:
             limits = own.safeguards if version.held else None  # they only decide whether it is held
             return (*keys, limits, config.regulation_mw(own), config.scenarios, auctions)
 
-        then = stored_config(OrderVersion(day=version.day, start=version.start, inputs=basis))
+        then = stored_config(OrderVersion(**version.model_dump() | {"inputs": basis}))
         return read(then) != read(self.desk.config)
 
     def _knowledge(self, asset: Asset) -> Knowledge:

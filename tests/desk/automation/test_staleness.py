@@ -11,6 +11,7 @@ from adapters.series import UNIT_SERIES
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.staleness import stale_orders
 from desk.store.tables import OrderBasis
+from desk.workspace import open_desk
 from strategies.registry import STRATEGIES, UNITS, built_in_strategies
 from tests.desk.automation.conftest import PLAIN_FARM
 from tests.desk.automation.rig import EVE
@@ -99,6 +100,19 @@ def test_settings_count_as_parsed_and_export_warns(trader):
     path.write_text(text.replace("capacity_mw = 100", "capacity_mw = 8"))
     assert "stale. Changed since it was made: settings" in rig.cli("export")
     assert rig.cli("status", "--json", code=1)["gates"][0]["orders"][0]["state"] == "stale"
+
+
+def test_a_rename_leaves_an_order_fresh_and_still_watched(trader):
+    rig = trader()
+    rig.forecast(40)
+    rig.cli("bid")
+    path = rig.folder / "desk.toml"
+    path.write_text(path.read_text().replace("assets.farm", "assets.east"))
+    rig.cli("rename", "farm", "east")
+    assert rig.cli("status", "--json")["gates"][0]["orders"][0]["state"] == "computed"
+    with open_desk(rig.folder, clock=rig.clock) as renamed:
+        put(renamed, "forecast", 30, issued="now")
+    assert "east's order" in rig.cli("status", code=1)
 
 
 def test_a_trade_and_an_award_make_it_stale(make_rig):
