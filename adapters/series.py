@@ -31,6 +31,7 @@ class Kind(Enum):
     LEVEL = auto()  # MWh at a moment
     WEATHER = auto()  # a site's weather forecast, in the unit that its name implies
     ENERGY = auto()  # MWh of room in a store, all through an interval
+    RATIO = auto()  # a plain number, such as a heat pump's cop
 
 
 class Timing(Enum):

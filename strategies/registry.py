@@ -10,6 +10,7 @@ from strategies.assets.unit import Unit
 from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem, Operator
 from strategies.problem import Bid, BidProblem
+from strategies.units.heat.unit import HeatPlant
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import ThermalUnit
@@ -19,6 +20,7 @@ UNITS: dict[str, type[Unit]] = {
     "solar": Renewable,
     "thermal": ThermalUnit,
     "storage": Storage,
+    "heat": HeatPlant,
 }
 
 PROFILES = "profiles"  # the one that bids blocks

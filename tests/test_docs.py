@@ -19,6 +19,7 @@ from desk.config.parsing import keys_of
 from desk.config.terms import MarketTerms
 from strategies.market.auction import Auction
 from strategies.problem import BidSettings
+from strategies.units.heat.unit import HeatPlant
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import ThermalUnit
@@ -151,11 +152,18 @@ def test_the_assets_that_a_page_shows_are_valid(page):
 def test_the_template_is_valid_with_its_examples_switched_on():
     text = (data_folder() / "template.toml").read_text(encoding="utf-8")
     config = parse_config(tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.MULTILINE)))
-    assert {asset.plant.kind for asset in config.assets.values()} == {"wind", "thermal", "storage", "vpp"}
+    assert {asset.plant.kind for asset in config.assets.values()} == {
+        "wind",
+        "thermal",
+        "storage",
+        "vpp",
+        "heat",
+    }
 
 
 def test_the_manual_names_every_key():
     tables = (MarketTerms, Auction, Trading, BidSettings, Safeguards, Renewable, ThermalUnit, Storage)
+    tables += (HeatPlant, *HeatPlant.part_kinds.values())
     text = "".join(PAGES.values())
     keys = [key for table in (*tables, AutomationSettings, AlertSettings) for key in keys_of(table)]
     assert [key for key in keys if not re.search(rf"`{key}[` ]", text)] == []

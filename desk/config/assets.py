@@ -124,7 +124,12 @@ def _parse_own_keys(shape: Any, table: dict[str, Any], where: str) -> Any:
 
 
 def _parse_unit(table: Any, where: str) -> Unit:
-    return parse_table(UNITS[_parse_kind(table, list(UNITS), where)], table, where)
+    shape = UNITS[_parse_kind(table, list(UNITS), where)]
+    parts = as_table(table.get("units", {}), f"{where} units") if shape.part_kinds else {}
+    for name, keys in parts.items():
+        own = f"{where.removesuffix(']')}.units.{name}]"
+        parse_table(shape.part_kinds[_parse_kind(keys, list(shape.part_kinds), own)], keys, own)
+    return parse_table(shape, table, where)
 
 
 def _prequalified_mw(
@@ -186,7 +191,7 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
             unit: _parse_unit(keys, f"{file} [assets.{name}.units.{unit}]") for unit, keys in tables.items()
         }
     else:
-        units = {name: _parse_own_keys(UNITS[kind], table, where)}
+        units = {name: _parse_unit({key: table[key] for key in keys_of(UNITS[kind]) if key in table}, where)}
     try:
         plant = Plant(kind, units, **vars(_parse_own_keys(_Connection, table, where)))
     except InvalidInputError as error:

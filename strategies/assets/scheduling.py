@@ -153,6 +153,13 @@ class UnitScheduler(ABC):
         `ramp_share` is how many times a call must fit into one interval's ramp.
         """
 
+    def base_mw(self) -> Floats | None:
+        """[interval]: what a lone unit trades day-ahead at any price, beneath its profiles, if anything.
+
+        A profile that only adds sales to it takes one block instead of a linked pair, so more of them fit.
+        """
+        return None
+
     def notes(self, flows: Flows) -> tuple[str, ...]:
         """What a bid should tell the user if the unit runs this one schedule."""
         return ()

@@ -148,6 +148,8 @@ class Unit:
     kind: str
     # Its strategies by name, each as "module:function" for the bid and for the operator.
     own_strategies: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    # The dataclass of each kind of machine in its key `units`, so that errors can name the machine.
+    part_kinds: ClassVar[Mapping[str, type]] = {}
     general_strategies: ClassVar[tuple[str, ...]] = ("passive", "active", "active-passive", "profiles")
     # A level ties its intervals together. It then keeps to one schedule across price scenarios, holds
     # reserve before other units, and takes its turn at a shared connection after them.
@@ -265,6 +267,10 @@ class Unit:
 
         `inputs` are those of the last day, with the state at its end.
         """
+        return None
+
+    def heat_supply(self, flows: Flows) -> tuple[Floats, Floats] | None:
+        """[interval]: the heat that customers got and that they lacked, in MW. None if it has none."""
         return None
 
     def explain(self, problem: "BidProblem", name: str) -> tuple[str, ...]:

@@ -66,6 +66,7 @@ class ReserveTerm(NamedTuple):
     wanted: Variables  # [4, interval], fixed; a scheduler resets them for each outcome
     short: Variables  # [4, ..., interval]
     held: Expression  # the one less the other
+    offered: Variables | None = None  # [2, interval], fixed likewise: the MW that go as regulation offers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

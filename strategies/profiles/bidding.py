@@ -97,6 +97,8 @@ def _fallback_reason(scheduler: Scheduler, choice: Choice) -> str:
         return f"If none is taken, {'the position stays as it is' if mw.any() else 'the plant rests'}."
     if not mw.any():
         return "If none is taken, the units with a state rest."
+    if choice.fallback is scheduler.base is not scheduler.nearest:
+        return "The curves trade a base at any price. Profiles change it; if none is taken, it runs."
     if choice.fallback is not scheduler.nearest:
         return "If none is taken, the curves trade the best schedule for the expected prices."
     if scheduler.position_mw.any():

@@ -168,17 +168,17 @@ def _with_resampled(
 
 
 def _fallback(scheduler: Scheduler, pool: Schedules, paths: Floats, weights: Floats) -> Schedules:
-    """The position as it is, or the best fixed schedule where no block can lead to the likeliest one.
+    """The scheduler's base, or the best fixed schedule where no block can lead to the likeliest one.
 
     A run that is only too large for a block is never fixed, since it would be sold at any price.
     """
-    problem, nearest = scheduler.problem, scheduler.nearest
+    problem, base = scheduler.problem, scheduler.base
     # Left to its other units, a change in a plant's wind would be made up for at any cost.
     rebalances = bool(scheduler.farms.names) and not problem.auction.is_day_ahead
-    group = _Group(scheduler, nearest, pool)
+    group = _Group(scheduler, base, pool)
     if group.limits.profiles and (group.is_large or group.may_offer(pool[:1]).all()) and not rebalances:
-        return nearest
-    options = nearest + pool
+        return base
+    options = scheduler.nearest + pool
     return options[
         [int(objective_value(scheduler.relative_profit(options, paths), weights, problem.settings).argmax())]
     ]

@@ -18,7 +18,7 @@ from strategies.arrays import MW_NOISE, Floats, concave_slopes, round_down, roun
 from strategies.assets.conditions import Reserved
 from strategies.assets.scheduling import MOST_BREAKPOINTS, SchedulingTerms, UnitScheduler, UnitSchedules
 from strategies.assets.unit import MW, Flows
-from strategies.constraints.formulation import BREACH_PER_MWH, Stages
+from strategies.constraints.formulation import BREACH_PER_MWH, RESERVE, Stages
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, MissingMethodError
 from strategies.problem import BidProblem
@@ -74,6 +74,8 @@ class LinearScheduler(UnitScheduler):
         self._within, self._beyond = model.variables(count, -np.inf), model.variables((2, count))
         model.add(part.mw == self._within + self._beyond[0] - self._beyond[1])
         model.maximize(-self._cost)
+        own_limits = [breach.matrix.indices for kind, breach in part.breaches.items() if kind != RESERVE]
+        self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *own_limits]))
         self._choices = Choices()
         for commitment in part.commitments:
             self._choices.add(commitment.on, leaning=commitment.leaning)
@@ -160,15 +162,19 @@ class LinearScheduler(UnitScheduler):
             raise MissingMethodError(
                 f"The formulation of {type(self._part.unit).__name__} has no `reserve`. Use add_reserve."
             )
-        amounts = (reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh)
+        amounts = [reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh]
+        fixed = reserve.wanted.columns.ravel()
+        if reserve.offered is not None:
+            amounts += [reserved.offered_up_mw, reserved.offered_down_mw]
+            fixed = np.append(fixed, reserve.offered.columns)
         *wanted, _ = np.broadcast_arrays(*amounts, terms.prices)
         shape, rows = wanted[0].shape[:-1], self._rows(terms)
-        by_outcome = np.stack(wanted, axis=-2).reshape(-1, len(rows), reserve.wanted.size)
+        by_outcome = np.stack(wanted, axis=-2).reshape(-1, len(rows), fixed.size)
         solutions = np.empty(by_outcome.shape[:2], dtype=object)
         for number, row in enumerate(rows):  # outcomes differ less than prices do, so the basis is reused
             self._set_market(*row)
             for outcome, amount in enumerate(by_outcome[:, number]):
-                self._program.fix(reserve.wanted.columns.ravel(), amount)
+                self._program.fix(fixed, amount)
                 solutions[outcome, number] = self._solve()
         return self._schedules(list(solutions.ravel()), shape)
 
@@ -202,7 +208,13 @@ class LinearScheduler(UnitScheduler):
         """The best values with whole binaries, and with one direction in each interval."""
         values, binaries, endless = self._solve(), self._choices.columns, Deadline(np.inf)
         if binaries.size:
-            if not dive(self._program, self._choices, np.arange(len(values)), endless):
+            # No rounding may make a limit give way further: the dive must see that as a dead end.
+            soft, arrays = self._breach_columns, self._arrays
+            self._program.set_limits(soft, arrays.lower[soft], values[soft] + MW_NOISE * (values[soft] > 0))
+            self._solve()
+            is_whole = dive(self._program, self._choices, np.arange(len(values)), endless)
+            self._program.set_limits(soft, arrays.lower[soft], arrays.upper[soft])
+            if not is_whole:
                 # Any commitment will do at a dead end: the schedule is only a candidate, offered at its cost.
                 found = first_mixed_plan(self._arrays, binaries, endless)
                 self._program.fix(binaries, np.rint(found[binaries]))

@@ -45,6 +45,8 @@ def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Flo
     """[path, j, 1]: what regulation adds. Paths are banded by price level, and one of each band is run."""
     if not (count := days_to_operate(problem)):
         return 0.0
+    if not (tree.spreads.any() or problem.plant.farms):  # nothing would ever be called
+        return 0.0
     order = np.argsort(tree.day_ahead_prices.mean(axis=1), kind="stable")
     reached = np.cumsum(tree.day_ahead_probabilities[order])
     rows = np.unique(np.searchsorted(reached, (np.arange(count) + 0.5) / count))

@@ -64,7 +64,7 @@ class Scheduler:
 
     def best(self, prices: Floats) -> Schedules:
         """The best schedule for each row of prices."""
-        terms = self._terms(prices)
+        terms = self.terms(prices)
         return self._combine(self._take_turns(terms, dict(self._least_mw), keeping=False), terms)
 
     @cached_property
@@ -73,10 +73,28 @@ class Scheduler:
         prices = self.mean_prices[None]
         shared = len(self.units) > 1 and self.position_mw.any()
         start = electric(self.best(prices).output) if shared else self._least_mw
-        terms = replace(self._terms(prices), tie_break_per_mwh=_KEEPING_PER_MWH)
+        terms = replace(self.terms(prices), tie_break_per_mwh=_KEEPING_PER_MWH)
         if self.problem.auction.is_day_ahead:
             terms = replace(terms, others_mw=0.0)  # wind and sun are not yet sold
         return self._combine(self._take_turns(terms, dict(start), keeping=True), terms)
+
+    @cached_property
+    def base(self) -> Schedules:
+        """The schedule that profiles depart from: `nearest`, unless a lone unit names a better one."""
+        if len(self.problem.plant.units) == 1 and self.problem.auction.is_day_ahead:
+            for name, scheduler in self.units.items():
+                if (mw := scheduler.base_mw()) is not None:
+                    return self._combine(
+                        {name: self.nearest_to(name, mw)}, self.terms(self.mean_prices[None])
+                    )
+        return self.nearest
+
+    def nearest_to(self, name: str, mw: Floats) -> UnitSchedules:
+        """A lone unit's schedule that comes nearest to this output."""
+        terms = replace(
+            self.terms(self.mean_prices[None]), position_mw=mw, tie_break_per_mwh=_KEEPING_PER_MWH
+        )
+        return self.units[name].best(terms, keeping=True)
 
     def relative_profit(self, schedules: Schedules, prices: Floats) -> Floats:
         """[schedule, row]: profit, up to an amount for each row that no schedule changes."""
@@ -121,7 +139,7 @@ class Scheduler:
         room_mw = np.take_along_axis(np.sort(harmless_mw, axis=0), rank[None], axis=0)[0]
         return np.clip(room_mw, farms.certain_mw, farms.mw.sum(axis=0))
 
-    def _terms(self, prices: Floats) -> SchedulingTerms:
+    def terms(self, prices: Floats) -> SchedulingTerms:
         """The terms for all units as one."""
         problem, farms = self.problem, self.farms
         terms = SchedulingTerms(
@@ -192,6 +210,6 @@ class Scheduler:
         spare = np.round(round_down(terms.spare_output_mw(sold), rules.lot_mw), 9)
         sold, cost = sold + spare, (spare * terms.spare_cost_per_mwh).sum(axis=-1) * rules.interval_hours
         cost = sum((own.cost for own in by_unit.values()), cost)
-        free = replace(self._terms(self.mean_prices), prices=0 * self.mean_prices, tie_break_per_mwh=0.0)
+        free = replace(self.terms(self.mean_prices), prices=0 * self.mean_prices, tie_break_per_mwh=0.0)
         fees = -replace(free, impact=0.0).market_earnings(sold).sum(axis=-1)
         return Schedules(output, sold, cost + fees, -free.market_earnings(sold).sum(axis=-1) - fees)

@@ -107,6 +107,8 @@ def _has_dimension(label: str, series: str) -> bool:
     unit = unit_in(label)
     if vocabulary.kind(series) in (Kind.DRIVER, Kind.WEATHER):
         return True
+    if vocabulary.kind(series) is Kind.RATIO:
+        return not _is_price(label) and not unit.mega
     if vocabulary.kind(series) is Kind.LEVEL:
         return not _is_price(label) and unit.foreign in (None, *PERCENT) and (unit.energy or not unit.mega)
     if vocabulary.kind(series) is Kind.POWER:

@@ -50,6 +50,12 @@ def conversion_for(
             _flagged_unit(request, True)  # raises unless it is for another series of the import
         stated = weather_unit(series, label, request.unit, where)
         return Conversion(stated.factor, stated.text, offset=stated.offset)
+    if measures is Kind.RATIO:
+        plain_number = not (
+            unit_in(label).mega or unit_in(label).currency or unit_in(label).foreign in PERCENT
+        )
+        require(plain_number, f"{where} has a unit, but {series} is a plain ratio. Name another column.")
+        return Conversion(1, "no unit")
     physical = measures in (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))

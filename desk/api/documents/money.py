@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from desk.api.documents import assets_document
 from desk.intervals import utc
 from desk.jobs.review.profit import SOURCES, Grouping, SettledDay, by_book, grouped, profit_total
-from desk.jobs.settling.account import money_by_source, revenue_by_market
+from desk.jobs.settling.account import account_fields, heat_fields, money_by_source, revenue_by_market
 from desk.outcomes import Progress
 from desk.reports.document import Document, Record
 from desk.reports.tables import day_span
@@ -26,7 +26,9 @@ _MOST_DAY_PAGES = 8  # assets, where no day is asked for, since each asset's day
 
 def account_record(day: Any) -> Record:
     """One asset's figures for one day. Only a day that was just settled has `version` and `lines_added`."""
-    return {key: getattr(day, key) for key in _ACCOUNT_HEAD if hasattr(day, key)} | vars(day.account)
+    return {key: getattr(day, key) for key in _ACCOUNT_HEAD if hasattr(day, key)} | account_fields(
+        day.account
+    )
 
 
 def total_record(days: list[Any], **head: str) -> Document:
@@ -163,7 +165,7 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"], fore
         return {"by_source": money_by_source([day for trial in trials for day in trial.accounts.values()])}
 
     accounts = list(result.accounts.values())
-    daily = [{"date": day} | vars(account) for day, account in result.accounts.items()]
+    daily = [{"date": day} | account_fields(account) for day, account in result.accounts.items()]
     usage: dict[str, float] = defaultdict(float)
     for day in result.accounts:
         for key, amount in result.usage(day).items():
@@ -178,6 +180,7 @@ def _result_record(result: "TrialResult", results: Sequence["TrialResult"], fore
         "daily": daily,
         **({} if result.end_value is None else {"end_value": result.end_value}),
         "findings": result.findings,
+        **heat_fields(accounts, result.end_value or 0.0),
         **{key: round(amount, 2) for key, amount in usage.items()},
     }
     if foresight:

@@ -12,6 +12,7 @@ from desk.jobs.backtest.results import bootstrap_interval
 from desk.jobs.inputs.market_prices import DAY_AHEAD
 from desk.jobs.review.benchmarks import Benchmarks, Measure, add_baseline, add_foresight
 from desk.jobs.review.profit import LiveOrPaper, SettledDay, by_book, daily, profit_total
+from desk.jobs.settling.account import heat_fields
 from desk.outcomes import Progress, no_progress
 from desk.store.series import find_series, load_rows
 from desk.store.tables import OrderVersion
@@ -165,4 +166,5 @@ def scorecard_record(card: Scorecard) -> dict[str, Any]:
         "forecasts": [asdict(unit) for unit in found.calibration],
         "partial": card.is_partial,
         "notes": found.notes,
+        **heat_fields(accounts),
     }

@@ -1,6 +1,7 @@
 """A day's totals for one asset."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from strategies.market.auction import DAY_AHEAD
 
@@ -45,10 +46,24 @@ class Account:
     acceptance_inferred: bool = False  # of blocks or capacity bids
     support_estimated: bool = False
     notes: list[str] = field(default_factory=list)
+    heat_mwh: float | None = None  # that a heat plant's customers got
 
     def __post_init__(self) -> None:
         if not self.by_market:
             self.by_market[DAY_AHEAD] = self.day_ahead_revenue
+
+
+def account_fields(account: Account) -> dict[str, Any]:
+    """The account as it is published. Only a heat plant's has `heat_mwh`."""
+    return {key: value for key, value in vars(account).items() if key != "heat_mwh" or value is not None}
+
+
+def heat_fields(accounts: list[Account], end_value: float = 0.0) -> dict[str, float]:
+    """The heat supplied, and its net cost per MWh. Empty for an asset that supplied none."""
+    if not (mwh := sum(account.heat_mwh or 0.0 for account in accounts)):
+        return {}
+    cost = -sum(account.realized_profit for account in accounts) - end_value
+    return {"heat_mwh": round(mwh, 3), "heat_cost_per_mwh": round(cost / mwh, 4)}
 
 
 def revenue_by_market(accounts: list[Account]) -> dict[str, float]:

@@ -21,6 +21,7 @@ from desk.jobs.settling.netting import pooling_gains, shares
 from desk.store.entries import Entry
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
+from strategies.assets.plant import unit_flows
 from strategies.market.auction import DAY_AHEAD
 
 _COMPARED = (
@@ -66,6 +67,7 @@ def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) ->
     at_day_ahead = (
         float(resampled(prices.day_ahead, delivered.grid, netted.grid) @ netted.own.mw) * netted.grid.hours
     )
+    heat_mwh, unmet = _heat_supplied(delivered)
     return entries, Account(
         intervals=netted.grid.count,
         market_value=_round_money(
@@ -77,11 +79,22 @@ def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) ->
         acceptance_inferred=any(np.any(trades.inferred) for trades in position.trades),
         support_estimated=bool(estimated_references(book.asset, book.day, knowledge)),
         simulated=delivered.simulated,
-        notes=[*_notes(delivered, unheld, unpriced), *_imbalance_price_note(delivered, knowledge)],
+        notes=[*_notes(delivered, unheld, unpriced), *_imbalance_price_note(delivered, knowledge), *unmet],
         **money,
         **_energy_fields(delivered, called, netted),
+        heat_mwh=heat_mwh,
         **_attribution_fields(delivered, money["realized_profit"], money["production_cost"], units),
     )
+
+
+def _heat_supplied(delivered: Delivered) -> tuple[float | None, list[str]]:
+    """The MWh of heat that the asset's customers got, if it has any, and a note of what they lacked."""
+    units = delivered.book.asset.plant.units.items()
+    supplies = [own for name, unit in units if (own := unit.heat_supply(unit_flows(delivered.output, name)))]
+    if not supplies:
+        return None, []
+    got, lacked = (sum(float(own[k].sum()) for own in supplies) * delivered.grid.hours for k in (0, 1))
+    return round(got, 6), [f"Heat demand of {lacked:,.1f} MWh could not be met."] if lacked > 0.01 else []
 
 
 def _round_money(value: float, units: int) -> float:

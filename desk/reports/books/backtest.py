@@ -44,6 +44,9 @@ def results_table(results: Sequence[Record], title: str) -> Table:
     if all("end_value" in result for result in results):
         columns["End value"] = "end_value"
         columns["Together"] = lambda result: result["realized_profit"] + result["end_value"]
+    if all("heat_cost_per_mwh" in result for result in results):
+        columns.pop("Together", None)
+        columns["Heat/MWh"] = "heat_cost_per_mwh"
     if any(result["findings"] for result in results):
         columns["Findings"] = "findings"
     for heading, key in (("Foresight", "foresight_profit"), ("Cycles", "cycles")):

@@ -173,18 +173,25 @@ def _print_quantities(plan: Record, market: Market, by_interval: bool) -> None:
     for label, shown in plan["quantities"].items():
         part, _, name = label.rpartition("/")
         parts[part or plan["asset"]][_header(name, shown["measure"])] = shown
+    # Beside its machines, the plant's own quantities would make the table too wide.
+    whole = parts.pop(plan["asset"], {}) if len(parts) > 1 and not by_interval else {}
     headers, rows = list(dict.fromkeys(header for own in parts.values() for header in own)), []
     for part, own in parts.items():
         columns = {header: np.array(shown["values"], dtype=float) for header, shown in own.items()}
         if by_interval:
             print_table(interval_table(plan["grid"], market.timezone, columns, part, hourly=False))
-        day = {
-            name: values[-1] if own[name]["is_level"] else values.mean() for name, values in columns.items()
-        }
+        day = {header: _for_the_day(shown) for header, shown in own.items()}
         first = np.nan_to_num(next(iter(columns.values())))
         rows.append([part, sparkline(first, min(first.min(), 0), first.max(), 12), *map(day.get, headers)])
     if not by_interval:
         print_table(Table(["", "Day", *headers], rows, "Means of the day, and levels at its end", decimals=1))
+    if figures := [f"{own['name']} {_for_the_day(own):z,.1f} {own['measure']}" for own in whole.values()]:
+        say_wrapped(f"{plan['asset']}: {', '.join(figures)}.")
+
+
+def _for_the_day(shown: Record) -> float:
+    values = np.array(shown["values"], dtype=float)
+    return float(values[-1] if shown["is_level"] else values.mean())
 
 
 def _regulation_steps(offer: Record) -> list[list[Cell]]:

@@ -40,6 +40,7 @@ def _side_by_side_table(cards: Sequence[Record], currency: str) -> Table:
     figures: dict[str, Callable[[Record], str]] = {
         "Days": lambda card: f"{card['days']:,}",
         f"Realized profit, {currency}": lambda card: money(card["realized_profit"]),
+        f"  net cost of heat, {currency}/MWh": lambda card: format_cell(card.get("heat_cost_per_mwh")),
         "Net output, MWh": lambda card: money(card["output_mwh"]),
         f"Capture price, {currency}/MWh": lambda card: format_cell(card["capture_price"]),
         "  of the mean price": lambda card: percent(card["capture_rate"]),
@@ -68,6 +69,8 @@ def by_asset_table(cards: Sequence[Record], currency: str) -> Table:
         "Short of foresight": foresight_gap,
         "Inside P5-P95": lambda card: percent(card["share_in_range"]),
     }
+    if any("heat_cost_per_mwh" in card for card in cards):
+        columns = {**columns, "Heat per MWh": lambda card: card.get("heat_cost_per_mwh")}
     return Table.of(cards, columns, f"Scorecard, {currency}", figures=True)
 
 
@@ -115,5 +118,7 @@ def scorecards_csv(report: Record) -> Table:
             row |= {f"{prefix}_{key}": forecast.get(key) for key in ("unit", "intervals", "pinball_loss_mw")}
             row |= {f"{prefix}_below_p{at}": forecast.get("share_below", {}).get(at) for at in _PERCENTS}
         sources = {key: row.pop(key) for key in card["source_fields"]}
+        if any("heat_mwh" in rival for rival in report["scorecards"]):
+            sources |= {key: row.pop(key, None) for key in ("heat_mwh", "heat_cost_per_mwh")}
         rows.append(row | sources)  # last, so that the columns of 1.0.0 keep their places
     return flat_table(rows)

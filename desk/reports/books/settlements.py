@@ -47,9 +47,18 @@ def accounts_csv(accounts: Sequence[Record]) -> Table:
     """A row for each account, ending in a column of revenue for each market."""
     revenues = sorted((account["by_market"] for account in accounts), key=len, reverse=True)
     zeros = {market: 0.0 for by_market in revenues for market in by_market}
-    figures = [key for key in accounts[0] if key not in ("by_market", "notes")] if accounts else []
+    figures = (
+        [key for key in accounts[0] if key not in ("by_market", "notes", "heat_mwh")] if accounts else []
+    )
+    last = ["heat_mwh"] if any("heat_mwh" in account for account in accounts) else []
     return flat_table(
-        [{key: account[key] for key in figures} | zeros | account["by_market"] for account in accounts]
+        [
+            {key: account[key] for key in figures}
+            | zeros
+            | account["by_market"]
+            | {key: account.get(key) for key in last}
+            for account in accounts
+        ]
     )
 
 

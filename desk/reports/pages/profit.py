@@ -128,6 +128,9 @@ def _portfolio_view(total: Record, cards: Sequence[Record], by: str, currency: s
 
 
 def _output_figures(card: Record) -> list[Figure]:
+    if "heat_cost_per_mwh" in card:
+        cost = format_cell(card["heat_cost_per_mwh"])
+        return [Figure("Net cost of a MWh of heat", cost, f"on {money(card['heat_mwh'])} MWh")]
     if card["capture_price"] is None:  # as for storage
         return [
             Figure("Imbalance cost", money(card["imbalance_cost"]), f"on {money(card['imbalance_mwh'])} MWh")

@@ -30,6 +30,22 @@ FARM = Example(
     {"forecast": 30, "production": 28, "reference-price": 25},
     idle_keys=("support_minutes",),  # it needs quarter-hours: see test_support.py
 )
+TOWN = {  # each of these keys is tested in heat/test_formulation.py
+    "engine": {
+        "kind": "chp",
+        "machines": 2,
+        "capacity_mw": 10,
+        "heat_mw": 12,
+        "min_mw": 2,
+        "fuel_mwh_per_mwh": 2.5,
+        "cost_per_mwh": 30,
+        "start_up_cost": 20,
+    },
+    "boiler": {"kind": "boiler", "heat_mw": 20, "fuel_mwh_per_mwh": 1.1, "cost_per_mwh": 10},
+    "electrode": {"kind": "electric-heat", "heat_mw": 4, "cost_per_mwh": 15},
+    "tank": {"kind": "heat-store", "capacity_mwh": 100, "loss_per_hour": 0.0005},
+}
+OVERHEATED = {"units": TOWN | {"tank": {"kind": "heat-store", "capacity_mwh": 5}}}
 EXAMPLES = {
     "wind": FARM,
     "solar": FARM,
@@ -95,6 +111,16 @@ EXAMPLES = {
             "min_discharge_mw": 10,
             "start_up_cost": 20,
         },
+    ),
+    "heat": Example(
+        {"dump_cost_per_mwh": 2, "units": TOWN},
+        {
+            "units": TOWN | {"boiler": {"kind": "boiler", "heat_mw": 20, "cost_per_mwh": 20}},
+            "dump_cost_per_mwh": [OVERHEATED, 9],
+            "dump_mw": [OVERHEATED, 1],
+            "look_ahead_days": 0,
+        },
+        {"heat-forecast": 6, "heat-demand": 6, "fuel-price": 20},
     ),
     "biogas": Example(
         {

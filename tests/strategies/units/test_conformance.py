@@ -146,7 +146,7 @@ def optimum(problem, prices, fixed_mw=None):
     if part.directions:
         part.directions.add_exclusion(model, np.ones(24, dtype=bool))
     if fixed_mw is not None:
-        model.add(part.mw.between(fixed_mw - 1e-6, fixed_mw + 1e-6))
+        model.add(part.mw.between(fixed_mw - 1e-5, fixed_mw + 1e-5))  # HiGHS misjudges a band of 1e-6
     model.maximize((part.mw * prices).sum() - part.cost + part.add_end_value(model, problem, prices[None]))
     solution = solve(model)
     return solution.objective, part, solution
