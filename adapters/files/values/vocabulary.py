@@ -46,6 +46,14 @@ _VOCABULARY = {
     "imbalance": (r"imbalance", ""),
     "amount": (r"amount|total|cash|betrag", ""),
 }
+# Likewise for a heat plant's series. Their words are common, so they claim no column from other series.
+_HEAT = r"heat|\w*wärme\w*|\w*varme\w*|\w*värme\w*"
+_HEAT_VOCABULARY = {
+    "heat-demand": (rf"{_HEAT}|demand|load|last", rf"{_FORECAST}|produ[ck]\w+"),
+    "heat-forecast": (_FORECAST, ""),
+    "heat-production": (_HEAT, rf"{_FORECAST}|demand"),
+}
+_WORDS = _VOCABULARY | _HEAT_VOCABULARY
 _NOT_MARGINAL = r"average|avg|mean|mittel\w*|durchschnitt\w*|min|minimum|lowest"
 _NOT_CAPACITY = r"energy|activat\w+|arbeits\w+|purchased|procured|demand"
 _NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction"
@@ -66,8 +74,8 @@ def is_known(series: str) -> bool:
 
 def marks(label: str, series: str) -> bool:
     """Whether the header's words point to the series."""
-    if series in _VOCABULARY:
-        return says(label, _VOCABULARY[series][0])
+    if series in _WORDS:
+        return says(label, _WORDS[series][0])
     if is_sold(series) and not says(label, f"{_VOCABULARY['sold'][0]}|[km]wh?"):
         return False  # a bare "ida1" is more likely its price
     if markets.market_of(series):
@@ -84,8 +92,8 @@ def rules_out(label: str, series: str) -> bool:
         way and markets.direction_in(label) not in (way, None)
     ):
         return True
-    if series in _VOCABULARY:
-        return says(label, _VOCABULARY[series][1])
+    if series in _WORDS:
+        return says(label, _WORDS[series][1])
     if kind(series) is Kind.CAPACITY_PRICE:
         energy = says(label, _NOT_CAPACITY) and not says(label, "capacity price")
         return energy or says(label, f"{_NOT_MARGINAL}|{_FORECAST}")

@@ -105,3 +105,15 @@ def test_a_day_is_settled_from_the_machines_meters_and_a_reading_sets_the_tank(t
     assert demand + 10 < 24 * 12 + 100  # so the tank lasts, and the boiler rests
     assert account["production_cost"] == pytest.approx(24 * (5 * 156.4 + 6 * 8 + 2 * 4) + 100)
     assert card["heat_cost_per_mwh"] == pytest.approx(-account["realized_profit"] / demand, abs=1e-3)
+
+
+def test_the_load_and_its_forecast_are_told_apart_in_one_file(tmp_path):
+    (tmp_path / "desk.toml").write_text(MARKET + TOWN, encoding="utf-8")
+    table = pd.DataFrame({"heat_forecast_mw": on_day(9), "Load [kW]": on_day(8000), "price": on_day(50)})
+    with at(12, DAY + timedelta(days=9)), Desk(tmp_path) as desk:
+        desk.import_file(table, ["heat-demand", "heat-forecast"], issued="D-1 11:00")
+        stored = [
+            desk.series(name, first=DAY, last=DAY)["values"][0]["value"]
+            for name in ("heat-demand", "heat-forecast")
+        ]
+    assert stored == [8, 9]
