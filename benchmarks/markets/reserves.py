@@ -32,7 +32,7 @@ _HEADERS = [
 ]
 
 
-def _keys(markets: tuple[str, ...], mw: int) -> str:
+def market_keys(markets: tuple[str, ...], mw: int) -> str:
     prequalified = (f"{name}_mw = {mw}" for name in markets if name not in ENERGY)
     return "\n".join(
         [f"markets = {list(markets)}", 'strategy = "profiles"', "regulation = false", *prequalified]
@@ -82,7 +82,7 @@ def _row(folder: Path, days: tuple[str, str]) -> list[object]:
 def _battery(days: tuple[str, str], targets: str, *choices: tuple[str, ...]) -> None:
     rows = []
     for markets in choices:
-        with german_desk("de-battery", _keys(markets, 10)) as folder:
+        with german_desk("de-battery", market_keys(markets, 10)) as folder:
             rows.append(_row(folder, days))
     print_table(f"de-battery, {' to '.join(days)}, EUR ({targets})", _HEADERS, rows)
 
@@ -104,7 +104,7 @@ def _danish_gas(markets: tuple[str, ...]) -> Iterator[Path]:
     }
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "desk.toml").write_text(f"{text}{_keys(markets, 60)}\n", encoding="utf-8")
+        (folder / "desk.toml").write_text(f"{text}{market_keys(markets, 60)}\n", encoding="utf-8")
         for name, columns in series.items():
             desk(
                 "import",
@@ -126,7 +126,7 @@ def thermal() -> None:
 def speed() -> None:
     rows: list[list[object]] = []
     for case, mw in (("de-battery", 10), ("de-gas", 60), ("de-plant", 50)):
-        with german_desk(case, _keys(("fcr", "afrr", *ENERGY), mw)) as folder:
+        with german_desk(case, market_keys(("fcr", "afrr", *ENERGY), mw)) as folder:
             bids = (
                 desk("bid", "--date=2024-11-13", "--market", name, folder=folder) for name in ("fcr", "afrr")
             )
