@@ -115,7 +115,7 @@ class EnergyValue:
         terms = replace(terms, low_mw=low_mw - farms_mw, high_mw=high_mw)
         if not self._farms or (np.isinf(low_mw) and not self._import_cost.any()):
             return terms
-        cost = resampled(sum(farm.cost_per_mwh[rows] * farm.mw for farm in self._farms), count)
+        cost = resampled(np.sum([farm.cost_per_mwh[rows] * farm.mw for farm in self._farms], axis=0), count)
         return replace(
             terms,
             spare_mw=farms_mw,
