@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.check.delivery import LEVEL, SCHEDULE, Delivery, Horizon, Shortfalls, has_ramps
 from strategies.check.outcomes import OpenOrder, hardest_outcomes
 from strategies.market.ladders import Obligation
@@ -99,10 +99,13 @@ class Check:
         return _largest(self._try(orders, sales[None], sales[None]))
 
     def _growth(self, before: Shortfalls, after: Shortfalls) -> Shortfalls:
-        """The shortfalls of `after`, where they are larger than all of `before`."""
-        known = sum(before.values()) + self._horizon.tolerance_mw if before else 0.0
-        is_larger = sum(after.values()) > known
-        return {kind: mw * is_larger for kind, mw in after.items() if (mw * is_larger).any()}
+        """The shortfalls of `after`, where they have grown and so has their sum."""
+        tolerance_mw = self._horizon.tolerance_mw
+        is_worse = sum(after.values()) > sum(before.values()) + tolerance_mw
+        grown = {
+            kind: mw * (is_worse & (mw > before.get(kind, 0.0) + MW_NOISE)) for kind, mw in after.items()
+        }
+        return {kind: mw for kind, mw in grown.items() if mw.any()}
 
     def _split_off_risk(self, orders: Sequence[OpenOrder], shortfall: Shortfall) -> list[Shortfall]:
         """Mark as a risk what only some prices bring to a unit with ramps or minimum times.

@@ -33,12 +33,12 @@ _MOST_DAYS_AHEAD = 14
 _RISK_OF_CURVES = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
 _RISK_OF_CALLS = "The offer's price allows for that imbalance. A lower regulation_mw makes it smaller."
 _FAULTS = {
-    POWER: "is {mw} MW beyond the power that is available for it",
-    LEVEL: "is {mw} MW beyond what the stored energy allows",
-    SCHEDULE: "is {mw} MW off what ramps, minimum output and minimum times allow",
-    CURVE_RISK: "is, at some prices, {mw} MW off what ramps, minimum output and minimum times allow",
-    RESERVE: "leaves {mw} MW of reserve without the power or the energy behind it",
-    GRID: "leaves {mw} MW of reserve without room under the grid limit",
+    POWER: "be {mw} MW beyond the available power",
+    LEVEL: "be {mw} MW beyond what the stored energy allows",
+    SCHEDULE: "be {mw} MW off what ramps, minimum output and minimum times allow",
+    CURVE_RISK: "be {mw} MW off what ramps, minimum output and minimum times allow",
+    RESERVE: "leave {mw} MW of reserve without the power or the energy behind it",
+    GRID: "leave {mw} MW of reserve without room under the grid limit",
 }
 
 
@@ -204,13 +204,13 @@ def _finding(
     source = commitments.sources[shortfall.order] if shortfall.order else None
     is_reserve = shortfall.kind in (RESERVE, GRID)
     if isinstance(source, RegulationOrder):
-        market, subject = BALANCING, "A full call of the regulation offer"
+        market, subject = BALANCING, "A call of the regulation offer can"
     elif source:
-        market, subject = source.market, f"What the order in {source.market} can trade"
+        market, subject = source.market, f"The order in {source.market} can"
     else:
         market = _market_traded(commitments, span, is_reserve)
-        subject = f"The award in {market}" if is_reserve else "The position"
-    fault = _FAULTS.get(shortfall.kind, "breaks the limit '{kind}' by {mw}")
+        subject = f"The award in {market} will" if is_reserve else "The position will"
+    fault = _FAULTS.get(shortfall.kind, "break the limit '{kind}' by {mw}")
     local = book.config.market.local
     when = f"{local(span.start):%Y-%m-%d %H:%M}-{local(span.end):%H:%M}"
     remedy, act_by = _remedy(book, source, span, is_reserve, moment)

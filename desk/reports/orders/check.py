@@ -61,7 +61,12 @@ def _print_verdict(check: Record, market: Market, most: int | None) -> None:
         for gate in check["gates"][:1]
     )
     say_wrapped(f"{check['date']}: {verdict}.{gate}", "bold")
-    say_each("{asset}: {message} {remedy}".format_map(finding) for finding in findings[:most])
+    by_remedy: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for finding in findings[:most]:
+        by_remedy[finding["asset"], finding["remedy"]].append("{asset}: {message}".format_map(finding))
+    for (_, remedy), messages in by_remedy.items():
+        say_each(messages)
+        say(f"  {remedy}")  # on one line, so that its command can be copied
     if most and len(findings) > most:
         say(f"And {len(findings) - most} more; --all lists them.")
     if risks := check["risks"]:

@@ -155,3 +155,11 @@ def test_a_kind_with_only_a_formulation_is_checked():
     assert found(plant, [10, 8, 3]) == {}
     assert found(plant, [10, 8, 7]) == {"level": [0, 0, 4]}
     assert "reserve" in found(plant, 5, won=fcr(2, 3, storage_mwh_per_mw=9))
+
+
+def test_each_order_is_blamed_only_for_what_it_adds():
+    plant = horizon(2, Conditions({"cell": np.array([10.0, 0.0])}), cell=CELL)
+    reserve, energy = replace(curves([0, 0], [0, 0]), awards=fcr(4, 2)), curves([0, 0], [2, 2])
+    promises = Promises(position_mw=np.zeros(2), is_free=np.zeros(2, bool), orders=(reserve, energy))
+    blamed = [(short.order, short.kind, short.mw.tolist()) for short in Check(plant, promises).shortfalls()]
+    assert blamed == [(reserve, "reserve", [0, 4]), (energy, "power", [0, 2])]
