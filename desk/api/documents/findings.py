@@ -12,9 +12,9 @@ def finding_record(finding: Finding) -> Record:
 
 
 def with_findings(document: Document, outcomes: Outcomes[Finding]) -> Document:
-    """Add the fields `findings` and `risks`, and the detail `check_warnings`."""
+    """Add the fields `findings`, `risks` and `checked`, and the detail `check_warnings`."""
     fields = {
         name: [finding_record(finding) for finding in outcomes.done if finding.is_risk == is_risk]
         for name, is_risk in (("findings", False), ("risks", True))
     }
-    return document.extend(fields, check_warnings=warnings_of(outcomes))
+    return document.extend({**fields, "checked": not outcomes.failures}, check_warnings=warnings_of(outcomes))

@@ -366,3 +366,19 @@ def test_a_missing_method_is_named():
 
     with pytest.raises(MissingMethodError, match="Unfinished has no `initial_state`"):
         Plant("unfinished", {"a": Unfinished()}).initial_state()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", DISPATCHABLE)
+def test_the_check_finds_nothing_in_its_profiles_and_does_find_an_oversale(kind, tmp_path):
+    example = EXAMPLES[kind]
+    with desk_with(
+        tmp_path, {"kind": kind, **example.keys, "strategy": "profiles"}, "a", example.series
+    ) as desk:
+        (order,) = desk.bid(DAY, time_limit=2)["assets"]
+        assert order["checked"] and order["blocks"] and order["findings"] == []
+        index = pd.date_range(DAY, periods=24, freq="h", tz="Europe/Berlin")
+        desk.import_file(
+            pd.Series(1.04 * desk._desk.config.asset("a").plant.max_mw, index), "sold", asset="a", force=True
+        )
+        assert "power" in {finding["kind"] for finding in desk.check(DAY)["findings"]}

@@ -173,6 +173,7 @@ def test_a_regulation_offer_leaves_what_tomorrows_reserve_needs(tmp_path):
         assert facts(desk) == []
 
 
+@pytest.mark.long
 def test_an_intraday_order_leaves_what_tomorrows_reserve_needs(tmp_path):
     with make_desk(tmp_path, MARKET + AUCTIONS + SMALL_TREES + CELL.replace("final_mwh = 10", "")) as desk:
         put(desk, "day-ahead-price", 60, WEEK_BEFORE, DAY)
@@ -228,6 +229,7 @@ units.cell = { kind = "storage", capacity_mwh = 20, charge_mw = 10, discharge_mw
 """
 
 
+@pytest.mark.long
 def test_reserve_is_offered_within_the_grid_limit_and_more_still_leaves_an_order(tmp_path):
     with make_desk(tmp_path, MARKET + AUCTIONS + SMALL_TREES + SITE) as desk:
         put(desk, "day-ahead-price", 5, WEEK_BEFORE, DAY - timedelta(days=1))
