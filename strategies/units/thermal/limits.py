@@ -56,6 +56,7 @@ class ThermalLimits:
     required_mw: Floats | float = 0.0  # of the series must-run, as far as it did not give way
     kept_up_mw: Floats | float = 0.0  # the reserve that did not give way
     kept_down_mw: Floats | float = 0.0
+    begins_day: NDArray[np.bool_] | bool = False  # where the intervals span several days
 
     @property
     def intervals(self) -> int:
@@ -159,6 +160,8 @@ def reserve_headroom(
     """
     floor = np.where(up + down > 0, limits.least_running_mw + down, limits.required_mw)
     starts_early = (up > 0) & (limits.start_up_mw < limits.highest_mw)
+    # Each day is bid on its own, so at midnight it may start if that leaves room for the reserve.
+    starts_early &= ~(limits.begins_day & (floor + up <= limits.start_up_mw + MW_NOISE))
     floor[..., :-1] = np.maximum(floor[..., :-1], starts_early[..., 1:] * limits.lowest_mw)
     ramp_up = np.maximum(limits.ramp_up_mw - up * ramp_share, 0.0)
     ramp_down = np.maximum(limits.ramp_down_mw - down * ramp_share, 0.0)
@@ -245,7 +248,9 @@ def breaches_of(limits: ThermalLimits, inputs: Inputs) -> dict[str, Floats]:
 
 def limits_on(unit: "ThermalUnit", inputs: Inputs) -> ThermalLimits:
     day = (inputs.availability_mw, inputs.intervals, inputs.hours)
-    return thermal_limits(unit, inputs.state, *day, inputs.reserved, must_run_mw(inputs))
+    return thermal_limits(
+        unit, inputs.state, *day, inputs.reserved, must_run_mw(inputs), inputs.conditions.days
+    )
 
 
 def reserve_capability(unit: "ThermalUnit", inputs: Inputs) -> ReserveCapability:
@@ -288,8 +293,11 @@ def thermal_limits(
     hours: float,
     reserved: Reserved | None = None,
     required_mw: Floats | float = 0.0,
+    days: Floats | None = None,
 ) -> ThermalLimits:
     limits = _physical_limits(unit, state, availability_mw, intervals, hours)
+    if days is not None:
+        limits = replace(limits, begins_day=np.diff(days, prepend=days[0]) > 0)
     if np.any(required_mw):
         limits = _limits_with_must_run(limits, required_mw)
     return limits if reserved is None else _limits_with_reserve(limits, reserved)

@@ -264,3 +264,15 @@ def test_a_back_test_counts_the_findings_in_its_orders(tmp_path, monkeypatch):
 
 def careless(day):
     return Order(day, (OfferCurve((day.rules.price_floor,), (50.0,)),) * day.grid.count)
+
+
+@pytest.mark.parametrize(("up_mw", "is_kept"), [(5, True), (10, False)])
+def test_a_unit_may_start_at_midnight_if_that_leaves_room_for_its_reserve(tmp_path, up_mw, is_kept):
+    unit = (
+        UNIT.replace("start_up_mw = 40", "start_up_mw = 50") + 'markets = ["fcr", "day-ahead"]\nfcr_mw = 10\n'
+    )
+    with make_desk(tmp_path, MARKET + AUCTIONS + unit, Clock(MORNING)) as desk:
+        for name in ("sold", "day-ahead-price"):
+            put(desk, name, 0, DAY - timedelta(days=1))
+        put(desk, "fcr-sold", up_mw)
+        assert (not findings(desk)) == is_kept
