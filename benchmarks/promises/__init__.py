@@ -1,0 +1,1 @@
+"""Random desks, whose orders and status are judged by an independent checker."""

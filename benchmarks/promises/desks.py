@@ -1,0 +1,120 @@
+"""Random settings for a desk: every kind of asset, in any of five auctions."""
+
+import json
+
+MARKET = """[market]
+timezone = "UTC"
+imbalance = "{imbalance}"
+lot_mw = {lot}
+gate_closure = "11:30"
+results_time = "12:00"
+publication_delay_minutes = 0
+max_group_blocks = 4
+max_linked_profiles = 2
+
+[market.auctions.fcr]
+product = "capacity"
+gate = "D-1 08:20"
+results = "D-1 08:40"
+period_hours = 12
+symmetric = true
+storage_mw_per_mw = 1.25
+storage_mwh_per_mw = 0.5
+
+[market.auctions.afrr]
+product = "capacity"
+gate = "D-1 08:50"
+results = "D-1 09:30"
+period_hours = 8
+offered_as_energy = true
+storage_mwh_per_mw = 1
+
+[market.auctions.evening]
+gate = "D-1 20:30"
+results = "D-1 20:50"
+
+[market.auctions.morning]
+gate = "D 08:30"
+results = "D 08:50"
+from_hour = 12
+
+[automation]
+stale_forecast_hours = 400
+
+[scenarios]
+day_ahead = 2
+balancing = 2
+production = 2
+history_days = 3
+"""
+
+
+def _unit(random, kind):
+    pick = random.choice
+    if kind == "storage":
+        size = pick([10, 20, 40])
+        keys = {"capacity_mwh": size, "charge_mw": pick([5, 10]), "discharge_mw": pick([5, 10])}
+        keys |= {"charge_efficiency": pick([1, 0.9]), "discharge_efficiency": pick([1, 0.9])}
+        keys |= pick([{"final_mwh": size // 2}, {"final_value_per_mwh": 45}])
+        keys |= {"initial_mwh": pick([0, size // 2]), "wear_cost_per_mwh": pick([0, 5])}
+    elif kind == "thermal":
+        keys = {"min_mw": pick([4, 8]), "capacity_mw": 20, "start_up_cost": pick([0, 200])}
+        keys |= {f"ramp_{way}_mw_per_hour": pick([8, 20]) for way in ("up", "down")}
+        keys |= {key: pick([8, 20]) for key in ("start_up_mw", "shut_down_mw")}
+        keys |= {f"min_{way}_hours": pick([1, 3]) for way in ("up", "down")}
+        keys["cost_curve"] = {"constant": 20, "linear": pick([25, 45]), "quadratic": 0.2}
+    else:
+        keys = {"capacity_mw": 20, "curtailable": True}
+    return {"kind": kind} | keys
+
+
+def _heat_plant(random):
+    units = {
+        "engine": {"kind": "chp", "capacity_mw": 10, "min_mw": 4, "heat_mw": 12, "cost_per_mwh": 80},
+        "boiler": {"kind": "boiler", "heat_mw": random.choice([6, 20]), "cost_per_mwh": 40},
+        "pump": {"kind": "electric-heat", "heat_mw": 6, "cop": 3},
+        "tank": {"kind": "heat-store", "capacity_mwh": random.choice([20, 60])},
+    }
+    return {"kind": "heat", "units": units, "look_ahead_days": 1} | random.choice([{}, {"dump_mw": 0}])
+
+
+def random_asset(random):
+    """An asset's table."""
+    kind = random.choice(
+        [
+            "wind",
+            "solar",
+            "storage",
+            "storage",
+            "storage",
+            "thermal",
+            "thermal",
+            "thermal",
+            "vpp",
+            "vpp",
+            "heat",
+        ]
+    )
+    if kind == "vpp":
+        keys = {
+            "kind": kind,
+            "units": {own: _unit(random, own) for own in random.sample(["wind", "storage", "thermal"], 2)},
+        }
+    else:
+        keys = _heat_plant(random) if kind == "heat" else _unit(random, kind)
+    markets = [name for name in ("evening", "morning") if random.random() < 0.25]
+    if kind not in ("wind", "solar"):
+        capacity = [name for name in ("fcr", "afrr") if random.random() < 0.3 and kind != "heat"]
+        keys |= {f"{name}_mw": random.choice([2, 4]) for name in capacity}
+        keys |= {"strategy": "profiles"} if random.random() < 0.75 else {}
+        keys["regulation"] = random.random() < 0.4
+        markets += capacity
+    if kind in ("storage", "vpp") and random.random() < 0.4:
+        keys["grid_limit_mw"] = random.choice([8, 15])
+    return keys | {"markets": ["day-ahead", *markets], "portfolio": "all"}
+
+
+def as_toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value)

@@ -1,0 +1,228 @@
+"""What a plant can do, as a mixed-integer program written from the manual. It imports nothing of the desk.
+
+Time is in hours from now. The program is elastic: it finds the plan that misses the promises by least.
+A `strict` plant also keeps the margins that the manual lets the desk keep, and no limit of it gives way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import coo_array
+
+FARMS = ("wind", "solar")
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """One product's MW by hour, with what storage keeps for each."""
+
+    mw: np.ndarray
+    up: bool
+    down: bool
+    store_mw: float
+    store_mwh: float
+    is_called: bool  # whether it is offered as regulation
+
+
+@dataclass(frozen=True)
+class Unit:
+    keys: dict  # its table in desk.toml
+    available: np.ndarray  # MW by hour
+    level: float = 0.0  # MWh in store
+    last_mw: float = 0.0
+    hours_in_state: int = 99
+    demand: np.ndarray | None = None  # of heat, for the tank that stands for its network
+
+
+@dataclass(frozen=True)
+class Promises:
+    """One way in which all orders and offers can turn out."""
+
+    mw: np.ndarray  # the output owed, calls included; NaN where it is free
+    reserves: list[Reserve]
+    called: np.ndarray  # the MW of reserve that calls use; up is positive
+    called_before: tuple[float, float] = (0.0, 0.0)  # MWh up and down, that need not be in store again yet
+    by_the_hour: bool = False  # only availability binds thermal units: the documented risk of curves
+
+
+class _Program:
+    def __init__(self, hours):
+        self.hours, self.bounds, self.entries, self.limits, self.rows = hours, [], [], [], 0
+
+    def variable(self, low=0.0, high=np.inf, cost=0.0, whole=False):
+        """The columns of a new variable, one for each hour."""
+        self.bounds.append(np.broadcast_arrays(low, high, cost, whole, np.zeros(self.hours))[:4])
+        return np.arange(self.hours) + self.hours * (len(self.bounds) - 1)
+
+    def at_most(self, limit, *terms):
+        """For each hour, the sum of factor * variable is at most `limit`. Column -1 counts as zero."""
+        for factor, columns in terms:
+            used = columns >= 0
+            rows = self.rows + np.flatnonzero(used)
+            self.entries.append((np.broadcast_to(factor, self.hours)[used], rows, columns[used]))
+        self.limits.append(np.broadcast_to(limit, self.hours))
+        self.rows += self.hours
+
+    def equal(self, value, *terms):
+        self.at_most(value, *terms)
+        self.at_most(-value, *_negated(terms))
+
+    def solve(self):
+        low, high, cost, whole = np.concatenate(self.bounds, axis=1)
+        factors, rows, columns = map(np.concatenate, zip(*self.entries, strict=True))
+        matrix = coo_array((factors.astype(float), (rows, columns)), shape=(self.rows, len(low)))
+        rules = LinearConstraint(matrix, ub=np.concatenate(self.limits))
+        return milp(cost, constraints=rules, bounds=Bounds(low, high), integrality=whole).x
+
+
+def _negated(terms):
+    return [(-factor, columns) for factor, columns in terms]
+
+
+def _earlier(columns, hours=1):
+    return np.append(np.full(hours, -1), columns)[: len(columns)]
+
+
+def _at_first(value, hours):
+    return np.append(value, np.zeros(hours - 1))
+
+
+def _held(shares, side, weight=lambda reserve: 1.0):
+    return [(weight(reserve), columns) for reserve, columns in shares if getattr(reserve, side)]
+
+
+def _add_storage(program, unit, shares, promises, strict):
+    keys, hours = unit.keys, program.hours
+    most_in, most_out = (np.minimum(keys[key], unit.available) for key in ("charge_mw", "discharge_mw"))
+    gain, loss, size = keys["charge_efficiency"], 1 / keys["discharge_efficiency"], keys["capacity_mwh"]
+    charge, discharge = program.variable(high=most_in), program.variable(high=most_out)
+    level, is_selling = program.variable(high=size), program.variable(high=1, whole=True)
+    program.at_most(0, (1, discharge), (-most_out, is_selling))
+    program.at_most(most_in, (1, charge), (most_in, is_selling))
+    start = _at_first(unit.level, hours)
+    # A call of reserve cannot be declined, so the energy that it moves may be traded back afterwards.
+    moved = np.append(0, promises.called[:-1]) * (not strict)
+    restored = program.variable(gain * np.minimum(moved, 0), loss * np.maximum(moved, 0))
+    flows = (-gain, charge), (loss, discharge), (-1, restored)
+    program.equal(start, (1, level), (-1, _earlier(level)), *flows)
+    output = [(1, discharge), (-1, charge)]
+    for side, sign, most, per_mwh in (
+        ("up", 1, most_out, loss),
+        ("down", -1, most_in, 1 if strict else gain),
+    ):
+        used = np.maximum(sign * promises.called, 0)
+        power = _held(shares, side, lambda reserve: reserve.store_mw)
+        energy = _held(shares, side, lambda reserve, per_mwh=per_mwh: reserve.store_mwh * per_mwh)
+        program.at_most(most + used, (sign, discharge), (-sign, charge), *power)
+        program.at_most(most, *power)
+        spared = per_mwh * (promises.called_before[sign < 0] + np.cumsum(used)) + size * (sign < 0)
+        program.at_most(spared, (-sign, level), *energy)
+        program.at_most(spared + sign * start, (-sign, _earlier(level)), *energy)
+    return output
+
+
+def _add_thermal(program, unit, shares, promises, strict):
+    keys, hours = unit.keys, program.hours
+    least, size = keys["min_mw"], keys["capacity_mw"]
+    most = np.where(unit.available < least, 0, np.minimum(unit.available, size))
+    mw, on = program.variable(high=most), program.variable(high=most > 0, whole=not promises.by_the_hour)
+    up, down = _held(shares, "up"), _held(shares, "down")
+    program.at_most(np.maximum(promises.called, 0), (1, mw), (-most, on), *up)
+    program.at_most(np.maximum(-promises.called, 0), (-1, mw), (least, on), *down)
+    program.at_most(0, (1, mw), (-most, on))
+    program.at_most(0, (-1, mw), (least, on))
+    rise, fall = keys["ramp_up_mw_per_hour"], keys["ramp_down_mw_per_hour"]
+    program.at_most(0, (-rise / 4, on), *up)
+    program.at_most(0, (-fall / 4, on), *down)
+    if promises.by_the_hour:
+        return [(1, mw)]
+    was_on, last = unit.last_mw > least / 2, min(unit.last_mw, size)
+    on_before, before = _at_first(was_on, hours), _at_first(last, hours)
+    start, stop = program.variable(high=1), program.variable(high=1)
+    program.equal(on_before, (1, on), (-1, _earlier(on)), (-1, start), (1, stop))
+    program.at_most(1, (1, start), (1, stop))
+    # A strict unit can take a full call on top of any change, also after a full call the other way.
+    rising, falling = (
+        [*now, *((factor, _earlier(columns)) for factor, columns in then)] if strict else []
+        for now, then in ((up, down), (down, up))
+    )
+    forced = 0 if strict else size * (most < size)
+    change = [(1, mw), (-1, _earlier(mw))]
+    limit = [(-rise, on), (rise - keys["start_up_mw"], start)]
+    program.at_most(before, *change, *limit, *rising)
+    limit = [(-fall, on), (-keys["shut_down_mw"], stop)]
+    program.at_most(forced - before, *_negated(change), *limit, *falling)
+    for key, event, sign, is_bound in (
+        ("min_up_hours", start, 1, was_on),
+        ("min_down_hours", stop, -1, not was_on),
+    ):
+        length = keys[key]
+        pending = is_bound & (np.arange(hours) < length - unit.hours_in_state)
+        is_out = np.convolve(most == 0, np.ones(length))[:hours] > 0
+        excused = length * is_out * (sign > 0 and not strict)
+        recent = [(1, _earlier(event, lag)) for lag in range(length)]
+        program.at_most((sign < 0) + excused - 1.0 * pending, *recent, (-sign, on))
+    return [(1, mw)]
+
+
+def _add_heat(program, units, asset, strict):
+    """A network with one engine, one boiler, one heat pump and a tank: its output, level and unmet demand."""
+    engine, boiler, pump, tank = units.values()
+    most, least = np.minimum(engine.available, engine.keys["capacity_mw"]), engine.keys["min_mw"]
+    mw, on = program.variable(), program.variable(high=1, whole=True)
+    program.at_most(0, (1, mw), (-most, on))
+    program.at_most(0, (-1, mw), (least, on))
+    # Boiling and dumping cost a little, so that the meters show a plant that does neither in vain.
+    boiled = program.variable(high=np.minimum(boiler.available, boiler.keys["heat_mw"]), cost=1e-4)
+    pumped = program.variable(high=np.minimum(pump.available, pump.keys["heat_mw"]))
+    dumped, unmet = program.variable(high=asset.get("dump_mw", np.inf), cost=1e-4), program.variable(cost=9)
+    size = tank.keys["capacity_mwh"]
+    margin = 0.05 * size * strict
+    level = program.variable(margin, size - margin)
+    made = (engine.keys["heat_mw"] / engine.keys["capacity_mw"], mw), (1, boiled), (1, pumped), (1, unmet)
+    needed = tank.demand - _at_first(tank.level, program.hours)
+    program.equal(needed, *made, (-1, dumped), (-1, level), (1, _earlier(level)))
+    return [(1, mw), (-1 / pump.keys["cop"], pumped)], level, unmet
+
+
+def best_plan(units, asset, promises, strict=False):
+    """The MW missed in each hour, and each unit's output; of a heat plant, its sum and the tank's level."""
+    hours = len(promises.mw)
+    program, outputs = _Program(hours), {}
+    cost = np.linspace(2, 1, hours)  # what can be put off is
+    misses = [program.variable(cost=cost) for _ in promises.reserves]
+    cover = [[(1, miss)] for miss in misses]
+    tank = None
+    if asset["kind"] == "heat":
+        outputs["plant"], tank, unmet = _add_heat(program, units, asset, strict)
+        misses.append(unmet)
+        units = {}
+    for name, unit in units.items():
+        if unit.keys["kind"] in FARMS:
+            outputs[name] = [(1, program.variable(high=np.minimum(unit.available, unit.keys["capacity_mw"])))]
+            continue
+        shares = [(reserve, program.variable(high=reserve.mw)) for reserve in promises.reserves]
+        for terms, (_, columns) in zip(cover, shares, strict=True):
+            terms.append((1, columns))
+        add = {"storage": _add_storage, "thermal": _add_thermal}[unit.keys["kind"]]
+        outputs[name] = add(program, unit, shares, promises, strict)
+    for reserve, terms in zip(promises.reserves, cover, strict=True):
+        program.equal(reserve.mw, *terms)
+    total = [term for terms in outputs.values() for term in terms]
+    is_free = np.isnan(promises.mw)
+    short, long = (program.variable(cost=3 * cost * ~is_free) for _ in range(2))
+    program.equal(np.nan_to_num(promises.mw), *total, (1, short), (-1, long))
+    if limit := asset.get("grid_limit_mw"):
+        held = list(zip(promises.reserves, cover, strict=True))
+        for side, sign, terms in (("up", 1, total), ("down", -1, _negated(total))):
+            kept = [term for reserve, own in held if getattr(reserve, side) for term in own[1:]]
+            program.at_most(limit + np.maximum(sign * promises.called, 0), *terms, *kept)
+            program.at_most(limit, *terms)
+    if (values := program.solve()) is None:
+        return np.full(hours, np.inf), None
+    missed = (values[short] + values[long]) * ~is_free + sum(values[miss] for miss in misses)
+    plan = {
+        name: sum(factor * values[columns] for factor, columns in terms) for name, terms in outputs.items()
+    }
+    return missed, plan if tank is None else plan | {"tank": values[tank]}
