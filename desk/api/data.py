@@ -120,13 +120,22 @@ class DataMethods(OpenedDesk):
         last: "Day | None" = None,
         *,
         market: str = "day-ahead",
+        asset: str | None = None,
         as_frame: AsFrame = False,
     ) -> Result:
-        """Each day's price forecast as known at its gate, and its scores; by default tomorrow's."""
-        from desk.api.documents.data import forecast_document
+        """Each day's price forecast as known at its gate, and its scores; by default tomorrow's.
+
+        With `asset`, it is the forecast of that farm's output.
+        """
+        from desk.api.documents.data import farm_forecast_document, forecast_document
+        from desk.jobs.review.farm_forecast import review_farm_forecasts
         from desk.jobs.review.price_forecast import price_forecasts
 
-        convert = self._converter("forecast", as_frame)
+        convert = self._converter("forecast" if asset is None else "forecast farm", as_frame)
+        if asset is not None:
+            with self._progress("Forecasting") as progress:
+                review = review_farm_forecasts(self._desk, asset, *self._days(first, last), market, progress)
+            return convert(farm_forecast_document(review, market))
         with self._progress("Forecasting") as progress:
             outcomes = price_forecasts(self._desk, *self._days(first, last), market, progress)
         return convert(forecast_document(outcomes, market))

@@ -154,23 +154,27 @@ def forecast(
     first: options.First = None,
     last: options.Last = None,
     market: options.EnergyMarket = "day-ahead",
+    asset: Annotated[
+        str | None,
+        typer.Option("--asset", metavar="NAME", help="Forecast this farm's output: ASSET or ASSET/UNIT."),
+    ] = None,
     everything: options.All = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
 ) -> None:
-    """Show the price forecast as known at each gate, and score it.
+    """Show the forecast of prices or of a farm as known at each gate, and score it.
 
     Without days it is tomorrow's.
 
     Example: desk forecast --from 2026-05-01 --to 2026-05-31
     """
-    from desk.reports.data.forecasts import print_forecast
+    from desk.reports.data.forecasts import forecast_csv, print_farm_forecast, print_forecast
 
     with CommandDesk(folder) as desk:
-        document = desk.forecast(first, last, market=market)
-    if not print_data(document, json, csv, "values"):
-        print_forecast(document, desk.market, everything)
+        document = desk.forecast(first, last, market=market, asset=asset)
+    if not print_data(document, json, csv, forecast_csv):
+        (print_forecast if asset is None else print_farm_forecast)(document, desk.market, everything)
     exit_on_failures(document, "has no forecast")
 
 

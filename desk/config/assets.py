@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from adapters.series import UNIT_SERIES, Kind, Timing
 from desk.config.automation import Safeguards
@@ -32,6 +32,7 @@ class Trading:
     markets: tuple[str, ...] = (DAY_AHEAD,)
     regulation: bool | None = None  # by default as `[automation]` says
     regulation_mw: float | None = None  # prequalified, each way
+    forecast: Literal["vendor", "own", "combined", "naive"] = "vendor"  # of its farms
     retired: bool = False  # it keeps its history, and trades no more
 
     def __post_init__(self) -> None:
@@ -196,6 +197,8 @@ def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[s
         plant = Plant(kind, units, **vars(_parse_own_keys(_Connection, table, where)))
     except InvalidInputError as error:
         raise DeskError(f"{where}: {error}") from None
+    if "forecast" in table and not plant.farms:
+        raise DeskError(f"{where}: forecast is for an asset with a wind or solar farm. Remove the key.")
     _declare_series(plant)
     if (impacts := _price_impacts(table, auctions, where)) is not None:
         table = table | {"price_impact": impacts.get(DAY_AHEAD, 0.0)}

@@ -80,6 +80,11 @@ TABLES: dict[str, dict[str, FrameLayout]] = {
         "values": FrameLayout("start", "values", "minutes value p10 p90 price"),
         "scores": FrameLayout("forecast", "scores", "days mae rmse bias"),
     },
+    "forecast farm": {
+        "values": FrameLayout("start", "values", "minutes value p10 p90 production"),
+        "scores": FrameLayout("forecast", "scores", "days pinball_loss_mw inside_p10_p90"),
+        "backtest": FrameLayout("forecast", "backtest", "days realized_profit"),
+    },
     "scenarios": {"paths": FrameLayout("start", "paths", "asset scenario probability value")},
     "bid": _ORDERS,
     "frontier": {"points": FrameLayout("risk_weight", "assets.points", "asset expected_profit cvar")},

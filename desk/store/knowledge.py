@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -165,6 +166,7 @@ class Knowledge:
     trades: tuple[StoredTrade, ...] = ()
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # for this moment only
     reads: list[Read] | None = field(default=None, compare=False, repr=False)  # see `traced`
+    cache_folder: Path | None = None  # where results that take long, and follow from the series, may be kept
 
     def traced(self, is_on: bool = True) -> "Knowledge":
         """A copy that lists in `reads` every span that is asked of it. Staleness rests on that list.

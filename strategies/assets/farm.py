@@ -19,6 +19,11 @@ class Farm(SupportScheme, Unit):
     marginal_cost: float = 0.0
 
     @property
+    def follows_sun(self) -> bool:
+        """Whether radiation drives it, and not the wind."""
+        return False
+
+    @property
     def always_runs_from(self) -> float:
         """The day-ahead price below which the farm may have been curtailed."""
         return self.marginal_cost - (self.subsidy_per_mwh if self.negative_price_hours is None else 0.0)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from desk.jobs.bidding.scenarios import AssetTree
     from desk.jobs.importing.ingest import Imported
     from desk.jobs.importing.storing import Fetched, Stored
+    from desk.jobs.review.farm_forecast import FarmReview
     from desk.jobs.review.price_forecast import DayForecast
     from desk.store.imports import Import
     from strategies.scenarios.tree import ScenarioTree
@@ -147,6 +148,44 @@ def _forecast_means(days: Sequence["DayForecast"], period_format: str) -> list[R
             }
         records.append({"period": period, "value": value.mean(), **scored})
     return records
+
+
+def farm_forecast_document(review: "FarmReview", market: str) -> Document:
+    """Details: `days` has each day's figures as arrays; `per_day`, `per_month` and `per_year` have means."""
+    days: list[Record] = [
+        {"date": found.day.date, "grid": found.day.grid, "quantiles": found.shown}
+        | {"value": found.shown[:, 49], "p10": found.shown[:, 9], "p90": found.shown[:, 89]}
+        | {"production": found.production_mw, **found.medians}
+        for found in review.outcomes.done
+    ]
+
+    def values() -> Iterator[Record]:
+        names, percents = ("value", "p10", "p90", "production", "own", "vendor", "naive"), range(1, 100)
+        for day in days:
+            table = np.column_stack([*(day[name] for name in names), day["quantiles"]]).round(4).tolist()
+            for start, row in zip(day["grid"].starts.tolist(), table, strict=True):
+                record = {"start": utc(start), "minutes": day["grid"].minutes} | dict(
+                    zip(names, row, strict=False)
+                )
+                yield record | {"quantiles": dict(zip(map(str, percents), row[len(names) :], strict=True))}
+
+    fields = {
+        "asset": review.name,
+        "values": lambda: list(values()),
+        "scores": list(map(vars, review.scores)),
+        "inside_p10_p90": review.scores[0].inside_p10_p90 if review.scores else None,
+        "backtest": list(map(vars, review.worth)),
+        "assumptions": [
+            {"date": found.day.date, "text": text}
+            for found in review.outcomes.done
+            for text in found.assumptions
+        ],
+    }
+    periods = {"per_day": "%Y-%m-%d", "per_month": "%Y-%m", "per_year": "%Y"}
+    means = {name: partial(review.means, period) for name, period in periods.items()}
+    return with_failures(
+        fields, review.outcomes.failures, market=market, days=days, bids_on=review.bids_on, **means
+    )
 
 
 def trees_document(desk: Workspace, outcomes: "Outcomes[AssetTree]", day: DeliveryDay) -> Document:

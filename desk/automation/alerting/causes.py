@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
+from adapters.series import is_weather
 from desk.automation.alerting.alert import Cause
 from desk.errors import MissingSeries
 from desk.jobs.importing.inbox_rules import Inbox
@@ -144,4 +145,5 @@ def _fingerprint(message: str, asset: str = "") -> str:
 def _supplies(series: Sequence[str], owner: str | None, missing: MissingSeries) -> bool:
     """Whether these series of `owner`, an asset or ASSET/UNIT, would fill the gap."""
     is_own = not (owner and missing.asset) or re.fullmatch(rf"{re.escape(missing.asset)}([./].*)?", owner)
-    return bool(is_own) and missing.name in {*series, *map(_STANDS_IN_FOR.get, series)}
+    stand_ins = {"forecast" if is_weather(name) else _STANDS_IN_FOR.get(name) for name in series}
+    return bool(is_own) and missing.name in {*series, *stand_ins}

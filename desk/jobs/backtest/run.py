@@ -17,8 +17,7 @@ from desk.jobs.backtest.results import Replayed, TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.book.stored import knowledge_for, reach_end
-from desk.jobs.inputs.forecasts import REAL_ACTIVATION
-from desk.jobs.inputs.history import history_start, knowledge_window, with_long_history
+from desk.jobs.inputs.history import REAL_ACTIVATION, history_start, knowledge_window, with_long_history
 from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days

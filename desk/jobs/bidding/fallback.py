@@ -13,6 +13,7 @@ from desk.jobs.bidding.initial_conditions import load_headroom
 from desk.jobs.bidding.saving import new_version
 from desk.jobs.book.order import Order
 from desk.jobs.inputs.series_keys import owner_name, unit_key
+from desk.jobs.inputs.weather.sites import weather_keys
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.orders.offers import curves_of, grid_of, version_in_force
 from desk.store.tables import OrderVersion
@@ -39,6 +40,10 @@ def stale_forecast(config: Config, asset: Asset, delivery: DeliveryDay, knowledg
     for unit in asset.plant.farms:
         keys = [unit_key(name, asset, unit) for name in ("forecast", "quantiles")]
         issued = max(_issued_at(knowledge, key, delivery) for key in keys)
+        weather = weather_keys(knowledge).get(keys[0][1:], [])
+        if own := max((_issued_at(knowledge, key, delivery) for key in weather), default=0.0):
+            by_source = {"own": own, "combined": min(own, issued or own)}
+            issued = by_source.get(asset.trading.forecast, issued or own)
         if issued and knowledge.moment - issued > 3600 * config.automation.stale_forecast_hours:
             return (
                 f"The newest forecast of {owner_name(keys[0])} was issued at "

@@ -119,7 +119,13 @@ class Staleness:
         def read(config: Config) -> tuple[Any, ...]:
             own = config.asset(asset.name)
             auctions = [day for day in config.market.timetable(self.day.date) if own.is_in(day.market)]
-            keys = (own.plant, own.settings, own.prequalified_mw, own.strategy_name(self.day.rules))
+            keys: tuple[Any, ...] = (
+                own.plant,
+                own.settings,
+                own.prequalified_mw,
+                own.strategy_name(self.day.rules),
+            )
+            keys += (own.trading.forecast,)
             limits = own.safeguards if version.held else None  # they only decide whether it is held
             return (*keys, limits, config.regulation_mw(own), config.scenarios, auctions)
 
@@ -154,7 +160,8 @@ class Staleness:
         reads = basis["reads"] if "reads" in basis else self._reads_of_older_order(asset, version, basis)
         batch, moment, changes = basis["batch"], basis["moments"][-1], []
         with self.desk.store.reading() as session:
-            stored = session.exec(select(Series).where(col(Series.asset).in_(["", asset.name]))).all()
+            owners = {"", *(read["asset"] for read in reads)}  # a farm reads the weather of other sites too
+            stored = session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
             for read in reads:
                 key = SeriesKey(read["name"], read["asset"], read["unit"])
                 if key.name == SCENARIOS and self._has_other_tree(session, asset, batch, moment):

@@ -20,6 +20,7 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.history import days_read, history_start, with_long_history
 from desk.jobs.inputs.levels import readings_on
 from desk.jobs.inputs.support import RUN_REACH_SECONDS
+from desk.jobs.inputs.weather.sites import with_weather_history
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.ledger import is_reversed
 from desk.store.orders.offers import (
@@ -68,7 +69,9 @@ def knowledge_for(
         for name in assets
         if name in config.assets and config.assets[name].plant.reach_days[0] > days_read(config)
     ]
-    return with_long_history(session, config, knowledge, first, far_readers) if far_readers else knowledge
+    if far_readers:
+        knowledge = with_long_history(session, config, knowledge, first, far_readers)
+    return with_weather_history(session, config, knowledge, assets, first, end)
 
 
 def stored_config(version: OrderVersion) -> Config:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import TimeAxis, describe_intervals
 from desk.jobs.inputs.conditions import available_mw, available_parts_mw, capped_mean
+from desk.jobs.inputs.free_output import is_curtailed
 from desk.jobs.inputs.history import clock_window, known_by_their_gates
-from desk.jobs.inputs.market_prices import DAY_AHEAD, first_known, prices_on
+from desk.jobs.inputs.market_prices import first_known, prices_on
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import owner_name, unit_key
-from desk.store.knowledge import Knowledge, SeriesKey
+from desk.jobs.inputs.weather.forecast import FarmForecast, naive_forecast, own_forecast
+from desk.jobs.inputs.weather.sites import weather_keys
+from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.production import correlation_hours, quantiles_from_errors
@@ -24,10 +28,7 @@ from strategies.scenarios.statistics import DEFAULT_CORRELATION_HOURS
 # Files of one issue arrive minutes apart, and its point forecast lies within its quantiles.
 _SAME_ISSUE_SECONDS = 3600
 _SAME_ISSUE_SLACK = 0.02  # of capacity
-# In a back-test, the real calls are kept under this name: they settle nothing, but explain the meter.
-REAL_ACTIVATION = "real-activation"
 _HEADROOM = 1.5  # a lasting slight derating must not wipe out the whole record
-_AT_THE_LIMIT = 0.01  # as a share of the grid limit
 
 
 @dataclass
@@ -44,8 +45,9 @@ class Forecasts:
 def gather_forecasts(
     config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge, required: bool = True
 ) -> Forecasts:
-    """Each farm's forecast: in each interval, the newer of its point forecast and its quantiles."""
-    key = ("forecasts", asset.name, repr(asset.plant), day, config.scenarios.history_days, required)
+    """Each farm's forecast, from the source that the asset's `forecast` key chooses."""
+    settings = (repr(asset.plant), asset.trading.forecast, config.scenarios.history_days)
+    key = ("forecasts", asset.name, *settings, day, required)
     return knowledge.once(key, lambda: _read_forecasts(config, asset, day, knowledge, required))
 
 
@@ -54,32 +56,105 @@ def _read_forecasts(
 ) -> Forecasts:
     found = Forecasts()
     for unit in asset.plant.farms:
-        point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
-        point_time, quantile_time = (knowledge.known_at(key, day.grid) for key in (point_key, quantile_key))
-        either = np.fmax(point_time, quantile_time)
-        if not np.isnan(either).any():
-            lead = np.fmax(point_time, -np.inf) - np.fmax(quantile_time, -np.inf)
-            _add_farm(found, config, asset, unit, day, knowledge, lead)
+        sources = ForecastSources(config, asset, unit, day, knowledge)
+        if forecast := sources.chosen():
+            found.quantiles[unit], found.histories[unit] = forecast.quantiles, forecast.history
+            found.assumptions += forecast.assumptions
+            if forecast.point is not None:
+                found.points[unit] = forecast.point
         elif required:
-            moment = f"{config.market.local(min(knowledge.moment, day.grid.end)):%Y-%m-%d %H:%M}"
-            advice = f"Import `forecast` or `quantiles` issued by {moment}."
-            needed = Needed("forecast", asset.name, f"a forecast of {owner_name(point_key)}")
-            require_known(day, {needed: either}, advice)
+            sources.raise_missing()
     if ranges := [correlation_hours(history, day.grid.hours) for history in found.histories.values()]:
         found.correlation_hours = float(np.mean(ranges))
     return found
 
 
-def _add_farm(
-    found: Forecasts,
-    config: Config,
-    asset: Asset,
-    unit: str,
-    day: DeliveryDay,
-    knowledge: Knowledge,
-    lead: Floats,
-) -> None:
-    """Add a farm. `lead` is the seconds by which the point forecast is newer, or ±inf if alone."""
+@dataclass
+class ForecastSources:
+    """One farm's forecasts for an auction, by source. Each is None unless it covers every interval."""
+
+    config: Config
+    asset: Asset
+    unit: str
+    day: DeliveryDay
+    knowledge: Knowledge
+
+    @cached_property
+    def _issue_times(self) -> list[Floats]:
+        """When the vendor's point forecast and quantiles became known, [interval]."""
+        keys = (unit_key(name, self.asset, self.unit) for name in ("forecast", "quantiles"))
+        return [self.knowledge.known_at(key, self.day.grid) for key in keys]
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """Where the vendor has no forecast."""
+        return np.asarray(np.isnan(np.fmax(*self._issue_times)))
+
+    @cached_property
+    def _imported(self) -> FarmForecast:
+        """The vendor's forecast, with zero in its gaps."""
+        point_time, quantile_time = (np.fmax(times, -np.inf) for times in self._issue_times)
+        lead = point_time - np.where(self._gaps, 0.0, quantile_time)
+        return _vendor_forecast(self.config, self.asset, self.unit, self.day, self.knowledge, lead)
+
+    @property
+    def vendor(self) -> FarmForecast | None:
+        return None if self._gaps.any() else self._imported
+
+    @cached_property
+    def own(self) -> FarmForecast | None:
+        arguments = (self.config, self.asset, self.unit, self.day, self.knowledge)
+        if (own := own_forecast(*arguments, self.vendor)) is None:
+            return None
+        output = forecast_history(*arguments, own.history.forecast_mw)
+        return replace(own, history=replace(output, median_mw=own.history.median_mw))
+
+    @property
+    def combined(self) -> FarmForecast | None:
+        return self.vendor and self.own and self.vendor.mixed_with(self.own, 0.5)
+
+    @property
+    def naive(self) -> FarmForecast | None:
+        past = forecast_history(self.config, self.asset, self.unit, self.day, self.knowledge)
+        return naive_forecast(self.asset, self.unit, self.day, self.knowledge, past.production_mw)
+
+    def chosen(self) -> FarmForecast | None:
+        """The forecast that the asset's key asks for, or else the one that there is, with a note."""
+        wanted, name = self.asset.trading.forecast, owner_name(unit_key("", self.asset, self.unit))
+        forecast: FarmForecast | None = getattr(self, wanted)
+        if forecast or wanted == "naive":
+            return forecast
+        if forecast := self.vendor:
+            note = f"The weather of {name} does not cover the day: used the vendor's forecast."
+        elif forecast := self.own:
+            note = f"The forecast of {name} is the desk's own, from the weather."
+            if not self._gaps.all():
+                when = describe_intervals(self._gaps, self.day.grid, self.day.terms.timezone)
+                note = f"The vendor's forecast of {name} lacks {when}: used the desk's own there."
+                share = {"vendor": 1.0, "combined": 0.5, "own": 0.0}[wanted]
+                forecast = forecast.mixed_with(self._imported, np.where(self._gaps, 0.0, share))
+        return forecast and replace(forecast, assumptions=(note, *forecast.assumptions))
+
+    def raise_missing(self) -> None:
+        """Raises for the gaps of a farm that has no forecast."""
+        key, grid = unit_key("forecast", self.asset, self.unit), self.day.grid
+        moment = f"{self.config.market.local(min(self.knowledge.moment, grid.end)):%Y-%m-%d %H:%M}"
+        advice, gaps = f"Import `forecast` or `quantiles` issued by {moment}.", self._gaps
+        if self.asset.trading.forecast == "naive" and self.naive is None:
+            advice, gaps = "The naive forecast needs `production` of the days before.", np.ones_like(gaps)
+        elif key[1:] in weather_keys(self.knowledge):
+            advice += " The desk's own needs the farm's wind or radiation for the whole day, issued by then."
+        needed = Needed("forecast", self.asset.name, f"a forecast of {owner_name(key)}")
+        require_known(self.day, {needed: np.where(gaps, np.nan, 0.0)}, advice)
+
+
+def _vendor_forecast(
+    config: Config, asset: Asset, unit: str, day: DeliveryDay, knowledge: Knowledge, lead: Floats
+) -> FarmForecast:
+    """In each interval, the newer of the imported point forecast and quantiles.
+
+    `lead` is the seconds by which the point forecast is newer, or ±inf if only one is known.
+    """
     farm = asset.plant.farms[unit]
     capacity_mw, ceiling = farm.capacity_mw, available_parts_mw(asset, unit, farm, day.grid, knowledge)
     point_key, quantile_key = (unit_key(name, asset, unit) for name in ("forecast", "quantiles"))
@@ -88,26 +163,26 @@ def _add_farm(
     apart = (np.abs(lead) > _SAME_ISSUE_SECONDS) | outside
     by_point, by_quantiles = apart & (lead > 0), apart & (lead < 0)
     newest = np.where(by_quantiles, knowledge.values(quantile_key, day.grid), point)
-    newest = np.clip(newest, 0, ceiling.max(axis=1))
-    if not np.isnan(point).all():
-        found.points[unit] = capped_mean(newest, ceiling)
+    newest = np.clip(np.nan_to_num(newest), 0, ceiling.max(axis=1))
+    assumptions: list[str] = []
     history = forecast_history(config, asset, unit, day, knowledge)
     forecast = QuantileForecast(levels, np.clip(np.nan_to_num(mw), 0, capacity_mw), capacity_mw)
     if by_point.any():
         from_errors, assumed = quantiles_from_errors(newest, history, capacity_mw)
         forecast = from_errors if by_point.all() else _splice_quantiles(by_point, from_errors, forecast)
         history = replace(history, median_mw=None)  # these quantiles already follow the past errors
-        found.assumptions += assumed
+        assumptions += assumed
     for newer, what in (
         (by_point, f"The point forecast of {unit} is newer than its quantiles"),
         (by_quantiles, f"The median of the quantiles of {unit} is newer than its point forecast"),
     ):
         if (overruled := newer & np.isfinite(lead)).any():
             when = describe_intervals(overruled, day.grid, day.terms.timezone)
-            found.assumptions.append(f"{what}: used it for {when}.")
+            assumptions.append(f"{what}: used it for {when}.")
     if (ceiling < capacity_mw).any():
         forecast = replace(forecast, mw=capped_mean(forecast.mw.T, ceiling).T)
-    found.quantiles[unit], found.histories[unit] = forecast, history
+    point_mw = None if np.isnan(point).all() else capped_mean(newest, ceiling)
+    return FarmForecast(forecast, point_mw, history, tuple(assumptions))
 
 
 def _splice_quantiles(
@@ -120,9 +195,17 @@ def _splice_quantiles(
 
 
 def forecast_history(
-    config: Config, asset: Asset, unit: str, day: DeliveryDay, knowledge: Knowledge
+    config: Config,
+    asset: Asset,
+    unit: str,
+    day: DeliveryDay,
+    knowledge: Knowledge,
+    own_mw: Floats | None = None,
 ) -> ForecastHistory:
-    """A farm's unconstrained past output, and its forecasts as known at each day's gate."""
+    """A farm's unconstrained past output, and the vendor's forecasts as known at each day's gate.
+
+    `own_mw`, [day, interval], takes the place of those forecasts.
+    """
     count = config.scenarios.history_days
     window, index = clock_window(config.market, day, count)
     first, last = day.date - timedelta(days=count), day.date - timedelta(days=1)
@@ -132,8 +215,12 @@ def forecast_history(
         in_time = known_by_their_gates(config.market, rows, first, last, day.auction.gate_minutes)
         return in_time.mean_on(window)
 
-    median = as_at_each_gate("quantiles")
-    forecast = first_known(as_at_each_gate("forecast"), median)
+    if own_mw is None:
+        median = as_at_each_gate("quantiles")
+        forecast = first_known(as_at_each_gate("forecast"), median)
+    else:
+        median = forecast = np.full(window.count, np.nan)
+        forecast[index] = own_mw
     production = knowledge.values(unit_key("production", asset, unit), window)
     constrained = _is_constrained(asset, unit, window, knowledge, forecast, day.terms.production_fee_per_mwh)
     production = np.where(constrained, np.nan, production)
@@ -159,26 +246,4 @@ def _is_constrained(
     farm = asset.plant.farms[unit]
     limit = available_mw(asset, unit, farm, window, knowledge)
     constrained = (limit < farm.capacity_mw) & ~(limit > forecast * _HEADROOM)
-    if farm.curtailable or asset.is_farm:
-        for name in ("activation", REAL_ACTIVATION):
-            constrained |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
-    if farm.curtailable:
-        constrained |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from + fee_per_mwh
-        constrained |= _is_at_grid_limit(asset, window, knowledge)
-    return constrained
-
-
-def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: TimeAxis) -> np.ndarray:
-    """Whether the series is not zero in any part of each interval. A gap counts as zero."""
-    rows = knowledge.rows(key, window.start, window.end)
-    if not len(rows.starts):
-        return np.zeros(window.count, bool)
-    return np.asarray(np.append(rows.values, 0.0)[rows.in_force(window)].any(axis=1))
-
-
-def _is_at_grid_limit(asset: Asset, window: TimeAxis, knowledge: Knowledge) -> np.ndarray:
-    if asset.plant.grid_limit_mw is None:
-        return np.zeros(window.count, bool)
-    meters = [knowledge.values(unit_key("production", asset, unit), window) for unit in asset.plant.units]
-    at_limit = np.abs(np.sum(meters, axis=0) / asset.plant.grid_limit_mw - 1) <= _AT_THE_LIMIT
-    return np.asarray(at_limit)
+    return np.asarray(constrained | is_curtailed(asset, unit, window, knowledge, fee_per_mwh))

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 from sqlmodel import Session, col, select
 
-from adapters.series import is_driver
+from adapters.series import is_driver, is_weather
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
@@ -22,6 +22,10 @@ from strategies.scenarios.forecast.paths import ERROR_DAYS
 from strategies.scenarios.history import PriceHistory
 
 QUOTE_HOLDS_DAYS = 35
+LEARNING_DAYS = 730  # of a farm's model, back from the first of the month
+# In a back-test, the real calls are kept under this name: they settle nothing, but explain the meter.
+REAL_ACTIVATION = "real-activation"
+METER_SERIES = ("production", "availability", "activation", REAL_ACTIVATION)  # what a farm gave, and why
 _DECIMALS = 9  # the last digit of a mean must not depend on which other rows were loaded
 RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first errors need days before them
 
@@ -115,6 +119,12 @@ def history_start(config: Config, day: date) -> int:
     return config.market.day(day - timedelta(days=days_read(config))).grid.start
 
 
+def learning_start(config: Config, day: date) -> int:
+    """The first moment that a farm's model, or its record of errors, reads for jobs from `day` on."""
+    days = max(LEARNING_DAYS, config.scenarios.history_days) + 62
+    return config.market.day(day - timedelta(days=days)).grid.start
+
+
 def clock_window(market: Market, day: DeliveryDay, days: int) -> tuple[TimeAxis, Ints]:
     """The grid of the days before `day`, and as [day, interval] the index into it of each of its times."""
     first, last = day.date - timedelta(days=days), day.date - timedelta(days=1)
@@ -159,8 +169,12 @@ def with_long_history(
 def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int) -> Knowledge:
     """The knowledge cut to what jobs from `first` to `end` read. Long series stay whole, and cached."""
     start = history_start(config, first)
+    with_weather = {key.asset for key in knowledge.series if is_weather(key.name)}
     whole = {
-        key: rows for key, rows in knowledge.series.items() if _history_start_for(config, key, first) < start
+        key: rows
+        for key, rows in knowledge.series.items()
+        if _history_start_for(config, key, first) < start
+        or (key.asset in with_weather and (is_weather(key.name) or key.name in METER_SERIES))
     }
     cut = knowledge.between(start, end)
     return replace(cut, series={**cut.series, **whole})

@@ -48,16 +48,22 @@ class Score:
     relative_mae: float  # to the naive forecast's, in the intervals that both have
 
 
-def price_forecasts(
-    desk: Workspace, first: date | None, last: date | None, market: str, progress: Progress = no_progress
-) -> Outcomes[DayForecast]:
-    """The forecast of each day; by default tomorrow's, and with one end alone, that day's."""
+def days_to_forecast(desk: Workspace, first: date | None, last: date | None, market: str) -> list[date]:
+    """By default tomorrow, and with one end alone, that day."""
     if desk.market.auction(market).is_capacity:
         energy = [name for name, auction in desk.market.auctions.items() if not auction.is_capacity]
         raise UsageError(f"{market} sells capacity. There is a forecast for: {', '.join(energy)}.")
+    first = first or last or desk.market.date_at(desk.now().timestamp()) + timedelta(days=1)
+    return days_between(first, last or first)
+
+
+def price_forecasts(
+    desk: Workspace, first: date | None, last: date | None, market: str, progress: Progress = no_progress
+) -> Outcomes[DayForecast]:
+    """The price forecast of each day."""
     config, now = desk.config, desk.now().timestamp()
-    first = first or last or desk.market.date_at(now) + timedelta(days=1)
-    days = days_between(first, last or first)
+    days = days_to_forecast(desk, first, last, market)
+    first = days[0]
     with desk.store.reading() as session:
         known = with_long_history(session, config, knowledge_for(session, config, [], first, days[-1]), first)
     outcomes: Outcomes[DayForecast] = Outcomes()

@@ -36,6 +36,7 @@ class Store:
     """The desk's database, used through short reading and writing transactions."""
 
     engine: Engine
+    cache_folder: Path | None = None  # for fitted models; sessions carry it in `info`
 
     @property
     def sqlite_path(self) -> Path | None:
@@ -55,6 +56,7 @@ class Store:
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[Session]:
         with self.explaining_errors(), Session(self.engine, expire_on_commit=False) as session:
+            session.info["cache_folder"] = self.cache_folder
             run = session.connection().exec_driver_sql
             if self.sqlite_path:
                 # A reader that turns writer fails at once if another wrote meanwhile, so lock first.
@@ -149,7 +151,7 @@ def _choose_journal(store: Store) -> None:
 
 def open_store(folder: Path, url: str | None = None) -> Store:
     """Opens the database, creating or migrating it if needed."""
-    store = Store(_create_engine(folder, url))
+    store = Store(_create_engine(folder, url), folder.absolute() / "cache")
     try:
         with store.reading() as session:
             current = is_current(session.connection())

@@ -54,6 +54,10 @@ class Renewable(Farm):
         return "point-forecast"
 
     @property
+    def follows_sun(self) -> bool:
+        return self.kind == "solar"
+
+    @property
     def rated_mw(self) -> tuple[float, float]:
         return 0.0, self.capacity_mw
 

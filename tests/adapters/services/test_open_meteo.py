@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from adapters.errors import AdapterError
-from adapters.services.open_meteo import OpenMeteo, SolarModel, WindModel
+from adapters.services.open_meteo import OpenMeteo
+from adapters.services.power_models import SolarModel, WindModel
 from tests.adapters.services.loopback import at, query
 
 CURVE = ((3, 0), (13, 1), (25, 1))
@@ -29,7 +30,7 @@ def fetch(server, start="2026-07-01T00:00Z", end="2026-07-02T00:00Z", now=NOW, *
 def test_members_pass_the_power_curve_before_quantiles_are_taken(server, monkeypatch):
     monkeypatch.setenv("INVENTED_KEY", "invented-weather-key")
     server.replies(ensemble(wind_speed_100m=[[7, 9, 9], [13, 13, None], [30, 30, None]]))
-    quantiles, mean = fetch(server, wind=WindModel(power_curve=CURVE), token_env="INVENTED_KEY")
+    quantiles, mean, *_ = fetch(server, wind=WindModel(power_curve=CURVE), token_env="INVENTED_KEY")
     # The members give 50 MW, 100 MW and, in a storm, nothing. Only one reaches the second hour.
     assert quantiles.values.tolist() == [pytest.approx(quantiles.percents)]
     assert mean.values.tolist() == [pytest.approx(50)]
@@ -44,20 +45,44 @@ def test_members_pass_the_power_curve_before_quantiles_are_taken(server, monkeyp
 
 def test_speeds_follow_the_stated_unit_and_the_hub_height(server):
     server.replies(ensemble("km/h", wind_speed_10m=[[18, 18], [18, 18]]))
-    _, mean = fetch(server, wind=WindModel(power_curve=CURVE, height_m=10, hub_height_m=100))
+    _, mean, *_ = fetch(server, wind=WindModel(power_curve=CURVE, height_m=10, hub_height_m=100))
     assert mean.values[0] == pytest.approx(10 * (5 * 1.3895 - 3), abs=0.01)
 
 
 def test_sunshine_belongs_to_the_hour_before_its_time(server):
     server.replies(ensemble(global_tilted_irradiance=[[999, 0, 800]] * 2, temperature_2m=[[20, 20, 20]] * 2))
-    _, mean = fetch(server, solar=SolarModel(tilt=30, losses=0.1, dc_ac_ratio=1.2))
+    _, mean, *_ = fetch(server, solar=SolarModel(tilt=30, losses=0.1, dc_ac_ratio=1.2))
     assert mean.values.tolist() == pytest.approx([0, 80 * 0.92 * 0.9 * 1.2])
     assert SolarModel(tilt=30, dc_ac_ratio=2).share(np.array(1000.0), np.array(0.0)) == 1
 
 
-def test_the_past_is_not_asked_for(server):
-    assert fetch(server, now="2026-07-05T00:00Z", wind=WindModel(power_curve=CURVE)) == []
-    assert not server.requests
+def test_without_a_power_curve_the_weather_itself_is_stored(server):
+    weather = {"wind_speed_100m": [[4, 6], [6, 8]], "wind_direction_100m": [[350, 350], [20, 20]]}
+    server.replies(ensemble(**weather, shortwave_radiation=[[999, 300]] * 2, cloud_cover=[[20, 40]] * 2))
+    found = {series.name.removeprefix("weather-"): series.values[0] for series in fetch(server)}
+    assert found == pytest.approx({"speed100": 6, "direction100": 5, "radiation": 300, "cloud-cover": 0.3})
+    with pytest.raises(AdapterError, match="needs a wind or solar table"):
+        fetch(server, series=("quantiles",))
+
+
+def test_past_days_come_from_the_archive_in_time_for_the_day_ahead_gate(server):
+    server.replies(ensemble("km/h", wind_speed_100m_previous_day2=[[18] * 23 + [None]]))
+    (speed,) = fetch(server, now="2026-07-05T00:00Z", series=("weather-speed100",))
+    assert speed.values.tolist() == pytest.approx([5] * 22)
+    assert (speed.issued <= at("2026-06-30T10:00Z")).all()
+    assert (speed.issued > speed.starts + 3600 - 48 * 3600).all()  # a run is published after it began
+    (request,) = server.requests
+    assert request.path == "/v1/forecast"
+    assert (request.query["models"], request.query["hourly"]) == (
+        "ecmwf_ifs025",
+        "wind_speed_100m_previous_day2",
+    )
+
+
+def test_a_poll_around_today_leaves_the_archive_alone(server):
+    server.replies(ensemble(wind_speed_100m=[[5, 5]] * 2))
+    fetch(server, start="2026-06-26T00:00Z")
+    assert [request.path for request in server.requests] == ["/v1/ensemble"]
 
 
 def test_recorded_reply(server, shared):
@@ -68,7 +93,7 @@ def test_recorded_reply(server, shared):
         fetch(server, wind=WindModel(power_curve=CURVE), **span)
     # The recording has temperatures only, so they stand in for speeds.
     server.replies(text.replace("temperature_2m", "wind_speed_100m").replace(r"\u00b0C", "m/s"))
-    _, mean = fetch(server, wind=WindModel(power_curve=((-50, 0), (50, 1))), **span)
+    _, mean, *_ = fetch(server, wind=WindModel(power_curve=((-50, 0), (50, 1))), **span)
     members = [values for name, values in json.loads(text)["hourly"].items() if name != "time"]
     assert len(members) == 21
     assert mean.values.tolist() == [pytest.approx(50 + np.mean(members))]

@@ -1,0 +1,1 @@
+"""The price forecast and the scenario trees."""
