@@ -243,9 +243,16 @@ def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> f
         floor[-1], top[-1] = max(floor[-1], final - margin), min(top[-1], final + margin)
     rises = rise * round_down(charge - reserved.down_mw, terms.lot_mw) - standby
     falls = fall * round_down(discharge - reserved.up_mw, terms.lot_mw) + standby
+    fullest = top
+    if unit.has_commitment:  # it generates while it holds reserve, and a fixed pump stops short of full
+        least_mw = unit.machine_set.nearest_holding_mw(np.zeros(inputs.intervals), reserved)
+        rises = np.where(
+            reserved.is_held, -least_mw * inputs.hours / unit.discharge_efficiency - standby, rises
+        )
+        fullest = np.maximum(top - rise * unit.min_charge_mw, np.minimum(top, min(starts)))
     highest_start = min(max(min(starts), 0.0), top[0])
     lowest_start = max(min(max(starts), unit.capacity_mwh), floor[0])
-    highest = _highest_path(rises, np.append(highest_start, top[1:]), retention)
+    highest = _highest_path(rises, np.append(highest_start, fullest[1:]), retention)
     lowest = -_highest_path(falls, -np.append(lowest_start, floor[1:]), retention)
     shortfall = float(np.maximum([floor - highest, lowest - top], 0.0).sum())
     if unit.counts_cycles:  # a call must fit, and so must each discharge that makes room for later reserve

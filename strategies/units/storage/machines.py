@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.assets.conditions import Inputs
+from strategies.assets.conditions import Inputs, Reserved
 
 if TYPE_CHECKING:
     from strategies.constraints.formulation import Commitment, Directions
@@ -75,6 +75,16 @@ class MachineSet:
         """[interval]: the widest range of output with one number of machines generating."""
         counts = np.arange(self.count + 1)[:, None]
         return (np.minimum(counts * self.most_mw[1], available_mw) - counts * self.least_mw[1]).max(axis=0)
+
+    def nearest_holding_mw(self, output_mw: Floats, reserved: Reserved) -> Floats:
+        """[interval]: the nearest output at which the generating machines hold any reserve."""
+        counts = np.arange(1, self.count + 1)[:, None]
+        low, high = counts * self.least_mw[1] + reserved.down_mw, counts * self.most_mw[1] - reserved.up_mw
+        options = np.maximum(np.minimum(output_mw, high), low)
+        distance = np.where(low <= high + MW_NOISE, np.abs(options - output_mw), np.inf)
+        return np.where(
+            reserved.is_held, options[distance.argmin(axis=0), np.arange(len(output_mw))], output_mw
+        )
 
 
 def add_machines(

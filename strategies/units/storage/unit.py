@@ -256,10 +256,11 @@ class Storage(Unit):
 
     def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking | None:
         limits, reserved = self.limits(inputs), inputs.reserved
-        if reserved and self.has_commitment:
-            return None
         breaches = {RESERVE: reserve_short(limits, inputs, reserved)} if reserved else {}
-        return Tracking(limits.follow_range(low_mw, high_mw), breaches)
+        if not (reserved and self.has_commitment):
+            return Tracking(limits.follow_range(low_mw, high_mw), breaches)
+        mw = self.machine_set.nearest_holding_mw(np.clip(0.0, low_mw, high_mw), reserved)
+        return Tracking(mw, breaches) if limits.allows(mw) else None
 
     def wear_cost(self, output_mw: Floats, hours: float) -> Floats:
         return self.wear_cost_per_mwh * np.maximum(output_mw, 0.0) * hours
@@ -340,8 +341,8 @@ class Storage(Unit):
         inputs, kind = problem.inputs(name), MachineScheduler if self.has_commitment else StorageScheduler
         return kind(self, inputs, problem.rules.lot_mw, end_value(self, inputs, problem, paths.mean(axis=0)))
 
-    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float | None:
-        return None if self.has_commitment else reserve_shortfall(self, inputs, terms)
+    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float:
+        return reserve_shortfall(self, inputs, terms)
 
     def price_steps(self, inputs: Inputs, end: CurveEnd) -> list[tuple[float, float]]:
         """Steps beyond the scenarios' prices: first stop trading at a loss, then trade the other way.
