@@ -35,7 +35,7 @@ def import_town(desk: Desk, data: pd.DataFrame) -> None:
     for series, column in columns.items():
         desk.import_file(data[column].rename(None), series)
     desk.import_file(data["heat_forecast_mw"], "heat-forecast", issued="D-1 11:00")
-    desk.import_file(real_data("heat/fuel.csv"), ["fuel-price=gas_eur_mwh", "carbon-price=co2_eur_tonne"])
+    desk.import_file(real_data("heat/fuel.csv"), ["fuel-price", "carbon-price"])
 
 
 def audit(flows: pd.DataFrame, data: pd.DataFrame, keys: dict[str, Any]) -> tuple[float, float]:
