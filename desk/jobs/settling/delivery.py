@@ -96,7 +96,10 @@ class Delivered:
 
     @property
     def end_state(self) -> PlantState:
-        return self.book.trajectory(self.grid).state_after(self.state, self.output)
+        """A simulated day ends as its operator left it: finer steps would move a store's losses a little."""
+        grid = self.book.day.grid if self.simulated and not self.book.asset.plant.farms else self.grid
+        output = {key: flow[:: self.grid.count // grid.count] for key, flow in self.output.items()}
+        return self.book.trajectory(grid).state_after(self.state, output)
 
 
 def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:

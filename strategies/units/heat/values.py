@@ -142,6 +142,14 @@ def best_corner(chart: Chart, prices: Floats, value: Floats) -> tuple[Floats, Fl
     return gains, mw, heat
 
 
+def _best_heat(chart: Chart, prices: Floats, value: Floats) -> Floats:
+    """The heat of `best_corner`. Up to two corners need just one comparison, which is faster."""
+    if len(chart.mw) != 2:
+        return chart.heat[0] if len(chart.mw) == 1 else best_corner(chart, prices, value)[2]
+    mw, heat = chart.mw[1] - chart.mw[0], chart.heat[1] - chart.heat[0]
+    return np.where(value * heat > chart.cost(mw, heat) - prices * mw, chart.heat[1], chart.heat[0])
+
+
 def _running(chp: Chp, chart: Chart, gains: Floats, before: int) -> Floats:
     """How many machines it pays to run, where one gains this much in each interval, less its starts."""
     gains, running = np.ascontiguousarray(np.moveaxis(gains, -1, 0)), np.zeros(gains.shape)
@@ -165,11 +173,13 @@ def _response(
     """[value, row, interval]: the heat that it pays to make, and the running machines of each CHP unit."""
     total, running = np.zeros(1), dict(fixed or {})
     for name, chart in network.power.items():
-        gains, _, heat = best_corner(chart, prices, values[:, None, None])
         if name in network.plant.chps and not fixed:
-            gains = gains * (network.inputs.hours * (chart.available > 0))
+            gains, _, heat = best_corner(chart, prices, values[:, None, None])
+            gains *= network.inputs.hours * (chart.available > 0)
             running[name] = _running(network.plant.chps[name], chart, gains, network.running_before(name))
-        total = total + heat * running.get(name, 1.0)
+        else:
+            heat = _best_heat(chart, prices, values[:, None, None])
+        total = total + (heat * running[name] if name in running else heat)
     return np.broadcast_to(total, (len(values), *prices.shape)), running
 
 
