@@ -29,6 +29,8 @@ class Kind(Enum):
     COMMODITY = auto()  # per MWh of fuel, or per tonne
     DRIVER = auto()  # MW where it is power or energy, per MWh where it is such a price, else as given
     LEVEL = auto()  # MWh at a moment
+    FLOW = auto()  # of water, in m3/s
+    VOLUME = auto()  # of water, in Mm3
     WEATHER = auto()  # a site's weather forecast, in the unit that its name implies
     ENERGY = auto()  # MWh of room in a store, all through an interval
     RATIO = auto()  # a plain number, such as a heat pump's cop
@@ -89,6 +91,10 @@ def kind_of(name: str) -> Kind | None:
     if name.endswith("-capacity-price"):
         return Kind.CAPACITY_PRICE
     return Kind.PRICE if name in PRICE_FORECAST_SERIES or name.endswith("-price") else None
+
+
+def is_water(name: str) -> bool:
+    return kind_of(name) in (Kind.FLOW, Kind.VOLUME)
 
 
 def is_driver(name: str) -> bool:

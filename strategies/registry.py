@@ -11,6 +11,7 @@ from strategies.market.rules import MarketRules
 from strategies.operation import OperatingProblem, Operator
 from strategies.problem import Bid, BidProblem
 from strategies.units.heat.unit import HeatPlant
+from strategies.units.hydro.unit import Hydro, River
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import ThermalUnit
@@ -21,6 +22,8 @@ UNITS: dict[str, type[Unit]] = {
     "thermal": ThermalUnit,
     "storage": Storage,
     "heat": HeatPlant,
+    "hydro": Hydro,
+    "river": River,
 }
 
 PROFILES = "profiles"  # the one that bids blocks

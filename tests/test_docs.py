@@ -20,6 +20,7 @@ from desk.config.terms import MarketTerms
 from strategies.market.auction import Auction
 from strategies.problem import BidSettings
 from strategies.units.heat.unit import HeatPlant
+from strategies.units.hydro.unit import River
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import ThermalUnit
@@ -158,12 +159,14 @@ def test_the_template_is_valid_with_its_examples_switched_on():
         "storage",
         "vpp",
         "heat",
+        "hydro",
+        "river",
     }
 
 
 def test_the_manual_names_every_key():
     tables = (MarketTerms, Auction, Trading, BidSettings, Safeguards, Renewable, ThermalUnit, Storage)
-    tables += (HeatPlant, *HeatPlant.part_kinds.values())
+    tables += (HeatPlant, *HeatPlant.part_kinds.values(), River, *River.part_kinds.values())
     text = "".join(PAGES.values())
     keys = [key for table in (*tables, AutomationSettings, AlertSettings) for key in keys_of(table)]
     assert [key for key in keys if not re.search(rf"`{key}[` ]", text)] == []

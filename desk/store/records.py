@@ -11,13 +11,16 @@ from strategies.assets.plant import Plant, PlantState
 _FOREVER = 1e6  # stands for infinity, which JSON lacks
 
 
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return jsonable(np.minimum(value, _FOREVER))
+
+
 def state_record(state: PlantState) -> dict[str, Any]:
     """Each unit's fields, by section and name. Only the first two sections are there when empty."""
     record = {
-        section: {
-            name: jsonable({key: np.minimum(value, _FOREVER) for key, value in asdict(own).items()})
-            for name, own in states.items()
-        }
+        section: {name: _finite(asdict(own)) for name, own in states.items()}
         for section, states in vars(state).items()
     }
     return record if state.others else {"thermal": record["thermal"], "storage": record["storage"]}

@@ -118,6 +118,12 @@ class Plant:
         before, after = zip(*(unit.reach_days for unit in self.units.values()), strict=True)
         return max(before), max(after)
 
+    @cached_property
+    def history_days(self) -> dict[str, int]:
+        """By name, the series that have a reach of their own."""
+        specs = (spec for unit in self.units.values() for spec in unit.series())
+        return {spec.name: spec.history_days for spec in specs if spec.history_days}
+
     def reads(self, spec: SeriesSpec) -> bool:
         """Whether any of its units declares the series."""
         return any(spec in unit.series() for unit in self.units.values())

@@ -139,6 +139,7 @@ class UnitScheduler(ABC):
 
     least_mw: Floats  # [interval]: the output that it cannot avoid, in whole lots
     work: int  # for one row, in cells of a dynamic program; sets how many paths reserve is valued on
+    is_slow = False  # profiles then have fewer candidates, and no days are operated for their estimate
 
     @abstractmethod
     def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:

@@ -58,6 +58,7 @@ class SeriesSpec:
     exogenous: bool = False  # a metered flow that the unit does not choose, such as inflow
     largest: float | None = None  # the value that is 100%
     is_floor: bool = False  # a limit of which an interval takes the highest part, and 0 where there is none
+    history_days: int = 0  # read this far back and with all that lies ahead, beyond `Unit.reach_days`
 
     @property
     def label(self) -> str:

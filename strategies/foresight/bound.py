@@ -81,7 +81,8 @@ def _add_units(
         part.require_end_state(model, end[name])
         for flow, variables in part.exogenous.items():
             if (metered := day.available_mw.get(FlowKey(name, flow))) is not None:
-                model.fix(variables, metered.reshape(-1, parts).mean(axis=1))
+                means = metered.reshape(-1, parts).mean(axis=1)
+                model.fix(variables, np.where(np.isnan(means), model.lower[variables.columns], means))
         flows |= as_output(name, {key: flow[np.arange(count) // parts] for key, flow in part.flows.items()})
         mw, cost = mw + flows[name], cost + part.cost
         if name in plant.farms:

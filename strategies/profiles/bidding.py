@@ -113,6 +113,6 @@ def _assumptions(scheduler: Scheduler, choice: Choice) -> tuple[str, ...]:
         notes += unit.notes(unit_flows(choice.fallback.output, name))
     if scheduler.farms.names:
         notes.append("Expected profit settles the errors of wind and sun as imbalance.")
-    if scheduler.problem.regulation_mw and not days_to_operate(scheduler.problem):
+    if scheduler.problem.regulation_mw and (scheduler.is_slow or not days_to_operate(scheduler.problem)):
         notes.append("Regulation is offered on the day, but expected profit does not count on it.")
     return tuple(notes)

@@ -21,12 +21,12 @@ from strategies.profiles.scheduler import Scheduler, Schedules
 
 _FOLDS = 5
 _FEWEST_PATHS = 10  # for holding some back
-_MOST_CANDIDATES = 160
+_MOST_CANDIDATES, _FEW_CANDIDATES = 160, 24
 _RESAMPLED, _FOLD_RESAMPLED = 1920, 320
 _KEPT, _BORROWED = 0.8, 0.6  # their squares add up to 1
 _FEWEST_BLOCKS = 4  # for a part of the day
 _LEAST_CUT_GAIN = 0.001  # of the objective, since a cut day trades its fallback at any price
-_STRESS_PATHS, _STRESS_SIZE, _STRESS_WEIGHT = 12, 3.0, 1e-4
+_STRESS_PATHS, _FEW_STRESS_PATHS, _STRESS_SIZE, _STRESS_WEIGHT = 12, 3, 3.0, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def choose(scheduler: Scheduler, paths: Floats, weights: Floats, *, sampled: boo
     The paths of a supplied tree are all that can happen.
     """
     rng = np.random.default_rng(scheduler.problem.seed)
-    seeds = np.argsort(-weights, kind="stable")[:_MOST_CANDIDATES]
+    seeds = np.argsort(-weights, kind="stable")[: _FEW_CANDIDATES if scheduler.is_slow else _MOST_CANDIDATES]
     stress_paths = _stress_paths(scheduler, paths, rng) if sampled else paths[:0]
     seed_prices = np.vstack([scheduler.mean_prices, stress_paths, paths[seeds]])
     pool, shared = scheduler.best(seed_prices), np.arange(1 + len(stress_paths))
@@ -146,7 +146,8 @@ def _within(intervals: slice, prices: Floats, mean_prices: Floats) -> Floats:
 def _stress_paths(scheduler: Scheduler, paths: Floats, rng: np.random.Generator) -> Floats:
     """Price paths far wilder than expected. Their schedules fill the places that likelier ones leave open."""
     mean, rules = scheduler.mean_prices, scheduler.problem.rules
-    wide = mean + _STRESS_SIZE * (paths[rng.permutation(len(paths))[:_STRESS_PATHS]] - mean)
+    count = _FEW_STRESS_PATHS if scheduler.is_slow else _STRESS_PATHS
+    wide = mean + _STRESS_SIZE * (paths[rng.permutation(len(paths))[:count]] - mean)
     scarce = np.maximum(mean, 0.0) + rules.price_cap / 10
     return np.clip(np.vstack([wide, scarce]), rules.price_floor, rules.price_cap)
 
@@ -325,6 +326,8 @@ class _Layout:
             group.winning_means(first, training)
             for first, (training, group) in zip(chosen, tasks, strict=True)
         ]
+        if self.scheduler.is_slow:  # the choices that only serve the estimate stay as they are
+            means[len(self.groups) :] = [mean[:0] for mean in means[len(self.groups) :]]
         ends = np.cumsum([0, *map(len, means)])
         if ends[-1]:
             replanned = self.scheduler.best(np.vstack(means))

@@ -32,7 +32,8 @@ def expected_profit(
         else:
             tree = ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
         settled = settle(problem, tree_scenarios(tree, problem.rules, farms.weather.probabilities), plan)
-        return replace(settled, profit=settled.profit + regulation_gains(problem, tree, plan))
+        gains = 0.0 if scheduler.is_slow else regulation_gains(problem, tree, plan)
+        return replace(settled, profit=settled.profit + gains)
 
     return evaluate_position(problem, position, play)
 

@@ -56,6 +56,7 @@ class Scheduler:
             sorted(plant.dispatchable.items(), key=lambda u: (u[1].energy_limited, u[1].merit_order))
         )
         self.units = {name: scheduler_of(problem, name, paths) for name in units}
+        self.is_slow = any(scheduler.is_slow for scheduler in self.units.values())
         self._least_mw = {name: scheduler.least_mw for name, scheduler in self.units.items()}
         self._low_mw, self.export_mw = connection_mw(plant, problem.conditions, count)
         self.farms = farms_of(problem, paths, weights, self.export_mw - sum(self._least_mw.values()))

@@ -26,9 +26,9 @@ from adapters.files.time.columns import (
 )
 from adapters.files.time.lengths import calendar_minutes, minutes_between, minutes_until, numbered_stamps
 from adapters.files.time.stamps import Stamps, read_stamps
-from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_driver, is_forecast
+from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_driver, is_forecast, is_water
 
-_QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE)
+_QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE, "water-value", "forward-price")
 _BY_DATE = (
     *_QUOTES,
     "availability",
@@ -58,7 +58,9 @@ class TimeReader:
         self.columns = find_time_columns(table, request.time_column)
         self._header = words(" ".join(table.labels[column] for column in self.columns.used))
         self._market, self._names = Clock(request.market_timezone), [name for name, _ in request.series]
-        self._may_last_days = all(name in _BY_DATE or is_driver(name) for name in self._names)
+        self._may_last_days = all(
+            name in _BY_DATE or is_driver(name) or is_water(name) for name in self._names
+        )
 
     def moments(self, filled: Flags) -> Timeline:
         """The times of readings that hold at a moment. Each gets its minute; the last in a minute counts."""
@@ -73,7 +75,15 @@ class TimeReader:
                 timeline, starts=starts, minutes=np.ones_like(starts), notes=(*timeline.notes, note)
             )
         stamps = read_stamps(starts_and_ends(table, columns), table.place, request.date_order, True)[0]
-        require(stamps.timed, f"{table.name} has dates but no times of day. A reading needs its time.")
+        if not stamps.timed and request.stamps and self._may_last_days:
+            days = TimeReader(table, replace(request, stamps=None, minutes=1440)).intervals(filled)
+            starts = days.starts + (days.minutes * 60 if request.stamps == "end" else 0)
+            note = f"Readings: at the {request.stamps} of each day (--stamps)"
+            return replace(days, starts=starts, minutes=np.ones_like(starts), notes=(*days.notes, note))
+        advice = " Give --stamps start or end if it is that of the day." if self._may_last_days else ""
+        require(
+            stamps.timed, f"{table.name} has dates but no times of day. A reading needs its time.{advice}"
+        )
         clock, source = self.clock(stamps)
         offsets = evidence.trusted_offsets(table, stamps, clock, request)
         moments, exists = localize(stamps.wall, offsets, clock, filled, np.zeros_like(offsets), table.place)

@@ -13,7 +13,8 @@ from adapters.files.parsers.units import PERCENT, same_currency, unit_in
 from adapters.files.parsers.words import says, words
 from adapters.files.request import ReadRequest
 from adapters.files.values import vocabulary
-from adapters.series import SERIES_NAMES, Kind, is_weather
+from adapters.files.values.water import water_unit_in
+from adapters.series import SERIES_NAMES, Kind, is_water, is_weather
 
 _PRICES = (Kind.PRICE, Kind.CAPACITY_PRICE, Kind.COMMODITY)
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -107,7 +108,7 @@ def _has_dimension(label: str, series: str) -> bool:
     unit = unit_in(label)
     if vocabulary.kind(series) in (Kind.DRIVER, Kind.WEATHER):
         return True
-    if vocabulary.kind(series) is Kind.RATIO:
+    if vocabulary.kind(series) is Kind.RATIO or is_water(series):
         return not _is_price(label) and not unit.mega
     if vocabulary.kind(series) is Kind.LEVEL:
         return not _is_price(label) and unit.foreign in (None, *PERCENT) and (unit.energy or not unit.mega)
@@ -195,6 +196,9 @@ def _narrow_columns(table: DataTable, found: list[int], series: str, request: Re
     for test in (
         lambda label: vocabulary.marks(label, series),
         lambda label: series == "availability" and says(label, vocabulary.UNAVAILABLE),  # to be refused
+        lambda label: (
+            is_water(series) and getattr(water_unit_in(label), "kind", None) is vocabulary.kind(series)
+        ),
         in_zone,
         near_zone,
         in_currency,

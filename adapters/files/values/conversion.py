@@ -15,8 +15,9 @@ from adapters.files.tidy import Floats, Integers
 from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.timeline import Timeline
 from adapters.files.values.vocabulary import PRICE, kind
+from adapters.files.values.water import water_unit, water_unit_in
 from adapters.files.values.weather import takes_unit, weather_unit
-from adapters.series import Kind
+from adapters.series import Kind, is_water
 
 _TONNES = ("t", "tonne", "ton", "tco2")
 _REGISTER = (
@@ -56,6 +57,8 @@ def conversion_for(
         )
         require(plain_number, f"{where} has a unit, but {series} is a plain ratio. Name another column.")
         return Conversion(1, "no unit")
+    if is_water(series):
+        return _water_conversion(table, column, free, series, request)
     physical = measures in (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))
@@ -96,6 +99,36 @@ def conversion_for(
     return _price_conversion(
         replace(sized, currency=sized.currency or currency), currency, label, where, request
     )
+
+
+def _water_conversion(
+    table: DataTable, column: int, free: list[int], series: str, request: ReadRequest
+) -> Conversion:
+    """Converts to m3/s or Mm3. A volume in a column of flow is that of each row's interval."""
+    where = f"{table.name}, {table.labels[column]!r}"
+    if request.unit and not _is_water_flag(request):
+        _flagged_unit(request, True)  # raises unless it is for another series of the import
+    texts = [table.labels[column], *units_in(table.cells(column))]
+    for beside in free:
+        if says(table.labels[beside], "units?|enhet|einheit") and not table.holds_numbers(beside):
+            texts += set(table.cells(beside))
+    if not (request.unit or any(map(water_unit_in, texts))):
+        texts = [title for title in table.titles if (stated := water_unit_in(title)) and stated.kind]
+    unit = water_unit(series, texts, request.unit if _is_water_flag(request) else None, where)
+    if unit is None:
+        return Conversion(1, "m3/s", assumed=True)
+    if unit.text == "%":
+        if not request.capacity_mwh:
+            raise AdapterError(f"{where} is in %, and the reservoir's size is not known. Give it in Mm3.")
+        return Conversion(request.capacity_mwh / 100, f"% of {request.capacity_mwh:g} Mm3")
+    if unit.kind is not kind(series):
+        return Conversion(unit.size * 1e6 / 3600, unit.text, per_interval=True)
+    return Conversion(unit.size, unit.text)
+
+
+def _is_water_flag(request: ReadRequest) -> bool:
+    unit = water_unit_in(request.unit or "")
+    return bool(unit and unit.kind and any(is_water(name) for name, _ in request.series))
 
 
 def _driver_conversion(unit: UnitOfMeasure) -> Conversion:
@@ -153,9 +186,11 @@ def _is_weather_flag(request: ReadRequest) -> bool:
 
 def _flagged_unit(request: ReadRequest, physical: bool) -> UnitOfMeasure:
     """--unit, if it is of this kind. One import may hold both prices and power."""
-    if not request.unit or _is_weather_flag(request):
+    if not request.unit or _is_weather_flag(request) or _is_water_flag(request):
         return UnitOfMeasure()
     unit, kinds = unit_in(request.unit), {kind(name) for name, _ in request.series}
+    if kinds <= {Kind.FLOW, Kind.VOLUME}:
+        raise AdapterError(f"--unit {request.unit} is not one of water. Use m3/s, l/s, Mm3, m3 or %.")
     if kinds == {Kind.WEATHER}:
         raise AdapterError(
             f"--unit {request.unit} fits none of these series. Wind takes m/s, km/h, kn or mph, temperature "

@@ -18,8 +18,17 @@ from adapters.files.time.timeline import Timeline, TimeReader
 from adapters.files.values.columns import Selection, require_subject, select_columns
 from adapters.files.values.conversion import Conversion, conversion_for, energy_per_interval
 from adapters.files.values.vocabulary import kind, marks
+from adapters.files.values.water import require_possible_water
 from adapters.files.values.weather import require_possible_weather
-from adapters.series import STATE_OF_CHARGE, Kind, TidySeries, is_forecast, kind_of
+from adapters.series import (
+    Kind,
+    TidySeries,
+    Timing,
+    is_forecast,
+    is_water,
+    kind_of,
+    timing_of,
+)
 
 # Plants do run a little above their nameplate.
 MOST_OF_CAPACITY = 1.2
@@ -41,9 +50,9 @@ def read_table(table: DataTable, request: ReadRequest) -> SeriesReading:
     read_numbers = partial(table.numbers, decimal=request.decimal, among=free)
     numbers = [np.column_stack(list(map(read_numbers, selection.columns))) for selection in selections]
     filled = ~np.all([np.isnan(values).all(axis=1) for values in numbers], axis=0)
-    levels = [kind(selection.series) is Kind.LEVEL for selection in selections]
+    levels = [timing_of(selection.series) is Timing.LEVEL for selection in selections]
     if any(levels) and not all(levels):
-        raise AdapterError("A state of charge holds at a moment, unlike other series. Import it by itself.")
+        raise AdapterError("A level or state of charge holds at a moment. Import it without other series.")
     timeline = times.moments(filled) if any(levels) else times.intervals(filled)
     origin = f"{table.layout.name} export, " if table.layout.name else ""
     notes = [f"File: {origin}{table.sheet.form}", *table.notes, *timeline.notes]
@@ -67,7 +76,8 @@ def _describe_source(table: DataTable, selection: Selection, unit: Conversion) -
     columns = f"{len(rest) + 1} columns, {first} to {rest[-1]}" if rest else first
     how = " (assumed; see --unit)" if unit.assumed else ""
     if unit.per_interval:
-        how = " per interval, as " + ("a price per hour" if "/" in unit.text else "mean MW")
+        mean = "mean m3/s" if is_water(selection.series) else "mean MW"
+        how = " per interval, as " + ("a price per hour" if "/" in unit.text else mean)
     return f"{columns} in {unit.text}{how}"
 
 
@@ -132,6 +142,7 @@ def _build_series(
     kept = distinct_rows(starts, minutes, values, issued, conflict)
     require_within_capacity(name, values, request.capacity_mw, place)
     require_within_storage(name, values, request.capacity_mwh, place)
+    require_possible_water(name, values, request.capacity_mwh, place)
     require_possible_weather(name, values, place)
     values = values[kept] if name == "quantiles" else values[kept, 0]
     issued = None if issued is None else issued[kept]
@@ -236,8 +247,9 @@ def describe(series: TidySeries, source: str, request: ReadRequest, blank: int =
     clock, heading = Clock(request.market_timezone), f"{request.statement_kind or series.name}: {source}"
     if not len(series.starts):
         return [heading, f"  no values: the file marks all {blank:,} as missing"]
-    if series.name == STATE_OF_CHARGE:
-        last = f"{series.values[-1]:,.7g} MWh at {clock.text(series.starts[-1])}"
+    if timing_of(series.name) is Timing.LEVEL:
+        measure = "Mm3" if is_water(series.name) else "MWh"
+        last = f"{series.values[-1]:,.7g} {measure} at {clock.text(series.starts[-1])}"
         return [heading, f"  {_count(len(series.starts), 'reading')}, the last of {last}"]
     reach = np.maximum.accumulate(series.starts + series.minutes * 60)
     gaps = np.flatnonzero(series.starts[1:] > reach[:-1])

@@ -2,7 +2,7 @@
 
 from adapters.files.parsers import markets
 from adapters.files.parsers.words import says, words
-from adapters.series import Kind, is_sold, kind_of
+from adapters.series import Kind, is_forecast, is_sold, is_water, kind_of
 
 PRICE = r"price\w*|\w*preis\w*|\w*pris|prix|precio|prijs|prezzo"
 IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
@@ -53,7 +53,13 @@ _HEAT_VOCABULARY = {
     "heat-forecast": (_FORECAST, ""),
     "heat-production": (_HEAT, rf"{_FORECAST}|demand"),
 }
-_WORDS = _VOCABULARY | _HEAT_VOCABULARY
+_WATER_VOCABULARY = {
+    "inflow": (r"inflows?|tilsig\w*|tillrinning|zuflu[sß]+|apports?", _FORECAST),
+    "discharge": (r"discharge|turbine\w*|driftsvannføring", _FORECAST),
+    "spill": (r"spill\w*|bypass|overflow|overløp|flomtap", _FORECAST),
+    "reservoir-level": (r"level|volume|content|storage|fill\w*|fylling\w*|magasin\w*|füllstand", _FORECAST),
+}
+_WORDS = _VOCABULARY | _HEAT_VOCABULARY | _WATER_VOCABULARY
 _NOT_MARGINAL = r"average|avg|mean|mittel\w*|durchschnitt\w*|min|minimum|lowest"
 _NOT_CAPACITY = r"energy|activat\w+|arbeits\w+|purchased|procured|demand"
 _NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction"
@@ -94,6 +100,8 @@ def rules_out(label: str, series: str) -> bool:
         return True
     if series in _WORDS:
         return says(label, _WORDS[series][1])
+    if is_water(series) and is_forecast(series):
+        return False
     if kind(series) is Kind.CAPACITY_PRICE:
         energy = says(label, _NOT_CAPACITY) and not says(label, "capacity price")
         return energy or says(label, f"{_NOT_MARGINAL}|{_FORECAST}")
@@ -111,6 +119,11 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
     """Whether a header that does not mark the series speaks of something else."""
     if kind(series) is Kind.WEATHER:
         return not says(label, "values?|forecast")  # any other word may name another quantity
+    if is_water(series):  # a gauge's "discharge" is the inflow below it
+        own = series.removesuffix("-forecast")
+        others = _WATER_VOCABULARY.keys() - {own, "discharge"} if own in _WATER_VOCABULARY else ()
+        is_other = any(marks(label, rival) for rival in others)
+        return is_other or says(label, f"{_NEVER}|{_CODE}|precip\\w*|rain\\w*|snow\\w*")
     if kind(series) is Kind.DRIVER:
         return not has_unit and says(label, f"{_CODE}|index|unnamed")
     if says(label, _NEVER) or (not has_unit and says(label, _CODE)):

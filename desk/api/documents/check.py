@@ -65,7 +65,10 @@ def _asset_record(sheet: AssetSheet, now: float) -> Record:
         "orders": list(map(_order_record, sheet.orders)),
         "cycles": [{"must_earn": round(cost, 2), "sold_mwh": round(mwh, 6)} for cost, mwh in sheet.cycles],
         "levels": [
-            {"unit": key.unit, "level": key.flow, "values": np.round(values, 6).tolist()}
+            Document(
+                {"unit": key.unit, "level": key.flow, "values": np.round(values, 6).tolist()},
+                measure=sheet.asset.plant.units[key.unit].measures().get(key.flow),
+            )
             for key, values in sheet.levels.items()
         ],
         "inputs": [

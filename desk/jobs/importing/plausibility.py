@@ -13,6 +13,7 @@ from adapters.series import (
     is_driver,
     is_forecast,
     is_measured,
+    is_water,
     kind_of,
 )
 from desk.config.delivery_day import DeliveryDay
@@ -95,7 +96,8 @@ def from_the_future(market: Market, series: TidySeries, now: float) -> Doubt | N
 def spread_over_decades(market: Market, series: TidySeries) -> Doubt | None:
     """Doubts a series that spans decades. One mistyped year would make every read walk through them all."""
     first, last = series.starts.min(), series.starts.max()
-    if last - first <= _MOST_YEARS * 366 * 86_400:
+    is_long_record = is_water(series.name) and np.diff(series.starts).max(initial=0) < 10 * 366 * 86_400
+    if is_long_record or last - first <= _MOST_YEARS * 366 * 86_400:
         return None
     return Doubt(
         f"It runs from {_local_text(market, first)} to {_local_text(market, last)}.", "Check the years.", True

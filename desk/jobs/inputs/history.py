@@ -26,6 +26,7 @@ LEARNING_DAYS = 730  # of a farm's model, back from the first of the month
 # In a back-test, the real calls are kept under this name: they settle nothing, but explain the meter.
 REAL_ACTIVATION = "real-activation"
 METER_SERIES = ("production", "availability", "activation", REAL_ACTIVATION)  # what a farm gave, and why
+_FAR_FUTURE = 2**33
 _DECIMALS = 9  # the last digit of a mean must not depend on which other rows were loaded
 RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first errors need days before them
 
@@ -33,7 +34,7 @@ RECENT_DAYS = ERROR_DAYS + 21  # of a vendor and of later auctions, whose first 
 def day_table(
     market: Market,
     knowledge: Knowledge,
-    name: str,
+    series: str | SeriesKey,
     last: date,
     days: int,
     minutes: int,
@@ -46,11 +47,12 @@ def day_table(
     With `as_at`, each day is as it was known at its own gate of that auction. With `or_later`, values that
     came after the gate fill its gaps.
     """
+    name = SeriesKey(series) if isinstance(series, str) else series
     table, first = np.full((days, 1440 // minutes), np.nan), last - timedelta(days=days - 1)
     if knowledge.reads is not None:
         window = market.grid(first, last, 60)
-        knowledge.note_read(SeriesKey(name), window.start, window.end)
-    rows = knowledge.series.get(SeriesKey(name))
+        knowledge.note_read(name, window.start, window.end)
+    rows = knowledge.series.get(name)
     if rows is None or not len(rows.starts):
         return table
     view = (minutes, None if as_at is None else as_at.auction.gate_minutes, or_later)
@@ -70,7 +72,7 @@ def day_table(
     place(*rows.memo[key])
     unknown = rows.known_at > knowledge.moment
     if unknown.any() and (since := max(market.date_at(rows.starts[unknown.argmax()]), first)) <= last:
-        known = knowledge.rows(SeriesKey(name), market.day(since).grid.start, market.day(last).grid.end)
+        known = knowledge.rows(name, market.day(since).grid.start, market.day(last).grid.end)
         place(since, _build_table(market, known, since, last, *view))
     return table
 
@@ -161,6 +163,7 @@ def with_long_history(
         key = SeriesKey(stored.name, stored.asset, stored.unit)
         if (start := _history_start_for(config, key, first)) < usual:
             end = series[key].span[1] if key in series else usual
+            end = _FAR_FUTURE if _own_history_days(config, key) else end
             if len((rows := load_rows(session, stored, start, end, knowledge.batch)).starts):
                 series[key] = rows
     return replace(knowledge, series=series, memo={})
@@ -180,6 +183,11 @@ def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int
     return replace(cut, series={**cut.series, **whole})
 
 
+def _own_history_days(config: Config, key: SeriesKey) -> int:
+    asset = config.assets.get(key.asset)
+    return asset.plant.history_days.get(key.name, 0) if asset else 0
+
+
 def _history_start_for(config: Config, key: SeriesKey, day: date) -> int:
     market = config.market
     auctions = [
@@ -188,5 +196,6 @@ def _history_start_for(config: Config, key: SeriesKey, day: date) -> int:
     is_long = key == DAY_AHEAD or is_driver(key.name)
     days = LONGEST_DAYS if is_long else RECENT_DAYS if key == VENDOR or key.name in auctions else 0
     if key.asset in config.assets:
-        days = config.assets[key.asset].plant.reach_days[0]
+        own = _own_history_days(config, key)
+        days = max(own, days_read(config) + 1) if own else config.assets[key.asset].plant.reach_days[0]
     return min(history_start(config, day), market.grid(day - timedelta(days=days), day, 60).start)

@@ -170,7 +170,7 @@ def most_mw(unit: Unit) -> float:
 
 
 def capacity_mwh(config: Config, key: SeriesKey) -> float | None:
-    """The size of the store, if the series reads its level."""
-    if kind_of(key.name) not in (Kind.LEVEL, Kind.ENERGY):
+    """The size of the store, if the series is of its level. That of a reservoir is in Mm3."""
+    if kind_of(key.name) not in (Kind.LEVEL, Kind.ENERGY, Kind.VOLUME):
         return None
     return declared_series(config.assets[key.asset])[key][1].largest

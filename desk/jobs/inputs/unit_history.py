@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 
 from adapters.series import COMMODITY_SERIES
 from desk.config.assets import Asset
 from desk.config.market import Market
-from desk.jobs.inputs.history import clock_table
+from desk.jobs.inputs.history import day_table
 from desk.jobs.inputs.series_keys import unit_key
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -23,13 +24,9 @@ class UnitHistory:
     knowledge: Knowledge
 
     def hourly(self, label: str, first: int, days: int) -> Floats:
-        key, start = self._key(label), self.day + timedelta(days=first)
-
-        def read() -> Floats:
-            window, places = clock_table(self.market, start, start + timedelta(days=days - 1), 60)
-            return self.knowledge.values(key, window)[places]
-
-        return self.knowledge.once(("hourly", key, start, days), read)
+        key, last = self._key(label), self.day + timedelta(days=first + days - 1)
+        read = partial(day_table, self.market, self.knowledge, key, last, days, 60)
+        return self.knowledge.once(("hourly", key, last, days), read)
 
     def _key(self, label: str) -> SeriesKey:
         """The unit's own series if it declares one, or else the market's."""

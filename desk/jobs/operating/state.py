@@ -108,7 +108,8 @@ def _assumption_notes(began_on: date | None, gaps: list[date]) -> Iterator[str]:
 
 
 def _first_measured_days(market: Market, asset: Asset, knowledge: Knowledge) -> Iterator[date]:
-    for key in (*_meters(asset).values(), *level_keys(asset).values()):
+    steered = [key for flow, key in meter_keys(asset).items() if flow not in asset.plant.exogenous]
+    for key in (*steered, *level_keys(asset).values()):
         if key in knowledge.series:
             yield market.date_at(knowledge.series[key].starts[0] - 1)  # a reading at midnight ends a day
 

@@ -113,7 +113,7 @@ def dispatch_csv(dispatch: Record) -> Table:
 
 
 def _header(name: str, measure: str) -> str:
-    return name if name.lower().endswith(measure.lower()) else f"{name} {measure}"
+    return f"{name[:-2]}MW" if name.endswith("mw") else f"{name} {measure}"
 
 
 def print_dispatch(dispatch: Record, market: Market, everything: bool) -> None:

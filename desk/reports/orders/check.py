@@ -122,7 +122,16 @@ def _level_name(level: Record) -> str:
 
 
 def _level_unit(level: Record) -> str:
-    return "MWh" if level["level"] == "mwh" else str(level["level"])
+    return str(level["measure"] or ("MWh" if level["level"] == "mwh" else level["level"]))
+
+
+def _at_midnight(asset: Record) -> str:
+    """What each unit has in store. That of a river is the sum of its reservoirs."""
+    totals: dict[tuple[str, str], float] = {}
+    for level in asset["levels"]:
+        key = level["unit"], _level_unit(level)
+        totals[key] = totals.get(key, 0.0) + level["values"][0]
+    return ", ".join(f"{total:z,.1f} {measure}" for (_, measure), total in totals.items())
 
 
 def _assets_table(portfolios: Sequence[Record]) -> Table:
@@ -134,9 +143,7 @@ def _assets_table(portfolios: Sequence[Record]) -> Table:
         "Least": lambda asset: asset["least_mw"],
         "Most": lambda asset: asset["most_mw"],
         "Reserve": lambda asset: ", ".join(f"{name} {mw:g}" for name, mw in asset["reserve_mw"].items()),
-        "At midnight": lambda asset: ", ".join(
-            f"{level['values'][0]:z,.1f} {_level_unit(level)}" for level in asset["levels"]
-        ),
+        "At midnight": _at_midnight,
     }
     filled = {name: cell for name, cell in columns.items() if any(cell(asset) != "" for asset in assets)}
     return Table.of(assets, filled, decimals=1)

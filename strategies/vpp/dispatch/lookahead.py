@@ -118,7 +118,7 @@ class Lookahead:
         for key, values in metered.items():
             if isinstance(key, FlowKey) and np.isfinite(value := values[self.interval]):
                 variables = self._horizon.units.parts[key.unit].exogenous[key.flow]
-                self._program.fix(variables.columns[[self._now]], value)
+                self._program.fix(variables.columns[[self._now]], max(value, 0.0))  # as a store may be empty
 
     def _allowed_error_mw(self, ahead: Output) -> Floats:
         """[long or short, interval]: how much of the forecast error may be left to the imbalance price.

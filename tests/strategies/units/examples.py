@@ -46,6 +46,10 @@ TOWN = {  # each of these keys is tested in heat/test_formulation.py
     "tank": {"kind": "heat-store", "capacity_mwh": 100, "loss_per_hour": 0.0005},
 }
 OVERHEATED = {"units": TOWN | {"tank": {"kind": "heat-store", "capacity_mwh": 5}}}
+SEGMENTS = [{"m3_per_s": 30, "mw": 36}, {"m3_per_s": 10, "mw": 10}]
+LAKE = {"kind": "hydro", "segments": SEGMENTS, "reservoir_mm3": 6, "initial_mm3": 4, "inflow_m3_per_s": 12}
+POND = {"kind": "hydro", "segments": SEGMENTS, "reservoir_mm3": 0.4, "initial_mm3": 0.2, "min_m3_per_s": 2}
+RIVER = {"upper": LAKE | {"to": "lower", "travel_hours": 2.5, "initial_m3_per_s": 10}, "lower": POND}
 EXAMPLES = {
     "wind": FARM,
     "solar": FARM,
@@ -121,6 +125,33 @@ EXAMPLES = {
             "look_ahead_days": 0,
         },
         {"heat-forecast": 6, "heat-demand": 6, "fuel-price": 20},
+    ),
+    "hydro": Example(
+        {"segments": SEGMENTS, "reservoir_mm3": 2, "initial_mm3": 1, "water_value_per_mwh": 40}
+        | {"inflow_m3_per_s": 12},
+        {
+            "segments": [{}, SEGMENTS[:1]],
+            "reservoir_mm3": 1,
+            "initial_mm3": 0.1,
+            "initial_m3_per_s": [{"ramp_m3_per_s_per_hour": 5}, 40],
+            "inflow_m3_per_s": 30,
+            "water_value_per_mwh": 60,
+            "min_mw": [{"min_m3_per_s": 2}, 20],
+            "start_up_cost": [{"min_mw": 10}, 200],
+            "min_m3_per_s": 5,
+            "min_spill_m3_per_s": 3,
+            "ramp_m3_per_s_per_hour": 5,
+            "min_mm3": 0.9,
+            "final_mm3": 1.5,
+        },
+    ),
+    "river": Example(
+        {"units": RIVER, "water_value_per_mwh": 40, "look_ahead_days": 1},
+        {
+            "units": RIVER | {"upper": RIVER["upper"] | {"travel_hours": 6}},
+            "water_value_per_mwh": 60,
+            "look_ahead_days": 0,
+        },
     ),
     "biogas": Example(
         {

@@ -1,0 +1,1 @@
+"""Hydro power: a station with a reservoir, and a river of such stations."""
