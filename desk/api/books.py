@@ -7,11 +7,13 @@ from adapters.files.containers.frames import as_file
 from desk.api.arguments import Names, Source, choice, reading_options, with_columns, zone_name
 from desk.api.documents import assets_document, with_failures
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
+from desk.api.zones import in_each_zone, in_one_zone
 from desk.errors import UsageError
-from desk.reports.document import Document
+from desk.reports.document import Derived, Document, merge_documents
 
 
 class BooksMethods(OpenedDesk):
+    @in_each_zone
     def position(self, day: Day = "today", *, asset: str | None = None, as_frame: AsFrame = False) -> Result:
         """What is sold in each market, what is expected, and what is open."""
         from desk.api.documents.operation import position_record
@@ -24,6 +26,7 @@ class BooksMethods(OpenedDesk):
             with_failures({"portfolios": list(map(position_record, outcomes.done))}, outcomes.failures)
         )
 
+    @in_each_zone
     def dispatch(
         self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: AsFrame = False
     ) -> Result:
@@ -42,6 +45,7 @@ class BooksMethods(OpenedDesk):
             with_findings(plan, check_day(self._desk, owner, plan["date"], paper=plan["paper"]))
         return convert(plans)
 
+    @in_each_zone
     def balance(
         self,
         at: datetime | str = "now",
@@ -61,6 +65,7 @@ class BooksMethods(OpenedDesk):
             outcomes = balance(self._desk, moment, asset=asset, dry_run=dry_run, progress=progress)
         return convert(assets_document(outcomes, regulation_record).extend({"warnings": outcomes.notes}))
 
+    @in_each_zone
     def settle(
         self,
         first: Day,
@@ -78,11 +83,13 @@ class BooksMethods(OpenedDesk):
         end = self._days(first, last)[1] or start
         with self._progress("Settling") as progress:
             outcomes = settle(self._desk, start, end, asset=asset, progress=progress)
-        document = assets_document(outcomes, account_record, total=lambda: total_record(outcomes.done))
+        total = Derived(lambda document: total_record(document["days"]))
+        document = assets_document(outcomes, account_record, days=outcomes.done, total=total)
         if lines or as_frame == "lines":
             document.extend({"lines": line_records(self._desk, start, end, asset)})
         return convert(document)
 
+    @in_one_zone
     def reconcile(
         self,
         file: Source,
@@ -129,19 +136,36 @@ class BooksMethods(OpenedDesk):
     ) -> Result:
         """Expected against realized profit, and a scorecard for each asset."""
         from desk.api.documents.money import one_day_document, scorecard_records, total_record
-        from desk.jobs.review.profit import settled_days
+        from desk.jobs.review.profit import SettledDay, settled_days
 
         choice("by", by, ("day", "month", "asset"))
         convert, (start, end) = self._converter(f"report by {by}", as_frame), self._days(first, last)
-        days = settled_days(self._desk, start, end, asset)
+        zones = [zone for zone in self._zones if asset and zone.has_owner(asset)] or self._zones
+        by_zone, days = [], list[SettledDay]()
+        for zone in zones[:1] if asset else zones:
+            seen = {day.asset for day in days}  # every zone sees an asset that has left desk.toml
+            by_zone.append(
+                (zone, [day for day in settled_days(zone, start, end, asset) if day.asset not in seen])
+            )
+            days += by_zone[-1][1]
+        if len(by_zone) > 1:
+            days.sort(key=lambda day: day.date)
 
         def scorecards() -> list[Document]:
             with self._progress("Scoring days") as progress:
-                return scorecard_records(self._desk, days, full, progress)
+                return [
+                    card for zone, own in by_zone for card in scorecard_records(zone, own, full, progress)
+                ]
 
         def one_day() -> Document | None:
             with self._progress("Planning"):
-                return one_day_document(self._desk, days, start if start == end else None, asset)
+                day = start if start == end else None
+                pages = {
+                    zone.zone_name: page
+                    for zone, own in by_zone
+                    if zone.config.assets and (page := one_day_document(zone, own, day, asset))
+                }
+            return merge_documents(pages) if len(pages) > 1 else next(iter(pages.values()), None)
 
         total = total_record(days)
         fields = {"rows": lambda: total[f"per_{by}"], "total": total, "scorecards": scorecards}

@@ -1,7 +1,7 @@
 """The API's methods for data: imports, series, price forecasts and scenario trees."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,14 @@ from adapters.files.containers.frames import as_file
 from desk.api import arguments
 from desk.api.arguments import Names, Source, reading_options, several, with_columns, zone_name
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
+from desk.api.zones import in_each_zone, in_one_zone
 from desk.errors import UsageError
 from desk.reports.document import Document
 from desk.wording import first_few
 
 
 class DataMethods(OpenedDesk):
+    @in_one_zone
     def import_file(
         self,
         file: Source,
@@ -87,10 +89,10 @@ class DataMethods(OpenedDesk):
     ) -> Result:
         """Get data from the sources in desk.toml. One that fails raises nothing, so look at its `error`."""
         from desk.api.documents.data import source_record
-        from desk.jobs.fetching import fetch
+        from desk.jobs.fetching import fetch_zones
 
         convert = self._converter("fetch", as_frame)
-        results = fetch(self._desk, *self._days(first, last), several(sources), self._progress)
+        results = fetch_zones(self._zones, *self._days(first, last), several(sources), self._progress)
         return convert({"sources": [source_record(*result) for result in results]})
 
     def series(
@@ -103,17 +105,28 @@ class DataMethods(OpenedDesk):
         as_frame: AsFrame = False,
     ) -> Result:
         """The newest values of a series. Without a name, the list of what is stored."""
+        if name is None:
+            return self._series_list(asset=asset, as_frame=as_frame)
+        return self._series_values(name, *self._days(first, last), asset=asset, as_frame=as_frame)
+
+    @in_each_zone
+    def _series_list(self, *, asset: str | None, as_frame: AsFrame) -> Result:
         from desk.api.documents.data import extents_document
+
+        return self._converter("series list", as_frame)(extents_document(self._desk, asset))
+
+    @in_one_zone
+    def _series_values(
+        self, name: str, start: date | None, end: date | None, *, asset: str | None, as_frame: AsFrame
+    ) -> Result:
         from desk.jobs.review.stored_series import series_values
         from desk.store.knowledge import TRADES
 
-        start, end = self._days(first, last)
-        if name is None:
-            return self._converter("series list", as_frame)(extents_document(self._desk, asset))
         convert = self._converter("series", as_frame)
         values = series_values(self._desk, name, asset=asset, first=start, last=end)
         return convert(Document({"values": values}, name=name, is_trades=name == TRADES))
 
+    @in_one_zone
     def forecast(
         self,
         first: "Day | None" = None,
@@ -140,6 +153,7 @@ class DataMethods(OpenedDesk):
             outcomes = price_forecasts(self._desk, *self._days(first, last), market, progress)
         return convert(forecast_document(outcomes, market))
 
+    @in_each_zone
     def scenarios(
         self,
         day: Day = "tomorrow",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from desk.outcomes import Progress
+    from desk.workspace import Workspace
 
 Day: TypeAlias = "date | np.datetime64 | str"
 Result = Any  # plain JSON values, or a DataFrame if asked for
@@ -24,6 +26,8 @@ AsFrame = bool | str  # True for the main table, or a table's name
 
 class OpenedDesk:
     """The base of `Desk`. Methods import their job when called, so that a command loads only its own."""
+
+    _is_pinned = False  # to the zone of `_desk`
 
     def __init__(self, folder: str | Path = ".") -> None:
         from desk.workspace import open_desk
@@ -38,6 +42,20 @@ class OpenedDesk:
 
     def close(self) -> None:
         self._desk.store.close()
+
+    def in_zone(self, name: str) -> Self:
+        """The same desk, with only that zone's market, assets and series."""
+        view = copy(self)
+        view._desk, view._is_pinned = self._desk.in_zone(name), True
+        return view
+
+    @property
+    def _zones(self) -> list["Workspace"]:
+        """The zones that a call may be for."""
+        return [self._desk] if self._is_pinned else self._desk.zones
+
+    def _view(self, zone: "Workspace") -> Self:
+        return self if zone is self._desk else self.in_zone(zone.zone_name)
 
     def _converter(self, name: str, as_frame: AsFrame) -> Callable[[Record], Result]:
         """The function that turns the document called `name` into what the caller asked for.

@@ -9,6 +9,7 @@ from adapters.files.containers.frames import as_file
 from desk.api.arguments import Source, seconds, several, share, tree_file, zone_name
 from desk.api.documents import assets_document
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
+from desk.api.zones import in_each_zone, in_one_zone
 from desk.errors import UsageError
 from desk.reports.document import Document, Record
 
@@ -20,6 +21,7 @@ _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
 class OrdersMethods(OpenedDesk):
+    @in_each_zone
     def bid(
         self,
         day: Day = "tomorrow",
@@ -64,6 +66,7 @@ class OrdersMethods(OpenedDesk):
         bids = assets_document(outcomes, partial(checked_bid_record, desk))
         return convert(with_notices(bids, desk, date, market, asset).extend({}, shown=bids["assets"]))
 
+    @in_each_zone
     def frontier(
         self,
         day: Day = "tomorrow",
@@ -94,6 +97,7 @@ class OrdersMethods(OpenedDesk):
             )
         return convert(assets_document(outcomes, _frontier_record))
 
+    @in_each_zone
     def offers(
         self,
         day: Day = "tomorrow",
@@ -116,6 +120,7 @@ class OrdersMethods(OpenedDesk):
         document = Document({"assets": orders}, shown=shown, date=date, auction=market)
         return convert(with_notices(document, desk, date, market, asset))
 
+    @in_one_zone
     def explain(
         self,
         day: Day = "tomorrow",
@@ -134,6 +139,7 @@ class OrdersMethods(OpenedDesk):
             explained = explain(self._desk, self._day(day), asset, version, market)
         return convert(explanation_document(self._desk, *explained))
 
+    @in_each_zone
     def check(self, day: Day = "tomorrow", *, asset: str | None = None, as_frame: AsFrame = False) -> Result:
         """Each portfolio's whole order for the day, and in `findings` the promises that cannot be kept."""
         from desk.api.documents.check import check_document
@@ -142,6 +148,7 @@ class OrdersMethods(OpenedDesk):
         convert = self._converter("check", as_frame)
         return convert(check_document(order_sheets(self._desk, self._day(day), asset)))
 
+    @in_one_zone
     def approve(
         self,
         day: Day = "tomorrow",
@@ -158,6 +165,7 @@ class OrdersMethods(OpenedDesk):
         offer = approve(self._desk, date, only_asset(self._desk, asset), version, market)
         return convert({"asset": offer.asset, "date": offer.day, "in_force": offer.version})
 
+    @in_one_zone
     def withdraw(
         self,
         day: Day = "tomorrow",
@@ -176,6 +184,7 @@ class OrdersMethods(OpenedDesk):
         fields = {"asset": name, "date": date, "withdrawn": versions, "in_force": left and left.version}
         return convert(Document(fields, origin=left and left.origin))
 
+    @in_each_zone
     def export(
         self,
         day: Day = "tomorrow",
@@ -205,6 +214,7 @@ class OrdersMethods(OpenedDesk):
         left_out = [{"asset": asset, "reason": reason} for asset, reason in exported.left_out.items()]
         return convert({"files": files, "left_out": left_out, "warnings": exported.warnings})
 
+    @in_each_zone
     def submit(
         self,
         day: Day = "tomorrow",
@@ -239,6 +249,7 @@ class OrdersMethods(OpenedDesk):
         }
         return convert(Document(fields, market=market, date=date))
 
+    @in_one_zone
     def practice(
         self,
         day: Day = "tomorrow",

@@ -6,6 +6,7 @@ from typing import Any
 
 from desk.api.arguments import seconds, several
 from desk.api.opened import AsFrame, Day, OpenedDesk, Result
+from desk.api.zones import in_each_zone
 from desk.clearing.choices import DayAheadNetwork, Design
 from desk.json_values import jsonable
 
@@ -13,6 +14,7 @@ Amounts = Mapping[str, float | Iterable[float]] | Sequence[str]  # MW by name, o
 
 
 class StudiesMethods(OpenedDesk):
+    @in_each_zone
     def backtest(
         self,
         first: Day,

@@ -1,23 +1,30 @@
 """The API's methods for watching over a desk, and for mending mistakes."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from desk.api.opened import AsFrame, OpenedDesk, Result
+from desk.api.zones import in_each_zone
 from desk.errors import UsageError
 from desk.reports.document import Document, Record
 
 if TYPE_CHECKING:
     from desk.jobs.upkeep.corrections import Corrections
+    from desk.workspace import Workspace
 
 
 class UpkeepMethods(OpenedDesk):
     def status(self, *, as_frame: AsFrame = False) -> Result:
         """The next gates, open positions and concerns. `must_act` says whether someone must."""
-        from desk.automation.status import status
+        from desk.automation.status import status_of_zones
 
-        return self._converter("status", as_frame)(status(self._desk))
+        return self._converter("status", as_frame)(status_of_zones(self._zones))
+
+    def _zone_of(self, asset: str | None) -> "Workspace":
+        """The zone of an asset, which must be named where the desk has several."""
+        if asset is None and len(self._zones) > 1:
+            raise UsageError("This desk has several assets. Name one with --asset.")
+        return next((zone for zone in self._zones if asset and zone.has_owner(asset)), self._desk)
 
     def pause(self, asset: str | None = None, *, reason: str = "", as_frame: AsFrame = False) -> Result:
         """Stop an asset's new bids and regulation offers. Those in force stay."""
@@ -25,7 +32,7 @@ class UpkeepMethods(OpenedDesk):
         from desk.jobs.bidding.decisions import only_asset, pause
         from desk.store.orders.standing import standing_of
 
-        convert, desk = self._converter("pause", as_frame), self._desk
+        convert, desk = self._converter("pause", as_frame), self._zone_of(asset)
         paused = pause(desk, only_asset(desk, asset), reason)
         day = next_open_day(desk.market, desk.now().timestamp())
         with desk.store.reading() as session:
@@ -37,9 +44,11 @@ class UpkeepMethods(OpenedDesk):
         """End an asset's pause."""
         from desk.jobs.bidding.decisions import only_asset, resume
 
-        convert, name = self._converter("pause", as_frame), only_asset(self._desk, asset)
-        return convert({"asset": name, "was_paused": resume(self._desk, name)})
+        convert, desk = self._converter("pause", as_frame), self._zone_of(asset)
+        name = only_asset(desk, asset)
+        return convert({"asset": name, "was_paused": resume(desk, name)})
 
+    @in_each_zone
     def imports(self, *, as_frame: AsFrame = False) -> Result:
         """What was imported and fetched, with the ids that `undo` takes."""
         from desk.api.documents.data import imports_document
@@ -49,24 +58,32 @@ class UpkeepMethods(OpenedDesk):
     def undo(self, id: int, *, as_frame: AsFrame = False) -> Result:
         """Take an import back, and correct the ledger."""
         from desk.api.documents.data import import_record
-        from desk.jobs.upkeep.undo import undo
+        from desk.jobs.upkeep.undo import undo, zone_of_import
 
         convert = self._converter("corrections", as_frame)
         if id is None:
             raise UsageError("That import stored nothing new, so it has no id and there is nothing to undo.")
         with self._progress("Settling again") as progress:
-            undone = undo(self._desk, int(id), progress)
+            desk = zone_of_import(self._zones, int(id))
+            undone = undo(desk, int(id), progress)
         staying = [{"id": number, "values": values} for number, values in sorted(undone.staying.items())]
-        fields = import_record(self._desk, undone.taken_back) | {"undone": True, "staying": staying}
+        fields = import_record(desk, undone.taken_back) | {"undone": True, "staying": staying}
         return convert(fields | _correction_fields(undone.corrections))
 
     def rename(self, old: str, new: str, *, as_frame: AsFrame = False) -> Result:
         """Rename an asset, and keep its history."""
+        from desk.config.load import load_zones
         from desk.jobs.upkeep.rename import rename
+        from desk.workspace import workspace_of
 
         convert = self._converter("corrections", as_frame)
-        renamed = rename(self._desk, old, new)
-        self._desk = replace(self._desk, config=renamed.config)
+        zones = [zone for zone in self._desk.zones if zone.has_owner(old) or zone.has_owner(new)]
+        if len(zones) > 1:
+            raise UsageError(f"'{old}' and '{new}' are in different zones, so they cannot be one asset.")
+        renamed, desk = rename(zones[0] if zones else self._desk, old, new), self._desk
+        self._desk = workspace_of(desk.folder, load_zones(desk.folder), desk.store, desk.now).in_zone(
+            desk.zone_name
+        )
         asset = renamed.config.assets.get(renamed.new)
         fields = {"old": renamed.old, "new": renamed.new, "settings_changed": renamed.settings_changed}
         fields |= _correction_fields(renamed.corrections)

@@ -24,7 +24,7 @@ from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
-from desk.store.tasks import has_events, request, tasks
+from desk.store.tasks import find_schedule, has_events, request, tasks
 from desk.workspace import Workspace
 
 _HEARTBEAT_SECONDS = 60
@@ -37,7 +37,7 @@ def plan(desk: Workspace) -> None:
     auctions = timing.open_auctions(config, now)
     last_closed, last_due = _regulation_intervals(config, now)
     with desk.store.reading() as session:
-        known = session.get(Schedule, 1)
+        known = find_schedule(session)
         if (
             known
             and (known.day, known.interval, known.settings) == (day, last_due, settings)
@@ -47,7 +47,7 @@ def plan(desk: Workspace) -> None:
         ):
             return
     with desk.store.writing() as session:
-        schedule = session.get(Schedule, 1) or Schedule(
+        schedule = find_schedule(session) or Schedule(
             first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=last_closed, settings=""
         )
         is_edited = schedule.settings != settings or schedule.day > day  # or the clock had run ahead

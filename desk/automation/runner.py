@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -26,7 +27,7 @@ from desk.automation.alerting.state_checks import current_alerts
 from desk.automation.alerting.webhook import webhook_address
 from desk.automation.log import explain, log
 from desk.automation.planning import plan
-from desk.automation.status import status
+from desk.automation.status import status_of_zones
 from desk.automation.status_page import kept_page, write_status_page
 from desk.automation.workers.attempts import Attempt, due_tasks
 from desk.automation.workers.books import keep_books
@@ -34,16 +35,16 @@ from desk.automation.workers.exchange import serve_exchange
 from desk.automation.workers.gates import serve_gates
 from desk.automation.workers.polls import poll
 from desk.config.automation import AlertSettings
-from desk.config.load import FILE_NAME, Config, load_config, parse_config, with_midnight_days
+from desk.config.load import FILE_NAME, Config, load_zones, parse_config
+from desk.config.several_zones import FIRST_ZONE
 from desk.errors import DeskError
 from desk.jobs.exporting.settings import check_export
 from desk.jobs.importing.fetch_sources import check_sources
 from desk.jobs.submitting.settings import exchange_settings, required_exchange
-from desk.store.connection.database import StoreError, open_store
+from desk.store.connection.database import Store, StoreError, open_store
 from desk.store.connection.locks import LOCK_FILE, AdvisoryLock, AnotherRunnerError, FileLock, database_lock
-from desk.store.series import check_currency
 from desk.store.tables import TaskType
-from desk.workspace import Workspace, system_clock, with_stored_days
+from desk.workspace import Workspace, system_clock, workspace_of
 
 _CATCH_UP_SECONDS = 60
 _URGENT_SECONDS = 300  # this near a gate, no alert waits
@@ -56,122 +57,43 @@ _GLIBC = _LIBC if hasattr(_LIBC, "malloc_trim") else None
 Worker = Callable[[], list[Attempt]]
 
 
-def checked_config(folder: Path, now: datetime) -> Config:
+def checked_zones(folder: Path, now: datetime) -> dict[str, Config]:
     """Loads desk.toml, and checks also the tables that other commands check only when they use them."""
-    config = load_config(folder)
-    config.select(None)
-    check_sources(config)
-    check_export(config, config.market.date_at(now.timestamp()))
-    exchange_settings(config)
-    if config.automation.submit:
-        required_exchange(config)
-        Login.from_environment()
-    return config
+    zones = load_zones(folder)
+    for config in [config for config in zones.values() if config.assets] or zones.values():
+        config.select(None)
+        check_sources(config)
+        check_export(config, config.market.date_at(now.timestamp()))
+        exchange_settings(config)
+        if config.automation.submit:
+            required_exchange(config)
+            Login.from_environment()
+    return zones
 
 
-class Runner:
-    """The workers of one desk, for a `with` statement. It has the desk's lock until it is closed."""
+class ZoneWorkers:
+    """The workers of one zone. Zones share the database, and nothing else."""
 
-    def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
-        if not (folder / FILE_NAME).is_file():
-            load_config(folder)  # which says how to mend that
-        if _GLIBC:  # or each thread gets a heap of its own, which grows to the largest solve that ran on it
-            _GLIBC.mallopt(_M_ARENA_MAX, 1)
-        self._folder, self._clock = folder, clock
-        self._folder_lock = FileLock(folder / LOCK_FILE)
-        self._database_lock: FileLock | AdvisoryLock | None = None
-        self._opening = threading.Lock()
-        self._desk: Workspace | None = None
-        self._notifier, self._settings_seen = Notifier(folder), b""
+    def __init__(self, runner: "Runner", zone: str) -> None:
+        self._runner, self.zone = runner, zone
+        self.stopping: threading.Event = runner.stopping
+        self._notifier, self._clock = Notifier(runner.folder, zone), runner.clock
         self._behind_since: float | None = None
         self._busy_since: dict[str, float] = {}  # by worker: when its task began, on the monotonic clock
-        self._page_written_at, self._page_wait = 0.0, 0.0
-        self._parsed_on = clock().date()
-        self.stopping = threading.Event()
         self.own_alerts: dict[str, Alert] = {}  # by worker: alerts about the runner itself
-        settings = AlertSettings()
-        try:
-            self._settings_seen = (folder / FILE_NAME).read_bytes()
-            self.config = checked_config(folder, clock())
-            settings = self.config.alerts
-            webhook_address(settings)
-            with suppress(StoreError):  # each worker tries again, and raises the alert
-                self._open()
-        except Exception as error:
-            if not isinstance(error, AnotherRunnerError):
-                message = f"desk run cannot start: {explain(error)}"
-                alert = Alert("start", message, kind=AlertKind.STOPPAGE, causes=[Cause(message)])
-                self._notifier.update([alert], None, settings, clock().timestamp())
-            self.close()
-            raise
 
-    def __enter__(self) -> "Runner":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        if self._database_lock:
-            self._database_lock.release()
-        if self._desk:
-            self._desk.store.close()
-        self._folder_lock.release()
+    @property
+    def config(self) -> Config:
+        return self._runner.configs[self.zone]
 
     def _open(self) -> Workspace:
-        """The desk with the current settings. Opens and locks the database, or confirms the lock."""
-        with self._opening:
-            if self._desk is None:
-                store = open_store(self._folder, self.config.database_url)
-                try:
-                    with store.reading() as session:
-                        check_currency(session, self.config.market.currency)
-                        self.config = with_stored_days(self.config, session)
-                    self._database_lock = database_lock(store)
-                except BaseException:
-                    store.close()
-                    raise
-                self._desk = Workspace(self._folder, self.config, store, self._clock)
-            elif self._database_lock:
-                self._database_lock.confirm()
-            return replace(self._desk, config=self.config)
-
-    def reload(self) -> None:
-        """Takes up an edit of desk.toml. After a bad one, the old settings stay."""
-        self._forget_past_days()
-        try:
-            content = (self._folder / FILE_NAME).read_bytes()
-            if content == self._settings_seen:
-                return
-            self._settings_seen = content
-            config = checked_config(self._folder, self._clock())
-            webhook_address(config.alerts)
-            if kept := self.config.market.eras[0].terms.midnight_days_until:
-                config = parse_config(with_midnight_days(config.document, kept))
-            fixed = attrgetter("database_url", "market.currency", "market.timezone")
-            if fixed(config) != fixed(self.config):
-                raise DeskError("The database, the currency and the time zone cannot change while it runs.")
-        except Exception as error:
-            if isinstance(error, OSError):
-                self._settings_seen = b""  # whatever comes back is new
-            message = f"desk run keeps its old settings. {explain(error)}"
-            self.own_alerts["settings"] = Alert("settings", message, causes=[Cause(message)])
-        else:
-            self.config = config
-            self.own_alerts.pop("settings", None)
-            log.info("Took up the new %s.", FILE_NAME)
-
-    def _forget_past_days(self) -> None:
-        """Parses the settings anew once a day, since a market caches every day that it has laid out."""
-        if (today := self._clock().date()) != self._parsed_on:
-            self.config, self._parsed_on = parse_config(self.config.document), today
-            gc.collect()  # by itself, Python lets old cycles grow to a quarter of all objects
+        return self._runner.open_zones()[self.zone]
 
     def _work(self, name: str, work: Callable[[Workspace], Iterator[Attempt]]) -> list[Attempt]:
         """Runs a worker until it is idle, the settings change or the runner stops. Errors become alerts."""
         attempts: list[Attempt] = []
         try:
-            if not self.stopping.is_set():
+            if not self.stopping.is_set() and self.config.assets:
                 self._busy_since[name] = time.monotonic()
                 desk = self._open()
                 for attempt in work(desk):
@@ -204,27 +126,6 @@ class Runner:
     def poll(self, source: str) -> list[Attempt]:
         return self._work(f"poll of {source}", partial(poll, source=source))
 
-    def page(self) -> list[Attempt]:
-        """Renews the page of `desk status --html`, if there is one and that is due."""
-        began = self._clock().timestamp()
-        if 0 <= began - self._page_written_at < self._page_wait:
-            return []
-        try:
-            if path := kept_page(self._folder):
-                desk = self._open()
-                write_status_page(self._folder, path, desk.market, status(desk))
-            self.own_alerts.pop("page", None)
-        except Exception as error:
-            message = f"desk run cannot renew the status page. {explain(error)}"
-            self.own_alerts["page"] = Alert("page", message, kind=AlertKind.FAULT)
-        # On a large desk it must not take the processor from the bids.
-        seconds = self._clock().timestamp() - began
-        self._page_written_at, self._page_wait = (
-            began,
-            min(max(_PAGE_SECONDS, 10 * seconds), 4 * _PAGE_SECONDS),
-        )
-        return []
-
     def alert(self) -> list[Attempt]:
         """Checks the desk and the workers, and notifies new alerts."""
         polled = {f"poll of {source}" for source in self.config.sources}
@@ -240,6 +141,10 @@ class Runner:
             desk = self._open()
             if not self._is_catching_up(desk):
                 alerts = [*current_alerts(desk), *trading_checks.stalled_order_alerts(desk)]
+                if len(self._runner.configs) > 1:
+                    alerts = [
+                        replace(alert, message=f"{desk.zone_name}: {alert.message}") for alert in alerts
+                    ]
         except Exception as error:
             message = f"desk run cannot read its state. {explain(error)}"
             own_alerts.append(Alert("database", message, kind=AlertKind.STOPPAGE))
@@ -258,8 +163,8 @@ class Runner:
         is_urgent = any(auction.gate_closure <= now + _URGENT_SECONDS for auction in auctions)
         return now - self._behind_since < _CATCH_UP_SECONDS and not is_urgent
 
-    def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
-        """Runs all that is due, in order: polls, gates, the exchange, books, the page, alerts.
+    def run_due(self, patience_seconds: float = 5.0) -> list[Attempt]:
+        """Runs all that is due, in order: polls, gates, the exchange, books, alerts.
 
         While a step takes long, the gates, submissions and alerts get a turn every `patience_seconds`.
         """
@@ -286,7 +191,6 @@ class Runner:
             for worker in workers:
                 wait_for(worker, self.exchange, self.alert)
 
-        self.reload()
         self._work("gates", _only_plan)
         if "gates" not in self.own_alerts:
             run(*(partial(self.poll, name) for name in self.config.sources))
@@ -299,11 +203,166 @@ class Runner:
                     break
         if self.exchange in threads:
             wait_for(self.exchange, self.alert)
-        run(self.page)
         if self.alert in threads:  # it may have begun before the last task ended
             wait_for(self.alert)
         start(self.alert)
         wait_for(self.alert)
+        return attempts
+
+
+class Runner(ZoneWorkers):
+    """A desk's runner, for a `with` statement: its locks, its settings, and the workers of each zone.
+
+    It is itself the workers of the first zone.
+    """
+
+    def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
+        if not (folder / FILE_NAME).is_file():
+            load_zones(folder)  # which says how to mend that
+        if _GLIBC:  # or each thread gets a heap of its own, which grows to the largest solve that ran on it
+            _GLIBC.mallopt(_M_ARENA_MAX, 1)
+        self.folder, self.clock, self.stopping = folder, clock, threading.Event()
+        self._folder_lock = FileLock(folder / LOCK_FILE)
+        super().__init__(self, FIRST_ZONE)
+        self._database_lock: FileLock | AdvisoryLock | None = None
+        self._opening = threading.Lock()
+        self._store: Store | None = None
+        self._desks: dict[str, Workspace] = {}  # by zone; empty until the settings are put to use
+        self._others: dict[str, ZoneWorkers] = {}
+        self._settings_seen, self._parsed_on = b"", clock().date()
+        self._page_written_at, self._page_wait = 0.0, 0.0
+        settings = AlertSettings()
+        try:
+            self._settings_seen = (folder / FILE_NAME).read_bytes()
+            self.configs = checked_zones(folder, clock())
+            settings = self.config.alerts
+            webhook_address(settings)
+            with suppress(StoreError):  # each worker tries again, and raises the alert
+                self.open_zones()
+        except Exception as error:
+            if not isinstance(error, AnotherRunnerError):
+                message = f"desk run cannot start: {explain(error)}"
+                alert = Alert("start", message, kind=AlertKind.STOPPAGE, causes=[Cause(message)])
+                self._notifier.update([alert], None, settings, clock().timestamp())
+            self.close()
+            raise
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._database_lock:
+            self._database_lock.release()
+        if self._store:
+            self._store.close()
+        self._folder_lock.release()
+
+    @property
+    def zones(self) -> list[ZoneWorkers]:
+        """The workers of the first zone, and of each other that has assets."""
+        keys = [key for key, config in self.configs.items() if key != FIRST_ZONE and config.assets]
+        for key in keys:
+            self._others[key] = self._others.get(key) or ZoneWorkers(self, key)
+        return [self, *(self._others[key] for key in keys)]
+
+    def open_zones(self) -> dict[str, Workspace]:
+        """Each zone with the current settings. Opens and locks the database, or confirms the lock."""
+        with self._opening:
+            if self._store is None:
+                store = open_store(self.folder, self.config.database_url)
+                try:
+                    self._use_settings(store)
+                    self._database_lock = database_lock(store)
+                except BaseException:
+                    store.close()
+                    raise
+                self._store = store
+            elif self._database_lock:
+                self._database_lock.confirm()
+            if not self._desks:
+                self._use_settings(self._store)
+            return self._desks
+
+    def _use_settings(self, store: Store) -> None:
+        self._desks = {
+            desk.zone: desk for desk in workspace_of(self.folder, self.configs, store, self.clock).zones
+        }
+        self.configs = {zone: desk.config for zone, desk in self._desks.items()}
+
+    def _replace_settings(self, configs: dict[str, Config]) -> None:
+        with self._opening:
+            self.configs, self._desks = configs, {}
+
+    def reload(self) -> None:
+        """Takes up an edit of desk.toml. After a bad one, the old settings stay."""
+        self._forget_past_days()
+        try:
+            content = (self.folder / FILE_NAME).read_bytes()
+            if content == self._settings_seen:
+                return
+            self._settings_seen = content
+            configs = checked_zones(self.folder, self._clock())
+            webhook_address(configs[FIRST_ZONE].alerts)
+            fixed = attrgetter("database_url", "market.currency", "market.timezone")
+            if any(
+                zone not in configs or fixed(configs[zone]) != fixed(old)
+                for zone, old in self.configs.items()
+            ):
+                raise DeskError(
+                    "The database, the currency and the time zone cannot change while it runs, nor a zone go."
+                )
+        except Exception as error:
+            if isinstance(error, OSError):
+                self._settings_seen = b""  # whatever comes back is new
+            message = f"desk run keeps its old settings. {explain(error)}"
+            self.own_alerts["settings"] = Alert("settings", message, causes=[Cause(message)])
+        else:
+            self._replace_settings(configs)
+            self.own_alerts.pop("settings", None)
+            log.info("Took up the new %s.", FILE_NAME)
+
+    def _forget_past_days(self) -> None:
+        """Parses the settings anew once a day, since a market caches every day that it has laid out."""
+        if (today := self._clock().date()) != self._parsed_on:
+            self._replace_settings({zone: parse_config(old.document) for zone, old in self.configs.items()})
+            self._parsed_on = today
+            gc.collect()  # by itself, Python lets old cycles grow to a quarter of all objects
+
+    def page(self) -> list[Attempt]:
+        """Renews the page of `desk status --html`, if there is one and that is due."""
+        began = self._clock().timestamp()
+        if 0 <= began - self._page_written_at < self._page_wait:
+            return []
+        try:
+            if path := kept_page(self.folder):
+                desk = self._open()
+                write_status_page(self.folder, path, desk.market, status_of_zones(desk.zones))
+            self.own_alerts.pop("page", None)
+        except Exception as error:
+            message = f"desk run cannot renew the status page. {explain(error)}"
+            self.own_alerts["page"] = Alert("page", message, kind=AlertKind.FAULT)
+        # On a large desk it must not take the processor from the bids.
+        seconds = self._clock().timestamp() - began
+        self._page_written_at, self._page_wait = (
+            began,
+            min(max(_PAGE_SECONDS, 10 * seconds), 4 * _PAGE_SECONDS),
+        )
+        return []
+
+    def run_once(self, patience_seconds: float = 5.0) -> list[Attempt]:
+        """Runs all that is due. Zones go side by side, so that none waits for another's source."""
+        self.reload()
+        others = self.zones[1:]
+        with ThreadPoolExecutor(max(len(others), 1)) as pool:
+            running = [pool.submit(zone.run_due, patience_seconds) for zone in others]
+            attempts = self.run_due(patience_seconds)
+            attempts += [attempt for zone in running for attempt in zone.result()]
+        self.page()
+        if "page" in self.own_alerts:
+            self.alert()
         return attempts
 
 

@@ -54,32 +54,42 @@ def run_until_stopped(runner: Runner) -> None:
     # In a zone with clock changes, a job that is added just before the autumn one starts an hour late.
     scheduler = BackgroundScheduler(
         timezone=UTC,
-        executors={"default": ThreadPoolExecutor(7), "polls": ThreadPoolExecutor(_THREADS)},
+        executors={"default": ThreadPoolExecutor(_THREADS), "polls": ThreadPoolExecutor(_THREADS)},
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
 
     def every_tick(worker: str, work: Callable[..., object], **options: Any) -> None:
         scheduler.add_job(work, "interval", seconds=_TICK_SECONDS[worker], timezone=UTC, **options)
 
+    served: set[str] = set()
+
     def follow_settings() -> None:
         runner.reload()
         polled = {job.id: job for job in scheduler.get_jobs() if job.executor == "polls"}
-        for source in runner.config.sources:
-            if polled.pop(f"poll {source}", None) is None:
-                every_tick("poll", runner.poll, args=[source], id=f"poll {source}", executor="polls")
+        for zone in runner.zones:
+            for source in zone.config.sources:
+                if polled.pop(name := f"poll {zone.zone} {source}", None) is None:
+                    every_tick("poll", zone.poll, args=[source], id=name, executor="polls")
+            if zone.zone not in served:
+                served.add(zone.zone)
+                every_tick("gates", zone.gates, next_run_time=datetime.now(UTC))
+                every_tick("exchange", zone.exchange)
+                every_tick("exchange", zone.results)
+                every_tick("books", zone.books)
+                every_tick("alerts", zone.alert)
         for job in polled.values():
             job.remove()
 
     follow_settings()
     every_tick("settings", follow_settings)
-    every_tick("gates", runner.gates, next_run_time=datetime.now(UTC))
-    every_tick("exchange", runner.exchange)
-    every_tick("exchange", runner.results)
-    every_tick("books", runner.books)
-    every_tick("alerts", runner.alert)
     every_tick("page", runner.page)
     scheduler.start()
-    log.info("Started. Assets: %d. Sources: %d.", len(runner.config.assets), len(runner.config.sources))
+    configs = runner.configs.values()
+    log.info(
+        "Started. Assets: %d. Sources: %d.",
+        sum(len(config.assets) for config in configs),
+        sum(len(config.sources) for config in configs),
+    )
     # Not Event.wait: a signal handler that sets the event could deadlock with it, and Windows would not wake.
     while not runner.stopping.is_set():
         time.sleep(0.1)

@@ -1,6 +1,6 @@
 """The document behind `desk status`: gates, orders, positions, data, tasks and alerts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from itertools import chain
@@ -27,13 +27,12 @@ from desk.jobs.operating.exposure import live_exposures
 from desk.jobs.settling.days import traded_days
 from desk.jobs.submitting.states import order_states
 from desk.outcomes import Outcomes
-from desk.reports.document import Document
-from desk.store.knowledge import SeriesKey
+from desk.reports.document import Document, merge_documents
 from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import last_arrival
 from desk.store.tables import Batch, OrderVersion, Schedule, Series, Task, TaskType
-from desk.store.tasks import tasks
+from desk.store.tasks import find_schedule, tasks
 from desk.workspace import Workspace
 
 Record = dict[str, Any]
@@ -41,12 +40,29 @@ FreshAlerts = dict[str, list[Alert]]  # by the prefix of the stored ones that th
 _UNBID_DAYS = 14  # so far back, trades without a bid are looked for
 
 
+def status_of_zones(zones: Sequence[Workspace]) -> Document:
+    """The state of the whole desk. With several zones, each record names its own."""
+    if len(zones) == 1:
+        return status(zones[0])
+    trading = [zone for zone in zones if zone.config.assets] or zones[:1]
+    parts = {zone.zone_name: status(zone) for zone in trading}
+    document, today = merge_documents(parts), zones[0].market.date_at(zones[0].now().timestamp())
+    concerns = [
+        concern | {key: f"{concern['zone']}: {concern[key]}" for key in ("message", "cause")}
+        for concern in document["concerns"]
+    ]
+    runs = [part["last_run"] for part in parts.values()]
+    fields = {"concerns": concerns, "last_run": min(runs) if all(runs) else None}
+    document["gates"].sort(key=lambda gate: gate["gate_closure"])
+    return document.extend(fields, month=lambda: _month(trading, today))
+
+
 def status(desk: Workspace) -> Document:
     """The desk's state. A part that cannot be worked out is a concern, and hides no other part."""
     config, market, now = desk.config, desk.market, desk.now().timestamp()
-    notifier = Notifier(desk.folder)
+    notifier = Notifier(desk.folder, desk.zone)
     with desk.store.reading() as session:
-        schedule = session.get(Schedule, 1)
+        schedule = find_schedule(session)
     fresh: FreshAlerts = {}
     today = market.date_at(now)
     both_days = (today, today + timing.ONE_DAY)
@@ -102,7 +118,7 @@ def status(desk: Workspace) -> Document:
         all_positions=lambda: (
             positions if is_watched else [row for day in both_days for row in _positions(desk, day, {})]
         ),
-        month=lambda: _month(desk, today),
+        month=lambda: _month([desk], today),
     )
 
 
@@ -178,11 +194,12 @@ def _positions(desk: Workspace, day: date, fresh: FreshAlerts) -> list[Record]:
     return records
 
 
-def _month(desk: Workspace, today: date) -> Record:
+def _month(zones: Sequence[Workspace], today: date) -> Record:
     """The profit of the days settled in this month."""
     from desk.jobs.review.profit import profit_total, settled_days
 
-    days = settled_days(desk, today.replace(day=1), today)
+    found = (day for zone in zones for day in settled_days(zone, today.replace(day=1), today))
+    days = list({(day.asset, day.date): day for day in found}.values())
     live_days = len({day.date for day in days if not day.paper})
     return profit_total(days) | {"name": f"{today:%B}", "live_days": live_days}
 
@@ -221,7 +238,7 @@ def _freshness(session: Session) -> list[Record]:
         records.append(
             {
                 "series": series.name,
-                "asset": owner_name(SeriesKey(series.name, series.asset, series.unit)) or None,
+                "asset": owner_name(series.key) or None,
                 "until": utc(last.until),
                 "received": session.get_one(Batch, last.batch).created_at,
             }

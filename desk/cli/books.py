@@ -14,6 +14,7 @@ def position(
     date: options.Date = "today",
     asset: options.Asset = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -24,7 +25,7 @@ def position(
     """
     from desk.reports.books.operation import position_csv, print_position
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.position(date, asset=asset)
     if not print_data(document, json, csv, position_csv):
         print_position(document, desk.market, everything)
@@ -35,6 +36,7 @@ def dispatch(
     date: options.Date = "tomorrow",
     asset: options.Asset = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -45,7 +47,7 @@ def dispatch(
     """
     from desk.reports.books.operation import dispatch_csv, print_dispatch
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.dispatch(date, asset=asset)
     if not print_data(document, json, csv, dispatch_csv):
         print_dispatch(document, desk.market, everything)
@@ -61,6 +63,7 @@ def balance(
     asset: options.Asset = None,
     dry_run: options.DryRun = False,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -71,7 +74,7 @@ def balance(
     """
     from desk.reports.books.operation import print_regulation, regulation_csv
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.balance(at, asset=asset, dry_run=dry_run)
     if not print_data(document, json, csv, regulation_csv):
         print_regulation(document, desk.market, everything)
@@ -86,6 +89,7 @@ def settle(
     asset: options.Asset = None,
     lines: Annotated[bool, typer.Option("--lines", help="Show the ledger lines, corrections too.")] = False,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -101,7 +105,7 @@ def settle(
     start, end = date or first, date or last
     if start is None or end is None or (date and (first or last)):
         raise UsageError("Give either --date, or both --from and --to.")
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.settle(start, end, asset=asset, lines=lines)
     if desk.market.caution:
         warn_of([desk.market.caution])
@@ -147,6 +151,7 @@ def reconcile(
     encoding: file_options.Encoding = None,
     recipe: file_options.Recipe = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -160,7 +165,7 @@ def reconcile(
     from desk.reports.books.settlements import differences_csv, print_reconciliation
 
     kinds, reading = file_options.with_columns(kind or ["imbalance"]), file_options.given(context)
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.reconcile(
             file, kinds, asset=asset, first=first, last=last, tolerance=tolerance, sign=sign, **reading
         )
@@ -184,6 +189,7 @@ def report(
     ] = False,
     html: options.Html = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -200,7 +206,7 @@ def report(
 
     if date and (first or last):
         raise UsageError("Give either --date, or --from and --to.")
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.report(date or first, date or last, by=by or "day", asset=asset, full=full)
         if html:
             from desk.reports.pages.page import write_page

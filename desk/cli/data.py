@@ -63,6 +63,7 @@ def import_file(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it reads, and store nothing.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Store values that look implausible too.")] = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -71,7 +72,7 @@ def import_file(
     Example: desk import prices.csv --series day-ahead-price=DK1
     """
     wanted, reading = file_options.with_columns(series), file_options.given(context)
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.import_file(
             file, wanted, asset=asset, issued=issued, market=market, dry_run=dry_run, force=force, **reading
         )
@@ -101,6 +102,7 @@ def fetch(
     source: Annotated[
         list[str] | None, typer.Option("--source", metavar="NAME", help="Only this source. May be repeated.")
     ] = None,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -112,7 +114,7 @@ def fetch(
     """
     from desk.reports.data.imports import print_fetched
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.fetch(first, last, sources=source or ())
     if not print_data(document, json):
         print_fetched(document)
@@ -134,6 +136,7 @@ def series(
     first: options.First = None,
     last: options.Last = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -144,7 +147,7 @@ def series(
     """
     from desk.reports.data.series import print_series, series_csv
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.series(name, asset=asset, first=first, last=last)
     if not print_data(document, json, csv, series_csv):
         print_series(document, desk.market, everything)
@@ -159,6 +162,7 @@ def forecast(
         typer.Option("--asset", metavar="NAME", help="Forecast this farm's output: ASSET or ASSET/UNIT."),
     ] = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -171,7 +175,7 @@ def forecast(
     """
     from desk.reports.data.forecasts import forecast_csv, print_farm_forecast, print_forecast
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.forecast(first, last, market=market, asset=asset)
     if not print_data(document, json, csv, forecast_csv):
         (print_forecast if asset is None else print_farm_forecast)(document, desk.market, everything)
@@ -187,6 +191,7 @@ def scenarios(
         typer.Option("--save", metavar="FILE", help="Write the tree as JSON, for bid --scenarios."),
     ] = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -197,7 +202,7 @@ def scenarios(
     """
     from desk.reports.data.forecasts import print_trees, trees_csv
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.scenarios(date, market=market, asset=asset, save=save)
     if save and document["assets"]:
         warn_of([f"Saved {save}."])

@@ -46,3 +46,4 @@ EnergyMarket = Annotated[
     str, typer.Option("--market", metavar="NAME", help="The auction: day-ahead, ida1, ida2, ida3.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only look: nothing is stored.")]
+Zone = Annotated[str | None, typer.Option("--zone", metavar="NAME", help="Only this zone, of several.")]

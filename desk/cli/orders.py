@@ -37,6 +37,7 @@ def bid(
     dry_run: options.DryRun = False,
     html: options.Html = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -50,7 +51,7 @@ def bid(
     from desk.reports.orders.offers import print_bids, steps_csv
 
     source = context.get_parameter_source("market")
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.bid(
             date,
             market=None if source and source.name == "DEFAULT" else market,
@@ -96,6 +97,7 @@ def frontier(
     scenarios: options.Scenarios = None,
     time_limit: options.TimeLimit = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -106,7 +108,7 @@ def frontier(
     """
     from desk.reports.orders.frontier import frontiers_csv, print_frontiers
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.frontier(
             date,
             weights=weight or (),
@@ -128,6 +130,7 @@ def offers(
     version: options.Version = None,
     steps: options.Steps = False,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -138,7 +141,7 @@ def offers(
     """
     from desk.reports.orders.offers import print_versions, steps_csv
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.offers(date, market=market, asset=asset, version=version)
         desk.warn_of_todays_gate(date, market)
         print_notices(document, aside=json or csv)
@@ -150,6 +153,7 @@ def check(
     date: options.Date = "tomorrow",
     asset: options.Asset = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -161,7 +165,7 @@ def check(
     """
     from desk.reports.orders.check import print_check
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.check(date, asset=asset)
     if not print_data(document, json):
         print_check(document, desk.market, everything)
@@ -177,6 +181,7 @@ def explain(
     version: options.Version = None,
     html: options.Html = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -190,7 +195,7 @@ def explain(
     """
     from desk.reports.orders.explain import explanation_csv, print_explanation
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.explain(date, market=market, asset=asset, version=version)
     if not print_data(document, json, csv, explanation_csv):
         print_explanation(document, everything)
@@ -204,6 +209,7 @@ def approve(
     market: options.Market = "day-ahead",
     asset: options.OneAsset = None,
     version: _Version = None,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -213,7 +219,7 @@ def approve(
     """
     from desk.reports.terminal import say_wrapped
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.approve(date, market=market, asset=asset, version=version)
     if not print_data(document, json):
         say_wrapped("{asset}, {date}: version {in_force} is in force. ".format_map(document) + _NEXT)
@@ -224,6 +230,7 @@ def withdraw(
     market: options.Market = "day-ahead",
     asset: options.OneAsset = None,
     version: _Version = None,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -236,7 +243,7 @@ def withdraw(
     """
     from desk.reports.terminal import say_wrapped
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.withdraw(date, market=market, asset=asset, version=version)
     if not print_data(document, json):
         left = "No bid is in force. An order that was sent stands until a new bid replaces it."
@@ -260,6 +267,7 @@ def export(
     regulation: Annotated[
         bool, typer.Option("--regulation", help="Write the day's regulation offers instead.")
     ] = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -271,7 +279,7 @@ def export(
     """
     from desk.reports.terminal import say
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         if not regulation:
             desk.warn_of_todays_gate(date, market)
         document = desk.export(date, market=market, formats=formats or (), regulation=regulation)
@@ -305,6 +313,7 @@ def submit(
     partial: Annotated[
         bool, typer.Option("--partial", help="Send an order that lacks an asset, before the final bid.")
     ] = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
@@ -316,7 +325,7 @@ def submit(
     """
     from desk.reports.orders.submissions import print_submissions
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         desk.warn_of_todays_gate(date, market)
         document = desk.submit(
             date,

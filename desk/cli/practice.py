@@ -38,6 +38,7 @@ def practice(
     zeros: Annotated[
         bool, typer.Option("--zeros/--no-zeros", help="Take periods of 0 MW in a block.")
     ] = True,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
 ) -> None:
     """Run a practice exchange on this machine.
@@ -55,13 +56,14 @@ def practice(
     if clear and cancel:
         raise UsageError("Give either --clear or --cancel.")
     if clear or cancel:
-        with CommandDesk(folder) as api:
+        with CommandDesk(folder, zone) as api:
             day = api.delivery_day(date)
             api.practice(day, market=market, clear=clear, cancel=cancel, column=column, timezone=timezone)
         done = "has cleared" if clear else "is cancelled"
         terminal.say(f"{market} for {day} {done}. Get the result with `desk fetch`.")
         return
-    with open_desk(folder) as desk:
+    with open_desk(folder) as whole:
+        desk = whole if zone is None else whole.in_zone(zone)
         faults = Faults(drop=drop, expire=expire, busy=busy, fail=fail / 2, fail_after=fail / 2)
         server = practice_server(desk, practice_port(desk), faults.plan(seed), Reading(routes, pairs, zeros))
     server.report = terminal.say

@@ -28,18 +28,25 @@ class CommandDesk(Desk):
     The desk opens when first needed, which for `desk clear` may be never.
     """
 
-    def __init__(self, folder: Path, notice_renames: bool = True) -> None:
+    def __init__(self, folder: Path, zone: str | None = None, notice_renames: bool = True) -> None:
+        self._zone, self._is_pinned = zone, zone is not None
         self._folder, self._notice_renames = folder, notice_renames
 
     @cached_property
     def _desk(self) -> "workspace.Workspace":  # type: ignore[override]
         from desk.workspace import open_desk
 
-        return open_desk(self._folder, notice_renames=self._notice_renames)
+        desk = open_desk(self._folder, notice_renames=self._notice_renames)
+        return desk if self._zone is None else desk.in_zone(self._zone)
 
     @property
     def market(self) -> "Market":
         return self._desk.market
+
+    def _view(self, zone: "workspace.Workspace") -> "CommandDesk":
+        """A command makes one call, and then lays it out on that zone's clock."""
+        self._desk = zone
+        return self
 
     def delivery_day(self, day: Day) -> date:
         return self._day(day)

@@ -46,6 +46,7 @@ def backtest(
     ] = None,
     html: options.Html = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -58,7 +59,7 @@ def backtest(
     """
     from desk.reports.books.backtest import backtest_csv, print_backtest
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.backtest(
             first,
             last,
@@ -143,6 +144,7 @@ def clear(
     asset: options.Asset = None,
     html: options.Html = None,
     everything: options.All = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -155,7 +157,7 @@ def clear(
 
     if json and csv:
         raise UsageError("--json and --csv do not go together. Leave one out.")
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.clear(
             name,
             design=design,

@@ -39,7 +39,7 @@ def run(
             run_until_stopped(runner)
             return
         attempts = runner.run_once()
-    troubles = sorted({alert.message for alert in runner.own_alerts.values()})
+    troubles = sorted({alert.message for zone in runner.zones for alert in zone.own_alerts.values()})
     outcomes: list[str] = [attempt.outcome for attempt in attempts]
     print_data({"tasks": list(map(asdict, attempts)), "errors": troubles}, json)
     for trouble in troubles:
@@ -59,6 +59,7 @@ def status(
         Path | None,
         typer.Option("--html", metavar="FILE", help="Also write a page, which desk run keeps fresh."),
     ] = None,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     everything: options.All = False,
     json: options.Json = False,
@@ -75,7 +76,7 @@ def status(
     from desk.reports.terminal import console, warn
 
     def show() -> bool:
-        with CommandDesk(folder) as desk:
+        with CommandDesk(folder, zone) as desk:
             document = desk.status()
             if watch:
                 console().clear()

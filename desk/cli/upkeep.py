@@ -11,6 +11,7 @@ from desk.cli.session import CommandDesk, exit_on_failures, print_data, warn_of
 
 def imports(
     everything: Annotated[bool, typer.Option("--all", help="List all, not only the newest.")] = False,
+    zone: options.Zone = None,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
     csv: options.Csv = False,
@@ -21,7 +22,7 @@ def imports(
     """
     from desk.reports.data.imports import imports_csv, print_imports
 
-    with CommandDesk(folder) as desk:
+    with CommandDesk(folder, zone) as desk:
         document = desk.imports()
     if not print_data(document, json, csv, imports_csv):
         print_imports(document, desk.market, everything)

@@ -13,6 +13,7 @@ from desk.config.automation import AlertSettings, AutomationSettings
 from desk.config.market import Market
 from desk.config.market_table import parse_market
 from desk.config.parsing import as_table, parse_table, refuse_unknown_keys, suggestion
+from desk.config.several_zones import FIRST_ZONE, zone_documents
 from desk.errors import DeskError, UsageError
 from strategies.scenarios.history import ScenarioSettings
 
@@ -38,7 +39,7 @@ class _Database:
 
 @dataclass(frozen=True)
 class Config:
-    """The parsed contents of desk.toml."""
+    """The parsed contents of desk.toml, for one zone."""
 
     market: Market
     assets: dict[str, Asset]
@@ -99,10 +100,35 @@ class Config:
         return tables | {"assets": {asset: self.document["assets"][asset]}}
 
 
+def parse_zones(document: dict[str, Any], file: str = FILE_NAME) -> dict[str, Config]:
+    """The settings of each zone by its key, beginning with those of `[market]`."""
+    refuse_unknown_keys(document, (*_TABLES, "zones"), file)
+    zones = {key: _parse_zone(own, file, key) for key, own in zone_documents(document, file).items()}
+    currency = zones[FIRST_ZONE].market.currency
+    portfolios: dict[str, str] = {}
+    for key, config in zones.items():
+        if config.market.currency != currency:
+            raise DeskError(
+                f"{file}: {key} trades in {config.market.currency}, and a desk has one currency. "
+                f'Set currency = "{currency}" in [zones.{key}], or give that zone a desk of its own.'
+            )
+        for asset in config.assets.values():
+            if portfolios.setdefault(asset.portfolio, key) != key:
+                raise DeskError(
+                    f"{file} [assets.{asset.name}]: portfolio '{asset.portfolio}' has assets in two zones. "
+                    "A portfolio lies in one, so give each zone its own."
+                )
+    return zones
+
+
 def parse_config(document: dict[str, Any], file: str = FILE_NAME) -> Config:
-    refuse_unknown_keys(document, _TABLES, file)
+    """The settings of the zone of `[market]`."""
+    return parse_zones(document, file)[FIRST_ZONE]
+
+
+def _parse_zone(document: dict[str, Any], file: str, zone: str) -> Config:
     tables = {name: as_table(document.get(name, {}), f"{file} [{name}]") for name in _TABLES}
-    market = parse_market(tables["market"], f"{file} [market]")
+    market = parse_market(tables["market"], f"{file} [zones.{zone}]" if zone else f"{file} [market]")
     return Config(
         market=market,
         assets={
@@ -131,10 +157,14 @@ def with_midnight_days(document: dict[str, Any], until: date) -> dict[str, Any]:
 
 
 def load_config(folder: Path) -> Config:
+    return load_zones(folder)[FIRST_ZONE]
+
+
+def load_zones(folder: Path) -> dict[str, Config]:
     path = folder / FILE_NAME
     if not path.is_file():
         raise DeskError(
             f"There is no {FILE_NAME} in {folder.resolve()}. "
             "Go to a desk's folder, name it with --desk DIR, or make one with `desk init`."
         )
-    return parse_config(read_toml(path), str(path))
+    return parse_zones(read_toml(path), str(path))

@@ -76,6 +76,11 @@ def split_command(message: str) -> list[str]:
     return _COMMAND.split(message)
 
 
+def gate_name(gate: Record) -> str:
+    """Its market, and its zone if the desk has several."""
+    return f"{gate['zone']} {gate['market']}" if "zone" in gate else str(gate["market"])
+
+
 def position_table(positions: Sequence[Record], most: int | None = None) -> Table:
     """The largest open positions. Where the open MW leave out an asset, a last column names it."""
     shown = sorted(positions, key=lambda position: -abs(position["largest_open_mw"]))[:most]
@@ -96,7 +101,7 @@ def _print_gates(market: Market, status: Record, limits: _Limits) -> None:
     gates: list[list[Cell]] = []
     for gate in status["gates"]:
         closure, states = gate["gate_closure"], _states(market, gate["orders"])
-        gates.append([gate["market"], gate["date"], clock(closure), _time_left(closure - now), states])
+        gates.append([gate_name(gate), gate["date"], clock(closure), _time_left(closure - now), states])
     _print_section(Table(["Market", "Delivery", "Gate", "Left", "Orders"], gates, "Next gates"))
 
 
@@ -115,7 +120,7 @@ def _print_bids(market: Market, status: Record, limits: _Limits) -> None:
 def _print_data(market: Market, status: Record, limits: _Limits) -> None:
     clock = partial(local_time, market)
     rows = [
-        [row["series"], row["asset"] or "", clock(row["until"]), clock(row["received"])]
+        [row["series"], row["asset"] or row.get("zone", ""), clock(row["until"]), clock(row["received"])]
         for row in status["data"]
     ]
     _print_section(Table(["Series", "Asset", "Reaches", "Received"], rows, "Data"))

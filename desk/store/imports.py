@@ -10,6 +10,7 @@ from sqlalchemy import Select, Text, cast, func, literal
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
+from desk.store.connection.scope import scope_of
 from desk.store.knowledge import SCENARIOS, TRADES, SeriesKey
 from desk.store.series import in_effect
 from desk.store.tables import BaseTable, Batch, Undo
@@ -80,7 +81,9 @@ class Recorder:
 
     def keep_unless_a_copy(self, digest: str, since: int) -> None:
         """Stores the batch of an import with no new values, unless one from `since` on has this digest."""
-        copies = select(Batch.id).where(Batch.id >= since, in_effect(col(Batch.id)))
+        copies = select(Batch.id).where(
+            Batch.id >= since, Batch.zone == scope_of(self.session).zone, in_effect(col(Batch.id))
+        )
         if not self.session.exec(copies.where(cast(col(Batch.repeats), Text).contains(digest))).first():
             self.session.add(self.batch)
             self.session.flush()
@@ -108,7 +111,9 @@ def batches_of(session: Session, number: int) -> list[int]:
 
 def batches_since(session: Session, number: int) -> Sequence[Batch]:
     """The batches from this id on that were not undone, oldest first."""
-    query = select(Batch).where(Batch.id >= number, in_effect(col(Batch.id)))
+    query = select(Batch).where(
+        Batch.id >= number, Batch.zone == scope_of(session).zone, in_effect(col(Batch.id))
+    )
     return session.exec(query.order_by(col(Batch.id))).all()
 
 
@@ -139,7 +144,7 @@ def _contents(session: Session, only: Collection[int] | None) -> dict[int, list[
     for query, column in _content_queries():
         found = session.connection().execute(query if only is None else query.where(column.in_(only)))
         for batch, name, asset, unit, *figures in found:
-            contents[batch].append(Content(SeriesKey(name, asset, unit), *figures))
+            contents[batch].append(Content(SeriesKey(name, asset, unit if asset else ""), *figures))
     return contents
 
 
@@ -153,8 +158,8 @@ def _merge_contents(contents: Iterable[Content]) -> tuple[Content, ...]:
 
 
 def list_imports(session: Session, only: Collection[int] | None = None) -> list[Import]:
-    """The imports, oldest first. `only` limits them to some batch ids."""
-    chosen = [] if only is None else [col(Batch.id).in_(only)]
+    """The zone's imports, oldest first. `only` limits them to some batch ids."""
+    chosen = [col(Batch.zone) == scope_of(session).zone, *([] if only is None else [col(Batch.id).in_(only)])]
     heads = select(col(Batch.id), col(Batch.part_of), Batch.origin, col(Batch.created_at)).where(*chosen)
     batches = {row[0]: row for row in session.exec(heads.order_by(col(Batch.id)))}
     parts = defaultdict(list)

@@ -25,7 +25,7 @@ from desk.store.tables import (
 
 # In stored JSON, the keys of these objects are assets or units. A lone unit has its asset's name.
 _BY_ASSET = ("assets", "versions", "offers", "resources")
-_BY_UNIT = ("thermal", "storage", "output_mw", "per_unit", "units")
+_BY_UNIT = ("thermal", "storage", "others", "output_mw", "per_unit", "units")
 _NAMING = ("asset", "assets", "calls")  # and the text under these may be an asset's name
 _PACKED_TREES = {"tree": "content", "offer": "tree"}
 _ROWS_AT_ONCE = 200

@@ -13,6 +13,7 @@ from sqlmodel import Session, col, select
 from adapters.files.request import LONGEST_TRADE_MINUTES
 from adapters.series import is_weather
 from desk.errors import DeskError
+from desk.store.connection.scope import scope_of
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
 from desk.store.packs import BLOCK_SECONDS, packed, unpacked
 from desk.store.tables import Batch, Observation, Pack, Series, Trade, Tree, Undo
@@ -51,8 +52,22 @@ def in_effect(column: Any, batch: int | ColumnElement[int] = EVER) -> ColumnElem
     return and_(column <= batch, column.not_in(select(Undo.undone_id).where(Undo.batch_id <= batch)))
 
 
+def _stored_unit(session: Session, key: SeriesKey) -> str:
+    return key.unit if key.asset else scope_of(session).zone
+
+
+def has_other_zones(session: Session) -> bool:
+    """Whether any zone but that of [market] has stored a series."""
+    return (
+        session.exec(select(Series.id).where(Series.asset == "", Series.unit != "").limit(1)).first()
+        is not None
+    )
+
+
 def find_series(session: Session, key: SeriesKey) -> Series | None:
-    named = select(Series).where(Series.name == key.name, Series.asset == key.asset, Series.unit == key.unit)
+    named = select(Series).where(
+        Series.name == key.name, Series.asset == key.asset, Series.unit == _stored_unit(session, key)
+    )
     return session.exec(named).first()
 
 
@@ -66,7 +81,7 @@ def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
         orders = (col(Observation.start).asc(), col(Observation.start).desc())
         first, last = (session.exec(starts.order_by(order).limit(1)).first() for order in orders)
         if first is not None and last is not None:
-            extents[SeriesKey(series.name, series.asset, series.unit)] = (first, last)
+            extents[series.key] = (first, last)
     traded = select(Trade.asset, func.min(Trade.start), func.max(Trade.start)).where(
         in_effect(col(Trade.batch_id))
     )
@@ -197,9 +212,7 @@ def load_knowledge(
     batch = last_batch(session) if batch is None else batch
     owners = ["", *assets]
     series = {
-        SeriesKey(stored.name, stored.asset, stored.unit): load_rows(
-            session, stored, start, end, batch, quantiles_from
-        )
+        stored.key: load_rows(session, stored, start, end, batch, quantiles_from)
         for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
     }
     trees = load_trees(session, assets, max(start, quantiles_from), end, batch)
@@ -237,7 +250,9 @@ def load_trades(
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:
     """Stores rows of a series under a batch, and adds those of a packed series to its cache."""
-    series = find_series(session, key) or Series(**key._asdict(), longest_minutes=0)
+    series = find_series(session, key) or Series(
+        name=key.name, asset=key.asset, unit=_stored_unit(session, key), longest_minutes=0
+    )
     series.longest_minutes = max(series.longest_minutes, int(rows.minutes.max()))
     session.add(series)
     session.flush()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import JSON, BigInteger, Double, Index, MetaData, UniqueConstraint
 from sqlmodel import Field, SQLModel
 
+from desk.store.knowledge import SeriesKey
 from strategies.market.auction import DAY_AHEAD
 
 
@@ -33,6 +34,7 @@ class Batch(BaseTable, table=True):
     currency: str
     part_of: int | None = None  # the batch that began its import, where one takes several
     repeats: list[dict[str, Any]] | None = Field(default=None, sa_type=JSON)  # see imports.ImportNote
+    zone: str = ""  # empty for that of [market]
 
 
 class Undo(BaseTable, table=True):
@@ -59,8 +61,12 @@ class Series(BaseTable, table=True):
     id: int = Field(default=None, primary_key=True)
     name: str
     asset: str  # empty for the market's own series
-    unit: str  # empty for the asset as a whole
+    unit: str  # empty for the asset as a whole; of a market series, its zone
     longest_minutes: int  # bounds the search for rows that reach into a range
+
+    @property
+    def key(self) -> SeriesKey:
+        return SeriesKey(self.name, self.asset, self.unit if self.asset else "")
 
 
 class Observation(BaseTable, table=True):
@@ -98,6 +104,7 @@ class Tree(BaseTable, table=True):
     known_at: float = Field(sa_type=Double)
     batch_id: int = Field(foreign_key="batch.id")
     content: bytes  # the JSON form, compressed with zlib
+    zone: str = ""
 
 
 class OrderVersion(BaseTable, table=True):
@@ -171,6 +178,7 @@ class Submission(BaseTable, table=True):
     portfolio: str
     step: str
     detail: dict[str, Any] = Field(sa_type=JSON)
+    zone: str = ""
 
 
 class OperatorDocument(BaseTable, table=True):
@@ -183,6 +191,7 @@ class OperatorDocument(BaseTable, table=True):
     reference: str = Field(index=True)
     start: int = Field(sa_type=BigInteger, index=True)
     content: dict[str, Any] = Field(sa_type=JSON)
+    zone: str = ""
 
 
 class EarlierDays(BaseTable, table=True):
@@ -288,6 +297,7 @@ class Event(BaseTable, table=True):
     asset: str
     start: int = Field(sa_type=BigInteger)
     end: int = Field(sa_type=BigInteger)
+    zone: str = ""
 
 
 class TaskType(StrEnum):
@@ -340,6 +350,7 @@ class Task(BaseTable, table=True):
     pending: bool = False  # only data is missing
     succeeded_at: float | None = Field(default=None, sa_type=Double)
     cause: dict[str, Any] | None = Field(default=None, sa_type=JSON)  # of the error: see tasks.ErrorCause
+    zone: str = Field(default="", primary_key=True)
 
     @property
     def type(self) -> TaskType:
@@ -355,7 +366,7 @@ class Task(BaseTable, table=True):
 
 
 class Schedule(BaseTable, table=True):
-    """How far `desk run` has planned. There is one row."""
+    """How far `desk run` has planned. There is a row for each zone."""
 
     id: int = Field(default=1, primary_key=True)
     first_run_at: float = Field(sa_type=Double)
@@ -363,6 +374,7 @@ class Schedule(BaseTable, table=True):
     day: date  # the last that has its tasks
     interval: int = Field(sa_type=BigInteger)  # the start of the last whose regulation has them
     settings: str  # a digest of desk.toml
+    zone: str = Field(default="", primary_key=True)
 
 
 class Incident(BaseTable, table=True):
@@ -372,6 +384,7 @@ class Incident(BaseTable, table=True):
     created_at: datetime
     act_until: float = Field(sa_type=Double)  # after this, nothing can be done about it
     message: str
+    zone: str = Field(default="", primary_key=True)
 
 
 class BacktestDay(BaseTable, table=True):

@@ -9,7 +9,8 @@ from sqlmodel import Session, col, delete, or_, select
 
 from adapters.errors import ServiceUnavailableError
 from desk.errors import MissingDataError, MissingSeries
-from desk.store.tables import Event, Incident, Task, TaskKey, TaskType, stored_kind
+from desk.store.connection.scope import scope_of
+from desk.store.tables import Event, Incident, Schedule, Task, TaskKey, TaskType, stored_kind
 
 _INCIDENTS_KEPT = timedelta(days=30)
 
@@ -56,6 +57,11 @@ def tasks(session: Session, types: Collection[TaskType] = (), due_by: float | No
     return list(session.exec(query if due_by is None else query.where(Task.due_at <= due_by)))
 
 
+def find_schedule(session: Session) -> Schedule | None:
+    """How far the runner has planned; None if it has never run."""
+    return session.get(Schedule, (1, scope_of(session).zone))
+
+
 def waiting_tasks(session: Session) -> Sequence[Task]:
     """The tasks that wait for data."""
     return session.exec(select(Task).where(col(Task.pending))).all()
@@ -63,7 +69,9 @@ def waiting_tasks(session: Session) -> Sequence[Task]:
 
 def find_task(session: Session, key: TaskKey) -> Task | None:
     kind = stored_kind(key.type, key.market)
-    return session.get(Task, {"kind": kind, "subject": key.subject, "start": key.start})
+    return session.get(
+        Task, {"kind": kind, "subject": key.subject, "start": key.start, "zone": scope_of(session).zone}
+    )
 
 
 def request(session: Session, key: TaskKey, due_at: float) -> None:
@@ -91,7 +99,7 @@ def record_incident(
 ) -> None:
     """Records an incident unless its key has one already, and forgets old ones."""
     session.exec(delete(Incident).where(col(Incident.created_at) < now - _INCIDENTS_KEPT))
-    if session.get(Incident, str(key)) is None:
+    if session.get(Incident, (str(key), scope_of(session).zone)) is None:
         session.add(Incident(key=str(key), created_at=now, act_until=act_until, message=message))
 
 

@@ -78,6 +78,7 @@ def imports_document(desk: Workspace) -> Record:
 
     with desk.store.reading() as session:
         imports, renames = list_imports(session), session.exec(select(Rename).order_by(col(Rename.id))).all()
+    renames = [] if desk.zone else renames  # they belong to no zone, so the first lists them
     return {
         "imports": [import_record(desk, stored) for stored in imports],
         "renames": [{"time": rename.created_at, "old": rename.old, "new": rename.new} for rename in renames],

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
@@ -101,15 +102,16 @@ def _fingerprints(alert: Alert) -> dict[str, int]:
 class Notifier:
     """Logs each new group of alerts, and queues it for the webhook until that takes it."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._saved = folder, b""
+    def __init__(self, folder: Path, zone: str = "") -> None:
+        name = STATE_FILE.replace(".json", f"-{quote(zone, safe='')}.json") if zone else STATE_FILE
+        self._path, self._saved = folder / name, b""
         self._deduplicator = Deduplicator({})
         self._failures, self._retry_at = 0, 0.0
         self.queue: list[dict[str, Any]] = []
         self.fault: str | None = None  # why the queue could not be delivered
         self.runner_alerts: list[Alert] = []  # about the runner itself, saved here for `desk status`
         with suppress(OSError, ValueError, KeyError, TypeError):  # at worst an alert is repeated
-            self._saved = (folder / STATE_FILE).read_bytes()
+            self._saved = self._path.read_bytes()
             state = json.loads(self._saved)
             self._deduplicator, self.queue = Deduplicator(dict(state.get("told", {}))), list(state["queue"])
             self.fault = state["fault"]
@@ -166,7 +168,7 @@ class Notifier:
         content = json.dumps(state | {"troubles": [alert.record() for alert in self.runner_alerts]}).encode()
         if content != self._saved and (self._saved or self._deduplicator.notified):
             with suppress(AdapterError):  # a full disk has an alert of its own
-                write_atomically(self._folder / STATE_FILE, content)
+                write_atomically(self._path, content)
                 self._saved = content
 
 

@@ -13,8 +13,8 @@ from desk.config.load import Config
 from desk.days import day_flags
 from desk.errors import MissingSeries
 from desk.store.orders.standing import Standing, pauses, standings
-from desk.store.tables import OrderVersion, Schedule, Task, TaskType
-from desk.store.tasks import has_events, recent_incidents, tasks
+from desk.store.tables import OrderVersion, Task, TaskType
+from desk.store.tasks import find_schedule, has_events, recent_incidents, tasks
 from desk.workspace import Workspace
 
 LATE_RESULTS_SECONDS = 3600
@@ -56,7 +56,7 @@ def current_alerts(desk: Workspace) -> list[Alert]:
 
 
 def _heartbeat_alerts(session: Session, config: Config, now: float) -> Iterator[Alert]:
-    schedule = session.get(Schedule, 1)
+    schedule = find_schedule(session)
     if schedule and now - schedule.last_run_at > _SILENCE_SECONDS:
         since = timing.clock_time(config.market, schedule.last_run_at)
         message = f"desk run has done nothing since {since}. Read its log, and start it again: desk run"

@@ -9,8 +9,8 @@ from desk.automation.log import explain, log
 from desk.automation.timing import describe, retry_time
 from desk.errors import MissingDataError
 from desk.store.connection.database import StoreError
-from desk.store.tables import Schedule, Task, TaskType
-from desk.store.tasks import ErrorCause, find_task, tasks
+from desk.store.tables import Task, TaskType
+from desk.store.tasks import ErrorCause, find_schedule, find_task, tasks
 from desk.workspace import Workspace
 
 
@@ -94,4 +94,4 @@ def report(desk: Workspace, alert: Alert, act_until: float = 0.0) -> None:
 def was_run_by_hand(desk: Workspace, gate: int) -> bool:
     """Whether the gate closed before the runner's first run, so that the runner does not answer for it."""
     with desk.store.reading() as session:
-        return gate <= session.get_one(Schedule, 1).first_run_at
+        return bool((schedule := find_schedule(session)) and gate <= schedule.first_run_at)

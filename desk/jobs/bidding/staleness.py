@@ -167,7 +167,7 @@ class Staleness:
                 if key.name == SCENARIOS and self._has_other_tree(session, asset, batch, moment):
                     changes.append(Change(SCENARIOS))
                 for series in stored:
-                    if key.covers(SeriesKey(series.name, series.asset, series.unit)):
+                    if key.covers(series.key):
                         for start, end in read["spans"]:
                             memo = (series.id, start, end, batch, moment)
                             if memo not in self._compared:

@@ -37,7 +37,8 @@ from desk.store.orders.offers import (
 from desk.store.orders.operator_documents import answered_starts
 from desk.store.orders.submissions import SentPart, parts_at_exchange, submissions
 from desk.store.series import load_knowledge
-from desk.store.tables import OrderVersion, Schedule, Settlement
+from desk.store.tables import OrderVersion, Settlement
+from desk.store.tasks import find_schedule
 from strategies.market.curves import OfferCurve
 
 
@@ -231,7 +232,7 @@ def _is_rehearsal(session: Session, order: Order, asset: Asset, knowledge: Knowl
     """
     if not order.day.auction.is_day_ahead or has_result(asset, order.day, knowledge):
         return False
-    schedule = session.get(Schedule, 1)
+    schedule = find_schedule(session)
     is_by_hand = schedule is None or order.day.gate_closure <= schedule.first_run_at
     return is_by_hand and not _was_settled_live_before(session, session.get_one(OrderVersion, order.offer_id))
 

@@ -212,7 +212,7 @@ def _finding(
         subject = f"The award in {market} will" if is_reserve else "The position will"
     fault = _FAULTS.get(shortfall.kind, "break the limit '{kind}' by {mw}")
     local = book.config.market.local
-    when = f"{local(span.start):%Y-%m-%d %H:%M}-{local(span.end):%H:%M}"
+    when = f"{local(span.start):%Y-%m-%d %H:%M}-" + f"{local(span.end):%H:%M}".replace("00:00", "24:00")
     remedy, act_by = _remedy(book, source, span, is_reserve, moment)
     if is_risk := shortfall.kind == CURVE_RISK:
         remedy = _RISK_OF_CALLS if market == BALANCING else _RISK_OF_CURVES

@@ -160,7 +160,7 @@ def with_long_history(
     series, usual = dict(knowledge.series), history_start(config, first)
     owners = ["", *assets]
     for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all():
-        key = SeriesKey(stored.name, stored.asset, stored.unit)
+        key = stored.key
         if (start := _history_start_for(config, key, first)) < usual:
             end = series[key].span[1] if key in series else usual
             end = _FAR_FUTURE if _own_history_days(config, key) else end

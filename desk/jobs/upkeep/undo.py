@@ -1,6 +1,7 @@
 """Taking an import back, by a record: nothing is deleted, and the ledger gets correcting lines."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -47,6 +48,13 @@ def undo(desk: Workspace, number: int, progress: Progress = no_progress) -> Undo
     if found.undone_at and not corrections.lines_added:
         raise DeskError(f"Import {number} was taken back already. To have it again, import its file again.")
     return Undone(found, staying, corrections)
+
+
+def zone_of_import(zones: Sequence[Workspace], number: int) -> Workspace:
+    """The zone that stored an import, or the first if none did."""
+    with zones[0].store.reading() as session:
+        batch = session.get(Batch, number) if 0 < number <= _LARGEST_ID else None
+    return next((zone for zone in zones if batch and zone.zone == batch.zone), zones[0])
 
 
 def _find_import(session: Session, number: int) -> Import:

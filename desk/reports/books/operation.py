@@ -39,19 +39,27 @@ def print_position(position: Record, market: Market, everything: bool) -> None:
     def each_portfolio() -> None:
         for portfolio in position["portfolios"]:
             _print_portfolio(portfolio, market)
+        if any("zone" in portfolio for portfolio in position["portfolios"]):
+            _print_positions_summary(position["portfolios"])
 
     show(each_portfolio, partial(_print_positions_summary, position["portfolios"]), everything=everything)
 
 
 def _print_positions_summary(portfolios: Sequence[Record]) -> None:
     """Print a row for each portfolio, the most open first."""
-    rows = []
+    rows: list[list[Cell]] = []
+    total = np.zeros(3)
     for portfolio in sorted(portfolios, key=lambda portfolio: -abs(portfolio["most_open"]["mw"])):
         energy = [
             float(portfolio[f"{name}_mw"].sum()) * portfolio["grid"].hours
             for name in ("sold", "expected", "open")
         ]
-        rows.append([mark_paper(portfolio["portfolio"], portfolio), *energy, portfolio["most_open"]["mw"]])
+        name = " in ".join(portfolio[key] for key in ("portfolio", "zone") if key in portfolio)
+        rows.append([mark_paper(name, portfolio), *energy, portfolio["most_open"]["mw"]])
+        total += 0 if portfolio["paper"] else np.array(energy)
+    if any(not portfolio["paper"] for portfolio in portfolios):
+        has_paper = any(portfolio["paper"] for portfolio in portfolios)
+        rows.append(["Total, without paper" if has_paper else "Total", *total.tolist(), None])
     headers = ["Portfolio", "Sold MWh", "Expected MWh", "Open MWh", "Largest open MW"]
     print_table(Table(headers, rows, decimals=1))
     say("Open is positive when long. --asset NAME draws one asset's day.")

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from desk.config.market import Market
-from desk.reports.document import Record
+from desk.reports.document import Document, Record
 from desk.reports.tables import Cell, Table, interval_table, local_time, mark_paper
 from desk.reports.terminal import print_table, say, say_each, say_wrapped, show
 from desk.wording import first_few
@@ -17,6 +17,17 @@ _MOST_COLUMNS = 4  # portfolios side by side
 
 
 def print_check(check: Record, market: Market, everything: bool) -> None:
+    """Print the check of each zone."""
+    zones = check.by_zone if isinstance(check, Document) else {}
+    for name, zone in zones.items():
+        say(f"Zone {name}")
+        _print_zone(zone, market, everything)
+        say()
+    if not zones:
+        _print_zone(check, market, everything)
+
+
+def _print_zone(check: Record, market: Market, everything: bool) -> None:
     """Print a table for each portfolio, or for several one table with a column each, or else their sum."""
     portfolios = check["portfolios"]
 

@@ -20,6 +20,7 @@ from sqlmodel import Session
 from desk.errors import DeskError
 from desk.store.connection.backup import BACKUPS, copy_desk
 from desk.store.connection.schema import is_current, stored_format, upgrade
+from desk.store.connection.scope import Scope
 
 DEFAULT_FILE = "desk.db"
 LOCK_WAIT_SECONDS = 15.0
@@ -37,6 +38,7 @@ class Store:
 
     engine: Engine
     cache_folder: Path | None = None  # for fitted models; sessions carry it in `info`
+    scope: Scope | None = None  # None where the database has only ever had one zone
 
     @property
     def sqlite_path(self) -> Path | None:
@@ -57,6 +59,8 @@ class Store:
     def _transaction(self, write: bool) -> Iterator[Session]:
         with self.explaining_errors(), Session(self.engine, expire_on_commit=False) as session:
             session.info["cache_folder"] = self.cache_folder
+            if self.scope:
+                self.scope.apply(session)
             run = session.connection().exec_driver_sql
             if self.sqlite_path:
                 # A reader that turns writer fails at once if another wrote meanwhile, so lock first.

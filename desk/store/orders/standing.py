@@ -10,6 +10,7 @@ from sqlalchemy import Select, bindparam
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, select
 
+from desk.store.connection.scope import scope_of
 from desk.store.tables import BaseTable, Pause
 from strategies.market.auction import DAY_AHEAD
 
@@ -105,7 +106,8 @@ def standings_by_market(
     session.flush()
     query, versions = _versions_query(asset is not None), defaultdict(list)
     for name, market, *fields in session.connection().execute(query, {"day": day, "asset": asset}):
-        versions[name, market].append(VersionStatus(*fields))
+        if name not in scope_of(session).foreign_assets:
+            versions[name, market].append(VersionStatus(*fields))
     return defaultdict(Standing, {key: Standing(tuple(found)) for key, found in versions.items()})
 
 

@@ -1,4 +1,4 @@
-"""The typed cause of a task's last error, and what each open order read."""
+"""The typed cause of a task's last error, what each open order read, and zones."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -22,3 +22,10 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_order_basis_asset_day"), "order_basis", ["asset", "day"])
     op.create_index(op.f("ix_order_basis_offer_id"), "order_basis", ["offer_id"])
+    keys = {"task": ["kind", "subject", "start"], "incident": ["key"], "schedule": ["id"]}
+    for table in ("batch", "tree", "event", "submission", "operator_document", *keys):
+        op.add_column(table, sa.Column("zone", sa.String(), nullable=False, server_default=""))
+    for table, columns in keys.items():
+        with op.batch_alter_table(table) as altered:
+            altered.drop_constraint(op.f(f"pk_{table}"), type_="primary")
+            altered.create_primary_key(op.f(f"pk_{table}"), [*columns, "zone"])
