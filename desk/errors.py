@@ -33,4 +33,8 @@ class DeskWarning(UserWarning):
     """The job goes on, but something is probably amiss. The command line prints it as a plain line."""
 
 
+class ZoneFailure(DeskWarning):
+    """A job failed in one zone and was done in others. The command shows those, and then exits with 1."""
+
+
 USER_ERRORS = (DeskError, AdapterError, StrategyError)

@@ -1,4 +1,4 @@
-"""What an adapter is asked, and what it must be."""
+"""The query sent to a data source, and the protocol that adapters implement."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field

@@ -1,11 +1,12 @@
 """Runs the API's methods, which are written for one zone, on a desk that has several."""
 
+import warnings
 from collections.abc import Callable
 from copy import copy
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from desk.errors import USER_ERRORS, DeskError, UsageError
+from desk.errors import USER_ERRORS, DeskError, UsageError, ZoneFailure
 from desk.reports.document import Record, merge_documents
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from desk.workspace import Workspace
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+_FOR_ONE_ZONE = ("scenarios", "save", "nothing")  # arguments that are one asset's tree or order
 
 
 def _named_zone(desk: "OpenedDesk", arguments: dict[str, Any]) -> "Workspace | None":
@@ -29,54 +31,64 @@ def _named_zone(desk: "OpenedDesk", arguments: dict[str, Any]) -> "Workspace | N
     return zones[0]  # which says that it has none of that name
 
 
+def _choice_of(zones: list["Workspace"]) -> UsageError:
+    choice = " or ".join(f"--zone {zone.zone_name}" for zone in zones)
+    return UsageError(f"This could be for any of the desk's zones. Add {choice}, or name an asset.")
+
+
 def in_one_zone(method: Method) -> Method:
     """For a method that makes sense in one zone only. It refuses to guess which."""
 
     @wraps(method)
     def routed(desk: "OpenedDesk", *ordered: Any, **named: Any) -> Any:
         if (zone := _named_zone(desk, named)) is None:
-            choice = " or ".join(f"--zone {zone.zone_name}" for zone in desk._zones)
-            raise UsageError(f"This could be for any of the desk's zones. Add {choice}, or name an asset.")
+            raise _choice_of(desk._zones)
         return method(desk._view(zone), *ordered, **named)
 
     return cast(Method, routed)
 
 
 def in_each_zone(method: Method) -> Method:
-    """For a method that works on assets. A zone that fails stops no other, and then the call raises."""
+    """For a method that works on assets. A zone that fails stops no other, and is in `failed_zones`."""
 
     @wraps(method)
     def routed(desk: "OpenedDesk", *ordered: Any, **named: Any) -> Any:
         if zone := _named_zone(desk, named):
             return method(desk._view(zone), *ordered, **named)
+        if any(named.get(name) is not None and named[name] is not False for name in _FOR_ONE_ZONE):
+            raise _choice_of(desk._zones)
         converters: list[Callable[[Record], Any]] = []
 
         def keep_document(name: str, as_frame: Any) -> Callable[[Record], Record]:
             converters.append(desk._converter(name, as_frame))
             return lambda document: document
 
-        documents, errors = {}, {}
+        documents: dict[str, Record] = {}
+        errors: dict[str, Exception] = {}
         for zone in _zones_with_work(desk._zones, named.get("market")):
             view = copy(desk)
             vars(view).update(_desk=zone, _is_pinned=True, _converter=keep_document)
             try:
                 documents[zone.zone_name] = method(view, *ordered, **named)
-            except UsageError:
-                raise
             except USER_ERRORS as error:
-                errors[zone.zone_name] = f"{zone.zone_name}: {error}"
-        if errors:
-            done = [f"It was done for {', '.join(documents)}."] if documents else []
-            raise DeskError("\n".join([*errors.values(), *done]))
-        return converters[0](merge_documents(documents))
+                errors[zone.zone_name] = error
+        reasons = [f"{name}: {error}" for name, error in errors.items()]
+        if not documents:
+            if len(set(map(str, errors.values()))) == 1:  # such as a bad argument
+                raise next(iter(errors.values()))
+            raise DeskError("\n".join(reasons))
+        for reason in reasons:
+            warnings.warn(reason, ZoneFailure, stacklevel=2)
+        failed = [{"zone": name, "reason": str(error)} for name, error in errors.items()]
+        return converters[0](merge_documents(documents).extend({"failed_zones": failed}))
 
     return cast(Method, routed)
 
 
 def _zones_with_work(zones: list["Workspace"], market: str | None) -> list["Workspace"]:
-    """Those with an asset in the market. If there is none, the first zone says so."""
+    """Those with an asset in the market, be it retired, since its order may stand. If there is none, the first zone says so."""
     return [
         zone
         for zone in zones
-        if any(market is None or asset.is_in(market) for asset in zone.config.assets.values())
+        if any(market is None or market in asset.trading.markets for asset in zone.config.assets.values())
     ] or zones[:1]

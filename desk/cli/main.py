@@ -22,7 +22,7 @@ from desk.cli.starting import demo, init
 from desk.cli.studies import backtest, clear
 from desk.cli.unattended import pause, resume, run, status
 from desk.cli.upkeep import backup, imports, rename, undo
-from desk.errors import USER_ERRORS, DeskWarning, UsageError
+from desk.errors import USER_ERRORS, DeskWarning, UsageError, ZoneFailure
 
 _GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo, init),
@@ -81,10 +81,14 @@ def _fail(message: str, code: int = 1) -> NoReturn:
     sys.exit(code)
 
 
-def _show_warning(as_usual: Callable[..., None], message: Warning | str, *details: Any) -> None:
+def _show_warning(
+    as_usual: Callable[..., None], failures: list[str], message: Warning | str, *details: Any
+) -> None:
     from desk.reports.terminal import warn
 
-    if isinstance(message, DeskWarning):
+    if isinstance(message, ZoneFailure):
+        failures.append(str(message))
+    elif isinstance(message, DeskWarning):
         warn(f"Warning: {message}")
     else:
         as_usual(message, *details)
@@ -103,10 +107,16 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name that a legacy code page lacks must not stop a bid
+    failed_zones: list[str] = []
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = partial(_show_warning, warnings.showwarning)
+            warnings.simplefilter("always", ZoneFailure)
+            warnings.showwarning = partial(_show_warning, warnings.showwarning, failed_zones)
             app(prog_name="desk")
+    except SystemExit:
+        if failed_zones:
+            _fail("\n".join(failed_zones))
+        raise
     except USER_ERRORS as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except OSError as error:

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Mapping
+from os.path import normpath
 from typing import Any
 
 from desk.config.parsing import as_table, suggestion
@@ -13,7 +14,7 @@ from desk.errors import DeskError
 FIRST_ZONE = ""  # the key of `[market]`, under which a desk of one zone has always stored its data
 Toml = dict[str, Any]
 # The keys of [export] that name things of one zone. Other zones do not inherit them.
-_OWN_EXPORT_KEYS = ("area", "product", "products", "auction_file", "mfrr")
+_OWN_EXPORT_KEYS = ("area", "product", "products", "auction_file", "mfrr", "regulation_formats")
 
 
 def first_zone_name(document: Toml) -> str:
@@ -58,7 +59,7 @@ def zone_documents(document: Toml, file: str) -> dict[str, Toml]:
             raise DeskError(
                 f"{file} [sources.{name}]: say whose data it brings, with zone = one of {choice}."
             )
-    return {
+    documents = {
         key: (shared if key == FIRST_ZONE else _other_zone(shared, key, tables["zones"].get(key, {}), file))
         | {
             "assets": _members(tables["assets"], assets, key),
@@ -66,6 +67,21 @@ def zone_documents(document: Toml, file: str) -> dict[str, Toml]:
         }
         for key in keys
     }
+    _refuse_shared_folders({key or first: own for key, own in documents.items()}, file)
+    return documents
+
+
+def _refuse_shared_folders(documents: dict[str, Toml], file: str) -> None:
+    """Raise if two zones have one inbox or one outbox, since each would take the other's files."""
+    owners: dict[str, str] = {}
+    for zone, document in documents.items():
+        inboxes = (keys for keys in document["sources"].values() if keys.get("adapter") == "inbox")
+        folders = [keys.get("folder", "inbox") for keys in inboxes]
+        for folder in (*folders, document.get("export", {}).get("folder", "outbox")):
+            if (owner := owners.setdefault(normpath(str(folder)), zone)) != zone:
+                raise DeskError(
+                    f"{file}: {owner} and {zone} both use the folder '{folder}'. Give each its own."
+                )
 
 
 def _members(tables: dict[str, Toml], zones: Mapping[str, str | None], zone: str) -> dict[str, Toml]:

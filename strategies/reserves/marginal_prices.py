@@ -98,7 +98,7 @@ def _regression(scores: Floats) -> tuple[Floats, Floats]:
     """Tomorrow's scores, and the errors [day, period] on the days before.
 
     A period departs from its slow running mean by shares of four departures: its own yesterday, its quick
-    running mean, all of yesterday's periods, and its own a week ago. All periods share the shares.
+    running mean, all of yesterday's periods, and its own a week ago. All periods use the same coefficients.
     """
     filled = np.where(np.isfinite(scores), scores, np.nanmean(scores[0]))
     for day in range(1, len(scores)):

@@ -61,6 +61,8 @@ def line_records(desk: Workspace, first: date, last: date, asset: str | None) ->
     """The ledger's lines. Those of any settlement but a day's first are corrections."""
     with desk.store.reading() as session:
         lines = ledger_lines(session, first, last, asset)
+    if desk.zone and asset is None:  # an asset that has left desk.toml is listed with the first zone
+        lines = [line for line in lines if line.asset in desk.config.assets]
     first_settlement: dict[tuple[str, date], int] = {}
     for line in sorted(lines, key=lambda line: line.id):
         first_settlement.setdefault((line.asset, line.day), line.settlement_id)

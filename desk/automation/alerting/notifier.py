@@ -154,7 +154,7 @@ class Notifier:
     def _deliver(self, address: str, now: float) -> None:
         from desk.automation.alerting.webhook import deliver
 
-        self.fault = deliver(address, self._folder.resolve().name, self.queue)
+        self.fault = deliver(address, self._path.parent.resolve().name, self.queue)
         if self.fault is None:
             self.queue, self._failures = [], 0
             return

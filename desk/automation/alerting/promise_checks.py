@@ -77,7 +77,7 @@ def _finding_causes(desk: Workspace, finding: Finding) -> list[Cause]:
 def missed_gate_alerts(desk: Workspace, day: date, until: float) -> Iterator[Alert]:
     """Assets whose wind or sun is unsold on `day`, since they had no order at a gate before `until`.
 
-    A plant that can be stopped has nothing open for that: it only earns less.
+    A dispatchable plant gets no imbalance from a missed gate: it only earns less.
     """
     closed = [
         auction

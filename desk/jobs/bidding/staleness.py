@@ -119,15 +119,9 @@ class Staleness:
         def read(config: Config) -> tuple[Any, ...]:
             own = config.asset(asset.name)
             auctions = [day for day in config.market.timetable(self.day.date) if own.is_in(day.market)]
-            keys: tuple[Any, ...] = (
-                own.plant,
-                own.settings,
-                own.prequalified_mw,
-                own.strategy_name(self.day.rules),
-            )
-            keys += (own.trading.forecast,)
-            limits = own.safeguards if version.held else None  # they only decide whether it is held
-            return (*keys, limits, config.regulation_mw(own), config.scenarios, auctions)
+            unit = (own.plant, own.prequalified_mw, config.regulation_mw(own), own.trading.forecast)
+            strategy = (own.strategy_name(self.day.rules), own.settings, own.safeguards, config.scenarios)
+            return (*unit, *strategy, auctions)
 
         then = stored_config(OrderVersion(**version.model_dump() | {"inputs": basis}))
         return read(then) != read(self.desk.config)

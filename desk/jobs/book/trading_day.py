@@ -102,8 +102,8 @@ class TradingDay:
     def position(self, knowledge: Knowledge, moment: float = math.inf, *, priced: bool = True) -> Position:
         """The position from the auction results and continuous trades known by `moment`.
 
-        Auction results are taken as last corrected. Who needs only volumes sets `priced` to false, and
-        does not wait for a price.
+        Auction results are taken as last corrected. With `priced=False`, volumes count before
+        their prices arrive.
         """
         grid, orders = self.day.settlement_grid, {order.market: order for order in self.orders}
         trades: list[Trades] = []

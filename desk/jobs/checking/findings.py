@@ -1,6 +1,7 @@
 """Findings: the promises that an asset cannot keep, each with the next chance to mend it."""
 
 import math
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -245,7 +246,7 @@ def _remedy(
     book: TradingDay, source: Order | RegulationOrder | None, span: TimeAxis, is_reserve: bool, moment: float
 ) -> tuple[str, int | None]:
     """The next chance to mend a finding, and the last moment at which that or a later one can be taken."""
-    market, name = book.config.market, book.asset.name
+    market, name = book.config.market, shlex.quote(book.asset.name)
     if isinstance(source, RegulationOrder):
         if moment < (gate := source.start - 60 * book.day.terms.balancing_gate_minutes):
             return f"Offer again by {_clock(market, gate)}: desk balance --asset {name}", gate
@@ -264,7 +265,7 @@ def _remedy(
 
 
 def _bid_command(book: TradingDay, day: DeliveryDay) -> str:
-    flags = f"--date {day.date} --market {day.market} --asset {book.asset.name}"
+    flags = f"--date {day.date} --market {day.market} --asset {shlex.quote(book.asset.name)}"
     return f"by {_clock(book.config.market, day.gate_closure)}: desk bid {flags}"
 
 

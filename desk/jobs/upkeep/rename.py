@@ -11,7 +11,7 @@ from sqlmodel import Session
 
 from adapters.atomic import write_atomically
 from desk.config.assets import Asset
-from desk.config.load import FILE_NAME, Config, parse_config
+from desk.config.load import FILE_NAME, Config, parse_config, parse_zones, read_toml
 from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
 from desk.jobs.exporting.settings import portfolios
@@ -50,6 +50,7 @@ def rename(desk: Workspace, old: str, new: str) -> Renamed:
         names = _unit_names(session, plant, old, new) if plant else _asset_names(session, config, old, new)
         in_settings = names.units.keys() <= plant.plant.units.keys() if plant else old in config.assets
         if in_settings:
+            parse_zones(names.within(read_toml(path)))  # the new name must suit the other zones too
             config = with_stored_days(parse_config(names.within(config.document)), session)
         if not plant:
             _check_portfolios(desk.config, config, old, new)

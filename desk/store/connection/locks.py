@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -54,8 +55,8 @@ class FileLock:
 class AdvisoryLock:
     """A PostgreSQL lock, for processes on different hosts. It lasts as long as its connection."""
 
-    def __init__(self, engine: Engine, command: str) -> None:
-        self._engine, self._command = engine, command
+    def __init__(self, engine: Engine, command: str, zone: int = 0) -> None:
+        self._engine, self._command, self._key = engine, command, _KEYS[command] + (zone << 31)
         self._connection: Connection | None = None
         self.confirm()
 
@@ -71,7 +72,7 @@ class AdvisoryLock:
             self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
             for setting, value in _KEEPALIVES.items():
                 self._connection.exec_driver_sql(f"SET {setting} = {value}")
-            take = f"SELECT pg_try_advisory_lock({_KEYS[self._command]})"
+            take = f"SELECT pg_try_advisory_lock({self._key})"
             taken = self._connection.exec_driver_sql(take).scalar()
         except DBAPIError as error:
             self.release()
@@ -92,7 +93,9 @@ class AdvisoryLock:
 
 def database_lock(store: Store, command: str = "run") -> FileLock | AdvisoryLock:
     """Takes the command's lock on the database itself, which several desk folders may share."""
+    # Zones submit side by side, since they have the same gates and no order in common.
+    zone = zlib.crc32(store.scope.zone.encode()) if store.scope and command != "run" else 0
     if (path := store.sqlite_path) is None:
-        return AdvisoryLock(store.engine, command)
-    suffix = "" if command == "run" else f".{command}"
+        return AdvisoryLock(store.engine, command, zone)
+    suffix = "" if command == "run" else f".{command}{zone or ''}"
     return FileLock(path.with_name(f".{path.name}{suffix}.lock"), command)

@@ -9,6 +9,7 @@ from benchmarks.unattended.zones import FIRST_DAY, compare, deliver, settings
 from desk.api import Desk
 from desk.config.load import load_zones
 from desk.errors import DeskError
+from desk.store.connection.locks import AnotherRunnerError, database_lock
 from desk.workspace import open_desk
 
 ZONES = ["DK1", "SE3"]
@@ -69,6 +70,34 @@ def test_an_import_that_could_be_for_either_zone_is_refused_with_the_choice(fold
         assert not desk.in_zone("DK1").series("day-ahead-price", **days)["values"]
 
 
+@pytest.mark.parametrize("command", ["bid --nothing", "scenarios --save tree.csv"])
+def test_what_is_for_one_asset_is_not_done_in_each_zone(folder, cli, command):
+    assert "--zone DK1 or --zone SE3" in cli(*command.split(), code=2).err
+
+
+def test_a_zone_that_fails_hides_no_result_of_another(folder, cli):
+    (folder / "desk.toml").write_text(settings([*ZONES, "NO2"]))
+    exported = cli("export", "--date", DAY, "--json", code=1)
+    assert {file["zone"] for file in exported.json["files"]} == set(ZONES)
+    assert [failed["zone"] for failed in exported.json["failed_zones"]] == ["NO2"] and "NO2: " in exported.err
+
+
+def test_zones_submit_side_by_side(folder):
+    with open_desk(folder) as desk:
+        locks = [database_lock(zone.store, "submit") for zone in desk.zones]
+        with pytest.raises(AnotherRunnerError):
+            database_lock(desk.in_zone("SE3").store, "submit")
+        for lock in locks:
+            lock.release()
+
+
+def test_a_rename_cannot_join_the_portfolios_of_two_zones(folder, cli):
+    text = settings(ZONES).replace("[assets.farm-se3]", '[assets.farm-se3]\nportfolio = "north"')
+    (folder / "desk.toml").write_text(text)
+    assert "two zones" in cli("rename", "farm-dk1", "north", code=1).err
+    assert (folder / "desk.toml").read_text() == text
+
+
 def test_a_desk_keeps_its_data_when_it_gains_a_zone(traded, tmp_path):
     folder = shutil.copytree(traded[0] / "DK1", tmp_path / "desk")
     with Desk(folder) as desk:
@@ -96,7 +125,12 @@ def test_undoing_an_import_touches_only_its_zone(folder, cli):
         (settings(ZONES).replace('kind = "wind"', 'portfolio = "all"\nkind = "wind"'), "assets in two zones"),
         (settings(ZONES).replace('zone = "SE3"', 'zone = "SE33"'), "unknown zone 'SE33'"),
         (settings(["DK1", "SE3"]) + '[zones.SE3]\ncurrency = "SEK"\n', "a desk has one currency"),
-        (settings(ZONES) + '[sources.prices]\ntype = "inbox"\n', "say whose data it brings"),
+        (settings(ZONES) + '[sources.prices]\nadapter = "inbox"\n', "say whose data it brings"),
+        (
+            settings(ZONES) + "".join(f'[sources.{z}]\nadapter = "inbox"\nzone = "{z}"\n' for z in ZONES),
+            "'inbox'",
+        ),
+        (settings(ZONES) + '[zones.SE3.export]\nfolder = "./outbox"\n', "both use the folder"),
     ],
 )
 def test_settings_that_mix_zones_are_refused(tmp_path, text, message):

@@ -1,4 +1,4 @@
-"""The plan with the highest expected profit: cuts first, then the LP and the MILP for what they leave."""
+"""The plan with the highest expected profit: minimum cuts first, then an LP and a MILP to close the gap."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -88,7 +88,7 @@ class PlanSearch:
             self.close_gap()
 
     def cut(self) -> None:
-        """Cut on ever finer levels, until the gap is small enough or time is up."""
+        """Solve minimum cuts on ever finer MW grids, until the gap is small enough or time is up."""
         grids = self._grids()[: 1 if self._quick else None]
         for levels in grids:
             if self._has_time_to_cut(levels):
