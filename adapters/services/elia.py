@@ -159,7 +159,7 @@ class Elia:
         )
 
     def _totals(self, name: str, rows: list[tuple[int, Record]], regions: list[str]) -> dict[int, Any]:
-        """MW by start, summed over regions and grids. An interval that lacks a part reported that day is left out."""
+        """MW by start, summed over regions and grids. An interval with a part missing is a gap."""
         parts: dict[int, dict[tuple[Any, ...], Any]] = defaultdict(dict)
         for start, row in rows:
             if row.get("monitoredcapacity") != 0:

@@ -86,7 +86,7 @@ def in_each_zone(method: Method) -> Method:
 
 
 def _zones_with_work(zones: list["Workspace"], market: str | None) -> list["Workspace"]:
-    """Those with an asset in the market, be it retired, since its order may stand. If there is none, the first zone says so."""
+    """Those with an asset in the market, even a retired one, whose order may stand. Or else the first."""
     return [
         zone
         for zone in zones

@@ -76,7 +76,7 @@ class PlantDay(Day):
         return np.clip(low, *self.connection_mw), np.clip(high, *self.connection_mw)
 
     def add_units(self, model: Model, stages: Stages, prices: Floats) -> Units:
-        """The units with their end levels. `prices` determine the subsidy, and broadcast to the farms' shape."""
+        """The units with their end levels. `prices` set the subsidy, and broadcast to the farms' shape."""
         conditions = self.conditions.at_prices(prices)
         farms = {
             name: replace(self.inputs[name], conditions=conditions, weather_mw=mw)
