@@ -155,7 +155,7 @@ def _choose_journal(store: Store) -> None:
 
 def open_store(folder: Path, url: str | None = None) -> Store:
     """Opens the database, creating or migrating it if needed."""
-    store = Store(_create_engine(folder, url), folder.absolute() / "cache")
+    store = Store(_create_engine(folder, url), cache_folder=folder.absolute() / "cache")
     try:
         with store.reading() as session:
             current = is_current(session.connection())
