@@ -48,7 +48,7 @@ def has_ramps(plant: Plant) -> bool:
     return any(unit.has_commitment or not unit.energy_limited for unit in plant.dispatchable.values())
 
 
-class Delivery:
+class DeliveryTest:
     """A plant that holds this reserve, and is asked for one net output after another."""
 
     def __init__(self, horizon: Horizon, obligations: Sequence[Obligation]) -> None:

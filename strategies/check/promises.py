@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats
-from strategies.check.delivery import LEVEL, SCHEDULE, Delivery, Horizon, Shortfalls, has_ramps
+from strategies.check.delivery import LEVEL, SCHEDULE, DeliveryTest, Horizon, Shortfalls, has_ramps
 from strategies.check.outcomes import OpenOrder, hardest_outcomes
 from strategies.market.ladders import Obligation
 
@@ -39,7 +39,7 @@ class Check:
     def __init__(self, horizon: Horizon, promises: Promises) -> None:
         self._horizon, self._promises = horizon, promises
         self._has_ramps = has_ramps(horizon.plant)
-        self._deliveries: dict[tuple[OpenOrder, ...], Delivery] = {}  # by the capacity orders that win
+        self._deliveries: dict[tuple[OpenOrder, ...], DeliveryTest] = {}  # by the capacity orders that win
 
     def shortfalls(self) -> list[Shortfall]:
         """All that can fail, each under the first promise that makes it so."""
@@ -136,7 +136,7 @@ class Check:
         high_mw = np.where(is_free, np.inf, promises.position_mw + high_mw)
         if (winning := tuple(order for order in orders if order.awards)) not in self._deliveries:
             awards = [award for order in winning for award in order.awards]
-            self._deliveries[winning] = Delivery(self._horizon, [*promises.won, *awards])
+            self._deliveries[winning] = DeliveryTest(self._horizon, [*promises.won, *awards])
         return map(self._deliveries[winning].shortfalls, low_mw, high_mw)
 
 

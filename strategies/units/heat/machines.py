@@ -15,7 +15,7 @@ _DEFAULT_MARGIN = 0.05  # of the tank
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Chart:
+class OperatingChart:
     """A machine's operating chart on one day: while it runs, it is at some mix of these corners.
 
     A boiler or electric heat has a corner at zero, and so counts as always running.
@@ -38,7 +38,7 @@ class Chart:
         heat, mw = (np.take_along_axis(values, corner, 0)[0] for values in (self.heat, self.mw))
         return np.divide(heat, mw, out=np.zeros(len(mw)), where=mw != 0)
 
-    def with_fees(self, selling: Floats | float, buying: Floats | float) -> "Chart":
+    def with_fees(self, selling: Floats | float, buying: Floats | float) -> "OperatingChart":
         """The chart with a fee on each MWh that the machine sells or buys."""
         return replace(self, cost_per_mwh=self.cost_per_mwh + (-buying if self.mw.min() < 0 else selling))
 
@@ -148,14 +148,14 @@ class Chp(Fired):
         """The fewest machines that give this output. A meter's small error starts none."""
         return np.clip(np.ceil(mw / self.points[0, -1] - 0.1), mw > self.points[0, 0] / 2, self.machines)
 
-    def chart(self, name: str, inputs: Inputs) -> Chart:
+    def chart(self, name: str, inputs: Inputs) -> OperatingChart:
         """Availability first takes whole machines out, and then derates the rest."""
         (mw, heat), most = self.points, _available_mw(inputs, name, self.most_mw)
         count = np.minimum(round_up(most / mw[-1], 1), round_down(most / max(mw[0], 1e-9), 1))
         top = np.where(count > 0, most / np.maximum(count, 1), mw[-1])
         share = np.minimum(top / np.maximum(mw[:, None], 1e-9), 1.0)
         cost = self.running_cost(inputs)
-        return Chart(
+        return OperatingChart(
             mw=mw[:, None] * share,
             heat=heat[:, None] * share,
             available=count,
@@ -175,10 +175,10 @@ class Boiler(Fired):
         super().__post_init__()
         require(self.heat_mw > 0, "heat_mw must be above zero.")
 
-    def chart(self, name: str, inputs: Inputs) -> Chart:
+    def chart(self, name: str, inputs: Inputs) -> OperatingChart:
         heat = np.outer([0.0, 1.0], _available_mw(inputs, name, self.heat_mw))
         cost = self.running_cost(inputs)
-        return Chart(mw=0 * heat, heat=heat, available=np.ones(len(cost)), cost_per_heat_mwh=cost)
+        return OperatingChart(mw=0 * heat, heat=heat, available=np.ones(len(cost)), cost_per_heat_mwh=cost)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,13 +202,13 @@ class ElectricHeat:
     def most_mw(self) -> float:
         return self.heat_mw / self.cop
 
-    def chart(self, name: str, inputs: Inputs) -> Chart:
+    def chart(self, name: str, inputs: Inputs) -> OperatingChart:
         cop = inputs.series(f"{name}/cop", self.cop)
         most = np.divide(
             _available_mw(inputs, name, self.heat_mw), cop, out=np.zeros(len(cop)), where=cop > 0
         )
         drawn = np.outer([1.0, 0.0], np.minimum(most, self.most_mw))
-        return Chart(
+        return OperatingChart(
             mw=0.0 - drawn,
             heat=drawn * cop,
             available=np.ones(len(cop)),

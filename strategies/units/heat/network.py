@@ -14,7 +14,7 @@ import numpy as np
 from strategies.arrays import MW_NOISE, Floats, round_down, round_up
 from strategies.assets.conditions import Inputs
 from strategies.assets.unit import MW, Costs, Flows
-from strategies.units.heat.machines import Chart, HeatStore
+from strategies.units.heat.machines import HeatStore, OperatingChart
 
 if TYPE_CHECKING:
     from strategies.units.heat.unit import HeatPlant
@@ -32,8 +32,8 @@ class Network:
 
     plant: "HeatPlant"
     inputs: Inputs
-    power: dict[str, Chart]  # the machines that sell or buy
-    boilers: dict[str, Chart]  # cheapest first
+    power: dict[str, OperatingChart]  # the machines that sell or buy
+    boilers: dict[str, OperatingChart]  # cheapest first
     given: dict[str, Floats]  # the forecasts of the flows that nobody chooses: demand and surplus heat
 
     @staticmethod

@@ -19,7 +19,7 @@ from strategies.arrays import Floats, Indices, round_up
 from strategies.assets.conditions import Conditions
 from strategies.assets.unit import MW, Flows
 from strategies.scenarios.look_ahead import later_prices
-from strategies.units.heat.machines import Chart, Chp
+from strategies.units.heat.machines import Chp, OperatingChart
 from strategies.units.heat.network import Network
 
 _STEPS = 24  # of the grid, from zero to the backup's cost
@@ -127,7 +127,7 @@ def at_value(by_value: Floats, index: Indices) -> Floats:
     return np.take_along_axis(by_value, index[None], 0)[0]
 
 
-def best_corner(chart: Chart, prices: Floats, value: Floats) -> tuple[Floats, Floats, Floats]:
+def best_corner(chart: OperatingChart, prices: Floats, value: Floats) -> tuple[Floats, Floats, Floats]:
     """The hourly gain, the MW and the heat of one running machine at these prices and values of heat."""
     gains = prices * chart.mw[0] - chart.cost(chart.mw[0], chart.heat[0]) + value * chart.heat[0]
     mw, heat = chart.mw[0], chart.heat[0]
@@ -142,7 +142,7 @@ def best_corner(chart: Chart, prices: Floats, value: Floats) -> tuple[Floats, Fl
     return gains, mw, heat
 
 
-def _best_heat(chart: Chart, prices: Floats, value: Floats) -> Floats:
+def _best_heat(chart: OperatingChart, prices: Floats, value: Floats) -> Floats:
     """The heat of `best_corner`. Up to two corners need just one comparison, which is faster."""
     if len(chart.mw) != 2:
         return chart.heat[0] if len(chart.mw) == 1 else best_corner(chart, prices, value)[2]
@@ -150,7 +150,7 @@ def _best_heat(chart: Chart, prices: Floats, value: Floats) -> Floats:
     return np.where(value * heat > chart.cost(mw, heat) - prices * mw, chart.heat[1], chart.heat[0])
 
 
-def _running(chp: Chp, chart: Chart, gains: Floats, before: int) -> Floats:
+def _running(chp: Chp, chart: OperatingChart, gains: Floats, before: int) -> Floats:
     """How many machines it pays to run, where one gains this much in each interval, less its starts."""
     gains, running = np.ascontiguousarray(np.moveaxis(gains, -1, 0)), np.zeros(gains.shape)
     cost = chp.start_up_cost

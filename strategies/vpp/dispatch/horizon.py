@@ -27,7 +27,7 @@ _CHANGE_TIE_BREAK_PER_MWH = 0.01  # so that it does not deviate for nothing
 
 
 @dataclass(frozen=True, eq=False)
-class Horizon:
+class DispatchModel:
     """The dispatch model and its variables. Arrays run from its first interval."""
 
     model: Model
@@ -52,7 +52,7 @@ def dearest_price(problem: OperatingProblem) -> float:
 
 def build_horizon(
     problem: OperatingProblem, first: int, state: PlantState, available_mw: Output, *, may_deviate: bool
-) -> Horizon:
+) -> DispatchModel:
     model, plant, rules, sold = Model(), problem.plant, problem.rules, problem.sold_mw[first:]
     count, conditions, hours = len(sold), problem.conditions[first:], rules.interval_hours
     available = {name: mw[first:] for name, mw in available_mw.items()}
@@ -87,7 +87,7 @@ def build_horizon(
     model.maximize(
         per_hour * hours + deviation.revenue - units.cost - _final_level_penalty(model, problem, units)
     )
-    return Horizon(
+    return DispatchModel(
         model, units, activation, activation_discharge, deviation, forecast_error, shortfall, spilled
     )
 

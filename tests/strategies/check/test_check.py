@@ -8,7 +8,7 @@ import pytest
 
 from strategies.assets.conditions import Conditions, Reserved
 from strategies.assets.plant import Plant
-from strategies.check.delivery import Delivery, Horizon
+from strategies.check.delivery import DeliveryTest, Horizon
 from strategies.check.outcomes import OpenOrder, block_alternatives
 from strategies.check.program import NearestOutput
 from strategies.check.promises import Check, Promises
@@ -108,7 +108,7 @@ def test_the_extreme_mixes_of_many_groups_fail_if_any_mix_does(seed):
     groups = np.zeros((4, 4, 8))
     for number, group in enumerate(groups):
         group[1:, 2 * number : 2 * number + 2] = random.uniform(-2.8, 2.8, (3, 2))
-    delivery = Delivery(plant, ())
+    delivery = DeliveryTest(plant, ())
     any_fails = any(delivery.shortfalls(sum(mix), sum(mix)) for mix in product(*groups))
     assert bool(found(plant, 0, OpenOrder(ends_mw=np.zeros((2, 8)), groups=tuple(groups)))) == any_fails
 
