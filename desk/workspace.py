@@ -44,6 +44,8 @@ class Workspace:
     now: Callable[[], datetime]
     zone: str = FIRST_ZONE  # whose market, assets and data these are
     configs: Mapping[str, Config] = field(default_factory=dict)  # of all zones, where there are several
+    # Processes that a job may start unasked. Each would run the top level of a caller's script again.
+    workers: int = 1
 
     @property
     def zone_name(self) -> str:

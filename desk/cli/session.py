@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -34,9 +35,9 @@ class CommandDesk(Desk):
 
     @cached_property
     def _desk(self) -> "workspace.Workspace":  # type: ignore[override]
-        from desk.workspace import open_desk
+        from desk.workspace import open_desk, usable_cores
 
-        desk = open_desk(self._folder, notice_renames=self._notice_renames)
+        desk = replace(open_desk(self._folder, notice_renames=self._notice_renames), workers=usable_cores())
         return desk if self._zone is None else desk.in_zone(self._zone)
 
     @property

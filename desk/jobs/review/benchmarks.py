@@ -59,7 +59,9 @@ def add_baseline(
             advance(done * size // total - counted)
             counted = done * size // total
 
-        (result,) = backtest(desk, run[0], run[-1], [strategy], asset=asset.name, progress=progress)
+        (result,) = backtest(
+            desk, run[0], run[-1], [strategy], asset=asset.name, workers=desk.workers, progress=progress
+        )
         progress(1, 1)
         benchmarks.baseline |= {
             day: result.accounts[day].realized_profit for day in run if day in result.accounts

@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from desk.api import Desk
 from desk.jobs.bidding.bid import bid
 from desk.jobs.review import scorecard
 from desk.jobs.review.calibration import PERCENTS, forecast_scores
@@ -120,3 +121,19 @@ def test_a_battery_that_ends_emptier_has_no_capture_price(cli, tmp_path):
     card = cards(cli, tmp_path)["battery", "live"]
     assert card["output_mwh"] == 1
     assert card["capture_price"] is card["capture_rate"] is card["imbalance_cost_per_mwh"] is None
+
+
+def test_a_report_from_python_starts_no_process(tmp_path, monkeypatch):
+    """A spawned worker would run the caller's script again, with its imports and submissions."""
+    days = [DAY + timedelta(days=count) for count in range(4)]
+    with make_desk(tmp_path) as desk:
+        fill(desk, DAY - timedelta(days=5))
+        for day in days:
+            only(bid(desk, day, strategy="median"))
+        settle(desk, days[0], days[-1])
+    monkeypatch.setattr("desk.jobs.backtest.run.usable_cores", lambda: 2)
+    monkeypatch.setattr("desk.jobs.backtest.run._WORTH_A_POOL_SECONDS", -1)
+    monkeypatch.setattr("desk.jobs.backtest.run._WARM_UP_SECONDS", -1)
+    monkeypatch.setattr("desk.jobs.backtest.run.local_pool", lambda workers: pytest.fail("It starts a pool."))
+    with Desk(tmp_path) as desk:
+        assert desk.report(full=True)["scorecards"][0]["gain_over_baseline"] is not None
