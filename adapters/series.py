@@ -16,6 +16,7 @@ ASSET_SERIES = ("forecast", "quantiles", "production", "sold", "activation", "av
 SERIES_NAMES = PRICE_SERIES + PRICE_FORECAST_SERIES + COMMODITY_SERIES + ASSET_SERIES
 FORECAST_SERIES = ("forecast", "quantiles", "price-forecast")
 REFERENCE_PRICE = "reference-price"  # of a support scheme; often one value a month or a year
+CONTINUOUS_PRICE = "continuous-price"  # an index such as ID1, known only after its interval
 STATE_OF_CHARGE = "state-of-charge"
 GRID_TARIFF = "grid-tariff"  # per MWh that an asset takes from the grid
 
@@ -86,7 +87,7 @@ def kind_of(name: str) -> Kind | None:
         return Kind.WEATHER
     if name in UNIT_SERIES:
         return UNIT_SERIES[name][0]
-    if name in ASSET_SERIES or name.endswith("-sold"):
+    if name in ASSET_SERIES or name.endswith("-sold") or is_zone_activation(name):
         return Kind.POWER
     if name.endswith("-capacity-price"):
         return Kind.CAPACITY_PRICE
@@ -115,7 +116,14 @@ def is_sold(name: str) -> bool:
     return kind_of(name) is Kind.POWER and name.endswith("sold")
 
 
+def is_zone_activation(name: str) -> bool:
+    """Whether it is the reserve that a whole zone called, such as afrr-up-activation."""
+    return name.endswith(("-up-activation", "-down-activation"))
+
+
 def belongs_to_asset(name: str) -> bool:
+    if is_zone_activation(name):
+        return False
     return kind_of(name) in (Kind.POWER, Kind.WEATHER) or (
         name in UNIT_SERIES and name not in COMMODITY_SERIES
     )

@@ -90,10 +90,12 @@ def operate(
     outcome: Observed,
     lag_intervals: int = 0,
     intervals: int | None = None,
+    calls_mw: Floats | None = None,
 ) -> Delivery:
     """Simulate a day one interval at a time. Prices and meters arrive `lag_intervals` late.
 
-    After so many `intervals` it stops, and the output is NaN.
+    After so many `intervals` it stops, and the output is NaN. `calls_mw`, where not NaN, are called
+    whatever the price.
     """
     count = len(problem.sold_mw)
     output = {name: np.full(count, np.nan) for name in problem.plant.units}
@@ -103,6 +105,7 @@ def operate(
         metered = {name: _known_before(mw, k - lag_intervals) for name, mw in outcome.available_mw.items()}
         offer = operator.regulation_offer(k, state, Observed(prices, metered))
         called = offer.activation_mw(problem.tree.day_ahead_prices[0, k], outcome.balancing_prices[k])
+        called = called if calls_mw is None or np.isnan(calls_mw[k]) else float(calls_mw[k])
         weather = {name: _known_before(mw, k + 1) for name, mw in outcome.available_mw.items()}
         for name, mw in operator.deliver(k, state, Observed(prices, weather), offer, called).items():
             output.setdefault(name, np.full(count, np.nan))[k] = mw

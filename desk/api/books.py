@@ -66,6 +66,21 @@ class BooksMethods(OpenedDesk):
         return convert(assets_document(outcomes, regulation_record).extend({"warnings": outcomes.notes}))
 
     @in_each_zone
+    def quote(
+        self, at: datetime | str = "now", *, asset: str | None = None, as_frame: AsFrame = False
+    ) -> Result:
+        """Say what to trade continuously in the open intervals, and at what limits. Nothing is stored."""
+        from desk.api.documents.operation import quote_record
+        from desk.jobs.bidding.quotes import quote
+        from desk.jobs.inputs.timetable import parse_moment
+
+        convert = self._converter("quote", as_frame)
+        moment = parse_moment(str(at), self._desk.market.timezone, self._desk.now())
+        with self._progress("Quoting") as progress:
+            outcomes = quote(self._desk, moment, asset=asset, progress=progress)
+        return convert(assets_document(outcomes, quote_record))
+
+    @in_each_zone
     def settle(
         self,
         first: Day,

@@ -25,7 +25,7 @@ from desk.store.knowledge import TRADES
 from desk.store.orders.standing import standing_of
 from desk.store.tables import OrderVersion, Settlement, TaskKey, TaskType, parse_kind
 from desk.store.tasks import find_task, request, take_events, waiting_tasks
-from strategies.market.auction import Auction
+from strategies.market.auction import CONTINUOUS, Auction
 
 _NO_PART_IN_SETTLEMENT = ("scenarios", "rebid")
 _UNBID_DAYS = 31  # so far back, trades without a bid are settled unasked
@@ -75,6 +75,7 @@ def follow_events(session: Session, config: Config, now: float) -> None:
             _dispatch_requests(session, config, change, assets, now),
             _settlement_requests(session, config, change, assets, now),
         )
+    wanted.update(quote_requests(config, now) if events else ())
     for key, due_at in sorted(wanted):
         request(session, key, due_at)
 
@@ -115,6 +116,12 @@ def position_requests(config: Config, first: date, last: date, now: float) -> li
 def check_requests(assets: Iterable[Asset], now: float) -> list[TaskRequest]:
     """A check of each asset's promises. It covers every day that has one, so its key names no day."""
     return [(TaskKey(TaskType.POSITION_CHECK, asset.name), now) for asset in assets]
+
+
+def quote_requests(config: Config, now: float) -> list[TaskRequest]:
+    """New quotes, if any asset trades continuously. Their files change only if the quotes do."""
+    is_quoting = any(asset.is_in(CONTINUOUS) for asset in config.assets.values())
+    return [(TaskKey(TaskType.QUOTES), now)] if is_quoting else []
 
 
 def _bid_requests(

@@ -15,12 +15,13 @@ from desk.automation.events import (
     follow_events,
     order_requests,
     position_requests,
+    quote_requests,
 )
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.bidding.regulation import next_open_interval
+from desk.jobs.book.gates import interval_gate, next_open_interval
 from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
@@ -104,7 +105,7 @@ def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
     market = config.market
     _, start = next_open_interval(market, now)
     closed = start - market.day(market.date_at(start - 1)).grid.seconds
-    is_due = now >= timing.balancing_gate(market, start) - 60 * config.automation.regulation_lead_minutes
+    is_due = now >= interval_gate(market, start) - 60 * config.automation.regulation_lead_minutes
     return closed, start if is_due else closed
 
 
@@ -153,6 +154,6 @@ def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDa
         if any(standing.live for standing in by_asset.values()):
             for wanted in order_requests(config, auction, now):
                 request(session, *wanted)
-    checks = check_requests(config.assets.values(), now)
+    checks = [*check_requests(config.assets.values(), now), *quote_requests(config, now)]
     for wanted in (*checks, *position_requests(config, date.min, date.max, now)):
         request(session, *wanted)

@@ -19,8 +19,8 @@ from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.bidding.regulation import next_open_interval
 from desk.jobs.bidding.staleness import stale_orders
+from desk.jobs.book.gates import interval_gate, next_open_interval
 from desk.jobs.book.reported import has_traded
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.exposure import live_exposures
@@ -274,5 +274,5 @@ def _next_runs(session: Session, config: Config, queued: list[Task], now: float)
     lead = 60 * config.automation.regulation_lead_minutes
     day, start = next_open_interval(market, now + lead)
     if regulating_assets(session, config, day.date):
-        times.setdefault(TaskType.REGULATION.value, timing.balancing_gate(market, start) - lead)
+        times.setdefault(TaskType.REGULATION.value, interval_gate(market, start) - lead)
     return [{"task": name, "at": utc(max(at, now))} for name, at in sorted(times.items(), key=lambda x: x[1])]

@@ -7,15 +7,23 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
+from desk.jobs.book.gates import interval_gate
 from desk.store.tables import Task, TaskKey, TaskType
 from strategies.market.auction import DAY_AHEAD
 
 ONE_DAY = timedelta(days=1)
-BOOKKEEPING = (TaskType.POSITION_CHECK, TaskType.DISPATCH, TaskType.PAPER_BID, TaskType.SETTLEMENT)
+BOOKKEEPING = (
+    TaskType.QUOTES,
+    TaskType.POSITION_CHECK,
+    TaskType.DISPATCH,
+    TaskType.PAPER_BID,
+    TaskType.SETTLEMENT,
+)
 _PER_INTERVAL = (TaskType.REGULATION, TaskType.REGULATION_EXPORT)
 _FIRST_RETRY_SECONDS = 30
 _LONGEST_RETRY_SECONDS = 3600
 _SHORTEST_FETCH_SECONDS = 60
+_QUOTE_RETRY_SECONDS = 300
 _PENDING_RETRY_SECONDS = 6 * 3600  # arriving data wakes it long before
 _FINAL_BID_SECONDS = 300  # the runner's time to make the final bid, before its absence is an alert
 
@@ -43,7 +51,7 @@ def next_open_day(market: Market, now: float) -> date:
 
 def open_auctions(config: Config, now: float) -> list[DeliveryDay]:
     """The next auction of each market that an asset is in, nearest gate first."""
-    names = {name for asset in config.assets.values() for name in filter(asset.is_in, asset.trading.markets)}
+    names = {name for asset in config.assets.values() for name in filter(asset.is_in, asset.trading.auctions)}
     found = (_next_open(config.market, name, now) for name in sorted(names))
     return sorted(filter(None, found), key=lambda auction: auction.gate_closure)
 
@@ -85,14 +93,10 @@ def overdue_time(config: Config, auction: DeliveryDay) -> float:
     return final + min(_FINAL_BID_SECONDS, (auction.gate_closure - final) / 2)
 
 
-def balancing_gate(market: Market, start: int) -> int:
-    return start - 60 * market.day(market.date_at(start)).terms.balancing_gate_minutes
-
-
 def gate_of(market: Market, task: Task) -> int:
     """The gate closure that the task must meet."""
     if task.type in _PER_INTERVAL:
-        return balancing_gate(market, task.start)
+        return interval_gate(market, task.start)
     return auction_of(market, task).gate_closure
 
 
@@ -109,6 +113,8 @@ def retry_time(config: Config, task: Task, now: float) -> float:
         wait = _PENDING_RETRY_SECONDS
     if task.type in (TaskType.POLL, TaskType.RESULTS):
         return next_fetch_time(config, now, wait)
+    if task.type is TaskType.QUOTES:  # the other assets' quotes must go on
+        return now + min(wait, _QUOTE_RETRY_SECONDS)
     if task.type in BOOKKEEPING:
         return now + wait
     again = now + min(wait, max((gate_of(config.market, task) - now) / 4, 5))
@@ -133,7 +139,7 @@ def auction_name(auction: DeliveryDay) -> str:
 def describe(market: Market, task: Task) -> str:
     """The task's name in messages, such as "bid of north-shore for 2026-06-15"."""
     name = f"{task.type} of {task.subject}" if task.subject else str(task.type)
-    if not task.start:  # a poll, or the check of an asset's promises
+    if not task.start:  # a poll, quotes, or the check of an asset's promises
         return name
     if task.type in _PER_INTERVAL:
         return f"{name} for {clock_time(market, task.start)}"

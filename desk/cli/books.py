@@ -9,6 +9,10 @@ from desk.cli import file_options, options
 from desk.cli.session import CommandDesk, exit_on_failures, print_data, warn_of, warn_of_findings
 from desk.errors import UsageError
 
+_At = Annotated[
+    str, typer.Option("--at", metavar="TIME", help="Use what was known then. Local time, or with an offset.")
+]
+
 
 def position(
     date: options.Date = "today",
@@ -56,10 +60,7 @@ def dispatch(
 
 
 def balance(
-    at: Annotated[
-        str,
-        typer.Option("--at", metavar="TIME", help="Use what was known then. Local time, or with an offset."),
-    ] = "now",
+    at: _At = "now",
     asset: options.Asset = None,
     dry_run: options.DryRun = False,
     everything: options.All = False,
@@ -79,6 +80,28 @@ def balance(
     if not print_data(document, json, csv, regulation_csv):
         print_regulation(document, desk.market, everything)
     warn_of(document["warnings"])
+    exit_on_failures(document)
+
+
+def quote(
+    at: _At = "now",
+    asset: options.Asset = None,
+    everything: options.All = False,
+    zone: options.Zone = None,
+    folder: options.DeskFolder = options.HERE,
+    json: options.Json = False,
+    csv: options.Csv = False,
+) -> None:
+    """Say what to trade continuously now, and at what limits.
+
+    Example: desk quote --at 2026-06-15T14:05
+    """
+    from desk.reports.orders.quotes import print_quotes, quotes_csv
+
+    with CommandDesk(folder, zone) as desk:
+        document = desk.quote(at, asset=asset)
+    if not print_data(document, json, csv, quotes_csv):
+        print_quotes(document, desk.market, everything)
     exit_on_failures(document)
 
 

@@ -14,7 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from desk import __version__
-from desk.cli.books import balance, dispatch, position, reconcile, report, settle
+from desk.cli.books import balance, dispatch, position, quote, reconcile, report, settle
 from desk.cli.data import fetch, forecast, import_file, scenarios, series
 from desk.cli.orders import approve, bid, check, explain, export, frontier, offers, submit, withdraw
 from desk.cli.practice import practice
@@ -28,7 +28,7 @@ _GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo, init),
     "Data": (import_file, fetch, series, forecast, scenarios),
     "Orders": (bid, frontier, offers, check, explain, approve, withdraw, export, submit, practice),
-    "Delivery and money": (position, dispatch, balance, settle, reconcile, report),
+    "Delivery and money": (position, dispatch, balance, quote, settle, reconcile, report),
     "Studies": (backtest, clear),
     "Unattended": (run, status, pause, resume),
     "Mistakes and copies": (imports, undo, rename, backup),

@@ -15,7 +15,7 @@ from strategies.assets.farm import Farm
 from strategies.assets.plant import VPP, Plant
 from strategies.assets.unit import Unit
 from strategies.errors import InvalidInputError, require
-from strategies.market.auction import DAY_AHEAD, Auction
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD, Auction
 from strategies.market.rules import MarketRules
 from strategies.problem import BidSettings
 from strategies.registry import STRATEGIES, UNITS, default_strategy
@@ -39,6 +39,10 @@ class Trading:
         require(self.markets, f'markets is empty. Name at least one, such as "{DAY_AHEAD}".')
         require(len(self.markets) <= MOST_AUCTIONS, "markets is too long. Name each market once.")
         require((self.regulation_mw or 0) >= 0, "regulation_mw cannot be negative.")
+
+    @property
+    def auctions(self) -> tuple[str, ...]:
+        return tuple(name for name in self.markets if name != CONTINUOUS)
 
 
 @dataclass(frozen=True)
@@ -138,11 +142,11 @@ def _prequalified_mw(
 ) -> dict[str, float]:
     """The prequalified MW by capacity auction. Also checks `markets` against the timetable."""
     found = {}
-    for name in trading.markets:
+    for name in trading.auctions:
         if name not in auctions:
             raise DeskError(
                 f"{where}: markets names '{name}', which this zone's timetable lacks. "
-                f"{suggestion(name, auctions)} Describe another in [market.auctions.NAME]."
+                f"{suggestion(name, [*auctions, CONTINUOUS])} Describe another in [market.auctions.NAME]."
             )
         if auctions[name].is_capacity:
             if is_farm_kind(table["kind"]):

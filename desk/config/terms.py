@@ -41,6 +41,8 @@ class MarketTerms:
     gate_closure: time = time(12, 0)  # on the day before delivery
     results_time: time = time(12, 55)
     balancing_gate_minutes: int = 45  # before the interval starts
+    continuous_gate_minutes: int = 60  # likewise
+    continuous_spread: float = 3.0  # per MWh, from the index to a fill
     balancing_floor: float | None = None
     balancing_cap: float | None = None
     balancing_lot_mw: float | None = None
@@ -75,6 +77,10 @@ class MarketTerms:
         require(
             (self.midnight_days_until or date.min).year < 2200, "midnight_days_until must be before 2200."
         )
+        require(
+            0 <= self.continuous_gate_minutes <= 720, "continuous_gate_minutes must lie between 0 and 720."
+        )
+        require(self.continuous_spread >= 0, "continuous_spread cannot be negative.")
         require(0 <= self.rejected_block_share <= 1, "rejected_block_share must lie between 0 and 1.")
         self.rules(self.interval_minutes)
 

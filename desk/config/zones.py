@@ -48,7 +48,7 @@ _NORDIC_WITH_FEE: DatedRules = [*_NORDIC, (date(2021, 11, 1), {"imbalance_fee_pe
 _CONTINENTAL: DatedRules = [
     *_COUPLED_AUCTIONS,
     (_ALWAYS, {"imbalance": "single", "settlement_minutes": 15, "regulation_at_imbalance_price": False}),
-    (_ALWAYS, {"balancing_floor": -15000.0, "balancing_cap": 15000.0}),
+    (_ALWAYS, {"balancing_floor": -15000.0, "balancing_cap": 15000.0, "continuous_gate_minutes": 5}),
 ]
 _GERMAN: DatedRules = [
     *_CONTINENTAL,
@@ -57,7 +57,7 @@ _GERMAN: DatedRules = [
     (
         _ALWAYS,
         _auctions(
-            afrr=_GERMAN_RESTORATION | {"gate": "D-1 09:00", "results": "D-1 09:30"},
+            afrr=_GERMAN_RESTORATION | {"gate": "D-1 09:00", "results": "D-1 09:30", "procured_mw": 2000.0},
             mfrr=_GERMAN_RESTORATION | {"gate": "D-1 10:00", "results": "D-1 10:30"},
         ),
     ),

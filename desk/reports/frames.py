@@ -113,6 +113,9 @@ TABLES: dict[str, dict[str, FrameLayout]] = {
             "start", {"up": "assets.up", "down": "assets.down"}, "asset direction price mw", "direction"
         )
     },
+    "quote": {
+        "orders": FrameLayout("start", "assets.orders", "asset minutes side mw limit required dependent")
+    },
     "settle": {
         "assets": FrameLayout("date", "assets", f"asset {_PROFIT}"),
         "lines": FrameLayout("start", "lines", "asset kind mwh amount"),

@@ -310,6 +310,7 @@ class TaskType(StrEnum):
     RESULTS = "fetch of results"
     REGULATION = "regulation"
     REGULATION_EXPORT = "regulation export"
+    QUOTES = "quotes"
     POSITION_CHECK = "position check"
     DISPATCH = "dispatch"
     PAPER_BID = "paper bid"

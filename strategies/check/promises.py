@@ -85,6 +85,12 @@ class Check:
             kept, broken = (middle, broken) if is_kept(middle * lot_mw) else (kept, middle)
         return round(kept * lot_mw, 9)
 
+    def may_break(self, ends_mw: Floats) -> bool:
+        """Whether further sales between these ends, [2, interval], can make a promise fail, or fail more."""
+        orders = self._promises.orders
+        before, outcomes = self.worst(orders), self._outcomes((*orders, OpenOrder(ends_mw=ends_mw)))
+        return bool(ends_mw.any()) and any(self._growth(before, after) for after in outcomes)
+
     def worst(self, orders: Sequence[OpenOrder]) -> Shortfalls:
         """The largest shortfalls over the hardest outcomes of these orders."""
         return _largest(self._outcomes(orders))

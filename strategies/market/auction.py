@@ -8,6 +8,7 @@ from typing import Literal
 from strategies.errors import InvalidInputError, require
 
 DAY_AHEAD = "day-ahead"
+CONTINUOUS = "continuous"  # the market that is no auction
 _MOST_DAYS_AHEAD = 9
 _MOMENT = re.compile(r"D(?:-(\d{1,2}))?\s+([01]?\d|2[0-3]):([0-5]\d)", re.IGNORECASE)
 
@@ -21,6 +22,11 @@ class Product:
     sold_series: str  # the exchange's own result
     up: bool = False
     down: bool = False
+
+    @property
+    def activation_series(self) -> str:
+        """Of a reserve that is offered as energy: the MW that the whole zone called."""
+        return f"{self.name}-activation"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +50,7 @@ class Auction:
     period_hours: int = 1  # by the wall clock
     symmetric: bool = False
     offered_as_energy: bool = False  # what is won must be offered as regulation
+    procured_mw: float | None = None  # in the whole zone, each way; a back-test shares calls out by it
     storage_mw_per_mw: float = 1.0  # the headroom that storage must keep for each MW won
     storage_mwh_per_mw: float = 0.0
     linked_to: str | None = (
@@ -57,6 +64,7 @@ class Auction:
         require(self.gate_minutes <= self.results_minutes, "results must come after the gate.")
         require(self.results_minutes <= 60 * self.from_hour, "results must come before delivery begins.")
         require(self.period_hours in (1, 2, 3, 4, 6, 8, 12, 24), "period_hours must divide 24.")
+        require(self.procured_mw is None or self.procured_mw > 0, "procured_mw must be above zero.")
         require(self.storage_mw_per_mw >= 1, "storage_mw_per_mw must be at least 1.")
         require(self.storage_mwh_per_mw >= 0, "storage_mwh_per_mw cannot be negative.")
         require(self.is_capacity or self.pricing == "uniform", "Only capacity can be paid as bid.")

@@ -115,6 +115,10 @@ class Program:
         """How much the optimum rises with each row's limit."""
         return -np.array(self._highs.getSolution().row_dual)
 
+    def reduced_gains(self) -> Floats:
+        """How much the optimum rises with each column that is at a limit."""
+        return -np.array(self._highs.getSolution().col_dual)
+
     def basis(self) -> tuple[list[Any], list[Any]]:
         """The status of each column and of each row."""
         basis = self._highs.getBasis()

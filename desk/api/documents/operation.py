@@ -1,4 +1,4 @@
-"""The records of positions, dispatch plans and regulation offers."""
+"""The records of positions, dispatch plans, regulation offers and quotes."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from desk.reports.document import Document, Record
 from desk.store.tables import Dispatch, Regulation
 
 if TYPE_CHECKING:
+    from desk.jobs.bidding.quotes import Quote
     from desk.jobs.operating.exposure import Exposure
 
 _PLAN_FIELDS = ("paper", "minutes", "sold_is_reported", "day_ahead_revenue", "fees", "production_cost")
@@ -92,3 +93,18 @@ def regulation_record(offer: Regulation) -> Record:
     }
     interval = {"asset": offer.asset, "start": utc(offer.start), "minutes": offer.minutes}
     return {**interval, "version": offer.version, "paper": offer.paper, **steps}
+
+
+def quote_record(quote: "Quote") -> Record:
+    orders = [
+        {"start": utc(order.start), "minutes": order.minutes, "side": "sell" if order.mw > 0 else "buy"}
+        | {
+            "mw": abs(order.mw),
+            "limit": order.limit,
+            "required": order.required,
+            "dependent": order.dependent,
+        }
+        for order in quote.orders
+    ]
+    owner = {"asset": quote.asset.name, "portfolio": quote.asset.portfolio, "paper": quote.paper}
+    return owner | {"netted_mwh": round(quote.netted_mwh, 6), "notes": quote.notes, "orders": orders}

@@ -134,7 +134,8 @@ def _needs_alert(config: Config, task: Task, now: float) -> bool:
     if task.pending:
         results_time = config.market.day(config.market.date_at(task.start)).results_time
         is_late = now >= results_time + LATE_RESULTS_SECONDS
-        return task.type is TaskType.REGULATION or (task.type is TaskType.DISPATCH and is_late)
+        is_urgent = task.type in (TaskType.REGULATION, TaskType.QUOTES)
+        return is_urgent or (task.type is TaskType.DISPATCH and is_late)
     return task.type not in (*_FETCHES, TaskType.SUBMISSION)
 
 
@@ -162,6 +163,8 @@ def _advice(config: Config, task: Task, now: float) -> str:
     asset = f" --asset {shlex.quote(task.subject)}" if task.subject else ""
     if task.type is TaskType.REGULATION:
         return f" To try again: desk balance{asset}"
+    if task.type is TaskType.QUOTES:
+        return " To try again: desk quote"
     flags = day_flags(config.market.date_at(task.start or now), task.market)
     return f" To try again: desk {_COMMANDS[task.type]}{asset} {flags}" if task.type in _COMMANDS else ""
 

@@ -1,4 +1,4 @@
-"""The worker for tasks without a gate: position checks, dispatch, paper bids and settlement."""
+"""The worker for tasks beside the auctions: quotes, position checks, dispatch, paper bids and settlement."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
@@ -11,6 +11,7 @@ from desk.automation.alerting import trading_checks
 from desk.automation.alerting.promise_checks import CHECK_PREFIX, finding_alerts
 from desk.automation.events import bid_request, next_settlement
 from desk.automation.workers.attempts import Attempt, Done, attempt, due_tasks
+from desk.automation.workers.quotes import renew_quotes
 from desk.config.assets import Asset
 from desk.errors import MissingDataError
 from desk.jobs.bidding.bid import bid
@@ -23,7 +24,7 @@ from desk.store.tables import Settlement, Task, TaskType
 from desk.store.tasks import request
 from desk.workspace import Workspace
 
-_PRIORITY = {TaskType.POSITION_CHECK: 0, TaskType.DISPATCH: 1}
+_PRIORITY = {TaskType.QUOTES: -1, TaskType.POSITION_CHECK: 0, TaskType.DISPATCH: 1}
 _BID_WAIT_SECONDS = 5
 _RECHECK_SECONDS = 15 * 60
 _FINDING_LASTS_SECONDS = 86_400  # unless a later check replaces it
@@ -126,6 +127,7 @@ def _last_booking(session: Session, asset: str, day: date) -> int:
 
 
 _WORK: dict[TaskType, Callable[[Workspace, Task], Done]] = {
+    TaskType.QUOTES: renew_quotes,
     TaskType.POSITION_CHECK: _check_position,
     TaskType.DISPATCH: _dispatch,
     TaskType.PAPER_BID: _paper_bid,

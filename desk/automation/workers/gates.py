@@ -28,9 +28,10 @@ from desk.intervals import utc
 from desk.jobs.bidding.bid import bid_asset
 from desk.jobs.bidding.building import knowledge_for_bids
 from desk.jobs.bidding.fallback import fallback_order
-from desk.jobs.bidding.regulation import balance, next_open_interval
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.bidding.saving import SavedOrder, save_version
 from desk.jobs.bidding.staleness import BIDS_REMEMBERED, Staleness
+from desk.jobs.book.gates import interval_gate, next_open_interval
 from desk.jobs.exporting.export import NothingToExportError, export_orders
 from desk.jobs.exporting.outbox import Exported
 from desk.jobs.exporting.regulation import export_regulation
@@ -96,7 +97,7 @@ def _with_time_share(desk: Workspace, task: Task, due: list[Task]) -> Workspace:
         # Offers that fall due during the solve must not miss theirs.
         _, start = next_open_interval(desk.market, now)
         lead = 60 * config.automation.regulation_lead_minutes
-        shares.append(max(timing.balancing_gate(desk.market, start) - now, lead))
+        shares.append(max(interval_gate(desk.market, start) - now, lead))
     share = max(min(shares, default=0) / 2, _SHORTEST_SOLVE_SECONDS)
     if share >= asset.settings.time_limit_seconds:
         return desk

@@ -13,6 +13,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.errors import USER_ERRORS, MissingDataError
+from desk.jobs.backtest.trading_operator import backtest_operator
 from desk.jobs.bidding.building import build_order, prepare
 from desk.jobs.bidding.initial_conditions import initial_conditions, obligations_record
 from desk.jobs.book.trading_day import TradingDay
@@ -87,7 +88,8 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
             if day.auction.is_day_ahead:
                 raise
             notes.append(f"No order was made in {day.market}: {error}")
-    delivered, operator = simulated_delivery(book, knowledge, state)
+    delivered, operator = simulated_delivery(book, knowledge, state, make_operator=backtest_operator)
+    notes += operator.assumptions()
     ((_, account),) = compute_settlement([delivered], knowledge)
     result: DayResult = {"account": jsonable(vars(replace(account, notes=notes + account.notes)))}
     result["findings"] = findings
@@ -149,7 +151,7 @@ def _with_bid(
 
 def _projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
     """The day's output as expected at a gate within that day."""
-    return _expected_output(*simulated_delivery(book, knowledge, state, until=gate), gate)
+    return _expected_output(*simulated_delivery(book, knowledge, state, gate, backtest_operator), gate)
 
 
 def _expected_output(delivered: Delivered, operator: InformedOperator, moment: int) -> Output:

@@ -56,7 +56,7 @@ def _with_block_share(config: Config, members: Sequence[Asset]) -> Config:
     if not asset.has_state:
         return config
     members = [asset if member.name == name else member for member in members]
-    shares = [share_of_block_limits(asset, members, market, rules) for market in asset.trading.markets]
+    shares = [share_of_block_limits(asset, members, market, rules) for market in asset.trading.auctions]
     least = {key: min(share[key] for share in shares) for key in shares[0]}
     lowered = {f"market.{key}": share for key, share in least.items() if share < getattr(rules, key)}
     return _with_settings(config, name, lowered) if lowered else config

@@ -10,10 +10,11 @@ from desk.jobs.bidding.saving import refresh_partial_manual_order
 from desk.store.orders.offers import announce_version, order_versions, version_in_force
 from desk.store.orders.standing import standing_of
 from desk.store.series import EVER
-from desk.store.tables import Approval, Event, OrderVersion, Pause, Withdrawal
+from desk.store.tables import Approval, Event, OrderVersion, Pause, TaskKey, TaskType, Withdrawal
+from desk.store.tasks import request
 from desk.wording import first_few
 from desk.workspace import Workspace
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 
 
 def only_asset(desk: Workspace, asset: str | None) -> str:
@@ -25,12 +26,14 @@ def only_asset(desk: Workspace, asset: str | None) -> str:
 
 
 def pause(desk: Workspace, asset: str, reason: str = "") -> Pause:
-    """Stop an asset's new bids and regulation offers. Orders in force stay, since they may have been sent."""
+    """Stop an asset's new bids, regulation offers and quotes. Orders in force stay, as they may be sent."""
     desk.config.asset(asset)
     with desk.store.writing() as session:
         paused = session.get(Pause, asset) or Pause(asset=asset, created_at=desk.now(), reason=reason)
         paused.reason = reason or paused.reason
         session.add(paused)
+        if desk.config.asset(asset).is_in(CONTINUOUS):
+            request(session, TaskKey(TaskType.QUOTES), desk.now().timestamp())
         return paused
 
 

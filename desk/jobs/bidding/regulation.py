@@ -7,9 +7,9 @@ import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
-from desk.config.market import Market
 from desk.errors import DeskError
 from desk.intervals import TimeAxis, days_between
+from desk.jobs.book.gates import interval_gate, next_open_interval
 from desk.jobs.book.order import RegulationOrder
 from desk.jobs.book.stored import knowledge_for, traded_book
 from desk.jobs.book.trading_day import TradingDay
@@ -33,14 +33,6 @@ from strategies.operation import Observed
 
 _EXACT_MW = 1e-3  # an offer does not use up the tolerance of the check
 _CUT = "Its offer is cut, so that no call can break what else it has promised."
-
-
-def next_open_interval(market: Market, moment: float) -> tuple[DeliveryDay, int]:
-    """The first interval whose balancing gate has not closed at `moment`: its day and its start."""
-    earliest = moment + 60 * market.day(market.date_at(moment)).terms.balancing_gate_minutes
-    grid = market.day(market.date_at(earliest)).grid
-    start = grid.start + (int((earliest - grid.start) // grid.seconds) + 1) * grid.seconds
-    return market.day(market.date_at(start)), start
 
 
 def balance(
@@ -69,7 +61,7 @@ def balance(
     for done, member in enumerate(assets, 1):
         with outcomes.attempt(member.name, day.date):
             offers, notes = _compute_offers(desk, member, day, start, moment)
-            outcomes.done += offers if dry_run else _save_offers(desk, day, offers)
+            outcomes.done += offers if dry_run else _save_offers(desk, offers)
             outcomes.notes += [f"{member.name}: {note}" for note in notes]
         progress(done, len(assets))
     return outcomes
@@ -114,7 +106,7 @@ def _compute_offers(
                 start=int(grid.starts[k]),
                 minutes=grid.minutes,
                 created_at=desk.now(),
-                paper=book.paper or _is_closed(desk, day, start),
+                paper=book.paper or _is_closed(desk, start),
                 up=jsonable(curves.up),
                 down=jsonable(curves.down),
             )
@@ -157,12 +149,12 @@ def _deliverable_offer(
     return order.offer.within(up, down)
 
 
-def _is_closed(desk: Workspace, day: DeliveryDay, start: int) -> bool:
-    return desk.now().timestamp() >= start - 60 * day.terms.balancing_gate_minutes
+def _is_closed(desk: Workspace, start: int) -> bool:
+    return desk.now().timestamp() >= interval_gate(desk.market, start)
 
 
-def _save_offers(desk: Workspace, day: DeliveryDay, offers: list[Regulation]) -> list[Regulation]:
+def _save_offers(desk: Workspace, offers: list[Regulation]) -> list[Regulation]:
     with desk.store.writing() as session:
         for offer in offers:  # checked again: the wait for the lock may have run past the gate
-            offer.created_at, offer.paper = desk.now(), offer.paper or _is_closed(desk, day, offer.start)
+            offer.created_at, offer.paper = desk.now(), offer.paper or _is_closed(desk, offer.start)
         return [save_regulation(session, offer) for offer in offers]

@@ -14,11 +14,11 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError
 from desk.intervals import TimeAxis
-from desk.jobs.book.trades import CONTINUOUS
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.store.orders.standing import standings_by_market
 from desk.store.series import load_rows, load_trades
 from desk.store.tables import Series
+from strategies.market.auction import CONTINUOUS
 
 
 def has_result(asset: Asset, auction: DeliveryDay, knowledge: Knowledge) -> bool:

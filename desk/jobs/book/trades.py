@@ -18,7 +18,7 @@ from desk.store.knowledge import Knowledge, SeriesKey, StoredTrade
 from strategies.arrays import Floats
 from strategies.market.auction import Auction, Product
 
-CONTINUOUS, BALANCING = "continuous", "balancing"
+BALANCING = "balancing"
 
 
 @dataclass(frozen=True, kw_only=True)

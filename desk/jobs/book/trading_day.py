@@ -12,11 +12,12 @@ from desk.config.load import Config
 from desk.intervals import TimeAxis
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Gap, Position, gaps_of
-from desk.jobs.book.trades import CONTINUOUS, Trades, auction_trades, listed_trades
+from desk.jobs.book.trades import Trades, auction_trades, listed_trades
 from desk.jobs.inputs.levels import Readings, Trajectory
 from desk.jobs.inputs.series_keys import read_meters
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
+from strategies.market.auction import CONTINUOUS
 from strategies.market.regulation import RegulationOffer
 
 

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
@@ -13,6 +13,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.intervals import TimeAxis, days_between
+from desk.jobs.book.gates import interval_gate, product_minutes
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades
 from desk.jobs.book.stored import book_of, knowledge_for
@@ -28,7 +29,7 @@ from strategies.assets.plant import PlantState
 from strategies.assets.unit import RESERVE
 from strategies.check.delivery import GRID, LEVEL, POWER, SCHEDULE, has_ramps
 from strategies.check.promises import CURVE_RISK, Check, Shortfall
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 
 _MOST_DAYS_AHEAD = 14
 _RISK_OF_CURVES = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
@@ -149,13 +150,17 @@ def load_days(
         ]
 
 
-def horizons_of(books: Sequence[TradingDay], knowledge: Knowledge) -> list[list[TradingDay]]:
-    """The days from the first to the last that has a promise, as one horizon.
+def horizons_of(
+    books: Sequence[TradingDay], knowledge: Knowledge, also: Collection[date] = ()
+) -> list[list[TradingDay]]:
+    """The days from the first to the last that has a promise or is named in `also`, as one horizon.
 
     An hourly order has steps that no ramp could follow in quarter-hours. So for a plant with ramps, a day
     that is traded in other intervals begins a new horizon.
     """
-    promised = [place for place, book in enumerate(books) if _has_promise(book, knowledge)]
+    promised = [
+        place for place, book in enumerate(books) if book.day.date in also or has_promise(book, knowledge)
+    ]
     days = books[promised[0] : promised[-1] + 1] if promised else []
     runs = groupby(days, key=lambda book: has_ramps(book.asset.plant) and book.day.grid.minutes)
     return [list(run) for _, run in runs]
@@ -171,7 +176,7 @@ def _check_stored(
     return findings
 
 
-def _has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
+def has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
     return bool(book.orders or book.regulation) or has_reported_trades(
         book.config.market, book.asset, book.day.date, knowledge
     )
@@ -248,19 +253,24 @@ def _remedy(
     """The next chance to mend a finding, and the last moment at which that or a later one can be taken."""
     market, name = book.config.market, shlex.quote(book.asset.name)
     if isinstance(source, RegulationOrder):
-        if moment < (gate := source.start - 60 * book.day.terms.balancing_gate_minutes):
+        if moment < (gate := interval_gate(market, source.start)):
             return f"Offer again by {_clock(market, gate)}: desk balance --asset {name}", gate
     elif source and moment < (gate := source.day.gate_closure):
         if source.strategy is None:
             return f"Import another curve, or withdraw this one, by {_clock(market, gate)}.", gate
         return f"Bid again {_bid_command(book, source.day)}", gate
+    gate = interval_gate(market, span.end - 60 * product_minutes(book.day), CONTINUOUS)
     if is_reserve:
-        return "Restore the unit or its level, or tell the system operator that it is not held.", span.end
+        restore = "Restore the unit or its level, or tell the system operator that it is not held."
+        return (
+            f"{restore} For trades that would: desk quote --asset {name}" if moment < gate else restore,
+            span.end,
+        )
     last = span.end - span.seconds
     if auctions := [day for day in open_auctions(book, moment) if day.grid.start <= last]:
         return f"Trade it back {_bid_command(book, auctions[0])}", last
-    if moment < last:
-        return "No auction is left. Trade it back continuously, and import the trades.", last
+    if moment < gate:
+        return f"No auction is left. Trade it back continuously: desk quote --asset {name}", gate
     return "It is too late to trade, so it will be settled as imbalance.", None
 
 

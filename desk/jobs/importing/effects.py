@@ -42,7 +42,7 @@ def gate_remarks(config: Config, comparison: Comparison, now: float, unattended:
     if not is_forecast(name):
         return
     assets = [asset for asset in config.assets.values() if comparison.key.asset in ("", asset.name)]
-    markets = {market for asset in assets for market in asset.trading.markets} or {DAY_AHEAD}
+    markets = {market for asset in assets for market in asset.trading.auctions} or {DAY_AHEAD}
     late = last_gates(config.market, rows.starts, markets) < rows.known_at + (rows.known_at == now)
     if late.all() and (comparison.has_issue_time or unattended):
         yield "It is known only after its gate, so no bid will use it."

@@ -17,7 +17,6 @@ from desk.config.load import Config
 from desk.config.market import Market
 from desk.errors import DeskError, UsageError
 from desk.intervals import utc
-from desk.jobs.book.trades import CONTINUOUS
 from desk.jobs.importing.effects import ledger_remarks
 from desk.jobs.importing.plausibility import traded_beyond_the_limits
 from desk.jobs.importing.storing import Stored, digest_of
@@ -27,7 +26,7 @@ from desk.store.knowledge import TRADES, SeriesKey
 from desk.store.series import EVER, in_effect
 from desk.store.tables import Batch, Event, Trade
 from desk.workspace import Workspace
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 
 _NO_ID = "#"  # starts the reference of a trade that has none
 _DAY_AHEAD_WORDS = ("da", "spot", "sdac", "elspot")

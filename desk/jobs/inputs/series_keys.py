@@ -2,6 +2,7 @@
 
 from adapters.series import (
     COMMODITY_SERIES,
+    CONTINUOUS_PRICE,
     GRID_TARIFF,
     REFERENCE_PRICE,
     SERIES_NAMES,
@@ -82,8 +83,12 @@ def auction_of(market: Market, name: str) -> Auction | None:
 
 def check_series_name(market: Market, name: str) -> None:
     products = [product for auction in market.auctions.values() for product in auction.products]
-    known = {*SERIES_NAMES, *UNIT_SERIES, REFERENCE_PRICE, TRADES}
+    known = {*SERIES_NAMES, *UNIT_SERIES, REFERENCE_PRICE, CONTINUOUS_PRICE, TRADES}
     known |= {series for product in products for series in (product.price_series, product.sold_series)}
+    called = (
+        auction for auction in market.auctions.values() if auction.offered_as_energy and not auction.symmetric
+    )
+    known |= {product.activation_series for auction in called for product in auction.products}
     if name in known or is_driver(name) or is_weather(name):
         return
     advice = suggestion(name, [*known, "driver-NAME", "weather-NAME"])
@@ -158,7 +163,7 @@ def capacity_mw(config: Config, key: SeriesKey) -> float | None:
     if _is_traded(key.name):
         plant = config.assets[key.asset].plant
         return plant.max_mw - plant.min_mw
-    if kind_of(key.name) is not Kind.POWER:
+    if kind_of(key.name) is not Kind.POWER or not key.asset:
         return None
     unit, spec = declared_series(config.assets[key.asset])[key]
     return spec.largest or most_mw(unit)

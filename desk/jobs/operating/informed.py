@@ -5,6 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from desk.jobs.book.gates import interval_gate
+from desk.jobs.book.trades import Trades
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.series_keys import declared_series
 from desk.jobs.operating.activation import most_regulation_mw
@@ -28,8 +32,9 @@ class InformedOperator:
     """An operator that plans again whenever an outage or a trade becomes known."""
 
     def __init__(self, book: TradingDay, knowledge: Knowledge) -> None:
-        self._book, self._knowledge = book, knowledge
+        self.book, self._knowledge = book, knowledge
         grid, asset = book.day.grid, book.asset
+        self.calls_mw: Floats | None = None  # where not NaN, these replace the calls that prices would bring
         self.problem = operating_problem(book, knowledge, grid.start, with_weather=not asset.is_farm)
         limits = (key for key, (_, spec) in declared_series(asset).items() if spec.role is Role.LIMIT)
         outages = (knowledge.rows(key, grid.start, grid.end) for key in limits)
@@ -42,12 +47,23 @@ class InformedOperator:
 
     def at(self, moment: float) -> Operator:
         """The operator that knows only what was known at `moment`."""
-        return self._stage(bisect_right(self._news, moment)).operator
+        return self._stage_at(moment).operator
+
+    def assumed_trades(self) -> tuple[Trades, ...]:
+        """The trades that it made while it ran the day."""
+        return ()
+
+    def assumptions(self) -> list[str]:
+        called = "Reserve is assumed to be called by its share of the zone's activation, whatever it asks."
+        return [] if self.calls_mw is None else [called]
+
+    def _stage_at(self, moment: float) -> _OperatorStage:
+        return self._stage(bisect_right(self._news, moment))
 
     def _stage(self, count: int) -> _OperatorStage:
         """The stage after the first `count` pieces of news."""
         if count not in self._after:
-            book, moment, before = self._book, self._news[count - 1], self._stage(count - 1)
+            book, moment, before = self.book, self._news[count - 1], self._stage(count - 1)
             position = book.position(self._knowledge, moment, priced=False)
             problem = replace(
                 self.problem,
@@ -60,16 +76,17 @@ class InformedOperator:
         return self._after[count]
 
     def _start(self, interval: int) -> int:
-        return self._book.day.grid.start + interval * self._book.day.grid.seconds
+        return self.book.day.grid.start + interval * self.book.day.grid.seconds
 
     def plan(self, interval: int, state: PlantState) -> Output:
         return self.at(self._start(interval)).plan(interval, state)
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
         up, down = self._most_up[interval], self._most_down[interval]
-        if not (up or down):
+        is_decided = self.calls_mw is not None and not np.isnan(self.calls_mw[interval])
+        if is_decided or not (up or down):
             return RegulationOffer()
-        gate = self._start(interval) - 60 * self._book.day.terms.balancing_gate_minutes
+        gate = interval_gate(self.book.config.market, self._start(interval))
         return self.at(gate).regulation_offer(interval, state, observed).within(up, down)
 
     def deliver(

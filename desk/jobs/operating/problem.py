@@ -19,6 +19,7 @@ from desk.jobs.inputs.trees import sample_production, tree_for_day
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.conditions import Conditions
+from strategies.market.auction import CONTINUOUS
 from strategies.operation import OperatingProblem, Operator
 from strategies.reserves.holding import reserved
 from strategies.scenarios.price_tree import price_tree
@@ -66,7 +67,12 @@ def conditions_with_reserve(book: TradingDay, position: Position, knowledge: Kno
     conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     if not (won := position.obligations(grid)):
         return conditions
-    return replace(conditions, reserved=reserved(book.asset.plant, won, conditions, grid.hours).by_unit)
+    asset, kept = book.asset, reserved(book.asset.plant, won, conditions, grid.hours).by_unit
+    if asset.is_in(CONTINUOUS) and asset.plant.is_lone_store and not book.config.regulation_mw(asset):
+        # Its quotes restore the reserve's energy, so it never leaves its position for that.
+        none = np.zeros(grid.count)
+        kept = {name: replace(own, up_mwh=none, down_mwh=none) for name, own in kept.items()}
+    return replace(conditions, reserved=kept)
 
 
 def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Knowledge) -> dict[str, Floats]:

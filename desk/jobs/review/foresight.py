@@ -21,7 +21,6 @@ from desk.errors import MissingDataError
 from desk.jobs.backtest.results import TrialResult
 from desk.jobs.bidding.initial_conditions import obligations_from_record
 from desk.jobs.book.stored import book_of
-from desk.jobs.book.trades import CONTINUOUS
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.market_prices import resampled
@@ -35,7 +34,7 @@ from desk.workspace import Workspace
 from strategies.assets.plant import PlantState
 from strategies.errors import StrategyError
 from strategies.foresight.outturn import LaterAuction, Outturn
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 from strategies.market.ladders import Obligation
 from strategies.reserves.holding import reserved
 

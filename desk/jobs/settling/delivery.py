@@ -1,8 +1,8 @@
 """What an asset delivered on a day: metered, or simulated with the strategy's operator."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -144,31 +144,35 @@ def metered_delivery(book: TradingDay, knowledge: Knowledge, state: PlantState) 
 
 
 def simulated_delivery(
-    book: TradingDay, knowledge: Knowledge, state: PlantState, until: float = np.inf
+    book: TradingDay,
+    knowledge: Knowledge,
+    state: PlantState,
+    until: float = np.inf,
+    make_operator: Callable[[TradingDay, Knowledge], InformedOperator] = InformedOperator,
 ) -> tuple[Delivered, InformedOperator]:
     """Simulate the day with the strategy's operator, taking metered wind and sun as available.
 
     It stops at the first interval that ends after `until`; the output of the rest is NaN.
     """
     prices, meters = outcome_of(book, knowledge, book.asset.plant.exogenous)
-    book = _refine_to_weather(book, meters)
-    day = book.day
+    operator = make_operator(_refine_to_weather(book, meters), knowledge)
+    book, day = operator.book, operator.book.day
     parts = day.settlement_grid.count // day.grid.count
     available = {unit: coarsened(mw, parts) for unit, mw in meters.items()}
-    operator = InformedOperator(book, knowledge)
     lag = -(-(day.terms.balancing_gate_minutes + day.terms.publication_delay_minutes) // day.grid.minutes)
     outcome = Observed(coarsened(prices.regulating, parts), available)
     count = int(np.count_nonzero(day.grid.starts + day.grid.seconds <= until))
-    played = operate(operator, operator.problem, state, outcome, lag, count)
+    played = operate(operator, operator.problem, state, outcome, lag, count, operator.calls_mw)
     output = {unit: np.repeat(mw, parts) for unit, mw in played.output.items()}
     for unit, mw in electric(available).items():
         # Within an interval, a farm keeps the shape that was measured.
         curtailed = played.output[unit] < mw - 1e-9
         share = np.divide(played.output[unit], mw, out=np.ones(len(mw)), where=curtailed & (mw > 0))
         output[unit] = meters[unit] * np.repeat(np.where(np.isnan(played.output[unit]), np.nan, share), parts)
+    position = book.position(knowledge)
     delivered = Delivered(
         book=book,
-        position=book.position(knowledge),
+        position=replace(position, trades=position.trades + operator.assumed_trades()),
         state=state,
         prices=prices,
         output=output,

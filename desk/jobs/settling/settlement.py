@@ -164,7 +164,8 @@ def _notes(delivered: Delivered, unheld: UnheldReserve, unpriced: bool) -> Itera
     if unpriced:
         yield "Activation lacks an up-price or down-price, so it earns its offer or the day-ahead price."
     owes_energy = any(obligation.auction.offered_as_energy for obligation in position.obligations(grid))
-    if owes_energy and delivered.inferred.all() and np.isnan(delivered.prices.regulating).all():
+    is_uncalled = delivered.inferred.all() and not delivered.activation_mw.any()
+    if owes_energy and is_uncalled and np.isnan(delivered.prices.regulating).all():
         yield "Without activation data, the reserve is taken to move no energy and earn nothing for it."
 
 

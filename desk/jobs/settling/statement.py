@@ -9,11 +9,12 @@ from typing import Any
 from desk.config.market import Market
 from desk.config.parsing import suggestion
 from desk.errors import UsageError
-from desk.jobs.book.trades import BALANCING, CONTINUOUS
+from desk.jobs.book.trades import BALANCING
 from desk.jobs.importing.ingest import read_request
 from desk.jobs.settling.matching import Amount
 from desk.store.entries import capacity_kind
 from desk.workspace import Workspace
+from strategies.market.auction import CONTINUOUS
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from desk.jobs.bidding.bid import bid
-from desk.jobs.bidding.regulation import balance, next_open_interval
+from desk.jobs.bidding.regulation import balance
+from desk.jobs.book.gates import next_open_interval
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.review.profit import profit_total, settled_days
