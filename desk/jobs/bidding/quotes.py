@@ -10,9 +10,9 @@ import numpy as np
 from desk.config.assets import Asset
 from desk.intervals import days_between, describe_intervals
 from desk.jobs.book.gates import next_open_interval, product_minutes
-from desk.jobs.book.stored import knowledge_for
+from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trading_day import TradingDay
-from desk.jobs.checking.findings import has_promise, horizons_of, load_days
+from desk.jobs.checking.findings import horizons_of, load_days
 from desk.jobs.checking.horizon import Commitments, commitments_of
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD
@@ -92,10 +92,10 @@ def quote_assets(
     portfolios: dict[tuple[str, bool], list[Quote]] = defaultdict(list)
     for done, asset in enumerate(assets, 1):
         with outcomes.attempt(asset.name, today):
-            books = load_days(desk, asset, days, knowledge)
-            if not any(has_promise(book, knowledge) for book in books):
-                on_paper = load_days(desk, asset, days, knowledge, paper=True)
-                books = on_paper if any(book.orders for book in on_paper) else books
+            with desk.store.reading() as session:
+                stored = [book_of(session, desk.config, asset, day, knowledge) for day in days]
+            is_paper = all(book.paper for book in stored) and any(book.orders for book in stored)
+            books = stored if is_paper else load_days(desk, asset, days, knowledge)
             outcomes.done.append(own := _quote_asset(desk, books, knowledge))
             portfolios[asset.portfolio, own.paper].append(own)
         progress(done, len(assets))

@@ -159,7 +159,7 @@ def horizons_of(
     that is traded in other intervals begins a new horizon.
     """
     promised = [
-        place for place, book in enumerate(books) if book.day.date in also or has_promise(book, knowledge)
+        place for place, book in enumerate(books) if book.day.date in also or _has_promise(book, knowledge)
     ]
     days = books[promised[0] : promised[-1] + 1] if promised else []
     runs = groupby(days, key=lambda book: has_ramps(book.asset.plant) and book.day.grid.minutes)
@@ -176,7 +176,7 @@ def _check_stored(
     return findings
 
 
-def has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
+def _has_promise(book: TradingDay, knowledge: Knowledge) -> bool:
     return bool(book.orders or book.regulation) or has_reported_trades(
         book.config.market, book.asset, book.day.date, knowledge
     )
