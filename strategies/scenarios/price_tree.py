@@ -70,7 +70,7 @@ def balancing_paths(
         return (day_ahead + np.array([pooled.mean() for pooled in bands])[band])[:, None]
     random, branches = np.random.default_rng([seed, 2]), len(day_ahead)
     # Shares of up, down and none are rounded to whole scenarios, differently from branch to branch.
-    offsets = (random.random() + _GOLDEN * np.arange(branches)) % 1
+    offsets = (random.random() + _GOLDEN * np.arange(branches, dtype=np.float64)) % 1
     table = np.stack([_representatives(pooled, count, offsets) for pooled in bands], axis=1)
     values = table[np.arange(branches)[:, None], band].swapaxes(1, 2)
     days = len(spreads.balancing)

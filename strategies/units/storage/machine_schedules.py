@@ -118,7 +118,8 @@ class MachineScheduler(StorageScheduler):
         falls = unit.drawn_mw(mw) * self.hours + self.limits.standby_mwh[self.span, None, None]
         cells = _CELLS_WITH_RESERVE if self.inputs.reserved else _CELLS
         grid, rows = np.linspace(0.0, unit.capacity_mwh, cells + 1), np.arange(money.shape[-1])
-        switching = self._machines.switching_cost(1.0 * self._counts[:, None], 1.0 * self._counts)
+        counts = self._counts.astype(np.float64)
+        switching = self._machines.switching_cost(counts[:, None], counts)
         values = np.empty((count, len(self._counts), len(grid), len(rows)))  # V[k]
         values[-1] = self._final_values(grid[:, None], terms, final_mwh)
         firsts = np.searchsorted(machines, np.arange(len(self._counts) + 1))
