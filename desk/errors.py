@@ -1,5 +1,7 @@
 """Errors that the user can mend. The command line prints them without a traceback."""
 
+import sys
+import warnings
 from typing import NamedTuple
 
 from adapters.errors import AdapterError
@@ -38,3 +40,11 @@ class ZoneFailure(DeskWarning):
 
 
 USER_ERRORS = (DeskError, AdapterError, StrategyError)
+
+
+def warn_caller(message: str, category: type[DeskWarning]) -> None:
+    """Warn at the line of the program that called the API."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("desk."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

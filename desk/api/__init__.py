@@ -3,6 +3,7 @@
 With `as_frame=True` it returns the document's main table as a DataFrame, and with a name another table.
 """
 
+from desk.api.arguments import checks_types
 from desk.api.books import BooksMethods
 from desk.api.data import DataMethods
 from desk.api.orders import OrdersMethods
@@ -13,5 +14,6 @@ from desk.errors import USER_ERRORS
 __all__ = ["USER_ERRORS", "Desk"]
 
 
+@checks_types
 class Desk(DataMethods, OrdersMethods, BooksMethods, StudiesMethods, UpkeepMethods):
     """The desk in `folder`. Use it in a `with` statement, or call `close`."""

@@ -1,6 +1,5 @@
 """What the groups of methods share: the open desk, the parsing of days, and the form of a result."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from copy import copy
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from desk.days import parse_day, parse_days
-from desk.errors import DeskWarning
+from desk.errors import DeskWarning, warn_caller
 from desk.json_values import jsonable
 from desk.reports.document import Record
 
@@ -71,7 +70,7 @@ class OpenedDesk:
         def convert(document: Record) -> Result:
             if as_frame != "skipped":
                 for caveat in frames.caveats(document):
-                    warnings.warn(caveat, DeskWarning, stacklevel=3)
+                    warn_caller(caveat, DeskWarning)
             return frames.to_frame(document, layout, self._desk.market.timezone)
 
         return convert

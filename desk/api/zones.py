@@ -1,12 +1,11 @@
 """Runs the API's methods, which are written for one zone, on a desk that has several."""
 
-import warnings
 from collections.abc import Callable
 from copy import copy
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from desk.errors import USER_ERRORS, DeskError, UsageError, ZoneFailure
+from desk.errors import USER_ERRORS, DeskError, UsageError, ZoneFailure, warn_caller
 from desk.reports.document import Record, merge_documents
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ def in_each_zone(method: Method) -> Method:
                 raise next(iter(errors.values()))
             raise DeskError("\n".join(reasons))
         for reason in reasons:
-            warnings.warn(reason, ZoneFailure, stacklevel=2)
+            warn_caller(reason, ZoneFailure)
         failed = [{"zone": name, "reason": str(error)} for name, error in errors.items()]
         return converters[0](merge_documents(documents).extend({"failed_zones": failed}))
 

@@ -98,7 +98,7 @@ def test_every_command_has_a_method_and_every_flag_an_argument():
         if name not in ("demo", "init", "run"):
             taken = set(inspect.signature(getattr(Desk, names.get(name, name))).parameters)
             taken |= set(reading_flags() if "reading" in taken else ())
-            taken |= {"folder", "json", "csv", "html", "everything", "steps"}
+            taken |= {"folder", "zone", "json", "csv", "html", "everything", "steps"}
             flags = {names.get(flag.name, flag.name) for flag in command.params if flag.name not in taken}
             assert flags - taken == exceptions.get(name, set()), name
 
@@ -135,3 +135,20 @@ def test_a_third_partys_strategy_is_found_and_its_curves_are_checked(desk, tmp_p
         assert desk.backtest(DAY, DAY, ["flat"])["results"][0]["daily"][0]["sold_mwh"] == 24 * 12
     else:
         assert "not a multiple of the lot" in document["failed"][0]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments"),
+    [
+        ("bid", {"asset": ["farm"]}),
+        ("submit", {"market": 1}),
+        ("frontier", {"weights": 0.5}),
+        ("frontier", {"weights": ["half"]}),
+        ("backtest", {"first": "2026-03-10", "last": "2026-03-10", "time_limit": "10"}),
+        ("rename", {"old": "farm", "new": 2}),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_a_user_error(tmp_path, method, arguments):
+    make_desk(tmp_path).store.close()
+    with Desk(tmp_path) as desk, pytest.raises(USER_ERRORS, match=r" is .*, not "):
+        getattr(desk, method)(**arguments)
