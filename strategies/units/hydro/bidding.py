@@ -106,12 +106,10 @@ def _start_cost_per_mwh(
     """The starts of the runs that prices would call for, spread over what those give at the best point."""
     if not station.start_up_cost:
         return 0.0
-    mw = runs * max(station.segments[0].mw, station.min_mw)
-    starts, mwh = (
-        weights @ station.starts(mw, before_mw).sum(axis=1) * station.start_up_cost,
-        float(weights @ mw.sum(axis=1)) * hours,
-    )
-    return float(starts / mwh) if mwh else station.start_up_cost / max(station.segments[0].mw, station.min_mw)
+    best_mw = max(station.segments[0].mw, station.min_mw)
+    starts = weights @ station.starts(runs * best_mw, before_mw).sum(axis=1)
+    run_hours = weights @ runs.sum(axis=1) * hours
+    return float(station.start_up_cost / best_mw * (starts / run_hours if run_hours else 1.0))
 
 
 def _curve(

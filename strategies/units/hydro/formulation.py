@@ -63,7 +63,7 @@ class _Water:
     spill: Variables
     level: Variables
     mw: Expression
-    breaches: dict[str, Expression]  # [..., interval]
+    breaches: dict[str, Variables]  # [..., interval]
     penalty: Expression  # [...]
 
 
@@ -156,6 +156,8 @@ def _flow_penalty(river: Watercourse, count: int, hours: float) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HydroFormulation(Formulation):
+    """A watercourse in a model, with the water that later days build on."""
+
     unit: HydroUnit
     water: _Water
 
@@ -174,7 +176,7 @@ class HydroFormulation(Formulation):
         )
         per_mm3 = water_values(self.unit, inputs, prices) * river.mwh_per_mm3
         value += ((left - river.water_mm3(inputs.state)) * per_mm3).sum(axis=-1)
-        if (final_mm3 := river.each("final_mm3")).any():
+        if (final_mm3 := river.by_station("final_mm3")).any():
             # Above any price in a bid. In dispatch, the position comes first.
             per_mwh = BREACH_PER_MWH / 2 if isinstance(problem, BidProblem) else 2 * np.abs(prices).max() + 1
             short = model.variables(left.shape)
@@ -187,7 +189,9 @@ class HydroFormulation(Formulation):
         river = self.unit.watercourse
         on_its_way = _on_its_way(river, self.inputs, edges)
         total = as_expression(np.broadcast_to(on_its_way, (*self.mw.shape[:-1], *on_its_way.shape)))
-        return sum((_arrivals(river, (run.discharge, run.spill), run.edges, edges) for run in runs), total)
+        for run in runs:
+            total += _arrivals(river, (run.discharge, run.spill), run.edges, edges)
+        return total
 
     def _add_days_ahead(self, model: Model, days: int) -> _Water:
         """The following days by the hour, without starts and ramps."""
@@ -215,14 +219,14 @@ def _on_its_way(river: Watercourse, inputs: Inputs, edges: Floats) -> Floats:
 
 def formulate(unit: HydroUnit, model: Model, shape: tuple[int, ...], inputs: Inputs) -> HydroFormulation:
     river, hours, states = unit.watercourse, inputs.hours, inputs.state.stations
-    limits, edges = river.limits(inputs), hours * np.arange(inputs.intervals + 1)
+    limits, edges = river.limits(inputs), np.linspace(0.0, hours * inputs.intervals, inputs.intervals + 1)
     first_mm3 = np.broadcast_to(
         [states[name].mm3 for name in river.names], (*shape[:-1], 1, len(river.names))
     )
     water = _add_water(
         model, river, limits, edges, as_expression(first_mm3), _on_its_way(river, inputs, edges)
     )
-    flows, breaches, cost = {MW: water.mw.sum(axis=-1)}, dict(water.breaches), water.penalty
+    flows, breaches, cost = {MW: water.mw.sum(axis=-1)}, dict[str, Expression](water.breaches), water.penalty
     commitments, levels, exogenous = [], {}, {}
     running: list[Linear] = []
     for number, (name, station) in enumerate(river.stations.items()):
@@ -276,7 +280,9 @@ def _add_reserve(
     reserve = add_reserve(model, water.mw.shape[:-1], inputs)
     up, down = model.variables(water.mw.shape), model.variables(water.mw.shape)
     stations = river.stations.values()
-    least_mw = np.maximum(river.each("min_mw"), [station.mw_at(station.min_m3_per_s) for station in stations])
+    least_mw = np.maximum(
+        river.by_station("min_mw"), [station.mw_at(station.min_m3_per_s) for station in stations]
+    )
     model.add(up.sum(axis=-1) >= reserve.held[0])
     model.add(down.sum(axis=-1) >= reserve.held[1])
     model.add(water.mw + up <= is_on * limits.most_mw)

@@ -15,6 +15,8 @@ from strategies.units.hydro.unit import HydroUnit
 
 
 class HydroScheduler(LinearScheduler):
+    """The formulation as a warm-started LP, with a quicker way to whole lots."""
+
     def __init__(
         self, unit: HydroUnit, problem: BidProblem, name: str, paths: Floats, values_reserve: bool
     ) -> None:

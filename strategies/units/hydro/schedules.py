@@ -28,7 +28,7 @@ class StationDay:
         self.limits = limits = WaterLimits(*(values[:, 0] for values in station.watercourse.limits(inputs)))
         low, high = station.power_range(inputs)
         self.low_mw = np.maximum(low, station.mw_at(station.min_m3_per_s))
-        up_mw, self.floor_mm3 = 0.0, limits.min_mm3
+        up_mw, self.floor_mm3 = np.zeros(inputs.intervals), limits.min_mm3
         if reserved := inputs.reserved:
             up_mw = reserved.up_mw
             self.low_mw = np.maximum(low, station.mw_at(station.min_m3_per_s) + reserved.down_mw)

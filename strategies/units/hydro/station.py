@@ -24,6 +24,8 @@ class Segment:
 
 @dataclass(frozen=True, kw_only=True)
 class Station:
+    """The keys that a station has on its own and in a river."""
+
     kind: Literal["hydro"] = "hydro"
     segments: tuple[Segment, ...]
     reservoir_mm3: float
@@ -95,6 +97,8 @@ class Station:
 
 @dataclass(frozen=True, kw_only=True)
 class RiverStation(Station):
+    """A station whose water may reach another."""
+
     to: str | None = None  # by default the water leaves the river
     travel_hours: float = 0.0
     spill_to: str | None = None  # these two default to the two above

@@ -73,7 +73,7 @@ class HydroUnit(Unit):
 
     @property
     def rated_mw(self) -> tuple[float, float]:
-        return 0.0, round(float(self.watercourse.each("capacity_mw").sum()), 9)
+        return 0.0, round(float(self.watercourse.by_station("capacity_mw").sum()), 9)
 
     @property
     def least_mw(self) -> float:
@@ -84,7 +84,7 @@ class HydroUnit(Unit):
 
     @property
     def has_commitment(self) -> bool:
-        return bool(self.watercourse.each("min_mw").any())
+        return bool(self.watercourse.by_station("min_mw").any())
 
     @property
     def reach_days(self) -> tuple[int, int]:
@@ -183,9 +183,10 @@ class HydroUnit(Unit):
         """Starts alone: water costs no cash."""
         nothing, river = np.zeros(flows[MW].shape), self.watercourse
         starts = nothing.copy()
-        for name, mw in river.station_mw(flows).items() if self.has_commitment else ():
-            station = river.stations[name]
-            starts += station.starts(mw, inputs.state.stations[name].mw) * station.start_up_cost
+        if self.has_commitment:
+            for name, mw in river.station_mw(flows).items():
+                station = river.stations[name]
+                starts += station.starts(mw, inputs.state.stations[name].mw) * station.start_up_cost
         return Costs(nothing, starts, nothing)
 
     def formulate(self, model: "Model", stages: "Stages", inputs: Inputs) -> "Formulation":
@@ -199,7 +200,7 @@ class HydroUnit(Unit):
             np.clip(inputs.series(label(name, "availability"), np.inf), 0.0, station.capacity_mw)
             for name, station in river.stations.items()
         )
-        if (in_service < self.rated_mw[1] - 1e-6).any():
+        if np.any(in_service < self.rated_mw[1] - 1e-6):
             available = {
                 inputs.name: np.fmin(
                     in_service, np.inf if inputs.availability_mw is None else inputs.availability_mw
@@ -210,16 +211,17 @@ class HydroUnit(Unit):
 
     def may_breach(self, inputs: Inputs) -> bool:
         river = self.watercourse
-        limits, least = river.limits(inputs), river.each("min_m3_per_s")
+        limits, least = river.limits(inputs), river.by_station("min_m3_per_s")
         drawn = (
-            np.maximum(limits.min_flow, least + river.each("min_spill_m3_per_s")).sum(axis=0) * inputs.hours
+            np.maximum(limits.min_flow, least + river.by_station("min_spill_m3_per_s")).sum(axis=0)
+            * inputs.hours
         )
         lowest = np.array(
             list(map(self.levels(inputs.state).get, (label(name, LEVEL) for name in river.names)))
         )
         is_dry = (np.minimum(lowest, limits.max_mm3.min(axis=0)) - drawn * HOUR_MM3 < limits.min_mm3).any()
         is_out = least.any() and (self.power_range(inputs)[1] < self.rated_mw[1] - 1e-6).any()
-        return bool(is_dry or is_out or river.each("ramp_m3_per_s_per_hour").any())
+        return bool(is_dry or is_out or river.by_station("ramp_m3_per_s_per_hour").any())
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
         """A computed water value is of the size of prices, which the caller has."""

@@ -62,7 +62,7 @@ def _shares(river: Watercourse) -> Floats:
 def _long_term(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> _LongTerm:
     """Solves the program, once for each history. `prices` stand in where there are no past ones."""
     river, history = unit.watercourse, inputs.history
-    if history in _SOLVED and _SOLVED[history].river is river:
+    if history and history in _SOLVED and _SOLVED[history].river is river:
         return _SOLVED[history]
 
     def hourly(name: str, first: int, days: int) -> Floats:
@@ -70,11 +70,11 @@ def _long_term(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> _LongTerm:
 
     shares, steady = _shares(river), river.limits(inputs).inflow.mean(axis=0)
     daily = [hourly(label(name, INFLOW), -HISTORY_DAYS, HISTORY_DAYS).mean(axis=1) for name in river.names]
-    is_gauged = np.isfinite(daily).any(axis=1)
+    is_gauged = np.array([np.isfinite(days).any() for days in daily])
     inflow = InflowOutlook.steady(float(steady @ shares))
     if is_gauged.any():
         inflow = inflow_outlook(shares @ np.where(is_gauged[:, None], daily, steady[:, None]))
-    years_stored = river.each("reservoir_mm3") @ shares / max(inflow.usual.sum() * WEEK_MM3, 1e-9)
+    years_stored = river.by_station("reservoir_mm3") @ shares / max(inflow.usual.sum() * WEEK_MM3, 1e-9)
     weeks = WEEKS * int(np.clip(np.ceil(1.5 * years_stored), 1, 3))
 
     def weekly(name: str) -> Floats:
@@ -95,14 +95,16 @@ def _long_term(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> _LongTerm:
     )
     stations, uppermost = river.stations.values(), river.mwh_per_mm3.max() * HOUR_MM3
     best = np.array([station.yields[0] for station in stations])
-    least_flow = np.maximum(limits.min_flow, river.each("min_m3_per_s") + river.each("min_spill_m3_per_s"))
+    least_flow = np.maximum(
+        limits.min_flow, river.by_station("min_m3_per_s") + river.by_station("min_spill_m3_per_s")
+    )
     reservoir = Reservoir(
         m3_per_s=np.concatenate([np.diff(s.curve[0]) * s.yields[0] / uppermost for s in stations]),
         yields=np.concatenate([station.yields / station.yields[0] for station in stations]),
         min_mm3=limits.min_mm3 @ shares,
         max_mm3=limits.max_mm3 @ shares,
         min_m3_per_s=least_flow @ best / uppermost,
-        bypass_m3_per_s=float(river.each("min_spill_m3_per_s") @ best / uppermost),
+        bypass_m3_per_s=float(river.by_station("min_spill_m3_per_s") @ best / uppermost),
     )
     solved = _LongTerm(
         river, inflow, model, int(np.isfinite(forward).sum()), WaterValueTable(reservoir, inflow, model)
@@ -176,7 +178,7 @@ def _spill_in_words(spilled: Floats, weeks: int) -> str:
 def explanation(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> list[str]:
     """The level, the water value, what it rests on, and the risk of spill."""
     river, own = unit.watercourse, own_values(unit, inputs)
-    stored, size = sum(unit.levels(inputs.state).values()), river.each("reservoir_mm3").sum()
+    stored, size = sum(unit.levels(inputs.state).values()), river.by_station("reservoir_mm3").sum()
     coming = river.water_mm3(inputs.state).sum() - stored
     on_its_way = f", and {coming:,.1f} on its way" if coming > 1e-6 else ""
     lines = [
@@ -188,7 +190,8 @@ def explanation(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> list[str]:
         inflow, expected = solved.inflow, solved.prices.expected
         if np.isnan(own).any():
             empty, full = map(
-                solved.table.value_at, np.array([0.1, 0.9]) * (river.each("reservoir_mm3") @ _shares(river))
+                solved.table.value_at,
+                np.array([0.1, 0.9]) * (river.by_station("reservoir_mm3") @ _shares(river)),
             )
             forward = f" Forward prices cover {solved.forward_weeks} weeks." if solved.forward_weeks else ""
             lines += [

@@ -50,6 +50,8 @@ class StationState:
 
 @dataclass(frozen=True)
 class HydroState:
+    """The state of each station, by name."""
+
     stations: dict[str, StationState]
 
 
@@ -92,7 +94,7 @@ class Watercourse:
                 if below:
                     self._slots[below] = max(self._slots[below], math.ceil(hours / _SLOT_HOURS))
 
-    def each(self, key: str) -> Floats:
+    def by_station(self, key: str) -> Floats:
         """[station]: one of the stations' keys, with zero where it is not set."""
         return np.array([getattr(station, key) or 0.0 for station in self.stations.values()], dtype=float)
 
@@ -102,17 +104,17 @@ class Watercourse:
         def read(name: str) -> Floats:
             return np.stack([(series or inputs.series)(label(part, name)) for part in self.names], axis=-1)
 
-        inflow, capacity_mw = read("inflow-forecast"), self.each("capacity_mw")
+        inflow, capacity_mw = read("inflow-forecast"), self.by_station("capacity_mw")
         last = [
             inputs.series(label(name, "inflow-forecast"), station.inflow_m3_per_s or 0.0)[-1]
             for name, station in self.stations.items()
         ]
-        max_mm3 = np.clip(np.fmin(read("max-level"), np.inf), 0.0, self.each("reservoir_mm3"))
+        max_mm3 = np.clip(np.fmin(read("max-level"), np.inf), 0.0, self.by_station("reservoir_mm3"))
         return WaterLimits(
             np.maximum(np.where(np.isnan(inflow), last, inflow), 0.0),
             np.maximum(np.fmin(read("availability"), capacity_mw), 0.0),
             np.fmax(read("min-flow"), 0.0),
-            np.minimum(np.fmax(read("min-level"), self.each("min_mm3")), max_mm3),
+            np.minimum(np.fmax(read("min-level"), self.by_station("min_mm3")), max_mm3),
             max_mm3,
         )
 
@@ -152,7 +154,7 @@ class Watercourse:
             known[name] = mw
         if not (gaps := np.isnan(table := np.stack(list(known.values()), axis=-1))).any():
             return known
-        shares = gaps * self.each("capacity_mw")
+        shares = gaps * self.by_station("capacity_mw")
         rest = np.maximum(total - np.nansum(table, axis=-1), 0.0) / np.maximum(shares.sum(axis=-1), 1e-9)
         table = np.where(gaps, shares * rest[..., None], table)
         return {name: table[..., number] for number, name in enumerate(self.names)}

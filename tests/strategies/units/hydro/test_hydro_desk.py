@@ -8,6 +8,8 @@ import pytest
 
 from desk.config.load import parse_config
 from desk.errors import USER_ERRORS, DeskError
+from desk.jobs.operating.state import state_at_start
+from desk.workspace import open_desk
 from tests.strategies.units.examples import LAKE, POND, RIVER
 from tests.strategies.units.test_conformance import DAY, desk_with
 
@@ -100,10 +102,16 @@ def test_a_river_is_settled_by_its_stations_meters_and_follows_their_levels(tmp_
             desk.import_file(pd.Series(mw, hours), "production", asset=f"a/{station}")
         desk.import_file(pd.Series([50.0], hours[[12]]), "reservoir-level", asset="a/upper", unit="%")
         (account,) = desk.settle(DAY)["assets"]
-        desk.bid(DAY + timedelta(days=1))
-        stations = desk.explain(DAY + timedelta(days=1))["inputs"]["state"]["others"]["a"]["stations"]
+    with open_desk(tmp_path) as opened:
+        tomorrow, now = DAY + timedelta(days=1), opened.now().timestamp()
+        stations = state_at_start(opened, opened.config.assets["a"], tomorrow, now, paper=True)[0][
+            "a"
+        ].stations
     assert account["delivered_mwh"] == 24 * 24
-    assert sum(stations["lower"]["arriving_mm3"]) <= 2.5 * 40 * 0.0036
+    # 12 MW take 10 m3/s, and 12 flow in.
+    assert stations["upper"].mm3 == pytest.approx(3 + 12 * (12 - 10) * 0.0036)
+    assert stations["lower"].mm3 == pytest.approx(0.2)
+    assert sum(stations["lower"].arriving_mm3) == pytest.approx(2.5 * 10 * 0.0036)
 
 
 @pytest.mark.parametrize(
