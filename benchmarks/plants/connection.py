@@ -21,7 +21,7 @@ from strategies.market.curves import accepted_mw
 from strategies.problem import Bid
 from strategies.profiles.bidding import profiles
 
-DAYS = ("2024-06-01", "2024-06-30")
+JUNE, JULY = ("2024-06-01", "2024-06-30"), ("2024-07-01", "2024-07-30")
 _EVERY = 6  # of the paths, to judge a bid on
 _LOT_MWH = 0.35  # by which whole lots may miss the final level
 
@@ -119,21 +119,30 @@ def _on_paths(folder: Path, site: Site, days: list[date]) -> Floats:
     return totals
 
 
-def main(days: tuple[str, str] = DAYS) -> None:
+def realized(folder: Path, days: tuple[str, str]) -> list[list[object]]:
+    """For each strategy: its day-ahead revenue, its profit, and that without its worst day."""
+    rows: list[list[object]] = []
+    for strategy in ("profiles", "active-passive"):
+        (result,) = backtest(folder, days, strategy).json["results"]
+        profits = sorted(day["realized_profit"] for day in result["daily"])
+        money = sum(day["day_ahead_revenue"] for day in result["daily"]), sum(profits), sum(profits[1:])
+        rows.append([" to ".join(days), f"`{strategy}`", *(f"{amount:,.0f}" for amount in money)])
+    return rows
+
+
+def main() -> None:
     site = Site()
     with tempfile.TemporaryDirectory() as scratch:
         _set_up(folder := Path(scratch), site)
-        bid, exact, alone = _on_paths(folder, site, days_between(*map(date.fromisoformat, days)))
-        rows: list[list[object]] = [
-            ["On the paths: the MILP, which knows each path", f"{exact:,.0f}"],
-            ["On the paths: the bid", f"{bid:,.0f} ({bid / exact:.1%})"],
-            ["On the paths: the sun without the battery", f"{alone:,.0f}"],
-        ]
-        for strategy in ("profiles", "active-passive"):
-            (result,) = backtest(folder, days, strategy).json["results"]
-            rows.append([f"Realized by `{strategy}`", f"{result['realized_profit']:,.0f}"])
-    title = f"Solar and a battery behind {site.export_mw} MW, {' to '.join(days)} (target: 97% of the MILP)"
-    print_table(title, ["Profit", "EUR"], rows)
+        bid, exact, alone = _on_paths(folder, site, days_between(*map(date.fromisoformat, JUNE)))
+        rows = [*realized(folder, JUNE), *realized(folder, JULY)]
+    headers = ["The MILP, which knows each path", "The bid", "Share (target: 97%)", "The sun alone"]
+    on_paths: list[object] = [f"{exact:,.0f}", f"{bid:,.0f}", f"{bid / exact:.1%}", f"{alone:,.0f}"]
+    print_table(
+        f"Solar and a battery behind {site.export_mw} MW: June's price paths, EUR", headers, [on_paths]
+    )
+    headers = ["Days", "Strategy", "Day-ahead revenue", "Realized", "Without the worst day"]
+    print_table("Its back-tests, EUR (target: more by `profiles`)", headers, rows)
 
 
 if __name__ == "__main__":

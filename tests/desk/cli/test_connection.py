@@ -136,3 +136,13 @@ def test_profiles_share_a_connection_with_the_sun(tmp_path, keys, prices, sun_mw
         (account,) = desk.settle(DAY)["assets"]
     assert account["realized_profit"] == pytest.approx(profit)
     assert account["long_mwh"] == account["short_mwh"] == 0
+
+
+def test_the_check_finds_a_must_run_that_came_after_the_order(tmp_path):
+    keys = 'kind = "thermal"\ncapacity_mw = 20\nmin_mw = 5\nblocks = [{ mw = 15, price = 200 }]\n'
+    with site(tmp_path, f"{keys}cost_at_min_per_hour = 1000") as desk:
+        desk.bid(DAY)
+        assert desk.check(DAY)["findings"] == []
+        desk.import_file(days_of([0] * 10 + [12] + [0] * 13), "must-run", issued="D-1 14:00")
+        findings = desk.check(DAY)["findings"]
+    assert [(finding["minutes"], finding["mw"]) for finding in findings] == [(60, 12)]
