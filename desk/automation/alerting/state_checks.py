@@ -170,12 +170,13 @@ def _advice(config: Config, task: Task, now: float) -> str:
 
 
 def overdue_settlements(session: Session, config: Config, queued: list[Task], now: float) -> list[Task]:
-    """The settlements that have waited too long for data. Paper bids are left out: no money waits on them."""
+    """The settlements that have waited too long for data. Paper bids and retired assets are left out."""
+    retired = {asset.name for asset in config.assets.values() if asset.trading.retired}
     market, patience = config.market, 86_400 * config.automation.settlement_overdue_days
     late = {
         (task.subject, market.date_at(task.start)): task
         for task in queued
-        if task.type is TaskType.SETTLEMENT and task.pending
+        if task.type is TaskType.SETTLEMENT and task.pending and task.subject not in retired
         if now > market.day(market.date_at(task.start)).grid.end + patience
     }
     if not late:

@@ -1,10 +1,14 @@
 """One cause gives one alert, and no alert is lost to another's cause."""
 
 import shlex
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
 from adapters.services.http import Http
+from desk.automation.status import status
+from desk.config.load import parse_config
+from desk.config.zones import deep_merge
 from desk.errors import DeskError
 from desk.reports.status import print_status
 from tests.desk.automation.conftest import PLAIN_FARM
@@ -232,3 +236,17 @@ def test_the_commands_that_status_gives_mend_the_problems(trader, capsys):
     assert rig.status()["pending_settlements"] == rig.status()["paused"] == []
     rig.run()
     assert not rig.must_act()
+
+
+def test_a_retired_asset_is_not_nagged_for_its_last_meter(trader):
+    rig = trader("[automation]\nsettlement_overdue_days = 0.25\n")
+    rig.forecast(40)
+    rig.run("11:00")
+    put(rig.desk, "day-ahead-price", 50)
+    rig.run("09:00", DAY + timedelta(days=1))
+    assert any(one["key"].startswith("overdue") for one in rig.status()["concerns"])
+    retired = replace(
+        rig.desk,
+        config=parse_config(deep_merge(rig.desk.config.document, {"assets": {"farm": {"retired": True}}})),
+    )
+    assert not any(one["key"].startswith("overdue") for one in status(retired)["concerns"])

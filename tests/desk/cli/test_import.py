@@ -76,3 +76,10 @@ def test_one_bad_series_stores_none(cli, folder):
     (folder / "both.csv").write_text("time,price,output_mw\n2024-02-01 00:00,50,1\n2024-02-01 01:00,60,900")
     assert "line 3" in cli("import", "both.csv", "--series", "day-ahead-price", *METER, code=1).err
     assert stored(cli) == [] and stored(cli, "day-ahead-price", "--from", "2024-02-01") == []
+
+
+def test_a_column_headed_value_is_not_taken_for_areas(tmp_path, cli):
+    """In Finnish an area is an "alue"."""
+    (tmp_path / "desk.toml").write_text('[market]\nzone = "DE-LU"\n')
+    (file := tmp_path / "zeros.csv").write_text("start,value\n2025-01-15 00:00,0\n2025-01-15 01:00,0\n")
+    assert cli("import", file, "--series", "afrr-down-capacity-price=value", "--desk", tmp_path).code == 0
