@@ -101,6 +101,7 @@ class ReserveCapability:
     span_mw: Floats | float = np.inf  # both directions together
     store_mwh: Floats | float | None = None  # for a unit that must keep the auction's energy in store
     discharge_efficiency: float = 1.0
+    call_hours: float = 0.0  # for a unit that instead keeps the energy for an upward call this long
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,7 +242,7 @@ class Unit:
         return {}
 
     def stored_mwh(self, levels: Mapping[str, Any]) -> Any:
-        """The part of `ReserveCapability.store_mwh` that these levels fill. They are numbers or arrays."""
+        """The energy at these levels that stands behind reserve. They are numbers or arrays."""
         return sum(levels.values())
 
     def with_level(self, state: State, level: str, value: float) -> State:

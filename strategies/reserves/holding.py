@@ -168,8 +168,12 @@ def _rooms_left(day: OperatedDay, with_energy: bool, *, alone: bool) -> list[_He
             up_mw=is_running * (high - mw + up_mw),
             down_mw=is_running * (mw - low - unit.spinning_mw + down_mw),
         )
-        if with_energy and capability.store_mwh is not None:
-            stored = unit.stored_mwh({key.flow: at for key, at in day.levels.items() if key.unit == name})
+        if not with_energy or (capability.store_mwh is None and not capability.call_hours):
+            continue
+        stored = unit.stored_mwh({key.flow: at for key, at in day.levels.items() if key.unit == name})
+        if capability.store_mwh is None:
+            room.limit(up_mw=(stored[1:] + up_mwh) / capability.call_hours)
+        else:
             room.limit(
                 up_mwh=np.minimum(stored[:-1], stored[1:]) + up_mwh / capability.discharge_efficiency,
                 down_mwh=capability.store_mwh - np.maximum(stored[:-1], stored[1:]) + down_mwh,

@@ -15,6 +15,7 @@ from strategies.assets.unit import (
     PRODUCTION,
     Costs,
     Flows,
+    ReserveCapability,
     Role,
     SeriesSpec,
     Tracking,
@@ -161,6 +162,14 @@ class HydroUnit(Unit):
 
     def levels(self, state: HydroState) -> Mapping[str, float]:
         return {label(name, LEVEL): own.mm3 for name, own in state.stations.items()}
+
+    def stored_mwh(self, levels: Mapping[str, Any]) -> Any:
+        stations = self.watercourse.stations.items()
+        return sum(levels[label(name, LEVEL)] * station.yields[-1] / HOUR_MM3 for name, station in stations)
+
+    def reserve_capability(self, inputs: Inputs) -> ReserveCapability | None:
+        capability = super().reserve_capability(inputs)
+        return capability and replace(capability, call_hours=RESERVE_HOURS)
 
     def with_level(self, state: HydroState, level: str, value: float) -> HydroState:
         name = level.rpartition("/")[0]

@@ -89,9 +89,12 @@ def _spare_mwh(
     """The energy in a unit's store for `side` 1, or the room for -1, and the MWh called per MWh of it."""
     unit, inputs = problem.plant.units[name], problem.inputs(name, state)
     capability = unit.reserve_capability(replace(inputs, conditions=replace(inputs.conditions, reserved={})))
-    if capability is None or capability.store_mwh is None:
+    if capability is None or (capability.store_mwh is None and not (capability.call_hours and side > 0)):
         return np.inf, 1.0
     stored = unit.stored_mwh(unit.levels(state[name]))
+    if capability.store_mwh is None:  # what flows in is taken to cover the position
+        sold_mw = problem.sold_mw[interval] if problem.plant.sole_unit else 0.0
+        return stored + sold_mw * problem.rules.interval_hours, 1.0
     room = np.broadcast_to(capability.store_mwh, inputs.intervals)[interval] - stored
     return (stored, capability.discharge_efficiency) if side > 0 else (max(room, 0.0), 1.0)
 

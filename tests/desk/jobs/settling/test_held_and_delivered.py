@@ -1,11 +1,12 @@
 """Reserve is paid as it was held, and a call as it was met. The right amounts are worked out by hand."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from desk.jobs.backtest.run import backtest
+from desk.jobs.bidding.regulation import balance
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.review.foresight import settled_foresight
@@ -18,6 +19,14 @@ RESERVE = 'markets = ["afrr", "day-ahead"]\nafrr_mw = 10\nregulation = false\n'
 STORE = (
     '[assets.a]\nkind = "storage"\ncapacity_mwh = 20\ncharge_mw = 10\ndischarge_mw = 10\ninitial_mwh = 10\n'
 )
+POND = """[assets.a]
+kind = "hydro"
+segments = [{ m3_per_s = 20, mw = 20 }]
+reservoir_mm3 = 1
+initial_mm3 = 0.036  # 10 MWh
+inflow_m3_per_s = 0
+water_value_per_mwh = 40
+"""
 MARKET = GERMANY + SMALL_TREES + '[market.auctions.afrr]\npricing = "uniform"\n'
 
 
@@ -52,6 +61,7 @@ CASES = {
         4500,
         "headroom",
     ),
+    "run dry": ({"sold": hours({6: 5}), "asset": POND}, 1200 + 137.5 + 17 * 100, "lacked the energy"),
     "off": ({"sold": hours(), "asset": UNIT}, 0, "headroom"),
 }
 
@@ -115,3 +125,9 @@ def test_an_empty_store_offers_nothing_until_it_has_recovered(tmp_path):
     # It is called at 06:00 and at 09:00, and refills in the second hour after each.
     assert (account.balancing_revenue, account.activated_mwh, account.short_mwh) == (10_000, 20, 20)
     assert not [note for note in account.notes if "not paid" in note]
+
+
+def test_a_station_offers_no_more_than_its_water(tmp_path):
+    with awarded(tmp_path, hours(), asset=POND.replace("0.036", "0.0144")) as desk:
+        (offer,) = balance(desk, datetime(2026, 3, 10, 9, tzinfo=UTC)).done
+    assert offer.up[-1][1] == 4
