@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from benchmarks.promises.physics import FARMS, Promises, Reserve, Unit, best_plan
+from benchmarks.promises.physics import FARMS, MM3_PER_MWH, Promises, Reserve, Unit, best_plan
 
 ORIGIN = datetime(2026, 3, 9, tzinfo=UTC)
 HOURS = 24 * 8
@@ -111,6 +111,10 @@ class Checker:
                 on = metered > keys["min_mw"] / 2
                 changes = np.flatnonzero(on != on[-1])
                 unit = replace(unit, last_mw=metered[-1], hours_in_state=now - 1 - max(changes, default=-99))
+            if keys["kind"] == "hydro":
+                unit = replace(
+                    unit, level=self._water(keys, metered, self.facts.series("reservoir-level", owner))
+                )
             if keys["kind"] == "heat-store":
                 level = np.nan_to_num(
                     self.facts.series("state-of-charge", owner)[now], nan=keys["capacity_mwh"] / 2
@@ -128,6 +132,14 @@ class Checker:
             level -= mw / keys["discharge_efficiency"] if mw > 0 else mw * keys["charge_efficiency"]
             level = np.clip(level if np.isnan(reading) else reading, 0, keys["capacity_mwh"])
         return level
+
+    @staticmethod
+    def _water(keys, metered, readings):
+        mm3 = keys["initial_mm3"]
+        for mw, reading in zip(metered, readings[1:], strict=False):
+            mm3 += (keys["inflow_m3_per_s"] - mw) * MM3_PER_MWH
+            mm3 = np.clip(mm3 if np.isnan(reading) else reading, 0, keys["reservoir_mm3"])
+        return mm3 / MM3_PER_MWH
 
     def position(self):
         """The net MW sold. NaN on a day whose day-ahead order is still to be made."""

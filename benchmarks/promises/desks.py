@@ -47,6 +47,7 @@ balancing = 2
 production = 2
 history_days = 3
 """
+_KINDS = ["wind", "solar", "heat", *["storage", "thermal"] * 3, "vpp", "vpp"]
 
 
 def _unit(random, kind):
@@ -63,6 +64,9 @@ def _unit(random, kind):
         keys |= {key: pick([8, 20]) for key in ("start_up_mw", "shut_down_mw")}
         keys |= {f"min_{way}_hours": pick([1, 3]) for way in ("up", "down")}
         keys["cost_curve"] = {"constant": 20, "linear": pick([25, 45]), "quadratic": 0.2}
+    elif kind == "hydro":
+        keys = {"segments": [{"m3_per_s": 20, "mw": 20}], "reservoir_mm3": pick([0.2, 1]), "initial_mm3": 0.1}
+        keys |= {"inflow_m3_per_s": pick([3, 8]), "water_value_per_mwh": pick([25, 45])}
     else:
         keys = {"capacity_mw": 20, "curtailable": True}
     return {"kind": kind} | keys
@@ -80,21 +84,7 @@ def _heat_plant(random):
 
 def random_asset(random):
     """An asset's table."""
-    kind = random.choice(
-        [
-            "wind",
-            "solar",
-            "storage",
-            "storage",
-            "storage",
-            "thermal",
-            "thermal",
-            "thermal",
-            "vpp",
-            "vpp",
-            "heat",
-        ]
-    )
+    kind = random.choice(_KINDS) if random.random() < 0.9 else "hydro"
     if kind == "vpp":
         keys = {
             "kind": kind,
@@ -117,4 +107,4 @@ def random_asset(random):
 def as_toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value)
+    return f"[{', '.join(map(as_toml, value))}]" if isinstance(value, list) else json.dumps(value)

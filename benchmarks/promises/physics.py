@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 FARMS = ("wind", "solar")
+MM3_PER_MWH = 0.0036
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,20 @@ def _add_thermal(program, unit, shares, promises, strict):
     return [(1, mw)]
 
 
+def _add_hydro(program, unit, shares, promises, strict):
+    """A station that makes 1 MW of each m3/s. It keeps the water for an hour's call, and may spill."""
+    most = np.minimum(unit.available, unit.keys["segments"][0]["mw"])
+    mw, level = program.variable(high=most), program.variable(high=unit.keys["reservoir_mm3"] / MM3_PER_MWH)
+    moved = np.append(0, promises.called[:-1]).clip(min=0) * (not strict)  # traded back, as for storage
+    water = unit.keys["inflow_m3_per_s"] + moved + _at_first(unit.level, program.hours)
+    program.at_most(water, (1, level), (-1, _earlier(level)), (1, mw))
+    used = np.maximum(promises.called, 0)
+    program.at_most(most + used, (1, mw), *_held(shares, "up"))
+    program.at_most(promises.called_before[0] + np.cumsum(used), (-1, level), *_held(shares, "up"))
+    program.at_most(np.maximum(-promises.called, 0), (-1, mw), *_held(shares, "down"))
+    return [(1, mw)]
+
+
 def _add_heat(program, units, asset, strict):
     """A network with one engine, one boiler, one heat pump and a tank: its output, level and unmet demand."""
     engine, boiler, pump, tank = units.values()
@@ -205,7 +220,7 @@ def best_plan(units, asset, promises, strict=False):
         shares = [(reserve, program.variable(high=reserve.mw)) for reserve in promises.reserves]
         for terms, (_, columns) in zip(cover, shares, strict=True):
             terms.append((1, columns))
-        add = {"storage": _add_storage, "thermal": _add_thermal}[unit.keys["kind"]]
+        add = {"storage": _add_storage, "thermal": _add_thermal, "hydro": _add_hydro}[unit.keys["kind"]]
         outputs[name] = add(program, unit, shares, promises, strict)
     for reserve, terms in zip(promises.reserves, cover, strict=True):
         program.equal(reserve.mw, *terms)

@@ -31,6 +31,7 @@ _HISTORY_HOURS = 4 * 24
 # The hours at which the trader works, with the auctions then open and how many days ahead each delivers.
 _STOPS = {8: {"morning": 0, "fcr": 1, "afrr": 1}, 11: {"day-ahead": 1}, 20: {"evening": 1}, 22: {}}
 
+_LEVELS = ("state-of-charge", "reservoir-level")
 _EDITS = {
     "storage": {"charge_mw": [4, 6, 10], "discharge_mw": [4, 6, 10]},
     "thermal": {"ramp_up_mw_per_hour": [8, 12], "capacity_mw": [16, 20]},
@@ -93,9 +94,7 @@ class Trial:
         for name, values in series.items():
             values = np.round(np.asarray(values, float), 6) + 0.0
             starts = int(ORIGIN.timestamp()) + 3600 * (first + np.arange(len(values)))
-            tidy.append(
-                TidySeries(name, starts, np.full(len(values), 1 if name == "state-of-charge" else 60), values)
-            )
+            tidy.append(TidySeries(name, starts, np.full(len(values), 1 if name in _LEVELS else 60), values))
             told += [(name, owner, self._by_hour(first, values))] if owner else []
         stored = store_series(self.desk._desk, tidy, origin="trial", asset=owner, force=True)
         self.facts.imports += told
@@ -122,11 +121,13 @@ class Trial:
     def _owners(self, name):
         return Checker(self.facts, name).tables
 
+    def _markets(self):
+        return {market for keys in self.assets.values() for market in keys["markets"]}
+
     def _start(self):
-        markets = {market for keys in self.assets.values() for market in keys["markets"]}
         history = {"imbalance-price": self._prices(0, _HISTORY_HOURS + 24)[:_HISTORY_HOURS]}
         self.tell(None, -_HISTORY_HOURS, history)
-        for market in sorted(markets):
+        for market in sorted(self._markets()):
             self.tell(
                 None,
                 -_HISTORY_HOURS,
@@ -143,11 +144,9 @@ class Trial:
 
     def stop(self, hour, auctions):
         """Catch up with results and meters, make the orders that are due, and meet what happens."""
-        due = {
-            market: day
-            for market, day in auctions.items()
-            if day and any(market in keys["markets"] for keys in self.assets.values())
-        }
+        due = {market: day for market, day in auctions.items() if day and market in self._markets()}
+        if hour == 8 and "morning" in self._markets():
+            return  # status would rightly ask for a bid on a day that the trial does not trade
         if not (due or self.facts.orders or self.random.random() < 0.3):
             return
         self._advance(hour)
@@ -295,7 +294,7 @@ class Trial:
             {series for series, own, _ in self.facts.imports if own == name and series[:3] in ("fcr", "afr")}
         )
         events = ["outage"] * 2 * (keys["kind"] != "heat-store") + ["edit"] * bool(_EDITS.get(keys["kind"]))
-        events += ["reading"] * 2 * (keys["kind"] == "storage")
+        events += ["reading"] * 2 * (keys["kind"] in ("storage", "hydro"))
         events += (
             ["trade"] * bool(len(traded)) + ["award"] * bool(awards) + ["undo"] * 2 * bool(self.undoable)
         )
@@ -304,11 +303,13 @@ class Trial:
             return
         event, told = pick(events), None
         if event == "outage":
-            size = (
-                keys.get("capacity_mw") or keys.get("heat_mw") or max(keys["charge_mw"], keys["discharge_mw"])
-            )
+            size = keys.get("capacity_mw") or keys.get("heat_mw") or keys.get("discharge_mw", 20)
             values = np.full(random.randint(1, 8), pick([0, 0.5, 0.8]) * size)
             told = self.tell(owner, now + random.randint(0, 26), {"availability": values})
+        elif event == "reading" and keys["kind"] == "hydro":
+            told = self.tell(
+                owner, now, {"reservoir-level": [round(random.random() * keys["reservoir_mm3"], 3)]}
+            )
         elif event == "reading":
             told = self.tell(
                 owner, now, {"state-of-charge": [round(random.random() * keys["capacity_mwh"], 1)]}
