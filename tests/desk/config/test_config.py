@@ -23,7 +23,8 @@ def test_the_template_loads_with_its_examples_switched_on():
     template = (data_folder() / "template.toml").read_text()
     assert list(parse(template).assets) == ["my-farm"]
     switched_on = re.sub(r"^# (?=\[|\w+ = )", "", template, flags=re.MULTILINE)
-    assert list(parse(switched_on).assets) == ["my-farm", "my-gas-unit", "my-battery", "my-plant"]
+    kinds = [asset.plant.kind for asset in parse(switched_on).assets.values()]
+    assert sorted(kinds) == ["heat", "hydro", "river", "storage", "thermal", "vpp", "wind"]
 
 
 @pytest.mark.parametrize(
