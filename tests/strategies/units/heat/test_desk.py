@@ -52,7 +52,8 @@ def on_day(value):
     return pd.Series(value, DATA.loc[str(DAY)].index, dtype=float)
 
 
-@pytest.mark.parametrize("strategy", ["profiles", pytest.param("active-passive", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("strategy", ["profiles", "active-passive"])
 def test_a_back_test_on_the_desks_own_forecast_balances_heat_and_money(strategy, tmp_path):
     with at(12, DAY + timedelta(days=9)), town_desk(tmp_path) as desk:
         result, flows = backtest(desk, strategy, str(DAY), str(DAY + timedelta(days=1)))

@@ -105,7 +105,7 @@ def test_limit_prices_follow_from_the_boilers_cost_where_it_always_runs():
     ],
     ids=["small boiler", "no cooler", "neither", "minimum times"],
 )
-@pytest.mark.parametrize("strategy", ["passive", "heat-led"])
+@pytest.mark.parametrize("strategy", ["passive", pytest.param("heat-led", marks=pytest.mark.long)])
 def test_curves_serve_the_town_at_any_prices(changes, keys, demand, strategy):
     problem = problem_for(town(changes=changes, **keys), price_paths(4, 8, 12), demand)
     curves = STRATEGIES[strategy].bid(problem).curves
@@ -120,6 +120,7 @@ def test_curves_serve_the_town_at_any_prices(changes, keys, demand, strategy):
     ("changes", "demand"),
     [(WEAK, 14), ({"boiler": None, "tank": {"capacity_mwh": 40, "initial_mwh": 20}}, 28)],
 )
+@pytest.mark.long
 def test_every_profile_and_their_base_serve_the_town(changes, demand):
     problem = problem_for(town(changes=changes, dump_mw=0), price_paths(5, 4, 12), demand, regulation_mw=0.0)
     bid = STRATEGIES["profiles"].bid(problem)
