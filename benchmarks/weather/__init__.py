@@ -1,1 +1,1 @@
-"""The price forecast and the scenario trees."""
+"""A farm's forecast from the weather."""

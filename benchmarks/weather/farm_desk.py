@@ -70,12 +70,17 @@ def times() -> None:
         year = ("--asset", site, "--from", "2013-01-01", "--to", "2013-12-31", "--strategy", "newsvendor")
         first = desk(*bid, folder=folder).cpu_seconds
         later, vendor = (
-            min(desk(*bid, folder=Path(p)).cpu_seconds for _ in range(3)) for p in (name, vendors)
+            min(desk(*bid, folder=Path(p)).cpu_seconds for _ in range(2)) for p in (name, vendors)
         )
+        headers = ["First bid", "Later bid", "Bid on a vendor's forecast"]
+        print_table("CPU seconds of a process", headers, [[first, later, vendor]])
         shutil.rmtree(folder / "cache")
-        backtest = desk("backtest", *year, "--workers", 1, folder=folder).cpu_seconds
-    headers = ["First bid", "Later bid", "Bid on a vendor's forecast", "Back-tested year"]
-    print_table("CPU seconds of a process", headers, [[first, later, vendor, backtest]])
+        replay = desk("backtest", *year, "--workers", 1, "--json", folder=folder)
+    print_table(
+        "A back-tested year",
+        ["CPU seconds", "Days"],
+        [[replay.cpu_seconds, replay.json["results"][0]["days"]]],
+    )
 
 
 PARTS: dict[str, Callable[[], None]] = {"curtailment": curtailment, "times": times}

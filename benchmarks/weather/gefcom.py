@@ -63,14 +63,15 @@ def pinball(quantiles: Floats, share: Floats) -> float:
     return float(np.nanmean(np.maximum(LEVELS * errors, (LEVELS - 1) * errors)))
 
 
-def whole_track(track: str, with_others: bool) -> None:
+def whole_track(track: str, with_others: bool, months_per_fit: int = 1) -> None:
     """The competition's score, and the gain from a meter value of three hours before."""
     losses, corrected, inside, began = [], [], [], time.process_time()
     for site in SITES[track]:
         features, share = farm(track, site, with_others)
-        for month in months(track):
-            model, output = fitted(features, history(share, month)), share[month]
-            quantiles = model.quantiles(features, month)
+        for number, month in enumerate(months(track)):
+            if number % months_per_fit == 0:
+                model = fitted(features, history(share, month))
+            quantiles, output = model.quantiles(features, month), share[month]
             losses.append(pinball(quantiles, output))
             is_counted = np.isfinite(output) & ~features.is_dark[month]
             inside += list(((quantiles[:, 9] <= output) & (output <= quantiles[:, 89]))[is_counted])
@@ -110,7 +111,7 @@ def short_history() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "wind": lambda: whole_track("wind", True),
     "solar": lambda: whole_track("solar", True),
-    "own_weather": lambda: whole_track("wind", False),
+    "own_weather": lambda: whole_track("wind", False, months_per_fit=3),  # cheaper, and a little worse
     "short_history": short_history,
 }
 
