@@ -30,8 +30,9 @@ def renew_quotes(desk: Workspace, task: Task) -> Done:
     outbox = desk.folder / check_export(config).folder
     files = {_path(outbox, portfolio): _quotes_file(live, portfolio) for portfolio in quoting.values()}
     written = [path.name for path, content in files.items() if write_if_changed(path, content)]
-    own = {_path(outbox, asset.portfolio) for asset in config.assets.values()}  # zones share the outbox
-    for path in filter(Path.exists, own - files.keys()):
+    zones = (zone for key, zone in desk.configs.items() if key != desk.zone)  # they share the outbox
+    foreign = {_path(outbox, asset.portfolio) for zone in zones for asset in zone.assets.values()}
+    for path in set(outbox.glob("quotes-*.csv")) - files.keys() - foreign:
         set_aside(path)
     outcomes.failures = [failure for failure in outcomes.failures if failure.asset in names]
     if outcomes.failures:
