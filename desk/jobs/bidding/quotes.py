@@ -137,7 +137,9 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
             first = max(problem.first_open, (market.day(day).grid.start - grid.start) // grid.seconds)
             later = [problems[later] for later in problems if later >= day]
             orders = quote_plant(replace(problem, first_open=first), later)
-        own.orders += [QuotedOrder(int(grid.starts[k]), grid.minutes, *rest) for k, *rest in orders]
+        own.orders += [
+            QuotedOrder(int(grid.starts[order.interval]), grid.minutes, *order[1:]) for order in orders
+        ]
         own.notes += assumed
         for book in days:
             is_left = problem.is_left_to_auction & (grid.starts >= max(start, book.day.grid.start))

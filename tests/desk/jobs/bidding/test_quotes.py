@@ -177,6 +177,18 @@ def test_an_auction_that_is_still_open_is_left_its_intervals(tmp_path):
         assert "left to an auction" in own.notes[-1]
 
 
+def test_fills_on_a_paper_day_count_beside_its_order(tmp_path):
+    with opened(tmp_path, CELL) as desk:
+        order(desk, "day-ahead", hours(h18=10), live=False)
+        put(desk, "availability", 4, issued="D 08:00")
+        at(desk, 12.5)
+        own = only(quote(desk))
+        assert own.paper and shown(desk, own.orders, required=True) == [(18, 60, -6, 4000)]
+        fill(desk, "cell", [order for order in own.orders if order.required])
+        own = only(quote(desk))
+        assert own.paper and not shown(desk, own.orders, required=True)
+
+
 def test_bad_settings_and_missing_prices_are_named(tmp_path):
     for key in ("continuous_spread", "continuous_gate_minutes"):
         with pytest.raises(DeskError, match=key):
