@@ -81,7 +81,8 @@ def _asset_day(desk: Workspace, asset: Asset, day: date) -> AssetDay:
     plan, shown, why_no_plan = _plan(desk, book, knowledge)
     output, called_mw, simulated = _delivery(book, knowledge, state)
     levels = book.trajectory(grid).levels(state, output)
-    measured = {**output, **{key: values[1:] for key, values in levels.items()}}
+    measured = dict(output)
+    measured.update((key, values[1:]) for key, values in levels.items())
     by_market = {trades.market: trades.mw for trades in position.energy}
     unknown = np.full(grid.count, np.nan)
     return AssetDay(
