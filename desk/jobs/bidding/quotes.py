@@ -25,11 +25,9 @@ from desk.workspace import Workspace
 from strategies.assets.plant import PlantState
 from strategies.check.promises import Check
 from strategies.continuous.problem import FarmOutlook, QuoteProblem
-from strategies.continuous.quoting import quote as quote_plant
 from strategies.market.auction import CONTINUOUS
 from strategies.operation import OperatingProblem
 from strategies.scenarios.tree import ProductionScenarios
-from strategies.vpp.dispatch.lookahead import Nowcaster
 
 _LEVELS = (np.arange(9)[:, None] + 0.5) / 9  # of a farm's forecast, equally likely
 
@@ -105,6 +103,8 @@ def quote_assets(
 
 
 def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge) -> Quote:
+    from strategies.continuous.quoting import quote as quote_plant  # loading a solver takes a while
+
     asset, market, moment = books[0].asset, desk.market, knowledge.moment
     prices = {book.day.date: knowledge.values(DAY_AHEAD, book.day.grid) for book in books}
     priced = [day for day, own in prices.items() if not np.isnan(own).any()]
@@ -185,6 +185,8 @@ class FarmForecast:
     """The forecast of a day's farms, which each new meter value corrects as it does for regulation offers."""
 
     def __init__(self, book: TradingDay, problem: OperatingProblem, knowledge: Knowledge) -> None:
+        from strategies.vpp.dispatch.lookahead import Nowcaster  # it loads a solver
+
         self._book, self._prices, farms = book, problem.tree.day_ahead_prices[0], book.asset.plant.farms
         if not farms:
             return
