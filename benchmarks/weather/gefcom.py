@@ -16,7 +16,7 @@ from strategies.arrays import Floats, Indices
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.production import quantiles_from_errors
 from strategies.scenarios.weather.features import Features, Hours, features_of, with_wind_vectors
-from strategies.scenarios.weather.model import FarmModel, fit_farm_model, learned_weight
+from strategies.scenarios.weather.model import WeatherModel, fit_farm_model, learned_weight
 from strategies.scenarios.weather.shaping import LEVELS, given_latest_error, normal_scores
 
 SITES = {"wind": [f"wind{n:02}" for n in range(1, 11)], "solar": ["solar1", "solar2", "solar3"]}
@@ -52,7 +52,7 @@ def history(share: Floats, month: Indices, days: int = 729) -> Floats:
     return np.where((ago > 0) & (ago <= 24 * days), share, np.nan)
 
 
-def fitted(features: Features, known: Floats) -> FarmModel:
+def fitted(features: Features, known: Floats) -> WeatherModel:
     model = fit_farm_model(features, known)
     assert model
     return model

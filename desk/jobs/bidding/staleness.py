@@ -120,7 +120,8 @@ class Staleness:
             own = config.asset(asset.name)
             auctions = [day for day in config.market.timetable(self.day.date) if own.is_in(day.market)]
             unit = (own.plant, own.prequalified_mw, config.regulation_mw(own), own.trading.forecast)
-            strategy = (own.strategy_name(self.day.rules), own.settings, own.safeguards, config.scenarios)
+            limits = own.safeguards if version.held else None  # they only decide whether it awaits approval
+            strategy = (own.strategy_name(self.day.rules), own.settings, limits, config.scenarios)
             return (*unit, *strategy, auctions)
 
         then = stored_config(OrderVersion(**version.model_dump() | {"inputs": basis}))

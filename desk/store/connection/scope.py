@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import and_, event, or_
 from sqlalchemy.orm import ORMExecuteState, with_loader_criteria
@@ -58,7 +58,7 @@ class Scope:
 
     def _mark(self, session: Session, row: Any) -> None:
         if isinstance(row, (*_BY_ZONE, tables.Batch)):
-            row.zone = self.zone
+            cast(Any, row).zone = self.zone
 
 
 def scope_of(session: Session) -> Scope:

@@ -61,7 +61,7 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class FarmModel:
+class WeatherModel:
     """A fitted model. It is made of arrays alone."""
 
     scaling: Scaling
@@ -99,7 +99,7 @@ class FarmModel:
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "FarmModel":
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "WeatherModel":
         parts = {
             part: shape(*(arrays[f"{part}.{field.name}"] for field in fields(shape)))
             for part, shape in _PARTS.items()
@@ -116,7 +116,7 @@ def learned_weight(days: int, is_solar: bool) -> float:
     return float(min(days / (_ENOUGH_DAYS_OF_SUN if is_solar else _ENOUGH_DAYS_OF_WIND), 1.0) ** 0.5)
 
 
-def fit_farm_model(features: Features, share: Floats) -> FarmModel | None:
+def fit_farm_model(features: Features, share: Floats) -> WeatherModel | None:
     """The model of a farm whose output was `share`, with NaN where it did not run freely.
 
     None if there are fewer than `FEWEST_DAYS` to learn from.
@@ -135,7 +135,9 @@ def fit_farm_model(features: Features, share: Floats) -> FarmModel | None:
     # Half the trees see the weather alone, and half the farm's own with the point forecast.
     views = [np.arange(count), np.append(np.flatnonzero(scaling.sites <= 0), [count, count + 1])]
     forest = grow_forest(np.hstack([standard, points]), target, folds, views)
-    model = FarmModel(scaling, ridge, forest, target - _SHIFT * points[:, 0], days, 1.0, TYPICAL_PERSISTENCE)
+    model = WeatherModel(
+        scaling, ridge, forest, target - _SHIFT * points[:, 0], days, 1.0, TYPICAL_PERSISTENCE
+    )
     is_sampled = day_numbers % math.ceil(days / _CALIBRATION_DAYS) == 0
     return _calibrate(model, features, rows[is_sampled], target[is_sampled])
 
@@ -194,7 +196,7 @@ def _widened(shares: Floats, width: float) -> Floats:
     return np.where((shares > 0) & (shares < 1), np.clip(median + width * (shares - median), 0, 1), shares)
 
 
-def _calibrate(model: FarmModel, features: Features, hours: Indices, target: Floats) -> FarmModel:
+def _calibrate(model: WeatherModel, features: Features, hours: Indices, target: Floats) -> WeatherModel:
     """The model with the width and the persistence that its held-out forecasts of these hours show."""
     shares = model.quantiles(features, hours, held_out=True)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from strategies.scenarios.statistics import normal_score
 from strategies.scenarios.weather.features import Hours, features_of, with_wind_vectors
 from strategies.scenarios.weather.forest import grow_forest
-from strategies.scenarios.weather.model import FarmModel, fit_farm_model
+from strategies.scenarios.weather.model import WeatherModel, fit_farm_model
 from strategies.scenarios.weather.shaping import LEVELS, given_latest_error, within_hours
 
 
@@ -58,7 +58,7 @@ def test_a_solar_model_finds_known_quantiles_and_survives_being_stored():
     assert (found[sun[later] <= 1] == 0).all()
     assert (np.diff(found) >= 0).all()
     stored = {name: np.asarray(value) for name, value in model.to_arrays().items()}
-    assert (FarmModel.from_arrays(stored).quantiles(features, later) == found).all()
+    assert (WeatherModel.from_arrays(stored).quantiles(features, later) == found).all()
 
 
 def test_the_correction_is_the_conditional_normal_distribution():

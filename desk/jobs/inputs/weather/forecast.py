@@ -23,7 +23,7 @@ from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.production import quantiles_from_errors
 from strategies.scenarios.quantiles import QuantileForecast
 from strategies.scenarios.weather.features import CLEAR_SKY_DAYS, Features, Site, driver_of
-from strategies.scenarios.weather.model import FEWEST_DAYS, FarmModel, learned_weight
+from strategies.scenarios.weather.model import FEWEST_DAYS, WeatherModel, learned_weight
 from strategies.scenarios.weather.shaping import (
     LEVELS,
     MEDIAN,
@@ -132,7 +132,7 @@ def _known_quantities(
 
 
 def _hourly_shares(
-    features: Features, model: FarmModel | None, weight: float, free: Callable[[], Floats]
+    features: Features, model: WeatherModel | None, weight: float, free: Callable[[], Floats]
 ) -> tuple[Floats, Floats]:
     """The quantiles of the last hours, [hour, level], and every hour's point forecast, to measure errors by.
 
@@ -154,7 +154,12 @@ def _hourly_shares(
 
 
 def _corrected_by_meter(
-    today: Floats, grid: TimeAxis, shares: Floats, metered: Floats, recent: TimeAxis, model: FarmModel | None
+    today: Floats,
+    grid: TimeAxis,
+    shares: Floats,
+    metered: Floats,
+    recent: TimeAxis,
+    model: WeatherModel | None,
 ) -> Floats:
     """The day's quantiles given the newest free meter value, which night does not count as.
 
@@ -171,7 +176,7 @@ def _corrected_by_meter(
 
 
 def _assumptions(
-    name: str, model: FarmModel | None, weight: float, has_imported: bool, has_curve: bool
+    name: str, model: WeatherModel | None, weight: float, has_imported: bool, has_curve: bool
 ) -> tuple[str, ...]:
     curve = "its stored power curve or vendor's forecast" if has_imported else "a typical power curve"
     if model is None:

@@ -28,12 +28,12 @@ from desk.jobs.inputs.weather.sites import Owner, WeatherWindow, weather_keys
 from desk.store.knowledge import Knowledge
 from strategies.scenarios import weather
 from strategies.scenarios.weather.features import Features, Site, features_of
-from strategies.scenarios.weather.model import FarmModel, fit_farm_model
+from strategies.scenarios.weather.model import WeatherModel, fit_farm_model
 
 _DAILY_FITS_DAYS, _WEEKLY_FITS_DAYS = 28, 120  # up to so much history; then each month
 _KEPT_SECONDS = 100 * 86_400
 _IN_MEMORY = 32
-_MODELS: OrderedDict[str, FarmModel | None] = OrderedDict()
+_MODELS: OrderedDict[str, WeatherModel | None] = OrderedDict()
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Learner:
         )
         return features_of(window.hours, own, others, self.asset.plant.farms[self.unit].follows_sun)
 
-    def model_for(self, day: date, knowledge: Knowledge) -> FarmModel | None:
+    def model_for(self, day: date, knowledge: Knowledge) -> WeatherModel | None:
         """The model that forecasts this day. None while there is too little to learn from."""
         if (span := self._training_days(day, knowledge)) is None:
             return None
@@ -87,7 +87,7 @@ class Learner:
         last = day - timedelta(days=2)
         return (first, last) if first < last else None
 
-    def _fit(self, first: date, last: date, knowledge: Knowledge) -> FarmModel | None:
+    def _fit(self, first: date, last: date, knowledge: Knowledge) -> WeatherModel | None:
         window, keys = WeatherWindow(self.market, knowledge, first, last, False), weather_keys(knowledge)
         features = self.features(window, {owner: window.site(keys[owner]) for owner in self.quantities})
         terms = self.market.day(last).terms
@@ -116,16 +116,16 @@ def _code_digest() -> bytes:
     return hashlib.sha256(b"".join(sorted(path.read_bytes() for path in files))).digest()
 
 
-def _read_model(path: Path | None) -> FarmModel | None:
+def _read_model(path: Path | None) -> WeatherModel | None:
     """The model in a file. None if it is absent or damaged."""
     if path:
         unreadable = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
         with suppress(*unreadable), path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return FarmModel.from_arrays(arrays)
+            return WeatherModel.from_arrays(arrays)
     return None
 
 
-def _write_model(path: Path, model: FarmModel) -> None:
+def _write_model(path: Path, model: WeatherModel) -> None:
     """Stores a model and drops old ones. Where that fails, as on another machine, it is fitted again."""
     with suppress(OSError):
         path.parent.mkdir(exist_ok=True)
