@@ -57,7 +57,7 @@ def _row(label: str, run: Run, foresight: float | None = None) -> list[Any]:
 
 def battery() -> None:
     rows = []
-    for drivers, counts in ((False, (1, 3, 8, 24)), (True, (24,))):
+    for drivers, counts in ((False, (1, 3, 8, 12, 24)), (True, (24,))):
         with german_desk("de-battery", drivers=drivers) as folder:
             for count in counts:
                 run = backtest(
