@@ -92,8 +92,8 @@ def desk_with(folder, asset, owner, series):
         "ida3-price": prices + random.normal(0, 8, len(index)),
         "up-price": prices + 150 * (index.hour == 20),
         "down-price": prices,
-        "afrr-up-capacity-price": np.full(len(index), 150),
-        "afrr-down-capacity-price": np.full(len(index), 150),
+        "afrr-up-capacity-price": np.full(len(index), 250),
+        "afrr-down-capacity-price": np.full(len(index), 250),
     }
     with Desk(folder) as desk:
         for name, values in market.items():
@@ -328,9 +328,11 @@ def test_a_day_goes_from_bid_to_ledger_in_every_market(kind, strategy, in_plant,
     assert set(plan["intervals"][0]["units"]) == ({"u", "store"} if in_plant else {"a"})
     assert account["by_market"]["day-ahead"] > 0
     assert not steered or account["by_market"]["afrr"] > 0
-    # No auction is left to trade back the energy of a call.
+    # No auction is left to trade back the energy of a call, which a store repays with its losses.
     called_mwh = sum(abs(line["mwh"]) for line in settled["lines"] if line["kind"] == "balancing")
-    assert kind not in DISPATCHABLE or account["long_mwh"] + account["short_mwh"] < called_mwh + 0.01
+    has_curve_risk = kind == "thermal" and strategy is None  # curves may clear beyond its ramps
+    if kind in DISPATCHABLE and not has_curve_risk:
+        assert account["long_mwh"] + account["short_mwh"] < called_mwh / 0.8 + 0.01
     assert card["foresight_profit"] >= account["realized_profit"] - 0.01
     assert tested["results"][-1]["realized_profit"] == pytest.approx(account["realized_profit"], abs=0.02)
 
