@@ -13,6 +13,8 @@ from strategies.registry import STRATEGIES
 from tests.desks import DAY, fill, make_desk, only
 from tests.releases import surface
 
+pytestmark = pytest.mark.long
+
 RELEASES = {
     release: json.loads((surface.HERE / f"{release}-surface.json").read_text(encoding="utf-8"))
     for release in surface.SESSIONS

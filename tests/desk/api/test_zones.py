@@ -12,6 +12,8 @@ from desk.errors import DeskError
 from desk.store.connection.locks import AnotherRunnerError, database_lock
 from desk.workspace import open_desk
 
+pytestmark = pytest.mark.long
+
 ZONES = ["DK1", "SE3"]
 DAY = FIRST_DAY.isoformat()
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
+import pytest
+
 from adapters.services.http import Http
 from desk.automation.status import status
 from desk.config.load import parse_config
@@ -37,6 +39,7 @@ def live_through(rig, days, clocks=("11:00", "12:00")):
         rig.restart()
 
 
+@pytest.mark.long
 def test_an_outage_that_misses_forty_gates_is_one_alert_and_one_screen(make_rig, webhook, capsys):
     rig = make_rig(assets=THREE_FARMS)
     rig.run()  # the bids wait for forecasts, but that is not why they are missed
@@ -76,6 +79,7 @@ def test_a_service_that_blocks_bids_and_settlements_is_one_alert_each_time(make_
     service.close()
 
 
+@pytest.mark.long
 def test_a_forecast_that_stays_away_is_one_alert_until_it_has_come(make_rig, webhook):
     rig = make_rig(assets=THREE_FARMS)
     for name in ("east", "west"):

@@ -220,6 +220,7 @@ def test_regulation_can_be_turned_off(make_rig):
     assert [one["cause"] for one in rig.status()["concerns"]] == ["promise of unit", "risk of unit"]
 
 
+@pytest.mark.long
 def test_a_corrected_meter_value_settles_the_later_days_again(make_rig):
     rig = make_rig("[automation]\nregulation = false\n", UNIT + 'strategy = "marginal-cost"\n')
     days = [DAY + timedelta(days=ahead) for ahead in range(3)]

@@ -93,6 +93,7 @@ def test_a_unit_off_any_grid_with_minimum_times_is_proven_within_one_percent(cli
 
 
 @pytest.mark.parametrize(("dear_hours", "runs_at_midnight"), [(range(20, 24), True), (range(12, 19), False)])
+@pytest.mark.long
 def test_plans_keep_every_limit_across_midnight(cli, tmp_path, dear_hours, runs_at_midnight):
     (tmp_path / "desk.toml").write_text(DESK)
     invented = np.tile([150 if hour in dear_hours else 10 for hour in range(24)], 12)

@@ -298,7 +298,7 @@ def test_every_key_changes_some_result(kind, problem_of):
     ("kind", "strategy", "in_plant"),
     [
         ("wind", None, False),
-        ("biogas", None, False),
+        pytest.param("biogas", None, False, marks=pytest.mark.long),
         *(pytest.param(kind, None, False, marks=pytest.mark.long) for kind in UNITS if kind != "wind"),
         *(pytest.param(kind, "profiles", False, marks=pytest.mark.long) for kind in DISPATCHABLE),
         *(pytest.param(kind, None, True, marks=pytest.mark.long) for kind in KINDS),

@@ -37,6 +37,7 @@ def test_small_trees_reach_the_optimum_of_the_printed_milp(seed):
         assert (bid.objective, bid.bound) == pytest.approx((optimum, optimum), rel=1e-5)
 
 
+@pytest.mark.long
 def test_so_does_an_engine_with_a_minimum_output():
     tree = invented_tree(4, (2, 2, 2), intervals=3)
     engine = replace(ENGINE, min_mw=20, cost_at_min_per_hour=20 * 45 + 150, blocks=(CostBlock(50, 45),))

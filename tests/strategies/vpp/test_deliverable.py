@@ -137,6 +137,7 @@ def test_only_a_first_plan_may_use_the_time_that_loading_and_the_estimate_need(s
 
 @pytest.mark.parametrize("strategy", [bidding.passive, bidding.active_passive])
 @pytest.mark.parametrize("open_ended", [False, True])
+@pytest.mark.long
 def test_there_is_a_bid_when_time_runs_out(strategy, open_ended, monkeypatch):
     problem = bid_problem(invented_tree(0), vpp(engine=COMMITTED_ENGINE), open_ended=open_ended)
     best = strategy(problem)

@@ -54,6 +54,7 @@ def test_a_backtest_earns_what_paper_bids_earn_by_hand(tmp_path, asset):
             assert only(settle(desk, day)).account == result.accounts[day]
 
 
+@pytest.mark.long
 def test_an_interrupted_run_resumes_and_repeats_no_day(tmp_path, on_one_core, monkeypatch):
     replayed, replay = [], run.timed_replay
 
@@ -180,6 +181,7 @@ def test_runs_that_share_their_forecasts_earn_what_each_earns_alone(tmp_path, mo
         )
 
 
+@pytest.mark.long
 def test_batteries_share_their_portfolios_linked_groups_as_they_do_by_hand(tmp_path):
     keys = 'portfolio = "coast"\nstrategy = "profiles"\n'
     batteries = "".join(BATTERY.replace("battery", name) + keys for name in ("east", "west"))

@@ -23,6 +23,7 @@ seeds = st.integers(0, 10**6)
 
 @settings(max_examples=20)
 @given(seeds, st.booleans())
+@pytest.mark.long
 def test_co_optimized_is_never_below_sequential_and_curves_conform(seed, open_ended):
     problem = replace(random_problem(seed, (3, 2, 5)), open_ended=open_ended)
     baseline, alone, both = (strategy(problem) for strategy in (marginal_cost, sequential, co_optimized))
@@ -127,6 +128,7 @@ def frontier(strategy, weights=(0, 0.3, 1)):
 
 @pytest.mark.parametrize("strategy", [sequential, co_optimized])
 @pytest.mark.parametrize("small_columns", [500, 0])
+@pytest.mark.long
 def test_more_risk_weight_trades_expected_profit_for_cvar(strategy, small_columns, monkeypatch):
     for module in (search, risk):
         monkeypatch.setattr(module, "SMALL_COLUMNS", small_columns)
