@@ -93,6 +93,7 @@ def test_every_command_has_a_method_and_every_flag_an_argument():
         "practice": {"drop", "expire", "busy", "fail", "seed", "routes", "pairs", "zeros"},  # of the server
         "report": {"day"},
         "settle": {"day"},
+        "status": {"watch"},
     }
     for name, command in typer.main.get_command(app).commands.items():
         if name not in ("demo", "init", "run"):
