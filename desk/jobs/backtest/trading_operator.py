@@ -6,7 +6,7 @@ import numpy as np
 
 from adapters.series import CONTINUOUS_PRICE, is_announced, is_forecast, is_zone_activation
 from desk.errors import DeskError
-from desk.jobs.bidding.quotes import FarmForecast, quote_problem
+from desk.jobs.bidding.quotes import RunningForecast, quote_problem
 from desk.jobs.book.gates import interval_gate, product_minutes
 from desk.jobs.book.trades import Trades
 from desk.jobs.book.trading_day import TradingDay
@@ -81,7 +81,7 @@ class QuotingOperator(InformedOperator):
                 ],
             ]
         )
-        self._known: dict[int, tuple[Commitments, FarmForecast]] = {}  # by the number of news
+        self._known: dict[int, tuple[Commitments, RunningForecast]] = {}  # by the number of news
         self._states: list[PlantState] = []  # as each interval began
         self._filled_mw, self._fill_prices = np.zeros((2, grid.count))
         self._intended_mw: list[Floats] = []  # after each gate: the fills, and the later required orders
@@ -123,7 +123,7 @@ class QuotingOperator(InformedOperator):
             )
             commitments = commitments_of([book], known, self._states[0], since=grid.start)
             assert commitments is not None
-            self._known[news] = commitments, FarmForecast(book, self._stage_at(gate).problem, known)
+            self._known[news] = commitments, RunningForecast(book, self._stage_at(gate).problem, known)
         commitments, forecast = self._known[news]
         promises = replace(
             commitments.promises, position_mw=commitments.promises.position_mw + self._filled_mw

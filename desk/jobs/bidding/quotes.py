@@ -123,7 +123,7 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
             if book.day.date in priced
         }
         farms = [
-            FarmForecast(book, problems[book.day.date], knowledge).outlook(knowledge)
+            RunningForecast(book, problems[book.day.date], knowledge).outlook(knowledge)
             if book.day.date in problems
             else dict.fromkeys(asset.plant.farms, FarmOutlook(*np.zeros((2, book.day.grid.count))))
             for book in days
@@ -181,7 +181,7 @@ def _fails_before_next_interval(book: TradingDay, knowledge: Knowledge, state: P
     return any(mw[is_closing].any() for mw in Check(own.horizon, own.promises).worst(()).values())
 
 
-class FarmForecast:
+class RunningForecast:
     """The forecast of a day's farms, which each new meter value corrects as it does for regulation offers."""
 
     def __init__(self, book: TradingDay, problem: OperatingProblem, knowledge: Knowledge) -> None:
