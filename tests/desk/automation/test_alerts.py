@@ -53,6 +53,7 @@ def test_an_outage_that_misses_forty_gates_is_one_alert_and_one_screen(make_rig,
     assert len(webhook.alerts) == 2
 
 
+@pytest.mark.long
 def test_a_service_that_blocks_bids_and_settlements_is_one_alert_each_time(make_rig, webhook, monkeypatch):
     monkeypatch.setattr("desk.jobs.importing.fetch.Http", partial(Http, sleep=lambda seconds: None))
     service = Server()

@@ -1,8 +1,12 @@
 from dataclasses import replace
 from datetime import date
 
+import pytest
+
 from benchmarks.unattended import faults
 from benchmarks.unattended.days import MET, MISSED_DOWN, simulate
+
+pytestmark = pytest.mark.long
 
 
 def test_a_day_in_every_market_with_faults_and_a_clock_change_equals_the_day_by_hand(tmp_path):

@@ -94,7 +94,7 @@ def test_an_outage_that_breaks_an_obligation_alerts_at_once(make_rig, webhook):
     put(rig.desk, "availability", 2, issued="now")
     rig.run("09:32")
     (alert,) = (one for one in webhook.alerts if "of reserve" in one)
-    assert "award in spin leaves 4 MW of reserve" in alert and f"{DAY} 18:00-19:00" in alert
+    assert "award in spin will leave 4 MW of reserve" in alert and f"{DAY} 18:00-19:00" in alert
     put(rig.desk, "availability", 10, issued="2026-03-09T09:32")
     rig.run("09:33")
     assert not any("of reserve" in alert.message for alert in current_alerts(rig.desk))

@@ -11,6 +11,8 @@ from desk.store.ledger import settlements
 from tests.desk.automation.rig import EVE
 from tests.desks import BATTERY, DAY, MARKET, UNIT, make_desk, put
 
+pytestmark = pytest.mark.long
+
 NEXT = DAY + timedelta(days=1)
 
 

@@ -30,7 +30,10 @@ def test_an_order_that_an_outage_breaks_calls_for_action_and_the_verdict_is_firs
     assert rig.cli("status").startswith("Nothing needs doing.")
     put(rig.desk, "availability", 0, issued="now")
     shown = rig.cli("status", code=1)
-    assert shown.startswith("Someone must act: 1 problem. - engine:") and "10 MW beyond the power" in shown
+    assert (
+        shown.startswith("Someone must act: 1 problem. - engine:")
+        and "10 MW beyond the available power" in shown
+    )
 
 
 def test_an_empty_battery_that_owes_reserve_is_flagged_and_an_award_needs_no_price(make_rig):
@@ -40,7 +43,7 @@ def test_an_empty_battery_that_owes_reserve_is_flagged_and_an_award_needs_no_pri
     report_charge(rig, 20)
     assert not rig.must_act() and len(rig.status()["gates"]) == 2
     report_charge(rig, 0)
-    assert "leaves 10 MW of reserve" in rig.must_act()
+    assert "will leave 10 MW of reserve" in rig.must_act()
 
 
 def test_what_cannot_be_checked_is_not_calm_and_hides_no_gate(make_rig, monkeypatch):

@@ -76,6 +76,7 @@ def planned_mw(cli, folder, day):
         ("thermal-15min", "co-optimized", 5696.86),
     ],
 )
+@pytest.mark.long
 def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
     bid = bid_in_case(cli, tmp_path, case, strategy)
     assert (bid["objective"], bid["bound"]) == pytest.approx((objective, objective), abs=0.011)

@@ -45,6 +45,7 @@ def in_case(tmp_path, case):
         ("vpp-15min", "passive", 30_242.90),
     ],
 )
+@pytest.mark.long
 def test_the_reference_objectives(cli, tmp_path, case, strategy, objective):
     (bid,) = cli("bid", *in_case(tmp_path, case), "--strategy", strategy, "--json").json["assets"]
     assert (bid["objective"], bid["bound"]) == pytest.approx((objective, objective), abs=0.011)

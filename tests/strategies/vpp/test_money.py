@@ -56,6 +56,7 @@ def offer_through(prices, mw):
         ("single-dual", "pay-as-bid", 30),
     ],
 )
+@pytest.mark.long
 def test_settling_the_plan_on_each_of_its_scenarios_gives_the_models_profit(scheme, pricing, mean_price):
     rules = MarketRules(interval_hours=0.5, imbalance=scheme, band=0.2, balancing=pricing, **FEES)
     # Near zero the model may share an interval between both directions, whose wear no meter would show.
