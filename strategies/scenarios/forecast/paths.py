@@ -20,7 +20,6 @@ _LASTING_SHARE = 0.3  # of the errors' size, which does not follow the latest da
 # In typical errors: from where an error is damped, and from where it is a spike.
 _DAMPED_FROM, _SPIKE_FROM = 3.5, 8.0
 _WILDEST_DAY = 3.0  # in median days: the most that one day counts towards the recent volatility
-_DAMPED_GAIN = 1.06  # keeps the spread of ordinary days
 _LEVELS = np.linspace(0.01, 0.99, 41)
 
 
@@ -132,8 +131,7 @@ def _rescale_errors(
 
     Large errors are damped first, or one wild day would widen every path for a week.
     """
-    bend = _DAMPED_FROM * _typical_size(errors)
-    errors = _DAMPED_GAIN * bend * np.arcsinh(errors / bend)
+    errors = _damp(errors)
     days_ago = len(record.forecasts) - 1 - record.scored_rows
     sizes = np.abs(daily_mean(errors)), np.abs(errors - daily_mean(errors))
     level_factor, shape_factor = (_volatility(size, rules.interval_hours) for size in sizes)
@@ -144,6 +142,17 @@ def _rescale_errors(
         days_ago = np.pad(days_ago, (0, lacking))
     errors = errors - errors.mean(axis=0)
     return level_factor * daily_mean(errors) + shape_factor * (errors - daily_mean(errors)), days_ago
+
+
+def _damp(errors: Floats) -> Floats:
+    """The errors with the large ones made smaller, and the spread of the days that are not wild kept."""
+    bend, sizes = _DAMPED_FROM * _typical_size(errors), np.abs(errors).mean(axis=1)
+    damped = bend * np.arcsinh(errors / bend)
+    is_ordinary = np.abs(errors / bend).max(axis=1) <= _SPIKE_FROM / _DAMPED_FROM
+    is_ordinary &= sizes <= _WILDEST_DAY * np.median(sizes)
+    if not damped[is_ordinary].any():
+        return damped
+    return damped * float(np.linalg.norm(errors[is_ordinary]) / np.linalg.norm(damped[is_ordinary]))
 
 
 def _typical_size(errors: Floats) -> Floats:
