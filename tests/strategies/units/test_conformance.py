@@ -4,7 +4,7 @@ import dataclasses
 import json
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from unittest import mock
 
 import numpy as np
@@ -13,10 +13,12 @@ import pytest
 
 from adapters.series import UNIT_SERIES, is_forecast
 from desk.api import Desk
+from desk.automation.runner import Runner
 from desk.config.load import parse_config
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.problem import bid_problem
 from desk.jobs.operating.state import state_at_start
+from desk.store.orders.offers import latest_dispatch
 from desk.store.records import state_from, state_record
 from desk.workspace import open_desk
 from strategies.assets.conditions import Reserved
@@ -35,6 +37,7 @@ from strategies.registry import STRATEGIES, UNITS, built_in_strategies
 from strategies.reserves.feasibility import least_breach
 from strategies.solver import Model, solve
 from strategies.vpp.dispatch.lookahead import Lookahead, Nowcaster
+from tests.desks import Clock, put
 from tests.strategies.units.biogas import Biogas
 from tests.strategies.units.examples import EXAMPLES
 
@@ -387,3 +390,27 @@ def test_the_check_finds_nothing_in_its_profiles_and_does_find_an_oversale(kind,
             pd.Series(1.04 * desk._desk.config.asset("a").plant.max_mw, index), "sold", asset="a", force=True
         )
         assert "power" in {finding["kind"] for finding in desk.check(DAY)["findings"]}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["hydro", "river", "heat"])
+def test_the_runner_bids_exports_and_dispatches(kind, tmp_path):
+    example = EXAMPLES[kind]
+    asset = {"kind": kind, **example.keys, "markets": ["day-ahead"], "portfolio": "group"}
+    with desk_with(tmp_path, asset, "a", example.series):
+        pass
+    # A day later than the stored prices, so that the bid is live.
+    day = DAY + timedelta(days=2)
+    clock = Clock(datetime.combine(day - timedelta(days=1), time(9), UTC))
+    with open_desk(tmp_path, clock=clock) as desk, Runner(tmp_path, clock) as runner:
+        for label, value in example.series.items():
+            part, _, name = label.rpartition("/")
+            if is_forecast(name):
+                put(desk, name, value, day, asset="/".join(filter(None, ("a", part))), issued="now")
+        runner.run_once(patience_seconds=60)
+        assert (tmp_path / "outbox" / f"day-ahead-{day}-group.csv").is_file()
+        clock.now += timedelta(hours=4)
+        put(desk, "day-ahead-price", PRICES[0], day)
+        runner.run_once(patience_seconds=60)
+        with desk.store.reading() as session:
+            assert latest_dispatch(session, day, "a")
