@@ -36,7 +36,7 @@ def _choice_of(zones: list["Workspace"]) -> UsageError:
 
 
 def in_one_zone(method: Method) -> Method:
-    """For a method that makes sense in one zone only. It refuses to guess which."""
+    """Make a method run in the one zone that the call is for, and raise if that is unclear."""
 
     @wraps(method)
     def routed(desk: "OpenedDesk", *ordered: Any, **named: Any) -> Any:
@@ -48,7 +48,7 @@ def in_one_zone(method: Method) -> Method:
 
 
 def in_each_zone(method: Method) -> Method:
-    """For a method that works on assets. A zone that fails stops no other, and is in `failed_zones`."""
+    """Make a method run in each zone, and merge the results. Zones that fail are in `failed_zones`."""
 
     @wraps(method)
     def routed(desk: "OpenedDesk", *ordered: Any, **named: Any) -> Any:
@@ -85,7 +85,7 @@ def in_each_zone(method: Method) -> Method:
 
 
 def _zones_with_work(zones: list["Workspace"], market: str | None) -> list["Workspace"]:
-    """Those with an asset in the market, even a retired one, whose order may stand. Or else the first."""
+    """The zones with an asset in the market, or else the first. A retired asset's order may stand."""
     return [
         zone
         for zone in zones
