@@ -30,10 +30,7 @@ class StudiesMethods(OpenedDesk):
         scheduler: str | None = None,
         as_frame: AsFrame = False,
     ) -> Result:
-        """Replay strategies over past days, and compare them.
-
-        With several `workers`, call it under `if __name__ == "__main__":`, as for any process pool.
-        """
+        """Replay strategies over past days, and compare them."""
         from desk.api.documents.money import backtest_document
         from desk.jobs.backtest.run import backtest
 

@@ -176,8 +176,7 @@ def backtest(
                 test.work_on(executor, workers)
         except BrokenExecutor:
             raise DeskError(
-                "A worker process died. The finished days are stored: run the same command to go on. "
-                "In a script, call backtest under `if __name__ == '__main__':`, or with workers=1."
+                "A worker process died. The finished days are stored: run the same command to go on."
             ) from None
     return _results(desk, runs, days)
 

@@ -4,40 +4,46 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from desk import __version__
 from desk.errors import DeskError
 
 
-def _start_worker() -> None:
+def _start_worker(parent_pid: int) -> None:
     """Makes a worker process ignore Ctrl-C, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
 
     def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
+        if os.name == "nt" and (parent := multiprocessing.parent_process()):
             parent.join()
-            os._exit(1)
+        else:  # an orphan is given another parent
+            while os.getppid() == parent_pid:
+                time.sleep(0.2)
+        os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
-    """A pool of processes on this machine, which an error or Ctrl-C ends at once."""
-    # A forked child would inherit the solver's threads and the open database.
-    unrelated = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    """A pool of processes on this machine, which an error or Ctrl-C ends at once.
+
+    A forked worker would inherit the solver's threads and the open database, and one that the standard
+    library spawns would run the caller's script again. Those of loky do neither.
+    """
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
     try:
         yield pool
     except BaseException:
-        for worker in set(multiprocessing.active_children()) - unrelated:
-            worker.terminate()
+        pool.shutdown(kill_workers=True)
         raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+    pool.shutdown()
 
 
 def _installed_release() -> str:

@@ -1,5 +1,6 @@
 import os
 import signal
+import subprocess
 import sys
 from datetime import timedelta
 
@@ -101,6 +102,25 @@ def test_local_workers_give_identical_results(tmp_path, on_one_core, monkeypatch
     with filled(tmp_path) as desk:
         assert figures(run.backtest(desk, FIRST, LAST, workers=2)) == on_one_core
     assert pools == [2]
+
+
+@pytest.mark.long
+def test_workers_do_not_run_a_plain_script_again(tmp_path):
+    filled(tmp_path, FARM).store.close()
+    script = tmp_path / "script.py"
+    script.write_text(f"""
+from desk.api import Desk
+from desk.jobs.backtest import run
+
+print("top", flush=True)
+run._WORTH_A_POOL_SECONDS = run._WARM_UP_SECONDS = 0
+pool = run.local_pool
+run.local_pool = lambda workers: print("pool") or pool(workers)
+with Desk({str(tmp_path)!r}) as desk:
+    print(len(desk.backtest("{FIRST}", "{LAST}", ["median"], workers=2)["results"][0]["daily"]))
+""")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
+    assert (done.stdout.split(), done.stderr) == (["top", "pool", "6"], "")
 
 
 @pytest.mark.long
