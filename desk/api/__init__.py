@@ -3,7 +3,7 @@
 With `as_frame=True` it returns the document's main table as a DataFrame, and with a name another table.
 """
 
-from desk.api.arguments import checks_types
+from desk.api.argument_types import checks_types
 from desk.api.books import BooksMethods
 from desk.api.data import DataMethods
 from desk.api.orders import OrdersMethods

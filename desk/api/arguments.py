@@ -1,16 +1,13 @@
 """Checking the methods' arguments, and converting them to what the jobs take."""
 
-import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import wraps
-from numbers import Number
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from adapters.files.containers.frames import as_file
+from desk.api.argument_types import ArgumentTypeError
 from desk.errors import UsageError
 
 if TYPE_CHECKING:
@@ -25,39 +22,6 @@ _CHOICES = {
     "stamps": ("start", "end"),
     "meter": ("register", "interval"),
 }
-# What an argument of this name must be in any method, and the types that are so.
-_KINDS: dict[str, tuple[str, Any]] = {
-    **dict.fromkeys(
-        ("asset", "market", "name", "new", "old", "portfolio", "strategy", "unit"), ("text", str)
-    ),
-    **dict.fromkeys(("reject_blocks", "time_limit", "tolerance", "workers"), ("a number", Number)),
-    **dict.fromkeys(
-        ("formats", "kinds", "offer", "realized", "series", "sources", "strategies", "weights"),
-        ("a list or a dict", Iterable),
-    ),
-    **dict.fromkeys(("save", "save_tree"), ("a path", str | PathLike)),
-    "sweeps": ("a dict", Mapping),
-}
-Class = TypeVar("Class", bound=type)
-
-
-def checks_types(methods: Class) -> Class:
-    """Make the public methods of a class refuse an argument of the wrong type before they do anything."""
-
-    def checked(method: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(method)
-        def call(*ordered: Any, **named: Any) -> Any:
-            for name, value in inspect.signature(method).bind(*ordered, **named).arguments.items():
-                if name in _KINDS and value is not None and not isinstance(value, _KINDS[name][1]):
-                    raise UsageError(f"{name} is {_KINDS[name][0]}, not {value!r}.")
-            return method(*ordered, **named)
-
-        return call
-
-    for name, method in inspect.getmembers(methods, inspect.isfunction):
-        if not name.startswith("_"):
-            setattr(methods, name, checked(method))
-    return methods
 
 
 def choice(name: str, value: object, choices: Sequence[str]) -> None:
@@ -88,13 +52,15 @@ def reading_options(*, unit: str | None, **options: Any) -> dict[str, Any]:
     """The flags of `desk import` that say how to read a file."""
     known = reading_flags()
     for name in options.keys() - set(known):
-        raise TypeError(f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(known)}.")
+        raise ArgumentTypeError(
+            f"Unexpected keyword argument {name!r}. Reading a file takes {', '.join(known)}."
+        )
     for name in _CHOICES:
         if options.get(name) is not None:
             choice(name, options[name], _CHOICES[name])
     if where := options.get("where"):
         options["where"] = tuple(several(where))
-    options |= {name: str(options[name]) for name in ("date", "rows") if options.get(name)}
+    options |= {name: str(options[name]) for name in ("date", "rows") if options.get(name) is not None}
     return {name: value for name, value in (options | {"unit": unit}).items() if value is not None}
 
 
@@ -105,7 +71,7 @@ def seconds(time_limit: float | None) -> float | None:
 
 
 def share(what: str, value: float) -> float:
-    if isinstance(value, str) or not 0 <= value <= 1:
+    if not 0 <= value <= 1:
         raise UsageError(f"{what} is from 0 to 1, not {value}.")
     return float(value)
 

@@ -3,6 +3,7 @@ import json
 import sys
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from itertools import product
 from unittest import mock
 
 import pytest
@@ -147,9 +148,38 @@ def test_a_third_partys_strategy_is_found_and_its_curves_are_checked(desk, tmp_p
         ("frontier", {"weights": ["half"]}),
         ("backtest", {"first": "2026-03-10", "last": "2026-03-10", "time_limit": "10"}),
         ("rename", {"old": "farm", "new": 2}),
+        ("submit", {"cancel": "no"}),
+        ("undo", {"id": 1.5}),
+        ("export", {"market": None}),
     ],
 )
 def test_an_argument_of_the_wrong_type_is_a_user_error(tmp_path, method, arguments):
     make_desk(tmp_path).store.close()
     with Desk(tmp_path) as desk, pytest.raises(USER_ERRORS, match=r" is .*, not "):
         getattr(desk, method)(**arguments)
+
+
+def test_no_argument_of_any_method_raises_more_than_a_user_error(tmp_path, monkeypatch):
+    make_desk(tmp_path).store.close()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p.csv").write_text("start,price\n2026-01-05T00:00Z,31\n2026-01-05T01:00Z,32\n")
+    needed = {"file": "p.csv", "series": "day-ahead-price", "first": DAY, "last": DAY, "case": "two-node"}
+    needed |= {"id": 9, "old": "a", "new": "b", "name": "DK1"}
+    refused = 0
+    with Desk(tmp_path) as desk:
+        for name, method in inspect.getmembers(desk, inspect.ismethod):
+            if name.startswith("_") or name == "close":
+                continue
+            slots = inspect.signature(method).parameters
+            given = {
+                key: needed[key] for key in needed if key in slots and slots[key].default is slots[key].empty
+            }
+            keys = [*(slots.keys() - {"reading"}), *(reading_flags() if "reading" in slots else ()), "typo"]
+            for key, value in product(keys, [object(), b"x", [None], float("nan")]):
+                try:
+                    method(**given | {key: value})
+                except USER_ERRORS:
+                    refused += 1
+    assert refused > 600
+    with pytest.raises(USER_ERRORS, match="folder is a path"):
+        Desk(None)
