@@ -207,7 +207,7 @@ def _offered_days(session: Session, assets: list[str], first: date, last: date) 
 
 
 def _has_negative_price_rule(asset: Asset) -> bool:
-    return any(farm.negative_price_hours for farm in asset.plant.farms.values())
+    return any(farm.negative_price_hours for plant in asset.plants for farm in plant.farms.values())
 
 
 def next_settlement(

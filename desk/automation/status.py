@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -24,7 +25,7 @@ from desk.jobs.book.gates import interval_gate, next_open_interval
 from desk.jobs.book.reported import has_traded
 from desk.jobs.inputs.series_keys import owner_name
 from desk.jobs.operating.exposure import live_exposures
-from desk.jobs.settling.days import traded_days
+from desk.jobs.settling.days import missing_outcome, traded_days
 from desk.jobs.submitting.states import order_states
 from desk.outcomes import Outcomes
 from desk.reports.document import Document, merge_documents
@@ -247,7 +248,7 @@ def _freshness(session: Session) -> list[Record]:
 
 
 def _pending_settlements(session: Session, config: Config, queued: list[Task], now: float) -> list[Record]:
-    """Delivered days with an order or a trade and no settlement, whether or not `desk run` has tried them."""
+    """Delivered days with an order or a trade and no final settlement, with what each waits for."""
     market, today = config.market, config.market.date_at(now)
     recent = today - _UNBID_DAYS * timing.ONE_DAY, today - timing.ONE_DAY
     traded = {
@@ -255,11 +256,33 @@ def _pending_settlements(session: Session, config: Config, queued: list[Task], n
         for asset in config.assets.values()
         for day in traded_days(session, market, asset, *recent)
     }
-    unbooked = traded - {(booked.day, booked.asset) for booked in settlements(session, *recent)}
+    booked = {(row.day, row.asset): row.account for row in settlements(session, *recent)}
+    provisional = {key for key, account in booked.items() if account.get("provisional")}
+    unbooked = (traded - booked.keys()) | provisional
     reasons = {(task.start, task.subject): task.error for task in queued if task.type is TaskType.SETTLEMENT}
     overdue = {(task.start, task.subject) for task in overdue_settlements(session, config, queued, now)}
+
+    @cache
+    def lacks(asset: str, day: date) -> str | None:
+        return missing_outcome(session, config, config.assets[asset], day)
+
+    def reason(asset: str, day: date) -> str | None:
+        """What a recent day waits for, where no runner has said. None if it can be settled."""
+        if day < recent[0] or asset not in config.assets:
+            return None
+        if (day, asset) not in provisional:
+            return lacks(asset, day)
+        others = (member.name for member in config.members(config.assets[asset].portfolio))
+        lack = next(filter(None, (lacks(name, day) for name in others if (day, name) not in booked)), None)
+        return lack and f"Booked provisionally, until its imbalance can be netted. {lack}"
+
     return [
-        {"asset": asset, "date": day, "reason": reasons.get(key), "overdue": key in overdue}
+        {
+            "asset": asset,
+            "date": day,
+            "reason": reasons.get(key) or reason(asset, day),
+            "overdue": key in overdue,
+        }
         for day, asset in sorted(unbooked.union(unsettled_days(session, today)))
         if (key := (market.day(day).grid.start, asset)) in reasons
         or (asset in config.assets and has_traded(session, market, asset, day))

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Literal
 
 from adapters.series import UNIT_SERIES, Kind, Timing
 from desk.config.automation import Safeguards
+from desk.config.dated import change_days, naming_day, table_on
 from desk.config.parsing import as_table, keys_of, parse_table, refuse_unknown_keys, suggestion
 from desk.config.plugins import find_strategy
 from desk.config.terms import MOST_AUCTIONS
@@ -68,6 +70,18 @@ class Asset:
     safeguards: Safeguards
     prequalified_mw: dict[str, float] = field(default_factory=dict)  # by capacity auction, each way
     price_impacts: dict[str, float] | None = None  # by market, where price_impact is a table
+    # Where costs have dates: each first delivery day with its plant, oldest first. See `on`.
+    dated_plants: tuple[tuple[date, Plant], ...] = ()
+
+    def on(self, day: date) -> "Asset":
+        """The asset with the costs and fees of a delivery day. Whatever counts money must begin here."""
+        plant = next((plant for since, plant in reversed(self.dated_plants) if since <= day), self.plant)
+        return self if plant is self.plant else replace(self, plant=plant)
+
+    @property
+    def plants(self) -> list[Plant]:
+        """Its plant with each set of costs that it has on some day."""
+        return [plant for _, plant in self.dated_plants] or [self.plant]
 
     @property
     def portfolio(self) -> str:
@@ -176,7 +190,24 @@ def _prequalified_key(market: str) -> str:
     return f"{market.replace('-', '_')}_mw"
 
 
+def _cost_keys(table: dict[str, Any], *outer: dict[str, Any]) -> tuple[str, ...]:
+    """The keys that can have a date in the table of an asset, of a unit, or of a unit's machine."""
+    is_machine = outer and outer[0]["kind"] != VPP
+    shape = (UNITS[outer[0]["kind"]].part_kinds if is_machine else UNITS).get(table["kind"], Unit)
+    has_connection = not outer and getattr(shape, "takes_grid_limit", False)
+    return (*getattr(shape, "cost_keys", ()), *(["import_fee_per_mwh"] if has_connection else []))
+
+
 def parse_asset(name: str, table: dict[str, Any], file: str, auctions: Mapping[str, Auction]) -> Asset:
+    asset = _parse_undated(name, table_on(table, date.min), file, auctions)
+    plants = {date.min: asset.plant}
+    for day in change_days(table, f"{file} [assets.{name}]", _cost_keys):
+        with naming_day(day):
+            plants[day] = _parse_undated(name, table_on(table, day), file, auctions).plant
+    return replace(asset, dated_plants=tuple(plants.items())) if len(plants) > 1 else asset
+
+
+def _parse_undated(name: str, table: dict[str, Any], file: str, auctions: Mapping[str, Auction]) -> Asset:
     where = f"{file} [assets.{name}]"
     if not name.strip() or not name.isprintable():
         raise DeskError(f"{file}: the asset name {name!r} is blank or has control characters.")

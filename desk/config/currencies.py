@@ -6,7 +6,7 @@ from typing import Any
 # Rough rates. The desk warns when it uses them, since each exchange sets its own limits by currency.
 _PER_EURO = {"EUR": 1.0, "DKK": 7.46, "NOK": 11.5, "SEK": 11.0, "GBP": 0.85, "CHF": 0.95, "USD": 1.1}
 _LIMITS = ("price_floor", "price_cap", "balancing_floor", "balancing_cap")
-_FEES = ("trade_fee_per_mwh", "imbalance_fee_per_mwh", "production_fee_per_mwh")
+FEES = ("trade_fee_per_mwh", "imbalance_fee_per_mwh", "production_fee_per_mwh")
 _WHOLE_CURRENCIES = ("CLP", "ISK", "JPY", "KRW", "VND")
 
 
@@ -31,7 +31,7 @@ def implied_rate(preset: dict[str, Any], own: dict[str, Any]) -> float | None:
 
 
 def money_keys(preset: dict[str, Any]) -> list[str]:
-    return [key for key in (*_LIMITS, *_FEES) if preset.get(key)]
+    return [key for key in (*_LIMITS, *FEES) if preset.get(key)]
 
 
 def convert_preset(preset: dict[str, Any], by: float) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Market:
 
     def timetable(self, day: date) -> list[DeliveryDay]:
         """The day as each of its auctions sees it, by gate."""
-        return [self.day(day, name) for name in self._era(day).auctions]
+        return [self.day(day, name) for name in self.era_on(day).auctions]
 
     def after(self, auction: DeliveryDay) -> list[DeliveryDay]:
         """The later auctions for its day, by gate."""
@@ -90,7 +90,7 @@ class Market:
     def day(self, day: date, market: str = DAY_AHEAD) -> DeliveryDay:
         """The delivery day as the auction `market` sees it."""
         if (day, market) not in self._days:
-            era = self._era(day)
+            era = self.era_on(day)
             if market not in era.auctions:
                 self.auction(market)
                 since = next(later.since for later in self.eras if market in later.auctions)
@@ -131,8 +131,8 @@ class Market:
             return day + _ONE_DAY
         return day - _ONE_DAY if seconds < self._end_of(day - _ONE_DAY) else day
 
-    def _era(self, day: date) -> Era:
+    def era_on(self, day: date) -> Era:
         return next(era for era in reversed(self.eras) if era.since <= day)
 
     def _end_of(self, day: date) -> int:
-        return local_moment(day + _ONE_DAY, time(), self._era(day).terms.calendar)
+        return local_moment(day + _ONE_DAY, time(), self.era_on(day).terms.calendar)

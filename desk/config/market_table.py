@@ -1,9 +1,11 @@
 """Parsing the `[market]` table: a zone's dated preset, overridden by the user's keys."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
 from desk.config import currencies
+from desk.config.dated import change_days, naming_day, table_on
 from desk.config.market import Era, Market
 from desk.config.parsing import as_table, parse_table, suggestion
 from desk.config.terms import MOST_AUCTIONS, MarketTerms
@@ -39,7 +41,23 @@ _FORMER_MFRR_RESULTS = "D-1 09:10"  # in the Nordic presets of release 1.1.0; a 
 
 
 def parse_market(table: dict[str, Any], where: str) -> Market:
-    zone = as_table(table, where).get("zone")
+    """The market, with an era for each date on which the preset's rules or the user's fees change."""
+    market = _parse_undated(table_on(as_table(table, where), date.min), where)
+    for day in change_days(table, where, _cost_keys):
+        with naming_day(day):
+            later = _parse_undated(table_on(table, day), where)
+        eras = [era for era in market.eras if era.since < day] + [later.era_on(day)._replace(since=day)]
+        market = replace(market, eras=(*eras, *(era for era in later.eras if era.since > day)))
+    return market
+
+
+def _cost_keys(table: dict[str, Any], *outer: dict[str, Any]) -> tuple[str, ...]:
+    """The keys that can have a date in the table of a market, or of one of its auctions."""
+    return ("trade_fee_per_mwh",) if outer else (*currencies.FEES, "continuous_spread")
+
+
+def _parse_undated(table: dict[str, Any], where: str) -> Market:
+    zone = table.get("zone")
     if len(as_table(table.get("auctions", {}), f"{where} auctions")) > MOST_AUCTIONS:
         raise DeskError(f"{where} has more than {MOST_AUCTIONS} auctions. Keep those that you trade in.")
     if zone is None:

@@ -1,6 +1,6 @@
 """What a weather-driven unit adds to the protocol. Its output is forecast, and it may earn support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Farm(SupportScheme, Unit):
     capacity_mw: float
     curtailable: bool = False
     marginal_cost: float = 0.0
+
+    cost_keys = ("marginal_cost", *(key.name for key in fields(SupportScheme)))
 
     @property
     def follows_sun(self) -> bool:

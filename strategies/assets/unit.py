@@ -152,6 +152,8 @@ class Unit:
     own_strategies: ClassVar[Mapping[str, tuple[str, str]]] = {}
     # The dataclass of each kind of machine in its key `units`, so that errors can name the machine.
     part_kinds: ClassVar[Mapping[str, type]] = {}
+    # Its costs, prices and support: the keys that can have a date in desk.toml. Machines have their own.
+    cost_keys: ClassVar[tuple[str, ...]] = ()
     general_strategies: ClassVar[tuple[str, ...]] = ("passive", "active", "active-passive", "profiles")
     # A level ties its intervals together. It then keeps to one schedule across price scenarios, holds
     # reserve before other units, and takes its turn at a shared connection after them.

@@ -153,7 +153,7 @@ class _DeviationCosts:
             for planned, own in zip(part.commitments, horizon.units.parts[name].commitments, strict=True):
                 horizon.model.fix(own.on, plan.solution.value(planned.on)[..., within])
         self._problem, self._within, self._dearest = problem, within, dearest_price(day)
-        self._program = Program(Arrays.of(horizon.model))
+        self._program, self._fee = Program(Arrays.of(horizon.model)), day.rules.trade_fee_per_mwh
         self._is_feasible, self.end_state = self._trade(np.zeros(len(within))) > -np.inf, state
         if self._is_feasible:
             solution = Solution(self._program.values())
@@ -170,7 +170,7 @@ class _DeviationCosts:
     def _order(self, k: int, side: int, mw: float, cost_per_mwh: float) -> list[LimitOrder]:
         """The order that covers this cost and the fee. There is none where the cost is a penalty."""
         rules = self._problem.rules
-        price = cost_per_mwh + side * rules.trade_fee_per_mwh
+        price = cost_per_mwh + side * self._fee
         is_tradable = price <= rules.price_cap if side > 0 else price >= rules.price_floor
         if mw <= MW_NOISE or abs(cost_per_mwh) >= self._dearest or not is_tradable:
             return []

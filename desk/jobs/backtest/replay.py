@@ -73,7 +73,7 @@ def timed_replay(stretch: Stretch) -> tuple[list[DayResult], float]:
 def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[DayResult, Delivered]:
     """Bids in each of the asset's auctions of a day, operates it and settles it."""
     config, knowledge = stretch.config, stretch.knowledge
-    asset = config.asset(stretch.asset)
+    asset = config.asset(stretch.asset).on(when)
     plant, book = asset.plant, TradingDay.empty(config, asset, when, stretch.strategy)
     state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
     if asset.has_state:  # no long solve for a day that cannot be scored
@@ -117,7 +117,7 @@ def end_value(
     last = max((day for day, result in results.items() if "account" in result), default=None)
     if last is None or not asset.has_state:
         return None
-    plant, day = asset.plant, config.market.day(last)
+    plant, day = asset.on(last).plant, config.market.day(last)
     state, first = state_from(results[last]["end_state"], plant), plant.initial_state()
     conditions = conditions_on(config.market, asset, day, day.grid, knowledge)
     values = [

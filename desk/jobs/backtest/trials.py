@@ -14,6 +14,7 @@ from typing import Any
 import desk
 import strategies
 from desk.config.assets import Asset
+from desk.config.dated import FROM, without_dates_of
 from desk.config.load import Config, parse_config
 from desk.config.plugins import find_strategy, source_files
 from desk.errors import UsageError
@@ -47,6 +48,8 @@ def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> C
             if not isinstance(table, dict):
                 raise UsageError(f"--sweep {key}: '{part}' is not a table of desk.toml.")
         table[name] = value
+        if FROM in table:  # the setting holds on every day
+            table[FROM] = without_dates_of(table, name)
     return parse_config(document, "--sweep")
 
 

@@ -76,6 +76,7 @@ def prepare(
 ) -> BidInputs:
     """State the bidding problem. Without `tree`, the day-ahead auction uses an imported one if any."""
     config.market.require_limits()
+    asset = asset.on(day.date)
     energy = config.market.day(day.date) if day.auction.is_capacity else day
     if day.auction.is_day_ahead:
         tree = tree or knowledge.tree(asset.name, day.grid.start)

@@ -117,7 +117,7 @@ class Staleness:
             return False
 
         def read(config: Config) -> tuple[Any, ...]:
-            own = config.asset(asset.name)
+            own = config.asset(asset.name).on(self.day.date)
             auctions = [day for day in config.market.timetable(self.day.date) if own.is_in(day.market)]
             unit = (own.plant, own.prequalified_mw, config.regulation_mw(own), own.trading.forecast)
             limits = own.safeguards if version.held else None  # they only decide whether it awaits approval

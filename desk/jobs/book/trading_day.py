@@ -26,7 +26,7 @@ class TradingDay:
     """One asset's orders in force for a delivery day. Variables call it `book`, as in a trader's book."""
 
     config: Config
-    asset: Asset
+    asset: Asset  # with the costs of this day
     day: DeliveryDay  # whole, in the shortest intervals that were traded
     orders: tuple[Order, ...] = ()  # in force, by gate
     regulation: tuple[RegulationOrder, ...] = ()
@@ -37,7 +37,7 @@ class TradingDay:
 
     @classmethod
     def empty(cls, config: Config, asset: Asset, day: date, strategy: str | None = None) -> "TradingDay":
-        return cls(config, asset, config.market.day(day), default_strategy=strategy)
+        return cls(config, asset.on(day), config.market.day(day), default_strategy=strategy)
 
     @property
     def first_order(self) -> Order | None:

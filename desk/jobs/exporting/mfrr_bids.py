@@ -128,7 +128,9 @@ def _blank_bid(desk: Workspace, settings: MfrrSettings, asset: str, start: int, 
     if (resource := settings.resources.get(asset)) is None:
         raise DeskError(f'{WHERE}: add mfrr.resources.{asset} = {{ id = "..." }}, as the operator names it.')
     # Such as a thermal unit, which cannot run at part of a step that starts it.
-    is_convex = all(unit.convex for unit in desk.config.assets[asset].plant.units.values())
+    is_convex = all(
+        unit.convex for plant in desk.config.assets[asset].plants for unit in plant.units.values()
+    )
     divisible = is_convex if resource.divisible is None else resource.divisible
     return EnergyBid("", asset, resource.id, resource.production_type, divisible, start, direction, 0, 0.0)
 

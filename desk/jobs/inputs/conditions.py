@@ -66,7 +66,7 @@ def conditions_on(
     market: Market, asset: Asset, day: DeliveryDay, grid: TimeAxis, knowledge: Knowledge
 ) -> Conditions:
     """The plant's conditions on `grid`. Raises if a series that a unit needs has gaps."""
-    availability = {}
+    asset, availability = asset.on(day.date), {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
         if (mw < most_mw(unit)).any():

@@ -126,11 +126,11 @@ def _foresight(
 
 
 def _continues(before: PastDay, earlier: Outturn, day: PastDay, outturn: Outturn) -> bool:
-    """Whether the day follows the one `before`, in the same markets."""
+    """Whether the day follows the one `before`, in the same markets and at the same costs."""
 
     def terms(own: Outturn) -> tuple[object, ...]:
         fees = [auction.trade_fee_per_mwh for auction in own.later]
-        return own.rules, len(own.prices.day_ahead) // own.sales, fees
+        return own.plant, own.rules, len(own.prices.day_ahead) // own.sales, fees
 
     return (day.date - before.date).days == 1 and terms(earlier) == terms(outturn)
 
@@ -139,7 +139,7 @@ def _bounds(
     asset: Asset, run: Sequence[tuple[PastDay, Outturn]], start: Callable[[date], PlantState]
 ) -> list[float]:
     days, outturns = zip(*run, strict=True)
-    unit = None if asset.plant.is_virtual else asset.plant.sole_unit
+    unit = None if asset.plant.is_virtual else outturns[0].plant.sole_unit
     if unit and len(run) == 1 and (bound := unit.foresight_alone(outturns[0])) is not None:
         return [bound]
 
@@ -153,7 +153,7 @@ def _bounds(
 
 def _outturn(config: Config, asset: Asset, past: PastDay, knowledge: Knowledge) -> Outturn:
     """The day as it came true. Measured wind and sun count as available."""
-    day = config.market.day(past.date)
+    day, asset = config.market.day(past.date), asset.on(past.date)
     book, grid = TradingDay.empty(config, asset, day.date), day.settlement_grid
     prices, available_mw = outcome_of(book, knowledge, asset.plant.exogenous)
     conditions = conditions_on(config.market, asset, day, grid, knowledge)

@@ -47,6 +47,7 @@ class Account:
     support_estimated: bool = False
     notes: list[str] = field(default_factory=list)
     heat_mwh: float | None = None  # that a heat plant's customers got
+    provisional: bool = False  # its imbalance is yet to be netted with a member whose meter has not come
 
     def __post_init__(self) -> None:
         if not self.by_market:
@@ -54,8 +55,9 @@ class Account:
 
 
 def account_fields(account: Account) -> dict[str, Any]:
-    """The account as it is published. Only a heat plant's has `heat_mwh`."""
-    return {key: value for key, value in vars(account).items() if key != "heat_mwh" or value is not None}
+    """The account as it is published: with `heat_mwh` and `provisional` only where they apply."""
+    unset = {"heat_mwh": account.heat_mwh is None, "provisional": not account.provisional}
+    return {key: value for key, value in vars(account).items() if not unset.get(key)}
 
 
 def heat_fields(accounts: list[Account], end_value: float = 0.0) -> dict[str, float]:

@@ -8,11 +8,14 @@ from sqlmodel import Session
 from desk.config.assets import Asset
 from desk.config.load import Config
 from desk.config.market import Market
+from desk.errors import USER_ERRORS
 from desk.jobs.book.reported import days_with_trades, has_traded
 from desk.jobs.book.stored import book_of, knowledge_for
 from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.settling.delivery import is_simulated, outcome_of
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import offered_days
+from desk.store.series import load_knowledge
 from strategies.assets.plant import electric
 
 
@@ -40,3 +43,17 @@ def is_left_over(session: Session, config: Config, asset: Asset, day: date) -> b
     if not books[asset.name].paper:  # it is reported to have sold nothing
         return False
     return all(book.paper for book in books.values()) or not has_output(books[asset.name], knowledge)
+
+
+def missing_outcome(session: Session, config: Config, asset: Asset, day: date) -> str | None:
+    """A message that names the prices and meters which a delivered day lacks; None if it has them."""
+    grid = config.market.day(day).grid
+    knowledge = load_knowledge(session, [asset.name], grid.start, grid.end)
+    try:
+        book = book_of(session, config, asset, day, knowledge)
+        outcome_of(
+            book, knowledge, asset.plant.exogenous if is_simulated(book, knowledge) else asset.plant.meters
+        )
+    except USER_ERRORS as error:
+        return str(error)
+    return None

@@ -81,15 +81,8 @@ class Delivered:
         return self.output_mw - self.position.sold_mw() - self.booked_activation_mw
 
     def imbalance_on(self, grid: TimeAxis) -> Imbalance:
-        market, date = self.book.config.market, self.book.day.date
-        fine = grid.refined(math.gcd(grid.minutes, 15))
-        auction_fees = {
-            trades.market: fee * resampled(trades.mw, self.grid, fine).reshape(grid.count, -1)
-            for trades in self.position.energy
-            if trades.auction and (fee := market.day(date, trades.market).terms.trade_fee_per_mwh)
-        }
         mw = resampled(self.imbalance_mw, self.grid, grid)
-        return Imbalance(mw, self.position.sold_mw(grid), auction_fees)
+        return replace(no_imbalance(self.book, self.position, grid), mw=mw)
 
     def unheld_reserve(self, knowledge: Knowledge) -> UnheldReserve:
         return unheld_reserve(self.book, self.position, knowledge, self.state, self.output, self.met_mw)
@@ -100,6 +93,17 @@ class Delivered:
         grid = self.book.day.grid if self.simulated and not self.book.asset.plant.farms else self.grid
         output = {key: flow[:: self.grid.count // grid.count] for key, flow in self.output.items()}
         return self.book.trajectory(grid).state_after(self.state, output)
+
+
+def no_imbalance(book: TradingDay, position: Position, grid: TimeAxis) -> Imbalance:
+    """What an asset brings to netting if it delivers its position. It takes no meter."""
+    market, fine = book.config.market, grid.refined(math.gcd(grid.minutes, 15))
+    auction_fees = {
+        trades.market: fee * resampled(trades.mw, position.grid, fine).reshape(grid.count, -1)
+        for trades in position.energy
+        if trades.auction and (fee := market.day(book.day.date, trades.market).terms.trade_fee_per_mwh)
+    }
+    return Imbalance(np.zeros(grid.count), position.sold_mw(grid), auction_fees)
 
 
 def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:

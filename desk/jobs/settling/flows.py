@@ -34,6 +34,7 @@ class Netted(NamedTuple):
     own: Imbalance
     share: Share
     saved: int  # minor units, over settling alone
+    is_provisional: bool = False  # a meter that has not come can change the share
 
 
 def other_flows(delivered: Delivered, knowledge: Knowledge, called: Trades, netted: Netted) -> list[Flow]:

@@ -68,6 +68,13 @@ def shares(rules: MarketRules, prices: Prices, members: Sequence[Imbalance], uni
     return [Share(own, own_fee.astype(float)) for own, own_fee in zip(revenues, fees, strict=True)]
 
 
+def depends_on_others(rules: MarketRules, prices: Prices, own: Imbalance) -> bool:
+    """Whether the other members' imbalances can change an asset's share, by more than its rounding."""
+    in_band = prices.day_ahead if rules.imbalance == "band-dual" else prices.long
+    has_spread = (np.array([prices.long, prices.short, in_band]) != _neutral_price(rules, prices)).any(axis=0)
+    return bool((np.round(own.mw, 9) != 0)[has_spread | (rules.imbalance_fee_per_mwh > 0)].any())
+
+
 def _shares_of_net(amounts: Floats) -> Floats:
     """[asset, ...]: each one's share among those whose amount has the sign of the sum."""
     causing = np.where(amounts * np.round(amounts.sum(axis=0), 9) > 0, np.abs(amounts), 0.0)
@@ -78,13 +85,15 @@ def pooling_gains(
     rules: MarketRules, prices: Prices, members: Sequence[Imbalance], units: int
 ) -> list[tuple[int, int]]:
     """For each member, in minor units: the revenue gained and the fee saved, over settling alone."""
-    gains = []
-    for own, share in zip(members, shares(rules, prices, members, units), strict=True):
-        (alone,) = shares(rules, prices, [own], units)
-        gains.append(
-            (int((share.revenue - alone.revenue).sum()), int((minor(alone.fee) - minor(share.fee)).sum()))
-        )
-    return gains
+    netted = zip(members, shares(rules, prices, members, units), strict=True)
+    return [pooling_gain(rules, prices, own, share, units) for own, share in netted]
+
+
+def pooling_gain(
+    rules: MarketRules, prices: Prices, own: Imbalance, share: Share, units: int
+) -> tuple[int, int]:
+    (alone,) = shares(rules, prices, [own], units)
+    return int((share.revenue - alone.revenue).sum()), int((minor(alone.fee) - minor(share.fee)).sum())
 
 
 def _neutral_price(rules: MarketRules, prices: Prices) -> Floats:

@@ -1,13 +1,14 @@
 """Settling delivered days into the ledger, a portfolio at a time."""
 
 import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
 
 from sqlmodel import Session
 
 from desk.config.assets import Asset
-from desk.errors import USER_ERRORS, DeskError, DeskWarning
+from desk.errors import USER_ERRORS, DeskError, DeskWarning, MissingDataError
 from desk.jobs.book.reported import require_known_markets
 from desk.jobs.book.stored import book_of, knowledge_for, traded_book
 from desk.jobs.book.trading_day import TradingDay
@@ -15,7 +16,7 @@ from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.account import Account
 from desk.jobs.settling.days import has_output, is_left_over, traded_days
 from desk.jobs.settling.delivery import Delivered, is_simulated, metered_delivery, simulated_delivery
-from desk.jobs.settling.settlement import compute_settlement
+from desk.jobs.settling.settlement import net_portfolio, settle_asset
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store import ledger
@@ -37,6 +38,7 @@ class SettlementResult:
     paper: bool
     version: int
     lines_added: int
+    waiting: MissingDataError | None = None  # for what, if the account is provisional
 
 
 def settle(
@@ -49,7 +51,8 @@ def settle(
 ) -> Outcomes[SettlementResult]:
     """Settle every day from `first` to `last` that was traded. One with data missing stays pending.
 
-    An asset's share of imbalance depends on its portfolio, so the other members are booked with it.
+    An asset's share of imbalance depends on its portfolio, so the other members are booked with it. One whose
+    share waits for another's meter is booked provisionally, and is among both the done and the pending.
     """
     desk.market.require_limits()
     last = last or first
@@ -70,6 +73,8 @@ def settle(
         with outcomes.attempt(member.name, day):
             while (day, member.name) not in booked:
                 booked |= {(day, settled.asset): settled for settled in settle_day(desk, member, day)}
+            if waiting := booked[day, member.name].waiting:
+                raise waiting
         progress(done, len(work))
     names = [member.name for member in assets]
     outcomes.done += sorted(
@@ -137,27 +142,59 @@ def load_delivery(desk: Workspace, book: TradingDay, knowledge: Knowledge) -> De
     return metered_delivery(book, knowledge, state)
 
 
-def settle_day(desk: Workspace, asset: Asset, day: date) -> list[SettlementResult]:
-    """Settle one day for the asset's balancing group.
+def _waiting_for(lacking: Mapping[str, MissingDataError], preface: str = "") -> MissingDataError:
+    """The error of an asset that waits for these members of its portfolio."""
+    message = f"{preface}Its imbalance nets with that of {first_few(lacking)}. {next(iter(lacking.values()))}"
+    return MissingDataError(message, *(series for error in lacking.values() for series in error.missing))
+
+
+def _load_group(
+    desk: Workspace, asset: Asset, books: list[TradingDay], knowledge: Knowledge
+) -> tuple[list[Delivered], dict[str, MissingDataError]]:
+    """The members' deliveries, and by name what the others lack. Raises if `asset` lacks anything itself."""
+    loaded, lacking = {}, {}
+    for book in sorted(books, key=lambda book: book.asset.name != asset.name):
+        name = book.asset.name
+        try:
+            loaded[name] = load_delivery(desk, book, knowledge)
+        except USER_ERRORS as error:
+            if name == asset.name:
+                raise
+            if not isinstance(error, MissingDataError):
+                raise type(error)(f"Its imbalance nets with that of {name}. {error}") from None
+            lacking[name] = error
+    return [loaded[book.asset.name] for book in books if book.asset.name in loaded], lacking
+
+
+def settle_day(
+    desk: Workspace, asset: Asset, day: date, *, to_be_reversed: Collection[str] = ()
+) -> list[SettlementResult]:
+    """Settle one day for those in the asset's balancing group that have their data.
 
     If an import came in meanwhile, nothing is stored or returned, since that could undo a newer settlement.
+    A member that is booked and now lacks data holds up the rest, whose shares must go on adding up with its
+    own, unless it is `to_be_reversed` in that case.
     """
     with desk.store.reading() as session:
         books, knowledge = _balancing_group(session, desk, asset, day)
-    portfolio = {}
-    for book in sorted(books, key=lambda book: book.asset is not asset):
+    delivered, lacking = _load_group(desk, asset, books, knowledge)
+    unmetered = [book for book in books if book.asset.name in lacking]
+    waiting = _waiting_for(lacking, "Booked provisionally. ") if lacking else None
+    computed, settled = [], []
+    for delivery, netted in zip(delivered, net_portfolio(delivered, knowledge, unmetered), strict=True):
         try:
-            portfolio[book.asset.name] = load_delivery(desk, book, knowledge)
-        except USER_ERRORS as error:
-            if book.asset is asset:
+            computed.append((delivery, *settle_asset(delivery, knowledge, netted)))
+        except MissingDataError as error:  # of its costs, such as a fuel price, which no other member needs
+            if delivery.book.asset.name == asset.name:
                 raise
-            raise type(error)(f"Its imbalance nets with that of {book.asset.name}. {error}") from None
-    delivered = [portfolio[book.asset.name] for book in books]
-    computed, settled = compute_settlement(delivered, knowledge), []
+            lacking[delivery.book.asset.name] = error
     with desk.store.writing() as session:
         if last_batch(session) != knowledge.batch:
             return []
-        for delivery, (entries, account) in zip(delivered, computed, strict=True):
+        for name, lack in lacking.items():
+            if name not in to_be_reversed and ledger.settlements(session, day, day, name):
+                raise _waiting_for({name: lack})
+        for delivery, entries, account in computed:
             book, order = delivery.book, delivery.book.first_order
             new = Settlement(
                 asset=book.asset.name,
@@ -170,7 +207,6 @@ def settle_day(desk: Workspace, asset: Asset, day: date) -> list[SettlementResul
                 end_state=state_record(delivery.end_state),
             )
             stored, lines_added = ledger.book(session, new, entries)
-            settled.append(
-                SettlementResult(book.asset.name, day, account, book.paper, stored.version, lines_added)
-            )
+            head = book.asset.name, day, account, book.paper, stored.version, lines_added
+            settled.append(SettlementResult(*head, waiting if account.provisional else None))
     return settled

@@ -1,7 +1,7 @@
 """Computing a settlement: from what a portfolio delivered to ledger entries and daily totals."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from desk.jobs.inputs.support import estimated_references
 from desk.jobs.operating.activation import activation_trades
 from desk.jobs.operating.unheld import UnheldReserve
 from desk.jobs.settling.account import Account
-from desk.jobs.settling.delivery import Delivered
+from desk.jobs.settling.delivery import Delivered, no_imbalance
 from desk.jobs.settling.flows import Flow, Netted, entries_of, market_flows, other_flows
-from desk.jobs.settling.netting import pooling_gains, shares
+from desk.jobs.settling.netting import depends_on_others, pooling_gain, pooling_gains, shares
 from desk.store.entries import Entry
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
@@ -38,23 +38,39 @@ def compute_settlement(
     portfolio: Sequence[Delivered], knowledge: Knowledge
 ) -> list[tuple[list[Entry], Account]]:
     """The ledger entries and account of each asset in one balancing group, for one day."""
-    book = portfolio[0].book
-    minutes, units = (
-        max(delivered.book.netting_minutes for delivered in portfolio),
-        book.config.market.minor_units,
-    )
-    grid, rules = book.day.grid.refined(minutes), book.day.terms.rules(minutes)
+    members = zip(portfolio, net_portfolio(portfolio, knowledge), strict=True)
+    return [settle_asset(delivered, knowledge, netted) for delivered, netted in members]
+
+
+def net_portfolio(
+    portfolio: Sequence[Delivered], knowledge: Knowledge, unmetered: Sequence[TradingDay] = ()
+) -> list[Netted]:
+    """Each delivered asset's part in its balancing group's imbalance and fees.
+
+    While any member is `unmetered`, each bears its own imbalance. Netting then corrects that once, and not
+    with every meter that comes.
+    """
+    books = [*(delivered.book for delivered in portfolio), *unmetered]
+    minutes, units = max(book.netting_minutes for book in books), books[0].config.market.minor_units
+    grid, rules = books[0].day.grid.refined(minutes), books[0].day.terms.rules(minutes)
     prices = coarsen_prices(portfolio[0].prices, portfolio[0].grid.count // grid.count)
     imbalances = [delivered.imbalance_on(grid) for delivered in portfolio]
-    gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
-    members = zip(portfolio, imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
-    return [
-        _settle_asset(delivered, knowledge, Netted(grid, own, share, sum(gain)))
-        for delivered, own, share, gain in members
-    ]
+    if not unmetered:
+        gains = pooling_gains(rules, prices, imbalances, units) if len(portfolio) > 1 else [(0, 0)]
+        members = zip(imbalances, shares(rules, prices, imbalances, units), gains, strict=True)
+        return [Netted(grid, own, share, sum(gain)) for own, share, gain in members]
+    balanced = [replace(own, mw=np.zeros(grid.count)) for own in imbalances]
+    balanced += [no_imbalance(book, book.position(knowledge, priced=False), grid) for book in unmetered]
+    netted = []
+    for place, own in enumerate(imbalances):
+        share = shares(rules, prices, [own, *balanced[:place], *balanced[place + 1 :]], units)[0]
+        saved = sum(pooling_gain(rules, prices, own, share, units))
+        netted.append(Netted(grid, own, share, saved, depends_on_others(rules, prices, own)))
+    return netted
 
 
-def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
+def settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) -> tuple[list[Entry], Account]:
+    """One asset's ledger entries and account."""
     book, position, prices = delivered.book, delivered.position, delivered.prices
     units, unheld = book.config.market.minor_units, delivered.unheld_reserve(knowledge)
     called, unpriced = activation_trades(
@@ -83,6 +99,7 @@ def _settle_asset(delivered: Delivered, knowledge: Knowledge, netted: Netted) ->
         **money,
         **_energy_fields(delivered, called, netted),
         heat_mwh=heat_mwh,
+        provisional=netted.is_provisional,
         **_attribution_fields(delivered, money["realized_profit"], money["production_cost"], units),
     )
 

@@ -59,7 +59,7 @@ def _correct_day(desk: Workspace, day: date, names: list[str], result: Correctio
     for name in traded:
         with outcomes.attempt(name, day):
             while name not in outcomes.done:
-                for settled in settle_day(desk, desk.config.asset(name), day):
+                for settled in settle_day(desk, desk.config.asset(name), day, to_be_reversed=names):
                     outcomes.done.append(settled.asset)
                     if settled.lines_added:
                         profit = settled.account.realized_profit

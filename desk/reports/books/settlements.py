@@ -28,6 +28,7 @@ _FIGURES: dict[str, Callable[[Record], float | None]] = {
     "Expected": lambda account: account["expected_profit"],
 }
 _OPTIONAL = ("Intraday", "Capacity", "Balancing", "Subsidy", "Costs")
+_RARE = ("heat_mwh", "provisional")  # fields that an account has only where they apply
 _PERIODS: dict[str, Callable[[Record], str]] = {
     "Day": lambda account: str(account["date"]),
     "Month": lambda account: mark_paper(f"{account['date']:%Y-%m}", account),
@@ -37,6 +38,7 @@ _FLAGS = {
     "activation_inferred": "Activation is inferred from the balancing price",
     "acceptance_inferred": "Acceptance of blocks or capacity bids is inferred from the prices",
     "support_estimated": "Support rests on an estimated reference-price",
+    "provisional": "Imbalance is booked without netting, until the rest of the portfolio has its meters",
 }
 _FEWER_ROWS = (40, 20, 10, 3, 0)
 _SUMS = ("ledger", "statement", "difference")
@@ -47,10 +49,8 @@ def accounts_csv(accounts: Sequence[Record]) -> Table:
     """A row for each account, ending in a column of revenue for each market."""
     revenues = sorted((account["by_market"] for account in accounts), key=len, reverse=True)
     zeros = {market: 0.0 for by_market in revenues for market in by_market}
-    figures = (
-        [key for key in accounts[0] if key not in ("by_market", "notes", "heat_mwh")] if accounts else []
-    )
-    last = ["heat_mwh"] if any("heat_mwh" in account for account in accounts) else []
+    figures = [key for key in accounts[0] if key not in ("by_market", "notes", *_RARE)] if accounts else []
+    last = [key for key in _RARE if any(key in account for account in accounts)]
     return flat_table(
         [
             {key: account[key] for key in figures}
@@ -165,7 +165,7 @@ def assumed_in(accounts: Sequence[Record], noun: str) -> list[str]:
     """What was assumed in counting the accounts' money. `noun` is what they are counted as."""
     remarks = []
     for flag, text in _FLAGS.items():
-        remarks += _remark([account[flag] for account in accounts], text, noun)
+        remarks += _remark([account.get(flag, False) for account in accounts], text, noun)
     notes = Counter(note for account in accounts for note in account["notes"])
     for note, _ in notes.most_common(_MOST_NOTES):
         remarks += _remark([note in account["notes"] for account in accounts], note, noun)

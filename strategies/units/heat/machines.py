@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Fired:
     fuel_mwh_per_mwh: float = 0.0  # at the calorific value by which fuel-price is quoted
     carbon_tonnes_per_mwh: float = 0.0
     cost_per_mwh: float = 0.0
+    cost_keys: ClassVar[tuple[str, ...]] = ("cost_per_mwh", "fuel_mwh_per_mwh", "carbon_tonnes_per_mwh")
 
     def __post_init__(self) -> None:
         _require_not_negative(self, "fuel_mwh_per_mwh", "carbon_tonnes_per_mwh")
@@ -93,6 +94,7 @@ class Chp(Fired):
     start_up_cost: float = 0.0
     min_up_hours: float = 0.0
     min_down_hours: float = 0.0
+    cost_keys: ClassVar[tuple[str, ...]] = (*Fired.cost_keys, "start_up_cost")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -189,6 +191,7 @@ class ElectricHeat:
     heat_mw: float
     cop: float = 1.0
     cost_per_mwh: float = 0.0
+    cost_keys: ClassVar[tuple[str, ...]] = ("cost_per_mwh",)
 
     def __post_init__(self) -> None:
         require(self.heat_mw > 0, "heat_mw must be above zero.")
@@ -224,6 +227,7 @@ class SurplusHeat:
     kind: Literal["surplus-heat"] = "surplus-heat"
     heat_mw: float
     cost_per_mwh: float = 0.0
+    cost_keys: ClassVar[tuple[str, ...]] = ("cost_per_mwh",)
 
     def __post_init__(self) -> None:
         require(self.heat_mw > 0, "heat_mw must be above zero.")

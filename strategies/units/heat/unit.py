@@ -66,6 +66,7 @@ class HeatPlant(Unit):
     own_strategies: ClassVar[Mapping[str, tuple[str, str]]] = {
         "heat-led": ("strategies.units.heat.bidding:heat_led", "strategies.units.heat.operating:heat_led")
     }
+    cost_keys: ClassVar[tuple[str, ...]] = ("dump_cost_per_mwh",)
 
     def __post_init__(self) -> None:
         require(self.chps or self.electric, 'A heat plant needs a unit of kind "chp" or "electric-heat".')

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Station:
     ramp_m3_per_s_per_hour: float | None = None  # of the discharge, either way
     min_mm3: float = 0.0
     final_mm3: float | None = None  # the least at the end of each day
+    cost_keys: ClassVar[tuple[str, ...]] = ("water_value_per_mwh", "start_up_cost")
 
     def __post_init__(self) -> None:
         require(self.segments, "segments is empty. Give one, such as { m3_per_s = 120, mw = 150 }.")

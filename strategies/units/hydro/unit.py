@@ -319,6 +319,7 @@ class River(HydroUnit):
     look_ahead_days: int = 3
 
     part_kinds: ClassVar[Mapping[str, type]] = {"hydro": RiverStation}
+    cost_keys: ClassVar[tuple[str, ...]] = ("water_value_per_mwh",)
 
     def __post_init__(self) -> None:
         require(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -77,6 +77,7 @@ class Storage(Unit):
     energy_limited = True
     state_section = "storage"
     reserve_valuation_hours = None
+    cost_keys: ClassVar[tuple[str, ...]] = ("wear_cost_per_mwh", "final_value_per_mwh", "start_up_cost")
 
     def __post_init__(self) -> None:
         for key in (field.name for field in fields(self)):

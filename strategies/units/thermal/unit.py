@@ -110,6 +110,16 @@ class ThermalUnit(Unit):
     general_strategies = ("profiles",)
     takes_grid_limit = False
     state_section = "thermal"
+    cost_keys: ClassVar[tuple[str, ...]] = (
+        "cost_at_min_per_hour",
+        "blocks",
+        "cost_curve",
+        "start_up_cost",
+        "start_ups",
+        "shut_down_cost",
+        "fuel_mwh_per_mwh",
+        "carbon_tonnes_per_mwh",
+    )
 
     def __post_init__(self) -> None:
         check_keys(self)

@@ -1,16 +1,21 @@
 """A portfolio is a balancing group."""
 
+from collections import Counter
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from desk.automation.status import status
 from desk.jobs.settling.netting import Imbalance, shares
 from desk.jobs.settling.settle import settle
+from desk.store.ledger import ledger_lines, settlements
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from tests.desk.jobs.book.orders import booked, order
-from tests.desks import BATTERY, DAY, FARM, MARKET, make_desk, only, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, UNIT, make_desk, only, put
 
 COAST = (
     MARKET
@@ -19,8 +24,8 @@ COAST = (
 )
 
 
-def coast(folder, east, west=None):
-    desk = make_desk(folder, COAST)
+def coast(folder, east, west=None, text=COAST):
+    desk = make_desk(folder, text)
     put(desk, "day-ahead-price", 50)
     put(desk, "imbalance-price", 80)
     for name, metered in (("east", east), ("west", west)):
@@ -48,11 +53,76 @@ def test_a_corrected_meter_corrects_the_neighbor_too(tmp_path):
         assert booked(desk, "west") == {"day-ahead": 12_000, "imbalance": -48 * 80, "fees": -96}
 
 
-def test_nothing_is_booked_while_a_members_meter_is_missing(tmp_path):
+def waiting(desk):
+    return {day["asset"]: day["reason"] for day in status(desk)["pending_settlements"]}
+
+
+def test_a_share_that_waits_for_a_meter_is_booked_alone_and_stays_pending(tmp_path):
     with coast(tmp_path, east=12) as desk:
         east, west = settle(desk, DAY).failures
         assert east.pending and west.pending and "production of west" in east.reason
-        assert booked(desk) == {}
+        assert booked(desk) == booked(desk, "east") == {"day-ahead": 12_000, "imbalance": 2400, "fees": -96}
+        desk.now.now = datetime(2026, 3, 12, 9, tzinfo=UTC)
+        assert "provisionally" in waiting(desk)["east"]
+        assert all("production of west" in reason for reason in waiting(desk).values())
+        put(desk, "production", 8, asset="west")
+        assert waiting(desk) == {"east": None, "west": None}
+        assert not only(settle(desk, DAY, asset="east")).account.provisional
+        assert booked(desk) == {"day-ahead": 24_000} and not waiting(desk)
+
+
+SINGLE = COAST.replace('"dual"', '"single"').replace("imbalance_fee", "trade_fee")
+
+
+@pytest.mark.parametrize(("text", "east"), [(SINGLE, 12), (COAST, 10)], ids=["single price", "no imbalance"])
+def test_an_asset_that_netting_cannot_change_does_not_wait(tmp_path, text, east):
+    with coast(tmp_path, east, text=text) as desk:
+        order(desk, "day-ahead", -4, asset="west")  # the trade fee is on the net, which takes no meter
+        early = only(settle(desk, DAY, asset="east"))
+        put(desk, "production", 1, asset="west")
+        late = only(settle(desk, DAY, asset="east"))
+        assert early.lines_added and not late.lines_added and late.account == early.account
+
+
+def test_a_members_fuel_price_holds_up_no_other(tmp_path):
+    with coast(tmp_path, 12, 8, COAST + UNIT + 'fuel_mwh_per_mwh = 2\nportfolio = "coast"\n') as desk:
+        order(desk, "day-ahead", 40, asset="unit")
+        put(desk, "production", 40, asset="unit")
+        outcomes = settle(desk, DAY)
+        assert [(lack.asset, "fuel-price" in lack.reason) for lack in outcomes.failures] == [("unit", True)]
+        assert booked(desk) == {"day-ahead": 24_000}
+
+
+@pytest.mark.long
+@settings(max_examples=12)
+@given(
+    st.sampled_from(['"single"', '"dual"', '"band-dual"\nband = 0.1', '"single-dual"\nband = 0.1']),
+    st.sampled_from([0, 1.15]),
+    st.permutations(["east", "west", "north"]),
+    st.integers(0, 1000),
+)
+def test_the_ledger_ends_the_same_in_whatever_order_meters_come(tmp_path_factory, scheme, fee, names, seed):
+    text = COAST.replace('"dual"', scheme).replace("mwh = 2", f"mwh = {fee}\ntrade_fee_per_mwh = 0.07")
+    text += FARM.replace("farm", "north") + 'portfolio = "coast"\n'
+    meters = dict(
+        zip(sorted(names), np.random.default_rng(seed).uniform(5, 15, (3, 24)).round(2), strict=True)
+    )
+
+    def ledger(arrivals):
+        with coast(tmp_path_factory.mktemp("coast"), None, text=text) as desk:  # north has no order
+            for together in arrivals:
+                for name in together:
+                    put(desk, "production", meters[name], asset=name)
+                outcomes = settle(desk, DAY)
+            assert not outcomes.failures
+            sums = Counter()
+            with desk.store.reading() as session:
+                for line in ledger_lines(session, DAY, DAY):
+                    sums[line.asset, line.start, line.kind, "money"] += line.amount
+                    sums[line.asset, line.start, line.kind, "energy"] += round(line.mwh * 1e6)
+                return sums, [row.account for row in settlements(session)]
+
+    assert ledger([[name] for name in names]) == ledger([names])
 
 
 @given(
