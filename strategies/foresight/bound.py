@@ -27,17 +27,13 @@ from strategies.solver import Expression, Model, as_expression, solve
 _MOST_MIXED_INTERVALS = 200  # in a longer period binaries are relaxed, which only raises the bound
 
 
-def foresight_bound(day: Outturn, start: PlantState, end: PlantState, time_limit_seconds: float) -> float:
-    """The most profit, as the solver proves it, between the states that the day really began and ended in."""
-    return float(foresight_by_day([day], start, end, time_limit_seconds)[0])
-
-
 def foresight_by_day(
     days: Sequence[Outturn], start: PlantState, end: PlantState, time_limit_seconds: float
 ) -> Floats:
-    """[day]: the bound for consecutive days as one, with free levels at each midnight between them.
+    """[day]: the most profit, as the solver proves it, between the states that the days began and ended in.
 
-    Each day gets the best plan's own sales and costs. Fees and imbalance are spread evenly.
+    Consecutive days count as one, with free levels at each midnight between them. Each day gets the best
+    plan's own sales and costs. Fees and imbalance are spread evenly.
     """
     period = join_outturns(days) if len(days) > 1 else days[0]
     model, count, plant = Model(), len(period.prices.day_ahead), period.plant

@@ -15,7 +15,7 @@ from strategies.market.rules import MarketRules
 from strategies.problem import BidProblem
 from strategies.profiles.linear import scheduler_of
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import on_intervals, resampled, without_reserve
+from strategies.reserves.intervals import in_equal_parts, on_intervals, without_reserve
 from strategies.reserves.problem import CapacityProblem
 from strategies.weather import weather_of
 
@@ -50,7 +50,7 @@ class EnergyValue:
         self._finest_hours = min(rules.interval_hours for rules, *_ in auctions)
         self._count = round(len(energy.labels) * energy.rules.interval_hours / self._finest_hours)
         self._finest = without_reserve(energy, self._finest_hours)
-        self._last_paths = resampled(auctions[-1][1], self._count)
+        self._last_paths = in_equal_parts(auctions[-1][1], self._count)
         self._farms = _farms(energy, auctions[0][1], self._count)
         self._import_cost = np.zeros(self._count) + plant.import_cost_per_mwh(self._finest.conditions)
         self._stages: dict[str, list[_Stage]] = {}
@@ -59,7 +59,7 @@ class EnergyValue:
             self._stages[name] = []
             for rules, auction_paths, impact in auctions:
                 hours = unit.reserve_valuation_hours or rules.interval_hours
-                paths = resampled(auction_paths, round(self._count * self._finest_hours / hours))
+                paths = in_equal_parts(auction_paths, round(self._count * self._finest_hours / hours))
                 if hours not in schedulers:
                     schedulers[hours] = scheduler_of(
                         without_reserve(energy, hours), name, paths, reserve_steps_mw
@@ -84,7 +84,7 @@ class EnergyValue:
         profit, output_mw, taken_mw, up_mw = np.zeros((4, 1))
         for name, stages in self._stages.items():
             earned, mw = self._unit_profit(stages, kept[name], rows)
-            mw, profit, up_mw = resampled(mw, count), profit + earned, up_mw + kept[name].up_mw
+            mw, profit, up_mw = in_equal_parts(mw, count), profit + earned, up_mw + kept[name].up_mw
             output_mw, taken_mw = output_mw + mw, taken_mw + np.maximum(-mw, 0.0)
         return profit + self._connection_profit(output_mw, taken_mw, up_mw, rows)
 
@@ -111,11 +111,13 @@ class EnergyValue:
         """A unit's terms with the limits of the connection, and the farms that share it."""
         plant, count = self._finest.plant, terms.prices.shape[1]
         low_mw, high_mw = -plant.most_import_mw, plant.grid_limit_mw or np.inf
-        farms_mw = resampled(sum((farm.mw for farm in self._farms), np.zeros(self._count)), count)
+        farms_mw = in_equal_parts(sum((farm.mw for farm in self._farms), np.zeros(self._count)), count)
         terms = replace(terms, low_mw=low_mw - farms_mw, high_mw=high_mw)
         if not self._farms or (np.isinf(low_mw) and not self._import_cost.any()):
             return terms
-        cost = resampled(np.sum([farm.cost_per_mwh[rows] * farm.mw for farm in self._farms], axis=0), count)
+        cost = in_equal_parts(
+            np.sum([farm.cost_per_mwh[rows] * farm.mw for farm in self._farms], axis=0), count
+        )
         return replace(
             terms,
             spare_mw=farms_mw,
@@ -137,13 +139,13 @@ class EnergyValue:
                 position_mw=np.zeros(count),
                 mean_price=float(stage.paths.mean()),
                 impact=stage.impact,
-                import_cost_per_mwh=resampled(self._import_cost, count),
+                import_cost_per_mwh=in_equal_parts(self._import_cost, count),
             )
-            on_grid = Reserved(**{key: resampled(mw, count, np.max) for key, mw in vars(kept).items()})
+            on_grid = Reserved(**{key: in_equal_parts(mw, count, np.max) for key, mw in vars(kept).items()})
             flows, cost = stage.scheduler.best_with_reserve(
                 self._behind_connection(terms, rows), on_grid, hours / self._finest_hours
             )
-            mw, position = flows[MW], resampled(position, count)
+            mw, position = flows[MW], in_equal_parts(position, count)
             # What the schedule is worth apart from the auction.
             fees = stage.rules.production_fee_per_mwh * np.maximum(mw, 0.0)
             own = -cost - hours * (fees + terms.import_cost_per_mwh * np.maximum(-mw, 0.0)).sum(axis=-1)
@@ -160,12 +162,12 @@ def _farms(energy: BidProblem, paths: Floats, count: int) -> list[_Farm]:
     """The plant's farms on `count` intervals, cheapest first. With no forecast, each gives half."""
     tree, farms = tree_of(energy), []
     weather = weather_of(energy.plant, tree, energy.conditions) if tree.production else None
-    paths = resampled(paths, tree.intervals)
+    paths = in_equal_parts(paths, tree.intervals)
     conditions = energy.conditions.at_prices(paths)
     for name, farm in energy.plant.farms.items():
         mw = weather.probabilities @ weather.available_mw[name] if weather else farm.capacity_mw / 2
         cost = np.broadcast_to(farm.net_cost(name, conditions), paths.shape)
-        farms.append(_Farm(resampled(mw + np.zeros(tree.intervals), count), resampled(cost, count)))
+        farms.append(_Farm(in_equal_parts(mw + np.zeros(tree.intervals), count), in_equal_parts(cost, count)))
     return sorted(farms, key=lambda farm: farm.cost_per_mwh.mean())
 
 
@@ -179,7 +181,7 @@ def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats, float
     auctions = [(energy.rules, paths, energy.settings.price_impact)]
     day_hours = len(energy.labels) * energy.rules.interval_hours
     for market in problem.later_energy:
-        whole = resampled(auctions[-1][1], round(day_hours / market.rules.interval_hours))
+        whole = in_equal_parts(auctions[-1][1], round(day_hours / market.rules.interval_hours))
         own = market.price_paths[np.arange(len(whole)) % len(market.price_paths)]
         prices = np.hstack([whole[:, : whole.shape[1] - own.shape[1]], own])
         auctions.append((market.rules, prices, market.price_impact))

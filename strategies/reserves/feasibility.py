@@ -11,7 +11,7 @@ from strategies.constraints.formulation import Stages
 from strategies.market.ladders import Obligation
 from strategies.problem import BidProblem
 from strategies.reserves.holding import reserved
-from strategies.reserves.intervals import on_intervals, resampled, without_reserve
+from strategies.reserves.intervals import in_equal_parts, on_intervals, without_reserve
 from strategies.reserves.problem import CapacityProblem
 from strategies.solver import Model, as_expression, solve
 
@@ -60,7 +60,7 @@ class Feasibility:
                 total += least_breach(unit, inputs, self._terms) if own is None else own
                 # The output that holding reserve takes also needs room on the connection.
                 up = up + kept.is_held * np.maximum(unit.rated_mw[0] + unit.spinning_mw + kept.down_mw, 0.0)
-            up = up + (up > 0) * resampled(self._uncurtailable_mw, len(up), np.max)
+            up = up + (up > 0) * in_equal_parts(self._uncurtailable_mw, len(up), np.max)
             total += np.maximum([up - (plant.grid_limit_mw or np.inf), down - plant.most_import_mw], 0).sum()
         return total
 

@@ -11,7 +11,7 @@ from strategies.market.ladders import Obligation
 from strategies.problem import BidProblem
 
 
-def resampled(values: Floats, count: int, merge: Callable[..., Floats] = np.mean) -> Floats:
+def in_equal_parts(values: Floats, count: int, merge: Callable[..., Floats] = np.mean) -> Floats:
     """The same stretch of time in `count` intervals, on the last axis."""
     if count >= values.shape[-1]:
         return np.repeat(values, count // values.shape[-1], axis=-1)
@@ -25,7 +25,7 @@ def by_interval(by_period: Floats, edges_hours: Sequence[float], count: int) -> 
 
 
 def on_intervals(obligations: Sequence[Obligation], count: int) -> list[Obligation]:
-    return [replace(won, mw=resampled(won.mw, count, np.max)) for won in obligations]
+    return [replace(won, mw=in_equal_parts(won.mw, count, np.max)) for won in obligations]
 
 
 def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
@@ -33,7 +33,7 @@ def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
     ratio, conditions = problem.rules.interval_hours / hours, problem.conditions
     count = round(len(problem.labels) * ratio)
     fuel, carbon, tariff, next_day = (
-        None if prices is None else resampled(prices, round(len(prices) * ratio))
+        None if prices is None else in_equal_parts(prices, round(len(prices) * ratio))
         for prices in (
             conditions.fuel_price,
             conditions.carbon_price,
@@ -41,7 +41,9 @@ def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
             problem.next_day_prices,
         )
     )
-    availability = {name: resampled(mw, count, np.min) for name, mw in conditions.availability_mw.items()}
+    availability = {
+        name: in_equal_parts(mw, count, np.min) for name, mw in conditions.availability_mw.items()
+    }
     return replace(
         problem,
         rules=replace(problem.rules, interval_hours=hours),
@@ -50,7 +52,7 @@ def without_reserve(problem: BidProblem, hours: float) -> BidProblem:
             availability,
             fuel,
             carbon,
-            series=conditions.map_series(lambda values: resampled(values, count)),
+            series=conditions.map_series(lambda values: in_equal_parts(values, count)),
             histories=conditions.histories,
             grid_tariff=tariff,
         ),

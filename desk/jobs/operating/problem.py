@@ -75,16 +75,6 @@ def conditions_with_reserve(book: TradingDay, position: Position, knowledge: Kno
     return replace(conditions, reserved=kept)
 
 
-def unavailable_reserve_mw(book: TradingDay, position: Position, knowledge: Knowledge) -> dict[str, Floats]:
-    """The reserve capacity that outages make unavailable, by product, on the position's grid."""
-    grid = position.grid
-    if not (won := position.obligations(grid)):
-        return {}
-    conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
-    missing = reserved(book.asset.plant, won, conditions, grid.hours).missing_mw
-    return {product: mw for product, mw in missing.items() if mw.any()}
-
-
 def policy_of(book: TradingDay, position: Position) -> dict[str, Floats]:
     """The strategy's operating policy: in each interval, that of the newest cleared bid that covers it."""
     grid, policy = book.day.grid, dict[str, Floats]()

@@ -3,8 +3,8 @@
     maximize    sum_k E[max over l[k] <= p <= u[k] of  h * (a[k] * p - c[k](p))] - start and stop costs
     subject to  u[k] - l[k-1] <= R_up,  u[k-1] - l[k] <= R_down,  and the minimum times
 
-l and u are the corridor's edges in interval k of h hours, a is the price, c is `step_costs`, and R is a ramp
-limit. The dynamic program's state is both edges and the wait until a start or stop.
+l and u are the corridor's edges in interval k of h hours, a is the price, c is `hourly_costs`, and R is a
+ramp limit. The dynamic program's state is both edges and the wait until a start or stop.
 """
 
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class _CorridorValues:
     resting: Floats  # [wait]
 
 
-def step_costs(day: UnitDay, k: int, mw: Floats) -> Floats:
+def hourly_costs(day: UnitDay, k: int, mw: Floats) -> Floats:
     """The hourly cost at each output, less the terminal value in the last interval."""
     cost = day.unit.cost_per_hour(mw) + day.extra_cost_per_mwh[k] * mw + day.trading_cost(k, mw)
     if k == day.limits.intervals - 1:
@@ -81,7 +81,7 @@ class CorridorProgram:
     def _interval_earnings(self, k: int, weights: Floats) -> Floats:
         """[low, high]: the low is sold at any price, and each step above it where the price covers it."""
         mw, prices = self.mw[k], self.day.tree.day_ahead_prices[:, k, None]
-        profit = (prices * mw - step_costs(self.day, k, mw)) * self.day.hours
+        profit = (prices * mw - hourly_costs(self.day, k, mw)) * self.day.hours
         options = np.cumsum(weights @ np.maximum(np.diff(profit, prepend=profit[:, :1]), 0))
         earned = (weights @ profit - options)[:, None] + options
         return np.where(np.tri(len(mw), dtype=bool).T, earned, -np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats, round_up
 from strategies.market.curves import OfferCurve, conforming_curve, round_to_lot
-from strategies.units.thermal.corridor import Corridor, step_costs
+from strategies.units.thermal.corridor import Corridor, hourly_costs
 from strategies.units.thermal.day import UnitDay
 from strategies.units.thermal.dp.values import cells, interpolate_table, self_schedule
 from strategies.units.thermal.levels import block_edges_mw, distinct, impact_levels
@@ -62,7 +62,7 @@ def corridor_curves(day: UnitDay, corridor: Corridor) -> tuple[OfferCurve, ...]:
     for k, mw in enumerate(corridor.mw):
         # The price that the curve is asked for has already fallen by the impact of what it trades.
         fallen = day.settings.price_impact * ((mw[1:] + mw[:-1]) / 2 - day.position_mw[k])
-        costs = np.diff(step_costs(day, k, mw)) / np.diff(mw) - fallen
+        costs = np.diff(hourly_costs(day, k, mw)) / np.diff(mw) - fallen
         curves.append(_curve_in_lots(day, k, round_up(costs, day.rules.tick), mw))
     return tuple(curves)
 

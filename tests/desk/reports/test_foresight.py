@@ -13,7 +13,7 @@ from desk.jobs.review.scorecard import scorecard_record, scorecards
 from desk.jobs.settling.settle import settle
 from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
-from strategies.foresight.bound import foresight_bound
+from strategies.foresight.bound import foresight_by_day
 from strategies.foresight.outturn import LaterAuction, Outturn
 from strategies.market.cash import market_cash
 from strategies.market.prices import Prices
@@ -76,7 +76,7 @@ def ceiling(desk, prices, **markets):
     state = asset.plant.initial_state()
     known = {"prices": prices, "available_mw": {}, "conditions": Conditions(), "sales": 24}
     day = Outturn(plant=asset.plant, rules=desk.market.day(DAY).rules, **known, **markets)
-    return foresight_bound(day, state, state, 30)
+    return foresight_by_day([day], state, state, 30)[0]
 
 
 def test_a_thermal_units_ceiling_is_the_best_of_all_schedules(tmp_path):

@@ -29,7 +29,7 @@ from strategies.assets.unit import MW, CurveEnd, ReserveTerms, Unit
 from strategies.constraints.formulation import Stages
 from strategies.day import Day
 from strategies.errors import MissingMethodError
-from strategies.foresight.bound import foresight_bound
+from strategies.foresight.bound import foresight_by_day
 from strategies.foresight.outturn import Outturn
 from strategies.market.prices import Prices
 from strategies.profiles.linear import LinearScheduler, scheduler_of
@@ -279,7 +279,7 @@ def test_a_units_own_foresight_is_the_general_one(kind, problem_of):
         conditions=problem.conditions,
         sales=24,
     )
-    general = foresight_bound(day, problem.state, problem.state, 30)
+    general = foresight_by_day([day], problem.state, problem.state, 30)[0]
     assert problem.plant.units["a"].foresight_alone(day) == pytest.approx(general)
 
 
