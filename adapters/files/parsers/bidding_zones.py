@@ -68,6 +68,11 @@ _TOWNS = {
 # Among other words, these are more often something else.
 _ALSO_WORDS = ("no", "se", "it", "est", "hr", "nor", "sem", "lux", "fin")
 _PREFIX = r"(?:BZN|SCA|MBA|CTA|CTY|IPA)\|"
+# Area codes by their form: DK3, NO2A, IT-CSUD, "area XY", and Europe's other countries. ID1 and CO2 are none.
+_AREA_CODE = re.compile(
+    r"(?<![A-Za-z0-9])(?:(?!ID|CO|DA|QH|HH|MW|SP)[A-Z]{2}\d[A-Z]?|IT[-_][A-Za-z]+|AL|BA|CY|MD|ME|MK|MT|TR|UA|XK"
+    r"|(?:(?<=[Aa]rea[ _])|(?<=[Zz]one[ _]))[A-Z]{2}\d?)(?![A-Za-z0-9])"
+)
 
 
 def _key(name: str) -> str:
@@ -128,3 +133,8 @@ def zone_in_header(header: str) -> str | None:
         return None  # a border or a group of zones
     found = zones_in(header)
     return found.pop() if len(found) == 1 else None
+
+
+def unknown_area_in(header: str) -> str | None:
+    """What looks like an area's code, in a header that mentions no known zone."""
+    return match[0] if (match := _AREA_CODE.search(header)) else None

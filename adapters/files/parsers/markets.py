@@ -3,7 +3,7 @@
 import re
 
 from adapters.files.parsers.words import words
-from adapters.series import Kind, is_sold, kind_of
+from adapters.series import Kind, is_sold, is_zone_activation, kind_of
 
 _INTRADAY = r"intra ?day|intradiario|infra ?journalier|untertägig\w*|sidc|ida|id auction"
 _MARKETS = {
@@ -45,8 +45,8 @@ def product_of(series: str) -> str | None:
         return "day-ahead"
     if re.fullmatch(r"(up|down|imbalance|long|short|reference)-price|price-forecast", series):
         return None
-    if kind_of(series) in (Kind.PRICE, Kind.CAPACITY_PRICE) or is_sold(series):
-        return re.sub(r"(-capacity)?-price$|-sold$", "", series)
+    if kind_of(series) in (Kind.PRICE, Kind.CAPACITY_PRICE) or is_sold(series) or is_zone_activation(series):
+        return re.sub(r"(-capacity)?-price$|-sold$|-activation$", "", series)
     return None
 
 

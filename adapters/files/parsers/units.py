@@ -13,6 +13,9 @@ _SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "$", 
 _HUNDREDTHS = {"ct": "EUR", "c": "EUR", "cent": "EUR", "cents": "EUR", "p": "GBP", "pence": "GBP"}
 _HUNDREDTHS |= {"øre": "kr", "öre": "kr", "ore": "kr"}
 _MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+# Heat, by the MW or MWh in one unit.
+_HEAT = {"GJ": 1 / 3.6, "GJ/h": 1 / 3.6, "MJ/s": 1.0, "MJ": 1 / 3600, "TJ": 1000 / 3.6}
+_HEAT |= {"Gcal": 1.163, "Gcal/h": 1.163, "MMBtu": 0.29307107, "MMBtu/h": 0.29307107}
 
 _LETTER = r"[^\W\d_]"
 _CURRENCY = re.compile(rf"[€£$]|(?<!{_LETTER})(?:{_CODES}|euros?|zł|kr(?!\.\s?sand))(?!{_LETTER})")
@@ -20,16 +23,22 @@ _HUNDREDTH = re.compile(rf"(?<!{_LETTER})(?:euro? ?)?({'|'.join(_HUNDREDTHS)})(?
 # A bare W counts only in brackets, alone, or as in power_w: "Park W" may lie to the west.
 _BARE = r"(?=wh)|(?<![^(\[])(?=w(?:[)\]]|$))|(?<=power[_ ])(?=w$)"
 _WATTS = re.compile(rf"(?<!{_LETTER})(?:([kmg])|{_BARE})w(h?)(/h)?(?!{_LETTER})")
+_HEAT_UNIT = re.compile(  # MJ and TJ may be initials, outside brackets
+    rf"(?<!{_LETTER})(?:(?:gj|gcal|mm ?btu)(?:/h)?|mj/s|(?<![^(\[])[mt]j(?=[)\]]|$))(?!{_LETTER}|/)"
+)
 _SPLIT_WATTS = re.compile(
     rf"(?<!{_LETTER})([kmg])[ _]?w[ ·*_-]?(?:(h)(?:ours?|rs?)?|(s)tunden?)?(?!{_LETTER})"
 )
+_FUEL_AMOUNTS = "therm|th|mm ?btu|[mg]j|gcal|[nsm]?m3|l|kg|bbl"
 _FOREIGN = re.compile(
-    r"[(\[]\s*(%|p\.?u\.?|m/s|°c|[km]var?h?|twh?)\s*[)\]]|[_ ](pu|pct|percent)$|(?:^|(?<=[^\d\s])[ _]?)(%)$"
-    rf"|(?:/|per[ _]|(?:{_CODES})_)(therm|th|mmbtu|gj|bbl|t|tonne|ton|tco2)(?!{_LETTER})"
+    r"[(\[]\s*(%|p\.?u\.?|m/s|m3/[hs]|°c|[km]var?h?|twh?)\s*[)\]]"
+    r"|[_ ](pu|pct|percent)$|(?:^|(?<=[^\d\s])[ _]?)(%)$"
+    rf"|(?:/|per[ _]|(?:{_CODES})_)({_FUEL_AMOUNTS}|t|tonne|ton|tco2)(?!{_LETTER})"
     rf"|(?<!{_LETTER})(k ?(?:{_CODES}|€)|teur)(?!{_LETTER})|[_ (\[](ct|cents?|pence|[øö]re)[)\]]?$"
 )
 _UNIT_ONLY = re.compile(
-    rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht]|hour)++"
+    rf"(?:[\s/()\[\]€£$%]|per|in|{_CODES}|euro|zł|kr|ct|cent|p(?=/)|[øö]re|[kmg]?wh?|(?<=/)[ht]|hour"
+    r"|(?<!/)(?:mj/s|[mgt]j|gcal|mmbtu))++"
 )
 
 
@@ -43,6 +52,7 @@ class UnitOfMeasure:
     energy: bool = False  # watt-hours
     hourly: bool = False  # its watts are followed by "per hour"
     foreign: str | None = None  # a unit that cannot be converted
+    heat_unit: str | None = None  # the name of one that is not in watts, such as GJ
 
     def __bool__(self) -> bool:
         return bool(self.currency or self.mega or self.foreign)
@@ -53,6 +63,8 @@ class UnitOfMeasure:
 
     @property
     def watts(self) -> str:
+        if self.heat_unit:
+            return self.heat_unit
         prefix = next(letter for letter, size in _MEGA.items() if size == (self.mega or 1))
         return (prefix if prefix == "k" else prefix.upper()) + ("Wh" if self.energy else "W")
 
@@ -67,13 +79,16 @@ def unit_in(text: str) -> UnitOfMeasure:
     text = re.sub(r"(?<=mw)\)? ?(?:/|per |_per_) ?h(?:our|r)?\b", "/h", text)
     text = re.sub(r"(?<=/mwh), ?\w+/t(co2)?\b", "", text)  # a chart's axis for two kinds of price
     text = re.sub(r"(?<=[a-z]{3})(?=[kmg]w$)", " ", re.sub(r"([kmg]wh)(?![aeiouy/])", r" \1 ", text))
-    text = re.sub(r"([kmg]w)(?:el?|ac)\b", r"\1", text).replace(" )", ")")
+    text = re.sub(r"([kmg]w)(?:el?|ac|th?)\b", r"\1", text).replace(" )", ")")
     text = re.sub(r"(kilo|mega|giga)[ -]?watts?", lambda match: f"{match[1][0]}w", text)
     text = _SPLIT_WATTS.sub(_join_watt_hours, text)
     currency, hundredth, foreign = _CURRENCY.findall(text), _HUNDREDTH.search(text), _FOREIGN.search(text)
     code = other_code[0] if other_code else None
     code = _SYMBOLS.get(currency[-1], currency[-1].upper()) if currency else code
     watts = list(_WATTS.finditer(text))[-1:]
+    if not (watts or code or foreign) and (heat := _HEAT_UNIT.search(text)):
+        name = next(name for name in _HEAT if name.lower() == heat[0].replace(" ", ""))
+        return UnitOfMeasure(mega=_HEAT[name], energy="/" not in name, heat_unit=name)
     return UnitOfMeasure(
         currency=code or (_HUNDREDTHS[hundredth[1]] if hundredth else None),
         hundredths=bool(hundredth),

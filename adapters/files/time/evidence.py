@@ -24,6 +24,7 @@ _UNCLEAR = re.compile(
 )
 _WINTER = np.array([1_704_067_200])  # 1 January 2024
 _EITHER = frozenset({"start", "end"})
+_IN_DOUBT = _EITHER | {"ask"}  # either side is possible, and starts must not be assumed
 
 
 def zone_of_column(table: DataTable, column: int) -> str | None:
@@ -246,8 +247,10 @@ def _possible_sides(table: DataTable, column: int, seconds: Integers, calm: Flag
         numbers, step = np.array(cells, dtype=int), np.gcd.reduce(np.append(seconds, 3600))
         sure = (numbers * step == DAY).any() or END.search(words(table.labels[column]))
         sure = sure or (numbers.min() == 1 and step < 3600 and len(cells) > 1)
-        ends = sure and numbers.min() > 0 and (numbers * step % DAY == seconds).all()
-        return frozenset({"end"}) if ends else _EITHER
+        if numbers.min() == 0 or (numbers * step % DAY != seconds).any():
+            return _EITHER
+        # Hour 1 at 01:00 is either the day's first hour at its end, or the clock's hour at its start.
+        return frozenset({"end"}) if sure else _IN_DOUBT if numbers.min() == 1 else _EITHER
     found = [CLOCK_RANGE.fullmatch(cell) or CLOCK.fullmatch(cell) for cell in cells]
     try:
         pairs = [(match[1], match[2 if match.re is CLOCK_RANGE else 1]) for match in found if match]

@@ -64,10 +64,10 @@ def minutes_between(
     return minutes[position], False
 
 
-def calendar_minutes(starts: Integers, clock: Clock, unit: str) -> Integers:
-    """The minutes of each row's local day, month or year (`unit` D, M or Y)."""
+def calendar_minutes(starts: Integers, clock: Clock, unit: str, count: int) -> Integers:
+    """The minutes of `count` local days, months or years (`unit` D, M or Y) from each row's start."""
     days = (clock.wall(starts) // DAY).astype("datetime64[D]")
-    following = (days.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]")
+    following = (days.astype(f"datetime64[{unit}]") + count).astype("datetime64[D]")
     return (clock.moments(following.astype(np.int64) * DAY)[0] - starts) // 60
 
 

@@ -26,15 +26,17 @@ from adapters.files.time.columns import (
 )
 from adapters.files.time.lengths import calendar_minutes, minutes_between, minutes_until, numbered_stamps
 from adapters.files.time.stamps import Stamps, read_stamps
-from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_driver, is_forecast, is_water
+from adapters.series import (
+    COMMODITY_SERIES,
+    GRID_TARIFF,
+    REFERENCE_PRICE,
+    is_announced,
+    is_driver,
+    is_forecast,
+    is_water,
+)
 
-_QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE, "water-value", "forward-price")
-_BY_DATE = (
-    *_QUOTES,
-    "availability",
-    "available-energy",
-    "amount",
-)  # these may hold for whole days, as drivers may
+_QUOTES = (*COMMODITY_SERIES, REFERENCE_PRICE, GRID_TARIFF, "water-value", "forward-price")
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class TimeReader:
         self._header = words(" ".join(table.labels[column] for column in self.columns.used))
         self._market, self._names = Clock(request.market_timezone), [name for name, _ in request.series]
         self._may_last_days = all(
-            name in _BY_DATE or is_driver(name) or is_water(name) for name in self._names
+            name in (*_QUOTES, "amount") or is_announced(name) or is_driver(name) or is_water(name)
+            for name in self._names
         )
 
     def moments(self, filled: Flags) -> Timeline:
@@ -209,8 +212,8 @@ class TimeReader:
         if (request.minutes == 1440 or (daily and not request.minutes)) and not marks_ends:
             for calendar in (clock, self._market, Clock("UTC")):
                 if not (calendar.wall(moments) % DAY).any():
-                    unit = _calendar_unit(calendar.wall(moments), stamps, request)
-                    return calendar_minutes(moments, calendar, unit), False
+                    span = _calendar_span(calendar.wall(moments), stamps, request)
+                    return calendar_minutes(moments, calendar, *span), False
         if request.minutes:
             return np.full(len(moments), request.minutes), False
         if not (stamps.wall % DAY).any() and (len(moments) > 1 or not stamps.timed):
@@ -272,15 +275,26 @@ def _labels_ends_by_the_old_clock(stamps: Stamps, clock: Clock, filled: Flags) -
     return bool((~exists & existed).any() or len(closes_autumn) > max(len(opens_autumn), 1))
 
 
-def _calendar_unit(wall: Integers, stamps: Stamps, request: ReadRequest) -> str:
-    """How long a dated row lasts: D, M or Y. Firsts stand for months, and New Years may for years."""
-    if stamps.calendar_unit != "D" or request.minutes:
-        return stamps.calendar_unit
-    days = np.unique(wall // DAY).astype("datetime64[D]")
-    reference = all(name == REFERENCE_PRICE for name, _ in request.series)
-    if reference and len(days) > 1 and (days == days.astype("datetime64[Y]")).all():
-        return "Y"
-    return "M" if (reference or len(days) > 1) and (days == days.astype("datetime64[M]")).all() else "D"
+def _calendar_span(wall: Integers, stamps: Stamps, request: ReadRequest) -> tuple[str, int]:
+    """How long a dated row lasts, as D, M or Y and how many of them.
+
+    Firsts stand for months. Reference and forward prices may be by the year, forward prices by the quarter,
+    and both they and flows of water by the week.
+    """
+    days, names = np.unique(wall // DAY).astype("datetime64[D]"), {name for name, _ in request.series}
+    months, is_forward = days.astype("datetime64[M]"), names == {"forward-price"}
+    if request.minutes:
+        return stamps.calendar_unit, 1
+    if (days != months).any():
+        is_weekly = len(days) > 2 and np.gcd.reduce(np.diff(days).astype(int)) == 7
+        return "D", 7 if is_weekly and (is_forward or all(map(is_water, names))) else 1
+    if len(days) == 1:
+        return "M" if names == {REFERENCE_PRICE} and stamps.calendar_unit == "D" else stamps.calendar_unit, 1
+    in_year = months.astype(int) % 12
+    by_year = is_forward or (names == {REFERENCE_PRICE} and stamps.calendar_unit == "D")
+    if stamps.calendar_unit == "Y" or (by_year and not in_year.any()):
+        return "Y", 1
+    return "M", 3 if is_forward and not (in_year % 3).any() else 1
 
 
 def _minutes_to_stated_ends(

@@ -7,16 +7,23 @@ from itertools import pairwise
 
 from adapters.errors import AdapterError, require
 from adapters.files.layout.table import DataTable, columns_named, list_labels, no_such_column
-from adapters.files.parsers.bidding_zones import same_zone, zone_in_header, zone_named, zones_in
+from adapters.files.parsers.bidding_zones import (
+    same_zone,
+    unknown_area_in,
+    zone_in_header,
+    zone_named,
+    zones_in,
+)
 from adapters.files.parsers.markets import direction_in, direction_of, markets_in, only_other_markets
 from adapters.files.parsers.units import PERCENT, same_currency, unit_in
 from adapters.files.parsers.words import says, words
 from adapters.files.request import ReadRequest
 from adapters.files.values import vocabulary
-from adapters.files.values.water import water_unit_in
-from adapters.series import SERIES_NAMES, Kind, is_water, is_weather
+from adapters.files.values.measures import measure_in
+from adapters.series import SERIES_NAMES, Kind, is_water, is_weather, is_zone_activation
 
 _PRICES = (Kind.PRICE, Kind.CAPACITY_PRICE, Kind.COMMODITY)
+_REMAINING = {"availability": "MW", "available-energy": "MWh"}
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _QUANTILE = re.compile(
     rf"(?<![a-z])(?:q|p|quantile?|percentile|pct)[ _]?({_NUMBER})(?!\d)|({_NUMBER}) ?(?:%|th\b)|^({_NUMBER})$"
@@ -110,7 +117,7 @@ def _has_dimension(label: str, series: str) -> bool:
         return True
     if vocabulary.kind(series) is Kind.RATIO or is_water(series):
         return not _is_price(label) and not unit.mega
-    if vocabulary.kind(series) is Kind.LEVEL:
+    if vocabulary.kind(series) in (Kind.LEVEL, Kind.ENERGY):
         return not _is_price(label) and unit.foreign in (None, *PERCENT) and (unit.energy or not unit.mega)
     if vocabulary.kind(series) is Kind.POWER:
         return not _is_price(label) and not unit.foreign
@@ -126,13 +133,12 @@ def _candidate_columns(table: DataTable, free: list[int], series: str, request: 
     labels = table.labels
     if is_weather(series):  # its own name settles it: "radiation" beside "top_radiation", or a "direction"
         own = (words(series), words(series.removeprefix("weather-")))
-        if named := [
-            column for column in free if words(re.sub(r"[(\[].*", "", labels[column])).strip() in own
-        ]:
+        if named := [column for column in free if words(re.sub(r"[(\[（].*", "", labels[column])) in own]:
             return named
     numeric = [c for c in free if table.holds_numbers(c) or (table.headers[c] and not table.samples[c])]
     numeric = [c for c in numeric if _has_dimension(labels[c], series)]
-    numeric = [c for c in numeric if not vocabulary.names_a_code(labels[c], bool(unit_in(labels[c])))]
+    has_unit = {c for c in numeric if unit_in(labels[c]) or measure_in(labels[c], series)}
+    numeric = [c for c in numeric if not vocabulary.names_a_code(labels[c], c in has_unit)]
     candidates = [column for column in numeric if not vocabulary.rules_out(labels[column], series)]
     unmarked = [column for column in candidates if _could_be(table, column, series)]
     marked = [column for column in candidates if vocabulary.marks(labels[column], series)]
@@ -195,10 +201,8 @@ def _narrow_columns(table: DataTable, found: list[int], series: str, request: Re
 
     for test in (
         lambda label: vocabulary.marks(label, series),
-        lambda label: series == "availability" and says(label, vocabulary.UNAVAILABLE),  # to be refused
-        lambda label: (
-            is_water(series) and getattr(water_unit_in(label), "kind", None) is vocabulary.kind(series)
-        ),
+        lambda label: series in _REMAINING and says(label, vocabulary.UNAVAILABLE),  # to be refused
+        lambda label: (unit := measure_in(label, series)) and unit.kind is vocabulary.kind(series),
         in_zone,
         near_zone,
         in_currency,
@@ -284,26 +288,34 @@ def spread_columns(table: DataTable, free: list[int], pattern: str) -> list[int]
 
 def require_subject(table: DataTable, selection: Selection, request: ReadRequest) -> None:
     """Refuses a column that the file gives to another zone or auction, or to the opposite quantity."""
-    column = selection.columns[0]
-    if request.zone and vocabulary.kind(selection.series) in (Kind.PRICE, Kind.CAPACITY_PRICE):
+    series, column = selection.series, selection.columns[0]
+    label = table.labels[column]
+    is_zonal = vocabulary.kind(series) in (Kind.PRICE, Kind.CAPACITY_PRICE) or is_zone_activation(series)
+    if request.zone and is_zonal:
+        code = None if selection.named or zones_in(label) else unknown_area_in(label)
+        if code and not same_zone(code, request.zone):
+            raise AdapterError(
+                f"{table.name}, {label!r} seems to be for the area {code}, which is unknown. "
+                f'Only if it is for {request.zone}, name it, as --series "{series}={label}".'
+            )
         zones = zones_of(table, column)
         if zones and not any(same_zone(zone, request.zone) for zone in zones):
             raise AdapterError(
-                f"{table.name}, {table.labels[column]!r} is for {' and '.join(sorted(zones))}, but the "
+                f"{table.name}, {label!r} is for {' and '.join(sorted(zones))}, but the "
                 f"desk's zone is {request.zone}. Use a column or an export for {request.zone}."
             )
-    label = table.labels[column]
     texts = [label]
     if not selection.named:  # a title or a column of words may say what the values are
         texts += [*table.titles, *(cells[0] for cells in table.samples if cells)]
-    if selection.series == "availability" and not says(label, vocabulary.AVAILABLE):
+    if series in _REMAINING and not says(label, vocabulary.AVAILABLE):
         for text in texts:
             if says(text, vocabulary.UNAVAILABLE) and not says(text, vocabulary.AVAILABLE):
                 raise AdapterError(
-                    f"{table.name} says {text[:100]!r}, but availability is the MW that remain. Name a "
-                    "column of the capacity less what is unavailable, as --series availability=COLUMN."
+                    f"{table.name} says {text[:100]!r}, but {series} is the {_REMAINING[series]} that "
+                    "remain. Name a column of the capacity less what is unavailable, "
+                    f"as --series {series}=COLUMN."
                 )
-    if selection.series == "production" and not (
+    if series == "production" and not (
         selection.named or request.where or vocabulary.marks(label, "production")
     ):
         for at in range(len(table.labels)):
@@ -311,7 +323,7 @@ def require_subject(table: DataTable, selection: Selection, request: ReadRequest
                 raise AdapterError(f"{table.place(0, at)} says consumption. Export the energy fed in.")
     if not request.where and (other := other_auction(table, selection)):
         raise AdapterError(
-            f"{table.name} says {other[:100]!r}, so {table.labels[column]!r} is not {selection.series}. "
+            f"{table.name} says {other[:100]!r}, so {label!r} is not {series}. "
             "Name the series that it holds, or use another export."
         )
 

@@ -14,9 +14,8 @@ from adapters.files.request import ReadRequest
 from adapters.files.tidy import Floats, Integers
 from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.timeline import Timeline
+from adapters.files.values.measures import measures_of, stated_measure, takes_unit
 from adapters.files.values.vocabulary import PRICE, kind
-from adapters.files.values.water import water_unit, water_unit_in
-from adapters.files.values.weather import takes_unit, weather_unit
 from adapters.series import Kind, is_water
 
 _TONNES = ("t", "tonne", "ton", "tco2")
@@ -46,19 +45,14 @@ def conversion_for(
 ) -> Conversion:
     label, measures = table.labels[column], kind(series)
     where = f"{table.name}, {label!r}"
-    if measures is Kind.WEATHER:
-        if request.unit and not _is_weather_flag(request):
-            _flagged_unit(request, True)  # raises unless it is for another series of the import
-        stated = weather_unit(series, label, request.unit, where)
-        return Conversion(stated.factor, stated.text, offset=stated.offset)
+    if measures is Kind.WEATHER or is_water(series):
+        return _measure_conversion(table, column, free, series, request)
     if measures is Kind.RATIO:
         plain_number = not (
             unit_in(label).mega or unit_in(label).currency or unit_in(label).foreign in PERCENT
         )
         require(plain_number, f"{where} has a unit, but {series} is a plain ratio. Name another column.")
         return Conversion(1, "no unit")
-    if is_water(series):
-        return _water_conversion(table, column, free, series, request)
     physical = measures in (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
     if measures is Kind.DRIVER:
         physical = not (unit_in(request.unit or label).currency or says(label, PRICE))
@@ -101,39 +95,34 @@ def conversion_for(
     )
 
 
-def _water_conversion(
+def _measure_conversion(
     table: DataTable, column: int, free: list[int], series: str, request: ReadRequest
 ) -> Conversion:
-    """Converts to m3/s or Mm3. A volume in a column of flow is that of each row's interval."""
+    """Converts water or weather. A volume in a column of flow is that of each row's interval."""
     where = f"{table.name}, {table.labels[column]!r}"
-    if request.unit and not _is_water_flag(request):
-        _flagged_unit(request, True)  # raises unless it is for another series of the import
+    _flagged_unit(request, True)  # raises unless --unit fits some series of the import
+    if not measures_of(series):
+        return Conversion(1, "its own unit")
     texts = [table.labels[column], *units_in(table.cells(column))]
     for beside in free:
         if says(table.labels[beside], "units?|enhet|einheit") and not table.holds_numbers(beside):
-            texts += set(table.cells(beside))
-    if not (request.unit or any(map(water_unit_in, texts))):
-        texts = [title for title in table.titles if (stated := water_unit_in(title)) and stated.kind]
-    unit = water_unit(series, texts, request.unit if _is_water_flag(request) else None, where)
+            texts += sorted(set(table.cells(beside)))
+    unit = stated_measure(series, texts, table.titles, request.unit, where)
     if unit is None:
-        return Conversion(1, "m3/s", assumed=True)
-    if unit.text == "%":
+        stored = "m3/s" if is_water(series) else next(iter(measures_of(series).values())).text
+        return Conversion(1, stored, assumed=True)
+    if unit.text == "%" and is_water(series):
         if not request.capacity_mwh:
             raise AdapterError(f"{where} is in %, and the reservoir's size is not known. Give it in Mm3.")
         return Conversion(request.capacity_mwh / 100, f"% of {request.capacity_mwh:g} Mm3")
     if unit.kind is not kind(series):
-        return Conversion(unit.size * 1e6 / 3600, unit.text, per_interval=True)
-    return Conversion(unit.size, unit.text)
-
-
-def _is_water_flag(request: ReadRequest) -> bool:
-    unit = water_unit_in(request.unit or "")
-    return bool(unit and unit.kind and any(is_water(name) for name, _ in request.series))
+        return Conversion(unit.factor * 1e6 / 3600, unit.text, per_interval=True)
+    return Conversion(unit.factor, unit.text, offset=unit.offset)
 
 
 def _driver_conversion(unit: UnitOfMeasure) -> Conversion:
     """Converts a driver to MW or a price per MWh, so that files in GW and in MWh agree."""
-    if not unit.mega:
+    if not unit.mega or unit.heat_unit:
         return Conversion(1, "its own unit")
     if unit.currency:
         return Conversion((0.01 if unit.hundredths else 1) / unit.mega, f"{unit.currency}/{unit.watts}")
@@ -180,13 +169,9 @@ def _price_conversion(
     )
 
 
-def _is_weather_flag(request: ReadRequest) -> bool:
-    return any(takes_unit(name, request.unit or "") for name, _ in request.series)
-
-
 def _flagged_unit(request: ReadRequest, physical: bool) -> UnitOfMeasure:
     """--unit, if it is of this kind. One import may hold both prices and power."""
-    if not request.unit or _is_weather_flag(request) or _is_water_flag(request):
+    if not request.unit or any(takes_unit(name, request.unit) for name, _ in request.series):
         return UnitOfMeasure()
     unit, kinds = unit_in(request.unit), {kind(name) for name, _ in request.series}
     if kinds <= {Kind.FLOW, Kind.VOLUME}:
@@ -306,7 +291,7 @@ def energy_per_interval(
     require(joined.any(), f"{table.name}: a register needs a reading at both ends of an interval.")
     energy = np.full_like(values, np.nan)
     energy[(rows[1:] if timeline.names_ends else rows[:-1])[joined], 0] = steps[joined]
-    return energy, [f"Meter: {label!r} is a register, so production is the difference between readings"]
+    return energy, [f"Meter: {label!r} is a register, so each value is the difference between readings"]
 
 
 def _counts_up(starts: Integers, readings: Floats, hinted: bool, request: ReadRequest) -> bool:

@@ -17,15 +17,15 @@ from adapters.files.time.clock import Clock
 from adapters.files.time.timeline import Timeline, TimeReader
 from adapters.files.values.columns import Selection, require_subject, select_columns
 from adapters.files.values.conversion import Conversion, conversion_for, energy_per_interval
+from adapters.files.values.measures import require_possible
 from adapters.files.values.vocabulary import kind, marks
-from adapters.files.values.water import require_possible_water
-from adapters.files.values.weather import require_possible_weather
 from adapters.series import (
     Kind,
     TidySeries,
     Timing,
     is_forecast,
     is_water,
+    is_zone_activation,
     kind_of,
     timing_of,
 )
@@ -62,13 +62,17 @@ def read_table(table: DataTable, request: ReadRequest) -> SeriesReading:
     for selection, values in zip(selections, numbers, strict=True):
         name, columns = selection.series, selection.columns
         units = [conversion_for(table, column, free, name, request) for column in columns]
-        if name == "production" and len(columns) == 1:
+        if _is_energy_meter(name) and len(columns) == 1:
             values, told = energy_per_interval(table, columns[0], values, units[0], timeline, request)
             notes += told
         series, blank = _build_series(table, free, selection, values, units, timeline, request, notes)
         found.append(series)
         notes += describe(series, _describe_source(table, selection, units[0]), request, blank)
     return SeriesReading(tuple(found), tuple(notes))
+
+
+def _is_energy_meter(series: str) -> bool:
+    return kind_of(series) is Kind.POWER and timing_of(series) is Timing.METER
 
 
 def _describe_source(table: DataTable, selection: Selection, unit: Conversion) -> str:
@@ -142,8 +146,9 @@ def _build_series(
     kept = distinct_rows(starts, minutes, values, issued, conflict)
     require_within_capacity(name, values, request.capacity_mw, place)
     require_within_storage(name, values, request.capacity_mwh, place)
-    require_possible_water(name, values, request.capacity_mwh, place)
-    require_possible_weather(name, values, place)
+    require_possible(name, values, request.capacity_mwh, place)
+    if is_zone_activation(name) and values.min() < 0 < values.max():
+        raise AdapterError(f"{table.name}: {name} has both signs. Give each direction a column of its own.")
     values = values[kept] if name == "quantiles" else values[kept, 0]
     issued = None if issued is None else issued[kept]
     percents, currency = selection.percents, units[0].currency
@@ -183,7 +188,7 @@ def _require_known_unit(table: DataTable, selection: Selection, unit: Conversion
     if kind(selection.series) is not Kind.POWER or not unit.assumed or hourly:
         return
     is_power = re.search("power|leistung", words(label))
-    metered = selection.series in ("production", "imbalance") and not is_power
+    metered = (_is_energy_meter(selection.series) or selection.series == "imbalance") and not is_power
     if metered or re.search("energ|volume", words(label)):
         raise AdapterError(
             f"{table.name}: {label!r} has no unit, and could be power or energy per interval. "

@@ -1,8 +1,10 @@
 """The words by which a header points to a series, or away from it."""
 
+import re
+
 from adapters.files.parsers import markets
 from adapters.files.parsers.words import says, words
-from adapters.series import Kind, is_forecast, is_sold, is_water, kind_of
+from adapters.series import Kind, is_forecast, is_sold, is_water, is_zone_activation, kind_of
 
 PRICE = r"price\w*|\w*preis\w*|\w*pris|prix|precio|prijs|prezzo"
 IMBALANCE = r"imbalance|imbl?|re ?bap|ausgleichs\w+|system (sell|buy)|ssp|sbp"
@@ -46,9 +48,15 @@ _VOCABULARY = {
     "imbalance": (r"imbalance", ""),
     "amount": (r"amount|total|cash|betrag", ""),
 }
-# Likewise for a heat plant's series. Their words are common, so they claim no column from other series.
+# Likewise for the series of some units. Their words are common, so they claim no column from other series.
 _HEAT = r"heat|\w*wärme\w*|\w*varme\w*|\w*värme\w*"
-_HEAT_VOCABULARY = {
+_LOWEST, _HIGHEST = r"min\w*|lower|lowest|lrv", r"max\w*|maks\w*|upper|highest|hrv"
+_UNIT_VOCABULARY = {
+    "available-energy": (AVAILABLE, _FORECAST),
+    "must-run": (rf"must ?run|{_LOWEST}", _HIGHEST),
+    "min-flow": (_LOWEST, _HIGHEST),
+    "min-level": (_LOWEST, _HIGHEST),
+    "max-level": (_HIGHEST, _LOWEST),
     "heat-demand": (rf"{_HEAT}|demand|load|last", rf"{_FORECAST}|produ[ck]\w+"),
     "heat-forecast": (_FORECAST, ""),
     "heat-production": (_HEAT, rf"{_FORECAST}|demand"),
@@ -57,9 +65,12 @@ _WATER_VOCABULARY = {
     "inflow": (r"inflows?|tilsig\w*|tillrinning|zuflu[sß]+|apports?", _FORECAST),
     "discharge": (r"discharge|turbine\w*|driftsvannføring", _FORECAST),
     "spill": (r"spill\w*|bypass|overflow|overløp|flomtap", _FORECAST),
-    "reservoir-level": (r"level|volume|content|storage|fill\w*|fylling\w*|magasin\w*|füllstand", _FORECAST),
+    "reservoir-level": (
+        r"level|volume|content|storage|fill\w*|fylling\w*|magasin\w*|(füll|vann|wasser)stand|pegel\w*",
+        f"{_FORECAST}|free",
+    ),
 }
-_WORDS = _VOCABULARY | _HEAT_VOCABULARY | _WATER_VOCABULARY
+_WORDS = _VOCABULARY | _UNIT_VOCABULARY | _WATER_VOCABULARY
 _NOT_MARGINAL = r"average|avg|mean|mittel\w*|durchschnitt\w*|min|minimum|lowest"
 _NOT_CAPACITY = r"energy|activat\w+|arbeits\w+|purchased|procured|demand"
 _NEVER = r"id|ean|status|quality|flag|version|index|unnamed|temp\w*|speed|direction"
@@ -88,6 +99,8 @@ def marks(label: str, series: str) -> bool:
         named, way = markets.markets_in(label), markets.direction_of(series)
         own = bool(named) and not markets.only_other_markets(named, series)
         return markets.direction_in(label) == way and (own or not named) if way else own
+    if wind := re.fullmatch(r"weather-([a-z]+)(\d+)", series):  # as in wind_speed_100m
+        return says(label, f"{wind[1]} ?{wind[2]}m?")
     name = markets.product_of(series) or series.removeprefix("driver-").removeprefix("weather-")
     return all(says(label, word) for word in words(name).split())
 
@@ -102,6 +115,8 @@ def rules_out(label: str, series: str) -> bool:
         return says(label, _WORDS[series][1])
     if is_water(series) and is_forecast(series):
         return False
+    if is_zone_activation(series):
+        return says(label, f"{_FORECAST}|purchased|procured|capacity|demand|offered")
     if kind(series) is Kind.CAPACITY_PRICE:
         energy = says(label, _NOT_CAPACITY) and not says(label, "capacity price")
         return energy or says(label, f"{_NOT_MARGINAL}|{_FORECAST}")
@@ -137,7 +152,8 @@ def points_elsewhere(label: str, series: str, has_unit: bool) -> bool:
     }:
         return True
     physical = (Kind.POWER, Kind.LEVEL, Kind.ENERGY)
-    exempt = (series, "amount", "reference-price", "sold" if is_sold(series) else "")
+    exempt: tuple[str, ...] = (series, "amount", "reference-price", "sold" if is_sold(series) else "")
+    exempt += ("activation",) if is_zone_activation(series) else ()
     alike = [rival for rival in _VOCABULARY if (kind(rival) in physical) == (kind(series) in physical)]
     rivals = {rival: _VOCABULARY[rival][0] for rival in alike if rival not in exempt}
     if series == "forecast":  # its column may be headed Production

@@ -79,6 +79,15 @@ def test_numbers_ends_and_dated_ranges_beside_the_times(header, line, minutes):
     assert rows(read(table(header, line, spans))) == expected(spans)
 
 
+def test_hours_counted_from_one_ask_for_stamps():
+    spans = intervals("2025-01-15")
+    text = table("stamp,Hour,price", "{e:%F %R},{n},{v}", spans[:8])
+    assert "--stamps end" in refusal(text)
+    assert rows(read(text, stamps="end")) == expected(spans[:8])
+    for line in ("{e:%F %R},{n},{v}", "{s:%F %R},{n},{v}", "{s:%F %R},{s:%H},{v}"):
+        assert rows(read(table("stamp,Hour,price", line, spans))) == expected(spans)
+
+
 def test_a_range_that_fits_either_clock_asks_for_stamps():
     spans = intervals("2025-01-15")[2:9]
     text = table("stamp_utc,span,price", "{ue:%F %R},{s:%R}-{e:%R},{v}", spans)
