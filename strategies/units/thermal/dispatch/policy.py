@@ -9,9 +9,11 @@ output's cash at the day-ahead price, less its cost, plus V[k+1]. A deviation al
 A schedule that can be delivered is delivered. Of one that cannot, the unit misses as little as it can. In a
 study, or where the user asks to speculate, it takes the output that earns most near the part that it cannot
 deliver, with deviation at expected dual prices under every scheme.
+
+Outside a study, regulation is offered only as far as the unit can return to its schedule after a call.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -52,6 +54,7 @@ class DispatchTerms:
     regulation_mw: float  # the most that is offered freely, either way
     owed_mw: dict[int, Floats]  # by direction: reserve that must be offered
     deviates_least: bool  # rather than where it earns most
+    returns_to_schedule: bool  # after any call; in a study, the offer's price pays for missing it instead
 
     @classmethod
     def of(cls, problem: BidProblem | OperatingProblem, name: str) -> "DispatchTerms":
@@ -64,6 +67,7 @@ class DispatchTerms:
             problem.regulation_mw,
             {DOWN: down, UP: up},
             deviates_least=not (is_study or problem.settings.speculates),
+            returns_to_schedule=problem.open_ended,
         )
 
     def most_mw(self, side: int, k: int) -> float:
@@ -134,14 +138,10 @@ class DispatchPolicy:
         deviation_cost = _DEVIATION_PER_MWH * hours if self.terms.deviates_least else _TIE_BREAK_PER_MW
         earned -= deviation_cost * np.abs(deviation)
         nearest = np.where(choice.value[0] > BARRED / 2, np.abs(deviation), np.inf).argmin(axis=0)
-        option = np.where(self._follows_schedule(k, states, choice.allowed), nearest, earned.argmax(axis=0))
-        return OutputDecision(
-            choice,
-            self._offerable_options(k, states, choice),
-            option,
-            pick(choice.mw, option),
-            earned.max(axis=0),
-        )
+        follows_schedule = self._intervals_kept(k, states, choice.allowed) >= self._lookahead
+        option = np.where(follows_schedule, nearest, earned.argmax(axis=0))
+        offerable = self._offerable_options(k, states, choice)
+        return OutputDecision(choice, offerable, option, pick(choice.mw, option), earned.max(axis=0))
 
     def _options(self, k: int, states: States, allowed: OperatingRange) -> OutputOptions:
         return options(
@@ -151,8 +151,10 @@ class DispatchPolicy:
     def _offerable_options(self, k: int, states: States, choice: OutputOptions) -> OutputOptions:
         """The outputs that an activation may reach: into the reserve, and within the offer limit."""
         down, up = (self.terms.owed_mw[side][k] for side in (DOWN, UP))
-        if not self.terms.regulates or (self.terms.regulation_mw == np.inf and not (down or up)):
+        if not self.terms.regulates:
             return choice
+        if self.terms.regulation_mw == np.inf and not (down or up):
+            return replace(choice, allowed=self._with_way_back(k, states, choice.allowed))
         kept, able, sold = (
             choice.allowed,
             self.transitions.physical_range(k, states),
@@ -162,7 +164,35 @@ class DispatchPolicy:
         low = np.maximum(np.maximum(kept.low_mw - down, able.low_mw), least)
         high = np.minimum(np.minimum(kept.high_mw + up, able.high_mw), most)
         may_run, may_rest = kept.may_run & (low <= high + MW_NOISE), kept.may_rest & (least <= MW_NOISE)
-        return self._options(k, states, OperatingRange(low, np.maximum(high, low), may_run, may_rest))
+        allowed = OperatingRange(low, np.maximum(high, low), may_run, may_rest)
+        return self._options(k, states, self._with_way_back(k, states, allowed))
+
+    def _with_way_back(self, k: int, states: States, allowed: OperatingRange) -> OperatingRange:
+        """The part of a range from which the schedule is kept as well as without a call.
+
+        What reserve obliges stays in it.
+        """
+        transitions = self.transitions
+        if not self.terms.returns_to_schedule or k + 1 == transitions.intervals:
+            return allowed
+
+        def kept_after(output_mw: Floats) -> Indices:
+            after = transitions.after(states, output_mw)
+            return self._intervals_kept(k + 1, after, transitions.operating_range(k + 1, after))
+
+        sold = self.sold_mw[:, k, None]
+        uncalled = allowed.nearest_mw(sold)
+        needed = kept_after(uncalled)
+        least, most = transitions.outputs_before(k + 1, self.sold_mw[:, k + 1, None])
+        low = np.maximum(allowed.low_mw, np.minimum(least, uncalled))
+        high = np.minimum(allowed.high_mw, np.maximum(most, uncalled))
+        may_run = allowed.may_run & (low <= high + MW_NOISE) & (kept_after(high) >= needed)
+        if down := self.terms.owed_mw[DOWN][k]:
+            low, may_run = np.maximum(allowed.low_mw, np.minimum(low, sold - down)), allowed.may_run
+        if up := self.terms.owed_mw[UP][k]:
+            high, may_run = np.minimum(allowed.high_mw, np.maximum(high, sold + up)), allowed.may_run
+        may_rest = allowed.may_rest & (kept_after(0 * uncalled) >= needed)
+        return OperatingRange(low, np.maximum(high, low), may_run, may_rest)
 
     def regulating(self, k: int, decision: OutputDecision, side: int) -> RegulationOptions:
         sign, sold, choice = SIGNS[side], self.sold_mw[:, k, None], decision.offerable
@@ -173,6 +203,7 @@ class DispatchPolicy:
         gain = choice.value[side] + sign * price * activated - otherwise
         moved = activated + np.maximum(sign * (sold - decision.mw), 0)
         is_activation = (activated > self.rules.lot_mw / 2) & ((side == UP) | self.may_turn_down(k))
+        is_activation &= choice.allowed.allows(choice.mw)
         return RegulationOptions(activated, moved, np.where(is_activation, gain, BARRED))
 
     def may_turn_down(self, k: int) -> Flags:
@@ -183,11 +214,12 @@ class DispatchPolicy:
         price, fee = self.belief.day_ahead_prices[:, k, None], self.rules.imbalance_fee_per_mwh
         return (price * deviation_mw - fee * np.abs(deviation_mw)) * self.transitions.hours
 
-    def _follows_schedule(self, k: int, states: States, allowed: OperatingRange) -> Flags:
+    def _intervals_kept(self, k: int, states: States, allowed: OperatingRange) -> Indices:
+        """For how many intervals after `k` the schedule can be kept; -1 if it cannot be kept in `k`."""
         sold = self.sold_mw[:, k, None]
         wait = np.minimum(self.transitions.after(states, sold).wait, self._deliverable.shape[-1] - 1)
         ahead = np.take_along_axis(self._deliverable[k], wait, 1)
-        return allowed.allows(sold) & (ahead >= self._lookahead)
+        return np.where(allowed.allows(sold), ahead, -1)
 
     def _levels_mw(self, k: int, common_mw: Floats) -> Floats:
         """The common levels, what was sold, and the edges from which the next sale is in reach."""

@@ -155,6 +155,12 @@ class Transitions:
         needed = np.where(on, must_run[k : k + self.down_intervals].any(), must_run[k])
         return OperatingRange(low, high, able.may_run, able.may_rest & ~(able.may_run & needed))
 
+    def outputs_before(self, k: int, mw: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that the unit can run at before `k`, if it is to give `mw` in `k`."""
+        room = self._reserve[0] if self._reserve else None
+        up, down = (room.ramp_up_mw[k], room.ramp_down_mw[k]) if room else (self.up_mw, self.down_mw)
+        return mw - up, np.where(mw > MW_NOISE, mw + down, self._stop_mw if self.usable_mw[k] else np.inf)
+
     def _prepare_for_reserve(
         self, limits: ThermalLimits, reserved: Reserved | None
     ) -> tuple[ReserveHeadroom, Flags]:

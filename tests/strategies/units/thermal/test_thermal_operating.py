@@ -75,6 +75,20 @@ def test_limits_hold_across_midnight(seed):
     assert not broken_limits(unit, problem.state.thermal["gas"], np.concatenate(output), hours)
 
 
+@settings(max_examples=30)
+@given(seeds, st.sampled_from([np.inf, 12.5]))
+def test_no_call_keeps_the_unit_from_the_rest_of_its_schedule(seed, most_mw):
+    problem = replace(random_problem(seed, (1, 3, 6), outages=False), open_ended=True, regulation_mw=most_mw)
+    sold = play(problem, any_schedule(problem, seed), 0, 0).output["gas"]
+    done = play(problem, sold, 0, 1)
+    assert done.output["gas"] == pytest.approx(sold + done.activation_mw)
+    for k, offer in enumerate(done.offers):
+        for call in [mw for _, mw in offer.up] + [-mw for _, mw in offer.down]:
+            assert not broken_in(
+                problem, np.concatenate([done.output["gas"][:k], [sold[k] + call], sold[k + 1 :]])
+            )
+
+
 @given(seeds)
 def test_a_schedule_that_can_be_delivered_is_the_plan(seed):
     problem = random_problem(seed, (1, 3, 8))
