@@ -39,7 +39,9 @@ def offer_for(model: FarmModel, mw: Floats) -> FarmOffer:
         )
         has_support = model.farm.curtails and model.farm.unit.follows_prices
         return FarmOffer(curves, Curtailment(wanted_mw, model.lowest_prices) if has_support else None)
-    held_mw = model.held_mw
+    # What an outage keeps it from delivering is bought back at any price.
+    is_oversold = model.held_mw > model.farm.limit_mw
+    held_mw = np.where(is_oversold, _round_to_lots(model, model.farm.limit_mw), model.held_mw)
     # A farm that stands still has no imbalance to compare with.
     starts = model.problem.auction.is_day_ahead | (model.farm.curtails & (held_mw <= 0))
     full_mw = np.where(starts, wanted_mw, np.minimum(held_mw, wanted_mw))
