@@ -13,6 +13,7 @@ from desk.intervals import Ints, TimeAxis
 from strategies.arrays import Floats
 
 TRADES, SCENARIOS = "trades", "scenarios"  # imported like series, and kept in tables of their own
+ANY_OWNER = "\t"  # as the asset of a pattern, since no asset can have this name
 T = TypeVar("T")
 
 
@@ -26,7 +27,7 @@ class SeriesKey(NamedTuple):
     def covers(self, key: "SeriesKey") -> bool:
         """Whether this is `key`, or a pattern such as `driver-*` that it matches."""
         is_match = self.name.endswith("*") and key.name.startswith(self.name[:-1])
-        return self[1:] == key[1:] and (is_match or self.name == key.name)
+        return (self.asset == ANY_OWNER or self[1:] == key[1:]) and (is_match or self.name == key.name)
 
 
 Read = tuple[SeriesKey, int, int]  # with the start and end of the span

@@ -12,7 +12,8 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.days import day_flags
 from desk.errors import MissingSeries
-from desk.store.orders.standing import Standing, pauses, standings
+from desk.jobs.bidding.saving import beyond_max_offer
+from desk.store.orders.standing import Standing, VersionStatus, pauses, standings
 from desk.store.tables import OrderVersion, Task, TaskType
 from desk.store.tasks import find_schedule, has_events, recent_incidents, tasks
 from desk.workspace import Workspace
@@ -93,6 +94,10 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
             elif is_overdue or not task:
                 causes = [no_bid_cause(name, auction, standing[name])]
                 yield Alert(key, f"{fact} {gate} To bid: {command}", causes=causes)
+        elif live and not live.approved and (fact := _beyond_limit(roots, name, live)):
+            ways = "Make it again and approve it, replace it with a smaller one, or raise the limit."
+            message = f"{name}'s order for {day} is in force without approval. {fact} {gate} {ways}"
+            yield Alert(f"beyond limit:{live.id}", message)
         if live and live.origin == "fallback" and is_final:
             if task and task.error:
                 causes = roots.task_causes(task)
@@ -106,6 +111,14 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
             fact = f"{name}'s bid for {day} could not be renewed, so version {live.version} stands."
             message = f"{fact} {task.error} {remedy}"
             yield _task_alert(roots, task, f"not renewed:{name}:{day}", message, AlertKind.ACTION)
+
+
+def _beyond_limit(roots: RootCauses, asset: str, live: VersionStatus) -> str | None:
+    """Where a version breaks a `max_offer_mw` that was lowered after it came into force."""
+    config = roots.desk.config
+    if config.assets[asset].safeguards.max_offer_mw is None:
+        return None
+    return beyond_max_offer(config, roots.session.get_one(OrderVersion, live.id))
 
 
 def no_bid_cause(asset: str, auction: DeliveryDay, standing: Standing) -> Cause:

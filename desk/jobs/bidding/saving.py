@@ -110,8 +110,8 @@ def _add_if_changed(
         and not (is_manual and status.withdrawn)
     ]
     last = alike[-1] if alike else None
-    # If the last version awaits approval and this one breaks no limit, this one is stored even if equal.
-    if last and (last.is_released or version.held):
+    # An equal version is stored if a limit has changed so that only one of the two needs approval.
+    if last and (last.approval_reason if version.held else last.is_released):
         stored = session.get_one(OrderVersion, last.id)
         if _comparison_key(stored, only_if_curves_changed) == _comparison_key(
             version, only_if_curves_changed
@@ -177,19 +177,24 @@ def _ends_mw(config: Config, version: OrderVersion) -> Floats:
     return ends
 
 
+def beyond_max_offer(config: Config, version: OrderVersion) -> str | None:
+    """A sentence on where the version offers more than the asset's `max_offer_mw`, or None."""
+    if (limit := config.asset(version.asset).safeguards.max_offer_mw) is None:
+        return None
+    size = np.abs(_ends_mw(config, version)).max(axis=1)
+    if size.max() <= limit + NOISE_MW:
+        return None
+    label = clock_labels(grid_of(version), config.market.timezone)[size.argmax()]
+    return f"It offers {size.max():g} MW at {label}, and max_offer_mw is {limit:g}."
+
+
 def approval_reason(
     session: Session, config: Config, order_version: OrderVersion, standing: Standing
 ) -> str | None:
     """Why the version needs a trader's approval, or None if it keeps the asset's limits."""
     limits = config.asset(order_version.asset).safeguards
-    labels, reasons = clock_labels(grid_of(order_version), config.market.timezone), []
-    if limits.max_offer_mw is not None:
-        size = np.abs(_ends_mw(config, order_version)).max(axis=1)
-        if size.max() > limits.max_offer_mw + NOISE_MW:
-            reasons.append(
-                f"It offers {size.max():g} MW at {labels[size.argmax()]}, "
-                f"and max_offer_mw is {limits.max_offer_mw:g}."
-            )
+    labels = clock_labels(grid_of(order_version), config.market.timezone)
+    reasons = [too_large] if (too_large := beyond_max_offer(config, order_version)) else []
     # A manual curve says nothing about whether an automatic bid is sound.
     rivals = [
         status for status in standing.versions if order_version.origin == "manual" or not status.is_manual

@@ -7,25 +7,27 @@ read. Series are never overwritten, so the import and the moment of the reading 
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlmodel import Session, col, delete, select
 
 from adapters.series import is_forecast
-from desk.config.assets import Asset
+from desk.config.assets import Asset, Trading
+from desk.config.automation import Safeguards
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.days import day_flags
 from desk.errors import USER_ERRORS
 from desk.jobs.bidding.building import BidInputs, load_initial_conditions, prepare
 from desk.jobs.bidding.initial_conditions import initial_from_record, initial_record
+from desk.jobs.bidding.saving import beyond_max_offer
 from desk.jobs.book.stored import knowledge_for, stored_config
 from desk.jobs.inputs.history import known_by_their_gates, with_long_history
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes
-from desk.store.knowledge import SCENARIOS, Knowledge, Read, Rows, SeriesKey
+from desk.store.knowledge import ANY_OWNER, SCENARIOS, Knowledge, Read, Rows, SeriesKey
 from desk.store.orders.standing import Standing, standings
 from desk.store.series import last_batch, load_rows, load_trees
 from desk.store.tables import OrderBasis, OrderVersion, Series
@@ -116,13 +118,25 @@ class Staleness:
         if jsonable(self.desk.config.bidding_document(asset.name)) == basis["config"] and not has_old_limits:
             return False
 
+        # Safeguards only decide whether it awaits approval.
+        is_guarded = version.held or beyond_max_offer(self.desk.config, version)
+
         def read(config: Config) -> tuple[Any, ...]:
-            own = config.asset(asset.name).on(self.day.date)
-            auctions = [day for day in config.market.timetable(self.day.date) if own.is_in(day.market)]
-            unit = (own.plant, own.prequalified_mw, config.regulation_mw(own), own.trading.forecast)
-            limits = own.safeguards if version.held else None  # they only decide whether it awaits approval
-            strategy = (own.strategy_name(self.day.rules), own.settings, limits, config.scenarios)
-            return (*unit, *strategy, auctions)
+            own, timetable = (
+                config.asset(asset.name).on(self.day.date),
+                config.market.timetable(self.day.date),
+            )
+            auctions = [day for day in timetable if own.is_in(day.market) or day.auction.is_day_ahead]
+            markets = [own.is_in(day.market) for day in auctions]
+            trading = (
+                own.strategy_name(self.day.rules),
+                markets,
+                config.regulation_mw(own),
+                own.trading.forecast,
+            )
+            limits = own.safeguards if is_guarded else Safeguards()
+            rest = replace(own, trading=Trading(), safeguards=limits, dated_plants=())
+            return rest, trading, config.scenarios, auctions
 
         then = stored_config(OrderVersion(**version.model_dump() | {"inputs": basis}))
         return read(then) != read(self.desk.config)
@@ -156,7 +170,10 @@ class Staleness:
         batch, moment, changes = basis["batch"], basis["moments"][-1], []
         with self.desk.store.reading() as session:
             owners = {"", *(read["asset"] for read in reads)}  # a farm reads the weather of other sites too
-            stored = session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
+            query = select(Series)
+            stored = session.exec(
+                query if ANY_OWNER in owners else query.where(col(Series.asset).in_(owners))
+            ).all()
             for read in reads:
                 key = SeriesKey(read["name"], read["asset"], read["unit"])
                 if key.name == SCENARIOS and self._has_other_tree(session, asset, batch, moment):

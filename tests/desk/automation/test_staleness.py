@@ -166,3 +166,20 @@ def test_a_reading_during_every_solve_neither_loops_nor_misses_the_gate(make_rig
     assert solves == ["11:40", "11:41", "11:42"] and rig.order_path(asset="battery").exists()
     rig.run("11:54"), rig.run("11:57"), rig.run("11:59")
     assert solves[3:] == ["11:57"] and "Missed" not in rig.must_act()
+
+
+def test_a_lowered_limit_calls_for_approval_of_the_order_in_force(trader):
+    rig = trader()
+    path = rig.folder / "desk.toml"
+    text = path.read_text()
+    rig.forecast(40)
+    rig.cli("bid")
+    path.write_text(text + "max_offer_mw = 90\n")
+    rig.cli("status")
+    path.write_text(text + "max_offer_mw = 20\n")
+    keys = {concern["key"].partition(":")[0] for concern in rig.cli("status", "--json", code=1)["concerns"]}
+    assert keys == {"outdated", "beyond limit"}
+    rig.cli("bid")
+    assert "is held" in rig.cli("status", code=1)
+    rig.cli("approve")
+    rig.cli("status")

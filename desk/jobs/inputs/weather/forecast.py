@@ -17,7 +17,7 @@ from desk.jobs.inputs.history import clock_window
 from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.inputs.weather.models import Learner
 from desk.jobs.inputs.weather.sites import Owner, WeatherWindow, owner_of, weather_keys
-from desk.store.knowledge import Knowledge
+from desk.store.knowledge import ANY_OWNER, Knowledge, SeriesKey
 from strategies.arrays import Floats
 from strategies.scenarios.history import ForecastHistory
 from strategies.scenarios.production import quantiles_from_errors
@@ -81,6 +81,7 @@ def own_forecast(
     keys, own, farm = weather_keys(knowledge), owner_of(asset, unit), asset.plant.farms[unit]
     if own not in keys:
         return None
+    knowledge.note_read(SeriesKey("weather-*", ANY_OWNER), day.grid.start, day.grid.end)  # a new site's too
     past, places = clock_window(config.market, day, config.scenarios.history_days)
     first = day.date - timedelta(days=config.scenarios.history_days + CLEAR_SKY_DAYS)
     window = WeatherWindow(config.market, knowledge, first, day.date, is_open=True)

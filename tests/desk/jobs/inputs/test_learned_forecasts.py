@@ -8,11 +8,12 @@ import pytest
 
 from desk.api import Desk
 from desk.errors import MissingDataError
+from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.staleness import stale_orders
 from desk.jobs.book.stored import knowledge_for
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.weather import models
-from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, Clock, grid_of_days, make_desk, put
+from tests.desks import BATTERY, DAY, FARM, MARKET, SMALL_TREES, Clock, grid_of_days, make_desk, only, put
 
 PLANT = '[assets.plant]\nkind = "vpp"\n' + (FARM + BATTERY).replace("[assets.", "[assets.plant.units.")
 YESTERDAY = DAY - timedelta(days=1)
@@ -160,6 +161,15 @@ def test_a_new_weather_run_makes_an_order_stale(tmp_path):
         api.bid(DAY)
         assert not stale_orders(desk, desk.market.day(DAY))
         put(desk, "weather-speed100", speed[-24:] + 1, asset="farm", issued="D-1 09:30")
+        assert "weather-speed100" in stale_orders(desk, desk.market.day(DAY))["farm"]
+
+
+def test_a_new_sites_weather_makes_an_order_stale(tmp_path):
+    text = MARKET + SMALL_TREES + FARM + FARM.replace("assets.farm", "assets.west")
+    desk, speed = farm_desk(tmp_path, 20, text=text, clock=Clock(datetime(2026, 3, 9, 9, tzinfo=UTC)))
+    with desk:
+        only(bid(desk, DAY, asset="farm"))
+        put(desk, "weather-speed100", speed[-24:], asset="west", issued="D-1 09:30")
         assert "weather-speed100" in stale_orders(desk, desk.market.day(DAY))["farm"]
 
 
