@@ -86,8 +86,7 @@ class Facts:
 class Checker:
     """One asset at one moment. It looks as far as the end of tomorrow."""
 
-    def __init__(self, facts, name, excuses_ramps=True):
-        self.excuses_ramps = excuses_ramps  # back to the position after a call: a risk that the manual names
+    def __init__(self, facts, name):
         document = tomllib.loads(facts.settings)
         self.facts, self.name, self.keys = facts, name, document["assets"][name]
         self.auctions, self.span = document["market"]["auctions"], slice(facts.now, facts.now // 24 * 24 + 48)
@@ -210,7 +209,7 @@ class Checker:
         units = self.units(at_forecast=strict and "units" in self.keys)
         for traded, calls in self._outcomes()[: None if strict else _MOST_OUTCOMES]:
             promises = self.promises(traded, calls, strict=strict)
-            is_risk = "thermal" in kinds and (has_curves or (calls.any() and self.excuses_ramps))
+            is_risk = "thermal" in kinds and has_curves
             promises = replace(promises, by_the_hour=is_risk and not strict)
             missed, _ = best_plan(units, self.keys, promises, strict)
             if missed.max() > (1e-3 if strict else TOLERANCE_MW + is_status * self.lot_mw):
@@ -221,18 +220,6 @@ class Checker:
                     f"owing {promises.mw[hour]:g} MW and {held} of reserve"
                 )
         return None
-
-    def is_mended_at_some_prices(self):
-        """Whether the position cannot be kept as it is, and some outcome of the open orders mends it."""
-        units, calls = self.units(at_forecast=False), np.zeros(HOURS)
-
-        def is_kept(traded):
-            return (
-                best_plan(units, self.keys, self.promises(traded, calls))[0].max()
-                <= self.lot_mw + TOLERANCE_MW
-            )
-
-        return not is_kept(0) and any(is_kept(traded) for traded, _ in self._outcomes())
 
     def output(self):
         """Each unit's MW from now on, as near to the position, the calls and the reserve as it can get."""

@@ -244,14 +244,6 @@ class Trial:
                 self.facts.offers[name, hour_of(offer["start"])] = most
                 if any(most):
                     self._judge_order(name, without, "a regulation offer")
-                if any(most) and keys["kind"] == "thermal":
-                    is_risk = Checker(
-                        self.facts, name, excuses_ramps=False
-                    ).broken() and self._is_surely_sound(without, name)
-                    self.counts[
-                        "thermal regulation offers"
-                        + (" that risk a ramp" if is_risk else " that risk nothing")
-                    ] += 1
 
     def _judge_order(self, name, without, what):
         self.counts["orders judged"] += 1
@@ -273,10 +265,7 @@ class Trial:
         if not status["must_act"]:
             self.counts["calm"] += 1
             for name in self.assets:
-                checker = Checker(self.facts, name)
-                if (broken := checker.broken(is_status=True)) and checker.is_mended_at_some_prices():
-                    self.counts["calm, as an open order mends a shortfall at some prices"] += 1
-                elif broken:
+                if broken := Checker(self.facts, name).broken(is_status=True):
                     self._fault("calm", f"Status exits with 0, and {broken}.")
         elif self.is_tidy and all(self._is_surely_sound(self.facts, name) for name in self.assets):
             self._fault(

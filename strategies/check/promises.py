@@ -42,17 +42,16 @@ class Check:
         self._deliveries: dict[tuple[OpenOrder, ...], DeliveryTest] = {}  # by the capacity orders that win
 
     def shortfalls(self) -> list[Shortfall]:
-        """All that can fail, each under the first promise that makes it so."""
+        """All that can fail, each under the first promise that makes it so.
+
+        A shortfall of the position counts unless the open orders mend it in every outcome.
+        """
         orders = self._promises.orders
         if not (at_worst := self.worst(orders)):
             return []
         fails = np.any(list(at_worst.values()), axis=0)
         before = self.worst(())
-        # What the open orders mend at the expected prices is mended.
-        remains = (
-            np.any([np.zeros_like(fails), *self._expected(orders).values()], axis=0) if before else fails
-        )
-        found = [Shortfall(None, kind, mw * (fails & remains)) for kind, mw in before.items()]
+        found = [Shortfall(None, kind, mw * fails) for kind, mw in before.items()]
         for count, order in enumerate(orders, 1):
             after = self.worst(orders[:count])
             for kind, mw in self._growth(before, after).items():
@@ -60,22 +59,18 @@ class Check:
             before = _largest([before, after])
         return [shortfall for shortfall in found if shortfall.mw.any()]
 
-    def largest_call(self, where: Floats, most_mw: float, lot_mw: float, priced: np.ndarray) -> float:
+    def largest_call(self, where: Floats, most_mw: float, lot_mw: float) -> float:
         """The largest further call, up to `most_mw`, that breaks no promise which is kept without it.
 
         `where` is 1 in the intervals of a call up, or -1 in those of a call down. What is cut is whole lots.
-        In the intervals `priced`, the offer's price allows for a slow ramp back to the position.
         """
         orders = self._promises.orders
         before = self.worst(orders)
 
         def is_kept(mw: float) -> bool:
             ends = np.sort([0 * where, mw * where], axis=0)
-            for after in self._outcomes((*orders, OpenOrder(ends_mw=ends, is_regulation=True))):
-                grown = self._growth(before, after)
-                if any(kind != SCHEDULE or short[~priced].any() for kind, short in grown.items()):
-                    return False
-            return True
+            outcomes = self._outcomes((*orders, OpenOrder(ends_mw=ends, is_regulation=True)))
+            return not any(self._growth(before, after) for after in outcomes)
 
         if is_kept(most_mw):
             return most_mw
@@ -99,11 +94,6 @@ class Check:
         sales = hardest_outcomes(orders, self._horizon.intervals, zigzag=self._has_ramps)
         return self._try(orders, sales, sales)
 
-    def _expected(self, orders: Sequence[OpenOrder]) -> Shortfalls:
-        zeros = np.zeros(self._horizon.intervals)
-        sales = sum((order.expected_mw for order in orders if order.expected_mw is not None), zeros)
-        return _largest(self._try(orders, sales[None], sales[None]))
-
     def _growth(self, before: Shortfalls, after: Shortfalls) -> Shortfalls:
         """The shortfalls of `after`, where they have grown and so has their sum."""
         tolerance_mw = self._horizon.tolerance_mw
@@ -114,24 +104,22 @@ class Check:
         return {kind: mw for kind, mw in grown.items() if mw.any()}
 
     def _split_off_risk(self, orders: Sequence[OpenOrder], shortfall: Shortfall) -> list[Shortfall]:
-        """Mark as a risk what only some prices bring to a unit with ramps or minimum times.
-
-        For a regulation offer, that is the way back to the position after a call.
-        """
+        """Mark as a risk what only some prices bring to the curves of a unit with ramps or minimum times."""
         low, high = np.sum([order.ends_mw for order in orders], axis=0)
-        if not (self._has_ramps and (high > low).any() and shortfall.kind in (LEVEL, SCHEDULE)):
+        has_curves = self._has_ramps and (high > low).any() and not orders[-1].is_regulation
+        if not (has_curves and shortfall.kind in (LEVEL, SCHEDULE)):
             return [shortfall]
-        if orders[-1].is_regulation:
-            return _split(
-                shortfall, np.ptp(orders[-1].ends_mw, axis=0).astype(bool) | (shortfall.kind == LEVEL)
-            )
         flat = [OpenOrder(ends_mw=np.zeros_like(order.ends_mw), groups=order.groups) for order in orders]
         blocks = hardest_outcomes(flat, len(low), zigzag=False)
         for ends in ((low, low), (high, high), (low, high)):  # the first two need no solver
             at_best = _largest(self._try(orders, blocks + ends[0], blocks + ends[1]))
             if shortfall.kind not in at_best:
                 return [shortfall._replace(kind=CURVE_RISK)]
-        return _split(shortfall, at_best[shortfall.kind] > 0)
+        is_fault = at_best[shortfall.kind] > 0
+        return [
+            shortfall._replace(mw=shortfall.mw * is_fault),
+            shortfall._replace(kind=CURVE_RISK, mw=shortfall.mw * ~is_fault),
+        ]
 
     def _try(self, orders: Sequence[OpenOrder], low_mw: Floats, high_mw: Floats) -> Iterator[Shortfalls]:
         """The shortfalls of each range of sales, [outcome, interval], with all reserve on offer won."""
@@ -144,14 +132,6 @@ class Check:
             awards = [award for order in winning for award in order.awards]
             self._deliveries[winning] = DeliveryTest(self._horizon, [*promises.won, *awards])
         return map(self._deliveries[winning].shortfalls, low_mw, high_mw)
-
-
-def _split(shortfall: Shortfall, is_fault: np.ndarray) -> list[Shortfall]:
-    """The shortfall where it is a fault, and as a risk elsewhere."""
-    return [
-        shortfall._replace(mw=shortfall.mw * is_fault),
-        shortfall._replace(kind=CURVE_RISK, mw=shortfall.mw * ~is_fault),
-    ]
 
 
 def _largest(outcomes: Iterable[Shortfalls]) -> Shortfalls:

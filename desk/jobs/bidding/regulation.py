@@ -141,9 +141,8 @@ def _deliverable_offer(
         resampled(np.ones(1), own, commitments.grid),
         most_regulation_mw(commitments.positions[place], own, 0.0),
     )
-    rest_of_day = (commitments.grid.starts >= own.end) & (commitments.grid.starts < days[place].day.grid.end)
     up, down = (
-        owed_mw + check.largest_call(side * where, mw - owed_mw, lot_mw, rest_of_day) if mw > owed_mw else mw
+        owed_mw + check.largest_call(side * where, mw - owed_mw, lot_mw) if mw > owed_mw else mw
         for side, mw, owed_mw in zip((1, -1), order.offer.most_mw, np.ravel(owed).tolist(), strict=True)
     )
     return order.offer.within(up, down)

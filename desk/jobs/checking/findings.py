@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import reduce
 from itertools import groupby
 
 import numpy as np
@@ -30,10 +31,10 @@ from strategies.assets.unit import RESERVE
 from strategies.check.delivery import GRID, LEVEL, POWER, SCHEDULE, has_ramps
 from strategies.check.promises import CURVE_RISK, Check, Shortfall
 from strategies.market.auction import CONTINUOUS, DAY_AHEAD
+from strategies.registry import PROFILES
 
 _MOST_DAYS_AHEAD = 14
 _RISK_OF_CURVES = 'Curves clear interval by interval. With strategy = "profiles" every outcome can be run.'
-_RISK_OF_CALLS = "The offer's price allows for that imbalance. A lower regulation_mw makes it smaller."
 _FAULTS = {
     POWER: "be {mw} MW beyond the available power",
     LEVEL: "be {mw} MW beyond what the stored energy allows",
@@ -96,10 +97,17 @@ def check_day(
         knowledge = _knowledge_of(workspace, [asset], days, moment)
         books = load_days(workspace, asset, days, knowledge, paper=paper)
         if order:
-            books[days.index(day)] = books[days.index(day)].before(order.day).with_order(order)
+            books[days.index(day)] = _with_stand_in(books[days.index(day)], order, moment)
         findings = _check_stored(workspace, books, knowledge, paper)
         outcomes.done += [finding for finding in findings if finding.start >= grid.start]
     return outcomes
+
+
+def _with_stand_in(book: TradingDay, order: Order, moment: float) -> TradingDay:
+    """The day with `order` in its auction. Before the gate, the orders in force of later auctions stay."""
+    later = {day.market for day in book.config.market.after(order.day) if moment < order.day.gate_closure}
+    orders = [order, *(own for own in book.orders if own.market in later)]
+    return reduce(TradingDay.with_order, orders, book.before(order.day))
 
 
 def warnings_of(outcomes: Outcomes[Finding], market: str | None = None) -> list[str]:
@@ -215,13 +223,14 @@ def _finding(
         market, subject = source.market, f"The order in {source.market} can"
     else:
         market = _market_traded(commitments, span, is_reserve)
-        subject = f"The award in {market} will" if is_reserve else "The position will"
+        verb = "can" if _is_on_offer(book, commitments) else "will"
+        subject = f"The award in {market} {verb}" if is_reserve else f"The position {verb}"
     fault = _FAULTS.get(shortfall.kind, "break the limit '{kind}' by {mw}")
     local = book.config.market.local
     when = f"{local(span.start):%Y-%m-%d %H:%M}-" + f"{local(span.end):%H:%M}".replace("00:00", "24:00")
     remedy, act_by = _remedy(book, source, span, is_reserve, moment)
     if is_risk := shortfall.kind == CURVE_RISK:
-        remedy = _RISK_OF_CALLS if market == BALANCING else _RISK_OF_CURVES
+        remedy = _RISK_OF_CURVES
     return Finding(
         asset=book.asset.name,
         market=market,
@@ -234,6 +243,12 @@ def _finding(
         is_risk=is_risk,
         act_by=act_by,
     )
+
+
+def _is_on_offer(book: TradingDay, commitments: Commitments) -> bool:
+    """Whether an energy order for the day has no result yet."""
+    orders = (source for source in commitments.sources.values() if isinstance(source, Order))
+    return any(order.day.date == book.day.date and not order.day.auction.is_capacity for order in orders)
 
 
 def _market_traded(commitments: Commitments, span: TimeAxis, is_reserve: bool) -> str:
@@ -268,10 +283,26 @@ def _remedy(
         )
     last = span.end - span.seconds
     if auctions := [day for day in open_auctions(book, moment) if day.grid.start <= last]:
-        return f"Trade it back {_bid_command(book, auctions[0])}", last
+        return _auction_remedy(book, auctions[0]), last
     if moment < gate:
         return f"No auction is left. Trade it back continuously: desk quote --asset {name}", gate
     return "It is too late to trade, so it will be settled as imbalance.", None
+
+
+def _auction_remedy(book: TradingDay, day: DeliveryDay) -> str:
+    """How to close a shortfall of the position in an open auction, whatever its price."""
+    order, plant = (
+        next((order for order in book.orders if order.market == day.market), None),
+        book.asset.plant,
+    )
+    fact = f"Its order in {day.market} does not close that at every price. " if order else ""
+    if order and order.strategy is None:
+        gate = _clock(book.config.market, day.gate_closure)
+        return f"{fact}Import a curve that does, or withdraw this one, by {gate}."
+    # The curves of a plant with several units move each interval on its own, whatever a ramp allows.
+    needs_blocks = plant.is_virtual and has_ramps(plant) and book.asset.trading.strategy != PROFILES
+    flag = f" --strategy {PROFILES}" if needs_blocks else ""
+    return f"{fact}Trade it back {_bid_command(book, day)}{flag}"
 
 
 def _bid_command(book: TradingDay, day: DeliveryDay) -> str:

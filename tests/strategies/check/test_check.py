@@ -127,11 +127,19 @@ def test_curves_that_only_some_prices_break_are_a_risk_for_ramps_and_a_fault_for
     assert found(horizon(2, cell=CELL), 0, curves([0, 0], [6, 6])) == {"level": [0, 2]}
 
 
-def test_an_order_that_mends_the_position_leaves_no_finding():
+def test_an_order_mends_the_position_only_if_it_does_so_at_every_price():
     plant, back = horizon(2, cell=CELL), np.array([0.0, -5.0])
     assert found(plant, [10, 5]) == {"level": [0, 5]}
-    assert found(plant, [10, 5], replace(curves(back, [0, 0]), expected_mw=back)) == {}
-    assert found(plant, [10, 5], replace(curves(back, [0, 0]), expected_mw=0 * back)) == {"level": [0, 5]}
+    assert found(plant, [10, 5], curves(back, back)) == {}
+    assert found(plant, [10, 5], replace(curves(back, [0, 0]), expected_mw=back)) == {"level": [0, 5]}
+
+
+def test_a_call_must_leave_a_way_back_to_the_position():
+    plant = horizon(2, gas=replace(GAS, initial_mw=20, ramp_down_mw_per_hour=6))
+    call = replace(curves([0, 0], [10, 0]), is_regulation=True)
+    assert found(plant, [20, 18], call) == {"schedule": [0, 6]}
+    check = Check(plant, Promises(position_mw=np.array([20.0, 18.0]), is_free=np.zeros(2, bool)))
+    assert check.largest_call(np.array([1.0, 0.0]), 10, 1) == 4
 
 
 def test_upward_reserve_needs_room_beside_wind_that_cannot_be_curtailed():

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -6,13 +7,14 @@ import pytest
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
 from desk.jobs.bidding.regulation import balance
+from desk.jobs.bidding.saving import new_version, save_version
 from desk.jobs.book.order import Order
 from desk.jobs.book.stored import order_of
-from desk.jobs.checking.findings import check_assets
+from desk.jobs.checking.findings import check_assets, check_day
 from strategies.market.blocks import families
 from strategies.market.curves import OfferCurve
 from tests.desk.jobs.book.orders import order
-from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, make_desk, only, put
+from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, Clock, fill, make_desk, only, put
 
 MORNING = datetime(2026, 3, 9, 10, 30, tzinfo=UTC)  # 11:30 on the day before
 EVENING = datetime(2026, 3, 9, 19, tzinfo=UTC)
@@ -276,3 +278,29 @@ def test_a_unit_may_start_at_midnight_if_that_leaves_room_for_its_reserve(tmp_pa
             put(desk, name, 0, DAY - timedelta(days=1))
         put(desk, "fcr-sold", up_mw)
         assert (not findings(desk)) == is_kept
+
+
+def test_a_shortfall_stays_until_an_order_closes_it_at_every_price(tmp_path):
+    with make_desk(
+        tmp_path, MARKET + AUCTIONS + FARM + 'markets = ["day-ahead", "ida2"]', Clock(EVENING)
+    ) as desk:
+        fill(desk, WEEK_BEFORE, DAY)
+        put(desk, "sold", 50)
+        put(desk, "availability", [100] * 18 + [20] + [100] * 5, issued="D-1 19:00")
+        assert only(bid(desk, DAY, market="ida2")).order.steps[18][-1][1] == -30
+        assert facts(desk) == []
+        day = desk.market.day(DAY, "ida2")
+        curves = tuple(OfferCurve((day.rules.price_floor, 200.0), (mw, 0.0)) for mw in hours(h18=-30.0))
+        save_version(desk, new_version(desk, desk.config.assets["farm"], Order(day, curves)))
+        assert facts(desk) == [("day-ahead", "power", 18, 1, 30)]
+        assert "does not close that at every price. Import a curve" in findings(desk)[0].remedy
+
+
+def test_a_new_order_is_checked_beside_those_of_later_auctions(tmp_path):
+    with make_desk(tmp_path, MARKET + AUCTIONS + FARM, Clock(MORNING)) as desk:
+        later = replace(careless(desk.market.day(DAY, "ida2")), paper=False)
+        save_version(desk, new_version(desk, desk.config.assets["farm"], later))
+        put(desk, "availability", 90, issued="D-1 09:00")
+        new = replace(careless(desk.market.day(DAY)), paper=False)
+        (found,) = check_day(desk, desk.config.assets["farm"], DAY, paper=False, order=new).done
+        assert (found.market, found.kind, found.mw) == ("ida2", "power", 10)
