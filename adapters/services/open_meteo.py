@@ -34,9 +34,10 @@ _VARIABLES = {
     },
 }
 _SKY = tuple(_VARIABLES)[:3]
-# The archive has what was predicted 24, 48, ... hours before each hour. The first is too late for the
-# day-ahead gate. A run takes some hours to be published, and 8 is on the safe side.
-_ARCHIVE_SUFFIX, _ARCHIVE_NOTICE_SECONDS = "_previous_day2", (48 - 8) * 3600
+# The archive has, for each time, the newest run that began 24, 48, ... hours before it. The first is too
+# late for the day-ahead gate. Times between a model's steps are interpolated, and so draw on the next run.
+_ARCHIVE_SUFFIX, _ARCHIVE_LEAD_SECONDS = "_previous_day2", 48 * 3600
+_RUN_SECONDS, _PUBLICATION_SECONDS = 6 * 3600, 8 * 3600  # ECMWF's open data take up to 7:40
 _ARCHIVE_DAYS_PER_REQUEST = 92
 _POLL_REACH_SECONDS = 7 * 86_400
 
@@ -86,7 +87,7 @@ class OpenMeteo:
     longitude: float
     series: tuple[str, ...] = ()  # by default, what suits the power model, or any farm
     model: str = "ecmwf_ifs025_ensemble"
-    archive_model: str | None = None  # by default, `model` without "_ensemble"
+    archive_model: str | None = None  # by default, `model` without "_ensemble" or "_eps"
     cell: Literal["land", "sea", "nearest"] = "nearest"
     wind: WindModel | None = None
     solar: SolarModel | None = None
@@ -167,14 +168,17 @@ class OpenMeteo:
         """The weather as it was forecast two days before, from the Previous Runs API."""
         if not self._weather:
             return []
-        parameters = self._parameters(self.archive_model or self.model.removesuffix("_ensemble"), start, end)
+        parameters = self._parameters(
+            self.archive_model or re.sub("_(ensemble|eps)$", "", self.model), start, end
+        )
         parameters["hourly"] = ",".join(variable + _ARCHIVE_SUFFIX for variable in self._weather.values())
         address = self.base_url.replace("ensemble-api.", "previous-runs-api.").rstrip("/")
         with expected_layout("Open-Meteo"):
             reply = _Reply(query.http.get(f"{address}/v1/forecast", parameters).json(), _ARCHIVE_SUFFIX)
             if not len(starts := reply.starts):
                 return []
-            issued = starts + 3600 - _ARCHIVE_NOTICE_SECONDS  # an hour needs the value at its end
+            next_run = (starts // _RUN_SECONDS + 1) * _RUN_SECONDS  # at or after the hour's end
+            issued = next_run - _ARCHIVE_LEAD_SECONDS + _PUBLICATION_SECONDS
             found = [_series(name, starts, reply.mean(v), issued) for name, v in self._weather.items()]
         return [series for series in found if len(series.starts)]
 

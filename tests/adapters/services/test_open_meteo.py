@@ -70,7 +70,10 @@ def test_past_days_come_from_the_archive_in_time_for_the_day_ahead_gate(server):
     (speed,) = fetch(server, now="2026-07-05T00:00Z", series=("weather-speed100",))
     assert speed.values.tolist() == pytest.approx([5] * 22)
     assert (speed.issued <= at("2026-06-30T10:00Z")).all()
-    assert (speed.issued > speed.starts + 3600 - 48 * 3600).all()  # a run is published after it began
+    issued = dict(zip(speed.starts.tolist(), speed.issued.tolist(), strict=True))
+    # 07:00 is interpolated with 12:00, which the run of 12:00 gives. That is out by 19:40.
+    assert issued[at("2026-07-01T06:00Z")] == at("2026-06-29T20:00Z")
+    assert issued[at("2026-07-01T05:00Z")] == at("2026-06-29T14:00Z")
     (request,) = server.requests
     assert request.path == "/v1/forecast"
     assert (request.query["models"], request.query["hourly"]) == (
