@@ -20,6 +20,10 @@ class TurnedAwayError(ServiceUnavailableError):
     """The service was busy or out of reach, so it has certainly not carried out the call."""
 
 
+class ServerFaultError(ServiceUnavailableError):
+    """HTTP 500. The service is up, and may fail on this very call whenever it is made."""
+
+
 def require(holds: object, message: str) -> None:
     if not holds:
         raise AdapterError(message)

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from adapters.errors import AdapterError, ServiceUnavailableError, TurnedAwayError
+from adapters.errors import AdapterError, ServerFaultError, ServiceUnavailableError, TurnedAwayError
 from adapters.services.replies import Reply, read_reply
 from adapters.services.secrets import redact
 
@@ -93,7 +93,8 @@ def check_available(reply: Reply, ban_seconds: float = 0.0, reason: str = "") ->
     if status == 429:
         raise TurnedAwayError(f"{host} is limiting requests (HTTP 429){reason}. {later}", wait, host=host)
     if status == 408 or status >= 500:
-        raise ServiceUnavailableError(f"{host} is failing (HTTP {status}). {later}", wait, host=host)
+        kind = ServerFaultError if status == 500 else ServiceUnavailableError
+        raise kind(f"{host} is failing (HTTP {status}). {later}", wait, host=host)
 
 
 @dataclass(kw_only=True)

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from adapters.errors import AdapterError, ServiceUnavailableError, TurnedAwayError
+from adapters.errors import AdapterError, ServerFaultError, ServiceUnavailableError, TurnedAwayError
 from adapters.exchanges.auction_api.connection import RefusedError
 from adapters.exchanges.auction_api.order_book import (
     Digests,
@@ -26,6 +26,7 @@ from desk.jobs.submitting.journal import MARK, Journal, Target
 from desk.store.orders.submissions import CONFIRMED, CREATED, DOUBTED, INTENT, REFUSED
 
 _ROUNDS = 8
+_LASTING_FAULTS = 4  # replies of HTTP 500 to the same blocks
 _NAMES = dict(
     zip(KINDS, ("curve order", "block order", "order of linked groups", "order of groups"), strict=True)
 )
@@ -94,10 +95,13 @@ class Sender:
     book: OrderBook
     journal: Journal
     overwrite: bool = False
+    is_urgent: bool = False  # blocks on which the exchange keeps failing then count as refused
+    gave_up_on_faults: bool = False  # some did
     calls: list[Call] = field(default_factory=list)  # those that were made, or would be
     warnings: list[str] = field(default_factory=list)
     _payload: Payload = field(default_factory=Payload)
     _wanted: dict[str, Digests] = field(default_factory=dict)  # by kind
+    _faults: Counter[str] = field(default_factory=Counter)  # by kind, for this payload
     _why_closed: str | None = None
     _live: list[ExchangeOrder] = field(default_factory=list)  # as last read
     _is_read_current: bool = False  # no call can have changed them since
@@ -113,7 +117,7 @@ class Sender:
 
     def send(self, payload: Payload, why_closed: str | None, dry_run: bool = False) -> None:
         """Returns once the order has been read back and found equal. A dry run only fills in `calls`."""
-        self._payload, self._why_closed = payload, why_closed
+        self._payload, self._why_closed, self._faults = payload, why_closed, Counter()
         self._wanted = {kind: digests_of(payload.entries.get(kind, [])) for kind in KINDS}
         if dry_run:
             self.calls = self._next_calls()
@@ -205,6 +209,12 @@ class Sender:
             try:
                 self._make_call(attempt)
                 return None
+            except ServerFaultError as error:
+                self._faults[call.kind] += 1
+                if call.kind == CURVES or not self.is_urgent or self._faults[call.kind] < _LASTING_FAULTS:
+                    raise
+                self.gave_up_on_faults = True
+                return CallRefusedError(call, RefusedError(f"{error.host} keeps failing (HTTP 500).", 500))
             except RefusedError as error:
                 if error.status == 401:
                     raise  # it is about the login, and no other order would fare better

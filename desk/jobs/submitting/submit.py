@@ -190,6 +190,10 @@ class _PortfolioJob:
             self.session.warnings += renew_order_files(self.desk, self.delivery, self.name)
         return result
 
+    @property
+    def _final_bid(self) -> float:
+        return self.delivery.gate_closure - 60 * self.desk.config.automation.final_bid_minutes
+
     def _awaited_assets(self) -> set[str]:
         """Those that the order lacks. No bid is to be expected of a paused asset."""
         if not self.result.missing:
@@ -209,12 +213,11 @@ class _PortfolioJob:
                 f"The order lacks an asset that the one at the exchange has ({_listed(lost)}), so that one "
                 "stays. Bid for the asset, or first withdraw the order with --cancel."
             )
-        final_bid = self.delivery.gate_closure - 60 * self.desk.config.automation.final_bid_minutes
-        may_go = sent or self.request.partial or self.desk.now().timestamp() >= final_bid
+        may_go = sent or self.request.partial or self.desk.now().timestamp() >= self._final_bid
         if self._awaited_assets() and not may_go:
             return (
                 f"The order lacks an asset ({_listed(missing)}). It can go as it is from "
-                f"{self.desk.market.local(final_bid):%Y-%m-%d %H:%M}, or now with --partial."
+                f"{self.desk.market.local(self._final_bid):%Y-%m-%d %H:%M}, or now with --partial."
             )
         return None
 
@@ -223,6 +226,7 @@ class _PortfolioJob:
         result, sender = self.result, None
         try:
             sender = Sender(self.session.order_book(self.journal), self.journal, self.request.overwrite)
+            sender.is_urgent = self.desk.now().timestamp() >= self._final_bid
             result.auction = sender.book.auction.id
             if order is None:
                 payload = Payload(dialect=self.journal.dialect)
@@ -342,13 +346,15 @@ class _PortfolioJob:
             "conflict" if isinstance(error, ConflictError) else "failed",
             str(error),
         )
-        if isinstance(error, (CallRefusedError, RefusedError, VolumeLimitError)) and sender and order:
+        is_refused = isinstance(error, (CallRefusedError, RefusedError, VolumeLimitError))
+        if is_refused and sender and order:
             result.reason = " ".join(filter(None, [result.reason, self._resolution_conflict(sender.book)]))
-            if self._cut_on_refusal:  # no smaller order helped, so the blocks were not the cause
-                withdraw_versions(self.desk, self._cut_on_refusal)
-                self._reload()
-                order = self.in_force.live(self.name)
-                self._note_step("That was refused too.", "The order is in force again as it was.")
+        # No smaller order helped, so the blocks were not the cause.
+        if self._cut_on_refusal and order and (is_refused or (sender and sender.gave_up_on_faults)):
+            withdraw_versions(self.desk, self._cut_on_refusal)
+            self._reload()
+            order = self.in_force.live(self.name)
+            self._note_step("That was refused too.", "The order is in force again as it was.")
         target = Target(order.digest, order.versions) if order else Target()
         if isinstance(error, ServiceUnavailableError):
             result.outcome, result.retry_after = "unavailable", error.retry_after

@@ -373,3 +373,28 @@ def test_stepping_down_on_postgresql(make_rig, postgres_table):
     offer(rig.desk, "a", blocks=[block for number in range(1, 6) for block in pair(number)])
     assert [rig.submit().outcome for _ in range(2)] == ["confirmed", "unchanged"]
     assert (in_force(rig, "a").version, len(in_force(rig, "a").blocks)) == (2, 6)
+
+
+def test_blocks_on_which_the_exchange_keeps_failing_step_down_near_the_gate(make_rig, monkeypatch):
+    rig = make_rig()
+    refuse(rig, monkeypatch, lambda entry: entry.get("exclusiveGroup"), status=500)
+    offer(rig.desk, "a", blocks=[block("x", 40, 7, group="g"), block("y", 40, 7, 8, group="g")])
+    offer(rig.desk, "b")
+    assert (rig.submit().outcome, len(versions(rig, "a"))) == ("unavailable", 1)
+    late = rig.at(rig.desk.market.day(DAY).gate_closure - 1800)
+    assert late.submit().outcome == "confirmed"
+    assert outcomes_at_exchange(rig, 15) == outcomes_of(in_force(rig, "a"))
+    assert [one["name"] for one in in_force(rig, "a").blocks] == ["x"]
+
+
+def test_an_outage_of_all_writes_near_the_gate_leaves_the_whole_order_in_force(rig):
+    offer(rig.desk, "a", blocks=[block("old", 40, 7)])
+    offer(rig.desk, "b")
+    assert rig.submit().outcome == "confirmed"
+    offer(rig.desk, "a", blocks=[block("new", 45, 7)])
+    rig.stage("PATCH", "fail", times=1000)
+    late = rig.at(rig.desk.market.day(DAY).gate_closure - 1800)
+    assert (late.submit().outcome, in_force(rig, "a").version) == ("unavailable", 2)
+    rig.server.faults = None
+    assert late.submit().outcome == "confirmed"
+    assert [one["name"] for one in rig.orders()["blockorders"].listed] == ["a/new"]
