@@ -4,12 +4,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from sqlalchemy import Text, cast, func, insert
+from sqlalchemy import Text, bindparam, cast, func, insert
 from sqlalchemy.orm import aliased
 from sqlmodel import Session, col, select
 
 from desk.store.entries import Entry
 from desk.store.tables import LedgerLine, OrderVersion, Settlement
+
+_LAST_SETTLEMENT = (  # built once, since that takes longer than running it
+    select(Settlement)
+    .where(Settlement.asset == bindparam("asset"))
+    .where(Settlement.day >= bindparam("first"), Settlement.day <= bindparam("last"))
+    .order_by(col(Settlement.day).desc(), col(Settlement.version).desc())
+    .limit(1)
+)
 
 
 def is_reversed(settlement: Settlement) -> bool:
@@ -59,12 +67,7 @@ def unsettled_days(session: Session, before: date) -> list[tuple[date, str]]:
 
 def last_settlement(session: Session, asset: str, first: date, last: date) -> Settlement | None:
     """The asset's newest version on the latest of these days that has one. It may be a reversal."""
-    query = select(Settlement).where(
-        Settlement.asset == asset, Settlement.day >= first, Settlement.day <= last
-    )
-    return session.exec(
-        query.order_by(col(Settlement.day).desc(), col(Settlement.version).desc()).limit(1)
-    ).first()
+    return session.exec(_LAST_SETTLEMENT, params={"asset": asset, "first": first, "last": last}).first()
 
 
 def ledger_lines(session: Session, first: date, last: date, asset: str | None = None) -> Sequence[LedgerLine]:

@@ -30,6 +30,9 @@ _ROW = np.dtype(
 )
 EVER = 2**40  # later than any interval
 _LAST_ID = 2**31 - 1
+# Frequent queries are built once, since building one takes longer than running it.
+_LAST_BATCH = select(func.max(Batch.id))
+_OWNED_SERIES = select(Series).where(col(Series.asset).in_(bindparam("owners")))
 
 
 def check_currency(session: Session, currency: str) -> None:
@@ -43,7 +46,7 @@ def check_currency(session: Session, currency: str) -> None:
 
 
 def last_batch(session: Session) -> int:
-    return session.exec(select(func.max(Batch.id))).one() or 0
+    return session.exec(_LAST_BATCH).one() or 0
 
 
 def in_effect(column: Any, batch: int | ColumnElement[int] = EVER) -> ColumnElement[bool]:
@@ -64,11 +67,13 @@ def has_other_zones(session: Session) -> bool:
     )
 
 
+_NAMED_SERIES = select(Series).where(
+    Series.name == bindparam("name"), Series.asset == bindparam("asset"), Series.unit == bindparam("unit")
+)
+
+
 def find_series(session: Session, key: SeriesKey) -> Series | None:
-    named = select(Series).where(
-        Series.name == key.name, Series.asset == key.asset, Series.unit == _stored_unit(session, key)
-    )
-    return session.exec(named).first()
+    return session.exec(_NAMED_SERIES, params=key._asdict() | {"unit": _stored_unit(session, key)}).first()
 
 
 def series_extents(session: Session) -> dict[SeriesKey, tuple[int, int]]:
@@ -97,21 +102,30 @@ class Arrival(NamedTuple):
     batch: int  # the newest import among the days up to there
 
 
+_EARLIER = (
+    Observation.series_id == bindparam("series"),
+    Observation.start < bindparam("before"),
+    in_effect(col(Observation.batch_id)),
+)
+_LAST_INTERVAL = (
+    select(Observation.start, Observation.minutes)
+    .where(*_EARLIER)
+    .order_by(col(Observation.start).desc())
+    .limit(1)
+)
+_NEWEST_BATCH = select(func.max(Observation.batch_id)).where(
+    *_EARLIER, Observation.start >= bindparam("since")
+)
+
+
 def last_arrival(session: Session, series: Series, before: int = EVER) -> Arrival | None:
     """The end of the series, among intervals that start before `before`; None if it has none."""
-    own = (
-        Observation.series_id == series.id,
-        Observation.start < before,
-        in_effect(col(Observation.batch_id)),
-    )
-    newest = (
-        select(Observation.start, Observation.minutes).where(*own).order_by(col(Observation.start).desc())
-    )
-    if (last := session.exec(newest.limit(1)).first()) is None:
+    values = {"series": series.id, "before": before}
+    if (last := session.exec(_LAST_INTERVAL, params=values).first()) is None:
         return None
     start, minutes = last
-    recent = select(func.max(Observation.batch_id)).where(*own, Observation.start >= start - 3 * 86_400)
-    return Arrival(start + 60 * minutes, session.exec(recent).one())
+    batch = session.exec(_NEWEST_BATCH, params=values | {"since": start - 3 * 86_400}).one()
+    return Arrival(start + 60 * minutes, batch)
 
 
 def _is_packed(series: Series) -> bool:
@@ -142,7 +156,7 @@ def load_rows(
     return rows[slice(*np.searchsorted(rows.starts, (first, end)))]
 
 
-@cache  # building a query takes longer than running it
+@cache
 def _packs_query() -> Select[Any]:
     pack = Pack.metadata.tables["pack"].c
     return (
@@ -210,10 +224,9 @@ def load_knowledge(
 ) -> Knowledge:
     """The market's series and those of `assets`. Before `quantiles_from`, only medians are loaded."""
     batch = last_batch(session) if batch is None else batch
-    owners = ["", *assets]
     series = {
         stored.key: load_rows(session, stored, start, end, batch, quantiles_from)
-        for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all()
+        for stored in session.exec(_OWNED_SERIES, params={"owners": ["", *assets]}).all()
     }
     trees = load_trees(session, assets, max(start, quantiles_from), end, batch)
     with_rows = {key: rows for key, rows in series.items() if len(rows.starts)}
@@ -221,31 +234,43 @@ def load_knowledge(
     return Knowledge(with_rows, trees, batch, trades=trades)
 
 
+_TREES = (
+    select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
+    .where(col(Tree.asset).in_(bindparam("owners")), in_effect(col(Tree.batch_id), bindparam("batch")))
+    .where(Tree.start >= bindparam("start"), Tree.start < bindparam("end"))
+    .order_by(col(Tree.known_at), col(Tree.id))
+)
+
+
 def load_trees(
     session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
 ) -> tuple[StoredTree, ...]:
     """The scenario trees of `assets` and those for every asset, oldest first."""
-    trees = session.exec(
-        select(Tree.asset, Tree.start, Tree.known_at, Tree.content)
-        .where(col(Tree.asset).in_(["", *assets]), in_effect(col(Tree.batch_id), batch))
-        .where(Tree.start >= start, Tree.start < end)
-        .order_by(col(Tree.known_at), col(Tree.id))
+    values = {"owners": ["", *assets], "start": start, "end": end, "batch": min(batch, _LAST_ID)}
+    return tuple(StoredTree(*tree) for tree in session.exec(_TREES, params=values))
+
+
+@cache
+def _trades_query() -> Select[Any]:
+    row = Trade.metadata.tables["trade"].c
+    return (
+        select_columns(*(row[name] for name in StoredTrade._fields))
+        .where(
+            row.asset.in_(bindparam("assets")), row.start > bindparam("after"), row.start < bindparam("end")
+        )
+        .where(row.start + 60 * row.minutes > bindparam("start", type_=row.start.type))
+        .where(in_effect(row.batch_id, bindparam("batch")))
+        .order_by(row.id)
     )
-    return tuple(StoredTree(*tree) for tree in trees)
 
 
 def load_trades(
     session: Session, assets: Collection[str], start: int, end: int, batch: int = EVER
 ) -> tuple[StoredTrade, ...]:
     """The assets' trades that overlap the span, oldest first."""
-    row = Trade.metadata.tables["trade"].c
-    query = (
-        select_columns(*(row[name] for name in StoredTrade._fields))
-        .where(row.asset.in_(assets), row.start > start - 60 * LONGEST_TRADE_MINUTES, row.start < end)
-        .where(row.start + 60 * row.minutes > start, in_effect(row.batch_id, batch))
-        .order_by(row.id)
-    )
-    return tuple(StoredTrade(*trade) for trade in session.connection().execute(query))
+    span = {"after": start - 60 * LONGEST_TRADE_MINUTES, "start": start, "end": end}
+    values = {"assets": list(assets), "batch": min(batch, _LAST_ID), **span}
+    return tuple(StoredTrade(*trade) for trade in session.connection().execute(_trades_query(), values))
 
 
 def add_rows(session: Session, key: SeriesKey, rows: Rows, batch: int) -> None:

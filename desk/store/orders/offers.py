@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
+from sqlalchemy import bindparam
 from sqlmodel import Session, col, select
 
 from desk.intervals import TimeAxis
@@ -14,6 +15,15 @@ from strategies.market.blocks import Block
 from strategies.market.curves import OfferCurve
 from strategies.market.ladders import CapacityBidCurve
 from strategies.market.regulation import RegulationOffer
+
+# Built once, since building a query takes longer than running it.
+_VERSION = select(OrderVersion).where(OrderVersion.id == bindparam("id"))
+_REGULATION = (
+    select(Regulation)
+    .where(Regulation.start >= bindparam("start"), Regulation.start < bindparam("end"))
+    .order_by(Regulation.asset, col(Regulation.start), col(Regulation.version))
+)
+_ASSET_REGULATION = _REGULATION.where(Regulation.asset == bindparam("asset"))
 
 
 def curves_of(version: OrderVersion) -> tuple[OfferCurve, ...]:
@@ -86,7 +96,7 @@ def version_in_force(session: Session, day: date, asset: str, market: str = DAY_
 def versions_in_force(session: Session, day: date, asset: str) -> list[OrderVersion]:
     """The asset's version in force in each market."""
     versions = (history.in_force for history in standings_by_market(session, day, asset).values())
-    return [session.get_one(OrderVersion, version.id) for version in versions if version]
+    return [session.exec(_VERSION, params={"id": version.id}).one() for version in versions if version]
 
 
 def offered_days(session: Session, asset: str, first: date, last: date, live: bool = False) -> list[date]:
@@ -130,9 +140,8 @@ def save_dispatch(session: Session, dispatch: Dispatch) -> Dispatch:
 def regulation_versions(
     session: Session, start: int, end: int, asset: str | None = None
 ) -> Sequence[Regulation]:
-    query = select(Regulation).where(Regulation.start >= start, Regulation.start < end)
-    query = query.order_by(Regulation.asset, col(Regulation.start), col(Regulation.version))
-    return session.exec(query if asset is None else query.where(Regulation.asset == asset)).all()
+    query = _REGULATION if asset is None else _ASSET_REGULATION
+    return session.exec(query, params={"start": start, "end": end, "asset": asset}).all()
 
 
 def regulation_in_force(
