@@ -3,23 +3,36 @@
 It imports nothing of the desk. Hours count from the first midnight of the trial.
 """
 
+import functools
 import itertools
+import pickle
 import tomllib
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
-from benchmarks.promises.physics import FARMS, MM3_PER_MWH, Promises, Reserve, Unit, best_plan
+from benchmarks.promises.physics import FARMS, HOUR_MM3, Promises, Reserve, Unit, best_plan
 
 ORIGIN = datetime(2026, 3, 9, tzinfo=UTC)
 HOURS = 24 * 8
 TOLERANCE_MW = 0.05
 _MOST_OUTCOMES = 6
+_parsed = functools.lru_cache(4)(tomllib.loads)
 
 
 def hour_of(time):
     return int((datetime.fromisoformat(time) - ORIGIN).total_seconds() // 3600)
+
+
+def _planned(units, asset, promises, strict=False):
+    """The MW missed in each hour. Orders and status often ask about the same outcome."""
+    return _missed(pickle.dumps((units, asset, promises, strict)))
+
+
+@functools.lru_cache(256)
+def _missed(question):
+    return best_plan(*pickle.loads(question))[0]
 
 
 def capacity_products(market, auction):
@@ -87,7 +100,7 @@ class Checker:
     """One asset at one moment. It looks as far as the end of tomorrow."""
 
     def __init__(self, facts, name):
-        document = tomllib.loads(facts.settings)
+        document = _parsed(facts.settings)
         self.facts, self.name, self.keys = facts, name, document["assets"][name]
         self.auctions, self.span = document["market"]["auctions"], slice(facts.now, facts.now // 24 * 24 + 48)
         own = self.keys.get("units", {})
@@ -96,24 +109,24 @@ class Checker:
         self.orders = {market: order for (asset, market), order in facts.orders.items() if asset == name}
 
     def units(self, at_forecast):
-        units, now = {}, self.facts.now
+        units, now, arriving = {}, self.facts.now, np.zeros(HOURS)
         for owner, keys in self.tables.items():
             available = self.facts.series("availability", owner, np.inf)
             if at_forecast and keys["kind"] in FARMS:
                 available = np.minimum(available, self.facts.series("forecast", owner, 0))
             metered, unit = self.facts.series("production", owner, 0)[:now], Unit(keys, available[self.span])
             if keys["kind"] == "storage":
-                unit = replace(
-                    unit, level=self._level(keys, metered, self.facts.series("state-of-charge", owner))
-                )
+                level = self._level(keys, metered, self.facts.series("state-of-charge", owner))
+                drawn = metered[now // 24 * 24 :].clip(min=0).sum() / keys["discharge_efficiency"]
+                unit = replace(unit, level=level, drawn_mwh=drawn)
             if keys["kind"] == "thermal" and now:
                 on = metered > keys["min_mw"] / 2
                 changes = np.flatnonzero(on != on[-1])
                 unit = replace(unit, last_mw=metered[-1], hours_in_state=now - 1 - max(changes, default=-99))
             if keys["kind"] == "hydro":
-                unit = replace(
-                    unit, level=self._water(keys, metered, self.facts.series("reservoir-level", owner))
-                )
+                level, released = self._water(owner, metered, arriving)
+                unit = replace(unit, level=level, coming=arriving[self.span])
+                arriving = np.roll(released, keys.get("travel_hours", 0))
             if keys["kind"] == "heat-store":
                 level = np.nan_to_num(
                     self.facts.series("state-of-charge", owner)[now], nan=keys["capacity_mwh"] / 2
@@ -132,13 +145,18 @@ class Checker:
             level = np.clip(level if np.isnan(reading) else reading, 0, keys["capacity_mwh"])
         return level
 
-    @staticmethod
-    def _water(keys, metered, readings):
-        mm3 = keys["initial_mm3"]
-        for mw, reading in zip(metered, readings[1:], strict=False):
-            mm3 += (keys["inflow_m3_per_s"] - mw) * MM3_PER_MWH
-            mm3 = np.clip(mm3 if np.isnan(reading) else reading, 0, keys["reservoir_mm3"])
-        return mm3 / MM3_PER_MWH
+    def _water(self, owner, metered, arriving):
+        """A station's level now, in hours of 1 m3/s, and what it has released in each hour."""
+        keys, released = self.tables[owner], np.zeros(HOURS)
+        readings = self.facts.series("reservoir-level", owner) / HOUR_MM3
+        (segment,), spill = keys["segments"], self.facts.series("spill", owner, 0)
+        level, size = keys["initial_mm3"] / HOUR_MM3, keys["reservoir_mm3"] / HOUR_MM3
+        for hour, mw in enumerate(metered):
+            released[hour] = mw * segment["m3_per_s"] / segment["mw"] + spill[hour]
+            level += keys["inflow_m3_per_s"] + arriving[hour] - released[hour]
+            released[hour] += max(level - size, 0)
+            level = np.clip(level if np.isnan(readings[hour + 1]) else readings[hour + 1], 0, size)
+        return level, released
 
     def position(self):
         """The net MW sold. NaN on a day whose day-ahead order is still to be made."""
@@ -173,7 +191,7 @@ class Checker:
         past = self.facts.series("activation", self.name, 0)[max(self.facts.now - 2, 0) : self.facts.now]
         before = (0, 0) if strict else (past.clip(min=0).sum(), -past.clip(max=0).sum())
         owed = (self.position() + traded)[self.span] + calls
-        return Promises(owed, reserves, np.clip(calls, -down, up), before)
+        return Promises(self.facts.now, owed, reserves, np.clip(calls, -down, up), before)
 
     def _outcomes(self):
         """What the energy orders trade and what is called: the extremes, and a sample of the rest."""
@@ -211,7 +229,7 @@ class Checker:
             promises = self.promises(traded, calls, strict=strict)
             is_risk = "thermal" in kinds and has_curves
             promises = replace(promises, by_the_hour=is_risk and not strict)
-            missed, _ = best_plan(units, self.keys, promises, strict)
+            missed = _planned(units, self.keys, promises, strict)
             if missed.max() > (1e-3 if strict else TOLERANCE_MW + is_status * self.lot_mw):
                 hour = missed.argmax()
                 held = [float(reserve.mw[hour]) for reserve in promises.reserves]
@@ -222,7 +240,12 @@ class Checker:
         return None
 
     def output(self):
-        """Each unit's MW from now on, as near to the position, the calls and the reserve as it can get."""
+        """The meters from now on, by series and owner. They keep the promises as well as the plant can."""
         calls = self.facts.series("activation", self.name, 0)
         promises = self.promises(np.zeros(HOURS), calls, with_orders=False)
-        return best_plan(self.units(at_forecast=True), self.keys, promises)[1]
+        plan = best_plan(self.units(at_forecast=True), self.keys, promises)[1]
+        for owner, keys in self.tables.items():
+            if keys["kind"] == "hydro":  # what runs over the brim needs no meter
+                is_full = plan.pop(("level", owner)) > keys["reservoir_mm3"] / HOUR_MM3 - 1e-6
+                plan["spill", owner][is_full | (plan["spill", owner] < 1e-6)] = np.nan
+        return plan

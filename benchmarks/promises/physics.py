@@ -6,12 +6,13 @@ A `strict` plant also keeps the margins that the manual lets the desk keep, and 
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 FARMS = ("wind", "solar")
-MM3_PER_MWH = 0.0036
+HOUR_MM3 = 0.0036  # an hour of 1 m3/s
+_GAP = 5e-4  # in MW missed
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Reserve:
 class Unit:
     keys: dict  # its table in desk.toml
     available: np.ndarray  # MW by hour
-    level: float = 0.0  # MWh in store
+    level: float = 0.0  # MWh in store, or a reservoir's hours of 1 m3/s
+    drawn_mwh: float = 0.0  # from a store, since midnight
+    coming: np.ndarray | float = 0.0  # m3/s by hour, released upstream before now
     last_mw: float = 0.0
     hours_in_state: int = 99
     demand: np.ndarray | None = None  # of heat, for the tank that stands for its network
@@ -40,6 +43,7 @@ class Unit:
 class Promises:
     """One way in which all orders and offers can turn out."""
 
+    first_hour: int
     mw: np.ndarray  # the output owed, calls included; NaN where it is free
     reserves: list[Reserve]
     called: np.ndarray  # the MW of reserve that calls use; up is positive
@@ -49,32 +53,58 @@ class Promises:
 
 class _Program:
     def __init__(self, hours):
-        self.hours, self.bounds, self.entries, self.limits, self.rows = hours, [], [], [], 0
+        self.hours, self.bounds, self.entries, self.limits = hours, [], [], []
 
     def variable(self, low=0.0, high=np.inf, cost=0.0, whole=False):
         """The columns of a new variable, one for each hour."""
-        self.bounds.append(np.broadcast_arrays(low, high, cost, whole, np.zeros(self.hours))[:4])
+        self.bounds.append(bounds := np.empty((4, self.hours)))
+        bounds[0], bounds[1], bounds[2], bounds[3] = low, high, cost, whole
         return np.arange(self.hours) + self.hours * (len(self.bounds) - 1)
 
-    def at_most(self, limit, *terms):
+    def at_most(self, limit, *terms, least=-np.inf):
         """For each hour, the sum of factor * variable is at most `limit`. Column -1 counts as zero."""
-        for factor, columns in terms:
-            used = columns >= 0
-            rows = self.rows + np.flatnonzero(used)
-            self.entries.append((np.broadcast_to(factor, self.hours)[used], rows, columns[used]))
-        self.limits.append(np.broadcast_to(limit, self.hours))
-        self.rows += self.hours
+        zeros, rows = np.zeros(self.hours), np.arange(self.hours) + self.hours * len(self.limits)
+        self.entries += [(factor + zeros, rows, columns) for factor, columns in terms]
+        self.limits.append((least + zeros, limit + zeros))
 
     def equal(self, value, *terms):
-        self.at_most(value, *terms)
-        self.at_most(-value, *_negated(terms))
+        self.at_most(value, *terms, least=value)
 
     def solve(self):
+        """The best values, or None. Mostly the relaxation rounded up is as good, which spares the search."""
         low, high, cost, whole = np.concatenate(self.bounds, axis=1)
         factors, rows, columns = map(np.concatenate, zip(*self.entries, strict=True))
-        matrix = coo_array((factors.astype(float), (rows, columns)), shape=(self.rows, len(low)))
-        rules = LinearConstraint(matrix, ub=np.concatenate(self.limits))
-        return milp(cost, constraints=rules, bounds=Bounds(low, high), integrality=whole).x
+        used, (least, most) = (columns >= 0) & (factors != 0), np.concatenate(self.limits, axis=1)
+        matrix = csr_array((factors[used], (rows[used], columns[used])), shape=(len(most), len(low)))
+        highs, binary = highspy.Highs(), np.flatnonzero(whole)
+        options = {"output_flag": False, "threads": 1, "presolve": "off", "mip_abs_gap": _GAP}
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
+            options[f"mip_heuristic_run_{name}"] = False
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        highs.addVars(len(low), low, high)
+        highs.changeColsCost(len(low), np.arange(len(low)), cost + 2e-6 * whole)  # so none is 1 in vain
+        highs.addRows(len(most), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+        def run():
+            highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                return np.inf, None
+            assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+
+        bound, values = run()
+        if values is None or not binary.size:
+            return values
+        rounded = np.ceil(values[binary] - 1e-6)
+        highs.changeColsBounds(binary.size, binary, rounded, rounded)
+        objective, values = run()
+        if objective <= bound + _GAP:
+            return values
+        highs.changeColsBounds(binary.size, binary, low[binary], high[binary])
+        highs.changeColsIntegrality(binary.size, binary, np.ones(binary.size, np.uint8))
+        highs.setOptionValue("presolve", "on")
+        return run()[1]
 
 
 def _negated(terms):
@@ -101,6 +131,27 @@ def _add_storage(program, unit, shares, promises, strict):
     level, is_selling = program.variable(high=size), program.variable(high=1, whole=True)
     program.at_most(0, (1, discharge), (-most_out, is_selling))
     program.at_most(most_in, (1, charge), (most_in, is_selling))
+    if "min_charge_mw" in keys:  # one machine of pumped storage, which holds reserve only while it generates
+        is_pumping, least_out = program.variable(high=1, whole=True), keys["min_discharge_mw"]
+        program.at_most(0, (1, charge), (-most_in, is_pumping))
+        program.at_most(0, (-1, charge), (keys["min_charge_mw"], is_pumping))
+        program.at_most(0, (-1, discharge), (least_out, is_selling))
+        up, down = (_held(shares, side, lambda reserve: reserve.store_mw) for side in ("up", "down"))
+        # A call that is being met may have stopped the machine.
+        relief = 99 * (promises.called != 0)
+        program.at_most(relief, (1, discharge), (-most_out, is_selling), *up)
+        program.at_most(relief, (-1, discharge), (least_out, is_selling), *down)
+    if cycles := keys.get("max_cycles_per_day"):
+        drawn, is_same_day = program.variable(), (promises.first_hour + np.arange(hours)) % 24 > 0
+        is_same_day[0] = True
+        called = loss * np.maximum(promises.called, 0) * (not strict)  # cannot be declined
+        before = _at_first(min(unit.drawn_mwh, cycles * size), hours)
+        program.equal(before - called, (1, drawn), (-1.0 * is_same_day, _earlier(drawn)), (-loss, discharge))
+        program.at_most(cycles * size, (1, drawn))
+        if strict:  # room for one call of the day's largest reserve
+            day = (promises.first_hour + np.arange(hours)) // 24
+            call = sum(loss * r.store_mwh * r.mw for r in promises.reserves if r.up) + np.zeros(hours)
+            program.at_most(cycles * size - np.array([call[day == own].max() for own in day]), (1, drawn))
     start = _at_first(unit.level, hours)
     # A call of reserve cannot be declined, so the energy that it moves may be traded back afterwards.
     moved = np.append(0, promises.called[:-1]) * (not strict)
@@ -167,27 +218,41 @@ def _add_thermal(program, unit, shares, promises, strict):
     return [(1, mw)]
 
 
-def _add_hydro(program, unit, shares, promises, strict):
-    """A station that makes 1 MW of each m3/s. It keeps the water for an hour's call, and may spill."""
-    most = np.minimum(unit.available, unit.keys["segments"][0]["mw"])
-    mw, level = program.variable(high=most), program.variable(high=unit.keys["reservoir_mm3"] / MM3_PER_MWH)
-    moved = np.append(0, promises.called[:-1]).clip(min=0) * (not strict)  # traded back, as for storage
-    water = unit.keys["inflow_m3_per_s"] + moved + _at_first(unit.level, program.hours)
-    program.at_most(water, (1, level), (-1, _earlier(level)), (1, mw))
+def _add_station(program, unit, shares, promises, strict, arrivals):
+    """A hydro station with one segment: its output, level, spill, and what reaches the next station.
+
+    It keeps the water for an hour's call. `arrivals` is what the station above releases, in m3/s.
+    """
+    (segment,) = unit.keys["segments"]
+    most, per_mw = np.minimum(unit.available, segment["mw"]), segment["m3_per_s"] / segment["mw"]
+    mw, level = program.variable(high=most), program.variable(high=unit.keys["reservoir_mm3"] / HOUR_MM3)
+    spill = program.variable(cost=np.linspace(2e-5, 1e-5, program.hours))  # as little and as late as it can
+    moved = np.append(0, promises.called[:-1]).clip(min=0) * (not strict)
+    restored = program.variable(high=per_mw * moved, cost=1e-5)  # traded back, as for storage
+    water = unit.keys["inflow_m3_per_s"] + unit.coming + _at_first(unit.level, program.hours)
+    leaving = [(per_mw, mw), (1, spill)]
+    program.equal(water, (1, level), (-1, _earlier(level)), *leaving, (-1, restored), *_negated(arrivals))
     used = np.maximum(promises.called, 0)
     program.at_most(most + used, (1, mw), *_held(shares, "up"))
-    program.at_most(promises.called_before[0] + np.cumsum(used), (-1, level), *_held(shares, "up"))
+    program.at_most(promises.called_before[0] + np.cumsum(used), (-1 / per_mw, level), *_held(shares, "up"))
     program.at_most(np.maximum(-promises.called, 0), (-1, mw), *_held(shares, "down"))
-    return [(1, mw)]
+    hours = unit.keys.get("travel_hours", 0)
+    return mw, level, spill, [(factor, _earlier(columns, hours)) for factor, columns in leaving]
 
 
-def _add_heat(program, units, asset, strict):
+def _add_heat(program, units, asset, shares, promises, strict):
     """A network with one engine, one boiler, one heat pump and a tank: its output, level and unmet demand."""
     engine, boiler, pump, tank = units.values()
     most, least = np.minimum(engine.available, engine.keys["capacity_mw"]), engine.keys["min_mw"]
     mw, on = program.variable(), program.variable(high=1, whole=True)
     program.at_most(0, (1, mw), (-most, on))
     program.at_most(0, (-1, mw), (least, on))
+    # Only the engine holds reserve. That which is called as regulation may rest on a start or a stop.
+    spinning = [(reserve, columns) for reserve, columns in shares if not reserve.is_called]
+    program.at_most(0, (1, mw), (-most, on), *_held(spinning, "up"))
+    program.at_most(0, (-1, mw), (least, on), *_held(spinning, "down"))
+    program.at_most(most + np.maximum(promises.called, 0), (1, mw), *_held(shares, "up"))
+    program.at_most(np.maximum(-promises.called, 0), (-1, mw), *_held(shares, "down"))
     # Boiling and dumping cost a little, so that the meters show a plant that does neither in vain.
     boiled = program.variable(high=np.minimum(boiler.available, boiler.keys["heat_mw"]), cost=1e-4)
     pumped = program.variable(high=np.minimum(pump.available, pump.keys["heat_mw"]))
@@ -202,42 +267,57 @@ def _add_heat(program, units, asset, strict):
 
 
 def best_plan(units, asset, promises, strict=False):
-    """The MW missed in each hour, and each unit's output; of a heat plant, its sum and the tank's level."""
+    """The MW missed in each hour, and the plan by series and owner. Stations come upstream first."""
     hours = len(promises.mw)
-    program, outputs = _Program(hours), {}
+    program, outputs, others = _Program(hours), {}, {}
     cost = np.linspace(2, 1, hours)  # what can be put off is
     misses = [program.variable(cost=cost) for _ in promises.reserves]
     cover = [[(1, miss)] for miss in misses]
-    tank = None
-    if asset["kind"] == "heat":
-        outputs["plant"], tank, unmet = _add_heat(program, units, asset, strict)
-        misses.append(unmet)
-        units = {}
-    for name, unit in units.items():
-        if unit.keys["kind"] in FARMS:
-            outputs[name] = [(1, program.variable(high=np.minimum(unit.available, unit.keys["capacity_mw"])))]
-            continue
+
+    def new_shares():
         shares = [(reserve, program.variable(high=reserve.mw)) for reserve in promises.reserves]
         for terms, (_, columns) in zip(cover, shares, strict=True):
             terms.append((1, columns))
-        add = {"storage": _add_storage, "thermal": _add_thermal, "hydro": _add_hydro}[unit.keys["kind"]]
-        outputs[name] = add(program, unit, shares, promises, strict)
+        return shares
+
+    if asset["kind"] == "heat":
+        *_, tank = units
+        outputs[tank.partition("/")[0]], others["state-of-charge", tank], unmet = _add_heat(
+            program, units, asset, new_shares(), promises, strict
+        )
+        misses.append(unmet)
+        units = {}
+    released = []
+    for name, unit in units.items():
+        if unit.keys["kind"] in FARMS:
+            outputs[name] = [(1, program.variable(high=np.minimum(unit.available, unit.keys["capacity_mw"])))]
+        elif unit.keys["kind"] == "hydro":
+            mw, others["level", name], others["spill", name], released = _add_station(
+                program, unit, new_shares(), promises, strict, released
+            )
+            outputs[name] = [(1, mw)]
+        else:
+            add = _add_storage if unit.keys["kind"] == "storage" else _add_thermal
+            outputs[name] = add(program, unit, new_shares(), promises, strict)
     for reserve, terms in zip(promises.reserves, cover, strict=True):
         program.equal(reserve.mw, *terms)
     total = [term for terms in outputs.values() for term in terms]
     is_free = np.isnan(promises.mw)
     short, long = (program.variable(cost=3 * cost * ~is_free) for _ in range(2))
     program.equal(np.nan_to_num(promises.mw), *total, (1, short), (-1, long))
-    if limit := asset.get("grid_limit_mw"):
-        held = list(zip(promises.reserves, cover, strict=True))
-        for side, sign, terms in (("up", 1, total), ("down", -1, _negated(total))):
+    held, limit = list(zip(promises.reserves, cover, strict=True)), asset.get("grid_limit_mw", np.inf)
+    for side, sign, terms, most in (
+        ("up", 1, total, limit),
+        ("down", -1, _negated(total), min(limit, asset.get("import_limit_mw", np.inf))),
+    ):
+        if np.isfinite(most):
             kept = [term for reserve, own in held if getattr(reserve, side) for term in own[1:]]
-            program.at_most(limit + np.maximum(sign * promises.called, 0), *terms, *kept)
-            program.at_most(limit, *terms)
+            program.at_most(most + np.maximum(sign * promises.called, 0), *terms, *kept)
+            program.at_most(most, *terms)
     if (values := program.solve()) is None:
         return np.full(hours, np.inf), None
     missed = (values[short] + values[long]) * ~is_free + sum(values[miss] for miss in misses)
-    plan = {
-        name: sum(factor * values[columns] for factor, columns in terms) for name, terms in outputs.items()
-    }
-    return missed, plan if tank is None else plan | {"tank": values[tank]}
+    plan = {key: values[columns] for key, columns in others.items()}
+    for name, terms in outputs.items():
+        plan["production", name] = sum(factor * values[columns] for factor, columns in terms)
+    return missed, plan

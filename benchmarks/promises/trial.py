@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
@@ -25,19 +26,40 @@ from benchmarks.promises.checker import (
 from benchmarks.promises.physics import FARMS
 from desk.api import Desk
 from desk.jobs.importing.storing import store_series
+from strategies.solver import solving
 
 DAYS = 5  # of one desk
 _HISTORY_HOURS = 4 * 24
 # The hours at which the trader works, with the auctions then open and how many days ahead each delivers.
-_STOPS = {8: {"morning": 0, "fcr": 1, "afrr": 1}, 11: {"day-ahead": 1}, 20: {"evening": 1}, 22: {}}
+_STOPS = {8: {"morning": 0, "fcr": 1, "afrr": 1, "mfrr": 1}, 11: {"day-ahead": 1}, 20: {"evening": 1}, 22: {}}
 
 _LEVELS = ("state-of-charge", "reservoir-level")
+_COUNTED_KEYS = {"grid_limit_mw", "import_limit_mw", "max_cycles_per_day", "min_charge_mw"}
 _EDITS = {
     "storage": {"charge_mw": [4, 6, 10], "discharge_mw": [4, 6, 10]},
     "thermal": {"ramp_up_mw_per_hour": [8, 12], "capacity_mw": [16, 20]},
     "wind": {"capacity_mw": [20, 24]},
     "boiler": {"heat_mw": [4, 20]},
 }
+
+
+@contextmanager
+def _economies():
+    """Spares the desk work that only refines prices and expected profits, and solves no model twice."""
+    solved, solve = {}, solving._call_mathopt
+
+    def solve_once(model, parameters, hint):
+        key = model.SerializeToString(), hint.SerializeToString(), parameters.relative_gap_tolerance
+        if key not in solved:
+            solved[key] = solve(model, parameters, hint)
+        return solved[key]
+
+    with (
+        mock.patch("strategies.profiles.regulation._MOST_DAYS", 0),
+        mock.patch("strategies.reserves.pricing._PATHS", (1, 1)),
+        mock.patch.object(solving, "_call_mathopt", solve_once),
+    ):
+        yield
 
 
 class Fault(NamedTuple):
@@ -60,8 +82,7 @@ class Trial:
         self.desk, self.is_tidy, self.is_disturbed = None, True, False
 
     def run(self, days=DAYS):
-        # Sample days of regulation only refine the expected profit, and would take most of the time.
-        with mock.patch("strategies.profiles.regulation._MOST_DAYS", 0):
+        with _economies():
             self._open()
             try:
                 self._start()
@@ -72,8 +93,12 @@ class Trial:
                         )
             finally:
                 self.desk.close()
-        self.counts["days"] += days
-        self.counts.update(f"kind: {keys['kind']}" for keys in self.assets.values())
+        self.counts.update(desks=1, days=days)
+        for name, asset in self.assets.items():
+            self.counts[f"kind: {asset['kind']}"] += 1
+            self.counts.update(f"market: {market}" for market in asset["markets"])
+            keys = {key for table in (asset, *self._owners(name).values()) for key in table}
+            self.counts.update(f"key: {key}" for key in keys & _COUNTED_KEYS)
         return self.faults
 
     def _open(self):
@@ -94,7 +119,8 @@ class Trial:
         for name, values in series.items():
             values = np.round(np.asarray(values, float), 6) + 0.0
             starts = int(ORIGIN.timestamp()) + 3600 * (first + np.arange(len(values)))
-            tidy.append(TidySeries(name, starts, np.full(len(values), 1 if name in _LEVELS else 60), values))
+            known, minutes = np.isfinite(values), np.full(len(values), 1 if name in _LEVELS else 60)
+            tidy.append(TidySeries(name, starts[known], minutes[known], values[known]))
             told += [(name, owner, self._by_hour(first, values))] if owner else []
         stored = store_series(self.desk._desk, tidy, origin="trial", asset=owner, force=True)
         self.facts.imports += told
@@ -111,7 +137,7 @@ class Trial:
         return (wave + self.numbers.normal(0, 12, count)).round()
 
     def _price_series(self, market, first, count):
-        if market in ("fcr", "afrr"):
+        if market in desks.CAPACITY:
             products = capacity_products(market, {"symmetric": market == "fcr"})
             return {
                 f"{name}-capacity-price": np.full(count, self.random.choice([5, 30, 90])) for name in products
@@ -183,16 +209,16 @@ class Trial:
                     calls[at - before] = self.random.choice([0, up, -down])
             if any(asset == name and at >= before for asset, at in facts.offers):
                 self.tell(name, before, {"activation": calls})
-                self.counts["calls"] += np.count_nonzero(calls)
+                self.counts["calls"] += int(np.count_nonzero(calls))
                 self.is_disturbed |= calls.any()
             output = Checker(replace(facts, now=before), name).output()
-            if "tank" in output:
-                demand = facts.series("heat-forecast", name)[before:hour]
-                self.tell(name, before, {"heat-demand": demand})
-                self.tell(f"{name}/tank", hour, {"state-of-charge": [output["tank"][hour - before - 1]]})
-                output = {name: output["plant"]}
-            for owner, mw in output.items():
-                self.tell(owner, before, {"production": mw[: hour - before]})
+            if self.assets[name]["kind"] == "heat":
+                self.tell(name, before, {"heat-demand": facts.series("heat-forecast", name)[before:hour]})
+            for (series, owner), values in output.items():
+                if series in _LEVELS:
+                    self.tell(owner, hour, {series: [values[hour - before - 1]]})
+                elif np.isfinite(values[: hour - before]).any():
+                    self.tell(owner, before, {series: values[: hour - before]})
         if before // 24 < hour // 24 > 1:
             settled = self.desk.settle(self._date(hour // 24 - 1))
             for failure in settled["failed"] + settled["pending"]:
@@ -201,7 +227,7 @@ class Trial:
     def _result(self, order, first, prices):
         """The series in which the exchange or the operator reports what it took of an order."""
         market, span = order["market"], slice(first, first // 24 * 24 + 24)
-        if market in ("fcr", "afrr"):
+        if market in desks.CAPACITY:
             products = {name.removesuffix("-capacity-price"): values[0] for name, values in prices.items()}
             return {f"{name}-sold": ladder_mw(order, name, price)[span] for name, price in products.items()}
         mw = curve_mw(order, self._by_hour(first, prices[f"{market}-price"]))
@@ -230,9 +256,8 @@ class Trial:
 
     def _offer_regulation(self):
         for name, keys in self.assets.items():
-            owes_reserve = self.facts.series("afrr-up-sold", name, 0) + self.facts.series(
-                "afrr-down-sold", name, 0
-            )
+            called = (f"{market}-{side}-sold" for market in ("afrr", "mfrr") for side in ("up", "down"))
+            owes_reserve = sum(self.facts.series(series, name, 0) for series in called)
             if not (keys.get("regulation") or owes_reserve[self.facts.now + 1]) or self.facts.now < 24:
                 continue
             without = replace(self.facts, offers=dict(self.facts.offers))
@@ -254,7 +279,12 @@ class Trial:
         checker = Checker(facts, name)
         # The desk shares reserve among units by a fixed rule, which an event can upset before the plant must.
         shares_reserve = sum(keys["kind"] not in FARMS for keys in checker.tables.values()) > 1
-        if shares_reserve and self.is_disturbed and checker.reserves(with_orders=True):
+        if (
+            checker.keys["kind"] == "vpp"
+            and shares_reserve
+            and self.is_disturbed
+            and checker.reserves(with_orders=True)
+        ):
             return False
         return not checker.broken(strict=True)
 
@@ -280,7 +310,11 @@ class Trial:
         now, pick, random = self.facts.now, self.random.choice, self.random
         traded = np.flatnonzero(np.isfinite(self.facts.series("sold", name))[now + 1 :]) + now + 1
         awards = sorted(
-            {series for series, own, _ in self.facts.imports if own == name and series[:3] in ("fcr", "afr")}
+            {
+                series
+                for series, own, _ in self.facts.imports
+                if own == name and series.split("-")[0] in desks.CAPACITY
+            }
         )
         events = ["outage"] * 2 * (keys["kind"] != "heat-store") + ["edit"] * bool(_EDITS.get(keys["kind"]))
         events += ["reading"] * 2 * (keys["kind"] in ("storage", "hydro"))
@@ -292,7 +326,8 @@ class Trial:
             return
         event, told = pick(events), None
         if event == "outage":
-            size = keys.get("capacity_mw") or keys.get("heat_mw") or keys.get("discharge_mw", 20)
+            size = keys.get("capacity_mw") or keys.get("heat_mw") or keys.get("discharge_mw")
+            size = size or keys["segments"][0]["mw"]
             values = np.full(random.randint(1, 8), pick([0, 0.5, 0.8]) * size)
             told = self.tell(owner, now + random.randint(0, 26), {"availability": values})
         elif event == "reading" and keys["kind"] == "hydro":
