@@ -11,7 +11,7 @@ from benchmarks.promises.trial import Trial
 from desk.jobs.inputs import conditions
 
 
-@pytest.mark.parametrize("seed", [14, 19])
+@pytest.mark.parametrize("seed", [11, 17])
 def test_the_desks_word_is_true(tmp_path, seed):
     trial = Trial(tmp_path, seed)
     assert trial.run(days=2) == []
@@ -23,7 +23,7 @@ def test_a_planted_fault_is_found(tmp_path, monkeypatch):
     monkeypatch.setattr(
         conditions, "available_mw", lambda asset, name, unit, grid, _: np.full(grid.count, 99.0)
     )
-    trial = Trial(tmp_path, 14)
+    trial = Trial(tmp_path, 11)
     trial.run(days=0)
     trial.tell("a", 24, {"availability": np.zeros(24)})
     trial.stop(11, {"day-ahead": 1})
