@@ -48,15 +48,9 @@ def best_falls(
     least, most, floor, ceiling = ((mwh / scale).astype(precision) for mwh in (least, most, floor, ceiling))
     falls = (falls / scale[:, None]).astype(precision)
     lengths = np.diff(falls, axis=1)
-    for k in reversed(range(count)):
-        known = thresholds[: k + 1]
-        np.maximum(known, floor[k], out=known)
-        np.minimum(known, ceiling[k], out=known)
-        fall = falls[k, 0]
-        for length, slope in zip(lengths[k], slopes[k], strict=True):
-            fall = fall + length * (slope > slopes[:k])
-        fall = np.maximum(fall, least[k])
-        thresholds[:k] += np.minimum(fall, most[k], out=fall)
+    reached = np.cumsum(np.concatenate([falls[:, :1], lengths], axis=1), axis=1)
+    allowed = np.minimum(np.maximum(reached, least[:, None]), most[:, None])
+    thresholds = _thresholds(thresholds, slopes, allowed, floor, ceiling)
     thresholds += falls[:, :-1]
     best, level = np.empty((count, *thresholds.shape[2:])), np.float64(start_mwh)
     for k in range(count):
@@ -64,3 +58,35 @@ def best_falls(
         best[k] = np.minimum(np.maximum(falls[k, 0] + spare.sum(axis=0), least[k]), most[k])
         level = level - best[k]
     return best * scale
+
+
+def _thresholds(final: Floats, slopes: Floats, falls: Floats, floor: Floats, ceiling: Floats) -> Floats:
+    """[interval, piece, ...]: T at each piece's own slope, from `final`, which is T at the end for each.
+
+    With all slopes of a path in rising order, an interval's x is a few runs of equal values: its `falls`.
+    """
+    count, pieces, *paths = final.shape
+    alike = paths[-1] if paths and slopes.shape[-1] == 1 else 1  # outcomes that share one path's slopes
+
+    def by_path(values: Floats, *leading: int) -> Floats:
+        return np.broadcast_to(values, (*leading, *paths)).reshape(*leading, -1, alike)
+
+    size, flat = count * pieces, by_path(slopes, count, pieces)[..., 0].reshape(count * pieces, -1).T.copy()
+    firsts = np.arange(0, flat.size, size)  # of each path, once all stand in one row
+    order = (np.argsort(flat, axis=1) + firsts[:, None]).ravel()
+    rising = flat.ravel()[order]
+    is_new = np.append(True, rising[1:] != rising[:-1])
+    is_new[firsts] = True
+    places = np.empty(flat.size, np.intp)  # equal slopes share the first of theirs
+    places[order] = np.maximum.accumulate(np.arange(flat.size) * is_new)
+    places = places.reshape(-1, count, pieces).swapaxes(0, 1)  # [interval, path, piece]
+    runs = np.diff(places[..., ::-1] - firsts[:, None], prepend=0, append=size).reshape(count, -1)
+    falls = by_path(falls, count, pieces + 1)[:, ::-1].swapaxes(1, 2).reshape(count, -1, alike)
+    floor, ceiling = by_path(floor, count)[:, :, None], by_path(ceiling, count)[:, :, None]
+    known = by_path(final, count, pieces).reshape(size, -1, alike).swapaxes(0, 1).reshape(-1, alike)[order]
+    own, rows = np.empty((*places.shape, alike), final.dtype), known.reshape(-1, size, alike)
+    for k in reversed(range(count)):
+        np.minimum(np.maximum(rows, floor[k], out=rows), ceiling[k], out=rows)
+        own[k] = known[places[k]]
+        known += falls[k].repeat(runs[k], axis=0)
+    return own.swapaxes(1, 2).reshape(final.shape)
