@@ -8,9 +8,10 @@ solution = solve(model, time_limit_seconds=10)
 solution.value(mw), solution.objective, solution.bound
 """
 
+from typing import Any
+
 from strategies.solver.expression import Expression, Linear, Solution, as_expression, concatenate
 from strategies.solver.model import Model, Variables
-from strategies.solver.solving import solve
 
 __all__ = [
     "Expression",
@@ -22,3 +23,10 @@ __all__ = [
     "concatenate",
     "solve",
 ]
+
+
+def solve(model: Model, **options: Any) -> Solution:
+    """`solving.solve`. Loading OR-Tools takes a while, and a `Program` does without it."""
+    from strategies.solver import solving
+
+    return solving.solve(model, **options)

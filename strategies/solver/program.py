@@ -4,6 +4,12 @@ MathOpt starts HiGHS afresh at every call, so this goes through HiGHS's own bind
 interpreter lock.
 """
 
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +21,6 @@ from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
 from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, UnboundedError
 from strategies.solver.arrays import Arrays
-from strategies.solver.solving import standard_output_to_standard_error
 
 BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
@@ -43,6 +48,11 @@ def _load_highs(arrays: Arrays) -> Any:
     limits = (arrays.row_lower, arrays.row_upper)
     _check(highs.addRows(len(starts), *limits, matrix.nnz, starts, indices, matrix.data))
     return highs
+
+
+_STDOUT = 1
+_lock = threading.Lock()
+_saved: list[int] = []  # the real standard output, once for each solve in progress
 
 
 class Program:
@@ -200,3 +210,30 @@ def dual_bound(arrays: Arrays, duals: Floats) -> float:
     reduced = arrays.gains - duals @ arrays.matrix
     best = np.where(reduced > 0, arrays.upper, np.where(reduced < 0, arrays.lower, 0.0))
     return float(duals @ np.where(np.isfinite(limits), limits, 0.0) + reduced @ best)
+
+
+def _flush_c_streams() -> None:
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+
+
+@contextmanager
+def standard_output_to_standard_error() -> Iterator[None]:
+    """Divert standard output, where HiGHS's branch and bound prints a debugging line that would spoil JSON.
+
+    No option turns the line off. It is not discarded, since another thread may print meanwhile.
+    """
+    if sys.__stdout__ is None or sys.__stderr__ is None:
+        yield
+        return
+    with _lock:
+        _saved.append(_saved[0] if _saved else os.dup(_STDOUT))
+        os.dup2(2, _STDOUT)
+    try:
+        yield
+    finally:
+        with _lock:
+            original = _saved.pop()
+            if not _saved:
+                _flush_c_streams()
+                os.dup2(original, _STDOUT)
+                os.close(original)

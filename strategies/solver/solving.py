@@ -3,12 +3,8 @@
 A solve releases the interpreter lock, so threads can solve several models at once.
 """
 
-import ctypes
-import os
-import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import timedelta
 from typing import Any
 
@@ -30,6 +26,7 @@ from strategies.errors import InfeasibleError, StrategyError, TimeLimitError, Un
 from strategies.solver.arrays import Arrays
 from strategies.solver.expression import Solution
 from strategies.solver.model import Model, Variables
+from strategies.solver.program import standard_output_to_standard_error
 
 Hint = Sequence[tuple[Variables, ArrayLike]]
 
@@ -38,9 +35,6 @@ _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,
 )
 _NEGLIGIBLE = 1e-9  # HiGHS refuses smaller coefficients in a constraint
-_STDOUT = 1
-_lock = threading.Lock()
-_saved: list[int] = []  # the real standard output, once for each solve in progress
 
 
 def solve(
@@ -161,30 +155,3 @@ def model_proto(model: Model) -> Any:
     proto.objective.offset = float(model.objective.constant)
     _fill_sparse(proto.objective.linear_coefficients, np.flatnonzero(gains), gains[gains != 0])
     return proto
-
-
-def _flush_c_streams() -> None:
-    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
-
-
-@contextmanager
-def standard_output_to_standard_error() -> Iterator[None]:
-    """Divert standard output, where HiGHS's branch and bound prints a debugging line that would spoil JSON.
-
-    No option turns the line off. It is not discarded, since another thread may print meanwhile.
-    """
-    if sys.__stdout__ is None or sys.__stderr__ is None:
-        yield
-        return
-    with _lock:
-        _saved.append(_saved[0] if _saved else os.dup(_STDOUT))
-        os.dup2(2, _STDOUT)
-    try:
-        yield
-    finally:
-        with _lock:
-            original = _saved.pop()
-            if not _saved:
-                _flush_c_streams()
-                os.dup2(original, _STDOUT)
-                os.close(original)
