@@ -16,15 +16,14 @@ class BooksMethods(OpenedDesk):
     @in_each_zone
     def position(self, day: Day = "today", *, asset: str | None = None, as_frame: AsFrame = False) -> Result:
         """What is sold in each market, what is expected, and what is open."""
-        from desk.api.documents.operation import position_record
+        from desk.api.documents.operation import position_record, position_total
         from desk.jobs.operating.exposure import exposures
 
         convert = self._converter("position", as_frame)
         with self._progress("Planning"):
             outcomes = exposures(self._desk, self._day(day), asset=asset)
-        return convert(
-            with_failures({"portfolios": list(map(position_record, outcomes.done))}, outcomes.failures)
-        )
+        fields = {"portfolios": list(map(position_record, outcomes.done)), "total": Derived(position_total)}
+        return convert(with_failures(fields, outcomes.failures))
 
     @in_each_zone
     def dispatch(

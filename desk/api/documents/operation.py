@@ -1,5 +1,6 @@
 """The records of positions, dispatch plans, regulation offers and quotes."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,7 +38,7 @@ def position_record(exposure: "Exposure") -> Document:
         ]
 
     fields = {"portfolio": exposure.portfolio, "assets": exposure.assets, "paper": exposure.paper}
-    return Document(
+    record = Document(
         fields | {"notes": exposure.remarks, "intervals": intervals},
         grid=grid,
         sold_mw=sold_mw,
@@ -47,6 +48,22 @@ def position_record(exposure: "Exposure") -> Document:
         reserved_mw=exposure.reserved,
         most_open={"interval": worst, "mw": float(open_mw[worst]), **next_gate},
     )
+    return record.extend({}, energy=_energy_mwh([record]))
+
+
+def _energy_mwh(portfolios: Sequence[Record]) -> dict[str, float]:
+    """The day's energy of these portfolios' positions: sold, expected and open."""
+    return {
+        f"{name}_mwh": round(
+            sum((float(own[f"{name}_mw"].sum()) * own["grid"].hours for own in portfolios), 0.0), 6
+        )
+        for name in ("sold", "expected", "open")
+    }
+
+
+def position_total(position: Record) -> Record:
+    """The energy of all live portfolios, in every zone."""
+    return _energy_mwh([own for own in position["portfolios"] if not own["paper"]])
 
 
 def plan_record(dispatch: Dispatch) -> Document:

@@ -40,26 +40,23 @@ def print_position(position: Record, market: Market, everything: bool) -> None:
         for portfolio in position["portfolios"]:
             _print_portfolio(portfolio, market)
         if any("zone" in portfolio for portfolio in position["portfolios"]):
-            _print_positions_summary(position["portfolios"])
+            _print_positions_summary(position)
 
-    show(each_portfolio, partial(_print_positions_summary, position["portfolios"]), everything=everything)
+    show(each_portfolio, partial(_print_positions_summary, position), everything=everything)
 
 
-def _print_positions_summary(portfolios: Sequence[Record]) -> None:
+def _print_positions_summary(position: Record) -> None:
     """Print a row for each portfolio, the most open first."""
     rows: list[list[Cell]] = []
-    total = np.zeros(3)
+    portfolios = position["portfolios"]
     for portfolio in sorted(portfolios, key=lambda portfolio: -abs(portfolio["most_open"]["mw"])):
-        energy = [
-            float(portfolio[f"{name}_mw"].sum()) * portfolio["grid"].hours
-            for name in ("sold", "expected", "open")
-        ]
         name = " in ".join(portfolio[key] for key in ("portfolio", "zone") if key in portfolio)
-        rows.append([mark_paper(name, portfolio), *energy, portfolio["most_open"]["mw"]])
-        total += 0 if portfolio["paper"] else np.array(energy)
+        rows.append(
+            [mark_paper(name, portfolio), *portfolio["energy"].values(), portfolio["most_open"]["mw"]]
+        )
     if any(not portfolio["paper"] for portfolio in portfolios):
         has_paper = any(portfolio["paper"] for portfolio in portfolios)
-        rows.append(["Total, without paper" if has_paper else "Total", *total.tolist(), None])
+        rows.append(["Total, without paper" if has_paper else "Total", *position["total"].values(), None])
     headers = ["Portfolio", "Sold MWh", "Expected MWh", "Open MWh", "Largest open MW"]
     print_table(Table(headers, rows, decimals=1))
     say("Open is positive when long. --asset NAME draws one asset's day.")
