@@ -32,6 +32,7 @@ class OperatingProblem:
     settings: BidSettings = field(default_factory=BidSettings)
     regulation_mw: float = math.inf  # the most that may be offered, either way
     next_day_prices: Floats | None = None  # a forecast, for the value of the state at midnight
+    buy_back_prices: Floats | float = math.nan  # where the newest continuous trade was a purchase
 
     def inputs(
         self, name: str, state: PlantState, first: int = 0, weather_mw: Floats | None = None

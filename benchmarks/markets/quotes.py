@@ -1,8 +1,9 @@
 """Continuous trading on real prices: python -m benchmarks.markets.quotes [battery trip farms speed]"""
 
+import compileall
 import time
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -16,25 +17,27 @@ import numpy as np
 from benchmarks.hydro.hydro import hydro_desk
 from benchmarks.markets.profiles import german_desk
 from benchmarks.markets.reserves import ENERGY
-from benchmarks.measure import chosen_parts, desk, print_table, real_data
+from benchmarks.measure import ROOT, chosen_parts, desk, print_table, real_data
 from desk.jobs.backtest import replay
-from desk.jobs.backtest.results import differences
+from desk.jobs.backtest.results import TrialResult, differences
 from desk.jobs.backtest.run import backtest
 from desk.jobs.settling.delivery import Delivered
+from desk.store.knowledge import Knowledge, SeriesKey
 from desk.workspace import open_desk
+from strategies.arrays import Floats
 
 AUTUMN = (date(2024, 10, 1), date(2024, 12, 31))
 DAY = "2024-11-13"
-# Of its 10 MW it offers 8, since it needs the rest to trade back what is called.
 _BATTERY = f"""markets = {["afrr", *ENERGY, "continuous"]}
 strategy = "profiles"
 regulation = false
-afrr_mw = 8
+afrr_mw = 10
 max_cycles_per_day = 1.5
 price_impact = {{ day-ahead = 0.003, ida1 = 0.02, ida2 = 0.1, ida3 = 0.25 }}"""
 _CALLS = [f"afrr-{side}-activation=afrr_{side}_mw" for side in ("up", "down")]
 _CALLS += [f"{side}-price=afrr_{side}_eur_mwh" for side in ("up", "down")]
-_RECOVERY = 8  # quarter-hours
+_Days = dict[str, list[tuple[Delivered, Knowledge]]]  # by asset
+_RECENT = 9  # quarter-hours: the present one, and the two hours before
 
 
 def _import(folder: Path, file: str, *series: str) -> None:
@@ -48,67 +51,92 @@ def _with_index(case: str, keys: str) -> Iterator[Path]:
         yield folder
 
 
-def _coverage(keys: dict[str, Any], days: list[Delivered]) -> list[int]:
-    """Quarter-hours with reserve, and those short of it: with the last two hours' calls as held, and without.
-
-    The rule is restated here: 1 MW beside the schedule and 1 MWh in store for each MW, each way.
-    """
-    mw, called = (np.concatenate([getattr(day, key) for day in days]) for key in ("output_mw", "met_mw"))
-    awards = [{won.product.name: won.mw for won in day.position.obligations(day.grid)} for day in days]
-    up, down = (
-        np.concatenate(
-            [own.get(name, np.zeros(day.grid.count)) for own, day in zip(awards, days, strict=True)]
-        )
-        for name in ("afrr-up", "afrr-down")
-    )
-    stored = np.where(mw > 0, -mw / keys["discharge_efficiency"], -mw * keys["charge_efficiency"]) / 4
-    level = keys["initial_mwh"] + np.append(0.0, np.cumsum(stored))
-    energy = np.minimum(level[:-1], level[1:]) * keys["discharge_efficiency"]
-    room = keys["capacity_mwh"] - np.maximum(level[:-1], level[1:])
-    recent = [
-        np.convolve(np.maximum(side * called, 0) / 4, np.ones(_RECOVERY))[: len(mw)] for side in (1, -1)
-    ]
-    counts = [int((up + down > 0).sum())]
-    for given, taken in (recent, (0.0, 0.0)):
-        held_up = np.minimum(keys["discharge_mw"] - (mw - called), energy + given)
-        held_down = np.minimum(keys["charge_mw"] + (mw - called), room + taken)
-        counts.append(int(((up > 0) & (held_up < up - 0.1) | (down > 0) & (held_down < down - 0.1)).sum()))
-    return counts
-
-
-def battery(days: tuple[date, date] = AUTUMN) -> None:
-    delivered, unpaid, replay_day = [], [], replay.replay_day
+def _replayed(folder: Path, days: tuple[date, date], strategy: str) -> tuple[list[TrialResult], _Days]:
+    """A back-test's results, and what each asset delivered on each day with all that was known."""
+    seen, replay_day = defaultdict(list), replay.replay_day
 
     def watched(stretch: replay.Stretch, *arguments: Any) -> tuple[replay.DayResult, Delivered]:
         result, day = replay_day(stretch, *arguments)
-        delivered.append(day)
-        unpaid.append(np.count_nonzero(sum(day.unheld_reserve(stretch.knowledge).mw.values())))
+        seen[stretch.asset].append((day, stretch.knowledge))
         return result, day
 
+    with open_desk(folder) as opened, mock.patch.object(replay, "replay_day", watched):
+        # No solve is cut short, so a busy machine gives the same result.
+        return backtest(opened, *days, [strategy], time_limit=600, workers=1), seen
+
+
+def _won_mw(days: list[Delivered], product: str) -> Floats:
+    won = (
+        [own.mw for own in day.position.trades if own.product and own.product.name == product] for day in days
+    )
+    return np.concatenate([sum(mw, np.zeros(day.grid.count)) for mw, day in zip(won, days, strict=True)])
+
+
+def _uncovered(keys: dict[str, Any], days: list[Delivered], *, strict: bool) -> np.ndarray:
+    """The quarter-hours that lack 1 MW beside the schedule or 1 MWh in store for each MW won, either way.
+
+    It restates the ledger's rule from the output alone: recent calls count as held, and 5% may be the
+    meter's error. `strict` allows neither.
+    """
+    mw, called = (np.concatenate([getattr(day, key) for day in days]) for key in ("output_mw", "met_mw"))
+    stored = np.where(mw > 0, -mw / keys["discharge_efficiency"], -mw * keys["charge_efficiency"]) / 4
+    level = keys["initial_mwh"] + np.append(0.0, np.cumsum(stored))
+    mwh = {
+        "up": np.minimum(level[:-1], level[1:]) * keys["discharge_efficiency"],
+        "down": keys["capacity_mwh"] - np.maximum(level[:-1], level[1:]),
+    }
+    is_short = np.zeros(len(mw), bool)
+    for side, sign, most_mw in (("up", 1, keys["discharge_mw"]), ("down", -1, keys["charge_mw"])):
+        given = np.maximum(sign * called, 0) / 4
+        recent = [0.0 if strict else given[max(k + 1 - _RECENT, 0) : k + 1].sum() for k in range(len(mw))]
+        held, won = (
+            np.minimum(most_mw - sign * (mw - called), mwh[side] + recent),
+            _won_mw(days, f"afrr-{side}"),
+        )
+        is_short |= (won > 0) & (held < won * (1.0 if strict else 0.95) - 1e-6)
+    return is_short
+
+
+def _fills_mwh(day: Delivered) -> Floats:
+    return sum(own.mw for own in day.position.trades if own.market == "continuous") * np.full(
+        1, day.grid.hours
+    )
+
+
+def battery(days: tuple[date, date] = AUTUMN) -> None:
     with _with_index("de-battery", _BATTERY) as folder:
         _import(folder, "de_markets/afrr_activation.csv", *_CALLS)
         (keys,) = tomllib.loads((folder / "desk.toml").read_text(encoding="utf-8"))["assets"].values()
         began = time.process_time()
-        with open_desk(folder) as opened, mock.patch.object(replay, "replay_day", watched):
-            (result,) = backtest(opened, *days, ["profiles"], workers=1)
-    count, imbalance = len(result.accounts), result.total("long_mwh") + result.total("short_mwh")
-    discharged, coverage = result.total("delivered_mwh"), _coverage(keys, delivered)
-    called = sum(float(np.abs(day.activation_mw).sum()) * day.grid.hours for day in delivered)
-    headers = ["Days", "Discharged, MWh", "Called", "Imbalance", "Share", "Quarter-hours with reserve"]
-    headers += ["Uncovered", "With no time to recover", "Not paid in full", "Cycles a day", "CPU-s a day"]
-    cycles = sum(result.usage(day)["cycles"] for day in result.accounts) / count
-    row = [
-        count,
-        discharged,
-        called,
-        imbalance,
-        f"{imbalance / discharged:.2%}",
-        *coverage,
-        sum(unpaid),
-        cycles,
-    ]
+        (result,), seen = _replayed(folder, days, "profiles")
+        seconds = time.process_time() - began
+    delivered, count = [day for day, _ in seen["battery"]], len(result.accounts)
+    unpaid = np.concatenate(
+        [sum(day.unheld_reserve(known).mw.values(), 0 * day.met_mw) > 0 for day, known in seen["battery"]]
+    )
+    restated, strict = (_uncovered(keys, delivered, strict=strict) for strict in (False, True))
+    up, down = (_won_mw(delivered, f"afrr-{side}") for side in ("up", "down"))
+    imbalance, discharged = (
+        result.total("long_mwh") + result.total("short_mwh"),
+        result.total("delivered_mwh"),
+    )
+    figures = {
+        "Days": count,
+        "Discharged, MWh": discharged,
+        "Called, MWh": sum(float(np.abs(day.activation_mw).sum()) * day.grid.hours for day in delivered),
+        "Traded continuously, MWh": sum(float(np.abs(_fills_mwh(day)).sum()) for day in delivered),
+        "Imbalance, MWh": f"{imbalance:.2f} ({imbalance / discharged:.2%})",
+        "Mean aFRR won, MW up and down": f"{up.mean():.1f} and {down.mean():.1f}",
+        "Quarter-hours with reserve": np.count_nonzero(up + down),
+        "Not paid in full": unpaid.sum(),
+        "Uncovered by the restated rule": restated.sum(),
+        "On which the two differ": (restated != unpaid).sum(),
+        "Uncovered with no allowance": strict.sum(),
+        "Cycles a day": sum(result.usage(day)["cycles"] for day in result.accounts) / count,
+        "CPU-seconds a day": seconds / count,
+    }
     title = f"de-battery, {days[0]} to {days[1]} (targets: imbalance under 1%, 99% covered)"
-    print_table(title, headers, [[*row, (time.process_time() - began) / count]])
+    print_table(title, ["Figure", "Value"], [list(pair) for pair in figures.items()])
     sources: Counter[str] = Counter()
     for account in result.accounts.values():
         sources.update(account.by_market)
@@ -161,25 +189,32 @@ def farms(days: tuple[date, date] = AUTUMN) -> None:
         for markets in choices:
             keys = text.replace("curtailable", f"markets = {markets}\ncurtailable")
             (folder / "desk.toml").write_text(keys, encoding="utf-8")
-            with open_desk(folder) as opened:
-                runs.append(backtest(opened, *days, ["single-price"], workers=1))
+            results, seen = _replayed(folder, days, "single-price")
+            runs.append(results)
     for pair in zip(*runs, strict=True):
         (gain,) = differences(list(pair))
         low, high = gain.interval or (np.nan, np.nan)
         figures = [run.total("long_mwh") + run.total("short_mwh") for run in pair]
         figures += [run.total("realized_profit") for run in pair]
-        cells = (f"{figure:,.0f}" for figure in figures)
-        rows.append([pair[0].asset, gain.days, *cells, f"{gain.gain:,.0f} ({low:,.0f} to {high:,.0f})"])
-    headers = [
-        "Farm",
-        "Days",
-        "Imbalance, MWh",
-        "With quotes",
-        "Profit, EUR",
-        "With quotes",
-        "Gain (95% interval)",
-    ]
+        by_day = np.array([_gain_of_fills(*day) for day in seen[pair[0].asset]])
+        traded, spread, prices = by_day.sum(axis=0)
+        parts = [traded, spread, prices, np.sort(by_day[:, 2])[:5].sum(), gain.gain - spread - prices]
+        rows.append([pair[0].asset, gain.days, *(f"{figure:,.0f}" for figure in (*figures, *parts))])
+        rows[-1].insert(6, f"{gain.gain:,.0f} ({low:,.0f} to {high:,.0f})")
+    headers = ["Farm", "Days", "Imbalance, MWh", "With quotes", "Profit, EUR", "With quotes"]
+    headers += ["Gain (95% interval)", "Traded, MWh", "Spread", "Index less imbalance price"]
+    headers += ["Its five worst days", "Rest"]
     print_table(f"de-farms, {days[0]} to {days[1]} (target: less imbalance)", headers, rows)
+
+
+def _gain_of_fills(day: Delivered, knowledge: Knowledge) -> tuple[float, float, float]:
+    """The MWh filled, their spread, and what the index gains on the imbalance price. No ledger is read."""
+    index, imbalance = (
+        knowledge.values(SeriesKey(f"{name}-price"), day.grid) for name in ("continuous", "imbalance")
+    )
+    mwh = _fills_mwh(day)
+    traded = float(np.abs(mwh).sum())
+    return traded, -traded * day.book.day.terms.continuous_spread, float(np.nansum(mwh * (index - imbalance)))
 
 
 def _timed(name: str, folder: Path, day: str, target: str) -> list[object]:
@@ -192,6 +227,8 @@ def _timed(name: str, folder: Path, day: str, target: str) -> list[object]:
 
 
 def speed() -> None:
+    for package in ("desk", "strategies", "adapters"):  # as pip does when it installs them
+        compileall.compile_dir(ROOT / package, quiet=1)
     with german_desk("de-battery", 'strategy = "profiles"') as folder:
         rows = [_timed("de-battery", folder, DAY, "2 s")]
     with hydro_desk("se1-river") as folder:

@@ -10,6 +10,7 @@ from desk import __version__
 from desk.automation import timing
 from desk.automation.alerting.alert import DOWNTIME, Alert, save_alert
 from desk.automation.events import (
+    TaskRequest,
     bid_request,
     check_requests,
     follow_events,
@@ -21,12 +22,16 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.book.gates import interval_gate, next_open_interval
+from desk.jobs.book.gates import INTERVAL_MARKETS
+from desk.jobs.book.trades import BALANCING
+from desk.jobs.exporting.outbox import quote_files
+from desk.jobs.exporting.settings import check_export
 from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
 from desk.store.tasks import find_schedule, has_events, request, tasks
 from desk.workspace import Workspace
+from strategies.market.auction import CONTINUOUS
 
 _HEARTBEAT_SECONDS = 60
 
@@ -36,7 +41,7 @@ def plan(desk: Workspace) -> None:
     config, now = desk.config, desk.now().timestamp()
     day, settings = timing.next_open_day(config.market, now), _digest(config)
     auctions = timing.open_auctions(config, now)
-    last_closed, last_due = _regulation_intervals(config, now)
+    last_closed, last_due = timing.due_interval(config, BALANCING, now)
     with desk.store.reading() as session:
         known = find_schedule(session)
         if (
@@ -44,6 +49,7 @@ def plan(desk: Workspace) -> None:
             and (known.day, known.interval, known.settings) == (day, last_due, settings)
             and abs(now - known.last_run_at) < _HEARTBEAT_SECONDS
             and timing.open_auctions(config, known.last_run_at) == auctions
+            and not _new_intervals(config, known.last_run_at, now)
             and not has_events(session)
         ):
             return
@@ -56,6 +62,8 @@ def plan(desk: Workspace) -> None:
             _fetch_earlier_results(session, config, now)
         if is_edited:
             _follow_settings(session, config, auctions, now)
+            if quote_files(desk.folder / check_export(config).folder):  # its asset may quote no more
+                request(session, TaskKey(TaskType.QUOTES), now)
         last_open = timing.open_auctions(config, min(schedule.last_run_at, now))
         before = {auction.market: auction.date for auction in last_open}
         for auction in auctions:
@@ -63,9 +71,9 @@ def plan(desk: Workspace) -> None:
                 _open_auction(session, config, auction, before.get(auction.market, auction.date), now)
         if schedule.interval < last_closed:
             _report_missed_intervals(session, config, schedule.interval, last_closed, now)
-        if last_due not in (last_closed, schedule.interval):
-            for asset in regulating_assets(session, config, config.market.date_at(last_due)):
-                request(session, TaskKey(TaskType.REGULATION, asset.name, last_due), now)
+        for name, start in _new_intervals(config, None if is_edited else schedule.last_run_at, now).items():
+            for wanted in _interval_requests(session, config, name, start, now):
+                request(session, *wanted)
         schedule.day, schedule.interval = day, last_due
         schedule.settings, schedule.last_run_at = settings, now
         session.add(schedule)
@@ -100,13 +108,23 @@ def _digest(config: Config) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _regulation_intervals(config: Config, now: float) -> tuple[int, int]:
-    """The starts of the last interval whose gate has closed, and of the last whose offers are due."""
-    market = config.market
-    _, start = next_open_interval(market, now)
-    closed = start - market.day(market.date_at(start - 1)).grid.seconds
-    is_due = now >= interval_gate(market, start) - 60 * config.automation.regulation_lead_minutes
-    return closed, start if is_due else closed
+def _new_intervals(config: Config, since: float | None, now: float) -> dict[str, int]:
+    """By market with a gate for each interval: the open one that is due now, and was not `since`."""
+    found = {name: timing.due_interval(config, name, now) for name in INTERVAL_MARKETS}
+    return {
+        name: due
+        for name, (closed, due) in found.items()
+        if due != closed and (since is None or due != timing.due_interval(config, name, since)[1])
+    }
+
+
+def _interval_requests(
+    session: Session, config: Config, name: str, start: int, now: float
+) -> list[TaskRequest]:
+    if name == CONTINUOUS:
+        return quote_requests(config, now)
+    assets = regulating_assets(session, config, config.market.date_at(start))
+    return [(TaskKey(TaskType.REGULATION, asset.name, start), now) for asset in assets]
 
 
 def may_regulate(config: Config, asset: Asset) -> bool:
@@ -154,6 +172,6 @@ def _follow_settings(session: Session, config: Config, auctions: list[DeliveryDa
         if any(standing.live for standing in by_asset.values()):
             for wanted in order_requests(config, auction, now):
                 request(session, *wanted)
-    checks = [*check_requests(config.assets.values(), now), *quote_requests(config, now)]
+    checks = check_requests(config.assets.values(), now)
     for wanted in (*checks, *position_requests(config, date.min, date.max, now)):
         request(session, *wanted)

@@ -15,6 +15,7 @@ from desk.automation.alerting.alert import Alert, group_by_cause
 from desk.automation.alerting.notifier import Notifier
 from desk.automation.alerting.promise_checks import CHECK_PREFIX, finding_alerts, missed_gate_alerts
 from desk.automation.alerting.state_checks import current_alerts, overdue_settlements
+from desk.automation.events import quote_requests
 from desk.automation.planning import regulating_assets
 from desk.config.automation import WEBHOOK_VARIABLE
 from desk.config.delivery_day import DeliveryDay
@@ -35,6 +36,7 @@ from desk.store.series import last_arrival
 from desk.store.tables import Batch, OrderVersion, Schedule, Series, Task, TaskType
 from desk.store.tasks import find_schedule, tasks
 from desk.workspace import Workspace
+from strategies.market.auction import CONTINUOUS
 
 Record = dict[str, Any]
 FreshAlerts = dict[str, list[Alert]]  # by the prefix of the stored ones that they replace
@@ -298,4 +300,7 @@ def _next_runs(session: Session, config: Config, queued: list[Task], now: float)
     day, start = next_open_interval(market, now + lead)
     if regulating_assets(session, config, day.date):
         times.setdefault(TaskType.REGULATION.value, interval_gate(market, start) - lead)
+    if quote_requests(config, now):
+        _, start = timing.due_interval(config, CONTINUOUS, now)
+        times.setdefault(TaskType.QUOTES.value, interval_gate(market, start, CONTINUOUS))
     return [{"task": name, "at": utc(max(at, now))} for name, at in sorted(times.items(), key=lambda x: x[1])]

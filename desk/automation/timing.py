@@ -7,9 +7,9 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
-from desk.jobs.book.gates import interval_gate
+from desk.jobs.book.gates import SHORTEST_PRODUCT_MINUTES, interval_gate, next_open_interval
 from desk.store.tables import Task, TaskKey, TaskType
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 
 ONE_DAY = timedelta(days=1)
 BOOKKEEPING = (
@@ -23,7 +23,6 @@ _PER_INTERVAL = (TaskType.REGULATION, TaskType.REGULATION_EXPORT)
 _FIRST_RETRY_SECONDS = 30
 _LONGEST_RETRY_SECONDS = 3600
 _SHORTEST_FETCH_SECONDS = 60
-_QUOTE_RETRY_SECONDS = 300
 _PENDING_RETRY_SECONDS = 6 * 3600  # arriving data wakes it long before
 _FINAL_BID_SECONDS = 300  # the runner's time to make the final bid, before its absence is an alert
 
@@ -93,6 +92,19 @@ def overdue_time(config: Config, auction: DeliveryDay) -> float:
     return final + min(_FINAL_BID_SECONDS, (auction.gate_closure - final) / 2)
 
 
+def due_interval(config: Config, name: str, now: float) -> tuple[int, int]:
+    """The starts of the last interval whose gate has closed in this market, and of the last that is due.
+
+    Regulation offers fall due shortly before their gate, and quotes as soon as the gate before has closed.
+    """
+    market, is_quoted = config.market, name == CONTINUOUS
+    minutes = SHORTEST_PRODUCT_MINUTES if is_quoted else None
+    _, start = next_open_interval(market, now, name, minutes)
+    closed = start - 60 * (minutes or market.day(market.date_at(start - 1)).grid.minutes)
+    lead = 60 * (minutes or config.automation.regulation_lead_minutes)
+    return closed, start if now >= interval_gate(market, start, name) - lead else closed
+
+
 def gate_of(market: Market, task: Task) -> int:
     """The gate closure that the task must meet."""
     if task.type in _PER_INTERVAL:
@@ -113,8 +125,6 @@ def retry_time(config: Config, task: Task, now: float) -> float:
         wait = _PENDING_RETRY_SECONDS
     if task.type in (TaskType.POLL, TaskType.RESULTS):
         return next_fetch_time(config, now, wait)
-    if task.type is TaskType.QUOTES:  # the other assets' quotes must go on
-        return now + min(wait, _QUOTE_RETRY_SECONDS)
     if task.type in BOOKKEEPING:
         return now + wait
     again = now + min(wait, max((gate_of(config.market, task) - now) / 4, 5))

@@ -12,7 +12,7 @@ from strategies.assets.support import Support, SupportScheme
 from strategies.errors import InvalidInputError
 
 T = TypeVar("T")
-# The time that a store has to restore its reserve's energy after the last call.
+# The time that a store has to restore the energy that a call took from its reserve.
 RECOVERY_HOURS = 2.0
 
 

@@ -33,6 +33,7 @@ class FarmOutlook(NamedTuple):
 
     mw: Floats
     cost_per_mwh: Floats
+    pays: Floats  # 1 where output beyond the position is worth its cost, else 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +48,7 @@ class QuoteProblem:
     farms: Mapping[str, FarmOutlook] = field(default_factory=dict)
     spread: float = 0.0  # per MWh: what a later trade is taken to lose against the day-ahead price
     keeps_end_targets: bool = False  # they stand in for promises beyond the horizon
+    keeps_margin: bool = False  # for calls of reserve, beyond what is promised
 
     @cached_property
     def is_left_to_auction(self) -> np.ndarray:
@@ -64,7 +66,9 @@ class QuoteProblem:
     def conditions(self) -> Conditions:
         """The plant's conditions, with the reserve that each unit holds."""
         horizon = self.horizon
-        holding = reserved(horizon.plant, self.promises.won, horizon.conditions, horizon.hours)
+        holding = reserved(
+            horizon.plant, self.promises.won, horizon.conditions, horizon.hours, self.keeps_margin
+        )
         return replace(horizon.conditions, reserved=holding.by_unit)
 
     def inputs(self, name: str) -> Inputs:
@@ -73,8 +77,7 @@ class QuoteProblem:
 
     def farm_runs(self, name: str) -> np.ndarray:
         """[interval]: where the farm gives all that it can, since that pays or it cannot be curtailed."""
-        pays = self.prices >= self.farms[name].cost_per_mwh
-        return np.asarray(pays | (not self.horizon.plant.farms[name].curtailable))
+        return np.asarray((self.farms[name].pays > 0) | (not self.horizon.plant.farms[name].curtailable))
 
     def from_interval(self, first: int, state: PlantState) -> "QuoteProblem":
         """The problem from the interval `first` on, which the plant begins in `state`."""
@@ -96,7 +99,7 @@ class QuoteProblem:
             ),
             first_open=max(self.first_open - first, 0),
             prices=self.prices[first:],
-            farms={name: FarmOutlook(mw[first:], cost[first:]) for name, (mw, cost) in self.farms.items()},
+            farms={name: FarmOutlook(*np.array(farm)[:, first:]) for name, farm in self.farms.items()},
         )
 
     def state_after(self, output: Output, count: int) -> PlantState:

@@ -174,7 +174,7 @@ class _DeviationCosts:
         is_tradable = price <= rules.price_cap if side > 0 else price >= rules.price_floor
         if mw <= MW_NOISE or abs(cost_per_mwh) >= self._dearest or not is_tradable:
             return []
-        return [LimitOrder(k, round(side * float(mw), 9), on_tick(price, side, self._problem))]
+        return [LimitOrder(k, round(side * float(mw), 9), float(on_tick(price, side, self._problem)))]
 
     def independent(self, room: Floats) -> Iterator[LimitOrder]:
         """Orders for the room, each at the marginal cost that holds once all on its side are filled."""

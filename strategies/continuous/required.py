@@ -184,20 +184,16 @@ def required_orders(problem: QuoteProblem, output: Output) -> list[LimitOrder]:
     ranges = [unit.power_range(problem.inputs(name)) for name, unit in plant.dispatchable.items()]
     least, most = np.sum([*ranges, *((output[name],) * 2 for name in plant.farms)], axis=0)
     forced = np.rint((np.clip(position, least, most) - position) / rules.lot_mw) * rules.lot_mw
+    forced = np.round(np.clip(forced * np.sign(trades), 0.0, np.abs(trades)), 9).tolist()
+    limits = np.where(trades > 0, on_tick(floor, 1, problem), rules.price_cap).tolist()
     return [
-        LimitOrder(
-            k,
-            float(trades[k]),
-            on_tick(floor[k], 1, problem) if trades[k] > 0 else rules.price_cap,
-            required=True,
-            forced_mw=round(float(np.clip(forced[k] * np.sign(trades[k]), 0.0, abs(trades[k]))), 9),
-        )
+        LimitOrder(k, float(trades[k]), limits[k], required=True, forced_mw=forced[k])
         for k in np.flatnonzero(np.abs(trades) > MW_NOISE).tolist()
     ]
 
 
-def on_tick(price: float, side: int, problem: QuoteProblem) -> float:
+def on_tick(price: Floats | float, side: int, problem: QuoteProblem) -> Floats:
     """The limit on the safe side of this price: above it for a sale, `side` 1, and below for a purchase."""
     rules = problem.rules
     rounded = side * np.ceil(side * price / rules.tick - 0.01) * rules.tick
-    return round(float(np.clip(rounded, rules.price_floor, rules.price_cap)), 9) + 0.0
+    return np.round(np.clip(rounded, rules.price_floor, rules.price_cap), 9) + 0.0

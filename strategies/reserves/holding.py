@@ -1,7 +1,7 @@
 """Allocates the reserve capacity that was won to a plant's units: in advance, and as a day was run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,14 @@ from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.conditions import RECOVERY_HOURS, Conditions, Inputs, Reserved
 from strategies.assets.plant import FlowKey, Output, Plant, PlantState, total_mw
 from strategies.assets.unit import ReserveCapability
+from strategies.market.auction import Auction
 from strategies.market.ladders import Obligation
 
 _SHARE_EACH_WAY = 0.45
+# What a store that trades calls back keeps beyond the operator's terms, per MW that can be called: in MWh for
+# the calls that come before a trade can answer them, and in MW for that trade. From January to September
+# 2024, Germany's net aFRR calls stayed within it in 99% of all spans of three quarter-hours.
+CALL_MARGIN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,14 @@ class _Headroom:
         self.kept = {key: kept + needs[key] * mw for key, kept in self.kept.items()}
         return mw
 
+    def add_call_margin(self) -> None:
+        """Keep more energy and room in a store, as far as that leaves its level some play."""
+        if "span_mwh" in self._free:
+            spare = _SHARE_EACH_WAY * np.maximum(self._free["span_mwh"], 0.0)
+            for side, efficiency in (("up", self._capability.discharge_efficiency), ("down", 1.0)):
+                wanted = CALL_MARGIN * self.kept[f"offered_{side}_mw"] / efficiency
+                self.kept[f"{side}_mwh"] = self.kept[f"{side}_mwh"] + np.minimum(wanted, spare)
+
     def _needs_per_mw(self, obligation: Obligation) -> dict[str, float]:
         auction, up, down = obligation.auction, float(obligation.product.up), float(obligation.product.down)
         mw, mwh = 1.0, 0.0
@@ -71,11 +84,16 @@ class _Headroom:
 
 
 def reserved(
-    plant: Plant, obligations: Sequence[Obligation], conditions: Conditions, hours: float
+    plant: Plant,
+    obligations: Sequence[Obligation],
+    conditions: Conditions,
+    hours: float,
+    margin: bool = False,
 ) -> Holding:
     """Allocate the obligations, earlier auctions first, to energy-limited units and then to the others.
 
-    The obligations' MW may have leading axes, for several outcomes at once.
+    The obligations' MW may have leading axes, for several outcomes at once. With `margin`, stores keep the
+    energy of `CALL_MARGIN` too.
     """
     if not obligations:
         return Holding({}, {})
@@ -83,7 +101,17 @@ def reserved(
     capable = capabilities(plant, conditions, shape[-1], hours)
     rooms = {name: _Headroom(own, shape, alone=len(capable) == 1) for name, own in capable.items()}
     missing = _allocate(obligations, list(rooms.values()))
+    for room in rooms.values() if margin else ():
+        room.add_call_margin()
     return Holding({name: Reserved(**room.kept) for name, room in rooms.items()}, missing)
+
+
+def with_call_margin(auction: Auction) -> Auction:
+    """The auction as a capacity bid must see it, to leave a store its `CALL_MARGIN` whatever is won."""
+    if not auction.offered_as_energy:
+        return auction
+    mw, mwh = auction.storage_mw_per_mw + CALL_MARGIN, auction.storage_mwh_per_mw + CALL_MARGIN
+    return replace(auction, storage_mw_per_mw=mw, storage_mwh_per_mw=mwh)
 
 
 def capabilities(
@@ -120,16 +148,15 @@ class OperatedDay:
     output: Output
     levels: Mapping[FlowKey, Floats]
     called_mw: Floats  # the activation within the output; up is positive
-    called_mwh: Floats  # as the function of that name has it
+    called_mwh: Floats  # [up or down, interval], as the function of that name has it
 
 
 def called_mwh(called_mw: Floats, hours: float) -> Floats:
-    """[interval]: the net energy that calls have taken and that need not yet be restored."""
-    taken, total, quiet_hours = np.zeros(len(called_mw)), 0.0, 0.0
-    for k, mw in enumerate(called_mw.tolist()):
-        quiet_hours = 0.0 if mw else quiet_hours + hours
-        taken[k] = total = total + mw * hours if quiet_hours <= RECOVERY_HOURS else 0.0
-    return taken
+    """[up or down, interval]: the energy called in that interval and in the `RECOVERY_HOURS` before it."""
+    window = np.full(round(RECOVERY_HOURS / hours) + 1, hours)
+    return np.array(
+        [np.convolve(np.maximum(side * called_mw, 0), window)[: len(called_mw)] for side in (1, -1)]
+    )
 
 
 def uncovered_mw(
@@ -137,7 +164,7 @@ def uncovered_mw(
 ) -> dict[str, Floats]:
     """The MW of each product that no unit had the headroom for and, `with_energy`, the energy or room.
 
-    What the operator called counts as held. The units may share the reserve as planned, or as they can.
+    What was lately called counts as held. The units may share the reserve as planned, or as they can.
     """
     planned, pooled = (
         _allocate(obligations, _rooms_left(day, with_energy, alone=alone)) for alone in (False, True)
@@ -155,9 +182,7 @@ def uncovered_mw(
 def _rooms_left(day: OperatedDay, with_energy: bool, *, alone: bool) -> list[_Headroom]:
     """Each unit's room beside its output and level, with what the operator called put back."""
     plant, count, rooms = day.plant, len(day.called_mw), []
-    up_mw, down_mw, up_mwh, down_mwh = (
-        np.maximum(side * values, 0.0) for values in (day.called_mw, day.called_mwh) for side in (1, -1)
-    )
+    (up_mw, down_mw), (up_mwh, down_mwh) = np.maximum([day.called_mw, -day.called_mw], 0.0), day.called_mwh
     for name, capability in capabilities(plant, day.conditions, count, day.hours).items():
         unit, mw = plant.units[name], day.output[name]
         low, high = unit.power_range(plant.inputs(name, day.state, day.conditions, count, day.hours))

@@ -7,8 +7,7 @@ from adapters.exchanges.tables import csv_bytes
 from adapters.utc_text import utc_text
 from desk.automation.workers.attempts import Done
 from desk.jobs.bidding.quotes import Quote, quote_assets
-from desk.jobs.book.gates import SHORTEST_PRODUCT_MINUTES, interval_gate, next_open_interval
-from desk.jobs.exporting.outbox import set_aside, write_if_changed
+from desk.jobs.exporting.outbox import quote_files, set_aside, write_if_changed
 from desk.jobs.exporting.settings import check_export
 from desk.store.orders.standing import pauses
 from desk.store.tables import Task
@@ -19,7 +18,7 @@ _HEADERS = ("asset", "portfolio", "start", "minutes", "side", "mw", "limit", "re
 
 
 def renew_quotes(desk: Workspace, task: Task) -> Done:
-    """Quotes now, and again at the next gate. An asset that is paused or fails has no orders in the file."""
+    """Writes each portfolio's quotes. An asset that is paused or fails has no orders in the file."""
     config, now = desk.config, desk.now().timestamp()
     quoting = {asset.name: asset.portfolio for asset in config.assets.values() if asset.is_in(CONTINUOUS)}
     members = [asset for asset in config.active(None) if asset.portfolio in quoting.values()]
@@ -32,14 +31,12 @@ def renew_quotes(desk: Workspace, task: Task) -> Done:
     written = [path.name for path, content in files.items() if write_if_changed(path, content)]
     zones = (zone for key, zone in desk.configs.items() if key != desk.zone)  # they share the outbox
     foreign = {_path(outbox, asset.portfolio) for zone in zones for asset in zone.assets.values()}
-    for path in set(outbox.glob("quotes-*.csv")) - files.keys() - foreign:
+    for path in quote_files(outbox) - files.keys() - foreign:
         set_aside(path)
     outcomes.failures = [failure for failure in outcomes.failures if failure.asset in names]
     if outcomes.failures:
         outcomes.only()  # raises the first
-    _, start = next_open_interval(desk.market, now, CONTINUOUS, SHORTEST_PRODUCT_MINUTES)
-    again_at = interval_gate(desk.market, start, CONTINUOUS) if quoting else None
-    return Done(f"wrote {', '.join(written)}" if written else "", again_at)
+    return Done(f"wrote {', '.join(written)}" if written else "")
 
 
 def _path(outbox: Path, portfolio: str) -> Path:

@@ -27,12 +27,14 @@ from desk.jobs.settling.settlement import compute_settlement
 from desk.json_values import jsonable
 from desk.store.knowledge import Knowledge
 from desk.store.records import state_from, state_record
+from strategies.assets.conditions import RECOVERY_HOURS
 from strategies.assets.plant import Output, PlantState
 from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" and "findings", or "skipped". A plant with a state also has "end_state", and
 # "foreseen": by market, the end state as expected at the next day's gate.
-# It has "usage" too, as `Plant.usage` gives it, and an asset in a capacity auction has the reserve "won".
+# It has "usage" too, as `Plant.usage` gives it, and an asset in a capacity auction has the reserve "won",
+# and any "last_calls" whose energy the next day has yet to restore.
 # An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
 
@@ -89,6 +91,7 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
                 raise
             notes.append(f"No order was made in {day.market}: {error}")
     delivered, operator = simulated_delivery(book, knowledge, state, make_operator=backtest_operator)
+    delivered = replace(delivered, earlier_calls_mw=tuple(day_before.get("last_calls", ())))
     notes += operator.assumptions()
     ((_, account),) = compute_settlement([delivered], knowledge)
     result: DayResult = {"account": jsonable(vars(replace(account, notes=notes + account.notes)))}
@@ -99,6 +102,8 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     if any(day.auction.is_capacity for day in _auctions(config, asset, when)):
         won = book.position(knowledge, priced=False).obligations(book.day.settlement_grid)
         result["won"] = jsonable(obligations_record(won))
+        if (last_calls := delivered.met_mw[-round(RECOVERY_HOURS / delivered.grid.hours) :]).any():
+            result["last_calls"] = jsonable(last_calls)
     if asset.has_state:
         result["usage"] = plant.usage(delivered.output, delivered.grid.hours)
         result["end_state"] = state_record(delivered.end_state)

@@ -1,5 +1,6 @@
 """What a back-test adds within the day: calls of won reserve, and continuous trades that close positions."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from adapters.series import CONTINUOUS_PRICE, is_announced, is_forecast, is_zone_activation
 from desk.errors import DeskError
 from desk.jobs.bidding.quotes import RunningForecast, quote_problem
-from desk.jobs.book.gates import interval_gate, product_minutes
+from desk.jobs.book.gates import interval_gate, product_minutes, unmetered_intervals
 from desk.jobs.book.trades import Trades
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.checking.horizon import Commitments, commitments_of
@@ -61,7 +62,8 @@ class QuotingOperator(InformedOperator):
     """An operator that quotes at each interval's gate, and trades that interval's required order.
 
     The quote knows what was published by the gate, and the state as last metered or else at midnight. Only
-    the fill reads the index: it is at the index less the spread, if that beats the limit.
+    the fill reads the index: it is at the index less the spread, if that beats the limit. The last quote
+    stands until there is news, an order goes unfilled, or the meter is an hour's lot off the position.
     """
 
     def __init__(self, book: TradingDay, knowledge: Knowledge) -> None:
@@ -87,37 +89,67 @@ class QuotingOperator(InformedOperator):
         self._intended_mw: list[Floats] = []  # after each gate: the fills, and the later required orders
         self._operators: dict[tuple[int, bytes], Operator] = {}
         self._lacks_index = False
+        self._off_mwh = np.zeros(grid.count)  # the output less the position
+        # The standing quote:
+        self._quoted: tuple[int, int] | None = None  # the news and the metered intervals that it knew
+        self._later: list[LimitOrder] = []  # its orders, numbered from the next interval
 
     def at(self, moment: float) -> Operator:
         """The operator at `moment`, which counts on the orders that are quoted then."""
         stage, gates = self._stage_at(moment), sum(gate <= moment for gate in self._gates)
-        intended = [0 * self._filled_mw, *self._intended_mw][min(gates, len(self._intended_mw))]
+        gates = min(gates, len(self._intended_mw))
+        intended = self._intended_mw[gates - 1] if gates else 0 * self._filled_mw
         if (key := (id(stage), intended.tobytes())) not in self._operators:
-            problem = replace(stage.problem, sold_mw=stage.problem.sold_mw + intended)
+            is_bought = (self._filled_mw < 0) & (np.arange(len(intended)) < gates)
+            prices = np.where(is_bought, self._fill_prices, stage.problem.buy_back_prices)
+            problem = replace(stage.problem, sold_mw=stage.problem.sold_mw + intended, buy_back_prices=prices)
             self._operators[key] = operator_for(self.book, problem) if intended.any() else stage.operator
         return self._operators[key]
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
         self._states.append(state)  # this is the first that an operator hears of each interval
-        later_mw = np.zeros(len(self._gates))
-        for order in self._required_orders(interval):
+        orders, later_mw = self._required_orders(interval), np.zeros(len(self._gates))
+        self._later = [order._replace(interval=order.interval - 1) for order in orders if order.interval]
+        for order in orders:
             if order.interval:
                 later_mw[interval + order.interval] = order.mw
                 continue
             price = self._index[interval] - np.sign(order.mw) * self.book.day.terms.continuous_spread
             if order.mw * (price - order.limit) >= 0:
                 self._filled_mw[interval], self._fill_prices[interval] = order.mw, price
+            else:
+                self._quoted = None
             self._lacks_index |= bool(np.isnan(price))
         self._intended_mw.append(self._filled_mw + later_mw)
         return super().regulation_offer(interval, state, observed)
+
+    def deliver(
+        self,
+        interval: int,
+        state: PlantState,
+        observed: Observed,
+        offer: RegulationOffer,
+        activation_mw: float,
+    ) -> Mapping[str, float]:
+        output = super().deliver(interval, state, observed, offer, activation_mw)
+        sold_mw = self._stage_at(self._start(interval)).problem.sold_mw[interval] + self._filled_mw[interval]
+        mw = sum(output[name] for name in self.book.asset.plant.units)
+        self._off_mwh[interval] = (mw - sold_mw) * self.book.day.grid.hours
+        return output
 
     def _required_orders(self, interval: int) -> list[LimitOrder]:
         """The required orders at this interval's gate, numbered from it."""
         from strategies.continuous.required import deliverable_output, open_part, required_orders
 
         book, gate, grid = self.book, self._gates[interval], self.book.day.grid
-        known = self._knowledge.at(gate)
-        if (news := int((self._quote_news <= gate).sum())) not in self._known:
+        news = int((self._quote_news <= gate).sum())
+        metered = max(interval - unmetered_intervals(book.day, CONTINUOUS), 0)
+        if self._quoted and not book.asset.plant.exogenous:
+            old_news, first = self._quoted
+            if news == old_news and abs(self._off_mwh[first:metered].sum()) < book.day.rules.lot_mw:
+                return self._later
+        self._quoted, known = (news, metered), self._knowledge.at(gate)
+        if news not in self._known:
             book = replace(
                 book, orders=tuple(order for order in book.orders if order.day.gate_closure <= gate)
             )
@@ -133,7 +165,6 @@ class QuotingOperator(InformedOperator):
         )
         # The next day is replayed later, and its orders count on the level at which this one is to end.
         problem = replace(problem, promises=promises, keeps_end_targets=True)
-        metered = max((gate - 60 * book.day.terms.publication_delay_minutes - grid.start) // grid.seconds, 0)
         ahead = open_part(problem.from_interval(metered, self._states[metered]))
         return required_orders(ahead, deliverable_output(ahead))
 

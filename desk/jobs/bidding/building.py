@@ -39,7 +39,7 @@ from desk.workspace import Workspace, usable_cores
 from strategies.assets.conditions import Conditions, Reserved
 from strategies.check.warnings import breach_warnings
 from strategies.errors import InfeasibleError, InvalidInputError
-from strategies.market.auction import DAY_AHEAD
+from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 from strategies.market.blocks import check_blocks
 from strategies.market.curves import OfferCurve, check_curve, conforming_curve
 from strategies.market.ladders import Obligation
@@ -89,22 +89,22 @@ def prepare(
     if initial.won:
         grid = energy_axis(config, day)
         conditions = conditions_on(config.market, asset, energy.on(grid), grid, knowledge)
-        holding = reserved(asset.plant, initial.won, conditions, grid.hours)
+        holding = reserved(asset.plant, initial.won, conditions, grid.hours, asset.is_in(CONTINUOUS))
         kept = {unit: reserve[-energy.grid.count :] for unit, reserve in holding.by_unit.items()}
         problem = replace(problem, conditions=replace(problem.conditions, reserved=kept))
     if initial.won_next:
-        problem = _ending_with_reserve(problem, initial.won_next)
+        problem = _ending_with_reserve(problem, initial.won_next, asset.is_in(CONTINUOUS))
     caution = config.market.cautions(day.market)
     return BidInputs(
         config, asset, day, knowledge, initial, problem, caution + initial.assumptions + assumptions, tree
     )
 
 
-def _ending_with_reserve(problem: BidProblem, won_next: Sequence[Obligation]) -> BidProblem:
+def _ending_with_reserve(problem: BidProblem, won_next: Sequence[Obligation], margin: bool) -> BidProblem:
     """The problem whose last interval also keeps in store what the next day's reserve begins with."""
     count, kept = len(problem.labels), dict(problem.conditions.reserved)
     is_last = np.arange(count) == count - 1
-    for name, needed in reserved(problem.plant, won_next, Conditions(), 1.0).by_unit.items():
+    for name, needed in reserved(problem.plant, won_next, Conditions(), 1.0, margin).by_unit.items():
         if needed.up_mwh.any() or needed.down_mwh.any():
             own = kept.get(name) or Reserved(**dict.fromkeys(vars(needed), np.zeros(count)))
             kept[name] = replace(

@@ -1,5 +1,6 @@
 """Building an order for a reserve capacity auction, from the timetable and past prices."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from desk.jobs.inputs.history import clock_window
 from desk.jobs.inputs.price_forecasts import price_outlook
 from desk.store.knowledge import Knowledge, SeriesKey
 from strategies.arrays import Floats
-from strategies.market.auction import Product
+from strategies.market.auction import CONTINUOUS, Auction, Product
 from strategies.problem import BidProblem
+from strategies.reserves.holding import with_call_margin
 from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
 
 
@@ -44,7 +46,7 @@ def capacity_order(
     problem = CapacityProblem(
         energy=energy,
         market=market,
-        won=initial.won,
+        won=tuple(replace(won, auction=_as_kept(asset, won.auction)) for won in initial.won),
         in_day_ahead=asset.is_in(energy.auction.name),
         later_capacity=tuple(
             _capacity_market(config, asset, auction_day, knowledge)
@@ -71,10 +73,14 @@ def capacity_order(
     }
 
 
+def _as_kept(asset: Asset, auction: Auction) -> Auction:
+    return with_call_margin(auction) if asset.is_in(CONTINUOUS) else auction
+
+
 def _capacity_market(config: Config, asset: Asset, day: DeliveryDay, knowledge: Knowledge) -> CapacityMarket:
     edges = [*(period.start for period in day.periods), day.grid.end]
     return CapacityMarket(
-        auction=day.auction,
+        auction=_as_kept(asset, day.auction),
         rules=day.rules,
         edges_hours=tuple((edge - day.grid.start) / 3600 for edge in edges),
         most_mw=asset.prequalified_mw[day.market],

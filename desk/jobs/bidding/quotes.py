@@ -3,26 +3,25 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 
 from desk.config.assets import Asset
-from desk.intervals import days_between, describe_intervals
+from desk.intervals import describe_intervals
+from desk.jobs.bidding.interval_markets import AssetAtGate, orders_at_gate
 from desk.jobs.book.gates import next_open_interval, product_minutes
-from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.book.stored import book_of
 from desk.jobs.book.trading_day import TradingDay
-from desk.jobs.checking.findings import horizons_of, load_days
-from desk.jobs.checking.horizon import Commitments, commitments_of
+from desk.jobs.checking.findings import horizons_of
+from desk.jobs.checking.horizon import Commitments
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import DAY_AHEAD
 from desk.jobs.inputs.missing import require_known
 from desk.jobs.operating.problem import operating_problem
-from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.workspace import Workspace
-from strategies.assets.plant import PlantState
 from strategies.check.promises import Check
 from strategies.continuous.problem import FarmOutlook, QuoteProblem
 from strategies.market.auction import CONTINUOUS
@@ -80,32 +79,24 @@ def quote(
 def quote_assets(
     desk: Workspace, assets: Sequence[Asset], moment: float, progress: Progress = no_progress
 ) -> Outcomes[Quote]:
-    """The assets' quotes, netted within each portfolio. An asset that fails hides no other."""
-    outcomes: Outcomes[Quote] = Outcomes()
-    today = desk.market.date_at(moment)
-    days = days_between(today, today + timedelta(days=1))
-    with desk.store.reading() as session:
-        names = [asset.name for asset in assets]
-        knowledge = knowledge_for(session, desk.config, names, days[0], days[-1]).at(moment)
+    """The assets' quotes, netted within each portfolio."""
+    outcomes = orders_at_gate(desk, CONTINUOUS, assets, moment, lambda gate: [_quote_asset(gate)], progress)
     portfolios: dict[tuple[str, bool], list[Quote]] = defaultdict(list)
-    for done, asset in enumerate(assets, 1):
-        with outcomes.attempt(asset.name, today):
-            with desk.store.reading() as session:
-                stored = [book_of(session, desk.config, asset, day, knowledge) for day in days]
-            is_paper = all(book.paper for book in stored) and any(book.orders for book in stored)
-            books = stored if is_paper else load_days(desk, asset, days, knowledge)
-            outcomes.done.append(own := _quote_asset(desk, books, knowledge))
-            portfolios[asset.portfolio, own.paper].append(own)
-        progress(done, len(assets))
+    for own in outcomes.done:
+        portfolios[own.asset.portfolio, own.paper].append(own)
     for quotes in portfolios.values():
         _net(quotes)
     return outcomes
 
 
-def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge) -> Quote:
+def _quote_asset(gate: AssetAtGate) -> Quote:
     from strategies.continuous.quoting import quote as quote_plant  # loading a solver takes a while
 
-    asset, market, moment = books[0].asset, desk.market, knowledge.moment
+    asset, market, knowledge, moment = gate.asset, gate.desk.market, gate.knowledge, gate.knowledge.moment
+    with gate.desk.store.reading() as session:
+        books = [book_of(session, gate.desk.config, asset, day, knowledge) for day in gate.days]
+    if not (all(book.paper for book in books) and any(book.orders for book in books)):
+        books = gate.books(paper=False)
     prices = {book.day.date: knowledge.values(DAY_AHEAD, book.day.grid) for book in books}
     priced = [day for day, own in prices.items() if not np.isnan(own).any()]
     if not priced:
@@ -114,7 +105,7 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
             today, {DAY_AHEAD.name: prices[today.date]}, "Import it once the auction has published."
         )
     own = Quote(asset, books[0].paper, [], [])
-    for days, commitments, assumed in _open_horizons(desk, books, knowledge, priced):
+    for days, commitments in _open_horizons(gate, books, priced):
         grid = commitments.grid
         _, start = next_open_interval(market, moment, CONTINUOUS, grid.minutes)
         problems = {
@@ -125,7 +116,7 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
         farms = [
             RunningForecast(book, problems[book.day.date], knowledge).outlook(knowledge)
             if book.day.date in problems
-            else dict.fromkeys(asset.plant.farms, FarmOutlook(*np.zeros((2, book.day.grid.count))))
+            else dict.fromkeys(asset.plant.farms, FarmOutlook(*np.zeros((3, book.day.grid.count))))
             for book in days
         ]
         problem = quote_problem(days[0], commitments, knowledge, start, farms)
@@ -140,7 +131,7 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
         own.orders += [
             QuotedOrder(int(grid.starts[order.interval]), grid.minutes, *order[1:]) for order in orders
         ]
-        own.notes += assumed
+        own.notes += gate.state_at_start(days[0])[1]
         for book in days:
             is_left = problem.is_left_to_auction & (grid.starts >= max(start, book.day.grid.start))
             if book.day.date in priced and (is_left := is_left & (grid.starts < book.day.grid.end)).any():
@@ -150,32 +141,28 @@ def _quote_asset(desk: Workspace, books: list[TradingDay], knowledge: Knowledge)
 
 
 def _open_horizons(
-    desk: Workspace, books: list[TradingDay], knowledge: Knowledge, priced: Sequence[date]
-) -> Iterator[tuple[list[TradingDay], Commitments, tuple[str, ...]]]:
-    """Each horizon of the check, with its days on one grid and what its state assumes.
+    gate: AssetAtGate, books: list[TradingDay], priced: Sequence[date]
+) -> Iterator[tuple[list[TradingDay], Commitments]]:
+    """Each horizon of the check, with its days on one grid.
 
     Today is quoted in the shortest intervals for a farm, and where a longer one would come too late.
     """
-    asset, moment, today = books[0].asset, knowledge.moment, books[0]
-    state, assumed = state_at_start(desk, asset, today.day.date, moment, today.paper)
-    if asset.is_farm:
+    if gate.asset.is_farm:
         books = [book.refined(product_minutes(book.day)) for book in books]
-    elif _fails_before_next_interval(today, knowledge, state):
+    elif _fails_before_next_interval(gate, today := books[0]):
         books = [today.refined(product_minutes(today.day)), *books[1:]]
-    for days in horizons_of(books, knowledge, priced):
-        if days[0].day.date > today.day.date:
-            state, assumed = state_at_start(desk, asset, days[0].day.date, moment, today.paper)
-        if commitments := commitments_of(days, knowledge, state):
-            yield [book.refined(commitments.grid.minutes) for book in days], commitments, assumed
+    for days in horizons_of(books, gate.knowledge, priced):
+        if commitments := gate.commitments(days):
+            yield [book.refined(commitments.grid.minutes) for book in days], commitments
 
 
-def _fails_before_next_interval(book: TradingDay, knowledge: Knowledge, state: PlantState) -> bool:
+def _fails_before_next_interval(gate: AssetAtGate, book: TradingDay) -> bool:
     """Whether a promise fails in an interval that has closed as a whole, but not in all its parts."""
     shortest, start = (
-        next_open_interval(book.config.market, knowledge.moment, CONTINUOUS, minutes)[1]
+        next_open_interval(book.config.market, gate.knowledge.moment, CONTINUOUS, minutes)[1]
         for minutes in (product_minutes(book.day), book.day.grid.minutes)
     )
-    if shortest >= start or not (own := commitments_of([book], knowledge, state)):
+    if shortest >= start or not (own := gate.commitments([book])):
         return False
     is_closing = own.grid.starts == start - own.grid.seconds
     return any(mw[is_closing].any() for mw in Check(own.horizon, own.promises).worst(()).values())
@@ -187,17 +174,20 @@ class RunningForecast:
     def __init__(self, book: TradingDay, problem: OperatingProblem, knowledge: Knowledge) -> None:
         from strategies.vpp.dispatch.lookahead import Nowcaster  # it loads a solver
 
-        self._book, self._prices, farms = book, problem.tree.day_ahead_prices[0], book.asset.plant.farms
+        self._book, prices, farms = book, problem.tree.day_ahead_prices[0], book.asset.plant.farms
         if not farms:
             return
         forecasts = gather_forecasts(book.config, book.asset, book.day, knowledge).quantiles
         shares = {name: own.quantile(_LEVELS) / own.capacity_mw for name, own in forecasts.items()}
         production = ProductionScenarios(np.full(len(_LEVELS), 1 / len(_LEVELS)), shares)
         self._nowcaster = Nowcaster(replace(problem, tree=replace(problem.tree, production=production)))
-        conditions, fee = problem.conditions.at_prices(self._prices), problem.rules.production_fee_per_mwh
+        conditions, fee = problem.conditions.at_prices(prices), problem.rules.production_fee_per_mwh
         self._costs = {
-            name: np.zeros(len(self._prices)) + farm.net_cost(name, conditions) + fee
-            for name, farm in farms.items()
+            name: 0 * prices + farm.net_cost(name, conditions) + fee for name, farm in farms.items()
+        }
+        self._pays = {
+            name: (prices >= cost) & ~(problem.buy_back_prices < cost + problem.rules.tick)
+            for name, cost in self._costs.items()
         }
 
     def outlook(self, knowledge: Knowledge) -> dict[str, FarmOutlook]:
@@ -205,11 +195,11 @@ class RunningForecast:
             return {}
         metered = self._book.metered(knowledge)
         for name, farm in farms.items():  # a curtailed farm's meter says nothing of the weather
-            metered[name] = np.where(
-                farm.curtailable & (self._prices < self._costs[name]), np.nan, metered[name]
-            )
+            metered[name] = np.where(farm.curtailable & ~self._pays[name], np.nan, metered[name])
         expected = self._nowcaster.nowcast(metered).expected
-        return {name: FarmOutlook(expected[name], self._costs[name]) for name in farms}
+        return {
+            name: FarmOutlook(expected[name], self._costs[name], 1.0 * self._pays[name]) for name in farms
+        }
 
 
 def quote_problem(
@@ -231,6 +221,7 @@ def quote_problem(
             name: FarmOutlook(*np.hstack([day[name] for day in farms])[:, -grid.count :]) for name in farms[0]
         },
         spread=book.day.terms.continuous_spread,
+        keeps_margin=book.asset.is_in(CONTINUOUS),
     )
 
 

@@ -1,32 +1,28 @@
 """The `balance` job: regulation offers for the next open interval."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
-from desk.config.assets import Asset
-from desk.config.delivery_day import DeliveryDay
 from desk.errors import DeskError
-from desk.intervals import TimeAxis, days_between
-from desk.jobs.book.gates import interval_gate, next_open_interval
+from desk.intervals import TimeAxis
+from desk.jobs.bidding.interval_markets import AssetAtGate, orders_at_gate
+from desk.jobs.book.gates import interval_gate
 from desk.jobs.book.order import RegulationOrder
-from desk.jobs.book.stored import knowledge_for, traded_book
+from desk.jobs.book.stored import traded_book
+from desk.jobs.book.trades import BALANCING
 from desk.jobs.book.trading_day import TradingDay
-from desk.jobs.checking.findings import horizons_of, load_days
-from desk.jobs.checking.horizon import commitments_of
+from desk.jobs.checking.findings import horizons_of
 from desk.jobs.inputs.market_prices import prices_on, regulation_limit, resampled
 from desk.jobs.operating.activation import known_activations, most_regulation_mw
 from desk.jobs.operating.problem import operating_problem, operator_for
 from desk.jobs.operating.projection import complete_output
-from desk.jobs.operating.state import state_at_start
 from desk.json_values import jsonable
 from desk.outcomes import Outcomes, Progress, no_progress
-from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import save_regulation
 from desk.store.tables import Regulation
 from desk.workspace import Workspace
-from strategies.assets.plant import PlantState
 from strategies.check.promises import Check
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed
@@ -55,29 +51,21 @@ def balance(
         raise DeskError("Every asset that could offer regulation is retired.")
     if not assets:
         raise DeskError("A wind or solar farm offers no regulation. Thermal, storage and vpp assets do.")
-    moment = (at or desk.now()).timestamp()
-    day, start = next_open_interval(desk.market, moment)
-    outcomes: Outcomes[Regulation] = Outcomes()
-    for done, member in enumerate(assets, 1):
-        with outcomes.attempt(member.name, day.date):
-            offers, notes = _compute_offers(desk, member, day, start, moment)
-            outcomes.done += offers if dry_run else _save_offers(desk, offers)
-            outcomes.notes += [f"{member.name}: {note}" for note in notes]
-        progress(done, len(assets))
-    return outcomes
+
+    def offers(gate: AssetAtGate) -> list[Regulation]:
+        return _compute_offers(gate) if dry_run else _save_offers(desk, _compute_offers(gate))
+
+    return orders_at_gate(desk, BALANCING, assets, (at or desk.now()).timestamp(), offers, progress)
 
 
-def _compute_offers(
-    desk: Workspace, asset: Asset, day: DeliveryDay, start: int, moment: float
-) -> tuple[list[Regulation], tuple[str, ...]]:
-    """One asset's offers for the interval that begins at `start`, and notes for the user."""
-    days = days_between(desk.market.date_at(moment), day.date + timedelta(days=1))
+def _compute_offers(gate: AssetAtGate) -> list[Regulation]:
+    """One asset's offers for the first open interval."""
+    desk, asset, knowledge, day, start = gate.desk, gate.asset, gate.knowledge, gate.day, gate.start
     with desk.store.reading() as session:
-        knowledge = knowledge_for(session, desk.config, [asset.name], days[0], days[-1]).at(moment)
         book = traded_book(session, desk.config, asset, day.date, knowledge)
     grid, plant, problem = book.day.grid, asset.plant, operating_problem(book, knowledge)
     operator, metered = operator_for(book, problem), book.metered(knowledge)
-    midnight, _ = state_at_start(desk, asset, day.date, moment, book.paper)
+    midnight, _ = gate.state_at_start(book)
     output = complete_output(book, operator, midnight, metered, known_activations(book, knowledge))
     most_up, most_down = most_regulation_mw(
         book.position(knowledge, priced=False), grid, problem.regulation_mw
@@ -90,15 +78,14 @@ def _compute_offers(
     )
     # An offer that is made again replaces the earlier one, and a paper offer sees none that came after it.
     book = replace(book, regulation=tuple(order for order in book.regulation if order.start < start))
-    books = load_days(desk, asset, days, knowledge, paper=book.paper)
-    place, notes = days.index(day.date), list[str]()
+    books, place, is_cut = gate.books(book.paper), gate.days.index(day.date), False
     books[place] = book
     for k in range(first, first + max(day.grid.minutes // grid.minutes, 1)):
         state = book.trajectory().state_after(midnight, output, k)
         wanted = operator.regulation_offer(k, state, observed).within(most_up[k], most_down[k])
         order = RegulationOrder(int(grid.starts[k]), grid.minutes, wanted)
-        curves = _deliverable_offer(desk, books, knowledge, order, midnight)
-        notes += [_CUT] if curves != wanted and not notes else []
+        curves = _deliverable_offer(gate, books, order)
+        is_cut |= curves != wanted
         books[place] = replace(book, regulation=(*books[place].regulation, replace(order, offer=curves)))
         offers.append(
             Regulation(
@@ -112,29 +99,21 @@ def _compute_offers(
             )
         )
     if not problem.regulation_mw and any(offer.up or offer.down for offer in offers):
-        return offers, ("It offers only the reserve capacity that it has won.",)
-    if not desk.config.regulation_mw(asset):
-        return offers, ("Regulation is switched off in desk.toml.",)
-    return offers, (*notes, *regulation_limit(desk.config, asset, day, knowledge)[1])
+        gate.notes.append("It offers only the reserve capacity that it has won.")
+    elif not desk.config.regulation_mw(asset):
+        gate.notes.append("Regulation is switched off in desk.toml.")
+    else:
+        gate.notes.extend([*[_CUT] * is_cut, *regulation_limit(desk.config, asset, day, knowledge)[1]])
+    return offers
 
 
-def _deliverable_offer(
-    desk: Workspace, books: list[TradingDay], knowledge: Knowledge, order: RegulationOrder, state: PlantState
-) -> RegulationOffer:
-    """The offer cut so that no call breaks another promise. What reserve obliges is offered in any case.
-
-    `state` is the plant's as the offer's day begins.
-    """
-    day = desk.market.date_at(order.start)
-    runs = horizons_of(books, knowledge)
+def _deliverable_offer(gate: AssetAtGate, books: list[TradingDay], order: RegulationOrder) -> RegulationOffer:
+    """The offer cut so that no call breaks another promise. What reserve obliges is offered in any case."""
+    day, runs = gate.day.date, horizons_of(books, gate.knowledge)
     days = next((run for run in runs if run[0].day.date <= day <= run[-1].day.date), None)
-    if not (days and any(order.offer.most_mw)):
+    if not (days and any(order.offer.most_mw) and (commitments := gate.commitments(days))):
         return order.offer
     place = (day - days[0].day.date).days
-    if place:
-        state, _ = state_at_start(desk, days[0].asset, days[0].day.date, knowledge.moment, days[place].paper)
-    if not (commitments := commitments_of(days, knowledge, state)):
-        return order.offer
     own, lot_mw = TimeAxis(order.start, 1, order.minutes), days[place].day.rules.for_regulation.lot_mw
     check = Check(replace(commitments.horizon, tolerance_mw=_EXACT_MW), commitments.promises)
     where, owed = (

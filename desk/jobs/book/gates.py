@@ -5,15 +5,22 @@ from desk.config.market import Market
 from desk.jobs.book.trades import BALANCING
 from strategies.market.auction import CONTINUOUS
 
+INTERVAL_MARKETS = (BALANCING, CONTINUOUS)
 SHORTEST_PRODUCT_MINUTES = 15
+
+
+def _gate_minutes(day: DeliveryDay, name: str) -> int:
+    return day.terms.continuous_gate_minutes if name == CONTINUOUS else day.terms.balancing_gate_minutes
 
 
 def interval_gate(market: Market, start: int, name: str = BALANCING) -> int:
     """When the market `name` closes for the interval that begins at `start`."""
-    terms = market.day(market.date_at(start)).terms
-    return start - 60 * (
-        terms.continuous_gate_minutes if name == CONTINUOUS else terms.balancing_gate_minutes
-    )
+    return start - 60 * _gate_minutes(market.day(market.date_at(start)), name)
+
+
+def unmetered_intervals(day: DeliveryDay, name: str = BALANCING) -> int:
+    """How many intervals before an interval have no meter value or price yet at its gate."""
+    return -(-(_gate_minutes(day, name) + day.terms.publication_delay_minutes) // day.grid.minutes)
 
 
 def next_open_interval(

@@ -16,7 +16,7 @@ from desk.jobs.book.trades import Trades, auction_trades, listed_trades
 from desk.jobs.inputs.levels import Readings, Trajectory
 from desk.jobs.inputs.series_keys import read_meters
 from desk.store.knowledge import Knowledge, SeriesKey
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.market.auction import CONTINUOUS
 from strategies.market.regulation import RegulationOffer
 
@@ -127,6 +127,22 @@ class TradingDay:
             arrays = listed_trades(rows, grid, self.day.terms.trade_fee_per_mwh)
             trades.append(Trades(market=CONTINUOUS, reported=True, **arrays))
         return Position(grid, tuple(trades), tuple(gaps))
+
+    def buy_back_prices(self, knowledge: Knowledge) -> Floats:
+        """[interval]: the price of the newest continuous trade if that is a purchase, and else NaN."""
+        grid, net = self.day.grid, dict[tuple[str, int, int, float], float]()
+        for row in sorted(
+            knowledge.trades_in(self.asset.name, CONTINUOUS, grid), key=lambda row: row.known_at
+        ):
+            key = row.reference, row.start, row.minutes, row.price
+            net[key] = net.get(key, 0.0) + row.mw  # a reversal has the same key
+        prices = np.full(grid.count, np.nan)
+        for (_, start, minutes, price), mw in net.items():
+            if abs(mw) > MW_NOISE:
+                prices[(grid.starts >= start) & (grid.starts < start + 60 * minutes)] = (
+                    price if mw < 0 else np.nan
+                )
+        return prices
 
     def not_counted(self, position: Position) -> tuple[str, ...]:
         """Notes on the orders that the position leaves out."""

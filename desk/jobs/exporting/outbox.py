@@ -61,3 +61,7 @@ def set_aside(path: Path) -> Path:
     except OSError as error:
         raise DeskError(f"{path} is not an order in force, and cannot be moved: {error.strerror}.") from error
     return target
+
+
+def quote_files(outbox: Path) -> set[Path]:
+    return set(outbox.glob("quotes-*.csv"))

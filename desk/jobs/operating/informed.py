@@ -70,6 +70,7 @@ class InformedOperator:
                 sold_mw=position.sold_mw(book.day.grid),
                 conditions=conditions_with_reserve(book, position, self._knowledge.at(moment)),
                 policy=policy_of(book, position),
+                buy_back_prices=book.buy_back_prices(self._knowledge.at(moment)),
             )
             is_same = _comparison_key(problem) == _comparison_key(before.problem)
             self._after[count] = before if is_same else _OperatorStage(problem, operator_for(book, problem))

@@ -58,6 +58,7 @@ def operating_problem(
         settings=asset.settings,
         regulation_mw=regulation_mw,
         next_day_prices=next_day_prices(config, day, knowledge) if runs_on else None,
+        buy_back_prices=book.buy_back_prices(knowledge),
     )
 
 

@@ -1,6 +1,6 @@
 """Reserve capacity that was sold and not held, which settlement and plans leave unpaid."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,18 +32,20 @@ def unheld_reserve(
     state: PlantState,
     output: Output,
     called_mw: Floats,
+    earlier_mw: Sequence[float] = (),
 ) -> UnheldReserve:
     """The reserve that outages, the output or the levels left uncovered.
 
     `state` is that at midnight. The output and the activation that it includes are on the position's grid.
+    `earlier_mw` are simulated calls up to midnight, which stand in for the reported ones.
     """
     grid, plant, zone = position.grid, book.asset.plant, book.day.terms.timezone
     if not (won := position.obligations(grid)):
         return UnheldReserve()
     conditions = conditions_on(book.config.market, book.asset, book.day, grid, knowledge)
     day_before = TimeAxis(grid.start - grid.count * grid.seconds, grid.count, grid.minutes)
-    earlier_mw = np.nan_to_num(knowledge.values(SeriesKey("activation", book.asset.name), day_before))
-    drawn_mwh = called_mwh(np.append(earlier_mw, called_mw), grid.hours)[grid.count :]
+    reported_mw = np.nan_to_num(knowledge.values(SeriesKey("activation", book.asset.name), day_before))
+    drawn_mwh = called_mwh(np.append(earlier_mw or reported_mw, called_mw), grid.hours)[:, -grid.count :]
     levels = book.trajectory(grid).levels(state, output)
     day = OperatedDay(plant, conditions, grid.hours, state, output, levels, called_mw, drawn_mwh)
     is_estimate = bool(levels) and not book.readings

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from desk.intervals import TimeAxis
+from desk.jobs.book.gates import unmetered_intervals
 from desk.jobs.book.position import Position
 from desk.jobs.book.reported import was_activated
 from desk.jobs.book.trading_day import TradingDay
@@ -42,6 +43,7 @@ class Delivered:
     offers: tuple[RegulationOffer, ...]
     inferred: np.ndarray  # where activation comes from the price
     simulated: bool  # output is the model's, not the meter's
+    earlier_calls_mw: tuple[float, ...] = ()  # in a back-test: the last of the day before
 
     @property
     def grid(self) -> TimeAxis:
@@ -85,7 +87,8 @@ class Delivered:
         return replace(no_imbalance(self.book, self.position, grid), mw=mw)
 
     def unheld_reserve(self, knowledge: Knowledge) -> UnheldReserve:
-        return unheld_reserve(self.book, self.position, knowledge, self.state, self.output, self.met_mw)
+        calls = self.met_mw, self.earlier_calls_mw
+        return unheld_reserve(self.book, self.position, knowledge, self.state, self.output, *calls)
 
     @property
     def end_state(self) -> PlantState:
@@ -163,9 +166,9 @@ def simulated_delivery(
     book, day = operator.book, operator.book.day
     parts = day.settlement_grid.count // day.grid.count
     available = {unit: coarsened(mw, parts) for unit, mw in meters.items()}
-    lag = -(-(day.terms.balancing_gate_minutes + day.terms.publication_delay_minutes) // day.grid.minutes)
     outcome = Observed(coarsened(prices.regulating, parts), available)
     count = int(np.count_nonzero(day.grid.starts + day.grid.seconds <= until))
+    lag = unmetered_intervals(day)
     played = operate(operator, operator.problem, state, outcome, lag, count, operator.calls_mw)
     output = {unit: np.repeat(mw, parts) for unit, mw in played.output.items()}
     for unit, mw in electric(available).items():

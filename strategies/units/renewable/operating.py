@@ -20,6 +20,10 @@ class FarmOperator:
         curtailed = prices[0] + PRICE_NOISE < self._farm.lowest_prices(prices, np.ones(1))
         if self._farm.curtails and (curtailment := Curtailment.of(problem.policy)):
             curtailed |= curtailment.holds_back(problem.sold_mw, prices[0])
+        # Energy that was bought back at or below the farm's cost was bought in order to curtail.
+        if np.isfinite(problem.buy_back_prices).any():
+            cost = FarmSetting.of(problem, may_curtail=True).lowest_prices(prices, np.ones(1))
+            curtailed |= problem.buy_back_prices <= cost + PRICE_NOISE
         # Whatever was sold is delivered, at however low a price.
         wanted_mw = np.where(curtailed, problem.sold_mw, np.inf)
         self._ceiling_mw = np.clip(wanted_mw, 0, problem.plant.grid_limit_mw or np.inf)

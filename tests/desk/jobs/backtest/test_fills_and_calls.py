@@ -3,6 +3,7 @@ import pytest
 
 from desk.jobs.backtest.run import backtest
 from desk.jobs.backtest.trading_operator import QuotingOperator
+from strategies.continuous import required
 from tests.desk.jobs.bidding.test_quotes import CELL, QUARTERS
 from tests.desks import DAY, FARM, MARKET, SMALL_TREES, UNIT, fill, make_desk, put
 
@@ -87,3 +88,30 @@ def test_won_reserve_is_called_by_its_share_and_restored_by_trades(tmp_path):
     assert quoting.by_market["continuous"] == pytest.approx(-63 * 24, rel=0.05)
     assert any("share of the zone's activation" in note for note in quoting.notes)
     assert alone.short_mwh > 5 or alone.capacity_revenue < quoting.capacity_revenue
+
+
+@pytest.mark.long
+def test_a_store_bids_and_quotes_with_a_margin_for_calls(tmp_path):
+    """It could hold 10 MW each way, but then no trade could answer a call."""
+    cell = CELL.replace("final_value_per_mwh = 50", "final_mwh = 10") + "afrr_mw = 10\nregulation = false\n"
+    markets = 'markets = ["afrr", "day-ahead", "continuous"]\n'
+    with make_desk(tmp_path, f"{QUARTERS}{AFRR}procured_mw = 1000\n{cell}{markets}") as desk:
+        for name in ("day-ahead", "imbalance", "continuous"):
+            put(desk, f"{name}-price", 50, FIRST, DAY)
+        for side, mw in (("up", 200), ("down", 0)):
+            put(desk, f"afrr-{side}-capacity-price", 100, FIRST, DAY)
+            put(desk, f"afrr-{side}-activation", mw, minutes=15)
+        account = account_of(desk, "profiles")
+    assert account.capacity_revenue == 14 * 24 * 100  # at 1.25 MWh for each, 8 MW leave no play either way
+    assert account.activated_mwh > 30 and account.long_mwh + account.short_mwh == 0
+    assert not [note for note in account.notes if "not paid" in note]
+
+
+def test_a_quote_stands_while_nothing_happens(tmp_path, monkeypatch):
+    solves, solve = [], required.nearest_plan
+    monkeypatch.setattr(required, "nearest_plan", lambda problem: solves.append(1) or solve(problem))
+    with make_desk(tmp_path, QUARTERS + UNIT + "initial_mw = 120\nregulation = false\n" + QUOTING) as desk:
+        for name in ("day-ahead", "imbalance", "continuous"):
+            put(desk, f"{name}-price", 200, FIRST, DAY)
+        assert account_of(desk, "marginal-cost").short_mwh == 0
+    assert 0 < len(solves) <= 2

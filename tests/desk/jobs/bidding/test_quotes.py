@@ -11,10 +11,11 @@ from desk.jobs.book.stored import knowledge_for
 from desk.jobs.checking.findings import check_assets, check_days, load_days
 from desk.jobs.importing.ingest import import_file
 from desk.jobs.inputs.series_keys import declared_series, owner_name
+from desk.jobs.operating.dispatch import dispatch
 from desk.jobs.operating.state import state_at_start
 from desk.jobs.settling.settle import settle
 from desk.store.knowledge import StoredTrade
-from tests.desk.jobs.book.orders import order
+from tests.desk.jobs.book.orders import GERMANY, order
 from tests.desks import DAY, FARM, LATER, MARKET, SMALL_TREES, UNIT, make_desk, only, put
 from tests.strategies.units.examples import EXAMPLES
 from tests.strategies.units.test_conformance import DISPATCHABLE, KINDS, desk_with, with_biogas  # noqa: F401
@@ -132,6 +133,17 @@ def test_a_called_battery_buys_back_in_the_cheapest_hour_and_values_what_it_stor
         assert shown(desk, only(quote(desk)).orders, required=True) == [(16, 60, -4, 4000)]
 
 
+@pytest.mark.parametrize(("more", "bought_mwh"), [([], 1), (["continuous"], 3)])
+def test_a_store_that_trades_continuously_restores_a_margin_too(tmp_path, more, bought_mwh):
+    keys = f"markets = {['afrr', *more]}\nafrr_mw = 8\nregulation = false\n"
+    with opened(tmp_path, CELL + keys, GERMANY + SMALL_TREES) as desk:
+        put(desk, "afrr-up-sold", 8)
+        put(desk, "activation", hours(h10=3))  # leaves 7 MWh, where 8 are owed and the margin is 2
+        at(desk, 11.5)
+        orders = shown(desk, only(quote(desk)).orders, required=True)
+    assert sum(minutes / 60 * mw for _, minutes, mw, _ in orders) == pytest.approx(-bought_mwh, abs=0.05)
+
+
 def test_tomorrows_sale_is_kept_across_midnight(tmp_path):
     with opened(tmp_path, CELL) as desk:
         put(desk, "day-ahead-price", 90, TOMORROW)
@@ -164,6 +176,21 @@ def test_a_portfolio_trades_only_its_net_imbalance(tmp_path):
         ] * 2
         assert farm.netted_mwh == unit.netted_mwh == pytest.approx(2 * surplus[0][2])
         assert not any(own.crosses(rival) for own in farm.orders for rival in unit.orders)
+
+
+@pytest.mark.parametrize(("price", "planned_mw"), [(-5, 20), (30, 50)])
+def test_a_farm_curtails_what_it_bought_back_below_its_cost(tmp_path, price, planned_mw):
+    with opened(tmp_path, FARM) as desk:
+        put(desk, "forecast", 50, issued="D 08:00")
+        order(desk, "day-ahead", 50)
+        at(desk, 22.5)
+        bid = next(own for own in only(quote(desk)).orders if own.mw < 0 and not own.required)
+        assert bid.limit == 0
+        fill(desk, "farm", [replace(bid, mw=-30)], price)
+        plan = only(dispatch(desk, DAY)).plan
+        assert plan["output_mw"]["farm"][-6:-3] == pytest.approx([50, planned_mw, 50], abs=1)
+        resold = sum(own.mw for own in only(quote(desk)).orders if own.required and own.start == bid.start)
+        assert resold == pytest.approx(planned_mw - 20, abs=1)
 
 
 def test_an_auction_that_is_still_open_is_left_its_intervals(tmp_path):

@@ -48,6 +48,8 @@ def awarded(folder, sold, metered=None, called=0.0, side="up", asset=STORE):
 
 
 NOISE = np.resize([0.1, -0.1], 24)
+# 0.1 MWh is called in each quarter-hour. Nine count as held, and five more pass as the meter's error.
+TRICKLE = 5 * 14 * 10 + sum(109 - called for called in range(15, 97)) / 2
 CASES = {
     "idle": ({"sold": hours()}, 4800, None),
     "meter noise": ({"sold": hours(), "metered": NOISE}, 4800, None),
@@ -55,7 +57,9 @@ CASES = {
     "half covered": ({"sold": hours({6: 5})}, 1200 + 18 * 100, "lacked the energy"),
     "bought full": ({"sold": hours({6: -10}), "side": "down"}, 1200, "or the room"),
     "called, and restored": ({"sold": hours({8: -10}), "called": hours({6: 10})}, 4800, None),
-    "called, and left empty": ({"sold": hours(), "called": hours({6: 10})}, 9 * 200, "lacked the energy"),
+    # From 08:15 on, the call's quarter-hours become two hours old, one after another.
+    "called, and left empty": ({"sold": hours(), "called": hours({6: 10})}, 1650 + 75, "lacked the energy"),
+    "called a little, all day": ({"sold": hours(), "called": hours(rest=0.4)}, TRICKLE, "lacked the energy"),
     "at full load": (
         {"sold": hours({0: 80, 1: 120, 2: 115}, 80), "asset": UNIT + "initial_mw = 80\n"},
         4500,
