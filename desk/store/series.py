@@ -11,7 +11,7 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 
 from adapters.files.request import LONGEST_TRADE_MINUTES
-from adapters.series import is_weather
+from adapters.series import GRID_TARIFF, is_weather
 from desk.errors import DeskError
 from desk.store.connection.scope import scope_of
 from desk.store.knowledge import NO_ROWS, TRADES, Knowledge, Rows, SeriesKey, StoredTrade, StoredTree
@@ -225,7 +225,9 @@ def load_knowledge(
     """The market's series and those of `assets`. Before `quantiles_from`, only medians are loaded."""
     batch = last_batch(session) if batch is None else batch
     series = {
-        stored.key: load_rows(session, stored, start, end, batch, quantiles_from)
+        stored.key: load_rows(
+            session, stored, _in_force_since(session, stored, start, batch), end, batch, quantiles_from
+        )
         for stored in session.exec(_OWNED_SERIES, params={"owners": ["", *assets]}).all()
     }
     trees = load_trees(session, assets, max(start, quantiles_from), end, batch)
@@ -240,6 +242,17 @@ _TREES = (
     .where(Tree.start >= bindparam("start"), Tree.start < bindparam("end"))
     .order_by(col(Tree.known_at), col(Tree.id))
 )
+
+
+def _in_force_since(session: Session, series: Series, start: int, batch: int) -> int:
+    """From when to load a series for a span that begins at `start`. A tariff holds until the next."""
+    if series.name != GRID_TARIFF:
+        return start
+    is_earlier = (Observation.series_id == series.id, Observation.start <= start)
+    query = select(func.max(Observation.start)).where(
+        *is_earlier, in_effect(col(Observation.batch_id), batch)
+    )
+    return session.exec(query).one() or start
 
 
 def load_trees(

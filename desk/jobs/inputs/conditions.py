@@ -21,10 +21,11 @@ from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role,
 
 
 def _forward_fill(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
-    """A quoted price, carried forward over gaps for up to `QUOTE_HOLDS_DAYS`."""
+    """A quoted price, carried forward over gaps for up to `QUOTE_HOLDS_DAYS`. A tariff never expires."""
     values = knowledge.values(key, grid)
     if np.isnan(values).any():
-        rows = knowledge.rows(key, grid.start - 86_400 * QUOTE_HOLDS_DAYS, grid.end)
+        since = 0 if key.name == GRID_TARIFF else grid.start - 86_400 * QUOTE_HOLDS_DAYS
+        rows = knowledge.rows(key, since, grid.end)
         last = np.searchsorted(rows.starts, grid.starts, side="right") - 1
         values = first_known(values, np.append(rows.values, np.nan)[last])
     return values

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 from sqlmodel import Session, col, select
 
-from adapters.series import is_driver, is_weather
+from adapters.series import GRID_TARIFF, is_driver, is_weather
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
@@ -161,7 +161,7 @@ def with_long_history(
     owners = ["", *assets]
     for stored in session.exec(select(Series).where(col(Series.asset).in_(owners))).all():
         key = stored.key
-        if (start := _history_start_for(config, key, first)) < usual:
+        if (start := _history_start_for(config, key, first)) < usual and key.name != GRID_TARIFF:
             end = series[key].span[1] if key in series else usual
             end = _FAR_FUTURE if _own_history_days(config, key) else end
             if len((rows := load_rows(session, stored, start, end, knowledge.batch)).starts):
@@ -177,6 +177,7 @@ def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int
         key: rows
         for key, rows in knowledge.series.items()
         if _history_start_for(config, key, first) < start
+        or key.name == GRID_TARIFF
         or (key.asset in with_weather and (is_weather(key.name) or key.name in METER_SERIES))
     }
     cut = knowledge.between(start, end)

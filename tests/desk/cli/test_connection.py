@@ -68,6 +68,16 @@ def test_with_no_import_a_battery_charges_from_the_sun_and_pays_no_fee(tmp_path,
     assert plan["planned_profit"] == pytest.approx(12 * 100, abs=1)
 
 
+def test_a_tariff_holds_until_the_next_however_old_it_is(tmp_path):
+    with site(tmp_path, f'{STORE}\nstrategy = "profiles"') as desk:
+        for days_ago, tariff in ((300, 9.0), (200, 2.0)):
+            old = days_of([tariff] * 24).iloc[:24]
+            desk.import_file(old.set_axis(old.index - pd.Timedelta(days=days_ago)), "grid-tariff")
+        desk.bid(DAY)
+        (account,), (tested,) = desk.settle(DAY)["assets"], desk.backtest(DAY, DAY, ["profiles"])["results"]
+    assert account["fees"] == 20 * 2 and tested["realized_profit"] == account["realized_profit"]
+
+
 def test_a_tariff_that_pays_for_taking_energy_is_refused(tmp_path):
     with site(tmp_path, STORE) as desk:
         desk.import_file(days_of([-1] * 24), "grid-tariff", issued="D-1 08:00")
