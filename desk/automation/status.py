@@ -92,7 +92,8 @@ def status(desk: Workspace) -> Document:
             "time": utc(now),
             "must_act": any(alert.must_act for alert in alerts),
             "concerns": [
-                alert.record() | {"cause": alert.cause.name} for alert in chain(*group_by_cause(alerts))
+                alert.record() | {"cause": alert.cause.name, "command": alert.command}
+                for alert in chain(*group_by_cause(alerts))
             ],
             "last_run": utc(schedule.last_run_at) if schedule else None,
             "paused": [

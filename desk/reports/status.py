@@ -1,21 +1,18 @@
 """The terminal layout of `desk status`."""
 
-import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from desk.config.market import Market
 from desk.reports.document import Record
 from desk.reports.tables import Cell, Table, local_time
 from desk.reports.terminal import print_table, say, say_wrapped, show
 from desk.wording import first_few
-
-_COMMAND = re.compile(r"(?<=:) (?=desk [a-z]+(?: FILE)?(?: --.*)?$)")
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,13 @@ class _Limits:
     rows: int | None = None
     causes: int | None = None
     of_a_cause: int | None = None
+
+
+class Entry(NamedTuple):
+    """An item of a list, whose command is shown on a line of its own."""
+
+    text: str
+    command: str | None = None
 
 
 Section = Callable[[Market, Record, _Limits], None]
@@ -62,18 +66,17 @@ def verdict(status: Record) -> str:
     return f"{'An order is partial. Nothing else' if 'partial' in states else 'Nothing'} needs doing."
 
 
-def concerns_by_cause(status: Record, must_act: bool) -> list[list[str]]:
+def concerns_by_cause(status: Record, must_act: bool) -> list[list[Entry]]:
     """The messages of each cause that calls for action, or of each that does not."""
     causes = defaultdict(list)
     for concern in status["concerns"]:
         causes[concern["cause"]].append(concern)
     groups = (own for own in causes.values() if own[0]["must_act"] == must_act)
-    return [[concern["message"] for concern in own] for own in groups]
+    return [[_entry(concern["message"], concern["command"]) for concern in own] for own in groups]
 
 
-def split_command(message: str) -> list[str]:
-    """A message's text, and the command that it ends with, if any."""
-    return _COMMAND.split(message)
+def _entry(message: str, command: str | None) -> Entry:
+    return Entry(message.removesuffix(f" {command}") if command else message, command)
 
 
 def gate_name(gate: Record) -> str:
@@ -134,23 +137,24 @@ def _print_next_runs(market: Market, status: Record, limits: _Limits) -> None:
 def _print_work(market: Market, status: Record, limits: _Limits) -> None:
     clock = partial(local_time, market)
     paused = [
-        f"{pause['asset']}, since {clock(pause['since'])}{pause['reason'] and ': '}"
-        f"{pause['reason'].rstrip('.')}. To go on: desk resume --asset {shlex.quote(pause['asset'])}"
+        Entry(
+            f"{pause['asset']}, since {clock(pause['since'])}{pause['reason'] and ': '}"
+            f"{pause['reason'].rstrip('.')}. To go on:",
+            f"desk resume --asset {shlex.quote(pause['asset'])}",
+        )
         for pause in status["paused"]
     ]
     unsettled = status["pending_settlements"]
     pending = [
-        f"{day['asset']}, {day['date']}{' (overdue)' if day['overdue'] else ''}: {day['reason']}"
+        Entry(f"{day['asset']}, {day['date']}{' (overdue)' if day['overdue'] else ''}: {day['reason']}")
         for day in unsettled
         if day["reason"]
     ]
     if days := [day["date"] for day in unsettled if not day["reason"]]:
-        span = f"--from {min(days)} --to {max(days)}"
-        pending.insert(
-            0, f"{len(days):,} not settled. To settle, or to see what is missing: desk settle {span}"
-        )
+        command = f"desk settle --from {min(days)} --to {max(days)}"
+        pending.insert(0, Entry(f"{len(days):,} not settled. To settle, or to see what is missing:", command))
     failures = [
-        f"The {task['task']}, next try {clock(task['retry'])}: {task['reason']}"
+        Entry(f"The {task['task']}, next try {clock(task['retry'])}: {task['reason']}")
         for task in status["failures"]
     ]
     for title, lines in (("Paused", paused), ("Pending settlements", pending), ("Failures", failures)):
@@ -191,15 +195,14 @@ def _print_section(table: Table) -> None:
         print_table(table)
 
 
-def _print_list(title: str, groups: list[list[str]], most: int | None, of_each: int | None = None) -> None:
+def _print_list(title: str, groups: list[list[Entry]], most: int | None, of_each: int | None = None) -> None:
     if groups and title:
         say()
         say(title, "bold")
     for messages in groups[:most]:
-        for number, message in enumerate(messages[:of_each]):
-            text, *commands = split_command(message)
+        for number, (text, command) in enumerate(messages[:of_each]):
             say_wrapped(("  " if number else "- ") + text)
-            for command in commands:
+            if command:
                 say(f"    {command}")  # on one line, to be copied
         if more := len(messages[of_each or len(messages) :]):
             say(f"  The same cause is behind {more:,} more.")

@@ -7,7 +7,7 @@ from desk.reports.document import Document, Record
 
 
 def finding_record(finding: Finding) -> Record:
-    fields = {key: value for key, value in vars(finding).items() if key != "is_risk"}
+    fields = {key: value for key, value in vars(finding).items() if key not in ("is_risk", "command")}
     return fields | {"start": utc(finding.start), "act_by": finding.act_by and utc(finding.act_by)}
 
 

@@ -47,6 +47,7 @@ class Alert:
     kind: AlertKind = AlertKind.ACTION
     causes: Sequence[Cause] = ()  # several where several series are missing
     is_provisional: bool = False  # work in hand may resolve it, so it is not notified yet
+    command: str | None = None  # that mends it, and that the message ends with
 
     @property
     def topic(self) -> str:

@@ -48,6 +48,7 @@ def finding_alerts(desk: Workspace, assets: Sequence[Asset]) -> Iterator[Alert]:
             f"{asset}: {first.message}{more} {first.remedy}",
             must_act=not first.is_risk,
             causes=_finding_causes(desk, first),
+            command=first.command,
         )
     for failure in checked.failures:
         with desk.store.reading() as session:
@@ -133,20 +134,22 @@ def _unsold_alerts(desk: Workspace, asset: Asset, missed: list[DeliveryDay]) -> 
         open_mw = np.abs(forecast_mw - position.sold_mw(grid)) * is_left
         if open_mw.max() > limit:
             later = [gate for gate in own if gate.gate_closure > now and asset.is_in(gate.market)]
-            remedy = (
-                f"Close it in {later[0].market}: desk bid {day_flags(day, later[0].market)}"
+            remedy, command = (
+                (f"Close it in {later[0].market}", f"desk bid {day_flags(day, later[0].market)}")
                 if later
-                else "Trade it elsewhere, and import that with: desk import FILE --series trades"
+                else ("Trade it elsewhere, and import that with", "desk import FILE --series trades")
             )
             fact = f"{open_mw.sum() * grid.hours:,.0f} MWh are open, and up to {open_mw.max():,.1f} MW."
-            yield _missed_gate_alert(asset, auction, f"{fact} {remedy}")
+            yield _missed_gate_alert(asset, auction, f"{fact} {remedy}: {command}", command)
             return
 
 
-def _missed_gate_alert(asset: Asset, auction: DeliveryDay, rest: str) -> Alert:
+def _missed_gate_alert(asset: Asset, auction: DeliveryDay, rest: str, command: str | None = None) -> Alert:
     name = timing.auction_name(auction)
     message = f"Missed the gate for {name}: {asset.name} offered nothing. {rest}"
-    return Alert(f"missed gate:{asset.name}:{name}", message, causes=[Cause(f"no bid for {name}")])
+    return Alert(
+        f"missed gate:{asset.name}:{name}", message, causes=[Cause(f"no bid for {name}")], command=command
+    )
 
 
 def _has_traded_lately(session: Session, desk: Workspace, asset: Asset, day: date) -> bool:

@@ -13,6 +13,7 @@ from desk.config.load import Config
 from desk.days import day_flags
 from desk.errors import MissingSeries
 from desk.jobs.bidding.saving import beyond_max_offer
+from desk.jobs.bidding.staleness import bid_command
 from desk.store.orders.standing import Standing, VersionStatus, pauses, standings
 from desk.store.tables import OrderVersion, Task, TaskType
 from desk.store.tasks import find_schedule, has_events, recent_incidents, tasks
@@ -61,14 +62,23 @@ def _heartbeat_alerts(session: Session, config: Config, now: float) -> Iterator[
     if schedule and now - schedule.last_run_at > _SILENCE_SECONDS:
         since = timing.clock_time(config.market, schedule.last_run_at)
         message = f"desk run has done nothing since {since}. Read its log, and start it again: desk run"
-        yield Alert("runner", message, kind=AlertKind.STOPPAGE, causes=[DOWNTIME])
+        yield Alert("runner", message, kind=AlertKind.STOPPAGE, causes=[DOWNTIME], command="desk run")
 
 
-def _task_alert(roots: RootCauses, task: Task, key: str, message: str, kind: AlertKind) -> Alert:
+def _task_alert(
+    roots: RootCauses, task: Task, key: str, message: str, kind: AlertKind, command: str | None
+) -> Alert:
     """An alert with the task's causes. It is provisional while the data that the task lacks may have come."""
     is_woken = 0 <= roots.desk.now().timestamp() - task.due_at < _RETRY_SECONDS
     is_provisional = task.pending and (is_woken or has_events(roots.session))
-    return Alert(key, message, kind=kind, causes=roots.task_causes(task), is_provisional=is_provisional)
+    return Alert(
+        key,
+        message,
+        kind=kind,
+        causes=roots.task_causes(task),
+        is_provisional=is_provisional,
+        command=command,
+    )
 
 
 def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator[Alert]:
@@ -80,20 +90,22 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
     )
     queued = {task.key: task for task in tasks(session, [TaskType.BID])} if is_final else {}
     paused, standing = pauses(session), standings(session, auction.date, market=auction.market)
-    gate, flags = timing.gate_notice(config.market, auction), day_flags(auction.date, auction.market)
+    gate = timing.gate_notice(config.market, auction)
     for name in (asset.name for asset in timing.assets_in(config, auction)):
         live, task = standing[name].live, queued.get(timing.key(config.market, TaskType.BID, auction, name))
-        command = f"desk bid --asset {shlex.quote(name)} {flags}"
+        command = bid_command(name, auction)
         remedy = f"{gate} Mend that, and bid with: {command}"
         if standing[name].waiting:
             yield _approval_alert(name, auction, standing[name], gate)
         elif live is None and name not in paused and is_final:
             key, fact = f"no bid:{name}:{day}", f"{name} has no bid for {day}."
             if task and task.error:
-                yield _task_alert(roots, task, key, f"{fact} {task.error} {remedy}", AlertKind.ACTION)
+                yield _task_alert(
+                    roots, task, key, f"{fact} {task.error} {remedy}", AlertKind.ACTION, command
+                )
             elif is_overdue or not task:
                 causes = [no_bid_cause(name, auction, standing[name])]
-                yield Alert(key, f"{fact} {gate} To bid: {command}", causes=causes)
+                yield Alert(key, f"{fact} {gate} To bid: {command}", causes=causes, command=command)
         elif live and not live.approved and (fact := _beyond_limit(roots, name, live)):
             ways = "Make it again and approve it, replace it with a smaller one, or raise the limit."
             message = f"{name}'s order for {day} is in force without approval. {fact} {gate} {ways}"
@@ -106,11 +118,17 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
             reason = session.get_one(OrderVersion, live.id).result["fallback"]
             message = f"{name}'s bid for {day} is a fallback. {reason} {remedy}"
             is_being_made = bool(task and not task.error and not is_overdue)
-            yield Alert(f"fallback:{name}:{day}", message, causes=causes, is_provisional=is_being_made)
+            yield Alert(
+                f"fallback:{name}:{day}",
+                message,
+                causes=causes,
+                is_provisional=is_being_made,
+                command=command,
+            )
         elif live and not live.is_manual and task and task.pending and not has_events(session):
             fact = f"{name}'s bid for {day} could not be renewed, so version {live.version} stands."
             message = f"{fact} {task.error} {remedy}"
-            yield _task_alert(roots, task, f"not renewed:{name}:{day}", message, AlertKind.ACTION)
+            yield _task_alert(roots, task, f"not renewed:{name}:{day}", message, AlertKind.ACTION, command)
 
 
 def _beyond_limit(roots: RootCauses, asset: str, live: VersionStatus) -> str | None:
@@ -139,6 +157,7 @@ def _approval_alert(asset: str, auction: DeliveryDay, standing: Standing, gate: 
         f"{meanwhile} {gate} "
         f"To release it: {command}",
         causes=[no_bid_cause(asset, auction, standing)],
+        command=command,
     )
 
 
@@ -158,28 +177,30 @@ def _failure_alerts(roots: RootCauses, failed: list[Task]) -> list[Alert]:
     for task in failed:
         times = f" {task.failures} times" if task.failures > 1 else ""
         verb = "waits for data" if task.pending else f"has failed{times}"
-        message = (
-            f"The {timing.describe(config.market, task)} {verb}: {task.error}{_advice(config, task, now)}"
+        advice, command = _advice(config, task, now)
+        message = f"The {timing.describe(config.market, task)} {verb}: {task.error}"
+        message += f" {advice}: {command}" if command else ""
+        alert = _task_alert(
+            roots, task, f"failing:{task.type}:{task.subject}", message, AlertKind.FAULT, command
         )
-        alert = _task_alert(roots, task, f"failing:{task.type}:{task.subject}", message, AlertKind.FAULT)
         alerts[alert.key, *(cause.name for cause in alert.causes)] = alert
     return list(alerts.values())
 
 
-def _advice(config: Config, task: Task, now: float) -> str:
-    """The command that retries a task. For a fetch also the next gate, which gets no alert of its own."""
+def _advice(config: Config, task: Task, now: float) -> tuple[str, str | None]:
+    """The advice and the command that retry a task. For a fetch, it names the next gate too."""
     if task.type in _FETCHES:
         auctions = timing.open_auctions(config, now)
         gate = timing.clock_time(config.market, auctions[0].gate_closure) if auctions else "none"
-        stake = f" While that lasts, check desk status before every gate, the next at {gate}."
-        return f"{stake} To try now: desk fetch --source {shlex.quote(task.subject or 'exchange')}"
+        stake = f"While that lasts, check desk status before every gate, the next at {gate}."
+        return f"{stake} To try now", f"desk fetch --source {shlex.quote(task.subject or 'exchange')}"
     asset = f" --asset {shlex.quote(task.subject)}" if task.subject else ""
     if task.type is TaskType.REGULATION:
-        return f" To try again: desk balance{asset}"
+        return "To try again", f"desk balance{asset}"
     if task.type is TaskType.QUOTES:
-        return " To try again: desk quote"
+        return "To try again", "desk quote"
     flags = day_flags(config.market.date_at(task.start or now), task.market)
-    return f" To try again: desk {_COMMANDS[task.type]}{asset} {flags}" if task.type in _COMMANDS else ""
+    return "To try again", f"desk {_COMMANDS[task.type]}{asset} {flags}" if task.type in _COMMANDS else None
 
 
 def overdue_settlements(session: Session, config: Config, queued: list[Task], now: float) -> list[Task]:
@@ -214,11 +235,12 @@ def _settlement_alerts(roots: RootCauses, now: float) -> Iterator[Alert]:
     for run in runs:
         oldest, first, last = run[0], market.date_at(run[0].start), market.date_at(run[-1].start)
         more = f", with {len(run) - 1} more" if len(run) > 1 else ""
-        message = (
-            f"The {timing.describe(market, oldest)} is overdue{more}. {oldest.error} "
-            f"Import that, then: desk settle --asset {shlex.quote(oldest.subject)} --from {first} --to {last}"
+        command = f"desk settle --asset {shlex.quote(oldest.subject)} --from {first} --to {last}"
+        message = f"The {timing.describe(market, oldest)} is overdue{more}. {oldest.error} "
+        message += f"Import that, then: {command}"
+        yield _task_alert(
+            roots, oldest, f"overdue:{oldest.subject}:{first}", message, AlertKind.AFTERMATH, command
         )
-        yield _task_alert(roots, oldest, f"overdue:{oldest.subject}:{first}", message, AlertKind.AFTERMATH)
 
 
 def _inbox_alerts(roots: RootCauses) -> Iterator[Alert]:

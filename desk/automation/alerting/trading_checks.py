@@ -15,6 +15,7 @@ from desk.automation.alerting.state_checks import LATE_RESULTS_SECONDS
 from desk.config.delivery_day import DeliveryDay
 from desk.days import day_flags
 from desk.intervals import clock_labels, describe_intervals
+from desk.jobs.bidding.staleness import bid_command
 from desk.jobs.operating.exposure import Exposure
 from desk.jobs.submitting.states import OrderState, order_states
 from desk.store.knowledge import SeriesKey
@@ -49,28 +50,29 @@ def order_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[OrderSt
     """At most one alert for each portfolio's order before the gate, with the command that mends it."""
     is_due = desk.now().timestamp() >= timing.overdue_time(desk.config, auction)
     flags, gate = day_flags(auction.date, auction.market), timing.gate_notice(desk.market, auction)
+    submit, export = f"desk submit {flags}", f"desk export {flags}"
     for state in states:
         key, order = order_prefix(auction) + state.portfolio, _order_name(state, auction)
         if state.failure:
-            message = f"Sending {order} failed. {state.failure} {gate} To try again: desk submit {flags}"
-            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)])
+            message = f"Sending {order} failed. {state.failure} {gate} To try again: {submit}"
+            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)], command=submit)
         elif state.stale_at_exchange or (_is_unsent(state) and is_due):
             fact = f"The exchange does not hold the version in force of {order}."
-            message = f"{fact} {gate} Send it with: desk submit {flags}"
-            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)])
+            message = f"{fact} {gate} Send it with: {submit}"
+            yield Alert(key, message, causes=[_unsent_cause(desk, auction, state)], command=submit)
         elif state.stale_files:
-            message = f"The outbox no longer holds {order}. {gate} Renew it with: desk export {flags}"
-            yield Alert(key, message, causes=[Cause(f"stale {flags}")])
+            message = f"The outbox no longer holds {order}. {gate} Renew it with: {export}"
+            yield Alert(key, message, causes=[Cause(f"stale {flags}")], command=export)
         elif state.stage == "cancelled" and state.versions:
             message = f"{order} was withdrawn, so the exchange does not hold the version in force."
-            yield Alert(key, f"{message} {gate} To send it: desk submit {flags}", must_act=False)
+            yield Alert(key, f"{message} {gate} To send it: {submit}", must_act=False, command=submit)
         elif state.state == "partial":
             asset, reason = next(iter(state.missing.items()))
             more = f", and {len(state.missing) - 1} more" if len(state.missing) > 1 else ""
             message = f"{order} is partial: it lacks {asset} ({reason}){more}."
             command = f"desk bid {flags}" if more else f"desk bid {flags} --asset {shlex.quote(asset)}"
             # From the final bid on, the asset's own alert calls for action.
-            yield Alert(key, f"{message} Complete it with: {command}", must_act=False)
+            yield Alert(key, f"{message} Complete it with: {command}", must_act=False, command=command)
 
 
 def unexported_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[OrderState]) -> Iterator[Alert]:
@@ -87,8 +89,9 @@ def unexported_alerts(desk: Workspace, auction: DeliveryDay, states: Sequence[Or
         if left_out := [f"{asset}: {why}" for asset, why in state.missing.items() if standing[asset].live]:
             yield Alert(key, f"{order} leaves out {first_few(left_out, 1)}. {gate}")
         elif state.stage == "computed" and is_due:
-            message = f"{order} is not in the outbox. {gate} Write it with: desk export {flags}"
-            yield Alert(key, message, causes=[Cause(f"not sent {flags}")])
+            command = f"desk export {flags}"
+            message = f"{order} is not in the outbox. {gate} Write it with: {command}"
+            yield Alert(key, message, causes=[Cause(f"not sent {flags}")], command=command)
 
 
 def stalled_order_alerts(desk: Workspace) -> Iterator[Alert]:
@@ -157,11 +160,12 @@ def closed_auction_alerts(desk: Workspace, auction: DeliveryDay) -> Iterator[Ale
                 f"The gate has closed, and the version in force of {_order_name(state, auction)} did not "
                 f"leave the desk. Get what was really traded: {remedy}",
                 causes=[Cause(f"not sent {flags}")],
+                command=remedy,
             )
     if lacks_price:
         remedy = fetch or f"desk import FILE --series {product.price_series}"
         message = f"The result for {auction.date} has not come. Get it with: {remedy}"
-        yield Alert(f"no result:{auction.date}", message)
+        yield Alert(f"no result:{auction.date}", message, command=remedy)
 
 
 def _order_name(state: OrderState, auction: DeliveryDay) -> str:
@@ -186,7 +190,11 @@ def stale_alerts(desk: Workspace, auction: DeliveryDay, stale: dict[str, str]) -
     day = timing.auction_name(auction)
     for asset, message in stale.items():
         yield Alert(
-            f"outdated:{asset}:{day}", message, asset not in paused, causes=[Cause(f"news for {day}")]
+            f"outdated:{asset}:{day}",
+            message,
+            asset not in paused,
+            causes=[Cause(f"news for {day}")],
+            command=bid_command(asset, auction),
         )
 
 
@@ -201,19 +209,24 @@ def open_position_alerts(desk: Workspace, day: date, exposures: Sequence[Exposur
             continue
         worst = int(np.abs(open_mw).argmax())
         side, label = "long" if open_mw[worst] > 0 else "short", clock_labels(grid, timezone)[worst]
-        remedy = _way_to_close(desk, exposure, grid.starts[beyond].tolist())
+        remedy, command = _way_to_close(desk, exposure, grid.starts[beyond].tolist())
         yield Alert(
             f"{position_prefix(day)}open:{exposure.portfolio}",
             f"{exposure.portfolio} is {abs(open_mw[worst]):,.1f} MW {side} at {label} on {day}, and beyond "
             f"max_open_mw ({limit:g}) for {describe_intervals(beyond, grid, timezone)}. {remedy}",
+            command=command,
         )
 
 
-def _way_to_close(desk: Workspace, exposure: Exposure, starts: list[int]) -> str:
+def _way_to_close(desk: Workspace, exposure: Exposure, starts: list[int]) -> tuple[str, str | None]:
+    """The remedy, and the command that it ends with."""
     gates = filter(None, map(exposure.next_gate, starts))
     if (gate := min(gates, key=lambda auction: auction.gate_closure, default=None)) is None:
-        return "No auction of its markets is left: trade it elsewhere, and import that with --series trades."
+        return (
+            "No auction of its markets is left: trade it elsewhere, and import that with --series trades.",
+            None,
+        )
     part = f" from {gate.labels[0]} on" if gate.grid.start > min(starts) else ""
     closes = timing.clock_time(desk.market, gate.gate_closure)
     command = f"desk bid {day_flags(gate.date, gate.market)}"
-    return f"It can be closed{part} in {gate.market}, whose gate is at {closes}: {command}"
+    return f"It can be closed{part} in {gate.market}, whose gate is at {closes}: {command}", command

@@ -282,6 +282,10 @@ def _is_close(first: Any, second: Any, tolerance: float) -> bool:
     return bool(first == second)
 
 
+def bid_command(asset: str, day: DeliveryDay) -> str:
+    return f"desk bid --asset {shlex.quote(asset)} {day_flags(day.date, day.market)}"
+
+
 def stale_orders(desk: Workspace, day: DeliveryDay, portfolio: str | None = None) -> dict[str, str]:
     """By asset, a message for each live order that is stale while the gate is open.
 
@@ -313,6 +317,6 @@ def stale_orders(desk: Workspace, day: DeliveryDay, portfolio: str | None = None
             why = f"It could not be made now. {failure.reason}"
         if why:
             auction = f"{day.date}" + ("" if day.auction.is_day_ahead else f" in {day.market}")
-            command = f"desk bid --asset {shlex.quote(name)} {day_flags(day.date, day.market)}"
+            command = bid_command(name, day)
             messages[name] = f"{name}'s order for {auction} is stale. {why} Bid again with: {command}"
     return messages

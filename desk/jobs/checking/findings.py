@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import reduce
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,10 +60,17 @@ class Finding:
     message: str  # what fails and when, without the asset's name and the remedy
     is_risk: bool  # the known risk of curves, which is told and fails nothing
     act_by: int | None  # the last moment at which the remedy works; None if it is too late
+    command: str | None  # that the remedy ends with
 
     @property
     def text(self) -> str:
         return f"{self.message} {self.remedy}"
+
+
+class _Remedy(NamedTuple):
+    advice: str
+    act_by: int | None
+    command: str | None = None
 
 
 def check_assets(workspace: Workspace, assets: Sequence[Asset], moment: float) -> Outcomes[Finding]:
@@ -228,9 +236,9 @@ def _finding(
     fault = _FAULTS.get(shortfall.kind, "break the limit '{kind}' by {mw}")
     local = book.config.market.local
     when = f"{local(span.start):%Y-%m-%d %H:%M}-" + f"{local(span.end):%H:%M}".replace("00:00", "24:00")
-    remedy, act_by = _remedy(book, source, span, is_reserve, moment)
+    advice, act_by, command = _remedy(book, source, span, is_reserve, moment)
     if is_risk := shortfall.kind == CURVE_RISK:
-        remedy = _RISK_OF_CURVES
+        advice, command = _RISK_OF_CURVES, None
     return Finding(
         asset=book.asset.name,
         market=market,
@@ -238,10 +246,11 @@ def _finding(
         start=span.start,
         minutes=span.count * span.minutes,
         mw=mw,
-        remedy=remedy,
+        remedy=f"{advice}: {command}" if command else advice,
         message=f"{subject} {fault.format(mw=f'{round(mw, 2):g}', kind=shortfall.kind)}, {when}.",
         is_risk=is_risk,
         act_by=act_by,
+        command=command,
     )
 
 
@@ -264,50 +273,44 @@ def _market_traded(commitments: Commitments, span: TimeAxis, is_reserve: bool) -
 
 def _remedy(
     book: TradingDay, source: Order | RegulationOrder | None, span: TimeAxis, is_reserve: bool, moment: float
-) -> tuple[str, int | None]:
+) -> _Remedy:
     """The next chance to mend a finding, and the last moment at which that or a later one can be taken."""
     market, name = book.config.market, shlex.quote(book.asset.name)
     if isinstance(source, RegulationOrder):
         if moment < (gate := interval_gate(market, source.start)):
-            return f"Offer again by {_clock(market, gate)}: desk balance --asset {name}", gate
+            return _Remedy(f"Offer again by {_clock(market, gate)}", gate, f"desk balance --asset {name}")
     elif source and moment < (gate := source.day.gate_closure):
         if source.strategy is None:
-            return f"Import another curve, or withdraw this one, by {_clock(market, gate)}.", gate
-        return f"Bid again {_bid_command(book, source.day)}", gate
+            return _Remedy(f"Import another curve, or withdraw this one, by {_clock(market, gate)}.", gate)
+        return _Remedy(f"Bid again by {_clock(market, gate)}", gate, _bid_command(book, source.day))
     gate = interval_gate(market, span.end - 60 * product_minutes(book.day), CONTINUOUS)
+    quote = f"desk quote --asset {name}" if moment < gate else None
     if is_reserve:
         restore = "Restore the unit or its level, or tell the system operator that it is not held."
-        return (
-            f"{restore} For trades that would: desk quote --asset {name}" if moment < gate else restore,
-            span.end,
-        )
+        return _Remedy(f"{restore} For trades that would" if quote else restore, span.end, quote)
     last = span.end - span.seconds
     if auctions := [day for day in open_auctions(book, moment) if day.grid.start <= last]:
-        return _auction_remedy(book, auctions[0]), last
-    if moment < gate:
-        return f"No auction is left. Trade it back continuously: desk quote --asset {name}", gate
-    return "It is too late to trade, so it will be settled as imbalance.", None
+        return _auction_remedy(book, auctions[0], last)
+    if quote:
+        return _Remedy("No auction is left. Trade it back continuously", gate, quote)
+    return _Remedy("It is too late to trade, so it will be settled as imbalance.", None)
 
 
-def _auction_remedy(book: TradingDay, day: DeliveryDay) -> str:
+def _auction_remedy(book: TradingDay, day: DeliveryDay, act_by: int) -> _Remedy:
     """How to close a shortfall of the position in an open auction, whatever its price."""
-    order, plant = (
-        next((order for order in book.orders if order.market == day.market), None),
-        book.asset.plant,
-    )
+    order = next((order for order in book.orders if order.market == day.market), None)
+    plant, gate = book.asset.plant, _clock(book.config.market, day.gate_closure)
     fact = f"Its order in {day.market} does not close that at every price. " if order else ""
     if order and order.strategy is None:
-        gate = _clock(book.config.market, day.gate_closure)
-        return f"{fact}Import a curve that does, or withdraw this one, by {gate}."
+        return _Remedy(f"{fact}Import a curve that does, or withdraw this one, by {gate}.", act_by)
     # The curves of a plant with several units move each interval on its own, whatever a ramp allows.
     needs_blocks = plant.is_virtual and has_ramps(plant) and book.asset.trading.strategy != PROFILES
     flag = f" --strategy {PROFILES}" if needs_blocks else ""
-    return f"{fact}Trade it back {_bid_command(book, day)}{flag}"
+    return _Remedy(f"{fact}Trade it back by {gate}", act_by, _bid_command(book, day) + flag)
 
 
 def _bid_command(book: TradingDay, day: DeliveryDay) -> str:
-    flags = f"--date {day.date} --market {day.market} --asset {shlex.quote(book.asset.name)}"
-    return f"by {_clock(book.config.market, day.gate_closure)}: desk bid {flags}"
+    return f"desk bid --date {day.date} --market {day.market} --asset {shlex.quote(book.asset.name)}"
 
 
 def _clock(market: Market, moment: float) -> str:

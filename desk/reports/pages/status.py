@@ -5,7 +5,7 @@ from functools import partial
 from desk.config.market import Market
 from desk.reports.document import Record
 from desk.reports.pages.page import render
-from desk.reports.status import concerns_by_cause, position_table, split_command, verdict
+from desk.reports.status import concerns_by_cause, position_table, verdict
 from desk.reports.tables import local_time
 
 _FRESH_SECONDS = 6 * 60  # cron runs the runner at least every five minutes
@@ -22,6 +22,5 @@ def status_html(name: str, market: Market, status: Record) -> str:
         currency=market.currency,
         timezone=market.timezone,
         clock=partial(local_time, market),
-        split_command=split_command,
         fresh_seconds=_FRESH_SECONDS,
     )

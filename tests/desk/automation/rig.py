@@ -72,7 +72,9 @@ class Rig:
         return {float(line.rpartition(",")[2]) for line in lines}
 
     def status(self):
-        return status(self.desk)
+        found = status(self.desk)
+        assert all(one["message"].endswith(one["command"] or "") for one in found["concerns"])
+        return found
 
     def must_act(self):
         return " ".join(one["message"] for one in self.status()["concerns"] if one["must_act"])

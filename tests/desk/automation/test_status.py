@@ -26,6 +26,7 @@ def test_an_order_that_an_outage_breaks_calls_for_action_and_the_verdict_is_firs
     order(rig.desk, "day-ahead", 10)
     rig.set_clock("11:59")
     assert "not in the outbox" in rig.cli("status", code=1)
+    assert [one["command"] for one in rig.status()["concerns"]] == [f"desk export --date {DAY}"]
     rig.cli("export")
     assert rig.cli("status").startswith("Nothing needs doing.")
     put(rig.desk, "availability", 0, issued="now")
