@@ -26,6 +26,7 @@ LEVEL = "level"  # a store runs empty or full
 SCHEDULE = "schedule"  # a ramp, a minimum output or a minimum time
 GRID = "grid"  # upward reserve has no room on the connection
 _ROUNDS = 2
+_NEGLIGIBLE_MW = 0.005  # beside a larger shortfall
 Shortfalls = dict[str, Floats]  # by kind, which may also be any breach of a unit: MW in each interval
 
 
@@ -38,7 +39,7 @@ class Horizon:
     conditions: Conditions  # without reserve
     intervals: int
     hours: float  # of one interval
-    tolerance_mw: float = 1e-3  # a shortfall up to this is none
+    tolerance_mw: float = 1e-3  # shortfalls that add up to no more than this are none
     # By farm: its least and most output within ordinary forecast error. By default, all in service.
     weather_mw: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
@@ -84,10 +85,13 @@ class DeliveryTest:
         """What gives way if the net output must lie between these. Empty if nothing does."""
         if (key := low_mw.tobytes() + high_mw.tobytes()) not in self._known:
             found = self._all_shortfalls(low_mw, high_mw)
+            fails = sum(found.values()) > self._horizon.tolerance_mw + MW_NOISE
             self._known[key] = {
                 kind: np.where(beyond, mw, 0.0)
                 for kind, mw in found.items()
-                if (beyond := mw > self._horizon.tolerance_mw + MW_NOISE).any()
+                if (
+                    beyond := fails & (mw > min(_NEGLIGIBLE_MW, self._horizon.tolerance_mw / len(found)))
+                ).any()
             }
         return self._known[key]
 

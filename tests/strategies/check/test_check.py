@@ -94,6 +94,12 @@ def test_tracking_finds_only_what_the_formulation_allows_and_misses_no_schedule(
     assert 0 < kept < 40
 
 
+def test_shortfalls_of_several_kinds_share_one_tolerance():
+    plant = replace(horizon(1, Conditions({"cell": np.array([2.0])}), cell=CELL), tolerance_mw=1.0)
+    assert found(plant, 0, won=fcr(2.5, 1)) == {}
+    assert found(plant, -1, won=fcr(2.5, 1)) == {"power": [1], "reserve": [0.5]}
+
+
 def test_a_store_looks_ahead_within_a_range():
     """It must charge from the wind now, though resting is allowed, to have enough for the calm hours."""
     plant = horizon(4, wind=Renewable(capacity_mw=10), cell=CELL)
