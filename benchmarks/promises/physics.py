@@ -229,7 +229,9 @@ def _add_station(program, unit, shares, promises, strict, arrivals):
     spill = program.variable(cost=np.linspace(2e-5, 1e-5, program.hours))  # as little and as late as it can
     moved = np.append(0, promises.called[:-1]).clip(min=0) * (not strict)
     restored = program.variable(high=per_mw * moved, cost=1e-5)  # traded back, as for storage
-    water = unit.keys["inflow_m3_per_s"] + unit.coming + _at_first(unit.level, program.hours)
+    # The desk knows no position on the first day, so it cannot count on the inflow staying.
+    stays = (promises.first_hour + np.arange(program.hours) >= 24) | (not strict)
+    water = unit.keys["inflow_m3_per_s"] * stays + unit.coming + _at_first(unit.level, program.hours)
     leaving = [(per_mw, mw), (1, spill)]
     program.equal(water, (1, level), (-1, _earlier(level)), *leaving, (-1, restored), *_negated(arrivals))
     used = np.maximum(promises.called, 0)
