@@ -9,6 +9,7 @@ from desk.errors import USER_ERRORS
 from desk.reports.tables import printable
 
 log = logging.getLogger("desk.run")
+LISTED = {"is_listed": True}  # the `extra` of a line that `desk run --once` also has in its list
 
 
 class _LineFormatter(logging.Formatter):
@@ -27,6 +28,12 @@ def log_to_standard_error() -> None:
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
     logging.getLogger("apscheduler").setLevel(logging.ERROR)  # it warns whenever a solve outlasts a tick
+
+
+def log_only_what_is_not_listed(is_terminal: bool) -> None:
+    """For a pass that prints its own list. Off a terminal alerts and failures stay, for a log file."""
+    log.setLevel(logging.WARNING)
+    log.handlers[0].addFilter(lambda record: not (is_terminal and hasattr(record, "is_listed")))
 
 
 def explain(error: Exception) -> str:

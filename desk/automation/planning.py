@@ -3,6 +3,7 @@
 import hashlib
 import json
 from datetime import date
+from enum import Enum, auto
 
 from sqlmodel import Session, col, select
 
@@ -22,18 +23,71 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between, utc
-from desk.jobs.book.gates import INTERVAL_MARKETS
+from desk.jobs.book.gates import INTERVAL_MARKETS, next_open_interval
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.exporting.outbox import quote_files
 from desk.jobs.exporting.settings import check_export
 from desk.jobs.submitting.settings import RESULTS_KEPT_SECONDS
 from desk.store.orders.standing import pauses, standings, standings_by_market
 from desk.store.tables import Schedule, Submission, TaskKey, TaskType
-from desk.store.tasks import find_schedule, has_events, request, tasks
+from desk.store.tasks import find_schedule, find_task, has_events, is_run_by_hand, request, tasks
 from desk.workspace import Workspace
 from strategies.market.auction import CONTINUOUS
 
 _HEARTBEAT_SECONDS = 60
+
+
+class Caller(Enum):
+    """Who starts the runner's passes."""
+
+    SERVICE = auto()
+    SCRIPT = auto()  # `desk run --once` without a terminal: cron, or a trader's own script
+    TERMINAL = auto()  # `desk run --once`, typed
+
+
+def begin_pass(desk: Workspace, caller: Caller) -> None:
+    """Records whether the desk runs unattended, so that only a runner that is expected can be missed.
+
+    The service does, and so does a script once it has called steadily. A trader who then finds no runner at
+    work takes the desk back.
+    """
+    now = desk.now().timestamp()
+    with desk.store.reading() as session:
+        known, by_hand = find_schedule(session), is_run_by_hand(session)
+    is_silent = known is None or now - known.last_run_at > timing.SILENCE_SECONDS + _HEARTBEAT_SECONDS
+    is_asked = (by_hand or is_silent) if caller is Caller.TERMINAL else (by_hand and is_silent)
+    if not (by_hand or is_asked):
+        return
+    with desk.store.writing() as session:
+        schedule = find_schedule(session) or _first_schedule(desk.config, now)
+        if is_asked or caller is Caller.SERVICE:
+            schedule.steady_since = 0.0 if caller is Caller.SERVICE else now
+        session.add(schedule)
+        if caller is not Caller.SERVICE:
+            _bring_forward(session, desk.config, now, is_asked)
+
+
+def _bring_forward(session: Session, config: Config, now: float, is_asked: bool) -> None:
+    """Makes due now what no later pass may come in time for: the inbox, and the next regulation offers.
+
+    If a person asked for the pass, it also polls every source and retries every failure.
+    """
+    for task in tasks(session):
+        is_inbox = config.sources.get(task.subject, {}).get("adapter") == "inbox"
+        has_run = task.error or task.succeeded_at  # results are not asked for before their time
+        is_fetch = task.type in (TaskType.POLL, TaskType.RESULTS) and has_run
+        if (is_asked and (is_fetch or task.error)) or (is_fetch and is_inbox):
+            request(session, task.key, now)
+    _, start = next_open_interval(config.market, now)
+    if timing.due_interval(config, BALANCING, now)[1] != start:  # or else `plan` asks for them
+        for key, due_at in _interval_requests(session, config, BALANCING, start, now):
+            if find_task(session, key) is None:
+                request(session, key, due_at)
+
+
+def _first_schedule(config: Config, now: float) -> Schedule:
+    day, (closed, _) = timing.next_open_day(config.market, now), timing.due_interval(config, BALANCING, now)
+    return Schedule(first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=closed, settings="")
 
 
 def plan(desk: Workspace) -> None:
@@ -54,9 +108,7 @@ def plan(desk: Workspace) -> None:
         ):
             return
     with desk.store.writing() as session:
-        schedule = find_schedule(session) or Schedule(
-            first_run_at=now, last_run_at=now, day=day - timing.ONE_DAY, interval=last_closed, settings=""
-        )
+        schedule = find_schedule(session) or _first_schedule(config, now)
         is_edited = schedule.settings != settings or schedule.day > day  # or the clock had run ahead
         if not schedule.settings:
             _fetch_earlier_results(session, config, now)
@@ -69,7 +121,7 @@ def plan(desk: Workspace) -> None:
         for auction in auctions:
             if is_edited or before.get(auction.market) != auction.date:
                 _open_auction(session, config, auction, before.get(auction.market, auction.date), now)
-        if schedule.interval < last_closed:
+        if schedule.interval < last_closed and not is_run_by_hand(session):
             _report_missed_intervals(session, config, schedule.interval, last_closed, now)
         for name, start in _new_intervals(config, None if is_edited else schedule.last_run_at, now).items():
             for wanted in _interval_requests(session, config, name, start, now):

@@ -26,7 +26,7 @@ from desk.automation.alerting.notifier import Notifier
 from desk.automation.alerting.state_checks import current_alerts
 from desk.automation.alerting.webhook import webhook_address
 from desk.automation.log import explain, log
-from desk.automation.planning import plan
+from desk.automation.planning import Caller, begin_pass, plan
 from desk.automation.status import status_of_zones
 from desk.automation.status_page import kept_page, write_status_page
 from desk.automation.workers.attempts import Attempt, due_tasks
@@ -111,6 +111,16 @@ class ZoneWorkers:
             _GLIBC.malloc_trim(0)  # returns freed memory to the system
         return attempts
 
+    def begin(self) -> None:
+        """Records who calls, and plans."""
+
+        def work(desk: Workspace) -> Iterator[Attempt]:
+            begin_pass(desk, self._runner.caller)
+            plan(desk)
+            yield from ()
+
+        self._work("gates", work)
+
     def gates(self) -> list[Attempt]:
         return self._work("gates", serve_gates)
 
@@ -191,7 +201,7 @@ class ZoneWorkers:
             for worker in workers:
                 wait_for(worker, self.exchange, self.alert)
 
-        self._work("gates", _only_plan)
+        self.begin()
         if "gates" not in self.own_alerts:
             run(*(partial(self.poll, name) for name in self.config.sources))
             while True:  # one task may lead to the next: a paper bid to a settlement, say
@@ -216,13 +226,15 @@ class Runner(ZoneWorkers):
     It is itself the workers of the first zone.
     """
 
-    def __init__(self, folder: Path, clock: Callable[[], datetime] = system_clock) -> None:
+    def __init__(
+        self, folder: Path, clock: Callable[[], datetime] = system_clock, caller: Caller = Caller.SERVICE
+    ) -> None:
         if not (folder / FILE_NAME).is_file():
             load_zones(folder)  # which says how to mend that
         if _GLIBC:  # or each thread gets a heap of its own, which grows to the largest solve that ran on it
             _GLIBC.mallopt(_M_ARENA_MAX, 1)
         self.folder, self.clock, self.stopping = folder, clock, threading.Event()
-        self._folder_lock = FileLock(folder / LOCK_FILE)
+        self.caller, self._folder_lock = caller, FileLock(folder / LOCK_FILE)
         super().__init__(self, FIRST_ZONE)
         self._database_lock: FileLock | AdvisoryLock | None = None
         self._opening = threading.Lock()
@@ -364,8 +376,3 @@ class Runner(ZoneWorkers):
         if "page" in self.own_alerts:
             self.alert()
         return attempts
-
-
-def _only_plan(desk: Workspace) -> Iterator[Attempt]:
-    plan(desk)
-    yield from ()

@@ -72,6 +72,7 @@ def run_until_stopped(runner: Runner) -> None:
                     every_tick("poll", zone.poll, args=[source], id=name, executor="polls")
             if zone.zone not in served:
                 served.add(zone.zone)
+                zone.begin()
                 every_tick("gates", zone.gates, next_run_time=datetime.now(UTC))
                 every_tick("exchange", zone.exchange)
                 every_tick("exchange", zone.results)

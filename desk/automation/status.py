@@ -34,7 +34,7 @@ from desk.store.ledger import settlements, unsettled_days
 from desk.store.orders.standing import pauses, standings
 from desk.store.series import last_arrival
 from desk.store.tables import Batch, OrderVersion, Schedule, Series, Task, TaskType
-from desk.store.tasks import find_schedule, tasks
+from desk.store.tasks import find_schedule, is_run_by_hand, tasks
 from desk.workspace import Workspace
 from strategies.market.auction import CONTINUOUS
 
@@ -65,21 +65,23 @@ def status(desk: Workspace) -> Document:
     config, market, now = desk.config, desk.market, desk.now().timestamp()
     notifier = Notifier(desk.folder, desk.zone)
     with desk.store.reading() as session:
-        schedule = find_schedule(session)
+        schedule, is_by_hand = find_schedule(session), is_run_by_hand(session)
     fresh: FreshAlerts = {}
     today = market.date_at(now)
     both_days = (today, today + timing.ONE_DAY)
     with _reported(fresh, CHECK_PREFIX, "The check of promises"):
         fresh[CHECK_PREFIX] = list(finding_alerts(desk, list(config.assets.values())))
     auctions = timing.open_auctions(config, now)
-    gates = [_gate(desk, auction, schedule is None, fresh) for auction in auctions]
+    gates = [_gate(desk, auction, is_by_hand, fresh) for auction in auctions]
     # A position takes a plan for each asset. Where no later gate could close it, only the page shows it.
     is_watched = config.automation.max_open_mw is not None or len(auctions) > 1
     positions = [row for day in both_days if is_watched for row in _positions(desk, day, fresh)]
     for day in both_days:
         with _reported(fresh, f"closed:{day}", f"The look at the closed gates of {day}"):
-            fresh[f"closed:{day}"] = _unwatched_gate_alerts(desk, schedule, day)
+            fresh[f"closed:{day}"] = _unwatched_gate_alerts(desk, None if is_by_hand else schedule, day)
+    found = {alert.key for alert in chain(*fresh.values())}
     stored = [alert for alert in current_alerts(desk) if not alert.key.startswith(tuple(fresh))]
+    stored = [alert for alert in stored if alert.key not in found]
     alerts = [*notifier.runner_alerts, *stored, *chain(*fresh.values())]
     if notifier.queue and notifier.fault:
         message = f"The webhook fails ({notifier.fault}). Alerts waiting: {len(notifier.queue)}."
@@ -88,6 +90,7 @@ def status(desk: Workspace) -> Document:
     days = days_between(today + timing.ONE_DAY, timing.next_open_day(market, now))
     with desk.store.reading() as session:
         queued = tasks(session)
+        alerts += _due_work_alerts(config, queued, now) if is_by_hand else ()
         fields = {
             "time": utc(now),
             "must_act": any(alert.must_act for alert in alerts),
@@ -136,6 +139,17 @@ def _reported(fresh: FreshAlerts, key: str, what: str) -> Iterator[None]:
         fresh[f"unknown:{key}"] = [Alert(f"unknown:{key}", f"{what} failed. {failure.reason}")]
 
 
+def _due_work_alerts(config: Config, queued: list[Task], now: float) -> list[Alert]:
+    """A reminder of the work that has fallen due since the last pass by hand. Gates have their own alerts."""
+    due = [task.due_at for task in queued if task.due_at <= now and task.type not in timing.ROUTINE]
+    if not due:
+        return []
+    message = (
+        f"Work has been due since {timing.clock_time(config.market, min(due))}. Do it with: desk run --once"
+    )
+    return [Alert("due", message, must_act=False, command="desk run --once")]
+
+
 def _gate(desk: Workspace, auction: DeliveryDay, is_by_hand: bool, fresh: FreshAlerts) -> Record:
     """An open auction's gate with its orders. Adds their alerts to `fresh`."""
     prefix, orders = trading_checks.order_prefix(auction), []
@@ -162,7 +176,7 @@ def _gate(desk: Workspace, auction: DeliveryDay, is_by_hand: bool, fresh: FreshA
 
 
 def _unwatched_gate_alerts(desk: Workspace, schedule: Schedule | None, day: date) -> list[Alert]:
-    """Alerts for the day's gates that closed before the runner first ran, if it has."""
+    """Alerts for the day's gates that closed before the runner first ran, if one is expected."""
     until = schedule.first_run_at if schedule else desk.now().timestamp()
     return [
         alert

@@ -12,6 +12,7 @@ from desk.store.tables import Task, TaskKey, TaskType
 from strategies.market.auction import CONTINUOUS, DAY_AHEAD
 
 ONE_DAY = timedelta(days=1)
+SILENCE_SECONDS = 15 * 60  # a runner that has not planned for so long has stopped
 BOOKKEEPING = (
     TaskType.QUOTES,
     TaskType.POSITION_CHECK,
@@ -19,6 +20,8 @@ BOOKKEEPING = (
     TaskType.PAPER_BID,
     TaskType.SETTLEMENT,
 )
+# These mostly find nothing, so they are no reason for a pass by hand.
+ROUTINE = (TaskType.POLL, TaskType.POSITION_CHECK, TaskType.GATE_CHECK)
 _PER_INTERVAL = (TaskType.REGULATION, TaskType.REGULATION_EXPORT)
 _FIRST_RETRY_SECONDS = 30
 _LONGEST_RETRY_SECONDS = 3600
@@ -146,7 +149,7 @@ def auction_name(auction: DeliveryDay) -> str:
     return f"{auction.date}" + ("" if auction.auction.is_day_ahead else f" in {auction.market}")
 
 
-def describe(market: Market, task: Task) -> str:
+def describe(market: Market, task: Task | TaskKey) -> str:
     """The task's name in messages, such as "bid of north-shore for 2026-06-15"."""
     name = f"{task.type} of {task.subject}" if task.subject else str(task.type)
     if not task.start:  # a poll, quotes, or the check of an asset's promises

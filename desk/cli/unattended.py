@@ -1,7 +1,7 @@
 """The commands for a desk that runs by itself."""
 
+import sys
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from time import sleep
 from typing import Annotated
@@ -16,40 +16,46 @@ _WATCH_SECONDS = 30
 
 
 def run(
-    once: Annotated[bool, typer.Option("--once", help="Do what is due and exit, for cron.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Do all that is due, say what, and exit.")] = False,
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Fetch, bid, export, submit, dispatch and settle, unattended.
+    """Fetch, bid, export, submit, dispatch and settle, in every market and zone.
 
-    It runs until SIGTERM or Ctrl+C, and logs to standard error.
+    With --once it lists what it did, what waits and what is due next, and exits with 1 if someone must act.
+    Otherwise it runs until SIGTERM or Ctrl+C, and logs to standard error.
 
     Example: desk run --once
     """
-    from desk.automation.log import log, log_to_standard_error
+    from desk.automation.log import log, log_only_what_is_not_listed, log_to_standard_error
+    from desk.automation.one_pass import is_by_hand, run_pass
+    from desk.automation.planning import Caller
     from desk.automation.runner import Runner
     from desk.automation.service import run_until_stopped, stopping_on_signals
+    from desk.reports.one_pass import print_pass
     from desk.reports.terminal import warn
 
     if json and not once:
         raise UsageError("--json reports on one pass. Add --once.")
     log_to_standard_error()
-    with Runner(folder) as runner, stopping_on_signals(runner):
+    caller = Caller.SERVICE if not once else Caller.TERMINAL if sys.stderr.isatty() else Caller.SCRIPT
+    with Runner(folder, caller=caller) as runner, stopping_on_signals(runner):
         if not once:
             run_until_stopped(runner)
             return
-        attempts = runner.run_once()
-    troubles = sorted({alert.message for zone in runner.zones for alert in zone.own_alerts.values()})
-    outcomes: list[str] = [attempt.outcome for attempt in attempts]
-    print_data({"tasks": list(map(asdict, attempts)), "errors": troubles}, json)
-    for trouble in troubles:
-        warn(f"Error: {trouble}")
-    if not troubles:
-        log.info(
-            "Tasks: %d done, %d waiting for data, %d failed.",
-            *map(outcomes.count, ("done", "pending", "failed")),
-        )
-    if troubles or "failed" in outcomes:
+        if (by_hand := is_by_hand(runner)) and not json:
+            log_only_what_is_not_listed(caller is Caller.TERMINAL)
+        result = run_pass(runner, with_status=by_hand)
+        if not print_data(result, json) and result["status"]:
+            print_pass(runner.config.market, result)
+    for error in result["errors"]:
+        warn(f"Error: {error}")
+    outcomes = [task["outcome"] for task in result["tasks"]]
+    if not result["errors"]:
+        counts = map(outcomes.count, ("done", "pending", "failed"))
+        log.info("Tasks: %d done, %d waiting for data, %d failed.", *counts)
+    # For cron and for --json, which has `must_act`, the exit code is only about the pass itself.
+    if result["errors"] or "failed" in outcomes or (by_hand and not json and result["must_act"]):
         raise typer.Exit(1)
 
 

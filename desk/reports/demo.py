@@ -19,6 +19,8 @@ NEXT_COMMANDS = {
     "desk position --asset quay --date yesterday": "what it traded in each auction",
     "desk offers --asset north-shore": "the wind farm's offer, and why",
     "desk dispatch --asset peaker --date today": "the gas unit's operating plan",
+    "desk dispatch --asset dale --date today": "the river's flows and levels",
+    "desk run --once": "all that is due now, in every market",
     "desk report --asset quay --html report.html": "the week, with charts",
 }
 _COLUMNS = 48

@@ -39,11 +39,11 @@ def print_status(market: Market, status: Record, everything: bool = False) -> No
 
     def form(limits: _Limits, *sections: Section) -> None:
         say_wrapped(verdict(status), "bold")
-        _print_list("", concerns_by_cause(status, must_act=True), limits.causes, limits.of_a_cause)
+        print_list("", concerns_by_cause(status, must_act=True), limits.causes, limits.of_a_cause)
         say()
-        for section in (_print_gates, _print_positions, *sections):
+        for section in (_print_time_and_gates, _print_positions, *sections):
             section(market, status, limits)
-        _print_list(
+        print_list(
             "For the record", concerns_by_cause(status, must_act=False), limits.rows, limits.of_a_cause
         )
 
@@ -97,10 +97,15 @@ def position_table(positions: Sequence[Record], most: int | None = None) -> Tabl
     return Table.of(shown, columns, title, decimals=1)
 
 
-def _print_gates(market: Market, status: Record, limits: _Limits) -> None:
+def _print_time_and_gates(market: Market, status: Record, limits: _Limits) -> None:
     clock, now = partial(local_time, market), status["time"]
     worked = f"last worked at {clock(status['last_run'])}" if status["last_run"] else "has never run here"
     say_wrapped(f"It is {clock(now)} in {market.timezone}. desk run {worked}.")
+    print_gates(market, status)
+
+
+def print_gates(market: Market, status: Record) -> None:
+    clock, now = partial(local_time, market), status["time"]
     gates: list[list[Cell]] = []
     for gate in status["gates"]:
         closure, states = gate["gate_closure"], _states(market, gate["orders"])
@@ -158,7 +163,7 @@ def _print_work(market: Market, status: Record, limits: _Limits) -> None:
         for task in status["failures"]
     ]
     for title, lines in (("Paused", paused), ("Pending settlements", pending), ("Failures", failures)):
-        _print_list(title, [[line] for line in lines], limits.rows)
+        print_list(title, [[line] for line in lines], limits.rows)
 
 
 def _time_left(left: timedelta) -> str:
@@ -195,7 +200,7 @@ def _print_section(table: Table) -> None:
         print_table(table)
 
 
-def _print_list(title: str, groups: list[list[Entry]], most: int | None, of_each: int | None = None) -> None:
+def print_list(title: str, groups: list[list[Entry]], most: int | None, of_each: int | None = None) -> None:
     if groups and title:
         say()
         say(title, "bold")

@@ -376,6 +376,7 @@ class Schedule(BaseTable, table=True):
     interval: int = Field(sa_type=BigInteger)  # the start of the last whose regulation has them
     settings: str  # a digest of desk.toml
     zone: str = Field(default="", primary_key=True)
+    steady_since: float = Field(default=0.0, sa_type=Double)  # since when passes have come unasked
 
 
 class Incident(BaseTable, table=True):

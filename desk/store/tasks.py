@@ -13,6 +13,7 @@ from desk.store.connection.scope import scope_of
 from desk.store.tables import Event, Incident, Schedule, Task, TaskKey, TaskType, stored_kind
 
 _INCIDENTS_KEPT = timedelta(days=30)
+_STEADY_SECONDS = 30 * 60  # passes that have come regularly for so long are a scheduler's
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ def tasks(session: Session, types: Collection[TaskType] = (), due_by: float | No
 def find_schedule(session: Session) -> Schedule | None:
     """How far the runner has planned; None if it has never run."""
     return session.get(Schedule, (1, scope_of(session).zone))
+
+
+def is_run_by_hand(session: Session) -> bool:
+    """Whether no runner is expected: none has run, or only `desk run --once`, now and then."""
+    schedule = find_schedule(session)
+    return schedule is None or schedule.last_run_at - schedule.steady_since < _STEADY_SECONDS
 
 
 def waiting_tasks(session: Session) -> Sequence[Task]:

@@ -49,6 +49,7 @@ class QuoteProblem:
     spread: float = 0.0  # per MWh: what a later trade is taken to lose against the day-ahead price
     keeps_end_targets: bool = False  # they stand in for promises beyond the horizon
     keeps_margin: bool = False  # for calls of reserve, beyond what is promised
+    trade_fees: Floats | None = None  # [interval], per MWh, where a later day has another than `rules`
 
     @cached_property
     def is_left_to_auction(self) -> np.ndarray:
@@ -99,6 +100,7 @@ class QuoteProblem:
             ),
             first_open=max(self.first_open - first, 0),
             prices=self.prices[first:],
+            trade_fees=None if self.trade_fees is None else self.trade_fees[first:],
             farms={name: FarmOutlook(*np.array(farm)[:, first:]) for name, farm in self.farms.items()},
         )
 

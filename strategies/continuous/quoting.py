@@ -198,7 +198,7 @@ class _DeviationCosts:
         hours, quoted = problem.horizon.hours, np.flatnonzero(problem.is_quoted[self._within])
         if not (self._is_feasible and problem.horizon.plant.dispatchable):
             return
-        others, margin = horizon.shortfall_mw.columns, problem.spread + problem.rules.trade_fee_per_mwh
+        others, margin = horizon.shortfall_mw.columns, problem.spread + self._fee
         for columns, side in zip(others, _SIDES, strict=True):
             program.set_gains(columns[quoted], (side * problem.prices[self._within[quoted]] - margin) * hours)
         for k in quoted[self._within[quoted] * hours < _DEPENDENT_HOURS].tolist():

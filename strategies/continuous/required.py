@@ -178,9 +178,10 @@ def required_orders(problem: QuoteProblem, output: Output) -> list[LimitOrder]:
     if any(unit.energy_limited for unit in plant.units.values()):  # rounding must not add up in a level
         lots = np.diff(np.rint(np.cumsum(np.round(lots, 4))), prepend=0.0)
     trades, floor = np.round(np.rint(lots) * rules.lot_mw, 9), np.full(len(lots), rules.price_floor)
+    fees = rules.trade_fee_per_mwh if problem.trade_fees is None else problem.trade_fees
     for name, farm in problem.farms.items():
         replaces = plant.farms[name].curtailable & (output[name] > trades - rules.lot_mw)
-        floor = np.where(replaces, np.maximum(floor, farm.cost_per_mwh + rules.trade_fee_per_mwh), floor)
+        floor = np.where(replaces, np.maximum(floor, farm.cost_per_mwh + fees), floor)
     ranges = [unit.power_range(problem.inputs(name)) for name, unit in plant.dispatchable.items()]
     least, most = np.sum([*ranges, *((output[name],) * 2 for name in plant.farms)], axis=0)
     forced = np.rint((np.clip(position, least, most) - position) / rules.lot_mw) * rules.lot_mw

@@ -16,7 +16,7 @@ from adapters.atomic import write_atomically
 from adapters.errors import AdapterError
 from adapters.utc_text import utc_text
 from desk.automation.alerting.alert import DOWNTIME, Alert, AlertKind, group_by_cause
-from desk.automation.log import log
+from desk.automation.log import LISTED, log
 from desk.config.automation import AlertSettings
 from desk.errors import DeskError
 
@@ -131,7 +131,8 @@ class Notifier:
             current, now, is_complete=alerts is not None, repeat_hours=settings.repeat_hours
         )
         for alert in map(_summary, groups):
-            log.log(logging.ERROR if alert.must_act else logging.WARNING, "ALERT %s", alert.message)
+            level, extra = (logging.ERROR, LISTED) if alert.must_act else (logging.WARNING, None)
+            log.log(level, "ALERT %s", alert.message, extra=extra)
             if address:
                 others = (queued for queued in self.queue if queued["message"] != alert.message)
                 self.queue = [*others, alert.record() | {"time": utc_text(now)}][-_LONGEST_QUEUE:]

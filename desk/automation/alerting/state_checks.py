@@ -16,11 +16,10 @@ from desk.jobs.bidding.saving import beyond_max_offer
 from desk.jobs.bidding.staleness import bid_command
 from desk.store.orders.standing import Standing, VersionStatus, pauses, standings
 from desk.store.tables import OrderVersion, Task, TaskType
-from desk.store.tasks import find_schedule, has_events, recent_incidents, tasks
+from desk.store.tasks import find_schedule, has_events, is_run_by_hand, recent_incidents, tasks
 from desk.workspace import Workspace
 
 LATE_RESULTS_SECONDS = 3600
-_SILENCE_SECONDS = 15 * 60
 _FETCHES = (TaskType.POLL, TaskType.RESULTS)
 _FETCH_FAILURES = 3  # fewer are everyday hiccups
 _RETRY_SECONDS = 60  # within which a task that has fallen due is tried
@@ -59,7 +58,7 @@ def current_alerts(desk: Workspace) -> list[Alert]:
 
 def _heartbeat_alerts(session: Session, config: Config, now: float) -> Iterator[Alert]:
     schedule = find_schedule(session)
-    if schedule and now - schedule.last_run_at > _SILENCE_SECONDS:
+    if schedule and now - schedule.last_run_at > timing.SILENCE_SECONDS and not is_run_by_hand(session):
         since = timing.clock_time(config.market, schedule.last_run_at)
         message = f"desk run has done nothing since {since}. Read its log, and start it again: desk run"
         yield Alert("runner", message, kind=AlertKind.STOPPAGE, causes=[DOWNTIME], command="desk run")

@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 from desk.automation.alerting.alert import Alert, save_alert
-from desk.automation.log import explain, log
+from desk.automation.log import LISTED, explain, log
 from desk.automation.timing import describe, retry_time
 from desk.errors import MissingDataError
 from desk.store.connection.database import StoreError
-from desk.store.tables import Task, TaskType
-from desk.store.tasks import ErrorCause, find_schedule, find_task, tasks
+from desk.store.tables import Task, TaskKey, TaskType
+from desk.store.tasks import ErrorCause, find_schedule, find_task, is_run_by_hand, tasks
 from desk.workspace import Workspace
 
 
@@ -29,6 +29,8 @@ class Attempt:
     task: str
     outcome: Literal["done", "pending", "failed"]
     remark: str
+    key: TaskKey
+    zone: str
 
 
 def due_tasks(desk: Workspace, types: Collection[TaskType]) -> list[Task]:
@@ -47,15 +49,15 @@ def attempt(desk: Workspace, task: Task, work: Callable[[Workspace, Task], Done]
     except Exception as error:
         reason, pending = explain(error), isinstance(error, MissingDataError)
         if not pending:
-            log.warning("The %s failed: %s", name, reason)
+            log.warning("The %s failed: %s", name, reason, extra=LISTED)
         elif not task.pending:
             log.info("The %s waits: %s", name, reason)
         _record_failure(desk, task, error, reason)
-        return Attempt(name, "pending" if pending else "failed", reason)
+        return Attempt(name, "pending" if pending else "failed", reason, task.key, desk.zone)
     if done.remark:
         log.info("%s: %s", name[0].upper() + name[1:], done.remark)
     record_success(desk, task, done.again_at)
-    return Attempt(name, "done", done.remark)
+    return Attempt(name, "done", done.remark, task.key, desk.zone)
 
 
 def record_success(desk: Workspace, task: Task, again_at: float | None) -> None:
@@ -92,6 +94,7 @@ def report(desk: Workspace, alert: Alert, act_until: float = 0.0) -> None:
 
 
 def was_run_by_hand(desk: Workspace, gate: int) -> bool:
-    """Whether the gate closed before the runner's first run, so that the runner does not answer for it."""
+    """Whether the gate closed before the runner's first run, or none is expected, so none answers for it."""
     with desk.store.reading() as session:
-        return bool((schedule := find_schedule(session)) and gate <= schedule.first_run_at)
+        schedule = find_schedule(session)
+        return schedule is not None and (gate <= schedule.first_run_at or is_run_by_hand(session))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from datetime import date
 
 from sqlalchemy import func
-from sqlmodel import Session, select
+from sqlmodel import Session, col, select
 
 from desk.automation import timing
 from desk.automation.alerting import trading_checks
@@ -22,6 +22,7 @@ from desk.jobs.settling.settle import settle
 from desk.store.orders.standing import standing_of, standings_by_market
 from desk.store.tables import Settlement, Task, TaskType
 from desk.store.tasks import request
+from desk.wording import first_few
 from desk.workspace import Workspace
 
 _PRIORITY = {TaskType.QUOTES: -1, TaskType.POSITION_CHECK: 0, TaskType.DISPATCH: 1}
@@ -97,10 +98,17 @@ def _settle(desk: Workspace, task: Task) -> Done:
     with desk.store.reading() as session:
         if not has_traded(session, desk.market, task.subject, day):
             return Done()
-    settled = settle(desk, day, asset=task.subject).only()
-    if (asset := desk.config.assets[task.subject]).has_state:
+        before = session.exec(select(func.max(Settlement.id))).one() or 0
+    outcomes = settle(desk, day, asset=task.subject)
+    if outcomes.done and (asset := desk.config.assets[task.subject]).has_state:  # a provisional day too
         _propagate_end_state(desk, asset, day)
-    return Done(f"version {settled.version}, {settled.lines_added} lines" if settled.lines_added else "")
+    settled = outcomes.only()
+    with desk.store.reading() as session:
+        booked = select(Settlement.asset).where(col(Settlement.id) > before, Settlement.day == day)
+        members = {member.name for member in desk.config.members(desk.config.assets[task.subject].portfolio)}
+        others = sorted(members.intersection(session.exec(booked)) - {task.subject})
+    remarks = [f"version {settled.version}, {settled.lines_added} lines"] if settled.lines_added else []
+    return Done(", ".join(remarks + ([f"booked with {first_few(others, 3)}"] if others else [])))
 
 
 def _propagate_end_state(desk: Workspace, asset: Asset, day: date) -> None:

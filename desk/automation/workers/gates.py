@@ -39,7 +39,7 @@ from desk.store.connection.database import StoreError
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import Standing, pauses, standing_of, standings
 from desk.store.tables import Task, TaskKey, TaskType
-from desk.store.tasks import find_task, request
+from desk.store.tasks import find_task, is_run_by_hand, request
 from desk.workspace import Workspace
 
 _SHORTEST_SOLVE_SECONDS = 0.1
@@ -203,7 +203,10 @@ def _offer_regulation(desk: Workspace, task: Task) -> Done:
             return Done()  # the timetable was edited, or the clock was set back
         stored = balance(desk, utc(now), asset=task.subject).only()
         if not stored.paper:
-            return Done(f"version {stored.version}")
+            usual = gate - 60 * desk.config.automation.regulation_lead_minutes  # by hand it may be earlier
+            return Done(f"version {stored.version}", usual if now < usual else None)
+    elif task.succeeded_at or was_run_by_hand(desk, gate):
+        return Done()
     cause = task.error or "There was no time left."
     message = f"Missed the balancing gate: no {timing.describe(desk.market, task)}. {cause}"
     # One a day, since the cause usually lasts and has an alert of its own.
@@ -304,9 +307,9 @@ def _check_gate(desk: Workspace, task: Task) -> Done:
         missed = [name for name in names if name not in paused and not standing[name].live]
         roots = RootCauses(desk, session)
         for name in missed:
-            save_alert(
-                session, desk.now(), _missed_gate_alert(roots, name, day, standing[name]), day.grid.end
-            )
+            # By hand it is only recorded. `desk status` calls for action while output is left unsold.
+            act_until = 0 if is_run_by_hand(session) else day.grid.end
+            save_alert(session, desk.now(), _missed_gate_alert(roots, name, day, standing[name]), act_until)
             if not standing[name].versions and day.auction.is_day_ahead:
                 request(session, TaskKey(TaskType.PAPER_BID, name, task.start), day.gate_closure)
         if desk.config.exchange and not day.auction.is_capacity:
@@ -317,12 +320,13 @@ def _check_gate(desk: Workspace, task: Task) -> Done:
 def _missed_gate_alert(roots: RootCauses, asset: str, auction: DeliveryDay, standing: Standing) -> Alert:
     desk, causes, why = roots.desk, [no_bid_cause(asset, auction, standing)], "it had no bid in time."
     bid = find_task(roots.session, timing.key(desk.market, TaskType.BID, auction, asset))
+    is_late = desk.now().timestamp() - auction.gate_closure > _PROMPT_SECONDS
     # A bid that fails is due again at the final bid, and only a try since then moves it further.
     if bid and bid.error and bid.due_at > timing.final_bid_time(desk.config, auction):
         causes, why = roots.task_causes(bid), f"{why} {bid.error}"
     elif standing.waiting:
         why = "its bid was not approved in time."
-    elif not standing.versions and desk.now().timestamp() - auction.gate_closure > _PROMPT_SECONDS:
+    elif not standing.versions and is_late and not is_run_by_hand(roots.session):
         causes, why = [DOWNTIME], f"{DOWNTIME.name}."
     message = f"Missed the gate for {timing.auction_name(auction)}: {asset} offered nothing, since {why}"
     advice = f"See what is open with: desk position --date {auction.date}"

@@ -8,6 +8,7 @@ from desk.jobs.importing.fetch import fetch_source, polled_days
 from desk.jobs.importing.fetch_sources import parse_source
 from desk.store.tables import Task, TaskKey, TaskType
 from desk.store.tasks import find_task
+from desk.wording import first_few
 from desk.workspace import Workspace
 
 _HEAD_START_SECONDS = 120  # of the last poll before the final bid
@@ -36,6 +37,8 @@ def _poll(desk: Workspace, task: Task) -> Done:
     remarks = [", ".join(counts[:6]) + (" and more." if len(counts) > 6 else ".")] if counts else []
     remarks += [stored.remark for stored in fetched.series if stored.remark]
     remarks += fetched.notes if counts else []
+    if fetched.waiting:
+        remarks.append(f"Still being written, and left for the next poll: {first_few(fetched.waiting, 3)}.")
     now = desk.now().timestamp()
     again = now + _UNFINISHED_FILE_SECONDS if fetched.waiting else _next_poll(desk, task.subject, now)
     return Done(" ".join(remarks), again)

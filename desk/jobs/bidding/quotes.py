@@ -127,7 +127,10 @@ def _quote_asset(gate: AssetAtGate) -> Quote:
             day = market.date_at(int(grid.starts[first]))
             first = max(problem.first_open, (market.day(day).grid.start - grid.start) // grid.seconds)
             later = [problems[later] for later in problems if later >= day]
-            orders = quote_plant(replace(problem, first_open=first), later)
+            fees = np.hstack(
+                [np.full(book.day.grid.count, book.day.rules.trade_fee_per_mwh) for book in days]
+            )
+            orders = quote_plant(replace(problem, first_open=first, trade_fees=fees[-grid.count :]), later)
         own.orders += [
             QuotedOrder(int(grid.starts[order.interval]), grid.minutes, *order[1:]) for order in orders
         ]

@@ -28,7 +28,10 @@ from strategies.market.auction import DAY_AHEAD
 TRADED_DAYS = 7
 _HISTORY_DAYS = 60
 _FARMS = {"north-shore": 160, "harbor/wind": 50}
-_SHA256_OF_RELEASE_1_0_0 = "9c20a8f260abb8146fb725ca157d9ccba4cb73b7c65e5905b476a9ebcc9a0cf5"  # its desk.toml
+_RELEASES = {  # by the SHA-256 of their demo's desk.toml
+    "9c20a8f260abb8146fb725ca157d9ccba4cb73b7c65e5905b476a9ebcc9a0cf5": "1.0.0",
+    "fb11e01f1d2d4fbbb70b2435c35e1b86a9de1e4cb5dc012b77bda83aaab13731": "1.1.0",
+}
 
 
 def create_demo(folder: Path) -> None:
@@ -37,21 +40,21 @@ def create_demo(folder: Path) -> None:
     found = path.read_bytes() if path.is_file() else b""
     if found == sample:
         return
-    if hashlib.sha256(found.replace(b"\r\n", b"\n")).hexdigest() == _SHA256_OF_RELEASE_1_0_0:
-        _move_old_demo_aside(folder)
+    if release := _RELEASES.get(hashlib.sha256(found.replace(b"\r\n", b"\n")).hexdigest()):
+        _move_old_demo_aside(folder, release)
     elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise DeskError(f"{folder} is in use, and not by an unchanged demo. Name a new folder: desk demo DIR")
     write_atomically(path, sample)
 
 
-def _move_old_demo_aside(folder: Path) -> None:
-    """Moves the demo of 1.0.0 into a subfolder: it has other assets and prices, so it cannot be updated."""
-    contents, aside = list(folder.iterdir()), folder / "release-1.0.0"
+def _move_old_demo_aside(folder: Path, release: str) -> None:
+    """Moves an earlier release's demo into a subfolder: it has other assets, so it cannot be updated."""
+    contents, aside = list(folder.iterdir()), folder / f"release-{release}"
     aside.mkdir(exist_ok=True)
     for path in contents:
         if path != aside:
             path.rename(aside / path.name)
-    warnings.warn(f"The demo of release 1.0.0 is now in {aside}.", DeskWarning, stacklevel=3)
+    warnings.warn(f"The demo of release {release} is now in {aside}.", DeskWarning, stacklevel=3)
 
 
 def _write_table(path: Path, starts: Ints, columns: dict[str, Floats]) -> Path:

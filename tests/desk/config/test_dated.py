@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -11,6 +11,7 @@ from desk.config.parsing import keys_of
 from desk.errors import USER_ERRORS
 from desk.jobs.backtest.run import backtest
 from desk.jobs.bidding.bid import bid
+from desk.jobs.bidding.quotes import quote
 from desk.jobs.bidding.staleness import stale_orders
 from desk.jobs.settling.settle import settle
 from desk.store.orders.offers import curves_of
@@ -134,3 +135,15 @@ def test_a_backtest_over_the_date_has_each_days_costs(tmp_path, asset, cost):
     before, after = costs(f"from.{NEXT}.{cost}")
     assert before == 0 < after == pytest.approx(costs(cost)[1], rel=0.1)
     assert costs(f"from.{NEXT}.{cost}", sweeps={cost.split()[0]: [0]}) == [0, 0]
+
+
+def test_quotes_across_midnight_have_each_days_costs(tmp_path):
+    dated = f"from.{NEXT}.marginal_cost = 7\n[market.from.{NEXT}]\ntrade_fee_per_mwh = 2\n"
+    with make_desk(tmp_path, MARKET + FARM + dated) as desk:
+        fill(desk)
+        put(desk, "day-ahead-price", 50, DAY, NEXT)
+        for day in (DAY, NEXT):
+            order(desk, "day-ahead", 0, day=day)
+        orders = only(quote(desk, at=datetime(2026, 3, 10, 17, tzinfo=UTC))).orders
+        limits = {(desk.market.date_at(own.start), own.limit) for own in orders if own.required}
+    assert limits == {(DAY, 0), (NEXT, 9)}
