@@ -52,6 +52,12 @@ class Outcomes(Generic[T]):
             # A fault in one strategy, perhaps a third party's, must not cost the other assets their gate.
             self.failures.append(Failure(asset, day, f"Unexpected {type(error).__name__}: {error}", False))
 
+    def extend(self, other: "Outcomes[T]") -> None:
+        self.done += other.done
+        self.failures += other.failures
+        self.notes += other.notes
+        self.missing += other.missing
+
     def only(self) -> T:
         """The result of a job that ran for one asset and day. Its failure is raised."""
         for failure in self.failures:

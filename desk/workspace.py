@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import islice
@@ -46,6 +47,7 @@ class Workspace:
     configs: Mapping[str, Config] = field(default_factory=dict)  # of all zones, where there are several
     # Processes that a job may start unasked. Each would run the top level of a caller's script again.
     workers: int = 1
+    pool: Callable[[], Executor] | None = None  # those processes, started when first asked for
 
     @property
     def zone_name(self) -> str:

@@ -1,4 +1,4 @@
-"""A large desk bids, checks and sends its day-ahead orders: python -m benchmarks.commands.large_desk [COUNT...]
+"""A large desk bids, checks and sends its orders: python -m benchmarks.commands.large_desk [COUNT...]
 
 Each command is a real process. The practice exchanges, one for each zone, run in this one.
 """
@@ -24,7 +24,7 @@ from benchmarks.measure import desk, print_table
 from desk.jobs.submitting.practice import practice_server
 from desk.workspace import open_desk
 
-_LOGIN = {"NORDPOOL_USER": "me", "NORDPOOL_PASSWORD": "rehearsal", "NORDPOOL_CLIENT": "any:thing"}
+LOGIN = {"NORDPOOL_USER": "me", "NORDPOOL_PASSWORD": "rehearsal", "NORDPOOL_CLIENT": "any:thing"}
 _SAMPLE_SECONDS = 0.2
 
 
@@ -125,7 +125,7 @@ def trade(folder: Path, day: date) -> bool:
 def main() -> int:
     if not all(word.isdecimal() and int(word) for word in sys.argv[1:]):
         sys.exit("Give the numbers of assets, such as: 30 300")
-    os.environ.update(_LOGIN)
+    os.environ.update(LOGIN)
     results = []
     for count in map(int, sys.argv[1:] or (30, 300)):
         with tempfile.TemporaryDirectory() as scratch:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import TYPE_CHECKING
 
 from adapters.files.containers.frames import as_file
@@ -39,7 +38,7 @@ class OrdersMethods(OpenedDesk):
 
         With `nothing`, one asset's order is empty: by default in all of the day's auctions that are open.
         """
-        from desk.api.documents.orders import checked_bid_record, with_notices
+        from desk.api.documents.orders import bids_document, with_notices
         from desk.jobs.bidding.bid import bid
         from desk.jobs.bidding.manual import sell_nothing
         from desk.outcomes import Outcomes
@@ -63,7 +62,7 @@ class OrdersMethods(OpenedDesk):
                     time_limit=seconds(time_limit),
                     progress=progress,
                 )
-        bids = assets_document(outcomes, partial(checked_bid_record, desk))
+        bids = bids_document(desk, outcomes)
         return convert(with_notices(bids, desk, date, market, asset).extend({}, shown=bids["assets"]))
 
     @in_each_zone
@@ -229,23 +228,32 @@ class OrdersMethods(OpenedDesk):
     ) -> Result:
         """Send the orders in force. One that does not go raises nothing, so look at each `outcome`."""
         from desk.jobs.bidding.staleness import stale_orders
+        from desk.jobs.checking.findings import order_warnings
         from desk.jobs.submitting.submit import Request, submit
 
-        convert, date = self._converter("submit", as_frame), self._day(day)
+        convert, desk, date = self._converter("submit", as_frame), self._desk, self._day(day)
         request = Request(
             portfolio=portfolio, dry_run=dry_run, cancel=cancel, overwrite=overwrite, partial=partial
         )
-        done = submit(self._desk, date, market, request)
-        if not cancel:  # after sending, which must not wait for it
-            done.warnings.extend(
-                stale_orders(self._desk, self._desk.market.day(date, market), portfolio).values()
+        done = submit(desk, date, market, request)
+
+        def warnings() -> list[str]:
+            """Computed when first read, which is after every zone has sent: no check may cost a gate."""
+            if cancel:
+                return done.warnings
+            auction, names = (
+                desk.market.day(date, market),
+                [name for sent in done.portfolios for name in sent.versions],
             )
+            stale = stale_orders(desk, auction, portfolio)
+            return [*done.warnings, *order_warnings(desk, auction, names), *stale.values()]
+
         results = [_submission_record(result, dry_run) for result in done.portfolios]
         fields = {
             "exchange": done.exchange,
             "dry_run": dry_run,
             "portfolios": results,
-            "warnings": done.warnings,
+            "warnings": warnings,
         }
         return convert(Document(fields, market=market, date=date))
 

@@ -336,10 +336,10 @@ def submit(
             overwrite=overwrite,
             partial=partial,
         )
-    if not print_data(document, json):
-        print_submissions(document, desk.market)
+        if not print_data(document, json):
+            print_submissions(document, desk.market)
+        warn_of([f"Warning: {warning}" for warning in document["warnings"]])
     unsent = [result for result in document["portfolios"] if not result["is_well"]]
-    warn_of([f"Warning: {warning}" for warning in document["warnings"]])
     warn_of([f"{result['portfolio']}: {result['reason']}" for result in unsent])
     if unsent:
         raise typer.Exit(1)

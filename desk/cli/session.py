@@ -1,12 +1,12 @@
 """What the commands share: their desk, the choice of output, warnings and exit codes."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -15,12 +15,15 @@ from desk.api.opened import AsFrame, Day, Result
 from desk.reports.document import Record
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from desk import workspace
     from desk.config.market import Market
     from desk.outcomes import Progress
     from desk.reports.tables import Table
 
 _MOST_WARNINGS = 10
+_MOST_WORKERS = 8  # each takes about 250 MB, and all write to one database
 
 
 class CommandDesk(Desk):
@@ -32,12 +35,24 @@ class CommandDesk(Desk):
     def __init__(self, folder: Path, zone: str | None = None, notice_renames: bool = True) -> None:
         self._zone, self._is_pinned = zone, zone is not None
         self._folder, self._notice_renames = folder, notice_renames
+        self._workers = ExitStack()
+
+    def __exit__(self, *error: Any) -> None:
+        self._workers.__exit__(*error)  # an error or Ctrl-C ends them at once
+        self.close()
 
     @cached_property
     def _desk(self) -> "workspace.Workspace":  # type: ignore[override]
         from desk.workspace import open_desk, usable_cores
 
-        desk = replace(open_desk(self._folder, notice_renames=self._notice_renames), workers=usable_cores())
+        @cache
+        def pool() -> "Executor":
+            from desk.workers import local_pool
+
+            return self._workers.enter_context(local_pool(min(usable_cores(), _MOST_WORKERS)))
+
+        desk = open_desk(self._folder, notice_renames=self._notice_renames)
+        desk = replace(desk, workers=usable_cores(), pool=pool)
         return desk if self._zone is None else desk.in_zone(self._zone)
 
     @property

@@ -183,8 +183,12 @@ class Knowledge:
     @property
     def is_complete(self) -> bool:
         """Whether `moment` hides no series or tree, so that only a new import can change them."""
-        return all(tree.known_at <= self.moment for tree in self.trees) and all(
-            (rows.known_at <= self.moment).all() for rows in self.series.values()
+        return self.once(
+            "complete",
+            lambda: (
+                all(tree.known_at <= self.moment for tree in self.trees)
+                and all((rows.known_at <= self.moment).all() for rows in self.series.values())
+            ),
         )
 
     def at(self, moment: float) -> "Knowledge":

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from desk.api.documents import with_failures
 from desk.api.documents.data import tree_sizes
 from desk.api.documents.findings import with_findings
 from desk.config.market import Market
 from desk.intervals import clock_labels, utc
 from desk.jobs.bidding.saving import SavedOrder
-from desk.jobs.book.stored import order_of, stored_config
-from desk.jobs.checking.findings import check_day
+from desk.jobs.book.stored import stored_config
+from desk.jobs.checking.findings import check_versions
 from desk.jobs.review.explain import Recomputed, farm_forecast, is_computed, stored_profit
+from desk.outcomes import Outcomes
 from desk.reports.charts import FAN_PERCENTS
 from desk.reports.document import Document, Record
 from desk.reports.orders.curves import curve_in_words
@@ -25,6 +27,7 @@ from desk.store.orders.standing import pauses, standings
 from desk.store.records import state_from
 from desk.store.tables import OrderVersion
 from desk.wording import first_few
+from desk.workers import share_out
 from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.unit import MW
@@ -187,15 +190,19 @@ def bid_record(desk: Workspace, saved: SavedOrder) -> Document:
     )
 
 
-def checked_bid_record(desk: Workspace, saved: SavedOrder) -> Document:
-    return with_order_findings(bid_record(desk, saved), desk, saved.order)
+def bids_document(desk: Workspace, outcomes: Outcomes[SavedOrder]) -> Document:
+    """The orders that were just made, each with its findings, and the assets that have none."""
+    checks = share_out(desk, check_versions, [saved.order for saved in outcomes.done])
+    records = [
+        with_findings(bid_record(desk, saved), found)
+        for saved, found in zip(outcomes.done, checks, strict=True)
+    ]
+    return with_failures({"assets": records}, outcomes.failures)
 
 
 def with_order_findings(record: Document, desk: Workspace, version: OrderVersion) -> Document:
     """Add the findings of the version's day, as if it were in force."""
-    asset, order = desk.config.asset(version.asset), order_of(desk.config, version)
-    is_late = desk.now().timestamp() >= order.day.gate_closure
-    return with_findings(record, check_day(desk, asset, version.day, paper=is_late, order=order))
+    return with_findings(record, next(check_versions(desk, [version])))
 
 
 def with_notices(document: Document, desk: Workspace, day: date, market: str, asset: str | None) -> Document:

@@ -15,13 +15,13 @@ from desk.jobs.backtest.pooling import partners, pooled_accounts
 from desk.jobs.backtest.replay import DayResult, Stretch, end_value, timed_replay, timed_replays
 from desk.jobs.backtest.results import Replayed, TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
-from desk.jobs.backtest.workers import cluster, local_pool
 from desk.jobs.book.stored import knowledge_for, reach_end
 from desk.jobs.inputs.history import REAL_ACTIVATION, history_start, knowledge_window, with_long_history
 from desk.jobs.settling.account import Account
 from desk.outcomes import Progress, no_progress
 from desk.store.backtests import store_days, stored_days
 from desk.store.knowledge import Knowledge
+from desk.workers import cluster, local_pool
 from desk.workspace import Workspace, usable_cores
 
 _STRETCH_SECONDS = 1.0  # long enough to be worth sending, short enough to lose little and to end evenly

@@ -1,6 +1,7 @@
 """The `bid` job: compute each asset's order for an auction, and save it as a new version."""
 
 import time
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,7 @@ from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.store.orders.standing import pauses
 from desk.store.tables import OrderVersion
+from desk.workers import share_out
 from desk.workspace import Workspace
 from strategies.market.auction import DAY_AHEAD
 
@@ -126,13 +128,21 @@ def bid(
             paused = pauses(session)
         assets = [member for member in assets if member.name not in paused]
     tree = read_supplied_tree(desk, scenarios, day, market)
-    knowledge = knowledge_for_bids(desk, assets, day, market)
-    bid_one = partial(
-        bid_asset, market=market, strategy=strategy, tree=tree, time_limit=time_limit, dry_run=dry_run
-    )
+    options = {"strategy": strategy, "tree": tree, "time_limit": time_limit, "dry_run": dry_run}
     outcomes: Outcomes[SavedOrder] = Outcomes()
-    for done, member in enumerate(assets, 1):
-        with outcomes.attempt(member.name, day):
-            outcomes.done.append(bid_one(desk, member, day, knowledge))
+    for done, own in enumerate(share_out(desk, partial(_bid_each, day, market, options), assets), 1):
+        outcomes.extend(own)
         progress(done, len(assets))
     return outcomes
+
+
+def _bid_each(
+    day: date, market: str, options: dict[str, Any], desk: Workspace, assets: Sequence[Asset]
+) -> Iterator[Outcomes[SavedOrder]]:
+    """Each asset's outcome. They share one reading of the store, and so one price forecast."""
+    knowledge = knowledge_for_bids(desk, list(assets), day, market)
+    for asset in assets:
+        outcomes: Outcomes[SavedOrder] = Outcomes()
+        with outcomes.attempt(asset.name, day):
+            outcomes.done.append(bid_asset(desk, asset, day, knowledge, market=market, **options))
+        yield outcomes

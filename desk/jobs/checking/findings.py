@@ -2,10 +2,10 @@
 
 import math
 import shlex
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import reduce
+from functools import partial, reduce
 from itertools import groupby
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from desk.intervals import TimeAxis, days_between
 from desk.jobs.book.gates import interval_gate, product_minutes
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.reported import has_reported_trades
-from desk.jobs.book.stored import book_of, knowledge_for
+from desk.jobs.book.stored import book_of, knowledge_for, order_of
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.checking.horizon import Commitments, commitments_of, open_auctions
@@ -26,6 +26,8 @@ from desk.jobs.operating.state import state_at_start
 from desk.outcomes import Outcomes
 from desk.store.knowledge import Knowledge
 from desk.store.orders.offers import offered_days
+from desk.store.tables import OrderVersion
+from desk.workers import share_out
 from desk.workspace import Workspace
 from strategies.assets.plant import PlantState
 from strategies.assets.unit import RESERVE
@@ -80,21 +82,47 @@ def check_assets(workspace: Workspace, assets: Sequence[Asset], moment: float) -
     """
     outcomes: Outcomes[Finding] = Outcomes()
     days = _days_ahead(workspace, assets, moment)
-    knowledge = _knowledge_of(workspace, assets, days, moment)
-    for asset in assets:
-        with outcomes.attempt(asset.name, days[0]):
-            books = load_days(workspace, asset, days, knowledge)
-            outcomes.done += _check_stored(workspace, books, knowledge, paper=False)
+    for own in share_out(workspace, partial(_check_each, days, moment), assets):
+        outcomes.extend(own)
     return outcomes
 
 
+def _check_each(
+    days: list[date], moment: float, workspace: Workspace, assets: Sequence[Asset]
+) -> Iterator[Outcomes[Finding]]:
+    knowledge = _knowledge_of(workspace, assets, days, moment)
+    for asset in assets:
+        outcomes: Outcomes[Finding] = Outcomes()
+        with outcomes.attempt(asset.name, days[0]):
+            books = load_days(workspace, asset, days, knowledge)
+            outcomes.done += _check_stored(workspace, books, knowledge, paper=False)
+        yield outcomes
+
+
+def check_versions(workspace: Workspace, versions: Sequence[OrderVersion]) -> Iterator[Outcomes[Finding]]:
+    """For each version, the findings of its day as if it were in force. The store is read once for all."""
+    assets = [workspace.config.asset(version.asset) for version in versions]
+    days = sorted(version.day + timedelta(days=offset) for version in versions for offset in (-1, 1))
+    known = _knowledge_of(workspace, assets, days, math.inf) if versions else None
+    for asset, version in zip(assets, versions, strict=True):
+        order = order_of(workspace.config, version)
+        is_late = workspace.now().timestamp() >= order.day.gate_closure
+        yield check_day(workspace, asset, version.day, paper=is_late, order=order, known=known)
+
+
 def check_day(
-    workspace: Workspace, asset: Asset, day: date, *, paper: bool, order: Order | None = None
+    workspace: Workspace,
+    asset: Asset,
+    day: date,
+    *,
+    paper: bool,
+    order: Order | None = None,
+    known: Knowledge | None = None,
 ) -> Outcomes[Finding]:
     """Check one day between its neighbors, and return the findings from that day on.
 
     `order` stands in for that of its auction, stored or not, and is judged as of its gate at the latest.
-    A day that is over is judged as of its beginning.
+    A day that is over is judged as of its beginning. `known` is the data of the three days, if it is loaded.
     """
     outcomes: Outcomes[Finding] = Outcomes()
     now, grid, one_day = workspace.now().timestamp(), workspace.market.day(day).grid, timedelta(days=1)
@@ -102,7 +130,7 @@ def check_day(
     first = min(max(workspace.market.date_at(moment), day - one_day), day)
     days = days_between(first, day if paper or moment < now else day + one_day)
     with outcomes.attempt(asset.name, day):
-        knowledge = _knowledge_of(workspace, [asset], days, moment)
+        knowledge = known.at(moment) if known else _knowledge_of(workspace, [asset], days, moment)
         books = load_days(workspace, asset, days, knowledge, paper=paper)
         if order:
             books[days.index(day)] = _with_stand_in(books[days.index(day)], order, moment)

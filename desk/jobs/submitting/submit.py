@@ -23,7 +23,6 @@ from adapters.services.secrets import quoted
 from desk.config.delivery_day import DeliveryDay
 from desk.config.parsing import suggestion
 from desk.errors import USER_ERRORS, DeskError, UsageError
-from desk.jobs.checking.findings import order_warnings
 from desk.jobs.exporting.export import renew_order_files
 from desk.jobs.exporting.formats import why_not_nordpool
 from desk.jobs.exporting.orders import OrdersInForce, PortfolioOrder, orders_in_force
@@ -118,8 +117,6 @@ def submit(
             done = [_PortfolioJob(session, journal, in_force).submit() for journal in chosen]
     finally:
         lock.release()
-    if not (request.cancel or request.unattended):  # after sending, so that no finding costs the gate
-        session.warnings += order_warnings(desk, delivery, [name for sent in done for name in sent.versions])
     return Submissions(settings.label, done, session.warnings)
 
 

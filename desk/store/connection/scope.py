@@ -36,6 +36,9 @@ class Scope:
     zone: str
     foreign_assets: tuple[str, ...]  # of the other zones. One that has left desk.toml is seen in all.
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"zone": self.zone, "foreign_assets": self.foreign_assets}  # without the cached criteria
+
     def apply(self, session: Session) -> None:
         """Filter the session's ORM queries, but not those on bare tables, and mark what it adds."""
         session.info["scope"] = self

@@ -16,3 +16,12 @@ def test_an_order_is_sent_cleared_at_a_series_of_prices_and_fetched(rig):
         assert desk.fetch(as_frame=True).loc["day-ahead-price", "new"] == 96
         stored = desk.series("day-ahead-price", first=DAY, last=DAY, as_frame=True)["value"]
     assert stored[prices.index].tolist() == prices.tolist()
+
+
+def test_a_finding_is_told_and_the_order_goes_all_the_same(rig):
+    offer(rig.desk, "a", [(30, 600)])
+    offer(rig.desk, "b")
+    with mock.patch("desk.workspace.datetime", now=lambda zone: EARLY), Desk(rig.desk.folder) as desk:
+        sent = desk.submit(DAY)
+    assert sent["portfolios"][0]["outcome"] == "confirmed" and rig.sold_at_cap() == 610
+    assert [warning for warning in sent["warnings"] if "100 MW beyond" in warning]

@@ -14,7 +14,6 @@ from desk.errors import DeskError
 from desk.jobs.exporting.export import export_orders
 from desk.jobs.review.order_sheet import order_sheets
 from desk.jobs.submitting.settings import exchange_settings
-from desk.jobs.submitting.submit import submit
 from desk.store.connection.locks import AnotherRunnerError, database_lock
 from desk.store.tasks import recent_incidents
 from tests.desk.jobs.submitting.rig import (
@@ -379,14 +378,6 @@ def test_sending_on_postgresql(make_rig, postgres_table, monkeypatch):
     rig.server.exchange.clear(rig.auction(), [35.0] * 96)
     assert rig.fetch().state == "final" and rig.desk.store.sqlite_path is None
     assert set(stored(rig.desk, "sold", rig.desk.market.day(DAY).grid, "a")) == {10}
-
-
-def test_a_finding_is_told_and_the_order_goes_all_the_same(rig):
-    offer(rig.desk, "a", [(30, 600)])
-    offer(rig.desk, "b")
-    sent = submit(rig.desk, DAY, sleep=lambda seconds: None)
-    assert sent.portfolios[0].outcome == "confirmed" and rig.sold_at_cap() == 610
-    assert [warning for warning in sent.warnings if "100 MW beyond" in warning]
 
 
 def test_the_order_sheet_shows_what_the_exchange_has_instead(rig):

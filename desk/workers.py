@@ -1,16 +1,28 @@
-"""Where stretches of days run: in this process, on local cores or on a Dask cluster."""
+"""Worker processes on local cores or a Dask cluster, for back-tests and for desks with many assets."""
 
 import multiprocessing
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 from desk import __version__
-from desk.errors import DeskError
+from desk.errors import DeskError, DeskWarning
+from desk.store.connection.database import open_store
+from desk.store.connection.scope import Scope
+from desk.workspace import Workspace
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+Job = Callable[[Workspace, Sequence[Item]], Iterable[Result]]  # one result for each item, in their order
+_FEWEST_TO_SHARE = 24  # fewer assets are done by the time that workers have loaded their libraries
+_SHARES_PER_WORKER, _SMALLEST_SHARE = 4, 3  # each share loads the market's data and forecasts prices anew
 
 
 def _start_worker(parent_pid: int) -> None:
@@ -44,6 +56,36 @@ def local_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
         raise
     pool.shutdown()
+
+
+def share_out(desk: Workspace, job: Job[Item, Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The job's result for each item. Many items are shared among the desk's workers, if it has any.
+
+    The job must be safe to repeat: if a worker dies, what is not yet returned is done in this process.
+    """
+    done = 0
+    if desk.pool and desk.workers > 1 and len(items) >= _FEWEST_TO_SHARE:
+        size = max(-(-len(items) // (_SHARES_PER_WORKER * desk.workers)), _SMALLEST_SHARE)
+        shares = [items[first : first + size] for first in range(0, len(items), size)]
+        fields = {name: getattr(desk, name) for name in ("folder", "config", "now", "zone", "configs")}
+        try:
+            for results in desk.pool().map(partial(_do_share, fields, desk.store.scope, job), shares):
+                done += len(results)
+                yield from results
+            return
+        except (BrokenExecutor, OSError):
+            message = "A worker process died or could not start, so the rest is done on one core."
+            warnings.warn(message, DeskWarning, stacklevel=1)
+    yield from job(desk, items[done:])
+
+
+def _do_share(
+    fields: dict[str, Any], scope: Scope | None, job: Job[Item, Result], items: Sequence[Item]
+) -> list[Result]:
+    """Run the job in a worker, with the parent's settings and a connection of its own to the database."""
+    store = open_store(fields["folder"], fields["config"].database_url)
+    with Workspace(store=replace(store, scope=scope), **fields) as desk:
+        return list(job(desk, items))
 
 
 def _installed_release() -> str:
