@@ -23,7 +23,6 @@ from adapters.files.tidy import Flags, Floats, Integers
 from adapters.files.time.clock import DAY, Clock
 from adapters.files.time.columns import whole_numbers
 from adapters.files.values.conversion import Conversion, conversion_for
-from adapters.files.values.series import require_within_capacity
 
 _STANDING = (
     "completed complete notcancelled disputed active acti executed filled done confirmed matched traded new "
@@ -81,7 +80,6 @@ def _read_rows(
     notes += told
     mw, told = _signed_mw(table, quantities, roles.get("side"), minutes, request)
     notes += told
-    require_within_capacity("trades", mw[:, None], request.capacity_mw, table.place)
     columns = zip(
         map(table.place, range(len(starts))),
         starts.tolist(),

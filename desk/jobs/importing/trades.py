@@ -20,7 +20,7 @@ from desk.intervals import utc
 from desk.jobs.importing.effects import ledger_remarks
 from desk.jobs.importing.plausibility import traded_beyond_the_limits
 from desk.jobs.importing.storing import Stored, digest_of
-from desk.jobs.inputs.series_keys import series_key
+from desk.jobs.inputs.series_keys import capacity_mw, series_key
 from desk.store.imports import ImportNote, Recorder
 from desk.store.knowledge import TRADES, SeriesKey
 from desk.store.series import EVER, in_effect
@@ -258,8 +258,12 @@ def store_trades(
     part_of: int | None = None,
 ) -> Stored:
     """Stores a file's trades, all or none. `force` restores an earlier state, and takes any price."""
+    from adapters.files.values.series import require_within_capacity  # loading the readers takes a while
+
     key = series_key(desk.config, TRADES, asset)
     rows = _own_rows(desk.config, desk.config.asset(key.asset), reading.trades)
+    sizes = np.array([[row.mw] for row in rows])
+    require_within_capacity(TRADES, sizes, capacity_mw(desk.config, key), lambda row: rows[row].place)
     stated, remarks = _group_trades(desk.market, rows, market), _price_remarks(desk.market, rows, force)
     with (desk.store.reading if dry_run else desk.store.writing)() as session:
         now = desk.now()

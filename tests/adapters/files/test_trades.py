@@ -151,7 +151,6 @@ def test_a_trade_across_the_clock_change():
         (f"start,end,state,mw,price\n{SPAN},pending,5,60", "not a state"),
         (f"start,end,mw,price,currency\n{SPAN},5,60,GBP", "is in GBP"),
         (f"start,end,mw,price,area\n{SPAN},5,60,DK1", "DK1"),
-        (f"start,end,mw,price\n{SPAN},5000,60", "beyond the capacity"),
         (f"id,start,end,mw,price\n1,{SPAN},5,60\n1,{SPAN},6,60", "differs from file, line 2"),
         ("start,end,mw,price\n2025-02-11 12:00,2025-02-11 11:00,5,60", "ends after"),
         ("start,minutes,mw,price\n2024-10-27 02:00,15,5,60\n2024-10-27 02:00,15,4,60", "comes twice"),

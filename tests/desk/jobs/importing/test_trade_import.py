@@ -3,6 +3,7 @@
 import pytest
 from sqlmodel import func, select
 
+from adapters.errors import AdapterError
 from desk.errors import DeskError
 from desk.jobs.bidding.bid import bid
 from desk.jobs.importing.fetch import fetch_source
@@ -92,7 +93,9 @@ def test_a_trade_that_a_later_list_repeats_outlives_the_first(desk):
 
 
 def test_only_the_assets_own_rows_count_each_in_its_market(desk):
-    rows = ("a,4,battery,IDA 1", "b,3,battery,XBID", "c,9,farm,XBID")
+    rows = ("a,4,battery,IDA 1", "b,3,battery,XBID", "c,90,farm,XBID")
+    with pytest.raises(AdapterError, match="line 2.*far beyond the capacity"):
+        load(desk, "c,90,battery,XBID", columns="id,mw,asset,market")
     assert "other assets" in load(desk, *rows, columns="id,mw,asset,market").remark
     shown = series_values(desk, "trades", asset="battery")
     assert [(one["id"], one["market"]) for one in shown] == [("a", "ida1"), ("b", "continuous")]
