@@ -98,7 +98,9 @@ def _keep_meter(table: DataTable, column: int, names: list[str]) -> DataTable:
     """Keeps a meter's feed-in (OBIS 1-b:2.d.e, the load profile first), and refuses several locations."""
     if "production" not in names:
         return table
-    if table.mostly(column, _OBIS.fullmatch):
+    # In place of an OBIS code, MSCONS may name a medium, such as the energy lost to redispatch.
+    is_product = table.sheet.form.startswith("MSCONS") and table.labels[column] == "obis"
+    if table.mostly(column, _OBIS.fullmatch) or (is_product and table.samples[column]):
         codes = [match for cell in set(table.cells(column)) if (match := _OBIS.fullmatch(cell))]
         fed = [code for code in codes if code.group(1, 2) == ("1", "2")]
         kept = [code[0] for code in fed if code[3] == "29"] or [code[0] for code in fed]

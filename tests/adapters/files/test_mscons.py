@@ -117,3 +117,9 @@ def test_energy_drawn_is_production_only_on_request():
 )
 def test_refusals_name_their_cause(text, cause):
     assert cause in refusal(text, "production")
+
+
+def test_energy_lost_to_redispatch_is_no_production():
+    text = interchange(message(*profile(SPANS, "AUA", unit=":KWH"))).replace(":SRW", ":Z08")
+    assert "only 'AUA', which is not energy fed" in refusal(text, "production")
+    assert rows(read(text, "production", where=("obis=AUA",))) == expected(SPANS)
