@@ -19,6 +19,12 @@ def round_up(values: Floats | float, step: float) -> Floats:
     return np.ceil(values / step - _STEP_NOISE) * step
 
 
+def known_mean(table: Floats, default: float = np.nan, axis: int = 0) -> Floats:
+    """The mean along an axis without its NaN, or `default` where it has nothing else."""
+    known = np.isfinite(table).sum(axis=axis)
+    return np.where(known > 0, np.nansum(table, axis=axis) / np.maximum(known, 1), default)
+
+
 def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
     """The smallest value with at least `level` of the weight at or below it."""
     order = np.argsort(values, kind="stable")

@@ -73,3 +73,11 @@ def tree_of(problem: BidProblem) -> ScenarioTree:
     if problem.tree is None:
         raise InvalidInputError("This strategy needs a scenario tree to bid.")
     return problem.tree
+
+
+def weighted_paths(problem: BidProblem) -> tuple[Floats, Floats]:
+    """The price paths, [path, interval], and their probabilities. Without paths, the tree's branches."""
+    tree, paths = tree_of(problem), problem.price_paths
+    if paths is None:
+        return tree.day_ahead_prices, tree.day_ahead_probabilities
+    return paths, np.full(len(paths), 1 / len(paths))

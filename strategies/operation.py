@@ -35,11 +35,12 @@ class OperatingProblem:
     buy_back_prices: Floats | float = math.nan  # where the newest continuous trade was a purchase
 
     def inputs(
-        self, name: str, state: PlantState, first: int = 0, weather_mw: Floats | None = None
+        self, name: str, state: PlantState | None = None, first: int = 0, weather_mw: Floats | None = None
     ) -> Inputs:
-        """What one unit's model depends on, from the interval `first`, which it begins in `state`."""
+        """What one unit's model depends on, from the interval `first`, in `state` or else the initial one."""
         count, hours = len(self.sold_mw) - first, self.rules.interval_hours
         conditions = self.conditions[first:] if first else self.conditions
+        state = state or self.plant.initial_state()
         return self.plant.inputs(name, state, conditions, count, hours, weather_mw)
 
 

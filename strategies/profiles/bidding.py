@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from strategies.assets.plant import unit_flows
-from strategies.day import tree_of
+from strategies.day import weighted_paths
 from strategies.market.blocks import Block
 from strategies.problem import Bid, BidProblem
 from strategies.profiles.choice import Choice, choose
@@ -17,10 +17,7 @@ from strategies.profiles.scheduler import Scheduler
 
 def profiles(problem: BidProblem) -> Bid:
     """The bid: curves with a schedule that is safe by itself, and profiles as differences from it."""
-    tree, sampled = tree_of(problem), problem.price_paths is not None
-    paths, weights = tree.day_ahead_prices, tree.day_ahead_probabilities
-    if problem.price_paths is not None:
-        paths, weights = problem.price_paths, np.full(len(problem.price_paths), 1 / len(problem.price_paths))
+    (paths, weights), sampled = weighted_paths(problem), problem.price_paths is not None
     scheduler = Scheduler(problem, paths, weights)
     choice = choose(scheduler, paths, weights, sampled=sampled)
     expected, gain = expected_profit(scheduler, choice.taken, paths, weights)

@@ -30,7 +30,7 @@ def expected_profit(
         if problem.regulation_mw or farms.names or not np.allclose(units_mw, sold_mw):
             tree = tree_of(problem).on_paths(paths, weights)
         else:
-            tree = ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None])
+            tree = ScenarioTree.without_spreads(paths, weights)
         settled = settle(problem, tree_scenarios(tree, problem.rules, farms.weather.probabilities), plan)
         gains = 0.0 if scheduler.is_slow else regulation_gains(problem, tree, plan)
         return replace(settled, profit=settled.profit + gains)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, known_mean
 from strategies.market.prices import Prices
 from strategies.market.rules import MarketRules
 from strategies.scenarios.history import ForecastHistory
@@ -49,7 +49,7 @@ def joint_days(
         np.searchsorted(-spreads.days_ago, -ago),
         len(scores) - ago,
         scores[len(scores) - ago],
-        np.nansum(cash, axis=0) / np.maximum(np.isfinite(cash).sum(axis=0), 1),
+        known_mean(cash, 0.0),
     )
 
 

@@ -57,6 +57,11 @@ class ScenarioTree:
         finite = np.isfinite(self.day_ahead_prices).all() and np.isfinite(self.balancing_prices).all()
         require(finite, "Every price in a scenario tree must be a finite number.")
 
+    @classmethod
+    def without_spreads(cls, prices: Floats, probabilities: Floats) -> "ScenarioTree":
+        """A tree whose balancing prices are the day-ahead `prices`, [i, interval]."""
+        return cls(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
+
     @property
     def intervals(self) -> int:
         return self.day_ahead_prices.shape[1]

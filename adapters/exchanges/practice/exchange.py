@@ -17,9 +17,8 @@ from adapters.exchanges.practice.rules import (
     resolution_seconds,
 )
 
-Timetable = Callable[
-    [int, int], Iterable[AuctionTerms]
-]  # the auctions with a gate from one moment to another
+# The auctions with a gate from one moment to another.
+Timetable = Callable[[int, int], Iterable[AuctionTerms]]
 COMPANY = "Practice"
 _COMMENT_LENGTH = 255
 

@@ -57,7 +57,7 @@ _WATER = {
     "[kmgt]w": Measure("power", kind=None),
     "[kmgt]wh": Measure("energy", kind=None),
 }
-_GAUGE_ERROR = 0.02  # of the reservoir
+_GAUGE_ERROR = 0.02  # of a store's size
 _LEAST_INFLOW = -90  # m3/s. Inflow that is computed from levels can be negative, but -99 and -999 are codes.
 
 
@@ -167,22 +167,27 @@ def takes_unit(series: str, text: str) -> bool:
 
 
 def require_possible(
-    series: str, values: Floats, reservoir_mm3: float | None, place: Callable[[int], str]
+    series: str, values: Floats, store_size: float | None, place: Callable[[int], str]
 ) -> None:
-    """Refuses values that no river or weather has. They show a wrong unit, or a code for "missing"."""
+    """Refuses what no weather, river or store can have. It shows a wrong unit, or a code for "missing"."""
+    kind = kind_of(series)
     if weather := _weather_of(series):
         lowest, highest = weather.lowest, weather.highest
         units = [unit.text for unit in weather.units.values()]
         advice = f"Check the value and the unit (--unit {', '.join(units)}).{weather.advice}"
         fault = f"{series} cannot be {{}} ({units[0]}). {advice}"
-    elif kind_of(series) is Kind.FLOW:
+    elif kind is Kind.FLOW:
         lowest, highest = _LEAST_INFLOW if series.startswith("inflow") else 0, np.inf
         fault = f"{series} cannot be {{}} m3/s. Leave a gap empty."
-    elif kind_of(series) is Kind.VOLUME:
-        size, slack = reservoir_mm3 or np.inf, _GAUGE_ERROR * (reservoir_mm3 or 0)
+    elif kind in (Kind.VOLUME, Kind.LEVEL, Kind.ENERGY):
+        size, slack = store_size or np.inf, _GAUGE_ERROR * (store_size or 0)
         lowest, highest = -slack, size + slack
-        advice = "Check the value, the unit (--unit Mm3, m3 or %) and the asset."
-        fault = f"a level of {{}} Mm3 is not from 0 to the reservoir's {size:,g} Mm3. {advice}"
+        what = "a state of charge" if kind is Kind.LEVEL else series
+        fault = f"{what} of {{}} MWh is not from 0 to the capacity of {size:,g} MWh."
+        if kind is Kind.VOLUME:
+            fault = f"a level of {{}} Mm3 is not from 0 to the reservoir's {size:,g} Mm3."
+        units = ["Mm3", "m3"] if kind is Kind.VOLUME else ["MWh", "kWh"]
+        fault += f" Check the value, the unit (--unit {', '.join(units)} or %) and the asset."
     else:
         return
     for row, column in np.argwhere((values < lowest) | (values > highest))[:1]:

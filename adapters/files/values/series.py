@@ -32,7 +32,6 @@ from adapters.series import (
 
 # Plants do run a little above their nameplate.
 MOST_OF_CAPACITY = 1.2
-_GAUGE_ERROR = 0.02
 # Of capacity. Quantiles that are fitted one by one often cross by a little.
 _SLIGHT_CROSSING = 0.02
 _GAPS_SHOWN = 3
@@ -145,7 +144,6 @@ def _build_series(
     notes += sort_quantiles(values, selection.percents, request.capacity_mw, place)
     kept = distinct_rows(starts, minutes, values, issued, conflict)
     require_within_capacity(name, values, request.capacity_mw, place)
-    require_within_storage(name, values, request.capacity_mwh, place)
     require_possible(name, values, request.capacity_mwh, place)
     if is_zone_activation(name) and values.min() < 0 < values.max():
         raise AdapterError(f"{table.name}: {name} has both signs. Give each direction a column of its own.")
@@ -229,21 +227,6 @@ def require_within_capacity(
         raise AdapterError(
             f"{place(row)}: {series} of {values[row, column]:,.10g} MW is far beyond the capacity of "
             f"{capacity_mw:,g} MW. Check the value, the unit (--unit) and the asset."
-        )
-
-
-def require_within_storage(
-    series: str, values: Floats, capacity_mwh: float | None, place: Callable[[int], str]
-) -> None:
-    if kind_of(series) not in (Kind.LEVEL, Kind.ENERGY):
-        return
-    size = np.inf if capacity_mwh is None else capacity_mwh
-    slack = _GAUGE_ERROR * (capacity_mwh or 0)
-    for row, column in np.argwhere((values < -slack) | (values > size + slack))[:1]:
-        what = "a state of charge" if kind_of(series) is Kind.LEVEL else series
-        raise AdapterError(
-            f"{place(row)}: {what} of {values[row, column]:,.10g} MWh is not from 0 to the "
-            f"capacity of {size:,g} MWh. Check the value, the unit (--unit MWh, kWh or %) and the asset."
         )
 
 

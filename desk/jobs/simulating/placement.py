@@ -210,7 +210,7 @@ def _price_tree(clearing: Clearing, node: int) -> ScenarioTree:
     weights = clearing.case.probabilities[: clearing.case.foreseen]
     real_time = np.round(clearing.prices[:, : len(weights), node].T, 6) + 0.0
     if not clearing.has_schedule:
-        return ScenarioTree(weights, real_time, np.ones((len(weights), 1)), real_time[:, None])
+        return ScenarioTree.without_spreads(real_time, weights)
     day_ahead = np.round(clearing.day_ahead_prices[:, node], 6) + 0.0
     return ScenarioTree(np.ones(1), day_ahead[None], weights[None], real_time[None])
 

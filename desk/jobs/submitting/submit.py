@@ -301,12 +301,10 @@ class _PortfolioJob:
         steps = self._steps_left()
         if versions := steps.as_last_accepted(self.journal.confirmed_versions):
             self._put_in_force(steps, versions, "An earlier version had to be cut down for the exchange.")
-        excesses = self.in_force.too_many_blocks
-        for excess in [excesses[asset] for asset in self.in_force.members[self.name] if asset in excesses][
-            :1
-        ]:
-            if versions := (steps := self._steps_left()).to_fit():
-                self._put_in_force(steps, versions, f"It has too many blocks. {excess}")
+        excesses, members = self.in_force.too_many_blocks, self.in_force.members[self.name]
+        excess = next((excesses[asset] for asset in members if asset in excesses), None)
+        if excess and (versions := (steps := self._steps_left()).to_fit()):
+            self._put_in_force(steps, versions, f"It has too many blocks. {excess}")
 
     def _step_down(self, refusal: AdapterError, cause: str, assets: Collection[str], book: OrderBook) -> None:
         """Puts the next smaller order in force, or raises. `assets` are those whose blocks were refused."""
@@ -339,10 +337,8 @@ class _PortfolioJob:
 
     def _record_failure(self, order: PortfolioOrder | None, error: Exception, sender: Sender | None) -> None:
         result = self.result
-        result.outcome, result.reason = (
-            "conflict" if isinstance(error, ConflictError) else "failed",
-            str(error),
-        )
+        result.outcome = "conflict" if isinstance(error, ConflictError) else "failed"
+        result.reason = str(error)
         is_refused = isinstance(error, (CallRefusedError, RefusedError, VolumeLimitError))
         if is_refused and sender and order:
             result.reason = " ".join(filter(None, [result.reason, self._resolution_conflict(sender.book)]))

@@ -16,7 +16,7 @@ from strategies.arrays import MW_NOISE, Floats, round_down
 from strategies.assets.plant import as_output, unit_flows
 from strategies.assets.unit import MW, Flows
 from strategies.constraints.balance import connection_mw
-from strategies.day import tree_of
+from strategies.day import weighted_paths
 from strategies.evaluation import Evaluation, evaluate_position, settle, sold_at
 from strategies.market.curves import OfferCurve, conforming_curve
 from strategies.plan import Plan, tree_scenarios
@@ -53,10 +53,7 @@ class _Outlook:
 
     @staticmethod
     def of(problem: BidProblem, name: str) -> "_Outlook":
-        tree, paths = tree_of(problem), problem.price_paths
-        if paths is None:
-            return _Outlook(problem, name, tree.day_ahead_prices, tree.day_ahead_probabilities)
-        return _Outlook(problem, name, paths, np.full(len(paths), 1 / len(paths)))
+        return _Outlook(problem, name, *weighted_paths(problem))
 
     @cached_property
     def market(self) -> Scheduler:
@@ -68,17 +65,14 @@ class _Outlook:
 
     @cached_property
     def network(self) -> Network:
-        """With the market's fees."""
+        """The network, with the market's fees among its costs."""
         return self.scheduler.with_fees(self.market.terms(self.paths))
 
     @cached_property
     def value(self) -> _ValueLine:
-        """The value of heat, at which the curves are best given that they are followed."""
-        network, end, rows = (
-            self.network,
-            self.scheduler.end,
-            np.argsort(-self.weights, kind="stable")[:_MOST_PATHS],
-        )
+        """The value of heat, refitted until it agrees with what the curves made from it would do."""
+        network, end = self.network, self.scheduler.end
+        rows = np.argsort(-self.weights, kind="stable")[:_MOST_PATHS]
         paths, weights = self.paths[rows], self.weights[rows] / self.weights[rows].sum()
         apart = paths - weights @ paths
         steepest = _STEEPEST / max(1.0, *(chart.heat_per_mw.max() for chart in network.power.values()))
@@ -138,7 +132,7 @@ def by_value_of_heat(problem: BidProblem) -> Bid:
     limits = np.sort(np.clip(limits, rules.price_floor, rules.price_cap), axis=0)
     prices = np.vstack([np.full(len(problem.labels), rules.price_floor), limits])
     steps = _within_limits(outlook, outlook.response(prices + 1e-6, outlook.value), plan)
-    fixed = _to_fix(outlook, prices, steps, plan)
+    fixed = _intervals_to_fix(outlook, prices, steps, plan)
     steps = {key: np.where(fixed, plan[key], values) for key, values in steps.items()}
     low, high = np.quantile(outlook.value.at(outlook.market.mean_prices), [0, 1])
     reasons = [
@@ -172,7 +166,7 @@ def heat_led(problem: BidProblem) -> Bid:
     return _bid(outlook, np.full((1, len(wanted)), problem.rules.price_floor), flows, reasons)
 
 
-def _at(prices: Floats, steps: Flows, cleared: Floats) -> dict[str, Floats]:
+def _steps_taken(prices: Floats, steps: Flows, cleared: Floats) -> dict[str, Floats]:
     """The flows of the steps, [step, interval], that are taken at the prices `cleared`, [path, interval]."""
     taken = np.maximum((prices[:, None] <= cleared).sum(axis=0) - 1, 0)
     return {key: np.take_along_axis(values, taken, 0) for key, values in steps.items()}
@@ -190,7 +184,7 @@ def _within_limits(outlook: _Outlook, steps: Flows, plan: Flows) -> Flows:
     return {key: np.take_along_axis(values, rising, 0) for key, values in steps.items()}
 
 
-def _to_fix(outlook: _Outlook, prices: Floats, steps: Flows, plan: Flows) -> np.ndarray:
+def _intervals_to_fix(outlook: _Outlook, prices: Floats, steps: Flows, plan: Flows) -> np.ndarray:
     """[interval]: where the curve must follow the plan, lest some prices give too little heat or too much.
 
     The intervals where a curve gains least over the plan are fixed first, and no more of them than needed.
@@ -204,7 +198,8 @@ def _to_fix(outlook: _Outlook, prices: Floats, steps: Flows, plan: Flows) -> np.
             outlook.paths * flows[MW] + outlook.value.at(outlook.paths) * network.heat_of(flows) - cost
         )
 
-    ranks = (outlook.weights @ (gains(_at(prices, steps, outlook.paths)) - gains(plan))).argsort().argsort()
+    over_plan = outlook.weights @ (gains(_steps_taken(prices, steps, outlook.paths)) - gains(plan))
+    ranks = over_plan.argsort().argsort()
     fixed = np.zeros(len(planned), dtype=bool)
     for side, breach in ((-1, network.unmet_mw), (1, network.excess_mw)):
         worst = side * (side * heat).max(axis=0)
@@ -221,11 +216,11 @@ def _bid(outlook: _Outlook, prices: Floats, steps: Flows, reasons: list[str]) ->
         conforming_curve(limits, mw, problem.rules) for limits, mw in zip(prices.T, steps[MW].T, strict=True)
     )
     sold_mw = sold_at(problem, curves, paths)
-    tree = ScenarioTree(outlook.weights, paths, np.ones((len(paths), 1)), paths[:, None])
+    tree = ScenarioTree.without_spreads(paths, outlook.weights)
 
     def play(position_mw: Floats) -> Evaluation:
         if position_mw is sold_mw:
-            flows = with_balance(scheduler.network, scheduler.end, _at(prices, steps, paths))[0]
+            flows = with_balance(scheduler.network, scheduler.end, _steps_taken(prices, steps, paths))[0]
         else:
             flows = dict(outlook.nearest_to(position_mw[0]))
         plan = Plan(position_mw, as_output(outlook.name, flows))

@@ -6,7 +6,7 @@ recent values and on heating degrees, and the weights are drawn towards the plai
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, known_mean
 from strategies.assets.conditions import History
 
 PAST_DAYS = 60
@@ -34,9 +34,7 @@ def forecast_load(history: History, meter: str) -> Floats | None:
 
     def mean(values: Floats, last: np.ndarray, count: int, step: int = 1) -> Floats:
         """The mean of those that are known among `count` values up to `last`."""
-        table = past(values, last[..., None] - step * np.arange(count))
-        found = np.isfinite(table).sum(axis=-1)
-        return np.nansum(table, axis=-1) / np.where(found, found, np.nan)
+        return known_mean(past(values, last[..., None] - step * np.arange(count)), axis=-1)
 
     day_mean, week_mean = mean(load, cuts, 24), mean(load, cuts, 168)
     profile = mean(load, same_hour, 7, 24) - week_mean

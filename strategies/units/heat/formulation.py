@@ -41,10 +41,8 @@ class HeatFormulation(Formulation):
     def add_end_value(self, model: Model, problem: BidProblem | OperatingProblem, prices: Floats) -> Linear:
         """The value of the heat gained by midnight. A bid also pays for going into the tank's margins."""
         plant, level, tank = self.network.plant, self.levels[LEVEL], self.network.tank
-        if isinstance(problem, BidProblem):
-            whole_day = self.network
-        else:
-            whole_day = plant.network(problem.inputs(self.inputs.name, problem.plant.initial_state()))
+        is_bid = isinstance(problem, BidProblem)
+        whole_day = self.network if is_bid else plant.network(problem.inputs(self.inputs.name))
         curve = midnight_value(
             whole_day, prices.mean(axis=0), problem.next_day_prices, open_ended=problem.open_ended
         )
@@ -54,7 +52,7 @@ class HeatFormulation(Formulation):
         pieces = model.variables((*level.shape[:-1], len(widths)), upper=widths)
         model.add(pieces.sum(axis=-1) == level[..., -1])
         value = (pieces * slopes).sum(axis=-1) - curve.worth(self.inputs.state.level_mwh)
-        if isinstance(problem, BidProblem) and problem.open_ended and tank.margin:
+        if is_bid and problem.open_ended and tank.margin:
             inside = model.variables(level.shape)
             model.add(level + inside >= tank.margin)
             model.add(level - inside <= tank.capacity_mwh - tank.margin)
@@ -84,10 +82,8 @@ def formulate(network: Network, model: Model, shape: tuple[int, ...]) -> HeatFor
     for name, source in plant.surplus.items():
         per_hour += given[f"{name}/heat"] * source.cost_per_mwh
 
-    level, into_tank = (
-        model.variables(shape, upper=tank.capacity_mwh),
-        model.variables(shape, *tank.flow_range),
-    )
+    level = model.variables(shape, upper=tank.capacity_mwh)
+    into_tank = model.variables(shape, *tank.flow_range)
     made = sum((flows[f"{name}/heat"] for name in (*network.power, *network.boilers, *plant.surplus)), unmet)
     model.add(into_tank == made - given[DEMAND] - dumped - excess)
     before = previous(level, inputs.state.level_mwh)
@@ -134,11 +130,8 @@ def _add_commitment(
     stops = starts - running + previous(running, network.running_before(name))
     model.add(stops >= 0)
     if chp.has_minimum_times:
-        clocks, elapsed = (
-            np.array(network.plant.clocks(network.inputs.state)[name]),
-            np.arange(shape[-1]) * hours,
-        )
-        ages = np.abs(clocks)[:, None] + elapsed + 1e-9
+        clocks = np.array(network.plant.clocks(network.inputs.state)[name])
+        ages = np.abs(clocks)[:, None] + np.arange(shape[-1]) * hours + 1e-9
         must_run = ((clocks[:, None] > 0) & (ages < chp.min_up_hours)).sum(axis=0)
         must_rest = ((clocks[:, None] <= 0) & (ages < chp.min_down_hours)).sum(axis=0)
         must_run = np.minimum(must_run, np.minimum.accumulate(available))  # an outage ends a run
@@ -159,20 +152,14 @@ def _add_reserve(
 
     The part that is offered as regulation may also rest on starts and stops, where no minimum time binds.
     """
-    plant, reserved, reserve = (
-        network.plant,
-        network.inputs.reserved,
-        add_reserve(model, shape, network.inputs),
-    )
+    plant, reserved = network.plant, network.inputs.reserved
+    reserve = add_reserve(model, shape, network.inputs)
     amounts = [reserved.offered_up_mw, reserved.offered_down_mw] if reserved else 0.0
     offered = model.variables((2, shape[-1]), amounts, amounts)
     spinning, switching = [as_expression(0.0)] * 2, [as_expression(0.0)] * 2
     for name in plant.reserve_holders:
-        chart, mw, running = (
-            network.power[name],
-            flows[f"{name}/mw"],
-            flows.get(f"{name}/running", np.ones(1)),
-        )
+        chart, mw = network.power[name], flows[f"{name}/mw"]
+        running = flows.get(f"{name}/running", np.ones(1))
         spinning = [spinning[0] + running * chart.mw[-1] - mw, spinning[1] + mw - running * chart.mw[0]]
         if name in plant.chps and not plant.chps[name].has_minimum_times:
             idle = chart.available - running

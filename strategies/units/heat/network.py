@@ -102,7 +102,7 @@ class Network:
 
     def excess_mw(self, heat_mw: Floats) -> Floats:
         """The heat that neither the town, the tank nor the cooler can take, though the boilers rest."""
-        over = np.maximum(heat_mw - self.load_mw - self.plant.cooler_mw, -1e9)
+        over = np.maximum(heat_mw - self.load_mw - self.plant.cooler_mw, -1e9)  # the cooler may be infinite
         if over.max() > 0:
             over = self.tank.unbalanced(self.inputs.state.level_mwh, over, self.inputs.hours)
         return np.maximum(over, 0.0)

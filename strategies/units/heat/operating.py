@@ -15,7 +15,7 @@ from strategies.market.regulation import RegulationOffer, Steps
 from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.units.heat.network import DEMAND, EXCESS, UNMET, Network
 from strategies.units.heat.unit import HeatPlant
-from strategies.units.heat.values import Policy, ValueCurve, following, midnight_value, with_balance
+from strategies.units.heat.values import Policy, ValueCurve, flows_for_output, midnight_value, with_balance
 from strategies.vpp.dispatch.operator import PlantOperator
 from strategies.vpp.policy import is_speculative
 
@@ -39,10 +39,10 @@ class _Plan:
 
 
 class HeatOperator:
-    """Where the position leaves the town short of heat, or with too much, the general operator deviates."""
+    """Delivers a heat plant's position. Where the town would suffer, the general operator takes over."""
 
     def __init__(self, problem: OperatingProblem, general: PlantOperator, *, is_plain: bool = False) -> None:
-        """A plain operator runs no machine to feed another."""
+        """With `is_plain`, the fewest machines run, so that no engine feeds a heat pump."""
         self._problem, self._general, self._is_plain = problem, general, is_plain
         ((self._name, unit),) = problem.plant.units.items()
         self._plant = cast(HeatPlant, unit)
@@ -53,7 +53,7 @@ class HeatOperator:
     @cached_property
     def _end(self) -> ValueCurve:
         problem = self._problem
-        network = self._plant.network(problem.inputs(self._name, problem.plant.initial_state()))
+        network = self._plant.network(problem.inputs(self._name))
         return midnight_value(
             network, problem.tree.day_ahead_prices[0], problem.next_day_prices, open_ended=problem.open_ended
         )
@@ -62,7 +62,7 @@ class HeatOperator:
         network = self._plant.network(self._problem.inputs(self._name, state, interval))
         wanted = self._problem.sold_mw[interval:].astype(float)
         wanted[0] += activation_mw
-        flows, value = following(network, self._end, wanted)
+        flows, value = flows_for_output(network, self._end, wanted)
         flows, policy = with_balance(
             network, self._end, network.plain_split(wanted[None]) if self._is_plain else flows
         )
@@ -85,11 +85,8 @@ class HeatOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        plan = (
-            self._new_plan(interval, state, activation_mw)
-            if activation_mw
-            else self._current(interval, state)
-        )
+        plan = self._new_plan(interval, state, activation_mw) if activation_mw else None
+        plan = plan or self._current(interval, state)
         k, network, level = interval - plan.first, plan.network, np.array([state[self._name].level_mwh])
         flows, extra_mw = {key: float(mw[k]) for key, mw in plan.flows.items()}, 0.0
         for key in network.given:
@@ -135,17 +132,10 @@ class HeatOperator:
         asked = np.round(round_up(np.maximum(asked, least), rules.tick), 9)
         is_offered = asked <= (rules.price_cap if side > 0 else -rules.price_floor)
         is_offered &= costs[1:] < _IMPOSSIBLE / 2
-        return [
-            tuple(
-                dict(
-                    zip(
-                        (side * prices[kept] + 0.0).tolist(),
-                        np.round(sizes[1:][kept], 9).tolist(),
-                        strict=True,
-                    )
-                ).items()
-            )
-            for prices, kept in zip(asked.T, is_offered.T, strict=True)
+        prices, totals = side * asked + 0.0, np.round(sizes[1:], 9)
+        return [  # of the steps at one price, the largest
+            tuple(dict(zip(price[kept].tolist(), totals[kept].tolist(), strict=True)).items())
+            for price, kept in zip(prices.T, is_offered.T, strict=True)
         ]
 
     def _added_costs(self, plan: _Plan, changes_mw: Floats) -> Floats:
@@ -176,7 +166,7 @@ class HeatOperator:
 def operator(problem: OperatingProblem, general: PlantOperator, *, is_plain: bool = False) -> Operator | None:
     """The operator without a solver, where it can serve."""
     ((name, unit),) = problem.plant.units.items()
-    needs_solver = cast(HeatPlant, unit).needs_solver(problem.inputs(name, problem.plant.initial_state()))
+    needs_solver = cast(HeatPlant, unit).needs_solver(problem.inputs(name))
     return (
         None if needs_solver or is_speculative(problem) else HeatOperator(problem, general, is_plain=is_plain)
     )

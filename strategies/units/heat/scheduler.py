@@ -13,7 +13,7 @@ from strategies.assets.unit import MW, Flows
 from strategies.problem import BidProblem
 from strategies.profiles.linear import LinearScheduler
 from strategies.units.heat.network import DEMAND, EXCESS, UNMET, Network
-from strategies.units.heat.values import best_flows, following, midnight_value, with_balance
+from strategies.units.heat.values import best_flows, flows_for_output, midnight_value, with_balance
 
 if TYPE_CHECKING:
     from strategies.units.heat.unit import HeatPlant
@@ -77,7 +77,7 @@ class HeatScheduler(UnitScheduler):
         ):
             return None
         if keeping:
-            flows, _ = following(network, self.end, wanted)
+            flows, _ = flows_for_output(network, self.end, wanted)
             if len(terms.prices) > 1 or np.abs(flows[MW] - wanted).max() > MW_NOISE:
                 return None
         else:

@@ -27,7 +27,7 @@ from strategies.errors import require
 from strategies.units.heat.demand import PAST_DAYS, TEMPERATURE, forecast_load
 from strategies.units.heat.machines import Boiler, Chp, ElectricHeat, HeatStore, Part, SurplusHeat
 from strategies.units.heat.network import DEMAND, DUMPED, EXCESS, FORECAST, LEVEL, UNMET, VALUE, Network
-from strategies.units.heat.values import ANY_PRICE, following, midnight_value
+from strategies.units.heat.values import ANY_PRICE, flows_for_output, midnight_value
 
 if TYPE_CHECKING:
     from strategies.assets.scheduling import UnitScheduler
@@ -225,7 +225,7 @@ class HeatPlant(Unit):
         return np.asarray(sum(network.metered_mw(name, meters, blank) for name in network.power))
 
     def simulate(self, state: HeatState, flows: Flows, hours: float) -> HeatState:
-        """Where the demand is not known, the tank keeps its heat."""
+        """The state after these flows. Where the demand is unknown, the tank neither fills nor gives."""
         needed = (
             *(f"{name}/heat" for name in self.chps | self.electric),
             *(f"{n}/running" for n in self.chps),
@@ -302,10 +302,10 @@ class HeatPlant(Unit):
     def marginal_values(self, flows: Flows, inputs: Inputs, prices: Floats) -> Flows:
         network = self.network(inputs)
         end = midnight_value(network, prices, None, open_ended=True)
-        return {VALUE: np.round(end.finite(following(network, end, flows[MW])[1][0]), 2)}
+        return {VALUE: np.round(end.finite(flows_for_output(network, end, flows[MW])[1][0]), 2)}
 
     def end_value(self, first: HeatState, inputs: Inputs) -> float:
-        """What the tank lacks of its first level costs the boiler's price, and more earns nothing."""
+        """Minus the cost of refilling the tank to its first level by boiler. A higher level earns nothing."""
         return min(inputs.state.level_mwh - first.level_mwh, 0.0) * self.network(inputs).backup_cost(0.0)
 
     def heat_supply(self, flows: Flows) -> tuple[Floats, Floats]:

@@ -134,11 +134,8 @@ def best_corner(chart: OperatingChart, prices: Floats, value: Floats) -> tuple[F
     for own_mw, own_heat in zip(chart.mw[1:], chart.heat[1:], strict=True):
         own = prices * own_mw - chart.cost(own_mw, own_heat) + value * own_heat
         better = own > gains
-        gains, mw, heat = (
-            np.maximum(own, gains),
-            np.where(better, own_mw, mw),
-            np.where(better, own_heat, heat),
-        )
+        gains = np.maximum(own, gains)
+        mw, heat = np.where(better, own_mw, mw), np.where(better, own_heat, heat)
     return gains, mw, heat
 
 
@@ -217,7 +214,7 @@ def with_balance(network: Network, end: ValueCurve, flows: Flows) -> tuple[dict[
     return {**flows, **given, **network.cover(np.round(network.load_mw + into_tank - heat, 9))}, policy
 
 
-def following(network: Network, end: ValueCurve, net_mw: Floats) -> tuple[Flows, Floats]:
+def flows_for_output(network: Network, end: ValueCurve, net_mw: Floats) -> tuple[Flows, Floats]:
     """[1, interval]: the cheapest flows of the machines for this net output, and the value of heat."""
     by_value = network.split(net_mw[None], end.values[:, None, None])
     policy = Policy(network, end, np.maximum.accumulate(network.heat_of(by_value)))

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from strategies.arrays import MW_NOISE, Floats, round_down, round_up
+from strategies.day import weighted_paths
 from strategies.evaluation import Evaluation, evaluate_position, settle, sold_at
 from strategies.market.curves import OfferCurve
 from strategies.plan import Plan, tree_scenarios
@@ -24,14 +25,9 @@ def water_value_bid(problem: BidProblem) -> Bid:
     """Curves whose volumes fit the reservoir and the permit, whichever steps clear."""
     day, (name,) = PlantDay.of(problem), problem.plant.units
     station, inputs = cast(Hydro, problem.plant.units[name]), day.inputs[name]
-    paths, weights = day.tree.day_ahead_prices, day.tree.day_ahead_probabilities
-    if problem.price_paths is not None:
-        paths, weights = problem.price_paths, np.full(len(problem.price_paths), 1 / len(problem.price_paths))
+    (paths, weights), water = weighted_paths(problem), StationDay(station, inputs)
     reasons = [value_in_words(station, inputs, paths)]
-    if (
-        station.ramp_m3_per_s_per_hour
-        or (volumes := _volumes(day, StationDay(station, inputs), weights @ paths)) is None
-    ):
+    if station.ramp_m3_per_s_per_hour or (volumes := _volumes(day, water, weights @ paths)) is None:
         why = "its ramp limit" if station.ramp_m3_per_s_per_hour else "limits that leave it little choice"
         bid = active_passive(problem)
         return replace(
@@ -44,9 +40,7 @@ def water_value_bid(problem: BidProblem) -> Bid:
     curves = tuple(
         _curve(day, station, k, volumes[:, k], value, start_per_mwh * (not low[k])) for k in range(len(low))
     )
-    scenarios = tree_scenarios(
-        ScenarioTree(weights, paths, np.ones((len(paths), 1)), paths[:, None]), day.rules
-    )
+    scenarios = tree_scenarios(ScenarioTree.without_spreads(paths, weights), day.rules)
 
     def play(sold_mw: Floats) -> Evaluation:
         return settle(problem, scenarios, Plan(sold_mw, {name: sold_mw}))
@@ -58,7 +52,7 @@ def water_value_bid(problem: BidProblem) -> Bid:
         gain -= float(weights @ drawn.sum(axis=1)) * day.hours * station.yields[0] * value
     if (mwh := (spilling - low).sum() * day.hours) > 0.5:
         reasons.append(f"{mwh:,.0f} MWh are offered from zero, since that water would otherwise spill.")
-    if (high < StationDay(station, inputs).high_mw - day.rules.lot_mw).any():
+    if (high < water.high_mw - day.rules.lot_mw).any():
         reasons.append(
             f"The water suffices for {high.sum() * day.hours:,.0f} MWh, offered in the dearest hours."
         )
@@ -84,14 +78,12 @@ def _volumes(day: PlantDay, water: StationDay, prices: Floats) -> Floats | None:
     low = np.where(water.low_mw > 0, np.maximum(water.low_mw, station.min_mw), 0.0)
     low = position + round_up(low - position, lot)
     most = np.where(water.high_mw < station.min_mw, low, water.high_mw)
-    levels, _, _ = water.water(state.mm3, station.discharge_at(low), limits.inflow)
+    levels, _, overflow = water.balance(state.mm3, station.discharge_at(low), limits.inflow)
     if water.flows(state, low, limits.inflow) is None and low.any():
         return None
     floor = water.cautious_floor_mm3()
     no_lower = np.append(floor[:-1], max(floor[-1], levels[-1]))
-    spills = (
-        water.water(state.mm3, station.discharge_at(low), limits.inflow)[2].any() or limits.min_flow.any()
-    )
+    spills = overflow.any() or limits.min_flow.any()
     spilling = water.filled(state.mm3, low, most, no_lower, prices) if spills else low
     # What is sold already was offered with the same caution, and need not be bought back.
     kept = water.filled(state.mm3, spilling, np.clip(position, spilling, most), water.floor_mm3, prices)

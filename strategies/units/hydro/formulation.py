@@ -88,10 +88,8 @@ def _arrivals(river: Watercourse, sent: tuple[Expression, Expression], own: Floa
         if shares:
             shape = ((len(edges) - 1) * stations, (len(own) - 1) * stations)
             routing = kron(eye_array(int(np.prod(lead))), csr_array((shares, (rows, columns)), shape=shape))
-            total = (
-                Expression(csr_array(routing @ flow.matrix), np.zeros((*lead, len(edges) - 1, stations)))
-                + total
-            )
+            nothing = np.zeros((*lead, len(edges) - 1, stations))
+            total = Expression(csr_array(routing @ flow.matrix), nothing) + total
     return total
 
 
@@ -119,9 +117,8 @@ def _add_water(
     model.add(gain / (hours * HOUR_MM3) == inflow - discharge - spill)
 
     lost = 1 - yields / (owners @ np.array([station.yields[0] for station in stations]))
-    wasted = (flow * (3 * lost)).sum(axis=(-2, -1)) + (spill * np.linspace(2, 1, count)[:, None]).sum(
-        axis=(-2, -1)
-    )
+    spilled = (spill * np.linspace(2, 1, count)[:, None]).sum(axis=(-2, -1))
+    wasted = (flow * (3 * lost)).sum(axis=(-2, -1)) + spilled
     penalty, breaches = wasted * (_WASTE_PER_M3_PER_S * hours), {}
     level_weights = np.append(np.full(count - 1, BREACH_PER_MWH), _FIRM_PER_MWH)
     for number, (name, station) in enumerate(river.stations.items()):
@@ -171,9 +168,8 @@ class HydroFormulation(Formulation):
                 later[0] = hourly(following)
             runs.append(ahead := self._add_days_ahead(model, days))
             value = (ahead.mw * later.reshape(-1, 1)).sum(axis=(-2, -1)) - ahead.penalty * _LATER_SHARE
-        left = (
-            runs[-1].level[..., -1, :] + self._coming(runs, np.array([runs[-1].edges[-1], np.inf]))[..., 0, :]
-        )
+        in_transit = self._coming(runs, np.array([runs[-1].edges[-1], np.inf]))[..., 0, :]
+        left = runs[-1].level[..., -1, :] + in_transit
         per_mm3 = water_values(self.unit, inputs, prices) * river.mwh_per_mm3
         value += ((left - river.water_mm3(inputs.state)) * per_mm3).sum(axis=-1)
         if (final_mm3 := river.by_station("final_mm3")).any():

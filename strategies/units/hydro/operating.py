@@ -17,14 +17,11 @@ from strategies.vpp.dispatch.operator import PlantOperator
 
 
 class StationOperator:
-    """Where the position would break a limit, the general operator decides what gives way."""
+    """Delivers a lone station's position. Where that breaks a limit, the general operator takes over."""
 
     def __init__(self, station: Hydro, problem: OperatingProblem, general: PlantOperator) -> None:
         (self._name,), self._problem, self._general = problem.plant.units, problem, general
-        self._station, self._day = (
-            station,
-            StationDay(station, problem.inputs(self._name, problem.plant.initial_state())),
-        )
+        self._station, self._day = station, StationDay(station, problem.inputs(self._name))
         self._discharge = station.discharge_at(problem.sold_mw)
 
     def _flows(self, interval: int, state: PlantState, mw: Floats, inflow: Floats) -> Output | None:
@@ -57,9 +54,7 @@ class StationOperator:
     @cached_property
     def _known_value(self) -> float:
         """The user's water value, or else the one that the bid used. NaN if there is neither."""
-        (own,) = own_values(
-            self._station, self._problem.inputs(self._name, self._problem.plant.initial_state())
-        )
+        (own,) = own_values(self._station, self._problem.inputs(self._name))
         return float(self._problem.policy.get(WATER_VALUE, [np.nan])[-1] if np.isnan(own) else own)
 
     def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
@@ -72,7 +67,7 @@ class StationOperator:
         if not (self._general.offering[interval] and is_allowed):
             return RegulationOffer()
         level = state[self._name].stations[""].mm3
-        levels, _, overflow = day.water(level, self._discharge[rest], day.limits.inflow[rest], rest)
+        levels, _, overflow = day.balance(level, self._discharge[rest], day.limits.inflow[rest], rest)
         spare_mm3 = max((levels - day.cautious_floor_mm3(rest) + overflow).min(), 0.0)
         most = min(
             station.mw_at(self._discharge[interval] + spare_mm3 / day.mm3_per_flow), day.high_mw[interval]

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, known_mean
 
 WEEKS = 52
 YEAR_DAYS = 365.25
@@ -83,17 +83,11 @@ def _window_means(daily: Floats, starts: np.ndarray, days: int) -> Floats:
     return np.where(2 * known >= days, (sums[after] - sums[first]) / np.maximum(known, 1), np.nan)
 
 
-def known_means(table: Floats, default: float) -> Floats:
-    """Each column's mean without its NaN, or `default` if it has nothing else."""
-    known = np.isfinite(table).sum(axis=0)
-    return np.where(known > 0, np.nansum(table, axis=0) / np.maximum(known, 1), default)
-
-
 def inflow_outlook(daily: Floats) -> InflowOutlook:
     """The outlook from the daily inflows up to the delivery day, of which some must be known."""
     today = len(daily) - np.rint(YEAR_DAYS * np.arange(len(daily) // 365 + 1)).astype(int)  # in each year
     years = _window_means(daily, today[1:, None] + 7 * np.arange(WEEKS), 7)
-    usual = known_means(years, float(np.nanmean(daily)))
+    usual = known_mean(years, float(np.nanmean(daily)))
     back = np.arange(PRICE_WEEKS, 0, -1)
     before = usual[np.minimum(-7 * back % YEAR_DAYS / 7 + 0.5, WEEKS - 1).astype(int)]
     past = np.nan_to_num(_window_means(daily, len(daily) - 7 * back, 7) - before) / max(usual.mean(), 1e-9)
@@ -102,7 +96,7 @@ def inflow_outlook(daily: Floats) -> InflowOutlook:
         return InflowOutlook(usual[None], usual, past)
     years = np.where(np.isnan(years), usual, years)[is_whole]
     signs = np.stack([_window_means(daily, today - days, days) for days in (_SPELL_DAYS, _SEASON_DAYS)], 1)
-    signs = np.nan_to_num(signs - known_means(signs[1:][is_whole], np.nan))
+    signs = np.nan_to_num(signs - known_mean(signs[1:][is_whole]))
     now, then = signs[0], signs[1:][is_whole]
     gram = then.T @ then
     slopes = (
@@ -124,7 +118,7 @@ def weekly_prices(hourly: Floats, inflow: InflowOutlook, weeks: int) -> WeeklyPr
     """The model fitted to the prices, [day, hour], up to the delivery day. Some must be known."""
     count = len(hourly) // 7
     table = hourly[len(hourly) - 7 * count :].reshape(count, -1)
-    means = known_means(table.T, np.nan)
+    means = known_mean(table.T)
     known = np.flatnonzero(np.isfinite(means))
     year = known[-WEEKS:]
     means = np.maximum(means, max(_LEAST_PRICE * float(np.nanmean(np.abs(table[year]))), 0.01))
@@ -137,7 +131,7 @@ def weekly_prices(hourly: Floats, inflow: InflowOutlook, weeks: int) -> WeeklyPr
     drivers = np.column_stack([waves[:count], -surplus(np.append(np.zeros(count), inflow.past))[-count:]])
     logs, pairs = np.log(means), known[1:][np.diff(known) == 1]
     steps, moves = (series[pairs] - _FIT_PERSISTENCE * series[pairs - 1] for series in (logs, drivers))
-    steps, moves = steps - known_means(steps, 0.0), moves - known_means(moves, 0.0)
+    steps, moves = steps - known_mean(steps, 0.0), moves - known_mean(moves, 0.0)
     slopes = np.linalg.solve(moves.T @ moves + _RIDGE, moves.T @ steps)
     squares = np.square(steps - moves @ slopes).sum() + _NOISE_PRIOR_WEEKS * _USUAL_NOISE**2
     noise, wetness = np.sqrt(squares / (len(steps) + _NOISE_PRIOR_WEEKS)), max(float(slopes[2]), 0.0)

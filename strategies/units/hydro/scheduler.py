@@ -31,10 +31,10 @@ class HydroScheduler(LinearScheduler):
         return self._notes()
 
     def fill_levels(self, flows: Flows) -> None:
-        """Its state is more than a level, so its day is not cut."""
+        """None, so that the day is not cut into groups: water in transit ties its parts together."""
 
     def _in_lots(self, values: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
-        """The lots below, which spilling nearly always allows, in one solve from the same basis."""
+        """The solution with its output rounded down to lots, which spilling nearly always allows."""
         mw, lot = Solution(values).value(self._part.mw), self._lot_mw
         if np.abs((lower := round_down(mw, lot)) - mw).max() <= MW_NOISE:
             return values

@@ -43,7 +43,7 @@ class StationDay:
         floor[-1] = max(floor[-1], self.station.final_mm3 or 0.0)
         return floor
 
-    def water(
+    def balance(
         self, level_mm3: float, discharge: Floats, inflow: Floats, span: slice = slice(None)
     ) -> tuple[Floats, Floats, Floats]:
         """The levels, the m3/s that the permit sends past the turbines, and the Mm3 overflowed so far."""
@@ -57,7 +57,7 @@ class StationDay:
     ) -> Flows | None:
         """The flows that give this output, or None if it breaks a limit."""
         station, discharge = self.station, self.station.discharge_at(mw)
-        levels, bypass, overflow = self.water(state.mm3, discharge, inflow, span)
+        levels, bypass, overflow = self.balance(state.mm3, discharge, inflow, span)
         breaks = (mw < self.low_mw[span] - MW_NOISE) | (mw > self.high_mw[span] + MW_NOISE)
         breaks |= (levels < self.floor_mm3[span] - _NOISE) | (
             (mw > MW_NOISE) & (mw < station.min_mw - MW_NOISE)
@@ -75,14 +75,14 @@ class StationDay:
         """The output raised towards `most_mw`, where water earns most first, while the level stays up."""
         station, inflow = self.station, self.limits.inflow
         discharge, most = station.discharge_at(mw), station.discharge_at(most_mw)
-        if (self.water(level_mm3, most, inflow)[0] >= floor_mm3).all():
+        if (self.balance(level_mm3, most, inflow)[0] >= floor_mm3).all():
             return most_mw
         least = float(station.discharge_at(station.min_mw))
         for place in np.argsort(-np.outer(station.yields, prices - min(prices.min(), 0) + 1), None, "stable"):
             segment, k = divmod(int(place), len(prices))
             if (wanted := min(max(station.curve[0][segment + 1], least), most[k])) <= discharge[k]:
                 continue
-            levels, bypass, overflow = self.water(level_mm3, discharge, inflow)
+            levels, bypass, overflow = self.balance(level_mm3, discharge, inflow)
             spare = np.maximum(levels - floor_mm3, 0.0) + overflow - (overflow[k - 1] if k else 0.0)
             reached = min(
                 wanted,

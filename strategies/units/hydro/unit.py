@@ -135,14 +135,8 @@ class HydroUnit(Unit):
         return None if usual is None else np.full(24, usual)
 
     def measures(self) -> Mapping[str, str]:
-        shown = {
-            MW: "MW",
-            LEVEL: "Mm3",
-            INFLOW: "m3/s",
-            DISCHARGE: "m3/s",
-            SPILL: "m3/s",
-            WATER_VALUE: "per MWh",
-        }
+        shown = {MW: "MW", LEVEL: "Mm3", INFLOW: "m3/s", DISCHARGE: "m3/s", SPILL: "m3/s"}
+        shown |= {WATER_VALUE: "per MWh"}
         limits = {MIN_FLOW: "m3/s", MIN_SPILL: "m3/s", RAMP: "m3/s", MIN_LEVEL: "Mm3"}
         names = self.watercourse.names
         return {label(name, key): measure for name in names for key, measure in shown.items()} | {
@@ -153,7 +147,7 @@ class HydroUnit(Unit):
         return self.watercourse.initial_state()
 
     def restore_state(self, record: Mapping[str, Any]) -> HydroState:
-        """A station that was added since starts from its keys."""
+        """The stored state. A station that was added since starts from its keys."""
         states = self.initial_state().stations
         for name in states.keys() & record.get("stations", {}).keys():
             stored = record["stations"][name]
@@ -180,7 +174,7 @@ class HydroUnit(Unit):
         return self.watercourse.simulate(state, flows, hours)[0] if len(flows[MW]) else state
 
     def fill_gaps(self, state: HydroState, flows: Flows) -> Flows:
-        """Where the output is unknown, no water comes or goes."""
+        """The flows, with no water coming or going wherever the output is unknown."""
         gaps, names = np.isnan(flows[MW]), self.watercourse.names
         keys = [MW, *(label(name, flow) for name in names for flow in (MW, INFLOW, DISCHARGE, SPILL))]
         return {key: np.where(gaps, 0.0, flows.get(key, np.nan)) for key in keys}
@@ -189,7 +183,7 @@ class HydroUnit(Unit):
         return np.asarray(sum(meters[label(name, MW)] for name in self.watercourse.names))
 
     def costs(self, flows: Flows, inputs: Inputs) -> Costs:
-        """Starts alone: water costs no cash."""
+        """The cost of starts. Water costs no cash."""
         nothing, river = np.zeros(flows[MW].shape), self.watercourse
         starts = nothing.copy()
         if self.has_commitment:
@@ -210,34 +204,27 @@ class HydroUnit(Unit):
             for name, station in river.stations.items()
         )
         if np.any(in_service < self.rated_mw[1] - 1e-6):
-            available = {
-                inputs.name: np.fmin(
-                    in_service, np.inf if inputs.availability_mw is None else inputs.availability_mw
-                )
-            }
+            whole = np.inf if inputs.availability_mw is None else inputs.availability_mw
+            available = {inputs.name: np.fmin(in_service, whole)}
             inputs = replace(inputs, conditions=replace(inputs.conditions, availability_mw=available))
         return super().power_range(inputs)
 
     def may_breach(self, inputs: Inputs) -> bool:
         river = self.watercourse
         limits, least = river.limits(inputs), river.by_station("min_m3_per_s")
-        drawn = (
-            np.maximum(limits.min_flow, least + river.by_station("min_spill_m3_per_s")).sum(axis=0)
-            * inputs.hours
-        )
-        lowest = np.array(
-            list(map(self.levels(inputs.state).get, (label(name, LEVEL) for name in river.names)))
-        )
+        least_flow = np.maximum(limits.min_flow, least + river.by_station("min_spill_m3_per_s"))
+        drawn = least_flow.sum(axis=0) * inputs.hours
+        lowest = np.array([inputs.state.stations[name].mm3 for name in river.names])
         is_dry = (np.minimum(lowest, limits.max_mm3.min(axis=0)) - drawn * HOUR_MM3 < limits.min_mm3).any()
         is_out = least.any() and (self.power_range(inputs)[1] < self.rated_mw[1] - 1e-6).any()
         return bool(is_dry or is_out or river.by_station("ramp_m3_per_s_per_hour").any())
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
-        """A computed water value is of the size of prices, which the caller has."""
+        """The highest of the user's water values. Computed ones are left out, as prices bound them."""
         return float(np.abs(np.nan_to_num(values.own_values(self, inputs))).max())
 
     def activation_cost(self, inputs: Inputs, prices: Floats, interval: int, side: int) -> float:
-        """Up at the worst yield, and down at the best."""
+        """The water value per MWh: at the worst yield for up-regulation, and at the best for down."""
         worth = values.water_values(self, inputs, prices)
         loss = max(station.yields[0] / station.yields[-1] for station in self.watercourse.stations.values())
         return float(worth.max() * loss if side > 0 else worth.min())
@@ -322,10 +309,8 @@ class River(HydroUnit):
     cost_keys: ClassVar[tuple[str, ...]] = ("water_value_per_mwh",)
 
     def __post_init__(self) -> None:
-        require(
-            0 <= self.look_ahead_days <= _MOST_DAYS_AHEAD,
-            f"look_ahead_days must be from 0 to {_MOST_DAYS_AHEAD}.",
-        )
+        most = _MOST_DAYS_AHEAD
+        require(0 <= self.look_ahead_days <= most, f"look_ahead_days must be from 0 to {most}.")
         require((self.water_value_per_mwh or 0) >= 0, "water_value_per_mwh cannot be negative.")
         require(all(map(str.strip, self.watercourse.names)), "A station's name cannot be blank.")
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import Floats, known_mean
 from strategies.assets.conditions import History, Inputs
 from strategies.assets.unit import MW
 from strategies.units.hydro.dynamic_program import WEEK_MM3, Reservoir, WaterValueTable
@@ -20,7 +20,6 @@ from strategies.units.hydro.outlook import (
     InflowOutlook,
     WeeklyPrices,
     inflow_outlook,
-    known_means,
     weekly_prices,
 )
 from strategies.units.hydro.station import HOUR_MM3
@@ -78,7 +77,7 @@ def _long_term(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> _LongTerm:
     weeks = WEEKS * int(np.clip(np.ceil(1.5 * years_stored), 1, 3))
 
     def weekly(name: str) -> Floats:
-        return known_means(hourly(name, 0, 7 * weeks).reshape(weeks, -1).T, np.nan)
+        return known_mean(hourly(name, 0, 7 * weeks).reshape(weeks, -1).T)
 
     past = hourly("day-ahead-price", -7 * PRICE_WEEKS, 7 * PRICE_WEEKS)
     if np.isnan(past).all():
@@ -189,10 +188,8 @@ def explanation(unit: "HydroUnit", inputs: Inputs, prices: Floats) -> list[str]:
         solved = _long_term(unit, inputs, prices)
         inflow, expected = solved.inflow, solved.prices.expected
         if np.isnan(own).any():
-            empty, full = map(
-                solved.table.value_at,
-                np.array([0.1, 0.9]) * (river.by_station("reservoir_mm3") @ _shares(river)),
-            )
+            size_mm3 = float(river.by_station("reservoir_mm3") @ _shares(river))
+            empty, full = (solved.table.value_at(share * size_mm3) for share in (0.1, 0.9))
             forward = f" Forward prices cover {solved.forward_weeks} weeks." if solved.forward_weeks else ""
             lines += [
                 f"It would be {empty:,.2f} when 10% full, and {full:,.2f} when 90% full.",

@@ -45,7 +45,7 @@ class MachineScheduler(StorageScheduler):
 
     @property
     def excess_mwh(self) -> float:
-        """None: a margin of one lot would keep a fixed pump from filling the store."""
+        """Zero, since a margin of one lot would keep a fixed pump from filling the store."""
         return 0.0
 
     def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
@@ -71,7 +71,7 @@ class MachineScheduler(StorageScheduler):
 
     @property
     def _running(self) -> int:
-        """As the schedule begins. A later part of the day is costed as if from rest."""
+        """The machines that run as the schedule begins. A later part of the day starts from rest."""
         return 0 if self.span.start else int(self.inputs.state.running)
 
     def _in_lots(self, terms: SchedulingTerms, bounds: LevelBounds, exact_mw: Floats) -> Floats:

@@ -67,7 +67,7 @@ class MachineSet:
         return self.start_up_cost * sum(starts, np.zeros(1))
 
     def start_costs(self, before: float, output_mw: Floats) -> Floats:
-        """[..., interval]."""
+        """[..., interval]: the cost of the fewest starts that give this output."""
         running = self.running(before, output_mw)
         return self.switching_cost(np.insert(running[..., :-1], 0, before, axis=-1), running)
 

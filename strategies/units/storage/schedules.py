@@ -29,13 +29,8 @@ class StorageScheduler(UnitScheduler):
     """Schedules the whole day, or one part of it between two fixed levels."""
 
     def __init__(self, unit: "Storage", inputs: Inputs, lot_mw: float, value: StorageValues) -> None:
-        self.unit, self.inputs, self.hours, self.lot_mw, self.value = (
-            unit,
-            inputs,
-            inputs.hours,
-            lot_mw,
-            value,
-        )
+        self.unit, self.inputs, self.hours = unit, inputs, inputs.hours
+        self.lot_mw, self.value = lot_mw, value
         self.limits = limits = unit.limits(inputs)
         self.least_mw, self.work = np.zeros(inputs.intervals), inputs.intervals**2
         self.work *= 1 + 3 * unit.counts_cycles
@@ -46,7 +41,7 @@ class StorageScheduler(UnitScheduler):
         self.headroom_mwh: float | None = None  # in a part of the day: what the earlier parts may leave over
 
     def best(self, terms: SchedulingTerms, *, keeping: bool = False) -> UnitSchedules:
-        """With `keeping`, a position may end within a lot of the final level."""
+        """The best schedules in lots. With `keeping`, a position may end within a lot of the final level."""
         final_mwh: Floats | float | None = self.final_mwh
         if keeping and final_mwh is not None:
             end = self._levels(terms.no_trade_mw)[..., -1]
@@ -200,12 +195,9 @@ class StorageScheduler(UnitScheduler):
             over, over_mwh = np.where(fits[..., None], over, mw), np.where(fits, over_mwh, mwh)
             under, under_mwh = np.where(fits[..., None], mw, under), np.where(fits, mwh, under_mwh)
         if self.unit.convex:
-            share = np.clip((wanted - under_mwh) / np.maximum(over_mwh - under_mwh, MWH_NOISE), 0, 1)[
-                ..., None
-            ]
-            under = self.unit.output_mw(
-                share * self.unit.drawn_mw(over) + (1 - share) * self.unit.drawn_mw(under)
-            )
+            share = np.clip((wanted - under_mwh) / np.maximum(over_mwh - under_mwh, MWH_NOISE), 0, 1)
+            share, unit = share[..., None], self.unit
+            under = unit.output_mw(share * unit.drawn_mw(over) + (1 - share) * unit.drawn_mw(under))
         return np.where(exceeds[..., None], under, free)
 
     def _best_mw(

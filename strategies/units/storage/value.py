@@ -43,7 +43,7 @@ class StorageValues:
 
 
 class EnergyFees(NamedTuple):
-    """Per MWh."""
+    """The fees on a MWh bought and on one sold."""
 
     buying: float
     selling: float

@@ -144,7 +144,7 @@ class UnitDay(Day):
         return self.on_paths(self.tree.day_ahead_probabilities, self.tree.day_ahead_prices)
 
     def on_paths(self, probabilities: Floats, prices: Floats) -> "UnitDay":
-        tree = ScenarioTree(probabilities, prices, np.ones((len(prices), 1)), prices[:, None])
+        tree = ScenarioTree.without_spreads(prices, probabilities)
         return UnitDay(replace(self.problem, regulation_mw=0.0), tree)
 
     def likeliest_branch(self) -> "UnitDay":

@@ -43,7 +43,7 @@ class DispatchModel:
 def dearest_price(problem: OperatingProblem) -> float:
     """A price above anything that a MWh can be worth to the plant on this day."""
     tree, plant = problem.tree, problem.plant
-    inputs = {name: problem.inputs(name, plant.initial_state()) for name in plant.units}
+    inputs = {name: problem.inputs(name) for name in plant.units}
     worth = [1.0, *(unit.highest_cost_per_mwh(inputs[name]) for name, unit in plant.units.items())]
     return 3 * float(
         max(np.abs(prices).max() for prices in (tree.balancing_prices, tree.day_ahead_prices, worth))
