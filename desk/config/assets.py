@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 from adapters.series import UNIT_SERIES, Kind, Timing
@@ -82,6 +83,12 @@ class Asset:
     def plants(self) -> list[Plant]:
         """Its plant with each set of costs that it has on some day."""
         return [plant for _, plant in self.dated_plants] or [self.plant]
+
+    @cached_property
+    def history_days(self) -> dict[str, int]:
+        """The reach of each series that has its own, on any day. Water without a set value needs years."""
+        reaches = sorted(item for plant in self.plants for item in plant.history_days.items())
+        return dict(reaches)
 
     @property
     def portfolio(self) -> str:

@@ -106,7 +106,7 @@ def _settle(desk: Workspace, task: Task) -> Done:
     with desk.store.reading() as session:
         booked = select(Settlement.asset).where(col(Settlement.id) > before, Settlement.day == day)
         members = {member.name for member in desk.config.members(desk.config.assets[task.subject].portfolio)}
-        others = sorted(members.intersection(session.exec(booked)) - {task.subject})
+        others = sorted(members & set(session.exec(booked).all()) - {task.subject})
     remarks = [f"version {settled.version}, {settled.lines_added} lines"] if settled.lines_added else []
     return Done(", ".join(remarks + ([f"booked with {first_few(others, 3)}"] if others else [])))
 

@@ -65,11 +65,10 @@ def knowledge_for(
     knowledge = load_knowledge(
         session, assets, history_start(config, first), end, batch=batch, quantiles_from=start
     )
-    plants = {name: config.assets[name].plant for name in assets if name in config.assets}
     far_readers = [
-        name
-        for name, plant in plants.items()
-        if plant.history_days or plant.reach_days[0] > days_read(config)
+        asset.name
+        for asset in filter(None, map(config.assets.get, assets))
+        if asset.history_days or asset.plant.reach_days[0] > days_read(config)
     ]
     if far_readers:
         knowledge = with_long_history(session, config, knowledge, first, far_readers)

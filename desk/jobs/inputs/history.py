@@ -186,7 +186,7 @@ def knowledge_window(config: Config, knowledge: Knowledge, first: date, end: int
 
 def _own_history_days(config: Config, key: SeriesKey) -> int:
     asset = config.assets.get(key.asset)
-    return asset.plant.history_days.get(key.name, 0) if asset else 0
+    return asset.history_days.get(key.name, 0) if asset else 0
 
 
 def _history_start_for(config: Config, key: SeriesKey, day: date) -> int:

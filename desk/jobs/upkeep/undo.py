@@ -103,7 +103,7 @@ def _days_of_effect(name: str, asset: Asset, paper: bool) -> float:
     """For how many days after its own a series can change a settlement."""
     if paper and asset.has_state:
         return math.inf  # such a day may be played through, from the state that the one before left
-    if any(farm.reference == REFERENCE_PRICE for farm in asset.plant.farms.values()):
+    if any(farm.reference == REFERENCE_PRICE for plant in asset.plants for farm in plant.farms.values()):
         return ESTIMATE_DAYS
     if is_forecast(name) or name == SCENARIOS:
         return -math.inf

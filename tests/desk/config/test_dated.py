@@ -147,3 +147,13 @@ def test_quotes_across_midnight_have_each_days_costs(tmp_path):
         orders = only(quote(desk, at=datetime(2026, 3, 10, 17, tzinfo=UTC))).orders
         limits = {(desk.market.date_at(own.start), own.limit) for own in orders if own.required}
     assert limits == {(DAY, 0), (NEXT, 9)}
+
+
+def test_a_river_whose_set_water_value_ends_reads_its_years_of_inflow():
+    river = (
+        f"""[assets.r]\nkind = "river"\nwater_value_per_mwh = 50\nfrom.{DAY}.water_value_per_mwh = false\n"""
+    )
+    station = 'kind = "hydro"\nsegments = [{ m3_per_s = 9, mw = 9 }]\nreservoir_mm3 = 9\ninitial_mm3 = 5\n'
+    text = f'{MARKET}{river}[assets.r.units.a]\n{station}to = "b"\n[assets.r.units.b]\n{station}'
+    asset = parse_config(tomllib.loads(text)).asset("r")
+    assert "inflow" not in asset.plant.history_days and asset.history_days["inflow"] > 365
