@@ -1,13 +1,12 @@
 """Replaying a run of days in memory: bid, operate and settle. This is what a worker process executes."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Any
-
-import numpy as np
 
 from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
@@ -15,20 +14,19 @@ from desk.config.load import Config
 from desk.errors import USER_ERRORS, MissingDataError
 from desk.jobs.backtest.trading_operator import backtest_operator
 from desk.jobs.bidding.building import build_order, prepare
-from desk.jobs.bidding.initial_conditions import initial_conditions, obligations_record
+from desk.jobs.bidding.initial_conditions import initial_conditions, obligations_record, reserve_at_midnight
+from desk.jobs.book.order import Order
 from desk.jobs.book.trading_day import TradingDay
-from desk.jobs.checking.findings import check_days
+from desk.jobs.checking.findings import check_days, horizons_of
 from desk.jobs.inputs.conditions import conditions_on
-from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
-from desk.jobs.operating.projection import complete_output
 from desk.jobs.settling.delivery import Delivered, outcome_of, simulated_delivery
 from desk.jobs.settling.settlement import compute_settlement
 from desk.json_values import jsonable
 from desk.store.knowledge import Knowledge
 from desk.store.records import state_from, state_record
 from strategies.assets.conditions import RECOVERY_HOURS
-from strategies.assets.plant import Output, PlantState
+from strategies.assets.plant import PlantState
 from strategies.scenarios.forecast.ridge import backtest_cache
 
 # Stored as JSON: "account" and "findings", or "skipped". A plant with a state also has "end_state", and
@@ -37,6 +35,7 @@ from strategies.scenarios.forecast.ridge import backtest_cache
 # and any "last_calls" whose energy the next day has yet to restore.
 # An asset in a portfolio also has "imbalance": the arrays of an Imbalance.
 DayResult = dict[str, Any]
+AHEAD = "ahead"  # a key that is not stored: the next day's orders that are made already, by market
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,43 @@ class Stretch:
     in_portfolio: bool = False
     # Stretches that share this work out each gate's forecasts once.
     at_gates: dict[int, Knowledge] = field(default_factory=dict)
+    last: date | None = None  # of the whole back-test, if that is not the last of `days`
+
+
+def looks_ahead(config: Config, asset: Asset) -> bool:
+    """Whether the next day's promises can limit the asset: its regulation, or its bids within the day."""
+    auctions = [auction for auction in config.market.auctions.values() if asset.is_in(auction.name)]
+    has_reserve, bids_within_day = (
+        any(a.is_capacity for a in auctions),
+        any(a.gate_minutes > 0 for a in auctions),
+    )
+    return asset.has_state and (config.regulation_mw(asset) > 0 or (has_reserve and bids_within_day))
+
+
+class _NextDay:
+    """The next day's orders, each made when the day that is replayed reaches its gate."""
+
+    def __init__(self, stretch: Stretch, when: date) -> None:
+        config, asset = stretch.config, stretch.config.asset(stretch.asset).on(when)
+        self._stretch, self.book = stretch, TradingDay.empty(config, asset, when, stretch.strategy)
+        self.auctions = [
+            day for day in _auctions(config, asset, when) if day.gate_closure < self.book.day.grid.start
+        ]
+        self.foreseen: dict[str, PlantState] = {}  # by market: the state at midnight, as expected at its gate
+        self.made: dict[str, tuple[Order, int]] = {}  # by market, as `_bid` gives them
+        self._is_bid = when <= (stretch.last or stretch.days[-1]) and looks_ahead(config, asset)
+
+    def at(self, moment: float, foresee: Callable[[int], PlantState]) -> TradingDay:
+        """The day as it stands at `moment`. `foresee` gives the state at midnight as expected at a gate."""
+        for day in self.auctions if self._is_bid else ():
+            if day.gate_closure < moment and day.market not in self.foreseen:
+                state = self.foreseen[day.market] = foresee(day.gate_closure)
+                with suppress(*USER_ERRORS):  # its own replay meets the error again, and reports it
+                    self.made[day.market] = _bid(self._stretch, self.book, day, state)
+                    self.book = self.book.with_order(self.made[day.market][0])
+        return replace(
+            self.book, orders=tuple(own for own in self.book.orders if own.day.gate_closure < moment)
+        )
 
 
 def timed_replays(stretches: list[Stretch]) -> list[tuple[list[DayResult], float]]:
@@ -80,17 +116,19 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
     state = state_from(day_before["end_state"], plant) if "end_state" in day_before else plant.initial_state()
     if asset.has_state:  # no long solve for a day that cannot be scored
         outcome_of(book, knowledge, plant.exogenous)
-    notes, findings = [], 0
+    notes, findings, next_day = [], 0, _NextDay(stretch, when + timedelta(days=1))
     for day in _auctions(config, asset, when):
-        foreseen = day_before.get("foreseen", {}).get(day.market)
+        foreseen, made = (day_before.get(key, {}).get(day.market) for key in ("foreseen", AHEAD))
+        midnight = state_from(foreseen, plant) if foreseen else state
         try:
-            book, count = _with_bid(stretch, book, day, state_from(foreseen, plant) if foreseen else state)
-            findings += count
+            order, count = made or _bid(stretch, book, day, midnight, next_day)
+            book, findings = book.with_order(order), findings + count
         except MissingDataError as error:
             if day.auction.is_day_ahead:
                 raise
             notes.append(f"No order was made in {day.market}: {error}")
-    delivered, operator = simulated_delivery(book, knowledge, state, make_operator=backtest_operator)
+    make_operator = partial(backtest_operator, next_day=next_day.at)
+    delivered, operator = simulated_delivery(book, knowledge, state, make_operator=make_operator)
     delivered = replace(delivered, earlier_calls_mw=tuple(day_before.get("last_calls", ())))
     notes += operator.assumptions()
     ((_, account),) = compute_settlement([delivered], knowledge)
@@ -108,10 +146,12 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
         result["usage"] = plant.usage(delivered.output, delivered.grid.hours)
         result["end_state"] = state_record(delivered.end_state)
         result["foreseen"] = {
-            day.market: state_record(_expected_end_state(delivered, operator, day.gate_closure))
-            for day in _auctions(config, asset, when + timedelta(days=1))
-            if day.gate_closure < book.day.grid.end
+            day.market: state_record(
+                next_day.foreseen.get(day.market) or operator.expected_end_state(state, day.gate_closure)
+            )
+            for day in next_day.auctions
         }
+    result |= {AHEAD: next_day.made} if next_day.made else {}
     return result, delivered
 
 
@@ -137,41 +177,35 @@ def _auctions(config: Config, asset: Asset, when: date) -> list[DeliveryDay]:
     return [day for day in config.market.timetable(when) if asset.is_in(day.market)]
 
 
-def _with_bid(
-    stretch: Stretch, book: TradingDay, day: DeliveryDay, foreseen: PlantState
-) -> tuple[TradingDay, int]:
-    """The book after bidding in one auction from what was known at its gate, and that order's findings.
+def _bid(
+    stretch: Stretch,
+    book: TradingDay,
+    day: DeliveryDay,
+    foreseen: PlantState,
+    next_day: _NextDay | None = None,
+) -> tuple[Order, int]:
+    """The order for one auction from what was known at its gate, and the number of its findings.
 
     `foreseen` is the state at midnight as expected then. The asset's earlier trades are those that will be
     settled, even where a price was corrected afterwards.
     """
-    at_gate = stretch.at_gates.setdefault(day.gate_closure, stretch.knowledge.at(day.gate_closure))
-    projected = partial(_projected_output, knowledge=stretch.knowledge, state=foreseen, gate=day.gate_closure)
-    initial = initial_conditions(book, day, stretch.knowledge, foreseen, projected)
+    gate, knowledge = day.gate_closure, stretch.knowledge
+    at_gate = stretch.at_gates.setdefault(gate, knowledge.at(gate))
+
+    @cache
+    def so_far() -> InformedOperator:
+        """The operator that has run the day up to the gate."""
+        make_operator = partial(backtest_operator, next_day=next_day and next_day.at)
+        return simulated_delivery(book, knowledge, foreseen, gate, make_operator)[1]
+
+    initial = initial_conditions(
+        book, day, knowledge, foreseen, lambda _: so_far().expected_output(foreseen, gate)
+    )
+    ahead = []
+    if next_day and gate > book.day.grid.start:
+        ahead = [next_day.at(gate, lambda moment: so_far().expected_end_state(foreseen, moment))]
+        initial = replace(initial, won_next=reserve_at_midnight(ahead[0], at_gate))
     order, _ = build_order(prepare(book.config, book.asset, day, at_gate, initial), stretch.strategy)
-    book = book.with_order(order)
-    findings = check_days([book], at_gate, initial.state, since=day.grid.start)
-    return book, sum(finding.market == day.market and not finding.is_risk for finding in findings)
-
-
-def _projected_output(book: TradingDay, knowledge: Knowledge, state: PlantState, gate: int) -> Output:
-    """The day's output as expected at a gate within that day."""
-    return _expected_output(*simulated_delivery(book, knowledge, state, gate, backtest_operator), gate)
-
-
-def _expected_output(delivered: Delivered, operator: InformedOperator, moment: int) -> Output:
-    """The day's output as expected at a moment: by the meters so far, and by the plan for the rest."""
-    book = delivered.book
-    grid, delay = book.day.grid, 60 * book.day.terms.publication_delay_minutes
-    metered = grid.starts + grid.seconds + delay <= moment
-    known = {
-        unit: np.where(metered, resampled(mw, delivered.grid, grid), np.nan)
-        for unit, mw in delivered.output.items()
-    }
-    return complete_output(book, operator.at(moment), delivered.state, known, calls={})
-
-
-def _expected_end_state(delivered: Delivered, operator: InformedOperator, gate: int) -> PlantState:
-    """The state at the end of the day, as expected at a gate for the next day."""
-    plant, output = delivered.book.asset.plant, _expected_output(delivered, operator, gate)
-    return plant.next_day(plant.state_after(delivered.state, output, delivered.book.day.grid.hours))
+    days = horizons_of([book.with_order(order), *ahead], at_gate)[0]
+    findings = check_days(days, at_gate, initial.state, since=day.grid.start)
+    return order, sum(finding.market == day.market and not finding.is_risk for finding in findings)

@@ -6,13 +6,22 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from itertools import accumulate
+from itertools import accumulate, groupby
+from typing import Any
 
 from adapters.series import Timing, is_sold, timing_of
 from desk.errors import DeskError, UsageError
 from desk.intervals import days_between
 from desk.jobs.backtest.pooling import partners, pooled_accounts
-from desk.jobs.backtest.replay import DayResult, Stretch, end_value, timed_replay, timed_replays
+from desk.jobs.backtest.replay import (
+    AHEAD,
+    DayResult,
+    Stretch,
+    end_value,
+    looks_ahead,
+    timed_replay,
+    timed_replays,
+)
 from desk.jobs.backtest.results import Replayed, TrialResult
 from desk.jobs.backtest.trials import Sweeps, Trial, fingerprint, plan_trials
 from desk.jobs.book.stored import knowledge_for, reach_end
@@ -40,8 +49,15 @@ class _Run:
     knowledge: Knowledge
     results: dict[date, DayResult]
     waiting: list[date]
+    last: date  # of the back-test
     running: int = 0
     day_seconds: float | None = None
+    ahead: dict[str, Any] = field(default_factory=dict)  # the orders made for the first day that waits
+
+    def key_of(self, day: date) -> str:
+        """Where a day is stored. The last has no next day to limit it, so a longer run cannot reuse it."""
+        is_apart = day == self.last and looks_ahead(self.trial.config, self.trial.asset)
+        return f"last{self.key[4:]}" if is_apart else self.key
 
     @property
     def is_ready(self) -> bool:
@@ -59,9 +75,18 @@ class _Run:
         count, trial = bisect_right(self.waiting, last), self.trial
         days, self.waiting = tuple(self.waiting[:count]), self.waiting[count:]
         before = self.results.get(days[0] - timedelta(days=1))
+        before = before and before | {AHEAD: self.ahead}
         self.running += 1
         return Stretch(
-            trial.config, trial.asset.name, trial.strategy, days, known, before, trial.in_portfolio, at_gates
+            trial.config,
+            trial.asset.name,
+            trial.strategy,
+            days,
+            known,
+            before,
+            trial.in_portfolio,
+            at_gates,
+            self.last,
         )
 
 
@@ -77,7 +102,7 @@ def _next_batch(runs: list[_Run]) -> _Batch:
     count = min(max(int(_STRETCH_SECONDS / seconds[size - 1]), 1), _LONGEST_STRETCH_DAYS)
     ahead = (run.waiting[0] - timedelta(days=1) for run in runs if run.waiting[0] > first)
     last, config = min([behind[0].waiting[:count][-1], *ahead]), behind[0].trial.config
-    known = knowledge_window(config, behind[0].knowledge, first, reach_end(config, last))
+    known = knowledge_window(config, behind[0].knowledge, first, reach_end(config, last + timedelta(days=1)))
     at_gates: dict[int, Knowledge] = {}
     return {run: run.take(last, known, at_gates) for run in behind[:size]}
 
@@ -94,8 +119,10 @@ class _Backtest:
 
     def finish(self, run: _Run, stretch: Stretch, results: list[DayResult], seconds: float) -> None:
         by_day = dict(zip(stretch.days, results, strict=True))
+        *_, run.ahead = (result.pop(AHEAD, {}) for result in results)
         with self.desk.store.writing() as session:
-            store_days(session, run.key, by_day, self.desk.now())
+            for key, days in groupby(by_day, run.key_of):
+                store_days(session, key, {day: by_day[day] for day in days}, self.desk.now())
         run.results |= by_day
         run.running -= 1
         if scored := sum("account" in result for result in results):
@@ -237,6 +264,9 @@ def _resume(desk: Workspace, trials: list[Trial], days: list[date]) -> list[_Run
                 known = knowledge_for(session, trial.config, [name], days[0], days[-1])
                 loaded[reach] = _for_replay(with_long_history(session, trial.config, known, days[0]))
             key = fingerprint(trial, days[0], loaded[reach])
-            results = {day: result for day, result in stored_days(session, key).items() if day <= days[-1]}
-            runs.append(_Run(trial, key, loaded[reach], results, [day for day in days if day not in results]))
+            run = _Run(trial, key, loaded[reach], {}, [], days[-1])
+            stored = {own: stored_days(session, own) for own in {key, run.key_of(run.last)}}
+            run.results = {day: own[day] for day in days if day in (own := stored[run.key_of(day)])}
+            run.waiting = [day for day in days if day not in run.results]
+            runs.append(run)
     return runs

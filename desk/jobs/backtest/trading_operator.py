@@ -1,16 +1,20 @@
-"""What a back-test adds within the day: calls of won reserve, and continuous trades that close positions."""
+"""What a back-test adds within the day: calls of reserve, the next day's promises, and continuous trades."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from adapters.series import CONTINUOUS_PRICE, is_announced, is_forecast, is_zone_activation
 from desk.errors import DeskError
 from desk.jobs.bidding.quotes import RunningForecast, quote_problem
+from desk.jobs.bidding.regulation import cut_offer
 from desk.jobs.book.gates import interval_gate, product_minutes, unmetered_intervals
+from desk.jobs.book.order import RegulationOrder
 from desk.jobs.book.trades import Trades
 from desk.jobs.book.trading_day import TradingDay
+from desk.jobs.checking.findings import horizons_of
 from desk.jobs.checking.horizon import Commitments, commitments_of
 from desk.jobs.inputs.market_prices import resampled
 from desk.jobs.operating.informed import InformedOperator
@@ -24,14 +28,19 @@ from strategies.market.auction import CONTINUOUS
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed, Operator
 
+# The next day's orders at a moment, given the state at midnight as expected at each of its gates.
+NextDayAt = Callable[[float, Callable[[int], PlantState]], TradingDay]
 
-def backtest_operator(book: TradingDay, knowledge: Knowledge) -> InformedOperator:
+
+def backtest_operator(
+    book: TradingDay, knowledge: Knowledge, next_day: NextDayAt | None = None
+) -> InformedOperator:
     """The operator of a back-test. Calls and a farm's trades go by the intervals of settlement."""
     is_quoting, short = book.asset.is_in(CONTINUOUS), book.refined(product_minutes(book.day))
     is_called = zone_calls_mw(short, knowledge) is not None
     if (is_called and not has_ramps(book.asset.plant)) or (is_quoting and book.asset.is_farm):
         book = short
-    operator = (QuotingOperator if is_quoting else InformedOperator)(book, knowledge)
+    operator = (QuotingOperator if is_quoting else BacktestOperator)(book, knowledge, next_day)
     operator.calls_mw = zone_calls_mw(book, knowledge) if is_called else None
     return operator
 
@@ -58,7 +67,45 @@ def zone_calls_mw(book: TradingDay, knowledge: Knowledge) -> Floats | None:
     return np.where(np.isnan(calls).all(axis=0), np.nan, np.nansum(calls, axis=0)) if calls else None
 
 
-class QuotingOperator(InformedOperator):
+class BacktestOperator(InformedOperator):
+    """An operator that cuts its regulation offers as `desk balance` does, once the next day has an order."""
+
+    def __init__(self, book: TradingDay, knowledge: Knowledge, next_day: NextDayAt | None) -> None:
+        super().__init__(book, knowledge)
+        self._next_day = next_day if self.problem.regulation_mw else None
+        self._states: list[PlantState] = []  # as each interval began
+        self._filled_mw = np.zeros(book.day.grid.count)  # sold continuously
+
+    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
+        self._states.append(state)  # this is the first that an operator hears of each interval
+        self._trade(interval)
+        offer, grid = super().regulation_offer(interval, state, observed), self.book.day.grid
+        if not (self._next_day and any(offer.most_mw)):
+            return offer
+        start = self._start(interval)
+        gate = interval_gate(self.book.config.market, start)
+        known, next_day = (
+            self._knowledge.at(gate),
+            self._next_day(gate, partial(self.expected_end_state, self._states[0])),
+        )
+        days = horizons_of([self._book_at(gate), next_day], known, also=[self.book.day.date])[0]
+        if len(days) == 1 or not (commitments := commitments_of(days, known, state, since=start)):
+            return offer
+        position_mw = commitments.promises.position_mw + resampled(self._filled_mw, grid, commitments.grid)
+        commitments = replace(commitments, promises=replace(commitments.promises, position_mw=position_mw))
+        order = RegulationOrder(start, grid.minutes, offer)
+        return cut_offer(order, commitments, 0, self.book.day.rules.for_regulation.lot_mw)
+
+    def _book_at(self, moment: float) -> TradingDay:
+        """The day with the orders whose gates have closed by then."""
+        orders = tuple(order for order in self.book.orders if order.day.gate_closure <= moment)
+        return replace(self.book, orders=orders)
+
+    def _trade(self, interval: int) -> None:
+        """Trade continuously before this interval's regulation is offered."""
+
+
+class QuotingOperator(BacktestOperator):
     """An operator that quotes at each interval's gate, and trades that interval's required order.
 
     The quote knows what was published by the gate, and the state as last metered or else at midnight. Only
@@ -66,8 +113,8 @@ class QuotingOperator(InformedOperator):
     stands until there is news, an order goes unfilled, or the meter is an hour's lot off the position.
     """
 
-    def __init__(self, book: TradingDay, knowledge: Knowledge) -> None:
-        super().__init__(book, knowledge)
+    def __init__(self, book: TradingDay, knowledge: Knowledge, next_day: NextDayAt | None) -> None:
+        super().__init__(book, knowledge, next_day)
         grid, market = book.day.grid, book.config.market
         self._gates = [interval_gate(market, start, CONTINUOUS) for start in grid.starts.tolist()]
         self._index = knowledge.values(SeriesKey(CONTINUOUS_PRICE), grid)
@@ -84,8 +131,7 @@ class QuotingOperator(InformedOperator):
             ]
         )
         self._known: dict[int, tuple[Commitments, RunningForecast]] = {}  # by the number of news
-        self._states: list[PlantState] = []  # as each interval began
-        self._filled_mw, self._fill_prices = np.zeros((2, grid.count))
+        self._fill_prices = np.zeros(grid.count)
         self._intended_mw: list[Floats] = []  # after each gate: the fills, and the later required orders
         self._operators: dict[tuple[int, bytes], Operator] = {}
         self._lacks_index = False
@@ -106,8 +152,7 @@ class QuotingOperator(InformedOperator):
             self._operators[key] = operator_for(self.book, problem) if intended.any() else stage.operator
         return self._operators[key]
 
-    def regulation_offer(self, interval: int, state: PlantState, observed: Observed) -> RegulationOffer:
-        self._states.append(state)  # this is the first that an operator hears of each interval
+    def _trade(self, interval: int) -> None:
         orders, later_mw = self._required_orders(interval), np.zeros(len(self._gates))
         self._later = [order._replace(interval=order.interval - 1) for order in orders if order.interval]
         for order in orders:
@@ -121,7 +166,6 @@ class QuotingOperator(InformedOperator):
                 self._quoted = None
             self._lacks_index |= bool(np.isnan(price))
         self._intended_mw.append(self._filled_mw + later_mw)
-        return super().regulation_offer(interval, state, observed)
 
     def deliver(
         self,
@@ -150,9 +194,7 @@ class QuotingOperator(InformedOperator):
                 return self._later
         self._quoted, known = (news, metered), self._knowledge.at(gate)
         if news not in self._known:
-            book = replace(
-                book, orders=tuple(order for order in book.orders if order.day.gate_closure <= gate)
-            )
+            book = self._book_at(gate)
             commitments = commitments_of([book], known, self._states[0], since=grid.start)
             assert commitments is not None
             self._known[news] = commitments, RunningForecast(book, self._stage_at(gate).problem, known)

@@ -4,6 +4,7 @@ Live bids, back-tests and `desk explain` all use `prepare` and `build_order`.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -16,7 +17,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.plugins import find_strategy
-from desk.errors import DeskError, UsageError
+from desk.errors import DeskError, MissingDataError, UsageError
 from desk.jobs.bidding.capacity import capacity_order
 from desk.jobs.bidding.initial_conditions import (
     InitialConditions,
@@ -34,9 +35,11 @@ from desk.jobs.inputs.problem import bid_problem
 from desk.jobs.inputs.trees import tree_for_day
 from desk.jobs.operating.projection import projected_output
 from desk.jobs.operating.state import state_at_start
+from desk.jobs.settling.delivery import is_simulated, simulated_delivery
 from desk.store.knowledge import Knowledge
 from desk.workspace import Workspace, usable_cores
 from strategies.assets.conditions import Conditions, Reserved
+from strategies.assets.plant import Output, PlantState
 from strategies.check.warnings import breach_warnings
 from strategies.errors import InfeasibleError, InvalidInputError
 from strategies.market.auction import CONTINUOUS, DAY_AHEAD
@@ -264,11 +267,21 @@ def load_initial_conditions(
         next_day = book_of(session, desk.config, asset, day.date + timedelta(days=1), knowledge, live=True)
     state, assumed = state_at_start(desk, asset, day.date, knowledge.moment, not live)
     initial = initial_conditions(
-        book, day, knowledge, state, lambda book: projected_output(book, knowledge, state)
+        book, day, knowledge, state, lambda book: _output_at_gate(book, knowledge, state)
     )
     if not day.auction.is_capacity:
         initial = replace(initial, won_next=reserve_at_midnight(next_day, knowledge))
     return initial, assumed + (_later_order_warnings(book, day) if live else ())
+
+
+def _output_at_gate(book: TradingDay, knowledge: Knowledge, state: PlantState) -> Output:
+    """The day's output as expected now. A paper day without meters has run so far as it will be settled."""
+    if all(order.paper for order in book.orders) and is_simulated(book, knowledge):
+        published = knowledge.moment - 60 * book.day.terms.publication_delay_minutes
+        with suppress(MissingDataError):
+            _, operator = simulated_delivery(book, knowledge, state, published)
+            return operator.expected_output(state, knowledge.moment)
+    return projected_output(book, knowledge, state)
 
 
 def _later_order_warnings(book: TradingDay, day: DeliveryDay) -> tuple[str, ...]:

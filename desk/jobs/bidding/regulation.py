@@ -14,6 +14,7 @@ from desk.jobs.book.stored import traded_book
 from desk.jobs.book.trades import BALANCING
 from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.checking.findings import horizons_of
+from desk.jobs.checking.horizon import Commitments
 from desk.jobs.inputs.market_prices import prices_on, regulation_limit, resampled
 from desk.jobs.operating.activation import known_activations, most_regulation_mw
 from desk.jobs.operating.problem import operating_problem, operator_for
@@ -108,13 +109,21 @@ def _compute_offers(gate: AssetAtGate) -> list[Regulation]:
 
 
 def _deliverable_offer(gate: AssetAtGate, books: list[TradingDay], order: RegulationOrder) -> RegulationOffer:
-    """The offer cut so that no call breaks another promise. What reserve obliges is offered in any case."""
+    """The offer cut against the promises of these days."""
     day, runs = gate.day.date, horizons_of(books, gate.knowledge)
     days = next((run for run in runs if run[0].day.date <= day <= run[-1].day.date), None)
     if not (days and any(order.offer.most_mw) and (commitments := gate.commitments(days))):
         return order.offer
     place = (day - days[0].day.date).days
-    own, lot_mw = TimeAxis(order.start, 1, order.minutes), days[place].day.rules.for_regulation.lot_mw
+    return cut_offer(order, commitments, place, days[place].day.rules.for_regulation.lot_mw)
+
+
+def cut_offer(order: RegulationOrder, commitments: Commitments, place: int, lot_mw: float) -> RegulationOffer:
+    """The offer cut so that no call breaks a commitment. What reserve obliges is offered in any case.
+
+    `place` is that of the offer's day in the horizon.
+    """
+    own = TimeAxis(order.start, 1, order.minutes)
     check = Check(replace(commitments.horizon, tolerance_mw=_EXACT_MW), commitments.promises)
     where, owed = (
         resampled(np.ones(1), own, commitments.grid),

@@ -13,6 +13,7 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.series_keys import declared_series
 from desk.jobs.operating.activation import most_regulation_mw
 from desk.jobs.operating.problem import conditions_with_reserve, operating_problem, operator_for, policy_of
+from desk.jobs.operating.projection import complete_output
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
 from strategies.assets.plant import Output, PlantState
@@ -41,6 +42,7 @@ class InformedOperator:
         news = {moment for rows in outages for moment in rows.known_at.tolist() if moment > grid.start}
         self._news = sorted(news.union(book.changes(knowledge)))
         self._after = {0: _OperatorStage(self.problem, operator_for(book, self.problem))}
+        self._output = {name: np.full(grid.count, np.nan) for name in asset.plant.units}  # as delivered
         self._most_up, self._most_down = most_regulation_mw(
             book.position(knowledge, priced=False), grid, self.problem.regulation_mw
         )
@@ -48,6 +50,18 @@ class InformedOperator:
     def at(self, moment: float) -> Operator:
         """The operator that knows only what was known at `moment`."""
         return self._stage_at(moment).operator
+
+    def expected_output(self, midnight: PlantState, moment: float) -> Output:
+        """The day's output as expected at `moment`: as metered by then, and as planned for the rest."""
+        grid, delay = self.book.day.grid, 60 * self.book.day.terms.publication_delay_minutes
+        is_metered = grid.starts + grid.seconds + delay <= moment
+        known = {flow: np.where(is_metered, mw, np.nan) for flow, mw in self._output.items()}
+        return complete_output(self.book, self.at(moment), midnight, known, calls={})
+
+    def expected_end_state(self, midnight: PlantState, moment: float) -> PlantState:
+        """The state in which the next day begins, as expected at `moment`."""
+        plant, output = self.book.asset.plant, self.expected_output(midnight, moment)
+        return plant.next_day(plant.state_after(midnight, output, self.book.day.grid.hours))
 
     def assumed_trades(self) -> tuple[Trades, ...]:
         """The trades that it made while it ran the day."""
@@ -98,7 +112,10 @@ class InformedOperator:
         offer: RegulationOffer,
         activation_mw: float,
     ) -> Mapping[str, float]:
-        return self.at(self._start(interval)).deliver(interval, state, observed, offer, activation_mw)
+        flows = self.at(self._start(interval)).deliver(interval, state, observed, offer, activation_mw)
+        for flow, mw in flows.items():
+            self._output.setdefault(flow, np.full(self.book.day.grid.count, np.nan))[interval] = mw
+        return flows
 
 
 def _comparison_key(problem: OperatingProblem) -> list[dict[str, bytes]]:

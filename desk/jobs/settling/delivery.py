@@ -109,8 +109,13 @@ def no_imbalance(book: TradingDay, position: Position, grid: TimeAxis) -> Imbala
     return Imbalance(np.zeros(grid.count), position.sold_mw(grid), auction_fees)
 
 
-def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> tuple[Prices, Output]:
-    """The realized prices and these flows' meters, on the settlement grid. An error names all gaps."""
+def outcome_of(
+    book: TradingDay, knowledge: Knowledge, flows: Iterable[str], until: float = np.inf
+) -> tuple[Prices, Output]:
+    """The realized prices and these flows' meters, on the settlement grid. An error names all gaps.
+
+    Only the intervals that end by `until` must be known.
+    """
     day, grid = book.day, book.day.settlement_grid
     prices = prices_on(knowledge, grid, day.terms)
     keys, metered = meter_keys(book.asset), read_meters(book.asset, knowledge, grid)
@@ -123,7 +128,8 @@ def outcome_of(book: TradingDay, knowledge: Knowledge, flows: Iterable[str]) -> 
         if book.asset.plant.meters[flow][1].required:
             key = keys[flow]
             needed[Needed(key.name, key.asset, f"{key.name} of {owner_name(key)}")] = values
-    require_known(day, needed)
+    is_due = grid.starts + grid.seconds <= until
+    require_known(day, {name: np.where(is_due, values, 0.0) for name, values in needed.items()})
     return prices, meters
 
 
@@ -161,7 +167,7 @@ def simulated_delivery(
 
     It stops at the first interval that ends after `until`; the output of the rest is NaN.
     """
-    prices, meters = outcome_of(book, knowledge, book.asset.plant.exogenous)
+    prices, meters = outcome_of(book, knowledge, book.asset.plant.exogenous, until)
     operator = make_operator(_refine_to_weather(book, meters), knowledge)
     book, day = operator.book, operator.book.day
     parts = day.settlement_grid.count // day.grid.count
@@ -197,5 +203,5 @@ def _refine_to_weather(book: TradingDay, meters: Output) -> TradingDay:
     An hourly sale is owed in each quarter-hour, so the other units must balance the weather in each.
     """
     grid = book.day.grid
-    varies = any(np.ptp(mw.reshape(grid.count, -1), axis=1).any() for mw in electric(meters).values())
+    varies = any((np.ptp(mw.reshape(grid.count, -1), axis=1) > 0).any() for mw in electric(meters).values())
     return book.refined(book.day.settlement_grid.minutes) if varies and book.asset.has_state else book

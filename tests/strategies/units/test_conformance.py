@@ -337,10 +337,7 @@ def test_a_day_goes_from_bid_to_ledger_in_every_market(kind, strategy, in_plant,
     if kind in DISPATCHABLE and not has_curve_risk:
         assert account["long_mwh"] + account["short_mwh"] < called_mwh / 0.8 + 0.01
     assert card["foresight_profit"] >= account["realized_profit"] - 0.01
-    difference = tested["results"][-1]["realized_profit"] - account["realized_profit"]
-    if in_plant and kind == "biogas" and abs(difference) > 0.02:
-        pytest.xfail("This plant's IDA3 order differs between the back-test and the day by hand.")
-    assert difference == pytest.approx(0, abs=0.02)
+    assert tested["results"][-1]["realized_profit"] == pytest.approx(account["realized_profit"], abs=0.02)
 
 
 def test_a_reading_replaces_the_level_of_a_new_kind(tmp_path):
