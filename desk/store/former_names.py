@@ -25,8 +25,9 @@ _SIZES = ("capacity_mw", "capacity_mwh")
 
 
 def stored_units(session: Session, asset: str) -> set[str]:
-    """The asset's units that have a stored series."""
-    return set(session.exec(select(Series.unit).where(Series.asset == asset, Series.unit != "").distinct()))
+    """The asset's units that have a stored series, or whose stations or machines have one."""
+    paths = session.exec(select(Series.unit).where(Series.asset == asset, Series.unit != "").distinct())
+    return {name for path in paths for name in (path, path.partition("/")[0])}
 
 
 def stored_keys(session: Session, asset: str) -> dict[str, Any]:
@@ -71,8 +72,7 @@ def _contradiction(session: Session, old: tuple[str, str | None], new: tuple[str
         is_fact = series.name in ("production", "activation") or is_sold(series.name)
         if not is_fact or old[1] not in (None, series.unit):
             continue
-        unit = new[1] or (new[0] if series.unit == old[0] else series.unit)
-        twin = find_series(session, SeriesKey(series.name, new[0], unit))
+        twin = find_series(session, SeriesKey(series.name, new[0], new[1] or series.unit))
         if twin and _differ(session, series, twin):
             return series.name
     return None
@@ -158,8 +158,15 @@ def rename_warnings(session: Session, config: Config, today: date) -> Iterator[s
             yield warning(old, new)
     for name, keys in tables.items():
         for old, new in _likely_unit_renames(session, name, keys["units"]) if "units" in keys else []:
-            if not why_not_the_same_unit(session, name, old, new):
+            if why_not_the_same_unit(session, name, old, new):
+                continue
+            if config.asset(name).plant.is_virtual:
                 yield warning(f"{name}/{old}", f"{name}/{new}")
+            else:
+                yield (
+                    f"'{name}/{old}' has a history but is no longer in desk.toml. If '{new}' is the same, "
+                    "restore its name: the history of a station or machine does not follow a new one."
+                )
 
 
 def _likely_unit_renames(session: Session, asset: str, units: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -167,7 +174,7 @@ def _likely_unit_renames(session: Session, asset: str, units: Mapping[str, Any])
     stored = stored_units(session, asset)
     if not (missing := stored - units.keys()):
         return []
-    before = stored_keys(session, asset).get("units") or {name: {} for name in stored}
+    before = stored_keys(session, asset).get("units") or {name: {} for name in stored if "/" not in name}
     return [
         (old, new)
         for old in sorted(missing & before.keys())

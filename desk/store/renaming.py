@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +38,7 @@ class NewNames:
     assets: Mapping[str, str]
     units: Mapping[str, str]
     is_lone: bool = False  # the asset is a single unit, not a plant
+    parts: Collection[str] = ()  # a lone unit's stations or machines, which keep their names
 
     def within(self, value: Any, under: str = "") -> Any:
         """A JSON value or TOML document, renamed. `under` is the key that it lies under."""
@@ -52,21 +53,26 @@ class NewNames:
                 self.assets.get(key, key): self.within(item) if key in self.assets else item
                 for key, item in value.items()
             }
+        if under == "units" and self.is_lone:
+            return value
         if under in _BY_UNIT:
             return {self.units.get(key, key): item for key, item in value.items()}
         result = {key: self.within(item, key) for key, item in value.items()}
         if {"name", "asset", "unit"} <= value.keys() and value["asset"] in self.assets:  # a SeriesKey
-            result["unit"] = self.units.get(value["unit"], value["unit"])
+            result["unit"] = self.unit_path(value["unit"])
         return result
 
+    def unit_path(self, path: str) -> str:
+        """The `unit` of a series' key, renamed: a plant's UNIT or UNIT/PART, or a lone unit's PART."""
+        unit, slash, part = (path, "", "") if path in self.units else path.partition("/")
+        return path if self.is_lone else self.units.get(unit, unit) + slash + part
+
     def _rename_owner_path(self, name: str) -> str:
-        """An asset's name or PLANT/UNIT, renamed."""
-        if self.is_lone:
-            return self.assets.get(name, name)
+        """An owner as `--asset` takes it, renamed."""
         for mark in re.finditer("[/.]", name):
-            if (asset := name[: mark.start()]) in self.assets:
-                unit = name[mark.end() :]
-                return self.assets[asset] + mark[0] + self.units.get(unit, unit)
+            asset, path = name[: mark.start()], name[mark.end() :]
+            if asset in self.assets and (path in self.parts or not self.is_lone):
+                return self.assets[asset] + mark[0] + self.unit_path(path)
         return self.assets.get(name, name)
 
 
@@ -127,7 +133,7 @@ def _rename_owner(session: Session, old: str, new: str) -> None:
 def _rename_series(session: Session, asset: str, names: NewNames) -> None:
     """Renames an asset's series, merging each into one that already has the new name."""
     for series in session.exec(select(Series).where(Series.asset == asset)).all():
-        key = SeriesKey(series.name, names.assets[asset], names.units.get(series.unit, series.unit))
+        key = SeriesKey(series.name, names.assets[asset], names.unit_path(series.unit))
         if (existing := find_series(session, key)) is None:
             series.asset, series.unit = key.asset, key.unit
         elif existing is not series:

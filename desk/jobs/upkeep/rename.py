@@ -15,6 +15,7 @@ from desk.config.load import FILE_NAME, Config, parse_config, parse_zones, read_
 from desk.config.parsing import suggestion
 from desk.errors import DeskError, UsageError
 from desk.jobs.exporting.settings import portfolios
+from desk.jobs.inputs.series_keys import declared_series
 from desk.jobs.upkeep.corrections import Corrections, settle_again
 from desk.store.former_names import (
     doubled_trades,
@@ -99,8 +100,10 @@ def _asset_names(session: Session, config: Config, old: str, new: str) -> NewNam
         raise UsageError(f"{FILE_NAME} has an asset '{new}' already. Choose another name.")
     elif not new or has_history(session, new):
         raise UsageError(f"The name '{new}' is blank, or a former asset's. Choose another.")
-    is_lone = not config.asset(old if old in config.assets else new).plant.is_virtual
-    return NewNames({old: new}, {old: new} if is_lone else {}, is_lone)
+    asset = config.asset(old if old in config.assets else new)
+    if asset.plant.is_virtual:
+        return NewNames({old: new}, {})
+    return NewNames({old: new}, {old: new}, is_lone=True, parts={key.unit for key in declared_series(asset)})
 
 
 def _check_same_asset(session: Session, config: Config, old: str, new: str) -> None:
@@ -168,7 +171,9 @@ def _replace_name(text: str, names: NewNames) -> str:
     first, *pieces = re.split(rf"(?<![\w-]){re.escape(old)}(?![\w-])", text)
     marks = {f"name{number}mark": f"name{number}meant" for number in range(len(pieces))}
     marked = tomllib.loads(first + "".join(mark + piece for mark, piece in zip(marks, pieces, strict=True)))
-    trial = replace(names, units=marks) if is_unit else replace(names, assets=marks)
+    trial = (
+        replace(names, units=marks) if is_unit else replace(names, assets=marks, parts={*names.parts, *marks})
+    )
     meant = set(re.findall(r"name(\d+)meant", repr(trial.within(marked))))
     quoted, parts = json.dumps(new, ensure_ascii=False), [first]
     for number, piece in enumerate(pieces):
