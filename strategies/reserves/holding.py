@@ -171,10 +171,10 @@ def uncovered_mw(
     )
     is_better = sum(planned.values()) < sum(pooled.values())
     missing = {name: np.where(is_better, planned[name], pooled[name]) for name in pooled}
-    if (limit_mw := day.plant.grid_limit_mw) is not None:
-        base_mw, shape = total_mw(day.output) - day.called_mw, day.called_mw.shape
-        connection = ReserveCapability(up_mw=limit_mw - base_mw, down_mw=limit_mw + base_mw)
-        beyond = _allocate(obligations, [_Headroom(connection, shape, alone=True)])
+    if (import_mw := day.plant.most_import_mw) < np.inf:
+        export_mw, base_mw = day.plant.grid_limit_mw or np.inf, total_mw(day.output) - day.called_mw
+        connection = ReserveCapability(up_mw=export_mw - base_mw, down_mw=import_mw + base_mw)
+        beyond = _allocate(obligations, [_Headroom(connection, base_mw.shape, alone=True)])
         missing = {name: np.maximum(mw, beyond[name]) for name, mw in missing.items()}
     return missing
 

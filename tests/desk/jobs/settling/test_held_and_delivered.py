@@ -84,6 +84,20 @@ def test_the_connection_needs_room_too(tmp_path):
         assert only(settle(desk, DAY)).account.capacity_revenue == 4800 - 4 * 20
 
 
+def test_downward_reserve_needs_room_within_the_import_limit(tmp_path):
+    store = 'kind = "storage", capacity_mwh = 100, charge_mw = 20, discharge_mw = 20, initial_mwh = 10'
+    plant = '[assets.a]\nkind = "vpp"\nimport_limit_mw = 12\n'
+    plant += f"units.one = {{ {store} }}\nunits.two = {{ {store} }}\n"
+    with make_desk(tmp_path, MARKET + plant + RESERVE) as desk:
+        for name in ("day-ahead", "imbalance", "afrr-down-capacity"):
+            put(desk, f"{name}-price", 20, DAY - timedelta(days=3), DAY)
+        put(desk, "afrr-down-sold", 10)
+        put(desk, "sold", hours({6: -6}))
+        for unit in ("one", "two"):
+            put(desk, "production", hours({6: -3}), asset=f"a/{unit}")
+        assert only(settle(desk, DAY)).account.capacity_revenue == 4800 - 4 * 20
+
+
 def test_plans_and_foresight_follow(tmp_path):
     with awarded(tmp_path, hours(), asset=STORE.replace("initial_mwh = 10", "initial_mwh = 0")) as desk:
         assert only(dispatch(desk, DAY)).plan["by_market"]["afrr"] == 4600 + 75  # it fills in the first hour
