@@ -3,7 +3,7 @@
 from desk.intervals import utc
 from desk.jobs.checking.findings import Finding, warnings_of
 from desk.outcomes import Outcomes
-from desk.reports.document import Document, Record
+from desk.reports.document import Derived, Document, Record
 
 
 def finding_record(finding: Finding) -> Record:
@@ -17,4 +17,5 @@ def with_findings(document: Document, outcomes: Outcomes[Finding]) -> Document:
         name: [finding_record(finding) for finding in outcomes.done if finding.is_risk == is_risk]
         for name, is_risk in (("findings", False), ("risks", True))
     }
-    return document.extend({**fields, "checked": not outcomes.failures}, check_warnings=warnings_of(outcomes))
+    details = {"check_failures": outcomes.failures, "check_warnings": warnings_of(outcomes)}
+    return document.extend({**fields, "checked": Derived(lambda own: not own["check_failures"])}, **details)
