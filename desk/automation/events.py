@@ -18,7 +18,7 @@ from desk.config.assets import Asset
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.intervals import days_between
-from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.history import holding_days
 from desk.jobs.inputs.series_keys import auction_of
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.store.knowledge import TRADES
@@ -85,9 +85,7 @@ def _change(config: Config, event: str, owner: str, start: int, end: int) -> _Ch
     if kind == "rebid":
         return _Change(kind, owner, date.min, date.max, None)
     first = market.date_at(start - (timing_of(kind) is Timing.LEVEL))  # a reading at midnight ends a day
-    last = market.date_at(end - 1) + timedelta(
-        days=QUOTE_HOLDS_DAYS if timing_of(kind) is Timing.QUOTE else 0
-    )
+    last = market.date_at(end - 1) + timedelta(days=holding_days(kind))
     auction = market.auctions.get(offered_in) if kind == "offer" else auction_of(market, kind)
     return _Change(kind, owner, first, last, auction)
 

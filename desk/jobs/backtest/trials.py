@@ -56,7 +56,7 @@ def _with_settings(config: Config, asset: str, settings: Mapping[str, Any]) -> C
 def _with_block_share(config: Config, members: Sequence[Asset]) -> Config:
     """Lowers the block limits of the one asset in `config` to its share among the portfolio's `members`."""
     ((name, asset),), rules = config.assets.items(), config.market.eras[-1].terms.rules(60)
-    if not asset.has_state:
+    if not (asset.has_state and asset.trading.auctions):
         return config
     members = [asset if member.name == name else member for member in members]
     shares = [share_of_block_limits(asset, members, market, rules) for market in asset.trading.auctions]

@@ -4,6 +4,7 @@ import json
 import math
 import zlib
 from collections.abc import Callable, Collection, Iterator
+from datetime import timedelta
 
 import numpy as np
 from sqlmodel import Session
@@ -12,6 +13,7 @@ from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_forecast, is_s
 from desk.config.load import Config
 from desk.errors import DeskError
 from desk.jobs.importing.revisions import Comparison, Mask, match_in_force
+from desk.jobs.inputs.history import holding_days
 from desk.jobs.inputs.series_keys import auction_of, owner_name
 from desk.jobs.inputs.timetable import last_gates, publication_times
 from desk.store.knowledge import Rows, SeriesKey
@@ -139,7 +141,7 @@ def ledger_remarks(session: Session, config: Config, key: SeriesKey, start: int,
     """A reminder to settle again if the values touch settled days: an import books nothing by itself."""
     if is_forecast(key.name):
         return
-    first, last = config.market.date_at(start), config.market.date_at(end - 1)
-    if span := settled_span(session, first, last, key.asset or None):
+    last = config.market.date_at(end - 1) + timedelta(days=holding_days(key.name))
+    if span := settled_span(session, config.market.date_at(start), last, key.asset or None):
         days = f"--date {span[0]}" if span[0] == span[1] else f"--from {span[0]} --to {span[1]}"
         yield f"It touches settled days. Book it with `desk settle {days}`, unless `desk run` is running."

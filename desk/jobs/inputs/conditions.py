@@ -8,7 +8,7 @@ from desk.config.delivery_day import DeliveryDay
 from desk.config.market import Market
 from desk.errors import DeskError
 from desk.intervals import TimeAxis, clock_minutes
-from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.history import holding_days
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import Needed, require_known
 from desk.jobs.inputs.series_keys import most_mw, owner_name, unit_key
@@ -21,11 +21,10 @@ from strategies.assets.unit import AVAILABILITY, CARBON_PRICE, FUEL_PRICE, Role,
 
 
 def _forward_fill(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
-    """A quoted price, carried forward over gaps for up to `QUOTE_HOLDS_DAYS`. A tariff never expires."""
+    """A quoted price, carried forward over gaps for as long as it holds."""
     values = knowledge.values(key, grid)
     if np.isnan(values).any():
-        since = 0 if key.name == GRID_TARIFF else grid.start - 86_400 * QUOTE_HOLDS_DAYS
-        rows = knowledge.rows(key, since, grid.end)
+        rows = knowledge.rows(key, max(grid.start - 86_400 * holding_days(key.name), 0), grid.end)
         last = np.searchsorted(rows.starts, grid.starts, side="right") - 1
         values = first_known(values, np.append(rows.values, np.nan)[last])
     return values

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 from sqlmodel import Session, col, select
 
-from adapters.series import GRID_TARIFF, is_driver, is_weather
+from adapters.series import GRID_TARIFF, Timing, is_driver, is_weather, timing_of
 from desk.config.delivery_day import DeliveryDay
 from desk.config.load import Config
 from desk.config.market import Market
@@ -21,7 +21,7 @@ from strategies.scenarios.forecast.hourly import LONGEST_DAYS
 from strategies.scenarios.forecast.paths import ERROR_DAYS
 from strategies.scenarios.history import PriceHistory
 
-QUOTE_HOLDS_DAYS = 35
+_QUOTE_HOLDS_DAYS, _TARIFF_HOLDS_DAYS = 35, 36_500
 LEARNING_DAYS = 730  # of a farm's model, back from the first of the month
 # In a back-test, the real calls are kept under this name: they settle nothing, but explain the meter.
 REAL_ACTIVATION = "real-activation"
@@ -112,9 +112,16 @@ def clock_positions(day: DeliveryDay) -> Ints:
     return clock_minutes(day.grid, day.terms.calendar) // day.grid.minutes
 
 
+def holding_days(name: str) -> int:
+    """For how many days a series' last value stays in force. A tariff holds until the next."""
+    return (
+        _TARIFF_HOLDS_DAYS if name == GRID_TARIFF else _QUOTE_HOLDS_DAYS * (timing_of(name) is Timing.QUOTE)
+    )
+
+
 def days_read(config: Config) -> int:
     """How many days a job reads back."""
-    return max(config.scenarios.history_days, QUOTE_HOLDS_DAYS)
+    return max(config.scenarios.history_days, _QUOTE_HOLDS_DAYS)
 
 
 def history_start(config: Config, day: date) -> int:

@@ -7,12 +7,12 @@ from datetime import date
 
 from sqlmodel import Session
 
-from adapters.series import COMMODITY_SERIES, REFERENCE_PRICE, is_forecast
+from adapters.series import REFERENCE_PRICE, is_forecast
 from desk.config.assets import Asset
 from desk.errors import DeskError, UsageError
 from desk.jobs.bidding.decisions import withdraw_import
 from desk.jobs.importing.operator_answers import take_back_activation
-from desk.jobs.inputs.history import QUOTE_HOLDS_DAYS
+from desk.jobs.inputs.history import holding_days
 from desk.jobs.inputs.support import ESTIMATE_DAYS, RUN_REACH_SECONDS
 from desk.jobs.operating.state import LOOKBACK_DAYS
 from desk.jobs.upkeep.corrections import Corrections, settle_again
@@ -103,8 +103,7 @@ def _days_of_effect(name: str, asset: Asset, paper: bool) -> float:
     """For how many days after its own a series can change a settlement."""
     if paper and asset.has_state:
         return math.inf  # such a day may be played through, from the state that the one before left
+    days = max(1, LOOKBACK_DAYS * asset.has_state, holding_days(name))
     if any(farm.reference == REFERENCE_PRICE for plant in asset.plants for farm in plant.farms.values()):
-        return ESTIMATE_DAYS
-    if is_forecast(name) or name == SCENARIOS:
-        return -math.inf
-    return max(1, LOOKBACK_DAYS * asset.has_state, QUOTE_HOLDS_DAYS * (name in COMMODITY_SERIES))
+        return max(days, ESTIMATE_DAYS)
+    return -math.inf if is_forecast(name) or name == SCENARIOS else days

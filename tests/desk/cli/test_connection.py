@@ -78,6 +78,26 @@ def test_a_tariff_holds_until_the_next_however_old_it_is(tmp_path):
     assert account["fees"] == 20 * 2 and tested["realized_profit"] == account["realized_profit"]
 
 
+def test_an_old_tariff_reaches_every_settled_day_since(tmp_path):
+    old = days_of([2] * 24).iloc[:24]
+    old = old.set_axis(old.index - pd.Timedelta(days=200))
+    with site(tmp_path, STORE) as desk:
+        for name in ("sold", "production"):
+            desk.import_file(days_of([-10] * 2 + [0] * 22).loc[str(DAY)], name)
+        desk.settle(DAY)
+        imported = desk.import_file(old, "grid-tariff")
+        desk.settle(DAY)
+        corrections = desk.undo(imported["id"])["corrections"]
+    assert [day["profit"] - day["profit_before"] for day in corrections] == [20 * 2]
+    assert any(f"desk settle --date {DAY}" in note for note in imported["notes"])
+
+
+def test_a_store_that_is_in_no_auction_can_be_back_tested(tmp_path):
+    with site(tmp_path, f'{STORE}\nmarkets = ["continuous"]') as desk:
+        (result,) = desk.backtest(DAY, DAY, ["profiles"])["results"]
+    assert (result["days"], result["realized_profit"]) == (1, 0)
+
+
 def test_a_tariff_that_pays_for_taking_energy_is_refused(tmp_path):
     with site(tmp_path, STORE) as desk:
         desk.import_file(days_of([-1] * 24), "grid-tariff", issued="D-1 08:00")
