@@ -241,10 +241,8 @@ class OrdersMethods(OpenedDesk):
             """Computed when first read, which is after every zone has sent: no check may cost a gate."""
             if cancel:
                 return done.warnings
-            auction, names = (
-                desk.market.day(date, market),
-                [name for sent in done.portfolios for name in sent.versions],
-            )
+            auction = desk.market.day(date, market)
+            names = [name for sent in done.portfolios for name in sent.versions]
             stale = stale_orders(desk, auction, portfolio)
             return [*done.warnings, *order_warnings(desk, auction, names), *stale.values()]
 

@@ -131,7 +131,7 @@ def pause(
     if version := document["version_in_force"]:
         say_wrapped(
             f"Version {version} for {document['next_day']} stays in force, and its order file stays in the "
-            "outbox. To sell nothing that day, import a curve of 0 MW with --series curve."
+            "outbox. To sell nothing that day, use `desk bid --nothing`."
         )
 
 

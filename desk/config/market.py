@@ -35,7 +35,7 @@ class Market:
     eras: tuple[Era, ...]  # oldest first
     caution: str | None = None  # a warning that limits and fees were converted at a rough rate
     obstacle: str | None = None  # why nothing can be bid or settled
-    auction_cautions: dict[str, str] = field(default_factory=dict, compare=False)  # the same, by auction
+    auction_cautions: dict[str, str] = field(default_factory=dict, compare=False)  # such warnings, by auction
     _days: dict[tuple[date, str], DeliveryDay] = field(default_factory=dict, compare=False, repr=False)
 
     @property

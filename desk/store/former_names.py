@@ -89,13 +89,8 @@ def _differ(session: Session, first: Series, second: Series) -> bool:
         return False
     start = max(starts) // 3600 * 3600
     grid = TimeAxis(start, (min(ends) - start) // 3600 + 1, 60)
-    loaded = (load_rows(session, series, grid.start, grid.end) for series in (first, second))
-    means = [
-        np.append(rows.values, np.nan)[rows.in_force(grid)].mean(axis=1)
-        for rows in loaded
-        if len(rows.starts)
-    ]
-    return len(means) == 2 and bool((np.abs(means[0] - means[1]) > 1e-3).any())
+    means = [load_rows(session, series, grid.start, grid.end).mean_on(grid) for series in (first, second)]
+    return bool((np.abs(means[0] - means[1]) > 1e-3).any())
 
 
 def why_not_the_same(session: Session, config: Config, old: str, new: str) -> str | None:

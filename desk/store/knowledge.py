@@ -224,7 +224,8 @@ class Knowledge:
 
     def parts(self, key: SeriesKey, grid: TimeAxis) -> Floats:
         """The values as [interval, part], as finely as stored: a series may cover an interval in part."""
-        rows = self.rows(key, grid.start, grid.end)
+        if not len((rows := self.rows(key, grid.start, grid.end)).starts):
+            return np.full((grid.count, 1), np.nan)
         return np.append(rows.values, np.nan)[rows.in_force(grid)]
 
     def known_at(self, key: SeriesKey, grid: TimeAxis) -> Floats:

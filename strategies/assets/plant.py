@@ -113,6 +113,11 @@ class Plant:
         return dict(sorted(others, key=lambda item: item[1].energy_limited))
 
     @property
+    def has_level(self) -> bool:
+        """Whether any of its units has a store of energy, water or heat."""
+        return any(unit.levels(unit.initial_state()) for unit in self.dispatchable.values())
+
+    @property
     def reach_days(self) -> tuple[int, int]:
         """How many days before and after the delivery day any of its units reads."""
         before, after = zip(*(unit.reach_days for unit in self.units.values()), strict=True)

@@ -186,6 +186,11 @@ class Unit:
         """Add the unit's variables and constraints. On their own, these can always be met."""
         self._missing("formulate")
 
+    @property
+    def largest_mw(self) -> float:
+        """The unit's largest power, either way."""
+        return max(map(abs, self.rated_mw))
+
     def _missing(self, method: str) -> NoReturn:
         raise MissingMethodError(f"{type(self).__name__} has no `{method}`, which this kind of unit needs.")
 
@@ -277,6 +282,10 @@ class Unit:
         """[interval]: the heat that customers got and that they lacked, in MW. None if it has none."""
         return None
 
+    def describe(self, state: State) -> str | None:
+        """The words that complete "It begins the day" in `desk explain`."""
+        return None
+
     def explain(self, problem: "BidProblem", name: str) -> tuple[str, ...]:
         """The unit's own lines in `desk explain`."""
         return ()
@@ -318,7 +327,7 @@ class Unit:
         return False
 
     def why_profiles(self) -> str | None:
-        """What of this unit an offer curve cannot express, if anything."""
+        """The feature that an offer curve cannot express, in words, or None. Bids then advise profiles."""
         return "starts and minimum times" if self.has_commitment else None
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
@@ -362,7 +371,7 @@ class Unit:
         return None
 
     def follower(self) -> Callable[[Inputs, Floats], Floats] | None:
-        """What gives the output nearest to the MW wanted with no solver, for a unit on its own."""
+        """A function from the MW wanted to the nearest output, with no solver, for a unit on its own."""
         return None
 
     def track(self, inputs: Inputs, low_mw: Floats, high_mw: Floats) -> Tracking | None:
@@ -374,7 +383,7 @@ class Unit:
         return None
 
     def operator_alone(self, problem: "OperatingProblem", general: "PlantOperator") -> "Operator | None":
-        """What stands in for the general operator in a plant of just this unit, and may fall back on it."""
+        """The unit's own operator for a plant of just this unit. It may fall back on the `general` one."""
         return None
 
     def own_operation(self) -> OwnOperation | None:

@@ -65,7 +65,7 @@ class ReserveTerm(NamedTuple):
 
     wanted: Variables  # [4, interval], fixed; a scheduler resets them for each outcome
     short: Variables  # [4, ..., interval]
-    held: Expression  # the one less the other
+    held: Expression  # `wanted` less `short`
     offered: Variables | None = None  # [2, interval], fixed likewise: the MW that go as regulation offers
 
 
@@ -115,10 +115,8 @@ def add_reserve(model: Model, shape: tuple[int, ...], inputs: Inputs) -> Reserve
     wanted_values = np.zeros((4, inputs.intervals))
     if reserved := inputs.reserved:
         wanted_values = np.array([reserved.up_mw, reserved.down_mw, reserved.up_mwh, reserved.down_mwh])
-    wanted, short = (
-        model.variables(wanted_values.shape, wanted_values, wanted_values),
-        model.variables((4, *shape)),
-    )
+    wanted = model.variables(wanted_values.shape, wanted_values, wanted_values)
+    short = model.variables((4, *shape))
     held = wanted.reshape(4, *(1,) * (len(shape) - 1), inputs.intervals) - short
     model.add(held >= 0)
     return ReserveTerm(wanted, short, held)

@@ -124,9 +124,8 @@ def _add_balancing(
     most = np.full(shape, high - low)
     if day.later and not day.speculates:
         most *= day.rules.band * has_band(day.rules)
-    drawn = -sum(
-        np.minimum(day.available_mw[name], 0) for name in day.plant.farms
-    )  # by idle farms, which cannot buy
+    # What idle farms draw, they cannot buy, so it is always imbalance.
+    drawn = -sum(np.minimum(day.available_mw[name], 0) for name in day.plant.farms)
     deviation = add_deviation(
         model, shape, prices, day.rules, position_mw=size, most_long_mw=most, most_short_mw=most + drawn
     )

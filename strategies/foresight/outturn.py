@@ -45,7 +45,7 @@ class Outturn:
 def join_outturns(days: Sequence[Outturn]) -> Outturn:
     """Consecutive days as one. They must have the same rules and auctions."""
     first, counts = days[0], [len(day.prices.day_ahead) for day in days]
-    rated_mw = {name: max(map(abs, unit.rated_mw)) for name, unit in first.plant.units.items()}
+    rated_mw = {name: unit.largest_mw for name, unit in first.plant.units.items()}
     return replace(
         first,
         prices=Prices(

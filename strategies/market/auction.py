@@ -53,9 +53,7 @@ class Auction:
     procured_mw: float | None = None  # in the whole zone, each way; a back-test shares calls out by it
     storage_mw_per_mw: float = 1.0  # the headroom that storage must keep for each MW won
     storage_mwh_per_mw: float = 0.0
-    linked_to: str | None = (
-        None  # an auction that clears first; the MW that it does not take are offered here
-    )
+    linked_to: str | None = None  # an auction that clears first, whose unsold MW are offered here
 
     def __post_init__(self) -> None:
         named = re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", self.name)

@@ -23,7 +23,7 @@ _FOLDS = 5
 _FEWEST_PATHS = 10  # for holding some back
 _MOST_CANDIDATES, _FEW_CANDIDATES = 160, 24
 _RESAMPLED, _FOLD_RESAMPLED = 1920, 320
-_KEPT, _BORROWED = 0.8, 0.6  # their squares add up to 1
+_KEPT, _BORROWED = 0.8, 0.6  # the weights of two paths in a mix; their squares add up to 1
 _FEWEST_BLOCKS = 4  # for a part of the day
 _LEAST_CUT_GAIN = 0.001  # of the objective, since a cut day trades its fallback at any price
 _STRESS_PATHS, _FEW_STRESS_PATHS, _STRESS_SIZE, _STRESS_WEIGHT = 12, 3, 3.0, 1e-4
@@ -248,7 +248,7 @@ class _Group:
         return OfferedGroup(self.intervals, profiles[order], chances[order])
 
     def _fallback_profit(self, training: _TrainingSet) -> Floats:
-        """[path]. It matters to the choice only where risk does."""
+        """[path]: the fallback's profit, or zero where no risk weight makes it matter to the choice."""
         if not self._settings.risk_weight:
             return np.zeros(len(training.prices))
         return self._scheduler.profit(self.fallback, training.prices)
@@ -260,10 +260,10 @@ class _Group:
         return float(objective_value(self._profit(profiles, training), training.weights, self._settings))
 
     @cached_property
-    def _pool_kinds(self) -> NDArray[np.intp]:
-        return self._kinds(self.pool)
+    def _pool_ids(self) -> NDArray[np.intp]:
+        return self._ids(self.pool)
 
-    def _kinds(self, schedules: Schedules) -> NDArray[np.intp]:
+    def _ids(self, schedules: Schedules) -> NDArray[np.intp]:
         """[schedule]: a number that equal schedules share, or -1 for one that may not be offered."""
         numbers: dict[tuple[bytes, float], int] = {}
         keys = zip(map(np.ndarray.tobytes, schedules.sold_mw), schedules.cost.round(6).tolist(), strict=True)
@@ -274,15 +274,13 @@ class _Group:
     def greedy(self, training: _TrainingSet, candidates: Schedules | None = None) -> Schedules:
         """The greedy choice among the `candidates`, by default the pool's that the training set may use."""
         if candidates is None:
-            candidates, rows, kinds = self.pool, training.candidates, self._pool_kinds[training.candidates]
+            candidates, rows, ids = self.pool, training.candidates, self._pool_ids[training.candidates]
         else:
-            rows, kinds = np.arange(len(candidates)), self._kinds(candidates)
-        distinct, firsts = np.unique(kinds, return_index=True)
+            rows, ids = np.arange(len(candidates)), self._ids(candidates)
+        distinct, firsts = np.unique(ids, return_index=True)
         candidates = candidates[rows[np.sort(firsts[distinct >= 0])]]
-        gains, fallback = (
-            self._gains(candidates, training.prices, np.float32),
-            self._fallback_profit(training),
-        )
+        gains = self._gains(candidates, training.prices, np.float32)
+        fallback = self._fallback_profit(training)
         sizes = self._sizes(candidates)
         return candidates[greedy(gains, fallback, training.weights, self._settings, self.limits, sizes)]
 
@@ -299,7 +297,7 @@ class _Group:
 
 @dataclass(frozen=True, eq=False)
 class _Layout:
-    """The groups that share one fallback. What is `offered` has the profiles of each of them."""
+    """The groups that share one fallback. An `offered` argument has the profiles of each group."""
 
     scheduler: Scheduler
     groups: list[_Group]

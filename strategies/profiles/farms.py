@@ -63,10 +63,8 @@ class Farms:
         held, curves = np.broadcast_to(self.problem.held_mw, fixed_mw.shape), []
         for k, fixed in enumerate(fixed_mw):
             order = np.argsort(self.prices[:, k], kind="stable")
-            steps, prices = (
-                np.repeat(self.mw[order, k] / parts, parts),
-                np.repeat(self.prices[order, k], parts),
-            )
+            steps = np.repeat(self.mw[order, k] / parts, parts)
+            prices = np.repeat(self.prices[order, k], parts)
             mw = fixed + np.cumsum(steps)
             prices = np.where(
                 prices > rules.price_floor, prices + impact * (mw - steps / 2 - held[k]), prices

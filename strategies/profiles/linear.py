@@ -44,7 +44,7 @@ def scheduler_of(
 class _PartLimits(NamedTuple):
     """What makes a problem one part of a day."""
 
-    headroom: float  # that its level leaves, for what the earlier parts may leave over
+    headroom: float  # kept free in the store, since earlier parts may end above their target level
     end_range: tuple[float, float] | None  # of its last level; None in the day's last part
 
 

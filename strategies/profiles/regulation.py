@@ -11,6 +11,7 @@ from strategies.evaluation import settle, simulate_operation
 from strategies.operation import Observed, OperatingProblem, Operator
 from strategies.plan import Plan, tree_scenarios
 from strategies.problem import BidProblem
+from strategies.scenarios.statistics import even_levels
 from strategies.scenarios.tree import ScenarioTree
 from strategies.weather import weather_of
 
@@ -49,7 +50,7 @@ def regulation_gains(problem: BidProblem, tree: ScenarioTree, plan: Plan) -> Flo
         return 0.0
     order = np.argsort(tree.day_ahead_prices.mean(axis=1), kind="stable")
     reached = np.cumsum(tree.day_ahead_probabilities[order])
-    rows = np.unique(np.searchsorted(reached, (np.arange(count) + 0.5) / count))
+    rows = np.unique(np.searchsorted(reached, even_levels(count)))
     band = np.abs(np.argsort(order)[:, None] - rows).argmin(axis=1)
     own = _own_operation(problem.plant)
     play = own.regulation_gains if own else _operated_gains

@@ -17,6 +17,7 @@ from strategies.profiles.linear import scheduler_of
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import in_equal_parts, on_intervals, without_reserve
 from strategies.reserves.problem import CapacityProblem
+from strategies.scenarios.statistics import even_levels
 from strategies.weather import weather_of
 
 
@@ -176,7 +177,7 @@ def _auctions(problem: CapacityProblem) -> list[tuple[MarketRules, Floats, float
     energy, tree = problem.energy, tree_of(problem.energy)
     paths = energy.price_paths
     if paths is None:
-        middles = (np.arange(100) + 0.5) / 100
+        middles = even_levels(100)
         paths = tree.day_ahead_prices[np.searchsorted(np.cumsum(tree.day_ahead_probabilities), middles)]
     auctions = [(energy.rules, paths, energy.settings.price_impact)]
     day_hours = len(energy.labels) * energy.rules.interval_hours

@@ -74,10 +74,8 @@ def forecast(past: Floats, guess: float, seed: int) -> MarginalPrices:
         centers = np.where(np.resize(_SPIKE_ENDS, len(sample_errors))[:, None], calm, center)
         return scale * np.sinh(np.clip(centers + sample_errors, 0.0, np.nanmax(scores) + _BEYOND))
 
-    days, pooled = (
-        samples(np.nan_to_num(errors)),
-        np.sort(samples(np.sort(errors[np.isfinite(errors)])[:, None]).T),
-    )
+    days = samples(np.nan_to_num(errors))
+    pooled = np.sort(samples(np.sort(errors[np.isfinite(errors)])[:, None]).T)
     return MarginalPrices(days, pooled, known_days, int(known[::-1].any(axis=1).argmax()))
 
 

@@ -79,10 +79,8 @@ def best_offer(problem: CapacityProblem, later: Sequence[CapacityOffer], deadlin
     slots = _slots(offer, _NON_CONVEX_KNOTS if non_convex else _CONVEX_KNOTS)
     if not slots:
         return offer
-    value, feasibility = (
-        EnergyValue(problem, max((slot.mw for slot in slots), key=max)[1:]),
-        Feasibility(problem),
-    )
+    value = EnergyValue(problem, max((slot.mw for slot in slots), key=max)[1:])
+    feasibility = Feasibility(problem)
     count = int(np.clip(_CELLS_PER_ROUND / value.cells / sum(len(slot.mw) for slot in slots), *_PATHS))
     count = min(count, value.path_count)
     order, rounds = np.random.default_rng(energy.seed).permutation(value.path_count), []

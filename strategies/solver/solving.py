@@ -53,10 +53,8 @@ def solve(
         return _solve_without_variables(model)
     is_mixed = bool(_free_integers(model).any())
 
-    parameters, hinted = (
-        parameters_pb2.SolveParametersProto(),
-        _hint_parameters(model, hint if is_mixed else ()),
-    )
+    parameters = parameters_pb2.SolveParametersProto()
+    hinted = _hint_parameters(model, hint if is_mixed else ())
     if is_mixed:
         parameters.relative_gap_tolerance = relative_gap
     if np.isfinite(deadline.seconds):

@@ -155,8 +155,7 @@ def farm_forecast_document(review: "FarmReview", market: str) -> Document:
     """Details: `days` has each day's figures as arrays; `per_day`, `per_month` and `per_year` have means."""
     days: list[Record] = [
         {"date": found.day.date, "grid": found.day.grid, "quantiles": found.shown}
-        | {"value": found.shown[:, 49], "p10": found.shown[:, 9], "p90": found.shown[:, 89]}
-        | {"production": found.production_mw, **found.medians}
+        | {**found.band, "production": found.production_mw, **found.medians}
         for found in review.outcomes.done
     ]
 

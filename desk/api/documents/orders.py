@@ -283,6 +283,9 @@ def _recomputed_record(offer: OrderVersion, order: Record, again: Recomputed) ->
             **({"units": lines} if lines else {}),
         },
         curves=again.steps,
+        states={
+            name: unit.describe(problem.state[name]) for name, unit in problem.plant.dispatchable.items()
+        },
         stored_profit=stored_profit(offer),
         same_blocks_and_ladders=again.same_blocks_and_ladders,
         tree_sizes=problem.tree and tree_sizes(problem.tree),

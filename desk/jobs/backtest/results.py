@@ -84,7 +84,7 @@ def differences(results: list[TrialResult]) -> list[Difference]:
     return found
 
 
-def bootstrap_interval(daily_gains: Floats, seed: int = 0) -> tuple[float, float] | None:
+def bootstrap_interval(daily_gains: Floats) -> tuple[float, float] | None:
     """The confidence interval of the summed gains, by circular block bootstrap; None for too few days.
 
     Weather and prices persist for days, so whole blocks are drawn: about a week long for a year of data.
@@ -93,7 +93,7 @@ def bootstrap_interval(daily_gains: Floats, seed: int = 0) -> tuple[float, float
     if days < FEWEST_DAYS:
         return None
     block = math.ceil(days ** (1 / 3))
-    starts = np.random.default_rng(seed).integers(days, size=(_RESAMPLES, math.ceil(days / block), 1))
+    starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, math.ceil(days / block), 1))
     drawn = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :days] % days
     low, high = np.quantile(daily_gains[drawn].sum(axis=1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     return float(low), float(high)

@@ -1,6 +1,7 @@
 """Trades in one product: as the exchange reports them, or inferred from the order and the price."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,17 +46,20 @@ class Trades:
         return self.cash_per_hour * (1 - missing / np.where(self.mw == 0, 1.0, self.mw))
 
 
+def net_trades(rows: Iterable[StoredTrade]) -> dict[tuple[str, int, int, float], float]:
+    """The MW of each trade once reversals are netted, by its reference, start, minutes and price."""
+    net: dict[tuple[str, int, int, float], float] = defaultdict(float)
+    for row in rows:
+        net[row.reference, row.start, row.minutes, row.price] += row.mw
+    return net
+
+
 def listed_trades(rows: Sequence[StoredTrade], grid: TimeAxis, fee_per_mwh: float) -> dict[str, Any]:
     """The arrays of Trades, from single trades with a price each. A reversed trade pays no fee."""
-    net: dict[tuple[str, int, int, float], float] = {}
-    for row in rows:
-        key = (row.reference, row.start, row.minutes, row.price)
-        net[key] = net.get(key, 0.0) + row.mw
     mw, cash, volume = np.zeros((3, grid.count))
-    for (_, start, minutes, price), size in net.items():
-        overlap = np.minimum(grid.starts + grid.seconds, start + 60 * minutes) - np.maximum(
-            grid.starts, start
-        )
+    for (_, start, minutes, price), size in net_trades(rows).items():
+        ends = np.minimum(grid.starts + grid.seconds, start + 60 * minutes)
+        overlap = ends - np.maximum(grid.starts, start)
         part = size * np.maximum(overlap, 0) / grid.seconds
         mw, cash, volume = mw + part, cash + price * part, volume + np.abs(part)
     return {"mw": np.round(mw, 9), "cash_per_hour": cash, "fees_per_hour": fee_per_mwh * volume}

@@ -12,7 +12,7 @@ from desk.config.load import Config
 from desk.intervals import TimeAxis
 from desk.jobs.book.order import Order, RegulationOrder
 from desk.jobs.book.position import Gap, Position, gaps_of
-from desk.jobs.book.trades import Trades, auction_trades, listed_trades
+from desk.jobs.book.trades import Trades, auction_trades, listed_trades, net_trades
 from desk.jobs.inputs.levels import Readings, Trajectory
 from desk.jobs.inputs.series_keys import read_meters
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -130,18 +130,12 @@ class TradingDay:
 
     def buy_back_prices(self, knowledge: Knowledge) -> Floats:
         """[interval]: the price of the newest continuous trade if that is a purchase, and else NaN."""
-        grid, net = self.day.grid, dict[tuple[str, int, int, float], float]()
-        for row in sorted(
-            knowledge.trades_in(self.asset.name, CONTINUOUS, grid), key=lambda row: row.known_at
-        ):
-            key = row.reference, row.start, row.minutes, row.price
-            net[key] = net.get(key, 0.0) + row.mw  # a reversal has the same key
-        prices = np.full(grid.count, np.nan)
-        for (_, start, minutes, price), mw in net.items():
+        grid, prices = self.day.grid, np.full(self.day.grid.count, np.nan)
+        rows = sorted(knowledge.trades_in(self.asset.name, CONTINUOUS, grid), key=lambda row: row.known_at)
+        for (_, start, minutes, price), mw in net_trades(rows).items():
             if abs(mw) > MW_NOISE:
-                prices[(grid.starts >= start) & (grid.starts < start + 60 * minutes)] = (
-                    price if mw < 0 else np.nan
-                )
+                covered = (grid.starts >= start) & (grid.starts < start + 60 * minutes)
+                prices[covered] = price if mw < 0 else np.nan
         return prices
 
     def not_counted(self, position: Position) -> tuple[str, ...]:

@@ -15,7 +15,6 @@ from desk.jobs.book.trading_day import TradingDay
 from desk.jobs.inputs.conditions import conditions_on
 from desk.jobs.inputs.forecasts import gather_forecasts
 from desk.jobs.inputs.market_prices import first_known, resampled
-from desk.jobs.inputs.series_keys import most_mw
 from desk.jobs.operating.activation import activation_on, most_regulation_mw
 from desk.store.knowledge import Knowledge
 from strategies.arrays import Floats
@@ -203,7 +202,7 @@ def _joined_conditions(books: Sequence[TradingDay], knowledge: Knowledge) -> Con
     days = [
         conditions_on(book.config.market, book.asset, book.day, book.day.grid, knowledge) for book in books
     ]
-    rated_mw = {name: most_mw(unit) for name, unit in plant.units.items()}
+    rated_mw = {name: unit.largest_mw for name, unit in plant.units.items()}
     counts = [book.day.grid.count for book in books]
     return join_days([replace(day, support={}) for day in days], counts, rated_mw)
 

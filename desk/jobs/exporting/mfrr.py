@@ -7,6 +7,7 @@ from pathlib import Path
 from adapters.atomic import write_atomically
 from adapters.exchanges.mfrr.bids import EnergyBid, MfrrSettings, bid_document, operator_of, stable_id
 from desk.intervals import utc
+from desk.jobs.book.gates import interval_gate
 from desk.jobs.exporting.mfrr_bids import BidGroup, Omission, SoldDay, bid_groups, load_sold_day
 from desk.jobs.exporting.outbox import OrderFile, outbox_path, set_aside, write_if_changed
 from desk.jobs.exporting.settings import ExportSettings, mfrr_settings
@@ -50,8 +51,8 @@ def _write_next_document(
     desk: Workspace, settings: MfrrSettings, start: int, groups: list[BidGroup], stem: Path
 ) -> tuple[Path | None, bool, list[Omission]]:
     """Brings the operator's bids in line with `groups`. Returns the file, and whether it is new."""
-    now, terms = desk.now(), desk.market.day(desk.market.date_at(start)).terms
-    is_open = now.timestamp() < start - 60 * terms.balancing_gate_minutes
+    now = desk.now()
+    is_open = now.timestamp() < interval_gate(desk.market, start)
     with desk.store.writing() as session:
         documents = bid_documents(session, start)
         last = stem.with_name(f"{stem.name}-{len(documents)}.xml")
@@ -115,9 +116,8 @@ def _has_expired(desk: Workspace, settings: MfrrSettings, documents: Sequence[Bi
     """Whether the last document is unanswered, and older than the operator's cut-off."""
     if not documents or documents[-1].accepted is not None:
         return False
-    return (desk.now() - documents[-1].created_at).total_seconds() > operator_of(
-        settings.zone
-    ).cut_off_seconds
+    age = desk.now() - documents[-1].created_at
+    return age.total_seconds() > operator_of(settings.zone).cut_off_seconds
 
 
 def _standing_bids(documents: Sequence[BidDocument]) -> list[EnergyBid]:

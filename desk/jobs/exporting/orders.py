@@ -58,9 +58,7 @@ class OrdersInForce:
     orders: list[PortfolioOrder] = field(default_factory=list)  # a paper bid is never summed with a live one
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by asset
     warnings: list[str] = field(default_factory=list)
-    offers: dict[str, OrderVersion] = field(
-        default_factory=dict
-    )  # by asset: the sound ones, even if too many blocks
+    offers: dict[str, OrderVersion] = field(default_factory=dict)  # by asset, even with too many blocks
     too_many_blocks: dict[str, str] = field(default_factory=dict)  # the limit passed, by asset left out
 
     def live(self, portfolio: str) -> PortfolioOrder | None:

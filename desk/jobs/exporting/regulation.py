@@ -65,7 +65,7 @@ def _export_intervals(desk: Workspace, starts: Sequence[int], formats: Sequence[
 
 
 def _offers_in_force(desk: Workspace, start: int) -> dict[str, Regulation]:
-    """By asset."""
+    """Each asset's offer for the interval: the live one, or else the paper one."""
     with desk.store.reading() as session:
         assets = {offer.asset for offer in regulation_versions(session, start, start + 1)}
         return {

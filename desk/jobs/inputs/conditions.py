@@ -11,7 +11,7 @@ from desk.intervals import TimeAxis, clock_minutes
 from desk.jobs.inputs.history import holding_days
 from desk.jobs.inputs.market_prices import first_known
 from desk.jobs.inputs.missing import Needed, require_known
-from desk.jobs.inputs.series_keys import most_mw, owner_name, unit_key
+from desk.jobs.inputs.series_keys import owner_name, unit_key
 from desk.jobs.inputs.support import support_on
 from desk.jobs.inputs.unit_history import UnitHistory
 from desk.store.knowledge import Knowledge, SeriesKey
@@ -32,7 +32,7 @@ def _forward_fill(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Float
 
 def available_parts_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
     """[interval, part]: the unit's available capacity, as finely as it is known; full without an outage."""
-    rows, most = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end), most_mw(unit)
+    rows, most = knowledge.rows(unit_key("availability", asset, name), grid.start, grid.end), unit.largest_mw
     if not len(rows.starts):
         return np.full((grid.count, 1), most)
     return np.clip(np.append(rows.values, most), 0, most)[rows.in_force(grid)]
@@ -43,14 +43,6 @@ def capped_mean(mw: Floats | float, parts_mw: Floats) -> Floats:
     parts = np.minimum(np.asarray(mw)[..., None], parts_mw)
     lowest = parts.min(axis=-1)  # so that equal parts give exactly their value
     return np.asarray(lowest + (parts - lowest[..., None]).mean(axis=-1))
-
-
-def _highest_part(knowledge: Knowledge, key: SeriesKey, grid: TimeAxis) -> Floats:
-    """The highest value within each interval. A gap counts as zero."""
-    rows = knowledge.rows(key, grid.start, grid.end)
-    if not len(rows.starts):
-        return np.zeros(grid.count)
-    return np.asarray(np.append(rows.values, 0.0)[rows.in_force(grid)].max(axis=1))
 
 
 def available_mw(asset: Asset, name: str, unit: Unit, grid: TimeAxis, knowledge: Knowledge) -> Floats:
@@ -69,7 +61,7 @@ def conditions_on(
     asset, availability = asset.on(day.date), {}
     for name, unit in asset.plant.units.items():
         mw = available_mw(asset, name, unit, grid, knowledge)
-        if (mw < most_mw(unit)).any():
+        if (mw < unit.largest_mw).any():
             availability[name] = mw
 
     def price(spec: SeriesSpec) -> Floats | None:
@@ -132,7 +124,7 @@ def _own_series(
             continue
         key = unit_key(spec.name, asset, name, spec.part)
         if spec.is_floor:
-            series[spec.label] = _highest_part(knowledge, key, grid)
+            series[spec.label] = np.nan_to_num(knowledge.parts(key, grid)).max(axis=1)
             continue
         series[spec.label] = (
             _forward_fill(knowledge, key, grid) if spec.role is Role.QUOTE else knowledge.values(key, grid)

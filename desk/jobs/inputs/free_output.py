@@ -38,19 +38,11 @@ def is_curtailed(
     farm, curtailed = asset.plant.farms[unit], np.zeros(window.count, bool)
     if farm.curtailable or asset.is_farm:
         for name in ("activation", REAL_ACTIVATION):
-            curtailed |= _is_nonzero(knowledge, SeriesKey(name, asset.name), window)
+            curtailed |= np.nan_to_num(knowledge.parts(SeriesKey(name, asset.name), window)).any(axis=1)
     if farm.curtailable:
         curtailed |= knowledge.values(DAY_AHEAD, window) < farm.always_runs_from + fee_per_mwh
         curtailed |= _is_at_grid_limit(asset, window, knowledge)
     return curtailed
-
-
-def _is_nonzero(knowledge: Knowledge, key: SeriesKey, window: TimeAxis) -> np.ndarray:
-    """Whether the series is not zero in any part of each interval. A gap counts as zero."""
-    rows = knowledge.rows(key, window.start, window.end)
-    if not len(rows.starts):
-        return np.zeros(window.count, bool)
-    return np.asarray(np.append(rows.values, 0.0)[rows.in_force(window)].any(axis=1))
 
 
 def _is_at_grid_limit(asset: Asset, window: TimeAxis, knowledge: Knowledge) -> np.ndarray:

@@ -114,9 +114,9 @@ def clock_positions(day: DeliveryDay) -> Ints:
 
 def holding_days(name: str) -> int:
     """For how many days a series' last value stays in force. A tariff holds until the next."""
-    return (
-        _TARIFF_HOLDS_DAYS if name == GRID_TARIFF else _QUOTE_HOLDS_DAYS * (timing_of(name) is Timing.QUOTE)
-    )
+    if name == GRID_TARIFF:
+        return _TARIFF_HOLDS_DAYS
+    return _QUOTE_HOLDS_DAYS if timing_of(name) is Timing.QUOTE else 0
 
 
 def days_read(config: Config) -> int:

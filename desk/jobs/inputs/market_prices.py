@@ -53,10 +53,8 @@ def prices_on(knowledge: Knowledge, grid: TimeAxis, terms: MarketTerms) -> Price
     derived = Prices.from_balancing(day_ahead, balancing, scheme)
     long, short = derived.long, derived.short
     if scheme != "single":
-        long, short = (
-            first_known(np.minimum(day_ahead, down), long),
-            first_known(np.maximum(day_ahead, up), short),
-        )
+        long = first_known(np.minimum(day_ahead, down), long)
+        short = first_known(np.maximum(day_ahead, up), short)
     return Prices(
         day_ahead=day_ahead,
         balancing=balancing,

@@ -143,8 +143,6 @@ def series_key(config: Config, name: str, owner: str | None, option: str = "--as
     if is_weather(name):  # a farm takes any weather, and other units only what they declare
         keys += [unit_key(name, asset, farm) for farm in asset.plant.farms]
     fitting = [key for key in keys if key.name == name and unit in (None, key.unit)]
-    if name == GRID_TARIFF and unit is None and asset.plant.can_consume:
-        return SeriesKey(name, asset.name)
     fitting = [key for key in fitting if key.unit == (unit or "")] or fitting  # the whole before its parts
     if not fitting:
         raise UsageError(f"'{name}' does not apply to {owner or asset.name}.")
@@ -166,12 +164,7 @@ def capacity_mw(config: Config, key: SeriesKey) -> float | None:
     if kind_of(key.name) is not Kind.POWER or not key.asset:
         return None
     unit, spec = declared_series(config.assets[key.asset])[key]
-    return spec.largest or most_mw(unit)
-
-
-def most_mw(unit: Unit) -> float:
-    """The unit's largest power, either way."""
-    return max(map(abs, unit.rated_mw))
+    return spec.largest or unit.largest_mw
 
 
 def capacity_mwh(config: Config, key: SeriesKey) -> float | None:

@@ -22,7 +22,7 @@ from desk.outcomes import Outcomes, Progress, no_progress
 from desk.store.knowledge import Knowledge
 from desk.workspace import Workspace
 from strategies.arrays import Floats
-from strategies.scenarios.weather.shaping import LEVELS, MEDIAN
+from strategies.scenarios.weather.shaping import LEVELS, MEDIAN, P10, P90
 
 SOURCES = ("own", "vendor", "combined", "naive")
 
@@ -41,6 +41,11 @@ class FarmDay:
     def shown(self) -> Floats:
         """The desk's own quantiles, or else the vendor's."""
         return next(iter(self.quantiles.values()))
+
+    @property
+    def band(self) -> dict[str, Floats]:
+        """The median, P10 and P90 of the quantiles shown."""
+        return {"value": self.shown[:, MEDIAN], "p10": self.shown[:, P10], "p90": self.shown[:, P90]}
 
     @property
     def medians(self) -> dict[str, Floats]:
@@ -166,8 +171,8 @@ def _scores(days: list[FarmDay]) -> list[FarmScore]:
         if not (covered := [day for day in days if source in day.quantiles and day.is_scored.any()]):
             continue
         mw, output, hours = _scored_intervals(covered, source)
-        error, is_day = mw[:, MEDIAN] - output, (mw[:, 89] > 0) | (output > 0)
-        is_inside = (mw[:, 9] <= output) & (output <= mw[:, 89])
+        error, is_day = mw[:, MEDIAN] - output, (mw[:, P90] > 0) | (output > 0)
+        is_inside = (mw[:, P10] <= output) & (output <= mw[:, P90])
         inside = float(np.average(is_inside[is_day], weights=hours[is_day])) if is_day.any() else None
         both = [day for day in covered if "naive" in day.quantiles]
         naive = _pinball_loss(both, "naive") if both else 0.0

@@ -99,15 +99,14 @@ def _foresight(
     knowledge: Knowledge,
     start: Callable[[date], PlantState],
 ) -> Foresight:
-    found, plant, runs = Foresight(), asset.plant, list[list[tuple[PastDay, Outturn]]]()
-    has_level = any(unit.levels(unit.initial_state()) for unit in plant.dispatchable.values())
+    found, runs = Foresight(), list[list[tuple[PastDay, Outturn]]]()
     for day in days:
         try:
             outturn = _outturn(config, asset, day, knowledge)
         except MissingDataError as error:
             found.skipped[day.date] = str(error)
             continue
-        if not (has_level and runs and _continues(*runs[-1][-1], day, outturn)):
+        if not (asset.plant.has_level and runs and _continues(*runs[-1][-1], day, outturn)):
             runs.append([])
         runs[-1].append((day, outturn))
     for run in runs:
@@ -168,22 +167,20 @@ def _outturn(config: Config, asset: Asset, past: PastDay, knowledge: Knowledge) 
         sales=day.grid.count,
         later=_later_auctions(config.market, asset, day, knowledge),
         regulation_mw=config.regulation_mw(asset),
-        speculates=asset.settings.central_interval == 1,
+        speculates=asset.settings.speculates,
     )
 
 
 def beyond_foresight(desk: Workspace, settled: SettledDay) -> list[str]:
     """The sources of profit that a day had and the bound leaves out."""
     asset, account = desk.config.asset(settled.asset), settled.account
-    energy = {name for name, auction in desk.market.auctions.items() if not auction.is_capacity} | {
-        CONTINUOUS
-    }
+    energy = [name for name, auction in desk.market.auctions.items() if not auction.is_capacity]
     found = [
         f"{name} trades"
         for name, cash in account.by_market.items()
-        if cash and name in energy and name != DAY_AHEAD and name not in asset.trading.markets
+        if cash and name in (*energy, CONTINUOUS) and name != DAY_AHEAD and name not in asset.trading.markets
     ]
-    if account.long_mwh + account.short_mwh > _NOISE_MWH and asset.settings.central_interval != 1:
+    if account.long_mwh + account.short_mwh > _NOISE_MWH and not asset.settings.speculates:
         found.append("luck with imbalance prices")
     if account.balancing_revenue and desk.config.regulation_mw(asset) < math.inf:
         found.append("calls beyond the regulation that it offers")

@@ -187,7 +187,7 @@ def _levels(
     desk: Workspace, book: TradingDay, knowledge: Knowledge, grid: TimeAxis, expected_mw: Floats
 ) -> dict[FlowKey, Floats]:
     plant = book.asset.plant
-    if not any(unit.levels(unit.initial_state()) for unit in plant.dispatchable.values()):
+    if not plant.has_level:
         return {}
     state, _ = state_at_start(
         desk, book.asset, book.day.date, knowledge.moment, book.paper and bool(book.orders)

@@ -39,11 +39,9 @@ class SettledDay:
     @property
     def side_of_range(self) -> int | None:
         """-1 if profit fell below the bid's P5, 1 if above its P95, else 0. None if none was expected."""
-        low, realized, high = (
-            self.account.expected_p5,
-            self.account.realized_profit,
-            self.account.expected_p95,
-        )
+        low = self.account.expected_p5
+        realized = self.account.realized_profit
+        high = self.account.expected_p95
         return None if low is None or high is None else (realized > high) - (realized < low)
 
 

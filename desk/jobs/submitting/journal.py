@@ -79,7 +79,7 @@ class Journal:
 
     @property
     def target(self) -> Target | None:
-        """That of the last step."""
+        """The order that the last step was for."""
         return _target(self.steps[-1]) if self.steps else None
 
     @property
@@ -93,7 +93,7 @@ class Journal:
 
     @property
     def confirmed_versions(self) -> dict[str, int]:
-        """By asset, in the last order that was confirmed."""
+        """Each asset's version in the last order that was confirmed."""
         orders = [step.detail["versions"] for step in self.steps if step.step == CONFIRMED]
         return next((versions for versions in reversed(orders) if versions), {})
 
@@ -104,7 +104,7 @@ class Journal:
 
     @property
     def dialect(self) -> Dialect:
-        """That of the last call that was not refused. Release 1.1.0 knew only the old routes."""
+        """The dialect of the last call that was not refused. Release 1.1.0 knew only the old routes."""
         calls = self._calls
         return Dialect(**calls[-1].get("dialect", {"old_routes": True})) if calls else Dialect()
 
@@ -121,7 +121,7 @@ class Journal:
 
     @property
     def possible_targets(self) -> list[Target]:
-        """Those of which the exchange may have something, oldest first."""
+        """The orders of which the exchange may have some part, oldest first."""
         return [_target(step) for step in self._recent if step.step in (CONFIRMED, INTENT)]
 
     @property
@@ -144,7 +144,7 @@ class Journal:
         return any(step.step == DOUBTED for step in self._recent)
 
     def explains(self, kind: str, entries: Digests) -> bool:
-        """Whether the desk's own calls can have left these. An exchange may keep what a change omits."""
+        """Whether the desk's own calls can have left these entries. A change may keep what it omits."""
         possible = self._possible_entries()[kind]
         if not entries:
             return entries in possible

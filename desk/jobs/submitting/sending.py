@@ -96,7 +96,7 @@ class Sender:
     journal: Journal
     overwrite: bool = False
     is_urgent: bool = False  # blocks on which the exchange keeps failing then count as refused
-    gave_up_on_faults: bool = False  # some did
+    gave_up_on_faults: bool = False  # blocks were counted as refused for that reason
     calls: list[Call] = field(default_factory=list)  # those that were made, or would be
     warnings: list[str] = field(default_factory=list)
     _payload: Payload = field(default_factory=Payload)
@@ -107,9 +107,9 @@ class Sender:
     _is_read_current: bool = False  # no call can have changed them since
     _cancelled: dict[str, ExchangeOrder] = field(default_factory=dict)  # by kind
     _seen_first: list[ExchangeOrder] | None = None
-    _lists_groups: bool = False  # the exchange has been seen to
-    _created_kinds: set[str] = field(default_factory=set)  # this and the next by calls that were answered
-    _changed_to: dict[str, Digests] = field(default_factory=dict)  # by id
+    _lists_groups: bool = False  # the exchange has been seen to list this desk's groups
+    _created_kinds: set[str] = field(default_factory=set)  # by calls that were answered
+    _changed_to: dict[str, Digests] = field(default_factory=dict)  # by order id, after answered calls
 
     def __post_init__(self) -> None:
         # With --overwrite, the user has looked for what earlier lost replies may have left.

@@ -77,10 +77,8 @@ def _sending_state(
     if journal is None or journal.target is None:
         return None, False, None
     last, digest = journal.steps[-1], None if order is None or journal.is_withdrawn else order.digest
-    possible, is_current = (
-        {target.digest for target in journal.possible_targets},
-        journal.target.digest == digest,
-    )
+    possible = {target.digest for target in journal.possible_targets}
+    is_current = journal.target.digest == digest
     failure = last.detail["reason"] if last.step == FAILED and is_current else None
     stage = None
     if journal.is_confirmed and is_current:

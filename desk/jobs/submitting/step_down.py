@@ -36,7 +36,7 @@ from strategies.market.blocks import Block, Family, accepted_blocks, alternative
 from strategies.market.rules import MarketRules
 
 _FEWEST_PAIRS = 3  # in a portfolio, on the strictest reading of Nord Pool's limit on linked groups
-_WORTH_KEEPING = 0.8  # of the best schedule's expected surplus
+_WORTH_KEEPING = 0.8  # share of the best schedule's surplus below which the blocks left give way to it
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class DialectSearch:
         return f"It is sent again, {change}."
 
     def start_over(self, last_accepted: Dialect) -> None:
-        """For a smaller order, which keeps away from a route that is not there."""
+        """Begins the search anew for a smaller order, avoiding a route that has proved to be missing."""
         old_routes = self.current.old_routes
         if self._missing_routes == {old_routes}:
             old_routes = not old_routes
@@ -173,7 +173,7 @@ class StepDown:
         return self._versions_at(STEPS[-1], fixed)
 
     def _versions_at(self, step: Step, assets: Collection[str]) -> list[OrderVersion]:
-        """For those of `assets` that have not passed the step, and whose order it changes."""
+        """New versions at this step, for the `assets` that have not passed it and whose order it changes."""
         versions = []
         for asset, cut in _cuts(self._originals, step, self.delivery).items():
             offer, reached = self.offers[asset], cut_of(self.offers[asset])
@@ -246,7 +246,7 @@ def _surplus(family: Family, prices: Floats | None) -> float:
 
 
 def _cuts(originals: Mapping[str, OrderVersion], step: Step, delivery: DeliveryDay) -> dict[str, Cut]:
-    """By asset. The groups of all assets take turns, each adding its next best family while limits allow."""
+    """Each asset's cut. The groups take turns, each adding its next best family while limits allow."""
     rules = delivery.rules
     if step.children_count:
         rules = replace(
@@ -275,7 +275,7 @@ def _cuts(originals: Mapping[str, OrderVersion], step: Step, delivery: DeliveryD
 
 
 def _ranked_families(group: list[Family], step: Step, prices: Floats | None) -> list[Family]:
-    """Those that the step allows: first the best at the expected prices, and then the likeliest."""
+    """The families that the step allows: first the best at the expected prices, and then the likeliest."""
     allowed = [
         family
         for family in group

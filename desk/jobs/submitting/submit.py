@@ -56,7 +56,7 @@ class Submitted:
     auction: str | None = None
     calls: list[dict[str, Any]] = field(default_factory=list)
     retry_after: float = 0.0
-    steps: list[dict[str, Any]] = field(default_factory=list)  # down: each has a cause, a change and versions
+    steps: list[dict[str, Any]] = field(default_factory=list)  # stepping down: cause, change and versions
     checked_at: datetime | None = None  # when the exchange was found to have it
 
     @property
@@ -80,7 +80,7 @@ class Request:
     portfolio: str | None = None
     dry_run: bool = False  # read from the exchange, and neither send nor record anything
     cancel: bool = False
-    overwrite: bool = False  # what someone else made or changed
+    overwrite: bool = False  # replace an order that someone else made or changed
     partial: bool = False  # send an order that lacks an asset without waiting for the final bid
     unattended: bool = False  # an order that the user withdrew stays withdrawn
 
@@ -192,7 +192,7 @@ class _PortfolioJob:
         return self.delivery.gate_closure - 60 * self.desk.config.automation.final_bid_minutes
 
     def _awaited_assets(self) -> set[str]:
-        """Those that the order lacks. No bid is to be expected of a paused asset."""
+        """The assets that the order lacks, except paused ones, of which no bid is expected."""
         if not self.result.missing:
             return set()
         with self.desk.store.reading() as session:
@@ -280,7 +280,7 @@ class _PortfolioJob:
         return resolution_conflict(book.auction, self.name, book.area, self.delivery.grid.minutes)
 
     def _steady_assets(self, order: PortfolioOrder) -> set[str]:
-        """Those whose own curves are the same in every version that the exchange may have."""
+        """The assets whose own curves are the same in every version that the exchange may have."""
         sent = {pair for target in self.journal.possible_targets for pair in target.versions.items()}
         steady = set(order.versions)
         with self.desk.store.reading() as session:
@@ -297,7 +297,7 @@ class _PortfolioJob:
         )
 
     def _cut_in_advance(self) -> None:
-        """Cuts what would be refused: like an earlier version, or for passing the limits of `[market]`."""
+        """Cuts the order as far as an earlier version had to be cut, and then to the limits of `[market]`."""
         steps = self._steps_left()
         if versions := steps.as_last_accepted(self.journal.confirmed_versions):
             self._put_in_force(steps, versions, "An earlier version had to be cut down for the exchange.")

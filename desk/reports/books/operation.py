@@ -232,10 +232,8 @@ def _print_regulation_summary(offers: Sequence[Record], market: Market) -> None:
 
 
 def _print_regulation_offer(offer: Record, market: Market) -> None:
-    start, kind = (
-        local_time(market, offer["start"], "%Y-%m-%d %H:%M %Z"),
-        "paper" if offer["paper"] else "live",
-    )
+    start = local_time(market, offer["start"], "%Y-%m-%d %H:%M %Z")
+    kind = "paper" if offer["paper"] else "live"
     version = f"version {offer['version']}" if offer["version"] else "not stored"
     say(f"{offer['asset']}, {start}, {offer['minutes']} min: {version} ({kind})", "bold")
     if steps := _regulation_steps(offer):

@@ -81,10 +81,8 @@ def _print_verdict(check: Record, market: Market, most: int | None) -> None:
     if most and len(findings) > most:
         say(f"And {len(findings) - most} more; --all lists them.")
     if risks := check["risks"]:
-        assets, mw = (
-            first_few(dict.fromkeys(risk["asset"] for risk in risks)),
-            max(risk["mw"] for risk in risks),
-        )
+        assets = first_few(dict.fromkeys(risk["asset"] for risk in risks))
+        mw = max(risk["mw"] for risk in risks)
         say_wrapped(
             f"Risk for {assets}: some prices take up to {mw:g} MW that cannot be run. {risks[0]['remedy']}"
         )

@@ -81,13 +81,7 @@ def _print_inputs(bid: Record, again: Record, with_settings: bool) -> None:
         say_each(_settings_lines(inputs["config"]))
     say(f"Seed {inputs['seed']}, time limit {inputs['time_limit_seconds']:g} s, desk {inputs['release']}.")
     begins = "begins the day" if bid["covers_whole_day"] else f"begins at {bid['labels'][0]}"
-    for name, unit in inputs["state"]["thermal"].items():
-        state = f"at {unit['mw']:,.1f} MW" if unit["mw"] > 0 else "off"
-        say_wrapped(
-            f"{name} {begins} {state}, {unit['hours_in_state']:g} hours after its last start or stop."
-        )
-    for name, storage in inputs["state"]["storage"].items():
-        say_wrapped(f"{name} {begins} with {storage['mwh']:,.1f} MWh.")
+    say_each(f"{name} {begins} {words}." for name, words in again["states"].items() if words)
     for name, lines in again.get("units", {}).items():
         say_each(lines, f"{name}: " if name != bid["asset"] else "")
     if sizes := again["tree_sizes"]:

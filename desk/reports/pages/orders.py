@@ -32,10 +32,8 @@ def _order_view(order: Record) -> View:
         figures.append(Figure("Profiles", str(len(profiles)), chance))
     charts, table = (_capacity_parts if order["is_capacity"] else _energy_parts)(order)
     notes = [*order["reasons"], *(f"Assumed: {assumption}" for assumption in order["assumptions"])]
-    heading, warnings = (
-        f"{order_heading(order)}, in {order['currency']}",
-        [order["held"]] if order["held"] else [],
-    )
+    heading = f"{order_heading(order)}, in {order['currency']}"
+    warnings = [order["held"]] if order["held"] else []
     return View(order["asset"], heading, figures, charts, [table], notes, warnings)
 
 

@@ -20,7 +20,7 @@ class VersionStatus(NamedTuple):
     version: int
     paper: bool
     origin: str
-    approval_reason: str | None  # why it needs approval: the column `unapproved`
+    approval_reason: str | None  # why it needs approval: the column `held`
     approved: bool
     withdrawn: bool
     cut_from: int | None = None  # the version that it was cut down from, for the exchange
@@ -102,7 +102,7 @@ def _versions_query(of_one_asset: bool) -> Select[Any]:
 def standings_by_market(
     session: Session, day: date, asset: str | None = None
 ) -> dict[tuple[str, str], Standing]:
-    """By asset and market."""
+    """The versions of a day's orders, by asset and market."""
     session.flush()
     query, versions = _versions_query(asset is not None), defaultdict(list)
     for name, market, *fields in session.connection().execute(query, {"day": day, "asset": asset}):

@@ -6,7 +6,7 @@ from strategies.arrays import Floats
 from strategies.scenarios.statistics import normal_level, normal_score
 
 LEVELS = np.arange(1, 100) / 100
-MEDIAN = 49  # its place in LEVELS
+P10, MEDIAN, P90 = 9, 49, 89  # their places in LEVELS
 _LONGEST_LEAD_HOURS = 12
 _FEWEST_PAIRS = 24
 TYPICAL_PERSISTENCE = np.append(0.65 ** np.arange(_LONGEST_LEAD_HOURS), 0.0)  # by hours apart

@@ -172,6 +172,9 @@ class Storage(Unit):
             return StorageState(self.initial_mwh)
         return CountingState(self.initial_mwh, cycles_saved=self.cycle_budget.most_saved / 2)
 
+    def describe(self, state: StorageState) -> str:
+        return f"with {state.mwh:,.1f} MWh"
+
     def restore_state(self, record: Mapping[str, Any]) -> StorageState:
         """The stored state, within what the keys allow now."""
         state = replace(self.initial_state(), mwh=min(record["mwh"], self.capacity_mwh))

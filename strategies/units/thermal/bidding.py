@@ -31,9 +31,7 @@ _GRACE_SECONDS = 0.5
 _KEPT_PATHS = 48
 _OUT_OF_TIME = "The time limit ended the search, so this is the best plan found. Raise it for a better one."
 
-_Optimizer = Callable[
-    [UnitDay, Deadline], tuple[UnitDay, Plan, float]
-]  # the day as modeled, a plan and a bound
+_Optimizer = Callable[[UnitDay, Deadline], tuple[UnitDay, Plan, float]]  # the day modeled, a plan, a bound
 _RISK_WEIGHTS = np.linspace(0.1, 0.999, 12)
 _TAIL_STEP = 0.3
 

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.conditions import Inputs, Reserved
-from strategies.assets.unit import RESERVE, ReserveCapability, ReserveTerms, Role, SeriesSpec
+from strategies.assets.unit import RESERVE, Role, SeriesSpec
 from strategies.errors import require
 
 if TYPE_CHECKING:
     from strategies.units.thermal.unit import ThermalUnit
 
 MUST_RUN = SeriesSpec("must-run", Role.LIMIT, is_floor=True)
-_ACTIVATION_HOURS = 0.25  # it holds no more reserve than it can ramp in this time
 _LONGEST_WAIT_HOURS = 48  # past the next day's end, one minimum time is as good as another
 
 
@@ -113,11 +112,9 @@ class ThermalLimits:
 
     def follow(self, wanted_mw: Floats) -> Floats:
         """The output nearest to `wanted_mw` in each interval in turn, from which the rest can be run."""
-        lowest, floor, ceiling = (
-            self.lowest_mw,
-            self.floor_mw.tolist(),
-            self._resting_in_time().ceiling_mw.tolist(),
-        )
+        lowest = self.lowest_mw
+        floor = self.floor_mw.tolist()
+        ceiling = self._resting_in_time().ceiling_mw.tolist()
         up, down, stop = (mw.tolist() for mw in (self.ramp_up_mw, self.ramp_down_mw, self.shut_down_mw))
         path, free_from = [self.initial_mw], 0  # the interval from which it may start or stop again
         for k, wanted in enumerate(wanted_mw.tolist()):
@@ -251,38 +248,6 @@ def limits_on(unit: "ThermalUnit", inputs: Inputs) -> ThermalLimits:
     return thermal_limits(
         unit, inputs.state, *day, inputs.reserved, must_run_mw(inputs), inputs.conditions.days
     )
-
-
-def reserve_capability(unit: "ThermalUnit", inputs: Inputs) -> ReserveCapability:
-    running = ThermalState(unit.capacity_mw, np.inf)
-    limits = thermal_limits(unit, running, inputs.availability_mw, inputs.intervals, inputs.hours)
-    up, down, _, _ = change_limits_mw(unit, _ACTIVATION_HOURS)
-    least_mw = np.maximum(unit.lowest_mw, must_run_mw(inputs))
-    above_least = np.minimum(limits.reachable_mw, limits.ceiling_mw) - least_mw
-    return ReserveCapability(
-        up_mw=np.full(inputs.intervals, up),
-        down_mw=np.minimum(above_least, down),
-        span_mw=limits.highest_mw - least_mw,
-    )
-
-
-def reserve_shortfall(unit: "ThermalUnit", inputs: Inputs, terms: ReserveTerms) -> float:
-    """The MW of reserve that give way, summed over the intervals and the states that it may start in."""
-    if (kept := inputs.reserved) is None or not kept.is_held.any():
-        return 0.0
-    if not terms.trades:
-        return float(kept.is_held.sum())
-    states, total = [inputs.state], 0.0
-    if terms.start_may_move:
-        states += [ThermalState(mw, 0.0) for mw in (0.0, unit.lowest_mw, unit.capacity_mw)]
-    for state in states:
-        day = (unit, state, inputs.availability_mw, inputs.intervals, inputs.hours)
-        limits, free = (thermal_limits(*day, reserved, must_run_mw(inputs)) for reserved in (kept, None))
-        total += np.maximum(limits.highest_mw + kept.up_mw - free.highest_mw, 0.0).sum()
-        total += np.maximum(
-            kept.is_held * (free.least_running_mw + kept.down_mw) - limits.floor_mw, 0.0
-        ).sum()
-    return total
 
 
 def thermal_limits(

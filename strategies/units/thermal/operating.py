@@ -36,7 +36,7 @@ class ThermalOperator:
         self._keeps: dict[tuple[int, float, int], bool] = {}  # by interval, output and wait
 
     @cached_property
-    def _moves(self) -> Transitions:
+    def _transitions(self) -> Transitions:
         return Transitions.of(self._problem, self._name, *self._outset or ())
 
     @cached_property
@@ -47,11 +47,11 @@ class ThermalOperator:
             tree.day_ahead_prices, tree.balancing_probabilities, tree.spreads, problem.rules.balancing
         )
         end = terminal_table(problem, self._name, tree.day_ahead_prices)
-        return DispatchPolicy(self._moves, self._terms, belief, self._sold_mw[None], end)
+        return DispatchPolicy(self._transitions, self._terms, belief, self._sold_mw[None], end)
 
     def _states(self, interval: int, state: PlantState) -> States:
         self._outset = self._outset or (state.thermal[self._name], interval)
-        return self._moves.states(state.thermal[self._name])
+        return self._transitions.states(state.thermal[self._name])
 
     def _decided_mw(self, k: int, states: States) -> float:
         if self._can_keep(k, states):
@@ -61,20 +61,20 @@ class ThermalOperator:
     def _can_keep(self, interval: int, states: States) -> bool:
         """Whether all the rest of the position can be delivered."""
         way, kept = [], True
-        for k in range(interval, self._moves.intervals):
+        for k in range(interval, self._transitions.intervals):
             way.append((k, states.mw.item(), states.wait.item()))
             sold = self._sold_mw[None, k, None]
-            if way[-1] in self._keeps or not self._moves.operating_range(k, states).allows(sold).item():
+            if way[-1] in self._keeps or not self._transitions.operating_range(k, states).allows(sold).item():
                 kept = self._keeps.get(way[-1], False)
                 break
-            states = self._moves.after(states, sold)
+            states = self._transitions.after(states, sold)
         self._keeps |= dict.fromkeys(way, kept)
         return kept
 
     def plan(self, interval: int, state: PlantState) -> Output:
         states, output = self._states(interval, state), []
-        for k in range(interval, self._moves.intervals):
-            states = self._moves.after(states, np.array([[self._decided_mw(k, states)]]))
+        for k in range(interval, self._transitions.intervals):
+            states = self._transitions.after(states, np.array([[self._decided_mw(k, states)]]))
             output.append(states.mw.item())
         return {self._name: np.array(output)}
 
@@ -94,7 +94,7 @@ class ThermalOperator:
 
     def _with_owed(self, steps: Steps, k: int, states: States, side: int) -> Steps:
         """The steps, plus any reserve that they leave out, which is offered at the price limit."""
-        able, rules, sold = self._moves.physical_range(k, states), self._terms.rules, self._sold_mw[k]
+        able, rules, sold = self._transitions.physical_range(k, states), self._terms.rules, self._sold_mw[k]
         room = able.high_mw.item() - sold if side == UP else sold - able.low_mw.item()
         owed = min(self._terms.owed_mw[side][k], round_down(room, rules.lot_mw))
         if not able.may_run.item() or owed <= (steps[-1][1] if steps else 0.0) + MW_NOISE:
@@ -117,7 +117,7 @@ class ThermalOperator:
         if not activation_mw:
             return {self._name: self._decided_mw(interval, states)}
         wanted = self._sold_mw[None, interval, None] + activation_mw
-        return {self._name: self._moves.physical_range(interval, states).nearest_mw(wanted).item()}
+        return {self._name: self._transitions.physical_range(interval, states).nearest_mw(wanted).item()}
 
 
 class ThermalOperation:

@@ -26,7 +26,7 @@ EndValue = Callable[[Floats, Floats], Floats]  # of the last output, and the hou
 _PENALTY_PER_MW = 1e7  # limits that outages or lots make impossible give way, by as little as they must
 _CELLS_AT_ONCE = 3_000_000
 _FEW_OPTIONS = 4
-_NEXT_DAYS = 6  # and their mirror images
+_NEXT_DAYS = 6  # sampled next days; each is also used with its errors negated
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,10 +132,8 @@ class ThermalProgram:
             running, resting = on + gain[1 : len(step.mw) + 1], off + gain[0]
             values.append((running, resting))
             staying = _best_in_reach(running[: max(ups - 1, 1)], step.reach, penalty)
-            on, off = (
-                np.concatenate([staying[:1], staying[: ups - 1]]),
-                np.vstack([resting[:1], resting[:-1]]),
-            )
+            on = np.concatenate([staying[:1], staying[: ups - 1]])
+            off = np.vstack([resting[:1], resting[:-1]])
             np.maximum(on[0], resting[-1] - step.stopping[:, None], out=on[0])
             started = (running[-1] - step.starting[:, None]).max(axis=0)
             np.maximum(off, started - self.limits.start_costs[:-1, None], out=off)

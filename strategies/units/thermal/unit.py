@@ -33,10 +33,11 @@ from strategies.units.thermal.limits import (
     ThermalLimits,
     ThermalState,
     breaches_of,
+    change_limits_mw,
     is_obliged,
     limits_on,
-    reserve_capability,
-    reserve_shortfall,
+    must_run_mw,
+    thermal_limits,
 )
 from strategies.units.thermal.validation import check_keys
 
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from strategies.solver import Model
 
 _BIDS, _OPERATOR = "strategies.units.thermal.bidding", "strategies.units.thermal.operating:ThermalOperator"
+_ACTIVATION_HOURS = 0.25  # it holds no more reserve than it can ramp in this time
 _IDLING_MW = 0.1
 _HOURS_NOISE = 1e-9
 _QUADRATIC_BLOCKS = 10
@@ -220,6 +222,10 @@ class ThermalUnit(Unit):
         settled = max(self.min_up_hours, self.min_down_hours, self.cooling_hours)
         return ThermalState(self.initial_mw, settled if hours is None else hours)
 
+    def describe(self, state: ThermalState) -> str:
+        output = f"at {state.mw:,.1f} MW" if state.mw > 0 else "off"
+        return f"{output}, {state.hours_in_state:g} hours after its last start or stop"
+
     def running_mw(self, state: ThermalState) -> float:
         """Where a plan starts from: zero when off, and never above capacity, whatever the meter read."""
         return float(min(state.mw, self.capacity_mw)) if self.is_on(state.mw) else 0.0
@@ -292,7 +298,16 @@ class ThermalUnit(Unit):
         return Tracking(limits.follow_range(low_mw, high_mw), breaches_of(limits, inputs))
 
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability:
-        return reserve_capability(self, inputs)
+        running = ThermalState(self.capacity_mw, np.inf)
+        limits = thermal_limits(self, running, inputs.availability_mw, inputs.intervals, inputs.hours)
+        up, down, _, _ = change_limits_mw(self, _ACTIVATION_HOURS)
+        least_mw = np.maximum(self.lowest_mw, must_run_mw(inputs))
+        above_least = np.minimum(limits.reachable_mw, limits.ceiling_mw) - least_mw
+        return ReserveCapability(
+            up_mw=np.full(inputs.intervals, up),
+            down_mw=np.minimum(above_least, down),
+            span_mw=limits.highest_mw - least_mw,
+        )
 
     def highest_cost_per_mwh(self, inputs: Inputs) -> float:
         full_hour = (
@@ -316,7 +331,21 @@ class ThermalUnit(Unit):
         return ThermalScheduler(self, problem, name, paths, reserve_steps_mw)
 
     def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float:
-        return reserve_shortfall(self, inputs, terms)
+        """The MW of reserve that give way, summed over the intervals and the states that it may start in."""
+        if (kept := inputs.reserved) is None or not kept.is_held.any():
+            return 0.0
+        if not terms.trades:
+            return float(kept.is_held.sum())
+        states, total = [inputs.state], 0.0
+        if terms.start_may_move:
+            states += [ThermalState(mw, 0.0) for mw in (0.0, self.lowest_mw, self.capacity_mw)]
+        for state in states:
+            day = (self, state, inputs.availability_mw, inputs.intervals, inputs.hours)
+            limits, free = (thermal_limits(*day, reserved, must_run_mw(inputs)) for reserved in (kept, None))
+            total += np.maximum(limits.highest_mw + kept.up_mw - free.highest_mw, 0.0).sum()
+            least_mw = kept.is_held * (free.least_running_mw + kept.down_mw)
+            total += np.maximum(least_mw - limits.floor_mw, 0.0).sum()
+        return total
 
     def price_steps(self, inputs: Inputs, end: CurveEnd) -> list[tuple[float, float]]:
         """Each cost block at its price. A start or a stop must pay for itself in this one interval."""

@@ -109,13 +109,11 @@ class DispatchPolicy:
         sold_mw: Floats,
         end: ValueTable,
     ) -> None:
-        self.transitions, self.terms, self.rules, self.belief, self.sold_mw = (
-            transitions,
-            terms,
-            terms.rules,
-            belief,
-            sold_mw,
-        )
+        self.transitions = transitions
+        self.terms = terms
+        self.rules = terms.rules
+        self.belief = belief
+        self.sold_mw = sold_mw
         self._deliverable = _deliverable_intervals(transitions, sold_mw)
         self._lookahead = transitions.intervals if terms.deviates_least else _lookahead(transitions)
         last = interpolate_table(transitions, end, self._levels_mw(transitions.intervals - 1, end.levels_mw))
@@ -126,10 +124,8 @@ class DispatchPolicy:
         self._common_mw = end.levels_mw
 
     def decide(self, k: int, states: States) -> OutputDecision:
-        choice, sold = (
-            self._options(k, states, self.transitions.operating_range(k, states)),
-            self.sold_mw[:, k, None],
-        )
+        choice = self._options(k, states, self.transitions.operating_range(k, states))
+        sold = self.sold_mw[:, k, None]
         deviation, hours = choice.mw - sold, self.transitions.hours
         chances, activations = self.belief.chances[..., k, None], self.belief.activations
         long, short = (chances[side] * activations[side].mean_premium[:, k, None] for side in (DOWN, UP))
@@ -155,11 +151,9 @@ class DispatchPolicy:
             return choice
         if self.terms.regulation_mw == np.inf and not (down or up):
             return replace(choice, allowed=self._with_way_back(k, states, choice.allowed))
-        kept, able, sold = (
-            choice.allowed,
-            self.transitions.physical_range(k, states),
-            self.sold_mw[:, k, None],
-        )
+        kept = choice.allowed
+        able = self.transitions.physical_range(k, states)
+        sold = self.sold_mw[:, k, None]
         least, most = sold - self.terms.most_mw(DOWN, k), sold + self.terms.most_mw(UP, k)
         low = np.maximum(np.maximum(kept.low_mw - down, able.low_mw), least)
         high = np.minimum(np.minimum(kept.high_mw + up, able.high_mw), most)

@@ -162,10 +162,8 @@ class CutNetwork:
     def solve(self, weights: Floats, incentives: Incentives | None = None) -> Plan | None:
         """The best plan for these weights of the branches; None if the levels allow no plan."""
         began = perf_counter()
-        gains, (running, (tails, heads, costs)) = (
-            self._gains(weights),
-            self._switching_arcs(weights, incentives),
-        )
+        gains = self._gains(weights)
+        running, (tails, heads, costs) = self._switching_arcs(weights, incentives)
         gains[: self._branches, self._lowest] += running
         scale = _ALL_MONEY / max(np.abs(gains).sum() + costs.sum(), 1.0)
         pull = np.rint(gains * scale).astype(np.int64)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from strategies.units.thermal.reference_milp import ReferenceMilp
 
 SMALL_COLUMNS = 500  # up to here the MILP is quick enough to close any gap
-# A gap is closed enough at this share of the profit, or at that share of turnover.
+# Each gap is a share of the profit and a share of turnover, of which the larger amount is allowed.
 _EXACT_GAP, _GOOD_GAP, _TOLERABLE_GAP = (1e-7, 1e-9), (0.005, 0.0004), (0.01, 0.002)
 _FINE_GAP = (0.003, 0.0002)  # for the first rounds of pricing, which gain the most
 _PRICING_ROUNDS, _TELLING_ROUNDS, _ROUNDS_PER_REPAIR = 40, 3, 5
