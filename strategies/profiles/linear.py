@@ -76,6 +76,7 @@ class LinearScheduler(UnitScheduler):
         model.maximize(-self._cost)
         own_limits = [breach.matrix.indices for kind, breach in part.breaches.items() if kind != RESERVE]
         self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *own_limits]))
+        self._unheld_columns = np.unique(part.breaches.get(RESERVE, as_expression(0.0)).matrix.indices)
         self._choices = Choices()
         for commitment in part.commitments:
             self._choices.add(commitment.on, leaning=commitment.leaning)
@@ -89,7 +90,9 @@ class LinearScheduler(UnitScheduler):
         solutions = []
         for row in self._rows(terms):
             self._set_market(*row)
-            solutions.append(self._in_lots(self._solve_whole(), *row[2:]))
+            is_torn = keeping and self._unheld_columns.size
+            values = self._solve_reserve_first(*row) if is_torn else self._solve_whole()
+            solutions.append(self._in_lots(values, *row[2:]))
             self._release()
         schedules = self._schedules(solutions, terms.prices.shape[:1])
         if self._limits and self._limits.end_range:
@@ -220,6 +223,24 @@ class LinearScheduler(UnitScheduler):
                 self._program.fix(binaries, np.rint(found[binaries]))
             values = self._solve()
         return self._one_direction(values)
+
+    def _solve_reserve_first(self, widths: Floats, slopes: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+        """The best values that hold all the reserve they can, even where that changes the position."""
+        unheld, arrays = self._unheld_columns, self._arrays
+
+        def solve_at(gains: Floats) -> Floats:
+            self._release()
+            self._set_market(widths, gains, low_mw, high_mw)
+            return self._solve_whole()
+
+        self._program.set_limits(unheld, arrays.lower[unheld], solve_at(0 * slopes)[unheld].clip(min=0))
+        try:
+            return solve_at(slopes)
+        except InfeasibleError:  # the dive met a dead end
+            self._program.set_limits(unheld, arrays.lower[unheld], arrays.upper[unheld])
+            return solve_at(0 * slopes)
+        finally:
+            self._program.set_limits(unheld, arrays.lower[unheld], arrays.upper[unheld])
 
     def _one_direction(self, values: Floats) -> Floats:
         directions = self._part.directions

@@ -15,6 +15,7 @@ from strategies.operation import Observed, operate
 from strategies.profiles.scheduler import Scheduler
 from strategies.registry import STRATEGIES
 from strategies.units.heat.demand import forecast_load
+from tests.strategies.problems import reserve_of
 from tests.strategies.units.heat.plants import optimum, price_paths, problem_for, town
 
 SMALL_TANK = {"capacity_mwh": 60, "initial_mwh": 30}
@@ -170,3 +171,12 @@ def test_the_forecast_learns_the_daily_shape_and_gains_from_the_temperature():
     short = np.where(hours < len(hours) - 24 * 4, np.nan, shape)
     assert forecast_load(Past(short, short * np.nan), "load") == pytest.approx(shape[-24:], abs=0.15)
     assert forecast_load(Past(short * np.nan, short), "load") is None
+
+
+def test_the_base_of_profiles_runs_an_engine_for_its_reserve():
+    """Only a running engine can hold 2 MW down, so it makes 6 MW, of which the pump takes at most 2."""
+    plant = town(changes={"electrode": None, "engine": {"min_mw": 4}})
+    problem = problem_for(plant, price_paths(0, hours=4), 10, reserved=reserve_of([0] * 4, 2, offered=0))
+    scheduler = Scheduler(problem, problem.tree.day_ahead_prices, np.ones(1))
+    for schedule in (scheduler.base, scheduler.nearest):
+        assert schedule.output[FlowKey("town", "engine/mw")].min() >= 6 - 1e-6
