@@ -31,7 +31,8 @@ from strategies.solver import solving
 DAYS = 5  # of one desk
 _HISTORY_HOURS = 4 * 24
 # The hours at which the trader works, with the auctions then open and how many days ahead each delivers.
-_STOPS = {8: {"morning": 0, "fcr": 1, "afrr": 1, "mfrr": 1}, 11: {"day-ahead": 1}, 20: {"evening": 1}, 22: {}}
+# The morning order comes last, since it reads the reserve that is on offer for midnight.
+_STOPS = {8: {"fcr": 1, "afrr": 1, "mfrr": 1, "morning": 0}, 11: {"day-ahead": 1}, 20: {"evening": 1}, 22: {}}
 
 _LEVELS = ("state-of-charge", "reservoir-level")
 _COUNTED_KEYS = {"grid_limit_mw", "import_limit_mw", "max_cycles_per_day", "min_charge_mw"}
