@@ -110,7 +110,7 @@ class ReserveTerms:
 
     lot_mw: float  # the largest among the energy auctions
     lot_mwh: float
-    start_may_move: bool  # an auction for the day before is still to come
+    start_may_move: bool  # an intraday auction for the day before has no result yet
     trades: bool  # if the asset is in no energy auction, no level can be changed and no unit run
 
 

@@ -17,7 +17,6 @@ from strategies.solver import Model, as_expression, solve
 
 _NOISE = 1e-6
 _HIGH_QUANTILE = 0.9
-_DAY_MINUTES = 24 * 60
 
 
 class Feasibility:
@@ -28,13 +27,10 @@ class Feasibility:
         self._days = [
             without_reserve(problem.energy, hours) for hours in {rules.interval_hours for rules in every}
         ]
-        gate = problem.market.auction.gate_minutes
         self._terms = ReserveTerms(
             lot_mw=max(rules.lot_mw for rules in every),
             lot_mwh=max(rules.lot_mw * rules.interval_hours for rules in every),
-            start_may_move=any(
-                market.auction.gate_minutes - _DAY_MINUTES > gate for market in problem.later_energy
-            ),
+            start_may_move=problem.start_may_move,
             trades=bool(problem.energy_auctions),
         )
         self._won, self._uncurtailable_mw = list(problem.won), uncurtailable_mw(problem.energy)

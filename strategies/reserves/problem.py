@@ -39,6 +39,7 @@ class CapacityProblem:
     later_capacity: tuple[CapacityMarket, ...] = ()  # those that the asset is in, by gate
     later_energy: tuple[EnergyMarket, ...] = ()  # likewise, after the day-ahead auction
     in_day_ahead: bool = True  # if not, `energy` only describes the plant
+    start_may_move: bool = False  # an intraday auction for the day before has no result yet
 
     @property
     def energy_auctions(self) -> tuple[Auction, ...]:

@@ -1,6 +1,7 @@
 """Building an order for a reserve capacity auction, from the timetable and past prices."""
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,11 @@ def capacity_order(
         market=market,
         won=tuple(replace(won, auction=_as_kept(asset, won.auction)) for won in initial.won),
         in_day_ahead=asset.is_in(energy.auction.name),
+        start_may_move=any(
+            asset.is_in(earlier.market) and earlier.results_time > min(knowledge.moment, day.gate_closure)
+            for earlier in config.market.timetable(day.date - timedelta(days=1))
+            if not (earlier.auction.is_capacity or earlier.auction.is_day_ahead)
+        ),
         later_capacity=tuple(
             _capacity_market(config, asset, auction_day, knowledge)
             for auction_day in later

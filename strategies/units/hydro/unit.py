@@ -16,6 +16,7 @@ from strategies.assets.unit import (
     Costs,
     Flows,
     ReserveCapability,
+    ReserveTerms,
     Role,
     SeriesSpec,
     Tracking,
@@ -164,6 +165,22 @@ class HydroUnit(Unit):
     def reserve_capability(self, inputs: Inputs) -> ReserveCapability | None:
         capability = super().reserve_capability(inputs)
         return capability and replace(capability, call_hours=RESERVE_HOURS)
+
+    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float | None:
+        """The shortfall after a day at full load, while the day before can still be traded."""
+        from strategies.reserves.feasibility import least_breach
+
+        if not terms.start_may_move:
+            return None
+        stations = {}
+        for name, own in inputs.state.stations.items():
+            station = self.watercourse.stations[name]
+            usable_mm3 = min(24 * HOUR_MM3 * station.curve[0][-1], max(own.mm3 - station.min_mm3, 0.0))
+            stations[name] = replace(own, mm3=own.mm3 - float(usable_mm3))
+        low = replace(inputs, state=HydroState(stations))
+        idle = replace(low, conditions=replace(low.conditions, reserved={}))
+        anyway = least_breach(self, idle, terms) if self.may_breach(idle) else 0.0  # of the permit
+        return least_breach(self, low, terms) - anyway
 
     def with_level(self, state: HydroState, level: str, value: float) -> HydroState:
         name = level.rpartition("/")[0]

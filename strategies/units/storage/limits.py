@@ -143,13 +143,18 @@ class StorageLimits:
         return np.round(unit.output_mw(np.array(falls) / hours), 9)
 
 
+def _connected_mw(unit: "Storage", inputs: Inputs) -> tuple[Floats, Floats]:
+    """[interval]: the most that it can charge and discharge, by its availability and the connection."""
+    charge, discharge = np.minimum(
+        unit.power_limits_mw(inputs.availability_mw, inputs.intervals), inputs.grid_limit_mw or np.inf
+    )
+    return np.minimum(charge, inputs.import_limit_mw), discharge
+
+
 def storage_limits(unit: "Storage", inputs: Inputs) -> StorageLimits:
     """The limits that availability, the connection, the reserve held and the cycles used leave."""
     intervals, hours, reserved = inputs.intervals, inputs.hours, inputs.reserved
-    charge, discharge = np.minimum(
-        unit.power_limits_mw(inputs.availability_mw, intervals), inputs.grid_limit_mw or np.inf
-    )
-    charge = np.minimum(charge, inputs.import_limit_mw)
+    charge, discharge = _connected_mw(unit, inputs)
     if reserved is not None:
         charge, discharge = np.maximum([charge - reserved.down_mw, discharge - reserved.up_mw], 0)
     floor, ceiling = level_range(unit, inputs, reserved)
@@ -233,7 +238,7 @@ def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> f
     final, starts, hours = unit.final_mwh, [level], inputs.hours
     if terms.start_may_move:
         starts += [0.0, unit.capacity_mwh] if final is None else [final - margin, final + margin]
-    charge, discharge = unit.power_limits_mw(inputs.availability_mw, inputs.intervals)
+    charge, discharge = _connected_mw(unit, inputs)
     retention, standby, hours = unit.retention(hours), unit.standby_mwh(hours), hours * terms.trades
     rise, fall = unit.charge_efficiency * hours, hours / unit.discharge_efficiency
     stored, room = (mwh + margin * (mwh > 0) for mwh in (reserved.up_mwh, reserved.down_mwh))
@@ -241,8 +246,8 @@ def reserve_shortfall(unit: "Storage", inputs: Inputs, terms: ReserveTerms) -> f
     if final is not None:
         final = min(max(final, max(starts) - fall * discharge.sum()), min(starts) + rise * charge.sum())
         floor[-1], top[-1] = max(floor[-1], final - margin), min(top[-1], final + margin)
-    rises = rise * round_down(charge - reserved.down_mw, terms.lot_mw) - standby
-    falls = fall * round_down(discharge - reserved.up_mw, terms.lot_mw) + standby
+    rises = rise * round_down(np.maximum(charge - reserved.down_mw, 0.0), terms.lot_mw) - standby
+    falls = fall * round_down(np.maximum(discharge - reserved.up_mw, 0.0), terms.lot_mw) + standby
     fullest = top
     if unit.has_commitment:  # it generates while it holds reserve, and a fixed pump stops short of full
         least_mw = unit.machine_set.nearest_holding_mw(np.zeros(inputs.intervals), reserved)

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from desk.config.parsing import parse_table
 from strategies.assets.conditions import Conditions
 from strategies.assets.plant import Plant
 from strategies.market.auction import Auction
@@ -14,6 +15,7 @@ from strategies.reserves.holding import reserved
 from strategies.reserves.marginal_prices import forecast
 from strategies.reserves.problem import CapacityMarket, CapacityProblem, EnergyMarket
 from strategies.scenarios.tree import ProductionScenarios
+from strategies.units.hydro.unit import Hydro
 from strategies.units.renewable.unit import Renewable
 from strategies.units.storage.unit import Storage
 from strategies.units.thermal.unit import CostBlock, ThermalUnit
@@ -156,6 +158,29 @@ def test_a_bid_says_when_the_capacity_prices_stopped_coming(missing_days, said):
     market.past_prices["fcr"][-missing_days:] = np.nan
     bid = capacity_bid(CapacityProblem(energy=problem_of(BATTERY, np.full((1, 24), 50.0)), market=market))
     assert any("newest fcr-capacity-price is 3 days old" in note for note in bid.assumptions) == said
+
+
+def test_a_store_offers_no_energy_that_its_import_limit_keeps_out():
+    empty = Storage(capacity_mwh=20, charge_mw=10, discharge_mw=10)
+    energy = problem_of(Plant("storage", {"cell": empty}, import_limit_mw=4), np.full((1, 24), 50.0))
+    market = market_of(CLEARED, edges=(0, 12, 24), most_mw=4)
+    down = Obligation(CLEARED, CLEARED.products[1], np.full(24, 4.0))  # takes the whole connection
+    alone, beside = (
+        capacity_bid(CapacityProblem(energy=energy, market=market, won=won)) for won in ((), (down,))
+    )
+    assert won_mw(alone, market, "afrr-up").max() == 4
+    assert not won_mw(beside, market, "afrr-up").any()
+
+
+@pytest.mark.parametrize(("mm3", "start_may_move", "mw"), [(1, False, 4), (1, True, 2), (100, True, 4)])
+def test_a_pond_counts_on_no_water_that_an_open_auction_can_sell(mm3, start_may_move, mw):
+    """From empty, 4 m3/s run 2 MW and store the water for a call of 2 more."""
+    keys = {"segments": [{"m3_per_s": 20, "mw": 20}], "inflow_m3_per_s": 4, "water_value_per_mwh": 50}
+    pond = parse_table(Hydro, keys | {"reservoir_mm3": mm3, "initial_mm3": mm3 / 2}, "pond")
+    market = market_of(FCR, edges=(0, 24), most_mw=4)
+    energy = problem_of(pond, np.full((1, 24), 50.0))
+    bid = capacity_bid(CapacityProblem(energy=energy, market=market, start_may_move=start_may_move))
+    assert won_mw(bid, market, "fcr").max() == mw
 
 
 def test_one_wild_day_leaves_the_usual_price_likely():

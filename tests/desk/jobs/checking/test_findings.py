@@ -296,6 +296,19 @@ def test_a_shortfall_stays_until_an_order_closes_it_at_every_price(tmp_path):
         assert "does not close that at every price. Import a curve" in findings(desk)[0].remedy
 
 
+@pytest.mark.parametrize(("minute", "first_period"), [(10, 1), (30, 0)])
+def test_no_reserve_counts_on_the_level_at_midnight_while_an_auction_is_open(tmp_path, minute, first_period):
+    """Today's IDA3 closes at 10:00 and publishes at 10:20, before this FCR gate."""
+    auctions = AUCTIONS.replace("D-1 08:00", "D-1 10:40").replace("D-1 08:30", "D-1 11:00")
+    cell = CELL.replace("final_mwh = 10", "final_value_per_mwh = 40")
+    with make_desk(
+        tmp_path, MARKET + auctions + SMALL_TREES + cell, Clock(MORNING.replace(hour=9, minute=minute))
+    ) as desk:
+        fill(desk, WEEK_BEFORE, DAY - timedelta(days=1))
+        ladders = order_of(desk.config, only(bid(desk, DAY, market="fcr")).order).ladders
+        assert min(ladder.period for ladder in ladders) == first_period
+
+
 def test_a_new_order_is_checked_beside_those_of_later_auctions(tmp_path):
     with make_desk(tmp_path, MARKET + AUCTIONS + FARM, Clock(MORNING)) as desk:
         later = replace(careless(desk.market.day(DAY, "ida2")), paper=False)
