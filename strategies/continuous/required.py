@@ -197,4 +197,4 @@ def on_tick(price: Floats | float, side: int, problem: QuoteProblem) -> Floats:
     """The limit on the safe side of this price: above it for a sale, `side` 1, and below for a purchase."""
     rules = problem.rules
     rounded = side * np.ceil(side * price / rules.tick - 0.01) * rules.tick
-    return np.round(np.clip(rounded, rules.price_floor, rules.price_cap), 9) + 0.0
+    return np.asarray(np.round(np.clip(rounded, rules.price_floor, rules.price_cap), 9) + 0.0, float)

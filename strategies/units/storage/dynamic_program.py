@@ -77,9 +77,9 @@ def _thresholds(final: Floats, slopes: Floats, falls: Floats, floor: Floats, cei
     rising = flat.ravel()[order]
     is_new = np.append(True, rising[1:] != rising[:-1])
     is_new[firsts] = True
-    places = np.empty(flat.size, np.intp)  # equal slopes share the first of theirs
-    places[order] = np.maximum.accumulate(np.arange(flat.size) * is_new)
-    places = places.reshape(-1, count, pieces).swapaxes(0, 1)  # [interval, path, piece]
+    ranks = np.empty(flat.size, np.intp)  # equal slopes share the first of theirs
+    ranks[order] = np.maximum.accumulate(np.arange(flat.size) * is_new)
+    places = ranks.reshape(-1, count, pieces).swapaxes(0, 1)  # [interval, path, piece]
     runs = np.diff(places[..., ::-1] - firsts[:, None], prepend=0, append=size).reshape(count, -1)
     falls = by_path(falls, count, pieces + 1)[:, ::-1].swapaxes(1, 2).reshape(count, -1, alike)
     floor, ceiling = by_path(floor, count)[:, :, None], by_path(ceiling, count)[:, :, None]
