@@ -40,7 +40,8 @@ def finding_alerts(desk: Workspace, assets: Sequence[Asset]) -> Iterator[Alert]:
     runs: dict[tuple[str, str, str, date], list[Finding]] = defaultdict(list)
     for finding in checked.done:
         runs[finding.asset, finding.market, finding.kind, market.date_at(finding.start)].append(finding)
-    for (asset, name, kind, day), (first, *rest) in runs.items():
+    for (asset, name, kind, day), own in runs.items():
+        first, *rest = sorted(own, key=lambda finding: finding.command is None)  # what can be mended leads
         times = "time" if len(rest) == 1 else "times"
         more = f" The same holds at {len(rest)} more {times} that day." if rest else ""
         yield Alert(

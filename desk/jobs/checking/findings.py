@@ -261,10 +261,15 @@ def _finding(
         market = _market_traded(commitments, span, is_reserve)
         verb = "can" if _is_on_offer(book, commitments) else "will"
         subject = f"The award in {market} {verb}" if is_reserve else f"The position {verb}"
-    fault = _FAULTS.get(shortfall.kind, "break the limit '{kind}' by {mw}")
+    measures = (unit.measures().get(shortfall.kind) for unit in book.asset.plant.dispatchable.values())
+    fault = _FAULTS.get(
+        shortfall.kind, "break the limit '{kind}' by {mw} " + next(filter(None, measures), "MW")
+    )
     local = book.config.market.local
     when = f"{local(span.start):%Y-%m-%d %H:%M}-" + f"{local(span.end):%H:%M}".replace("00:00", "24:00")
     advice, act_by, command = _remedy(book, source, span, is_reserve, moment)
+    if shortfall.kind not in _FAULTS and command:
+        advice = f"If no output keeps that limit, only the plant can mend it. {advice}"
     if is_risk := shortfall.kind == CURVE_RISK:
         advice, command = _RISK_OF_CURVES, None
     return Finding(
@@ -313,11 +318,15 @@ def _remedy(
         return _Remedy(f"Bid again by {_clock(market, gate)}", gate, _bid_command(book, source.day))
     gate = interval_gate(market, span.end - 60 * product_minutes(book.day), CONTINUOUS)
     quote = f"desk quote --asset {name}" if moment < gate else None
+    last = span.end - span.seconds
+    auctions = [day for day in open_auctions(book, moment) if day.grid.start <= last]
     if is_reserve:
         restore = "Restore the unit or its level, or tell the system operator that it is not held."
+        if auctions:
+            advice = f"{restore} If a trade would mend it, bid by {_clock(market, auctions[0].gate_closure)}"
+            return _Remedy(advice, span.end, _bid_command(book, auctions[0]))
         return _Remedy(f"{restore} For trades that would" if quote else restore, span.end, quote)
-    last = span.end - span.seconds
-    if auctions := [day for day in open_auctions(book, moment) if day.grid.start <= last]:
+    if auctions:
         return _auction_remedy(book, auctions[0], last)
     if quote:
         return _Remedy("No auction is left. Trade it back continuously", gate, quote)

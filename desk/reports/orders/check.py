@@ -17,8 +17,11 @@ _MOST_COLUMNS = 4  # portfolios side by side
 
 
 def print_check(check: Record, market: Market, everything: bool) -> None:
-    """Print the check of each zone."""
+    """Print the check of each zone, after a line on those in which something is wrong."""
     zones = check.by_zone if isinstance(check, Document) else {}
+    if troubled := [name for name, zone in zones.items() if zone["findings"] or zone["failures"]]:
+        say_wrapped(f"Someone must act in {', '.join(troubled)}.", "bold")
+        say()
     for name, zone in zones.items():
         say(f"Zone {name}")
         _print_zone(zone, market, everything)
@@ -63,6 +66,8 @@ def _print_verdict(check: Record, market: Market, most: int | None) -> None:
     verdict = "every promise can be kept, whatever clears"
     if findings:
         verdict = f"{len(findings)} finding{'' if len(findings) == 1 else 's'}"
+        if others := sum(market.date_at(found["start"].timestamp()) != check["date"] for found in findings):
+            verdict += f", {'all' if others == len(findings) else others} on other days"
     elif check["failures"]:
         verdict = "not every asset could be checked"
     elif check["risks"]:

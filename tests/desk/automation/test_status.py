@@ -136,3 +136,11 @@ def test_the_page_fits_a_phone_keeps_text_as_text_and_says_when_it_is_old(trader
             assert (page.locator("#old").is_visible(), page.locator("time").inner_text()) == (is_old, left)
         assert page.locator("img").count() == 0 and f"{HOSTILE}: none" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_of_several_shortfalls_one_that_can_still_be_mended_is_named(make_rig):
+    rig = make_rig(assets=ENGINE)
+    put(rig.desk, "sold", 10, EVE)
+    put(rig.desk, "availability", [10] * 8 + [0] + [10] * 9 + [0] + [10] * 5, EVE, issued="D 07:00")
+    (concern,) = rig.status()["concerns"]
+    assert "18:00-19:00" in concern["message"] and concern["command"] == "desk quote --asset engine"
