@@ -74,8 +74,8 @@ class LinearScheduler(UnitScheduler):
         self._within, self._beyond = model.variables(count, -np.inf), model.variables((2, count))
         model.add(part.mw == self._within + self._beyond[0] - self._beyond[1])
         model.maximize(-self._cost)
-        own_limits = [breach.matrix.indices for kind, breach in part.breaches.items() if kind != RESERVE]
-        self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *own_limits]))
+        breaches = [breach.matrix.indices for breach in part.breaches.values()]
+        self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *breaches]))
         self._unheld_columns = np.unique(part.breaches.get(RESERVE, as_expression(0.0)).matrix.indices)
         self._choices = Choices()
         for commitment in part.commitments:
@@ -207,8 +207,11 @@ class LinearScheduler(UnitScheduler):
             raise InfeasibleError(f"No schedule meets the limits of '{self._part.inputs.name}'.")
         return self._program.values()
 
-    def _solve_whole(self) -> Floats:
-        """The best values with whole binaries, and with one direction in each interval."""
+    def _solve_whole(self, upper: Floats | None = None) -> Floats:
+        """The best values with whole binaries, and with one direction in each interval.
+
+        `upper` has the columns' upper limits, where those of some breaches have been lowered.
+        """
         values, binaries, endless = self._solve(), self._choices.columns, Deadline(np.inf)
         if binaries.size:
             # No rounding may make a limit give way further: the dive must see that as a dead end.
@@ -216,7 +219,9 @@ class LinearScheduler(UnitScheduler):
             self._program.set_limits(soft, arrays.lower[soft], values[soft] + MW_NOISE * (values[soft] > 0))
             self._solve()
             is_whole = dive(self._program, self._choices, np.arange(len(values)), endless)
-            self._program.set_limits(soft, arrays.lower[soft], arrays.upper[soft])
+            self._program.set_limits(
+                soft, arrays.lower[soft], (arrays.upper if upper is None else upper)[soft]
+            )
             if not is_whole:
                 # Any commitment will do at a dead end: the schedule is only a candidate, offered at its cost.
                 found = first_mixed_plan(self._arrays, binaries, endless)
@@ -228,17 +233,18 @@ class LinearScheduler(UnitScheduler):
         """The best values that hold all the reserve they can, even where that changes the position."""
         unheld, arrays = self._unheld_columns, self._arrays
 
-        def solve_at(gains: Floats) -> Floats:
+        def solve_at(gains: Floats, upper: Floats) -> Floats:
             self._release()
             self._set_market(widths, gains, low_mw, high_mw)
-            return self._solve_whole()
+            self._program.set_limits(unheld, arrays.lower[unheld], upper[unheld])
+            return self._solve_whole(upper)
 
-        self._program.set_limits(unheld, arrays.lower[unheld], solve_at(0 * slopes)[unheld].clip(min=0))
+        least = arrays.upper.copy()
+        least[unheld] = solve_at(0 * slopes, arrays.upper)[unheld].clip(min=0)
         try:
-            return solve_at(slopes)
+            return solve_at(slopes, least)
         except InfeasibleError:  # the dive met a dead end
-            self._program.set_limits(unheld, arrays.lower[unheld], arrays.upper[unheld])
-            return solve_at(0 * slopes)
+            return solve_at(0 * slopes, arrays.upper)
         finally:
             self._program.set_limits(unheld, arrays.lower[unheld], arrays.upper[unheld])
 

@@ -173,10 +173,11 @@ def test_the_forecast_learns_the_daily_shape_and_gains_from_the_temperature():
     assert forecast_load(Past(short * np.nan, short), "load") is None
 
 
-def test_the_base_of_profiles_runs_an_engine_for_its_reserve():
-    """Only a running engine can hold 2 MW down, so it makes 6 MW, of which the pump takes at most 2."""
+@pytest.mark.parametrize(("offered", "least_mw"), [(0, 6), (1, 4)])
+def test_every_schedule_runs_an_engine_for_its_reserve(offered, least_mw):
+    """An engine holds 2 MW down above its least load or, if that is called as regulation, by a stop."""
     plant = town(changes={"electrode": None, "engine": {"min_mw": 4}})
-    problem = problem_for(plant, price_paths(0, hours=4), 10, reserved=reserve_of([0] * 4, 2, offered=0))
+    problem = problem_for(plant, price_paths(0, hours=4), 10, reserved=reserve_of([0] * 4, 2, offered))
     scheduler = Scheduler(problem, problem.tree.day_ahead_prices, np.ones(1))
-    for schedule in (scheduler.base, scheduler.nearest):
-        assert schedule.output[FlowKey("town", "engine/mw")].min() >= 6 - 1e-6
+    for schedule in (scheduler.base, scheduler.nearest, scheduler.best(np.zeros((1, 4)))):
+        assert schedule.output[FlowKey("town", "engine/mw")].min() >= least_mw - 1e-6
