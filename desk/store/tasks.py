@@ -1,11 +1,15 @@
 """The queue of `desk run`, and its record of incidents."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
 from typing import NamedTuple
 
+from sqlalchemy import bindparam
 from sqlmodel import Session, col, delete, or_, select
+from sqlmodel.sql.expression import SelectOfScalar
 
 from adapters.errors import ServiceUnavailableError
 from desk.errors import MissingDataError, MissingSeries
@@ -14,6 +18,9 @@ from desk.store.tables import Event, Incident, Schedule, Task, TaskKey, TaskType
 
 _INCIDENTS_KEPT = timedelta(days=30)
 _STEADY_SECONDS = 30 * 60  # passes that have come regularly for so long are a scheduler's
+# These are built once, since that takes longer than running them.
+_TASK = select(Task).filter_by(**{name: bindparam(name) for name in ("kind", "subject", "start", "zone")})
+_ANY_EVENT = select(Event.id).limit(1)
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,17 @@ class IncidentKey(NamedTuple):
         return cls(alert, list(zip(lines[::2], lines[1::2], strict=False)))
 
 
-def tasks(session: Session, types: Collection[TaskType] = (), due_by: float | None = None) -> list[Task]:
-    """The queued tasks of these types, or of all, in every market."""
+@cache
+def _tasks_query(types: tuple[TaskType, ...]) -> SelectOfScalar[Task]:
     query, kind = select(Task).order_by(col(Task.start), Task.kind, Task.subject), col(Task.kind)
     if names := [task_type.value for task_type in types]:
         query = query.where(or_(kind.in_(names), *(kind.like(stored_kind(name, "%")) for name in names)))
-    return list(session.exec(query if due_by is None else query.where(Task.due_at <= due_by)))
+    return query.where(Task.due_at <= bindparam("due_by"))
+
+
+def tasks(session: Session, types: Collection[TaskType] = (), due_by: float = math.inf) -> list[Task]:
+    """The queued tasks of these types, or of all, in every market."""
+    return list(session.exec(_tasks_query(tuple(types)), params={"due_by": due_by}))
 
 
 def find_schedule(session: Session) -> Schedule | None:
@@ -75,10 +87,8 @@ def waiting_tasks(session: Session) -> Sequence[Task]:
 
 
 def find_task(session: Session, key: TaskKey) -> Task | None:
-    kind = stored_kind(key.type, key.market)
-    return session.get(
-        Task, {"kind": kind, "subject": key.subject, "start": key.start, "zone": scope_of(session).zone}
-    )
+    values = {"kind": stored_kind(key.type, key.market), "subject": key.subject, "start": key.start}
+    return session.exec(_TASK, params=values | {"zone": scope_of(session).zone}).first()
 
 
 def request(session: Session, key: TaskKey, due_at: float) -> None:
@@ -91,7 +101,7 @@ def request(session: Session, key: TaskKey, due_at: float) -> None:
 
 
 def has_events(session: Session) -> bool:
-    return session.exec(select(Event.id).limit(1)).first() is not None
+    return session.exec(_ANY_EVENT).first() is not None
 
 
 def take_events(session: Session) -> Sequence[tuple[str, str, int, int]]:

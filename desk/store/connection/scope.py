@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 from sqlalchemy import and_, event, or_
 from sqlalchemy.orm import ORMExecuteState, with_loader_criteria
@@ -55,9 +56,16 @@ class Scope:
             *(with_loader_criteria(table, table.asset.not_in(self.foreign_assets)) for table in _BY_ASSET),
         ]
 
+    @cached_property
+    def _filtered(self) -> WeakKeyDictionary[Any, Any]:
+        """Each query with the criteria. For one that is built once, SQLAlchemy then analyzes them once."""
+        return WeakKeyDictionary()
+
     def _filter(self, state: ORMExecuteState) -> None:
         if not (state.is_column_load or state.is_insert):
-            state.statement = state.statement.options(*self._criteria)
+            if (filtered := self._filtered.get(state.statement)) is None:
+                filtered = self._filtered[state.statement] = state.statement.options(*self._criteria)
+            state.statement = filtered
 
     def _mark(self, session: Session, row: Any) -> None:
         if isinstance(row, (*_BY_ZONE, tables.Batch)):

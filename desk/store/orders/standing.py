@@ -14,6 +14,8 @@ from desk.store.connection.scope import scope_of
 from desk.store.tables import BaseTable, Pause
 from strategies.market.auction import DAY_AHEAD
 
+_PAUSES = select(Pause).order_by(Pause.asset)
+
 
 class VersionStatus(NamedTuple):
     id: int
@@ -116,4 +118,4 @@ def standing_of(session: Session, day: date, asset: str, market: str = DAY_AHEAD
 
 
 def pauses(session: Session) -> dict[str, Pause]:
-    return {pause.asset: pause for pause in session.exec(select(Pause).order_by(Pause.asset))}
+    return {pause.asset: pause for pause in session.exec(_PAUSES)}
