@@ -120,7 +120,9 @@ def plan(desk: Workspace) -> None:
         before = {auction.market: auction.date for auction in last_open}
         for auction in auctions:
             if is_edited or before.get(auction.market) != auction.date:
-                _open_auction(session, config, auction, before.get(auction.market, auction.date), now)
+                # The check of the gate that was open then is queued, unless an edit has added its market.
+                unchecked = before.get(auction.market, auction.date) + (not is_edited) * timing.ONE_DAY
+                _open_auction(session, config, auction, unchecked, now)
         if schedule.interval < last_closed and not is_run_by_hand(session):
             _report_missed_intervals(session, config, schedule.interval, last_closed, now)
         for name, start in _new_intervals(config, None if is_edited else schedule.last_run_at, now).items():
@@ -133,11 +135,11 @@ def plan(desk: Workspace) -> None:
 
 
 def _open_auction(
-    session: Session, config: Config, auction: DeliveryDay, last_open: date, now: float
+    session: Session, config: Config, auction: DeliveryDay, unchecked: date, now: float
 ) -> None:
-    """Queues an auction's bids and gate check, and the checks of any gates that passed since `last_open`."""
+    """Queues an auction's bids and gate check, and the checks of earlier days from `unchecked` on."""
     market = config.market
-    for day in days_between(min(last_open + timing.ONE_DAY, auction.date), auction.date):
+    for day in days_between(min(unchecked, auction.date), auction.date):
         checked = market.day(day, auction.market)
         request(session, timing.key(market, TaskType.GATE_CHECK, checked), checked.gate_closure)
     for asset in timing.assets_in(config, auction):

@@ -67,6 +67,17 @@ def test_a_later_gate_that_was_missed_is_told(make_rig):
         assert version_in_force(session, DAY, "farm", "late") is None
 
 
+def test_a_gate_that_was_missed_in_a_market_added_during_downtime_is_told(make_rig):
+    rig = make_rig(TIMETABLE, LATE_FARM)
+    path, text = rig.folder / "desk.toml", (rig.folder / "desk.toml").read_text()
+    path.write_text(text.replace(', "late"]', "]"))
+    rig.run("10:30")
+    rig.run("09:00", DAY)
+    path.write_text(text)
+    rig.run("10:30", DAY)
+    assert f"Missed the gate for {DAY} in late: farm offered nothing" in rig.must_act()
+
+
 def test_an_open_position_alerts_once_with_its_next_gate_and_ends_when_closed(make_rig, webhook):
     rig = make_rig(TIMETABLE + "[automation]\nmax_open_mw = 5\n", LATE_FARM)
     rig.run("10:30")
