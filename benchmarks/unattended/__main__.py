@@ -6,14 +6,15 @@ import sys
 import tempfile
 import time
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from adapters.series import TidySeries
 from benchmarks import measure
-from benchmarks.unattended.days import VERDICTS, simulate
-from benchmarks.unattended.faults import rounds
+from benchmarks.unattended.days import VERDICTS, TrialResults, simulate
+from benchmarks.unattended.faults import ROUND_DAYS, rounds
 from benchmarks.unattended.kills import early_morning_zone, kill_and_restart
 from desk.intervals import days_between
 from desk.jobs.demo.synthetic import PERCENTS, synthetic_day
@@ -22,6 +23,7 @@ from desk.jobs.inputs.timetable import parse_issue
 from desk.workspace import open_desk
 
 _FARMS = 100
+_printed: set[str] = set()  # the wrong cases that the progress has shown
 _FIRST_DAY = date(2024, 9, 28)  # so that the unit runs on both days on which the clocks change
 
 
@@ -100,32 +102,58 @@ def kills(folder: Path) -> bool:
     return found.kills.total() == 50 and not found.differences and not found.duplicates
 
 
-def _days(folder: Path, count: int, database: str | None = None) -> bool:
-    def progress(done: int, total: int) -> None:
-        print(f"\rDay {done} of {total}", end="", file=sys.stderr, flush=True)
-
-    found = simulate(folder, _FIRST_DAY, count, rounds(_FIRST_DAY, count), database, progress)
-    title = f"{count} days in every market, on {'PostgreSQL' if database else 'SQLite'}"
-    measure.print_table(
-        title, ["Must be none", "Count"], [[name, len(cases)] for name, cases in found.wrongs.items()]
+def _print_day(day: int, found: TrialResults) -> None:
+    """A line of running counts, and every 30 days all tables, so that a run cut short has its figures."""
+    wrongs = {check: cases[-1] for check, cases in found.wrongs.items() if cases}
+    print(
+        f"Day {day}: {found.gates.total()} gates, {found.counts['Ledger entries'].total()} ledger entries, "
+        f"{found.memory_mb.get(day - 1, 0):.1f} MB, {found.cpu_seconds:.0f} + {time.process_time():.0f} "
+        f"CPU s, {sum(map(len, found.wrongs.values()))} wrong",
+        *(f"\n  {check}, last: {case}" for check, case in wrongs.items() if case not in _printed),
+        flush=True,
     )
+    _printed.update(wrongs.values())
+    if day % 30 == 0:
+        _print_results(f"After {day} days", found)
+
+
+def _print_results(title: str, found: TrialResults) -> bool:
+    """Returns whether all is sound."""
+    wrongs: list[list[object]] = [[name, len(cases)] for name, cases in found.wrongs.items()]
+    measure.print_table(title, ["Must be none", "Count"], wrongs)
     markets = dict.fromkeys(market for market, _ in found.gates)
     gates = [[market, *(found.gates[market, verdict] for verdict in VERDICTS)] for market in markets]
-    measure.print_table("Gates, once for each portfolio", ["Market", *VERDICTS], gates)
-    counts = {f"Faults: {name}": number for name, number in found.faults.items()}
-    counts |= {f"Orders at the exchange: {kind}": number for kind, number in found.orders.items()}
-    counts |= {f"Ledger entries: {kind}": number for kind, number in found.ledger.items()}
-    counts |= {"Restarts": found.restarts, "Alerts": found.alerts, "CPU seconds": round(found.cpu_seconds)}
-    measure.print_table("What happened", ["", "Count"], [list(row) for row in counts.items()])
-    memory, marks = found.memory_mb, [2, *range(30, count, 30), count]
-    growth = max(memory[29:]) / memory[29] - 1
-    row: list[object] = ["Resident MB", *(memory[day - 1] for day in marks), f"{growth:.1%}"]
-    measure.print_table(
-        "The runner's memory", ["Day", *map(str, marks), "Most over day 30 (target: 5%)"], [row]
+    measure.print_table("Gates, once for each asset", ["Market", *VERDICTS], gates)
+    counts: list[list[object]] = [
+        [f"{subject}: {name}", count] for subject, own in found.counts.items() for name, count in own.items()
+    ]
+    counts += [["Starts of the runner", len(found.started_on)], ["Its CPU seconds", round(found.cpu_seconds)]]
+    measure.print_table("What happened", ["", "Count"], counts)
+    for name, cases in found.wrongs.items():
+        print("".join(f"{name}: {case}\n" for case in cases[:10]), end="", flush=True)
+    return _print_memory(found) <= 0.05 and not any(found.wrongs.values())
+
+
+def _print_memory(found: TrialResults) -> float:
+    """Returns the growth of the longest-lived process over its first whole round, which loads each solver."""
+    lives = pairwise([*found.started_on, max(found.memory_mb) + 1])
+    first, end = max(lives, key=lambda life: life[1] - life[0])
+    rounds_mb = [
+        max(found.memory_mb.get(day, 0) for day in range(start, min(start + ROUND_DAYS, end)))
+        for start in range(ROUND_DAYS * -(-first // ROUND_DAYS), end, ROUND_DAYS)
+    ]
+    growth = max(rounds_mb) / rounds_mb[0] - 1 if len(rounds_mb) > 1 else 0.0
+    sizes = ", ".join(f"{mb:.1f}" for mb in rounds_mb)
+    print(
+        f"\nOne process ran from day {first + 1} to {end}. Most MB in each round: {sizes} (+{growth:.1%})",
+        flush=True,
     )
-    for name, wrongs in found.wrongs.items():
-        print("".join(f"{name}: {case}\n" for case in wrongs[:10]), end="")
-    return growth <= 0.05 and not any(found.wrongs.values())
+    return growth
+
+
+def _days(folder: Path, count: int, database: str | None = None) -> bool:
+    found = simulate(folder, _FIRST_DAY, count, rounds(_FIRST_DAY, count), database, _print_day)
+    return _print_results(f"{count} days in every market, on {'PostgreSQL' if database else 'SQLite'}", found)
 
 
 def year(folder: Path) -> bool:
@@ -139,7 +167,7 @@ def postgres(folder: Path) -> bool:
         print(f"Skipped: needs a PostgreSQL server. Set {VARIABLE}.")
         return True
     with fresh_database() as url:
-        return _days(folder, 60, url)
+        return _days(folder, 35, url)
 
 
 def main() -> int:

@@ -88,7 +88,7 @@ def _prepare(folder: Path, text: str) -> Workspace:
 
 def _deliver(desk: Workspace, files: list[File]) -> None:
     for file in files:
-        file.drop(desk.folder)
+        file.drop(desk)
     with desk.store.writing() as session:  # rather than wait for the next minute
         request(session, TaskKey(TaskType.POLL, "inbox"), 0.0)
 

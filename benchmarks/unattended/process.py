@@ -1,74 +1,120 @@
-"""The runner in a process of its own, so that the memory measured is its alone."""
+"""The commands `desk run` and `desk status` on the controlled clock. The runner has a process of its own."""
 
-import logging
+import io
+import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
-from desk.automation.log import log
 from desk.automation.runner import Runner
+from desk.cli.main import main
 from desk.intervals import utc
+from desk.workspace import Workspace
 
-_PATIENCE_SECONDS = 600.0  # the controlled clock stands still while a lane works
-
-
-@dataclass(frozen=True)
-class RunnerProcess:
-    """A handle on the runner's process, which outlives each restart of the runner so that leaks show."""
-
-    _pipe: Connection
-    _process: psutil.Process
-
-    def run_once(self, now: int) -> list[str]:
-        """Starts a runner if there is none. Returns the failures."""
-        self._pipe.send(now)
-        return list(self._pipe.recv())
-
-    def stop(self) -> None:
-        self._pipe.send(None)
-
-    @property
-    def memory_mb(self) -> float:
-        return float(self._process.memory_info().rss / 2**20)
-
-    @property
-    def cpu_seconds(self) -> float:
-        return float(sum(self._process.cpu_times()[:2]))
+_PATIENCE_SECONDS = 600.0  # the controlled clock stands still while a worker works
 
 
 @contextmanager
-def runner_process(folder: Path, webhook: str) -> Iterator[RunnerProcess]:
-    ours, theirs = get_context("spawn").Pipe()
-    process = get_context("spawn").Process(target=_serve, args=(theirs, folder, webhook))
-    process.start()
-    theirs.close()
-    try:
-        yield RunnerProcess(ours, psutil.Process(process.pid))
-    finally:
-        process.kill()
-        process.join()
-        ours.close()
+def _command(now: Callable[[], int], *arguments: object) -> Iterator[None]:
+    """Sets the clock and the arguments that the command line will find."""
+    clock = type("Clock", (), {"now": staticmethod(lambda zone: utc(now()))})
+    with mock.patch("desk.workspace.datetime", clock), mock.patch("sys.argv", ["desk", *map(str, arguments)]):
+        yield
 
 
-def _serve(pipe: Connection, folder: Path, webhook: str) -> None:
+def ask_status(desk: Workspace, now: int) -> tuple[int, list[str]]:
+    """The exit code of `desk status`, and the concerns on which someone must act.
+
+    The command is lent the open database, whose compiled queries are half of its time.
+    """
+    printed, errors, code = io.StringIO(), io.StringIO(), 0
+    with (
+        _command(lambda: now, "status", "--json", "--desk", desk.folder),
+        mock.patch("desk.workspace.open_store", lambda *_: replace(desk.store, scope=None)),
+    ):
+        try:
+            with redirect_stdout(printed), redirect_stderr(errors):
+                main()
+        except SystemExit as end:
+            code = int(end.code or 0)
+    concerns = json.loads(printed.getvalue() or "{}").get("concerns", [])
+    return code, [concern["message"] for concern in concerns if concern["must_act"]] or [errors.getvalue()]
+
+
+class RunnerProcess:
+    """One life of `desk run`, which makes a pass whenever it is told the time. It logs to run.log."""
+
+    def __init__(self, folder: Path, webhook: str, now: int) -> None:
+        self._pipe, theirs = get_context("spawn").Pipe()
+        self._process = get_context("spawn").Process(target=_run, args=(theirs, folder, webhook, now))
+        self._process.start()
+        theirs.close()
+        self._meter = psutil.Process(self._process.pid)
+
+    def begin_pass(self, now: int) -> None:
+        self._pipe.send(now)
+
+    def has_ended_pass(self, wait_seconds: float | None = None) -> bool:
+        return self._pipe.poll(wait_seconds)
+
+    def failures(self) -> list[str]:
+        """Waits for the pass to end."""
+        return list(self._pipe.recv())
+
+    def kill_at_work(self, now: int, cpu_seconds: float) -> bool:
+        """Begins a pass, and sends SIGKILL after so much work. Returns whether the pass was unfinished."""
+        until = self.cpu_seconds + cpu_seconds
+        self.begin_pass(now)
+        while self.cpu_seconds < until and not self.has_ended_pass(0.005):
+            pass
+        is_unfinished = not self.has_ended_pass(0)
+        self.stop(kill=True)
+        return is_unfinished
+
+    def stop(self, kill: bool = False) -> None:
+        """Sends SIGTERM, on which it must exit with 0, or else SIGKILL."""
+        self._process.kill() if kill else self._process.terminate()
+        self._process.join()
+        self._pipe.close()
+        if self._process.exitcode and not kill:
+            raise RuntimeError(f"desk run ended with {self._process.exitcode} on SIGTERM")
+
+    @property
+    def memory_mb(self) -> float:
+        return float(self._meter.memory_info().rss / 2**20)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return float(sum(self._meter.cpu_times()[:2]))
+
+
+def _run(pipe: Connection, folder: Path, webhook: str, now: int) -> None:
+    """The real command, with passes on request in place of its scheduler."""
+
+    def serve(runner: Runner) -> None:
+        nonlocal now
+        while not runner.stopping.is_set():
+            if pipe.poll(0.2):
+                now = pipe.recv()
+                print(f"--- {utc(now)}", file=sys.stderr, flush=True)
+                done = runner.run_once(_PATIENCE_SECONDS)
+                failures = [f"{tried.task}: {tried.remark}" for tried in done if tried.outcome == "failed"]
+                troubles = [alert.message for zone in runner.zones for alert in zone.own_alerts.values()]
+                pipe.send(failures + troubles)
+
     os.environ["DESK_WEBHOOK_URL"] = webhook
-    log.addHandler(logging.NullHandler())
-    runner, clock = None, [0]
-    while True:
-        if now := pipe.recv():
-            clock[0] = now
-            runner = runner or Runner(folder, lambda: utc(clock[0]))
-            attempts = runner.run_once(_PATIENCE_SECONDS)
-            failures = [
-                f"{attempt.task}: {attempt.remark}" for attempt in attempts if attempt.outcome == "failed"
-            ]
-            pipe.send(failures + [alert.message for alert in runner.own_alerts.values()])
-        elif runner:
-            runner.close()
-            runner = None
+    with (
+        (folder / "run.log").open("a", encoding="utf-8") as log,
+        redirect_stderr(log),
+        mock.patch("desk.automation.service.run_until_stopped", serve),
+        _command(lambda: now, "run", "--desk", folder),
+    ):
+        main()

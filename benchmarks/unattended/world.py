@@ -1,6 +1,7 @@
 """An invented market for the trials of `desk run`: its settings, its files, and what a desk made of them."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -20,13 +21,14 @@ from desk.workspace import Workspace
 from strategies.arrays import Floats
 from strategies.assets.plant import Unit
 from strategies.market.auction import DAY_AHEAD
+from strategies.units.heat.unit import HeatPlant
 from strategies.units.renewable.unit import Renewable
 from strategies.units.thermal.unit import ThermalUnit
 
 HISTORY_DAYS = 14
 _DAY = timedelta(days=1)
-_SCENARIOS = "[scenarios]\nday_ahead = 2\nbalancing = 2\nproduction = 2\nhistory_days = 14\n"
-_FARM = '[assets.farm]\nkind = "wind"\ncapacity_mw = 100\ncurtailable = true\n'
+SCENARIOS = "[scenarios]\nday_ahead = 2\nbalancing = 2\nproduction = 2\nhistory_days = 14\n"
+FARM = '[assets.farm]\nkind = "wind"\ncapacity_mw = 100\ncurtailable = true\n'
 _UNIT = """[assets.unit]
 kind = "thermal"
 min_mw = 40
@@ -39,7 +41,7 @@ cost_at_min_per_hour = 1400
 blocks = [{ mw = 40, price = 30 }, { mw = 40, price = 48 }]
 start_up_cost = 800
 """
-_PLANT = """[assets.plant]
+PLANT = """[assets.plant]
 kind = "vpp"
 strategy = "active"
 
@@ -56,15 +58,6 @@ discharge_mw = 10
 initial_mwh = 20
 final_mwh = 20
 """
-_BATTERY = """[assets.battery]
-kind = "storage"
-strategy = "profiles"
-capacity_mwh = 20
-charge_mw = 5
-discharge_mw = 5
-initial_mwh = 10
-final_mwh = 10
-"""
 _INBOX = """[sources.inbox]
 adapter = "inbox"
 quiet_seconds = 0
@@ -80,57 +73,7 @@ BALANCING_PRICES = ("imbalance-price", "up-price", "down-price")
 
 def day_ahead_settings(timezone: str) -> str:
     market = f'[market]\ntimezone = "{timezone}"\nimbalance = "dual"\n[automation]\nregulation = false\n'
-    return market + _SCENARIOS + _FARM + _UNIT + _PLANT + _INBOX
-
-
-def all_market_settings(service: str, exchange: str, token_url: str) -> str:
-    """The farm and the battery share an order, of curves and blocks. The unit offers regulation."""
-    rules = (
-        f'[[sources.inbox.rules]]\npattern = "{name}_*"\nseries = ["{name}"]\n'
-        for market in ("fcr", "afrr-up", "afrr-down", "mfrr-up", "mfrr-down")
-        for name in [f"{market}-capacity-price"]
-    )
-    return f"""[market]
-zone = "DE-LU"
-max_linked_profiles = 2
-[automation]
-submit = true
-stale_forecast_hours = 32.5
-settlement_overdue_days = 1
-[exchange]
-name = "nordpool"
-url = "{exchange}"
-token_url = "{token_url}"
-[export]
-area = "TTG"
-{_SCENARIOS}{_FARM}portfolio = "north"
-markets = ["day-ahead", "ida1", "ida2", "ida3"]
-{_BATTERY}portfolio = "north"
-markets = ["fcr", "day-ahead"]
-fcr_mw = 1
-regulation = false
-[assets.unit]
-kind = "thermal"
-min_mw = 40
-capacity_mw = 80
-cost_at_min_per_hour = 2400
-blocks = [{{ mw = 40, price = 70 }}]
-start_up_cost = 800
-markets = ["afrr", "mfrr", "day-ahead"]
-afrr_mw = 1
-mfrr_mw = 1
-[sources.weather]
-adapter = "url"
-url = "{service}/forecast.csv"
-series = ["forecast"]
-asset = "farm"
-every_minutes = 1440
-[sources.prices]
-adapter = "url"
-url = "{service}/balancing.csv"
-series = {[f"{name}={name}" for name in BALANCING_PRICES]}
-every_minutes = 1440
-{_INBOX}{"".join(rules)}"""
+    return market + SCENARIOS + FARM + _UNIT + PLANT + _INBOX
 
 
 @dataclass(frozen=True)
@@ -141,14 +84,14 @@ class File:
     asset: str | None = None
     issued: str | None = None
 
-    def drop(self, desk_folder: Path) -> Path:
-        path = desk_folder / "inbox" / self.name
-        path.parent.mkdir(exist_ok=True)
+    def drop(self, desk: Workspace) -> Path:
+        path = desk.folder / desk.zone / "inbox" / self.name
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.with_name(".draft").write_text(self.text, encoding="utf-8")
         return path.with_name(".draft").replace(path)
 
     def import_by_hand(self, desk: Workspace) -> None:
-        path = self.drop(desk.folder)
+        path = self.drop(desk)
         import_file(desk, path, [(self.series, None)], asset=self.asset, issued=self.issued)
         path.unlink()
 
@@ -158,6 +101,7 @@ class World:
     """Generates the invented files. A day's values depend on its date alone."""
 
     config: Config
+    price_level: float = 1.0  # tells one zone's prices from another's
 
     def _days(self, first: date, last: date, market: str = DAY_AHEAD) -> list[DeliveryDay]:
         return [self.config.market.day(day, market) for day in days_between(first, last)]
@@ -169,7 +113,9 @@ class World:
         if auction.auction.is_capacity:
             lengths = [(span.end - span.start) // auction.grid.seconds for span in auction.periods]
             return chance.lognormal(2.5, 0.5, len(lengths)).repeat(lengths).round(2)
-        prices = synthetic_day(whole)["day_ahead"].repeat(whole.grid.minutes // auction.grid.minutes)
+        prices = self.price_level * synthetic_day(whole)["day_ahead"].repeat(
+            whole.grid.minutes // auction.grid.minutes
+        )
         return (prices[-count:] + (not auction.auction.is_day_ahead) * chance.normal(0, 6, count)).round(2)
 
     def results(self, market: str, first: date, last: date) -> list[File]:
@@ -184,70 +130,94 @@ class World:
 
     def balancing(self, first: date, last: date) -> File:
         days = self._days(first, last)
-        day_ahead, price = _values(days, "day_ahead"), _values(days, "imbalance")
+        day_ahead, price = (self.price_level * _values(days, name) for name in ("day_ahead", "imbalance"))
         prices = (price, np.maximum(price, day_ahead), np.minimum(price, day_ahead))
         return File("balancing.csv", _table(days, dict(zip(BALANCING_PRICES, prices, strict=True))), "")
 
-    def _units(self) -> dict[str, Unit]:
-        """By the name that files give them."""
+    def _units(self, assets: Collection[str] | None) -> dict[str, Unit]:
+        """The units of these assets, or of all, by the name that files give them."""
         return {
             f"{asset.name}.{name}" if asset.plant.is_virtual else asset.name: unit
             for asset in self.config.assets.values()
             for name, unit in asset.plant.units.items()
+            if assets is None or asset.name in assets
         }
 
-    def forecasts(self, first: date, last: date, issued: float) -> list[File]:
-        """Each issue differs."""
-        days = self._days(first, last)
+    def forecasts(
+        self, first: date, last: date, issued: float, assets: Collection[str] | None = None
+    ) -> list[File]:
+        """Forecasts of wind, sun and heat. Each issue differs."""
+        days, files = self._days(first, last), []
         shares = _values(days, "forecast")
         shares = np.clip(shares + np.random.default_rng(int(issued)).normal(0, 0.03, len(shares)), 0.01, 1)
-        return [
-            File(
-                f"forecast_{owner}_{utc(issued):%Y%m%dT%H%M%SZ}.csv",
-                _table(days, {"forecast_mw": unit.capacity_mw * shares}),
-                "forecast",
-                owner,
-                utc(issued).isoformat(),
-            )
-            for owner, unit in self._units().items()
-            if isinstance(unit, Renewable)
-        ]
-
-    def meters(self, day: date, revision: int = 0) -> list[File]:
-        """Each revision moves the last hour, and so the state in which the next day begins."""
-        days = self._days(day, day)
-        hours = clock_minutes(days[0].grid, self.config.market.timezone) // 60
-        last = hours == 23
-
-        def output(unit: Unit) -> Floats:
+        for owner, unit in self._units(assets).items():
             if isinstance(unit, Renewable):
-                return unit.capacity_mw * _values(days, "production") * (1 - 0.1 * (revision % 5) * last)
+                series, mw = "forecast", self._peak_mw(owner, unit, days) * shares
+            elif isinstance(unit, HeatPlant):
+                series, mw = "heat-forecast", _heat_mw(shares)
+            else:
+                continue
+            name, text = (
+                f"{series}_{owner}_{utc(issued):%Y%m%dT%H%M%SZ}.csv",
+                _table(days, {"forecast_mw": mw}),
+            )
+            files.append(File(name, text, series, owner, utc(issued).isoformat()))
+        return files
+
+    def _hours(self, days: list[DeliveryDay]) -> np.ndarray:
+        return np.concatenate([clock_minutes(day.grid, self.config.market.timezone) // 60 for day in days])
+
+    def _peak_mw(self, owner: str, farm: Renewable, days: list[DeliveryDay]) -> Floats:
+        """What a farm makes in the best weather."""
+        is_solar = self.config.document["assets"].get(owner, {}).get("kind") == "solar"
+        daylight = np.maximum(np.cos(np.pi * (self._hours(days) - 12) / 12), 0)
+        return np.asarray(farm.capacity_mw * (daylight if is_solar else np.ones(len(daylight))))
+
+    def meters(self, day: date, revision: int = 0, sold_mw: Mapping[str, Floats] | None = None) -> list[File]:
+        """The meters of all assets, or of those in `sold_mw`, which then deliver that if they can steer.
+
+        Each revision moves the last hour, and so the state in which the next day begins.
+        """
+        days, files = self._days(day, day), []
+        hours = self._hours(days)
+        last = hours == 23
+        revised = 1 - 0.1 * (revision % 5) * last
+
+        def output(owner: str, unit: Unit) -> Floats:
+            if isinstance(unit, Renewable):
+                return np.asarray(self._peak_mw(owner, unit, days) * _values(days, "production") * revised)
+            if sold_mw and owner in sold_mw:
+                return sold_mw[owner]
             if isinstance(unit, ThermalUnit):
                 return np.where(last, 40.0 * (revision % 2 == 0), 40 + 40 * ((hours > 6) & (hours < 21)))
             shift = revision % 3  # charged at noon, so that the level does not drift
             return np.asarray(5.0 * (hours == 18) - 5.0 * (hours == 4) + shift * (1.0 * last - (hours == 12)))
 
-        return [
-            File(
-                f"meter_{name}_{day}_{revision}.csv",
-                _table(days, {"output_mw": output(unit)}),
-                "production",
-                name,
-            )
-            for name, unit in self._units().items()
-        ]
+        for owner, unit in self._units(sold_mw).items():
+            text = _table(days, {"output_mw": output(owner, unit)})
+            files.append(File(f"meter_{owner}_{day}_{revision}.csv", text, "production", owner))
+            if isinstance(unit, HeatPlant):
+                text = _table(days, {"heat_mw": _heat_mw(_values(days, "production")) * revised})
+                files.append(File(f"heat-demand_{owner}_{day}_{revision}.csv", text, "heat-demand", owner))
+        return files
+
+    def import_prices(self, desk: Workspace, today: date, markets: Collection[str]) -> None:
+        """The auctions' last two weeks, as far as they are published."""
+        for market in sorted(markets):
+            is_to_come = self.config.market.day(today, market).results_time > desk.now().timestamp()
+            for file in self.results(market, today - HISTORY_DAYS * _DAY, today - is_to_come * _DAY):
+                file.import_by_hand(desk)
 
     def import_history(self, desk: Workspace, today: date) -> None:
-        first = today - HISTORY_DAYS * _DAY
-        for market in sorted(
-            {name for asset in self.config.assets.values() for name in asset.trading.markets}
-        ):
-            is_held_on_the_day = self.config.market.day(today, market).gate_closure > desk.now().timestamp()
-            for file in self.results(market, first, today - is_held_on_the_day * _DAY):
-                file.import_by_hand(desk)
-        path = self.balancing(first, today - _DAY).drop(desk.folder)
+        first, assets = today - HISTORY_DAYS * _DAY, self.config.assets.values()
+        self.import_prices(desk, today, {name for asset in assets for name in asset.trading.auctions})
+        path = self.balancing(first, today - _DAY).drop(desk)
         import_file(desk, path, [(name, name) for name in BALANCING_PRICES])
         path.unlink()
+
+
+def _heat_mw(wind_share: Floats) -> Floats:
+    return 6 + 4 * wind_share
 
 
 def _values(days: list[DeliveryDay], name: str) -> Floats:
@@ -260,11 +230,13 @@ def _table(days: list[DeliveryDay], columns: dict[str, Floats]) -> str:
     return "".join(",".join(row) + "\n" for row in [("start", *columns), *zip(starts, *cells, strict=True)])
 
 
-def net_ledger(desk: Workspace) -> dict[tuple[str, int, str], int]:
+def net_ledger(
+    desk: Workspace, first: date = date.min, last: date = date.max
+) -> dict[tuple[str, int, str], int]:
     """Minor units by asset, interval and kind, corrections included."""
     totals: Counter[tuple[str, int, str]] = Counter()
     with desk.store.reading() as session:
-        for line in ledger_lines(session, date.min, date.max):
+        for line in ledger_lines(session, first, last):
             totals[line.asset, line.start, line.kind] += line.amount
     return {key: amount for key, amount in totals.items() if amount}
 
