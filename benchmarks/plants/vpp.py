@@ -1,4 +1,4 @@
-"""Virtual power plants beside release 1.0.0: python -m benchmarks.plants.vpp [cases] [plant] [printed]"""
+"""Virtual power plants: python -m benchmarks.plants.vpp [cases] [plant] [regulation] [printed]"""
 
 import shutil
 import tempfile
@@ -27,6 +27,7 @@ CASES_AND_TARGETS = (
     ("vpp-15min", "active-passive", 30, 30_242.90),
 )
 DAYS = [date(2024, 1, 17) + timedelta(days=37 * n) for n in range(10)]
+_PLANT_HEADERS = ["Release", "Day", "Objective, EUR", "Gap", "Solve, s", "Peak MB"]
 PROGRAMS: dict[str, Callable[..., Run]] = {"Now": desk, "1.0.0": released_desk}
 
 
@@ -71,24 +72,25 @@ def cases(scratch: Path) -> None:
     print_table("The thesis's plant, EUR", ["Case", "Strategy", "Limit, s", "Target", *headers()], rows)
 
 
-def plant(scratch: Path) -> None:
-    """For this timing only, the imbalance price stands in for the up and down prices.
+def _plant_rows(scratch: Path, name: str, days: list[date], regulates: bool = False) -> list[list[object]]:
+    folder, program = Path(tempfile.mkdtemp(dir=scratch)), PROGRAMS[name]
+    for command in german_markets(folder, "de-plant", "regulation = true" if regulates else ""):
+        program(*command, folder=folder)
+    if regulates:
+        prices = [f"--series={side}-price=imbalance_eur_mwh" for side in ("up", "down")]
+        program("import", real_data("de_markets/prices.csv"), *prices, folder=folder)
+    return [[name, day, *figures(program, folder, "--date", day)] for day in days]
 
-    Release 1.0.0 always values regulation, and takes its whole limit, so it bids on the first two days alone.
-    """
-    prices = [f"--series={side}-price=imbalance_eur_mwh" for side in ("up", "down")]
-    runs = (("Now", desk, False), ("Now, with regulation", desk, True), ("1.0.0", released_desk, False))
-    rows: list[list[object]] = []
-    for name, program, regulates in runs:
-        folder = Path(tempfile.mkdtemp(dir=scratch))
-        for command in german_markets(folder, "de-plant", "regulation = true" if regulates else ""):
-            program(*command, folder=folder)
-        if regulates:
-            program("import", real_data("de_markets/prices.csv"), *prices, folder=folder)
-        days = DAYS if program is desk else DAYS[:2]
-        rows += [[name, day, *figures(program, folder, "--date", day)] for day in days]
-    title = "de-plant, default strategy (target: within 2% in 30 s and 1,000 MB)"
-    print_table(title, ["Release", "Day", "Objective, EUR", "Gap", "Solve, s", "Peak MB"], rows)
+
+def plant(scratch: Path) -> None:
+    """Release 1.0.0 always values regulation and takes its whole limit, so it bids on two days only."""
+    rows = _plant_rows(scratch, "Now", DAYS) + _plant_rows(scratch, "1.0.0", DAYS[:2])
+    print_table("de-plant, default strategy", _PLANT_HEADERS, rows)
+
+
+def regulation(scratch: Path) -> None:
+    """For this timing only, the imbalance price stands in for the up and down prices."""
+    print_table("de-plant with regulation", _PLANT_HEADERS, _plant_rows(scratch, "Now", DAYS, regulates=True))
 
 
 def _printed_objective(case: str, seconds: float) -> float | str:
@@ -117,7 +119,7 @@ def printed(_: Path) -> None:
 
 
 def main() -> None:
-    parts = {"cases": cases, "plant": plant, "printed": printed}
+    parts = {"cases": cases, "plant": plant, "regulation": regulation, "printed": printed}
     for name in chosen_parts(parts):
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

@@ -65,6 +65,10 @@ class Program:
         self._rows = len(arrays.row_lower)
         self.work_seconds = 0.0  # counted in pivots, so the same on every run and machine
 
+    def price_by_devex(self) -> None:
+        """Choose pivots by a cheaper rule, which pays in a large LP that starts near its optimum."""
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
     def set_limits(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
         limits = np.empty((2, len(columns)))
         limits[0], limits[1] = lower, upper

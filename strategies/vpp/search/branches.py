@@ -1,5 +1,6 @@
 """Day-ahead branches as small programs of their own. Only the curve's order and CVaR tie them together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -79,13 +80,13 @@ class Branch:
         self.program.set_gains(np.arange(len(self.columns)), self.arrays.gains)
 
 
-def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]:
-    """The branches, and the rows that link them."""
+def split(tree_model: TreeModel, arrays: Arrays, shared: Sequence[int] = ()) -> tuple[list[Branch], Indices]:
+    """The branches, and the rows that link them. The first gets the `shared` columns, which all have."""
     neutral, offered = tree_model.objective.risk_neutral, tree_model.offer.mw.columns
     linking = np.diff(arrays.matrix[:, offered.ravel()].indptr) > 1
     linking[neutral.row_count :] = True
     own = np.flatnonzero(~linking)
-    row_owner, column_owner = _owners(arrays.matrix[own][:, : neutral.variable_count], offered)
+    row_owner, column_owner = _owners(arrays.matrix[own][:, : neutral.variable_count], offered, shared)
 
     branches, regulation = [], tree_model.regulation
     for i in range(len(offered)):
@@ -97,9 +98,11 @@ def split(tree_model: TreeModel, arrays: Arrays) -> tuple[list[Branch], Indices]
     return branches, np.flatnonzero(linking)
 
 
-def _owners(matrix: csr_array, offered: Indices) -> list[Indices]:
+def _owners(matrix: csr_array, offered: Indices, shared: Sequence[int]) -> list[Indices]:
     """The branch of each row, and of each column: that of the offer which they are connected to."""
     (row, column), rows = matrix.nonzero(), matrix.shape[0]
+    is_own = ~np.isin(column, shared)
+    row, column = row[is_own], column[is_own]
     graph = coo_array((np.ones(len(row)), (row, rows + column)), shape=(sum(matrix.shape),) * 2)
     count, component = connected_components(graph, directed=False)
     owner = np.zeros(count, dtype=int)

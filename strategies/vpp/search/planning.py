@@ -18,6 +18,7 @@ from strategies.vpp.offering.infeasibility import explain_infeasible, require_fi
 from strategies.vpp.offering.model import SolvedPlan, TreeModel, build, build_schedules, read_plan
 from strategies.vpp.offering.regulating import build_regulating, in_every_weather
 from strategies.vpp.policy import Participation
+from strategies.vpp.search.large import program_from_branches, round_large
 from strategies.vpp.search.tree import Search, improve_modes, solve_in_corridors
 from strategies.vpp.timing import Deadlines, affordable_nodes, root_seconds, whole_tree_seconds
 
@@ -25,6 +26,7 @@ from strategies.vpp.timing import Deadlines, affordable_nodes, root_seconds, who
 # less than a study of a supplied tree: its own tree is a sample, far less exact than what the rest would add.
 _STUDY_SHARE, _DAILY_SHARE, _DAILY_PROOF_SHARE = 0.6, 0.3, 1 / 60
 _SMALL_TREE_ROWS, _LARGE_TREE_ROWS = 6_000, 25_000
+_LARGE_TREE_PRICES = 2_000  # balancing prices in all: the default tree, in less than hourly intervals
 _GOOD_ENOUGH = 0.003  # of the bound: a tree of ten branches is far less exact than this
 _PROOF_ROWS, _PROOF_NODES = 4000, 30
 _CENT = 0.01
@@ -75,13 +77,13 @@ class Planner:
         """The better of the daily model with regulation and the passive plan."""
         day, always = self.day, participation == "active"
         rival = None if always else self.pure("passive")
-        tree_model = build_regulating(day, always=always)
+        is_large = day.tree.balancing_prices.size >= _LARGE_TREE_PRICES
+        tree_model = build_regulating(day, always=always, tight=is_large)
         try:
             if always:
                 require_firm_output(day, self.deadlines.last_call)
-            plan, bound = solve_whole(
-                tree_model, self.deadlines.last_call if always else self.deadlines.regulating
-            )
+            deadline = self.deadlines.last_call if always else self.deadlines.regulating
+            plan, bound = solve_whole(tree_model, deadline, is_large=is_large)
         except InfeasibleError as error:
             raise explain_infeasible(day, participation, self.deadlines.last_call) from error
         except TimeLimitError:
@@ -233,20 +235,25 @@ class Planner:
             search.branch_and_bound(affordable_nodes(rows, seconds - root_seconds(rows)))
 
 
-def solve_whole(tree_model: TreeModel, deadline: Deadline, *, prove: bool = True) -> tuple[SolvedPlan, float]:
-    """Solve a small model by relaxation, a dive and brief branching. Returns the plan and a bound."""
+def solve_whole(
+    tree_model: TreeModel, deadline: Deadline, *, prove: bool = True, is_large: bool = False
+) -> tuple[SolvedPlan, float]:
+    """Solve a daily model by relaxation, a dive and brief branching. Returns the plan and a bound."""
     model, objective = tree_model.model, tree_model.objective
     arrays, mean = Arrays.of(model), objective.risk_neutral.objective
     columns, integers = np.arange(model.variable_count), np.flatnonzero(model.integer)
-    program = Program(arrays.with_gains(gains_of(mean, len(columns))))
+    neutral = arrays.with_gains(gains_of(mean, len(columns)))
+    program = program_from_branches(tree_model, neutral, deadline) if is_large else Program(neutral)
     if (bound := program.solve(deadline)) == -np.inf:
         raise InfeasibleError
     if objective.settings.risk_weight:
         program.set_gains(columns, arrays.gains)
         program.solve(deadline)
-    if dive(program, tree_model.choices, columns, deadline):
-        values = program.values()
+    if is_large:
+        values = round_large(program, tree_model, arrays, deadline)
     else:
+        values = program.values() if dive(program, tree_model.choices, columns, deadline) else None
+    if values is None:
         values = first_mixed_plan(arrays, integers, deadline)
     gap = (bound - float(arrays.gains @ values)) / max(abs(bound + float(mean.constant)), 1.0)
     if prove and not objective.settings.risk_weight and gap > _GOOD_ENOUGH and model.row_count < _PROOF_ROWS:
