@@ -34,7 +34,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_whole(value: Any) -> bool:
-    return value is None or (isinstance(value, Real) and float(value).is_integer() and abs(value) < 2**63)
+    return value is None or (
+        isinstance(value, Real) and float(value).is_integer() and abs(float(value)) < 2**63
+    )
 
 
 def _is_flag(value: Any) -> bool:
