@@ -130,12 +130,12 @@ def test_every_series_that_an_order_reads_makes_it_stale(tmp_path, kind):
         others = ("driver-load", "weather-speed100", "reference-price", "late-price", "late-sold")
         for name in dict.fromkeys((*SERIES_NAMES, *UNIT_SERIES, *others)):
             spans = [(week_ago, DAY - 2 * day, None), (DAY, DAY, "now"), (DAY + day, DAY + 2 * day, "now")]
-            imports = []
+            imports, owner = [], "a/engine" if (kind, name) == ("heat", "availability") else None
             for first, last, issued in spans:
                 desk.now.now += timedelta(seconds=1)
                 values = np.resize([3.0, 4.0, 7.0], 24 * ((last - first).days + 1))
                 try:
-                    stored = put(desk, name, values, first, last, issued=issued)
+                    stored = put(desk, name, values, first, last, asset=owner, issued=issued)
                 except DeskError:  # it is not of this kind, or cannot be known yet
                     continue
                 if stale_orders(desk, desk.market.day(DAY)):
