@@ -113,7 +113,7 @@ def _limit_swing(
         if unit.energy_limited:
             room, stored = highest_mw - part.mw[:, 0, 0], stored + while_active
         else:
-            room = as_expression(most - (least if isinstance(least, Expression) else lowest_mw))
+            room = as_expression(most) - (least if isinstance(least, Expression) else lowest_mw)
             steered = steered + while_active
         model.add(while_active <= room)
         model.add(while_active <= active * np.minimum(model.most(room), highest_mw - lowest_mw))

@@ -20,7 +20,7 @@ _PASSIVE_BELOW = 0.35  # of a relaxed mode
 def program_from_branches(tree_model: TreeModel, arrays: Arrays, deadline: Deadline) -> Program:
     """The whole LP, to start from the branches' own optima. That takes a third of the time from scratch."""
     schedules = [part.mw for part in tree_model.units.parts.values() if part.mw.shape[0] == 1]
-    branches, _ = split(tree_model, arrays, [column for mw in schedules for column in mw.matrix.indices])
+    branches, _ = split(tree_model, arrays, [int(column) for mw in schedules for column in mw.matrix.indices])
     if any(branch.program.solve(deadline) == -np.inf for branch in branches):  # it needs its storage
         return Program(arrays)
     program = join(branches, arrays)
