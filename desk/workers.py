@@ -19,7 +19,8 @@ from desk.store.connection.database import open_store
 from desk.store.connection.scope import Scope
 from desk.workspace import Workspace
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Job = Callable[[Workspace, Sequence[Item]], Iterable[Result]]  # one result for each item, in their order
 _FEWEST_TO_SHARE = 24  # fewer assets are done by the time that workers have loaded their libraries
 _SHARES_PER_WORKER, _SMALLEST_SHARE = 4, 3  # each share loads the market's data and forecasts prices anew
