@@ -255,6 +255,11 @@ def _add_heat(program, units, asset, shares, promises, strict):
     program.at_most(0, (-1, mw), (least, on), *_held(spinning, "down"))
     program.at_most(most + np.maximum(promises.called, 0), (1, mw), *_held(shares, "up"))
     program.at_most(np.maximum(-promises.called, 0), (-1, mw), *_held(shares, "down"))
+    if strict:  # no call may stop an engine that has to spin
+        must_spin = sum((reserve.mw for reserve, _ in spinning), np.zeros(program.hours)) > 0
+        program.at_most(
+            np.maximum(-promises.called, 0), (-1, mw), (least * must_spin, on), *_held(shares, "down")
+        )
     # Boiling and dumping cost a little, so that the meters show a plant that does neither in vain.
     boiled = program.variable(high=np.minimum(boiler.available, boiler.keys["heat_mw"]), cost=1e-4)
     pumped = program.variable(high=np.minimum(pump.available, pump.keys["heat_mw"]))

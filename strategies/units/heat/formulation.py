@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.unit import MW, RESERVE
 from strategies.constraints.formulation import (
     BREACH_PER_MWH,
@@ -164,6 +164,9 @@ def _add_reserve(
         if name in plant.chps and not plant.chps[name].has_minimum_times:
             idle = chart.available - running
             switching = [switching[0] + idle * chart.mw[-1], switching[1] + running * chart.mw[0]]
+    if reserved:  # a stop would drop the reserve that has to spin
+        uncalled = reserved.up_mw + reserved.down_mw - reserved.offered_up_mw - reserved.offered_down_mw
+        switching[1] = switching[1] * (uncalled < MW_NOISE)
     for side in range(2):
         model.add(reserve.held[side] <= spinning[side] + switching[side])
         model.add(reserve.held[side] <= spinning[side] + offered[side])

@@ -153,6 +153,13 @@ def test_idle_engines_hold_only_reserve_that_is_called_as_regulation(offered, up
     assert optimum(problem)[1]["reserve"] == pytest.approx([short_mw] * 2)
 
 
+@pytest.mark.parametrize(("offered", "short_mw"), [(1, 0), (0.5, 2)])
+def test_no_call_rests_on_a_stop_while_other_reserve_must_spin(offered, short_mw):
+    plant = town(changes={"electrode": None, "pump": None, "engine": {"min_mw": 3, "machines": 1}})
+    problem = problem_for(plant, [100, 100], 10, reserved=reserve_of([10] * 2, 4, offered))
+    assert optimum(problem)[1]["reserve"] == pytest.approx([short_mw] * 2)
+
+
 def test_meters_that_are_missing_are_inferred():
     unit = town(changes={"tank": {"initial_mwh": 0, "loss_per_hour": 0}})
     inputs = problem_for(unit, [0, 0], 0).inputs("town")
