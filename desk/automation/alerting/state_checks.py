@@ -105,9 +105,9 @@ def _bid_alerts(roots: RootCauses, auction: DeliveryDay, now: float) -> Iterator
             elif is_overdue or not task:
                 causes = [no_bid_cause(name, auction, standing[name])]
                 yield Alert(key, f"{fact} {gate} To bid: {command}", causes=causes, command=command)
-        elif live and not live.approved and (fact := _beyond_limit(roots, name, live)):
+        elif live and not live.approved and (excess := _beyond_limit(roots, name, live)):
             ways = "Make it again and approve it, replace it with a smaller one, or raise the limit."
-            message = f"{name}'s order for {day} is in force without approval. {fact} {gate} {ways}"
+            message = f"{name}'s order for {day} is in force without approval. {excess} {gate} {ways}"
             yield Alert(f"beyond limit:{live.id}", message)
         if live and live.origin == "fallback" and is_final:
             if task and task.error:

@@ -195,7 +195,7 @@ def _bid(
     @cache
     def so_far() -> InformedOperator:
         """The operator that has run the day up to the gate."""
-        make_operator = partial(backtest_operator, next_day=next_day and next_day.at)
+        make_operator = partial(backtest_operator, next_day=next_day.at if next_day else None)
         return simulated_delivery(book, knowledge, foreseen, gate, make_operator)[1]
 
     initial = initial_conditions(
