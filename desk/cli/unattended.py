@@ -15,6 +15,10 @@ from desk.errors import USER_ERRORS, UsageError
 _WATCH_SECONDS = 30
 
 
+def _has_terminal() -> bool:
+    return sys.stderr.isatty()
+
+
 def run(
     once: Annotated[bool, typer.Option("--once", help="Do all that is due, say what, and exit.")] = False,
     folder: options.DeskFolder = options.HERE,
@@ -22,8 +26,8 @@ def run(
 ) -> None:
     """Fetch, bid, export, submit, dispatch and settle, in every market and zone.
 
-    With --once it lists what it did, what waits and what is due next, and exits with 1 if someone must act.
-    Otherwise it runs until SIGTERM or Ctrl+C, and logs to standard error.
+    With --once it lists what it did, what waits and what is due next. It exits with 1 if a task failed, and
+    in a terminal also if someone must act. Without --once it runs until SIGTERM or Ctrl+C.
 
     Example: desk run --once
     """
@@ -38,7 +42,7 @@ def run(
     if json and not once:
         raise UsageError("--json reports on one pass. Add --once.")
     log_to_standard_error()
-    caller = Caller.SERVICE if not once else Caller.TERMINAL if sys.stderr.isatty() else Caller.SCRIPT
+    caller = Caller.SERVICE if not once else Caller.TERMINAL if _has_terminal() else Caller.SCRIPT
     with Runner(folder, caller=caller) as runner, stopping_on_signals(runner):
         if not once:
             run_until_stopped(runner)
@@ -54,8 +58,9 @@ def run(
     if not result["errors"]:
         counts = map(outcomes.count, ("done", "pending", "failed"))
         log.info("Tasks: %d done, %d waiting for data, %d failed.", *counts)
-    # For cron and for --json, which has `must_act`, the exit code is only about the pass itself.
-    if result["errors"] or "failed" in outcomes or (by_hand and not json and result["must_act"]):
+    # Scripts rely on an exit code that is only about the pass itself. They have `must_act` in --json.
+    is_typed = caller is Caller.TERMINAL and not json
+    if result["errors"] or "failed" in outcomes or (is_typed and result["must_act"]):
         raise typer.Exit(1)
 
 

@@ -52,17 +52,19 @@ def test_a_traders_day(by_hand):
     assert not rig.must_act() and "Do it with: desk run --once" in rig.cli("status")
     put(rig.desk, "day-ahead-price", 50)
     assert "dispatch for 2026-03-10: farm" in rig.once("14:30")
-    said = rig.once("08:00", NEXT, code=1)  # no forecast came for that day, and its gate has passed
+    said = rig.once("08:00", NEXT)  # no forecast came for that day, and its gate has passed
     assert "settlement for 2026-03-10: farm. Missing imbalance prices" in said
     assert "Missed the gate for 2026-03-11" in said and "not working" not in said
     assert rig.must_act().count("Missed the gate") == 1
 
 
-def test_it_exits_with_1_when_a_gate_nears_without_a_bid(by_hand):
+def test_in_a_terminal_it_exits_with_1_when_a_gate_nears_without_a_bid(by_hand, monkeypatch):
     rig = by_hand()
     document = rig.once("11:30", EVE, "--json")
     assert document["must_act"] and [task["outcome"] for task in document["tasks"]].count("pending") == 1
-    assert "farm has no bid" in rig.once("11:31", code=1)
+    assert "farm has no bid" in rig.once("11:31")
+    monkeypatch.setattr("desk.cli.unattended._has_terminal", lambda: True)
+    assert "farm has no bid" in rig.once("11:32", code=1)
 
 
 def test_only_a_runner_that_is_expected_is_missed(by_hand):
