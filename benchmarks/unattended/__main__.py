@@ -142,7 +142,9 @@ def _print_memory(found: TrialResults) -> float:
         max(found.memory_mb.get(day, 0) for day in range(start, min(start + ROUND_DAYS, end)))
         for start in range(ROUND_DAYS * -(-first // ROUND_DAYS), end, ROUND_DAYS)
     ]
-    growth = max(rounds_mb) / rounds_mb[0] - 1 if len(rounds_mb) > 1 else 0.0
+    if len(rounds_mb) < 2:
+        return 0.0
+    growth = max(rounds_mb) / rounds_mb[0] - 1
     sizes = ", ".join(f"{mb:.1f}" for mb in rounds_mb)
     print(
         f"\nOne process ran from day {first + 1} to {end}. Most MB in each round: {sizes} (+{growth:.1%})",

@@ -259,12 +259,7 @@ class _Trial:
             raised[cause].append(f"{alert['time']} {message}")
         self.found.counts["Alerts"]["all"] = len(alerts)
         self.found.wrongs |= {
-            REPEATED: [
-                alert
-                for span in spans
-                for is_north in (False, True)
-                for alert in [alert for alert in raised[span] if (f" {NORTH}: " in alert) == is_north][1:]
-            ],
+            REPEATED: [alert for span in spans for alert in _repeats(raised[span])],
             UNCAUSED: raised[None],
             UNTOLD: [
                 f"{utc(start)} {fault.name}"
@@ -296,6 +291,12 @@ class _Trial:
                     if made.timestamp() >= desk.market.day(day, market).gate_closure:
                         self._wrong(LATE, f"{market} {day}")
             self.found.wrongs[DUPLICATES] += [desk.zone_name] * duplicates(desk)
+
+
+def _repeats(alerts: list[str]) -> list[str]:
+    """A fault's alerts beyond one in each zone. Each asset's missing meter is a cause of its own."""
+    subjects = [(f" {NORTH}: " in alert, re.findall(r"production of (\w+)", alert)[:1]) for alert in alerts]
+    return [alert for number, alert in enumerate(alerts) if subjects[number] in subjects[:number]]
 
 
 def _terms(quote: dict[str, str]) -> tuple[object, ...]:
