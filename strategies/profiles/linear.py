@@ -76,7 +76,8 @@ class LinearScheduler(UnitScheduler):
         model.maximize(-self._cost)
         breaches = [breach.matrix.indices for breach in part.breaches.values()]
         self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *breaches]))
-        self._unheld_columns = np.unique(part.breaches.get(RESERVE, as_expression(0.0)).matrix.indices)
+        unheld = part.breaches.get(RESERVE, as_expression(0.0))
+        self._unheld_columns = np.unique(unheld.matrix.indices).astype(np.intp)
         self._choices = Choices()
         for commitment in part.commitments:
             self._choices.add(commitment.on, leaning=commitment.leaning)
