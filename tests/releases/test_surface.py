@@ -21,6 +21,9 @@ RELEASES = {
 }
 # The command now fills this default in itself. The session's plain `report` checks it.
 MOVED_DEFAULTS = {("report", "--by"): "default=day"}
+# Lists that a corrected result leaves empty. The unit has sold 80 MW and then 120, and ramps by 40,
+# so it could not have come back from a downward call. The session of 1.1.0 checks those fields.
+EMPTIED = {("1.0.0", "19: balance --asset unit"): ".assets[].down[]"}
 
 
 def each(part):
@@ -92,7 +95,9 @@ def sessions(tmp_path_factory):
 def test_exit_codes_json_fields_and_csv_columns(sessions, release, name):
     then, now = RELEASES[release]["session"][name], sessions[release][name]
     assert then["json"][""] == "dict"
-    assert (now["exit"], lost_fields(then["json"], now["json"])) == (then["exit"], {})
+    emptied = EMPTIED.get((release, name))
+    kept = {path: kinds for path, kinds in then["json"].items() if not (emptied and path.startswith(emptied))}
+    assert (now["exit"], lost_fields(kept, now["json"])) == (then["exit"], {})
     # New columns go last, so that a script that counts columns still finds its own.
     assert f"{now.get('csv', '')},".startswith(f"{then['csv']}," if "csv" in then else "")
 
