@@ -91,8 +91,8 @@ class LinearScheduler(UnitScheduler):
         solutions = []
         for row in self._rows(terms):
             self._set_market(*row)
-            is_torn = keeping and self._unheld_columns.size
-            values = self._solve_reserve_first(*row) if is_torn else self._solve_whole()
+            reserve_first = keeping and self._unheld_columns.size
+            values = self._solve_reserve_first(*row) if reserve_first else self._solve_whole()
             solutions.append(self._in_lots(values, *row[2:]))
             self._release()
         schedules = self._schedules(solutions, terms.prices.shape[:1])
