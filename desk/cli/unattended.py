@@ -24,7 +24,7 @@ def run(
     folder: options.DeskFolder = options.HERE,
     json: options.Json = False,
 ) -> None:
-    """Fetch, bid, export, submit, dispatch and settle, in every market and zone.
+    """Fetch, bid, send, plan and settle, in every market and zone.
 
     With --once it lists what it did, what waits and what is due next. It exits with 1 if a task failed, and
     in a terminal also if someone must act. Without --once it runs until SIGTERM or Ctrl+C.
@@ -75,9 +75,9 @@ def status(
     everything: options.All = False,
     json: options.Json = False,
 ) -> None:
-    """Say whether someone must act, and show the next gates with their orders.
+    """Say whether someone must act, and show the next gates.
 
-    It has the open positions, the age of the data and the next runs too.
+    It has their orders, the open positions, the age of the data and the next runs too.
     It exits with 1 when someone must act.
 
     Example: desk status --html status.html
