@@ -178,7 +178,12 @@ class Checker:
                 if with_orders and market in self.orders:
                     mw += ladder_mw(self.orders[market], product)
                 needs = auction.get("storage_mw_per_mw", 1), auction.get("storage_mwh_per_mw", 0)
-                found.append(Reserve(mw[self.span], *sides, *needs, auction.get("offered_as_energy", False)))
+                # One station of a river may hold the upward half of FCR, and another the downward half.
+                is_shared = all(sides) and self.keys["kind"] == "river"
+                for own in [(True, False), (False, True)] if is_shared else [sides]:
+                    found.append(
+                        Reserve(mw[self.span], *own, *needs, auction.get("offered_as_energy", False))
+                    )
         return [reserve for reserve in found if reserve.mw.any()]
 
     def promises(self, traded, calls, *, with_orders=True, strict=False):
