@@ -17,7 +17,7 @@ from desk.jobs.bidding.regulation import balance
 from desk.jobs.importing.fetch import fetch_source
 from desk.jobs.settling.settle import settle
 from desk.jobs.submitting.results import fetch_auction
-from desk.jobs.submitting.submit import submit
+from desk.jobs.submitting.submit import Request, submit
 from desk.store.orders.standing import standings
 
 
@@ -58,7 +58,9 @@ class Trader:
                 for asset in ready:
                     bid(desk, auction.date, market=auction.market, asset=asset.name)
                 if not auction.auction.is_capacity:
-                    submit(desk, auction.date, auction.market, sleep=lambda seconds: None)
+                    # The farm's order would have gone last night if the battery's turn had not yet begun.
+                    request = Request(partial=not stage.is_trading("battery", stage.now - 12 * 3600))
+                    submit(desk, auction.date, auction.market, request, sleep=lambda seconds: None)
         self._last_worked = stage.now
 
     def quotes(self) -> list[dict[str, str]]:
