@@ -175,7 +175,8 @@ def _failure_alerts(roots: RootCauses, failed: list[Task]) -> list[Alert]:
     config, now, alerts = roots.desk.config, roots.desk.now().timestamp(), {}
     for task in failed:
         times = f" {task.failures} times" if task.failures > 1 else ""
-        verb = "waits for data" if task.pending else f"has failed{times}"
+        waits, has = ("wait", "have") if task.type == TaskType.QUOTES else ("waits", "has")
+        verb = f"{waits} for data" if task.pending else f"{has} failed{times}"
         advice, command = _advice(config, task, now)
         message = f"The {timing.describe(config.market, task)} {verb}: {task.error}"
         message += f" {advice}: {command}" if command else ""
