@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.arrays import Floats
+from strategies.arrays import MW_NOISE, Floats
 from strategies.assets.farm import Farm
 from strategies.assets.unit import CurveEnd
 from strategies.market.curves import OfferCurve, conforming_curve
@@ -19,17 +19,22 @@ Move = tuple[float, float]  # beyond this price, the output changes by so many M
 def curves_of(day: PlantDay, plan: SolvedPlan, *, firm: bool) -> tuple[OfferCurve, ...]:
     """A curve for each interval. A `firm` plant may not deviate, so it counts on the worst weather."""
     tree, curves = day.tree, []
-    sold_mw = plan.sold_mw + _rounding_mw(day, plan)
+    rounding_mw = _rounding_mw(day, plan)
+    sold_mw = plan.sold_mw + rounding_mw
     odds = (tree.day_ahead_prices, tree.day_ahead_probabilities, day.rules.price_floor)
     farms = day.problem.plant.farms.items()
     costs = {name: farm.break_even(name, day.conditions, *odds) for name, farm in farms}
     for k, prices in enumerate(tree.day_ahead_prices.T):
         order = np.argsort(prices, kind="stable")
         steps = list(zip(prices[order].tolist(), sold_mw[order, k].tolist(), strict=True))
-        for price, target in _CurveTail(day, plan, costs, int(order[0]), k, -1, firm).targets():
+        below, above = (
+            _CurveTail(day, plan, costs, int(branch), k, side, firm).targets(float(rounding_mw[k]))
+            for branch, side in ((order[0], -1), (order[-1], 1))
+        )
+        for price, target in below:
             if price > day.rules.price_floor and target < steps[0][1] - day.rules.lot_mw:
                 steps[:1] = [(price, target), (price, steps[0][1])]  # the first step extends to the floor
-        for price, target in _CurveTail(day, plan, costs, int(order[-1]), k, 1, firm).targets():
+        for price, target in above:
             if target > steps[-1][1] + day.rules.lot_mw:
                 steps.append((max(price, steps[-1][0] + day.rules.tick), target))
         curves.append(position_curve(day, k, *np.array(steps).T))
@@ -50,14 +55,19 @@ def position_curve(day: PlantDay, k: int, prices: Floats, mw: Floats) -> OfferCu
     return OfferCurve(change.prices, tuple(round(step_mw + position, 9) for step_mw in change.mw))
 
 
-def _rounding_mw(day: PlantDay, plan: SolvedPlan) -> Floats | float:
-    """The change that puts units with one schedule on whole lots. A plant with farms needs none."""
-    change: Floats | float = 0.0
+def _rounding_mw(day: PlantDay, plan: SolvedPlan) -> Floats:
+    """[interval]: the change that puts units with one schedule on whole lots, so that errors cannot add up.
+
+    A store is on its own wherever farms are curtailed or idle. Beside farms, the change is made only where
+    the nearest lot will not do.
+    """
+    change = np.zeros(day.tree.intervals)
     for name, unit in day.problem.plant.dispatchable.items():
         mw = plan.output[name].reshape(-1, day.tree.intervals)
-        if day.problem.open_ended and not day.weather.available_mw and (mw == mw[0]).all():
+        if day.problem.open_ended and (mw == mw[0]).all():
             change = change + unit.round_to_lots(day.problem, name, mw[0]) - mw[0]
-    return change
+    is_nearest = np.abs(change) < day.rules.lot_mw / 2 - MW_NOISE
+    return np.where(is_nearest, 0.0, change) if day.weather.available_mw else change
 
 
 @dataclass(frozen=True)
@@ -72,9 +82,9 @@ class _CurveTail:
     side: int
     firm: bool
 
-    def targets(self) -> Iterator[tuple[float, float]]:
-        """Price and total MW, going outward."""
-        total, moves, impact = 0.0, list[Move](), self.day.settings.price_impact
+    def targets(self, rounding_mw: float) -> Iterator[tuple[float, float]]:
+        """Price and total MW, going outward from the plan's output plus `rounding_mw`."""
+        total, moves, impact = rounding_mw, list[Move](), self.day.settings.price_impact
         farms = self.day.problem.plant.farms
         for name, unit in self.day.problem.plant.units.items():
             mw = self._mean(self.plan.output[name][..., self.k])

@@ -167,6 +167,25 @@ def test_a_plants_curve_with_a_price_impact_clears_at_the_best_quantity(open_end
     assert bid.expected.profit == pytest.approx((best * (prices - 45 - 0.5 * best)).mean(), rel=0.003)
 
 
+@pytest.mark.parametrize("strategy", [bidding.passive, bidding.active, bidding.active_passive])
+@pytest.mark.parametrize(
+    ("others", "share"),
+    [
+        ({"wind": replace(WIND, curtailable=True)}, 0.4),
+        ({"wind": WIND}, 0.0),
+        ({"engine": ThermalUnit(capacity_mw=70, blocks=(CostBlock(70, 5),))}, 0.0),
+    ],
+    ids=["curtailed", "becalmed", "shut down"],
+)
+def test_rounding_to_lots_does_not_overfill_a_store_that_is_left_on_its_own(strategy, others, share):
+    """Each cycle buys 9.96 MWh and sells 8.964. The nearest lots, 10 and 9, do not fit in the store."""
+    plant = lone_battery(capacity_mwh=9.96, initial_mwh=0, final_mwh=0, charge_efficiency=1)
+    tree = certain([10, 100] * 4, [[share] * 8])
+    least, _ = extremes_mw(strategy(running(tree, Plant("vpp", others | dict(plant.units)))))
+    levels = -np.cumsum(np.where(least > 0, least / 0.9, least))
+    assert 9.8 < levels.max() <= 9.96 and 0 <= round(levels.min(), 6) < 0.2
+
+
 def test_a_plants_curves_leave_room_for_reserve_in_its_units_and_its_connection():
     held = {"engine": reserve(4, 2, up=10, down=5, mwh_per_mw=0), "battery": reserve(4, 1, up=20)}
     plant, conditions = vpp(grid_limit_mw=80, wind=None, engine=COMMITTED_ENGINE), Conditions(reserved=held)
