@@ -267,6 +267,18 @@ def _add_heat(program, units, asset, shares, promises, strict):
     size = tank.keys["capacity_mwh"]
     margin = 0.05 * size * strict
     level = program.variable(margin, size - margin)
+    if strict:  # from the first hour that can be called, the tank is ready for an hour's call
+        per_mw, cop = engine.keys["heat_mw"] / engine.keys["capacity_mw"], pump.keys["cop"]
+        called = [reserve for reserve in promises.reserves if reserve.is_called]
+        up, down = (
+            np.maximum.accumulate(sum((r.mw for r in called if getattr(r, side)), np.zeros(program.hours)))
+            for side in ("up", "down")
+        )
+        start, stop = ((c > 0) * (per_mw * c + (per_mw + cop) * (least - c).clip(min=0)) for c in (up, down))
+        if "dump_mw" in asset:
+            program.at_most(size - np.maximum(start, cop * down), (1, level))
+        if (np.minimum(boiler.available, boiler.keys["heat_mw"]) < tank.demand).any():
+            program.at_most(-np.maximum(stop, cop * up), (-1, level))
     made = (engine.keys["heat_mw"] / engine.keys["capacity_mw"], mw), (1, boiled), (1, pumped), (1, unmet)
     needed = tank.demand - _at_first(tank.level, program.hours)
     program.equal(needed, *made, (-1, dumped), (-1, level), (1, _earlier(level)))

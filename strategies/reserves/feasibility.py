@@ -1,6 +1,7 @@
 """Checks whether a plant could hold a set of reserve obligations all day, and so any part of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,3 +84,10 @@ def least_breach(unit: Unit, inputs: Inputs, terms: ReserveTerms) -> float:
         return float(inputs.reserved.is_held.sum())
     model.maximize(-sum((breach.sum() for breach in part.breaches.values()), as_expression(0.0)))
     return round(-solve(model).objective, 7)
+
+
+def least_added_breach(unit: Unit, inputs: Inputs, terms: ReserveTerms) -> float:
+    """`least_breach`, less what would give way without any reserve."""
+    idle = replace(inputs, conditions=replace(inputs.conditions, reserved={}))
+    anyway = least_breach(unit, idle, terms) if unit.may_breach(idle) else 0.0
+    return least_breach(unit, inputs, terms) - anyway

@@ -31,32 +31,41 @@ from strategies.units.heat.network import DEMAND, DUMPED, EXCESS, LEVEL, UNMET, 
 from strategies.units.heat.values import midnight_value
 
 _HEAT_BREACH_PER_MWH = 50 * BREACH_PER_MWH
+_CALL_HOURS = 1.0  # the tank is ready for one full call this long
 _MARGIN_PER_HOUR = 0.05  # of the backup's cost, for each MWh inside the margin
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HeatFormulation(Formulation):
     network: Network
+    call_room_used: Variables | None  # MW of a call's heat that the tank is not ready for; fixed at zero
 
     def add_end_value(self, model: Model, problem: BidProblem | OperatingProblem, prices: Floats) -> Linear:
-        """The value of the heat gained by midnight. A bid also pays for going into the tank's margins."""
+        """The value of the heat gained by midnight. A bid also pays for going into the tank's margins.
+
+        The operator may use the room for a call, at a like price, since calls and the position come first.
+        """
         plant, level, tank = self.network.plant, self.levels[LEVEL], self.network.tank
         is_bid = isinstance(problem, BidProblem)
         whole_day = self.network if is_bid else plant.network(problem.inputs(self.inputs.name))
         curve = midnight_value(
             whole_day, prices.mean(axis=0), problem.next_day_prices, open_ended=problem.open_ended
         )
+        per_mwh, value = _MARGIN_PER_HOUR * curve.backup_cost * self.inputs.hours, as_expression(0.0)
+        if self.call_room_used is not None and not is_bid:
+            model.set_limits(self.call_room_used, 0.0, np.inf)
+            value -= self.call_room_used.sum(axis=-1) * per_mwh
         widths, slopes = curve.pieces
         if not len(widths):
-            return 0.0
+            return value
         pieces = model.variables((*level.shape[:-1], len(widths)), upper=widths)
         model.add(pieces.sum(axis=-1) == level[..., -1])
-        value = (pieces * slopes).sum(axis=-1) - curve.worth(self.inputs.state.level_mwh)
+        value += (pieces * slopes).sum(axis=-1) - curve.worth(self.inputs.state.level_mwh)
         if is_bid and problem.open_ended and tank.margin:
             inside = model.variables(level.shape)
             model.add(level + inside >= tank.margin)
             model.add(level - inside <= tank.capacity_mwh - tank.margin)
-            value -= inside.sum(axis=-1) * (_MARGIN_PER_HOUR * curve.backup_cost * self.inputs.hours)
+            value -= inside.sum(axis=-1) * per_mwh
         return value
 
 
@@ -98,6 +107,7 @@ def formulate(network: Network, model: Model, shape: tuple[int, ...]) -> HeatFor
         for n in range(on.shape[0])
     ]
     reserve = _add_reserve(model, network, flows, shape)
+    call_room_used = _add_room_for_call(model, network, reserve, flows, level, into_tank)
     short = reserve.short.sum(axis=0)
     # What no plan avoids is not charged, so that objectives and bounds stay sums of money.
     unavoidable = network.unmet_mw(network.most_heat_mw) + network.excess_mw(0 * network.load_mw)
@@ -106,6 +116,7 @@ def formulate(network: Network, model: Model, shape: tuple[int, ...]) -> HeatFor
         unit=plant,
         inputs=inputs,
         network=network,
+        call_room_used=call_room_used,
         flows={MW: sum((flows[f"{name}/mw"] for name in network.power), as_expression(0.0)), **flows},
         cost=(per_hour * inputs.hours + starts).sum(axis=-1),
         levels={LEVEL: level},
@@ -171,3 +182,45 @@ def _add_reserve(
         model.add(reserve.held[side] <= spinning[side] + switching[side])
         model.add(reserve.held[side] <= spinning[side] + offered[side])
     return reserve._replace(offered=offered)
+
+
+def _add_room_for_call(
+    model: Model,
+    network: Network,
+    reserve: ReserveTerm,
+    flows: dict[str, Expression],
+    level: Variables,
+    into_tank: Variables,
+) -> Variables | None:
+    """Room in the tank for the heat that a call of reserve adds, and heat in it for what a call takes away.
+
+    A call moves the level for good, until the boilers or the cooler have made up for it. Returns
+    `HeatFormulation.call_room_used`, or None where no call can trouble the town.
+    """
+    reserved, tank, shape = network.inputs.reserved, network.tank, level.shape
+    if reserved is None or reserve.offered is None:
+        return None
+    called_mw = np.array([reserved.offered_up_mw, reserved.offered_down_mw])
+    if not (called_mw.any() and (network.can_overflow or network.can_run_short)):
+        return None
+    used = model.variables(shape, upper=0.0)
+    more, less = network.heat_of_calls(called_mw) / np.maximum(called_mw, MW_NOISE)
+    boiled = sum((flows[f"{name}/heat"] for name in network.boilers), as_expression(0.0))
+    least_mw, most_mw = tank.flow_range
+
+    def keep(per_mw: Floats, relief_mw: Expression, room_mwh: Expression, flow: Linear, limit: float) -> None:
+        moved = model.variables(shape)  # MWh, by the worst call so far
+        model.add(moved <= room_mwh + used * _CALL_HOURS)
+        model.add(moved >= previous(moved, 0.0) - relief_mw * network.inputs.hours)
+        for side in np.flatnonzero(per_mw.any(axis=1)).tolist():
+            left_mw = (offered[side] - reserve.short[side]) * per_mw[side] - relief_mw
+            model.add(moved >= left_mw * _CALL_HOURS)
+            if np.isfinite(limit):
+                model.add(left_mw + flow <= limit + used)
+
+    offered, cooler_mw = reserve.offered, network.plant.cooler_mw
+    if network.can_overflow:
+        keep(more, boiled + cooler_mw - flows[DUMPED], tank.capacity_mwh - level, into_tank, most_mw)
+    if network.can_run_short:
+        keep(less, flows[DUMPED] + network.boilers_mw - boiled, level + 0.0, -into_tank, -least_mw)
+    return used

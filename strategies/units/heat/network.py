@@ -70,6 +70,34 @@ class Network:
         """[interval]: the most heat from the machines that sell or buy."""
         return np.asarray(sum(chart.heat.max(axis=0) * chart.available for chart in self.power.values()))
 
+    @property
+    def can_overflow(self) -> bool:
+        """Whether the machines can make more heat than the town and the cooler take."""
+        return bool((self.most_heat_mw > self.load_mw + self.plant.cooler_mw).any())
+
+    @property
+    def can_run_short(self) -> bool:
+        """Whether the town ever needs more heat than the boilers make."""
+        return bool((self.load_mw > self.boilers_mw).any())
+
+    def heat_of_calls(self, called_mw: Floats) -> Floats:
+        """[more or less, up or down, interval]: the most by which calls this large change the heat made.
+
+        An engine starts or stops with its whole least output. Electric heat evens out the rest.
+        """
+        up, down = called_mw
+        ratios = {
+            name: np.abs(chart.heat_per_mw) * (chart.available > 0) for name, chart in self.power.items()
+        }
+        electric = np.max([0 * up, *(ratios[name] for name in self.plant.electric)], axis=0)
+        gained, lost = 0 * up, 0 * down
+        for name, chp in self.plant.chps.items():
+            step = self.power[name].mw[0] * (self.power[name].available > 0) * (not chp.has_minimum_times)
+            started, stopped = (np.maximum(mw, step) * (mw > 0) for mw in called_mw)
+            gained = np.maximum(gained, started * ratios[name] + (started - up) * electric)
+            lost = np.maximum(lost, stopped * ratios[name] + (stopped - down) * electric)
+        return np.array([[gained, down * electric], [up * electric, lost]])
+
     def backup_cost(self, price: float) -> float:
         """The cost of a MWh of heat from the dearest boiler or, with none, the dearest machine at `price`."""
         costs = [float(np.max(chart.cost_per_heat_mwh)) for chart in self.boilers.values()]

@@ -18,6 +18,7 @@ from strategies.assets.unit import (
     Costs,
     Flows,
     ReserveCapability,
+    ReserveTerms,
     Role,
     SeriesSpec,
     Tracking,
@@ -278,6 +279,17 @@ class HeatPlant(Unit):
         spans = (np.abs(chart.mw).max(axis=0) * chart.available for chart in charts)
         span = sum(spans, np.zeros(inputs.intervals))
         return ReserveCapability(up_mw=span, down_mw=span, span_mw=span)
+
+    def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float | None:
+        """The shortfall from a full tank and from an empty one, while the day before can still be traded."""
+        from strategies.reserves.feasibility import least_added_breach
+
+        network = self.network(inputs)
+        levels = [self.tank.capacity_mwh] * network.can_overflow + [0.0] * network.can_run_short
+        if not (terms.start_may_move and levels):
+            return None
+        starts = (replace(inputs, state=replace(inputs.state, level_mwh=level)) for level in levels)
+        return sum(least_added_breach(self, start, terms) for start in starts)
 
     def may_breach(self, inputs: Inputs) -> bool:
         """False if the boilers, the tank and the cooler could serve the town by themselves."""

@@ -168,7 +168,7 @@ class HydroUnit(Unit):
 
     def reserve_shortfall(self, inputs: Inputs, terms: ReserveTerms) -> float | None:
         """The shortfall after a day at full load, while the day before can still be traded."""
-        from strategies.reserves.feasibility import least_breach
+        from strategies.reserves.feasibility import least_added_breach
 
         if not terms.start_may_move:
             return None
@@ -177,10 +177,7 @@ class HydroUnit(Unit):
             station = self.watercourse.stations[name]
             usable_mm3 = min(24 * HOUR_MM3 * station.curve[0][-1], max(own.mm3 - station.min_mm3, 0.0))
             stations[name] = replace(own, mm3=own.mm3 - float(usable_mm3))
-        low = replace(inputs, state=HydroState(stations))
-        idle = replace(low, conditions=replace(low.conditions, reserved={}))
-        anyway = least_breach(self, idle, terms) if self.may_breach(idle) else 0.0  # of the permit
-        return least_breach(self, low, terms) - anyway
+        return least_added_breach(self, replace(inputs, state=HydroState(stations)), terms)
 
     def with_level(self, state: HydroState, level: str, value: float) -> HydroState:
         name = level.rpartition("/")[0]
