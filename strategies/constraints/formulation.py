@@ -100,6 +100,9 @@ class Formulation:
         for name, value in self.unit.levels(state).items():
             model.add(self.levels[name][..., -1] >= value)
 
+    def release_margins(self, model: Model) -> None:
+        """Drop the limits that bids and the check keep, but that operation may go beyond."""
+
     def running_range(self) -> tuple[Linear, Linear]:
         """[branch, interval]: the least and the most output without a start or a stop."""
         return self.unit.power_range(self.inputs)

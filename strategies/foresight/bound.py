@@ -75,6 +75,7 @@ def _add_units(
         parts = 1 if day.later or unit.energy_limited or name in plant.farms else count // day.sales
         part = unit.formulate(model, Stages.alike(count // parts), _inputs(day, name, start, parts))
         part.require_end_state(model, end[name])
+        part.release_margins(model)
         for flow, variables in part.exogenous.items():
             if (metered := day.available_mw.get(FlowKey(name, flow))) is not None:
                 means = metered.reshape(-1, parts).mean(axis=1)

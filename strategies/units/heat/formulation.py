@@ -40,6 +40,10 @@ class HeatFormulation(Formulation):
     network: Network
     call_room_used: Variables | None  # MW of a call's heat that the tank is not ready for; fixed at zero
 
+    def release_margins(self, model: Model) -> None:
+        if self.call_room_used is not None:
+            model.set_limits(self.call_room_used, 0.0, np.inf)
+
     def add_end_value(self, model: Model, problem: BidProblem | OperatingProblem, prices: Floats) -> Linear:
         """The value of the heat gained by midnight. A bid also pays for going into the tank's margins.
 
@@ -53,7 +57,7 @@ class HeatFormulation(Formulation):
         )
         per_mwh, value = _MARGIN_PER_HOUR * curve.backup_cost * self.inputs.hours, as_expression(0.0)
         if self.call_room_used is not None and not is_bid:
-            model.set_limits(self.call_room_used, 0.0, np.inf)
+            self.release_margins(model)
             value -= self.call_room_used.sum(axis=-1) * per_mwh
         widths, slopes = curve.pieces
         if not len(widths):

@@ -7,6 +7,7 @@ import pytest
 
 from strategies.assets.plant import FlowKey
 from strategies.assets.unit import ReserveTerms
+from strategies.check.program import NearestOutput
 from strategies.day import Day
 from strategies.market.regulation import RegulationOffer
 from strategies.operation import Observed
@@ -43,6 +44,15 @@ def test_the_tank_keeps_room_for_an_upward_call_until_it_is_made_up_for(level, k
 def test_the_tank_keeps_the_heat_that_a_downward_call_takes(level, boiler_mw, short_mw):
     problem = small(level, 4.8, reserve_of([0, 0], [4, 0]), boiler_mw)
     assert optimum(problem, position=4)[1]["reserve"].sum() == pytest.approx(short_mw, abs=1e-2)
+
+
+@pytest.mark.parametrize(("level", "short_mw"), [(52, 0), (54.4, 2)])
+def test_the_check_finds_a_call_that_the_tank_has_no_room_for(level, short_mw):
+    problem = small(level, 4, reserve_of([4, 0, 0, 0], 0), dump_mw=0)
+    program = NearestOutput(problem.plant.units, {"town": problem.inputs("town")})
+    mw, breaches = program.nearest(np.full(4, 4.0), np.full(4, 4.0))
+    missed = np.abs(mw - 4).sum() + breaches["reserve"].sum()
+    assert missed >= short_mw - 1e-6 if short_mw else missed < 1e-6
 
 
 def test_a_schedule_at_high_prices_leaves_that_room():
