@@ -387,6 +387,7 @@ class Incident(BaseTable, table=True):
     act_until: float = Field(sa_type=Double)  # after this, nothing can be done about it
     message: str
     zone: str = Field(default="", primary_key=True)
+    command: str | None = None  # that the message ends with
 
 
 class BacktestDay(BaseTable, table=True):

@@ -112,12 +112,19 @@ def take_events(session: Session) -> Sequence[tuple[str, str, int, int]]:
 
 
 def record_incident(
-    session: Session, key: IncidentKey | str, message: str, now: datetime, act_until: float = 0.0
+    session: Session,
+    key: IncidentKey | str,
+    message: str,
+    now: datetime,
+    act_until: float = 0.0,
+    command: str | None = None,
 ) -> None:
     """Records an incident unless its key has one already, and forgets old ones."""
     session.exec(delete(Incident).where(col(Incident.created_at) < now - _INCIDENTS_KEPT))
     if session.get(Incident, (str(key), scope_of(session).zone)) is None:
-        session.add(Incident(key=str(key), created_at=now, act_until=act_until, message=message))
+        session.add(
+            Incident(key=str(key), created_at=now, act_until=act_until, message=message, command=command)
+        )
 
 
 def forget_incident(session: Session, key: str) -> None:

@@ -74,7 +74,9 @@ def group_by_cause(alerts: Iterable[Alert]) -> list[list[Alert]]:
 
 def save_alert(session: Session, now: datetime, alert: Alert, act_until: float = 0.0) -> None:
     """Stores an alert that no later check could find. The first with its key and causes is kept."""
-    record_incident(session, IncidentKey(alert.key, alert.causes), alert.message, now, act_until)
+    record_incident(
+        session, IncidentKey(alert.key, alert.causes), alert.message, now, act_until, alert.command
+    )
 
 
 def load_alert(incident: Incident, now: float) -> Alert:
@@ -83,4 +85,6 @@ def load_alert(incident: Incident, now: float) -> Alert:
     kinds = {"order": AlertKind.ACTION, "position": AlertKind.FAULT} if must_act else {}
     kinds["partial order"] = AlertKind.NOTE  # the asset that it lacks has an alert of its own
     kind = kinds.get(Alert(key, "").topic, AlertKind.AFTERMATH)
-    return Alert(key, incident.message, must_act, kind, [Cause(*cause) for cause in causes])
+    return Alert(
+        key, incident.message, must_act, kind, [Cause(*cause) for cause in causes], command=incident.command
+    )

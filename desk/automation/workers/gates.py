@@ -329,5 +329,8 @@ def _missed_gate_alert(roots: RootCauses, asset: str, auction: DeliveryDay, stan
     elif not standing.versions and is_late and not is_run_by_hand(roots.session):
         causes, why = [DOWNTIME], f"{DOWNTIME.name}."
     message = f"Missed the gate for {timing.auction_name(auction)}: {asset} offered nothing, since {why}"
-    advice = f"See what is open with: desk position --date {auction.date}"
-    return Alert(f"missed gate:{asset}:{timing.auction_name(auction)}", f"{message} {advice}", causes=causes)
+    key, command = (
+        f"missed gate:{asset}:{timing.auction_name(auction)}",
+        f"desk position --date {auction.date}",
+    )
+    return Alert(key, f"{message} See what is open with: {command}", causes=causes, command=command)

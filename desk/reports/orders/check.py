@@ -172,7 +172,8 @@ def _notes(portfolio: Record, market: Market) -> Iterator[str]:
     name = portfolio["portfolio"]
     for auction, state in portfolio["states"].items():
         if state in ("failed", "stale", "partial"):
-            yield f"{name}: the order in {auction} is {state}; `desk status` says why."
+            fault = "was exported or sent in an older version" if state == "stale" else f"is {state}"
+            yield f"{name}: the order in {auction} {fault}; `desk status` says more."
     if gap_mw := _exchange_gap_mw(portfolio):
         yield f"{name}: at the expected price, the exchange's copy differs by up to {gap_mw:g} MW."
     for asset in portfolio["assets"]:

@@ -8,6 +8,7 @@ import pytest
 from desk.errors import DeskError
 from desk.jobs.bidding.fallback import fallback_order
 from desk.store.ledger import settlements
+from desk.workspace import open_desk
 from tests.desk.automation.rig import EVE
 from tests.desks import BATTERY, DAY, MARKET, UNIT, make_desk, put
 
@@ -130,6 +131,8 @@ def test_a_relaxed_limit_releases_the_same_curves(make_rig):
     path = rig.folder / "desk.toml"
     path.write_text(path.read_text().replace("max_offer_mw = 45", "max_offer_mw = 50"))
     rig.run()
+    rig.desk.store.close()
+    rig.desk = open_desk(rig.folder, clock=rig.clock)  # as `desk status` would, with the new limit
     assert rig.exported_mw() == {50} and not rig.must_act()
 
 

@@ -10,6 +10,7 @@ down_revision = "0004"
 def upgrade() -> None:
     op.add_column("task", sa.Column("cause", sa.JSON(), nullable=True))
     op.add_column("schedule", sa.Column("steady_since", sa.Double(), nullable=False, server_default="0"))
+    op.add_column("incident", sa.Column("command", sa.String(), nullable=True))
     op.create_table(
         "order_basis",
         sa.Column("id", sa.Integer(), nullable=False),
