@@ -170,3 +170,7 @@ def test_the_manual_names_every_key():
     text = "".join(PAGES.values())
     keys = [key for table in (*tables, AutomationSettings, AlertSettings) for key in keys_of(table)]
     assert [key for key in keys if not re.search(rf"`{key}[` ]", text)] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(text.count("\n") for text in PAGES.values()) <= 4200
