@@ -39,6 +39,7 @@ SPAN = "--from 2026-03-10 --to 2026-03-10"
 FILES = {
     "curve.csv": "start,mw\n" + "".join(f"2026-03-10T{hour:02}:00+01:00,12\n" for hour in range(24)),
     "statement.csv": "start,amount\n2026-03-10T00:00+01:00,1\n2026-03-10T01:00+01:00,2\n",
+    "outage.csv": "start,mw\n" + "".join(f"2026-03-10T{hour}:00+01:00,0\n" for hour in range(12, 16)),
     "prices.csv": "start,price\n2026-02-01T00:00Z,31\n2026-02-01T01:00Z,32\n",
     "regulation.csv": "start,up,down\n"
     + "".join(
@@ -116,6 +117,30 @@ SESSIONS["1.1.0"] = {
         "imports",
         "undo 9",
         "rename farm hill",
+    ],
+}
+SESSIONS["1.2.0"] = {
+    "2026-03-09T09:40Z": [
+        "status",
+        f"check {DAY}",
+        f"bid {DAY} --zone SE3 --dry-run",
+        f"bid {DAY} --asset town --dry-run",
+        f"bid {DAY} --asset unit --nothing --dry-run",
+        f"export {DAY}",
+        f"forecast {SPAN} --asset farm",
+    ],
+    "2026-03-10T08:20Z": [
+        f"position {DAY}",
+        f"dispatch {DAY}",
+        "import outage.csv --series availability --asset unit",
+        f"check {DAY}",
+        "quote",
+    ],
+    "2026-03-20T09:00Z": [
+        f"settle {DAY}",
+        f"report {DAY} --asset town",
+        f"backtest {SPAN} --asset battery --foresight",
+        f"backtest {SPAN} --asset river",
     ],
 }
 # Run after a command, and not recorded. Later ones need a position, and a withdrawn order gives none.

@@ -51,6 +51,7 @@ def test_it_opens_with_every_row_and_shows_what_it_showed(folder, cli):
         assert as_far_as(record["shows"], shown) == record["shows"]
 
 
+@pytest.mark.parametrize("folder", RELEASES[:-1], indirect=True, ids=lambda folder: folder.name)
 def test_it_is_copied_before_the_upgrade_or_left_as_it_is(folder):
     def contents(folder):
         with closing(sqlite3.connect(folder / "desk.db")) as connection:
@@ -79,7 +80,7 @@ def test_work_goes_on_from_it(folder, cli):
         newest = "SELECT kind, amount FROM ledger_line ORDER BY id DESC LIMIT ?"
         added = connection.execute(newest, [sum(one["lines_added"] for one in settled)]).fetchall()
     assert {kind for kind, _ in added} <= {"fees"} and settled[1]["lines_added"] == 0
-    assert sum(cents for _, cents in added) == (0 if "release 1.0.0" in text else 201)
+    assert sum(cents for _, cents in added) == (201 if "release 1.1.0" in text else 0)
     tree = ("--scenarios", folder / "scenarios.json")
     assert cli("bid", "--date", DAY, "--asset", "unit", *tree, "--desk", folder, "--json").json["assets"]
     assert cli("clear", folder / "case.toml", "--json").json["expected_cost"] > 0
