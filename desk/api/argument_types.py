@@ -34,18 +34,19 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_whole(value: Any) -> bool:
+    """Whether it is None, or a whole number that the database can hold."""
     return value is None or (
         isinstance(value, Real) and float(value).is_integer() and abs(float(value)) < 2**63
     )
 
 
 def _is_flag(value: Any) -> bool:
-    """Text is refused, since "no" would count as True. numpy's booleans have no dimensions."""
+    """Whether it is None, a bool, an int or a numpy scalar. Text is not, since "no" would count as True."""
     return value is None or isinstance(value, int) or getattr(value, "ndim", None) == 0
 
 
 def _is_name(value: Any) -> bool:
-    """A name, or a pair of a name and its column."""
+    """Whether it is a name, or a pair of a name and its column."""
     return _is_text(value[0] if isinstance(value, tuple) and len(value) == 2 else value)
 
 
@@ -67,7 +68,7 @@ _NAMES_BY_TYPE = {
     _Type("a path", _is_path): "case folder save save_tree",
     _Type("a number", _is_number): "reject_blocks time_limit tolerance transfer",
     _Type("a whole number", _is_whole): "header_row minutes workers",
-    _Type("a whole number", lambda value: _is_whole(value) or str(value).isdecimal()): ("id version"),
+    _Type("a whole number", lambda value: _is_whole(value) or str(value).isdecimal()): "id version",
     _Type("True or False", _is_flag): "cancel compare dry_run force foresight full lines nothing overwrite "
     "partial place regulation",
     _Type("True, False or a table's name", lambda value: _is_flag(value) or _is_text(value)): "as_frame",

@@ -101,8 +101,9 @@ def reserved(
     capable = capabilities(plant, conditions, shape[-1], hours)
     rooms = {name: _Headroom(own, shape, alone=len(capable) == 1) for name, own in capable.items()}
     missing = _allocate(obligations, list(rooms.values()))
-    for room in rooms.values() if margin else ():
-        room.add_call_margin()
+    if margin:
+        for room in rooms.values():
+            room.add_call_margin()
     return Holding({name: Reserved(**room.kept) for name, room in rooms.items()}, missing)
 
 

@@ -54,13 +54,11 @@ class Stretch:
     last: date | None = None  # of the whole back-test, if that is not the last of `days`
 
 
-def looks_ahead(config: Config, asset: Asset) -> bool:
+def depends_on_next_day(config: Config, asset: Asset) -> bool:
     """Whether the next day's promises can limit the asset: its regulation, or its bids within the day."""
     auctions = [auction for auction in config.market.auctions.values() if asset.is_in(auction.name)]
-    has_reserve, bids_within_day = (
-        any(a.is_capacity for a in auctions),
-        any(a.gate_minutes > 0 for a in auctions),
-    )
+    has_reserve = any(auction.is_capacity for auction in auctions)
+    bids_within_day = any(auction.gate_minutes > 0 for auction in auctions)
     return asset.has_state and (config.regulation_mw(asset) > 0 or (has_reserve and bids_within_day))
 
 
@@ -75,12 +73,12 @@ class _NextDay:
         ]
         self.foreseen: dict[str, PlantState] = {}  # by market: the state at midnight, as expected at its gate
         self.made: dict[str, tuple[Order, int]] = {}  # by market, as `_bid` gives them
-        self._is_bid = when <= (stretch.last or stretch.days[-1]) and looks_ahead(config, asset)
+        self._is_bid = when <= (stretch.last or stretch.days[-1]) and depends_on_next_day(config, asset)
 
     def at(self, moment: float, foresee: Callable[[int], PlantState]) -> TradingDay:
         """The day as it stands at `moment`. `foresee` gives the state at midnight as expected at a gate."""
-        for day in self.auctions if self._is_bid else ():
-            if day.gate_closure < moment and day.market not in self.foreseen:
+        for day in self.auctions:
+            if self._is_bid and day.gate_closure < moment and day.market not in self.foreseen:
                 state = self.foreseen[day.market] = foresee(day.gate_closure)
                 with suppress(*USER_ERRORS):  # its own replay meets the error again, and reports it
                     self.made[day.market] = _bid(self._stretch, self.book, day, state)
@@ -151,7 +149,8 @@ def replay_day(stretch: Stretch, when: date, day_before: DayResult) -> tuple[Day
             )
             for day in next_day.auctions
         }
-    result |= {AHEAD: next_day.made} if next_day.made else {}
+    if next_day.made:
+        result[AHEAD] = next_day.made
     return result, delivered
 
 

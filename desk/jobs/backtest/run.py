@@ -17,8 +17,8 @@ from desk.jobs.backtest.replay import (
     AHEAD,
     DayResult,
     Stretch,
+    depends_on_next_day,
     end_value,
-    looks_ahead,
     timed_replay,
     timed_replays,
 )
@@ -56,7 +56,7 @@ class _Run:
 
     def key_of(self, day: date) -> str:
         """Where a day is stored. The last has no next day to limit it, so a longer run cannot reuse it."""
-        is_apart = day == self.last and looks_ahead(self.trial.config, self.trial.asset)
+        is_apart = day == self.last and depends_on_next_day(self.trial.config, self.trial.asset)
         return f"last{self.key[4:]}" if is_apart else self.key
 
     @property
@@ -119,7 +119,8 @@ class _Backtest:
 
     def finish(self, run: _Run, stretch: Stretch, results: list[DayResult], seconds: float) -> None:
         by_day = dict(zip(stretch.days, results, strict=True))
-        *_, run.ahead = (result.pop(AHEAD, {}) for result in results)
+        for result in results:  # none is stored, and only the last day's are still ahead
+            run.ahead = result.pop(AHEAD, {})
         with self.desk.store.writing() as session:
             for key, days in groupby(by_day, run.key_of):
                 store_days(session, key, {day: by_day[day] for day in days}, self.desk.now())

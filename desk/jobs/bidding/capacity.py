@@ -80,6 +80,7 @@ def capacity_order(
 
 
 def _as_kept(asset: Asset, auction: Auction) -> Auction:
+    """The auction's terms, with the margin for calls if the asset trades continuously."""
     return with_call_margin(auction) if asset.is_in(CONTINUOUS) else auction
 
 

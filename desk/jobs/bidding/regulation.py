@@ -104,7 +104,9 @@ def _compute_offers(gate: AssetAtGate) -> list[Regulation]:
     elif not desk.config.regulation_mw(asset):
         gate.notes.append("Regulation is switched off in desk.toml.")
     else:
-        gate.notes.extend([*[_CUT] * is_cut, *regulation_limit(desk.config, asset, day, knowledge)[1]])
+        if is_cut:
+            gate.notes.append(_CUT)
+        gate.notes.extend(regulation_limit(desk.config, asset, day, knowledge)[1])
     return offers
 
 
