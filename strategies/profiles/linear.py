@@ -28,7 +28,8 @@ from strategies.solver.diving import Choices, dive
 from strategies.solver.program import Program, first_mixed_plan
 
 _GRID_PER_MWH, LOT_PER_MWH = 100 * BREACH_PER_MWH, BREACH_PER_MWH / 2  # penalties
-_LATER_LOT_SHARE = 0.2  # of that penalty, so that a miss moves to the interval that forces it
+# Shares of that penalty, so that a miss moves on to the interval that forces it, and never back.
+_FIRM_LOT_SHARE, _LATER_LOT_SHARE = 0.5, 0.1
 _SIMULATED_ROWS = 30
 _CELLS_PER_ROW = 100  # a warm solve takes about as long as this many cells for each row of the LP
 
@@ -269,7 +270,8 @@ class LinearScheduler(UnitScheduler):
                 wanted[k] = round_down(mw[k], lot) if mw[k] < wanted[k] else round_up(mw[k], lot)
                 settled = k
             firm = max(firm, k)
-            self._draw_output(wanted, wanted, LOT_PER_MWH * np.where(intervals <= firm, 1, _LATER_LOT_SHARE))
+            shares = np.where(intervals <= firm, _FIRM_LOT_SHARE, _LATER_LOT_SHARE)
+            self._draw_output(wanted, wanted, LOT_PER_MWH * np.where(intervals <= settled, 1, shares))
             values = self._one_direction(self._solve())
             mw = Solution(values).value(self._part.mw)
         return values
