@@ -71,6 +71,12 @@ def checked_zones(folder: Path, now: datetime) -> dict[str, Config]:
     return zones
 
 
+def _release_memory() -> None:
+    """Returns freed memory to the system, which glibc would keep."""
+    if _GLIBC:
+        _GLIBC.malloc_trim(0)
+
+
 class ZoneWorkers:
     """The workers of one zone. Zones share the database, and nothing else."""
 
@@ -107,8 +113,8 @@ class ZoneWorkers:
             message = f"desk run cannot work, and keeps trying. {explain(error)}"
             self.own_alerts[name] = Alert(key, message, kind=AlertKind.STOPPAGE)
         self._busy_since.pop(name, None)
-        if attempts and _GLIBC:
-            _GLIBC.malloc_trim(0)  # returns freed memory to the system
+        if attempts:
+            _release_memory()
         return attempts
 
     def begin(self) -> None:
@@ -159,6 +165,7 @@ class ZoneWorkers:
             message = f"desk run cannot read its state. {explain(error)}"
             own_alerts.append(Alert("database", message, kind=AlertKind.STOPPAGE))
         self._notifier.update(own_alerts, alerts, self.config.alerts, self._clock().timestamp())
+        _release_memory()  # the check of promises may have run a solver
         return []
 
     def _is_catching_up(self, desk: Workspace) -> bool:
