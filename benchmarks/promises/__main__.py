@@ -1,7 +1,7 @@
 """Runs random desks against an independent checker: python -m benchmarks.promises [DAYS [FIRST_SEED]]
 
 It confirms that whenever status exits with 0 every promise can be kept, that a fresh order by `profiles`, for
-reserve or for regulation breaks no promise, and that with nothing wrong status exits with 0.
+reserve, for regulation or from a quote breaks no promise, and that with nothing wrong status exits with 0.
 
 Each desk prints a line of JSON as it ends. `python -m benchmarks.promises LOG...` sums those of several runs,
 also of interrupted ones. Of a seed that was run twice, the later line counts.

@@ -225,7 +225,7 @@ class Checker:
         """
         kinds = [keys["kind"] for keys in self.tables.values()]
         has_curves = any(
-            len(curve["steps"]) > 1 and order["strategy"] not in ("profiles", "manual")
+            len(curve["steps"]) > 1 and order["strategy"] != "profiles"
             for order in self.orders.values()
             for curve in order["offers"]
         )

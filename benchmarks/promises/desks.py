@@ -1,4 +1,4 @@
-"""Random settings for a desk: every kind of asset, in any of six auctions."""
+"""Random settings for a desk: every kind of asset, in any of six auctions and in continuous trading."""
 
 import json
 
@@ -129,6 +129,7 @@ def random_asset(random):
         keys["grid_limit_mw"] = random.choice([8, 15])
     if kind in ("storage", "vpp") and random.random() < 0.2:
         keys["import_limit_mw"] = random.choice([4, 0] if kind == "vpp" else [4])
+    markets += ["continuous"] * (random.random() < 0.3)
     return keys | {"markets": ["day-ahead", *markets], "portfolio": "all"}
 
 

@@ -124,7 +124,8 @@ class Trial:
             tidy.append(TidySeries(name, starts[known], minutes[known], values[known]))
             told += [(name, owner, self._by_hour(first, values))] if owner else []
         stored = store_series(self.desk._desk, tidy, origin="trial", asset=owner, force=True)
-        self.facts.imports += told
+        if stored[0].import_id:  # a copy of an earlier import is undone with that
+            self.facts.imports += told
         return stored[0].import_id, told
 
     @staticmethod
@@ -179,6 +180,8 @@ class Trial:
         self._advance(hour)
         if self.random.random() < 0.1:
             self._disturb(due)
+        if hour >= 24 and not self.facts.orders and self.random.random() < 0.3:
+            self._trade_quotes()
         self._bid(due)
         if hour >= 22 and self.random.random() < 0.6:
             self._offer_regulation()
@@ -271,6 +274,22 @@ class Trial:
                 if any(most):
                     self._judge_order(name, without, "a regulation offer")
 
+    def _trade_quotes(self):
+        """The market fills each required order, and some of those that can be filled in any mix."""
+        for name in (name for name, keys in self.assets.items() if "continuous" in keys["markets"]):
+            without, mw = replace(self.facts, imports=list(self.facts.imports)), Counter()
+            result, share = self.desk.quote(asset=name), self.random.choice([0.3, 1])
+            for failure in result["failed"] + result["pending"]:
+                self._fault("no order", f"continuous: {failure}")
+            sides = self.random.choice([["sell"], ["buy"], ["sell", "buy"]])
+            for order in (order for quote in result["assets"] for order in quote["orders"]):
+                is_free = not order["dependent"] and order["side"] in sides
+                if order["required"] or (is_free and self.random.random() < share):
+                    mw[hour_of(order["start"])] += order["mw"] * (1 if order["side"] == "sell" else -1)
+            if fills := {hour: round(net, 6) for hour, net in mw.items() if round(net, 6)}:
+                self._trade(name, fills)
+                self._judge_order(name, without, f"the fills {fills}")
+
     def _judge_order(self, name, without, what):
         self.counts["orders judged"] += 1
         if (broken := Checker(self.facts, name).broken()) and self._is_surely_sound(without, name):
@@ -344,7 +363,7 @@ class Trial:
             last = np.flatnonzero(np.isfinite(self.facts.series(series, name)))[-1]
             told = self.tell(name, int(last) - 11, {series: np.full(12, pick([0, 1, 2]))})
         elif event == "trade":
-            told = self._trade(name, int(pick(traded)), pick([-3, -1, 1, 3]))
+            told = self._trade(name, {int(pick(traded)): pick([-3, -1, 1, 3])})
         elif event == "undo":
             number, entries = self.undoable.pop(random.randrange(len(self.undoable)))
             self.desk.undo(number)
@@ -374,13 +393,14 @@ class Trial:
     def _span(self, first, hours):
         return ",".join((ORIGIN + timedelta(hours=hour)).isoformat() for hour in (first, first + hours))
 
-    def _trade(self, name, hour, mw):
-        side = "sell" if mw > 0 else "buy"
-        row = f"T{self.counts['event: trade']},{self._span(hour, 1)},{side},{abs(mw)},50"
-        imported = self._import(
-            f"trade id,delivery start,delivery end,side,MW,price\n{row}\n", "trades", name
-        )
-        self.facts.imports.append(entry := ("trades", name, self._by_hour(hour, [mw])))
+    def _trade(self, name, mw_by_hour):
+        text, values = "trade id,delivery start,delivery end,side,MW,price\n", np.full(HOURS, np.nan)
+        for hour, mw in mw_by_hour.items():
+            self.counts["trades"] += 1
+            side, values[hour] = "sell" if mw > 0 else "buy", mw
+            text += f"T{self.counts['trades']},{self._span(hour, 1)},{side},{abs(mw)},50\n"
+        imported = self._import(text, "trades", name)
+        self.facts.imports.append(entry := ("trades", name, values))
         return imported["id"], [entry]
 
     def _own_curve(self, name, day):
