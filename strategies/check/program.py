@@ -16,6 +16,7 @@ from strategies.assets.conditions import Inputs
 from strategies.assets.unit import Tracking, Unit
 from strategies.constraints.formulation import Stages
 from strategies.solver import Model, Solution, as_expression, solve
+from strategies.solver.diving import Choices, solve_by_diving
 
 _BREACH_WEIGHT = 1e3
 _SECONDS = 5.0  # after which the best plan so far counts
@@ -30,6 +31,7 @@ class NearestOutput:
         self._parts = [
             unit.formulate(model, Stages.alike(count), inputs[name]) for name, unit in units.items()
         ]
+        self._choices = Choices(commitment for part in self._parts for commitment in part.commitments)
         self._mw = sum((part.mw for part in self._parts), as_expression(np.zeros(count)))
         self._wanted, under, over = (model.variables((count,)) for _ in range(3))
         model.add(self._mw + under - over == self._wanted)
@@ -48,7 +50,7 @@ class NearestOutput:
 
     def _solve(self) -> Solution:
         """Solve, and again with binaries if a store has burnt energy by charging and discharging at once."""
-        solution = solve(self._model, time_limit_seconds=_SECONDS)
+        solution = solve_by_diving(self._model, self._choices, _SECONDS)
         lossy = [part.directions for part in self._parts if part.directions and part.directions.lossy]
         if not any(directions.does_both(solution.values).any() for directions in lossy):
             return solution

@@ -9,6 +9,7 @@ diving, and the output is then drawn to whole lots.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -79,9 +80,7 @@ class LinearScheduler(UnitScheduler):
         self._breach_columns = np.unique(np.concatenate([np.zeros(0, np.intp), *breaches]))
         unheld = part.breaches.get(RESERVE, as_expression(0.0))
         self._unheld_columns = np.unique(unheld.matrix.indices).astype(np.intp)
-        self._choices = Choices()
-        for commitment in part.commitments:
-            self._choices.add(commitment.on, leaning=commitment.leaning)
+        self._choices = Choices(part.commitments)
         self._flows = concatenate([flow[None] for flow in part.flows.values()], axis=0)
         self._arrays = Arrays.of(model)
         self._program = Program(self._arrays)
@@ -225,11 +224,15 @@ class LinearScheduler(UnitScheduler):
                 soft, arrays.lower[soft], (arrays.upper if upper is None else upper)[soft]
             )
             if not is_whole:
-                # Any commitment will do at a dead end: the schedule is only a candidate, offered at its cost.
-                found = first_mixed_plan(self._arrays, binaries, endless)
-                self._program.fix(binaries, np.rint(found[binaries]))
+                self._program.fix(binaries, self._any_commitment)
             values = self._solve()
         return self._one_direction(values)
+
+    @cached_property
+    def _any_commitment(self) -> Floats:
+        """The binaries for a dead end. Any will do: the schedule is only a candidate, offered at its cost."""
+        binaries = self._choices.columns
+        return np.rint(first_mixed_plan(self._arrays, binaries, Deadline(np.inf))[binaries])
 
     def _solve_reserve_first(self, widths: Floats, slopes: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
         """The best values that hold all the reserve they can, even where that changes the position."""

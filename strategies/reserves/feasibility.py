@@ -14,7 +14,8 @@ from strategies.problem import BidProblem
 from strategies.reserves.holding import reserved
 from strategies.reserves.intervals import in_equal_parts, on_intervals, without_reserve
 from strategies.reserves.problem import CapacityProblem
-from strategies.solver import Model, as_expression, solve
+from strategies.solver import Model, as_expression
+from strategies.solver.diving import Choices, solve_by_diving
 
 _NOISE = 1e-6
 _HIGH_QUANTILE = 0.9
@@ -83,7 +84,7 @@ def least_breach(unit: Unit, inputs: Inputs, terms: ReserveTerms) -> float:
     if not terms.trades and inputs.reserved:
         return float(inputs.reserved.is_held.sum())
     model.maximize(-sum((breach.sum() for breach in part.breaches.values()), as_expression(0.0)))
-    return round(-solve(model).objective, 7)
+    return round(-solve_by_diving(model, Choices(part.commitments)).objective, 7)
 
 
 def least_added_breach(unit: Unit, inputs: Inputs, terms: ReserveTerms) -> float:

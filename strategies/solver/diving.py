@@ -1,25 +1,30 @@
 """A diving heuristic: round the binaries of one interval in the LP relaxation, solve again, and go on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from strategies.arrays import Floats, Indices
 from strategies.deadline import Deadline
+from strategies.solver import solve
+from strategies.solver.arrays import Arrays
 from strategies.solver.expression import Expression, Solution
-from strategies.solver.model import Variables
+from strategies.solver.model import Model, Variables
 from strategies.solver.program import Program
 
 WHOLE = 1e-6
+_AT_BOUND = 1e-7
 
 
 class Choices:
     """The binaries that a dive rounds. A fractional one becomes 1 where its `leaning` is positive, else 0."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_leanings: Iterable[tuple[Variables, Expression]] = ()) -> None:
         self.columns: Indices = np.zeros(0, dtype=np.intp)
         self._intervals: Indices = np.zeros(0, dtype=np.intp)
         self._leanings: list[Expression] = []
+        for binaries, leaning in with_leanings:
+            self.add(binaries, leaning=leaning)
 
     def add(self, binaries: Variables, *, leaning: Expression, intervals: Indices | None = None) -> None:
         """Add binaries. `intervals` gives each one's interval, by default its position on the last axis."""
@@ -62,6 +67,21 @@ def dive(program: Program, choices: Choices, held: Indices, deadline: Deadline) 
         if stale and not _fix_feasibly(program, columns[~settled], wanted[~settled], deadline):
             return False
     return program.solve(deadline) > -np.inf
+
+
+def solve_by_diving(model: Model, choices: Choices, time_limit_seconds: float | None = None) -> Solution:
+    """The model's optimum: by a dive if that reaches the LP's bound, or else by branch and bound."""
+    arrays, integers = Arrays.of(model), np.flatnonzero(model.integer)
+    program = Program(arrays)
+    if (bound := program.solve()) > -np.inf and dive(
+        program, choices, np.arange(model.variable_count), Deadline(np.inf)
+    ):
+        values = program.values()
+        is_whole = (np.abs(values[integers] - np.rint(values[integers])) < WHOLE).all()
+        if is_whole and arrays.gains @ values > bound - _AT_BOUND:
+            objective = float(arrays.gains @ values + model.objective.constant)
+            return Solution(arrays.tidied(values, integers), objective, objective)
+    return solve(model, time_limit_seconds=time_limit_seconds)
 
 
 def _fix_feasibly(program: Program, columns: Indices, wanted: Floats, deadline: Deadline) -> bool:

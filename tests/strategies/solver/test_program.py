@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from strategies.deadline import Deadline
 from strategies.errors import StrategyError, TimeLimitError, UnboundedError
 from strategies.solver import Model
 from strategies.solver.arrays import Arrays
+from strategies.solver.diving import Choices, solve_by_diving
 from strategies.solver.program import Program, approximate, dual_bound, solve_mixed
 
 
@@ -66,3 +69,15 @@ def test_a_rough_solve_comes_near_the_optimum_and_its_bound_is_never_below():
     assert optimum - 1e-9 <= found.bound <= 1.01 * optimum
     assert arrays.gains @ found.values == pytest.approx(optimum, rel=0.01)
     assert dual_bound(arrays, random.normal(size=20)) >= optimum
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_dive_is_trusted_only_at_the_optimum(seed):
+    random, model = np.random.default_rng(seed), Model()
+    (weights, gains), taken = random.integers(1, 5, (2, 5)), model.binaries(5)
+    model.add((taken * weights).sum() <= 6)
+    model.maximize((taken * gains).sum() + 7)
+    best = max(gains @ own for own in product((0, 1), repeat=5) if weights @ own <= 6)
+    for choices in (Choices([(taken, taken - 0.5)]), Choices()):
+        solution = solve_by_diving(model, choices)
+        assert (solution.objective, gains @ solution.value(taken)) == pytest.approx((best + 7, best))

@@ -181,3 +181,20 @@ def test_every_schedule_runs_an_engine_for_its_reserve(offered, least_mw):
     scheduler = Scheduler(problem, problem.tree.day_ahead_prices, np.ones(1))
     for schedule in (scheduler.base, scheduler.nearest, scheduler.best(np.zeros((1, 4)))):
         assert schedule.output[FlowKey("town", "engine/mw")].min() >= least_mw - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pump_that_the_full_tank_holds_back_still_runs_in_whole_lots(seed):
+    parts = {
+        "engine": {"kind": "chp", "capacity_mw": 10, "min_mw": 4, "heat_mw": 12, "cost_per_mwh": 80},
+        "boiler": {"kind": "boiler", "heat_mw": 4, "cost_per_mwh": 40},
+        "pump": {"kind": "electric-heat", "heat_mw": 6, "cop": 3},
+        "tank": {"kind": "heat-store", "capacity_mwh": 20, "initial_mwh": 7.86},
+    }
+    random = np.random.default_rng(seed)
+    problem = problem_for(town(parts, dump_mw=0), random.uniform(10, 80, 24), random.integers(2, 7, 24))
+    problem = replace(problem, rules=replace(problem.rules, lot_mw=0.1))
+    scheduler = Scheduler(problem, problem.tree.day_ahead_prices, np.ones(1))
+    flows = scheduler.nearest_to("town", np.full(24, -2.0)).flows
+    assert flows["mw"] == pytest.approx(flows["mw"].round(1)) and flows["mw"].max() > -2
+    assert not flows["excess-heat"].any()
