@@ -250,13 +250,16 @@ class Trial:
                 self._fault("no order", f"{market}: {failure}")
             orders = result["assets"]
             if not all(order["in_force"] for order in orders):
-                orders = self.desk.offers(self._date(day), market=market)["assets"]
+                orders = self._in_force(day, market=market)
             for order in orders:
                 self.facts.orders[order["asset"], market] = order
                 is_bound = order["strategy"] == "profiles" or order["ladders"]
                 if is_bound and order["origin"] != "manual":
                     self._judge_order(order["asset"], without, f"an order in {market}")
         self.is_tidy = True
+
+    def _in_force(self, day, **chosen):
+        return [order for order in self.desk.offers(self._date(day), **chosen)["assets"] if order["in_force"]]
 
     def _offer_regulation(self):
         for name, keys in self.assets.items():
@@ -410,5 +413,5 @@ class Trial:
         else:
             span = self._span(24 * day + self.random.randint(0, 20), self.random.randint(1, 3))
             self._import(f"start,end,price,mw\n{span},40,4\n", "curve", name)
-        for order in self.desk.offers(self._date(day), asset=name)["assets"]:
+        for order in self._in_force(day, asset=name):
             self.facts.orders[name, "day-ahead"] = order
