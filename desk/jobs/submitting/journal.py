@@ -5,9 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from adapters.exchanges.auction_api.order_book import Digests
 from adapters.exchanges.nordpool import Dialect
 from desk.config.delivery_day import DeliveryDay
 from desk.store.orders.submissions import (
@@ -22,6 +21,9 @@ from desk.store.orders.submissions import (
 )
 from desk.store.tables import Submission
 from desk.workspace import Workspace
+
+if TYPE_CHECKING:  # `desk status` needs no HTTP client
+    from adapters.exchanges.auction_api.order_book import Digests
 
 MARK = "producer-desk"
 
@@ -115,7 +117,7 @@ class Journal:
         return {order["id"]: order["kind"] for order in orders if order.get("id")}
 
     @property
-    def kinds_by_entries(self) -> dict[Digests, str]:
+    def kinds_by_entries(self) -> dict["Digests", str]:
         """The kind of order that each set of curves or blocks was last sent as."""
         return {frozenset(call["entries"]): call["kind"] for call in self._calls if call["entries"]}
 
@@ -143,14 +145,14 @@ class Journal:
     def is_doubted(self) -> bool:
         return any(step.step == DOUBTED for step in self._recent)
 
-    def explains(self, kind: str, entries: Digests) -> bool:
+    def explains(self, kind: str, entries: "Digests") -> bool:
         """Whether the desk's own calls can have left these entries. A change may keep what it omits."""
         possible = self._possible_entries()[kind]
         if not entries:
             return entries in possible
         return any(sent and sent <= entries for sent in possible) and entries <= frozenset().union(*possible)
 
-    def _possible_entries(self) -> Mapping[str, set[Digests]]:
+    def _possible_entries(self) -> Mapping[str, set["Digests"]]:
         possible: dict[str, set[Digests]] = defaultdict(lambda: {frozenset()})
         for step in self._recent:
             if step.step == CONFIRMED:

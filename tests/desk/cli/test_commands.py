@@ -35,7 +35,7 @@ def test_help_loads_nothing_heavy(cli):
 @pytest.mark.parametrize(
     ("command", "unloaded"),
     [
-        ("status", {"pandas", "ortools", "plotly", "jinja2"}),
+        ("status", {"pandas", "ortools", "plotly", "jinja2", "httpx"}),
         ("clear two-node", {"pandas", "sqlalchemy", "jinja2"}),
     ],
 )
