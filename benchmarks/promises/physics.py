@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 FARMS = ("wind", "solar")
 HOUR_MM3 = 0.0036  # an hour of 1 m3/s
 _GAP = 5e-4  # in MW missed
+_RELATIVE_GAP = 0.25  # a verdict asks whether anything is missed, and not how much
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class _Program:
         matrix = csr_array((factors[used], (rows[used], columns[used])), shape=(len(most), len(low)))
         highs, binary = highspy.Highs(), np.flatnonzero(whole)
         options = {"output_flag": False, "threads": 1, "presolve": "off", "mip_abs_gap": _GAP}
+        options["mip_rel_gap"] = _RELATIVE_GAP
         for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
             options[f"mip_heuristic_run_{name}"] = False
         for name, value in options.items():
@@ -99,7 +101,7 @@ class _Program:
         rounded = np.ceil(values[binary] - 1e-6)
         highs.changeColsBounds(binary.size, binary, rounded, rounded)
         objective, values = run()
-        if objective <= bound + _GAP:
+        if objective <= bound * (1 + _RELATIVE_GAP) + _GAP:
             return values
         highs.changeColsBounds(binary.size, binary, low[binary], high[binary])
         highs.changeColsIntegrality(binary.size, binary, np.ones(binary.size, np.uint8))

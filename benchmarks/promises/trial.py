@@ -25,7 +25,9 @@ from benchmarks.promises.checker import (
 )
 from benchmarks.promises.physics import FARMS
 from desk.api import Desk
+from desk.jobs.exporting.export import export_orders
 from desk.jobs.importing.storing import store_series
+from desk.outcomes import Outcomes
 from strategies.solver import solving
 
 DAYS = 5  # of one desk
@@ -46,7 +48,7 @@ _EDITS = {
 
 @contextmanager
 def _economies():
-    """Spares the desk work that only refines prices and expected profits, and solves no model twice."""
+    """Spares the desk work that refines prices and profits or repeats a warning. No model is solved twice."""
     solved, solve = {}, solving._call_mathopt
 
     def solve_once(model, parameters, hint):
@@ -58,6 +60,9 @@ def _economies():
     with (
         mock.patch("strategies.profiles.regulation._MOST_DAYS", 0),
         mock.patch("strategies.reserves.pricing._PATHS", (1, 1)),
+        mock.patch("strategies.vpp.dispatch.lookahead._PLAN_GAP", 0.02),
+        mock.patch("strategies.vpp.timing._MOST_EVALUATIONS", 1),
+        mock.patch("desk.api.documents.orders.check_versions", lambda _, made: (Outcomes() for _ in made)),
         mock.patch.object(solving, "_call_mathopt", solve_once),
     ):
         yield
@@ -313,7 +318,7 @@ class Trial:
 
     def judge_status(self):
         for market, date in {(market, order["date"]) for (_, market), order in self.facts.orders.items()}:
-            self.desk.export(date, market=market)
+            export_orders(self.desk._desk, self._date(hour_of(f"{date}T00:00Z") // 24), None, market)
         status = self.desk.status()
         if not status["must_act"]:
             self.counts["calm"] += 1
