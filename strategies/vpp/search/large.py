@@ -1,5 +1,6 @@
 """Solving and rounding the relaxation of a daily model with regulation that is too large to branch on."""
 
+from concurrent.futures import Executor
 from contextlib import suppress
 
 import numpy as np
@@ -17,11 +18,14 @@ _NODES, _GAP, _FLIPS = 50, 0.01, 24
 _PASSIVE_BELOW = 0.35  # of a relaxed mode
 
 
-def program_from_branches(tree_model: TreeModel, arrays: Arrays, deadline: Deadline) -> Program:
+def program_from_branches(
+    tree_model: TreeModel, arrays: Arrays, pool: Executor, deadline: Deadline
+) -> Program:
     """The whole LP, to start from the branches' own optima. That takes a third of the time from scratch."""
     schedules = [part.mw for part in tree_model.units.parts.values() if part.mw.shape[0] == 1]
     branches, _ = split(tree_model, arrays, [int(column) for mw in schedules for column in mw.matrix.indices])
-    if any(branch.program.solve(deadline) == -np.inf for branch in branches):  # it needs its storage
+    values = list(pool.map(lambda branch: branch.program.solve(deadline), branches))
+    if -np.inf in values:  # a branch needs its storage
         return Program(arrays)
     program = join(branches, arrays)
     program.price_by_devex()

@@ -76,24 +76,30 @@ class Planner:
     def _plan_regulation(self, participation: Participation) -> SearchResult:
         """The better of the daily model with regulation and the passive plan."""
         day, always = self.day, participation == "active"
-        rival = None if always else self.pure("passive")
+        passive = None if always else self.pool.submit(self.pure, "passive")
         is_large = day.tree.balancing_prices.size >= _LARGE_TREE_PRICES
+        if passive and not (is_large and day.problem.workers > 1):
+            passive.result()  # the plan to fall back on shares no core
         tree_model = build_regulating(day, always=always, tight=is_large)
         try:
             if always:
                 require_firm_output(day, self.deadlines.last_call)
             deadline = self.deadlines.last_call if always else self.deadlines.regulating
-            plan, bound = solve_whole(tree_model, deadline, is_large=is_large)
+            plan, bound = solve_whole(tree_model, deadline, pool_if_large=self.pool if is_large else None)
         except InfeasibleError as error:
             raise explain_infeasible(day, participation, self.deadlines.last_call) from error
         except TimeLimitError:
-            if rival is None:
+            if passive is None:
                 raise
+            rival = passive.result()
             note = f"Time ran out, so these curves keep no room for regulation. {_MORE_TIME}"
             return SearchResult(rival.plan, max(rival.bound, tree_model.crude_bound), note)
-        if rival is None or plan.risk_adjusted >= rival.plan.risk_adjusted:
-            return SearchResult(in_every_weather(day, plan), max(bound, rival.bound if rival else bound))
-        return SearchResult(rival.plan, max(bound, rival.bound))
+        if passive:
+            rival = passive.result()
+            bound = max(bound, rival.bound)
+            if plan.risk_adjusted < rival.plan.risk_adjusted:
+                return SearchResult(rival.plan, bound)
+        return SearchResult(in_every_weather(day, plan), bound)
 
     def _one_schedule(self, participation: Participation) -> SearchResult:
         try:
@@ -236,20 +242,23 @@ class Planner:
 
 
 def solve_whole(
-    tree_model: TreeModel, deadline: Deadline, *, prove: bool = True, is_large: bool = False
+    tree_model: TreeModel, deadline: Deadline, *, prove: bool = True, pool_if_large: Executor | None = None
 ) -> tuple[SolvedPlan, float]:
     """Solve a daily model by relaxation, a dive and brief branching. Returns the plan and a bound."""
     model, objective = tree_model.model, tree_model.objective
     arrays, mean = Arrays.of(model), objective.risk_neutral.objective
     columns, integers = np.arange(model.variable_count), np.flatnonzero(model.integer)
     neutral = arrays.with_gains(gains_of(mean, len(columns)))
-    program = program_from_branches(tree_model, neutral, deadline) if is_large else Program(neutral)
+    if pool_if_large:
+        program = program_from_branches(tree_model, neutral, pool_if_large, deadline)
+    else:
+        program = Program(neutral)
     if (bound := program.solve(deadline)) == -np.inf:
         raise InfeasibleError
     if objective.settings.risk_weight:
         program.set_gains(columns, arrays.gains)
         program.solve(deadline)
-    if is_large:
+    if pool_if_large:
         values = round_large(program, tree_model, arrays, deadline)
     else:
         values = program.values() if dive(program, tree_model.choices, columns, deadline) else None

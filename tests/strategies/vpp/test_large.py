@@ -1,5 +1,6 @@
 """The rows and the search for large trees with regulation, held to exact solves of small ones."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_tight_rows_cut_off_no_plan_and_the_bound_is_true(name, seeds):
         loose, tight = (build_regulating(day, always=False, tight=tight) for tight in (False, True))
         best = solve(loose.model).objective
         assert solve(tight.model).objective == pytest.approx(best, rel=2e-4)
-        plan, bound = solve_whole(tight, Deadline(np.inf), prove=False, is_large=True)
+        plan, bound = solve_whole(tight, Deadline(np.inf), prove=False, pool_if_large=ThreadPoolExecutor(2))
         slack = 2e-4 * abs(best)
         assert plan.mean - slack <= best <= bound + 1e-6 <= relaxation(loose) + 1e-3
         assert bound == pytest.approx(relaxation(tight))
