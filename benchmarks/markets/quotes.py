@@ -21,6 +21,7 @@ from benchmarks.measure import ROOT, chosen_parts, desk, print_table, real_data
 from desk.jobs.backtest import replay
 from desk.jobs.backtest.results import TrialResult, differences
 from desk.jobs.backtest.run import backtest
+from desk.jobs.operating.activation import activation_trades
 from desk.jobs.settling.delivery import Delivered
 from desk.store.knowledge import Knowledge, SeriesKey
 from desk.workspace import open_desk
@@ -146,6 +147,22 @@ def battery(days: tuple[date, date] = AUTUMN) -> None:
     sources.update({"wear and fees": -result.total("production_cost") - result.total("fees")})
     sources.update({"total": result.total("realized_profit")})
     print_table("Profit by source, EUR", list(sources), [[f"{cash:,.0f}" for cash in sources.values()]])
+    _print_calls_and_fills(delivered)
+
+
+def _print_calls_and_fills(days: list[Delivered]) -> None:
+    """The energy that calls move and that continuous trades move back, each way with its mean price."""
+    calls = [
+        activation_trades(day.book, day.prices, day.offers, day.booked_activation_mw, day.inferred)[0]
+        for day in days
+    ]
+    fills = [own for day in days for own in day.position.trades if own.market == "continuous"]
+    rows: list[list[object]] = []
+    for name, trades in (("Calls", calls), ("Continuous", fills)):
+        mw, cash = (np.concatenate([getattr(own, key) for own in trades]) for key in ("mw", "cash_per_hour"))
+        for side, chosen in (("sold", mw > 0), ("bought", mw < 0)):
+            rows.append([f"{name}, {side}", abs(mw[chosen].sum()) / 4, cash[chosen].sum() / mw[chosen].sum()])
+    print_table("Energy by direction", ["", "MWh", "Mean price"], rows)
 
 
 def _trip(folder: Path, mw: float) -> None:
