@@ -77,11 +77,16 @@ def add_plant(model: Model, problem: QuoteProblem) -> PlantModel:
     return PlantModel(parts, farms, mw, breach)
 
 
-def nearest_plan(problem: QuoteProblem) -> NearestPlan:
-    """The solution of the model above. In a closed interval the plant delivers for as long as it can."""
+def nearest_plan(problem: QuoteProblem, closed_mw: Floats | None = None) -> NearestPlan:
+    """The solution of the model above.
+
+    In the closed intervals the plant gives `closed_mw`, or else its position for as long as it can.
+    """
     model, count = Model(), problem.horizon.intervals
     plant, trades = add_plant(model, problem), model.variables((2, count))
     model.add(plant.mw == trades[0] - trades[1] + problem.promises.position_mw)
+    if closed_mw is not None:
+        model.add(plant.mw[: problem.first_open] == closed_mw)
     loss = (trades * _trade_weights(problem)).sum() + plant.breach.sum() * _BREACH
     for name, mw in plant.farms.items():
         weight = _CURTAILING if problem.horizon.plant.farms[name].curtailable else 4 * _CLOSED
@@ -138,8 +143,13 @@ def open_part(problem: QuoteProblem) -> QuoteProblem:
     """
     plant, state = problem.horizon.plant, problem.horizon.state
     if problem.first_open and plant.dispatchable:
-        bare = replace(problem, promises=replace(problem.promises, won=()), keeps_end_targets=False)
-        state = bare.state_after(_tracked(bare) or nearest_plan(bare).output, problem.first_open)
+        free_end = replace(problem, keeps_end_targets=False)
+        bare = replace(free_end, promises=replace(problem.promises, won=()))
+        if not (output := _tracked(bare)):
+            output = nearest_plan(bare).output
+            if problem.promises.won:  # of the ways to give that output, take one that suits the reserve
+                output = nearest_plan(free_end, total_mw(output)[: problem.first_open]).output
+        state = bare.state_after(output, problem.first_open)
     return problem.from_interval(problem.first_open, state)
 
 

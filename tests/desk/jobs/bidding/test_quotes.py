@@ -144,6 +144,26 @@ def test_a_store_that_trades_continuously_restores_a_margin_too(tmp_path, more, 
     assert sum(minutes / 60 * mw for _, minutes, mw, _ in orders) == pytest.approx(-bought_mwh, abs=0.05)
 
 
+def test_a_heat_plant_that_holds_its_reserve_is_asked_for_no_trade(tmp_path):
+    """Its boiler could fill the tank before the first open interval, and so take the room for a call."""
+    town = """[assets.town]
+kind = "heat"
+dump_mw = 0
+markets = ["afrr", "day-ahead"]
+afrr_mw = 2
+units.engine = { kind = "chp", capacity_mw = 10, min_mw = 4, heat_mw = 12, cost_per_mwh = 80 }
+units.boiler = { kind = "boiler", heat_mw = 20, cost_per_mwh = 40 }
+units.tank = { kind = "heat-store", capacity_mwh = 20, initial_mwh = 10 }
+"""
+    with opened(tmp_path, town, GERMANY + SMALL_TREES) as desk:
+        put(desk, "heat-forecast", 6, asset="town", issued="D-1 09:00")
+        put(desk, "sold", 5, asset="town")
+        put(desk, "afrr-up-sold", 2, asset="town")
+        at(desk, 0.5)
+        assert not findings(desk)
+        assert not shown(desk, only(quote(desk)).orders, required=True)
+
+
 def test_tomorrows_sale_is_kept_across_midnight(tmp_path):
     with opened(tmp_path, CELL) as desk:
         put(desk, "day-ahead-price", 90, TOMORROW)
