@@ -185,5 +185,6 @@ class Inputs:
     def derived(self, compute: Callable[[Any, "Inputs"], T], unit: Any) -> T:
         """`compute(unit, self)`, worked out only once."""
         if compute not in self._derived:
-            self._derived[compute] = compute(unit, self)
+            # On a copy, which the result may keep. A cycle would hold the history until a full collection.
+            self._derived[compute] = compute(unit, replace(self))
         return self._derived[compute]

@@ -1,6 +1,7 @@
 """The heat plant's physics: known optima, brute force, and each key."""
 
 import itertools
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -158,6 +159,14 @@ def test_no_call_rests_on_a_stop_while_other_reserve_must_spin(offered, short_mw
     plant = town(changes={"electrode": None, "pump": None, "engine": {"min_mw": 3, "machines": 1}})
     problem = problem_for(plant, [100, 100], 10, reserved=reserve_of([10] * 2, 4, offered))
     assert optimum(problem)[1]["reserve"] == pytest.approx([short_mw] * 2)
+
+
+def test_inputs_and_their_history_are_freed_without_the_garbage_collector():
+    inputs = replace(problem_for(unit := town(), np.full(2, 50.0), 10).inputs("town"))
+    assert unit.network(inputs) is unit.network(inputs)
+    reference = weakref.ref(inputs)
+    del inputs
+    assert reference() is None
 
 
 def test_meters_that_are_missing_are_inferred():
