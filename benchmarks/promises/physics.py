@@ -301,7 +301,11 @@ def best_plan(units, asset, promises, strict=False):
             terms.append((1, columns))
         return shares
 
+    overshoot = []
     if asset["kind"] == "heat":
+        # An engine that starts or stops for a call of reserve moves by its whole least output.
+        least = next(iter(units.values())).keys["min_mw"] * (not strict)
+        overshoot = [(-np.sign(promises.called), program.variable(high=least, cost=1e-3))]
         *_, tank = units
         outputs[tank.partition("/")[0]], others["state-of-charge", tank], unmet = _add_heat(
             program, units, asset, new_shares(), promises, strict
@@ -325,7 +329,7 @@ def best_plan(units, asset, promises, strict=False):
     total = [term for terms in outputs.values() for term in terms]
     is_free = np.isnan(promises.mw)
     short, long = (program.variable(cost=3 * cost * ~is_free) for _ in range(2))
-    program.equal(np.nan_to_num(promises.mw), *total, (1, short), (-1, long))
+    program.equal(np.nan_to_num(promises.mw), *total, *overshoot, (1, short), (-1, long))
     held, limit = list(zip(promises.reserves, cover, strict=True)), asset.get("grid_limit_mw", np.inf)
     for side, sign, terms, most in (
         ("up", 1, total, limit),
