@@ -157,7 +157,7 @@ def _add_storage(program, unit, shares, promises, strict):
     start = _at_first(unit.level, hours)
     # A call of reserve cannot be declined, so the energy that it moves may be traded back afterwards.
     moved = np.append(0, promises.called[:-1]) * (not strict)
-    restored = program.variable(gain * np.minimum(moved, 0), loss * np.maximum(moved, 0))
+    restored = program.variable(loss * np.minimum(moved, 0), loss * np.maximum(moved, 0))
     flows = (-gain, charge), (loss, discharge), (-1, restored)
     program.equal(start, (1, level), (-1, _earlier(level)), *flows)
     output = [(1, discharge), (-1, charge)]

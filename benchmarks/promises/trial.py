@@ -301,7 +301,11 @@ class Trial:
     def _judge_order(self, name, without, what):
         self.counts["orders judged"] += 1
         if (broken := Checker(self.facts, name).broken()) and self._is_surely_sound(without, name):
-            self._fault("order", f"With {what}, {broken}.")
+            is_offered_before = self.facts.offers == without.offers
+            if is_offered_before and not Checker(replace(self.facts, offers={}), name).broken():
+                self.counts["orders that a call of a standing regulation offer would break"] += 1
+            else:
+                self._fault("order", f"With {what}, {broken}.")
 
     def _is_surely_sound(self, facts, name):
         checker = Checker(facts, name)
