@@ -8,6 +8,7 @@ best for that side, so energy that may be restored at any time is restored where
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -148,7 +149,8 @@ def open_part(problem: QuoteProblem) -> QuoteProblem:
         if not (output := _tracked(bare)):
             output = nearest_plan(bare).output
             if problem.promises.won:  # of the ways to give that output, take one that suits the reserve
-                output = nearest_plan(free_end, total_mw(output)[: problem.first_open]).output
+                with suppress(InfeasibleError):  # it needs the power that the reserve holds
+                    output = nearest_plan(free_end, total_mw(output)[: problem.first_open]).output
         state = bare.state_after(output, problem.first_open)
     return problem.from_interval(problem.first_open, state)
 

@@ -11,7 +11,7 @@ from benchmarks.promises.trial import Trial
 from desk.jobs.inputs import conditions
 
 
-@pytest.mark.parametrize("seed", [11, 17])
+@pytest.mark.parametrize("seed", [11, 17, pytest.param(298, marks=pytest.mark.long)])
 def test_the_desks_word_is_true(tmp_path, seed):
     trial = Trial(tmp_path, seed)
     assert trial.run(days=2) == []
