@@ -247,7 +247,7 @@ class Trial:
         return (ORIGIN + timedelta(days=day)).date()
 
     def _bid(self, due):
-        for market, day in due.items():
+        for number, (market, day) in enumerate(due.items(), 1):
             self.facts.orders = {key: order for key, order in self.facts.orders.items() if key[1] != market}
             without = replace(self.facts, orders=dict(self.facts.orders))
             result = self.desk.bid(self._date(day), market=market)
@@ -260,7 +260,7 @@ class Trial:
                 self.facts.orders[order["asset"], market] = order
                 is_bound = order["strategy"] == "profiles" or order["ladders"]
                 if is_bound and order["origin"] != "manual":
-                    self._judge_order(order["asset"], without, f"an order in {market}")
+                    self._judge_order(order["asset"], without, f"an order in {market}", list(due)[number:])
         self.is_tidy = True
 
     def _in_force(self, day, **chosen):
@@ -298,12 +298,16 @@ class Trial:
                 self._trade(name, fills)
                 self._judge_order(name, without, f"the fills {fills}")
 
-    def _judge_order(self, name, without, what):
+    def _judge_order(self, name, without, what, later=()):
+        """`later` are the auctions whose orders are about to be made again, on top of this one."""
         self.counts["orders judged"] += 1
         if (broken := Checker(self.facts, name).broken()) and self._is_surely_sound(without, name):
             is_offered_before = self.facts.offers == without.offers
+            earlier = {key: order for key, order in self.facts.orders.items() if key[1] not in later}
             if is_offered_before and not Checker(replace(self.facts, offers={}), name).broken():
                 self.counts["orders that a call of a standing regulation offer would break"] += 1
+            elif not Checker(replace(self.facts, orders=earlier), name).broken():
+                self.counts["orders that outdate one for a later auction"] += 1
             else:
                 self._fault("order", f"With {what}, {broken}.")
 
