@@ -203,10 +203,12 @@ def _add_thermal(program, unit, shares, promises, strict):
     )
     forced = 0 if strict else size * (most < size)
     change = [(1, mw), (-1, _earlier(mw))]
+    # The way back from a call of reserve may take longer than the call, as a store's does.
+    called = np.append(0, promises.called[:-1]) * (not strict)
     limit = [(-rise, on), (rise - keys["start_up_mw"], start)]
-    program.at_most(before, *change, *limit, *rising)
+    program.at_most(before - called.clip(max=0), *change, *limit, *rising)
     limit = [(-fall, on), (-keys["shut_down_mw"], stop)]
-    program.at_most(forced - before, *_negated(change), *limit, *falling)
+    program.at_most(forced - before + called.clip(min=0), *_negated(change), *limit, *falling)
     for key, event, sign, is_bound in (
         ("min_up_hours", start, 1, was_on),
         ("min_down_hours", stop, -1, not was_on),
