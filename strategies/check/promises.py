@@ -104,9 +104,10 @@ class Check:
         return {kind: mw for kind, mw in grown.items() if mw.any()}
 
     def _split_off_risk(self, orders: Sequence[OpenOrder], shortfall: Shortfall) -> list[Shortfall]:
-        """Mark as a risk what only some prices bring to the curves of a unit with ramps or minimum times."""
+        """Mark as a risk what only some prices bring to the curves of a unit that no store limits."""
         low, high = np.sum([order.ends_mw for order in orders], axis=0)
-        has_curves = self._has_ramps and (high > low).any() and not orders[-1].is_regulation
+        is_thermal = any(not unit.energy_limited for unit in self._horizon.plant.dispatchable.values())
+        has_curves = is_thermal and (high > low).any() and not orders[-1].is_regulation
         if not (has_curves and shortfall.kind in (LEVEL, SCHEDULE)):
             return [shortfall]
         flat = [OpenOrder(ends_mw=np.zeros_like(order.ends_mw), groups=order.groups) for order in orders]

@@ -133,6 +133,11 @@ def test_curves_that_only_some_prices_break_are_a_risk_for_ramps_and_a_fault_for
     assert found(horizon(2, cell=CELL), 0, curves([0, 0], [6, 6])) == {"level": [0, 2]}
 
 
+def test_curves_that_empty_pumped_storage_are_a_fault_too():
+    pumped = Storage(capacity_mwh=20, charge_mw=5, discharge_mw=5, min_charge_mw=3, min_discharge_mw=2)
+    assert found(horizon(2, pumped=pumped), 0, curves([0, 0], [4, 0])) == {"level": [4, 0]}
+
+
 def test_an_order_mends_the_position_only_if_it_does_so_at_every_price():
     plant, back = horizon(2, cell=CELL), np.array([0.0, -5.0])
     assert found(plant, [10, 5]) == {"level": [0, 5]}
