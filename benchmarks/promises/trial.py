@@ -299,7 +299,10 @@ class Trial:
                 self._judge_order(name, without, f"the fills {fills}")
 
     def _judge_order(self, name, without, what, later=()):
-        """`later` are the auctions whose orders are about to be made again, on top of this one."""
+        """Record a fault if the new order breaks a promise that could be kept without it.
+
+        `later` are the auctions whose orders are about to be made again, on top of this one.
+        """
         self.counts["orders judged"] += 1
         if (broken := Checker(self.facts, name).broken()) and self._is_surely_sound(without, name):
             is_offered_before = self.facts.offers == without.offers

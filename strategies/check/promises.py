@@ -104,7 +104,7 @@ class Check:
         return {kind: mw for kind, mw in grown.items() if mw.any()}
 
     def _split_off_risk(self, orders: Sequence[OpenOrder], shortfall: Shortfall) -> list[Shortfall]:
-        """Mark as a risk what only some prices bring to the curves of a unit that no store limits."""
+        """The shortfall, with the part that a thermal unit's curves have only at some prices as a risk."""
         low, high = np.sum([order.ends_mw for order in orders], axis=0)
         is_thermal = any(not unit.energy_limited for unit in self._horizon.plant.dispatchable.values())
         has_curves = is_thermal and (high > low).any() and not orders[-1].is_regulation

@@ -79,7 +79,7 @@ def add_plant(model: Model, problem: QuoteProblem) -> PlantModel:
 
 
 def nearest_plan(problem: QuoteProblem, closed_mw: Floats | None = None) -> NearestPlan:
-    """The solution of the model above.
+    """The deliverable output that takes the least trade, by the model above.
 
     In the closed intervals the plant gives `closed_mw`, or else its position for as long as it can.
     """
